@@ -1,0 +1,21 @@
+// Each part of the extension adds its own functions to the module.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+namespace gridshift {
+
+namespace nb = nanobind;
+
+template <class T, std::size_t kDimensions = 1>
+using Array = nb::ndarray<T, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
+
+inline void require(bool condition, const char* message) {
+    if (!condition) throw nb::value_error(message);
+}
+
+void bind_kernel(nb::module_& module);
+void bind_lines(nb::module_& module);
+
+}  // namespace gridshift

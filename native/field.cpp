@@ -1,0 +1,254 @@
+// The careful path: one point at a time, with every rule for borders, bands and scopes.
+#include "field.hpp"
+
+#include <algorithm>
+
+namespace gridshift {
+namespace {
+
+using std::int64_t;
+
+void derive(Layer& l) {
+    l.last_column = static_cast<double>(l.columns - 1);
+    l.last_row = static_cast<double>(l.rows - 1);
+    l.columns_per_degree = 1 / l.lon_step;
+    l.rows_per_degree = 1 / l.lat_step;
+    l.column_bytes = static_cast<double>(l.column_stride);
+    l.row_bytes = static_cast<double>(l.row_stride);
+    l.scope = l.accuracy[1] ? l.accuracy[1] : l.shift[1];
+    l.scope_mark = l.accuracy[1] ? kMark : kNaN;
+    const Box bounds{l.west, l.south, l.west + l.last_column * l.lon_step,
+                     l.south + l.last_row * l.lat_step};
+    l.centre = (bounds.west + bounds.east) / 2;
+    l.box = bounds.grown(kSlack, kSlack);
+}
+
+Box band_of(const Layer& l) { return l.box.grown(l.lon_step - kSlack, l.lat_step - kSlack); }
+
+int64_t floor_within(double position, int64_t high) {
+    return static_cast<int64_t>(OneLane::floor_within(position, static_cast<double>(high)));
+}
+
+int64_t last_mesh(int64_t nodes) { return std::max<int64_t>(nodes - 2, 0); }
+
+// The mesh across the line that `position` lies on, or `mesh` itself if it lies on none.
+int64_t mesh_across(double position, int64_t mesh, int64_t nodes, double slack) {
+    const double part = position - static_cast<double>(mesh);
+    if (part <= slack && mesh > 0) return mesh - 1;
+    return part >= 1 - slack && mesh < last_mesh(nodes) ? mesh + 1 : mesh;
+}
+
+struct Axis {
+    int64_t first;
+    int width;
+    double weights[4];
+
+    // The nodes are chosen for `anchor` in `mesh`, and weighted for `position`.
+    Axis(Method method, bool tapered, int64_t nodes, int64_t mesh, double anchor, double position) {
+        width = width_of(method);
+        if (!tapered && nodes < width) width = static_cast<int>(nodes);
+        const int64_t last_start = nodes - width;
+        if (width == 3)
+            first = mesh < 0 ? -1 : floor_within(anchor + lead_of(3), std::max<int64_t>(last_start + tapered, 0));
+        else if (width == 4)
+            first = tapered ? mesh - 1 : std::clamp<int64_t>(mesh - 1, 0, last_start);
+        else
+            first = mesh;
+        weigh(width, method == Method::kNatspline, position - static_cast<double>(first), weights);
+    }
+};
+
+}  // namespace
+
+Field::Field(std::vector<Layer> layers, int channels, bool swapped)
+    : layers_(std::move(layers)), channels_(channels) {
+    static const char kZero[4] = {};
+    nowhere_ = {kNaN, kNaN, 1, 1, 4, 4, 0, 0, {kZero, kZero}, {0, 0}, {nullptr, nullptr}, kNaN, false,
+                0, 0, 0, 0, 0, 0, 0, 0, nullptr, {}};
+    derive(nowhere_);
+
+    std::vector<Box> boxes, bands;
+    int64_t narrowest = 4, nodes = 0;
+    for (Layer& layer : layers_) {
+        derive(layer);
+        boxes.push_back(layer.box);
+        narrowest = std::min({narrowest, layer.rows, layer.columns});
+        nodes += layer.rows * layer.columns;
+        if (layer.top_level) {
+            bands.push_back(band_of(layer));
+            banded_.push_back(&layer);
+        }
+    }
+    index_ = Index(boxes);
+    bands_ = Index(bands);
+    view_ = {layers_.data(), &nowhere_, index_.owners(),     index_.top(), index_.centre(),
+             narrowest,      layers_.size() == 1, swapped, nodes > 250'000};
+}
+
+const Layer* Field::first_holding(double lon, double lat) const {
+    for (const auto id : index_.near(lon, lat))
+        if (layers_[id].box.holds(lon, lat)) return &layers_[id];
+    return &nowhere_;
+}
+
+const Layer* first_holding(const Field& field, double lon, double lat) {
+    return field.first_holding(lon, lat);
+}
+
+bool Field::has_shift(const Layer& l, int64_t row, int64_t column) const {
+    const float a = node(l, l.shift[0], row, column), b = node(l, l.shift[1], row, column);
+    return std::isfinite(a) && std::isfinite(b) && !(a == l.shift_mark && b == l.shift_mark);
+}
+
+bool Field::has_accuracy_mark(const Layer& l, int64_t row, int64_t column) const {
+    return l.accuracy[0] && node(l, l.accuracy[0], row, column) == kMark &&
+           node(l, l.accuracy[1], row, column) == kMark;
+}
+
+bool Field::is_valid(const Layer& l, int64_t row, int64_t column) const {
+    const int64_t north = std::min(row + 1, l.rows - 1), east = std::min(column + 1, l.columns - 1);
+    return !has_accuracy_mark(l, row, east) && has_shift(l, row, column) && has_shift(l, row, east) &&
+           has_shift(l, north, column) && has_shift(l, north, east);
+}
+
+bool Field::find_mesh(Place& p, bool band) const {
+    const Layer& l = *p.layer;
+    const double x_slack = kSlack * l.columns_per_degree, y_slack = kSlack * l.rows_per_degree;
+    p.column = floor_within(p.x, last_mesh(l.columns));
+    p.row = floor_within(p.y, last_mesh(l.rows));
+    if (!is_valid(l, p.row, p.column)) {
+        // A line between a valid and an excluded mesh is valid.
+        const int64_t column = mesh_across(p.x, p.column, l.columns, x_slack);
+        const int64_t row = mesh_across(p.y, p.row, l.rows, y_slack);
+        if (column == p.column && row == p.row) return false;
+        if (is_valid(l, p.row, column)) {
+            p.column = column;
+        } else if (is_valid(l, row, p.column)) {
+            p.row = row;
+        } else if (is_valid(l, row, column)) {
+            p.column = column;
+            p.row = row;
+        } else {
+            return false;
+        }
+    }
+    if (band) {  // the band is valid where the mesh beside it is
+        if (p.x < -x_slack) p.column = -1;
+        if (p.x > l.last_column + x_slack) p.column = l.columns - 1;
+        if (p.y < -y_slack) p.row = -1;
+        if (p.y > l.last_row + y_slack) p.row = l.rows - 1;
+    }
+    return true;
+}
+
+Status Field::locate(double lon, double lat, bool taper, Place& place) const {
+    const auto served_by = [&](const Layer& layer, bool band) {
+        place = {&layer, layer.column_at(lon), layer.row_at(lat), 0, 0};
+        return find_mesh(place, band);
+    };
+    Status status = kOutside;
+    for (const auto id : index_.near(lon, lat)) {
+        if (!layers_[id].box.holds(lon, lat)) continue;
+        if (served_by(layers_[id], false)) return kOk;
+        status = kExcluded;
+    }
+    if (taper && status == kOutside)
+        for (const auto id : bands_.near(lon, lat))
+            if (band_of(*banded_[id]).holds(lon, lat) && served_by(*banded_[id], true)) return kTapered;
+    return status;
+}
+
+void Field::interpolate(const Place& p, Rules rules, double x, double y, double* shift) const {
+    const Layer& l = *p.layer;
+    const bool tapered = rules.taper && l.top_level;
+    const Axis along(rules.method, tapered, l.columns, p.column, p.x, x);
+    const Axis up(rules.method, tapered, l.rows, p.row, p.y, y);
+    const auto is_real = [&](int64_t row, int64_t column) {
+        return row >= 0 && row < l.rows && column >= 0 && column < l.columns;
+    };
+    if (width_of(rules.method) > 2)
+        for (int64_t row = up.first; row < up.first + up.width; ++row)
+            for (int64_t column = along.first; column < along.first + along.width; ++column)
+                if (is_real(row, column) && !has_shift(l, row, column))
+                    return interpolate(p, {Method::kBilinear, rules.taper}, x, y, shift);
+    for (int c = 0; c < channels_; ++c)
+        shift[c] = l.scale[c] * blend(along.width, along.weights, up.width, up.weights, [&](int j, int i) {
+            const int64_t row = up.first + j, column = along.first + i;
+            return is_real(row, column) ? double{node(l, l.shift[c], row, column)} : 0.0;
+        });
+}
+
+Status Field::shift_at(double lon, double lat, Rules rules, double* shift) const {
+    Place place;
+    const Status status = locate(lon, lat, rules.taper, place);
+    if (status <= kTapered) interpolate(place, rules, place.x, place.y, shift);
+    return status;
+}
+
+// Always bilinear, since a wider stencil could overshoot to a negative accuracy.
+void Field::accuracy_at(double lon, double lat, bool taper, double* accuracy) const {
+    accuracy[0] = accuracy[1] = kNaN;
+    Place p;
+    if (locate(lon, lat, taper, p) != kOk || !p.layer->accuracy[0]) return;
+    const Layer& l = *p.layer;
+    const double x = std::clamp(p.x - static_cast<double>(p.column), 0.0, 1.0);
+    const double y = std::clamp(p.y - static_cast<double>(p.row), 0.0, 1.0);
+    const int64_t east = std::min(p.column + 1, l.columns - 1), north = std::min(p.row + 1, l.rows - 1);
+    const auto known = [&](int c, int64_t row, int64_t column) {
+        const double value = node(l, l.accuracy[c], row, column);
+        return value > 0 && std::isfinite(value) ? value : kNaN;  // files write 0 or -1 for unknown
+    };
+    double sum[2] = {0, 0}, total = 0;
+    for (int corner = 0; corner < 4; ++corner) {
+        const int64_t row = corner & 2 ? north : p.row, column = corner & 1 ? east : p.column;
+        const double weight = (corner & 2 ? y : 1 - y) * (corner & 1 ? x : 1 - x);
+        // Three corners of a valid mesh may carry the marks of its neighbours.
+        if (weight < 1e-9 || has_accuracy_mark(l, row, column)) continue;
+        total += weight;
+        for (int c = 0; c < 2; ++c) sum[c] += weight * known(c, row, column);
+    }
+    for (int c = 0; c < 2; ++c) accuracy[c] = total > 0 ? sum[c] / total : known(c, p.row, east);
+}
+
+Box Field::shift_range(const Layer& l) const {
+    // A huge lattice may be mapped from disk, so only some of its rows are read.
+    const bool sampled = l.rows * l.columns > 16'000'000 && l.rows > 64;
+    const int64_t rows = sampled ? 64 : l.rows;
+    Box range{360, 90, -360, -90};
+    bool any = false;
+    for (int64_t n = 0; n < rows; ++n) {
+        const int64_t row = sampled ? n * (l.rows - 1) / (rows - 1) : n;
+        for (int64_t column = 0; column < l.columns; ++column) {
+            if (!has_shift(l, row, column)) continue;
+            const double lon = std::clamp(node(l, l.shift[0], row, column) * l.scale[0], -90.0, 90.0);
+            const double lat = std::clamp(node(l, l.shift[1], row, column) * l.scale[1], -90.0, 90.0);
+            range = {std::min(range.west, lon), std::min(range.south, lat), std::max(range.east, lon),
+                     std::max(range.north, lat)};
+            any = true;
+        }
+    }
+    if (!any) range = {0, 0, 0, 0};
+    // Wide stencils overshoot by less than the range. The rest reaches 1 m across a seam, or
+    // allows for the rows that were not read.
+    const double unseen = sampled ? 60.0 / 3600 : 0;
+    return range.grown(range.east - range.west + 1e-4 + unseen, range.north - range.south + 2e-5 + unseen);
+}
+
+// Made on first use. Threads that race make it twice: a lock could be left held by a fork.
+const Reach& Field::reach() const {
+    if (const Reach* made = reach_.load(std::memory_order_acquire)) return *made;
+    Reach reach;
+    for (const Layer& layer : layers_) {
+        const Box s = shift_range(layer), b = layer.top_level ? band_of(layer) : layer.box;
+        reach.shifts.push_back(s);
+        reach.images.push_back({b.west + std::min(s.west, 0.0), b.south + std::min(s.south, 0.0),
+                                b.east + std::max(s.east, 0.0), b.north + std::max(s.north, 0.0)});
+    }
+    reach.index = Index(reach.images);
+    const Reach *mine = new Reach(std::move(reach)), *theirs = nullptr;
+    if (reach_.compare_exchange_strong(theirs, mine)) return *mine;
+    delete mine;
+    return *theirs;
+}
+
+}  // namespace gridshift

@@ -1,0 +1,114 @@
+// A field is a set of lattices that together give one kind of shift: horizontal, or height.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <vector>
+
+#include "index.hpp"
+#include "stencil.hpp"
+
+namespace gridshift {
+
+// In order of badness; the same numbers as gridshift.Status.
+enum Status : std::uint8_t { kOk, kTapered, kInexact, kOutside, kExcluded, kNotConverged, kInvalid };
+
+constexpr double kSlack = 1e-9;  // degrees beyond a border that still count as on it
+constexpr double kMark = -99;
+
+struct Rules {
+    Method method;
+    bool taper;
+};
+
+// One lattice. Row 0 is the south, column 0 the west. Its arrays belong to the caller.
+struct Layer {
+    double west, south, lon_step, lat_step;  // degrees
+    std::int64_t columns, rows;
+    std::int64_t column_stride, row_stride;  // bytes; the same for all arrays
+    const char* shift[2];                    // longitude and latitude, or the height twice
+    double scale[2];                         // to degrees east and north, or to metres
+    const char* accuracy[2];                 // null if there are none
+    double shift_mark;                       // kMark, or NaN where -99 is an ordinary value
+    bool top_level;
+
+    // Derived by Field, mostly so that the block path need not convert or branch.
+    double centre, columns_per_degree, rows_per_degree, last_column, last_row;
+    double column_bytes, row_bytes, scope_mark;
+    const char* scope;  // the array in which scope_mark would stand
+    Box box;            // with the slack
+
+    double column_at(double lon) const { return (turn_towards(lon, centre) - west) * columns_per_degree; }
+    double row_at(double lat) const { return (lat - south) * rows_per_degree; }
+};
+
+// What the block path reads, as plain data: its AVX2 build must not share inline code.
+struct FieldView {
+    const Layer* layers;
+    const Layer* nowhere;  // holds no point, and is safe to read with any stencil
+    const std::int32_t* owners;
+    Raster raster;
+    double centre;
+    std::int64_t narrowest;  // the fewest rows or columns of any layer
+    bool single, swapped;
+    bool large;  // too large for the processor's caches
+};
+
+// Where the layers send their points. Only the careful inverse needs it.
+struct Reach {
+    std::vector<Box> shifts;  // per layer, the range of its shifts
+    std::vector<Box> images;  // per layer, a box around all its targets
+    Index index;
+};
+
+// A point's place in a layer: its position in meshes, and the valid mesh that serves it.
+struct Place {
+    const Layer* layer;
+    double x, y;
+    std::int64_t column, row;  // -1 and the last node's number are the taper band
+};
+
+class Field {
+public:
+    // Where layers overlap, the earlier one wins.
+    Field(std::vector<Layer> layers, int channels, bool swapped);
+    ~Field() { delete reach_.load(); }
+    Field(const Field&) = delete;
+    Field& operator=(const Field&) = delete;
+
+    const FieldView& view() const { return view_; }
+    const std::vector<Layer>& layers() const { return layers_; }
+    const Reach& reach() const;
+
+    // The first layer whose bounds hold the point, valid there or not; else view().nowhere.
+    const Layer* first_holding(double lon, double lat) const;
+    Status locate(double lon, double lat, bool taper, Place& place) const;
+    // Sets the mesh for place.x and place.y, which are on the lattice or in its band.
+    bool find_mesh(Place& place, bool band) const;
+    // The polynomial that is in force at `place`, evaluated at (x, y).
+    void interpolate(const Place& place, Rules rules, double x, double y, double* shift) const;
+    Status shift_at(double lon, double lat, Rules rules, double* shift) const;
+    void accuracy_at(double lon, double lat, bool taper, double* accuracy) const;
+
+private:
+    float node(const Layer& layer, const char* array, std::int64_t row, std::int64_t column) const {
+        return read_node(array + row * layer.row_stride + column * layer.column_stride, view_.swapped);
+    }
+    bool has_shift(const Layer& layer, std::int64_t row, std::int64_t column) const;
+    bool has_accuracy_mark(const Layer& layer, std::int64_t row, std::int64_t column) const;
+    bool is_valid(const Layer& layer, std::int64_t row, std::int64_t column) const;
+    Box shift_range(const Layer& layer) const;
+
+    std::vector<Layer> layers_;
+    int channels_;
+    Layer nowhere_;
+    Index index_, bands_;
+    std::vector<const Layer*> banded_;  // the layers in bands_
+    FieldView view_;
+    mutable std::atomic<const Reach*> reach_{nullptr};
+};
+
+// Out of line, for the block path.
+const Layer* first_holding(const Field& field, double lon, double lat);
+
+}  // namespace gridshift

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "field.hpp"
+
+namespace gridshift {
+
+// Replaces a target with its source, if the status has a value.
+Status invert(const Field& field, Rules rules, double& lon, double& lat);
+
+}  // namespace gridshift

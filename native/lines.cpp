@@ -1,0 +1,149 @@
+// Lines of numbers in bulk: the nodes of text grids, and the points of the compat commands.
+// gridshift/core/_native.pyi describes the arguments.
+#include <nanobind/stl/tuple.h>
+
+#include <algorithm>
+#include <limits>
+#include <string>
+
+#include "bindings.hpp"
+#include "numbers.hpp"
+
+namespace gridshift {
+namespace {
+
+using Position = std::tuple<std::size_t, std::size_t, std::size_t>;  // offset, lines, rows
+
+bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\v'; }
+
+struct Text {
+    const char *first, *last;
+
+    Text take_word(bool commas_split) {
+        const auto splits = [=](char c) { return is_blank(c) || (commas_split && c == ','); };
+        while (first < last && splits(*first)) ++first;
+        const char* const start = first;
+        while (first < last && !splits(*first)) ++first;
+        return {start, first};
+    }
+    bool empty() const { return first == last; }
+    bool has(char c) const { return std::find(first, last, c) != last; }
+};
+
+// Hands each line that is not blank, less its comment, to take(line, row) until that says no.
+template <class Take>
+Position each_line(const nb::bytes& text, std::size_t offset, std::size_t rows, Take take) {
+    require(offset <= text.size(), "offset beyond the text");
+    const char *const base = text.c_str(), *const end = base + text.size(), *at = base + offset;
+    nb::gil_scoped_release released;
+    std::size_t lines = 0, row = 0;
+    for (; at < end && row < rows; ++lines) {
+        const char* stop = at;
+        while (stop < end && *stop != '\n' && *stop != '\r') ++stop;
+        Text line{at, std::find(at, stop, '#')};
+        while (!line.empty() && is_blank(line.last[-1])) --line.last;
+        if (!line.empty()) {
+            if (!take(line, row)) break;
+            ++row;
+        }
+        at = stop + (stop < end) + (end - stop > 1 && stop[0] == '\r' && stop[1] == '\n');
+    }
+    return {at - base, lines, row};
+}
+
+// The number of values, or 0 if the line holds anything else.
+std::size_t read_free_form(Text line, float* values, std::size_t most) {
+    const char point = line.has(',') ? ',' : '.';
+    std::size_t count = 0;
+    for (Text word; !(word = line.take_word(false)).empty(); ++count)
+        if (count == most || !parse_number(word.first, word.last, values[count], point)) return 0;
+    return count;
+}
+
+// Fields of the Fortran form 10.6f, which touch when they are full.
+std::size_t read_fixed_width(Text line, float* values, std::size_t most) {
+    const auto length = static_cast<std::size_t>(line.last - line.first);
+    if (length % 10 || length > most * 10) return 0;
+    const char point = line.has(',') ? ',' : '.';
+    for (std::size_t i = 0; i < length / 10; ++i) {
+        Text field{line.first + 10 * i, line.first + 10 * i + 10};
+        if (field.first[3] != point || !std::all_of(field.first + 4, field.last, is_digit)) return 0;
+        while (*field.first == ' ') ++field.first;
+        if (!parse_number(field.first, field.last, values[i], point)) return 0;
+    }
+    return length / 10;
+}
+
+Position read_nodes(const nb::bytes& text, std::size_t offset, const Array<float, 2>& nodes, std::size_t fewest) {
+    const std::size_t width = nodes.shape(1);
+    require(fewest > 0 && fewest <= width, "wrong number of values");
+    return each_line(text, offset, nodes.shape(0), [&](Text line, std::size_t row) {
+        float* const values = nodes.data() + row * width;
+        std::size_t count = read_free_form(line, values, width);
+        if (!count) count = read_fixed_width(line, values, width);
+        std::fill(values + count, values + width, 0.0f);
+        return count == width || count == fewest;
+    });
+}
+
+Position read_points(const nb::bytes& text, std::size_t offset, const Array<double, 2>& points, bool commas_split) {
+    const std::size_t width = points.shape(1);
+    return each_line(text, offset, points.shape(0), [&](Text line, std::size_t row) {
+        double* const values = points.data() + row * width;
+        for (std::size_t i = 0; i < width; ++i) {
+            const Text word = line.take_word(commas_split);
+            if (i >= 2 && word.empty())
+                values[i] = 0;
+            else if (!parse_number(word.first, word.last, values[i]) || !std::isfinite(values[i]))
+                return false;
+        }
+        return true;
+    });
+}
+
+// print(number, value, is_last_column) fills `number` and returns its end.
+template <class T, class Print>
+nb::bytes write_rows(const Array<const T, 2>& rows, const std::string& separator, Print print) {
+    std::string text;
+    {
+        nb::gil_scoped_release released;
+        const std::size_t width = rows.shape(1);
+        text.reserve(rows.size() * 18);
+        char number[kNumberRoom];
+        const T* value = rows.data();
+        for (std::size_t row = 0; row < rows.shape(0); ++row) {
+            for (std::size_t column = 0; column < width; ++column) {
+                if (column) text += separator;
+                text.append(number, print(number, *value++, column + 1 == width) - number);
+            }
+            text += '\n';
+        }
+    }
+    return nb::bytes(text.data(), text.size());
+}
+
+nb::bytes write_nodes(const Array<const float, 2>& nodes) {
+    return write_rows(nodes, " ", [](char* number, float value, bool last) {
+        constexpr int kColumnWidth = 12;
+        std::memset(number, ' ', kColumnWidth);
+        char* const end = print_shortest(number, value);
+        return last ? end : std::max(end, number + kColumnWidth);
+    });
+}
+
+nb::bytes write_points(const Array<const double, 2>& points, const nb::bytes& separator) {
+    return write_rows(points, std::string(separator.c_str(), separator.size()),
+                      [](char* number, double value, bool) { return print_general(number, value); });
+}
+
+}  // namespace
+
+void bind_lines(nb::module_& module) {
+    using namespace nb::literals;
+    module.def("read_nodes", &read_nodes, "text"_a, "offset"_a, "nodes"_a.noconvert(), "fewest"_a);
+    module.def("read_points", &read_points, "text"_a, "offset"_a, "points"_a.noconvert(), "commas_split"_a);
+    module.def("write_nodes", &write_nodes);
+    module.def("write_points", &write_points);
+}
+
+}  // namespace gridshift

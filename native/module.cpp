@@ -1,0 +1,6 @@
+#include "bindings.hpp"
+
+NB_MODULE(_native, module) {
+    gridshift::bind_kernel(module);
+    gridshift::bind_lines(module);
+}

@@ -1,0 +1,127 @@
+// Reads and prints single numbers, exactly and whatever the locale.
+#pragma once
+
+#include <charconv>
+#include <clocale>
+#include <cmath>
+#include <cstdint>
+#include <cstdlib>
+#include <cstring>
+#include <string>
+#include <type_traits>
+
+namespace gridshift {
+
+// Room for any number that the functions below print.
+constexpr int kNumberRoom = 352;
+
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+#if defined(__cpp_lib_to_chars) && !defined(GRIDSHIFT_NO_FROM_CHARS)
+template <class T>
+bool parse_plain(const char* first, const char* last, T& value) {
+    const auto [end, error] = std::from_chars(first, last, value);
+    return error == std::errc() && end == last && last[-1] != ')';  // not nan(...)
+}
+#else
+// For standard libraries without floating-point from_chars. strtod follows the locale, and
+// takes forms that are not wanted here.
+template <class T>
+bool parse_plain(const char* first, const char* last, T& value) {
+    std::string text;
+    bool word = false, nonzero = false, exponent = false;
+    for (const char* c = first; c < last; ++c) {
+        const bool letter = *c && std::strchr("nNaAiIfFtTyY", *c);
+        if (!letter && !(*c && std::strchr("0123456789.eE+-", *c))) return false;
+        word |= letter;
+        exponent |= *c == 'e' || *c == 'E';
+        nonzero |= !exponent && *c >= '1' && *c <= '9';
+        if (*c == '.')
+            text += std::localeconv()->decimal_point;
+        else
+            text += *c;
+    }
+    char* end;
+    if constexpr (std::is_same_v<T, float>)
+        value = std::strtof(text.c_str(), &end);
+    else
+        value = std::strtod(text.c_str(), &end);
+    const bool in_range = word || (std::isfinite(value) && (value != 0 || !nonzero));
+    return *first != '+' && end == text.c_str() + text.size() && in_range;
+}
+#endif
+
+// True if all of [first, last) is one number in T's range, or nan or inf, with `point` as its
+// decimal mark.
+template <class T>
+bool parse_number(const char* first, const char* last, T& value, char point = '.') {
+    if (last - first > 1 && *first == '+' && first[1] != '-') ++first;
+    if (first == last) return false;
+    if (point == '.') return parse_plain(first, last, value);
+    char copy[64];
+    const auto length = last - first;
+    if (length > static_cast<long>(sizeof copy) || last[-1] == point) return false;
+    for (long i = 0; i < length; ++i) {
+        if (first[i] == '.') return false;
+        copy[i] = first[i] == point ? '.' : first[i];
+    }
+    return parse_plain(copy, copy + length, value);
+}
+
+inline char* print_nan(char* out) { return static_cast<char*>(std::memcpy(out, "nan", 3)) + 3; }
+
+// As printf's %.16g.
+inline char* print_general(char* out, double value) {
+    if (std::isnan(value)) return print_nan(out);
+    return std::to_chars(out, out + kNumberRoom, value, std::chars_format::general, 16).ptr;
+}
+
+// The fewest digits that restore the value, with a decimal point unless it needs an exponent.
+inline char* print_shortest(char* out, float value) {
+    if (std::isnan(value)) return print_nan(out);
+    const float size = std::abs(value);
+    if (size != 0 && (size < 1e-7f || size >= 1e7f)) return std::to_chars(out, out + kNumberRoom, value).ptr;
+    char* end = size == 0 ? out : std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed).ptr;
+    if (size == 0) {
+        if (std::signbit(value)) *end++ = '-';
+        *end++ = '0';
+    }
+    if (size == std::floor(size)) {
+        *end++ = '.';
+        *end++ = '0';
+    }
+    return end;
+}
+
+// As printf's %.*f, for 0 to 17 decimals, except that zero has no sign.
+inline char* print_fixed(char* out, double value, int decimals, char point = '.') {
+    static constexpr double kPowers[] = {1e0, 1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,
+                                         1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17};
+    if (std::isnan(value)) return print_nan(out);
+    const double scaled = std::abs(value) * kPowers[decimals];
+    if (scaled < 1e15) {
+        auto whole = static_cast<std::int64_t>(scaled);
+        const double part = scaled - static_cast<double>(whole);
+        // The product was rounded, which can only matter this close to a tie.
+        if (std::abs(part - 0.5) > scaled * 2.3e-16) {
+            whole += part > 0.5;
+            if (value < 0 && whole) *out++ = '-';
+            char digits[40];
+            std::memset(digits, '0', 20);
+            char* const end = std::to_chars(digits + 20, digits + 40, whole).ptr;
+            char* const fraction = end - decimals;
+            const char* const start = fraction > digits + 20 ? digits + 20 : fraction - 1;
+            std::memcpy(out, start, fraction - start);
+            out += fraction - start;
+            if (decimals) *out++ = point;
+            std::memcpy(out, fraction, decimals);
+            return out + decimals;
+        }
+    }
+    if (scaled < 0.5) value = 0;
+    char* const end = std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed, decimals).ptr;
+    if (decimals && std::isfinite(value)) end[-decimals - 1] = point;
+    return end;
+}
+
+}  // namespace gridshift

@@ -1,0 +1,58 @@
+// The interpolation itself, for one point (V = double) or for a vector of points.
+#pragma once
+
+#include "lanes.hpp"
+
+namespace gridshift {
+
+enum class Method { kBilinear, kBiquadratic, kBicubic, kNatspline };
+
+// Nodes along one axis.
+static constexpr int width_of(Method method) {
+    return method == Method::kBiquadratic ? 3 : method == Method::kBicubic ? 4 : 2;
+}
+
+// In meshes. It makes a nominal half round up whatever rounding did to the position.
+constexpr double kHalfBias = 1e-9;
+
+// A stencil of this width starts at floor(position + lead).
+static constexpr double lead_of(int width) {
+    return width == 3 ? kHalfBias - 0.5 : width == 4 ? -1 : 0;
+}
+
+// Weights of the nodes 0 .. width - 1 for the position t: Lagrange's, or the spline's.
+template <class V>
+static GRIDSHIFT_INLINE void weigh(int width, bool spline, V t, V* w) {
+    if (width == 1) {
+        w[0] = V(1.0);
+    } else if (width == 2) {
+        w[1] = spline ? t * t * (V(3.0) - (t + t)) : t;
+        w[0] = V(1.0) - w[1];
+    } else if (width == 3) {
+        const V t1 = t - V(1.0), t2 = t - V(2.0), half = t1 * V(0.5);
+        w[0] = half * t2;
+        w[1] = t * (V(2.0) - t);
+        w[2] = half * t;
+    } else {
+        const V t1 = t - V(1.0), t2 = t - V(2.0), t3 = t - V(3.0), low = t * t1, high = t2 * t3;
+        w[0] = t1 * high * V(-1.0 / 6);
+        w[1] = t * high * V(0.5);
+        w[2] = low * t3 * V(-0.5);
+        w[3] = low * t2 * V(1.0 / 6);
+    }
+}
+
+// The weighted sum of node(row, column).
+template <class V, class Node>
+static GRIDSHIFT_INLINE V blend(int columns, const V* along, int rows, const V* up, Node node) {
+    V sum(0.0);
+    for (int row = 0; row < rows; ++row) {
+        V line = along[0] * node(row, 0);
+        for (int column = 1; column < columns; ++column)
+            line = line + along[column] * node(row, column);
+        sum = row ? sum + up[row] * line : up[0] * line;
+    }
+    return sum;
+}
+
+}  // namespace gridshift

@@ -1,0 +1,123 @@
+"""Read, check, edit, build and apply geodetic datum shift grids.
+
+    grid = gridshift.open("BETA2007.gsb")
+    lon, lat = grid.forward(13.4, 52.5)
+
+The names in `__all__` are the public interface. Each loads on first use, so a missing extra
+matters only to the function that needs it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridshift.core.chain import Chain, chain
+    from gridshift.core.datum import Datum
+    from gridshift.core.findings import Finding
+    from gridshift.core.grid import Grid
+    from gridshift.core.result import Result, Status
+    from gridshift.core.subgrid import SubGrid
+    from gridshift.editing.comparing import Comparison, compare
+    from gridshift.editing.cropping import crop
+    from gridshift.editing.masking import mask
+    from gridshift.editing.outlines import scope
+    from gridshift.editing.validation import Report, validate
+    from gridshift.errors import (
+        ArgumentError,
+        FileError,
+        FormatError,
+        GridShiftError,
+        GridShiftWarning,
+        LossyError,
+        MissingExtraError,
+        PointError,
+    )
+    from gridshift.fitting.fit import fit
+    from gridshift.fitting.report import Fit
+    from gridshift.formats.ngs import combine
+    from gridshift.formats.saving import save
+    from gridshift.opening import open
+    from gridshift.plotting import plot
+    from gridshift.points.dask_collections import transform_dask
+    from gridshift.points.files import transform_file
+    from gridshift.points.folders import transform_folder
+    from gridshift.points.summary import Summary
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ArgumentError",
+    "Chain",
+    "Comparison",
+    "Datum",
+    "FileError",
+    "Finding",
+    "Fit",
+    "FormatError",
+    "Grid",
+    "GridShiftError",
+    "GridShiftWarning",
+    "LossyError",
+    "MissingExtraError",
+    "PointError",
+    "Report",
+    "Result",
+    "Status",
+    "SubGrid",
+    "Summary",
+    "chain",
+    "combine",
+    "compare",
+    "crop",
+    "fit",
+    "mask",
+    "open",
+    "plot",
+    "save",
+    "scope",
+    "transform_dask",
+    "transform_file",
+    "transform_folder",
+    "validate",
+]
+
+# The rest are in errors.
+_HOMES = {
+    "Chain": "core.chain",
+    "Comparison": "editing.comparing",
+    "Datum": "core.datum",
+    "Finding": "core.findings",
+    "Fit": "fitting.report",
+    "Grid": "core.grid",
+    "Report": "editing.validation",
+    "Result": "core.result",
+    "Status": "core.result",
+    "SubGrid": "core.subgrid",
+    "Summary": "points.summary",
+    "chain": "core.chain",
+    "combine": "formats.ngs",
+    "compare": "editing.comparing",
+    "crop": "editing.cropping",
+    "fit": "fitting.fit",
+    "mask": "editing.masking",
+    "open": "opening",
+    "plot": "plotting",
+    "save": "formats.saving",
+    "scope": "editing.outlines",
+    "transform_dask": "points.dask_collections",
+    "transform_file": "points.files",
+    "transform_folder": "points.folders",
+    "validate": "editing.validation",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'gridshift' has no attribute {name!r}")
+        value = getattr(import_module(f"gridshift.{_HOMES.get(name, 'errors')}"), name)
+        globals()[name] = value
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

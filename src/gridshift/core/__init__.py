@@ -1,0 +1,1 @@
+"""The model of a grid, and the only code that calls the point kernel."""

@@ -1,0 +1,154 @@
+"""Turns users' arrays and functions into sub-grids."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridshift.core.datum import wrapped
+from gridshift.core.inputs import as_floats
+from gridshift.core.lattice import (
+    SECONDS,
+    UNITS_PER_DEGREE,
+    Floats,
+    Lattice,
+    Nodes,
+    as_extent,
+    holds,
+    row_bands,
+)
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.errors import ArgumentError, check_choice
+from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
+
+_LARGEST_SHIFT_DEGREES = 3  # even a change to the Paris meridian is smaller
+
+
+def layers_from_arrays(
+    others: Sequence[SubGrid],
+    axes: tuple[Any, Any],
+    shifts: tuple[Any, Any, Any],
+    accuracies: tuple[Any, Any],
+    unit: str,
+    name: str | None,
+) -> tuple[SubGrid, list[HeightLayer]]:
+    check_choice("unit", unit, UNITS_PER_DEGREE)
+    (lons, lon_order), (lats, lat_order) = _axis(axes[0], "lons"), _axis(axes[1], "lats")
+    steps = (lons[-1] - lons[0]) / (lons.size - 1), (lats[-1] - lats[0]) / (lats.size - 1)
+    edges = map(float, (lons[0], lats[0], lons[-1], lats[-1], *steps))
+    lattice = Lattice._make((*edges, lats.size, lons.size, 1.0)).in_seconds()
+    if problem := lattice.problem():
+        raise ArgumentError(problem)
+
+    def nodes(values: Any, label: str) -> Nodes:
+        array = as_floats(values, label)
+        if array.shape not in ((), lattice.shape):
+            raise ArgumentError(
+                f"{label} must have the shape (len(lats), len(lons)) = {lattice.shape}, "
+                f"not {array.shape}"
+            )
+        with np.errstate(over="ignore"):
+            turned = np.broadcast_to(array, lattice.shape)[::lat_order, ::lon_order]
+            return turned.astype(np.float32, order="C")
+
+    if (accuracies[0] is None) != (accuracies[1] is None):
+        raise ArgumentError("give both lon_accuracy and lat_accuracy, or neither")
+    holders = [sub for sub in others if holds(sub.bounds, lattice.bounds)]
+    parent = max(holders, key=lambda sub: sub.depth, default=None)
+    if len(others) >= MAX_SUBGRIDS or (parent and parent.depth + 1 >= MAX_DEPTH):
+        raise ArgumentError(f"a grid holds at most {MAX_SUBGRIDS:,} sub-grids, {MAX_DEPTH} deep")
+    scale = 1 / UNITS_PER_DEGREE[unit]
+    sub = SubGrid(
+        name or f"GRID{len(others) or ''}",
+        lattice,
+        Channel(nodes(shifts[0], "lon_shift"), scale),
+        Channel(nodes(shifts[1], "lat_shift"), scale),
+        None
+        if accuracies[0] is None
+        else (nodes(accuracies[0], "lon_accuracy"), nodes(accuracies[1], "lat_accuracy")),
+        parent,
+        shift_marks=True,
+    )
+    if shifts[2] is None:
+        return sub, []
+    return sub, [HeightLayer(lattice, Channel(nodes(shifts[2], "height_shift"), 1.0))]
+
+
+def _axis(values: Any, name: str) -> tuple[Floats, int]:
+    """The rising positions, and -1 if they were given falling."""
+    axis = as_floats(values, name)
+    if axis.ndim != 1 or axis.size < 2 or not np.isfinite(axis).all():
+        raise ArgumentError(f"{name} must be a row of at least two finite numbers")
+    if name == "lons" and np.abs(np.diff(axis)).min() < 180:
+        axis = np.unwrap(axis, period=360)  # 179, 180, -179
+    order = 1 if axis[-1] > axis[0] else -1
+    axis = axis[::order]
+    even, step = np.linspace(axis[0], axis[-1], axis.size, retstep=True)
+    if not np.abs(axis - even).max() < 1e-3 * step:
+        raise ArgumentError(f"{name} must be evenly spaced")
+    return axis, order
+
+
+def as_spacing(spacing_seconds: float | Sequence[float]) -> tuple[float, float]:
+    steps = as_floats(spacing_seconds, "the spacing").ravel()
+    if steps.size not in (1, 2) or not ((steps > 0) & np.isfinite(steps)).all():
+        raise ArgumentError(f"a spacing is one or two positive numbers, not {spacing_seconds!r}")
+    return float(steps[0]), float(steps[-1])
+
+
+def axes_over(
+    extent: Sequence[float], spacing_seconds: float | Sequence[float]
+) -> tuple[Floats, Floats]:
+    west, south, east, north = as_extent(extent)
+    lon_step, lat_step = as_spacing(spacing_seconds)
+    columns = (east - west) * SECONDS / lon_step + 1
+    rows = (north - south) * SECONDS / lat_step + 1
+    if rows * columns > MAX_DECODED_NODES:
+        raise ArgumentError(
+            f"a spacing of {lon_step:g} by {lat_step:g} seconds gives {rows * columns:,.0f} nodes, "
+            f"more than {MAX_DECODED_NODES:,}; is it in seconds?"
+        )
+    return (
+        (west * SECONDS + lon_step * np.arange(max(math.ceil(columns - 1e-6), 2))) / SECONDS,
+        (south * SECONDS + lat_step * np.arange(max(math.ceil(rows - 1e-6), 2))) / SECONDS,
+    )
+
+
+def sample(
+    function: Any, extent: Sequence[float], spacing_seconds: float | Sequence[float], heights: bool
+) -> tuple[Floats, Floats, Nodes]:
+    """The axes, and the shifts in seconds and metres as (2 or 3, rows, columns)."""
+    function = getattr(function, "transform", function)
+    lons, lats = axes_over(extent, spacing_seconds)
+    shifts = np.empty((2 + heights, lats.size, lons.size), np.float32)
+    for band in row_bands(lats.size, lons.size):
+        lon, lat = (axis.ravel() for axis in np.meshgrid(wrapped(lons), lats[band]))
+        given = [lon, lat, np.zeros_like(lon)][: len(shifts)]
+        returned = function(*(array.copy() for array in given))
+        moved = as_floats(list(returned), "the function's result")[: len(given)]
+        if moved.shape != np.shape(given):
+            raise ArgumentError(f"the function must return {len(given)} arrays like its arguments")
+        difference = np.where(np.isfinite(moved).all(axis=0), moved - given, np.nan)
+        difference[0] = wrapped(difference[0])
+        wild = (np.abs(difference[:2]) > _LARGEST_SHIFT_DEGREES).any(axis=0)
+        if wild.any():
+            at = int(np.argmax(wild))
+            raise ArgumentError(
+                f"the function takes ({lon[at]:g}, {lat[at]:g}) to ({moved[0, at]:g}, "
+                f"{moved[1, at]:g}), which is no datum shift; it must return longitude and "
+                "latitude in degrees"
+            )
+        difference[:2] *= SECONDS
+        shifts[:, band] = difference.reshape(len(shifts), -1, lons.size)
+    _refuse_latitude_first(function)
+    return lons, lats, shifts
+
+
+def _refuse_latitude_first(function: Any) -> None:
+    """Such a Transformer gives plausible shifts, but for another place on the globe."""
+    crs = getattr(getattr(function, "__self__", None), "source_crs", None)
+    if crs is not None and crs.axis_info and crs.axis_info[0].direction in ("north", "south"):
+        raise ArgumentError("the Transformer takes latitude first; make it with always_xy=True")

@@ -1,0 +1,86 @@
+"""The reference systems at the two ends of a grid."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gridshift.core.lattice import Floats
+from gridshift.errors import ArgumentError, require_extra
+
+if TYPE_CHECKING:
+    import pyproj
+
+GRS80_SEMI_MAJOR = 6378137.0
+GRS80_INVERSE_FLATTENING = 298.257222101
+
+
+class Datum(NamedTuple):
+    """What a grid knows of one of its ends. Axes are in metres; None is unknown."""
+
+    name: str = ""
+    semi_major: float | None = None
+    semi_minor: float | None = None
+    epsg: int | None = None
+
+
+def as_crs(crs: Any) -> pyproj.CRS:
+    require_extra("geo", f"the CRS {crs}", "pyproj")
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise ArgumentError(f"{str(crs)[:80]!r} is not a CRS; give one like EPSG:4258") from None
+
+
+def as_datum(crs: Any) -> Datum:
+    """From a Datum, None, or anything that pyproj takes for a CRS."""
+    if crs is None or isinstance(crs, Datum):
+        return crs or Datum()
+    geodetic = as_crs(crs).geodetic_crs
+    if geodetic is None or geodetic.ellipsoid is None:
+        raise ArgumentError(f"the CRS {crs} has no geodetic datum")
+    axes = geodetic.ellipsoid.semi_major_metre, geodetic.ellipsoid.semi_minor_metre
+    # A grid's longitudes count from Greenwich, so a code with another meridian would mislabel it.
+    greenwich = geodetic.prime_meridian is None or geodetic.prime_meridian.longitude == 0
+    return Datum(geodetic.name, *axes, geodetic.to_epsg() if greenwich else None)
+
+
+def semi_minor_of(semi_major: float, inverse_flattening: float) -> float:
+    """An inverse flattening of 0 stands for a sphere."""
+    return semi_major * (1 - 1 / inverse_flattening) if inverse_flattening else semi_major
+
+
+def inverse_flattening_of(datum: Datum) -> float:
+    major, minor = datum.semi_major or 0.0, datum.semi_minor or 0.0
+    return round(major / (major - minor), 9) if major != minor else 0.0
+
+
+def is_plausible_ellipsoid(semi_major: float | None, semi_minor: float | None) -> bool:
+    """True for every ellipsoid and sphere that has been used for the Earth."""
+    if semi_major is None or semi_minor is None:
+        return False
+    return 6_360_000 < semi_major < 6_390_000 and 0 <= semi_major - semi_minor < 25_000
+
+
+def metres_per_degree(lat: Floats | float) -> tuple[Floats, Floats]:
+    """Along the parallel and along the meridian, on GRS80. Good for the lengths of shifts."""
+    flattening = 1 / GRS80_INVERSE_FLATTENING
+    e2 = flattening * (2 - flattening)
+    radians = np.radians(lat)
+    w2 = 1 - e2 * np.sin(radians) ** 2
+    normal = GRS80_SEMI_MAJOR / np.sqrt(w2) * (math.pi / 180)
+    return normal * np.cos(radians), normal * (1 - e2) / w2
+
+
+def in_metres(shifts: Floats, lat: Floats) -> Floats:
+    """Shifts (..., 2) in degrees east and north, as metres. `lat` broadcasts against `...`."""
+    return shifts * np.stack(metres_per_degree(lat), axis=-1)
+
+
+def wrapped(degrees: Floats) -> Floats:
+    """A longitude, or a difference of two, within [-180, 180]."""
+    return degrees - 360 * np.round(degrees / 360)

@@ -1,0 +1,272 @@
+"""The Grid: a forest of sub-grids, with an optional height layer."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from gridshift.core import _native, authoring
+from gridshift.core.datum import Datum, as_datum
+from gridshift.core.findings import Finding
+from gridshift.core.inputs import as_flat_points
+from gridshift.core.kernel import build_kernel, by_precedence
+from gridshift.core.lattice import Bounds, Floats, Integers, Nodes, describe_bounds, hull
+from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Result
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.core.transformation import METHODS, Batch, Transformation
+from gridshift.errors import ArgumentError, check_choice, warn
+
+
+class Origin(NamedTuple):
+    """The file that a grid came from, for the writer of that format and for validation."""
+
+    format: str = "arrays"
+    byte_order: str = "little"
+    header: Mapping[str, Any] = {}
+    findings: tuple[Finding, ...] = ()
+    holds_errors: bool = False  # NGS publishes error estimates in the layout of shifts
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Grid(Transformation):
+    """A datum shift grid. Get one from `gridshift.open`, `from_arrays` or `from_function`.
+
+    It is immutable and thread-safe, and it pickles with its nodes.
+    """
+
+    subgrids: tuple[SubGrid, ...]
+    heights: tuple[HeightLayer, ...] = ()
+    name: str = "grid"
+    method: str = "bilinear"
+    source: Datum = dataclasses.field(default_factory=Datum)
+    target: Datum = dataclasses.field(default_factory=Datum)
+    origin: Origin = dataclasses.field(default_factory=Origin)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        lons: Any,
+        lats: Any,
+        lon_shift: Any,
+        lat_shift: Any,
+        *,
+        unit: str,
+        height_shift: Any = None,
+        lon_accuracy: Any = None,
+        lat_accuracy: Any = None,
+        name: str | None = None,
+        method: str | None = None,
+        from_crs: Any = None,
+        to_crs: Any = None,
+        add_to: Grid | None = None,
+    ) -> Grid:
+        """Make a grid from its nodes.
+
+        Args:
+            lons, lats: Evenly spaced degrees east and north, rising or falling.
+            lon_shift, lat_shift: (len(lats), len(lons)) target minus source, positive east and
+                north. NaN puts the meshes around a node outside the scope.
+            unit: Of the shifts: "seconds", "minutes" or "degrees".
+            height_shift: Metres.
+            lon_accuracy, lat_accuracy: Metres; both or neither.
+            name: Of the sub-grid.
+            method: The interpolation to use by default; bilinear unless given.
+            from_crs, to_crs: A Datum each, or a CRS such as "EPSG:4314" (which needs pyproj).
+            add_to: A grid to extend. The new sub-grid becomes a child of the deepest one that
+                holds it, or else another top-level one.
+        """
+        base = add_to or cls(())
+        sub, heights = authoring.layers_from_arrays(
+            base.subgrids,
+            (lons, lats),
+            (lon_shift, lat_shift, height_shift),
+            (lon_accuracy, lat_accuracy),
+            unit,
+            name,
+        )
+        check_choice("method", method or base.method, METHODS)
+        return dataclasses.replace(
+            base,
+            subgrids=(*base.subgrids, sub),
+            heights=(*base.heights, *heights),
+            name=base.name if add_to else sub.name,
+            method=method or base.method,
+            source=base.source if from_crs is None else as_datum(from_crs),
+            target=base.target if to_crs is None else as_datum(to_crs),
+        )
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Any,
+        extent: Sequence[float],
+        spacing_seconds: float | tuple[float, float],
+        *,
+        heights: bool = False,
+        name: str | None = None,
+        method: str | None = None,
+        from_crs: Any = None,
+        to_crs: Any = None,
+        add_to: Grid | None = None,
+    ) -> Grid:
+        """Sample a transformation onto a lattice.
+
+        Args:
+            function: Takes arrays `lon, lat` in degrees and returns the transformed `lon, lat`.
+                A pyproj Transformer made with `always_xy=True` serves as it is. Nodes for which
+                it returns NaN or infinity are outside the scope.
+            extent: West, south, east, north. East and north move outward to a whole step.
+            spacing_seconds: One step, or those of longitude and latitude.
+            heights: Also pass heights of zero, and keep the third result as a height layer.
+
+        The other arguments are those of `from_arrays`.
+        """
+        lons, lats, shifts = authoring.sample(function, extent, spacing_seconds, heights)
+        return cls.from_arrays(
+            lons,
+            lats,
+            shifts[0],
+            shifts[1],
+            unit="seconds",
+            height_shift=shifts[2] if heights else None,
+            name=name,
+            method=method,
+            from_crs=from_crs,
+            to_crs=to_crs,
+            add_to=add_to,
+        )
+
+    @property
+    def bounds(self) -> Bounds:
+        """West, south, east, north of all sub-grids. East exceeds 180 if the grid crosses it."""
+        west, south, east, north = hull(sub.bounds for sub in self.subgrids)
+        return (west, south, east, north) if west >= -180 else (west + 360, south, east + 360, north)
+
+    @property
+    def has_heights(self) -> bool:
+        return bool(self.heights)
+
+    def locate(self, lon: Any, lat: Any) -> Any:
+        """The sub-grid in use at a point, or None. For arrays, an array of these."""
+        (lons, lats), shape = as_flat_points(lon, lat)
+        found = np.array([*self._ranked, None], object)[self._rank_at(lons, lats)]
+        return found.reshape(shape) if shape else found[0]
+
+    def close(self) -> None:
+        """Let go of the nodes, and so of a mapped file. The grid cannot be used afterwards."""
+        name = self.name
+        vars(self).clear()
+        vars(self).update(name=name)
+        object.__setattr__(self, "__class__", _ClosedGrid)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        count = len(self.subgrids)
+        return (
+            f"<Grid {self.name!r}: {count} sub-grid{'s' * (count != 1)}, "
+            f"{describe_bounds(self.bounds)}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @functools.cached_property
+    def _ranked(self) -> list[SubGrid]:
+        return by_precedence(self.subgrids)
+
+    @functools.cached_property
+    def _kernel(self) -> _native.Kernel:
+        if self.origin.holds_errors:
+            warn(f"{self.name} holds error estimates, not shifts; applying it gives no datum shift")
+        return build_kernel(self._ranked, self.heights)
+
+    def _rank_at(self, lons: Floats, lats: Floats) -> Integers:
+        ranks = np.empty(lons.size, np.int32)
+        self._kernel.locate(lons, lats, ranks)
+        return ranks
+
+    def _shift(self, direction: int, batch: Batch) -> None:
+        method = METHODS.index(batch.method or self.method)
+        self._kernel.arrays(direction, method, batch.taper, batch.keep, batch.threads, *batch[:4])
+
+    def _shift_point(
+        self,
+        direction: int,
+        lon: float,
+        lat: float,
+        height: float | None,
+        method: str | None,
+        edge: str,
+        on_error: str,
+    ) -> Result | None:
+        try:
+            number, taper, keep = _POINT_OPTIONS[method or self.method, edge, on_error]
+            x, y, z, status = self._kernel.point(direction, number, taper, keep, lon, lat, height)
+        except (KeyError, TypeError):
+            return None
+        if status > LAST_WITH_VALUE and on_error == "raise":
+            return None
+        return Result(x, y, z, STATUSES[status])
+
+
+_POINT_OPTIONS = {
+    (method, edge, on_error): (number, edge == "taper", on_error == "keep")
+    for number, method in enumerate(METHODS)
+    for edge in ("strict", "taper")
+    for on_error in ("nan", "keep", "raise")
+}
+
+
+class _ClosedGrid(Grid):
+    @property
+    def subgrids(self) -> tuple[SubGrid, ...]:  # type: ignore[override]
+        raise ArgumentError(f"{self.name}: the grid is closed")
+
+    def __repr__(self) -> str:
+        return f"<Grid {self.name!r}: closed>"
+
+
+def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Grid:
+    """A grid of changed sub-grids in the same tree. None drops one with its children."""
+    changed: dict[SubGrid | None, SubGrid | None] = {None: None}
+    for sub in sorted(grid.subgrids, key=lambda sub: sub.depth):
+        new = change(sub) if sub.parent in changed else None
+        if new is not None:
+            changed[sub] = dataclasses.replace(new, parent=changed[sub.parent])
+    kept = (changed.get(sub) for sub in grid.subgrids)
+    return dataclasses.replace(grid, subgrids=tuple(sub for sub in kept if sub is not None))
+
+
+def in_memory(grid: Grid) -> Grid:
+    """The grid with nodes of its own, independent of any file or larger grid."""
+
+    def packed(arrays: Sequence[Nodes]) -> list[Nodes]:
+        # A node's values side by side, so that they share a cache line.
+        nodes = np.stack(arrays, axis=-1, dtype=np.float32)
+        return [nodes[..., index] for index in range(len(arrays))]
+
+    def copied(sub: SubGrid) -> SubGrid:
+        lon, lat, *accuracy = packed(
+            [sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ())]
+        )
+        return dataclasses.replace(
+            sub,
+            lon_shift=Channel(lon, sub.lon_shift.scale),
+            lat_shift=Channel(lat, sub.lat_shift.scale),
+            accuracy=(accuracy[0], accuracy[1]) if accuracy else None,
+        )
+
+    heights = tuple(
+        HeightLayer(lattice, Channel(packed([shift.values])[0], shift.scale))
+        for lattice, shift in grid.heights
+    )
+    return dataclasses.replace(map_subgrids(grid, copied), heights=heights)

@@ -1,0 +1,65 @@
+"""Hands a grid's nodes to the native kernel, without copying them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridshift.core import _native
+from gridshift.core.lattice import Lattice, Nodes
+from gridshift.core.subgrid import HeightLayer, SubGrid
+
+if TYPE_CHECKING:
+    from gridshift.core._native import _Layer
+
+
+def by_precedence(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
+    """Deepest first, then finest, then in the file's order."""
+    return sorted(subgrids, key=lambda sub: (-sub.depth, _mesh_area(sub.lattice)))
+
+
+def build_kernel(ranked: Sequence[SubGrid], heights: Sequence[HeightLayer]) -> _native.Kernel:
+    order = ranked[0].lon_shift.values.dtype
+    horizontal = [
+        _layer(
+            sub.lattice,
+            _alike([sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ())], order),
+            (sub.lon_shift.scale, sub.lat_shift.scale),
+            marks=sub.shift_marks,
+            top_level=sub.parent is None,
+        )
+        for sub in ranked
+    ]
+    height_order = heights[0].shift.values.dtype if heights else order
+    vertical = [
+        _layer(lattice, _alike([shift.values], height_order), (shift.scale, shift.scale))
+        for lattice, shift in sorted(heights, key=lambda layer: _mesh_area(layer.lattice))
+    ]
+    return _native.Kernel(horizontal, not order.isnative, vertical, not height_order.isnative)
+
+
+def _mesh_area(lattice: Lattice) -> float:
+    """Rounded, so that noise in the steps does not outrank the file's order."""
+    return float(f"{lattice.step[0] * lattice.step[1]:.9e}")
+
+
+def _alike(arrays: list[Nodes], dtype: np.dtype[np.float32]) -> list[Nodes]:
+    """The kernel needs one byte order and one layout. Arrays from one file have that already."""
+    if all(array.dtype == dtype and array.strides == arrays[0].strides for array in arrays):
+        return arrays
+    return [np.ascontiguousarray(array, dtype) for array in arrays]
+
+
+def _layer(
+    lattice: Lattice,
+    arrays: list[Nodes],
+    scales: tuple[float, float],
+    *,
+    marks: bool = False,
+    top_level: bool = True,
+) -> _Layer:
+    west, south, _, _ = lattice.bounds
+    as_bytes = [array[..., None].view(np.uint8) for array in arrays]
+    return (west, south, *lattice.step, as_bytes, *scales, marks, top_level)

@@ -1,0 +1,181 @@
+"""Where nodes lie, and extents."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gridshift.errors import ArgumentError
+
+Floats: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
+Nodes: TypeAlias = "np.ndarray[Any, np.dtype[np.float32]]"
+Flags: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
+Codes: TypeAlias = "np.ndarray[Any, np.dtype[np.uint8]]"
+Integers: TypeAlias = "np.ndarray[Any, np.dtype[np.signedinteger[Any]]]"
+Bounds: TypeAlias = tuple[float, float, float, float]  # west, south, east, north in degrees
+
+SLACK = 1e-9  # degrees beyond a border that still count as on it
+SECONDS = 3600.0
+UNITS_PER_DEGREE = {"seconds": SECONDS, "minutes": 60.0, "degrees": 1.0}
+
+
+class Lattice(NamedTuple):
+    """Evenly spaced nodes. Bounds and steps keep the file's unit, but are east-positive."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+    lon_step: float
+    lat_step: float
+    rows: int
+    columns: int
+    units_per_degree: float = 1.0
+
+    @classmethod
+    def from_origin(
+        cls, west: float, south: float, lon_step: float, lat_step: float, rows: int, columns: int
+    ) -> Lattice:
+        east, north = west + (columns - 1) * lon_step, south + (rows - 1) * lat_step
+        return cls(west, south, east, north, lon_step, lat_step, rows, columns)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
+    def bounds(self) -> Bounds:
+        """In degrees. West lies in [-180, 180), so east exceeds 180 if the lattice crosses it."""
+        unit = self.units_per_degree
+        turns = math.floor((self.west / unit + 180) / 360) * 360 * unit
+        west, east = self.west - turns, self.east - turns
+        return west / unit, self.south / unit, east / unit, self.north / unit
+
+    @property
+    def step(self) -> tuple[float, float]:
+        """In degrees of longitude and latitude."""
+        lon, lat = self._spacing()
+        return lon / self.units_per_degree, lat / self.units_per_degree
+
+    @property
+    def lons(self) -> Floats:
+        return np.linspace(self.bounds[0], self.bounds[2], self.columns)
+
+    @property
+    def lats(self) -> Floats:
+        return np.linspace(self.bounds[1], self.bounds[3], self.rows)
+
+    def _spacing(self) -> tuple[float, float]:
+        return (
+            _true_step(self.east - self.west, self.columns, self.lon_step),
+            _true_step(self.north - self.south, self.rows, self.lat_step),
+        )
+
+    def problem(self) -> str | None:
+        """Why these nodes cannot lie on the globe, if they cannot."""
+        if self.rows < 1 or self.columns < 1:
+            return f"{self.rows} rows by {self.columns} columns is not a lattice"
+        west, south, east, north, lon_step, lat_step = (v / self.units_per_degree for v in self[:6])
+        steps = (lon_step, lat_step, *self.step)
+        if not all(1e-10 <= step <= 360 for step in steps):
+            return (
+                f"steps of {lon_step:g} and {lat_step:g} degrees cannot space {self.columns} "
+                f"columns from {west:g} to {east:g} and {self.rows} rows from {south:g} to {north:g}"
+            )
+        # Global lattices may have a ring of nodes beyond a pole or a full turn.
+        if not -90 - lat_step <= south <= north <= 90 + lat_step:
+            return f"latitudes {south:g} to {north:g} are not on the globe"
+        if not (-720 <= west <= east <= 720 and east - west <= 360 + 2 * lon_step):
+            return f"longitudes {west:g} to {east:g} are not on the globe"
+        return None
+
+    def window(self, rows: slice, columns: slice) -> Lattice:
+        """The part that `values[rows, columns]` fills. An edge that stays keeps its bits."""
+        lon_step, lat_step = self._spacing()
+        row_range, column_range = range(self.rows)[rows], range(self.columns)[columns]
+
+        def line(number: int, count: int, low: float, high: float, step: float) -> float:
+            return high if number == count - 1 else low + number * step
+
+        return self._replace(
+            west=line(column_range[0], self.columns, self.west, self.east, lon_step),
+            east=line(column_range[-1], self.columns, self.west, self.east, lon_step),
+            south=line(row_range[0], self.rows, self.south, self.north, lat_step),
+            north=line(row_range[-1], self.rows, self.south, self.north, lat_step),
+            rows=len(row_range),
+            columns=len(column_range),
+        )
+
+    def in_seconds(self) -> Lattice:
+        """Values within rounding of a whole thousandth of a second become exactly that."""
+
+        def convert(value: float) -> float:
+            seconds = value * (SECONDS / self.units_per_degree)
+            return round(seconds, 3) if abs(round(seconds, 3) - seconds) < 1e-7 else seconds
+
+        west, south, east, north, lon_step, lat_step = map(convert, (*self[:4], *self._spacing()))
+        return Lattice(west, south, east, north, lon_step, lat_step, *self.shape, SECONDS)
+
+    def matches(self, other: Lattice) -> bool:
+        near = turned_towards(other.bounds, self.bounds)
+        return self.shape == other.shape and np.allclose(self.bounds, near, rtol=0, atol=SLACK)
+
+    def describe(self) -> str:
+        return f"{self.rows} by {self.columns} nodes over {describe_bounds(self.bounds)}"
+
+
+def _true_step(span: float, count: int, stated: float) -> float:
+    """Text headers round their steps. The bounds are the more exact, so they decide."""
+    if count < 2 or math.isclose(stated * (count - 1), span, rel_tol=1e-13):
+        return stated
+    return span / (count - 1)
+
+
+def row_bands(rows: int, columns: int, nodes: int = 1 << 18) -> Iterator[slice]:
+    """Slices of rows that keep the work on a huge lattice within a little memory."""
+    height = max(1, nodes // max(columns, 1))
+    return (slice(row, min(row + height, rows)) for row in range(0, rows, height))
+
+
+def as_extent(extent: Sequence[float]) -> Bounds:
+    """Check a user's extent. One that crosses 180 comes back with east beyond 180."""
+    try:
+        west, south, east, north = map(float, extent)
+    except (TypeError, ValueError):
+        raise ArgumentError(
+            f"an extent is four numbers, west south east north, not {extent!r}"
+        ) from None
+    if not (-90 <= south < north <= 90 and abs(west) <= 720 and abs(east) <= 720 and west != east):
+        raise ArgumentError(
+            f"the extent west {west:g}, south {south:g}, east {east:g}, north {north:g} is no "
+            "area in degrees"
+        )
+    return west, south, east if east > west else west + (east - west) % 360, north
+
+
+def turned_towards(bounds: Bounds, other: Bounds) -> Bounds:
+    """`bounds`, moved by whole turns to lie nearest to `other`."""
+    west, south, east, north = bounds
+    turns = 360 * round((west + east - other[0] - other[2]) / 720)
+    return west - turns, south, east - turns, north
+
+
+def holds(outer: Bounds, inner: Bounds, slack: float = SLACK) -> bool:
+    west, south, east, north = turned_towards(inner, outer)
+    return (
+        min(west - outer[0], south - outer[1], outer[2] - east, outer[3] - north) >= -slack
+    )
+
+
+def hull(all_bounds: Iterable[Bounds]) -> Bounds:
+    listed = list(all_bounds)
+    wests, souths, easts, norths = zip(*(turned_towards(b, listed[0]) for b in listed), strict=True)
+    return min(wests), min(souths), max(easts), max(norths)
+
+
+def describe_bounds(bounds: Bounds) -> str:
+    west, south, east, north = bounds
+    return f"longitude {west:.8g} to {east:.8g}, latitude {south:.8g} to {north:.8g}"

@@ -1,0 +1,182 @@
+"""`forward` and `inverse`, for a grid and for a chain of grids alike."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridshift.core.inputs import as_flat_points, check_inplace, check_threads, threads_for
+from gridshift.core.lattice import Codes, Floats
+from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Result
+from gridshift.errors import PointError, check_choice
+
+# In the kernel's order.
+METHODS = ("bilinear", "biquadratic", "bicubic", "natspline")
+FORWARD, INVERSE, ONE_STEP = range(3)
+EDGES = ("strict", "taper")
+
+
+class Batch(NamedTuple):
+    """Flat arrays for the kernel. An output may be its input."""
+
+    inputs: list[Floats]
+    outputs: list[Floats]
+    status: Codes
+    accuracies: list[Floats]
+    method: str | None
+    taper: bool
+    keep: bool
+    threads: int
+
+
+def check_options(method: str | None, edge: str, threads: int | None) -> None:
+    if method is not None:
+        check_choice("method", method, METHODS)
+    check_choice("edge", edge, EDGES)
+    check_threads(threads)
+
+
+class Transformation:
+    name: str
+
+    def forward(
+        self,
+        lon: Any,
+        lat: Any,
+        height: Any = None,
+        *,
+        method: str | None = None,
+        edge: str = "strict",
+        on_error: str = "nan",
+        accuracy: bool = False,
+        threads: int | None = None,
+        inplace: bool = False,
+    ) -> Result:
+        """Shift points from the source datum to the target datum.
+
+        Args:
+            lon, lat: Degrees east and north; numbers, or arrays of any shape.
+            height: Ellipsoidal metres. A grid without a height layer passes it through.
+            method: "bilinear", "biquadratic", "bicubic" or "natspline". None is the format's own.
+            edge: "strict", or "taper" to fade the shift out over one mesh beyond the grid.
+            on_error: What a point without a value becomes: "nan", "keep" (its input), or
+                "raise" for a PointError that names the first one.
+            accuracy: Also return the interpolated accuracies.
+            threads: None uses all cores for big inputs. It never changes a result.
+            inplace: Write into the given float64 arrays.
+        """
+        return self._run(
+            FORWARD, lon, lat, height, method, edge, on_error, accuracy, threads, inplace
+        )
+
+    def inverse(
+        self,
+        lon: Any,
+        lat: Any,
+        height: Any = None,
+        *,
+        method: str | None = None,
+        edge: str = "strict",
+        on_error: str = "nan",
+        accuracy: bool = False,
+        threads: int | None = None,
+        inplace: bool = False,
+        one_step: bool = False,
+    ) -> Result:
+        """Find the points that `forward` takes to these. The arguments are the same.
+
+        `one_step` subtracts the shift at the given point instead. That is not the exact inverse,
+        but it is how NGS computes its official NADCON5 figures.
+        """
+        direction = ONE_STEP if one_step else INVERSE
+        return self._run(
+            direction, lon, lat, height, method, edge, on_error, accuracy, threads, inplace
+        )
+
+    def _shift(self, direction: int, batch: Batch) -> None:
+        raise NotImplementedError
+
+    def _shift_point(
+        self,
+        direction: int,
+        lon: float,
+        lat: float,
+        height: float | None,
+        method: str | None,
+        edge: str,
+        on_error: str,
+    ) -> Result | None:
+        """A short cut past NumPy. None leaves the point, and any error, to the general way."""
+        return None
+
+    def _run(
+        self,
+        direction: int,
+        lon: Any,
+        lat: Any,
+        height: Any,
+        method: str | None,
+        edge: str,
+        on_error: str,
+        accuracy: bool,
+        threads: int | None,
+        inplace: bool,
+    ) -> Result:
+        if (
+            isinstance(lon, _NUMBER)
+            and isinstance(lat, _NUMBER)
+            and (height is None or isinstance(height, _NUMBER))
+            and not (accuracy or inplace)
+            and (threads is None or threads == 1)
+        ):
+            result = self._shift_point(direction, lon, lat, height, method, edge, on_error)
+            if result is not None:
+                return result
+        check_options(method, edge, threads)
+        check_choice("on_error", on_error, ("nan", "keep", "raise"))
+        given = (lon, lat) if height is None else (lon, lat, height)
+        if inplace:
+            check_inplace(given)
+        inputs, shape = as_flat_points(*given)
+        count = inputs[0].size
+        # Before "raise" nothing may be written, or the caller's arrays would be half shifted.
+        direct = inplace and on_error != "raise"
+        outputs = inputs if direct else [np.empty(count) for _ in inputs]
+        status = np.empty(count, np.uint8)
+        accuracies = [np.empty(count), np.empty(count)] if accuracy else []
+        taper, keep, threads = edge == "taper", on_error == "keep", threads_for(count, threads)
+        self._shift(direction, Batch(inputs, outputs, status, accuracies, method, taper, keep, threads))
+        if on_error == "raise":
+            self._raise_at_first_failure(inputs, status, shape)
+
+        if inplace:
+            for target, output in zip(given, outputs, strict=True):
+                if not np.may_share_memory(target, output):
+                    target[...] = output.reshape(shape)
+        elif not shape:
+            values = [float(array[0]) for array in (*outputs, *accuracies)]
+            return _result(values[: len(given)], STATUSES[status[0]], values[len(given) :])
+        shaped = list(given) if inplace else [array.reshape(shape) for array in outputs]
+        return _result(shaped, status.reshape(shape), [a.reshape(shape) for a in accuracies])
+
+    def _raise_at_first_failure(
+        self, inputs: list[Floats], status: Codes, shape: tuple[int, ...]
+    ) -> None:
+        if status.max(initial=0) <= LAST_WITH_VALUE:
+            return
+        first = int(np.argmax(status > LAST_WITH_VALUE))
+        index = ", ".join(str(i) for i in np.unravel_index(first, shape)) if shape else ""
+        raise PointError(
+            f"{self.name}: {f'point [{index}]' if index else 'the point'} at lon "
+            f"{float(inputs[0][first])}, lat {float(inputs[1][first])} is "
+            f"{CAUSES[STATUSES[status[first]]]}"
+        )
+
+
+_NUMBER = (float, int)
+
+
+def _result(coordinates: list[Any], status: Any, accuracies: list[Any]) -> Result:
+    lon, lat, *height = coordinates
+    return Result(lon, lat, height[0] if height else None, status, *accuracies)

@@ -1,0 +1,1 @@
+"""Operations that take a Grid: crop, validate, scopes, compare."""

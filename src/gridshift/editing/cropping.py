@@ -1,0 +1,101 @@
+"""Cuts a grid down to an extent."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from gridshift.core.grid import Grid, map_subgrids
+from gridshift.core.lattice import SLACK, Bounds, Lattice, as_extent, describe_bounds, hull
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.errors import ArgumentError
+
+Window = tuple[slice, slice]  # rows, columns
+
+
+def crop(grid: Grid, extent: Sequence[float]) -> Grid:
+    """The part of a grid that covers `extent`: west, south, east, north in degrees.
+
+    Each edge moves outward to a grid line, for a child to one of its parent's. Sub-grids that
+    the extent misses, or only touches, are dropped. West may exceed east, to cross 180. The
+    result shares its nodes with `grid`.
+    """
+    area = as_extent(extent)
+    windows: dict[SubGrid, Window] = {}
+    kept_children: dict[SubGrid | None, list[Bounds]] = defaultdict(list)
+    for sub in sorted(grid.subgrids, key=lambda sub: -sub.depth):
+        if needed := overlap(sub.bounds, area):
+            # A child that is off its parent's lines could otherwise stick out of it.
+            needed = hull([needed, *kept_children[sub]])
+            if sub.parent and (on_parent := overlap(sub.parent.bounds, needed)):
+                lines = sub.parent.lattice.window(*window_over(sub.parent.lattice, on_parent))
+                needed = hull([needed, lines.bounds])
+            windows[sub] = window_over(sub.lattice, overlap(sub.bounds, needed) or needed)
+            kept_children[sub.parent].append(sub.lattice.window(*windows[sub]).bounds)
+
+    cropped = map_subgrids(grid, lambda sub: _cut(sub, windows[sub]) if sub in windows else None)
+    if not cropped.subgrids:
+        swapped = overlap(grid.bounds, (area[1], area[0], area[3], area[2]))
+        raise ArgumentError(
+            f"{grid.name}: the extent ({describe_bounds(area)}) misses the grid "
+            f"({describe_bounds(grid.bounds)})"
+            + "; it would meet it with longitudes and latitudes swapped" * bool(swapped)
+        )
+    return dataclasses.replace(cropped, heights=_heights(grid, windows, cropped.bounds))
+
+
+def overlap(bounds: Bounds, area: Bounds) -> Bounds | None:
+    """The part of `bounds` within `area`. If that is two pieces, what lies between is kept too."""
+    west, south, east, north = bounds
+    turns = 360 * math.floor((west - area[0]) / 360)
+    pieces = [
+        (max(west, area[0] + turn), min(east, area[2] + turn))
+        for turn in (turns - 360, turns, turns + 360, turns + 720)
+        if area[0] + turn < east - SLACK and area[2] + turn > west + SLACK
+    ]
+    if not pieces or area[1] >= north - SLACK or area[3] <= south + SLACK:
+        return None
+    return pieces[0][0], max(south, area[1]), pieces[-1][1], min(north, area[3])
+
+
+def window_over(lattice: Lattice, part: Bounds) -> Window:
+    """The fewest nodes that cover `part`, which is in the turn of `lattice.bounds`."""
+
+    def lines(low: float, high: float, origin: float, step: float, count: int) -> slice:
+        first = max(min(math.floor((low - origin + SLACK) / step), count - 2), 0)
+        last = min(max(math.ceil((high - origin - SLACK) / step), first + 1), count - 1)
+        return slice(first, last + 1)
+
+    (west, south, _, _), (lon_step, lat_step) = lattice.bounds, lattice.step
+    return (
+        lines(part[1], part[3], south, lat_step, lattice.rows),
+        lines(part[0], part[2], west, lon_step, lattice.columns),
+    )
+
+
+def _cut_channel(channel: Channel, window: Window) -> Channel:
+    return Channel(channel.values[window], channel.scale)
+
+
+def _cut(sub: SubGrid, window: Window) -> SubGrid:
+    return dataclasses.replace(
+        sub,
+        lattice=sub.lattice.window(*window),
+        lon_shift=_cut_channel(sub.lon_shift, window),
+        lat_shift=_cut_channel(sub.lat_shift, window),
+        accuracy=sub.accuracy and (sub.accuracy[0][window], sub.accuracy[1][window]),
+    )
+
+
+def _heights(grid: Grid, windows: dict[SubGrid, Window], kept: Bounds) -> tuple[HeightLayer, ...]:
+    """A layer on a sub-grid's lattice is cut like that sub-grid; any other covers what is kept."""
+    twins = {sub.lattice: windows.get(sub) for sub in grid.subgrids}
+    layers = []
+    for lattice, shift in grid.heights:
+        part = overlap(lattice.bounds, kept)
+        if window := twins.get(lattice, part and window_over(lattice, part)):
+            layers.append(HeightLayer(lattice.window(*window), _cut_channel(shift, window)))
+    # With no layer left, heights would pass through unshifted instead of being OUTSIDE.
+    return tuple(layers) or grid.heights

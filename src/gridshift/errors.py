@@ -1,0 +1,91 @@
+"""Everything that gridshift raises or warns about."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterator
+
+
+class GridShiftError(Exception):
+    """The base of all errors. Its message is one line: the file, the place and the cause."""
+
+
+class ArgumentError(GridShiftError, ValueError):
+    """An argument or option is wrong, or one is needed."""
+
+
+class FormatError(GridShiftError, ValueError):
+    """A file is damaged, ambiguous, or not what it should be."""
+
+
+class FileError(GridShiftError, OSError):
+    """A file cannot be read or written."""
+
+
+class MissingFileError(FileError, FileNotFoundError):
+    """A file does not exist."""
+
+
+class PointError(GridShiftError, ValueError):
+    """A point has no value, and the caller asked to stop at that."""
+
+
+class LossyError(GridShiftError, ValueError):
+    """The output cannot hold all that the input holds."""
+
+
+class MissingExtraError(GridShiftError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class GridShiftWarning(UserWarning):
+    """The work was done, but something about it needs a look."""
+
+
+def warn(message: str) -> None:
+    """Warn from the caller's line, however deep inside the package we are."""
+    package, level, frame = os.path.dirname(__file__), 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, GridShiftWarning, stacklevel=level)
+
+
+def printable(text: str) -> str:
+    """Text from a file with its control characters spelled out, safe for a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def quoted(text: str, most: int = 60) -> str:
+    """Text from a file, shortened and in quotes, for a message."""
+    return f'"{printable(text[:most])}{"..." if len(text) > most else ""}"'
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ArgumentError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def require_extra(extra: str, purpose: str, *modules: str) -> None:
+    for module in modules:
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            raise MissingExtraError(
+                f'{purpose} needs {module}: in the gridshift folder, run pip install ".[{extra}]"'
+            ) from error
+
+
+@contextlib.contextmanager
+def file_errors(name: object, doing: str) -> Iterator[None]:
+    """Turn the system's errors into ours, with the file's name."""
+    try:
+        yield
+    except (GridShiftError, BrokenPipeError):
+        raise
+    except OSError as error:
+        kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
+        raise kind(f"{name}: cannot {doing}: {error.strerror or error}") from error

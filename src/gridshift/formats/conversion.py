@@ -1,0 +1,100 @@
+"""What all writers share: the rules for what an output format cannot hold."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+from gridshift.core.datum import Datum, as_datum
+from gridshift.core.grid import Grid
+from gridshift.core.subgrid import SubGrid
+from gridshift.errors import ArgumentError, LossyError, MissingExtraError, quoted
+
+
+class Output:
+    """The file being written, and what its user should be told once it is."""
+
+    def __init__(self, name: str, format: str, *, text: bool, byte_order: str, lossy: bool) -> None:
+        self.name = name
+        self.format = format
+        self.text = text
+        self.byte_order = byte_order
+        self.lossy = lossy
+        self.notes: dict[str, None] = {}
+
+    def note(self, message: str) -> None:
+        self.notes[message] = None
+
+    def refusal(self, message: str) -> ArgumentError:
+        return ArgumentError(f"{self.name}: {message}")
+
+    def lose(self, message: str) -> None:
+        if not self.lossy:
+            raise LossyError(f"{self.name}: {message}; to accept that, give --lossy (lossy=True)")
+        self.note(message.replace("would be", "are"))
+
+    def expect_method(self, grid: Grid, method: str) -> None:
+        if grid.method != method:
+            self.note(
+                f"{grid.name} is interpolated {grid.method}, but readers of {self.format} use "
+                f"{method}, so results between nodes will differ"
+            )
+
+
+def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
+    """Both datums with their axes: from the grid, or else from its EPSG codes."""
+
+    def complete(datum: Datum, end: str) -> Datum:
+        if datum.semi_major is not None and datum.semi_minor is not None:
+            return datum
+        if datum.epsg is not None:
+            try:
+                found = as_datum(f"EPSG:{datum.epsg}")
+                return found._replace(name=datum.name or found.name)
+            except (ArgumentError, MissingExtraError) as error:
+                reason = f"its code cannot be looked up ({error})"
+        else:
+            reason = f"{grid.name} does not say"
+        raise output.refusal(
+            f"{output.format} needs the {end} ellipsoid, and {reason}; give --from-crs and --to-crs "
+            "(from_crs, to_crs)"
+        )
+
+    return complete(grid.source, "source"), complete(grid.target, "target")
+
+
+def parents_first(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
+    """The given order, except that no child comes before its parent, which PROJ cannot read."""
+    ordered: dict[SubGrid, None] = {}
+
+    def place(sub: SubGrid | None) -> None:
+        if sub is not None and sub not in ordered:
+            place(sub.parent)
+            ordered[sub] = None
+
+    for sub in subgrids:
+        place(sub)
+    return list(ordered)
+
+
+def unique_names(
+    wanted: Sequence[str], output: Output, *, width: int = 255, reserved: str = ""
+) -> list[str]:
+    """Blank and repeated names get a number. The first holder of a name keeps it."""
+    taken, used = {name.upper() for name in wanted}, {"", reserved}
+    numbers: dict[str, itertools.count[int]] = {}
+    names, renamed = [], []
+    for name in wanted:
+        new = name
+        if name.upper() in used:
+            while new.upper() in taken:
+                suffix = f"_{next(numbers.setdefault(name, itertools.count(2 if name else 1)))}"
+                new = (name or "GRID")[: width - len(suffix)] + suffix
+            renamed.append(f"{quoted(name)} to {quoted(new)}")
+        taken.add(new.upper())
+        used.add(new.upper())
+        names.append(new)
+    if renamed:
+        more = f" and {len(renamed) - 10} more" * (len(renamed) > 10)
+        output.note(f"sub-grids need unique names, so renamed {', '.join(renamed[:10])}{more}")
+    return names

@@ -1,0 +1,126 @@
+"""Text as editors save it, turned into chunks of whole lines. All text input passes here."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from gridshift.errors import ArgumentError, FormatError, file_errors
+from gridshift.limits import MAX_LINE_BYTES
+
+LINE_END = re.compile(rb"\r\n|\r|\n")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+
+
+class Encoding(NamedTuple):
+    """`codec` is None for UTF-8 and code pages, whose bytes pass through as they are."""
+
+    codec: str | None = None
+    mark: bytes = b""
+
+    def restore(self, text: bytes) -> bytes:
+        """A chunk in the file's own encoding again."""
+        return text.decode().encode(self.codec) if self.codec else text
+
+
+def detect_encoding(head: bytes, stated: str | None = None) -> Encoding:
+    for mark, codec in _MARKS:
+        if head.startswith(mark):
+            return Encoding(None if codec == "utf-8" else codec, mark)
+    # UTF-16 without a mark: digits and Latin letters leave every other byte zero.
+    pairs = len(head[:512]) // 2
+    even, odd = head[0:512:2].count(0), head[1:512:2].count(0)
+    if pairs and max(even, odd) > 0.6 * pairs and min(even, odd) < 0.05 * pairs:
+        return Encoding("utf-16-le" if odd > even else "utf-16-be")
+    if stated is None:
+        return Encoding()
+    try:
+        "".encode(stated)
+        name = codecs.lookup(stated).name
+    except LookupError:
+        raise ArgumentError(f"{stated!r} is not an encoding that Python knows") from None
+    if name in ("utf-16", "utf-32"):
+        name += "-le"  # the plain codec would write a mark before every chunk
+    return Encoding(None if name.startswith("utf-8") else name)
+
+
+def as_text(raw: bytes) -> str:
+    """A name or a cell. What is not UTF-8 is taken for the Western Windows code page."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
+
+def head_as_text(head: bytes) -> str:
+    encoding = detect_encoding(head)
+    return head[len(encoding.mark) :].decode(encoding.codec or "utf-8", "replace")
+
+
+def count_lines(text: bytes) -> int:
+    ends = text.count(b"\n")
+    return ends + text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else ends
+
+
+class TextChunks:
+    """Iterates over whole lines in an ASCII-compatible encoding, about a megabyte at a time.
+
+    From a pipe it yields what has arrived, so a line can be answered before the next is sent.
+    """
+
+    def __init__(self, stream: BinaryIO, name: str, encoding: str | None = None) -> None:
+        self.name = name
+        self.bytes_read = 0
+        self._read_some = getattr(stream, "read1", stream.read)
+        self._head = self._read()
+        while len(self._head) < 4 and not self._head.endswith(b"\n") and (more := self._read()):
+            self._head += more
+        self.encoding = detect_encoding(self._head, encoding)
+
+    def _read(self) -> bytes:
+        with file_errors(self.name, "read it"):
+            data: bytes = self._read_some(MAX_LINE_BYTES)
+        self.bytes_read += len(data)
+        return data
+
+    def _decoded(self) -> Iterator[bytes]:
+        data, codec = self._head[len(self.encoding.mark) :] or self._read(), self.encoding.codec
+        decoder = codecs.getincrementaldecoder(codec)() if codec else None
+        while True:
+            try:
+                yield decoder.decode(data, final=not data).encode() if decoder else data
+            except UnicodeError:
+                raise FormatError(
+                    f"{self.name}: the text before byte {self.bytes_read:,} is not valid {codec}"
+                ) from None
+            if not data:
+                return
+            data = self._read()
+
+    def __iter__(self) -> Iterator[bytes]:
+        pending, done = b"", 0
+        for data in self._decoded():
+            first_end = LINE_END.search(pending[-1:] + data[:MAX_LINE_BYTES])
+            if len(pending) - 1 + (first_end.start() if first_end else len(data)) > MAX_LINE_BYTES:
+                raise FormatError(
+                    f"{self.name}: the line at byte {done:,} is longer than the limit of 1 MiB"
+                )
+            # A CR at the very end may be the first half of a CRLF.
+            cut = data.rfind(b"\n") + 1
+            cut = max(cut, data.rfind(b"\r", cut, len(data) - 1) + 1)
+            if cut or (data and pending.endswith(b"\r")):
+                chunk, pending = b"".join((pending, memoryview(data)[:cut])), data[cut:]
+                done += len(chunk)
+                yield chunk
+            else:
+                pending += data
+        if pending:
+            yield pending

@@ -1,0 +1,1 @@
+"""GEOCON, binary (.gcb) and text (.gca)."""

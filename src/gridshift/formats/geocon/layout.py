@@ -1,0 +1,47 @@
+"""The header of a GEOCON file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from gridshift.core.datum import Datum, semi_minor_of
+from gridshift.core.lattice import Nodes
+from gridshift.formats.header import Field
+
+MAGIC = 0x47434F4E  # "GCON"
+VERSION = 1
+HEADER_BYTES = 632
+PREAMBLE = "4i"  # magic, version, header length, reserved; the text form has none
+
+# In the groups that blank lines set apart in text. A string's width includes its terminator.
+GROUPS = (
+    (Field("info", str, 80), Field("source", str, 80), Field("date", str, 24)),
+    (Field("lat_dir", int, choices=("S-N", "N-S")), Field("lon_dir", int, choices=("W-E", "E-W"))),
+    (Field("nrows", int), Field("ncols", int)),
+    (Field("lat_south", float), Field("lat_north", float)),
+    (Field("lon_west", float), Field("lon_east", float)),
+    (Field("lat_delta", float), Field("lon_delta", float)),
+    (Field("horz_scale", float), Field("vert_scale", float)),
+    *(
+        (
+            Field(f"{end}_gcs", str, 80),
+            Field(f"{end}_vcs", str, 80),
+            Field(f"{end}_semi_major", float),
+            Field(f"{end}_flattening", float),
+        )
+        for end in ("from", "to")
+    ),
+)
+FIELDS = tuple(field for group in GROUPS for field in group)
+BINARY = PREAMBLE + "".join(field.code for field in FIELDS)
+
+
+def datum_in(header: Mapping[str, Any], end: str) -> Datum:
+    major = header[f"{end}_semi_major"]
+    return Datum(header[f"{end}_gcs"], major, semi_minor_of(major, header[f"{end}_flattening"]))
+
+
+def reoriented(nodes: Nodes, header: Mapping[str, Any]) -> Nodes:
+    """From the file's order to south-west first, or back."""
+    return nodes[:: -1 if header["lat_dir"] else 1, :: -1 if header["lon_dir"] else 1]

@@ -1,0 +1,151 @@
+"""Reads .gcb and .gca files."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import struct
+from typing import Any
+
+import numpy as np
+
+from gridshift.core.findings import Finding, finding
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.lattice import Lattice, Nodes
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.errors import FormatError, quoted
+from gridshift.formats.geocon import layout
+from gridshift.formats.header import PREFIX, clean_text
+from gridshift.formats.source import Source
+from gridshift.formats.tokens import Tokens
+
+_SHORTEST_NODE = len("0 0 0\n")
+
+
+def recognise_binary(head: bytes) -> bool:
+    return head[:4] in (b"NOCG", b"GCON")
+
+
+def recognise_text(text: str) -> bool:
+    return bool(re.search(r"(?:^|[\r\n])[ \t]*(lat_dir|horz_scale)\b", text, re.IGNORECASE))
+
+
+def read_binary(source: Source) -> Grid:
+    data, byte_order = source.buffer(), "big" if source.head[:4] == b"GCON" else "little"
+    if len(data) < layout.HEADER_BYTES:
+        raise FormatError(f"{source.name}: the file is cut off at byte {len(data)}, in its header")
+    _, version, length, _, *values = struct.unpack_from(PREFIX[byte_order] + layout.BINARY, data)
+    if (version, length) != (layout.VERSION, layout.HEADER_BYTES):
+        raise FormatError(
+            f"{source.name}: the header has version {version} and {length} bytes; only version "
+            f"{layout.VERSION}, of {layout.HEADER_BYTES} bytes, is defined"
+        )
+    header = {
+        field.name: clean_text(value) if field.kind is str else value
+        for field, value in zip(layout.FIELDS, values, strict=True)
+    }
+    findings: list[Finding] = []
+    lattice, nodes = _checked_lattice(header, findings), None
+    if lattice:
+        count, room = math.prod(lattice.shape), len(data) - layout.HEADER_BYTES
+        if count * 12 == room:
+            dtype = PREFIX[byte_order] + "f4"
+            nodes = np.frombuffer(data, dtype, count * 3, layout.HEADER_BYTES)
+        else:
+            findings.append(_wrong_count(lattice, room / 12, f"{room:,} bytes follow the header"))
+    return _as_grid(source.name, header, byte_order, lattice, nodes, findings)
+
+
+def read_text(source: Source) -> Grid:
+    header: dict[str, Any] = {}
+    findings: list[Finding] = []
+    with source.stream() as stream:
+        tokens = Tokens(stream, source.name)
+        for field in layout.FIELDS:
+            _, value = tokens.read_field(field)
+            if field.kind is str and len(value := clean_text(value)) >= field.width:
+                message = (
+                    f"line {tokens.line_number - 1}: {field.name} {quoted(value)} is cut to "
+                    f"{field.width - 1} characters"
+                )
+                findings.append(finding("field-length", message))
+                value = value[: field.width - 1].rstrip()
+            header[field.name] = value
+        lattice, nodes = _checked_lattice(header, findings), None
+        if lattice:
+            wanted = math.prod(lattice.shape)
+            nodes = np.empty((min(wanted, source.size // _SHORTEST_NODE), 3), np.float32)
+            count = tokens.read_nodes(nodes, 3) + tokens.count_nodes(3, 3)
+            if tokens.peek() is not None:
+                raise tokens.error("a node of three numbers" if count < wanted else "no more text")
+            if count != wanted:
+                where = f"the lines up to {tokens.line_number - 1} hold {count:,}"
+                findings.append(_wrong_count(lattice, count, where))
+                nodes = None
+    return _as_grid(source.name, header, "little", lattice, nodes, findings)
+
+
+def _wrong_count(lattice: Lattice, found: float, where: str) -> Finding:
+    stated = math.prod(lattice.shape)
+    message = f"{lattice.rows} rows by {lattice.columns} columns are {stated:,} nodes, but {where}"
+    if found < stated:
+        return finding("truncated", message + ": the file is cut off", stated=stated, found=found)
+    return finding("node-count", message, stated=stated, found=found)
+
+
+def _checked_lattice(header: dict[str, Any], findings: list[Finding]) -> Lattice | None:
+    faults = [
+        finding(code, f"{key} is {header[key]:g}, not {expected}", None, value=header[key])
+        for code, keys, is_sound, expected in (
+            ("syntax", ("lat_dir", "lon_dir"), lambda v: v in (0, 1), "0 or 1"),
+            ("node-count", ("nrows", "ncols"), lambda v: v > 0, "a positive count"),
+            ("step", ("lat_delta", "lon_delta"), lambda v: 0 < v < math.inf, "a positive number"),
+            ("units", ("horz_scale", "vert_scale"), lambda v: 1e-9 < v < 1e18, "a positive scale"),
+        )
+        for key in keys
+        if not is_sound(header[key])  # type: ignore[no-untyped-call]
+    ]
+    # Across 180 lon_east is less than lon_west, so the origin, steps and counts decide.
+    keys = ("lon_west", "lat_south", "lon_delta", "lat_delta", "nrows", "ncols")
+    lattice = Lattice.from_origin(*(header[key] for key in keys))
+    if not faults and (problem := lattice.problem()):
+        faults.append(finding("bounds", problem))
+    findings += faults
+    if faults:
+        return None
+    for key, edge, step in (
+        ("lat_north", lattice.north, lattice.lat_step),
+        ("lon_east", lattice.east, lattice.lon_step),
+    ):
+        if not abs((header[key] - edge + 180) % 360 - 180) <= 1e-3 * step:
+            message = f"{key} is {header[key]:.10g}, but the step and count lead to {edge:.10g}"
+            findings.append(finding("range", message, stated=header[key], implied=edge))
+    return lattice
+
+
+def _as_grid(
+    name: str,
+    header: dict[str, Any],
+    byte_order: str,
+    lattice: Lattice | None,
+    nodes: Nodes | None,
+    findings: list[Finding],
+) -> Grid:
+    label = f"{header['info']} {os.path.basename(name)}".lower()
+    holds_errors = "error" in label and "shift" not in label
+    subgrids, heights = [], []
+    if lattice and nodes is not None:
+        nodes = layout.reoriented(nodes.reshape(*lattice.shape, 3), header)
+        lat, lon = (Channel(nodes[..., index], 1 / header["horz_scale"]) for index in (0, 1))
+        subgrids.append(SubGrid("GEOCON", lattice, lon, lat))
+        heights.append(HeightLayer(lattice, Channel(nodes[..., 2], 1 / header["vert_scale"])))
+    return Grid(
+        tuple(subgrids),
+        tuple(heights),
+        name,
+        "biquadratic",
+        layout.datum_in(header, "from"),
+        layout.datum_in(header, "to"),
+        Origin("GEOCON", byte_order, header, tuple(findings), holds_errors),
+    )

@@ -1,0 +1,153 @@
+"""Writes any Grid as a .gcb or .gca file."""
+
+from __future__ import annotations
+
+import math
+import os
+import struct
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gridshift.core.datum import Datum, inverse_flattening_of
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import SLACK, Flags, Nodes, holds, row_bands
+from gridshift.core.subgrid import Channel, SubGrid, all_corners, any_mesh
+from gridshift.errors import quoted
+from gridshift.formats.conversion import Output, ellipsoids
+from gridshift.formats.geocon import layout
+from gridshift.formats.header import PREFIX, Field, clean_text
+from gridshift.formats.tokens import as_token, write_nodes
+
+
+def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+    sub = max(grid.subgrids, key=lambda s: (s.parent is None, _area(s)))
+    if len(grid.subgrids) > 1:
+        output.lose(f"GEOCON holds one lattice, so all sub-grids but {sub.name} would be lost")
+    if sub.accuracy is not None and any((values > 0).any() for values in sub.accuracy):
+        output.note("GEOCON holds no accuracies, so they are dropped")
+    output.expect_method(grid, "biquadratic")
+    height = _height_on(grid, sub, output)
+    header = header_for(grid, sub, *ellipsoids(grid, output))
+    header.setdefault("vert_scale", _per_unit(height.scale))
+    values = [_fitted(field, header[field.name], output) for field in layout.FIELDS]
+    bands = _bands(sub, height, _nodes_to_keep(sub, output), header)
+    if output.text:
+        for field, value in zip(layout.FIELDS, values, strict=True):
+            last_of_group = any(field is group[-1] for group in layout.GROUPS)
+            file.write(f"{field.name:16} {_token(field, value)}\n".encode() + b"\n" * last_of_group)
+        write_nodes(file, bands)
+    else:
+        prefix = PREFIX[output.byte_order]
+        preamble = layout.MAGIC, layout.VERSION, layout.HEADER_BYTES, 0
+        packed = (value.encode() if isinstance(value, str) else value for value in values)
+        file.write(struct.pack(prefix + layout.BINARY, *preamble, *packed))
+        for band in bands:
+            file.write(band.astype(prefix + "f4", copy=False).data)
+
+
+def header_for(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[str, Any]:
+    """The grid's own GEOCON header where it has one, brought up to date with its lattice."""
+    kind = "errors" if grid.origin.holds_errors else "shifts"
+    header: dict[str, Any] = {
+        "info": f"{kind.capitalize()}: {source.name or 'source'} to {target.name or 'target'}",
+        "source": os.path.basename(grid.name),
+        "date": "",
+        "lat_dir": 0,
+        "lon_dir": 0,
+        "horz_scale": _per_unit(sub.lat_shift.scale),
+        "from_vcs": "",
+        "to_vcs": "",
+    }
+    if grid.origin.format in ("GEOCON", "NGS"):
+        header |= grid.origin.header
+    west, south, east, north = sub.bounds
+    edges = {"lon_west": west, "lon_east": east - 360 * (east > 180 + SLACK)}
+    for key, edge in (edges | {"lat_south": south, "lat_north": north}).items():
+        if not abs((header.get(key, math.nan) - edge + 180) % 360 - 180) < 1e-12:
+            header[key] = round(edge, 13)
+    header["lon_delta"], header["lat_delta"] = sub.step
+    header["nrows"], header["ncols"] = sub.shape
+    for end, datum in (("from", source), ("to", target)):
+        if f"{end}_gcs" not in header or layout.datum_in(header, end) != datum:
+            header[f"{end}_gcs"], header[f"{end}_semi_major"] = datum.name, datum.semi_major
+            header[f"{end}_flattening"] = inverse_flattening_of(datum)
+    return header
+
+
+def _area(sub: SubGrid) -> float:
+    west, south, east, north = sub.bounds
+    return (east - west) * (north - south)
+
+
+def _per_unit(scale: float) -> float:
+    """The header's scale under which the stored values can stay as they are."""
+    return float(f"{1 / abs(scale):.15g}")
+
+
+def _fitted(field: Field, value: Any, output: Output) -> Any:
+    if field.kind is not str:
+        return field.kind(value)
+    fitted = clean_text(value).encode()[: field.width - 1].decode(errors="ignore").rstrip()
+    if fitted != value:
+        output.note(f"{field.name} {quoted(value)} is cut to {field.width - 1} bytes of plain text")
+    return fitted
+
+
+def _token(field: Field, value: Any) -> str:
+    if field.kind is str:
+        return as_token(value, always_quoted=True)
+    return field.choices[value] if field.choices else repr(value).removesuffix(".0")
+
+
+def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
+    if not grid.heights:
+        return Channel(np.broadcast_to(np.float32(0), sub.shape), 1.0)
+    for lattice, shift in grid.heights:
+        if lattice.matches(sub.lattice):
+            return shift
+    message = "GEOCON has one lattice, so heights would be resampled onto the horizontal one"
+    if all(
+        layer.lattice.step[0] >= sub.step[0]
+        and layer.lattice.step[1] >= sub.step[1]
+        and holds(layer.lattice.bounds, sub.bounds)
+        for layer in grid.heights
+    ):
+        output.note(message.replace("would be", "are"))
+    else:
+        output.lose(message + ", and some would be lost")
+    zero = Channel(np.broadcast_to(np.float32(0), sub.shape), 1.0)
+    sampler = Grid((SubGrid("", sub.lattice, zero, zero),), grid.heights, method=grid.method)
+    heights = np.empty(sub.shape, np.float32)
+    for rows in row_bands(*sub.shape):
+        heights[rows] = sampler.forward(sub.lons, sub.lats[rows, None], 0.0).height
+    return Channel(heights, 1.0)
+
+
+def _nodes_to_keep(sub: SubGrid, output: Output) -> Flags:
+    """The others become NaN, which is the only way in which GEOCON can hold a scope."""
+    keep, valid = sub.has_shift(), sub.valid
+    if not valid.all():
+        if not np.array_equal(all_corners(keep), valid):
+            keep &= any_mesh(valid)
+        if regained := int(np.count_nonzero(all_corners(keep) & ~valid)):
+            output.lose(
+                "GEOCON can exclude only all four meshes around a node, so the scope would be "
+                f"lost in {regained:,} meshes"
+            )
+        output.note("nodes outside the scope are written as NaN, which other software may reject")
+    return keep
+
+
+def _bands(sub: SubGrid, height: Channel, keep: Flags, header: dict[str, Any]) -> Iterator[Nodes]:
+    bands = list(row_bands(*sub.shape, nodes=1 << 15))
+    for rows in reversed(bands) if header["lat_dir"] else bands:
+        channels = (
+            sub.lat_shift.stored_as(1 / header["horz_scale"], rows),
+            sub.lon_shift.stored_as(1 / header["horz_scale"], rows),
+            height.stored_as(1 / header["vert_scale"], rows),
+        )
+        band = np.stack(channels, axis=-1, dtype=np.float32)
+        band[~keep[rows] & np.isfinite(band[..., :2]).all(axis=-1), :2] = np.nan
+        yield np.ascontiguousarray(layout.reoriented(band, header))

@@ -1,0 +1,1 @@
+"""Geodetic TIFF, the GeoTIFF profile in which PROJ distributes its grids."""

@@ -1,0 +1,122 @@
+"""The tags that make a TIFF a geodetic grid: GeoKeys and GDAL's metadata."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+from xml.etree import ElementTree
+
+from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of
+from gridshift.formats.header import as_ascii, clean_text
+
+DESCRIPTION, COPYRIGHT, PIXEL_SCALE, TIEPOINT = 270, 33432, 33550, 33922
+KEY_DIRECTORY, KEY_DOUBLES, KEY_TEXT, METADATA, NO_DATA = 34735, 34736, 34737, 42112, 42113
+
+MODEL_TYPE, RASTER_TYPE, CRS_CODE, CRS_NAME, DATUM_CODE = 1024, 1025, 2048, 2049, 2050
+ANGULAR_UNIT, ELLIPSOID_CODE, SEMI_MAJOR, SEMI_MINOR, INVERSE_FLATTENING = (2054, *range(2056, 2060))
+GEOGRAPHIC, PIXEL_IS_POINT, DEGREE, USER_DEFINED = 2, 2, 9102, 32767
+
+HORIZONTAL, THREE_D, HEIGHT = "HORIZONTAL_OFFSET", "GEOGRAPHIC_3D_OFFSET", "ELLIPSOIDAL_HEIGHT_OFFSET"
+LAT_BAND, LON_BAND, HEIGHT_BAND = "latitude_offset", "longitude_offset", "ellipsoidal_height_offset"
+LAT_ACCURACY, LON_ACCURACY = "latitude_offset_accuracy", "longitude_offset_accuracy"
+
+# An item's key is its name and its band, or None for the whole image.
+Items = dict[tuple[str, int | None], str]
+_ROLES = ("DESCRIPTION", "UNITTYPE", "SCALE", "OFFSET")
+
+
+def parse_items(xml: str | None) -> Items:
+    if not xml:
+        return {}
+    if "<!DOCTYPE" in xml:  # entities could expand without bound
+        raise ValueError("its metadata declares a document type")
+    items: Items = {}
+    for item in ElementTree.fromstring(xml).iter("Item"):
+        band, role = item.get("sample"), item.get("role", "").upper()
+        name = role if role in _ROLES else item.get("name", "")
+        items[name, None if band is None else int(band)] = clean_text(item.text or "")
+    return items
+
+
+def format_items(items: Items) -> str:
+    root = ElementTree.Element("GDALMetadata")
+    for (name, band), text in items.items():
+        item = ElementTree.SubElement(root, "Item", name=name)
+        item.text = clean_text(text)
+        if band is not None:
+            item.set("sample", str(band))
+        if name in _ROLES:
+            item.set("role", name.lower())
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, "us-ascii").decode()  # type: ignore[no-any-return]
+
+
+def parse_keys(tags: Mapping[int, Any]) -> dict[int, Any]:
+    directory, doubles = tags.get(KEY_DIRECTORY, ()), tags.get(KEY_DOUBLES, ())
+    doubles = doubles if isinstance(doubles, tuple) else (doubles,)
+    keys = {}
+    for at in range(4, len(directory) - 3, 4):
+        key, where, count, value = directory[at : at + 4]
+        if where == KEY_DOUBLES:
+            value = float(doubles[value])
+        elif where == KEY_TEXT:
+            value = tags.get(KEY_TEXT, "")[value : value + count].rstrip("|")
+        keys[key] = value
+    return keys
+
+
+def key_tags(source: Datum) -> list[tuple[Any, ...]]:
+    """The GeoKeys, in the form that tifffile writes."""
+    keys: dict[int, Any] = {MODEL_TYPE: GEOGRAPHIC, RASTER_TYPE: PIXEL_IS_POINT, ANGULAR_UNIT: DEGREE}
+    keys[CRS_CODE] = source.epsg if source.epsg and source.epsg < USER_DEFINED else USER_DEFINED
+    if source.name:
+        keys[CRS_NAME] = as_ascii(source.name).replace("|", "/")
+    if keys[CRS_CODE] == USER_DEFINED and source.semi_major and source.semi_minor:
+        keys |= {DATUM_CODE: USER_DEFINED, ELLIPSOID_CODE: USER_DEFINED}
+        keys |= {SEMI_MAJOR: float(source.semi_major), SEMI_MINOR: float(source.semi_minor)}
+    directory, text = [1, 1, 1, len(keys)], ""
+    doubles: list[float] = []
+    for key, value in sorted(keys.items()):
+        if isinstance(value, str):
+            directory += [key, KEY_TEXT, len(value) + 1, len(text)]
+            text += value + "|"
+        elif isinstance(value, float):
+            directory += [key, KEY_DOUBLES, 1, len(doubles)]
+            doubles.append(value)
+        else:
+            directory += [key, 0, 1, value]
+    tags = ((KEY_DIRECTORY, "H", directory), (KEY_DOUBLES, "d", doubles), (KEY_TEXT, "s", text))
+    return [(code, kind, len(value), value) for code, kind, value in tags if value]
+
+
+def source_datum(keys: Mapping[int, Any]) -> Datum:
+    major, minor, code = keys.get(SEMI_MAJOR), keys.get(SEMI_MINOR), keys.get(CRS_CODE)
+    if major and minor is None and INVERSE_FLATTENING in keys:
+        minor = semi_minor_of(major, keys[INVERSE_FLATTENING])
+    axes = (float(major), float(minor)) if major and minor else (None, None)
+    name = clean_text(str(keys.get(CRS_NAME, ""))).partition("|")[0].removeprefix("GCS Name = ")
+    return Datum(name, *axes, int(code) if code and code != USER_DEFINED else None)
+
+
+def target_datum(items: Items) -> Datum:
+    code, wkt = items.get(("target_crs_epsg_code", None)), items.get(("target_crs_wkt", None), "")
+    name = re.match(r'\w+\["((?:[^"]|"")*)"', wkt)
+    ellipsoid = re.search(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",\s*([\d.]+),\s*([\d.]+)', wkt)
+    major = float(ellipsoid[1]) if ellipsoid else None
+    minor = round(semi_minor_of(major, float(ellipsoid[2])), 6) if major and ellipsoid else None
+    return Datum(name[1].replace('""', '"') if name else "", major, minor, int(code) if code else None)
+
+
+def target_items(target: Datum) -> Items:
+    if target.epsg:
+        return {("target_crs_epsg_code", None): str(target.epsg)}
+    if not (target.semi_major and target.semi_minor):
+        return {}
+    name = target.name.replace('"', '""')
+    wkt = (
+        f'GEOGCS["{name}",DATUM["{name}",SPHEROID["unnamed",{float(target.semi_major)},'
+        f"{float(inverse_flattening_of(target))}]],"
+        'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]]'
+    )
+    return {("target_crs_wkt", None): wkt}

@@ -1,0 +1,138 @@
+"""Writes any Grid as a tiled, compressed Geodetic TIFF."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import SECONDS, Lattice, Nodes
+from gridshift.core.subgrid import Channel, SubGrid
+from gridshift.errors import require_extra
+from gridshift.formats.conversion import Output, parents_first, unique_names
+from gridshift.formats.geotiff import metadata as meta
+from gridshift.formats.header import PREFIX
+from gridshift.limits import MAX_DECODED_NODES
+
+_TILE = 256
+
+
+class _Band(NamedTuple):
+    description: str
+    unit: str
+    read: Callable[[slice], Nodes]  # those rows, counted from the south
+
+
+class _Directory(NamedTuple):
+    kind: str
+    lattice: Lattice
+    bands: list[_Band]
+    items: dict[str, str]
+
+
+def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+    require_extra("tiff", f"writing {output.name}", "tifffile", "imagecodecs")
+    import tifffile
+
+    method = grid.method if grid.method == "biquadratic" else "bilinear"  # PROJ knows these two
+    output.expect_method(grid, method)
+    directories = list(_directories(grid, output))
+    nodes = sum(math.prod(directory.lattice.shape) for directory in directories)
+    if nodes > MAX_DECODED_NODES:
+        raise output.refusal(f"{nodes:,} nodes are more than the limit of {MAX_DECODED_NODES:,}")
+    header = grid.origin.header if grid.origin.format == "GeoTIFF" else {}
+    shared = {"interpolation_method": method, "area_of_use": header.get("area_of_use", "")}
+    big = nodes * 20 > 2**32 - 2**25
+    with tifffile.TiffWriter(file, bigtiff=big, byteorder=PREFIX[output.byte_order]) as tiff:  # type: ignore[arg-type]
+        for number, directory in enumerate(directories):
+            tags = _tags(grid, directory, shared)
+            if number == 0:  # the publisher's credit stays with the grid
+                credits = ((meta.DESCRIPTION, "description"), (meta.COPYRIGHT, "copyright"))
+                tags += [(code, "s", 0, header[key].encode()) for code, key in credits if key in header]
+            shape, count = directory.lattice.shape, len(directory.bands)
+            tile = (min(_TILE, -(-shape[0] // 16) * 16), min(_TILE, -(-shape[1] // 16) * 16))
+            tiff.write(
+                _tiles(directory, tile),
+                shape=(count, *shape) if count > 1 else shape,
+                dtype=np.float32,
+                tile=tile,
+                photometric="minisblack",
+                planarconfig="separate" if count > 1 else None,
+                compression="zlib",
+                predictor=True,
+                metadata=None,
+                software="gridshift",
+                extratags=[(*tag, False) for tag in tags],
+            )
+
+
+def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
+    ordered = parents_first(grid.subgrids)
+    names = dict(zip(ordered, unique_names([sub.name for sub in ordered], output), strict=True))
+    children = Counter(sub.parent for sub in ordered)
+    # Heights share their sub-grid's directory only if every sub-grid has its own.
+    paired = len(grid.heights) == len(ordered) and all(
+        layer.lattice.matches(sub.lattice) for layer, sub in zip(grid.heights, ordered, strict=True)
+    )
+    for number, sub in enumerate(ordered):
+        bands = [
+            _Band(meta.LAT_BAND, "arc-second", _shifts(sub, sub.lat_shift)),
+            _Band(meta.LON_BAND, "arc-second", _shifts(sub, sub.lon_shift)),
+        ]
+        if paired:
+            bands.append(_height_band(grid.heights[number].shift))
+        if sub.accuracy and any(values.any() for values in sub.accuracy):
+            unit = sub.header.get("accuracy_unit", "metre")
+            bands.append(_Band(meta.LAT_ACCURACY, unit, sub.accuracy[1].__getitem__))
+            bands.append(_Band(meta.LON_ACCURACY, unit, sub.accuracy[0].__getitem__))
+        items = {
+            "grid_name": names[sub],
+            "parent_grid_name": names[sub.parent] if sub.parent else "",
+            "number_of_nested_grids": str(children[sub] or ""),
+            "auxiliary_data": meta.HEIGHT_BAND * (grid.has_heights and not paired),
+        }
+        yield _Directory(meta.THREE_D if paired else meta.HORIZONTAL, sub.lattice, bands, items)
+    if not paired:
+        for lattice, shift in grid.heights:
+            items = {"auxiliary_data": "horizontal_offset"}
+            yield _Directory(meta.HEIGHT, lattice, [_height_band(shift)], items)
+
+
+def _shifts(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
+    """Marks become NaN. PROJ would apply any finite no-data value as a shift."""
+    return lambda rows: np.where(sub.has_shift(rows), channel.stored_as(1 / SECONDS, rows), np.nan)
+
+
+def _height_band(shift: Channel) -> _Band:
+    return _Band(meta.HEIGHT_BAND, "metre", lambda rows: shift.stored_as(1.0, rows))
+
+
+def _tags(grid: Grid, directory: _Directory, shared: dict[str, str]) -> list[tuple[Any, ...]]:
+    named = {"TYPE": directory.kind, **directory.items, **shared}
+    items: meta.Items = {(name, None): text for name, text in named.items() if text}
+    items |= meta.target_items(grid.target)
+    for number, band in enumerate(directory.bands):
+        items |= {("UNITTYPE", number): band.unit, ("DESCRIPTION", number): band.description}
+        if band.description == meta.LON_BAND:
+            items["positive_value", number] = "east"
+    west, _, _, north = directory.lattice.bounds
+    return [
+        (meta.PIXEL_SCALE, "d", 3, (*directory.lattice.step, 0.0)),
+        (meta.TIEPOINT, "d", 6, (0.0, 0.0, 0.0, west, north, 0.0)),
+        (meta.METADATA, "s", 0, meta.format_items(items)),
+        (meta.NO_DATA, "s", 0, "nan"),
+        *meta.key_tags(grid.source),
+    ]
+
+
+def _tiles(directory: _Directory, tile: tuple[int, int]) -> Iterator[Nodes]:
+    rows, columns = directory.lattice.shape
+    for band in directory.bands:
+        for top in range(rows, 0, -tile[0]):
+            strip = band.read(slice(max(top - tile[0], 0), top))[::-1]
+            for left in range(0, columns, tile[1]):
+                yield np.ascontiguousarray(strip[:, left : left + tile[1]], np.float32)

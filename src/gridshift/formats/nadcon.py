@@ -1,0 +1,73 @@
+"""NADCON .las and .los pairs."""
+
+from __future__ import annotations
+
+import os
+import struct
+
+import numpy as np
+
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.lattice import SECONDS, Lattice, Nodes
+from gridshift.core.subgrid import Channel, SubGrid
+from gridshift.errors import FormatError, MissingFileError
+from gridshift.formats.source import Source, find_in
+
+_HEADER = struct.Struct("<64x3i5f")  # columns, rows, 1; west, step, south, step, 0
+
+
+def recognise(head: bytes) -> bool:
+    if len(head) < _HEADER.size:
+        return False
+    columns, rows, layers, *_, angle = _HEADER.unpack_from(head)
+    return bool(0 < columns < 1 << 20 and 0 < rows < 1 << 20 and layers == 1 and angle == 0)
+
+
+def read(source: Source) -> Grid:
+    stem, extension = os.path.splitext(source.name)
+    if source.path is None or extension.lower() not in (".las", ".los"):
+        raise FormatError(
+            f"{source.name}: this is one half of a NADCON grid; open it by a path that ends in "
+            ".las or .los, with the other half beside it"
+        )
+    folder, base = os.path.split(stem)
+    halves = []
+    for wanted in (base + ".las", base + ".los"):
+        path = find_in(folder, wanted)
+        if path is None:
+            raise MissingFileError(f"{source.name}: its other half {wanted} is not beside it")
+        halves.append(_read_half(Source(path, lazy=source.lazy)))
+    (lattice, lat), (other, lon) = halves
+    if not lattice.matches(other):
+        raise FormatError(
+            f"{source.name}: the .las file has {lattice.describe()}, but the .los file has "
+            f"{other.describe()}"
+        )
+    # Longitude shifts are west-positive.
+    sub = SubGrid("NADCON", lattice, Channel(lon, -1 / SECONDS), Channel(lat, 1 / SECONDS))
+    return Grid((sub,), name=source.name, origin=Origin("NADCON"))
+
+
+def _read_half(source: Source) -> tuple[Lattice, Nodes]:
+    if not recognise(source.head):
+        raise FormatError(f"{source.name}: not a NADCON grid")
+    data = source.buffer()
+    columns, rows, _, *numbers, _ = _HEADER.unpack_from(data)
+    west, lon_step, south, lat_step = map(_intended, numbers)
+    lattice = Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
+    if problem := lattice.problem():
+        raise FormatError(f"{source.name}: header: {problem}")
+    record = (columns + 1) * 4
+    if record < _HEADER.size or len(data) != (rows + 1) * record:
+        raise FormatError(
+            f"{source.name}: {rows} rows by {columns} columns need {(rows + 1) * record:,} bytes, "
+            f"but the file has {len(data):,}"
+        )
+    return lattice, np.frombuffer(data, "<f4", offset=record).reshape(rows, columns + 1)[:, 1:]
+
+
+def _intended(degrees: float) -> float:
+    """Undo the header's float32: 0.05000000075 was 0.05, and 0.0166666675 was one minute."""
+    stored = np.float32(degrees)
+    whole_seconds = round(degrees * SECONDS, 0) / SECONDS
+    return whole_seconds if np.float32(whole_seconds) == stored else float(str(stored))

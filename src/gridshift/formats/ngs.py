@@ -1,0 +1,220 @@
+"""NGS single grids (.b): the parts of GEOCON and NADCON5 transformations."""
+
+from __future__ import annotations
+
+import os
+import re
+import struct
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridshift.core.datum import (
+    GRS80_INVERSE_FLATTENING,
+    GRS80_SEMI_MAJOR,
+    Datum,
+    as_datum,
+    semi_minor_of,
+)
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.lattice import Lattice, Nodes
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice
+from gridshift.formats.header import PREFIX
+from gridshift.formats.source import GridSource, Source, find_in
+
+UNITS = {"seconds": 3600.0, "1e-5-seconds": 360_000_000.0}  # per degree
+HEIGHT_UNITS = {"m": 1.0, "cm": 100.0}  # per metre
+_ROLES = ("latitude", "longitude", "height")
+_HEADER = "i4d3ii"  # between two byte counts: south, west, steps, rows, columns, kind
+_HEADER_BYTES = 52
+_EPSG = {
+    "nad27": 4267,
+    "nad83_1986": 4269,
+    "nad83_harn": 4152,
+    "nad83_fbn": 8860,
+    "nad83_2007": 4759,
+    "nad83_2011": 6318,
+}
+
+
+class _Product(NamedTuple):
+    pattern: str  # its three groups: the name before the part's role, the role, and the rest
+    roles: tuple[str, str, str]
+    unit: str
+    height_unit: str
+
+
+_GEOCON = _Product(r"([dg][se])(la|lo|v)([a-z]?\d*\.b)", ("la", "lo", "v"), "1e-5-seconds", "cm")
+_NADCON5 = _Product(
+    r"(nadcon5\..*\.)(lat|lon|eht)(\.(?:trn|err)\..*b)", ("lat", "lon", "eht"), "seconds", "m"
+)
+
+
+class _Name(NamedTuple):
+    """What a part's file name tells."""
+
+    product: _Product
+    before: str
+    role: int
+    after: str
+
+    @property
+    def holds_errors(self) -> bool:
+        return self.before in ("de", "ge") or self.after.startswith(".err.")
+
+    def datums(self) -> list[Datum]:
+        if self.product is _NADCON5:
+            names = [*self.before.split("."), ""][1:3]
+            return [Datum(name.upper(), epsg=_EPSG.get(name)) for name in names]
+        ends = ("NSRS2007", "2011") if self.after.endswith("11.b") else ("HARN", "NSRS2007")
+        return [grs80_datum(f"NAD_1983_{end}") for end in ends]
+
+
+class _Part(NamedTuple):
+    path: str
+    name: _Name | None
+    byte_order: str
+    lattice: Lattice
+    values: Nodes
+
+
+def grs80_datum(name: str) -> Datum:
+    return Datum(name, GRS80_SEMI_MAJOR, semi_minor_of(GRS80_SEMI_MAJOR, GRS80_INVERSE_FLATTENING))
+
+
+def recognise(head: bytes) -> bool:
+    return head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
+
+
+def tells_unit(path: str) -> bool:
+    return _parse_name(path) is not None
+
+
+def _parse_name(path: str) -> _Name | None:
+    for product in (_GEOCON, _NADCON5):
+        if match := re.fullmatch(product.pattern, os.path.basename(path).lower()):
+            return _Name(product, match[1], product.roles.index(match[2]), match[3])
+    return None
+
+
+def read(source: Source) -> Grid:
+    """The whole set, from any one of its parts."""
+    name = _parse_name(source.name)
+    if name is None or source.path is None:
+        raise FormatError(
+            f"{source.name}: this is one part of an NGS grid, and without NGS's file name its unit "
+            "and its other parts are unknown; give them to gridshift combine (gridshift.combine)"
+        )
+    parts = []
+    for role, word in zip(_ROLES, name.product.roles, strict=True):
+        folder, wanted = os.path.dirname(source.path), name.before + word + name.after
+        if path := find_in(folder, wanted):
+            parts.append(_read_part(Source(path, lazy=source.lazy)))
+        elif role != "height" or name.product is _GEOCON:
+            raise MissingFileError(f"{source.name}: its {role} part {wanted} is not beside it")
+    return _as_grid(source.name, parts, None, None)
+
+
+def combine(
+    lat_file: GridSource,
+    lon_file: GridSource,
+    height_file: GridSource | None = None,
+    *,
+    unit: str | None = None,
+    height_unit: str | None = None,
+    from_crs: Any = None,
+    to_crs: Any = None,
+) -> Grid:
+    """Make one grid from NGS .b files of latitude, longitude and height shifts.
+
+    The files do not state their unit. Unless they have NGS's names, give `unit` ("seconds" or
+    "1e-5-seconds") and `height_unit` ("m" or "cm"). `from_crs` and `to_crs` name the datums.
+    """
+    files = (lat_file, lon_file) if height_file is None else (lat_file, lon_file, height_file)
+    parts = [_read_part(Source(file, lazy=False)) for file in files]
+    return _as_grid(parts[0].path, parts, unit, height_unit, (from_crs, to_crs))
+
+
+def _read_part(source: Source) -> _Part:
+    data, name = source.buffer(), source.name
+    if not recognise(source.head) or len(data) < _HEADER_BYTES:
+        raise FormatError(f"{name}: not an NGS .b grid: it does not start with a 44-byte record")
+    byte_order = "little" if data[0] else "big"
+    prefix = PREFIX[byte_order]
+    _, south, west, lat_step, lon_step, rows, columns, kind, end = struct.unpack_from(
+        prefix + _HEADER, data
+    )
+    lattice = Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
+    if end != 44:
+        raise FormatError(f"{name}: byte 48: the header's end marker is {end}, not 44")
+    if kind != 1:
+        raise FormatError(f"{name}: the header's kind is {kind}; only 1, float32, holds shifts")
+    if problem := lattice.problem():
+        raise FormatError(f"{name}: header: {problem}")
+    needed = _HEADER_BYTES + rows * (columns + 2) * 4
+    if len(data) != needed:
+        raise FormatError(
+            f"{name}: {rows} rows by {columns} columns need {needed:,} bytes, but the file has "
+            f"{len(data):,}" + ": it is cut off" * (len(data) < needed)
+        )
+    records = np.frombuffer(data, prefix + "f4", offset=_HEADER_BYTES).reshape(rows, columns + 2)
+    markers = records[:, :: columns + 1].view(prefix + "i4")
+    if (wrong := np.argwhere(markers != columns * 4)).size:
+        row, side = wrong[0]
+        raise FormatError(
+            f"{name}: row {row + 1}: the record marker at its {('start', 'end')[side]} is "
+            f"{markers[row, side]}, not {columns * 4}"
+        )
+    return _Part(name, _parse_name(name), byte_order, lattice, records[:, 1:-1])
+
+
+def _check_parts(parts: list[_Part]) -> None:
+    first = parts[0]
+    for role, part in enumerate(parts):
+        if part.name and part.name.role != role:
+            raise ArgumentError(
+                f"{part.path}: by its name this is the {_ROLES[part.name.role]} part, but it was "
+                f"given as the {_ROLES[role]} part; the order is latitude, longitude, height"
+            )
+        own_spacing = role == 2 and part.name and part.name.product is _NADCON5
+        if not own_spacing and not part.lattice.matches(first.lattice):
+            raise FormatError(
+                f"{part.path}: its lattice, {part.lattice.describe()}, differs from that of "
+                f"{first.path}, {first.lattice.describe()}"
+            )
+        if part.name and first.name and part.name._replace(role=0) != first.name:
+            raise ArgumentError(f"{part.path}: by its name it does not belong with {first.path}")
+
+
+def _channel(part: _Part, given: str | None, keyword: str) -> Channel:
+    units = UNITS if keyword == "unit" else HEIGHT_UNITS
+    unit = given or (part.name and getattr(part.name.product, keyword))
+    if not unit:
+        raise ArgumentError(
+            f"{part.path}: neither the file nor its name tells its unit; give "
+            f"--{keyword.replace('_', '-')} ({keyword}=) as {' or '.join(units)}"
+        )
+    check_choice(keyword, unit, units)
+    return Channel(part.values, 1 / units[unit])
+
+
+def _as_grid(
+    label: str,
+    parts: list[_Part],
+    unit: str | None,
+    height_unit: str | None,
+    ends: tuple[Any, Any] = (None, None),
+) -> Grid:
+    _check_parts(parts)
+    first = parts[0]
+    lat, lon = (_channel(part, unit, "unit") for part in parts[:2])
+    heights = [HeightLayer(p.lattice, _channel(p, height_unit, "height_unit")) for p in parts[2:]]
+    named = first.name.datums() if first.name else [Datum(), Datum()]
+    source, target = (n if end is None else as_datum(end) for n, end in zip(named, ends, strict=True))
+    names = " ".join(os.path.basename(part.path) for part in parts)
+    header = {"source": f"Combines the NGS files: {names}"} if len(names) < 56 else {}
+    holds_errors = bool(first.name and first.name.holds_errors)
+    origin = Origin("NGS", first.byte_order, header, holds_errors=holds_errors)
+    sub = SubGrid("NGS", first.lattice, lon, lat)
+    return Grid((sub,), tuple(heights), label, "biquadratic", source, target, origin)

@@ -1,0 +1,1 @@
+"""NTv2, binary (.gsb) and text (.gsa)."""

@@ -1,0 +1,104 @@
+"""The records of an NTv2 file, as they stand in it, however broken."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from gridshift.core.findings import Finding, finding
+from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes
+from gridshift.errors import quoted
+from gridshift.formats.header import Field
+from gridshift.limits import MAX_SUBGRIDS
+
+OVERVIEW = (
+    Field("NUM_OREC", int),
+    Field("NUM_SREC", int),
+    Field("NUM_FILE", int),
+    Field("GS_TYPE", str),
+    Field("VERSION", str),
+    Field("SYSTEM_F", str, aliases=("DATUM_F",)),  # Canadian, Brazilian and Swiss files
+    Field("SYSTEM_T", str, aliases=("DATUM_T",)),
+    Field("MAJOR_F", float),
+    Field("MINOR_F", float),
+    Field("MAJOR_T", float),
+    Field("MINOR_T", float),
+)
+SUBFILE = (
+    Field("SUB_NAME", str),
+    Field("PARENT", str),
+    Field("CREATED", str),
+    Field("UPDATED", str),
+    Field("S_LAT", float),
+    Field("N_LAT", float),
+    Field("E_LONG", float),
+    Field("W_LONG", float),
+    Field("LAT_INC", float),
+    Field("LONG_INC", float),
+    Field("GS_COUNT", int),
+)
+FIELDS_PER_RECORD = 11
+NO_PARENT = "NONE"
+
+
+class Subfile:
+    """A sub-file's record and nodes: (count, 4) or (count, 2), from the south-east."""
+
+    def __init__(self, fields: dict[str, Any]) -> None:
+        self.fields = fields
+        self.name: str = fields["SUB_NAME"]
+        self.nodes: Nodes | None = None
+
+    def shape(self) -> tuple[int, int] | None:
+        """What the bounds and steps imply, if they make sense."""
+        f = self.fields
+        if not (f["LAT_INC"] > 0 and f["LONG_INC"] > 0):
+            return None
+        rows = (f["N_LAT"] - f["S_LAT"]) / f["LAT_INC"]
+        columns = (f["W_LONG"] - f["E_LONG"]) / f["LONG_INC"]
+        if not (0 <= rows < 2**31 and 0 <= columns < 2**31):
+            return None
+        return round(rows) + 1, round(columns) + 1
+
+    def implied_count(self) -> int | None:
+        shape = self.shape()
+        return math.prod(shape) if shape else None
+
+    def lattice(self, units_per_degree: float) -> Lattice | None:
+        f, shape = self.fields, self.shape()
+        if shape is None:
+            return None
+        edges = -f["W_LONG"], f["S_LAT"], -f["E_LONG"], f["N_LAT"]
+        return Lattice(*edges, f["LONG_INC"], f["LAT_INC"], *shape, units_per_degree)
+
+
+class Ntv2File:
+    def __init__(self, name: str, byte_order: str = "little") -> None:
+        self.name = name
+        self.byte_order = byte_order
+        self.overview: dict[str, Any] = {}
+        self.spellings: dict[str, str] = {}  # of the field names that are not standard
+        self.subfiles: list[Subfile] = []
+        self.findings: list[Finding] = []
+        self.complete = False  # the reader got to the end, so every sub-file is known
+
+    @property
+    def units_per_degree(self) -> float | None:
+        return UNITS_PER_DEGREE.get(self.overview.get("GS_TYPE", "").lower())
+
+    def note(self, code: str, message: str, subgrid: str | None = None, **numbers: float) -> None:
+        self.findings.append(finding(code, message, subgrid, **numbers))
+
+    def note_spelling(self, field: Field, spelled: str) -> None:
+        """Once for each field, not once for each sub-file."""
+        if spelled != field.name and field.name not in self.spellings:
+            self.spellings[field.name] = spelled
+            self.note("field-name", f"the field {field.name} is named {quoted(spelled)}")
+
+    def has_room(self) -> bool:
+        """Whether another sub-file may be read."""
+        count = max(self.overview["NUM_FILE"], len(self.subfiles) + 1)
+        if count > MAX_SUBGRIDS:
+            message = f"{count:,} sub-grids are more than the limit of {MAX_SUBGRIDS:,}"
+            self.note("limit", message, count=count)
+        return count <= MAX_SUBGRIDS

@@ -1,0 +1,115 @@
+"""Checks an NTv2 file's records, and makes a Grid of the sub-files that are sound."""
+
+from __future__ import annotations
+
+import math
+
+from gridshift.core.datum import Datum
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.lattice import SECONDS, Lattice, Nodes
+from gridshift.core.subgrid import Channel, SubGrid
+from gridshift.errors import quoted
+from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, Ntv2File, Subfile
+from gridshift.formats.ntv2.tree import find_parents
+
+_RANGE_TOLERANCE = 1e-3  # meshes; covers steps that were printed with a few decimals
+
+
+def as_grid(file: Ntv2File) -> Grid:
+    """`origin.findings` tells whether the result is the whole file, and fit for use."""
+    if file.overview:
+        _check_overview(file)
+    unit = file.units_per_degree or SECONDS
+    lattices = [_checked_lattice(file, subfile, unit) for subfile in file.subfiles]
+    parents = find_parents(file)
+    made: dict[int | None, SubGrid | None] = {None: None}
+
+    def make(number: int | None) -> SubGrid | None:
+        if number is not None and number not in made:
+            subfile, lattice = file.subfiles[number], lattices[number]
+            parent = make(parents[number])
+            # A sub-grid under a broken one is left out: as a top-level one it would mislead.
+            sound = (parent is not None or parents[number] is None) and lattice is not None
+            made[number] = None
+            if sound and lattice and subfile.nodes is not None:
+                made[number] = _subgrid(subfile, subfile.nodes, lattice, parent)
+        return made[number]
+
+    overview = file.overview
+    source, target = (
+        Datum(overview.get(f"SYSTEM_{e}", ""), overview.get(f"MAJOR_{e}"), overview.get(f"MINOR_{e}"))
+        for e in "FT"
+    )
+    subgrids = tuple(filter(None, map(make, range(len(file.subfiles)))))
+    header = {**overview, "spellings": file.spellings}
+    origin = Origin("NTv2", file.byte_order, header, tuple(file.findings))
+    return Grid(subgrids, name=file.name, source=source, target=target, origin=origin)
+
+
+def _subgrid(subfile: Subfile, nodes: Nodes, lattice: Lattice, parent: SubGrid | None) -> SubGrid:
+    # Rows run from east to west, and longitude shifts are west-positive.
+    nodes = nodes.reshape(*lattice.shape, -1)[:, ::-1]
+    scale = 1 / lattice.units_per_degree
+    return SubGrid(
+        subfile.name,
+        lattice,
+        lon_shift=Channel(nodes[..., 1], -scale),
+        lat_shift=Channel(nodes[..., 0], scale),
+        accuracy=(nodes[..., 3], nodes[..., 2]) if nodes.shape[-1] == 4 else None,
+        parent=parent,
+        shift_marks=True,
+        header={key: subfile.fields[key] for key in ("CREATED", "UPDATED")},
+    )
+
+
+def _check_overview(file: Ntv2File) -> None:
+    overview, found = file.overview, len(file.subfiles)
+    for key in ("NUM_OREC", "NUM_SREC"):
+        if overview[key] != FIELDS_PER_RECORD:
+            file.note("record-size", f"{key} is {overview[key]}, not 11", stated=overview[key])
+    if file.units_per_degree is None:
+        message = f"GS_TYPE is {quoted(overview['GS_TYPE'])}, not SECONDS, MINUTES or DEGREES"
+        file.note("units", message)
+    if file.complete and not found:
+        file.note("truncated", "the file holds no sub-grid")
+    elif file.complete and found != overview["NUM_FILE"]:
+        message = f"NUM_FILE is {overview['NUM_FILE']}, but the file holds {found} sub-grids"
+        file.note("subgrid-count", message, stated=overview["NUM_FILE"], found=found)
+
+
+def _checked_lattice(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice | None:
+    f, name, before = subfile.fields, subfile.name, len(file.findings)
+    axes = (("S_LAT", "N_LAT", "LAT_INC"), ("E_LONG", "W_LONG", "LONG_INC"))
+    for low, high, step in axes:
+        if not 0 < f[step] < math.inf:
+            file.note("step", f"{step} is {f[step]:g}, not a positive number", name, step=f[step])
+        if not -math.inf < f[low] <= f[high] < math.inf:
+            hint = "; NTv2 longitudes are west-positive" * (low == "E_LONG")
+            message = f"{low} {f[low]:.12g} is not below {high} {f[high]:.12g}{hint}"
+            file.note("bounds", message, name, low=f[low], high=f[high])
+    if len(file.findings) > before:
+        return None
+    lattice = subfile.lattice(unit)
+    if lattice is None:
+        file.note("step", f"steps of {f['LAT_INC']:g} and {f['LONG_INC']:g} are far too small", name)
+        return None
+    for low, high, step in axes:
+        meshes = (f[high] - f[low]) / f[step]
+        if abs(meshes - round(meshes)) > _RANGE_TOLERANCE:
+            message = f"{low} to {high} is {meshes:.4f} times {step}, not a whole number"
+            file.note("range", message, name, meshes=meshes)
+    if problem := lattice.problem():
+        file.note("bounds", problem, name)
+        return None
+    implied = lattice.rows * lattice.columns
+    fits = subfile.nodes is not None and len(subfile.nodes) == implied
+    if f["GS_COUNT"] != implied:
+        file.note(
+            "stated-count" if fits else "node-count",
+            f"GS_COUNT is {f['GS_COUNT']:,}, but bounds and steps give {lattice.rows} rows by "
+            f"{lattice.columns} columns, or {implied:,} nodes",
+            name,
+            stated=f["GS_COUNT"],
+            implied=implied,
+        )
+    return lattice if fits else None

@@ -1,0 +1,120 @@
+"""Lays any Grid out as standard NTv2 records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_bands
+from gridshift.core.subgrid import MARK, SubGrid
+from gridshift.errors import quoted
+from gridshift.formats.conversion import Output, ellipsoids, parents_first, unique_names
+from gridshift.formats.header import as_ascii
+from gridshift.formats.ntv2 import binary, text
+from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT
+
+SHIFT_MARK_WARNING = (
+    "software that does not know validity scopes, PROJ included, will apply the -99 shift marks "
+    "as real shifts of about 3 km"
+)
+
+
+def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+    if any(layer.shift.values.any() for layer in grid.heights):
+        output.lose("NTv2 has no height layer, so heights would be lost")
+    output.expect_method(grid, "bilinear")
+    for unit_name in {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids} - {"metre"}:
+        output.note(f"accuracies stay in {quoted(unit_name)}, though NTv2 expects metres")
+    native = grid.origin.format == "NTv2"
+    gs_type = grid.origin.header["GS_TYPE"].upper() if native else "SECONDS"
+    unit = UNITS_PER_DEGREE[gs_type.lower()]
+    source, target = ellipsoids(grid, output)
+    overview = {
+        "NUM_OREC": FIELDS_PER_RECORD,
+        "NUM_SREC": FIELDS_PER_RECORD,
+        "NUM_FILE": len(grid.subgrids),
+        "GS_TYPE": gs_type,
+        "VERSION": _fitted(grid.origin.header["VERSION"], output) if native else "NTv2.0",
+        "SYSTEM_F": _fitted(source.name, output),
+        "SYSTEM_T": _fitted(target.name, output),
+        "MAJOR_F": source.semi_major,
+        "MINOR_F": source.semi_minor,
+        "MAJOR_T": target.semi_major,
+        "MINOR_T": target.semi_minor,
+    }
+    ordered = parents_first(grid.subgrids)
+    names = _names(ordered, output)
+    subfiles = (
+        (_record(sub, _in_unit(sub.lattice, unit), names, output), _bands(sub, unit, native, output))
+        for sub in ordered
+    )
+    if output.text:
+        text.write(file, overview, subfiles)
+    else:
+        binary.write(file, overview, subfiles, output.byte_order)
+
+
+def _fitted(value: str, output: Output) -> str:
+    fitted = as_ascii(value)[:8].rstrip()
+    if fitted != value:
+        output.note(f"{quoted(value)} becomes {quoted(fitted)}: NTv2 holds 8 ASCII characters")
+    return fitted
+
+
+def _names(subgrids: Sequence[SubGrid], output: Output) -> dict[SubGrid | None, str]:
+    wanted = [_fitted(sub.name, output) for sub in subgrids]
+    unique = unique_names(wanted, output, width=8, reserved=NO_PARENT)
+    return {None: NO_PARENT, **dict(zip(subgrids, unique, strict=True))}
+
+
+def _in_unit(lattice: Lattice, unit: float) -> Lattice:
+    if lattice.units_per_degree == unit:
+        return lattice
+    seconds = lattice.in_seconds()
+    factor = unit / seconds.units_per_degree
+    return Lattice._make((*(value * factor for value in seconds[:6]), *lattice.shape, unit))
+
+
+def _record(
+    sub: SubGrid, lattice: Lattice, names: dict[SubGrid | None, str], output: Output
+) -> dict[str, Any]:
+    count = lattice.rows * lattice.columns
+    if count >= 2**31:
+        raise output.refusal(f"NTv2 cannot count the {count:,} nodes of sub-grid {sub.name}")
+    return {
+        "SUB_NAME": names[sub],
+        "PARENT": names[sub.parent],
+        "CREATED": _fitted(sub.header.get("CREATED", ""), output),
+        "UPDATED": _fitted(sub.header.get("UPDATED", ""), output),
+        "S_LAT": lattice.south,
+        "N_LAT": lattice.north,
+        "E_LONG": -lattice.east,
+        "W_LONG": -lattice.west,
+        "LAT_INC": lattice.lat_step,
+        "LONG_INC": lattice.lon_step,
+        "GS_COUNT": count,
+    }
+
+
+def _bands(sub: SubGrid, unit: float, native: bool, output: Output) -> Iterator[Nodes]:
+    as_read = native and sub.shift_marks and sub.lon_shift.scale == -1 / unit
+    for rows in row_bands(*sub.shape, nodes=1 << 15):
+        band = np.zeros((rows.stop - rows.start, sub.shape[1], 4), np.float32)
+        nodes = band[:, ::-1]
+        nodes[..., 0] = sub.lat_shift.stored_as(1 / unit, rows)
+        nodes[..., 1] = sub.lon_shift.stored_as(-1 / unit, rows)
+        if sub.accuracy is not None:
+            nodes[..., 3], nodes[..., 2] = sub.accuracy[0][rows], sub.accuracy[1][rows]
+        if not as_read:
+            # A real shift that happens to be the mark moves by its last bit.
+            nodes[(nodes[..., 0] == MARK) & (nodes[..., 1] == MARK), 0] = _BESIDE_MARK
+            if not (usable := sub.has_shift(rows)).all():
+                nodes[~usable, :2] = MARK
+                output.note(f"nodes without a shift become -99; {SHIFT_MARK_WARNING}")
+        yield band
+
+
+_BESIDE_MARK = np.nextafter(np.float32(MARK), np.float32(0))

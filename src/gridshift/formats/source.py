@@ -1,0 +1,107 @@
+"""Where a grid's bytes come from: a path, a bare name, bytes or an open file."""
+
+from __future__ import annotations
+
+import io
+import mmap
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from typing import BinaryIO, TypeAlias
+
+from gridshift.errors import ArgumentError, MissingFileError, file_errors
+
+PathLike: TypeAlias = "str | os.PathLike[str]"
+GridSource: TypeAlias = "PathLike | bytes | bytearray | memoryview | BinaryIO"
+Buffer: TypeAlias = "bytes | mmap.mmap"
+
+
+def is_large(size_bytes: int) -> bool:
+    return size_bytes > 32 << 20
+
+
+class Source:
+    """A file's content. `lazy` says whether `buffer` maps it; None does so if it is large."""
+
+    def __init__(self, given: GridSource, *, lazy: bool | None = None) -> None:
+        self.path: str | None = None
+        self._content: bytes | None = None
+        if isinstance(given, str | os.PathLike):
+            self.name = self.path = find(os.fspath(given))
+            with file_errors(self.name, "read it"), open(self.path, "rb") as file:
+                info = os.fstat(file.fileno())
+                if not stat.S_ISREG(info.st_mode):  # a pipe can be read only once
+                    self._content = file.read()
+        elif isinstance(given, bytes | bytearray | memoryview):
+            self.name, self._content = "<bytes>", bytes(given)
+        elif hasattr(given, "read") and not isinstance(given, io.TextIOBase):
+            self.name = str(getattr(given, "name", "<file>"))
+            with file_errors(self.name, "read it"):
+                self._content = given.read()
+        else:
+            raise ArgumentError(
+                f"a grid opens from a path, bytes or a binary file, not {type(given).__name__}"
+            )
+        self.size = info.st_size if self._content is None else len(self._content)
+        self.lazy = lazy
+        with file_errors(self.name, "read it"), self.stream() as stream:
+            self.head = stream.read(1 << 16)
+
+    def stream(self) -> BinaryIO:
+        if self._content is not None:
+            return io.BytesIO(self._content)
+        return open(self.name, "rb")
+
+    def buffer(self) -> Buffer:
+        if self._content is not None:
+            return self._content
+        with file_errors(self.name, "read it"), self.stream() as file:
+            if self.size and (is_large(self.size) if self.lazy is None else self.lazy):
+                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            return file.read()
+
+
+def find(name: str) -> str:
+    """The path itself, or for a bare name that is not here, the first match in PROJ's folders."""
+    if "\0" in name:
+        raise ArgumentError(f"{name!r} is not a file name")
+    if os.path.lexists(name):
+        return name
+    if os.path.dirname(name):
+        raise MissingFileError(f"{name}: no such file")
+    folders = [folder for folder in dict.fromkeys(_grid_folders()) if os.path.isdir(folder)]
+    for folder in folders:
+        if match := find_in(folder, name):
+            return match
+    raise MissingFileError(
+        f"{name}: no such file here"
+        + (f" or in {', '.join(folders)}" if folders else "")
+        + "; give its path, or set GRIDSHIFT_DATA to its folder"
+    )
+
+
+def find_in(folder: str, name: str) -> str | None:
+    """That file in that folder, ignoring case unless the exact name is there."""
+    if os.path.isfile(os.path.join(folder, name)):
+        return os.path.join(folder, name)
+    try:
+        entries = sorted(os.listdir(folder or "."))
+    except OSError:
+        return None
+    return next((os.path.join(folder, e) for e in entries if e.lower() == name.lower()), None)
+
+
+def _grid_folders() -> Iterator[str]:
+    environ = os.environ
+    for variable in ("GRIDSHIFT_DATA", "PROJ_DATA", "PROJ_LIB", "PROJ_USER_WRITABLE_DIRECTORY"):
+        yield from filter(None, environ.get(variable, "").split(os.pathsep))
+    if sys.platform == "win32":
+        yield os.path.join(environ.get("LOCALAPPDATA", ""), "proj")
+        yield os.path.join(sys.prefix, "Library", "share", "proj")
+    elif sys.platform == "darwin":
+        yield os.path.expanduser("~/Library/Application Support/proj")
+    else:
+        yield os.path.join(environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share"), "proj")
+    for prefix in (sys.prefix, "/usr/local", "/opt/homebrew", "/usr"):
+        yield os.path.join(prefix, "share", "proj")

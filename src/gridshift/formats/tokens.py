@@ -1,0 +1,147 @@
+"""The syntax that NTv2 and GEOCON text share: named fields, then lines of numbers."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gridshift.core import _native
+from gridshift.core.lattice import Nodes
+from gridshift.errors import FormatError, quoted
+from gridshift.formats.decoding import LINE_END, TextChunks, as_text
+from gridshift.formats.header import Field
+
+_NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_QUOTED = re.compile(r"""(?:"((?:[^"]|"")*)"|'([^']*)'|“([^”]*)”)\s*(?:#.*)?""")
+_RUN_TOGETHER = re.compile(r"[0-9]\.\.[0-9]|[0-9]\.[0-9]{8,}\.[0-9]")
+
+
+class Tokens:
+    """A cursor over the lines that hold more than a comment."""
+
+    def __init__(self, stream: BinaryIO, name: str) -> None:
+        self.name = name
+        self.line_number = 1  # of the line under the cursor
+        self._chunks = iter(TextChunks(stream, name))
+        self._chunk, self._offset = b"", 0
+        self.ends_cleanly = True  # False if the last line has no line end
+
+    def _has_text(self) -> bool:
+        if self._offset >= len(self._chunk):
+            chunk = next(self._chunks, None)
+            if chunk is None:
+                return False
+            self._chunk, self._offset = chunk, 0
+            self.ends_cleanly = chunk.endswith((b"\n", b"\r", b"\x1a"))
+        return True
+
+    def peek(self) -> str | None:
+        """The next line without the space around it, or None at the end."""
+        while self._has_text():
+            end = LINE_END.search(self._chunk, self._offset)
+            raw = self._chunk[self._offset : end.start() if end else None]
+            line = as_text(raw).replace("\ufeff", "").replace("\x1a", "").strip()
+            if line and not line.startswith("#"):
+                return line
+            self.skip()
+        return None
+
+    def skip(self) -> None:
+        end = LINE_END.search(self._chunk, self._offset)
+        self._offset = end.end() if end else len(self._chunk)
+        self.line_number += 1
+
+    def error(self, expected: str) -> FormatError:
+        line = self.peek()
+        if line is None:
+            return FormatError(f"{self.name}: the file ends where {expected} should follow")
+        cause = f"expected {expected}, found {quoted(line)}"
+        if _RUN_TOGETHER.search(line):
+            cause += (
+                "; this is the damage that Esri's text writer does when built on current Linux, "
+                "so convert the binary file again with gridshift"
+            )
+        return FormatError(f"{self.name}: line {self.line_number}: {cause}")
+
+    def read_field(self, field: Field, *, touching: bool = False) -> tuple[str, Any]:
+        """The name as spelled, and the value. With `touching`, a name ends after 8 columns."""
+        line = self.peek() or ""
+        word = re.split(r"[\s#]", line, maxsplit=1)[0]
+        spelled, rest = word[:8] if touching else word, line[len(word) :]
+        tail = word[len(spelled) :]
+        # A tail is either the fixed-width form's value, or the end of an overlong name.
+        long_name = rest.strip() and (len(line) > 16 if field.kind is str else tail[:1].isalpha())
+        if tail and not (long_name and not rest.lstrip().startswith("#")):
+            rest = tail + rest
+        if spelled.upper() not in (field.name.upper(), *field.aliases):
+            raise self.error(f"the field {field.name}")
+        value = self._value(field, rest.strip())
+        self.skip()
+        return spelled, value
+
+    def _value(self, field: Field, text: str) -> Any:
+        if match := _QUOTED.fullmatch(text):
+            text = match[match.lastindex or 0]
+            text = text.replace('""', '"') if match.lastindex == 1 else text
+        elif text.startswith('"'):
+            raise self.error(f"a closing quote at the end of {field.name}")
+        else:
+            text = text.partition("#")[0].rstrip()
+        if field.choices:
+            if text.upper() not in field.choices:
+                raise self.error(f"{' or '.join(field.choices)} for {field.name}")
+            return field.choices.index(text.upper())
+        if field.kind is str:
+            return text
+        text = text.replace("−", "-")
+        if field.kind is int:
+            if not re.fullmatch(r"[+-]?[0-9]{1,10}([.,]0{1,2})?", text):
+                raise self.error(f"a whole number for {field.name}")
+            return int(re.split("[.,]", text)[0])
+        if not _NUMBER.fullmatch(text) or math.isinf(number := float(text.replace(",", "."))):
+            raise self.error(f"a number for {field.name}")
+        return number
+
+    def read_nodes(self, nodes: Nodes, fewest: int) -> int:
+        """Fill rows of `nodes` until it is full or a line is no node. Returns how many."""
+        filled = 0
+        while filled < len(nodes) and self._has_text():
+            self._offset, lines, rows = _native.read_nodes(
+                self._chunk, self._offset, nodes[filled:], fewest
+            )
+            self.line_number += lines
+            filled += rows
+            if filled < len(nodes) and self._offset < len(self._chunk):
+                # Word processors bring non-breaking spaces and typographic minus signs.
+                before = self.line_number
+                line = self.peek() or ""
+                if self.line_number == before:
+                    plain = " ".join(line.replace("−", "-").split()).encode()
+                    if not _native.read_nodes(plain, 0, nodes[filled:], fewest)[2]:
+                        break
+                    filled += 1
+                    self.skip()
+        return filled
+
+    def count_nodes(self, width: int, fewest: int) -> int:
+        """Pass over lines of nodes, and count them."""
+        scratch, total = np.empty((4096, width), np.float32), 0
+        while count := self.read_nodes(scratch, fewest):
+            total += count
+        return total
+
+
+def as_token(text: str, *, always_quoted: bool = False) -> str:
+    """Text in the form that `Tokens` reads back unchanged."""
+    if always_quoted or re.search(r"""[\s#"'“]""", text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def write_nodes(file: BinaryIO, bands: Iterable[Nodes]) -> None:
+    for band in bands:
+        file.write(_native.write_nodes(band.reshape(-1, band.shape[-1])))
