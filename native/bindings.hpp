@@ -17,5 +17,6 @@ inline void require(bool condition, const char* message) {
 
 void bind_kernel(nb::module_& module);
 void bind_lines(nb::module_& module);
+void bind_table(nb::module_& module);
 
 }  // namespace gridshift

@@ -72,9 +72,10 @@ public:
             const Point beyond = miss_metres_ < kFar ? Point{best_.lon - miss_.lon, best_.lat - miss_.lat} : estimate_;
             Place place;
             const Status there = field_.locate(beyond.lon, beyond.lat, rules_.taper, place);
-            if (there > kTapered) return there;
+            if (there > kTapered && !steep_) return there;
             // A mesh that folds over has two solutions, and its centre may lead to the wrong one.
             solved = patches_from(0, 0) || patches_from(1, 1) || patches_from(0, 1) || patches_from(1, 0);
+            if (!solved && there > kTapered) return there;
         }
         source = best_;
         return solved ? status_ : miss_metres_ <= kInexactMetres ? kInexact : kNotConverged;
@@ -136,6 +137,7 @@ private:
 
     bool try_patches(const Layer& l, Box shifts, double start_x, double start_y) {
         const double band = has_band(l);
+        steep_ |= shifts.east - shifts.west > 3 * l.lon_step || shifts.north - shifts.south > 3 * l.lat_step;
         if (has_band(l))
             shifts = {std::min(shifts.west, 0.0), std::min(shifts.south, 0.0), std::max(shifts.east, 0.0),
                       std::max(shifts.north, 0.0)};
@@ -192,6 +194,7 @@ private:
     Point estimate_ = target_, best_{}, miss_{};
     double miss_metres_ = kFar;
     Status status_ = kOk;
+    bool steep_ = false;  // shifts differ by more than a mesh, so one may fold
 };
 
 }  // namespace

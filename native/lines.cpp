@@ -86,18 +86,38 @@ Position read_nodes(const nb::bytes& text, std::size_t offset, const Array<float
     });
 }
 
-Position read_points(const nb::bytes& text, std::size_t offset, const Array<double, 2>& points, bool commas_split) {
+// How many of the first two words have a decimal comma, if both are numbers that way.
+int decimal_commas(Text line) {
+    int count = 0;
+    for (int i = 0; i < 2; ++i) {
+        const Text word = line.take_word(false);
+        double value;
+        if (!parse_number(word.first, word.last, value, ',') || *word.first == ',') return 0;
+        count += word.has(',');
+    }
+    return count;
+}
+
+bool is_remark(Text word) {
+    double value;
+    const bool starts_like_number = is_digit(*word.first) || std::strchr("+-.,\xe2", *word.first);  // e2: a typographic minus
+    return !starts_like_number && !parse_number(word.first, word.last, value);
+}
+
+Position read_points(const nb::bytes& text, std::size_t offset, const Array<double, 2>& points) {
     const std::size_t width = points.shape(1);
     return each_line(text, offset, points.shape(0), [&](Text line, std::size_t row) {
+        // Commas separate, except in "42,5 19,5". "42,5 19" could be either, so it is refused.
+        const int commas = line.has(',') ? decimal_commas(line) : 0;
         double* const values = points.data() + row * width;
         for (std::size_t i = 0; i < width; ++i) {
-            const Text word = line.take_word(commas_split);
-            if (i >= 2 && word.empty())
-                values[i] = 0;
-            else if (!parse_number(word.first, word.last, values[i]) || !std::isfinite(values[i]))
+            const Text word = line.take_word(commas == 0);
+            if (i >= 2 && (word.empty() || is_remark(word)))
+                values[i] = 0;  // no height, at most a remark
+            else if (!parse_number(word.first, word.last, values[i], commas ? ',' : '.') || !std::isfinite(values[i]))
                 return false;
         }
-        return true;
+        return commas != 1;
     });
 }
 
@@ -141,7 +161,7 @@ nb::bytes write_points(const Array<const double, 2>& points, const nb::bytes& se
 void bind_lines(nb::module_& module) {
     using namespace nb::literals;
     module.def("read_nodes", &read_nodes, "text"_a, "offset"_a, "nodes"_a.noconvert(), "fewest"_a);
-    module.def("read_points", &read_points, "text"_a, "offset"_a, "points"_a.noconvert(), "commas_split"_a);
+    module.def("read_points", &read_points, "text"_a, "offset"_a, "points"_a.noconvert());
     module.def("write_nodes", &write_nodes);
     module.def("write_points", &write_points);
 }

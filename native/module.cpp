@@ -3,4 +3,5 @@
 NB_MODULE(_native, module) {
     gridshift::bind_kernel(module);
     gridshift::bind_lines(module);
+    gridshift::bind_table(module);
 }

@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection, Iterator
+from contextvars import ContextVar
 
 
 class GridShiftError(Exception):
@@ -46,8 +47,25 @@ class GridShiftWarning(UserWarning):
     """The work was done, but something about it needs a look."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextlib.contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings instead of issuing them, to pass them on from a worker."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn from the caller's line, however deep inside the package we are."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     package, level, frame = os.path.dirname(__file__), 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
@@ -77,6 +95,18 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
             raise MissingExtraError(
                 f'{purpose} needs {module}: in the gridshift folder, run pip install ".[{extra}]"'
             ) from error
+
+
+@contextlib.contextmanager
+def library_errors(name: str, *kinds: type[Exception]) -> Iterator[None]:
+    """Turn what a format's library raises about a file into a FormatError of one line."""
+    try:
+        yield
+    except GridShiftError:
+        raise
+    except kinds as error:
+        cause = " ".join(str(error).partition("; It might help")[0].split())
+        raise FormatError(f"{name}: {printable(cause) or type(error).__name__}") from error
 
 
 @contextlib.contextmanager

@@ -58,9 +58,7 @@ def read_nodes(
     the lines passed and the rows filled.
     """
 
-def read_points(
-    text: bytes, offset: int, points: _Floats, commas_split: bool
-) -> tuple[int, int, int]:
+def read_points(text: bytes, offset: int, points: _Floats) -> tuple[int, int, int]:
     """As read_nodes, but two finite numbers suffice, and words beyond the columns are ignored."""
 
 def write_nodes(nodes: NDArray[np.float32], /) -> bytes:
@@ -68,3 +66,44 @@ def write_nodes(nodes: NDArray[np.float32], /) -> bytes:
 
 def write_points(points: _Floats, separator: bytes, /) -> bytes:
     """A line for each row, as %.16g."""
+
+class Rows:
+    """Some cells of the rows of a table. Blank rows and comments are not among the rows.
+
+    A space as `delimiter` stands for any run of blanks. `columns` must rise; those from `width`
+    on are new ones, which `rewrite` inserts after the first `width` cells. Reading stops before
+    a row whose quote is still open at the end of `text`.
+    """
+
+    def __init__(
+        self, text: bytes, delimiter: str, columns: Sequence[int], width: int, point: str
+    ) -> None: ...
+    @property
+    def values(self) -> _Floats:
+        """(columns, rows); NaN where a cell is not a plain, finite number."""
+    @property
+    def filled(self) -> NDArray[np.bool_]:
+        """(columns, rows); whether a cell holds anything."""
+    @property
+    def consumed(self) -> int: ...
+    @property
+    def lines(self) -> int: ...
+    @property
+    def first_overlong(self) -> int:
+        """The first row with text beyond `width` cells, or -1."""
+    def cell(self, column: int, row: int) -> bytes:
+        """Without the blanks and quotes around it. `column` counts within `columns`."""
+    def line(self, row: int) -> int:
+        """How many lines come before the row."""
+    def rewrite(
+        self,
+        values: Sequence[_Floats],
+        decimals: Sequence[int],
+        actions: NDArray[np.int32],
+        texts: Sequence[bytes],
+        dropped: NDArray[np.bool_],
+    ) -> bytes:
+        """The text again. An action is -1 to keep a cell, -2 to print its value, or a text's index."""
+
+def split_row(text: bytes, offset: int, delimiter: str) -> tuple[list[bytes], int, int]:
+    """One row's cells, where they end, and where the next row starts (-1 in an open quote)."""

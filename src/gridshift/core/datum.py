@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.errors import ArgumentError, require_extra
+from gridshift.errors import ArgumentError, MissingExtraError, require_extra
 
 if TYPE_CHECKING:
     import pyproj
@@ -57,6 +58,18 @@ def semi_minor_of(semi_major: float, inverse_flattening: float) -> float:
 def inverse_flattening_of(datum: Datum) -> float:
     major, minor = datum.semi_major or 0.0, datum.semi_minor or 0.0
     return round(major / (major - minor), 9) if major != minor else 0.0
+
+
+GRS80 = Datum("", GRS80_SEMI_MAJOR, semi_minor_of(GRS80_SEMI_MAJOR, GRS80_INVERSE_FLATTENING))
+
+
+def with_axes(datum: Datum) -> Datum:
+    """The datum with its ellipsoid, looked up by its EPSG code if need be and possible."""
+    if (datum.semi_major is None or datum.semi_minor is None) and datum.epsg is not None:
+        with contextlib.suppress(ArgumentError, MissingExtraError):
+            found = as_datum(f"EPSG:{datum.epsg}")
+            return found._replace(name=datum.name or found.name)
+    return datum
 
 
 def is_plausible_ellipsoid(semi_major: float | None, semi_minor: float | None) -> bool:

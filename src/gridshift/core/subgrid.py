@@ -11,6 +11,10 @@ import numpy as np
 from gridshift.core.lattice import Bounds, Flags, Floats, Lattice, Nodes, row_bands
 
 MARK = -99.0  # a pair of these puts meshes outside the validity scope
+SHIFT_MARK_WARNING = (
+    "software that does not know validity scopes, PROJ included, will apply the -99 shift marks "
+    "as real shifts of about 3 km"
+)
 ALL = slice(None)
 
 

@@ -35,7 +35,7 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
             windows[sub] = window_over(sub.lattice, overlap(sub.bounds, needed) or needed)
             kept_children[sub.parent].append(sub.lattice.window(*windows[sub]).bounds)
 
-    cropped = map_subgrids(grid, lambda sub: _cut(sub, windows[sub]) if sub in windows else None)
+    cropped = map_subgrids(grid, lambda sub: cut_subgrid(sub, windows[sub]) if sub in windows else None)
     if not cropped.subgrids:
         swapped = overlap(grid.bounds, (area[1], area[0], area[3], area[2]))
         raise ArgumentError(
@@ -79,7 +79,7 @@ def _cut_channel(channel: Channel, window: Window) -> Channel:
     return Channel(channel.values[window], channel.scale)
 
 
-def _cut(sub: SubGrid, window: Window) -> SubGrid:
+def cut_subgrid(sub: SubGrid, window: Window) -> SubGrid:
     return dataclasses.replace(
         sub,
         lattice=sub.lattice.window(*window),

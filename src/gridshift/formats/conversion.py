@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 
-from gridshift.core.datum import Datum, as_datum
+from gridshift.core.datum import Datum, with_axes
 from gridshift.core.grid import Grid
 from gridshift.core.subgrid import SubGrid
-from gridshift.errors import ArgumentError, LossyError, MissingExtraError, quoted
+from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
 
 
 class Output:
@@ -45,18 +45,13 @@ def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
     """Both datums with their axes: from the grid, or else from its EPSG codes."""
 
     def complete(datum: Datum, end: str) -> Datum:
+        datum = with_axes(datum)
         if datum.semi_major is not None and datum.semi_minor is not None:
             return datum
         if datum.epsg is not None:
-            try:
-                found = as_datum(f"EPSG:{datum.epsg}")
-                return found._replace(name=datum.name or found.name)
-            except (ArgumentError, MissingExtraError) as error:
-                reason = f"its code cannot be looked up ({error})"
-        else:
-            reason = f"{grid.name} does not say"
+            require_extra("geo", f"looking up the ellipsoid of EPSG:{datum.epsg}", "pyproj")
         raise output.refusal(
-            f"{output.format} needs the {end} ellipsoid, and {reason}; give --from-crs and --to-crs "
+            f"{output.format} needs the {end} ellipsoid, and {grid.name} does not give it; give --from-crs and --to-crs "
             "(from_crs, to_crs)"
         )
 

@@ -78,12 +78,17 @@ class TextChunks:
 
     def __init__(self, stream: BinaryIO, name: str, encoding: str | None = None) -> None:
         self.name = name
-        self.bytes_read = 0
+        self.bytes_read = self._reported = 0
         self._read_some = getattr(stream, "read1", stream.read)
         self._head = self._read()
         while len(self._head) < 4 and not self._head.endswith(b"\n") and (more := self._read()):
             self._head += more
         self.encoding = detect_encoding(self._head, encoding)
+
+    def take_progress(self) -> int:
+        """The bytes read since the last call."""
+        new, self._reported = self.bytes_read - self._reported, self.bytes_read
+        return new
 
     def _read(self) -> bytes:
         with file_errors(self.name, "read it"):

@@ -9,13 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridshift.core.datum import (
-    GRS80_INVERSE_FLATTENING,
-    GRS80_SEMI_MAJOR,
-    Datum,
-    as_datum,
-    semi_minor_of,
-)
+from gridshift.core.datum import GRS80, Datum, as_datum
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
@@ -68,7 +62,7 @@ class _Name(NamedTuple):
             names = [*self.before.split("."), ""][1:3]
             return [Datum(name.upper(), epsg=_EPSG.get(name)) for name in names]
         ends = ("NSRS2007", "2011") if self.after.endswith("11.b") else ("HARN", "NSRS2007")
-        return [grs80_datum(f"NAD_1983_{end}") for end in ends]
+        return [GRS80._replace(name=f"NAD_1983_{end}") for end in ends]
 
 
 class _Part(NamedTuple):
@@ -77,10 +71,6 @@ class _Part(NamedTuple):
     byte_order: str
     lattice: Lattice
     values: Nodes
-
-
-def grs80_datum(name: str) -> Datum:
-    return Datum(name, GRS80_SEMI_MAJOR, semi_minor_of(GRS80_SEMI_MAJOR, GRS80_INVERSE_FLATTENING))
 
 
 def recognise(head: bytes) -> bool:

@@ -7,11 +7,13 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from gridshift.errors import FileError, file_errors
 from gridshift.formats.source import PathLike
+
+_SCRATCH = ".gridshift-tmp"
 
 
 @contextlib.contextmanager
@@ -27,7 +29,7 @@ def replacing(path: PathLike) -> Iterator[str]:
         target = os.path.join(folder, base)
         if os.path.exists(target) and not os.path.isfile(target):
             raise FileError(f"{name}: cannot write it: it is not a regular file")
-        scratch = tempfile.mkdtemp(prefix=f".{base[:40]}.", suffix=".tmp", dir=folder)
+        scratch = tempfile.mkdtemp(prefix=f".{base[:40]}.", suffix=_SCRATCH, dir=folder)
         try:
             yield os.path.join(scratch, base)
             # The main file goes last: once it is there, the rest is too.
@@ -52,6 +54,15 @@ def writing(path: PathLike) -> Iterator[BinaryIO]:
     else:
         with replacing(path) as temporary, open(temporary, "wb") as file:
             yield file
+
+
+def remove_leftovers(paths: Iterable[str]) -> None:
+    """Remove the temporary folders that killed writers of these paths left behind."""
+    wanted = {(os.path.dirname(path), os.path.basename(path)[:40]) for path in paths}
+    for folder in {folder for folder, _ in wanted if os.path.isdir(folder)}:
+        for entry in os.listdir(folder):
+            if entry.endswith(_SCRATCH) and (folder, entry[1:].rsplit(".", 2)[0]) in wanted:
+                shutil.rmtree(os.path.join(folder, entry), ignore_errors=True)
 
 
 def _copy_mode(old: str, new: str) -> None:

@@ -15,7 +15,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes
 from gridshift.core.subgrid import MARK, Channel, HeightLayer, SubGrid
 from gridshift.core.transformation import METHODS
-from gridshift.errors import FormatError, GridShiftError, quoted, require_extra
+from gridshift.errors import FormatError, GridShiftError, quoted, require_extra, warn
 from gridshift.formats.geotiff import metadata as meta
 from gridshift.formats.source import Source
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
@@ -47,7 +47,7 @@ def read(source: Source) -> Grid:
             if number >= MAX_SUBGRIDS:
                 raise _Refusal(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
             if not page.keyframe.subfiletype & 0b101:  # not an overview or a mask
-                images.append(_Image(page, images[0] if images else None))
+                images.append(_Image(source.name, page, images[0] if images else None))
                 nodes += images[-1].checked_node_count(source.size)
             if nodes > MAX_DECODED_NODES:
                 raise _Refusal(f"it holds more than the limit of {MAX_DECODED_NODES:,} nodes")
@@ -75,7 +75,7 @@ def _as_format_errors(name: str) -> Iterator[None]:
             yield
         if complaints:
             raise ValueError(complaints[0])
-    except GridShiftError:
+    except (GridShiftError, Warning):
         raise
     except Exception as error:  # each codec has its own family
         if isinstance(error, _Refusal) and not complaints:
@@ -89,7 +89,8 @@ def _as_format_errors(name: str) -> Iterator[None]:
 class _Image:
     """One image directory, described but not yet decoded."""
 
-    def __init__(self, page: Any, first: _Image | None) -> None:
+    def __init__(self, name: str, page: Any, first: _Image | None) -> None:
+        self.name = name
         self.page = page
         self.tags = {tag.code: tag.value for tag in page.tags.values()}
         self.keys = meta.parse_keys(self.tags)
@@ -112,7 +113,7 @@ class _Image:
             raise _Refusal("its nodes are not placed in degrees")
         lon_step, lat_step = map(float, self.tags[meta.PIXEL_SCALE][:2])
         column, row, _, lon, lat = map(float, self.tags[meta.TIEPOINT][:5])
-        half = 0.0 if self.keys.get(meta.RASTER_TYPE) == meta.PIXEL_IS_POINT else 0.5
+        half = 0.5 if self.keys.get(meta.RASTER_TYPE) == meta.PIXEL_IS_AREA else 0.0
         rows, columns = int(self.page.imagelength), int(self.page.imagewidth)
         first_lat = lat - (half - row) * lat_step
         self.north_first = lat_step > 0
@@ -190,6 +191,10 @@ class _Image:
         positive = (self.item("positive_value", band) or usual).lower()
         if positive not in (usual, opposite):
             raise _Refusal(f"its {name} is positive to {quoted(positive)}")
+        if positive != usual and not self.item("DESCRIPTION", band):
+            # PROJ's own test file has such a stray item, on shifts that are east-positive.
+            warn(f"{self.name}: as in PROJ, positive_value={positive} is ignored on a band without a DESCRIPTION")
+            positive = usual
         return units[unit.lower()] * (1 if positive == usual else -1)
 
 

@@ -9,17 +9,14 @@ import numpy as np
 
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_bands
-from gridshift.core.subgrid import MARK, SubGrid
+from gridshift.core.subgrid import MARK, SHIFT_MARK_WARNING, SubGrid
 from gridshift.errors import quoted
 from gridshift.formats.conversion import Output, ellipsoids, parents_first, unique_names
 from gridshift.formats.header import as_ascii
 from gridshift.formats.ntv2 import binary, text
 from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT
 
-SHIFT_MARK_WARNING = (
-    "software that does not know validity scopes, PROJ included, will apply the -99 shift marks "
-    "as real shifts of about 3 km"
-)
+_BESIDE_MARK = np.nextafter(np.float32(MARK), np.float32(0))
 
 
 def write(grid: Grid, file: BinaryIO, output: Output) -> None:
@@ -89,13 +86,19 @@ def _record(
         "PARENT": names[sub.parent],
         "CREATED": _fitted(sub.header.get("CREATED", ""), output),
         "UPDATED": _fitted(sub.header.get("UPDATED", ""), output),
+        **geometry_fields(lattice),
+    }
+
+
+def geometry_fields(lattice: Lattice) -> dict[str, Any]:
+    return {
         "S_LAT": lattice.south,
         "N_LAT": lattice.north,
         "E_LONG": -lattice.east,
         "W_LONG": -lattice.west,
         "LAT_INC": lattice.lat_step,
         "LONG_INC": lattice.lon_step,
-        "GS_COUNT": count,
+        "GS_COUNT": lattice.rows * lattice.columns,
     }
 
 
@@ -115,6 +118,3 @@ def _bands(sub: SubGrid, unit: float, native: bool, output: Output) -> Iterator[
                 nodes[~usable, :2] = MARK
                 output.note(f"nodes without a shift become -99; {SHIFT_MARK_WARNING}")
         yield band
-
-
-_BESIDE_MARK = np.nextafter(np.float32(MARK), np.float32(0))

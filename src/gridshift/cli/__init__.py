@@ -1,0 +1,52 @@
+"""The `gridshift` command. Each subcommand is a module that parses, calls the library and prints."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+import click
+
+import gridshift
+from gridshift import console
+
+_COMMANDS = ("transform", "info", "validate", "convert", "combine", "mask", "scope", "plot", "fit", "compare")
+
+
+class _Group(click.Group):
+    """Imports only the subcommand that runs."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"gridshift.cli.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(gridshift.__version__, message="gridshift %(version)s")
+def _group() -> None:
+    """Read, check, edit, build and apply datum shift grids.
+
+    Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but some points have no value.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    def work() -> int | None:
+        # Not click's own main loop, which has other ideas about Ctrl-C and closed pipes.
+        try:
+            with _group.make_context("gridshift", list(sys.argv[1:] if arguments is None else arguments)) as context:
+                status: int | None = _group.invoke(context)
+                return status
+        except click.exceptions.Exit as stop:
+            return stop.exit_code
+        except click.ClickException as error:
+            error.show()
+            return console.USAGE
+
+    return console.run("gridshift", work)

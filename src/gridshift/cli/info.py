@@ -1,0 +1,91 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import gridshift
+from gridshift.cli import options
+from gridshift.cli.options import echo
+from gridshift.core.lattice import describe_bounds, row_bands
+from gridshift.editing.cropping import cut_subgrid
+
+_NOT_SHOWN = ("spellings", "NUM_OREC", "NUM_SREC")
+
+
+@click.command("info")
+@click.argument("grids", metavar="GRID...", nargs=-1, required=True)
+@options.as_json
+def command(grids: tuple[str, ...], as_json: bool) -> None:
+    """Describe grids: datums, area, sub-grids and valid share."""
+    described = [_describe(gridshift.open(name)) for name in grids]
+    if as_json:
+        options.echo_json(described)
+        return
+    for number, about in enumerate(described):
+        if number:
+            echo()
+        _print(about)
+
+
+def _valid_share(sub: gridshift.SubGrid) -> float:
+    """A band at a time, so that a huge mapped grid needs no array of its size."""
+    rows, columns = sub.shape
+    bands = (slice(band.start, band.stop + 1) for band in row_bands(rows - 1, columns))
+    valid = sum(int(cut_subgrid(sub, (band, slice(None))).valid.sum()) for band in bands)
+    return valid / ((rows - 1) * (columns - 1)) if min(rows, columns) > 1 else 1.0
+
+
+def _describe(grid: gridshift.Grid) -> dict[str, Any]:
+    numbers = {sub: number for number, sub in enumerate(grid.subgrids)}
+    return {
+        "file": grid.name,
+        "format": grid.origin.format,
+        "byte_order": grid.origin.byte_order,
+        "method": grid.method,
+        "source": grid.source._asdict(),
+        "target": grid.target._asdict(),
+        "bounds": grid.bounds,
+        "has_heights": grid.has_heights,
+        "holds_errors": grid.origin.holds_errors,
+        "header": {k: v for k, v in grid.origin.header.items() if k not in _NOT_SHOWN},
+        "subgrids": [
+            {
+                "name": sub.name,
+                "parent": numbers[sub.parent] if sub.parent else None,
+                "bounds": sub.bounds,
+                "shape": sub.shape,
+                "step_seconds": [round(step * 3600, 9) for step in sub.step],
+                "valid_share": _valid_share(sub),
+            }
+            for sub in grid.subgrids
+        ],
+    }
+
+
+def _datum(datum: dict[str, Any]) -> str:
+    code = f"EPSG:{datum['epsg']}" if datum["epsg"] else ""
+    axes = f"axes {datum['semi_major']:.3f} and {datum['semi_minor']:.3f} m" if datum["semi_major"] else ""
+    return ", ".join(filter(None, (datum["name"], code, axes))) or "not stated"
+
+
+def _print(about: dict[str, Any]) -> None:
+    content = "horizontal and height" if about["has_heights"] else "horizontal"
+    kind = "error estimates" if about["holds_errors"] else "shifts"
+    echo(about["file"])
+    echo(f"  format  {about['format']}, {content} {kind}, {about['method']}")
+    echo(f"  from    {_datum(about['source'])}")
+    echo(f"  to      {_datum(about['target'])}")
+    echo(f"  area    {describe_bounds(about['bounds'])}")
+    echo()
+    subs = about["subgrids"]
+    table = [["sub-grid", "parent", "west", "south", "east", "north", "rows", "columns", "step (seconds)", "valid"]]
+    for sub in subs:
+        parent = "-" if sub["parent"] is None else subs[sub["parent"]]["name"]
+        step = " x ".join(f"{value:.6g}" for value in sub["step_seconds"])
+        # Never 100.0% for a grid with an excluded mesh.
+        share = f"{min(sub['valid_share'], 0.999) if sub['valid_share'] < 1 else 1:.1%}"
+        table.append([sub["name"], parent, *(f"{v:.4f}" for v in sub["bounds"]), *map(str, sub["shape"]), step, share])
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        echo("  " + "  ".join(c.ljust(w) if n < 2 else c.rjust(w) for n, (c, w) in enumerate(zip(row, widths, strict=True))))

@@ -1,0 +1,31 @@
+from __future__ import annotations
+
+import json
+import os
+
+import click
+
+import gridshift
+from gridshift.formats.safe_writing import writing
+
+
+@click.command("scope")
+@click.argument("source", metavar="GRID")
+@click.argument("target", metavar="OUT.geojson")
+def command(source: str, target: str) -> None:
+    """Write the area in which a grid is valid as GeoJSON. OUT may be - for standard output."""
+    if target != "-" and not target.lower().endswith((".geojson", ".json")):
+        raise click.UsageError("OUT must end in .geojson or .json.")
+    grid = gridshift.open(source)
+    area = gridshift.scope(grid)
+    feature = {
+        "type": "Feature",
+        "properties": {"grid": os.path.basename(grid.name), "from": grid.source.name, "to": grid.target.name},
+        "geometry": None if area.is_empty else area.__geo_interface__,
+    }
+    text = json.dumps({"type": "FeatureCollection", "features": [feature]})
+    if target == "-":
+        print(text)
+    else:
+        with writing(target) as file:
+            file.write(text.encode() + b"\n")

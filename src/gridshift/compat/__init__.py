@@ -1,0 +1,1 @@
+"""Stand-ins for Esri's five programs, flag for flag."""

@@ -1,0 +1,114 @@
+"""The option syntax of Esri's programs: single dashes, and negative numbers as arguments."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from gridshift import console
+
+
+class UsageError(Exception):
+    pass
+
+
+class Flag(NamedTuple):
+    letter: str
+    help: str
+    values: str = ""  # their names in the help; "str" and "file" are text, the rest numbers
+    group: str = ""  # of flags that exclude each other: the last one given counts
+
+
+class Arguments(NamedTuple):
+    flags: dict[str, Any]  # by letter: True or its values; by group: the letter chosen
+    operands: list[str]
+
+
+class Program(NamedTuple):
+    name: str
+    operands: str
+    flags: Sequence[Flag]
+    notes: str = ""
+
+    def run(self, work: Callable[[Arguments], int | None], words: Sequence[str] | None) -> int:
+        def parse_and_work() -> int | None:
+            try:
+                arguments = self._parse(list(sys.argv[1:] if words is None else words))
+                if arguments is None:
+                    print(self._help())
+                    return console.DONE
+                return work(arguments)
+            except UsageError as error:
+                console.say(self.name, f"{error}; see {self.name} -help")
+                return console.USAGE
+
+        return console.run(self.name, parse_and_work)
+
+    def _help(self) -> str:
+        rows = [("-?, -help", "Show this help")]
+        rows += [(f"-{flag.letter} {flag.values}".strip(), flag.help) for flag in self.flags]
+        width = max(len(left) for left, _ in rows)
+        options = "\n".join(f"  {left:{width}}  {text}" for left, text in rows)
+        return f"Usage: {self.name} [options] {self.operands}\nOptions:\n{options}\n\n{self.notes}".strip()
+
+    def _parse(self, words: list[str]) -> Arguments | None:
+        """None asks for the help."""
+        known = {flag.letter: flag for flag in self.flags}
+        parsed = Arguments({}, [])
+        while words:
+            word = words.pop(0)
+            if word == "--":
+                parsed.operands.extend(words)
+                break
+            if not word.startswith("-") or word == "-" or word[1] in "0123456789.":
+                parsed.operands.append(word)
+            elif word.lstrip("-") in ("?", "help"):
+                return None
+            elif flag := known.get(word.lstrip("-")):
+                parsed.flags[flag.letter] = _take_values(flag, words)
+                if flag.group:
+                    parsed.flags[flag.group] = flag.letter
+            else:
+                raise UsageError(f"there is no option {word}")
+        if not parsed.operands:
+            raise UsageError("a file name is needed")
+        return parsed
+
+
+def _take_values(flag: Flag, words: list[str]) -> Any:
+    names = flag.values.split()
+    if len(words) < len(names):
+        raise UsageError(f"-{flag.letter} needs {flag.values}")
+    values = [words.pop(0) if name in ("str", "file") else number(words.pop(0)) for name in names]
+    return values[0] if len(values) == 1 else values or True
+
+
+def number(word: str) -> float:
+    try:
+        value = float(word.replace(",", ".")) if "_" not in word else math.nan
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise UsageError(f"{word!r} is not a number")
+    return value
+
+
+NTV2_EXTENT = Flag("e", "Use only this extent", "wlon slat elon nlat")
+GEOCON_EXTENT = Flag("e", "Use only this extent", "slat wlon nlat elon")
+OUTPUT = Flag("o", "Write this file; its extension gives the format", "file")
+BYTE_ORDERS = (
+    Flag("B", "Write big-endian binary", group="order"),
+    Flag("L", "Write little-endian binary", group="order"),
+    Flag("N", "Write this machine's byte order (default: the input's)", group="order"),
+)
+
+
+def byte_order(arguments: Arguments) -> str | None:
+    return {"B": "big", "L": "little", "N": sys.byteorder}.get(arguments.flags.get("order", ""))
+
+
+def geocon_extent(values: list[float] | None) -> list[float] | None:
+    """As west, south, east, north."""
+    return values and [values[1], values[0], values[3], values[2]]

@@ -1,0 +1,134 @@
+"""What ntv2_cvt and geocon_cvt share: points in, points out, and one warning at the end."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.compat.arguments import Arguments, Flag, UsageError, number
+from gridshift.core import _native
+from gridshift.core.datum import wrapped
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import Floats
+from gridshift.core.result import STATUSES, Status
+from gridshift.errors import file_errors, printable, warn
+from gridshift.formats.decoding import LINE_END, TextChunks, as_text
+
+FLAGS = (
+    Flag("r", "Longitude before latitude"),
+    Flag("d", "Read shifts from the file as they are needed"),
+    Flag("f", "Forward transformation (default)", group="direction"),
+    Flag("i", "Inverse transformation", group="direction"),
+    Flag("c", "Degrees per unit (default: 1)", "value"),
+    Flag("s", 'Output separator (default: " ")', "str"),
+    Flag("p", "Read points from this file (default: - for standard input)", "file"),
+)
+_FATES = {
+    Status.OUTSIDE: "off the grid and left unshifted",
+    Status.EXCLUDED: "outside the validity scope and left unshifted",
+    Status.NOT_CONVERGED: "without an inverse and left unshifted",
+    Status.INVALID: "invalid and left unshifted",
+    Status.TAPERED: "just off the grid and given a tapered shift",
+    Status.INEXACT: "at a seam and inverted only within 1 m",
+}
+
+
+class Leg(NamedTuple):
+    """One line of output for each point."""
+
+    label: bytes = b""
+    method: str | None = None
+    inverse: bool = False
+    returns: bool = False  # starts from the result of the leg before, and ends with a blank line
+
+
+class Converter:
+    def __init__(self, grid: Grid, arguments: Arguments, width: int, legs: Sequence[Leg], *, wraps: bool) -> None:
+        self.grid, self.arguments, self.width, self.legs, self.wraps = grid, arguments, width, legs, wraps
+        flags = arguments.flags
+        self.units = np.array([flags.get("c", 1.0), flags.get("c", 1.0), flags.get("h", 1.0)][:width])
+        if not self.units.all():
+            raise UsageError("a conversion factor cannot be 0")
+        self.order = [0, 1, 2][:width] if "r" in flags else [1, 0, 2][:width]
+        self.separator = flags.get("s", " ").encode(errors="surrogateescape")
+        self.counts: Counter[Status] = Counter()
+
+    def shift(self, points: Floats) -> tuple[list[Floats], Floats]:
+        """(3 or 2, count) degrees and metres after each leg, and each leg's statuses."""
+        results, statuses = [], []
+        for leg in self.legs:
+            way = self.grid.inverse if leg.inverse else self.grid.forward
+            start = results[-1] if leg.returns else points
+            moved = way(*start, method=leg.method, edge="taper", on_error="keep")
+            if self.wraps:
+                moved.lon = np.where(moved.ok, wrapped(moved.lon), moved.lon)
+            results.append(np.array(tuple(moved)))
+            statuses.append(moved.status)
+        self.counts.update({STATUSES[s]: int(n) for s, n in enumerate(np.bincount(np.max(statuses, axis=0)))})
+        return results, np.array(statuses)
+
+    def convert(self, rows: Floats) -> bytes:
+        with np.errstate(over="ignore"):
+            given = (rows[:, self.order] * self.units).T
+            results, _ = self.shift(given)
+            # What was not shifted is echoed exactly, not multiplied and divided by the unit.
+            shown = [np.where(r.T == given.T, rows[:, self.order], r.T / self.units)[:, self.order] for r in results]
+        if len(self.legs) == 1:
+            return _native.write_points(np.ascontiguousarray(shown[0]), self.separator)
+        return b"".join(
+            leg.label + _native.write_points(values[row : row + 1].copy(), self.separator) + b"\n" * leg.returns
+            for row in range(len(rows))
+            for leg, values in zip(self.legs, shown, strict=True)
+        )
+
+    def run(self) -> None:
+        output, words = sys.stdout.buffer, self.arguments.operands[1:]
+        if words:
+            values = [number(word) for word in words]
+            if len(values) % self.width == 1:
+                raise UsageError(f"the last point has only one coordinate, {words[-1]}")
+            values += [0.0] * (-len(values) % self.width)  # the last height may be left out
+            output.write(self.convert(np.array(values).reshape(-1, self.width)))
+        else:
+            with self.input() as text:
+                for chunk in text:
+                    output.writelines(self._convert_lines(chunk))
+                    output.flush()
+        self.report()
+
+    @contextlib.contextmanager
+    def input(self) -> Iterator[TextChunks]:
+        name = self.arguments.flags.get("p", "-")
+        with contextlib.ExitStack() as stack:
+            with file_errors(name, "read it"):
+                stream = sys.stdin.buffer if name == "-" else stack.enter_context(open(name, "rb"))
+            yield TextChunks(stream, "<stdin>" if name == "-" else name)
+
+    def _convert_lines(self, chunk: bytes) -> Iterator[bytes]:
+        rows, offset = np.empty((min(len(chunk) // 4 + 1, 1 << 16), self.width)), 0
+        while offset < len(chunk):
+            offset, _, count = _native.read_points(chunk, offset, rows)
+            if count:
+                yield self.convert(rows[:count])
+            if count < len(rows) and offset < len(chunk):
+                end = LINE_END.search(chunk, offset)
+                line = as_text(chunk[offset : end.start() if end else None]).replace("\x1a", "").strip()
+                offset = end.end() if end else len(chunk)
+                # Word processors bring non-breaking spaces and typographic minus signs.
+                plain = " ".join(line.replace("−", "-").split())
+                if _native.read_points(plain.encode(), 0, rows[:1])[2]:
+                    yield self.convert(rows[:1])
+                elif line:
+                    shown = "\t".join(map(printable, line.split("\t")))
+                    yield f"invalid: {shown}\n".encode()
+
+    def report(self) -> None:
+        sys.stdout.flush()
+        fates = [f"{self.counts[status]:,} {fate}" for status, fate in _FATES.items() if self.counts[status]]
+        if fates:
+            warn(f"of {self.counts.total():,} points, {'; '.join(fates)}")

@@ -1,0 +1,58 @@
+"""The layouts in which geocon_file and geocon_cvt -E print a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from gridshift.compat.inspecting import require_format
+from gridshift.core.datum import wrapped
+from gridshift.core.grid import Grid
+from gridshift.errors import printable
+from gridshift.formats.geocon.layout import GROUPS
+from gridshift.formats.geocon.writing import header_for
+
+LIST_HEADING = (
+    "filename              lon-min lat-min  lon-max lat-max  d-lon  d-lat nrow ncol\n"
+    "-------------------- -------- ------- -------- ------- ------ ------ ---- ----"
+)
+_DATA_HEADING = (
+    "     lat       lon         lat-shift         lon-shift         hgt-shift\n"
+    "--------  --------  ----------------  ----------------  ----------------\n"
+)
+
+
+def _header_of(grid: Grid) -> dict[str, Any]:
+    require_format(grid, "GEOCON")
+    return header_for(grid, grid.subgrids[0], grid.source, grid.target)
+
+
+def listing(grid: Grid) -> str:
+    name, h = printable(grid.name), _header_of(grid)
+    start = f"{name:20}" if len(name) <= 20 else f"{name}\n{'':20}"
+    return (
+        f"{start} {h['lon_west']:8.3f} {h['lat_south']:7.3f} {h['lon_east']:8.3f} {h['lat_north']:7.3f} "
+        f"{h['lon_delta']:6.3f} {h['lat_delta']:6.3f} {h['nrows']:4} {h['ncols']:4}\n"
+    )
+
+
+def header(grid: Grid) -> Iterator[str]:
+    values = _header_of(grid)
+    yield f"{'path':17} = {printable(grid.name)}\n"
+    for group in GROUPS:
+        for field in group:
+            value = values[field.name]
+            pattern = {str: '"{}"', int: "{:4}", float: "{:.17g}"}[field.kind]
+            yield f"  {field.name:15} = {field.choices[value] if field.choices else pattern.format(value)}\n"
+        yield "\n"
+
+
+def data(grid: Grid) -> Iterator[str]:
+    """Raw values, from the south-west."""
+    require_format(grid, "GEOCON")
+    sub, height = grid.subgrids[0], grid.heights[0].shift
+    lons = wrapped(sub.lons).tolist()
+    for row, lat in enumerate(sub.lats.tolist()):
+        nodes = zip(lons, *(c.values[row].tolist() for c in (sub.lat_shift, sub.lon_shift, height)), strict=True)
+        lines = (f"{lat:8.3f}  {lon:8.3f}  {a:16.9f}  {b:16.9f}  {c:16.9f}\n" for lon, a, b, c in nodes)
+        yield _DATA_HEADING + "".join(lines) + "\n"

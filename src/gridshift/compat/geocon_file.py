@@ -1,0 +1,50 @@
+"""geocon_file: lists, dumps, crops and converts GEOCON files."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+
+import gridshift
+from gridshift.compat import geocon_dumps
+from gridshift.compat.arguments import BYTE_ORDERS, GEOCON_EXTENT, OUTPUT, Arguments, Flag, Program, byte_order, geocon_extent
+from gridshift.compat.inspecting import for_each_file, require_format
+
+_PROGRAM = Program(
+    "geocon_file",
+    "file ...",
+    (
+        Flag("l", "List the header"),
+        Flag("h", "Dump the header"),
+        Flag("d", "Dump the shifts"),
+        *BYTE_ORDERS,
+        OUTPUT,
+        GEOCON_EXTENT,
+    ),
+)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    return _PROGRAM.run(_work, words)
+
+
+def _work(arguments: Arguments) -> int:
+    flags = arguments.flags
+    lists = "l" in flags or not flags.keys() & set("hdo")
+    if lists:
+        print(geocon_dumps.LIST_HEADING)
+
+    def handle(name: str) -> bool:
+        grid = gridshift.open(name, extent=geocon_extent(flags.get("e")))
+        require_format(grid, "GEOCON")
+        if lists:
+            sys.stdout.write(geocon_dumps.listing(grid))
+        if "h" in flags:
+            sys.stdout.writelines(geocon_dumps.header(grid))
+        if "d" in flags:
+            sys.stdout.writelines(geocon_dumps.data(grid))
+        if "o" in flags:
+            gridshift.save(grid, flags["o"], byte_order=byte_order(arguments))
+        return True
+
+    return for_each_file(_PROGRAM.name, arguments, handle)

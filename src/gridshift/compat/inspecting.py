@@ -1,0 +1,34 @@
+"""What the commands that take several files share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+
+import gridshift
+from gridshift import console
+from gridshift.compat.arguments import Arguments, UsageError
+
+
+def for_each_file(program: str, arguments: Arguments, work: Callable[[str], bool]) -> int:
+    """`work` says whether its file was in order. One that is not does not stop the rest."""
+    if "o" in arguments.flags and len(arguments.operands) > 1:
+        raise UsageError("-o takes only one input file")
+    status = console.DONE
+    for name in arguments.operands:
+        try:
+            if not work(name):
+                status = console.FAILED
+        except gridshift.GridShiftError as error:
+            sys.stdout.flush()
+            console.say(program, error)
+            status = console.FAILED
+    return status
+
+
+def require_format(grid: gridshift.Grid, format: str) -> None:
+    if grid.origin.format != format:
+        raise gridshift.FormatError(
+            f"{grid.name}: this is a {grid.origin.format} grid, not {format}; use gridshift info or "
+            "gridshift convert"
+        )

@@ -1,0 +1,61 @@
+"""How all six commands behave: one-line errors and warnings, exit statuses, quiet interruptions."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from gridshift.errors import GridShiftError, GridShiftWarning, printable
+
+DONE, FAILED, USAGE, INCOMPLETE = range(4)
+
+
+def say(program: str, message: object) -> None:
+    print(f"{program}: {printable(str(message))}", file=sys.stderr, flush=True)
+
+
+def run(program: str, work: Callable[[], int | None]) -> int:
+    # Starting the BLAS threads costs more than shifting a point, and nothing here gains by them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+    def show(message: object, *_: Any, **__: Any) -> None:
+        say(program, f"warning: {message}")
+
+    # As an exception, a polite kill lets a half-written temporary file be removed.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", GridShiftWarning)
+            warnings.showwarning = show
+            status = work()
+        sys.stdout.flush()
+        return status or DONE
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        _discard_output()
+        return 141  # as for a program that SIGPIPE ended
+    except (GridShiftError, OSError) as error:
+        say(program, error)
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+            return FAILED
+        _discard_output()
+        return FAILED
+    except MemoryError:
+        say(program, "out of memory")
+        return FAILED
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _discard_output() -> None:
+    """Or Python would try to flush it again on exit, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

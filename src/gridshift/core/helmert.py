@@ -1,0 +1,91 @@
+"""The similarity transformation that best explains a set of shifts."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.datum import GRS80, Datum, is_plausible_ellipsoid, wrapped
+from gridshift.core.lattice import SECONDS, Floats
+
+Axes = tuple[float, float]
+
+
+class Helmert(NamedTuple):
+    """Seven parameters, in the position vector convention."""
+
+    translation: Floats  # metres
+    rotation: Floats  # radians
+    scale: float  # less one
+    source: Axes
+    target: Axes
+
+    def shifts(self, lon: Floats, lat: Floats) -> Floats:
+        """(..., 3): degrees east, degrees north and metres up, for points on the ellipsoid."""
+        point = _geocentric(lon, lat, 0.0, self.source)
+        moved = self.translation + (1 + self.scale) * (point + np.cross(self.rotation, point))
+        new_lon, new_lat, height = _geodetic(moved, self.target)
+        return np.stack([wrapped(new_lon - lon), new_lat - lat, height], axis=-1)
+
+    def parameters(self) -> dict[str, float]:
+        """With the names and units of PROJ's helmert: metres, seconds, parts per million."""
+        seconds = self.rotation * (SECONDS * 180 / math.pi)
+        values = (*self.translation, *seconds, self.scale * 1e6)
+        return dict(zip(("x", "y", "z", "rx", "ry", "rz", "s"), map(float, values), strict=True))
+
+
+def fit_helmert(lon: Floats, lat: Floats, shifts: Floats, source: Datum, target: Datum) -> Helmert:
+    """A robust fit to `shifts`, which are as `Helmert.shifts` gives them.
+
+    Without heights their third column is zero. That pins the tilts, which horizontal shifts over
+    a small area leave undetermined.
+    """
+    ends = _axes(source), _axes(target)
+    start = _geocentric(lon, lat, 0.0, ends[0])
+    moves = _geocentric(lon + shifts[:, 0], lat + shifts[:, 1], shifts[:, 2], ends[1]) - start
+    # About the middle of the points, translation and rotation are independent.
+    middle = np.median(start, axis=0)
+    arms = start - middle
+    size = float(np.median(np.linalg.norm(arms, axis=1))) or 1.0
+    design = np.empty((lon.size, 3, 7))
+    design[..., :3] = np.eye(3)
+    design[..., 3:6] = np.cross(np.eye(3), arms[:, None] / size).swapaxes(1, 2)
+    design[..., 6] = arms / size
+
+    solution = np.r_[np.median(moves, axis=0), np.zeros(4)]
+    for _ in range(30):
+        misses = np.linalg.norm(moves - design @ solution, axis=1)
+        roots = 1 / np.hypot(1, misses / (2 * np.median(misses) + 1e-6))  # Cauchy's weights
+        rows = (design * roots[:, None, None]).reshape(-1, 7)
+        step = np.linalg.lstsq(rows.T @ rows, rows.T @ (moves * roots[:, None]).ravel(), rcond=None)
+        solution, previous = step[0], solution
+        if np.abs(solution - previous).max() < 1e-5:
+            break
+    turn, scale = solution[3:6] / size, float(solution[6] / size)
+    translation = solution[:3] - np.cross(turn, middle) - scale * middle
+    return Helmert(translation, turn / (1 + scale), scale, *ends)
+
+
+def _axes(datum: Datum) -> Axes:
+    known = datum if is_plausible_ellipsoid(datum.semi_major, datum.semi_minor) else GRS80
+    return known.semi_major or 0.0, known.semi_minor or 0.0
+
+
+def _geocentric(lon: Floats, lat: Floats, height: Floats | float, axes: Axes) -> Floats:
+    (a, b), lam, phi = axes, np.radians(lon), np.radians(lat)
+    normal = a * a / np.hypot(a * np.cos(phi), b * np.sin(phi))
+    radius = (normal + height) * np.cos(phi)
+    z = (normal * (b / a) ** 2 + height) * np.sin(phi)
+    return np.stack([radius * np.cos(lam), radius * np.sin(lam), z], axis=-1)
+
+
+def _geodetic(point: Floats, axes: Axes) -> tuple[Floats, Floats, Floats]:
+    """Bowring's formula, which is good to a micrometre near the surface."""
+    (a, b), (x, y, z) = axes, np.moveaxis(point, -1, 0)
+    radius, focal = np.hypot(x, y), a * a - b * b
+    reduced = np.arctan2(z * a, radius * b)
+    phi = np.arctan2(z + focal / b * np.sin(reduced) ** 3, radius - focal / a * np.cos(reduced) ** 3)
+    height = radius * np.cos(phi) + z * np.sin(phi) - np.hypot(a * np.cos(phi), b * np.sin(phi))
+    return np.degrees(np.arctan2(y, x)), np.degrees(phi), height

@@ -1,0 +1,102 @@
+"""Writes validity scopes into a grid."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gridshift.core.grid import Grid, map_subgrids
+from gridshift.core.lattice import Flags, describe_bounds
+from gridshift.core.subgrid import MARK, SHIFT_MARK_WARNING, Channel, SubGrid, any_corner, any_mesh
+from gridshift.editing.filler import unmarked_filler
+from gridshift.errors import ArgumentError, check_choice, warn
+
+
+def mask(
+    grid: Grid,
+    polygon: Any = None,
+    *,
+    zeros: bool = False,
+    mark: str = "accuracy",
+    where: str | None = None,
+    layer: str | None = None,
+    buffer: float = 0.0,
+) -> Grid:
+    """Limit a grid's validity scope. A scope that it has already stays in force.
+
+    Args:
+        polygon: A shapely geometry in degrees, or the path of a Shapefile, zipped Shapefile,
+            GeoPackage or GeoJSON file. Meshes that do not touch it are excluded.
+        zeros: Exclude every mesh with a corner of zero filler.
+        mark: "accuracy" leaves all shifts as they are, so other software works as before.
+            "shift" overwrites the nodes whose meshes are all excluded.
+        where, layer: Choose the file's features by an SQL condition, and its layer.
+        buffer: Metres by which to grow the polygon, or to shrink it if negative.
+    """
+    check_choice("mark", mark, ("accuracy", "shift"))
+    if polygon is None and (not zeros or where or layer or buffer):
+        raise ArgumentError("give a polygon, or zeros=True without where, layer and buffer")
+    masked = grid
+    if zeros:
+        masked = without_filler(grid, mark)
+        if masked is grid:
+            warn(f"{grid.name}: found no zero filler to mask")
+    if polygon is not None:
+        masked = _within(masked, polygon, mark, where, layer, buffer)
+    if mark == "shift" and masked is not grid:
+        warn(SHIFT_MARK_WARNING)
+    return masked
+
+
+def without_filler(grid: Grid, mark: str = "accuracy") -> Grid:
+    """The same grid object if it has no filler."""
+    filler = unmarked_filler(grid)
+    if not filler:
+        return grid
+    return restricted(grid, lambda sub: ~any_corner(filler[sub]) if sub in filler else None, mark)
+
+
+def _within(
+    grid: Grid, polygon: Any, mark: str, where: str | None, layer: str | None, buffer: float
+) -> Grid:
+    from gridshift.editing import polygons
+    from gridshift.editing.rasterising import touched_meshes
+
+    area = polygons.read(polygon, where, layer)
+    edges = polygons.edges(polygons.buffered(area, buffer, grid.bounds) if buffer else area)
+    touched = {sub: touched_meshes(sub.lattice, edges) for sub in grid.subgrids}
+    if not any(meshes.any() and (meshes & sub.valid).any() for sub, meshes in touched.items()):
+        raise ArgumentError(
+            f"{grid.name}: the polygon ({describe_bounds(polygons.bounds(area))}) misses the valid "
+            f"part of the grid ({describe_bounds(grid.bounds)})"
+        )
+    return restricted(grid, touched.get, mark)
+
+
+def restricted(grid: Grid, kept: Callable[[SubGrid], Flags | None], mark: str) -> Grid:
+    """Marks the meshes that `kept` leaves out. It gives None for a sub-grid that stays whole."""
+
+    def marked(sub: SubGrid) -> SubGrid:
+        meshes = kept(sub)
+        if meshes is None or meshes.all():
+            return sub
+        # A node's values side by side, as in a file, so that a scope costs no extra cache miss.
+        nodes = np.zeros((*sub.shape, 4), np.float32)
+        for index, values in enumerate((sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ()))):
+            nodes[..., index] = values
+        if mark == "accuracy":
+            np.copyto(nodes[:-1, 1:, 2:], MARK, where=~meshes[..., None])
+        else:
+            outside = ~any_mesh(meshes)[..., None]
+            np.copyto(nodes[..., :2], MARK if sub.shift_marks else np.nan, where=outside)
+        return dataclasses.replace(
+            sub,
+            lon_shift=Channel(nodes[..., 0], sub.lon_shift.scale),
+            lat_shift=Channel(nodes[..., 1], sub.lat_shift.scale),
+            accuracy=(nodes[..., 2], nodes[..., 3]) if sub.accuracy or mark == "accuracy" else None,
+        )
+
+    return map_subgrids(grid, marked)

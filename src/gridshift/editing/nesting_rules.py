@@ -1,0 +1,78 @@
+"""Validation rules for how sub-grids lie within and beside each other."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridshift.core.findings import Finding, finding
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import SLACK, describe_bounds, holds, turned_towards
+from gridshift.core.subgrid import SubGrid
+
+_TOLERANCE = 1e-3  # of the child's mesh
+_EDGES = ("west", "south", "east", "north")
+
+
+def children(grid: Grid) -> Iterator[tuple[SubGrid, SubGrid]]:
+    return ((sub, sub.parent) for sub in grid.subgrids if sub.parent)
+
+
+def child_outside(grid: Grid) -> Iterator[Finding]:
+    for child, parent in children(grid):
+        if not holds(parent.bounds, child.bounds, _TOLERANCE * min(child.step)):
+            message = (
+                f"it covers {describe_bounds(child.bounds)}, which is not inside its parent "
+                f'"{parent.name}" ({describe_bounds(parent.bounds)})'
+            )
+            edges = dict(zip(_EDGES, child.bounds, strict=True))
+            yield finding("child-outside", message, child.name, **edges)
+
+
+def child_alignment(grid: Grid) -> Iterator[Finding]:
+    for child, parent in children(grid):
+        faults, numbers = [], {}
+        for index, edge in enumerate(turned_towards(child.bounds, parent.bounds)):
+            origin, step = parent.bounds[index % 2], parent.step[index % 2]
+            line = origin + round((edge - origin) / step) * step
+            if abs(edge - line) > _TOLERANCE * min(child.step[index % 2], step):
+                faults.append(f"{_EDGES[index]} {edge:.8g} (nearest line {line:.8g})")
+                numbers[_EDGES[index]] = edge
+        if faults:
+            message = f'edges are off the lines of its parent "{parent.name}": {", ".join(faults)}'
+            yield finding("child-alignment", message, child.name, **numbers)
+
+
+def child_step(grid: Grid) -> Iterator[Finding]:
+    for child, parent in children(grid):
+        for axis, own, parents in zip(("longitude", "latitude"), child.step, parent.step, strict=True):
+            if abs(parents / own - max(round(parents / own), 1)) > _TOLERANCE:
+                message = (
+                    f"its {axis} step of {own * 3600:.8g} seconds does not divide the "
+                    f'{parents * 3600:.8g} of its parent "{parent.name}"'
+                )
+                yield finding("child-step", message, child.name, ratio=parents / own)
+
+
+def overlap(grid: Grid) -> Iterator[Finding]:
+    families = defaultdict(list)
+    for sub in grid.subgrids:
+        families[sub.parent].append(sub)
+    for parent, peers in families.items():
+        peers.sort(key=lambda sub: sub.bounds[1])
+        west, south, east, north = np.array([sub.bounds for sub in peers]).T
+        for n, sub in enumerate(peers[:-1]):
+            rest = slice(n + 1, int(np.searchsorted(south, north[n] - SLACK)))
+            apart = np.abs(((west[rest] + east[rest] - west[n] - east[n]) / 2 + 180) % 360 - 180)
+            depth = (east[rest] - west[rest] + east[n] - west[n]) / 2 - apart
+            if (hits := np.flatnonzero(depth > SLACK)).size:
+                names = ", ".join(f'"{peers[n + 1 + hit].name}"' for hit in hits[:5])
+                more = f" and {hits.size - 5} more" * (hits.size > 5)
+                kind = "sibling" if parent else "top-level"
+                message = f"it overlaps the {kind} sub-grid{'s' * (hits.size > 1)} {names}{more}"
+                yield finding("overlap", message, sub.name, count=hits.size)
+
+
+RULES = (child_outside, child_alignment, child_step, overlap)

@@ -1,0 +1,46 @@
+"""A grid's validity scope as a geometry."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gridshift.core.grid import Grid
+from gridshift.core.subgrid import SubGrid
+from gridshift.errors import require_extra
+
+_PRECISION = 1e-10  # degrees; joins sub-grids whose shared edge differs by rounding
+
+
+def scope(grid: Grid) -> Any:
+    """The area in which the grid gives a value, as a shapely Polygon or MultiPolygon.
+
+    Longitudes lie in [-180, 180], so an area that crosses 180 is cut there.
+    """
+    require_extra("geo", "the outline of a scope", "shapely")
+    import shapely
+
+    pieces = []
+    for sub in grid.subgrids:
+        area = _valid_area(sub)
+        pieces.append(shapely.intersection(area, shapely.box(-180, -270, 180, 270)))
+        if sub.bounds[2] > 180:
+            beyond = shapely.intersection(area, shapely.box(180, -270, 540, 270))
+            pieces.append(shapely.transform(beyond, lambda points: points - (360, 0)))
+    parts = shapely.get_parts(pieces)
+    whole = shapely.union_all(parts[shapely.area(parts) > 0], grid_size=_PRECISION)
+    return shapely.Polygon() if whole.is_empty else shapely.orient_polygons(shapely.simplify(whole, 0))
+
+
+def _valid_area(sub: SubGrid) -> Any:
+    import shapely
+
+    # A box for each run of valid meshes in a row. In node numbers their union is exact.
+    rows, columns = np.nonzero(np.diff(np.pad(sub.valid, ((0, 0), (1, 1))), axis=1))
+    boxes = shapely.box(columns[::2], rows[::2], columns[1::2], rows[::2] + 1)
+    area = shapely.simplify(shapely.union_all(boxes), 0)
+    lons, lats = sub.lons, sub.lats
+    return shapely.transform(
+        area, lambda at: np.column_stack([lons[at[:, 0].astype(int)], lats[at[:, 1].astype(int)]])
+    )

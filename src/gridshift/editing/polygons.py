@@ -1,0 +1,153 @@
+"""Boundaries as users hold them, turned into valid polygons in degrees."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from gridshift.core.datum import metres_per_degree, wrapped
+from gridshift.core.lattice import Bounds, Floats
+from gridshift.core.projection import Projection
+from gridshift.errors import ArgumentError, FormatError, MissingFileError, library_errors, require_extra
+
+require_extra("geo", "working with polygons", "shapely")
+import shapely  # noqa: E402
+
+_POLYGON = shapely.GeometryType.POLYGON
+_LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
+
+
+def read(boundary: Any, where: str | None = None, layer: str | None = None) -> Any:
+    """An array of polygons, from a geometry, a GeoPandas object or a file. They may overlap."""
+    if isinstance(boundary, str | os.PathLike):
+        name = os.fspath(boundary)
+        geometries, crs = _read_file(name, where, layer)
+    elif where or layer:
+        raise ArgumentError("where and layer choose features of a file, but a geometry was given")
+    else:
+        name, crs = "the boundary", getattr(boundary, "crs", None)
+        geometries = np.ravel(np.array(getattr(boundary, "geometry", boundary), object))
+        if not shapely.is_valid_input(geometries).all():
+            raise ArgumentError(f"a boundary is a shapely geometry or a path, not {type(boundary).__name__}")
+    if not np.isfinite(shapely.get_coordinates(geometries)).all():
+        raise FormatError(f"{name}: some coordinates are not finite")
+    polygons = _as_polygons(geometries)
+    if crs is not None and polygons.size:
+        polygons = _in_degrees(polygons, Projection(crs), name)
+    if not polygons.size:
+        raise FormatError(f"{name}: it holds no polygon and no closed line")
+    west, south, east, north = bounds(polygons)
+    if max(-south, north) > 90.001 or max(-west, east) > 720:
+        raise FormatError(
+            f"{name}: its coordinates, such as {east:.10g} and {north:.10g}, are not longitude and "
+            "latitude" + (", and it does not state its CRS" if crs is None else f" in {crs}")
+        )
+    return polygons
+
+
+def _read_file(name: str, where: str | None, layer: str | None) -> tuple[Any, Any]:
+    require_extra("geo", f"reading {name}", "pyogrio")
+    import pyogrio
+
+    if not os.path.exists(name):
+        raise MissingFileError(f"{name}: no such file")
+    with library_errors(name, RuntimeError, ValueError, shapely.errors.ShapelyError):
+        layers = [found for found, kind in pyogrio.list_layers(name) if kind]
+        if layer not in layers and (layer is not None or len(layers) != 1):
+            raise ArgumentError(f"{name}: choose a layer with --layer (layer=) from: {', '.join(layers)}")
+        about, _, wkb, _ = pyogrio.raw.read(name, layer=layer or layers[0], where=where, force_2d=True)
+        geometries = shapely.from_wkb(wkb, on_invalid="fix")  # closes rings that were left open
+    if where and not geometries.size:
+        raise ArgumentError(f"{name}: no feature matches {where}; its fields are {', '.join(about['fields'])}")
+    return geometries, about["crs"]
+
+
+def _simple_parts(geometries: Any) -> Any:
+    parts = shapely.get_parts(geometries)
+    while (shapely.get_type_id(parts) > _POLYGON).any():  # collections may nest
+        parts = shapely.get_parts(parts)
+    return parts[~shapely.is_empty(parts)]
+
+
+def _as_polygons(geometries: Any) -> Any:
+    parts = shapely.force_2d(_simple_parts(geometries))
+    kinds = shapely.get_type_id(parts)
+    polygons = parts[kinds == _POLYGON]
+    invalid = ~shapely.is_valid(polygons)
+    polygons[invalid] = shapely.make_valid(polygons[invalid], method="structure", keep_collapsed=False)
+    # Lines are joined first, so that an outline in pieces closes and an inner one is a hole.
+    enclosed = shapely.build_area(shapely.union_all(parts[np.isin(kinds, _LINES)]))
+    parts = _simple_parts(np.append(polygons, enclosed))
+    return parts[shapely.get_type_id(parts) == _POLYGON]
+
+
+def _in_degrees(polygons: Any, projection: Projection, name: str) -> Any:
+    if projection.is_projected:  # a straight edge there is a curve in degrees
+        west, south, east, north = bounds(polygons)
+        polygons = shapely.segmentize(polygons, max(east - west, north - south) / 1000)
+
+    def convert(points: Floats) -> Floats:
+        lon, lat = projection.to_degrees(points[:, 0], points[:, 1])
+        if not np.isfinite([lon, lat]).all():
+            raise FormatError(f"{name}: its coordinates do not fit its CRS, {projection.crs.name}")
+        if projection.is_projected:  # keep a polygon that crosses 180 in one piece
+            lon = lon - 360 * np.round((lon - lon[0]) / 360)
+        return np.column_stack([lon, lat])
+
+    return _as_polygons(shapely.transform(polygons, convert))
+
+
+def bounds(polygons: Any) -> Bounds:
+    west, south, east, north = map(float, shapely.total_bounds(polygons))
+    return west, south, east, north
+
+
+def turned_to(polygons: Any, lon: float) -> Any:
+    """Each polygon moved by whole turns to lie nearest `lon`, which rejoins those split at 180."""
+    boxes = shapely.bounds(polygons)
+    turns = 360 * np.round(((boxes[:, 0] + boxes[:, 2]) / 2 - lon) / 360)
+    per_point = np.repeat(turns, shapely.get_num_coordinates(polygons))
+    return shapely.transform(polygons, lambda points: points - np.outer(per_point, (1, 0)))
+
+
+def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
+    """Grown or shrunk in an equidistant projection. Only what is `near` matters."""
+    require_extra("geo", "a buffer", "pyproj")
+    import pyproj
+
+    if not abs(metres) <= 1e6:
+        raise ArgumentError(f"a buffer of {metres:g} m is beyond 1,000 km")
+    west, south, east, north = near
+    lon, lat = (west + east) / 2, (south + north) / 2
+    lat_margin = 2 * abs(metres) / float(metres_per_degree(lat)[1]) + 0.01
+    south, north = max(south - lat_margin, -89.9), min(north + lat_margin, 89.9)
+    reach = min((east - west) / 2 + lat_margin / math.cos(math.radians(max(-south, north))), 179)
+    window = shapely.box(lon - reach, south, lon + reach, north)
+    # Snapping closes the hairline that rounding leaves where halves meet at 180.
+    area = shapely.union_all(shapely.intersection(turned_to(polygons, lon), window), grid_size=1e-9)
+    if area.is_empty:
+        return _as_polygons(area)
+    local = pyproj.Proj(proj="aeqd", lon_0=area.centroid.x, lat_0=area.centroid.y, ellps="GRS80")
+
+    def back(points: Floats) -> Floats:
+        x, y = local(*points.T, inverse=True)
+        return np.column_stack([lon + wrapped(x - lon), y])
+
+    plane = shapely.transform(shapely.segmentize(area, 0.02), lambda p: np.column_stack(local(*p.T)))
+    grown = shapely.segmentize(shapely.buffer(plane, metres, quad_segs=16), 2000)
+    return _as_polygons(shapely.transform(grown, back))
+
+
+def edges(polygons: Any) -> Floats:
+    """(count, 4): from lon, lat to lon, lat, with the inside on the left."""
+    oriented = shapely.get_rings(shapely.orient_polygons(polygons))
+    points, ring = shapely.get_coordinates(oriented, return_index=True)
+    joined: Floats = np.hstack([points[:-1], points[1:]])[ring[:-1] == ring[1:]]
+    return joined
+
+
+def rings(polygons: Any) -> list[Floats]:
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]

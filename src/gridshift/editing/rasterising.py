@@ -1,0 +1,83 @@
+"""Finds the meshes that a polygon touches, in a time that follows its outline's length."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridshift.core.lattice import SLACK, Flags, Floats, Integers, Lattice, row_bands
+
+_CROSSINGS_AT_ONCE = 1 << 20
+
+
+def touched_meshes(lattice: Lattice, edges: Floats) -> Flags:
+    """`edges` is (count, 4): from lon, lat to lon, lat, with the polygon on the same side of all.
+
+    A mesh touches the polygon if its centre is inside, or if an edge meets it.
+    """
+    (west, south, east, _), (lon_step, lat_step) = lattice.bounds, lattice.step
+    touched = np.zeros((lattice.rows - 1, lattice.columns - 1), bool)
+    if not (edges.size and touched.size):
+        return touched
+    y = (edges[:, 1::2] - south) / lat_step
+    low, high = y.min(axis=1), y.max(axis=1)
+    slack = SLACK / lon_step, SLACK / lat_step
+    first_turn = math.ceil((west - SLACK - edges[:, ::2].max()) / 360)
+    for turn in range(first_turn, math.floor((east + SLACK - edges[:, ::2].min()) / 360) + 1):
+        for rows in row_bands(*touched.shape, nodes=1 << 21):
+            near = (high >= rows.start - 1) & (low <= rows.stop + 1)
+            x = (edges[near, ::2] + 360 * turn - west) / lon_step
+            band = touched[rows]
+            band |= _inside(x, y[near] - rows.start, band.shape)
+            band |= _met(x, y[near] - rows.start, band.shape, slack)
+    return touched
+
+
+def _crossings(first: Floats, last: Floats, rows: int) -> Iterator[tuple[Integers, Integers]]:
+    """Each edge paired with each of its rows from `first` to `last`, a bounded number at a time."""
+    start = np.clip(first, 0, rows).astype(np.intp)
+    counts = np.maximum(np.clip(last + 1, 0, rows).astype(np.intp) - start, 0)
+    cuts = np.searchsorted(counts.cumsum(), np.arange(0, counts.sum(), _CROSSINGS_AT_ONCE)[1:])
+    for group in np.split(np.arange(counts.size), cuts):
+        some = counts[group]
+        edge = np.repeat(group, some)
+        yield edge, start[edge] + np.arange(edge.size) - np.repeat(some.cumsum() - some, some)
+
+
+def _add(steps: Integers, row: Integers, column: Floats, amount: Integers | int) -> None:
+    """Add `amount` to what a running sum along the row gives from `column` on."""
+    width = steps.shape[1]
+    at = row * width + np.clip(column, 0, width - 1).astype(np.intp)
+    np.add.at(steps.reshape(-1), at, np.asarray(amount, steps.dtype))
+
+
+def _inside(x: Floats, y: Floats, shape: tuple[int, ...]) -> Flags:
+    """By the winding number of each mesh's centre, so that overlapping parts do not cancel."""
+    steps = np.zeros((shape[0], shape[1] + 1), np.int32)
+    first, last = np.ceil(y.min(axis=1) - 0.5), np.ceil(y.max(axis=1) - 0.5) - 1
+    for edge, row in _crossings(first, last, shape[0]):
+        (x0, x1), (y0, y1) = x[edge].T, y[edge].T
+        crossing = x0 + (row + 0.5 - y0) / (y1 - y0) * (x1 - x0)
+        _add(steps, row, np.ceil(crossing - 0.5), np.where(y1 > y0, 1, -1))
+    inside: Flags = steps.cumsum(axis=1, dtype=np.int32)[:, :-1] != 0
+    return inside
+
+
+def _met(x: Floats, y: Floats, shape: tuple[int, ...], slack: tuple[float, float]) -> Flags:
+    steps = np.zeros((shape[0], shape[1] + 1), np.int32)
+    first, last = np.floor(y.min(axis=1) - slack[1]), np.floor(y.max(axis=1) + slack[1])
+    for edge, row in _crossings(first, last, shape[0]):
+        (x0, x1), (y0, y1) = x[edge].T, y[edge].T
+        # Where the edge enters and leaves the row; a level edge lies in it from end to end.
+        level = y0 == y1
+        rise = np.where(level, 1, y1 - y0)
+        ends = [
+            x0 + np.where(level, end, np.clip((line - y0) / rise, 0, 1)) * (x1 - x0)
+            for end, line in enumerate((row - slack[1], row + 1 + slack[1]))
+        ]
+        _add(steps, row, np.floor(np.minimum(*ends) - slack[0]), 1)
+        _add(steps, row, np.floor(np.maximum(*ends) + slack[0]) + 1, -1)
+    met: Flags = steps.cumsum(axis=1, dtype=np.int32)[:, :-1] > 0
+    return met

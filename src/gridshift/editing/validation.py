@@ -1,0 +1,41 @@
+"""`validate`: everything that is wrong with a grid, or doubtful."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.findings import Finding, finding
+from gridshift.core.grid import Grid
+from gridshift.editing import nesting_rules, value_rules
+from gridshift.errors import FormatError
+from gridshift.formats import detection
+from gridshift.formats.source import GridSource, Source
+
+
+class Report(NamedTuple):
+    name: str
+    findings: tuple[Finding, ...]
+
+    @property
+    def ok(self) -> bool:
+        """True if no finding is an error. There may be warnings."""
+        return all(found.severity != "error" for found in self.findings)
+
+
+def validate(grid: Grid | GridSource) -> Report:
+    """Check a grid's headers, its tree of sub-grids and its values.
+
+    Given a file instead of a Grid, it also reports on one that is too broken to open.
+    """
+    if not isinstance(grid, Grid):
+        source = Source(grid)
+        try:
+            grid = detection.read(source)
+        except FormatError as error:
+            cause = str(error).removeprefix(f"{source.name}: ")
+            return Report(source.name, (finding("unreadable", cause),))
+    with np.errstate(all="ignore"):  # the values may be anything
+        found = [f for rule in (*nesting_rules.RULES, *value_rules.RULES) for f in rule(grid)]
+    return Report(grid.name, (*grid.origin.findings, *found))

@@ -1,0 +1,169 @@
+"""Validation rules for the numbers in a grid."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.datum import in_metres, is_plausible_ellipsoid
+from gridshift.core.findings import Finding, finding
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import SLACK, Flags, Floats, Lattice, Nodes, row_bands
+from gridshift.core.subgrid import ALL, MARK, SubGrid
+from gridshift.editing.filler import unmarked_filler
+from gridshift.editing.nesting_rules import children
+
+_SPIKE_METRES = 0.25
+_SPIKE_RATIO = 10  # to the roughness around it
+_BORDER_STEP_MM = 5
+
+
+class _Tally(NamedTuple):
+    """How many nodes have a fault, and where the first is."""
+
+    nodes: int
+    lon: float
+    lat: float
+
+    def finding(self, code: str, fault: str, subgrid: str | None) -> Finding:
+        counted = f"{self.nodes:,} nodes have" if self.nodes > 1 else "1 node has"
+        place = f"{'the first ' * (self.nodes > 1)}at lon {self.lon:.8g}, lat {self.lat:.8g}"
+        message = f"{counted} {fault}, {place}"
+        return finding(code, message, subgrid, count=self.nodes, lon=self.lon, lat=self.lat)
+
+
+def _tally(lattice: Lattice, faulty: Callable[[slice], Flags]) -> _Tally | None:
+    total, first = 0, None
+    for rows in row_bands(*lattice.shape):
+        flags = faulty(rows)
+        total += int(np.count_nonzero(flags))
+        if total and first is None:
+            row, column = np.unravel_index(np.argmax(flags), flags.shape)
+            first = float(lattice.lons[column]), float(lattice.lats[rows][row])
+    return _Tally(total, *first) if first else None
+
+
+def _pair_tally(
+    sub: SubGrid, pair: tuple[Nodes, Nodes] | None, faulty: Callable[[Nodes, Nodes], Flags]
+) -> _Tally | None:
+    return _tally(sub.lattice, lambda r: faulty(pair[0][r], pair[1][r])) if pair else None
+
+
+def _shift_pair(sub: SubGrid) -> tuple[Nodes, Nodes]:
+    return sub.lon_shift.values, sub.lat_shift.values
+
+
+def non_finite(grid: Grid) -> Iterator[Finding]:
+    # In GEOCON and GeoTIFF, and in arrays, NaN is how a node says that it has no data.
+    nan_is_fault = grid.origin.format in ("NTv2", "NGS", "NADCON")
+
+    def faulty(a: Nodes, b: Nodes) -> Flags:
+        bad: Flags = ~(np.isfinite(a) & np.isfinite(b)) if nan_is_fault else np.isinf(a) | np.isinf(b)
+        return bad
+
+    for sub in grid.subgrids:
+        if tally := _pair_tally(sub, _shift_pair(sub), faulty):
+            yield tally.finding("non-finite", "a shift that is not a finite number", sub.name)
+        if tally := _pair_tally(sub, sub.accuracy, faulty):
+            yield tally.finding("non-finite-accuracy", "an accuracy that is not finite", sub.name)
+    for lattice, (values, _) in grid.heights:
+        if tally := _tally(lattice, lambda rows: faulty(values[rows], values[rows])):  # noqa: B023
+            yield tally.finding("non-finite", "a height shift that is not a finite number", None)
+
+
+def half_mark(grid: Grid) -> Iterator[Finding]:
+    for sub in grid.subgrids:
+        pairs = {"shift": _shift_pair(sub) if sub.shift_marks else None, "accuracy": sub.accuracy}
+        for kind, pair in pairs.items():
+            if tally := _pair_tally(sub, pair, lambda a, b: (a == MARK) != (b == MARK)):
+                fault = f"-99 in one {kind} only, which is no scope mark"
+                yield tally.finding("half-mark", fault, sub.name)
+
+
+def spike(grid: Grid) -> Iterator[Finding]:
+    for sub in grid.subgrids:
+
+        def horizontal(rows: slice, sub: SubGrid = sub) -> Floats:
+            return in_metres(sub.shifts_in(rows, ALL), sub.lats[rows, None])
+
+        yield from _spikes(sub.lattice, horizontal, "shift", sub.name)
+    for lattice, shift in grid.heights:
+        yield from _spikes(lattice, lambda r: shift.scaled(r)[..., None], "height shift", None)  # noqa: B023
+
+
+def _spikes(
+    lattice: Lattice, metres: Callable[[slice], Floats], kind: str, name: str | None
+) -> Iterator[Finding]:
+    """A spike twists every mesh at its node by its own height, and no mesh beyond those."""
+    largest = 0.0
+
+    def is_spike(rows: slice) -> Flags:
+        nonlocal largest
+        low, high = max(rows.start - 2, 0), min(rows.stop + 2, lattice.rows)
+        twists = np.linalg.norm(np.diff(np.diff(metres(slice(low, high)), axis=0), axis=1), axis=-1)
+        # Two meshes of padding: node (r, c) of the band is amid twists[r:r + 4, c:c + 4].
+        padding = (2 - (rows.start - low), 2 - (high - rows.stop)), (2, 2)
+        twists = np.pad(twists, padding, constant_values=np.nan)
+        pairs = np.fmin(twists[1:-2], twists[2:-1])
+        heights = np.fmin(pairs[:, 1:-2], pairs[:, 2:-1])
+        found: Flags = heights > _SPIKE_METRES
+        if found.any():
+            around = np.lib.stride_tricks.sliding_window_view(twists, (4, 4))[found]
+            # At a border there is less to go by, and the corner of a real step looks the same.
+            doubt = np.where(np.isnan(around).any(axis=(1, 2)), 10, 1)
+            around[:, 1:3, 1:3] = np.nan
+            roughness = np.fmax.reduce(around, axis=(1, 2))
+            found[found.copy()] = heights[found] > doubt * np.maximum(_SPIKE_RATIO * roughness, _SPIKE_METRES)
+            largest = max(largest, float(heights[found].max(initial=0)))
+        return found
+
+    if tally := _tally(lattice, is_spike):
+        found = tally.finding("spike", f"a {kind} up to {largest:.3g} m off all its neighbours", name)
+        yield found._replace(numbers={**found.numbers, "metres": largest})
+
+
+def zero_filler(grid: Grid) -> Iterator[Finding]:
+    for sub, filler in unmarked_filler(grid).items():
+        if tally := _tally(sub.lattice, filler.__getitem__):
+            fault = "shifts of 0/0 that look like filler (gridshift mask --zeros excludes them)"
+            yield tally.finding("zero-filler", fault, sub.name)
+
+
+def border_step(grid: Grid) -> Iterator[Finding]:
+    """Compares the shift just inside a child's border with its parent's just outside."""
+    usable = dataclasses.replace(grid, origin=grid.origin._replace(holds_errors=False))
+    for child, parent in children(grid):
+        (west, south, east, north), lons, lats = child.bounds, child.lons, child.lats
+        sides = ((lons, south, 0, -1), (lons, north, 0, 1), (west, lats, -1, 0), (east, lats, 1, 0))
+        lon, lat, *outward = np.concatenate([np.broadcast_arrays(*side) for side in sides], axis=1)
+        inside = np.stack([lon, lat])
+        outside = inside + 3 * SLACK * np.array(outward)
+        seam = (usable.locate(*inside) == child) & (usable.locate(*outside) == parent)
+        if not seam.any():
+            continue
+        own, parents = (
+            np.array(tuple(usable.forward(*points[:, seam]))) - points[:, seam]
+            for points in (inside, outside)
+        )
+        steps = 1000 * np.linalg.norm(in_metres((own - parents).T, lat[seam]), axis=-1)
+        worst = int(np.argmax(np.nan_to_num(steps)))
+        if steps[worst] > _BORDER_STEP_MM:
+            mm, x, y = float(steps[worst]), float(lon[seam][worst]), float(lat[seam][worst])
+            message = (
+                f'along its border it differs from its parent "{parent.name}" by up to {mm:.1f} mm, '
+                f"at lon {x:.8g}, lat {y:.8g}"
+            )
+            yield finding("border-step", message, child.name, mm=mm, lon=x, lat=y)
+
+
+def ellipsoid(grid: Grid) -> Iterator[Finding]:
+    for end, (_, major, minor, _) in (("source", grid.source), ("target", grid.target)):
+        if major is not None and minor is not None and not is_plausible_ellipsoid(major, minor):
+            message = f"the {end} ellipsoid, with axes of {major:.10g} and {minor:.10g} m, is not the Earth's"
+            yield finding("ellipsoid", message, semi_major=major, semi_minor=minor)
+
+
+RULES = (non_finite, half_mark, spike, zero_filler, border_step, ellipsoid)

@@ -1,0 +1,256 @@
+"""Maps of grids, of the difference between two, and of a fit's residuals."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gridshift.core.datum import in_metres, with_axes, wrapped
+from gridshift.core.grid import Grid
+from gridshift.core.helmert import fit_helmert
+from gridshift.core.lattice import Bounds, Floats, turned_towards
+from gridshift.core.result import Status
+from gridshift.editing import comparing, sampling
+from gridshift.errors import ArgumentError, check_choice, printable, require_extra
+from gridshift.formats.safe_writing import writing
+from gridshift.formats.source import PathLike
+
+require_extra("plot", "drawing", "matplotlib")
+from matplotlib import collections, colors, figure, lines, patches, ticker  # noqa: E402
+
+_PIXELS = 900  # along the longer side; a grid of any size is thinned to this
+_ARROWS = 20
+_MOST_NAMES = 16
+_EXCLUDED, _OUTLINE, _BOUNDARY = "#dddddd", "#d1410c", "black"
+_LABELS = {
+    "shift": "Horizontal shift (m)",
+    "accuracy": "Stated accuracy, both axes combined (as stored, usually m)",
+    "height": "Height shift (m)",
+    "distortion": "Distortion after removing a Helmert trend (m)",
+}
+
+
+def plot(
+    grid: Grid,
+    ax: Any = None,
+    *,
+    show: str = "shift",
+    arrows: bool = True,
+    boundary: Any = None,
+    where: str | None = None,
+    layer: str | None = None,
+) -> Any:
+    """Draw a grid on matplotlib axes, or on new ones, and return them.
+
+    Args:
+        show: "shift", "accuracy", "height", or "distortion" for what a Helmert trend leaves.
+        arrows: Draw the direction of shifts and distortions.
+        boundary, where, layer: An outline to draw, given as for `mask`.
+    """
+    check_choice("show", show, _LABELS)
+    lon, lat = sampling.raster(grid.bounds, _PIXELS)
+    values, vectors = _values(grid, show, lon, lat)
+    if not np.isfinite(values).any():
+        what = {"accuracy": "accuracies", "height": "height shifts"}.get(show, "valid meshes")
+        raise ArgumentError(f"{grid.name}: it has no {what} to draw")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=_size(grid.bounds), layout="constrained").add_subplot()
+    names = [datum.name or (datum.epsg and f"EPSG:{datum.epsg}") for datum in (grid.source, grid.target)]
+    title = os.path.basename(grid.name) + f": {names[0]} to {names[1]}" * all(names)
+    _frame(ax, grid.bounds, title)
+    _colour(ax, grid.bounds, values, _LABELS[show])
+    keys = _excluded(ax, grid, lon, lat) + _subgrids(ax, grid)
+    if arrows and vectors is not None:
+        step = _PIXELS // _ARROWS
+        some = np.s_[min(step, len(lat)) // 2 :: step, min(step, lon.size) // 2 :: step]
+        x, y = np.broadcast_arrays(lon, lat)
+        _arrows(ax, x[some], y[some], vectors[some], "white")
+    if boundary is not None:
+        keys += _boundary(ax, grid.bounds, boundary, where, layer)
+    _legend(ax, keys)
+    return ax
+
+
+def plot_difference(first: Grid, second: Grid, worst: comparing.Comparison, ax: Any) -> None:
+    bounds = comparing.shared_bounds(first, second)
+    mm = comparing.horizontal_mm(first, second, *sampling.raster(bounds, _PIXELS))
+    _frame(ax, bounds, " against ".join(os.path.basename(grid.name) for grid in (first, second)))
+    _colour(ax, bounds, mm, "Horizontal difference (mm)")
+    lon = bounds[0] + (worst.lon - bounds[0] + 1e-9) % 360
+    label = f"Largest: {worst.max_mm:.1f} mm (RMS {worst.rms_mm:.1f} mm)"
+    style = {"color": "red", "markersize": 12, "fillstyle": "none", "clip_on": False}
+    _legend(ax, ax.plot(lon, worst.lat, "o", label=label, **style))
+
+
+def plot_residuals(grid: Grid, points: Floats, residuals: Floats, rejected: Any, ax: Any) -> None:
+    """`points` are (count, 2) degrees, `residuals` (count, 2) metres, `rejected` a mask."""
+    lon, lat = grid.bounds[0] + (points[:, 0] - grid.bounds[0]) % 360, points[:, 1]
+    _frame(ax, grid.bounds, "Cross-validated residuals at the control points")
+    keys = _excluded(ax, grid, *sampling.raster(grid.bounds, _PIXELS))
+    used = np.flatnonzero(~rejected & np.isfinite(residuals).all(axis=1))
+    used = used[:: used.size // 3000 + 1]
+    keys += ax.plot(lon[used], lat[used], ".", color="#555555", markersize=2, label="Control point")
+    _arrows(ax, lon[used], lat[used], residuals[used], "#1f5fa8", thin=True)
+    if rejected.any():
+        keys += ax.plot(lon[rejected], lat[rejected], "x", color="red", label="Rejected")
+    _legend(ax, keys)
+
+
+@contextlib.contextmanager
+def picture(path: PathLike, bounds: Bounds) -> Iterator[Any]:
+    """Axes that are saved to `path` afterwards. It needs no screen."""
+    kind = picture_format(path)
+    sheet = figure.Figure(figsize=_size(bounds), layout="constrained")
+    yield sheet.add_subplot()
+    with writing(path) as file:
+        sheet.savefig(file, format=kind, dpi=150, bbox_inches="tight")
+
+
+def picture_format(path: PathLike) -> str:
+    kind = os.path.splitext(path)[1][1:].lower()
+    if kind not in ("png", "svg", "pdf"):
+        raise ArgumentError(f"{os.fspath(path)}: a picture's name ends in .png, .svg or .pdf")
+    return kind
+
+
+def _values(grid: Grid, show: str, lon: Floats, lat: Floats) -> tuple[Floats, Floats | None]:
+    """What to colour, and vectors in metres if it has a direction."""
+    if show == "height":
+        return sampling.height_metres(grid, lon, lat) * (1 if grid.has_heights else np.nan), None
+    moved = grid.forward(lon, lat, accuracy=show == "accuracy")
+    if show == "accuracy":
+        return np.hypot(moved.lon_accuracy, moved.lat_accuracy), None
+    shifts = sampling.degrees_moved(moved, lon, lat)
+    if show == "distortion" and moved.ok.any():
+        x, y = np.broadcast_arrays(lon, lat)
+        some = slice(None, None, int(moved.ok.sum()) // 5000 + 1)
+        known = np.pad(shifts[moved.ok][some], ((0, 0), (0, 1)))
+        ends = with_axes(grid.source), with_axes(grid.target)
+        shifts -= fit_helmert(x[moved.ok][some], y[moved.ok][some], known, *ends).shifts(x, y)[..., :2]
+    vectors = in_metres(shifts, lat)
+    return np.hypot(vectors[..., 0], vectors[..., 1]), vectors
+
+
+def _size(bounds: Bounds) -> tuple[float, float]:
+    aspect = min(max(sampling.aspect_of(bounds), 0.5), 3)
+    height = min(7, 8 / aspect)
+    return height * aspect + 2, height + 1.2
+
+
+def _degrees(value: float, letters: str) -> str:
+    value = round(float(wrapped(np.array(value))), 8)
+    return f"{abs(value):.8g}°{letters[value < 0] if abs(value) % 180 else ''}"
+
+
+def _frame(ax: Any, bounds: Bounds, title: str) -> None:
+    west, south, east, north = bounds
+    ax.set(xlim=(west, east), ylim=(south, north))
+    ax.set_aspect(1 / max(math.cos(math.radians((south + north) / 2)), 0.01))
+    for axis, letters in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(lambda value, _, letters=letters: _degrees(value, letters))
+    ax.set_title(printable(title), parse_math=False, fontsize=11, pad=10)
+
+
+def _image(ax: Any, bounds: Bounds, values: Any, **style: Any) -> Any:
+    west, south, east, north = bounds
+    extent = west, east, south, north
+    return ax.imshow(
+        values, extent=extent, origin="lower", aspect=ax.get_aspect(), interpolation="nearest", **style
+    )
+
+
+def _colour(ax: Any, bounds: Bounds, values: Floats, label: str) -> None:
+    """A few extreme values are left beyond the scale, or they would flatten all the rest."""
+    known = values[np.isfinite(values)]
+    least, low, high, most = np.percentile(known, (0, 0.5, 99.5, 100)) if known.size else (0,) * 4
+    below, above = low - least > high - low > 0, most - high > high - low > 0
+    image = _image(ax, bounds, values, vmin=low if below else least, vmax=high if above else most)
+    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    width = 0.035 / min(max(sampling.aspect_of(bounds), 0.3), 1.5)
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, width, 1)), extend=extend, label=label)
+    bar.formatter.set_useOffset(False)
+
+
+def _excluded(ax: Any, grid: Grid, lon: Floats, lat: Floats) -> list[Any]:
+    excluded = grid.forward(lon, lat).status == Status.EXCLUDED
+    if not excluded.any():
+        return []
+    _image(ax, grid.bounds, np.where(excluded, 1, np.nan), cmap=colors.ListedColormap([_EXCLUDED]))
+    return [patches.Patch(facecolor=_EXCLUDED, edgecolor="#888888", label="Outside the validity scope")]
+
+
+def _subgrids(ax: Any, grid: Grid) -> list[Any]:
+    if len(grid.subgrids) < 2:
+        return []
+    whole = grid.bounds
+    boxes = [turned_towards(sub.bounds, whole) for sub in grid.subgrids]
+    rings = [[(w, s), (e, s), (e, n), (w, n), (w, s)] for w, s, e, n in boxes]
+    ax.add_collection(collections.LineCollection(rings, colors=_OUTLINE, linewidths=0.9), autolim=False)
+    for sub, (west, _, east, north) in zip(grid.subgrids, boxes, strict=True):
+        if len(boxes) <= _MOST_NAMES and east - west > (whole[2] - whole[0]) / 12:  # else no room
+            ax.annotate(
+                printable(sub.name),
+                (west, north),
+                (2, -2),
+                textcoords="offset points",
+                va="top",
+                fontsize=6,
+                parse_math=False,
+                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+            )
+    return [lines.Line2D([], [], color=_OUTLINE, label="Sub-grid")]
+
+
+def _arrows(ax: Any, x: Floats, y: Floats, metres: Floats, colour: str, thin: bool = False) -> None:
+    length = np.linalg.norm(metres, axis=-1)
+    known = np.isfinite(length)
+    typical = float(np.percentile(length[known], 95)) if known.any() else 0
+    if not typical > 0:
+        return
+    longer = "width" if np.ptp(ax.get_xlim()) > np.ptp(ax.get_ylim()) * ax.get_aspect() else "height"
+    arrows = ax.quiver(
+        x[known],
+        y[known],
+        *metres[known].T,
+        scale=typical * _ARROWS / 0.75,
+        scale_units=longer,
+        units=longer,
+        width=0.0015 if thin else 0.003,
+        pivot="tail" if thin else "middle",
+        color=colour,
+        edgecolor="#333333",
+        linewidth=0 if thin else 0.4,
+        zorder=3,
+    )
+    key = float(f"{typical:.1g}")
+    label = f"{key:g} m" if key >= 1 else f"{key * 1000:g} mm"
+    ax.quiverkey(arrows, 0.98, _below(ax, 0.5), key, label, labelpos="W", fontproperties={"size": 9})
+
+
+def _below(ax: Any, inches: float) -> float:
+    """That far under the axes, as a share of their height."""
+    ax.apply_aspect()
+    return float(-inches / (ax.get_position().height * ax.figure.get_figheight()))
+
+
+def _boundary(ax: Any, bounds: Bounds, boundary: Any, where: str | None, layer: str | None) -> list[Any]:
+    from gridshift.editing import polygons
+
+    area = polygons.turned_to(polygons.read(boundary, where, layer), (bounds[0] + bounds[2]) / 2)
+    outline = collections.LineCollection(polygons.rings(area), colors=_BOUNDARY, linewidths=0.9)
+    ax.add_collection(outline, autolim=False)
+    return [lines.Line2D([], [], color=_BOUNDARY, linewidth=0.9, label="Boundary")]
+
+
+def _legend(ax: Any, keys: list[Any]) -> None:
+    if keys:
+        place = {"loc": "upper left", "bbox_to_anchor": (0, _below(ax, 0.38)), "borderaxespad": 0}
+        ax.legend(handles=keys, ncols=2, frameon=False, fontsize=9, **place)

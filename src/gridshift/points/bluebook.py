@@ -1,0 +1,186 @@
+"""NGS Blue Book *80* (position) and *86* (height) records."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from gridshift.core.lattice import Floats
+from gridshift.errors import ArgumentError, FormatError, warn
+from gridshift.formats.decoding import TextChunks
+from gridshift.points.pipeline import Pipeline
+from gridshift.points.progress import Advance
+
+# Columns, counted from 0.
+_CODE, _SERIAL = slice(6, 10), slice(10, 14)
+_LAT, _LON, _HEIGHT = slice(44, 56), slice(56, 69), slice(45, 52)
+_TICKS = 100_000  # in a second
+_MOST_REPORTS = 100
+
+
+def recognise(text: bytes) -> bool:
+    return bool(re.search(rb"(?:^|[\r\n])[^\r\n]{6}\*80\*[^\r\n]{45}[NSns]", text[: 1 << 16]))
+
+
+class Station:
+    """A position card and its height card, or what there is of them. NaN is what is unreadable."""
+
+    def __init__(self, line: int, position: bytes | None) -> None:
+        self.line, self.position = line, position
+        self.height_card: bytes | None = None
+        self.lat = _read_angle(position, _LAT, b"NS", 90) if position else math.nan
+        self.lon = _read_angle(position, _LON, b"EW", 360) if position else math.nan
+        self.height = math.nan
+
+    def takes(self, card: bytes) -> bool:
+        serials = [c[_SERIAL].strip().lstrip(b"0") for c in (self.position or b"", card)]
+        return card[_CODE] == b"*86*" and (serials[0] == serials[1] or not all(serials))
+
+    def add_height(self, card: bytes) -> None:
+        self.height_card = card
+        match = re.fullmatch(rb" *([-+]?)([0-9 ]*)", _field(card, _HEIGHT))
+        self.height = int(match[1] + (match[2].replace(b" ", b"0") or b"0")) / 1000 if match else math.inf
+
+    def problem(self) -> str | None:
+        if self.position is None:
+            return f"line {self.line}: this *86* record has no *80* record before it, and is left as it is"
+        if math.isnan(self.lat + self.lon):
+            return f"line {self.line}: columns 45 to 69 of this *80* record are no position"
+        if self.height_card is None:
+            return f"line {self.line}: this *80* record has no *86* record after it, so only its position is shifted"
+        if math.isinf(self.height):
+            return f"line {self.line + 1}: columns 46 to 52 of this *86* record are no height"
+        return None
+
+    @property
+    def is_readable(self) -> bool:
+        return math.isfinite(self.lat + self.lon) and not math.isinf(self.height)
+
+    def cards(self) -> bytes:
+        return (self.position or b"") + (self.height_card or b"")
+
+    def moved(self, lon: float, lat: float, height: float | None) -> bytes:
+        """The cards with these values. NaN is spelled out, since blanks would read as zero."""
+        position = _with_field(self.position or b"", _LAT, _angle(lat, 2, "NS"))
+        lon = lon - 360 * round(lon / 360) if abs(lon) >= 360 or abs(self.lon) <= 180 < abs(lon) else lon
+        position = _with_field(position, _LON, _angle(lon, 3, "EW"))
+        if self.height_card is None or height is None:
+            return position + (self.height_card or b"")
+        millimetres = "nan" if math.isnan(height) else f"{round(height * 1000): 05}".strip()
+        if len(millimetres) > _HEIGHT.stop - _HEIGHT.start:
+            raise FormatError(f"line {self.line + 1}: a height of {height:.3f} m does not fit its columns")
+        return position + _with_field(self.height_card, _HEIGHT, millimetres)
+
+
+def _columns(card: bytes) -> tuple[str, str, str]:
+    """The card as characters, its line end, and its encoding: a UTF-8 letter takes one column."""
+    body = card.rstrip(b"\r\n")
+    try:
+        text = body.decode()
+        by_bytes = len(body) == 80 or body[55:56].upper() in (b"N", b"S") and text[55:56].upper() not in ("N", "S")
+        codec = "latin-1" if by_bytes else "utf-8"
+    except UnicodeDecodeError:
+        codec = "latin-1"
+    return body.decode(codec), card[len(body) :].decode(), codec
+
+
+def _field(card: bytes, columns: slice) -> bytes:
+    return _columns(card)[0].ljust(columns.stop)[columns].encode()
+
+
+def _with_field(card: bytes, columns: slice, value: str) -> bytes:
+    text, end, codec = _columns(card)
+    field = value.rjust(columns.stop - columns.start)
+    return (text[: columns.start].ljust(columns.start) + field + text[columns.stop :] + end).encode(codec)
+
+
+def _read_angle(card: bytes, columns: slice, letters: bytes, most: int) -> float:
+    field = _field(card, columns).upper()
+    digits = field[:-1].replace(b" ", b"0")
+    if not digits.isdigit() or field[-1] not in letters:
+        return math.nan
+    degrees, minutes, ticks = int(digits[:-9]), int(digits[-9:-7]), int(digits[-7:])
+    value = degrees + minutes / 60 + ticks / (3600 * _TICKS)
+    if minutes >= 60 or ticks > 60 * _TICKS or value > most:
+        return math.nan
+    return value if field[-1] == letters[0] else -value
+
+
+def _angle(value: float, degree_digits: int, letters: str) -> str:
+    if math.isnan(value):
+        return "nan"
+    # Rounded once, as a whole number, so that 59.999996 seconds carry into the minute.
+    minutes, ticks = divmod(round(abs(value) * 3600 * _TICKS), 60 * _TICKS)
+    return f"{minutes // 60:0{degree_digits}}{minutes % 60:02}{ticks:07}{letters[value < 0]}"
+
+
+def read_stations(chunks: Iterable[bytes], name: str) -> Iterator[list[Station | bytes]]:
+    """For each chunk, its complete stations and its other lines. Broken pairs get a warning."""
+    waiting: Station | None = None
+    number = reports = 0
+
+    def checked(items: list[Station | bytes]) -> list[Station | bytes]:
+        nonlocal reports
+        for item in items:
+            if isinstance(item, Station) and (problem := item.problem()):
+                reports += 1
+                if reports <= _MOST_REPORTS:
+                    warn(f"{name}: {problem}")
+        return items
+
+    for chunk in chunks:
+        items: list[Station | bytes] = []
+        for card in chunk.splitlines(keepends=True):
+            number += 1
+            if waiting:
+                items.append(waiting)
+                station, waiting = waiting, None
+                if station.takes(card):
+                    station.add_height(card)
+                    continue
+            if card[_CODE] == b"*80*":
+                waiting = Station(number, card)
+            elif card[_CODE] == b"*86*":
+                items.append(orphan := Station(number, None))
+                orphan.add_height(card)
+            else:
+                items.append(card)
+        yield checked(items)
+    if waiting:
+        yield checked([waiting])
+    if reports > _MOST_REPORTS:
+        warn(f"{name}: {reports - _MOST_REPORTS:,} more records are broken")
+
+
+def coordinates(items: list[Station | bytes]) -> tuple[list[Station], Floats]:
+    """The stations among the items, and their longitudes, latitudes and heights as (3, count)."""
+    stations = [item for item in items if isinstance(item, Station)]
+    values = [(s.lon, s.lat, s.height) if s.is_readable else (math.nan,) * 3 for s in stations]
+    return stations, np.array(values).reshape(-1, 3).T.copy()
+
+
+def transform_cards(text: TextChunks, chunks: Iterable[bytes], output: BinaryIO, pipeline: Pipeline, advance: Advance) -> None:
+    if not all(end is None or end.is_degrees for end in (pipeline.ends.start, pipeline.ends.end)):
+        raise ArgumentError(f"{pipeline.name}: Blue Book records hold degrees, so both CRSs must too")
+    if pipeline.options.accuracy:
+        raise ArgumentError(f"{pipeline.name}: Blue Book records have no room for --accuracy")
+    on_error = pipeline.options.on_error or "nan"
+    output.write(text.encoding.mark)
+    for items in read_stations(chunks, pipeline.name):
+        stations, (lon, lat, height) = coordinates(items)
+        points = pipeline.apply(lon, lat, height if pipeline.changes_heights else None)
+        pipeline.record(points, lambda n: f"line {stations[n].line}", on_error)  # noqa: B023
+        written: dict[Station | bytes, bytes] = {}
+        for station, failed, x, y, *z in zip(stations, points.failed, *points.outputs, strict=True):
+            if failed and (on_error != "nan" or not station.is_readable):
+                written[station] = station.cards() * (on_error != "drop")
+            else:
+                written[station] = station.moved(x, y, z[0] if z else None)
+        cards = (item if isinstance(item, bytes) else written[item] for item in items)
+        output.write(text.encoding.restore(b"".join(cards)))
+        output.flush()
+        advance(text.take_progress())

@@ -1,0 +1,26 @@
+"""Shifts the vertices of features, each feature wholly or not at all."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridshift.core.lattice import Flags, Floats, Integers
+from gridshift.points.pipeline import Pipeline
+
+
+def shift_vertices(
+    pipeline: Pipeline, vertices: Floats, owners: Integers, count: int, place: str, before: int
+) -> tuple[Floats, Flags]:
+    """The new vertices (n, 3), and which of the `count` features to drop.
+
+    `owners` gives each vertex's feature. `before` is the number of features in earlier chunks.
+    """
+    on_error = pipeline.policy_for_geometry()
+    points = pipeline.apply(*np.ascontiguousarray(vertices.T[: 2 + pipeline.changes_heights]))
+    pipeline.record(points, lambda n: f"{place}feature {before + owners[n] + 1}", on_error)
+    failed = np.zeros(count, bool)
+    failed[owners[points.failed]] = True
+    moved = vertices.copy()
+    for axis, values in enumerate(points.outputs):
+        np.copyto(moved[:, axis], values, where=~failed[owners])
+    return moved, failed & (on_error == "drop")

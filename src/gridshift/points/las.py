@@ -1,0 +1,112 @@
+"""Transforms LAS and LAZ point clouds in chunks."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from gridshift.core.lattice import Floats
+from gridshift.errors import ArgumentError, FormatError, library_errors, require_extra, warn
+from gridshift.formats.safe_writing import writing
+from gridshift.points.pipeline import Options, Pipeline, Route
+from gridshift.points.progress import progress_bar
+from gridshift.points.summary import Summary
+
+require_extra("las", "a point cloud", "laspy", "lazrs", "pyproj")
+import laspy  # noqa: E402
+import lazrs  # noqa: E402
+
+_POINTS_AT_ONCE = 500_000
+_METRES_PER_DEGREE = 111_320
+_CRS_RECORDS = ("LASF_Projection", "liblas")
+
+
+def transform(route: Route, options: Options, source: str, target: str, progress: bool) -> Summary:
+    errors = (laspy.LaspyException, lazrs.LazrsError, ValueError, RuntimeError)
+    with writing(target) as output, library_errors(source, *errors), laspy.open(source) as reader:
+        old = reader.header
+        pipeline = Pipeline(route, options, source, _own_crs(old, options, source))
+        on_error = pipeline.policy_for_geometry()
+        header = _output_header(old, pipeline)
+        done = 0
+        with (
+            laspy.open(output, "w", header=header, do_compress=target.lower().endswith(".laz"), closefd=False) as writer,
+            progress_bar(old.point_count, " points", wanted=progress) as advance,
+        ):
+            for points in reader.chunk_iterator(_POINTS_AT_ONCE):
+                writer.write_points(_shifted(points, header, pipeline, on_error, done))
+                done += len(points)
+                advance(len(points))
+            if done != old.point_count:
+                raise FormatError(f"{source}: it is cut off after {done:,} of its {old.point_count:,} points")
+            if header.evlrs:
+                writer.write_evlrs(header.evlrs)
+    return pipeline.summary
+
+
+def _own_crs(header: Any, options: Options, source: str) -> Any:
+    if options.from_crs is not None:
+        return None
+    crs = header.parse_crs()
+    if crs is None and np.abs([header.mins[:2], header.maxs[:2]]).max() > 360:
+        raise ArgumentError(f"{source} is not in degrees and states no CRS; give --from-crs and --to-crs")
+    return crs
+
+
+def _output_header(old: Any, pipeline: Pipeline) -> Any:
+    if old.global_encoding.waveform_data_packets_internal:
+        raise FormatError(f"{pipeline.name}: it holds waveform packets, which cannot be carried over")
+    header = copy.deepcopy(old)
+    for records in (header.vlrs, header.evlrs or []):
+        if any(record.user_id == "copc" for record in records):
+            warn(f"{pipeline.name}: its COPC index no longer fits the points, and is left out")
+        records[:] = [r for r in records if r.user_id not in (*_CRS_RECORDS, "copc")]
+    if crs := pipeline.ends.output_crs():
+        # Before version 1.4 a CRS is a GeoTIFF key, which holds one EPSG code.
+        header.add_crs(crs, keep_compatibility=old.version.minor < 4 or not old.global_encoding.wkt)
+    header.scales, header.offsets = _quantisation(old, pipeline)
+    return header
+
+
+def _quantisation(old: Any, pipeline: Pipeline) -> tuple[Floats, Floats]:
+    """Scales of a millimetre or finer, and no coarser than before; offsets amid the new points."""
+    start, end = (
+        projection.unit if projection and projection.is_projected else _METRES_PER_DEGREE
+        for projection in (pipeline.ends.start, pipeline.ends.end)
+    )
+    # Projected but not shifted, since the corners may lie outside the grid. That is near enough.
+    x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(old.mins[:2], old.maxs[:2], 5).T))
+    moved = np.array(pipeline.ends.to_degrees(x, y))
+    moved = np.array(pipeline.ends.end.from_degrees(*moved)) if pipeline.ends.end else moved
+    moved = moved[:, np.isfinite(moved).all(axis=0)]
+    scales, offsets = old.scales.copy(), old.offsets.copy()
+    for axis, values in enumerate(moved if moved.size else ()):
+        reach = np.ptp(values) / 2 + 5000 / end
+        wanted = min(old.scales[axis] * start / end, 0.001 / end)
+        exponent = max(math.floor(math.log10(wanted) + 1e-9), math.ceil(math.log10(reach / 2e9)))
+        scales[axis] = 10.0**exponent
+        offsets[axis] = round((values.min() + values.max()) / 2, -exponent - 6)
+    if pipeline.changes_heights:
+        offsets[2] = round((old.mins[2] + old.maxs[2]) / 2 * pipeline.ends.height_factor)
+        scales[2] = min(old.scales[2], 0.001)
+    return scales, offsets
+
+
+def _shifted(points: Any, header: Any, pipeline: Pipeline, on_error: str, done: int) -> Any:
+    names = "xyz" if pipeline.changes_heights else "xy"
+    chunk = pipeline.apply(*(np.array(points[name], float) for name in names))
+    pipeline.record(chunk, lambda n: f"point {done + n + 1}", on_error)
+    kept = ~chunk.failed if on_error == "drop" else slice(None)
+    records = points.array[kept]
+    for axis, (name, given, moved) in enumerate(zip(names, chunk.given, chunk.outputs, strict=True)):
+        steps = np.rint((np.where(chunk.failed, given, moved)[kept] - header.offsets[axis]) / header.scales[axis])
+        if steps.size and np.abs(steps).max() >= 2**31:
+            raise FormatError(
+                f"{pipeline.name}: a point's {name} does not fit the output's scale and offset: "
+                "the bounds in the header are wrong, or a kept point is in another CRS"
+            )
+        records[name.upper()] = steps
+    return laspy.PackedPointRecord(records, header.point_format)

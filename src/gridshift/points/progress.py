@@ -1,0 +1,20 @@
+"""A progress bar, on a terminal only."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+Advance = Callable[[int], object]
+
+
+@contextlib.contextmanager
+def progress_bar(total: int | None, unit: str, *, wanted: bool) -> Iterator[Advance]:
+    if not (wanted and sys.stderr and sys.stderr.isatty()):
+        yield lambda amount: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=unit, unit_scale=not total or total > 9999, delay=0.5, leave=False) as bar:
+        yield bar.update

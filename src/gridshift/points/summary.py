@@ -1,0 +1,73 @@
+"""What became of the points of a run."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridshift.core.lattice import Codes
+from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Status
+from gridshift.errors import warn
+
+
+class Summary:
+    """`counts` maps each Status to its number of points."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[Status] = Counter()
+        self._first_failure: str | None = None  # its place
+        self._on_filler = 0
+        self._fit_swapped = 0  # of the points outside; from a sample
+        self._tried_swapped = 0
+
+    @property
+    def total(self) -> int:
+        return self.counts.total()
+
+    @property
+    def failed(self) -> int:
+        """The points without a value."""
+        return sum(count for status, count in self.counts.items() if status > LAST_WITH_VALUE)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{status.name}={n}" for status, n in sorted(self.counts.items()))
+        return f"<Summary {counts}>"
+
+    def __str__(self) -> str:
+        return "; ".join(self._causes()) or f"all {self.total:,} points have a value"
+
+    def _count(self, status: Codes) -> None:
+        counts = np.bincount(status) if status.any() else [status.size]
+        self.counts.update({STATUSES[code]: int(n) for code, n in enumerate(counts) if n})
+
+    def _add(self, other: Summary) -> None:
+        self.counts += other.counts
+        self._first_failure = self._first_failure or other._first_failure
+        self._on_filler += other._on_filler
+        self._fit_swapped += other._fit_swapped
+        self._tried_swapped += other._tried_swapped
+
+    @property
+    def _looks_swapped(self) -> bool:
+        return self._fit_swapped * 2 > self._tried_swapped
+
+    def _causes(self) -> Iterator[str]:
+        for status, count in sorted(self.counts.items()):
+            if status != Status.OK:
+                yield f"{count:,} of {self.total:,} points {'is' if count == 1 else 'are'} {CAUSES[status]}"
+        if self._first_failure:
+            yield f"the first without a value is at {self._first_failure}"
+        if self._looks_swapped:
+            yield SWAP_HINT
+
+    def _warn_of_filler(self, name: str) -> None:
+        if self._on_filler:
+            warn(
+                f"{name}: {self._on_filler:,} of {self.total:,} points land on what looks like zero "
+                "filler, where the shift is not real; gridshift mask --zeros excludes that area"
+            )
+
+
+SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check their order"

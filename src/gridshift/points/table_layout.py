@@ -1,0 +1,126 @@
+"""Decides which cells of a table `transform` reads and writes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gridshift.errors import ArgumentError, quoted, warn
+from gridshift.points import columns as naming
+from gridshift.points.columns import Columns
+from gridshift.points.dialect import BLANKS, Dialect, Finder
+from gridshift.points.notation import looks_like_coordinate
+from gridshift.points.pipeline import Pipeline
+from gridshift.points.table_reading import ANY_WIDTH, TableReader
+
+STATUS_COLUMN = "shift_status"
+ACCURACY_COLUMNS = ("lon_accuracy", "lat_accuracy")
+_DEFAULT = "by default"  # as Columns.kind: nothing but their place says what they are
+_SPLIT_ANGLES = re.compile(
+    r"[NS-]?\d{1,3}[°º] [0-5]?\d([.,]\d+)?['′]"
+    r"|(-?\d{1,3} [0-5]?\d [0-5]?\d([.,]\d+)? ?[NSEW]?( |$)){2}"
+    r"|(-?\d{1,3} [0-5]?\d[.,]\d+ ?[NSEW]?( |$)){2}"
+)
+_SPLIT_DECIMALS = re.compile(r"-?\d+,\d+,-?\d+,\d+(,.*)?")
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    point: str
+    width: int  # cells in a row; added ones come after
+    strict_width: bool  # a longer row would be misread
+    inputs: list[int]  # x, y and perhaps the height
+    outputs: list[int]
+    accuracies: list[int]
+    status: int | None
+    missing: bytes  # what stands for no value
+    has_header: bool
+    head: bytes  # the text before the rows, with the added names
+
+
+def open_table(chunks: Iterator[bytes], pipeline: Pipeline) -> tuple[TableReader[Columns], Layout | None]:
+    options = pipeline.options
+    reader = TableReader(chunks, pipeline.name, _finder(pipeline), options.delimiter)
+    if (dialect := reader.dialect) is None:
+        return reader, None
+    columns, ends = dialect.columns, pipeline.ends
+    inputs = columns.positions(pipeline.changes_heights)
+    _refuse_misreading(dialect, pipeline)
+    for remark in naming.remarks_on(columns, starts_projected=ends.starts_projected, ends_projected=ends.ends_projected):
+        warn(f"{pipeline.name}: {remark}")
+    # Degrees stand latitude first, but projected coordinates easting first.
+    turned = columns.kind == _DEFAULT and not options.order and ends.starts_projected != ends.ends_projected
+    outputs = [inputs[1], inputs[0], *inputs[2:]] if turned else inputs
+
+    header, blanks = dialect.header, dialect.delimiter == BLANKS
+    names = header.cells if header else []
+    wanted = [*ACCURACY_COLUMNS * options.accuracy, *[STATUS_COLUMN] * bool(header)]
+    added = [name for name in wanted if name not in names]
+    width = len(names) or (ANY_WIDTH if blanks or not added else max(map(len, dialect.sample)))
+    places = [names.index(name) if name in names else width + added.index(name) for name in wanted]
+    head = reader.head
+    if header:
+        new_names = "".join(dialect.delimiter + name for name in added).encode()
+        head = head[: header.end_of_cells] + new_names + head[header.end_of_cells :]
+    return reader, Layout(
+        dialect.delimiter,
+        reader.decimal_mark(options.decimal, inputs[:2], are_angles=not ends.starts_projected),
+        width,
+        # Between blanks, further words are a remark, unless they could have displaced a number.
+        strict_width=not (blanks and max(inputs) < len(inputs)),
+        inputs=inputs,
+        outputs=outputs,
+        accuracies=places[:2] if options.accuracy else [],
+        status=places[-1] if header else None,
+        missing=b"" if header and not blanks else b"nan",
+        has_header=bool(header),
+        head=head,
+    )
+
+
+def _finder(pipeline: Pipeline) -> Finder[Columns]:
+    wanted, order, projected = pipeline.options.columns, pipeline.options.order, pipeline.ends.starts_projected
+    by_number = bool(wanted) and all(map(naming.is_number, wanted))
+
+    def are_numbers(cells: list[str], columns: Columns) -> bool:
+        # "nan" is what an earlier run wrote for a point without a value.
+        return all(cells[n].lower() == "nan" or looks_like_coordinate(cells[n]) for n in columns[:2] if n is not None)
+
+    def in_header(cells: list[str]) -> Columns | None:
+        found = naming.choose(cells, wanted, projected=projected, with_height=pipeline.changes_heights)
+        if found and by_number and (are_numbers(cells, found) or not (cells[found.x] and cells[found.y])):
+            return None
+        if found:
+            naming.require_crs(found, cells, known=pipeline.ends.start is not None)
+        return found
+
+    def in_data(cells: list[str]) -> Columns | None:
+        if wanted:
+            height_may_lack = [*cells, ""]
+            found = naming.named(height_may_lack, wanted) if by_number else None
+            return found if found and are_numbers(height_may_lack, found) else None
+        x_first = order == "lonlat" or (order is None and projected)
+        found = Columns(int(not x_first), int(x_first), 2, _DEFAULT)
+        return found if are_numbers(cells, found) else None
+
+    return Finder(in_header, in_data, lambda cells: naming.not_found(cells, wanted))
+
+
+def _refuse_misreading(dialect: Dialect[Columns], pipeline: Pipeline) -> None:
+    """Layouts in which the chosen cells are numbers, but only parts of the coordinates."""
+    columns, options = dialect.columns, pipeline.options
+    for cells in dialect.sample[:20]:
+        line, cause = dialect.delimiter.join(cells), None
+        after = {cells[n + 1] for n in (columns.x, columns.y) if n + 1 < len(cells)}
+        if after & {"N", "S"} and after & {"E", "W", "O"}:
+            cause = "has its hemisphere letters in cells of their own; join each to its number"
+        elif columns.kind == _DEFAULT and _SPLIT_ANGLES.match(" ".join(cells)) and not options.delimiter:
+            cause = (
+                "looks like degrees, minutes and seconds in separate cells; join each angle, as in "
+                "42:30:15, or give --columns if it is not that"
+            )
+        elif dialect.delimiter == "," and not dialect.header and _SPLIT_DECIMALS.fullmatch(line) and not (options.delimiter or options.columns):
+            cause = "could have decimal commas; if its commas only separate, give --delimiter ,"
+        if cause:
+            raise ArgumentError(f"{pipeline.name}: the row {quoted(line)} {cause}")

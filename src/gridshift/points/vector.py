@@ -1,0 +1,156 @@
+"""Transforms GeoPackages and Shapefiles, and converts among these and GeoJSON, through GDAL."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import sqlite3
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from gridshift.errors import ArgumentError, FormatError, library_errors, quoted, require_extra
+from gridshift.formats.safe_writing import replacing
+from gridshift.formats.source import find_in
+from gridshift.points import geojson
+from gridshift.points.features import shift_vertices
+from gridshift.points.pipeline import Options, Pipeline, Route
+from gridshift.points.progress import Advance, progress_bar
+from gridshift.points.summary import Summary
+
+require_extra("geo", "a vector file", "pyogrio", "shapely", "pyarrow", "pyproj")
+import pyarrow as pa  # noqa: E402
+import pyogrio  # noqa: E402
+import shapely  # noqa: E402
+
+_SHAPEFILE, _GEOPACKAGE, _GEOJSON = "ESRI Shapefile", "GPKG", "GeoJSON"
+_DRIVERS = {".shp": _SHAPEFILE, ".gpkg": _GEOPACKAGE, ".geojson": _GEOJSON, ".json": _GEOJSON}
+_FEATURES_AT_ONCE = 16_384
+_DESCRIBE_OLD_COORDINATES = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
+
+
+def transform(route: Route, options: Options, source: str, target: str, progress: bool) -> Summary:
+    reading, driver = (_DRIVERS.get(os.path.splitext(name)[1].lower()) for name in (source, target))
+    if reading == driver == _GEOJSON:
+        return geojson.transform(route, options, source, target, progress)
+    summary = Summary()
+    with replacing(target) as temporary, library_errors(source, RuntimeError, ValueError, shapely.errors.ShapelyError, sqlite3.Error):
+        layers = _layers(source, reading)
+        if len(layers) != 1 and driver != _GEOPACKAGE:
+            raise ArgumentError(f"{source} has {len(layers)} layers, which only a .gpkg output can hold")
+        total = sum(max(about["features"], 0) for about in layers.values())
+        with progress_bar(total, " features", wanted=progress) as advance:
+            for layer, about in layers.items():
+                has_geometry = about["geometry_type"] is not None
+                pipeline = Pipeline(route, options, source, about["crs"]) if has_geometry else None
+                _copy_layer(source, temporary, driver, layer, about, pipeline, advance)
+                if pipeline:
+                    summary._add(pipeline.summary)
+        if reading == driver == _SHAPEFILE and not (summary.failed and options.on_error == "drop"):
+            _keep_attribute_table(source, temporary)
+        written = os.listdir(os.path.dirname(temporary))
+    if driver == _SHAPEFILE:
+        stem = os.path.splitext(os.path.realpath(target))[0]
+        for ending in (*_DESCRIBE_OLD_COORDINATES, ".cpg"):
+            if os.path.basename(stem) + ending not in written:
+                with contextlib.suppress(FileNotFoundError):
+                    os.remove(stem + ending)
+    return summary
+
+
+def _layers(source: str, driver: str | None) -> dict[str, Any]:
+    """What is known of each layer. Refuses what a copy would lose."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        names = [name for name, _ in pyogrio.list_layers(source)]
+        layers = {name: pyogrio.read_info(source, layer=name) for name in names}
+    if any("Measured" in str(warning.message) for warning in caught):
+        raise FormatError(f"{source}: its geometries have M values, which would be lost")
+    if driver == _GEOPACKAGE:
+        with contextlib.closing(sqlite3.connect(source)) as database:
+            query = "SELECT table_name FROM gpkg_contents WHERE data_type NOT IN ('features', 'attributes', 'aspatial')"
+            if raster := database.execute(query).fetchone():
+                raise FormatError(f"{source}: its layer {quoted(raster[0])} is a raster, which cannot be shifted")
+    return layers
+
+
+def _copy_layer(
+    source: str, target: str, driver: str | None, layer: str, about: Any, pipeline: Pipeline | None, advance: Advance
+) -> None:
+    keeps_ids = driver == _GEOPACKAGE and about["driver"] == _GEOPACKAGE
+    layer_options = {"FID": about["fid_column"]} if keeps_ids else {}
+    if keeps_ids and pipeline:
+        layer_options["GEOMETRY_NAME"] = about["geometry_name"]
+    crs = pipeline.ends.output_crs() if pipeline else None
+    if pipeline and driver == _GEOJSON:
+        geojson.crs_member(crs, target)
+    failures: list[BaseException] = []
+    with pyogrio.raw.open_arrow(
+        source, layer=layer, batch_size=_FEATURES_AT_ONCE, return_fids=keeps_ids, use_pyarrow=True
+    ) as (meta, reader):
+        geometry = (meta["geometry_name"] or "wkb_geometry") if pipeline else None
+        schema = reader.schema
+        if geometry:  # its metadata holds the old CRS
+            schema = schema.set(schema.get_field_index(geometry), pa.field(geometry, pa.binary()))
+
+        def batches() -> Iterator[Any]:
+            done = 0
+            try:
+                for batch in reader:
+                    yield _shifted(batch, schema, geometry, pipeline, layer, done) if pipeline else batch
+                    done += len(batch)
+                    advance(len(batch))
+            except BaseException as error:  # GDAL would turn it into text
+                failures.append(error)
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            pyogrio.raw.write_arrow(
+                pa.RecordBatchReader.from_batches(schema, batches()),
+                target,
+                layer=layer,
+                driver=driver,
+                geometry_name=geometry,
+                geometry_type=meta["geometry_type"],
+                crs=crs and _crs_text(crs),
+                layer_options=layer_options,
+                layer_metadata=about["layer_metadata"] if keeps_ids else None,
+                dataset_metadata=about["dataset_metadata"] if keeps_ids else None,
+            )
+    if failures:
+        raise failures[0]
+
+
+def _crs_text(crs: Any) -> str:
+    code = crs.to_epsg(min_confidence=100)
+    return f"EPSG:{code}" if code else str(crs.to_wkt())
+
+
+def _shifted(batch: Any, schema: Any, geometry: str | None, pipeline: Pipeline, layer: str, done: int) -> Any:
+    arrays, position = batch.columns, schema.get_field_index(geometry)
+    shapes = shapely.from_wkb(arrays[position].to_numpy(zero_copy_only=False))
+    if shapely.has_m(shapes).any():
+        raise FormatError(f"{pipeline.name}: its geometries have M values, which would be lost")
+    vertices, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    moved, dropped = shift_vertices(pipeline, vertices, owners, len(batch), f"layer {quoted(layer)}, ", done)
+    arrays[position] = pa.array(shapely.to_wkb(shapely.set_coordinates(shapes, moved), flavor="iso"), pa.binary())
+    return pa.RecordBatch.from_arrays(arrays, schema=schema).filter(~dropped)
+
+
+def _keep_attribute_table(source: str, target: str) -> None:
+    """Copies the .dbf itself, which keeps its widths, precisions and code page exactly."""
+    folder, name = os.path.split(os.path.splitext(source)[0])
+    table, stem = find_in(folder, name + ".dbf"), os.path.splitext(target)[0]
+    if table is None or _record_count(table) != _record_count(stem + ".dbf"):
+        return  # it has deleted records, which the new geometries leave out
+    shutil.copyfile(table, stem + ".dbf")
+    with contextlib.suppress(FileNotFoundError):
+        os.remove(stem + ".cpg")
+    if code_page := find_in(folder, name + ".cpg"):
+        shutil.copyfile(code_page, stem + ".cpg")
+
+
+def _record_count(table: str) -> bytes:
+    with open(table, "rb") as file:
+        return file.read(8)[4:]
