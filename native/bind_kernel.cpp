@@ -14,13 +14,16 @@ namespace {
 // Rows x columns x the 4 bytes of a float32. Bytes, because nodes may be in either byte order
 // and at any alignment.
 using Nodes = nb::ndarray<const std::uint8_t, nb::shape<-1, -1, 4>, nb::device::cpu>;
-using LayerSpec = std::tuple<double, double, double, double, std::vector<Nodes>, double, double, bool, bool>;
+using LayerSpec =
+    std::tuple<double, double, double, double, std::vector<Nodes>, double, double, bool, bool>;
 using Input = Array<const double>;
 using Output = Array<double>;
 
 Layer layer_from(const LayerSpec& spec, std::size_t channels) {
-    const auto& [west, south, lon_step, lat_step, arrays, first_scale, second_scale, marked, top_level] = spec;
-    require(arrays.size() == channels || (channels == 2 && arrays.size() == 4), "wrong number of node arrays");
+    const auto& [west, south, lon_step, lat_step, arrays, first_scale, second_scale, marked,
+                 top_level] = spec;
+    require(arrays.size() == channels || (channels == 2 && arrays.size() == 4),
+            "wrong number of node arrays");
     const Nodes& first = arrays[0];
     require(first.size() > 0, "a lattice needs nodes");
     for (const Nodes& array : arrays) {
@@ -37,14 +40,16 @@ Layer layer_from(const LayerSpec& spec, std::size_t channels) {
     layer.lat_step = lat_step;
     layer.rows = static_cast<std::int64_t>(first.shape(0));
     layer.columns = static_cast<std::int64_t>(first.shape(1));
-    require(std::abs(west) <= 1e4 && std::abs(south) <= 1e4 && lon_step >= 1e-12 && lat_step >= 1e-12 &&
-                lon_step * static_cast<double>(layer.columns) <= 1e4 &&
+    require(std::abs(west) <= 1e4 && std::abs(south) <= 1e4 && lon_step >= 1e-12 &&
+                lat_step >= 1e-12 && lon_step * static_cast<double>(layer.columns) <= 1e4 &&
                 lat_step * static_cast<double>(layer.rows) <= 1e4 && std::isfinite(first_scale) &&
                 std::isfinite(second_scale),
             "a lattice must lie on the globe");
     layer.row_stride = layer.rows > 1 ? first.stride(0) : 0;
     layer.column_stride = layer.columns > 1 ? first.stride(1) : 0;
-    const auto bytes = [](const Nodes& array) { return reinterpret_cast<const char*>(array.data()); };
+    const auto bytes = [](const Nodes& array) {
+        return reinterpret_cast<const char*>(array.data());
+    };
     for (std::size_t c = 0; c < 2; ++c) {
         layer.shift[c] = bytes(arrays[c % channels]);
         layer.accuracy[c] = arrays.size() == 4 ? bytes(arrays[2 + c]) : nullptr;
@@ -58,16 +63,17 @@ Layer layer_from(const LayerSpec& spec, std::size_t channels) {
 
 class Kernel {
 public:
-    Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical, bool vertical_swapped)
+    Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical,
+           bool vertical_swapped)
         : specs_{std::move(horizontal), std::move(vertical)} {
         require(!specs_[0].empty(), "a grid needs a sub-grid");
         horizontal_ = field_from(specs_[0], 2, swapped);
         if (!specs_[1].empty()) vertical_ = field_from(specs_[1], 1, vertical_swapped);
     }
 
-    void arrays(int direction, int method, bool taper, bool keep, int threads, const std::vector<Input>& in,
-                const std::vector<Output>& out, const Array<std::uint8_t>& status,
-                const std::vector<Output>& accuracy) const {
+    void arrays(int direction, int method, bool taper, bool keep, int threads,
+                const std::vector<Input>& in, const std::vector<Output>& out,
+                const Array<std::uint8_t>& status, const std::vector<Output>& accuracy) const {
         const std::size_t count = status.size();
         require((in.size() == 2 || in.size() == 3) && out.size() == in.size() &&
                     (accuracy.empty() || accuracy.size() == 2) && threads > 0,
@@ -77,8 +83,9 @@ public:
             require(list[i].size() == count, "arrays differ in length");
             return list[i].data();
         };
-        const Points points{data(in, 0),  data(in, 1),   data(in, 2),       data(out, 0),     data(out, 1),
-                            data(out, 2), status.data(), data(accuracy, 0), data(accuracy, 1)};
+        const Points points{data(in, 0),   data(in, 1),       data(in, 2),
+                            data(out, 0),  data(out, 1),      data(out, 2),
+                            status.data(), data(accuracy, 0), data(accuracy, 1)};
         const Job job = job_for(direction, method, taper, keep);
         bool finished;
         {
@@ -91,9 +98,9 @@ public:
         if (!finished) throw nb::python_error();
     }
 
-    std::tuple<double, double, std::optional<double>, int> point(int direction, int method, bool taper, bool keep,
-                                                                 double lon, double lat,
-                                                                 std::optional<double> height) const {
+    std::tuple<double, double, std::optional<double>, int> point(
+        int direction, int method, bool taper, bool keep, double lon, double lat,
+        std::optional<double> height) const {
         double* const h = height ? &*height : nullptr;
         std::uint8_t status;
         transform_serial(job_for(direction, method, taper, keep),
@@ -102,25 +109,30 @@ public:
     }
 
     void locate(const Input& lon, const Input& lat, const Array<std::int32_t>& layer) const {
-        require(lon.size() == layer.size() && lat.size() == layer.size(), "arrays differ in length");
+        require(lon.size() == layer.size() && lat.size() == layer.size(),
+                "arrays differ in length");
         nb::gil_scoped_release released;
         for (std::size_t i = 0; i < layer.size(); ++i) {
             Place place;
             const bool found = std::abs(lat.data()[i]) <= 90 &&
-                               horizontal_->locate(plain_longitude(lon.data()[i]), lat.data()[i], false, place) == kOk;
-            layer.data()[i] = found ? static_cast<std::int32_t>(place.layer - horizontal_->layers().data()) : -1;
+                               horizontal_->locate(plain_longitude(lon.data()[i]), lat.data()[i],
+                                                   false, place) == kOk;
+            layer.data()[i] =
+                found ? static_cast<std::int32_t>(place.layer - horizontal_->layers().data()) : -1;
         }
     }
 
 private:
-    static std::unique_ptr<Field> field_from(const std::vector<LayerSpec>& specs, int channels, bool swapped) {
+    static std::unique_ptr<Field> field_from(const std::vector<LayerSpec>& specs, int channels,
+                                             bool swapped) {
         std::vector<Layer> layers;
         for (const LayerSpec& spec : specs) layers.push_back(layer_from(spec, channels));
         return std::make_unique<Field>(std::move(layers), channels, swapped);
     }
 
     Job job_for(int direction, int method, bool taper, bool keep) const {
-        require(direction >= 0 && direction <= 2 && method >= 0 && method <= 3, "no such direction or method");
+        require(direction >= 0 && direction <= 2 && method >= 0 && method <= 3,
+                "no such direction or method");
         return {horizontal_.get(),
                 vertical_.get(),
                 &horizontal_->view(),
@@ -140,10 +152,11 @@ void bind_kernel(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Kernel>(module, "Kernel")
         .def(nb::init<std::vector<LayerSpec>, bool, std::vector<LayerSpec>, bool>())
-        .def("arrays", &Kernel::arrays, "direction"_a, "method"_a, "taper"_a, "keep"_a, "threads"_a, "inputs"_a,
-             "outputs"_a.noconvert(), "status"_a.noconvert(), "accuracies"_a.noconvert())
-        .def("point", &Kernel::point, "direction"_a, "method"_a, "taper"_a, "keep"_a, "lon"_a, "lat"_a,
-             "height"_a.none())
+        .def("arrays", &Kernel::arrays, "direction"_a, "method"_a, "taper"_a, "keep"_a, "threads"_a,
+             "inputs"_a, "outputs"_a.noconvert(), "status"_a.noconvert(),
+             "accuracies"_a.noconvert())
+        .def("point", &Kernel::point, "direction"_a, "method"_a, "taper"_a, "keep"_a, "lon"_a,
+             "lat"_a, "height"_a.none())
         .def("locate", &Kernel::locate, "lon"_a, "lat"_a, "layer"_a.noconvert());
     module.def("use_avx2", &use_avx2);
 }

@@ -21,7 +21,9 @@ struct Block {
         const Layer layer;  // a copy, which stores to the block's arrays cannot alias
         GRIDSHIFT_INLINE const Layer& operator[](int) const { return layer; }
         template <class Get>
-        GRIDSHIFT_INLINE V get(int, Get get) const { return V(get(layer)); }
+        GRIDSHIFT_INLINE V get(int, Get get) const {
+            return V(get(layer));
+        }
     };
     struct LayerPerPoint {
         const Layer* const* layers;
@@ -42,7 +44,8 @@ struct Block {
             V x = L::load(lon + i);
             x = x - V(360.0) * L::turns(x - centre);
             const V column = L::floor_within((x - V(r.west)) * V(r.bins_per_lon), last);
-            const V row = L::floor_within((L::load(lat + i) - V(r.south)) * V(r.bins_per_lat), last);
+            const V row =
+                L::floor_within((L::load(lat + i) - V(r.south)) * V(r.bins_per_lat), last);
             L::store_whole(bin + i, row * V(r.side) + column);
         }
         int shared[kBlock], shared_count = 0;
@@ -61,8 +64,8 @@ struct Block {
 
     // First finds every point's stencil, then blends them, so that the reads of nodes overlap.
     template <Method kMethod, int kChannels, bool kSwapped, class Layers>
-    static void interpolate(const Layers layers, bool taper, bool large, const double* lon, const double* lat,
-                            int count, double (*shift)[kBlock]) {
+    static void interpolate(const Layers layers, bool taper, bool large, const double* lon,
+                            const double* lat, int count, double (*shift)[kBlock]) {
         constexpr int W = width_of(kMethod);
         alignas(32) double along[kBlock], up[kBlock];
         alignas(32) std::int64_t start[kBlock], mesh[kBlock];  // byte offsets
@@ -70,16 +73,19 @@ struct Block {
             V x = L::load(lon + i);
             x = x - V(360.0) * L::turns(x - GRIDSHIFT_OF_LAYER(centre));
             x = (x - GRIDSHIFT_OF_LAYER(west)) * GRIDSHIFT_OF_LAYER(columns_per_degree);
-            const V y = (L::load(lat + i) - GRIDSHIFT_OF_LAYER(south)) * GRIDSHIFT_OF_LAYER(rows_per_degree);
+            const V y = (L::load(lat + i) - GRIDSHIFT_OF_LAYER(south)) *
+                        GRIDSHIFT_OF_LAYER(rows_per_degree);
             const V last_x = GRIDSHIFT_OF_LAYER(last_column), last_y = GRIDSHIFT_OF_LAYER(last_row);
-            const V column_bytes = GRIDSHIFT_OF_LAYER(column_bytes), row_bytes = GRIDSHIFT_OF_LAYER(row_bytes);
+            const V column_bytes = GRIDSHIFT_OF_LAYER(column_bytes),
+                    row_bytes = GRIDSHIFT_OF_LAYER(row_bytes);
             // Clamped before use, so that no coordinate at all leads to a read outside the lattice.
             const V column = L::floor_within(W == 2 ? x : x + V(lead_of(W)), last_x - V(W - 1.0));
             const V row = L::floor_within(W == 2 ? y : y + V(lead_of(W)), last_y - V(W - 1.0));
             // Near its border a tapered wide stencil reaches off the lattice instead of sliding.
             const V margin(W > 2 && taper ? 1.0 : 0.0);
-            const Mask inside = L::both(L::both(L::at_most(margin, x), L::below(x, last_x - margin)),
-                                        L::both(L::at_most(margin, y), L::below(y, last_y - margin)));
+            const Mask inside =
+                L::both(L::both(L::at_most(margin, x), L::below(x, last_x - margin)),
+                        L::both(L::at_most(margin, y), L::below(y, last_y - margin)));
             L::store(along + i, L::select(inside, x - column, V(kNaN)));
             L::store(up + i, y - row);
             L::store_whole(start + i, row * row_bytes + column * column_bytes);
@@ -109,7 +115,8 @@ struct Block {
                     const V value = L::nodes(
                         [&](int lane) {
                             const Layer& l = layers[i + lane];
-                            return l.shift[c] + row * l.row_stride + column * l.column_stride + start[i + lane];
+                            return l.shift[c] + row * l.row_stride + column * l.column_stride +
+                                   start[i + lane];
                         },
                         kSwapped);
                     if (c == 1) marked = L::either(marked, L::equal(value, shift_mark));
@@ -122,29 +129,36 @@ struct Block {
 #undef GRIDSHIFT_OF_LAYER
 
     template <Method kMethod, int kChannels>
-    static void sample_with(const Field& field, const FieldView& view, bool taper, const double* lon,
-                            const double* lat, int count, double (*shift)[kBlock]) {
+    static void sample_with(const Field& field, const FieldView& view, bool taper,
+                            const double* lon, const double* lat, int count,
+                            double (*shift)[kBlock]) {
         const auto on = [&](const auto layers) {
             if (view.swapped)
-                interpolate<kMethod, kChannels, true>(layers, taper, view.large, lon, lat, count, shift);
+                interpolate<kMethod, kChannels, true>(layers, taper, view.large, lon, lat, count,
+                                                      shift);
             else
-                interpolate<kMethod, kChannels, false>(layers, taper, view.large, lon, lat, count, shift);
+                interpolate<kMethod, kChannels, false>(layers, taper, view.large, lon, lat, count,
+                                                       shift);
         };
-        if (view.single && view.narrowest >= width_of(kMethod)) return on(SameLayer{view.layers[0]});
+        if (view.single && view.narrowest >= width_of(kMethod))
+            return on(SameLayer{view.layers[0]});
         const Layer* layers[kBlock];
         find_layers(field, view, width_of(kMethod), lon, lat, count, layers);
         on(LayerPerPoint{layers});
     }
 
     template <int kChannels>
-    static void sample(const Job& job, const double* lon, const double* lat, int count, double (*shift)[kBlock]) {
+    static void sample(const Job& job, const double* lon, const double* lat, int count,
+                       double (*shift)[kBlock]) {
         const Method method = job.rules.method;
-        const auto with = method == Method::kBilinear      ? sample_with<Method::kBilinear, kChannels>
-                          : method == Method::kBiquadratic ? sample_with<Method::kBiquadratic, kChannels>
-                          : method == Method::kBicubic     ? sample_with<Method::kBicubic, kChannels>
-                                                           : sample_with<Method::kNatspline, kChannels>;
+        const auto with = method == Method::kBilinear ? sample_with<Method::kBilinear, kChannels>
+                          : method == Method::kBiquadratic
+                              ? sample_with<Method::kBiquadratic, kChannels>
+                          : method == Method::kBicubic ? sample_with<Method::kBicubic, kChannels>
+                                                       : sample_with<Method::kNatspline, kChannels>;
         with(kChannels == 2 ? *job.horizontal : *job.vertical,
-             kChannels == 2 ? *job.horizontal_view : *job.vertical_view, job.rules.taper, lon, lat, count, shift);
+             kChannels == 2 ? *job.horizontal_view : *job.vertical_view, job.rules.taper, lon, lat,
+             count, shift);
     }
 
     // Repeats source = target - shift(source) until it stands still to the last bit, so the
@@ -153,7 +167,7 @@ struct Block {
         alignas(32) double shift[2][kBlock], few_targets[2][kBlock], few_sources[2][kBlock];
         int slot[kBlock], moved[kBlock / N];
         const double *target[2] = {p.lon, p.lat}, *estimate[2] = {p.lon, p.lat};
-        double(*next)[kBlock] = source;
+        double (*next)[kBlock] = source;
         for (int pass = 1, active = count;; ++pass) {
             const int padded = (active + N - 1) / N * N;
             sample<2>(job, estimate[0], estimate[1], padded, shift);
@@ -205,22 +219,28 @@ struct Block {
     static int run(const Job& job, const Points& points, int count, int* declined) {
         const Points p = points;
         alignas(32) double found[2][kBlock], height_shift[1][kBlock];
-        const bool iterated = job.direction == Direction::kInverse, lifted = p.height && job.vertical;
+        const bool iterated = job.direction == Direction::kInverse,
+                   lifted = p.height && job.vertical;
         if (iterated)
             iterate(job, p, count, found);
         else
             sample<2>(job, p.lon, p.lat, count, found);
-        if (lifted) sample<1>(job, iterated ? found[0] : p.lon, iterated ? found[1] : p.lat, count, height_shift);
+        if (lifted)
+            sample<1>(job, iterated ? found[0] : p.lon, iterated ? found[1] : p.lat, count,
+                      height_shift);
 
-        const V sign(job.direction == Direction::kForward ? 1.0 : -1.0), finite(1.7976931348623157e308);
+        const V sign(job.direction == Direction::kForward ? 1.0 : -1.0),
+            finite(1.7976931348623157e308);
         int declined_count = 0;
         for (int i = 0; i < count; i += N) {
             const V lon = L::load(p.lon + i), lat = L::load(p.lat + i);
             const V out_lon = iterated ? L::load(found[0] + i) : lon + sign * L::load(found[0] + i);
             const V out_lat = iterated ? L::load(found[1] + i) : lat + sign * L::load(found[1] + i);
-            const V limit = L::select(L::at_most(L::abs(lon), V(180.0)), V(180.0), V(kPlainLongitude));
-            Mask good = L::both(L::both(L::at_most(L::abs(lon), limit), L::at_most(L::abs(out_lon), limit)),
-                                L::both(L::at_most(L::abs(lat), V(90.0)), L::at_most(L::abs(out_lat), V(90.0))));
+            const V limit =
+                L::select(L::at_most(L::abs(lon), V(180.0)), V(180.0), V(kPlainLongitude));
+            Mask good = L::both(
+                L::both(L::at_most(L::abs(lon), limit), L::at_most(L::abs(out_lon), limit)),
+                L::both(L::at_most(L::abs(lat), V(90.0)), L::at_most(L::abs(out_lat), V(90.0))));
             if (p.height) {
                 const V height = L::load(p.height + i);
                 const V out_height = lifted ? height + sign * L::load(height_shift[0] + i) : height;

@@ -49,7 +49,9 @@ struct Axis {
         if (!tapered && nodes < width) width = static_cast<int>(nodes);
         const int64_t last_start = nodes - width;
         if (width == 3)
-            first = mesh < 0 ? -1 : floor_within(anchor + lead_of(3), std::max<int64_t>(last_start + tapered, 0));
+            first = mesh < 0 ? -1
+                             : floor_within(anchor + lead_of(3),
+                                            std::max<int64_t>(last_start + tapered, 0));
         else if (width == 4)
             first = tapered ? mesh - 1 : std::clamp<int64_t>(mesh - 1, 0, last_start);
         else
@@ -63,8 +65,9 @@ struct Axis {
 Field::Field(std::vector<Layer> layers, int channels, bool swapped)
     : layers_(std::move(layers)), channels_(channels) {
     static const char kZero[4] = {};
-    nowhere_ = {kNaN, kNaN, 1, 1, 4, 4, 0, 0, {kZero, kZero}, {0, 0}, {nullptr, nullptr}, kNaN, false,
-                0, 0, 0, 0, 0, 0, 0, 0, nullptr, {}};
+    nowhere_ = {
+        kNaN, kNaN, 1, 1, 4, 4, 0, 0, {kZero, kZero}, {0, 0}, {nullptr, nullptr}, kNaN, false,
+        0,    0,    0, 0, 0, 0, 0, 0, nullptr,        {}};
     derive(nowhere_);
 
     std::vector<Box> boxes, bands;
@@ -81,8 +84,8 @@ Field::Field(std::vector<Layer> layers, int channels, bool swapped)
     }
     index_ = Index(boxes);
     bands_ = Index(bands);
-    view_ = {layers_.data(), &nowhere_, index_.owners(),     index_.top(), index_.centre(),
-             narrowest,      layers_.size() == 1, swapped, nodes > 250'000};
+    view_ = {layers_.data(), &nowhere_,           index_.owners(), index_.top(),   index_.centre(),
+             narrowest,      layers_.size() == 1, swapped,         nodes > 250'000};
 }
 
 const Layer* Field::first_holding(double lon, double lat) const {
@@ -107,8 +110,8 @@ bool Field::has_accuracy_mark(const Layer& l, int64_t row, int64_t column) const
 
 bool Field::is_valid(const Layer& l, int64_t row, int64_t column) const {
     const int64_t north = std::min(row + 1, l.rows - 1), east = std::min(column + 1, l.columns - 1);
-    return !has_accuracy_mark(l, row, east) && has_shift(l, row, column) && has_shift(l, row, east) &&
-           has_shift(l, north, column) && has_shift(l, north, east);
+    return !has_accuracy_mark(l, row, east) && has_shift(l, row, column) &&
+           has_shift(l, row, east) && has_shift(l, north, column) && has_shift(l, north, east);
 }
 
 bool Field::find_mesh(Place& p, bool band) const {
@@ -154,7 +157,8 @@ Status Field::locate(double lon, double lat, bool taper, Place& place) const {
     }
     if (taper && status == kOutside)
         for (const auto id : bands_.near(lon, lat))
-            if (band_of(*banded_[id]).holds(lon, lat) && served_by(*banded_[id], true)) return kTapered;
+            if (band_of(*banded_[id]).holds(lon, lat) && served_by(*banded_[id], true))
+                return kTapered;
     return status;
 }
 
@@ -172,10 +176,11 @@ void Field::interpolate(const Place& p, Rules rules, double x, double y, double*
                 if (is_real(row, column) && !has_shift(l, row, column))
                     return interpolate(p, {Method::kBilinear, rules.taper}, x, y, shift);
     for (int c = 0; c < channels_; ++c)
-        shift[c] = l.scale[c] * blend(along.width, along.weights, up.width, up.weights, [&](int j, int i) {
-            const int64_t row = up.first + j, column = along.first + i;
-            return is_real(row, column) ? double{node(l, l.shift[c], row, column)} : 0.0;
-        });
+        shift[c] =
+            l.scale[c] * blend(along.width, along.weights, up.width, up.weights, [&](int j, int i) {
+                const int64_t row = up.first + j, column = along.first + i;
+                return is_real(row, column) ? double{node(l, l.shift[c], row, column)} : 0.0;
+            });
 }
 
 Status Field::shift_at(double lon, double lat, Rules rules, double* shift) const {
@@ -193,7 +198,8 @@ void Field::accuracy_at(double lon, double lat, bool taper, double* accuracy) co
     const Layer& l = *p.layer;
     const double x = std::clamp(p.x - static_cast<double>(p.column), 0.0, 1.0);
     const double y = std::clamp(p.y - static_cast<double>(p.row), 0.0, 1.0);
-    const int64_t east = std::min(p.column + 1, l.columns - 1), north = std::min(p.row + 1, l.rows - 1);
+    const int64_t east = std::min(p.column + 1, l.columns - 1),
+                  north = std::min(p.row + 1, l.rows - 1);
     const auto known = [&](int c, int64_t row, int64_t column) {
         const double value = node(l, l.accuracy[c], row, column);
         return value > 0 && std::isfinite(value) ? value : kNaN;  // files write 0 or -1 for unknown
@@ -220,10 +226,12 @@ Box Field::shift_range(const Layer& l) const {
         const int64_t row = sampled ? n * (l.rows - 1) / (rows - 1) : n;
         for (int64_t column = 0; column < l.columns; ++column) {
             if (!has_shift(l, row, column)) continue;
-            const double lon = std::clamp(node(l, l.shift[0], row, column) * l.scale[0], -90.0, 90.0);
-            const double lat = std::clamp(node(l, l.shift[1], row, column) * l.scale[1], -90.0, 90.0);
-            range = {std::min(range.west, lon), std::min(range.south, lat), std::max(range.east, lon),
-                     std::max(range.north, lat)};
+            const double lon =
+                std::clamp(node(l, l.shift[0], row, column) * l.scale[0], -90.0, 90.0);
+            const double lat =
+                std::clamp(node(l, l.shift[1], row, column) * l.scale[1], -90.0, 90.0);
+            range = {std::min(range.west, lon), std::min(range.south, lat),
+                     std::max(range.east, lon), std::max(range.north, lat)};
             any = true;
         }
     }
@@ -231,7 +239,8 @@ Box Field::shift_range(const Layer& l) const {
     // Wide stencils overshoot by less than the range. The rest reaches 1 m across a seam, or
     // allows for the rows that were not read.
     const double unseen = sampled ? 60.0 / 3600 : 0;
-    return range.grown(range.east - range.west + 1e-4 + unseen, range.north - range.south + 2e-5 + unseen);
+    return range.grown(range.east - range.west + 1e-4 + unseen,
+                       range.north - range.south + 2e-5 + unseen);
 }
 
 // Made on first use. Threads that race make it twice: a lock could be left held by a fork.

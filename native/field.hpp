@@ -11,7 +11,15 @@
 namespace gridshift {
 
 // In order of badness; the same numbers as gridshift.Status.
-enum Status : std::uint8_t { kOk, kTapered, kInexact, kOutside, kExcluded, kNotConverged, kInvalid };
+enum Status : std::uint8_t {
+    kOk,
+    kTapered,
+    kInexact,
+    kOutside,
+    kExcluded,
+    kNotConverged,
+    kInvalid
+};
 
 constexpr double kSlack = 1e-9;  // degrees beyond a border that still count as on it
 constexpr double kMark = -99;
@@ -38,7 +46,9 @@ struct Layer {
     const char* scope;  // the array in which scope_mark would stand
     Box box;            // with the slack
 
-    double column_at(double lon) const { return (turn_towards(lon, centre) - west) * columns_per_degree; }
+    double column_at(double lon) const {
+        return (turn_towards(lon, centre) - west) * columns_per_degree;
+    }
     double row_at(double lat) const { return (lat - south) * rows_per_degree; }
 };
 
@@ -92,7 +102,8 @@ public:
 
 private:
     float node(const Layer& layer, const char* array, std::int64_t row, std::int64_t column) const {
-        return read_node(array + row * layer.row_stride + column * layer.column_stride, view_.swapped);
+        return read_node(array + row * layer.row_stride + column * layer.column_stride,
+                         view_.swapped);
     }
     bool has_shift(const Layer& layer, std::int64_t row, std::int64_t column) const;
     bool has_accuracy_mark(const Layer& layer, std::int64_t row, std::int64_t column) const;

@@ -73,8 +73,12 @@ Index::Index(const std::vector<Box>& boxes) : budget_(kMaxEntries) {
 std::int32_t Index::split(const Box& area, const std::vector<Item>& items, int side, int depth) {
     Raster raster{};
     for (;; side /= 2) {
-        raster = {area.west, area.south, side / (area.east - area.west),
-                  side / (area.north - area.south), side, static_cast<std::uint32_t>(bins_.size())};
+        raster = {area.west,
+                  area.south,
+                  side / (area.east - area.west),
+                  side / (area.north - area.south),
+                  side,
+                  static_cast<std::uint32_t>(bins_.size())};
         std::int64_t entries = std::int64_t{side} * side;
         for (const Item& item : items) entries += span_of(item.box, raster).size();
         if (side == 1 && depth > 0) return -1;
@@ -105,7 +109,8 @@ std::int32_t Index::split(const Box& area, const std::vector<Item>& items, int s
     const double width = 1 / raster.bins_per_lon, height = 1 / raster.bins_per_lat;
     std::vector<Item> inside;
     for (int bin = 0; bin < count; ++bin) {
-        const double west = area.west + bin % side * width, south = area.south + bin / side * height;
+        const double west = area.west + bin % side * width,
+                     south = area.south + bin / side * height;
         const Box cell{west, south, west + width, south + height};
         inside.clear();
         int borders = 0;
@@ -114,10 +119,12 @@ std::int32_t Index::split(const Box& area, const std::vector<Item>& items, int s
             borders += !covers(inside.back().box, cell);
         }
         if (depth == 0) {
-            const bool owned = inside.size() == 1 || (!inside.empty() && covers(inside[0].box, cell));
+            const bool owned =
+                inside.size() == 1 || (!inside.empty() && covers(inside[0].box, cell));
             owners_.push_back(owned ? inside[0].id : -1);
         }
-        Bin entry{static_cast<std::uint32_t>(ids_.size()), static_cast<std::uint32_t>(inside.size()), -1};
+        Bin entry{static_cast<std::uint32_t>(ids_.size()),
+                  static_cast<std::uint32_t>(inside.size()), -1};
         for (const Item& item : inside) ids_.push_back(item.id);
         if (borders > kCrowded && depth < kMaxDepth && budget_ > kMaxEntries / 8)
             entry.finer = split(cell, inside, side_for(borders, 2), depth + 1);
@@ -129,9 +136,9 @@ std::int32_t Index::split(const Box& area, const std::vector<Item>& items, int s
 Index::Ids Index::near(double lon, double lat) const {
     lon = turn_towards(lon, centre_);
     for (const Raster* r = rasters_.data();;) {
-        const Bin& bin = bins_[r->first_bin +
-                               bin_along(lat - r->south, r->bins_per_lat, r->side) * r->side +
-                               bin_along(lon - r->west, r->bins_per_lon, r->side)];
+        const Bin& bin =
+            bins_[r->first_bin + bin_along(lat - r->south, r->bins_per_lat, r->side) * r->side +
+                  bin_along(lon - r->west, r->bins_per_lon, r->side)];
         if (bin.finer < 0) return {ids_.data() + bin.first, ids_.data() + bin.first + bin.count};
         r = &rasters_[bin.finer];
     }

@@ -51,7 +51,8 @@ Point newton(Point target, Point p, double probe, Shift shift) {
 
 class Search {
 public:
-    Search(const Field& field, Rules rules, Point target) : field_(field), rules_(rules), target_(target) {}
+    Search(const Field& field, Rules rules, Point target)
+        : field_(field), rules_(rules), target_(target) {}
 
     Status run(Point& source) {
         const Reach& reach = field_.reach();
@@ -63,18 +64,24 @@ public:
             return false;
         };
         const auto patches_from = [&](double start_x, double start_y) {
-            return each_layer([&](const Layer& l, const Box& s) { return try_patches(l, s, start_x, start_y); });
+            return each_layer(
+                [&](const Layer& l, const Box& s) { return try_patches(l, s, start_x, start_y); });
         };
-        bool solved = each_layer([&](const Layer& l, const Box& s) { return judge(estimate_ = walk(l, s)); }) ||
+        bool solved = each_layer([&](const Layer& l, const Box& s) {
+                          return judge(estimate_ = walk(l, s));
+                      }) ||
                       patches_from(0.5, 0.5);
         if (!solved) {
             // The source lies where one more plain step leads. With a value there, it is a seam.
-            const Point beyond = miss_metres_ < kFar ? Point{best_.lon - miss_.lon, best_.lat - miss_.lat} : estimate_;
+            const Point beyond = miss_metres_ < kFar
+                                     ? Point{best_.lon - miss_.lon, best_.lat - miss_.lat}
+                                     : estimate_;
             Place place;
             const Status there = field_.locate(beyond.lon, beyond.lat, rules_.taper, place);
             if (there > kTapered && !steep_) return there;
             // A mesh that folds over has two solutions, and its centre may lead to the wrong one.
-            solved = patches_from(0, 0) || patches_from(1, 1) || patches_from(0, 1) || patches_from(1, 0);
+            solved = patches_from(0, 0) || patches_from(1, 1) || patches_from(0, 1) ||
+                     patches_from(1, 0);
             if (!solved && there > kTapered) return there;
         }
         source = best_;
@@ -85,7 +92,9 @@ private:
     static constexpr double kFar = 1e300;
 
     bool has_band(const Layer& l) const { return rules_.taper && l.top_level; }
-    static double probe_for(const Layer& l) { return std::max(1e-5 * std::min(l.lon_step, l.lat_step), 1e-10); }
+    static double probe_for(const Layer& l) {
+        return std::max(1e-5 * std::min(l.lon_step, l.lat_step), 1e-10);
+    }
 
     // True if `p` is a source. Otherwise it is remembered if it is the closest so far.
     bool judge(Point p) {
@@ -95,7 +104,9 @@ private:
         const Point miss{(p.lon - target_.lon) + s[0], (p.lat - target_.lat) + s[1]};
         const bool solved = std::abs(miss.lon) <= kSolved && std::abs(miss.lat) <= kSolved;
         const double metres =
-            solved ? 0 : kMetresPerDegree * std::hypot(miss.lon * std::cos(p.lat * 0.017453292519943295), miss.lat);
+            solved ? 0
+                   : kMetresPerDegree *
+                         std::hypot(miss.lon * std::cos(p.lat * 0.017453292519943295), miss.lat);
         if (solved || metres < miss_metres_) {
             best_ = p;
             miss_ = miss;
@@ -116,9 +127,10 @@ private:
             return true;
         };
         double s[2];
-        const Point start = shift(target_, s) ? target_
-                                              : Point{target_.lon - (shifts.west + shifts.east) / 2,
-                                                      target_.lat - (shifts.south + shifts.north) / 2};
+        const Point start = shift(target_, s)
+                                ? target_
+                                : Point{target_.lon - (shifts.west + shifts.east) / 2,
+                                        target_.lat - (shifts.south + shifts.north) / 2};
         return newton(target_, start, probe_for(l), shift);
     }
 
@@ -137,29 +149,35 @@ private:
 
     bool try_patches(const Layer& l, Box shifts, double start_x, double start_y) {
         const double band = has_band(l);
-        steep_ |= shifts.east - shifts.west > 3 * l.lon_step || shifts.north - shifts.south > 3 * l.lat_step;
+        steep_ |= shifts.east - shifts.west > 3 * l.lon_step ||
+                  shifts.north - shifts.south > 3 * l.lat_step;
         if (has_band(l))
-            shifts = {std::min(shifts.west, 0.0), std::min(shifts.south, 0.0), std::max(shifts.east, 0.0),
-                      std::max(shifts.north, 0.0)};
+            shifts = {std::min(shifts.west, 0.0), std::min(shifts.south, 0.0),
+                      std::max(shifts.east, 0.0), std::max(shifts.north, 0.0)};
         // The biquadratic stencil changes in the middle of a mesh.
         const bool halved = width_of(rules_.method) > 2;
         const double size = halved ? 0.5 : 1;
         const double x = l.column_at(target_.lon), y = l.row_at(target_.lat);
         const Point likely = walk(l, shifts);
-        const Window along(x - shifts.east * l.columns_per_degree, x - shifts.west * l.columns_per_degree,
-                           l.column_at(likely.lon), l.last_column + 1, band, size);
+        const Window along(x - shifts.east * l.columns_per_degree,
+                           x - shifts.west * l.columns_per_degree, l.column_at(likely.lon),
+                           l.last_column + 1, band, size);
         const Window up(y - shifts.north * l.rows_per_degree, y - shifts.south * l.rows_per_degree,
                         l.row_at(likely.lat), l.last_row + 1, band, size);
         // The layer's west edge, in the target's turn.
         const double west = l.west + (target_.lon - turn_towards(target_.lon, l.centre));
-        const auto line = [&](double n) { return n * size - (halved && std::fmod(n, 2) != 0 ? kHalfBias : 0); };
+        const auto line = [&](double n) {
+            return n * size - (halved && std::fmod(n, 2) != 0 ? kHalfBias : 0);
+        };
         for (double j = up.first; j <= up.last; ++j) {
             for (double i = along.first; i <= along.last; ++i) {
                 Place place{&l, (i + 0.5) * size, (j + 0.5) * size, 0, 0};
                 if (!field_.find_mesh(place, has_band(l))) continue;
                 const Box patch{west + line(i) * l.lon_step, l.south + line(j) * l.lat_step,
-                                west + line(i + 1) * l.lon_step, l.south + line(j + 1) * l.lat_step};
-                const Point start{patch.west + start_x * size * l.lon_step, patch.south + start_y * size * l.lat_step};
+                                west + line(i + 1) * l.lon_step,
+                                l.south + line(j + 1) * l.lat_step};
+                const Point start{patch.west + start_x * size * l.lon_step,
+                                  patch.south + start_y * size * l.lat_step};
                 if (try_patch(place, patch, start)) return true;
             }
         }
@@ -173,11 +191,13 @@ private:
             return true;
         });
         const Point inside = clamped(p, patch.grown(-kInward, -kInward));
-        if (judge(p) || judge(inside) || judge(clamped(p, patch.grown(kSlack - kInward, kSlack - kInward))))
+        if (judge(p) || judge(inside) ||
+            judge(clamped(p, patch.grown(kSlack - kInward, kSlack - kInward))))
             return true;
         // Under a finer layer this patch is not in force: the nearest of it lies around that layer.
         Place above;
-        if (field_.locate(inside.lon, inside.lat, false, above) != kOk || above.layer == &l) return false;
+        if (field_.locate(inside.lon, inside.lat, false, above) != kOk || above.layer == &l)
+            return false;
         const Layer& finer = *above.layer;
         const double turn = inside.lon - turn_towards(inside.lon, finer.centre);
         const double west = finer.west + static_cast<double>(above.column) * finer.lon_step;

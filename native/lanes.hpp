@@ -35,9 +35,13 @@ struct OneLane {
     static void store(double* to, Value v) { *to = v; }
     static void store_whole(std::int64_t* to, Value v) { *to = static_cast<std::int64_t>(v); }
     template <class Get>
-    static Value each(Get get) { return get(0); }
+    static Value each(Get get) {
+        return get(0);
+    }
     template <class Address>
-    static Value nodes(Address address, bool swapped) { return read_node(address(0), swapped); }
+    static Value nodes(Address address, bool swapped) {
+        return read_node(address(0), swapped);
+    }
 
     static Value abs(Value v) { return std::abs(v); }
     // The turns to take off a longitude. Beyond 540 degrees the block path declines anyway.

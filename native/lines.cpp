@@ -67,14 +67,16 @@ std::size_t read_fixed_width(Text line, float* values, std::size_t most) {
     const char point = line.has(',') ? ',' : '.';
     for (std::size_t i = 0; i < length / 10; ++i) {
         Text field{line.first + 10 * i, line.first + 10 * i + 10};
-        if (field.first[3] != point || !std::all_of(field.first + 4, field.last, is_digit)) return 0;
+        if (field.first[3] != point || !std::all_of(field.first + 4, field.last, is_digit))
+            return 0;
         while (*field.first == ' ') ++field.first;
         if (!parse_number(field.first, field.last, values[i], point)) return 0;
     }
     return length / 10;
 }
 
-Position read_nodes(const nb::bytes& text, std::size_t offset, const Array<float, 2>& nodes, std::size_t fewest) {
+Position read_nodes(const nb::bytes& text, std::size_t offset, const Array<float, 2>& nodes,
+                    std::size_t fewest) {
     const std::size_t width = nodes.shape(1);
     require(fewest > 0 && fewest <= width, "wrong number of values");
     return each_line(text, offset, nodes.shape(0), [&](Text line, std::size_t row) {
@@ -100,7 +102,8 @@ int decimal_commas(Text line) {
 
 bool is_remark(Text word) {
     double value;
-    const bool starts_like_number = is_digit(*word.first) || std::strchr("+-.,\xe2", *word.first);  // e2: a typographic minus
+    const bool starts_like_number =
+        is_digit(*word.first) || std::strchr("+-.,\xe2", *word.first);  // e2: a typographic minus
     return !starts_like_number && !parse_number(word.first, word.last, value);
 }
 
@@ -114,7 +117,8 @@ Position read_points(const nb::bytes& text, std::size_t offset, const Array<doub
             const Text word = line.take_word(commas == 0);
             if (i >= 2 && (word.empty() || is_remark(word)))
                 values[i] = 0;  // no height, at most a remark
-            else if (!parse_number(word.first, word.last, values[i], commas ? ',' : '.') || !std::isfinite(values[i]))
+            else if (!parse_number(word.first, word.last, values[i], commas ? ',' : '.') ||
+                     !std::isfinite(values[i]))
                 return false;
         }
         return commas != 1;
@@ -152,8 +156,9 @@ nb::bytes write_nodes(const Array<const float, 2>& nodes) {
 }
 
 nb::bytes write_points(const Array<const double, 2>& points, const nb::bytes& separator) {
-    return write_rows(points, std::string(separator.c_str(), separator.size()),
-                      [](char* number, double value, bool) { return print_general(number, value); });
+    return write_rows(
+        points, std::string(separator.c_str(), separator.size()),
+        [](char* number, double value, bool) { return print_general(number, value); });
 }
 
 }  // namespace

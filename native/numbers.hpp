@@ -80,8 +80,11 @@ inline char* print_general(char* out, double value) {
 inline char* print_shortest(char* out, float value) {
     if (std::isnan(value)) return print_nan(out);
     const float size = std::abs(value);
-    if (size != 0 && (size < 1e-7f || size >= 1e7f)) return std::to_chars(out, out + kNumberRoom, value).ptr;
-    char* end = size == 0 ? out : std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed).ptr;
+    if (size != 0 && (size < 1e-7f || size >= 1e7f))
+        return std::to_chars(out, out + kNumberRoom, value).ptr;
+    char* end = size == 0
+                    ? out
+                    : std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed).ptr;
     if (size == 0) {
         if (std::signbit(value)) *end++ = '-';
         *end++ = '0';
@@ -119,7 +122,8 @@ inline char* print_fixed(char* out, double value, int decimals, char point = '.'
         }
     }
     if (scaled < 0.5) value = 0;
-    char* const end = std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed, decimals).ptr;
+    char* const end =
+        std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed, decimals).ptr;
     if (decimals && std::isfinite(value)) end[-decimals - 1] = point;
     return end;
 }

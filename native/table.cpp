@@ -19,7 +19,8 @@ bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 
 int count_lines(const char* at, const char* end) {
     int lines = 0;
-    for (; at < end; ++at) lines += *at == '\n' || (*at == '\r' && (at + 1 == end || at[1] != '\n'));
+    for (; at < end; ++at)
+        lines += *at == '\n' || (*at == '\r' && (at + 1 == end || at[1] != '\n'));
     return lines;
 }
 
@@ -32,12 +33,14 @@ struct Cell {
 // Walks over the cells of one row.
 class Splitter {
 public:
-    Splitter(const char* at, const char* end, char delimiter) : at_(at), end_(end), delimiter_(delimiter) {}
+    Splitter(const char* at, const char* end, char delimiter)
+        : at_(at), end_(end), delimiter_(delimiter) {}
 
     bool next(Cell& cell) {
         if (done_) return false;
         while (at_ < end_ && is_blank(*at_)) ++at_;
-        if (delimiter_ == ' ' && (at_ == end_ || is_line_end(*at_) || starts_remark())) return done_ = true, false;
+        if (delimiter_ == ' ' && (at_ == end_ || is_line_end(*at_) || starts_remark()))
+            return done_ = true, false;
         cell = {at_, at_, at_, false};
         const char* const closing = at_ < end_ && *at_ == '"' ? closing_quote() : nullptr;
         if (open_) return done_ = true, false;
@@ -65,8 +68,12 @@ public:
     }
 
 private:
-    bool is_blank(char c) const { return c == ' ' || (c == '\t' && delimiter_ != '\t') || c == '\x1a'; }
-    bool starts_remark() const { return started_ && *at_ == '#' && (at_ + 1 == end_ || !is_digit(at_[1])); }
+    bool is_blank(char c) const {
+        return c == ' ' || (c == '\t' && delimiter_ != '\t') || c == '\x1a';
+    }
+    bool starts_remark() const {
+        return started_ && *at_ == '#' && (at_ + 1 == end_ || !is_digit(at_[1]));
+    }
     void trim(Cell& cell) const {
         while (cell.first < cell.last && is_blank(*cell.first)) ++cell.first;
         while (cell.first < cell.last && is_blank(cell.last[-1])) --cell.last;
@@ -95,10 +102,15 @@ private:
 class Rows {
 public:
     Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char point)
-        : text_(std::move(text)), base_(text_.c_str()), columns_(std::move(columns)), width_(width),
-          delimiter_(delimiter), point_(point) {
+        : text_(std::move(text)),
+          base_(text_.c_str()),
+          columns_(std::move(columns)),
+          width_(width),
+          delimiter_(delimiter),
+          point_(point) {
         require(text_.size() < 1u << 31, "the text is too long");
-        require(std::adjacent_find(columns_.begin(), columns_.end(), std::greater_equal<>()) == columns_.end() &&
+        require(std::adjacent_find(columns_.begin(), columns_.end(), std::greater_equal<>()) ==
+                        columns_.end() &&
                     (columns_.empty() || columns_[0] >= 0),
                 "the columns must rise");
         const char* const end = base_ + text_.size();
@@ -109,7 +121,8 @@ public:
 
     template <class Shown, class T>
     auto by_column(std::vector<T>& array) {
-        return nb::ndarray<nb::numpy, Shown, nb::ndim<2>>(array.data(), {columns_.size(), rows_.size()});
+        return nb::ndarray<nb::numpy, Shown, nb::ndim<2>>(array.data(),
+                                                          {columns_.size(), rows_.size()});
     }
     auto values() { return by_column<double>(values_); }
     auto filled() { return by_column<bool>(filled_); }
@@ -125,15 +138,16 @@ public:
         return count_lines(base_, base_ + rows_[row].first);
     }
 
-    nb::bytes rewrite(const std::vector<Array<const double>>& values, const std::vector<int>& decimals,
-                      const Array<const std::int32_t, 2>& actions, const std::vector<nb::bytes>& texts,
-                      const Array<const bool>& dropped) const {
+    nb::bytes rewrite(const std::vector<Array<const double>>& values,
+                      const std::vector<int>& decimals, const Array<const std::int32_t, 2>& actions,
+                      const std::vector<nb::bytes>& texts, const Array<const bool>& dropped) const {
         const std::size_t count = rows_.size(), width = columns_.size();
         require(values.size() == width && decimals.size() == width && actions.shape(0) == width &&
                     actions.shape(1) == count && dropped.size() == count,
                 "arrays do not fit the rows");
         for (std::size_t c = 0; c < width; ++c)
-            require(values[c].size() == count && decimals[c] >= 0 && decimals[c] <= 17, "wrong values or decimals");
+            require(values[c].size() == count && decimals[c] >= 0 && decimals[c] <= 17,
+                    "wrong values or decimals");
         std::vector<std::string_view> words;
         for (const nb::bytes& text : texts) words.emplace_back(text.c_str(), text.size());
 
@@ -166,9 +180,12 @@ public:
                     char number[kNumberRoom];
                     const std::string_view word =
                         action == kPrint
-                            ? std::string_view(number, print_fixed(number, values[c].data()[r], decimals[c], point_) - number)
+                            ? std::string_view(number, print_fixed(number, values[c].data()[r],
+                                                                   decimals[c], point_) -
+                                                           number)
                             : words.at(action);
-                    const bool needs_quotes = !span.quoted && (action != kPrint || point_ == delimiter_) &&
+                    const bool needs_quotes = !span.quoted &&
+                                              (action != kPrint || point_ == delimiter_) &&
                                               word.find(delimiter_) != word.npos;
                     if (needs_quotes) out += '"';
                     out += word;
@@ -220,11 +237,14 @@ private:
                 spans_.resize(first_span);
                 break;
             }
-            const bool is_row = hashed ? !splitter.open() && is_named_by_hash(start, limit, first_span) : cells_with_text > 0;
+            const bool is_row = hashed
+                                    ? !splitter.open() && is_named_by_hash(start, limit, first_span)
+                                    : cells_with_text > 0;
             spans_.resize(is_row ? first_span + width : first_span, {insertion, insertion, false});
             const char* const next = splitter.next_row();
             if (is_row) {
-                if (cells_with_text > width_ && first_overlong < 0) first_overlong = static_cast<int>(rows_.size());
+                if (cells_with_text > width_ && first_overlong < 0)
+                    first_overlong = static_cast<int>(rows_.size());
                 rows_.push_back({offset(at), offset(next), cells});
             }
             lines += 1 + splitter.inner_lines();
@@ -235,10 +255,12 @@ private:
     // "#12;42.5;19.5" is a point with that name, not a comment.
     bool is_named_by_hash(const char* hash, const char* end, std::size_t first_span) const {
         const auto has_number = [&](const Span& span) {
-            return span.first > offset(hash) && std::any_of(base_ + span.first, base_ + span.last, is_digit);
+            return span.first > offset(hash) &&
+                   std::any_of(base_ + span.first, base_ + span.last, is_digit);
         };
-        return end - hash > 1 && hash[1] != ' ' && hash[1] != '\t' && spans_.size() >= first_span + 2 &&
-               has_number(spans_[first_span]) && has_number(spans_[first_span + 1]);
+        return end - hash > 1 && hash[1] != ' ' && hash[1] != '\t' &&
+               spans_.size() >= first_span + 2 && has_number(spans_[first_span]) &&
+               has_number(spans_[first_span + 1]);
     }
 
     void parse() {
@@ -249,7 +271,9 @@ private:
             for (std::size_t c = 0; c < width; ++c) {
                 const Span& span = spans_[r * width + c];
                 double value;
-                const bool plain = parse_number(base_ + span.first, base_ + span.last, value, point_) && std::isfinite(value);
+                const bool plain =
+                    parse_number(base_ + span.first, base_ + span.last, value, point_) &&
+                    std::isfinite(value);
                 values_[c * count + r] = plain ? value : std::numeric_limits<double>::quiet_NaN();
                 filled_[c * count + r] = span.first < span.last;
             }
@@ -262,18 +286,20 @@ private:
     int width_;
     char delimiter_, point_;
     std::vector<Row> rows_;
-    std::vector<Span> spans_;  // row by row
+    std::vector<Span> spans_;     // row by row
     std::vector<double> values_;  // column by column
     std::vector<std::uint8_t> filled_;
 };
 
-std::tuple<std::vector<nb::bytes>, std::ptrdiff_t, std::ptrdiff_t> split_row(const nb::bytes& text, std::size_t offset,
+std::tuple<std::vector<nb::bytes>, std::ptrdiff_t, std::ptrdiff_t> split_row(const nb::bytes& text,
+                                                                             std::size_t offset,
                                                                              char delimiter) {
     require(offset <= text.size(), "offset beyond the text");
     const char *const base = text.c_str(), *end_of_cells = base + offset;
     Splitter splitter(base + offset, base + text.size(), delimiter);
     std::vector<nb::bytes> cells;
-    for (Cell cell; splitter.next(cell); end_of_cells = cell.end) cells.emplace_back(cell.first, cell.last - cell.first);
+    for (Cell cell; splitter.next(cell); end_of_cells = cell.end)
+        cells.emplace_back(cell.first, cell.last - cell.first);
     return {cells, end_of_cells - base, splitter.open() ? -1 : splitter.next_row() - base};
 }
 
@@ -282,8 +308,8 @@ std::tuple<std::vector<nb::bytes>, std::ptrdiff_t, std::ptrdiff_t> split_row(con
 void bind_table(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Rows>(module, "Rows")
-        .def(nb::init<nb::bytes, char, std::vector<int>, int, char>(), "text"_a, "delimiter"_a, "columns"_a, "width"_a,
-             "point"_a)
+        .def(nb::init<nb::bytes, char, std::vector<int>, int, char>(), "text"_a, "delimiter"_a,
+             "columns"_a, "width"_a, "point"_a)
         .def_prop_ro("values", &Rows::values)
         .def_prop_ro("filled", &Rows::filled)
         .def_ro("consumed", &Rows::consumed)
@@ -291,7 +317,8 @@ void bind_table(nb::module_& module) {
         .def_ro("first_overlong", &Rows::first_overlong)
         .def("cell", &Rows::cell, "column"_a, "row"_a)
         .def("line", &Rows::line, "row"_a)
-        .def("rewrite", &Rows::rewrite, "values"_a, "decimals"_a, "actions"_a, "texts"_a, "dropped"_a);
+        .def("rewrite", &Rows::rewrite, "values"_a, "decimals"_a, "actions"_a, "texts"_a,
+             "dropped"_a);
     module.def("split_row", &split_row, "text"_a, "offset"_a, "delimiter"_a);
 }
 

@@ -26,13 +26,15 @@ std::atomic<BlockFunction> shift_block{best_block_function(true)};
 
 Points advanced(const Points& p, std::size_t by) {
     const auto move = [by](auto* array) { return array ? array + by : nullptr; };
-    return {move(p.lon),        move(p.lat),    move(p.height),       move(p.out_lon),     move(p.out_lat),
-            move(p.out_height), move(p.status), move(p.lon_accuracy), move(p.lat_accuracy)};
+    return {move(p.lon),     move(p.lat),          move(p.height),
+            move(p.out_lon), move(p.out_lat),      move(p.out_height),
+            move(p.status),  move(p.lon_accuracy), move(p.lat_accuracy)};
 }
 
 // Leaves the point alone unless the status has a value.
 Status shift_carefully(const Job& job, double& lon, double& lat, double* height) {
-    if (!std::isfinite(lon) || !(std::abs(lat) <= 90) || (height && !std::isfinite(*height))) return kInvalid;
+    if (!std::isfinite(lon) || !(std::abs(lat) <= 90) || (height && !std::isfinite(*height)))
+        return kInvalid;
     const double plain = plain_longitude(lon), sign = job.direction == Direction::kForward ? 1 : -1;
     double source_lon = plain, source_lat = lat, shift[2] = {0, 0}, lift = 0;
     Status status = job.direction == Direction::kInverse
@@ -53,7 +55,8 @@ Status shift_carefully(const Job& job, double& lon, double& lat, double* height)
     return status;
 }
 
-void add_accuracies(const Job& job, const Points& p, const double* lon, const double* lat, int count) {
+void add_accuracies(const Job& job, const Points& p, const double* lon, const double* lat,
+                    int count) {
     for (int i = 0; i < count; ++i) {
         double accuracy[2];
         job.horizontal->accuracy_at(plain_longitude(lon[i]), lat[i], job.rules.taper, accuracy);
@@ -73,7 +76,8 @@ int shift_padded(const Job& job, const Points& p, int count, int* declined) {
         if (height) height[i] = p.height[from];
     }
     const Points padded{lon, lat, height, lon, lat, height, nullptr, nullptr, nullptr};
-    int declined_count = shift_block.load(std::memory_order_relaxed)(job, padded, kWidestVector, declined);
+    int declined_count =
+        shift_block.load(std::memory_order_relaxed)(job, padded, kWidestVector, declined);
     while (declined_count && declined[declined_count - 1] >= count) --declined_count;
     std::copy_n(lon, count, p.out_lon);
     std::copy_n(lat, count, p.out_lat);
@@ -85,9 +89,9 @@ void shift_some(const Job& job, const Points& p, int count) {
     const bool iterated = job.direction == Direction::kInverse;
     if (p.lon_accuracy && !iterated) add_accuracies(job, p, p.lon, p.lat, count);
     int declined[kBlock + 1];
-    const int declined_count = count < kWidestVector
-                                   ? shift_padded(job, p, count, declined)
-                                   : shift_block.load(std::memory_order_relaxed)(job, p, count, declined);
+    const int declined_count = count < kWidestVector ? shift_padded(job, p, count, declined)
+                                                     : shift_block.load(std::memory_order_relaxed)(
+                                                           job, p, count, declined);
     std::fill_n(p.status, count, kOk);
     for (int d = 0; d < declined_count; ++d) {
         const int i = declined[d];
@@ -100,12 +104,15 @@ void shift_some(const Job& job, const Points& p, int count) {
     if (!p.lon_accuracy) return;
     if (iterated) add_accuracies(job, p, p.out_lon, p.out_lat, count);
     for (int d = 0; d < declined_count; ++d)
-        if (p.status[declined[d]] > kInexact) p.lon_accuracy[declined[d]] = p.lat_accuracy[declined[d]] = kNaN;
+        if (p.status[declined[d]] > kInexact)
+            p.lon_accuracy[declined[d]] = p.lat_accuracy[declined[d]] = kNaN;
 }
 
 }  // namespace
 
-double plain_longitude(double lon) { return std::abs(lon) <= kPlainLongitude ? lon : std::remainder(lon, 360); }
+double plain_longitude(double lon) {
+    return std::abs(lon) <= kPlainLongitude ? lon : std::remainder(lon, 360);
+}
 
 bool has_avx2() {
 #if !defined(GRIDSHIFT_AVX2)
@@ -151,7 +158,8 @@ bool transform(const Job& job, const Points& points, std::size_t count, int thre
             // Long shares first, so that threads seldom fault in the same fresh page; then short
             // ones, so that they end together.
             const std::size_t left = count - std::min(count, taken.load());
-            const std::size_t share = std::max<std::size_t>(left / (2 * threads) / kSlice, 4) * kSlice;
+            const std::size_t share =
+                std::max<std::size_t>(left / (2 * threads) / kSlice, 4) * kSlice;
             const std::size_t first = taken.fetch_add(share);
             if (first >= count) return;
             const std::size_t end = std::min(first + share, count);
@@ -168,7 +176,8 @@ bool transform(const Job& job, const Points& points, std::size_t count, int thre
 
     std::vector<std::future<void>> helpers;
     try {
-        for (int t = 1; t < threads; ++t) helpers.push_back(std::async(std::launch::async, work, false));
+        for (int t = 1; t < threads; ++t)
+            helpers.push_back(std::async(std::launch::async, work, false));
     } catch (const std::system_error&) {
         // The system has no more threads to give; those that started will do.
     }

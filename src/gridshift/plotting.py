@@ -62,7 +62,9 @@ def plot(
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=_size(grid.bounds), layout="constrained").add_subplot()
-    names = [datum.name or (datum.epsg and f"EPSG:{datum.epsg}") for datum in (grid.source, grid.target)]
+    names = [
+        datum.name or (datum.epsg and f"EPSG:{datum.epsg}") for datum in (grid.source, grid.target)
+    ]
     title = os.path.basename(grid.name) + f": {names[0]} to {names[1]}" * all(names)
     _frame(ax, grid.bounds, title)
     _colour(ax, grid.bounds, values, _LABELS[show])
@@ -133,7 +135,9 @@ def _values(grid: Grid, show: str, lon: Floats, lat: Floats) -> tuple[Floats, Fl
         some = slice(None, None, int(moved.ok.sum()) // 5000 + 1)
         known = np.pad(shifts[moved.ok][some], ((0, 0), (0, 1)))
         ends = with_axes(grid.source), with_axes(grid.target)
-        shifts -= fit_helmert(x[moved.ok][some], y[moved.ok][some], known, *ends).shifts(x, y)[..., :2]
+        shifts -= fit_helmert(x[moved.ok][some], y[moved.ok][some], known, *ends).shifts(x, y)[
+            ..., :2
+        ]
     vectors = in_metres(shifts, lat)
     return np.hypot(vectors[..., 0], vectors[..., 1]), vectors
 
@@ -163,7 +167,12 @@ def _image(ax: Any, bounds: Bounds, values: Any, **style: Any) -> Any:
     west, south, east, north = bounds
     extent = west, east, south, north
     return ax.imshow(
-        values, extent=extent, origin="lower", aspect=ax.get_aspect(), interpolation="nearest", **style
+        values,
+        extent=extent,
+        origin="lower",
+        aspect=ax.get_aspect(),
+        interpolation="nearest",
+        **style,
     )
 
 
@@ -175,7 +184,9 @@ def _colour(ax: Any, bounds: Bounds, values: Floats, label: str) -> None:
     image = _image(ax, bounds, values, vmin=low if below else least, vmax=high if above else most)
     extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
     width = 0.035 / min(max(sampling.aspect_of(bounds), 0.3), 1.5)
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, width, 1)), extend=extend, label=label)
+    bar = ax.figure.colorbar(
+        image, cax=ax.inset_axes((1.03, 0, width, 1)), extend=extend, label=label
+    )
     bar.formatter.set_useOffset(False)
 
 
@@ -184,7 +195,9 @@ def _excluded(ax: Any, grid: Grid, lon: Floats, lat: Floats) -> list[Any]:
     if not excluded.any():
         return []
     _image(ax, grid.bounds, np.where(excluded, 1, np.nan), cmap=colors.ListedColormap([_EXCLUDED]))
-    return [patches.Patch(facecolor=_EXCLUDED, edgecolor="#888888", label="Outside the validity scope")]
+    return [
+        patches.Patch(facecolor=_EXCLUDED, edgecolor="#888888", label="Outside the validity scope")
+    ]
 
 
 def _subgrids(ax: Any, grid: Grid) -> list[Any]:
@@ -193,7 +206,9 @@ def _subgrids(ax: Any, grid: Grid) -> list[Any]:
     whole = grid.bounds
     boxes = [turned_towards(sub.bounds, whole) for sub in grid.subgrids]
     rings = [[(w, s), (e, s), (e, n), (w, n), (w, s)] for w, s, e, n in boxes]
-    ax.add_collection(collections.LineCollection(rings, colors=_OUTLINE, linewidths=0.9), autolim=False)
+    ax.add_collection(
+        collections.LineCollection(rings, colors=_OUTLINE, linewidths=0.9), autolim=False
+    )
     for sub, (west, _, east, north) in zip(grid.subgrids, boxes, strict=True):
         if len(boxes) <= _MOST_NAMES and east - west > (whole[2] - whole[0]) / 12:  # else no room
             ax.annotate(
@@ -215,7 +230,9 @@ def _arrows(ax: Any, x: Floats, y: Floats, metres: Floats, colour: str, thin: bo
     typical = float(np.percentile(length[known], 95)) if known.any() else 0
     if not typical > 0:
         return
-    longer = "width" if np.ptp(ax.get_xlim()) > np.ptp(ax.get_ylim()) * ax.get_aspect() else "height"
+    longer = (
+        "width" if np.ptp(ax.get_xlim()) > np.ptp(ax.get_ylim()) * ax.get_aspect() else "height"
+    )
     arrows = ax.quiver(
         x[known],
         y[known],
@@ -232,7 +249,9 @@ def _arrows(ax: Any, x: Floats, y: Floats, metres: Floats, colour: str, thin: bo
     )
     key = float(f"{typical:.1g}")
     label = f"{key:g} m" if key >= 1 else f"{key * 1000:g} mm"
-    ax.quiverkey(arrows, 0.98, _below(ax, 0.5), key, label, labelpos="W", fontproperties={"size": 9})
+    ax.quiverkey(
+        arrows, 0.98, _below(ax, 0.5), key, label, labelpos="W", fontproperties={"size": 9}
+    )
 
 
 def _below(ax: Any, inches: float) -> float:
@@ -241,7 +260,9 @@ def _below(ax: Any, inches: float) -> float:
     return float(-inches / (ax.get_position().height * ax.figure.get_figheight()))
 
 
-def _boundary(ax: Any, bounds: Bounds, boundary: Any, where: str | None, layer: str | None) -> list[Any]:
+def _boundary(
+    ax: Any, bounds: Bounds, boundary: Any, where: str | None, layer: str | None
+) -> list[Any]:
     from gridshift.editing import polygons
 
     area = polygons.turned_to(polygons.read(boundary, where, layer), (bounds[0] + bounds[2]) / 2)

@@ -1,4 +1,4 @@
-"""The `gridshift` command. Each subcommand is a module that parses, calls the library and prints."""
+"""The `gridshift` command. A subcommand is a module that parses, calls the library and prints."""
 
 from __future__ import annotations
 
@@ -11,7 +11,18 @@ import click
 import gridshift
 from gridshift import console
 
-_COMMANDS = ("transform", "info", "validate", "convert", "combine", "mask", "scope", "plot", "fit", "compare")
+_COMMANDS = (
+    "transform",
+    "info",
+    "validate",
+    "convert",
+    "combine",
+    "mask",
+    "scope",
+    "plot",
+    "fit",
+    "compare",
+)
 
 
 class _Group(click.Group):
@@ -27,7 +38,9 @@ class _Group(click.Group):
         return command
 
 
-@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(gridshift.__version__, message="gridshift %(version)s")
 def _group() -> None:
     """Read, check, edit, build and apply datum shift grids.
@@ -40,7 +53,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def work() -> int | None:
         # Not click's own main loop, which has other ideas about Ctrl-C and closed pipes.
         try:
-            with _group.make_context("gridshift", list(sys.argv[1:] if arguments is None else arguments)) as context:
+            with _group.make_context(
+                "gridshift", list(sys.argv[1:] if arguments is None else arguments)
+            ) as context:
                 status: int | None = _group.invoke(context)
                 return status
         except click.exceptions.Exit as stop:

@@ -10,7 +10,9 @@ from gridshift.editing.comparing import shared_bounds
 @click.command("compare")
 @click.argument("names", metavar="GRID GRID", nargs=2)
 @options.as_json
-@click.option("--plot", "picture", metavar="FILE", help="Also draw the difference, as .png, .svg or .pdf.")
+@click.option(
+    "--plot", "picture", metavar="FILE", help="Also draw the difference, as .png, .svg or .pdf."
+)
 def command(names: tuple[str, str], as_json: bool, picture: str | None) -> None:
     """Measure the difference between two grids where both are valid."""
     first, second = map(gridshift.open, names)

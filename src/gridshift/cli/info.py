@@ -65,7 +65,11 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
 
 def _datum(datum: dict[str, Any]) -> str:
     code = f"EPSG:{datum['epsg']}" if datum["epsg"] else ""
-    axes = f"axes {datum['semi_major']:.3f} and {datum['semi_minor']:.3f} m" if datum["semi_major"] else ""
+    axes = (
+        f"axes {datum['semi_major']:.3f} and {datum['semi_minor']:.3f} m"
+        if datum["semi_major"]
+        else ""
+    )
     return ", ".join(filter(None, (datum["name"], code, axes))) or "not stated"
 
 
@@ -79,13 +83,41 @@ def _print(about: dict[str, Any]) -> None:
     echo(f"  area    {describe_bounds(about['bounds'])}")
     echo()
     subs = about["subgrids"]
-    table = [["sub-grid", "parent", "west", "south", "east", "north", "rows", "columns", "step (seconds)", "valid"]]
+    table = [
+        [
+            "sub-grid",
+            "parent",
+            "west",
+            "south",
+            "east",
+            "north",
+            "rows",
+            "columns",
+            "step (seconds)",
+            "valid",
+        ]
+    ]
     for sub in subs:
         parent = "-" if sub["parent"] is None else subs[sub["parent"]]["name"]
         step = " x ".join(f"{value:.6g}" for value in sub["step_seconds"])
         # Never 100.0% for a grid with an excluded mesh.
         share = f"{min(sub['valid_share'], 0.999) if sub['valid_share'] < 1 else 1:.1%}"
-        table.append([sub["name"], parent, *(f"{v:.4f}" for v in sub["bounds"]), *map(str, sub["shape"]), step, share])
+        table.append(
+            [
+                sub["name"],
+                parent,
+                *(f"{v:.4f}" for v in sub["bounds"]),
+                *map(str, sub["shape"]),
+                step,
+                share,
+            ]
+        )
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
-        echo("  " + "  ".join(c.ljust(w) if n < 2 else c.rjust(w) for n, (c, w) in enumerate(zip(row, widths, strict=True))))
+        echo(
+            "  "
+            + "  ".join(
+                c.ljust(w) if n < 2 else c.rjust(w)
+                for n, (c, w) in enumerate(zip(row, widths, strict=True))
+            )
+        )

@@ -11,9 +11,13 @@ from gridshift.cli import options
 @click.command("mask")
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
-@click.option("--polygon", metavar="FILE", help="A Shapefile, zipped Shapefile, GeoPackage or GeoJSON.")
+@click.option(
+    "--polygon", metavar="FILE", help="A Shapefile, zipped Shapefile, GeoPackage or GeoJSON."
+)
 @options.features
-@click.option("--buffer", type=float, default=0.0, metavar="METRES", help="Grow the polygon, or shrink it.")
+@click.option(
+    "--buffer", type=float, default=0.0, metavar="METRES", help="Grow the polygon, or shrink it."
+)
 @click.option("--zeros", is_flag=True, help="Exclude the meshes that touch zero filler.")
 @click.option(
     "--mark",
@@ -35,7 +39,11 @@ def command(
 ) -> None:
     """Limit a grid's validity scope to a polygon, or to its real shifts."""
     if polygon is None and (not zeros or where or layer or buffer):
-        raise click.UsageError("Give --polygon or --zeros; --where, --layer and --buffer need --polygon.")
+        raise click.UsageError(
+            "Give --polygon or --zeros; --where, --layer and --buffer need --polygon."
+        )
     grid = gridshift.open(source)
-    masked = gridshift.mask(grid, polygon, zeros=zeros, mark=mark, where=where, layer=layer, buffer=buffer)
+    masked = gridshift.mask(
+        grid, polygon, zeros=zeros, mark=mark, where=where, layer=layer, buffer=buffer
+    )
     gridshift.save(masked, target, **saving)

@@ -23,23 +23,39 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-lossy = click.option("--lossy", is_flag=True, help="Allow heights, sub-grids or a scope to be dropped.")
-extent = click.option("--extent", type=float, nargs=4, metavar="W S E N", help="The area to cover, in degrees.")
+lossy = click.option(
+    "--lossy", is_flag=True, help="Allow heights, sub-grids or a scope to be dropped."
+)
+extent = click.option(
+    "--extent", type=float, nargs=4, metavar="W S E N", help="The area to cover, in degrees."
+)
 # These are the keywords of gridshift.save.
 saving = together(
-    click.option("--byte-order", type=click.Choice(["big", "little"]), help="Default: the input's."),
+    click.option(
+        "--byte-order", type=click.Choice(["big", "little"]), help="Default: the input's."
+    ),
     lossy,
-    click.option("--from-crs", metavar="CRS", help="The source datum to record, such as EPSG:4267."),
+    click.option(
+        "--from-crs", metavar="CRS", help="The source datum to record, such as EPSG:4267."
+    ),
     click.option("--to-crs", metavar="CRS", help="The target datum to record."),
 )
 features = together(
-    click.option("--where", metavar="SQL", help="Choose features of the file, as in \"name = 'Germany'\"."),
+    click.option(
+        "--where", metavar="SQL", help="Choose features of the file, as in \"name = 'Germany'\"."
+    ),
     click.option("--layer", metavar="NAME", help="Choose a layer, if the file has several."),
 )
 text_form = together(
-    click.option("--delimiter", metavar="CHAR", help="Between cells, or tab or space. Default: detected."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark. Default: detected."),
-    click.option("--encoding", metavar="NAME", help="Of text that is not Unicode or Western, such as cp1251."),
+    click.option(
+        "--delimiter", metavar="CHAR", help="Between cells, or tab or space. Default: detected."
+    ),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark. Default: detected."
+    ),
+    click.option(
+        "--encoding", metavar="NAME", help="Of text that is not Unicode or Western, such as cp1251."
+    ),
 )
 
 

@@ -20,7 +20,11 @@ def command(source: str, target: str) -> None:
     area = gridshift.scope(grid)
     feature = {
         "type": "Feature",
-        "properties": {"grid": os.path.basename(grid.name), "from": grid.source.name, "to": grid.target.name},
+        "properties": {
+            "grid": os.path.basename(grid.name),
+            "from": grid.source.name,
+            "to": grid.target.name,
+        },
         "geometry": None if area.is_empty else area.__geo_interface__,
     }
     text = json.dumps({"type": "FeatureCollection", "features": [feature]})

@@ -19,7 +19,9 @@ _INVERSE = "inverse:"
 @click.command("transform")
 @click.argument("grid")
 @click.argument("source", metavar="[INPUT]", required=False)
-@click.option("-o", "--output", metavar="OUTPUT", help="A file or folder. Default: standard output.")
+@click.option(
+    "-o", "--output", metavar="OUTPUT", help="A file or folder. Default: standard output."
+)
 @click.option("--lat", type=float, help="One point's latitude, or its northing with --from-crs.")
 @click.option("--lon", type=float, help="Its longitude, or its easting.")
 @click.option("--height", type=float, help="Its ellipsoidal height.")
@@ -27,17 +29,26 @@ _INVERSE = "inverse:"
 @click.option("--one-step", is_flag=True, help="Invert by subtracting the shift once, as NGS does.")
 @click.option("--then", metavar="[inverse:]GRID", multiple=True, help="Apply this grid next.")
 @click.option("--method", type=click.Choice(METHODS), help="Default: the format's own.")
-@click.option("--edge", type=click.Choice(EDGES), default="strict", help="taper fades the shift out beyond the grid.")
+@click.option(
+    "--edge",
+    type=click.Choice(EDGES),
+    default="strict",
+    help="taper fades the shift out beyond the grid.",
+)
 @click.option(
     "--on-error",
     type=click.Choice(ON_ERROR),
     help="For a point without a value. Default: nan, but fail in vector files and point clouds.",
 )
-@click.option("--from-crs", metavar="CRS", help="The input's CRS. Default: the file's own, or degrees.")
+@click.option(
+    "--from-crs", metavar="CRS", help="The input's CRS. Default: the file's own, or degrees."
+)
 @click.option("--to-crs", metavar="CRS", help="The output's CRS.")
 @click.option("--columns", metavar="LON,LAT[,HEIGHT]", help="By name, or by number from 1.")
 @click.option("--order", type=click.Choice(["latlon", "lonlat"]), help="Of text without a header.")
-@click.option("--decimals", type=click.IntRange(0, 17), help="Default: 10 for degrees, 4 for metres.")
+@click.option(
+    "--decimals", type=click.IntRange(0, 17), help="Default: 10 for degrees, 4 for metres."
+)
 @click.option("--accuracy", is_flag=True, help="Add the longitude's and the latitude's accuracy.")
 @options.text_form
 @click.option("--threads", type=click.IntRange(1), help="Default: all cores.")
@@ -111,7 +122,11 @@ def _open_route(names: list[str], keywords: dict[str, Any]) -> gridshift.Grid | 
 
 
 def _transform_point(
-    route: gridshift.Grid | gridshift.Chain, lon: float, lat: float, height: float | None, keywords: dict[str, Any]
+    route: gridshift.Grid | gridshift.Chain,
+    lon: float,
+    lat: float,
+    height: float | None,
+    keywords: dict[str, Any],
 ) -> gridshift.Summary:
     chosen = checked_options(keywords)
     pipeline = Pipeline(Route(route, chosen), chosen, "the point")
@@ -122,11 +137,16 @@ def _transform_point(
     if failed and chosen.on_error == "fail":
         raise points.failure(route.name)
     values = given if failed and chosen.on_error == "keep" else [v[0] for v in points.outputs]
-    cells = [f"{value:z.{places}f}" for value, places in zip(values, pipeline.decimals, strict=False)]
+    cells = [
+        f"{value:z.{places}f}" for value, places in zip(values, pipeline.decimals, strict=False)
+    ]
     if chosen.order == "latlon" or not (chosen.order or pipeline.ends.ends_projected):
         cells[:2] = cells[1], cells[0]
     if chosen.accuracy:
-        cells += [f"{values[0]:.{ACCURACY_DECIMALS}f}" for values in (points.moved.lon_accuracy, points.moved.lat_accuracy)]
+        cells += [
+            f"{values[0]:.{ACCURACY_DECIMALS}f}"
+            for values in (points.moved.lon_accuracy, points.moved.lat_accuracy)
+        ]
     if not (failed and chosen.on_error == "drop"):
         print(*cells)
     return points.summary

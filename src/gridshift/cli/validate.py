@@ -18,7 +18,10 @@ def command(grids: tuple[str, ...], as_json: bool, strict: bool) -> int:
     reports = [_validate(name) for name in grids]
     if as_json:
         options.echo_json(
-            [{"file": r.name, "ok": r.ok, "findings": [f._asdict() for f in r.findings]} for r in reports]
+            [
+                {"file": r.name, "ok": r.ok, "findings": [f._asdict() for f in r.findings]}
+                for r in reports
+            ]
         )
     else:
         for report in reports:
@@ -35,4 +38,6 @@ def _validate(name: str) -> gridshift.Report:
     try:
         return gridshift.validate(name)
     except gridshift.FileError as error:
-        return gridshift.Report(name, (finding("unreadable", str(error).removeprefix(f"{name}: ")),))
+        return gridshift.Report(
+            name, (finding("unreadable", str(error).removeprefix(f"{name}: ")),)
+        )

@@ -51,7 +51,8 @@ class Program(NamedTuple):
         rows += [(f"-{flag.letter} {flag.values}".strip(), flag.help) for flag in self.flags]
         width = max(len(left) for left, _ in rows)
         options = "\n".join(f"  {left:{width}}  {text}" for left, text in rows)
-        return f"Usage: {self.name} [options] {self.operands}\nOptions:\n{options}\n\n{self.notes}".strip()
+        usage = f"Usage: {self.name} [options] {self.operands}"
+        return f"{usage}\nOptions:\n{options}\n\n{self.notes}".strip()
 
     def _parse(self, words: list[str]) -> Arguments | None:
         """None asks for the help."""

@@ -48,10 +48,20 @@ class Leg(NamedTuple):
 
 
 class Converter:
-    def __init__(self, grid: Grid, arguments: Arguments, width: int, legs: Sequence[Leg], *, wraps: bool) -> None:
-        self.grid, self.arguments, self.width, self.legs, self.wraps = grid, arguments, width, legs, wraps
+    def __init__(
+        self, grid: Grid, arguments: Arguments, width: int, legs: Sequence[Leg], *, wraps: bool
+    ) -> None:
+        self.grid, self.arguments, self.width, self.legs, self.wraps = (
+            grid,
+            arguments,
+            width,
+            legs,
+            wraps,
+        )
         flags = arguments.flags
-        self.units = np.array([flags.get("c", 1.0), flags.get("c", 1.0), flags.get("h", 1.0)][:width])
+        self.units = np.array(
+            [flags.get("c", 1.0), flags.get("c", 1.0), flags.get("h", 1.0)][:width]
+        )
         if not self.units.all():
             raise UsageError("a conversion factor cannot be 0")
         self.order = [0, 1, 2][:width] if "r" in flags else [1, 0, 2][:width]
@@ -60,7 +70,8 @@ class Converter:
 
     def shift(self, points: Floats) -> tuple[list[Floats], Floats]:
         """(3 or 2, count) degrees and metres after each leg, and each leg's statuses."""
-        results, statuses = [], []
+        results: list[Floats] = []
+        statuses = []
         for leg in self.legs:
             way = self.grid.inverse if leg.inverse else self.grid.forward
             start = results[-1] if leg.returns else points
@@ -69,7 +80,9 @@ class Converter:
                 moved.lon = np.where(moved.ok, wrapped(moved.lon), moved.lon)
             results.append(np.array(tuple(moved)))
             statuses.append(moved.status)
-        self.counts.update({STATUSES[s]: int(n) for s, n in enumerate(np.bincount(np.max(statuses, axis=0)))})
+        self.counts.update(
+            {STATUSES[s]: int(n) for s, n in enumerate(np.bincount(np.max(statuses, axis=0)))}
+        )
         return results, np.array(statuses)
 
     def convert(self, rows: Floats) -> bytes:
@@ -77,11 +90,16 @@ class Converter:
             given = (rows[:, self.order] * self.units).T
             results, _ = self.shift(given)
             # What was not shifted is echoed exactly, not multiplied and divided by the unit.
-            shown = [np.where(r.T == given.T, rows[:, self.order], r.T / self.units)[:, self.order] for r in results]
+            shown = [
+                np.where(r.T == given.T, rows[:, self.order], r.T / self.units)[:, self.order]
+                for r in results
+            ]
         if len(self.legs) == 1:
             return _native.write_points(np.ascontiguousarray(shown[0]), self.separator)
         return b"".join(
-            leg.label + _native.write_points(values[row : row + 1].copy(), self.separator) + b"\n" * leg.returns
+            leg.label
+            + _native.write_points(values[row : row + 1].copy(), self.separator)
+            + b"\n" * leg.returns
             for row in range(len(rows))
             for leg, values in zip(self.legs, shown, strict=True)
         )
@@ -117,7 +135,11 @@ class Converter:
                 yield self.convert(rows[:count])
             if count < len(rows) and offset < len(chunk):
                 end = LINE_END.search(chunk, offset)
-                line = as_text(chunk[offset : end.start() if end else None]).replace("\x1a", "").strip()
+                line = (
+                    as_text(chunk[offset : end.start() if end else None])
+                    .replace("\x1a", "")
+                    .strip()
+                )
                 offset = end.end() if end else len(chunk)
                 # Word processors bring non-breaking spaces and typographic minus signs.
                 plain = " ".join(line.replace("−", "-").split())
@@ -129,6 +151,10 @@ class Converter:
 
     def report(self) -> None:
         sys.stdout.flush()
-        fates = [f"{self.counts[status]:,} {fate}" for status, fate in _FATES.items() if self.counts[status]]
+        fates = [
+            f"{self.counts[status]:,} {fate}"
+            for status, fate in _FATES.items()
+            if self.counts[status]
+        ]
         if fates:
             warn(f"of {self.counts.total():,} points, {'; '.join(fates)}")

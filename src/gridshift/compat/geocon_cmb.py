@@ -14,7 +14,9 @@ from gridshift.errors import file_errors
 from gridshift.formats.decoding import TextChunks, as_text
 from gridshift.formats.ngs import tells_unit
 
-_LINES = "info, source, date, from and to GCS, output path, and latitude, longitude and height paths"
+_LINES = (
+    "info, source, date, from and to GCS, output path, and latitude, longitude and height paths"
+)
 _PROGRAM = Program(
     "geocon_cmb",
     "file ...",
@@ -42,7 +44,13 @@ def _work(arguments: Arguments) -> int:
             from_crs=GRS80._replace(name=from_gcs),
             to_crs=GRS80._replace(name=to_gcs),
         )
-        header = {"info": info, "source": source, "date": date, "from_vcs": "NAD_1983", "to_vcs": "NAD_1983"}
+        header = {
+            "info": info,
+            "source": source,
+            "date": date,
+            "from_vcs": "NAD_1983",
+            "to_vcs": "NAD_1983",
+        }
         grid = dataclasses.replace(grid, origin=grid.origin._replace(header=header))
         gridshift.save(grid, output, byte_order=byte_order(arguments) or grid.origin.byte_order)
         return True

@@ -9,7 +9,14 @@ import numpy as np
 
 import gridshift
 from gridshift.compat import geocon_dumps
-from gridshift.compat.arguments import GEOCON_EXTENT, Arguments, Flag, Program, UsageError, geocon_extent
+from gridshift.compat.arguments import (
+    GEOCON_EXTENT,
+    Arguments,
+    Flag,
+    Program,
+    UsageError,
+    geocon_extent,
+)
 from gridshift.compat.converting import FLAGS, Converter, Leg
 from gridshift.points import bluebook
 
@@ -21,7 +28,10 @@ _PROGRAM = Program(
         *FLAGS,
         Flag("k", "Read and write Blue Book *80*/*86* records"),
         Flag("R", "Go there and back"),
-        *(Flag(letter, f"Use {name} interpolation", group="method") for letter, name in _METHODS.items()),
+        *(
+            Flag(letter, f"Use {name} interpolation", group="method")
+            for letter, name in _METHODS.items()
+        ),
         Flag("A", "Use each interpolation in turn (default: -Q)", group="method"),
         Flag("h", "Metres per height unit (default: 1)", "value"),
         GEOCON_EXTENT._replace(help="Load only this extent; ignored with -d"),

@@ -31,7 +31,8 @@ def listing(grid: Grid) -> str:
     name, h = printable(grid.name), _header_of(grid)
     start = f"{name:20}" if len(name) <= 20 else f"{name}\n{'':20}"
     return (
-        f"{start} {h['lon_west']:8.3f} {h['lat_south']:7.3f} {h['lon_east']:8.3f} {h['lat_north']:7.3f} "
+        f"{start} {h['lon_west']:8.3f} {h['lat_south']:7.3f} {h['lon_east']:8.3f} "
+        f"{h['lat_north']:7.3f} "
         f"{h['lon_delta']:6.3f} {h['lat_delta']:6.3f} {h['nrows']:4} {h['ncols']:4}\n"
     )
 
@@ -43,7 +44,10 @@ def header(grid: Grid) -> Iterator[str]:
         for field in group:
             value = values[field.name]
             pattern = {str: '"{}"', int: "{:4}", float: "{:.17g}"}[field.kind]
-            yield f"  {field.name:15} = {field.choices[value] if field.choices else pattern.format(value)}\n"
+            yield (
+                f"  {field.name:15} = "
+                f"{field.choices[value] if field.choices else pattern.format(value)}\n"
+            )
         yield "\n"
 
 
@@ -53,6 +57,12 @@ def data(grid: Grid) -> Iterator[str]:
     sub, height = grid.subgrids[0], grid.heights[0].shift
     lons = wrapped(sub.lons).tolist()
     for row, lat in enumerate(sub.lats.tolist()):
-        nodes = zip(lons, *(c.values[row].tolist() for c in (sub.lat_shift, sub.lon_shift, height)), strict=True)
-        lines = (f"{lat:8.3f}  {lon:8.3f}  {a:16.9f}  {b:16.9f}  {c:16.9f}\n" for lon, a, b, c in nodes)
+        nodes = zip(
+            lons,
+            *(c.values[row].tolist() for c in (sub.lat_shift, sub.lon_shift, height)),
+            strict=True,
+        )
+        lines = (
+            f"{lat:8.3f}  {lon:8.3f}  {a:16.9f}  {b:16.9f}  {c:16.9f}\n" for lon, a, b, c in nodes
+        )
         yield _DATA_HEADING + "".join(lines) + "\n"

@@ -7,7 +7,16 @@ from collections.abc import Sequence
 
 import gridshift
 from gridshift.compat import geocon_dumps
-from gridshift.compat.arguments import BYTE_ORDERS, GEOCON_EXTENT, OUTPUT, Arguments, Flag, Program, byte_order, geocon_extent
+from gridshift.compat.arguments import (
+    BYTE_ORDERS,
+    GEOCON_EXTENT,
+    OUTPUT,
+    Arguments,
+    Flag,
+    Program,
+    byte_order,
+    geocon_extent,
+)
 from gridshift.compat.inspecting import for_each_file, require_format
 
 _PROGRAM = Program(

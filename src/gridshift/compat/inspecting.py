@@ -29,6 +29,7 @@ def for_each_file(program: str, arguments: Arguments, work: Callable[[str], bool
 def require_format(grid: gridshift.Grid, format: str) -> None:
     if grid.origin.format != format:
         raise gridshift.FormatError(
-            f"{grid.name}: this is a {grid.origin.format} grid, not {format}; use gridshift info or "
+            f"{grid.name}: this is a {grid.origin.format} grid, not {format}; use gridshift info "
+            "or "
             "gridshift convert"
         )

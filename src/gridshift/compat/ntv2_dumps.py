@@ -79,7 +79,9 @@ def dump(grid: Grid, *, summary: bool, nodes: str | None) -> Iterator[str]:
         yield f"======== {number:4} {'=' * 35}\n"
         yield from _record(sub, per_unit)
         parent = f"{sub.parent.name:8}  [ {numbers[sub.parent]} ]" if sub.parent else "NONE    "
-        yield f"\nname        {sub.name:8}\nparent      {parent}\nnum subs    {len(children[sub])}\n"
+        yield (
+            f"\nname        {sub.name:8}\nparent      {parent}\nnum subs    {len(children[sub])}\n"
+        )
         if children[sub]:
             yield "sub files   " + (" " * 12).join(children[sub])
         rows, columns = sub.shape
@@ -98,7 +100,9 @@ def _record(sub: SubGrid, per_unit: float) -> Iterator[str]:
     values = {**names, **sub.header, **geometry_fields(sub.lattice)}
     for field in SUBFILE:
         value = values[field.name]
-        text = f"{_real(value):14} [ {_real(value * per_unit):>13} ]" if field.kind is float else value
+        text = (
+            f"{_real(value):14} [ {_real(value * per_unit):>13} ]" if field.kind is float else value
+        )
         yield f"{field.name:8} {text}\n"
 
 
@@ -107,16 +111,23 @@ def _nodes(sub: SubGrid, *, with_accuracies: bool) -> Iterator[str]:
     _, south, east, _, lon_step, lat_step = _degrees(sub)
     shifts, places = ("lat-shift", "lon-shift"), ("latitude", "longitude")
     titles = (*shifts, "lat-accuracy", "lon-accuracy") if with_accuracies else (*places, *shifts)
-    heading = f"   row     col{''.join(f'{t:>16}' for t in titles)}\n------  ------{('  ' + '-' * 14) * 4}\n"
+    heading = (
+        f"   row     col{''.join(f'{t:>16}' for t in titles)}\n------  "
+        f"------{('  ' + '-' * 14) * 4}\n"
+    )
     lons = east - lon_step * np.arange(sub.shape[1])
     for row in range(sub.shape[0]):
         stored = [channel.values[row, ::-1] for channel in (sub.lat_shift, sub.lon_shift)]
         if with_accuracies:
-            columns = stored + ([a[row, ::-1] for a in sub.accuracy[::-1]] if sub.accuracy else [0 * lons + 0.0] * 2)
+            columns = stored + (
+                [a[row, ::-1] for a in sub.accuracy[::-1]] if sub.accuracy else [0 * lons + 0.0] * 2
+            )
         else:
             columns = [np.full_like(lons, south + row * lat_step), lons, *stored]
         lines = (
             f"{row:6}  {column:6}  {a:14.8f}  {b:14.8f}  {c:14.8f}  {d:14.8f}\n"
-            for column, (a, b, c, d) in enumerate(zip(*(values.tolist() for values in columns), strict=True))
+            for column, (a, b, c, d) in enumerate(
+                zip(*(values.tolist() for values in columns), strict=True)
+            )
         )
         yield heading + "".join(lines) + "\n"

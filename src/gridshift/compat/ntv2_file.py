@@ -7,7 +7,15 @@ from collections.abc import Sequence
 
 import gridshift
 from gridshift.compat import ntv2_dumps
-from gridshift.compat.arguments import BYTE_ORDERS, NTV2_EXTENT, OUTPUT, Arguments, Flag, Program, byte_order
+from gridshift.compat.arguments import (
+    BYTE_ORDERS,
+    NTV2_EXTENT,
+    OUTPUT,
+    Arguments,
+    Flag,
+    Program,
+    byte_order,
+)
 from gridshift.compat.inspecting import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
 from gridshift.errors import printable
@@ -54,7 +62,9 @@ def _work(arguments: Arguments) -> int:
             sys.stdout.writelines(ntv2_dumps.dump(grid, summary="s" in flags, nodes=nodes))
         if "o" in flags:
             if "i" not in flags and any(fault.severity == "error" for fault in faults):
-                raise gridshift.FormatError(f"{flags['o']}: not written, as {name} has errors; -i ignores them")
+                raise gridshift.FormatError(
+                    f"{flags['o']}: not written, as {name} has errors; -i ignores them"
+                )
             gridshift.save(grid, flags["o"], byte_order=byte_order(arguments))
         return not faults
 

@@ -1,10 +1,10 @@
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-_Floats: TypeAlias = NDArray[np.float64]
+_Floats: TypeAlias = NDArray[np.floating[Any]]  # float64
 # West, south and the two steps in degrees; node arrays as (rows, columns, 4) bytes, shifts then
 # accuracies; the two shifts' scales; whether -99/-99 is a mark; whether it is top-level.
 _Layer: TypeAlias = tuple[
@@ -103,7 +103,7 @@ class Rows:
         texts: Sequence[bytes],
         dropped: NDArray[np.bool_],
     ) -> bytes:
-        """The text again. An action is -1 to keep a cell, -2 to print its value, or a text's index."""
+        """The text again. Actions: -1 keeps a cell, -2 prints its value, others index `texts`."""
 
 def split_row(text: bytes, offset: int, delimiter: str) -> tuple[list[bytes], int, int]:
     """One row's cells, where they end, and where the next row starts (-1 in an open quote)."""

@@ -42,7 +42,11 @@ class Chain(Transformation):
         step_status = np.empty_like(batch.status)
         step_accuracies = [np.empty_like(array) for array in batch.accuracies]
         one = batch._replace(
-            inputs=points, outputs=points, status=step_status, accuracies=step_accuracies, keep=False
+            inputs=points,
+            outputs=points,
+            status=step_status,
+            accuracies=step_accuracies,
+            keep=False,
         )
         batch.status[:] = 0
         for array in batch.accuracies:

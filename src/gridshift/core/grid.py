@@ -144,7 +144,9 @@ class Grid(Transformation):
     def bounds(self) -> Bounds:
         """West, south, east, north of all sub-grids. East exceeds 180 if the grid crosses it."""
         west, south, east, north = hull(sub.bounds for sub in self.subgrids)
-        return (west, south, east, north) if west >= -180 else (west + 360, south, east + 360, north)
+        return (
+            (west, south, east, north) if west >= -180 else (west + 360, south, east + 360, north)
+        )
 
     @property
     def has_heights(self) -> bool:
@@ -228,7 +230,7 @@ _POINT_OPTIONS = {
 
 class _ClosedGrid(Grid):
     @property
-    def subgrids(self) -> tuple[SubGrid, ...]:  # type: ignore[override]
+    def subgrids(self) -> tuple[SubGrid, ...]:
         raise ArgumentError(f"{self.name}: the grid is closed")
 
     def __repr__(self) -> str:

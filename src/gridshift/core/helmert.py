@@ -86,6 +86,8 @@ def _geodetic(point: Floats, axes: Axes) -> tuple[Floats, Floats, Floats]:
     (a, b), (x, y, z) = axes, np.moveaxis(point, -1, 0)
     radius, focal = np.hypot(x, y), a * a - b * b
     reduced = np.arctan2(z * a, radius * b)
-    phi = np.arctan2(z + focal / b * np.sin(reduced) ** 3, radius - focal / a * np.cos(reduced) ** 3)
+    phi = np.arctan2(
+        z + focal / b * np.sin(reduced) ** 3, radius - focal / a * np.cos(reduced) ** 3
+    )
     height = radius * np.cos(phi) + z * np.sin(phi) - np.hypot(a * np.cos(phi), b * np.sin(phi))
     return np.degrees(np.arctan2(y, x)), np.degrees(phi), height

@@ -29,14 +29,20 @@ def as_floats(values: Any, name: str) -> Floats:
         floats: Floats = array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
         raise ArgumentError(f"{name} must be real numbers: {error}") from None
-    if type(values) is not np.ndarray and isinstance(values, np.ndarray) and np.ma.is_masked(values):
+    if (
+        type(values) is not np.ndarray
+        and isinstance(values, np.ndarray)
+        and np.ma.is_masked(values)
+    ):
         return np.where(np.ma.getmaskarray(values), np.nan, floats)
     return floats
 
 
 def as_flat_points(*coordinates: Any) -> tuple[list[Floats], tuple[int, ...]]:
     """Contiguous one-dimensional arrays of equal length, and the shape that they stand for."""
-    arrays = [as_floats(values, name) for values, name in zip(coordinates, COORDINATES, strict=False)]
+    arrays = [
+        as_floats(values, name) for values, name in zip(coordinates, COORDINATES, strict=False)
+    ]
     shape = arrays[0].shape
     if any(array.shape != shape for array in arrays):
         try:

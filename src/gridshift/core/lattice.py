@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.errors import ArgumentError
 
-Floats: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
+Floats: TypeAlias = "np.ndarray[Any, np.dtype[np.floating[Any]]]"
 Nodes: TypeAlias = "np.ndarray[Any, np.dtype[np.float32]]"
 Flags: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
 Codes: TypeAlias = "np.ndarray[Any, np.dtype[np.uint8]]"
@@ -83,7 +83,8 @@ class Lattice(NamedTuple):
         if not all(1e-10 <= step <= 360 for step in steps):
             return (
                 f"steps of {lon_step:g} and {lat_step:g} degrees cannot space {self.columns} "
-                f"columns from {west:g} to {east:g} and {self.rows} rows from {south:g} to {north:g}"
+                f"columns from {west:g} to {east:g} and {self.rows} rows from {south:g} to "
+                f"{north:g}"
             )
         # Global lattices may have a ring of nodes beyond a pole or a full turn.
         if not -90 - lat_step <= south <= north <= 90 + lat_step:
@@ -165,9 +166,7 @@ def turned_towards(bounds: Bounds, other: Bounds) -> Bounds:
 
 def holds(outer: Bounds, inner: Bounds, slack: float = SLACK) -> bool:
     west, south, east, north = turned_towards(inner, outer)
-    return (
-        min(west - outer[0], south - outer[1], outer[2] - east, outer[3] - north) >= -slack
-    )
+    return min(west - outer[0], south - outer[1], outer[2] - east, outer[3] - north) >= -slack
 
 
 def hull(all_bounds: Iterable[Bounds]) -> Bounds:

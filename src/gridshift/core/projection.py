@@ -26,17 +26,27 @@ class Projection:
             else:
                 plain, self.vertical = plain.sub_crs_list[:2]
         geodetic = plain.geodetic_crs
-        if geodetic is None or not (plain.is_projected or plain.is_geographic) or (
-            plain.is_geographic and plain.is_derived
+        if (
+            geodetic is None
+            or not (plain.is_projected or plain.is_geographic)
+            or (plain.is_geographic and plain.is_derived)
         ):
-            raise ArgumentError(f"{self.crs.name} is neither a projected nor a plain geographic CRS")
+            raise ArgumentError(
+                f"{self.crs.name} is neither a projected nor a plain geographic CRS"
+            )
         self.is_projected = plain.is_projected
         self.unit = plain.axis_info[0].unit_conversion_factor  # metres or radians
         axes = self.crs.axis_info
         self.metres_per_height_unit = axes[2].unit_conversion_factor if len(axes) > 2 else None
-        self._degrees_per_unit = round(math.degrees(geodetic.axis_info[0].unit_conversion_factor), 12)
+        self._degrees_per_unit = round(
+            math.degrees(geodetic.axis_info[0].unit_conversion_factor), 12
+        )
         meridian = geodetic.prime_meridian
-        self._meridian = math.degrees(meridian.longitude * meridian.unit_conversion_factor) if meridian else 0.0
+        self._meridian = (
+            math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
+            if meridian
+            else 0.0
+        )
         self._unproject = None
         if self.is_projected:
             try:

@@ -142,11 +142,13 @@ class Transformation:
         count = inputs[0].size
         # Before "raise" nothing may be written, or the caller's arrays would be half shifted.
         direct = inplace and on_error != "raise"
-        outputs = inputs if direct else [np.empty(count) for _ in inputs]
+        outputs: list[Floats] = inputs if direct else [np.empty(count) for _ in inputs]
         status = np.empty(count, np.uint8)
-        accuracies = [np.empty(count), np.empty(count)] if accuracy else []
+        accuracies: list[Floats] = [np.empty(count), np.empty(count)] if accuracy else []
         taper, keep, threads = edge == "taper", on_error == "keep", threads_for(count, threads)
-        self._shift(direction, Batch(inputs, outputs, status, accuracies, method, taper, keep, threads))
+        self._shift(
+            direction, Batch(inputs, outputs, status, accuracies, method, taper, keep, threads)
+        )
         if on_error == "raise":
             self._raise_at_first_failure(inputs, status, shape)
 

@@ -64,8 +64,9 @@ def _height_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
 
 def _places(first: Grid, second: Grid, area: Bounds) -> Iterator[tuple[Floats, Floats]]:
     yield raster(area, _RASTER_SIDE)
-    layers = (*first.subgrids, *first.heights, *second.subgrids, *second.heights)
-    for lattice in dict.fromkeys(layer.lattice for layer in layers):
+    lattices = [sub.lattice for sub in first.subgrids + second.subgrids]
+    lattices += [layer.lattice for layer in first.heights + second.heights]
+    for lattice in dict.fromkeys(lattices):
         if part := overlap(lattice.bounds, area):
             shared = lattice.window(*window_over(lattice, part))
             for rows in row_bands(*shared.shape):

@@ -35,13 +35,16 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
             windows[sub] = window_over(sub.lattice, overlap(sub.bounds, needed) or needed)
             kept_children[sub.parent].append(sub.lattice.window(*windows[sub]).bounds)
 
-    cropped = map_subgrids(grid, lambda sub: cut_subgrid(sub, windows[sub]) if sub in windows else None)
+    cropped = map_subgrids(
+        grid, lambda sub: cut_subgrid(sub, windows[sub]) if sub in windows else None
+    )
     if not cropped.subgrids:
         swapped = overlap(grid.bounds, (area[1], area[0], area[3], area[2]))
         raise ArgumentError(
             f"{grid.name}: the extent ({describe_bounds(area)}) misses the grid "
             f"({describe_bounds(grid.bounds)})"
-            + "; it would meet it with longitudes and latitudes swapped" * bool(swapped)
+            + "; it would meet it with longitudes and latitudes swapped"
+            * bool(swapped)
         )
     return dataclasses.replace(cropped, heights=_heights(grid, windows, cropped.bounds))
 

@@ -47,7 +47,9 @@ def _ends_in_cliff(sub: SubGrid, zeros: Flags) -> bool:
     real = ~zeros & sub.has_shift()
 
     def metres(rows: Integers, columns: Integers) -> Floats:
-        shifts = [c.values[rows, columns] * np.float64(c.scale) for c in (sub.lon_shift, sub.lat_shift)]
+        shifts = [
+            c.values[rows, columns] * np.float64(c.scale) for c in (sub.lon_shift, sub.lat_shift)
+        ]
         return in_metres(np.stack(shifts, axis=-1), sub.lats[rows])
 
     drops, slopes = [], []
@@ -73,4 +75,6 @@ def _parent_shifts_here(sub: SubGrid) -> bool:
     west, south, east, north = sub.bounds
     centre = np.array([(west + east) / 2, (south + north) / 2])
     moved = Grid((dataclasses.replace(sub.parent, parent=None),)).forward(*centre)
-    return bool(np.linalg.norm(in_metres(tuple(moved) - centre, centre[1])) > _CLIFF_RATIO * _CLIFF_METRES)
+    return bool(
+        np.linalg.norm(in_metres(tuple(moved) - centre, centre[1])) > _CLIFF_RATIO * _CLIFF_METRES
+    )

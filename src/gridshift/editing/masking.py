@@ -85,7 +85,9 @@ def restricted(grid: Grid, kept: Callable[[SubGrid], Flags | None], mark: str) -
             return sub
         # A node's values side by side, as in a file, so that a scope costs no extra cache miss.
         nodes = np.zeros((*sub.shape, 4), np.float32)
-        for index, values in enumerate((sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ()))):
+        for index, values in enumerate(
+            (sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ()))
+        ):
             nodes[..., index] = values
         if mark == "accuracy":
             np.copyto(nodes[:-1, 1:, 2:], MARK, where=~meshes[..., None])

@@ -47,7 +47,9 @@ def child_alignment(grid: Grid) -> Iterator[Finding]:
 
 def child_step(grid: Grid) -> Iterator[Finding]:
     for child, parent in children(grid):
-        for axis, own, parents in zip(("longitude", "latitude"), child.step, parent.step, strict=True):
+        for axis, own, parents in zip(
+            ("longitude", "latitude"), child.step, parent.step, strict=True
+        ):
             if abs(parents / own - max(round(parents / own), 1)) > _TOLERANCE:
                 message = (
                     f"its {axis} step of {own * 3600:.8g} seconds does not divide the "

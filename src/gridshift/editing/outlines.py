@@ -30,7 +30,9 @@ def scope(grid: Grid) -> Any:
             pieces.append(shapely.transform(beyond, lambda points: points - (360, 0)))
     parts = shapely.get_parts(pieces)
     whole = shapely.union_all(parts[shapely.area(parts) > 0], grid_size=_PRECISION)
-    return shapely.Polygon() if whole.is_empty else shapely.orient_polygons(shapely.simplify(whole, 0))
+    return (
+        shapely.Polygon() if whole.is_empty else shapely.orient_polygons(shapely.simplify(whole, 0))
+    )
 
 
 def _valid_area(sub: SubGrid) -> Any:

@@ -11,7 +11,13 @@ import numpy as np
 from gridshift.core.datum import metres_per_degree, wrapped
 from gridshift.core.lattice import Bounds, Floats
 from gridshift.core.projection import Projection
-from gridshift.errors import ArgumentError, FormatError, MissingFileError, library_errors, require_extra
+from gridshift.errors import (
+    ArgumentError,
+    FormatError,
+    MissingFileError,
+    library_errors,
+    require_extra,
+)
 
 require_extra("geo", "working with polygons", "shapely")
 import shapely  # noqa: E402
@@ -31,7 +37,9 @@ def read(boundary: Any, where: str | None = None, layer: str | None = None) -> A
         name, crs = "the boundary", getattr(boundary, "crs", None)
         geometries = np.ravel(np.array(getattr(boundary, "geometry", boundary), object))
         if not shapely.is_valid_input(geometries).all():
-            raise ArgumentError(f"a boundary is a shapely geometry or a path, not {type(boundary).__name__}")
+            raise ArgumentError(
+                f"a boundary is a shapely geometry or a path, not {type(boundary).__name__}"
+            )
     if not np.isfinite(shapely.get_coordinates(geometries)).all():
         raise FormatError(f"{name}: some coordinates are not finite")
     polygons = _as_polygons(geometries)
@@ -57,11 +65,17 @@ def _read_file(name: str, where: str | None, layer: str | None) -> tuple[Any, An
     with library_errors(name, RuntimeError, ValueError, shapely.errors.ShapelyError):
         layers = [found for found, kind in pyogrio.list_layers(name) if kind]
         if layer not in layers and (layer is not None or len(layers) != 1):
-            raise ArgumentError(f"{name}: choose a layer with --layer (layer=) from: {', '.join(layers)}")
-        about, _, wkb, _ = pyogrio.raw.read(name, layer=layer or layers[0], where=where, force_2d=True)
+            raise ArgumentError(
+                f"{name}: choose a layer with --layer (layer=) from: {', '.join(layers)}"
+            )
+        about, _, wkb, _ = pyogrio.raw.read(
+            name, layer=layer or layers[0], where=where, force_2d=True
+        )
         geometries = shapely.from_wkb(wkb, on_invalid="fix")  # closes rings that were left open
     if where and not geometries.size:
-        raise ArgumentError(f"{name}: no feature matches {where}; its fields are {', '.join(about['fields'])}")
+        raise ArgumentError(
+            f"{name}: no feature matches {where}; its fields are {', '.join(about['fields'])}"
+        )
     return geometries, about["crs"]
 
 
@@ -77,7 +91,9 @@ def _as_polygons(geometries: Any) -> Any:
     kinds = shapely.get_type_id(parts)
     polygons = parts[kinds == _POLYGON]
     invalid = ~shapely.is_valid(polygons)
-    polygons[invalid] = shapely.make_valid(polygons[invalid], method="structure", keep_collapsed=False)
+    polygons[invalid] = shapely.make_valid(
+        polygons[invalid], method="structure", keep_collapsed=False
+    )
     # Lines are joined first, so that an outline in pieces closes and an inner one is a hole.
     enclosed = shapely.build_area(shapely.union_all(parts[np.isin(kinds, _LINES)]))
     parts = _simple_parts(np.append(polygons, enclosed))
@@ -133,10 +149,12 @@ def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
     local = pyproj.Proj(proj="aeqd", lon_0=area.centroid.x, lat_0=area.centroid.y, ellps="GRS80")
 
     def back(points: Floats) -> Floats:
-        x, y = local(*points.T, inverse=True)
+        x, y = local(points[:, 0], points[:, 1], inverse=True)
         return np.column_stack([lon + wrapped(x - lon), y])
 
-    plane = shapely.transform(shapely.segmentize(area, 0.02), lambda p: np.column_stack(local(*p.T)))
+    plane = shapely.transform(
+        shapely.segmentize(area, 0.02), lambda p: np.column_stack(local(*p.T))
+    )
     grown = shapely.segmentize(shapely.buffer(plane, metres, quad_segs=16), 2000)
     return _as_polygons(shapely.transform(grown, back))
 

@@ -61,7 +61,9 @@ def non_finite(grid: Grid) -> Iterator[Finding]:
     nan_is_fault = grid.origin.format in ("NTv2", "NGS", "NADCON")
 
     def faulty(a: Nodes, b: Nodes) -> Flags:
-        bad: Flags = ~(np.isfinite(a) & np.isfinite(b)) if nan_is_fault else np.isinf(a) | np.isinf(b)
+        bad: Flags = (
+            ~(np.isfinite(a) & np.isfinite(b)) if nan_is_fault else np.isinf(a) | np.isinf(b)
+        )
         return bad
 
     for sub in grid.subgrids:
@@ -116,12 +118,16 @@ def _spikes(
             doubt = np.where(np.isnan(around).any(axis=(1, 2)), 10, 1)
             around[:, 1:3, 1:3] = np.nan
             roughness = np.fmax.reduce(around, axis=(1, 2))
-            found[found.copy()] = heights[found] > doubt * np.maximum(_SPIKE_RATIO * roughness, _SPIKE_METRES)
+            found[found.copy()] = heights[found] > doubt * np.maximum(
+                _SPIKE_RATIO * roughness, _SPIKE_METRES
+            )
             largest = max(largest, float(heights[found].max(initial=0)))
         return found
 
     if tally := _tally(lattice, is_spike):
-        found = tally.finding("spike", f"a {kind} up to {largest:.3g} m off all its neighbours", name)
+        found = tally.finding(
+            "spike", f"a {kind} up to {largest:.3g} m off all its neighbours", name
+        )
         yield found._replace(numbers={**found.numbers, "metres": largest})
 
 
@@ -153,7 +159,8 @@ def border_step(grid: Grid) -> Iterator[Finding]:
         if steps[worst] > _BORDER_STEP_MM:
             mm, x, y = float(steps[worst]), float(lon[seam][worst]), float(lat[seam][worst])
             message = (
-                f'along its border it differs from its parent "{parent.name}" by up to {mm:.1f} mm, '
+                f'along its border it differs from its parent "{parent.name}" by up to {mm:.1f} '
+                "mm, "
                 f"at lon {x:.8g}, lat {y:.8g}"
             )
             yield finding("border-step", message, child.name, mm=mm, lon=x, lat=y)
@@ -162,7 +169,10 @@ def border_step(grid: Grid) -> Iterator[Finding]:
 def ellipsoid(grid: Grid) -> Iterator[Finding]:
     for end, (_, major, minor, _) in (("source", grid.source), ("target", grid.target)):
         if major is not None and minor is not None and not is_plausible_ellipsoid(major, minor):
-            message = f"the {end} ellipsoid, with axes of {major:.10g} and {minor:.10g} m, is not the Earth's"
+            message = (
+                f"the {end} ellipsoid, with axes of {major:.10g} and {minor:.10g} m, is not the "
+                "Earth's"
+            )
             yield finding("ellipsoid", message, semi_major=major, semi_minor=minor)
 
 

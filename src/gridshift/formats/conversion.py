@@ -51,7 +51,8 @@ def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
         if datum.epsg is not None:
             require_extra("geo", f"looking up the ellipsoid of EPSG:{datum.epsg}", "pyproj")
         raise output.refusal(
-            f"{output.format} needs the {end} ellipsoid, and {grid.name} does not give it; give --from-crs and --to-crs "
+            f"{output.format} needs the {end} ellipsoid, and {grid.name} does not give it; give "
+            "--from-crs and --to-crs "
             "(from_crs, to_crs)"
         )
 

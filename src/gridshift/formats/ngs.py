@@ -201,7 +201,9 @@ def _as_grid(
     lat, lon = (_channel(part, unit, "unit") for part in parts[:2])
     heights = [HeightLayer(p.lattice, _channel(p, height_unit, "height_unit")) for p in parts[2:]]
     named = first.name.datums() if first.name else [Datum(), Datum()]
-    source, target = (n if end is None else as_datum(end) for n, end in zip(named, ends, strict=True))
+    source, target = (
+        n if end is None else as_datum(end) for n, end in zip(named, ends, strict=True)
+    )
     names = " ".join(os.path.basename(part.path) for part in parts)
     header = {"source": f"Combines the NGS files: {names}"} if len(names) < 56 else {}
     holds_errors = bool(first.name and first.name.holds_errors)

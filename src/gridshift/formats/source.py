@@ -102,6 +102,8 @@ def _grid_folders() -> Iterator[str]:
     elif sys.platform == "darwin":
         yield os.path.expanduser("~/Library/Application Support/proj")
     else:
-        yield os.path.join(environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share"), "proj")
+        yield os.path.join(
+            environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share"), "proj"
+        )
     for prefix in (sys.prefix, "/usr/local", "/opt/homebrew", "/usr"):
         yield os.path.join(prefix, "share", "proj")

@@ -13,7 +13,7 @@ from gridshift.core.lattice import Floats
 from gridshift.errors import ArgumentError, FormatError, warn
 from gridshift.formats.decoding import TextChunks
 from gridshift.points.pipeline import Pipeline
-from gridshift.points.progress import Advance
+from gridshift.progress import Advance
 
 # Columns, counted from 0.
 _CODE, _SERIAL = slice(6, 10), slice(10, 14)
@@ -43,15 +43,23 @@ class Station:
     def add_height(self, card: bytes) -> None:
         self.height_card = card
         match = re.fullmatch(rb" *([-+]?)([0-9 ]*)", _field(card, _HEIGHT))
-        self.height = int(match[1] + (match[2].replace(b" ", b"0") or b"0")) / 1000 if match else math.inf
+        self.height = (
+            int(match[1] + (match[2].replace(b" ", b"0") or b"0")) / 1000 if match else math.inf
+        )
 
     def problem(self) -> str | None:
         if self.position is None:
-            return f"line {self.line}: this *86* record has no *80* record before it, and is left as it is"
+            return (
+                f"line {self.line}: this *86* record has no *80* record before it, and is left as "
+                "it is"
+            )
         if math.isnan(self.lat + self.lon):
             return f"line {self.line}: columns 45 to 69 of this *80* record are no position"
         if self.height_card is None:
-            return f"line {self.line}: this *80* record has no *86* record after it, so only its position is shifted"
+            return (
+                f"line {self.line}: this *80* record has no *86* record after it, so only its "
+                "position is shifted"
+            )
         if math.isinf(self.height):
             return f"line {self.line + 1}: columns 46 to 52 of this *86* record are no height"
         return None
@@ -66,13 +74,19 @@ class Station:
     def moved(self, lon: float, lat: float, height: float | None) -> bytes:
         """The cards with these values. NaN is spelled out, since blanks would read as zero."""
         position = _with_field(self.position or b"", _LAT, _angle(lat, 2, "NS"))
-        lon = lon - 360 * round(lon / 360) if abs(lon) >= 360 or abs(self.lon) <= 180 < abs(lon) else lon
+        lon = (
+            lon - 360 * round(lon / 360)
+            if abs(lon) >= 360 or abs(self.lon) <= 180 < abs(lon)
+            else lon
+        )
         position = _with_field(position, _LON, _angle(lon, 3, "EW"))
         if self.height_card is None or height is None:
             return position + (self.height_card or b"")
         millimetres = "nan" if math.isnan(height) else f"{round(height * 1000): 05}".strip()
         if len(millimetres) > _HEIGHT.stop - _HEIGHT.start:
-            raise FormatError(f"line {self.line + 1}: a height of {height:.3f} m does not fit its columns")
+            raise FormatError(
+                f"line {self.line + 1}: a height of {height:.3f} m does not fit its columns"
+            )
         return position + _with_field(self.height_card, _HEIGHT, millimetres)
 
 
@@ -81,7 +95,9 @@ def _columns(card: bytes) -> tuple[str, str, str]:
     body = card.rstrip(b"\r\n")
     try:
         text = body.decode()
-        by_bytes = len(body) == 80 or body[55:56].upper() in (b"N", b"S") and text[55:56].upper() not in ("N", "S")
+        by_bytes = len(body) == 80 or (
+            body[55:56].upper() in (b"N", b"S") and text[55:56].upper() not in ("N", "S")
+        )
         codec = "latin-1" if by_bytes else "utf-8"
     except UnicodeDecodeError:
         codec = "latin-1"
@@ -95,7 +111,9 @@ def _field(card: bytes, columns: slice) -> bytes:
 def _with_field(card: bytes, columns: slice, value: str) -> bytes:
     text, end, codec = _columns(card)
     field = value.rjust(columns.stop - columns.start)
-    return (text[: columns.start].ljust(columns.start) + field + text[columns.stop :] + end).encode(codec)
+    return (text[: columns.start].ljust(columns.start) + field + text[columns.stop :] + end).encode(
+        codec
+    )
 
 
 def _read_angle(card: bytes, columns: slice, letters: bytes, most: int) -> float:
@@ -115,7 +133,7 @@ def _angle(value: float, degree_digits: int, letters: str) -> str:
         return "nan"
     # Rounded once, as a whole number, so that 59.999996 seconds carry into the minute.
     minutes, ticks = divmod(round(abs(value) * 3600 * _TICKS), 60 * _TICKS)
-    return f"{minutes // 60:0{degree_digits}}{minutes % 60:02}{ticks:07}{letters[value < 0]}"
+    return f"{minutes // 60:0{degree_digits}}{minutes % 60:02}{ticks:07}{letters[int(value < 0)]}"
 
 
 def read_stations(chunks: Iterable[bytes], name: str) -> Iterator[list[Station | bytes]]:
@@ -163,9 +181,17 @@ def coordinates(items: list[Station | bytes]) -> tuple[list[Station], Floats]:
     return stations, np.array(values).reshape(-1, 3).T.copy()
 
 
-def transform_cards(text: TextChunks, chunks: Iterable[bytes], output: BinaryIO, pipeline: Pipeline, advance: Advance) -> None:
+def transform_cards(
+    text: TextChunks,
+    chunks: Iterable[bytes],
+    output: BinaryIO,
+    pipeline: Pipeline,
+    advance: Advance,
+) -> None:
     if not all(end is None or end.is_degrees for end in (pipeline.ends.start, pipeline.ends.end)):
-        raise ArgumentError(f"{pipeline.name}: Blue Book records hold degrees, so both CRSs must too")
+        raise ArgumentError(
+            f"{pipeline.name}: Blue Book records hold degrees, so both CRSs must too"
+        )
     if pipeline.options.accuracy:
         raise ArgumentError(f"{pipeline.name}: Blue Book records have no room for --accuracy")
     on_error = pipeline.options.on_error or "nan"
@@ -173,7 +199,9 @@ def transform_cards(text: TextChunks, chunks: Iterable[bytes], output: BinaryIO,
     for items in read_stations(chunks, pipeline.name):
         stations, (lon, lat, height) = coordinates(items)
         points = pipeline.apply(lon, lat, height if pipeline.changes_heights else None)
-        pipeline.record(points, lambda n: f"line {stations[n].line}", on_error)  # noqa: B023
+        pipeline.record(
+            points, [station.line for station in stations].__getitem__, on_error, "line"
+        )
         written: dict[Station | bytes, bytes] = {}
         for station, failed, x, y, *z in zip(stations, points.failed, *points.outputs, strict=True):
             if failed and (on_error != "nan" or not station.is_readable):

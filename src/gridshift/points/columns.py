@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 from gridshift.errors import ArgumentError, quoted
 
-_LON = "lon long lng longitude longitud longitudine lange laenge langengrad laengengrad lambda λ lengtegraad"
+_LON = (
+    "lon long lng longitude longitud longitudine lange laenge langengrad laengengrad lambda λ "
+    "lengtegraad"
+)
 _LAT = "lat latitude latitud latitudine breite breitengrad phi φ breedtegraad"
 _EASTING = "easting eastings east e rechtswert rechts rw ostwert ost este est"
 _NORTHING = "northing northings north n hochwert hoch hw nordwert nord norte"
-_HEIGHT = "height h z hgt eht ellh ellht ellipsoidal hohe hoehe altitude alt altura hauteur"
+HEIGHT = "height h z hgt eht ellh ellht ellipsoidal hohe hoehe altitude alt altura hauteur"
 _ABOVE_SEA = "elevation elev orthometric ortho msl"
 _NOT_COORDINATES = "accuracy acc error err sd std sigma dev shift offset delta ref dir hemisphere"
-_PAIRS = {
+PAIRS = {
     "geographic": (_LON, _LAT),
     "projected": (_EASTING, _NORTHING),
     "plain": ("x xcoord", "y ycoord"),
@@ -34,7 +37,11 @@ class Columns(NamedTuple):
     remarks: tuple[str, ...] = ()
 
     def positions(self, with_height: bool) -> list[int]:
-        return [self.x, self.y, self.height] if with_height and self.height is not None else [self.x, self.y]
+        return (
+            [self.x, self.y, self.height]
+            if with_height and self.height is not None
+            else [self.x, self.y]
+        )
 
 
 def words_of(name: str) -> list[str]:
@@ -55,14 +62,16 @@ def matching(names: Sequence[str], known: str) -> list[int]:
 
 def find(names: Sequence[str], *, projected: bool, with_height: bool) -> Columns | None:
     """None if these are not the names of a table of points."""
-    order = ("projected", "plain", "geographic") if projected else ("geographic", "plain", "projected")
-    pairs = [(kind, *(matching(names, known) for known in _PAIRS[kind])) for kind in order]
+    order = (
+        ("projected", "plain", "geographic") if projected else ("geographic", "plain", "projected")
+    )
+    pairs = [(k, matching(names, PAIRS[k][0]), matching(names, PAIRS[k][1])) for k in order]
     pairs = [(kind, xs, ys) for kind, xs, ys in pairs if xs and ys and xs != ys]
     if not pairs:
         return None
     kind, xs, ys = pairs[0]
     above_sea = matching(names, _ABOVE_SEA) if with_height else []
-    heights = [n for n in matching(names, _HEIGHT) if n not in above_sea] if with_height else []
+    heights = [n for n in matching(names, HEIGHT) if n not in above_sea] if with_height else []
     for role, found in (("x or longitude", xs), ("y or latitude", ys), ("height", heights)):
         if len(found) > 1:
             rivals = " and ".join(quoted(names[n]) for n in found[:4])
@@ -90,7 +99,9 @@ def named(names: Sequence[str], wanted: Sequence[str | int]) -> Columns | None:
         if is_number(column) and (not matches or all(map(is_number, wanted))):
             matches = [int(column) - 1] if 0 < int(column) <= len(names) else []
         if len(matches) > 1:
-            raise ArgumentError(f"{len(matches)} columns are named {quoted(column)}; give its number from 1")
+            raise ArgumentError(
+                f"{len(matches)} columns are named {quoted(column)}; give its number from 1"
+            )
         if not matches:
             return None
         found.append(matches[0])
@@ -106,7 +117,11 @@ def is_number(column: str | int) -> bool:
 def choose(
     names: Sequence[str], wanted: Sequence[str | int] | None, *, projected: bool, with_height: bool
 ) -> Columns | None:
-    return named(names, wanted) if wanted else find(names, projected=projected, with_height=with_height)
+    return (
+        named(names, wanted)
+        if wanted
+        else find(names, projected=projected, with_height=with_height)
+    )
 
 
 def not_found(names: Sequence[str], wanted: Sequence[str | int] | None) -> str:
@@ -120,7 +135,10 @@ def remarks_on(columns: Columns, *, starts_projected: bool, ends_projected: bool
     misnamed = starts_projected != ends_projected and columns.kind == (
         "geographic" if ends_projected else "projected"
     )
-    return [*columns.remarks, *[f"the coordinate columns keep their names, but now hold {changed}"] * misnamed]
+    return [
+        *columns.remarks,
+        *[f"the coordinate columns keep their names, but now hold {changed}"] * misnamed,
+    ]
 
 
 def require_crs(columns: Columns, names: Sequence[str], *, known: bool) -> None:

@@ -36,16 +36,22 @@ def transform_dask(grid: Grid | Chain, data: Any, **options: Any) -> Any:
     shared = dask.delayed(pipeline, name=f"gridshift-grid-{uuid.uuid4().hex}", traverse=False)  # type: ignore[attr-defined]
     if is_array:
         if data.ndim < 2 or data.shape[-1] not in (2, 3):
-            raise ArgumentError(f"the array's last axis must have 2 or 3 values, but its shape is {data.shape}")
+            raise ArgumentError(
+                f"the array's last axis must have 2 or 3 values, but its shape is {data.shape}"
+            )
         if checked.on_error == "drop" or checked.accuracy or checked.columns:
-            raise ArgumentError('on_error="drop", accuracy and columns need a dataframe, not an array')
+            raise ArgumentError(
+                'on_error="drop", accuracy and columns need a dataframe, not an array'
+            )
         whole_points = data.rechunk({data.ndim - 1: -1})
         return whole_points.map_blocks(_shift_block, shared, meta=np.empty((0,) * data.ndim))
     if not (dask.is_dask_collection(data) and hasattr(data, "columns")):  # type: ignore[attr-defined]
         raise ArgumentError(f"give a Dask dataframe or array, not {type(data).__name__}")
     positions = coordinate_positions([str(name) for name in data.columns], pipeline)
     names = [data.columns[position] for position in positions]
-    return data.map_partitions(_shift_frame, shared, names, meta=_shift_frame(data._meta, pipeline, names))
+    return data.map_partitions(
+        _shift_frame, shared, names, meta=_shift_frame(data._meta, pipeline, names)
+    )
 
 
 def _apply(pipeline: Pipeline, columns: list[Floats]) -> tuple[Chunk, list[Floats]]:
@@ -54,7 +60,9 @@ def _apply(pipeline: Pipeline, columns: list[Floats]) -> tuple[Chunk, list[Float
     if pipeline.options.on_error == "fail" and points.failed.any():
         raise points.failure(pipeline.name)
     kept = points.failed & (pipeline.options.on_error == "keep")
-    return points, [np.where(kept, old, new) for old, new in zip(columns, points.outputs, strict=True)]
+    return points, [
+        np.where(kept, old, new) for old, new in zip(columns, points.outputs, strict=True)
+    ]
 
 
 def _shift_block(block: Any, pipeline: Pipeline) -> Floats:
@@ -67,11 +75,15 @@ def _shift_block(block: Any, pipeline: Pipeline) -> Floats:
 def _shift_frame(frame: Any, pipeline: Pipeline, names: list[Any]) -> Any:
     import pandas
 
-    points, outputs = _apply(pipeline, [as_floats(frame[name], f"the column {name}") for name in names])
+    points, outputs = _apply(
+        pipeline, [as_floats(frame[name], f"the column {name}") for name in names]
+    )
     shifted = frame.copy(deep=False)
     for name, values in zip(names, outputs, strict=True):
         shifted[name] = values
     for name in ACCURACY_COLUMNS * pipeline.options.accuracy:
         shifted[name] = getattr(points.moved, name)
-    shifted[STATUS_COLUMN] = pandas.Categorical.from_codes(points.moved.status, [s.name for s in Status])
+    shifted[STATUS_COLUMN] = pandas.Categorical.from_codes(
+        points.moved.status, [s.name for s in Status]
+    )
     return shifted[~points.failed] if pipeline.options.on_error == "drop" else shifted

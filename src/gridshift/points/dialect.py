@@ -51,7 +51,12 @@ class Finder(NamedTuple, Generic[Found]):
 
 def as_delimiter(given: str) -> str:
     delimiter = _DELIMITER_NAMES.get(given, given)
-    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n.\0':
+    if (
+        len(delimiter) != 1
+        or not delimiter.isascii()
+        or delimiter.isalnum()
+        or delimiter in '"\r\n.\0'
+    ):
         raise ArgumentError(f"a delimiter is one character, or tab or space, not {given!r}")
     return delimiter
 
@@ -61,7 +66,8 @@ def detect(
 ) -> Dialect[Found] | None:
     """None if more lines are needed or, when `head` is all there is, if it has no rows."""
     _refuse_binary(head, name)
-    offset, delimiters = 0, _DELIMITERS
+    offset = 0
+    delimiters: Sequence[str] = _DELIMITERS
     if stated := _SEP_LINE.match(head):
         offset, delimiters = stated.end(), (as_delimiter(as_text(stated[1])),)
     if delimiter is not None:
@@ -87,7 +93,9 @@ def detect(
     rows = (_split(head, start, each) for start in titles[:10] for each in delimiters[:4])
     widest = max(rows, key=lambda row: len(row.cells))
     widest = widest if len(widest.cells) > 1 else _split(head, titles[0], delimiters[-1])
-    raise FormatError(f"{name}: line {count_lines(head[: widest.start]) + 1}: {finder.not_found(widest.cells)}")
+    raise FormatError(
+        f"{name}: line {count_lines(head[: widest.start]) + 1}: {finder.not_found(widest.cells)}"
+    )
 
 
 def _refuse_binary(head: bytes, name: str) -> None:
@@ -145,7 +153,11 @@ def _starting_at(
         cells = rows[delimiter].cells
         if comment is not None:
             names = _split(head, comment, delimiter).cells
-            if len(names) == len(cells) and _has_numbers(cells) and (found := finder.in_header(names)) is not None:
+            if (
+                len(names) == len(cells)
+                and _has_numbers(cells)
+                and (found := finder.in_header(names)) is not None
+            ):
                 return Dialect(delimiter, found, None, start, _sample(head, start, delimiter))
         if (found := finder.in_data(cells)) is not None:
             above = _split(head, titles[-1], delimiter) if titles else None
@@ -180,7 +192,10 @@ def decimal_mark(dialect: Dialect[Found], positions: Sequence[int], *, are_angle
     for cell in cells:
         if "," in cell or ("." in cell and dialect.delimiter == ";"):
             raise ArgumentError(
-                f"{quoted(cell)} could have decimals or thousands; give the decimal mark with --decimal"
+                f"{quoted(cell)} could have decimals or thousands; give the decimal mark with "
+                "--decimal"
             )
-    has_points = any(re.fullmatch(r"-?[0-9]+\.[0-9]+", cell) for row in dialect.sample for cell in row)
+    has_points = any(
+        re.fullmatch(r"-?[0-9]+\.[0-9]+", cell) for row in dialect.sample for cell in row
+    )
     return "," if dialect.delimiter == ";" and not has_points else "."

@@ -20,7 +20,9 @@ _SAME_AXIS_METRES = 0.5  # wider than headers round, narrower than the gap betwe
 class Ends:
     """An end without a CRS is in degrees. `own_crs` is what the input file says of itself."""
 
-    def __init__(self, steps: Sequence[Step], from_crs: Any, to_crs: Any, name: str, own_crs: Any) -> None:
+    def __init__(
+        self, steps: Sequence[Step], from_crs: Any, to_crs: Any, name: str, own_crs: Any
+    ) -> None:
         self._name, self._datums = name, (steps[0].ends[0], steps[-1].ends[1])
         from_crs = own_crs if from_crs is None else from_crs
         self.start = None if from_crs is None else Projection(from_crs)
@@ -31,15 +33,25 @@ class Ends:
             )
         self._check_fit(" then ".join(step.grid.name for step in steps), own_crs is from_crs)
 
-        units = [end.metres_per_height_unit for end in (self.start, self.end) if end]
-        units = [unit for unit in units if unit] or [1.0]
+        stated = [end.metres_per_height_unit for end in (self.start, self.end) if end]
+        units = [unit for unit in stated if unit] or [1.0]
         self.metres_per_height_unit, self.height_factor = units[0], units[0] / units[-1]
         self.shifts_heights = any(step.grid.has_heights for step in steps)
         if self.shifts_heights and self.start and self.start.vertical:
             self.shifts_heights = False
-            warn(f"{name}: heights in {self.start.vertical.name} are not ellipsoidal, so they are not shifted")
-        elif self.shifts_heights and self.start and self.starts_projected and self.start.unit != 1 == units[0]:
-            warn(f"{name}: {self.start.crs.name} has no height axis, so heights are taken for metres")
+            warn(
+                f"{name}: heights in {self.start.vertical.name} are not ellipsoidal, so they are "
+                "not shifted"
+            )
+        elif (
+            self.shifts_heights
+            and self.start
+            and self.starts_projected
+            and self.start.unit != 1 == units[0]
+        ):
+            warn(
+                f"{name}: {self.start.crs.name} has no height axis, so heights are taken for metres"
+            )
 
     @property
     def starts_projected(self) -> bool:
@@ -59,7 +71,9 @@ class Ends:
             moved.height = shifted * self.height_factor
         if self.end:
             moved.lon, moved.lat = self.end.from_degrees(moved.lon, moved.lat)
-            moved.status[moved.ok & ~(np.isfinite(moved.lon) & np.isfinite(moved.lat))] = Status.INVALID
+            moved.status[moved.ok & ~(np.isfinite(moved.lon) & np.isfinite(moved.lat))] = (
+                Status.INVALID
+            )
         if (self.end or z is not None) and not moved.ok.all():
             for values in moved:
                 values[~moved.ok] = np.nan
@@ -71,7 +85,10 @@ class Ends:
         elif self._datums[1].epsg:
             crs = as_crs(f"EPSG:{self._datums[1].epsg}").to_2d()
         else:
-            warn(f"{self._name}: the output has no CRS, as the grid names none; --to-crs gives it one")
+            warn(
+                f"{self._name}: the output has no CRS, as the grid names none; --to-crs gives it "
+                "one"
+            )
             return None
         vertical = self.start.vertical if self.start else None
         if vertical is None or len(crs.axis_info) > 2:
@@ -87,12 +104,16 @@ class Ends:
         grids = [with_axes(datum) for datum in self._datums]
         as_is, reverse = (all(map(_may_be, given, ends)) for ends in (grids, grids[::-1]))
         codes = [datum.epsg for datum in given]
-        reversed_codes = all(codes) and codes[0] != codes[1] and codes == [d.epsg for d in grids[::-1]]
+        reversed_codes = (
+            all(codes) and codes[0] != codes[1] and codes == [d.epsg for d in grids[::-1]]
+        )
         if as_is and not reversed_codes:
             return
         asked, offered = (" to ".join(map(_describe, datums)) for datums in (given, grids))
         if reverse:
-            hint = " (or --from-crs, if the file's own CRS is wrong)" * (is_files_own and bool(self.start))
+            hint = " (or --from-crs, if the file's own CRS is wrong)" * (
+                is_files_own and bool(self.start)
+            )
             raise ArgumentError(
                 f"{self._name}: the CRSs go from {asked}, but {route} is applied from {offered}; "
                 f"turn it round with --inverse, or without it if it was given{hint}"

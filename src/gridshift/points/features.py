@@ -17,7 +17,7 @@ def shift_vertices(
     """
     on_error = pipeline.policy_for_geometry()
     points = pipeline.apply(*np.ascontiguousarray(vertices.T[: 2 + pipeline.changes_heights]))
-    pipeline.record(points, lambda n: f"{place}feature {before + owners[n] + 1}", on_error)
+    pipeline.record(points, lambda n: before + owners[n] + 1, on_error, f"{place}feature")
     failed = np.zeros(count, bool)
     failed[owners[points.failed]] = True
     moved = vertices.copy()

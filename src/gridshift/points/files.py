@@ -14,10 +14,10 @@ from gridshift.formats.safe_writing import writing
 from gridshift.formats.source import PathLike
 from gridshift.points import bluebook
 from gridshift.points.pipeline import Options, Pipeline, Route, checked_options
-from gridshift.points.progress import progress_bar
 from gridshift.points.summary import Summary
 from gridshift.points.table_reading import text_chunks
 from gridshift.points.tables import transform_table
+from gridshift.progress import progress_bar
 
 KINDS = {
     **dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".xyz", ".dat", ".asc", ".bb"), "text"),
@@ -47,7 +47,7 @@ def transform_file(
         inverse, one_step, method, edge, threads, accuracy: As for `Grid.inverse`.
         on_error: For a point without a value: "nan" (the default in text and tables), "keep",
             "drop", or "fail" (the default in vector files and point clouds).
-        from_crs, to_crs: The input's and the output's CRS. A file's own is the default for the first.
+        from_crs, to_crs: The input's and the output's CRS. The first defaults to the file's own.
         columns: Names, or numbers from 1, of x or longitude, y or latitude, and perhaps height.
         order: "latlon" or "lonlat", for text without a header.
         decimals: For text; 10 for degrees and 4 for metres unless given.
@@ -58,7 +58,11 @@ def transform_file(
 
 
 def transform_one(
-    route: Route, options: Options, source: PathLike | BinaryIO, target: PathLike | BinaryIO, progress: bool
+    route: Route,
+    options: Options,
+    source: PathLike | BinaryIO,
+    target: PathLike | BinaryIO,
+    progress: bool,
 ) -> Summary:
     name = _name_of(source)
     kind = _kind_of(name) if _is_path(source) else "text"
@@ -67,7 +71,9 @@ def transform_one(
     target_kind = KINDS.get(extension_of(_name_of(target))) if _is_path(target) else "text"
     if target_kind != kind and (target_kind or kind != "text"):
         endings = ", ".join(ending for ending, its in KINDS.items() if its == kind)
-        raise ArgumentError(f"{name}: the output is of the input's kind, so name one (-o) that ends in {endings}")
+        raise ArgumentError(
+            f"{name}: the output is of the input's kind, so name one (-o) that ends in {endings}"
+        )
     if kind == "text":
         summary = _transform_text(Pipeline(route, options, name), source, target, progress)
     else:
@@ -121,6 +127,8 @@ def _transform_text(pipeline: Pipeline, source: Any, target: Any, progress: bool
         if bluebook.recognise(first):
             bluebook.transform_cards(text, chunks, output, pipeline, advance)
         else:
-            transform_table(text, chunks, output, pipeline, advance, from_pipe=not stream.seekable())
+            transform_table(
+                text, chunks, output, pipeline, advance, from_pipe=not stream.seekable()
+            )
         output.flush()
     return pipeline.summary

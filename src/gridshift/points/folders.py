@@ -25,8 +25,8 @@ from gridshift.formats.safe_writing import remove_leftovers
 from gridshift.formats.source import PathLike
 from gridshift.points.files import KINDS, extension_of, transform_one
 from gridshift.points.pipeline import Options, Route, checked_options
-from gridshift.points.progress import progress_bar
 from gridshift.points.summary import Summary
+from gridshift.progress import progress_bar
 
 _PARTS_OF_TILES = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".lax")
 _CONNECT_SECONDS = 10
@@ -48,7 +48,7 @@ def transform_folder(
     progress: bool = False,
     **options: Any,
 ) -> Summary:
-    """`transform_file` for each file of a known kind under `source`, into the same place under `target`.
+    """`transform_file` for each tile under `source`, into the same place under `target`.
 
     A tile that fails does not stop the others; the first error is raised at the end.
 
@@ -61,7 +61,12 @@ def transform_folder(
     route = Route(grid, checked)
     tiles = _tiles(Path(source), Path(target))
     if resume:
-        tiles = [(a, b) for a, b in tiles if not (os.path.exists(b) and os.path.getmtime(b) >= os.path.getmtime(a))]
+        tiles = [
+            (a, b)
+            for a, b in tiles
+            if not (os.path.exists(b) and os.path.getmtime(b) >= os.path.getmtime(a))
+        ]
+    outcomes: Iterator[tuple[Tile, _Outcome]]
     if scheduler is None:
         outcomes = ((tile, _transform_tile(route, checked, tile)) for tile in tiles)
     else:
@@ -98,7 +103,9 @@ def _tiles(source: Path, target: Path) -> list[Tile]:
         raise FileError(f"{source}: not a folder")
     if source.resolve().is_relative_to(target.resolve()):
         # A tile that is retried or resumed could be shifted twice.
-        raise ArgumentError(f"{target}: the output folder must not be, or contain, the input folder")
+        raise ArgumentError(
+            f"{target}: the output folder must not be, or contain, the input folder"
+        )
     tiles, skipped = [], []
     for path in sorted(source.rglob("*")):
         relative = path.relative_to(source)
@@ -130,7 +137,9 @@ def _as_is(route: Route) -> Route:
     return route
 
 
-def _on_cluster(scheduler: Any, route: Route, options: Options, tiles: list[Tile]) -> Iterator[tuple[Tile, _Outcome]]:
+def _on_cluster(
+    scheduler: Any, route: Route, options: Options, tiles: list[Tile]
+) -> Iterator[tuple[Tile, _Outcome]]:
     require_extra("dask", "a Dask cluster", "distributed")
     import distributed
 
@@ -139,9 +148,13 @@ def _on_cluster(scheduler: Any, route: Route, options: Options, tiles: list[Tile
         client = scheduler
         if not isinstance(client, distributed.Client):
             try:
-                client = stack.enter_context(distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
             except (OSError, ValueError) as error:
-                raise FileError(f"{scheduler}: cannot reach a Dask scheduler there: {error}") from None
+                raise FileError(
+                    f"{scheduler}: cannot reach a Dask scheduler there: {error}"
+                ) from None
         if not client.nthreads():
             warn(f"{scheduler}: the scheduler has no workers yet; waiting for one")
         # As a task's result the grid goes to each worker once. Unlike scattered data, it can be
@@ -150,7 +163,13 @@ def _on_cluster(scheduler: Any, route: Route, options: Options, tiles: list[Tile
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = client.submit(_as_is, route, key=f"gridshift-grid-{uuid.uuid4().hex}")
         futures = {
-            client.submit(_transform_tile, shared, options, (os.path.abspath(a), os.path.abspath(b)), pure=False): (a, b)
+            client.submit(
+                _transform_tile,
+                shared,
+                options,
+                (os.path.abspath(a), os.path.abspath(b)),
+                pure=False,
+            ): (a, b)
             for a, b in tiles
         }
         stack.callback(client.cancel, list(futures))
@@ -160,4 +179,12 @@ def _on_cluster(scheduler: Any, route: Route, options: Options, tiles: list[Tile
                 yield tile, future.result()
             except Exception as error:  # lost workers, or a worker without gridshift
                 cause = str(error).partition("\n")[0]
-                yield tile, _Outcome(FileError(f"{tile[0]}: failed on the cluster: {type(error).__name__}: {cause}"), [])
+                yield (
+                    tile,
+                    _Outcome(
+                        FileError(
+                            f"{tile[0]}: failed on the cluster: {type(error).__name__}: {cause}"
+                        ),
+                        [],
+                    ),
+                )

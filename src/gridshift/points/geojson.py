@@ -13,12 +13,16 @@ from gridshift.formats.decoding import as_text, detect_encoding
 from gridshift.formats.safe_writing import writing
 from gridshift.points.features import shift_vertices
 from gridshift.points.pipeline import Options, Pipeline, Route
-from gridshift.points.progress import progress_bar
 from gridshift.points.summary import Summary
+from gridshift.progress import progress_bar
 
 _FEATURES_AT_ONCE = 16_384
 _DEFAULT_CRS = "OGC:CRS84"
-_PARTS = {"FeatureCollection": "features", "Feature": "geometry", "GeometryCollection": "geometries"}
+_PARTS = {
+    "FeatureCollection": "features",
+    "Feature": "geometry",
+    "GeometryCollection": "geometries",
+}
 
 
 def crs_member(crs: Any, name: str) -> dict[str, Any]:
@@ -34,20 +38,29 @@ def transform(route: Route, options: Options, source: str, target: str, progress
         raw = file.read()
     with library_errors(source, ValueError, RecursionError):
         codec, mark = detect_encoding(raw, options.encoding)
-        document = json.loads(raw[len(mark) :].decode(codec) if codec else as_text(raw[len(mark) :]))
+        document = json.loads(
+            raw[len(mark) :].decode(codec) if codec else as_text(raw[len(mark) :])
+        )
     try:
         own_crs = document["crs"]["properties"]["name"] if document.get("crs") else _DEFAULT_CRS
         pipeline = Pipeline(route, options, source, own_crs)
-        label = crs_member(pipeline.ends.output_crs() if options.to_crs or route.steps[-1].ends[1].epsg else None, target)
+        label = crs_member(
+            pipeline.ends.output_crs() if options.to_crs or route.steps[-1].ends[1].epsg else None,
+            target,
+        )
         is_collection = document["type"] == "FeatureCollection"
-        kept = _shift_features(document["features"] if is_collection else [document], pipeline, progress)
+        kept = _shift_features(
+            document["features"] if is_collection else [document], pipeline, progress
+        )
         if is_collection:
             document["features"] = kept
             _refresh_box(document)
         else:
             document = kept[0] if kept else {"type": "FeatureCollection", "features": []}
     except (AttributeError, KeyError, TypeError, RecursionError) as error:
-        raise FormatError(f"{source}: not valid GeoJSON ({type(error).__name__}: {error})") from None
+        raise FormatError(
+            f"{source}: not valid GeoJSON ({type(error).__name__}: {error})"
+        ) from None
     document.pop("crs", None)
     with writing(target) as output:
         text = json.dumps({"type": document["type"], "crs": label} | document, ensure_ascii=False)
@@ -60,8 +73,12 @@ def _shift_features(features: list[Any], pipeline: Pipeline, progress: bool) -> 
     with progress_bar(len(features), " features", wanted=progress) as advance:
         for done in range(0, len(features), _FEATURES_AT_ONCE):
             some = features[done : done + _FEATURES_AT_ONCE]
-            owned = [(n, position) for n, feature in enumerate(some) for position in _positions(feature)]
-            vertices = np.array([[*position, np.nan][:3] for _, position in owned], float).reshape(-1, 3)
+            owned = [
+                (n, position) for n, feature in enumerate(some) for position in _positions(feature)
+            ]
+            vertices = np.array([[*position, np.nan][:3] for _, position in owned], float).reshape(
+                -1, 3
+            )
             owners = np.array([n for n, _ in owned], np.intp)
             moved, dropped = shift_vertices(pipeline, vertices, owners, len(some), "", done)
             for (_, position), new in zip(owned, moved.tolist(), strict=True):
@@ -86,7 +103,9 @@ def _positions(member: Any) -> Iterator[list[Any]]:
             yield from _positions(part)
     elif not isinstance(member, list):
         raise TypeError(f"{member!r} stands where coordinates should")
-    elif len(member) >= 2 and all(type(value) in (int, float) and abs(value) < 1e300 for value in member):
+    elif len(member) >= 2 and all(
+        type(value) in (int, float) and abs(value) < 1e300 for value in member
+    ):
         yield member
     else:
         for part in member:

@@ -12,8 +12,8 @@ from gridshift.core.lattice import Floats
 from gridshift.errors import ArgumentError, FormatError, library_errors, require_extra, warn
 from gridshift.formats.safe_writing import writing
 from gridshift.points.pipeline import Options, Pipeline, Route
-from gridshift.points.progress import progress_bar
 from gridshift.points.summary import Summary
+from gridshift.progress import progress_bar
 
 require_extra("las", "a point cloud", "laspy", "lazrs", "pyproj")
 import laspy  # noqa: E402
@@ -33,7 +33,13 @@ def transform(route: Route, options: Options, source: str, target: str, progress
         header = _output_header(old, pipeline)
         done = 0
         with (
-            laspy.open(output, "w", header=header, do_compress=target.lower().endswith(".laz"), closefd=False) as writer,
+            laspy.open(
+                output,
+                "w",
+                header=header,
+                do_compress=target.lower().endswith(".laz"),
+                closefd=False,
+            ) as writer,
             progress_bar(old.point_count, " points", wanted=progress) as advance,
         ):
             for points in reader.chunk_iterator(_POINTS_AT_ONCE):
@@ -41,7 +47,9 @@ def transform(route: Route, options: Options, source: str, target: str, progress
                 done += len(points)
                 advance(len(points))
             if done != old.point_count:
-                raise FormatError(f"{source}: it is cut off after {done:,} of its {old.point_count:,} points")
+                raise FormatError(
+                    f"{source}: it is cut off after {done:,} of its {old.point_count:,} points"
+                )
             if header.evlrs:
                 writer.write_evlrs(header.evlrs)
     return pipeline.summary
@@ -52,13 +60,17 @@ def _own_crs(header: Any, options: Options, source: str) -> Any:
         return None
     crs = header.parse_crs()
     if crs is None and np.abs([header.mins[:2], header.maxs[:2]]).max() > 360:
-        raise ArgumentError(f"{source} is not in degrees and states no CRS; give --from-crs and --to-crs")
+        raise ArgumentError(
+            f"{source} is not in degrees and states no CRS; give --from-crs and --to-crs"
+        )
     return crs
 
 
 def _output_header(old: Any, pipeline: Pipeline) -> Any:
     if old.global_encoding.waveform_data_packets_internal:
-        raise FormatError(f"{pipeline.name}: it holds waveform packets, which cannot be carried over")
+        raise FormatError(
+            f"{pipeline.name}: it holds waveform packets, which cannot be carried over"
+        )
     header = copy.deepcopy(old)
     for records in (header.vlrs, header.evlrs or []):
         if any(record.user_id == "copc" for record in records):
@@ -98,11 +110,16 @@ def _quantisation(old: Any, pipeline: Pipeline) -> tuple[Floats, Floats]:
 def _shifted(points: Any, header: Any, pipeline: Pipeline, on_error: str, done: int) -> Any:
     names = "xyz" if pipeline.changes_heights else "xy"
     chunk = pipeline.apply(*(np.array(points[name], float) for name in names))
-    pipeline.record(chunk, lambda n: f"point {done + n + 1}", on_error)
+    pipeline.record(chunk, lambda n: done + n + 1, on_error, "point")
     kept = ~chunk.failed if on_error == "drop" else slice(None)
     records = points.array[kept]
-    for axis, (name, given, moved) in enumerate(zip(names, chunk.given, chunk.outputs, strict=True)):
-        steps = np.rint((np.where(chunk.failed, given, moved)[kept] - header.offsets[axis]) / header.scales[axis])
+    for axis, (name, given, moved) in enumerate(
+        zip(names, chunk.given, chunk.outputs, strict=True)
+    ):
+        steps = np.rint(
+            (np.where(chunk.failed, given, moved)[kept] - header.offsets[axis])
+            / header.scales[axis]
+        )
         if steps.size and np.abs(steps).max() >= 2**31:
             raise FormatError(
                 f"{pipeline.name}: a point's {name} does not fit the output's scale and offset: "

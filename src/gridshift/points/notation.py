@@ -66,7 +66,9 @@ class Angle(NamedTuple):
             rest, whole = (0, rest) if name == "degrees" else divmod(rest, 60)
             digits = re.split("[.,]", form[name])[0]
             padded = digits.startswith("0") or name != "degrees"
-            separator = {"minutes": form["after_degrees"], "seconds": form["after_minutes"]}.get(name, "")
+            separator = {"minutes": form["after_degrees"], "seconds": form["after_minutes"]}.get(
+                name, ""
+            )
             text = f"{separator}{whole:0{len(digits) if padded else 1}}{text}"
         negative = value < 0 and ticks > 0
         if old := form["before"] or form["after"]:
@@ -94,7 +96,12 @@ def read_angle(cell: str, axis: str, point: str) -> Angle | Length | None:
     numbers = [float(part.replace(",", ".")) for part in parts]
     unit = "s" if seconds_letter else form["unit"] or ""
     stray_unit = len(parts) == 1 and unit.strip().lower() not in ("", "°", "º", "˚", "d", "deg")
-    if max(numbers[1:], default=0) >= 60 or numbers[0] > 720 or stray_unit or (letter and form["sign"]):
+    if (
+        max(numbers[1:], default=0) >= 60
+        or numbers[0] > 720
+        or stray_unit
+        or (letter and form["sign"])
+    ):
         return None
     if axis and letter == "O":
         raise Unclear("O is east in German, but west in French and Spanish; write E or W")
@@ -104,7 +111,13 @@ def read_angle(cell: str, axis: str, point: str) -> Angle | Length | None:
     negative = letter in ("S", "W") or form["sign"] not in ("", "+")
     value = sum(number / 60**place for place, number in enumerate(numbers))
     own_point = re.search("[.,]", parts[-1])
-    return Angle(-value if negative else value, own_point[0] if own_point else point, _LETTERS.get(axis, "  "), form, unit)
+    return Angle(
+        -value if negative else value,
+        own_point[0] if own_point else point,
+        _LETTERS.get(axis, "  "),
+        form,
+        unit,
+    )
 
 
 def read_length(cell: str, point: str) -> Length | None:
@@ -128,7 +141,9 @@ def read_length(cell: str, point: str) -> Length | None:
         return None
     value = float(f"{re.sub('[^0-9]', '', whole)}.{fraction}")
     sign = 1 if form["sign"] in ("", "+") else -1
-    length = Length(sign * value, own_point or point, grouped["group"] if grouped else "", form["unit"] or "")
+    length = Length(
+        sign * value, own_point or point, grouped["group"] if grouped else "", form["unit"] or ""
+    )
     return length if math.isfinite(value) else None
 
 

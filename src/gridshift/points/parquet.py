@@ -10,9 +10,9 @@ from gridshift.errors import FormatError, library_errors, quoted, require_extra,
 from gridshift.formats.safe_writing import writing
 from gridshift.points.frames import coordinate_positions
 from gridshift.points.pipeline import Options, Pipeline, Route
-from gridshift.points.progress import progress_bar
 from gridshift.points.summary import Summary
 from gridshift.points.table_layout import ACCURACY_COLUMNS
+from gridshift.progress import progress_bar
 
 require_extra("parquet", "Parquet", "pyarrow")
 import pyarrow as pa  # noqa: E402
@@ -29,7 +29,9 @@ def transform(route: Route, options: Options, source: str, target: str, progress
         pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False) as file,
     ):
         if b"geo" in (file.schema_arrow.metadata or {}):
-            raise FormatError(f"{source}: this is GeoParquet; convert it to GeoPackage to shift its geometries")
+            raise FormatError(
+                f"{source}: this is GeoParquet; convert it to GeoPackage to shift its geometries"
+            )
         positions = coordinate_positions(file.schema_arrow.names, pipeline)
         schema = _output_schema(file.schema_arrow, positions, pipeline)
         done = 0
@@ -39,7 +41,9 @@ def transform(route: Route, options: Options, source: str, target: str, progress
         ):
             for group in range(file.num_row_groups):
                 for batch in file.iter_batches(_MOST_ROWS, [group], use_threads=False):
-                    writer.write_batch(_shifted(batch, schema, positions, pipeline, done), _MOST_ROWS)
+                    writer.write_batch(
+                        _shifted(batch, schema, positions, pipeline, done), _MOST_ROWS
+                    )
                     done += len(batch)
                     advance(len(batch))
     return pipeline.summary
@@ -48,10 +52,19 @@ def transform(route: Route, options: Options, source: str, target: str, progress
 def _output_schema(schema: Any, positions: list[int], pipeline: Pipeline) -> Any:
     for position in positions:
         field, kinds = schema.field(position), pa.types
-        if not (kinds.is_floating(field.type) or kinds.is_integer(field.type) or kinds.is_decimal(field.type)):
-            raise FormatError(f"{pipeline.name}: the column {quoted(field.name)} holds {field.type}, not numbers")
+        if not (
+            kinds.is_floating(field.type)
+            or kinds.is_integer(field.type)
+            or kinds.is_decimal(field.type)
+        ):
+            raise FormatError(
+                f"{pipeline.name}: the column {quoted(field.name)} holds {field.type}, not numbers"
+            )
         if field.type != pa.float64():
-            warn(f"{pipeline.name}: the column {quoted(field.name)} becomes float64, as {field.type} would round the shift")
+            warn(
+                f"{pipeline.name}: the column {quoted(field.name)} becomes float64, as "
+                f"{field.type} would round the shift"
+            )
             schema = schema.set(position, field.with_type(pa.float64()))
     for name in ACCURACY_COLUMNS * pipeline.options.accuracy:
         if name in schema.names:
@@ -68,7 +81,11 @@ def _storage(file: Any, schema: Any, positions: list[int]) -> dict[str, Any]:
     columns = [group.column(n) for n in range(group.num_columns)]
     return {
         "compression": columns[0].compression.replace("UNCOMPRESSED", "NONE"),
-        "use_dictionary": [c.path_in_schema for c in columns if c.has_dictionary_page and c.path_in_schema not in shifted],
+        "use_dictionary": [
+            c.path_in_schema
+            for c in columns
+            if c.has_dictionary_page and c.path_in_schema not in shifted
+        ],
     }
 
 
@@ -76,13 +93,18 @@ def _shifted(batch: Any, schema: Any, positions: list[int], pipeline: Pipeline, 
     on_error, arrays = pipeline.options.on_error or "nan", batch.columns
     given = [arrays[n].cast(pa.float64(), safe=False) for n in positions]
     points = pipeline.apply(*(array.to_numpy(zero_copy_only=False) for array in given))
-    pipeline.record(points, lambda row: f"row {done + row + 1}", on_error)
-    for position, old, values, moved in zip(positions, given, points.given, points.outputs, strict=True):
+    pipeline.record(points, lambda row: done + row + 1, on_error, "row")
+    for position, old, values, moved in zip(
+        positions, given, points.given, points.outputs, strict=True
+    ):
         kept = np.isnan(values) | (points.failed & (on_error == "keep"))
         nulls = np.where(kept, old.is_null().to_numpy(zero_copy_only=False), points.failed)
         nullable = schema.field(position).nullable
         arrays[position] = pa.array(np.where(kept, values, moved), mask=nulls if nullable else None)
     if pipeline.options.accuracy:
-        arrays += [pa.array(v, mask=np.isnan(v)) for v in (points.moved.lon_accuracy, points.moved.lat_accuracy)]
+        arrays += [
+            pa.array(v, mask=np.isnan(v))
+            for v in (points.moved.lon_accuracy, points.moved.lat_accuracy)
+        ]
     shifted = pa.RecordBatch.from_arrays(arrays, schema=schema)
     return shifted.filter(~points.failed) if on_error == "drop" else shifted

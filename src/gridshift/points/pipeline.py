@@ -47,10 +47,16 @@ class Options(NamedTuple):
 
 def checked_options(keywords: dict[str, Any]) -> Options:
     if unknown := keywords.keys() - Options._fields:
-        raise ArgumentError(f"there is no option {min(unknown)}; there are {', '.join(Options._fields)}")
+        raise ArgumentError(
+            f"there is no option {min(unknown)}; there are {', '.join(Options._fields)}"
+        )
     options = Options(**keywords)
     check_options(options.method, options.edge, options.threads)
-    for name, choices in (("on_error", ON_ERROR), ("order", ("latlon", "lonlat")), ("decimal", (".", ","))):
+    for name, choices in (
+        ("on_error", ON_ERROR),
+        ("order", ("latlon", "lonlat")),
+        ("decimal", (".", ",")),
+    ):
         if keywords.get(name) is not None:
             check_choice(name, keywords[name], choices)
     if options.one_step and not options.inverse:
@@ -79,7 +85,9 @@ class Route:
                 Step(step.grid, not step.inverse, step.one_step or options.one_step)
                 for step in reversed(self.steps)
             )
-        nodes = sum(sub.shape[0] * sub.shape[1] for step in self.steps for sub in step.grid.subgrids)
+        nodes = sum(
+            sub.shape[0] * sub.shape[1] for step in self.steps for sub in step.grid.subgrids
+        )
         self._is_small = nodes <= _NODES_WORTH_A_SCAN
 
     def __getstate__(self) -> dict[str, Any]:
@@ -109,7 +117,7 @@ def _shifter(steps: Any) -> Callable[..., Result]:
     if len(steps) > 1:
         return Chain(steps).forward
     grid, inverse, one_step = steps[0]
-    return functools.partial(grid.inverse, one_step=one_step) if inverse else grid.forward  # type: ignore[no-any-return]
+    return functools.partial(grid.inverse, one_step=one_step) if inverse else grid.forward
 
 
 @dataclasses.dataclass
@@ -144,7 +152,9 @@ class Pipeline:
     def __init__(self, route: Route, options: Options, name: str, own_crs: Any = None) -> None:
         self.route, self.options, self.name = route, options, name
         self.ends = Ends(route.steps, options.from_crs, options.to_crs, name, own_crs)
-        self.changes_heights = self.ends.height_factor != 1 or (route.has_heights and self.ends.shifts_heights)
+        self.changes_heights = self.ends.height_factor != 1 or (
+            route.has_heights and self.ends.shifts_heights
+        )
         self.summary = Summary()
         usual = _METRE_DECIMALS if self.ends.ends_projected else _DEGREE_DECIMALS
         decimals = usual if options.decimals is None else options.decimals
@@ -155,14 +165,23 @@ class Pipeline:
     ) -> Chunk:
         """A NaN height is no height: the point moves in two dimensions. Safe from any thread."""
         options, ends = self.options, self.ends
-        keywords = {"method": options.method, "edge": options.edge, "threads": threads or options.threads}
+        keywords = {
+            "method": options.method,
+            "edge": options.edge,
+            "threads": threads or options.threads,
+        }
         lon, lat = ends.to_degrees(x, y)
         height = z * ends.metres_per_height_unit if z is not None and ends.shifts_heights else None
         flat = None if height is None else np.isnan(height)
         moved = self.route.shift(lon, lat, height, accuracy=options.accuracy, **keywords)
         if flat is not None and flat.any():
             again = self.route.shift(lon[flat], lat[flat], accuracy=options.accuracy, **keywords)
-            for name in ("lon", "lat", "status", *("lon_accuracy", "lat_accuracy") * options.accuracy):
+            for name in (
+                "lon",
+                "lat",
+                "status",
+                *("lon_accuracy", "lat_accuracy") * options.accuracy,
+            ):
                 getattr(moved, name)[flat] = getattr(again, name)
         summary = Summary()
         summary._on_filler = self.route.count_on_filler(lon, lat, moved, **keywords)
@@ -170,15 +189,19 @@ class Pipeline:
         failed = moved.status > LAST_WITH_VALUE
         summary._count(moved.status)
         if summary.failed:
-            missed = np.flatnonzero(failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y))[:_SWAP_SAMPLE]
+            missed = np.flatnonzero(
+                failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
+            )[:_SWAP_SAMPLE]
             swapped = self.route.shift(*ends.to_degrees(y[missed], x[missed]), **keywords)
             summary._tried_swapped, summary._fit_swapped = missed.size, int(swapped.ok.sum())
         return Chunk([x, y] if z is None else [x, y, z], moved, summary, failed)
 
-    def record(self, chunk: Chunk, place: Callable[[int], str], on_error: str) -> None:
-        """Add a chunk to the summary, in the file's order. `place` names a point by its index."""
+    def record(
+        self, chunk: Chunk, place: Callable[[int], object], on_error: str, unit: str
+    ) -> None:
+        """Add a chunk to the summary, in the file's order. `place` numbers a point in `unit`s."""
         if chunk.summary.failed and not self.summary._first_failure:
-            chunk.summary._first_failure = place(chunk.first_failed)
+            chunk.summary._first_failure = f"{unit} {place(chunk.first_failed)}"
             if on_error == "fail":
                 error = chunk.failure(f"{self.name}: {chunk.summary._first_failure}")
                 hint = "; --on-error keep or drop would go on" * (self.options.on_error is None)
@@ -188,7 +211,11 @@ class Pipeline:
     def policy_for_geometry(self) -> str:
         """Geometries and point clouds have no way to say that a coordinate is missing."""
         if self.options.on_error == "nan":
-            raise ArgumentError(f"{self.name} cannot hold NaN; --on-error must be fail, keep or drop")
+            raise ArgumentError(
+                f"{self.name} cannot hold NaN; --on-error must be fail, keep or drop"
+            )
         if self.options.accuracy or self.options.columns:
-            raise ArgumentError(f"{self.name} is no table, so --accuracy and --columns do not apply")
+            raise ArgumentError(
+                f"{self.name} is no table, so --accuracy and --columns do not apply"
+            )
         return self.options.on_error or "fail"

@@ -56,7 +56,10 @@ class Summary:
     def _causes(self) -> Iterator[str]:
         for status, count in sorted(self.counts.items()):
             if status != Status.OK:
-                yield f"{count:,} of {self.total:,} points {'is' if count == 1 else 'are'} {CAUSES[status]}"
+                yield (
+                    f"{count:,} of {self.total:,} points {'is' if count == 1 else 'are'} "
+                    f"{CAUSES[status]}"
+                )
         if self._first_failure:
             yield f"the first without a value is at {self._first_failure}"
         if self._looks_swapped:
@@ -65,7 +68,8 @@ class Summary:
     def _warn_of_filler(self, name: str) -> None:
         if self._on_filler:
             warn(
-                f"{name}: {self._on_filler:,} of {self.total:,} points land on what looks like zero "
+                f"{name}: {self._on_filler:,} of {self.total:,} points land on what looks like "
+                "zero "
                 "filler, where the shift is not real; gridshift mask --zeros excludes that area"
             )
 

@@ -39,7 +39,9 @@ class Layout(NamedTuple):
     head: bytes  # the text before the rows, with the added names
 
 
-def open_table(chunks: Iterator[bytes], pipeline: Pipeline) -> tuple[TableReader[Columns], Layout | None]:
+def open_table(
+    chunks: Iterator[bytes], pipeline: Pipeline
+) -> tuple[TableReader[Columns], Layout | None]:
     options = pipeline.options
     reader = TableReader(chunks, pipeline.name, _finder(pipeline), options.delimiter)
     if (dialect := reader.dialect) is None:
@@ -47,10 +49,16 @@ def open_table(chunks: Iterator[bytes], pipeline: Pipeline) -> tuple[TableReader
     columns, ends = dialect.columns, pipeline.ends
     inputs = columns.positions(pipeline.changes_heights)
     _refuse_misreading(dialect, pipeline)
-    for remark in naming.remarks_on(columns, starts_projected=ends.starts_projected, ends_projected=ends.ends_projected):
+    for remark in naming.remarks_on(
+        columns, starts_projected=ends.starts_projected, ends_projected=ends.ends_projected
+    ):
         warn(f"{pipeline.name}: {remark}")
     # Degrees stand latitude first, but projected coordinates easting first.
-    turned = columns.kind == _DEFAULT and not options.order and ends.starts_projected != ends.ends_projected
+    turned = (
+        columns.kind == _DEFAULT
+        and not options.order
+        and ends.starts_projected != ends.ends_projected
+    )
     outputs = [inputs[1], inputs[0], *inputs[2:]] if turned else inputs
 
     header, blanks = dialect.header, dialect.delimiter == BLANKS
@@ -80,16 +88,30 @@ def open_table(chunks: Iterator[bytes], pipeline: Pipeline) -> tuple[TableReader
 
 
 def _finder(pipeline: Pipeline) -> Finder[Columns]:
-    wanted, order, projected = pipeline.options.columns, pipeline.options.order, pipeline.ends.starts_projected
+    wanted, order, projected = (
+        pipeline.options.columns,
+        pipeline.options.order,
+        pipeline.ends.starts_projected,
+    )
     by_number = bool(wanted) and all(map(naming.is_number, wanted))
 
     def are_numbers(cells: list[str], columns: Columns) -> bool:
         # "nan" is what an earlier run wrote for a point without a value.
-        return all(cells[n].lower() == "nan" or looks_like_coordinate(cells[n]) for n in columns[:2] if n is not None)
+        return all(
+            cells[n].lower() == "nan" or looks_like_coordinate(cells[n])
+            for n in columns[:2]
+            if n is not None
+        )
 
     def in_header(cells: list[str]) -> Columns | None:
-        found = naming.choose(cells, wanted, projected=projected, with_height=pipeline.changes_heights)
-        if found and by_number and (are_numbers(cells, found) or not (cells[found.x] and cells[found.y])):
+        found = naming.choose(
+            cells, wanted, projected=projected, with_height=pipeline.changes_heights
+        )
+        if (
+            found
+            and by_number
+            and (are_numbers(cells, found) or not (cells[found.x] and cells[found.y]))
+        ):
             return None
         if found:
             naming.require_crs(found, cells, known=pipeline.ends.start is not None)
@@ -115,12 +137,21 @@ def _refuse_misreading(dialect: Dialect[Columns], pipeline: Pipeline) -> None:
         after = {cells[n + 1] for n in (columns.x, columns.y) if n + 1 < len(cells)}
         if after & {"N", "S"} and after & {"E", "W", "O"}:
             cause = "has its hemisphere letters in cells of their own; join each to its number"
-        elif columns.kind == _DEFAULT and _SPLIT_ANGLES.match(" ".join(cells)) and not options.delimiter:
+        elif (
+            columns.kind == _DEFAULT
+            and _SPLIT_ANGLES.match(" ".join(cells))
+            and not options.delimiter
+        ):
             cause = (
                 "looks like degrees, minutes and seconds in separate cells; join each angle, as in "
                 "42:30:15, or give --columns if it is not that"
             )
-        elif dialect.delimiter == "," and not dialect.header and _SPLIT_DECIMALS.fullmatch(line) and not (options.delimiter or options.columns):
+        elif (
+            dialect.delimiter == ","
+            and not dialect.header
+            and _SPLIT_DECIMALS.fullmatch(line)
+            and not (options.delimiter or options.columns)
+        ):
             cause = "could have decimal commas; if its commas only separate, give --delimiter ,"
         if cause:
             raise ArgumentError(f"{pipeline.name}: the row {quoted(line)} {cause}")

@@ -49,7 +49,9 @@ class TableReader(Generic[Found]):
         self.head, self._rest = head[:start], head[start:]
         self.lines_read = count_lines(self.head)  # the caller adds those of each chunk
 
-    def decimal_mark(self, stated: str | None, positions: Sequence[int], *, are_angles: bool) -> str:
+    def decimal_mark(
+        self, stated: str | None, positions: Sequence[int], *, are_angles: bool
+    ) -> str:
         if stated or self.dialect is None:
             return stated or "."
         try:
@@ -73,8 +75,13 @@ class TableReader(Generic[Found]):
         if carried:
             raise RowProblem(0, "a quote opens in this row and is not closed within 1 MiB")
 
+    def line_of(self, rows: _native.Rows, row: int) -> int:
+        return self.lines_read + rows.line(row) + 1
+
     def error(self, problem: RowProblem) -> FormatError:
-        return FormatError(f"{self.name}: line {self.lines_read + problem.line + 1}: {problem.cause}")
+        return FormatError(
+            f"{self.name}: line {self.lines_read + problem.line + 1}: {problem.cause}"
+        )
 
 
 def cell_text(rows: _native.Rows, column: int, row: int) -> str:

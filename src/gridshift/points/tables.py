@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,9 +15,9 @@ from gridshift.core.result import Status
 from gridshift.formats.decoding import TextChunks
 from gridshift.points.notation import Angle, Length
 from gridshift.points.pipeline import ACCURACY_DECIMALS, Chunk, Pipeline
-from gridshift.points.progress import Advance
 from gridshift.points.table_layout import Layout, open_table
 from gridshift.points.table_reading import Forms, RowProblem, read_column, refuse_overlong
+from gridshift.progress import Advance
 
 _KEEP, _PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
 _STATUS_TEXTS = [status.name.encode() for status in Status]
@@ -47,9 +48,10 @@ def transform_table(
         # Reading ahead in a pipe would hold back the answer to a line that is already there.
         threads = 1 if from_pipe else pipeline.options.threads or usable_cores()
         try:
-            for piece in _in_order(_Rewriter(pipeline, layout, on_error), reader.whole_rows(), threads):
-                first_line = reader.lines_read + 1
-                pipeline.record(piece.points, lambda row: f"line {first_line + piece.rows.line(row)}", on_error)  # noqa: B023
+            for piece in _in_order(
+                _Rewriter(pipeline, layout, on_error), reader.whole_rows(), threads
+            ):
+                pipeline.record(piece.points, partial(reader.line_of, piece.rows), on_error, "line")
                 output.write(head + text.encoding.restore(piece.text))
                 output.flush()
                 head = b""
@@ -60,7 +62,9 @@ def transform_table(
     output.write(head)
 
 
-def _in_order(work: Callable[[bytes], Done], chunks: Iterator[bytes], threads: int) -> Iterator[Done]:
+def _in_order(
+    work: Callable[[bytes], Done], chunks: Iterator[bytes], threads: int
+) -> Iterator[Done]:
     """Like map, on several threads, with only a few chunks in memory."""
     if threads == 1:
         yield from map(work, chunks)
@@ -89,7 +93,9 @@ class _Rewriter:
         status = [] if layout.status is None else [layout.status]
         self.columns = sorted([*layout.inputs, *layout.accuracies, *status])
         ends = pipeline.ends
-        self.axes = ("length", "length", "length") if ends.starts_projected else ("lon", "lat", "length")
+        self.axes = (
+            ("length", "length", "length") if ends.starts_projected else ("lon", "lat", "length")
+        )
         self.keeps_notation = ends.starts_projected == ends.ends_projected
 
     def __call__(self, text: bytes) -> _Piece:
@@ -126,7 +132,9 @@ class _Rewriter:
                 actions[at, failed] = _KEEP if self.on_error == "keep" else _MISSING
             if points.summary.failed or axis == 2:  # what was no number is someone's text
                 actions[at, ~np.isfinite(given)] = _KEEP
-        for position, moved in zip(layout.accuracies, (points.moved.lon_accuracy, points.moved.lat_accuracy), strict=False):
+        for position, moved in zip(
+            layout.accuracies, (points.moved.lon_accuracy, points.moved.lat_accuracy), strict=False
+        ):
             values[slot(position)], decimals[slot(position)] = moved, ACCURACY_DECIMALS
             actions[slot(position), np.isnan(moved)] = _MISSING
         if layout.status is not None:

@@ -16,8 +16,8 @@ from gridshift.formats.source import find_in
 from gridshift.points import geojson
 from gridshift.points.features import shift_vertices
 from gridshift.points.pipeline import Options, Pipeline, Route
-from gridshift.points.progress import Advance, progress_bar
 from gridshift.points.summary import Summary
+from gridshift.progress import Advance, progress_bar
 
 require_extra("geo", "a vector file", "pyogrio", "shapely", "pyarrow", "pyproj")
 import pyarrow as pa  # noqa: E402
@@ -35,10 +35,17 @@ def transform(route: Route, options: Options, source: str, target: str, progress
     if reading == driver == _GEOJSON:
         return geojson.transform(route, options, source, target, progress)
     summary = Summary()
-    with replacing(target) as temporary, library_errors(source, RuntimeError, ValueError, shapely.errors.ShapelyError, sqlite3.Error):
+    with (
+        replacing(target) as temporary,
+        library_errors(
+            source, RuntimeError, ValueError, shapely.errors.ShapelyError, sqlite3.Error
+        ),
+    ):
         layers = _layers(source, reading)
         if len(layers) != 1 and driver != _GEOPACKAGE:
-            raise ArgumentError(f"{source} has {len(layers)} layers, which only a .gpkg output can hold")
+            raise ArgumentError(
+                f"{source} has {len(layers)} layers, which only a .gpkg output can hold"
+            )
         total = sum(max(about["features"], 0) for about in layers.values())
         with progress_bar(total, " features", wanted=progress) as advance:
             for layer, about in layers.items():
@@ -69,14 +76,25 @@ def _layers(source: str, driver: str | None) -> dict[str, Any]:
         raise FormatError(f"{source}: its geometries have M values, which would be lost")
     if driver == _GEOPACKAGE:
         with contextlib.closing(sqlite3.connect(source)) as database:
-            query = "SELECT table_name FROM gpkg_contents WHERE data_type NOT IN ('features', 'attributes', 'aspatial')"
+            query = (
+                "SELECT table_name FROM gpkg_contents WHERE data_type NOT IN ('features', "
+                "'attributes', 'aspatial')"
+            )
             if raster := database.execute(query).fetchone():
-                raise FormatError(f"{source}: its layer {quoted(raster[0])} is a raster, which cannot be shifted")
+                raise FormatError(
+                    f"{source}: its layer {quoted(raster[0])} is a raster, which cannot be shifted"
+                )
     return layers
 
 
 def _copy_layer(
-    source: str, target: str, driver: str | None, layer: str, about: Any, pipeline: Pipeline | None, advance: Advance
+    source: str,
+    target: str,
+    driver: str | None,
+    layer: str,
+    about: Any,
+    pipeline: Pipeline | None,
+    advance: Advance,
 ) -> None:
     keeps_ids = driver == _GEOPACKAGE and about["driver"] == _GEOPACKAGE
     layer_options = {"FID": about["fid_column"]} if keeps_ids else {}
@@ -98,7 +116,11 @@ def _copy_layer(
             done = 0
             try:
                 for batch in reader:
-                    yield _shifted(batch, schema, geometry, pipeline, layer, done) if pipeline else batch
+                    yield (
+                        _shifted(batch, schema, geometry, pipeline, layer, done)
+                        if pipeline
+                        else batch
+                    )
                     done += len(batch)
                     advance(len(batch))
             except BaseException as error:  # GDAL would turn it into text
@@ -127,14 +149,20 @@ def _crs_text(crs: Any) -> str:
     return f"EPSG:{code}" if code else str(crs.to_wkt())
 
 
-def _shifted(batch: Any, schema: Any, geometry: str | None, pipeline: Pipeline, layer: str, done: int) -> Any:
+def _shifted(
+    batch: Any, schema: Any, geometry: str | None, pipeline: Pipeline, layer: str, done: int
+) -> Any:
     arrays, position = batch.columns, schema.get_field_index(geometry)
     shapes = shapely.from_wkb(arrays[position].to_numpy(zero_copy_only=False))
     if shapely.has_m(shapes).any():
         raise FormatError(f"{pipeline.name}: its geometries have M values, which would be lost")
     vertices, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
-    moved, dropped = shift_vertices(pipeline, vertices, owners, len(batch), f"layer {quoted(layer)}, ", done)
-    arrays[position] = pa.array(shapely.to_wkb(shapely.set_coordinates(shapes, moved), flavor="iso"), pa.binary())
+    moved, dropped = shift_vertices(
+        pipeline, vertices, owners, len(batch), f"layer {quoted(layer)}, ", done
+    )
+    arrays[position] = pa.array(
+        shapely.to_wkb(shapely.set_coordinates(shapes, moved), flavor="iso"), pa.binary()
+    )
     return pa.RecordBatch.from_arrays(arrays, schema=schema).filter(~dropped)
 
 

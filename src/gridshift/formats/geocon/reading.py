@@ -104,7 +104,7 @@ def _checked_lattice(header: dict[str, Any], findings: list[Finding]) -> Lattice
             ("units", ("horz_scale", "vert_scale"), lambda v: 1e-9 < v < 1e18, "a positive scale"),
         )
         for key in keys
-        if not is_sound(header[key])  # type: ignore[no-untyped-call]
+        if not is_sound(header[key])
     ]
     # Across 180 lon_east is less than lon_west, so the origin, steps and counts decide.
     keys = ("lon_west", "lat_south", "lon_delta", "lat_delta", "nrows", "ncols")

@@ -14,10 +14,17 @@ DESCRIPTION, COPYRIGHT, PIXEL_SCALE, TIEPOINT = 270, 33432, 33550, 33922
 KEY_DIRECTORY, KEY_DOUBLES, KEY_TEXT, METADATA, NO_DATA = 34735, 34736, 34737, 42112, 42113
 
 MODEL_TYPE, RASTER_TYPE, CRS_CODE, CRS_NAME, DATUM_CODE = 1024, 1025, 2048, 2049, 2050
-ANGULAR_UNIT, ELLIPSOID_CODE, SEMI_MAJOR, SEMI_MINOR, INVERSE_FLATTENING = (2054, *range(2056, 2060))
+ANGULAR_UNIT, ELLIPSOID_CODE, SEMI_MAJOR, SEMI_MINOR, INVERSE_FLATTENING = (
+    2054,
+    *range(2056, 2060),
+)
 GEOGRAPHIC, PIXEL_IS_AREA, PIXEL_IS_POINT, DEGREE, USER_DEFINED = 2, 1, 2, 9102, 32767
 
-HORIZONTAL, THREE_D, HEIGHT = "HORIZONTAL_OFFSET", "GEOGRAPHIC_3D_OFFSET", "ELLIPSOIDAL_HEIGHT_OFFSET"
+HORIZONTAL, THREE_D, HEIGHT = (
+    "HORIZONTAL_OFFSET",
+    "GEOGRAPHIC_3D_OFFSET",
+    "ELLIPSOIDAL_HEIGHT_OFFSET",
+)
 LAT_BAND, LON_BAND, HEIGHT_BAND = "latitude_offset", "longitude_offset", "ellipsoidal_height_offset"
 LAT_ACCURACY, LON_ACCURACY = "latitude_offset_accuracy", "longitude_offset_accuracy"
 
@@ -68,7 +75,11 @@ def parse_keys(tags: Mapping[int, Any]) -> dict[int, Any]:
 
 def key_tags(source: Datum) -> list[tuple[Any, ...]]:
     """The GeoKeys, in the form that tifffile writes."""
-    keys: dict[int, Any] = {MODEL_TYPE: GEOGRAPHIC, RASTER_TYPE: PIXEL_IS_POINT, ANGULAR_UNIT: DEGREE}
+    keys: dict[int, Any] = {
+        MODEL_TYPE: GEOGRAPHIC,
+        RASTER_TYPE: PIXEL_IS_POINT,
+        ANGULAR_UNIT: DEGREE,
+    }
     keys[CRS_CODE] = source.epsg if source.epsg and source.epsg < USER_DEFINED else USER_DEFINED
     if source.name:
         keys[CRS_NAME] = as_ascii(source.name).replace("|", "/")
@@ -94,9 +105,9 @@ def source_datum(keys: Mapping[int, Any]) -> Datum:
     major, minor, code = keys.get(SEMI_MAJOR), keys.get(SEMI_MINOR), keys.get(CRS_CODE)
     if major and minor is None and INVERSE_FLATTENING in keys:
         minor = semi_minor_of(major, keys[INVERSE_FLATTENING])
-    axes = (float(major), float(minor)) if major and minor else (None, None)
+    major, minor = (float(major), float(minor)) if major and minor else (None, None)
     name = clean_text(str(keys.get(CRS_NAME, ""))).partition("|")[0].removeprefix("GCS Name = ")
-    return Datum(name, *axes, int(code) if code and code != USER_DEFINED else None)
+    return Datum(name, major, minor, int(code) if code and code != USER_DEFINED else None)
 
 
 def target_datum(items: Items) -> Datum:
@@ -105,7 +116,9 @@ def target_datum(items: Items) -> Datum:
     ellipsoid = re.search(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",\s*([\d.]+),\s*([\d.]+)', wkt)
     major = float(ellipsoid[1]) if ellipsoid else None
     minor = round(semi_minor_of(major, float(ellipsoid[2])), 6) if major and ellipsoid else None
-    return Datum(name[1].replace('""', '"') if name else "", major, minor, int(code) if code else None)
+    return Datum(
+        name[1].replace('""', '"') if name else "", major, minor, int(code) if code else None
+    )
 
 
 def target_items(target: Datum) -> Items:

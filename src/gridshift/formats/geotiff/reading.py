@@ -40,13 +40,17 @@ def read(source: Source) -> Grid:
     require_extra("tiff", f"reading {source.name}", "tifffile", "imagecodecs")
     import tifffile
 
-    with source.stream() as stream, _as_format_errors(source.name), tifffile.TiffFile(stream) as tiff:
+    with (
+        source.stream() as stream,
+        _as_format_errors(source.name),
+        tifffile.TiffFile(stream) as tiff,
+    ):
         images: list[_Image] = []
         nodes = 0
         for number, page in enumerate(tiff.pages):
             if number >= MAX_SUBGRIDS:
                 raise _Refusal(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
-            if not page.keyframe.subfiletype & 0b101:  # not an overview or a mask
+            if not page.aspage().subfiletype & 0b101:  # not an overview or a mask
                 images.append(_Image(source.name, page, images[0] if images else None))
                 nodes += images[-1].checked_node_count(source.size)
             if nodes > MAX_DECODED_NODES:
@@ -162,18 +166,29 @@ class _Image:
         raw = raw[0, 0] if raw.shape[0] == 1 else np.moveaxis(raw[:, 0, ..., 0], 0, -1)
         raw = raw[::-1] if self.north_first else raw
         no_data = float(self.tags.get(meta.NO_DATA, "nan"))
-        known = (meta.LAT_BAND, meta.LON_BAND, meta.HEIGHT_BAND, meta.LAT_ACCURACY, meta.LON_ACCURACY)
+        known = (
+            meta.LAT_BAND,
+            meta.LON_BAND,
+            meta.HEIGHT_BAND,
+            meta.LAT_ACCURACY,
+            meta.LON_ACCURACY,
+        )
         names = [name for name in known if name in self.bands]
         nodes = np.empty((*self.lattice.shape, len(names)), np.float32)
         channels = {}
         for at, name in enumerate(names):
             band, values = self.bands[name], nodes[..., at]
-            scale, offset = float(self.item("SCALE", band) or 1), float(self.item("OFFSET", band) or 0)
+            scale, offset = (
+                float(self.item("SCALE", band) or 1),
+                float(self.item("OFFSET", band) or 0),
+            )
             stored = raw[..., band]
             values[:] = stored if (scale, offset) == (1, 0) else stored * np.float64(scale) + offset
             is_accuracy = name.endswith("accuracy")
             if not (is_accuracy and no_data == MARK):
-                missing = stored == (stored.dtype.type(no_data) if stored.dtype.kind == "f" else no_data)
+                missing = stored == (
+                    stored.dtype.type(no_data) if stored.dtype.kind == "f" else no_data
+                )
                 values[missing] = -1 if is_accuracy else np.nan
             channels[name] = Channel(values, 1.0 if is_accuracy else self._scale(name, band))
         return channels
@@ -193,7 +208,10 @@ class _Image:
             raise _Refusal(f"its {name} is positive to {quoted(positive)}")
         if positive != usual and not self.item("DESCRIPTION", band):
             # PROJ's own test file has such a stray item, on shifts that are east-positive.
-            warn(f"{self.name}: as in PROJ, positive_value={positive} is ignored on a band without a DESCRIPTION")
+            warn(
+                f"{self.name}: as in PROJ, positive_value={positive} is ignored on a band without "
+                "a DESCRIPTION"
+            )
             positive = usual
         return units[unit.lower()] * (1 if positive == usual else -1)
 
@@ -232,11 +250,17 @@ class _Forest:
         self._inward = np.empty((count, 4))  # west, south, -east, -north
 
     def add(self, image: _Image, channels: dict[str, Channel]) -> None:
-        name, parent_name, count = image.item("grid_name"), image.item("parent_grid_name"), len(self.subgrids)
+        name, parent_name, count = (
+            image.item("grid_name"),
+            image.item("parent_grid_name"),
+            len(self.subgrids),
+        )
         self._inward[count] = np.multiply(image.lattice.bounds, (1, 1, -1, -1))
         parent = self._named.get(parent_name) if parent_name else None
         if parent is None and (parent_name or not name):
-            holders = np.flatnonzero((self._inward[:count] <= self._inward[count] + SLACK).all(axis=1))
+            holders = np.flatnonzero(
+                (self._inward[:count] <= self._inward[count] + SLACK).all(axis=1)
+            )
             parent = max((self.subgrids[n] for n in holders), key=lambda s: s.depth, default=None)
         if parent and parent.depth + 1 >= MAX_DEPTH:
             raise _Refusal(f"its sub-grids are nested deeper than the limit of {MAX_DEPTH}")
@@ -245,13 +269,17 @@ class _Forest:
         accuracy, header = None, {}
         if meta.LON_ACCURACY in channels and meta.LAT_ACCURACY in channels:
             accuracy = channels[meta.LON_ACCURACY].values, channels[meta.LAT_ACCURACY].values
-            header["accuracy_unit"] = image.item("UNITTYPE", image.bands[meta.LAT_ACCURACY]) or "metre"
-        sub = SubGrid(name or f"GRID{count + 1}", image.lattice, lon, lat, accuracy, parent, header=header)
+            header["accuracy_unit"] = (
+                image.item("UNITTYPE", image.bands[meta.LAT_ACCURACY]) or "metre"
+            )
+        sub = SubGrid(
+            name or f"GRID{count + 1}", image.lattice, lon, lat, accuracy, parent, header=header
+        )
         self.subgrids.append(sub)
         self._named[name] = sub
 
 
 def _unmark(lon: Nodes, lat: Nodes) -> None:
-    """Other converters carry NTv2's shift marks over as values, with the longitude's sign turned."""
+    """Other converters carry NTv2's shift marks over as values, turning the longitude's sign."""
     marked = (lat == MARK) & (np.abs(lon) == -MARK)
     lon[marked] = lat[marked] = np.nan

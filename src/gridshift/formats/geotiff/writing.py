@@ -52,7 +52,9 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
             tags = _tags(grid, directory, shared)
             if number == 0:  # the publisher's credit stays with the grid
                 credits = ((meta.DESCRIPTION, "description"), (meta.COPYRIGHT, "copyright"))
-                tags += [(code, "s", 0, header[key].encode()) for code, key in credits if key in header]
+                tags += [
+                    (code, "s", 0, header[key].encode()) for code, key in credits if key in header
+                ]
             shape, count = directory.lattice.shape, len(directory.bands)
             tile = (min(_TILE, -(-shape[0] // 16) * 16), min(_TILE, -(-shape[1] // 16) * 16))
             tiff.write(

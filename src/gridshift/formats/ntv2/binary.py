@@ -85,7 +85,9 @@ class _Reader:
             spelled = self.data[self.offset : self.offset + 8].decode("latin-1").rstrip(" ")
             if spelled != field.name:
                 if spelled.strip("\0 ").upper() in _NAMES - {field.name}:
-                    message = f"byte {self.offset:,}: expected the field {field.name}, found {spelled}"
+                    message = (
+                        f"byte {self.offset:,}: expected the field {field.name}, found {spelled}"
+                    )
                     self.file.note("field-order", message, offset=self.offset)
                     return None
                 self.file.note_spelling(field, spelled)
@@ -107,7 +109,9 @@ class _Reader:
         room = len(self.data) - self.offset
         counts = [count for count in (stated, implied) if count is not None and count >= 0]
         widths = [self.floats_per_node] if self.floats_per_node else [4, 2]
-        layouts = [(count, width) for width in widths for count in counts if count * width * 4 <= room]
+        layouts = [
+            (count, width) for width in widths for count in counts if count * width * 4 <= room
+        ]
         layout = next((layout for layout in layouts if self._ends_well(*layout)), None)
         is_last = len(self.file.subfiles) >= self.file.overview["NUM_FILE"]
         if layout is None and is_last and (stated, widths[0]) in layouts:
@@ -120,7 +124,10 @@ class _Reader:
                 code, fault = "truncated", f"but only {room:,} follow: the file is cut off"
             else:
                 code, fault = "node-count", "but no header or end record follows them"
-            message = f"GS_COUNT is {stated:,} nodes of {needed:,} bytes from byte {self.offset:,}, {fault}"
+            message = (
+                f"GS_COUNT is {stated:,} nodes of {needed:,} bytes from byte {self.offset:,}, "
+                f"{fault}"
+            )
             self.file.note(code, message, subfile.name, stated=stated)
             return False
         subfile.nodes, self.floats_per_node = self._view(*layout), layout[1]

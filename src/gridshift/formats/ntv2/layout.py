@@ -97,7 +97,7 @@ class Ntv2File:
 
     def has_room(self) -> bool:
         """Whether another sub-file may be read."""
-        count = max(self.overview["NUM_FILE"], len(self.subfiles) + 1)
+        count: int = max(self.overview["NUM_FILE"], len(self.subfiles) + 1)
         if count > MAX_SUBGRIDS:
             message = f"{count:,} sub-grids are more than the limit of {MAX_SUBGRIDS:,}"
             self.note("limit", message, count=count)

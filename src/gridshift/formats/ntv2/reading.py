@@ -37,7 +37,9 @@ def as_grid(file: Ntv2File) -> Grid:
 
     overview = file.overview
     source, target = (
-        Datum(overview.get(f"SYSTEM_{e}", ""), overview.get(f"MAJOR_{e}"), overview.get(f"MINOR_{e}"))
+        Datum(
+            overview.get(f"SYSTEM_{e}", ""), overview.get(f"MAJOR_{e}"), overview.get(f"MINOR_{e}")
+        )
         for e in "FT"
     )
     subgrids = tuple(filter(None, map(make, range(len(file.subfiles)))))
@@ -91,7 +93,9 @@ def _checked_lattice(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice |
         return None
     lattice = subfile.lattice(unit)
     if lattice is None:
-        file.note("step", f"steps of {f['LAT_INC']:g} and {f['LONG_INC']:g} are far too small", name)
+        file.note(
+            "step", f"steps of {f['LAT_INC']:g} and {f['LONG_INC']:g} are far too small", name
+        )
         return None
     for low, high, step in axes:
         meshes = (f[high] - f[low]) / f[step]

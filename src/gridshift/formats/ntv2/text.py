@@ -48,7 +48,9 @@ def _read_records(tokens: Tokens, file: Ntv2File, size: int) -> None:
         room -= min(count, room)
         following = tokens.peek()
         if following and not (_END.match(following) or following.upper().startswith("SUB_NAME")):
-            raise tokens.error("a node of two or four numbers" if count < wanted else "SUB_NAME or END")
+            raise tokens.error(
+                "a node of two or four numbers" if count < wanted else "SUB_NAME or END"
+            )
         if count in (subfile.fields["GS_COUNT"], subfile.implied_count()):
             subfile.nodes = nodes[:count] if count == len(nodes) else nodes[:count].copy()
         else:

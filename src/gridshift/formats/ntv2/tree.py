@@ -95,7 +95,9 @@ def _break_circles(file: Ntv2File, parents: list[int | None]) -> None:
             if at is not None and at in path:
                 circle = list(path)[list(path).index(at) :]
                 names = " > ".join(file.subfiles[n].name for n in [*circle[:8], at])
-                file.note("parent-circular", f"its parents form a circle: {names}", file.subfiles[at].name)
+                file.note(
+                    "parent-circular", f"its parents form a circle: {names}", file.subfiles[at].name
+                )
                 parents[max(circle, key=lambda n: _height(file.subfiles[n]))] = None
                 continue
             for depth, number in enumerate(reversed(path), depths[at] + 1):

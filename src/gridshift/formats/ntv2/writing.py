@@ -23,7 +23,9 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     if any(layer.shift.values.any() for layer in grid.heights):
         output.lose("NTv2 has no height layer, so heights would be lost")
     output.expect_method(grid, "bilinear")
-    for unit_name in {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids} - {"metre"}:
+    for unit_name in {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids} - {
+        "metre"
+    }:
         output.note(f"accuracies stay in {quoted(unit_name)}, though NTv2 expects metres")
     native = grid.origin.format == "NTv2"
     gs_type = grid.origin.header["GS_TYPE"].upper() if native else "SECONDS"
@@ -45,7 +47,10 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     ordered = parents_first(grid.subgrids)
     names = _names(ordered, output)
     subfiles = (
-        (_record(sub, _in_unit(sub.lattice, unit), names, output), _bands(sub, unit, native, output))
+        (
+            _record(sub, _in_unit(sub.lattice, unit), names, output),
+            _bands(sub, unit, native, output),
+        )
         for sub in ordered
     )
     if output.text:

@@ -1,0 +1,124 @@
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import click
+
+import gridshift
+from gridshift.cli import options
+from gridshift.cli.options import echo
+from gridshift.core.datum import as_crs, as_datum
+from gridshift.core.lattice import describe_bounds
+from gridshift.errors import warn
+from gridshift.formats.saving import format_for
+from gridshift.points.control_file import read_controls
+
+
+@click.command("fit")
+@click.argument("controls")
+@click.argument("target", metavar="OUT")
+@click.option(
+    "--from-crs", required=True, metavar="CRS", help="The source's CRS, such as EPSG:4314."
+)
+@click.option("--to-crs", required=True, metavar="CRS", help="The target's CRS.")
+@click.option(
+    "--spacing", "spacing_seconds", type=float, metavar="SECONDS", help="Default: fine enough."
+)
+@options.extent
+@click.option(
+    "--child",
+    "children",
+    type=float,
+    nargs=5,
+    multiple=True,
+    metavar="W S E N SPACING",
+    help="Add a finer sub-grid.",
+)
+@click.option("--polygon", metavar="FILE", help="The scope. Default: near the control points.")
+@options.features
+@options.as_json
+@click.option(
+    "--plot", "picture", metavar="FILE", help="Draw the residuals, as .png, .svg or .pdf."
+)
+@options.lossy
+@options.text_form
+def command(
+    controls: str,
+    target: str,
+    from_crs: str,
+    to_crs: str,
+    as_json: bool,
+    picture: str | None,
+    lossy: bool,
+    **keywords: Any,
+) -> None:
+    """Build a grid from points known in two datums.
+
+    CONTROLS is a table with the columns source_lon, source_lat, target_lon and target_lat, or
+    source_x and so on in the two CRSs. It may also have id, sd, source_height and target_height.
+    """
+    format = format_for(target)
+    if picture:
+        from gridshift import plotting
+
+        plotting.picture_format(picture)
+    crss: dict[str, Any] = {"source": from_crs, "target": to_crs}
+    text_form = {key: keywords.pop(key) for key in ("delimiter", "decimal", "encoding")}
+    columns, in_degrees = read_controls(
+        controls, lambda end: as_crs(crss[end]).is_projected, **text_form
+    )
+    crss |= {end: as_datum(crss[end]) for end in in_degrees if as_crs(crss[end]).is_projected}
+    try:
+        fit = gridshift.fit(
+            **columns, from_crs=crss["source"], to_crs=crss["target"], progress=True, **keywords
+        )
+    except gridshift.ArgumentError as error:
+        raise gridshift.ArgumentError(f"{controls}: {error}") from None
+    grid = fit.grid
+    if grid.has_heights and format == "NTv2":
+        warn(
+            f"{target}: NTv2 holds no heights, so only the horizontal shifts are written; .tif "
+            "holds both"
+        )
+        grid = dataclasses.replace(grid, heights=())
+    if picture:
+        with plotting.picture(picture, grid.bounds) as ax:
+            plotting.plot_residuals(grid, fit.points, fit.residuals[:, :2], fit.rejected, ax)
+    gridshift.save(grid, target, lossy=lossy)
+    if as_json:
+        options.echo_json(fit.report)
+    else:
+        _print(fit.report)
+
+
+def _print(report: dict[str, Any]) -> None:
+    trend = report["trend"]
+    echo(f"Control points: {report['points']:,} given, {report['used']:,} used")
+    for title, key in (
+        ("Merged as duplicates", "merged"),
+        ("In conflict at one place", "conflicts"),
+    ):
+        if report[key]:
+            echo(f"{title}: {'; '.join(', '.join(ids) for ids in report[key])}")
+    if report["rejected"]:
+        echo(f"Rejected as blunders: {len(report['rejected'])}")
+        for point in report["rejected"]:
+            echo(f"  {point['id']}: {point['residual_m']:.3f} m off")
+    echo("Helmert trend (position vector):")
+    echo("  translation {x:.3f} {y:.3f} {z:.3f} m, scale {s:.4f} ppm".format(**trend))
+    echo("  rotation {rx:.5f} {ry:.5f} {rz:.5f} seconds".format(**trend))
+    echo(f"  it leaves an RMS of {trend['rms_mm']:.1f} mm")
+    for title, key in (("horizontal", "cross_validation"), ("height", "height_cross_validation")):
+        if report[key]:
+            figures = (
+                "RMS {rms_mm:.1f} mm, 95% within {p95_mm:.1f} mm, worst {worst_mm:.1f} mm at "
+                "{worst_id}"
+            )
+            echo(f"Cross-validated {title} residuals: {figures.format(**report[key])}")
+    for sub in report["subgrids"]:
+        rows, columns = sub["shape"]
+        echo(
+            f"{sub['name']}: {rows} by {columns} nodes, {sub['step_seconds'][1]:g} seconds apart, "
+            f"over {describe_bounds(sub['bounds'])}"
+        )

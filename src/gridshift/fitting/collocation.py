@@ -1,0 +1,100 @@
+"""Least-squares collocation on one patch.
+
+The signal has a plane as its mean and the generalised covariance of a power of distance. Power
+2 is the thin-plate spline; lower powers are rougher, higher ones smoother. Such a covariance has
+no range to estimate, only a strength, and each patch gets its own.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial.distance import cdist
+
+from gridshift.core.lattice import Floats
+
+# Noise variance over signal strength, with distances in units of the patch's radius.
+RATIOS = np.logspace(-9, 4, 105)
+
+
+class Sample(NamedTuple):
+    points: Floats  # (count, 2) metres
+    values: Floats  # (count, components) metres
+    noise: Floats  # (count,) relative standard deviations
+
+    def take(self, which: object) -> Sample:
+        return Sample(*(array[which] for array in self))  # type: ignore[call-overload]
+
+
+def covariance(squared_distances: Floats, power: float) -> Floats:
+    if power == 2:
+        spline: Floats = 0.5 * squared_distances * np.log(squared_distances + 1e-300)
+        return spline
+    # For the powers 1, 1.5, 2.5 and 3. Square roots are several times quicker than **.
+    distances = np.sqrt(squared_distances)
+    whole = squared_distances if power > 2 else -distances
+    return whole * np.sqrt(distances) if power % 1 else whole * distances if power == 3 else whole
+
+
+class System:
+    """A patch's covariances, in coordinates scaled to its size."""
+
+    def __init__(self, sample: Sample, power: float) -> None:
+        self.sample, self.power = sample, power
+        self._middle = sample.points.mean(axis=0)
+        self._radius = max(float(np.linalg.norm(sample.points - self._middle, axis=1).max()), 1e-3)
+        self._points = (sample.points - self._middle) / self._radius
+
+    def terms(self, places: Floats) -> Floats:
+        """(places, points + 3): covariances with the points, then the terms of the plane."""
+        scaled = (places - self._middle) / self._radius
+        signal = covariance(cdist(scaled, self._points, "sqeuclidean"), self.power)
+        return np.hstack([signal, np.ones((len(scaled), 1)), scaled])
+
+    def inverse(self, ratio: float) -> Floats:
+        count = len(self._points)
+        matrix = np.zeros((count + 3, count + 3))
+        matrix[:count] = self.terms(self.sample.points)
+        matrix[count:, :count] = matrix[:count, count:].T
+        # The last three keep it solvable where a patch's points happen to lie on one line.
+        matrix[np.diag_indices(count + 3)] = np.r_[ratio * self.sample.noise**2, np.full(3, -1e-9)]
+        inverse: Floats = np.linalg.inv(matrix)
+        return inverse
+
+
+class Spectrum:
+    """A system made diagonal, so that trying another noise level costs almost nothing."""
+
+    def __init__(self, system: System) -> None:
+        sample = system.sample
+        terms = system.terms(sample.points) / sample.noise[:, None]
+        free = linalg.qr(terms[:, -3:], check_finite=False)[0][:, 3:]  # what no plane explains
+        eigenvalues, vectors = np.linalg.eigh(free.T @ (terms[:, :-3] / sample.noise) @ free)
+        self._eigenvalues = np.maximum(eigenvalues, 0)
+        self._vectors = free @ vectors / sample.noise[:, None]
+        self._rotated = self._vectors.T @ sample.values
+        spread = self._eigenvalues + RATIOS[:, None]
+        self._log_determinants = np.log(spread).sum(axis=1)
+        self._misfits = (1 / spread) @ (self._rotated**2).mean(axis=1)
+
+    def likeliest_ratio(self, noise: float) -> float:
+        """By restricted maximum likelihood, for a noise of that standard deviation."""
+        strengths = noise**2 / RATIOS
+        costs = (
+            self._log_determinants
+            + self._eigenvalues.size * np.log(strengths)
+            + self._misfits / strengths
+        )
+        return float(RATIOS[np.argmin(costs)])
+
+    def precision(self, ratio: float) -> Floats:
+        matrix: Floats = (self._vectors / (self._eigenvalues + ratio)) @ self._vectors.T
+        return matrix
+
+    def leave_one_out(self, ratio: float) -> tuple[Floats, Floats]:
+        """Each value less the others' prediction, and that miss's variance per unit strength."""
+        shrunk = self._vectors / (self._eigenvalues + ratio)
+        variances = 1 / np.maximum((shrunk * self._vectors).sum(axis=1), 1e-12)
+        return (shrunk @ self._rotated) * variances[:, None], variances

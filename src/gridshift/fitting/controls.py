@@ -1,0 +1,211 @@
+"""Checks control points, brings them to degrees, and merges those given twice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from gridshift.core.datum import Datum, in_metres, wrapped
+from gridshift.core.inputs import as_floats
+from gridshift.core.lattice import Floats, Integers
+from gridshift.core.projection import Projection
+from gridshift.errors import ArgumentError, quoted, warn
+from gridshift.fitting.patches import Plane
+
+FEWEST = 5
+_LARGEST_SHIFT_DEGREES = 0.25  # 28 km; datums differ by a kilometre or two at most
+_THINNEST = 0.005  # of the points' length
+_SAME_PLACE_METRES = 0.01
+_AGREEING_METRES = 0.05
+
+
+class Controls(NamedTuple):
+    ids: list[str]
+    lon: Floats
+    lat: Floats
+    shifts: Floats  # (count, 3): degrees east, degrees north, metres up or NaN
+    sd: Floats | None
+
+    def take(self, which: Integers) -> Controls:
+        sd = None if self.sd is None else self.sd[which]
+        return Controls(
+            [self.ids[n] for n in which], self.lon[which], self.lat[which], self.shifts[which], sd
+        )
+
+
+def as_controls(
+    coordinates: dict[str, Any], ids: Sequence[Any] | None, sd: Any, crss: tuple[Any, Any]
+) -> Controls:
+    """`coordinates` holds the arrays of `fit` by their names."""
+    arrays = {
+        name: as_floats(values, name).ravel()
+        for name, values in coordinates.items()
+        if values is not None
+    }
+    count = arrays["source_x"].size
+    names = [str(n + 1) for n in range(count)] if ids is None else [str(each) for each in ids]
+    if sd is not None:
+        arrays["sd"] = (
+            np.full(count, sd, float) if np.ndim(sd) == 0 else as_floats(sd, "sd").ravel()
+        )
+    for name, size in ({name: a.size for name, a in arrays.items()} | {"ids": len(names)}).items():
+        if size != count:
+            raise ArgumentError(f"{name} has {size} values, but source_x has {count}")
+    if ("source_height" in arrays) != ("target_height" in arrays):
+        raise ArgumentError("heights are needed in both datums, or in neither")
+    require_enough(count)
+    for name, array in arrays.items():
+        bad = (
+            np.isinf(array)
+            if name.endswith("height")
+            else ~np.isfinite(array) | ((name == "sd") & (array <= 0))
+        )
+        if bad.any():
+            raise ArgumentError(
+                f"point {quoted(names[np.argmax(bad)])}: {name} is {array[np.argmax(bad)]}"
+            )
+
+    ends = [_End(end, arrays, crs) for end, crs in zip(("source", "target"), crss, strict=True)]
+    _check_order(*ends)
+    for end in ends:
+        end.check(names)
+    (lon, lat), (new_lon, new_lat) = (end.degrees for end in ends)
+    rise = ends[1].heights - ends[0].heights
+    return Controls(
+        names,
+        lon,
+        lat,
+        np.column_stack([wrapped(new_lon - lon), new_lat - lat, rise]),
+        arrays.get("sd"),
+    )
+
+
+class _End:
+    def __init__(self, name: str, arrays: dict[str, Floats], crs: Any) -> None:
+        self.name, x, y = name, arrays[f"{name}_x"], arrays[f"{name}_y"]
+        self.projection = projection = (
+            None if crs is None or isinstance(crs, Datum) else Projection(crs)
+        )
+        self.degrees, self.swapped = (
+            np.array(projection.to_degrees(*p) if projection else p) for p in ((x, y), (y, x))
+        )
+        unit = projection.metres_per_height_unit if projection else None
+        self.heights = arrays.get(f"{name}_height", np.full(x.size, np.nan)) * (unit or 1)
+
+    def check(self, ids: list[str]) -> None:
+        lon, lat = self.degrees
+        if (bad := ~((np.abs(lat) <= 90) & (np.abs(lon) <= 360))).any():
+            raise ArgumentError(
+                f"point {quoted(ids[np.argmax(bad)])}: its {self.name} coordinates are not on the "
+                "globe; check their order, and that the CRS fits them"
+            )
+        area = self.projection.crs.area_of_use if self.projection else None
+        if area:
+            inside, inside_swapped = (
+                np.mean(
+                    (
+                        np.nan_to_num(x - area.west + 1, posinf=0) % 360
+                        <= (area.east - area.west) % 360.000001 + 2
+                    )
+                    & (y >= area.south - 1)
+                    & (y <= area.north + 1)
+                )
+                for x, y in (self.degrees, self.swapped)
+            )
+            if inside < 0.5 < inside_swapped:
+                warn(
+                    f"the {self.name} points would lie in their CRS's area only with x and y "
+                    "swapped"
+                )
+
+
+def _check_order(source: _End, target: _End) -> None:
+    def apart(a: Floats, b: Floats) -> float:
+        with np.errstate(invalid="ignore"):
+            return float(
+                np.median(
+                    np.nan_to_num(np.hypot(wrapped(a[0] - b[0]), a[1] - b[1]), nan=360, posinf=360)
+                )
+            )
+
+    as_given = apart(source.degrees, target.degrees)
+    if min(apart(source.swapped, target.degrees), apart(source.degrees, target.swapped)) < min(
+        as_given / 10, _LARGEST_SHIFT_DEGREES
+    ):
+        raise ArgumentError(
+            "the two coordinates are swapped in one of the datums: check the source's and the "
+            "target's columns"
+        )
+    if as_given > _LARGEST_SHIFT_DEGREES:
+        raise ArgumentError(
+            "sources and targets are too far apart for a datum shift: check the columns, and that "
+            "the CRSs fit them"
+        )
+
+
+def require_enough(count: int, what: str = "control points") -> None:
+    if count < FEWEST:
+        raise ArgumentError(
+            f"too few points: a fit needs at least {FEWEST} {what}, and there are {count}"
+        )
+
+
+def require_spread(controls: Controls, plane: Plane, what: str) -> None:
+    require_enough(len(controls.ids), what)
+    # A parallel is a line only in degrees, and a great circle only on the plane.
+    in_degrees = np.column_stack(
+        [wrapped(controls.lon - plane.lon) * np.cos(np.radians(plane.lat)), controls.lat]
+    )
+    for points in (plane.project(controls.lon, controls.lat), in_degrees):
+        length, width = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+        if width <= _THINNEST * length:
+            raise ArgumentError(
+                f"the {what} lie on one line, so they say nothing about the shift beside it"
+            )
+
+
+def merge_duplicates(
+    controls: Controls, plane: Plane
+) -> tuple[Controls, Integers, list[list[str]], list[list[str]]]:
+    """The merged points, each given point's place among them, the merged ids, the conflicting ids.
+
+    Conflicting points all stay, so that the search for blunders can tell which one is right.
+    """
+    points, count = plane.project(controls.lon, controls.lat), len(controls.ids)
+    # Exact repeats first: a tree cannot split them, and would compare each with each.
+    places, place_of = np.unique(points, axis=0, return_inverse=True)
+    pairs = KDTree(places).query_pairs(_SAME_PLACE_METRES, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(places),) * 2)
+    groups = connected_components(links, directed=False)[1][place_of.ravel()]
+    repeated = np.flatnonzero(np.bincount(groups)[groups] > 1)
+    repeated = repeated[np.argsort(groups[repeated], kind="stable")]
+
+    first, shifts = np.arange(count), controls.shifts.copy()
+    sd = None if controls.sd is None else controls.sd.copy()
+    merged: list[list[str]] = []
+    conflicts: list[list[str]] = []
+    for group in (
+        np.split(repeated, np.flatnonzero(np.diff(groups[repeated])) + 1) if repeated.size else ()
+    ):
+        metres = np.column_stack(
+            [in_metres(shifts[group, :2], controls.lat[group]), shifts[group, 2]]
+        )
+        spread = np.nanmax(np.fmax.reduce(metres) - np.fmin.reduce(metres))
+        agree = spread <= max(_AGREEING_METRES, 0 if sd is None else 5 * sd[group].max())
+        (merged if agree else conflicts).append([controls.ids[n] for n in group])
+        if agree:
+            weights = np.ones(group.size) if sd is None else sd[group] ** -2
+            known = weights @ ~np.isnan(shifts[group])  # some may lack a height
+            shifts[group[0]] = (
+                weights @ np.nan_to_num(shifts[group]) / np.where(known, known, np.nan)
+            )
+            first[group] = group[0]
+            if sd is not None:
+                sd[group[0]] = weights.sum() ** -0.5
+    kept, position = np.unique(first, return_inverse=True)
+    return controls._replace(shifts=shifts, sd=sd).take(kept), position, merged, conflicts

@@ -1,0 +1,149 @@
+"""`fit`: from control points to a grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridshift.core.datum import as_datum
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import as_extent, describe_bounds
+from gridshift.editing.masking import mask, restricted
+from gridshift.errors import ArgumentError
+from gridshift.fitting import controls as checks
+from gridshift.fitting import gridding
+from gridshift.fitting.model import Model
+from gridshift.fitting.patches import Plane
+from gridshift.fitting.report import Fit, statistics
+
+
+def fit(
+    source_x: Any,
+    source_y: Any,
+    target_x: Any,
+    target_y: Any,
+    *,
+    source_height: Any = None,
+    target_height: Any = None,
+    ids: Sequence[Any] | None = None,
+    sd: Any = None,
+    from_crs: Any = None,
+    to_crs: Any = None,
+    spacing_seconds: float | Sequence[float] | None = None,
+    extent: Sequence[float] | None = None,
+    children: Sequence[Sequence[float]] = (),
+    polygon: Any = None,
+    where: str | None = None,
+    layer: str | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Build a grid from points known in two datums: a Helmert trend plus collocation.
+
+    Args:
+        source_x, source_y, target_x, target_y: Longitudes and latitudes in degrees, or eastings
+            and northings if the CRSs are projected.
+        source_height, target_height: Ellipsoidal heights, for a 3D grid. NaN where unknown.
+        ids: The points' names in the report; numbers from 1 by default.
+        sd: Standard deviations in metres. They weigh the points against each other.
+        from_crs, to_crs: A CRS or a Datum each. NTv2 and GEOCON files need them.
+        spacing_seconds, extent: Of the top-level lattice, instead of the defaults.
+        children: Finer sub-grids, each as west, south, east, north and spacing in seconds.
+        polygon, where, layer: The scope, as for `mask`. By default, the meshes near the points.
+        progress: Show a bar, if standard error is a terminal.
+    """
+    coordinates = {
+        "source_x": source_x,
+        "source_y": source_y,
+        "target_x": target_x,
+        "target_y": target_y,
+        "source_height": source_height,
+        "target_height": target_height,
+    }
+    given = checks.as_controls(coordinates, ids, sd, (from_crs, to_crs))
+    if any(len(child) != 5 for child in children):
+        raise ArgumentError(
+            "a child is five numbers: west, south, east, north and its spacing in seconds"
+        )
+    if polygon is None and (where or layer):
+        raise ArgumentError("where and layer choose features of a polygon file, but none was given")
+    area = None if extent is None else as_extent(extent)
+    plane = Plane.around(given.lon, given.lat)
+    controls, position, merged, conflicts = checks.merge_duplicates(given, plane)
+    model = Model(controls, plane, as_datum(from_crs), as_datum(to_crs), progress)
+
+    kept = ~model.rejected
+    coverage = gridding.Coverage(plane, controls.lon[kept], controls.lat[kept])
+    grid = _on_lattices(model, coverage, area, spacing_seconds, children)
+    if polygon is not None:
+        grid = mask(grid, polygon, where=where, layer=layer)
+    else:
+        grid = restricted(grid, coverage.meshes, "accuracy")
+        if not grid.subgrids[0].valid.any():
+            raise ArgumentError(
+                f"the extent ({describe_bounds(grid.bounds)}) is far from all control points"
+            )
+
+    used = np.where(kept[:, None], model.residuals, np.nan)
+    misses = np.sqrt(np.nansum(model.residuals**2, axis=1))
+    report = {
+        "points": len(given.ids),
+        "used": int(kept.sum()),
+        "merged": merged,
+        "conflicts": conflicts,
+        "rejected": [
+            {"id": controls.ids[n], "residual_m": float(misses[n])} for n in np.flatnonzero(~kept)
+        ],
+        "trend": {
+            "convention": "position_vector",
+            **model.trend.parameters(),
+            "rms_mm": model.trend_rms * 1000,
+        },
+        "model": {
+            "power": model.horizontal.model.power,
+            "noise_mm": model.horizontal.model.noise * 1000,
+        },
+        "cross_validation": statistics(controls.ids, used[:, :2]),
+        "height_cross_validation": statistics(controls.ids, used[:, 2:]),
+        "subgrids": [
+            {
+                "name": sub.name,
+                "bounds": sub.bounds,
+                "shape": sub.shape,
+                "step_seconds": [round(s * 3600, 9) for s in sub.step],
+            }
+            for sub in grid.subgrids
+        ],
+    }
+    return Fit(
+        grid,
+        report,
+        np.column_stack([given.lon, given.lat]),
+        model.residuals[position],
+        model.rejected[position],
+    )
+
+
+def _on_lattices(
+    model: Model,
+    coverage: gridding.Coverage,
+    extent: Any,
+    spacing: float | Sequence[float] | None,
+    children: Sequence[Sequence[float]],
+) -> Grid:
+    bounds = extent or coverage.padded_bounds()
+    # The coarsest first, so that a finer one inside it becomes its child.
+    children = sorted(children, key=lambda child: -child[4])
+    if spacing is None:
+        error = math.sqrt((model.horizontal.residuals**2).sum(axis=1).mean())
+        spacing = gridding.default_spacing(model, coverage, bounds, error)
+        if children and children[0][4] > 0:
+            spacing = children[0][4] * max(math.floor(spacing / children[0][4] + 1e-9), 2)
+    source, target = model.datums
+    extent = extent or gridding.round_extent(bounds, spacing)
+    grid = gridding.parent_grid(model, extent, spacing, name="FIT", from_crs=source, to_crs=target)
+    for child in children:
+        grid = gridding.with_child(grid, model, child)
+    return grid

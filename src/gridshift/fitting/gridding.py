@@ -1,0 +1,234 @@
+"""Lays a fitted model onto lattices: extent, spacing, children and scope."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gridshift.core.authoring import as_spacing, axes_over
+from gridshift.core.datum import in_metres, metres_per_degree, wrapped
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import (
+    SECONDS,
+    Bounds,
+    Flags,
+    Floats,
+    as_extent,
+    describe_bounds,
+    holds,
+    row_bands,
+)
+from gridshift.core.subgrid import SubGrid, any_corner
+from gridshift.editing.cropping import overlap, window_over
+from gridshift.errors import ArgumentError, warn
+from gridshift.fitting.model import Model
+from gridshift.fitting.patches import Plane
+
+_ROUND_SECONDS = (
+    3600,
+    1800,
+    900,
+    600,
+    300,
+    180,
+    120,
+    60,
+    45,
+    30,
+    20,
+    15,
+    10,
+    5,
+    3,
+    2,
+    1,
+    0.5,
+    0.25,
+    0.1,
+    0.05,
+    0.02,
+    0.01,
+)
+_ROUND_DEGREES = (1, 0.5, 0.25, 0.1, 0.05, 1 / 60, 1 / 120, 1 / 360, 1 / 720, 1 / 3600)
+_GRIDDING_SHARE = 0.08  # of the model's own error; this adds 0.3% to the total
+_GRIDDING_FLOOR_METRES = 2e-4
+_MOST_DEFAULT_NODES = 4_000_000
+_PROBES = 400
+
+
+class Coverage:
+    """How far each control point's word carries: twice as far as its fifth neighbour."""
+
+    def __init__(self, plane: Plane, lon: Floats, lat: Floats) -> None:
+        self._plane, self.lon, self.lat = plane, plane.lon + wrapped(lon - plane.lon), lat
+        points = plane.project(lon, lat)
+        reaches = 2 * KDTree(points).query(points, min(6, len(points)))[0][:, -1]
+        # Chance gaps between points must not become holes, nor one far point cover everything.
+        self.reach = max(float(np.quantile(reaches, 0.75)), 1.0)
+        levels = np.ceil(2 * np.log2(np.clip(reaches / self.reach, 1, 16)) - 0.5)
+        self._trees = [
+            (self.reach * 2 ** (n / 2), KDTree(points[levels == n])) for n in np.unique(levels)
+        ]
+
+    def padded_bounds(self) -> Bounds:
+        per_lon, per_lat = metres_per_degree(self._plane.lat)
+        size = max(float(np.ptp(self.lon) * per_lon), float(np.ptp(self.lat) * per_lat))
+        lon, lat = (float(min(self.reach, size / 10) / per) for per in (per_lon, per_lat))
+        south, north = max(self.lat.min() - lat, -90), min(self.lat.max() + lat, 90)
+        return self.lon.min() - lon, south, self.lon.max() + lon, north
+
+    def meshes(self, sub: SubGrid) -> Flags:
+        near = np.zeros(sub.shape, bool)
+        mesh = float(np.linalg.norm(in_metres(np.array(sub.step), np.array(self._plane.lat))))
+        for rows in row_bands(*sub.shape):
+            nodes = self._plane.project(*np.meshgrid(sub.lons, sub.lats[rows]))
+            for reach, tree in self._trees:
+                # At least a mesh, so that a control point's own mesh is always inside.
+                far = ~near[rows]
+                near[rows][far] = np.isfinite(
+                    tree.query(nodes[far], distance_upper_bound=max(reach, mesh))[0]
+                )
+        return any_corner(near)
+
+
+def default_spacing(model: Model, coverage: Coverage, bounds: Bounds, model_error: float) -> float:
+    """The coarsest round spacing at which interpolating the nodes adds little error."""
+    width, height = (bounds[2] - bounds[0]) * SECONDS, (bounds[3] - bounds[1]) * SECONDS
+    choices = [
+        s
+        for s in _ROUND_SECONDS
+        if s * 8 <= max(width, height) and width * height / s**2 <= _MOST_DEFAULT_NODES
+    ]
+    if not choices:
+        return _ROUND_SECONDS[-1]
+    random = np.random.default_rng(0)
+    at = random.integers(coverage.lon.size, size=_PROBES)
+    # Each probe lies near a control point, at a random place in a mesh of each spacing.
+    centre = np.column_stack([coverage.lon[at], coverage.lat[at]])
+    centre += (
+        random.normal(size=(_PROBES, 2)) * coverage.reach / 8 / in_metres(np.ones(2), centre[:, 1])
+    )
+    part = random.uniform(size=(_PROBES, 2))
+    corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[:, None]
+    places = centre + np.array(choices)[:, None, None, None] / SECONDS * (corners - part)
+    places = np.vstack([centre[None], places.reshape(-1, _PROBES, 2)])
+    shifts = model(places[..., 0], np.clip(places[..., 1], -90, 90))[0][..., :2]
+    weights = np.where(corners, part, 1 - part).prod(axis=-1)[..., None]
+    blended = (shifts[1:].reshape(len(choices), 4, _PROBES, 2) * weights).sum(axis=1)
+    errors = np.sqrt((in_metres(blended - shifts[0], centre[:, 1]) ** 2).sum(axis=-1).mean(axis=-1))
+    enough = errors <= max(_GRIDDING_SHARE * model_error, _GRIDDING_FLOOR_METRES)
+    if not enough.any():
+        warn(
+            f"the default spacing stops at {choices[-1]:g} seconds, which adds "
+            f"{errors[-1] * 1000:.1f} mm; give a finer one or a child"
+        )
+    return choices[int(np.argmax(enough)) if enough.any() else -1]
+
+
+def round_extent(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
+    """Outward to a round part of a degree, and to a whole number of steps from zero."""
+    edges = []
+    for low, high, step in zip(bounds[:2], bounds[2:], as_spacing(spacing), strict=True):
+        fitting = (
+            u
+            for u in _ROUND_DEGREES
+            if u * 16 <= high - low and abs(math.remainder(u * SECONDS, step)) < 1e-9
+        )
+        unit = next(fitting, step / SECONDS)
+        edges.append((math.floor(low / unit) * unit, math.ceil(high / unit) * unit))
+    (west, east), (south, north) = edges
+    return west, max(south, -90), east, min(north, 90)
+
+
+def parent_grid(
+    model: Model, extent: Bounds, spacing: float | Sequence[float], **naming: Any
+) -> Grid:
+    lons, lats = axes_over(extent, spacing)
+    return _as_grid(lons, lats, *_sampled(model, lons, lats), **naming)
+
+
+def with_child(grid: Grid, model: Model, child: Sequence[float]) -> Grid:
+    """The child's edges move outward to its parent's lines, and take the parent's values."""
+    area, (wanted, _) = as_extent(child[:4]), as_spacing(child[4])
+    holders = [sub for sub in grid.subgrids if holds(sub.bounds, area)]
+    if not holders:
+        raise ArgumentError(
+            f"the child ({describe_bounds(area)}) is not inside the grid "
+            f"({describe_bounds(grid.bounds)})"
+        )
+    parent = max(holders, key=lambda sub: sub.depth)
+    lines = parent.lattice.window(
+        *window_over(parent.lattice, overlap(parent.bounds, area) or area)
+    )
+    if any(sub.parent is parent and overlap(sub.bounds, lines.bounds) for sub in grid.subgrids):
+        raise ArgumentError(
+            f"the child ({describe_bounds(area)}) overlaps another, once both are on their "
+            "parent's lines"
+        )
+    coarse = np.array(parent.step) * SECONDS
+    parts = np.ceil(coarse / wanted - 1e-6)
+    if parts.max() < 2:
+        raise ArgumentError(
+            f"a child's spacing of {wanted:g} seconds is not finer than its parent's "
+            f"{coarse.max():g}"
+        )
+    if not np.allclose(coarse / parts, wanted):
+        warn(
+            f"a child's spacing of {wanted:g} seconds becomes {(coarse / parts).min():.6g}, to "
+            "divide its parent's"
+        )
+    lons, lats = axes_over(lines.bounds, list(coarse / parts))
+    shifts, errors = _sampled(model, lons, lats)
+
+    lon, lat = np.meshgrid(lons, lats)
+    moved = grid.forward(lon, lat, 0.0)
+    inherited = np.stack([wrapped(moved.lon - lon), moved.lat - lat, moved.height], axis=-1)
+    # From the parent's values on the border to the model's own one parent mesh further in.
+    inward = [
+        np.minimum(np.arange(n), np.arange(n)[::-1]) / part
+        for n, part in zip(lon.shape, parts[::-1], strict=True)
+    ]
+    own = np.minimum(np.minimum.outer(*inward), 1)[..., None]
+    return _as_grid(
+        lons,
+        lats,
+        own * shifts + (1 - own) * inherited,
+        errors,
+        name=f"CHILD{len(grid.subgrids)}",
+        add_to=grid,
+    )
+
+
+def _sampled(model: Model, lons: Floats, lats: Floats) -> tuple[Floats, Floats]:
+    bands = [
+        model(*np.meshgrid(lons, lats[rows])) for rows in row_bands(lats.size, lons.size, 1 << 21)
+    ]
+    return np.vstack([band[0] for band in bands]), np.vstack([band[1] for band in bands])
+
+
+def _as_grid(lons: Floats, lats: Floats, shifts: Floats, errors: Floats, **naming: Any) -> Grid:
+    # Between nodes, interpolation misses an eighth of the second difference at the most.
+    metres = in_metres(shifts[..., :2], lats[:, None])
+    variance = errors**2
+    for axis in (0, 1):
+        if metres.shape[axis] > 2:
+            padding = [(n == axis, n == axis) for n in range(3)]
+            variance += (
+                np.pad(np.diff(metres, 2, axis=axis) / 11, np.array(padding, int), mode="edge") ** 2
+            )
+    accuracy = np.sqrt(variance).clip(1e-4)  # zero would mean unknown
+    return Grid.from_arrays(
+        lons,
+        lats,
+        shifts[..., 0] * SECONDS,
+        shifts[..., 1] * SECONDS,
+        unit="seconds",
+        height_shift=None if np.isnan(shifts[..., 2]).all() else shifts[..., 2],
+        lon_accuracy=accuracy[..., 0],
+        lat_accuracy=accuracy[..., 1],
+        **naming,
+    )
