@@ -25,7 +25,8 @@ Layer layer_from(const LayerSpec& spec, std::size_t channels) {
     require(arrays.size() == channels || (channels == 2 && arrays.size() == 4),
             "wrong number of node arrays");
     const Nodes& first = arrays[0];
-    require(first.size() > 0, "a lattice needs nodes");
+    require(first.size() > 0 && first.shape(0) < 1u << 31 && first.shape(1) < 1u << 31,
+            "a lattice needs from 1 to 2^31 - 1 rows and columns");
     for (const Nodes& array : arrays) {
         require(array.stride(2) == 1, "a node's bytes must be adjacent");
         for (std::size_t axis = 0; axis < 2; ++axis)

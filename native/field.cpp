@@ -13,10 +13,11 @@ void derive(Layer& l) {
     l.last_row = static_cast<double>(l.rows - 1);
     l.columns_per_degree = 1 / l.lon_step;
     l.rows_per_degree = 1 / l.lat_step;
-    l.column_bytes = static_cast<double>(l.column_stride);
-    l.row_bytes = static_cast<double>(l.row_stride);
-    l.scope = l.accuracy[1] ? l.accuracy[1] : l.shift[1];
-    l.scope_mark = l.accuracy[1] ? kMark : kNaN;
+    const auto from_latitude = [&](const char* array) {
+        return reinterpret_cast<std::intptr_t>(array) - reinterpret_cast<std::intptr_t>(l.shift[1]);
+    };
+    l.to_longitude = from_latitude(l.shift[0]);
+    l.to_scope = (l.accuracy[1] ? from_latitude(l.accuracy[1]) : 0) + l.column_stride;
     const Box bounds{l.west, l.south, l.west + l.last_column * l.lon_step,
                      l.south + l.last_row * l.lat_step};
     l.centre = (bounds.west + bounds.east) / 2;
@@ -26,7 +27,7 @@ void derive(Layer& l) {
 Box band_of(const Layer& l) { return l.box.grown(l.lon_step - kSlack, l.lat_step - kSlack); }
 
 int64_t floor_within(double position, int64_t high) {
-    return static_cast<int64_t>(OneLane::floor_within(position, static_cast<double>(high)));
+    return static_cast<int64_t>(OneLane::clamp(position, 0, static_cast<double>(high)));
 }
 
 int64_t last_mesh(int64_t nodes) { return std::max<int64_t>(nodes - 2, 0); }
@@ -64,18 +65,11 @@ struct Axis {
 
 Field::Field(std::vector<Layer> layers, int channels, bool swapped)
     : layers_(std::move(layers)), channels_(channels) {
-    static const char kZero[4] = {};
-    nowhere_ = {
-        kNaN, kNaN, 1, 1, 4, 4, 0, 0, {kZero, kZero}, {0, 0}, {nullptr, nullptr}, kNaN, false,
-        0,    0,    0, 0, 0, 0, 0, 0, nullptr,        {}};
-    derive(nowhere_);
-
     std::vector<Box> boxes, bands;
-    int64_t narrowest = 4, nodes = 0;
+    int64_t nodes = 0;
     for (Layer& layer : layers_) {
         derive(layer);
         boxes.push_back(layer.box);
-        narrowest = std::min({narrowest, layer.rows, layer.columns});
         nodes += layer.rows * layer.columns;
         if (layer.top_level) {
             bands.push_back(band_of(layer));
@@ -84,8 +78,24 @@ Field::Field(std::vector<Layer> layers, int channels, bool swapped)
     }
     index_ = Index(boxes);
     bands_ = Index(bands);
-    view_ = {layers_.data(), &nowhere_,           index_.owners(), index_.top(),   index_.centre(),
-             narrowest,      layers_.size() == 1, swapped,         nodes > 250'000};
+    nowhere_ =
+        *std::max_element(layers_.begin(), layers_.end(), [](const Layer& a, const Layer& b) {
+            return std::min(a.rows, a.columns) < std::min(b.rows, b.columns);
+        });
+    nowhere_.turned_west = kNaN;
+    view_.all_regular = true;
+    for (Layer& layer : layers_) {
+        layer.turned_west = layer.west + 360 * std::round((index_.centre() - layer.centre) / 360);
+        view_.all_regular &= is_regular(layer, nowhere_, 4);
+    }
+    view_.layers = layers_.data();
+    view_.nowhere = &nowhere_;
+    view_.owners = index_.owners();
+    view_.raster = index_.top();
+    view_.centre = index_.centre();
+    view_.single = layers_.size() == 1;
+    view_.swapped = swapped;
+    view_.large = nodes > 250'000;
 }
 
 const Layer* Field::first_holding(double lon, double lat) const {
@@ -175,12 +185,14 @@ void Field::interpolate(const Place& p, Rules rules, double x, double y, double*
             for (int64_t column = along.first; column < along.first + along.width; ++column)
                 if (is_real(row, column) && !has_shift(l, row, column))
                     return interpolate(p, {Method::kBilinear, rules.taper}, x, y, shift);
-    for (int c = 0; c < channels_; ++c)
-        shift[c] =
-            l.scale[c] * blend(along.width, along.weights, up.width, up.weights, [&](int j, int i) {
-                const int64_t row = up.first + j, column = along.first + i;
-                return is_real(row, column) ? double{node(l, l.shift[c], row, column)} : 0.0;
-            });
+    double sum[2] = {0, 0};
+    blend<2>(along.width, along.weights, up.width, up.weights, sum,
+             [&](int j, int i, double* values) {
+                 const int64_t row = up.first + j, column = along.first + i;
+                 for (int c = 0; c < 2; ++c)
+                     values[c] = is_real(row, column) ? node(l, l.shift[c], row, column) : 0;
+             });
+    for (int c = 0; c < channels_; ++c) shift[c] = l.scale[c] * sum[c];
 }
 
 Status Field::shift_at(double lon, double lat, Rules rules, double* shift) const {

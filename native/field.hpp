@@ -22,7 +22,7 @@ enum Status : std::uint8_t {
 };
 
 constexpr double kSlack = 1e-9;  // degrees beyond a border that still count as on it
-constexpr double kMark = -99;
+constexpr float kMark = -99;
 
 struct Rules {
     Method method;
@@ -42,9 +42,11 @@ struct Layer {
 
     // Derived by Field, mostly so that the block path need not convert or branch.
     double centre, columns_per_degree, rows_per_degree, last_column, last_row;
-    double column_bytes, row_bytes, scope_mark;
-    const char* scope;  // the array in which scope_mark would stand
-    Box box;            // with the slack
+    double turned_west;  // in the turn of the field's centre
+    // Bytes from a latitude shift to its longitude, and to the accuracy that could mark the mesh
+    // to its north-east.
+    std::intptr_t to_longitude, to_scope;
+    Box box;  // with the slack
 
     double column_at(double lon) const {
         return (turn_towards(lon, centre) - west) * columns_per_degree;
@@ -55,14 +57,21 @@ struct Layer {
 // What the block path reads, as plain data: its AVX2 build must not share inline code.
 struct FieldView {
     const Layer* layers;
-    const Layer* nowhere;  // holds no point, and is safe to read with any stencil
+    const Layer* nowhere;  // a copy of the roomiest layer that holds no point
     const std::int32_t* owners;
     Raster raster;
     double centre;
-    std::int64_t narrowest;  // the fewest rows or columns of any layer
+    bool all_regular;  // for any stencil
     bool single, swapped;
     bool large;  // too large for the processor's caches
 };
+
+// Whether the block path can serve the layer: it has room for the stencil, and the usual layout.
+static inline bool is_regular(const Layer& l, const Layer& usual, int width) {
+    return l.rows >= width && l.columns >= width && l.column_stride == usual.column_stride &&
+           l.to_longitude == usual.to_longitude && l.to_scope == usual.to_scope &&
+           l.scale[0] == usual.scale[0] && l.scale[1] == usual.scale[1];
+}
 
 // Where the layers send their points. Only the careful inverse needs it.
 struct Reach {

@@ -8,8 +8,12 @@
 
 #if defined(_MSC_VER)
 #define GRIDSHIFT_INLINE __forceinline
+#define GRIDSHIFT_INLINE_LAMBDA
+#define GRIDSHIFT_UNROLL
 #else
 #define GRIDSHIFT_INLINE inline __attribute__((always_inline))
+#define GRIDSHIFT_INLINE_LAMBDA __attribute__((always_inline))
+#define GRIDSHIFT_UNROLL _Pragma("GCC unroll 4")
 #endif
 
 namespace gridshift {
@@ -33,26 +37,39 @@ struct OneLane {
 
     static Value load(const double* from) { return *from; }
     static void store(double* to, Value v) { *to = v; }
-    static void store_whole(std::int64_t* to, Value v) { *to = static_cast<std::int64_t>(v); }
+    static void store_whole(std::int32_t* to, Value v) { *to = static_cast<std::int32_t>(v); }
     template <class Get>
     static Value each(Get get) {
         return get(0);
     }
+    static void store_whole(std::int64_t* to, Value v) { *to = static_cast<std::int64_t>(v); }
+
+    // Nodes as stored, from address(lane): one float, or two that lie side by side.
+    using Stored = float;
+    using Marks = bool;
     template <class Address>
-    static Value nodes(Address address, bool swapped) {
+    static Stored read(Address address, bool swapped) {
         return read_node(address(0), swapped);
     }
+    template <class Address>
+    static void read_pair(Address address, bool swapped, Stored& first, Stored& second) {
+        first = read_node(address(0), swapped);
+        second = read_node(address(0) + 4, swapped);
+    }
+    static Value widen(Stored v) { return v; }
+    static Marks is(Stored v, float mark) { return v == mark; }
+    static Mask as_mask(Marks m) { return m; }
 
+    static Value larger(Value a, Value b) { return a > b ? a : b; }  // b if either is NaN
     static Value abs(Value v) { return std::abs(v); }
     // The turns to take off a longitude. Beyond 540 degrees the block path declines anyway.
     static Value turns(Value degrees) { return (degrees > 180) - (degrees < -180); }
-    // The floor of v, kept within 0 .. high. NaN gives 0.
-    static Value floor_within(Value v, Value high) {
-        return v > 0 ? static_cast<double>(static_cast<std::int64_t>(v < high ? v : high)) : 0;
+    static Value clamp(Value v, Value low, Value high) {  // NaN gives low
+        return v > low ? (v < high ? v : high) : low;
     }
+    static Value whole(Value v) { return static_cast<std::int32_t>(v); }  // v is not negative
     static Mask at_most(Value a, Value b) { return a <= b; }
-    static Mask below(Value a, Value b) { return a < b; }
-    static Mask equal(Value a, Value b) { return a == b; }
+    static Mask unequal(Value a, Value b) { return a != b; }         // true for NaN
     static Mask differ(Value a, Value b) { return a < b || a > b; }  // false for NaN
     static Mask both(Mask a, Mask b) { return a && b; }
     static Mask either(Mask a, Mask b) { return a || b; }

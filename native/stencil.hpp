@@ -42,17 +42,23 @@ static GRIDSHIFT_INLINE void weigh(int width, bool spline, V t, V* w) {
     }
 }
 
-// The weighted sum of node(row, column).
-template <class V, class Node>
-static GRIDSHIFT_INLINE V blend(int columns, const V* along, int rows, const V* up, Node node) {
-    V sum(0.0);
+// For each channel, the weighted sum of what read(row, column, values) gives.
+template <int kChannels, class V, class Read>
+static GRIDSHIFT_INLINE void blend(int columns, const V* along, int rows, const V* up, V* sum,
+                                   Read read) {
+    GRIDSHIFT_UNROLL
     for (int row = 0; row < rows; ++row) {
-        V line = along[0] * node(row, 0);
-        for (int column = 1; column < columns; ++column)
-            line = line + along[column] * node(row, column);
-        sum = row ? sum + up[row] * line : up[0] * line;
+        V line[kChannels], node[kChannels];
+        read(row, 0, node);
+        for (int c = 0; c < kChannels; ++c) line[c] = along[0] * node[c];
+        GRIDSHIFT_UNROLL
+        for (int column = 1; column < columns; ++column) {
+            read(row, column, node);
+            for (int c = 0; c < kChannels; ++c) line[c] = line[c] + along[column] * node[c];
+        }
+        for (int c = 0; c < kChannels; ++c)
+            sum[c] = row ? sum[c] + up[row] * line[c] : up[0] * line[c];
     }
-    return sum;
 }
 
 }  // namespace gridshift

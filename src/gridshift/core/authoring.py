@@ -20,7 +20,7 @@ from gridshift.core.lattice import (
     holds,
     row_bands,
 )
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
 from gridshift.errors import ArgumentError, check_choice
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
@@ -73,8 +73,8 @@ def layers_from_arrays(
         shift_marks=True,
     )
     if shifts[2] is None:
-        return sub, []
-    return sub, [HeightLayer(lattice, Channel(nodes(shifts[2], "height_shift"), 1.0))]
+        return packed(sub), []
+    return packed(sub), [HeightLayer(lattice, Channel(nodes(shifts[2], "height_shift"), 1.0))]
 
 
 def _axis(values: Any, name: str) -> tuple[Floats, int]:

@@ -96,5 +96,5 @@ def in_metres(shifts: Floats, lat: Floats) -> Floats:
 
 def wrapped(degrees: Floats) -> Floats:
     """A longitude, or a difference of two, within [-180, 180]."""
-    turns: Floats = np.round(degrees / 360)
-    return degrees - 360 * turns
+    within: Floats = degrees - 360 * np.round(degrees / 360)
+    return within

@@ -16,7 +16,7 @@ from gridshift.core.inputs import as_flat_points
 from gridshift.core.kernel import build_kernel, by_precedence
 from gridshift.core.lattice import Bounds, Floats, Integers, Nodes, describe_bounds, hull
 from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Result
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
 from gridshift.core.transformation import METHODS, Batch, Transformation
 from gridshift.errors import ArgumentError, check_choice, warn
 
@@ -181,6 +181,11 @@ class Grid(Transformation):
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling has taken each node's values apart.
+        vars(self).update(state)
+        vars(self).update(subgrids=map_subgrids(self, packed).subgrids)
+
     @functools.cached_property
     def _ranked(self) -> list[SubGrid]:
         return by_precedence(self.subgrids)
@@ -250,25 +255,8 @@ def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Gri
 
 def in_memory(grid: Grid) -> Grid:
     """The grid with nodes of its own, independent of any file or larger grid."""
-
-    def packed(arrays: Sequence[Nodes]) -> list[Nodes]:
-        # A node's values side by side, so that they share a cache line.
-        nodes = np.stack(arrays, axis=-1, dtype=np.float32)
-        return [nodes[..., index] for index in range(len(arrays))]
-
-    def copied(sub: SubGrid) -> SubGrid:
-        lon, lat, *accuracy = packed(
-            [sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ())]
-        )
-        return dataclasses.replace(
-            sub,
-            lon_shift=Channel(lon, sub.lon_shift.scale),
-            lat_shift=Channel(lat, sub.lat_shift.scale),
-            accuracy=(accuracy[0], accuracy[1]) if accuracy else None,
-        )
-
     heights = tuple(
-        HeightLayer(lattice, Channel(packed([shift.values])[0], shift.scale))
+        HeightLayer(lattice, Channel(shift.values.astype(np.float32, order="C"), shift.scale))
         for lattice, shift in grid.heights
     )
-    return dataclasses.replace(map_subgrids(grid, copied), heights=heights)
+    return dataclasses.replace(map_subgrids(grid, packed), heights=heights)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import Lattice, Nodes
-from gridshift.core.subgrid import HeightLayer, SubGrid
+from gridshift.core.subgrid import HeightLayer, SubGrid, packed
 
 if TYPE_CHECKING:
     from gridshift.core._native import _Layer
@@ -21,20 +21,21 @@ def by_precedence(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
 
 
 def build_kernel(ranked: Sequence[SubGrid], heights: Sequence[HeightLayer]) -> _native.Kernel:
-    order = ranked[0].lon_shift.values.dtype
+    alike = _in_one_layout(ranked)
+    order = alike[0].lon_shift.values.dtype
     horizontal = [
         _layer(
             sub.lattice,
-            _alike([sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ())], order),
+            _arrays_of(sub),
             (sub.lon_shift.scale, sub.lat_shift.scale),
             marks=sub.shift_marks,
             top_level=sub.parent is None,
         )
-        for sub in ranked
+        for sub in alike
     ]
     height_order = heights[0].shift.values.dtype if heights else order
     vertical = [
-        _layer(lattice, _alike([shift.values], height_order), (shift.scale, shift.scale))
+        _layer(lattice, [shift.values.astype(height_order, copy=False)], (shift.scale, shift.scale))
         for lattice, shift in sorted(heights, key=lambda layer: _mesh_area(layer.lattice))
     ]
     return _native.Kernel(horizontal, not order.isnative, vertical, not height_order.isnative)
@@ -45,11 +46,21 @@ def _mesh_area(lattice: Lattice) -> float:
     return float(f"{lattice.step[0] * lattice.step[1]:.9e}")
 
 
-def _alike(arrays: list[Nodes], dtype: np.dtype[np.float32]) -> list[Nodes]:
-    """The kernel needs one byte order and one layout. Arrays from one file have that already."""
-    if all(array.dtype == dtype and array.strides == arrays[0].strides for array in arrays):
-        return arrays
-    return [np.ascontiguousarray(array, dtype) for array in arrays]
+def _arrays_of(sub: SubGrid) -> list[Nodes]:
+    return [sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ())]
+
+
+def _in_one_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
+    """The kernel needs one byte order and one layout. Nodes from one file have that already."""
+    layouts, strides_agree = set(), True
+    for sub in subgrids:
+        arrays = _arrays_of(sub)
+        layouts |= {(len(arrays), array.dtype, array.strides[1]) for array in arrays}
+        strides_agree &= all(array.strides == arrays[0].strides for array in arrays)
+    if strides_agree and len(layouts) == 1:
+        return subgrids
+    with_accuracy = any(sub.accuracy for sub in subgrids)
+    return [packed(sub, with_accuracy=with_accuracy) for sub in subgrids]
 
 
 def _layer(

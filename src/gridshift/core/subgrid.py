@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -131,6 +131,24 @@ class SubGrid:
             return np.zeros(self.lon_shift.values[rows].shape, bool)
         marked: Flags = (self.accuracy[0][rows] == MARK) & (self.accuracy[1][rows] == MARK)
         return marked
+
+
+def packed(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
+    """A copy with each node's values side by side, latitude first, as the kernel reads fastest.
+
+    `with_accuracy` adds accuracies of zero if there are none.
+    """
+    arrays = (sub.lat_shift.values, sub.lon_shift.values, *(sub.accuracy or ())[::-1])
+    nodes = np.zeros((*sub.shape, 4 if with_accuracy else len(arrays)), np.float32)
+    for rows in row_bands(*sub.shape, nodes=1 << 14):
+        for index, values in enumerate(arrays):
+            nodes[rows, :, index] = values[rows]
+    return replace(
+        sub,
+        lat_shift=Channel(nodes[..., 0], sub.lat_shift.scale),
+        lon_shift=Channel(nodes[..., 1], sub.lon_shift.scale),
+        accuracy=(nodes[..., 3], nodes[..., 2]) if nodes.shape[-1] == 4 else None,
+    )
 
 
 def all_corners(nodes: Flags) -> Flags:

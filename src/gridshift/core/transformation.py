@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridshift.core.inputs import as_flat_points, check_inplace, check_threads, threads_for
+from gridshift.core.inputs import as_flat_points, check_inplace, check_threads, new_array, threads_for
 from gridshift.core.lattice import Codes, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Result
 from gridshift.errors import PointError, check_choice
@@ -142,9 +142,9 @@ class Transformation:
         count = inputs[0].size
         # Before "raise" nothing may be written, or the caller's arrays would be half shifted.
         direct = inplace and on_error != "raise"
-        outputs: list[Floats] = inputs if direct else [np.empty(count) for _ in inputs]
-        status = np.empty(count, np.uint8)
-        accuracies: list[Floats] = [np.empty(count), np.empty(count)] if accuracy else []
+        outputs: list[Floats] = inputs if direct else [new_array(count) for _ in inputs]
+        status = new_array(count, np.uint8)
+        accuracies: list[Floats] = [new_array(count), new_array(count)] if accuracy else []
         taper, keep, threads = edge == "taper", on_error == "keep", threads_for(count, threads)
         self._shift(
             direction, Batch(inputs, outputs, status, accuracies, method, taper, keep, threads)

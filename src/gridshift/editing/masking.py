@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.grid import Grid, map_subgrids
 from gridshift.core.lattice import Flags, describe_bounds
-from gridshift.core.subgrid import MARK, SHIFT_MARK_WARNING, Channel, SubGrid, any_corner, any_mesh
+from gridshift.core.subgrid import MARK, SHIFT_MARK_WARNING, Channel, SubGrid, any_corner, any_mesh, packed
 from gridshift.editing.filler import unmarked_filler
 from gridshift.errors import ArgumentError, check_choice, warn
 
@@ -83,22 +83,14 @@ def restricted(grid: Grid, kept: Callable[[SubGrid], Flags | None], mark: str) -
         meshes = kept(sub)
         if meshes is None or meshes.all():
             return sub
-        # A node's values side by side, as in a file, so that a scope costs no extra cache miss.
-        nodes = np.zeros((*sub.shape, 4), np.float32)
-        for index, values in enumerate(
-            (sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ()))
-        ):
-            nodes[..., index] = values
+        copy = packed(sub, with_accuracy=mark == "accuracy")
         if mark == "accuracy":
-            np.copyto(nodes[:-1, 1:, 2:], MARK, where=~meshes[..., None])
+            for values in copy.accuracy or ():
+                np.copyto(values[:-1, 1:], MARK, where=~meshes)
         else:
-            outside = ~any_mesh(meshes)[..., None]
-            np.copyto(nodes[..., :2], MARK if sub.shift_marks else np.nan, where=outside)
-        return dataclasses.replace(
-            sub,
-            lon_shift=Channel(nodes[..., 0], sub.lon_shift.scale),
-            lat_shift=Channel(nodes[..., 1], sub.lat_shift.scale),
-            accuracy=(nodes[..., 2], nodes[..., 3]) if sub.accuracy or mark == "accuracy" else None,
-        )
+            outside = ~any_mesh(meshes)
+            for values, _ in (copy.lon_shift, copy.lat_shift):
+                np.copyto(values, MARK if sub.shift_marks else np.nan, where=outside)
+        return copy
 
     return map_subgrids(grid, marked)
