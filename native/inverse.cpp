@@ -131,7 +131,11 @@ private:
                                 ? target_
                                 : Point{target_.lon - (shifts.west + shifts.east) / 2,
                                         target_.lat - (shifts.south + shifts.north) / 2};
-        return newton(target_, start, probe_for(l), shift);
+        // Newton's first step needs the slope, and beyond the edge there is none.
+        const double turn = target_.lon - turn_towards(target_.lon, l.centre), probe = probe_for(l);
+        const Box inner = l.box.grown(band * l.lon_step - 2 * probe, band * l.lat_step - 2 * probe);
+        const Point first = clamped({start.lon - turn, start.lat}, inner);
+        return newton(target_, {first.lon + turn, first.lat}, probe, shift);
     }
 
     // The patches along one axis, as multiples of `size` meshes, that may hold the source.

@@ -45,7 +45,8 @@ Status shift_carefully(const Job& job, double& lon, double& lat, double* height)
     if (status > kInexact) return status;
 
     const double out_lon = source_lon + sign * shift[0], out_lat = source_lat + sign * shift[1];
-    if (!(std::abs(out_lat) <= 90)) return kInvalid;  // shifted over a pole, or by a wild value
+    // Shifted over a pole, or by a wild value.
+    if (!(std::abs(out_lat) <= 90 && std::abs(shift[0]) <= 180)) return kInvalid;
     if (std::abs(lon) <= 180)
         lon = turn_towards(out_lon, 0);
     else

@@ -8,7 +8,7 @@ matters only to the function that needs it.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridshift.core.chain import Chain, chain
@@ -115,9 +115,16 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'gridshift' has no attribute {name!r}")
-        value = getattr(import_module(f"gridshift.{_HOMES.get(name, 'errors')}"), name)
-        globals()[name] = value
-        return value
+        from gridshift.errors import MissingExtraError
+
+        def load() -> Any:
+            globals()[name] = getattr(import_module(f"gridshift.{_HOMES.get(name, 'errors')}"), name)
+            return globals()[name]
+
+        try:
+            return load()
+        except MissingExtraError:  # said when it is called, so that `import *` and help() work
+            return lambda *arguments, **keywords: load()(*arguments, **keywords)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -192,9 +192,10 @@ class Grid(Transformation):
 
     @functools.cached_property
     def _kernel(self) -> _native.Kernel:
+        kernel = build_kernel(self._ranked, self.heights)
         if self.origin.holds_errors:
             warn(f"{self.name} holds error estimates, not shifts; applying it gives no datum shift")
-        return build_kernel(self._ranked, self.heights)
+        return kernel
 
     def _rank_at(self, lons: Floats, lats: Floats) -> Integers:
         ranks = np.empty(lons.size, np.int32)
@@ -216,7 +217,8 @@ class Grid(Transformation):
         on_error: str,
     ) -> Result | None:
         try:
-            number, taper, keep = _POINT_OPTIONS[method or self.method, edge, on_error]
+            method = self.method if method is None else method
+            number, taper, keep = _POINT_OPTIONS[method, edge, on_error]
             x, y, z, status = self._kernel.point(direction, number, taper, keep, lon, lat, height)
         except (KeyError, TypeError):
             return None

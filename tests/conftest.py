@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import gridshift
+from gridshift.core import _native
+from tests.support import DEMO, ROOT
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of published grids and recorded results, which is not part of the project."""
+    folder = Path(os.environ.get("GRIDSHIFT_TEST_DATA") or ROOT.parent / "shared" / "data")
+    if not (folder / "ntv2").is_dir():
+        pytest.skip("needs published grids: set GRIDSHIFT_TEST_DATA (see docs/architecture.md)")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def demo():
+    return gridshift.open(DEMO)
+
+
+@pytest.fixture(params=["avx2", "portable"])
+def each_path(request):
+    """Runs a test on both builds of the block path, or twice on one where AVX2 is missing."""
+    _native.use_avx2(request.param == "avx2")
+    yield
+    _native.use_avx2(True)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fail-on-skip", action="store_true", help="Treat a skipped test as failed.")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--fail-on-skip") and reporter.stats.get("skipped"):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

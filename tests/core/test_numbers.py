@@ -1,0 +1,74 @@
+"""The native number reading and printing, against Python's own."""
+
+import numpy as np
+import pytest
+
+from gridshift.core import _native
+
+
+def test_every_float32_survives_text():
+    nodes = np.random.default_rng(0).integers(2**32, size=(20_000, 4), dtype="u4").view("f4")
+    nodes[0] = 0.0, -0.0, np.inf, 1e-45
+    nodes[np.isnan(nodes)] = np.nan
+    text, back = _native.write_nodes(nodes), np.empty_like(nodes)
+    assert _native.read_nodes(text, 0, back, 4) == (len(text), 20_000, 20_000)
+    assert back.tobytes() == nodes.tobytes()
+
+
+def test_nodes_print_with_the_fewest_digits():
+    text = _native.write_nodes(np.array([[0.1, -99, 18.763926, 1e-20]], "f4"))
+    assert text.split() == [b"0.1", b"-99.0", b"18.763926", b"1e-20"]
+
+
+def test_points_print_as_printf_does():
+    random = np.random.default_rng(0)
+    points = random.uniform(-1, 1, (5000, 2)) * 10.0 ** random.integers(-20, 20, (5000, 2))
+    expected = "".join(f"{a:.16g};{b:.16g}\n" for a, b in points)
+    assert _native.write_points(points, b";").decode() == expected
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 4, 10, 13, 17])
+def test_table_cells_round_as_printf_does(decimals):
+    random = np.random.default_rng(decimals)
+    ties = (random.integers(-(10**6), 10**6, 3000) + 0.5) / 10**decimals
+    values = np.r_[
+        random.uniform(-180, 180, 3000), ties, 0.0, -1e-30, 1e300, 0.9999999999999999, 2.5
+    ]
+    rows = _native.Rows(b"0\n" * values.size, ",", [0], 1, ".")
+    text = rows.rewrite(
+        [values], [decimals], np.full((1, values.size), -2, "i4"), [], np.zeros(values.size, bool)
+    )
+    assert text.decode().split() == [f"{value:z.{decimals}f}" for value in values]
+
+
+def test_cells_are_read_to_the_nearest_double():
+    random = np.random.default_rng(0)
+    cells = [f"{random.uniform(-200, 200):.{random.integers(25)}f}" for _ in range(5000)]
+    cells += ["+1.5", ".5", "5.", "1e3", "-0", "9007199254740993"]
+    assert list(_native.Rows("\n".join(cells).encode(), ";", [0], 1, ".").values[0]) == [
+        float(c) for c in cells
+    ]
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        "1.2.3",
+        "1,5",
+        "0x10",
+        "1e",
+        "--1",
+        "+-1",
+        "++1",
+        "1e999",
+        "1_0",
+        "1f",
+        ".",
+        "-",
+        "nan(1)",
+        "1\0",
+    ],
+)
+def test_what_is_no_number_never_becomes_one(word):
+    assert np.isnan(_native.Rows(word.encode(), ";", [0], 1, ".").values).all()
+    assert _native.read_nodes(f"0.5 {word}".encode(), 0, np.empty((1, 2), "f4"), 2)[2] == 0

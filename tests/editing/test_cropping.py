@@ -1,0 +1,99 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import gridshift
+from tests.support import (
+    NTV2_GRIDS,
+    apart,
+    assert_agrees_with_proj,
+    collected_warnings,
+    gsa,
+    gsb,
+    scatter,
+    subfile,
+    wavy_grid,
+)
+
+NESTED = (
+    subfile(),
+    subfile("B", "A", (11, 51, 13, 53), 0.25),
+    subfile("C", "B", (11, 51, 11.5, 51.5), 0.125),
+)
+
+
+@pytest.mark.parametrize(
+    ("extent", "expected"),
+    [
+        ((11.1, 51.1, 11.2, 51.2), [(11, 51, 12, 52), (11, 51, 12, 52), (11, 51, 11.25, 51.25)]),
+        ((12, 52, 13 + 1e-10, 53), [(12, 52, 13, 53), (12, 52, 13, 53)]),
+        ((0, 0, 11, 80), [(10, 50, 11, 53)]),
+        ((373.5, 50, 10.5, 50.5), [(10, 50, 14, 51)]),
+    ],
+)
+def test_edges_move_outward_to_the_parents_lines(extent, expected):
+    for grid in (
+        gridshift.crop(gridshift.open(gsb(*NESTED)), extent),
+        gridshift.open(gsa(*NESTED).encode(), extent=extent),
+    ):
+        assert [sub.bounds for sub in grid.subgrids] == expected
+        assert [sub.parent for sub in grid.subgrids] == [None, *grid.subgrids[:-1]]
+
+
+@pytest.mark.parametrize(
+    "extent", [(179.1, 51, -179.1, 52), (179.1, 51, 180.9, 52), (-180.9, 51, -179.1, 52)]
+)
+def test_an_extent_may_cross_180(extent):
+    assert gridshift.crop(wavy_grid((177, 50, 183, 53)), extent).bounds == (179, 51, 181, 52)
+
+
+@pytest.mark.parametrize(
+    ("extent", "cause"),
+    [
+        ((0, 0, 1, 1), "misses"),
+        ((51, 11, 52, 12), "swapped"),
+        ((11, 52, 12, 51), "no area"),
+        ((1, 2, 3), "four numbers"),
+        ((11, np.nan, 12, 52), "no area"),
+    ],
+)
+def test_a_wrong_extent_is_refused(extent, cause):
+    with pytest.raises(gridshift.ArgumentError, match=cause):
+        gridshift.crop(wavy_grid(), extent)
+
+
+def test_quebec(data):
+    grid = gridshift.open(data / "ntv2/NA83SCRS.GSB", extent=(-74, 45, -72, 46.5))
+    assert len(grid.subgrids) == 5
+    assert [sub.shape for sub in grid.subgrids[:2]] == [(19, 25), (91, 121)]
+
+
+@pytest.mark.parametrize("name", NTV2_GRIDS)
+def test_a_crop_gives_the_wholes_results_and_validates_no_worse(data, name, tmp_path):
+    whole, random = gridshift.open(data / "ntv2" / name), np.random.default_rng(0)
+    before = Counter(found.code for found in gridshift.validate(whole).findings)
+    for number in range(8):
+        west, south, east, north = whole.subgrids[random.integers(len(whole.subgrids))].bounds
+        corners = np.sort(
+            random.uniform((west - 0.02, south - 0.02), (east + 0.02, north + 0.02), (2, 2)), axis=0
+        )
+        part, path = gridshift.crop(whole, corners.ravel()), tmp_path / f"{number}.gsb"
+        lon, lat = scatter(corners.ravel())
+        ok = whole.forward(lon, lat).ok
+        assert np.array_equal(part.forward(lon, lat).ok, ok)
+        assert apart(part.forward(lon[ok], lat[ok]), whole.forward(lon[ok], lat[ok])) < 1e-13
+        with collected_warnings():
+            gridshift.save(part, path)
+        assert_agrees_with_proj(whole, path, lon[ok], lat[ok])
+        assert Counter(found.code for found in gridshift.validate(path).findings) <= before
+
+
+def test_a_height_layer_with_its_own_spacing_still_covers_the_crop(data):
+    whole = gridshift.open(data / "geotiff/us_noaa_nadcon5_nad83_2007_nad83_2011_alaska.tif")
+    part, points = (
+        gridshift.crop(whole, (179.1, 51.1, -178.1, 52.9)),
+        scatter((179.1, 51.1, 181.9, 52.9)),
+    )
+    heights = [grid.forward(*points, 0.0, method="bilinear").height for grid in (whole, part)]
+    np.testing.assert_allclose(*heights, atol=1e-12, equal_nan=False)
