@@ -64,9 +64,7 @@ Layer layer_from(const LayerSpec& spec, std::size_t channels) {
 
 class Kernel {
 public:
-    Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical,
-           bool vertical_swapped)
-        : specs_{std::move(horizontal), std::move(vertical)} {
+    Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical, bool vertical_swapped, bool heights_at_target) : specs_{std::move(horizontal), std::move(vertical)}, heights_at_target_(heights_at_target) {
         require(!specs_[0].empty(), "a grid needs a sub-grid");
         horizontal_ = field_from(specs_[0], 2, swapped);
         if (!specs_[1].empty()) vertical_ = field_from(specs_[1], 1, vertical_swapped);
@@ -139,11 +137,12 @@ private:
                 &horizontal_->view(),
                 vertical_ ? &vertical_->view() : nullptr,
                 {static_cast<Method>(method), taper},
-                static_cast<Direction>(direction),
+                static_cast<Direction>(direction), heights_at_target_,
                 keep};
     }
 
     std::vector<LayerSpec> specs_[2];  // keeps the node arrays alive
+    bool heights_at_target_;
     std::unique_ptr<Field> horizontal_, vertical_;
 };
 
@@ -152,7 +151,7 @@ private:
 void bind_kernel(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Kernel>(module, "Kernel")
-        .def(nb::init<std::vector<LayerSpec>, bool, std::vector<LayerSpec>, bool>())
+        .def(nb::init<std::vector<LayerSpec>, bool, std::vector<LayerSpec>, bool, bool>())
         .def("arrays", &Kernel::arrays, "direction"_a, "method"_a, "taper"_a, "keep"_a, "threads"_a,
              "inputs"_a, "outputs"_a.noconvert(), "status"_a.noconvert(),
              "accuracies"_a.noconvert())

@@ -96,9 +96,19 @@ struct Block {
             iterate(job, p, count, found);
         else
             sample<2>(job, p, p.lon, p.lat, count, false, found);
-        if (lifted)
-            sample<1>(job, p, iterated ? found[0] : p.lon, iterated ? found[1] : p.lat, count,
-                      false, height_shift);
+        if (lifted) {
+            alignas(32) double target[2][kBlock];
+            const double* at[2] = {p.lon, p.lat};
+            for (int c = 0; c < 2; ++c) {
+                if (job.heights_at_target && job.direction == Direction::kForward) {
+                    for (int i = 0; i < count; i += N) L::store(target[c] + i, L::load(at[c] + i) + L::load(found[c] + i));
+                    at[c] = target[c];
+                } else if (iterated && !job.heights_at_target) {
+                    at[c] = found[c];
+                }
+            }
+            sample<1>(job, p, at[0], at[1], count, false, height_shift);
+        }
 
         const double sign = job.direction == Direction::kForward ? 1 : -1;
         const double* const lift = lifted ? height_shift[0] : nullptr;

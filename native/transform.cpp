@@ -40,8 +40,12 @@ Status shift_carefully(const Job& job, double& lon, double& lat, double* height)
     Status status = job.direction == Direction::kInverse
                         ? invert(*job.horizontal, job.rules, source_lon, source_lat)
                         : job.horizontal->shift_at(plain, lat, job.rules, shift);
-    if (status <= kInexact && height && job.vertical)
-        status = std::max(status, job.vertical->shift_at(source_lon, source_lat, job.rules, &lift));
+    if (status <= kInexact && height && job.vertical) {
+        const double ahead = job.direction == Direction::kForward;
+        // A target just beyond the height layer takes the height shift at its source.
+        if (!job.heights_at_target || job.vertical->shift_at(plain + ahead * shift[0], lat + ahead * shift[1], job.rules, &lift) != kOk)
+            status = std::max(status, job.vertical->shift_at(source_lon, source_lat, job.rules, &lift));
+    }
     if (status > kInexact) return status;
 
     const double out_lon = source_lon + sign * shift[0], out_lat = source_lat + sign * shift[1];

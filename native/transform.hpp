@@ -27,6 +27,7 @@ struct Job {
     const FieldView *horizontal_view, *vertical_view;
     Rules rules;
     Direction direction;
+    bool heights_at_target;  // else at the source
     bool keep;  // a point without a value keeps its input instead of becoming NaN
 };
 

@@ -135,9 +135,8 @@ def _values(grid: Grid, show: str, lon: Floats, lat: Floats) -> tuple[Floats, Fl
         some = slice(None, None, int(moved.ok.sum()) // 5000 + 1)
         known = np.pad(shifts[moved.ok][some], ((0, 0), (0, 1)))
         ends = with_axes(grid.source), with_axes(grid.target)
-        shifts -= fit_helmert(x[moved.ok][some], y[moved.ok][some], known, *ends).shifts(x, y)[
-            ..., :2
-        ]
+        trend = fit_helmert(x[moved.ok][some], y[moved.ok][some], known, *ends, height_weight=1e-3)
+        shifts -= trend.shifts(x, y)[..., :2]
     vectors = in_metres(shifts, lat)
     return np.hypot(vectors[..., 0], vectors[..., 1]), vectors
 

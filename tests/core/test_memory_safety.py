@@ -56,7 +56,8 @@ def test_any_coordinate_on_any_lattice_gives_the_shift_or_no_value(
 @pytest.mark.parametrize("method", METHODS)
 def test_wild_nodes_never_give_a_wild_point(method, each_path):
     random, sub = np.random.default_rng(0), subfile(step=0.25)
-    sub["nodes"][:] = random.integers(2**32, size=sub["nodes"].shape, dtype="u4").view("f4")
+    wild = random.integers(2**32, size=sub["nodes"].shape, dtype="u4").view("f4")
+    np.copyto(sub["nodes"], wild, where=random.random(wild.shape) < 0.2)
     grid = gridshift.open(gsb(sub))
     lon, lat = random.uniform((9, 49), (15, 54), (150, 2)).T
     for way in (grid.forward, grid.inverse):
@@ -81,7 +82,11 @@ def test_the_kernel_follows_any_stride(view, each_path):
     nodes = view(np.arange(144, dtype="f4").reshape(12, 12))
     as_bytes = nodes[..., None].view("u1")
     kernel = _native.Kernel(
-        [(0, 0, 1, 1, [as_bytes, as_bytes], 2.0**-10, 2.0**-10, True, True)], False, [], False
+        [(0, 0, 1, 1, [as_bytes, as_bytes], 2.0**-10, 2.0**-10, True, True)],
+        False,
+        [],
+        False,
+        False,
     )
     for (row, column), method in itertools.product(np.ndindex(nodes.shape), range(4)):
         lon, *_ = kernel.point(0, method, False, False, column, row, None)
@@ -98,8 +103,10 @@ def test_the_binding_checks_what_it_is_given():
         (np.nan, 0, 1, 1, [nodes, nodes]),
     ):
         with pytest.raises(ValueError, match="must|needs"):
-            _native.Kernel([(*layer, 1, 1, True, True)], False, [], False)
-    kernel = _native.Kernel([(0, 0, 1, 1, [nodes, nodes], 1, 1, True, True)], False, [], False)
+            _native.Kernel([(*layer, 1, 1, True, True)], False, [], False, False)
+    kernel = _native.Kernel(
+        [(0, 0, 1, 1, [nodes, nodes], 1, 1, True, True)], False, [], False, False
+    )
     with pytest.raises(ValueError, match="length"):
         kernel.arrays(
             0,

@@ -24,10 +24,10 @@ RING = shapely.Point(12, 51.5).buffer(1.3).difference(shapely.Point(12.1, 51.4).
 
 
 def touching(sub, polygon):
-    """The oracle: shapely's own test of each mesh."""
+    """The oracle: shapely's own test of each mesh, whose bounds have a slack of 1e-9 degrees."""
     lon, lat = np.meshgrid(sub.lons, sub.lats)
-    return shapely.intersects(
-        shapely.box(lon[:-1, :-1], lat[:-1, :-1], lon[1:, 1:], lat[1:, 1:]), polygon
+    return shapely.dwithin(
+        shapely.box(lon[:-1, :-1], lat[:-1, :-1], lon[1:, 1:], lat[1:, 1:]), polygon, 1e-9
     )
 
 

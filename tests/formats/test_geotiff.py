@@ -43,7 +43,7 @@ def tiff(values, items="", raster_type=2, model=2, no_data=None, **keywords):
         file,
         values,
         photometric="minisblack",
-        planarconfig="contig",
+        planarconfig="contig" if values.shape[-1] > 1 else None,
         extratags=tags,
         metadata=None,
         **keywords,
@@ -61,7 +61,15 @@ def test_horizontal_files_agree_with_proj(data, name):
     with collected_warnings() as said:
         grid = gridshift.open(path)
     assert len(said) == name.endswith("no_grid_name")  # it has a stray positive_value
-    assert_agrees_with_proj(grid, path, *probes(grid))
+    lon, lat = probes(grid)
+    if name.endswith("no_grid_name"):
+        # Its last sub-grid sticks out of the second, so they are overlapping peers. There the
+        # finer one wins, as the GTG specification says, but PROJ takes the first.
+        coarse, fine = grid.subgrids[1], grid.subgrids[3]
+        shared = (grid.locate(lon, lat) == fine) & (lon >= coarse.bounds[0] - 1e-6)
+        assert fine.parent is None and fine.step < coarse.step and shared.any()
+        lon, lat = lon[~shared], lat[~shared]
+    assert_agrees_with_proj(grid, path, lon, lat)
 
 
 @pytest.mark.parametrize("name", NADCON5)

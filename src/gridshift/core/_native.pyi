@@ -20,6 +20,7 @@ class Kernel:
         swapped: bool,
         vertical: Sequence[_Layer],
         vertical_swapped: bool,
+        heights_at_target: bool,
         /,
     ) -> None: ...
     def arrays(

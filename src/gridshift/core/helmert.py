@@ -36,11 +36,11 @@ class Helmert(NamedTuple):
         return dict(zip(("x", "y", "z", "rx", "ry", "rz", "s"), map(float, values), strict=True))
 
 
-def fit_helmert(lon: Floats, lat: Floats, shifts: Floats, source: Datum, target: Datum) -> Helmert:
+def fit_helmert(lon: Floats, lat: Floats, shifts: Floats, source: Datum, target: Datum, *, height_weight: float = 1) -> Helmert:
     """A robust fit to `shifts`, which are as `Helmert.shifts` gives them.
 
     Without heights their third column is zero. That pins the tilts, which horizontal shifts over
-    a small area leave undetermined.
+    a small area leave undetermined. A small `height_weight` frees them, for the closest fit.
     """
     ends = _axes(source), _axes(target)
     start = _geocentric(lon, lat, 0.0, ends[0])
@@ -53,8 +53,11 @@ def fit_helmert(lon: Floats, lat: Floats, shifts: Floats, source: Datum, target:
     design[..., :3] = np.eye(3)
     design[..., 3:6] = np.cross(np.eye(3), arms[:, None] / size).swapaxes(1, 2)
     design[..., 6] = arms / size
-
     solution = np.r_[np.median(moves, axis=0), np.zeros(4)]
+    up = _geocentric(lon, lat, 1.0, ends[0]) - start
+    weigh = np.eye(3) - (1 - height_weight) * up[:, :, None] * up[:, None, :]
+    design, moves = weigh @ design, (weigh @ moves[..., None])[..., 0]
+
     for _ in range(30):
         misses = np.linalg.norm(moves - design @ solution, axis=1)
         roots = 1 / np.hypot(1, misses / (2 * np.median(misses) + 1e-6))  # Cauchy's weights

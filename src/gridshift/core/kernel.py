@@ -38,7 +38,9 @@ def build_kernel(ranked: Sequence[SubGrid], heights: Sequence[HeightLayer]) -> _
         _layer(lattice, [shift.values.astype(height_order, copy=False)], (shift.scale, shift.scale))
         for lattice, shift in sorted(heights, key=lambda layer: _mesh_area(layer.lattice))
     ]
-    return _native.Kernel(horizontal, not order.isnative, vertical, not height_order.isnative)
+    # PROJ applies a height layer with a spacing of its own as a second step, at the shifted point.
+    own_spacing = not {layer.lattice.shape for layer in heights} & {sub.shape for sub in ranked}
+    return _native.Kernel(horizontal, not order.isnative, vertical, not height_order.isnative, own_spacing)
 
 
 def _mesh_area(lattice: Lattice) -> float:

@@ -86,10 +86,14 @@ def half_mark(grid: Grid) -> Iterator[Finding]:
 
 
 def spike(grid: Grid) -> Iterator[Finding]:
+    filler = unmarked_filler(grid)
     for sub in grid.subgrids:
 
         def horizontal(rows: slice, sub: SubGrid = sub) -> Floats:
-            return in_metres(sub.shifts_in(rows, ALL), sub.lats[rows, None])
+            shifts = sub.shifts_in(rows, ALL)
+            if sub in filler:  # it has a finding of its own
+                shifts[filler[sub][rows]] = np.nan
+            return in_metres(shifts, sub.lats[rows, None])
 
         yield from _spikes(sub.lattice, horizontal, "shift", sub.name)
     for lattice, shift in grid.heights:
@@ -148,6 +152,7 @@ def border_step(grid: Grid) -> Iterator[Finding]:
         inside = np.stack([lon, lat])
         outside = inside + 3 * SLACK * np.array(outward)
         seam = (usable.locate(*inside) == child) & (usable.locate(*outside) == parent)
+        seam &= ~_in_rim(child, lon, lat)
         if not seam.any():
             continue
         own, parents = (
@@ -164,6 +169,17 @@ def border_step(grid: Grid) -> Iterator[Finding]:
                 f"at lon {x:.8g}, lat {y:.8g}"
             )
             yield finding("border-step", message, child.name, mm=mm, lon=x, lat=y)
+
+
+def _in_rim(sub: SubGrid, lon: Floats, lat: Floats) -> Flags:
+    """Within the top-level grid's outermost meshes. A border there is most likely a crop's cut."""
+    while sub.parent:
+        sub = sub.parent
+    (west, south, east, north), (lon_step, lat_step) = sub.bounds, sub.step
+    lon = west + (lon - west + SLACK) % 360 - SLACK
+    near_side = np.minimum(lon - west, east - lon) < lon_step - 2 * SLACK
+    rim: Flags = near_side | (np.minimum(lat - south, north - lat) < lat_step - 2 * SLACK)
+    return rim
 
 
 def ellipsoid(grid: Grid) -> Iterator[Finding]:

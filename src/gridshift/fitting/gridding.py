@@ -54,7 +54,7 @@ _ROUND_SECONDS = (
     0.01,
 )
 _ROUND_DEGREES = (1, 0.5, 0.25, 0.1, 0.05, 1 / 60, 1 / 120, 1 / 360, 1 / 720, 1 / 3600)
-_GRIDDING_SHARE = 0.08  # of the model's own error; this adds 0.3% to the total
+_GRIDDING_SHARE = 0.06  # of the model's own error; this adds 0.2% to the total
 _GRIDDING_FLOOR_METRES = 2e-4
 _MOST_DEFAULT_NODES = 4_000_000
 _PROBES = 400

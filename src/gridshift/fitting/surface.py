@@ -44,7 +44,8 @@ def choose_model(sample: Sample, patches: list[Patch]) -> Model:
         ]
         # The squared error hardly depends on the noise level, but honest accuracies do.
         _, squared, noise = min(by_noise)
-        scored.append((squared, Model(power, float(noise))))
+        # The cubic overshoots in gaps and at the rim, which left-out points hardly show.
+        scored.append((squared * (1.1 if power == 3 else 1), Model(power, float(noise))))
     return min(scored)[1]
 
 

@@ -23,7 +23,7 @@ _MOST_REPORTS = 100
 
 
 def recognise(text: bytes) -> bool:
-    return bool(re.search(rb"(?:^|[\r\n])[^\r\n]{6}\*80\*[^\r\n]{45}[NSns]", text[: 1 << 16]))
+    return bool(re.search(rb"(?:^|[\r\n])[0-9 ]{6}\*80\*", text[: 1 << 16]))
 
 
 class Station:
@@ -95,9 +95,7 @@ def _columns(card: bytes) -> tuple[str, str, str]:
     body = card.rstrip(b"\r\n")
     try:
         text = body.decode()
-        by_bytes = len(body) == 80 or (
-            body[55:56].upper() in (b"N", b"S") and text[55:56].upper() not in ("N", "S")
-        )
+        by_bytes = body[55:56] in (b"N", b"S") and text[55:56] not in ("N", "S")
         codec = "latin-1" if by_bytes else "utf-8"
     except UnicodeDecodeError:
         codec = "latin-1"

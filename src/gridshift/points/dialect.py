@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
@@ -84,7 +85,9 @@ def detect(
         except ArgumentError as error:
             raise ArgumentError(f"{name}: line {count_lines(head[:start]) + 1}: {error}") from None
         if dialect:
-            return dialect if dialect.sample or is_all else None
+            # Until numbers follow, what passes for a header may yet turn out to be a title.
+            settled = dialect.header is None or len(dialect.sample) >= MOST_LEADING_LINES
+            return dialect if is_all or settled or any(map(_has_numbers, dialect.sample)) else None
         titles.append(start)
         if len(titles) >= MOST_LEADING_LINES:
             break
@@ -145,7 +148,7 @@ def _starting_at(
     for delimiter, row in rows.items():
         if _is_header(row.cells, delimiter) and (found := finder.in_header(row.cells)) is not None:
             sample = _sample(head, row.next, delimiter)
-            if not (sample and _is_title(row.cells, sample[0], delimiter, finder)):
+            if not (sample and _is_title(row.cells, sample, delimiter, finder)):
                 return Dialect(delimiter, found, row, row.next, sample)
 
     # "42,5 19,5" has decimal commas, so blanks are tried before the comma.
@@ -168,15 +171,20 @@ def _starting_at(
 
 
 def _is_header(cells: list[str], delimiter: str) -> bool:
-    foreign = delimiter == BLANKS and any(re.search("[;|,]", cell) for cell in cells)
-    return not foreign and sum(map(looks_like_coordinate, cells)) * 2 < sum(map(bool, cells))
+    """Whether these could be names. In a table, some may be years or other whole numbers."""
+    numbers = list(filter(looks_like_coordinate, cells))
+    if delimiter == BLANKS:
+        return not numbers and not any(re.search("[;|,]", cell) for cell in cells)
+    return all(map(str.isdigit, numbers))
 
 
-def _is_title(cells: list[str], below: list[str], delimiter: str, finder: Finder[Found]) -> bool:
+def _is_title(cells: list[str], sample: list[list[str]], delimiter: str, finder: Finder[Found]) -> bool:
     """For a line such as "Points by lat, lon", which would pass for a header."""
-    if _has_numbers(below):
-        return delimiter == BLANKS and len(cells) > len(below) + 1
-    return delimiter == BLANKS or len(below) < 2 or finder.in_header(below) is not None
+    wordy = list(itertools.takewhile(lambda below: not _has_numbers(below), sample))
+    if delimiter == BLANKS:
+        return bool(wordy) or len(cells) > len(sample[0]) + 1
+    lacks_cells = len(wordy) == len(sample) and all(len(below) < 2 for below in wordy)
+    return lacks_cells or any(below != cells and _is_header(below, delimiter) and all(below) and finder.in_header(below) is not None for below in wordy)
 
 
 def _has_numbers(cells: list[str]) -> bool:

@@ -173,7 +173,7 @@ def _on_cluster(
             for a, b in tiles
         }
         stack.callback(client.cancel, list(futures))
-        for future in distributed.as_completed(futures):
+        for future in distributed.as_completed(futures, loop=client.loop):
             tile = futures[future]
             try:
                 yield tile, future.result()

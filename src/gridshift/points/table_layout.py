@@ -122,6 +122,11 @@ def _finder(pipeline: Pipeline) -> Finder[Columns]:
             height_may_lack = [*cells, ""]
             found = naming.named(height_may_lack, wanted) if by_number else None
             return found if found and are_numbers(height_may_lack, found) else None
+        if _SPLIT_ANGLES.match(" ".join(cells)):
+            raise ArgumentError(
+                "this looks like degrees, minutes and seconds in separate cells; join each angle, "
+                "as in 42:30:15, or give --columns if it is not that"
+            )
         x_first = order == "lonlat" or (order is None and projected)
         found = Columns(int(not x_first), int(x_first), 2, _DEFAULT)
         return found if are_numbers(cells, found) else None
@@ -137,15 +142,6 @@ def _refuse_misreading(dialect: Dialect[Columns], pipeline: Pipeline) -> None:
         after = {cells[n + 1] for n in (columns.x, columns.y) if n + 1 < len(cells)}
         if after & {"N", "S"} and after & {"E", "W", "O"}:
             cause = "has its hemisphere letters in cells of their own; join each to its number"
-        elif (
-            columns.kind == _DEFAULT
-            and _SPLIT_ANGLES.match(" ".join(cells))
-            and not options.delimiter
-        ):
-            cause = (
-                "looks like degrees, minutes and seconds in separate cells; join each angle, as in "
-                "42:30:15, or give --columns if it is not that"
-            )
         elif (
             dialect.delimiter == ","
             and not dialect.header

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import os
 import struct
@@ -117,8 +118,7 @@ def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
         output.note(message.replace("would be", "are"))
     else:
         output.lose(message + ", and some would be lost")
-    zero = Channel(np.broadcast_to(np.float32(0), sub.shape), 1.0)
-    sampler = Grid((SubGrid("", sub.lattice, zero, zero),), grid.heights, method=grid.method)
+    sampler = Grid((dataclasses.replace(sub, accuracy=None),), grid.heights, method=grid.method)
     heights = np.empty(sub.shape, np.float32)
     for rows in row_bands(*sub.shape):
         heights[rows] = sampler.forward(sub.lons, sub.lats[rows, None], 0.0).height

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import SECONDS, Lattice, Nodes
+from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes, turned_towards
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import require_extra
 from gridshift.formats.conversion import Output, parents_first, unique_names
@@ -97,11 +97,28 @@ def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
             "number_of_nested_grids": str(children[sub] or ""),
             "auxiliary_data": meta.HEIGHT_BAND * (grid.has_heights and not paired),
         }
-        yield _Directory(meta.THREE_D if paired else meta.HORIZONTAL, sub.lattice, bands, items)
+        yield _Directory(meta.THREE_D if paired else meta.HORIZONTAL, _inside_parent(sub), bands, items)
     if not paired:
         for lattice, shift in grid.heights:
             items = {"auxiliary_data": "horizontal_offset"}
             yield _Directory(meta.HEIGHT, lattice, [_height_band(shift)], items)
+
+
+def _inside_parent(sub: SubGrid) -> Lattice:
+    """A child on its parent's edge, drawn in by some tens of nanometres.
+
+    PROJ disowns a child that sticks out by one rounding error, and then never uses it.
+    """
+    if sub.parent is None:
+        return sub.lattice
+    own = np.array(turned_towards(sub.bounds, sub.parent.bounds))
+    on_edge = np.abs(own - sub.parent.bounds) < SLACK
+    if not on_edge.any():
+        return sub.lattice
+    west, south, east, north = sub.bounds + on_edge * (1, 1, -1, -1) * 3e-13 * sub.depth
+    rows, columns = sub.shape
+    steps = (east - west) / max(columns - 1, 1), (north - south) / max(rows - 1, 1)
+    return Lattice(west, south, east, north, *steps, rows, columns) if min(steps) > 0 else sub.lattice
 
 
 def _shifts(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
