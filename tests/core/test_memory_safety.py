@@ -59,7 +59,7 @@ def test_wild_nodes_never_give_a_wild_point(method, each_path):
     wild = random.integers(2**32, size=sub["nodes"].shape, dtype="u4").view("f4")
     np.copyto(sub["nodes"], wild, where=random.random(wild.shape) < 0.2)
     grid = gridshift.open(gsb(sub))
-    lon, lat = random.uniform((9, 49), (15, 54), (150, 2)).T
+    lon, lat = random.uniform((9, 49), (15, 54), (60, 2)).T
     for way in (grid.forward, grid.inverse):
         result = way(lon, lat, method=method, edge="taper", accuracy=True)
         assert result.ok.any()

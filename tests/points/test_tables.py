@@ -192,6 +192,7 @@ def test_accuracies_are_added_as_columns():
         [0, 1], [0, 1], 0, 0, unit="seconds", lon_accuracy=0.5, lat_accuracy=0.25
     )
     options = {"accuracy": True, "decimals": 0}
+    assert transform("0,1\n", TALL, **options) == "0,1,,nan,nan\n"
     assert transform("0 1 P # x\n", grid, **options) == "0 1 P 0.500000 0.250000 # x\n"
     assert (
         transform("y,x\n0,1\n5,5\n", grid, **options)

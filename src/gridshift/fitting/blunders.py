@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from gridshift.core.lattice import Flags, Floats
-from gridshift.fitting.collocation import RATIOS, Sample, Spectrum, System
+from gridshift.fitting.collocation import RATIOS, Sample, Shape, Spectrum, System
 from gridshift.fitting.patches import make_patches
 from gridshift.progress import with_progress
 
@@ -39,7 +39,7 @@ def _blunders_among(sample: Sample) -> Flags:
     aside = np.zeros(count, bool)
     if count <= _FEWEST_LEFT:
         return aside
-    spectrum = Spectrum(System(sample, 2))
+    spectrum = Spectrum(System(sample, Shape()))
     ratio = min(RATIOS[16::8], key=lambda r: float(np.median(np.abs(spectrum.leave_one_out(r)[0]))))
     distances = cdist(sample.points, sample.points)
 

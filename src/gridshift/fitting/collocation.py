@@ -17,6 +17,7 @@ from gridshift.core.lattice import Floats
 
 # Noise variance over signal strength, with distances in units of the patch's radius.
 RATIOS = np.logspace(-9, 4, 105)
+_ANISOTROPY = 1.4
 
 
 class Sample(NamedTuple):
@@ -38,19 +39,34 @@ def covariance(squared_distances: Floats, power: float) -> Floats:
     return whole * np.sqrt(distances) if power % 1 else whole * distances if power == 3 else whole
 
 
+class Shape(NamedTuple):
+    """A covariance: a power of distance, in which one direction may count for more."""
+
+    power: float = 2
+    rough_azimuth: float | None = None  # degrees; the field changes faster that way
+
+    def metric(self) -> Floats:
+        if self.rough_azimuth is None:
+            return np.eye(2)
+        way = np.array([np.sin(np.radians(self.rough_azimuth)), np.cos(np.radians(self.rough_azimuth))])
+        metric: Floats = np.eye(2) + (_ANISOTROPY - 1) * np.outer(way, way)
+        return metric
+
+
 class System:
     """A patch's covariances, in coordinates scaled to its size."""
 
-    def __init__(self, sample: Sample, power: float) -> None:
-        self.sample, self.power = sample, power
+    def __init__(self, sample: Sample, shape: Shape) -> None:
+        self.sample, self._power = sample, shape.power
         self._middle = sample.points.mean(axis=0)
-        self._radius = max(float(np.linalg.norm(sample.points - self._middle, axis=1).max()), 1e-3)
-        self._points = (sample.points - self._middle) / self._radius
+        radius = max(float(np.linalg.norm(sample.points - self._middle, axis=1).max()), 1e-3)
+        self._metric = shape.metric() / radius
+        self._points = (sample.points - self._middle) @ self._metric
 
     def terms(self, places: Floats) -> Floats:
         """(places, points + 3): covariances with the points, then the terms of the plane."""
-        scaled = (places - self._middle) / self._radius
-        signal = covariance(cdist(scaled, self._points, "sqeuclidean"), self.power)
+        scaled = (places - self._middle) @ self._metric
+        signal = covariance(cdist(scaled, self._points, "sqeuclidean"), self._power)
         return np.hstack([signal, np.ones((len(scaled), 1)), scaled])
 
     def inverse(self, ratio: float) -> Floats:

@@ -102,8 +102,8 @@ def fit(
             "rms_mm": model.trend_rms * 1000,
         },
         "model": {
-            "power": model.horizontal.model.power,
-            "noise_mm": model.horizontal.model.noise * 1000,
+            **model.horizontal.shape._asdict(),
+            "noise_mm": model.horizontal.noise * 1000,
         },
         "cross_validation": statistics(controls.ids, used[:, :2]),
         "height_cross_validation": statistics(controls.ids, used[:, 2:]),

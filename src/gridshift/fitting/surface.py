@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.fitting.collocation import Sample, Spectrum, System
+from gridshift.fitting.collocation import Sample, Shape, Spectrum, System
 from gridshift.fitting.patches import Patch, make_patches
 from gridshift.progress import with_progress
 
@@ -17,11 +18,6 @@ _LEAST_NOISE_METRES = 1e-5
 _PLACES_AT_ONCE = 512
 
 
-class Model(NamedTuple):
-    power: float
-    noise: float  # metres, of a point with the usual standard deviation
-
-
 class _Piece(NamedTuple):
     patch: Patch
     system: System
@@ -29,24 +25,29 @@ class _Piece(NamedTuple):
     strength: float
 
 
-def choose_model(sample: Sample, patches: list[Patch]) -> Model:
-    """By leave-one-out cross-validation, on patches spread over the whole area."""
+def choose_covariance(sample: Sample, patches: list[Patch]) -> tuple[Shape, float]:
+    """Its shape, and the noise in metres of a point with the usual standard deviation.
+
+    Both come from leave-one-out cross-validation, on patches spread over the whole area.
+    """
     trials = patches[:: -(-len(patches) // _MOST_TRIAL_PATCHES)]
-    scored = []
-    for power in _POWERS:
-        spectra = [Spectrum(System(sample.take(patch.members), power)) for patch in trials]
-        if power == _POWERS[0]:  # no point can be noisier than it is hard to predict
-            misses = np.vstack([spectrum.leave_one_out(1e-3)[0] for spectrum in spectra])
-            ceiling = max(1.5 * float(np.sqrt(np.mean(misses**2))), _LEAST_NOISE_METRES)
-        by_noise = [
-            (*_scores(trials, spectra, noise), noise)
-            for noise in np.maximum(ceiling * 0.8 ** np.arange(28), _LEAST_NOISE_METRES)
-        ]
+
+    def trial(shape: Shape) -> tuple[float, Shape, float]:
+        spectra = [Spectrum(System(sample.take(patch.members), shape)) for patch in trials]
+        # No point can be noisier than it is hard to predict.
+        misses = np.vstack([spectrum.leave_one_out(1e-3)[0] for spectrum in spectra])
+        noises = np.maximum(1.5 * np.sqrt(np.mean(misses**2)) * 0.8 ** np.arange(28), _LEAST_NOISE_METRES)
         # The squared error hardly depends on the noise level, but honest accuracies do.
-        _, squared, noise = min(by_noise)
-        # The cubic overshoots in gaps and at the rim, which left-out points hardly show.
-        scored.append((squared * (1.1 if power == 3 else 1), Model(power, float(noise))))
-    return min(scored)[1]
+        _, squared, noise = min((*_scores(trials, spectra, n), float(n)) for n in noises)
+        # The cubic overshoots in gaps and at the rim, which left-out points hardly show. A
+        # direction has to win by more than chance.
+        squared *= 1.1 if shape.power == 3 else 1
+        squared *= 1 if shape.rough_azimuth is None else 1.01 + 20 / len(sample.points)
+        return squared, shape, noise
+
+    best = min((trial(Shape(power)) for power in _POWERS), key=itemgetter(0))
+    turned = (trial(Shape(best[1].power, azimuth)) for azimuth in (0, 45, 90, 135))
+    return min(best, *turned, key=itemgetter(0))[1:]
 
 
 def _scores(patches: list[Patch], spectra: list[Spectrum], noise: float) -> tuple[float, float]:
@@ -66,15 +67,15 @@ class Surface:
 
     def __init__(self, sample: Sample, *, progress: bool = False) -> None:
         patches = make_patches(sample.points)
-        self.model = choose_model(sample, patches)
+        self.shape, self.noise = choose_covariance(sample, patches)
         self.residuals = np.empty_like(sample.values)
         standardised = np.empty_like(sample.values)
         self._pieces = []
         for patch in with_progress(patches, " patches", wanted=progress):
-            system = System(sample.take(patch.members), self.model.power)
+            system = System(sample.take(patch.members), self.shape)
             spectrum = Spectrum(system)
-            ratio = spectrum.likeliest_ratio(self.model.noise)
-            piece = _Piece(patch, system, ratio, self.model.noise**2 / ratio)
+            ratio = spectrum.likeliest_ratio(self.noise)
+            piece = _Piece(patch, system, ratio, self.noise**2 / ratio)
             misses, variances = (array[: patch.own] for array in spectrum.leave_one_out(ratio))
             own = patch.members[: patch.own]
             self.residuals[own] = misses
