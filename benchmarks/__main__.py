@@ -28,7 +28,8 @@ chosen = sys.argv[1:] or SECTIONS
 if set(chosen) - set(SECTIONS):
     sys.exit(f"the sections are: {' '.join(SECTIONS)}")
 print(
-    f"{processor()}, {usable_cores()} cores, {platform.system()}, Python {platform.python_version()}, "
+    f"{processor()}, {usable_cores()} cores, {platform.system()}, Python "
+    f"{platform.python_version()}, "
     f"NumPy {version('numpy')}, pyproj {pyproj.__version__} (PROJ {pyproj.proj_version_str})."
 )
 for section in chosen:

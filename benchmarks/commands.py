@@ -14,7 +14,9 @@ def measure(scratch):
     path = published("ntv2/BETA2007.gsb")
     point = partial(execute, GRIDSHIFT, "transform", path, "--lat", 52.5, "--lon", 13.4)
     ours, theirs = best(point, partial(execute, sys.executable, "-c", "import numpy"), rounds=30)
-    yield row("one point", ours * 1000, '`python -c "import numpy"`', theirs * 1000, "ms", at_most=1.5)
+    yield row(
+        "one point", ours * 1000, '`python -c "import numpy"`', theirs * 1000, "ms", at_most=1.5
+    )
 
     if not shutil.which("cct"):
         sys.exit("cct is missing: install PROJ's programs (Debian: proj-bin)")
@@ -22,7 +24,20 @@ def measure(scratch):
     np.savetxt(lines, np.column_stack(scatter(gridshift.open(path).bounds)), "%.9f")
     ours, theirs = best(
         partial(execute, GRIDSHIFT, "transform", path, lines, "--order", "lonlat", output=output),
-        partial(execute, "cct", "-d", 10, "-z", 0, "-t", 0, "+proj=hgridshift", f"+grids={path}", lines, output=output),
+        partial(
+            execute,
+            "cct",
+            "-d",
+            10,
+            "-z",
+            0,
+            "-t",
+            0,
+            "+proj=hgridshift",
+            f"+grids={path}",
+            lines,
+            output=output,
+        ),
         rounds=5,
     )
     yield row("2 million lines of text, all cores", ours, "`cct -d 10`", theirs, "s", faster=8)

@@ -15,6 +15,17 @@ assert fit.grid.subgrids[0].shape == (side, side)
 
 def measure(scratch):
     grid = published("ntv2/BETA2007.gsb")
-    (small, _), (large, peak) = in_process(FIT, grid, 10_000, 317), in_process(FIT, grid, 100_000, 1000)
+    (small, _), (large, peak) = (
+        in_process(FIT, grid, 10_000, 317),
+        in_process(FIT, grid, 100_000, 1000),
+    )
     note = f"peak memory {peak:.0f} MB, under 2 GB: {verdict(peak < 2000)}"
-    yield row("100,000 points onto a million nodes", large, "10,000 onto 100,000", small, "s", at_most=15, note=note)
+    yield row(
+        "100,000 points onto a million nodes",
+        large,
+        "10,000 onto 100,000",
+        small,
+        "s",
+        at_most=15,
+        note=note,
+    )

@@ -48,7 +48,12 @@ def in_process(code, *arguments):
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", script, *map(str, arguments)], stdout=subprocess.PIPE, check=True, cwd=ROOT)
+    done = subprocess.run(
+        [sys.executable, "-c", script, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        check=True,
+        cwd=ROOT,
+    )
     return time.perf_counter() - start, int(done.stdout.split()[-1]) * 1024 / 1e6
 
 
@@ -62,7 +67,9 @@ def large_grid():
     lons, lats = np.linspace(122, 150.5, 2851), np.linspace(20, 48.5, 2851)
     lon, lat = np.meshgrid(lons, lats)
     shifts = -10 + np.sin(lon) * np.cos(lat), 11 + np.cos(lon + lat)
-    return gridshift.Grid.from_arrays(lons, lats, *shifts, unit="seconds", from_crs=4301, to_crs=4612)
+    return gridshift.Grid.from_arrays(
+        lons, lats, *shifts, unit="seconds", from_crs=4301, to_crs=4612
+    )
 
 
 def row(work, ours, peer, theirs, unit, *, faster=None, at_most=None, cost=False, note=""):
@@ -74,8 +81,13 @@ def row(work, ours, peer, theirs, unit, *, faster=None, at_most=None, cost=False
         target = f"at least {faster:g}: {verdict(ratio >= faster)}"
     if at_most is not None:
         target = f"at most {at_most:g}: {verdict(ratio <= at_most)}" + f"; {note}" * bool(note)
-    ours, theirs, ratio = (f"{value:.0f}" if value >= 100 else f"{value:#.3g}" for value in (ours, theirs, ratio))
-    return f"| {work} | {ours} {unit} | {peer} | {theirs} {unit} | {ratio}× {'as much' if cost else 'as fast'} | {target} |"
+    ours, theirs, ratio = (
+        f"{value:.0f}" if value >= 100 else f"{value:#.3g}" for value in (ours, theirs, ratio)
+    )
+    return (
+        f"| {work} | {ours} {unit} | {peer} | {theirs} {unit} | {ratio}× "
+        f"{'as much' if cost else 'as fast'} | {target} |"
+    )
 
 
 def verdict(met):

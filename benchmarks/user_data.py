@@ -54,8 +54,23 @@ def measure(scratch):
             seconds, peak = in_process(code, grid, *files)
             peaks.append(peak)
             if (kind, millions) == ("CSV", 5):
-                yield row("5 million CSV rows", seconds, "pandas with pyproj", in_process(PANDAS, grid, *files)[0], "s", faster=3)
+                yield row(
+                    "5 million CSV rows",
+                    seconds,
+                    "pandas with pyproj",
+                    in_process(PANDAS, grid, *files)[0],
+                    "s",
+                    faster=3,
+                )
         note = f"under 300 MB: {verdict(max(peaks) < 300)}" * (kind == "CSV")
-        yield row(f"peak memory, {kind}, 50 million", peaks[1], "5 million", peaks[0], "MB", at_most=1.15, note=note)
+        yield row(
+            f"peak memory, {kind}, 50 million",
+            peaks[1],
+            "5 million",
+            peaks[0],
+            "MB",
+            at_most=1.15,
+            note=note,
+        )
         for file in files:
             file.unlink()

@@ -59,10 +59,14 @@ def nadcon_pair(data):
 
 def points(data):
     choice = sum(data)
-    options = [{"accuracy": True}, {"columns": "2,1"}, {"delimiter": " "}, {"inverse": True}][choice % 4]
+    options = [{"accuracy": True}, {"columns": "2,1"}, {"delimiter": " "}, {"inverse": True}][
+        choice % 4
+    ]
     on_error = ("nan", "keep", "drop")[choice // 4 % 3]
     with contextlib.suppress(gridshift.GridShiftError):
-        gridshift.transform_file(GRID, io.BytesIO(data), io.BytesIO(), threads=1, on_error=on_error, **options)
+        gridshift.transform_file(
+            GRID, io.BytesIO(data), io.BytesIO(), threads=1, on_error=on_error, **options
+        )
     gridshift.transform_file(GRID, io.BytesIO(data), io.BytesIO(), threads=1)
 
 

@@ -64,7 +64,10 @@ Layer layer_from(const LayerSpec& spec, std::size_t channels) {
 
 class Kernel {
 public:
-    Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical, bool vertical_swapped, bool heights_at_target) : specs_{std::move(horizontal), std::move(vertical)}, heights_at_target_(heights_at_target) {
+    Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical,
+           bool vertical_swapped, bool heights_at_target)
+        : specs_{std::move(horizontal), std::move(vertical)},
+          heights_at_target_(heights_at_target) {
         require(!specs_[0].empty(), "a grid needs a sub-grid");
         horizontal_ = field_from(specs_[0], 2, swapped);
         if (!specs_[1].empty()) vertical_ = field_from(specs_[1], 1, vertical_swapped);
@@ -137,7 +140,8 @@ private:
                 &horizontal_->view(),
                 vertical_ ? &vertical_->view() : nullptr,
                 {static_cast<Method>(method), taper},
-                static_cast<Direction>(direction), heights_at_target_,
+                static_cast<Direction>(direction),
+                heights_at_target_,
                 keep};
     }
 

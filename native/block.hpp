@@ -101,7 +101,8 @@ struct Block {
             const double* at[2] = {p.lon, p.lat};
             for (int c = 0; c < 2; ++c) {
                 if (job.heights_at_target && job.direction == Direction::kForward) {
-                    for (int i = 0; i < count; i += N) L::store(target[c] + i, L::load(at[c] + i) + L::load(found[c] + i));
+                    for (int i = 0; i < count; i += N)
+                        L::store(target[c] + i, L::load(at[c] + i) + L::load(found[c] + i));
                     at[c] = target[c];
                 } else if (iterated && !job.heights_at_target) {
                     at[c] = found[c];

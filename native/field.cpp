@@ -172,6 +172,28 @@ Status Field::locate(double lon, double lat, bool taper, Place& place) const {
     return status;
 }
 
+void Field::rule_out(const double* lon, const double* lat, const int* listed, int count,
+                     std::uint8_t* status) const {
+    const Layer& l = layers_[0];
+    const double x_slack = 2 * kSlack * l.columns_per_degree,
+                 y_slack = 2 * kSlack * l.rows_per_degree;
+    for (int n = 0; n < count; ++n) {
+        const int i = listed[n];
+        if (!(std::abs(lon[i]) <= 360 && std::abs(lat[i]) <= 90)) continue;
+        const double x = l.column_at(lon[i]), y = l.row_at(lat[i]);
+        const int64_t column = floor_within(x, last_mesh(l.columns)),
+                      row = floor_within(y, last_mesh(l.rows));
+        const bool beyond = std::min(std::min(x, l.last_column - x) + x_slack,
+                                     std::min(y, l.last_row - y) + y_slack) < 0;
+        const bool off_lines = (std::abs(x - static_cast<double>(column) - 0.5) < 0.5 - x_slack) &&
+                               (std::abs(y - static_cast<double>(row) - 0.5) < 0.5 - y_slack);
+        if (beyond)
+            status[i] = kOutside;
+        else if (off_lines && !is_valid(l, row, column))
+            status[i] = kExcluded;
+    }
+}
+
 void Field::interpolate(const Place& p, Rules rules, double x, double y, double* shift) const {
     const Layer& l = *p.layer;
     const bool tapered = rules.taper && l.top_level;

@@ -107,6 +107,10 @@ public:
     // The polynomial that is in force at `place`, evaluated at (x, y).
     void interpolate(const Place& place, Rules rules, double x, double y, double* shift) const;
     Status shift_at(double lon, double lat, Rules rules, double* shift) const;
+    // Gives kOutside or kExcluded to those of the `listed` points that plainly have no shift. It
+    // is much quicker than locate, and only for a field of one layer with a strict edge.
+    void rule_out(const double* lon, const double* lat, const int* listed, int count,
+                  std::uint8_t* status) const;
     void accuracy_at(double lon, double lat, bool taper, double* accuracy) const;
 
 private:

@@ -43,8 +43,11 @@ Status shift_carefully(const Job& job, double& lon, double& lat, double* height)
     if (status <= kInexact && height && job.vertical) {
         const double ahead = job.direction == Direction::kForward;
         // A target just beyond the height layer takes the height shift at its source.
-        if (!job.heights_at_target || job.vertical->shift_at(plain + ahead * shift[0], lat + ahead * shift[1], job.rules, &lift) != kOk)
-            status = std::max(status, job.vertical->shift_at(source_lon, source_lat, job.rules, &lift));
+        if (!job.heights_at_target ||
+            job.vertical->shift_at(plain + ahead * shift[0], lat + ahead * shift[1], job.rules,
+                                   &lift) != kOk)
+            status =
+                std::max(status, job.vertical->shift_at(source_lon, source_lat, job.rules, &lift));
     }
     if (status > kInexact) return status;
 
@@ -98,10 +101,13 @@ void shift_some(const Job& job, const Points& p, int count) {
                                                      : shift_block.load(std::memory_order_relaxed)(
                                                            job, p, count, declined);
     std::fill_n(p.status, count, kOk);
+    if (job.horizontal_view->single && !iterated && !job.rules.taper)
+        job.horizontal->rule_out(p.out_lon, p.out_lat, declined, declined_count, p.status);
     for (int d = 0; d < declined_count; ++d) {
         const int i = declined[d];
         double* const height = p.height ? p.out_height + i : nullptr;
-        p.status[i] = shift_carefully(job, p.out_lon[i], p.out_lat[i], height);
+        if (p.status[i] == kOk || (height && !std::isfinite(*height)))
+            p.status[i] = shift_carefully(job, p.out_lon[i], p.out_lat[i], height);
         if (p.status[i] <= kInexact || job.keep) continue;
         p.out_lon[i] = p.out_lat[i] = kNaN;
         if (height) *height = kNaN;

@@ -28,7 +28,7 @@ struct Job {
     Rules rules;
     Direction direction;
     bool heights_at_target;  // else at the source
-    bool keep;  // a point without a value keeps its input instead of becoming NaN
+    bool keep;               // a point without a value keeps its input instead of becoming NaN
 };
 
 // Shifts the ordinary points among `count` (a multiple of kWidestVector, at most kBlock).

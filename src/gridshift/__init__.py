@@ -118,7 +118,9 @@ if not TYPE_CHECKING:
         from gridshift.errors import MissingExtraError
 
         def load() -> Any:
-            globals()[name] = getattr(import_module(f"gridshift.{_HOMES.get(name, 'errors')}"), name)
+            globals()[name] = getattr(
+                import_module(f"gridshift.{_HOMES.get(name, 'errors')}"), name
+            )
             return globals()[name]
 
         try:

@@ -97,7 +97,8 @@ def test_a_helmert_transformation_is_recovered_with_its_parameters_and_heights()
         "s": 6.7,
     }
     helmert = pyproj.Transformer.from_pipeline(
-        "+proj=pipeline +step +proj=cart +ellps=bessel +step +proj=helmert +convention=position_vector "
+        "+proj=pipeline +step +proj=cart +ellps=bessel +step +proj=helmert "
+        "+convention=position_vector "
         + " ".join(f"+{key}={value}" for key, value in published.items())
         + " +step +inv +proj=cart +ellps=GRS80"
     )

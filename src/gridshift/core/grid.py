@@ -14,7 +14,7 @@ from gridshift.core.datum import Datum, as_datum
 from gridshift.core.findings import Finding
 from gridshift.core.inputs import as_flat_points
 from gridshift.core.kernel import build_kernel, by_precedence
-from gridshift.core.lattice import Bounds, Floats, Integers, Nodes, describe_bounds, hull
+from gridshift.core.lattice import Bounds, Floats, Integers, describe_bounds, hull
 from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Result
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
 from gridshift.core.transformation import METHODS, Batch, Transformation

@@ -36,7 +36,15 @@ class Helmert(NamedTuple):
         return dict(zip(("x", "y", "z", "rx", "ry", "rz", "s"), map(float, values), strict=True))
 
 
-def fit_helmert(lon: Floats, lat: Floats, shifts: Floats, source: Datum, target: Datum, *, height_weight: float = 1) -> Helmert:
+def fit_helmert(
+    lon: Floats,
+    lat: Floats,
+    shifts: Floats,
+    source: Datum,
+    target: Datum,
+    *,
+    height_weight: float = 1,
+) -> Helmert:
     """A robust fit to `shifts`, which are as `Helmert.shifts` gives them.
 
     Without heights their third column is zero. That pins the tilts, which horizontal shifts over

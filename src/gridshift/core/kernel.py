@@ -40,7 +40,9 @@ def build_kernel(ranked: Sequence[SubGrid], heights: Sequence[HeightLayer]) -> _
     ]
     # PROJ applies a height layer with a spacing of its own as a second step, at the shifted point.
     own_spacing = not {layer.lattice.shape for layer in heights} & {sub.shape for sub in ranked}
-    return _native.Kernel(horizontal, not order.isnative, vertical, not height_order.isnative, own_spacing)
+    return _native.Kernel(
+        horizontal, not order.isnative, vertical, not height_order.isnative, own_spacing
+    )
 
 
 def _mesh_area(lattice: Lattice) -> float:

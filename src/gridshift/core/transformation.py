@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridshift.core.inputs import as_flat_points, check_inplace, check_threads, new_array, threads_for
+from gridshift.core.inputs import (
+    as_flat_points,
+    check_inplace,
+    check_threads,
+    new_array,
+    threads_for,
+)
 from gridshift.core.lattice import Codes, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Result
 from gridshift.errors import PointError, check_choice

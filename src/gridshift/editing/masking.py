@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +9,14 @@ import numpy as np
 
 from gridshift.core.grid import Grid, map_subgrids
 from gridshift.core.lattice import Flags, describe_bounds
-from gridshift.core.subgrid import MARK, SHIFT_MARK_WARNING, Channel, SubGrid, any_corner, any_mesh, packed
+from gridshift.core.subgrid import (
+    MARK,
+    SHIFT_MARK_WARNING,
+    SubGrid,
+    any_corner,
+    any_mesh,
+    packed,
+)
 from gridshift.editing.filler import unmarked_filler
 from gridshift.errors import ArgumentError, check_choice, warn
 

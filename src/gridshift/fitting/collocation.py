@@ -48,7 +48,9 @@ class Shape(NamedTuple):
     def metric(self) -> Floats:
         if self.rough_azimuth is None:
             return np.eye(2)
-        way = np.array([np.sin(np.radians(self.rough_azimuth)), np.cos(np.radians(self.rough_azimuth))])
+        way = np.array(
+            [np.sin(np.radians(self.rough_azimuth)), np.cos(np.radians(self.rough_azimuth))]
+        )
         metric: Floats = np.eye(2) + (_ANISOTROPY - 1) * np.outer(way, way)
         return metric
 

@@ -36,7 +36,9 @@ def choose_covariance(sample: Sample, patches: list[Patch]) -> tuple[Shape, floa
         spectra = [Spectrum(System(sample.take(patch.members), shape)) for patch in trials]
         # No point can be noisier than it is hard to predict.
         misses = np.vstack([spectrum.leave_one_out(1e-3)[0] for spectrum in spectra])
-        noises = np.maximum(1.5 * np.sqrt(np.mean(misses**2)) * 0.8 ** np.arange(28), _LEAST_NOISE_METRES)
+        noises = np.maximum(
+            1.5 * np.sqrt(np.mean(misses**2)) * 0.8 ** np.arange(28), _LEAST_NOISE_METRES
+        )
         # The squared error hardly depends on the noise level, but honest accuracies do.
         _, squared, noise = min((*_scores(trials, spectra, n), float(n)) for n in noises)
         # The cubic overshoots in gaps and at the rim, which left-out points hardly show. A

@@ -178,13 +178,21 @@ def _is_header(cells: list[str], delimiter: str) -> bool:
     return all(map(str.isdigit, numbers))
 
 
-def _is_title(cells: list[str], sample: list[list[str]], delimiter: str, finder: Finder[Found]) -> bool:
+def _is_title(
+    cells: list[str], sample: list[list[str]], delimiter: str, finder: Finder[Found]
+) -> bool:
     """For a line such as "Points by lat, lon", which would pass for a header."""
     wordy = list(itertools.takewhile(lambda below: not _has_numbers(below), sample))
     if delimiter == BLANKS:
         return bool(wordy) or len(cells) > len(sample[0]) + 1
     lacks_cells = len(wordy) == len(sample) and all(len(below) < 2 for below in wordy)
-    return lacks_cells or any(below != cells and _is_header(below, delimiter) and all(below) and finder.in_header(below) is not None for below in wordy)
+    return lacks_cells or any(
+        below != cells
+        and _is_header(below, delimiter)
+        and all(below)
+        and finder.in_header(below) is not None
+        for below in wordy
+    )
 
 
 def _has_numbers(cells: list[str]) -> bool:

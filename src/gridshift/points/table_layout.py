@@ -65,7 +65,9 @@ def open_table(
     names = header.cells if header else []
     wanted = [*ACCURACY_COLUMNS * options.accuracy, *[STATUS_COLUMN] * bool(header)]
     added = [name for name in wanted if name not in names]
-    width = len(names) or (ANY_WIDTH if blanks or not added else max(*map(len, dialect.sample), max(inputs) + 1))
+    width = len(names) or (
+        ANY_WIDTH if blanks or not added else max(*map(len, dialect.sample), max(inputs) + 1)
+    )
     places = [names.index(name) if name in names else width + added.index(name) for name in wanted]
     if set(places) & set(inputs):
         raise ArgumentError(f"{pipeline.name}: a coordinate column is named like one that is added")

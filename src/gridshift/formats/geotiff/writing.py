@@ -97,7 +97,9 @@ def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
             "number_of_nested_grids": str(children[sub] or ""),
             "auxiliary_data": meta.HEIGHT_BAND * (grid.has_heights and not paired),
         }
-        yield _Directory(meta.THREE_D if paired else meta.HORIZONTAL, _inside_parent(sub), bands, items)
+        yield _Directory(
+            meta.THREE_D if paired else meta.HORIZONTAL, _inside_parent(sub), bands, items
+        )
     if not paired:
         for lattice, shift in grid.heights:
             items = {"auxiliary_data": "horizontal_offset"}
@@ -118,7 +120,9 @@ def _inside_parent(sub: SubGrid) -> Lattice:
     west, south, east, north = sub.bounds + on_edge * (1, 1, -1, -1) * 3e-13 * sub.depth
     rows, columns = sub.shape
     steps = (east - west) / max(columns - 1, 1), (north - south) / max(rows - 1, 1)
-    return Lattice(west, south, east, north, *steps, rows, columns) if min(steps) > 0 else sub.lattice
+    return (
+        Lattice(west, south, east, north, *steps, rows, columns) if min(steps) > 0 else sub.lattice
+    )
 
 
 def _shifts(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
