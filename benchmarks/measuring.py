@@ -73,7 +73,7 @@ def large_grid():
 
 
 def row(work, ours, peer, theirs, unit, *, faster=None, at_most=None, cost=False, note=""):
-    """The ratio says how many times faster we are, or with `cost` or `at_most`, how many times more we take."""
+    """The ratio is how many times faster we are; with `cost` or `at_most`, how much we take."""
     cost = cost or at_most is not None
     ratio = ours / theirs if cost else theirs / ours
     target = note

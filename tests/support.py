@@ -24,7 +24,22 @@ METHODS = ("bilinear", "biquadratic", "bicubic", "natspline")
 BESSEL = gridshift.Datum("OLD", 6377397.155, 6356078.963)
 GRS80 = gridshift.Datum("NEW", 6378137.0, 6356752.314)
 DATUMS = {"from_crs": BESSEL, "to_crs": GRS80}
-NTV2_GRIDS = ["ABCSRSV4.GSB", "AT_GIS_GRID.gsb", "BETA2007.gsb", "CRD27_00.GSB", "D73_ETRS89_geo.gsb", "NA83SCRS.GSB", "NVI93_05.GSB", "guhpgn.gsb", "mne.gsb", "ntf_r93.gsb", "ntv2_0_downsampled.gsb", "rdcorr2018.gsb", "rdtrans2018.gsb", "test_hgrid_big_endian.gsb"]
+NTV2_GRIDS = [
+    "ABCSRSV4.GSB",
+    "AT_GIS_GRID.gsb",
+    "BETA2007.gsb",
+    "CRD27_00.GSB",
+    "D73_ETRS89_geo.gsb",
+    "NA83SCRS.GSB",
+    "NVI93_05.GSB",
+    "guhpgn.gsb",
+    "mne.gsb",
+    "ntf_r93.gsb",
+    "ntv2_0_downsampled.gsb",
+    "rdcorr2018.gsb",
+    "rdtrans2018.gsb",
+    "test_hgrid_big_endian.gsb",
+]
 GCB = "geocon/gc_nad83_2007_2011_prvi_shifts.gcb"
 COUNTRIES = "boundaries/naturalearth_lowres.shp"
 

@@ -71,7 +71,13 @@ def plot(
     keys = _excluded(ax, grid, lon, lat) + _subgrids(ax, grid)
     if arrows and vectors is not None:
         step = _PIXELS // _ARROWS
-        some = np.s_[min(step, len(lat)) // 2 :: step, min(step, lon.size) // 2 :: step]
+        counts = [max(round(n / step), 1) for n in values.shape]
+        some = np.ix_(
+            *(
+                (2 * np.arange(c) + 1) * n // (2 * c)
+                for c, n in zip(counts, values.shape, strict=True)
+            )
+        )
         x, y = np.broadcast_arrays(lon, lat)
         _arrows(ax, x[some], y[some], vectors[some], "white")
     if boundary is not None:
@@ -217,6 +223,7 @@ def _subgrids(ax: Any, grid: Grid) -> list[Any]:
                 textcoords="offset points",
                 va="top",
                 fontsize=6,
+                zorder=4,
                 parse_math=False,
                 bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
             )

@@ -95,7 +95,7 @@ def test_on_error():
         gridshift.PointError, match=r"point \[0, 1\] at lon 9.0, lat 51.0 is outside"
     ):
         CONSTANT.forward(*given, on_error="raise")
-    with pytest.raises(gridshift.PointError, match="the point at lon 9.0"):
+    with pytest.raises(gridshift.PointError, match=r"the point at lon 9.0"):
         CONSTANT.inverse(9, 51, on_error="raise")
 
 
@@ -215,9 +215,9 @@ def test_a_missing_extra_gives_its_install_command():
     done = python("""
 sys.modules.update(dict.fromkeys(["shapely", "tifffile", "matplotlib", "scipy", "pyproj"]))
 grid = gridshift.open("examples/demo.gsa")
-for use in ("gridshift.scope(grid)", "gridshift.open(b'II*\\\\0')", "gridshift.plot(grid)", "gridshift.fit(0, 0, 0, 0)"):
+for use in ("scope(grid)", "open(b'II*\\\\0')", "plot(grid)", "fit(0, 0, 0, 0)"):
     try:
-        eval(use)
+        eval("gridshift." + use)
     except gridshift.MissingExtraError as error:
         print(str(error).rpartition("pip install ")[2])
 from gridshift import *

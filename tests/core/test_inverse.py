@@ -28,7 +28,9 @@ def test_every_accepted_point_comes_back_on_rough_masked_trees(seed, method, edg
     for sub, roughness in zip(subs, (1, 0.5, 0.1), strict=True):
         # Shifts of several of the finest meshes, with steps at the seams and holes in the scope.
         nodes = sub["nodes"]
-        nodes[..., :2] = random.uniform(-roughness, roughness, nodes[..., :2].shape) + (12, -9)
+        nodes[..., :2] = random.uniform(-roughness, roughness, nodes[..., :2].shape) + np.array(
+            [12, -9]
+        )
         nodes[random.random(nodes.shape[:2]) < 0.08, :2] = -99
         nodes[random.random(nodes.shape[:2]) < 0.15, 2:] = -99
     grid = gridshift.open(gsb(*subs))

@@ -102,7 +102,7 @@ def test_the_binding_checks_what_it_is_given():
         (0, 0, 0, 1, [nodes, nodes]),
         (np.nan, 0, 1, 1, [nodes, nodes]),
     ):
-        with pytest.raises(ValueError, match="must|needs"):
+        with pytest.raises(ValueError, match=r"must|needs"):
             _native.Kernel([(*layer, 1, 1, True, True)], False, [], False, False)
     kernel = _native.Kernel(
         [(0, 0, 1, 1, [nodes, nodes], 1, 1, True, True)], False, [], False, False

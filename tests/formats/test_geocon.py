@@ -113,7 +113,7 @@ def test_mistakes_in_text(text, old, new, cause):
 def test_a_binary_file_of_the_wrong_length_is_refused():
     content = gcb(plane(3, 4))
     for broken in (*(content[:size] for size in range(4, len(content))), content + bytes(12)):
-        with pytest.raises(FormatError, match="cut off|12 nodes"):
+        with pytest.raises(FormatError, match=r"cut off|12 nodes"):
             gridshift.open(broken)
 
 

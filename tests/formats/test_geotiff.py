@@ -22,7 +22,18 @@ from tests.support import (
     wavy_grid,
 )
 
-HORIZONTAL = ["ca_nrc_CRD27_00", "ca_nrc_NVI93_05", "de_adv_BETA2007", "es_ign_SPED2ETV2", "test_hgrid", "test_hgrid_degree", "test_hgrid_positive_west", "test_hgrid_tiled_separate", "test_hgrid_with_overview", "test_hgrid_with_subgrid_no_grid_name"]
+HORIZONTAL = [
+    "ca_nrc_CRD27_00",
+    "ca_nrc_NVI93_05",
+    "de_adv_BETA2007",
+    "es_ign_SPED2ETV2",
+    "test_hgrid",
+    "test_hgrid_degree",
+    "test_hgrid_positive_west",
+    "test_hgrid_tiled_separate",
+    "test_hgrid_with_overview",
+    "test_hgrid_with_subgrid_no_grid_name",
+]
 NADCON5 = ["nad27_nad83_1986_conus", "nad83_2007_nad83_2011_alaska", "nad83_2007_nad83_2011_prvi"]
 
 

@@ -174,8 +174,8 @@ lon, lat = 10 + 0.25 / 3600, 55 - 0.5 / 3600
 for keywords in ({}, {"extent": (10, 54.99, 10.01, 55), "lazy": False}):
     grid = gridshift.open(sys.argv[1], **keywords)
     moved = grid.forward(lon, lat)
-    print(round((moved.lon - lon) * 3600, 6), round((moved.lat - lat) * 3600, 6), grid.inverse(*moved).ok)
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0] if sys.platform == "linux" else 0)
+    print(*((np.array(tuple(moved)) - (lon, lat)) * 3600).round(6), grid.inverse(*moved).ok)
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """,
         tmp_path / "huge.gsb",
     )

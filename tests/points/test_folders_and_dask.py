@@ -62,7 +62,8 @@ def test_a_dataframe_is_shifted_lazily_with_the_grid_in_the_graph_once():
     assert sum("gridshift-grid" in str(key) for key in lazy.optimize().dask) == 1
     result = lazy.compute(scheduler="sync")
     np.testing.assert_array_equal(
-        result[["lat", "lon", "h"]][:5], frame[["lat", "lon", "h"]][:5] + (-0.03125, 0.0625, 1.5)
+        result[["lat", "lon", "h"]][:5],
+        frame[["lat", "lon", "h"]][:5] + np.array([-0.03125, 0.0625, 1.5]),
     )
     assert list(result.shift_status) == ["OK"] * 5 + ["OUTSIDE"] and result.lat.isna()[5]
     assert result.dtypes.equals(lazy.dtypes) and frame.lon[0] == 1

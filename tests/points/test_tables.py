@@ -14,7 +14,10 @@ from tests.support import collected_warnings, gsb, scatter, subfile
 FLAT = Grid.from_arrays([-20, 30], [-10, 60], 225, -112.5, unit="seconds")
 TALL = Grid.from_arrays([-20, 30], [-10, 60], 225, -112.5, unit="seconds", height_shift=1.5)
 CLEAN = "id,lat,lon,note\n007,42.5,19.25,Köln\n8,43,-1.5,\n"
-SHIFTED = "id,lat,lon,note,shift_status\n007,42.4687500000,19.3125000000,Köln,OK\n8,42.9687500000,-1.4375000000,,OK\n"
+SHIFTED = (
+    "id,lat,lon,note,shift_status\n007,42.4687500000,19.3125000000,Köln,OK\n"
+    "8,42.9687500000,-1.4375000000,,OK\n"
+)
 
 
 def transform(content, grid=FLAT, **options):
@@ -51,6 +54,8 @@ FORMS = {
     "title rows": lambda text: "Survey of 2026, lat and lon\n\nBy lat, lon\nSheet 1,,,\n" + text,
     "comments": lambda text: '# "lat,lon\n' + text.replace("\n8", '\n# 1,2,3 "\n8'),
     "empty rows": lambda text: "\n" + text.replace("\n8", "\n,,,\n\n8") + "\n",
+    "units row": lambda text: text.replace("\n007", "\n,[deg],degrees_east,\n007"),
+    "stray NUL": lambda text: text.replace("Köln", "K\0ln"),
     "all quoted": quote_all,
     "line break in a cell": lambda text: text.replace("Köln", '"a,""b""\n1,2,3\r\n"'),
     "CRLF": lambda text: text.replace("\n", "\r\n"),
@@ -109,6 +114,7 @@ def test_a_german_spreadsheet_needs_no_options(data):
         ("0:01:00;-0:01:00", "-0:00:52.500000;0:02:45.000000"),
         ("42:01:52.4999999;19.25°", "42:00:00.000000;19.3125000000°"),
         ("42.5;−1.5", "42.4687500000;−1.4375000000"),
+        ("\uff14\uff12.5;19.25", "42.4687500000;19.3125000000"),
         ("4.25e1;+19.25", "42.4687500000;19.3125000000"),
     ],
 )

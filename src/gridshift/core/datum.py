@@ -91,10 +91,10 @@ def metres_per_degree(lat: Floats | float) -> tuple[Floats, Floats]:
 
 def in_metres(shifts: Floats, lat: Floats) -> Floats:
     """Shifts (..., 2) in degrees east and north, as metres. `lat` broadcasts against `...`."""
-    return shifts * np.stack(metres_per_degree(lat), axis=-1)
+    metres: Floats = shifts * np.stack(metres_per_degree(lat), axis=-1)
+    return metres
 
 
 def wrapped(degrees: Floats) -> Floats:
     """A longitude, or a difference of two, within [-180, 180]."""
-    within: Floats = degrees - 360 * np.round(degrees / 360)
-    return within
+    return degrees - 360 * np.round(degrees / 360)

@@ -18,6 +18,9 @@ _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 _SAMPLE_ROWS = 200
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[]?(°[NE]?|deg(rees?)?(_\w+)?|dd|grad|gon|m|met(re|er)s?|ft|feet)[)\]]?", re.IGNORECASE
+)
 _NOT_TEXT = (
     (b"PK\x03\x04", "this is a workbook or another zip archive; save the sheet as CSV"),
     (b"\xd0\xcf\x11\xe0", "this is an Excel workbook; save the sheet as CSV"),
@@ -105,7 +108,7 @@ def _refuse_binary(head: bytes, name: str) -> None:
     for signature, cause in _NOT_TEXT:
         if head.startswith(signature):
             raise FormatError(f"{name}: {cause}")
-    if b"\0" in head[:1024]:
+    if head[:1024].count(0) > 2:  # one may stray into a cell
         raise FormatError(f"{name}: this is not text, nor a kind of file that gridshift transforms")
 
 
@@ -147,9 +150,10 @@ def _starting_at(
     rows = {each: row for each, row in rows.items() if len(row.cells) > 1 and row.next >= 0}
     for delimiter, row in rows.items():
         if _is_header(row.cells, delimiter) and (found := finder.in_header(row.cells)) is not None:
-            sample = _sample(head, row.next, delimiter)
+            first = _after_units(head, row.next, delimiter)
+            sample = _sample(head, first, delimiter)
             if not (sample and _is_title(row.cells, sample, delimiter, finder)):
-                return Dialect(delimiter, found, row, row.next, sample)
+                return Dialect(delimiter, found, row, first, sample)
 
     # "42,5 19,5" has decimal commas, so blanks are tried before the comma.
     for delimiter in sorted(rows, key=lambda each: each == ","):
@@ -168,6 +172,13 @@ def _starting_at(
                 raise ArgumentError(f"the line above is a header: {finder.not_found(above.cells)}")
             return Dialect(delimiter, found, None, start, _sample(head, start, delimiter))
     return None
+
+
+def _after_units(head: bytes, start: int, delimiter: str) -> int:
+    """Where the data start, past a row of units under the header if there is one."""
+    row = _split(head, start, delimiter)
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in row.cells)
+    return row.next if units >= 2 and row.next >= 0 and not _has_numbers(row.cells) else start
 
 
 def _is_header(cells: list[str], delimiter: str) -> bool:

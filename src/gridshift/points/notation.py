@@ -20,6 +20,7 @@ _LENGTH = re.compile(r"(?P<sign>[-+−–]?)(?P<digits>[0-9][0-9.,'’\s]*?)(?P<
 _GROUPED = re.compile(r"[0-9]{1,3}(?:(?P<group>[.,'’\s])[0-9]{3})(?:(?P=group)[0-9]{3})*")
 _EXPONENT = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?[eE][-+]?[0-9]+")
 _ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "?"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from East Asian keyboards
 _LETTERS = {"lon": "EW", "lat": "NS"}
 
 
@@ -81,7 +82,7 @@ class Angle(NamedTuple):
 
 def read_angle(cell: str, axis: str, point: str) -> Angle | Length | None:
     """`axis` is "lon" or "lat", or "" to allow the letters of both. None if it is no angle."""
-    cell = cell.strip()
+    cell = cell.strip().translate(_FULL_WIDTH)
     if _EXPONENT.fullmatch(cell):
         return read_length(cell, point)
     # In 42d30m15s the last letter is no hemisphere.
@@ -121,7 +122,7 @@ def read_angle(cell: str, axis: str, point: str) -> Angle | Length | None:
 
 
 def read_length(cell: str, point: str) -> Length | None:
-    cell = cell.strip()
+    cell = cell.strip().translate(_FULL_WIDTH)
     if _EXPONENT.fullmatch(cell):
         value = float(cell.replace(",", "."))
         return Length(value, point) if math.isfinite(value) else None
