@@ -65,12 +65,19 @@ Layer layer_from(const LayerSpec& spec, std::size_t channels) {
 class Kernel {
 public:
     Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical,
-           bool vertical_swapped, bool heights_at_target)
+           bool vertical_swapped, bool heights_at_target, const std::vector<int>& twins)
         : specs_{std::move(horizontal), std::move(vertical)},
           heights_at_target_(heights_at_target) {
         require(!specs_[0].empty(), "a grid needs a sub-grid");
-        horizontal_ = field_from(specs_[0], 2, swapped);
-        if (!specs_[1].empty()) vertical_ = field_from(specs_[1], 1, vertical_swapped);
+        horizontal_ = std::make_unique<Field>(layers_from(specs_[0], 2), 2, swapped);
+        std::vector<Layer> heights = layers_from(specs_[1], 1);
+        for (std::size_t n = 0; n < heights.size(); ++n) {
+            if (twins.at(n) < 0) continue;
+            heights[n].twin_field = horizontal_.get();
+            heights[n].twin = &horizontal_->layers().at(twins[n]);
+        }
+        if (!heights.empty())
+            vertical_ = std::make_unique<Field>(std::move(heights), 1, vertical_swapped);
     }
 
     void arrays(int direction, int method, bool taper, bool keep, int threads,
@@ -125,11 +132,10 @@ public:
     }
 
 private:
-    static std::unique_ptr<Field> field_from(const std::vector<LayerSpec>& specs, int channels,
-                                             bool swapped) {
+    static std::vector<Layer> layers_from(const std::vector<LayerSpec>& specs, int channels) {
         std::vector<Layer> layers;
         for (const LayerSpec& spec : specs) layers.push_back(layer_from(spec, channels));
-        return std::make_unique<Field>(std::move(layers), channels, swapped);
+        return layers;
     }
 
     Job job_for(int direction, int method, bool taper, bool keep) const {
@@ -155,7 +161,8 @@ private:
 void bind_kernel(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Kernel>(module, "Kernel")
-        .def(nb::init<std::vector<LayerSpec>, bool, std::vector<LayerSpec>, bool, bool>())
+        .def(nb::init<std::vector<LayerSpec>, bool, std::vector<LayerSpec>, bool, bool,
+                      const std::vector<int>&>())
         .def("arrays", &Kernel::arrays, "direction"_a, "method"_a, "taper"_a, "keep"_a, "threads"_a,
              "inputs"_a, "outputs"_a.noconvert(), "status"_a.noconvert(),
              "accuracies"_a.noconvert())

@@ -157,7 +157,8 @@ bool Field::find_mesh(Place& p, bool band) const {
 Status Field::locate(double lon, double lat, bool taper, Place& place) const {
     const auto served_by = [&](const Layer& layer, bool band) {
         place = {&layer, layer.column_at(lon), layer.row_at(lat), 0, 0};
-        return find_mesh(place, band);
+        Place beside{layer.twin, place.x, place.y, 0, 0};
+        return find_mesh(place, band) && (!layer.twin || layer.twin_field->find_mesh(beside, band));
     };
     Status status = kOutside;
     for (const auto id : index_.near(lon, lat)) {

@@ -29,6 +29,8 @@ struct Rules {
     bool taper;
 };
 
+class Field;
+
 // One lattice. Row 0 is the south, column 0 the west. Its arrays belong to the caller.
 struct Layer {
     double west, south, lon_step, lat_step;  // degrees
@@ -39,6 +41,9 @@ struct Layer {
     const char* accuracy[2];                 // null if there are none
     double shift_mark;                       // kMark, or NaN where -99 is an ordinary value
     bool top_level;
+    // For heights: the horizontal layer on the same lattice, whose scope they share. Or null.
+    const Field* twin_field;
+    const Layer* twin;
 
     // Derived by Field, mostly so that the block path need not convert or branch.
     double centre, columns_per_degree, rows_per_degree, last_column, last_row;

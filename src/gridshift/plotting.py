@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridshift.core.datum import in_metres, with_axes, wrapped
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, require_grids
 from gridshift.core.helmert import fit_helmert
 from gridshift.core.lattice import Bounds, Floats, turned_towards
 from gridshift.core.result import Status
@@ -52,6 +52,7 @@ def plot(
         arrows: Draw the direction of shifts and distortions.
         boundary, where, layer: An outline to draw, given as for `mask`.
     """
+    require_grids(grid)
     check_choice("show", show, _LABELS)
     lon, lat = sampling.raster(grid.bounds, _PIXELS)
     values, vectors = _values(grid, show, lon, lat)
@@ -272,7 +273,9 @@ def _boundary(
     from gridshift.editing import polygons
 
     area = polygons.turned_to(polygons.read(boundary, where, layer), (bounds[0] + bounds[2]) / 2)
-    outline = collections.LineCollection(polygons.rings(area), colors=_BOUNDARY, linewidths=0.9)
+    turns = (-360, 0, 360) if bounds[2] - bounds[0] > 180 else (0,)
+    rings = [ring + np.array([turn, 0]) for ring in polygons.rings(area) for turn in turns]
+    outline = collections.LineCollection(rings, colors=_BOUNDARY, linewidths=0.9)
     ax.add_collection(outline, autolim=False)
     return [lines.Line2D([], [], color=_BOUNDARY, linewidth=0.9, label="Boundary")]
 

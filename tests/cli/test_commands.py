@@ -116,6 +116,7 @@ def test_mask_info_and_scope():
 
 
 def test_validate_exits_by_severity(tmp_path):
+    (tmp_path / "a.gsb").write_bytes(gsb())
     (tmp_path / "w.gsb").write_bytes(gsb(end=b""))
     (tmp_path / "e.gsb").write_bytes(gsb(subfile(LAT_INC=float("nan"))))
     lines = ("a.gsb --strict", "w.gsb", "w.gsb --strict", "e.gsb", "none.gsb a.gsb")

@@ -163,3 +163,12 @@ def test_geocon_cmb_takes_windows_text_and_the_parts_byte_order():
     )
     assert command("geocon_cmb -L c.txt").status == 0 and Path("b.gcb").read_bytes() == gcb(NODES)
     assert "nine lines" in command("geocon_cmb p.txt").err
+
+
+def test_ntv2_file_does_not_pass_another_format_as_valid():
+    assert "not NTv2" in command("ntv2_file -v a.gcb").err
+
+
+def test_ntv2_cvt_counts_points_on_zero_filler():
+    Path("z.gsb").write_bytes(gsb(subfile(step=0.25, shift=lambda lon, lat: (2.0 * (lon < 13), 0))))
+    assert "1 on what looks like zero filler" in command("ntv2_cvt z.gsb 51 11 51 13.5").err

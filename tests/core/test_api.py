@@ -224,3 +224,19 @@ from gridshift import *
 print(grid.forward(13.4, 52.5).ok)
 """)
     assert done.stdout.split() == ['".[geo]"', '".[tiff]"', '".[plot]"', '".[fit]"', "True"]
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda name: gridshift.crop(name, (0, 0, 1, 1)),
+        lambda name: gridshift.mask(name, zeros=True),
+        gridshift.scope,
+        gridshift.plot,
+        lambda name: gridshift.compare(CONSTANT, name),
+        lambda name: gridshift.save(name, name),
+    ],
+)
+def test_a_path_in_place_of_a_grid_is_explained(use):
+    with pytest.raises(ArgumentError, match=r"gridshift\.open"):
+        use("a.gsb")

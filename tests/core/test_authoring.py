@@ -94,6 +94,12 @@ def test_from_function_samples_targets_and_leaves_out_failures():
     [
         (lambda lon, lat: (lat, lon), "no datum shift"),
         (pyproj.Transformer.from_crs(4230, 4326), "always_xy"),
+        (
+            pyproj.Transformer.from_pipeline(
+                pyproj.Transformer.from_pipeline("EPSG:1776").definition
+            ),
+            "always_xy",
+        ),
     ],
 )
 def test_from_function_refuses_swapped_axes(function, cause):

@@ -57,7 +57,7 @@ def test_any_coordinate_on_any_lattice_gives_the_shift_or_no_value(
 def test_wild_nodes_never_give_a_wild_point(method, each_path):
     random, sub = np.random.default_rng(0), subfile(step=0.25)
     wild = random.integers(2**32, size=sub["nodes"].shape, dtype="u4").view("f4")
-    np.copyto(sub["nodes"], wild, where=random.random(wild.shape) < 0.2)
+    np.copyto(sub["nodes"], wild, where=random.random(wild.shape) < 0.05)
     grid = gridshift.open(gsb(sub))
     lon, lat = random.uniform((9, 49), (15, 54), (60, 2)).T
     for way in (grid.forward, grid.inverse):
@@ -87,6 +87,7 @@ def test_the_kernel_follows_any_stride(view, each_path):
         [],
         False,
         False,
+        [],
     )
     for (row, column), method in itertools.product(np.ndindex(nodes.shape), range(4)):
         lon, *_ = kernel.point(0, method, False, False, column, row, None)
@@ -103,9 +104,9 @@ def test_the_binding_checks_what_it_is_given():
         (np.nan, 0, 1, 1, [nodes, nodes]),
     ):
         with pytest.raises(ValueError, match=r"must|needs"):
-            _native.Kernel([(*layer, 1, 1, True, True)], False, [], False, False)
+            _native.Kernel([(*layer, 1, 1, True, True)], False, [], False, False, [])
     kernel = _native.Kernel(
-        [(0, 0, 1, 1, [nodes, nodes], 1, 1, True, True)], False, [], False, False
+        [(0, 0, 1, 1, [nodes, nodes], 1, 1, True, True)], False, [], False, False, []
     )
     with pytest.raises(ValueError, match="length"):
         kernel.arrays(

@@ -115,3 +115,19 @@ def test_the_taper_band_beside_an_excluded_mesh_has_no_value():
         Status.OUTSIDE,
         Status.TAPERED,
     ]
+
+
+@pytest.mark.parametrize("step", [0.5, 1])
+def test_heights_fall_through_with_their_subgrid(step, each_path):
+    def layer(spacing, seconds, metres, **keywords):
+        lons, lats = np.arange(10, 14.1, spacing), np.arange(50, 54.1, spacing)
+        marks = np.where(lons > 12, -99, 1) + 0 * lats[:, None]
+        accuracy = {"lon_accuracy": marks, "lat_accuracy": marks} if keywords else {}
+        return gridshift.Grid.from_arrays(
+            lons, lats, seconds, 0, unit="seconds", height_shift=metres, **accuracy, **keywords
+        )
+
+    grid = layer(step, 2, 50, add_to=layer(1, 1, 2))
+    there = grid.forward([11.2, 13.2], 51.2, 0)
+    np.testing.assert_allclose([(there.lon - [11.2, 13.2]) * 3600, there.height], [[2, 1], [50, 2]])
+    np.testing.assert_allclose(grid.inverse(*there).height, 0, atol=1e-12)

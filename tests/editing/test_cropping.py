@@ -29,7 +29,7 @@ NESTED = (
         ((11.1, 51.1, 11.2, 51.2), [(11, 51, 12, 52), (11, 51, 12, 52), (11, 51, 11.25, 51.25)]),
         ((12, 52, 13 + 1e-10, 53), [(12, 52, 13, 53), (12, 52, 13, 53)]),
         ((0, 0, 11, 80), [(10, 50, 11, 53)]),
-        ((373.5, 50, 10.5, 50.5), [(10, 50, 14, 51)]),
+        ((373.5, 50, 375, 50.5), [(13, 50, 14, 51)]),
     ],
 )
 def test_edges_move_outward_to_the_parents_lines(extent, expected):
@@ -95,5 +95,10 @@ def test_a_height_layer_with_its_own_spacing_still_covers_the_crop(data):
         gridshift.crop(whole, (179.1, 51.1, -178.1, 52.9)),
         scatter((179.1, 51.1, 181.9, 52.9)),
     )
-    heights = [grid.forward(*points, 0.0, method="bilinear").height for grid in (whole, part)]
+    heights = [grid.forward(*points, 0.0).height for grid in (whole, part)]
     np.testing.assert_allclose(*heights, atol=1e-12, equal_nan=False)
+
+
+def test_west_and_east_in_the_wrong_order_get_a_warning():
+    with pytest.warns(gridshift.GridShiftWarning, match="whole width"):
+        assert gridshift.crop(wavy_grid(), (13, 51, 11, 52)).bounds == (10, 51, 14, 52)

@@ -234,3 +234,24 @@ def test_zeros_on_published_grids(data):
     with pytest.warns(GridShiftWarning, match="no zero filler"):
         unchanged = gridshift.mask(gridshift.open(data / "ntv2/rdcorr2018.gsb"), zeros=True)
     assert all(sub.valid.all() for sub in unchanged.subgrids)
+
+
+@pytest.mark.parametrize(
+    ("west", "box"), [(0, (-5.5, 45.5, 8.5, 50.5)), (-180, (170.5, -20.5, 190.5, 20.5))]
+)
+def test_a_buffer_keeps_a_polygon_across_a_global_grids_seam(west, box):
+    grid = wavy_grid((west, -80, west + 360, 80), 1)
+    assert np.array_equal(
+        valid(shapely.box(*box), grid, buffer=1000), valid(shapely.box(*box), grid)
+    )
+
+
+def test_an_outline_that_does_not_close_is_not_dropped_in_silence():
+    lines = shapely.MultiLineString([RING.interiors[0].coords, RING.exterior.coords[:-1]])
+    with pytest.warns(GridShiftWarning, match="do not close"):
+        valid(lines)
+
+
+def test_a_crop_of_nothing_but_filler_is_still_filler(data):
+    munich = gridshift.open(data / "ntv2/AT_GIS_GRID.gsb", extent=(11.3, 48, 11.9, 48.3))
+    assert gridshift.mask(munich, zeros=True).forward(11.58, 48.14).status is Status.EXCLUDED

@@ -53,6 +53,7 @@ CASES = {
     "non-finite": with_nodes((3, 3, 0), np.nan),
     "non-finite-accuracy": with_nodes((3, 3, 3), np.inf),
     "half-mark": with_nodes((3, 3, 2), -99),
+    "large-shift": gsb(subfile(shift=(7200, 1))),
     "spike": with_nodes((3, 3, 0), 1.1),
     "zero-filler": with_nodes(slice(4), 0),
     "border-step": gsb(A, child(shift=(2, 1.001))),

@@ -9,7 +9,16 @@ from scipy.interpolate import RBFInterpolator
 
 import gridshift
 from gridshift import ArgumentError, Status
-from tests.support import COUNTRIES, DATUMS, apart, assert_agrees_with_proj, probes, run, scatter
+from tests.support import (
+    COUNTRIES,
+    DATUMS,
+    apart,
+    assert_agrees_with_proj,
+    collected_warnings,
+    probes,
+    run,
+    scatter,
+)
 
 GEOD = pyproj.Geod(ellps="GRS80")
 AREA = (12, 52, 13, 52.6)
@@ -119,7 +128,9 @@ def test_a_helmert_transformation_is_recovered_with_its_parameters_and_heights()
 
 @pytest.mark.parametrize("count", [5, 6, 8, 12, 25])
 def test_a_few_honest_points_are_all_used(count):
-    assert not gridshift.fit(*controls(count)).rejected.any()
+    with collected_warnings() as said:
+        assert not gridshift.fit(*controls(count)).rejected.any()
+    assert any("cannot be found" in text for text in said) == (count < 7)
 
 
 @pytest.mark.parametrize("degrees", [2e-5, 0.01, 10])
@@ -255,3 +266,9 @@ def test_the_command_reads_a_projected_german_table_and_writes_heights_where_it_
         'line 3: expected a number for target_x, found "x"'
         in run("gridshift", "fit", path, tmp_path / "a.gsb", *crss).err
     )
+
+
+def test_the_default_extent_covers_the_polygon_but_not_its_parts_overseas():
+    lease = shapely.MultiPolygon([shapely.box(11.5, 52, 13, 53), shapely.box(-54, 2, -52, 5)])
+    grid = gridshift.fit(*controls(40), polygon=lease).grid
+    assert grid.forward(11.5, 53).ok and grid.bounds[0] > 11

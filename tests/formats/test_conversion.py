@@ -148,3 +148,16 @@ def test_error_estimates_do_not_pass_for_shifts_in_another_format(tmp_path):
 def test_an_unknown_extension_is_refused(demo, tmp_path):
     with pytest.raises(gridshift.ArgumentError, match=r"\.gsb"):
         gridshift.save(demo, tmp_path / "a.las")
+
+
+@pytest.mark.parametrize("extension", ["gsb", "tif"])
+@pytest.mark.parametrize(
+    "fine",
+    [(182, -17, 183, -16), (-178, -17, -177, -16), (189, -17, 191, -16)],
+    ids=["child", "other turn", "peer"],
+)
+def test_proj_chooses_the_same_subgrid_beyond_180_and_among_peers(tmp_path, extension, fine):
+    grid = wavy_grid(fine, 0.25, add_to=wavy_grid((170, -20, 190, -10), 1))
+    gridshift.save(grid, tmp_path / f"a.{extension}")
+    lon, lat = scatter(fine)
+    assert_agrees_with_proj(grid, tmp_path / f"a.{extension}", (lon + 180) % 360 - 180, lat)

@@ -53,6 +53,8 @@ def test_parts_that_do_not_belong_together_are_refused(tmp_path):
         gridshift.combine(lon, lat, height)
     with pytest.raises(ArgumentError, match="does not belong"):
         gridshift.combine(lat, lon, other)
+    with pytest.raises(ArgumentError, match="its unit is 1e-5-seconds"):
+        gridshift.combine(lat, lon, height, unit="seconds")
     height.write_bytes(ngs_b(ONES, south=17.5))
     with pytest.raises(FormatError, match=r"dsvp\.b: its lattice"):
         gridshift.combine(lat, lon, height)

@@ -2,6 +2,7 @@ import laspy
 import numpy as np
 import pyproj
 import pytest
+from laspy.vlrs.known import GeoKeyEntryStruct
 from laspy.vlrs.vlrlist import VLRList
 
 import gridshift
@@ -84,3 +85,18 @@ def test_a_cloud_without_a_crs_or_cut_short_is_refused(demo, tmp_path):
     path.write_bytes(path.read_bytes()[: -old.point_format.size])
     with pytest.raises(gridshift.FormatError, match="cut off after 8 of its 9"):
         gridshift.transform_file(demo, path, tmp_path / "b.las", from_crs=31468, to_crs=25833)
+
+
+@pytest.mark.parametrize("from_crs", [None, 4258])
+def test_the_vertical_keys_of_an_old_file_are_honoured_and_kept(tmp_path, from_crs):
+    path = tmp_path / "a.las"
+    cloud = write(path, [1.0], [50.0], 4258, point_format=3, scale=1e-7)
+    (directory,) = cloud.vlrs.get("GeoKeyDirectoryVlr")
+    directory.geo_keys += [GeoKeyEntryStruct(4096, 0, 1, 5703), GeoKeyEntryStruct(4099, 0, 1, 9003)]
+    directory.geo_keys_header.number_of_keys += 2
+    cloud.write(path)
+    with pytest.warns(gridshift.GridShiftWarning, match="not ellipsoidal"):
+        gridshift.transform_file(TALL, path, path, from_crs=from_crs, to_crs=25831)
+    new = laspy.read(path)
+    keys = {key.id: key.value_offset for key in new.vlrs.get("GeoKeyDirectoryVlr")[0].geo_keys}
+    assert (keys[3072], keys[4096], keys[4099], new.Z[0]) == (25831, 5703, 9003, cloud.Z[0])

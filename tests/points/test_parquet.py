@@ -1,4 +1,5 @@
 import numpy as np
+import pandas
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -70,3 +71,10 @@ def test_what_cannot_be_shifted_is_refused(tmp_path, table, cause):
     with pytest.raises(gridshift.GridShiftError, match=cause):
         transform(tmp_path, table)
     assert not (tmp_path / "b.parquet").exists()
+
+
+def test_pandas_reads_the_widened_columns_and_a_fresh_status(tmp_path):
+    frame = pandas.DataFrame({"x": [1, 1], "y": [1, 80], "shift_status": "OK"}).convert_dtypes()
+    with pytest.warns(gridshift.GridShiftWarning, match="float64"):
+        result = transform(tmp_path, pa.Table.from_pandas(frame), FLAT).to_pandas()
+    assert (result.x[0], list(result.shift_status)) == (1.0625, ["OK", "OUTSIDE"])

@@ -116,3 +116,23 @@ def test_a_comma_that_could_mark_thousands_is_asked_about(demo):
         transform("x;y\n595,000;820,000\n", demo, **GK4_UTM33)
     with pytest.raises(gridshift.FormatError, match=r"line 3.*thousands"):
         transform("x;y\n4595000.5;5820000.5\n595,000;820,000\n", demo, **GK4_UTM33)
+
+
+def test_datums_on_one_ellipsoid_are_told_apart_by_the_grids_codes():
+    grid = Grid.from_arrays(
+        [-68, -64], [17, 19], 0.005, 0, unit="seconds", from_crs=4759, to_crs=6319
+    )
+    assert transform("200000 240000", grid, from_crs=4437, to_crs=6566).startswith("200000.14")
+    with pytest.raises(ArgumentError, match="--inverse"):
+        transform("200000 240000", grid, from_crs=6566, to_crs=4437)
+
+
+def test_a_change_of_vertical_datum_is_refused(demo):
+    with pytest.raises(ArgumentError, match="cannot take them"):
+        transform("4595000 5820000 3", demo, from_crs="EPSG:31468+5783", to_crs="EPSG:25833+7837")
+
+
+def test_sexagesimal_notation_is_never_used_for_grads():
+    zero = Grid.from_arrays([0, 20], [0, 60], 0, 0, unit="seconds")
+    assert transform("45:00:00 2:20:14.025", zero, to_crs=4807, decimals=4) == "50.0000 0.0000"
+    assert "INVALID" in transform("lat,lon\n48:36:00,1\n", zero, from_crs=4807, to_crs=4275)

@@ -154,6 +154,8 @@ def test_a_cell_that_is_no_angle_stays_as_it_is_and_is_invalid(cell):
         ("", {}, ""),
         ("# nothing\n", {}, "# nothing\n"),
         ("lat,lon\n", {}, "lat,lon,shift_status\n"),
+        ("#,lat,lon,wind\n1,1,1,W\n", {"decimals": 0}, "#,lat,lon,wind,shift_status\n1,1,1,W,OK\n"),
+        ("A,1 ?,2\nB,1,2\n", {"columns": "2,3", "decimals": 0}, "A,1 ?,nan\nB,1,2\n"),
         (
             "a,b\n19.25,42.5\n",
             {"columns": ["A", "b"], "decimals": 1},
@@ -238,6 +240,14 @@ def test_failing_names_the_line_and_writes_nothing(tmp_path):
         ("42 30 00 19 15 00\n", "separate cells"),
         ("42° 30' 00\" N 19° 15' 00\" E\n", "separate cells"),
         ("lat,ns,lon,ew\n42.5,N,1.5,W\n", "hemisphere letters"),
+        ("id,lat,min,sec,lon,min,sec\n1,52,30,0,13,24,0\n", "separate cells"),
+        ("Latitude,,,Longitude,,\n52,30,0,13,24,0\n", "separate cells"),
+        ("Lat Lon\n48 5 15.2 2 24 10.1\n", "separate cells"),
+        ("lat,lon,a,b\n48.0,1.5,North,West\n", "hemisphere letters"),
+        ("lat,lon,lon_dir\n48.0,1.5,W\n", "hemisphere letters"),
+        ("48.0N 1.5 W\n", "hemisphere letters"),
+        ("lat,Longitude (W)\n48.0,1.5\n", "the other way"),
+        ("lat (DD.MMSS),lon\n48.3015,1.5\n", "packed"),
         ("lat,lon\n42.5N,1.5O\n", "line 2: .*German"),
         ("19.25E 42.5N\n", "line 1: .*--order"),
         ('lat,lon,note\n1,1,a\n1,1,"open\n2,2,b\n', "line 3: a quote opens"),
@@ -311,4 +321,27 @@ def test_many_chunks_keep_their_order(demo, threads):
     ).T
     np.testing.assert_allclose(
         table, [np.arange(lon.size), *demo.forward(lon, lat)], rtol=0, atol=5.1e-11
+    )
+
+
+def test_a_point_that_is_taken_for_a_title_gets_a_warning():
+    with pytest.warns(gridshift.GridShiftWarning, match="line 1 looks like a point"):
+        transform("BM1,52.5,13.4\n52.6,13.5\n")
+
+
+@pytest.mark.parametrize(("name", "unit"), [("height (ft)", ""), ("h", " ft")])
+def test_heights_in_feet(name, unit):
+    assert f",{100 + 1.5 / 0.3048:.4f}{unit},OK" in transform(
+        f"lat,lon,{name}\n1,1,100{unit}\n", TALL
+    )
+
+
+def test_a_file_is_not_overwritten_with_failures_unless_asked(tmp_path):
+    path = tmp_path / "a.txt"
+    path.write_text("70 52.5 13.4\n")
+    with pytest.raises(gridshift.PointError):
+        gridshift.transform_file(FLAT, path, path)
+    assert path.read_text() == "70 52.5 13.4\n"
+    assert "first column is an id" in str(
+        gridshift.transform_file(FLAT, path, path, on_error="nan")
     )

@@ -1,6 +1,8 @@
+import contextlib
 import datetime
 import json
 import shutil
+import sqlite3
 import subprocess
 
 import numpy as np
@@ -196,3 +198,46 @@ def test_a_broken_file_gives_one_line(tmp_path, name, content):
     with pytest.raises(gridshift.FormatError, match=name) as caught:
         gridshift.transform_file(FLAT, tmp_path / name, tmp_path / name, to_crs=4258)
     assert "\n" not in str(caught.value) and (tmp_path / name).read_bytes() == content
+
+
+def test_an_upper_case_shapefile_is_replaced_and_keeps_its_table_when_features_drop(tmp_path):
+    points = [shapely.Point(1, 80), shapely.Point(1, 1)]
+    write(tmp_path / "A.shp", points, "EPSG:4258", "Point", {"n": ["a", "Köln"]}, encoding="cp1252")
+    for part in list(tmp_path.iterdir()):
+        part.rename(part.with_suffix(part.suffix.upper()))
+    names, path = sorted(tmp_path.iterdir()), tmp_path / "A.SHP"
+    gridshift.transform_file(FLAT, path, path, to_crs=4258, on_error="drop")
+    _, attributes, shapes = read(path)
+    assert (attributes["n"].to_pylist(), shapes[0].x, sorted(tmp_path.iterdir())) == (
+        ["Köln"],
+        1.0625,
+        names,
+    )
+    assert "Köln".encode("cp1252") in (tmp_path / "A.DBF").read_bytes()
+
+
+def test_a_geopackage_keeps_local_times_and_does_not_lose_other_tables(tmp_path):
+    times = ["2026-01-02T03:04:05.000", "2026-01-02T03:04:05.000+02:00"]
+    path = write(
+        tmp_path / "a.gpkg",
+        [shapely.Point(1, 1)] * 2,
+        "EPSG:4258",
+        "Point",
+        {"n": [1, 2]},
+        layer="p",
+        layer_options={"SPATIAL_INDEX": "NO"},
+    )
+    pyogrio.write_arrow(pa.table({"n": [1]}), path, layer="listed")
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.executescript("ALTER TABLE p ADD seen DATETIME; CREATE TABLE extra (n)")
+        database.executemany("UPDATE p SET seen = ? WHERE n = ?", zip(times, (1, 2), strict=True))
+    with pytest.raises(gridshift.FormatError, match="would be lost"):
+        gridshift.transform_file(FLAT, path, path, to_crs=4258)
+    with collected_warnings() as said:
+        gridshift.transform_file(FLAT, path, tmp_path / "b.gpkg", to_crs=4258)
+    assert any('"extra"' in text for text in said)
+    with contextlib.closing(sqlite3.connect(tmp_path / "b.gpkg")) as database:
+        assert [seen for (seen,) in database.execute("SELECT seen FROM p")] == times
+        assert ("seen", "DATETIME") in [
+            row[1:3] for row in database.execute("PRAGMA table_info(p)")
+        ]

@@ -6,6 +6,7 @@ import click
 
 import gridshift
 from gridshift.cli import options
+from gridshift.errors import warn
 
 
 @click.command("convert")
@@ -15,4 +16,10 @@ from gridshift.cli import options
 @options.saving
 def command(source: str, target: str, extent: tuple[float, ...] | None, **saving: Any) -> None:
     """Write a grid, or part of it, as .gsb, .gsa, .gcb, .gca or .tif. OUT may be IN."""
-    gridshift.save(gridshift.open(source, extent=extent), target, **saving)
+    grid = gridshift.open(source, extent=extent)
+    gridshift.save(grid, target, **saving)
+    if extent and grid.method in ("biquadratic", "bicubic"):
+        warn(
+            f"{target}: within one mesh of its new border, {grid.method} results differ from the "
+            "whole grid's; leave that much margin"
+        )

@@ -18,6 +18,7 @@ from gridshift.core.lattice import Floats
 from gridshift.core.result import STATUSES, Status
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.decoding import LINE_END, TextChunks, as_text
+from gridshift.points.pipeline import Options, Route
 
 FLAGS = (
     Flag("r", "Longitude before latitude"),
@@ -67,6 +68,7 @@ class Converter:
         self.order = [0, 1, 2][:width] if "r" in flags else [1, 0, 2][:width]
         self.separator = flags.get("s", " ").encode(errors="surrogateescape")
         self.counts: Counter[Status] = Counter()
+        self._route, self._on_filler = Route(grid, Options(inverse=legs[0].inverse)), 0
 
     def shift(self, points: Floats) -> tuple[list[Floats], Floats]:
         """(3 or 2, count) degrees and metres after each leg, and each leg's statuses."""
@@ -76,6 +78,10 @@ class Converter:
             way = self.grid.inverse if leg.inverse else self.grid.forward
             start = results[-1] if leg.returns else points
             moved = way(*start, method=leg.method, edge="taper", on_error="keep")
+            if not results:
+                self._on_filler += self._route.count_on_filler(
+                    start[0], start[1], moved, method=leg.method, edge="taper"
+                )
             if self.wraps:
                 moved.lon = np.where(moved.ok, wrapped(moved.lon), moved.lon)
             results.append(np.array(tuple(moved)))
@@ -156,5 +162,9 @@ class Converter:
             for status, fate in _FATES.items()
             if self.counts[status]
         ]
+        if self._on_filler:
+            fates.append(
+                f"{self._on_filler:,} on what looks like zero filler, where the shift is not real"
+            )
         if fates:
             warn(f"of {self.counts.total():,} points, {'; '.join(fates)}")

@@ -21,7 +21,8 @@ def for_each_file(program: str, arguments: Arguments, work: Callable[[str], bool
                 status = console.FAILED
         except gridshift.GridShiftError as error:
             sys.stdout.flush()
-            console.say(program, error)
+            hint = ", with gridshift convert" * ("give --" in str(error))  # we have no such flags
+            console.say(program, f"{error}{hint}")
             status = console.FAILED
     return status
 

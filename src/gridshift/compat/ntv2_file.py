@@ -19,6 +19,8 @@ from gridshift.compat.arguments import (
 from gridshift.compat.inspecting import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
 from gridshift.errors import printable
+from gridshift.formats import detection
+from gridshift.formats.source import Source
 from gridshift.opening import open_grid
 
 _PROGRAM = Program(
@@ -73,7 +75,13 @@ def _work(arguments: Arguments) -> int:
 
 def _validate(name: str) -> list[gridshift.Finding]:
     """Prints all findings, and returns those about the format. The rest are advice."""
-    report = gridshift.validate(name)
+    try:
+        grid = detection.read(Source(name))
+    except gridshift.FormatError:
+        report = gridshift.validate(name)
+    else:
+        require_format(grid, "NTv2")
+        report = gridshift.validate(grid)
     faults = [found for found in report.findings if effect_of(found) is not Effect.VALUES]
     if report.findings:
         print(printable(f"{name}:"))

@@ -21,6 +21,7 @@ class Kernel:
         vertical: Sequence[_Layer],
         vertical_swapped: bool,
         heights_at_target: bool,
+        twins: Sequence[int],  # for each vertical layer, the horizontal one on its lattice, or -1
         /,
     ) -> None: ...
     def arrays(

@@ -60,9 +60,13 @@ def layers_from_arrays(
     parent = max(holders, key=lambda sub: sub.depth, default=None)
     if len(others) >= MAX_SUBGRIDS or (parent and parent.depth + 1 >= MAX_DEPTH):
         raise ArgumentError(f"a grid holds at most {MAX_SUBGRIDS:,} sub-grids, {MAX_DEPTH} deep")
+    if parent:  # other software expects a child in its parent's turn of longitude
+        apart = lattice.west / SECONDS - parent.lattice.west / parent.lattice.units_per_degree
+        turns = 360 * SECONDS * math.floor((apart + 1e-6) / 360)
+        lattice = lattice._replace(west=lattice.west - turns, east=lattice.east - turns)
     scale = 1 / UNITS_PER_DEGREE[unit]
     sub = SubGrid(
-        name or f"GRID{len(others) or ''}",
+        str(name or f"GRID{len(others) or ''}"),
         lattice,
         Channel(nodes(shifts[0], "lon_shift"), scale),
         Channel(nodes(shifts[1], "lat_shift"), scale),
@@ -122,13 +126,17 @@ def sample(
 ) -> tuple[Floats, Floats, Nodes]:
     """The axes, and the shifts in seconds and metres as (2 or 3, rows, columns)."""
     function = getattr(function, "transform", function)
+    if not callable(function):
+        raise ArgumentError(f"give a function of lon and lat, not {type(function).__name__}")
     lons, lats = axes_over(extent, spacing_seconds)
     shifts = np.empty((2 + heights, lats.size, lons.size), np.float32)
     for band in row_bands(lats.size, lons.size):
         lon, lat = (axis.ravel() for axis in np.meshgrid(wrapped(lons), lats[band]))
         given = [lon, lat, np.zeros_like(lon)][: len(shifts)]
         returned = function(*(array.copy() for array in given))
-        moved = as_floats(list(returned), "the function's result")[: len(given)]
+        moved = as_floats(list(returned) if np.iterable(returned) else [], "the function's result")[
+            : len(given)
+        ]
         if moved.shape != np.shape(given):
             raise ArgumentError(f"the function must return {len(given)} arrays like its arguments")
         difference = np.where(np.isfinite(moved).all(axis=0), moved - given, np.nan)
@@ -149,6 +157,8 @@ def sample(
 
 def _refuse_latitude_first(function: Any) -> None:
     """Such a Transformer gives plausible shifts, but for another place on the globe."""
-    crs = getattr(getattr(function, "__self__", None), "source_crs", None)
-    if crs is not None and crs.axis_info and crs.axis_info[0].direction in ("north", "south"):
+    transformer = getattr(function, "__self__", None)
+    crs, definition = (getattr(transformer, name, None) for name in ("source_crs", "definition"))
+    north_first = crs is not None and crs.axis_info and crs.axis_info[0].direction == "north"
+    if north_first or str(definition).startswith("proj=pipeline step proj=axisswap order=2,1"):
         raise ArgumentError("the Transformer takes latitude first; make it with always_xy=True")

@@ -52,6 +52,7 @@ CODES = {
     "non-finite": ("error", Effect.VALUES),
     "non-finite-accuracy": ("warning", Effect.VALUES),
     "half-mark": ("warning", Effect.VALUES),
+    "large-shift": ("warning", Effect.VALUES),
     "spike": ("warning", Effect.VALUES),
     "zero-filler": ("warning", Effect.VALUES),
     "border-step": ("warning", Effect.VALUES),

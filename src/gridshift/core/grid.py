@@ -13,8 +13,9 @@ from gridshift.core import _native, authoring
 from gridshift.core.datum import Datum, as_datum
 from gridshift.core.findings import Finding
 from gridshift.core.inputs import as_flat_points
-from gridshift.core.kernel import build_kernel, by_precedence
+from gridshift.core.kernel import build_kernel
 from gridshift.core.lattice import Bounds, Floats, Integers, describe_bounds, hull
+from gridshift.core.peers import by_precedence
 from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Result
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
 from gridshift.core.transformation import METHODS, Batch, Transformation
@@ -80,6 +81,7 @@ class Grid(Transformation):
                 holds it, or else another top-level one.
         """
         base = add_to or cls(())
+        require_grids(base)
         sub, heights = authoring.layers_from_arrays(
             base.subgrids,
             (lons, lats),
@@ -192,7 +194,7 @@ class Grid(Transformation):
 
     @functools.cached_property
     def _kernel(self) -> _native.Kernel:
-        kernel = build_kernel(self._ranked, self.heights)
+        kernel = build_kernel(self.subgrids, self.heights)
         if self.origin.holds_errors:
             warn(f"{self.name} holds error estimates, not shifts; applying it gives no datum shift")
         return kernel
@@ -242,6 +244,14 @@ class _ClosedGrid(Grid):
 
     def __repr__(self) -> str:
         return f"<Grid {self.name!r}: closed>"
+
+
+def require_grids(*grids: object) -> None:
+    for grid in grids:
+        if not isinstance(grid, Grid):
+            raise ArgumentError(
+                f"expected a Grid, as from gridshift.open, not {type(grid).__name__}"
+            )
 
 
 def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Grid:

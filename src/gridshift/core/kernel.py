@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -9,18 +10,17 @@ import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import Lattice, Nodes
+from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import HeightLayer, SubGrid, packed
 
 if TYPE_CHECKING:
     from gridshift.core._native import _Layer
 
 
-def by_precedence(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
-    """Deepest first, then finest, then in the file's order."""
-    return sorted(subgrids, key=lambda sub: (-sub.depth, _mesh_area(sub.lattice)))
-
-
-def build_kernel(ranked: Sequence[SubGrid], heights: Sequence[HeightLayer]) -> _native.Kernel:
+def build_kernel(subgrids: Sequence[SubGrid], heights: Sequence[HeightLayer]) -> _native.Kernel:
+    """The kernel numbers the sub-grids by precedence."""
+    ranked = by_precedence(subgrids)
+    paired = _with_twins(ranked, subgrids, heights)
     alike = _in_one_layout(ranked)
     order = alike[0].lon_shift.values.dtype
     horizontal = [
@@ -36,18 +36,33 @@ def build_kernel(ranked: Sequence[SubGrid], heights: Sequence[HeightLayer]) -> _
     height_order = heights[0].shift.values.dtype if heights else order
     vertical = [
         _layer(lattice, [shift.values.astype(height_order, copy=False)], (shift.scale, shift.scale))
-        for lattice, shift in sorted(heights, key=lambda layer: _mesh_area(layer.lattice))
+        for (lattice, shift), _ in paired
     ]
     # PROJ applies a height layer with a spacing of its own as a second step, at the shifted point.
     own_spacing = not {layer.lattice.shape for layer in heights} & {sub.shape for sub in ranked}
     return _native.Kernel(
-        horizontal, not order.isnative, vertical, not height_order.isnative, own_spacing
+        horizontal,
+        not order.isnative,
+        vertical,
+        not height_order.isnative,
+        own_spacing,
+        [twin for _, twin in paired],
     )
 
 
-def _mesh_area(lattice: Lattice) -> float:
-    """Rounded, so that noise in the steps does not outrank the file's order."""
-    return float(f"{lattice.step[0] * lattice.step[1]:.9e}")
+def _with_twins(
+    ranked: Sequence[SubGrid], grid_order: Sequence[SubGrid], heights: Sequence[HeightLayer]
+) -> list[tuple[HeightLayer, int]]:
+    """The height layers by precedence, each with the rank of the sub-grid on its lattice, or -1.
+
+    Among several, a layer counts only where its twin is valid, so heights fall through with it.
+    """
+    rank = {sub: number for number, sub in enumerate(ranked)}
+    waiting = defaultdict(list)
+    for sub in reversed(grid_order) if len(heights) > 1 else ():
+        waiting[sub.lattice].append(rank[sub])
+    paired = [(h, waiting[h.lattice].pop() if waiting[h.lattice] else -1) for h in heights]
+    return sorted(paired, key=lambda pair: (pair[1] < 0, pair[1], mesh_area(pair[0].lattice)))
 
 
 def _arrays_of(sub: SubGrid) -> list[Nodes]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.datum import wrapped
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, require_grids
 from gridshift.core.lattice import Bounds, Floats, describe_bounds, row_bands
 from gridshift.editing.cropping import overlap, window_over
 from gridshift.editing.sampling import height_metres, horizontal_metres, raster
@@ -34,6 +34,7 @@ def compare(first: Grid, second: Grid) -> Comparison:
 
     The maximum is sought at every node of both and on a fine raster. The RMS is by area.
     """
+    require_grids(first, second)
     area = shared_bounds(first, second)
     horizontal = _summary(first, second, area, horizontal_mm)
     if horizontal is None:

@@ -7,10 +7,12 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-from gridshift.core.grid import Grid, map_subgrids
-from gridshift.core.lattice import SLACK, Bounds, Lattice, as_extent, describe_bounds, hull
+import numpy as np
+
+from gridshift.core.grid import Grid, map_subgrids, require_grids
+from gridshift.core.lattice import SLACK, Bounds, Lattice, as_extent, describe_bounds, holds, hull
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
-from gridshift.errors import ArgumentError
+from gridshift.errors import ArgumentError, warn
 
 Window = tuple[slice, slice]  # rows, columns
 
@@ -22,6 +24,7 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
     the extent misses, or only touches, are dropped. West may exceed east, to cross 180. The
     result shares its nodes with `grid`.
     """
+    require_grids(grid)
     area = as_extent(extent)
     windows: dict[SubGrid, Window] = {}
     kept_children: dict[SubGrid | None, list[Bounds]] = defaultdict(list)
@@ -45,6 +48,11 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
             f"({describe_bounds(grid.bounds)})"
             + "; it would meet it with longitudes and latitudes swapped"
             * bool(swapped)
+        )
+    if area[2] - area[0] < 360 and not holds(area, overlap(grid.bounds, area) or area):
+        warn(
+            f"{grid.name}: the extent runs east from {area[0]:g} round the globe and meets the "
+            "grid at both ends, so its whole width is kept"
         )
     return dataclasses.replace(cropped, heights=_heights(grid, windows, cropped.bounds))
 
@@ -97,7 +105,9 @@ def _heights(grid: Grid, windows: dict[SubGrid, Window], kept: Bounds) -> tuple[
     twins = {sub.lattice: windows.get(sub) for sub in grid.subgrids}
     layers = []
     for lattice, shift in grid.heights:
-        part = overlap(lattice.bounds, kept)
+        margin = np.multiply(lattice.step * 2, (-1, -1, 1, 1))  # for wide stencils
+        west, south, east, north = kept + margin
+        part = overlap(lattice.bounds, (west, south, east, north))
         if window := twins.get(lattice, part and window_over(lattice, part)):
             layers.append(HeightLayer(lattice.window(*window), _cut_channel(shift, window)))
     # With no layer left, heights would pass through unshifted instead of being OUTSIDE.

@@ -24,7 +24,9 @@ def unmarked_filler(grid: Grid) -> dict[SubGrid, Flags]:
         if zeros is None:
             continue
         if zeros.all():
-            is_filler = sub.parent in found or _parent_shifts_here(sub)
+            is_filler = (
+                sub.parent in found or _parent_shifts_here(sub) or _changes_ellipsoid(grid, sub)
+            )
         else:
             is_filler = _ends_in_cliff(sub, zeros)
         if is_filler and (reached := zeros & any_mesh(sub.valid)).any():
@@ -67,6 +69,12 @@ def _ends_in_cliff(sub: SubGrid, zeros: Flags) -> bool:
     drop, slope = np.concatenate(drops), np.concatenate(slopes)
     cliffs = (drop > _CLIFF_METRES) & (drop > _CLIFF_RATIO * slope)
     return bool(cliffs.size and cliffs.mean() > 0.5)
+
+
+def _changes_ellipsoid(grid: Grid, sub: SubGrid) -> bool:
+    """Then no real shift is zero throughout, as it is in a crop of nothing but filler."""
+    axes = grid.source.semi_major, grid.target.semi_major
+    return bool(sub.parent is None and axes[0] and axes[1] and abs(axes[0] - axes[1]) > 1)
 
 
 def _parent_shifts_here(sub: SubGrid) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.grid import Grid, map_subgrids
+from gridshift.core.grid import Grid, map_subgrids, require_grids
 from gridshift.core.lattice import Flags, describe_bounds
 from gridshift.core.subgrid import (
     MARK,
@@ -42,6 +42,7 @@ def mask(
         where, layer: Choose the file's features by an SQL condition, and its layer.
         buffer: Metres by which to grow the polygon, or to shrink it if negative.
     """
+    require_grids(grid)
     check_choice("mark", mark, ("accuracy", "shift"))
     if polygon is None and (not zeros or where or layer or buffer):
         raise ArgumentError("give a polygon, or zeros=True without where, layer and buffer")

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+import itertools
 from collections.abc import Iterator
-
-import numpy as np
 
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import SLACK, describe_bounds, holds, turned_towards
+from gridshift.core.lattice import describe_bounds, holds, turned_towards
+from gridshift.core.peers import overlapping
 from gridshift.core.subgrid import SubGrid
 
 _TOLERANCE = 1e-3  # of the child's mesh
@@ -59,22 +58,12 @@ def child_step(grid: Grid) -> Iterator[Finding]:
 
 
 def overlap(grid: Grid) -> Iterator[Finding]:
-    families = defaultdict(list)
-    for sub in grid.subgrids:
-        families[sub.parent].append(sub)
-    for parent, peers in families.items():
-        peers.sort(key=lambda sub: sub.bounds[1])
-        west, south, east, north = np.array([sub.bounds for sub in peers]).T
-        for n, sub in enumerate(peers[:-1]):
-            rest = slice(n + 1, int(np.searchsorted(south, north[n] - SLACK)))
-            apart = np.abs(((west[rest] + east[rest] - west[n] - east[n]) / 2 + 180) % 360 - 180)
-            depth = (east[rest] - west[rest] + east[n] - west[n]) / 2 - apart
-            if (hits := np.flatnonzero(depth > SLACK)).size:
-                names = ", ".join(f'"{peers[n + 1 + hit].name}"' for hit in hits[:5])
-                more = f" and {hits.size - 5} more" * (hits.size > 5)
-                kind = "sibling" if parent else "top-level"
-                message = f"it overlaps the {kind} sub-grid{'s' * (hits.size > 1)} {names}{more}"
-                yield finding("overlap", message, sub.name, count=hits.size)
+    for sub, peers, count in overlapping(grid.subgrids):
+        names = ", ".join(f'"{peer.name}"' for peer in itertools.islice(peers, 5))
+        more = f" and {count - 5} more" * (count > 5)
+        kind = "sibling" if sub.parent else "top-level"
+        message = f"it overlaps the {kind} sub-grid{'s' * (count > 1)} {names}{more}"
+        yield finding("overlap", message, sub.name, count=count)
 
 
 RULES = (child_outside, child_alignment, child_step, overlap)

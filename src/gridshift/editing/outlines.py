@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, require_grids
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import require_extra
 
@@ -18,6 +18,7 @@ def scope(grid: Grid) -> Any:
 
     Longitudes lie in [-180, 180], so an area that crosses 180 is cut there.
     """
+    require_grids(grid)
     require_extra("geo", "the outline of a scope", "shapely")
     import shapely
 

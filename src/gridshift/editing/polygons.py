@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 import os
 from typing import Any
 
@@ -17,6 +18,7 @@ from gridshift.errors import (
     MissingFileError,
     library_errors,
     require_extra,
+    warn,
 )
 
 require_extra("geo", "working with polygons", "shapely")
@@ -42,7 +44,7 @@ def read(boundary: Any, where: str | None = None, layer: str | None = None) -> A
             )
     if not np.isfinite(shapely.get_coordinates(geometries)).all():
         raise FormatError(f"{name}: some coordinates are not finite")
-    polygons = _as_polygons(geometries)
+    polygons = _as_polygons(geometries, name)
     if crs is not None and polygons.size:
         polygons = _in_degrees(polygons, Projection(crs), name)
     if not polygons.size:
@@ -86,7 +88,7 @@ def _simple_parts(geometries: Any) -> Any:
     return parts[~shapely.is_empty(parts)]
 
 
-def _as_polygons(geometries: Any) -> Any:
+def _as_polygons(geometries: Any, name: str = "") -> Any:
     parts = shapely.force_2d(_simple_parts(geometries))
     kinds = shapely.get_type_id(parts)
     polygons = parts[kinds == _POLYGON]
@@ -95,7 +97,15 @@ def _as_polygons(geometries: Any) -> Any:
         polygons[invalid], method="structure", keep_collapsed=False
     )
     # Lines are joined first, so that an outline in pieces closes and an inner one is a hole.
-    enclosed = shapely.build_area(shapely.union_all(parts[np.isin(kinds, _LINES)]))
+    lines = shapely.union_all(parts[np.isin(kinds, _LINES)])
+    enclosed = shapely.build_area(lines)
+    loose = shapely.polygonize_full([lines])[2]
+    if name and not loose.is_empty and (polygons.size or not enclosed.is_empty):
+        x, y = shapely.get_coordinates(loose)[0]
+        warn(
+            f"{name}: {len(loose.geoms)} lines do not close and are left out; one starts at "
+            f"{x:.10g}, {y:.10g}"
+        )
     parts = _simple_parts(np.append(polygons, enclosed))
     return parts[shapely.get_type_id(parts) == _POLYGON]
 
@@ -121,6 +131,11 @@ def bounds(polygons: Any) -> Bounds:
     return west, south, east, north
 
 
+def bounds_of_those_meeting(polygons: Any, area: Bounds) -> list[Bounds]:
+    near = turned_to(polygons, (area[0] + area[2]) / 2)
+    return [bounds(polygon) for polygon in near[shapely.intersects(near, shapely.box(*area))]]
+
+
 def turned_to(polygons: Any, lon: float) -> Any:
     """Each polygon moved by whole turns to lie nearest `lon`, which rejoins those split at 180."""
     boxes = shapely.bounds(polygons)
@@ -134,13 +149,15 @@ def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
     require_extra("geo", "a buffer", "pyproj")
     import pyproj
 
-    if not abs(metres) <= 1e6:
-        raise ArgumentError(f"a buffer of {metres:g} m is beyond 1,000 km")
+    if not (isinstance(metres, numbers.Real) and abs(metres) <= 1e6):
+        raise ArgumentError(f"a buffer is a number of metres up to 1,000 km, not {metres!r}")
     west, south, east, north = near
     lon, lat = (west + east) / 2, (south + north) / 2
     lat_margin = 2 * abs(metres) / float(metres_per_degree(lat)[1]) + 0.01
     south, north = max(south - lat_margin, -89.9), min(north + lat_margin, 89.9)
-    reach = min((east - west) / 2 + lat_margin / math.cos(math.radians(max(-south, north))), 179)
+    reach = (east - west) / 2 + lat_margin / math.cos(math.radians(max(-south, north)))
+    if reach > 90:  # a polygon might lie across the seam of so wide a grid
+        lon, reach = polygons[np.argmax(shapely.area(polygons))].centroid.x, 360
     window = shapely.box(lon - reach, south, lon + reach, north)
     # Snapping closes the hairline that rounding leaves where halves meet at 180.
     area = shapely.union_all(shapely.intersection(turned_to(polygons, lon), window), grid_size=1e-9)
@@ -156,6 +173,8 @@ def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
         shapely.segmentize(area, 0.02), lambda p: np.column_stack(local(*p.T))
     )
     grown = shapely.segmentize(shapely.buffer(plane, metres, quad_segs=16), 2000)
+    if grown.is_empty:
+        raise ArgumentError(f"a buffer of {metres:g} m shrinks the polygon to nothing")
     return _as_polygons(shapely.transform(grown, back))
 
 

@@ -16,6 +16,7 @@ from gridshift.core.subgrid import ALL, MARK, SubGrid
 from gridshift.editing.filler import unmarked_filler
 from gridshift.editing.nesting_rules import children
 
+_LARGE_SHIFT_DEGREES = 0.05  # about 5 km
 _SPIKE_METRES = 0.25
 _SPIKE_RATIO = 10  # to the roughness around it
 _BORDER_STEP_MM = 5
@@ -83,6 +84,18 @@ def half_mark(grid: Grid) -> Iterator[Finding]:
             if tally := _pair_tally(sub, pair, lambda a, b: (a == MARK) != (b == MARK)):
                 fault = f"-99 in one {kind} only, which is no scope mark"
                 yield tally.finding("half-mark", fault, sub.name)
+
+
+def large_shift(grid: Grid) -> Iterator[Finding]:
+    for sub in grid.subgrids:
+
+        def is_large(rows: slice, sub: SubGrid = sub) -> Flags:
+            large: Flags = np.abs(sub.shifts_in(rows, ALL)) > _LARGE_SHIFT_DEGREES
+            return large[..., 0] | large[..., 1]
+
+        if tally := _tally(sub.lattice, is_large):
+            fault = "a shift of over 3 minutes, as if in the wrong unit"
+            yield tally.finding("large-shift", fault, sub.name)
 
 
 def spike(grid: Grid) -> Iterator[Finding]:
@@ -192,4 +205,4 @@ def ellipsoid(grid: Grid) -> Iterator[Finding]:
             yield finding("ellipsoid", message, semi_major=major, semi_minor=minor)
 
 
-RULES = (non_finite, half_mark, spike, zero_filler, border_step, ellipsoid)
+RULES = (non_finite, half_mark, large_shift, spike, zero_filler, border_step, ellipsoid)

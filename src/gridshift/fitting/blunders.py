@@ -15,7 +15,7 @@ _SUSPECT = 4  # times the patch's median miss
 _GUILTY = 8  # times the mean miss of the neighbours
 _NEIGHBOURS = 16
 _LEAST_METRES = 0.005  # exact data must not have its rounding called blunders
-_FEWEST_LEFT = 6
+FEWEST_LEFT = 6
 
 
 def find_blunders(sample: Sample, *, progress: bool = False) -> Flags:
@@ -37,7 +37,7 @@ def _blunders_among(sample: Sample) -> Flags:
     """
     count = len(sample.points)
     aside = np.zeros(count, bool)
-    if count <= _FEWEST_LEFT:
+    if count <= FEWEST_LEFT:
         return aside
     spectrum = Spectrum(System(sample, Shape()))
     ratio = min(RATIOS[16::8], key=lambda r: float(np.median(np.abs(spectrum.leave_one_out(r)[0]))))
@@ -69,7 +69,7 @@ def _blunders_among(sample: Sample) -> Flags:
         near = others[np.argsort(distances[point, others])[:_NEIGHBOURS]]
         return max(float(misses[near].mean()), float(np.median(misses[others])))
 
-    while aside.sum() < min(count // 4, count - _FEWEST_LEFT):
+    while aside.sum() < min(count // 4, count - FEWEST_LEFT):
         misses, metres = scores()
         worst = int(np.argmax(np.where(aside, 0, misses)))
         sweep(worst)

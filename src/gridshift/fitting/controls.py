@@ -19,7 +19,7 @@ from gridshift.fitting.patches import Plane
 
 FEWEST = 5
 _LARGEST_SHIFT_DEGREES = 0.25  # 28 km; datums differ by a kilometre or two at most
-_THINNEST = 0.005  # of the points' length
+_THINNEST = 0.0005  # of the points' length
 _SAME_PLACE_METRES = 0.01
 _AGREEING_METRES = 0.05
 

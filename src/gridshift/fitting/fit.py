@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.datum import as_datum
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import as_extent, describe_bounds
+from gridshift.core.lattice import Bounds, as_extent, describe_bounds, hull
 from gridshift.editing.masking import mask, restricted
 from gridshift.errors import ArgumentError
 from gridshift.fitting import controls as checks
@@ -69,6 +69,10 @@ def fit(
         )
     if polygon is None and (where or layer):
         raise ArgumentError("where and layer choose features of a polygon file, but none was given")
+    if polygon is not None:
+        from gridshift.editing import polygons
+
+        polygon = polygons.read(polygon, where, layer)
     area = None if extent is None else as_extent(extent)
     plane = Plane.around(given.lon, given.lat)
     controls, position, merged, conflicts = checks.merge_duplicates(given, plane)
@@ -76,9 +80,12 @@ def fit(
 
     kept = ~model.rejected
     coverage = gridding.Coverage(plane, controls.lon[kept], controls.lat[kept])
-    grid = _on_lattices(model, coverage, area, spacing_seconds, children)
+    bounds = coverage.padded_bounds()
+    if polygon is not None:  # its parts elsewhere on the globe must not stretch the grid
+        bounds = hull([bounds, *polygons.bounds_of_those_meeting(polygon, bounds)])
+    grid = _on_lattices(model, coverage, bounds, area, spacing_seconds, children)
     if polygon is not None:
-        grid = mask(grid, polygon, where=where, layer=layer)
+        grid = mask(grid, polygon)
     else:
         grid = restricted(grid, coverage.meshes, "accuracy")
         if not grid.subgrids[0].valid.any():
@@ -129,11 +136,12 @@ def fit(
 def _on_lattices(
     model: Model,
     coverage: gridding.Coverage,
-    extent: Any,
+    bounds: Bounds,
+    extent: Bounds | None,
     spacing: float | Sequence[float] | None,
     children: Sequence[Sequence[float]],
 ) -> Grid:
-    bounds = extent or coverage.padded_bounds()
+    bounds = extent or bounds
     # The coarsest first, so that a finer one inside it becomes its child.
     children = sorted(children, key=lambda child: -child[4])
     if spacing is None:

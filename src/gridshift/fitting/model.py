@@ -10,8 +10,9 @@ import numpy as np
 from gridshift.core.datum import Datum, in_metres
 from gridshift.core.helmert import fit_helmert
 from gridshift.core.lattice import Floats, row_bands
+from gridshift.errors import warn
 from gridshift.fitting import controls as checks
-from gridshift.fitting.blunders import find_blunders
+from gridshift.fitting.blunders import FEWEST_LEFT, find_blunders
 from gridshift.fitting.collocation import Sample
 from gridshift.fitting.controls import Controls
 from gridshift.fitting.patches import Plane
@@ -33,6 +34,11 @@ class Model:
         checks.require_spread(controls, plane, "distinct control points")
         with_height = ~np.isnan(controls.shifts[:, 2])
 
+        if len(controls.ids) <= FEWEST_LEFT:
+            warn(
+                f"with fewer than {FEWEST_LEFT + 1} points a blunder cannot be found; look at the "
+                "residuals"
+            )
         everyone = np.ones(len(controls.ids), bool)
         self._fit_trend(everyone)
         self.rejected = find_blunders(self._sample(everyone, slice(2)), progress=progress)

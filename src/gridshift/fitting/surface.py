@@ -84,7 +84,9 @@ class Surface:
             standardised[own] = misses / np.sqrt(variances * piece.strength)[:, None]
             self._pieces.append(piece)
         # Scaled so that, as for normal errors, 95% of left-out points fall within twice theirs.
-        self._calibration = np.maximum(np.quantile(np.abs(standardised), 0.9545, axis=0) / 2, 0.5)
+        # A few points can agree by chance, so they cannot shrink it much.
+        least = 0.5 + 12 / len(standardised)
+        self._calibration = np.maximum(np.quantile(np.abs(standardised), 0.9545, axis=0) / 2, least)
 
     def predict(self, places: Floats, *, progress: bool = False) -> tuple[Floats, Floats]:
         """The values at (count, 2) places, and their standard errors."""

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 
 from gridshift.core.datum import Datum, with_axes
 from gridshift.core.grid import Grid
+from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
 
@@ -59,8 +61,16 @@ def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
     return complete(grid.source, "source"), complete(grid.target, "target")
 
 
-def parents_first(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
-    """The given order, except that no child comes before its parent, which PROJ cannot read."""
+def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
+    """The given order, except where PROJ would then choose another sub-grid than we do.
+
+    It needs parents before their children, and of overlapping peers it takes the first.
+    """
+    crowded = {sub.parent for sub, _, _ in overlapping(subgrids)}
+    queues = defaultdict(list)
+    for sub in reversed(by_precedence(subgrids) if crowded else ()):
+        queues[sub.parent].append(sub)
+    subgrids = [queues[sub.parent].pop() if sub.parent in crowded else sub for sub in subgrids]
     ordered: dict[SubGrid, None] = {}
 
     def place(sub: SubGrid | None) -> None:

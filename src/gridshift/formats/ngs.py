@@ -179,7 +179,10 @@ def _check_parts(parts: list[_Part]) -> None:
 
 def _channel(part: _Part, given: str | None, keyword: str) -> Channel:
     units = UNITS if keyword == "unit" else HEIGHT_UNITS
-    unit = given or (part.name and getattr(part.name.product, keyword))
+    named = part.name and getattr(part.name.product, keyword)
+    if named and given and given != named:
+        raise ArgumentError(f"{part.path}: by its name its unit is {named}, not {given}")
+    unit = given or named
     if not unit:
         raise ArgumentError(
             f"{part.path}: neither the file nor its name tells its unit; give "

@@ -56,6 +56,10 @@ def writing(path: PathLike) -> Iterator[BinaryIO]:
             yield file
 
 
+def is_same_file(a: str, b: str) -> bool:
+    return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
+
+
 def remove_leftovers(paths: Iterable[str]) -> None:
     """Remove the temporary folders that killed writers of these paths left behind."""
     wanted = {(os.path.dirname(path), os.path.basename(path)[:40]) for path in paths}

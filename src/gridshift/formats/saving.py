@@ -8,7 +8,7 @@ from typing import Any
 
 from gridshift.core.datum import as_datum
 from gridshift.core.findings import Effect, effect_of
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, require_grids
 from gridshift.errors import ArgumentError, check_choice, warn
 from gridshift.formats.conversion import Output
 from gridshift.formats.geocon import writing as geocon
@@ -33,6 +33,8 @@ _SAID_ELSEWHERE = ("field-length", "duplicate-name", "blank-name")
 
 
 def format_for(path: PathLike) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise ArgumentError(f"a grid is saved to a path, not to {type(path).__name__}")
     name = os.fspath(path)
     found = _FORMATS.get(os.path.splitext(name)[1].lower())
     if found is None:
@@ -59,9 +61,8 @@ def save(
         lossy: Allow heights, sub-grids or a scope to be dropped if the format cannot hold them.
         from_crs, to_crs: A Datum or a CRS each, to record in place of the grid's own.
     """
-    if not isinstance(grid, Grid):
-        raise ArgumentError(f"save takes a Grid and then a path, not {type(grid).__name__}")
-    name, format = os.fspath(path), format_for(path)
+    require_grids(grid)
+    format, name = format_for(path), os.fspath(path)
     same_format = grid.origin.format == format
     if byte_order is None:
         byte_order = grid.origin.byte_order if same_format else "little"

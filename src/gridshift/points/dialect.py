@@ -19,7 +19,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "se
 _SAMPLE_ROWS = 200
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _UNIT = re.compile(
-    r"[(\[]?(°[NE]?|deg(rees?)?(_\w+)?|dd|grad|gon|m|met(re|er)s?|ft|feet)[)\]]?", re.IGNORECASE
+    r"[(\[]?(-|°[NE]?|deg(rees?)?(_\w+)?|dd|grad|gon|m|met(re|er)s?|ft|feet)[)\]]?", re.IGNORECASE
 )
 _NOT_TEXT = (
     (b"PK\x03\x04", "this is a workbook or another zip archive; save the sheet as CSV"),
@@ -80,7 +80,7 @@ def detect(
     titles: list[int] = []
     comment = None
     for start, line in _lines(head, offset):
-        if line.startswith(b"#"):
+        if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # else a column named #
             comment = start + head[start:].index(b"#") + 1
             continue
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -33,8 +34,10 @@ class Ends:
             )
         self._check_fit(" then ".join(step.grid.name for step in steps), own_crs is from_crs)
 
+        self._match_heights(None if own_crs is None or own_crs is from_crs else own_crs)
         stated = [end.metres_per_height_unit for end in (self.start, self.end) if end]
         units = [unit for unit in stated if unit] or [1.0]
+        self.states_height_unit = any(stated)
         self.metres_per_height_unit, self.height_factor = units[0], units[0] / units[-1]
         self.shifts_heights = any(step.grid.has_heights for step in steps)
         if self.shifts_heights and self.start and self.start.vertical:
@@ -97,17 +100,40 @@ class Ends:
 
         return CompoundCRS(f"{crs.name} + {vertical.name}", [crs, vertical])
 
+    def _match_heights(self, overruled_crs: Any) -> None:
+        """A plain `from_crs` leaves the file's vertical CRS in force. No run can change it."""
+        start, end = self.start, self.end
+        if start and overruled_crs is not None and start.metres_per_height_unit is None:
+            with contextlib.suppress(ArgumentError):
+                if (own := Projection(overruled_crs)).vertical:
+                    start.vertical, start.metres_per_height_unit = (
+                        own.vertical,
+                        own.metres_per_height_unit,
+                    )
+        if start and end and start.metres_per_height_unit and end.metres_per_height_unit:
+            old, new = (
+                e.vertical.datum.name if e.vertical and e.vertical.datum else "the ellipsoid"
+                for e in (start, end)
+            )
+            if old != new:
+                raise ArgumentError(
+                    f"{self._name}: its heights refer to {old}, and a datum shift grid cannot take "
+                    f"them to {new}; give a 2D --to-crs"
+                )
+
     def _check_fit(self, route: str, is_files_own: bool) -> None:
         if not (self.start or self.end):
             return
         given = [as_datum(end.crs) if end else Datum() for end in (self.start, self.end)]
         grids = [with_axes(datum) for datum in self._datums]
         as_is, reverse = (all(map(_may_be, given, ends)) for ends in (grids, grids[::-1]))
-        codes = [datum.epsg for datum in given]
-        reversed_codes = (
-            all(codes) and codes[0] != codes[1] and codes == [d.epsg for d in grids[::-1]]
+        # Two datums on one ellipsoid can be told apart only if the grid has their codes.
+        theirs = [_datum_name(end.crs) if end else None for end in (self.start, self.end)]
+        ours = [_datum_name(datum.epsg) for datum in grids]
+        wrong_end = ours[0] != ours[1] and any(
+            name and name == other for name, other in zip(theirs, ours[::-1], strict=True)
         )
-        if as_is and not reversed_codes:
+        if as_is and not (wrong_end and reverse):
             return
         asked, offered = (" to ".join(map(_describe, datums)) for datums in (given, grids))
         if reverse:
@@ -125,6 +151,13 @@ def _may_be(a: Datum, b: Datum) -> bool:
     if not all(is_plausible_ellipsoid(d.semi_major, d.semi_minor) for d in (a, b)):
         return True
     return bool(np.allclose(np.array(a[1:3]), np.array(b[1:3]), rtol=0, atol=_SAME_AXIS_METRES))
+
+
+def _datum_name(crs: Any) -> str | None:
+    with contextlib.suppress(ArgumentError):
+        geodetic = as_crs(crs).geodetic_crs if crs else None
+        return geodetic.datum.name if geodetic and geodetic.datum else None
+    return None
 
 
 def _describe(datum: Datum) -> str:

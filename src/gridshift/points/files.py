@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 from gridshift.core.chain import Chain
 from gridshift.core.grid import Grid
 from gridshift.errors import ArgumentError, file_errors
-from gridshift.formats.safe_writing import writing
+from gridshift.formats.safe_writing import is_same_file, writing
 from gridshift.formats.source import PathLike
 from gridshift.points import bluebook
 from gridshift.points.pipeline import Options, Pipeline, Route, checked_options
@@ -74,6 +74,13 @@ def transform_one(
         raise ArgumentError(
             f"{name}: the output is of the input's kind, so name one (-o) that ends in {endings}"
         )
+    if (
+        options.on_error is None
+        and _is_path(source)
+        and _is_path(target)
+        and is_same_file(name, _name_of(target))
+    ):
+        options = options._replace(on_error="fail")  # or a failed point's coordinates would be lost
     if kind == "text":
         summary = _transform_text(Pipeline(route, options, name), source, target, progress)
     else:

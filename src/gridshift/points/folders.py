@@ -109,7 +109,7 @@ def _tiles(source: Path, target: Path) -> list[Tile]:
     tiles, skipped = [], []
     for path in sorted(source.rglob("*")):
         relative = path.relative_to(source)
-        hidden = any(part.startswith((".", "_")) for part in relative.parts)
+        hidden = any(part.startswith(".") for part in relative.parts)
         if hidden or not path.is_file() or path.resolve().is_relative_to(target.resolve()):
             continue
         if extension_of(path.name) in KINDS:

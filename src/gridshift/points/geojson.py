@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.errors import ArgumentError, FormatError, file_errors, library_errors
-from gridshift.formats.decoding import as_text, detect_encoding
+from gridshift.errors import ArgumentError, FormatError, file_errors
+from gridshift.formats.decoding import detect_encoding
 from gridshift.formats.safe_writing import writing
 from gridshift.points.features import shift_vertices
 from gridshift.points.pipeline import Options, Pipeline, Route
@@ -36,11 +36,15 @@ def crs_member(crs: Any, name: str) -> dict[str, Any]:
 def transform(route: Route, options: Options, source: str, target: str, progress: bool) -> Summary:
     with file_errors(source, "read it"), open(source, "rb") as file:
         raw = file.read()
-    with library_errors(source, ValueError, RecursionError):
-        codec, mark = detect_encoding(raw, options.encoding)
-        document = json.loads(
-            raw[len(mark) :].decode(codec) if codec else as_text(raw[len(mark) :])
-        )
+    codec, mark = detect_encoding(raw, options.encoding)
+    try:
+        document = json.loads(raw[len(mark) :].decode(codec or "utf-8"))
+    except UnicodeError:
+        raise FormatError(f"{source}: it is not {codec or 'UTF-8'} text; give --encoding") from None
+    except (ValueError, RecursionError) as error:
+        raise FormatError(f"{source}: not valid JSON: {error}") from None
+    if not isinstance(document, dict) or not document.keys() & {"coordinates", *_PARTS.values()}:
+        raise FormatError(f"{source}: this is JSON, but not GeoJSON")
     try:
         own_crs = document["crs"]["properties"]["name"] if document.get("crs") else _DEFAULT_CRS
         pipeline = Pipeline(route, options, source, own_crs)
@@ -58,9 +62,8 @@ def transform(route: Route, options: Options, source: str, target: str, progress
         else:
             document = kept[0] if kept else {"type": "FeatureCollection", "features": []}
     except (AttributeError, KeyError, TypeError, RecursionError) as error:
-        raise FormatError(
-            f"{source}: not valid GeoJSON ({type(error).__name__}: {error})"
-        ) from None
+        cause = f"the member {error} is missing" if isinstance(error, KeyError) else error
+        raise FormatError(f"{source}: not valid GeoJSON: {cause}") from None
     document.pop("crs", None)
     with writing(target) as output:
         text = json.dumps({"type": document["type"], "crs": label} | document, ensure_ascii=False)
@@ -99,6 +102,8 @@ def _parts(member: Any) -> list[Any]:
 
 def _positions(member: Any) -> Iterator[list[Any]]:
     if isinstance(member, dict):
+        if member["type"] not in _PARTS and "coordinates" not in member:
+            raise TypeError(f"an object of type {member['type']!r} has no coordinates")
         for part in _parts(member) if member["type"] in _PARTS else [member["coordinates"]]:
             yield from _positions(part)
     elif not isinstance(member, list):

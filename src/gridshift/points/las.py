@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
 from typing import Any
@@ -18,9 +19,12 @@ from gridshift.progress import progress_bar
 require_extra("las", "a point cloud", "laspy", "lazrs", "pyproj")
 import laspy  # noqa: E402
 import lazrs  # noqa: E402
+import pyproj  # noqa: E402
+from laspy.vlrs.known import GeoKeyEntryStruct  # noqa: E402
 
 _POINTS_AT_ONCE = 500_000
 _METRES_PER_DEGREE = 111_320
+_VERTICAL_CRS = 4096  # a GeoTIFF key; the unit and the rest follow it
 _CRS_RECORDS = ("LASF_Projection", "liblas")
 
 
@@ -56,14 +60,47 @@ def transform(route: Route, options: Options, source: str, target: str, progress
 
 
 def _own_crs(header: Any, options: Options, source: str) -> Any:
-    if options.from_crs is not None:
+    try:
+        crs = header.parse_crs()
+    except pyproj.exceptions.CRSError:
+        if options.from_crs is None:
+            raise
         return None
-    crs = header.parse_crs()
-    if crs is None and np.abs([header.mins[:2], header.maxs[:2]]).max() > 360:
+    if (
+        crs is None
+        and options.from_crs is None
+        and np.abs([header.mins[:2], header.maxs[:2]]).max() > 360
+    ):
         raise ArgumentError(
             f"{source} is not in degrees and states no CRS; give --from-crs and --to-crs"
         )
+    # laspy reads only the horizontal GeoTIFF keys.
+    keys = {key.id: key.value_offset for key in _vertical_keys(header)}
+    if crs and len(crs.axis_info) == 2 and _VERTICAL_CRS in keys:
+        with contextlib.suppress(pyproj.exceptions.CRSError):
+            vertical = pyproj.CRS(keys[_VERTICAL_CRS])
+            return pyproj.crs.CompoundCRS(f"{crs.name} + {vertical.name}", [crs, vertical])
     return crs
+
+
+def _vertical_keys(header: Any) -> list[Any]:
+    keys = (key for record in header.vlrs.get("GeoKeyDirectoryVlr") for key in record.geo_keys)
+    return [key for key in keys if key.id >= _VERTICAL_CRS and key.tiff_tag_location == 0]
+
+
+def _label(header: Any, old: Any, crs: Any, keeps_height_unit: bool) -> None:
+    if old.point_format.id >= 6 or (old.version.minor >= 4 and old.global_encoding.wkt):
+        header.add_crs(crs, keep_compatibility=False)
+        return
+    # Here a CRS is GeoTIFF keys, each of which holds one EPSG code.
+    horizontal, *vertical = crs.sub_crs_list or [crs]
+    header.add_crs(horizontal)
+    keys = _vertical_keys(old) if keeps_height_unit else []
+    if vertical and not keys and (code := vertical[0].to_epsg()):
+        keys = [GeoKeyEntryStruct(_VERTICAL_CRS, 0, 1, code)]
+    (directory,) = header.vlrs.get("GeoKeyDirectoryVlr")
+    directory.geo_keys += keys
+    directory.geo_keys_header.number_of_keys = len(directory.geo_keys)
 
 
 def _output_header(old: Any, pipeline: Pipeline) -> Any:
@@ -77,8 +114,7 @@ def _output_header(old: Any, pipeline: Pipeline) -> Any:
             warn(f"{pipeline.name}: its COPC index no longer fits the points, and is left out")
         records[:] = [r for r in records if r.user_id not in (*_CRS_RECORDS, "copc")]
     if crs := pipeline.ends.output_crs():
-        # Before version 1.4 a CRS is a GeoTIFF key, which holds one EPSG code.
-        header.add_crs(crs, keep_compatibility=old.version.minor < 4 or not old.global_encoding.wkt)
+        _label(header, old, crs, pipeline.ends.height_factor == 1)
     header.scales, header.offsets = _quantisation(old, pipeline)
     return header
 

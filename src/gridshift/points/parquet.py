@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import numpy as np
 
+from gridshift.core.result import Status
 from gridshift.errors import FormatError, library_errors, quoted, require_extra, warn
 from gridshift.formats.safe_writing import writing
 from gridshift.points.frames import coordinate_positions
 from gridshift.points.pipeline import Options, Pipeline, Route
 from gridshift.points.summary import Summary
-from gridshift.points.table_layout import ACCURACY_COLUMNS
+from gridshift.points.table_layout import ACCURACY_COLUMNS, STATUS_COLUMN
 from gridshift.progress import progress_bar
 
 require_extra("parquet", "Parquet", "pyarrow")
@@ -65,12 +67,23 @@ def _output_schema(schema: Any, positions: list[int], pipeline: Pipeline) -> Any
                 f"{pipeline.name}: the column {quoted(field.name)} becomes float64, as "
                 f"{field.type} would round the shift"
             )
-            schema = schema.set(position, field.with_type(pa.float64()))
+            schema = _widened(schema, position)
     for name in ACCURACY_COLUMNS * pipeline.options.accuracy:
         if name in schema.names:
             raise FormatError(f"{pipeline.name}: --accuracy would overwrite its column {name}")
         schema = schema.append(pa.field(name, pa.float64()))
     return schema
+
+
+def _widened(schema: Any, position: int) -> Any:
+    """pandas keeps its own note of a column's type, and would narrow it again."""
+    field = schema.field(position).with_type(pa.float64())
+    if notes := schema.pandas_metadata:
+        for column in notes["columns"]:
+            if column["field_name"] == field.name:
+                column.update(pandas_type="float64", numpy_type="float64", metadata=None)
+        schema = schema.with_metadata({**schema.metadata, b"pandas": json.dumps(notes)})
+    return schema.set(position, field)
 
 
 def _storage(file: Any, schema: Any, positions: list[int]) -> dict[str, Any]:
@@ -101,6 +114,9 @@ def _shifted(batch: Any, schema: Any, positions: list[int], pipeline: Pipeline, 
         nulls = np.where(kept, old.is_null().to_numpy(zero_copy_only=False), points.failed)
         nullable = schema.field(position).nullable
         arrays[position] = pa.array(np.where(kept, values, moved), mask=nulls if nullable else None)
+    if (position := schema.get_field_index(STATUS_COLUMN)) >= 0:  # from an earlier run
+        names = pa.array([status.name for status in Status]).take(points.moved.status)
+        arrays[position] = names.cast(schema.field(position).type)
     if pipeline.options.accuracy:
         arrays += [
             pa.array(v, mask=np.isnan(v))

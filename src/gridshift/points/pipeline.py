@@ -105,7 +105,7 @@ class Route:
 
     def count_on_filler(self, lon: Floats, lat: Floats, moved: Result, **keywords: Any) -> int:
         # A huge grid is searched for filler only once a point has come back unshifted.
-        if not self._is_small and not ((moved.lon == lon) & (moved.lat == lat)).any():
+        if not self._is_small and not ((moved.lon == lon) & (moved.lat == lat) & moved.ok).any():
             return 0
         if self._shift_without_filler is None:
             return 0
@@ -204,8 +204,7 @@ class Pipeline:
             chunk.summary._first_failure = f"{unit} {place(chunk.first_failed)}"
             if on_error == "fail":
                 error = chunk.failure(f"{self.name}: {chunk.summary._first_failure}")
-                hint = "; --on-error keep or drop would go on" * (self.options.on_error is None)
-                raise PointError(f"{error}{hint}")
+                raise PointError(f"{error}; --on-error keep or drop would go on")
         self.summary._add(chunk.summary)
 
     def policy_for_geometry(self) -> str:

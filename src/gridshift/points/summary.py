@@ -18,6 +18,7 @@ class Summary:
     def __init__(self) -> None:
         self.counts: Counter[Status] = Counter()
         self._first_failure: str | None = None  # its place
+        self._if_all_fail: str | None = None  # a hint
         self._on_filler = 0
         self._fit_swapped = 0  # of the points outside; from a sample
         self._tried_swapped = 0
@@ -64,6 +65,8 @@ class Summary:
             yield f"the first without a value is at {self._first_failure}"
         if self._looks_swapped:
             yield SWAP_HINT
+        elif self._if_all_fail and 0 < self.failed == self.total:
+            yield self._if_all_fail
 
     def _warn_of_filler(self, name: str) -> None:
         if self._on_filler:

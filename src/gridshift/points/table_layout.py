@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gridshift.errors import ArgumentError, quoted, warn
+from gridshift.errors import ArgumentError, warn
 from gridshift.points import columns as naming
+from gridshift.points import misreading
 from gridshift.points.columns import Columns
-from gridshift.points.dialect import BLANKS, Dialect, Finder
+from gridshift.points.dialect import BLANKS, Finder
 from gridshift.points.notation import looks_like_coordinate
 from gridshift.points.pipeline import Pipeline
 from gridshift.points.table_reading import ANY_WIDTH, TableReader
@@ -17,12 +17,6 @@ from gridshift.points.table_reading import ANY_WIDTH, TableReader
 STATUS_COLUMN = "shift_status"
 ACCURACY_COLUMNS = ("lon_accuracy", "lat_accuracy")
 _DEFAULT = "by default"  # as Columns.kind: nothing but their place says what they are
-_SPLIT_ANGLES = re.compile(
-    r"[NS-]?\d{1,3}[°º] [0-5]?\d([.,]\d+)?['′]"
-    r"|(-?\d{1,3} [0-5]?\d [0-5]?\d([.,]\d+)? ?[NSEW]?( |$)){2}"
-    r"|(-?\d{1,3} [0-5]?\d[.,]\d+ ?[NSEW]?( |$)){2}"
-)
-_SPLIT_DECIMALS = re.compile(r"-?\d+,\d+,-?\d+,\d+(,.*)?")
 
 
 class Layout(NamedTuple):
@@ -48,7 +42,19 @@ def open_table(
         return reader, None
     columns, ends = dialect.columns, pipeline.ends
     inputs = columns.positions(pipeline.changes_heights)
-    _refuse_misreading(dialect, pipeline)
+    if cause := misreading.of(dialect, pipeline):
+        raise ArgumentError(f"{pipeline.name}: {cause}")
+    if line := misreading.point_among_titles(reader.head, dialect):
+        warn(
+            f"{pipeline.name}: line {line} looks like a point, but is taken for a title and left "
+            "as it is"
+        )
+    if len(inputs) > 2 and not ends.states_height_unit and misreading.heights_in_feet(dialect):
+        ends.metres_per_height_unit = 0.3048  # on a shift, the US survey foot makes no difference
+    if columns.kind == _DEFAULT and len(dialect.sample[0]) > 2:
+        pipeline.summary._if_all_fail = (
+            "if the first column is an id, name the others with --columns"
+        )
     for remark in naming.remarks_on(
         columns, starts_projected=ends.starts_projected, ends_projected=ends.ends_projected
     ):
@@ -69,8 +75,10 @@ def open_table(
         ANY_WIDTH if blanks or not added else max(*map(len, dialect.sample), max(inputs) + 1)
     )
     places = [names.index(name) if name in names else width + added.index(name) for name in wanted]
-    if set(places) & set(inputs):
-        raise ArgumentError(f"{pipeline.name}: a coordinate column is named like one that is added")
+    if len({*places, *inputs}) < len(places) + len(inputs):
+        raise ArgumentError(
+            f"{pipeline.name}: one column would have to serve two purposes; give --columns"
+        )
     head = reader.head
     if header:
         new_names = "".join(dialect.delimiter + name for name in added).encode()
@@ -99,9 +107,9 @@ def _finder(pipeline: Pipeline) -> Finder[Columns]:
     )
     by_number = bool(wanted) and all(map(naming.is_number, wanted))
 
-    def are_numbers(cells: list[str], columns: Columns) -> bool:
+    def count_numbers(cells: list[str], columns: Columns) -> int:
         # "nan" is what an earlier run wrote for a point without a value.
-        return all(
+        return sum(
             cells[n].lower() == "nan" or looks_like_coordinate(cells[n])
             for n in columns[:2]
             if n is not None
@@ -114,7 +122,7 @@ def _finder(pipeline: Pipeline) -> Finder[Columns]:
         if (
             found
             and by_number
-            and (are_numbers(cells, found) or not (cells[found.x] and cells[found.y]))
+            and (count_numbers(cells, found) or not (cells[found.x] and cells[found.y]))
         ):
             return None
         if found:
@@ -125,33 +133,13 @@ def _finder(pipeline: Pipeline) -> Finder[Columns]:
         if wanted:
             height_may_lack = [*cells, ""]
             found = naming.named(height_may_lack, wanted) if by_number else None
-            return found if found and are_numbers(height_may_lack, found) else None
-        if _SPLIT_ANGLES.match(" ".join(cells)):
+            return found if found and count_numbers(height_may_lack, found) else None
+        if misreading.has_split_angles(cells):
             raise ArgumentError(
-                "this looks like degrees, minutes and seconds in separate cells; join each angle, "
-                "as in 42:30:15, or give --columns if it is not that"
+                f"this {misreading.SPLIT_ANGLES}, or give --columns if it is not that"
             )
         x_first = order == "lonlat" or (order is None and projected)
         found = Columns(int(not x_first), int(x_first), 2, _DEFAULT)
-        return found if are_numbers(cells, found) else None
+        return found if count_numbers(cells, found) == 2 else None
 
     return Finder(in_header, in_data, lambda cells: naming.not_found(cells, wanted))
-
-
-def _refuse_misreading(dialect: Dialect[Columns], pipeline: Pipeline) -> None:
-    """Layouts in which the chosen cells are numbers, but only parts of the coordinates."""
-    columns, options = dialect.columns, pipeline.options
-    for cells in dialect.sample[:20]:
-        line, cause = dialect.delimiter.join(cells), None
-        after = {cells[n + 1] for n in (columns.x, columns.y) if n + 1 < len(cells)}
-        if after & {"N", "S"} and after & {"E", "W", "O"}:
-            cause = "has its hemisphere letters in cells of their own; join each to its number"
-        elif (
-            dialect.delimiter == ","
-            and not dialect.header
-            and _SPLIT_DECIMALS.fullmatch(line)
-            and not (options.delimiter or options.columns)
-        ):
-            cause = "could have decimal commas; if its commas only separate, give --delimiter ,"
-        if cause:
-            raise ArgumentError(f"{pipeline.name}: the row {quoted(line)} {cause}")

@@ -93,10 +93,11 @@ class _Rewriter:
         status = [] if layout.status is None else [layout.status]
         self.columns = sorted([*layout.inputs, *layout.accuracies, *status])
         ends = pipeline.ends
-        self.axes = (
-            ("length", "length", "length") if ends.starts_projected else ("lon", "lat", "length")
-        )
-        self.keeps_notation = ends.starts_projected == ends.ends_projected
+
+        in_degrees = [end is None or end.is_degrees for end in (ends.start, ends.end)]
+        self.keeps_notation = all(in_degrees) or (ends.starts_projected and ends.ends_projected)
+        # Grads, like metres, are plain numbers.
+        self.axes = ("lon", "lat", "length") if in_degrees[0] else ("length",) * 3
 
     def __call__(self, text: bytes) -> _Piece:
         layout = self.layout

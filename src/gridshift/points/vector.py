@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import os
-import shutil
 import sqlite3
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from gridshift.errors import ArgumentError, FormatError, library_errors, quoted, require_extra
-from gridshift.formats.safe_writing import replacing
-from gridshift.formats.source import find_in
-from gridshift.points import geojson
+from gridshift.errors import ArgumentError, FormatError, library_errors, quoted, require_extra, warn
+from gridshift.formats.safe_writing import is_same_file, replacing
+from gridshift.points import geojson, shapefiles
 from gridshift.points.features import shift_vertices
 from gridshift.points.pipeline import Options, Pipeline, Route
 from gridshift.points.summary import Summary
@@ -27,7 +25,6 @@ import shapely  # noqa: E402
 _SHAPEFILE, _GEOPACKAGE, _GEOJSON = "ESRI Shapefile", "GPKG", "GeoJSON"
 _DRIVERS = {".shp": _SHAPEFILE, ".gpkg": _GEOPACKAGE, ".geojson": _GEOJSON, ".json": _GEOJSON}
 _FEATURES_AT_ONCE = 16_384
-_DESCRIBE_OLD_COORDINATES = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
 
 
 def transform(route: Route, options: Options, source: str, target: str, progress: bool) -> Summary:
@@ -41,7 +38,7 @@ def transform(route: Route, options: Options, source: str, target: str, progress
             source, RuntimeError, ValueError, shapely.errors.ShapelyError, sqlite3.Error
         ),
     ):
-        layers = _layers(source, reading)
+        layers = _layers(source, target, reading)
         if len(layers) != 1 and driver != _GEOPACKAGE:
             raise ArgumentError(
                 f"{source} has {len(layers)} layers, which only a .gpkg output can hold"
@@ -51,22 +48,18 @@ def transform(route: Route, options: Options, source: str, target: str, progress
             for layer, about in layers.items():
                 has_geometry = about["geometry_type"] is not None
                 pipeline = Pipeline(route, options, source, about["crs"]) if has_geometry else None
-                _copy_layer(source, temporary, driver, layer, about, pipeline, advance)
+                dropped = _copy_layer(source, temporary, driver, layer, about, pipeline, advance)
                 if pipeline:
                     summary._add(pipeline.summary)
-        if reading == driver == _SHAPEFILE and not (summary.failed and options.on_error == "drop"):
-            _keep_attribute_table(source, temporary)
-        written = os.listdir(os.path.dirname(temporary))
+        if driver == _SHAPEFILE:
+            shapefiles.finish(temporary, source if reading == _SHAPEFILE else None, dropped)
+            written = os.listdir(os.path.dirname(temporary))
     if driver == _SHAPEFILE:
-        stem = os.path.splitext(os.path.realpath(target))[0]
-        for ending in (*_DESCRIBE_OLD_COORDINATES, ".cpg"):
-            if os.path.basename(stem) + ending not in written:
-                with contextlib.suppress(FileNotFoundError):
-                    os.remove(stem + ending)
+        shapefiles.remove_stale_parts(target, written)
     return summary
 
 
-def _layers(source: str, driver: str | None) -> dict[str, Any]:
+def _layers(source: str, target: str, driver: str | None) -> dict[str, Any]:
     """What is known of each layer. Refuses what a copy would lose."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -84,6 +77,27 @@ def _layers(source: str, driver: str | None) -> dict[str, Any]:
                 raise FormatError(
                     f"{source}: its layer {quoted(raster[0])} is a raster, which cannot be shifted"
                 )
+            tables = (
+                name
+                for (name,) in database.execute(
+                    "SELECT name FROM sqlite_master WHERE type = 'table'"
+                )
+            )
+            others = [
+                t
+                for t in tables
+                if t not in layers and not t.startswith(("gpkg_", "rtree_", "sqlite_"))
+            ]
+        if others and is_same_file(source, target):
+            raise FormatError(
+                f"{source}: its table {quoted(others[0])} is no layer and would be lost; write to "
+                "another file"
+            )
+        if others:
+            warn(
+                f"{source}: its tables {', '.join(map(quoted, others))} are no layers, and are not "
+                "carried over"
+            )
     return layers
 
 
@@ -95,7 +109,9 @@ def _copy_layer(
     about: Any,
     pipeline: Pipeline | None,
     advance: Advance,
-) -> None:
+) -> list[int]:
+    """Returns the numbers of the features that were dropped."""
+    dropped: list[int] = []
     keeps_ids = driver == _GEOPACKAGE and about["driver"] == _GEOPACKAGE
     layer_options = {"FID": about["fid_column"]} if keeps_ids else {}
     if keeps_ids and pipeline:
@@ -105,7 +121,12 @@ def _copy_layer(
         geojson.crs_member(crs, target)
     failures: list[BaseException] = []
     with pyogrio.raw.open_arrow(
-        source, layer=layer, batch_size=_FEATURES_AT_ONCE, return_fids=keeps_ids, use_pyarrow=True
+        source,
+        layer=layer,
+        batch_size=_FEATURES_AT_ONCE,
+        return_fids=keeps_ids,
+        use_pyarrow=True,
+        datetime_as_string=True,
     ) as (meta, reader):
         geometry = (meta["geometry_name"] or "wkb_geometry") if pipeline else None
         schema = reader.schema
@@ -117,7 +138,7 @@ def _copy_layer(
             try:
                 for batch in reader:
                     yield (
-                        _shifted(batch, schema, geometry, pipeline, layer, done)
+                        _shifted(batch, schema, geometry, pipeline, layer, done, dropped)
                         if pipeline
                         else batch
                     )
@@ -142,6 +163,7 @@ def _copy_layer(
             )
     if failures:
         raise failures[0]
+    return dropped
 
 
 def _crs_text(crs: Any) -> str:
@@ -150,7 +172,13 @@ def _crs_text(crs: Any) -> str:
 
 
 def _shifted(
-    batch: Any, schema: Any, geometry: str | None, pipeline: Pipeline, layer: str, done: int
+    batch: Any,
+    schema: Any,
+    geometry: str | None,
+    pipeline: Pipeline,
+    layer: str,
+    done: int,
+    all_dropped: list[int],
 ) -> Any:
     arrays, position = batch.columns, schema.get_field_index(geometry)
     shapes = shapely.from_wkb(arrays[position].to_numpy(zero_copy_only=False))
@@ -160,25 +188,8 @@ def _shifted(
     moved, dropped = shift_vertices(
         pipeline, vertices, owners, len(batch), f"layer {quoted(layer)}, ", done
     )
+    all_dropped += (done + dropped.nonzero()[0]).tolist()
     arrays[position] = pa.array(
         shapely.to_wkb(shapely.set_coordinates(shapes, moved), flavor="iso"), pa.binary()
     )
     return pa.RecordBatch.from_arrays(arrays, schema=schema).filter(~dropped)
-
-
-def _keep_attribute_table(source: str, target: str) -> None:
-    """Copies the .dbf itself, which keeps its widths, precisions and code page exactly."""
-    folder, name = os.path.split(os.path.splitext(source)[0])
-    table, stem = find_in(folder, name + ".dbf"), os.path.splitext(target)[0]
-    if table is None or _record_count(table) != _record_count(stem + ".dbf"):
-        return  # it has deleted records, which the new geometries leave out
-    shutil.copyfile(table, stem + ".dbf")
-    with contextlib.suppress(FileNotFoundError):
-        os.remove(stem + ".cpg")
-    if code_page := find_in(folder, name + ".cpg"):
-        shutil.copyfile(code_page, stem + ".cpg")
-
-
-def _record_count(table: str) -> bytes:
-    with open(table, "rb") as file:
-        return file.read(8)[4:]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -40,6 +41,12 @@ BINARY = PREAMBLE + "".join(field.code for field in FIELDS)
 def datum_in(header: Mapping[str, Any], end: str) -> Datum:
     major = header[f"{end}_semi_major"]
     return Datum(header[f"{end}_gcs"], major, semi_minor_of(major, header[f"{end}_flattening"]))
+
+
+def says_errors(info: str, path: str) -> bool:
+    """The format has no field for this, so the description and the file's name must tell."""
+    label = f"{info} {os.path.basename(path)}".lower()
+    return "error" in label and "shift" not in label
 
 
 def reoriented(nodes: Nodes, header: Mapping[str, Any]) -> Nodes:

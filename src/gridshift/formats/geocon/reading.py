@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 import struct
 from typing import Any
@@ -132,8 +131,7 @@ def _as_grid(
     nodes: Nodes | None,
     findings: list[Finding],
 ) -> Grid:
-    label = f"{header['info']} {os.path.basename(name)}".lower()
-    holds_errors = "error" in label and "shift" not in label
+    holds_errors = layout.says_errors(header["info"], name)
     subgrids, heights = [], []
     if lattice and nodes is not None:
         nodes = layout.reoriented(nodes.reshape(*lattice.shape, 3), header)

@@ -31,6 +31,8 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     output.expect_method(grid, "biquadratic")
     height = _height_on(grid, sub, output)
     header = header_for(grid, sub, *ellipsoids(grid, output))
+    if grid.origin.holds_errors and not layout.says_errors(header["info"], output.name):
+        output.note("it holds error estimates, but its description does not say so")
     header.setdefault("vert_scale", _per_unit(height.scale))
     values = [_fitted(field, header[field.name], output) for field in layout.FIELDS]
     bands = _bands(sub, height, _nodes_to_keep(sub, output), header)

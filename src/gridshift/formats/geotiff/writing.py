@@ -13,12 +13,13 @@ from gridshift.core.grid import Grid
 from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes, turned_towards
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import require_extra
-from gridshift.formats.conversion import Output, parents_first, unique_names
+from gridshift.formats.conversion import Output, in_writing_order, unique_names
 from gridshift.formats.geotiff import metadata as meta
 from gridshift.formats.header import PREFIX
 from gridshift.limits import MAX_DECODED_NODES
 
 _TILE = 256
+_INWARD = (3e-13, 3e-13, -3e-13, -3e-13)  # degrees
 
 
 class _Band(NamedTuple):
@@ -73,20 +74,21 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
 
 
 def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
-    ordered = parents_first(grid.subgrids)
+    ordered = in_writing_order(grid.subgrids)
     names = dict(zip(ordered, unique_names([sub.name for sub in ordered], output), strict=True))
     children = Counter(sub.parent for sub in ordered)
     # Heights share their sub-grid's directory only if every sub-grid has its own.
+    own = dict(zip(grid.subgrids, grid.heights, strict=False))
     paired = len(grid.heights) == len(ordered) and all(
-        layer.lattice.matches(sub.lattice) for layer, sub in zip(grid.heights, ordered, strict=True)
+        layer.lattice.matches(sub.lattice) for sub, layer in own.items()
     )
-    for number, sub in enumerate(ordered):
+    for sub in ordered:
         bands = [
             _Band(meta.LAT_BAND, "arc-second", _shifts(sub, sub.lat_shift)),
             _Band(meta.LON_BAND, "arc-second", _shifts(sub, sub.lon_shift)),
         ]
         if paired:
-            bands.append(_height_band(grid.heights[number].shift))
+            bands.append(_height_band(own[sub].shift))
         if sub.accuracy and any(values.any() for values in sub.accuracy):
             unit = sub.header.get("accuracy_unit", "metre")
             bands.append(_Band(meta.LAT_ACCURACY, unit, sub.accuracy[1].__getitem__))
@@ -98,31 +100,32 @@ def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
             "auxiliary_data": meta.HEIGHT_BAND * (grid.has_heights and not paired),
         }
         yield _Directory(
-            meta.THREE_D if paired else meta.HORIZONTAL, _inside_parent(sub), bands, items
+            meta.THREE_D if paired else meta.HORIZONTAL, _placed(sub.lattice, sub), bands, items
         )
     if not paired:
         for lattice, shift in grid.heights:
             items = {"auxiliary_data": "horizontal_offset"}
-            yield _Directory(meta.HEIGHT, lattice, [_height_band(shift)], items)
+            yield _Directory(meta.HEIGHT, _placed(lattice), [_height_band(shift)], items)
 
 
-def _inside_parent(sub: SubGrid) -> Lattice:
-    """A child on its parent's edge, drawn in by some tens of nanometres.
+def _placed(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
+    """In degrees. A child goes in its tree's turn of longitude, and just inside its parent.
 
-    PROJ disowns a child that sticks out by one rounding error, and then never uses it.
+    PROJ disowns a child that sticks out by one rounding error, and then never uses it. So one on
+    its parent's edge is drawn in by some tens of nanometres.
     """
-    if sub.parent is None:
-        return sub.lattice
-    own = np.array(turned_towards(sub.bounds, sub.parent.bounds))
-    on_edge = np.abs(own - sub.parent.bounds) < SLACK
-    if not on_edge.any():
-        return sub.lattice
-    west, south, east, north = sub.bounds + on_edge * (1, 1, -1, -1) * 3e-13 * sub.depth
-    rows, columns = sub.shape
-    steps = (east - west) / max(columns - 1, 1), (north - south) / max(rows - 1, 1)
-    return (
-        Lattice(west, south, east, north, *steps, rows, columns) if min(steps) > 0 else sub.lattice
-    )
+    bounds, steps = lattice.bounds, lattice.step
+    if sub and sub.parent:
+        around = _placed(sub.parent.lattice, sub.parent)[:4]
+        bounds = turned_towards(bounds, around)
+        on_edge = np.abs(np.subtract(bounds, around)) < SLACK
+        if on_edge.any() and min(lattice.shape) > 1:
+            west, south, east, north = map(
+                float, np.where(on_edge, around + np.array(_INWARD), bounds)
+            )
+            bounds = west, south, east, north
+            steps = (east - west) / (lattice.columns - 1), (north - south) / (lattice.rows - 1)
+    return Lattice(*bounds, *steps, *lattice.shape)
 
 
 def _shifts(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
@@ -142,7 +145,7 @@ def _tags(grid: Grid, directory: _Directory, shared: dict[str, str]) -> list[tup
         items |= {("UNITTYPE", number): band.unit, ("DESCRIPTION", number): band.description}
         if band.description == meta.LON_BAND:
             items["positive_value", number] = "east"
-    west, _, _, north = directory.lattice.bounds
+    west, _, _, north = directory.lattice[:4]
     return [
         (meta.PIXEL_SCALE, "d", 3, (*directory.lattice.step, 0.0)),
         (meta.TIEPOINT, "d", 6, (0.0, 0.0, 0.0, west, north, 0.0)),

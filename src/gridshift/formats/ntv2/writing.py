@@ -11,7 +11,7 @@ from gridshift.core.grid import Grid
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import MARK, SHIFT_MARK_WARNING, SubGrid
 from gridshift.errors import quoted
-from gridshift.formats.conversion import Output, ellipsoids, parents_first, unique_names
+from gridshift.formats.conversion import Output, ellipsoids, in_writing_order, unique_names
 from gridshift.formats.header import as_ascii
 from gridshift.formats.ntv2 import binary, text
 from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT
@@ -44,7 +44,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
         "MAJOR_T": target.semi_major,
         "MINOR_T": target.semi_minor,
     }
-    ordered = parents_first(grid.subgrids)
+    ordered = in_writing_order(grid.subgrids)
     names = _names(ordered, output)
     subfiles = (
         (
