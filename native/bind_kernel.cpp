@@ -112,8 +112,8 @@ public:
         std::optional<double> height) const {
         double* const h = height ? &*height : nullptr;
         std::uint8_t status;
-        transform_serial(job_for(direction, method, taper, keep),
-                         {&lon, &lat, h, &lon, &lat, h, &status, nullptr, nullptr}, 1);
+        transform_point(job_for(direction, method, taper, keep),
+                        {&lon, &lat, h, &lon, &lat, h, &status, nullptr, nullptr});
         return {lon, lat, height, status};
     }
 

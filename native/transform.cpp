@@ -93,7 +93,8 @@ int shift_padded(const Job& job, const Points& p, int count, int* declined) {
     return declined_count;
 }
 
-void shift_some(const Job& job, const Points& p, int count) {
+template <class Stop>
+void shift_some(const Job& job, const Points& p, int count, Stop should_stop) {
     const bool iterated = job.direction == Direction::kInverse;
     if (p.lon_accuracy && !iterated) add_accuracies(job, p, p.lon, p.lat, count);
     int declined[kBlock + 1];
@@ -104,6 +105,8 @@ void shift_some(const Job& job, const Points& p, int count) {
     if (job.horizontal_view->single && !iterated && !job.rules.taper)
         job.horizontal->rule_out(p.out_lon, p.out_lat, declined, declined_count, p.status);
     for (int d = 0; d < declined_count; ++d) {
+        // On a grid of wild values, one careful inverse can take milliseconds.
+        if (iterated && d % 16 == 15 && should_stop()) return;
         const int i = declined[d];
         double* const height = p.height ? p.out_height + i : nullptr;
         if (p.status[i] == kOk || (height && !std::isfinite(*height)))
@@ -145,13 +148,8 @@ bool use_avx2(bool wanted) {
     return shift_block != shift_block_portable;
 }
 
-void transform_serial(const Job& job, const Points& points, std::size_t count) {
-    for (std::size_t done = 0; done < count;) {
-        int some = static_cast<int>(std::min<std::size_t>(count - done, kBlock));
-        if (some >= kWidestVector) some -= some % kWidestVector;
-        shift_some(job, advanced(points, done), some);
-        done += some;
-    }
+void transform_point(const Job& job, const Points& point) {
+    shift_some(job, point, 1, [] { return false; });
 }
 
 // Threads live for one call only, so a fork never inherits a pool without its threads.
@@ -165,6 +163,13 @@ bool transform(const Job& job, const Points& points, std::size_t count, int thre
 
     const auto work = [&](bool watch) {
         auto next_look = Clock::now() + kPatience;
+        const auto should_stop = [&] {
+            if (watch && !stop && Clock::now() > next_look) {
+                stop = interrupted();
+                next_look = Clock::now() + kPatience;
+            }
+            return stop.load(std::memory_order_relaxed);
+        };
         for (;;) {
             // Long shares first, so that threads seldom fault in the same fresh page; then short
             // ones, so that they end together.
@@ -174,13 +179,12 @@ bool transform(const Job& job, const Points& points, std::size_t count, int thre
             const std::size_t first = taken.fetch_add(share);
             if (first >= count) return;
             const std::size_t end = std::min(first + share, count);
-            for (std::size_t at = first; at < end; at += kSlice) {
-                if (stop.load(std::memory_order_relaxed)) return;
-                transform_serial(job, advanced(points, at), std::min(kSlice, end - at));
-                if (watch && Clock::now() > next_look) {
-                    if (interrupted()) stop = true;
-                    next_look = Clock::now() + kPatience;
-                }
+            for (std::size_t at = first; at < end;) {
+                int some = static_cast<int>(std::min<std::size_t>(end - at, kBlock));
+                if (some >= kWidestVector) some -= some % kWidestVector;
+                shift_some(job, advanced(points, at), some, should_stop);
+                at += some;
+                if (at % kSlice == 0 ? should_stop() : stop.load(std::memory_order_relaxed)) return;
             }
         }
     };

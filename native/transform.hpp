@@ -43,7 +43,7 @@ bool has_avx2();
 // Chooses the AVX2 path, if there is one, or the portable one. Returns whether AVX2 is in use.
 bool use_avx2(bool wanted);
 
-void transform_serial(const Job& job, const Points& points, std::size_t count);
+void transform_point(const Job& job, const Points& point);
 // Calls `interrupted` now and then on the calling thread. Returns false once that says yes.
 bool transform(const Job& job, const Points& points, std::size_t count, int threads,
                const std::function<bool()>& interrupted);

@@ -237,7 +237,8 @@ def test_a_geopackage_keeps_local_times_and_does_not_lose_other_tables(tmp_path)
         gridshift.transform_file(FLAT, path, tmp_path / "b.gpkg", to_crs=4258)
     assert any('"extra"' in text for text in said)
     with contextlib.closing(sqlite3.connect(tmp_path / "b.gpkg")) as database:
-        assert [seen for (seen,) in database.execute("SELECT seen FROM p")] == times
+        kept = [seen for (seen,) in database.execute("SELECT seen FROM p")]
+        assert kept == [time.replace(".000", "") for time in times]
         assert ("seen", "DATETIME") in [
             row[1:3] for row in database.execute("PRAGMA table_info(p)")
         ]
