@@ -147,6 +147,7 @@ def test_a_cell_that_is_no_angle_stays_as_it_is_and_is_invalid(cell):
         ("42,19\n", {"decimals": 2}, "41.97,19.06\n"),
         ("19.25 42.5\n", {"order": "lonlat"}, "19.3125000000 42.4687500000\n"),
         ("# lon lat\n19.25 42.5\n", {}, "# lon lat\n19.3125000000 42.4687500000\n"),
+        ("# lon lat\n19.25 42.5 7 x\n", {}, "# lon lat\n19.3125000000 42.4687500000 7 x\n"),
         ("P1 19.25 42.5\n", {"columns": "2,3"}, "P1 19.3125000000 42.4687500000\n"),
         ("A list of points\n42.5 19.25\n", {}, "A list of points\n42.4687500000 19.3125000000\n"),
         ("nan nan\n80 80 x\nno numbers\n", {}, "nan nan\nnan nan x\nno numbers\n"),

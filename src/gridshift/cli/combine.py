@@ -25,4 +25,4 @@ def command(
             "Give the latitude and longitude files, perhaps the height file, and OUT."
         )
     grid = gridshift.combine(*files[:-1], unit=unit, height_unit=height_unit)
-    gridshift.save(grid, files[-1], **saving)
+    gridshift.save(grid, files[-1], progress=True, **saving)

@@ -17,7 +17,7 @@ from gridshift.errors import warn
 def command(source: str, target: str, extent: tuple[float, ...] | None, **saving: Any) -> None:
     """Write a grid, or part of it, as .gsb, .gsa, .gcb, .gca or .tif. OUT may be IN."""
     grid = gridshift.open(source, extent=extent)
-    gridshift.save(grid, target, **saving)
+    gridshift.save(grid, target, progress=True, **saving)
     if extent and grid.method in ("biquadratic", "bicubic"):
         warn(
             f"{target}: within one mesh of its new border, {grid.method} results differ from the "

@@ -85,7 +85,7 @@ def command(
     if picture:
         with plotting.picture(picture, grid.bounds) as ax:
             plotting.plot_residuals(grid, fit.points, fit.residuals[:, :2], fit.rejected, ax)
-    gridshift.save(grid, target, lossy=lossy)
+    gridshift.save(grid, target, lossy=lossy, progress=True)
     if as_json:
         options.echo_json(fit.report)
     else:

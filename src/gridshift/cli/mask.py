@@ -46,4 +46,4 @@ def command(
     masked = gridshift.mask(
         grid, polygon, zeros=zeros, mark=mark, where=where, layer=layer, buffer=buffer
     )
-    gridshift.save(masked, target, **saving)
+    gridshift.save(masked, target, progress=True, **saving)

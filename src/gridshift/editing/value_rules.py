@@ -178,8 +178,7 @@ def border_step(grid: Grid) -> Iterator[Finding]:
             mm, x, y = float(steps[worst]), float(lon[seam][worst]), float(lat[seam][worst])
             message = (
                 f'along its border it differs from its parent "{parent.name}" by up to {mm:.1f} '
-                "mm, "
-                f"at lon {x:.8g}, lat {y:.8g}"
+                f"mm, at lon {x:.8g}, lat {y:.8g}"
             )
             yield finding("border-step", message, child.name, mm=mm, lon=x, lat=y)
 

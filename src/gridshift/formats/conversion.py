@@ -11,6 +11,7 @@ from gridshift.core.grid import Grid
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
+from gridshift.progress import Advance
 
 
 class Output:
@@ -23,6 +24,7 @@ class Output:
         self.byte_order = byte_order
         self.lossy = lossy
         self.notes: dict[str, None] = {}
+        self.advance: Advance = lambda nodes: None
 
     def note(self, message: str) -> None:
         self.notes[message] = None
@@ -54,8 +56,7 @@ def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
             require_extra("geo", f"looking up the ellipsoid of EPSG:{datum.epsg}", "pyproj")
         raise output.refusal(
             f"{output.format} needs the {end} ellipsoid, and {grid.name} does not give it; give "
-            "--from-crs and --to-crs "
-            "(from_crs, to_crs)"
+            "--from-crs and --to-crs (from_crs, to_crs)"
         )
 
     return complete(grid.source, "source"), complete(grid.target, "target")

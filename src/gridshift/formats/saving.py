@@ -17,6 +17,7 @@ from gridshift.formats.header import PREFIX
 from gridshift.formats.ntv2 import writing as ntv2
 from gridshift.formats.safe_writing import writing
 from gridshift.formats.source import PathLike
+from gridshift.progress import progress_bar
 
 _FORMATS = {
     ".gsb": "NTv2",
@@ -50,6 +51,7 @@ def save(
     lossy: bool = False,
     from_crs: Any = None,
     to_crs: Any = None,
+    progress: bool = False,
 ) -> None:
     """Write a grid in the format of the extension: .gsb, .gsa, .gcb, .gca or .tif.
 
@@ -60,6 +62,7 @@ def save(
         byte_order: "little" or "big". None keeps that of a file in the same format.
         lossy: Allow heights, sub-grids or a scope to be dropped if the format cannot hold them.
         from_crs, to_crs: A Datum or a CRS each, to record in place of the grid's own.
+        progress: Show a bar, if standard error is a terminal.
     """
     require_grids(grid)
     format, name = format_for(path), os.fspath(path)
@@ -80,7 +83,8 @@ def save(
         cleaned = effect_of(found) in (Effect.QUIRK, Effect.REPAIRABLE)
         if cleaned and found.code not in _SAID_ELSEWHERE:
             output.note(f"cleaned: {found}")
-    with writing(path) as file:
+    nodes = sum(sub.shape[0] * sub.shape[1] for sub in grid.subgrids)
+    with writing(path) as file, progress_bar(nodes, " nodes", wanted=progress) as output.advance:
         _WRITERS[format](grid, file, output)
     for note in output.notes:
         warn(f"{name}: {note}")

@@ -81,7 +81,7 @@ def detect(
     comment = None
     for start, line in _lines(head, offset):
         if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # else a column named #
-            comment = start + head[start:].index(b"#") + 1
+            comment = head.index(b"#", start) + 1
             continue
         try:
             dialect = _starting_at(head, start, delimiters, finder, comment, titles)
@@ -160,11 +160,9 @@ def _starting_at(
         cells = rows[delimiter].cells
         if comment is not None:
             names = _split(head, comment, delimiter).cells
-            if (
-                len(names) == len(cells)
-                and _has_numbers(cells)
-                and (found := finder.in_header(names)) is not None
-            ):
+            if len(names) != len(cells):  # then only its first two words can be names
+                names = [*names[:2], "height"]
+            if _has_numbers(cells) and (found := finder.in_header(names)) is not None:
                 return Dialect(delimiter, found, None, start, _sample(head, start, delimiter))
         if (found := finder.in_data(cells)) is not None:
             above = _split(head, titles[-1], delimiter) if titles else None

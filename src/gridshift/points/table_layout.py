@@ -72,7 +72,7 @@ def open_table(
     wanted = [*ACCURACY_COLUMNS * options.accuracy, *[STATUS_COLUMN] * bool(header)]
     added = [name for name in wanted if name not in names]
     width = len(names) or (
-        ANY_WIDTH if blanks or not added else max(*map(len, dialect.sample), max(inputs) + 1)
+        ANY_WIDTH if blanks or not added else max([*map(len, dialect.sample), max(inputs) + 1])
     )
     places = [names.index(name) if name in names else width + added.index(name) for name in wanted]
     if len({*places, *inputs}) < len(places) + len(inputs):

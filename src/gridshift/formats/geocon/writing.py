@@ -35,7 +35,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
         output.note("it holds error estimates, but its description does not say so")
     header.setdefault("vert_scale", _per_unit(height.scale))
     values = [_fitted(field, header[field.name], output) for field in layout.FIELDS]
-    bands = _bands(sub, height, _nodes_to_keep(sub, output), header)
+    bands = _bands(sub, height, _nodes_to_keep(sub, output), header, output)
     if output.text:
         for field, value in zip(layout.FIELDS, values, strict=True):
             last_of_group = any(field is group[-1] for group in layout.GROUPS)
@@ -142,7 +142,9 @@ def _nodes_to_keep(sub: SubGrid, output: Output) -> Flags:
     return keep
 
 
-def _bands(sub: SubGrid, height: Channel, keep: Flags, header: dict[str, Any]) -> Iterator[Nodes]:
+def _bands(
+    sub: SubGrid, height: Channel, keep: Flags, header: dict[str, Any], output: Output
+) -> Iterator[Nodes]:
     bands = list(row_bands(*sub.shape, nodes=1 << 15))
     for rows in reversed(bands) if header["lat_dir"] else bands:
         channels = (
@@ -153,3 +155,4 @@ def _bands(sub: SubGrid, height: Channel, keep: Flags, header: dict[str, Any]) -
         band = np.stack(channels, axis=-1, dtype=np.float32)
         band[~keep[rows] & np.isfinite(band[..., :2]).all(axis=-1), :2] = np.nan
         yield np.ascontiguousarray(layout.reoriented(band, header))
+        output.advance(band[..., 0].size)

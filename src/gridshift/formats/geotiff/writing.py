@@ -59,7 +59,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
             shape, count = directory.lattice.shape, len(directory.bands)
             tile = (min(_TILE, -(-shape[0] // 16) * 16), min(_TILE, -(-shape[1] // 16) * 16))
             tiff.write(
-                _tiles(directory, tile),
+                _tiles(directory, tile, output),
                 shape=(count, *shape) if count > 1 else shape,
                 dtype=np.float32,
                 tile=tile,
@@ -155,10 +155,11 @@ def _tags(grid: Grid, directory: _Directory, shared: dict[str, str]) -> list[tup
     ]
 
 
-def _tiles(directory: _Directory, tile: tuple[int, int]) -> Iterator[Nodes]:
+def _tiles(directory: _Directory, tile: tuple[int, int], output: Output) -> Iterator[Nodes]:
     rows, columns = directory.lattice.shape
     for band in directory.bands:
         for top in range(rows, 0, -tile[0]):
             strip = band.read(slice(max(top - tile[0], 0), top))[::-1]
             for left in range(0, columns, tile[1]):
                 yield np.ascontiguousarray(strip[:, left : left + tile[1]], np.float32)
+            output.advance(strip.size // len(directory.bands) * (directory.kind != meta.HEIGHT))

@@ -123,3 +123,4 @@ def _bands(sub: SubGrid, unit: float, native: bool, output: Output) -> Iterator[
                 nodes[~usable, :2] = MARK
                 output.note(f"nodes without a shift become -99; {SHIFT_MARK_WARNING}")
         yield band
+        output.advance(band[..., 0].size)
