@@ -1,4 +1,5 @@
 cmake_minimum_required(VERSION 3.18...3.31)
+set(CMAKE_OSX_DEPLOYMENT_TARGET 13.3 CACHE STRING "The first macOS with floating-point to_chars")
 project(gridshift LANGUAGES CXX)
 
 option(GRIDSHIFT_WERROR "Treat compiler warnings as errors" OFF)

@@ -3,6 +3,7 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
 #include <memory>
 
 #include "bindings.hpp"
@@ -76,6 +77,9 @@ public:
             heights[n].twin_field = horizontal_.get();
             heights[n].twin = &horizontal_->layers().at(twins[n]);
         }
+        const auto twinned = static_cast<std::size_t>(
+            std::count_if(twins.begin(), twins.end(), [](int twin) { return twin >= 0; }));
+        careful_heights_ = twinned > 0 && twinned < specs_[0].size();
         if (!heights.empty())
             vertical_ = std::make_unique<Field>(std::move(heights), 1, vertical_swapped);
     }
@@ -148,11 +152,12 @@ private:
                 {static_cast<Method>(method), taper},
                 static_cast<Direction>(direction),
                 heights_at_target_,
+                careful_heights_,
                 keep};
     }
 
     std::vector<LayerSpec> specs_[2];  // keeps the node arrays alive
-    bool heights_at_target_;
+    bool heights_at_target_, careful_heights_ = false;
     std::unique_ptr<Field> horizontal_, vertical_;
 };
 

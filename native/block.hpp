@@ -37,12 +37,14 @@ struct Block {
         alignas(32) double shift[2][kBlock], few_targets[2][kBlock], few_sources[2][kBlock];
         int slot[kBlock], moved[kBlock / N];
         const double *target[2] = {p.lon, p.lat}, *estimate[2] = {p.lon, p.lat};
+        // Passes work in `source` at first. Once narrowed to the points that still move, they
+        // work in `few_sources`, and `slot` tells where each belongs.
         double (*next)[kBlock] = source;
         for (int pass = 1, active = count;; ++pass) {
             const int padded = (active + N - 1) / N * N;
             // Most sources lie in their target's mesh, so the first pass all but settles them.
             sample<2>(job, p, estimate[0], estimate[1], padded, pass == 1, shift);
-            int moving_vectors = 0, moving_about = 0;
+            int moving_vectors = 0, moving_first_lanes = 0;
             for (int i = 0; i < padded; i += N) {
                 const V lon = L::load(target[0] + i) - L::load(shift[0] + i);
                 const V lat = L::load(target[1] + i) - L::load(shift[1] + i);
@@ -52,13 +54,13 @@ struct Block {
                 L::store(next[1] + i, lat);
                 moved[i / N] = bits;
                 moving_vectors += bits != 0;
-                moving_about += bits & 1;
+                moving_first_lanes += bits & 1;  // a sample, to estimate how many points move
             }
             estimate[0] = next[0];
             estimate[1] = next[1];
             const bool narrowed = next != source, last = pass == 12 || moving_vectors == 0;
             if (!narrowed && moving_vectors == 0) return;
-            if (!last && moving_about * N * 2 > padded) continue;
+            if (!last && moving_first_lanes * N * 2 > padded) continue;
 
             // Most have settled: go on with the rest alone.
             int rest = 0;
@@ -96,7 +98,9 @@ struct Block {
             iterate(job, p, count, found);
         else
             sample<2>(job, p, p.lon, p.lat, count, false, found);
-        if (lifted) {
+        if (lifted && job.careful_heights) {
+            for (int i = 0; i < count; ++i) height_shift[0][i] = kNaN;
+        } else if (lifted) {
             alignas(32) double target[2][kBlock];
             const double* at[2] = {p.lon, p.lat};
             for (int c = 0; c < 2; ++c) {

@@ -271,11 +271,17 @@ Box Field::shift_range(const Layer& l) const {
         }
     }
     if (!any) range = {0, 0, 0, 0};
-    // Wide stencils overshoot by less than the range. The rest reaches 1 m across a seam, or
-    // allows for the rows that were not read.
-    const double unseen = sampled ? 60.0 / 3600 : 0;
-    return range.grown(range.east - range.west + 1e-4 + unseen,
-                       range.north - range.south + 2e-5 + unseen);
+    const double unseen = sampled ? 30.0 / 3600 : 0;
+    return range.grown(unseen, unseen);
+}
+
+Box Reach::shifts_of(std::size_t layer, bool tapered) const {
+    Box s = node_shifts[layer];
+    if (tapered)
+        s = {std::min(s.west, 0.0), std::min(s.south, 0.0), std::max(s.east, 0.0),
+             std::max(s.north, 0.0)};
+    // Wide stencils overshoot by less than the range. The rest reaches 1 m across a seam.
+    return s.grown(s.east - s.west + 1e-4, s.north - s.south + 2e-5);
 }
 
 // Made on first use. Threads that race make it twice: a lock could be left held by a fork.
@@ -283,10 +289,11 @@ const Reach& Field::reach() const {
     if (const Reach* made = reach_.load(std::memory_order_acquire)) return *made;
     Reach reach;
     for (const Layer& layer : layers_) {
-        const Box s = shift_range(layer), b = layer.top_level ? band_of(layer) : layer.box;
-        reach.shifts.push_back(s);
-        reach.images.push_back({b.west + std::min(s.west, 0.0), b.south + std::min(s.south, 0.0),
-                                b.east + std::max(s.east, 0.0), b.north + std::max(s.north, 0.0)});
+        reach.node_shifts.push_back(shift_range(layer));
+        const Box s = reach.shifts_of(reach.images.size(), layer.top_level);
+        const Box b = layer.top_level ? band_of(layer) : layer.box;
+        reach.images.push_back(
+            {b.west + s.west, b.south + s.south, b.east + s.east, b.north + s.north});
     }
     reach.index = Index(reach.images);
     const Reach *mine = new Reach(std::move(reach)), *theirs = nullptr;

@@ -80,8 +80,11 @@ static inline bool is_regular(const Layer& l, const Layer& usual, int width) {
 
 // Where the layers send their points. Only the careful inverse needs it.
 struct Reach {
-    std::vector<Box> shifts;  // per layer, the range of its shifts
-    std::vector<Box> images;  // per layer, a box around all its targets
+    // A range that holds every shift that the layer can give.
+    Box shifts_of(std::size_t layer, bool tapered) const;
+
+    std::vector<Box> node_shifts;  // per layer, the range at its nodes
+    std::vector<Box> images;       // per layer, a box around all its targets
     Index index;
 };
 

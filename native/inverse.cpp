@@ -59,7 +59,7 @@ public:
         const auto each_layer = [&](auto visit) {
             for (const auto id : reach.index.near(target_.lon, target_.lat))
                 if (reach.images[id].holds(target_.lon, target_.lat) &&
-                    visit(field_.layers()[id], reach.shifts[id]))
+                    visit(field_.layers()[id], reach.shifts_of(id, has_band(field_.layers()[id]))))
                     return true;
             return false;
         };
@@ -67,10 +67,11 @@ public:
             return each_layer(
                 [&](const Layer& l, const Box& s) { return try_patches(l, s, start_x, start_y); });
         };
-        bool solved = each_layer([&](const Layer& l, const Box& s) {
-                          return judge(estimate_ = walk(l, s));
-                      }) ||
-                      patches_from(0.5, 0.5);
+        const auto whole_layer = [&](const Layer& l, const Box& shifts) {
+            estimate_ = walk(l, shifts);
+            return judge(estimate_);
+        };
+        bool solved = each_layer(whole_layer) || patches_from(0.5, 0.5);
         if (!solved) {
             // The source lies where one more plain step leads. With a value there, it is a seam.
             const Point beyond = miss_metres_ < kFar
@@ -151,13 +152,10 @@ private:
         }
     };
 
-    bool try_patches(const Layer& l, Box shifts, double start_x, double start_y) {
+    bool try_patches(const Layer& l, const Box& shifts, double start_x, double start_y) {
         const double band = has_band(l);
         steep_ |= shifts.east - shifts.west > 3 * l.lon_step ||
                   shifts.north - shifts.south > 3 * l.lat_step;
-        if (has_band(l))
-            shifts = {std::min(shifts.west, 0.0), std::min(shifts.south, 0.0),
-                      std::max(shifts.east, 0.0), std::max(shifts.north, 0.0)};
         // The biquadratic stencil changes in the middle of a mesh.
         const bool halved = width_of(rules_.method) > 2;
         const double size = halved ? 0.5 : 1;

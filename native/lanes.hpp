@@ -62,8 +62,9 @@ struct OneLane {
 
     static Value larger(Value a, Value b) { return a > b ? a : b; }  // b if either is NaN
     static Value abs(Value v) { return std::abs(v); }
-    // The turns to take off a longitude. Beyond 540 degrees the block path declines anyway.
-    static Value turns(Value degrees) { return (degrees > 180) - (degrees < -180); }
+    static Value turns(Value degrees) {  // the test spares most points a library call
+        return std::abs(degrees) < 179 ? 0 : std::nearbyint(degrees * (1.0 / 360));
+    }
     static Value clamp(Value v, Value low, Value high) {  // NaN gives low
         return v > low ? (v < high ? v : high) : low;
     }

@@ -35,7 +35,13 @@ public:
 
 private:
     explicit Sampler(const Points& p)
-        : ahead_{p.lon + kBlock, p.lat + kBlock, p.out_lon, p.out_lat} {}
+        : ahead_{as_number(p.lon) + sizeof(double) * kBlock,
+                 as_number(p.lat) + sizeof(double) * kBlock, as_number(p.out_lon),
+                 as_number(p.out_lat)} {}
+    // The next block may lie beyond the array, where no pointer may be formed by adding.
+    static std::uintptr_t as_number(const double* array) {
+        return reinterpret_cast<std::uintptr_t>(array);
+    }
 
     using V = typename L::Value;
     static constexpr int N = L::kCount, W = width_of(kMethod);
@@ -137,11 +143,13 @@ private:
         const Layer& usual = *view.nowhere;
         // The common case gets loops without a test in them.
         if (view.swapped || (kChannels == 2 && usual.to_longitude != 4))
-            blend_all(layers, usual, view.swapped, false, refined, count, shift);
+            blend_all(layers, usual, view.swapped, /*paired=*/false, refined, count, shift);
         else if (kRefinable && refined)
-            blend_all(layers, usual, false, true, true, count, shift);
+            blend_all(layers, usual, /*swapped=*/false, /*paired=*/true, /*keep_nodes=*/true, count,
+                      shift);
         else
-            blend_all(layers, usual, false, true, false, count, shift);
+            blend_all(layers, usual, /*swapped=*/false, /*paired=*/true, /*keep_nodes=*/false,
+                      count, shift);
         if constexpr (kRefinable)
             if (refined) refine(layers, usual, count, shift);
     }
@@ -194,8 +202,8 @@ private:
                 origins[row][column] = layers.origin(row, column * usual.column_stride);
 
         for (int i = 0; i < count; i += N) {
-            for (const double* array : ahead_)
-                L::prefetch(reinterpret_cast<const char*>(array + i));
+            for (const std::uintptr_t array : ahead_)
+                L::prefetch(reinterpret_cast<const char*>(array + sizeof(double) * i));
             // One half of a mark is enough to decline a point. The careful path looks at both.
             typename L::Marks marks{};
             if (kChannels == 2)
@@ -256,7 +264,7 @@ private:
         }
     }
 
-    const double* const ahead_[4];            // the next block's input, and this one's output
+    const std::uintptr_t ahead_[4];           // the next block's input, and this one's output
     alignas(32) double position_[2][kBlock];  // in meshes from the stencil's first node
     alignas(32) double nodes_[kRefinable ? kBlock / N : 1][W][W][2][N];
 };

@@ -28,6 +28,7 @@ struct Job {
     Rules rules;
     Direction direction;
     bool heights_at_target;  // else at the source
+    bool careful_heights;    // their scope is not simply that of the sub-grid in use
     bool keep;               // a point without a value keeps its input instead of becoming NaN
 };
 

@@ -111,7 +111,7 @@ def test_inplace_never_copies_in_silence_or_stops_halfway():
     lon, lat = np.array([11.0, 9]), np.array([51.0, 51])
     frozen = lon.copy()
     frozen.flags.writeable = False
-    for wrong in (lon.astype("f4"), [11.0, 9], frozen, lat, lon[:1]):
+    for wrong in (lon.astype("f4"), [11.0, 9], frozen, lat, lon[:1], np.ma.array(lon, mask=[0, 1])):
         with pytest.raises(ArgumentError, match="inplace"):
             CONSTANT.forward(wrong, lat, inplace=True)
     with pytest.raises(gridshift.PointError):

@@ -96,3 +96,10 @@ def test_one_step_subtracts_the_shift_at_the_given_point():
     assert apart(once, (2 * lon - there.lon, 2 * lat - there.lat)) < 1e-13
     np.testing.assert_allclose(once.height, 14 - there.height, atol=1e-13)
     assert apart(once, grid.inverse(lon, lat)) > 1e-8
+
+
+@pytest.mark.parametrize("method", ["biquadratic", "bicubic"])
+def test_points_come_back_where_the_taper_makes_a_wide_stencil_overshoot(method):
+    grid = Grid.from_arrays(np.arange(9), np.arange(9), 10, 10, unit="seconds")
+    near = 7.5 + np.linspace(-0.003, 0.003, 121)
+    assert_all_come_back(grid, *np.meshgrid(near, near), method=method, edge="taper")

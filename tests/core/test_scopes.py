@@ -131,3 +131,20 @@ def test_heights_fall_through_with_their_subgrid(step, each_path):
     there = grid.forward([11.2, 13.2], 51.2, 0)
     np.testing.assert_allclose([(there.lon - [11.2, 13.2]) * 3600, there.height], [[2, 1], [50, 2]])
     np.testing.assert_allclose(grid.inverse(*there).height, 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_excluded_subgrid_never_lends_its_height(method):
+    def add(axis, seconds, **keywords):
+        return gridshift.Grid.from_arrays(axis, axis, seconds, seconds, unit="seconds", **keywords)
+
+    holed = np.full((5, 5), 2.0)
+    holed[1, 1] = np.nan
+    for top, height in ((1, 1), (None, np.nan)):
+        grid = add(
+            np.linspace(1, 2, 5), holed, height_shift=5, add_to=add(range(5), 1, height_shift=top)
+        )
+        grid = add(np.linspace(1.1, 1.3, 5), 3, add_to=grid)
+        np.testing.assert_allclose(
+            grid.forward([1.2, 1.8], [1.2, 1.8], 0, method=method).height, [height, 5]
+        )

@@ -15,8 +15,10 @@ from tests.support import (
     assert_agrees_with_proj,
     collected_warnings,
     gcb,
+    gsb,
     probes,
     scatter,
+    subfile,
     wavy_grid,
 )
 
@@ -132,11 +134,11 @@ def test_a_hole_of_one_mesh_does_not_fit_geocon(tmp_path):
         gridshift.save(gridshift.mask(wavy_grid(), holed), tmp_path / "a.gcb")
 
 
-def test_a_real_shift_does_not_turn_into_a_mark(tmp_path):
+@pytest.mark.parametrize("name", ["a.gsb", "a.tif"])
+def test_a_real_shift_does_not_turn_into_a_mark(tmp_path, name):
     grid = Grid.from_arrays([0, 1], [0, 1], 99, -99, unit="seconds", **DATUMS)
     assert (
-        apart(converted(grid, tmp_path / "a.gsb")[0].forward(0.5, 0.5), grid.forward(0.5, 0.5))
-        < 3e-9
+        apart(converted(grid, tmp_path / name)[0].forward(0.5, 0.5), grid.forward(0.5, 0.5)) < 3e-9
     )
 
 
@@ -161,3 +163,16 @@ def test_proj_chooses_the_same_subgrid_beyond_180_and_among_peers(tmp_path, exte
     gridshift.save(grid, tmp_path / f"a.{extension}")
     lon, lat = scatter(fine)
     assert_agrees_with_proj(grid, tmp_path / f"a.{extension}", (lon + 180) % 360 - 180, lat)
+
+
+@pytest.mark.parametrize("target", WRITABLE)
+def test_signalling_nans_in_a_file_are_only_missing_values(tmp_path, target):
+    junk, real = b"\x01\x00\x80\x7f", np.float32(7).tobytes()
+    nodes, sub = np.ones((5, 5, 3)), subfile()
+    nodes[0, 0] = sub["nodes"][0, 0] = 7
+    for content in (gcb(nodes), gsb(sub)):
+        grid = gridshift.open(content.replace(real, junk))
+        masked = gridshift.mask(grid, shapely.box(*grid.bounds).buffer(-0.6))
+        for each in (grid, masked):
+            again, _ = converted(each, tmp_path / f"a.{target}", lossy=True)
+            assert not again.subgrids[0].valid.all() and gridshift.compare(each, again).max_mm < 0.1

@@ -123,3 +123,8 @@ def test_the_published_file_survives_text_and_big_endian(data, tmp_path):
         gridshift.save(grid, tmp_path / name, byte_order=order)
         gridshift.save(gridshift.open(tmp_path / name), tmp_path / "c.gcb", byte_order="little")
         assert (tmp_path / "c.gcb").read_bytes() == (data / GCB).read_bytes()
+
+
+def test_text_that_may_be_cut_in_its_last_number_gets_a_warning(text):
+    with pytest.warns(gridshift.GridShiftWarning, match="cut off"):
+        gridshift.open(text[:-2].encode())

@@ -37,15 +37,19 @@ HORIZONTAL = [
 NADCON5 = ["nad27_nad83_1986_conus", "nad83_2007_nad83_2011_alaska", "nad83_2007_nad83_2011_prvi"]
 
 
-def tiff(values, items="", raster_type=2, model=2, no_data=None, **keywords):
-    """(rows from the north, columns, bands), a degree apart from 10 east, 52 north."""
-    tags = [
-        (33550, "d", 3, (1, 1, 0)),
+def geo_tags(items, step=1, raster_type=2, model=2, no_data=None):
+    return [
+        (33550, "d", 3, (step, step, 0)),
         (33922, "d", 6, (0, 0, 0, 10, 52, 0)),
         (34735, "H", 12, (1, 1, 0, 2, 1024, 0, 1, model, 1025, 0, 1, raster_type)),
         (42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>"),
         *([(42113, "s", 0, no_data)] if no_data else []),
     ]
+
+
+def tiff(values, items="", raster_type=2, model=2, no_data=None, **keywords):
+    """(rows from the north, columns, bands), a degree apart from 10 east, 52 north."""
+    tags = geo_tags(items, 1, raster_type, model, no_data)
     file = io.BytesIO()
     tifffile.imwrite(
         file,
@@ -60,7 +64,8 @@ def tiff(values, items="", raster_type=2, model=2, no_data=None, **keywords):
 
 
 def item(name, text, band=None):
-    return f'<Item name="{name}"{"" if band is None else f" sample={str(band)!r}"}>{text}</Item>'
+    sample = "" if band is None else f' sample="{band}"'
+    return f'<Item name="{name}"{sample}>{text}</Item>'
 
 
 @pytest.mark.parametrize("name", HORIZONTAL)
@@ -250,3 +255,35 @@ def test_names_tree_accuracies_heights_and_datums_survive(tmp_path, datums):
         assert (again.source.epsg, again.target.epsg) == (4314, 4258)
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         assert file.pages[0].is_tiled and file.pages[0].compression != 1
+
+
+def test_a_compact_child_takes_its_bands_meaning_from_the_directory_before(tmp_path):
+    names = (
+        "longitude_offset",
+        "latitude_offset",
+        "longitude_offset_accuracy",
+        "latitude_offset_accuracy",
+    )
+    full = (
+        item("TYPE", "HORIZONTAL_OFFSET")
+        + item("grid_name", "A")
+        + item("positive_value", "west", 0)
+    )
+    for band, name in enumerate(names):
+        full += item("DESCRIPTION", name, band) + item(
+            "UNITTYPE", "degree" if band < 2 else "metre", band
+        )
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        for step, value, items in ((1, 0.001, full), (0.5, 0.003, item("parent_grid_name", "A"))):
+            values = np.full((3, 3, 4), (value, 0.002, 0.5, 0.25), "f4")
+            file.write(
+                values,
+                photometric="minisblack",
+                planarconfig="contig",
+                metadata=None,
+                extratags=geo_tags(items, step),
+            )
+    grid = gridshift.open(tmp_path / "a.tif")
+    result = grid.forward(10.5, 51.5, accuracy=True)
+    assert (*result, result.lon_accuracy) == pytest.approx((10.497, 51.502, 0.5), abs=1e-9)
+    assert_agrees_with_proj(grid, tmp_path / "a.tif", *probes(grid))

@@ -10,7 +10,7 @@ import numpy as np
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid
 from gridshift.core.result import LAST_WITH_VALUE
-from gridshift.core.transformation import FORWARD, INVERSE, Batch, Transformation
+from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch, Transformation
 from gridshift.errors import ArgumentError, check_choice, warn
 
 
@@ -53,7 +53,8 @@ class Chain(Transformation):
             array[:] = 0
         for grid, inverse, one_step in self._steps if direction == FORWARD else self._steps[::-1]:
             backward = inverse == (direction == FORWARD)
-            grid._shift(max(direction, INVERSE + one_step) if backward else FORWARD, one)
+            way_back = ONE_STEP if one_step or direction == ONE_STEP else INVERSE
+            grid._shift(way_back if backward else FORWARD, one)
             # After a failure the point is NaN, which later steps would only call INVALID.
             alive = batch.status <= LAST_WITH_VALUE
             np.maximum(batch.status, step_status, out=batch.status, where=alive)

@@ -165,6 +165,7 @@ class Grid(Transformation):
         name = self.name
         vars(self).clear()
         vars(self).update(name=name)
+        # Any later use reaches `subgrids` and fails there, at no cost to the open grid's calls.
         object.__setattr__(self, "__class__", _ClosedGrid)
 
     def __enter__(self) -> Self:
@@ -206,7 +207,8 @@ class Grid(Transformation):
 
     def _shift(self, direction: int, batch: Batch) -> None:
         method = METHODS.index(batch.method or self.method)
-        self._kernel.arrays(direction, method, batch.taper, batch.keep, batch.threads, *batch[:4])
+        arrays = batch.inputs, batch.outputs, batch.status, batch.accuracies
+        self._kernel.arrays(direction, method, batch.taper, batch.keep, batch.threads, *arrays)
 
     def _shift_point(
         self,

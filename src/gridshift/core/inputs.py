@@ -75,10 +75,12 @@ def check_inplace(coordinates: tuple[Any, ...]) -> None:
             isinstance(values, np.ndarray)
             and values.dtype == np.float64
             and values.flags.writeable
+            and getattr(values, "mask", None) is None
             and values.shape == coordinates[0].shape
         ):
             raise ArgumentError(
-                f"inplace=True needs writeable float64 arrays of one shape, and {name} is not one"
+                f"inplace=True needs writeable, unmasked float64 arrays of one shape, and {name} "
+                "is not one"
             )
     if any(np.shares_memory(a, b) for a, b in itertools.combinations(coordinates, 2)):
         raise ArgumentError("inplace=True needs arrays that do not overlap")

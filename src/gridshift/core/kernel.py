@@ -39,7 +39,9 @@ def build_kernel(subgrids: Sequence[SubGrid], heights: Sequence[HeightLayer]) ->
         for (lattice, shift), _ in paired
     ]
     # PROJ applies a height layer with a spacing of its own as a second step, at the shifted point.
-    own_spacing = not {layer.lattice.shape for layer in heights} & {sub.shape for sub in ranked}
+    own_spacing = bool(heights) and not {mesh_area(layer.lattice) for layer in heights} & {
+        mesh_area(sub.lattice) for sub in ranked
+    }
     return _native.Kernel(
         horizontal,
         not order.isnative,
@@ -55,11 +57,11 @@ def _with_twins(
 ) -> list[tuple[HeightLayer, int]]:
     """The height layers by precedence, each with the rank of the sub-grid on its lattice, or -1.
 
-    Among several, a layer counts only where its twin is valid, so heights fall through with it.
+    In a tree, a layer counts only where its twin is valid, so heights fall through with it.
     """
     rank = {sub: number for number, sub in enumerate(ranked)}
     waiting = defaultdict(list)
-    for sub in reversed(grid_order) if len(heights) > 1 else ():
+    for sub in reversed(grid_order) if heights and len(ranked) > 1 else ():
         waiting[sub.lattice].append(rank[sub])
     paired = [(h, waiting[h.lattice].pop() if waiting[h.lattice] else -1) for h in heights]
     return sorted(paired, key=lambda pair: (pair[1] < 0, pair[1], mesh_area(pair[0].lattice)))

@@ -11,6 +11,7 @@ import numpy as np
 from gridshift.core.lattice import Bounds, Flags, Floats, Lattice, Nodes, row_bands
 
 MARK = -99.0  # a pair of these puts meshes outside the validity scope
+BESIDE_MARK = np.nextafter(np.float32(MARK), np.float32(0))  # for a real shift that equals it
 SHIFT_MARK_WARNING = (
     "software that does not know validity scopes, PROJ included, will apply the -99 shift marks "
     "as real shifts of about 3 km"

@@ -6,6 +6,8 @@ import dataclasses
 import os
 from typing import Any
 
+import numpy as np
+
 from gridshift.core.datum import as_datum
 from gridshift.core.findings import Effect, effect_of
 from gridshift.core.grid import Grid, require_grids
@@ -84,7 +86,11 @@ def save(
         if cleaned and found.code not in _SAID_ELSEWHERE:
             output.note(f"cleaned: {found}")
     nodes = sum(sub.shape[0] * sub.shape[1] for sub in grid.subgrids)
-    with writing(path) as file, progress_bar(nodes, " nodes", wanted=progress) as output.advance:
+    with (
+        writing(path) as file,
+        progress_bar(nodes, " nodes", wanted=progress) as output.advance,
+        np.errstate(invalid="ignore"),  # junk in a file may be a signalling NaN
+    ):
         _WRITERS[format](grid, file, output)
     for note in output.notes:
         warn(f"{name}: {note}")

@@ -13,7 +13,7 @@ from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
-from gridshift.errors import FormatError, quoted
+from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.geocon import layout
 from gridshift.formats.header import PREFIX, clean_text
 from gridshift.formats.source import Source
@@ -78,6 +78,11 @@ def read_text(source: Source) -> Grid:
             count = tokens.read_nodes(nodes, 3) + tokens.count_nodes(3, 3)
             if tokens.peek() is not None:
                 raise tokens.error("a node of three numbers" if count < wanted else "no more text")
+            if count == wanted and not tokens.ends_cleanly:
+                warn(
+                    f"{source.name}: its last line has no line end, so its last number may be cut "
+                    "off"
+                )
             if count != wanted:
                 where = f"the lines up to {tokens.line_number - 1} hold {count:,}"
                 findings.append(_wrong_count(lattice, count, where))

@@ -51,7 +51,7 @@ def read(source: Source) -> Grid:
             if number >= MAX_SUBGRIDS:
                 raise _Refusal(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
             if not page.aspage().subfiletype & 0b101:  # not an overview or a mask
-                images.append(_Image(source.name, page, images[0] if images else None))
+                images.append(_Image(source.name, page, images))
                 nodes += images[-1].checked_node_count(source.size)
             if nodes > MAX_DECODED_NODES:
                 raise _Refusal(f"it holds more than the limit of {MAX_DECODED_NODES:,} nodes")
@@ -93,19 +93,30 @@ def _as_format_errors(name: str) -> Iterator[None]:
 class _Image:
     """One image directory, described but not yet decoded."""
 
-    def __init__(self, name: str, page: Any, first: _Image | None) -> None:
+    def __init__(self, name: str, page: Any, earlier: list[_Image]) -> None:
         self.name = name
         self.page = page
         self.tags = {tag.code: tag.value for tag in page.tags.values()}
         self.keys = meta.parse_keys(self.tags)
         self.items = meta.parse_items(self.tags.get(meta.METADATA))
-        # Later directories may leave out what the first has said.
-        self.inherited: meta.Items = first.items if first else {}
+        self._inherit(earlier)
         self.lattice = self._lattice()
         self.bands = self._bands()
 
     def item(self, name: str, band: int | None = None) -> str | None:
         return self.items.get((name, band))
+
+    def _inherit(self, earlier: list[_Image]) -> None:
+        """A directory may leave out what one of its kind has said, except scale and offset."""
+        if earlier and (kind := earlier[0].item("TYPE")):
+            self.items.setdefault(("TYPE", None), kind)
+        last = next((e for e in earlier[-1:-3:-1] if e.item("TYPE") == self.item("TYPE")), None)
+        if last is None or self.item("DESCRIPTION", 0):
+            return
+        for (name, band), text in last.items.items():
+            described = name == "positive_value" and last.item("DESCRIPTION", band)
+            if name in ("DESCRIPTION", "UNITTYPE") or described:
+                self.items.setdefault((name, band), text)
 
     def _lattice(self) -> Lattice:
         if meta.PIXEL_SCALE not in self.tags or meta.TIEPOINT not in self.tags:
@@ -131,7 +142,7 @@ class _Image:
     def _bands(self) -> dict[str, int]:
         count = int(self.page.samplesperpixel)
         named = {text: n for n in range(count) if (text := self.item("DESCRIPTION", n))}
-        kind = self.item("TYPE") or self.inherited.get(("TYPE", None))
+        kind = self.item("TYPE")
         if kind is None:
             if count == 1:
                 raise _Refusal("this has one band, like a geoid or terrain model, not two offsets")

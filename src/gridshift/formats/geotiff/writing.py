@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes, turned_towards
-from gridshift.core.subgrid import Channel, SubGrid
+from gridshift.core.subgrid import BESIDE_MARK, MARK, Channel, SubGrid
 from gridshift.errors import require_extra
 from gridshift.formats.conversion import Output, in_writing_order, unique_names
 from gridshift.formats.geotiff import metadata as meta
@@ -130,7 +130,14 @@ def _placed(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
 
 def _shifts(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
     """Marks become NaN. PROJ would apply any finite no-data value as a shift."""
-    return lambda rows: np.where(sub.has_shift(rows), channel.stored_as(1 / SECONDS, rows), np.nan)
+
+    def read(rows: slice) -> Nodes:
+        seconds = channel.stored_as(1 / SECONDS, rows)
+        return np.where(
+            sub.has_shift(rows), np.where(seconds == MARK, BESIDE_MARK, seconds), np.nan
+        )
+
+    return read
 
 
 def _height_band(shift: Channel) -> _Band:

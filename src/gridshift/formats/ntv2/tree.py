@@ -39,7 +39,8 @@ def find_parents(file: Ntv2File) -> list[int | None]:
             parent = candidates[0]
         elif candidates:  # the name is not unique, but the place tells
             parent = smallest_holder(number, candidates)
-            parent = candidates[candidates[0] == number] if parent is None else parent
+            if parent is None:
+                parent = next(other for other in candidates if other != number)
         elif file.complete:
             file.note("parent-missing", f'its PARENT "{wanted}" is not in the file', subfile.name)
             parent = smallest_holder(number, None)

@@ -9,14 +9,12 @@ import numpy as np
 
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_bands
-from gridshift.core.subgrid import MARK, SHIFT_MARK_WARNING, SubGrid
+from gridshift.core.subgrid import BESIDE_MARK, MARK, SHIFT_MARK_WARNING, SubGrid
 from gridshift.errors import quoted
 from gridshift.formats.conversion import Output, ellipsoids, in_writing_order, unique_names
 from gridshift.formats.header import as_ascii
 from gridshift.formats.ntv2 import binary, text
 from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT
-
-_BESIDE_MARK = np.nextafter(np.float32(MARK), np.float32(0))
 
 
 def write(grid: Grid, file: BinaryIO, output: Output) -> None:
@@ -117,8 +115,7 @@ def _bands(sub: SubGrid, unit: float, native: bool, output: Output) -> Iterator[
         if sub.accuracy is not None:
             nodes[..., 3], nodes[..., 2] = sub.accuracy[0][rows], sub.accuracy[1][rows]
         if not as_read:
-            # A real shift that happens to be the mark moves by its last bit.
-            nodes[(nodes[..., 0] == MARK) & (nodes[..., 1] == MARK), 0] = _BESIDE_MARK
+            nodes[(nodes[..., 0] == MARK) & (nodes[..., 1] == MARK), 0] = BESIDE_MARK
             if not (usable := sub.has_shift(rows)).all():
                 nodes[~usable, :2] = MARK
                 output.note(f"nodes without a shift become -99; {SHIFT_MARK_WARNING}")
