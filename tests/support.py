@@ -5,6 +5,7 @@ import io
 import os
 import struct
 import subprocess
+import sys
 import sysconfig
 import warnings
 from importlib import import_module
@@ -260,8 +261,6 @@ def start(program, *arguments, **keywords):
 
 def python(code, *arguments, timeout=120):
     """Runs code in a fresh interpreter that has `gridshift`, `np`, `os` and `sys`."""
-    import sys
-
     prelude = "import os, sys, numpy as np, gridshift\n"
     command = [sys.executable, "-c", prelude + code, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, cwd=ROOT)

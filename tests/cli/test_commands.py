@@ -4,6 +4,7 @@ import pty
 import select
 import signal
 import subprocess
+import termios
 
 import numpy as np
 import pytest
@@ -206,8 +207,6 @@ def test_a_closed_pipe_ends_quietly(tmp_path, words):
 
 
 def test_progress_shows_on_a_terminal():
-    import termios
-
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
     with start(
