@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from gridshift.core.grid import Grid, in_memory
+from gridshift.core.grid import Grid, in_memory, node_count
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
 from gridshift.formats.source import GridSource, Source, is_large
@@ -37,5 +37,5 @@ def open_grid(
 
     grid = crop(grid, extent)
     if lazy is None:
-        lazy = is_large(sum(sub.lattice.rows * sub.lattice.columns for sub in grid.subgrids) * 16)
+        lazy = is_large(node_count(grid) * 16)
     return grid if lazy else in_memory(grid)

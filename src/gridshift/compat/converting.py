@@ -17,7 +17,7 @@ from gridshift.core.grid import Grid
 from gridshift.core.lattice import Floats
 from gridshift.core.result import STATUSES, Status
 from gridshift.errors import file_errors, printable, warn
-from gridshift.formats.decoding import LINE_END, TextChunks, as_text
+from gridshift.formats.decoding import TextChunks, as_text, line_at, plain_numbers
 from gridshift.points.pipeline import Options, Route
 
 FLAGS = (
@@ -140,16 +140,9 @@ class Converter:
             if count:
                 yield self.convert(rows[:count])
             if count < len(rows) and offset < len(chunk):
-                end = LINE_END.search(chunk, offset)
-                line = (
-                    as_text(chunk[offset : end.start() if end else None])
-                    .replace("\x1a", "")
-                    .strip()
-                )
-                offset = end.end() if end else len(chunk)
-                # Word processors bring non-breaking spaces and typographic minus signs.
-                plain = " ".join(line.replace("−", "-").split())
-                if _native.read_points(plain.encode(), 0, rows[:1])[2]:
+                raw, offset = line_at(chunk, offset)
+                line = as_text(raw).replace("\x1a", "").strip()
+                if _native.read_points(plain_numbers(line), 0, rows[:1])[2]:
                     yield self.convert(rows[:1])
                 elif line:
                     shown = "\t".join(map(printable, line.split("\t")))

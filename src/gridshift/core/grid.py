@@ -256,6 +256,11 @@ def require_grids(*grids: object) -> None:
             )
 
 
+def node_count(grid: Grid) -> int:
+    """Of all sub-grids; height layers are not counted."""
+    return sum(sub.lattice.rows * sub.lattice.columns for sub in grid.subgrids)
+
+
 def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Grid:
     """A grid of changed sub-grids in the same tree. None drops one with its children."""
     changed: dict[SubGrid | None, SubGrid | None] = {None: None}

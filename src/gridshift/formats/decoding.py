@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 from gridshift.errors import ArgumentError, FormatError, file_errors
 from gridshift.limits import MAX_LINE_BYTES
 
-LINE_END = re.compile(rb"\r\n|\r|\n")
+_LINE_END = re.compile(rb"\r\n|\r|\n")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -65,6 +65,17 @@ def head_as_text(head: bytes) -> str:
     return head[len(encoding.mark) :].decode(encoding.codec or "utf-8", "replace")
 
 
+def plain_numbers(line: str) -> bytes:
+    """Without the non-breaking spaces and typographic minus signs that word processors bring."""
+    return " ".join(line.replace("−", "-").split()).encode()
+
+
+def line_at(text: bytes, offset: int) -> tuple[bytes, int]:
+    """The line that starts at `offset`, without its end, and where the next one starts."""
+    end = _LINE_END.search(text, offset)
+    return (text[offset : end.start()], end.end()) if end else (text[offset:], len(text))
+
+
 def count_lines(text: bytes) -> int:
     ends = text.count(b"\n")
     return ends + text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else ends
@@ -113,7 +124,7 @@ class TextChunks:
     def __iter__(self) -> Iterator[bytes]:
         pending, done = b"", 0
         for data in self._decoded():
-            first_end = LINE_END.search(pending[-1:] + data[:MAX_LINE_BYTES])
+            first_end = _LINE_END.search(pending[-1:] + data[:MAX_LINE_BYTES])
             if len(pending) - 1 + (first_end.start() if first_end else len(data)) > MAX_LINE_BYTES:
                 raise FormatError(
                     f"{self.name}: the line at byte {done:,} is longer than the limit of 1 MiB"

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.datum import as_datum
 from gridshift.core.findings import Effect, effect_of
-from gridshift.core.grid import Grid, require_grids
+from gridshift.core.grid import Grid, node_count, require_grids
 from gridshift.errors import ArgumentError, check_choice, warn
 from gridshift.formats.conversion import Output
 from gridshift.formats.geocon import writing as geocon
@@ -85,10 +85,9 @@ def save(
         cleaned = effect_of(found) in (Effect.QUIRK, Effect.REPAIRABLE)
         if cleaned and found.code not in _SAID_ELSEWHERE:
             output.note(f"cleaned: {found}")
-    nodes = sum(sub.shape[0] * sub.shape[1] for sub in grid.subgrids)
     with (
         writing(path) as file,
-        progress_bar(nodes, " nodes", wanted=progress) as output.advance,
+        progress_bar(node_count(grid), " nodes", wanted=progress) as output.advance,
         np.errstate(invalid="ignore"),  # junk in a file may be a signalling NaN
     ):
         _WRITERS[format](grid, file, output)

@@ -12,7 +12,7 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import Nodes
 from gridshift.errors import FormatError, quoted
-from gridshift.formats.decoding import LINE_END, TextChunks, as_text
+from gridshift.formats.decoding import TextChunks, as_text, line_at, plain_numbers
 from gridshift.formats.header import Field
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
@@ -42,8 +42,7 @@ class Tokens:
     def peek(self) -> str | None:
         """The next line without the space around it, or None at the end."""
         while self._has_text():
-            end = LINE_END.search(self._chunk, self._offset)
-            raw = self._chunk[self._offset : end.start() if end else None]
+            raw, _ = line_at(self._chunk, self._offset)
             line = as_text(raw).replace("\ufeff", "").replace("\x1a", "").strip()
             if line and not line.startswith("#"):
                 return line
@@ -51,8 +50,7 @@ class Tokens:
         return None
 
     def skip(self) -> None:
-        end = LINE_END.search(self._chunk, self._offset)
-        self._offset = end.end() if end else len(self._chunk)
+        _, self._offset = line_at(self._chunk, self._offset)
         self.line_number += 1
 
     def error(self, expected: str) -> FormatError:
@@ -116,12 +114,10 @@ class Tokens:
             self.line_number += lines
             filled += rows
             if filled < len(nodes) and self._offset < len(self._chunk):
-                # Word processors bring non-breaking spaces and typographic minus signs.
                 before = self.line_number
                 line = self.peek() or ""
                 if self.line_number == before:
-                    plain = " ".join(line.replace("−", "-").split()).encode()
-                    if not _native.read_nodes(plain, 0, nodes[filled:], fewest)[2]:
+                    if not _native.read_nodes(plain_numbers(line), 0, nodes[filled:], fewest)[2]:
                         break
                     filled += 1
                     self.skip()

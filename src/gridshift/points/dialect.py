@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from gridshift.core import _native
 from gridshift.errors import ArgumentError, FormatError, quoted
-from gridshift.formats.decoding import LINE_END, as_text, count_lines
+from gridshift.formats.decoding import as_text, count_lines, line_at
 from gridshift.points.notation import decimal_mark_in, is_absent, looks_like_coordinate
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
@@ -115,11 +115,11 @@ def _refuse_binary(head: bytes, name: str) -> None:
 def _lines(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
     """Where each line with some content starts, and that line without its leading blanks."""
     while offset < len(head):
-        end = LINE_END.search(head, offset)
-        line = head[offset : end.start() if end else None].lstrip()
+        raw, following = line_at(head, offset)
+        line = raw.lstrip()
         if line.strip(b' \t,;|"\x1a'):
             yield offset, line
-        offset = end.end() if end else len(head)
+        offset = following
 
 
 def _split(head: bytes, start: int, delimiter: str) -> Row:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridshift.core.chain import Chain, Step, steps_of
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, node_count
 from gridshift.core.lattice import Flags, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Result, Status
 from gridshift.core.transformation import check_options
@@ -78,20 +78,18 @@ class Route:
     def __init__(self, grid: Grid | Chain, options: Options) -> None:
         if not isinstance(grid, Grid | Chain):
             raise ArgumentError(f"give a grid from gridshift.open, not {type(grid).__name__}")
-        self.name, self.has_heights = grid.name, grid.has_heights
+        self.name = grid.name
         self.steps = steps_of(grid)
         if options.inverse:
             self.steps = tuple(
                 Step(step.grid, not step.inverse, step.one_step or options.one_step)
                 for step in reversed(self.steps)
             )
-        nodes = sum(
-            sub.shape[0] * sub.shape[1] for step in self.steps for sub in step.grid.subgrids
-        )
-        self._is_small = nodes <= _NODES_WORTH_A_SCAN
+        self._is_small = sum(node_count(step.grid) for step in self.steps) <= _NODES_WORTH_A_SCAN
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if "shift" not in name}
+        cached = ("shift", "_shift_without_filler")
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     @functools.cached_property
     def shift(self) -> Callable[..., Result]:
@@ -152,9 +150,7 @@ class Pipeline:
     def __init__(self, route: Route, options: Options, name: str, own_crs: Any = None) -> None:
         self.route, self.options, self.name = route, options, name
         self.ends = Ends(route.steps, options.from_crs, options.to_crs, name, own_crs)
-        self.changes_heights = self.ends.height_factor != 1 or (
-            route.has_heights and self.ends.shifts_heights
-        )
+        self.changes_heights = self.ends.height_factor != 1 or self.ends.shifts_heights
         self.summary = Summary()
         usual = _METRE_DECIMALS if self.ends.ends_projected else _DEGREE_DECIMALS
         decimals = usual if options.decimals is None else options.decimals

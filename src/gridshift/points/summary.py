@@ -11,6 +11,8 @@ from gridshift.core.lattice import Codes
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Status
 from gridshift.errors import warn
 
+SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check their order"
+
 
 class Summary:
     """`counts` maps each Status to its number of points."""
@@ -72,9 +74,6 @@ class Summary:
         if self._on_filler:
             warn(
                 f"{name}: {self._on_filler:,} of {self.total:,} points land on what looks like "
-                "zero "
-                "filler, where the shift is not real; gridshift mask --zeros excludes that area"
+                "zero filler, where the shift is not real; "
+                "gridshift mask --zeros excludes that area"
             )
-
-
-SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check their order"
