@@ -31,6 +31,5 @@ def require_format(grid: gridshift.Grid, format: str) -> None:
     if grid.origin.format != format:
         raise gridshift.FormatError(
             f"{grid.name}: this is a {grid.origin.format} grid, not {format}; use gridshift info "
-            "or "
-            "gridshift convert"
+            "or gridshift convert"
         )

@@ -101,7 +101,8 @@ def transform_folder(
 def _tiles(source: Path, target: Path) -> list[Tile]:
     if not source.is_dir():
         raise FileError(f"{source}: not a folder")
-    if source.resolve().is_relative_to(target.resolve()):
+    real_target = target.resolve()
+    if source.resolve().is_relative_to(real_target):
         # A tile that is retried or resumed could be shifted twice.
         raise ArgumentError(
             f"{target}: the output folder must not be, or contain, the input folder"
@@ -110,7 +111,7 @@ def _tiles(source: Path, target: Path) -> list[Tile]:
     for path in sorted(source.rglob("*")):
         relative = path.relative_to(source)
         hidden = any(part.startswith(".") for part in relative.parts)
-        if hidden or not path.is_file() or path.resolve().is_relative_to(target.resolve()):
+        if hidden or not path.is_file() or path.resolve().is_relative_to(real_target):
             continue
         if extension_of(path.name) in KINDS:
             tiles.append((str(path), str(target / relative)))
