@@ -7,7 +7,7 @@
 #include <memory>
 
 #include "bindings.hpp"
-#include "transform.hpp"
+#include "kernel/transform.hpp"
 
 namespace gridshift {
 namespace {

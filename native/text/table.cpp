@@ -1,5 +1,5 @@
 // Finds the coordinate cells in rows of delimited text, and writes the rows back with only those
-// cells changed. gridshift/core/_native.pyi describes the arguments.
+// cells changed. gridshift/core/_native_text.pyi describes the arguments.
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 

@@ -1,5 +1,5 @@
 // Lines of numbers in bulk: the nodes of text grids, and the points of the compat commands.
-// gridshift/core/_native.pyi describes the arguments.
+// gridshift/core/_native_text.pyi describes the arguments.
 #include <nanobind/stl/tuple.h>
 
 #include <algorithm>
