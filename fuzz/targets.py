@@ -11,7 +11,7 @@ import numpy as np
 
 import gridshift
 from gridshift.compat.geocon_cmb import read_conversion_file
-from gridshift.points.control_file import read_controls
+from gridshift.data.tables.control_file import read_controls
 from tests import support
 
 _SCRATCH = tempfile.TemporaryDirectory(prefix="gridshift-fuzz-")

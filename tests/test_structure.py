@@ -8,8 +8,9 @@ LAYERS = (
     "progress",
     "core",
     "formats",
+    "routes",
     "editing",
-    "opening plotting fitting points",
+    "opening plotting fitting data",
     "console",
     "cli compat",
 )

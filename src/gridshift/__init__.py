@@ -11,12 +11,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridshift.core.chain import Chain, chain
     from gridshift.core.datum import Datum
     from gridshift.core.findings import Finding
     from gridshift.core.grid import Grid
     from gridshift.core.result import Result, Status
     from gridshift.core.subgrid import SubGrid
+    from gridshift.data.dask_collections import transform_dask
+    from gridshift.data.files import transform_file
+    from gridshift.data.folders import transform_folder
+    from gridshift.data.summary import Summary
     from gridshift.editing.comparing import Comparison, compare
     from gridshift.editing.cropping import crop
     from gridshift.editing.masking import mask
@@ -38,10 +41,7 @@ if TYPE_CHECKING:
     from gridshift.formats.saving import save
     from gridshift.opening import open
     from gridshift.plotting import plot
-    from gridshift.points.dask_collections import transform_dask
-    from gridshift.points.files import transform_file
-    from gridshift.points.folders import transform_folder
-    from gridshift.points.summary import Summary
+    from gridshift.routes.chain import Chain, chain
 
 __version__ = "0.1.0"
 
@@ -83,7 +83,7 @@ __all__ = [
 
 # The rest are in errors.
 _HOMES = {
-    "Chain": "core.chain",
+    "Chain": "routes.chain",
     "Comparison": "editing.comparing",
     "Datum": "core.datum",
     "Finding": "core.findings",
@@ -93,8 +93,8 @@ _HOMES = {
     "Result": "core.result",
     "Status": "core.result",
     "SubGrid": "core.subgrid",
-    "Summary": "points.summary",
-    "chain": "core.chain",
+    "Summary": "data.summary",
+    "chain": "routes.chain",
     "combine": "formats.ngs",
     "compare": "editing.comparing",
     "crop": "editing.cropping",
@@ -104,9 +104,9 @@ _HOMES = {
     "plot": "plotting",
     "save": "formats.saving",
     "scope": "editing.outlines",
-    "transform_dask": "points.dask_collections",
-    "transform_file": "points.files",
-    "transform_folder": "points.folders",
+    "transform_dask": "data.dask_collections",
+    "transform_file": "data.files",
+    "transform_folder": "data.folders",
     "validate": "editing.validation",
 }
 

@@ -10,9 +10,9 @@ from gridshift.cli import options
 from gridshift.cli.options import echo
 from gridshift.core.datum import as_crs, as_datum
 from gridshift.core.lattice import describe_bounds
+from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
 from gridshift.formats.saving import format_for
-from gridshift.points.control_file import read_controls
 
 
 @click.command("fit")

@@ -11,7 +11,7 @@ import gridshift
 from gridshift import console
 from gridshift.cli import options
 from gridshift.core.transformation import EDGES, METHODS
-from gridshift.points.pipeline import ACCURACY_DECIMALS, ON_ERROR, Pipeline, Route, checked_options
+from gridshift.data.job import ACCURACY_DECIMALS, ON_ERROR, Pipeline, Route, checked_options
 
 _INVERSE = "inverse:"
 

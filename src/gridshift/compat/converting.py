@@ -16,9 +16,9 @@ from gridshift.core.datum import wrapped
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Floats
 from gridshift.core.result import STATUSES, Status
+from gridshift.data.job import Options, Route
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.decoding import TextChunks, as_text, line_at, plain_numbers
-from gridshift.points.pipeline import Options, Route
 
 FLAGS = (
     Flag("r", "Longitude before latitude"),

@@ -18,7 +18,7 @@ from gridshift.compat.arguments import (
     geocon_extent,
 )
 from gridshift.compat.converting import FLAGS, Converter, Leg
-from gridshift.points import bluebook
+from gridshift.data.tables import bluebook
 
 _METHODS = {"L": "bilinear", "C": "bicubic", "N": "natspline", "Q": "biquadratic"}
 _PROGRAM = Program(

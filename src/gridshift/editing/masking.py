@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridshift.core.filler import unmarked_filler
 from gridshift.core.grid import Grid, map_subgrids, require_grids
 from gridshift.core.lattice import Flags, describe_bounds
 from gridshift.core.subgrid import (
@@ -17,7 +18,6 @@ from gridshift.core.subgrid import (
     any_mesh,
     packed,
 )
-from gridshift.editing.filler import unmarked_filler
 from gridshift.errors import ArgumentError, check_choice, warn
 
 

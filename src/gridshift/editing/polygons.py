@@ -11,7 +11,6 @@ import numpy as np
 
 from gridshift.core.datum import metres_per_degree, wrapped
 from gridshift.core.lattice import Bounds, Floats
-from gridshift.core.projection import Projection
 from gridshift.errors import (
     ArgumentError,
     FormatError,
@@ -20,6 +19,7 @@ from gridshift.errors import (
     require_extra,
     warn,
 )
+from gridshift.routes.crs import Projection
 
 require_extra("geo", "working with polygons", "shapely")
 import shapely  # noqa: E402

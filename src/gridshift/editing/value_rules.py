@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.datum import in_metres, is_plausible_ellipsoid
+from gridshift.core.filler import unmarked_filler
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import SLACK, Flags, Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import ALL, MARK, SubGrid
-from gridshift.editing.filler import unmarked_filler
 from gridshift.editing.nesting_rules import children
 
 _LARGE_SHIFT_DEGREES = 0.05  # about 5 km

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridshift.core.chain import Chain, Step, steps_of
 from gridshift.core.grid import Grid, node_count
 from gridshift.core.lattice import Flags, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Result, Status
 from gridshift.core.transformation import check_options
+from gridshift.data.summary import SWAP_HINT, Summary
 from gridshift.editing.masking import without_filler
 from gridshift.errors import ArgumentError, PointError, check_choice
-from gridshift.points.ends import Ends
-from gridshift.points.summary import SWAP_HINT, Summary
+from gridshift.routes.chain import Chain, Step, steps_of
+from gridshift.routes.ends import Ends
 
 ON_ERROR = ("nan", "keep", "drop", "fail")
 _DEGREE_DECIMALS, _METRE_DECIMALS, ACCURACY_DECIMALS = 10, 4, 6

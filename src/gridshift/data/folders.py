@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gridshift.core.chain import Chain
 from gridshift.core.grid import Grid
+from gridshift.data.files import KINDS, extension_of, transform_one
+from gridshift.data.job import Options, Route, checked_options
+from gridshift.data.summary import Summary
 from gridshift.errors import (
     ArgumentError,
     FileError,
@@ -23,10 +25,8 @@ from gridshift.errors import (
 )
 from gridshift.formats.safe_writing import remove_leftovers
 from gridshift.formats.source import PathLike
-from gridshift.points.files import KINDS, extension_of, transform_one
-from gridshift.points.pipeline import Options, Route, checked_options
-from gridshift.points.summary import Summary
 from gridshift.progress import progress_bar
+from gridshift.routes.chain import Chain
 
 _PARTS_OF_TILES = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".lax")
 _CONNECT_SECONDS = 10

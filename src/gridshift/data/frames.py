@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from gridshift.data.job import Pipeline
+from gridshift.data.tables import columns as naming
 from gridshift.errors import ArgumentError, warn
-from gridshift.points import columns as naming
-from gridshift.points.pipeline import Pipeline
 
 
 def coordinate_positions(names: Sequence[str], pipeline: Pipeline) -> list[int]:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.chain import Step
 from gridshift.core.datum import Datum, as_crs, as_datum, is_plausible_ellipsoid, with_axes
 from gridshift.core.lattice import Floats
-from gridshift.core.projection import Projection
 from gridshift.core.result import Result, Status
 from gridshift.errors import ArgumentError, warn
+from gridshift.routes.chain import Step
+from gridshift.routes.crs import Projection
 
 _SAME_AXIS_METRES = 0.5  # wider than headers round, narrower than the gap between two ellipsoids
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from gridshift.core.lattice import Floats
+from gridshift.data.job import Options, Pipeline, Route
+from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError, FormatError, library_errors, require_extra, warn
 from gridshift.formats.safe_writing import writing
-from gridshift.points.pipeline import Options, Pipeline, Route
-from gridshift.points.summary import Summary
 from gridshift.progress import progress_bar
 
 require_extra("las", "a point cloud", "laspy", "lazrs", "pyproj")

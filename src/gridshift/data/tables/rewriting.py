@@ -12,11 +12,11 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.inputs import usable_cores
 from gridshift.core.result import Status
+from gridshift.data.job import ACCURACY_DECIMALS, Chunk, Pipeline
+from gridshift.data.tables.layout import Layout, open_table
+from gridshift.data.tables.notation import Angle, Length
+from gridshift.data.tables.reading import Forms, RowProblem, read_column, refuse_overlong
 from gridshift.formats.decoding import TextChunks
-from gridshift.points.notation import Angle, Length
-from gridshift.points.pipeline import ACCURACY_DECIMALS, Chunk, Pipeline
-from gridshift.points.table_layout import Layout, open_table
-from gridshift.points.table_reading import Forms, RowProblem, read_column, refuse_overlong
 from gridshift.progress import Advance
 
 _KEEP, _PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index

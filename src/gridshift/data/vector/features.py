@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridshift.core.lattice import Flags, Floats, Integers
-from gridshift.points.pipeline import Pipeline
+from gridshift.data.job import Pipeline
 
 
 def shift_vertices(

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gridshift.data.job import Options, Pipeline, Route
+from gridshift.data.summary import Summary
+from gridshift.data.vector.features import shift_vertices
 from gridshift.errors import ArgumentError, FormatError, file_errors
 from gridshift.formats.decoding import detect_encoding
 from gridshift.formats.safe_writing import writing
-from gridshift.points.features import shift_vertices
-from gridshift.points.pipeline import Options, Pipeline, Route
-from gridshift.points.summary import Summary
 from gridshift.progress import progress_bar
 
 _FEATURES_AT_ONCE = 16_384

@@ -10,9 +10,9 @@ from typing import BinaryIO
 import numpy as np
 
 from gridshift.core.lattice import Floats
+from gridshift.data.job import Pipeline
 from gridshift.errors import ArgumentError, FormatError, warn
 from gridshift.formats.decoding import TextChunks
-from gridshift.points.pipeline import Pipeline
 from gridshift.progress import Advance
 
 # Columns, counted from 0.

@@ -6,8 +6,8 @@ from laspy.vlrs.known import GeoKeyEntryStruct
 from laspy.vlrs.vlrlist import VLRList
 
 import gridshift
-from gridshift.points import las
-from tests.points.test_tables import TALL
+from gridshift.data import las
+from tests.data.tables.test_tables import TALL
 
 
 def write(path, x, y, crs=31468, point_format=6, scale=0.01):

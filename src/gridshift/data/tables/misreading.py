@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 
+from gridshift.data.job import Pipeline
+from gridshift.data.tables.columns import PAIRS, Columns, words_of
+from gridshift.data.tables.dialect import BLANKS, Dialect
 from gridshift.errors import quoted
 from gridshift.formats.decoding import as_text
-from gridshift.points.columns import PAIRS, Columns, words_of
-from gridshift.points.dialect import BLANKS, Dialect
-from gridshift.points.pipeline import Pipeline
 
 SPLIT_ANGLES = (
     "looks like degrees, minutes and seconds in separate cells; join each angle, as in 42:30:15"

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.chain import Chain
 from gridshift.core.grid import Grid
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
+from gridshift.data.frames import coordinate_positions
+from gridshift.data.job import Chunk, Pipeline, Route, checked_options
+from gridshift.data.tables.layout import ACCURACY_COLUMNS, STATUS_COLUMN
 from gridshift.errors import ArgumentError, require_extra
-from gridshift.points.frames import coordinate_positions
-from gridshift.points.pipeline import Chunk, Pipeline, Route, checked_options
-from gridshift.points.table_layout import ACCURACY_COLUMNS, STATUS_COLUMN
+from gridshift.routes.chain import Chain
 
 
 def transform_dask(grid: Grid | Chain, data: Any, **options: Any) -> Any:

@@ -9,12 +9,12 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from gridshift.data.job import Options, Pipeline, Route
+from gridshift.data.summary import Summary
+from gridshift.data.vector import geojson, shapefiles
+from gridshift.data.vector.features import shift_vertices
 from gridshift.errors import ArgumentError, FormatError, library_errors, quoted, require_extra, warn
 from gridshift.formats.safe_writing import is_same_file, replacing
-from gridshift.points import geojson, shapefiles
-from gridshift.points.features import shift_vertices
-from gridshift.points.pipeline import Options, Pipeline, Route
-from gridshift.points.summary import Summary
 from gridshift.progress import Advance, progress_bar
 
 require_extra("geo", "a vector file", "pyogrio", "shapely", "pyarrow", "pyproj")

@@ -1,7 +1,7 @@
 import pytest
 
 from gridshift import Grid
-from tests.points.test_tables import transform
+from tests.data.tables.test_tables import transform
 from tests.support import GCB, collected_warnings, run
 
 

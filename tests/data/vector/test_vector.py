@@ -13,7 +13,7 @@ import pytest
 import shapely
 
 import gridshift
-from tests.points.test_tables import FLAT, TALL
+from tests.data.tables.test_tables import FLAT, TALL
 from tests.support import collected_warnings
 
 ATTRIBUTES = {

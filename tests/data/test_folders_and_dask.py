@@ -13,7 +13,7 @@ import pytest
 
 import gridshift
 from gridshift import Status
-from tests.points.test_tables import FLAT, TALL
+from tests.data.tables.test_tables import FLAT, TALL
 from tests.support import DEMO, SCRIPTS, run, scatter, start
 
 

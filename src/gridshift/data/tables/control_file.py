@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.errors import ArgumentError, FormatError, file_errors, quoted
-from gridshift.formats.decoding import TextChunks
-from gridshift.points.columns import HEIGHT, PAIRS, words_of
-from gridshift.points.dialect import Finder
-from gridshift.points.table_reading import (
+from gridshift.data.tables.columns import HEIGHT, PAIRS, words_of
+from gridshift.data.tables.dialect import Finder
+from gridshift.data.tables.reading import (
     RowProblem,
     TableReader,
     cell_text,
     read_column,
     refuse_overlong,
 )
+from gridshift.errors import ArgumentError, FormatError, file_errors, quoted
+from gridshift.formats.decoding import TextChunks
 
 _ENDS = {"source": "source src from old", "target": "target tgt dst to new"}
 _OTHERS = {

@@ -4,7 +4,7 @@ import pytest
 
 import gridshift
 from gridshift import ArgumentError, Grid, GridShiftWarning
-from tests.points.test_tables import TALL, transform
+from tests.data.tables.test_tables import TALL, transform
 
 GK4_UTM33 = {"from_crs": "EPSG:31468", "to_crs": "EPSG:25833"}
 

@@ -10,12 +10,19 @@ import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import Floats
+from gridshift.data.tables import dialect as dialects
+from gridshift.data.tables.dialect import Finder, Found
+from gridshift.data.tables.notation import (
+    Angle,
+    Length,
+    Unclear,
+    is_absent,
+    read_angle,
+    read_length,
+)
 from gridshift.errors import ArgumentError, FormatError, quoted
 from gridshift.formats.decoding import TextChunks, as_text, count_lines
 from gridshift.limits import MAX_LINE_BYTES
-from gridshift.points import dialect as dialects
-from gridshift.points.dialect import Finder, Found
-from gridshift.points.notation import Angle, Length, Unclear, is_absent, read_angle, read_length
 
 ANY_WIDTH = 1 << 20  # more cells than a line can hold
 Forms = dict[int, Angle | Length]  # by row: the cells that are no plain numbers

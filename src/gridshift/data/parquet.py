@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gridshift.core.result import Status
+from gridshift.data.frames import coordinate_positions
+from gridshift.data.job import Options, Pipeline, Route
+from gridshift.data.summary import Summary
+from gridshift.data.tables.layout import ACCURACY_COLUMNS, STATUS_COLUMN
 from gridshift.errors import FormatError, library_errors, quoted, require_extra, warn
 from gridshift.formats.safe_writing import writing
-from gridshift.points.frames import coordinate_positions
-from gridshift.points.pipeline import Options, Pipeline, Route
-from gridshift.points.summary import Summary
-from gridshift.points.table_layout import ACCURACY_COLUMNS, STATUS_COLUMN
 from gridshift.progress import progress_bar
 
 require_extra("parquet", "Parquet", "pyarrow")

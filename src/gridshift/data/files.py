@@ -7,17 +7,17 @@ import itertools
 import os
 from typing import Any, BinaryIO
 
-from gridshift.core.chain import Chain
 from gridshift.core.grid import Grid
+from gridshift.data.job import Options, Pipeline, Route, checked_options
+from gridshift.data.summary import Summary
+from gridshift.data.tables import bluebook
+from gridshift.data.tables.reading import text_chunks
+from gridshift.data.tables.rewriting import transform_table
 from gridshift.errors import ArgumentError, file_errors
 from gridshift.formats.safe_writing import is_same_file, writing
 from gridshift.formats.source import PathLike
-from gridshift.points import bluebook
-from gridshift.points.pipeline import Options, Pipeline, Route, checked_options
-from gridshift.points.summary import Summary
-from gridshift.points.table_reading import text_chunks
-from gridshift.points.tables import transform_table
 from gridshift.progress import progress_bar
+from gridshift.routes.chain import Chain
 
 KINDS = {
     **dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".xyz", ".dat", ".asc", ".bb"), "text"),
@@ -85,11 +85,11 @@ def transform_one(
         summary = _transform_text(Pipeline(route, options, name), source, target, progress)
     else:
         if kind == "Parquet":
-            from gridshift.points.parquet import transform
+            from gridshift.data.parquet import transform
         elif kind == "LAS":
-            from gridshift.points.las import transform
+            from gridshift.data.las import transform
         else:
-            from gridshift.points.vector import transform
+            from gridshift.data.vector.gdal import transform
         summary = transform(route, options, name, _name_of(target), progress)
     summary._warn_of_filler(name)
     return summary

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gridshift.data.job import Pipeline
+from gridshift.data.tables import columns as naming
+from gridshift.data.tables import misreading
+from gridshift.data.tables.columns import Columns
+from gridshift.data.tables.dialect import BLANKS, Finder
+from gridshift.data.tables.notation import looks_like_coordinate
+from gridshift.data.tables.reading import ANY_WIDTH, TableReader
 from gridshift.errors import ArgumentError, warn
-from gridshift.points import columns as naming
-from gridshift.points import misreading
-from gridshift.points.columns import Columns
-from gridshift.points.dialect import BLANKS, Finder
-from gridshift.points.notation import looks_like_coordinate
-from gridshift.points.pipeline import Pipeline
-from gridshift.points.table_reading import ANY_WIDTH, TableReader
 
 STATUS_COLUMN = "shift_status"
 ACCURACY_COLUMNS = ("lon_accuracy", "lat_accuracy")

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gridshift
-from tests.points.test_tables import FLAT, TALL
+from tests.data.tables.test_tables import FLAT, TALL
 
 TABLE = pa.table(
     {

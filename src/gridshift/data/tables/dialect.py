@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from gridshift.core import _native
+from gridshift.data.tables.notation import decimal_mark_in, is_absent, looks_like_coordinate
 from gridshift.errors import ArgumentError, FormatError, quoted
 from gridshift.formats.decoding import as_text, count_lines, line_at
-from gridshift.points.notation import decimal_mark_in, is_absent, looks_like_coordinate
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 MOST_LEADING_LINES = 100

@@ -1,0 +1,1 @@
+"""Users' files. Each kind finds coordinates and puts them back, nothing more."""

@@ -1,0 +1,1 @@
+"""Text, CSV, workbooks, Blue Book records and control files."""

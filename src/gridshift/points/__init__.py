@@ -1,1 +1,0 @@
-"""Users' own data: text, tables, Blue Book, Parquet, vector files, point clouds and Dask."""

@@ -1,0 +1,1 @@
+"""The Transformer with its steps, CRSs, datum identity, the registry, and chains."""
