@@ -11,10 +11,8 @@ with atheris.instrument_imports(include=["gridshift"], enable_loader_override=Fa
     import gridshift
 
     for module in pkgutil.walk_packages(gridshift.__path__, "gridshift."):
-        if module.name.split(".")[1] in ("formats", "editing", "compat", "core", "opening"):
+        if module.name.split(".")[1] not in ("cli", "fitting", "plotting"):
             importlib.import_module(module.name)
-    for name in ("files", "tables.control_file", "vector.geojson"):
-        importlib.import_module(f"gridshift.data.{name}")
 
 from fuzz.targets import TARGETS, check
 
