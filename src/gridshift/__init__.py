@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gridshift.data.dask_collections import transform_dask
     from gridshift.data.files import transform_file
     from gridshift.data.folders import transform_folder
+    from gridshift.data.geometries import transform_geometry
     from gridshift.data.summary import Summary
     from gridshift.editing.comparing import Comparison, compare
     from gridshift.editing.cropping import crop
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from gridshift.opening import open
     from gridshift.plotting import plot
     from gridshift.routes.chain import Chain, chain
+    from gridshift.routes.transformer import Transformer
 
 __version__ = "0.1.0"
 
@@ -65,6 +67,7 @@ __all__ = [
     "Status",
     "SubGrid",
     "Summary",
+    "Transformer",
     "chain",
     "combine",
     "compare",
@@ -78,6 +81,7 @@ __all__ = [
     "transform_dask",
     "transform_file",
     "transform_folder",
+    "transform_geometry",
     "validate",
 ]
 
@@ -94,6 +98,7 @@ _HOMES = {
     "Status": "core.result",
     "SubGrid": "core.subgrid",
     "Summary": "data.summary",
+    "Transformer": "routes.transformer",
     "chain": "routes.chain",
     "combine": "formats.ngs",
     "compare": "editing.comparing",
@@ -107,6 +112,7 @@ _HOMES = {
     "transform_dask": "data.dask_collections",
     "transform_file": "data.files",
     "transform_folder": "data.folders",
+    "transform_geometry": "data.geometries",
     "validate": "editing.validation",
 }
 

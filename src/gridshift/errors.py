@@ -82,6 +82,10 @@ def quoted(text: str, most: int = 60) -> str:
     return f'"{printable(text[:most])}{"..." if len(text) > most else ""}"'
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ArgumentError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
@@ -95,6 +99,19 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
             raise MissingExtraError(
                 f'{purpose} needs {module}: in the gridshift folder, run pip install ".[{extra}]"'
             ) from error
+
+
+@contextlib.contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put a file's name before the errors and warnings of code that does not know it."""
+    try:
+        with collecting_warnings() as messages:
+            yield
+    except GridShiftError as error:
+        error.args = (f"{name}: {error}",)
+        raise
+    for message in messages:
+        warn(f"{name}: {message}")
 
 
 @contextlib.contextmanager

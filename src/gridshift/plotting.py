@@ -135,7 +135,7 @@ def _values(grid: Grid, show: str, lon: Floats, lat: Floats) -> tuple[Floats, Fl
         return sampling.height_metres(grid, lon, lat) * (1 if grid.has_heights else np.nan), None
     moved = grid.forward(lon, lat, accuracy=show == "accuracy")
     if show == "accuracy":
-        return np.hypot(moved.lon_accuracy, moved.lat_accuracy), None
+        return np.hypot(*np.array([moved.lon_accuracy, moved.lat_accuracy])), None
     shifts = sampling.degrees_moved(moved, lon, lat)
     if show == "distortion" and moved.ok.any():
         x, y = np.broadcast_arrays(lon, lat)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import sys
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,8 +14,10 @@ from gridshift.core import _native
 from gridshift.core.datum import wrapped
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Floats
-from gridshift.core.result import STATUSES, Status
-from gridshift.data.job import Options, Route
+from gridshift.core.result import Points, Status
+from gridshift.core.transformation import Method
+from gridshift.data.summary import Summary
+from gridshift.editing.masking import without_filler
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.decoding import TextChunks, as_text, line_at, plain_numbers
 
@@ -43,22 +44,26 @@ class Leg(NamedTuple):
     """One line of output for each point."""
 
     label: bytes = b""
-    method: str | None = None
+    method: Method | None = None
     inverse: bool = False
     returns: bool = False  # starts from the result of the leg before, and ends with a blank line
+
+    def apply(self, grid: Grid, points: Floats) -> Points:
+        way = grid.inverse if self.inverse else grid.forward
+        height = points[2] if len(points) > 2 else None
+        moved: Points = way(
+            points[0], points[1], height, method=self.method, edge="taper", on_error="keep"
+        )
+        return moved
 
 
 class Converter:
     def __init__(
         self, grid: Grid, arguments: Arguments, width: int, legs: Sequence[Leg], *, wraps: bool
     ) -> None:
-        self.grid, self.arguments, self.width, self.legs, self.wraps = (
-            grid,
-            arguments,
-            width,
-            legs,
-            wraps,
-        )
+        # Esri's programs take filler for shifts. The other grid only tells where they do.
+        self.grid, self._without_filler = grid, without_filler(grid)
+        self.arguments, self.width, self.legs, self.wraps = arguments, width, legs, wraps
         flags = arguments.flags
         self.units = np.array(
             [flags.get("c", 1.0), flags.get("c", 1.0), flags.get("h", 1.0)][:width]
@@ -67,28 +72,24 @@ class Converter:
             raise UsageError("a conversion factor cannot be 0")
         self.order = [0, 1, 2][:width] if "r" in flags else [1, 0, 2][:width]
         self.separator = flags.get("s", " ").encode(errors="surrogateescape")
-        self.counts: Counter[Status] = Counter()
-        self._route, self._on_filler = Route(grid, Options(inverse=legs[0].inverse)), 0
+        self.summary = Summary()
+        self._on_filler = 0
 
     def shift(self, points: Floats) -> tuple[list[Floats], Floats]:
         """(3 or 2, count) degrees and metres after each leg, and each leg's statuses."""
         results: list[Floats] = []
         statuses = []
         for leg in self.legs:
-            way = self.grid.inverse if leg.inverse else self.grid.forward
-            start = results[-1] if leg.returns else points
-            moved = way(*start, method=leg.method, edge="taper", on_error="keep")
+            moved = leg.apply(self.grid, results[-1] if leg.returns else points)
             if not results:
-                self._on_filler += self._route.count_on_filler(
-                    start[0], start[1], moved, method=leg.method, edge="taper"
-                )
+                strict = leg.apply(self._without_filler, points)
+                differs = ~strict.ok | (np.abs(strict.lat - moved.lat) > 1e-11)
+                self._on_filler += int(np.count_nonzero(moved.ok & differs))
             if self.wraps:
                 moved.lon = np.where(moved.ok, wrapped(moved.lon), moved.lon)
             results.append(np.array(tuple(moved)))
             statuses.append(moved.status)
-        self.counts.update(
-            {STATUSES[s]: int(n) for s, n in enumerate(np.bincount(np.max(statuses, axis=0)))}
-        )
+        self.summary.add(Summary.of(np.max(statuses, axis=0)))
         return results, np.array(statuses)
 
     def convert(self, rows: Floats) -> bytes:
@@ -151,13 +152,13 @@ class Converter:
     def report(self) -> None:
         sys.stdout.flush()
         fates = [
-            f"{self.counts[status]:,} {fate}"
+            f"{self.summary.counts[status]:,} {fate}"
             for status, fate in _FATES.items()
-            if self.counts[status]
+            if self.summary.counts[status]
         ]
         if self._on_filler:
             fates.append(
                 f"{self._on_filler:,} on what looks like zero filler, where the shift is not real"
             )
         if fates:
-            warn(f"of {self.counts.total():,} points, {'; '.join(fates)}")
+            warn(f"of {self.summary.total:,} points, {'; '.join(fates)}")

@@ -18,9 +18,15 @@ from gridshift.compat.arguments import (
     geocon_extent,
 )
 from gridshift.compat.converting import FLAGS, Converter, Leg
+from gridshift.core.transformation import Method
 from gridshift.data.tables import bluebook
 
-_METHODS = {"L": "bilinear", "C": "bicubic", "N": "natspline", "Q": "biquadratic"}
+_METHODS: dict[str, Method] = {
+    "L": "bilinear",
+    "C": "bicubic",
+    "N": "natspline",
+    "Q": "biquadratic",
+}
 _PROGRAM = Program(
     "geocon_cvt",
     "filename [lat lon hgt] ...",

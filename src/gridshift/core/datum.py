@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,14 @@ GRS80_SEMI_MAJOR = 6378137.0
 GRS80_INVERSE_FLATTENING = 298.257222101
 
 
+class _HasWkt(Protocol):
+    def to_wkt(self) -> str: ...
+
+
+# What pyproj takes for a CRS: "EPSG:4314", 4314, WKT, a PROJ string, a CRS object.
+CrsLike: TypeAlias = "str | int | tuple[str, str | int] | Mapping[str, object] | _HasWkt"
+
+
 class Datum(NamedTuple):
     """What a grid knows of one of its ends. Axes are in metres; None is unknown."""
 
@@ -27,7 +36,7 @@ class Datum(NamedTuple):
     epsg: int | None = None
 
 
-def as_crs(crs: Any) -> pyproj.CRS:
+def as_crs(crs: CrsLike) -> pyproj.CRS:
     require_extra("geo", f"the CRS {crs}", "pyproj")
     import pyproj
 
@@ -37,7 +46,7 @@ def as_crs(crs: Any) -> pyproj.CRS:
         raise ArgumentError(f"{str(crs)[:80]!r} is not a CRS; give one like EPSG:4258") from None
 
 
-def as_datum(crs: Any) -> Datum:
+def as_datum(crs: Datum | CrsLike | None) -> Datum:
     """From a Datum, None, or anything that pyproj takes for a CRS."""
     if crs is None or isinstance(crs, Datum):
         return crs or Datum()

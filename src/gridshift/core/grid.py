@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, overload
 
 import numpy as np
 
 from gridshift.core import _native, authoring
-from gridshift.core.datum import Datum, as_datum
+from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.findings import Finding
 from gridshift.core.inputs import as_flat_points
 from gridshift.core.kernel import build_kernel
@@ -18,8 +18,18 @@ from gridshift.core.lattice import Bounds, Floats, Integers, describe_bounds, hu
 from gridshift.core.peers import by_precedence
 from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Result
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
-from gridshift.core.transformation import METHODS, Batch, Transformation
-from gridshift.errors import ArgumentError, check_choice, warn
+from gridshift.core.transformation import METHODS, Batch, InDegrees, Method
+from gridshift.errors import ArgumentError, check_choice, counted, warn
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+
+
+
+class _HasTransform(Protocol):
+    @property
+    def transform(self) -> Callable[..., Iterable[ArrayLike]]: ...
 
 
 class Origin(NamedTuple):
@@ -33,7 +43,7 @@ class Origin(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Grid(Transformation):
+class Grid(InDegrees):
     """A datum shift grid. Get one from `gridshift.open`, `from_arrays` or `from_function`.
 
     It is immutable and thread-safe, and it pickles with its nodes.
@@ -42,7 +52,7 @@ class Grid(Transformation):
     subgrids: tuple[SubGrid, ...]
     heights: tuple[HeightLayer, ...] = ()
     name: str = "grid"
-    method: str = "bilinear"
+    method: Method = "bilinear"
     source: Datum = dataclasses.field(default_factory=Datum)
     target: Datum = dataclasses.field(default_factory=Datum)
     origin: Origin = dataclasses.field(default_factory=Origin)
@@ -50,19 +60,19 @@ class Grid(Transformation):
     @classmethod
     def from_arrays(
         cls,
-        lons: Any,
-        lats: Any,
-        lon_shift: Any,
-        lat_shift: Any,
+        lons: ArrayLike,
+        lats: ArrayLike,
+        lon_shift: ArrayLike,
+        lat_shift: ArrayLike,
         *,
-        unit: str,
-        height_shift: Any = None,
-        lon_accuracy: Any = None,
-        lat_accuracy: Any = None,
+        unit: Literal["seconds", "minutes", "degrees"],
+        height_shift: ArrayLike | None = None,
+        lon_accuracy: ArrayLike | None = None,
+        lat_accuracy: ArrayLike | None = None,
         name: str | None = None,
-        method: str | None = None,
-        from_crs: Any = None,
-        to_crs: Any = None,
+        method: Method | None = None,
+        from_crs: Datum | CrsLike | None = None,
+        to_crs: Datum | CrsLike | None = None,
         add_to: Grid | None = None,
     ) -> Grid:
         """Make a grid from its nodes.
@@ -104,15 +114,15 @@ class Grid(Transformation):
     @classmethod
     def from_function(
         cls,
-        function: Any,
+        function: Callable[..., Iterable[ArrayLike]] | _HasTransform,
         extent: Sequence[float],
         spacing_seconds: float | tuple[float, float],
         *,
         heights: bool = False,
         name: str | None = None,
-        method: str | None = None,
-        from_crs: Any = None,
-        to_crs: Any = None,
+        method: Method | None = None,
+        from_crs: Datum | CrsLike | None = None,
+        to_crs: Datum | CrsLike | None = None,
         add_to: Grid | None = None,
     ) -> Grid:
         """Sample a transformation onto a lattice.
@@ -154,9 +164,13 @@ class Grid(Transformation):
     def has_heights(self) -> bool:
         return bool(self.heights)
 
-    def locate(self, lon: Any, lat: Any) -> Any:
+    @overload
+    def locate(self, lon: float, lat: float) -> SubGrid | None: ...
+    @overload
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.object_]: ...
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> SubGrid | NDArray[np.object_] | None:
         """The sub-grid in use at a point, or None. For arrays, an array of these."""
-        (lons, lats), shape = as_flat_points(lon, lat)
+        (lons, lats), shape = as_flat_points((lon, lat), self._axes)
         found = np.array([*self._ranked, None], object)[self._rank_at(lons, lats)]
         return found.reshape(shape) if shape else found[0]
 
@@ -164,9 +178,15 @@ class Grid(Transformation):
         """Let go of the nodes, and so of a mapped file. The grid cannot be used afterwards."""
         name = self.name
         vars(self).clear()
-        vars(self).update(name=name)
-        # Any later use reaches `subgrids` and fails there, at no cost to the open grid's calls.
-        object.__setattr__(self, "__class__", _ClosedGrid)
+        vars(self).update(name=name, _closed=True)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            # Every use of a closed grid misses its nodes, so an open one need never check.
+            if "_closed" in vars(self) and name in ("subgrids", "source", "target", "origin"):
+                raise ArgumentError(f"{self.name}: the grid is closed")
+            return object.__getattribute__(self, name)
 
     def __enter__(self) -> Self:
         return self
@@ -175,11 +195,10 @@ class Grid(Transformation):
         self.close()
 
     def __repr__(self) -> str:
-        count = len(self.subgrids)
-        return (
-            f"<Grid {self.name!r}: {count} sub-grid{'s' * (count != 1)}, "
-            f"{describe_bounds(self.bounds)}>"
-        )
+        if "_closed" in vars(self):
+            return f"<Grid {self.name!r}: closed>"
+        count = counted(len(self.subgrids), "sub-grid")
+        return f"<Grid {self.name!r}: {count}, {describe_bounds(self.bounds)}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -231,21 +250,12 @@ class Grid(Transformation):
         return Result(x, y, z, STATUSES[status])
 
 
-_POINT_OPTIONS = {
+_POINT_OPTIONS: dict[tuple[str, str, str], tuple[int, bool, bool]] = {
     (method, edge, on_error): (number, edge == "taper", on_error == "keep")
     for number, method in enumerate(METHODS)
     for edge in ("strict", "taper")
     for on_error in ("nan", "keep", "raise")
 }
-
-
-class _ClosedGrid(Grid):
-    @property
-    def subgrids(self) -> tuple[SubGrid, ...]:
-        raise ArgumentError(f"{self.name}: the grid is closed")
-
-    def __repr__(self) -> str:
-        return f"<Grid {self.name!r}: closed>"
 
 
 def require_grids(*grids: object) -> None:

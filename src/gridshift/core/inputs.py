@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ import numpy as np
 from gridshift.core.lattice import Floats
 from gridshift.errors import ArgumentError
 
-COORDINATES = ("lon", "lat", "height")
 _HUGE_PAGE = 2 << 20
 _POINTS_PER_THREAD = 32_768  # fewer do not pay for starting a thread
 
@@ -39,17 +39,17 @@ def as_floats(values: Any, name: str) -> Floats:
     return floats
 
 
-def as_flat_points(*coordinates: Any) -> tuple[list[Floats], tuple[int, ...]]:
+def as_flat_points(
+    coordinates: Sequence[Any], names: Sequence[str]
+) -> tuple[list[Floats], tuple[int, ...]]:
     """Contiguous one-dimensional arrays of equal length, and the shape that they stand for."""
-    arrays = [
-        as_floats(values, name) for values, name in zip(coordinates, COORDINATES, strict=False)
-    ]
+    arrays = [as_floats(values, name) for values, name in zip(coordinates, names, strict=False)]
     shape = arrays[0].shape
     if any(array.shape != shape for array in arrays):
         try:
             shape = np.broadcast_shapes(*(array.shape for array in arrays))
         except ValueError:
-            shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(COORDINATES, arrays, strict=False))
+            shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(names, arrays, strict=False))
             raise ArgumentError(f"the coordinates differ in shape: {shapes}") from None
         arrays = [np.broadcast_to(array, shape) for array in arrays]
     return [a.ravel() if a.flags.aligned else a.flatten() for a in arrays], shape
@@ -69,8 +69,8 @@ def new_array(count: int, dtype: type[Any] = np.float64) -> Any:
     return room[start : start + size].view(dtype)
 
 
-def check_inplace(coordinates: tuple[Any, ...]) -> None:
-    for values, name in zip(coordinates, COORDINATES, strict=False):
+def check_inplace(coordinates: Sequence[Any], names: Sequence[str]) -> None:
+    for values, name in zip(coordinates, names, strict=False):
         if not (
             isinstance(values, np.ndarray)
             and values.dtype == np.float64

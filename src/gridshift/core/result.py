@@ -2,9 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, overload
+
+from gridshift.core.lattice import Codes, Flags, Floats
+
+if TYPE_CHECKING:
+    import typing_extensions
+
+    # With defaults, a plain `Result` is a complete annotation that fits one point or many.
+    Value = typing_extensions.TypeVar("Value", default=Any)
+    Code = typing_extensions.TypeVar("Code", default=Any)
+    Flag = typing_extensions.TypeVar("Flag", default=Any)
+else:
+    Value, Code, Flag = TypeVar("Value"), TypeVar("Code"), TypeVar("Flag")
 
 
 class Status(IntEnum):
@@ -32,23 +44,24 @@ CAUSES = {
 }
 
 
-class Result:
-    """Shifted points. Unpacks as `lon, lat`, or `lon, lat, height` if a height was given.
+class Result(Sequence[Value], Generic[Value, Code, Flag]):
+    """Shifted points: a sequence of `lon, lat`, or of `lon, lat, height` if a height was given.
 
-    For one point the attributes are floats and a Status. For arrays they are arrays, and
-    `status` holds Status values as uint8. What was not asked for is None.
+    `x`, `y` and `z` are other names for those three. For one point the attributes are floats and
+    a Status. For arrays they are arrays, and `status` holds Status values as uint8. What was not
+    asked for is None.
     """
 
     __slots__ = ("height", "lat", "lat_accuracy", "lon", "lon_accuracy", "status")
 
     def __init__(
         self,
-        lon: Any,
-        lat: Any,
-        height: Any,
-        status: Any,
-        lon_accuracy: Any = None,
-        lat_accuracy: Any = None,
+        lon: Value,
+        lat: Value,
+        height: Value | None,
+        status: Code,
+        lon_accuracy: Value | None = None,
+        lat_accuracy: Value | None = None,
     ) -> None:
         self.lon = lon
         self.lat = lat
@@ -58,16 +71,42 @@ class Result:
         self.lat_accuracy = lat_accuracy
 
     @property
-    def ok(self) -> Any:
-        """True where the point has a value: OK, TAPERED or INEXACT."""
-        return self.status <= LAST_WITH_VALUE
+    def x(self) -> Value:
+        return self.lon
 
-    def __iter__(self) -> Iterator[Any]:
+    @property
+    def y(self) -> Value:
+        return self.lat
+
+    @property
+    def z(self) -> Value | None:
+        return self.height
+
+    @property
+    def ok(self) -> Flag:
+        """True where the point has a value: OK, TAPERED or INEXACT."""
+        return self.status <= LAST_WITH_VALUE  # type: ignore[operator, return-value]
+
+    def __iter__(self) -> Iterator[Value]:
         if self.height is None:
             return iter((self.lon, self.lat))
         return iter((self.lon, self.lat, self.height))
+
+    def __len__(self) -> int:
+        return 2 if self.height is None else 3
+
+    @overload
+    def __getitem__(self, index: int) -> Value: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Value, ...]: ...
+    def __getitem__(self, index: int | slice) -> Value | tuple[Value, ...]:
+        return tuple(self)[index]
 
     def __repr__(self) -> str:
         names = ("lon", "lat", "height", "status", "lon_accuracy", "lat_accuracy")
         values = ((name, getattr(self, name)) for name in names)
         return f"Result({', '.join(f'{n}={v!r}' for n, v in values if v is not None)})"
+
+
+Point: TypeAlias = Result[float, Status, bool]
+Points: TypeAlias = "Result[Floats, Codes, Flags]"

@@ -1,8 +1,8 @@
-"""`forward` and `inverse`, for a grid and for a chain of grids alike."""
+"""What `forward` and `inverse` share in a grid, a chain and a Transformer."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, Unpack, get_args, overload
 
 import numpy as np
 
@@ -14,13 +14,31 @@ from gridshift.core.inputs import (
     threads_for,
 )
 from gridshift.core.lattice import Codes, Floats
-from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Result
+from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Point, Points, Result
 from gridshift.errors import PointError, check_choice
 
-# In the kernel's order.
-METHODS = ("bilinear", "biquadratic", "bicubic", "natspline")
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+Method = Literal["bilinear", "biquadratic", "bicubic", "natspline"]  # in the kernel's order
+Edge = Literal["strict", "taper"]
+OnError = Literal["nan", "keep", "raise"]
+METHODS: tuple[Method, ...] = get_args(Method)
+EDGES: tuple[Edge, ...] = get_args(Edge)
 FORWARD, INVERSE, ONE_STEP = range(3)
-EDGES = ("strict", "taper")
+
+
+class ForwardKeywords(TypedDict, total=False):
+    method: Method | None
+    edge: Edge
+    on_error: OnError
+    accuracy: bool
+    threads: int | None
+    inplace: bool
+
+
+class InverseKeywords(ForwardKeywords, total=False):
+    one_step: bool
 
 
 class Batch(NamedTuple):
@@ -44,61 +62,10 @@ def check_options(method: str | None, edge: str, threads: int | None) -> None:
 
 
 class Transformation:
+    """Turns callers' coordinates into a Batch for `_shift`, and its outcome into a Result."""
+
     name: str
-
-    def forward(
-        self,
-        lon: Any,
-        lat: Any,
-        height: Any = None,
-        *,
-        method: str | None = None,
-        edge: str = "strict",
-        on_error: str = "nan",
-        accuracy: bool = False,
-        threads: int | None = None,
-        inplace: bool = False,
-    ) -> Result:
-        """Shift points from the source datum to the target datum.
-
-        Args:
-            lon, lat: Degrees east and north; numbers, or arrays of any shape.
-            height: Ellipsoidal metres. A grid without a height layer passes it through.
-            method: "bilinear", "biquadratic", "bicubic" or "natspline". None is the format's own.
-            edge: "strict", or "taper" to fade the shift out over one mesh beyond the grid.
-            on_error: What a point without a value becomes: "nan", "keep" (its input), or
-                "raise" for a PointError that names the first one.
-            accuracy: Also return the interpolated accuracies.
-            threads: None uses all cores for big inputs. It never changes a result.
-            inplace: Write into the given float64 arrays.
-        """
-        return self._run(
-            FORWARD, lon, lat, height, method, edge, on_error, accuracy, threads, inplace
-        )
-
-    def inverse(
-        self,
-        lon: Any,
-        lat: Any,
-        height: Any = None,
-        *,
-        method: str | None = None,
-        edge: str = "strict",
-        on_error: str = "nan",
-        accuracy: bool = False,
-        threads: int | None = None,
-        inplace: bool = False,
-        one_step: bool = False,
-    ) -> Result:
-        """Find the points that `forward` takes to these. The arguments are the same.
-
-        `one_step` subtracts the shift at the given point instead. That is not the exact inverse,
-        but it is how NGS computes its official NADCON5 figures.
-        """
-        direction = ONE_STEP if one_step else INVERSE
-        return self._run(
-            direction, lon, lat, height, method, edge, on_error, accuracy, threads, inplace
-        )
+    _axes = ("lon", "lat", "height")  # as the caller knows them
 
     def _shift(self, direction: int, batch: Batch) -> None:
         raise NotImplementedError
@@ -143,8 +110,8 @@ class Transformation:
         check_choice("on_error", on_error, ("nan", "keep", "raise"))
         given = (lon, lat) if height is None else (lon, lat, height)
         if inplace:
-            check_inplace(given)
-        inputs, shape = as_flat_points(*given)
+            check_inplace(given, self._axes)
+        inputs, shape = as_flat_points(given, self._axes)
         count = inputs[0].size
         # Before "raise" nothing may be written, or the caller's arrays would be half shifted.
         direct = inplace and on_error != "raise"
@@ -176,9 +143,99 @@ class Transformation:
         first = int(np.argmax(status > LAST_WITH_VALUE))
         index = ", ".join(str(i) for i in np.unravel_index(first, shape)) if shape else ""
         raise PointError(
-            f"{self.name}: {f'point [{index}]' if index else 'the point'} at lon "
-            f"{float(inputs[0][first])}, lat {float(inputs[1][first])} is "
+            f"{self.name}: {f'point [{index}]' if index else 'the point'} at {self._axes[0]} "
+            f"{float(inputs[0][first])}, {self._axes[1]} {float(inputs[1][first])} is "
             f"{CAUSES[STATUSES[status[first]]]}"
+        )
+
+
+class InDegrees(Transformation):
+    """The `forward` and `inverse` of a Grid and a Chain."""
+
+    @overload
+    def forward(
+        self,
+        lon: float,
+        lat: float,
+        height: float | None = None,
+        **keywords: Unpack[ForwardKeywords],
+    ) -> Point: ...
+    @overload
+    def forward(
+        self,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        height: ArrayLike | None = None,
+        **keywords: Unpack[ForwardKeywords],
+    ) -> Points: ...
+    def forward(
+        self,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        height: ArrayLike | None = None,
+        *,
+        method: Method | None = None,
+        edge: Edge = "strict",
+        on_error: OnError = "nan",
+        accuracy: bool = False,
+        threads: int | None = None,
+        inplace: bool = False,
+    ) -> Result:
+        """Shift points from the source datum to the target datum.
+
+        Args:
+            lon, lat: Degrees east and north; numbers, or arrays of any shape.
+            height: Ellipsoidal metres. A grid without a height layer passes it through.
+            method: "bilinear", "biquadratic", "bicubic" or "natspline". None is the format's own.
+            edge: "strict", or "taper" to fade the shift out over one mesh beyond the grid.
+            on_error: What a point without a value becomes: "nan", "keep" (its input), or
+                "raise" for a PointError that names the first one.
+            accuracy: Also return the interpolated accuracies.
+            threads: None uses all cores for big inputs. It never changes a result.
+            inplace: Write into the given float64 arrays.
+        """
+        return self._run(
+            FORWARD, lon, lat, height, method, edge, on_error, accuracy, threads, inplace
+        )
+
+    @overload
+    def inverse(
+        self,
+        lon: float,
+        lat: float,
+        height: float | None = None,
+        **keywords: Unpack[InverseKeywords],
+    ) -> Point: ...
+    @overload
+    def inverse(
+        self,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        height: ArrayLike | None = None,
+        **keywords: Unpack[InverseKeywords],
+    ) -> Points: ...
+    def inverse(
+        self,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        height: ArrayLike | None = None,
+        *,
+        method: Method | None = None,
+        edge: Edge = "strict",
+        on_error: OnError = "nan",
+        accuracy: bool = False,
+        threads: int | None = None,
+        inplace: bool = False,
+        one_step: bool = False,
+    ) -> Result:
+        """Find the points that `forward` takes to these. The arguments are the same.
+
+        `one_step` subtracts the shift at the given point instead. That is not the exact inverse,
+        but it is how NGS computes its official NADCON5 figures.
+        """
+        direction = ONE_STEP if one_step else INVERSE
+        return self._run(
+            direction, lon, lat, height, method, edge, on_error, accuracy, threads, inplace
         )
 
 

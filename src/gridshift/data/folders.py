@@ -8,11 +8,12 @@ import uuid
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from gridshift.core.grid import Grid
-from gridshift.data.files import KINDS, extension_of, transform_one
-from gridshift.data.job import Options, Route, checked_options
+from gridshift.data.files import transform_one
+from gridshift.data.kinds import KINDS, is_companion, kind_named
+from gridshift.data.options import Keywords, checked_options
+from gridshift.data.request import Request, Route
 from gridshift.data.summary import Summary
 from gridshift.errors import (
     ArgumentError,
@@ -26,9 +27,10 @@ from gridshift.errors import (
 from gridshift.formats.safe_writing import remove_leftovers
 from gridshift.formats.source import PathLike
 from gridshift.progress import progress_bar
-from gridshift.routes.chain import Chain
 
-_PARTS_OF_TILES = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".lax")
+if TYPE_CHECKING:
+    from distributed import Client
+
 _CONNECT_SECONDS = 10
 Tile = tuple[str, str]  # input, output
 
@@ -39,14 +41,14 @@ class _Outcome(NamedTuple):
 
 
 def transform_folder(
-    grid: Grid | Chain,
+    grid: Route,
     source: PathLike,
     target: PathLike,
     *,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     resume: bool = False,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> Summary:
     """`transform_file` for each tile under `source`, into the same place under `target`.
 
@@ -57,8 +59,7 @@ def transform_folder(
             the same paths. None runs here.
         resume: Skip tiles whose output is newer than their input.
     """
-    checked = checked_options(options)
-    route = Route(grid, checked)
+    request = Request(grid, checked_options(options))
     tiles = _tiles(Path(source), Path(target))
     if resume:
         tiles = [
@@ -68,9 +69,9 @@ def transform_folder(
         ]
     outcomes: Iterator[tuple[Tile, _Outcome]]
     if scheduler is None:
-        outcomes = ((tile, _transform_tile(route, checked, tile)) for tile in tiles)
+        outcomes = ((tile, _transform_tile(request, tile)) for tile in tiles)
     else:
-        outcomes = _on_cluster(scheduler, route, checked, tiles)
+        outcomes = _on_cluster(scheduler, request, tiles)
     finished = {}
     with progress_bar(len(tiles), " tiles", wanted=progress) as advance:
         for tile, outcome in outcomes:
@@ -86,8 +87,7 @@ def transform_folder(
         if isinstance(result, GridShiftError):
             errors.append(result)
         else:
-            result._first_failure = result._first_failure and f"{tile[0]}, {result._first_failure}"
-            summary._add(result)
+            summary.add(result, within=tile[0])
     for error in errors[1:20]:
         warn(f"not written: {error}")
     if errors:
@@ -113,38 +113,40 @@ def _tiles(source: Path, target: Path) -> list[Tile]:
         hidden = any(part.startswith(".") for part in relative.parts)
         if hidden or not path.is_file() or path.resolve().is_relative_to(real_target):
             continue
-        if extension_of(path.name) in KINDS:
+        if kind_named(path.name):
             tiles.append((str(path), str(target / relative)))
-        elif extension_of(path.name) not in _PARTS_OF_TILES:
+        elif not is_companion(path.name):
             skipped.append(str(relative))
     if not tiles:
-        raise ArgumentError(f"{source}: it holds no file that ends in {', '.join(KINDS)}")
+        endings = ", ".join(ending for kind in KINDS for ending in kind.endings)
+        raise ArgumentError(f"{source}: it holds no file that ends in {endings}")
     if skipped:
         warn(f"{source}: skipped {len(skipped)} files of unknown kinds, such as {skipped[0]}")
     return tiles
 
 
-def _transform_tile(route: Route, options: Options, tile: Tile) -> _Outcome:
+def _transform_tile(request: Request, tile: Tile) -> _Outcome:
     with collecting_warnings() as messages:
         try:
             with file_errors(tile[1], "make its folder"):
                 os.makedirs(os.path.dirname(tile[1]), exist_ok=True)
-            return _Outcome(transform_one(route, options, *tile, progress=False), messages)
+            return _Outcome(transform_one(request, *tile, progress=False), messages)
         except GridShiftError as error:
             return _Outcome(error, messages)
 
 
-def _as_is(route: Route) -> Route:
-    return route
+def _as_is(request: Request) -> Request:
+    return request
 
 
 def _on_cluster(
-    scheduler: Any, route: Route, options: Options, tiles: list[Tile]
+    scheduler: Any, request: Request, tiles: list[Tile]
 ) -> Iterator[tuple[Tile, _Outcome]]:
     require_extra("dask", "a Dask cluster", "distributed")
     import distributed
 
-    options = options._replace(threads=options.threads or 1)  # Dask runs a task on each core
+    # Dask runs a task on each core.
+    request = request.with_options(request.options._replace(threads=request.options.threads or 1))
     with contextlib.ExitStack() as stack:
         client = scheduler
         if not isinstance(client, distributed.Client):
@@ -162,12 +164,11 @@ def _on_cluster(
         # made again if the workers that hold it die.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared = client.submit(_as_is, route, key=f"gridshift-grid-{uuid.uuid4().hex}")
+            shared = client.submit(_as_is, request, key=f"gridshift-grid-{uuid.uuid4().hex}")
         futures = {
             client.submit(
                 _transform_tile,
                 shared,
-                options,
                 (os.path.abspath(a), os.path.abspath(b)),
                 pure=False,
             ): (a, b)

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from gridshift.data.job import Pipeline
+from gridshift.data.job import Job
 from gridshift.data.tables import columns as naming
 from gridshift.errors import ArgumentError, warn
 
 
-def coordinate_positions(names: Sequence[str], pipeline: Pipeline) -> list[int]:
-    wanted, ends = pipeline.options.columns, pipeline.ends
+def coordinate_positions(names: Sequence[str], job: Job) -> list[int]:
+    wanted = job.options.columns
     try:
         columns = naming.choose(
-            names, wanted, projected=ends.starts_projected, with_height=pipeline.changes_heights
+            names, wanted, projected=job.start.is_projected, with_height=job.changes_heights
         )
         if columns is None:
             raise ArgumentError(naming.not_found(names, wanted))
-        naming.require_crs(columns, names, known=ends.start is not None)
+        naming.require_crs(columns, names, known=job.start.crs is not None)
     except ArgumentError as error:
-        raise ArgumentError(f"{pipeline.name}: {error}") from None
+        raise ArgumentError(f"{job.name}: {error}") from None
     for remark in naming.remarks_on(
-        columns, starts_projected=ends.starts_projected, ends_projected=ends.ends_projected
+        columns, starts_projected=job.start.is_projected, ends_projected=job.end.is_projected
     ):
-        warn(f"{pipeline.name}: {remark}")
-    return columns.positions(pipeline.changes_heights)
+        warn(f"{job.name}: {remark}")
+    return columns.positions(job.changes_heights)

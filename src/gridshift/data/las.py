@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.data.job import Options, Pipeline, Route
+from gridshift.data.job import Job
+from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError, FormatError, library_errors, require_extra, warn
 from gridshift.formats.safe_writing import writing
@@ -28,13 +29,13 @@ _VERTICAL_CRS = 4096  # a GeoTIFF key; the unit and the rest follow it
 _CRS_RECORDS = ("LASF_Projection", "liblas")
 
 
-def transform(route: Route, options: Options, source: str, target: str, progress: bool) -> Summary:
+def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     errors = (laspy.LaspyException, lazrs.LazrsError, ValueError, RuntimeError)
     with writing(target) as output, library_errors(source, *errors), laspy.open(source) as reader:
         old = reader.header
-        pipeline = Pipeline(route, options, source, _own_crs(old, options, source))
-        on_error = pipeline.policy_for_geometry()
-        header = _output_header(old, pipeline)
+        job = Job(request, source, _own_crs(old, request, source))
+        on_error = job.policy_for_geometry()
+        header = _output_header(old, job)
         done = 0
         with (
             laspy.open(
@@ -47,7 +48,7 @@ def transform(route: Route, options: Options, source: str, target: str, progress
             progress_bar(old.point_count, " points", wanted=progress) as advance,
         ):
             for points in reader.chunk_iterator(_POINTS_AT_ONCE):
-                writer.write_points(_shifted(points, header, pipeline, on_error, done))
+                writer.write_points(_shifted(points, header, job, on_error, done))
                 done += len(points)
                 advance(len(points))
             if done != old.point_count:
@@ -56,19 +57,19 @@ def transform(route: Route, options: Options, source: str, target: str, progress
                 )
             if header.evlrs:
                 writer.write_evlrs(header.evlrs)
-    return pipeline.summary
+    return job.summary
 
 
-def _own_crs(header: Any, options: Options, source: str) -> Any:
+def _own_crs(header: Any, request: Request, source: str) -> Any:
     try:
         crs = header.parse_crs()
     except pyproj.exceptions.CRSError:
-        if options.from_crs is None:
+        if not request.names_start:
             raise
         return None
     if (
         crs is None
-        and options.from_crs is None
+        and not request.names_start
         and np.abs([header.mins[:2], header.maxs[:2]]).max() > 360
     ):
         raise ArgumentError(
@@ -103,32 +104,33 @@ def _label(header: Any, old: Any, crs: Any, keeps_height_unit: bool) -> None:
     directory.geo_keys_header.number_of_keys = len(directory.geo_keys)
 
 
-def _output_header(old: Any, pipeline: Pipeline) -> Any:
+def _height_factor(job: Job) -> float:
+    return job.takes.to_metres_up / job.gives.to_metres_up
+
+
+def _output_header(old: Any, job: Job) -> Any:
     if old.global_encoding.waveform_data_packets_internal:
-        raise FormatError(
-            f"{pipeline.name}: it holds waveform packets, which cannot be carried over"
-        )
+        raise FormatError(f"{job.name}: it holds waveform packets, which cannot be carried over")
     header = copy.deepcopy(old)
     for records in (header.vlrs, header.evlrs or []):
         if any(record.user_id == "copc" for record in records):
-            warn(f"{pipeline.name}: its COPC index no longer fits the points, and is left out")
+            warn(f"{job.name}: its COPC index no longer fits the points, and is left out")
         records[:] = [r for r in records if r.user_id not in (*_CRS_RECORDS, "copc")]
-    if crs := pipeline.ends.output_crs():
-        _label(header, old, crs, pipeline.ends.height_factor == 1)
-    header.scales, header.offsets = _quantisation(old, pipeline)
+    if crs := job.output_crs():
+        _label(header, old, crs, _height_factor(job) == 1)
+    header.scales, header.offsets = _quantisation(old, job)
     return header
 
 
-def _quantisation(old: Any, pipeline: Pipeline) -> tuple[Floats, Floats]:
+def _quantisation(old: Any, job: Job) -> tuple[Floats, Floats]:
     """Scales of a millimetre or finer, and no coarser than before; offsets amid the new points."""
     start, end = (
-        projection.unit if projection and projection.is_projected else _METRES_PER_DEGREE
-        for projection in (pipeline.ends.start, pipeline.ends.end)
+        system.unit if system.is_projected else _METRES_PER_DEGREE
+        for system in (job.start, job.end)
     )
     # Projected but not shifted, since the corners may lie outside the grid. That is near enough.
     x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(old.mins[:2], old.maxs[:2], 5).T))
-    moved = np.array(pipeline.ends.to_degrees(x, y))
-    moved = np.array(pipeline.ends.end.from_degrees(*moved)) if pipeline.ends.end else moved
+    moved = np.array(job.end.from_degrees(*job.start.to_degrees(x, y)))
     moved = moved[:, np.isfinite(moved).all(axis=0)]
     scales, offsets = old.scales.copy(), old.offsets.copy()
     for axis, values in enumerate(moved if moved.size else ()):
@@ -137,16 +139,16 @@ def _quantisation(old: Any, pipeline: Pipeline) -> tuple[Floats, Floats]:
         exponent = max(math.floor(math.log10(wanted) + 1e-9), math.ceil(math.log10(reach / 2e9)))
         scales[axis] = 10.0**exponent
         offsets[axis] = round((values.min() + values.max()) / 2, -exponent - 6)
-    if pipeline.changes_heights:
-        offsets[2] = round((old.mins[2] + old.maxs[2]) / 2 * pipeline.ends.height_factor)
+    if job.changes_heights:
+        offsets[2] = round((old.mins[2] + old.maxs[2]) / 2 * _height_factor(job))
         scales[2] = min(old.scales[2], 0.001)
     return scales, offsets
 
 
-def _shifted(points: Any, header: Any, pipeline: Pipeline, on_error: str, done: int) -> Any:
-    names = "xyz" if pipeline.changes_heights else "xy"
-    chunk = pipeline.apply(*(np.array(points[name], float) for name in names))
-    pipeline.record(chunk, lambda n: done + n + 1, on_error, "point")
+def _shifted(points: Any, header: Any, job: Job, on_error: str, done: int) -> Any:
+    names = "xyz" if job.changes_heights else "xy"
+    chunk = job.apply(*(np.array(points[name], float) for name in names))
+    job.record(chunk, lambda n: done + n + 1, on_error, "point")
     kept = ~chunk.failed if on_error == "drop" else slice(None)
     records = points.array[kept]
     for axis, (name, given, moved) in enumerate(
@@ -158,7 +160,7 @@ def _shifted(points: Any, header: Any, pipeline: Pipeline, on_error: str, done: 
         )
         if steps.size and np.abs(steps).max() >= 2**31:
             raise FormatError(
-                f"{pipeline.name}: a point's {name} does not fit the output's scale and offset: "
+                f"{job.name}: a point's {name} does not fit the output's scale and offset: "
                 "the bounds in the header are wrong, or a kept point is in another CRS"
             )
         records[name.upper()] = steps

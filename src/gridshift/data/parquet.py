@@ -9,9 +9,9 @@ import numpy as np
 
 from gridshift.core.result import Status
 from gridshift.data.frames import coordinate_positions
-from gridshift.data.job import Options, Pipeline, Route
+from gridshift.data.job import STATUS_COLUMN, Job
+from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.tables.layout import ACCURACY_COLUMNS, STATUS_COLUMN
 from gridshift.errors import FormatError, library_errors, quoted, require_extra, warn
 from gridshift.formats.safe_writing import writing
 from gridshift.progress import progress_bar
@@ -23,8 +23,8 @@ import pyarrow.parquet as pq  # noqa: E402
 _MOST_ROWS = 1 << 20  # a larger row group is split, to bound the memory
 
 
-def transform(route: Route, options: Options, source: str, target: str, progress: bool) -> Summary:
-    pipeline = Pipeline(route, options, source)
+def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
+    job = Job(request, source)
     with (
         writing(target) as output,
         library_errors(source, pa.ArrowException),
@@ -34,8 +34,8 @@ def transform(route: Route, options: Options, source: str, target: str, progress
             raise FormatError(
                 f"{source}: this is GeoParquet; convert it to GeoPackage to shift its geometries"
             )
-        positions = coordinate_positions(file.schema_arrow.names, pipeline)
-        schema = _output_schema(file.schema_arrow, positions, pipeline)
+        positions = coordinate_positions(file.schema_arrow.names, job)
+        schema = _output_schema(file.schema_arrow, positions, job)
         done = 0
         with (
             pq.ParquetWriter(output, schema, **_storage(file, schema, positions)) as writer,
@@ -43,15 +43,13 @@ def transform(route: Route, options: Options, source: str, target: str, progress
         ):
             for group in range(file.num_row_groups):
                 for batch in file.iter_batches(_MOST_ROWS, [group], use_threads=False):
-                    writer.write_batch(
-                        _shifted(batch, schema, positions, pipeline, done), _MOST_ROWS
-                    )
+                    writer.write_batch(_shifted(batch, schema, positions, job, done), _MOST_ROWS)
                     done += len(batch)
                     advance(len(batch))
-    return pipeline.summary
+    return job.summary
 
 
-def _output_schema(schema: Any, positions: list[int], pipeline: Pipeline) -> Any:
+def _output_schema(schema: Any, positions: list[int], job: Job) -> Any:
     for position in positions:
         field, kinds = schema.field(position), pa.types
         if not (
@@ -60,17 +58,17 @@ def _output_schema(schema: Any, positions: list[int], pipeline: Pipeline) -> Any
             or kinds.is_decimal(field.type)
         ):
             raise FormatError(
-                f"{pipeline.name}: the column {quoted(field.name)} holds {field.type}, not numbers"
+                f"{job.name}: the column {quoted(field.name)} holds {field.type}, not numbers"
             )
         if field.type != pa.float64():
             warn(
-                f"{pipeline.name}: the column {quoted(field.name)} becomes float64, as "
+                f"{job.name}: the column {quoted(field.name)} becomes float64, as "
                 f"{field.type} would round the shift"
             )
             schema = _widened(schema, position)
-    for name in ACCURACY_COLUMNS * pipeline.options.accuracy:
+    for name in job.accuracy_columns:
         if name in schema.names:
-            raise FormatError(f"{pipeline.name}: --accuracy would overwrite its column {name}")
+            raise FormatError(f"{job.name}: --accuracy would overwrite its column {name}")
         schema = schema.append(pa.field(name, pa.float64()))
     return schema
 
@@ -102,11 +100,11 @@ def _storage(file: Any, schema: Any, positions: list[int]) -> dict[str, Any]:
     }
 
 
-def _shifted(batch: Any, schema: Any, positions: list[int], pipeline: Pipeline, done: int) -> Any:
-    on_error, arrays = pipeline.options.on_error or "nan", batch.columns
+def _shifted(batch: Any, schema: Any, positions: list[int], job: Job, done: int) -> Any:
+    on_error, arrays = job.options.on_error or "nan", batch.columns
     given = [arrays[n].cast(pa.float64(), safe=False) for n in positions]
-    points = pipeline.apply(*(array.to_numpy(zero_copy_only=False) for array in given))
-    pipeline.record(points, lambda row: done + row + 1, on_error, "row")
+    points = job.apply(*(array.to_numpy(zero_copy_only=False) for array in given))
+    job.record(points, lambda row: done + row + 1, on_error, "row")
     for position, old, values, moved in zip(
         positions, given, points.given, points.outputs, strict=True
     ):
@@ -117,10 +115,6 @@ def _shifted(batch: Any, schema: Any, positions: list[int], pipeline: Pipeline, 
     if (position := schema.get_field_index(STATUS_COLUMN)) >= 0:  # from an earlier run
         names = pa.array([status.name for status in Status]).take(points.moved.status)
         arrays[position] = names.cast(schema.field(position).type)
-    if pipeline.options.accuracy:
-        arrays += [
-            pa.array(v, mask=np.isnan(v))
-            for v in (points.moved.lon_accuracy, points.moved.lat_accuracy)
-        ]
+    arrays += [pa.array(values, mask=np.isnan(values)) for values in points.accuracies]
     shifted = pa.RecordBatch.from_arrays(arrays, schema=schema)
     return shifted.filter(~points.failed) if on_error == "drop" else shifted

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.core.lattice import Codes
+from gridshift.core.lattice import Codes, Flags
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Status
-from gridshift.errors import warn
 
 SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check their order"
 
@@ -21,7 +20,6 @@ class Summary:
         self.counts: Counter[Status] = Counter()
         self._first_failure: str | None = None  # its place
         self._if_all_fail: str | None = None  # a hint
-        self._on_filler = 0
         self._fit_swapped = 0  # of the points outside; from a sample
         self._tried_swapped = 0
 
@@ -41,19 +39,35 @@ class Summary:
     def __str__(self) -> str:
         return "; ".join(self._causes()) or f"all {self.total:,} points have a value"
 
-    def _count(self, status: Codes) -> None:
+    @classmethod
+    def of(cls, status: Codes) -> Summary:
+        summary = cls()
         counts = np.bincount(status) if status.any() else [status.size]
-        self.counts.update({STATUSES[code]: int(n) for code, n in enumerate(counts) if n})
+        summary.counts.update({STATUSES[code]: int(n) for code, n in enumerate(counts) if n})
+        return summary
 
-    def _add(self, other: Summary) -> None:
+    def add(self, other: Summary, *, within: str | None = None) -> None:
+        """`within` names the file of `other`, among several."""
         self.counts += other.counts
-        self._first_failure = self._first_failure or other._first_failure
-        self._on_filler += other._on_filler
+        if other._first_failure and not self._first_failure:
+            self._first_failure = ", ".join(filter(None, (within, other._first_failure)))
+        self._if_all_fail = self._if_all_fail or other._if_all_fail
         self._fit_swapped += other._fit_swapped
         self._tried_swapped += other._tried_swapped
 
+    def place_first_failure(self, place: str) -> None:
+        self._first_failure = place
+
+    def hint_if_all_fail(self, hint: str) -> None:
+        self._if_all_fail = hint
+
+    def count_swapped(self, fit: Flags) -> None:
+        """For some points without a value, whether they have one with x and y swapped."""
+        self._tried_swapped += fit.size
+        self._fit_swapped += int(fit.sum())
+
     @property
-    def _looks_swapped(self) -> bool:
+    def looks_swapped(self) -> bool:
         return self._fit_swapped * 2 > self._tried_swapped
 
     def _causes(self) -> Iterator[str]:
@@ -65,15 +79,7 @@ class Summary:
                 )
         if self._first_failure:
             yield f"the first without a value is at {self._first_failure}"
-        if self._looks_swapped:
+        if self.looks_swapped:
             yield SWAP_HINT
         elif self._if_all_fail and 0 < self.failed == self.total:
             yield self._if_all_fail
-
-    def _warn_of_filler(self, name: str) -> None:
-        if self._on_filler:
-            warn(
-                f"{name}: {self._on_filler:,} of {self.total:,} points land on what looks like "
-                "zero filler, where the shift is not real; "
-                "gridshift mask --zeros excludes that area"
-            )

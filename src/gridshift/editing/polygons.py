@@ -19,7 +19,7 @@ from gridshift.errors import (
     require_extra,
     warn,
 )
-from gridshift.routes.crs import Projection
+from gridshift.routes.crs import System, system_of
 
 require_extra("geo", "working with polygons", "shapely")
 import shapely  # noqa: E402
@@ -46,7 +46,7 @@ def read(boundary: Any, where: str | None = None, layer: str | None = None) -> A
         raise FormatError(f"{name}: some coordinates are not finite")
     polygons = _as_polygons(geometries, name)
     if crs is not None and polygons.size:
-        polygons = _in_degrees(polygons, Projection(crs), name)
+        polygons = _in_degrees(polygons, system_of(crs), name)
     if not polygons.size:
         raise FormatError(f"{name}: it holds no polygon and no closed line")
     west, south, east, north = bounds(polygons)
@@ -110,7 +110,7 @@ def _as_polygons(geometries: Any, name: str = "") -> Any:
     return parts[shapely.get_type_id(parts) == _POLYGON]
 
 
-def _in_degrees(polygons: Any, projection: Projection, name: str) -> Any:
+def _in_degrees(polygons: Any, projection: System, name: str) -> Any:
     if projection.is_projected:  # a straight edge there is a curve in degrees
         west, south, east, north = bounds(polygons)
         polygons = shapely.segmentize(polygons, max(east - west, north - south) / 1000)
@@ -118,7 +118,7 @@ def _in_degrees(polygons: Any, projection: Projection, name: str) -> Any:
     def convert(points: Floats) -> Floats:
         lon, lat = projection.to_degrees(points[:, 0], points[:, 1])
         if not np.isfinite([lon, lat]).all():
-            raise FormatError(f"{name}: its coordinates do not fit its CRS, {projection.crs.name}")
+            raise FormatError(f"{name}: its coordinates do not fit its CRS, {projection.name}")
         if projection.is_projected:  # keep a polygon that crosses 180 in one piece
             lon = lon - 360 * np.round((lon - lon[0]) / 360)
         return np.column_stack([lon, lat])

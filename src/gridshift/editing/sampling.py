@@ -38,5 +38,4 @@ def horizontal_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
 
 
 def height_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
-    heights: Floats = grid.forward(lon, lat, 0.0).height
-    return heights
+    return grid.forward(lon, lat, 0.0)[2]

@@ -15,7 +15,7 @@ from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats, Integers
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.fitting.patches import Plane
-from gridshift.routes.crs import Projection
+from gridshift.routes.crs import System, system_of
 
 FEWEST = 5
 _LARGEST_SHIFT_DEGREES = 0.25  # 28 km; datums differ by a kilometre or two at most
@@ -88,14 +88,12 @@ def as_controls(
 class _End:
     def __init__(self, name: str, arrays: dict[str, Floats], crs: Any) -> None:
         self.name, x, y = name, arrays[f"{name}_x"], arrays[f"{name}_y"]
-        self.projection = projection = (
-            None if crs is None or isinstance(crs, Datum) else Projection(crs)
-        )
+        self.system = System() if isinstance(crs, Datum) else system_of(crs)
         self.degrees, self.swapped = (
-            np.array(projection.to_degrees(*p) if projection else p) for p in ((x, y), (y, x))
+            np.array(self.system.to_degrees(*p)) for p in ((x, y), (y, x))
         )
-        unit = projection.metres_per_height_unit if projection else None
-        self.heights = arrays.get(f"{name}_height", np.full(x.size, np.nan)) * (unit or 1)
+        heights = arrays.get(f"{name}_height", np.full(x.size, np.nan))
+        self.heights = heights * self.system.heights.to_metres_up
 
     def check(self, ids: list[str]) -> None:
         lon, lat = self.degrees
@@ -104,7 +102,7 @@ class _End:
                 f"point {quoted(ids[np.argmax(bad)])}: its {self.name} coordinates are not on the "
                 "globe; check their order, and that the CRS fits them"
             )
-        area = self.projection.crs.area_of_use if self.projection else None
+        area = self.system.crs.area_of_use if self.system.crs else None
         if area:
             inside, inside_swapped = (
                 np.mean(

@@ -186,7 +186,7 @@ def with_child(grid: Grid, model: Model, child: Sequence[float]) -> Grid:
 
     lon, lat = np.meshgrid(lons, lats)
     moved = grid.forward(lon, lat, 0.0)
-    inherited = np.stack([wrapped(moved.lon - lon), moved.lat - lat, moved.height], axis=-1)
+    inherited = np.stack([wrapped(moved.lon - lon), moved.lat - lat, moved[2]], axis=-1)
     # From the parent's values on the border to the model's own one parent mesh further in.
     inward = [
         np.minimum(np.arange(n), np.arange(n)[::-1]) / part

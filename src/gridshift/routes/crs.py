@@ -1,73 +1,184 @@
-"""Between a CRS's own coordinates and degrees from Greenwich on the same datum."""
+"""A CRS taken apart: its map projection, its unit and meridian, and what its heights are."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gridshift.core.datum import as_crs, wrapped
+from gridshift.core.datum import CrsLike, as_crs, wrapped
 from gridshift.core.lattice import Floats
 from gridshift.errors import ArgumentError
 
+if TYPE_CHECKING:
+    import pyproj
 
-class Projection:
-    """pyproj does the map projection, and never a datum step. x is easting or longitude."""
 
-    def __init__(self, crs: Any) -> None:
-        self.crs = as_crs(crs)
-        import pyproj
+class Heights(NamedTuple):
+    """What a third coordinate is. None is what nothing states."""
 
-        plain, self.vertical = self.crs, None
-        while plain.is_bound or plain.is_compound:  # a bound CRS carries a datum step of its own
-            if plain.is_bound and plain.source_crs:
-                plain = plain.source_crs
-            else:
-                plain, self.vertical = plain.sub_crs_list[:2]
-        geodetic = plain.geodetic_crs
-        if (
-            geodetic is None
-            or not (plain.is_projected or plain.is_geographic)
-            or (plain.is_geographic and plain.is_derived)
-        ):
-            raise ArgumentError(
-                f"{self.crs.name} is neither a projected nor a plain geographic CRS"
-            )
-        self.is_projected = plain.is_projected
-        self.unit = plain.axis_info[0].unit_conversion_factor  # metres or radians
-        axes = self.crs.axis_info
-        self.metres_per_height_unit = axes[2].unit_conversion_factor if len(axes) > 2 else None
-        self._degrees_per_unit = round(
-            math.degrees(geodetic.axis_info[0].unit_conversion_factor), 12
-        )
-        meridian = geodetic.prime_meridian
-        self._meridian = (
-            math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
-            if meridian
-            else 0.0
-        )
-        self._unproject = None
-        if self.is_projected:
-            try:
-                self._unproject = pyproj.Transformer.from_crs(plain, geodetic, always_xy=True)
-            except pyproj.exceptions.ProjError as error:
-                raise ArgumentError(f"pyproj cannot project to {self.crs.name}: {error}") from None
+    ellipsoidal: bool | None = None  # False: from a vertical datum
+    vertical: pyproj.CRS | None = None  # that datum's CRS, if it is known
+    metres: float | None = None  # in one unit
+    down: bool = False
+
+    @property
+    def to_metres_up(self) -> float:
+        return -(self.metres or 1.0) if self.down else self.metres or 1.0
+
+    def or_else(self, other: Heights) -> Heights:
+        """With what `other` states and this does not."""
+        if self.ellipsoidal is not None:
+            return self._replace(metres=self.metres or other.metres)
+        return other._replace(metres=self.metres or other.metres)
+
+    @property
+    def surface(self) -> str:
+        if self.vertical is not None:
+            return str(self.vertical.datum.name if self.vertical.datum else self.vertical.name)
+        return "a vertical datum" if self.ellipsoidal is False else "the ellipsoid"
+
+
+@dataclasses.dataclass(frozen=True)
+class System:
+    """One end of a route. Without a CRS it is in degrees. x is easting or longitude."""
+
+    crs: pyproj.CRS | None = None  # as it was given
+    horizontal: pyproj.CRS | None = None  # without a third axis or a bound datum step
+    heights: Heights = dataclasses.field(default_factory=Heights)
+    unit: float = math.radians(1)  # of x and y, in metres if projected and else in radians
+    degrees_per_unit: float = 1.0  # of the geographic CRS, or of that under the projection
+    meridian: float = 0.0  # degrees east of Greenwich
+    unproject: pyproj.Transformer | None = None  # it never holds a datum step
+
+    @property
+    def name(self) -> str:
+        return "degrees" if self.crs is None else name_of(self.crs)
+
+    @property
+    def is_projected(self) -> bool:
+        return self.unproject is not None
 
     @property
     def is_degrees(self) -> bool:
-        return not self.is_projected and self._degrees_per_unit == 1
+        return not self.is_projected and self.degrees_per_unit == 1
+
+    @property
+    def is_greenwich_degrees(self) -> bool:
+        return self.is_degrees and not self.meridian
+
+    def with_heights(self, heights: Heights) -> System:
+        return dataclasses.replace(self, heights=heights)
+
+    def require_same(self, other: System, whose: str) -> None:
+        """Refuse data that state one CRS for a route that is made for another."""
+        if self.horizontal is None or other.horizontal is None:
+            return
+        same_heights = None in (self.heights.ellipsoidal, other.heights.ellipsoidal) or (
+            self.heights.surface == other.heights.surface
+            and math.isclose(self.heights.to_metres_up, other.heights.to_metres_up)
+        )
+        if not (same_heights and self._places_points_like(other)):
+            raise ArgumentError(
+                f"it is in {self.name}, but {whose} {other.name}; if its own CRS is wrong, give "
+                "trust_crs=True"
+            )
+
+    def _places_points_like(self, other: System) -> bool:
+        """Files write one CRS in many ways, so the datum and a few points must tell."""
+        area = other.horizontal and other.horizontal.area_of_use
+        west, south, _, north = area.bounds if area else (0, 0, 0, 10)
+        lon, lat = np.array([west, west + 0.3]), np.array([south, (south + north) / 2])
+        here, there = self.from_degrees(lon, lat), other.from_degrees(lon, lat)
+        datums = {system.datum_name for system in (self, other)} - {None}
+        return len(datums) < 2 and np.allclose(here, there, rtol=1e-9, atol=1e-9)
+
+    @property
+    def datum_name(self) -> str | None:
+        """None if the CRS gives only an ellipsoid."""
+        geodetic = self.horizontal and self.horizontal.geodetic_crs
+        name = geodetic.datum.name.removesuffix(" ensemble") if geodetic and geodetic.datum else ""
+        return None if not name or "unknown" in name.lower() else name
 
     def to_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        if self._unproject:
-            x, y = self._unproject.transform(x, y)
-        return x * self._degrees_per_unit + self._meridian, y * self._degrees_per_unit
+        """From Greenwich, on the same datum."""
+        if self.unproject:
+            x, y = self.unproject.transform(x, y)
+        return x * self.degrees_per_unit + self.meridian, y * self.degrees_per_unit
 
     def from_degrees(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-        if self._meridian:
+        if self.meridian:
             with np.errstate(invalid="ignore"):
-                lon = wrapped(lon - self._meridian)
-        x, y = lon / self._degrees_per_unit, lat / self._degrees_per_unit
-        if self._unproject:
-            x, y = self._unproject.transform(x, y, direction="INVERSE")
+                lon = wrapped(lon - self.meridian)
+        x, y = lon / self.degrees_per_unit, lat / self.degrees_per_unit
+        if self.unproject:
+            x, y = self.unproject.transform(x, y, direction="INVERSE")
         return x, y
+
+
+def system_of(given: CrsLike | None) -> System:
+    if given is None:
+        return System()
+    crs = as_crs(given)
+    import pyproj
+
+    horizontal, heights = _split(crs)
+    geodetic = horizontal.geodetic_crs
+    is_plain = horizontal.is_projected or (horizontal.is_geographic and not horizontal.is_derived)
+    if geodetic is None or not is_plain:
+        raise ArgumentError(f"{crs.name} is neither a projected nor a plain geographic CRS")
+    unproject = None
+    if horizontal.is_projected:
+        try:
+            unproject = pyproj.Transformer.from_crs(horizontal, geodetic, always_xy=True)
+        except pyproj.exceptions.ProjError as error:
+            raise ArgumentError(f"pyproj cannot project to {crs.name}: {error}") from None
+    meridian = geodetic.prime_meridian
+    return System(
+        crs,
+        horizontal,
+        heights,
+        horizontal.axis_info[0].unit_conversion_factor,
+        round(math.degrees(geodetic.axis_info[0].unit_conversion_factor), 12),
+        math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
+        if meridian
+        else 0.0,
+        unproject,
+    )
+
+
+def _unbound(crs: pyproj.CRS) -> pyproj.CRS:
+    """A bound CRS carries a datum step or a geoid of its own, which no route uses."""
+    return _unbound(crs.source_crs) if crs.is_bound and crs.source_crs else crs
+
+
+def _split(crs: pyproj.CRS) -> tuple[pyproj.CRS, Heights]:
+    crs = _unbound(crs)
+    if crs.is_compound:
+        horizontal, *others = map(_unbound, crs.sub_crs_list)
+        verticals = [other for other in others if other.is_vertical]
+        return horizontal, heights_in(verticals[0]) if verticals else Heights()
+    if len(crs.axis_info) > 2 and not crs.is_geocentric:
+        axis = crs.axis_info[2]
+        return crs.to_2d(), Heights(
+            True, None, axis.unit_conversion_factor, axis.direction == "down"
+        )
+    return crs, Heights()
+
+
+def heights_in(vertical: pyproj.CRS) -> Heights:
+    axis = vertical.axis_info[0]
+    return Heights(False, vertical, axis.unit_conversion_factor, axis.direction == "down")
+
+
+def name_of(crs: pyproj.CRS) -> str:
+    """A CRS from a PROJ string has no name but that string."""
+    return crs.srs[:80].removesuffix(" +type=crs") if crs.name == "unknown" else str(crs.name)
+
+
+def with_vertical(horizontal: pyproj.CRS, vertical: pyproj.CRS) -> pyproj.CRS:
+    from pyproj.crs import CompoundCRS
+
+    return as_crs(CompoundCRS(f"{horizontal.name} + {vertical.name}", [horizontal, vertical]).srs)

@@ -8,7 +8,7 @@ import pytest
 import gridshift
 from gridshift import ArgumentError, FormatError, Grid, GridShiftError, Status
 from gridshift.formats import decoding
-from tests.support import collected_warnings, gsb, scatter, subfile
+from tests.support import collected_warnings, scatter
 
 # A sixteenth of a degree east, a thirty-second south and 1.5 m up, from 20 west to 60 north.
 FLAT = Grid.from_arrays([-20, 30], [-10, 60], 225, -112.5, unit="seconds")
@@ -297,15 +297,6 @@ def test_the_summary_counts_causes_and_notices_swapped_axes(demo):
     )
     assert "swapped" in str(summary) and "line 2" in str(summary)
     assert "swapped" not in str(gridshift.transform_file(demo, io.BytesIO(b"0 0\n"), io.BytesIO()))
-
-
-def test_points_on_unmarked_filler_get_a_warning():
-    grid = gridshift.open(
-        gsb(subfile(step=0.25, shift=lambda lon, lat: (2.0 * (lon < 13), 1.0 * (lon < 13))))
-    )
-    transform("51 11\n", grid)
-    with pytest.warns(gridshift.GridShiftWarning, match="2 of 3 points .* mask --zeros"):
-        transform("51 11\n51 12.9\n51 13.5\n", grid)
 
 
 @pytest.mark.parametrize("threads", [1, 3])

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.data.job import Pipeline
+from gridshift.data.job import Job
 from gridshift.errors import ArgumentError, FormatError, warn
 from gridshift.formats.decoding import TextChunks
 from gridshift.progress import Advance
@@ -183,23 +183,19 @@ def transform_cards(
     text: TextChunks,
     chunks: Iterable[bytes],
     output: BinaryIO,
-    pipeline: Pipeline,
+    job: Job,
     advance: Advance,
 ) -> None:
-    if not all(end is None or end.is_degrees for end in (pipeline.ends.start, pipeline.ends.end)):
-        raise ArgumentError(
-            f"{pipeline.name}: Blue Book records hold degrees, so both CRSs must too"
-        )
-    if pipeline.options.accuracy:
-        raise ArgumentError(f"{pipeline.name}: Blue Book records have no room for --accuracy")
-    on_error = pipeline.options.on_error or "nan"
+    if not (job.start.is_degrees and job.end.is_degrees):
+        raise ArgumentError(f"{job.name}: Blue Book records hold degrees, so both CRSs must too")
+    if job.options.accuracy:
+        raise ArgumentError(f"{job.name}: Blue Book records have no room for --accuracy")
+    on_error = job.options.on_error or "nan"
     output.write(text.encoding.mark)
-    for items in read_stations(chunks, pipeline.name):
+    for items in read_stations(chunks, job.name):
         stations, (lon, lat, height) = coordinates(items)
-        points = pipeline.apply(lon, lat, height if pipeline.changes_heights else None)
-        pipeline.record(
-            points, [station.line for station in stations].__getitem__, on_error, "line"
-        )
+        points = job.apply(lon, lat, height if job.changes_heights else None)
+        job.record(points, [station.line for station in stations].__getitem__, on_error, "line")
         written: dict[Station | bytes, bytes] = {}
         for station, failed, x, y, *z in zip(stations, points.failed, *points.outputs, strict=True):
             if failed and (on_error != "nan" or not station.is_readable):

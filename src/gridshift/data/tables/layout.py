@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gridshift.data.job import Pipeline
+from gridshift.data.job import STATUS_COLUMN, Job
 from gridshift.data.tables import columns as naming
 from gridshift.data.tables import misreading
 from gridshift.data.tables.columns import Columns
@@ -14,8 +14,6 @@ from gridshift.data.tables.notation import looks_like_coordinate
 from gridshift.data.tables.reading import ANY_WIDTH, TableReader
 from gridshift.errors import ArgumentError, warn
 
-STATUS_COLUMN = "shift_status"
-ACCURACY_COLUMNS = ("lon_accuracy", "lat_accuracy")
 _DEFAULT = "by default"  # as Columns.kind: nothing but their place says what they are
 
 
@@ -30,46 +28,42 @@ class Layout(NamedTuple):
     status: int | None
     missing: bytes  # what stands for no value
     has_header: bool
+    heights_in_feet: bool
     head: bytes  # the text before the rows, with the added names
 
 
-def open_table(
-    chunks: Iterator[bytes], pipeline: Pipeline
-) -> tuple[TableReader[Columns], Layout | None]:
-    options = pipeline.options
-    reader = TableReader(chunks, pipeline.name, _finder(pipeline), options.delimiter)
+def open_table(chunks: Iterator[bytes], job: Job) -> tuple[TableReader[Columns], Layout | None]:
+    options = job.options
+    reader = TableReader(chunks, job.name, _finder(job), options.delimiter)
     if (dialect := reader.dialect) is None:
         return reader, None
-    columns, ends = dialect.columns, pipeline.ends
-    inputs = columns.positions(pipeline.changes_heights)
-    if cause := misreading.of(dialect, pipeline):
-        raise ArgumentError(f"{pipeline.name}: {cause}")
+    columns = dialect.columns
+    inputs = columns.positions(job.changes_heights)
+    if cause := misreading.of(dialect, job):
+        raise ArgumentError(f"{job.name}: {cause}")
     if line := misreading.point_among_titles(reader.head, dialect):
         warn(
-            f"{pipeline.name}: line {line} looks like a point, but is taken for a title and left "
+            f"{job.name}: line {line} looks like a point, but is taken for a title and left "
             "as it is"
         )
-    if len(inputs) > 2 and not ends.states_height_unit and misreading.heights_in_feet(dialect):
-        ends.metres_per_height_unit = 0.3048  # on a shift, the US survey foot makes no difference
+    in_feet = len(inputs) > 2 and not job.takes.metres and misreading.heights_in_feet(dialect)
     if columns.kind == _DEFAULT and len(dialect.sample[0]) > 2:
-        pipeline.summary._if_all_fail = (
-            "if the first column is an id, name the others with --columns"
-        )
+        job.summary.hint_if_all_fail("if the first column is an id, name the others with --columns")
     for remark in naming.remarks_on(
-        columns, starts_projected=ends.starts_projected, ends_projected=ends.ends_projected
+        columns, starts_projected=job.start.is_projected, ends_projected=job.end.is_projected
     ):
-        warn(f"{pipeline.name}: {remark}")
+        warn(f"{job.name}: {remark}")
     # Degrees stand latitude first, but projected coordinates easting first.
     turned = (
         columns.kind == _DEFAULT
         and not options.order
-        and ends.starts_projected != ends.ends_projected
+        and job.start.is_projected != job.end.is_projected
     )
     outputs = [inputs[1], inputs[0], *inputs[2:]] if turned else inputs
 
     header, blanks = dialect.header, dialect.delimiter == BLANKS
     names = header.cells if header else []
-    wanted = [*ACCURACY_COLUMNS * options.accuracy, *[STATUS_COLUMN] * bool(header)]
+    wanted = [*job.accuracy_columns, STATUS_COLUMN] if header else job.accuracy_columns
     added = [name for name in wanted if name not in names]
     width = len(names) or (
         ANY_WIDTH if blanks or not added else max([*map(len, dialect.sample), max(inputs) + 1])
@@ -77,7 +71,7 @@ def open_table(
     places = [names.index(name) if name in names else width + added.index(name) for name in wanted]
     if len({*places, *inputs}) < len(places) + len(inputs):
         raise ArgumentError(
-            f"{pipeline.name}: one column would have to serve two purposes; give --columns"
+            f"{job.name}: one column would have to serve two purposes; give --columns"
         )
     head = reader.head
     if header:
@@ -85,25 +79,26 @@ def open_table(
         head = head[: header.end_of_cells] + new_names + head[header.end_of_cells :]
     return reader, Layout(
         dialect.delimiter,
-        reader.decimal_mark(options.decimal, inputs[:2], are_angles=not ends.starts_projected),
+        reader.decimal_mark(options.decimal, inputs[:2], are_angles=not job.start.is_projected),
         width,
         # Between blanks, further words are a remark, unless they could have displaced a number.
         strict_width=not (blanks and max(inputs) < len(inputs)),
         inputs=inputs,
         outputs=outputs,
-        accuracies=places[:2] if options.accuracy else [],
+        accuracies=places[: len(job.accuracy_columns)],
         status=places[-1] if header else None,
         missing=b"" if header and not blanks else b"nan",
         has_header=bool(header),
+        heights_in_feet=in_feet,
         head=head,
     )
 
 
-def _finder(pipeline: Pipeline) -> Finder[Columns]:
+def _finder(job: Job) -> Finder[Columns]:
     wanted, order, projected = (
-        pipeline.options.columns,
-        pipeline.options.order,
-        pipeline.ends.starts_projected,
+        job.options.columns,
+        job.options.order,
+        job.start.is_projected,
     )
     by_number = bool(wanted) and all(map(naming.is_number, wanted))
 
@@ -116,9 +111,7 @@ def _finder(pipeline: Pipeline) -> Finder[Columns]:
         )
 
     def in_header(cells: list[str]) -> Columns | None:
-        found = naming.choose(
-            cells, wanted, projected=projected, with_height=pipeline.changes_heights
-        )
+        found = naming.choose(cells, wanted, projected=projected, with_height=job.changes_heights)
         if (
             found
             and by_number
@@ -126,7 +119,7 @@ def _finder(pipeline: Pipeline) -> Finder[Columns]:
         ):
             return None
         if found:
-            naming.require_crs(found, cells, known=pipeline.ends.start is not None)
+            naming.require_crs(found, cells, known=job.start.crs is not None)
         return found
 
     def in_data(cells: list[str]) -> Columns | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from gridshift.data.job import Pipeline
+from gridshift.data.job import Job
 from gridshift.data.tables.columns import PAIRS, Columns, words_of
 from gridshift.data.tables.dialect import BLANKS, Dialect
 from gridshift.errors import quoted
@@ -27,9 +27,9 @@ def has_split_angles(cells: list[str]) -> bool:
     return bool(_SPLIT_ANGLES.match(" ".join(cells)))
 
 
-def of(dialect: Dialect[Columns], pipeline: Pipeline) -> str | None:
+def of(dialect: Dialect[Columns], job: Job) -> str | None:
     """The cause, if the table would be misread."""
-    options, positions = pipeline.options, (dialect.columns.x, dialect.columns.y)
+    options, positions = job.options, (dialect.columns.x, dialect.columns.y)
     rows = [row for row in dialect.sample if len(row) > max(positions)]
     names = dialect.header.cells if dialect.header else []
     if not rows:
@@ -38,7 +38,7 @@ def of(dialect: Dialect[Columns], pipeline: Pipeline) -> str | None:
     unsettled = dialect.delimiter == "," and not (names or options.delimiter or options.columns)
     if unsettled and _SPLIT_DECIMALS.fullmatch(",".join(rows[0])):
         return f"{row} could have decimal commas; if its commas only separate, give --delimiter ,"
-    if pipeline.ends.starts_projected:
+    if job.start.is_projected:
         return None
     if names and _has_minutes_apart(names, rows, positions, dialect.delimiter):
         return f"{row} {SPLIT_ANGLES}"

@@ -12,12 +12,14 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.inputs import usable_cores
 from gridshift.core.result import Status
-from gridshift.data.job import ACCURACY_DECIMALS, Chunk, Pipeline
+from gridshift.data.job import ACCURACY_DECIMALS, Chunk, Job
 from gridshift.data.tables.layout import Layout, open_table
 from gridshift.data.tables.notation import Angle, Length
 from gridshift.data.tables.reading import Forms, RowProblem, read_column, refuse_overlong
+from gridshift.errors import collecting_warnings
 from gridshift.formats.decoding import TextChunks
 from gridshift.progress import Advance
+from gridshift.routes.crs import Heights
 
 _KEEP, _PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
 _STATUS_TEXTS = [status.name.encode() for status in Status]
@@ -36,22 +38,25 @@ def transform_table(
     text: TextChunks,
     chunks: Iterator[bytes],
     output: BinaryIO,
-    pipeline: Pipeline,
+    job: Job,
     advance: Advance,
     *,
     from_pipe: bool,
 ) -> None:
-    reader, layout = open_table(chunks, pipeline)
+    reader, layout = open_table(chunks, job)
+    if layout and layout.heights_in_feet:  # on a shift, the US survey foot makes no difference
+        summary = job.summary
+        with collecting_warnings():  # all were given for the first Job
+            job = Job(job.request, job.name, own_heights=Heights(metres=0.3048))
+        job.summary = summary
     head = text.encoding.mark + text.encoding.restore(layout.head if layout else reader.head)
-    on_error = pipeline.options.on_error or "nan"
+    on_error = job.options.on_error or "nan"
     if layout:
         # Reading ahead in a pipe would hold back the answer to a line that is already there.
-        threads = 1 if from_pipe else pipeline.options.threads or usable_cores()
+        threads = 1 if from_pipe else job.options.threads or usable_cores()
         try:
-            for piece in _in_order(
-                _Rewriter(pipeline, layout, on_error), reader.whole_rows(), threads
-            ):
-                pipeline.record(piece.points, partial(reader.line_of, piece.rows), on_error, "line")
+            for piece in _in_order(_Rewriter(job, layout, on_error), reader.whole_rows(), threads):
+                job.record(piece.points, partial(reader.line_of, piece.rows), on_error, "line")
                 output.write(head + text.encoding.restore(piece.text))
                 output.flush()
                 head = b""
@@ -88,14 +93,12 @@ def _in_order(
 
 
 class _Rewriter:
-    def __init__(self, pipeline: Pipeline, layout: Layout, on_error: str) -> None:
-        self.pipeline, self.layout, self.on_error = pipeline, layout, on_error
+    def __init__(self, job: Job, layout: Layout, on_error: str) -> None:
+        self.job, self.layout, self.on_error = job, layout, on_error
         status = [] if layout.status is None else [layout.status]
         self.columns = sorted([*layout.inputs, *layout.accuracies, *status])
-        ends = pipeline.ends
-
-        in_degrees = [end is None or end.is_degrees for end in (ends.start, ends.end)]
-        self.keeps_notation = all(in_degrees) or (ends.starts_projected and ends.ends_projected)
+        in_degrees = [job.start.is_degrees, job.end.is_degrees]
+        self.keeps_notation = all(in_degrees) or (job.start.is_projected and job.end.is_projected)
         # Grads, like metres, are plain numbers.
         self.axes = ("lon", "lat", "length") if in_degrees[0] else ("length",) * 3
 
@@ -114,7 +117,7 @@ class _Rewriter:
             )
             for position, axis in zip(layout.inputs, self.axes, strict=False)
         ]
-        points = self.pipeline.apply(*(values for values, _ in read), threads=1)
+        points = self.job.apply(*(values for values, _ in read), threads=1)
         return _Piece(self._rewrite(rows, points, [forms for _, forms in read]), rows, points)
 
     def _rewrite(self, rows: _native.Rows, points: Chunk, forms: list[Forms]) -> bytes:
@@ -124,7 +127,7 @@ class _Rewriter:
         texts = [*_STATUS_TEXTS, layout.missing]
         for axis, (position, moved) in enumerate(zip(layout.outputs, points.outputs, strict=True)):
             at, given = slot(position), points.given[layout.inputs.index(position)]
-            values[at], decimals[at] = moved, self.pipeline.decimals[axis]
+            values[at], decimals[at] = moved, self.job.decimals[axis]
             for row, form in forms[axis].items() if self.keeps_notation or axis == 2 else ():
                 if not failed[row]:
                     actions[at, row] = len(texts)
@@ -133,9 +136,7 @@ class _Rewriter:
                 actions[at, failed] = _KEEP if self.on_error == "keep" else _MISSING
             if points.summary.failed or axis == 2:  # what was no number is someone's text
                 actions[at, ~np.isfinite(given)] = _KEEP
-        for position, moved in zip(
-            layout.accuracies, (points.moved.lon_accuracy, points.moved.lat_accuracy), strict=False
-        ):
+        for position, moved in zip(layout.accuracies, points.accuracies, strict=True):
             values[slot(position)], decimals[slot(position)] = moved, ACCURACY_DECIMALS
             actions[slot(position), np.isnan(moved)] = _MISSING
         if layout.status is not None:

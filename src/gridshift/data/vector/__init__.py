@@ -1,1 +1,5 @@
 """GeoPackage, Shapefile and GeoJSON."""
+
+from gridshift.data.vector.gdal import transform
+
+__all__ = ["transform"]

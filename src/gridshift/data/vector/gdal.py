@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from gridshift.data.job import Options, Pipeline, Route
+from gridshift.data.job import Job
+from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import geojson, shapefiles
 from gridshift.data.vector.features import shift_vertices
@@ -27,10 +28,10 @@ _DRIVERS = {".shp": _SHAPEFILE, ".gpkg": _GEOPACKAGE, ".geojson": _GEOJSON, ".js
 _FEATURES_AT_ONCE = 16_384
 
 
-def transform(route: Route, options: Options, source: str, target: str, progress: bool) -> Summary:
+def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     reading, driver = (_DRIVERS.get(os.path.splitext(name)[1].lower()) for name in (source, target))
     if reading == driver == _GEOJSON:
-        return geojson.transform(route, options, source, target, progress)
+        return geojson.transform(request, source, target, progress)
     summary = Summary()
     with (
         replacing(target) as temporary,
@@ -47,10 +48,10 @@ def transform(route: Route, options: Options, source: str, target: str, progress
         with progress_bar(total, " features", wanted=progress) as advance:
             for layer, about in layers.items():
                 has_geometry = about["geometry_type"] is not None
-                pipeline = Pipeline(route, options, source, about["crs"]) if has_geometry else None
-                dropped = _copy_layer(source, temporary, driver, layer, about, pipeline, advance)
-                if pipeline:
-                    summary._add(pipeline.summary)
+                job = Job(request, source, about["crs"]) if has_geometry else None
+                dropped = _copy_layer(source, temporary, driver, layer, about, job, advance)
+                if job:
+                    summary.add(job.summary)
         if driver == _SHAPEFILE:
             shapefiles.finish(temporary, source if reading == _SHAPEFILE else None, dropped)
             written = os.listdir(os.path.dirname(temporary))
@@ -107,17 +108,17 @@ def _copy_layer(
     driver: str | None,
     layer: str,
     about: Any,
-    pipeline: Pipeline | None,
+    job: Job | None,
     advance: Advance,
 ) -> list[int]:
     """Returns the numbers of the features that were dropped."""
     dropped: list[int] = []
     keeps_ids = driver == _GEOPACKAGE and about["driver"] == _GEOPACKAGE
     layer_options = {"FID": about["fid_column"]} if keeps_ids else {}
-    if keeps_ids and pipeline:
+    if keeps_ids and job:
         layer_options["GEOMETRY_NAME"] = about["geometry_name"]
-    crs = pipeline.ends.output_crs() if pipeline else None
-    if pipeline and driver == _GEOJSON:
+    crs = job.output_crs() if job else None
+    if job and driver == _GEOJSON:
         geojson.crs_member(crs, target)
     failures: list[BaseException] = []
     with pyogrio.raw.open_arrow(
@@ -128,7 +129,7 @@ def _copy_layer(
         use_pyarrow=True,
         datetime_as_string=True,
     ) as (meta, reader):
-        geometry = (meta["geometry_name"] or "wkb_geometry") if pipeline else None
+        geometry = (meta["geometry_name"] or "wkb_geometry") if job else None
         schema = reader.schema
         if geometry:  # its metadata holds the old CRS
             schema = schema.set(schema.get_field_index(geometry), pa.field(geometry, pa.binary()))
@@ -138,8 +139,8 @@ def _copy_layer(
             try:
                 for batch in reader:
                     yield (
-                        _shifted(batch, schema, geometry, pipeline, layer, done, dropped)
-                        if pipeline
+                        _shifted(batch, schema, geometry, job, layer, done, dropped)
+                        if job
                         else batch
                     )
                     done += len(batch)
@@ -175,7 +176,7 @@ def _shifted(
     batch: Any,
     schema: Any,
     geometry: str | None,
-    pipeline: Pipeline,
+    job: Job,
     layer: str,
     done: int,
     all_dropped: list[int],
@@ -183,10 +184,10 @@ def _shifted(
     arrays, position = batch.columns, schema.get_field_index(geometry)
     shapes = shapely.from_wkb(arrays[position].to_numpy(zero_copy_only=False))
     if shapely.has_m(shapes).any():
-        raise FormatError(f"{pipeline.name}: its geometries have M values, which would be lost")
+        raise FormatError(f"{job.name}: its geometries have M values, which would be lost")
     vertices, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     moved, dropped = shift_vertices(
-        pipeline, vertices, owners, len(batch), f"layer {quoted(layer)}, ", done
+        job, vertices, owners, len(batch), f"layer {quoted(layer)}, ", done
     )
     all_dropped += (done + dropped.nonzero()[0]).tolist()
     arrays[position] = pa.array(

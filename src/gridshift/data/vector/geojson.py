@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.data.job import Options, Pipeline, Route
+from gridshift.data.job import Job
+from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector.features import shift_vertices
 from gridshift.errors import ArgumentError, FormatError, file_errors
@@ -33,10 +34,10 @@ def crs_member(crs: Any, name: str) -> dict[str, Any]:
     return {"type": "name", "properties": {"name": "urn:ogc:def:crs:{}::{}".format(*authority)}}
 
 
-def transform(route: Route, options: Options, source: str, target: str, progress: bool) -> Summary:
+def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     with file_errors(source, "read it"), open(source, "rb") as file:
         raw = file.read()
-    codec, mark = detect_encoding(raw, options.encoding)
+    codec, mark = detect_encoding(raw, request.options.encoding)
     try:
         document = json.loads(raw[len(mark) :].decode(codec or "utf-8"))
     except UnicodeError:
@@ -47,15 +48,10 @@ def transform(route: Route, options: Options, source: str, target: str, progress
         raise FormatError(f"{source}: this is JSON, but not GeoJSON")
     try:
         own_crs = document["crs"]["properties"]["name"] if document.get("crs") else _DEFAULT_CRS
-        pipeline = Pipeline(route, options, source, own_crs)
-        label = crs_member(
-            pipeline.ends.output_crs() if options.to_crs or route.steps[-1].ends[1].epsg else None,
-            target,
-        )
+        job = Job(request, source, own_crs, is_assumed=not document.get("crs"))
+        label = crs_member(job.output_crs(required=True), target)
         is_collection = document["type"] == "FeatureCollection"
-        kept = _shift_features(
-            document["features"] if is_collection else [document], pipeline, progress
-        )
+        kept = _shift_features(document["features"] if is_collection else [document], job, progress)
         if is_collection:
             document["features"] = kept
             _refresh_box(document)
@@ -68,10 +64,10 @@ def transform(route: Route, options: Options, source: str, target: str, progress
     with writing(target) as output:
         text = json.dumps({"type": document["type"], "crs": label} | document, ensure_ascii=False)
         output.write(text.encode(errors="backslashreplace") + b"\n")
-    return pipeline.summary
+    return job.summary
 
 
-def _shift_features(features: list[Any], pipeline: Pipeline, progress: bool) -> list[Any]:
+def _shift_features(features: list[Any], job: Job, progress: bool) -> list[Any]:
     kept = []
     with progress_bar(len(features), " features", wanted=progress) as advance:
         for done in range(0, len(features), _FEATURES_AT_ONCE):
@@ -83,9 +79,9 @@ def _shift_features(features: list[Any], pipeline: Pipeline, progress: bool) -> 
                 -1, 3
             )
             owners = np.array([n for n, _ in owned], np.intp)
-            moved, dropped = shift_vertices(pipeline, vertices, owners, len(some), "", done)
+            moved, dropped = shift_vertices(job, vertices, owners, len(some), "", done)
             for (_, position), new in zip(owned, moved.tolist(), strict=True):
-                changed = min(len(position), 2 + pipeline.changes_heights)
+                changed = min(len(position), 2 + job.changes_heights)
                 position[:changed] = new[:changed]
             for feature, drop in zip(some, dropped, strict=True):
                 if not drop:

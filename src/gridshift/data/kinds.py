@@ -1,0 +1,76 @@
+"""The table of the kinds of users' files. Nothing else in the package lists them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from importlib import import_module
+from typing import NamedTuple
+
+from gridshift.data.request import Request
+from gridshift.data.summary import Summary
+from gridshift.errors import ArgumentError, file_errors
+
+# The request, the input's and the output's path, and whether to show progress.
+Transform = Callable[[Request, str, str, bool], Summary]
+
+
+class Kind(NamedTuple):
+    names: tuple[str, ...]  # of its formats, which can become one another
+    module: str  # under gridshift.data, with a `transform`; imported when it is needed
+    endings: tuple[str, ...]
+    signature: bytes | None = None  # a file that starts so is of this kind, whatever its name
+    companions: tuple[str, ...] = ()  # the endings of files that belong to one of these
+
+    @property
+    def transform(self) -> Transform:
+        function: Transform = import_module(f"gridshift.data.{self.module}").transform
+        return function
+
+
+TEXT = Kind(
+    ("text", "CSV", "Blue Book"),
+    "tables.text",
+    (".csv", ".tsv", ".tab", ".txt", ".xyz", ".dat", ".asc", ".bb"),
+)
+KINDS = (
+    TEXT,
+    Kind((), "tables.workbooks", (".xlsx", ".xls", ".ods")),
+    Kind(("Parquet",), "parquet", (".parquet", ".pq"), b"PAR1"),
+    Kind(
+        ("GeoPackage", "Shapefile", "GeoJSON"),
+        "vector",
+        (".gpkg", ".shp", ".geojson", ".json"),
+        b"SQLite format 3",
+        (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj"),
+    ),
+    Kind(("LAS", "LAZ"), "las", (".las", ".laz"), b"LASF", (".lax",)),
+)
+
+
+def ending_of(name: str) -> str:
+    return os.path.splitext(name)[1].lower()
+
+
+def kind_named(name: str) -> Kind | None:
+    return next((kind for kind in KINDS if ending_of(name) in kind.endings), None)
+
+
+def is_companion(name: str) -> bool:
+    return any(ending_of(name) in kind.companions for kind in KINDS)
+
+
+def kind_of(path: str) -> Kind:
+    """By the content, or else by the name. What nothing tells is text."""
+    if os.path.isdir(path):
+        raise ArgumentError(f"{path} is a folder; transform_folder takes those")
+    start = b""
+    if os.path.isfile(path) or not os.path.exists(path):  # a pipe cannot be looked into
+        with file_errors(path, "read it"), open(path, "rb") as file:
+            start = file.read(64)
+    signed = (kind for kind in KINDS if kind.signature and start.startswith(kind.signature))
+    return next(signed, None) or kind_named(path) or TEXT
+
+
+def format_names() -> list[str]:
+    return [name for kind in KINDS for name in kind.names]

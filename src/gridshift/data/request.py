@@ -1,0 +1,86 @@
+"""What the user asks for, and the Transformer that it comes to for each file."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import TypeAlias
+
+from gridshift.core.datum import CrsLike
+from gridshift.data.options import Options
+from gridshift.errors import ArgumentError, collecting_warnings, warn
+from gridshift.routes.chain import Via, steps_of
+from gridshift.routes.crs import Heights, System, system_of
+from gridshift.routes.transformer import Transformer
+
+Route: TypeAlias = "Via | Transformer"
+
+
+class Request:
+    """Grids or a Transformer, with the options. One serves all files of a folder."""
+
+    def __init__(self, route: Route, options: Options) -> None:
+        if options.one_step and not options.inverse:
+            raise ArgumentError("one_step is a kind of inverse; give inverse too")
+        self.options = options
+        self._is_proven = isinstance(route, Transformer)
+        if isinstance(route, Transformer):
+            if options.from_crs is not None or options.to_crs is not None:
+                raise ArgumentError("a Transformer has its CRSs, so give no from_crs or to_crs")
+            self._start, self._grids, self._end = route._start, route._grids, route._end
+            if options.inverse:
+                self._start, self._end = self._end, self._start
+        else:
+            self._start, self._end = system_of(options.from_crs), system_of(options.to_crs)
+            self._grids = steps_of(route)
+        if options.inverse:
+            self._grids = tuple(step.turned(options.one_step) for step in reversed(self._grids))
+        self._made: dict[object, tuple[Transformer, list[str]]] = {}
+
+    @property
+    def names_start(self) -> bool:
+        """Whether the user has named the input's CRS, so that a file need not."""
+        return self._start.crs is not None
+
+    def with_options(self, options: Options) -> Request:
+        """For options that do not touch the route."""
+        changed = Request.__new__(Request)
+        vars(changed).update(vars(self), options=options)
+        return changed
+
+    def transformer(
+        self, own_crs: CrsLike | None, is_assumed: bool, own_heights: Heights
+    ) -> Transformer:
+        """See `Job`. Files that say the same of themselves share one, and its warnings."""
+        key = (str(own_crs), is_assumed, own_heights)
+        if key not in self._made:
+            with collecting_warnings() as messages:
+                self._made[key] = self._make(own_crs, is_assumed, own_heights), messages
+        transformer, messages = self._made[key]
+        for message in messages:
+            warn(message)
+        return transformer
+
+    def _make(self, own_crs: CrsLike | None, is_assumed: bool, own_heights: Heights) -> Transformer:
+        start, own = self._start, System()
+        if not self.names_start:
+            start = own = system_of(own_crs)
+        else:
+            with contextlib.suppress(ArgumentError):  # it may be why the user names another
+                own = system_of(own_crs)
+            if self._is_proven and not (is_assumed or self.options.trust_crs):
+                own.require_same(start, "the Transformer starts from")
+        # A CRS without a third axis leaves what the file says of its heights in force.
+        heights = start.heights.or_else(own.heights).or_else(own_heights)
+        is_files_own = own_crs is not None and not self.names_start
+        try:
+            return Transformer._between(
+                start.with_heights(heights),
+                self._grids,
+                self._end,
+                trust_crs=self.options.trust_crs or (self._is_proven and not is_files_own),
+            )
+        except ArgumentError as error:
+            if is_files_own and self._end.crs is not None:
+                whose = "it states none" if is_assumed else "its own is wrong"
+                error.args = (f"{error}; name its CRS with --from-crs if {whose}",)
+            raise

@@ -1,0 +1,47 @@
+"""Text from a path or an open file: a table, a list of points, or Blue Book records."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+from typing import BinaryIO
+
+from gridshift.data.job import Job
+from gridshift.data.request import Request
+from gridshift.data.summary import Summary
+from gridshift.data.tables import bluebook
+from gridshift.data.tables.reading import text_chunks
+from gridshift.data.tables.rewriting import transform_table
+from gridshift.errors import file_errors
+from gridshift.formats.safe_writing import writing
+from gridshift.progress import progress_bar
+
+
+def transform(
+    request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
+) -> Summary:
+    name = name_of(source)
+    job = Job(request, name)
+    with contextlib.ExitStack() as stack:
+        # Entered first, so that the input is closed before the output replaces it.
+        output = stack.enter_context(writing(target)) if isinstance(target, str) else target
+        stack.enter_context(file_errors(name_of(target), "write it"))
+        with file_errors(name, "read it"):
+            stream = stack.enter_context(open(source, "rb")) if isinstance(source, str) else source
+        text = text_chunks(stream, name, job.options.encoding)
+        size = os.path.getsize(source) if isinstance(source, str) else None
+        advance = stack.enter_context(progress_bar(size, "B", wanted=progress))
+        chunks = iter(text)
+        if first := next(chunks, b""):
+            chunks = itertools.chain([first], chunks)
+        if bluebook.recognise(first):
+            bluebook.transform_cards(text, chunks, output, job, advance)
+        else:
+            transform_table(text, chunks, output, job, advance, from_pipe=not stream.seekable())
+        output.flush()
+    return job.summary
+
+
+def name_of(file: str | BinaryIO) -> str:
+    return file if isinstance(file, str) else str(getattr(file, "name", "<input>"))

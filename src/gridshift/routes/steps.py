@@ -1,0 +1,159 @@
+"""The steps of a route, and how points run through them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gridshift.core.datum import Datum
+from gridshift.core.grid import Grid
+from gridshift.core.inputs import new_array
+from gridshift.core.result import LAST_WITH_VALUE, Status
+from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch
+from gridshift.routes.crs import System
+
+
+class Step(Protocol):
+    def apply(self, batch: Batch) -> None:
+        """Write every output and status. A point without a value becomes NaN."""
+
+    def turned(self, one_step: bool) -> Step:
+        """The step that undoes this one."""
+
+    def describe(self) -> str: ...
+
+
+class GridStep(NamedTuple):
+    grid: Grid
+    inverse: bool = False
+    one_step: bool = False
+    heights: bool = True  # False passes them by, as they are not of the grid's kind
+
+    @property
+    def ends(self) -> tuple[Datum, Datum]:
+        source, target = self.grid.source, self.grid.target
+        return (target, source) if self.inverse else (source, target)
+
+    @property
+    def name(self) -> str:
+        return f"inverse {self.grid.name}" if self.inverse else self.grid.name
+
+    @property
+    def direction(self) -> int:
+        if not self.inverse:
+            return FORWARD
+        return ONE_STEP if self.one_step else INVERSE
+
+    def apply(self, batch: Batch) -> None:
+        if self.heights or len(batch.inputs) == 2:
+            self.grid._shift(self.direction, batch)
+            return
+        flat = batch._replace(inputs=batch.inputs[:2], outputs=batch.outputs[:2])
+        self.grid._shift(self.direction, flat)
+        _carry_heights(batch, 1.0)
+
+    def turned(self, one_step: bool) -> GridStep:
+        return self._replace(inverse=not self.inverse, one_step=self.one_step or one_step)
+
+    def describe(self) -> str:
+        way = ("forward", "inverse", "inverse in one step")[self.direction]
+        return f"grid {os.path.basename(self.grid.name)}, {way}"
+
+
+class Conversion(NamedTuple):
+    """Between a CRS's own x and y and degrees from Greenwich, on one datum."""
+
+    system: System
+    to_degrees: bool
+
+    def apply(self, batch: Batch) -> None:
+        convert = self.system.to_degrees if self.to_degrees else self.system.from_degrees
+        x, y = convert(*batch.inputs[:2])
+        lost = ~(np.isfinite(x) & np.isfinite(y))
+        batch.status[:] = np.where(lost, Status.INVALID, Status.OK)
+        for output, values in zip(batch.outputs, (x, y), strict=False):
+            output[:] = np.where(lost, np.nan, values)
+        _carry_heights(batch, 1.0)
+
+    def turned(self, one_step: bool) -> Conversion:
+        return self._replace(to_degrees=not self.to_degrees)
+
+    def describe(self) -> str:
+        if self.to_degrees:
+            return f"from {self.system.name} to degrees"
+        return f"from degrees to {self.system.name}"
+
+
+class HeightScale(NamedTuple):
+    """Another unit, or depths for heights."""
+
+    factor: float
+
+    def apply(self, batch: Batch) -> None:
+        batch.status[:] = Status.OK
+        for output, given in zip(batch.outputs[:2], batch.inputs, strict=False):
+            if output is not given:
+                output[:] = given
+        _carry_heights(batch, self.factor)
+
+    def turned(self, one_step: bool) -> HeightScale:
+        return HeightScale(1 / self.factor)
+
+    def describe(self) -> str:
+        return f"heights times {self.factor:.12g}"
+
+
+def _carry_heights(batch: Batch, factor: float) -> None:
+    if len(batch.inputs) < 3:
+        return
+    given, output = batch.inputs[2], batch.outputs[2]
+    if output is not given or factor != 1:
+        np.multiply(given, factor, out=output)
+    if not batch.keep and batch.status.any():
+        output[batch.status > LAST_WITH_VALUE] = np.nan
+
+
+def in_direction(steps: Sequence[Step], direction: int) -> Sequence[Step]:
+    if direction == FORWARD:
+        return steps
+    return [step.turned(direction == ONE_STEP) for step in reversed(steps)]
+
+
+def run_steps(steps: Sequence[Step], batch: Batch) -> None:
+    """A point's status is the worst of its steps, and its accuracy their root sum of squares."""
+    if len(steps) == 1 and isinstance(steps[0], GridStep):
+        steps[0].apply(batch)
+        return
+    count = batch.status.size
+    # With `keep` the inputs are needed at the end, and an output may be its input.
+    points = [new_array(count) for _ in batch.inputs] if batch.keep else batch.outputs
+    one = batch._replace(
+        outputs=points,
+        status=new_array(count, np.uint8),
+        accuracies=[new_array(count) for _ in batch.accuracies],
+        keep=False,
+    )
+    batch.status[:] = Status.OK
+    for total in batch.accuracies:
+        total[:] = 0
+    for step in steps:
+        for part in one.accuracies:
+            part[:] = 0
+        step.apply(one)
+        one = one._replace(inputs=points)
+        if one.status.any():
+            # After a failure the point is NaN, which later steps would only call INVALID.
+            alive = batch.status <= LAST_WITH_VALUE
+            np.maximum(batch.status, one.status, out=batch.status, where=alive)
+        for total, part in zip(batch.accuracies, one.accuracies, strict=True):
+            np.hypot(total, part, out=total)
+    if batch.keep or batch.accuracies:
+        failed = batch.status > LAST_WITH_VALUE
+        for total in batch.accuracies:
+            total[failed] = np.nan
+        if batch.keep:
+            for output, given, moved in zip(batch.outputs, batch.inputs, points, strict=True):
+                output[:] = np.where(failed, given, moved)

@@ -1,0 +1,173 @@
+"""The Transformer: the one road that every point takes, from any file or call."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Unpack, overload
+
+from gridshift.core.datum import CrsLike, as_crs
+from gridshift.core.result import Point, Points, Result
+from gridshift.core.transformation import (
+    FORWARD,
+    INVERSE,
+    ONE_STEP,
+    Batch,
+    Edge,
+    ForwardKeywords,
+    InverseKeywords,
+    Method,
+    OnError,
+    Transformation,
+)
+from gridshift.errors import ArgumentError
+from gridshift.routes.chain import Via, steps_of
+from gridshift.routes.checking import check_ends
+from gridshift.routes.crs import System, system_of, with_vertical
+from gridshift.routes.heights import plan_heights
+from gridshift.routes.steps import Conversion, GridStep, Step, in_direction, run_steps
+
+if TYPE_CHECKING:
+    import pyproj
+    from numpy.typing import ArrayLike
+
+
+class Transformer(Transformation):
+    """Takes points from one CRS to another through grids. x is easting or longitude.
+
+    It is immutable and thread-safe, and it pickles with its grids. `print` shows its steps.
+
+    Args:
+        from_crs, to_crs: Anything that pyproj takes for a CRS. None stands for degrees on the
+            grid's own datum.
+        via: A Grid or a Chain, or a pair like (grid, "inverse"). It is applied as given.
+        trust_crs: Do not check that the grids lead from the one datum to the other.
+    """
+
+    _axes = ("x", "y", "z")
+
+    def __init__(
+        self,
+        from_crs: CrsLike | None,
+        to_crs: CrsLike | None,
+        *,
+        via: Via,
+        trust_crs: bool = False,
+    ) -> None:
+        self._lay_out(system_of(from_crs), steps_of(via), system_of(to_crs), trust_crs)
+
+    @classmethod
+    def _between(
+        cls, start: System, grids: Sequence[GridStep], end: System, *, trust_crs: bool
+    ) -> Transformer:
+        """For files, whose ends may say more of their heights than a CRS does."""
+        made = cls.__new__(cls)
+        made._lay_out(start, grids, end, trust_crs)
+        return made
+
+    def _lay_out(
+        self, start: System, grids: Sequence[GridStep], end: System, trust_crs: bool
+    ) -> None:
+        if not start.is_degrees and end.crs is None:
+            raise ArgumentError(
+                f"the points are in {start.name}; name the output's CRS with --to-crs (to_crs)"
+            )
+        if not trust_crs:
+            check_ends(start, grids, end)
+        self._start, self._grids, self._end = start, tuple(grids), end
+        self._heights = plan_heights(start, grids, end)
+        steps: list[Step] = list(self._heights.steps)
+        if not start.is_greenwich_degrees:
+            steps.insert(0, Conversion(start, to_degrees=True))
+        if not end.is_greenwich_degrees:
+            steps.append(Conversion(end, to_degrees=False))
+        self._steps = tuple(steps)
+        self.name = " then ".join(step.name for step in grids)
+
+    @property
+    def from_crs(self) -> pyproj.CRS | None:
+        return self._start.crs
+
+    @property
+    def to_crs(self) -> pyproj.CRS | None:
+        return self._end.crs
+
+    @overload
+    def forward(
+        self, x: float, y: float, z: float | None = None, **keywords: Unpack[ForwardKeywords]
+    ) -> Point: ...
+    @overload
+    def forward(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike | None = None,
+        **keywords: Unpack[ForwardKeywords],
+    ) -> Points: ...
+    def forward(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike | None = None,
+        *,
+        method: Method | None = None,
+        edge: Edge = "strict",
+        on_error: OnError = "nan",
+        accuracy: bool = False,
+        threads: int | None = None,
+        inplace: bool = False,
+    ) -> Result:
+        """From `from_crs` to `to_crs`, in their units. The keywords are those of a Grid."""
+        return self._run(FORWARD, x, y, z, method, edge, on_error, accuracy, threads, inplace)
+
+    @overload
+    def inverse(
+        self, x: float, y: float, z: float | None = None, **keywords: Unpack[InverseKeywords]
+    ) -> Point: ...
+    @overload
+    def inverse(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike | None = None,
+        **keywords: Unpack[InverseKeywords],
+    ) -> Points: ...
+    def inverse(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike | None = None,
+        *,
+        method: Method | None = None,
+        edge: Edge = "strict",
+        on_error: OnError = "nan",
+        accuracy: bool = False,
+        threads: int | None = None,
+        inplace: bool = False,
+        one_step: bool = False,
+    ) -> Result:
+        """From `to_crs` back to `from_crs`."""
+        direction = ONE_STEP if one_step else INVERSE
+        return self._run(direction, x, y, z, method, edge, on_error, accuracy, threads, inplace)
+
+    def __repr__(self) -> str:
+        return f"<Transformer from {self._start.name} to {self._end.name} via {self.name}>"
+
+    def __str__(self) -> str:
+        lines = [f"{n}. {step.describe()}" for n, step in enumerate(self._steps, 1)]
+        return "\n  ".join([f"From {self._start.name} to {self._end.name}:", *lines])
+
+    def _shift(self, direction: int, batch: Batch) -> None:
+        run_steps(in_direction(self._steps, direction), batch)
+
+    def _label(self) -> pyproj.CRS | None:
+        """The CRS of the results, with their heights. None if nothing names it."""
+        crs = self._end.crs
+        if crs is None:
+            code = self._grids[-1].ends[1].epsg
+            if code is None:
+                return None
+            crs = as_crs(f"EPSG:{code}").to_2d()
+        vertical = self._heights.gives.vertical
+        if vertical is None or self._end.heights.ellipsoidal is not None:
+            return crs
+        return with_vertical(crs, vertical)
