@@ -1,4 +1,5 @@
 // The point kernel as Python sees it. gridshift/core/_native.pyi describes the arguments.
+#include <nanobind/stl/function.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
@@ -15,14 +16,14 @@ namespace {
 // Rows x columns x the 4 bytes of a float32. Bytes, because nodes may be in either byte order
 // and at any alignment.
 using Nodes = nb::ndarray<const std::uint8_t, nb::shape<-1, -1, 4>, nb::device::cpu>;
-using LayerSpec =
-    std::tuple<double, double, double, double, std::vector<Nodes>, double, double, bool, bool>;
+using LayerSpec = std::tuple<double, double, double, double, std::vector<Nodes>, double, double,
+                             bool, bool, bool>;
 using Input = Array<const double>;
 using Output = Array<double>;
 
 Layer layer_from(const LayerSpec& spec, std::size_t channels) {
     const auto& [west, south, lon_step, lat_step, arrays, first_scale, second_scale, marked,
-                 top_level] = spec;
+                 top_level, may_have_filler] = spec;
     require(arrays.size() == channels || (channels == 2 && arrays.size() == 4),
             "wrong number of node arrays");
     const Nodes& first = arrays[0];
@@ -60,17 +61,20 @@ Layer layer_from(const LayerSpec& spec, std::size_t channels) {
     layer.scale[1] = second_scale;
     layer.shift_mark = marked ? kMark : kNaN;
     layer.top_level = top_level;
+    layer.may_have_filler = may_have_filler;
     return layer;
 }
 
 class Kernel {
 public:
     Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical,
-           bool vertical_swapped, bool heights_at_target, const std::vector<int>& twins)
+           bool vertical_swapped, bool heights_at_target, const std::vector<int>& twins,
+           Field::Judge is_filler)
         : specs_{std::move(horizontal), std::move(vertical)},
           heights_at_target_(heights_at_target) {
         require(!specs_[0].empty(), "a grid needs a sub-grid");
-        horizontal_ = std::make_unique<Field>(layers_from(specs_[0], 2), 2, swapped);
+        horizontal_ =
+            std::make_unique<Field>(layers_from(specs_[0], 2), 2, swapped, std::move(is_filler));
         std::vector<Layer> heights = layers_from(specs_[1], 1);
         for (std::size_t n = 0; n < heights.size(); ++n) {
             if (twins.at(n) < 0) continue;
@@ -167,7 +171,7 @@ void bind_kernel(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Kernel>(module, "Kernel")
         .def(nb::init<std::vector<LayerSpec>, bool, std::vector<LayerSpec>, bool, bool,
-                      const std::vector<int>&>())
+                      const std::vector<int>&, Field::Judge>())
         .def("arrays", &Kernel::arrays, "direction"_a, "method"_a, "taper"_a, "keep"_a, "threads"_a,
              "inputs"_a, "outputs"_a.noconvert(), "status"_a.noconvert(),
              "accuracies"_a.noconvert())

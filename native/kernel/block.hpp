@@ -39,7 +39,7 @@ struct Block {
         const double *target[2] = {p.lon, p.lat}, *estimate[2] = {p.lon, p.lat};
         // Passes work in `source` at first. Once narrowed to the points that still move, they
         // work in `few_sources`, and `slot` tells where each belongs.
-        double (*next)[kBlock] = source;
+        double(*next)[kBlock] = source;
         for (int pass = 1, active = count;; ++pass) {
             const int padded = (active + N - 1) / N * N;
             // Most sources lie in their target's mesh, so the first pass all but settles them.

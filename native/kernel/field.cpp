@@ -63,8 +63,11 @@ struct Axis {
 
 }  // namespace
 
-Field::Field(std::vector<Layer> layers, int channels, bool swapped)
-    : layers_(std::move(layers)), channels_(channels) {
+Field::Field(std::vector<Layer> layers, int channels, bool swapped, Judge judge)
+    : layers_(std::move(layers)),
+      channels_(channels),
+      judge_(std::move(judge)),
+      verdicts_(layers_.size()) {
     std::vector<Box> boxes, bands;
     int64_t nodes = 0;
     for (Layer& layer : layers_) {
@@ -96,6 +99,11 @@ Field::Field(std::vector<Layer> layers, int channels, bool swapped)
     view_.single = layers_.size() == 1;
     view_.swapped = swapped;
     view_.large = nodes > 250'000;
+    // A huge field may be mapped from disk, so it is not searched. Its points wait for memory,
+    // which hides the cost of looking for zeros at each.
+    view_.zeros = std::any_of(layers_.begin(), layers_.end(), [&](const Layer& layer) {
+        return layer.may_have_filler && (nodes > 2'000'000 || has_zeros(layer));
+    });
 }
 
 const Layer* Field::first_holding(double lon, double lat) const {
@@ -108,9 +116,34 @@ const Layer* first_holding(const Field& field, double lon, double lat) {
     return field.first_holding(lon, lat);
 }
 
-bool Field::has_shift(const Layer& l, int64_t row, int64_t column) const {
+bool Field::has_values(const Layer& l, int64_t row, int64_t column) const {
     const float a = node(l, l.shift[0], row, column), b = node(l, l.shift[1], row, column);
     return std::isfinite(a) && std::isfinite(b) && !(a == l.shift_mark && b == l.shift_mark);
+}
+
+bool Field::is_zero(const Layer& l, int64_t row, int64_t column) const {
+    return node(l, l.shift[1], row, column) == 0 && node(l, l.shift[0], row, column) == 0;
+}
+
+bool Field::has_zeros(const Layer& l) const {
+    for (int64_t row = 0; row < l.rows; ++row)
+        for (int64_t column = 0; column < l.columns; ++column)
+            if (is_zero(l, row, column)) return true;
+    return false;
+}
+
+// Threads that race ask twice, and get the same answer.
+bool Field::has_filler(const Layer& l) const {
+    const int number = static_cast<int>(&l - layers_.data());
+    std::atomic<Verdict>& verdict = verdicts_[number];
+    if (verdict.load(std::memory_order_relaxed) == kUnasked)
+        verdict = judge_(number) ? kFiller : kReal;
+    return verdict.load(std::memory_order_relaxed) == kFiller;
+}
+
+bool Field::has_shift(const Layer& l, int64_t row, int64_t column) const {
+    return has_values(l, row, column) &&
+           !(view_.zeros && l.may_have_filler && is_zero(l, row, column) && has_filler(l));
 }
 
 bool Field::has_accuracy_mark(const Layer& l, int64_t row, int64_t column) const {
@@ -260,7 +293,7 @@ Box Field::shift_range(const Layer& l) const {
     for (int64_t n = 0; n < rows; ++n) {
         const int64_t row = sampled ? n * (l.rows - 1) / (rows - 1) : n;
         for (int64_t column = 0; column < l.columns; ++column) {
-            if (!has_shift(l, row, column)) continue;
+            if (!has_values(l, row, column)) continue;
             const double lon =
                 std::clamp(node(l, l.shift[0], row, column) * l.scale[0], -90.0, 90.0);
             const double lat =

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
 #include <vector>
 
 #include "index.hpp"
@@ -41,6 +42,7 @@ struct Layer {
     const char* accuracy[2];                 // null if there are none
     double shift_mark;                       // kMark, or NaN where -99 is an ordinary value
     bool top_level;
+    bool may_have_filler;  // then Field asks whether its nodes of 0/0 are shifts
     // For heights: the horizontal layer on the same lattice, whose scope they share. Or null.
     const Field* twin_field;
     const Layer* twin;
@@ -69,6 +71,7 @@ struct FieldView {
     bool all_regular;  // for any stencil
     bool single, swapped;
     bool large;  // too large for the processor's caches
+    bool zeros;  // some nodes may be filler, so a point at a zero needs the careful path
 };
 
 // Whether the block path can serve the layer: it has room for the stencil, and the usual layout.
@@ -97,8 +100,11 @@ struct Place {
 
 class Field {
 public:
+    // Tells whether the zeros of the layer with that number are filler. It may throw.
+    using Judge = std::function<bool(int)>;
+
     // Where layers overlap, the earlier one wins.
-    Field(std::vector<Layer> layers, int channels, bool swapped);
+    Field(std::vector<Layer> layers, int channels, bool swapped, Judge judge = {});
     ~Field() { delete reach_.load(); }
     Field(const Field&) = delete;
     Field& operator=(const Field&) = delete;
@@ -126,6 +132,10 @@ private:
         return read_node(array + row * layer.row_stride + column * layer.column_stride,
                          view_.swapped);
     }
+    bool has_values(const Layer& layer, std::int64_t row, std::int64_t column) const;
+    bool is_zero(const Layer& layer, std::int64_t row, std::int64_t column) const;
+    bool has_zeros(const Layer& layer) const;
+    bool has_filler(const Layer& layer) const;
     bool has_shift(const Layer& layer, std::int64_t row, std::int64_t column) const;
     bool has_accuracy_mark(const Layer& layer, std::int64_t row, std::int64_t column) const;
     bool is_valid(const Layer& layer, std::int64_t row, std::int64_t column) const;
@@ -133,6 +143,9 @@ private:
 
     std::vector<Layer> layers_;
     int channels_;
+    Judge judge_;
+    enum Verdict : char { kUnasked, kReal, kFiller };
+    mutable std::vector<std::atomic<Verdict>> verdicts_;  // per layer
     Layer nowhere_;
     Index index_, bands_;
     std::vector<const Layer*> banded_;  // the layers in bands_

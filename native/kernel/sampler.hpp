@@ -54,7 +54,7 @@ private:
     // Both kinds of Layers are told where the stencils start. Then `address` gives what lies
     // `across` bytes into a row of a point's stencil; `origin` is the part that all points share.
     struct SameLayer {
-        GRIDSHIFT_INLINE V get(int, double Layer::* member) const { return V(layer.*member); }
+        GRIDSHIFT_INLINE V get(int, double Layer::*member) const { return V(layer.*member); }
         GRIDSHIFT_INLINE void set(Spot spot, int i, V column, V row) const {
             L::store_whole(offsets[spot] + i, column * V(static_cast<double>(layer.column_stride)) +
                                                   row * V(static_cast<double>(layer.row_stride)));
@@ -71,7 +71,7 @@ private:
         std::int64_t (*offsets)[kBlock];
     };
     struct LayerPerPoint {
-        GRIDSHIFT_INLINE V get(int i, double Layer::* member) const {
+        GRIDSHIFT_INLINE V get(int i, double Layer::*member) const {
             return L::each([&](int lane) { return layers[i + lane]->*member; });
         }
         GRIDSHIFT_INLINE void set(Spot spot, int i, V column, V row) {
@@ -142,14 +142,19 @@ private:
                     L::prefetch(layers.address(layers.origin(row, 0), kFirst, row, i));
         const Layer& usual = *view.nowhere;
         // The common case gets loops without a test in them.
-        if (view.swapped || (kChannels == 2 && usual.to_longitude != 4))
-            blend_all(layers, usual, view.swapped, /*paired=*/false, refined, count, shift);
-        else if (kRefinable && refined)
-            blend_all(layers, usual, /*swapped=*/false, /*paired=*/true, /*keep_nodes=*/true, count,
+        const auto blend_plain = [&](bool zeros, bool keep_nodes) GRIDSHIFT_INLINE_LAMBDA {
+            blend_all(layers, usual, /*swapped=*/false, /*paired=*/true, zeros, keep_nodes, count,
                       shift);
+        };
+        if (view.swapped || (kChannels == 2 && usual.to_longitude != 4))
+            blend_all(layers, usual, view.swapped, /*paired=*/false, view.zeros, refined, count,
+                      shift);
+        else if (kChannels == 2 && view.zeros)
+            blend_plain(/*zeros=*/true, refined);
+        else if (kRefinable && refined)
+            blend_plain(/*zeros=*/false, /*keep_nodes=*/true);
         else
-            blend_all(layers, usual, /*swapped=*/false, /*paired=*/true, /*keep_nodes=*/false,
-                      count, shift);
+            blend_plain(/*zeros=*/false, /*keep_nodes=*/false);
         if constexpr (kRefinable)
             if (refined) refine(layers, usual, count, shift);
     }
@@ -191,7 +196,7 @@ private:
 
     template <class Layers>
     GRIDSHIFT_INLINE void blend_all(const Layers& layers, const Layer& usual, bool swapped,
-                                    bool paired, bool keep_nodes, int count,
+                                    bool paired, bool zeros, bool keep_nodes, int count,
                                     double (*shift)[kBlock]) {
         const V scale[2] = {V(usual.scale[0]), V(usual.scale[1])};
         const std::intptr_t to_longitude = usual.to_longitude;
@@ -229,6 +234,8 @@ private:
                                                swapped);
                              }
                              marks = L::either(marks, L::is(lat, kMark));
+                             if (zeros)
+                                 marks = L::either(marks, L::both(L::is(lat, 0), L::is(lon, 0)));
                              values[0] = L::widen(lon);
                              values[1] = L::widen(lat);
                              if (kRefinable && keep_nodes)

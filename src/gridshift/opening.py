@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from gridshift.core.grid import Grid, in_memory, node_count
+from gridshift.core.grid import FillerRule, Grid, in_memory, node_count, with_filler
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
 from gridshift.formats.source import GridSource, Source, is_large
 
 
 def open(
-    source: GridSource, *, extent: Sequence[float] | None = None, lazy: bool | None = None
+    source: GridSource,
+    *,
+    extent: Sequence[float] | None = None,
+    lazy: bool | None = None,
+    filler: FillerRule = "exclude",
 ) -> Grid:
     """Open an NTv2, GEOCON, NADCON5, NADCON or GeoTIFF grid. The content tells the format.
 
@@ -20,8 +24,10 @@ def open(
             looked up, ignoring case, in GRIDSHIFT_DATA, PROJ_DATA and PROJ's own folders.
         extent: West, south, east, north: keep only that part, as `crop` does.
         lazy: True maps a binary file instead of reading it. None does so above 32 MiB.
+        filler: Where shifts of 0/0 only fill the rectangle, "exclude" gives points no value, and
+            "shift" takes the zeros as they stand.
     """
-    return open_grid(source, extent, lazy)
+    return with_filler(open_grid(source, extent, lazy), filler)
 
 
 def open_grid(

@@ -17,7 +17,7 @@ def test_forward_agrees_with_proj_in_every_subgrid(data, name):
 
 @pytest.mark.parametrize("name", NTV2_GRIDS[:-1])
 def test_every_point_comes_back(data, name, each_path):
-    grid = gridshift.open(data / "ntv2" / name)
+    grid = gridshift.open(data / "ntv2" / name, filler="shift")
     target = grid.forward(*probes(grid))
     source = grid.inverse(*target)
     assert (source.status == Status.OK).all()
@@ -38,7 +38,7 @@ def test_every_point_comes_back(data, name, each_path):
 )
 def test_taper_edge_matches_the_tables_from_ntv2_cvt(data, name, each_path):
     table = np.loadtxt(data / "expected" / f"{name[:-4]}.csv", delimiter=",", skiprows=1).T
-    grid = gridshift.open(data / "ntv2" / name)
+    grid = gridshift.open(data / "ntv2" / name, filler="shift")
     assert apart(grid.forward(*table[:2], edge="taper", on_error="keep"), table[2:4]) <= 1e-12
     assert apart(grid.inverse(*table[:2], edge="taper", on_error="keep"), table[4:6]) <= 1e-12
 

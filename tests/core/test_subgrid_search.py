@@ -61,7 +61,9 @@ def test_the_index_finds_what_a_plain_search_finds(spread, each_path):
         (lon >= west - 1e-9) & (lon <= east + 1e-9) & (lat >= south - 1e-9) & (lat <= north + 1e-9)
     )
     expected = np.where(holds, step, np.inf).argmin(axis=0)
-    result = gridshift.open(gsb(*subs)).forward(np.where(lon > 180, lon - 360, lon), lat)
+    result = gridshift.open(gsb(*subs), filler="shift").forward(
+        np.where(lon > 180, lon - 360, lon), lat
+    )
     assert np.array_equal(np.rint((result.lat - lat) * 3600 * 8), expected)
 
 

@@ -195,7 +195,7 @@ def test_the_limits_on_count_and_depth():
 
 @pytest.mark.parametrize("name", NTV2_GRIDS)
 def test_published_grids_survive_text_and_both_byte_orders(data, name, tmp_path):
-    first = grid = gridshift.open(data / "ntv2" / name)
+    first = grid = gridshift.open(data / "ntv2" / name, filler="shift")
     for step, (file, order) in enumerate((("a.gsa", None), ("b.gsb", "big"), ("c.gsb", "little"))):
         with collected_warnings() as said:
             gridshift.save(grid, tmp_path / file, byte_order=order)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import click
@@ -9,6 +10,7 @@ import click
 import gridshift
 from gridshift import console
 from gridshift.cli import options as shared
+from gridshift.core.grid import FILLER_RULES
 from gridshift.core.transformation import EDGES, METHODS
 from gridshift.data.request import Route
 
@@ -28,6 +30,12 @@ options = shared.together(
         help="taper fades the shift out beyond the grid.",
     ),
     click.option(
+        "--filler",
+        type=click.Choice(FILLER_RULES),
+        default="exclude",
+        help="shift takes the zeros that fill a grid abroad as they stand.",
+    ),
+    click.option(
         "--from-crs", metavar="CRS", help="The input's CRS. Default: the file's own, or degrees."
     ),
     click.option("--to-crs", metavar="CRS", help="The output's CRS."),
@@ -38,18 +46,19 @@ options = shared.together(
 def open_route(grid: str, keywords: dict[str, Any]) -> Route:
     """Takes from `keywords` those that `transform_file` does not know."""
     names = [grid, *keywords.pop("then")]
+    open_grid = functools.partial(gridshift.open, filler=keywords.pop("filler"))
     inverted = [name.startswith(_INVERSE) for name in names]
     if keywords["one_step"] and not (keywords["inverse"] or any(inverted)):
         raise click.UsageError("--one-step is a kind of inverse: give --inverse too.")
     if len(names) == 1 and not inverted[0]:
-        return gridshift.open(names[0])
+        return open_grid(names[0])
     if keywords["inverse"]:
         raise click.UsageError(
             "--inverse could mean one step or the whole route. Name the grids in the order of "
             "travel, with inverse: before each that runs backward."
         )
     backward: Any = "one-step" if keywords.pop("one_step") else "inverse"
-    grids = [gridshift.open(name.removeprefix(_INVERSE)) for name in names]
+    grids = [open_grid(name.removeprefix(_INVERSE)) for name in names]
     return gridshift.chain(
         *(
             (grid, backward) if inverse else grid

@@ -12,12 +12,11 @@ import numpy as np
 from gridshift.compat.arguments import Arguments, Flag, UsageError, number
 from gridshift.core import _native
 from gridshift.core.datum import wrapped
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, with_filler
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Points, Status
 from gridshift.core.transformation import Method
 from gridshift.data.summary import Summary
-from gridshift.editing.masking import without_filler
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.decoding import TextChunks, as_text, line_at, plain_numbers
 
@@ -62,7 +61,7 @@ class Converter:
         self, grid: Grid, arguments: Arguments, width: int, legs: Sequence[Leg], *, wraps: bool
     ) -> None:
         # Esri's programs take filler for shifts. The other grid only tells where they do.
-        self.grid, self._without_filler = grid, without_filler(grid)
+        self.grid, self._without_filler = with_filler(grid, "shift"), grid
         self.arguments, self.width, self.legs, self.wraps = arguments, width, legs, wraps
         flags = arguments.flags
         self.units = np.array(

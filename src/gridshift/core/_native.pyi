@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,9 +8,10 @@ from gridshift.core._native_text import *  # noqa: F403
 
 _Floats: TypeAlias = NDArray[np.floating[Any]]  # float64
 # West, south and the two steps in degrees; node arrays as (rows, columns, 4) bytes, shifts then
-# accuracies; the two shifts' scales; whether -99/-99 is a mark; whether it is top-level.
+# accuracies; the two shifts' scales; whether -99/-99 is a mark; whether it is top-level;
+# whether 0/0 may be filler.
 _Layer: TypeAlias = tuple[
-    float, float, float, float, Sequence[NDArray[np.uint8]], float, float, bool, bool
+    float, float, float, float, Sequence[NDArray[np.uint8]], float, float, bool, bool, bool
 ]
 
 class Kernel:
@@ -24,6 +25,7 @@ class Kernel:
         vertical_swapped: bool,
         heights_at_target: bool,
         twins: Sequence[int],  # for each vertical layer, the horizontal one on its lattice, or -1
+        is_filler: Callable[[int], bool],  # asked of a horizontal layer once a point meets its 0/0
         /,
     ) -> None: ...
     def arrays(

@@ -2,87 +2,133 @@
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
+import mmap
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridshift.core.datum import in_metres
-from gridshift.core.grid import Grid
-from gridshift.core.lattice import Flags, Floats, Integers, row_bands
-from gridshift.core.subgrid import SubGrid, any_mesh
+from gridshift.core.datum import Datum, in_metres, with_axes
+from gridshift.core.lattice import Flags, Floats, Integers, Nodes, row_bands
+
+if TYPE_CHECKING:
+    from gridshift.core.subgrid import SubGrid
 
 _CLIFF_METRES = 0.02
 _CLIFF_RATIO = 10  # to the change from one real node to the next
-_MOST_SAMPLES = 20_000
+_ENOUGH_RIM = 5000  # nodes; a vote of so many settles it
+_HUGE_NODES = 16_000_000
 
 
-def unmarked_filler(grid: Grid) -> dict[SubGrid, Flags]:
-    """The filler nodes that points can still reach, for each sub-grid that has any."""
-    found = {}
-    for sub in sorted(grid.subgrids, key=lambda sub: sub.depth):
-        zeros = _zeros(sub)
-        if zeros is None:
-            continue
-        if zeros.all():
-            is_filler = (
-                sub.parent in found or _parent_shifts_here(sub) or _changes_ellipsoid(grid, sub)
-            )
-        else:
-            is_filler = _ends_in_cliff(sub, zeros)
-        if is_filler and (reached := zeros & any_mesh(sub.valid)).any():
-            found[sub] = reached
-    return found
+class Filler:
+    """True if a sub-grid's zeros are filler. It reads the nodes only when it is first asked.
+
+    Crops and masked copies share it, since a part may hold too little to tell.
+    """
+
+    def __init__(self, verdict: bool | None = None) -> None:
+        self._verdict = verdict
+        self._evidence: tuple[SubGrid, Datum, Datum] | None = None
+
+    @property
+    def lacks_evidence(self) -> bool:
+        return self._verdict is None and self._evidence is None
+
+    def rest_on(self, sub: SubGrid, source: Datum, target: Datum) -> None:
+        self._evidence = sub, source, target
+
+    def __bool__(self) -> bool:
+        if evidence := self._evidence:
+            self._verdict, self._evidence = is_filler(*evidence), None
+        return bool(self._verdict)
+
+    def __reduce__(self) -> tuple[type[Filler], tuple[bool]]:
+        return Filler, (bool(self),)
+
+    def settled_for(self, part: SubGrid) -> Filler:
+        """For a part that is to be independent of the whole. A huge whole is read only at need."""
+        if not part.has_zeros:
+            return Filler(False)
+        if (whole := self._evidence) and np.prod(whole[0].shape) > _HUGE_NODES:
+            cliffs = _rim(part)[0]
+            if cliffs.size:
+                return Filler(bool(cliffs.mean() > 0.5))
+        return Filler(bool(self))
 
 
-def _zeros(sub: SubGrid) -> Flags | None:
-    zeros = None
-    for rows in row_bands(*sub.shape):
-        band = sub.lon_shift.values[rows] == 0
-        if band.any() and (band := band & (sub.lat_shift.values[rows] == 0)).any():
-            zeros = np.zeros(sub.shape, bool) if zeros is None else zeros
-            zeros[rows] = band
-    return zeros
-
-
-def _ends_in_cliff(sub: SubGrid, zeros: Flags) -> bool:
+def is_filler(sub: SubGrid, source: Datum, target: Datum) -> bool:
     """A real field comes down to zero at its usual slope. Beside filler it drops at once."""
-    real = ~zeros & sub.has_shift()
+    cliffs, has_zeros, has_others = _rim(sub)
+    if has_others or not has_zeros:
+        return bool(cliffs.size and cliffs.mean() > 0.5)
+    if sub.parent is not None:
+        return _parent_shifts_here(sub, sub.parent)
+    # No change of ellipsoid leaves every node in place, but a crop of nothing but filler does.
+    old, new = with_axes(source).semi_major, with_axes(target).semi_major
+    return bool(old and new and abs(old - new) > 1)
 
-    def metres(rows: Integers, columns: Integers) -> Floats:
-        shifts = [
-            c.values[rows, columns] * np.float64(c.scale) for c in (sub.lon_shift, sub.lat_shift)
-        ]
-        return in_metres(np.stack(shifts, axis=-1), sub.lats[rows])
 
-    drops, slopes = [], []
+def _rim(sub: SubGrid) -> tuple[Flags, bool, bool]:
+    """Whether each real node beside a zero is on a cliff; whether any node is zero; and real."""
+    found, has_zeros, has_others = [np.zeros(0, bool)], False, False
+    bands = list(row_bands(*sub.shape))
+    # Spread over the lattice, so that stopping early does not judge by one corner.
+    for band in sorted(bands, key=lambda band: band.start * 0.6180339887 / bands[0].stop % 1):
+        rows = slice(band.start, band.stop + 2)
+        zeros = sub.zeros(rows)
+        if zeros.any():
+            real = ~zeros & sub.has_shift(rows)
+            has_zeros, has_others = True, has_others or bool(real.any())
+            if real.any():
+                found += _cliffs(sub, band.start, zeros, real)
+        else:
+            has_others = has_others or bool(sub.has_shift(rows).any())
+        if len(bands) > 16:
+            _let_go(sub.lon_shift.values)
+        if sum(cliffs.size for cliffs in found) >= _ENOUGH_RIM:
+            break
+    return np.concatenate(found), has_zeros, has_others
+
+
+def _cliffs(sub: SubGrid, first_row: int, zeros: Flags, real: Flags) -> list[Flags]:
+    found = []
     for axis in (0, 1):
         z, r = np.moveaxis(zeros, axis, 0), np.moveaxis(real, axis, 0)
         # A zero and two real nodes in a line, in either order.
-        for found, inward in ((z[:-2] & r[1:-1] & r[2:], 1), (r[:-2] & r[1:-1] & z[2:], -1)):
-            along, across = (at[:: at.size // _MOST_SAMPLES + 1] for at in np.nonzero(found))
+        for line, inward in ((z[:-2] & r[1:-1] & r[2:], 1), (r[:-2] & r[1:-1] & z[2:], -1)):
+            along, across = np.nonzero(line)
             first, second = (
-                metres(*((n, across) if axis == 0 else (across, n)))
+                _metres(sub, first_row + n, across)
+                if axis == 0
+                else _metres(sub, first_row + across, n)
                 for n in (along + 1, along + 1 + inward)
             )
-            drops.append(np.linalg.norm(first, axis=-1))
-            slopes.append(np.linalg.norm(second - first, axis=-1))
-    drop, slope = np.concatenate(drops), np.concatenate(slopes)
-    cliffs = (drop > _CLIFF_METRES) & (drop > _CLIFF_RATIO * slope)
-    return bool(cliffs.size and cliffs.mean() > 0.5)
+            drop, slope = np.linalg.norm([first, second - first], axis=-1)
+            found.append((drop > _CLIFF_METRES) & (drop > _CLIFF_RATIO * slope))
+    return found
 
 
-def _changes_ellipsoid(grid: Grid, sub: SubGrid) -> bool:
-    """Then no real shift is zero throughout, as it is in a crop of nothing but filler."""
-    axes = grid.source.semi_major, grid.target.semi_major
-    return bool(sub.parent is None and axes[0] and axes[1] and abs(axes[0] - axes[1]) > 1)
+def _metres(sub: SubGrid, rows: Integers, columns: Integers) -> Floats:
+    channels = (sub.lon_shift, sub.lat_shift)
+    shifts = [c.values[rows, columns] * np.float64(c.scale) for c in channels]
+    return in_metres(np.stack(shifts, axis=-1), sub.lats[rows])
 
 
-def _parent_shifts_here(sub: SubGrid) -> bool:
-    if sub.parent is None:
-        return False
+def _parent_shifts_here(sub: SubGrid, parent: SubGrid) -> bool:
+    """Or is filler itself, at its node nearest the child's centre."""
     west, south, east, north = sub.bounds
-    centre = np.array([(west + east) / 2, (south + north) / 2])
-    moved = Grid((dataclasses.replace(sub.parent, parent=None),)).forward(*centre)
-    return bool(
-        np.linalg.norm(in_metres(tuple(moved) - centre, centre[1])) > _CLIFF_RATIO * _CLIFF_METRES
-    )
+    row = np.argmin(np.abs(parent.lats - (south + north) / 2), keepdims=True)
+    column = np.argmin(np.abs((parent.lons - (west + east) / 2 + 180) % 360 - 180), keepdims=True)
+    with np.errstate(invalid="ignore"):
+        metres = float(np.linalg.norm(_metres(parent, row, column)))
+    return metres > _CLIFF_RATIO * _CLIFF_METRES or bool(parent.filler)
+
+
+def _let_go(values: Nodes) -> None:
+    """Pages of a mapped file count as the process's memory until they are given back."""
+    owner: object = values
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.obj if isinstance(owner, memoryview) else owner.base
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        with contextlib.suppress(OSError):
+            owner.madvise(mmap.MADV_DONTNEED)

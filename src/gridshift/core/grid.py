@@ -5,12 +5,13 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, overload
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, get_args, overload
 
 import numpy as np
 
 from gridshift.core import _native, authoring
 from gridshift.core.datum import CrsLike, Datum, as_datum
+from gridshift.core.filler import Filler
 from gridshift.core.findings import Finding
 from gridshift.core.inputs import as_flat_points
 from gridshift.core.kernel import build_kernel
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 
+FillerRule = Literal["exclude", "shift"]
+FILLER_RULES: tuple[FillerRule, ...] = get_args(FillerRule)
 
 
 class _HasTransform(Protocol):
@@ -57,6 +60,13 @@ class Grid(InDegrees):
     target: Datum = dataclasses.field(default_factory=Datum)
     origin: Origin = dataclasses.field(default_factory=Origin)
 
+    def __post_init__(self) -> None:
+        for sub in self.subgrids:
+            if sub.filler.lacks_evidence:
+                # A copy, since a circle of references would keep a mapped file open.
+                nodes = dataclasses.replace(sub, filler=Filler(False))
+                sub.filler.rest_on(nodes, self.source, self.target)
+
     @classmethod
     def from_arrays(
         cls,
@@ -74,6 +84,7 @@ class Grid(InDegrees):
         from_crs: Datum | CrsLike | None = None,
         to_crs: Datum | CrsLike | None = None,
         add_to: Grid | None = None,
+        filler: FillerRule = "exclude",
     ) -> Grid:
         """Make a grid from its nodes.
 
@@ -89,6 +100,7 @@ class Grid(InDegrees):
             from_crs, to_crs: A Datum each, or a CRS such as "EPSG:4314" (which needs pyproj).
             add_to: A grid to extend. The new sub-grid becomes a child of the deepest one that
                 holds it, or else another top-level one.
+            filler: As for `gridshift.open`.
         """
         base = add_to or cls(())
         require_grids(base)
@@ -101,6 +113,8 @@ class Grid(InDegrees):
             name,
         )
         check_choice("method", method or base.method, METHODS)
+        check_choice("filler", filler, FILLER_RULES)
+        sub = dataclasses.replace(sub, excludes_filler=filler == "exclude")
         return dataclasses.replace(
             base,
             subgrids=(*base.subgrids, sub),
@@ -124,6 +138,7 @@ class Grid(InDegrees):
         from_crs: Datum | CrsLike | None = None,
         to_crs: Datum | CrsLike | None = None,
         add_to: Grid | None = None,
+        filler: FillerRule = "exclude",
     ) -> Grid:
         """Sample a transformation onto a lattice.
 
@@ -150,6 +165,7 @@ class Grid(InDegrees):
             from_crs=from_crs,
             to_crs=to_crs,
             add_to=add_to,
+            filler=filler,
         )
 
     @property
@@ -282,10 +298,22 @@ def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Gri
     return dataclasses.replace(grid, subgrids=tuple(sub for sub in kept if sub is not None))
 
 
+def with_filler(grid: Grid, rule: FillerRule) -> Grid:
+    check_choice("filler", rule, FILLER_RULES)
+    excludes = rule == "exclude"
+    if all(sub.excludes_filler == excludes for sub in grid.subgrids):
+        return grid
+    return map_subgrids(grid, lambda sub: dataclasses.replace(sub, excludes_filler=excludes))
+
+
 def in_memory(grid: Grid) -> Grid:
     """The grid with nodes of its own, independent of any file or larger grid."""
     heights = tuple(
         HeightLayer(lattice, Channel(shift.values.astype(np.float32, order="C"), shift.scale))
         for lattice, shift in grid.heights
     )
-    return dataclasses.replace(map_subgrids(grid, packed), heights=heights)
+
+    def own(sub: SubGrid) -> SubGrid:
+        return dataclasses.replace(packed(sub), filler=sub.filler.settled_for(sub))
+
+    return dataclasses.replace(map_subgrids(grid, own), heights=heights)

@@ -30,6 +30,7 @@ def build_kernel(subgrids: Sequence[SubGrid], heights: Sequence[HeightLayer]) ->
             (sub.lon_shift.scale, sub.lat_shift.scale),
             marks=sub.shift_marks,
             top_level=sub.parent is None,
+            filler=sub.excludes_filler,
         )
         for sub in alike
     ]
@@ -49,6 +50,7 @@ def build_kernel(subgrids: Sequence[SubGrid], heights: Sequence[HeightLayer]) ->
         not height_order.isnative,
         own_spacing,
         [twin for _, twin in paired],
+        lambda rank: bool(ranked[rank].filler),
     )
 
 
@@ -91,7 +93,8 @@ def _layer(
     *,
     marks: bool = False,
     top_level: bool = True,
+    filler: bool = False,
 ) -> _Layer:
     west, south, _, _ = lattice.bounds
     as_bytes = [array[..., None].view(np.uint8) for array in arrays]
-    return (west, south, *lattice.step, as_bytes, *scales, marks, top_level)
+    return (west, south, *lattice.step, as_bytes, *scales, marks, top_level, filler)

@@ -38,7 +38,7 @@ CAUSES = {
     Status.TAPERED: "in the taper band beyond the grid",
     Status.INEXACT: "in a gap at a seam of the grid, so inverted to the closest point within 1 m",
     Status.OUTSIDE: "outside the grid",
-    Status.EXCLUDED: "outside the grid's validity scope",
+    Status.EXCLUDED: "outside the grid's validity scope, or on its zero filler",
     Status.NOT_CONVERGED: "without a source within 1 m",
     Status.INVALID: "missing or not a valid coordinate",
 }

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridshift.core.filler import Filler
 from gridshift.core.lattice import Bounds, Flags, Floats, Lattice, Nodes, row_bands
 
 MARK = -99.0  # a pair of these puts meshes outside the validity scope
@@ -58,6 +59,11 @@ class SubGrid:
     # False where -99 is an ordinary shift, as in GEOCON's tiny unit. NaN always excludes.
     shift_marks: bool = False
     header: Mapping[str, str] = field(default_factory=dict)  # what only its own format keeps
+    filler: Filler = field(default_factory=Filler)
+    excludes_filler: bool = True  # False takes zeros as they stand
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"filler": Filler()} | state)  # format version 1 has none
 
     def __repr__(self) -> str:
         return f"<SubGrid {self.name!r}: {self.lattice.describe()}>"
@@ -105,11 +111,22 @@ class SubGrid:
 
     @property
     def valid(self) -> Flags:
-        """(rows - 1, columns - 1): the meshes that are inside the validity scope."""
+        """(rows - 1, columns - 1): the meshes inside the validity scope and off zero filler."""
+        return self._meshes(without_filler=self.excludes_filler)
+
+    @property
+    def in_scope(self) -> Flags:
+        """As `valid`, by the marks and no-data alone, which are all that a file can hold."""
+        return self._meshes(without_filler=False)
+
+    def _meshes(self, *, without_filler: bool) -> Flags:
         rows, columns = self.shape
         valid = np.empty((rows - 1, columns - 1), bool)
         for band in row_bands(rows - 1, columns):
-            usable = self.has_shift(slice(band.start, band.stop + 1))
+            nodes = slice(band.start, band.stop + 1)
+            usable = self.has_shift(nodes)
+            if without_filler and (zeros := self.zeros(nodes)).any() and self.filler:
+                usable &= ~zeros
             valid[band] = all_corners(usable) & ~self.has_accuracy_mark(band)[:, 1:]
         return valid
 
@@ -125,6 +142,21 @@ class SubGrid:
         if self.shift_marks:
             usable &= (lon != MARK) | (lat != MARK)
         return usable
+
+    def zeros(self, rows: slice = ALL) -> Flags:
+        zeros: Flags = self.lat_shift.values[rows] == 0
+        return zeros & (self.lon_shift.values[rows] == 0) if zeros.any() else zeros
+
+    @property
+    def has_zeros(self) -> bool:
+        return any(self.zeros(rows).any() for rows in row_bands(*self.shape))
+
+    def reachable_filler(self) -> Flags | None:
+        """The filler nodes that no mark keeps other software from, if there are any."""
+        if not (self.has_zeros and self.filler):
+            return None
+        nodes = self.zeros() & any_mesh(self.in_scope)
+        return nodes if nodes.any() else None
 
     def has_accuracy_mark(self, rows: slice = ALL) -> Flags:
         """Nodes that exclude the mesh to their north-west."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.filler import unmarked_filler
 from gridshift.core.grid import Grid, map_subgrids, require_grids
 from gridshift.core.lattice import Flags, describe_bounds
 from gridshift.core.subgrid import (
@@ -36,7 +35,7 @@ def mask(
     Args:
         polygon: A shapely geometry in degrees, or the path of a Shapefile, zipped Shapefile,
             GeoPackage or GeoJSON file. Meshes that do not touch it are excluded.
-        zeros: Exclude every mesh with a corner of zero filler.
+        zeros: Mark every mesh with a corner of zero filler, for software that knows only marks.
         mark: "accuracy" leaves all shifts as they are, so other software works as before.
             "shift" overwrites the nodes whose meshes are all excluded.
         where, layer: Choose the file's features by an SQL condition, and its layer.
@@ -48,7 +47,7 @@ def mask(
         raise ArgumentError("give a polygon, or zeros=True without where, layer and buffer")
     masked = grid
     if zeros:
-        masked = without_filler(grid, mark)
+        masked = _with_filler_marked(grid, mark)
         if masked is grid:
             warn(f"{grid.name}: found no zero filler to mask")
     if polygon is not None:
@@ -58,9 +57,9 @@ def mask(
     return masked
 
 
-def without_filler(grid: Grid, mark: str = "accuracy") -> Grid:
+def _with_filler_marked(grid: Grid, mark: str) -> Grid:
     """The same grid object if it has no filler."""
-    filler = unmarked_filler(grid)
+    filler = {sub: nodes for sub in grid.subgrids if (nodes := sub.reachable_filler()) is not None}
     if not filler:
         return grid
     return restricted(grid, lambda sub: ~any_corner(filler[sub]) if sub in filler else None, mark)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.datum import in_metres, is_plausible_ellipsoid
-from gridshift.core.filler import unmarked_filler
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import SLACK, Flags, Floats, Lattice, Nodes, row_bands
@@ -99,13 +98,12 @@ def large_shift(grid: Grid) -> Iterator[Finding]:
 
 
 def spike(grid: Grid) -> Iterator[Finding]:
-    filler = unmarked_filler(grid)
     for sub in grid.subgrids:
 
         def horizontal(rows: slice, sub: SubGrid = sub) -> Floats:
             shifts = sub.shifts_in(rows, ALL)
-            if sub in filler:  # it has a finding of its own
-                shifts[filler[sub][rows]] = np.nan
+            if sub.filler:  # it has a finding of its own
+                shifts[sub.zeros(rows)] = np.nan
             return in_metres(shifts, sub.lats[rows, None])
 
         yield from _spikes(sub.lattice, horizontal, "shift", sub.name)
@@ -149,9 +147,10 @@ def _spikes(
 
 
 def zero_filler(grid: Grid) -> Iterator[Finding]:
-    for sub, filler in unmarked_filler(grid).items():
-        if tally := _tally(sub.lattice, filler.__getitem__):
-            fault = "shifts of 0/0 that look like filler (gridshift mask --zeros excludes them)"
+    for sub in grid.subgrids:
+        filler = sub.reachable_filler()
+        if filler is not None and (tally := _tally(sub.lattice, filler.__getitem__)):
+            fault = "shifts of 0/0 that look like filler (gridshift mask --zeros marks them)"
             yield tally.finding("zero-filler", fault, sub.name)
 
 

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from gridshift.core.datum import as_datum
+from gridshift.core.filler import is_filler
 from gridshift.core.findings import Effect, effect_of
 from gridshift.core.grid import Grid, node_count, require_grids
+from gridshift.core.subgrid import SubGrid
 from gridshift.errors import ArgumentError, check_choice, warn
 from gridshift.formats.conversion import Output
 from gridshift.formats.geocon import writing as geocon
@@ -85,6 +87,11 @@ def save(
         cleaned = effect_of(found) in (Effect.QUIRK, Effect.REPAIRABLE)
         if cleaned and found.code not in _SAID_ELSEWHERE:
             output.note(f"cleaned: {found}")
+    if any(_hides_filler(grid, sub) for sub in grid.subgrids):
+        output.note(
+            "it holds zero filler, but too little else to tell it by, so it will be taken for "
+            "shifts; mark it first with gridshift mask --zeros"
+        )
     with (
         writing(path) as file,
         progress_bar(node_count(grid), " nodes", wanted=progress) as output.advance,
@@ -93,3 +100,12 @@ def save(
         _WRITERS[format](grid, file, output)
     for note in output.notes:
         warn(f"{name}: {note}")
+
+
+def _hides_filler(grid: Grid, sub: SubGrid) -> bool:
+    """A crop knows filler from the whole grid, but the file will hold the crop alone."""
+    return (
+        sub.excludes_filler
+        and sub.reachable_filler() is not None
+        and not is_filler(sub, grid.source, grid.target)
+    )

@@ -129,7 +129,7 @@ def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
 
 def _nodes_to_keep(sub: SubGrid, output: Output) -> Flags:
     """The others become NaN, which is the only way in which GEOCON can hold a scope."""
-    keep, valid = sub.has_shift(), sub.valid
+    keep, valid = sub.has_shift(), sub.in_scope
     if not valid.all():
         if not np.array_equal(all_corners(keep), valid):
             keep &= any_mesh(valid)
