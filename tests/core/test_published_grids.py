@@ -9,7 +9,7 @@ from tests.support import GCB, METHODS, NTV2_GRIDS, apart, assert_agrees_with_pr
 @pytest.mark.parametrize("name", NTV2_GRIDS)
 def test_forward_agrees_with_proj_in_every_subgrid(data, name):
     path = data / "ntv2" / name
-    grid = gridshift.open(path)
+    grid = gridshift.open(path, filler="shift")
     # PROJ crashes on this .gsb, so it gets the same grid as a GeoTIFF.
     for_proj = data / "geotiff/ca_nrc_NVI93_05.tif" if name == "NVI93_05.GSB" else path
     assert_agrees_with_proj(grid, for_proj, *probes(grid))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, get_args, overload
 
 import numpy as np
@@ -15,7 +15,7 @@ from gridshift.core.filler import Filler
 from gridshift.core.findings import Finding
 from gridshift.core.inputs import as_flat_points
 from gridshift.core.kernel import build_kernel
-from gridshift.core.lattice import Bounds, Floats, Integers, describe_bounds, hull
+from gridshift.core.lattice import Bounds, Floats, Integers, describe_bounds, hull, row_bands
 from gridshift.core.peers import by_precedence
 from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Result
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
@@ -317,3 +317,17 @@ def in_memory(grid: Grid) -> Grid:
         return dataclasses.replace(packed(sub), filler=sub.filler.settled_for(sub))
 
     return dataclasses.replace(map_subgrids(grid, own), heights=heights)
+
+
+def content_of(grid: Grid) -> Iterator[bytes]:
+    """All that decides where the grid takes a point, in pieces for a digest."""
+    yield repr((grid.method, grid.source, grid.target)).encode()
+    layers = [(layer.lattice, [layer.shift]) for layer in grid.heights]
+    for sub in grid.subgrids:
+        yield repr((sub.depth, sub.shift_marks, sub.excludes_filler)).encode()
+        accuracies = [Channel(values, 1.0) for values in sub.accuracy or ()]
+        layers.append((sub.lattice, [sub.lon_shift, sub.lat_shift, *accuracies]))
+    for lattice, channels in layers:
+        for values, scale in channels:
+            yield repr((lattice, scale)).encode()
+            yield from (values[rows].astype("<f4").tobytes() for rows in row_bands(*lattice.shape))

@@ -12,7 +12,7 @@ from gridshift.core.datum import CrsLike
 from gridshift.core.lattice import Flags, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Points, Status
 from gridshift.data.options import Policy
-from gridshift.data.request import Request
+from gridshift.data.request import Request, Statement
 from gridshift.data.summary import SWAP_HINT, Summary
 from gridshift.errors import ArgumentError, PointError, about, warn
 from gridshift.routes.crs import Heights
@@ -53,6 +53,13 @@ class Chunk:
         return int(np.argmax(self.failed))
 
 
+class Preview(Exception):
+    """Stops a dry run at its first points, before any output is kept."""
+
+    def __init__(self, job: Job, chunk: Chunk) -> None:
+        self.job, self.chunk = job, chunk
+
+
 class Job:
     """All that a kind of file needs to know of the route.
 
@@ -80,7 +87,9 @@ class Job:
     ) -> None:
         self.request, self.options, self.name = request, request.options, name
         with about(name):
-            self.route = request.transformer(own_crs, is_assumed, own_heights or Heights())
+            self.route = request.transformer(
+                Statement(own_crs, is_assumed, own_heights or Heights())
+            )
         self.start, self.end = self.route._start, self.route._end
         _, self.takes, self.gives, self.changes_heights = self.route._heights
         self.needs_heights, self.moves_points = False, True
@@ -143,6 +152,8 @@ class Job:
         self, chunk: Chunk, place: Callable[[int], object], on_error: str, unit: str
     ) -> None:
         """Add a chunk to the summary, in the file's order. `place` numbers a point in `unit`s."""
+        if self.request.is_preview and chunk.summary.total:
+            raise Preview(self, chunk)
         if chunk.summary.failed and not self.summary.failed:
             first = f"{unit} {place(chunk.first_failed)}"
             if on_error == "fail":

@@ -3,16 +3,42 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TypeAlias
+import copy
+from typing import NamedTuple, TypeAlias
 
 from gridshift.core.datum import CrsLike
+from gridshift.core.grid import content_of
 from gridshift.data.options import Options
-from gridshift.errors import ArgumentError, collecting_warnings, warn
+from gridshift.errors import ArgumentError, GridShiftError, collecting_warnings, warn
 from gridshift.routes.chain import Via, steps_of
 from gridshift.routes.crs import Heights, System, system_of
 from gridshift.routes.transformer import Transformer
 
 Route: TypeAlias = "Via | Transformer"
+
+
+class Statement(NamedTuple):
+    """What a file says of itself. See `Job`."""
+
+    crs: CrsLike | None
+    is_assumed: bool
+    heights: Heights
+
+    @property
+    def key(self) -> tuple[str, bool, Heights]:
+        return str(self.crs), self.is_assumed, self.heights
+
+
+class Undecided(GridShiftError):
+    """A worker's copy of a Request meets a CRS for which no route has been chosen yet.
+
+    Workers may see other grids than the client. So the client passes this to `Request.decide`,
+    and sends the file again with the Request, which then holds the choice and its grids.
+    """
+
+    def __init__(self, statement: Statement) -> None:
+        super().__init__(statement)
+        self.statement = statement
 
 
 class Request:
@@ -34,7 +60,8 @@ class Request:
             self._grids = steps_of(route)
         if options.inverse:
             self._grids = tuple(step.turned(options.one_step) for step in reversed(self._grids))
-        self._made: dict[object, tuple[Transformer, list[str]]] = {}
+        self._made: dict[object, tuple[Transformer | GridShiftError, list[str]]] = {}
+        self.is_preview = False
 
     @property
     def names_start(self) -> bool:
@@ -43,19 +70,48 @@ class Request:
 
     def with_options(self, options: Options) -> Request:
         """For options that do not touch the route."""
-        changed = Request.__new__(Request)
-        vars(changed).update(vars(self), options=options)
+        changed = copy.copy(self)
+        changed.options = options
         return changed
 
-    def transformer(
-        self, own_crs: CrsLike | None, is_assumed: bool, own_heights: Heights
-    ) -> Transformer:
-        """See `Job`. Files that say the same of themselves share one, and its warnings."""
-        key = (str(own_crs), is_assumed, own_heights)
-        if key not in self._made:
-            with collecting_warnings() as messages:
-                self._made[key] = self._make(own_crs, is_assumed, own_heights), messages
-        transformer, messages = self._made[key]
+    def previewing(self) -> Request:
+        """One whose Job stops with a Preview at its first chunk."""
+        changed = copy.copy(self)
+        changed.is_preview = True
+        return changed
+
+    def fingerprint(self) -> str:
+        """A digest of all that decides the output: nodes, directions, CRSs and options."""
+        import hashlib
+
+        options = self.options._replace(threads=None, from_crs=None, to_crs=None)
+        crss = [system.crs and system.crs.to_wkt() for system in (self._start, self._end)]
+        digest = hashlib.sha256(repr((options, crss)).encode())
+        for step in self._grids:
+            digest.update(repr(step.direction).encode())
+            for part in content_of(step.grid):
+                digest.update(part)
+        return digest.hexdigest()
+
+    def decide(self, question: Undecided) -> None:
+        """A refusal is kept too, for the worker to raise under its file's name."""
+        self._decide(question.statement)
+
+    def _decide(self, statement: Statement) -> None:
+        if statement.key in self._made:
+            return
+        with collecting_warnings() as messages:
+            try:
+                self._made[statement.key] = self._make(*statement), messages
+            except GridShiftError as error:
+                self._made[statement.key] = error, []
+
+    def transformer(self, statement: Statement) -> Transformer:
+        """Files that say the same of themselves share one, and its warnings."""
+        self._decide(statement)
+        transformer, messages = self._made[statement.key]
+        if isinstance(transformer, GridShiftError):
+            raise copy.copy(transformer)
         for message in messages:
             warn(message)
         return transformer

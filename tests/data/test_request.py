@@ -1,0 +1,51 @@
+import io
+import pickle
+
+import pytest
+
+import gridshift
+from gridshift.data.files import transform_one
+from gridshift.data.job import Preview
+from gridshift.data.options import Keywords, Options, checked_options
+from gridshift.data.overlap import in_order
+from gridshift.data.request import Request
+from tests.data.tables.test_tables import FLAT, TALL
+from tests.support import wavy_grid
+
+
+def fingerprint(grid, **keywords):
+    return Request(grid, checked_options(keywords)).fingerprint()
+
+
+def test_the_fingerprint_follows_all_that_changes_the_output(demo):
+    prints = [
+        *map(fingerprint, (FLAT, TALL, (FLAT, "inverse"), wavy_grid(), wavy_grid(step=0.5))),
+        fingerprint(FLAT, to_crs=25832),
+        fingerprint(FLAT, to_crs=25833),
+        fingerprint(FLAT, decimals=3),
+    ]
+    assert len(set(prints)) == len(prints)
+    assert fingerprint(demo) == fingerprint(pickle.loads(pickle.dumps(demo)), threads=2)
+
+
+def test_a_preview_stops_at_the_first_points_and_writes_nothing():
+    request, output = Request(FLAT, Options()).previewing(), io.BytesIO()
+    with pytest.raises(Preview) as stop:
+        transform_one(request, io.BytesIO(b"1 1\n"), output, False)
+    assert (stop.value.chunk.moved.x[0], output.getvalue()) == (1.0625, b"")
+
+
+def test_the_typed_keywords_are_the_options():
+    assert set(Keywords.__annotations__) == set(Options._fields)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_overlapped_work_keeps_the_order_of_results_and_errors(threads):
+    def pieces():
+        yield from range(20)
+        raise gridshift.FormatError("cut off")
+
+    seen = []
+    with pytest.raises(gridshift.FormatError):
+        seen.extend(in_order(lambda n: n * n, pieces(), threads))
+    assert seen == [n * n for n in range(20)]
