@@ -1,10 +1,18 @@
+import contextlib
+import os
 import signal
 import stat
+import threading
+from pathlib import Path
 
 import pytest
 
 import gridshift
-from tests.support import gsb, python, subfile
+from gridshift.formats import safe_writing
+from gridshift.formats.safe_writing import replacing, together, writing
+from gridshift.formats.saving import _FORMATS
+from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of
+from tests.support import DEMO, gsb, python, run, start, subfile, wavy_grid
 
 OLD = gsb(subfile(step=0.02))
 
@@ -56,3 +64,164 @@ sys.exit(main(["convert", sys.argv[1], sys.argv[1], "--byte-order", "big"]))
 def test_a_missing_folder_is_named(demo, tmp_path):
     with pytest.raises(gridshift.FileError, match=r"no/a\.gsb: cannot write"):
         gridshift.save(demo, tmp_path / "no" / "a.gsb")
+
+
+@pytest.mark.filterwarnings("ignore::gridshift.GridShiftWarning")
+@pytest.mark.parametrize("in_place", [False, True])
+@pytest.mark.parametrize("ending", _FORMATS)
+def test_a_full_disk_costs_no_grid(tmp_path, ending, in_place):
+    source = tmp_path / f"a{ending}"
+    gridshift.save(wavy_grid(step=0.1), source)
+    target = source if in_place else source.with_stem("b")
+    assert_a_full_disk_changes_nothing(
+        tmp_path, "convert", source, target, "--extent", 10, 50, 13, 53
+    )
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+@pytest.mark.parametrize("header", ["", "lat lon\n"])
+def test_a_full_disk_costs_no_text(tmp_path, header, in_place):
+    source = tmp_path / "a.txt"
+    source.write_text(header + "52.5 13.4\n" * 3000)
+    target = source if in_place else source.with_stem("b")
+    assert_a_full_disk_changes_nothing(tmp_path, "transform", DEMO, source, "-o", target)
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [("scope", "a.geojson"), ("plot", "a.png"), ("plot", "a.svg"), ("plot", "a.pdf")],
+)
+def test_a_full_disk_costs_no_picture_or_scope(path, command, name):
+    path.write_bytes(gsb())
+    path.with_name(name).write_text("the old one")
+    assert_a_full_disk_changes_nothing(path.parent, command, path, path.with_name(name), steps=1)
+
+
+def test_a_failed_write_counts_even_if_a_library_swallows_it(path):
+    with (
+        pytest.raises(gridshift.FileError, match="File too large"),
+        disk_of(10),
+        writing(path) as file,
+        contextlib.suppress(OSError),
+    ):
+        file.write(bytes(100_000))
+    assert contents(path.parent) == {path: OLD}
+
+
+@pytest.mark.parametrize("kind", [OSError, gridshift.FormatError])
+def test_no_message_names_the_temporary_path(path, kind):
+    with pytest.raises(gridshift.GridShiftError) as caught, replacing(path) as temporary:
+        raise kind(f"no room for {temporary}")
+    assert str(caught.value).endswith(f"no room for {path}")
+
+
+def test_a_name_that_ends_in_a_slash_does_not_become_a_file(tmp_path):
+    with pytest.raises(gridshift.FileError, match="names a folder"), writing(f"{tmp_path}/new/"):
+        pass
+
+
+def write_parts(folder):
+    with replacing(folder / "a.shp", stale=[str(folder / "a.qix")]) as temporary:
+        for ending in (".shp", ".prj", ".shx"):
+            Path(temporary).with_suffix(ending).write_text("new")
+
+
+@pytest.mark.parametrize("failing", range(7))
+@pytest.mark.parametrize("error", [PermissionError, KeyboardInterrupt])
+def test_parts_are_replaced_all_or_none_and_never_seen_mixed(tmp_path, monkeypatch, failing, error):
+    for name in ("a.shp", "a.prj", "a.shx", "a.qix"):
+        (tmp_path / name).write_text("old")
+    before, rename, calls = contents(tmp_path), os.replace, iter(range(99))
+
+    def replace(source, target):
+        if next(calls) == failing:
+            raise error
+        rename(source, target)
+        # As a kill at this moment would leave it.
+        seen = [path.read_text() for path in tmp_path.glob("a.???")]
+        assert not (tmp_path / "a.shp").exists() or seen in (["old"] * 4, ["new"] * 3)
+
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.raises((gridshift.FileError, KeyboardInterrupt)):
+        write_parts(tmp_path)
+    assert contents(tmp_path) == before
+    write_parts(tmp_path)
+    assert list(contents(tmp_path).values()) == [b"new"] * 3
+
+
+@pytest.mark.parametrize("failure", ["write", "rename"])
+def test_outputs_that_belong_together_appear_together(demo, path, monkeypatch, failure):
+    rename = os.replace
+
+    def replace(source, target):
+        if target.endswith("b.gsb"):
+            raise PermissionError
+        rename(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.raises(gridshift.FileError, match=r"b\.gsb"), together():
+        gridshift.save(demo, path)
+        gridshift.save(demo, path.parent / ("b.gsb" if failure == "rename" else "no/b.gsb"))
+    assert contents(path.parent) == {path: OLD}
+
+
+def test_a_file_that_windows_holds_is_waited_for_and_then_named(demo, path, monkeypatch):
+    rename, refusals = os.replace, [PermissionError(13, "Access is denied")] * 5
+
+    def replace(source, target):
+        if refusals:
+            raise refusals.pop()
+        rename(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(safe_writing, "_WAITS_SECONDS", (0, 0))
+    with pytest.raises(gridshift.FileError, match=r"a\.gsb: cannot replace it: .* open in a"):
+        gridshift.save(demo, path)
+    assert contents(path.parent) == {path: OLD}
+    gridshift.save(demo, path)
+    assert gridshift.open(path).bounds == demo.bounds
+
+
+@pytest.mark.parametrize("mode", ["ab", "wb"])
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link"])
+def test_standard_output_by_name_goes_on_where_it_stands(tmp_path, name, mode):
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    with open(tmp_path / "log", mode, buffering=0) as log:
+        log.write(b"before\n")
+        with start("gridshift", "transform", DEMO, "-o", name, stdout=log, cwd=tmp_path) as command:
+            command.communicate(b"52.5 13.4\n")
+        log.write(b"after\n")
+    assert (tmp_path / "log").read_text() == "before\n52.4985952592 13.3982584574\nafter\n"
+
+
+@pytest.mark.parametrize("output", [(), ("-o", "/dev/stdout")])
+def test_output_is_not_appended_to_its_own_input(tmp_path, output):
+    (path := tmp_path / "a.txt").write_text("52.5 13.4\n")
+    with (
+        open(path, "ab") as log,
+        start("gridshift", "transform", DEMO, path, *output, stdout=log) as command,
+    ):
+        assert b"as it is read" in command.communicate()[1]
+    assert (command.returncode, path.read_text()) == (1, "52.5 13.4\n")
+
+
+def test_a_named_pipe_is_written_through(demo, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe.gsb")
+    received = []
+    reader = threading.Thread(target=lambda: received.append(pipe.read_bytes()), daemon=True)
+    reader.start()
+    gridshift.save(demo, pipe)
+    reader.join()
+    gridshift.save(demo, tmp_path / "file.gsb")
+    assert received == [(tmp_path / "file.gsb").read_bytes()] and pipe.is_fifo()
+
+
+def test_a_format_that_must_seek_refuses_a_pipe_without_opening_it(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe.tif")
+    with pytest.raises(gridshift.FileError, match="needs a file"), writing(pipe, seeks=True):
+        pass
+
+
+def test_a_device_that_is_full_is_named():
+    done = run("gridshift", "transform", DEMO, "-o", "/dev/full", stdin="52.5 13.4\n")
+    assert done == (1, "", "gridshift: /dev/full: cannot write it: No space left on device\n")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import stat
 from typing import BinaryIO, Unpack
 
 from gridshift.data.kinds import TEXT, kind_named, kind_of
@@ -11,7 +12,7 @@ from gridshift.data.request import Request, Route
 from gridshift.data.summary import Summary
 from gridshift.data.tables import text
 from gridshift.errors import ArgumentError
-from gridshift.formats.safe_writing import is_same_file
+from gridshift.formats.safe_writing import is_same_file, is_stream
 from gridshift.formats.source import PathLike
 
 
@@ -50,6 +51,9 @@ def transform_one(
 ) -> Summary:
     kind = kind_of(source) if isinstance(source, str) else TEXT
     target_kind = kind_named(target) if isinstance(target, str) else None
+    if target_kind is None and isinstance(target, str) and is_stream(target):
+        target_kind = kind  # which refuses if it must seek
+    _refuse_feedback(source, target)
     if (target_kind or TEXT) != kind and kind.names:
         raise ArgumentError(
             f"{text.name_of(source)}: the output is of the input's kind, so name one (-o) that "
@@ -62,6 +66,21 @@ def transform_one(
         # Or a failed point's coordinates would be lost.
         request = request.with_options(request.options._replace(on_error="fail"))
     return kind.transform(request, source, target, progress)
+
+
+def _refuse_feedback(source: str | BinaryIO, target: str | BinaryIO) -> None:
+    """Output that is appended to the input would be read again, until the disk is full."""
+    if isinstance(target, str) and not is_stream(target):
+        return
+    try:
+        a, b = (os.stat(f if isinstance(f, str) else f.fileno()) for f in (source, target))
+    except (OSError, AttributeError):  # it is in memory, or opening it will say what is wrong
+        return
+    if stat.S_ISREG(a.st_mode) and os.path.samestat(a, b):
+        raise ArgumentError(
+            f"{text.name_of(source)}: the output is written into it as it is read; to replace "
+            "it, give its name as the output (-o)"
+        )
 
 
 def _as_name(file: PathLike | BinaryIO) -> str | BinaryIO:
