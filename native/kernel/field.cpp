@@ -24,8 +24,6 @@ void derive(Layer& l) {
     l.box = bounds.grown(kSlack, kSlack);
 }
 
-Box band_of(const Layer& l) { return l.box.grown(l.lon_step - kSlack, l.lat_step - kSlack); }
-
 int64_t floor_within(double position, int64_t high) {
     return static_cast<int64_t>(OneLane::clamp(position, 0, static_cast<double>(high)));
 }
@@ -75,7 +73,7 @@ Field::Field(std::vector<Layer> layers, int channels, bool swapped, Judge judge)
         boxes.push_back(layer.box);
         nodes += layer.rows * layer.columns;
         if (layer.top_level) {
-            bands.push_back(band_of(layer));
+            bands.push_back(layer.band());
             banded_.push_back(&layer);
         }
     }
@@ -201,7 +199,7 @@ Status Field::locate(double lon, double lat, bool taper, Place& place) const {
     }
     if (taper && status == kOutside)
         for (const auto id : bands_.near(lon, lat))
-            if (band_of(*banded_[id]).holds(lon, lat) && served_by(*banded_[id], true))
+            if (banded_[id]->band().holds(lon, lat) && served_by(*banded_[id], true))
                 return kTapered;
     return status;
 }
@@ -282,57 +280,6 @@ void Field::accuracy_at(double lon, double lat, bool taper, double* accuracy) co
         for (int c = 0; c < 2; ++c) sum[c] += weight * known(c, row, column);
     }
     for (int c = 0; c < 2; ++c) accuracy[c] = total > 0 ? sum[c] / total : known(c, p.row, east);
-}
-
-Box Field::shift_range(const Layer& l) const {
-    // A huge lattice may be mapped from disk, so only some of its rows are read.
-    const bool sampled = l.rows * l.columns > 16'000'000 && l.rows > 64;
-    const int64_t rows = sampled ? 64 : l.rows;
-    Box range{360, 90, -360, -90};
-    bool any = false;
-    for (int64_t n = 0; n < rows; ++n) {
-        const int64_t row = sampled ? n * (l.rows - 1) / (rows - 1) : n;
-        for (int64_t column = 0; column < l.columns; ++column) {
-            if (!has_values(l, row, column)) continue;
-            const double lon =
-                std::clamp(node(l, l.shift[0], row, column) * l.scale[0], -90.0, 90.0);
-            const double lat =
-                std::clamp(node(l, l.shift[1], row, column) * l.scale[1], -90.0, 90.0);
-            range = {std::min(range.west, lon), std::min(range.south, lat),
-                     std::max(range.east, lon), std::max(range.north, lat)};
-            any = true;
-        }
-    }
-    if (!any) range = {0, 0, 0, 0};
-    const double unseen = sampled ? 30.0 / 3600 : 0;
-    return range.grown(unseen, unseen);
-}
-
-Box Reach::shifts_of(std::size_t layer, bool tapered) const {
-    Box s = node_shifts[layer];
-    if (tapered)
-        s = {std::min(s.west, 0.0), std::min(s.south, 0.0), std::max(s.east, 0.0),
-             std::max(s.north, 0.0)};
-    // Wide stencils overshoot by less than the range. The rest reaches 1 m across a seam.
-    return s.grown(s.east - s.west + 1e-4, s.north - s.south + 2e-5);
-}
-
-// Made on first use. Threads that race make it twice: a lock could be left held by a fork.
-const Reach& Field::reach() const {
-    if (const Reach* made = reach_.load(std::memory_order_acquire)) return *made;
-    Reach reach;
-    for (const Layer& layer : layers_) {
-        reach.node_shifts.push_back(shift_range(layer));
-        const Box s = reach.shifts_of(reach.images.size(), layer.top_level);
-        const Box b = layer.top_level ? band_of(layer) : layer.box;
-        reach.images.push_back(
-            {b.west + s.west, b.south + s.south, b.east + s.east, b.north + s.north});
-    }
-    reach.index = Index(reach.images);
-    const Reach *mine = new Reach(std::move(reach)), *theirs = nullptr;
-    if (reach_.compare_exchange_strong(theirs, mine)) return *mine;
-    delete mine;
-    return *theirs;
 }
 
 }  // namespace gridshift

@@ -24,6 +24,7 @@ enum Status : std::uint8_t {
 
 constexpr double kSlack = 1e-9;  // degrees beyond a border that still count as on it
 constexpr float kMark = -99;
+constexpr double kSearchMeshes = 12;  // to each side of the likely source of a target
 
 struct Rules {
     Method method;
@@ -55,6 +56,7 @@ struct Layer {
     std::intptr_t to_longitude, to_scope;
     Box box;  // with the slack
 
+    Box band() const { return box.grown(lon_step - kSlack, lat_step - kSlack); }
     double column_at(double lon) const {
         return (turn_towards(lon, centre) - west) * columns_per_degree;
     }
@@ -81,6 +83,11 @@ static inline bool is_regular(const Layer& l, const Layer& usual, int width) {
            l.scale[0] == usual.scale[0] && l.scale[1] == usual.scale[1];
 }
 
+// Meshes from a first row and column, up to but without a last one.
+struct Meshes {
+    std::int64_t first_row, first_column, end_row, end_column;
+};
+
 // Where the layers send their points. Only the careful inverse needs it.
 struct Reach {
     // A range that holds every shift that the layer can give.
@@ -89,6 +96,14 @@ struct Reach {
     std::vector<Box> node_shifts;  // per layer, the range at its nodes
     std::vector<Box> images;       // per layer, a box around all its targets
     Index index;
+
+    // Where shifts differ by many meshes, the place of a target says little about its source.
+    // Such a layer is cut into tiles, each with a box around its targets. Others have none.
+    struct Tile {
+        Meshes meshes;
+        Box image;
+    };
+    std::vector<std::vector<Tile>> tiles;
 };
 
 // A point's place in a layer: its position in meshes, and the valid mesh that serves it.
@@ -125,6 +140,8 @@ public:
     // is much quicker than locate, and only for a field of one layer with a strict edge.
     void rule_out(const double* lon, const double* lat, const int* listed, int count,
                   std::uint8_t* status) const;
+    // A box around all targets of those meshes, which may include the taper band.
+    Box image_of(const Layer& layer, Meshes meshes) const;
     void accuracy_at(double lon, double lat, bool taper, double* accuracy) const;
 
 private:
@@ -140,6 +157,7 @@ private:
     bool has_accuracy_mark(const Layer& layer, std::int64_t row, std::int64_t column) const;
     bool is_valid(const Layer& layer, std::int64_t row, std::int64_t column) const;
     Box shift_range(const Layer& layer) const;
+    std::vector<Reach::Tile> tiles_of(const Layer& layer, const Box& shifts) const;
 
     std::vector<Layer> layers_;
     int channels_;

@@ -14,7 +14,9 @@ constexpr double kSolved = 1e-12;  // degrees
 constexpr double kInward = 2e-13;  // degrees; more than the rounding of a longitude
 constexpr double kMetresPerDegree = 111'320;
 constexpr double kInexactMetres = 1;
-constexpr double kSearchMeshes = 12;  // to each side; bounds the work on a grid with wild values
+constexpr int kMostMeshes = 1000;  // tried by their images; bounds the work on wild values
+
+constexpr double kStarts[5][2] = {{0.5, 0.5}, {0.2, 0.2}, {0.8, 0.8}, {0.2, 0.8}, {0.8, 0.2}};
 
 struct Point {
     double lon, lat;
@@ -71,7 +73,8 @@ public:
             estimate_ = walk(l, shifts);
             return judge(estimate_);
         };
-        bool solved = each_layer(whole_layer) || patches_from(0.5, 0.5);
+        bool solved = each_layer(whole_layer) || patches_from(0.5, 0.5) ||
+                      each_layer([&](const Layer& l, const Box&) { return try_tiles(l, reach); });
         if (!solved) {
             // The source lies where one more plain step leads. With a value there, it is a seam.
             const Point beyond = miss_metres_ < kFar
@@ -156,9 +159,7 @@ private:
         const double band = has_band(l);
         steep_ |= shifts.east - shifts.west > 3 * l.lon_step ||
                   shifts.north - shifts.south > 3 * l.lat_step;
-        // The biquadratic stencil changes in the middle of a mesh.
-        const bool halved = width_of(rules_.method) > 2;
-        const double size = halved ? 0.5 : 1;
+        const double size = patch_size();
         const double x = l.column_at(target_.lon), y = l.row_at(target_.lat);
         const Point likely = walk(l, shifts);
         const Window along(x - shifts.east * l.columns_per_degree,
@@ -166,6 +167,41 @@ private:
                            l.last_column + 1, band, size);
         const Window up(y - shifts.north * l.rows_per_degree, y - shifts.south * l.rows_per_degree,
                         l.row_at(likely.lat), l.last_row + 1, band, size);
+        return try_window(l, along, up, start_x, start_y);
+    }
+
+    // Tries the meshes whose images hold the target, wherever they lie.
+    bool try_tiles(const Layer& l, const Reach& reach) {
+        const auto may_hold = [&](const Box& image) {
+            return image.west <= image.east && image.holds(target_.lon, target_.lat);
+        };
+        const auto window = [&](std::int64_t mesh, std::int64_t nodes) {
+            const double low = static_cast<double>(mesh);
+            return Window(low, low + 0.75, low, static_cast<double>(nodes), has_band(l),
+                          patch_size());
+        };
+        for (const auto& [m, image] : reach.tiles[&l - field_.layers().data()]) {
+            if (!may_hold(image)) continue;
+            for (auto row = m.first_row; row < m.end_row; ++row) {
+                for (auto column = m.first_column; column < m.end_column; ++column) {
+                    if (!may_hold(field_.image_of(l, {row, column, row + 1, column + 1}))) continue;
+                    if (++meshes_tried_ > kMostMeshes) return false;
+                    // From a poor start, Newton's method overshoots a mesh that bends much.
+                    const Window along = window(column, l.columns), up = window(row, l.rows);
+                    for (const auto& [x, y] : kStarts)
+                        if (try_window(l, along, up, x, y)) return true;
+                }
+            }
+        }
+        return false;
+    }
+
+    // The biquadratic stencil changes in the middle of a mesh.
+    double patch_size() const { return width_of(rules_.method) > 2 ? 0.5 : 1; }
+
+    bool try_window(const Layer& l, Window along, Window up, double start_x, double start_y) {
+        const double size = patch_size();
+        const bool halved = size < 1;
         // The layer's west edge, in the target's turn.
         const double west = l.west + (target_.lon - turn_towards(target_.lon, l.centre));
         const auto line = [&](double n) {
@@ -216,6 +252,7 @@ private:
     Point estimate_ = target_, best_{}, miss_{};
     double miss_metres_ = kFar;
     Status status_ = kOk;
+    int meshes_tried_ = 0;
     bool steep_ = false;  // shifts differ by more than a mesh, so one may fold
 };
 

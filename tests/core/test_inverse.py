@@ -103,3 +103,15 @@ def test_points_come_back_where_the_taper_makes_a_wide_stencil_overshoot(method)
     grid = Grid.from_arrays(np.arange(9), np.arange(9), 10, 10, unit="seconds")
     near = 7.5 + np.linspace(-0.003, 0.003, 121)
     assert_all_come_back(grid, *np.meshgrid(near, near), method=method, edge="taper")
+
+
+@pytest.mark.parametrize("edge", ["strict", "taper"])
+@pytest.mark.parametrize("method", METHODS)
+def test_points_come_back_from_far_off_a_steep_grid(method, edge):
+    lons, lats = np.linspace(0, 5, 101), np.linspace(50, 53, 61)
+    t = (lons / 5 * (lats[:, None] - 50) / 3) ** 10
+    grid = Grid.from_arrays(lons, lats, 1.5 * t, -0.7 * t, unit="degrees")
+    for bounds, count in ((grid.bounds, 50_000), ((4.8, 52.8, 5, 53), 500)):
+        targets = grid.forward(*scatter(bounds, count), method=method, edge=edge)
+        back = grid.inverse(*targets, method=method, edge=edge)
+        assert apart(grid.forward(*back, method=method, edge=edge), targets) < 2e-12
