@@ -57,7 +57,7 @@ def test_it_pickles_and_serves_several_threads(route):
 def test_it_prints_its_steps(route):
     assert str(route).splitlines()[1:] == [
         "  1. from DHDN / 3-degree Gauss-Kruger zone 4 to degrees",
-        "  2. grid demo.gsa, forward",
+        "  2. grid demo.gsa, forward: DHDN to ETRS89",
         "  3. from degrees to ETRS89 / UTM zone 33N",
     ]
 

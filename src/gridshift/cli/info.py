@@ -9,6 +9,7 @@ from gridshift.cli import options
 from gridshift.cli.options import echo
 from gridshift.core.lattice import describe_bounds, row_bands
 from gridshift.editing.cropping import cut_subgrid
+from gridshift.routes.identity import End, identify
 
 _NOT_SHOWN = ("spellings", "NUM_OREC", "NUM_SREC")
 
@@ -38,13 +39,15 @@ def _valid_share(sub: gridshift.SubGrid) -> float:
 
 def _describe(grid: gridshift.Grid) -> dict[str, Any]:
     numbers = {sub: number for number, sub in enumerate(grid.subgrids)}
+    source, target, entry = identify(grid)
     return {
         "file": grid.name,
         "format": grid.origin.format,
         "byte_order": grid.origin.byte_order,
         "method": grid.method,
-        "source": grid.source._asdict(),
-        "target": grid.target._asdict(),
+        "source": _end(source),
+        "target": _end(target),
+        "registry": entry and {"operation": entry.operation, "accuracy_m": entry.accuracy},
         "bounds": grid.bounds,
         "has_heights": grid.has_heights,
         "holds_errors": grid.origin.holds_errors,
@@ -63,6 +66,12 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
     }
 
 
+def _end(end: End) -> dict[str, Any]:
+    names = [frame.name for frame in end.frames]
+    found = {"known": names, "suspected": []} if end.is_known else {"known": [], "suspected": names}
+    return end.stated._asdict() | found
+
+
 def _datum(datum: dict[str, Any]) -> str:
     code = f"EPSG:{datum['epsg']}" if datum["epsg"] else ""
     axes = (
@@ -70,7 +79,12 @@ def _datum(datum: dict[str, Any]) -> str:
         if datum["semi_major"]
         else ""
     )
-    return ", ".join(filter(None, (datum["name"], code, axes))) or "not stated"
+    stated = ", ".join(filter(None, (datum["name"], code, axes))) or "not stated"
+    if datum["known"]:
+        return f"{' or '.join(datum['known'])} (in the file: {stated})"
+    if datum["suspected"] and datum["name"] not in datum["suspected"]:
+        return f"{stated} (probably {datum['suspected'][0]})"
+    return stated
 
 
 def _print(about: dict[str, Any]) -> None:
@@ -80,6 +94,11 @@ def _print(about: dict[str, Any]) -> None:
     echo(f"  format  {about['format']}, {content} {kind}, {about['method']}")
     echo(f"  from    {_datum(about['source'])}")
     echo(f"  to      {_datum(about['target'])}")
+    if listed := about["registry"]:
+        accuracy = (
+            "" if listed["accuracy_m"] is None else f", accurate to {listed['accuracy_m']:g} m"
+        )
+        echo(f"  listed  {listed['operation']}{accuracy}")
     echo(f"  area    {describe_bounds(about['bounds'])}")
     echo()
     subs = about["subgrids"]

@@ -63,7 +63,8 @@ def open_route(grid: str, keywords: dict[str, Any]) -> Route:
         *(
             (grid, backward) if inverse else grid
             for grid, inverse in zip(grids, inverted, strict=True)
-        )
+        ),
+        trust_crs=keywords["trust_crs"],
     )
 
 

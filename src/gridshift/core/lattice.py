@@ -169,6 +169,11 @@ def holds(outer: Bounds, inner: Bounds, slack: float = SLACK) -> bool:
     return min(west - outer[0], south - outer[1], outer[2] - east, outer[3] - north) >= -slack
 
 
+def meet(first: Bounds, second: Bounds) -> bool:
+    west, south, east, north = turned_towards(second, first)
+    return west <= first[2] and east >= first[0] and south <= first[3] and north >= first[1]
+
+
 def hull(all_bounds: Iterable[Bounds]) -> Bounds:
     listed = list(all_bounds)
     wests, souths, easts, norths = zip(*(turned_towards(b, listed[0]) for b in listed), strict=True)

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 from gridshift.core.grid import Grid
 from gridshift.core.transformation import Batch, InDegrees
-from gridshift.errors import ArgumentError, check_choice, warn
+from gridshift.errors import ArgumentError, check_choice
 from gridshift.routes.steps import GridStep, in_direction, run_steps
 
 Way: TypeAlias = Literal["forward", "inverse", "one-step"]
@@ -33,30 +33,23 @@ class Chain(InDegrees):
 Via: TypeAlias = Grid | Chain | tuple[Grid | Chain, Way]
 
 
-def chain(*steps: Via) -> Chain:
+def chain(*steps: Via, trust_crs: bool = False) -> Chain:
     """Join grids into one route.
 
     A step is a grid, applied forward, or a pair of a grid and "forward", "inverse" or
     "one-step" (the inverse as NGS computes it). A point's status is the worst of its steps, and
-    its accuracy their root sum of squares.
+    its accuracy their root sum of squares. Each step must start from the datum in which the one
+    before it ends, unless `trust_crs` is given.
     """
     parts = [steps_of(step) for step in steps]
     if not parts:
         raise ArgumentError("a chain needs at least one grid")
-    for before, after in itertools.pairwise(parts):
-        _check_join(before[-1], after[0])
+    if not trust_crs:
+        from gridshift.routes.checking import check_join
+
+        for before, after in itertools.pairwise(parts):
+            check_join(before[-1], after[0])
     return Chain([step for part in parts for step in part])
-
-
-def _check_join(before: GridStep, after: GridStep) -> None:
-    """Names and codes vary too much between files to compare; ellipsoids do not."""
-    end, start = before.ends[1], after.ends[0]
-    if end.semi_major and start.semi_major and abs(end.semi_major - start.semi_major) > 0.5:
-        warn(
-            f"{before.grid.name} ends in {end.name or 'a datum'} with a semi-major axis of "
-            f"{end.semi_major} m, but {after.grid.name} starts from {start.name or 'one'} with "
-            f"{start.semi_major} m; check each step's direction"
-        )
 
 
 def steps_of(via: Via) -> tuple[GridStep, ...]:

@@ -1,58 +1,171 @@
-"""Whether the CRSs at the two ends of a route fit its grids."""
+"""Whether the CRSs at the ends of a route fit its grids, and the grids one another."""
 
 from __future__ import annotations
 
-import contextlib
+import itertools
+import os
 from collections.abc import Sequence
-from typing import Any
+from enum import IntEnum
+from typing import NamedTuple
 
-import numpy as np
-
-from gridshift.core.datum import Datum, as_crs, as_datum, is_plausible_ellipsoid, with_axes
+from gridshift.core.datum import Datum
+from gridshift.core.lattice import Bounds, meet
 from gridshift.errors import ArgumentError, warn
+from gridshift.routes import registry
 from gridshift.routes.crs import System
+from gridshift.routes.identity import End, differ, end_of_crs, identify, metres_apart
+from gridshift.routes.plausibility import metres_from_helmert
 from gridshift.routes.steps import GridStep
 
-_SAME_AXIS_METRES = 0.5  # wider than headers round, narrower than the gap between two ellipsoids
+_OVERRULE = "--trust-crs (trust_crs=True) skips this check"
+_TURN_ROUND = "turn it round with --inverse, or without it if it was given"
+
+
+class Fit(IntEnum):
+    SAME = 0
+    UNKNOWN = 1
+    NEAR = 2
+    SUSPECT = 3
+    WRONG = 4
+
+
+class Verdict(NamedTuple):
+    fit: Fit
+    metres: float | None = None  # between near datums
+
+
+class Passage(NamedTuple):
+    """A grid's two ends in the order of travel."""
+
+    step: GridStep
+    entering: End
+    leaving: End
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(self.step.grid.name)
+
+    @property
+    def area(self) -> Bounds:
+        return self.step.grid.bounds
+
+    def turned(self) -> Passage:
+        return Passage(self.step, self.leaving, self.entering)
+
+
+def passage_of(step: GridStep) -> Passage:
+    source, target, _ = identify(step.grid)
+    return Passage(step, target, source) if step.inverse else Passage(step, source, target)
+
+
+def judge(given: End | None, passage: Passage) -> Verdict:
+    """How the datum that the points are on fits the end at which they enter."""
+    own, other = passage.entering, passage.leaving
+    if given is None:
+        return Verdict(Fit.SAME)
+    wrong = Verdict(Fit.WRONG if own.is_known and given.is_known else Fit.SUSPECT)
+    if given.keys & own.keys:
+        return Verdict(Fit.UNKNOWN if own.keys == other.keys and not own.is_known else Fit.SAME)
+    if differ(given.axes, own.axes):
+        return Verdict(Fit.WRONG if own.is_known else Fit.SUSPECT)
+    if given.keys & other.keys:
+        return wrong
+    if not (given.frames and own.frames):
+        return Verdict(Fit.UNKNOWN)
+    metres = metres_apart(given.frames, own.frames, passage.area)
+    return Verdict(Fit.NEAR, metres) if metres else wrong
 
 
 def check_ends(start: System, steps: Sequence[GridStep], end: System) -> None:
-    if start.crs is None and end.crs is None:
-        return
-    route = " then ".join(step.grid.name for step in steps)
-    given = [as_datum(system.crs) for system in (start, end)]
-    grids = [with_axes(datum) for datum in (steps[0].ends[0], steps[-1].ends[1])]
-    as_is, reverse = (all(map(_may_be, given, ends)) for ends in (grids, grids[::-1]))
-    # Two datums on one ellipsoid can be told apart only if the grid has their codes.
-    theirs = [_datum_name(system.crs) for system in (start, end)]
-    ours = [_datum_name(datum.epsg) for datum in grids]
-    wrong_end = ours[0] != ours[1] and any(
-        name and name == other for name, other in zip(theirs, ours[::-1], strict=True)
+    first, last = passage_of(steps[0]), passage_of(steps[-1]).turned()
+    given = end_of_crs(start.horizontal), end_of_crs(end.horizontal)
+    verdicts = judge(given[0], first), judge(given[1], last)
+    worst = max(verdict.fit for verdict in verdicts)
+    names = " then ".join(os.path.basename(step.grid.name) for step in steps)
+    asked = " ".join(f"{word} {e.name}" for word, e in zip(("from", "to"), given, strict=True) if e)
+    conflict = (
+        f"the points go {asked}, but {names} is applied from {first.entering.name} to "
+        f"{last.entering.name}"
     )
-    if as_is and not (wrong_end and reverse):
-        return
-    asked, offered = (" to ".join(map(_describe, datums)) for datums in (given, grids))
-    if reverse:
-        raise ArgumentError(
-            f"the CRSs go from {asked}, but {route} is applied from {offered}; turn it round "
-            "with --inverse, or without it if it was given"
+    if worst >= Fit.SUSPECT:
+        turned = max(judge(given[0], last).fit, judge(given[1], first).fit)
+        if turned < Fit.SUSPECT:
+            # Ellipsoids in a header are proof enough of the direction, though names are not.
+            if worst == Fit.WRONG or differ(first.entering.axes, last.entering.axes):
+                raise ArgumentError(f"{conflict}; {_TURN_ROUND}")
+            warn(f"{conflict}, by its header; if so, {_TURN_ROUND}")
+        elif worst == Fit.WRONG:
+            better = _right_grids(given[0] or first.entering, given[1] or last.entering, first.area)
+            raise ArgumentError(f"{conflict}; {better}{_OVERRULE}")
+        else:
+            warn(f"{conflict} by its header, which fits neither way")
+    elif worst == Fit.NEAR:
+        near = [
+            f"{crs.name} is taken for {passage.entering.name}"
+            for crs, passage, verdict in zip(given, (first, last), verdicts, strict=True)
+            if crs and verdict.metres
+        ]
+        metres = sum(verdict.metres or 0 for verdict in verdicts)
+        warn(f"for {names}, {' and '.join(near)}, which is good to about {metres:.2g} m")
+    elif worst == Fit.UNKNOWN and not all(map(_is_blank, steps)):
+        is_oriented = differ(first.entering.axes, last.entering.axes) or any(
+            crs and verdict.fit == Fit.SAME for crs, verdict in zip(given, verdicts, strict=True)
         )
-    warn(f"the CRSs go from {asked}, which fits {route} ({offered}) neither way")
+        _check_by_shifts(start, steps, end, f"{names} leads {asked}", is_oriented)
 
 
-def _may_be(a: Datum, b: Datum) -> bool:
-    if not all(is_plausible_ellipsoid(d.semi_major, d.semi_minor) for d in (a, b)):
-        return True
-    return bool(np.allclose(np.array(a[1:3]), np.array(b[1:3]), rtol=0, atol=_SAME_AXIS_METRES))
+def _is_blank(step: GridStep) -> bool:
+    """Of a grid that the program has just made, the CRSs are the only word on its datums."""
+    return step.grid.origin.format == "arrays" and step.ends == (Datum(), Datum())
 
 
-def _datum_name(crs: Any) -> str | None:
-    with contextlib.suppress(ArgumentError):
-        geodetic = as_crs(crs).geodetic_crs if crs else None
-        return geodetic.datum.name if geodetic and geodetic.datum else None
-    return None
+def _check_by_shifts(
+    start: System, steps: Sequence[GridStep], end: System, claim: str, is_oriented: bool
+) -> None:
+    from_files = all(step.grid.origin.format != "arrays" for step in steps)
+    found = metres_from_helmert(start, steps, end) if from_files else None
+    if found and found.apart > found.tolerance:
+        warn(
+            f"it is unlikely that {claim}: its shifts are {found.apart:.0f} m from those of the "
+            f"registry's {found.operation}; check the grid and its direction"
+        )
+    elif not is_oriented and not (found and found.shift > 2 * found.tolerance):
+        warn(f"nothing in the file or the registry confirms that {claim}; check its direction")
 
 
-def _describe(datum: Datum) -> str:
-    axis = f" [a = {datum.semi_major:.10g} m]" if datum.semi_major else ""
-    return (datum.name or "an unnamed datum") + axis
+def _right_grids(start: End, end: End, area: Bounds) -> str:
+    pairs = itertools.product(start.keys, end.keys)
+    entries = [entry for pair in pairs for entry in registry.entries_between(*pair)]
+    here = [entry for entry in entries if entry.area and meet(entry.area, area)]
+    files = sorted({entry.file for entry in here or entries})
+    return f"for those datums the registry has {' or '.join(files[:4])}; " if files else ""
+
+
+def check_join(before: GridStep, after: GridStep) -> None:
+    (origin, end), (start, goal) = before.ends, after.ends
+    for field in ("epsg", "name"):  # spares most chains the registry
+        a, b, c, d = (getattr(datum, field) for datum in (origin, end, start, goal))
+        if b and b == c and b not in (a, d) and not differ(End(end).axes, End(start).axes):
+            return
+    if before.grid is after.grid and before.inverse != after.inverse:
+        return
+    reached, passage = _without_stand_in(passage_of(before).leaving), passage_of(after)
+    verdict = judge(reached, passage)
+    conflict = (
+        f"{before.name} ends in {reached.name}, but {after.name} starts from "
+        f"{passage.entering.name}"
+    )
+    is_repeated = end != origin and (origin, end) == (start, goal)
+    if verdict.fit == Fit.WRONG:
+        raise ArgumentError(f"{conflict}; check each step's direction; {_OVERRULE}")
+    if verdict.fit == Fit.SUSPECT or (verdict.fit == Fit.UNKNOWN and is_repeated):
+        warn(f"{conflict}; check each step's direction")
+    elif verdict.fit == Fit.NEAR:
+        warn(f"{conflict}, which is the same only to about {verdict.metres:.2g} m")
+
+
+def _without_stand_in(end: End) -> End:
+    """The registry lets many grids end in WGS 84 too, which would join any two of them."""
+    return end._replace(
+        frames=tuple(f for f in end.frames if f.key != registry.WGS84) or end.frames
+    )

@@ -59,8 +59,17 @@ class GridStep(NamedTuple):
         return self._replace(inverse=not self.inverse, one_step=self.one_step or one_step)
 
     def describe(self) -> str:
+        from gridshift.routes.identity import identify
+
         way = ("forward", "inverse", "inverse in one step")[self.direction]
-        return f"grid {os.path.basename(self.grid.name)}, {way}"
+        source, target, entry = identify(self.grid)
+        text = f"grid {os.path.basename(self.grid.name)}, {way}"
+        if source.frames and target.frames:
+            names = (target.name, source.name) if self.inverse else (source.name, target.name)
+            text += ": {} to {}".format(*names)
+        if entry and entry.accuracy is not None:
+            text += f", accurate to {entry.accuracy:g} m"
+        return text
 
 
 class Conversion(NamedTuple):

@@ -21,7 +21,6 @@ from gridshift.core.transformation import (
 )
 from gridshift.errors import ArgumentError
 from gridshift.routes.chain import Via, steps_of
-from gridshift.routes.checking import check_ends
 from gridshift.routes.crs import System, system_of, with_vertical
 from gridshift.routes.heights import plan_heights
 from gridshift.routes.steps import Conversion, GridStep, Step, in_direction, run_steps
@@ -71,7 +70,9 @@ class Transformer(Transformation):
             raise ArgumentError(
                 f"the points are in {start.name}; name the output's CRS with --to-crs (to_crs)"
             )
-        if not trust_crs:
+        if not trust_crs and (start.crs or end.crs):
+            from gridshift.routes.checking import check_ends  # only a run with a CRS pays for it
+
             check_ends(start, grids, end)
         self._start, self._grids, self._end = start, tuple(grids), end
         self._heights = plan_heights(start, grids, end)

@@ -1,0 +1,164 @@
+"""Which datums a grid joins, and which a CRS stands on: known, suspected, or neither."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gridshift.core.datum import Datum, is_plausible_ellipsoid
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import Bounds, meet
+from gridshift.routes import registry
+from gridshift.routes.registry import Entry, Frame
+
+if TYPE_CHECKING:
+    import pyproj
+
+_SAME_AXIS_METRES = 0.5  # wider than headers round, narrower than the gap between two ellipsoids
+_FEW_METRES = 6.0  # NAD83 to WGS 84 and on to a later NAD83, by the registry's accuracies
+_REALISATION_METRES = 2.0
+
+
+class End(NamedTuple):
+    """What can be said of the datum at one end. A grid that serves several pairs has several."""
+
+    stated: Datum
+    frames: tuple[Frame, ...] = ()
+    is_known: bool = False  # else the frames are only suspected, from a name
+
+    @property
+    def keys(self) -> set[str]:
+        return {frame.key for frame in self.frames}
+
+    @property
+    def axes(self) -> tuple[float, float] | None:
+        return _axes(self.frames[0] if self.frames else self.stated)
+
+    @property
+    def name(self) -> str:
+        if self.frames:
+            return self.frames[0].name
+        code = f"EPSG:{self.stated.epsg}" if self.stated.epsg else "an unnamed datum"
+        axis = f" [a = {self.axes[0]:.10g} m]" if self.axes else ""
+        return (self.stated.name or code) + axis
+
+
+class Identity(NamedTuple):
+    source: End
+    target: End
+    entry: Entry | None  # the most accurate operation that the registry lists for the file
+
+
+def _axes(datum: Datum | Frame) -> tuple[float, float] | None:
+    major, minor = datum.semi_major, datum.semi_minor
+    return (major, minor) if major and minor and is_plausible_ellipsoid(major, minor) else None
+
+
+def differ(first: tuple[float, float] | None, second: tuple[float, float] | None) -> bool:
+    """Whether two ellipsoids are known not to be the same."""
+    if first is None or second is None:
+        return False
+    return max(abs(a - b) for a, b in zip(first, second, strict=True)) > _SAME_AXIS_METRES
+
+
+def _frames(found: Iterable[Frame | None]) -> tuple[Frame, ...]:
+    return tuple(dict.fromkeys(frame for frame in found if frame))
+
+
+def end_of_crs(crs: pyproj.CRS | None) -> End | None:
+    """For a horizontal or a vertical CRS."""
+    datum = crs and (crs.geodetic_crs or crs).datum
+    if crs is None or datum is None:
+        return None
+    ellipsoid = crs.ellipsoid
+    axes = (ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre) if ellipsoid else (None, None)
+    stated = Datum("" if "unknown" in datum.name.lower() else datum.name, *axes)
+    code = datum.to_json_dict().get("id")
+    keys = [f"{code['authority']}:{code['code']}"] if code else []
+    keys += registry.datum_names().get(registry.plain_name(stated.name), []) if not code else []
+    frames = [
+        f for f in _frames(map(registry.frame, keys)) if _could_be(f, stated, crs.is_vertical)
+    ]
+    return End(stated, tuple(frames[:1]), bool(frames))
+
+
+def _could_be(frame: Frame, stated: Datum, is_vertical: bool) -> bool:
+    return (frame.semi_major is None) == is_vertical and not differ(_axes(frame), _axes(stated))
+
+
+def identify(grid: Grid) -> Identity:
+    """Known from the file's codes or, in the registry, by its name. Else from its header."""
+    stated = grid.source, grid.target
+    coded = [_frames([registry.frame_of_crs(f"EPSG:{datum.epsg}")]) for datum in stated]
+    listed = {}
+    for entry in registry.entries_for(grid.name):
+        ends = registry.frame_of_crs(entry.source), registry.frame_of_crs(entry.target)
+        if ends[0] and ends[1] and _agrees(grid, entry, ends[0], ends[1]):
+            listed[entry] = ends
+    named = [_frames(ends[side] for ends in listed.values()) for side in (0, 1)]
+    if any(
+        own and others and not set(own) & set(others) and not metres_apart(own, others, grid.bounds)
+        for own, others in zip(coded, named, strict=True)
+    ):
+        listed, named = {}, [(), ()]  # it only bears another grid's name
+    source, target = (
+        End(datum, frames, True) if (frames := _frames(others + own)) else _suspected(datum)
+        for datum, own, others in zip(stated, coded, named, strict=True)
+    )
+    return Identity(source, target, next(iter(listed), None))
+
+
+def _agrees(grid: Grid, entry: Entry, source: Frame, target: Frame) -> bool:
+    if entry.area and not meet(entry.area, grid.bounds):
+        return False
+    if source.semi_major is None or target.semi_major is None:
+        return False
+    old, new = _axes(grid.source), _axes(grid.target)
+    # NADCON grids turned into NTv2 (guhpgn.gsb) have the target's ellipsoid at both ends.
+    left_at_default = old is not None and not differ(old, new) and _shifts_far(grid)
+    return not differ(new, _axes(target)) and (left_at_default or not differ(old, _axes(source)))
+
+
+def _shifts_far(grid: Grid) -> bool:
+    """By over 30 m, which no two datums on a modern ellipsoid do."""
+    rows, columns = (slice(size // 2, size // 2 + 1) for size in grid.subgrids[0].shape)
+    return bool(np.abs(grid.subgrids[0].shifts_in(rows, columns)).max() > 1 / 3600)
+
+
+def _suspected(datum: Datum) -> End:
+    names, name = registry.datum_names() if datum.name else {}, registry.plain_name(datum.name)
+    keys = names.get(name, [])
+    if not keys and len(datum.name) == 8:  # NTv2 has cut it
+        keys = [key for full, some in names.items() if full.startswith(name) for key in some][:20]
+    keys = keys or names.get(re.sub(r"(?<=[a-z]{3})\d+$", "", name), [])  # DHDN90
+    frames = [f for f in _frames(map(registry.frame, keys)) if _could_be(f, datum, False)]
+    return End(datum, tuple(frames))
+
+
+def metres_apart(first: Iterable[Frame], second: Iterable[Frame], area: Bounds) -> float | None:
+    """The accuracy with which the registry equates two datums there, if it is a few metres."""
+    goals = list(second)
+    starts = [a for a in first if not all(differ(_axes(a), _axes(b)) for b in goals)]
+    if not starts:
+        return None
+    near = [
+        link
+        for link in registry.links()
+        if link.metres <= _FEW_METRES and (link.area is None or meet(link.area, area))
+    ]
+    reached = {frame.key: 0.0 for frame in starts}
+    for _ in range(3):  # the fewest links count: a longer way hides the drift between epochs
+        before = dict(reached)
+        for link in near:
+            for here, there in ((link.first, link.second), (link.second, link.first)):
+                metres = before.get(here, np.inf) + link.metres
+                if metres <= min(_FEW_METRES, reached.get(there, np.inf)):
+                    reached[there] = metres
+        if found := [max(reached[frame.key], 0.01) for frame in goals if frame.key in reached]:
+            return min(found)
+    # Some realisations, as NAD83(CSRS) and NAD83(CSRS)v3, are joined by nothing but their names.
+    families = [{re.split(r"\(| v\d", f.name)[0].strip() for f in some} for some in (starts, goals)]
+    return _REALISATION_METRES if families[0] & families[1] else None
