@@ -11,7 +11,7 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS native/*.cpp native/kernel/*.cpp native/text/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS native/*.cpp native/geometry/*.cpp native/kernel/*.cpp native/text/*.cpp)
 list(FILTER sources EXCLUDE REGEX "block_avx2")
 nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
 target_include_directories(_native PRIVATE native)

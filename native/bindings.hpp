@@ -15,6 +15,7 @@ inline void require(bool condition, const char* message) {
     if (!condition) throw nb::value_error(message);
 }
 
+void bind_geometry(nb::module_& module);
 void bind_kernel(nb::module_& module);
 void bind_lines(nb::module_& module);
 void bind_table(nb::module_& module);

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from gridshift.core._native_geometry import *  # noqa: F403
 from gridshift.core._native_text import *  # noqa: F403
 
 _Floats: TypeAlias = NDArray[np.floating[Any]]  # float64

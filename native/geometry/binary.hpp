@@ -1,0 +1,17 @@
+// The walkers of binary geometry. Each takes one feature; none changes its size.
+#pragma once
+
+#include "geometry/vertices.hpp"
+
+namespace gridshift {
+
+struct WkbOptions {
+    std::int32_t srs_id;  // written where the geometry names its CRS
+    int max_depth;
+};
+
+void walk_wkb(Cursor bytes, Pass& pass, const WkbOptions& options);
+void walk_geopackage_blob(Cursor bytes, Pass& pass, const WkbOptions& options);
+void walk_shape_record(Cursor bytes, Pass& pass);
+
+}  // namespace gridshift

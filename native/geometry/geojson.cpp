@@ -1,0 +1,250 @@
+#include "geometry/geojson.hpp"
+
+#include <optional>
+
+namespace gridshift {
+namespace {
+
+// The member in which an object of this type has its coordinates, or null for other types.
+const char* content_of(const std::string& type) {
+    if (type == "feature") return "geometry";
+    if (type == "featurecollection") return "features";
+    if (type == "geometrycollection") return "geometries";
+    for (const char* plain :
+         {"polygon", "point", "linestring", "multipolygon", "multipoint", "multilinestring"})
+        if (type == plain) return "coordinates";
+    return nullptr;
+}
+
+void print(std::string& out, double value, int decimals) {
+    char digits[kNumberRoom];
+    char* end;
+    if (decimals >= 0)
+        end = print_fixed(digits, value, decimals);
+    else  // without an exponent, also where that would be shorter
+        end = std::to_chars(digits, digits + kNumberRoom, value, std::chars_format::fixed).ptr;
+    out.append(digits, end);
+}
+
+}  // namespace
+
+void FeatureFinder::feed(std::string_view block) {
+    // Only these matter outside a string; '[' and ']' differ from '{' and '}' in one bit.
+    const auto matters = [](char c) {
+        return (c | 32) == '{' || (c | 32) == '}' || c == '"' || c == ',';
+    };
+    for (std::size_t n = 0; n < block.size(); ++n) {
+        const char c = block[n];
+        if (!in_string_) {
+            if (matters(c)) punctuation(c, done_ + n);
+        } else if (c == '"' && !is_escaped_) {
+            in_string_ = false;
+        } else {
+            is_escaped_ = c == '\\' && !is_escaped_;
+            if (depth_ == 1 && name_.size() < 16) name_ += c;
+        }
+    }
+    done_ += block.size();
+}
+
+void FeatureFinder::punctuation(char c, std::size_t offset) {
+    const bool in_features = depth_ == 2 && !cuts.empty() && !is_complete;
+    if (c == ',') {
+        if (in_features && offset - cuts.back() >= piece_bytes_) cuts.push_back(offset);
+    } else if (c == '"') {
+        in_string_ = true;
+        if (depth_ == 1) name_.clear();
+    } else if (c == '[' || c == '{') {
+        if (depth_ == 1 && c == '[' && cuts.empty() && name_ == "features")
+            cuts.push_back(offset + 1);
+        if (++depth_ > max_depth_) throw Damage{too_deep(max_depth_), offset};
+    } else if (depth_ > 0) {
+        if (in_features) {
+            cuts.push_back(offset);
+            is_complete = true;
+        }
+        --depth_;
+    }
+}
+
+GeoJson::GeoJson(std::string_view text, Part part, int max_depth)
+    : text_(text), json_(text, part == Part::kDocument ? 0 : 2, max_depth) {
+    if (part == Part::kFirstFeatures && json_.at_end()) return;
+    do {
+        if (!ends_.empty() || part == Part::kMoreFeatures) json_.expect(',');
+        type = object(0);
+        vertices.end_feature();
+        ends_.push_back(json_.at());
+    } while (part != Part::kDocument && !json_.at_end());
+    if (!json_.at_end()) json_.fail("not valid JSON: more text follows the end");
+}
+
+// Members come in any order, and the type tells which of them holds coordinates.
+std::string GeoJson::type_ahead() const {
+    JsonReader ahead = json_;
+    std::string found;
+    ahead.object([&](const std::string& name, std::size_t) {
+        if (name == "type" && ahead.peek() == '"') {
+            found = ahead.word(ahead.string());
+            return false;
+        }
+        ahead.value();
+        return true;
+    });
+    return found;
+}
+
+std::string GeoJson::object(int level) {
+    if (json_.peek() != '{') {
+        throw Damage{"this is JSON, but not GeoJSON: an object is expected", json_.value().start};
+    }
+    const std::size_t start = json_.at(), first = vertices.x.size();
+    const std::string kind = type_ahead();
+    const char* const content = content_of(kind);
+    if (!content) json_.fail("this is JSON, but not GeoJSON: an object has none of its types");
+
+    std::optional<std::size_t> own_system, own_box;
+    bool has_content = false;
+    std::size_t last_end = 0;  // of the member before
+    const auto once = [&](bool is_seen, const std::string& name) {
+        if (is_seen) json_.fail("not valid GeoJSON: an object has two members \"" + name + '"');
+    };
+    json_.object([&](const std::string& name, std::size_t name_start) {
+        // A box that is the first member takes the comma after it along.
+        if (own_box && !boxes[*own_box].whole.end) boxes[*own_box].whole.end = name_start;
+        if (name == content) {
+            once(has_content, name);
+            has_content = true;
+            if (!json_.accept_null()) contents(name, level + 1);
+        } else if (name == "crs") {
+            once(own_system.has_value(), name);
+            own_system = systems.size();
+            systems.push_back({json_.value(), first, first, level});
+            edits_.push_back({systems.back().value, *own_system, Kind::kSystem});
+        } else if (name == "bbox" && json_.peek() == '[') {
+            once(own_box.has_value(), name);
+            own_box = boxes.size();
+            BoxMember& box = boxes.emplace_back(read_box());
+            box.first = first;
+            box.level = level;
+            box.whole = last_end ? Span{last_end, box.value.end} : Span{name_start, 0};
+            edits_.push_back({box.value, *own_box, Kind::kBox});
+        } else {
+            json_.value();
+        }
+        last_end = json_.at();
+        return true;
+    });
+    if (!has_content && kind != "feature")
+        throw Damage{std::string("not valid GeoJSON: the member \"") + content + "\" is missing",
+                     start};
+    if (own_system) systems[*own_system].last = vertices.x.size();
+    if (own_box) boxes[*own_box].last = vertices.x.size();
+    return kind;
+}
+
+void GeoJson::contents(const std::string& name, int level) {
+    if (name == "coordinates") {
+        coordinates();
+    } else if (name == "geometry") {
+        object(level);
+    } else {
+        json_.array([&] {
+            if (!json_.accept_null()) object(level);
+        });
+    }
+}
+
+double GeoJson::number(Span span) const {
+    double value;
+    if (!parse_plain(text_.data() + span.start, text_.data() + span.end, value))
+        throw Damage{"a number is out of range", span.start};
+    return value;
+}
+
+void GeoJson::coordinates() {
+    if (json_.peek() != '[') json_.fail("not valid GeoJSON: an array of coordinates is expected");
+    double position[] = {kNoValue, kNoValue, kNoValue};
+    std::size_t numbers = 0;
+    bool has_arrays = false;
+    json_.array([&] {
+        if (!numbers && json_.peek() == '[') {
+            has_arrays = true;
+            return coordinates();
+        }
+        if (numbers > 2 || (numbers == 2 && json_.peek() == 'n')) {  // M and more, or no height
+            json_.value();
+        } else if (has_arrays || !json_.at_number()) {
+            json_.fail("not valid GeoJSON: a position must be an array of numbers");
+        } else {
+            const Span span = json_.number();
+            position[numbers] = number(span);
+            edits_.push_back({span, vertices.x.size(), static_cast<Kind>(numbers)});
+        }
+        ++numbers;
+    });
+    if (numbers == 1) json_.fail("not valid GeoJSON: a position has only one number");
+    if (numbers) vertices.add(position[0], position[1], position[2]);
+}
+
+GeoJson::BoxMember GeoJson::read_box() {
+    BoxMember box;
+    box.value.start = json_.at();
+    json_.array([&] {
+        box.spans.push_back(json_.value());
+        double& value = box.numbers.emplace_back();
+        const std::string_view digits = json_.text(box.spans.back());
+        if (!parse_plain(digits.data(), digits.data() + digits.size(), value)) value = kNoValue;
+    });
+    box.value.end = json_.at();
+    if (box.spans.size() == 2 || box.spans.size() % 2)
+        throw Damage{"not valid GeoJSON: a bbox must have 4 or 6 numbers", box.value.start};
+    return box;
+}
+
+std::string GeoJson::write(const Changes& changes) const {
+    std::string out;
+    out.reserve(text_.size() + 24 * vertices.x.size());
+    std::size_t copied = 0;
+    const auto replace = [&](Span span) {
+        out.append(text_.substr(copied, span.start - copied));
+        copied = span.end;
+    };
+    // A number whose value stays is left as it was written.
+    const auto put = [&](Span span, double old, double fresh, std::size_t axis) {
+        if (old == fresh || !std::isfinite(fresh)) return;
+        replace(span);
+        print(out, fresh, changes.decimals[axis]);
+    };
+    const auto put_box = [&](const BoxMember& box, const double* fresh) {
+        const std::size_t axes = box.numbers.size() / 2;
+        if (axes && std::isnan(fresh[0])) return replace(box.whole);
+        for (std::size_t n = 0; n < box.numbers.size(); ++n) {
+            const std::size_t corner = n / axes, axis = n % axes;
+            if (axis < 3) put(box.spans[n], box.numbers[n], fresh[3 * corner + axis], axis);
+        }
+    };
+    const double* const old[] = {vertices.x.data(), vertices.y.data(), vertices.z.data()};
+    const double* const fresh[] = {changes.moved.x, changes.moved.y, changes.moved.z};
+
+    auto edit = edits_.begin();
+    for (std::size_t feature = 0; feature < ends_.size(); ++feature) {
+        const bool is_dropped = changes.dropped[feature];
+        if (is_dropped) replace({feature ? ends_[feature - 1] : 0, ends_[feature]});
+        for (; edit != edits_.end() && edit->span.start < ends_[feature]; ++edit) {
+            if (is_dropped) continue;
+            if (edit->kind == Kind::kBox) {
+                put_box(boxes[edit->index], changes.boxes + 6 * edit->index);
+            } else if (edit->kind == Kind::kSystem) {
+                replace(edit->span);
+                out += changes.labels[edit->index];
+            } else {
+                const auto axis = static_cast<std::size_t>(edit->kind);
+                put(edit->span, old[axis][edit->index], fresh[axis][edit->index], axis);
+            }
+        }
+    }
+    return out.append(text_.substr(copied));
+}
+
+}  // namespace gridshift

@@ -1,0 +1,167 @@
+// Steps through JSON and checks its grammar, without building anything.
+#pragma once
+
+#include <string_view>
+
+#include "geometry/vertices.hpp"
+#include "text/numbers.hpp"
+
+namespace gridshift {
+
+struct Span {
+    std::size_t start = 0, end = 0;
+};
+
+inline std::string too_deep(int limit) {
+    return "it is nested deeper than the limit of " + std::to_string(limit);
+}
+
+class JsonReader {
+public:
+    // `depth` is that of the brackets which are open around the text.
+    JsonReader(std::string_view text, int depth, int max_depth)
+        : text_(text), depth_(depth), max_depth_(max_depth) {}
+
+    std::size_t at() const { return at_; }
+    std::string_view text(Span span) const {
+        return text_.substr(span.start, span.end - span.start);
+    }
+    [[noreturn]] void fail(const std::string& cause) const { throw Damage{cause, at_}; }
+
+    // The next character that is not white space, or 0 at the end.
+    char peek() {
+        while (here() == ' ' || here() == '\n' || here() == '\r' || here() == '\t') ++at_;
+        return here();
+    }
+    bool at_end() { return !peek() && at_ == text_.size(); }
+    bool at_number() { return is_digit(peek()) || here() == '-' || here() == 'N' || here() == 'I'; }
+
+    bool accept(char c) {
+        if (peek() != c) return false;
+        ++at_;
+        return true;
+    }
+    void expect(char c) {
+        if (!accept(c)) fail(std::string("not valid JSON: '") + c + "' is expected");
+    }
+    bool accept_null() { return peek() == 'n' && accept_word("null"); }
+
+    // Calls `element` before each one of an array, which must step over it.
+    template <class Element>
+    void array(Element element) {
+        open('[');
+        if (peek() != ']') {
+            do element();
+            while (accept(','));
+        }
+        close(']');
+    }
+
+    // Likewise for an object, with the name and where it starts. Stops if `member` gives false.
+    template <class Member>
+    void object(Member member) {
+        open('{');
+        if (peek() != '}') {
+            do {
+                const Span name = string();
+                expect(':');
+                peek();
+                if (!member(word(name), name.start)) return;
+            } while (accept(','));
+        }
+        close('}');
+    }
+
+    Span string() {
+        if (peek() != '"') fail("not valid JSON: a name in double quotes is expected");
+        const std::size_t start = at_++;
+        while (at_ < text_.size() && text_[at_] != '"') at_ += text_[at_] == '\\' ? 2 : 1;
+        if (at_ >= text_.size()) throw Damage{"not valid JSON: a string does not end", start};
+        return {start, ++at_};
+    }
+
+    // A string in lower case, as GDAL ignores case, for comparing with GeoJSON's own words.
+    std::string word(Span quoted) const {
+        const std::string_view raw = text({quoted.start + 1, quoted.end - 1});
+        std::string plain;
+        for (std::size_t n = 0; n < raw.size() && plain.size() < 32; ++n) {
+            char c = raw[n];
+            if (c == '\\' && raw.size() - n >= 6 && raw.substr(n, 4) == "\\u00") {
+                unsigned code = '?';
+                std::from_chars(raw.data() + n + 4, raw.data() + n + 6, code, 16);
+                c = static_cast<char>(code);
+                n += 5;
+            }
+            plain += c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+        }
+        return plain;
+    }
+
+    // NaN and Infinity are not JSON, but Python and GDAL both write them.
+    Span number() {
+        peek();
+        const std::size_t start = at_;
+        if (here() == '-') ++at_;
+        if (is_digit(here()) || !(accept_word("NaN") || accept_word("Infinity"))) {
+            digits();
+            if (here() == '.') {
+                ++at_;
+                digits();
+            }
+            if (here() == 'e' || here() == 'E') {
+                ++at_;
+                if (here() == '+' || here() == '-') ++at_;
+                digits();
+            }
+        }
+        return {start, at_};
+    }
+
+    Span value() {
+        const char first = peek();
+        const std::size_t start = at_;
+        if (first == '"') {
+            string();
+        } else if (first == '[') {
+            array([&] { value(); });
+        } else if (first == '{') {
+            object([&](const std::string&, std::size_t) {
+                value();
+                return true;
+            });
+        } else if (at_number()) {
+            number();
+        } else if (!accept_word("null") && !accept_word("true") && !accept_word("false")) {
+            fail("not valid JSON: a value is expected");
+        }
+        return {start, at_};
+    }
+
+private:
+    char here() const { return at_ < text_.size() ? text_[at_] : '\0'; }
+
+    bool accept_word(std::string_view wanted) {
+        if (text_.substr(at_, wanted.size()) != wanted) return false;
+        at_ += wanted.size();
+        return true;
+    }
+    void digits() {
+        if (!is_digit(here())) fail("not valid JSON: a digit is expected");
+        while (is_digit(here())) ++at_;
+    }
+    void open(char bracket) {
+        expect(bracket);
+        if (++depth_ > max_depth_) fail(too_deep(max_depth_));
+    }
+    void close(char bracket) {
+        if (!accept(bracket))
+            fail(std::string("not valid JSON: ',' or '") + bracket + "' is expected");
+        --depth_;
+    }
+
+    std::string_view text_;
+    std::size_t at_ = 0;
+    int depth_, max_depth_;
+};
+
+}  // namespace gridshift

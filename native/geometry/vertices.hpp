@@ -1,0 +1,138 @@
+// What the walkers of WKB, Shapefile records and GeoJSON share.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <limits>
+#include <string>
+#include <vector>
+
+namespace gridshift {
+
+constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
+
+// Thrown for bad input. `where` is a feature's index, or in text a byte's.
+struct Damage {
+    std::string cause;
+    std::size_t where = 0;
+};
+
+// The vertices of some features, in the file's order. z is NaN where there is none.
+struct Vertices {
+    std::vector<double> x, y, z;
+    std::vector<std::int64_t> firsts{0};  // each feature's first vertex, then their number
+
+    void add(double east, double north, double up) {
+        x.push_back(east);
+        y.push_back(north);
+        z.push_back(up);
+    }
+    void end_feature() { firsts.push_back(static_cast<std::int64_t>(x.size())); }
+};
+
+// The values that take their place.
+struct Moved {
+    const double *x, *y, *z;
+    std::size_t count;
+};
+
+// NaN until a value is added. NaN itself is never added.
+struct Range {
+    double low = kNoValue, high = kNoValue;
+
+    void add(double value) {
+        if (value < low || std::isnan(low)) low = value;
+        if (value > high || std::isnan(high)) high = value;
+    }
+    bool empty() const { return std::isnan(low); }
+};
+
+struct Box {
+    Range x, y, z;
+};
+
+inline bool is_little_endian() {
+    const std::uint16_t one = 1;
+    return *reinterpret_cast<const std::uint8_t*>(&one) == 1;
+}
+
+template <class T>
+T load(const std::uint8_t* from, bool little = true) {
+    std::uint8_t bytes[sizeof(T)];
+    std::memcpy(bytes, from, sizeof(T));
+    if (little != is_little_endian()) std::reverse(bytes, bytes + sizeof(T));
+    T value;
+    std::memcpy(&value, bytes, sizeof(T));
+    return value;
+}
+
+template <class T>
+void store(std::uint8_t* to, T value, bool little = true) {
+    std::memcpy(to, &value, sizeof(T));
+    if (little != is_little_endian()) std::reverse(to, to + sizeof(T));
+}
+
+// The bytes of one feature, handed out from the front and never past their end.
+class Cursor {
+public:
+    Cursor(std::uint8_t* first, std::size_t size) : at_(first), left_(size) {}
+
+    std::uint8_t* take(std::size_t count, std::size_t each = 1) {
+        if (count > left_ / each) throw Damage{"its geometry is cut short"};
+        std::uint8_t* const taken = at_;
+        at_ += count * each;
+        left_ -= count * each;
+        return taken;
+    }
+
+private:
+    std::uint8_t* at_;
+    std::size_t left_;
+};
+
+// One pass over binary features. Without `moved` it only collects the vertices. With it, it
+// writes the new ones in their place and collects each feature's box.
+class Pass {
+public:
+    explicit Pass(const Moved* moved) : moved_(moved) {}
+
+    bool writes() const { return moved_ != nullptr; }
+
+    // `xy` is two doubles, and `z` one or null.
+    void visit(std::uint8_t* xy, std::uint8_t* z, bool little) {
+        if (!moved_) {
+            found.add(load<double>(xy, little), load<double>(xy + 8, little),
+                      z ? load<double>(z, little) : kNoValue);
+            return;
+        }
+        if (next_ == moved_->count) throw Damage{"it has more vertices than were shifted"};
+        store(xy, moved_->x[next_], little);
+        store(xy + 8, moved_->y[next_], little);
+        box.x.add(moved_->x[next_]);
+        box.y.add(moved_->y[next_]);
+        if (z && !std::isnan(moved_->z[next_])) {
+            store(z, moved_->z[next_], little);
+            box.z.add(moved_->z[next_]);
+        }
+        ++next_;
+    }
+
+    void end_feature() {
+        if (!moved_) return found.end_feature();
+        boxes.insert(boxes.end(),
+                     {box.x.low, box.y.low, box.z.low, box.x.high, box.y.high, box.z.high});
+        box = Box();
+    }
+
+    Box box;  // of the feature so far
+    Vertices found;
+    std::vector<double> boxes;  // six numbers a feature
+
+private:
+    const Moved* moved_;
+    std::size_t next_ = 0;
+};
+
+}  // namespace gridshift
