@@ -4,9 +4,11 @@
 #include <charconv>
 #include <clocale>
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
+#include <limits>
 #include <string>
 #include <type_traits>
 
@@ -15,7 +17,34 @@ namespace gridshift {
 // Room for any number that the functions below print.
 constexpr int kNumberRoom = 352;
 
+constexpr double kPowersOfTen[] = {1e0, 1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,
+                                   1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17};
+
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+// Reads as much of a number like -12.345 as there is, and returns where that ends. The text must
+// end in some other character. `value` is NaN unless the digits fit a double exactly, in which
+// case one division rounds correctly.
+inline const char* scan_decimal(const char* at, char point, double& value) {
+    const bool negative = *at == '-';
+    const char* const first = at += negative;
+    std::uint64_t digits = 0;
+    for (; is_digit(*at); ++at) digits = digits * 10 + (*at - '0');
+    const auto whole = at - first;
+    std::ptrdiff_t decimals = 0;
+    if (*at == point && is_digit(at[1])) {
+        const char* const fraction = ++at;
+        for (; is_digit(*at); ++at) digits = digits * 10 + (*at - '0');
+        decimals = at - fraction;
+    }
+    if (whole == 0 || whole + decimals > 17 || digits >> 53) {
+        value = std::numeric_limits<double>::quiet_NaN();
+    } else {
+        value = static_cast<double>(static_cast<std::int64_t>(digits)) / kPowersOfTen[decimals];
+        if (negative) value = -value;
+    }
+    return at;
+}
 
 #if defined(__cpp_lib_to_chars) && !defined(GRIDSHIFT_NO_FROM_CHARS)
 template <class T>
@@ -96,12 +125,20 @@ inline char* print_shortest(char* out, float value) {
     return end;
 }
 
+struct FourDigits {
+    char of[10000][4] = {};
+    FourDigits() {
+        for (int n = 0; n < 10000; ++n)
+            for (int place = 3, rest = n; place >= 0; --place, rest /= 10)
+                of[n][place] = static_cast<char>('0' + rest % 10);
+    }
+};
+inline const FourDigits kFourDigits;
+
 // As printf's %.*f, for 0 to 17 decimals, except that zero has no sign.
 inline char* print_fixed(char* out, double value, int decimals, char point = '.') {
-    static constexpr double kPowers[] = {1e0, 1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,
-                                         1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17};
     if (std::isnan(value)) return print_nan(out);
-    const double scaled = std::abs(value) * kPowers[decimals];
+    const double scaled = std::abs(value) * kPowersOfTen[decimals];
     if (scaled < 1e15) {
         auto whole = static_cast<std::int64_t>(scaled);
         const double part = scaled - static_cast<double>(whole);
@@ -109,15 +146,21 @@ inline char* print_fixed(char* out, double value, int decimals, char point = '.'
         if (std::abs(part - 0.5) > scaled * 2.3e-16) {
             whole += part > 0.5;
             if (value < 0 && whole) *out++ = '-';
-            char digits[40];
-            std::memset(digits, '0', 20);
-            char* const end = std::to_chars(digits + 20, digits + 40, whole).ptr;
-            char* const fraction = end - decimals;
-            const char* const start = fraction > digits + 20 ? digits + 20 : fraction - 1;
-            std::memcpy(out, start, fraction - start);
-            out += fraction - start;
-            if (decimals) *out++ = point;
-            std::memcpy(out, fraction, decimals);
+            // Twenty digits, and room to copy them in pieces of a fixed size, which is faster.
+            char digits[48] = "0000";
+            const auto high = static_cast<std::uint32_t>(whole / 100000000),
+                       low = static_cast<std::uint32_t>(whole % 100000000);
+            std::memcpy(digits + 4, kFourDigits.of[high / 10000], 4);
+            std::memcpy(digits + 8, kFourDigits.of[high % 10000], 4);
+            std::memcpy(digits + 12, kFourDigits.of[low / 10000], 4);
+            std::memcpy(digits + 16, kFourDigits.of[low % 10000], 4);
+            int length = decimals + 1;
+            while (length < 16 && static_cast<double>(whole) >= kPowersOfTen[length]) ++length;
+            std::memcpy(out, digits + 20 - length, 16);
+            out += length - decimals;
+            if (!decimals) return out;
+            *out++ = point;
+            std::memcpy(out, digits + 20 - decimals, 24);
             return out + decimals;
         }
     }

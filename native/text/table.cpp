@@ -5,200 +5,180 @@
 
 #include <algorithm>
 #include <functional>
-#include <limits>
+#include <memory>
 #include <string_view>
+#include <unordered_set>
 
 #include "bindings.hpp"
-#include "numbers.hpp"
+#include "splitter.hpp"
 
 namespace gridshift {
 namespace {
 
 constexpr int kKeep = -1, kPrint = -2;
 
-bool is_line_end(char c) { return c == '\n' || c == '\r'; }
-
-int count_lines(const char* at, const char* end) {
-    int lines = 0;
-    for (; at < end; ++at)
-        lines += *at == '\n' || (*at == '\r' && (at + 1 == end || at[1] != '\n'));
-    return lines;
+// Unlike a vector, it touches no memory before that is used.
+template <class T>
+std::unique_ptr<T[]> unfilled(std::size_t count) {
+    return std::unique_ptr<T[]>(new T[count]);
 }
 
-struct Cell {
-    const char *first, *last;  // the content, without the blanks and quotes around it
-    const char* end;           // of all that belongs to the cell
-    bool quoted;
-};
-
-// Walks over the cells of one row.
-class Splitter {
+// Growing text that numbers can be printed straight into.
+class Output {
 public:
-    Splitter(const char* at, const char* end, char delimiter)
-        : at_(at), end_(end), delimiter_(delimiter) {}
+    explicit Output(std::size_t room) : text_(unfilled<char>(room)), room_(room) {}
 
-    bool next(Cell& cell) {
-        if (done_) return false;
-        while (at_ < end_ && is_blank(*at_)) ++at_;
-        if (delimiter_ == ' ' && (at_ == end_ || is_line_end(*at_) || starts_remark()))
-            return done_ = true, false;
-        cell = {at_, at_, at_, false};
-        const char* const closing = at_ < end_ && *at_ == '"' ? closing_quote() : nullptr;
-        if (open_) return done_ = true, false;
-        const char* at = closing ? closing + 1 : at_;
-        const char other = delimiter_ == ' ' ? '\t' : delimiter_;
-        while (at < end_ && *at != delimiter_ && *at != other && !is_line_end(*at)) ++at;
-        cell.last = cell.end = at_ = at;
-        trim(cell);
-        if (closing && cell.last == closing + 1) {
-            cell = {cell.first + 1, closing, cell.end, true};
-            trim(cell);
+    char* with_room(std::size_t more) {
+        if (size_ + more > room_) {
+            auto larger = unfilled<char>(room_ = 2 * (size_ + more));
+            std::memcpy(larger.get(), text_.get(), size_);
+            text_ = std::move(larger);
         }
-        started_ = true;
-        done_ = at_ == end_ || is_line_end(*at_);
-        at_ += !done_;
-        return true;
+        return text_.get() + size_;
     }
-
-    bool open() const { return open_; }
-    int inner_lines() const { return inner_lines_; }
-    const char* next_row() const {
-        const char* at = at_;
-        while (at < end_ && !is_line_end(*at)) ++at;
-        return at + (at < end_) + (end_ - at > 1 && at[0] == '\r' && at[1] == '\n');
+    void end_at(const char* end) { size_ = end - text_.get(); }
+    void add(std::string_view text) {
+        char* const at = with_room(text.size());
+        if (text.size() == 1)  // as between most cells
+            *at = text[0];
+        else
+            std::memcpy(at, text.data(), text.size());
+        size_ += text.size();
     }
+    void add(char c, std::size_t count = 1) {
+        std::memset(with_room(count), c, count);
+        size_ += count;
+    }
+    nb::bytes bytes() const { return nb::bytes(text_.get(), size_); }
 
 private:
-    bool is_blank(char c) const {
-        return c == ' ' || (c == '\t' && delimiter_ != '\t') || c == '\x1a';
-    }
-    bool starts_remark() const {
-        return started_ && *at_ == '#' && (at_ + 1 == end_ || !is_digit(at_[1]));
-    }
-    void trim(Cell& cell) const {
-        while (cell.first < cell.last && is_blank(*cell.first)) ++cell.first;
-        while (cell.first < cell.last && is_blank(cell.last[-1])) --cell.last;
-    }
-    // Between blanks a quote ends with its line at the latest; elsewhere it may span lines.
-    const char* closing_quote() {
-        for (const char* at = at_ + 1; at < end_; ++at) {
-            if (delimiter_ == ' ' && is_line_end(*at)) return nullptr;
-            if (*at != '"') continue;
-            if (at + 1 == end_ || at[1] != '"') {
-                inner_lines_ += count_lines(at_, at);
-                return at;
-            }
-            ++at;
-        }
-        open_ = delimiter_ != ' ';
-        return nullptr;
-    }
-
-    const char *at_, *end_;
-    char delimiter_;
-    bool started_ = false, done_ = false, open_ = false;
-    int inner_lines_ = 0;
+    std::unique_ptr<char[]> text_;
+    std::size_t room_, size_ = 0;
 };
 
 class Rows {
 public:
-    Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char point)
+    Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char point,
+         int free_text)
         : text_(std::move(text)),
           base_(text_.c_str()),
           columns_(std::move(columns)),
           width_(width),
+          free_text_(free_text),
           delimiter_(delimiter),
           point_(point) {
         require(text_.size() < 1u << 31, "the text is too long");
+        require(delimiter && point && !is_digit(delimiter) && !is_line_end(point), "wrong marks");
         require(std::adjacent_find(columns_.begin(), columns_.end(), std::greater_equal<>()) ==
                         columns_.end() &&
                     (columns_.empty() || columns_[0] >= 0),
                 "the columns must rise");
         const char* const end = base_ + text_.size();
         nb::gil_scoped_release released;
+        unsigned line_ends = 0;
+        for (const char* at = base_; at < end; ++at) line_ends += (*at == '\n') | (*at == '\r');
+        room_ = line_ends + std::size_t{1};
+        rows_ = unfilled<Row>(room_);
+        counts_ = unfilled<std::int32_t>(room_);
+        spans_ = unfilled<Span>(room_ * columns_.size());
+        values_ = unfilled<double>(room_ * columns_.size());
+        filled_ = unfilled<bool>(room_ * columns_.size());
         split(end);
-        parse();
     }
 
-    template <class Shown, class T>
-    auto by_column(std::vector<T>& array) {
-        return nb::ndarray<nb::numpy, Shown, nb::ndim<2>>(array.data(),
-                                                          {columns_.size(), rows_.size()});
+    template <class T>
+    auto by_column(T* array) {
+        return nb::ndarray<nb::numpy, T, nb::ndim<2>>(array, {columns_.size(), count_}, {},
+                                                      {static_cast<std::int64_t>(room_), 1});
     }
-    auto values() { return by_column<double>(values_); }
-    auto filled() { return by_column<bool>(filled_); }
+    auto values() { return by_column(values_.get()); }
+    auto filled() { return by_column(filled_.get()); }
+    auto counts() {
+        return nb::ndarray<nb::numpy, std::int32_t, nb::ndim<1>>(counts_.get(), {count_});
+    }
 
     nb::bytes cell(std::size_t column, std::size_t row) const {
-        require(column < columns_.size() && row < rows_.size(), "no such cell");
-        const Span& span = spans_[row * columns_.size() + column];
-        return nb::bytes(base_ + span.first, span.last - span.first);
+        require(column < columns_.size() && row < count_, "no such cell");
+        const std::string_view text = content(column, row);
+        return nb::bytes(text.data(), text.size());
+    }
+
+    std::vector<std::size_t> distinct(std::size_t column) const {
+        require(column < columns_.size(), "no such column");
+        std::unordered_set<std::string_view> seen;
+        std::vector<std::size_t> firsts;
+        for (std::size_t row = 0; row < count_; ++row)
+            if (seen.insert(content(column, row)).second) firsts.push_back(row);
+        return firsts;
+    }
+
+    nb::bytes select(const std::vector<std::size_t>& rows) const {
+        Output out(0);
+        for (const std::size_t row : rows) {
+            require(row < count_, "no such row");
+            out.add(between(rows_[row].first, rows_[row].next));
+            if (!is_line_end(base_[rows_[row].next - 1])) out.add('\n');
+        }
+        return out.bytes();
     }
 
     int line(std::size_t row) const {
-        require(row < rows_.size(), "no such row");
+        require(row < count_, "no such row");
         return count_lines(base_, base_ + rows_[row].first);
     }
 
     nb::bytes rewrite(const std::vector<Array<const double>>& values,
                       const std::vector<int>& decimals, const Array<const std::int32_t, 2>& actions,
                       const std::vector<nb::bytes>& texts, const Array<const bool>& dropped) const {
-        const std::size_t count = rows_.size(), width = columns_.size();
+        const std::size_t width = columns_.size();
         require(values.size() == width && decimals.size() == width && actions.shape(0) == width &&
-                    actions.shape(1) == count && dropped.size() == count,
+                    actions.shape(1) == count_ && dropped.size() == count_,
                 "arrays do not fit the rows");
-        for (std::size_t c = 0; c < width; ++c)
-            require(values[c].size() == count && decimals[c] >= 0 && decimals[c] <= 17,
+        std::vector<const double*> numbers;
+        for (std::size_t c = 0; c < width; ++c) {
+            require(values[c].size() == count_ && decimals[c] >= 0 && decimals[c] <= 17,
                     "wrong values or decimals");
+            numbers.push_back(values[c].data());
+        }
         std::vector<std::string_view> words;
         for (const nb::bytes& text : texts) words.emplace_back(text.c_str(), text.size());
+        const std::int32_t* const action_of = actions.data();
+        const bool* const is_dropped = dropped.data();
 
-        std::string out;
+        Output out(consumed + count_ * width * 8 + kNumberRoom);
         {
             nb::gil_scoped_release released;
-            out.reserve(consumed + count * width * 8);
             int copied = 0;
-            const auto copy_up_to = [&](int offset) {
-                out.append(base_ + copied, offset - copied);
-                copied = offset;
-            };
-            for (std::size_t r = 0; r < count; ++r) {
-                if (dropped.data()[r]) {
-                    copy_up_to(rows_[r].first);
+            for (std::size_t r = 0; r < count_; ++r) {
+                if (is_dropped[r]) {
+                    out.add(between(copied, rows_[r].first));
                     copied = rows_[r].next;
                     continue;
                 }
-                int cells = std::min(rows_[r].cells, width_);
+                int cells = std::min(counts_[r], width_);
                 for (std::size_t c = 0; c < width; ++c) {
-                    const std::int32_t action = actions.data()[c * count + r];
+                    const std::int32_t action = action_of[c * count_ + r];
                     if (action == kKeep) continue;
                     const Span& span = spans_[r * width + c];
-                    copy_up_to(span.first);
+                    out.add(between(copied, span.first));
                     copied = span.last;
                     if (columns_[c] >= cells) {
-                        out.append(delimiter_ == ' ' ? 1 : columns_[c] - cells + 1, delimiter_);
+                        out.add(delimiter_, delimiter_ == ' ' ? 1 : columns_[c] - cells + 1);
                         cells = columns_[c] + 1;
                     }
-                    char number[kNumberRoom];
-                    const std::string_view word =
-                        action == kPrint
-                            ? std::string_view(number, print_fixed(number, values[c].data()[r],
-                                                                   decimals[c], point_) -
-                                                           number)
-                            : words.at(action);
-                    const bool needs_quotes = !span.quoted &&
-                                              (action != kPrint || point_ == delimiter_) &&
-                                              word.find(delimiter_) != word.npos;
-                    if (needs_quotes) out += '"';
-                    out += word;
-                    if (needs_quotes) out += '"';
+                    if (action == kPrint)
+                        add_number(out, numbers[c][r], decimals[c], span.quoted);
+                    else
+                        add_word(out, words.at(action), span.quoted);
                 }
             }
-            copy_up_to(consumed);
+            out.add(between(copied, consumed));
         }
-        return nb::bytes(out.data(), out.size());
+        return out.bytes();
     }
 
-    int consumed = 0, lines = 0, first_overlong = -1;
+    int consumed = 0, lines = 0;
+    std::vector<std::size_t> spanning;
 
 private:
     struct Span {
@@ -206,47 +186,81 @@ private:
         bool quoted;
     };
     struct Row {
-        int first, next, cells;
+        int first, next;
     };
 
     int offset(const char* at) const { return static_cast<int>(at - base_); }
+    std::string_view between(int first, int last) const {
+        return {base_ + first, static_cast<std::size_t>(last - first)};
+    }
+    std::string_view content(std::size_t column, std::size_t row) const {
+        const Span& span = spans_[row * columns_.size() + column];
+        return between(span.first, span.last);
+    }
+
+    void add_number(Output& out, double value, int decimals, bool quoted) const {
+        if (point_ != delimiter_)
+            return out.end_at(print_fixed(out.with_room(kNumberRoom), value, decimals, point_));
+        char number[kNumberRoom];
+        const std::size_t length = print_fixed(number, value, decimals, point_) - number;
+        add_word(out, {number, length}, quoted);
+    }
+
+    void add_word(Output& out, std::string_view word, bool quoted) const {
+        const bool needs_quotes = !quoted && word.find(delimiter_) != word.npos;
+        if (needs_quotes) out.add('"');
+        out.add(word);
+        if (needs_quotes) out.add('"');
+    }
+
+    void keep(std::size_t column, const Cell& cell) {
+        double value = cell.value;
+        if (std::isnan(value) &&
+            !(parse_number(cell.first, cell.last, value, point_) && std::isfinite(value)))
+            value = kNoNumber;
+        spans_[count_ * columns_.size() + column] = {offset(cell.first), offset(cell.last),
+                                                     cell.quoted};
+        values_[column * room_ + count_] = value;
+        filled_[column * room_ + count_] = cell.first < cell.last;
+    }
+
+    // The words by which the row is longer than the header, if they can belong to the free text.
+    int surplus(Splitter splitter) const {
+        int cells = 0;
+        for (Cell cell; splitter.next(cell);) ++cells;
+        return std::max(cells - width_, 0);
+    }
 
     void split(const char* end) {
         const std::size_t width = columns_.size();
-        rows_.reserve((end - base_) / 16);
-        spans_.reserve((end - base_) / 16 * width);
         for (const char* at = base_; at < end;) {
             const char* start = at;
             while (start < end && (*start == ' ' || *start == '\t')) ++start;
             const bool hashed = start < end && *start == '#';
             // A comment's quotes mean nothing, so it must not be read past its line.
             const char* const limit = hashed ? Splitter(at, end, delimiter_).next_row() : end;
-            Splitter splitter(at, limit, delimiter_);
-            const std::size_t first_span = spans_.size();
-            int cells = 0, cells_with_text = 0, insertion = offset(at);
+            Splitter splitter(at, limit, delimiter_, point_);
+            const int extra = free_text_ < 0 ? 0 : surplus(splitter);
+            int cells = 0, cells_with_text = 0;
+            const char* insertion = at;
             std::size_t wanted = 0;
             for (Cell cell; splitter.next(cell); ++cells) {
                 if (cell.first < cell.last) cells_with_text = cells + 1;
-                if (cells >= width_) continue;
-                insertion = offset(cell.end);
-                if (wanted < width && columns_[wanted] == cells) {
-                    spans_.push_back({offset(cell.first), offset(cell.last), cell.quoted});
-                    ++wanted;
-                }
+                const int column = cells > free_text_ ? std::max(cells - extra, free_text_) : cells;
+                if (column >= width_) continue;
+                insertion = cell.end;
+                if (wanted < width && columns_[wanted] == column) keep(wanted++, cell);
             }
-            if (splitter.open() && !hashed) {
-                spans_.resize(first_span);
-                break;
-            }
-            const bool is_row = hashed
-                                    ? !splitter.open() && is_named_by_hash(start, limit, first_span)
-                                    : cells_with_text > 0;
-            spans_.resize(is_row ? first_span + width : first_span, {insertion, insertion, false});
+            if (splitter.open() && !hashed) break;
+            const bool is_row = hashed ? !splitter.open() && is_named_by_hash(start, limit, wanted)
+                                       : cells_with_text > 0;
             const char* const next = splitter.next_row();
             if (is_row) {
-                if (cells_with_text > width_ && first_overlong < 0)
-                    first_overlong = static_cast<int>(rows_.size());
-                rows_.push_back({offset(at), offset(next), cells});
+                for (; wanted < width; ++wanted)
+                    keep(wanted, {insertion, insertion, insertion, false, kNoNumber});
+                if (splitter.inner_lines()) spanning.push_back(count_);
+                counts_[count_] = std::max(std::min(cells, width_), cells_with_text);
+                rows_[count_++] = {offset(at), offset(next)};
             }
             lines += 1 + splitter.inner_lines();
             consumed = offset(at = next);
@@ -254,42 +268,33 @@ private:
     }
 
     // "#12;42.5;19.5" is a point with that name, not a comment.
-    bool is_named_by_hash(const char* hash, const char* end, std::size_t first_span) const {
-        const auto has_number = [&](const Span& span) {
-            return span.first > offset(hash) &&
-                   std::any_of(base_ + span.first, base_ + span.last, is_digit);
+    bool is_named_by_hash(const char* hash, const char* end, std::size_t found) const {
+        const auto has_number = [&](std::size_t column) {
+            const std::string_view text = content(column, count_);
+            return std::any_of(text.begin(), text.end(), is_digit);
         };
-        return end - hash > 1 && hash[1] != ' ' && hash[1] != '\t' &&
-               spans_.size() >= first_span + 2 && has_number(spans_[first_span]) &&
-               has_number(spans_[first_span + 1]);
-    }
-
-    void parse() {
-        const std::size_t count = rows_.size(), width = columns_.size();
-        values_.resize(count * width);
-        filled_.resize(count * width);
-        for (std::size_t r = 0; r < count; ++r) {
-            for (std::size_t c = 0; c < width; ++c) {
-                const Span& span = spans_[r * width + c];
-                double value;
-                const bool plain =
-                    parse_number(base_ + span.first, base_ + span.last, value, point_) &&
-                    std::isfinite(value);
-                values_[c * count + r] = plain ? value : std::numeric_limits<double>::quiet_NaN();
-                filled_[c * count + r] = span.first < span.last;
-            }
+        if (end - hash < 2 || hash[1] == ' ' || hash[1] == '\t') return false;
+        std::size_t numbers = 0;
+        for (std::size_t column = 0; column < found; ++column) {
+            const std::string_view text = content(column, count_);
+            if (text.data() <= hash && text.data() + text.size() > hash) return false;
+            // A geometry holds all its numbers in one cell.
+            if (has_number(column)) numbers += text.back() == ')' ? 2 : 1;
         }
+        return numbers >= 2;
     }
 
     nb::bytes text_;
     const char* base_;
     std::vector<int> columns_;
-    int width_;
+    int width_, free_text_;
     char delimiter_, point_;
-    std::vector<Row> rows_;
-    std::vector<Span> spans_;     // row by row
-    std::vector<double> values_;  // column by column
-    std::vector<std::uint8_t> filled_;
+    std::size_t count_ = 0, room_ = 0;  // of rows
+    std::unique_ptr<Row[]> rows_;
+    std::unique_ptr<std::int32_t[]> counts_;
+    std::unique_ptr<Span[]> spans_;     // row by row
+    std::unique_ptr<double[]> values_;  // column by column
+    std::unique_ptr<bool[]> filled_;
 };
 
 std::tuple<std::vector<nb::bytes>, std::ptrdiff_t, std::ptrdiff_t> split_row(const nb::bytes& text,
@@ -309,13 +314,16 @@ std::tuple<std::vector<nb::bytes>, std::ptrdiff_t, std::ptrdiff_t> split_row(con
 void bind_table(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Rows>(module, "Rows")
-        .def(nb::init<nb::bytes, char, std::vector<int>, int, char>(), "text"_a, "delimiter"_a,
-             "columns"_a, "width"_a, "point"_a)
+        .def(nb::init<nb::bytes, char, std::vector<int>, int, char, int>(), "text"_a, "delimiter"_a,
+             "columns"_a, "width"_a, "point"_a, "free_text"_a = -1)
         .def_prop_ro("values", &Rows::values)
         .def_prop_ro("filled", &Rows::filled)
         .def_ro("consumed", &Rows::consumed)
         .def_ro("lines", &Rows::lines)
-        .def_ro("first_overlong", &Rows::first_overlong)
+        .def_prop_ro("counts", &Rows::counts)
+        .def_ro("spanning", &Rows::spanning)
+        .def("distinct", &Rows::distinct, "column"_a)
+        .def("select", &Rows::select, "rows"_a)
         .def("cell", &Rows::cell, "column"_a, "row"_a)
         .def("line", &Rows::line, "row"_a)
         .def("rewrite", &Rows::rewrite, "values"_a, "decimals"_a, "actions"_a, "texts"_a,

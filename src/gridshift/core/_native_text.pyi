@@ -30,11 +30,18 @@ class Rows:
 
     A space as `delimiter` stands for any run of blanks. `columns` must rise; those from `width`
     on are new ones, which `rewrite` inserts after the first `width` cells. Reading stops before
-    a row whose quote is still open at the end of `text`.
+    a row whose quote is still open at the end of `text`. In a row with more than `width` cells,
+    the column `free_text` takes the surplus.
     """
 
     def __init__(
-        self, text: bytes, delimiter: str, columns: Sequence[int], width: int, point: str
+        self,
+        text: bytes,
+        delimiter: str,
+        columns: Sequence[int],
+        width: int,
+        point: str,
+        free_text: int = -1,
     ) -> None: ...
     @property
     def values(self) -> Floats:
@@ -47,8 +54,15 @@ class Rows:
     @property
     def lines(self) -> int: ...
     @property
-    def first_overlong(self) -> int:
-        """The first row with text beyond `width` cells, or -1."""
+    def counts(self) -> NDArray[np.int32]:
+        """Each row's cells, less any empty ones at its end beyond `width`."""
+    @property
+    def spanning(self) -> list[int]:
+        """The rows with a line break in a quoted cell."""
+    def distinct(self, column: int) -> list[int]:
+        """The rows in which a text stands in the column for the first time."""
+    def select(self, rows: Sequence[int]) -> bytes:
+        """The text of these rows."""
     def cell(self, column: int, row: int) -> bytes:
         """Without the blanks and quotes around it. `column` counts within `columns`."""
     def line(self, row: int) -> int:

@@ -118,9 +118,9 @@ def read_column(
 
 
 def refuse_overlong(rows: _native.Rows, width: int) -> None:
-    if rows.first_overlong >= 0:
+    if (overlong := np.flatnonzero(rows.counts > width)).size:
         raise RowProblem(
-            rows.line(rows.first_overlong),
+            rows.line(int(overlong[0])),
             f"this row has more than the {width} cells of the first, so its columns are uncertain; "
             "quote cells that contain the delimiter, or give --delimiter",
         )
