@@ -30,8 +30,9 @@ def assert_a_full_disk_changes_nothing(folder, *arguments, steps=12):
     size = max(map(len, written.values()))
     for path in written:
         path.unlink()
-        if path in before:
-            path.write_bytes(before[path])
+    for path, data in before.items():
+        if not path.exists():
+            path.write_bytes(data)
     for most in sorted({*range(0, size, size // steps + 1), 1, size - 9, size - 1}):
         with disk_of(most):
             done = run("gridshift", *arguments)

@@ -6,7 +6,7 @@ from laspy.vlrs.known import GeoKeyEntryStruct
 from laspy.vlrs.vlrlist import VLRList
 
 import gridshift
-from gridshift.data import las
+from gridshift.data.las import points
 from tests.data.tables.test_tables import TALL
 
 
@@ -37,7 +37,7 @@ def write(path, x, y, crs=31468, point_format=6, scale=0.01):
 def test_points_move_and_all_else_is_kept(
     demo, tmp_path, monkeypatch, source, target, point_format, to_crs, tolerance
 ):
-    monkeypatch.setattr(las, "_POINTS_AT_ONCE", 700)
+    monkeypatch.setattr(points, "_BYTES_AT_ONCE", 20_000)
     x, y = (
         np.random.default_rng(1)
         .uniform((4_595_000, 5_820_000), (4_597_000, 5_822_000), (2000, 2))

@@ -1,0 +1,181 @@
+"""A CRS as GeoTIFF keys, which is how LAS holds it before 1.4."""
+
+from __future__ import annotations
+
+import struct
+from typing import TypeAlias
+
+import pyproj
+
+from gridshift.data.las import registry
+from gridshift.data.las.registry import Unit
+from gridshift.errors import ArgumentError, quoted
+from gridshift.routes.crs import Heights, System, heights_in, name_of, system_of
+
+Keys: TypeAlias = dict[int, int | float | str]
+
+DIRECTORY, DOUBLES, TEXTS = 34735, 34736, 34737  # the numbers of the three records
+_MODEL, _CITATION = 1024, 1026
+_PROJECTED_MODEL, _GEOGRAPHIC_MODEL, _GEOCENTRIC_MODEL = 1, 2, 3
+_GEOGRAPHIC, _GEOGRAPHIC_CITATION, _ANGULAR_UNIT, _ANGULAR_SIZE = 2048, 2049, 2054, 2055
+_PROJECTED, _PROJECTED_CITATION, _PROJECTION, _METHOD = 3072, 3073, 3074, 3075
+_LINEAR_UNIT, _LINEAR_SIZE = 3076, 3077
+_VERTICAL, _VERTICAL_CITATION, _VERTICAL_DATUM, _VERTICAL_UNIT = 4096, 4097, 4098, 4099
+_USER_DEFINED = 32767
+# GeoTIFF 1.0 has vertical codes of its own: these are EPSG's ellipsoids less 2000, and from 5101
+# on they are EPSG's vertical datums.
+_ELLIPSOIDS, _ELLIPSOID_OFFSET = range(5001, 5034), 2000
+
+
+def unpacked(directory: bytes, doubles: bytes, texts: bytes) -> Keys:
+    """Without the keys that are undefined, or whose value is not there."""
+    count = int.from_bytes(directory[6:8], "little")
+    entries = directory[8 : 8 + 8 * min(count, len(directory) // 8 - 1)]
+    keys: Keys = {}
+    for key, place, length, value in struct.iter_unpack("<4H", entries):
+        if place == 0 and value:
+            keys[key] = value
+        elif place == DOUBLES and 8 * value + 8 <= len(doubles):
+            keys[key] = struct.unpack_from("<d", doubles, 8 * value)[0]
+        elif place == TEXTS:
+            keys[key] = texts[value : value + length].decode("latin-1").rstrip("|\0")
+    return keys
+
+
+def packed(keys: Keys) -> dict[int, bytes]:
+    """The content of each record that is needed."""
+    directory, doubles, texts = struct.pack("<4H", 1, 1, 0, len(keys)), b"", b""
+    for key, value in sorted(keys.items()):
+        if isinstance(value, str):
+            text = value[:1000].encode("latin-1", "replace") + b"|"
+            directory += struct.pack("<4H", key, TEXTS, len(text), len(texts))
+            texts += text
+        elif isinstance(value, float):
+            directory += struct.pack("<4H", key, DOUBLES, 1, len(doubles) // 8)
+            doubles += struct.pack("<d", value)
+        else:
+            directory += struct.pack("<4H", key, 0, 1, value)
+    records = {DIRECTORY: directory, DOUBLES: doubles, TEXTS: texts and texts + b"\0"}
+    return {number: data for number, data in records.items() if data}
+
+
+def _code(keys: Keys, key: int) -> int | None:
+    value = keys.get(key)
+    return value if isinstance(value, int) else None
+
+
+def horizontal_of(keys: Keys, may_be_degrees: bool) -> pyproj.CRS | None:
+    """None if the keys state none. An ArgumentError if they state one that cannot be used."""
+    model = keys.get(_MODEL)
+    if model == _GEOCENTRIC_MODEL:
+        raise ArgumentError("its GeoTIFF keys say that it is geocentric")
+    # A projected CRS has geographic keys too, for its base.
+    is_projected = model == _PROJECTED_MODEL or bool(
+        keys.keys() & {_PROJECTED, _PROJECTION, _METHOD}
+    )
+    if model == _GEOGRAPHIC_MODEL and _GEOGRAPHIC in keys and may_be_degrees:
+        is_projected = False
+    if not is_projected and _GEOGRAPHIC not in keys:
+        return None
+    code = _code(keys, _PROJECTED if is_projected else _GEOGRAPHIC)
+    if code in (None, _USER_DEFINED):
+        names = (keys.get(key) for key in (_PROJECTED_CITATION, _CITATION, _GEOGRAPHIC_CITATION))
+        name = next((f", {quoted(str(name))}," for name in names if name), "")
+        what = "projection" if is_projected else "geographic CRS"
+        raise ArgumentError(f"its GeoTIFF keys hold a user-defined {what}{name} with no EPSG code")
+    crs = registry.crs_of(code)
+    if crs is None or not (crs.is_projected or crs.is_geographic):
+        raise ArgumentError(f"its GeoTIFF keys hold the code {code}, which is no horizontal CRS")
+    if crs.is_projected:
+        unit = _unit(keys, _LINEAR_UNIT, _LINEAR_SIZE, "linear")
+    else:
+        unit = _unit(keys, _ANGULAR_UNIT, _ANGULAR_SIZE, "angular")
+    if unit is None or registry.is_same_size(unit.size, crs.axis_info[0].unit_conversion_factor):
+        return crs
+    return registry.in_unit(crs.to_2d(), unit)
+
+
+def _unit(keys: Keys, key: int, size_key: int | None, category: str) -> Unit | None:
+    code, size = _code(keys, key), keys.get(size_key or 0)
+    if code in (None, _USER_DEFINED):
+        is_sound = isinstance(size, float) and 1e-12 < size < 1e12
+        return registry.unit_sized(float(size or 0), category) if is_sound else None
+    if unit := registry.unit_of(code, category):
+        return unit
+    raise ArgumentError(f"its GeoTIFF key {key} holds the code {code}, which is no {category} unit")
+
+
+def heights_of(keys: Keys) -> Heights:
+    """Their `metres` is None if only a datum is named, which has no unit."""
+    unit = _unit(keys, _VERTICAL_UNIT, None, "linear")
+    metres, code = unit.size if unit else None, _code(keys, _VERTICAL)
+    if code in _ELLIPSOIDS:
+        return Heights(True, None, metres)
+    crs = registry.crs_of(code)
+    if crs and crs.is_compound:
+        crs = crs.sub_crs_list[-1]
+    if crs and crs.is_vertical:
+        return heights_in(registry.vertical_in(crs, metres) if metres else crs)
+    if crs and crs.is_geographic and len(crs.axis_info) == 3:  # as GeoTIFF 1.1 says it
+        return Heights(True, None, metres or 1.0)
+    datum = _code(keys, _VERTICAL_DATUM)
+    if crs := registry.vertical_on_datum(code) or registry.vertical_on_datum(datum):
+        return Heights(False, registry.vertical_in(crs, metres or 1.0), metres)
+    if code is None and datum is None:
+        return Heights(None, None, metres)
+    return Heights("ellipsoid" in str(keys.get(_VERTICAL_CITATION)).lower(), None, metres)
+
+
+def vertical_part(keys: Keys) -> Keys:
+    return {key: value for key, value in keys.items() if _VERTICAL <= key <= _VERTICAL_UNIT}
+
+
+def for_horizontal(system: System) -> Keys:
+    assert system.horizontal is not None
+    code = system.horizontal.to_epsg()
+    # PROJ also finds a code for a CRS that has only the ellipsoid in common with it.
+    if not code or code > _USER_DEFINED or system_of(code).datum_name != system.datum_name:
+        code = _USER_DEFINED
+    keys: Keys = {_CITATION: name_of(system.horizontal)}
+    if system.is_projected:
+        unit = registry.unit_sized(system.unit)
+        keys |= {_MODEL: _PROJECTED_MODEL, _PROJECTED: code}
+        return keys | (
+            {_LINEAR_UNIT: unit.code}
+            if unit.code
+            else {_LINEAR_UNIT: _USER_DEFINED, _LINEAR_SIZE: unit.size}
+        )
+    return keys | {_MODEL: _GEOGRAPHIC_MODEL, _GEOGRAPHIC: code}
+
+
+def for_heights(heights: Heights, horizontal: pyproj.CRS | None) -> Keys:
+    keys: Keys = {}
+    if heights.metres:
+        keys[_VERTICAL_UNIT] = registry.unit_sized(heights.metres).code or _USER_DEFINED
+    if heights.ellipsoidal:
+        code = (registry.ellipsoid_code(horizontal) or 0) - _ELLIPSOID_OFFSET
+        keys[_VERTICAL] = code if code in _ELLIPSOIDS else _USER_DEFINED
+        keys[_VERTICAL_CITATION] = "Ellipsoidal height"
+    elif heights.vertical:
+        # The unit's key overrules the code's own unit, so any on this datum will do.
+        code = (
+            registry.code_in(heights.vertical)
+            or next(
+                map(registry.code_in, registry.verticals_on(heights.surface, heights.down)), None
+            )
+            or _USER_DEFINED
+        )
+        keys[_VERTICAL] = min(code, _USER_DEFINED)
+        keys[_VERTICAL_CITATION] = heights.vertical.name
+    elif heights.ellipsoidal is False:
+        keys[_VERTICAL] = _USER_DEFINED
+    return keys
+
+
+def say_all(keys: Keys, heights: Heights) -> bool:
+    """Whether a reader gets the whole CRS from these keys."""
+    if _USER_DEFINED in (keys.get(key) for key in (_PROJECTED, _GEOGRAPHIC, _VERTICAL_UNIT)):
+        return False
+    if heights.ellipsoidal:
+        return not heights.down
+    return heights.vertical is None or heights_of(keys).vertical is not None

@@ -1,0 +1,233 @@
+"""Where the parts of a LAS file lie. They are kept as bytes, and only single fields are parsed."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import struct
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NamedTuple
+
+from gridshift.errors import FormatError, counted, file_errors
+
+# Offset and struct code, from the ASPRS specification. Those from 227 on came with 1.3 and 1.4.
+_FIELDS = {
+    "encoding": (6, "H"),
+    "version": (24, "2B"),
+    "header_size": (94, "H"),
+    "points_start": (96, "I"),
+    "record_count": (100, "I"),
+    "point_format": (104, "B"),
+    "point_size": (105, "H"),
+    "legacy_count": (107, "I"),
+    "legacy_by_return": (111, "5I"),
+    "scales": (131, "3d"),
+    "offsets": (155, "3d"),
+    "bounds": (179, "6d"),  # the most and the least of x, then of y and of z
+    "waveforms_start": (227, "Q"),
+    "extended_start": (235, "Q"),
+    "extended_count": (243, "I"),
+    "count": (247, "Q"),
+    "by_return": (255, "15Q"),
+}
+_HEADER_SIZES = (227, 227, 227, 235, 375, 375)  # by minor version; 1.5 only adds to 1.4
+POINT_SIZES = (20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67)  # by format, without extra bytes
+_RECORD, _EXTENDED = struct.Struct("<H16sHH32s"), struct.Struct("<H16sHQ32s")
+WAVEFORMS_INSIDE, WAVEFORMS_BESIDE, WKT_BIT = 2, 4, 16  # of the encoding
+COMPRESSED = 0x80  # of the point format
+_FORMAT_MASK = 0x3F
+LAZ_RECORD = ("laszip encoded", 22204)
+
+
+class Header:
+    """The public header block. A field that its version lacks reads as 0, and is not written."""
+
+    def __init__(self, raw: bytes) -> None:
+        self.raw = bytearray(raw)
+        self.minor = raw[25]
+        self._size = min(len(raw), _HEADER_SIZES[self.minor])
+
+    def __contains__(self, field: str) -> bool:
+        offset, code = _FIELDS[field]
+        is_reserved = field == "encoding" and self.minor < 2
+        return offset + struct.calcsize(f"<{code}") <= self._size and not is_reserved
+
+    def __getitem__(self, field: str) -> Any:
+        if field not in self:
+            return 0
+        offset, code = _FIELDS[field]
+        values = struct.unpack_from(f"<{code}", self.raw, offset)
+        return values if len(values) > 1 else values[0]
+
+    def __setitem__(self, field: str, value: Any) -> None:
+        if field in self:
+            offset, code = _FIELDS[field]
+            struct.pack_into(f"<{code}", self.raw, offset, *(value if code[1:] else [value]))
+
+
+class Record(NamedTuple):
+    """A variable length record, by its place in the file."""
+
+    user: str
+    number: int
+    start: int
+    data_start: int
+    end: int
+
+
+@dataclasses.dataclass
+class Cloud:
+    """An open LAS or LAZ file."""
+
+    name: str
+    file: BinaryIO
+    size: int
+    header: Header
+    records: list[Record] = dataclasses.field(default_factory=list)  # before the points
+    extended: list[Record] = dataclasses.field(default_factory=list)  # after them
+
+    @property
+    def point_format(self) -> int:
+        return int(self.header["point_format"] & _FORMAT_MASK)
+
+    @property
+    def is_compressed(self) -> bool:
+        return bool(self.header["point_format"] & COMPRESSED)
+
+    @property
+    def count(self) -> int:
+        return int(self.header["count"] or self.header["legacy_count"])
+
+    @property
+    def points_end(self) -> int:
+        if self.is_compressed:
+            return self.room_end
+        return int(self.header["points_start"] + self.count * self.header["point_size"])
+
+    @property
+    def room_end(self) -> int:
+        """The start of the first thing that the header places after the points."""
+        starts = [self.size, *(record.start for record in self.extended[:1])]
+        if self.header["encoding"] & WAVEFORMS_INSIDE and self.header["waveforms_start"]:
+            starts.append(self.header["waveforms_start"])
+        return min(starts)
+
+    def fault(self, cause: str) -> FormatError:
+        return FormatError(f"{self.name}: {cause}")
+
+    def read_into(self, start: int, buffer: Any) -> None:
+        with file_errors(self.name, "read it"):
+            self.file.seek(start)
+            if self.file.readinto(buffer) < memoryview(buffer).nbytes:  # type: ignore[attr-defined]
+                raise self.fault(f"it is cut off at byte {self.file.tell():,}")
+
+    def read(self, start: int, end: int) -> bytes:
+        if end > self.size:
+            raise self.fault(f"it is cut off at byte {self.size:,}")
+        self.read_into(start, buffer := bytearray(end - start))
+        return bytes(buffer)
+
+    def data_of(self, user: str, number: int) -> bytes | None:
+        """The content of such a record. The last counts, as a file is amended at its end."""
+        for record in reversed(self.records + self.extended):
+            if (record.user, record.number) == (user, number):
+                return self.read(record.data_start, record.end)
+        return None
+
+
+def read_cloud(file: BinaryIO, name: str) -> Cloud:
+    with file_errors(name, "read it"):
+        if not file.seekable():
+            raise FormatError(f"{name}: a point cloud is read from a file, not from a stream")
+        start = file.read(0xFFFF)
+        size = file.seek(0, os.SEEK_END)
+    cloud = Cloud(name, file, size, _header(start, name))
+    header = cloud.header
+    if not header["header_size"] <= header["points_start"] <= size:
+        raise cloud.fault(
+            f"it is cut off or damaged: its points should start at byte {header['points_start']:,}"
+        )
+    cloud.records += _records(
+        cloud, _RECORD, header["record_count"], header["header_size"], header["points_start"]
+    )
+    _check_points(cloud)
+    # Points that are cut off explain a missing record, so they are checked first.
+    _check_room(cloud)
+    cloud.extended += _records(
+        cloud, _EXTENDED, header["extended_count"], header["extended_start"], size
+    )
+    _check_room(cloud)
+    _check_surplus(cloud)
+    return cloud
+
+
+def _header(start: bytes, name: str) -> Header:
+    if not start.startswith(b"LASF"):
+        raise FormatError(f"{name}: not a LAS or LAZ file, as it does not start with LASF")
+    if len(start) < _HEADER_SIZES[0]:
+        raise FormatError(f"{name}: it is cut off in its header")
+    major, minor = start[24:26]
+    if major != 1 or minor >= len(_HEADER_SIZES):
+        raise FormatError(f"{name}: LAS {major}.{minor} is not a known version")
+    size = Header(start)["header_size"]
+    # Some writers of 1.3 leave out the one field that it added.
+    if size < _HEADER_SIZES[minor if minor != 3 else 2]:
+        raise FormatError(f"{name}: a header of {size} bytes is too short for LAS 1.{minor}")
+    if size > len(start):
+        raise FormatError(f"{name}: it is cut off in its header")
+    return Header(start[:size])
+
+
+def _records(
+    cloud: Cloud, form: struct.Struct, count: int, start: int, limit: int
+) -> Iterator[Record]:
+    for index in range(count):
+        end = data_start = start + form.size
+        if end <= limit:
+            _, user, number, length, _ = form.unpack(cloud.read(start, data_start))
+            end += length
+        if end > limit:
+            kind, room = ("", "the points") if form is _RECORD else ("extended ", "the file's end")
+            raise cloud.fault(f"{kind}record {index + 1} of {count:,} does not end before {room}")
+        yield Record(user.partition(b"\0")[0].decode("latin-1"), number, start, data_start, end)
+        start = end
+
+
+def _check_points(cloud: Cloud) -> None:
+    header, size = cloud.header, cloud.header["point_size"]
+    if cloud.point_format >= len(POINT_SIZES):
+        raise cloud.fault(f"point format {cloud.point_format} is not a known one")
+    if size < POINT_SIZES[cloud.point_format]:
+        raise cloud.fault(f"{size} bytes are too few for a point of format {cloud.point_format}")
+    if header["legacy_count"] not in (0, cloud.count % 2**32, min(cloud.count, 2**32 - 1)):
+        raise cloud.fault(
+            f"its header counts both {header['legacy_count']:,} and {cloud.count:,} points"
+        )
+    for axis, scale, offset in zip("xyz", header["scales"], header["offsets"], strict=True):
+        if not (1e-30 < abs(scale) < 1e30 and abs(offset) < 1e30):
+            raise cloud.fault(f"its {axis} has a scale of {scale:g} and an offset of {offset:g}")
+
+
+def _check_room(cloud: Cloud) -> None:
+    start = cloud.header["points_start"]
+    if cloud.room_end < start:
+        raise cloud.fault("its header places extended records before the points")
+    if cloud.room_end < cloud.points_end:
+        held = (cloud.room_end - start) // cloud.header["point_size"]
+        raise cloud.fault(f"it is cut off after {held:,} of its {counted(cloud.count, 'point')}")
+
+
+def _check_surplus(cloud: Cloud) -> None:
+    """A writer that was stopped leaves uncounted points. Copied as bytes, they would not move."""
+    end, size = cloud.points_end, cloud.header["point_size"]
+    more, rest = divmod(cloud.room_end - end, size)
+    if more and not (rest and cloud.count) and any(cloud.read(end, end + size)):
+        raise cloud.fault(
+            f"its header counts {counted(cloud.count, 'point')}, but it holds "
+            f"{cloud.count + more:,}; repair the header first"
+        )
+
+
+def new_record(header: Header, user: str, number: int, description: str, data: bytes) -> bytes:
+    signature = 0xAABB if header.minor == 0 else 0
+    return _RECORD.pack(signature, user.encode(), number, len(data), description.encode()) + data

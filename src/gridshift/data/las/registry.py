@@ -1,0 +1,112 @@
+"""What the EPSG codes in a LAS file stand for, and the codes for what is to be written."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from typing import NamedTuple
+
+import pyproj
+from pyproj.crs import Datum, Ellipsoid  # type: ignore[attr-defined]
+from pyproj.database import get_codes, get_units_map
+from pyproj.enums import PJType
+from pyproj.exceptions import CRSError
+
+from gridshift.routes.crs import Heights
+
+
+class Unit(NamedTuple):
+    name: str
+    size: float  # in metres or radians
+    code: int | None = None
+
+
+def crs_of(code: int | None) -> pyproj.CRS | None:
+    with contextlib.suppress(CRSError):
+        return pyproj.CRS.from_epsg(code) if code else None
+    return None
+
+
+@functools.cache
+def _units(category: str) -> list[Unit]:
+    known = get_units_map("EPSG", category).values()
+    return [Unit(unit.name, unit.conv_factor, int(unit.code)) for unit in known if unit.conv_factor]
+
+
+def unit_of(code: int | None, category: str = "linear") -> Unit | None:
+    return next((unit for unit in _units(category) if unit.code == code), None)
+
+
+def unit_sized(size: float, category: str = "linear") -> Unit:
+    alike = (unit for unit in _units(category) if is_same_size(unit.size, size))
+    return next(alike, Unit(f"{size:.15g} {'m' if category == 'linear' else 'rad'}", size))
+
+
+def is_same_size(a: float, b: float) -> bool:
+    """Files round a foot to as few as 8 digits. The closest two feet differ in the 7th."""
+    return math.isclose(a, b, rel_tol=2e-8)
+
+
+def in_unit(crs: pyproj.CRS, unit: Unit) -> pyproj.CRS:
+    """The same CRS with another unit on its axes. A false easting keeps its length."""
+    if is_same_size(crs.axis_info[0].unit_conversion_factor, unit.size):
+        return crs
+    description = crs.to_json_dict()
+    description.pop("id", None)
+    description["name"] += f" in {unit.name}"
+    kind = "AngularUnit" if crs.is_geographic else "LinearUnit"
+    for axis in description["coordinate_system"]["axis"]:
+        axis["unit"] = {"type": kind, "name": unit.name, "conversion_factor": unit.size}
+    return pyproj.CRS.from_json_dict(description)
+
+
+def code_in(item: pyproj.CRS | Ellipsoid) -> int | None:
+    """The EPSG code that it carries."""
+    identifier = item.to_json_dict().get("id", {})
+    is_epsg = identifier.get("authority") == "EPSG" and isinstance(identifier["code"], int)
+    return int(identifier["code"]) if is_epsg else None
+
+
+def ellipsoid_code(crs: pyproj.CRS | None) -> int | None:
+    """It is looked up by its name, as within a CRS it carries no code."""
+    with contextlib.suppress(CRSError):
+        if crs and crs.ellipsoid:
+            return code_in(Ellipsoid.from_name(crs.ellipsoid.name))
+    return None
+
+
+@functools.cache
+def verticals_on(datum_name: str, down: bool) -> list[pyproj.CRS]:
+    """The registry's vertical CRSs with this datum and direction, in all their units."""
+    found = (
+        pyproj.CRS.from_epsg(code)
+        for code in sorted(get_codes("EPSG", PJType.VERTICAL_CRS), key=int)
+    )
+    return [
+        crs
+        for crs in found
+        if crs.datum
+        and crs.datum.name == datum_name
+        and (crs.axis_info[0].direction == "down") == down
+    ]
+
+
+def vertical_on_datum(code: int | None) -> pyproj.CRS | None:
+    """Heights above the vertical datum of this code, in any unit."""
+    try:
+        datum = Datum.from_epsg(code) if code else None
+    except CRSError:
+        return None
+    return next(iter(verticals_on(datum.name, False)), None) if datum else None
+
+
+def vertical_in(vertical: pyproj.CRS, metres: float) -> pyproj.CRS:
+    """The vertical CRS in this unit: the registry's, if it has one."""
+    axis = vertical.axis_info[0]
+    if is_same_size(axis.unit_conversion_factor, metres):
+        return vertical
+    for twin in verticals_on(Heights(False, vertical).surface, axis.direction == "down"):
+        if is_same_size(twin.axis_info[0].unit_conversion_factor, metres):
+            return twin
+    return in_unit(vertical, unit_sized(metres))

@@ -1,0 +1,67 @@
+"""LAS holds a coordinate as a 32-bit count of steps from an offset. This chooses both."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.lattice import Floats
+from gridshift.data.job import Job
+from gridshift.data.las.layout import Header
+from gridshift.routes.crs import System
+
+_EARTH_RADIUS = 6_378_137
+_MOST_STEPS = 2.1e9
+_MARGIN_METRES = 5000  # for the shift itself, and the bulge of an edge between two samples
+_STEP_METRES = 0.001
+
+
+class Axis(NamedTuple):
+    scale: float
+    offset: float
+    loss: float = 1.0  # how many times coarser than the input it had to become
+    is_doubtful: bool = False  # the bounds are so wide that the true ones might do better
+
+
+def new_axes(header: Header, bounds: Floats, job: Job) -> dict[int, Axis]:
+    """For the axes that change, by number. `bounds` is the least and the most of each, (3, 2)."""
+    old = [Axis(*pair) for pair in zip(header["scales"], header["offsets"], strict=True)]
+    axes = {}
+    if job.moves_points:
+        # Projected but not shifted, since the corners may lie outside the grid.
+        x, y = (
+            axis.ravel() for axis in np.meshgrid(*(np.linspace(a, b, 9) for a, b in bounds[:2]))
+        )
+        moved = np.array(job.end.from_degrees(*job.start.to_degrees(x, y)))
+        is_sound = (np.abs(moved) < 1e30).all(axis=0)
+        for n, values in enumerate(moved[:, is_sound]):
+            axes[n] = _axis(old[n], values, _metres(job.start), _metres(job.end))
+            if not is_sound.all():
+                axes[n] = axes[n]._replace(is_doubtful=True)
+    if job.changes_heights:
+        before, after = job.takes.to_metres_up, job.gives.to_metres_up
+        axes[2] = _axis(old[2], bounds[2] * before / after, abs(before), abs(after))
+    return axes
+
+
+def _metres(system: System) -> float:
+    return system.unit if system.is_projected else system.unit * _EARTH_RADIUS
+
+
+def _axis(old: Axis, values: Floats, before: float, after: float) -> Axis:
+    """A millimetre or finer, and no coarser than before. `before` and `after` are the units."""
+    if not values.size:
+        return old
+    low, high = values.min() - _MARGIN_METRES / after, values.max() + _MARGIN_METRES / after
+    # In the same unit the old steps are divided, so that a point which stays put stays exact.
+    base = old if math.isclose(before, after) else Axis(1.0, 0.0)
+    step = abs(old.scale) * before / after
+    wanted = math.floor(math.log10(min(step, _STEP_METRES / after) / abs(base.scale)) + 1e-9)
+    power = max(wanted, math.ceil(math.log10((high - low) / 2 / _MOST_STEPS / abs(base.scale))))
+    scale = float(f"{base.scale * 10.0**power:.15g}") if power else base.scale
+    offset = base.offset
+    if max(high - offset, offset - low) > _MOST_STEPS * abs(scale):
+        offset += round(((low + high) / 2 - offset) / (scale * 1e6)) * (scale * 1e6)
+    return Axis(scale, offset, abs(scale) / step, power > wanted)
