@@ -1,15 +1,13 @@
 """Users' files."""
 
-import laspy
 import numpy as np
 import pandas
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pyproj
 
 from benchmarks.measuring import in_process, published, row, scatter, verdict
 
-TRANSFORM = "gridshift.transform_file(gridshift.open(sys.argv[1]), *sys.argv[2:4], {})"
+TRANSFORM = "gridshift.transform_file(gridshift.open(sys.argv[1]), *sys.argv[2:4])"
 PANDAS = """
 import pandas, pyproj
 proj = pyproj.Transformer.from_pipeline("+proj=hgridshift +grids=" + sys.argv[1])
@@ -32,26 +30,15 @@ def write_parquet(path, table, millions):
             writer.write_table(batch)
 
 
-def write_las(path, table, millions):
-    header = laspy.LasHeader(point_format=6, version="1.4")
-    header.scales, header.offsets = [1e-7, 1e-7, 0.01], [10, 51, 0]
-    header.add_crs(pyproj.CRS(4314))
-    points = laspy.ScaleAwarePointRecord.zeros(len(table), header=header)
-    points.x, points.y = np.array(table.lon), np.array(table.lat)
-    with laspy.open(path, "w", header=header) as writer:
-        for _ in range(millions):
-            writer.write_points(points)
-
-
 def measure(scratch):
     grid, (lon, lat) = published("ntv2/BETA2007.gsb"), scatter((6, 48, 15, 55), 1_000_000)
     table = pandas.DataFrame({"id": np.arange(lon.size), "lat": lat, "lon": lon})
-    for kind, write in (("CSV", write_csv), ("Parquet", write_parquet), ("LAS", write_las)):
+    for kind, write in (("CSV", write_csv), ("Parquet", write_parquet)):
         files = [scratch / f"{name}.{kind.lower()}" for name in ("in", "out")]
-        code, peaks = TRANSFORM.format("to_crs=4258" * (kind == "LAS")), []
+        peaks = []
         for millions in (5, 50):
             write(files[0], table, millions)
-            seconds, peak = in_process(code, grid, *files)
+            seconds, peak = in_process(TRANSFORM, grid, *files)
             peaks.append(peak)
             if (kind, millions) == ("CSV", 5):
                 yield row(
@@ -62,7 +49,7 @@ def measure(scratch):
                     "s",
                     faster=3,
                 )
-        note = f"under 300 MB: {verdict(max(peaks) < 300)}" * (kind == "CSV")
+        note = f"under 300 MB: {verdict(max(peaks) < 300)}" if kind == "CSV" else ""
         yield row(
             f"peak memory, {kind}, 50 million",
             peaks[1],
