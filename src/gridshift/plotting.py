@@ -66,7 +66,9 @@ def plot(
     names = [
         datum.name or (datum.epsg and f"EPSG:{datum.epsg}") for datum in (grid.source, grid.target)
     ]
-    title = os.path.basename(grid.name) + f": {names[0]} to {names[1]}" * all(names)
+    title = os.path.basename(grid.name)
+    if all(names):
+        title += f": {names[0]} to {names[1]}"
     _frame(ax, grid.bounds, title)
     _colour(ax, grid.bounds, values, _LABELS[show])
     keys = _excluded(ax, grid, lon, lat) + _subgrids(ax, grid)

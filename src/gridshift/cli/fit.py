@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import click
@@ -9,6 +8,7 @@ import gridshift
 from gridshift.cli import options
 from gridshift.cli.options import echo
 from gridshift.core.datum import as_crs, as_datum
+from gridshift.core.grid import without_heights
 from gridshift.core.lattice import describe_bounds
 from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
@@ -81,7 +81,7 @@ def command(
             f"{target}: NTv2 holds no heights, so only the horizontal shifts are written; .tif "
             "holds both"
         )
-        grid = dataclasses.replace(grid, heights=())
+        grid = without_heights(grid)
     if picture:
         with plotting.picture(picture, grid.bounds) as ax:
             plotting.plot_residuals(grid, fit.points, fit.residuals[:, :2], fit.rejected, ax)

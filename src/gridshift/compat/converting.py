@@ -47,6 +47,10 @@ class Leg(NamedTuple):
     inverse: bool = False
     returns: bool = False  # starts from the result of the leg before, and ends with a blank line
 
+    @property
+    def ending(self) -> bytes:
+        return b"\n" if self.returns else b""
+
     def apply(self, grid: Grid, points: Floats) -> Points:
         way = grid.inverse if self.inverse else grid.forward
         height = points[2] if len(points) > 2 else None
@@ -105,7 +109,7 @@ class Converter:
         return b"".join(
             leg.label
             + _native.write_points(values[row : row + 1].copy(), self.separator)
-            + b"\n" * leg.returns
+            + leg.ending
             for row in range(len(rows))
             for leg, values in zip(self.legs, shown, strict=True)
         )

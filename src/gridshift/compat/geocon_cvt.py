@@ -101,7 +101,7 @@ def _convert_cards(converter: Converter) -> None:
                     pair = item.moved(*moved[:, numbers[item]]) if shifted else item.cards()
                     if leg.label:
                         pair = b"".join(leg.label + card + b"\n" for card in pair.splitlines())
-                    cards.append(pair + b"\n" * leg.returns)
+                    cards.append(pair + leg.ending)
             output.write(text.encoding.restore(b"".join(cards)))
             output.flush()
     converter.report()

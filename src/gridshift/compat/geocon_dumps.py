@@ -7,7 +7,7 @@ from typing import Any
 
 from gridshift.compat.inspecting import require_format
 from gridshift.core.datum import wrapped
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, height_layers
 from gridshift.errors import printable
 from gridshift.formats.geocon.layout import GROUPS
 from gridshift.formats.geocon.writing import header_for
@@ -54,7 +54,7 @@ def header(grid: Grid) -> Iterator[str]:
 def data(grid: Grid) -> Iterator[str]:
     """Raw values, from the south-west."""
     require_format(grid, "GEOCON")
-    sub, height = grid.subgrids[0], grid.heights[0].shift
+    sub, height = grid.subgrids[0], height_layers(grid)[0].shift
     lons = wrapped(sub.lons).tolist()
     for row, lat in enumerate(sub.lats.tolist()):
         nodes = zip(

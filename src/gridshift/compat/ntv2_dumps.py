@@ -37,7 +37,7 @@ def _box(edges: Any) -> str:
 
 def _real(value: float) -> str:
     text = f"{value:.16g}"
-    return text + ".0" * text.lstrip("-").isdigit()
+    return f"{text}.0" if text.lstrip("-").isdigit() else text
 
 
 def listing(grid: Grid, *, summary: bool) -> Iterator[str]:

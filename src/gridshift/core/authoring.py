@@ -20,21 +20,21 @@ from gridshift.core.lattice import (
     holds,
     row_bands,
 )
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
+from gridshift.core.subgrid import Channel, SubGrid, packed
 from gridshift.errors import ArgumentError, check_choice
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
 _LARGEST_SHIFT_DEGREES = 3  # even a change to the Paris meridian is smaller
 
 
-def layers_from_arrays(
+def subgrid_from_arrays(
     others: Sequence[SubGrid],
     axes: tuple[Any, Any],
     shifts: tuple[Any, Any, Any],
     accuracies: tuple[Any, Any],
     unit: str,
     name: str | None,
-) -> tuple[SubGrid, list[HeightLayer]]:
+) -> SubGrid:
     check_choice("unit", unit, UNITS_PER_DEGREE)
     (lons, lon_order), (lats, lat_order) = _axis(axes[0], "lons"), _axis(axes[1], "lats")
     steps = (lons[-1] - lons[0]) / (lons.size - 1), (lats[-1] - lats[0]) / (lats.size - 1)
@@ -68,17 +68,18 @@ def layers_from_arrays(
     sub = SubGrid(
         str(name or f"GRID{len(others) or ''}"),
         lattice,
-        Channel(nodes(shifts[0], "lon_shift"), scale),
-        Channel(nodes(shifts[1], "lat_shift"), scale),
+        (
+            Channel(nodes(shifts[0], "lon_shift"), scale),
+            Channel(nodes(shifts[1], "lat_shift"), scale),
+        ),
+        None if shifts[2] is None else Channel(nodes(shifts[2], "height_shift"), 1.0),
         None
         if accuracies[0] is None
         else (nodes(accuracies[0], "lon_accuracy"), nodes(accuracies[1], "lat_accuracy")),
         parent,
         shift_marks=True,
     )
-    if shifts[2] is None:
-        return packed(sub), []
-    return packed(sub), [HeightLayer(lattice, Channel(nodes(shifts[2], "height_shift"), 1.0))]
+    return packed(sub)
 
 
 def _axis(values: Any, name: str) -> tuple[Floats, int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, get_args, overload
 
@@ -53,7 +54,7 @@ class Grid(InDegrees):
     """
 
     subgrids: tuple[SubGrid, ...]
-    heights: tuple[HeightLayer, ...] = ()
+    heights: tuple[HeightLayer, ...] = ()  # only those with a lattice of their own
     name: str = "grid"
     method: Method = "bilinear"
     source: Datum = dataclasses.field(default_factory=Datum)
@@ -104,7 +105,7 @@ class Grid(InDegrees):
         """
         base = add_to or cls(())
         require_grids(base)
-        sub, heights = authoring.layers_from_arrays(
+        sub = authoring.subgrid_from_arrays(
             base.subgrids,
             (lons, lats),
             (lon_shift, lat_shift, height_shift),
@@ -118,7 +119,6 @@ class Grid(InDegrees):
         return dataclasses.replace(
             base,
             subgrids=(*base.subgrids, sub),
-            heights=(*base.heights, *heights),
             name=base.name if add_to else sub.name,
             method=method or base.method,
             source=base.source if from_crs is None else as_datum(from_crs),
@@ -176,9 +176,9 @@ class Grid(InDegrees):
             (west, south, east, north) if west >= -180 else (west + 360, south, east + 360, north)
         )
 
-    @property
+    @functools.cached_property
     def has_heights(self) -> bool:
-        return bool(self.heights)
+        return bool(self.heights) or any(sub.height for sub in self.subgrids)
 
     @overload
     def locate(self, lon: float, lat: float) -> SubGrid | None: ...
@@ -222,7 +222,8 @@ class Grid(InDegrees):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling has taken each node's values apart.
         vars(self).update(state)
-        vars(self).update(subgrids=map_subgrids(self, packed).subgrids)
+        whole = with_heights_linked(map_subgrids(self, packed))
+        vars(self).update(subgrids=whole.subgrids, heights=whole.heights)
 
     @functools.cached_property
     def _ranked(self) -> list[SubGrid]:
@@ -298,6 +299,35 @@ def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Gri
     return dataclasses.replace(grid, subgrids=tuple(sub for sub in kept if sub is not None))
 
 
+def height_layers(grid: Grid) -> list[HeightLayer]:
+    """Those of the sub-grids, and those on lattices of their own."""
+    linked = [HeightLayer(sub.lattice, sub.height) for sub in grid.subgrids if sub.height]
+    return [*linked, *grid.heights]
+
+
+def with_heights_linked(grid: Grid) -> Grid:
+    """For files and pickles that store all heights apart: a layer goes to the sub-grid under it."""
+    if not grid.heights:
+        return grid
+    waiting = defaultdict(list)
+    for sub in reversed(grid.subgrids):
+        if sub.height is None:
+            waiting[sub.lattice].append(sub)
+    owned, apart = {}, []
+    for layer in grid.heights:
+        if waiting[layer.lattice]:
+            owned[waiting[layer.lattice].pop()] = layer.shift
+        else:
+            apart.append(layer)
+    linked = map_subgrids(grid, lambda s: dataclasses.replace(s, height=owned.get(s, s.height)))
+    return dataclasses.replace(linked, heights=tuple(apart))
+
+
+def without_heights(grid: Grid) -> Grid:
+    flat = map_subgrids(grid, lambda sub: dataclasses.replace(sub, height=None))
+    return dataclasses.replace(flat, heights=())
+
+
 def with_filler(grid: Grid, rule: FillerRule) -> Grid:
     check_choice("filler", rule, FILLER_RULES)
     excludes = rule == "exclude"
@@ -308,13 +338,11 @@ def with_filler(grid: Grid, rule: FillerRule) -> Grid:
 
 def in_memory(grid: Grid) -> Grid:
     """The grid with nodes of its own, independent of any file or larger grid."""
-    heights = tuple(
-        HeightLayer(lattice, Channel(shift.values.astype(np.float32, order="C"), shift.scale))
-        for lattice, shift in grid.heights
-    )
+    heights = tuple(HeightLayer(lattice, shift.copied()) for lattice, shift in grid.heights)
 
     def own(sub: SubGrid) -> SubGrid:
-        return dataclasses.replace(packed(sub), filler=sub.filler.settled_for(sub))
+        height, filler = sub.height and sub.height.copied(), sub.filler.settled_for(sub)
+        return dataclasses.replace(packed(sub), height=height, filler=filler)
 
     return dataclasses.replace(map_subgrids(grid, own), heights=heights)
 
@@ -322,11 +350,11 @@ def in_memory(grid: Grid) -> Grid:
 def content_of(grid: Grid) -> Iterator[bytes]:
     """All that decides where the grid takes a point, in pieces for a digest."""
     yield repr((grid.method, grid.source, grid.target)).encode()
-    layers = [(layer.lattice, [layer.shift]) for layer in grid.heights]
+    layers = [(layer.lattice, [layer.shift]) for layer in height_layers(grid)]
     for sub in grid.subgrids:
         yield repr((sub.depth, sub.shift_marks, sub.excludes_filler)).encode()
         accuracies = [Channel(values, 1.0) for values in sub.accuracy or ()]
-        layers.append((sub.lattice, [sub.lon_shift, sub.lat_shift, *accuracies]))
+        layers.append((sub.lattice, [*sub.horizontal, *accuracies]))
     for lattice, channels in layers:
         for values, scale in channels:
             yield repr((lattice, scale)).encode()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -17,10 +16,17 @@ if TYPE_CHECKING:
     from gridshift.core._native import _Layer
 
 
-def build_kernel(subgrids: Sequence[SubGrid], heights: Sequence[HeightLayer]) -> _native.Kernel:
+def build_kernel(subgrids: Sequence[SubGrid], apart: Sequence[HeightLayer]) -> _native.Kernel:
     """The kernel numbers the sub-grids by precedence."""
     ranked = by_precedence(subgrids)
-    paired = _with_twins(ranked, subgrids, heights)
+    # In a tree, a sub-grid's heights count only where it is valid, so they fall through with it.
+    paired = [
+        (HeightLayer(sub.lattice, sub.height), rank if len(ranked) > 1 else -1)
+        for rank, sub in enumerate(ranked)
+        if sub.height
+    ]
+    paired += [(layer, -1) for layer in sorted(apart, key=lambda layer: mesh_area(layer.lattice))]
+    heights = [layer for layer, _ in paired]
     alike = _in_one_layout(ranked)
     order = alike[0].lon_shift.values.dtype
     horizontal = [
@@ -52,21 +58,6 @@ def build_kernel(subgrids: Sequence[SubGrid], heights: Sequence[HeightLayer]) ->
         [twin for _, twin in paired],
         lambda rank: bool(ranked[rank].filler),
     )
-
-
-def _with_twins(
-    ranked: Sequence[SubGrid], grid_order: Sequence[SubGrid], heights: Sequence[HeightLayer]
-) -> list[tuple[HeightLayer, int]]:
-    """The height layers by precedence, each with the rank of the sub-grid on its lattice, or -1.
-
-    In a tree, a layer counts only where its twin is valid, so heights fall through with it.
-    """
-    rank = {sub: number for number, sub in enumerate(ranked)}
-    waiting = defaultdict(list)
-    for sub in reversed(grid_order) if heights and len(ranked) > 1 else ():
-        waiting[sub.lattice].append(rank[sub])
-    paired = [(h, waiting[h.lattice].pop() if waiting[h.lattice] else -1) for h in heights]
-    return sorted(paired, key=lambda pair: (pair[1] < 0, pair[1], mesh_area(pair[0].lattice)))
 
 
 def _arrays_of(sub: SubGrid) -> list[Nodes]:

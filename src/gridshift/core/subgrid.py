@@ -30,6 +30,9 @@ class Channel(NamedTuple):
         with np.errstate(invalid="ignore"):  # junk in a file may be a signalling NaN
             return np.multiply(self.values[rows, columns], self.scale, dtype=np.float64)
 
+    def copied(self) -> Channel:
+        return Channel(self.values.astype(np.float32, order="C"), self.scale)
+
     def stored_as(self, scale: float, rows: slice = ALL) -> Nodes:
         """The values for a file with that scale. Only a change of unit rounds them."""
         if abs(scale) == abs(self.scale):
@@ -39,6 +42,8 @@ class Channel(NamedTuple):
 
 
 class HeightLayer(NamedTuple):
+    """Height shifts on a lattice of their own. Others belong to their sub-grid."""
+
     lattice: Lattice
     shift: Channel
 
@@ -52,9 +57,9 @@ class SubGrid:
 
     name: str
     lattice: Lattice
-    lon_shift: Channel
-    lat_shift: Channel
-    accuracy: tuple[Nodes, Nodes] | None = None
+    horizontal: tuple[Channel, Channel]  # longitude, latitude
+    height: Channel | None = None
+    accuracy: tuple[Nodes, ...] | None = None
     parent: SubGrid | None = None
     # False where -99 is an ordinary shift, as in GEOCON's tiny unit. NaN always excludes.
     shift_marks: bool = False
@@ -63,10 +68,21 @@ class SubGrid:
     excludes_filler: bool = True  # False takes zeros as they stand
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"filler": Filler()} | state)  # format version 1 has none
+        if "horizontal" not in state:  # format version 1
+            state["horizontal"] = state.pop("lon_shift"), state.pop("lat_shift")
+            state["filler"] = Filler()
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"<SubGrid {self.name!r}: {self.lattice.describe()}>"
+
+    @property
+    def lon_shift(self) -> Channel:
+        return self.horizontal[0]
+
+    @property
+    def lat_shift(self) -> Channel:
+        return self.horizontal[1]
 
     @property
     def bounds(self) -> Bounds:
@@ -178,8 +194,10 @@ def packed(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
             nodes[rows, :, index] = values[rows]
     return replace(
         sub,
-        lat_shift=Channel(nodes[..., 0], sub.lat_shift.scale),
-        lon_shift=Channel(nodes[..., 1], sub.lon_shift.scale),
+        horizontal=(
+            Channel(nodes[..., 1], sub.lon_shift.scale),
+            Channel(nodes[..., 0], sub.lat_shift.scale),
+        ),
         accuracy=(nodes[..., 3], nodes[..., 2]) if nodes.shape[-1] == 4 else None,
     )
 

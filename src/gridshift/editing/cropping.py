@@ -5,11 +5,11 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridshift.core.grid import Grid, map_subgrids, require_grids
+from gridshift.core.grid import Grid, height_layers, map_subgrids, require_grids
 from gridshift.core.lattice import SLACK, Bounds, Lattice, as_extent, describe_bounds, holds, hull
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, warn
@@ -43,18 +43,21 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
     )
     if not cropped.subgrids:
         swapped = overlap(grid.bounds, (area[1], area[0], area[3], area[2]))
+        hint = "; it would meet it with longitudes and latitudes swapped" if swapped else ""
         raise ArgumentError(
             f"{grid.name}: the extent ({describe_bounds(area)}) misses the grid "
-            f"({describe_bounds(grid.bounds)})"
-            + "; it would meet it with longitudes and latitudes swapped"
-            * bool(swapped)
+            f"({describe_bounds(grid.bounds)}){hint}"
         )
     if area[2] - area[0] < 360 and not holds(area, overlap(grid.bounds, area) or area):
         warn(
             f"{grid.name}: the extent runs east from {area[0]:g} round the globe and meets the "
             "grid at both ends, so its whole width is kept"
         )
-    return dataclasses.replace(cropped, heights=_heights(grid, windows, cropped.bounds))
+    heights = tuple(_layers_over(grid.heights, cropped.bounds))
+    if not (heights or any(sub.height for sub in cropped.subgrids)):
+        # With no layer left, heights would pass through unshifted instead of being OUTSIDE.
+        heights = tuple(height_layers(grid))
+    return dataclasses.replace(cropped, heights=heights)
 
 
 def overlap(bounds: Bounds, area: Bounds) -> Bounds | None:
@@ -94,21 +97,16 @@ def cut_subgrid(sub: SubGrid, window: Window) -> SubGrid:
     return dataclasses.replace(
         sub,
         lattice=sub.lattice.window(*window),
-        lon_shift=_cut_channel(sub.lon_shift, window),
-        lat_shift=_cut_channel(sub.lat_shift, window),
-        accuracy=sub.accuracy and (sub.accuracy[0][window], sub.accuracy[1][window]),
+        horizontal=(_cut_channel(sub.lon_shift, window), _cut_channel(sub.lat_shift, window)),
+        height=sub.height and _cut_channel(sub.height, window),
+        accuracy=sub.accuracy and tuple(values[window] for values in sub.accuracy),
     )
 
 
-def _heights(grid: Grid, windows: dict[SubGrid, Window], kept: Bounds) -> tuple[HeightLayer, ...]:
-    """A layer on a sub-grid's lattice is cut like that sub-grid; any other covers what is kept."""
-    twins = {sub.lattice: windows.get(sub) for sub in grid.subgrids}
-    layers = []
-    for lattice, shift in grid.heights:
+def _layers_over(layers: Sequence[HeightLayer], kept: Bounds) -> Iterator[HeightLayer]:
+    for lattice, shift in layers:
         margin = np.multiply(lattice.step * 2, (-1, -1, 1, 1))  # for wide stencils
         west, south, east, north = kept + margin
-        part = overlap(lattice.bounds, (west, south, east, north))
-        if window := twins.get(lattice, part and window_over(lattice, part)):
-            layers.append(HeightLayer(lattice.window(*window), _cut_channel(shift, window)))
-    # With no layer left, heights would pass through unshifted instead of being OUTSIDE.
-    return tuple(layers) or grid.heights
+        if part := overlap(lattice.bounds, (west, south, east, north)):
+            window = window_over(lattice, part)
+            yield HeightLayer(lattice.window(*window), _cut_channel(shift, window))

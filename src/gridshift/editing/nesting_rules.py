@@ -60,9 +60,9 @@ def child_step(grid: Grid) -> Iterator[Finding]:
 def overlap(grid: Grid) -> Iterator[Finding]:
     for sub, peers, count in overlapping(grid.subgrids):
         names = ", ".join(f'"{peer.name}"' for peer in itertools.islice(peers, 5))
-        more = f" and {count - 5} more" * (count > 5)
+        more = f" and {count - 5} more" if count > 5 else ""
         kind = "sibling" if sub.parent else "top-level"
-        message = f"it overlaps the {kind} sub-grid{'s' * (count > 1)} {names}{more}"
+        message = f"it overlaps the {kind} {'sub-grids' if count > 1 else 'sub-grid'} {names}{more}"
         yield finding("overlap", message, sub.name, count=count)
 
 

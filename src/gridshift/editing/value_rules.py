@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.datum import in_metres, is_plausible_ellipsoid
 from gridshift.core.findings import Finding, finding
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import SLACK, Flags, Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import ALL, MARK, SubGrid
 from gridshift.editing.nesting_rules import children
@@ -30,7 +30,9 @@ class _Tally(NamedTuple):
 
     def finding(self, code: str, fault: str, subgrid: str | None) -> Finding:
         counted = f"{self.nodes:,} nodes have" if self.nodes > 1 else "1 node has"
-        place = f"{'the first ' * (self.nodes > 1)}at lon {self.lon:.8g}, lat {self.lat:.8g}"
+        place = (
+            f"{'the first at' if self.nodes > 1 else 'at'} lon {self.lon:.8g}, lat {self.lat:.8g}"
+        )
         message = f"{counted} {fault}, {place}"
         return finding(code, message, subgrid, count=self.nodes, lon=self.lon, lat=self.lat)
 
@@ -47,7 +49,7 @@ def _tally(lattice: Lattice, faulty: Callable[[slice], Flags]) -> _Tally | None:
 
 
 def _pair_tally(
-    sub: SubGrid, pair: tuple[Nodes, Nodes] | None, faulty: Callable[[Nodes, Nodes], Flags]
+    sub: SubGrid, pair: tuple[Nodes, ...] | None, faulty: Callable[[Nodes, Nodes], Flags]
 ) -> _Tally | None:
     return _tally(sub.lattice, lambda r: faulty(pair[0][r], pair[1][r])) if pair else None
 
@@ -71,7 +73,7 @@ def non_finite(grid: Grid) -> Iterator[Finding]:
             yield tally.finding("non-finite", "a shift that is not a finite number", sub.name)
         if tally := _pair_tally(sub, sub.accuracy, faulty):
             yield tally.finding("non-finite-accuracy", "an accuracy that is not finite", sub.name)
-    for lattice, (values, _) in grid.heights:
+    for lattice, (values, _) in height_layers(grid):
         if tally := _tally(lattice, lambda rows: faulty(values[rows], values[rows])):  # noqa: B023
             yield tally.finding("non-finite", "a height shift that is not a finite number", None)
 
@@ -107,7 +109,7 @@ def spike(grid: Grid) -> Iterator[Finding]:
             return in_metres(shifts, sub.lats[rows, None])
 
         yield from _spikes(sub.lattice, horizontal, "shift", sub.name)
-    for lattice, shift in grid.heights:
+    for lattice, shift in height_layers(grid):
         yield from _spikes(lattice, lambda r: shift.scaled(r)[..., None], "height shift", None)  # noqa: B023
 
 

@@ -83,7 +83,9 @@ def _blunders_among(sample: Sample) -> Flags:
         # With few points the scale itself is uncertain.
         limit = _GUILTY * (1 + 4 / (count - aside.sum() - 3))
         guilt = {
-            p: misses[p] / (limit * calm_around(p, misses) + 1e-300) * (metres[p] > _LEAST_METRES)
+            p: misses[p] / (limit * calm_around(p, misses) + 1e-300)
+            if metres[p] > _LEAST_METRES
+            else 0.0
             for p in np.flatnonzero(aside).tolist()
         }
         mildest = min(guilt, key=guilt.__getitem__)

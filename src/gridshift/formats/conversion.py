@@ -102,6 +102,6 @@ def unique_names(
         used.add(new.upper())
         names.append(new)
     if renamed:
-        more = f" and {len(renamed) - 10} more" * (len(renamed) > 10)
+        more = f" and {len(renamed) - 10} more" if len(renamed) > 10 else ""
         output.note(f"sub-grids need unique names, so renamed {', '.join(renamed[:10])}{more}")
     return names

@@ -44,7 +44,7 @@ def read(source: Source) -> Grid:
             f"{other.describe()}"
         )
     # Longitude shifts are west-positive.
-    sub = SubGrid("NADCON", lattice, Channel(lon, -1 / SECONDS), Channel(lat, 1 / SECONDS))
+    sub = SubGrid("NADCON", lattice, (Channel(lon, -1 / SECONDS), Channel(lat, 1 / SECONDS)))
     return Grid((sub,), name=source.name, origin=Origin("NADCON"))
 
 

@@ -146,7 +146,7 @@ def _read_part(source: Source) -> _Part:
     if len(data) != needed:
         raise FormatError(
             f"{name}: {rows} rows by {columns} columns need {needed:,} bytes, but the file has "
-            f"{len(data):,}" + ": it is cut off" * (len(data) < needed)
+            f"{len(data):,}{': it is cut off' if len(data) < needed else ''}"
         )
     records = np.frombuffer(data, prefix + "f4", offset=_HEADER_BYTES).reshape(rows, columns + 2)
     markers = records[:, :: columns + 1].view(prefix + "i4")
@@ -202,7 +202,10 @@ def _as_grid(
     _check_parts(parts)
     first = parts[0]
     lat, lon = (_channel(part, unit, "unit") for part in parts[:2])
-    heights = [HeightLayer(p.lattice, _channel(p, height_unit, "height_unit")) for p in parts[2:]]
+    height, apart = _channel(parts[2], height_unit, "height_unit") if parts[2:] else None, []
+    if height and not parts[2].lattice.matches(first.lattice):
+        apart.append(HeightLayer(parts[2].lattice, height))
+        height = None
     named = first.name.datums() if first.name else [Datum(), Datum()]
     source, target = (
         n if end is None else as_datum(end) for n, end in zip(named, ends, strict=True)
@@ -211,5 +214,5 @@ def _as_grid(
     header = {"source": f"Combines the NGS files: {names}"} if len(names) < 56 else {}
     holds_errors = bool(first.name and first.name.holds_errors)
     origin = Origin("NGS", first.byte_order, header, holds_errors=holds_errors)
-    sub = SubGrid("NGS", first.lattice, lon, lat)
-    return Grid((sub,), tuple(heights), label, "biquadratic", source, target, origin)
+    sub = SubGrid("NGS", first.lattice, (lon, lat), height)
+    return Grid((sub,), tuple(apart), label, "biquadratic", source, target, origin)

@@ -12,7 +12,7 @@ import numpy as np
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice, Nodes
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.geocon import layout
 from gridshift.formats.header import PREFIX, clean_text
@@ -137,15 +137,15 @@ def _as_grid(
     findings: list[Finding],
 ) -> Grid:
     holds_errors = layout.says_errors(header["info"], name)
-    subgrids, heights = [], []
+    subgrids = []
     if lattice and nodes is not None:
         nodes = layout.reoriented(nodes.reshape(*lattice.shape, 3), header)
         lat, lon = (Channel(nodes[..., index], 1 / header["horz_scale"]) for index in (0, 1))
-        subgrids.append(SubGrid("GEOCON", lattice, lon, lat))
-        heights.append(HeightLayer(lattice, Channel(nodes[..., 2], 1 / header["vert_scale"])))
+        height = Channel(nodes[..., 2], 1 / header["vert_scale"])
+        subgrids.append(SubGrid("GEOCON", lattice, (lon, lat), height))
     return Grid(
         tuple(subgrids),
-        tuple(heights),
+        (),
         name,
         "biquadratic",
         layout.datum_in(header, "from"),

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gridshift.core.datum import Datum, inverse_flattening_of
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import SLACK, Flags, Nodes, holds, row_bands
 from gridshift.core.subgrid import Channel, SubGrid, all_corners, any_mesh
 from gridshift.errors import quoted
@@ -39,7 +39,8 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     if output.text:
         for field, value in zip(layout.FIELDS, values, strict=True):
             last_of_group = any(field is group[-1] for group in layout.GROUPS)
-            file.write(f"{field.name:16} {_token(field, value)}\n".encode() + b"\n" * last_of_group)
+            end = "\n\n" if last_of_group else "\n"
+            file.write(f"{field.name:16} {_token(field, value)}{end}".encode())
         write_nodes(file, bands)
     else:
         prefix = PREFIX[output.byte_order]
@@ -66,7 +67,7 @@ def header_for(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[s
     if grid.origin.format in ("GEOCON", "NGS"):
         header |= grid.origin.header
     west, south, east, north = sub.bounds
-    edges = {"lon_west": west, "lon_east": east - 360 * (east > 180 + SLACK)}
+    edges = {"lon_west": west, "lon_east": east - 360 if east > 180 + SLACK else east}
     for key, edge in (edges | {"lat_south": south, "lat_north": north}).items():
         if not abs((header.get(key, math.nan) - edge + 180) % 360 - 180) < 1e-12:
             header[key] = round(edge, 13)
@@ -105,22 +106,26 @@ def _token(field: Field, value: Any) -> str:
 
 
 def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
-    if not grid.heights:
+    if sub.height:
+        return sub.height
+    layers = tuple(height_layers(grid))
+    if not layers:
         return Channel(np.broadcast_to(np.float32(0), sub.shape), 1.0)
-    for lattice, shift in grid.heights:
-        if lattice.matches(sub.lattice):
-            return shift
     message = "GEOCON has one lattice, so heights would be resampled onto the horizontal one"
     if all(
         layer.lattice.step[0] >= sub.step[0]
         and layer.lattice.step[1] >= sub.step[1]
         and holds(layer.lattice.bounds, sub.bounds)
-        for layer in grid.heights
+        for layer in layers
     ):
         output.note(message.replace("would be", "are"))
     else:
         output.lose(message + ", and some would be lost")
-    sampler = Grid((dataclasses.replace(sub, accuracy=None),), grid.heights, method=grid.method)
+    sampler = Grid(
+        (dataclasses.replace(sub, accuracy=None, excludes_filler=False),),
+        layers,
+        method=grid.method,
+    )
     heights = np.empty(sub.shape, np.float32)
     for rows in row_bands(*sub.shape):
         heights[rows] = sampler.forward(sub.lons, sub.lats[rows, None], 0.0).height

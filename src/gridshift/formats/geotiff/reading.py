@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.grid import Grid, Origin
+from gridshift.core.grid import Grid, Origin, with_heights_linked
 from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes
 from gridshift.core.subgrid import MARK, Channel, HeightLayer, SubGrid
 from gridshift.core.transformation import METHODS
@@ -238,10 +238,10 @@ def _as_grid(name: str, images: list[_Image], byte_order: str) -> Grid:
     forest, heights = _Forest(len(horizontal)), []
     for image in images:
         channels = image.decode()
-        if meta.HEIGHT_BAND in channels:
-            heights.append(HeightLayer(image.lattice, channels[meta.HEIGHT_BAND]))
         if meta.LAT_BAND in channels:
             forest.add(image, channels)
+        else:
+            heights.append(HeightLayer(image.lattice, channels[meta.HEIGHT_BAND]))
     header = {
         "area_of_use": first.item("area_of_use"),
         "description": first.tags.get(meta.DESCRIPTION),
@@ -249,7 +249,8 @@ def _as_grid(name: str, images: list[_Image], byte_order: str) -> Grid:
     }
     origin = Origin("GeoTIFF", byte_order, {k: v for k, v in header.items() if isinstance(v, str)})
     datums = meta.source_datum(first.keys), meta.target_datum(first.items)
-    return Grid(tuple(forest.subgrids), tuple(heights), name, method, *datums, origin)
+    grid = Grid(tuple(forest.subgrids), tuple(heights), name, method, *datums, origin)
+    return with_heights_linked(grid)
 
 
 class _Forest:
@@ -283,9 +284,8 @@ class _Forest:
             header["accuracy_unit"] = (
                 image.item("UNITTYPE", image.bands[meta.LAT_ACCURACY]) or "metre"
             )
-        sub = SubGrid(
-            name or f"GRID{count + 1}", image.lattice, lon, lat, accuracy, parent, header=header
-        )
+        label, height = name or f"GRID{count + 1}", channels.get(meta.HEIGHT_BAND)
+        sub = SubGrid(label, image.lattice, (lon, lat), height, accuracy, parent, header=header)
         self.subgrids.append(sub)
         self._named[name] = sub
 

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes, turned_towards
 from gridshift.core.subgrid import BESIDE_MARK, MARK, Channel, SubGrid
 from gridshift.errors import require_extra
@@ -78,17 +78,14 @@ def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
     names = dict(zip(ordered, unique_names([sub.name for sub in ordered], output), strict=True))
     children = Counter(sub.parent for sub in ordered)
     # Heights share their sub-grid's directory only if every sub-grid has its own.
-    own = dict(zip(grid.subgrids, grid.heights, strict=False))
-    paired = len(grid.heights) == len(ordered) and all(
-        layer.lattice.matches(sub.lattice) for sub, layer in own.items()
-    )
+    paired = not grid.heights and all(sub.height for sub in ordered)
     for sub in ordered:
         bands = [
             _Band(meta.LAT_BAND, "arc-second", _shifts(sub, sub.lat_shift)),
             _Band(meta.LON_BAND, "arc-second", _shifts(sub, sub.lon_shift)),
         ]
-        if paired:
-            bands.append(_height_band(own[sub].shift))
+        if paired and sub.height:
+            bands.append(_height_band(sub.height))
         if sub.accuracy and any(values.any() for values in sub.accuracy):
             unit = sub.header.get("accuracy_unit", "metre")
             bands.append(_Band(meta.LAT_ACCURACY, unit, sub.accuracy[1].__getitem__))
@@ -97,13 +94,13 @@ def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
             "grid_name": names[sub],
             "parent_grid_name": names[sub.parent] if sub.parent else "",
             "number_of_nested_grids": str(children[sub] or ""),
-            "auxiliary_data": meta.HEIGHT_BAND * (grid.has_heights and not paired),
+            "auxiliary_data": meta.HEIGHT_BAND if grid.has_heights and not paired else "",
         }
         yield _Directory(
             meta.THREE_D if paired else meta.HORIZONTAL, _placed(sub.lattice, sub), bands, items
         )
     if not paired:
-        for lattice, shift in grid.heights:
+        for lattice, shift in height_layers(grid):
             items = {"auxiliary_data": "horizontal_offset"}
             yield _Directory(meta.HEIGHT, _placed(lattice), [_height_band(shift)], items)
 
@@ -169,4 +166,5 @@ def _tiles(directory: _Directory, tile: tuple[int, int], output: Output) -> Iter
             strip = band.read(slice(max(top - tile[0], 0), top))[::-1]
             for left in range(0, columns, tile[1]):
                 yield np.ascontiguousarray(strip[:, left : left + tile[1]], np.float32)
-            output.advance(strip.size // len(directory.bands) * (directory.kind != meta.HEIGHT))
+            if directory.kind != meta.HEIGHT:
+                output.advance(strip.size // len(directory.bands))

@@ -55,8 +55,7 @@ def _subgrid(subfile: Subfile, nodes: Nodes, lattice: Lattice, parent: SubGrid |
     return SubGrid(
         subfile.name,
         lattice,
-        lon_shift=Channel(nodes[..., 1], -scale),
-        lat_shift=Channel(nodes[..., 0], scale),
+        horizontal=(Channel(nodes[..., 1], -scale), Channel(nodes[..., 0], scale)),
         accuracy=(nodes[..., 3], nodes[..., 2]) if nodes.shape[-1] == 4 else None,
         parent=parent,
         shift_marks=True,
@@ -86,7 +85,7 @@ def _checked_lattice(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice |
         if not 0 < f[step] < math.inf:
             file.note("step", f"{step} is {f[step]:g}, not a positive number", name, step=f[step])
         if not -math.inf < f[low] <= f[high] < math.inf:
-            hint = "; NTv2 longitudes are west-positive" * (low == "E_LONG")
+            hint = "; NTv2 longitudes are west-positive" if low == "E_LONG" else ""
             message = f"{low} {f[low]:.12g} is not below {high} {f[high]:.12g}{hint}"
             file.note("bounds", message, name, low=f[low], high=f[high])
     if len(file.findings) > before:

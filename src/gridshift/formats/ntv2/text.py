@@ -59,7 +59,7 @@ def _read_records(tokens: Tokens, file: Ntv2File, size: int) -> None:
             file.note(
                 "truncated" if cut else "node-count",
                 f"lines {start} to {tokens.line_number - 1} hold {count:,} nodes, but GS_COUNT is "
-                f"{stated:,}" + ": the file is cut off" * cut,
+                f"{stated:,}{': the file is cut off' if cut else ''}",
                 subfile.name,
                 stated=stated,
                 found=count,

@@ -48,7 +48,9 @@ def find_parents(file: Ntv2File) -> list[int | None]:
     _break_circles(file, parents)
     early = [n for n, parent in enumerate(parents) if parent is not None and parent > n]
     if early:  # the format allows it, but PROJ then ignores the tree
-        message = "it comes before its parent" + f", as do {len(early) - 1} more" * (len(early) > 1)
+        message = "it comes before its parent"
+        if len(early) > 1:
+            message += f", as do {len(early) - 1} more"
         file.note("child-order", message, subfiles[early[0]].name, count=len(early))
     return parents
 

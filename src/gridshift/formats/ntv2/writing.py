@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import BESIDE_MARK, MARK, SHIFT_MARK_WARNING, SubGrid
 from gridshift.errors import quoted
@@ -18,7 +18,7 @@ from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT
 
 
 def write(grid: Grid, file: BinaryIO, output: Output) -> None:
-    if any(layer.shift.values.any() for layer in grid.heights):
+    if any(layer.shift.values.any() for layer in height_layers(grid)):
         output.lose("NTv2 has no height layer, so heights would be lost")
     output.expect_method(grid, "bilinear")
     for unit_name in {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids} - {
