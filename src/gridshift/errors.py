@@ -9,10 +9,17 @@ import sys
 import warnings
 from collections.abc import Collection, Iterator
 from contextvars import ContextVar
+from typing import Self
 
 
 class GridShiftError(Exception):
     """The base of all errors. Its message is one line: the file, the place and the cause."""
+
+    names_option = False  # of the gridshift command, which Esri's commands do not have
+
+    def settled_by_option(self) -> Self:
+        self.names_option = True
+        return self
 
 
 class ArgumentError(GridShiftError, ValueError):

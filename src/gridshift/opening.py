@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 
 from gridshift.core.grid import FillerRule, Grid, in_memory, node_count, with_filler
@@ -17,7 +18,7 @@ def open(
     lazy: bool | None = None,
     filler: FillerRule = "exclude",
 ) -> Grid:
-    """Open an NTv2, GEOCON, NADCON5, NADCON or GeoTIFF grid. The content tells the format.
+    """Open a grid file. The content tells the format.
 
     Args:
         source: A path, bytes or a binary file. A bare name that is not in the working folder is
@@ -27,16 +28,19 @@ def open(
         filler: Where shifts of 0/0 only fill the rectangle, "exclude" gives points no value, and
             "shift" takes the zeros as they stand.
     """
-    return with_filler(open_grid(source, extent, lazy), filler)
+    return with_filler(made_usable(read(source, extent, lazy), extent, lazy), filler)
 
 
-def open_grid(
-    given: GridSource, extent: Sequence[float] | None, lazy: bool | None, *, repair: bool = False
-) -> Grid:
+def read(given: GridSource, extent: Sequence[float] | None, lazy: bool | None) -> Grid:
+    """The whole grid, however broken."""
     # For an extent the file is always mapped, so that only the part needed is ever read.
-    source = Source(given, lazy=lazy if extent is None else True)
-    grid = detection.read(source)
-    refuse_unusable(source.name, grid.origin.findings, repair=repair)
+    return detection.read(Source(given, lazy=lazy if extent is None else True))
+
+
+def made_usable(
+    grid: Grid, extent: Sequence[float] | None, lazy: bool | None, *, repair: bool = False
+) -> Grid:
+    refuse_unusable(grid.name, grid.origin.findings, repair=repair)
     if extent is None:
         return grid
     from gridshift.editing.cropping import crop
@@ -45,3 +49,12 @@ def open_grid(
     if lazy is None:
         lazy = is_large(node_count(grid) * 16)
     return grid if lazy else in_memory(grid)
+
+
+def laziness(source: str, target: str | None) -> bool | None:
+    """For a command that may write over its input: Windows cannot replace a mapped file."""
+    if sys.platform != "win32" or target is None:
+        return None
+    from gridshift.formats.safe_writing import is_same_file
+
+    return False if is_same_file(source, target) else None

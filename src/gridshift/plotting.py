@@ -6,7 +6,7 @@ import contextlib
 import math
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,14 +14,16 @@ from gridshift.core.datum import in_metres, with_axes, wrapped
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.helmert import fit_helmert
 from gridshift.core.lattice import Bounds, Floats, turned_towards
-from gridshift.core.result import Status
+from gridshift.core.result import Points, Status
 from gridshift.editing import comparing, sampling
+from gridshift.editing.masking import Boundary
 from gridshift.errors import ArgumentError, check_choice, printable, require_extra
 from gridshift.formats.safe_writing import writing
 from gridshift.formats.source import PathLike
 
 require_extra("plot", "drawing", "matplotlib")
 from matplotlib import collections, colors, figure, lines, patches, ticker  # noqa: E402
+from matplotlib.axes import Axes  # noqa: E402
 
 _PIXELS = 900  # along the longer side; a grid of any size is thinned to this
 _ARROWS = 20
@@ -37,14 +39,14 @@ _LABELS = {
 
 def plot(
     grid: Grid,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
-    show: str = "shift",
+    show: Literal["shift", "accuracy", "height", "distortion"] = "shift",
     arrows: bool = True,
-    boundary: Any = None,
+    boundary: Boundary | None = None,
     where: str | None = None,
     layer: str | None = None,
-) -> Any:
+) -> Axes:
     """Draw a grid on matplotlib axes, or on new ones, and return them.
 
     Args:
@@ -55,7 +57,8 @@ def plot(
     require_grids(grid)
     check_choice("show", show, _LABELS)
     lon, lat = sampling.raster(grid.bounds, _PIXELS)
-    values, vectors = _values(grid, show, lon, lat)
+    moved = grid.forward(lon, lat, 0.0 if show == "height" else None, accuracy=show == "accuracy")
+    values, vectors = _values(grid, show, lon, lat, moved)
     if not np.isfinite(values).any():
         what = {"accuracy": "accuracies", "height": "height shifts"}.get(show, "valid meshes")
         raise ArgumentError(f"{grid.name}: it has no {what} to draw")
@@ -71,7 +74,7 @@ def plot(
         title += f": {names[0]} to {names[1]}"
     _frame(ax, grid.bounds, title)
     _colour(ax, grid.bounds, values, _LABELS[show])
-    keys = _excluded(ax, grid, lon, lat) + _subgrids(ax, grid)
+    keys = _excluded(ax, grid, moved) + _subgrids(ax, grid)
     if arrows and vectors is not None:
         step = _PIXELS // _ARROWS
         counts = [max(round(n / step), 1) for n in values.shape]
@@ -104,7 +107,7 @@ def plot_residuals(grid: Grid, points: Floats, residuals: Floats, rejected: Any,
     """`points` are (count, 2) degrees, `residuals` (count, 2) metres, `rejected` a mask."""
     lon, lat = grid.bounds[0] + (points[:, 0] - grid.bounds[0]) % 360, points[:, 1]
     _frame(ax, grid.bounds, "Cross-validated residuals at the control points")
-    keys = _excluded(ax, grid, *sampling.raster(grid.bounds, _PIXELS))
+    keys = _excluded(ax, grid, grid.forward(*sampling.raster(grid.bounds, _PIXELS)))
     used = np.flatnonzero(~rejected & np.isfinite(residuals).all(axis=1))
     used = used[:: used.size // 3000 + 1]
     keys += ax.plot(lon[used], lat[used], ".", color="#555555", markersize=2, label="Control point")
@@ -131,11 +134,12 @@ def picture_format(path: PathLike) -> str:
     return kind
 
 
-def _values(grid: Grid, show: str, lon: Floats, lat: Floats) -> tuple[Floats, Floats | None]:
+def _values(
+    grid: Grid, show: str, lon: Floats, lat: Floats, moved: Points
+) -> tuple[Floats, Floats | None]:
     """What to colour, and vectors in metres if it has a direction."""
     if show == "height":
-        return sampling.height_metres(grid, lon, lat) * (1 if grid.has_heights else np.nan), None
-    moved = grid.forward(lon, lat, accuracy=show == "accuracy")
+        return moved[2] if grid.has_heights else np.full_like(moved[2], np.nan), None
     if show == "accuracy":
         return np.hypot(*np.array([moved.lon_accuracy, moved.lat_accuracy])), None
     shifts = sampling.degrees_moved(moved, lon, lat)
@@ -190,7 +194,7 @@ def _colour(ax: Any, bounds: Bounds, values: Floats, label: str) -> None:
     least, low, high, most = np.percentile(known, (0, 0.5, 99.5, 100)) if known.size else (0,) * 4
     below, above = low - least > high - low > 0, most - high > high - low > 0
     image = _image(ax, bounds, values, vmin=low if below else least, vmax=high if above else most)
-    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    extend = ("both" if below else "max") if above else ("min" if below else "neither")
     width = 0.035 / min(max(sampling.aspect_of(bounds), 0.3), 1.5)
     bar = ax.figure.colorbar(
         image, cax=ax.inset_axes((1.03, 0, width, 1)), extend=extend, label=label
@@ -198,8 +202,8 @@ def _colour(ax: Any, bounds: Bounds, values: Floats, label: str) -> None:
     bar.formatter.set_useOffset(False)
 
 
-def _excluded(ax: Any, grid: Grid, lon: Floats, lat: Floats) -> list[Any]:
-    excluded = grid.forward(lon, lat).status == Status.EXCLUDED
+def _excluded(ax: Any, grid: Grid, moved: Points) -> list[Any]:
+    excluded = moved.status == Status.EXCLUDED
     if not excluded.any():
         return []
     _image(ax, grid.bounds, np.where(excluded, 1, np.nan), cmap=colors.ListedColormap([_EXCLUDED]))

@@ -116,7 +116,7 @@ def test_repeated_names_are_told_apart_by_place_and_made_unique(tmp_path):
         (b"LASF" + bytes(300), "point cloud"),
         (b"PK\x03\x04", "unpack"),
         (b"", "empty"),
-        (b"\x01\x02" * 99, "not an NTv2"),
+        (b"\x01\x02" * 99, "not a grid in a known format"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -10,7 +10,7 @@ import pytest
 import gridshift
 from gridshift.formats import safe_writing
 from gridshift.formats.safe_writing import replacing, together, writing
-from gridshift.formats.saving import _FORMATS
+from gridshift.formats.table import FORMATS
 from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of
 from tests.support import DEMO, gsb, python, run, start, subfile, wavy_grid
 
@@ -68,7 +68,7 @@ def test_a_missing_folder_is_named(demo, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::gridshift.GridShiftWarning")
 @pytest.mark.parametrize("in_place", [False, True])
-@pytest.mark.parametrize("ending", _FORMATS)
+@pytest.mark.parametrize("ending", [e for format in FORMATS for e in format.endings])
 def test_a_full_disk_costs_no_grid(tmp_path, ending, in_place):
     source = tmp_path / f"a{ending}"
     gridshift.save(wavy_grid(step=0.1), source)

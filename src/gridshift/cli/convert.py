@@ -7,16 +7,17 @@ import click
 import gridshift
 from gridshift.cli import options
 from gridshift.errors import warn
+from gridshift.formats.table import ENDINGS
+from gridshift.opening import laziness
 
 
-@click.command("convert")
+@click.command("convert", help=f"Write a grid, or part of it, as {ENDINGS}. OUT may be IN.")
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
 @options.extent
 @options.saving
 def command(source: str, target: str, extent: tuple[float, ...] | None, **saving: Any) -> None:
-    """Write a grid, or part of it, as .gsb, .gsa, .gcb, .gca or .tif. OUT may be IN."""
-    grid = gridshift.open(source, extent=extent)
+    grid = gridshift.open(source, extent=extent, lazy=laziness(source, target))
     gridshift.save(grid, target, progress=True, **saving)
     if extent and grid.method in ("biquadratic", "bicubic"):
         warn(

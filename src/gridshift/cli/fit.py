@@ -12,7 +12,7 @@ from gridshift.core.grid import without_heights
 from gridshift.core.lattice import describe_bounds
 from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
-from gridshift.formats.saving import format_for
+from gridshift.formats.table import format_for
 
 
 @click.command("fit")
@@ -76,10 +76,10 @@ def command(
     except gridshift.ArgumentError as error:
         raise gridshift.ArgumentError(f"{controls}: {error}") from None
     grid = fit.grid
-    if grid.has_heights and format == "NTv2":
+    if grid.has_heights and not format.holds_heights:
         warn(
-            f"{target}: NTv2 holds no heights, so only the horizontal shifts are written; .tif "
-            "holds both"
+            f"{target}: {format.name} holds no heights, so only the horizontal shifts are "
+            "written; .tif holds both"
         )
         grid = without_heights(grid)
     if picture:

@@ -6,6 +6,8 @@ import click
 
 import gridshift
 from gridshift.cli import options
+from gridshift.editing.masking import Mark
+from gridshift.opening import laziness
 
 
 @click.command("mask")
@@ -34,7 +36,7 @@ def command(
     layer: str | None,
     buffer: float,
     zeros: bool,
-    mark: str,
+    mark: Mark,
     **saving: Any,
 ) -> None:
     """Limit a grid's validity scope to a polygon, or to its real shifts."""
@@ -42,7 +44,7 @@ def command(
         raise click.UsageError(
             "Give --polygon or --zeros; --where, --layer and --buffer need --polygon."
         )
-    grid = gridshift.open(source)
+    grid = gridshift.open(source, lazy=laziness(source, target))
     masked = gridshift.mask(
         grid, polygon, zeros=zeros, mark=mark, where=where, layer=layer, buffer=buffer
     )

@@ -6,7 +6,7 @@ import gridshift
 from gridshift import console
 from gridshift.cli import options
 from gridshift.cli.options import echo
-from gridshift.core.findings import finding
+from gridshift.editing.validation import unreadable
 
 
 @click.command("validate")
@@ -38,6 +38,4 @@ def _validate(name: str) -> gridshift.Report:
     try:
         return gridshift.validate(name)
     except gridshift.FileError as error:
-        return gridshift.Report(
-            name, (finding("unreadable", str(error).removeprefix(f"{name}: ")),)
-        )
+        return unreadable(name, error)

@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gridshift import console
+
+if TYPE_CHECKING:
+    from gridshift.core.grid import ByteOrder
 
 
 class UsageError(Exception):
@@ -106,8 +109,9 @@ BYTE_ORDERS = (
 )
 
 
-def byte_order(arguments: Arguments) -> str | None:
-    return {"B": "big", "L": "little", "N": sys.byteorder}.get(arguments.flags.get("order", ""))
+def byte_order(arguments: Arguments) -> ByteOrder | None:
+    orders: dict[str, ByteOrder] = {"B": "big", "L": "little", "N": sys.byteorder}
+    return orders.get(arguments.flags.get("order", ""))
 
 
 def geocon_extent(values: list[float] | None) -> list[float] | None:

@@ -18,6 +18,7 @@ from gridshift.compat.arguments import (
     geocon_extent,
 )
 from gridshift.compat.inspecting import for_each_file, require_format
+from gridshift.opening import laziness
 
 _PROGRAM = Program(
     "geocon_file",
@@ -44,7 +45,9 @@ def _work(arguments: Arguments) -> int:
         print(geocon_dumps.LIST_HEADING)
 
     def handle(name: str) -> bool:
-        grid = gridshift.open(name, extent=geocon_extent(flags.get("e")))
+        grid = gridshift.open(
+            name, extent=geocon_extent(flags.get("e")), lazy=laziness(name, flags.get("o"))
+        )
         require_format(grid, "GEOCON")
         if lists:
             sys.stdout.write(geocon_dumps.listing(grid))

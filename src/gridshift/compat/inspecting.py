@@ -21,7 +21,7 @@ def for_each_file(program: str, arguments: Arguments, work: Callable[[str], bool
                 status = console.FAILED
         except gridshift.GridShiftError as error:
             sys.stdout.flush()
-            hint = ", with gridshift convert" * ("give --" in str(error))  # we have no such flags
+            hint = ", with gridshift convert" if error.names_option else ""
             console.say(program, f"{error}{hint}")
             status = console.FAILED
     return status

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 import gridshift
+from gridshift import opening
 from gridshift.compat import ntv2_dumps
 from gridshift.compat.arguments import (
     BYTE_ORDERS,
@@ -18,10 +19,8 @@ from gridshift.compat.arguments import (
 )
 from gridshift.compat.inspecting import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
+from gridshift.editing.validation import unreadable
 from gridshift.errors import printable
-from gridshift.formats import detection
-from gridshift.formats.source import Source
-from gridshift.opening import open_grid
 
 _PROGRAM = Program(
     "ntv2_file",
@@ -52,11 +51,18 @@ def _work(arguments: Arguments) -> int:
         print(ntv2_dumps.SUMMARY_HEADING if "s" in flags else ntv2_dumps.LIST_HEADING)
 
     def handle(name: str) -> bool:
-        faults = _validate(name) if "v" in flags else []
+        extent, lazy = flags.get("e"), opening.laziness(name, flags.get("o"))
+        try:
+            grid = opening.read(name, extent, lazy)
+        except gridshift.FormatError as error:
+            if "v" not in flags:
+                raise
+            return not _print_findings(name, unreadable(name, error))
+        require_format(grid, "NTv2")
+        faults = _print_findings(name, gridshift.validate(grid)) if "v" in flags else []
         if not (lists or flags.keys() & set("hsdao")):
             return not faults
-        grid = open_grid(name, flags.get("e"), None, repair="i" in flags)
-        require_format(grid, "NTv2")
+        grid = opening.made_usable(grid, extent, lazy, repair="i" in flags)
         if lists:
             sys.stdout.writelines(ntv2_dumps.listing(grid, summary="s" in flags))
         if flags.keys() & set("hda") or ("s" in flags and not lists):
@@ -73,15 +79,8 @@ def _work(arguments: Arguments) -> int:
     return for_each_file(_PROGRAM.name, arguments, handle)
 
 
-def _validate(name: str) -> list[gridshift.Finding]:
+def _print_findings(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
     """Prints all findings, and returns those about the format. The rest are advice."""
-    try:
-        grid = detection.read(Source(name))
-    except gridshift.FormatError:
-        report = gridshift.validate(name)
-    else:
-        require_format(grid, "NTv2")
-        report = gridshift.validate(grid)
     faults = [found for found in report.findings if effect_of(found) is not Effect.VALUES]
     if report.findings:
         print(printable(f"{name}:"))

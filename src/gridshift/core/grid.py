@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 
+ByteOrder = Literal["little", "big"]
 FillerRule = Literal["exclude", "shift"]
 FILLER_RULES: tuple[FillerRule, ...] = get_args(FillerRule)
 
@@ -40,7 +41,7 @@ class Origin(NamedTuple):
     """The file that a grid came from, for the writer of that format and for validation."""
 
     format: str = "arrays"
-    byte_order: str = "little"
+    byte_order: ByteOrder = "little"
     header: Mapping[str, Any] = {}
     findings: tuple[Finding, ...] = ()
     holds_errors: bool = False  # NGS publishes error estimates in the layout of shifts

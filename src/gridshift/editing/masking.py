@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -18,14 +18,26 @@ from gridshift.core.subgrid import (
     packed,
 )
 from gridshift.errors import ArgumentError, check_choice, warn
+from gridshift.formats.source import PathLike
+
+Mark = Literal["accuracy", "shift"]
+
+
+class _Geometry(Protocol):
+    @property
+    def __geo_interface__(self) -> object: ...
+
+
+# A file, a shapely geometry or several, or a GeoPandas object.
+Boundary: TypeAlias = "PathLike | _Geometry | Iterable[_Geometry]"
 
 
 def mask(
     grid: Grid,
-    polygon: Any = None,
+    polygon: Boundary | None = None,
     *,
     zeros: bool = False,
-    mark: str = "accuracy",
+    mark: Mark = "accuracy",
     where: str | None = None,
     layer: str | None = None,
     buffer: float = 0.0,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from gridshift.core.grid import Grid, require_grids
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import require_extra
 
+if TYPE_CHECKING:
+    from shapely import MultiPolygon, Polygon
+
 _PRECISION = 1e-10  # degrees; joins sub-grids whose shared edge differs by rounding
 
 
-def scope(grid: Grid) -> Any:
+def scope(grid: Grid) -> Polygon | MultiPolygon:
     """The area in which the grid gives a value, as a shapely Polygon or MultiPolygon.
 
     Longitudes lie in [-180, 180], so an area that crosses 180 is cut there.

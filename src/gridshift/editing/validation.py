@@ -34,8 +34,11 @@ def validate(grid: Grid | GridSource) -> Report:
         try:
             grid = detection.read(source)
         except FormatError as error:
-            cause = str(error).removeprefix(f"{source.name}: ")
-            return Report(source.name, (finding("unreadable", cause),))
+            return unreadable(source.name, error)
     with np.errstate(all="ignore"):  # the values may be anything
         found = [f for rule in (*nesting_rules.RULES, *value_rules.RULES) for f in rule(grid)]
     return Report(grid.name, (*grid.origin.findings, *found))
+
+
+def unreadable(name: str, error: Exception) -> Report:
+    return Report(name, (finding("unreadable", str(error).removeprefix(f"{name}: ")),))

@@ -14,6 +14,7 @@ from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import SLACK, Flags, Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import ALL, MARK, SubGrid
 from gridshift.editing.nesting_rules import children
+from gridshift.formats.table import format_of
 
 _LARGE_SHIFT_DEGREES = 0.05  # about 5 km
 _SPIKE_METRES = 0.25
@@ -59,8 +60,8 @@ def _shift_pair(sub: SubGrid) -> tuple[Nodes, Nodes]:
 
 
 def non_finite(grid: Grid) -> Iterator[Finding]:
-    # In GEOCON and GeoTIFF, and in arrays, NaN is how a node says that it has no data.
-    nan_is_fault = grid.origin.format in ("NTv2", "NGS", "NADCON")
+    format = format_of(grid)
+    nan_is_fault = format is not None and format.nan_is_fault
 
     def faulty(a: Nodes, b: Nodes) -> Flags:
         bad: Flags = (

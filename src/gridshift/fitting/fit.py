@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gridshift.core.datum import as_datum
+from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Bounds, as_extent, describe_bounds, hull
-from gridshift.editing.masking import mask, restricted
+from gridshift.editing.masking import Boundary, mask, restricted
 from gridshift.errors import ArgumentError
 from gridshift.fitting import controls as checks
 from gridshift.fitting import gridding
@@ -21,21 +21,21 @@ from gridshift.fitting.report import Fit, statistics
 
 
 def fit(
-    source_x: Any,
-    source_y: Any,
-    target_x: Any,
-    target_y: Any,
+    source_x: ArrayLike,
+    source_y: ArrayLike,
+    target_x: ArrayLike,
+    target_y: ArrayLike,
     *,
-    source_height: Any = None,
-    target_height: Any = None,
-    ids: Sequence[Any] | None = None,
-    sd: Any = None,
-    from_crs: Any = None,
-    to_crs: Any = None,
+    source_height: ArrayLike | None = None,
+    target_height: ArrayLike | None = None,
+    ids: Iterable[object] | None = None,
+    sd: ArrayLike | None = None,
+    from_crs: Datum | CrsLike | None = None,
+    to_crs: Datum | CrsLike | None = None,
     spacing_seconds: float | Sequence[float] | None = None,
     extent: Sequence[float] | None = None,
     children: Sequence[Sequence[float]] = (),
-    polygon: Any = None,
+    polygon: Boundary | None = None,
     where: str | None = None,
     layer: str | None = None,
     progress: bool = False,
@@ -62,7 +62,9 @@ def fit(
         "source_height": source_height,
         "target_height": target_height,
     }
-    given = checks.as_controls(coordinates, ids, sd, (from_crs, to_crs))
+    given = checks.as_controls(
+        coordinates, None if ids is None else list(ids), sd, (from_crs, to_crs)
+    )
     if any(len(child) != 5 for child in children):
         raise ArgumentError(
             "a child is five numbers: west, south, east, north and its spacing in seconds"

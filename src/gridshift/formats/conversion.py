@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -17,10 +18,10 @@ from gridshift.progress import Advance
 class Output:
     """The file being written, and what its user should be told once it is."""
 
-    def __init__(self, name: str, format: str, *, text: bool, byte_order: str, lossy: bool) -> None:
+    def __init__(self, name: str, format: str, *, byte_order: str, lossy: bool) -> None:
         self.name = name
         self.format = format
-        self.text = text
+        self.ending = os.path.splitext(name)[1].lower()
         self.byte_order = byte_order
         self.lossy = lossy
         self.notes: dict[str, None] = {}
@@ -34,7 +35,8 @@ class Output:
 
     def lose(self, message: str) -> None:
         if not self.lossy:
-            raise LossyError(f"{self.name}: {message}; to accept that, give --lossy (lossy=True)")
+            error = LossyError(f"{self.name}: {message}; to accept that, give --lossy (lossy=True)")
+            raise error.settled_by_option()
         self.note(message.replace("would be", "are"))
 
     def expect_method(self, grid: Grid, method: str) -> None:
@@ -57,7 +59,7 @@ def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
         raise output.refusal(
             f"{output.format} needs the {end} ellipsoid, and {grid.name} does not give it; give "
             "--from-crs and --to-crs (from_crs, to_crs)"
-        )
+        ).settled_by_option()
 
     return complete(grid.source, "source"), complete(grid.target, "target")
 

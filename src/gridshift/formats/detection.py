@@ -1,7 +1,4 @@
-"""Tells a grid's format from its content, and hands it to that reader.
-
-Readers are imported as they are needed, which keeps the commands quick to start.
-"""
+"""Tells a grid's format from its content, and hands it to that reader."""
 
 from __future__ import annotations
 
@@ -9,10 +6,8 @@ import re
 
 from gridshift.core.grid import Grid
 from gridshift.errors import FormatError, file_errors
-from gridshift.formats.decoding import head_as_text
-from gridshift.formats.ntv2 import binary as ntv2_binary
-from gridshift.formats.ntv2.reading import as_grid
 from gridshift.formats.source import Source
+from gridshift.formats.table import FORMATS, NAMES
 
 _LOOK_ALIKES = (
     (r"\Z", "the file is empty"),
@@ -33,37 +28,15 @@ _LOOK_ALIKES = (
 def read(source: Source) -> Grid:
     """The grid as far as it can be read. Its `origin.findings` may still rule out using it."""
     with file_errors(source.name, "read it"):
-        if ntv2_binary.recognise(source.head):
-            return as_grid(ntv2_binary.read(source))
-        if source.head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
-            from gridshift.formats.geotiff import reading as geotiff
-
-            return geotiff.read(source)
-        text = head_as_text(source.head)
-        for pattern, cause in _LOOK_ALIKES:
-            if re.match(pattern, text):
-                raise FormatError(f"{source.name}: {cause}")
-        return _read_other(source, text)
-
-
-def _read_other(source: Source, text: str) -> Grid:
-    from gridshift.formats.ntv2 import text as ntv2_text
-
-    if "\0" not in text[:256] and ntv2_text.recognise(text):
-        return as_grid(ntv2_text.read(source))
-
-    from gridshift.formats import nadcon, ngs
-    from gridshift.formats.geocon import reading as geocon
-
-    if geocon.recognise_binary(source.head):
-        return geocon.read_binary(source)
-    if ngs.recognise(source.head):
-        return ngs.read(source)
-    if nadcon.recognise(source.head):
-        return nadcon.read(source)
-    if geocon.recognise_text(text):
-        return geocon.read_text(source)
+        # A web page about a grid may quote its fields.
+        if not (source.is_text and re.match(r"\s*<[!?a-zA-Z]", source.text)):
+            for format in FORMATS:
+                if format.driver.recognise(source):
+                    return format.driver.read(source)
+    for pattern, cause in _LOOK_ALIKES:
+        if re.match(pattern, source.text):
+            raise FormatError(f"{source.name}: {cause}")
     raise FormatError(
-        f"{source.name}: not an NTv2, GEOCON, NADCON5, NADCON or GeoTIFF grid; it starts with "
+        f"{source.name}: not a grid in a known format ({NAMES}); it starts with "
         f"{source.head[:16]!r}"
     )

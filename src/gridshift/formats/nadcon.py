@@ -16,10 +16,10 @@ from gridshift.formats.source import Source, find_in
 _HEADER = struct.Struct("<64x3i5f")  # columns, rows, 1; west, step, south, step, 0
 
 
-def recognise(head: bytes) -> bool:
-    if len(head) < _HEADER.size:
+def recognise(source: Source) -> bool:
+    if len(source.head) < _HEADER.size:
         return False
-    columns, rows, layers, *_, angle = _HEADER.unpack_from(head)
+    columns, rows, layers, *_, angle = _HEADER.unpack_from(source.head)
     return bool(0 < columns < 1 << 20 and 0 < rows < 1 << 20 and layers == 1 and angle == 0)
 
 
@@ -49,7 +49,7 @@ def read(source: Source) -> Grid:
 
 
 def _read_half(source: Source) -> tuple[Lattice, Nodes]:
-    if not recognise(source.head):
+    if not recognise(source):
         raise FormatError(f"{source.name}: not a NADCON grid")
     data = source.buffer()
     columns, rows, _, *numbers, _ = _HEADER.unpack_from(data)

@@ -5,18 +5,20 @@ from __future__ import annotations
 import os
 import re
 import struct
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from gridshift.core.datum import GRS80, Datum, as_datum
-from gridshift.core.grid import Grid, Origin
+from gridshift.core.datum import GRS80, CrsLike, Datum, as_datum
+from gridshift.core.grid import ByteOrder, Grid, Origin
 from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice
 from gridshift.formats.header import PREFIX
 from gridshift.formats.source import GridSource, Source, find_in
 
+Unit = Literal["seconds", "1e-5-seconds"]
+HeightUnit = Literal["m", "cm"]
 UNITS = {"seconds": 3600.0, "1e-5-seconds": 360_000_000.0}  # per degree
 HEIGHT_UNITS = {"m": 1.0, "cm": 100.0}  # per metre
 _ROLES = ("latitude", "longitude", "height")
@@ -68,13 +70,13 @@ class _Name(NamedTuple):
 class _Part(NamedTuple):
     path: str
     name: _Name | None
-    byte_order: str
+    byte_order: ByteOrder
     lattice: Lattice
     values: Nodes
 
 
-def recognise(head: bytes) -> bool:
-    return head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
+def recognise(source: Source) -> bool:
+    return source.head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
 
 
 def tells_unit(path: str) -> bool:
@@ -111,10 +113,10 @@ def combine(
     lon_file: GridSource,
     height_file: GridSource | None = None,
     *,
-    unit: str | None = None,
-    height_unit: str | None = None,
-    from_crs: Any = None,
-    to_crs: Any = None,
+    unit: Unit | None = None,
+    height_unit: HeightUnit | None = None,
+    from_crs: Datum | CrsLike | None = None,
+    to_crs: Datum | CrsLike | None = None,
 ) -> Grid:
     """Make one grid from NGS .b files of latitude, longitude and height shifts.
 
@@ -128,9 +130,9 @@ def combine(
 
 def _read_part(source: Source) -> _Part:
     data, name = source.buffer(), source.name
-    if not recognise(source.head) or len(data) < _HEADER_BYTES:
+    if not recognise(source) or len(data) < _HEADER_BYTES:
         raise FormatError(f"{name}: not an NGS .b grid: it does not start with a 44-byte record")
-    byte_order = "little" if data[0] else "big"
+    byte_order: ByteOrder = "little" if data[0] else "big"
     prefix = PREFIX[byte_order]
     _, south, west, lat_step, lon_step, rows, columns, kind, end = struct.unpack_from(
         prefix + _HEADER, data

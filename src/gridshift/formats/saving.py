@@ -4,60 +4,36 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from typing import Any
 
 import numpy as np
 
-from gridshift.core.datum import as_datum
+from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.filler import is_filler
 from gridshift.core.findings import Effect, effect_of
-from gridshift.core.grid import Grid, node_count, require_grids
+from gridshift.core.grid import ByteOrder, Grid, node_count, require_grids
 from gridshift.core.subgrid import SubGrid
-from gridshift.errors import ArgumentError, check_choice, warn
+from gridshift.errors import check_choice, warn
 from gridshift.formats.conversion import Output
-from gridshift.formats.geocon import writing as geocon
-from gridshift.formats.geotiff import writing as geotiff
 from gridshift.formats.header import PREFIX
-from gridshift.formats.ntv2 import writing as ntv2
 from gridshift.formats.safe_writing import writing
 from gridshift.formats.source import PathLike
+from gridshift.formats.table import format_for
 from gridshift.progress import progress_bar
 
-_FORMATS = {
-    ".gsb": "NTv2",
-    ".gsa": "NTv2",
-    ".asc": "NTv2",
-    ".gcb": "GEOCON",
-    ".gca": "GEOCON",
-    ".tif": "GeoTIFF",
-    ".tiff": "GeoTIFF",
-}
-_TEXT = (".gsa", ".asc", ".gca")
-_WRITERS = {"NTv2": ntv2.write, "GEOCON": geocon.write, "GeoTIFF": geotiff.write}
 _SAID_ELSEWHERE = ("field-length", "duplicate-name", "blank-name")
-
-
-def format_for(path: PathLike) -> str:
-    if not isinstance(path, str | os.PathLike):
-        raise ArgumentError(f"a grid is saved to a path, not to {type(path).__name__}")
-    name = os.fspath(path)
-    found = _FORMATS.get(os.path.splitext(name)[1].lower())
-    if found is None:
-        raise ArgumentError(f"{name}: to choose a format, end the name in {', '.join(_FORMATS)}")
-    return found
 
 
 def save(
     grid: Grid,
     path: PathLike,
     *,
-    byte_order: str | None = None,
+    byte_order: ByteOrder | None = None,
     lossy: bool = False,
-    from_crs: Any = None,
-    to_crs: Any = None,
+    from_crs: Datum | CrsLike | None = None,
+    to_crs: Datum | CrsLike | None = None,
     progress: bool = False,
 ) -> None:
-    """Write a grid in the format of the extension: .gsb, .gsa, .gcb, .gca or .tif.
+    """Write a grid in the format of the extension, such as .gsb or .tif.
 
     The old file stays whole until the new one is complete. Whatever had to be cleaned or
     changed is reported as a GridShiftWarning.
@@ -70,19 +46,20 @@ def save(
     """
     require_grids(grid)
     format, name = format_for(path), os.fspath(path)
-    same_format = grid.origin.format == format
-    if byte_order is None:
-        byte_order = grid.origin.byte_order if same_format else "little"
-    check_choice("byte_order", byte_order, PREFIX)
+    same_format = grid.origin.format == format.name
+    usual_order = grid.origin.byte_order if same_format else "little"
+    order = usual_order if byte_order is None else byte_order
+    check_choice("byte_order", order, PREFIX)
     grid = dataclasses.replace(
         grid,
         source=grid.source if from_crs is None else as_datum(from_crs),
         target=grid.target if to_crs is None else as_datum(to_crs),
     )
-    text = name.lower().endswith(_TEXT)
-    output = Output(name, format, text=text, byte_order=byte_order, lossy=lossy)
-    if grid.origin.holds_errors and format != "GEOCON":
-        output.lose(f"{format} cannot say that these are error estimates, so that would be lost")
+    output = Output(name, format.name, byte_order=order, lossy=lossy)
+    if grid.origin.holds_errors and not format.says_errors:
+        output.lose(
+            f"{format.name} cannot say that these are error estimates, so that would be lost"
+        )
     for found in grid.origin.findings if same_format else ():
         cleaned = effect_of(found) in (Effect.QUIRK, Effect.REPAIRABLE)
         if cleaned and found.code not in _SAID_ELSEWHERE:
@@ -93,11 +70,11 @@ def save(
             "shifts; mark it first with gridshift mask --zeros"
         )
     with (
-        writing(path) as file,
+        writing(path, seeks=format.seeks) as file,
         progress_bar(node_count(grid), " nodes", wanted=progress) as output.advance,
         np.errstate(invalid="ignore"),  # junk in a file may be a signalling NaN
     ):
-        _WRITERS[format](grid, file, output)
+        format.driver.write(grid, file, output)
     for note in output.notes:
         warn(f"{name}: {note}")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import mmap
 import os
@@ -11,6 +12,7 @@ from collections.abc import Iterator
 from typing import BinaryIO, TypeAlias
 
 from gridshift.errors import ArgumentError, MissingFileError, file_errors
+from gridshift.formats.decoding import head_as_text
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
 GridSource: TypeAlias = "PathLike | bytes | bytearray | memoryview | BinaryIO"
@@ -47,6 +49,15 @@ class Source:
         self.lazy = lazy
         with file_errors(self.name, "read it"), self.stream() as stream:
             self.head = stream.read(1 << 16)
+
+    @functools.cached_property
+    def text(self) -> str:
+        """The head, decoded as well as can be."""
+        return head_as_text(self.head)
+
+    @property
+    def is_text(self) -> bool:
+        return "\0" not in self.text[:256]
 
     def stream(self) -> BinaryIO:
         if self._content is not None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridshift.core.findings import Finding, finding
-from gridshift.core.grid import Grid, Origin
+from gridshift.core.grid import ByteOrder, Grid, Origin
 from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted, warn
@@ -19,19 +19,22 @@ from gridshift.formats.header import PREFIX, clean_text
 from gridshift.formats.source import Source
 from gridshift.formats.tokens import Tokens
 
+_MAGIC = (b"NOCG", b"GCON")
 _SHORTEST_NODE = len("0 0 0\n")
 
 
-def recognise_binary(head: bytes) -> bool:
-    return head[:4] in (b"NOCG", b"GCON")
+def recognise(source: Source) -> bool:
+    fields = r"(?:^|[\r\n])[ \t]*(lat_dir|horz_scale)\b"
+    return source.head[:4] in _MAGIC or bool(re.search(fields, source.text, re.IGNORECASE))
 
 
-def recognise_text(text: str) -> bool:
-    return bool(re.search(r"(?:^|[\r\n])[ \t]*(lat_dir|horz_scale)\b", text, re.IGNORECASE))
+def read(source: Source) -> Grid:
+    return _read_binary(source) if source.head[:4] in _MAGIC else _read_text(source)
 
 
-def read_binary(source: Source) -> Grid:
-    data, byte_order = source.buffer(), "big" if source.head[:4] == b"GCON" else "little"
+def _read_binary(source: Source) -> Grid:
+    data = source.buffer()
+    byte_order: ByteOrder = "big" if source.head[:4] == b"GCON" else "little"
     if len(data) < layout.HEADER_BYTES:
         raise FormatError(f"{source.name}: the file is cut off at byte {len(data)}, in its header")
     _, version, length, _, *values = struct.unpack_from(PREFIX[byte_order] + layout.BINARY, data)
@@ -56,7 +59,7 @@ def read_binary(source: Source) -> Grid:
     return _as_grid(source.name, header, byte_order, lattice, nodes, findings)
 
 
-def read_text(source: Source) -> Grid:
+def _read_text(source: Source) -> Grid:
     header: dict[str, Any] = {}
     findings: list[Finding] = []
     with source.stream() as stream:
@@ -131,7 +134,7 @@ def _checked_lattice(header: dict[str, Any], findings: list[Finding]) -> Lattice
 def _as_grid(
     name: str,
     header: dict[str, Any],
-    byte_order: str,
+    byte_order: ByteOrder,
     lattice: Lattice | None,
     nodes: Nodes | None,
     findings: list[Finding],

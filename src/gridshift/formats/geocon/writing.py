@@ -36,7 +36,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     header.setdefault("vert_scale", _per_unit(height.scale))
     values = [_fitted(field, header[field.name], output) for field in layout.FIELDS]
     bands = _bands(sub, height, _nodes_to_keep(sub, output), header, output)
-    if output.text:
+    if output.ending == ".gca":
         for field, value in zip(layout.FIELDS, values, strict=True):
             last_of_group = any(field is group[-1] for group in layout.GROUPS)
             end = "\n\n" if last_of_group else "\n"

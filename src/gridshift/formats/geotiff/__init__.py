@@ -1,1 +1,26 @@
 """Geodetic TIFF, the GeoTIFF profile in which PROJ distributes its grids."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, BinaryIO
+
+if TYPE_CHECKING:
+    from gridshift.core.grid import Grid
+    from gridshift.formats.conversion import Output
+    from gridshift.formats.source import Source
+
+
+def recognise(source: Source) -> bool:
+    return source.head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def read(source: Source) -> Grid:
+    from gridshift.formats.geotiff import reading
+
+    return reading.read(source)
+
+
+def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+    from gridshift.formats.geotiff import writing
+
+    writing.write(grid, file, output)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.grid import Grid, Origin, with_heights_linked
+from gridshift.core.grid import ByteOrder, Grid, Origin, with_heights_linked
 from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes
 from gridshift.core.subgrid import MARK, Channel, HeightLayer, SubGrid
 from gridshift.core.transformation import METHODS
@@ -227,7 +227,7 @@ class _Image:
         return units[unit.lower()] * (1 if positive == usual else -1)
 
 
-def _as_grid(name: str, images: list[_Image], byte_order: str) -> Grid:
+def _as_grid(name: str, images: list[_Image], byte_order: ByteOrder) -> Grid:
     horizontal = [image for image in images if meta.LAT_BAND in image.bands]
     if not horizontal:
         raise _Refusal("this holds no horizontal offsets" + ", only heights" * bool(images))

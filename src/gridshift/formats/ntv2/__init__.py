@@ -1,1 +1,35 @@
 """NTv2, binary (.gsb) and text (.gsa)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, BinaryIO
+
+from gridshift.formats.ntv2 import binary
+from gridshift.formats.ntv2.reading import as_grid
+
+if TYPE_CHECKING:
+    from gridshift.core.grid import Grid
+    from gridshift.formats.conversion import Output
+    from gridshift.formats.source import Source
+
+
+def recognise(source: Source) -> bool:
+    if binary.recognise(source.head):
+        return True
+    from gridshift.formats.ntv2 import text
+
+    return source.is_text and text.recognise(source.text)
+
+
+def read(source: Source) -> Grid:
+    if binary.recognise(source.head):
+        return as_grid(binary.read(source))
+    from gridshift.formats.ntv2 import text
+
+    return as_grid(text.read(source))
+
+
+def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+    from gridshift.formats.ntv2 import writing
+
+    writing.write(grid, file, output)

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from gridshift.core.findings import Finding, finding
+from gridshift.core.grid import ByteOrder
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes
 from gridshift.errors import quoted
 from gridshift.formats.header import Field
@@ -73,7 +74,7 @@ class Subfile:
 
 
 class Ntv2File:
-    def __init__(self, name: str, byte_order: str = "little") -> None:
+    def __init__(self, name: str, byte_order: ByteOrder = "little") -> None:
         self.name = name
         self.byte_order = byte_order
         self.overview: dict[str, Any] = {}

@@ -51,7 +51,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
         )
         for sub in ordered
     )
-    if output.text:
+    if output.ending != ".gsb":
         text.write(file, overview, subfiles)
     else:
         binary.write(file, overview, subfiles, output.byte_order)

@@ -1,0 +1,34 @@
+"""The two examples of docs/architecture.md, added to a copy of the package."""
+
+import re
+import shutil
+from pathlib import Path
+
+import gridshift
+from tests.support import ROOT, python
+
+USE = """
+from gridshift.cli import main
+assert gridshift.__file__.startswith(os.environ["PYTHONPATH"])
+os.chdir(os.environ["PYTHONPATH"])
+os.mkdir("in")
+np.save("in/a.npy", [[10.0, 50.0]])
+gridshift.save(gridshift.open(b"UNIFORM 0.5 0.25"), "g.uni", lossy=True)
+main(["transform", "g.uni", "in", "-o", "out"])
+print(np.load("out/a.npy"))
+main(["transform", "--help"]), main(["convert", "--help"]), main(["info", "out/a.npy"])
+"""
+
+
+def test_a_format_and_a_kind_of_file_take_one_module_and_one_row(tmp_path, monkeypatch):
+    package = shutil.copytree(Path(gridshift.__file__).parent, tmp_path / "gridshift")
+    page = (ROOT / "docs/architecture.md").read_text()
+    examples = re.findall(r"```python\n# (\S+), with the row (.*?)\n(.*?)```", page, re.DOTALL)
+    tables = (("formats/table.py", "FORMATS = (\n"), ("data/kinds.py", "KINDS = (\n"))
+    for (module, row, code), (table, start) in zip(examples, tables, strict=True):
+        (package / module).write_text(code)
+        (package / table).write_text((package / table).read_text().replace(start, f"{start}{row},"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    done = python(USE)
+    assert done.stdout.startswith("[[10.5  50.25]]"), done.stderr
+    assert "NumPy" in done.stdout and ".uni" in done.stdout and "Uniform" in done.stderr
