@@ -37,7 +37,11 @@ def transform_file(
             "drop", or "fail" (the default in vector files and point clouds).
         from_crs, to_crs: The input's and the output's CRS. The first defaults to the file's own.
         trust_crs: Do not check that the grids fit the CRSs.
-        columns: Names, or numbers from 1, of x or longitude, y or latitude, and perhaps height.
+        columns: Names, or numbers from 1, of x or longitude, y or latitude, and perhaps height;
+            or the one column that holds WKT. A list of such lists shifts several.
+        layout: A letter for each column, as in "PNEZD".
+        angles: "packed" (DD.MMSS), "nmea" (DDMM.MM) or "decimal", for angles in plain numbers.
+        sheet: The name of a workbook's sheet.
         order: "latlon" or "lonlat", for text without a header.
         decimals: For text; 10 for degrees and 4 for metres unless given.
         delimiter, decimal, encoding: For text in which these cannot be detected.
