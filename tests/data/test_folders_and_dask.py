@@ -13,8 +13,11 @@ import pytest
 
 import gridshift
 from gridshift import Status
+from gridshift.data import folders
+from gridshift.data.request import Request, Undecided
+from tests.data.las.builder import keys, las
 from tests.data.tables.test_tables import FLAT, TALL
-from tests.support import DEMO, SCRIPTS, run, scatter, start
+from tests.support import DEMO, SCRIPTS, collected_warnings, run, scatter, start
 
 
 def make_tiles(folder, count, rows):
@@ -44,7 +47,129 @@ def test_a_bad_tile_does_not_stop_the_rest_and_resume_finishes(demo, tmp_path):
     summary = gridshift.transform_folder(demo, source, target, resume=True)
     assert summary.counts == {Status.OK: 1, Status.OUTSIDE: 1} and "bad.csv, line 3" in str(summary)
     os.utime(source / "0.csv", (time.time() + 9,) * 2)
-    assert gridshift.transform_folder(demo, source, target, resume=True).total == 10
+    with pytest.warns(gridshift.GridShiftWarning, match=r"1 tile from the earlier run .*bad\.csv"):
+        assert gridshift.transform_folder(demo, source, target, resume=True).total == 10
+
+
+def test_resume_does_again_what_another_grid_or_option_would_change(tmp_path):
+    source, target = tmp_path / "in", tmp_path / "out"
+    make_tiles(source, 2, 0)
+
+    def done(shift=1, **options):
+        grid = gridshift.Grid.from_arrays([0, 20], [40, 60], shift, 1, unit="seconds")
+        return gridshift.transform_folder(grid, source, target, resume=True, **options).total
+
+    assert [done(), done(), done(threads=1), done(2), done(2)] == [2, 0, 0, 2, 0]
+    assert [done(2, inverse=True), done(2, decimals=3), done(2), done(2)] == [2, 2, 2, 0]
+
+
+def rewrite(path, seconds_later):
+    """With the same size."""
+    moment = path.stat().st_mtime + seconds_later
+    path.write_bytes(path.read_bytes())
+    os.utime(path, (moment, moment))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda folder: rewrite(folder / "in/a.dbf", 1),
+        lambda folder: rewrite(folder / "in/a.prj", -1000),
+        lambda folder: (folder / "in/a.cpg").write_text("UTF-8"),
+        lambda folder: (folder / "out/a.shp").unlink(),
+        lambda folder: (folder / "out/a.dbf").unlink(),
+        lambda folder: rewrite(folder / "out/a.shp", 1000),
+    ],
+)
+def test_resume_notices_a_change_in_any_file_of_a_tile(demo, tmp_path, change):
+    source, target = tmp_path / "in", tmp_path / "out"
+    make_tiles(source, 2, 0)
+    (tmp_path / "p.csv").write_text('WKT,n\n"POINT (13 52)",1\n')
+    make = ["ogr2ogr", source / "a.shp", tmp_path / "p.csv", "-a_srs", "EPSG:4314"]
+    subprocess.run(make, check=True)
+    options = {"resume": True, "to_crs": 4258}
+    totals = [gridshift.transform_folder(demo, source, target, **options).total for _ in range(2)]
+    change(tmp_path)
+    assert [*totals, gridshift.transform_folder(demo, source, target, **options).total] == [3, 0, 1]
+
+
+def test_a_run_that_is_stopped_leaves_a_true_record(demo, tmp_path, monkeypatch):
+    source, target = tmp_path / "in", tmp_path / "out"
+    make_tiles(source, 4, 0)
+    gridshift.transform_folder(demo, source, target)
+    forward, transform_one = contents(target), folders.transform_one
+
+    def stop_after_the_second(request, source, target, progress):
+        summary = transform_one(request, source, target, progress)
+        if source.endswith("2.csv"):
+            raise KeyboardInterrupt
+        return summary
+
+    def stopped(**options):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(folders, "transform_one", stop_after_the_second)
+            gridshift.transform_folder(demo, source, target, **options)
+
+    stopped(inverse=True)
+    gridshift.transform_folder(demo, source, target, resume=True)
+    assert contents(target) == forward
+    stopped()
+    with open(target / ".gridshift-done", "ab") as ledger:
+        ledger.write(b'null\n[1, 2, 3, 4]\n\xff\n["2.csv", "cut o')
+    assert gridshift.transform_folder(demo, source, target, resume=True).total == 3
+    assert contents(target) == forward
+
+
+def test_all_that_is_passed_over_is_reported(demo, tmp_path, monkeypatch):
+    source, target = tmp_path / "in", tmp_path / "out"
+    make_tiles(source, 2, 0)
+    for name in (".DS_Store", "._0.csv", ".hidden.csv", "0.prj", "a.doc", "b.doc", "lone.dbf"):
+        (source / name).touch()
+    (source / "locked").mkdir()
+    os.mkfifo(source / "pipe.csv")
+    target.mkdir()
+    (target / "old.csv").touch()
+    links = {"more": "deeper", "gone.csv": "no", "old.csv": "../out/old.csv", "same.csv": "0.csv"}
+    for name, place in links.items():
+        (source / name).symlink_to(place)
+    scandir = os.scandir
+
+    def guarded(path):  # permissions would not stop root
+        if str(path).endswith("locked"):
+            raise PermissionError
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", guarded)
+    with collected_warnings() as messages:
+        assert gridshift.transform_folder(demo, source, target).total == 3
+    assert {message.removeprefix(f"{source}: skipped ") for message in messages} == {
+        "hidden files and folders: .hidden.csv",
+        "files of unknown kinds: 0.prj, a.doc, b.doc and 1 more",
+        "broken links: gone.csv",
+        "what cannot be read: locked",
+        "links to folders, which are not followed: more",
+        "links into the output folder: old.csv",
+        "pipes and devices: pipe.csv",
+    }
+
+
+def test_an_output_that_links_to_its_input_is_refused(demo, tmp_path):
+    make_tiles(tmp_path / "in", 2, 0)
+    before = contents(tmp_path / "in")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/deeper").symlink_to(tmp_path / "in/deeper")
+    with pytest.raises(gridshift.ArgumentError, match="link to the input"):
+        gridshift.transform_folder(demo, tmp_path / "in", tmp_path / "out")
+    assert contents(tmp_path / "in") == before
+
+
+def test_a_warning_of_many_tiles_is_given_once(tmp_path):
+    for name in "abc":
+        (tmp_path / f"{name}.las").write_bytes(las((1, 50, 0), scale=1e-7))
+    with collected_warnings() as messages:
+        gridshift.transform_folder(FLAT, tmp_path, tmp_path / "out")
+    (message,) = messages
+    assert "a.las: the output has no CRS" in message and message.endswith(" (in 3 tiles)")
 
 
 def test_a_folder_is_never_shifted_twice(demo, tmp_path):
@@ -150,3 +275,28 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(demo, tmp_p
             assert not all((wounded / name).exists() for name in contents(local))
             assert command.wait(120) == 0, command.stderr.read()
     assert contents(wounded) == contents(local)
+
+
+def test_routes_are_chosen_on_the_client_once_for_each_crs(demo, tmp_path, monkeypatch):
+    source, client_id, log = tmp_path / "in", os.getpid(), tmp_path / "decisions"
+    source.mkdir()
+    for n, (code, x) in enumerate([(31468, 4_595_000), (31469, 5_400_000)] * 4):
+        (source / f"{n}.las").write_bytes(las((x, 5_820_000, n), keys({1024: 1, 3072: code})))
+    gridshift.transform_folder(demo, source, tmp_path / "local", to_crs=25833)
+
+    class Asking(Request):
+        def transformer(self, statement):
+            if os.getpid() != client_id and statement.key not in self._made:
+                raise Undecided(statement)
+            return super().transformer(statement)
+
+        def decide(self, question):
+            with open(log, "a") as file:
+                print(question.statement.crs, file=file)
+            super().decide(question)
+
+    monkeypatch.setattr(folders, "Request", Asking)
+    with cluster(tmp_path) as (client, _):
+        gridshift.transform_folder(demo, source, tmp_path / "far", scheduler=client, to_crs=25833)
+    assert contents(tmp_path / "far") == contents(tmp_path / "local")
+    assert sorted(log.read_text().split()) == ["EPSG:31468", "EPSG:31469"]

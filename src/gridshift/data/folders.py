@@ -6,20 +6,23 @@ import contextlib
 import os
 import uuid
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from gridshift.data.files import transform_one
-from gridshift.data.kinds import KINDS, is_companion, kind_named
+from gridshift.data.ledger import Ledger
 from gridshift.data.options import Keywords, checked_options
-from gridshift.data.request import Request, Route
+from gridshift.data.request import Request, Route, Undecided
 from gridshift.data.summary import Summary
+from gridshift.data.tiles import Tile, tiles_of
 from gridshift.errors import (
     ArgumentError,
     FileError,
     GridShiftError,
     collecting_warnings,
+    counted,
     file_errors,
     require_extra,
     warn,
@@ -32,7 +35,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _CONNECT_SECONDS = 10
-Tile = tuple[str, str]  # input, output
 
 
 class _Outcome(NamedTuple):
@@ -57,16 +59,19 @@ def transform_folder(
     Args:
         scheduler: A Dask scheduler's address or a Client, whose workers see both folders under
             the same paths. None runs here.
-        resume: Skip tiles whose output is newer than their input.
+        resume: Skip tiles that an earlier run made from the same files, grids and options.
     """
     request = Request(grid, checked_options(options))
-    tiles = _tiles(Path(source), Path(target))
-    if resume:
-        tiles = [
-            (a, b)
-            for a, b in tiles
-            if not (os.path.exists(b) and os.path.getmtime(b) >= os.path.getmtime(a))
-        ]
+    every = tiles_of(Path(source), Path(target))
+    ledger = Ledger(Path(target), request.fingerprint(), every)
+    done = {tile for tile in every if resume and ledger.is_done(tile)}
+    tiles = [tile for tile in every if tile not in done]
+    if incomplete := [tile[1] for tile in sorted(done) if ledger.failed_points(tile)]:
+        warn(
+            f"{counted(len(incomplete), 'tile')} from the earlier run had points without a value, "
+            f"such as {incomplete[0]}"
+        )
+    ledger.forget(tiles)
     outcomes: Iterator[tuple[Tile, _Outcome]]
     if scheduler is None:
         outcomes = ((tile, _transform_tile(request, tile)) for tile in tiles)
@@ -76,60 +81,51 @@ def transform_folder(
     with progress_bar(len(tiles), " tiles", wanted=progress) as advance:
         for tile, outcome in outcomes:
             finished[tile] = outcome
+            if isinstance(outcome.result, Summary):
+                ledger.add(tile, outcome.result.failed)
             advance(1)
+    ledger.save()
     remove_leftovers(output for _, output in tiles)
+    return _report({tile: finished[tile] for tile in tiles})
 
+
+def _report(outcomes: dict[Tile, _Outcome]) -> Summary:
     summary, errors = Summary(), []
-    for tile in tiles:
-        result, messages = finished[tile]
-        for message in messages:
-            warn(message)
+    alike: dict[str, list[str]] = defaultdict(list)
+    for tile, (result, messages) in outcomes.items():
+        for message in dict.fromkeys(messages):
+            alike[_without_names(message, tile)].append(message)
         if isinstance(result, GridShiftError):
             errors.append(result)
         else:
             summary.add(result, within=tile[0])
+    for first, *others in alike.values():
+        warn(f"{first} (in {1 + len(others):,} tiles)" if others else first)
     for error in errors[1:20]:
         warn(f"not written: {error}")
     if errors:
         raise type(errors[0])(
-            f"{errors[0]} ({len(errors)} of {len(tiles)} tiles failed; the rest are written, and "
-            "--resume skips them)"
+            f"{errors[0]} ({len(errors)} of {len(outcomes)} tiles failed; the rest are written, "
+            "and --resume skips them)"
         )
     return summary
 
 
-def _tiles(source: Path, target: Path) -> list[Tile]:
-    if not source.is_dir():
-        raise FileError(f"{source}: not a folder")
-    real_target = target.resolve()
-    if source.resolve().is_relative_to(real_target):
-        # A tile that is retried or resumed could be shifted twice.
-        raise ArgumentError(
-            f"{target}: the output folder must not be, or contain, the input folder"
-        )
-    tiles, skipped = [], []
-    for path in sorted(source.rglob("*")):
-        relative = path.relative_to(source)
-        hidden = any(part.startswith(".") for part in relative.parts)
-        if hidden or not path.is_file() or path.resolve().is_relative_to(real_target):
-            continue
-        if kind_named(path.name):
-            tiles.append((str(path), str(target / relative)))
-        elif not is_companion(path.name):
-            skipped.append(str(relative))
-    if not tiles:
-        endings = ", ".join(ending for kind in KINDS for ending in kind.endings)
-        raise ArgumentError(f"{source}: it holds no file that ends in {endings}")
-    if skipped:
-        warn(f"{source}: skipped {len(skipped)} files of unknown kinds, such as {skipped[0]}")
-    return tiles
+def _without_names(message: str, tile: Tile) -> str:
+    """A worker has absolute paths, and a message may name a companion."""
+    paths = [*tile, *map(os.path.abspath, tile)]
+    for name in sorted({*paths, *(os.path.splitext(p)[0] for p in paths)}, key=len, reverse=True):
+        message = message.replace(name, "")
+    return message
 
 
 def _transform_tile(request: Request, tile: Tile) -> _Outcome:
     with collecting_warnings() as messages:
         try:
+            if os.path.realpath(tile[0]) == os.path.realpath(tile[1]):
+                raise ArgumentError(f"{tile[1]}: it is a link to the input, which would be lost")
             with file_errors(tile[1], "make its folder"):
-                os.makedirs(os.path.dirname(tile[1]), exist_ok=True)
+                os.makedirs(os.path.dirname(tile[1]) or os.curdir, exist_ok=True)
             return _Outcome(transform_one(request, *tile, progress=False), messages)
         except GridShiftError as error:
             return _Outcome(error, messages)
@@ -140,7 +136,7 @@ def _as_is(request: Request) -> Request:
 
 
 def _on_cluster(
-    scheduler: Any, request: Request, tiles: list[Tile]
+    scheduler: str | Client, request: Request, tiles: list[Tile]
 ) -> Iterator[tuple[Tile, _Outcome]]:
     require_extra("dask", "a Dask cluster", "distributed")
     import distributed
@@ -148,45 +144,67 @@ def _on_cluster(
     # Dask runs a task on each core.
     request = request.with_options(request.options._replace(threads=request.options.threads or 1))
     with contextlib.ExitStack() as stack:
-        client = scheduler
-        if not isinstance(client, distributed.Client):
-            try:
-                client = stack.enter_context(
-                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise FileError(
-                    f"{scheduler}: cannot reach a Dask scheduler there: {error}"
-                ) from None
-        if not client.nthreads():
-            warn(f"{scheduler}: the scheduler has no workers yet; waiting for one")
-        # As a task's result the grid goes to each worker once. Unlike scattered data, it can be
-        # made again if the workers that hold it die.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            shared = client.submit(_as_is, request, key=f"gridshift-grid-{uuid.uuid4().hex}")
-        futures = {
-            client.submit(
-                _transform_tile,
-                shared,
-                (os.path.abspath(a), os.path.abspath(b)),
-                pure=False,
-            ): (a, b)
-            for a, b in tiles
-        }
-        stack.callback(client.cancel, list(futures))
-        for future in distributed.as_completed(futures, loop=client.loop):
-            tile = futures[future]
-            try:
-                yield tile, future.result()
-            except Exception as error:  # lost workers, or a worker without gridshift
-                cause = str(error).partition("\n")[0]
-                yield (
-                    tile,
-                    _Outcome(
-                        FileError(
-                            f"{tile[0]}: failed on the cluster: {type(error).__name__}: {cause}"
-                        ),
-                        [],
-                    ),
-                )
+        client = _connected(scheduler, stack)
+        shared, decided = _share(client, request), set()
+        waiting = distributed.as_completed(loop=client.loop)
+        sent: dict[Any, tuple[Tile, Any]] = {}  # by future: the tile, and the request that it got
+        stack.callback(lambda: client.cancel(list(sent)))
+
+        def send(tile: Tile) -> None:
+            paths = tuple(map(os.path.abspath, tile))
+            future = client.submit(_transform_tile, shared, paths, pure=False)
+            sent[future] = tile, shared
+            waiting.add(future)
+
+        for tile in tiles:
+            send(tile)
+        for future in waiting:
+            tile, used = sent.pop(future)
+            outcome = _outcome_of(future, tile)
+            if not isinstance(question := outcome.result, Undecided):
+                yield tile, outcome
+            elif question.statement.key not in decided:
+                decided.add(question.statement.key)
+                request.decide(question)
+                shared = _share(client, request)
+                send(tile)
+            elif used is not shared:
+                send(tile)
+            else:
+                cause = "the worker does not take the chosen route; check its version of gridshift"
+                yield tile, _Outcome(FileError(f"{tile[0]}: failed on the cluster: {cause}"), [])
+
+
+def _connected(scheduler: Any, stack: contextlib.ExitStack) -> Any:
+    import distributed
+
+    client = scheduler
+    if not isinstance(client, distributed.Client):
+        try:
+            client = stack.enter_context(
+                distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
+        except (OSError, ValueError) as error:
+            raise FileError(f"{scheduler}: cannot reach a Dask scheduler there: {error}") from None
+    if not client.nthreads():
+        warn(f"{scheduler}: the scheduler has no workers yet; waiting for one")
+    return client
+
+
+def _share(client: Any, request: Request) -> Any:
+    """As a task's result the grid goes to each worker once.
+
+    Unlike scattered data, it can be made again if the workers that hold it die.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(_as_is, request, key=f"gridshift-grid-{uuid.uuid4().hex}")
+
+
+def _outcome_of(future: Any, tile: Tile) -> _Outcome:
+    try:
+        outcome: _Outcome = future.result()
+    except Exception as error:  # lost workers, or a worker without gridshift
+        cause = f"{type(error).__name__}: " + str(error).partition("\n")[0]
+        return _Outcome(FileError(f"{tile[0]}: failed on the cluster: {cause}"), [])
+    return outcome

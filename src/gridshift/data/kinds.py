@@ -44,7 +44,7 @@ KINDS = (
         b"SQLite format 3",
         (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj"),
     ),
-    Kind(("LAS", "LAZ"), "las", (".las", ".laz"), b"LASF", (".lax",)),
+    Kind(("LAS", "LAZ"), "las", (".las", ".laz"), b"LASF", (".lax", ".lasx")),
 )
 
 
@@ -56,8 +56,11 @@ def kind_named(name: str) -> Kind | None:
     return next((kind for kind in KINDS if ending_of(name) in kind.endings), None)
 
 
-def is_companion(name: str) -> bool:
-    return any(ending_of(name) in kind.companions for kind in KINDS)
+def companions_of(name: str) -> list[str]:
+    """The names that files which belong to this one may have."""
+    kind, stem = kind_named(name), os.path.splitext(name)[0]
+    endings = kind.companions if kind else ()
+    return [stem + form for ending in endings for form in (ending, ending.upper())]
 
 
 def kind_of(path: str) -> Kind:

@@ -161,12 +161,16 @@ def is_same_file(a: str, b: str) -> bool:
     return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
 
 
+def is_leftover(name: str) -> bool:
+    return name.endswith(_SCRATCH)
+
+
 def remove_leftovers(paths: Iterable[str]) -> None:
     """Remove the temporary folders that killed writers of these paths left behind."""
     wanted = {(os.path.dirname(path), os.path.basename(path)[:40]) for path in paths}
     for folder in {folder for folder, _ in wanted if os.path.isdir(folder)}:
         for entry in os.listdir(folder):
-            if entry.endswith(_SCRATCH) and (folder, entry[1:].rsplit(".", 2)[0]) in wanted:
+            if is_leftover(entry) and (folder, entry[1:].rsplit(".", 2)[0]) in wanted:
                 shutil.rmtree(os.path.join(folder, entry), ignore_errors=True)
 
 

@@ -1,0 +1,85 @@
+"""Finds the tiles of a folder, and says what it passes over."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from gridshift.data.kinds import KINDS, companions_of, kind_named
+from gridshift.errors import ArgumentError, FileError, file_errors, warn
+from gridshift.formats.safe_writing import is_leftover
+
+Tile = tuple[str, str]  # input, output
+
+_NAMES_SHOWN = 3
+
+
+def tiles_of(source: Path, target: Path) -> list[Tile]:
+    if not source.is_dir():
+        raise FileError(f"{source}: not a folder")
+    real_target = Path(os.path.realpath(target))
+    if source.resolve().is_relative_to(real_target):
+        # A tile that is retried or resumed could be shifted twice.
+        raise ArgumentError(
+            f"{target}: the output folder must not be, or contain, the input folder"
+        )
+    tiles = []
+    passed_over: dict[str, list[str]] = defaultdict(list)
+    with file_errors(source, "read it"):
+        for path, cause in _walk(source, real_target):
+            if cause:
+                passed_over[cause].append(str(path.relative_to(source)))
+            else:
+                tiles.append((str(path), str(target / path.relative_to(source))))
+    for cause, names in passed_over.items():
+        more = len(names) - _NAMES_SHOWN
+        listed = ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+        warn(f"{source}: skipped {cause}: {listed}")
+    if not tiles:
+        endings = ", ".join(ending for kind in KINDS for ending in kind.endings)
+        raise ArgumentError(f"{source}: it holds no file that ends in {endings}")
+    return tiles
+
+
+def _walk(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
+    """Each tile with None, and all else with what it is."""
+    with os.scandir(folder) as found:
+        entries = sorted(found, key=lambda entry: entry.name)
+    companions = {name.lower() for entry in entries for name in companions_of(entry.name)}
+    for entry in entries:
+        path = folder / entry.name
+        if entry.name.lower() in companions or _is_litter(entry):
+            continue
+        try:
+            if entry.name.startswith("."):
+                yield path, "hidden files and folders"
+            elif entry.is_symlink() and (cause := _fault_of_link(path, real_target)):
+                yield path, cause
+            elif entry.is_dir():
+                if path.resolve() != real_target:
+                    yield from _walk(path, real_target)
+            elif not entry.is_file():
+                yield path, "pipes and devices"
+            else:
+                yield path, None if kind_named(entry.name) else "files of unknown kinds"
+        except OSError:
+            yield path, "what cannot be read"
+
+
+def _is_litter(entry: os.DirEntry[str]) -> bool:
+    """Hidden, and no place for data: settings, macOS's ._ files, and our own scratch."""
+    if entry.name.startswith("._") or is_leftover(entry.name):
+        return True
+    return entry.name.startswith(".") and not (kind_named(entry.name) or os.path.isdir(entry))
+
+
+def _fault_of_link(path: Path, real_target: Path) -> str | None:
+    if os.path.isdir(path):  # it may lead in a circle, or to tiles that are here already
+        return "links to folders, which are not followed"
+    if not os.path.exists(path):
+        return "broken links"
+    if path.resolve().is_relative_to(real_target):
+        return "links into the output folder"
+    return None
