@@ -213,3 +213,13 @@ def test_a_crs_without_a_code_is_written_as_wkt(shift, tmp_path, minor):
 def test_a_projection_that_wkt1_lacks_is_written_as_wkt2(shift):
     new = shift(wkt(26914), 8857, minor=4, encoding=16)
     assert pyproj.CRS(wkt_of(new)).to_epsg() == 8857 and "WKT2" in shift.said
+
+
+@pytest.mark.parametrize("minor", [2, 4])
+def test_heights_in_a_unit_without_a_code_come_back(shift, tmp_path, minor):
+    vertical = 'VERT_CS["h",VERT_DATUM["North American Vertical Datum 1988",2005],UNIT["u",0.25]]'
+    to_crs = f'COMPD_CS["c",{pyproj.CRS(26914).to_wkt("WKT1_GDAL")},{vertical}]'
+    assert shift(keys(ZONE_14 | {4096: 5703}), to_crs, minor=minor).z[0] == pytest.approx(4000)
+    path = tmp_path / "a.las"
+    gridshift.transform_file(NOTHING, path, path, to_crs="EPSG:26914+5703")
+    assert laspy.read(path).z[0] == pytest.approx(1000)

@@ -12,7 +12,7 @@ from pyproj.exceptions import CRSError
 from gridshift.data.job import Job
 from gridshift.data.las import geokeys, registry
 from gridshift.data.las.geokeys import Keys
-from gridshift.data.las.layout import WKT_BIT, Cloud, Record, new_record
+from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, Cloud, Record, new_record
 from gridshift.errors import ArgumentError, printable, quoted, warn
 from gridshift.formats.decoding import as_text
 from gridshift.routes.crs import Heights, System, system_of, with_vertical
@@ -132,30 +132,31 @@ def label(cloud: Cloud, job: Job) -> Label:
     crs, heights = job.output_crs(), _consistent(job.gives)
     system = system_of(crs)
     _warn_of_bare_heights(job)
-    records: dict[int, bytes] = {}
-    is_wkt = _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT
-    needs_wkt = is_wkt
-    if not is_wkt:
-        keys = geokeys.for_horizontal(system) if crs else {}
-        keys |= _vertical_keys(cloud, heights, system)
-        needs_wkt = crs is not None and not geokeys.say_all(keys, heights)
-        is_wkt = needs_wkt and cloud.header.minor >= 4
-        if keys and not is_wkt:
-            records = geokeys.packed(keys)
-        if needs_wkt and not is_wkt:
-            warn(
-                f"{job.name}: GeoTIFF keys cannot name {system.name}, so it is added as WKT, which "
-                f"not every reader of LAS 1.{cloud.header.minor} looks for"
-            )
-    if needs_wkt and crs:
-        records[_WKT] = _wkt(system, heights, job.name).encode() + b"\0"
-    return Label(
-        [
-            new_record(cloud.header, _USER, number, "WKT" if number == _WKT else "GeoTIFF", data)
-            for number, data in records.items()
-        ],
-        is_wkt,
+    if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
+        return _packed(cloud, {}, _wkt(system, heights, job.name) if crs else None, is_wkt=True)
+    horizontal = geokeys.for_horizontal(system) if crs else {}
+    keys = horizontal | _vertical_keys(cloud, heights, system)
+    if crs is None or geokeys.say_all(keys, heights):
+        return _packed(cloud, keys, None, is_wkt=False)
+    if cloud.header.minor >= 4:
+        return _packed(cloud, {}, _wkt(system, heights, job.name), is_wkt=True)
+    warn(
+        f"{job.name}: GeoTIFF keys cannot name {system.name}, so it is added as WKT, which not "
+        f"every reader of LAS 1.{cloud.header.minor} looks for"
     )
+    # Vertical keys that say half of it would overrule the WKT.
+    return _packed(cloud, horizontal, _wkt(system, heights, job.name), is_wkt=False)
+
+
+def _packed(cloud: Cloud, keys: Keys, wkt: str | None, *, is_wkt: bool) -> Label:
+    parts = geokeys.packed(keys) if keys else {}
+    records = [new_record(cloud.header, _USER, n, "GeoTIFF", data) for n, data in parts.items()]
+    if wkt:
+        data = wkt.encode() + b"\0"
+        if len(data) > MOST_RECORD_BYTES:
+            raise cloud.fault("the output's CRS is too long for a record")
+        records.append(new_record(cloud.header, _USER, _WKT, "WKT", data))
+    return Label(records, is_wkt)
 
 
 def _warn_of_bare_heights(job: Job) -> None:

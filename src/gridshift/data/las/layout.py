@@ -33,6 +33,7 @@ _FIELDS = {
 _HEADER_SIZES = (227, 227, 227, 235, 375, 375)  # by minor version; 1.5 only adds to 1.4
 POINT_SIZES = (20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67)  # by format, without extra bytes
 _RECORD, _EXTENDED = struct.Struct("<H16sHH32s"), struct.Struct("<H16sHQ32s")
+MOST_RECORD_BYTES = 0xFFFF
 WAVEFORMS_INSIDE, WAVEFORMS_BESIDE, WKT_BIT = 2, 4, 16  # of the encoding
 COMPRESSED = 0x80  # of the point format
 _FORMAT_MASK = 0x3F
