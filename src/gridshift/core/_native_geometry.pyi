@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Numbers: TypeAlias = NDArray[np.floating[Any]]  # float64
-_Offsets: TypeAlias = NDArray[np.integer[Any]]  # int64
+_Offsets: TypeAlias = NDArray[np.signedinteger[Any]]  # int64
 # x, y, z (NaN without one); each feature's first vertex, then their number.
 _Vertices: TypeAlias = tuple[_Numbers, _Numbers, _Numbers, _Offsets]
 

@@ -2,10 +2,180 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
 import numpy as np
 
+from gridshift.core import _native
 from gridshift.core.lattice import Flags, Floats, Integers
-from gridshift.data.job import Job
+from gridshift.data.job import Chunk, Job
+from gridshift.data.summary import Summary
+from gridshift.errors import FormatError
+from gridshift.limits import MAX_WKB_DEPTH
+
+if TYPE_CHECKING:
+    import pyproj
+    from numpy.typing import NDArray
+
+CHUNK_BYTES = 1 << 20  # of geometry, unless one feature has more
+
+
+class Vertices(NamedTuple):
+    x: Floats
+    y: Floats
+    z: Floats  # NaN where there is none
+    firsts: Integers  # each feature's first vertex, then their number
+
+
+class Share(NamedTuple):
+    """The vertices that one job shifts."""
+
+    job: Job
+    which: Integers | None = None  # None is all
+    is_counted: bool = True
+
+
+class Shifted(NamedTuple):
+    """A feature with a vertex that has no value has all its old vertices."""
+
+    old: Vertices
+    new: Vertices
+    dropped: Flags  # for each feature
+    chunks: list[tuple[Share, Chunk]]
+
+    def record(self, before: int, unit: str) -> None:
+        """Count it, or stop at a failure. `before` is the number of features in earlier chunks."""
+        for share, chunk in self.chunks:
+            if share.is_counted:
+                self._record(share, chunk, before, unit)
+
+    def _record(self, share: Share, chunk: Chunk, before: int, unit: str) -> None:
+        def place(point: int) -> int:
+            vertex = point if share.which is None else share.which[point]
+            return before + int(np.searchsorted(self.old.firsts, vertex, "right"))
+
+        share.job.record(chunk, place, share.job.policy_for_geometry(), unit)
+
+
+def shift(old: Vertices, shares: Sequence[Share]) -> Shifted:
+    """Safe from any thread."""
+    new, chunks = [old.x.copy(), old.y.copy(), old.z.copy()], []
+    failed = np.zeros(len(old.firsts) - 1, bool)
+    dropped = failed.copy()
+    for share in shares:
+        job, which = share.job, slice(None) if share.which is None else share.which
+        heights = old.z[which] if job.changes_heights else None
+        chunk = job.apply_to_vertices(old.x[which], old.y[which], heights, threads=1)
+        chunks.append((share, chunk))
+        for axis, values in enumerate(chunk.outputs):
+            if axis == 2 or job.moves_points:
+                new[axis][which] = values
+        if chunk.summary.failed:
+            missed = np.arange(old.x.size)[which][chunk.failed]
+            owners = np.searchsorted(old.firsts, missed, "right") - 1
+            failed[owners] = True
+            dropped[owners] = job.options.on_error == "drop"
+    if failed.any():
+        stays = np.repeat(failed, np.diff(old.firsts))
+        for values, given in zip(new, old[:3], strict=True):
+            values[stays] = given[stays]
+    return Shifted(old, Vertices(new[0], new[1], new[2], old.firsts), dropped, chunks)
+
+
+def run_boxes(vertices: Vertices, starts: Integers, stops: Integers) -> Floats:
+    """(count, 6): the least x, y and z and then the greatest, of each run. NaN for an empty one."""
+    boxes = np.full((len(starts), 6), np.nan)
+    ends = np.column_stack([starts, stops]).ravel()
+    for axis, values in enumerate(vertices[:3] if ends.size else ()):
+        padded = np.append(values, np.nan)  # so that the last stop is an index
+        boxes[:, axis] = np.fmin.reduceat(padded, ends)[::2]
+        boxes[:, axis + 3] = np.fmax.reduceat(padded, ends)[::2]
+    boxes[starts == stops] = np.nan
+    return boxes
+
+
+class Extent:
+    """A box that grows. If the old one had its west beyond its east, it lies across 180."""
+
+    def __init__(self, west: float = math.nan, east: float = math.nan) -> None:
+        self._gap = (west + east) / 2 if west > east else None  # a longitude outside it
+        self._box = np.full(6, np.nan)
+        self._west = self._east = math.nan
+
+    def add_boxes(self, boxes: Floats) -> None:
+        for axis in range(3):
+            self._box[axis] = np.fmin.reduce(boxes[:, axis], initial=self._box[axis])
+            self._box[axis + 3] = np.fmax.reduce(boxes[:, axis + 3], initial=self._box[axis + 3])
+
+    def add(self, shifted: Shifted, which: slice | Flags | None = None) -> None:
+        """Some of the vertices, or else those of all features that stay."""
+        if which is None:
+            which = np.repeat(~shifted.dropped, np.diff(shifted.old.firsts))
+        new = [values[which] for values in shifted.new[:3]]
+        self.add_boxes(np.array(new + new).T)
+        if self._gap is not None:
+            is_western = shifted.old.x[which] > self._gap
+            self._west = np.fmin.reduce(new[0][is_western], initial=self._west)
+            self._east = np.fmax.reduce(new[0][~is_western], initial=self._east)
+
+    def box(self, *, may_cross: bool = False) -> Floats:
+        """As a row of `run_boxes`. In a projection a box cannot cross 180."""
+        box = self._box.copy()
+        if may_cross and self._west > self._east:
+            box[0], box[3] = self._west, self._east
+        return box
+
+
+class Packed(NamedTuple):
+    """Binary geometries, one after the other."""
+
+    layout: _native.Layout
+    data: NDArray[np.uint8]
+    offsets: Integers  # of each, then the end
+    before: int  # the number of features in earlier chunks
+
+    @classmethod
+    def of(cls, layout: _native.Layout, blobs: Sequence[bytes], before: int = 0) -> Packed:
+        data = np.frombuffer(bytearray().join(blobs), np.uint8)
+        return cls(layout, data, offsets_of(np.fromiter(map(len, blobs), np.int64)), before)
+
+    def vertices(self, place: str) -> Vertices:
+        """`place` is what stands before a feature's number in a message."""
+        try:
+            found = _native.read_vertices(self.layout, self.data, self.offsets, MAX_WKB_DEPTH)
+        except _native.Damage as damage:
+            cause, index = damage.args
+            raise FormatError(f"{place} {self.before + index + 1}: {cause}") from None
+        return Vertices(*found)
+
+    def put(self, new: Vertices, srs_id: int = 0) -> Floats:
+        """Write vertices in the place of those that were read. Gives each feature's box."""
+        arguments = (self.layout, self.data, self.offsets, MAX_WKB_DEPTH, new.x, new.y, new.z)
+        return _native.write_vertices(*arguments, srs_id).reshape(-1, 6)
+
+
+def offsets_of(sizes: Integers) -> Integers:
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def as_float32(boxes: Floats) -> Floats:
+    """Rounded outwards, so that each box still holds its feature."""
+    with np.errstate(over="ignore"):
+        narrow = boxes.astype(np.float32)
+        outwards = np.repeat(np.array([-np.inf, np.inf], np.float32), 3)
+        is_inside = np.hstack([narrow[:, :3] > boxes[:, :3], narrow[:, 3:] < boxes[:, 3:]])
+        return np.where(is_inside, np.nextafter(narrow, outwards), narrow)
+
+
+class Layer(NamedTuple):
+    """One that has been written."""
+
+    path: str
+    name: str | None  # in a file that may have several
+    crs: pyproj.CRS | None
+    summary: Summary
 
 
 def shift_vertices(

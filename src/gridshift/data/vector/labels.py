@@ -1,0 +1,79 @@
+"""The ways in which vector formats name a CRS."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from typing import TYPE_CHECKING, Any
+
+from gridshift.core.datum import as_crs
+from gridshift.errors import ArgumentError, LossyError
+from gridshift.routes.crs import name_of
+
+if TYPE_CHECKING:
+    import pyproj
+
+LONGITUDE_LATITUDE = "OGC:CRS84"  # where GeoJSON and GeoParquet name none
+
+
+def code_of(crs: pyproj.CRS) -> tuple[str, str] | None:
+    """Authority and code, of this very CRS and not of one like it. x is always east in a file."""
+    if exact := crs.to_authority(min_confidence=100):
+        return exact[0], exact[1]
+    for match in crs.list_authority(min_confidence=70):
+        if as_crs(f"{match.auth_name}:{match.code}").equals(crs, ignore_axis_order=True):
+            return match.auth_name, match.code
+    return None
+
+
+def epsg_of(crs: pyproj.CRS | None) -> int | None:
+    code = code_of(crs) if crs else None
+    return int(code[1]) if code and code[0] == "EPSG" else None
+
+
+def is_longitude_latitude(crs: pyproj.CRS) -> bool:
+    return code_of(crs) in (("OGC", "CRS84"), ("EPSG", "4326"))
+
+
+def wkt1_of(crs: pyproj.CRS, *dialects: str) -> str | None:
+    """In the first dialect that can express it."""
+    from pyproj.exceptions import CRSError
+
+    for dialect in dialects:
+        with contextlib.suppress(CRSError):
+            if text := crs.to_wkt(dialect):
+                return text
+    return None
+
+
+def prj_of(crs: pyproj.CRS, name: str) -> bytes:
+    text = wkt1_of(crs, "WKT1_ESRI", "WKT1_GDAL")
+    if text is None:
+        raise LossyError(f"{name}: a .prj cannot hold {name_of(crs)}; write a GeoPackage")
+    return text.encode()
+
+
+def crs_member(crs: pyproj.CRS | None, name: str) -> str:
+    """GeoJSON without this member claims to be in WGS 84, and it can hold only codes."""
+    if crs and (code := code_of(crs)):
+        urn = "urn:ogc:def:crs:{}::{}".format(*code)
+    else:
+        parts = [code_of(part) for part in crs.sub_crs_list] if crs else []
+        if not parts or None in parts:
+            raise ArgumentError(f"{name}: GeoJSON needs a CRS with a code; give one with --to-crs")
+        urn = "urn:ogc:def:crs," + ",".join("crs:{}::{}".format(*part) for part in parts if part)
+    return json.dumps({"type": "name", "properties": {"name": urn}})
+
+
+def named_in_member(text: bytes) -> str | None:
+    """What a `crs` member says, in the forms of 2008 and of the drafts before. None for null."""
+    member: Any = text.decode(errors="replace")
+    with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError):
+        member = json.loads(member)
+        if not member or isinstance(member, str):
+            return member or None
+        about = member["properties"]
+        if "code" in about:
+            return f"{member['type']}:{about['code']}"
+        return str(about.get("name") or about.get("urn") or about["href"])
+    return str(member)  # which is no CRS, so the user is asked for one
