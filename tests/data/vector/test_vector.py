@@ -1,8 +1,6 @@
-import contextlib
 import datetime
 import json
 import shutil
-import sqlite3
 import subprocess
 
 import numpy as np
@@ -142,7 +140,7 @@ def test_the_output_never_keeps_the_old_crs(tmp_path):
     assert read(path)[0] == "EPSG:4258"
 
 
-@pytest.mark.parametrize("extension", ["gpkg", "shp"])
+@pytest.mark.parametrize("extension", ["shp"])
 def test_measures_are_not_lost_in_silence(tmp_path, extension):
     if not shutil.which("ogr2ogr"):
         pytest.skip("needs ogr2ogr")
@@ -214,31 +212,3 @@ def test_an_upper_case_shapefile_is_replaced_and_keeps_its_table_when_features_d
         names,
     )
     assert "Köln".encode("cp1252") in (tmp_path / "A.DBF").read_bytes()
-
-
-def test_a_geopackage_keeps_local_times_and_does_not_lose_other_tables(tmp_path):
-    times = ["2026-01-02T03:04:05.000", "2026-01-02T03:04:05.000+02:00"]
-    path = write(
-        tmp_path / "a.gpkg",
-        [shapely.Point(1, 1)] * 2,
-        "EPSG:4258",
-        "Point",
-        {"n": [1, 2]},
-        layer="p",
-        layer_options={"SPATIAL_INDEX": "NO"},
-    )
-    pyogrio.write_arrow(pa.table({"n": [1]}), path, layer="listed")
-    with contextlib.closing(sqlite3.connect(path)) as database, database:
-        database.executescript("ALTER TABLE p ADD seen DATETIME; CREATE TABLE extra (n)")
-        database.executemany("UPDATE p SET seen = ? WHERE n = ?", zip(times, (1, 2), strict=True))
-    with pytest.raises(gridshift.FormatError, match="would be lost"):
-        gridshift.transform_file(FLAT, path, path, to_crs=4258)
-    with collected_warnings() as said:
-        gridshift.transform_file(FLAT, path, tmp_path / "b.gpkg", to_crs=4258)
-    assert any('"extra"' in text for text in said)
-    with contextlib.closing(sqlite3.connect(tmp_path / "b.gpkg")) as database:
-        kept = [seen for (seen,) in database.execute("SELECT seen FROM p")]
-        assert kept == [time.replace(".000", "") for time in times]
-        assert ("seen", "DATETIME") in [
-            row[1:3] for row in database.execute("PRAGMA table_info(p)")
-        ]

@@ -1,0 +1,157 @@
+"""Copies and replaces SQLite files, whose content may be partly in a -wal or -journal beside."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import sqlite3
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from gridshift.errors import FileError, FormatError, printable
+from gridshift.formats.safe_writing import replacing
+
+_WAIT_SECONDS = 1.0  # for another program's lock
+_MOST_PARAMETERS = 999  # in a statement, before SQLite 3.32
+_IN_USE = ("SQLITE_BUSY", "SQLITE_LOCKED")
+_NO_DATABASE = ("SQLITE_NOTADB", "SQLITE_CORRUPT")
+_FAILED_WRITE = ("SQLITE_FULL", "SQLITE_IOERR")
+
+
+def sql_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def insert_rows(
+    database: sqlite3.Connection, table: str, columns: Sequence[Sequence[object]]
+) -> None:
+    """Many rows to a statement, as executemany would hand the GIL back and forth for each."""
+    width = len(columns)
+    values: list[object] = [None] * (width * len(columns[0]))
+    for n, column in enumerate(columns):
+        values[n::width] = column
+    row, step = f"({','.join(['?'] * width)})", _MOST_PARAMETERS // width * width
+    for start in range(0, len(values), step):
+        some = values[start : start + step]
+        rows = ",".join([row] * (len(some) // width))
+        database.execute(f"INSERT INTO {table} VALUES {rows}", some)
+
+
+def columns_read_by(database: sqlite3.Connection, view: str) -> set[tuple[str, str]]:
+    """Tables and columns, in lower case. The view is compiled, but not run."""
+    read, stood_in = set(), set()
+
+    def note(action: int, table: str | None, column: str | None, *_: object) -> int:
+        if action == sqlite3.SQLITE_READ:
+            read.add((str(table).lower(), str(column).lower()))
+        return sqlite3.SQLITE_OK
+
+    database.set_authorizer(note)
+    while True:
+        try:
+            database.execute(f"EXPLAIN SELECT * FROM {sql_name(view)}").close()
+            break
+        except sqlite3.OperationalError as error:
+            missing = str(error).partition("no such function: ")[2]  # one of GDAL's, say
+            if not missing or missing in stood_in:
+                break
+            stood_in.add(missing)
+            database.create_function(missing, -1, lambda *_: None)
+    database.set_authorizer(None)
+    return read
+
+
+def connect(path: str, query: str = "mode=rw") -> sqlite3.Connection:
+    # SQLite takes no host in a URI, so that of a Windows share becomes part of the path.
+    uri = re.sub("^file://(?!/)", "file:////", Path(os.path.realpath(path)).as_uri()) + f"?{query}"
+    return sqlite3.connect(uri, _WAIT_SECONDS, isolation_level=None, uri=True)
+
+
+def _is(error: Exception, codes: tuple[str, ...]) -> bool:
+    return str(getattr(error, "sqlite_errorname", "")).startswith(codes)
+
+
+@contextlib.contextmanager
+def database_errors(source: str) -> Iterator[None]:
+    """For work on a copy of `source`. A failed write is left to `replacing` to name."""
+    try:
+        yield
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        if _is(error, _FAILED_WRITE):
+            raise OSError(f"{error}; the disk may be full") from error
+        if _is(error, _IN_USE):
+            raise FileError(f"{source}: another program is writing to it; try again") from None
+        raise FormatError(f"{source}: {printable(str(error)[:200])}") from error
+
+
+@contextlib.contextmanager
+def replacing_database(target: str) -> Iterator[tuple[str, sqlite3.Connection | None]]:
+    """As `replacing`, and gives the connection that keeps other programs out of the old file.
+
+    SQLite would play an old journal into the new file, so none may be left.
+    """
+    journals = [os.path.realpath(target) + ending for ending in ("-wal", "-journal", "-shm")]
+    with replacing(target, stale=journals) as path, contextlib.ExitStack() as stack:
+        held = None
+        try:
+            if os.path.isfile(target):
+                old = stack.enter_context(contextlib.closing(connect(target)))
+                # In WAL mode this fails if the file is so much as open elsewhere.
+                old.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK")
+                held = old
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            stack.close()
+            has_journal = any(map(os.path.exists, journals))
+            if _is(error, _IN_USE) or (has_journal and not _is(error, _NO_DATABASE)):
+                raise FileError(
+                    f"{target}: cannot replace it: it is open in another program; close it there, "
+                    "or write to another file"
+                ) from None
+        yield path, held
+
+
+@contextlib.contextmanager
+def changing_copy(
+    source: str, path: str, held: sqlite3.Connection | None
+) -> Iterator[sqlite3.Connection]:
+    """Copy all that is committed in `source` to `path`, and open that in one transaction.
+
+    No trigger fires in it. `held` is a connection to `source`, if there is one already.
+    """
+    with contextlib.closing(connect(path, "mode=rwc")) as database:
+        # The copy is thrown away if anything fails, and is synced before it is renamed.
+        database.executescript(
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF"
+        )
+        with contextlib.nullcontext(held) if held else _reading(source) as original:
+            original.execute("BEGIN")
+            original.execute("SELECT count(*) FROM sqlite_master")  # or backup waits for ever
+            (journal_mode,) = original.execute("PRAGMA journal_mode").fetchone()
+            original.backup(database)
+            original.execute("ROLLBACK")
+        database.executescript(
+            "PRAGMA journal_mode = OFF; PRAGMA foreign_keys = OFF; PRAGMA temp_store = MEMORY; "
+            "PRAGMA ignore_check_constraints = ON; BEGIN"
+        )
+        query = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' ORDER BY rowid"
+        triggers = database.execute(query).fetchall()
+        for name, _ in triggers:
+            database.execute(f"DROP TRIGGER {sql_name(str(name))}")
+        yield database
+        for _, statement in triggers:
+            database.execute(str(statement))
+        database.execute("COMMIT")
+        if journal_mode == "wal":
+            database.execute("PRAGMA journal_mode = WAL")
+
+
+def _reading(source: str) -> contextlib.closing[sqlite3.Connection]:
+    """Opened so that the file stays as it is, and nothing is left beside it."""
+    real = os.path.realpath(source)
+    if os.path.exists(real + "-wal"):  # a connection that may write would fold it in
+        return contextlib.closing(connect(real, "mode=ro"))
+    if os.path.exists(real + "-journal") or os.access(os.path.dirname(real), os.W_OK):
+        # Only such a connection rolls a crashed write back, and removes the -wal that it makes.
+        return contextlib.closing(connect(real))
+    return contextlib.closing(connect(real, "immutable=1"))

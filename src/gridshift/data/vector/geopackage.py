@@ -1,0 +1,231 @@
+"""Patches a copy of a GeoPackage: geometries, spatial indexes, extents and CRS rows."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core import _native
+from gridshift.core.lattice import Floats, Integers
+from gridshift.data.job import Job
+from gridshift.data.overlap import in_order
+from gridshift.data.request import Request
+from gridshift.data.summary import Summary
+from gridshift.data.vector import databases, geopackage_crs
+from gridshift.data.vector.databases import insert_rows, sql_name
+from gridshift.data.vector.features import CHUNK_BYTES, Extent, Layer, Packed, Share, Shifted, shift
+from gridshift.data.vector.spatial_index import SpatialIndex
+from gridshift.errors import FormatError, quoted, warn
+from gridshift.formats.safe_writing import is_same_file
+from gridshift.progress import Advance, progress_bar
+
+_MOST_ROWS = 16_384
+_NEW_BLOBS = "temp.gridshift_blobs"
+
+
+class _Column(NamedTuple):
+    table: str
+    name: str
+    srs_id: int
+
+
+class _Patched(NamedTuple):
+    layer: Layer
+    srs_id: int
+    box: Floats
+
+
+def transform(request: Request, source: str, target: str, progress: bool) -> list[Layer]:
+    with databases.replacing_database(target) as (path, held):
+        is_in_place = os.path.realpath(source) == os.path.realpath(target)
+        if held and not is_in_place and is_same_file(source, target):
+            held.close()  # a second name of the input, which its lock would shut us out of
+        return patch(request, source, path, progress, held if is_in_place else None)
+
+
+def patch(
+    request: Request, source: str, path: str, progress: bool, held: sqlite3.Connection | None = None
+) -> list[Layer]:
+    with databases.database_errors(source), databases.changing_copy(source, path, held) as database:
+        columns = _geometry_columns(database, source)
+        views = [column for column in columns if _kind_of(database, column.table) == "view"]
+        # Every layer's CRS is checked before the first is shifted.
+        jobs = {
+            column: Job(request, source, geopackage_crs.stated_crs(database, column.srs_id))
+            for column in columns
+            if column not in views
+        }
+        if not jobs:
+            raise FormatError(f"{source}: it has no layer with geometries")
+        database.execute(f"CREATE TABLE {_NEW_BLOBS} (id INTEGER PRIMARY KEY, blob)")
+        counts = (f"SELECT count(*) FROM {sql_name(column.table)}" for column in jobs)
+        total = sum(database.execute(query).fetchone()[0] for query in counts) if progress else 0
+        with progress_bar(total, " features", wanted=progress) as advance:
+            done = {c: _patch_table(database, c, job, path, advance) for c, job in jobs.items()}
+        layers = [patched.layer for patched in done.values()]
+        for view in views:
+            layers += _relabel_view(database, view, done, source)
+    return layers
+
+
+def count_layers(path: str) -> int:
+    with contextlib.closing(databases.connect(path)) as database:
+        return int(database.execute("SELECT count(*) FROM gpkg_contents").fetchone()[0])
+
+
+def _kind_of(database: sqlite3.Connection, name: str) -> str | None:
+    query = "SELECT type FROM sqlite_master WHERE name = ? COLLATE NOCASE AND type != 'index'"
+    row = database.execute(query, [name]).fetchone()
+    return row[0] if row else None
+
+
+def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_Column]:
+    if not _kind_of(database, "gpkg_contents"):
+        raise FormatError(f"{source}: it is not a GeoPackage")
+    query = (
+        "SELECT table_name FROM gpkg_contents "
+        "WHERE lower(data_type) NOT IN ('features', 'attributes', 'aspatial')"
+    )
+    if raster := database.execute(query).fetchone():
+        raise FormatError(
+            f"{source}: its layer {quoted(str(raster[0]))} is a raster, which cannot be shifted"
+        )
+    if not _kind_of(database, "gpkg_geometry_columns"):
+        return []
+    columns: dict[tuple[str, str], _Column] = {}  # a column that is listed twice moves once
+    query = "SELECT table_name, column_name, srs_id FROM gpkg_geometry_columns"
+    for table, name, srs_id in database.execute(query).fetchall():
+        if _kind_of(database, str(table)):  # a table that was dropped may still be listed
+            column = _Column(str(table), str(name), srs_id)
+            columns.setdefault((column.table.lower(), column.name.lower()), column)
+    return list(columns.values())
+
+
+def _patch_table(
+    database: sqlite3.Connection, column: _Column, job: Job, path: str, advance: Advance
+) -> _Patched:
+    job.policy_for_geometry()
+    crs = job.output_crs()
+    srs_id, extent = geopackage_crs.srs_id_for(database, crs), Extent()
+    unit = f"layer {quoted(column.table)}, feature"
+
+    def work(rows: tuple[Integers, Packed]) -> tuple[Integers, Packed, Shifted, Floats]:
+        ids, blobs = rows
+        shifted = shift(blobs.vertices(f"{job.name}: {unit}"), [Share(job)])
+        return ids, blobs, shifted, blobs.put(shifted.new, srs_id)
+
+    with tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool:
+        index_name = f"rtree_{column.table}_{column.name}"
+        has_index = _kind_of(database, index_name) is not None
+        index = SpatialIndex(database, index_name, spool)
+        chunks = _chunks(database, column)
+        for ids, blobs, shifted, boxes in in_order(work, chunks, job.options.threads):
+            shifted.record(blobs.before, unit)
+            _update(database, column, ids, blobs)
+            if shifted.dropped.any():
+                _delete(database, column.table, ids[shifted.dropped].tolist())
+                boxes[shifted.dropped] = np.nan
+            extent.add_boxes(boxes)
+            if has_index:
+                index.add(ids, boxes)
+            advance(len(ids))
+        if has_index:
+            index.write()
+    patched = _Patched(Layer(path, column.table, crs, job.summary), srs_id, extent.box())
+    _label(database, column, srs_id, patched.box)
+    return patched
+
+
+def _chunks(database: sqlite3.Connection, column: _Column) -> Iterator[tuple[Integers, Packed]]:
+    # Without its table before it, a column that is missing would be taken for a string.
+    query = (
+        f"SELECT _rowid_, ifnull(CAST(t.{sql_name(column.name)} AS BLOB), x'') "
+        f"FROM {sql_name(column.table)} t WHERE _rowid_ >= ? ORDER BY _rowid_ LIMIT {_MOST_ROWS}"
+    )
+    first, done = -(2**63), 0
+    while first < 2**63:
+        ids, blobs, size = [], [], 0
+        with contextlib.closing(database.execute(query, [first])) as cursor:
+            for rowid, blob in cursor:
+                ids.append(rowid)
+                blobs.append(blob)
+                size += len(blob)
+                if size > CHUNK_BYTES:
+                    break
+        if not ids:
+            return
+        numbers = np.array(ids)
+        if numbers.dtype.kind != "i" or ids[0] < first or (numbers[1:] <= numbers[:-1]).any():
+            raise sqlite3.DatabaseError(f"the rows of {quoted(column.table)} are out of order")
+        yield numbers, Packed.of(_native.Layout.GEOPACKAGE, blobs, done)
+        first, done = ids[-1] + 1, done + len(ids)
+
+
+def _update(database: sqlite3.Connection, column: _Column, ids: Integers, blobs: Packed) -> None:
+    rows = np.flatnonzero(np.diff(blobs.offsets))  # those that have a geometry
+    data = bytearray(blobs.data.data)
+    spans = zip(blobs.offsets[rows].tolist(), blobs.offsets[rows + 1].tolist(), strict=True)
+    insert_rows(database, _NEW_BLOBS, [ids[rows].tolist(), [data[a:b] for a, b in spans]])
+    table = sql_name(column.table)
+    # OR ABORT overrules a unique column's ON CONFLICT, which could delete or skip a row.
+    database.execute(
+        f"UPDATE OR ABORT {table} SET {sql_name(column.name)} = "
+        f"(SELECT new.blob FROM {_NEW_BLOBS} new WHERE new.id = {table}._rowid_) "
+        f"WHERE _rowid_ IN (SELECT id FROM {_NEW_BLOBS})"
+    )
+    database.execute(f"DELETE FROM {_NEW_BLOBS}")
+
+
+def _delete(database: sqlite3.Connection, table: str, ids: list[int]) -> None:
+    """Also does what GDAL's triggers would, and leaves no metadata about rows that are gone."""
+    database.executemany(f"DELETE FROM {sql_name(table)} WHERE _rowid_ = ?", zip(ids))
+    own = "table_name = ? COLLATE NOCASE"
+    if _kind_of(database, "gpkg_ogr_contents"):
+        query = f"UPDATE gpkg_ogr_contents SET feature_count = feature_count - ? WHERE {own}"
+        database.execute(query, (len(ids), table))
+    if _kind_of(database, "gpkg_metadata_reference"):
+        query = f"DELETE FROM gpkg_metadata_reference WHERE {own} AND row_id_value = ?"
+        database.executemany(query, ((table, rowid) for rowid in ids))
+
+
+def _label(database: sqlite3.Connection, column: _Column, srs_id: int, box: Floats) -> None:
+    own = "table_name = ? COLLATE NOCASE"
+    database.execute(
+        f"UPDATE gpkg_geometry_columns SET srs_id = ? WHERE {own} "
+        "AND column_name = ? COLLATE NOCASE",
+        (srs_id, column.table, column.name),
+    )
+    database.execute(  # SQLite stores NaN as NULL
+        "UPDATE gpkg_contents SET srs_id = ?, min_x = ?, min_y = ?, max_x = ?, max_y = ? "
+        f"WHERE {own}",
+        (srs_id, *box[[0, 1, 3, 4]].tolist(), column.table),
+    )
+
+
+def _relabel_view(
+    database: sqlite3.Connection, view: _Column, done: dict[_Column, _Patched], source: str
+) -> list[Layer]:
+    """A view of shifted geometries takes their CRS and extent."""
+    read = databases.columns_read_by(database, view.table)
+    bases = [
+        patched
+        for column, patched in done.items()
+        # One in another CRS than its table's converts the geometries itself.
+        if (column.table.lower(), column.name.lower()) in read and column.srs_id == view.srs_id
+    ]
+    if not bases:
+        warn(
+            f"{source}: its view {quoted(view.table)} does not show a layer's geometries in that "
+            "layer's CRS, so it keeps its CRS"
+        )
+        return []
+    extent = Extent()
+    extent.add_boxes(np.array([base.box for base in bases]))
+    _label(database, view, bases[0].srs_id, extent.box())
+    return [Layer(bases[0].layer.path, view.table, bases[0].layer.crs, Summary())]

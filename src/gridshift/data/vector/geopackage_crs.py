@@ -1,0 +1,120 @@
+"""The rows of gpkg_spatial_ref_sys."""
+
+from __future__ import annotations
+
+import sqlite3
+from typing import TYPE_CHECKING
+
+from gridshift.core.datum import as_crs
+from gridshift.data.vector.labels import code_of, wkt1_of
+from gridshift.errors import ArgumentError
+from gridshift.routes.crs import name_of
+
+if TYPE_CHECKING:
+    import pyproj
+
+_TABLE, _WKT2, _UNDEFINED = "gpkg_spatial_ref_sys", "definition_12_063", "undefined"
+_UNDEFINED_GEOGRAPHIC = 0
+_FIRST_OWN_ID = 100_000
+
+
+def _rows(database: sqlite3.Connection) -> dict[object, dict[str, object]]:
+    cursor = database.execute(f"SELECT * FROM {_TABLE}")
+    names = [column[0].lower() for column in cursor.description]
+    rows = (dict(zip(names, values, strict=True)) for values in cursor)
+    return {row.get("srs_id"): row for row in rows}
+
+
+def _stated(row: dict[str, object]) -> str | None:
+    """The code counts before the text, as in GDAL."""
+    organization = str(row.get("organization")).upper()
+    code = f"{organization}:{row.get('organization_coordsys_id')}"
+    if organization == "EPSG" and _known(code):
+        return code
+    for column in (_WKT2, "definition"):
+        text = str(row.get(column) or _UNDEFINED).strip()
+        # GDAL writes the second for a layer without a CRS.
+        if not text.lower().startswith((_UNDEFINED, 'local_cs["undefined', 'engcrs["undefined')):
+            return text
+    return code if organization not in ("NONE", "GDAL") else None
+
+
+def _known(text: str | None) -> pyproj.CRS | None:
+    try:
+        return as_crs(text) if text else None
+    except ArgumentError:
+        return None
+
+
+def stated_crs(database: sqlite3.Connection, srs_id: object) -> str | None:
+    row = _rows(database).get(srs_id)
+    return _stated(row) if row else f"srs_id {srs_id}"  # which is no CRS, so one is asked for
+
+
+def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
+    """Of the row for this CRS, which is added if there is none."""
+    rows = _rows(database)
+    if crs is None:
+        if _UNDEFINED_GEOGRAPHIC not in rows:
+            _add(database, "Undefined geographic SRS", 0, "NONE", 0, _UNDEFINED, _UNDEFINED)
+        return _UNDEFINED_GEOGRAPHIC
+    authority, code = code_of(crs) or ("NONE", "")
+    if (authority, code) == ("OGC", "CRS84"):  # x is the longitude in any case
+        return srs_id_for(database, as_crs("EPSG:4326"))
+    ids = [n for n in rows if isinstance(n, int) and abs(n) < 2**31 - 1]
+    for srs_id in ids:
+        row = rows[srs_id]
+        named = str(row.get("organization")).upper(), str(row.get("organization_coordsys_id"))
+        is_candidate = named == (authority, code) if code.isdecimal() else named[0] == "NONE"
+        if is_candidate and (known := _known(_stated(row))) and crs.equals(known):
+            return srs_id
+    srs_id = max([_FIRST_OWN_ID - 1, *ids]) + 1
+    if not code.isdecimal():
+        authority, code = "NONE", str(srs_id)
+    elif int(code) not in rows:
+        srs_id = int(code)
+    wkt1 = wkt1_of(crs, "WKT1_GDAL") or _UNDEFINED
+    _add(database, name_of(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
+    return srs_id
+
+
+def _add(
+    database: sqlite3.Connection,
+    name: str,
+    srs_id: int,
+    authority: str,
+    code: int,
+    wkt1: str,
+    wkt2: str,
+) -> None:
+    row = {
+        "srs_name": name,
+        "srs_id": srs_id,
+        "organization": authority,
+        "organization_coordsys_id": code,
+        "definition": wkt1,
+    }
+    if any(
+        column[1].lower() == _WKT2 for column in database.execute(f"PRAGMA table_info({_TABLE})")
+    ):
+        row[_WKT2] = wkt2
+    elif wkt1 == _UNDEFINED != wkt2:
+        _add_wkt2_extension(database)
+        row[_WKT2] = wkt2
+    marks = ", ".join(f":{column}" for column in row)
+    database.execute(f"INSERT INTO {_TABLE} ({', '.join(row)}) VALUES ({marks})", row)
+
+
+def _add_wkt2_extension(database: sqlite3.Connection) -> None:
+    """For a CRS that WKT 1 cannot express, such as one with ellipsoidal heights."""
+    database.execute(f"ALTER TABLE {_TABLE} ADD {_WKT2} TEXT NOT NULL DEFAULT '{_UNDEFINED}'")
+    database.execute(
+        "CREATE TABLE IF NOT EXISTS gpkg_extensions (table_name TEXT, column_name TEXT, "
+        "extension_name TEXT NOT NULL, definition TEXT NOT NULL, scope TEXT NOT NULL, "
+        "CONSTRAINT ge_tce UNIQUE (table_name, column_name, extension_name))"
+    )
+    database.execute(
+        "INSERT INTO gpkg_extensions (table_name, column_name, extension_name, definition, scope) "
+        "VALUES (?, ?, 'gpkg_crs_wkt', ?, 'read-write')",
+        (_TABLE, _WKT2, "http://www.geopackage.org/spec120/#extension_crs_wkt"),
+    )

@@ -1,0 +1,144 @@
+"""Fills a GeoPackage's R-tree anew, in bounded memory.
+
+Inserting boxes one by one takes longer than all the rest of a run. So the nodes are packed by
+sort-tile-recursive and written to the three tables in which SQLite keeps them, whose layout is
+part of its file format.
+"""
+
+from __future__ import annotations
+
+import math
+import sqlite3
+import struct
+from collections.abc import Iterator
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+
+from gridshift.core.lattice import Floats, Integers
+from gridshift.data.vector.databases import insert_rows, sql_name
+from gridshift.data.vector.features import as_float32
+
+# The box is the least and greatest x, then the same of y.
+_CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])
+_NODE_HEADER = struct.Struct(">HH")  # the tree's depth, in the root only; the number of cells
+_ROOT = 1
+_RUN_CELLS = 1 << 16  # sorted at once
+_SAMPLE_STEP = 256
+Cells: TypeAlias = "np.ndarray[Any, np.dtype[np.void]]"
+
+
+class SpatialIndex:
+    """Takes the features' boxes, which wait in the file `spool`, and then writes the tree."""
+
+    def __init__(self, database: sqlite3.Connection, name: str, spool: IO[bytes]) -> None:
+        self._database, self._name, self._spool = database, name, spool
+        self._count, self._last_node = 0, _ROOT
+
+    def add(self, ids: Integers, boxes: Floats) -> None:
+        has_box = ~np.isnan(boxes[:, 0] + boxes[:, 1])
+        cells = np.empty(np.count_nonzero(has_box), _CELL)
+        cells["id"], cells["box"] = ids[has_box], as_float32(boxes[has_box])[:, [0, 3, 1, 4]]
+        self._spool.write(cells.tobytes())
+        self._count += len(cells)
+
+    def write(self) -> None:
+        query = f"SELECT max(length(data)) FROM {self._table('node')}"
+        self._node_bytes = self._database.execute(query).fetchone()[0] or 0
+        self._capacity = (self._node_bytes - _NODE_HEADER.size) // _CELL.itemsize
+        if self._capacity < 2:
+            raise sqlite3.DatabaseError(f"its spatial index {self._name} is damaged")
+        if not self._empty_the_tables():
+            self._insert_one_by_one()
+            return
+        depth, links = 0, "rowid"
+        if self._count <= self._capacity:
+            cells = self._read(0, self._count)
+        else:
+            leaves = [self._pack(strip, self._count, links) for strip in self._strips()]
+            cells, depth, links = np.concatenate(leaves, dtype=_CELL), 1, "parent"
+        while len(cells) > self._capacity:
+            cells, depth = self._pack(cells, len(cells), links), depth + 1
+        self._write_nodes(cells, np.array([_ROOT]), links, depth)
+
+    def _table(self, part: str) -> str:
+        return sql_name(f"{self._name}_{part}")
+
+    def _empty_the_tables(self) -> bool:
+        """False if this SQLite is built to guard them, as Apple's is."""
+        try:
+            for part in ("node", "parent", "rowid"):
+                self._database.execute(f"DELETE FROM {self._table(part)}")
+        except sqlite3.OperationalError as error:
+            if "may not be modified" not in str(error):
+                raise
+            return False
+        return True
+
+    def _insert_one_by_one(self) -> None:
+        self._database.execute(f"DELETE FROM {sql_name(self._name)}")
+        for start in range(0, self._count, _RUN_CELLS):
+            cells = self._read(start, _RUN_CELLS)
+            columns = [cells["id"].tolist(), *cells["box"].T.tolist()]
+            insert_rows(self._database, sql_name(self._name), columns)
+
+    def _read(self, start: int, count: int) -> Cells:
+        self._spool.seek(start * _CELL.itemsize)
+        return np.frombuffer(self._spool.read(count * _CELL.itemsize), _CELL)
+
+    def _strips(self) -> Iterator[Cells]:
+        """All cells from west to east, about a run at a time: a sample sort within the spool."""
+        starts, samples = range(0, self._count, _RUN_CELLS), []
+        for start in starts:
+            run = self._read(start, _RUN_CELLS)
+            run = run.take(np.argsort(_middles(run, 0)))
+            self._spool.seek(start * _CELL.itemsize)
+            self._spool.write(run.tobytes())
+            samples.append(_middles(run[::_SAMPLE_STEP], 0))
+        step = max(_RUN_CELLS // _SAMPLE_STEP, 1)
+        borders = np.sort(np.concatenate(samples))[step::step]
+        cuts = []
+        for start in starts:
+            middles = _middles(self._read(start, _RUN_CELLS), 0)
+            cuts.append(start + np.r_[0, np.searchsorted(middles, borders), len(middles)])
+        for n in range(len(borders) + 1):
+            parts = [self._read(cut[n], cut[n + 1] - cut[n]) for cut in cuts]
+            if len(strip := np.concatenate(parts, dtype=_CELL)):
+                yield strip
+
+    def _pack(self, cells: Cells, total: int, links: str) -> Cells:
+        """Write nodes for `cells`, of a level that has `total`. Gives a cell for each node."""
+        per_column = self._capacity * math.ceil(math.sqrt(total / self._capacity))
+        order = np.argsort(_middles(cells, 0))
+        northings = _middles(cells, 1)
+        for start in range(0, len(cells), per_column):
+            column = order[start : start + per_column]
+            column[:] = column[np.argsort(northings[column])]
+        cells = cells.take(order)
+        starts = np.arange(0, len(cells), self._capacity)
+        nodes = np.empty(len(starts), _CELL)
+        nodes["id"] = self._last_node + 1 + np.arange(len(nodes))
+        for side, extreme in enumerate((np.minimum, np.maximum, np.minimum, np.maximum)):
+            nodes["box"][:, side] = extreme.reduceat(cells["box"][:, side], starts)
+        self._last_node += len(nodes)
+        self._write_nodes(cells, nodes["id"], links)
+        return nodes
+
+    def _write_nodes(self, cells: Cells, numbers: Integers, links: str, depth: int = 0) -> None:
+        """`links` is the table that leads from these cells back to their nodes."""
+        blobs = []
+        for n in range(len(numbers)):
+            own = cells[n * self._capacity : (n + 1) * self._capacity]
+            blob = _NODE_HEADER.pack(depth, len(own)) + own.tobytes()
+            blobs.append(blob.ljust(self._node_bytes, b"\0"))
+        insert_rows(self._database, self._table("node"), [numbers.tolist(), blobs])
+        order = np.argsort(cells["id"])
+        columns = [cells["id"][order].tolist(), numbers[order // self._capacity].tolist()]
+        insert_rows(self._database, self._table(links), columns)
+
+
+def _middles(cells: Cells, axis: int) -> Floats:
+    """Twice the middle of each box, which sorts the same."""
+    sides = np.nan_to_num(cells["box"][:, 2 * axis : 2 * axis + 2]).astype(float)
+    middles: Floats = sides[:, 0] + sides[:, 1]
+    return middles
