@@ -12,7 +12,7 @@ from typing import Any
 from gridshift.data.job import Job
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.vector import geojson, shapefiles
+from gridshift.data.vector import labels, shapefiles
 from gridshift.data.vector.features import shift_vertices
 from gridshift.errors import ArgumentError, FormatError, library_errors, quoted, require_extra, warn
 from gridshift.formats.safe_writing import is_same_file, replacing
@@ -30,8 +30,6 @@ _FEATURES_AT_ONCE = 16_384
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     reading, driver = (_DRIVERS.get(os.path.splitext(name)[1].lower()) for name in (source, target))
-    if reading == driver == _GEOJSON:
-        return geojson.transform(request, source, target, progress)
     summary = Summary()
     with (
         replacing(target) as temporary,
@@ -119,7 +117,7 @@ def _copy_layer(
         layer_options["GEOMETRY_NAME"] = about["geometry_name"]
     crs = job.output_crs() if job else None
     if job and driver == _GEOJSON:
-        geojson.crs_member(crs, target)
+        labels.crs_member(crs, target)
     failures: list[BaseException] = []
     with pyogrio.raw.open_arrow(
         source,

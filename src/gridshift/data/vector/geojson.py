@@ -1,125 +1,204 @@
-"""Transforms GeoJSON as JSON, which keeps the ids, members and value types that GDAL changes."""
+"""Patches GeoJSON: all text is kept but the numbers of coordinates and boxes, and `crs`."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterator
-from typing import Any
+import contextlib
+import os
+import tempfile
+from collections.abc import Generator, Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gridshift.data.job import Job
+from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.vector.features import shift_vertices
-from gridshift.errors import ArgumentError, FormatError, file_errors
-from gridshift.formats.decoding import detect_encoding
-from gridshift.formats.safe_writing import writing
-from gridshift.progress import progress_bar
+from gridshift.data.vector import labels
+from gridshift.data.vector.features import (
+    CHUNK_BYTES,
+    Extent,
+    Layer,
+    Share,
+    Shifted,
+    Vertices,
+    run_boxes,
+    shift,
+)
+from gridshift.data.vector.geojson_text import Piece, Text, split_frame, with_member
+from gridshift.errors import LossyError
+from gridshift.formats.safe_writing import is_stream, writing
+from gridshift.progress import Advance, progress_bar
+from gridshift.routes.crs import name_of
 
-_FEATURES_AT_ONCE = 16_384
-_DEFAULT_CRS = "OGC:CRS84"
-_PARTS = {
-    "FeatureCollection": "features",
-    "Feature": "geometry",
-    "GeometryCollection": "geometries",
-}
+if TYPE_CHECKING:
+    import pyproj
 
-
-def crs_member(crs: Any, name: str) -> dict[str, Any]:
-    """GeoJSON without this member claims to be in WGS 84, so the output must have one."""
-    authority = crs.to_authority() if crs else None
-    if authority is None:
-        raise ArgumentError(f"{name}: GeoJSON needs a CRS with a code; give one with --to-crs")
-    return {"type": "name", "properties": {"name": "urn:ogc:def:crs:{}::{}".format(*authority)}}
-
-
-def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
-    with file_errors(source, "read it"), open(source, "rb") as file:
-        raw = file.read()
-    codec, mark = detect_encoding(raw, request.options.encoding)
-    try:
-        document = json.loads(raw[len(mark) :].decode(codec or "utf-8"))
-    except UnicodeError:
-        raise FormatError(f"{source}: it is not {codec or 'UTF-8'} text; give --encoding") from None
-    except (ValueError, RecursionError) as error:
-        raise FormatError(f"{source}: not valid JSON: {error}") from None
-    if not isinstance(document, dict) or not document.keys() & {"coordinates", *_PARTS.values()}:
-        raise FormatError(f"{source}: this is JSON, but not GeoJSON")
-    try:
-        own_crs = document["crs"]["properties"]["name"] if document.get("crs") else _DEFAULT_CRS
-        job = Job(request, source, own_crs, is_assumed=not document.get("crs"))
-        label = crs_member(job.output_crs(required=True), target)
-        is_collection = document["type"] == "FeatureCollection"
-        kept = _shift_features(document["features"] if is_collection else [document], job, progress)
-        if is_collection:
-            document["features"] = kept
-            _refresh_box(document)
-        else:
-            document = kept[0] if kept else {"type": "FeatureCollection", "features": []}
-    except (AttributeError, KeyError, TypeError, RecursionError) as error:
-        cause = f"the member {error} is missing" if isinstance(error, KeyError) else error
-        raise FormatError(f"{source}: not valid GeoJSON: {cause}") from None
-    document.pop("crs", None)
-    with writing(target) as output:
-        text = json.dumps({"type": document["type"], "crs": label} | document, ensure_ascii=False)
-        output.write(text.encode(errors="backslashreplace") + b"\n")
-    return job.summary
+_NOTHING = b'{"type": "FeatureCollection", "features": []}\n'
+_SHORTEST = -1  # as many decimals as restore the value
 
 
-def _shift_features(features: list[Any], job: Job, progress: bool) -> list[Any]:
-    kept = []
-    with progress_bar(len(features), " features", wanted=progress) as advance:
-        for done in range(0, len(features), _FEATURES_AT_ONCE):
-            some = features[done : done + _FEATURES_AT_ONCE]
-            owned = [
-                (n, position) for n, feature in enumerate(some) for position in _positions(feature)
-            ]
-            vertices = np.array([[*position, np.nan][:3] for _, position in owned], float).reshape(
-                -1, 3
-            )
-            owners = np.array([n for n, _ in owned], np.intp)
-            moved, dropped = shift_vertices(job, vertices, owners, len(some), "", done)
-            for (_, position), new in zip(owned, moved.tolist(), strict=True):
-                changed = min(len(position), 2 + job.changes_heights)
-                position[:changed] = new[:changed]
-            for feature, drop in zip(some, dropped, strict=True):
-                if not drop:
-                    _refresh_box(feature, deep=True)
-                    kept.append(feature)
-            advance(len(some))
-    return kept
+class _Assigned(NamedTuple):
+    piece: Piece
+    vertices: Vertices
+    shares: list[Share]
+    labels: list[str]  # for each of its `crs` members
 
 
-def _parts(member: Any) -> list[Any]:
-    parts = member[_PARTS[member["type"]]] if member["type"] in _PARTS else []
-    return parts if isinstance(parts, list) else [parts] * (parts is not None)
+def transform(request: Request, source: str, target: str, progress: bool) -> list[Layer]:
+    with writing(target) as output, contextlib.ExitStack() as stack:
+        text = Text(source, request.options.encoding, stack)
+        run = _Run(request, source, text, is_labelled=True)
+        folder = None if is_stream(target) else os.path.dirname(os.path.realpath(target))
+        mark = text.encoding.mark
+        for part in run.parts(folder, progress):
+            output.write(mark + text.encoding.restore(part))
+            mark = b""
+    return [run.layer(target)]
 
 
-def _positions(member: Any) -> Iterator[list[Any]]:
-    if isinstance(member, dict):
-        if member["type"] not in _PARTS and "coordinates" not in member:
-            raise TypeError(f"an object of type {member['type']!r} has no coordinates")
-        for part in _parts(member) if member["type"] in _PARTS else [member["coordinates"]]:
-            yield from _positions(part)
-    elif not isinstance(member, list):
-        raise TypeError(f"{member!r} stands where coordinates should")
-    elif len(member) >= 2 and all(
-        type(value) in (int, float) and abs(value) < 1e300 for value in member
-    ):
-        yield member
-    else:
-        for part in member:
-            yield from _positions(part)
+def patch(request: Request, source: str, path: str, progress: bool) -> list[Layer]:
+    """For GDAL to read: in UTF-8, and without a label, as the other format may hold any CRS."""
+    with open(path, "wb") as output, contextlib.ExitStack() as stack:
+        text = Text(source, request.options.encoding, stack)
+        run = _Run(request, source, text, is_labelled=False)
+        output.writelines(run.parts(os.path.dirname(path), progress))
+    return [run.layer(path)]
 
 
-def _refresh_box(member: Any, *, deep: bool = False) -> None:
-    if old := member.get("bbox"):
-        axes = list(zip(*_positions(member), strict=False))[: len(old) // 2]
-        member["bbox"] = [*map(min, axes), *map(max, axes)]
-        if not axes:
-            del member["bbox"]
-    if deep:
-        member.pop("crs", None)
-        for part in _parts(member):
-            _refresh_box(part, deep=True)
+class _Run:
+    """A `crs` member holds for all in its object, so a file may need several jobs.
+
+    Each is made when a vertex first needs it: the default may fit neither the grid nor the file.
+    """
+
+    def __init__(self, request: Request, source: str, text: Text, *, is_labelled: bool) -> None:
+        self._request, self._source, self._text = request, source, text
+        self._is_labelled, self._label = is_labelled, "null"
+        self._jobs: dict[str | None, Job] = {}
+        self._summary = Summary()
+        self._crs: pyproj.CRS | None = None
+        frame = text.frame
+        members = [frame.text[a:b] for a, b, _, _, depth in frame.json.systems() if depth == 0]
+        self._has_member = bool(members)
+        self._outer = labels.named_in_member(members[0]) if members else None
+
+    def layer(self, path: str) -> Layer:
+        return Layer(path, None, self._crs, self._summary)
+
+    def parts(self, spool_folder: str | None, progress: bool) -> Iterator[bytes]:
+        """The new text. Each part ends between two characters."""
+        if not self._text.is_collection:
+            yield self._frame(None)
+            return
+        _, sides = self._text.frame.json.boxes()
+        extent = Extent(*sides[:2]) if sides.size else None
+        with (
+            self._text.placing_damage(),
+            progress_bar(self._text.size, "B", wanted=progress) as advance,
+            tempfile.SpooledTemporaryFile(2 * CHUNK_BYTES, dir=spool_folder) as spool,
+            contextlib.closing(self._features(extent, advance)) as features,
+        ):
+            # Features wait until what may stand before them is known: the CRS and the box.
+            sizes = []
+            for part in features:
+                sizes.append(spool.write(part))
+                if self._jobs and not extent:
+                    break
+            yield split_frame(self._frame(extent))[0]
+            spool.seek(0)
+            yield from map(spool.read, sizes)
+            yield from features
+            yield split_frame(self._frame(extent))[1]
+
+    def _features(self, extent: Extent | None, advance: Advance) -> Generator[bytes, None, None]:
+        threads, done, is_first = self._request.options.threads, 0, True
+        pieces = in_order(self._text.parse, self._text.spans(), threads)
+        for piece, shifted, text in in_order(self._patch, map(self._assign, pieces), threads):
+            shifted.record(done, "feature")
+            if extent:
+                extent.add(shifted)
+            if is_first and text.strip():
+                if text.lstrip().startswith(b","):  # those before it were dropped
+                    text = text.replace(b",", b"", 1)
+                is_first = False
+            yield text
+            done += len(shifted.dropped)
+            advance(len(piece.text))
+
+    def _frame(self, extent: Extent | None) -> bytes:
+        """All that is not in a collection's features. `extent` is theirs."""
+        assigned = self._assign(self._text.frame, needs_label=True)
+        _, shifted, text = self._patch(assigned, extent)
+        shifted.record(0, "feature")
+        if shifted.dropped.any():
+            text = _NOTHING
+        elif self._has_member:
+            return text
+        if self._crs and labels.is_longitude_latitude(self._crs):  # RFC 7946 wants none then
+            return text
+        return with_member(text, b'"crs": ' + self._label.encode())
+
+    def _job(self, stated: str | None) -> Job:
+        if stated not in self._jobs:
+            own = stated or labels.LONGITUDE_LATITUDE
+            job = Job(self._request, self._source, own, is_assumed=stated is None)
+            job.policy_for_geometry()
+            job.summary = self._summary
+            crs = job.output_crs(required=self._is_labelled)
+            if not self._jobs:
+                self._crs, self._may_cross = crs, not job.end.is_projected
+                if self._is_labelled:
+                    self._label = labels.crs_member(crs, self._source)
+            elif crs and self._crs and crs != self._crs:
+                raise LossyError(
+                    f"{self._source}: its features would end up in both {name_of(self._crs)} and "
+                    f"{name_of(crs)}; name one with --to-crs"
+                )
+            self._jobs[stated] = job
+        return self._jobs[stated]
+
+    def _assign(self, piece: Piece, *, needs_label: bool = False) -> _Assigned:
+        """Find each vertex's job. It runs in the caller's thread, as a new job may warn."""
+        vertices, members = Vertices(*piece.json.vertices()), piece.json.systems()
+        numbers = {self._outer: 0}
+        owners = np.zeros(vertices.x.size, np.intp)
+        named: dict[bytes, str | None] = {}
+        for start, stop, first, last, _ in sorted(members, key=lambda member: member[4]):
+            member = piece.text[start:stop]
+            if member not in named:
+                named[member] = labels.named_in_member(member)
+            if named[member] is not None:
+                owners[first:last] = numbers.setdefault(named[member], len(numbers))
+        shares = []
+        for stated, number in numbers.items():
+            if (is_own := owners == number).any():
+                which = None if is_own.all() else np.flatnonzero(is_own)
+                shares.append(Share(self._job(stated), which))
+        if not self._jobs and (needs_label or len(numbers) > 1):
+            self._job(list(numbers)[-1])
+        texts = [
+            self._label if named[piece.text[a:b]] or (needs_label and depth == 0) else "null"
+            for a, b, _, _, depth in members
+        ]
+        return _Assigned(piece, vertices, shares, texts)
+
+    def _patch(
+        self, assigned: _Assigned, extent: Extent | None = None
+    ) -> tuple[Piece, Shifted, bytes]:
+        json = assigned.piece.json
+        shifted = shift(assigned.vertices, assigned.shares)
+        runs, sides = json.boxes()
+        runs, sides = runs.reshape(-1, 2), sides.reshape(-1, 2)
+        boxes = run_boxes(shifted.new, runs[:, 0], runs[:, 1])
+        for n in np.flatnonzero((sides[:, 0] > sides[:, 1]) & (runs[:, 0] < runs[:, 1])):
+            across = Extent(*sides[n])
+            across.add(shifted, slice(*runs[n]))
+            boxes[n] = across.box(may_cross=self._may_cross)
+        if extent:
+            boxes[0] = extent.box(may_cross=self._may_cross)
+        wanted = self._request.options.decimals
+        decimals = (_SHORTEST,) * 3 if wanted is None else (wanted, wanted, _SHORTEST)
+        x, y, z, _ = shifted.new
+        text = json.write(x, y, z, boxes, shifted.dropped, assigned.labels, decimals)
+        return assigned.piece, shifted, text

@@ -1,0 +1,142 @@
+"""Reads a GeoJSON file as UTF-8, in pieces that each hold whole features."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import itertools
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from gridshift.core import _native
+from gridshift.data.vector.features import CHUNK_BYTES
+from gridshift.errors import FormatError, file_errors
+from gridshift.formats.decoding import detect_encoding
+from gridshift.limits import MAX_JSON_DEPTH
+
+
+class Piece(NamedTuple):
+    text: bytes
+    json: _native.GeoJson
+
+
+class Text:
+    """`frame` is the document without its `features`. Any other than a collection is whole."""
+
+    def __init__(self, source: str, stated_encoding: str | None, stack: contextlib.ExitStack):
+        self._name = source
+        with file_errors(source, "read it"):
+            self._file: IO[bytes] = stack.enter_context(open(source, "rb"))  # noqa: SIM115
+            head = self._file.read(512)
+        self.encoding = detect_encoding(head, stated_encoding)
+        self._start = len(self.encoding.mark)
+        if self.encoding.codec or not self._file.seekable():
+            self._spool(head[self._start :], stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
+        self._cuts = self._find_features()
+        if self._cuts:
+            self.frame = self._parse_frame(self._cuts[0], self._cuts[-1])
+            if self.frame.json.type != "featurecollection":  # they are a foreign member
+                self._cuts = []
+        if not self._cuts:
+            self.frame = self._parse_frame(0, 0)
+            if self.frame.json.type == "featurecollection" and self.frame.json.vertices()[0].size:
+                raise FormatError(f'{source}: its member "features" is not spelled just so')
+
+    @property
+    def is_collection(self) -> bool:
+        return bool(self._cuts)
+
+    def spans(self) -> Iterator[tuple[int, bytes]]:
+        """The features, a megabyte at a time: where each part starts, and its text."""
+        for start, stop in itertools.pairwise(self._cuts):
+            yield start, self._read(start, stop - start)
+
+    def parse(self, span: tuple[int, bytes]) -> Piece:
+        """Safe from any thread. The caller's thread puts `placing_damage` around it."""
+        start, text = span
+        is_first = start == self._cuts[0]
+        part = _native.JsonPart.FIRST_FEATURES if is_first else _native.JsonPart.MORE_FEATURES
+        try:
+            return Piece(text, _native.GeoJson(text, part, MAX_JSON_DEPTH))
+        except _native.Damage as damage:
+            raise _native.Damage(damage.args[0], start + damage.args[1]) from None
+
+    @contextlib.contextmanager
+    def placing_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except _native.Damage as damage:
+            raise self._error(*damage.args) from None
+
+    def _spool(self, head: bytes, spool: IO[bytes]) -> None:
+        """The text is read twice, so that of a pipe or in another encoding is copied first."""
+        if codec := self.encoding.codec:
+            blocks = itertools.chain([head], iter(lambda: self._file.read(CHUNK_BYTES), b""))
+            try:
+                spool.writelines(text.encode() for text in codecs.iterdecode(blocks, codec))
+            except UnicodeError:
+                raise FormatError(
+                    f"{self._name}: it is not {codec} text; give --encoding"
+                ) from None
+        else:
+            spool.write(head)
+            shutil.copyfileobj(self._file, spool)
+        self._file, self._start = spool, 0
+
+    def _read(self, start: int, size: int = -1) -> bytes:
+        with file_errors(self._name, "read it"):
+            self._file.seek(self._start + start)
+            return self._file.read(size)
+
+    def _find_features(self) -> list[int]:
+        finder, self.size = _native.FeatureFinder(CHUNK_BYTES, MAX_JSON_DEPTH), 0
+        with self.placing_damage():
+            while block := self._read(self.size, CHUNK_BYTES):
+                finder.feed(block)
+                self.size += len(block)
+            if finder.cuts and not finder.is_complete:
+                # A lost quote or bracket shows in the last piece, and not at the end of the file.
+                self._cuts = finder.cuts
+                self.parse((self._cuts[-1], self._read(self._cuts[-1])))
+                raise self._error("not valid JSON: it ends within its features", self.size)
+        return finder.cuts
+
+    def _parse_frame(self, start: int, stop: int) -> Piece:
+        """Without the text from `start` to `stop`."""
+        text = self._read(0, start) + self._read(stop)
+        try:
+            return Piece(text, _native.GeoJson(text, _native.JsonPart.DOCUMENT, MAX_JSON_DEPTH))
+        except _native.Damage as damage:
+            cause, offset = damage.args
+            if offset >= start:
+                with self.placing_damage():  # a fault among the features may be its cause
+                    for span in self.spans():
+                        self.parse(span)
+                offset += stop - start
+            raise self._error(cause, offset) from None
+
+    def _error(self, cause: str, offset: int) -> FormatError:
+        line, column = 1, 1
+        for start in range(0, offset, CHUNK_BYTES):
+            block = self._read(start, min(CHUNK_BYTES, offset - start))
+            line += block.count(b"\n")
+            column = len(block) - block.rfind(b"\n") if b"\n" in block else column + len(block)
+        return FormatError(f"{self._name}: line {line}, column {column}: {cause}")
+
+
+def split_frame(frame: bytes) -> tuple[bytes, bytes]:
+    """What stands before a collection's features, and what after."""
+    finder = _native.FeatureFinder(CHUNK_BYTES, MAX_JSON_DEPTH)
+    finder.feed(frame)
+    return frame[: finder.cuts[0]], frame[finder.cuts[0] :]
+
+
+def with_member(document: bytes, member: bytes) -> bytes:
+    """At its start, after `type` if that is first, and indented like the others."""
+    start = re.match(rb'\s*\{(\s*)(?:"type"\s*:\s*"\w+"\s*,(\s*))?', document)
+    assert start  # it has been parsed as an object
+    indent = start[1] if start[2] is None else start[2]
+    return b"".join((start[0], member, b",", indent, document[start.end() :]))
