@@ -140,20 +140,6 @@ def test_the_output_never_keeps_the_old_crs(tmp_path):
     assert read(path)[0] == "EPSG:4258"
 
 
-@pytest.mark.parametrize("extension", ["shp"])
-def test_measures_are_not_lost_in_silence(tmp_path, extension):
-    if not shutil.which("ogr2ogr"):
-        pytest.skip("needs ogr2ogr")
-    (tmp_path / "a.csv").write_text("n,WKT\n1,POINT M (1 1 5)\n")
-    subprocess.run(
-        ["ogr2ogr", "-nlt", "POINTM", tmp_path / f"a.{extension}", tmp_path / "a.csv"], check=True
-    )
-    with pytest.raises(gridshift.FormatError, match="M values"):
-        gridshift.transform_file(
-            FLAT, tmp_path / f"a.{extension}", tmp_path / f"b.{extension}", to_crs=4258
-        )
-
-
 def test_geojson_keeps_ids_members_and_value_types(tmp_path):
     def document(point, line):
         geometry = {

@@ -2,7 +2,7 @@
 
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.vector import gdal, geojson, geopackage
+from gridshift.data.vector import gdal, geojson, geopackage, shapefiles
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
@@ -10,6 +10,8 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
         layers = geopackage.transform(request, source, target, progress)
     elif source.lower().endswith("json") and not target.lower().endswith((".gpkg", ".shp")):
         layers = geojson.transform(request, source, target, progress)
+    elif source.lower().endswith(".shp") and target.lower().endswith(".shp"):
+        layers = shapefiles.transform(request, source, target, progress)
     else:
         return gdal.transform(request, source, target, progress)
     summary = Summary()

@@ -1,0 +1,115 @@
+"""The files that make up a Shapefile, and what is copied from those that hold no coordinates."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from gridshift.core.lattice import Flags
+from gridshift.errors import FileError, FormatError, file_errors, library_errors, require_extra
+from gridshift.formats.decoding import head_as_text
+from gridshift.formats.safe_writing import is_same_file, replacing
+from gridshift.formats.source import find_in
+
+Parts = dict[str, str]  # from an ending in lower case to the path
+
+DESCRIPTIONS = (".shp.xml", ".qml", ".qmd", ".lyr", ".sld")
+ATTRIBUTE_INDEXES = (".ain", ".aih", ".atx", ".ixs", ".mxs", ".idm", ".ind")  # of record numbers
+COPIED = (".cpg", ".cst", ".dbt", ".fpt", *DESCRIPTIONS, *ATTRIBUTE_INDEXES)
+_OF_THE_OLD_COORDINATES = (".qpj", ".qix", ".sbn", ".sbx", ".fbn", ".fbx")
+ENDINGS = (".shp", ".shx", ".dbf", ".prj", *COPIED, *_OF_THE_OLD_COORDINATES)
+_MOST_PRJ_BYTES = 1 << 16
+
+
+def parts_of(path: str) -> Parts:
+    """Beside it; or, if it is a link with nothing beside it, beside the file that it leads to."""
+    folder, stem = os.path.split(os.path.splitext(path)[0])
+    if os.path.islink(path) and not find_in(folder, stem + ".shx"):
+        return parts_of(os.path.realpath(path))
+    found = {ending: find_in(folder, stem + ending) for ending in ENDINGS}
+    return {ending: part for ending, part in found.items() if part} | {".shp": path}
+
+
+def part_path(path: str, ending: str) -> str:
+    """Where to write that part of the Shapefile `path`, in the case of its own ending."""
+    stem, own = os.path.splitext(path)
+    if ending == ".shp":
+        return path
+    return stem + (ending.upper() if own.isupper() else ending)
+
+
+@contextlib.contextmanager
+def replacing_shapefile(target: str) -> Iterator[str]:
+    """As `replacing`. No old part stays that would be read with the new ones, in any case."""
+    real = os.path.realpath(target)
+    folder, stem = os.path.split(os.path.splitext(real)[0])
+    if os.path.islink(target) and os.path.exists(target):
+        for ending, part in parts_of(target).items():
+            if ending in (".shx", ".dbf", ".prj") and not is_same_file(
+                part, parts_of(real).get(ending, "")
+            ):
+                raise FileError(f"{target}: cannot write it: it is a link, but its {ending} is not")
+    stale: list[str] = []
+    with replacing(target, stale=stale) as path:
+        yield path
+        for entry in os.listdir(folder):
+            ending = entry[len(stem) :].lower()
+            if entry.startswith(stem) and ending in ENDINGS[1:] and ending not in DESCRIPTIONS:
+                stale.append(os.path.join(folder, entry))
+
+
+def stated_crs(parts: Parts, name: str) -> str | None:
+    """The whole .prj, with the VERTCS that GDAL would leave out."""
+    if ".prj" not in parts:
+        return None
+    with file_errors(name, "read its .prj"), open(parts[".prj"], "rb") as file:
+        text = head_as_text(file.read(_MOST_PRJ_BYTES)).strip("\0\x1a \t\r\n")
+    if text.lower().startswith("projection"):  # ArcInfo's keywords, from before WKT
+        require_extra("geo", f"the old kind of .prj of {name}", "pyogrio")
+        import pyogrio
+
+        with library_errors(name, RuntimeError, ValueError):
+            text = pyogrio.read_info(parts[".shp"])["crs"] or text
+    return text or None
+
+
+class Table:
+    """Copies a .dbf's records as bytes, in step with the shapes."""
+
+    _SIZES = struct.Struct("<4xIHH")  # records, and the bytes of the header and of a record
+
+    def __init__(self, old: BinaryIO, new: BinaryIO, shapes: int, name: str) -> None:
+        self._old, self._new, self._kept = old, new, 0
+        start = old.read(self._SIZES.size).ljust(self._SIZES.size, b"\0")
+        count, header_bytes, self.record_bytes = self._SIZES.unpack(start)
+        size = header_bytes + count * self.record_bytes
+        if header_bytes < 32 or not self.record_bytes or size > old.seek(0, os.SEEK_END):
+            raise FormatError(f"{name}: its .dbf is damaged or cut short")
+        if count != shapes:
+            raise FormatError(f"{name}: it has {shapes:,} shapes, but {count:,} rows in its .dbf")
+        old.seek(0)
+        new.write(old.read(header_bytes))
+
+    def read(self, count: int) -> bytes:
+        return self._old.read(count * self.record_bytes)
+
+    def deleted(self, records: bytes) -> Flags:
+        marks: Flags = np.frombuffer(records, np.uint8)[:: self.record_bytes] == ord("*")
+        return marks
+
+    def write(self, records: bytes, dropped: Flags) -> None:
+        if dropped.any():
+            records = np.frombuffer(records, np.uint8).reshape(len(dropped), -1)[~dropped].tobytes()
+        self._new.write(records)
+        self._kept += len(records) // self.record_bytes
+
+    def finish(self) -> None:
+        shutil.copyfileobj(self._old, self._new)
+        self._new.seek(4)
+        self._new.write(struct.pack("<I", self._kept))

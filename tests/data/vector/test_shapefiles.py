@@ -1,0 +1,178 @@
+import os
+import shutil
+import struct
+import zipfile
+
+import numpy as np
+import pyproj
+import pytest
+import shapely
+
+import gridshift
+from gridshift.data.vector import shapefiles
+from tests.data.vector.building import (
+    ETRS,
+    FLAT,
+    TALL,
+    from_wkt,
+    moved,
+    random_attributes,
+    random_shapes,
+    read,
+    still_grid,
+    write,
+)
+
+POINTS = [shapely.Point(1, 1), shapely.Point(1, 80), shapely.Point(2, 2)]
+
+
+def parts(path):
+    return {p.name[len(path.stem) :]: p.read_bytes() for p in path.parent.glob(path.stem + ".*")}
+
+
+def zipped(path, *shapes, **others):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for shape in shapes:
+            for ending, data in parts(shape).items():
+                archive.writestr(f"maps/{shape.stem}{ending}", data)
+        for name, data in others.items():
+            archive.writestr(name, data)
+    return path
+
+
+@pytest.mark.parametrize("has_z", [False, True])
+@pytest.mark.parametrize("kind", ["Point", "LineString", "Polygon", "MultiPoint"])
+def test_a_grid_that_shifts_nothing_gives_the_same_bytes(tmp_path, monkeypatch, kind, has_z):
+    monkeypatch.setattr(shapefiles, "CHUNK_BYTES", 2000)
+    random, source, target = np.random.default_rng(0), tmp_path / "a.shp", tmp_path / "b.shp"
+    shapes, attributes = random_shapes(random, kind, 200, has_z), random_attributes(random, 200)
+    write(source, shapes, kind=f"{kind} Z" if has_z else kind, attributes=attributes)
+    gridshift.transform_file(still_grid(tmp_path), source, target, **ETRS)
+    assert parts(target) == parts(source)
+
+
+@pytest.mark.parametrize(
+    ("kind", "wkt"),
+    [
+        ("POINTM", "POINT M ({0} {1} 7)"),
+        ("POINTZM", "POINT ZM ({0} {1} {2} 7)"),
+        ("MULTIPOINTZM", "MULTIPOINT ZM (({0} {1} {2} 7),({3} {1} {2} 8))"),
+        ("ARCM", "MULTILINESTRING M (({0} {1} 7,{3} {1} 8),({0} {4} 7,{3} {1} 8))"),
+        ("POLYGONZM", "POLYGON ZM (({0} {1} {2} 7,{0} {4} {2} 8,{3} {1} {2} 9,{0} {1} {2} 7))"),
+        ("MULTIPATCH", "TIN Z ((({0} {1} {2},{0} {4} {2},{3} {1} {2},{0} {1} {2})))"),
+    ],
+)
+def test_the_result_is_what_gdal_writes_for_the_moved_shapes(tmp_path, kind, wkt):
+    source, expected = (
+        from_wkt(tmp_path / name, [wkt.format(*values), ""], "-lco", f"SHPT={kind}")
+        for name, values in (
+            ("a.shp", (1, 1, 10, 3, 4)),
+            ("c.shp", (*moved(1, 1), 11.5, *moved(3, 4))),
+        )
+    )
+    gridshift.transform_file(TALL, source, tmp_path / "b.shp", **ETRS)
+    assert parts(tmp_path / "b.shp") == parts(expected)
+
+
+def test_dropping_renumbers_and_keeps_the_rows_bytes_and_the_case_of_the_names(tmp_path):
+    names = ["a", "b", "Köln"]
+    write(tmp_path / "A.shp", POINTS, attributes={"n": names}, encoding="cp1252")
+    kept = [shapely.Point(moved(1, 1)), shapely.Point(moved(2, 2))]
+    expected = write(tmp_path / "c.shp", kept, attributes={"n": names[::2]}, encoding="cp1252")
+    (tmp_path / "A.ain").write_text("an index of record numbers")
+    for part in list(tmp_path.glob("A.*")):
+        part.rename(part.with_suffix(part.suffix.upper()))
+    path = tmp_path / "A.SHP"
+    gridshift.transform_file(FLAT, path, path, on_error="drop", **ETRS)
+    assert parts(path) == {ending.upper(): data for ending, data in parts(expected).items()}
+
+
+def test_a_deleted_record_cannot_fail_the_run(tmp_path):
+    path = write(tmp_path / "a.shp", POINTS, attributes={"n": ["one", "two", "six"]})
+    table = (tmp_path / "a.dbf").read_bytes().replace(b" two", b"*two")
+    (tmp_path / "a.dbf").write_bytes(table)
+    summary = gridshift.transform_file(FLAT, path, path, **ETRS)
+    assert (summary.total, summary.failed) == (2, 0) and parts(path)[".dbf"] == table
+    assert [shape.coords[0] for shape in read(path)[2]] == [moved(1, 1), moved(2, 2)]
+
+
+def test_records_are_found_by_the_index_after_an_edit_has_moved_one(tmp_path):
+    path = write(tmp_path / "a.shp", POINTS)
+    shapes, index = parts(path)[".shp"], parts(path)[".shx"]
+    path.write_bytes(shapes + struct.pack(">ii", 2, 10) + struct.pack("<i2d", 1, 5, 5))
+    (tmp_path / "a.shx").write_bytes(
+        index[:108] + struct.pack(">i", len(shapes) // 2) + index[112:]
+    )
+    gridshift.transform_file(FLAT, path, path, **ETRS)
+    assert [shape.coords[0] for shape in read(path)[2]] == [moved(n, n) for n in (1, 5, 2)]
+    assert len(path.read_bytes()) == len(shapes)
+
+
+def test_other_parts_are_copied_and_stale_ones_removed(tmp_path):
+    source = write(tmp_path / "a.shp", POINTS[:1])
+    (tmp_path / "a.cpg").unlink()
+    for name in ("a.shp.xml", "a.qml", "a.qix", "b.sbn", "b.QIX", "b.cpg", "b.PRJ", "b.csv"):
+        (tmp_path / name).write_text(name)
+    gridshift.transform_file(FLAT, source, tmp_path / "b.shp", **ETRS)
+    new = parts(tmp_path / "b.shp")
+    assert new.keys() == {".shp", ".shx", ".dbf", ".prj", ".shp.xml", ".qml", ".csv"}
+    assert (new[".shp.xml"], new[".csv"]) == (b"a.shp.xml", b"b.csv")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_vertical_crs_of_a_prj_is_read_and_written(tmp_path, encoding):
+    path = write(tmp_path / "a.shp", [shapely.Point(1, 1, 100)], kind="Point Z")
+    text = pyproj.CRS("EPSG:4314+5783").to_wkt("WKT1_ESRI")
+    (tmp_path / "a.prj").write_text(text + "\r\n", encoding)
+    gridshift.transform_file(FLAT, path, path, **ETRS)
+    assert pyproj.CRS((tmp_path / "a.prj").read_text()).equals("EPSG:4258+5783", True)
+
+
+def test_a_prj_of_arcinfos_keywords_is_understood(tmp_path):
+    path = write(tmp_path / "a.shp", [shapely.Point(500_000, 0)])
+    (tmp_path / "a.prj").write_text(
+        "Projection UTM\nZone 32\nDatum WGS84\nUnits METERS\nParameters"
+    )
+    gridshift.transform_file(FLAT, path, path, **ETRS)
+    assert read(path)[2][0].coords[0] == pytest.approx(moved(9, 0), abs=1e-9)
+
+
+def test_at_no_moment_are_coordinates_beside_the_other_prj(tmp_path, monkeypatch):
+    """A kill leaves the folder as it is between two renames."""
+    path = write(tmp_path / "a.shp", POINTS, "EPSG:4314")
+    states, rename = [], os.replace
+
+    def watched(*arguments):
+        states.append({e: p.read_bytes() for e in endings if (p := path.with_suffix(e)).exists()})
+        rename(*arguments)
+
+    endings, old = (".shp", ".shx", ".dbf", ".prj", ".cpg"), parts(path)
+    monkeypatch.setattr(os, "replace", watched)
+    gridshift.transform_file(FLAT, path, path, on_error="drop", **ETRS)
+    assert len(states) > 4 and all(s in (old, parts(path)) for s in states if ".shp" in s)
+
+
+@pytest.mark.parametrize(
+    ("ending", "size", "cause"),
+    [
+        (".shp", 150, "feature 2: the .shp is cut short"),
+        (".shx", 110, ".shx is damaged"),
+        (".dbf", 70, ".dbf is damaged"),
+        (".shx", None, ".shx is missing"),
+    ],
+)
+def test_a_damaged_part_is_named(tmp_path, ending, size, cause):
+    part = write(tmp_path / "a.shp", POINTS).with_suffix(ending)
+    if size:
+        os.truncate(part, size)
+    else:
+        part.unlink()
+    with pytest.raises(gridshift.FormatError, match=cause):
+        gridshift.transform_file(FLAT, tmp_path / "a.shp", tmp_path / "b.shp", **ETRS)
+
+
+def test_a_table_of_another_length_is_refused(tmp_path):
+    path = write(tmp_path / "a.shp", POINTS)
+    shutil.copy(write(tmp_path / "c.shp", POINTS[:2]).with_suffix(".dbf"), tmp_path / "a.dbf")
+    with pytest.raises(gridshift.FormatError, match="3 shapes, but 2 rows"):
+        gridshift.transform_file(FLAT, path, path, **ETRS)
