@@ -36,11 +36,11 @@ TEXT = Kind(
 KINDS = (
     TEXT,
     Kind((), "tables.workbooks", (".xlsx", ".xls", ".ods")),
-    Kind(("Parquet",), "parquet", (".parquet", ".pq"), b"PAR1"),
+    Kind(("Parquet",), "parquet", (".parquet", ".pq", ".geoparquet"), b"PAR1"),
     Kind(
         ("GeoPackage", "Shapefile", "GeoJSON"),
         "vector",
-        (".gpkg", ".shp", ".geojson", ".json"),
+        (".gpkg", ".shp", ".geojson", ".json", ".zip", ".shz"),
         b"SQLite format 3",
         (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj"),
     ),
