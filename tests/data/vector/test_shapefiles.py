@@ -15,6 +15,7 @@ from tests.data.vector.building import (
     FLAT,
     TALL,
     from_wkt,
+    listing,
     moved,
     random_attributes,
     random_shapes,
@@ -175,4 +176,46 @@ def test_a_table_of_another_length_is_refused(tmp_path):
     path = write(tmp_path / "a.shp", POINTS)
     shutil.copy(write(tmp_path / "c.shp", POINTS[:2]).with_suffix(".dbf"), tmp_path / "a.dbf")
     with pytest.raises(gridshift.FormatError, match="3 shapes, but 2 rows"):
+        gridshift.transform_file(FLAT, path, path, **ETRS)
+
+
+def test_a_zip_keeps_its_members_and_each_shapefile_is_patched(tmp_path):
+    first, second = (write(tmp_path / f"{n}.shp", POINTS[:1], "EPSG:4314") for n in ("a", "b"))
+    (tmp_path / "a.qix").write_text("stale")
+    (tmp_path / "b.prj").unlink()
+    others = {"../x.txt": b"note", "__MACOSX/._a.shp": b"fork", "KXln.txt": b""}
+    path = zipped(tmp_path / "c.zip", first, second, **others)
+    path.write_bytes(path.read_bytes().replace(b"KXln", b"K\x94ln"))
+    gridshift.transform_file(FLAT, path, path, **ETRS)
+    assert path.read_bytes().count(b"K\x94ln.txt") == 2
+    with zipfile.ZipFile(path) as archive:
+        assert (archive.read("../x.txt"), archive.read("__MACOSX/._a.shp")) == (b"note", b"fork")
+        assert "maps/a.qix" not in archive.namelist()
+    for name in "ab":
+        seen = listing(f"/vsizip/{path}/maps/{name}.shp")
+        assert "POINT (1.0625 0.96875)" in seen and "ETRS89" in seen
+
+
+def test_a_shapefile_goes_into_a_zip_and_out_of_it_as_it_is(tmp_path):
+    source, grid = write(tmp_path / "a.shp", POINTS[::2]), still_grid(tmp_path)
+    gridshift.transform_file(grid, source, tmp_path / "b.shp.zip", **ETRS)
+    gridshift.transform_file(grid, tmp_path / "b.shp.zip", tmp_path / "c.shp", **ETRS)
+    assert parts(tmp_path / "c.shp") == parts(source)
+    assert "b.shp" in zipfile.ZipFile(tmp_path / "b.shp.zip").namelist()
+
+
+def test_a_zip_bomb_is_refused_before_it_is_unpacked(tmp_path):
+    path = zipped(tmp_path / "b.zip", write(tmp_path / "a.shp", POINTS), bomb=b"0")
+    data = bytearray(path.read_bytes())
+    struct.pack_into("<I", data, data.rindex(b"PK\1\2") + 24, 2**31)  # its unpacked size
+    path.write_bytes(data)
+    with pytest.raises(gridshift.FormatError, match="over the limit of 134,217,728"):
+        gridshift.transform_file(FLAT, path, path, **ETRS)
+
+
+def test_a_zip_says_what_it_does_not_shift(tmp_path):
+    with pytest.raises(gridshift.FormatError, match="no Shapefile"):
+        gridshift.transform_file(FLAT, zipped(tmp_path / "c.zip", a=b""), tmp_path / "d.zip")
+    path = zipped(tmp_path / "b.zip", write(tmp_path / "a.shp", POINTS[:1]), **{"a.gpkg": b""})
+    with pytest.warns(gridshift.GridShiftWarning, match='"a.gpkg" is copied as it is'):
         gridshift.transform_file(FLAT, path, path, **ETRS)

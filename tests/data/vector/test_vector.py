@@ -1,18 +1,17 @@
 import datetime
-import json
 import shutil
 import subprocess
 
 import numpy as np
 import pyarrow as pa
-import pyogrio
 import pyproj
 import pytest
 import shapely
 
 import gridshift
-from tests.data.tables.test_tables import FLAT, TALL
-from tests.support import collected_warnings
+from tests.data.vector.building import ETRS, FLAT, TALL, random_shapes, read, write
+from tests.full_disk import contents, disk_of
+from tests.support import run
 
 ATTRIBUTES = {
     "name": ["007", "Köln", None],
@@ -29,22 +28,8 @@ SHAPES = [
 ]
 
 
-def write(
-    path, shapes=SHAPES, crs="EPSG:31468", kind="Polygon Z", attributes=ATTRIBUTES, **keywords
-):
-    table = pa.table(
-        {**attributes, "geometry": pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.binary())}
-    )
-    pyogrio.write_arrow(
-        table, path, geometry_name="geometry", geometry_type=kind, crs=crs, **keywords
-    )
-    return path
-
-
-def read(path, **keywords):
-    about, table = pyogrio.read_arrow(path, **keywords)
-    name = about["geometry_name"] or "wkb_geometry"
-    return about["crs"], table.drop_columns(name), shapely.from_wkb(table[name].to_numpy())
+def write_parcels(path):
+    return write(path, SHAPES, "EPSG:31468", "Polygon Z", ATTRIBUTES)
 
 
 def expected_vertices(grid, shapes):
@@ -58,7 +43,7 @@ def expected_vertices(grid, shapes):
 
 @pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson"])
 def test_only_the_coordinates_and_the_crs_change(demo, tmp_path, extension):
-    source, target = write(tmp_path / f"a.{extension}"), tmp_path / f"b.{extension}"
+    source, target = write_parcels(tmp_path / f"a.{extension}"), tmp_path / f"b.{extension}"
     assert gridshift.transform_file(demo, source, target, to_crs="EPSG:25833").total == 15
     (_, old_attributes, old_shapes), (crs, attributes, shapes) = read(source), read(target)
     assert crs == "EPSG:25833" and attributes.equals(old_attributes) and shapes[1] is None
@@ -88,7 +73,7 @@ def test_only_the_coordinates_and_the_crs_change(demo, tmp_path, extension):
     ("first", "second"), [("shp", "gpkg"), ("gpkg", "geojson"), ("geojson", "gpkg")]
 )
 def test_one_vector_format_may_become_another(demo, tmp_path, first, second):
-    source = write(tmp_path / f"a.{first}")
+    source = write_parcels(tmp_path / f"a.{first}")
     gridshift.transform_file(demo, source, tmp_path / f"b.{second}", to_crs=25833)
     crs, attributes, shapes = read(tmp_path / f"b.{second}")
     assert crs == "EPSG:25833" and attributes["name"].to_pylist() == ATTRIBUTES["name"]
@@ -98,21 +83,6 @@ def test_one_vector_format_may_become_another(demo, tmp_path, first, second):
         rtol=0,
         atol=1e-6,
     )
-
-
-def test_a_geopackage_keeps_all_layers_and_feature_ids(demo, tmp_path):
-    path = write(tmp_path / "a.gpkg", layer="parcels", attributes={"fid": [5, 9, 70]})
-    write(path, [shapely.Point(13, 52)], "EPSG:4314", "Point", {"n": [1]}, layer="marks")
-    write(path, [], "EPSG:4314", "Point", {"n": pa.array([], pa.int64())}, layer="empty")
-    pyogrio.write_arrow(pa.table({"text": ["no geometry"]}), path, layer="notes")
-    layers = pyogrio.list_layers(path).tolist()
-    gridshift.transform_file(demo, path, path, to_crs=4258)
-    assert pyogrio.list_layers(path).tolist() == layers
-    assert read(path, layer="parcels", return_fids=True)[1]["fid"].to_pylist() == [5, 9, 70]
-    assert read(path, layer="marks")[2][0].coords[0] == tuple(demo.forward(13, 52))
-    assert pyogrio.read_arrow(path, layer="notes")[1]["text"].to_pylist() == ["no geometry"]
-    with pytest.raises(gridshift.ArgumentError, match="4 layers"):
-        gridshift.transform_file(demo, path, tmp_path / "b.shp", to_crs=4258)
 
 
 @pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson"])
@@ -140,42 +110,7 @@ def test_the_output_never_keeps_the_old_crs(tmp_path):
     assert read(path)[0] == "EPSG:4258"
 
 
-def test_geojson_keeps_ids_members_and_value_types(tmp_path):
-    def document(point, line):
-        geometry = {
-            "type": "GeometryCollection",
-            "geometries": [
-                {"type": "Point", "coordinates": [*point, 7, 99]},
-                {"type": "LineString", "coordinates": [point, line]},
-            ],
-        }
-        features = [
-            {
-                "type": "Feature",
-                "id": "a",
-                "extra": 1,
-                "properties": {"v": "2026/01/02", "o": {"k": [1]}},
-                "geometry": geometry,
-            },
-            {"type": "Feature", "id": 7, "properties": {"v": 1}, "geometry": None},
-        ]
-        return {
-            "type": "FeatureCollection",
-            "title": "Köln",
-            "bbox": [*point, *line],
-            "features": features,
-        }
-
-    (tmp_path / "a.geojson").write_text(json.dumps(document([1, 1], [2, 2])), "utf-8-sig")
-    with collected_warnings(), pytest.raises(gridshift.ArgumentError, match="--to-crs"):
-        gridshift.transform_file(FLAT, tmp_path / "a.geojson", tmp_path / "b.geojson")
-    gridshift.transform_file(FLAT, tmp_path / "a.geojson", tmp_path / "b.geojson", to_crs=4258)
-    result = json.loads((tmp_path / "b.geojson").read_bytes())
-    assert result.pop("crs")["properties"]["name"] == "urn:ogc:def:crs:EPSG::4258"
-    assert result == document([1.0625, 0.96875], [2.0625, 1.96875])
-
-
-@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.geojson", "a.parquet", "a.laz"])
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.zip", "a.geojson", "a.parquet", "a.laz"])
 @pytest.mark.parametrize("content", [b"", b'{"type": "Point", "coordinates": "x"}'])
 def test_a_broken_file_gives_one_line(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
@@ -184,17 +119,45 @@ def test_a_broken_file_gives_one_line(tmp_path, name, content):
     assert "\n" not in str(caught.value) and (tmp_path / name).read_bytes() == content
 
 
-def test_an_upper_case_shapefile_is_replaced_and_keeps_its_table_when_features_drop(tmp_path):
-    points = [shapely.Point(1, 80), shapely.Point(1, 1)]
-    write(tmp_path / "A.shp", points, "EPSG:4258", "Point", {"n": ["a", "Köln"]}, encoding="cp1252")
-    for part in list(tmp_path.iterdir()):
-        part.rename(part.with_suffix(part.suffix.upper()))
-    names, path = sorted(tmp_path.iterdir()), tmp_path / "A.SHP"
-    gridshift.transform_file(FLAT, path, path, to_crs=4258, on_error="drop")
-    _, attributes, shapes = read(path)
-    assert (attributes["n"].to_pylist(), shapes[0].x, sorted(tmp_path.iterdir())) == (
-        ["Köln"],
-        1.0625,
-        names,
-    )
-    assert "Köln".encode("cp1252") in (tmp_path / "A.DBF").read_bytes()
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson"])
+def test_a_vertex_keeps_its_side_of_180(tmp_path, extension):
+    grid = gridshift.Grid.from_arrays([170, 190], [-20, -10], 225, 0.001, unit="seconds")
+    halves = [shapely.box(179, -17, 180, -16), shapely.box(-180, -17, -179, -16)]
+    path = write(tmp_path / f"a.{extension}", halves)
+    gridshift.transform_file(grid, path, path, **ETRS)
+    sides = shapely.bounds(read(path)[2])[:, ::2]
+    np.testing.assert_allclose(sides, [[179.0625, 180.0625], [-179.9375, -178.9375]], rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        *((f"a.{e}", f"{stem}.{e}") for e in ("gpkg", "shp", "zip", "geojson") for stem in "ab"),
+        *(("a.shp", f"b.{e}") for e in ("gpkg", "zip", "geojson")),
+        ("a.geojson", "b.shp"),
+    ],
+)
+def test_a_full_disk_changes_nothing(tmp_path, first, second):
+    gridshift.save(FLAT, tmp_path / "g.tif")
+    shapes = random_shapes(np.random.default_rng(0), "Polygon", 60)
+    # A .dbf is the largest file of a Shapefile with wide fields, and else the .shp is.
+    attributes = {"text": [""] * 60, "more": [""] * 60} if first == "a.geojson" else None
+    source = write(tmp_path / first.replace("zip", "shp"), shapes, attributes=attributes)
+    if first == "a.zip":
+        gridshift.transform_file(FLAT, source, tmp_path / first, **ETRS)
+    target, before = tmp_path / second, contents(tmp_path)
+    command = ("transform", tmp_path / "g.tif", tmp_path / first, "-o", target, "--to-crs", 25832)
+    command += ("--trust-crs",)
+    assert run("gridshift", *command).status == 0
+    written = {path: data for path, data in contents(tmp_path).items() if data != before.get(path)}
+    for path in written:
+        path.unlink()
+        if path in before:
+            path.write_bytes(before[path])
+    size = max(map(len, written.values()))
+    for most in (*range(0, size - 9, size // 9), size - 9, size - 1):
+        with disk_of(most):
+            done = run("gridshift", *command)
+        assert done.status == 1 and contents(tmp_path) == before, (most, done)
+        assert done.err.startswith(f"gridshift: {target}: cannot write it: "), (most, done)
+        assert done.err.count("\n") == 1 and "gridshift-tmp" not in done.err

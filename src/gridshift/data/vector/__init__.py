@@ -1,19 +1,20 @@
-"""GeoPackage, Shapefile and GeoJSON."""
+"""GeoPackage, Shapefile and GeoJSON. Each is patched; only a change of format needs GDAL."""
+
+from __future__ import annotations
 
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.vector import gdal, geojson, geopackage, shapefiles
+from gridshift.data.vector import conversion
+from gridshift.data.vector.formats import format_named, format_of
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
-    if source.lower().endswith(".gpkg") and target.lower().endswith(".gpkg"):
-        layers = geopackage.transform(request, source, target, progress)
-    elif source.lower().endswith("json") and not target.lower().endswith((".gpkg", ".shp")):
-        layers = geojson.transform(request, source, target, progress)
-    elif source.lower().endswith(".shp") and target.lower().endswith(".shp"):
-        layers = shapefiles.transform(request, source, target, progress)
+    old = format_of(source)
+    new = format_named(target) or old  # a stream's name tells nothing
+    if new == old:
+        layers = old.transform(request, source, target, progress)
     else:
-        return gdal.transform(request, source, target, progress)
+        layers = conversion.transform(request, source, old, target, new, progress)
     summary = Summary()
     for layer in layers:
         summary.add(layer.summary)

@@ -1,194 +1,220 @@
-"""Transforms GeoPackages and Shapefiles, and converts among these and GeoJSON, through GDAL."""
+"""Copies layers into another format through GDAL, and proves that they arrived."""
 
 from __future__ import annotations
 
 import contextlib
 import os
-import sqlite3
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-from gridshift.data.job import Job
-from gridshift.data.request import Request
-from gridshift.data.summary import Summary
-from gridshift.data.vector import labels, shapefiles
-from gridshift.data.vector.features import shift_vertices
-from gridshift.errors import ArgumentError, FormatError, library_errors, quoted, require_extra, warn
-from gridshift.formats.safe_writing import is_same_file, replacing
-from gridshift.progress import Advance, progress_bar
+import numpy as np
 
-require_extra("geo", "a vector file", "pyogrio", "shapely", "pyarrow", "pyproj")
+from gridshift.data.vector import labels, read_back
+from gridshift.data.vector.features import Layer
+from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, Format
+from gridshift.data.vector.geometry_types import Census, LayerType, layer_type
+from gridshift.data.vector.shapefile_parts import part_path
+from gridshift.errors import (
+    FormatError,
+    GridShiftError,
+    GridShiftWarning,
+    printable,
+    quoted,
+    require_extra,
+    warn,
+)
+from gridshift.progress import progress_bar
+
+require_extra("geo", "a change of vector format", "pyogrio", "pyarrow", "pyproj")
 import pyarrow as pa  # noqa: E402
 import pyogrio  # noqa: E402
-import shapely  # noqa: E402
+import pyproj  # noqa: E402
 
-_SHAPEFILE, _GEOPACKAGE, _GEOJSON = "ESRI Shapefile", "GPKG", "GeoJSON"
-_DRIVERS = {".shp": _SHAPEFILE, ".gpkg": _GEOPACKAGE, ".geojson": _GEOJSON, ".json": _GEOJSON}
+from gridshift.data.vector import fields  # noqa: E402
+
 _FEATURES_AT_ONCE = 16_384
+_OPEN_OPTIONS: dict[str, dict[str, str]] = {
+    # Or M values are dropped if the first shape has none.
+    SHAPEFILE.driver: {"ADJUST_GEOM_TYPE": "ALL_SHAPES"},
+    GEOJSON.driver: {"DATE_AS_STRING": "YES"},  # or text that looks like a date is rewritten
+}
+# What pyogrio or GDAL remark on, but is seen to here or loses nothing.
+_HARMLESS = ("Measured (M)", "'crs' was not provided", "Registering non-standard gpkg_geom")
 
 
-def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
-    reading, driver = (_DRIVERS.get(os.path.splitext(name)[1].lower()) for name in (source, target))
-    summary = Summary()
-    with (
-        replacing(target) as temporary,
-        library_errors(
-            source, RuntimeError, ValueError, shapely.errors.ShapelyError, sqlite3.Error
-        ),
-    ):
-        layers = _layers(source, target, reading)
-        if len(layers) != 1 and driver != _GEOPACKAGE:
-            raise ArgumentError(
-                f"{source} has {len(layers)} layers, which only a .gpkg output can hold"
+class _Dataset(NamedTuple):
+    path: str
+    driver: str
+    layer: str | None = None
+    encoding: str | None = None
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[Any]:
+        """Its batches, whose last column is the geometry."""
+        with pyogrio.raw.open_arrow(
+            self.path,
+            layer=self.layer,
+            encoding=self.encoding,
+            batch_size=_FEATURES_AT_ONCE,
+            use_pyarrow=True,
+            datetime_as_string=True,
+            **_OPEN_OPTIONS.get(self.driver, {}),
+        ) as (_, batches):
+            yield batches
+
+
+def convert(
+    layers: Sequence[Layer],
+    source: str,
+    old: Format,
+    path: str,
+    target: str,
+    new: Format,
+    encoding: str | None,
+    progress: bool,
+) -> None:
+    """Write `layers`, which are a copy of `source`, to `path`, which will be `target`."""
+    is_shapefile = new.driver == SHAPEFILE.driver
+    # GDAL gives a Shapefile's parts endings in lower case, whatever it is told.
+    written = os.path.join(os.path.dirname(layers[0].path), "new.shp") if is_shapefile else path
+    names: list[str] = []
+    for layer in layers:
+        given = _Dataset(
+            layer.path,
+            old.driver,
+            layer.name if old == GEOPACKAGE else None,
+            encoding if old.driver == SHAPEFILE.driver else None,
+        )
+        names.append(fields.unused_name(layer.name or "layer", names))
+        if new == GEOJSON:
+            labels.crs_member(layer.crs, target)
+        output = _Dataset(written, new.driver, None if is_shapefile else names[-1])
+        with _gdal_messages(source, layer.path, writes=False):
+            census, undecided = _survey(given, source)
+            stated = (
+                pyogrio.read_info(given.path, layer=given.layer)["geometry_type"]
+                if not census.types
+                else ""
             )
-        total = sum(max(about["features"], 0) for about in layers.values())
-        with progress_bar(total, " features", wanted=progress) as advance:
-            for layer, about in layers.items():
-                has_geometry = about["geometry_type"] is not None
-                job = Job(request, source, about["crs"]) if has_geometry else None
-                dropped = _copy_layer(source, temporary, driver, layer, about, job, advance)
-                if job:
-                    summary.add(job.summary)
-        if driver == _SHAPEFILE:
-            shapefiles.finish(temporary, source if reading == _SHAPEFILE else None, dropped)
-            written = os.listdir(os.path.dirname(temporary))
-    if driver == _SHAPEFILE:
-        shapefiles.remove_stale_parts(target, written)
-    return summary
+        kind = layer_type(census, stated, new, target)
+        with _gdal_messages(target, written, writes=True):
+            with (
+                given.opened() as batches,
+                progress_bar(census.features, " features", wanted=progress) as advance,
+            ):
+                schema = fields.schema_for(batches.schema, new, undecided)
+                _write(
+                    fields.fitted(batches, schema, kind, advance), schema, kind, output, layer.crs
+                )
+            read_back.require_whole(written, new, names[-1], layer.crs)
+            _compare(census, _survey(output, target)[0])
+            if is_shapefile:
+                with given.opened() as before, output.opened() as after:
+                    fields.warn_of_changed_values(before, after, target)
+        if old == GEOPACKAGE and (others := read_back.other_tables(layer.path, names[-1])):
+            warn(f"{source}: {target} cannot hold its tables {', '.join(map(quoted, others))}")
+    if is_shapefile:
+        for ending in (".shp", ".shx", ".dbf"):
+            os.replace(part_path(written, ending), part_path(path, ending))
+        with open(part_path(path, ".cpg"), "wb") as file:
+            file.write(b"UTF-8")
+        if crs := layers[0].crs:
+            with open(part_path(path, ".prj"), "wb") as file:
+                file.write(labels.prj_of(crs, target))
 
 
-def _layers(source: str, target: str, driver: str | None) -> dict[str, Any]:
-    """What is known of each layer. Refuses what a copy would lose."""
+@contextlib.contextmanager
+def _gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
+    """Pass GDAL's errors and warnings on as ours, with `name` in the place of `path`."""
+
+    def plain(message: object) -> str:
+        text = str(message).partition("; It might help")[0].replace(path, name)
+        text = text.replace(os.path.splitext(path)[0], os.path.splitext(name)[0])
+        return printable(" ".join(text.split())[:300])
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        names = [name for name, _ in pyogrio.list_layers(source)]
-        layers = {name: pyogrio.read_info(source, layer=name) for name in names}
-    if any("Measured" in str(warning.message) for warning in caught):
-        raise FormatError(f"{source}: its geometries have M values, which would be lost")
-    if driver == _GEOPACKAGE:
-        with contextlib.closing(sqlite3.connect(source)) as database:
-            query = (
-                "SELECT table_name FROM gpkg_contents WHERE data_type NOT IN ('features', "
-                "'attributes', 'aspatial')"
-            )
-            if raster := database.execute(query).fetchone():
-                raise FormatError(
-                    f"{source}: its layer {quoted(raster[0])} is a raster, which cannot be shifted"
-                )
-            tables = (
-                name
-                for (name,) in database.execute(
-                    "SELECT name FROM sqlite_master WHERE type = 'table'"
-                )
-            )
-            others = [
-                t
-                for t in tables
-                if t not in layers and not t.startswith(("gpkg_", "rtree_", "sqlite_"))
-            ]
-        if others and is_same_file(source, target):
-            raise FormatError(
-                f"{source}: its table {quoted(others[0])} is no layer and would be lost; write to "
-                "another file"
-            )
-        if others:
-            warn(
-                f"{source}: its tables {', '.join(map(quoted, others))} are no layers, and are not "
-                "carried over"
-            )
-    return layers
+        try:
+            yield
+        except GridShiftError:
+            raise
+        except (RuntimeError, ValueError, OSError, pa.ArrowException) as error:
+            if writes:
+                raise OSError(plain(error)) from error
+            raise FormatError(f"{name}: {plain(error)}") from error
+    remarks = [
+        plain(each.message)
+        if each.category is GridShiftWarning
+        else f"{name}: {plain(each.message)}"
+        for each in caught
+        if issubclass(each.category, UserWarning | RuntimeWarning)
+    ]
+    for remark in list(dict.fromkeys(r for r in remarks if not any(h in r for h in _HARMLESS)))[
+        :20
+    ]:
+        warn(remark)
 
 
-def _copy_layer(
-    source: str,
-    target: str,
-    driver: str | None,
-    layer: str,
-    about: Any,
-    job: Job | None,
-    advance: Advance,
-) -> list[int]:
-    """Returns the numbers of the features that were dropped."""
-    dropped: list[int] = []
-    keeps_ids = driver == _GEOPACKAGE and about["driver"] == _GEOPACKAGE
-    layer_options = {"FID": about["fid_column"]} if keeps_ids else {}
-    if keeps_ids and job:
-        layer_options["GEOMETRY_NAME"] = about["geometry_name"]
-    crs = job.output_crs() if job else None
-    if job and driver == _GEOJSON:
-        labels.crs_member(crs, target)
+def _survey(given: _Dataset, name: str) -> tuple[Census, set[int]]:
+    """Also gives the columns of truth values with nulls, which a .dbf would hold as "?"."""
+    census, undecided = Census(), set()
+    try:
+        with given.opened() as batches:
+            for batch in batches:
+                batch.validate(full=True)
+                census.add(batch.columns[-1].to_pylist(), name)
+                undecided |= {
+                    n for n, c in enumerate(batch.columns) if c.type == pa.bool_() and c.null_count
+                }
+    except (UnicodeError, pa.ArrowInvalid) as error:
+        if "UTF8" not in str(error).upper().replace("-", ""):
+            raise
+        raise FormatError(f"{name}: its text is not UTF-8; give --encoding") from None
+    return census, undecided
+
+
+def _write(
+    batches: Iterator[Any], schema: Any, kind: LayerType, output: _Dataset, crs: pyproj.CRS | None
+) -> None:
     failures: list[BaseException] = []
-    with pyogrio.raw.open_arrow(
-        source,
-        layer=layer,
-        batch_size=_FEATURES_AT_ONCE,
-        return_fids=keeps_ids,
-        use_pyarrow=True,
-        datetime_as_string=True,
-    ) as (meta, reader):
-        geometry = (meta["geometry_name"] or "wkb_geometry") if job else None
-        schema = reader.schema
-        if geometry:  # its metadata holds the old CRS
-            schema = schema.set(schema.get_field_index(geometry), pa.field(geometry, pa.binary()))
 
-        def batches() -> Iterator[Any]:
-            done = 0
-            try:
-                for batch in reader:
-                    yield (
-                        _shifted(batch, schema, geometry, job, layer, done, dropped)
-                        if job
-                        else batch
-                    )
-                    done += len(batch)
-                    advance(len(batch))
-            except BaseException as error:  # GDAL would turn it into text
-                failures.append(error)
+    def guarded() -> Iterator[Any]:
+        try:
+            yield from batches
+        except BaseException as error:  # GDAL would turn it into text
+            failures.append(error)
 
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            pyogrio.raw.write_arrow(
-                pa.RecordBatchReader.from_batches(schema, batches()),
-                target,
-                layer=layer,
-                driver=driver,
-                geometry_name=geometry,
-                geometry_type=meta["geometry_type"],
-                crs=crs and _crs_text(crs),
-                layer_options=layer_options,
-                layer_metadata=about["layer_metadata"] if keeps_ids else None,
-                dataset_metadata=about["dataset_metadata"] if keeps_ids else None,
-            )
+    options, label = {}, None
+    if output.driver == GEOPACKAGE.driver:  # or a field named "fid" would be taken for the key
+        options = {
+            "FID": fields.unused_name("fid", schema.names),
+            "GEOMETRY_NAME": schema.names[-1],
+        }
+    if crs and output.driver != SHAPEFILE.driver:
+        code = labels.code_of(crs)
+        label = ":".join(code) if code else crs.to_wkt()
+    pyogrio.raw.write_arrow(
+        pa.RecordBatchReader.from_batches(schema, guarded()),
+        output.path,
+        layer=output.layer,
+        driver=output.driver,
+        geometry_name=schema.names[-1],
+        geometry_type=kind.name,
+        crs=label,
+        layer_options=options,
+    )
     if failures:
         raise failures[0]
-    return dropped
 
 
-def _crs_text(crs: Any) -> str:
-    code = crs.to_epsg(min_confidence=100)
-    return f"EPSG:{code}" if code else str(crs.to_wkt())
-
-
-def _shifted(
-    batch: Any,
-    schema: Any,
-    geometry: str | None,
-    job: Job,
-    layer: str,
-    done: int,
-    all_dropped: list[int],
-) -> Any:
-    arrays, position = batch.columns, schema.get_field_index(geometry)
-    shapes = shapely.from_wkb(arrays[position].to_numpy(zero_copy_only=False))
-    if shapely.has_m(shapes).any():
-        raise FormatError(f"{job.name}: its geometries have M values, which would be lost")
-    vertices, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
-    moved, dropped = shift_vertices(
-        job, vertices, owners, len(batch), f"layer {quoted(layer)}, ", done
-    )
-    all_dropped += (done + dropped.nonzero()[0]).tolist()
-    arrays[position] = pa.array(
-        shapely.to_wkb(shapely.set_coordinates(shapes, moved), flavor="iso"), pa.binary()
-    )
-    return pa.RecordBatch.from_arrays(arrays, schema=schema).filter(~dropped)
+def _compare(old: Census, new: Census) -> None:
+    """GDAL does not report every write that fails, nor all that it leaves out."""
+    if (old.features, old.vertices) != (new.features, new.vertices):
+        raise OSError(
+            f"of {old.features:,} features with {old.vertices:,} vertices, {new.features:,} with "
+            f"{new.vertices:,} can be read back"
+        )
+    a, b = (census.extent.box()[[0, 1, 3, 4]] for census in (old, new))
+    if not np.allclose(a, b, rtol=1e-13, atol=1e-13, equal_nan=True) or old.has_z > new.has_z:
+        raise OSError("its coordinates are not the same when they are read back")

@@ -1,0 +1,178 @@
+"""Shapefiles in a zip. Its other members are copied."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import posixpath
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import IO
+
+from gridshift.data.request import Request
+from gridshift.data.vector import shapefiles
+from gridshift.data.vector.features import Layer
+from gridshift.data.vector.shapefile_parts import ENDINGS, part_path
+from gridshift.errors import FormatError, file_errors, printable, quoted, warn
+from gridshift.formats.safe_writing import replacing
+from gridshift.limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, SMALL_UNPACKED_BYTES
+
+_ENCRYPTED, _UTF8_NAME = 0x1, 0x800  # among a member's flags
+_BLOCK_BYTES = 1 << 20
+_OTHER_COORDINATES = (".gpkg", ".geojson", ".kml", ".gml", ".dxf", ".las", ".laz", ".tif", ".zip")
+# NotImplementedError is for a feature that Python lacks.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError)
+Members = dict[str, zipfile.ZipInfo]  # of one Shapefile, by their endings
+
+
+class _Entry(zipfile.ZipInfo):
+    """Keeps the bytes of a name in an unstated code page, which zipfile would recode as cp437."""
+
+    def _encodeFilenameFlags(self) -> tuple[bytes, int]:
+        if self.has_utf8_name:
+            return self.filename.encode(), self.flag_bits | _UTF8_NAME
+        return self.filename.encode("cp437"), self.flag_bits
+
+    has_utf8_name = True
+
+    @classmethod
+    def like(cls, old: zipfile.ZipInfo, name: str) -> _Entry:
+        new = cls(name, old.date_time)
+        for field in ("compress_type", "comment", "create_system", "external_attr", "file_size"):
+            setattr(new, field, getattr(old, field))
+        # Python may have taken the name from an extra field, which is not copied.
+        is_recoded = name.encode("cp437", "replace").decode("cp437") != name
+        new.has_utf8_name = bool(old.flag_bits & _UTF8_NAME) or is_recoded
+        return new
+
+
+def transform(request: Request, source: str, target: str, progress: bool) -> list[Layer]:
+    with (
+        replacing(target) as path,
+        tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
+        _opened(source) as old,
+        zipfile.ZipFile(path, "w") as new,
+    ):
+        found = _shapefiles_in(old, source)
+        layers = _patch_all(request, source, old, found, folder, progress)
+        parts = {
+            member: (members, layer, ending)
+            for members, layer in zip(found, layers, strict=True)
+            for ending, member in members.items()
+        }
+        new.comment = old.comment
+        for member in old.infolist():
+            if member not in parts:
+                with new.open(_Entry.like(member, member.filename), "w") as file:
+                    _unpack(old, member, file, source)
+                continue
+            members, layer, ending = parts[member]
+            _add(new, _Entry.like(member, member.filename), part_path(layer.path, ending))
+            if ending == ".shp" and ".prj" not in members:
+                entry = _Entry.like(member, part_path(member.filename, ".prj"))
+                _add(new, entry, part_path(layer.path, ".prj"))
+        names = (member.filename for member in old.infolist())
+        if other := next((n for n in names if n.lower().endswith(_OTHER_COORDINATES)), None):
+            warn(f"{source}: only its Shapefiles are shifted; {quoted(other)} is copied as it is")
+    return layers
+
+
+def patch(request: Request, source: str, folder: str, progress: bool) -> list[Layer]:
+    """Write its Shapefiles unpacked, under `folder`."""
+    with _opened(source) as archive:
+        found = _shapefiles_in(archive, source)
+        return _patch_all(request, source, archive, found, folder, progress)
+
+
+def pack(folder: str, path: str) -> None:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for name in sorted(os.listdir(folder)):
+            archive.write(os.path.join(folder, name), name)
+
+
+@contextlib.contextmanager
+def _reading(source: str) -> Iterator[None]:
+    try:
+        with file_errors(source, "read it"):
+            yield
+    except _DAMAGE as error:
+        raise FormatError(f"{source}: cannot unpack it: {printable(str(error))}") from error
+
+
+def _opened(source: str) -> zipfile.ZipFile:
+    with _reading(source):
+        return zipfile.ZipFile(source)
+
+
+def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, to: IO[bytes], source: str) -> None:
+    with _reading(source):
+        packed = archive.open(member)
+    with packed:
+        while True:
+            with _reading(source):
+                block = packed.read(_BLOCK_BYTES)
+            if not block:
+                return
+            to.write(block)
+
+
+def _add(archive: zipfile.ZipFile, entry: _Entry, path: str) -> None:
+    """A part that was not written again is stale, and is left out."""
+    if os.path.exists(path):
+        with open(path, "rb") as file, archive.open(entry, "w") as packed:
+            shutil.copyfileobj(file, packed, _BLOCK_BYTES)
+
+
+def _shapefiles_in(archive: zipfile.ZipFile, source: str) -> list[Members]:
+    # zipfile never gives more of a member than its stated size, so that can be trusted.
+    size = sum(member.file_size for member in archive.infolist())
+    most = max(MAX_PACKING_RATIO * os.path.getsize(source), SMALL_UNPACKED_BYTES)
+    if size > min(most, MAX_UNPACKED_BYTES):
+        raise FormatError(
+            f"{source}: it unpacks to {size:,} bytes, over the limit of "
+            f"{min(most, MAX_UNPACKED_BYTES):,} for a zip of its size; unpack it first"
+        )
+    by_name: dict[str, zipfile.ZipInfo] = {}
+    for member in archive.infolist():
+        if member.flag_bits & _ENCRYPTED:
+            raise FormatError(f"{source}: it is encrypted; unpack it first")
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            # zipfile would unpack a block of bzip2 or LZMA whole, however large it turns out.
+            raise FormatError(f"{source}: it is packed by another method than deflate; unpack it")
+        if by_name.setdefault(member.filename.lower(), member) is not member:
+            raise FormatError(f"{source}: it has two members named {quoted(member.filename)}")
+    found = [
+        {ending: by_name[name[:-4] + ending] for ending in ENDINGS if name[:-4] + ending in by_name}
+        for name in by_name
+        # macOS adds a file of its own for each, with "._" before the name.
+        if name.endswith(".shp") and not posixpath.basename(name).startswith("._")
+    ]
+    if not found:
+        raise FormatError(f"{source}: it holds no Shapefile")
+    return found
+
+
+def _patch_all(
+    request: Request,
+    source: str,
+    archive: zipfile.ZipFile,
+    found: list[Members],
+    folder: str,
+    progress: bool,
+) -> list[Layer]:
+    layers = []
+    for number, members in enumerate(found):
+        inner = members[".shp"].filename
+        with tempfile.TemporaryDirectory(dir=folder) as unpacked:
+            # Under names of our own: those in a zip may lead anywhere.
+            parts = {ending: os.path.join(unpacked, f"old{ending}") for ending in members}
+            for ending, member in members.items():
+                with open(parts[ending], "wb") as file:
+                    _unpack(archive, member, file, source)
+            name, path = f"{source}/{printable(inner)}", os.path.join(folder, f"{number}.shp")
+            layer = shapefiles.patch(request, name, parts, path, progress)
+        layers.append(layer._replace(name=posixpath.basename(inner)[:-4]))
+    return layers

@@ -1,0 +1,87 @@
+"""A change of format: the input is patched in its own format, and that copy is converted."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+
+from gridshift.data.request import Request
+from gridshift.data.vector import archives, geojson, geopackage, shapefiles
+from gridshift.data.vector.databases import replacing_database
+from gridshift.data.vector.features import Layer
+from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, ZIPPED, Format
+from gridshift.data.vector.shapefile_parts import part_path, parts_of, replacing_shapefile
+from gridshift.errors import ArgumentError, file_errors
+from gridshift.formats.safe_writing import is_stream, replacing, writing
+
+
+def transform(
+    request: Request, source: str, old: Format, target: str, new: Format, progress: bool
+) -> list[Layer]:
+    with (
+        _output(target, new) as path,
+        tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
+    ):
+        layers = _shifted_copy(request, source, old, folder, progress)
+        if len(layers) > 1 and new != GEOPACKAGE:
+            count = geopackage.count_layers(layers[0].path) if old == GEOPACKAGE else len(layers)
+            raise ArgumentError(
+                f"{source} has {count} layers, and {target} can hold only one of them"
+            )
+        if old.driver == new.driver:  # into a zip or out of one
+            for ending, part in parts_of(layers[0].path).items():
+                os.replace(part, part_path(path, ending))
+        else:
+            from gridshift.data.vector import gdal
+
+            gdal.convert(layers, source, old, path, target, new, request.options.encoding, progress)
+    return layers
+
+
+@contextlib.contextmanager
+def _output(target: str, new: Format) -> Iterator[str]:
+    """The path at which to write a GeoPackage, GeoJSON or a Shapefile's loose parts."""
+    if new == GEOPACKAGE:
+        with replacing_database(target) as (path, _):
+            yield path
+    elif new == SHAPEFILE:
+        with replacing_shapefile(target) as path:
+            yield path
+    elif new == ZIPPED:
+        with (
+            replacing(target) as path,
+            tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
+        ):
+            yield os.path.join(folder, _stem(target).removesuffix(".shp") + ".shp")
+            archives.pack(folder, path)
+    elif is_stream(target):
+        with file_errors(target, "write it"), tempfile.TemporaryDirectory() as folder:
+            path = os.path.join(folder, "converted.geojson")
+            yield path
+            with open(path, "rb") as file, writing(target) as stream:
+                shutil.copyfileobj(file, stream)
+    else:
+        with replacing(target) as path:
+            yield path
+
+
+def _shifted_copy(
+    request: Request, source: str, old: Format, folder: str, progress: bool
+) -> list[Layer]:
+    if old == ZIPPED:
+        return archives.patch(request, source, folder, progress)
+    path = os.path.join(folder, "shifted" + old.endings[0])
+    if old == GEOPACKAGE:
+        return geopackage.patch(request, source, path, progress)
+    if old == GEOJSON:
+        (layer,) = geojson.patch(request, source, path, progress)
+    else:
+        layer = shapefiles.patch(request, source, parts_of(source), path, progress)
+    return [layer._replace(name=_stem(source))]
+
+
+def _stem(path: str) -> str:
+    return os.path.splitext(os.path.basename(path))[0]

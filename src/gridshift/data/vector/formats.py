@@ -1,0 +1,40 @@
+"""The table of vector formats."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gridshift.data.request import Request
+from gridshift.data.vector import archives, geojson, geopackage, shapefiles
+from gridshift.data.vector.features import Layer
+from gridshift.errors import file_errors
+
+
+class Format(NamedTuple):
+    driver: str  # GDAL's name for it
+    endings: tuple[str, ...]
+    signature: bytes | None
+    transform: Callable[[Request, str, str, bool], list[Layer]]
+
+
+GEOPACKAGE = Format("GPKG", (".gpkg",), b"SQLite format 3", geopackage.transform)
+SHAPEFILE = Format("ESRI Shapefile", (".shp",), shapefiles.SIGNATURE, shapefiles.transform)
+ZIPPED = Format("ESRI Shapefile", (".zip", ".shz"), b"PK\3\4", archives.transform)
+GEOJSON = Format("GeoJSON", (".geojson", ".json"), None, geojson.transform)
+_FORMATS = (GEOPACKAGE, SHAPEFILE, ZIPPED, GEOJSON)
+
+
+def format_named(path: str) -> Format | None:
+    return next((known for known in _FORMATS if path.lower().endswith(known.endings)), None)
+
+
+def format_of(path: str) -> Format:
+    """By the content, or else by the name."""
+    start = b""
+    if os.path.isfile(path):  # a pipe cannot be looked into
+        with file_errors(path, "read it"), open(path, "rb") as file:
+            start = file.read(16)
+    signed = (known for known in _FORMATS if known.signature and start.startswith(known.signature))
+    return next(signed, None) or format_named(path) or GEOJSON

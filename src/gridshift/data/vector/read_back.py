@@ -1,0 +1,72 @@
+"""Looks at what GDAL has written, since it closes a file that it could not finish in silence."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sqlite3
+import struct
+from typing import TYPE_CHECKING
+
+from gridshift.data.vector import labels
+from gridshift.data.vector.databases import connect, sql_name
+from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, Format
+from gridshift.data.vector.shapefile_parts import part_path
+from gridshift.data.vector.shapefiles import stated_size
+
+if TYPE_CHECKING:
+    import pyproj
+
+_START_BYTES = 4096
+
+
+def require_whole(path: str, written: Format, layer: str, crs: pyproj.CRS | None) -> None:
+    if written == GEOPACKAGE:
+        is_whole = _is_whole_geopackage(path, layer)
+    elif written == GEOJSON:
+        with open(path, "rb") as file:
+            start = file.read(_START_BYTES)
+            file.seek(max(os.path.getsize(path) - 8, 0))
+            is_whole = file.read().replace(b"\r", b"").endswith(b"]\n}\n")
+        if is_whole and crs and not (b'"crs"' in start or labels.is_longitude_latitude(crs)):
+            raise OSError("GDAL cannot name this CRS in GeoJSON; write a GeoPackage")
+    else:
+        is_whole = all(_is_whole_part(path, ending) for ending in (".shp", ".shx", ".dbf"))
+    if not is_whole:
+        raise OSError("it is cut short; the disk may be full")
+
+
+def _is_whole_part(path: str, ending: str) -> bool:
+    with open(part_path(path, ending), "rb") as file:
+        start = file.read(_START_BYTES).ljust(32, b"\0")
+        size = file.seek(0, os.SEEK_END)
+    if ending != ".dbf":
+        return size == stated_size(start) > 0
+    count, header_bytes, record_bytes = struct.unpack_from("<4xIHH", start)
+    return bool(size == header_bytes + count * record_bytes + 1)  # the last byte marks the end
+
+
+def _is_whole_geopackage(path: str, layer: str) -> bool:
+    """The spatial index and its triggers are written last, and would be missing."""
+    if os.path.exists(path + "-journal"):
+        return False
+    try:
+        with contextlib.closing(connect(path)) as database:
+            query = "SELECT column_name FROM gpkg_geometry_columns WHERE table_name = ?"
+            (column,) = database.execute(query, [layer]).fetchone() or [""]
+            index = f"rtree_{layer}_{column}"
+            database.execute(f"SELECT count(*) FROM {sql_name(index + '_rowid')}")
+            query = "SELECT count(*) FROM sqlite_master WHERE name IN (?, ?)"
+            last = (f"{index}_delete", f"trigger_delete_feature_count_{layer}")
+            is_finished = database.execute(query, last).fetchone() == (len(last),)
+            return is_finished and database.execute("PRAGMA quick_check").fetchall() == [("ok",)]
+    except sqlite3.Error:
+        return False
+
+
+def other_tables(path: str, layer: str) -> list[str]:
+    """Those of a GeoPackage that are the user's own, beside `layer`."""
+    with contextlib.closing(connect(path)) as database:
+        query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name != ? COLLATE NOCASE"
+        names = [name for (name,) in database.execute(query, [layer])]
+    return [name for name in names if not name.startswith(("gpkg_", "rtree_", "sqlite_"))]
