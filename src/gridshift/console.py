@@ -22,6 +22,8 @@ def say(program: str, message: object) -> None:
 def run(program: str, work: Callable[[], int | None]) -> int:
     # Starting the BLAS threads costs more than shifting a point, and nothing here gains by them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.stdout is None:  # it is closed, which matters only to a command that prints
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
 
@@ -29,7 +31,10 @@ def run(program: str, work: Callable[[], int | None]) -> int:
         say(program, f"warning: {message}")
 
     # As an exception, a polite kill lets a half-written temporary file be removed.
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    kills = [signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # by nohup
+        kills.append(signal.SIGHUP)
+    previous = {kill: signal.signal(kill, lambda n, _: sys.exit(128 + n)) for kill in kills}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", GridShiftWarning)
@@ -53,7 +58,8 @@ def run(program: str, work: Callable[[], int | None]) -> int:
         say(program, "out of memory")
         return FAILED
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for kill, handler in previous.items():
+            signal.signal(kill, handler)
 
 
 def _discard_output() -> None:

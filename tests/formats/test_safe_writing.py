@@ -3,6 +3,7 @@ import os
 import signal
 import stat
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -225,3 +226,23 @@ def test_a_format_that_must_seek_refuses_a_pipe_without_opening_it(tmp_path):
 def test_a_device_that_is_full_is_named():
     done = run("gridshift", "transform", DEMO, "-o", "/dev/full", stdin="52.5 13.4\n")
     assert done == (1, "", "gridshift: /dev/full: cannot write it: No space left on device\n")
+
+
+@pytest.mark.parametrize("kill", [signal.SIGTERM, signal.SIGHUP, signal.SIGINT])
+def test_a_polite_kill_leaves_nothing_behind(tmp_path, kill):
+    def listen():  # the tests may run under nohup, or in the background
+        signal.signal(kill, signal.SIG_DFL)
+
+    with start("gridshift", "transform", DEMO, "-o", tmp_path / "a", preexec_fn=listen) as command:
+        while command.poll() is None and not list(tmp_path.glob(".a.*/a")):
+            time.sleep(0.01)
+        command.send_signal(kill)
+        assert command.wait() == 128 + kill
+    assert not contents(tmp_path)
+
+
+def test_a_closed_standard_output_fails_only_a_command_that_prints(tmp_path):
+    for output, status in ((("-o", tmp_path / "a.txt"), 0), ((), 1)):
+        with start("gridshift", "transform", DEMO, *output, preexec_fn=lambda: os.close(1)) as done:
+            error = done.communicate(b"52.5 13.4\n")[1]
+        assert (done.returncode, error.count(b"\n")) == (status, status)

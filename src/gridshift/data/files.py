@@ -58,6 +58,12 @@ def transform_one(
     if target_kind is None and isinstance(target, str) and is_stream(target):
         target_kind = kind  # which refuses if it must seek
     _refuse_feedback(source, target)
+    is_piped = not isinstance(source, str) or (is_stream(source) and kind == TEXT)
+    if is_piped and (target_kind or TEXT) != TEXT:
+        raise ArgumentError(
+            f"{text.name_of(source)}: only text is read from a stream, and it stays text; name "
+            "the input file, or an output (-o) that is text"
+        )
     if (target_kind or TEXT) != kind and kind.names:
         raise ArgumentError(
             f"{text.name_of(source)}: the output is of the input's kind, so name one (-o) that "

@@ -280,3 +280,5 @@ def test_a_stream_is_refused_in_one_line(tmp_path):
     done = run("gridshift", "transform", DEMO, path, "-o", "/dev/stdout", "--to-crs", "EPSG:25833")
     error = "gridshift: /dev/stdout: cannot write it: this format needs a file, not a stream\n"
     assert done == (1, "", error)
+    done = run("gridshift", "transform", DEMO, "-o", tmp_path / "b.las", stdin=path.read_bytes())
+    assert done.status == 1 and "only text is read from a stream" in done.err
