@@ -1,6 +1,7 @@
 import contextlib
 import json
 import os
+import sqlite3
 import subprocess
 import time
 
@@ -91,6 +92,23 @@ def test_resume_notices_a_change_in_any_file_of_a_tile(demo, tmp_path, change):
     totals = [gridshift.transform_folder(demo, source, target, **options).total for _ in range(2)]
     change(tmp_path)
     assert [*totals, gridshift.transform_folder(demo, source, target, **options).total] == [3, 0, 1]
+
+
+def test_resume_notices_edits_that_wait_beside_a_geopackage(demo, tmp_path):
+    (source := tmp_path / "in").mkdir()
+    (tmp_path / "p.csv").write_text('WKT,n\n"POINT (13 52)",1\n')
+    make = ["ogr2ogr", source / "a.gpkg", tmp_path / "p.csv", "-a_srs", "EPSG:4314"]
+    subprocess.run([*make, "-lco", "SPATIAL_INDEX=NO"], check=True)
+
+    def done():
+        options = {"resume": True, "to_crs": 4258}
+        return gridshift.transform_folder(demo, source, tmp_path / "out", **options).total
+
+    with contextlib.closing(sqlite3.connect(source / "a.gpkg")) as other:
+        other.executescript("pragma journal_mode=wal; update p set n = 2")
+        assert done() == 1
+        other.executescript("insert into p (geom) select geom from p")
+        assert done() == 2
 
 
 def test_a_run_that_is_stopped_leaves_a_true_record(demo, tmp_path, monkeypatch):

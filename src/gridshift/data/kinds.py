@@ -42,7 +42,11 @@ KINDS = (
         "vector",
         (".gpkg", ".shp", ".geojson", ".json", ".zip", ".shz"),
         b"SQLite format 3",
-        (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj"),
+        (
+            *(".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".fbn", ".fbx"),
+            *(".shp.xml", ".qml", ".qmd", ".lyr", ".sld"),
+            *(".gpkg-wal", ".gpkg-shm", ".gpkg-journal"),
+        ),
     ),
     Kind(("LAS", "LAZ"), "las", (".las", ".laz"), b"LASF", (".lax", ".lasx")),
 )
