@@ -129,6 +129,13 @@ def test_an_extent_that_needs_a_coarser_scale_is_reported(tmp_path):
     assert "rounded: y to 0.01" in str(through(path, path))
 
 
+def test_an_absurd_offset_is_no_crash(tmp_path):
+    data = patched(las((10, 50, 0), scale=1e-7), 155, "<d", 1e22)
+    (path := tmp_path / "a.las").write_bytes(data)
+    through(path, path, from_crs=4258, to_crs=4258, on_error="keep")
+    assert laspy.read(path).y[0] == 50
+
+
 @pytest.mark.parametrize("lon", [179.99999, 293.5])
 def test_longitudes_keep_their_side_of_180(tmp_path, lon):
     grid = gridshift.Grid.from_arrays([170, 300], [0, 20], 36, 0, unit="seconds")
@@ -178,6 +185,7 @@ GOOD = las(spread(9), UTM, minor=4, extended=[(b"maker", 1, b"data")])
         (GOOD[:300], "cut off in its header"),
         (GOOD[:-100], "cut off after 7 of its 9 points"),
         (GOOD[:-1], "extended record 1 of 1 does not end"),
+        (patched(patched(GOOD, 6, "B", 2), 227, "<Q", 9999), "cut off before its waveforms"),
         (patched(GOOD, 24, "2B", 2, 0), "LAS 2.0 is not"),
         (patched(GOOD, 94, "<H", 227), "too short for LAS 1.4"),
         (patched(GOOD, 100, "<I", 2**32 - 1), "record 2 of 4,294,967,295 does not end"),

@@ -108,10 +108,13 @@ class Cloud:
     @property
     def room_end(self) -> int:
         """The start of the first thing that the header places after the points."""
-        starts = [self.size, *(record.start for record in self.extended[:1])]
-        if self.header["encoding"] & WAVEFORMS_INSIDE and self.header["waveforms_start"]:
-            starts.append(self.header["waveforms_start"])
-        return min(starts)
+        starts = [record.start for record in self.extended[:1]]
+        return min(self.size, self.waveforms_start or self.size, *starts)
+
+    @property
+    def waveforms_start(self) -> int:
+        """0 if the file holds none."""
+        return self.header["waveforms_start"] if self.header["encoding"] & WAVEFORMS_INSIDE else 0
 
     def fault(self, cause: str) -> FormatError:
         return FormatError(f"{self.name}: {cause}")
@@ -216,6 +219,8 @@ def _check_room(cloud: Cloud) -> None:
     if cloud.room_end < cloud.points_end:
         held = (cloud.room_end - start) // cloud.header["point_size"]
         raise cloud.fault(f"it is cut off after {held:,} of its {counted(cloud.count, 'point')}")
+    if cloud.waveforms_start > cloud.size:
+        raise cloud.fault("it is cut off before its waveforms")
 
 
 def _check_surplus(cloud: Cloud) -> None:

@@ -54,14 +54,16 @@ def _axis(old: Axis, values: Floats, before: float, after: float) -> Axis:
     """A millimetre or finer, and no coarser than before. `before` and `after` are the units."""
     if not values.size:
         return old
-    low, high = values.min() - _MARGIN_METRES / after, values.max() + _MARGIN_METRES / after
+    middle = float(values.min() + values.max()) / 2
+    # Far from 0 a double itself is coarse, and a finer step would mean nothing.
+    reach = max(float(np.ptp(values)) / 2 + _MARGIN_METRES / after, abs(middle) * 1e-6)
     # In the same unit the old steps are divided, so that a point which stays put stays exact.
     base = old if math.isclose(before, after) else Axis(1.0, 0.0)
     step = abs(old.scale) * before / after
     wanted = math.floor(math.log10(min(step, _STEP_METRES / after) / abs(base.scale)) + 1e-9)
-    power = max(wanted, math.ceil(math.log10((high - low) / 2 / _MOST_STEPS / abs(base.scale))))
+    power = max(wanted, math.ceil(math.log10(reach / _MOST_STEPS / abs(base.scale))))
     scale = float(f"{base.scale * 10.0**power:.15g}") if power else base.scale
     offset = base.offset
-    if max(high - offset, offset - low) > _MOST_STEPS * abs(scale):
-        offset += round(((low + high) / 2 - offset) / (scale * 1e6)) * (scale * 1e6)
+    if abs(middle - offset) + reach > _MOST_STEPS * abs(scale):
+        offset += round((middle - offset) / (scale * 1e6)) * (scale * 1e6)
     return Axis(scale, offset, abs(scale) / step, power > wanted)
