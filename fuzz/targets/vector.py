@@ -1,36 +1,92 @@
-"""Vector files."""
+"""Vector files and Parquet."""
 
+import io
 import json
+import struct
+import zipfile
+
+import numpy as np
+import pyproj
 
 import gridshift
 from fuzz.scratch import FOLDER, GRID, file_of
+from gridshift.core._native import Layout
+from gridshift.data.vector.features import Packed, Vertices
+from tests.data.vector.building import random_wkb
+
+_OPTIONS = {"from_crs": 4314, "to_crs": 4258, "trust_crs": True, "on_error": "drop", "threads": 1}
+
+
+def wkb(data):
+    """Alone and in a GeoPackage. What is written must be what is read back."""
+    packed = Packed.of(Layout.GEOPACKAGE if data.startswith(b"GP") else Layout.WKB, [data])
+    old = packed.vertices("feature")
+    counting = np.arange(old.x.size, dtype=float)
+    packed.put(Vertices(counting, np.sin(counting), old.z, old.firsts), 4258)
+    new = packed.vertices("feature")
+    assert np.array_equal(new.x, counting) and np.array_equal(new.z, old.z, equal_nan=True)
+
+
+def shapefile(data):
+    """A zip, or else .shp, .shx and .dbf with a mark between them."""
+    if data.startswith(b"PK"):
+        gridshift.transform_file(GRID, file_of("in.zip", data), FOLDER / "out.zip", **_OPTIONS)
+        return
+    for ending, part in zip(("shp", "shx", "dbf"), (data + b"<>" * 2).split(b"<>"), strict=False):
+        file_of(f"in.{ending}", part)
+    gridshift.transform_file(GRID, FOLDER / "in.shp", FOLDER / "out.shp", **_OPTIONS)
+    assert (FOLDER / "out.shp").stat().st_size <= len(data) + 100
 
 
 def geojson(data):
-    gridshift.transform_file(
-        GRID,
-        file_of("in.geojson", data),
-        FOLDER / "out.geojson",
-        from_crs=4314,
-        to_crs=4258,
-        on_error="drop",
-    )
+    gridshift.transform_file(GRID, file_of("in.geojson", data), FOLDER / "out.geojson", **_OPTIONS)
+    try:
+        json.loads(data)
+    except ValueError:  # the inside of strings and their encoding are not ours to judge
+        return
     json.loads((FOLDER / "out.geojson").read_bytes())
 
 
-_FEATURE = {
-    "type": "Feature",
-    "bbox": [0, 0, 1, 1],
-    "geometry": {"type": "LineString", "coordinates": [[1, 20], [2.5, 21, 3]]},
-}
+def _shapefile_parts():
+    line = (1, 20, 2, 21)
+    contents = [
+        struct.pack("<i4d3i4d4d", 13, *line, 1, 2, 0, *line, 3, 4, 3, 4),
+        struct.pack("<i4d4i4d4d", 31, *line, 1, 2, 0, 2, *line, 3, 4, 3, 4),
+        struct.pack("<i4di4d", 8, *line, 2, *line),
+        struct.pack("<i3d", 21, 1, 80, 7),
+        struct.pack("<i", 0),
+    ]
+    shapes = index = b""
+    for number, content in enumerate(contents, 1):
+        index += struct.pack(">ii", 50 + len(shapes) // 2, len(content) // 2)
+        shapes += struct.pack(">ii", number, len(content) // 2) + content
+    table = struct.pack("<4xIHH20x11sc4xB15x", 5, 65, 2, b"n", b"C", 1) + b"\r a b*c d e\x1a"
+    return [
+        *(struct.pack(">i20xi72x", 9994, 50 + len(body) // 2) + body for body in (shapes, index)),
+        table,
+    ]
+
+
+def _zipped_shapefile():
+    parts = [*_shapefile_parts(), pyproj.CRS(4314).to_wkt("WKT1_ESRI")]
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for ending, part in zip(("shp", "shx", "dbf", "prj"), parts, strict=True):
+            archive.writestr(zipfile.ZipInfo(f"a.{ending}"), part, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+_GEOMETRIES = [random_wkb(np.random.default_rng(seed))[0] for seed in range(12)]
+_CRS = {"type": "name", "properties": {"name": "EPSG:4314"}}
+_LINE = {"type": "LineString", "coordinates": [[1, 20], [2.5, 21, 3]]}
+_FEATURES = [
+    {"type": "Feature", "geometry": {"type": "Point", "coordinates": [1, 80]}},
+    {"bbox": [2, 0, 1, 1], "geometry": _LINE, "properties": {"a": ['"]', None]}, "type": "Feature"},
+    {"type": "GeometryCollection", "geometries": [_LINE | {"crs": _CRS}], "bbox": [0] * 6},
+]
+_COLLECTION = {"type": "FeatureCollection", "bbox": [0] * 6, "features": _FEATURES, "crs": _CRS}
 
 TARGETS = {
-    "geojson": (
-        geojson,
-        [
-            json.dumps(
-                {"type": "FeatureCollection", "bbox": [0] * 6, "features": [_FEATURE]}
-            ).encode()
-        ],
-    ),
+    "wkb": (wkb, [*_GEOMETRIES, b"GP\0\x09" + bytes(68) + _GEOMETRIES[0]]),
+    "shapefile": (shapefile, [b"<>".join(_shapefile_parts()), _zipped_shapefile()]),
+    "geojson": (geojson, [json.dumps(seed).encode() for seed in (_COLLECTION, _FEATURES[2])]),
 }
