@@ -15,7 +15,9 @@ import pytest
 import gridshift
 from gridshift import Status
 from gridshift.data import folders
+from gridshift.data.kinds import companions_of
 from gridshift.data.request import Request, Undecided
+from gridshift.data.vector import shapefile_parts
 from tests.data.las.builder import keys, las
 from tests.data.tables.test_tables import FLAT, TALL
 from tests.support import DEMO, SCRIPTS, collected_warnings, run, scatter, start
@@ -92,6 +94,13 @@ def test_resume_notices_a_change_in_any_file_of_a_tile(demo, tmp_path, change):
     totals = [gridshift.transform_folder(demo, source, target, **options).total for _ in range(2)]
     change(tmp_path)
     assert [*totals, gridshift.transform_folder(demo, source, target, **options).total] == [3, 0, 1]
+
+
+def test_every_part_that_a_shapefile_keeps_is_a_companion():
+    assert {f"a{ending}" for ending in shapefile_parts.ENDINGS} <= {
+        "a.shp",
+        *companions_of("a.shp"),
+    }
 
 
 def test_resume_notices_edits_that_wait_beside_a_geopackage(demo, tmp_path):

@@ -44,7 +44,8 @@ KINDS = (
         b"SQLite format 3",
         (
             *(".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".fbn", ".fbx"),
-            *(".shp.xml", ".qml", ".qmd", ".lyr", ".sld"),
+            *(".shp.xml", ".qml", ".qmd", ".lyr", ".sld", ".cst", ".dbt", ".fpt"),
+            *(".ain", ".aih", ".atx", ".ixs", ".mxs", ".idm", ".ind"),
             *(".gpkg-wal", ".gpkg-shm", ".gpkg-journal"),
         ),
     ),
