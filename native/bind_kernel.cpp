@@ -17,14 +17,14 @@ namespace {
 // and at any alignment.
 using Nodes = nb::ndarray<const std::uint8_t, nb::shape<-1, -1, 4>, nb::device::cpu>;
 using LayerSpec = std::tuple<double, double, double, double, std::vector<Nodes>, double, double,
-                             bool, bool, bool>;
+                             double, bool, bool, double, std::int64_t>;
 using Input = Array<const double>;
 using Output = Array<double>;
 
 Layer layer_from(const LayerSpec& spec, std::size_t channels) {
-    const auto& [west, south, lon_step, lat_step, arrays, first_scale, second_scale, marked,
-                 top_level, may_have_filler] = spec;
-    require(arrays.size() == channels || (channels == 2 && arrays.size() == 4),
+    const auto& [west, south, lon_step, lat_step, arrays, first_scale, second_scale, mark,
+                 top_level, may_have_filler, limit, period] = spec;
+    require(arrays.size() == channels || arrays.size() == 2 * channels,
             "wrong number of node arrays");
     const Nodes& first = arrays[0];
     require(first.size() > 0 && first.shape(0) < 1u << 31 && first.shape(1) < 1u << 31,
@@ -55,11 +55,16 @@ Layer layer_from(const LayerSpec& spec, std::size_t channels) {
     };
     for (std::size_t c = 0; c < 2; ++c) {
         layer.shift[c] = bytes(arrays[c % channels]);
-        layer.accuracy[c] = arrays.size() == 4 ? bytes(arrays[2 + c]) : nullptr;
+        layer.accuracy[c] =
+            arrays.size() > channels ? bytes(arrays[channels + c % channels]) : nullptr;
     }
     layer.scale[0] = first_scale;
     layer.scale[1] = second_scale;
-    layer.shift_mark = marked ? kMark : kNaN;
+    require(period == 0 || (channels == 1 && period > 0 && period <= layer.columns),
+            "a period must lie within a lattice of heights");
+    layer.shift_mark = static_cast<float>(mark);
+    layer.limit = static_cast<float>(limit);
+    layer.period = period;
     layer.top_level = top_level;
     layer.may_have_filler = may_have_filler;
     return layer;
@@ -69,15 +74,15 @@ class Kernel {
 public:
     Kernel(std::vector<LayerSpec> horizontal, bool swapped, std::vector<LayerSpec> vertical,
            bool vertical_swapped, bool heights_at_target, const std::vector<int>& twins,
-           Field::Judge is_filler)
+           const Field::Judge& is_filler)
         : specs_{std::move(horizontal), std::move(vertical)},
           heights_at_target_(heights_at_target) {
-        require(!specs_[0].empty(), "a grid needs a sub-grid");
-        horizontal_ =
-            std::make_unique<Field>(layers_from(specs_[0], 2), 2, swapped, std::move(is_filler));
+        require(!specs_[0].empty() || !specs_[1].empty(), "a grid needs a sub-grid");
+        if (!specs_[0].empty())
+            horizontal_ = std::make_unique<Field>(layers_from(specs_[0], 2), 2, swapped, is_filler);
         std::vector<Layer> heights = layers_from(specs_[1], 1);
         for (std::size_t n = 0; n < heights.size(); ++n) {
-            if (twins.at(n) < 0) continue;
+            if (twins.at(n) < 0 || !horizontal_) continue;
             heights[n].twin_field = horizontal_.get();
             heights[n].twin = &horizontal_->layers().at(twins[n]);
         }
@@ -85,7 +90,7 @@ public:
             std::count_if(twins.begin(), twins.end(), [](int twin) { return twin >= 0; }));
         careful_heights_ = twinned > 0 && twinned < specs_[0].size();
         if (!heights.empty())
-            vertical_ = std::make_unique<Field>(std::move(heights), 1, vertical_swapped);
+            vertical_ = std::make_unique<Field>(std::move(heights), 1, vertical_swapped, is_filler);
     }
 
     void arrays(int direction, int method, bool taper, bool keep, int threads,
@@ -95,6 +100,7 @@ public:
         require((in.size() == 2 || in.size() == 3) && out.size() == in.size() &&
                     (accuracy.empty() || accuracy.size() == 2) && threads > 0,
                 "wrong number of arrays or threads");
+        require(horizontal_ || in.size() == 3, "a vertical grid needs heights");
         const auto data = [count](const auto& list, std::size_t i) -> decltype(list[0].data()) {
             if (i >= list.size()) return nullptr;
             require(list[i].size() == count, "arrays differ in length");
@@ -118,6 +124,7 @@ public:
     std::tuple<double, double, std::optional<double>, int> point(
         int direction, int method, bool taper, bool keep, double lon, double lat,
         std::optional<double> height) const {
+        if (!horizontal_ && !height) height = kNaN;
         double* const h = height ? &*height : nullptr;
         std::uint8_t status;
         transform_point(job_for(direction, method, taper, keep),
@@ -128,14 +135,15 @@ public:
     void locate(const Input& lon, const Input& lat, const Array<std::int32_t>& layer) const {
         require(lon.size() == layer.size() && lat.size() == layer.size(),
                 "arrays differ in length");
+        const Field& field = horizontal_ ? *horizontal_ : *vertical_;
         nb::gil_scoped_release released;
         for (std::size_t i = 0; i < layer.size(); ++i) {
             Place place;
-            const bool found = std::abs(lat.data()[i]) <= 90 &&
-                               horizontal_->locate(plain_longitude(lon.data()[i]), lat.data()[i],
-                                                   false, place) == kOk;
+            const bool found =
+                std::abs(lat.data()[i]) <= 90 &&
+                field.locate(plain_longitude(lon.data()[i]), lat.data()[i], false, place) == kOk;
             layer.data()[i] =
-                found ? static_cast<std::int32_t>(place.layer - horizontal_->layers().data()) : -1;
+                found ? static_cast<std::int32_t>(place.layer - field.layers().data()) : -1;
         }
     }
 
@@ -151,7 +159,7 @@ private:
                 "no such direction or method");
         return {horizontal_.get(),
                 vertical_.get(),
-                &horizontal_->view(),
+                horizontal_ ? &horizontal_->view() : nullptr,
                 vertical_ ? &vertical_->view() : nullptr,
                 {static_cast<Method>(method), taper},
                 static_cast<Direction>(direction),
@@ -171,7 +179,7 @@ void bind_kernel(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Kernel>(module, "Kernel")
         .def(nb::init<std::vector<LayerSpec>, bool, std::vector<LayerSpec>, bool, bool,
-                      const std::vector<int>&, Field::Judge>())
+                      const std::vector<int>&, const Field::Judge&>())
         .def("arrays", &Kernel::arrays, "direction"_a, "method"_a, "taper"_a, "keep"_a, "threads"_a,
              "inputs"_a, "outputs"_a.noconvert(), "status"_a.noconvert(),
              "accuracies"_a.noconvert())

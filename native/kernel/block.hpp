@@ -16,6 +16,7 @@ struct Block {
     using Mask = typename L::Mask;
     static constexpr int N = L::kCount;
     static constexpr int kAll = (1 << N) - 1;
+    static constexpr double kLargest = 1.7976931348623157e308;
 
     template <int kChannels>
     static void sample(const Job& job, const Points& p, const double* lon, const double* lat,
@@ -91,6 +92,7 @@ struct Block {
 
     static int run(const Job& job, const Points& points, int count, int* declined) {
         const Points p = points;
+        if (!job.horizontal) return lift(job, p, count, declined);
         alignas(32) double found[2][kBlock], height_shift[1][kBlock];
         const bool iterated = job.direction == Direction::kInverse,
                    lifted = p.height && job.vertical;
@@ -116,24 +118,51 @@ struct Block {
         }
 
         const double sign = job.direction == Direction::kForward ? 1 : -1;
-        const double* const lift = lifted ? height_shift[0] : nullptr;
-        if (p.height) return write(p, iterated, true, sign, found, lift, count, declined);
-        return iterated ? write(p, true, false, sign, found, lift, count, declined)
-                        : write(p, false, false, sign, found, lift, count, declined);
+        const double* const rise = lifted ? height_shift[0] : nullptr;
+        if (p.height) return write(p, iterated, true, sign, found, rise, count, declined);
+        return iterated ? write(p, true, false, sign, found, rise, count, declined)
+                        : write(p, false, false, sign, found, rise, count, declined);
+    }
+
+    // For a vertical grid, which leaves longitude and latitude as they are.
+    static int lift(const Job& job, const Points& p, int count, int* declined) {
+        alignas(32) double shift[1][kBlock];
+        sample<1>(job, p, p.lon, p.lat, count, false, shift);
+        const V sign(job.direction == Direction::kForward ? 1.0 : -1.0);
+        int declined_count = 0;
+        for (int i = 0; i < count; i += N) {
+            const V lon = L::load(p.lon + i), lat = L::load(p.lat + i);
+            const V height = L::load(p.height + i), lifted = height + sign * L::load(shift[0] + i);
+            const Mask good = L::both(L::both(L::at_most(L::abs(lon), V(kPlainLongitude)),
+                                              L::at_most(L::abs(lat), V(90.0))),
+                                      L::at_most(L::abs(lifted), V(kLargest)));
+            if (L::bits(good) != kAll) decline(good, i, declined, declined_count);
+            L::store(p.out_lon + i, lon);
+            L::store(p.out_lat + i, lat);
+            L::store(p.out_height + i, L::select(good, lifted, height));
+        }
+        return declined_count;
+    }
+
+    static GRIDSHIFT_INLINE void decline(Mask good, int first, int* declined, int& count) {
+        for (int lane = 0, bad = L::bits(good) ^ kAll; lane < N; ++lane) {
+            declined[count] = first + lane;
+            count += bad >> lane & 1;
+        }
     }
 
     // `found` holds sources if `iterated`, and otherwise shifts.
     static GRIDSHIFT_INLINE int write(const Points& p, bool iterated, bool has_height,
                                       double direction, const double (*found)[kBlock],
-                                      const double* lift, int count, int* declined) {
-        const V sign(direction), finite(1.7976931348623157e308);
+                                      const double* rise, int count, int* declined) {
+        const V sign(direction), finite(kLargest);
         int declined_count = 0;
         for (int i = 0; i < count; i += N) {
             const V lon = L::load(p.lon + i), lat = L::load(p.lat + i);
             const V height = has_height ? L::load(p.height + i) : V(0.0);
             V out_lon = iterated ? L::load(found[0] + i) : lon + sign * L::load(found[0] + i);
             V out_lat = iterated ? L::load(found[1] + i) : lat + sign * L::load(found[1] + i);
-            V out_height = has_height && lift ? height + sign * L::load(lift + i) : height;
+            V out_height = has_height && rise ? height + sign * L::load(rise + i) : height;
             const V farthest = L::larger(L::abs(lon), L::abs(out_lon));
             Mask good = L::at_most(L::larger(L::abs(lat), L::abs(out_lat)), V(90.0));
             if (has_height) good = L::both(good, L::at_most(L::abs(out_height), finite));
@@ -145,10 +174,7 @@ struct Block {
                 out_lon = L::select(good, out_lon, lon);
                 out_lat = L::select(good, out_lat, lat);
                 out_height = L::select(good, out_height, height);
-                for (int lane = 0, bad = L::bits(good) ^ kAll; lane < N; ++lane) {
-                    declined[declined_count] = i + lane;
-                    declined_count += bad >> lane & 1;
-                }
+                decline(good, i, declined, declined_count);
             }
             L::store(p.out_lon + i, out_lon);
             L::store(p.out_lat + i, out_lat);

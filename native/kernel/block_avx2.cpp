@@ -70,6 +70,9 @@ struct FourLanes {
     }
     static Four widen(__m128 a) { return _mm256_cvtps_pd(a); }
     static __m128 is(__m128 a, float mark) { return _mm_cmpeq_ps(a, _mm_set1_ps(mark)); }
+    static __m128 exceeds(__m128 a, float limit) {
+        return _mm_cmpgt_ps(_mm_andnot_ps(_mm_set1_ps(-0.0f), a), _mm_set1_ps(limit));
+    }
     static __m128 either(__m128 a, __m128 b) { return _mm_or_ps(a, b); }
     static __m128 both(__m128 a, __m128 b) { return _mm_and_ps(a, b); }
     static Four as_mask(__m128 m) {

@@ -9,6 +9,9 @@ namespace {
 using std::int64_t;
 
 void derive(Layer& l) {
+    l.stored_columns = l.columns;
+    l.last_stored_column = static_cast<double>(l.columns - 1);
+    l.columns = std::max(l.columns, l.period + 1);
     l.last_column = static_cast<double>(l.columns - 1);
     l.last_row = static_cast<double>(l.rows - 1);
     l.columns_per_degree = 1 / l.lon_step;
@@ -41,6 +44,13 @@ struct Axis {
     int64_t first;
     int width;
     double weights[4];
+
+    // For an axis round the world, which has no border to slide from.
+    Axis(Method method, int64_t mesh, double anchor, double position) : width(width_of(method)) {
+        first = width == 3 ? static_cast<int64_t>(std::floor(anchor + lead_of(3)))
+                           : mesh + static_cast<int64_t>(lead_of(width));
+        weigh(width, method == Method::kNatspline, position - static_cast<double>(first), weights);
+    }
 
     // The nodes are chosen for `anchor` in `mesh`, and weighted for `position`.
     Axis(Method method, bool tapered, int64_t nodes, int64_t mesh, double anchor, double position) {
@@ -81,12 +91,14 @@ Field::Field(std::vector<Layer> layers, int channels, bool swapped, Judge judge)
     bands_ = Index(bands);
     nowhere_ =
         *std::max_element(layers_.begin(), layers_.end(), [](const Layer& a, const Layer& b) {
-            return std::min(a.rows, a.columns) < std::min(b.rows, b.columns);
+            return std::min(a.rows, a.stored_columns) < std::min(b.rows, b.stored_columns);
         });
     nowhere_.turned_west = kNaN;
     view_.all_regular = true;
+    view_.closed = false;
     for (Layer& layer : layers_) {
         layer.turned_west = layer.west + 360 * std::round((index_.centre() - layer.centre) / 360);
+        view_.closed |= layer.period > 0;
         view_.all_regular &= is_regular(layer, nowhere_, 4);
     }
     view_.layers = layers_.data();
@@ -99,7 +111,8 @@ Field::Field(std::vector<Layer> layers, int channels, bool swapped, Judge judge)
     view_.large = nodes > 250'000;
     // A huge field may be mapped from disk, so it is not searched. Its points wait for memory,
     // which hides the cost of looking for zeros at each.
-    view_.zeros = std::any_of(layers_.begin(), layers_.end(), [&](const Layer& layer) {
+    view_.wary = std::any_of(layers_.begin(), layers_.end(), [&](const Layer& layer) {
+        if (channels == 1) return std::isfinite(layer.limit);
         return layer.may_have_filler && (nodes > 2'000'000 || has_zeros(layer));
     });
 }
@@ -116,7 +129,8 @@ const Layer* first_holding(const Field& field, double lon, double lat) {
 
 bool Field::has_values(const Layer& l, int64_t row, int64_t column) const {
     const float a = node(l, l.shift[0], row, column), b = node(l, l.shift[1], row, column);
-    return std::isfinite(a) && std::isfinite(b) && !(a == l.shift_mark && b == l.shift_mark);
+    return std::isfinite(a) && std::isfinite(b) && !(a == l.shift_mark && b == l.shift_mark) &&
+           std::abs(a) <= l.limit;
 }
 
 bool Field::is_zero(const Layer& l, int64_t row, int64_t column) const {
@@ -141,11 +155,11 @@ bool Field::has_filler(const Layer& l) const {
 
 bool Field::has_shift(const Layer& l, int64_t row, int64_t column) const {
     return has_values(l, row, column) &&
-           !(view_.zeros && l.may_have_filler && is_zero(l, row, column) && has_filler(l));
+           !(view_.wary && l.may_have_filler && is_zero(l, row, column) && has_filler(l));
 }
 
 bool Field::has_accuracy_mark(const Layer& l, int64_t row, int64_t column) const {
-    return l.accuracy[0] && node(l, l.accuracy[0], row, column) == kMark &&
+    return channels_ == 2 && l.accuracy[0] && node(l, l.accuracy[0], row, column) == kMark &&
            node(l, l.accuracy[1], row, column) == kMark;
 }
 
@@ -229,10 +243,11 @@ void Field::rule_out(const double* lon, const double* lat, const int* listed, in
 void Field::interpolate(const Place& p, Rules rules, double x, double y, double* shift) const {
     const Layer& l = *p.layer;
     const bool tapered = rules.taper && l.top_level;
-    const Axis along(rules.method, tapered, l.columns, p.column, p.x, x);
+    const Axis along = l.period ? Axis(rules.method, p.column, p.x, x)
+                                : Axis(rules.method, tapered, l.columns, p.column, p.x, x);
     const Axis up(rules.method, tapered, l.rows, p.row, p.y, y);
     const auto is_real = [&](int64_t row, int64_t column) {
-        return row >= 0 && row < l.rows && column >= 0 && column < l.columns;
+        return row >= 0 && row < l.rows && (l.period || (column >= 0 && column < l.columns));
     };
     if (width_of(rules.method) > 2)
         for (int64_t row = up.first; row < up.first + up.width; ++row)

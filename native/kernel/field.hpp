@@ -41,7 +41,9 @@ struct Layer {
     const char* shift[2];                    // longitude and latitude, or the height twice
     double scale[2];                         // to degrees east and north, or to metres
     const char* accuracy[2];                 // null if there are none
-    double shift_mark;                       // kMark, or NaN where -99 is an ordinary value
+    float shift_mark;                        // what means no data in both shifts; or NaN
+    float limit;                             // for heights: a larger value is no data either
+    std::int64_t period;                     // columns in a turn, if it closes round the world
     bool top_level;
     bool may_have_filler;  // then Field asks whether its nodes of 0/0 are shifts
     // For heights: the horizontal layer on the same lattice, whose scope they share. Or null.
@@ -50,6 +52,9 @@ struct Layer {
 
     // Derived by Field, mostly so that the block path need not convert or branch.
     double centre, columns_per_degree, rows_per_degree, last_column, last_row;
+    // Round the world, `columns` ends with the first one again. That need not be stored.
+    std::int64_t stored_columns;
+    double last_stored_column;
     double turned_west;  // in the turn of the field's centre
     // Bytes from a latitude shift to its longitude, and to the accuracy that could mark the mesh
     // to its north-east.
@@ -72,15 +77,16 @@ struct FieldView {
     double centre;
     bool all_regular;  // for any stencil
     bool single, swapped;
-    bool large;  // too large for the processor's caches
-    bool zeros;  // some nodes may be filler, so a point at a zero needs the careful path
+    bool large;   // too large for the processor's caches
+    bool wary;    // nodes may be zero filler or, in heights, no data that is a finite number
+    bool closed;  // some layer closes round the world
 };
 
 // Whether the block path can serve the layer: it has room for the stencil, and the usual layout.
 static inline bool is_regular(const Layer& l, const Layer& usual, int width) {
-    return l.rows >= width && l.columns >= width && l.column_stride == usual.column_stride &&
+    return l.rows >= width && l.stored_columns >= width && l.column_stride == usual.column_stride &&
            l.to_longitude == usual.to_longitude && l.to_scope == usual.to_scope &&
-           l.scale[0] == usual.scale[0] && l.scale[1] == usual.scale[1];
+           l.scale[0] == usual.scale[0] && l.scale[1] == usual.scale[1] && l.limit == usual.limit;
 }
 
 // Meshes from a first row and column, up to but without a last one.
@@ -146,6 +152,8 @@ public:
 
 private:
     float node(const Layer& layer, const char* array, std::int64_t row, std::int64_t column) const {
+        if (layer.period && (column < 0 || column >= layer.stored_columns))
+            column = (column % layer.period + layer.period) % layer.period;
         return read_node(array + row * layer.row_stride + column * layer.column_stride,
                          view_.swapped);
     }

@@ -58,6 +58,7 @@ struct OneLane {
     }
     static Value widen(Stored v) { return v; }
     static Marks is(Stored v, float mark) { return v == mark; }
+    static Marks exceeds(Stored v, float limit) { return std::abs(v) > limit; }
     static Mask as_mask(Marks m) { return m; }
 
     static Value larger(Value a, Value b) { return a > b ? a : b; }  // b if either is NaN

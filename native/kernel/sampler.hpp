@@ -142,19 +142,19 @@ private:
                     L::prefetch(layers.address(layers.origin(row, 0), kFirst, row, i));
         const Layer& usual = *view.nowhere;
         // The common case gets loops without a test in them.
-        const auto blend_plain = [&](bool zeros, bool keep_nodes) GRIDSHIFT_INLINE_LAMBDA {
-            blend_all(layers, usual, /*swapped=*/false, /*paired=*/true, zeros, keep_nodes, count,
+        const auto blend_plain = [&](bool wary, bool keep_nodes) GRIDSHIFT_INLINE_LAMBDA {
+            blend_all(layers, usual, /*swapped=*/false, /*paired=*/true, wary, keep_nodes, count,
                       shift);
         };
         if (view.swapped || (kChannels == 2 && usual.to_longitude != 4))
-            blend_all(layers, usual, view.swapped, /*paired=*/false, view.zeros, refined, count,
+            blend_all(layers, usual, view.swapped, /*paired=*/false, view.wary, refined, count,
                       shift);
-        else if (kChannels == 2 && view.zeros)
-            blend_plain(/*zeros=*/true, refined);
+        else if (view.wary)
+            blend_plain(/*wary=*/true, refined);
         else if (kRefinable && refined)
-            blend_plain(/*zeros=*/false, /*keep_nodes=*/true);
+            blend_plain(/*wary=*/false, /*keep_nodes=*/true);
         else
-            blend_plain(/*zeros=*/false, /*keep_nodes=*/false);
+            blend_plain(/*wary=*/false, /*keep_nodes=*/false);
         if constexpr (kRefinable)
             if (refined) refine(layers, usual, count, shift);
     }
@@ -162,14 +162,17 @@ private:
     template <class Layers>
     GRIDSHIFT_INLINE void place(Layers& layers, const FieldView& view, bool taper,
                                 const double* lon, const double* lat, int count) {
-        // Near its border a tapered wide stencil reaches off the lattice instead of sliding.
-        const V centre(view.centre), margin(W > 2 && taper ? 1.0 : 0.0), just_below(1 - 2e-16);
+        // Near its border a wide stencil may reach off the lattice, or round it, instead of
+        // sliding.
+        const V centre(view.centre), margin(W > 2 && (taper || view.closed) ? 1.0 : 0.0),
+            just_below(1 - 2e-16);
         for (int i = 0; i < count; i += N) {
             const V position[2] = {(turned(lon + i, centre) - layers.get(i, &Layer::turned_west)) *
                                        layers.get(i, &Layer::columns_per_degree),
                                    (L::load(lat + i) - layers.get(i, &Layer::south)) *
                                        layers.get(i, &Layer::rows_per_degree)};
-            const V last[2] = {layers.get(i, &Layer::last_column), layers.get(i, &Layer::last_row)};
+            const V last[2] = {layers.get(i, &Layer::last_stored_column),
+                               layers.get(i, &Layer::last_row)};
             V inside[2], first[2];
             for (int axis = 0; axis < 2; ++axis) {
                 // Clamped before use, so that no coordinate at all leads to a read off the lattice.
@@ -196,9 +199,10 @@ private:
 
     template <class Layers>
     GRIDSHIFT_INLINE void blend_all(const Layers& layers, const Layer& usual, bool swapped,
-                                    bool paired, bool zeros, bool keep_nodes, int count,
+                                    bool paired, bool wary, bool keep_nodes, int count,
                                     double (*shift)[kBlock]) {
         const V scale[2] = {V(usual.scale[0]), V(usual.scale[1])};
+        const float no_data = usual.shift_mark, limit = usual.limit;
         const std::intptr_t to_longitude = usual.to_longitude;
         const auto scope = layers.origin(0, usual.to_scope);
         decltype(layers.origin(0, 0)) origins[W][W];
@@ -223,7 +227,13 @@ private:
                              return layers.address(origins[row][column], kFirst, row, i + lane);
                          };
                          if constexpr (kChannels == 1) {
-                             values[0] = L::widen(L::read(node, swapped));
+                             const typename L::Stored value = L::read(node, swapped);
+                             if (wary) {
+                                 marks = L::either(marks, L::is(value, no_data));
+                                 marks = L::either(marks, L::is(value, 0));
+                                 marks = L::either(marks, L::exceeds(value, limit));
+                             }
+                             values[0] = L::widen(value);
                          } else {
                              typename L::Stored lat, lon;
                              if (paired) {
@@ -234,7 +244,7 @@ private:
                                                swapped);
                              }
                              marks = L::either(marks, L::is(lat, kMark));
-                             if (zeros)
+                             if (wary)
                                  marks = L::either(marks, L::both(L::is(lat, 0), L::is(lon, 0)));
                              values[0] = L::widen(lon);
                              values[1] = L::widen(lat);

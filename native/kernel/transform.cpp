@@ -37,6 +37,11 @@ Status shift_carefully(const Job& job, double& lon, double& lat, double* height)
         return kInvalid;
     const double plain = plain_longitude(lon), sign = job.direction == Direction::kForward ? 1 : -1;
     double source_lon = plain, source_lat = lat, shift[2] = {0, 0}, lift = 0;
+    if (!job.horizontal) {
+        const Status status = job.vertical->shift_at(plain, lat, job.rules, &lift);
+        if (status <= kInexact) *height += sign * lift;
+        return status;
+    }
     Status status = job.direction == Direction::kInverse
                         ? invert(*job.horizontal, job.rules, source_lon, source_lat)
                         : job.horizontal->shift_at(plain, lat, job.rules, shift);
@@ -67,7 +72,8 @@ void add_accuracies(const Job& job, const Points& p, const double* lon, const do
                     int count) {
     for (int i = 0; i < count; ++i) {
         double accuracy[2];
-        job.horizontal->accuracy_at(plain_longitude(lon[i]), lat[i], job.rules.taper, accuracy);
+        (job.horizontal ? job.horizontal : job.vertical)
+            ->accuracy_at(plain_longitude(lon[i]), lat[i], job.rules.taper, accuracy);
         p.lon_accuracy[i] = accuracy[0];
         p.lat_accuracy[i] = accuracy[1];
     }
@@ -95,14 +101,14 @@ int shift_padded(const Job& job, const Points& p, int count, int* declined) {
 
 template <class Stop>
 void shift_some(const Job& job, const Points& p, int count, Stop should_stop) {
-    const bool iterated = job.direction == Direction::kInverse;
+    const bool iterated = job.horizontal && job.direction == Direction::kInverse;
     if (p.lon_accuracy && !iterated) add_accuracies(job, p, p.lon, p.lat, count);
     int declined[kBlock + 1];
     const int declined_count = count < kWidestVector ? shift_padded(job, p, count, declined)
                                                      : shift_block.load(std::memory_order_relaxed)(
                                                            job, p, count, declined);
     std::fill_n(p.status, count, kOk);
-    if (job.horizontal_view->single && !iterated && !job.rules.taper)
+    if (job.horizontal && job.horizontal_view->single && !iterated && !job.rules.taper)
         job.horizontal->rule_out(p.out_lon, p.out_lat, declined, declined_count, p.status);
     for (int d = 0; d < declined_count; ++d) {
         // On a grid of wild values, one careful inverse can take milliseconds.

@@ -23,7 +23,7 @@ struct Points {
 };
 
 struct Job {
-    const Field *horizontal, *vertical;  // vertical may be null
+    const Field *horizontal, *vertical;  // one may be null; without the first, give heights
     const FieldView *horizontal_view, *vertical_view;
     Rules rules;
     Direction direction;

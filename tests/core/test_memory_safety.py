@@ -82,7 +82,7 @@ def test_the_kernel_follows_any_stride(view, each_path):
     nodes = view(np.arange(144, dtype="f4").reshape(12, 12))
     as_bytes = nodes[..., None].view("u1")
     kernel = _native.Kernel(
-        [(0, 0, 1, 1, [as_bytes, as_bytes], 2.0**-10, 2.0**-10, True, True, False)],
+        [(0, 0, 1, 1, [as_bytes, as_bytes], 2.0**-10, 2.0**-10, -99, True, False, np.inf, 0)],
         False,
         [],
         False,
@@ -105,9 +105,17 @@ def test_the_binding_checks_what_it_is_given():
         (np.nan, 0, 1, 1, [nodes, nodes]),
     ):
         with pytest.raises(ValueError, match=r"must|needs"):
-            _native.Kernel([(*layer, 1, 1, True, True, False)], False, [], False, False, [], bool)
+            _native.Kernel(
+                [(*layer, 1, 1, -99, True, False, np.inf, 0)], False, [], False, False, [], bool
+            )
     kernel = _native.Kernel(
-        [(0, 0, 1, 1, [nodes, nodes], 1, 1, True, True, False)], False, [], False, False, [], bool
+        [(0, 0, 1, 1, [nodes, nodes], 1, 1, -99, True, False, np.inf, 0)],
+        False,
+        [],
+        False,
+        False,
+        [],
+        bool,
     )
     with pytest.raises(ValueError, match="length"):
         kernel.arrays(

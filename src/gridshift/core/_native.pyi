@@ -9,10 +9,21 @@ from gridshift.core._native_text import *  # noqa: F403
 
 _Floats: TypeAlias = NDArray[np.floating[Any]]  # float64
 # West, south and the two steps in degrees; node arrays as (rows, columns, 4) bytes, shifts then
-# accuracies; the two shifts' scales; whether -99/-99 is a mark; whether it is top-level;
-# whether 0/0 may be filler.
+# accuracies; the two shifts' scales; what means no data, or NaN; whether it is top-level; whether
+# 0/0 may be filler; the largest value that is data; the columns round the world, or 0.
 _Layer: TypeAlias = tuple[
-    float, float, float, float, Sequence[NDArray[np.uint8]], float, float, bool, bool, bool
+    float,
+    float,
+    float,
+    float,
+    Sequence[NDArray[np.uint8]],
+    float,
+    float,
+    float,
+    bool,
+    bool,
+    float,
+    int,
 ]
 
 class Kernel:
@@ -26,7 +37,7 @@ class Kernel:
         vertical_swapped: bool,
         heights_at_target: bool,
         twins: Sequence[int],  # for each vertical layer, the horizontal one on its lattice, or -1
-        is_filler: Callable[[int], bool],  # asked of a horizontal layer once a point meets its 0/0
+        is_filler: Callable[[int], bool],  # asked of a layer once a point meets a zero in it
         /,
     ) -> None: ...
     def arrays(

@@ -20,7 +20,7 @@ from gridshift.core.lattice import (
     holds,
     row_bands,
 )
-from gridshift.core.subgrid import Channel, SubGrid, packed
+from gridshift.core.subgrid import MARK, Channel, SubGrid, packed
 from gridshift.errors import ArgumentError, check_choice
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
@@ -77,7 +77,7 @@ def subgrid_from_arrays(
         if accuracies[0] is None
         else (nodes(accuracies[0], "lon_accuracy"), nodes(accuracies[1], "lat_accuracy")),
         parent,
-        shift_marks=True,
+        no_data=MARK,
     )
     return packed(sub)
 

@@ -50,7 +50,10 @@ def as_datum(crs: Datum | CrsLike | None) -> Datum:
     """From a Datum, None, or anything that pyproj takes for a CRS."""
     if crs is None or isinstance(crs, Datum):
         return crs or Datum()
-    geodetic = as_crs(crs).geodetic_crs
+    given = as_crs(crs)
+    if given.is_vertical and not given.is_compound:
+        return Datum(given.name, epsg=given.to_epsg())
+    geodetic = given.geodetic_crs
     if geodetic is None or geodetic.ellipsoid is None:
         raise ArgumentError(f"the CRS {crs} has no geodetic datum")
     axes = geodetic.ellipsoid.semi_major_metre, geodetic.ellipsoid.semi_minor_metre

@@ -1,4 +1,4 @@
-"""Tells shifts of 0/0 that only fill a grid's rectangle from those that are real."""
+"""Tells zeros that only fill a grid's rectangle from those that are real."""
 
 from __future__ import annotations
 
@@ -63,6 +63,8 @@ def is_filler(sub: SubGrid, source: Datum, target: Datum) -> bool:
         return bool(cliffs.size and cliffs.mean() > 0.5)
     if sub.parent is not None:
         return _parent_shifts_here(sub, sub.parent)
+    if not sub.horizontal:
+        return False
     # No change of ellipsoid leaves every node in place, but a crop of nothing but filler does.
     old, new = with_axes(source).semi_major, with_axes(target).semi_major
     return bool(old and new and abs(old - new) > 1)
@@ -84,7 +86,7 @@ def _rim(sub: SubGrid) -> tuple[Flags, bool, bool]:
         else:
             has_others = has_others or bool(sub.has_shift(rows).any())
         if len(bands) > 16:
-            _let_go(sub.lon_shift.values)
+            _let_go(sub.channels[0].values)
         if sum(cliffs.size for cliffs in found) >= _ENOUGH_RIM:
             break
     return np.concatenate(found), has_zeros, has_others
@@ -109,9 +111,9 @@ def _cliffs(sub: SubGrid, first_row: int, zeros: Flags, real: Flags) -> list[Fla
 
 
 def _metres(sub: SubGrid, rows: Integers, columns: Integers) -> Floats:
-    channels = (sub.lon_shift, sub.lat_shift)
-    shifts = [c.values[rows, columns] * np.float64(c.scale) for c in channels]
-    return in_metres(np.stack(shifts, axis=-1), sub.lats[rows])
+    values = [c.values[rows, columns] * np.float64(c.scale) for c in sub.channels]
+    shifts: Floats = np.stack(values, axis=-1)
+    return in_metres(shifts, sub.lats[rows]) if sub.horizontal else shifts
 
 
 def _parent_shifts_here(sub: SubGrid, parent: SubGrid) -> bool:

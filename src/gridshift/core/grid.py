@@ -15,10 +15,10 @@ from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.filler import Filler
 from gridshift.core.findings import Finding
 from gridshift.core.inputs import as_flat_points
-from gridshift.core.kernel import build_kernel
+from gridshift.core.kernel import build_kernel, build_vertical_kernel
 from gridshift.core.lattice import Bounds, Floats, Integers, describe_bounds, hull, row_bands
 from gridshift.core.peers import by_precedence
-from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Result
+from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, STATUSES, Result
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
 from gridshift.core.transformation import METHODS, Batch, InDegrees, Method
 from gridshift.errors import ArgumentError, check_choice, counted, warn
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 
+Kind = Literal["horizontal", "geoid", "vertical"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 ByteOrder = Literal["little", "big"]
 FillerRule = Literal["exclude", "shift"]
 FILLER_RULES: tuple[FillerRule, ...] = get_args(FillerRule)
@@ -45,11 +47,16 @@ class Origin(NamedTuple):
     header: Mapping[str, Any] = {}
     findings: tuple[Finding, ...] = ()
     holds_errors: bool = False  # NGS publishes error estimates in the layout of shifts
+    unstated: tuple[str, ...] = ()  # "kind" or "unit", where the reader could only assume one
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Grid(InDegrees):
-    """A datum shift grid. Get one from `gridshift.open`, `from_arrays` or `from_function`.
+    """A grid of shifts. Get one from `gridshift.open`, `from_arrays` or `from_function`.
+
+    `kind` tells what `forward` does. "horizontal" shifts longitude and latitude, and perhaps
+    ellipsoidal heights. "geoid" takes those to heights above it, and "vertical" takes heights from
+    one vertical datum to another.
 
     It is immutable and thread-safe, and it pickles with its nodes.
     """
@@ -61,6 +68,7 @@ class Grid(InDegrees):
     source: Datum = dataclasses.field(default_factory=Datum)
     target: Datum = dataclasses.field(default_factory=Datum)
     origin: Origin = dataclasses.field(default_factory=Origin)
+    kind: Kind = "horizontal"
 
     def __post_init__(self) -> None:
         for sub in self.subgrids:
@@ -106,6 +114,8 @@ class Grid(InDegrees):
         """
         base = add_to or cls(())
         require_grids(base)
+        if base.kind != "horizontal":
+            raise ArgumentError(f"{base.name} holds heights, so it takes no horizontal shifts")
         sub = authoring.subgrid_from_arrays(
             base.subgrids,
             (lons, lats),
@@ -232,10 +242,21 @@ class Grid(InDegrees):
 
     @functools.cached_property
     def _kernel(self) -> _native.Kernel:
-        kernel = build_kernel(self.subgrids, self.heights)
+        if self.kind == "horizontal":
+            kernel = build_kernel(self.subgrids, self.heights)
+        else:
+            kernel = build_vertical_kernel(self.subgrids, -1 if self.kind == "geoid" else 1)
         if self.origin.holds_errors:
             warn(f"{self.name} holds error estimates, not shifts; applying it gives no datum shift")
         return kernel
+
+    @property
+    def _needs_heights(self) -> bool:
+        return self.kind != "horizontal"
+
+    @property
+    def _accuracy_names(self) -> tuple[str, ...]:
+        return ACCURACY_NAMES[2:] if self._needs_heights else ACCURACY_NAMES[:2]
 
     def _rank_at(self, lons: Floats, lats: Floats) -> Integers:
         ranks = np.empty(lons.size, np.int32)
@@ -244,7 +265,10 @@ class Grid(InDegrees):
 
     def _shift(self, direction: int, batch: Batch) -> None:
         method = METHODS.index(batch.method or self.method)
-        arrays = batch.inputs, batch.outputs, batch.status, batch.accuracies
+        accuracies = [batch.accuracies[name] for name in self._accuracy_names if batch.accuracies]
+        if self._needs_heights:
+            accuracies *= 2  # the kernel writes a pair
+        arrays = batch.inputs, batch.outputs, batch.status, accuracies
         self._kernel.arrays(direction, method, batch.taper, batch.keep, batch.threads, *arrays)
 
     def _shift_point(
@@ -263,7 +287,7 @@ class Grid(InDegrees):
             x, y, z, status = self._kernel.point(direction, number, taper, keep, lon, lat, height)
         except (KeyError, TypeError):
             return None
-        if status > LAST_WITH_VALUE and on_error == "raise":
+        if status > LAST_WITH_VALUE and (on_error == "raise" or self._needs_heights):
             return None
         return Result(x, y, z, STATUSES[status])
 
@@ -342,20 +366,22 @@ def in_memory(grid: Grid) -> Grid:
     heights = tuple(HeightLayer(lattice, shift.copied()) for lattice, shift in grid.heights)
 
     def own(sub: SubGrid) -> SubGrid:
-        height, filler = sub.height and sub.height.copied(), sub.filler.settled_for(sub)
-        return dataclasses.replace(packed(sub), height=height, filler=filler)
+        copy = dataclasses.replace(packed(sub), filler=sub.filler.settled_for(sub))
+        if sub.horizontal and sub.height:
+            return dataclasses.replace(copy, height=sub.height.copied())
+        return copy
 
     return dataclasses.replace(map_subgrids(grid, own), heights=heights)
 
 
 def content_of(grid: Grid) -> Iterator[bytes]:
     """All that decides where the grid takes a point, in pieces for a digest."""
-    yield repr((grid.method, grid.source, grid.target)).encode()
+    yield repr((grid.kind, grid.method, grid.source, grid.target)).encode()
     layers = [(layer.lattice, [layer.shift]) for layer in height_layers(grid)]
     for sub in grid.subgrids:
-        yield repr((sub.depth, sub.shift_marks, sub.excludes_filler)).encode()
+        yield repr((sub.depth, sub.no_data, sub.excludes_filler)).encode()
         accuracies = [Channel(values, 1.0) for values in sub.accuracy or ()]
-        layers.append((sub.lattice, [*sub.horizontal, *accuracies]))
+        layers.append((sub.lattice, [*(sub.horizontal or ()), *accuracies]))
     for lattice, channels in layers:
         for values, scale in channels:
             yield repr((lattice, scale)).encode()

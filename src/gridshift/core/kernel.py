@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.core.lattice import Lattice, Nodes
+from gridshift.core.lattice import Codes, Lattice, Nodes
 from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import HeightLayer, SubGrid, packed
 
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
 
 
 def build_kernel(subgrids: Sequence[SubGrid], apart: Sequence[HeightLayer]) -> _native.Kernel:
-    """The kernel numbers the sub-grids by precedence."""
+    """For horizontal shifts, with any heights. The kernel numbers the sub-grids by precedence."""
     ranked = by_precedence(subgrids)
+    alike = _in_one_layout(ranked)
+    order = alike[0].lon_shift.values.dtype
     # In a tree, a sub-grid's heights count only where it is valid, so they fall through with it.
     paired = [
         (HeightLayer(sub.lattice, sub.height), rank if len(ranked) > 1 else -1)
@@ -26,42 +29,39 @@ def build_kernel(subgrids: Sequence[SubGrid], apart: Sequence[HeightLayer]) -> _
         if sub.height
     ]
     paired += [(layer, -1) for layer in sorted(apart, key=lambda layer: mesh_area(layer.lattice))]
-    heights = [layer for layer, _ in paired]
-    alike = _in_one_layout(ranked)
-    order = alike[0].lon_shift.values.dtype
-    horizontal = [
-        _layer(
-            sub.lattice,
-            _arrays_of(sub),
-            (sub.lon_shift.scale, sub.lat_shift.scale),
-            marks=sub.shift_marks,
-            top_level=sub.parent is None,
-            filler=sub.excludes_filler,
-        )
-        for sub in alike
-    ]
-    height_order = heights[0].shift.values.dtype if heights else order
-    vertical = [
-        _layer(lattice, [shift.values.astype(height_order, copy=False)], (shift.scale, shift.scale))
-        for (lattice, shift), _ in paired
-    ]
+    height_order = paired[0][0].shift.values.dtype if paired else order
+    vertical = []
+    for (lattice, (values, scale)), _ in paired:
+        nodes = _place(lattice, [values.astype(height_order, copy=False)])
+        vertical.append((*nodes, scale, scale, math.nan, True, False, math.inf, 0))
     # PROJ applies a height layer with a spacing of its own as a second step, at the shifted point.
-    own_spacing = bool(heights) and not {mesh_area(layer.lattice) for layer in heights} & {
-        mesh_area(sub.lattice) for sub in ranked
-    }
+    spacings = {mesh_area(layer.lattice) for layer, _ in paired}
+    own_spacing = bool(paired) and not spacings & {mesh_area(sub.lattice) for sub in ranked}
     return _native.Kernel(
-        horizontal,
+        [_layer(sub, 1) for sub in alike],
         not order.isnative,
         vertical,
         not height_order.isnative,
         own_spacing,
         [twin for _, twin in paired],
-        lambda rank: bool(ranked[rank].filler),
+        _judge(ranked),
     )
 
 
+def build_vertical_kernel(subgrids: Sequence[SubGrid], sign: int) -> _native.Kernel:
+    """`sign` is -1 if the values are subtracted from heights."""
+    alike = _in_one_layout(by_precedence(subgrids))
+    swapped = not alike[0].channels[0].values.dtype.isnative
+    layers = [_layer(sub, sign) for sub in alike]
+    return _native.Kernel([], False, layers, swapped, False, [-1] * len(layers), _judge(alike))
+
+
+def _judge(ranked: Sequence[SubGrid]) -> Callable[[int], bool]:
+    return lambda rank: bool(ranked[rank].filler)
+
+
 def _arrays_of(sub: SubGrid) -> list[Nodes]:
-    return [sub.lon_shift.values, sub.lat_shift.values, *(sub.accuracy or ())]
+    return [*(channel.values for channel in sub.channels), *(sub.accuracy or ())]
 
 
 def _in_one_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
@@ -77,15 +77,20 @@ def _in_one_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
     return [packed(sub, with_accuracy=with_accuracy) for sub in subgrids]
 
 
-def _layer(
-    lattice: Lattice,
-    arrays: list[Nodes],
-    scales: tuple[float, float],
-    *,
-    marks: bool = False,
-    top_level: bool = True,
-    filler: bool = False,
-) -> _Layer:
+def _layer(sub: SubGrid, sign: int) -> _Layer:
+    first, last = sub.channels[0], sub.channels[-1]
+    return (
+        *_place(sub.lattice, _arrays_of(sub)),
+        sign * first.scale,
+        sign * last.scale,
+        sub.no_data,
+        sub.parent is None,
+        sub.excludes_filler,
+        sub.largest_value,
+        sub.period,
+    )
+
+
+def _place(lattice: Lattice, arrays: list[Nodes]) -> tuple[float, float, float, float, list[Codes]]:
     west, south, _, _ = lattice.bounds
-    as_bytes = [array[..., None].view(np.uint8) for array in arrays]
-    return (west, south, *lattice.step, as_bytes, *scales, marks, top_level, filler)
+    return (west, south, *lattice.step, [array[..., None].view(np.uint8) for array in arrays])

@@ -31,6 +31,8 @@ class Status(IntEnum):
     INVALID = 6
 
 
+ACCURACY_NAMES = ("lon_accuracy", "lat_accuracy", "height_accuracy")
+NO_HEIGHT = "without a height, which a vertical grid needs"
 STATUSES = tuple(Status)
 LAST_WITH_VALUE = int(Status.INEXACT)
 
@@ -52,7 +54,15 @@ class Result(Sequence[Value], Generic[Value, Code, Flag]):
     asked for is None.
     """
 
-    __slots__ = ("height", "lat", "lat_accuracy", "lon", "lon_accuracy", "status")
+    __slots__ = (
+        "height",
+        "height_accuracy",
+        "lat",
+        "lat_accuracy",
+        "lon",
+        "lon_accuracy",
+        "status",
+    )
 
     def __init__(
         self,
@@ -62,6 +72,7 @@ class Result(Sequence[Value], Generic[Value, Code, Flag]):
         status: Code,
         lon_accuracy: Value | None = None,
         lat_accuracy: Value | None = None,
+        height_accuracy: Value | None = None,
     ) -> None:
         self.lon = lon
         self.lat = lat
@@ -69,6 +80,7 @@ class Result(Sequence[Value], Generic[Value, Code, Flag]):
         self.status = status
         self.lon_accuracy = lon_accuracy
         self.lat_accuracy = lat_accuracy
+        self.height_accuracy = height_accuracy
 
     @property
     def x(self) -> Value:
@@ -103,8 +115,8 @@ class Result(Sequence[Value], Generic[Value, Code, Flag]):
         return tuple(self)[index]
 
     def __repr__(self) -> str:
-        names = ("lon", "lat", "height", "status", "lon_accuracy", "lat_accuracy")
-        values = ((name, getattr(self, name)) for name in names)
+        names = ("lon", "lat", "height", "status", *ACCURACY_NAMES)
+        values = ((name, getattr(self, name, None)) for name in names)
         return f"Result({', '.join(f'{n}={v!r}' for n, v in values if v is not None)})"
 
 

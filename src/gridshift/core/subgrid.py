@@ -1,8 +1,9 @@
-"""Lattices with their values: horizontal sub-grids and height layers."""
+"""Lattices with their values: sub-grids and height layers."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ SHIFT_MARK_WARNING = (
     "software that does not know validity scopes, PROJ included, will apply the -99 shift marks "
     "as real shifts of about 3 km"
 )
+LARGEST_METRES = 1000.0  # in a vertical grid, as in PROJ; more is some program's no-data
 ALL = slice(None)
 
 
@@ -50,19 +52,19 @@ class HeightLayer(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SubGrid:
-    """One lattice of horizontal shifts.
+    """One lattice of horizontal shifts, perhaps with heights, or of heights alone.
 
     Arrays have row 0 in the south and column 0 in the west, and longitude before latitude.
     """
 
     name: str
     lattice: Lattice
-    horizontal: tuple[Channel, Channel]  # longitude, latitude
+    horizontal: tuple[Channel, Channel] | None  # longitude, latitude
     height: Channel | None = None
-    accuracy: tuple[Nodes, ...] | None = None
+    accuracy: tuple[Nodes, ...] | None = None  # one for each of `channels`
     parent: SubGrid | None = None
-    # False where -99 is an ordinary shift, as in GEOCON's tiny unit. NaN always excludes.
-    shift_marks: bool = False
+    # What stands in all `channels` of a node without data. NaN always does, in any of them.
+    no_data: float = math.nan
     header: Mapping[str, str] = field(default_factory=dict)  # what only its own format keeps
     filler: Filler = field(default_factory=Filler)
     excludes_filler: bool = True  # False takes zeros as they stand
@@ -71,18 +73,39 @@ class SubGrid:
         if "horizontal" not in state:  # format version 1
             state["horizontal"] = state.pop("lon_shift"), state.pop("lat_shift")
             state["filler"] = Filler()
+            state["no_data"] = MARK if state.pop("shift_marks") else math.nan
         vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"<SubGrid {self.name!r}: {self.lattice.describe()}>"
 
     @property
+    def channels(self) -> tuple[Channel, ...]:
+        """Those that decide where it is valid: the two shifts, or else the height."""
+        return self.horizontal or ((self.height,) if self.height else ())
+
+    @property
     def lon_shift(self) -> Channel:
-        return self.horizontal[0]
+        lon, _ = self.channels
+        return lon
 
     @property
     def lat_shift(self) -> Channel:
-        return self.horizontal[1]
+        return self.channels[1]
+
+    @property
+    def largest_value(self) -> float:
+        """As stored. A larger one is no data."""
+        if self.horizontal:
+            return math.inf
+        return float(np.float32(LARGEST_METRES / abs(self.channels[0].scale)))
+
+    @property
+    def period(self) -> int:
+        """The columns in a whole turn, if it is a vertical one that closes round the world."""
+        columns = 360 / self.step[0]
+        closes = abs(columns - round(columns)) < 1e-3 and round(columns) <= self.shape[1]
+        return round(columns) if closes and not self.horizontal else 0
 
     @property
     def bounds(self) -> Bounds:
@@ -114,12 +137,15 @@ class SubGrid:
 
     @property
     def shifts(self) -> Floats:
-        """(rows, columns, 2) degrees east and north; NaN at nodes without a shift."""
+        """(rows, columns, 2) degrees east and north; NaN at nodes without a shift.
+
+        In a vertical grid it is (rows, columns, 1) metres.
+        """
         return self.shifts_in(ALL, ALL)
 
     @property
     def accuracies(self) -> Floats | None:
-        """(rows, columns, 2) for longitude and latitude, as stored; NaN where unknown."""
+        """Like `shifts`, but as stored; NaN where unknown."""
         if self.accuracy is None:
             return None
         stored = np.stack([Channel(values, 1.0).scaled() for values in self.accuracy], axis=-1)
@@ -147,21 +173,23 @@ class SubGrid:
         return valid
 
     def shifts_in(self, rows: slice, columns: slice) -> Floats:
-        channels = (self.lon_shift, self.lat_shift)
-        shifts = np.stack([channel.scaled(rows, columns) for channel in channels], axis=-1)
+        shifts = np.stack([channel.scaled(rows, columns) for channel in self.channels], axis=-1)
         shifts[~self.has_shift(rows, columns)] = np.nan
         return shifts
 
     def has_shift(self, rows: slice = ALL, columns: slice = ALL) -> Flags:
-        lon, lat = self.lon_shift.values[rows, columns], self.lat_shift.values[rows, columns]
-        usable: Flags = np.isfinite(lon) & np.isfinite(lat)
-        if self.shift_marks:
-            usable &= (lon != MARK) | (lat != MARK)
+        first, last = (self.channels[n].values[rows, columns] for n in (0, -1))
+        usable: Flags = np.isfinite(first) & np.isfinite(last)
+        if not math.isnan(self.no_data):
+            mark = np.float32(self.no_data)
+            usable &= (first != mark) | (last != mark)
+        if not self.horizontal:
+            usable &= np.abs(first) <= self.largest_value
         return usable
 
     def zeros(self, rows: slice = ALL) -> Flags:
-        zeros: Flags = self.lat_shift.values[rows] == 0
-        return zeros & (self.lon_shift.values[rows] == 0) if zeros.any() else zeros
+        zeros: Flags = self.channels[-1].values[rows] == 0
+        return zeros & (self.channels[0].values[rows] == 0) if zeros.any() else zeros
 
     @property
     def has_zeros(self) -> bool:
@@ -176,8 +204,8 @@ class SubGrid:
 
     def has_accuracy_mark(self, rows: slice = ALL) -> Flags:
         """Nodes that exclude the mesh to their north-west."""
-        if self.accuracy is None:
-            return np.zeros(self.lon_shift.values[rows].shape, bool)
+        if self.accuracy is None or not self.horizontal:
+            return np.zeros(self.channels[0].values[rows].shape, bool)
         marked: Flags = (self.accuracy[0][rows] == MARK) & (self.accuracy[1][rows] == MARK)
         return marked
 
@@ -187,19 +215,38 @@ def packed(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
 
     `with_accuracy` adds accuracies of zero if there are none.
     """
-    arrays = (sub.lat_shift.values, sub.lon_shift.values, *(sub.accuracy or ())[::-1])
-    nodes = np.zeros((*sub.shape, 4 if with_accuracy else len(arrays)), np.float32)
+    count = len(sub.channels)
+    arrays = [channel.values for channel in sub.channels[::-1]] + [*(sub.accuracy or ())[::-1]]
+    nodes = np.zeros((*sub.shape, 2 * count if with_accuracy else len(arrays)), np.float32)
     for rows in row_bands(*sub.shape, nodes=1 << 14):
         for index, values in enumerate(arrays):
             nodes[rows, :, index] = values[rows]
-    return replace(
-        sub,
-        horizontal=(
-            Channel(nodes[..., 1], sub.lon_shift.scale),
-            Channel(nodes[..., 0], sub.lat_shift.scale),
-        ),
-        accuracy=(nodes[..., 3], nodes[..., 2]) if nodes.shape[-1] == 4 else None,
-    )
+    planes = [nodes[..., index] for index in range(nodes.shape[-1])]
+    return with_nodes(sub, planes[:count][::-1], planes[count:][::-1])
+
+
+def with_nodes(sub: SubGrid, values: Sequence[Nodes], accuracy: Sequence[Nodes]) -> SubGrid:
+    """With other arrays for its `channels`, in the same units, and for their accuracies."""
+    new = [Channel(array, old.scale) for array, old in zip(values, sub.channels, strict=True)]
+    if sub.horizontal:
+        return replace(sub, horizontal=(new[0], new[1]), accuracy=tuple(accuracy) or None)
+    return replace(sub, height=new[0], accuracy=tuple(accuracy) or None)
+
+
+def columns_of(sub: SubGrid, first: int, last: int) -> SubGrid:
+    """A copy of those columns of a sub-grid round the world. They may pass either of its ends."""
+    lattice, picked = sub.lattice, np.arange(first, last + 1) % sub.period
+    step = 360 * lattice.units_per_degree / sub.period
+    west, east = lattice.west + first * step, lattice.west + last * step
+    lattice = lattice._replace(west=west, east=east, lon_step=step, columns=picked.size)
+    values = [channel.values[:, picked] for channel in sub.channels]
+    accuracy = [array[:, picked] for array in sub.accuracy or ()]
+    return with_nodes(replace(sub, lattice=lattice), values, accuracy)
+
+
+def closed(sub: SubGrid) -> SubGrid:
+    """Round the world, with the first column again at the end, so that every mesh is stored."""
+    return columns_of(sub, 0, sub.period) if sub.period == sub.shape[1] else sub
 
 
 def all_corners(nodes: Flags) -> Flags:

@@ -14,8 +14,16 @@ from gridshift.core.inputs import (
     threads_for,
 )
 from gridshift.core.lattice import Codes, Floats
-from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Point, Points, Result
-from gridshift.errors import PointError, check_choice
+from gridshift.core.result import (
+    CAUSES,
+    LAST_WITH_VALUE,
+    NO_HEIGHT,
+    STATUSES,
+    Point,
+    Points,
+    Result,
+)
+from gridshift.errors import PointError, check_choice, warn
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -47,7 +55,7 @@ class Batch(NamedTuple):
     inputs: list[Floats]
     outputs: list[Floats]
     status: Codes
-    accuracies: list[Floats]
+    accuracies: dict[str, Floats]  # by their names in a Result
     method: str | None
     taper: bool
     keep: bool
@@ -66,6 +74,14 @@ class Transformation:
 
     name: str
     _axes = ("lon", "lat", "height")  # as the caller knows them
+
+    @property
+    def _needs_heights(self) -> bool:
+        raise NotImplementedError
+
+    @property
+    def _accuracy_names(self) -> tuple[str, ...]:
+        raise NotImplementedError
 
     def _shift(self, direction: int, batch: Batch) -> None:
         raise NotImplementedError
@@ -113,11 +129,15 @@ class Transformation:
             check_inplace(given, self._axes)
         inputs, shape = as_flat_points(given, self._axes)
         count = inputs[0].size
+        if height is None and self._needs_heights:
+            if count and on_error != "raise":
+                warn(f"{self.name}: no point has a value, as all are {NO_HEIGHT}")
+            inputs.append(np.full(count, np.nan))
         # Before "raise" nothing may be written, or the caller's arrays would be half shifted.
         direct = inplace and on_error != "raise"
         outputs: list[Floats] = inputs if direct else [new_array(count) for _ in inputs]
         status = new_array(count, np.uint8)
-        accuracies: list[Floats] = [new_array(count), new_array(count)] if accuracy else []
+        accuracies = {name: new_array(count) for name in self._accuracy_names if accuracy}
         taper, keep, threads = edge == "taper", on_error == "keep", threads_for(count, threads)
         self._shift(
             direction, Batch(inputs, outputs, status, accuracies, method, taper, keep, threads)
@@ -125,15 +145,17 @@ class Transformation:
         if on_error == "raise":
             self._raise_at_first_failure(inputs, status, shape)
 
+        outputs = outputs[: len(given)]
         if inplace:
             for target, output in zip(given, outputs, strict=True):
                 if not np.may_share_memory(target, output):
                     target[...] = output.reshape(shape)
         elif not shape:
-            values = [float(array[0]) for array in (*outputs, *accuracies)]
-            return _result(values[: len(given)], STATUSES[status[0]], values[len(given) :])
+            stated = {name: float(array[0]) for name, array in accuracies.items()}
+            return _result([float(array[0]) for array in outputs], STATUSES[status[0]], stated)
         shaped = list(given) if inplace else [array.reshape(shape) for array in outputs]
-        return _result(shaped, status.reshape(shape), [a.reshape(shape) for a in accuracies])
+        accuracies = {name: array.reshape(shape) for name, array in accuracies.items()}
+        return _result(shaped, status.reshape(shape), accuracies)
 
     def _raise_at_first_failure(
         self, inputs: list[Floats], status: Codes, shape: tuple[int, ...]
@@ -142,10 +164,13 @@ class Transformation:
             return
         first = int(np.argmax(status > LAST_WITH_VALUE))
         index = ", ".join(str(i) for i in np.unravel_index(first, shape)) if shape else ""
+        cause = CAUSES[STATUSES[status[first]]]
+        if self._needs_heights and np.isnan(inputs[2][first]):
+            cause = NO_HEIGHT
         raise PointError(
             f"{self.name}: {f'point [{index}]' if index else 'the point'} at {self._axes[0]} "
             f"{float(inputs[0][first])}, {self._axes[1]} {float(inputs[1][first])} is "
-            f"{CAUSES[STATUSES[status[first]]]}"
+            f"{cause}"
         )
 
 
@@ -185,7 +210,8 @@ class InDegrees(Transformation):
 
         Args:
             lon, lat: Degrees east and north; numbers, or arrays of any shape.
-            height: Ellipsoidal metres. A grid without a height layer passes it through.
+            height: Metres. A horizontal grid without a height layer passes it through. For a
+                geoid or vertical grid, a point without one has no value.
             method: "bilinear", "biquadratic", "bicubic" or "natspline". None is the format's own.
             edge: "strict", or "taper" to fade the shift out over one mesh beyond the grid.
             on_error: What a point without a value becomes: "nan", "keep" (its input), or
@@ -242,6 +268,6 @@ class InDegrees(Transformation):
 _NUMBER = (float, int)
 
 
-def _result(coordinates: list[Any], status: Any, accuracies: list[Any]) -> Result:
+def _result(coordinates: list[Any], status: Any, accuracies: dict[str, Any]) -> Result:
     lon, lat, *height = coordinates
-    return Result(lon, lat, height[0] if height else None, status, *accuracies)
+    return Result(lon, lat, height[0] if height else None, status, **accuracies)

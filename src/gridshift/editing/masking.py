@@ -15,6 +15,7 @@ from gridshift.core.subgrid import (
     SubGrid,
     any_corner,
     any_mesh,
+    closed,
     packed,
 )
 from gridshift.errors import ArgumentError, check_choice, warn
@@ -49,7 +50,8 @@ def mask(
             GeoPackage or GeoJSON file. Meshes that do not touch it are excluded.
         zeros: Mark every mesh with a corner of zero filler, for software that knows only marks.
         mark: "accuracy" leaves all shifts as they are, so other software works as before.
-            "shift" overwrites the nodes whose meshes are all excluded.
+            "shift" overwrites the nodes whose meshes are all excluded, as is always done in a
+            vertical grid.
         where, layer: Choose the file's features by an SQL condition, and its layer.
         buffer: Metres by which to grow the polygon, or to shrink it if negative.
     """
@@ -57,6 +59,8 @@ def mask(
     check_choice("mark", mark, ("accuracy", "shift"))
     if polygon is None and (not zeros or where or layer or buffer):
         raise ArgumentError("give a polygon, or zeros=True without where, layer and buffer")
+    if grid.kind != "horizontal":  # its formats know no marks, only nodes without data
+        grid, mark = map_subgrids(grid, closed), "shift"
     masked = grid
     if zeros:
         masked = _with_filler_marked(grid, mark)
@@ -64,7 +68,7 @@ def mask(
             warn(f"{grid.name}: found no zero filler to mask")
     if polygon is not None:
         masked = _within(masked, polygon, mark, where, layer, buffer)
-    if mark == "shift" and masked is not grid:
+    if mark == "shift" and masked is not grid and grid.kind == "horizontal":
         warn(SHIFT_MARK_WARNING)
     return masked
 
@@ -107,8 +111,10 @@ def restricted(grid: Grid, kept: Callable[[SubGrid], Flags | None], mark: str) -
                 np.copyto(values[:-1, 1:], MARK, where=~meshes)
         else:
             outside = ~any_mesh(meshes)
-            for values, _ in (copy.lon_shift, copy.lat_shift):
-                np.copyto(values, MARK if sub.shift_marks else np.nan, where=outside)
+            if sub.period:  # the first and the last column are one
+                outside[:, 0] = outside[:, sub.period] = outside[:, 0] & outside[:, sub.period]
+            for values, _ in copy.channels:
+                np.copyto(values, sub.no_data, where=outside)
         return copy
 
     return map_subgrids(grid, marked)

@@ -106,7 +106,7 @@ def geometry_fields(lattice: Lattice) -> dict[str, Any]:
 
 
 def _bands(sub: SubGrid, unit: float, native: bool, output: Output) -> Iterator[Nodes]:
-    as_read = native and sub.shift_marks and sub.lon_shift.scale == -1 / unit
+    as_read = native and sub.no_data == MARK and sub.lon_shift.scale == -1 / unit
     for rows in row_bands(*sub.shape, nodes=1 << 15):
         band = np.zeros((rows.stop - rows.start, sub.shape[1], 4), np.float32)
         nodes = band[:, ::-1]
