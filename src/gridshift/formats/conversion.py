@@ -64,6 +64,23 @@ def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
     return complete(grid.source, "source"), complete(grid.target, "target")
 
 
+def main_subgrid(grid: Grid, output: Output) -> SubGrid:
+    """For a format of one lattice: the largest at the top level."""
+
+    def size(sub: SubGrid) -> tuple[bool, float]:
+        west, south, east, north = sub.bounds
+        return sub.parent is None, (east - west) * (north - south)
+
+    main = max(grid.subgrids, key=size)
+    if len(grid.subgrids) > 1:
+        output.lose(
+            f"{output.format} holds one lattice, so all sub-grids but {main.name} would be lost"
+        )
+    if main.accuracy is not None and any((values > 0).any() for values in main.accuracy):
+        output.note(f"{output.format} holds no accuracies, so they are dropped")
+    return main
+
+
 def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     """The given order, except where PROJ would then choose another sub-grid than we do.
 

@@ -1,7 +1,8 @@
-"""NGS single grids (.b): the parts of GEOCON and NADCON5 transformations."""
+"""NGS single grids (.b): the parts of GEOCON and NADCON5 transformations, and VERTCON 3."""
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import re
 import struct
@@ -16,6 +17,7 @@ from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice
 from gridshift.formats.header import PREFIX
 from gridshift.formats.source import GridSource, Source, find_in
+from gridshift.formats.vertical import vertical_grid
 
 Unit = Literal["seconds", "1e-5-seconds"]
 HeightUnit = Literal["m", "cm"]
@@ -31,7 +33,10 @@ _EPSG = {
     "nad83_fbn": 8860,
     "nad83_2007": 4759,
     "nad83_2011": 6318,
+    "ngvd29": 7968,
+    "navd88": 5703,
 }
+_VERTCON = r"vertcon[^a-z]*\.(\w+)\.(\w+)\.[^.]+\.oht\.(trn|err)\.(?:\d+\.)?b"
 
 
 class _Product(NamedTuple):
@@ -91,12 +96,16 @@ def _parse_name(path: str) -> _Name | None:
 
 
 def read(source: Source) -> Grid:
-    """The whole set, from any one of its parts."""
+    """The whole set, from any one of its parts; or a vertical grid, which is one file."""
+    vertcon = re.fullmatch(_VERTCON, os.path.basename(source.name).lower())
+    if vertcon or source.kind in ("geoid", "vertical"):
+        return _as_vertical(source, vertcon)
     name = _parse_name(source.name)
     if name is None or source.path is None:
         raise FormatError(
             f"{source.name}: this is one part of an NGS grid, and without NGS's file name its unit "
-            "and its other parts are unknown; give them to gridshift combine (gridshift.combine)"
+            "and its other parts are unknown; give them to gridshift combine (gridshift.combine), "
+            "or give --kind if it holds heights"
         )
     parts = []
     for role, word in zip(_ROLES, name.product.roles, strict=True):
@@ -106,6 +115,20 @@ def read(source: Source) -> Grid:
         elif role != "height" or name.product is _GEOCON:
             raise MissingFileError(f"{source.name}: its {role} part {wanted} is not beside it")
     return _as_grid(source.name, parts, None, None)
+
+
+def _as_vertical(source: Source, name: re.Match[str] | None) -> Grid:
+    part = _read_part(source)
+    ends = [Datum(end.upper(), epsg=_EPSG.get(end)) for end in name.groups()[:2]] if name else []
+    origin = Origin(
+        "NGS",
+        part.byte_order,
+        holds_errors=bool(name and name[3] == "err"),
+        unstated=() if name else ("kind", "unit"),
+    )
+    grid = vertical_grid(source, origin, part.lattice, part.values, kind="vertical")
+    old, new = ends or (Datum(), Datum())
+    return dataclasses.replace(grid, method="biquadratic", source=old, target=new)
 
 
 def combine(

@@ -12,12 +12,12 @@ from gridshift.core.filler import is_filler
 from gridshift.core.findings import Effect, effect_of
 from gridshift.core.grid import ByteOrder, Grid, node_count, require_grids
 from gridshift.core.subgrid import SubGrid
-from gridshift.errors import check_choice, warn
+from gridshift.errors import ArgumentError, check_choice, warn
 from gridshift.formats.conversion import Output
 from gridshift.formats.header import PREFIX
 from gridshift.formats.safe_writing import writing
 from gridshift.formats.source import PathLike
-from gridshift.formats.table import format_for
+from gridshift.formats.table import FORMATS, format_for
 from gridshift.progress import progress_bar
 
 _SAID_ELSEWHERE = ("field-length", "duplicate-name", "blank-name")
@@ -46,6 +46,14 @@ def save(
     """
     require_grids(grid)
     format, name = format_for(path), os.fspath(path)
+    if grid.kind not in format.kinds:
+        endings = ", ".join(
+            e for other in FORMATS if grid.kind in other.kinds for e in other.endings
+        )
+        raise ArgumentError(
+            f"{name}: {grid.name} is a {grid.kind} grid, which {format.name} cannot hold; end the "
+            f"name in {endings}"
+        )
     same_format = grid.origin.format == format.name
     usual_order = grid.origin.byte_order if same_format else "little"
     order = usual_order if byte_order is None else byte_order

@@ -26,7 +26,10 @@ def is_large(size_bytes: int) -> bool:
 class Source:
     """A file's content. `lazy` says whether `buffer` maps it; None does so if it is large."""
 
-    def __init__(self, given: GridSource, *, lazy: bool | None = None) -> None:
+    def __init__(
+        self, given: GridSource, *, lazy: bool | None = None, kind: str | None = None
+    ) -> None:
+        self.kind = kind  # of the grid, if the user names it
         self.path: str | None = None
         self._content: bytes | None = None
         if isinstance(given, str | os.PathLike):

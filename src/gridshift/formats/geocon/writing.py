@@ -16,18 +16,14 @@ from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import SLACK, Flags, Nodes, holds, row_bands
 from gridshift.core.subgrid import Channel, SubGrid, all_corners, any_mesh
 from gridshift.errors import quoted
-from gridshift.formats.conversion import Output, ellipsoids
+from gridshift.formats.conversion import Output, ellipsoids, main_subgrid
 from gridshift.formats.geocon import layout
 from gridshift.formats.header import PREFIX, Field, clean_text
 from gridshift.formats.tokens import as_token, write_nodes
 
 
 def write(grid: Grid, file: BinaryIO, output: Output) -> None:
-    sub = max(grid.subgrids, key=lambda s: (s.parent is None, _area(s)))
-    if len(grid.subgrids) > 1:
-        output.lose(f"GEOCON holds one lattice, so all sub-grids but {sub.name} would be lost")
-    if sub.accuracy is not None and any((values > 0).any() for values in sub.accuracy):
-        output.note("GEOCON holds no accuracies, so they are dropped")
+    sub = main_subgrid(grid, output)
     output.expect_method(grid, "biquadratic")
     height = _height_on(grid, sub, output)
     header = header_for(grid, sub, *ellipsoids(grid, output))
@@ -78,11 +74,6 @@ def header_for(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[s
             header[f"{end}_gcs"], header[f"{end}_semi_major"] = datum.name, datum.semi_major
             header[f"{end}_flattening"] = inverse_flattening_of(datum)
     return header
-
-
-def _area(sub: SubGrid) -> float:
-    west, south, east, north = sub.bounds
-    return (east - west) * (north - south)
 
 
 def _per_unit(scale: float) -> float:

@@ -23,10 +23,10 @@ def recognise(source: Source) -> bool:
 
 def read(source: Source) -> Grid:
     if binary.recognise(source.head):
-        return as_grid(binary.read(source))
+        return as_grid(binary.read(source), source.kind)
     from gridshift.formats.ntv2 import text
 
-    return as_grid(text.read(source))
+    return as_grid(text.read(source), source.kind)
 
 
 def write(grid: Grid, file: BinaryIO, output: Output) -> None:

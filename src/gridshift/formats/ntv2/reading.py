@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+import os
+import re
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import Grid, Origin
+from gridshift.core.grid import Grid, Origin, map_subgrids
 from gridshift.core.lattice import SECONDS, Lattice, Nodes
-from gridshift.core.subgrid import Channel, SubGrid
+from gridshift.core.subgrid import MARK, Channel, SubGrid
 from gridshift.errors import quoted
 from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, Ntv2File, Subfile
 from gridshift.formats.ntv2.tree import find_parents
 
+_NO_GEOID = -999.0  # AUSGeoid2020 beyond its coast
 _RANGE_TOLERANCE = 1e-3  # meshes; covers steps that were printed with a few decimals
 
 
-def as_grid(file: Ntv2File) -> Grid:
+def as_grid(file: Ntv2File, kind: str | None) -> Grid:
     """`origin.findings` tells whether the result is the whole file, and fit for use."""
     if file.overview:
         _check_overview(file)
@@ -45,7 +49,30 @@ def as_grid(file: Ntv2File) -> Grid:
     subgrids = tuple(filter(None, map(make, range(len(file.subfiles)))))
     header = {**overview, "spellings": file.spellings}
     origin = Origin("NTv2", file.byte_order, header, tuple(file.findings))
-    return Grid(subgrids, name=file.name, source=source, target=target, origin=origin)
+    grid = Grid(subgrids, name=file.name, source=source, target=target, origin=origin)
+    if kind == "horizontal" or (kind is None and not _says_geoid(file)):
+        return grid
+    return dataclasses.replace(
+        map_subgrids(grid, _as_geoid),
+        kind="geoid",
+        method="bicubic",  # as Geoscience Australia interpolates it
+        target=Datum(target.name),
+    )
+
+
+def _says_geoid(file: Ntv2File) -> bool:
+    """Australia publishes its geoids as NTv2, and nothing but names tells them from shifts."""
+    overview = file.overview
+    names = [overview.get("SYSTEM_T", ""), *(subfile.name for subfile in file.subfiles[:1])]
+    names.append(os.path.basename(file.name))
+    is_named = any(re.match(r"AHD|AVWS|AUSGEOI|AGQG", name.upper()) for name in names)
+    return is_named and overview.get("MAJOR_F") == overview.get("MAJOR_T")
+
+
+def _as_geoid(sub: SubGrid) -> SubGrid:
+    """A node is the geoid's height, then two deflections of the vertical, which are not kept."""
+    height = Channel(sub.lat_shift.values, 1.0)
+    return SubGrid(sub.name, sub.lattice, None, height, no_data=_NO_GEOID, header=sub.header)
 
 
 def _subgrid(subfile: Subfile, nodes: Nodes, lattice: Lattice, parent: SubGrid | None) -> SubGrid:
@@ -58,7 +85,7 @@ def _subgrid(subfile: Subfile, nodes: Nodes, lattice: Lattice, parent: SubGrid |
         horizontal=(Channel(nodes[..., 1], -scale), Channel(nodes[..., 0], scale)),
         accuracy=(nodes[..., 3], nodes[..., 2]) if nodes.shape[-1] == 4 else None,
         parent=parent,
-        shift_marks=True,
+        no_data=MARK,
         header={key: subfile.fields[key] for key in ("CREATED", "UPDATED")},
     )
 

@@ -1,0 +1,118 @@
+"""Formats that hold one lattice of heights, and what their readers and writers share."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
+
+from gridshift.core.grid import ByteOrder, Grid, Kind, Origin
+from gridshift.core.lattice import Floats, Lattice, Nodes, row_bands
+from gridshift.core.subgrid import Channel, SubGrid, columns_of
+from gridshift.errors import FormatError, warn
+from gridshift.formats.header import PREFIX
+
+if TYPE_CHECKING:
+    from gridshift.formats.conversion import Output
+    from gridshift.formats.source import Source
+    from gridshift.formats.tokens import Tokens
+
+
+def vertical_grid(
+    source: Source,
+    origin: Origin,
+    lattice: Lattice,
+    values: Nodes,
+    *,
+    kind: Kind = "geoid",
+    metres: float = 1.0,
+    no_data: float = math.nan,
+) -> Grid:
+    """`values` run from the south-west, in a unit of so many `metres`."""
+    sub = SubGrid(origin.format, lattice, None, Channel(values, metres), no_data=no_data)
+    return Grid((sub,), name=source.name, origin=origin, kind=kind)
+
+
+def checked(lattice: Lattice, source: Source) -> Lattice:
+    if problem := lattice.problem():
+        raise FormatError(f"{source.name}: header: {problem}")
+    return lattice
+
+
+def lattice_between(
+    west: float, south: float, east: float, north: float, lon_step: float, lat_step: float
+) -> Lattice | None:
+    """From a header without counts. None if the steps, though rounded, do not fit the bounds."""
+    counts = []
+    for span, step in ((north - south, lat_step), (east - west, lon_step)):
+        meshes = span / step if step > 1e-7 else math.nan
+        if not (0.9 < meshes < 2**31 and abs(meshes - round(meshes)) < 0.01 + 3e-4 * meshes):
+            return None
+        counts.append(round(meshes) + 1)
+    lattice = Lattice(west, south, east, north, lon_step, lat_step, counts[0], counts[1])
+    return None if lattice.problem() else lattice
+
+
+def binary_nodes(
+    source: Source, lattice: Lattice, offset: int, dtype: str, byte_order: ByteOrder
+) -> Nodes:
+    """A view of the rest of the file, which must be just that long."""
+    needed = offset + math.prod(lattice.shape) * np.dtype(dtype).itemsize
+    if source.size != needed:
+        raise FormatError(
+            f"{source.name}: {lattice.rows} rows by {lattice.columns} columns need {needed:,} "
+            f"bytes, but the file has {source.size:,}"
+            f"{': it is cut off' if source.size < needed else ''}"
+        )
+    return np.frombuffer(source.buffer(), PREFIX[byte_order] + dtype, offset=offset).reshape(
+        lattice.shape
+    )
+
+
+def text_numbers(tokens: Tokens, lattice: Lattice, per_node: int, read: list[float]) -> Floats:
+    """(nodes, per_node): those already `read` with the header, and all that follow."""
+    wanted = math.prod(lattice.shape) * per_node
+    numbers = np.concatenate([read, tokens.read_numbers(wanted)])
+    if numbers.size != wanted:
+        raise FormatError(
+            f"{tokens.name}: {lattice.rows} rows by {lattice.columns} columns need {wanted:,} "
+            f"numbers, but the lines up to {tokens.line_number - 1} hold {numbers.size:,}"
+            f"{': the file is cut off' if numbers.size < wanted else ''}"
+        )
+    if not tokens.ends_cleanly:
+        warn(f"{tokens.name}: its last line has no line end, so its last number may be cut off")
+    return numbers.reshape(-1, per_node)
+
+
+def as_nodes(values: Floats) -> Nodes:
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32, order="C")
+
+
+def without_repeat(sub: SubGrid) -> SubGrid:
+    """PROJ misreads the western half of a grid round the world that repeats its first column."""
+    if not 0 < sub.period < sub.shape[1]:
+        return sub
+    return dataclasses.replace(columns_of(sub, 0, sub.period - 1), parent=sub.parent)
+
+
+def metres_in(sub: SubGrid, rows: slice, no_data: float) -> Nodes:
+    return np.where(sub.has_shift(rows), sub.channels[0].stored_as(1.0, rows), np.float32(no_data))
+
+
+def bands_of(
+    sub: SubGrid, no_data: float, output: Output, *, north_first: bool = False
+) -> Iterator[Nodes]:
+    bands = list(row_bands(*sub.shape, nodes=1 << 16))
+    for rows in reversed(bands) if north_first else bands:
+        band = metres_in(sub, rows, no_data)
+        yield np.ascontiguousarray(band[::-1] if north_first else band)
+        output.advance(band.size)
+
+
+def write_binary(file: BinaryIO, bands: Iterator[Nodes], byte_order: str) -> None:
+    for band in bands:
+        file.write(band.astype(PREFIX[byte_order] + "f4", copy=False).data)

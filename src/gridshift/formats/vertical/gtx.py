@@ -1,0 +1,44 @@
+"""GTX, the format of NOAA's VDatum and of older PROJ. It states no kind, unit or datum."""
+
+from __future__ import annotations
+
+import struct
+from typing import BinaryIO
+
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.lattice import Lattice
+from gridshift.formats import vertical
+from gridshift.formats.conversion import Output, main_subgrid
+from gridshift.formats.source import Source
+
+_HEADER = struct.Struct(">4d2i")  # south, west, steps of latitude and longitude, rows, columns
+_NO_DATA = -88.8888
+
+
+def _lattice(head: bytes) -> Lattice:
+    south, west, lat_step, lon_step, rows, columns = _HEADER.unpack_from(head)
+    return Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
+
+
+def recognise(source: Source) -> bool:
+    return len(source.head) >= _HEADER.size and not _lattice(source.head).problem()
+
+
+def read(source: Source) -> Grid:
+    lattice = _lattice(source.head)
+    values = vertical.binary_nodes(source, lattice, _HEADER.size, "f4", "big")
+    origin = Origin("GTX", "big", unstated=("kind", "unit"))
+    return vertical.vertical_grid(source, origin, lattice, values, no_data=_NO_DATA)
+
+
+def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+    sub = vertical.without_repeat(main_subgrid(grid, output))
+    output.expect_method(grid, "bilinear")
+    if grid.kind == "vertical" and grid.origin.format != "GTX":
+        output.note(
+            "GTX cannot say that these metres are added; give PROJ +multiplier=1, and gridshift "
+            "--kind vertical"
+        )
+    (west, south, _, _), (lon_step, lat_step) = sub.bounds, sub.step
+    file.write(_HEADER.pack(south, west, lat_step, lon_step, *sub.shape))
+    vertical.write_binary(file, vertical.bands_of(sub, _NO_DATA, output), "big")

@@ -1,0 +1,53 @@
+"""The .bin files of NGS's geoids, GEOID99 to GEOID18."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import struct
+from typing import BinaryIO
+
+from gridshift.core.grid import ByteOrder, Grid, Origin
+from gridshift.core.lattice import Lattice, row_bands
+from gridshift.formats import vertical
+from gridshift.formats.conversion import Output, main_subgrid
+from gridshift.formats.header import PREFIX
+from gridshift.formats.source import Source
+
+_HEADER = "4d3i"  # south, west, steps of latitude and longitude, rows, columns, 1 for float32
+_HEADER_BYTES = 44
+_ORDERS: dict[bytes, ByteOrder] = {b"\0\0\0\1": "big", b"\1\0\0\0": "little"}
+
+
+def _lattice(head: bytes, byte_order: str) -> Lattice:
+    south, west, lat_step, lon_step, rows, columns, _ = struct.unpack_from(
+        PREFIX[byte_order] + _HEADER, head
+    )
+    return Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
+
+
+def recognise(source: Source) -> bool:
+    byte_order = _ORDERS.get(source.head[40:44])
+    if byte_order is None or (lattice := _lattice(source.head, byte_order)).problem():
+        return False
+    # A GTX file is alike, but its first node stands where this has the 1.
+    return source.size != 40 + 4 * math.prod(lattice.shape) or source.name.lower().endswith(".bin")
+
+
+def read(source: Source) -> Grid:
+    byte_order = _ORDERS[source.head[40:44]]
+    lattice = _lattice(source.head, byte_order)
+    values = vertical.binary_nodes(source, lattice, _HEADER_BYTES, "f4", byte_order)
+    grid = vertical.vertical_grid(source, Origin("NGS bin", byte_order), lattice, values)
+    return dataclasses.replace(grid, method="biquadratic")
+
+
+def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+    sub = main_subgrid(grid, output)
+    output.expect_method(grid, "biquadratic")
+    if not all(sub.has_shift(rows).all() for rows in row_bands(*sub.shape)):
+        output.lose("NGS bin cannot mark nodes without data, so they would be written as NaN")
+    (west, south, _, _), (lon_step, lat_step) = sub.bounds, sub.step
+    header = south, west % 360, lat_step, lon_step, *sub.shape, 1
+    file.write(struct.pack(PREFIX[output.byte_order] + _HEADER, *header))
+    vertical.write_binary(file, vertical.bands_of(sub, math.nan, output), output.byte_order)
