@@ -151,7 +151,7 @@ def test_shift_marks_that_another_converter_carried_over_are_honoured():
 @pytest.mark.parametrize(
     ("bands", "keywords", "what"),
     [
-        (1, {"items": item("TYPE", "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL")}, "a geoid model"),
+        (1, {"items": item("DESCRIPTION", "elevation", 0)}, '"elevation"'),
         (3, {"items": item("TYPE", "VELOCITY")}, "a velocity grid"),
         (2, {"items": item("TYPE", "HORIZONTAL_OFFSET"), "model": 1}, "projected"),
         (3, {}, "georeferenced image"),
@@ -172,13 +172,19 @@ def test_an_ordinary_image_is_called_that():
         gridshift.open(file.getvalue())
 
 
-@pytest.mark.parametrize(
-    ("name", "what"),
-    [("test_gridshift_projected", "projected"), ("test_vgrid_pixelispoint", "geoid")],
-)
-def test_projs_other_kinds_are_refused(data, name, what):
-    with pytest.raises(FormatError, match=what):
-        gridshift.open(data / "geotiff" / f"{name}.tif")
+def test_projs_projected_grid_is_refused(data):
+    with pytest.raises(FormatError, match="projected"):
+        gridshift.open(data / "geotiff/test_gridshift_projected.tif")
+
+
+def test_a_vertical_grids_accuracies_are_read_and_written(tmp_path):
+    names = ("vertical_offset", "vertical_offset_accuracy")
+    items = "".join(item("DESCRIPTION", name, band) for band, name in enumerate(names))
+    grid = gridshift.open(tiff(np.full((2, 2, 2), (0.5, 0.25), "f4"), items))
+    gridshift.save(grid, tmp_path / "a.tif")
+    for each in (grid, gridshift.open(tmp_path / "a.tif")):
+        moved = each.forward(10.5, 51.5, 1, accuracy=True)
+        assert (moved.z, moved.height_accuracy, moved.lon_accuracy) == (1.5, 0.25, None)
 
 
 def test_a_cut_file_never_loses_a_subgrid_in_silence(demo, tmp_path):

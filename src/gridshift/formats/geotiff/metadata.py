@@ -23,6 +23,8 @@ HORIZONTAL, THREE_D, HEIGHT = (
     "GEOGRAPHIC_3D_OFFSET",
     "ELLIPSOIDAL_HEIGHT_OFFSET",
 )
+GEOID, VERTICAL = "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL", "VERTICAL_OFFSET_VERTICAL_TO_VERTICAL"
+GEOID_BAND, HYDROID_BAND, VERTICAL_BAND = "geoid_undulation", "hydroid_height", "vertical_offset"
 LAT_BAND, LON_BAND, HEIGHT_BAND = "latitude_offset", "longitude_offset", "ellipsoidal_height_offset"
 LAT_ACCURACY, LON_ACCURACY = "latitude_offset_accuracy", "longitude_offset_accuracy"
 
@@ -108,8 +110,8 @@ def source_datum(keys: Mapping[int, Any]) -> Datum:
     return Datum(name, major, minor, int(code) if code and code != USER_DEFINED else None)
 
 
-def target_datum(items: Items) -> Datum:
-    code, wkt = items.get(("target_crs_epsg_code", None)), items.get(("target_crs_wkt", None), "")
+def datum_in(items: Items, end: str) -> Datum:
+    code, wkt = items.get((f"{end}_crs_epsg_code", None)), items.get((f"{end}_crs_wkt", None), "")
     name = re.match(r'\w+\["((?:[^"]|"")*)"', wkt)
     ellipsoid = re.search(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",\s*([\d.]+),\s*([\d.]+)', wkt)
     major = float(ellipsoid[1]) if ellipsoid else None
@@ -119,15 +121,18 @@ def target_datum(items: Items) -> Datum:
     )
 
 
-def target_items(target: Datum) -> Items:
-    if target.epsg:
-        return {("target_crs_epsg_code", None): str(target.epsg)}
-    if not (target.semi_major and target.semi_minor):
+def items_for(datum: Datum, end: str, *, is_vertical: bool) -> Items:
+    if datum.epsg:
+        return {(f"{end}_crs_epsg_code", None): str(datum.epsg)}
+    name = datum.name.replace('"', '""')
+    if is_vertical and name:
+        wkt = f'VERT_CS["{name}",VERT_DATUM["{name}",2005],UNIT["metre",1],AXIS["Up",UP]]'
+        return {(f"{end}_crs_wkt", None): wkt}
+    if not (datum.semi_major and datum.semi_minor):
         return {}
-    name = target.name.replace('"', '""')
     wkt = (
-        f'GEOGCS["{name}",DATUM["{name}",SPHEROID["unnamed",{float(target.semi_major)},'
-        f"{float(inverse_flattening_of(target))}]],"
+        f'GEOGCS["{name}",DATUM["{name}",SPHEROID["unnamed",{float(datum.semi_major)},'
+        f"{float(inverse_flattening_of(datum))}]],"
         'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]]'
     )
-    return {("target_crs_wkt", None): wkt}
+    return {(f"{end}_crs_wkt", None): wkt}

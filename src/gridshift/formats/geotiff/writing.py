@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -9,16 +10,22 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from gridshift.core.grid import Grid, height_layers
+from gridshift.core.datum import Datum
+from gridshift.core.grid import Grid, height_layers, map_subgrids
 from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes, turned_towards
 from gridshift.core.subgrid import BESIDE_MARK, MARK, Channel, SubGrid
 from gridshift.errors import require_extra
 from gridshift.formats.conversion import Output, in_writing_order, unique_names
 from gridshift.formats.geotiff import metadata as meta
 from gridshift.formats.header import PREFIX
+from gridshift.formats.vertical import metres_in, without_repeat
 from gridshift.limits import MAX_DECODED_NODES
 
 _TILE = 256
+_VERTICAL = {
+    "geoid": (meta.GEOID, meta.GEOID_BAND),
+    "vertical": (meta.VERTICAL, meta.VERTICAL_BAND),
+}
 _INWARD = (3e-13, 3e-13, -3e-13, -3e-13)  # degrees
 
 
@@ -41,7 +48,11 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
 
     method = grid.method if grid.method == "biquadratic" else "bilinear"  # PROJ knows these two
     output.expect_method(grid, method)
-    directories = list(_directories(grid, output))
+    directories = list(
+        _directories(
+            grid if grid.kind == "horizontal" else map_subgrids(grid, without_repeat), output
+        )
+    )
     nodes = sum(math.prod(directory.lattice.shape) for directory in directories)
     if nodes > MAX_DECODED_NODES:
         raise output.refusal(f"{nodes:,} nodes are more than the limit of {MAX_DECODED_NODES:,}")
@@ -80,29 +91,42 @@ def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
     # Heights share their sub-grid's directory only if every sub-grid has its own.
     paired = not grid.heights and all(sub.height for sub in ordered)
     for sub in ordered:
-        bands = [
-            _Band(meta.LAT_BAND, "arc-second", _shifts(sub, sub.lat_shift)),
-            _Band(meta.LON_BAND, "arc-second", _shifts(sub, sub.lon_shift)),
-        ]
-        if paired and sub.height:
-            bands.append(_height_band(sub.height))
-        if sub.accuracy and any(values.any() for values in sub.accuracy):
-            unit = sub.header.get("accuracy_unit", "metre")
-            bands.append(_Band(meta.LAT_ACCURACY, unit, sub.accuracy[1].__getitem__))
-            bands.append(_Band(meta.LON_ACCURACY, unit, sub.accuracy[0].__getitem__))
         items = {
             "grid_name": names[sub],
             "parent_grid_name": names[sub.parent] if sub.parent else "",
             "number_of_nested_grids": str(children[sub] or ""),
             "auxiliary_data": meta.HEIGHT_BAND if grid.has_heights and not paired else "",
         }
-        yield _Directory(
-            meta.THREE_D if paired else meta.HORIZONTAL, _placed(sub.lattice, sub), bands, items
-        )
+        if grid.kind == "horizontal":
+            kind, bands = meta.THREE_D if paired else meta.HORIZONTAL, _offset_bands(sub, paired)
+        else:
+            kind, bands = _VERTICAL[grid.kind][0], _vertical_bands(sub, _VERTICAL[grid.kind][1])
+        yield _Directory(kind, _placed(sub.lattice, sub), bands, items)
     if not paired:
         for lattice, shift in height_layers(grid):
             items = {"auxiliary_data": "horizontal_offset"}
             yield _Directory(meta.HEIGHT, _placed(lattice), [_height_band(shift)], items)
+
+
+def _offset_bands(sub: SubGrid, with_height: bool) -> list[_Band]:
+    bands = [
+        _Band(meta.LAT_BAND, "arc-second", _shifts(sub, sub.lat_shift)),
+        _Band(meta.LON_BAND, "arc-second", _shifts(sub, sub.lon_shift)),
+    ]
+    if with_height and sub.height:
+        bands.append(_height_band(sub.height))
+    if sub.accuracy and any(values.any() for values in sub.accuracy):
+        unit = sub.header.get("accuracy_unit", "metre")
+        bands.append(_Band(meta.LAT_ACCURACY, unit, sub.accuracy[1].__getitem__))
+        bands.append(_Band(meta.LON_ACCURACY, unit, sub.accuracy[0].__getitem__))
+    return bands
+
+
+def _vertical_bands(sub: SubGrid, description: str) -> list[_Band]:
+    bands = [_Band(description, "metre", functools.partial(metres_in, sub, no_data=np.nan))]
+    if sub.accuracy:
+        bands.append(_Band(f"{description}_accuracy", "metre", sub.accuracy[0].__getitem__))
+    return bands
 
 
 def _placed(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
@@ -144,7 +168,11 @@ def _height_band(shift: Channel) -> _Band:
 def _tags(grid: Grid, directory: _Directory, shared: dict[str, str]) -> list[tuple[Any, ...]]:
     named = {"TYPE": directory.kind, **directory.items, **shared}
     items: meta.Items = {(name, None): text for name, text in named.items() if text}
-    items |= meta.target_items(grid.target)
+    items |= meta.items_for(grid.target, "target", is_vertical=grid.kind != "horizontal")
+    places = grid.source
+    if grid.kind == "vertical":
+        items |= meta.items_for(grid.source, "source", is_vertical=True)
+        places = Datum(epsg=grid.origin.header.get("interpolation_epsg"))
     for number, band in enumerate(directory.bands):
         items |= {("UNITTYPE", number): band.unit, ("DESCRIPTION", number): band.description}
         if band.description == meta.LON_BAND:
@@ -155,7 +183,7 @@ def _tags(grid: Grid, directory: _Directory, shared: dict[str, str]) -> list[tup
         (meta.TIEPOINT, "d", 6, (0.0, 0.0, 0.0, west, north, 0.0)),
         (meta.METADATA, "s", 0, meta.format_items(items)),
         (meta.NO_DATA, "s", 0, "nan"),
-        *meta.key_tags(grid.source),
+        *meta.key_tags(places),
     ]
 
 
