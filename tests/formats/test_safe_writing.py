@@ -11,8 +11,9 @@ import pytest
 import gridshift
 from gridshift.formats import safe_writing
 from gridshift.formats.safe_writing import replacing, together, writing
-from gridshift.formats.table import FORMATS
+from gridshift.formats.table import FORMATS, format_for
 from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of
+from tests.heights import wavy_geoid
 from tests.support import DEMO, gsb, python, run, start, subfile, wavy_grid
 
 OLD = gsb(subfile(step=0.02))
@@ -72,7 +73,8 @@ def test_a_missing_folder_is_named(demo, tmp_path):
 @pytest.mark.parametrize("ending", [e for format in FORMATS for e in format.endings])
 def test_a_full_disk_costs_no_grid(tmp_path, ending, in_place):
     source = tmp_path / f"a{ending}"
-    gridshift.save(wavy_grid(step=0.1), source)
+    is_horizontal = "horizontal" in format_for(source).kinds
+    gridshift.save(wavy_grid(step=0.1) if is_horizontal else wavy_geoid(step=0.1), source)
     target = source if in_place else source.with_stem("b")
     assert_a_full_disk_changes_nothing(
         tmp_path, "convert", source, target, "--extent", 10, 50, 13, 53

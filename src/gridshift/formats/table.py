@@ -26,6 +26,7 @@ class Format(NamedTuple):
     name: str
     module: str  # under gridshift.formats; imported when it is needed, so commands start quickly
     endings: tuple[str, ...] = ()  # of the files that it writes
+    kinds: tuple[str, ...] = ("horizontal",)  # that its files can hold
     holds_heights: bool = False  # beside horizontal shifts
     says_errors: bool = False  # it can tell error estimates from shifts
     nan_is_fault: bool = False  # in others, NaN is how a node says that it has no data
@@ -39,10 +40,23 @@ class Format(NamedTuple):
 # In the order in which they are asked to recognise a file.
 FORMATS = (
     Format("NTv2", "ntv2", (".gsb", ".gsa", ".asc"), nan_is_fault=True),
-    Format("GeoTIFF", "geotiff", (".tif", ".tiff"), holds_heights=True, seeks=True),
+    Format(
+        "GeoTIFF",
+        "geotiff",
+        (".tif", ".tiff"),
+        ("horizontal", "geoid", "vertical"),
+        holds_heights=True,
+        seeks=True,
+    ),
     Format("GEOCON", "geocon", (".gcb", ".gca"), holds_heights=True, says_errors=True),
     Format("NGS", "ngs", nan_is_fault=True),
     Format("NADCON", "nadcon", nan_is_fault=True),
+    Format("ISG", "vertical.isg", (".isg",), ("geoid",)),
+    Format("NGS bin", "vertical.ngs_bin", (".bin",), ("geoid",)),
+    Format("BYN", "vertical.byn"),
+    Format("GTX", "vertical.gtx", (".gtx",), ("geoid", "vertical")),
+    Format("IGN mnt", "vertical.mnt"),
+    Format("Gravsoft", "vertical.gravsoft"),
 )
 NAMES = ", ".join(format.name for format in FORMATS)
 ENDINGS = ", ".join(ending for format in FORMATS for ending in format.endings)

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.core.lattice import Nodes
+from gridshift.core.lattice import Floats, Nodes
 from gridshift.errors import FormatError, quoted
-from gridshift.formats.decoding import TextChunks, as_text, line_at, plain_numbers
+from gridshift.formats.decoding import TextChunks, as_text, count_lines, line_at, plain_numbers
 from gridshift.formats.header import Field
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
@@ -123,12 +123,50 @@ class Tokens:
                     self.skip()
         return filled
 
+    def read_numbers(self, most: int) -> Floats:
+        """All that follow, however they are spread over lines. It stops soon after `most`."""
+        parts, count = [np.empty(0)], 0
+        while count <= most and self._has_text():
+            rest = self._chunk[self._offset :]
+            try:
+                if rest.translate(None, b"0123456789+-.eE \t\r\n"):
+                    raise ValueError
+                parts.append(np.array(rest.split(), float))
+                self._offset, self.line_number = (
+                    len(self._chunk),
+                    self.line_number + count_lines(rest),
+                )
+            except ValueError:  # comments, decimal commas or a mistake: line by line, then
+                chunk, numbers = self._chunk, []
+                while self._chunk is chunk and self.peek() is not None:
+                    numbers += self.read_line_of_numbers()
+                parts.append(np.array(numbers))
+            count += parts[-1].size
+        return np.concatenate(parts)
+
+    def read_line_of_numbers(self) -> list[float]:
+        numbers = numbers_in(self.peek() or "")
+        if not numbers:
+            raise self.error("numbers")
+        self.skip()
+        return numbers
+
     def count_nodes(self, width: int, fewest: int) -> int:
         """Pass over lines of nodes, and count them."""
         scratch, total = np.empty((4096, width), np.float32), 0
         while count := self.read_nodes(scratch, fewest):
             total += count
         return total
+
+
+def numbers_in(line: str) -> list[float] | None:
+    """None if there is anything else before a comment. Fixed-width numbers may touch."""
+    text = plain_numbers(line.partition("#")[0]).decode().replace(";", " ")
+    text = text.replace(",", " ") if "." in text else re.sub(r",(?!\d)", " ", text)
+    words = re.sub(r"(?<=[0-9.])-", " -", text).split()
+    if not all(_NUMBER.fullmatch(word) or word.lower() == "nan" for word in words):
+        return None
+    return [float(word.replace(",", ".")) for word in words]
 
 
 def as_token(text: str, *, always_quoted: bool = False) -> str:

@@ -1,0 +1,88 @@
+"""IGN France's .mnt and .tac: one line of header, then nodes in one of four orders."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from gridshift.core.datum import wrapped
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.lattice import Floats, Lattice
+from gridshift.errors import FormatError
+from gridshift.formats import vertical
+from gridshift.formats.source import Source
+from gridshift.formats.tokens import Tokens, numbers_in
+
+# West, east, south, north, the two steps; the order; whether nodes have coordinates; their count
+# of values; whether they have a code of accuracy; a constant to add; the title.
+_HEADER = re.compile(
+    r"\s*((?:\S+\s+){6})([1-4])\s+([01])\s+([1-9])\s+([01])\s+([-+−\d.,]+)(?:\s+(.*))?"
+)
+
+
+def _parse(line: str) -> tuple[re.Match[str], Lattice] | None:
+    header = _HEADER.fullmatch(line[:1000])
+    numbers = numbers_in(header[1]) if header else None
+    if not (header and numbers and len(numbers) == 6):
+        return None
+    if header[4] == "1" and numbers_in(header[7] or ""):  # no title, but more of a Gravsoft grid
+        return None
+    west, east, south, north, lon_step, lat_step = numbers
+    lattice = vertical.lattice_between(west, south, east, north, lon_step, lat_step)
+    return (header, lattice) if lattice else None
+
+
+def recognise(source: Source) -> bool:
+    lines = (line.strip() for line in source.text.splitlines())
+    return _parse(next((line for line in lines if line and line[0] != "#"), "")) is not None
+
+
+def read(source: Source) -> Grid:
+    with source.stream() as stream:
+        tokens = Tokens(stream, source.name)
+        parsed = _parse(tokens.peek() or "")
+        constant = numbers_in(parsed[0][6]) if parsed else None
+        if parsed is None or not constant:
+            raise tokens.error("an IGN header")
+        header, lattice = parsed
+        order, has_places, count, has_code = map(int, header.groups()[1:5])
+        if count != 1:
+            raise FormatError(
+                f"{source.name}: it has {count} values a node, like a grid of geocentric "
+                "translations, which gridshift does not apply"
+            )
+        tokens.skip()
+        nodes = _from_south_west(
+            vertical.text_numbers(tokens, lattice, 2 * has_places + 1 + has_code, []),
+            lattice,
+            order,
+        )
+    if has_places:
+        _check_places(nodes, lattice, source.name)
+    values = vertical.as_nodes(nodes[..., 2 * has_places] + constant[0])
+    origin = Origin("IGN mnt", header={"title": header[7] or ""}, unstated=("kind", "unit"))
+    return vertical.vertical_grid(source, origin, lattice, values)
+
+
+def _from_south_west(nodes: Floats, lattice: Lattice, order: int) -> Floats:
+    """1 and 3 are columns, from the south and the north; 2 and 4 rows, from the north and south."""
+    if order in (1, 3):
+        nodes = nodes.reshape(lattice.columns, lattice.rows, -1).swapaxes(0, 1)
+    else:
+        nodes = nodes.reshape(*lattice.shape, -1)
+    return nodes[::-1] if order in (2, 3) else nodes
+
+
+def _check_places(nodes: Floats, lattice: Lattice, name: str) -> None:
+    """They are rounded, so the header places the nodes. But they do prove the order."""
+    with np.errstate(invalid="ignore"):
+        near = np.abs(wrapped(nodes[..., 0] - lattice.lons)) < lattice.step[0] / 2
+        near &= np.abs(nodes[..., 1] - lattice.lats[:, None]) < lattice.step[1] / 2
+    if not near.all():
+        row, column = np.argwhere(~near)[0]
+        lon, lat = nodes[row, column, :2]
+        raise FormatError(
+            f"{name}: by its header a node is at lon {lattice.lons[column]:g}, lat "
+            f"{lattice.lats[row]:g}, but it says {lon:g}, {lat:g}"
+        )
