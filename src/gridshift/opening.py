@@ -5,10 +5,11 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
-from gridshift.core.grid import FillerRule, Grid, in_memory, node_count, with_filler
+from gridshift.core.grid import FillerRule, Grid, Kind, in_memory, node_count, with_filler
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
 from gridshift.formats.source import GridSource, Source, is_large
+from gridshift.routes.kinds import Unit, with_kind
 
 
 def open(
@@ -17,6 +18,8 @@ def open(
     extent: Sequence[float] | None = None,
     lazy: bool | None = None,
     filler: FillerRule = "exclude",
+    kind: Kind | None = None,
+    unit: Unit | None = None,
 ) -> Grid:
     """Open a grid file. The content tells the format.
 
@@ -27,14 +30,19 @@ def open(
         lazy: True maps a binary file instead of reading it. None does so above 32 MiB.
         filler: Where shifts of 0/0 only fill the rectangle, "exclude" gives points no value, and
             "shift" takes the zeros as they stand.
+        kind, unit: Of a vertical grid, where neither the file nor the registry tells them. They
+            also overrule those. "geoid" is subtracted from heights, and "vertical" added.
     """
-    return with_filler(made_usable(read(source, extent, lazy), extent, lazy), filler)
+    whole = with_kind(read(source, extent, lazy, kind), kind, unit)
+    return with_filler(made_usable(whole, extent, lazy), filler)
 
 
-def read(given: GridSource, extent: Sequence[float] | None, lazy: bool | None) -> Grid:
+def read(
+    given: GridSource, extent: Sequence[float] | None, lazy: bool | None, kind: Kind | None
+) -> Grid:
     """The whole grid, however broken."""
     # For an extent the file is always mapped, so that only the part needed is ever read.
-    return detection.read(Source(given, lazy=lazy if extent is None else True))
+    return detection.read(Source(given, lazy=lazy if extent is None else True, kind=kind))
 
 
 def made_usable(

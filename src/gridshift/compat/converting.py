@@ -17,7 +17,7 @@ from gridshift.core.lattice import Floats
 from gridshift.core.result import Points, Status
 from gridshift.core.transformation import Method
 from gridshift.data.summary import Summary
-from gridshift.errors import file_errors, printable, warn
+from gridshift.errors import FormatError, file_errors, printable, warn
 from gridshift.formats.decoding import TextChunks, as_text, line_at, plain_numbers
 
 FLAGS = (
@@ -64,6 +64,8 @@ class Converter:
     def __init__(
         self, grid: Grid, arguments: Arguments, width: int, legs: Sequence[Leg], *, wraps: bool
     ) -> None:
+        if grid.kind != "horizontal":
+            raise FormatError(f"{grid.name}: this is a {grid.kind} grid; use gridshift transform")
         # Esri's programs take filler for shifts. The other grid only tells where they do.
         self.grid, self._without_filler = with_filler(grid, "shift"), grid
         self.arguments, self.width, self.legs, self.wraps = arguments, width, legs, wraps

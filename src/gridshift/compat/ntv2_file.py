@@ -53,7 +53,7 @@ def _work(arguments: Arguments) -> int:
     def handle(name: str) -> bool:
         extent, lazy = flags.get("e"), opening.laziness(name, flags.get("o"))
         try:
-            grid = opening.read(name, extent, lazy)
+            grid = opening.read(name, extent, lazy, "horizontal")  # a geoid's records too
         except gridshift.FormatError as error:
             if "v" not in flags:
                 raise

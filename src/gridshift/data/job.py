@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.datum import CrsLike
 from gridshift.core.lattice import Flags, Floats
-from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Points, Status
+from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Points, Status
 from gridshift.data.options import Policy
 from gridshift.data.request import Request, Statement
 from gridshift.data.summary import SWAP_HINT, Summary
@@ -46,7 +46,10 @@ class Chunk:
         x, y = (float(values[at]) for values in self.given[:2])
         hint = f"; {SWAP_HINT}" if self.summary.looks_swapped else ""
         point = f"the point ({x}, {y})" if np.isfinite(x + y) else "the point"
-        return PointError(f"{place}: {point} is {CAUSES[STATUSES[self.moved.status[at]]]}{hint}")
+        cause = CAUSES[STATUSES[self.moved.status[at]]]
+        if self.summary.without_height and (len(self.given) < 3 or np.isnan(self.given[2][at])):
+            cause = NO_HEIGHT
+        return PointError(f"{place}: {point} is {cause}{hint}")
 
     @property
     def first_failed(self) -> int:
@@ -92,10 +95,8 @@ class Job:
             )
         self.start, self.end = self.route._start, self.route._end
         _, self.takes, self.gives, self.changes_heights = self.route._heights
-        self.needs_heights, self.moves_points = False, True
-        self.accuracy_columns: tuple[str, ...] = ()
-        if self.options.accuracy:
-            self.accuracy_columns = ("lon_accuracy", "lat_accuracy")
+        self.needs_heights, self.moves_points = self.route._needs_heights, self.route._moves_points
+        self.accuracy_columns = self.route._accuracy_names if self.options.accuracy else ()
         self.summary = Summary()
         usual = _METRE_DECIMALS if self.end.is_projected else _DEGREE_DECIMALS
         decimals = usual if self.options.decimals is None else self.options.decimals
@@ -109,16 +110,24 @@ class Job:
         self, x: Floats, y: Floats, z: Floats | None = None, *, threads: int | None = None
     ) -> Chunk:
         """A NaN height is no height: the point moves in two dimensions. Safe from any thread."""
-        moved = self._forward(x, y, z if self.changes_heights else None, threads)
-        if z is not None and not self.changes_heights:
+        heights = z if self.changes_heights else None
+        if heights is None and self.needs_heights:
+            heights = np.full_like(x, np.nan)
+        moved = self._forward(x, y, heights, threads)
+        if z is None:
+            moved.height = None
+        elif not self.changes_heights:
             moved.height = np.where(moved.ok, z, np.nan)
-        elif z is not None and not self.needs_heights and (flat := np.isnan(z)).any():
+        elif not self.needs_heights and (flat := np.isnan(z)).any():
             again = self._forward(x[flat], y[flat], None, threads)
             for name in ("lon", "lat", "status", *self.accuracy_columns):
                 getattr(moved, name)[flat] = getattr(again, name)
         failed, summary = moved.status > LAST_WITH_VALUE, Summary.of(moved.status)
         if summary.failed:
             suspect = failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
+            if self.needs_heights and heights is not None:
+                summary.count_without_height(suspect & np.isnan(heights))
+                suspect &= ~np.isnan(heights)
             missed = np.flatnonzero(suspect)[:_SWAP_SAMPLE]
             summary.count_swapped(self.probe(y[missed], x[missed]))
         accuracies = [getattr(moved, name) for name in self.accuracy_columns]
@@ -129,7 +138,7 @@ class Job:
     ) -> Chunk:
         """As `apply`, but a vertex keeps its side of 180, so that no line or ring is torn."""
         chunk = self.apply(x, y, z, threads=threads)
-        if not (self.end.is_projected or self.end.meridian):
+        if self.moves_points and not (self.end.is_projected or self.end.meridian):
             turn, lon = 360 / self.end.degrees_per_unit, chunk.moved.lon
             if (near := np.flatnonzero(np.abs(lon) > 0.49 * turn)).size:
                 before = self.start.to_degrees(x[near], y[near])[0] / self.end.degrees_per_unit
@@ -176,7 +185,8 @@ class Job:
 
     def output_crs(self, *, required: bool = False) -> pyproj.CRS | None:
         """What to label the output with, heights included. Without one, it warns or refuses."""
-        crs = self.route._label()
+        with about(self.name):
+            crs = self.route._label()
         if crs is None and required:
             raise ArgumentError(f"{self.name}: the output needs a CRS; give one with --to-crs")
         if crs is None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridshift.core.lattice import Codes, Flags
-from gridshift.core.result import CAUSES, LAST_WITH_VALUE, STATUSES, Status
+from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Status
 
 SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check their order"
 
@@ -20,6 +20,7 @@ class Summary:
         self.counts: Counter[Status] = Counter()
         self._first_failure: str | None = None  # its place
         self._if_all_fail: str | None = None  # a hint
+        self.without_height = 0  # of the INVALID ones
         self._fit_swapped = 0  # of the points outside; from a sample
         self._tried_swapped = 0
 
@@ -52,6 +53,7 @@ class Summary:
         if other._first_failure and not self._first_failure:
             self._first_failure = ", ".join(filter(None, (within, other._first_failure)))
         self._if_all_fail = self._if_all_fail or other._if_all_fail
+        self.without_height += other.without_height
         self._fit_swapped += other._fit_swapped
         self._tried_swapped += other._tried_swapped
 
@@ -60,6 +62,9 @@ class Summary:
 
     def hint_if_all_fail(self, hint: str) -> None:
         self._if_all_fail = hint
+
+    def count_without_height(self, points: Flags) -> None:
+        self.without_height += int(points.sum())
 
     def count_swapped(self, fit: Flags) -> None:
         """For some points without a value, whether they have one with x and y swapped."""
@@ -71,12 +76,11 @@ class Summary:
         return self._fit_swapped * 2 > self._tried_swapped
 
     def _causes(self) -> Iterator[str]:
-        for status, count in sorted(self.counts.items()):
-            if status != Status.OK:
-                yield (
-                    f"{count:,} of {self.total:,} points {'is' if count == 1 else 'are'} "
-                    f"{CAUSES[status]}"
-                )
+        causes = Counter({CAUSES[s]: n for s, n in sorted(self.counts.items()) if s != Status.OK})
+        causes[CAUSES[Status.INVALID]] -= self.without_height
+        causes[NO_HEIGHT] = self.without_height
+        for cause, count in (+causes).items():
+            yield f"{count:,} of {self.total:,} points {'is' if count == 1 else 'are'} {cause}"
         if self._first_failure:
             yield f"the first without a value is at {self._first_failure}"
         if self.looks_swapped:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 from gridshift.core.grid import Grid
 from gridshift.core.transformation import Batch, InDegrees
 from gridshift.errors import ArgumentError, check_choice
-from gridshift.routes.steps import GridStep, in_direction, run_steps
+from gridshift.routes.heights import following_heights
+from gridshift.routes.steps import GridStep, accuracy_names, in_direction, needs_heights, run_steps
 
 Way: TypeAlias = Literal["forward", "inverse", "one-step"]
 
@@ -25,6 +25,14 @@ class Chain(InDegrees):
 
     def __repr__(self) -> str:
         return f"<Chain {self.name!r}>"
+
+    @property
+    def _needs_heights(self) -> bool:
+        return needs_heights(self._steps)
+
+    @property
+    def _accuracy_names(self) -> tuple[str, ...]:
+        return accuracy_names(self._steps)
 
     def _shift(self, direction: int, batch: Batch) -> None:
         run_steps(in_direction(self._steps, direction), batch)
@@ -44,12 +52,12 @@ def chain(*steps: Via, trust_crs: bool = False) -> Chain:
     parts = [steps_of(step) for step in steps]
     if not parts:
         raise ArgumentError("a chain needs at least one grid")
+    followed = following_heights([step for part in parts for step in part], None)
     if not trust_crs:
-        from gridshift.routes.checking import check_join
+        from gridshift.routes.checking import check_joins
 
-        for before, after in itertools.pairwise(parts):
-            check_join(before[-1], after[0])
-    return Chain([step for part in parts for step in part])
+        check_joins(parts)
+    return Chain(followed)
 
 
 def steps_of(via: Via) -> tuple[GridStep, ...]:

@@ -53,6 +53,9 @@ class Passage(NamedTuple):
         return Passage(self.step, self.leaving, self.entering)
 
 
+_NOTHING = End(Datum())
+
+
 def passage_of(step: GridStep) -> Passage:
     source, target, _ = identify(step.grid)
     return Passage(step, target, source) if step.inverse else Passage(step, source, target)
@@ -77,8 +80,63 @@ def judge(given: End | None, passage: Passage) -> Verdict:
 
 
 def check_ends(start: System, steps: Sequence[GridStep], end: System) -> None:
-    first, last = passage_of(steps[0]), passage_of(steps[-1]).turned()
     given = end_of_crs(start.horizontal), end_of_crs(end.horizontal)
+    moving = [step for step in steps if not step.is_vertical]
+    if moving:
+        _check_horizontal(given, start, moving, end)
+    elif given[0] and given[1]:
+        conflict = f"the points go from {given[0].name} to {given[1].name}, but no grid moves them"
+        _report(judge(given[0], Passage(steps[0], given[1], _NOTHING)), conflict)
+    # A geoid is for ellipsoidal heights on one datum. Beside a horizontal grid, the join tells.
+    for crs, outer in zip(given, (steps, steps[::-1]), strict=True):
+        for step in itertools.takewhile(lambda step: step.is_vertical, outer):
+            if step.grid.kind == "geoid" and (moving or crs is (given[0] or given[1])):
+                _check_geoid(crs, step)
+    lifts = [step for step in steps if step.is_vertical]
+    if lifts:
+        _check_vertical(start, lifts, end)
+
+
+def _check_geoid(points: End | None, step: GridStep) -> None:
+    passage = Passage(step, identify(step.grid).source, _NOTHING)
+    if points is not None:
+        conflict = (
+            f"the points are on {points.name}, but {passage.name} is for {passage.entering.name}"
+        )
+        _report(judge(points, passage), conflict)
+
+
+def _check_vertical(start: System, lifts: Sequence[GridStep], end: System) -> None:
+    passages = passage_of(lifts[0]), passage_of(lifts[-1]).turned()
+    for system, passage, verb in zip((start, end), passages, ("takes", "gives"), strict=True):
+        given = end_of_crs(system.heights.vertical)
+        if given is None:
+            continue
+        conflict = (
+            f"the CRS has heights from {given.name}, but {passage.name} {verb} heights from "
+            f"{passage.entering.name}"
+        )
+        hint = f"; {_TURN_ROUND}" if given.keys & passage.leaving.keys else ""
+        verdict = judge(given, passage)
+        _report(verdict, conflict + hint)
+        if verdict.fit == Fit.UNKNOWN and passage.step.grid.kind == "vertical":
+            warn(f"nothing confirms that {passage.name} {verb} heights from {given.name}")
+            return
+
+
+def _report(verdict: Verdict, conflict: str) -> None:
+    if verdict.fit == Fit.WRONG:
+        raise ArgumentError(f"{conflict}; {_OVERRULE}")
+    if verdict.fit == Fit.SUSPECT:
+        warn(conflict)
+    elif verdict.fit == Fit.NEAR:
+        warn(f"{conflict}, which is the same only to about {verdict.metres:.2g} m")
+
+
+def _check_horizontal(
+    given: tuple[End | None, End | None], start: System, steps: Sequence[GridStep], end: System
+) -> None:
+    first, last = passage_of(steps[0]), passage_of(steps[-1]).turned()
     verdicts = judge(given[0], first), judge(given[1], last)
     worst = max(verdict.fit for verdict in verdicts)
     names = " then ".join(os.path.basename(step.grid.name) for step in steps)
@@ -141,7 +199,24 @@ def _right_grids(start: End, end: End, area: Bounds) -> str:
     return f"for those datums the registry has {' or '.join(files[:4])}; " if files else ""
 
 
-def check_join(before: GridStep, after: GridStep) -> None:
+def check_joins(parts: Sequence[Sequence[GridStep]]) -> None:
+    """Between the parts of a chain. Each part has been checked within itself."""
+    numbered = [(number, step) for number, part in enumerate(parts) for step in part]
+    for is_vertical in (False, True):
+        alike = [(number, step) for number, step in numbered if step.is_vertical == is_vertical]
+        for (first, before), (second, after) in itertools.pairwise(alike):
+            if first != second and not (before.gives_ellipsoidal or after.takes_ellipsoidal):
+                _check_join(before, after)
+    for at, (number, step) in enumerate(numbered):
+        if step.grid.kind == "geoid":
+            # The datum there is where the nearest horizontal grid ends, or else where one starts.
+            neighbours = [(n, s) for n, s in numbered[:at][::-1] if not s.is_vertical]
+            neighbours += [(n, s.turned(False)) for n, s in numbered[at:] if not s.is_vertical]
+            if neighbours and neighbours[0][0] != number:
+                _check_geoid(_without_stand_in(passage_of(neighbours[0][1]).leaving), step)
+
+
+def _check_join(before: GridStep, after: GridStep) -> None:
     (origin, end), (start, goal) = before.ends, after.ends
     for field in ("epsg", "name"):  # spares most chains the registry
         a, b, c, d = (getattr(datum, field) for datum in (origin, end, start, goal))
@@ -156,12 +231,9 @@ def check_join(before: GridStep, after: GridStep) -> None:
         f"{passage.entering.name}"
     )
     is_repeated = end != origin and (origin, end) == (start, goal)
-    if verdict.fit == Fit.WRONG:
-        raise ArgumentError(f"{conflict}; check each step's direction; {_OVERRULE}")
-    if verdict.fit == Fit.SUSPECT or (verdict.fit == Fit.UNKNOWN and is_repeated):
-        warn(f"{conflict}; check each step's direction")
-    elif verdict.fit == Fit.NEAR:
-        warn(f"{conflict}, which is the same only to about {verdict.metres:.2g} m")
+    if verdict.fit == Fit.UNKNOWN and is_repeated:
+        verdict = Verdict(Fit.SUSPECT)
+    _report(verdict, conflict if verdict.metres else f"{conflict}; check each step's direction")
 
 
 def _without_stand_in(end: End) -> End:

@@ -80,13 +80,13 @@ class System:
             self.heights.surface == other.heights.surface
             and math.isclose(self.heights.to_metres_up, other.heights.to_metres_up)
         )
-        if not (same_heights and self._places_points_like(other)):
+        if not (same_heights and self.places_points_like(other)):
             raise ArgumentError(
                 f"it is in {self.name}, but {whose} {other.name}; if its own CRS is wrong, give "
                 "trust_crs=True"
             )
 
-    def _places_points_like(self, other: System) -> bool:
+    def places_points_like(self, other: System) -> bool:
         """Files write one CRS in many ways, so the datum and a few points must tell."""
         area = other.horizontal and other.horizontal.area_of_use
         west, south, _, north = area.bounds if area else (0, 0, 0, 10)

@@ -9,6 +9,8 @@ from gridshift.errors import ArgumentError, warn
 from gridshift.routes.crs import Heights, System
 from gridshift.routes.steps import GridStep, HeightScale, Step
 
+_KIND = {True: "ellipsoidal heights", False: "heights from a vertical datum"}
+
 
 class HeightPlan(NamedTuple):
     steps: list[Step]  # the grids, amid any change of unit
@@ -18,34 +20,82 @@ class HeightPlan(NamedTuple):
 
 
 def plan_heights(start: System, grids: Sequence[GridStep], end: System) -> HeightPlan:
-    """What one end leaves unsaid is as at the other, or else ellipsoidal metres."""
+    """What an end leaves unsaid is what the grids need, or as at the other end, or metres."""
+    if any(step.is_vertical for step in grids):
+        return _through_vertical_grids(start, grids, end)
     takes, gives = start.heights.or_else(end.heights), end.heights.or_else(start.heights)
     if takes.surface != gives.surface:
         raise ArgumentError(
-            f"its heights refer to {takes.surface}, and a datum shift grid cannot take them to "
-            f"{gives.surface}; give a 2D --to-crs"
+            f"its heights refer to {takes.surface}, and a horizontal grid cannot take them to "
+            f"{gives.surface}; add a geoid or vertical grid with --then, or give a 2D --to-crs"
         )
-    lifting = [step for step in grids if step.grid.has_heights]
     if takes.ellipsoidal is False:
         if start.heights.ellipsoidal is None:
             warn(
                 f"nothing says what the input's heights are, so they are taken to refer to "
                 f"{takes.surface} already, and are not changed"
             )
-        elif lifting:
+        elif any(step.grid.has_heights for step in grids):
             warn(f"heights from {takes.surface} are not ellipsoidal, so they are not shifted")
-        grids, lifting = [step._replace(heights=False) for step in grids], []
-    elif takes.ellipsoidal and len(lifting) < len(grids):
-        flat = " and ".join(step.grid.name for step in grids if not step.grid.has_heights)
-        warn(f"ellipsoidal heights differ between datums, but are not changed by the 2D {flat}")
+    grids = following_heights(grids, takes.ellipsoidal)
+    if any(step.heights and step.grid.has_heights for step in grids):
+        return in_metres(start, takes, grids, gives)
+    return in_own_units(takes, grids, gives)
 
-    if lifting:
-        if takes.metres is None and start.is_projected and start.unit != 1:
-            warn(f"{start.name} has no height axis, so heights are taken for metres")
-        steps = [*_scale(takes.to_metres_up), *grids, *_scale(1 / gives.to_metres_up)]
-        return HeightPlan(steps, takes, gives, True)
+
+def _through_vertical_grids(start: System, grids: Sequence[GridStep], end: System) -> HeightPlan:
+    vertical = [step for step in grids if step.is_vertical]
+    first, last = vertical[0], vertical[-1]
+    takes = start.heights.or_else(Heights(first.takes_ellipsoidal))
+    gives = end.heights.or_else(Heights(last.gives_ellipsoidal, metres=takes.metres))
+    for heights, step, needed, verb, whose in (
+        (takes, first, first.takes_ellipsoidal, "takes", "input's"),
+        (gives, last, last.gives_ellipsoidal, "gives", "output's"),
+    ):
+        if heights.ellipsoidal != needed:
+            hint = "; is its direction right (--inverse)?" if step.grid.kind == "geoid" else ""
+            raise ArgumentError(
+                f"the {whose} heights refer to {heights.surface}, but {step.name} {verb} "
+                f"{_KIND[needed]}{hint}"
+            )
+    return in_metres(start, takes, grids, gives)  # `chain` has followed the heights between
+
+
+def following_heights(grids: Sequence[GridStep], ellipsoidal: bool | None) -> list[GridStep]:
+    """The steps, with heights passing by those that are not for their kind. None is unstated."""
+    if ellipsoidal is None:
+        ellipsoidal = next((step.takes_ellipsoidal for step in grids if step.is_vertical), None)
+    followed, flat = [], []
+    for step in grids:
+        if step.is_vertical:
+            if step.takes_ellipsoidal != ellipsoidal:
+                raise ArgumentError(
+                    f"{step.name} takes {_KIND[step.takes_ellipsoidal]}, but the steps before it "
+                    f"give {_KIND[bool(ellipsoidal)]}; check each step's direction"
+                )
+            ellipsoidal = step.gives_ellipsoidal
+        elif ellipsoidal and not step.grid.has_heights:
+            flat.append(step.grid.name)
+        followed.append(step._replace(heights=step.is_vertical or ellipsoidal is not False))
+    if flat:
+        warn(
+            "ellipsoidal heights differ between datums, but are not changed by the 2D "
+            + " and ".join(flat)
+        )
+    return followed
+
+
+def in_metres(start: System, takes: Heights, steps: Sequence[Step], gives: Heights) -> HeightPlan:
+    """For steps that change heights, which they do in metres upward."""
+    if takes.metres is None and start.is_projected and start.unit != 1:
+        warn(f"{start.name} has no height axis, so heights are taken for metres")
+    scaled = [*_scale(takes.to_metres_up), *steps, *_scale(1 / gives.to_metres_up)]
+    return HeightPlan(scaled, takes, gives, True)
+
+
+def in_own_units(takes: Heights, steps: Sequence[Step], gives: Heights) -> HeightPlan:
     scale = _scale(takes.to_metres_up / gives.to_metres_up)
-    return HeightPlan([*grids, *scale], takes, gives, bool(scale))
+    return HeightPlan([*steps, *scale], takes, gives, bool(scale))
 
 
 def _scale(factor: float) -> list[Step]:

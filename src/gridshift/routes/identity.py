@@ -21,6 +21,9 @@ _SAME_AXIS_METRES = 0.5  # wider than headers round, narrower than the gap betwe
 _FEW_METRES = 6.0  # NAD83 to WGS 84 and on to a later NAD83, by the registry's accuracies
 _REALISATION_METRES = 2.0
 
+# Whether each end of a kind of grid is a vertical datum.
+_VERTICAL = {"horizontal": (False, False), "geoid": (False, True), "vertical": (True, True)}
+
 
 class End(NamedTuple):
     """What can be said of the datum at one end. A grid that serves several pairs has several."""
@@ -70,7 +73,7 @@ def _frames(found: Iterable[Frame | None]) -> tuple[Frame, ...]:
 
 def end_of_crs(crs: pyproj.CRS | None) -> End | None:
     """For a horizontal or a vertical CRS."""
-    datum = crs and (crs.geodetic_crs or crs).datum
+    datum = crs and (crs if crs.is_vertical else crs.geodetic_crs or crs).datum
     if crs is None or datum is None:
         return None
     ellipsoid = crs.ellipsoid
@@ -105,8 +108,12 @@ def identify(grid: Grid) -> Identity:
     ):
         listed, named = {}, [(), ()]  # it only bears another grid's name
     source, target = (
-        End(datum, frames, True) if (frames := _frames(others + own)) else _suspected(datum)
-        for datum, own, others in zip(stated, coded, named, strict=True)
+        End(datum, frames, True)
+        if (frames := _frames(others + own))
+        else _suspected(datum, is_vertical)
+        for datum, own, others, is_vertical in zip(
+            stated, coded, named, _VERTICAL[grid.kind], strict=True
+        )
     )
     return Identity(source, target, next(iter(listed), None))
 
@@ -114,11 +121,11 @@ def identify(grid: Grid) -> Identity:
 def _agrees(grid: Grid, entry: Entry, source: Frame, target: Frame) -> bool:
     if entry.area and not meet(entry.area, grid.bounds):
         return False
-    if source.semi_major is None or target.semi_major is None:
+    if (source.semi_major is None, target.semi_major is None) != _VERTICAL[grid.kind]:
         return False
     old, new = _axes(grid.source), _axes(grid.target)
     # NADCON grids turned into NTv2 (guhpgn.gsb) have the target's ellipsoid at both ends.
-    left_at_default = old is not None and not differ(old, new) and _shifts_far(grid)
+    left_at_default = bool(old and new) and not differ(old, new) and _shifts_far(grid)
     return not differ(new, _axes(target)) and (left_at_default or not differ(old, _axes(source)))
 
 
@@ -128,13 +135,13 @@ def _shifts_far(grid: Grid) -> bool:
     return bool(np.abs(grid.subgrids[0].shifts_in(rows, columns)).max() > 1 / 3600)
 
 
-def _suspected(datum: Datum) -> End:
+def _suspected(datum: Datum, is_vertical: bool) -> End:
     names, name = registry.datum_names() if datum.name else {}, registry.plain_name(datum.name)
     keys = names.get(name, [])
     if not keys and len(datum.name) == 8:  # NTv2 has cut it
         keys = [key for full, some in names.items() if full.startswith(name) for key in some][:20]
     keys = keys or names.get(re.sub(r"(?<=[a-z]{3})\d+$", "", name), [])  # DHDN90
-    frames = [f for f in _frames(map(registry.frame, keys)) if _could_be(f, datum, False)]
+    frames = [f for f in _frames(map(registry.frame, keys)) if _could_be(f, datum, is_vertical)]
     return End(datum, tuple(frames))
 
 

@@ -136,6 +136,12 @@ def frame_of_crs(crs: str) -> Frame | None:
     return frame(key) if key else None
 
 
+def vertical_crss(datum: str) -> list[str]:
+    query = """select auth_name || ':' || code from vertical_crs where not deprecated
+        and datum_auth_name || ':' || datum_code = ? order by auth_name, code"""
+    return [code for (code,) in _rows(query, datum)]
+
+
 def plain_name(name: str) -> str:
     """Without what one program or another adds to a datum's name, or leaves out."""
     return re.sub(r"^(d|gcs)_| ensemble$|[^a-z0-9+]", "", name.lower())

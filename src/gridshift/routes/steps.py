@@ -11,9 +11,11 @@ import numpy as np
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid
 from gridshift.core.inputs import new_array
-from gridshift.core.result import LAST_WITH_VALUE, Status
+from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, Status
 from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch
 from gridshift.routes.crs import System
+
+_NOUNS = {"horizontal": "grid", "geoid": "geoid", "vertical": "vertical grid"}
 
 
 class Step(Protocol):
@@ -42,6 +44,19 @@ class GridStep(NamedTuple):
         return f"inverse {self.grid.name}" if self.inverse else self.grid.name
 
     @property
+    def is_vertical(self) -> bool:
+        return self.grid.kind != "horizontal"
+
+    @property
+    def takes_ellipsoidal(self) -> bool:
+        """Of a vertical step; if not, heights from a vertical datum."""
+        return self.grid.kind == "geoid" and not self.inverse
+
+    @property
+    def gives_ellipsoidal(self) -> bool:
+        return self.grid.kind == "geoid" and self.inverse
+
+    @property
     def direction(self) -> int:
         if not self.inverse:
             return FORWARD
@@ -63,7 +78,7 @@ class GridStep(NamedTuple):
 
         way = ("forward", "inverse", "inverse in one step")[self.direction]
         source, target, entry = identify(self.grid)
-        text = f"grid {os.path.basename(self.grid.name)}, {way}"
+        text = f"{_NOUNS[self.grid.kind]} {os.path.basename(self.grid.name)}, {way}"
         if source.frames and target.frames:
             names = (target.name, source.name) if self.inverse else (source.name, target.name)
             text += ": {} to {}".format(*names)
@@ -115,6 +130,27 @@ class HeightScale(NamedTuple):
         return f"heights times {self.factor:.12g}"
 
 
+class HeightsAt(NamedTuple):
+    """Changes heights as they are at another position, and leaves x and y to the last bit."""
+
+    approach: tuple[Step, ...]  # to that position
+    lifts: tuple[Step, ...]
+
+    def apply(self, batch: Batch) -> None:
+        scratch = [new_array(batch.status.size) for _ in batch.inputs]
+        run_steps([*self.approach, *self.lifts], batch._replace(outputs=scratch))
+        for output, values in zip(batch.outputs, [*batch.inputs[:2], *scratch[2:]], strict=True):
+            output[:] = values
+            if batch.status.any():
+                output[batch.status > LAST_WITH_VALUE] = np.nan
+
+    def turned(self, one_step: bool) -> HeightsAt:
+        return self._replace(lifts=tuple(step.turned(one_step) for step in reversed(self.lifts)))
+
+    def describe(self) -> str:
+        return ", then ".join(step.describe() for step in self.lifts)
+
+
 def _carry_heights(batch: Batch, factor: float) -> None:
     if len(batch.inputs) < 3:
         return
@@ -123,6 +159,15 @@ def _carry_heights(batch: Batch, factor: float) -> None:
         np.multiply(given, factor, out=output)
     if not batch.keep and batch.status.any():
         output[batch.status > LAST_WITH_VALUE] = np.nan
+
+
+def needs_heights(grids: Sequence[GridStep]) -> bool:
+    return any(step.is_vertical for step in grids)
+
+
+def accuracy_names(grids: Sequence[GridStep]) -> tuple[str, ...]:
+    given = {name for step in grids for name in step.grid._accuracy_names}
+    return tuple(name for name in ACCURACY_NAMES if name in given)
 
 
 def in_direction(steps: Sequence[Step], direction: int) -> Sequence[Step]:
@@ -142,14 +187,14 @@ def run_steps(steps: Sequence[Step], batch: Batch) -> None:
     one = batch._replace(
         outputs=points,
         status=new_array(count, np.uint8),
-        accuracies=[new_array(count) for _ in batch.accuracies],
+        accuracies={name: new_array(count) for name in batch.accuracies},
         keep=False,
     )
     batch.status[:] = Status.OK
-    for total in batch.accuracies:
+    for total in batch.accuracies.values():
         total[:] = 0
     for step in steps:
-        for part in one.accuracies:
+        for part in one.accuracies.values():
             part[:] = 0
         step.apply(one)
         one = one._replace(inputs=points)
@@ -157,11 +202,11 @@ def run_steps(steps: Sequence[Step], batch: Batch) -> None:
             # After a failure the point is NaN, which later steps would only call INVALID.
             alive = batch.status <= LAST_WITH_VALUE
             np.maximum(batch.status, one.status, out=batch.status, where=alive)
-        for total, part in zip(batch.accuracies, one.accuracies, strict=True):
-            np.hypot(total, part, out=total)
+        for name, total in batch.accuracies.items():
+            np.hypot(total, one.accuracies[name], out=total)
     if batch.keep or batch.accuracies:
         failed = batch.status > LAST_WITH_VALUE
-        for total in batch.accuracies:
+        for total in batch.accuracies.values():
             total[failed] = np.nan
         if batch.keep:
             for output, given, moved in zip(batch.outputs, batch.inputs, points, strict=True):

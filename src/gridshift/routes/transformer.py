@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Unpack, overload
 
-from gridshift.core.datum import CrsLike, as_crs
+from gridshift.core.datum import CrsLike
 from gridshift.core.result import Point, Points, Result
 from gridshift.core.transformation import (
     FORWARD,
@@ -21,9 +22,18 @@ from gridshift.core.transformation import (
 )
 from gridshift.errors import ArgumentError
 from gridshift.routes.chain import Via, steps_of
-from gridshift.routes.crs import System, system_of, with_vertical
+from gridshift.routes.crs import Heights, System, system_of
 from gridshift.routes.heights import plan_heights
-from gridshift.routes.steps import Conversion, GridStep, Step, in_direction, run_steps
+from gridshift.routes.steps import (
+    Conversion,
+    GridStep,
+    HeightsAt,
+    Step,
+    accuracy_names,
+    in_direction,
+    needs_heights,
+    run_steps,
+)
 
 if TYPE_CHECKING:
     import pyproj
@@ -66,22 +76,26 @@ class Transformer(Transformation):
     def _lay_out(
         self, start: System, grids: Sequence[GridStep], end: System, trust_crs: bool
     ) -> None:
+        self._moves_points = any(not step.is_vertical for step in grids)
+        if end.crs is None and not self._moves_points:
+            end = dataclasses.replace(start, crs=start.horizontal, heights=Heights())
         if not start.is_degrees and end.crs is None:
             raise ArgumentError(
                 f"the points are in {start.name}; name the output's CRS with --to-crs (to_crs)"
             )
+        self._start, self._grids, self._end = start, tuple(grids), end
+        self._heights = plan_heights(start, grids, end)
         if not trust_crs and (start.crs or end.crs):
             from gridshift.routes.checking import check_ends  # only a run with a CRS pays for it
 
             check_ends(start, grids, end)
-        self._start, self._grids, self._end = start, tuple(grids), end
-        self._heights = plan_heights(start, grids, end)
-        steps: list[Step] = list(self._heights.steps)
-        if not start.is_greenwich_degrees:
-            steps.insert(0, Conversion(start, to_degrees=True))
-        if not end.is_greenwich_degrees:
-            steps.append(Conversion(end, to_degrees=False))
-        self._steps = tuple(steps)
+        there: list[Step] = [] if start.is_greenwich_degrees else [Conversion(start, True)]
+        back: list[Step] = [] if end.is_greenwich_degrees else [Conversion(end, False)]
+        self._moves_points |= bool(there or back) and not start.places_points_like(end)
+        if self._moves_points or not there:
+            self._steps = (*there, *self._heights.steps, *back)
+        else:
+            self._steps = (HeightsAt(tuple(there), tuple(self._heights.steps)),)
         self.name = " then ".join(step.name for step in grids)
 
     @property
@@ -157,18 +171,18 @@ class Transformer(Transformation):
         lines = [f"{n}. {step.describe()}" for n, step in enumerate(self._steps, 1)]
         return "\n  ".join([f"From {self._start.name} to {self._end.name}:", *lines])
 
+    @property
+    def _needs_heights(self) -> bool:
+        return needs_heights(self._grids)
+
+    @property
+    def _accuracy_names(self) -> tuple[str, ...]:
+        return accuracy_names(self._grids)
+
     def _shift(self, direction: int, batch: Batch) -> None:
         run_steps(in_direction(self._steps, direction), batch)
 
     def _label(self) -> pyproj.CRS | None:
-        """The CRS of the results, with their heights. None if nothing names it."""
-        crs = self._end.crs
-        if crs is None:
-            code = self._grids[-1].ends[1].epsg
-            if code is None:
-                return None
-            crs = as_crs(f"EPSG:{code}").to_2d()
-        vertical = self._heights.gives.vertical
-        if vertical is None or self._end.heights.ellipsoidal is not None:
-            return crs
-        return with_vertical(crs, vertical)
+        from gridshift.routes.labels import output_crs
+
+        return output_crs(self._grids, self._end, self._heights.gives)

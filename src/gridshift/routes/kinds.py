@@ -1,0 +1,120 @@
+"""Settles the kind and the unit of a vertical grid: by the user, its file, or the registry."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from gridshift.core.datum import Datum
+from gridshift.core.grid import KINDS, Grid, Kind, map_subgrids
+from gridshift.core.lattice import meet
+from gridshift.core.subgrid import LARGEST_METRES, Channel, SubGrid
+from gridshift.errors import ArgumentError, check_choice
+
+if TYPE_CHECKING:
+    from gridshift.routes.registry import Entry
+
+Unit = Literal["m", "cm", "mm", "ft", "us-ft"]
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
+# No geoid is further from the ellipsoid, and few vertical datums are further apart.
+USUAL_METRES = {"geoid": 120.0, "vertical": 20.0}
+# Of the registry's methods between vertical datums, those known to add the file's values.
+_ADDING = ("(gtx)", "(gtg)", "(NZLVD)", "(VERTCON)", "(asc)")
+_SAMPLE_ROWS = 32
+
+
+def with_kind(grid: Grid, kind: Kind | None, unit: Unit | None) -> Grid:
+    """What the user gives overrules the rest. What nothing tells is refused."""
+    if kind is not None:
+        check_choice("kind", kind, KINDS)
+    if unit is not None:
+        check_choice("unit", unit, METRES)
+    if not grid.subgrids:  # too broken to open, as its findings will say
+        return grid
+    if grid.kind == "horizontal":
+        if unit or kind not in (None, "horizontal"):
+            raise ArgumentError(f"{grid.name}: it holds horizontal shifts, not heights")
+        return grid
+    if kind == "horizontal":
+        raise ArgumentError(f"{grid.name}: it holds heights, not horizontal shifts")
+    unstated = grid.origin.unstated
+    entries = _entries_for(grid) if unstated else []
+    if kind is None and "kind" in unstated:
+        kind = _listed_kind(grid, entries)
+    if (
+        kind is not None and kind != grid.kind
+    ):  # then its ends are not what the reader took them for
+        grid = dataclasses.replace(grid, kind=kind, source=Datum(), target=Datum())
+    if unit is None and "unit" in unstated:
+        unit = _likely_unit(grid, any("VERTCON" in entry.method for entry in entries))
+    if unit is not None:
+        grid = map_subgrids(grid, lambda sub: _in_unit(sub, METRES[unit]))
+    return dataclasses.replace(grid, origin=grid.origin._replace(unstated=()))
+
+
+def as_far_as_known(grid: Grid, kind: Kind | None, unit: Unit | None) -> Grid:
+    """For describing a grid, not applying it. `origin.unstated` keeps what is only assumed."""
+    try:
+        return with_kind(grid, kind, unit)
+    except ArgumentError as error:
+        if not error.names_option:
+            raise
+    assumed = with_kind(
+        grid, kind or grid.kind, unit or ("m" if "unit" in grid.origin.unstated else None)
+    )
+    given = {"kind": kind, "unit": unit}
+    unstated = tuple(what for what in grid.origin.unstated if given[what] is None)
+    return dataclasses.replace(assumed, origin=assumed.origin._replace(unstated=unstated))
+
+
+def _entries_for(grid: Grid) -> list[Entry]:
+    from gridshift.routes import registry  # most runs start without it
+
+    entries = registry.entries_for(grid.name)
+    return [entry for entry in entries if not entry.area or meet(entry.area, grid.bounds)]
+
+
+def _listed_kind(grid: Grid, entries: list[Entry]) -> Kind:
+    for entry in entries:
+        if entry.method.startswith(("Geographic3D to", "Geog3D to")):
+            return "geoid"
+        if entry.method.startswith("Vertical Offset by Grid") and entry.method.endswith(_ADDING):
+            return "vertical"
+    raise ArgumentError(
+        f"{grid.name}: nothing tells what its values are; give --kind geoid (kind=) if they are "
+        "subtracted from ellipsoidal heights, or --kind vertical if they are added to heights"
+    ).settled_by_option()
+
+
+def _likely_unit(grid: Grid, is_vertcon: bool) -> Unit:
+    """These formats are in metres by custom, so long as the values can be that."""
+    largest = max(map(_largest, grid.subgrids))
+    is_usual = largest <= USUAL_METRES[grid.kind]
+    if is_vertcon and not is_usual:
+        return "mm"
+    # A small part of NGS's file, in millimetres, looks like the whole in metres.
+    if is_usual and not (is_vertcon and os.path.basename(grid.name).lower().startswith("vertcon")):
+        return "m"
+    raise ArgumentError(
+        f"{grid.name}: it states no unit, and its values of up to {largest:.6g} may not be metres; "
+        f"give --unit (unit=) as one of {', '.join(METRES)}"
+    ).settled_by_option()
+
+
+def _largest(sub: SubGrid) -> float:
+    """Of some rows, so that a mapped file stays unread. Lone values beyond all are no-data."""
+    rows = slice(None, None, max(sub.shape[0] // _SAMPLE_ROWS, 1))
+    values = sub.channels[0].values[rows]
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(values[np.isfinite(values) & (values != np.float32(sub.no_data))])
+    beyond = sizes > LARGEST_METRES
+    return float((sizes if np.unique(sizes[beyond]).size > 2 else sizes[~beyond]).max(initial=0))
+
+
+def _in_unit(sub: SubGrid, metres: float) -> SubGrid:
+    if sub.channels[0].scale == metres:
+        return sub
+    return dataclasses.replace(sub, height=Channel(sub.channels[0].values, metres))

@@ -1,0 +1,69 @@
+"""The CRS of a route's results, for an output file to state."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from gridshift.core.datum import as_crs
+from gridshift.errors import warn
+from gridshift.routes import registry
+from gridshift.routes.checking import passage_of
+from gridshift.routes.crs import Heights, System, heights_in, with_vertical
+from gridshift.routes.steps import GridStep
+
+if TYPE_CHECKING:
+    import pyproj
+
+
+def output_crs(grids: Sequence[GridStep], end: System, gives: Heights) -> pyproj.CRS | None:
+    """With its heights. None if nothing names it."""
+    if end.crs is not None and end.heights.ellipsoidal is not None:
+        return end.crs
+    crs = end.crs or _horizontal_crs(grids)
+    lifts = [step for step in grids if step.is_vertical]
+    if crs is None or gives.ellipsoidal is None:
+        return crs
+    if gives.ellipsoidal:
+        is_plain = crs.is_geographic and gives.to_metres_up == 1
+        return crs.to_3d() if lifts and is_plain else crs
+    vertical = gives.vertical
+    if vertical is None and lifts:
+        frames = passage_of(lifts[-1]).leaving.frames
+        codes = registry.vertical_crss(frames[0].key) if frames else []
+        candidates = sorted(map(as_crs, codes), key=lambda each: not _fits(each, gives))
+        vertical = candidates[0] if candidates else None
+        if vertical is None:
+            warn(f"the output has no vertical CRS, as {lifts[-1].grid.name} names none")
+    return crs if vertical is None else with_vertical(crs, _in_unit(vertical, gives))
+
+
+def _horizontal_crs(grids: Sequence[GridStep]) -> pyproj.CRS | None:
+    moving = [step.ends[1] for step in grids if not step.is_vertical]
+    ends = moving or [step.grid.source for step in grids if step.grid.kind == "geoid"]
+    return as_crs(f"EPSG:{ends[-1].epsg}").to_2d() if ends and ends[-1].epsg else None
+
+
+def _fits(vertical: pyproj.CRS, heights: Heights) -> bool:
+    return math.isclose(heights_in(vertical).to_metres_up, heights.to_metres_up, rel_tol=1e-9)
+
+
+def _in_unit(vertical: pyproj.CRS, heights: Heights) -> pyproj.CRS:
+    """The registry lists only some of a datum's units and directions."""
+    if _fits(vertical, heights):
+        return vertical
+    metres, kind = heights.metres or 1.0, "depth" if heights.down else "height"
+    unit = {1.0: "metre", 0.3048: "foot", 0.30480061: "US survey foot"}.get(
+        round(metres, 9), "unit"
+    )
+    axis = {
+        "name": "Depth" if heights.down else "Gravity-related height",
+        "abbreviation": "D" if heights.down else "H",
+        "direction": "down" if heights.down else "up",
+        "unit": {"type": "LinearUnit", "name": unit, "conversion_factor": metres},
+    }
+    kept = {key: value for key, value in vertical.to_json_dict().items() if key.startswith("datum")}
+    name = f"{heights_in(vertical).surface} {kind} ({unit})"
+    system = {"subtype": "vertical", "axis": [axis]}
+    return as_crs({"type": "VerticalCRS", "name": name, "coordinate_system": system, **kept})
