@@ -16,7 +16,7 @@ NS = 1e9 / POINTS
 def against_proj(label, path, targets, operation="hgridshift"):
     grid = gridshift.open(path)
     proj = pyproj.Transformer.from_pipeline(f"+proj={operation} +grids={path}")
-    points = (*scatter(grid.bounds), *[np.zeros(POINTS)] * grid.has_heights)
+    points = (*scatter(grid.bounds), np.zeros(POINTS))[: 3 if grid.has_heights else 2]
     for way, target in targets.items():
         ours, theirs = best(
             partial(getattr(grid, way), *points, threads=1),
@@ -50,6 +50,8 @@ def measure(scratch):
     )
     prvi = published("geotiff/us_noaa_nadcon5_nad83_2007_nad83_2011_prvi.tif")
     yield from against_proj("NADCON5 prvi, 3D biquadratic", prvi, {"forward": 15}, "gridshift")
+    geoid = published("vertical/us_noaa_g2018p0.tif")
+    yield from against_proj("GEOID18 Puerto Rico", geoid, {"forward": 15}, "vgridshift")
 
     grid = gridshift.open(beta)
     lon, lat = scatter(grid.bounds)

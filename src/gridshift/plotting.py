@@ -35,6 +35,7 @@ _LABELS = {
     "height": "Height shift (m)",
     "distortion": "Distortion after removing a Helmert trend (m)",
 }
+_VERTICAL_LABELS = {"geoid": "Height above the ellipsoid (m)", "vertical": "Added to heights (m)"}
 
 
 def plot(
@@ -56,8 +57,17 @@ def plot(
     """
     require_grids(grid)
     check_choice("show", show, _LABELS)
+    label, is_vertical = _LABELS[show], grid.kind != "horizontal"
+    if is_vertical and show == "distortion":
+        raise ArgumentError(f"{grid.name}: only horizontal shifts have a distortion to draw")
+    if is_vertical and show != "accuracy":
+        show, label = "height", _VERTICAL_LABELS[grid.kind]
+    elif is_vertical:
+        label = "Stated accuracy (m)"
     lon, lat = sampling.raster(grid.bounds, _PIXELS)
-    moved = grid.forward(lon, lat, 0.0 if show == "height" else None, accuracy=show == "accuracy")
+    moved = grid.forward(
+        lon, lat, 0.0 if show == "height" or is_vertical else None, accuracy=show == "accuracy"
+    )
     values, vectors = _values(grid, show, lon, lat, moved)
     if not np.isfinite(values).any():
         what = {"accuracy": "accuracies", "height": "height shifts"}.get(show, "valid meshes")
@@ -73,7 +83,7 @@ def plot(
     if all(names):
         title += f": {names[0]} to {names[1]}"
     _frame(ax, grid.bounds, title)
-    _colour(ax, grid.bounds, values, _LABELS[show])
+    _colour(ax, grid.bounds, values, label)
     keys = _excluded(ax, grid, moved) + _subgrids(ax, grid)
     if arrows and vectors is not None:
         step = _PIXELS // _ARROWS
@@ -94,9 +104,14 @@ def plot(
 
 def plot_difference(first: Grid, second: Grid, worst: comparing.Comparison, ax: Any) -> None:
     bounds = comparing.shared_bounds(first, second)
-    mm = comparing.horizontal_mm(first, second, *sampling.raster(bounds, _PIXELS))
+    mm = comparing.difference_mm(first, second, *sampling.raster(bounds, _PIXELS))
     _frame(ax, bounds, " against ".join(os.path.basename(grid.name) for grid in (first, second)))
-    _colour(ax, bounds, mm, "Horizontal difference (mm)")
+    _colour(
+        ax,
+        bounds,
+        mm,
+        "Difference in height (mm)" if first._needs_heights else "Horizontal difference (mm)",
+    )
     lon = bounds[0] + (worst.lon - bounds[0] + 1e-9) % 360
     label = f"Largest: {worst.max_mm:.1f} mm (RMS {worst.rms_mm:.1f} mm)"
     style = {"color": "red", "markersize": 12, "fillstyle": "none", "clip_on": False}
@@ -139,7 +154,10 @@ def _values(
 ) -> tuple[Floats, Floats | None]:
     """What to colour, and vectors in metres if it has a direction."""
     if show == "height":
-        return moved[2] if grid.has_heights else np.full_like(moved[2], np.nan), None
+        heights = -moved[2] if grid.kind == "geoid" else moved[2]
+        return heights if grid.has_heights else np.full_like(heights, np.nan), None
+    if moved.height_accuracy is not None:
+        return moved.height_accuracy, None
     if show == "accuracy":
         return np.hypot(*np.array([moved.lon_accuracy, moved.lat_accuracy])), None
     shifts = sampling.degrees_moved(moved, lon, lat)

@@ -3,8 +3,10 @@ from __future__ import annotations
 import click
 
 import gridshift
-from gridshift.cli import options
+from gridshift.cli import grids, options
+from gridshift.core.grid import Kind
 from gridshift.editing.comparing import shared_bounds
+from gridshift.routes.kinds import Unit
 
 
 @click.command("compare")
@@ -13,9 +15,12 @@ from gridshift.editing.comparing import shared_bounds
 @click.option(
     "--plot", "picture", metavar="FILE", help="Also draw the difference, as .png, .svg or .pdf."
 )
-def command(names: tuple[str, str], as_json: bool, picture: str | None) -> None:
+@grids.options
+def command(
+    kind: Kind | None, unit: Unit | None, names: tuple[str, str], as_json: bool, picture: str | None
+) -> None:
     """Measure the difference between two grids where both are valid."""
-    first, second = map(gridshift.open, names)
+    first, second = grids.open_all(names, kind, unit)
     found = gridshift.compare(first, second)
     if picture:
         from gridshift import plotting
@@ -25,10 +30,13 @@ def command(names: tuple[str, str], as_json: bool, picture: str | None) -> None:
     if as_json:
         options.echo_json(found._asdict())
         return
+    what = "horizontal" if first.kind == "horizontal" else "height"
     print(
-        f"horizontal: maximum {found.max_mm:.3f} mm at lon {found.lon:.6f}, lat {found.lat:.6f}; "
+        f"{what}: maximum {found.max_mm:.3f} mm at lon {found.lon:.6f}, lat {found.lat:.6f}; "
         f"RMS {found.rms_mm:.3f} mm"
     )
+    if what == "height":
+        return
     if found.height_max_mm is not None:
         print(f"height: maximum {found.height_max_mm:.3f} mm; RMS {found.height_rms_mm:.3f} mm")
     elif first.has_heights or second.has_heights:

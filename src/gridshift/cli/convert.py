@@ -5,10 +5,12 @@ from typing import Any
 import click
 
 import gridshift
-from gridshift.cli import options
+from gridshift.cli import grids, options
+from gridshift.core.grid import Kind
 from gridshift.errors import warn
 from gridshift.formats.table import ENDINGS
 from gridshift.opening import laziness
+from gridshift.routes.kinds import Unit
 
 
 @click.command("convert", help=f"Write a grid, or part of it, as {ENDINGS}. OUT may be IN.")
@@ -16,8 +18,18 @@ from gridshift.opening import laziness
 @click.argument("target", metavar="OUT")
 @options.extent
 @options.saving
-def command(source: str, target: str, extent: tuple[float, ...] | None, **saving: Any) -> None:
-    grid = gridshift.open(source, extent=extent, lazy=laziness(source, target))
+@grids.options
+def command(
+    kind: Kind | None,
+    unit: Unit | None,
+    source: str,
+    target: str,
+    extent: tuple[float, ...] | None,
+    **saving: Any,
+) -> None:
+    grid = gridshift.open(
+        source, extent=extent, lazy=laziness(source, target), kind=kind, unit=unit
+    )
     gridshift.save(grid, target, progress=True, **saving)
     if extent and grid.method in ("biquadratic", "bicubic"):
         warn(

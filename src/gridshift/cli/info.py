@@ -5,21 +5,34 @@ from typing import Any
 import click
 
 import gridshift
-from gridshift.cli import options
+from gridshift import opening
+from gridshift.cli import grids, options
 from gridshift.cli.options import echo
+from gridshift.core.grid import Kind
 from gridshift.core.lattice import describe_bounds, row_bands
 from gridshift.editing.cropping import cut_subgrid
 from gridshift.routes.identity import End, identify
+from gridshift.routes.kinds import Unit, as_far_as_known
 
+_CONTENTS = {
+    "horizontal": "horizontal shifts",
+    "geoid": "geoid heights",
+    "vertical": "offsets between vertical datums",
+    None: "heights of a kind that it does not state",
+}
 _NOT_SHOWN = ("spellings", "NUM_OREC", "NUM_SREC")
 
 
 @click.command("info")
-@click.argument("grids", metavar="GRID...", nargs=-1, required=True)
+@click.argument("names", metavar="GRID...", nargs=-1, required=True)
 @options.as_json
-def command(grids: tuple[str, ...], as_json: bool) -> None:
+@grids.options
+def command(kind: Kind | None, unit: Unit | None, names: tuple[str, ...], as_json: bool) -> None:
     """Describe grids: datums, area, sub-grids and valid share."""
-    described = [_describe(gridshift.open(name)) for name in grids]
+    opened = (
+        opening.made_usable(opening.read(name, None, None, kind), None, None) for name in names
+    )
+    described = [_describe(as_far_as_known(grid, kind, unit)) for grid in opened]
     if as_json:
         options.echo_json(described)
         return
@@ -43,6 +56,7 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
     return {
         "file": grid.name,
         "format": grid.origin.format,
+        "kind": None if "kind" in grid.origin.unstated else grid.kind,
         "byte_order": grid.origin.byte_order,
         "method": grid.method,
         "source": _end(source),
@@ -88,10 +102,13 @@ def _datum(datum: dict[str, Any]) -> str:
 
 
 def _print(about: dict[str, Any]) -> None:
-    content = "horizontal and height" if about["has_heights"] else "horizontal"
-    kind = "error estimates" if about["holds_errors"] else "shifts"
+    content = _CONTENTS[about["kind"]]
+    if about["kind"] == "horizontal" and about["has_heights"]:
+        content = "horizontal and height shifts"
+    if about["holds_errors"]:
+        content = f"error estimates of {content}"
     echo(about["file"])
-    echo(f"  format  {about['format']}, {content} {kind}, {about['method']}")
+    echo(f"  format  {about['format']}, {content}, {about['method']}")
     echo(f"  from    {_datum(about['source'])}")
     echo(f"  to      {_datum(about['target'])}")
     if listed := about["registry"]:

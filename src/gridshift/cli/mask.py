@@ -5,9 +5,11 @@ from typing import Any
 import click
 
 import gridshift
-from gridshift.cli import options
+from gridshift.cli import grids, options
+from gridshift.core.grid import Kind
 from gridshift.editing.masking import Mark
 from gridshift.opening import laziness
+from gridshift.routes.kinds import Unit
 
 
 @click.command("mask")
@@ -28,7 +30,10 @@ from gridshift.opening import laziness
     help="Where -99 goes. Default: accuracy, which other software ignores.",
 )
 @options.saving
+@grids.options
 def command(
+    kind: Kind | None,
+    unit: Unit | None,
     source: str,
     target: str,
     polygon: str | None,
@@ -44,7 +49,7 @@ def command(
         raise click.UsageError(
             "Give --polygon or --zeros; --where, --layer and --buffer need --polygon."
         )
-    grid = gridshift.open(source, lazy=laziness(source, target))
+    grid = gridshift.open(source, lazy=laziness(source, target), kind=kind, unit=unit)
     masked = gridshift.mask(
         grid, polygon, zeros=zeros, mark=mark, where=where, layer=layer, buffer=buffer
     )

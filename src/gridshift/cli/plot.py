@@ -5,7 +5,9 @@ from typing import Any
 import click
 
 import gridshift
-from gridshift.cli import options
+from gridshift.cli import grids, options
+from gridshift.core.grid import Kind
+from gridshift.routes.kinds import Unit
 
 
 @click.command("plot")
@@ -21,10 +23,18 @@ from gridshift.cli import options
 @click.option("--boundary", metavar="FILE", help="An outline to draw.")
 @options.features
 @options.extent
-def command(source: str, target: str, extent: tuple[float, ...] | None, **drawing: Any) -> None:
+@grids.options
+def command(
+    kind: Kind | None,
+    unit: Unit | None,
+    source: str,
+    target: str,
+    extent: tuple[float, ...] | None,
+    **drawing: Any,
+) -> None:
     """Draw a grid as .png, .svg or .pdf."""
     from gridshift.plotting import picture
 
-    grid = gridshift.open(source, extent=extent)
+    grid = gridshift.open(source, extent=extent, kind=kind, unit=unit)
     with picture(target, grid.bounds) as ax:
         gridshift.plot(grid, ax, **drawing)

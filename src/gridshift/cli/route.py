@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Any
 
 import click
 
 import gridshift
 from gridshift import console
+from gridshift.cli import grids
 from gridshift.cli import options as shared
 from gridshift.core.grid import FILLER_RULES
 from gridshift.core.transformation import EDGES, METHODS
@@ -35,6 +35,7 @@ options = shared.together(
         default="exclude",
         help="shift takes the zeros that fill a grid abroad as they stand.",
     ),
+    grids.options,
     click.option(
         "--from-crs", metavar="CRS", help="The input's CRS. Default: the file's own, or degrees."
     ),
@@ -46,23 +47,23 @@ options = shared.together(
 def open_route(grid: str, keywords: dict[str, Any]) -> Route:
     """Takes from `keywords` those that `transform_file` does not know."""
     names = [grid, *keywords.pop("then")]
-    open_grid = functools.partial(gridshift.open, filler=keywords.pop("filler"))
+    reading = [keywords.pop(key) for key in ("kind", "unit", "filler")]
     inverted = [name.startswith(_INVERSE) for name in names]
     if keywords["one_step"] and not (keywords["inverse"] or any(inverted)):
         raise click.UsageError("--one-step is a kind of inverse: give --inverse too.")
     if len(names) == 1 and not inverted[0]:
-        return open_grid(names[0])
+        return grids.open_all(names, *reading)[0]
     if keywords["inverse"]:
         raise click.UsageError(
             "--inverse could mean one step or the whole route. Name the grids in the order of "
             "travel, with inverse: before each that runs backward."
         )
     backward: Any = "one-step" if keywords.pop("one_step") else "inverse"
-    grids = [open_grid(name.removeprefix(_INVERSE)) for name in names]
+    opened = grids.open_all([name.removeprefix(_INVERSE) for name in names], *reading)
     return gridshift.chain(
         *(
             (grid, backward) if inverse else grid
-            for grid, inverse in zip(grids, inverted, strict=True)
+            for grid, inverse in zip(opened, inverted, strict=True)
         ),
         trust_crs=keywords["trust_crs"],
     )

@@ -6,17 +6,21 @@ import os
 import click
 
 import gridshift
+from gridshift.cli import grids
+from gridshift.core.grid import Kind
 from gridshift.formats.safe_writing import writing
+from gridshift.routes.kinds import Unit
 
 
 @click.command("scope")
 @click.argument("source", metavar="GRID")
 @click.argument("target", metavar="OUT.geojson")
-def command(source: str, target: str) -> None:
+@grids.options
+def command(kind: Kind | None, unit: Unit | None, source: str, target: str) -> None:
     """Write the area in which a grid is valid as GeoJSON. OUT may be - for standard output."""
     if target != "-" and not target.lower().endswith((".geojson", ".json")):
         raise click.UsageError("OUT must end in .geojson or .json.")
-    grid = gridshift.open(source)
+    grid = gridshift.open(source, kind=kind, unit=unit)
     area = gridshift.scope(grid)
     feature = {
         "type": "Feature",

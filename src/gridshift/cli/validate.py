@@ -4,18 +4,23 @@ import click
 
 import gridshift
 from gridshift import console
-from gridshift.cli import options
+from gridshift.cli import grids, options
 from gridshift.cli.options import echo
+from gridshift.core.grid import Kind
 from gridshift.editing.validation import unreadable
+from gridshift.routes.kinds import Unit
 
 
 @click.command("validate")
-@click.argument("grids", metavar="GRID...", nargs=-1, required=True)
+@click.argument("names", metavar="GRID...", nargs=-1, required=True)
 @options.as_json
 @click.option("--strict", is_flag=True, help="Exit 1 on warnings too.")
-def command(grids: tuple[str, ...], as_json: bool, strict: bool) -> int:
+@grids.options
+def command(
+    kind: Kind | None, unit: Unit | None, names: tuple[str, ...], as_json: bool, strict: bool
+) -> int:
     """Check grids' headers, nesting and values. Exits 1 on errors."""
-    reports = [_validate(name) for name in grids]
+    reports = [_validate(name, kind, unit) for name in names]
     if as_json:
         options.echo_json(
             [
@@ -33,9 +38,9 @@ def command(grids: tuple[str, ...], as_json: bool, strict: bool) -> int:
     return console.DONE if passed else console.FAILED
 
 
-def _validate(name: str) -> gridshift.Report:
+def _validate(name: str, kind: Kind | None, unit: Unit | None) -> gridshift.Report:
     """A file that cannot be read must not keep the others from being checked."""
     try:
-        return gridshift.validate(name)
+        return gridshift.validate(name, kind=kind, unit=unit)
     except gridshift.FileError as error:
         return unreadable(name, error)

@@ -11,7 +11,7 @@ from gridshift.core.datum import wrapped
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.lattice import Bounds, Floats, describe_bounds, row_bands
 from gridshift.editing.cropping import overlap, window_over
-from gridshift.editing.sampling import height_metres, horizontal_metres, raster
+from gridshift.editing.sampling import height_metres, raster, shift_metres
 from gridshift.errors import ArgumentError
 
 _RASTER_SIDE = 1000
@@ -19,7 +19,10 @@ Measure = Callable[[Grid, Grid, Floats, Floats], Floats]
 
 
 class Comparison(NamedTuple):
-    """Horizontal differences, and where the largest is. Heights are None unless both have them."""
+    """Horizontal differences, and where the largest is. Heights are None unless both have them.
+
+    For vertical grids all the figures are of heights.
+    """
 
     max_mm: float
     rms_mm: float
@@ -35,13 +38,19 @@ def compare(first: Grid, second: Grid) -> Comparison:
     The maximum is sought at every node of both and on a fine raster. The RMS is by area.
     """
     require_grids(first, second)
+    if first.kind != second.kind:
+        raise ArgumentError(
+            f"{first.name} is a {first.kind} grid, but {second.name} is a {second.kind} one"
+        )
     area = shared_bounds(first, second)
-    horizontal = _summary(first, second, area, horizontal_mm)
-    if horizontal is None:
+    found = _summary(first, second, area, difference_mm)
+    if found is None:
         raise ArgumentError(f"{first.name} and {second.name} are nowhere both valid")
+    if first.kind != "horizontal":
+        return Comparison(*found, *found[:2])
     both_3d = first.has_heights and second.has_heights
     heights = _summary(first, second, area, _height_mm) if both_3d else None
-    return Comparison(*horizontal, *(heights[:2] if heights else (None, None)))
+    return Comparison(*found, *(heights[:2] if heights else (None, None)))
 
 
 def shared_bounds(first: Grid, second: Grid) -> Bounds:
@@ -54,9 +63,10 @@ def shared_bounds(first: Grid, second: Grid) -> Bounds:
     return area
 
 
-def horizontal_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
-    difference = horizontal_metres(first, lon, lat) - horizontal_metres(second, lon, lat)
-    return 1000 * np.hypot(difference[..., 0], difference[..., 1])
+def difference_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
+    difference = shift_metres(first, lon, lat) - shift_metres(second, lon, lat)
+    mm: Floats = 1000 * np.linalg.norm(difference, axis=-1)
+    return mm
 
 
 def _height_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:

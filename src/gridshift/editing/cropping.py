@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift.core.grid import Grid, height_layers, map_subgrids, require_grids
 from gridshift.core.lattice import SLACK, Bounds, Lattice, as_extent, describe_bounds, holds, hull
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, columns_of
 from gridshift.errors import ArgumentError, warn
 
 Window = tuple[slice, slice]  # rows, columns
@@ -26,6 +26,8 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
     """
     require_grids(grid)
     area = as_extent(extent)
+    if any(sub.period for sub in grid.subgrids):
+        grid = map_subgrids(grid, lambda sub: _unrolled(sub, area))
     windows: dict[SubGrid, Window] = {}
     kept_children: dict[SubGrid | None, list[Bounds]] = defaultdict(list)
     for sub in sorted(grid.subgrids, key=lambda sub: -sub.depth):
@@ -58,6 +60,18 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
         # With no layer left, heights would pass through unshifted instead of being OUTSIDE.
         heights = tuple(height_layers(grid))
     return dataclasses.replace(cropped, heights=heights)
+
+
+def _unrolled(sub: SubGrid, area: Bounds) -> SubGrid:
+    """A sub-grid round the world, joined at its seam if the area lies across that."""
+    (west, south, east, north), step = sub.bounds, sub.step[0]
+    start, width = (area[0] - west + SLACK) % 360 - SLACK, area[2] - area[0]
+    if not sub.period or west + start + width <= east + SLACK or width >= 360:
+        return sub
+    part = west, max(south, area[1]), east, min(north, area[3])
+    rows = cut_subgrid(sub, (window_over(sub.lattice, part)[0], slice(None)))
+    first, last = math.floor((start + SLACK) / step), math.ceil((start + width - SLACK) / step)
+    return columns_of(rows, first, min(last, first + sub.period))
 
 
 def overlap(bounds: Bounds, area: Bounds) -> Bounds | None:
@@ -97,7 +111,8 @@ def cut_subgrid(sub: SubGrid, window: Window) -> SubGrid:
     return dataclasses.replace(
         sub,
         lattice=sub.lattice.window(*window),
-        horizontal=(_cut_channel(sub.lon_shift, window), _cut_channel(sub.lat_shift, window)),
+        horizontal=sub.horizontal
+        and (_cut_channel(sub.lon_shift, window), _cut_channel(sub.lat_shift, window)),
         height=sub.height and _cut_channel(sub.height, window),
         accuracy=sub.accuracy and tuple(values[window] for values in sub.accuracy),
     )

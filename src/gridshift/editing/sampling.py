@@ -32,8 +32,10 @@ def degrees_moved(moved: Result, lon: Floats, lat: Floats) -> Floats:
     return np.stack([wrapped(moved.lon - lon), moved.lat - lat], axis=-1)
 
 
-def horizontal_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
-    """(..., 2) east and north; NaN where the grid has no value."""
+def shift_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
+    """(..., 2) east and north, or for a vertical grid (..., 1) up; NaN where it has no value."""
+    if grid.kind != "horizontal":
+        return height_metres(grid, lon, lat)[..., None]
     return in_metres(degrees_moved(grid.forward(lon, lat), lon, lat), lat)
 
 

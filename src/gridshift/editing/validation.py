@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.findings import Finding, finding
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, Kind
 from gridshift.editing import nesting_rules, value_rules
 from gridshift.errors import FormatError
 from gridshift.formats import detection
 from gridshift.formats.source import GridSource, Source
+from gridshift.routes.kinds import Unit, as_far_as_known
 
 
 class Report(NamedTuple):
@@ -24,15 +25,18 @@ class Report(NamedTuple):
         return all(found.severity != "error" for found in self.findings)
 
 
-def validate(grid: Grid | GridSource) -> Report:
+def validate(
+    grid: Grid | GridSource, *, kind: Kind | None = None, unit: Unit | None = None
+) -> Report:
     """Check a grid's headers, its tree of sub-grids and its values.
 
-    Given a file instead of a Grid, it also reports on one that is too broken to open.
+    Given a file instead of a Grid, it also reports on one that is too broken to open. `kind` and
+    `unit` are as for `open`, but a file that does not tell them is checked as a geoid in metres.
     """
     if not isinstance(grid, Grid):
-        source = Source(grid)
+        source = Source(grid, kind=kind)
         try:
-            grid = detection.read(source)
+            grid = as_far_as_known(detection.read(source), kind, unit)
         except FormatError as error:
             return unreadable(source.name, error)
     with np.errstate(all="ignore"):  # the values may be anything

@@ -12,9 +12,11 @@ from gridshift.core.datum import in_metres, is_plausible_ellipsoid
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import SLACK, Flags, Floats, Lattice, Nodes, row_bands
-from gridshift.core.subgrid import ALL, MARK, SubGrid
+from gridshift.core.subgrid import ALL, MARK, HeightLayer, SubGrid
 from gridshift.editing.nesting_rules import children
+from gridshift.editing.sampling import shift_metres
 from gridshift.formats.table import format_of
+from gridshift.routes.kinds import USUAL_METRES
 
 _LARGE_SHIFT_DEGREES = 0.05  # about 5 km
 _SPIKE_METRES = 0.25
@@ -52,16 +54,21 @@ def _tally(lattice: Lattice, faulty: Callable[[slice], Flags]) -> _Tally | None:
 def _pair_tally(
     sub: SubGrid, pair: tuple[Nodes, ...] | None, faulty: Callable[[Nodes, Nodes], Flags]
 ) -> _Tally | None:
-    return _tally(sub.lattice, lambda r: faulty(pair[0][r], pair[1][r])) if pair else None
+    return _tally(sub.lattice, lambda r: faulty(pair[0][r], pair[-1][r])) if pair else None
 
 
 def _shift_pair(sub: SubGrid) -> tuple[Nodes, Nodes]:
-    return sub.lon_shift.values, sub.lat_shift.values
+    return sub.channels[0].values, sub.channels[-1].values
+
+
+def _heights_beside(grid: Grid) -> list[HeightLayer]:
+    """In a vertical grid, heights are the sub-grids' own values."""
+    return height_layers(grid) if grid.kind == "horizontal" else []
 
 
 def non_finite(grid: Grid) -> Iterator[Finding]:
     format = format_of(grid)
-    nan_is_fault = format is not None and format.nan_is_fault
+    nan_is_fault = format is not None and format.nan_is_fault and grid.kind == "horizontal"
 
     def faulty(a: Nodes, b: Nodes) -> Flags:
         bad: Flags = (
@@ -74,22 +81,38 @@ def non_finite(grid: Grid) -> Iterator[Finding]:
             yield tally.finding("non-finite", "a shift that is not a finite number", sub.name)
         if tally := _pair_tally(sub, sub.accuracy, faulty):
             yield tally.finding("non-finite-accuracy", "an accuracy that is not finite", sub.name)
-    for lattice, (values, _) in height_layers(grid):
+    for lattice, (values, _) in _heights_beside(grid):
         if tally := _tally(lattice, lambda rows: faulty(values[rows], values[rows])):  # noqa: B023
             yield tally.finding("non-finite", "a height shift that is not a finite number", None)
 
 
 def half_mark(grid: Grid) -> Iterator[Finding]:
-    for sub in grid.subgrids:
-        pairs = {"shift": _shift_pair(sub) if sub.shift_marks else None, "accuracy": sub.accuracy}
+    for sub in grid.subgrids if grid.kind == "horizontal" else ():
+        pairs = {
+            "shift": _shift_pair(sub) if sub.no_data == MARK else None,
+            "accuracy": sub.accuracy,
+        }
         for kind, pair in pairs.items():
             if tally := _pair_tally(sub, pair, lambda a, b: (a == MARK) != (b == MARK)):
                 fault = f"-99 in one {kind} only, which is no scope mark"
                 yield tally.finding("half-mark", fault, sub.name)
 
 
+def large_height(grid: Grid) -> Iterator[Finding]:
+    for sub in grid.subgrids if grid.kind != "horizontal" else ():
+        most, (values, scale) = USUAL_METRES[grid.kind], sub.channels[0]
+
+        def is_large(a: Nodes, _: Nodes, sub: SubGrid = sub, limit: float = most / scale) -> Flags:
+            large: Flags = (np.abs(a) > limit) & (a != np.float32(sub.no_data))
+            return large & np.isfinite(a)
+
+        if tally := _pair_tally(sub, (values,), is_large):
+            fault = f"a value of over {most:g} m, as if in the wrong unit or standing for no data"
+            yield tally.finding("large-shift", fault, sub.name)
+
+
 def large_shift(grid: Grid) -> Iterator[Finding]:
-    for sub in grid.subgrids:
+    for sub in grid.subgrids if grid.kind == "horizontal" else ():
 
         def is_large(rows: slice, sub: SubGrid = sub) -> Flags:
             large: Flags = np.abs(sub.shifts_in(rows, ALL)) > _LARGE_SHIFT_DEGREES
@@ -103,14 +126,14 @@ def large_shift(grid: Grid) -> Iterator[Finding]:
 def spike(grid: Grid) -> Iterator[Finding]:
     for sub in grid.subgrids:
 
-        def horizontal(rows: slice, sub: SubGrid = sub) -> Floats:
+        def metres(rows: slice, sub: SubGrid = sub) -> Floats:
             shifts = sub.shifts_in(rows, ALL)
             if sub.filler:  # it has a finding of its own
                 shifts[sub.zeros(rows)] = np.nan
-            return in_metres(shifts, sub.lats[rows, None])
+            return in_metres(shifts, sub.lats[rows, None]) if sub.horizontal else shifts
 
-        yield from _spikes(sub.lattice, horizontal, "shift", sub.name)
-    for lattice, shift in height_layers(grid):
+        yield from _spikes(sub.lattice, metres, "shift", sub.name)
+    for lattice, shift in _heights_beside(grid):
         yield from _spikes(lattice, lambda r: shift.scaled(r)[..., None], "height shift", None)  # noqa: B023
 
 
@@ -153,7 +176,7 @@ def zero_filler(grid: Grid) -> Iterator[Finding]:
     for sub in grid.subgrids:
         filler = sub.reachable_filler()
         if filler is not None and (tally := _tally(sub.lattice, filler.__getitem__)):
-            fault = "shifts of 0/0 that look like filler (gridshift mask --zeros marks them)"
+            fault = "zeros that look like filler (gridshift mask --zeros marks them)"
             yield tally.finding("zero-filler", fault, sub.name)
 
 
@@ -170,11 +193,8 @@ def border_step(grid: Grid) -> Iterator[Finding]:
         seam &= ~_in_rim(child, lon, lat)
         if not seam.any():
             continue
-        own, parents = (
-            np.array(tuple(usable.forward(*points[:, seam]))) - points[:, seam]
-            for points in (inside, outside)
-        )
-        steps = 1000 * np.linalg.norm(in_metres((own - parents).T, lat[seam]), axis=-1)
+        own, parents = (shift_metres(usable, *points[:, seam]) for points in (inside, outside))
+        steps = 1000 * np.linalg.norm(own - parents, axis=-1)
         worst = int(np.argmax(np.nan_to_num(steps)))
         if steps[worst] > _BORDER_STEP_MM:
             mm, x, y = float(steps[worst]), float(lon[seam][worst]), float(lat[seam][worst])
@@ -206,4 +226,13 @@ def ellipsoid(grid: Grid) -> Iterator[Finding]:
             yield finding("ellipsoid", message, semi_major=major, semi_minor=minor)
 
 
-RULES = (non_finite, half_mark, large_shift, spike, zero_filler, border_step, ellipsoid)
+RULES = (
+    non_finite,
+    half_mark,
+    large_shift,
+    large_height,
+    spike,
+    zero_filler,
+    border_step,
+    ellipsoid,
+)

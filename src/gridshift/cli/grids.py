@@ -1,0 +1,40 @@
+"""The options that say what a grid file holds, for every subcommand that opens one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import click
+
+import gridshift
+from gridshift import opening
+from gridshift.cli.options import together
+from gridshift.core.grid import KINDS, FillerRule, Grid, Kind
+from gridshift.routes.kinds import METRES, Unit
+
+options = together(
+    click.option(
+        "--kind",
+        type=click.Choice(KINDS),
+        help="If the file does not tell. A geoid is subtracted, a vertical grid added.",
+    ),
+    click.option("--unit", type=click.Choice(list(METRES)), help="Of a vertical grid, likewise."),
+)
+
+
+def open_all(
+    names: Sequence[str], kind: Kind | None, unit: Unit | None, filler: FillerRule = "exclude"
+) -> list[Grid]:
+    """Among several files, the options are for those that do not tell, if there are any."""
+    if len(names) == 1 or not (kind or unit):
+        return [gridshift.open(name, filler=filler, kind=kind, unit=unit) for name in names]
+    as_read = [opening.read(name, None, None, None) for name in names]
+    meant = [bool(grid.origin.unstated) for grid in as_read]
+    if not any(meant):
+        meant = [grid.kind != "horizontal" for grid in as_read]
+    return [
+        gridshift.open(name, filler=filler, kind=kind, unit=unit)
+        if is_meant or not any(meant)
+        else gridshift.open(name, filler=filler)
+        for name, is_meant in zip(names, meant, strict=True)
+    ]
