@@ -240,6 +240,18 @@ def test_each_form_of_laz_is_read(three_chunks, tmp_path, monkeypatch, form):
     assert np.array_equal(new.intensity, cloud.intensity)
 
 
+def test_the_oldest_laz_has_no_chunks(tmp_path):
+    (source := tmp_path / "a.las").write_bytes(las(spread(300), UTM))
+    through(source, path := tmp_path / "a.laz")
+    data = path.read_bytes()
+    (start,) = struct.unpack_from("<I", data, 96)
+    (table,) = struct.unpack_from("<q", data, start)
+    front = patched(data[:start], data.index(b"laszip encoded") + 52, "<H", 1)
+    path.write_bytes(front + data[start + 8 : table])
+    through(path, path)
+    assert path.read_bytes() == data
+
+
 @pytest.mark.parametrize("channels", [1, 4])
 def test_wave_packets_are_compressed_exactly_or_not_at_all(tmp_path, channels):
     data = bytearray(las(spread(300), wkt(25832), minor=4, point_format=9, encoding=16))
