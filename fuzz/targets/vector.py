@@ -6,6 +6,8 @@ import struct
 import zipfile
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyproj
 
 import gridshift
@@ -47,6 +49,20 @@ def geojson(data):
     json.loads((FOLDER / "out.geojson").read_bytes())
 
 
+def parquet(data):
+    """The footer is ours to parse, and pyarrow decodes the pages."""
+    gridshift.transform_file(GRID, file_of("in.parquet", data), FOLDER / "out.parquet", **_OPTIONS)
+
+
+def _parquet_file(columns, **keys):
+    table = pa.table(columns, metadata={name: json.dumps(note) for name, note in keys.items()})
+    options = {"compression": "none", "store_schema": False, "write_page_index": True}
+    with pq.ParquetWriter(buffer := io.BytesIO(), table.schema, **options) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata(table.schema.metadata or {})
+    return buffer.getvalue()
+
+
 def _shapefile_parts():
     line = (1, 20, 2, 21)
     contents = [
@@ -85,7 +101,25 @@ _FEATURES = [
 ]
 _COLLECTION = {"type": "FeatureCollection", "bbox": [0] * 6, "features": _FEATURES, "crs": _CRS}
 
+_SIDES = ("xmin", "ymin", "xmax", "ymax")
+_COVERED = {"bbox": [1, 20, 1, 80], "covering": {"bbox": {side: ["b", side] for side in _SIDES}}}
+_PARQUET_FILES = [
+    _parquet_file(
+        {"lon": [1.0, 1], "lat": [20.0, 80], "tags": [["a"], None]},
+        pandas={"index_columns": [{"name": "n", "start": 1, "step": 1}], "columns": []},
+    ),
+    _parquet_file(
+        {
+            "g": [struct.pack("<BI2d", 1, 1, 1, 20), None],
+            "b": [dict.fromkeys(_SIDES, 1.0), None],
+            "line": [[{"x": 1.0, "y": 20.0}], [{"x": 1.0, "y": 80.0}]],
+        },
+        geo={"columns": {"g": _COVERED, "line": {"encoding": "linestring"}}},
+    ),
+]
+
 TARGETS = {
+    "parquet": (parquet, _PARQUET_FILES),
     "wkb": (wkb, [*_GEOMETRIES, b"GP\0\x09" + bytes(68) + _GEOMETRIES[0]]),
     "shapefile": (shapefile, [b"<>".join(_shapefile_parts()), _zipped_shapefile()]),
     "geojson": (geojson, [json.dumps(seed).encode() for seed in (_COLLECTION, _FEATURES[2])]),

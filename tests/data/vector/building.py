@@ -113,7 +113,7 @@ def random_wkb(random, depth=0):
         return range(number)
 
     def vertex():
-        old = (random.integers(0, 160, 2 + has_z + has_m) / 8).tolist()
+        old = (random.integers(64, 200, 2 + has_z + has_m) / 8).tolist()  # sums stay exact
         new = [*moved(*old[:2]), *old[2:]]
         if has_z:
             new[2] += 1.5

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,6 +14,7 @@ from gridshift.core.lattice import Flags, Floats, Integers
 from gridshift.data.job import Chunk, Job
 from gridshift.data.summary import Summary
 from gridshift.errors import FormatError
+from gridshift.formats.safe_writing import is_stream
 from gridshift.limits import MAX_WKB_DEPTH
 
 if TYPE_CHECKING:
@@ -104,6 +106,10 @@ class Extent:
         self._box = np.full(6, np.nan)
         self._west = self._east = math.nan
 
+    @property
+    def is_across_180(self) -> bool:
+        return self._gap is not None
+
     def add_boxes(self, boxes: Floats) -> None:
         for axis in range(3):
             self._box[axis] = np.fmin.reduce(boxes[:, axis], initial=self._box[axis])
@@ -156,7 +162,7 @@ class Packed(NamedTuple):
         return _native.write_vertices(*arguments, srs_id).reshape(-1, 6)
 
 
-def offsets_of(sizes: Integers) -> Integers:
+def offsets_of(sizes: Integers | Flags) -> Integers:
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
 
@@ -167,6 +173,11 @@ def as_float32(boxes: Floats) -> Floats:
         outwards = np.repeat(np.array([-np.inf, np.inf], np.float32), 3)
         is_inside = np.hstack([narrow[:, :3] > boxes[:, :3], narrow[:, 3:] < boxes[:, 3:]])
         return np.where(is_inside, np.nextafter(narrow, outwards), narrow)
+
+
+def spool_folder(target: str) -> str | None:
+    """Where output may wait: on the target's disk, since the system's folder may be in memory."""
+    return None if is_stream(target) else os.path.dirname(os.path.realpath(target))
 
 
 class Layer(NamedTuple):

@@ -24,10 +24,11 @@ from gridshift.data.vector.features import (
     Vertices,
     run_boxes,
     shift,
+    spool_folder,
 )
 from gridshift.data.vector.geojson_text import Piece, Text, split_frame, with_member
 from gridshift.errors import LossyError
-from gridshift.formats.safe_writing import is_stream, writing
+from gridshift.formats.safe_writing import writing
 from gridshift.progress import Advance, progress_bar
 from gridshift.routes.crs import name_of
 
@@ -49,9 +50,8 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
     with writing(target) as output, contextlib.ExitStack() as stack:
         text = Text(source, request.options.encoding, stack)
         run = _Run(request, source, text, is_labelled=True)
-        folder = None if is_stream(target) else os.path.dirname(os.path.realpath(target))
         mark = text.encoding.mark
-        for part in run.parts(folder, progress):
+        for part in run.parts(spool_folder(target), progress):
             output.write(mark + text.encoding.restore(part))
             mark = b""
     return [run.layer(target)]
@@ -86,7 +86,7 @@ class _Run:
     def layer(self, path: str) -> Layer:
         return Layer(path, None, self._crs, self._summary)
 
-    def parts(self, spool_folder: str | None, progress: bool) -> Iterator[bytes]:
+    def parts(self, folder: str | None, progress: bool) -> Iterator[bytes]:
         """The new text. Each part ends between two characters."""
         if not self._text.is_collection:
             yield self._frame(None)
@@ -96,7 +96,7 @@ class _Run:
         with (
             self._text.placing_damage(),
             progress_bar(self._text.size, "B", wanted=progress) as advance,
-            tempfile.SpooledTemporaryFile(2 * CHUNK_BYTES, dir=spool_folder) as spool,
+            tempfile.SpooledTemporaryFile(2 * CHUNK_BYTES, dir=folder) as spool,
             contextlib.closing(self._features(extent, advance)) as features,
         ):
             # Features wait until what may stand before them is known: the CRS and the box.

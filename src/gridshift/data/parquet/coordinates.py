@@ -1,0 +1,73 @@
+"""Plain Parquet, in which each coordinate is a column of numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from gridshift.core.result import Status
+from gridshift.data import frames
+from gridshift.data.job import STATUS_COLUMN, Job
+from gridshift.data.parquet.editors import Arrays, Edit
+from gridshift.data.parquet.footer import Footer
+from gridshift.data.parquet.notes import Notes
+from gridshift.data.parquet.spec import Physical
+from gridshift.data.parquet.thrift import Struct
+from gridshift.data.request import Request
+from gridshift.errors import FormatError, quoted, warn
+
+_NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
+
+
+class Coordinates:
+    def __init__(self, request: Request, source: str, footer: Footer, notes: Notes) -> None:
+        names = [column.name for column in footer.columns]
+        self._job = job = Job(request, source)
+        self.summary, self._axes = job.summary, frames.coordinate_positions(names, job)
+        self._status = footer.position_of(STATUS_COLUMN)  # from an earlier run
+        self.positions = self._axes if self._status is None else [*self._axes, self._status]
+        self._schema = footer.view(self.positions).schema.to_arrow_schema()
+        for position in self._axes:
+            name, kind = quoted(names[position]), self._schema.field(position).type
+            noted = field.type if (field := notes.field(position)) else kind
+            # A duration is stored as a plain integer.
+            if pa.types.is_temporal(noted) or not any(is_kind(kind) for is_kind in _NUMBERS):
+                raise FormatError(f"{source}: the column {name} holds {noted}, not numbers")
+            if kind != pa.float64():
+                warn(
+                    f"{source}: the column {name} becomes float64, as {kind} would round the shift"
+                )
+                notes.widen(position)
+        if self._status is not None and self._schema.field(self._status).type != pa.string():
+            raise FormatError(f"{source}: its column {STATUS_COLUMN} is not text")
+        if taken := set(job.accuracy_columns) & set(names):
+            raise FormatError(f"{source}: --accuracy would overwrite its column {min(taken)}")
+        self._added = [notes.add_column(name, Physical.DOUBLE) for name in job.accuracy_columns]
+
+    def edit(self, arrays: Arrays, before: int) -> Edit:
+        job, on_error, new = self._job, self._job.options.on_error or "nan", {}
+        given = [arrays[position].cast(pa.float64(), safe=False) for position in self._axes]
+        points = job.apply(*(array.to_numpy(zero_copy_only=False) for array in given), threads=1)
+        for position, old, values, moved in zip(
+            self._axes, given, points.given, points.outputs, strict=True
+        ):
+            kept = np.isnan(values) | (points.failed & (on_error == "keep"))
+            nulls = np.where(kept, old.is_null().to_numpy(zero_copy_only=False), points.failed)
+            mask = nulls if self._schema.field(position).nullable else None
+            new[position] = pa.array(np.where(kept, values, moved), mask=mask)
+        if self._status is not None:
+            names = pa.array([status.name for status in Status])
+            new[self._status] = names.take(points.moved.status)
+        for position, values in zip(self._added, points.accuracies, strict=True):
+            new[position] = pa.array(values, mask=np.isnan(values))
+        return Edit(
+            new,
+            points.failed & (on_error == "drop"),
+            lambda: job.record(points, lambda row: before + row + 1, on_error, "row"),
+        )
+
+    def end_group(self, old_chunks: list[Struct], new_chunks: list[Struct]) -> None:
+        """Columns of numbers have no statistics but those that all chunks get."""
+
+    def finish(self) -> None:
+        """Nothing names their CRS."""

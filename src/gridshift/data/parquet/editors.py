@@ -1,0 +1,32 @@
+"""What the two ways of having coordinates in Parquet, columns and geometries, have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from gridshift.core.lattice import Flags
+from gridshift.data.parquet.thrift import Struct
+from gridshift.data.summary import Summary
+
+Arrays = dict[int, Any]  # pyarrow's, by the position of their column
+
+
+class Edit(NamedTuple):
+    arrays: Arrays
+    dropped: Flags
+    record: Callable[[], None]  # to be called in the file's order; it raises at a failure
+
+
+class Editor(Protocol):
+    """It has changed the footer's schema as it needs."""
+
+    positions: list[int]  # of the old columns that it reads and replaces
+    summary: Summary
+
+    def edit(self, arrays: Arrays, before: int) -> Edit:
+        """Safe from any thread. `before` is the number of rows in earlier batches."""
+
+    def end_group(self, old_chunks: list[Struct], new_chunks: list[Struct]) -> None: ...
+
+    def finish(self) -> None: ...

@@ -1,0 +1,91 @@
+"""Reads the vertices of Arrow arrays of geometry, and makes the arrays again with new ones."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridshift.core import _native
+from gridshift.core.lattice import Floats
+from gridshift.data.vector.features import Packed, Vertices, as_float32, offsets_of, run_boxes
+
+
+def is_geometry(kind: Any) -> bool:
+    """WKB, or GeoArrow's points in any depth of lists."""
+    if kind == pa.binary():
+        return True
+    while pa.types.is_list(kind):
+        kind = kind.value_type
+    if not pa.types.is_struct(kind):
+        return False
+    return {"x", "y"} <= {f.name for f in kind} and all(f.type == pa.float64() for f in kind)
+
+
+class WkbArray:
+    def __init__(self, array: Any, place: str, before: int) -> None:
+        self._array = array
+        _, offsets, data = array.buffers()
+        starts = np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset)
+        copy = np.frombuffer(data or b"", np.uint8).copy()
+        self._packed = Packed(_native.Layout.WKB, copy, starts.astype(np.int64), before)
+        self.vertices = self._packed.vertices(place)
+
+    def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
+        """The new array, and each row's box."""
+        boxes, old = self._packed.put(new, srid), self._array
+        buffers = [*old.buffers()[:2], pa.py_buffer(self._packed.data)]
+        return pa.Array.from_buffers(old.type, len(old), buffers, offset=old.offset), boxes
+
+
+class NestedArray:
+    def __init__(self, array: Any) -> None:
+        self._lists, firsts = [], np.arange(len(array) + 1)
+        while pa.types.is_list(array.type):
+            self._lists.append(array)
+            firsts, array = array.offsets.to_numpy()[firsts], array.values
+        self._points = array
+        fields = dict(zip((field.name for field in array.type), array.flatten(), strict=True))
+        self._axes = {
+            name: fields[name].to_numpy(zero_copy_only=False) for name in "xyz" if name in fields
+        }
+        x, y = self._axes["x"], self._axes["y"]
+        z = self._axes.get("z", np.full(len(x), np.nan))
+        self._real = real = ~(np.isnan(x) & np.isnan(y))  # the others are null or empty points
+        real[: firsts[0]] = real[firsts[-1] :] = False
+        self.vertices = Vertices(x[real], y[real], z[real], offsets_of(real)[firsts])
+
+    def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
+        fields = {}
+        for (name, old), values in zip(self._axes.items(), new, strict=False):
+            fields[name] = old.copy()
+            fields[name][self._real] = values
+        array = _with_fields(self._points, fields)
+        for old in reversed(self._lists):
+            array = pa.Array.from_buffers(
+                old.type, len(old), old.buffers()[:2], offset=old.offset, children=[array]
+            )
+        return array, run_boxes(new, new.firsts[:-1], new.firsts[1:])
+
+
+def with_boxes(covering: Any, sides: dict[str, int], boxes: Floats) -> Any:
+    """A row without vertices keeps whatever stands for that."""
+    fields, narrow = {}, as_float32(boxes)
+    for name, side in sides.items():
+        old = covering.field(name).to_numpy(zero_copy_only=False)
+        new = (narrow if old.dtype == np.float32 else boxes)[:, side]
+        fields[name] = np.where(np.isnan(new), old, new)
+    return _with_fields(covering, fields)
+
+
+def _with_fields(array: Any, fields: dict[str, Floats]) -> Any:
+    """An array of structures with new numbers in some fields, and the same nulls."""
+    children = []
+    for n, field in enumerate(array.type):
+        child = array.field(n)
+        if field.name in fields:
+            nulls = child.is_null().to_numpy(zero_copy_only=False) if field.nullable else None
+            child = pa.array(fields[field.name], field.type, mask=nulls)
+        children.append(child)
+    return pa.StructArray.from_arrays(children, fields=list(array.type), mask=array.is_null())

@@ -1,0 +1,161 @@
+"""The three places in which Parquet may say that a column holds geometry, and in which CRS.
+
+They are GeoParquet's `geo` key, the column's own logical type, and GeoArrow's extension type.
+"""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridshift.core.lattice import Floats
+from gridshift.data.parquet.footer import Footer, geometry_type
+from gridshift.data.parquet.notes import Notes
+from gridshift.data.parquet.spec import Element, Logical
+from gridshift.data.parquet.thrift import Struct
+from gridshift.data.vector.labels import LONGITUDE_LATITUDE, epsg_of, is_longitude_latitude
+from gridshift.errors import quoted
+
+if TYPE_CHECKING:
+    import pyproj
+
+GEO = b"geo"
+_EXTENSION_NAME, _EXTENSION_NOTE = b"ARROW:extension:name", b"ARROW:extension:metadata"
+_UNKNOWN = "srid:0"
+
+
+def read_geo(footer: Footer) -> Any:
+    """The `geo` key, or None."""
+    if GEO not in footer.keys:
+        return None
+    try:
+        geo = json.loads(footer.keys[GEO] or "")
+        names = [name for name, about in geo["columns"].items() if about.keys()]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        names = []
+    if not names or len(names) < len(geo["columns"]):
+        raise ValueError("its GeoParquet metadata is damaged, or describes no column")
+    if missing := [name for name in names if footer.position_of(name) is None]:
+        raise ValueError(f"its GeoParquet column {quoted(missing[0])} is missing")
+    return geo
+
+
+def _as_plain_field(field: Any) -> Any:
+    """Where a library has registered GeoArrow's types, pyarrow has taken their notes in."""
+    if field is None or not isinstance(field.type, pa.ExtensionType):
+        return field
+    notes = {
+        _EXTENSION_NAME: field.type.extension_name.encode(),
+        _EXTENSION_NOTE: field.type.__arrow_ext_serialize__(),
+    }
+    return field.with_type(field.type.storage_type).with_metadata((field.metadata or {}) | notes)
+
+
+class Labels:
+    """Of one column. `about` is its part of the `geo` key."""
+
+    def __init__(self, footer: Footer, notes: Notes, position: int, geo: Any) -> None:
+        self._footer, self._notes, self.position = footer, notes, position
+        self.name, elements, _ = footer.columns[position]
+        self.about: dict[str, Any] = geo["columns"].get(self.name, {}) if geo else {}
+        self._logical = geometry_type(elements[0])
+        if any(geometry_type(element) is not None for element in elements[1:]):
+            raise ValueError(
+                f"its column {quoted(self.name)} has geometries within lists or fields"
+            )
+        self.is_geography = Logical.GEOGRAPHY in elements[0].get(Element.LOGICAL, {})
+        self._field = _as_plain_field(notes.field(position))
+        arrow = (self._field and self._field.metadata) or {}
+        self._extension: dict[str, Any] | None = None
+        name = arrow.get(_EXTENSION_NAME, b"")
+        if name.startswith((b"geoarrow.", b"ogc.wkb")) and name != b"geoarrow.box":
+            note = json.loads(arrow.get(_EXTENSION_NOTE) or "{}")
+            self._extension = note if isinstance(note, dict) else {}
+
+    @property
+    def is_geometry(self) -> bool:
+        return bool(self.about) or self._logical is not None or self._extension is not None
+
+    @property
+    def has_spherical_edges(self) -> bool:
+        edges = (note.get("edges") for note in (self.about, self._extension or {}))
+        return self.is_geography or any(kind not in (None, "planar") for kind in edges)
+
+    def _logical_text(self) -> str:
+        return str((self._logical or Struct()).get(Logical.CRS, b"").decode(errors="replace"))
+
+    def stated_crs(self) -> tuple[str | None, bool]:
+        """And whether it is only the format's default."""
+        if "crs" in self.about:
+            stated = self.about["crs"]
+        elif text := self._logical_text():
+            kind, _, name = text.partition(":")
+            stated = f"EPSG:{name}" if kind == "srid" else text
+            if kind == "projjson":
+                stated = (self._footer.keys.get(name.encode()) or b"").decode() or text
+            if text == _UNKNOWN:
+                stated = None
+        elif self.about or self._logical is not None:
+            return LONGITUDE_LATITUDE, True
+        else:
+            stated = (self._extension or {}).get("crs")
+        return (stated if stated is None or isinstance(stated, str) else json.dumps(stated)), False
+
+    def stated_box(self) -> list[float]:
+        box = self.about.get("bbox")
+        is_box = isinstance(box, list) and len(box) in (4, 6, 8)
+        return box if box and is_box and all(isinstance(side, float | int) for side in box) else []
+
+    def covering(self) -> tuple[int, dict[str, int]] | None:
+        """The column of boxes, and for each of its fields that side's place in a row of boxes."""
+        if not self.about.get("covering"):
+            return None
+        sides = ("xmin", "ymin", "zmin", "xmax", "ymax", "zmax")
+        try:
+            paths = self.about["covering"]["bbox"]
+            (name,) = {paths[side][0] for side in paths}
+            fields = {
+                field: sides.index(side) for side, (_, field) in paths.items() if side in sides
+            }
+        except (ValueError, LookupError, TypeError, AttributeError):
+            name, fields = None, {}
+        if (position := self._footer.position_of(name)) is None:
+            raise ValueError(f"the covering of its column {quoted(self.name)} is not understood")
+        return position, fields
+
+    def write(self, crs: pyproj.CRS | None, box: Floats) -> None:
+        described = crs.to_json_dict() if crs else None
+        is_default = crs is not None and is_longitude_latitude(crs)
+        if self.about and ("crs" in self.about or not is_default):
+            self.about["crs"] = described
+        if (old := self.stated_box()) and np.isfinite(box[[0, 1, 3, 4]]).all():
+            axes = len(old) // 2
+            for corner, axis in np.ndindex(2, min(axes, 3)):
+                if np.isfinite(side := box[3 * corner + axis]):
+                    old[axes * corner + axis] = float(side)
+        else:
+            self.about.pop("bbox", None)
+        if self._logical is not None and (self._logical_text() or not is_default):
+            self._logical[Logical.CRS] = self._logical_label(crs).encode()
+        if self._extension is not None:
+            note = {key: value for key, value in self._extension.items() if "crs" not in key}
+            if described:
+                note |= {"crs": described, "crs_type": "projjson"}
+            notes = self._field.metadata | {_EXTENSION_NOTE: json.dumps(note).encode()}
+            self._notes.set_field(self.position, self._field.with_metadata(notes))
+
+    def _logical_label(self, crs: pyproj.CRS | None) -> str:
+        """In the form that the file has, which its readers must know."""
+        if crs is None:
+            return _UNKNOWN
+        old = self._logical_text()
+        kind, _, name = old.partition(":")
+        if kind == "projjson":
+            self._notes.set_key(name.encode(), crs.to_json_dict())
+            return old
+        if kind in ("srid", "EPSG") and (code := epsg_of(crs)):
+            return f"{kind}:{code}"
+        return crs.to_json()

@@ -1,0 +1,139 @@
+"""GeoParquet, and Parquet's own geometry types."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridshift.core.lattice import Floats
+from gridshift.data.job import Job
+from gridshift.data.parquet import geo_arrays
+from gridshift.data.parquet.editors import Arrays, Edit
+from gridshift.data.parquet.footer import Footer
+from gridshift.data.parquet.geo_labels import GEO, Labels, read_geo
+from gridshift.data.parquet.notes import Notes
+from gridshift.data.parquet.spec import About, Chunk, GeoStatistics
+from gridshift.data.parquet.thrift import Struct
+from gridshift.data.request import Request
+from gridshift.data.summary import Summary
+from gridshift.data.vector.features import Extent, Share, Shifted, shift
+from gridshift.data.vector.labels import epsg_of
+from gridshift.errors import FormatError, LossyError, quoted
+
+
+class _Column:
+    def __init__(self, request: Request, source: str, labels: Labels, summary: Summary) -> None:
+        stated, is_assumed = labels.stated_crs()
+        self.labels, self.covering = labels, labels.covering()
+        self.job = Job(request, source, stated, is_assumed=is_assumed)
+        self.job.policy_for_geometry()
+        self.job.summary = summary
+        self.unit = f"column {quoted(labels.name)}, row"
+        if labels.has_spherical_edges and self.job.end.is_projected:
+            raise LossyError(
+                f"{source}: the edges of its column {quoted(labels.name)} are spherical, which a "
+                "projected CRS cannot hold"
+            )
+        self.crs = self.job.output_crs()
+        self._srid = epsg_of(self.crs) or 0
+        box = labels.stated_box() or [math.nan] * 4
+        self.extent, self.group_extent = Extent(box[0], box[len(box) // 2]), Extent()
+
+    def check(self, schema: Any) -> None:
+        name, kind = quoted(self.labels.name), schema.field(self.labels.position).type
+        if not geo_arrays.is_geometry(kind):
+            raise FormatError(f"{self.job.name}: its column {name} holds {kind}, not geometries")
+        if self.covering:
+            kind = schema.field(self.covering[0]).type
+            fields = list(kind) if pa.types.is_struct(kind) else []
+            sides = [f.name for f in fields if f.type in (pa.float32(), pa.float64())]
+            if any(sides.count(side) != 1 for side in self.covering[1]) or not sides:
+                raise FormatError(
+                    f"{self.job.name}: the covering of {name} holds {kind}, not boxes"
+                )
+
+    def edit(self, arrays: Arrays, before: int) -> tuple[Shifted, Floats]:
+        """Replaces its own among `arrays`."""
+        array = arrays[self.labels.position]
+        shapes: geo_arrays.WkbArray | geo_arrays.NestedArray
+        if array.type == pa.binary():
+            shapes = geo_arrays.WkbArray(array, f"{self.job.name}: {self.unit}", before)
+        else:
+            shapes = geo_arrays.NestedArray(array)
+        shifted = shift(shapes.vertices, [Share(self.job)])
+        arrays[self.labels.position], boxes = shapes.with_vertices(shifted.new, self._srid)
+        if self.covering:
+            position, sides = self.covering
+            arrays[position] = geo_arrays.with_boxes(arrays[position], sides, boxes)
+        return shifted, boxes
+
+
+class Geometries:
+    """All geometry columns move. A row is dropped if any of its geometries is."""
+
+    def __init__(
+        self,
+        request: Request,
+        source: str,
+        footer: Footer,
+        notes: Notes,
+        geo: Any,
+        found: list[Labels],
+    ) -> None:
+        self._footer, self._notes, self._geo, self.summary = footer, notes, geo, Summary()
+        self._columns = [_Column(request, source, labels, self.summary) for labels in found]
+        coverings = {column.covering[0] for column in self._columns if column.covering}
+        self.positions = sorted(coverings | {labels.position for labels in found})
+        schema = footer.view(self.positions).schema.to_arrow_schema()
+        for column in self._columns:
+            column.check(schema)
+            if column.covering and column.covering[0] == column.labels.position:
+                column.covering = None  # points whose own x and y serve as their boxes
+
+    @classmethod
+    def of(cls, request: Request, source: str, footer: Footer, notes: Notes) -> Geometries | None:
+        """None for plain Parquet."""
+        geo = read_geo(footer)
+        labels = (Labels(footer, notes, position, geo) for position in range(len(footer.columns)))
+        found = [each for each in labels if each.is_geometry]
+        return cls(request, source, footer, notes, geo, found) if found else None
+
+    def edit(self, arrays: Arrays, before: int) -> Edit:
+        edits = [column.edit(arrays, before) for column in self._columns]
+        dropped = np.logical_or.reduce([shifted.dropped for shifted, _ in edits])
+
+        def record() -> None:
+            for column, (shifted, boxes) in zip(self._columns, edits, strict=True):
+                shifted.record(before, column.unit)
+                column.group_extent.add_boxes(boxes[~dropped])
+                if column.extent.is_across_180:
+                    column.extent.add(shifted._replace(dropped=dropped))
+
+        return Edit(arrays, dropped, record)
+
+    def end_group(self, old_chunks: list[Struct], new_chunks: list[Struct]) -> None:
+        for column in self._columns:
+            box, column.group_extent = column.group_extent.box(), Extent()
+            column.extent.add_boxes(box[np.newaxis])
+            leaf = self._footer.columns[column.labels.position].leaves[0]
+            statistics = old_chunks[leaf][Chunk.ABOUT].get(About.GEO_STATISTICS)
+            if statistics is None:
+                continue
+            # The types and the range of M stay. An edge on the sphere may leave its vertices' box.
+            sides = statistics.pop(GeoStatistics.BOX, Struct())
+            sides.discard(*GeoStatistics.SIDES)
+            if not (column.labels.is_geography or np.isnan(box[:2]).any()):
+                pairs = zip(GeoStatistics.SIDES, box.tolist(), strict=True)
+                sides.update((field, side) for field, side in pairs if not math.isnan(side))
+                statistics[GeoStatistics.BOX] = sides
+            new_chunks[leaf][Chunk.ABOUT][About.GEO_STATISTICS] = statistics
+
+    def finish(self) -> None:
+        for column in self._columns:
+            box = column.extent.box(may_cross=not column.job.end.is_projected)
+            column.labels.write(column.crs, box)
+        if self._geo:
+            self._notes.set_key(GEO, self._geo)

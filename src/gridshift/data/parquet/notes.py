@@ -1,0 +1,111 @@
+"""The footer's keys in which Arrow, pandas and Spark keep their own account of the columns."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from gridshift.data.parquet.footer import Footer
+from gridshift.data.parquet.spec import Element, Physical
+
+_ARROW, _PANDAS = b"ARROW:schema", b"pandas"
+_SPARK = b"org.apache.spark.sql.parquet.row.metadata"
+_TYPES = {Physical.DOUBLE: ("float64", "double"), Physical.INT64: ("int64", "long")}  # and Spark's
+
+
+class RowLabels(NamedTuple):
+    """A pandas index that was only noted as a range, and is now a column."""
+
+    position: int
+    start: int
+    step: int
+
+
+class Notes:
+    def __init__(self, footer: Footer) -> None:
+        self._footer, self._is_changed = footer, False
+        self._schema = None
+        if stored := footer.keys.get(_ARROW):
+            self._schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(stored)))
+
+    def field(self, position: int) -> Any:
+        """Arrow's, or None."""
+        is_known = self._schema is not None and position < len(self._schema)
+        return self._schema.field(position) if self._schema and is_known else None
+
+    def set_field(self, position: int, field: Any) -> None:
+        if self._schema is not None and position <= len(self._schema):
+            is_new = position == len(self._schema)
+            self._schema = (
+                self._schema.append(field) if is_new else self._schema.set(position, field)
+            )
+            self._is_changed = True
+
+    def set_key(self, name: bytes, value: object) -> None:
+        """As JSON. Arrow's schema has a copy of the keys, which it believes first."""
+        text = self._footer.keys[name] = json.dumps(value).encode()
+        if self._schema is not None and name in (self._schema.metadata or {}):
+            self._schema = self._schema.with_metadata(self._schema.metadata | {name: text})
+            self._is_changed = True
+
+    def add_column(self, name: str, physical: int) -> int:
+        position = self._footer.add_column(name, physical)
+        self.set_field(position, pa.field(name, _TYPES[physical][0]))
+        with self._editing(_SPARK) as spark:
+            field = {"name": name, "type": _TYPES[physical][1], "nullable": True, "metadata": {}}
+            spark["fields"].append(field)
+        return position
+
+    def widen(self, position: int) -> None:
+        """To float64, in each account, or its reader would narrow the column again."""
+        name, (element,), _ = self._footer.columns[position]
+        element.discard(*Element.ANNOTATIONS, Element.TYPE_LENGTH)
+        element[Element.TYPE] = Physical.DOUBLE
+        if field := self.field(position):
+            self.set_field(position, field.with_type(pa.float64()))
+        with self._editing(_PANDAS) as pandas:
+            for column in pandas["columns"]:
+                if column["field_name"] == name:
+                    column.update(pandas_type="float64", numpy_type="float64", metadata=None)
+        with self._editing(_SPARK) as spark:
+            spark["fields"][position]["type"] = "double"
+
+    def store_row_labels(self) -> RowLabels | None:
+        """Before rows are dropped, after which a range would give the others wrong labels."""
+        labels = None
+        with self._editing(_PANDAS) as pandas:
+            (index,) = pandas["index_columns"]
+            name, start, step = index["name"], int(index["start"]), int(index["step"])
+            if (name, start, step) != (None, 0, 1):  # which only counts the rows
+                is_free = isinstance(name, str) and self._footer.position_of(name) is None
+                stored = name if is_free else "__index_level_0__"
+                column = {"name": name, "field_name": stored, "metadata": None}
+                pandas["columns"].append(column | {"pandas_type": "int64", "numpy_type": "int64"})
+                pandas["index_columns"] = [stored]
+                labels = RowLabels(self.add_column(stored, Physical.INT64), start, step)
+        return labels
+
+    def recount(self, rows: int) -> None:
+        with self._editing(_PANDAS) as pandas:
+            pandas["index_columns"][0]["stop"] = rows
+
+    def finish(self) -> None:
+        if self._schema is not None and self._is_changed:
+            self._footer.keys[_ARROW] = base64.b64encode(self._schema.serialize())
+
+    @contextlib.contextmanager
+    def _editing(self, name: bytes) -> Iterator[Any]:
+        """A note that is missing, or has not the form that the block expects, stays as it is."""
+        note = None
+        with contextlib.suppress(ValueError, RecursionError):
+            note = json.loads(self._footer.keys.get(name) or "null")
+        before = json.dumps(note)
+        with contextlib.suppress(LookupError, TypeError, ValueError, AttributeError):
+            yield note
+            if json.dumps(note) != before:
+                self.set_key(name, note)

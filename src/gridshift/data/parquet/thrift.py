@@ -1,0 +1,132 @@
+"""Thrift's compact protocol, in which Parquet describes itself.
+
+Thrift's own library needs a class for each structure, and drops the fields that it does not know.
+Here a structure is a dict, and what later versions of Parquet add comes through as it is.
+"""
+
+from __future__ import annotations
+
+import struct
+from typing import Any, NamedTuple
+
+from gridshift.limits import MAX_FOOTER_DEPTH
+
+BOOL, _FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST = range(1, 10)
+STRUCT = 12
+_LONG_LIST = 15  # in the place of a length, which then follows
+
+
+class ThriftError(ValueError):
+    def __str__(self) -> str:
+        return f"its footer is damaged: {self.args[0]}"
+
+
+class Field(NamedTuple):
+    """One of another type than is asked for is not found, as Thrift has it."""
+
+    number: int
+    kind: int
+    item: int = 0  # the kind of a list's items
+
+
+class Struct(dict[Field, Any]):
+    def __missing__(self, field: Field) -> Any:
+        raise ThriftError("a field is missing")
+
+    def discard(self, *fields: Field) -> None:
+        for field in fields:
+            self.pop(field, None)
+
+
+class Reader:
+    def __init__(self, data: bytes) -> None:
+        self._data, self.at = data, 0
+
+    def struct(self, depth: int = 0) -> Struct:
+        if depth > MAX_FOOTER_DEPTH:
+            raise ThriftError(f"it is nested deeper than the limit of {MAX_FOOTER_DEPTH}")
+        fields, number = Struct(), 0
+        while head := self._take(1)[0]:
+            step, kind = divmod(head, 16)
+            number = number + step if step else self._signed()
+            if kind in (BOOL, _FALSE):
+                fields[Field(number, BOOL)] = kind == BOOL
+            elif kind == LIST:
+                count, item = divmod(self._take(1)[0], 16)
+                count = self._unsigned() if count == _LONG_LIST else count
+                fields[Field(number, LIST, item)] = [self._value(item, depth) for _ in range(count)]
+            else:
+                fields[Field(number, kind)] = self._value(kind, depth)
+        return fields
+
+    def _value(self, kind: int, depth: int) -> Any:
+        if kind in (I16, I32, I64):
+            return self._signed()
+        if kind == BINARY:
+            return self._take(self._unsigned())
+        if kind == STRUCT:
+            return self.struct(depth + 1)
+        if kind == DOUBLE:
+            return struct.unpack("<d", self._take(8))[0]
+        if kind in (BOOL, _FALSE, BYTE):
+            return self._take(1)
+        raise ThriftError("a field is of a type that Parquet does not use")
+
+    def _take(self, count: int) -> bytes:
+        self.at += count
+        if self.at > len(self._data):
+            raise ThriftError("it is cut short")
+        return self._data[self.at - count : self.at]
+
+    def _unsigned(self) -> int:
+        value = 0
+        for shift in range(0, 64, 7):
+            byte = self._take(1)[0]
+            value |= (byte & 127) << shift
+            if byte < 128:
+                return value
+        raise ThriftError("a number is too long")
+
+    def _signed(self) -> int:
+        half, is_negative = divmod(self._unsigned(), 2)
+        return -half - 1 if is_negative else half
+
+
+def encode(fields: Struct) -> bytes:
+    parts, last = [], 0
+    # A field that was set later takes the place of one with its number.
+    for number, field in sorted({field.number: field for field in fields}.items()):
+        value = fields[field]
+        kind = _FALSE if field.kind == BOOL and not value else field.kind
+        if 0 < number - last < 16:
+            parts.append(bytes([16 * (number - last) + kind]))
+        else:
+            parts += [bytes([kind]), _encoded(I16, number)]
+        if field.kind == LIST:
+            parts.append(bytes([16 * min(len(value), _LONG_LIST) + field.item]))
+            if len(value) >= _LONG_LIST:
+                parts.append(_varint(len(value)))
+            parts += [_encoded(field.item, item) for item in value]
+        elif field.kind != BOOL:
+            parts.append(_encoded(field.kind, value))
+        last = number
+    return b"".join(parts) + b"\0"
+
+
+def _encoded(kind: int, value: Any) -> bytes:
+    if kind in (I16, I32, I64):
+        return _varint(2 * value if value >= 0 else -2 * value - 1)
+    if kind == BINARY:
+        return _varint(len(value)) + bytes(value)
+    if kind == STRUCT:
+        return encode(value)
+    return struct.pack("<d", value) if kind == DOUBLE else bytes(value)
+
+
+def _varint(value: int) -> bytes:
+    digits = bytearray()
+    while value > 127:
+        digits.append(value & 127 | 128)
+        value >>= 7
+    digits.append(value)
+    return bytes(digits)
