@@ -48,7 +48,7 @@ def las(
     xyz, random = np.array(xyz, float).reshape(-1, 3), np.random.default_rng(seed)
     scales = np.array([scale, scale, 0.01])
     offsets = np.round(xyz[0]) if len(xyz) else np.zeros(3)
-    steps = np.rint((xyz - offsets) / scales).astype("<i4")
+    steps = np.rint((xyz - offsets) / scales).astype("<i4", order="C")
     size = POINT_SIZES[point_format] + extra_bytes
     points = random.integers(256, size=(len(xyz), size), dtype=np.uint8)
     points[:, :12] = steps.view(np.uint8)

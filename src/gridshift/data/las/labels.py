@@ -130,6 +130,8 @@ def _consistent(heights: Heights) -> Heights:
 def label(cloud: Cloud, job: Job) -> Label:
     """The output's CRS, in the form that the input uses where that can hold it."""
     crs, heights = job.output_crs(), _consistent(job.gives)
+    if job.changes_heights and heights.ellipsoidal is not None:
+        heights = heights._replace(metres=heights.metres or 1.0)  # as the route took them
     system = system_of(crs)
     _warn_of_bare_heights(job)
     if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
