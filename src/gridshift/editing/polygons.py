@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 import os
+import tempfile
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,11 +17,14 @@ from gridshift.core.lattice import Bounds, Floats
 from gridshift.errors import (
     ArgumentError,
     FormatError,
+    GridShiftError,
     MissingFileError,
+    file_errors,
     library_errors,
     require_extra,
     warn,
 )
+from gridshift.formats.decoding import as_text, detect_encoding, head_as_text
 from gridshift.routes.crs import System, system_of
 
 require_extra("geo", "working with polygons", "shapely")
@@ -64,21 +70,52 @@ def _read_file(name: str, where: str | None, layer: str | None) -> tuple[Any, An
 
     if not os.path.exists(name):
         raise MissingFileError(f"{name}: no such file")
-    with library_errors(name, RuntimeError, ValueError, shapely.errors.ShapelyError):
-        layers = [found for found, kind in pyogrio.list_layers(name) if kind]
+    with (
+        _in_utf8(name) as path,
+        library_errors(name, RuntimeError, ValueError, shapely.errors.ShapelyError),
+    ):
+        layers = [found for found, kind in pyogrio.list_layers(path) if kind]
         if layer not in layers and (layer is not None or len(layers) != 1):
             raise ArgumentError(
                 f"{name}: choose a layer with --layer (layer=) from: {', '.join(layers)}"
             )
-        about, _, wkb, _ = pyogrio.raw.read(
-            name, layer=layer or layers[0], where=where, force_2d=True
-        )
+        choice = {"layer": layer or layers[0], "where": where, "force_2d": True}
+        # Fields that are not needed are not read, so their code page cannot matter.
+        about, _, wkb, _ = pyogrio.raw.read(path, columns=None if where else [], **choice)
+        if where and not wkb.size and about["encoding"] != "UTF-8":
+            # Of a .dbf that names no code page, GDAL has compared the bytes as they are.
+            about, _, wkb, _ = pyogrio.raw.read(path, encoding="cp1252", **choice)
         geometries = shapely.from_wkb(wkb, on_invalid="fix")  # closes rings that were left open
     if where and not geometries.size:
         raise ArgumentError(
             f"{name}: no feature matches {where}; its fields are {', '.join(about['fields'])}"
         )
     return geometries, about["crs"]
+
+
+@contextlib.contextmanager
+def _in_utf8(name: str) -> Iterator[str]:
+    """GDAL reads JSON only as UTF-8, so JSON that was saved otherwise is copied first."""
+    raw = text = b""
+    if os.path.isfile(name):
+        with file_errors(name, "read it"), open(name, "rb") as file:
+            if head_as_text(head := file.read(512)).lstrip().startswith("{"):
+                raw = head + file.read()
+                codec, mark = detect_encoding(head)
+                body = raw[len(mark) :]
+                text = (body.decode(codec, "replace") if codec else as_text(body)).encode()
+    if text == raw:
+        yield name
+        return
+    with file_errors(name, "copy it as UTF-8"), tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, os.path.basename(name))  # which names its layer
+        with open(path, "wb") as copy:
+            copy.write(text)
+        try:
+            yield path
+        except GridShiftError as error:
+            error.args = (str(error).replace(path, name),)
+            raise
 
 
 def _simple_parts(geometries: Any) -> Any:
