@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,7 +13,6 @@ from gridshift.core.lattice import Flags, Floats, Integers
 from gridshift.data.job import Chunk, Job
 from gridshift.data.summary import Summary
 from gridshift.errors import FormatError
-from gridshift.formats.safe_writing import is_stream
 from gridshift.limits import MAX_WKB_DEPTH
 
 if TYPE_CHECKING:
@@ -173,11 +171,6 @@ def as_float32(boxes: Floats) -> Floats:
         outwards = np.repeat(np.array([-np.inf, np.inf], np.float32), 3)
         is_inside = np.hstack([narrow[:, :3] > boxes[:, :3], narrow[:, 3:] < boxes[:, 3:]])
         return np.where(is_inside, np.nextafter(narrow, outwards), narrow)
-
-
-def spool_folder(target: str) -> str | None:
-    """Where output may wait: on the target's disk, since the system's folder may be in memory."""
-    return None if is_stream(target) else os.path.dirname(os.path.realpath(target))
 
 
 class Layer(NamedTuple):

@@ -15,6 +15,7 @@ from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import labels
+from gridshift.data.vector.disks import spool_folder
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     Extent,
@@ -24,7 +25,6 @@ from gridshift.data.vector.features import (
     Vertices,
     run_boxes,
     shift,
-    spool_folder,
 )
 from gridshift.data.vector.geojson_text import Piece, Text, split_frame, with_member
 from gridshift.errors import LossyError

@@ -19,6 +19,7 @@ from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import databases, geopackage_crs
 from gridshift.data.vector.databases import insert_rows, sql_name
+from gridshift.data.vector.disks import start_flush
 from gridshift.data.vector.features import CHUNK_BYTES, Extent, Layer, Packed, Share, Shifted, shift
 from gridshift.data.vector.spatial_index import SpatialIndex
 from gridshift.errors import FormatError, quoted, warn
@@ -26,7 +27,7 @@ from gridshift.formats.safe_writing import is_same_file
 from gridshift.progress import Advance, progress_bar
 
 _MOST_ROWS = 16_384
-_NEW_BLOBS = "temp.gridshift_blobs"
+_STARTS = "temp.gridshift_starts"
 
 
 class _Column(NamedTuple):
@@ -63,7 +64,7 @@ def patch(
         }
         if not jobs:
             raise FormatError(f"{source}: it has no layer with geometries")
-        database.execute(f"CREATE TABLE {_NEW_BLOBS} (id INTEGER PRIMARY KEY, blob)")
+        database.execute(f"CREATE TABLE {_STARTS} (id INTEGER PRIMARY KEY, start)")
         counts = (f"SELECT count(*) FROM {sql_name(column.table)}" for column in jobs)
         total = sum(database.execute(query).fetchone()[0] for query in counts) if progress else 0
         with progress_bar(total, " features", wanted=progress) as advance:
@@ -135,6 +136,7 @@ def _patch_table(
             if has_index:
                 index.add(ids, boxes)
             advance(len(ids))
+        start_flush(path)
         if has_index:
             index.write()
     patched = _Patched(Layer(path, column.table, crs, job.summary), srs_id, extent.box())
@@ -168,18 +170,17 @@ def _chunks(database: sqlite3.Connection, column: _Column) -> Iterator[tuple[Int
 
 
 def _update(database: sqlite3.Connection, column: _Column, ids: Integers, blobs: Packed) -> None:
-    rows = np.flatnonzero(np.diff(blobs.offsets))  # those that have a geometry
-    data = bytearray(blobs.data.data)
-    spans = zip(blobs.offsets[rows].tolist(), blobs.offsets[rows + 1].tolist(), strict=True)
-    insert_rows(database, _NEW_BLOBS, [ids[rows].tolist(), [data[a:b] for a, b in spans]])
-    table = sql_name(column.table)
+    """In one statement, which cuts each blob out of the chunk. None has changed its length."""
+    insert_rows(database, _STARTS, [ids.tolist(), (blobs.offsets[:-1] + 1).tolist()])
+    table, name = sql_name(column.table), sql_name(column.name)
+    start = f"(SELECT start FROM {_STARTS} WHERE id = {table}._rowid_)"
     # OR ABORT overrules a unique column's ON CONFLICT, which could delete or skip a row.
     database.execute(
-        f"UPDATE OR ABORT {table} SET {sql_name(column.name)} = "
-        f"(SELECT new.blob FROM {_NEW_BLOBS} new WHERE new.id = {table}._rowid_) "
-        f"WHERE _rowid_ IN (SELECT id FROM {_NEW_BLOBS})"
+        f"UPDATE OR ABORT {table} SET {name} = substr(?, {start}, length(CAST({name} AS BLOB))) "
+        f"WHERE _rowid_ BETWEEN ? AND ? AND length({name}) > 0",
+        (blobs.data.data, int(ids[0]), int(ids[-1])),
     )
-    database.execute(f"DELETE FROM {_NEW_BLOBS}")
+    database.execute(f"DELETE FROM {_STARTS}")
 
 
 def _delete(database: sqlite3.Connection, table: str, ids: list[int]) -> None:

@@ -17,6 +17,7 @@ from gridshift.data.job import Job
 from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
 from gridshift.data.vector import shapefile_parts
+from gridshift.data.vector.disks import start_flush
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     Extent,
@@ -37,6 +38,7 @@ _HEADER_BYTES, _LENGTH_AT, _BOX_AT, _HEIGHTS_AT = 100, 24, 36, 68
 _ENTRY_BYTES = 8  # of an entry of the .shx, and of a record's own header
 _WORD = 2  # the bytes in the format's unit of length
 _MOST_RECORDS = 16_384
+_CHUNKS_PER_FLUSH = 8
 
 
 class _Records(NamedTuple):
@@ -87,13 +89,15 @@ def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) 
             return records, shifted, boxes
 
         with progress_bar(reader.count, " features", wanted=progress) as advance:
-            for records, shifted, boxes in in_order(
-                work, reader.chunks(table), job.options.threads
-            ):
+            done = in_order(work, reader.chunks(table), job.options.threads)
+            for number, (records, shifted, boxes) in enumerate(done, 1):
                 shifted.record(records.shapes.before, "feature")
                 writer.write(records.shapes, shifted, boxes)
                 if table:
                     table.write(records.rows, shifted.dropped)
+                if number % _CHUNKS_PER_FLUSH == 0:
+                    for ending in (".shp", ".dbf"):
+                        start_flush(part_path(path, ending))
                 advance(len(boxes))
         writer.finish(header)
         if table:
