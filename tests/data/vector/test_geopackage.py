@@ -172,6 +172,9 @@ def test_any_crs_can_be_the_label_and_its_row_is_made_once(tmp_path, own, crs):
     )
     assert pyproj.CRS(read(path, layer="b")[0]).equals(crs)
     assert len(sql(path, "SELECT * FROM gpkg_spatial_ref_sys")) == rows + 1
+    assert not any(
+        "undefined" in text for (text,) in sql(path, "SELECT sql FROM sqlite_master") if text
+    )
 
 
 def test_an_srs_id_is_not_taken_for_a_code(tmp_path):

@@ -6,6 +6,7 @@ import sqlite3
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
+from gridshift.data.vector.databases import insert_rows
 from gridshift.data.vector.labels import code_of, wkt1_of
 from gridshift.errors import ArgumentError
 from gridshift.routes.crs import name_of
@@ -107,7 +108,19 @@ def _add(
 
 def _add_wkt2_extension(database: sqlite3.Connection) -> None:
     """For a CRS that WKT 1 cannot express, such as one with ellipsoidal heights."""
-    database.execute(f"ALTER TABLE {_TABLE} ADD {_WKT2} TEXT NOT NULL DEFAULT '{_UNDEFINED}'")
+    # The column must have no default, and SQLite adds such a column only with one. So it makes
+    # the statement, and the table is made anew from that.
+    default = f" DEFAULT '{_UNDEFINED}'"
+    database.execute(f"ALTER TABLE {_TABLE} ADD {_WKT2} TEXT NOT NULL{default}")
+    rows = _rows(database).values()
+    query = "SELECT sql FROM sqlite_master WHERE tbl_name = ? AND sql NOT NULL ORDER BY type DESC"
+    statements = database.execute(query, [_TABLE]).fetchall()
+    database.execute(f"DROP TABLE {_TABLE}")
+    for (statement,) in statements:
+        database.execute(statement.replace(default, ""))
+    for row in rows:
+        row[_WKT2] = known.to_wkt() if (known := _known(_stated(row))) else _UNDEFINED
+        insert_rows(database, _TABLE, [[value] for value in row.values()])
     database.execute(
         "CREATE TABLE IF NOT EXISTS gpkg_extensions (table_name TEXT, column_name TEXT, "
         "extension_name TEXT NOT NULL, definition TEXT NOT NULL, scope TEXT NOT NULL, "
