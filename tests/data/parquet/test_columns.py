@@ -216,3 +216,12 @@ def test_a_footer_that_is_nested_without_end_is_refused(tmp_path):
     (tmp_path / "a.pq").write_bytes(b"PAR1" + footer + len(footer).to_bytes(4, "little") + b"PAR1")
     with pytest.raises(gridshift.FormatError, match=r"a\.pq: .*limit of 64"):
         gridshift.transform_file(FLAT, tmp_path / "a.pq", tmp_path / "b.pq")
+
+
+def test_a_geoid_leaves_x_and_y_as_they_are_stored(data, tmp_path):
+    geoid = gridshift.open(data / "vertical/us_noaa_g2018p0.tif")
+    x = pa.array(map(decimal.Decimal, ["-66.4378", "0"]), pa.decimal128(9, 4))
+    table = pa.table({"lon": x, "lat": [18.28887, 0], "h": [0.0, 0]})
+    result = transform(tmp_path, table, geoid, on_error="drop")
+    assert result.drop_columns("h").equals(table.drop_columns("h")[:1])
+    assert result["h"].to_pylist() == [pytest.approx(39.706849, abs=1e-6)]  # by PROJ

@@ -61,7 +61,9 @@ def test_the_result_is_what_geopandas_writes_for_the_moved_shapes(
     gridshift.transform_file(still_grid(tmp_path), source, target, **ETRS)
     assert str(pq.read_table(target).to_pylist()) == str(pq.read_table(source).to_pylist())
     step = [*moved(0, 0), 1.5][: 2 + has_z]
-    expected = written("c.parquet", shapely.transform(shapes, lambda p: p + step, has_z), 4326)
+    expected = written(
+        "c.parquet", shapely.transform(shapes, lambda p: p + step, include_z=has_z), 4326
+    )
     gridshift.transform_file(TALL, source, target, to_crs=4326, trust_crs=True)
     result, wanted = geopandas.read_parquet(target), geopandas.read_parquet(expected)
     assert result.crs == 4326 and result.geometry.isna().equals(wanted.geometry.isna())

@@ -161,3 +161,16 @@ def test_a_full_disk_changes_nothing(tmp_path, first, second):
         assert done.status == 1 and contents(tmp_path) == before, (most, done)
         assert done.err.startswith(f"gridshift: {target}: cannot write it: "), (most, done)
         assert done.err.count("\n") == 1 and "gridshift-tmp" not in done.err
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson"])
+def test_a_geoid_changes_only_heights_and_needs_them(data, tmp_path, extension):
+    geoid = gridshift.open(data / "vertical/us_noaa_g2018p0.tif")
+    place = -66.4378, 18.28887  # where PROJ puts the geoid 39.706849 m below the ellipsoid
+    path = write(tmp_path / f"a.{extension}", [shapely.Point(*place, 0)], "EPSG:6318", "Point Z")
+    gridshift.transform_file(geoid, path, path)
+    ((x, y, z),) = read(path)[2][0].coords
+    assert (x, y) == place and z == pytest.approx(39.706849, abs=1e-6)
+    path = write(tmp_path / f"b.{extension}", [shapely.Point(place)], "EPSG:6318", "Point")
+    with pytest.raises(gridshift.PointError, match=r"feature 1: .*height"):
+        gridshift.transform_file(geoid, path, path)

@@ -26,14 +26,15 @@ class Coordinates:
         self.summary, self._axes = job.summary, frames.coordinate_positions(names, job)
         self._status = footer.position_of(STATUS_COLUMN)  # from an earlier run
         self.positions = self._axes if self._status is None else [*self._axes, self._status]
-        self._schema = footer.view(self.positions).schema.to_arrow_schema()
+        self._schema = footer.arrow_schema(self.positions)
+        self._changing = self._axes if job.moves_points else self._axes[2:]
         for position in self._axes:
             name, kind = quoted(names[position]), self._schema.field(position).type
             noted = field.type if (field := notes.field(position)) else kind
             # A duration is stored as a plain integer.
             if pa.types.is_temporal(noted) or not any(is_kind(kind) for is_kind in _NUMBERS):
                 raise FormatError(f"{source}: the column {name} holds {noted}, not numbers")
-            if kind != pa.float64():
+            if kind != pa.float64() and position in self._changing:
                 warn(
                     f"{source}: the column {name} becomes float64, as {kind} would round the shift"
                 )
@@ -51,6 +52,8 @@ class Coordinates:
         for position, old, values, moved in zip(
             self._axes, given, points.given, points.outputs, strict=True
         ):
+            if position not in self._changing:
+                continue
             kept = np.isnan(values) | (points.failed & (on_error == "keep"))
             nulls = np.where(kept, old.is_null().to_numpy(zero_copy_only=False), points.failed)
             mask = nulls if self._schema.field(position).nullable else None

@@ -21,7 +21,7 @@ class Edit(NamedTuple):
 class Editor(Protocol):
     """It has changed the footer's schema as it needs."""
 
-    positions: list[int]  # of the old columns that it reads and replaces
+    positions: list[int]  # of the old columns that it reads, and may replace
     summary: Summary
 
     def edit(self, arrays: Arrays, before: int) -> Edit:

@@ -71,6 +71,8 @@ class Footer:
         self.columns: list[Column] = []
         self.leaves: list[Leaf] = []
         self._read_schema(self.fields[File.SCHEMA])
+        schema = {field: value for field, value in self.fields.items() if field != File.GROUPS}
+        self._raw_schema = encode(Struct(schema))
         if File.ENCRYPTION in self.fields:
             raise ValueError("it is encrypted")
         for group in self.groups:
@@ -129,6 +131,10 @@ class Footer:
             self.fields.setdefault(File.KEYS, []).append(key)
         raw = encode(self.fields)
         return raw + len(raw).to_bytes(4, "little") + MAGIC
+
+    def arrow_schema(self, interpreted: Collection[int]) -> Any:
+        """That of `view`, without the cost of the row groups."""
+        return Footer(self._raw_schema).view(interpreted).schema.to_arrow_schema()
 
     def view(self, interpreted: Collection[int]) -> Any:
         """Metadata with which pyarrow reads the old file's values just as they are stored.

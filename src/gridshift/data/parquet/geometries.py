@@ -87,7 +87,7 @@ class Geometries:
         self._columns = [_Column(request, source, labels, self.summary) for labels in found]
         coverings = {column.covering[0] for column in self._columns if column.covering}
         self.positions = sorted(coverings | {labels.position for labels in found})
-        schema = footer.view(self.positions).schema.to_arrow_schema()
+        schema = footer.arrow_schema(self.positions)
         for column in self._columns:
             column.check(schema)
             if column.covering and column.covering[0] == column.labels.position:

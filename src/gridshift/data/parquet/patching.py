@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,6 +27,18 @@ Encoded = dict[int, Pages]  # by the leaf's number
 NewChunks = dict[int, NewChunk]
 
 
+class _View:
+    """The old file as pyarrow reads it; see `Footer.view`."""
+
+    def __init__(self, old: Any, footer: Footer, interpreted: list[int]) -> None:
+        metadata = footer.view(interpreted)
+        self.file = pq.ParquetFile(old, metadata=metadata, buffer_size=1 << 20, pre_buffer=False)
+        self.fields = list(self.file.schema_arrow)
+        self.levels = [(c.max_definition_level, c.max_repetition_level) for c in metadata.schema]
+        if len(self.levels) > len(footer.leaves) or len(self.fields) > len(footer.columns):
+            raise ThriftError("its schema can be read in two ways")
+
+
 class Patcher:
     def __init__(
         self,
@@ -39,14 +52,12 @@ class Patcher:
     ) -> None:
         self._output, self._footer, self._editor, self._labels = output, footer, editor, labels
         self._spool_folder, self._threads = spool_folder, threads
-        view = footer.view(editor.positions)
-        self._file = pq.ParquetFile(old, metadata=view, buffer_size=1 << 20, pre_buffer=False)
-        self._fields = list(self._file.schema_arrow)
-        self._levels = [
-            (leaf.max_definition_level, leaf.max_repetition_level) for leaf in view.schema
-        ]
-        if len(self._levels) > len(footer.leaves) or len(self._fields) > len(footer.columns):
-            raise ThriftError("its schema can be read in two ways")
+        self._old, self._interpreted = old, _View(old, footer, editor.positions)
+
+    @functools.cached_property
+    def _stored(self) -> _View:
+        """It is needed only when rows are dropped, and a footer may be large."""
+        return _View(self._old, self._footer, [])
 
     def run(self, advance: Advance) -> None:
         groups: list[Struct] = []
@@ -88,10 +99,10 @@ class Patcher:
             if labels := self._labels:
                 rows = before + start + np.arange(len(edit.dropped))
                 edit.arrays[labels.position] = pa.array(labels.start + labels.step * rows)
-            return start, edit, self._encode(group, edit.arrays, edit.dropped)
+            return start, edit, self._encode(self._interpreted, group, edit.arrays, edit.dropped)
 
         marks = bytearray()
-        batches = self._batches(number, self._editor.positions)
+        batches = self._batches(self._interpreted, number, self._editor.positions)
         for start, edit, encoded in in_order(work, batches, self._threads):
             edit.record()
             self._keep(encoded, chunks)
@@ -106,30 +117,33 @@ class Patcher:
         def work(batch: tuple[int, Arrays]) -> Encoded:
             start, arrays = batch
             own = dropped[start : start + len(arrays[position])]
-            return self._encode(self._footer.groups[number], arrays, own)
+            return self._encode(self._stored, self._footer.groups[number], arrays, own)
 
-        for encoded in in_order(work, self._batches(number, [position]), self._threads):
+        batches = self._batches(self._stored, number, [position])
+        for encoded in in_order(work, batches, self._threads):
             self._keep(encoded, chunks)
 
-    def _batches(self, number: int, positions: list[int]) -> Iterator[tuple[int, Arrays]]:
+    def _batches(
+        self, view: _View, number: int, positions: list[int]
+    ) -> Iterator[tuple[int, Arrays]]:
         """Each with the number of rows before it in the group."""
         group, done = self._footer.groups[number], 0
         leaves = (leaf for position in positions for leaf in self._footer.columns[position].leaves)
         size = sum(group[Group.CHUNKS][leaf][Chunk.ABOUT][About.UNPACKED_BYTES] for leaf in leaves)
         rows = min(_BATCH_BYTES * group[Group.ROWS] // max(size, 1) + 1, _MOST_ROWS)
         names = [str(position) for position in positions]
-        for batch in self._file.iter_batches(rows, [number], names, use_threads=False):
+        for batch in view.file.iter_batches(rows, [number], names, use_threads=False):
             yield done, {position: batch[str(position)] for position in positions}
             done += len(batch)
         if done != group[Group.ROWS]:
             raise ThriftError(f"row group {number + 1} has fewer rows than it says")
 
-    def _encode(self, group: Struct, arrays: Arrays, dropped: Flags) -> Encoded:
+    def _encode(self, view: _View, group: Struct, arrays: Arrays, dropped: Flags) -> Encoded:
         encoded, chunks = {}, group[Group.CHUNKS]
         for position, array in arrays.items():
             name, _, leaves = self._footer.columns[position]
-            is_new = position >= len(self._fields)
-            field = pa.field("new", array.type) if is_new else self._fields[position]
+            is_new = position >= len(view.fields)
+            field = pa.field("new", array.type) if is_new else view.fields[position]
             codec = chunks[0 if is_new else leaves[0]][Chunk.ABOUT][About.CODEC]
             kept = array.filter(~dropped) if dropped.any() else array
             for leaf, pages in zip(
@@ -137,7 +151,7 @@ class Patcher:
             ):
                 physical = self._footer.leaves[leaf].element[Element.TYPE]
                 fits = physical in (pages.about[About.TYPE], Physical.INT96)
-                if not (fits and (is_new or pages.levels == self._levels[leaf])):
+                if not (fits and (is_new or pages.levels == view.levels[leaf])):
                     raise ValueError(f"its column {quoted(name)} cannot be written as it is stored")
                 encoded[leaf] = pages
         return encoded
