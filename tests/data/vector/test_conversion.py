@@ -60,7 +60,7 @@ def test_what_a_shapefile_cuts_is_said(tmp_path):
     change(source, "CREATE TABLE layer_styles (qml)")
     with collected_warnings() as said:
         convert(source, "b.shp")
-    text = "\n".join(said)
+    text = "".join(f"{line}\n" for line in said)
     assert "a_very_long_name" in text and 'values of "essay", "tiny"\n' in text
     assert '"layer_styles"' in text and "gridshift-tmp" not in text
 
@@ -117,3 +117,38 @@ def test_a_stream_gets_geojson_and_refuses_the_others(tmp_path):
     assert json.loads(out)["features"][0]["geometry"]["coordinates"] == [*moved(1, 1)]
     out, err = start(*command, "/dev/stdout").communicate()
     assert out == b"" and b"needs a file" in err
+
+
+@pytest.mark.parametrize("name", ["b.shp", "b.geojson"])
+def test_coded_values_stay_codes(tmp_path, name):
+    attributes = {"kind": pa.array([2, None], "i4"), "raw": [b"\1\xff", None]}
+    source = write(tmp_path / "a.gpkg", POINT * 2, attributes=attributes)
+    change(
+        source,
+        """CREATE TABLE gpkg_data_columns (table_name, column_name, name, title, description,
+            mime_type, constraint_name);
+        CREATE TABLE gpkg_data_column_constraints (constraint_name, constraint_type, value, min,
+            min_is_inclusive, max, max_is_inclusive, description);
+        INSERT INTO gpkg_data_columns (table_name, column_name, constraint_name)
+            VALUES ('a', 'kind', 'kinds');
+        INSERT INTO gpkg_data_column_constraints (constraint_name, constraint_type, value,
+            description) VALUES ('kinds', 'enum', '1', 'Pillar'), ('kinds', 'enum', '2', 'Bolt')""",
+    )
+    with pytest.warns(gridshift.GridShiftWarning, match='domains for "kind"'):
+        target = convert(source, name)
+    assert read(target)[1].to_pydict() == {"kind": [2, None], "raw": ["01ff", None]}
+
+
+@pytest.mark.parametrize("name", ["b.shp", "b.gpkg"])
+def test_the_ids_of_geojson_become_a_field(tmp_path, name):
+    document = collection(*(feature([1, 1], id=n, properties={"a": "b"}) for n in (70, 5)))
+    (tmp_path / "a.geojson").write_text(json.dumps(document))
+    result = read(convert(tmp_path / "a.geojson", name))[1]
+    assert result.to_pydict() == {"id": [70, 5], "a": ["b", "b"]}
+
+
+def test_geometry_that_gdal_passes_over_is_not_lost(tmp_path):
+    document = collection(feature([1, 1]), feature([[1, 1], [2, 2]], "Polygon"))
+    (tmp_path / "a.geojson").write_text(json.dumps(document))
+    with collected_warnings(), pytest.raises(gridshift.FormatError, match="only 1 of its 3"):
+        convert(tmp_path / "a.geojson", "b.gpkg")

@@ -35,9 +35,10 @@ def transform(
             for ending, part in parts_of(layers[0].path).items():
                 os.replace(part, part_path(path, ending))
         else:
-            from gridshift.data.vector import gdal
+            from gridshift.data.vector.gdal import Conversion
 
-            gdal.convert(layers, source, old, path, target, new, request.options.encoding, progress)
+            encoding = request.options.encoding
+            Conversion(source, old, target, new, encoding, progress).write(layers, path)
     return layers
 
 

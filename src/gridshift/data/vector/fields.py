@@ -10,9 +10,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from gridshift.data.vector.formats import GEOJSON, SHAPEFILE, Format
+from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, Format
 from gridshift.data.vector.geometry_types import LayerType
-from gridshift.errors import quoted, warn
 from gridshift.progress import Advance
 
 
@@ -27,26 +26,37 @@ def _as_text(value: object) -> str | None:
     return value.hex() if isinstance(value, bytes) else json.dumps(value, ensure_ascii=False)
 
 
-def schema_for(schema: Any, new: Format, undecided: set[int]) -> Any:
-    """With the types that the format has, and without the CRS that the geometry's field names."""
+def schema_for(schema: Any, new: Format, undecided: set[str]) -> Any:
+    """With the types that the format has, and without the CRS that the geometry's field names.
+
+    `undecided` names the truth values with nulls, which many programs read from a .dbf as "?".
+    """
     *fields, geometry = schema
+    is_dbf = new.driver == SHAPEFILE.driver
     for n, field in enumerate(fields):
-        if new.driver == SHAPEFILE.driver and n in undecided:
+        is_list = pa.types.is_nested(field.type)
+        if pa.types.is_dictionary(field.type):  # a coded value, which must not become its meaning
+            fields[n] = pa.field(field.name, field.type.index_type)
+        elif is_dbf and field.name in undecided:
             fields[n] = pa.field(field.name, pa.int16())
-        elif (new.driver == SHAPEFILE.driver and field.type == pa.binary()) or (
-            new != GEOJSON and pa.types.is_nested(field.type)
-        ):
+        elif (is_list and new != GEOJSON) or (field.type == pa.binary() and new != GEOPACKAGE):
             fields[n] = pa.field(field.name, pa.string())
     return pa.schema([*fields, pa.field(unused_name("geom", schema.names[:-1]), geometry.type)])
 
 
+def _stored(column: Any) -> Any:
+    return column.indices if pa.types.is_dictionary(column.type) else column
+
+
 def fitted(batches: Any, schema: Any, kind: LayerType, advance: Advance) -> Iterator[Any]:
     for batch in batches:
-        columns = batch.columns
+        columns = list(map(_stored, batch.columns))
         for n, field in enumerate(schema):
-            if field.type == pa.string() != columns[n].type:
+            if field.type == columns[n].type:
+                continue
+            if field.type == pa.string():
                 columns[n] = pa.array(map(_as_text, columns[n].to_pylist()), pa.string())
-            elif field.type != columns[n].type:
+            else:
                 columns[n] = columns[n].cast(field.type)
         if kind.promoted:
             columns[-1] = pa.array(map(kind.fitted, columns[-1].to_pylist()), columns[-1].type)
@@ -54,31 +64,28 @@ def fitted(batches: Any, schema: Any, kind: LayerType, advance: Advance) -> Iter
         advance(len(batch))
 
 
-def warn_of_changed_values(old: Any, new: Any, target: str) -> None:
+def with_changed_values(old: Any, new: Any) -> list[str]:
     """A .dbf has fixed widths, and GDAL cuts and rounds to them, at times in silence."""
-    changed: dict[str, None] = {}
+    names, changed = old.schema.names[:-1], set()
     # Batches may differ in length, so the rows are paired one by one.
-    rows = (
-        (row for b in batches for row in zip(*(c.to_pylist() for c in b.columns[:-1]), strict=True))
-        for batches in (old, new)
-    )
-    names = old.schema.names[:-1]
-    for before, after in zip(*rows, strict=False):
+    for before, after in zip(_rows(old), _rows(new), strict=False):
         for name, a, b in zip(names, before, after, strict=False):
             if a != b and _is_changed(a, b):
-                changed[name] = None
-    if changed:
-        warn(f"{target}: a .dbf cuts or rounds values of {', '.join(map(quoted, changed))}")
+                changed.add(name)
+    return [name for name in names if name in changed]
+
+
+def _rows(batches: Any) -> Iterator[tuple[object, ...]]:
+    for batch in batches:
+        yield from zip(*(_stored(column).to_pylist() for column in batch.columns[:-1]), strict=True)
 
 
 def _is_changed(old: object, new: object) -> bool:
     if isinstance(old, float):
-        return not (
-            math.isnan(old) or (isinstance(new, float) and math.isclose(old, new, rel_tol=1e-12))
-        )
+        is_close = isinstance(new, float) and math.isclose(old, new, rel_tol=1e-12)
+        return not (is_close or math.isnan(old))
     if isinstance(old, list | dict | bytes):
         old = _as_text(old)
     # A .dbf pads text with blanks, and has no other null.
-    return (
-        isinstance(old, int | str) and str(old).strip() != str("" if new is None else new).strip()
-    )
+    seen = "" if new is None else str(new)
+    return isinstance(old, int | str) and str(old).strip() != seen.strip()

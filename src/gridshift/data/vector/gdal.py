@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -18,7 +20,6 @@ from gridshift.data.vector.shapefile_parts import part_path
 from gridshift.errors import (
     FormatError,
     GridShiftError,
-    GridShiftWarning,
     printable,
     quoted,
     require_extra,
@@ -34,6 +35,7 @@ import pyproj  # noqa: E402
 from gridshift.data.vector import fields  # noqa: E402
 
 _FEATURES_AT_ONCE = 16_384
+_MOST_REMARKS = 20
 _OPEN_OPTIONS: dict[str, dict[str, str]] = {
     # Or M values are dropped if the first shape has none.
     SHAPEFILE.driver: {"ADJUST_GEOM_TYPE": "ALL_SHAPES"},
@@ -48,6 +50,7 @@ class _Dataset(NamedTuple):
     driver: str
     layer: str | None = None
     encoding: str | None = None
+    with_ids: bool = False  # as the first column
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
@@ -56,6 +59,7 @@ class _Dataset(NamedTuple):
             self.path,
             layer=self.layer,
             encoding=self.encoding,
+            return_fids=self.with_ids,
             batch_size=_FEATURES_AT_ONCE,
             use_pyarrow=True,
             datetime_as_string=True,
@@ -64,64 +68,94 @@ class _Dataset(NamedTuple):
             yield batches
 
 
-def convert(
-    layers: Sequence[Layer],
-    source: str,
-    old: Format,
-    path: str,
-    target: str,
-    new: Format,
-    encoding: str | None,
-    progress: bool,
-) -> None:
-    """Write `layers`, which are a copy of `source`, to `path`, which will be `target`."""
-    is_shapefile = new.driver == SHAPEFILE.driver
-    # GDAL gives a Shapefile's parts endings in lower case, whatever it is told.
-    written = os.path.join(os.path.dirname(layers[0].path), "new.shp") if is_shapefile else path
-    names: list[str] = []
-    for layer in layers:
+class _Survey(NamedTuple):
+    census: Census
+    undecided: set[str]  # fields of truth values with nulls
+    has_own_ids: bool  # which neither count from 0 nor are in a field
+
+
+class Conversion(NamedTuple):
+    """The names are the user's, for messages."""
+
+    source: str
+    old: Format
+    target: str
+    new: Format
+    encoding: str | None
+    progress: bool
+
+    def write(self, layers: Sequence[Layer], path: str) -> None:
+        """`layers` are a shifted copy of the source, and `path` will become the target."""
+        if self.new.driver == SHAPEFILE.driver:
+            self._write_shapefile(layers[0], path)
+            return
+        if self.new == GEOJSON:
+            labels.crs_member(layers[0].crs, self.target)
+        names: list[str] = []
+        for layer in layers:
+            names.append(fields.unused_name(layer.name or "layer", names))
+            self._copy(layer, _Dataset(path, self.new.driver, names[-1]))
+
+    def _write_shapefile(self, layer: Layer, path: str) -> None:
+        # GDAL gives the parts endings in lower case, whatever it is told, and drops a VERTCS.
+        output = _Dataset(os.path.join(os.path.dirname(layer.path), "new.shp"), self.new.driver)
+        given = self._copy(layer, output)
+        with (
+            _gdal_messages(self.target, output.path, writes=True),
+            given.opened() as before,
+            output.opened() as after,
+        ):
+            changed = fields.with_changed_values(before, after)
+        if changed:
+            warn(
+                f"{self.target}: a .dbf cuts or rounds values of {', '.join(map(quoted, changed))}"
+            )
+        for ending in (".shp", ".shx", ".dbf"):
+            os.replace(part_path(output.path, ending), part_path(path, ending))
+        with open(part_path(path, ".cpg"), "wb") as file:
+            file.write(b"UTF-8")
+        if layer.crs:
+            with open(part_path(path, ".prj"), "wb") as file:
+                file.write(labels.prj_of(layer.crs, self.target))
+
+    def _copy(self, layer: Layer, output: _Dataset) -> _Dataset:
+        """Gives what it has read."""
         given = _Dataset(
             layer.path,
-            old.driver,
-            layer.name if old == GEOPACKAGE else None,
-            encoding if old.driver == SHAPEFILE.driver else None,
+            self.old.driver,
+            layer.name if self.old == GEOPACKAGE else None,
+            self.encoding if self.old.driver == SHAPEFILE.driver else None,
         )
-        names.append(fields.unused_name(layer.name or "layer", names))
-        if new == GEOJSON:
-            labels.crs_member(layer.crs, target)
-        output = _Dataset(written, new.driver, None if is_shapefile else names[-1])
-        with _gdal_messages(source, layer.path, writes=False):
-            census, undecided = _survey(given, source)
-            stated = (
-                pyogrio.read_info(given.path, layer=given.layer)["geometry_type"]
-                if not census.types
-                else ""
+        with _gdal_messages(self.source, layer.path, writes=False):
+            census, undecided, has_own_ids = _survey(given, self.source)
+            stated = "Unknown"
+            if not census.types:
+                stated = pyogrio.read_info(given.path, layer=given.layer)["geometry_type"]
+        if census.vertices < layer.summary.total and not layer.summary.failed:
+            raise FormatError(
+                f"{self.source}: GDAL can read only {census.vertices:,} of its "
+                f"{layer.summary.total:,} vertices, so it cannot become another format"
             )
-        kind = layer_type(census, stated, new, target)
-        with _gdal_messages(target, written, writes=True):
+        kind = layer_type(census, stated, self.new, self.target)
+        given = given._replace(with_ids=has_own_ids and self.old == GEOJSON)
+        with _gdal_messages(self.target, output.path, writes=True):
             with (
                 given.opened() as batches,
-                progress_bar(census.features, " features", wanted=progress) as advance,
+                progress_bar(census.features, " features", wanted=self.progress) as advance,
             ):
-                schema = fields.schema_for(batches.schema, new, undecided)
+                schema = fields.schema_for(batches.schema, self.new, undecided)
+                if given.with_ids:
+                    schema = schema.set(0, pa.field("id", pa.int64()))
                 _write(
                     fields.fitted(batches, schema, kind, advance), schema, kind, output, layer.crs
                 )
-            read_back.require_whole(written, new, names[-1], layer.crs)
-            _compare(census, _survey(output, target)[0])
-            if is_shapefile:
-                with given.opened() as before, output.opened() as after:
-                    fields.warn_of_changed_values(before, after, target)
-        if old == GEOPACKAGE and (others := read_back.other_tables(layer.path, names[-1])):
-            warn(f"{source}: {target} cannot hold its tables {', '.join(map(quoted, others))}")
-    if is_shapefile:
-        for ending in (".shp", ".shx", ".dbf"):
-            os.replace(part_path(written, ending), part_path(path, ending))
-        with open(part_path(path, ".cpg"), "wb") as file:
-            file.write(b"UTF-8")
-        if crs := layers[0].crs:
-            with open(part_path(path, ".prj"), "wb") as file:
-                file.write(labels.prj_of(crs, target))
+            read_back.require_whole(output.path, self.new, output.layer or "", layer.crs)
+            _compare(census, _survey(output, self.target).census)
+        if self.old == GEOPACKAGE and (
+            lost := read_back.not_converted(layer.path, layer.name or "")
+        ):
+            warn(f"{self.source}: {self.target} cannot hold its {' and its '.join(lost)}")
+        return given
 
 
 @contextlib.contextmanager
@@ -130,6 +164,7 @@ def _gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
 
     def plain(message: object) -> str:
         text = str(message).partition("; It might help")[0].replace(path, name)
+        text = re.sub(r"sqlite3_\w+\(.*\) failed: ", "", text, flags=re.DOTALL)  # a page of SQL
         text = text.replace(os.path.splitext(path)[0], os.path.splitext(name)[0])
         return printable(" ".join(text.split())[:300])
 
@@ -143,35 +178,34 @@ def _gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
             if writes:
                 raise OSError(plain(error)) from error
             raise FormatError(f"{name}: {plain(error)}") from error
-    remarks = [
+    remarks = (
         plain(each.message)
-        if each.category is GridShiftWarning
-        else f"{name}: {plain(each.message)}"
         for each in caught
         if issubclass(each.category, UserWarning | RuntimeWarning)
-    ]
-    for remark in list(dict.fromkeys(r for r in remarks if not any(h in r for h in _HARMLESS)))[
-        :20
-    ]:
-        warn(remark)
+        and not any(words in str(each.message) for words in _HARMLESS)
+    )
+    for remark in itertools.islice(dict.fromkeys(remarks), _MOST_REMARKS):
+        warn(f"{name}: {remark}")
 
 
-def _survey(given: _Dataset, name: str) -> tuple[Census, set[int]]:
-    """Also gives the columns of truth values with nulls, which a .dbf would hold as "?"."""
-    census, undecided = Census(), set()
+def _survey(given: _Dataset, name: str) -> _Survey:
+    census, undecided, is_counting = Census(), set(), True
     try:
-        with given.opened() as batches:
+        with given._replace(with_ids=True).opened() as batches:
+            has_field = "id" in map(str.lower, batches.schema.names[1:])
             for batch in batches:
                 batch.validate(full=True)
+                numbers = census.features + np.arange(len(batch))
+                is_counting &= np.array_equal(batch.columns[0], numbers)
                 census.add(batch.columns[-1].to_pylist(), name)
-                undecided |= {
-                    n for n, c in enumerate(batch.columns) if c.type == pa.bool_() and c.null_count
-                }
+                for field, column in zip(batch.schema, batch.columns, strict=True):
+                    if field.type == pa.bool_() and column.null_count:
+                        undecided.add(field.name)
     except (UnicodeError, pa.ArrowInvalid) as error:
         if "UTF8" not in str(error).upper().replace("-", ""):
             raise
         raise FormatError(f"{name}: its text is not UTF-8; give --encoding") from None
-    return census, undecided
+    return _Survey(census, undecided, not (is_counting or has_field))
 
 
 def _write(

@@ -13,6 +13,7 @@ from gridshift.data.vector.databases import connect, sql_name
 from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, Format
 from gridshift.data.vector.shapefile_parts import part_path
 from gridshift.data.vector.shapefiles import stated_size
+from gridshift.errors import quoted
 
 if TYPE_CHECKING:
     import pyproj
@@ -64,9 +65,15 @@ def _is_whole_geopackage(path: str, layer: str) -> bool:
         return False
 
 
-def other_tables(path: str, layer: str) -> list[str]:
-    """Those of a GeoPackage that are the user's own, beside `layer`."""
+def not_converted(path: str, layer: str) -> list[str]:
+    """What a GeoPackage has beside the features of `layer`, in words."""
+    lost = []
     with contextlib.closing(connect(path)) as database:
         query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name != ? COLLATE NOCASE"
-        names = [name for (name,) in database.execute(query, [layer])]
-    return [name for name in names if not name.startswith(("gpkg_", "rtree_", "sqlite_"))]
+        tables = [name for (name,) in database.execute(query, [layer])]
+        if own := [name for name in tables if not name.startswith(("gpkg_", "rtree_", "sqlite_"))]:
+            lost.append(f"tables {', '.join(map(quoted, own))}")
+        query = "SELECT column_name FROM gpkg_data_columns WHERE constraint_name NOT NULL"
+        if "gpkg_data_columns" in tables and (coded := database.execute(query).fetchall()):
+            lost.append(f"domains for {', '.join(quoted(str(name)) for (name,) in coded)}")
+    return lost
