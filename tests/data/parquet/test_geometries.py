@@ -187,6 +187,14 @@ def test_parquets_own_type_gets_its_crs_and_statistics(demo, tmp_path, note, is_
     assert statistics == {"geospatial_types": [3001], **sides}
 
 
+@pytest.mark.parametrize(("edges", "lon"), [("planar", 180.0625), ("spherical", -179.9375)])
+def test_only_on_the_sphere_may_a_vertex_cross_180(tmp_path, edges, lon):
+    grid = gridshift.Grid.from_arrays([170, 190], [-20, -10], 225, -112.5, unit="seconds")
+    path = write(tmp_path / "a.pq", [shapely.Point(180, -17).wkb], edges=edges)
+    gridshift.transform_file(grid, path, path, **ETRS)
+    assert shapely.from_wkb(pq.read_table(path)["g"][0].as_py()).x == lon
+
+
 def test_spherical_edges_cannot_be_projected(tmp_path):
     for path in (
         write_native(tmp_path / "a.pq", [shapely.Point(1, 1)], edges="spherical", crs="OGC:CRS84"),

@@ -63,7 +63,8 @@ class _Column:
             shapes = geo_arrays.WkbArray(array, f"{self.job.name}: {self.unit}", before)
         else:
             shapes = geo_arrays.NestedArray(array)
-        shifted = shift(shapes.vertices, [Share(self.job)])
+        # An edge on the sphere takes the short way round, so crossing 180 tears nothing.
+        shifted = shift(shapes.vertices, [Share(self.job, wraps=self.labels.has_spherical_edges)])
         arrays[self.labels.position], boxes = shapes.with_vertices(shifted.new, self._srid)
         if self.covering:
             position, sides = self.covering

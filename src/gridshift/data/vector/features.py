@@ -35,6 +35,7 @@ class Share(NamedTuple):
     job: Job
     which: Integers | None = None  # None is all
     is_counted: bool = True
+    wraps: bool = False  # longitudes stay within 180, and a vertex may change sides
 
 
 class Shifted(NamedTuple):
@@ -67,7 +68,8 @@ def shift(old: Vertices, shares: Sequence[Share]) -> Shifted:
     for share in shares:
         job, which = share.job, slice(None) if share.which is None else share.which
         heights = old.z[which] if job.changes_heights else None
-        chunk = job.apply_to_vertices(old.x[which], old.y[which], heights, threads=1)
+        apply = job.apply if share.wraps else job.apply_to_vertices
+        chunk = apply(old.x[which], old.y[which], heights, threads=1)
         chunks.append((share, chunk))
         for axis, values in enumerate(chunk.outputs):
             if axis == 2 or job.moves_points:
