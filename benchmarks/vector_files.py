@@ -47,7 +47,15 @@ def parcels():
     )
 
 
-def write(path, table):
+def write(path, table, times):
+    if path.suffix == ".geojson" and times > 1:  # GDAL would take minutes
+        write(path, table, 1)
+        head, mark, rest = path.read_bytes().partition(b'"features": [')
+        features = rest[: rest.rindex(b"]")]
+        with open(path, "wb") as file:
+            file.writelines([head, mark, *[features, b","] * (times - 1), rest])
+        return
+    table = pa.concat_tables([table] * times)
     if path.suffix == ".parquet":
         column = {"encoding": "WKB", "crs": pyproj.CRS(31467).to_json_dict()}
         geo = {"version": "1.1.0", "primary_column": "geometry", "columns": {"geometry": column}}
@@ -85,7 +93,7 @@ def measure(scratch):
         source, peaks = folder / f"in.{ending}", []
         for times in (1, 10):
             folder.mkdir()
-            write(source, pa.concat_tables([table] * times))
+            write(source, table, times)
             if faster and times == 1:
                 yield speed(name, grid, source, faster, options)
             peaks.append(in_process(TRANSFORM, grid, source, folder / f"out.{ending}")[1])
