@@ -1,0 +1,107 @@
+"""What the name of a column says that it holds."""
+
+from __future__ import annotations
+
+import functools
+import re
+import unicodedata
+from collections.abc import Sequence
+
+
+def vocabulary(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+LON = vocabulary(
+    "lon long lng longitude longitud longitudine lange laenge langengrad laengengrad lambda λ "
+    "lengtegraad"
+)
+LAT = vocabulary("lat latitude latitud latitudine breite breitengrad phi φ breedtegraad")
+PAIRS = {
+    "geographic": (LON, LAT),
+    "projected": (
+        vocabulary("easting eastings east e rechtswert rechts rw ostwert ost este est"),
+        vocabulary("northing northings north n hochwert hoch hw nordwert nord norte"),
+    ),
+    "plain": (vocabulary("x xcoord"), vocabulary("y ycoord")),
+}
+AXES = frozenset().union(*(words for pair in PAIRS.values() for words in pair))
+
+HEIGHT = vocabulary(
+    "height heights h z zcoord hgt ht hohe hoehe altitude alt altura hauteur hoogte"
+)
+ELLIPSOIDAL = vocabulary(
+    "eht ellh ellht ellhgt hell hae ell ellip ellips ellipsoid ellipsoidal ellipsoidisch "
+    "ellipsoidische ellipsoidale elipsoidal ellipsoidheight ellipsoidalheight ellipht geodetic"
+)
+VERTICAL_DATUMS = vocabulary("navd ngvd prvd cgvd nhn nn dhhn nap ahd odn ngf nzvd egm evrf taw")
+ABOVE_SEA = VERTICAL_DATUMS | vocabulary(
+    "elevation elev ele el orthometric ortho orthoht oht orthoheight orthometrische msl amsl asl "
+    "masl sea normalhohe cota rl"
+)
+DEPTH = vocabulary("depth tiefe profondeur profundidad")
+
+SOURCE, TARGET = vocabulary("source src from old"), vocabulary("target tgt dst to new")
+
+MINUTES = vocabulary("m mm min mins minute minutes minuten minutos")
+SECONDS = vocabulary("s ss sec secs second seconds sek sekunden secondes segundos")
+SIDES = vocabulary("ns ew we hem hemi hemisphere")
+HEMISPHERE = SIDES | vocabulary("dir direction ref h card cardinal indicator")
+
+_NOT_COORDINATES = vocabulary(
+    "accuracy acc error err sd std sigma dev shift offset delta ref dir hemisphere hem hemi rms "
+    "precision residual"
+)
+# Words that make one heading with the word before them, or with the word after.
+_TRAILING = vocabulary("id no nr num number name")
+_LEADING = ELLIPSOIDAL | vocabulary("orthometric ortho antenna geoid grid source target")
+_LED = (AXES | HEIGHT | ABOVE_SEA) - vocabulary("e n")
+_TRAILED = vocabulary("point pt pnt station stn site mark punkt")
+
+
+@functools.lru_cache(maxsize=4096)
+def all_words_of(name: str) -> tuple[str, ...]:
+    """`decimalLatitude (°N)` gives decimal, latitude and n; `Länge` gives lange."""
+    name = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold()
+    return tuple(re.findall(r"[^\W\d_]+", "".join(c for c in name if not unicodedata.combining(c))))
+
+
+def words_of(name: str) -> tuple[str, ...]:
+    """Without any remark in brackets."""
+    return all_words_of(re.sub(r"[(\[].*", "", name).strip() or name)
+
+
+def matching(names: Sequence[str], known: frozenset[str]) -> list[int]:
+    """The columns that are just one of the known words; failing that, those that contain one."""
+    exact = [n for n, name in enumerate(names) if "".join(words_of(name)) in known]
+    return exact or containing(names, known)
+
+
+def containing(names: Sequence[str], known: frozenset[str]) -> list[int]:
+    usual = known - vocabulary("e n h")  # too common as parts of other names
+    words = [set(words_of(name)) for name in names]
+    return [n for n, own in enumerate(words) if own & usual and not own & _NOT_COORDINATES]
+
+
+def says(name: str, known: frozenset[str]) -> bool:
+    words = all_words_of(name)
+    return "".join(words) in known or not known.isdisjoint(words)
+
+
+def as_headings(words: Sequence[str], *, brackets_trail: bool = True) -> list[str]:
+    """The words of a header between blanks, with `Point ID` and `Elev (US ft)` each made one."""
+    headings: list[str] = []
+    for word in words:
+        last = headings[-1] if headings else ""
+        is_open = last.count("(") + last.count("[") > last.count(")") + last.count("]")
+        before, own = ("".join(all_words_of(text)) for text in (last, word))
+        if last and (
+            is_open
+            or (brackets_trail and word.startswith(("(", "[")))
+            or (before in _TRAILED and (own in _TRAILING or word == "#"))
+            or (before in _LEADING and own in _LED)
+        ):
+            headings[-1] += f" {word}"
+        else:
+            headings.append(word)
+    return headings

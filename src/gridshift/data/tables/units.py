@@ -1,0 +1,115 @@
+"""Units as tables state them: in a name, in a row of units, or after a number."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+from gridshift.routes.crs import System
+
+_US_FOOT, _FOOT = 1200 / 3937, 0.3048
+
+
+class Unit(NamedTuple):
+    name: str
+    label: str  # as it is written when a column comes to hold it
+    size: float  # in metres or radians
+    is_angle: bool
+    spellings: str
+    tolerance: float = 1e-9
+
+    def is_of(self, size: float) -> bool:
+        return math.isclose(self.size, size, rel_tol=self.tolerance)
+
+    def fits(self, system: System) -> bool:
+        return self.is_angle != system.is_projected and self.is_of(system.unit)
+
+
+_FEET = "(?:feet|foot|ft)"
+# Plain feet come after the two particular ones, and stand for any foot that a survey has used.
+_UNITS = (
+    Unit(
+        "US survey feet",
+        "US ft",
+        _US_FOOT,
+        False,
+        rf"(?:u\.?s\.?[ _-]?(?:survey[ _-]?)?|survey[ _-]?|s){_FEET}|{_FEET}[ _-]?us|usf",
+    ),
+    Unit("international feet", "ft", _FOOT, False, rf"(?:int(?:l|ernational)?\.?[ _-]?|i){_FEET}"),
+    Unit("feet", "ft", _FOOT, False, _FEET, 2e-5),
+    Unit("metres", "m", 1, False, "m[eè]t(?:re|er|ro)s?|m"),
+    Unit("kilometres", "km", 1000, False, "kilomet(?:re|er)s?|km"),
+    Unit("centimetres", "cm", 0.01, False, "cm"),
+    Unit("millimetres", "mm", 0.001, False, "mm"),
+    Unit(
+        "degrees",
+        "deg",
+        math.pi / 180,
+        True,
+        "° ?[NE]?|(?:decimal[ _]?)?deg(?:rees?)?(?:_(?:north|east|[NE]))?|dd|(?-i:Grad)",
+    ),
+    Unit("gon", "gon", math.pi / 200, True, "gons?|grad(?:e?s|ians)?"),
+    Unit("radians", "rad", 1, True, "rad(?:ians)?"),
+)
+_DEGREES, _GON = _UNITS[-3:-1]
+SPELLED = "|".join(unit.spellings for unit in _UNITS)
+_STATED = re.compile(
+    r"(?:(?<![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z]))|(?=°))(?:"
+    + "|".join(f"({unit.spellings})" for unit in _UNITS)
+    + r")(?![^\W\d_])",
+    re.IGNORECASE,
+)
+_SEXAGESIMAL = re.compile(
+    r"(?<![a-z])d{1,3}\W?m[ms.,: ]{0,20}(?![a-z])|sexages|packed|°\W*['′]", re.I
+)
+_GERMAN = re.compile("breite|l(ä|ae)nge", re.IGNORECASE)
+
+
+def unit_in(label: str, name: str = "") -> Unit | None:
+    """`name` is the column's, if `label` is from the row of units."""
+    found = None if says_sexagesimal(label) else _STATED.search(label)
+    if found is None or found.lastindex is None:
+        return None
+    unit = _UNITS[found.lastindex - 1]
+    if unit is _GON and found[0].lower() == "grad" and _GERMAN.search(label + name):
+        return _DEGREES
+    return unit
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_STATED.fullmatch(cell.strip("()[] ")))
+
+
+def is_sexagesimal(cell: str) -> bool:
+    return bool(_SEXAGESIMAL.fullmatch(cell.strip("()[] ")))
+
+
+def says_sexagesimal(label: str) -> bool:
+    """As `lat_dms` and `DD.MMSS` do."""
+    return bool(_SEXAGESIMAL.search(label))
+
+
+def name_of(size: float, *, is_angle: bool = False) -> str:
+    unit = _of_size(size, is_angle)
+    return unit.name if unit else f"units of {size:.6g} {'rad' if is_angle else 'm'}"
+
+
+def _of_size(size: float, is_angle: bool) -> Unit | None:
+    return next((unit for unit in _UNITS if unit.is_angle == is_angle and unit.is_of(size)), None)
+
+
+def relabelled(
+    label: str, size: float, is_angle: bool, name: str = "", *, one_word: bool = False
+) -> str:
+    """With the unit of `size` in place of any other. Where blanks part cells, give `one_word`."""
+    old, found, unit = unit_in(label, name), _STATED.search(label), _of_size(size, is_angle)
+    if not (old and found) or (old.is_angle == is_angle and old.is_of(size)):
+        return label
+    new = unit.label if unit else f"{size:.9g}{'rad' if is_angle else 'm'}"
+    before = label[found.start() - 1 : found.start()]
+    if new == "US ft" and (one_word or before == "_" or before.isalpha()):
+        new = "ftUS"
+    if before.isalpha():
+        new = new[:1].upper() + new[1:]
+    return label[: found.start()] + new + label[found.end() :]
