@@ -1,0 +1,69 @@
+"""Geometries as well-known text, in which only the numbers are replaced."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_TYPE = (
+    r"(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|CIRCULARSTRING|COMPOUNDCURVE"
+    r"|CURVEPOLYGON|MULTICURVE|MULTISURFACE|POLYHEDRALSURFACE|TRIANGLE|TIN|LINEARRING)"
+)
+_NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:E[-+]?[0-9]+)?"
+_START = re.compile(rf"(?:SRID=([0-9]{{1,9}}); *)?(?={_TYPE} *(?:ZM|Z|M)? *(?:\(|EMPTY))", re.I)
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<type>{_TYPE})\s*(?P<tag>ZM|Z|M)?|EMPTY|(?P<mark>[(),])"
+    rf"|(?P<x>{_NUMBER})\s+(?P<y>{_NUMBER})(?:\s+(?P<z>{_NUMBER}))?(?:\s+{_NUMBER})?(?=\s*[,)]))",
+    re.IGNORECASE,
+)
+
+
+class Geometry(NamedTuple):
+    text: str
+    vertices: list[tuple[float, float, float]]  # NaN is no height
+    places: list[list[tuple[int, int]]]  # of each one's two or three numbers in the text
+
+    def written(self, numbers: Iterator[list[str]], srid: int | None) -> str:
+        """`numbers` gives x, y and z for each vertex; an empty text keeps the old one."""
+        parts, copied = [], 0
+        if (start := _START.match(self.text)) and start[1]:
+            parts, copied = [f"SRID={srid};" if srid else ""], start.end()
+        for places, new in zip(self.places, numbers, strict=False):
+            for (first, last), number in zip(places, new, strict=False):
+                if number:
+                    parts += self.text[copied:first], number
+                    copied = last
+        return "".join(parts) + self.text[copied:]
+
+
+def is_geometry(cell: str) -> bool:
+    return bool(_START.match(cell)) and cell.upper().endswith((")", "EMPTY"))
+
+
+def srid_of(cell: str) -> int | None:
+    start = _START.match(cell)
+    return int(start[1]) if start and start[1] else None
+
+
+def read_geometry(cell: str) -> Geometry | None:
+    """None if it is none, or is broken or cut off."""
+    start = _START.match(cell)
+    if start is None:
+        return None
+    geometry, at, depth = Geometry(cell, [], []), start.end(), 0
+    third_is_measure = False
+    while token := _TOKEN.match(cell, at):
+        at = token.end()
+        if token["type"] and (token["tag"] or not depth):  # a part may leave its tag unsaid
+            third_is_measure = token["tag"] in ("M", "m")
+        elif token["mark"]:
+            depth += {"(": 1, ")": -1, ",": 0}[token["mark"]]
+            if depth <= 0:
+                break
+        elif token["x"]:
+            has_height = token["z"] and not third_is_measure
+            height = float(token["z"] if has_height else "nan")
+            geometry.vertices.append((float(token["x"]), float(token["y"]), height))
+            geometry.places.append([token.span(name) for name in ("xyz" if has_height else "xy")])
+    return geometry if at == len(cell) and not depth else None
