@@ -1,0 +1,120 @@
+"""Some columns of many rows."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from gridshift.core import _native
+from gridshift.core.lattice import Flags, Floats
+from gridshift.data.tables import notation
+from gridshift.formats.decoding import as_text
+
+ANY_WIDTH = 1 << 20  # more cells than a line can hold
+_WITH_COMMA = re.compile(r"[-+]?[0-9]{1,20}(?:,[0-9]+)?")
+
+
+class Cells(Protocol):
+    """Columns are named by their position in the table."""
+
+    count: int  # of rows
+
+    def numbers(self, position: int) -> Floats:
+        """NaN where a cell is not a plain, finite number."""
+
+    def filled(self, position: int) -> Flags: ...
+
+    def text(self, position: int, row: int) -> str: ...
+
+    def encoded(self, position: int, row: int, text: str) -> bytes:
+        """A new text for this cell, in the way of the old one."""
+
+    def distinct(self, position: int) -> list[int]:
+        """The rows in which a text stands in the column for the first time."""
+
+
+class Lines(Cells, Protocol):
+    """The cells of some lines of text."""
+
+    line_count: int
+
+    def line(self, row: int) -> int:
+        """How many lines come before the row."""
+
+
+class Split:
+    """The cells of delimited text. See `_native.Rows`."""
+
+    def __init__(
+        self,
+        text: bytes,
+        delimiter: str,
+        columns: Sequence[int],
+        mark: str,
+        width: int = ANY_WIDTH,
+        free_text: int = -1,
+    ) -> None:
+        self.rows = _native.Rows(text, delimiter, columns, width, mark, free_text)
+        self.count, self.line_count = self.rows.counts.size, self.rows.lines
+        self._slots = {position: slot for slot, position in enumerate(columns)}
+
+    def numbers(self, position: int) -> Floats:
+        numbers: Floats = self.rows.values[self._slots[position]]
+        return numbers
+
+    def filled(self, position: int) -> Flags:
+        filled: Flags = self.rows.filled[self._slots[position]]
+        return filled
+
+    def text(self, position: int, row: int) -> str:
+        return as_text(self.rows.cell(self._slots[position], row)).replace('""', '"')
+
+    def encoded(self, position: int, row: int, text: str) -> bytes:
+        old = self.rows.cell(self._slots[position], row)
+        if b'""' in old:  # the seconds mark, doubled inside quotes
+            text = text.replace('"', '""')
+        try:
+            old.decode()
+        except UnicodeDecodeError:
+            return text.encode("cp1252", "replace")
+        return text.encode()
+
+    def distinct(self, position: int) -> list[int]:
+        return self.rows.distinct(self._slots[position])
+
+    def line(self, row: int) -> int:
+        return self.rows.line(row)
+
+
+class Listed:
+    """Rows that are lists of texts already."""
+
+    def __init__(self, rows: Sequence[Sequence[str]], mark: str) -> None:
+        self.rows, self.count = rows, len(rows)
+        self._plain = notation.PLAIN if mark == "." else _WITH_COMMA
+
+    def _column(self, position: int) -> list[str]:
+        return [row[position] if position < len(row) else "" for row in self.rows]
+
+    def numbers(self, position: int) -> Floats:
+        is_plain, cells = self._plain.fullmatch, self._column(position)
+        return np.array([float(c.replace(",", ".")) if is_plain(c) else math.nan for c in cells])
+
+    def filled(self, position: int) -> Flags:
+        return np.array([bool(cell) for cell in self._column(position)], bool)
+
+    def text(self, position: int, row: int) -> str:
+        return self.rows[row][position] if position < len(self.rows[row]) else ""
+
+    def encoded(self, position: int, row: int, text: str) -> bytes:
+        return text.encode()
+
+    def distinct(self, position: int) -> list[int]:
+        firsts: dict[str, int] = {}
+        for row, cell in enumerate(self._column(position)):
+            firsts.setdefault(cell, row)
+        return list(firsts.values())

@@ -1,0 +1,107 @@
+"""The first rows of a table, from text or from a sheet, and what a reading of them is."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+from gridshift.data.tables.notation import decimal_mark_in, is_absent, looks_like_coordinate
+from gridshift.errors import ArgumentError, quoted
+
+BLANKS = " "  # as a delimiter: any run of spaces and tabs
+BY_PLACE = ""  # as a delimiter: none, since each cell stands under its heading
+SAMPLE_ROWS = 200
+
+# The cells of one coordinate: its number or degrees, minutes and seconds, then any side or unit.
+Field = tuple[int, ...]
+
+
+class Point(NamedTuple):
+    x: Field
+    y: Field
+    height: Field = ()
+
+    @property
+    def cells(self) -> list[int]:
+        return [*self.x, *self.y, *self.height]
+
+    def swapped(self) -> Point:
+        return self._replace(x=self.y, y=self.x)
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    rows: list[list[str]]
+    lines: list[int]  # of the rows, from 1
+    delimiter: str
+    names: list[str] = dataclasses.field(default_factory=list)
+    units: list[str] = dataclasses.field(default_factory=list)  # one for each name, or none
+    has_header: bool = False  # names may also come from a comment
+    is_sheet: bool = False
+
+    @functools.cached_property
+    def usual_count(self) -> int:
+        """Of the cells in a row."""
+        counts = Counter(map(len, self.rows))
+        if not counts or (self.has_header and len(self.names) in counts):
+            return len(self.names)
+        return counts.most_common(1)[0][0]
+
+    def column(self, position: int) -> list[str]:
+        """Its cells that hold something."""
+        cells = (row[position] for row in self.rows if 0 <= position < len(row))
+        return [cell for cell in cells if not is_absent(cell)]
+
+    def mostly(self, position: int, holds: Callable[[str], object]) -> bool:
+        """A footer or a slip of the pen does not change what a column is."""
+        cells = self.column(position)
+        return 2 * sum(bool(holds(cell)) for cell in cells) > len(cells)
+
+    def name(self, position: int) -> str:
+        return self.names[position] if position < len(self.names) else ""
+
+    def title(self, position: int) -> str:
+        """For a message."""
+        name = self.name(position)
+        return quoted(name) if name else f"column {position + 1}"
+
+    def shown(self, row: int = 0) -> str:
+        delimiter = "  " if self.delimiter in (BY_PLACE, "\t") else self.delimiter
+        return f"{self.place(row)}: {quoted(delimiter.join(self.rows[row]))}"
+
+    def place(self, row: int) -> str:
+        return f"{'row' if self.is_sheet else 'line'} {self.lines[row]}"
+
+    def decimal_mark(self, positions: Sequence[int], *, are_angles: bool) -> str:
+        """From the coordinates, or else from what is usual with the delimiter."""
+        cells = [c for n in positions for c in self.column(n) if looks_like_coordinate(c)]
+        if marks := [mark for c in cells if (mark := decimal_mark_in(c, is_angle=are_angles))]:
+            return max(".,", key=marks.count)
+        for cell in cells:
+            if "," in cell or ("." in cell and self.delimiter == ";"):
+                raise ArgumentError(
+                    f"{quoted(cell)} could have decimals or thousands; give the decimal mark with "
+                    "--decimal"
+                )
+        if self.delimiter != ";":
+            return "."
+        has_points = any(re.fullmatch(r"-?\d+\.\d+", cell) for row in self.rows for cell in row)
+        return "." if has_points else ","
+
+
+class Reading(NamedTuple):
+    """Which cells of a row are shifted."""
+
+    table: Table  # with a name for each cell, where one heading stood over several
+    points: list[Point]
+    geometries: list[int]
+    mark: str  # the decimal mark
+    basis: Literal["default", "hemispheres", "names", "columns", "layout"]
+
+    @property
+    def cells(self) -> list[int]:
+        return [*(cell for point in self.points for cell in point.cells), *self.geometries]
