@@ -10,3 +10,5 @@ MAX_UNPACKED_BYTES = 32 << 30  # of a zip
 MAX_PACKING_RATIO = 500  # of a zip that unpacks to more than:
 SMALL_UNPACKED_BYTES = 128 << 20
 MAX_FOOTER_DEPTH = 64  # of Parquet's structures and of its columns
+MAX_WORKBOOK_BYTES = 4 << 30  # unpacked
+MAX_WORKBOOK_PART_BYTES = 256 << 20  # of what is held in memory whole: shared texts, or one row

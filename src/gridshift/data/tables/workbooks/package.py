@@ -1,0 +1,185 @@
+"""The parts of an .xlsx file (ECMA-376): its sheets, their shared texts and their formats."""
+
+from __future__ import annotations
+
+import contextlib
+import posixpath
+import re
+import struct
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+from xml.parsers import expat
+
+from gridshift.data.tables.foreign import refuse_foreign
+from gridshift.errors import FormatError, file_errors, library_errors, quoted
+from gridshift.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_PART_BYTES
+
+BLOCK = 1 << 18
+# What zipfile and expat raise about a damaged file.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    struct.error,
+    expat.ExpatError,
+    EOFError,
+    LookupError,
+    NotImplementedError,
+    OverflowError,
+    RuntimeError,
+    ValueError,
+)
+_DATE_FORMATS = {*range(14, 23), 45, 46, 47}  # of those that are built in
+
+
+class Sheet(NamedTuple):
+    name: str
+    part: str
+
+
+def local(tag: str) -> str:
+    """Without its prefix."""
+    return tag.rpartition(":")[2]
+
+
+def new_parser() -> expat.XMLParserType:
+    def refuse(*_: object) -> None:
+        raise ValueError("its XML declares entities, which a workbook must not")
+
+    parser = expat.ParserCreate()
+    parser.buffer_text, parser.StartDoctypeDeclHandler = True, refuse
+    return parser
+
+
+def unescaped(text: str) -> str:
+    """Workbooks write a control character as _x000D_."""
+    return re.sub("_x00([01][0-9A-F])_", lambda code: chr(int(code[1], 16)), text)
+
+
+@contextlib.contextmanager
+def opened(path: str) -> Iterator[Package]:
+    with contextlib.ExitStack() as stack:
+        with file_errors(path, "read it"), library_errors(path, *_DAMAGE):
+            file = stack.enter_context(open(path, "rb"))
+            if not (head := file.read(4096)).startswith(b"PK"):
+                refuse_foreign(head, path)
+                raise FormatError(f"{path}: this is no workbook; if it is text, name it .csv")
+            archive = stack.enter_context(zipfile.ZipFile(file))
+        yield Package(archive, path)
+
+
+class Package:
+    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
+        self.archive, self.name = archive, name
+        members = archive.infolist()
+        if sum(member.file_size for member in members) > MAX_WORKBOOK_BYTES:
+            raise FormatError(f"{name}: unpacked, it is larger than the limit of 4 GiB")
+        self._members = {member.filename.lower(): member for member in members}
+        if len(self._members) < len(members):
+            raise FormatError(f"{name}: two of its parts have one name")
+        if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+            raise FormatError(f"{name}: a part of it is packed in a way that workbooks are not")
+        books = self._related("", "officeDocument") if "_rels/.rels" in self._members else {}
+        self.book = next(iter(books.values()), "")
+        if not self.book.endswith(".xml"):
+            raise FormatError(
+                f"{name}: this is not an .xlsx workbook; save it as one, or save the sheet as CSV"
+            )
+        parts = self._related(self.book, "worksheet")
+        self.sheets = [
+            Sheet(attributes.get("name", ""), parts[attributes["id"]])
+            for tag, attributes in self._elements(self.book)
+            if tag == "sheet" and attributes.get("id") in parts
+        ]
+        self.texts = self._shared_texts()
+        self.date_styles = self._date_styles()
+
+    def member(self, part: str) -> zipfile.ZipInfo:
+        if part.lower() not in self._members:
+            raise FormatError(f"{self.name}: its part {quoted(part)} is missing")
+        return self._members[part.lower()]
+
+    @contextlib.contextmanager
+    def reading(self, part: str) -> Iterator[None]:
+        place = f"{self.name}: {quoted(part)}"
+        with file_errors(self.name, "read it"), library_errors(place, *_DAMAGE):
+            yield
+
+    def blocks(self, part: str) -> Iterator[bytes]:
+        """zipfile stops at the size that a part declares, so the limit holds."""
+        with self.reading(part):
+            file = self.archive.open(self.member(part))
+        with file:
+            while True:
+                with self.reading(part):
+                    block = file.read(BLOCK)
+                if not block:
+                    return
+                yield block
+
+    def whole(self, part: str) -> bytes:
+        if self.member(part).file_size > MAX_WORKBOOK_PART_BYTES:
+            raise FormatError(f"{self.name}: {quoted(part)} is larger than the limit of 256 MiB")
+        return b"".join(self.blocks(part))
+
+    def _parse(
+        self,
+        part: str,
+        start: Callable[[str, dict[str, str]], object],
+        end: Callable[[str], object] | None = None,
+        text: Callable[[str], object] | None = None,
+    ) -> None:
+        parser = new_parser()
+        parser.StartElementHandler, parser.EndElementHandler = start, end
+        parser.CharacterDataHandler = text
+        with self.reading(part):
+            parser.Parse(self.whole(part), True)
+
+    def _elements(self, part: str) -> list[tuple[str, dict[str, str]]]:
+        found: list[tuple[str, dict[str, str]]] = []
+        self._parse(
+            part, lambda tag, own: found.append((local(tag), {local(k): own[k] for k in own}))
+        )
+        return found
+
+    def _related(self, part: str, kind: str) -> dict[str, str]:
+        """The parts of this kind that it refers to, by their ids."""
+        folder, base = posixpath.split(part)
+        return {
+            own.get("Id", ""): posixpath.normpath(posixpath.join("/", folder, own["Target"]))[1:]
+            for _, own in self._elements(posixpath.join(folder, "_rels", f"{base}.rels"))
+            if own.get("Type", "").endswith(f"/{kind}") and "Target" in own
+        }
+
+    def _shared_texts(self) -> list[str]:
+        texts: list[str] = []
+        pieces: list[str] = []
+        inside: list[str] = []
+
+        def end(_: str) -> None:
+            if inside.pop() == "si":
+                texts.append("".join(pieces))
+                pieces.clear()
+
+        def text(piece: str) -> None:
+            if inside[-1] == "t" and inside[-2:-1] != ["rPh"]:  # that one is a guide to reading it
+                pieces.append(piece)
+
+        for part in self._related(self.book, "sharedStrings").values():
+            self._parse(part, lambda tag, _: inside.append(local(tag)), end, text)
+        return texts
+
+    def _date_styles(self) -> set[str]:
+        """The styles that show a number of days as a date or a time."""
+        formats, styles, is_of_cells = set(map(str, _DATE_FORMATS)), [], False
+        for part in self._related(self.book, "styles").values():
+            for tag, own in self._elements(part):
+                code = re.sub(r'"[^"]*"|[\\_*].|\[(?!h+\])[^\]]*\]', "", own.get("formatCode", ""))
+                if tag == "numFmt" and re.search("(?i)h|yy|dd|mm", code):
+                    formats.add(own.get("numFmtId", ""))
+                elif tag in ("cellXfs", "cellStyleXfs"):
+                    is_of_cells = tag == "cellXfs"
+                elif tag == "xf" and is_of_cells:
+                    styles.append(own.get("numFmtId", "0"))
+        return {str(style) for style, format in enumerate(styles) if format in formats}

@@ -1,0 +1,174 @@
+"""Walks over the rows of a sheet's XML, and knows where in it each cell stands."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gridshift.data.tables.workbooks.package import Package, Sheet, local, new_parser, unescaped
+from gridshift.errors import FormatError
+from gridshift.limits import MAX_WORKBOOK_PART_BYTES
+
+MOST_COLUMNS, _MOST_ROWS = 16_384, 1_048_576
+_REFERENCE = re.compile(r"\$?([A-Z]{1,3})\$?([0-9]*)")
+_TAG = re.compile(rb"""<(?:[^"'>]|"[^"]*"|'[^']*')*+>""")
+
+
+@dataclasses.dataclass(slots=True)
+class Cell:
+    start: int  # as all places here, in bytes from the start of the XML
+    attributes: dict[str, str]
+    end: int = 0
+    text: str = ""
+    formula: dict[str, str] | None = None  # its attributes
+
+    @property
+    def is_number(self) -> bool:
+        return self.attributes.get("t", "n") == "n"
+
+
+@dataclasses.dataclass(slots=True)
+class Row:
+    number: int
+    start: int
+    prefix: str  # of its tag, with the colon
+    cells: dict[int, Cell]  # by column, from 0
+
+    def texts(self, mark: str = ".") -> list[str]:
+        """Up to the last that holds something. Numbers get the decimal mark that texts have."""
+        filled = {
+            n: text.replace(".", mark) if cell.is_number else text
+            for n, cell in self.cells.items()
+            if (text := cell.text.strip())
+        }
+        return [filled.get(n, "") for n in range(max(filled, default=-1) + 1)]
+
+
+class Stretch(NamedTuple):
+    """Some of the XML, with the whole rows in it."""
+
+    start: int
+    xml: bytes
+    rows: list[Row]
+
+
+def letters_of(column: int) -> str:
+    rest, last = divmod(column, 26)
+    return (letters_of(rest - 1) if rest else "") + chr(ord("A") + last)
+
+
+def place_of(reference: str) -> tuple[int, int]:
+    """The column from 0, and the row's number or 0."""
+    found = _REFERENCE.fullmatch(reference)
+    if found is None:
+        raise ValueError(f"{reference[:20]!r} is not the address of a cell")
+    column = 0
+    for letter in found[1]:
+        column = column * 26 + ord(letter) - ord("A") + 1
+    return column - 1, int(found[2] or 0)
+
+
+def end_of_tag(xml: bytes | bytearray, start: int) -> int:
+    found = _TAG.match(xml, start)
+    if found is None:
+        raise ValueError("its XML is not in UTF-8")
+    return found.end()
+
+
+def stretches(package: Package, sheet: Sheet) -> Iterator[Stretch]:
+    """All of the XML, in order."""
+    walker = _Walker(package.texts)
+    for block in package.blocks(sheet.part):
+        with package.reading(sheet.part):
+            stretch = walker.feed(block)
+        if len(walker.xml) > MAX_WORKBOOK_PART_BYTES:
+            raise FormatError(
+                f"{package.name}: one of its rows is larger than the limit of 256 MiB"
+            )
+        yield stretch
+    with package.reading(sheet.part):
+        stretch = walker.feed(b"")
+    yield stretch
+
+
+class _Walker:
+    def __init__(self, shared: list[str]) -> None:
+        self.xml = bytearray()  # what has not been handed on
+        self._shared, self._start, self._settled = shared, 0, 0
+        self._rows: list[Row] = []
+        self._row: Row | None = None
+        self._cell: Cell | None = None
+        self._number, self._column = 0, -1
+        self._in_data = self._in_text = self._in_guide = False
+        self._parser = parser = new_parser()
+        parser.StartElementHandler, parser.EndElementHandler = self._open, self._close
+        parser.CharacterDataHandler = self._text
+
+    def feed(self, block: bytes) -> Stretch:
+        """An empty block is the end."""
+        self.xml += block
+        self._parser.Parse(block, not block)
+        size = self._settled - self._start if block else len(self.xml)
+        stretch = Stretch(self._start, bytes(self.xml[:size]), self._rows)
+        del self.xml[:size]
+        self._start, self._rows = self._start + size, []
+        return stretch
+
+    def _open(self, tag: str, attributes: dict[str, str]) -> None:
+        name = local(tag)
+        if self._cell:
+            self._in_guide |= name == "rPh"
+            self._in_text = name in ("v", "t") and not self._in_guide
+            if name == "f":
+                self._cell.formula = attributes
+        elif name == "c" and self._row:
+            column = place_of(attributes["r"])[0] if "r" in attributes else self._column + 1
+            if not self._column < column < MOST_COLUMNS:
+                raise ValueError(f"the cells of row {self._number} are out of order")
+            self._cell = self._row.cells[column] = Cell(self._parser.CurrentByteIndex, attributes)
+            self._column = column
+        elif name == "row" and self._in_data:
+            number = int(attributes.get("r", self._number + 1))
+            if self._row or not self._number < number <= _MOST_ROWS:
+                raise ValueError(f"the row after row {self._number} is out of order")
+            self._number, self._column = number, -1
+            self._row = Row(number, self._parser.CurrentByteIndex, tag[:-3], {})
+        elif name == "sheetData":
+            self._in_data = True
+
+    def _text(self, text: str) -> None:
+        if self._in_text and self._cell:
+            self._cell.text += text
+
+    def _close(self, tag: str) -> None:
+        name, self._in_text = local(tag), False
+        if name == "c" and self._cell:
+            self._cell.end = self._end_of(self._cell.start)
+            self._cell.text, self._cell = self._value_of(self._cell), None
+        elif name == "rPh":
+            self._in_guide = False
+        elif name == "row" and self._row and not self._cell:
+            self._rows.append(self._row)
+            self._settled, self._row = self._end_of(self._row.start), None
+        elif name == "sheetData":
+            self._in_data = False
+
+    def _end_of(self, start: int) -> int:
+        """Of the element that opened at `start`, and is closing now."""
+        end = end_of_tag(self.xml, start - self._start)
+        if self.xml[end - 2] != ord("/"):
+            end = end_of_tag(self.xml, self._parser.CurrentByteIndex - self._start)
+        return self._start + end
+
+    def _value_of(self, cell: Cell) -> str:
+        kind = cell.attributes.get("t", "n")
+        if not cell.text:
+            return ""
+        if kind == "n":  # 52.3 is stored as 52.299999999999997
+            return repr(float(cell.text)).removesuffix(".0")
+        if kind == "b":
+            return "FALSE" if cell.text == "0" else "TRUE"
+        text = self._shared[abs(int(cell.text))] if kind == "s" else cell.text
+        return unescaped(text) if "_x" in text else text
