@@ -5,7 +5,11 @@ import io
 
 import gridshift
 from fuzz.scratch import GRID, file_of
+from gridshift.data.options import Options
 from gridshift.data.tables.control_file import read_controls
+from gridshift.routes.crs import system_of
+
+SYSTEMS = [system_of(None), system_of(31468)]
 
 
 def points(data):
@@ -22,7 +26,8 @@ def points(data):
 
 
 def control_points(data):
-    columns, _ = read_controls(str(file_of("controls.csv", data)), lambda end: len(data) % 2 == 0)
+    systems = [SYSTEMS[len(data) % 2], SYSTEMS[0]]
+    columns, _ = read_controls(str(file_of("controls.csv", data)), systems, Options())
     assert len({len(values) for values in columns.values()}) == 1
 
 

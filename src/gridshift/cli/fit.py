@@ -1,18 +1,24 @@
 from __future__ import annotations
 
-from typing import Any
+import itertools
+from typing import Any, cast
 
 import click
 
 import gridshift
 from gridshift.cli import options
 from gridshift.cli.options import echo
-from gridshift.core.datum import as_crs, as_datum
+from gridshift.core.datum import as_datum
 from gridshift.core.grid import without_heights
 from gridshift.core.lattice import describe_bounds
+from gridshift.data.options import Keywords, checked_options
 from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
+from gridshift.formats.safe_writing import together
 from gridshift.formats.table import format_for
+from gridshift.routes.crs import system_of
+
+_TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal", "encoding")
 
 
 @click.command("fit")
@@ -42,7 +48,8 @@ from gridshift.formats.table import format_for
     "--plot", "picture", metavar="FILE", help="Draw the residuals, as .png, .svg or .pdf."
 )
 @options.lossy
-@options.text_form
+@options.table_form
+@options.dry_run
 def command(
     controls: str,
     target: str,
@@ -51,12 +58,14 @@ def command(
     as_json: bool,
     picture: str | None,
     lossy: bool,
+    dry_run: bool,
     **keywords: Any,
 ) -> None:
     """Build a grid from points known in two datums.
 
     CONTROLS is a table with the columns source_lon, source_lat, target_lon and target_lat, or
     source_x and so on in the two CRSs. It may also have id, sd, source_height and target_height.
+    For other names or none, give --columns twice, or a --layout such as PNENE.
     """
     format = format_for(target)
     if picture:
@@ -64,11 +73,16 @@ def command(
 
         plotting.picture_format(picture)
     crss: dict[str, Any] = {"source": from_crs, "target": to_crs}
-    text_form = {key: keywords.pop(key) for key in ("delimiter", "decimal", "encoding")}
-    columns, in_degrees = read_controls(
-        controls, lambda end: as_crs(crss[end]).is_projected, **text_form
-    )
-    crss |= {end: as_datum(crss[end]) for end in in_degrees if as_crs(crss[end]).is_projected}
+    form = {key: keywords.pop(key) for key in _TABLE_KEYWORDS}
+    systems = [system_of(crs) for crs in crss.values()]
+    with options.listening(echo) if dry_run else options.telling_columns():
+        columns, in_degrees = read_controls(
+            controls, systems, checked_options(cast(Keywords, form))
+        )
+    if dry_run:
+        _print_first_points(columns)
+        return
+    crss |= {end: as_datum(crss[end]) for end in in_degrees}
     try:
         fit = gridshift.fit(
             **columns, from_crs=crss["source"], to_crs=crss["target"], progress=True, **keywords
@@ -82,14 +96,22 @@ def command(
             "written; .tif holds both"
         )
         grid = without_heights(grid)
-    if picture:
-        with plotting.picture(picture, grid.bounds) as ax:
-            plotting.plot_residuals(grid, fit.points, fit.residuals[:, :2], fit.rejected, ax)
-    gridshift.save(grid, target, lossy=lossy, progress=True)
+    with together():
+        if picture:
+            with plotting.picture(picture, grid.bounds) as ax:
+                plotting.plot_residuals(grid, fit.points, fit.residuals[:, :2], fit.rejected, ax)
+        gridshift.save(grid, target, lossy=lossy, progress=True)
     if as_json:
         options.echo_json(fit.report)
     else:
         _print(fit.report)
+
+
+def _print_first_points(columns: dict[str, Any]) -> None:
+    echo(f"Control points: {len(columns['source_x']):,}, of which the first are read as")
+    echo("  " + " ".join(columns))
+    for row in itertools.islice(zip(*columns.values(), strict=True), 5):
+        echo("  " + " ".join(map(str, row)))
 
 
 def _print(report: dict[str, Any]) -> None:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, get_args
 
 import click
 
+from gridshift import console
+from gridshift.data.options import Angles
 from gridshift.errors import printable
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -46,7 +50,27 @@ features = together(
     ),
     click.option("--layer", metavar="NAME", help="Choose a layer, if the file has several."),
 )
-text_form = together(
+# These are keywords of gridshift.transform_file.
+table_form = together(
+    click.option(
+        "--columns",
+        metavar="LON,LAT[,HEIGHT]",
+        multiple=True,
+        callback=lambda _, __, groups: [[c.strip() for c in g.split(",")] for g in groups] or None,
+        help="By name, or by number from 1; or the one column of WKT. It may be repeated.",
+    ),
+    click.option(
+        "--layout",
+        metavar="LETTERS",
+        help="A letter for each column, as in PNEZD: point, northing or latitude, easting or "
+        "longitude, height, description.",
+    ),
+    click.option(
+        "--angles",
+        type=click.Choice(get_args(Angles)),
+        help="What plain numbers are: packed is DD.MMSS, and nmea is DDMM.MM.",
+    ),
+    click.option("--sheet", metavar="NAME", help="Of a workbook. Default: the one with points."),
     click.option(
         "--delimiter", metavar="CHAR", help="Between cells, or tab or space. Default: detected."
     ),
@@ -57,6 +81,47 @@ text_form = together(
         "--encoding", metavar="NAME", help="Of text that is not Unicode or Western, such as cp1251."
     ),
 )
+dry_run = click.option(
+    "--dry-run", is_flag=True, help="Show how the input is read, and write nothing."
+)
+
+
+@contextlib.contextmanager
+def listening(listener: Callable[[str], object]) -> Iterator[None]:
+    """Pass on the lines in which the library tells which columns it takes."""
+    import logging
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            listener(record.getMessage())
+
+    log, handler = logging.getLogger("gridshift"), Handler()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextlib.contextmanager
+def telling_columns() -> Iterator[None]:
+    """On a terminal, say which columns were taken; in a folder, once for all that are alike.
+
+    It comes last, where neither the rows nor the progress bar hide it.
+    """
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield
+        return
+    lines: dict[str, str] = {}
+    try:
+        with listening(lambda line: lines.setdefault(line.partition(": ")[2], line)):
+            yield
+    finally:
+        for line in lines.values():
+            console.say("gridshift", line)
 
 
 def echo(line: str = "") -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
-from gridshift.data.frames import coordinate_positions
+from gridshift.data.frames import coordinate_positions, job_for
 from gridshift.data.job import STATUS_COLUMN, Chunk, Job
 from gridshift.data.options import Keywords, Options, checked_options
 from gridshift.data.request import Request, Route
@@ -35,8 +35,14 @@ def _lazily(grid: Route, data: Any, checked: Options) -> Any:
     import dask.array
 
     checked = checked._replace(threads=checked.threads or 1)  # Dask runs a task on each core
-    is_array = isinstance(data, dask.array.Array)
-    job = Job(Request(grid, checked), "the array" if is_array else "the dataframe")
+    request, is_array = Request(grid, checked), isinstance(data, dask.array.Array)
+    if is_array:
+        job = Job(request, "the array")
+        checked.refuse_text_options(job.name)
+    elif dask.is_dask_collection(data) and hasattr(data, "columns"):  # type: ignore[attr-defined]
+        job = job_for(request, "the dataframe", [str(name) for name in data.columns])
+    else:
+        raise ArgumentError(f"give a Dask dataframe or array, not {type(data).__name__}")
     # One key in the graph, so the grid goes to each worker once, not with each partition.
     shared = dask.delayed(job, name=f"gridshift-grid-{uuid.uuid4().hex}", traverse=False)  # type: ignore[attr-defined]
     if is_array:
@@ -48,10 +54,12 @@ def _lazily(grid: Route, data: Any, checked: Options) -> Any:
             raise ArgumentError(
                 'on_error="drop", accuracy and columns need a dataframe, not an array'
             )
+        if job.needs_heights and data.shape[-1] < 3:
+            raise ArgumentError(
+                "the run needs heights, so the array's last axis must have 3 values"
+            )
         whole_points = data.rechunk({data.ndim - 1: -1})
         return whole_points.map_blocks(_shift_block, shared, meta=np.empty((0,) * data.ndim))
-    if not (dask.is_dask_collection(data) and hasattr(data, "columns")):  # type: ignore[attr-defined]
-        raise ArgumentError(f"give a Dask dataframe or array, not {type(data).__name__}")
     positions = coordinate_positions([str(name) for name in data.columns], job)
     names = [data.columns[position] for position in positions]
     return data.map_partitions(
@@ -64,9 +72,8 @@ def _apply(job: Job, columns: list[Floats]) -> tuple[Chunk, list[Floats]]:
     if job.options.on_error == "fail" and points.failed.any():
         raise points.failure(job.name)
     kept = points.failed & (job.options.on_error == "keep")
-    return points, [
-        np.where(kept, old, new) for old, new in zip(columns, points.outputs, strict=True)
-    ]
+    outputs = [np.where(kept, old, new) for old, new in zip(columns, points.outputs, strict=True)]
+    return points, outputs if job.moves_points else [*columns[:2], *outputs[2:]]
 
 
 def _shift_block(block: Any, job: Job) -> Floats:
@@ -81,7 +88,8 @@ def _shift_frame(frame: Any, job: Job, names: list[Any]) -> Any:
 
     points, outputs = _apply(job, [as_floats(frame[name], f"the column {name}") for name in names])
     shifted = frame.copy(deep=False)
-    for name, values in zip(names, outputs, strict=True):
+    first = 0 if job.moves_points else 2  # or else x and y keep their types too
+    for name, values in zip(names[first:], outputs[first:], strict=True):
         shifted[name] = values
     for name, values in zip(job.accuracy_columns, points.accuracies, strict=True):
         shifted[name] = values

@@ -33,9 +33,11 @@ TEXT = Kind(
     "tables.text",
     (".csv", ".tsv", ".tab", ".txt", ".xyz", ".dat", ".asc", ".bb"),
 )
+WORKBOOK = Kind(("Excel workbook",), "tables.workbooks", (".xlsx", ".xlsm"))
 KINDS = (
     TEXT,
-    Kind((), "tables.workbooks", (".xlsx", ".xls", ".ods")),
+    WORKBOOK,
+    Kind((), "tables.workbooks", (".xls", ".xlsb", ".ods")),  # refused by name
     Kind(("Parquet",), "parquet", (".parquet", ".pq", ".geoparquet"), b"PAR1"),
     Kind(
         ("GeoPackage", "Shapefile", "GeoJSON"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypedDict, get_args
 
@@ -11,6 +12,8 @@ from gridshift.errors import ArgumentError, check_choice
 
 Policy = Literal["nan", "keep", "drop", "fail"]
 Order = Literal["latlon", "lonlat"]
+Angles = Literal["decimal", "packed", "nmea"]
+ColumnGroup = Sequence[str | int]
 DecimalMark = Literal[".", ","]
 ON_ERROR: tuple[Policy, ...] = get_args(Policy)
 
@@ -28,7 +31,10 @@ class Keywords(TypedDict, total=False):
     from_crs: CrsLike | None
     to_crs: CrsLike | None
     trust_crs: bool
-    columns: str | Sequence[str | int] | None
+    columns: str | ColumnGroup | Sequence[ColumnGroup] | None
+    layout: str | None
+    angles: Angles | None
+    sheet: str | None
     order: Order | None
     decimals: int | None
     delimiter: str | None
@@ -49,12 +55,21 @@ class Options(NamedTuple):
     from_crs: CrsLike | None = None
     to_crs: CrsLike | None = None
     trust_crs: bool = False
-    columns: Sequence[str | int] = ()
+    columns: tuple[ColumnGroup, ...] = ()  # one group for each point or geometry of a row
+    layout: str | None = None
+    angles: Angles | None = None
+    sheet: str | None = None
     order: Order | None = None
     decimals: int | None = None
     delimiter: str | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+
+    def refuse_text_options(self, name: str) -> None:
+        """For a kind of file that has no use for them."""
+        for option in ("layout", "angles", "sheet"):
+            if getattr(self, option) is not None:
+                raise ArgumentError(f"{name}: --{option} does not apply to this kind of input")
 
 
 def checked_options(keywords: Keywords) -> Options:
@@ -64,18 +79,38 @@ def checked_options(keywords: Keywords) -> Options:
         )
     options = Options()._replace(**keywords)  # type: ignore[arg-type]
     check_options(options.method, options.edge, options.threads)
-    for name, choices in (("on_error", Policy), ("order", Order), ("decimal", DecimalMark)):
+    literals = {"on_error": Policy, "order": Order, "decimal": DecimalMark, "angles": Angles}
+    for name, choices in literals.items():
         if getattr(options, name) is not None:
             check_choice(name, getattr(options, name), get_args(choices))
     if options.decimals is not None and options.decimals not in range(18):
         raise ArgumentError(f"decimals must be from 0 to 17, not {options.decimals!r}")
-    return options._replace(columns=_as_columns(keywords.get("columns")))
+    if options.layout is not None and (options.columns or options.order):
+        raise ArgumentError("a layout names the columns and their order, so give neither beside it")
+    layout = None if options.layout is None else _as_layout(options.layout)
+    return options._replace(columns=_as_groups(keywords.get("columns")), layout=layout)
 
 
-def _as_columns(given: str | Sequence[str | int] | None) -> Sequence[str | int]:
+def _as_layout(given: str) -> str:
+    layout = re.sub("[ ,]", "", str(given).upper()).replace("H", "Z")
+    pairs = layout.count("N")
+    if set(layout) - set("PNEZDC_") or not 0 < pairs == layout.count("E") >= layout.count("Z"):
+        raise ArgumentError(
+            "a layout has a letter for each column, as in PNEZD: P point, N northing or latitude, "
+            f"E easting or longitude, Z height, D description, C code, _ other; not {given!r}"
+        )
+    return layout
+
+
+def _as_groups(given: str | ColumnGroup | Sequence[ColumnGroup] | None) -> tuple[ColumnGroup, ...]:
     if given is None:
         return ()
-    columns = [c.strip() for c in given.split(",")] if isinstance(given, str) else list(given)
-    if len(columns) not in (2, 3):
-        raise ArgumentError(f"columns are LON,LAT or LON,LAT,HEIGHT, not {given!r}")
-    return columns
+    if isinstance(given, str):
+        groups = [[column.strip() for column in given.split(",")]]
+    elif len(given) and all(isinstance(group, list | tuple) for group in given):
+        groups = [list(group) for group in given]  # type: ignore[arg-type]
+    else:
+        groups = [list(given)]  # type: ignore[arg-type]
+    if any(len(group) not in (1, 2, 3) for group in groups):
+        raise ArgumentError(f"columns are LON,LAT or LON,LAT,HEIGHT, or one of WKT, not {given!r}")
+    return tuple(groups)

@@ -59,6 +59,11 @@ def as_controls(
     if ("source_height" in arrays) != ("target_height" in arrays):
         raise ArgumentError("heights are needed in both datums, or in neither")
     require_enough(count)
+    if "sd" in arrays and (unknown := np.isnan(arrays["sd"])).any():
+        # A point without one counts as an ordinary point.
+        sd = arrays.pop("sd")
+        if not unknown.all():
+            arrays["sd"] = np.where(unknown, np.median(sd[~unknown]), sd)
     for name, array in arrays.items():
         bad = (
             np.isinf(array)

@@ -238,19 +238,9 @@ def test_failing_names_the_line_and_writes_nothing(tmp_path):
         ("42,5,19,25\n", "decimal commas.*--delimiter"),
         ("lat,lon\n1.5,2.5\n42,5,19,25\n", "line 3: .*more than the 2 cells"),
         ("name lat lon\nPoint 7 42 19\n", "line 2: .*more than the 3 cells"),
-        ("42 30 00 19 15 00\n", "separate cells"),
-        ("42° 30' 00\" N 19° 15' 00\" E\n", "separate cells"),
-        ("lat,ns,lon,ew\n42.5,N,1.5,W\n", "hemisphere letters"),
-        ("id,lat,min,sec,lon,min,sec\n1,52,30,0,13,24,0\n", "separate cells"),
-        ("Latitude,,,Longitude,,\n52,30,0,13,24,0\n", "separate cells"),
-        ("Lat Lon\n48 5 15.2 2 24 10.1\n", "separate cells"),
-        ("lat,lon,a,b\n48.0,1.5,North,West\n", "hemisphere letters"),
-        ("lat,lon,lon_dir\n48.0,1.5,W\n", "hemisphere letters"),
-        ("48.0N 1.5 W\n", "hemisphere letters"),
         ("lat,Longitude (W)\n48.0,1.5\n", "the other way"),
         ("lat (DD.MMSS),lon\n48.3015,1.5\n", "packed"),
         ("lat,lon\n42.5N,1.5O\n", "line 2: .*German"),
-        ("19.25E 42.5N\n", "line 1: .*--order"),
         ('lat,lon,note\n1,1,a\n1,1,"open\n2,2,b\n', "line 3: a quote opens"),
         (b"PK\x03\x04...", "save the sheet as CSV"),
         (b"\xd0\xcf\x11\xe0...", "save the sheet as CSV"),
@@ -330,10 +320,10 @@ def test_heights_in_feet(name, unit):
 
 def test_a_file_is_not_overwritten_with_failures_unless_asked(tmp_path):
     path = tmp_path / "a.txt"
-    path.write_text("70 52.5 13.4\n")
+    path.write_text("70 52.5 113.4\n")
     with pytest.raises(gridshift.PointError):
         gridshift.transform_file(FLAT, path, path)
-    assert path.read_text() == "70 52.5 13.4\n"
+    assert path.read_text() == "70 52.5 113.4\n"
     assert "first column is an id" in str(
         gridshift.transform_file(FLAT, path, path, on_error="nan")
     )

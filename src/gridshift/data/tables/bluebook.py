@@ -190,6 +190,17 @@ def transform_cards(
         raise ArgumentError(f"{job.name}: Blue Book records hold degrees, so both CRSs must too")
     if job.options.accuracy:
         raise ArgumentError(f"{job.name}: Blue Book records have no room for --accuracy")
+    job.options.refuse_text_options(job.name)
+    if job.options.columns:
+        raise ArgumentError(
+            f"{job.name}: Blue Book records have fixed fields, so give no --columns"
+        )
+    ends = (job.takes, job.gives)
+    if job.changes_heights and any(h.ellipsoidal is False or h.to_metres_up != 1 for h in ends):
+        raise ArgumentError(
+            f"{job.name}: the field of Blue Book records that is shifted holds ellipsoidal heights "
+            "in metres, and this run takes or gives others"
+        )
     on_error = job.options.on_error or "nan"
     output.write(text.encoding.mark)
     for items in read_stations(chunks, job.name):
@@ -199,7 +210,7 @@ def transform_cards(
         written: dict[Station | bytes, bytes] = {}
         for station, failed, x, y, *z in zip(stations, points.failed, *points.outputs, strict=True):
             if failed and (on_error != "nan" or not station.is_readable):
-                written[station] = station.cards() * (on_error != "drop")
+                written[station] = b"" if on_error == "drop" else station.cards()
             else:
                 written[station] = station.moved(x, y, z[0] if z else None)
         cards = (item if isinstance(item, bytes) else written[item] for item in items)

@@ -3,28 +3,17 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gridshift.data.tables import names as naming
 from gridshift.errors import ArgumentError, quoted
+from gridshift.routes.crs import System
 
-_LON = (
-    "lon long lng longitude longitud longitudine lange laenge langengrad laengengrad lambda λ "
-    "lengtegraad"
+_QUALIFIED = naming.LON | naming.LAT | naming.SOURCE | naming.TARGET
+HOW_TO_NAME = (
+    "name them with --columns LON,LAT[,HEIGHT], by header or by number from 1, or with --layout"
 )
-_LAT = "lat latitude latitud latitudine breite breitengrad phi φ breedtegraad"
-_EASTING = "easting eastings east e rechtswert rechts rw ostwert ost este est"
-_NORTHING = "northing northings north n hochwert hoch hw nordwert nord norte"
-HEIGHT = "height h z hgt eht ellh ellht ellipsoidal hohe hoehe altitude alt altura hauteur"
-_ABOVE_SEA = "elevation elev orthometric ortho msl"
-_NOT_COORDINATES = "accuracy acc error err sd std sigma dev shift offset delta ref dir hemisphere"
-PAIRS = {
-    "geographic": (_LON, _LAT),
-    "projected": (_EASTING, _NORTHING),
-    "plain": ("x xcoord", "y ycoord"),
-}
-HOW_TO_NAME = "name them with --columns LON,LAT[,HEIGHT], by header or by number from 1"
 
 
 class Columns(NamedTuple):
@@ -33,63 +22,71 @@ class Columns(NamedTuple):
     x: int
     y: int
     height: int | None = None
-    kind: str = "plain"  # what the names say the coordinates are
-    remarks: tuple[str, ...] = ()
 
-    def positions(self, with_height: bool) -> list[int]:
-        return (
-            [self.x, self.y, self.height]
-            if with_height and self.height is not None
-            else [self.x, self.y]
-        )
+    @property
+    def positions(self) -> list[int]:
+        return [position for position in self if position is not None]
 
 
-def words_of(name: str) -> list[str]:
-    """`decimalLatitude (°)` gives decimal and latitude; `Länge` gives lange."""
-    name = re.sub(r"[(\[].*", "", name).strip() or name
-    name = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold()
-    return re.findall(r"[^\W\d_]+", "".join(c for c in name if not unicodedata.combining(c)))
-
-
-def matching(names: Sequence[str], known: str) -> list[int]:
-    """The columns that are just one of the known words; failing that, those that contain one."""
-    usual, words = set(known.split()), [words_of(name) for name in names]
-    exact = [n for n, w in enumerate(words) if "".join(w) in usual]
-    usual -= set("enh")  # too common as parts of other names
-    unwanted = set(_NOT_COORDINATES.split())
-    return exact or [n for n, w in enumerate(words) if usual & set(w) and not unwanted & set(w)]
-
-
-def find(names: Sequence[str], *, projected: bool, with_height: bool) -> Columns | None:
+def find(names: Sequence[str], *, projected: bool) -> Columns | None:
     """None if these are not the names of a table of points."""
-    order = (
-        ("projected", "plain", "geographic") if projected else ("geographic", "plain", "projected")
+    order = ["geographic", "plain", "projected"]
+    for kind in reversed(order) if projected else order:
+        xs, ys = (_holding(names, known, kind) for known in naming.PAIRS[kind])
+        if not xs or not ys or xs == ys:
+            continue
+        for role, found in (("x or longitude", xs), ("y or latitude", ys)):
+            if len(found) > 1:
+                rivals = " and ".join(quoted(names[n]) for n in found[:4])
+                raise ArgumentError(
+                    f"the columns {rivals} could each be the {role}; {HOW_TO_NAME}; --columns may "
+                    "be repeated"
+                )
+        return Columns(xs[0], ys[0])
+    return None
+
+
+def _holding(names: Sequence[str], known: frozenset[str], kind: str) -> list[int]:
+    found = naming.matching(names, known)
+    if kind != "geographic":
+        return found
+    return [n for n in found if not part_of_angle(names[n])] or found
+
+
+def part_of_angle(name: str) -> str | None:
+    """ "minutes", "seconds" or "hemisphere", for names such as `lat_m`, `sec` and `N/S`."""
+    words = [word for word in naming.all_words_of(name) if word not in _QUALIFIED]
+    rest = "".join(words) or name.strip("() ")[-1:]
+    if rest in naming.MINUTES or rest in ("'", "′"):
+        return "minutes"
+    if rest in naming.SECONDS or rest in ('"', "″"):
+        return "seconds"
+    return (
+        "hemisphere"
+        if words and (rest in naming.HEMISPHERE or set(words) <= naming.HEMISPHERE)
+        else None
     )
-    pairs = [(k, matching(names, PAIRS[k][0]), matching(names, PAIRS[k][1])) for k in order]
-    pairs = [(kind, xs, ys) for kind, xs, ys in pairs if xs and ys and xs != ys]
-    if not pairs:
-        return None
-    kind, xs, ys = pairs[0]
-    above_sea = matching(names, _ABOVE_SEA) if with_height else []
-    heights = [n for n in matching(names, HEIGHT) if n not in above_sea] if with_height else []
-    for role, found in (("x or longitude", xs), ("y or latitude", ys), ("height", heights)):
-        if len(found) > 1:
-            rivals = " and ".join(quoted(names[n]) for n in found[:4])
-            raise ArgumentError(f"the columns {rivals} could each be the {role}; {HOW_TO_NAME}")
-    remarks = [
-        f"{quoted(names[xs[0]])} and {quoted(names[ys[0]])} are shifted, and the columns "
-        f"{quoted(names[other_x[0]])} and {quoted(names[other_y[0]])} are left as they are"
-        for _, other_x, other_y in pairs[1:2]
-    ]
-    if above_sea and not heights:
-        remarks.append(
-            f"{quoted(names[above_sea[0]])} is left as it is, since the grid shifts ellipsoidal "
-            "heights; if it holds those, name it in --columns"
-        )
-    return Columns(xs[0], ys[0], heights[0] if heights else None, kind, tuple(remarks))
 
 
-def named(names: Sequence[str], wanted: Sequence[str | int]) -> Columns | None:
+def kind_of(names: Sequence[str], columns: Columns) -> str | None:
+    """The key of PAIRS that the two names are of."""
+    for kind, (xs, ys) in naming.PAIRS.items():
+        if naming.matching([names[columns.x]], xs) and naming.matching([names[columns.y]], ys):
+            return kind
+    return None
+
+
+def other_pairs(names: Sequence[str], taken: Sequence[int]) -> list[Columns]:
+    """Columns beside those taken whose names say that they are coordinates too."""
+    rest = ["" if n in taken else name for n, name in enumerate(names)]
+    pairs = []
+    for kind, pair in naming.PAIRS.items():
+        xs, ys = (_holding(rest, known, kind) for known in pair)
+        pairs += [Columns(x, y) for x, y in zip(xs, ys, strict=False) if x != y]
+    return pairs
+
+
+def named(names: Sequence[str], wanted: Sequence[str | int]) -> list[int] | None:
     """The columns that the user gave by name or by number from 1. None if one is not there."""
     folded = [name.strip().casefold() for name in names]
     found = []
@@ -107,42 +104,40 @@ def named(names: Sequence[str], wanted: Sequence[str | int]) -> Columns | None:
         found.append(matches[0])
     if len(set(found)) < len(found):
         raise ArgumentError("--columns names one column twice")
-    return Columns(found[0], found[1], found[2] if len(found) > 2 else None)
+    return found
 
 
 def is_number(column: str | int) -> bool:
     return bool(re.fullmatch(r"[0-9]{1,6}", str(column)))
 
 
-def choose(
-    names: Sequence[str], wanted: Sequence[str | int] | None, *, projected: bool, with_height: bool
-) -> Columns | None:
-    return (
-        named(names, wanted)
-        if wanted
-        else find(names, projected=projected, with_height=with_height)
-    )
-
-
-def not_found(names: Sequence[str], wanted: Sequence[str | int] | None) -> str:
-    what = f"the columns {', '.join(map(str, wanted))}" if wanted else "coordinate columns"
-    listed = ", ".join(quoted(name, 24) for name in names[:12]) + ", ..." * (len(names) > 12)
+def not_found(names: Sequence[str], wanted: Sequence[Sequence[str | int]]) -> str:
+    asked = ", ".join(str(column) for group in wanted for column in group)
+    what = f"the columns {asked}" if wanted else "coordinate columns"
+    listed = ", ".join(quoted(name, 24) for name in names[:12])
+    if len(names) > 12:
+        listed += ", ..."
     return f"cannot find {what} among {listed}; {HOW_TO_NAME}"
 
 
-def remarks_on(columns: Columns, *, starts_projected: bool, ends_projected: bool) -> list[str]:
-    changed = "easting and northing" if ends_projected else "longitude and latitude"
-    misnamed = starts_projected != ends_projected and columns.kind == (
-        "geographic" if ends_projected else "projected"
+def remarks_on(names: Sequence[str], columns: Columns, start: System, end: System) -> list[str]:
+    outdated = "geographic" if end.is_projected else "projected"
+    if start.is_projected == end.is_projected or kind_of(names, columns) != outdated:
+        return []
+    now = "easting and northing" if end.is_projected else "longitude and latitude"
+    return [f"the coordinate columns keep their names, but now hold {now}"]
+
+
+def left_behind(names: Sequence[str], other: Columns) -> str:
+    x, y = (quoted(names[n]) if names else n + 1 for n in other.positions)
+    return (
+        f"the columns {x} and {y} are left as they are, in the old datum; --columns may be "
+        "repeated for coordinates in one CRS"
     )
-    return [
-        *columns.remarks,
-        *[f"the coordinate columns keep their names, but now hold {changed}"] * misnamed,
-    ]
 
 
-def require_crs(columns: Columns, names: Sequence[str], *, known: bool) -> None:
-    if columns.kind == "projected" and not known:
+def require_crs(names: Sequence[str], columns: Columns, start: System) -> None:
+    if start.crs is None and kind_of(names, columns) == "projected":
         raise ArgumentError(
             f"{quoted(names[columns.x])} and {quoted(names[columns.y])} are projected coordinates; "
             "name their CRS with --from-crs and the output's with --to-crs or, if they are "

@@ -1,56 +1,46 @@
-"""Works out from its first lines how a table or a list of points is written."""
+"""Works out from its first lines where a table starts, and how its cells are parted."""
 
 from __future__ import annotations
 
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
-from gridshift.core import _native
-from gridshift.data.tables.notation import decimal_mark_in, is_absent, looks_like_coordinate
-from gridshift.errors import ArgumentError, FormatError, quoted
-from gridshift.formats.decoding import as_text, count_lines, line_at
+from gridshift.data.tables import aligned, lines, wkt
+from gridshift.data.tables import names as naming
+from gridshift.data.tables.aligned import Span
+from gridshift.data.tables.foreign import refuse_foreign
+from gridshift.data.tables.lines import Row, has_numbers
+from gridshift.data.tables.notation import looks_like_coordinate
+from gridshift.data.tables.table import BLANKS, BY_PLACE, Table
+from gridshift.errors import ArgumentError, FormatError
+from gridshift.formats.decoding import as_text
 
-BLANKS = " "  # as a delimiter: any run of spaces and tabs
 MOST_LEADING_LINES = 100
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
+_TELLING = naming.LON | naming.LAT | {"easting", "northing"}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
-_SAMPLE_ROWS = 200
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
-_UNIT = re.compile(
-    r"[(\[]?(-|°[NE]?|deg(rees?)?(_\w+)?|dd|grad|gon|m|met(re|er)s?|ft|feet)[)\]]?", re.IGNORECASE
-)
-_NOT_TEXT = (
-    (b"PK\x03\x04", "this is a workbook or another zip archive; save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "this is an Excel workbook; save the sheet as CSV"),
-    (b"\x1f\x8b", "this is a gzip archive; unpack it, or pipe it in through zcat"),
-)
-
-Found = TypeVar("Found")
+_LABELLED_NUMBER = re.compile(r"[^\W\d]+(?:[=: ]*-?(?:\d+[.,]\d\d+|\d{6,})|[=:] ?-?\d+[.,]\d)")
 
 
-class Row(NamedTuple):
-    cells: list[str]
-    start: int
-    end_of_cells: int
-    next: int
-
-
-class Dialect(NamedTuple, Generic[Found]):
-    delimiter: str
-    columns: Found
-    header: Row | None  # None for plain text, even if a comment names its columns
+class Dialect(NamedTuple):
+    table: Table
     start: int  # of the first row of data
-    sample: list[list[str]]  # the first rows of data
+    header: Row | None = None
+    units: Row | None = None
+    columns: Sequence[Span] = ()  # if the table's delimiter is BY_PLACE
+    heading: str = ""  # then, the header as it stands
 
 
-class Finder(NamedTuple, Generic[Found]):
-    """What the caller looks for. Each gives None for a row that is not it."""
+class Finder(NamedTuple):
+    """What the caller looks for. The first two give where the coordinates of such a row start."""
 
-    in_header: Callable[[list[str]], Found | None]
-    in_data: Callable[[list[str]], Found | None]
+    in_header: Callable[[list[str]], list[int] | None]
+    in_data: Callable[[list[str]], list[int] | None]
     not_found: Callable[[list[str]], str]
+    is_stated: bool = False  # the options give the columns, whatever their names
 
 
 def as_delimiter(given: str) -> str:
@@ -66,161 +56,267 @@ def as_delimiter(given: str) -> str:
 
 
 def detect(
-    head: bytes, name: str, finder: Finder[Found], delimiter: str | None, *, is_all: bool
-) -> Dialect[Found] | None:
+    head: bytes, name: str, finder: Finder, delimiter: str | None, *, is_all: bool
+) -> Dialect | None:
     """None if more lines are needed or, when `head` is all there is, if it has no rows."""
-    _refuse_binary(head, name)
+    refuse_foreign(head, name)
     offset = 0
     delimiters: Sequence[str] = _DELIMITERS
     if stated := _SEP_LINE.match(head):
         offset, delimiters = stated.end(), (as_delimiter(as_text(stated[1])),)
     if delimiter is not None:
         delimiters = (as_delimiter(delimiter),)
-
-    titles: list[int] = []
-    comment = None
-    for start, line in _lines(head, offset):
-        if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # else a column named #
-            comment = head.index(b"#", start) + 1
-            continue
-        try:
-            dialect = _starting_at(head, start, delimiters, finder, comment, titles)
-        except ArgumentError as error:
-            raise ArgumentError(f"{name}: line {count_lines(head[:start]) + 1}: {error}") from None
-        if dialect:
-            # Until numbers follow, what passes for a header may yet turn out to be a title.
-            settled = dialect.header is None or len(dialect.sample) >= MOST_LEADING_LINES
-            return dialect if is_all or settled or any(map(_has_numbers, dialect.sample)) else None
-        titles.append(start)
-        if len(titles) >= MOST_LEADING_LINES:
-            break
-    if not titles or not (is_all or len(titles) >= MOST_LEADING_LINES):
+    search = _Search(head, finder, delimiters)
+    try:
+        dialect = search.first_from(offset)
+        is_over = is_all or len(search.titles) >= MOST_LEADING_LINES
+        if dialect is None and is_over:
+            dialect = search.first_with_numbers()
+    except ArgumentError as error:
+        raise ArgumentError(f"{name}: line {lines.number_at(head, search.at)}: {error}") from None
+    if dialect:
+        # Until numbers follow, what passes for a header may yet turn out to be a title.
+        rows = dialect.table.rows
+        settled = dialect.header is None or len(rows) >= MOST_LEADING_LINES
+        return dialect if is_all or settled or any(map(has_numbers, rows)) else None
+    if not (search.titles and is_over):
         return None
-    rows = (_split(head, start, each) for start in titles[:10] for each in delimiters[:4])
-    widest = max(rows, key=lambda row: len(row.cells))
-    widest = widest if len(widest.cells) > 1 else _split(head, titles[0], delimiters[-1])
+    splits = (lines.split(head, at, each) for at in search.titles[:10] for each in delimiters[:4])
+    widest = max(splits, key=lambda row: len(row.cells))
+    if len(widest.cells) < 2:
+        widest = lines.split(head, search.titles[0], delimiters[-1])
     raise FormatError(
-        f"{name}: line {count_lines(head[: widest.start]) + 1}: {finder.not_found(widest.cells)}"
+        f"{name}: line {lines.number_at(head, widest.start)}: {finder.not_found(widest.cells)}"
     )
 
 
-def _refuse_binary(head: bytes, name: str) -> None:
-    for signature, cause in _NOT_TEXT:
-        if head.startswith(signature):
-            raise FormatError(f"{name}: {cause}")
-    if head[:1024].count(0) > 2:  # one may stray into a cell
-        raise FormatError(f"{name}: this is not text, nor a kind of file that gridshift transforms")
+class _Search:
+    def __init__(self, head: bytes, finder: Finder, delimiters: Sequence[str]) -> None:
+        self.head, self.finder, self.delimiters = head, finder, delimiters
+        self.titles: list[int] = []  # where the lines start that are neither header nor point
+        self.at = 0
+        self._comment: int | None = None
+
+    def first_from(self, offset: int) -> Dialect | None:
+        for at, line in lines.with_content(self.head, offset):
+            self.at = at
+            if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # or a name is #
+                self._comment = self.head.index(b"#", self.at) + 1
+            elif dialect := self._at_header() or self._at_point():
+                return dialect
+            else:
+                self.titles.append(self.at)
+                if len(self.titles) >= MOST_LEADING_LINES:
+                    break
+        return None
+
+    def first_with_numbers(self) -> Dialect | None:
+        """Points that do not stand where they were looked for. Weighing will say where they do."""
+        for n, at in enumerate(self.titles):
+            self.at = at
+            splits = dict(self._splits())
+            delimiter = max(splits, key=lambda d: lines.count_numbers(splits[d].cells), default="")
+            both = (lines.split(self.head, start, delimiter) for start in self.titles[n : n + 2])
+            if delimiter and all(has_numbers(row.cells) for row in both):
+                return self._from_point(splits[delimiter], delimiter, [])
+        return None
+
+    def _splits(self) -> Iterator[tuple[str, Row]]:
+        rows = {each: lines.split(self.head, self.at, each) for each in self.delimiters}
+        rows = {each: row for each, row in rows.items() if row.next >= 0}
+        # A lone column of geometries shows its delimiter only by not quoting their commas.
+        for delimiter in (",", "\t"):
+            row = rows.get(delimiter)
+            if row and len(row.cells) == 1:
+                both = [row.cells, lines.split(self.head, row.next, delimiter).cells]
+                if any(len(cells) == 1 and wkt.read_geometry(cells[0]) for cells in both):
+                    yield delimiter, row
+                    return
+        line = lines.text_at(self.head, self.at)
+        if line.count(";") == line.upper().count("SRID=") and len(rows) > 1:  # as in extended WKT
+            rows.pop(";", None)
+        # Commas and blanks also occur within numbers, so they part cells only if nothing else does.
+        for delimiter, row in rows.items():
+            if delimiter not in (",", BLANKS) and len(row.cells) > 1 and has_numbers(row.cells):
+                yield delimiter, row
+                return
+        if BLANKS in rows and "," in rows and _has_commas_between(rows[BLANKS], rows[","]):
+            del rows[BLANKS]
+        for delimiter, row in rows.items():
+            # Between blanks a # starts a remark, but a heading may be "Point #".
+            if len(row.cells) > 1 or (delimiter == BLANKS and " # " in line):
+                yield delimiter, row
+
+    def _at_header(self) -> Dialect | None:
+        for delimiter, row in self._splits():
+            if delimiter == BLANKS and (dialect := self._by_place(row)):
+                return dialect
+            names = naming.as_headings(row.cells) if delimiter == BLANKS else row.cells
+            if _is_header(names, delimiter) and self.finder.in_header(names) is not None:
+                dialect = self._under(row, delimiter)
+                table = dialect.table
+                stands_apart = table.lines[:1] > [lines.number_at(self.head, dialect.start)]
+                if not (
+                    table.rows
+                    and (self._is_title(table) or (stands_apart and self._is_prose(names)))
+                ):
+                    return dialect
+        return None
+
+    def _at_point(self) -> Dialect | None:
+        # "42,5 19,5" has decimal commas, so blanks are tried before the comma.
+        for delimiter, row in sorted(self._splits(), key=lambda split: split[0] == ","):
+            if self._comment is not None and has_numbers(row.cells):
+                names = lines.split(self.head, self._comment, delimiter).cells
+                if delimiter == BLANKS:
+                    names = naming.as_headings(names)
+                if len(names) != len(row.cells):  # then only its first two words can be names
+                    names = names[:2]
+                if self.finder.in_header(names) is not None:
+                    return Dialect(lines.sample(self.head, row.start, delimiter, names), row.start)
+            if (positions := self.finder.in_data(row.cells)) is not None:
+                return self._from_point(row, delimiter, positions)
+        return None
+
+    def _from_point(self, row: Row, delimiter: str, positions: list[int]) -> Dialect:
+        """Lines above it that have its shape are points too, or a header with other names."""
+        start, titles = row.start, [at for at in self.titles if at < row.start]
+        if any(map(wkt.is_geometry, row.cells)):  # the rows before it may have none
+            splits = (lines.split(self.head, at, delimiter) for at in titles)
+            if header := next(
+                (s for s in splits if len(s.cells) == len(row.cells) and all(s.cells)), None
+            ):
+                return self._under(header, delimiter)
+        for at in reversed(titles):
+            above = lines.split(self.head, at, delimiter)
+            names = naming.as_headings(above.cells) if delimiter == BLANKS else above.cells
+            if lines.is_rule(self.head, at) or lines.are_units(above.cells):
+                continue
+            if not has_numbers(above.cells):
+                is_full = sum(map(bool, names)) >= sum(map(bool, row.cells))
+                if is_full and len(names) == len(row.cells) and not self._is_prose(names):
+                    return self._under(above, delimiter)
+                break
+            if len(above.cells) != len(row.cells) and not _has_decimals_like(above, row):
+                break
+            start, row = at, above
+        plain = Dialect(lines.sample(self.head, start, delimiter), start)
+        if delimiter != BLANKS or len(set(map(len, plain.table.rows))) < 2:
+            return plain
+        placed = self._placed(plain, "", "")
+        return placed if placed and _mends(placed.table, plain.table, positions) else plain
+
+    def _under(self, header: Row, delimiter: str) -> Dialect:
+        start, units, _ = lines.under_header(self.head, header.next, delimiter)
+        names = naming.as_headings(header.cells) if delimiter == BLANKS else header.cells
+        stated = _units_by_name(units.cells, names, delimiter) if units else []
+        table = lines.sample(self.head, start, delimiter, names, stated, has_header=True)
+        return Dialect(table, start, header, units)
+
+    def _by_place(self, header: Row) -> Dialect | None:
+        """If splitting at blanks would not put each word of a row under its heading."""
+        if has_numbers(header.cells):
+            return None
+        start, _, rule = lines.under_header(self.head, header.next, BLANKS)
+        first = next(lines.with_content(self.head, start), (start, b""))[0]
+        if not has_numbers(lines.split(self.head, first, BLANKS).cells):
+            return None
+        plain = self._under(header, BLANKS)
+        placed = self._placed(plain, lines.text_at(self.head, header.start), rule)
+        positions = self.finder.in_header(placed.table.names) if placed else None
+        if placed is None or positions is None or self._is_prose(placed.table.names):
+            return None
+        table = placed.table
+        for position in positions:
+            # Headings that ran together show that the lines only happen to have gaps in common.
+            is_one = len(naming.as_headings(table.name(position).split())) == 1
+            if not table.mostly(position, looks_like_coordinate) or not (
+                is_one or table.mostly(position, lambda cell: " " not in cell)
+            ):
+                return None
+        words = len(header.cells)
+        if rule or words > len(plain.table.names) or {*map(len, plain.table.rows)} != {words}:
+            return placed
+        return placed if all(table.names) and _mends(table, plain.table, positions) else None
+
+    def _placed(self, plain: Dialect, header: str, rule: str) -> Dialect | None:
+        texts = lines.texts_of_rows(self.head, plain.start, plain.table)
+        rows = plain.table.rows
+        numbered = [text for text, row in zip(texts, rows, strict=True) if has_numbers(row)]
+        columns = aligned.find_columns(header, rule, numbered)
+        if not columns or len(columns) < 2:
+            return None
+
+        def cells_of(line: str) -> list[str]:
+            return aligned.texts_of(line, aligned.cut(line, columns) or [None] * len(columns))
+
+        units = cells_of(lines.text_at(self.head, plain.units.start)) if plain.units else []
+        names = cells_of(header) if header else []
+        table = Table(
+            list(map(cells_of, texts)), plain.table.lines, BY_PLACE, names, units, bool(header)
+        )
+        return plain._replace(table=table, columns=columns, heading=header)
+
+    def _is_prose(self, names: list[str]) -> bool:
+        """Where the options give the columns, any words could be their names, but not these."""
+        is_long = any(len(name.split()) > 4 for name in names)
+        return self.finder.is_stated and is_long and not naming.containing(names, _TELLING)
+
+    def _is_title(self, table: Table) -> bool:
+        """For a line such as "Points by lat, lon", which would pass for a header."""
+        wordy = list(itertools.takewhile(lambda below: not has_numbers(below), table.rows))
+        if table.delimiter == BLANKS:
+            return bool(wordy) or len(table.names) > len(table.rows[0]) + 1
+        lacks_cells = len(wordy) == len(table.rows) and all(len(below) < 2 for below in wordy)
+        return lacks_cells or any(
+            below != table.names
+            and _is_header(below, table.delimiter)
+            and all(below)
+            and self.finder.in_header(below) is not None
+            for below in wordy
+        )
 
 
-def _lines(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
-    """Where each line with some content starts, and that line without its leading blanks."""
-    while offset < len(head):
-        raw, following = line_at(head, offset)
-        line = raw.lstrip()
-        if line.strip(b' \t,;|"\x1a'):
-            yield offset, line
-        offset = following
+def _has_commas_between(by_blanks: Row, by_commas: Row) -> bool:
+    """As "52 30 N,13 24 E" and "52, 13" have, but not "52,5 13,4"."""
+    words = [word for word in by_blanks.cells if re.search(r'[\d"],|,\d|,$', word)]
+    decimals = [word for word in words if looks_like_coordinate(word) and not word.endswith(",")]
+    return has_numbers(by_commas.cells) and len(decimals) < min(len(words), 2)
 
 
-def _split(head: bytes, start: int, delimiter: str) -> Row:
-    cells, end, following = _native.split_row(head, start, delimiter)
-    return Row([as_text(cell).replace('""', '"').strip() for cell in cells], start, end, following)
+def _has_decimals_like(above: Row, row: Row) -> bool:
+    places = [n for n, cell in enumerate(row.cells) if re.search(r"\d[.,]\d|\d{5}", cell)][:2]
+    return len(places) == 2 and all(
+        n < len(above.cells) and looks_like_coordinate(above.cells[n]) for n in places
+    )
 
 
-def _sample(head: bytes, start: int, delimiter: str) -> list[list[str]]:
-    rows: list[list[str]] = []
-    while 0 <= start < len(head) and len(rows) < _SAMPLE_ROWS:
-        row = _split(head, start, delimiter)
-        if any(row.cells) and not row.cells[0].startswith("#"):
-            rows.append(row.cells)
-        start = row.next
-    return rows
+def _mends(placed: Table, plain: Table, positions: list[int]) -> bool:
+    """Whether their places find numbers where counting words finds something else."""
+    differing = [
+        by_place[n]
+        for by_place, by_count in zip(placed.rows, plain.rows, strict=True)
+        for n in positions
+        if n < len(by_place) and any(by_place) and by_place[n : n + 1] != by_count[n : n + 1]
+    ]
+    return bool(differing) and all(" " not in c and looks_like_coordinate(c) for c in differing)
 
 
-def _starting_at(
-    head: bytes,
-    start: int,
-    delimiters: Sequence[str],
-    finder: Finder[Found],
-    comment: int | None,
-    titles: list[int],
-) -> Dialect[Found] | None:
-    """The dialect, if the line at `start` is the header or the first point."""
-    rows = {each: _split(head, start, each) for each in delimiters}
-    rows = {each: row for each, row in rows.items() if len(row.cells) > 1 and row.next >= 0}
-    for delimiter, row in rows.items():
-        if _is_header(row.cells, delimiter) and (found := finder.in_header(row.cells)) is not None:
-            first = _after_units(head, row.next, delimiter)
-            sample = _sample(head, first, delimiter)
-            if not (sample and _is_title(row.cells, sample, delimiter, finder)):
-                return Dialect(delimiter, found, row, first, sample)
-
-    # "42,5 19,5" has decimal commas, so blanks are tried before the comma.
-    for delimiter in sorted(rows, key=lambda each: each == ","):
-        cells = rows[delimiter].cells
-        if comment is not None:
-            names = _split(head, comment, delimiter).cells
-            if len(names) != len(cells):  # then only its first two words can be names
-                names = [*names[:2], "height"]
-            if _has_numbers(cells) and (found := finder.in_header(names)) is not None:
-                return Dialect(delimiter, found, None, start, _sample(head, start, delimiter))
-        if (found := finder.in_data(cells)) is not None:
-            above = _split(head, titles[-1], delimiter) if titles else None
-            if above and sum(map(bool, above.cells)) == len(cells):  # a header, with other names
-                raise ArgumentError(f"the line above is a header: {finder.not_found(above.cells)}")
-            return Dialect(delimiter, found, None, start, _sample(head, start, delimiter))
-    return None
-
-
-def _after_units(head: bytes, start: int, delimiter: str) -> int:
-    """Where the data start, past a row of units under the header if there is one."""
-    row = _split(head, start, delimiter)
-    units = sum(bool(_UNIT.fullmatch(cell)) for cell in row.cells)
-    return row.next if units >= 2 and row.next >= 0 and not _has_numbers(row.cells) else start
+def _units_by_name(units: list[str], names: list[str], delimiter: str) -> list[str]:
+    if delimiter == BLANKS:  # the empty cells before the first one cannot be seen
+        units = naming.as_headings(units, brackets_trail=False)
+        first = min(naming.matching(names, naming.AXES), default=0)
+        units = [""] * min(first, len(names) - len(units)) + units
+    return [*units, *[""] * len(names)][: len(names)]
 
 
 def _is_header(cells: list[str], delimiter: str) -> bool:
     """Whether these could be names. In a table, some may be years or other whole numbers."""
+    if sum(bool(_LABELLED_NUMBER.fullmatch(cell)) for cell in cells) > 1:
+        return False
+    if any(map(wkt.is_geometry, cells)):
+        return False
     numbers = list(filter(looks_like_coordinate, cells))
     if delimiter == BLANKS:
         return not numbers and not any(re.search("[;|,]", cell) for cell in cells)
     return all(map(str.isdigit, numbers))
-
-
-def _is_title(
-    cells: list[str], sample: list[list[str]], delimiter: str, finder: Finder[Found]
-) -> bool:
-    """For a line such as "Points by lat, lon", which would pass for a header."""
-    wordy = list(itertools.takewhile(lambda below: not _has_numbers(below), sample))
-    if delimiter == BLANKS:
-        return bool(wordy) or len(cells) > len(sample[0]) + 1
-    lacks_cells = len(wordy) == len(sample) and all(len(below) < 2 for below in wordy)
-    return lacks_cells or any(
-        below != cells
-        and _is_header(below, delimiter)
-        and all(below)
-        and finder.in_header(below) is not None
-        for below in wordy
-    )
-
-
-def _has_numbers(cells: list[str]) -> bool:
-    return sum(map(looks_like_coordinate, cells)) >= 2
-
-
-def decimal_mark(dialect: Dialect[Found], positions: Sequence[int], *, are_angles: bool) -> str:
-    """From the coordinates in the sample, or else from what is usual with the delimiter."""
-    cells = [row[n] for row in dialect.sample for n in positions if n < len(row)]
-    cells = [cell for cell in cells if not is_absent(cell) and looks_like_coordinate(cell)]
-    if marks := [mark for cell in cells if (mark := decimal_mark_in(cell, is_angle=are_angles))]:
-        return max(".,", key=marks.count)
-    for cell in cells:
-        if "," in cell or ("." in cell and dialect.delimiter == ";"):
-            raise ArgumentError(
-                f"{quoted(cell)} could have decimals or thousands; give the decimal mark with "
-                "--decimal"
-            )
-    has_points = any(
-        re.fullmatch(r"-?[0-9]+\.[0-9]+", cell) for row in dialect.sample for cell in row
-    )
-    return "," if dialect.delimiter == ";" and not has_points else "."

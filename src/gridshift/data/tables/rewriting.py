@@ -2,154 +2,97 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import BinaryIO, NamedTuple, TypeVar
+from typing import BinaryIO
 
-import numpy as np
-
-from gridshift.core import _native
-from gridshift.core.inputs import usable_cores
-from gridshift.core.result import Status
-from gridshift.data.job import ACCURACY_DECIMALS, Chunk, Job
-from gridshift.data.tables.layout import Layout, open_table
-from gridshift.data.tables.notation import Angle, Length
-from gridshift.data.tables.reading import Forms, RowProblem, read_column, refuse_overlong
-from gridshift.errors import collecting_warnings
-from gridshift.formats.decoding import TextChunks
+from gridshift.data.job import Job, Preview
+from gridshift.data.overlap import in_order
+from gridshift.data.tables import lines
+from gridshift.data.tables.claims import finder_of_points
+from gridshift.data.tables.delimited import DelimitedText
+from gridshift.data.tables.labels import Labels
+from gridshift.data.tables.planning import Plan, Planner
+from gridshift.data.tables.reports import AlignedText
+from gridshift.data.tables.shapes import SWALLOWS
+from gridshift.data.tables.stream import TextTable
+from gridshift.data.tables.table import BLANKS
+from gridshift.errors import warn
+from gridshift.formats.decoding import TextChunks, as_text, count_lines
 from gridshift.progress import Advance
-from gridshift.routes.crs import Heights
 
-_KEEP, _PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
-_STATUS_TEXTS = [status.name.encode() for status in Status]
-_MISSING = len(_STATUS_TEXTS)
-
-Done = TypeVar("Done")
+SHOWN_ROWS = 5
+_PARTED = {BLANKS: "blanks", "\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
 
 
-class _Piece(NamedTuple):
-    text: bytes
-    rows: _native.Rows
-    points: Chunk
+class TextPreview(Preview):
+    """Also tells how the text is written, and has its first lines before and after."""
+
+    def __init__(self, preview: Preview, form: str, before: list[str], after: list[str]) -> None:
+        super().__init__(preview.job, preview.chunk)
+        self.form, self.before, self.after = form, before, after
 
 
 def transform_table(
     text: TextChunks,
     chunks: Iterator[bytes],
     output: BinaryIO,
-    job: Job,
+    planner: Planner,
     advance: Advance,
     *,
     from_pipe: bool,
-) -> None:
-    reader, layout = open_table(chunks, job)
-    if layout and layout.heights_in_feet:  # on a shift, the US survey foot makes no difference
-        summary = job.summary
-        with collecting_warnings():  # all were given for the first Job
-            job = Job(job.request, job.name, own_heights=Heights(metres=0.3048))
-        job.summary = summary
-    head = text.encoding.mark + text.encoding.restore(layout.head if layout else reader.head)
-    on_error = job.options.on_error or "nan"
-    if layout:
-        # Reading ahead in a pipe would hold back the answer to a line that is already there.
-        threads = 1 if from_pipe else job.options.threads or usable_cores()
+) -> Job:
+    name, options, restore = planner.job.name, planner.job.options, text.encoding.restore
+    finder = finder_of_points(options, planner.job.start)
+    source = TextTable(chunks, name, finder, options.delimiter, from_pipe=from_pipe)
+    if (dialect := source.dialect) is None:
+        output.write(text.encoding.mark + restore(source.head))
+        return planner.as_it_is()
+    plan = planner.plan(dialect.table)
+    if line := lines.point_among(source.head[: dialect.header.start if dialect.header else None]):
+        warn(f"{name}: line {line} looks like a point, but is taken for a title and left as it is")
+    labels = Labels(plan.reading, plan.job)
+    form = (AlignedText if dialect.columns else DelimitedText)(plan, dialect, labels.columns)
+    # Reading ahead in a pipe would hold back the answer to a line that is already there.
+    threads = 1 if from_pipe or dialect.columns else options.threads
+    is_started = has_swallowed = False
+    for piece in in_order(form.shift, source.whole_rows(), threads):
+        line_of = partial(source.line_of, piece.cells)
+        labels.check(piece.cells, line_of, "line")
+        if piece.swallowing is not None and not has_swallowed:
+            has_swallowed = True
+            warn(f"{name}: line {line_of(piece.swallowing)}: {SWALLOWS}")
         try:
-            for piece in _in_order(_Rewriter(job, layout, on_error), reader.whole_rows(), threads):
-                job.record(piece.points, partial(reader.line_of, piece.rows), on_error, "line")
-                output.write(head + text.encoding.restore(piece.text))
-                output.flush()
-                head = b""
-                reader.lines_read += piece.rows.lines
-                advance(text.take_progress())
-        except RowProblem as problem:
-            raise reader.error(problem) from None
-    output.write(head)
-
-
-def _in_order(
-    work: Callable[[bytes], Done], chunks: Iterator[bytes], threads: int
-) -> Iterator[Done]:
-    """Like map, on several threads, with only a few chunks in memory."""
-    if threads == 1:
-        yield from map(work, chunks)
-        return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    threads = min(threads, 16)  # one thread reads and writes, and cannot feed more
-    pending: deque[Future[Done]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            for chunk in chunks:
-                pending.append(pool.submit(work, chunk))
-                if len(pending) > threads + 1:
-                    yield pending.popleft().result()
-        except RowProblem:  # its line counts from the end of all chunks before it
-            while pending:
-                yield pending.popleft().result()
-            raise
-        while pending:
-            yield pending.popleft().result()
-
-
-class _Rewriter:
-    def __init__(self, job: Job, layout: Layout, on_error: str) -> None:
-        self.job, self.layout, self.on_error = job, layout, on_error
-        status = [] if layout.status is None else [layout.status]
-        self.columns = sorted([*layout.inputs, *layout.accuracies, *status])
-        in_degrees = [job.start.is_degrees, job.end.is_degrees]
-        self.keeps_notation = all(in_degrees) or (job.start.is_projected and job.end.is_projected)
-        # Grads, like metres, are plain numbers.
-        self.axes = ("lon", "lat", "length") if in_degrees[0] else ("length",) * 3
-
-    def __call__(self, text: bytes) -> _Piece:
-        layout = self.layout
-        rows = _native.Rows(text, layout.delimiter, self.columns, layout.width, layout.point)
-        if layout.strict_width:
-            refuse_overlong(rows, layout.width)
-        read = [
-            read_column(
-                rows,
-                self.columns.index(position),
-                axis,
-                layout.point,
-                words_are_absent=not layout.has_header,
+            piece.edits.record(plan.job, line_of, "line")
+        except Preview as preview:
+            skipped = count_lines(source.head[: dialect.header.start if dialect.header else None])
+            shown = slice(skipped, count_lines(source.head) + SHOWN_ROWS)
+            before, after = (
+                [as_text(line) for line in whole.splitlines()[shown]]
+                for whole in (source.head + piece.given, form.head(source.head) + piece.text)
             )
-            for position, axis in zip(layout.inputs, self.axes, strict=False)
-        ]
-        points = self.job.apply(*(values for values, _ in read), threads=1)
-        return _Piece(self._rewrite(rows, points, [forms for _, forms in read]), rows, points)
-
-    def _rewrite(self, rows: _native.Rows, points: Chunk, forms: list[Forms]) -> bytes:
-        layout, failed, slot = self.layout, points.failed, self.columns.index
-        actions = np.full((len(self.columns), failed.size), _PRINT, np.int32)
-        values, decimals = [points.moved.lon] * len(self.columns), [0] * len(self.columns)
-        texts = [*_STATUS_TEXTS, layout.missing]
-        for axis, (position, moved) in enumerate(zip(layout.outputs, points.outputs, strict=True)):
-            at, given = slot(position), points.given[layout.inputs.index(position)]
-            values[at], decimals[at] = moved, self.job.decimals[axis]
-            for row, form in forms[axis].items() if self.keeps_notation or axis == 2 else ():
-                if not failed[row]:
-                    actions[at, row] = len(texts)
-                    texts.append(_in_same_form(form, moved[row], decimals[at], rows.cell(at, row)))
-            if points.summary.failed:
-                actions[at, failed] = _KEEP if self.on_error == "keep" else _MISSING
-            if points.summary.failed or axis == 2:  # what was no number is someone's text
-                actions[at, ~np.isfinite(given)] = _KEEP
-        for position, moved in zip(layout.accuracies, points.accuracies, strict=True):
-            values[slot(position)], decimals[slot(position)] = moved, ACCURACY_DECIMALS
-            actions[slot(position), np.isnan(moved)] = _MISSING
-        if layout.status is not None:
-            actions[slot(layout.status)] = points.moved.status
-        return rows.rewrite(values, decimals, actions, texts, failed & (self.on_error == "drop"))
+            raise TextPreview(preview, _form_of(plan, text, skipped + 1), before, after) from None
+        if not is_started:
+            is_started = True
+            output.write(text.encoding.mark + restore(form.head(source.head)))
+        output.write(restore(piece.text))
+        output.flush()
+        source.lines_read += piece.cells.line_count
+        advance(text.take_progress())
+    source.require_end()
+    if not is_started:
+        output.write(text.encoding.mark + restore(form.head(source.head)))
+    return plan.job
 
 
-def _in_same_form(form: Angle | Length, value: float, decimals: int, old: bytes) -> bytes:
-    text = form.written(float(value), decimals)
-    if b'""' in old:  # the seconds mark, doubled inside quotes
-        text = text.replace('"', '""')
-    try:
-        old.decode()
-    except UnicodeDecodeError:
-        return text.encode("cp1252")
-    return text.encode()
+def _form_of(plan: Plan, text: TextChunks, line: int) -> str:
+    delimiter = plan.reading.table.delimiter
+    parts = [
+        f"{text.encoding.codec} text" if text.encoding.codec else "text",
+        f"cells between {_PARTED.get(delimiter, repr(delimiter))}"
+        if delimiter
+        else "aligned cells",
+        "decimal commas" if plan.reading.mark == "," else "decimal points",
+        f"a header in line {line}" if plan.reading.table.has_header else "no header",
+    ]
+    return f"{parts[0]} with {parts[1]}, {parts[2]} and {parts[3]}"

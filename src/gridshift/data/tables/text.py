@@ -7,13 +7,13 @@ import itertools
 import os
 from typing import BinaryIO
 
-from gridshift.data.job import Job
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook
-from gridshift.data.tables.reading import text_chunks
+from gridshift.data.tables.planning import Planner
 from gridshift.data.tables.rewriting import transform_table
-from gridshift.errors import file_errors
+from gridshift.errors import ArgumentError, file_errors
+from gridshift.formats.decoding import TextChunks
 from gridshift.formats.safe_writing import writing
 from gridshift.progress import progress_bar
 
@@ -22,23 +22,30 @@ def transform(
     request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
 ) -> Summary:
     name = name_of(source)
-    job = Job(request, name)
+    if request.options.sheet is not None:
+        raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
+    if not isinstance(source, str) and (not hasattr(source, "read") or hasattr(source, "encoding")):
+        raise ArgumentError(f"{name}: give a path or a binary file")
+    planner = Planner(request, name)
     with contextlib.ExitStack() as stack:
         # Entered first, so that the input is closed before the output replaces it.
         output = stack.enter_context(writing(target)) if isinstance(target, str) else target
         stack.enter_context(file_errors(name_of(target), "write it"))
         with file_errors(name, "read it"):
             stream = stack.enter_context(open(source, "rb")) if isinstance(source, str) else source
-        text = text_chunks(stream, name, job.options.encoding)
+        text = TextChunks(stream, name, request.options.encoding)
         size = os.path.getsize(source) if isinstance(source, str) else None
         advance = stack.enter_context(progress_bar(size, "B", wanted=progress))
         chunks = iter(text)
         if first := next(chunks, b""):
             chunks = itertools.chain([first], chunks)
         if bluebook.recognise(first):
+            job = planner.as_it_is()
             bluebook.transform_cards(text, chunks, output, job, advance)
         else:
-            transform_table(text, chunks, output, job, advance, from_pipe=not stream.seekable())
+            job = transform_table(
+                text, chunks, output, planner, advance, from_pipe=not stream.seekable()
+            )
         output.flush()
     return job.summary
 

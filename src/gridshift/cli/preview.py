@@ -1,0 +1,104 @@
+"""`transform --dry-run`: what a run would do, with nothing written."""
+
+from __future__ import annotations
+
+import io
+import os
+import tempfile
+from pathlib import Path
+from typing import BinaryIO
+
+import gridshift
+from gridshift import console
+from gridshift.cli.options import echo, listening
+from gridshift.cli.point import Shifted
+from gridshift.core.result import STATUSES
+from gridshift.data.files import transform_one
+from gridshift.data.job import Chunk, Job, Preview
+from gridshift.data.kinds import TEXT, kind_named, kind_of
+from gridshift.data.request import Request
+from gridshift.data.tables.rewriting import SHOWN_ROWS, TextPreview
+from gridshift.data.tiles import tiles_of
+
+
+def show_point(shifted: Shifted) -> int:
+    roles = "easting, northing" if shifted.job.start.is_projected else "longitude, latitude"
+    echo(f"The point is read as {roles} in {shifted.job.start.name}")
+    _show_route(shifted.job)
+    _show_points(shifted.job, shifted.points)
+    return console.DONE
+
+
+def show_file(request: Request, source: str | BinaryIO, target: str | None) -> int:
+    if preview := _preview_of(request, source, target):
+        _show(preview)
+    return console.DONE
+
+
+def show_folder(request: Request, source: str, target: str | None) -> int:
+    """How each tile is read, and the first points of each route."""
+    with tempfile.TemporaryDirectory() as scratch:
+        tiles = tiles_of(Path(source), Path(target or scratch))
+    routes: set[str] = set()
+    status = console.DONE
+    for tile, output in tiles:
+        try:
+            preview = _preview_of(request, tile, output)
+        except gridshift.GridShiftError as error:
+            console.say("gridshift", error)
+            status = console.FAILED
+            continue
+        if preview and str(preview.job.route) not in routes:
+            routes.add(str(preview.job.route))
+            _show(preview)
+    return status
+
+
+def _show(preview: Preview) -> None:
+    _show_route(preview.job)
+    if not isinstance(preview, TextPreview):
+        _show_points(preview.job, preview.chunk)
+        return
+    for title, lines in (("Before:", preview.before), ("After:", preview.after)):
+        echo(title)
+        for line in lines:
+            echo(f"  {line.expandtabs()}")
+
+
+def _preview_of(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
+    """Prints how the file is read. None if it holds no point."""
+    kind = kind_of(source) if isinstance(source, str) else TEXT
+    name = source if isinstance(source, str) else "<stdin>"
+    if target is None or kind_named(target) is None:
+        target = name if kind_named(name) == kind else f"output{kind.endings[0]}"
+    said: list[str] = []
+    with tempfile.TemporaryDirectory() as scratch, listening(said.append):
+        output = io.BytesIO() if kind == TEXT else os.path.join(scratch, os.path.basename(target))
+        try:
+            transform_one(request.previewing(), source, output, False)
+        except Preview as preview:
+            found = preview
+        else:
+            echo(f"{name}: it holds no point")
+            return None
+    form = found.form if isinstance(found, TextPreview) else "/".join(kind.names)
+    echo(f"{name}: {form}, in {found.job.start.name}")
+    for line in said:
+        echo(f"  {line.removeprefix(f'{found.job.name}: ')}")
+    return found
+
+
+def _show_route(job: Job) -> None:
+    for line in str(job.route).splitlines():
+        echo(line)
+
+
+def _show_points(job: Job, chunk: Chunk) -> None:
+    echo("Before and after (x, y and any height):")
+    before = (4 if job.start.is_projected else 10,) * 2 + job.decimals[2:]
+    for n in range(min(SHOWN_ROWS, chunk.failed.size)):
+        old, new = (
+            " ".join(f"{v[n]:z.{places}f}" for v, places in zip(values, decimals, strict=False))
+            for values, decimals in ((chunk.given, before), (chunk.outputs, job.decimals))
+        )
+        echo(f"  {old}  ->  {new}  {STATUSES[chunk.moved.status[n]].name}")

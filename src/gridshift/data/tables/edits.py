@@ -1,0 +1,87 @@
+"""What becomes of each cell in some rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.lattice import Flags, Floats, Integers
+from gridshift.core.result import LAST_WITH_VALUE, Status
+from gridshift.data.job import Chunk, Job
+from gridshift.data.tables.cells import Cells, Lines
+
+KEEP, PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
+_STATUS_TEXTS = [status.name.encode() for status in Status]
+MISSING, EMPTY, DASH = range(len(Status), len(Status) + 3)
+
+
+class Edits:
+    """What becomes of the cells in `columns`, in the terms of `_native.Rows.rewrite`."""
+
+    def __init__(self, columns: list[int], count: int, missing: bytes) -> None:
+        self.slots = {position: slot for slot, position in enumerate(columns)}
+        self.actions = np.full((len(columns), count), KEEP, np.int32)
+        self.values: list[Floats] = [np.empty(count)] * len(columns)
+        self.decimals = [0] * len(columns)
+        self.texts = [*_STATUS_TEXTS, missing, b"", b"-"]
+        self.status = np.zeros(count, np.uint8)  # the worst of each row's points
+        self._chunks: list[tuple[Chunk, Integers | None]] = []
+
+    @property
+    def failed(self) -> Flags:
+        return self.status > LAST_WITH_VALUE
+
+    def of(self, position: int) -> Integers:
+        actions: Integers = self.actions[self.slots[position]]
+        return actions
+
+    def print(self, position: int, values: Floats, decimals: int) -> None:
+        slot = self.slots[position]
+        self.actions[slot], self.values[slot], self.decimals[slot] = PRINT, values, decimals
+
+    def put(self, cells: Cells, position: int, row: int, text: str) -> None:
+        self.actions[self.slots[position], row] = len(self.texts)
+        self.texts.append(cells.encoded(position, row, text))
+
+    def text(self, position: int, row: int, mark: str) -> str | None:
+        """None for a cell that is kept."""
+        slot = self.slots[position]
+        action = int(self.actions[slot, row])
+        if action == PRINT:
+            return f"{self.values[slot][row]:z.{self.decimals[slot]}f}".replace(".", mark)
+        return None if action == KEEP else self.texts[action].decode()
+
+    def add(self, chunk: Chunk, rows: Integers | None) -> None:
+        """`rows` has the row of each point, unless there is one in each."""
+        self._chunks.append((chunk, rows))
+        if rows is None:
+            np.maximum(self.status, chunk.moved.status, out=self.status)
+        else:
+            np.maximum.at(self.status, rows, chunk.moved.status)
+
+    def accuracies(self, which: int) -> Floats:
+        """The worst of each row's points."""
+        worst = np.full(self.status.size, np.nan)
+        for chunk, rows in self._chunks:
+            if rows is None:
+                np.fmax(worst, chunk.accuracies[which], out=worst)
+            else:
+                np.fmax.at(worst, rows, chunk.accuracies[which])
+        return worst
+
+    def record(self, job: Job, line_of: Callable[[int], object], unit: str) -> None:
+        for chunk, rows in self._chunks:
+            place = line_of if rows is None else lambda n, rows=rows: line_of(int(rows[n]))
+            job.record(chunk, place, job.options.on_error or "nan", unit)
+
+
+class Piece(NamedTuple):
+    """Some lines of text, rewritten."""
+
+    given: bytes
+    text: bytes
+    cells: Lines
+    edits: Edits
+    swallowing: int | None = None  # a row whose quotes seem to hold another row

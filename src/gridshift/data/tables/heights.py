@@ -1,0 +1,135 @@
+"""Which column holds the kind of height that a run takes, and in which unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from gridshift.data.job import Job
+from gridshift.data.tables import names as naming
+from gridshift.data.tables import units
+from gridshift.data.tables.units import Unit
+from gridshift.errors import ArgumentError, collecting_warnings, quoted
+from gridshift.routes.crs import Heights
+
+# Beside any other word, a height may be that of an antenna, a tree or the geoid.
+_HARMLESS = naming.vocabulary(
+    "gps gnss rtk point pt coord coords coordinate position pos site station mark ground value "
+    "decimal in above over u uber level mean a s l wgs etrs nad itrf gda grs dhdn source src "
+    "old new m ft feet us usft survey meter meters metre metres"
+)
+_OF_OTHER_THINGS = naming.vocabulary(
+    "antenna ant instrument instr rod pole prism reflector agl geoid undulation separation sep "
+    "sd std sigma rms error err accuracy acc diff delta"
+)
+_KINDS = (
+    ("ellipsoidal", naming.ELLIPSOIDAL),
+    ("depth", naming.DEPTH),
+    ("sea", naming.ABOVE_SEA),
+    ("any", naming.HEIGHT),
+)
+_KNOWN = _HARMLESS.union(*(words for _, words in _KINDS))
+_ONLY_BESIDE = naming.vocabulary("geodetic sea nn")  # alone, these name no height
+
+
+def kind_of(name: str, shared: frozenset[str] = frozenset()) -> str | None:
+    """One of _KINDS, or "other" for the height of something else. `shared` words mean nothing."""
+    words = set(naming.all_words_of(re.sub(r"(?i)\ba\.s\.l\b", "asl", name)))
+    outside_brackets = set(naming.words_of(name))
+    kinds = [kind for kind, known in _KINDS if words & known]
+    if not kinds or not outside_brackets & (_KNOWN - _HARMLESS - _ONLY_BESIDE):
+        return None
+    strange = outside_brackets - _KNOWN - shared
+    if words & _OF_OTHER_THINGS or strange:
+        is_plainly_height = outside_brackets & {"height", "hohe", "elevation", "elev", "altitude"}
+        return "other" if is_plainly_height else None
+    return kinds[0]
+
+
+def choose(names: Sequence[str], x: int, y: int, job: Job) -> tuple[int | None, list[str]]:
+    """The column of heights that goes with x and y, and what to say if there is none."""
+    shared = frozenset(naming.words_of(names[x])) & frozenset(naming.words_of(names[y]))
+    kinds = [None if n in (x, y) else kind_of(name, shared) for n, name in enumerate(names)]
+    if "h" in names and "H" in names:  # as geodesists write the two
+        kinds[names.index("h")], kinds[names.index("H")] = "ellipsoidal", "sea"
+    for wanted in _kinds_for(job.takes):
+        found = [n for n, kind in enumerate(kinds) if kind == wanted]
+        bare = [n for n in found if len(naming.words_of(names[n])) == 1]
+        found = [n for n in found if shared and naming.says(names[n], shared)] or bare or found
+        if len(found) > 1 and job.changes_heights:
+            raise ArgumentError(
+                f"the columns {' and '.join(quoted(names[n]) for n in found[:4])} could each be "
+                "the height; name them with --columns LON,LAT,HEIGHT"
+            )
+        if found:
+            return found[0], []
+    others = [quoted(name) for name, kind in zip(names, kinds, strict=True) if kind]
+    if job.needs_heights:
+        seen = f" ({', '.join(others[:4])} does not)" if others else ""
+        raise ArgumentError(
+            f"the run takes {_words_for(job.takes)}, and no column's name says that it holds "
+            f"those{seen}; name it with --columns LON,LAT,HEIGHT"
+        )
+    if others and job.changes_heights:
+        return None, [
+            f"{others[0]} is left as it is, since the run changes {_words_for(job.takes)}; if it "
+            "holds those, name it in --columns"
+        ]
+    return None, []
+
+
+def _kinds_for(heights: Heights) -> tuple[str, ...]:
+    """The kinds of name that are true of them, the best first."""
+    if heights.down:
+        return "depth", "any"
+    return ("sea", "any") if heights.ellipsoidal is False else ("ellipsoidal", "any")
+
+
+def _words_for(heights: Heights) -> str:
+    if heights.down:
+        return f"depths below {heights.surface}"
+    if heights.ellipsoidal is False:
+        return f"heights above {heights.surface}"
+    return "ellipsoidal heights"
+
+
+def remarks_on(name: str, job: Job) -> list[str]:
+    """For a column whose name the run makes false."""
+    takes, gives = job.takes, job.gives
+    if (takes.surface, takes.down) == (gives.surface, gives.down):
+        return []
+    if kind_of(name) in _kinds_for(gives) and not naming.says(name, naming.VERTICAL_DATUMS):
+        return []
+    return [f"{quoted(name)} keeps its name, but now holds {_words_for(gives)}"]
+
+
+def knowing_unit(job: Job, stated: Sequence[tuple[str, Unit]], said: list[str]) -> Job:
+    """The job for heights in the unit that their columns state.
+
+    `said` holds the warnings of `job`, and is made to hold those of the result.
+    """
+    if not stated:
+        return job
+    unit = stated[0][1]
+    in_own_feet = job.start.is_projected and unit.fits(job.start)
+    metres = job.start.unit if in_own_feet else unit.size
+    if not unit.is_angle and job.start.heights.metres is None:
+        with collecting_warnings() as messages:
+            job = Job(job.request, job.name, own_heights=Heights(metres=metres))
+        said[:] = messages
+    return job
+
+
+def require_unit(job: Job, stated: Sequence[tuple[str, Unit]]) -> None:
+    metres = job.takes.metres or 1.0
+    for label, unit in stated:
+        if not is_taken(unit, job):
+            raise ArgumentError(
+                f"{quoted(label)} is in {unit.name}, but the run takes heights in "
+                f"{units.name_of(metres)}; give a --from-crs whose heights are in {unit.name}"
+            )
+
+
+def is_taken(unit: Unit, job: Job) -> bool:
+    # On a height, the two kinds of foot differ by no more than millimetres.
+    return not unit.is_angle and abs(unit.size / (job.takes.metres or 1.0) - 1) < 1e-4

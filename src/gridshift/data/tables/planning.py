@@ -1,0 +1,212 @@
+"""From a table's first rows to all that is done to each row, whatever kind of file holds it."""
+
+from __future__ import annotations
+
+import logging
+from typing import NamedTuple
+
+from gridshift.data.job import STATUS_COLUMN, Job
+from gridshift.data.request import Request
+from gridshift.data.tables import (
+    claims,
+    columns,
+    evidence,
+    heights,
+    statements,
+    units,
+    weighing,
+    wkt,
+)
+from gridshift.data.tables.columns import Columns
+from gridshift.data.tables.evidence import Ground
+from gridshift.data.tables.notation import looks_like_coordinate
+from gridshift.data.tables.spelling import output_unit
+from gridshift.data.tables.table import BLANKS, Field, Point, Reading, Table
+from gridshift.errors import ArgumentError, about, collecting_warnings, quoted, warn
+from gridshift.routes.crs import System
+
+# Which columns each run takes is logged here, for the command to show.
+LOG = logging.getLogger("gridshift.tables")
+_HIGHEST_METRES = 100_000
+
+
+class Plan(NamedTuple):
+    job: Job
+    reading: Reading  # with heights only if the job changes them
+    ground: Ground
+    names: list[str]  # of the output, without the added ones
+    units: list[str]
+
+    @property
+    def written_columns(self) -> list[str]:
+        """Those that are added, or updated if the table has them already."""
+        status = [STATUS_COLUMN] if self.reading.table.has_header else []
+        return [*self.job.accuracy_columns, *status]
+
+    @property
+    def added(self) -> list[str]:
+        names = self.names if self.reading.table.has_header else []
+        return [name for name in self.written_columns if name not in names]
+
+    def places(self, width: int) -> list[int]:
+        """Of `written_columns`, in a table of `width` cells."""
+        added = self.added
+        places = [
+            width + added.index(name) if name in added else self.names.index(name)
+            for name in self.written_columns
+        ]
+        if set(places) & set(self.reading.cells):
+            raise ArgumentError(
+                f"{self.job.name}: one column would have to serve two purposes; give --columns"
+            )
+        return places
+
+
+class Planner:
+    """Holds back the route's warnings, since a unit of heights in the table may still change it."""
+
+    def __init__(self, request: Request, name: str) -> None:
+        with collecting_warnings() as self._said:
+            self.job = Job(request, name)
+        self._remarks: list[str] = []
+
+    def as_it_is(self) -> Job:
+        for message in self._said:
+            warn(message)
+        return self.job
+
+    def plan(self, table: Table) -> Plan:
+        job, options = self.job, self.job.options
+        if options.angles and not (job.start.is_degrees or job.end.is_degrees):
+            raise ArgumentError(f"{job.name}: --angles needs a CRS in degrees")
+        ground = Ground(job.start, job.probe, options.angles, options.decimal)
+        with about(job.name):
+            claim = claims.claim_of(table, options, job.start, self._height_of)
+            if job.needs_heights and table.has_header:
+                claim = claim._replace(places=[self._with_height(table, at) for at in claim.places])
+            reading = weighing.weigh(table, claim, [ground] * len(claim.places), options)
+            stated = [
+                s for p in reading.points for s in statements.stated_units(reading.table, p.height)
+            ]
+        if job.changes_heights or job.end.heights.metres:
+            self.job = heights.knowing_unit(job, stated, self._said)
+        job = self.as_it_is()
+        if not job.changes_heights:
+            reading = reading._replace(points=[Point(p.x, p.y) for p in reading.points])
+        with about(job.name):
+            if job.changes_heights:
+                heights.require_unit(job, stated)
+            _require_heights(reading, job)
+            _require_own_srid(reading, job)
+            names, stated_units = _relabelled(reading, job)
+            for remark in [*_remarks_on(reading, job, ground), *self._remarks]:
+                warn(remark)
+        if reading.basis == "default" and table.usual_count > 2:
+            job.summary.hint_if_all_fail("if the first column is an id, give --layout or --columns")
+        LOG.info("%s: %s", job.name, describe(reading, job.start))
+        return Plan(job, reading, ground, names, stated_units)
+
+    def _height_of(self, names: list[str], x: int, y: int) -> int | None:
+        height, remarks = heights.choose(names, x, y, self.job)
+        self._remarks += remarks
+        return height
+
+    def _with_height(self, table: Table, at: Columns) -> Columns:
+        if at.height is not None or self.job.options.layout:
+            return at
+        return at._replace(height=self._height_of(table.names, at.x, at.y))
+
+
+def _require_heights(reading: Reading, job: Job) -> None:
+    table = reading.table
+    for point in reading.points if table.rows else ():
+        cells = table.column(point.height[0]) if point.height else []
+        is_named = table.has_header and point.height
+        if job.needs_heights and not (is_named or any(map(looks_like_coordinate, cells))):
+            raise ArgumentError(
+                f"{table.shown()} has no height, and the run needs one; if it is in another "
+                "column, give --layout or --columns"
+            )
+        is_by_place = reading.basis in ("default", "hemispheres") and point.height
+        if is_by_place and evidence.typical_size(table, point.height[0]) > _HIGHEST_METRES:
+            raise ArgumentError(
+                f"{table.shown()}: the number after the coordinates cannot be a height; give "
+                f"--layout {weighing.layout_of(table, point)}"
+            )
+
+
+def _require_own_srid(reading: Reading, job: Job) -> None:
+    """Extended WKT states its CRS."""
+    cells = (cell for n in reading.geometries for cell in reading.table.column(n))
+    crs = job.start.crs
+    for srid in set(map(wkt.srid_of, cells)) - {None, 0}:
+        if not job.options.trust_crs and (crs is None or crs.to_epsg() != srid):
+            raise ArgumentError(
+                f"its geometries say SRID={srid}; give --from-crs EPSG:{srid}, or --trust-crs if "
+                "that is wrong"
+            )
+
+
+def _relabelled(reading: Reading, job: Job) -> tuple[list[str], list[str]]:
+    table = reading.table
+    both = list(table.names), list(table.units)
+    for axis, field in (each for point in reading.points for each in enumerate(point)):
+        size, is_angle = output_unit(job, axis)
+        for labels in both:
+            if field and field[0] < len(labels):
+                old = labels[field[0]]
+                labels[field[0]] = units.relabelled(
+                    old, size, is_angle, table.name(field[0]), one_word=table.delimiter == BLANKS
+                )
+                if not table.has_header and labels[field[0]] != old:
+                    warn(f"the comment keeps {quoted(old)}, but that unit changes")
+    return both
+
+
+def _remarks_on(reading: Reading, job: Job, ground: Ground) -> list[str]:
+    table, remarks = reading.table, []
+    for point in reading.points:
+        if max(point.x[0], point.y[0]) < len(table.names):
+            at = Columns(point.x[0], point.y[0])
+            remarks += columns.remarks_on(table.names, at, job.start, job.end)
+        if point.height and table.name(point.height[0]):
+            remarks += heights.remarks_on(table.name(point.height[0]), job)
+    if not job.moves_points:
+        return remarks
+    for other in columns.other_pairs(table.names, reading.cells):
+        if not table.rows or all(table.mostly(n, looks_like_coordinate) for n in other.positions):
+            remarks.append(columns.left_behind(table.names, other))
+    is_lone = not table.names and len(reading.points) == 1 and reading.basis != "layout"
+    if is_lone and (second := weighing.second_pair(table, reading.points[0], ground)):
+        remarks.append(columns.left_behind([], Columns(second.x[0], second.y[0])))
+    for position in claims.geometries_in(table):
+        if position not in reading.geometries:
+            remarks.append(
+                f"the geometries in {table.title(position)} are left as they are, in the old "
+                "datum; to shift them too, give --columns for each"
+            )
+    return list(dict.fromkeys(remarks))
+
+
+def describe(reading: Reading, start: System) -> str:
+    """In one line."""
+    table = reading.table
+
+    def cells_of(field: Field) -> str:
+        if table.name(field[0]):
+            return " ".join(table.title(n) for n in sorted(field) if table.name(n))
+        return (
+            table.title(field[0])
+            if len(field) == 1
+            else f"columns {min(field) + 1} to {max(field) + 1}"
+        )
+
+    roles = ("easting", "northing") if start.is_projected else ("longitude", "latitude")
+    fields = [
+        (field, role)
+        for point in reading.points
+        for field, role in zip(point, (*roles, "height"), strict=True)
+        if field
+    ]
+    fields += [((position,), "WKT") for position in reading.geometries]
+    return ", ".join(f"{role} in {cells_of(field)}" for field, role in sorted(fields))

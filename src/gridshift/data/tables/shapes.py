@@ -1,0 +1,191 @@
+"""Tells the rows of delimited text that do not have the shape of its first rows."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from gridshift.core.lattice import Flags, Floats, Integers
+from gridshift.data.tables import evidence, lines
+from gridshift.data.tables.cells import ANY_WIDTH, Split
+from gridshift.data.tables.notation import looks_like_coordinate
+from gridshift.data.tables.planning import Plan
+from gridshift.data.tables.spelling import Spelling
+from gridshift.data.tables.table import BLANKS, Reading
+from gridshift.errors import FormatError
+
+SWALLOWS = (
+    "a quoted cell runs on over what looks like another row, which is not read; if the quotes are "
+    "ditto marks, remove them"
+)
+_OFFSETS = (-2, -1, 1, 2, 3)  # by which lost or surplus cells may have moved the coordinates
+_LEADING_HASH = re.compile(rb"(^|[\r\n])([ \t]*)#")
+# How much closer to the first rows other cells must be, in an odd row and in one without a value.
+_CLOSER_IF_ODD, _CLOSER_IF_FAILED = 3, 100
+
+
+class Width:
+    """How many cells a row may have.
+
+    Attributes:
+        cells: Those of the header. Added ones come after them.
+        free_text: The column that may take further words between blanks, or -1.
+        is_strict: A longer row would be misread.
+    """
+
+    def __init__(self, reading: Reading, adds_cells: bool, ours: list[str]) -> None:
+        """`ours` are the names of the columns that a run adds, or updates."""
+        table, last = reading.table, max(reading.cells)
+        is_blanks = table.delimiter == BLANKS
+        self.cells, self.free_text = ANY_WIDTH, -1
+        if table.has_header:
+            self.cells = len(table.names)
+            tail = max(n for n, name in enumerate(table.names) if name not in ours)
+            if is_blanks and tail > last and not table.mostly(tail, looks_like_coordinate):
+                self.free_text = tail
+        elif adds_cells and not is_blanks:
+            self.cells = max([*map(len, table.rows), last + 1])
+        # Between blanks, further words are a remark, unless they could have displaced a number.
+        self.is_strict = not (is_blanks and (self.free_text >= 0 or last < len(reading.cells)))
+        overlong = [n for n, row in enumerate(table.rows) if any(row[self.cells :])]
+        if self.is_strict and overlong and 2 * len(overlong) >= len(table.rows):
+            raise FormatError(
+                f"line {table.lines[overlong[0]]}: this row has more than the {self.cells} cells "
+                "of the first, so its columns are uncertain; quote cells that contain the "
+                "delimiter, or give --delimiter"
+            )
+
+    def overlong(self, cells: Split) -> Flags:
+        return cells.rows.counts > (self.cells if self.is_strict else ANY_WIDTH)
+
+
+class Shape:
+    """A row with a cell too many or too few has numbers in the right places, but other numbers."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._table = table = plan.reading.table
+        self._point = point = plan.reading.points[0]
+        self._spelling = Spelling(plan.job.start, plan.reading.mark, plan.job.options.angles)
+        support = plan.ground.measure(table, point)
+        usual = support.readable & (np.array([len(row) for row in table.rows]) == table.usual_count)
+        typical = next((rows for rows in (usual & support.on_grid, usual) if rows.any()), None)
+        self._box = None
+        if typical is not None:
+            self._box = [(v[typical].min(), v[typical].max()) for v in (support.x, support.y)]
+        self._size = sum(high - low for low, high in self._box or ())
+        self._counts = list({len(row) for row in table.rows})
+        self._numbers = max(
+            (lines.count_numbers(row) for row in table.rows[:20] if len(row) == table.usual_count),
+            default=0,
+        )
+        self._has_fractions = all(
+            len(field) == 1 and not any(map(evidence.is_whole, self._usual_cells(field[0])))
+            for field in point[:2]
+        )
+        # Where words follow the numbers, the place of the first shows that none was lost or gained.
+        after = range(max(*point.x, *point.y) + 1, table.usual_count)
+        words = next((n for n in after if table.mostly(n, _is_word)), None)
+        self.columns = [] if words is None else [words - 1, words]
+        self._far = 5e5 / plan.job.start.unit if plan.job.start.is_projected else 5.0
+
+    def _usual_cells(self, position: int) -> list[str]:
+        count = self._table.usual_count
+        return [row[position] for row in self._table.rows if position < len(row) == count]
+
+    def misfits(self, cells: Split, x: Floats, y: Floats) -> Integers:
+        """Among the rows with an unusual number of cells."""
+        counts = cells.rows.counts
+        odd = np.flatnonzero(counts != self._table.usual_count)
+        if self.columns and odd.size:
+            before, words = self.columns
+            is_word = cells.filled(words) & np.isnan(cells.numbers(words))
+            is_number = ~np.isnan(cells.numbers(before)) | (before in self._point.cells)
+            odd = odd[~(is_word & is_number)[odd]]
+        if self._box is None or not odd.size:
+            return odd[:0]
+        x, y, distance = x[odd], y[odd], self._distance(x[odd], y[odd])
+        is_misfit = ~np.isin(counts[odd], self._counts) & (
+            distance > max(self._far, 10 * self._size)
+        )
+        is_misfit |= np.isin(odd, self._displaced(cells, odd, distance, _CLOSER_IF_ODD))
+        if self._has_fractions:
+            for n in np.flatnonzero((x == np.floor(x)) | (y == np.floor(y))).tolist():
+                is_misfit[n] |= self._is_led_by_a_number(cells, int(odd[n]))
+        misfits: Integers = odd[is_misfit]
+        return misfits
+
+    def misfits_among(self, failed: Flags, cells: Split, x: Floats, y: Floats) -> Integers:
+        """A row may lose one cell and gain another. Under a delimited header that would show."""
+        rows = np.flatnonzero(failed)
+        if self._box is None or (self._table.has_header and self._table.delimiter != BLANKS):
+            return rows[:0]
+        return self._displaced(cells, rows, self._distance(x[rows], y[rows]), _CLOSER_IF_FAILED)
+
+    def _distance(self, x: Floats, y: Floats) -> Floats:
+        """From the box round the first rows. NaN for what is no point."""
+        gaps = [
+            np.where(np.isfinite(v), np.abs(v - v.clip(low, high)), np.nan)
+            for v, (low, high) in zip((x, y), self._box or (), strict=True)
+        ]
+        distance: Floats = np.maximum(*gaps)
+        return distance
+
+    def _displaced(self, cells: Split, rows: Integers, distance: Floats, closer: int) -> Integers:
+        is_remote = distance > max(self._far / 10, self._size / 2)
+        rows, distance = rows[is_remote], distance[is_remote]
+        if not rows.size:
+            return rows
+        point, spelling = self._point, self._spelling
+        text = _LEADING_HASH.sub(rb"\1\2_", cells.rows.select(rows.tolist()))
+        columns = range(max(point.cells) + max(_OFFSETS) + 1)
+        wide = Split(text, self._table.delimiter, columns, spelling.mark)
+        is_displaced = np.zeros(rows.size, bool)
+        for offset in _OFFSETS:
+            fields = [tuple(cell + offset for cell in field) for field in point[:2]]
+            if min(map(min, fields)) < 0 or wide.count != rows.size:
+                continue
+            if len(point.x) == 1 and self._table.mostly(point.x[0], evidence.is_plain):
+                x, y = (wide.numbers(field[0]) for field in fields)
+            else:
+                x, y = (
+                    spelling.read(wide, *own).values
+                    for own in zip(fields, spelling.axes, strict=True)
+                )
+            is_displaced |= self._distance(x, y) < distance / closer
+        return rows[is_displaced]
+
+    def _is_led_by_a_number(self, cells: Split, row: int) -> bool:
+        """As in "52 52.6 13.5" among "52.5 13.4": whole where they never are, and one too many."""
+        own = lines.split(cells.rows.select([row]), 0, self._table.delimiter).cells
+        is_whole = any(evidence.is_whole(cells.text(field[0], row)) for field in self._point[:2])
+        after = own[max(*self._point.x, *self._point.y) + 1 :]
+        has_decimals = any(looks_like_coordinate(c) and not evidence.is_whole(c) for c in after)
+        return is_whole and has_decimals and lines.count_numbers(own) > self._numbers
+
+
+def _is_word(cell: str) -> bool:
+    return not looks_like_coordinate(cell)
+
+
+def swallowing(cells: Split, reading: Reading) -> int | None:
+    """The first row in which a quote, such as a ditto mark, joins lines that are rows."""
+    table = reading.table
+    delimiter = table.delimiter.encode()
+    starts = [field[0] for field in reading.points[0][:2]] if reading.points else []
+    for row in cells.rows.spanning if starts else ():
+        like_rows = 0
+        for line in cells.rows.select([row]).splitlines():
+            if line.count(delimiter) + 1 >= max(table.usual_count, max(starts) + 1):
+                # Its own quotes may be in order, or the one that is not.
+                splits = (
+                    lines.split(own, 0, table.delimiter).cells
+                    for own in (line, line.replace(b'"', b""), line + b'"')
+                )
+                like_rows += any(
+                    len(own) > max(starts) and all(looks_like_coordinate(own[n]) for n in starts)
+                    for own in splits
+                )
+        if like_rows > 1:
+            return row
+    return None

@@ -1,0 +1,206 @@
+"""Shifts the points in some rows, and says what becomes of each cell."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.lattice import Flags, Floats
+from gridshift.core.result import Status
+from gridshift.data.job import ACCURACY_DECIMALS
+from gridshift.data.tables import heights, wkt
+from gridshift.data.tables.cells import Cells
+from gridshift.data.tables.edits import DASH, EMPTY, KEEP, MISSING, Edits
+from gridshift.data.tables.notation import JOINT, Axis, Form, is_absent
+from gridshift.data.tables.planning import Plan
+from gridshift.data.tables.spelling import Column, Respelling, Spelling, unit_of
+from gridshift.data.tables.table import BLANKS, BY_PLACE, Field, Point
+
+
+class Given(NamedTuple):
+    points: list[list[Column]]  # x, y and perhaps the height of each of the reading's points
+    geometries: list[list[wkt.Geometry | None]]  # for each such column, by row
+
+
+class Shifter:
+    """Safe from any thread."""
+
+    def __init__(self, plan: Plan, width: int, watched: list[int]) -> None:
+        self._job, self._reading = job, reading = plan.job, plan.reading
+        self._places = plan.places(width)
+        self.columns = sorted({*reading.cells, *self._places, *watched})
+        self._spelling = Spelling(job.start, reading.mark, job.options.angles)
+        self._is_delimited = reading.table.delimiter not in (BLANKS, BY_PLACE)
+        self._respelling = Respelling(job, reading.mark, one_word=not self._is_delimited)
+        self._srid = None
+        if any(wkt.srid_of(cell) for n in reading.geometries for cell in reading.table.column(n)):
+            crs = job.output_crs()
+            self._srid = crs.to_epsg() if crs else None
+
+    def read(self, cells: Cells) -> Given:
+        has_header = self._reading.table.has_header
+        axes: tuple[Axis, ...] = (*self._spelling.axes, "length")
+        points = [
+            [
+                self._spelling.read(cells, field, axis, words_are_absent=not has_header)
+                for field, axis in zip(point, axes, strict=True)
+                if field
+            ]
+            for point in self._reading.points
+        ]
+        for columns in points:
+            self._spoil_other_units(columns)
+        geometries = [
+            [wkt.read_geometry(cells.text(position, row)) for row in range(cells.count)]
+            for position in self._reading.geometries
+        ]
+        return Given(points, geometries)
+
+    def _spoil_other_units(self, columns: list[Column]) -> None:
+        job = self._job
+        for axis, column in enumerate(columns):
+            for row, form in column.forms.items():
+                unit = unit_of(form)
+                if unit is None or (axis < 2 and job.options.trust_crs):
+                    continue
+                if not (unit.fits(job.start) if axis < 2 else heights.is_taken(unit, job)):
+                    column.values[row] = np.inf
+
+    def shift(self, cells: Cells, given: Given, misfits: Flags) -> Edits:
+        """`misfits` are rows whose cells are not where they belong. They are only marked."""
+        reading, job = self._reading, self._job
+        is_empty = reading.table.has_header and self._is_delimited
+        edits = Edits(self.columns, cells.count, b"" if is_empty else b"nan")
+        skipped = self._skipped(cells, given, misfits)
+        for point, columns in zip(reading.points, given.points, strict=True):
+            self._shift_point(edits, cells, point, columns, misfits, skipped.pop(0))
+        for position, geometries in zip(reading.geometries, given.geometries, strict=True):
+            self._shift_geometries(edits, cells, position, geometries, misfits, skipped.pop(0))
+        if job.options.on_error == "keep":  # all of the row, so that it stays in one datum
+            edits.actions[:, edits.failed] = KEEP
+        for which, position in enumerate(self._places[: len(job.accuracy_columns)]):
+            values = edits.accuracies(which)
+            edits.print(position, values, ACCURACY_DECIMALS)
+            edits.of(position)[np.isnan(values)] = MISSING
+        if reading.table.has_header:
+            edits.of(self._places[-1])[:] = edits.status
+        for row in np.flatnonzero(misfits).tolist():
+            for position in self._places:  # someone's cell may have slipped there
+                if cells.text(position, row) not in ("", *Status.__members__):
+                    edits.of(position)[row] = KEEP
+        return edits
+
+    def _skipped(self, cells: Cells, given: Given, misfits: Flags) -> list[Flags | None]:
+        """Where a row has several points, some may be left out."""
+        if len(given.points) + len(given.geometries) == 1:
+            return [None]
+        absent = [np.isnan(x.values) & np.isnan(y.values) for x, y, *_ in given.points]
+        absent += [
+            np.array([is_absent(cells.text(position, row)) for row in range(cells.count)], bool)
+            for position in self._reading.geometries
+        ]
+        skipped = [own | misfits for own in absent]
+        skipped[0] &= ~np.logical_and.reduce(skipped)  # such a row counts once
+        return [own if own.any() else None for own in skipped]
+
+    def _shift_point(
+        self,
+        edits: Edits,
+        cells: Cells,
+        point: Point,
+        columns: list[Column],
+        misfits: Flags,
+        skipped: Flags | None,
+    ) -> None:
+        job, given = self._job, [column.values for column in columns]
+        if misfits.any():
+            given = [np.where(misfits, np.inf, values) for values in given]
+        rows = None if skipped is None else np.flatnonzero(~skipped)
+        chunk = job.apply(*(v if rows is None else v[rows] for v in given), threads=1)
+        edits.add(chunk, rows)
+        outputs, failed = chunk.outputs, chunk.failed
+        if rows is not None:
+            outputs, failed = (
+                list(np.full((len(given), cells.count), np.nan)),
+                np.ones(cells.count, bool),
+            )
+            failed[rows] = chunk.failed
+            for whole, part in zip(outputs, chunk.outputs, strict=True):
+                whole[rows] = part
+        order = (1, 0, 2) if self._is_turned(point) else (0, 1, 2)
+        for axis, moved in enumerate(outputs):
+            if axis < 2 and not job.moves_points:
+                continue
+            field, forms = point[order[axis]], self._forms(columns[axis], axis)
+            edits.print(field[0], moved, job.decimals[axis])
+            for position in field[1:]:  # unless a form fills them again
+                is_needed = not self._is_delimited and self._reading.table.name(position)
+                edits.of(position)[:] = DASH if is_needed else EMPTY
+            for row, form in forms.items():
+                if not failed[row]:
+                    text = form.written(float(moved[row]), job.decimals[axis])
+                    for position, cell in zip(field, text.split(JOINT), strict=False):
+                        edits.put(cells, position, row, cell)
+            if failed.any() or axis == 2:
+                self._mark_missing(edits, field, failed, given[order[axis]], has_form=bool(forms))
+
+    def _mark_missing(
+        self, edits: Edits, field: Field, failed: Flags, given: Floats, *, has_form: bool
+    ) -> None:
+        for position in field:
+            if has_form or position == field[0]:
+                edits.of(position)[failed] = MISSING
+            edits.of(position)[~np.isfinite(given)] = KEEP  # what was no number is someone's text
+
+    def _is_turned(self, point: Point) -> bool:
+        """In a plain list, latitude stands before longitude, but easting before northing."""
+        job = self._job
+        if self._reading.basis not in ("default", "hemispheres") or job.options.order:
+            return False
+        changes_kind = job.start.is_projected != job.end.is_projected
+        return changes_kind and (point.x[0] < point.y[0]) != job.end.is_projected
+
+    def _forms(self, column: Column, axis: int) -> dict[int, Form]:
+        """How each row's result is written, if not as a plain number."""
+        form_for = self._respelling.form_for
+        if for_all := form_for(None, axis):
+            return dict.fromkeys(range(column.values.size), for_all)
+        return {row: new for row, old in column.forms.items() if (new := form_for(old, axis))}
+
+    def _shift_geometries(
+        self,
+        edits: Edits,
+        cells: Cells,
+        position: int,
+        geometries: list[wkt.Geometry | None],
+        misfits: Flags,
+        skipped: Flags | None,
+    ) -> None:
+        job, vertices, owners = self._job, [], []
+        for row, geometry in enumerate(geometries):
+            if skipped is None or not skipped[row]:
+                own = geometry.vertices if geometry and not misfits[row] else [(np.nan,) * 3]
+                vertices += own
+                owners += [row] * len(own)
+        x, y, z = np.array(vertices, float).reshape(-1, 3).T.copy()
+        chunk = job.apply_to_vertices(x, y, z if job.changes_heights else None, threads=1)
+        rows = np.array(owners, np.intp)
+        edits.add(chunk, rows)
+        texts = [
+            [f"{value:z.{places}f}" for value in values.tolist()]
+            if axis == 2 or job.moves_points
+            else [""] * values.size
+            for axis, (values, places) in enumerate(zip(chunk.outputs, job.decimals, strict=False))
+        ]
+        numbers, failed = map(list, zip(*texts, strict=True)), set(rows[chunk.failed].tolist())
+        for row in dict.fromkeys(owners):
+            geometry = None if misfits[row] else geometries[row]
+            if geometry is None:
+                next(numbers)
+                continue
+            text = geometry.written(numbers, self._srid)
+            if row in failed:
+                edits.of(position)[row] = MISSING
+            else:
+                edits.put(cells, position, row, text)

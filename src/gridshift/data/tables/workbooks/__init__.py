@@ -1,0 +1,5 @@
+"""Excel workbooks. The sheet's XML is patched inside the zip, and every other part is copied."""
+
+from gridshift.data.tables.workbooks.patching import transform
+
+__all__ = ["transform"]

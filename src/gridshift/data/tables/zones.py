@@ -1,0 +1,63 @@
+"""Eastings that carry the number of a zone in their millions, and the CRS that fits them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridshift.core.datum import as_crs
+from gridshift.core.lattice import Floats
+from gridshift.data.tables.evidence import in_area
+from gridshift.routes.crs import System, system_of
+
+if TYPE_CHECKING:
+    import pyproj
+
+_FALSE_EASTING, _MERIDIAN = "8806", "8802"  # EPSG's codes
+_ZONE_DEGREES = 6
+
+
+def other_zone(system: System, x: Floats, y: Floats) -> str | None:
+    """What to say of points outside their CRS's area, if their millions explain it."""
+    crs, prefix = system.horizontal, int(np.median(x) // 1e6)
+    own = _parameters(crs) if crs and system.unit == 1 else {}
+    if crs is None or crs.geodetic_crs is None or not {_FALSE_EASTING, _MERIDIAN} <= own.keys():
+        return None
+    own_prefix = own[_FALSE_EASTING] // 1e6
+    if prefix == own_prefix or not 0 <= prefix <= 64 or own[_FALSE_EASTING] % 1e6 != 5e5:
+        return None
+    from pyproj.database import query_crs_info
+    from pyproj.enums import PJType
+
+    fitting = []
+    for info in query_crs_info("EPSG", PJType.PROJECTED_CRS):
+        if not info.name.startswith(f"{crs.geodetic_crs.name} / "):
+            continue
+        other = as_crs(f"EPSG:{info.code}")
+        theirs = _parameters(other)
+        # Without a prefix, an easting says nothing for another zone.
+        reach = _ZONE_DEGREES if prefix else 0
+        if (
+            theirs.get(_FALSE_EASTING) == prefix * 1e6 + 5e5
+            and abs(theirs.get(_MERIDIAN, np.inf) - own[_MERIDIAN]) <= reach
+            and _holds(system_of(other), x, y)
+        ):
+            fitting.append(f"EPSG:{info.code} ({info.name})")
+    has = f"starts with the zone number {prefix}" if prefix else "has no zone number"
+    cause = f"the easting {np.median(x):.0f} {has}, unlike those of {system.name}"
+    if fitting:
+        return f"{cause}; as --from-crs, {' or '.join(fitting[:3])} fits"
+    moved = x + (own_prefix - prefix) * 1e6
+    if _holds(system, moved, y) and (prefix > 1 or own_prefix):
+        return f"{cause}; give a --from-crs whose false easting is {prefix * 1e6 + 5e5:.0f}"
+    return None
+
+
+def _holds(system: System, x: Floats, y: Floats) -> bool:
+    return bool(in_area(system, *system.to_degrees(x, y)).mean() > 0.5)
+
+
+def _parameters(crs: pyproj.CRS | None) -> dict[str, float]:
+    conversion = crs.coordinate_operation if crs else None
+    return {each.code: float(each.value) for each in conversion.params} if conversion else {}
