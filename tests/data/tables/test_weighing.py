@@ -1,0 +1,167 @@
+import io
+import re
+
+import numpy as np
+import pytest
+
+import gridshift
+from gridshift import ArgumentError, GridShiftWarning, Status
+from tests.data.tables.generating import grid_of
+from tests.data.tables.places import E, N, in_plane, shifted
+from tests.data.tables.test_tables import FLAT, TALL, transform
+
+
+@pytest.mark.parametrize(
+    ("given", "layout", "expected"),
+    [
+        ("101,740000.12,2100000.34,335.2,TREE", "PNEZD", f"101,{N},{E},335.2,TREE"),
+        ("101 2100000.34 740000.12 335.2 OLD OAK", "PENZD", f"101 {E} {N} 335.2 OLD OAK"),
+        ("BM1;740000,12;2100000,34", "PNE", f"BM1;{N};{E}".replace(".", ",")),
+        ("1.01 740000.12 2100000.34", "PNE", f"1.01 {N} {E}"),
+        ("7,12,740000.12,2100000.34", "P_NE", f"7,12,{N},{E}"),
+        ("740000.12, 2100000.34, 335.2", "NEZ", f"{N}, {E}, 335.2"),
+    ],
+)
+def test_a_doubt_names_the_layout_that_settles_it(given, layout, expected):
+    with pytest.raises(ArgumentError, match=rf"--layout {layout}\b"):
+        in_plane(given)
+    assert in_plane(given, layout=layout) == in_plane(given, layout=layout.lower()) == expected
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        "70 52.5 13.4\n",
+        "1 12.5 19.25\n2 12.6 19.35\n3 12.7 19.45\n",
+        "1 12.512345 19.251234\n",
+        "7 52 30 10.5 13 24 5.2\n",
+        "P1 42.5 19.25\n102 42.5 19.25\n",
+    ],
+)
+def test_a_point_number_is_no_latitude(given):
+    with pytest.raises(ArgumentError, match="--layout PNE"):
+        transform(given)
+
+
+@pytest.mark.parametrize(
+    "given",
+    ["12 19 10", "12 19.25 10.5", "12.5 19.25 0", "12 19.25 10.5\n12 19.75 11.5", "12 19 7 9"],
+)
+def test_the_default_stands_where_nothing_speaks_against_it(given):
+    before, after = (np.loadtxt(io.StringIO(text), ndmin=2) for text in (given, transform(given)))
+    assert (after - before)[:, :3].tolist() == [[-1 / 32, 1 / 16, 0]] * len(before)
+
+
+def test_near_the_origin_a_count_gives_the_point_number_away():
+    with pytest.raises(ArgumentError, match="--layout P"):
+        in_plane("101 4587 -3305\n102 4590 -3310\n", "Japan")
+    assert in_plane("45872 -3305 12", "Japan").split() == [
+        *shifted(45872, -3305, 30169, 2451),
+        "12",
+    ]
+
+
+def test_an_x_that_is_the_northing_is_noticed_by_the_area_of_use():
+    given = "x,y\n740000.12,2100000.34\n"
+    with pytest.raises(ArgumentError, match="swapped; give --columns 2,1"):
+        in_plane(given)
+    assert in_plane(given, columns="y,x").endswith(f"{N},{E},OK\n")
+    with pytest.warns(GridShiftWarning, match="swapped"):
+        in_plane(given, columns="x,y")
+
+
+def test_a_swapped_list_that_partly_hits_the_grid_is_refused():
+    with pytest.raises(ArgumentError, match="swapped; give --layout EN"):
+        transform("19.5 25.5\n19.5 42.5\n19.5 43.5\n")
+
+
+def test_a_layout_skips_a_header_but_must_agree_with_its_names():
+    row = "101,740000.12,2100000.34\n"
+    assert in_plane(f"a,b,c\n{row}", layout="PNE") == f"a,b,c,shift_status\n101,{N},{E},OK\n"
+    with pytest.raises(ArgumentError, match="if their names are wrong"):
+        in_plane(f"id,Easting,Northing\n{row}", layout="PNE")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"layout": "PXYZ"}, {"layout": "PN"}, {"layout": "NE", "columns": "1,2"}, {"sheet": "A"}],
+)
+def test_options_that_make_no_sense_are_refused(options):
+    with pytest.raises(ArgumentError):
+        transform("1 1\n", **options)
+
+
+@pytest.mark.parametrize("row", ["P1 E2100000.34 N740000.12", "P1,x=2100000.3,y=740000.1"])
+def test_a_row_is_never_taken_for_a_header(row):
+    with pytest.raises(gridshift.GridShiftError, match="--layout"):
+        in_plane(f"{row}\n{row}\n")
+
+
+def test_headings_that_do_not_match_the_words_are_not_trusted():
+    with pytest.raises(ArgumentError, match="not to stand under their headings"):
+        in_plane("Mark Label Northing Easting Elev\n101 740000.12 2100000.34 335.2 TREE\n")
+
+
+def test_a_third_number_that_cannot_be_a_height_is_not_shifted():
+    with pytest.raises(ArgumentError, match="cannot be a height; give --layout NED"):
+        transform("42.5 19.25 1700000000\n", TALL)
+    assert transform("1 1 1700000000", TALL, layout="NED", decimals=0) == "1 1 1700000000"
+
+
+@pytest.mark.parametrize("given", ["id,lat,lon\n1,35.78,-78.64\n", "35.78 -78.64\n"])
+def test_degrees_under_a_projected_crs(given):
+    with pytest.raises(ArgumentError, match="holds degrees"):
+        in_plane(given)
+
+
+def test_metres_under_a_crs_in_feet_get_a_warning():
+    with pytest.warns(GridShiftWarning, match="if they are in metres"):
+        in_plane("Northing,Easting\n200000.488,200000.384\n")
+
+
+@pytest.mark.parametrize(
+    ("easting", "crs", "fitting"), [(32500000, 25832, "EPSG:4647"), (4595000, 31467, "EPSG:31468")]
+)
+def test_the_crs_that_fits_a_zone_prefix_is_named(easting, crs, fitting):
+    options = {"from_crs": crs, "to_crs": 4314 if crs == 25832 else 4258, "inverse": crs == 25832}
+    with pytest.raises(ArgumentError, match=fitting):
+        transform(f"{easting} 5500000\n", grid_of("Germany"), **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "later", "options"),
+    [
+        ("", "12.5 19.25", "12 12.5 19.25", {}),
+        ("", "12.5 19.25", "12 19 30.5 19 15 10.5", {}),
+        ("", "12.5,19.25,7", "101,12.5,19.25,7", {}),
+        ("", "7 42.5 19.25 10.5 OLD OAK", "42.5 19.25 10.5 OAK", {"layout": "PNEZD"}),
+        ("", "7 42.5 19.25 10.5 OAK", "42.5 19.25 100.5 OLD OAK", {"layout": "PNEZD"}),
+        ("id,lat,lon,h\n", "7,42.5,19.25,10.5", "42.5,19.25,10.5", {}),
+        ("id,lat,lon,h\n", "7,42.5,19.25,10.5", "7,8,42.5,19.25,10.5", {}),
+        ("id code lat lon h\n", "7 IP 42.5 19.25 10.5", "7 42.5 19.25 10.5", {}),
+        ("id lat lon note\n", "P7 42.5 19.25 a", "P 7 42.5 19.25 a", {}),
+        ("", "42.5N 19.25E", "19.25E 42.5N", {}),
+    ],
+)
+def test_a_later_row_of_another_shape_is_invalid_and_kept(header, row, later, options):
+    given, output = header + f"{row}\n" * 300 + f"{later}\n{row}\n", io.BytesIO()
+    summary = gridshift.transform_file(FLAT, io.BytesIO(given.encode()), output, **options)
+    assert summary.counts == {Status.OK: 301, Status.INVALID: 1}
+    written = output.getvalue().decode().splitlines()[-2]
+    assert re.sub("(,+| )INVALID", "", written) == later
+
+
+def test_later_rows_may_lack_a_height_or_gain_a_remark():
+    given = "12.5 19.25 3\n" * 300 + "12.5 19.25\n13 19 3 by the gate\n12.75 19.5 3 4.5\n"
+    assert transform(given, decimals=5).splitlines()[-3:] == [
+        "12.46875 19.31250",
+        "12.96875 19.06250 3 by the gate",
+        "12.71875 19.56250 3 4.5",
+    ]
+
+
+def test_a_description_of_several_words_stays_whole_in_run_after_run():
+    given = "id lat lon note\n7 1 1 OLD OAK\n8 2 2 IP\n"
+    once = transform(given, decimals=0)
+    assert once == "id lat lon note shift_status\n7 1 1 OLD OAK OK\n8 2 2 IP OK\n"
+    assert transform(once, decimals=0) == once
