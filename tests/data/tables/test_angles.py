@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+
+from gridshift import ArgumentError, Grid
+from tests.data.tables.test_tables import transform
+
+ZERO = Grid.from_arrays([0, 20], [0, 60], 0, 0, unit="seconds")
+
+
+# The shift is 1' 52.5" south and 3' 45" east. With 5 decimals of degrees, seconds get one.
+@pytest.mark.parametrize(
+    ("header", "given", "expected"),
+    [
+        ("", "42 30 00 19 15 00", "42 28 07.5 19 18 45.0"),
+        ("", "42° 30' 00\" N 19° 15' 00\" E 7", "42° 28' 07.5\" N 19° 18' 45.0\" E 7"),
+        ("", "N42 30.000 W1 15.000", "N42 28.125 W1 11.250"),
+        ("", "N 42 30.0 W 0 01.0", "N 42 28.125 E 0 02.750"),
+        ("", "48.0N 1.5 W", "47.96875N 1.43750 W"),
+        ("", "19.25E 42.5N", "19.31250E 42.46875N"),
+        ("", "A 1 15 00.0 W 42 30 00.0 N", "A 1 11 15.0 W 42 28 07.5 N"),
+        ("", "42;30;0,0;-0;1;0,0", "42;28;7,5;0;2;45,0"),
+        ("lat,ns,lon,ew", "42.5,N,1.5,W", "42.46875,N,1.43750,W"),
+        ("lat,lon,a,b", "0.01,1.5,North,West", "0.02125,1.43750,South,West"),
+        ("lat,lon,lon_dir", "48.0,1.5,W", "47.96875,1.43750,W"),
+        ("lat,lon,E/W", "48.0,-1.5,W", "47.96875,-1.43750,W"),
+        ("id,lat,min,sec,lon,min,sec", "1,52,30,0,13,24,0", "1,52,28,7.5,13,27,45.0"),
+        ("lat_d,lon_d,lat_m,lon_m", "52,13,30.0,59.0", "52,14,28.125,02.750"),
+        ("Latitude,,,Longitude,,", "52,30,0,13,24,0", "52,28,7.5,13,27,45.0"),
+        ("Lat Lon h", "48 5 15.2 2 24 10.1 7", "48 3 22.7 2 27 55.1 7"),
+        ("lat,lon,min", "48,2,30", "47.96875,2.06250,30"),
+    ],
+)
+def test_angles_in_several_cells_come_back_in_them(header, given, expected):
+    if header:
+        given, expected = f"{header}\n{given}", expected + (",OK" if "," in header else " OK")
+    assert transform(given, decimals=5).splitlines()[-1] == expected
+
+
+def test_a_failed_angle_leaves_none_of_its_cells():
+    given = "lat,min,lon,min\n42,30.0,1,1.0\n82,30.0,1,1.0\n42,61.0,1,1.0\n"
+    assert transform(given).splitlines()[2:] == [",,,,OUTSIDE", "42,61.0,,,INVALID"]
+
+
+@pytest.mark.parametrize(
+    ("angles", "given", "expected"),
+    [
+        ("packed", "42.3000,19.15", "42.28075,19.18450"),
+        ("packed", "42.3000N,0.0100W", "42.28075N,0.02450E"),
+        ("packed", "-0.01,-1.3", "-0.02525,-1.26150"),
+        ("nmea", "4230.00,N,00115.00,W", "4228.125,N,00111.250,W"),
+        ("nmea", "4230.0N,1915.0E", "4228.125N,1918.750E"),
+    ],
+)
+def test_packed_angles(angles, given, expected):
+    assert transform(given, angles=angles, decimals=5) == expected
+
+
+def test_angles_and_projected_coordinates_become_each_other():
+    assert transform("0 00 00.0 N 9 00 00.0 E 5", ZERO, to_crs=25832).split() == [
+        "500000.0000",
+        "0.0000",
+        "5",
+    ]
+    crss = {"from_crs": 31467, "to_crs": 4314, "decimals": 5, "trust_crs": True}
+    assert transform("3500000 0", ZERO, angles="nmea", **crss) == "0000.000 00900.000"
+
+
+@pytest.mark.parametrize(
+    ("given", "option"),
+    [
+        ("id,lat_dms,lon_dms\nA,52.3000,13.2400\n", "--angles packed"),
+        ("lat,lon\ndd.mmss,dd.mmss\n52.3000,13.2400\n", "--angles packed"),
+        ("5230.000,N,01324.000,E\n", "--angles nmea"),
+        ("12 13.4 15 7.5\n", "--layout"),
+        ("42.5 1.5 W\n", "--columns"),
+        ("lat,lon,a,b,c,d\n42.5,1.5,x,y,N,W\n", "--columns"),
+        ("lat,lon,lon_hemisphere\n42.5,1.5,+\n", "N, S, E or W"),
+    ],
+)
+def test_angles_that_could_be_read_in_two_ways(given, option):
+    with pytest.raises(ArgumentError, match=option):
+        transform(given)
+
+
+def test_many_numbers_that_all_fit_as_packed_angles_are_asked_about():
+    parts = np.random.default_rng(0).integers(60, size=(30, 4))
+    given = "".join("42.{:02}{:02} 19.{:02}{:02}\n".format(*row) for row in parts)
+    with pytest.raises(ArgumentError, match="--angles packed"):
+        transform(given)
+    assert float(transform(given, angles="decimal").split()[0]) == pytest.approx(
+        float(given.split()[0]) - 1 / 32, abs=1e-10
+    )
