@@ -80,8 +80,7 @@ def end_of_crs(crs: pyproj.CRS | None) -> End | None:
     axes = (ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre) if ellipsoid else (None, None)
     stated = Datum("" if "unknown" in datum.name.lower() else datum.name, *axes)
     code = datum.to_json_dict().get("id")
-    keys = [f"{code['authority']}:{code['code']}"] if code else []
-    keys += registry.datum_names().get(registry.plain_name(stated.name), []) if not code else []
+    keys = [f"{code['authority']}:{code['code']}"] if code else registry.datums_named(stated.name)
     frames = [
         f for f in _frames(map(registry.frame, keys)) if _could_be(f, stated, crs.is_vertical)
     ]

@@ -6,13 +6,14 @@ Without pyproj the registry is empty.
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import functools
 import importlib.util
 import os
-import re
 import sqlite3
 import sys
+import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,6 +29,7 @@ _AREA = """
     left join extent e on (e.auth_name, e.code) = (u.extent_auth_name, u.extent_code)"""
 _ENDS = """op.source_crs_auth_name || ':' || op.source_crs_code,
     op.target_crs_auth_name || ':' || op.target_crs_code"""
+_PUNCTUATION = bytes(c for c in range(128) if not chr(c).isalnum() and chr(c) != "+")
 _BOUNDS = "e.west_lon, e.south_lat, e.east_lon, e.north_lat"
 
 
@@ -50,6 +52,12 @@ class Entry(NamedTuple):
     accuracy: float | None  # metres
     area: Bounds | None
     file: str  # PROJ's name for it, or else the agency's
+
+
+class File(NamedTuple):
+    name: str  # PROJ's, if it distributes the grid
+    url: str | None
+    names: tuple[str, ...]  # that one, its older one, and the agency's
 
 
 class Link(NamedTuple):
@@ -77,16 +85,26 @@ def _database() -> Path | None:
     return None
 
 
-def _rows(query: str, *parameters: object) -> list[Any]:
-    """On a connection of its own, which no thread or fork then shares."""
+@functools.cache
+def _connection(process: int) -> tuple[sqlite3.Connection, threading.Lock] | None:
+    """Kept, as opening takes longer than most queries. A forked process opens its own."""
     if (path := _database()) is None:
-        return []
+        return None
     address = f"{path.resolve().as_uri()}?immutable=1"
-    with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
+    database = sqlite3.connect(address, uri=True, check_same_thread=False)
+    atexit.register(database.close)
+    return database, threading.Lock()
+
+
+def _rows(query: str, *parameters: object) -> list[Any]:
+    if (connection := _connection(os.getpid())) is None:
+        return []
+    database, lock = connection
+    with lock:
         return database.execute(query, parameters).fetchall()
 
 
-def _area(west: float | None, south: float, east: float, north: float) -> Bounds | None:
+def as_area(west: float | None, south: float, east: float, north: float) -> Bounds | None:
     return None if west is None else (west, south, east + 360 if east < west else east, north)
 
 
@@ -142,9 +160,21 @@ def vertical_crss(datum: str) -> list[str]:
     return [code for (code,) in _rows(query, datum)]
 
 
+def geographic_crs(datum: str) -> str | None:
+    """In degrees. The oldest is the one that operations are listed for."""
+    query = """select c.auth_name || ':' || c.code from geodetic_crs c
+        join axis a on (a.coordinate_system_auth_name, a.coordinate_system_code)
+            = (c.coordinate_system_auth_name, c.coordinate_system_code)
+        where c.type = 'geographic 2D' and a.uom_code in (9102, 9122)
+        and c.datum_auth_name || ':' || c.datum_code = ?
+        order by c.deprecated, c.auth_name, c.code"""
+    return next((code for (code,) in _rows(query, datum)), None)
+
+
 def plain_name(name: str) -> str:
     """Without what one program or another adds to a datum's name, or leaves out."""
-    return re.sub(r"^(d|gcs)_| ensemble$|[^a-z0-9+]", "", name.lower())
+    bare = name.lower().removeprefix("d_").removeprefix("gcs_").removesuffix(" ensemble")
+    return bare.encode("ascii", "ignore").translate(None, _PUNCTUATION).decode()
 
 
 @functools.cache
@@ -169,10 +199,21 @@ def datum_names() -> dict[str, list[str]]:
     return dict(named)
 
 
+def datums_named(name: str) -> list[str]:
+    """EPSG's own spelling is the usual one, and spares reading every alias."""
+    query = """select 'EPSG:' || code from (
+            select auth_name, code, name, deprecated from geodetic_datum union all
+            select auth_name, code, name, deprecated from vertical_datum
+        ) where auth_name = 'EPSG' and not deprecated and name = ?"""
+    return [key for (key,) in _rows(query, name)] or datum_names().get(plain_name(name), [])
+
+
 def stem_of(file: str) -> str:
     """What a grid's names in several formats, and those of its parts, have in common."""
-    name = re.sub(r"\.(lon|eht)\.trn\.", ".lat.trn.", os.path.basename(file).lower())
-    return re.sub(r"\.[a-z0-9]{1,4}$", "", name)
+    name = os.path.basename(file).lower()
+    name = name.replace(".lon.trn.", ".lat.trn.").replace(".eht.trn.", ".lat.trn.")
+    stem, dot, ending = name.rpartition(".")
+    return stem if dot and len(ending) <= 4 and ending.isalnum() else name
 
 
 @functools.cache
@@ -186,7 +227,7 @@ def _entries() -> dict[str, list[Entry]]:
         {_AREA.format("grid_transformation")}
         where not op.deprecated order by op.auth_name != 'EPSG', op.accuracy is null, op.accuracy"""
     ):
-        entry = Entry(name, method, source, target, accuracy, _area(*area), new or own)
+        entry = Entry(name, method, source, target, accuracy, as_area(*area), new or own)
         # PROJ's file may run against the operation. The agency's own never does.
         for_proj = entry._replace(source=target, target=source) if turned else entry
         named = {stem_of(own): entry} | {stem_of(file): for_proj for file in (new, old) if file}
@@ -198,6 +239,53 @@ def _entries() -> dict[str, list[Entry]]:
 def entries_for(file: str) -> list[Entry]:
     """The most accurate first."""
     return _entries().get(stem_of(file), [])
+
+
+def is_listed(stem: str) -> bool:
+    return stem in _entries()
+
+
+def run_against(first: str, second: str) -> bool:
+    """Whether two files of one grid run in opposite directions."""
+    sources = {entry.operation: entry.source for entry in entries_for(first)}
+    shared = (entry for entry in entries_for(second) if entry.operation in sources)
+    return any(entry.source != sources[entry.operation] for entry in shared)
+
+
+@functools.cache
+def _files() -> dict[str, File]:
+    rows = _rows(
+        """select proj_grid_name, url, direct_download and open_license, old_proj_grid_name,
+            original_grid_name from grid_alternatives"""
+    )
+    others: dict[str, list[str]] = defaultdict(list)
+    for name, _, _, *aliases in rows:
+        others[name] += filter(None, aliases)
+    files = [
+        File(name, url if is_free else None, (name, *others[name]))
+        for name, url, is_free, *_ in rows
+    ]
+    return {name: file for file in files for name in file.names}
+
+
+def file_named(name: str) -> File:
+    return _files().get(name) or File(name, None, (name,))
+
+
+@functools.cache
+def superseded() -> dict[str, float]:
+    """The names of operations that others have replaced, each with its successor's accuracy."""
+    tables = ("grid_transformation", "helmert_transformation_table", "other_transformation")
+    every = " union all ".join(
+        f"select auth_name, code, name, accuracy from {table}"
+        for table in (*tables, "concatenated_operation")
+    )
+    query = f"""with op as ({every}) select old.name, max(coalesce(new.accuracy, 0))
+        from supersession s
+        join op old on (old.auth_name, old.code) = (s.superseded_auth_name, s.superseded_code)
+        join op new on (new.auth_name, new.code) = (s.replacement_auth_name, s.replacement_code)
+        where s.same_source_target_crs group by old.name"""
+    return dict(_rows(query))
 
 
 def entries_between(first: str, second: str) -> Iterator[Entry]:
@@ -231,5 +319,5 @@ def links() -> list[Link]:
         and (op.auth_name = 'EPSG' or tx = 0 and ty = 0 and tz = 0)"""
     ):
         metres = max(1.0 if accuracy is None else accuracy, shift + 6.4e6 * (turn + scale))
-        found.append(Link(keys[source], keys[target], metres, _area(*area)))
+        found.append(Link(keys[source], keys[target], metres, as_area(*area)))
     return found
