@@ -7,7 +7,7 @@ import re
 from gridshift.core.grid import Grid
 from gridshift.errors import FormatError, file_errors
 from gridshift.formats.source import Source
-from gridshift.formats.table import FORMATS, NAMES
+from gridshift.formats.table import FORMATS, NAMES, Format
 
 _LOOK_ALIKES = (
     (r"\Z", "the file is empty"),
@@ -25,14 +25,17 @@ _LOOK_ALIKES = (
 )
 
 
+def format_in(source: Source) -> Format | None:
+    if source.is_text and re.match(r"\s*<[!?a-zA-Z]", source.text):
+        return None  # a web page about a grid may quote its fields
+    return next((format for format in FORMATS if format.driver.recognise(source)), None)
+
+
 def read(source: Source) -> Grid:
     """The grid as far as it can be read. Its `origin.findings` may still rule out using it."""
-    with file_errors(source.name, "read it"):
-        # A web page about a grid may quote its fields.
-        if not (source.is_text and re.match(r"\s*<[!?a-zA-Z]", source.text)):
-            for format in FORMATS:
-                if format.driver.recognise(source):
-                    return format.driver.read(source)
+    if format := format_in(source):
+        with file_errors(source.name, "read it"):
+            return format.driver.read(source)
     for pattern, cause in _LOOK_ALIKES:
         if re.match(pattern, source.text):
             raise FormatError(f"{source.name}: {cause}")

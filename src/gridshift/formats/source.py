@@ -84,7 +84,7 @@ def find(name: str) -> str:
         return name
     if os.path.dirname(name):
         raise MissingFileError(f"{name}: no such file")
-    folders = [folder for folder in dict.fromkeys(_grid_folders()) if os.path.isdir(folder)]
+    folders = [folder for folder in dict.fromkeys(grid_folders()) if os.path.isdir(folder)]
     for folder in folders:
         if match := find_in(folder, name):
             return match
@@ -106,18 +106,21 @@ def find_in(folder: str, name: str) -> str | None:
     return next((os.path.join(folder, e) for e in entries if e.lower() == name.lower()), None)
 
 
-def _grid_folders() -> Iterator[str]:
+def grid_folders() -> Iterator[str]:
+    """Ours, then PROJ's in its own order."""
     environ = os.environ
-    for variable in ("GRIDSHIFT_DATA", "PROJ_DATA", "PROJ_LIB", "PROJ_USER_WRITABLE_DIRECTORY"):
+    for variable in ("GRIDSHIFT_DATA", "PROJ_USER_WRITABLE_DIRECTORY"):
         yield from filter(None, environ.get(variable, "").split(os.pathsep))
     if sys.platform == "win32":
         yield os.path.join(environ.get("LOCALAPPDATA", ""), "proj")
-        yield os.path.join(sys.prefix, "Library", "share", "proj")
     elif sys.platform == "darwin":
         yield os.path.expanduser("~/Library/Application Support/proj")
     else:
         yield os.path.join(
             environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share"), "proj"
         )
+    for variable in ("PROJ_DATA", "PROJ_LIB"):
+        yield from filter(None, environ.get(variable, "").split(os.pathsep))
+    yield os.path.join(sys.prefix, "Library", "share", "proj")  # conda on Windows
     for prefix in (sys.prefix, "/usr/local", "/opt/homebrew", "/usr"):
         yield os.path.join(prefix, "share", "proj")
