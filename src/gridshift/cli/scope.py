@@ -8,7 +8,7 @@ import click
 import gridshift
 from gridshift.cli import grids
 from gridshift.core.grid import Kind
-from gridshift.formats.safe_writing import writing
+from gridshift.formats.safe_writing import is_stream, writing
 from gridshift.routes.kinds import Unit
 
 
@@ -18,7 +18,7 @@ from gridshift.routes.kinds import Unit
 @grids.options
 def command(kind: Kind | None, unit: Unit | None, source: str, target: str) -> None:
     """Write the area in which a grid is valid as GeoJSON. OUT may be - for standard output."""
-    if target != "-" and not target.lower().endswith((".geojson", ".json")):
+    if not (target == "-" or target.lower().endswith((".geojson", ".json")) or is_stream(target)):
         raise click.UsageError("OUT must end in .geojson or .json.")
     grid = gridshift.open(source, kind=kind, unit=unit)
     area = gridshift.scope(grid)
