@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from gridshift.formats.saving import save
     from gridshift.opening import open
     from gridshift.plotting import plot
+    from gridshift.routes.candidates import routes
     from gridshift.routes.chain import Chain, chain
     from gridshift.routes.transformer import Transformer
 
@@ -76,6 +77,7 @@ __all__ = [
     "mask",
     "open",
     "plot",
+    "routes",
     "save",
     "scope",
     "transform_dask",
@@ -107,6 +109,7 @@ _HOMES = {
     "mask": "editing.masking",
     "open": "opening",
     "plot": "plotting",
+    "routes": "routes.candidates",
     "save": "formats.saving",
     "scope": "editing.outlines",
     "transform_dask": "data.dask_collections",
@@ -117,6 +120,9 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
+    # Importing a subpackage binds its name here, once. `routes` is to be the function.
+    import_module("gridshift.routes")
+    del globals()["routes"]
 
     def __getattr__(name: str) -> object:
         if name not in __all__:

@@ -1,0 +1,170 @@
+"""The operations that the registry has between two CRSs, and the files that they need."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from typing import TYPE_CHECKING, NamedTuple
+
+from gridshift.core.datum import CrsLike, as_crs
+from gridshift.core.lattice import Bounds, meet
+from gridshift.errors import ArgumentError
+from gridshift.routes import registry
+from gridshift.routes.crs import Heights, System, heights_in, system_of, with_vertical
+from gridshift.routes.identity import end_of_crs
+from gridshift.routes.installed import Shelf
+from gridshift.routes.pipelines import files_in, obstacle_in, parse
+
+if TYPE_CHECKING:
+    import pyproj
+
+_IDLE = re.compile(r"(Inverse of )?(Null geographic offset|axis order change)")
+
+
+class GridFile(NamedTuple):
+    name: str  # PROJ's, if it distributes the grid
+    url: str | None
+    paths: tuple[str, ...]  # where it is installed
+
+
+class Candidate(NamedTuple):
+    """One way from a CRS to another."""
+
+    name: str
+    accuracy: float | None  # metres
+    area: str
+    bounds: Bounds | None
+    grids: tuple[GridFile, ...]
+    obstacle: str | None  # what it needs that gridshift cannot apply
+    pipeline: str  # PROJ's, between the two geographic CRSs
+
+    @property
+    def installed(self) -> bool:
+        return all(grid.paths for grid in self.grids)
+
+
+class Terminal(NamedTuple):
+    """What the search needs of one end: a geographic CRS from Greenwich, with its heights."""
+
+    crs: pyproj.CRS
+    heights: Heights
+
+
+def routes(
+    from_crs: CrsLike, to_crs: CrsLike, *, at: tuple[float, float] | None = None
+) -> list[Candidate]:
+    """The ways from one CRS to another, the most accurate first. None is a ballpark.
+
+    Each has a `name`, an `accuracy` in metres, an `area` with its `bounds`, `installed`, an
+    `obstacle` if gridshift cannot apply it, and `grids`, each with `name`, `url` and `paths`.
+
+    Args:
+        at: A longitude and latitude. Only routes whose area of use holds it are listed.
+    """
+    start, end = system_of(from_crs), system_of(to_crs)
+    if at is None:
+        used = (system.horizontal and system.horizontal.area_of_use for system in (start, end))
+        areas = [registry.as_area(*area.bounds) for area in used if area]
+    elif len(at) == 2 and math.isfinite(at[0]) and abs(at[1]) <= 90:
+        areas = [(at[0], at[1], at[0], at[1])]
+    else:
+        raise ArgumentError(f"a place is a longitude and a latitude in degrees, not {at!r}")
+    return [
+        candidate
+        for candidate in candidates(*terminals(start, end))
+        if all(meet(area, candidate.bounds) for area in areas if area and candidate.bounds)
+    ]
+
+
+def terminals(start: System, end: System) -> tuple[Terminal, Terminal]:
+    """Heights take part only if they are to change."""
+    if start.horizontal is None or end.horizontal is None:
+        which = "--to-crs (to_crs)" if start.horizontal else "--from-crs (from_crs)"
+        raise ArgumentError(f"to find the grids, name the CRS with {which}")
+    if start.heights.ellipsoidal is None and end.heights.ellipsoidal is False:
+        raise ArgumentError(
+            f"nothing says what heights in {start.name} are, so they cannot be taken to "
+            f"{end.heights.surface}; give --from-crs a 3D CRS if they are ellipsoidal, or else a "
+            "compound one such as EPSG:4258+5709"
+        )
+    takes, gives = start.heights.or_else(end.heights), end.heights.or_else(start.heights)
+    if takes.surface == gives.surface and not takes.ellipsoidal:
+        takes = gives = Heights()
+    old, new = start.horizontal.geodetic_crs, end.horizontal.geodetic_crs
+    if old is not None and old == new and not _listed(start.horizontal):
+        return _terminal(old, takes), _terminal(old, gives)  # no datum changes, whatever it is
+    return _terminal(_geographic(start), takes), _terminal(_geographic(end), gives)
+
+
+def _listed(crs: pyproj.CRS | None) -> str | None:
+    end = end_of_crs(crs)
+    return registry.geographic_crs(end.frames[0].key) if end and end.frames else None
+
+
+def _geographic(system: System) -> pyproj.CRS:
+    code = _listed(system.horizontal)
+    if code is None:
+        raise ArgumentError(
+            f"{system.name} names no datum that the registry knows, so any route would be a "
+            "ballpark; give an EPSG code, or name a grid"
+        )
+    return as_crs(code)
+
+
+def _terminal(geographic: pyproj.CRS, heights: Heights) -> Terminal:
+    if heights.ellipsoidal is None:
+        return Terminal(geographic, Heights())
+    if heights.ellipsoidal:
+        return Terminal(geographic.to_3d(), Heights(True))
+    if heights.vertical is None:
+        raise ArgumentError("the heights are from a vertical datum, but nothing says from which")
+    # A file may state the datum by one CRS and the unit apart. The search needs only the first.
+    return Terminal(with_vertical(geographic, heights.vertical), heights_in(heights.vertical))
+
+
+def candidates(start: Terminal, end: Terminal) -> list[Candidate]:
+    """A superseded operation counts only if the user has its grids."""
+    from pyproj.transformer import TransformerGroup
+
+    with warnings.catch_warnings(action="ignore"):  # of grids that pyproj does not see
+        group = TransformerGroup(start.crs, end.crs, allow_ballpark=False, allow_superseded=True)
+    usable = [(t.description, t.accuracy, t.area_of_use, t.definition) for t in group.transformers]
+    others = [
+        (op.name, op.accuracy, op.area_of_use, op.to_proj4() or "")
+        for op in group.unavailable_operations
+    ]
+    shelf, found = Shelf(), []
+    for name, accuracy, area, pipeline in (*usable, *others):
+        steps = parse(pipeline)
+        files = (registry.file_named(file) for file in files_in(steps))
+        candidate = Candidate(
+            " + ".join(part for part in name.split(" + ") if not _IDLE.match(part)) or name,
+            accuracy if accuracy >= 0 else None,
+            (area.name or "") if area else "",
+            registry.as_area(*area.bounds) if area else None,
+            tuple(GridFile(file.name, file.url, shelf.find(file.names)) for file in files),
+            obstacle_in(steps),
+            pipeline,
+        )
+        if not _successors(candidate) or (candidate.grids and candidate.installed):
+            found.append(candidate)
+    return sorted(found, key=_rank)
+
+
+def _successors(candidate: Candidate) -> list[float]:
+    """The accuracies of the operations that have replaced any of its parts."""
+    name = f"+ {candidate.name} ".replace("Inverse of ", "")
+    return [accuracy for old, accuracy in registry.superseded().items() if f"+ {old} " in name]
+
+
+def _rank(candidate: Candidate) -> tuple[float, int, float]:
+    """Among equals: a grid that is there, parameters, a missing grid, a superseded one."""
+    west, south, east, north = candidate.bounds or (-180, -90, 180, 90)
+    is_usable = candidate.installed and not candidate.obstacle
+    successors = _successors(candidate)
+    return (
+        max([math.inf if candidate.accuracy is None else candidate.accuracy, *successors]),
+        3 if successors else 2 if not is_usable else 0 if candidate.grids else 1,
+        (east - west) * (north - south),
+    )
