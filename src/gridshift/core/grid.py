@@ -250,12 +250,12 @@ class Grid(InDegrees):
             warn(f"{self.name} holds error estimates, not shifts; applying it gives no datum shift")
         return kernel
 
-    @property
-    def _needs_heights(self) -> bool:
+    @functools.cached_property
+    def _needs_heights(self) -> bool:  # type: ignore[override]
         return self.kind != "horizontal"
 
-    @property
-    def _accuracy_names(self) -> tuple[str, ...]:
+    @functools.cached_property
+    def _accuracy_names(self) -> tuple[str, ...]:  # type: ignore[override]
         return ACCURACY_NAMES[2:] if self._needs_heights else ACCURACY_NAMES[:2]
 
     def _rank_at(self, lons: Floats, lats: Floats) -> Integers:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, Unpack, get_args, overload
 
 import numpy as np
@@ -49,6 +50,14 @@ class InverseKeywords(ForwardKeywords, total=False):
     one_step: bool
 
 
+class Tally:
+    """What a caller learns of a route that is chosen point by point."""
+
+    def __init__(self, *, is_probe: bool = False) -> None:
+        self.is_probe = is_probe  # the points are only tried, so nothing is said of them
+        self.routes: Counter[str] = Counter()
+
+
 class Batch(NamedTuple):
     """Flat arrays for the kernel. An output may be its input."""
 
@@ -60,6 +69,7 @@ class Batch(NamedTuple):
     taper: bool
     keep: bool
     threads: int
+    tally: Tally | None = None
 
 
 def check_options(method: str | None, edge: str, threads: int | None) -> None:
@@ -73,15 +83,10 @@ class Transformation:
     """Turns callers' coordinates into a Batch for `_shift`, and its outcome into a Result."""
 
     name: str
+    _needs_heights: bool
+    _accuracy_names: tuple[str, ...]
+    _may_stop = False  # on the way, at a point whose grid is missing
     _axes = ("lon", "lat", "height")  # as the caller knows them
-
-    @property
-    def _needs_heights(self) -> bool:
-        raise NotImplementedError
-
-    @property
-    def _accuracy_names(self) -> tuple[str, ...]:
-        raise NotImplementedError
 
     def _shift(self, direction: int, batch: Batch) -> None:
         raise NotImplementedError
@@ -111,6 +116,7 @@ class Transformation:
         accuracy: bool,
         threads: int | None,
         inplace: bool,
+        tally: Tally | None = None,
     ) -> Result:
         if (
             isinstance(lon, _NUMBER)
@@ -133,14 +139,15 @@ class Transformation:
             if count and on_error != "raise":
                 warn(f"{self.name}: no point has a value, as all are {NO_HEIGHT}")
             inputs.append(np.full(count, np.nan))
-        # Before "raise" nothing may be written, or the caller's arrays would be half shifted.
-        direct = inplace and on_error != "raise"
+        # Before an error nothing may be written, or the caller's arrays would be half shifted.
+        direct = inplace and on_error != "raise" and not self._may_stop
         outputs: list[Floats] = inputs if direct else [new_array(count) for _ in inputs]
         status = new_array(count, np.uint8)
         accuracies = {name: new_array(count) for name in self._accuracy_names if accuracy}
         taper, keep, threads = edge == "taper", on_error == "keep", threads_for(count, threads)
         self._shift(
-            direction, Batch(inputs, outputs, status, accuracies, method, taper, keep, threads)
+            direction,
+            Batch(inputs, outputs, status, accuracies, method, taper, keep, threads, tally),
         )
         if on_error == "raise":
             self._raise_at_first_failure(inputs, status, shape)

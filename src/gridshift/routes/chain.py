@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
@@ -26,12 +27,12 @@ class Chain(InDegrees):
     def __repr__(self) -> str:
         return f"<Chain {self.name!r}>"
 
-    @property
-    def _needs_heights(self) -> bool:
+    @functools.cached_property
+    def _needs_heights(self) -> bool:  # type: ignore[override]
         return needs_heights(self._steps)
 
-    @property
-    def _accuracy_names(self) -> tuple[str, ...]:
+    @functools.cached_property
+    def _accuracy_names(self) -> tuple[str, ...]:  # type: ignore[override]
         return accuracy_names(self._steps)
 
     def _shift(self, direction: int, batch: Batch) -> None:
@@ -60,7 +61,7 @@ def chain(*steps: Via, trust_crs: bool = False) -> Chain:
     return Chain(followed)
 
 
-def steps_of(via: Via) -> tuple[GridStep, ...]:
+def steps_of(via: Via) -> list[GridStep]:
     """The grids in the order and direction of travel."""
     grid, way = via if isinstance(via, tuple) and len(via) == 2 else (via, "forward")
     if not isinstance(grid, Grid | Chain):
@@ -71,5 +72,5 @@ def steps_of(via: Via) -> tuple[GridStep, ...]:
     check_choice("a step's direction", way, ("forward", "inverse", "one-step"))
     steps = grid._steps if isinstance(grid, Chain) else (GridStep(grid),)
     if way == "forward":
-        return steps
-    return tuple(step.turned(way == "one-step") for step in reversed(steps))
+        return list(steps)
+    return [step.turned(way == "one-step") for step in reversed(steps)]

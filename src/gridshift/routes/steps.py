@@ -63,12 +63,10 @@ class GridStep(NamedTuple):
         return ONE_STEP if self.one_step else INVERSE
 
     def apply(self, batch: Batch) -> None:
-        if self.heights or len(batch.inputs) == 2:
+        if self.heights:
             self.grid._shift(self.direction, batch)
-            return
-        flat = batch._replace(inputs=batch.inputs[:2], outputs=batch.outputs[:2])
-        self.grid._shift(self.direction, flat)
-        _carry_heights(batch, 1.0)
+        else:
+            Flat(self._replace(heights=True)).apply(batch)
 
     def turned(self, one_step: bool) -> GridStep:
         return self._replace(inverse=not self.inverse, one_step=self.one_step or one_step)
@@ -85,6 +83,22 @@ class GridStep(NamedTuple):
         if entry and entry.accuracy is not None:
             text += f", accurate to {entry.accuracy:g} m"
         return text
+
+
+class Flat(NamedTuple):
+    """Passes heights by a step."""
+
+    step: Step
+
+    def apply(self, batch: Batch) -> None:
+        self.step.apply(batch._replace(inputs=batch.inputs[:2], outputs=batch.outputs[:2]))
+        _carry_heights(batch, 1.0)
+
+    def turned(self, one_step: bool) -> Flat:
+        return Flat(self.step.turned(one_step))
+
+    def describe(self) -> str:
+        return self.step.describe()
 
 
 class Conversion(NamedTuple):
@@ -117,10 +131,10 @@ class HeightScale(NamedTuple):
     factor: float
 
     def apply(self, batch: Batch) -> None:
-        batch.status[:] = Status.OK
+        lost = ~(np.isfinite(batch.inputs[0]) & np.isfinite(batch.inputs[1]))
+        batch.status[:] = np.where(lost, Status.INVALID, Status.OK)
         for output, given in zip(batch.outputs[:2], batch.inputs, strict=False):
-            if output is not given:
-                output[:] = given
+            output[:] = np.where(lost, np.nan, given)
         _carry_heights(batch, self.factor)
 
     def turned(self, one_step: bool) -> HeightScale:
@@ -148,7 +162,7 @@ class HeightsAt(NamedTuple):
         return self._replace(lifts=tuple(step.turned(one_step) for step in reversed(self.lifts)))
 
     def describe(self) -> str:
-        return ", then ".join(step.describe() for step in self.lifts)
+        return ", then ".join(step.describe() for step in self.lifts) or "no change"
 
 
 def _carry_heights(batch: Batch, factor: float) -> None:
@@ -179,8 +193,12 @@ def in_direction(steps: Sequence[Step], direction: int) -> Sequence[Step]:
 def run_steps(steps: Sequence[Step], batch: Batch) -> None:
     """A point's status is the worst of its steps, and its accuracy their root sum of squares."""
     if len(steps) == 1 and isinstance(steps[0], GridStep):
+        for total in batch.accuracies.values():  # the grid may have only some of them
+            total[:] = np.nan
         steps[0].apply(batch)
         return
+    if not steps:
+        steps = [HeightScale(1.0)]
     count = batch.status.size
     # With `keep` the inputs are needed at the end, and an output may be its input.
     points = [new_array(count) for _ in batch.inputs] if batch.keep else batch.outputs

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Unpack, overload
+from typing import TYPE_CHECKING, TypeAlias, Unpack, overload
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.result import Point, Points, Result
+from gridshift.core.result import ACCURACY_NAMES, Point, Points, Result
 from gridshift.core.transformation import (
     FORWARD,
     INVERSE,
@@ -23,9 +22,10 @@ from gridshift.core.transformation import (
 from gridshift.errors import ArgumentError
 from gridshift.routes.chain import Via, steps_of
 from gridshift.routes.crs import Heights, System, system_of
-from gridshift.routes.heights import plan_heights
+from gridshift.routes.heights import in_metres, in_own_units, plan_heights
 from gridshift.routes.steps import (
     Conversion,
+    Flat,
     GridStep,
     HeightsAt,
     Step,
@@ -39,6 +39,12 @@ if TYPE_CHECKING:
     import pyproj
     from numpy.typing import ArrayLike
 
+    from gridshift.routes.choice import Choice
+
+
+# Grids as given, or the registry's routes.
+Way: TypeAlias = "list[GridStep] | Choice"
+
 
 class Transformer(Transformation):
     """Takes points from one CRS to another through grids. x is easting or longitude.
@@ -46,10 +52,12 @@ class Transformer(Transformation):
     It is immutable and thread-safe, and it pickles with its grids. `print` shows its steps.
 
     Args:
-        from_crs, to_crs: Anything that pyproj takes for a CRS. None stands for degrees on the
-            grid's own datum.
-        via: A Grid or a Chain, or a pair like (grid, "inverse"). It is applied as given.
-        trust_crs: Do not check that the grids lead from the one datum to the other.
+        from_crs, to_crs: Anything that pyproj takes for a CRS. With `via`, None stands for
+            degrees on the grid's own datum.
+        via: A Grid or a Chain, or a pair like (grid, "inverse"). It is applied as given. Without
+            it each point takes the registry's most accurate route whose grids are installed, and
+            a point that needs a missing grid raises a FileError.
+        trust_crs: Do not check that `via` leads from the one datum to the other.
     """
 
     _axes = ("x", "y", "z")
@@ -59,44 +67,74 @@ class Transformer(Transformation):
         from_crs: CrsLike | None,
         to_crs: CrsLike | None,
         *,
-        via: Via,
+        via: Via | None = None,
         trust_crs: bool = False,
     ) -> None:
-        self._lay_out(system_of(from_crs), steps_of(via), system_of(to_crs), trust_crs)
+        start, end = system_of(from_crs), system_of(to_crs)
+        if via is not None:
+            self._lay_out(start, steps_of(via), end, trust_crs)
+            return
+        from gridshift.routes.candidates import terminals
+        from gridshift.routes.choice import choose
+
+        choice = choose(*terminals(start, end), one_step=False, filler="exclude")
+        if choice.routes:
+            choice.require_a_route()
+        self._lay_out(start, choice, end, trust_crs)
 
     @classmethod
-    def _between(
-        cls, start: System, grids: Sequence[GridStep], end: System, *, trust_crs: bool
-    ) -> Transformer:
+    def _between(cls, start: System, way: Way, end: System, *, trust_crs: bool) -> Transformer:
         """For files, whose ends may say more of their heights than a CRS does."""
         made = cls.__new__(cls)
-        made._lay_out(start, grids, end, trust_crs)
+        made._lay_out(start, way, end, trust_crs)
         return made
 
-    def _lay_out(
-        self, start: System, grids: Sequence[GridStep], end: System, trust_crs: bool
-    ) -> None:
+    def _lay_out(self, start: System, way: Way, end: System, trust_crs: bool) -> None:
+        self._start, self._way = start, way
+        if isinstance(way, list):
+            self._end = self._through_grids(start, way, end, trust_crs)
+        else:
+            self._end = end
+            self._through_choice(start, way, end)
+        there: list[Step] = [] if start.is_greenwich_degrees else [Conversion(start, True)]
+        back: list[Step] = [] if self._end.is_greenwich_degrees else [Conversion(self._end, False)]
+        self._moves_points |= bool(there or back) and not start.places_points_like(self._end)
+        if self._moves_points or not there:
+            self._steps = (*there, *self._heights.steps, *back)
+        else:
+            self._steps = (HeightsAt(tuple(there), tuple(self._heights.steps)),)
+
+    def _through_grids(
+        self, start: System, grids: list[GridStep], end: System, trust_crs: bool
+    ) -> System:
+        """Returns the end, which heights alone leave as the start."""
+        self.name = " then ".join(step.name for step in grids)
         self._moves_points = any(not step.is_vertical for step in grids)
+        self._needs_heights, self._accuracy_names = needs_heights(grids), accuracy_names(grids)
         if end.crs is None and not self._moves_points:
             end = dataclasses.replace(start, crs=start.horizontal, heights=Heights())
         if not start.is_degrees and end.crs is None:
             raise ArgumentError(
                 f"the points are in {start.name}; name the output's CRS with --to-crs (to_crs)"
             )
-        self._start, self._grids, self._end = start, tuple(grids), end
         self._heights = plan_heights(start, grids, end)
         if not trust_crs and (start.crs or end.crs):
             from gridshift.routes.checking import check_ends  # only a run with a CRS pays for it
 
             check_ends(start, grids, end)
-        there: list[Step] = [] if start.is_greenwich_degrees else [Conversion(start, True)]
-        back: list[Step] = [] if end.is_greenwich_degrees else [Conversion(end, False)]
-        self._moves_points |= bool(there or back) and not start.places_points_like(end)
-        if self._moves_points or not there:
-            self._steps = (*there, *self._heights.steps, *back)
+        return end
+
+    def _through_choice(self, start: System, choice: Choice, end: System) -> None:
+        self.name, self._may_stop = f"{start.name} to {end.name}", True
+        old, new = choice.ends
+        self._moves_points = old.crs.to_2d() != new.crs.to_2d()
+        takes, gives = start.heights.or_else(end.heights), end.heights.or_else(start.heights)
+        self._needs_heights = takes.surface != gives.surface
+        self._accuracy_names = ACCURACY_NAMES if self._needs_heights else ACCURACY_NAMES[:2]
+        if choice.routes and old.heights.ellipsoidal is not None:
+            self._heights = in_metres(start, takes, [choice], gives)
         else:
-            self._steps = (HeightsAt(tuple(there), tuple(self._heights.steps)),)
-        self.name = " then ".join(step.name for step in grids)
+            self._heights = in_own_units(takes, [Flat(choice)] if choice.routes else [], gives)
 
     @property
     def from_crs(self) -> pyproj.CRS | None:
@@ -165,19 +203,11 @@ class Transformer(Transformation):
         return self._run(direction, x, y, z, method, edge, on_error, accuracy, threads, inplace)
 
     def __repr__(self) -> str:
-        return f"<Transformer from {self._start.name} to {self._end.name} via {self.name}>"
+        return f"<Transformer from {self._start.name} to {self._end.name}>"
 
     def __str__(self) -> str:
         lines = [f"{n}. {step.describe()}" for n, step in enumerate(self._steps, 1)]
         return "\n  ".join([f"From {self._start.name} to {self._end.name}:", *lines])
-
-    @property
-    def _needs_heights(self) -> bool:
-        return needs_heights(self._grids)
-
-    @property
-    def _accuracy_names(self) -> tuple[str, ...]:
-        return accuracy_names(self._grids)
 
     def _shift(self, direction: int, batch: Batch) -> None:
         run_steps(in_direction(self._steps, direction), batch)
@@ -185,4 +215,6 @@ class Transformer(Transformation):
     def _label(self) -> pyproj.CRS | None:
         from gridshift.routes.labels import output_crs
 
-        return output_crs(self._grids, self._end, self._heights.gives)
+        return output_crs(
+            self._way if isinstance(self._way, list) else [], self._end, self._heights.gives
+        )

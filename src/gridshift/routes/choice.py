@@ -1,0 +1,205 @@
+"""The step that gives each point the most accurate of the registry's routes that it can take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.grid import FillerRule
+from gridshift.core.inputs import new_array
+from gridshift.core.lattice import Bounds, Flags, holds, meet
+from gridshift.core.result import LAST_WITH_VALUE, Status
+from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch, Tally
+from gridshift.errors import ArgumentError, MissingFileError, warn
+from gridshift.routes.candidates import Terminal, candidates
+from gridshift.routes.listed import Listed, Search
+from gridshift.routes.steps import Step, in_direction, run_steps
+
+_MOST_NAMED = 3  # routes in a message
+
+
+class Choice(NamedTuple):
+    ends: tuple[Terminal, Terminal]  # in the order of travel
+    routes: tuple[Listed, ...]  # the most accurate first
+    said: set[str]  # the warnings that have been given
+    direction: int = FORWARD
+
+    def apply(self, batch: Batch) -> None:
+        _Assignment(self, batch).run()
+
+    def turned(self, one_step: bool) -> Choice:
+        back = ONE_STEP if one_step else INVERSE
+        return self._replace(
+            ends=self.ends[::-1], direction=back if self.direction == FORWARD else FORWARD
+        )
+
+    def describe(self) -> str:
+        lines = ["for each point the first of these that serves it:"]
+        for route in self.routes:
+            candidate = route.candidate
+            state = "" if candidate.installed else " (not installed)"
+            state = f" (needs {candidate.obstacle})" if candidate.obstacle else state
+            lines.append(
+                f"{'' if self.direction == FORWARD else 'the inverse of '}{route.title}{state}"
+            )
+        return "\n       ".join(lines)
+
+    def say_once(self, message: str, topic: str) -> None:
+        if topic not in self.said:
+            self.said.add(topic)
+            warn(message)
+
+    def require_a_route(self) -> None:
+        """Refuse at once if no point anywhere could have a value."""
+        for route in self.routes:
+            bounds = route.candidate.bounds or (-180, -90, 180, 90)
+            is_outdone = not route.has_grids and any(
+                other.has_grids
+                and other.accuracy < route.accuracy
+                and holds(other.candidate.bounds or (-180, -90, 180, 90), bounds)
+                for other in self.routes
+            )
+            if route.candidate.installed and not (route.candidate.obstacle or is_outdone):
+                return
+        raise _missing([route for route in self.routes if route.has_grids] or self.routes)
+
+
+def choose(start: Terminal, end: Terminal, one_step: bool, filler: FillerRule) -> Choice:
+    """Without routes if the two ends are the same."""
+    if start.crs == end.crs or _differ_only_in_unit(start, end):
+        return Choice((start, end), (), set())
+    search = Search(start, end, one_step, filler, {})
+    routes = tuple(Listed(candidate, search) for candidate in candidates(start, end))
+    if not routes:
+        raise ArgumentError(
+            f"the registry has no route from {start.crs.name} to {end.crs.name} but a ballpark "
+            "one; if you have a grid for it, name that"
+        )
+    return Choice((start, end), routes, set())
+
+
+def _differ_only_in_unit(start: Terminal, end: Terminal) -> bool:
+    return start.heights.surface == end.heights.surface and start.crs.to_2d() == end.crs.to_2d()
+
+
+def _missing(routes: Sequence[Listed]) -> MissingFileError:
+    more = (
+        f"; gridshift routes lists {len(routes) - _MOST_NAMED} more" if routes[_MOST_NAMED:] else ""
+    )
+    lacks = "; or ".join(route.lack() for route in routes[:_MOST_NAMED])
+    return MissingFileError(f"no installed grid serves these points: {lacks}{more}")
+
+
+class _Assignment:
+    """One batch on its way through the routes."""
+
+    def __init__(self, choice: Choice, batch: Batch) -> None:
+        self.choice, self.batch, self.tally = choice, batch, batch.tally or Tally()
+        self.lon, self.lat = batch.inputs[:2]
+        self.pending: Flags = np.isfinite(self.lon) & (np.abs(self.lat) <= 90)
+        if len(batch.inputs) > 2:
+            self.pending &= np.isfinite(batch.inputs[2])
+        batch.status[:] = np.where(self.pending, np.uint8(Status.OUTSIDE), np.uint8(Status.INVALID))
+        self.extent: Bounds = (
+            float(np.fmin.reduce(self.lon, initial=math.inf)),
+            float(np.fmin.reduce(self.lat, initial=math.inf)),
+            float(np.fmax.reduce(self.lon, initial=-math.inf)),
+            float(np.fmax.reduce(self.lat, initial=-math.inf)),
+        )
+
+    def run(self) -> None:
+        claims: list[tuple[Listed, Flags]] = []  # routes with grids, and the points in their areas
+        for route in self.choice.routes:
+            here = self._pending_in(route)
+            if here is None:
+                continue
+            if route.has_grids:
+                claims.append((route, here))
+            else:  # parameters never stand in for a better grid
+                for other, claimed in claims:
+                    if other.accuracy < route.accuracy:
+                        here &= ~claimed
+            self._attempt(route, here)
+        lacking = [(route, points) for route, points in claims if not route.ready.ways]
+        if not self.tally.is_probe:
+            self._tell_of_better(lacking)
+        if self.pending.any():
+            self._finish(lacking)
+        failed = self.batch.status > LAST_WITH_VALUE
+        for values in (
+            (*self.batch.outputs, *self.batch.accuracies.values()) if failed.any() else ()
+        ):
+            values[failed] = np.nan
+
+    def _pending_in(self, route: Listed) -> Flags | None:
+        bounds, (west, _, east, _) = route.candidate.bounds, self.extent
+        if not self.pending.any():
+            return None
+        if bounds and east - west < 180:  # most batches lie wholly inside an area, or outside it
+            if not meet(bounds, self.extent):
+                return None
+            if holds(bounds, self.extent, 0):
+                return self.pending.copy()
+        here = self.pending & route.holds(self.lon, self.lat)
+        return here if here.any() else None
+
+    def _finish(self, lacking: list[tuple[Listed, Flags]]) -> None:
+        # An installed grid that excludes a point has served it.
+        unserved = self.pending & (self.batch.status != Status.EXCLUDED)
+        wanted = [(route, points & unserved) for route, points in lacking]
+        if wanted := [(route, points) for route, points in wanted if points.any()]:
+            if not self.tally.is_probe:
+                raise _missing([route for route, _ in wanted])
+            for _, points in wanted:  # they do lie where such points should
+                self.batch.status[points], self.pending[points] = Status.OK, False
+                for output, given in zip(self.batch.outputs, self.batch.inputs, strict=True):
+                    output[points] = given[points]
+        # A grid mostly reaches a little beyond the area that the registry states.
+        for route in self.choice.routes:
+            if route.has_grids and self.pending.any() and route.is_only_grids:
+                self._attempt(route, self.pending & ~route.holds(self.lon, self.lat))
+
+    def _attempt(self, route: Listed, here: Flags) -> None:
+        for way in route.ready.ways if here.any() else ():
+            solved = self._run(in_direction(way, self.choice.direction), here & self.pending)
+            if solved and not self.tally.is_probe:
+                self.tally.routes[route.title] += solved
+                for remark in route.ready.remarks:
+                    self.choice.say_once(remark, remark)
+
+    def _run(self, steps: Sequence[Step], here: Flags) -> int:
+        batch = self.batch
+        at = slice(None) if here.all() else np.flatnonzero(here)
+        given = [values[at] for values in batch.inputs]
+        count = given[0].size
+        part = batch._replace(
+            inputs=given,
+            outputs=[new_array(count) for _ in given],
+            status=new_array(count, np.uint8),
+            accuracies={name: new_array(count) for name in batch.accuracies},
+        )
+        run_steps(steps, part)
+        solved = part.status <= LAST_WITH_VALUE
+        # Of two failures, any other says more than OUTSIDE.
+        batch.status[at] = np.where(solved, part.status, np.maximum(batch.status[at], part.status))
+        self.pending[at] = ~solved
+        is_whole = bool(solved.all())
+        for output, moved in zip(
+            (*batch.outputs, *batch.accuracies.values()),
+            (*part.outputs, *part.accuracies.values()),
+            strict=True,
+        ):
+            output[at] = moved if is_whole else np.where(solved, moved, output[at])
+        return int(np.count_nonzero(solved))
+
+    def _tell_of_better(self, lacking: list[tuple[Listed, Flags]]) -> None:
+        """Routes come by rank, so one that claimed a point outranks the one that served it."""
+        for route, points in lacking:
+            if (points & ~self.pending).any():
+                self.choice.say_once(
+                    f"for these points a better route exists: {route.lack()}", "better"
+                )
+                return
