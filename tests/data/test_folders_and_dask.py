@@ -4,6 +4,7 @@ import os
 import sqlite3
 import subprocess
 import time
+from unittest import mock
 
 import dask.array
 import dask.dataframe
@@ -16,8 +17,8 @@ import gridshift
 from gridshift import Status
 from gridshift.data import folders
 from gridshift.data.kinds import companions_of
-from gridshift.data.request import Request, Undecided
 from gridshift.data.vector import shapefile_parts
+from gridshift.routes import choice, installed
 from tests.data.las.builder import keys, las
 from tests.data.tables.test_tables import FLAT, TALL
 from tests.support import DEMO, SCRIPTS, collected_warnings, run, scatter, start
@@ -304,26 +305,22 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(demo, tmp_p
     assert contents(wounded) == contents(local)
 
 
-def test_routes_are_chosen_on_the_client_once_for_each_crs(demo, tmp_path, monkeypatch):
-    source, client_id, log = tmp_path / "in", os.getpid(), tmp_path / "decisions"
+def test_routes_are_chosen_on_the_client_once_for_each_crs(data, tmp_path, monkeypatch):
+    source = tmp_path / "in"
     source.mkdir()
     for n, (code, x) in enumerate([(31468, 4_595_000), (31469, 5_400_000)] * 4):
         (source / f"{n}.las").write_bytes(las((x, 5_820_000, n), keys({1024: 1, 3072: code})))
-    gridshift.transform_folder(demo, source, tmp_path / "local", to_crs=25833)
-
-    class Asking(Request):
-        def transformer(self, statement):
-            if os.getpid() != client_id and statement.key not in self._made:
-                raise Undecided(statement)
-            return super().transformer(statement)
-
-        def decide(self, question):
-            with open(log, "a") as file:
-                print(question.statement.crs, file=file)
-            super().decide(question)
-
-    monkeypatch.setattr(folders, "Request", Asking)
+    grid = gridshift.open(data / "ntv2/BETA2007.gsb")
+    gridshift.transform_folder(grid, source, tmp_path / "local", to_crs=25833)
+    # Only this process finds the grid.
+    monkeypatch.setattr(installed, "grid_folders", lambda: [str(data / "ntv2")])
     with cluster(tmp_path) as (client, _):
-        gridshift.transform_folder(demo, source, tmp_path / "far", scheduler=client, to_crs=25833)
-    assert contents(tmp_path / "far") == contents(tmp_path / "local")
-    assert sorted(log.read_text().split()) == ["EPSG:31468", "EPSG:31469"]
+        client.run(exec, "from gridshift.routes import installed; installed.grid_folders = list")
+        with mock.patch.object(choice, "choose", wraps=choice.choose) as choose:
+            summary = gridshift.transform_folder(
+                "auto", source, tmp_path / "far", scheduler=client, to_crs=25833
+            )
+    for tile in source.iterdir():
+        far, local = ((tmp_path / name / tile.name).read_bytes() for name in ("far", "local"))
+        assert far == local
+    assert (choose.call_count, summary.routes.total()) == (2, summary.total)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import click
@@ -12,7 +13,8 @@ from gridshift.cli import grids
 from gridshift.cli import options as shared
 from gridshift.core.grid import FILLER_RULES
 from gridshift.core.transformation import EDGES, METHODS
-from gridshift.data.request import Route
+from gridshift.data.request import Auto, Route
+from gridshift.errors import counted
 
 _INVERSE = "inverse:"
 
@@ -48,6 +50,13 @@ def open_route(grid: str, keywords: dict[str, Any]) -> Route:
     """Takes from `keywords` those that `transform_file` does not know."""
     names = [grid, *keywords.pop("then")]
     reading = [keywords.pop(key) for key in ("kind", "unit", "filler")]
+    if grid == "auto" and not os.path.isfile(grid):
+        if names[1:] or any(reading[:2]) or keywords["inverse"]:
+            raise click.UsageError(
+                "auto finds the whole route from the CRSs, so it takes no --inverse, --then, "
+                "--kind or --unit."
+            )
+        return Auto(reading[2])
     inverted = [name.startswith(_INVERSE) for name in names]
     if keywords["one_step"] and not (keywords["inverse"] or any(inverted)):
         raise click.UsageError("--one-step is a kind of inverse: give --inverse too.")
@@ -71,6 +80,8 @@ def open_route(grid: str, keywords: dict[str, Any]) -> Route:
 
 def report(summary: gridshift.Summary) -> int:
     """Say what became of the points, and give the exit status."""
+    for title, count in summary.routes.most_common():
+        console.say("gridshift", f"{counted(count, 'point')} by {title}")
     if summary.counts[gridshift.Status.OK] < summary.total:
         console.say("gridshift", summary)
     return console.INCOMPLETE if summary.failed else console.DONE

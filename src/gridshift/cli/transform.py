@@ -15,6 +15,8 @@ from gridshift.data.request import Request
 
 _HELP = f"""Shift one point, a file, or a folder of files.
 
+GRID is a grid, or "auto" to find the grids from the input's CRS and --to-crs.
+
 INPUT is {", ".join(format_names())}; without it, text comes from standard input. Text without a
 header is "lat lon [height]", or "easting northing [height]" in a projected CRS.
 """

@@ -11,10 +11,11 @@ import numpy as np
 from gridshift.core.datum import CrsLike
 from gridshift.core.lattice import Flags, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Points, Status
+from gridshift.core.transformation import FORWARD, Tally
 from gridshift.data.options import Policy
 from gridshift.data.request import Request, Statement
 from gridshift.data.summary import SWAP_HINT, Summary
-from gridshift.errors import ArgumentError, PointError, about, warn
+from gridshift.errors import ArgumentError, GridShiftError, PointError, about, warn
 from gridshift.routes.crs import Heights
 
 if TYPE_CHECKING:
@@ -104,7 +105,8 @@ class Job:
 
     def probe(self, x: Floats, y: Floats) -> Flags:
         """Whether points at these places would have a value. Nothing is counted."""
-        return self._forward(x, y, np.zeros_like(x) if self.needs_heights else None, 1).ok
+        heights = np.zeros_like(x) if self.needs_heights else None
+        return self._forward(x, y, heights, 1, Tally(is_probe=True)).ok
 
     def apply(
         self, x: Floats, y: Floats, z: Floats | None = None, *, threads: int | None = None
@@ -113,16 +115,17 @@ class Job:
         heights = z if self.changes_heights else None
         if heights is None and self.needs_heights:
             heights = np.full_like(x, np.nan)
-        moved = self._forward(x, y, heights, threads)
+        tally = Tally()
+        moved = self._forward(x, y, heights, threads, tally)
         if z is None:
             moved.height = None
         elif not self.changes_heights:
             moved.height = np.where(moved.ok, z, np.nan)
         elif not self.needs_heights and (flat := np.isnan(z)).any():
-            again = self._forward(x[flat], y[flat], None, threads)
+            again = self._forward(x[flat], y[flat], None, threads, tally)
             for name in ("lon", "lat", "status", *self.accuracy_columns):
                 getattr(moved, name)[flat] = getattr(again, name)
-        failed, summary = moved.status > LAST_WITH_VALUE, Summary.of(moved.status)
+        failed, summary = moved.status > LAST_WITH_VALUE, Summary.of(moved.status, tally.routes)
         if summary.failed:
             suspect = failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
             if self.needs_heights and heights is not None:
@@ -145,17 +148,15 @@ class Job:
                 lon[near] += turn * np.round((before - lon[near]) / turn)
         return chunk
 
-    def _forward(self, x: Floats, y: Floats, z: Floats | None, threads: int | None) -> Points:
+    def _forward(
+        self, x: Floats, y: Floats, z: Floats | None, threads: int | None, tally: Tally
+    ) -> Points:
         options = self.options
-        return self.route.forward(
-            x,
-            y,
-            z,
-            method=options.method,
-            edge=options.edge,
-            accuracy=options.accuracy,
-            threads=threads or options.threads,
-        )
+        keywords = options.method, options.edge, "nan", options.accuracy, threads or options.threads
+        try:
+            return self.route._run(FORWARD, x, y, z, *keywords, inplace=False, tally=tally)
+        except GridShiftError as error:
+            raise type(error)(f"{self.name}: {error}") from None
 
     def record(
         self, chunk: Chunk, place: Callable[[int], object], on_error: str, unit: str
@@ -177,6 +178,7 @@ class Job:
             raise ArgumentError(
                 f"{self.name} cannot hold NaN; --on-error must be fail, keep or drop"
             )
+        self.options.refuse_text_options(self.name)
         if self.options.accuracy or self.options.columns:
             raise ArgumentError(
                 f"{self.name} is no table, so --accuracy and --columns do not apply"

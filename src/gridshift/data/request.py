@@ -4,17 +4,24 @@ from __future__ import annotations
 
 import contextlib
 import copy
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.grid import content_of
+from gridshift.core.grid import FillerRule, content_of
 from gridshift.data.options import Options
 from gridshift.errors import ArgumentError, GridShiftError, collecting_warnings, warn
 from gridshift.routes.chain import Via, steps_of
 from gridshift.routes.crs import Heights, System, system_of
-from gridshift.routes.transformer import Transformer
+from gridshift.routes.transformer import Transformer, Way
 
-Route: TypeAlias = "Via | Transformer"
+
+class Auto(NamedTuple):
+    """In place of grids: find them, as a Transformer without `via` does."""
+
+    filler: FillerRule = "exclude"
+
+
+Route: TypeAlias = Via | Transformer | Auto | Literal["auto"]
 
 
 class Statement(NamedTuple):
@@ -45,23 +52,39 @@ class Request:
     """Grids or a Transformer, with the options. One serves all files of a folder."""
 
     def __init__(self, route: Route, options: Options) -> None:
-        if options.one_step and not options.inverse:
-            raise ArgumentError("one_step is a kind of inverse; give inverse too")
-        self.options = options
+        self.options, self.is_preview = options, False
         self._is_proven = isinstance(route, Transformer)
+        self._is_remote = False
+        self._made: dict[object, tuple[Transformer | GridShiftError, list[str]]] = {}
+        self._way: Way | Auto
         if isinstance(route, Transformer):
             if options.from_crs is not None or options.to_crs is not None:
                 raise ArgumentError("a Transformer has its CRSs, so give no from_crs or to_crs")
-            self._start, self._grids, self._end = route._start, route._grids, route._end
+            self._start, self._way, self._end = route._start, route._way, route._end
             if options.inverse:
                 self._start, self._end = self._end, self._start
         else:
             self._start, self._end = system_of(options.from_crs), system_of(options.to_crs)
-            self._grids = steps_of(route)
-        if options.inverse:
-            self._grids = tuple(step.turned(options.one_step) for step in reversed(self._grids))
-        self._made: dict[object, tuple[Transformer | GridShiftError, list[str]]] = {}
-        self.is_preview = False
+            if isinstance(route, str) and route == "auto":
+                route = Auto()
+            self._way = route if isinstance(route, Auto) else steps_of(route)
+        if isinstance(self._way, Auto):
+            if options.inverse:
+                raise ArgumentError("the CRSs give auto its direction, so give no --inverse")
+        elif options.one_step and not options.inverse:
+            raise ArgumentError("one_step is a kind of inverse; give inverse too")
+        elif options.inverse and isinstance(self._way, list):
+            self._way = [step.turned(options.one_step) for step in reversed(self._way)]
+        elif options.inverse and not isinstance(self._way, list):
+            self._way = self._way.turned(options.one_step)
+
+    def __copy__(self) -> Request:
+        twin = Request.__new__(Request)
+        vars(twin).update(vars(self))
+        return twin
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _is_remote=True)
 
     @property
     def names_start(self) -> bool:
@@ -87,7 +110,12 @@ class Request:
         options = self.options._replace(threads=None, from_crs=None, to_crs=None)
         crss = [system.crs and system.crs.to_wkt() for system in (self._start, self._end)]
         digest = hashlib.sha256(repr((options, crss)).encode())
-        for step in self._grids:
+        if not isinstance(self._way, list):
+            from gridshift.routes.installed import Shelf
+
+            filler = self._way.filler if isinstance(self._way, Auto) else "exclude"
+            digest.update(repr((filler, Shelf().listed_files())).encode())
+        for step in self._way if isinstance(self._way, list) else ():
             digest.update(repr(step.direction).encode())
             for part in content_of(step.grid):
                 digest.update(part)
@@ -108,6 +136,8 @@ class Request:
 
     def transformer(self, statement: Statement) -> Transformer:
         """Files that say the same of themselves share one, and its warnings."""
+        if self._is_remote and isinstance(self._way, Auto) and statement.key not in self._made:
+            raise Undecided(statement)
         self._decide(statement)
         transformer, messages = self._made[statement.key]
         if isinstance(transformer, GridShiftError):
@@ -124,14 +154,16 @@ class Request:
             with contextlib.suppress(ArgumentError):  # it may be why the user names another
                 own = system_of(own_crs)
             if self._is_proven and not (is_assumed or self.options.trust_crs):
-                own.require_same(start, "the Transformer starts from")
+                own.with_heights(own.heights.or_else(own_heights)).require_same(
+                    start, "the Transformer starts from"
+                )
         # A CRS without a third axis leaves what the file says of its heights in force.
-        heights = start.heights.or_else(own.heights).or_else(own_heights)
+        start = start.with_heights(start.heights.or_else(own.heights).or_else(own_heights))
         is_files_own = own_crs is not None and not self.names_start
         try:
             return Transformer._between(
-                start.with_heights(heights),
-                self._grids,
+                start,
+                self._way_from(start),
                 self._end,
                 trust_crs=self.options.trust_crs or (self._is_proven and not is_files_own),
             )
@@ -140,3 +172,15 @@ class Request:
                 whose = "it states none" if is_assumed else "its own is wrong"
                 error.args = (f"{error}; name its CRS with --from-crs if {whose}",)
             raise
+
+    def _way_from(self, start: System) -> Way:
+        if isinstance(self._way, list):
+            return self._way
+        from gridshift.routes.candidates import terminals
+        from gridshift.routes.choice import choose
+
+        ends = terminals(start, self._end)
+        if isinstance(self._way, Auto):
+            return choose(*ends, self.options.one_step, self._way.filler)
+        # What a file says of its heights may call for other routes than its Transformer has.
+        return self._way if ends == self._way.ends else choose(*ends, False, "exclude")

@@ -14,10 +14,14 @@ SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check th
 
 
 class Summary:
-    """`counts` maps each Status to its number of points."""
+    """`counts` maps each Status to its number of points.
+
+    If the grids were found, not named, `routes` does so for each route that points took.
+    """
 
     def __init__(self) -> None:
         self.counts: Counter[Status] = Counter()
+        self.routes: Counter[str] = Counter()
         self._first_failure: str | None = None  # its place
         self._if_all_fail: str | None = None  # a hint
         self.without_height = 0  # of the INVALID ones
@@ -41,8 +45,9 @@ class Summary:
         return "; ".join(self._causes()) or f"all {self.total:,} points have a value"
 
     @classmethod
-    def of(cls, status: Codes) -> Summary:
+    def of(cls, status: Codes, routes: Counter[str] | None = None) -> Summary:
         summary = cls()
+        summary.routes.update(routes)
         counts = np.bincount(status) if status.any() else [status.size]
         summary.counts.update({STATUSES[code]: int(n) for code, n in enumerate(counts) if n})
         return summary
@@ -50,6 +55,7 @@ class Summary:
     def add(self, other: Summary, *, within: str | None = None) -> None:
         """`within` names the file of `other`, among several."""
         self.counts += other.counts
+        self.routes += other.routes
         if other._first_failure and not self._first_failure:
             self._first_failure = ", ".join(filter(None, (within, other._first_failure)))
         self._if_all_fail = self._if_all_fail or other._if_all_fail
