@@ -15,7 +15,16 @@ import pyproj
 from benchmarks.measuring import HEADING
 from gridshift.core.inputs import usable_cores
 
-SECTIONS = ("kernel", "commands", "grid_files", "user_data", "fitting")
+SECTIONS = (
+    "kernel",
+    "commands",
+    "routes",
+    "grid_files",
+    "user_data",
+    "vector_files",
+    "point_clouds",
+    "fitting",
+)
 
 
 def processor():

@@ -36,9 +36,15 @@ def best(*works, rounds=7):
 
 
 def execute(*command, output=os.devnull):
-    environment = {k: v for k, v in os.environ.items() if k != "OPENBLAS_NUM_THREADS"}
+    """As a user would run it: with BLAS's own threads, and with compiled modules."""
+    unset = ("OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")
+    environment = {k: v for k, v in os.environ.items() if k not in unset}
     with open(output, "wb") as file:
-        subprocess.run(list(map(str, command)), stdout=file, check=True, env=environment)
+        done = subprocess.run(
+            list(map(str, command)), stdout=file, stderr=subprocess.PIPE, env=environment
+        )
+    if done.returncode:
+        sys.exit(f"{command[0]} failed: {done.stderr.decode(errors='replace')}")
 
 
 def in_process(code, *arguments):
