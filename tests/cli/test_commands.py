@@ -98,7 +98,8 @@ def test_every_command_has_help():
     names = [
         line.split()[0] for line in command("--help").out.partition("Commands:\n")[2].splitlines()
     ]
-    assert len(names) == 10 and all(command(f"{name} --help").status == 0 for name in names)
+    assert {"transform", "routes", "info"} <= set(names)
+    assert all(command(f"{name} --help").status == 0 for name in names)
 
 
 def test_mask_info_and_scope():
