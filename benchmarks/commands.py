@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import gridshift
-from benchmarks.measuring import GRIDSHIFT, best, execute, published, row, scatter
+from benchmarks.measuring import GRIDSHIFT, POINTS, best, execute, published, row, scatter
 
 
 def measure(scratch):
@@ -20,24 +20,30 @@ def measure(scratch):
 
     if not shutil.which("cct"):
         sys.exit("cct is missing: install PROJ's programs (Debian: proj-bin)")
-    lines, output = scratch / "points.txt", scratch / "out.txt"
-    np.savetxt(lines, np.column_stack(scatter(gridshift.open(path).bounds)), "%.9f")
+    lon, lat = scatter(gridshift.open(path).bounds)
+    shift = f"+proj=hgridshift +grids={path}"
+    yield _text(scratch, "degrees", (lon, lat), 10, [path, "--order", "lonlat"], shift, faster=8)
+
+    random = np.random.default_rng(0)
+    plane = random.uniform(3.4e6, 3.6e6, POINTS), random.uniform(5.3e6, 5.9e6, POINTS)
+    pipeline = (
+        "+proj=pipeline +step +inv +proj=tmerc +lon_0=9 +x_0=3500000 +ellps=bessel "
+        f"+step {shift} +step +proj=utm +zone=32 +ellps=GRS80"
+    )
+    crss = ["--from-crs", "EPSG:31467", "--to-crs", "EPSG:25832"]
+    yield _text(scratch, "projected", plane, 4, [path, *crss], pipeline, faster=10)
+
+
+def _text(scratch, kind, points, decimals, arguments, pipeline, *, faster):
+    lines, our_file, their_file = (scratch / f"{name}.txt" for name in ("points", "ours", "theirs"))
+    np.savetxt(lines, np.column_stack(points), f"%.{decimals - 1}f")
+    cct = ["cct", "-d", decimals, "-z", 0, "-t", 0, "-o", their_file, *pipeline.split(), lines]
     ours, theirs = best(
-        partial(execute, GRIDSHIFT, "transform", path, lines, "--order", "lonlat", output=output),
-        partial(
-            execute,
-            "cct",
-            "-d",
-            10,
-            "-z",
-            0,
-            "-t",
-            0,
-            "+proj=hgridshift",
-            f"+grids={path}",
-            lines,
-            output=output,
-        ),
+        partial(execute, GRIDSHIFT, "transform", *arguments, lines, "-o", our_file),
+        partial(execute, *cct),
         rounds=5,
     )
-    yield row("2 million lines of text, all cores", ours, "`cct -d 10`", theirs, "s", faster=8)
+    results = (np.loadtxt(file, usecols=(0, 1), max_rows=10_000) for file in (our_file, their_file))
+    np.testing.assert_allclose(*results, rtol=0, atol=1.5 * 10.0**-decimals)
+    work = f"2 million lines of text, {kind}, all cores"
+    return row(work, ours, "`cct -o FILE`", theirs, "s", faster=faster)
