@@ -87,3 +87,8 @@ def test_pages_repeat_the_header_and_a_row_out_of_line_is_invalid():
     lines = output.getvalue().decode().split("\n")
     assert lines[301:303] == ["\f", lines[0]] and lines[304] == lines[1]
     assert lines[305].startswith("a name that runs on 12.5 19.25 10") and "4 12.5" in lines[306]
+
+
+def test_a_footer_keeps_its_numbers():
+    given = "Point    Lat  Lon\n=====  =====  ===\nA       42.5  1.0\nTotal:     1  row\n"
+    assert transform(given, decimals=1).splitlines()[-1] == "Total:     1  row  INVALID"

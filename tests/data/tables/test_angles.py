@@ -71,6 +71,7 @@ def test_angles_and_projected_coordinates_become_each_other():
         ("id,lat_dms,lon_dms\nA,52.3000,13.2400\n", "--angles packed"),
         ("lat,lon\ndd.mmss,dd.mmss\n52.3000,13.2400\n", "--angles packed"),
         ("5230.000,N,01324.000,E\n", "--angles nmea"),
+        ("5230.000N,01324.000E\n", "--angles nmea"),
         ("12 13.4 15 7.5\n", "--layout"),
         ("42.5 1.5 W\n", "--columns"),
         ("lat,lon,a,b,c,d\n42.5,1.5,x,y,N,W\n", "--columns"),

@@ -35,6 +35,7 @@ def test_a_doubt_names_the_layout_that_settles_it(given, layout, expected):
         "1 12.5 19.25\n2 12.6 19.35\n3 12.7 19.45\n",
         "1 12.512345 19.251234\n",
         "7 52 30 10.5 13 24 5.2\n",
+        "12:00:00 22.5 19.25\n",
         "P1 42.5 19.25\n102 42.5 19.25\n",
     ],
 )
@@ -68,6 +69,10 @@ def test_an_x_that_is_the_northing_is_noticed_by_the_area_of_use():
     assert in_plane(given, columns="y,x").endswith(f"{N},{E},OK\n")
     with pytest.warns(GridShiftWarning, match="swapped"):
         in_plane(given, columns="x,y")
+
+
+def test_a_remark_in_brackets_may_turn_x_and_y_round():
+    assert transform("X (lat),Y (lon)\n1,2\n", decimals=2).endswith("0.97,2.06,OK\n")
 
 
 def test_a_swapped_list_that_partly_hits_the_grid_is_refused():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -215,9 +216,9 @@ class _Search:
 
     def _by_place(self, header: Row) -> Dialect | None:
         """If splitting at blanks would not put each word of a row under its heading."""
-        if has_numbers(header.cells):
-            return None
         start, _, rule = lines.under_header(self.head, header.next, BLANKS)
+        if has_numbers(header.cells) and not rule:
+            return None
         first = next(lines.with_content(self.head, start), (start, b""))[0]
         if not has_numbers(lines.split(self.head, first, BLANKS).cells):
             return None
@@ -227,11 +228,14 @@ class _Search:
         if placed is None or positions is None or self._is_prose(placed.table.names):
             return None
         table = placed.table
+        numbered = dataclasses.replace(table, rows=list(filter(has_numbers, table.rows)))
         for position in positions:
             # Headings that ran together show that the lines only happen to have gaps in common.
             is_one = len(naming.as_headings(table.name(position).split())) == 1
-            if not table.mostly(position, looks_like_coordinate) or not (
-                is_one or table.mostly(position, lambda cell: " " not in cell)
+            if (
+                2 * len(numbered.rows) < len(table.rows)
+                or not numbered.mostly(position, looks_like_coordinate)
+                or not (is_one or numbered.mostly(position, lambda cell: " " not in cell))
             ):
                 return None
         words = len(header.cells)

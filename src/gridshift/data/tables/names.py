@@ -67,8 +67,13 @@ def all_words_of(name: str) -> tuple[str, ...]:
 
 
 def words_of(name: str) -> tuple[str, ...]:
-    """Without any remark in brackets."""
-    return all_words_of(re.sub(r"[(\[].*", "", name).strip() or name)
+    """Without any remark in brackets, unless that turns the axes round, as `X (Northing)` does."""
+    words = all_words_of(re.sub(r"[(\[].*", "", name).strip() or name)
+    if words in (("x",), ("y",)):
+        other = int(words == ("x",))
+        turned = (PAIRS["geographic"][other] | PAIRS["projected"][other]) & {*all_words_of(name)}
+        return tuple(sorted(turned)) or words
+    return words
 
 
 def matching(names: Sequence[str], known: frozenset[str]) -> list[int]:

@@ -101,7 +101,10 @@ class Planner:
             names, stated_units = _relabelled(reading, job)
             for remark in [*_remarks_on(reading, job, ground), *self._remarks]:
                 warn(remark)
-        if reading.basis == "default" and table.usual_count > 2:
+        sizes = [evidence.typical_size(table, point.y[0]) for point in reading.points]
+        if job.start.crs is None and not options.angles and max(sizes, default=0) > 360:
+            job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
+        elif reading.basis == "default" and table.usual_count > 2:
             job.summary.hint_if_all_fail("if the first column is an id, give --layout or --columns")
         LOG.info("%s: %s", job.name, describe(reading, job.start))
         return Plan(job, reading, ground, names, stated_units)

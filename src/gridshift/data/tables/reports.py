@@ -13,6 +13,7 @@ from gridshift.data.tables.aligned import Span
 from gridshift.data.tables.cells import Listed
 from gridshift.data.tables.dialect import Dialect
 from gridshift.data.tables.edits import Piece
+from gridshift.data.tables.notation import is_absent, looks_like_coordinate
 from gridshift.data.tables.planning import Plan
 from gridshift.data.tables.shifting import Shifter
 from gridshift.data.tables.table import Reading
@@ -57,14 +58,23 @@ class Placed(Listed):
         return self.places[row]
 
     def misfits(self, reading: Reading) -> Flags:
-        """A second number in a cell would pass for minutes."""
+        """A second number in a cell would pass for minutes, and a footer is no row at all."""
         positions = [field[0] for point in reading.points for field in point[:2]]
         most = {n: max(map(_count_words, self._table.column(n)), default=1) for n in positions}
         misfits = [
-            not row or any(_count_words(row[n]) > most[n] for n in positions if n < len(row))
+            not row
+            or any(
+                _count_words(row[n]) > most[n] or _is_text(row[n])
+                for n in positions
+                if n < len(row)
+            )
             for row in self.rows
         ]
         return np.array(misfits, bool)
+
+
+def _is_text(cell: str) -> bool:
+    return not (is_absent(cell) or looks_like_coordinate(cell))
 
 
 def _count_words(cell: str) -> int:

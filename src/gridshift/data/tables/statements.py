@@ -136,8 +136,8 @@ def _check_projected(table: Table, point: Point, ground: Ground, support: Suppor
 def _require_decimal(table: Table, point: Point, ground: Ground, support: Support) -> None:
     """Packed angles are numbers too, and land within a degree of where they belong."""
     starts = point.x[0], point.y[0]
-    is_large = not support.hits and any(evidence.typical_size(table, n) > 360 for n in starts)
-    if is_large and ground._replace(angles="nmea").measure(table, point).hits:
+    is_large = not support.readable.any() or evidence.typical_size(table, starts[1]) > 360
+    if is_large and not support.hits and ground._replace(angles="nmea").measure(table, point).hits:
         raise ArgumentError(
             f"{table.shown()} seems to hold degrees and minutes as DDMM.MM; give --angles nmea"
         )

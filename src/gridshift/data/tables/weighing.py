@@ -20,7 +20,7 @@ from gridshift.data.tables.columns import Columns
 from gridshift.data.tables.evidence import Ground, Support
 from gridshift.data.tables.grouping import Grouping
 from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.table import BLANKS, SAMPLE_ROWS, Point, Reading, Table
+from gridshift.data.tables.table import BLANKS, SAMPLE_ROWS, Field, Point, Reading, Table
 from gridshift.errors import ArgumentError, warn
 
 _MOST_LEADING_CELLS = 4  # a number, a code or a date before the coordinates
@@ -125,7 +125,7 @@ def _weigh_leading_cells(table: Table, point: Point, ground: Ground) -> None:
     """Against readings in which the first cell is a point's number."""
     first = min(*point.x, *point.y)
     ours = ground.measure(table, point)
-    could_be_name = not table.mostly(first, lambda cell: re.fullmatch(r".*\d[.,:°'].*", cell))
+    could_be_name = not table.mostly(first, lambda cell: re.search(r"\d[.,°']", cell))
     if not could_be_name and ours.at_home:
         return
     rivals = [
@@ -162,6 +162,8 @@ def _for_leading_cells(
     if not theirs.hits or theirs.at_home < ours.at_home:
         return None
     first, second = sorted(point[:2], key=min)
+    if _is_clock(table, first) and not _is_clock(table, second):
+        return "that is written like a time or a date"
     is_number = evidence.all_whole(table, min(first))
     after = max(*point.x, *point.y) + 1
     is_too_high = (
@@ -195,7 +197,12 @@ def _for_leading_cells(
 
 
 def _is_fine(table: Table, point: Point) -> bool:
-    return all(evidence.has_fractions(table, field) for field in point[:2])
+    is_alike = _is_clock(table, point.x) == _is_clock(table, point.y)
+    return is_alike and all(evidence.has_fractions(table, field) for field in point[:2])
+
+
+def _is_clock(table: Table, field: Field) -> bool:
+    return table.mostly(field[0], re.compile(r"\d[-:]\d").search)
 
 
 def _is_telling(table: Table, numbers: list[str], rival: Point) -> bool:
