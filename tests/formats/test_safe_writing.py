@@ -14,7 +14,7 @@ from gridshift.formats.safe_writing import replacing, together, writing
 from gridshift.formats.table import FORMATS, format_for
 from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of
 from tests.heights import wavy_geoid
-from tests.support import DEMO, gsb, python, run, start, subfile, wavy_grid
+from tests.support import DEMO, gsb, python, run, scatter, start, subfile, wavy_grid
 
 OLD = gsb(subfile(step=0.02))
 
@@ -98,6 +98,19 @@ def test_a_full_disk_costs_no_picture_or_scope(path, command, name):
     path.write_bytes(gsb())
     path.with_name(name).write_text("the old one")
     assert_a_full_disk_changes_nothing(path.parent, command, path, path.with_name(name), steps=1)
+
+
+@pytest.mark.parametrize("spacing", [1800, 60], ids=["the picture is larger", "the grid is larger"])
+def test_a_full_disk_costs_neither_output_of_a_fit(path, spacing):
+    lon, lat = scatter((10, 50, 14, 53), 30)
+    rows = (f"{x},{y},{x + 0.001},{y + 0.001}\n" for x, y in zip(lon, lat, strict=True))
+    controls = path.with_name("controls.csv")
+    controls.write_text("source_lon,source_lat,target_lon,target_lat\n" + "".join(rows))
+    options = ("--from-crs", "EPSG:4314", "--to-crs", "EPSG:4258", "--spacing", spacing)
+    picture = path.with_suffix(".png")
+    assert_a_full_disk_changes_nothing(
+        path.parent, "fit", controls, path, *options, "--plot", picture, steps=1
+    )
 
 
 def test_a_failed_write_counts_even_if_a_library_swallows_it(path):
@@ -219,10 +232,10 @@ def test_a_named_pipe_is_written_through(demo, tmp_path):
     assert received == [(tmp_path / "file.gsb").read_bytes()] and pipe.is_fifo()
 
 
-def test_a_format_that_must_seek_refuses_a_pipe_without_opening_it(tmp_path):
+def test_a_format_that_must_seek_refuses_a_pipe_without_opening_it(demo, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe.tif")
-    with pytest.raises(gridshift.FileError, match="needs a file"), writing(pipe, seeks=True):
-        pass
+    with pytest.raises(gridshift.FileError, match="needs a file"):
+        gridshift.save(demo, pipe)
 
 
 def test_a_device_that_is_full_is_named():

@@ -223,3 +223,11 @@ def test_heights_in_a_unit_without_a_code_come_back(shift, tmp_path, minor):
     path = tmp_path / "a.las"
     gridshift.transform_file(NOTHING, path, path, to_crs="EPSG:26914+5703")
     assert laspy.read(path).z[0] == pytest.approx(1000)
+
+
+@pytest.mark.parametrize("vertical", [{4096: 5102}, {4096: 5703, 4099: 9003}, {4096: 5019}])
+def test_a_transformer_for_other_heights_is_refused(tmp_path, vertical):
+    (path := tmp_path / "a.las").write_bytes(las(POINT, keys(ZONE_14 | vertical)))
+    route = gridshift.Transformer("EPSG:26914+5703", "EPSG:4269+5703", via=NOTHING)
+    with pytest.raises(gridshift.ArgumentError, match="the Transformer starts from"):
+        gridshift.transform_file(route, path, path)
