@@ -6,6 +6,10 @@ from typing import Any, BinaryIO, cast
 
 import click
 
+# First, and not from deep within other imports: there Python 3.11 maps and unmaps a piece of its
+# stack some 2,000 times while NumPy loads, which costs a sixth of the time that one point takes.
+import numpy  # noqa: F401
+
 import gridshift
 from gridshift import console
 from gridshift.cli import options, point, route

@@ -130,7 +130,10 @@ class _Search:
             row = rows.get(delimiter)
             if row and len(row.cells) == 1:
                 both = [row.cells, lines.split(self.head, row.next, delimiter).cells]
-                if any(len(cells) == 1 and wkt.read_geometry(cells[0]) for cells in both):
+                if any(
+                    len(cells) == 1 and wkt.is_geometry(cells[0]) and wkt.read_geometry(cells[0])
+                    for cells in both
+                ):
                     yield delimiter, row
                     return
         line = lines.text_at(self.head, self.at)

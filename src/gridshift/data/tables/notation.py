@@ -27,21 +27,19 @@ _OPPOSITES = {
 }
 _SIDE = "|".join([*sorted(_OPPOSITES, key=len, reverse=True), "o"])
 _NUMBER = r"[0-9]+(?:[.,][0-9]*)?"
-_ANGLE = re.compile(
-    rf"""(?P<before>(?:{_SIDE})\s*)?(?P<sign>[-+−–]?)
+# These two take long to compile, and a table of plain numbers needs neither.
+_ANGLE = rf"""(?xi)(?P<before>(?:{_SIDE})\s*)?(?P<sign>[-+−–]?)
     (?P<degrees>{_NUMBER})
     (?:(?P<after_degrees>\s*[°º˚d:-]\s*|\s+)(?P<minutes>{_NUMBER})
         (?:(?P<after_minutes>\s*['′’´‘m:-]\s*|\s+)(?P<seconds>{_NUMBER}))?)?
     (?P<unit>\s*(?:[°º˚"″”′’´]|'{{1,2}}|′′|’’|´´|deg|(?<=m[0-9])s|(?<=[0-9])[dm]))?
-    (?P<after>\s*(?:{_SIDE}))?""",
-    re.VERBOSE | re.IGNORECASE,
+    (?P<after>\s*(?:{_SIDE}))?"""
+_LENGTH = (
+    r"(?i)(?P<sign>[-+−–]?)(?P<digits>[0-9][0-9.,'’\s]{0,400}?)"
+    rf"(?P<unit>\s*(?:{units.SPELLED}))?"
 )
 _PACKED = re.compile(
     r"(?P<before>[^0-9]*)(?P<whole>[0-9]+)(?:(?P<point>[.,])(?P<part>[0-9]*))?(?P<after>[^0-9]*)"
-)
-_LENGTH = re.compile(
-    rf"(?P<sign>[-+−–]?)(?P<digits>[0-9][0-9.,'’\s]{{0,400}}?)(?P<unit>\s*(?:{units.SPELLED}))?",
-    re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[0-9]{1,3}(?:(?P<group>[.,'’\s])[0-9]{3})(?:(?P=group)[0-9]{3})*")
 PLAIN = re.compile(r"[-+]?[0-9]{1,20}(?:\.[0-9]*)?")
@@ -157,7 +155,7 @@ def read_angle(cell: str, axis: Axis, point: str) -> Angle | Length | None:
         return read_length(cell, point)
     # In 42d30m15s the last letter is no hemisphere.
     seconds_letter = re.fullmatch(r"(.*[0-9]\s*m\s*[0-9.,]+)(s)(\s*[NSEWO]?)", cell)
-    form = _ANGLE.fullmatch(seconds_letter[1] + seconds_letter[3] if seconds_letter else cell)
+    form = re.fullmatch(_ANGLE, seconds_letter[1] + seconds_letter[3] if seconds_letter else cell)
     if form is None:
         return None
     parts = [form[name] for name in ("degrees", "minutes", "seconds") if form[name]]
@@ -209,7 +207,7 @@ def read_length(cell: str, point: str) -> Length | None:
     if _EXPONENT.fullmatch(cell):
         value = float(cell.replace(",", "."))
         return Length(value, point) if math.isfinite(value) else None
-    form = _LENGTH.fullmatch(cell)
+    form = re.fullmatch(_LENGTH, cell)
     if form is None:
         return None
     digits = form["digits"]
@@ -235,18 +233,22 @@ def read_length(cell: str, point: str) -> Length | None:
 def decimal_mark_in(cell: str, *, is_angle: bool) -> str | None:
     """The decimal mark that a number gives away. 1,234 gives none, unless it is an angle."""
     marks = re.findall("[.,]", cell)
+    if is_angle and len(marks) == 1:
+        return str(marks[0])
     if len(set(marks)) == 2:
         return str(marks[-1])
     if len(marks) > 1:
         return "," if marks[0] == "." else "."
     could_be_thousands = re.search(r"^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])", cell)
-    return str(marks[0]) if marks and (is_angle or not could_be_thousands) else None
+    return str(marks[0]) if marks and not could_be_thousands else None
 
 
 @functools.lru_cache(maxsize=_REMEMBERED)
 def looks_like_coordinate(cell: str) -> bool:
     if PLAIN.fullmatch(cell):
         return True
+    if not any(map(str.isdigit, cell)):
+        return False
     try:
         return bool(
             read_angle(cell, "angle", ".")

@@ -15,6 +15,7 @@ from gridshift.errors import ArgumentError, quoted
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 BY_PLACE = ""  # as a delimiter: none, since each cell stands under its heading
 SAMPLE_ROWS = 200
+_TELLING_CELLS = 50  # of a column, for what kind of cells it holds
 
 # The cells of one coordinate: its number or degrees, minutes and seconds, then any side or unit.
 Field = tuple[int, ...]
@@ -53,12 +54,18 @@ class Table:
 
     def column(self, position: int) -> list[str]:
         """Its cells that hold something."""
-        cells = (row[position] for row in self.rows if 0 <= position < len(row))
-        return [cell for cell in cells if not is_absent(cell)]
+        if position not in self._columns:
+            cells = (row[position] for row in self.rows if 0 <= position < len(row))
+            self._columns[position] = [cell for cell in cells if not is_absent(cell)]
+        return self._columns[position]
+
+    @functools.cached_property
+    def _columns(self) -> dict[int, list[str]]:
+        return {}
 
     def mostly(self, position: int, holds: Callable[[str], object]) -> bool:
         """A footer or a slip of the pen does not change what a column is."""
-        cells = self.column(position)
+        cells = self.column(position)[:_TELLING_CELLS]
         return 2 * sum(bool(holds(cell)) for cell in cells) > len(cells)
 
     def name(self, position: int) -> str:

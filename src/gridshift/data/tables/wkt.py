@@ -11,11 +11,10 @@ _TYPE = (
     r"|CURVEPOLYGON|MULTICURVE|MULTISURFACE|POLYHEDRALSURFACE|TRIANGLE|TIN|LINEARRING)"
 )
 _NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:E[-+]?[0-9]+)?"
-_START = re.compile(rf"(?:SRID=([0-9]{{1,9}}); *)?(?={_TYPE} *(?:ZM|Z|M)? *(?:\(|EMPTY))", re.I)
-_TOKEN = re.compile(
-    rf"\s*(?:(?P<type>{_TYPE})\s*(?P<tag>ZM|Z|M)?|EMPTY|(?P<mark>[(),])"
-    rf"|(?P<x>{_NUMBER})\s+(?P<y>{_NUMBER})(?:\s+(?P<z>{_NUMBER}))?(?:\s+{_NUMBER})?(?=\s*[,)]))",
-    re.IGNORECASE,
+_START = rf"(?i)(?:SRID=([0-9]{{1,9}}); *)?(?={_TYPE} *(?:ZM|Z|M)? *(?:\(|EMPTY))"
+_TOKEN = (
+    rf"(?i)\s*(?:(?P<type>{_TYPE})\s*(?P<tag>ZM|Z|M)?|EMPTY|(?P<mark>[(),])"
+    rf"|(?P<x>{_NUMBER})\s+(?P<y>{_NUMBER})(?:\s+(?P<z>{_NUMBER}))?(?:\s+{_NUMBER})?(?=\s*[,)]))"
 )
 
 
@@ -27,7 +26,7 @@ class Geometry(NamedTuple):
     def written(self, numbers: Iterator[list[str]], srid: int | None) -> str:
         """`numbers` gives x, y and z for each vertex; an empty text keeps the old one."""
         parts, copied = [], 0
-        if (start := _START.match(self.text)) and start[1]:
+        if (start := re.match(_START, self.text)) and start[1]:
             parts, copied = [f"SRID={srid};" if srid else ""], start.end()
         for places, new in zip(self.places, numbers, strict=False):
             for (first, last), number in zip(places, new, strict=False):
@@ -38,22 +37,23 @@ class Geometry(NamedTuple):
 
 
 def is_geometry(cell: str) -> bool:
-    return bool(_START.match(cell)) and cell.upper().endswith((")", "EMPTY"))
+    return cell.upper().endswith((")", "EMPTY")) and bool(re.match(_START, cell))
 
 
 def srid_of(cell: str) -> int | None:
-    start = _START.match(cell)
+    start = re.match(_START, cell)
     return int(start[1]) if start and start[1] else None
 
 
 def read_geometry(cell: str) -> Geometry | None:
     """None if it is none, or is broken or cut off."""
-    start = _START.match(cell)
+    start = re.match(_START, cell)
     if start is None:
         return None
     geometry, at, depth = Geometry(cell, [], []), start.end(), 0
     third_is_measure = False
-    while token := _TOKEN.match(cell, at):
+    tokens = re.compile(_TOKEN)
+    while token := tokens.match(cell, at):
         at = token.end()
         if token["type"] and (token["tag"] or not depth):  # a part may leave its tag unsaid
             third_is_measure = token["tag"] in ("M", "m")
