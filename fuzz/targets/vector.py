@@ -10,13 +10,24 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyproj
 
-import gridshift
 from fuzz.scratch import FOLDER, GRID, file_of
 from gridshift.core._native import Layout
+from gridshift.data.files import transform_one
+from gridshift.data.options import Options
+from gridshift.data.request import Request
 from gridshift.data.vector.features import Packed, Vertices
 from tests.data.vector.building import random_wkb
 
-_OPTIONS = {"from_crs": 4314, "to_crs": 4258, "trust_crs": True, "on_error": "drop", "threads": 1}
+# Made once, as its CRSs cost more than all the rest of a run.
+_REQUEST = Request(
+    GRID, Options(from_crs=4314, to_crs=4258, trust_crs=True, on_error="drop", threads=1)
+)
+
+
+def _transform(name, data):
+    target = FOLDER / f"out-{name}"
+    transform_one(_REQUEST, str(file_of(name, data)), str(target), progress=False)
+    return target
 
 
 def wkb(data):
@@ -32,26 +43,26 @@ def wkb(data):
 def shapefile(data):
     """A zip, or else .shp, .shx and .dbf with a mark between them."""
     if data.startswith(b"PK"):
-        gridshift.transform_file(GRID, file_of("in.zip", data), FOLDER / "out.zip", **_OPTIONS)
+        _transform("a.zip", data)
         return
-    for ending, part in zip(("shp", "shx", "dbf"), (data + b"<>" * 2).split(b"<>"), strict=False):
-        file_of(f"in.{ending}", part)
-    gridshift.transform_file(GRID, FOLDER / "in.shp", FOLDER / "out.shp", **_OPTIONS)
-    assert (FOLDER / "out.shp").stat().st_size <= len(data) + 100
+    shapes, index, table, *_ = (data + b"<>" * 2).split(b"<>")
+    file_of("a.shx", index)
+    file_of("a.dbf", table)
+    assert _transform("a.shp", shapes).stat().st_size <= len(shapes) + 100
 
 
 def geojson(data):
-    gridshift.transform_file(GRID, file_of("in.geojson", data), FOLDER / "out.geojson", **_OPTIONS)
+    target = _transform("a.geojson", data)
     try:
         json.loads(data)
     except ValueError:  # the inside of strings and their encoding are not ours to judge
         return
-    json.loads((FOLDER / "out.geojson").read_bytes())
+    json.loads(target.read_bytes())
 
 
 def parquet(data):
     """The footer is ours to parse, and pyarrow decodes the pages."""
-    gridshift.transform_file(GRID, file_of("in.parquet", data), FOLDER / "out.parquet", **_OPTIONS)
+    _transform("a.parquet", data)
 
 
 def _parquet_file(columns, **keys):
