@@ -225,3 +225,8 @@ def test_a_geoid_leaves_x_and_y_as_they_are_stored(data, tmp_path):
     result = transform(tmp_path, table, geoid, on_error="drop")
     assert result.drop_columns("h").equals(table.drop_columns("h")[:1])
     assert result["h"].to_pylist() == [pytest.approx(39.706849, abs=1e-6)]  # by PROJ
+
+
+def test_heights_that_are_named_in_feet_are_shifted_in_feet(tmp_path):
+    result = transform(tmp_path, pa.table({"lon": [1.0], "lat": [1.0], "height_ft": [10.0]}))
+    assert result["height_ft"].to_pylist() == [pytest.approx(10 + 1.5 / 0.3048, abs=1e-4)]

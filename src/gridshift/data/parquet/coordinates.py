@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from gridshift.core.result import Status
 from gridshift.data import frames
-from gridshift.data.job import STATUS_COLUMN, Job
+from gridshift.data.job import STATUS_COLUMN
 from gridshift.data.parquet.editors import Arrays, Edit
 from gridshift.data.parquet.footer import Footer
 from gridshift.data.parquet.notes import Notes
@@ -22,7 +22,7 @@ _NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
 class Coordinates:
     def __init__(self, request: Request, source: str, footer: Footer, notes: Notes) -> None:
         names = [column.name for column in footer.columns]
-        self._job = job = Job(request, source)
+        self._job = job = frames.job_for(request, source, names)
         self.summary, self._axes = job.summary, frames.coordinate_positions(names, job)
         self._status = footer.position_of(STATUS_COLUMN)  # from an earlier run
         self.positions = self._axes if self._status is None else [*self._axes, self._status]
