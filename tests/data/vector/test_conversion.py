@@ -152,3 +152,18 @@ def test_geometry_that_gdal_passes_over_is_not_lost(tmp_path):
     (tmp_path / "a.geojson").write_text(json.dumps(document))
     with collected_warnings(), pytest.raises(gridshift.FormatError, match="only 1 of its 3"):
         convert(tmp_path / "a.geojson", "b.gpkg")
+
+
+@pytest.mark.parametrize(("first", "second"), [("gpkg", "geojson"), ("geojson", "gpkg")])
+def test_a_layer_of_mixed_geometries_with_heights(tmp_path, first, second):
+    shapes = ["POINT Z (1 1 5)", "LINESTRING Z (1 1 5,2 2 6)"]
+    source = from_wkt(tmp_path / f"a.{first}", shapes, "-dim", "XYZ")
+    seen = listing(convert(source, f"b.{second}"))
+    assert "POINT Z (1.0625 0.96875 5)" in seen and "2.0625 1.96875 6)" in seen
+
+
+@pytest.mark.parametrize("first", ["TIN Z (((1 1 5,1 2 5,2 1 5,1 1 5)))", ""])
+def test_a_multipatch_goes_into_a_geopackage(tmp_path, first):
+    shapes = [first, "POLYGON Z ((1 1 5,1 2 5,2 2 7,2 1 5,1 1 5))"]
+    source = from_wkt(tmp_path / "a.shp", shapes, "-lco", "SHPT=MULTIPATCH")
+    assert "2.0625 1.96875 7" in listing(convert(source, "b.gpkg"))

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from gridshift.data.request import Request
 from gridshift.data.vector import archives, geojson, geopackage, shapefiles
-from gridshift.data.vector.databases import replacing_database
+from gridshift.data.vector.databases import connect, database_errors, replacing_database
 from gridshift.data.vector.features import Layer
 from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, ZIPPED, Format
 from gridshift.data.vector.shapefile_parts import part_path, parts_of, replacing_shapefile
@@ -76,7 +76,14 @@ def _shifted_copy(
         return archives.patch(request, source, folder, progress)
     path = os.path.join(folder, "shifted" + old.endings[0])
     if old == GEOPACKAGE:
-        return geopackage.patch(request, source, path, progress)
+        layers = geopackage.patch(request, source, path, progress)
+        with database_errors(source), contextlib.closing(connect(path)) as database:
+            # pyogrio cannot open a layer that is declared as any geometry with Z or M.
+            database.execute(
+                "UPDATE gpkg_geometry_columns SET z = 0, m = 0 "
+                "WHERE upper(geometry_type_name) = 'GEOMETRY'"
+            )
+        return layers
     if old == GEOJSON:
         (layer,) = geojson.patch(request, source, path, progress)
     else:
