@@ -1,6 +1,7 @@
 import datetime
 import shutil
 import subprocess
+import threading
 
 import numpy as np
 import pyarrow as pa
@@ -174,3 +175,14 @@ def test_a_geoid_changes_only_heights_and_needs_them(data, tmp_path, extension):
     path = write(tmp_path / f"b.{extension}", [shapely.Point(place)], "EPSG:6318", "Point")
     with pytest.raises(gridshift.PointError, match=r"feature 1: .*height"):
         gridshift.transform_file(geoid, path, path)
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson"])
+def test_no_thread_outlives_a_failure(tmp_path, monkeypatch, extension):
+    for module in ("geopackage", "shapefiles", "geojson_text"):
+        monkeypatch.setattr(f"gridshift.data.vector.{module}.CHUNK_BYTES", 50)
+    path = write(tmp_path / f"a.{extension}", [shapely.Point(1, 80)] * 50)
+    before = threading.active_count()
+    with pytest.raises(gridshift.PointError) as caught:  # whose traceback keeps the frames alive
+        gridshift.transform_file(FLAT, path, path, threads=2, **ETRS)
+    assert threading.active_count() == before and "feature 1:" in str(caught.value)

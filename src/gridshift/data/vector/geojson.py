@@ -112,9 +112,8 @@ class _Run:
             yield split_frame(self._frame(extent))[1]
 
     def _features(self, extent: Extent | None, advance: Advance) -> Generator[bytes, None, None]:
-        threads, done, is_first = self._request.options.threads, 0, True
-        pieces = in_order(self._text.parse, self._text.spans(), threads)
-        for piece, shifted, text in in_order(self._patch, map(self._assign, pieces), threads):
+        done, is_first = 0, True
+        for piece, shifted, text in self._patched():
             shifted.record(done, "feature")
             if extent:
                 extent.add(shifted)
@@ -125,6 +124,16 @@ class _Run:
             yield text
             done += len(shifted.dropped)
             advance(len(piece.text))
+
+    def _patched(self) -> Iterator[tuple[Piece, Shifted, bytes]]:
+        threads = self._request.options.threads
+
+        def assigned() -> Generator[_Assigned, None, None]:
+            for piece in in_order(self._text.parse, self._text.spans(), threads):
+                yield self._assign(piece)
+
+        with contextlib.closing(assigned()) as pieces:  # or a traceback keeps its threads alive
+            yield from in_order(self._patch, pieces, threads)
 
     def _frame(self, extent: Extent | None) -> bytes:
         """All that is not in a collection's features. `extent` is theirs."""

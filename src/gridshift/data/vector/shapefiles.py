@@ -89,8 +89,8 @@ def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) 
             return records, shifted, boxes
 
         with progress_bar(reader.count, " features", wanted=progress) as advance:
-            done = in_order(work, reader.chunks(table), job.options.threads)
-            for number, (records, shifted, boxes) in enumerate(done, 1):
+            chunks, threads = reader.chunks(table), job.options.threads
+            for number, (records, shifted, boxes) in enumerate(in_order(work, chunks, threads), 1):
                 shifted.record(records.shapes.before, "feature")
                 writer.write(records.shapes, shifted, boxes)
                 if table:
