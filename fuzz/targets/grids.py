@@ -6,7 +6,7 @@ import numpy as np
 
 import gridshift
 from fuzz.scratch import FOLDER, file_of
-from tests import support
+from tests import legacy, support
 
 
 def _use(grid, choice):
@@ -69,6 +69,8 @@ TARGETS = {
             _saved(support.wavy_grid((11, 51, 12, 52), 0.5, add_to=_SMALL), "b.tif"),
         ],
     ),
+    "ntv1": (grid_file, [legacy.ntv1(np.ones((3, 4, 2)))]),
+    "ctable2": (grid_file, [legacy.ctable2(np.ones((3, 4, 2)))]),
     "ngs": (ngs_part, [support.ngs_b(np.ones((3, 4)), order=order) for order in "<>"]),
     "nadcon": (nadcon_pair, [support.nadcon(np.ones((3, 24)))]),
 }

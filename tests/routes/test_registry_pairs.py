@@ -29,7 +29,6 @@ def published(data, tmp_path, monkeypatch):
     """The two CRSs of each operation, and by its name in a pipeline a file that PROJ reads."""
     monkeypatch.setenv("GRIDSHIFT_DATA", os.pathsep.join(str(data / name) for name in FOLDERS))
     here = {stem(f.name): f for folder in FOLDERS for f in sorted((data / folder).iterdir())}
-    del here["ntv1_can"]
     for name in ("alaska", "prvi"):  # PROJ does not read NADCON
         grid, here[name] = gridshift.open(here[name]), tmp_path / f"{name}.gsb"
         gridshift.save(grid, here[name], from_crs=4267, to_crs=4269)

@@ -20,8 +20,6 @@ _LOOK_ALIKES = (
     (r"DS(AA|BB|RB)", "this is a Surfer grid, not a datum shift grid"),
     (r"LASF", "this is a LAS point cloud, not a NADCON grid"),
     (r"PK\x03\x04|\x1f\ufffd|7z\ufffd", "this is a compressed archive; unpack the grid first"),
-    (r"CTABLE", "this is a PROJ ctable grid, which gridshift does not read; get its GeoTIFF"),
-    (r"HEADER  ", "this is an NTv1 grid, which gridshift does not read; get its GeoTIFF"),
 )
 
 

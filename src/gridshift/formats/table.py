@@ -49,6 +49,8 @@ FORMATS = (
         seeks=True,
     ),
     Format("GEOCON", "geocon", (".gcb", ".gca"), holds_heights=True, says_errors=True),
+    Format("NTv1", "ntv1", nan_is_fault=True),
+    Format("CTable2", "ctable2", nan_is_fault=True),
     Format("NGS", "ngs", nan_is_fault=True),
     Format("NADCON", "nadcon", nan_is_fault=True),
     Format("ISG", "vertical.isg", (".isg",), ("geoid",)),

@@ -57,19 +57,18 @@ def lattice_between(
 
 
 def binary_nodes(
-    source: Source, lattice: Lattice, offset: int, dtype: str, byte_order: ByteOrder
+    source: Source, lattice: Lattice, offset: int, dtype: str, byte_order: ByteOrder, after: int = 0
 ) -> Nodes:
-    """A view of the rest of the file, which must be just that long."""
-    needed = offset + math.prod(lattice.shape) * np.dtype(dtype).itemsize
+    """A view of the file from `offset`. It must end just `after` so many bytes more."""
+    node, count = np.dtype(PREFIX[byte_order] + dtype), math.prod(lattice.shape)
+    needed = offset + count * node.itemsize + after
     if source.size != needed:
         raise FormatError(
             f"{source.name}: {lattice.rows} rows by {lattice.columns} columns need {needed:,} "
             f"bytes, but the file has {source.size:,}"
             f"{': it is cut off' if source.size < needed else ''}"
         )
-    return np.frombuffer(source.buffer(), PREFIX[byte_order] + dtype, offset=offset).reshape(
-        lattice.shape
-    )
+    return np.frombuffer(source.buffer(), node, count, offset).reshape(lattice.shape + node.shape)
 
 
 def text_numbers(tokens: Tokens, lattice: Lattice, per_node: int, read: list[float]) -> Floats:
@@ -88,7 +87,7 @@ def text_numbers(tokens: Tokens, lattice: Lattice, per_node: int, read: list[flo
 
 
 def as_nodes(values: Floats) -> Nodes:
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         return values.astype(np.float32, order="C")
 
 

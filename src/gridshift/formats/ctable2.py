@@ -1,0 +1,36 @@
+"""CTable2, PROJ's own format before GeoTIFF. It names no datums."""
+
+from __future__ import annotations
+
+import math
+import struct
+
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.lattice import Lattice
+from gridshift.core.subgrid import Channel, SubGrid
+from gridshift.errors import FormatError
+from gridshift.formats import vertical
+from gridshift.formats.header import clean_text
+from gridshift.formats.source import Source
+
+# A title; west, south and both steps in radians, positive to the east; columns, rows.
+_HEADER = struct.Struct("<16x80s4d2i24x")
+_DEGREES = math.degrees(1)
+
+
+def recognise(source: Source) -> bool:
+    return source.head.startswith(b"CTABLE V2")
+
+
+def read(source: Source) -> Grid:
+    if source.size < _HEADER.size:
+        raise FormatError(f"{source.name}: the file is cut off within its CTable2 header")
+    title, *radians, columns, rows = _HEADER.unpack_from(source.head)
+    west, south, lon_step, lat_step = map(math.degrees, radians)
+    lattice = Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
+    lattice = vertical.checked(lattice, source).in_seconds()
+    nodes = vertical.binary_nodes(source, lattice, _HEADER.size, "2f4", "little")
+    # Unlike the header's longitudes, their shifts are positive to the west.
+    shifts = Channel(nodes[..., 0], -_DEGREES), Channel(nodes[..., 1], _DEGREES)
+    origin = Origin("CTable2", header={"title": clean_text(title)})
+    return Grid((SubGrid("CTABLE2", lattice, shifts),), name=source.name, origin=origin)
