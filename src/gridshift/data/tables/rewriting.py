@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import BinaryIO
 
+import numpy as np
+
 from gridshift.data.job import Job, Preview
 from gridshift.data.overlap import in_order
 from gridshift.data.tables import lines
@@ -22,6 +24,7 @@ from gridshift.formats.decoding import TextChunks, as_text, count_lines
 from gridshift.progress import Advance
 
 SHOWN_ROWS = 5
+_LARGE_BLOCK_BYTES = 24 << 20
 _PARTED = {BLANKS: "blanks", "\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
 
 
@@ -55,6 +58,8 @@ def transform_table(
     form = (AlignedText if dialect.columns else DelimitedText)(plan, dialect, labels.columns)
     # Reading ahead in a pipe would hold back the answer to a line that is already there.
     threads = 1 if from_pipe or dialect.columns else options.threads
+    # Once it has freed a block this large, glibc keeps the memory of one chunk for the next.
+    np.empty(_LARGE_BLOCK_BYTES, np.uint8)
     is_started = has_swallowed = False
     for piece in in_order(form.shift, source.whole_rows(), threads):
         line_of = partial(source.line_of, piece.cells)
