@@ -1,34 +1,103 @@
-"""Text, tables and control files."""
+"""Text, tables, workbooks and control files."""
 
 import contextlib
 import io
+import zipfile
+from xml.parsers import expat
 
 import gridshift
-from fuzz.scratch import GRID, file_of
+from fuzz.scratch import FOLDER, GRID, file_of
 from gridshift.data.options import Options
 from gridshift.data.tables.control_file import read_controls
 from gridshift.routes.crs import system_of
 
 SYSTEMS = [system_of(None), system_of(31468)]
+CHOICES = [
+    {"accuracy": True},
+    {"columns": "2,1"},
+    {"columns": [[2, 3], [4]]},
+    {"delimiter": " "},
+    {"inverse": True},
+    {"layout": "PNEZD"},
+    {"layout": "NEEN", "angles": "packed"},
+    {"angles": "nmea"},
+]
+ROUTES = [
+    GRID,
+    *(
+        gridshift.Transformer(*ends, via=GRID, trust_crs=True)
+        for ends in ((None, 31468), (31468, 4314))
+    ),
+]
 
 
 def points(data):
     choice = sum(data)
-    options = [{"accuracy": True}, {"columns": "2,1"}, {"delimiter": " "}, {"inverse": True}][
-        choice % 4
-    ]
-    on_error = ("nan", "keep", "drop")[choice // 4 % 3]
+    options = CHOICES[choice % len(CHOICES)]
+    on_error = ("nan", "keep", "drop")[choice // len(CHOICES) % 3]
+    route = ROUTES[len(data) % len(ROUTES)]
     with contextlib.suppress(gridshift.GridShiftError):
         gridshift.transform_file(
-            GRID, io.BytesIO(data), io.BytesIO(), threads=1, on_error=on_error, **options
+            route, io.BytesIO(data), io.BytesIO(), threads=1, on_error=on_error, **options
         )
     gridshift.transform_file(GRID, io.BytesIO(data), io.BytesIO(), threads=1)
 
 
 def control_points(data):
-    systems = [SYSTEMS[len(data) % 2], SYSTEMS[0]]
-    columns, _ = read_controls(str(file_of("controls.csv", data)), systems, Options())
+    path, systems = str(file_of("controls.csv", data)), [SYSTEMS[len(data) % 2], SYSTEMS[0]]
+    with contextlib.suppress(gridshift.GridShiftError):
+        read_controls(path, systems, Options(layout="PNEZNEZ"))
+    columns, _ = read_controls(path, systems, Options())
     assert len({len(values) for values in columns.values()}) == 1
+
+
+def relations(*targets):
+    links = (b'<R Id="%s" Type="/%s" Target="%s"/>' % (kind, kind, part) for kind, part in targets)
+    return b"<Rs>%s</Rs>" % b"".join(links)
+
+
+PARTS = {
+    "s.xml": b'<w><dimension ref="A1:C2"/><sheetData><row r="1" spans="1:3">'
+    b'<c r="A1" t="s"><v>0</v></c><c s="0" t="inlineStr"><is><t>lon</t></is></c></row>'
+    b'<row><c><v>42.5</v></c><c r="B2" t="str"><v>1:30W</v></c><c r="D2" s="1">'
+    b'<f t="array" ref="D2:D3">A2</f></c></row></sheetData></w>',
+    "t.xml": b"<sst><si><r><t>lat</t></r><rPh><t>_x000D_</t></rPh></si></sst>",
+    "f.xml": b'<s><numFmt numFmtId="9" formatCode="[h]"/><cellXfs><xf/><xf numFmtId="9"/>'
+    b"</cellXfs></s>",
+    "b.xml": b'<b><sheets><sheet name="A" r:id="worksheet"/></sheets></b>',
+    "_rels/b.xml.rels": relations(
+        (b"worksheet", b"s.xml"), (b"sharedStrings", b"/t.xml"), (b"styles", b"f.xml")
+    ),
+    "_rels/.rels": relations((b"officeDocument", b"b.xml")),
+}
+
+
+def zipped(parts, compression=zipfile.ZIP_STORED):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in zip(PARTS, parts, strict=False):
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
+    return file.getvalue()
+
+
+def workbook(data):
+    """A zip as it is; or its parts between form feeds, so that no checksum stops a change."""
+    path = file_of("a.xlsx", data if data.startswith(b"PK") else zipped(data.split(b"\f")))
+    if gridshift.transform_file(GRID, path, FOLDER / "b.xlsx", accuracy=len(data) % 2 == 0).total:
+        with zipfile.ZipFile(FOLDER / "b.xlsx") as archive:
+            assert archive.testzip() is None
+            for name in {"s.xml", "b.xml"} & set(archive.namelist()):
+                if _is_xml(path, name):
+                    expat.ParserCreate().Parse(archive.read(name), True)
+
+
+def _is_xml(path, name):
+    with (
+        contextlib.suppress(expat.ExpatError, LookupError, ValueError),
+        zipfile.ZipFile(path) as archive,
+    ):
+        return expat.ParserCreate().Parse(archive.read(name), True)
+    return False
 
 
 CARDS = b"000010*80*0001%-30s18061234567N066061404000W\r\n000020*86*0001%38s\n" % (
@@ -45,9 +114,18 @@ TARGETS = {
                 "cp1252"
             ),
             'id,lat,lon\r\n1,"42,5",1e1\r\n#2,42d1m2s,-1:30:00\r\n'.encode("utf-16"),
+            b"Point ID  Lat    Lon  h (ft)\n          deg    deg\n--------  ----  ----  ------\n"
+            b"A 1       42.5  10.5       3\n          42.0   1.5\n",
+            b"A 42 30 00.0 N 10 15 00.0 W 3\nB 42 30 N\n",
+            b"lat,min,ns,lon,min,ew,datum,note\n42,1.5,N,1,2.5,W,NAD27,a\n42,1.5,N,1,2.5,W\n",
+            b'id,WKT\n1,"POLYGON Z ((1 42 3, 2 43 4))"\n2,POINT EMPTY\n',
         ],
     ),
     "bluebook": (points, [CARDS * 2]),
+    "workbook": (
+        workbook,
+        [b"\f".join(PARTS.values()), zipped(PARTS.values(), zipfile.ZIP_DEFLATED)],
+    ),
     "controls": (
         control_points,
         [b"id;source_x;source_y;target_lon;target_lat;sd\nP;1,5;2;3:30E;4;0,01\n"],

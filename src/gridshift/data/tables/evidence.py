@@ -18,6 +18,7 @@ from gridshift.errors import ArgumentError
 from gridshift.routes.crs import System
 
 _MARGIN_DEGREES = 0.25  # surveys do not stop at the border of a zone
+_LARGEST = 1e100  # so that sums and products of what is readable stay finite
 _WHOLE = re.compile(r"[-+−–]?[0-9]+")
 
 
@@ -66,10 +67,10 @@ class Ground(NamedTuple):
         return self.support_of(*(column.values for column in self.columns_of(table, point)))
 
     def support_of(self, x: Floats, y: Floats) -> Support:
-        readable = np.isfinite(x) & np.isfinite(y)
+        readable = np.maximum(np.abs(x), np.abs(y)) < _LARGEST
+        x, y = np.where(readable, x, np.nan), np.where(readable, y, np.nan)
         if not readable.any():
             return Support(x, y, readable, readable, readable)
-        x, y = np.where(readable, x, np.nan), np.where(readable, y, np.nan)
         with np.errstate(invalid="ignore", over="ignore"):
             lon, lat = self.system.to_degrees(x, y)
             on_grid = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)

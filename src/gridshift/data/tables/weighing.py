@@ -102,7 +102,7 @@ def _by_hemispheres(table: Table, ground: Ground) -> Grouping | None:
         each
         for each in _readings_after_leading_cells(table, ground, 0)
         if [grouping.sides_of(table, field) for field in each.points[0][:2]] == [{"lon"}, {"lat"}]
-        and 2 * ground.measure(table, each.points[0]).readable.sum() > len(table.rows)
+        and 2 * ground.measure(table, each.points[0]).readable.sum() >= len(table.rows)
     ]
     # Minutes and their letter make an angle too, but one that leaves the degrees unexplained.
     cells = [{*each.points[0].x, *each.points[0].y} for each in found]

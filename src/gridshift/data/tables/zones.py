@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,23 +28,16 @@ def other_zone(system: System, x: Floats, y: Floats) -> str | None:
     own_prefix = own[_FALSE_EASTING] // 1e6
     if prefix == own_prefix or not 0 <= prefix <= 64 or own[_FALSE_EASTING] % 1e6 != 5e5:
         return None
-    from pyproj.database import query_crs_info
-    from pyproj.enums import PJType
-
     fitting = []
-    for info in query_crs_info("EPSG", PJType.PROJECTED_CRS):
-        if not info.name.startswith(f"{crs.geodetic_crs.name} / "):
-            continue
-        other = as_crs(f"EPSG:{info.code}")
-        theirs = _parameters(other)
+    for code, name, theirs in _projections_of(crs.geodetic_crs.name):
         # Without a prefix, an easting says nothing for another zone.
         reach = _ZONE_DEGREES if prefix else 0
         if (
             theirs.get(_FALSE_EASTING) == prefix * 1e6 + 5e5
             and abs(theirs.get(_MERIDIAN, np.inf) - own[_MERIDIAN]) <= reach
-            and _holds(system_of(other), x, y)
+            and _holds(system_of(code), x, y)
         ):
-            fitting.append(f"EPSG:{info.code} ({info.name})")
+            fitting.append(f"{code} ({name})")
     has = f"starts with the zone number {prefix}" if prefix else "has no zone number"
     cause = f"the easting {np.median(x):.0f} {has}, unlike those of {system.name}"
     if fitting:
@@ -52,6 +46,17 @@ def other_zone(system: System, x: Floats, y: Floats) -> str | None:
     if _holds(system, moved, y) and (prefix > 1 or own_prefix):
         return f"{cause}; give a --from-crs whose false easting is {prefix * 1e6 + 5e5:.0f}"
     return None
+
+
+@functools.cache
+def _projections_of(geographic: str) -> list[tuple[str, str, dict[str, float]]]:
+    """The code, the name and the parameters of each."""
+    from pyproj.database import query_crs_info
+    from pyproj.enums import PJType
+
+    infos = query_crs_info("EPSG", PJType.PROJECTED_CRS)
+    names = {f"EPSG:{i.code}": i.name for i in infos if i.name.startswith(f"{geographic} / ")}
+    return [(code, name, _parameters(as_crs(code))) for code, name in names.items()]
 
 
 def _holds(system: System, x: Floats, y: Floats) -> bool:
