@@ -116,7 +116,7 @@ TARGETS = {
             'id,lat,lon\r\n1,"42,5",1e1\r\n#2,42d1m2s,-1:30:00\r\n'.encode("utf-16"),
             b"Point ID  Lat    Lon  h (ft)\n          deg    deg\n--------  ----  ----  ------\n"
             b"A 1       42.5  10.5       3\n          42.0   1.5\n",
-            b"A 42 30 00.0 N 10 15 00.0 W 3\nB 42 30 N\n",
+            b"A 42 30 00.0 N 10 15 00.0 W 3\n" * 2 + b"B 42 30 N\n",
             b"lat,min,ns,lon,min,ew,datum,note\n42,1.5,N,1,2.5,W,NAD27,a\n42,1.5,N,1,2.5,W\n",
             b'id,WKT\n1,"POLYGON Z ((1 42 3, 2 43 4))"\n2,POINT EMPTY\n',
         ],
