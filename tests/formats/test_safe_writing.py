@@ -76,8 +76,9 @@ def test_a_full_disk_costs_no_grid(tmp_path, ending, in_place):
     is_horizontal = "horizontal" in format_for(source).kinds
     gridshift.save(wavy_grid(step=0.1) if is_horizontal else wavy_geoid(step=0.1), source)
     target = source if in_place else source.with_stem("b")
+    kind = [] if is_horizontal else ["--kind", "geoid"]
     assert_a_full_disk_changes_nothing(
-        tmp_path, "convert", source, target, "--extent", 10, 50, 13, 53
+        tmp_path, "convert", source, target, "--extent", 10, 50, 13, 53, *kind
     )
 
 
