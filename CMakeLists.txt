@@ -11,8 +11,9 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS native/*.cpp native/geometry/*.cpp native/kernel/*.cpp native/text/*.cpp)
-list(FILTER sources EXCLUDE REGEX "block_avx2")
+file(GLOB sources CONFIGURE_DEPENDS native/*.cpp native/geometry/*.cpp native/kernel/*.cpp native/text/*.cpp
+     native/tiles/*.cpp)
+list(FILTER sources EXCLUDE REGEX "_avx2\\.cpp$")
 nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
 target_include_directories(_native PRIVATE native)
 target_link_libraries(_native PRIVATE Threads::Threads)
@@ -36,9 +37,10 @@ check_cxx_source_compiles("
 #endif
 int main() {}" GRIDSHIFT_X86_64)
 if(GRIDSHIFT_X86_64)
-  target_sources(_native PRIVATE native/kernel/block_avx2.cpp)
+  set(avx2_sources native/kernel/block_avx2.cpp native/tiles/evaluate_avx2.cpp)
+  target_sources(_native PRIVATE ${avx2_sources})
   target_compile_definitions(_native PRIVATE GRIDSHIFT_AVX2)
-  set_source_files_properties(native/kernel/block_avx2.cpp PROPERTIES
+  set_source_files_properties(${avx2_sources} PROPERTIES
                               COMPILE_OPTIONS $<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2>)
 endif()
 

@@ -19,5 +19,6 @@ void bind_geometry(nb::module_& module);
 void bind_kernel(nb::module_& module);
 void bind_lines(nb::module_& module);
 void bind_table(nb::module_& module);
+void bind_tiles(nb::module_& module);
 
 }  // namespace gridshift

@@ -1,5 +1,4 @@
-// The only file built with AVX2. It uses no fused multiply-add, so that every processor gives
-// the same bits.
+// Built with AVX2. It uses no fused multiply-add, so that every processor gives the same bits.
 #include <immintrin.h>
 
 #include "block.hpp"

@@ -151,8 +151,10 @@ bool has_avx2() {
 
 bool use_avx2(bool wanted) {
     shift_block = best_block_function(wanted);
-    return shift_block != shift_block_portable;
+    return uses_avx2();
 }
+
+bool uses_avx2() { return shift_block != shift_block_portable; }
 
 void transform_point(const Job& job, const Points& point) {
     shift_some(job, point, 1, [] { return false; });

@@ -43,6 +43,7 @@ double plain_longitude(double lon);
 bool has_avx2();
 // Chooses the AVX2 path, if there is one, or the portable one. Returns whether AVX2 is in use.
 bool use_avx2(bool wanted);
+bool uses_avx2();
 
 void transform_point(const Job& job, const Points& point);
 // Calls `interrupted` now and then on the calling thread. Returns false once that says yes.

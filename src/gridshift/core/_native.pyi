@@ -64,5 +64,24 @@ class Kernel:
     ) -> tuple[float, float, float | None, int]: ...
     def locate(self, lon: _Floats, lat: _Floats, layer: NDArray[np.int32]) -> None: ...
 
+class Polynomials:
+    """A raster of square cells from a corner, each with its tile's number or a negative one."""
+
+    def __init__(
+        self, west: float, south: float, cell: float, cells: NDArray[np.int32], tiles: _Floats, /
+    ) -> None: ...
+    def arrays(
+        self,
+        x: _Floats,
+        y: _Floats,
+        out_x: _Floats,
+        out_y: _Floats,
+        declined: NDArray[np.uint8],
+        threads: int,
+    ) -> int:
+        """A point without a tile is copied, and marked in `declined`. Returns how many are."""
+
+    def point(self, x: float, y: float, /) -> tuple[float, float] | None: ...
+
 def use_avx2(wanted: bool, /) -> bool:
     """Switch between the two builds of the block path. Returns whether AVX2 is now in use."""

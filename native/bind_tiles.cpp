@@ -1,0 +1,68 @@
+// Tiled polynomials as Python sees them. gridshift/core/_native.pyi describes the arguments.
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+
+#include <algorithm>
+
+#include "bindings.hpp"
+#include "tiles/tiles.hpp"
+
+namespace gridshift {
+namespace {
+
+class Polynomials {
+public:
+    Polynomials(double west, double south, double cell, Array<const std::int32_t, 2> cells,
+                Array<const double, 2> tiles)
+        : cells_(cells), tiles_(tiles) {
+        require(tiles.shape(1) * sizeof(double) == sizeof(Tile), "a tile has the wrong size");
+        const auto count = static_cast<std::int64_t>(tiles.shape(0));
+        require(std::all_of(cells.data(), cells.data() + cells.size(),
+                            [count](std::int32_t number) { return number < count; }),
+                "a cell names no tile");
+        tiling_ = {west,
+                   south,
+                   1 / cell,
+                   static_cast<std::int64_t>(cells.shape(0)),
+                   static_cast<std::int64_t>(cells.shape(1)),
+                   cells.data(),
+                   reinterpret_cast<const Tile*>(tiles.data())};
+    }
+
+    std::size_t arrays(Array<const double> x, Array<const double> y, Array<double> out_x,
+                       Array<double> out_y, Array<std::uint8_t> declined, int threads) const {
+        const std::size_t count = x.size();
+        require(y.size() == count && out_x.size() == count && out_y.size() == count &&
+                    declined.size() == count && threads > 0,
+                "arrays differ in length");
+        nb::gil_scoped_release released;
+        return map_points(tiling_,
+                          {x.data(), y.data(), out_x.data(), out_y.data(), declined.data()}, count,
+                          threads);
+    }
+
+    std::optional<std::pair<double, double>> point(double x, double y) const {
+        std::uint8_t declined;
+        if (map_portable(tiling_, {&x, &y, &x, &y, &declined}, 1)) return std::nullopt;
+        return std::pair(x, y);
+    }
+
+private:
+    Array<const std::int32_t, 2> cells_;  // these two keep the arrays alive
+    Array<const double, 2> tiles_;
+    Tiling tiling_;
+};
+
+}  // namespace
+
+void bind_tiles(nb::module_& module) {
+    using namespace nb::literals;
+    nb::class_<Polynomials>(module, "Polynomials")
+        .def(nb::init<double, double, double, Array<const std::int32_t, 2>,
+                      Array<const double, 2>>())
+        .def("arrays", &Polynomials::arrays, "x"_a, "y"_a, "out_x"_a.noconvert(),
+             "out_y"_a.noconvert(), "declined"_a.noconvert(), "threads"_a)
+        .def("point", &Polynomials::point);
+}
+
+}  // namespace gridshift

@@ -1,0 +1,38 @@
+// A smooth map of the plane, such as a projection, as polynomials on square tiles.
+// gridshift/core/tiles.py fits them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace gridshift {
+
+// A point's place in the tile is (u, v) = ((x, y) - centre) * scale. Each output is
+// origin + even(u, v * v) + v * odd(u, v * v), of degree 7.
+struct Tile {
+    double centre[2], origin[2];
+    double scale, unused[3];
+    // By rising powers of v * v, and within each by rising powers of u. The four lanes are the even
+    // parts of both outputs, and then the odd parts.
+    double terms[8 + 6 + 4 + 2][4];
+};
+
+struct Tiling {
+    double west, south, cells_per_unit;
+    std::int64_t rows, columns;
+    const std::int32_t* cells;  // the tile of each, or a negative number for none
+    const Tile* tiles;
+};
+
+struct PlanePoints {
+    const double *x, *y;
+    double *out_x, *out_y;  // they may be the inputs
+    std::uint8_t* declined;
+};
+
+// A point without a tile is copied, and marked in `declined`. Returns how many there are.
+std::size_t map_portable(const Tiling& tiling, PlanePoints points, std::size_t count);
+std::size_t map_avx2(const Tiling& tiling, PlanePoints points, std::size_t count);
+std::size_t map_points(const Tiling& tiling, PlanePoints points, std::size_t count, int threads);
+
+}  // namespace gridshift
