@@ -16,7 +16,7 @@ from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch, Tal
 from gridshift.errors import ArgumentError, MissingFileError, warn
 from gridshift.routes.candidates import Terminal, candidates
 from gridshift.routes.listed import Listed, Search
-from gridshift.routes.steps import Step, in_direction, run_steps
+from gridshift.routes.steps import Place, Step, in_direction, run_point, run_steps
 
 _MOST_NAMED = 3  # routes in a message
 
@@ -29,6 +29,20 @@ class Choice(NamedTuple):
 
     def apply(self, batch: Batch) -> None:
         _Assignment(self, batch).run()
+
+    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+        """Only where the point's first route serves it, and there is nothing more to say."""
+        spot, is_outranked = (place[0], place[1], place[0], place[1]), False
+        for route in self.routes:
+            if route.candidate.bounds and not holds(route.candidate.bounds, spot, 0):
+                continue
+            ways, remarks, _ = route.ready
+            if ways and self.said.issuperset(remarks) and (route.has_grids or not is_outranked):
+                return run_point(in_direction(ways[0], self.direction), place, method, edge)
+            if ways or "better" not in self.said:
+                break
+            is_outranked = True
+        return None
 
     def turned(self, one_step: bool) -> Choice:
         back = ONE_STEP if one_step else INVERSE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +12,7 @@ from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
 from gridshift.core.transformation import Batch
 from gridshift.errors import ArgumentError
-from gridshift.routes.steps import GridStep, HeightsAt, Step
+from gridshift.routes.steps import GridStep, HeightsAt, Place, Step
 
 if TYPE_CHECKING:
     import pyproj
@@ -49,6 +50,11 @@ class Operation(NamedTuple):
             output[:] = values
         for accuracies in batch.accuracies.values():
             accuracies[:] = np.nan
+
+    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+        direction = "INVERSE" if self.inverse else "FORWARD"
+        x, y, z = self.transformer.transform(*place[:2], place[2] or 0.0, direction=direction)
+        return (x, y, None if place[2] is None else z) if math.isfinite(x + y + z) else None
 
     def turned(self, one_step: bool) -> Operation:
         return self._replace(inverse=not self.inverse)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from gridshift.core.grid import Grid
 from gridshift.core.inputs import new_array
 from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, Status
 from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch
-from gridshift.routes.crs import System
+
+Place: TypeAlias = tuple[float, float, float | None]
 
 _NOUNS = {"horizontal": "grid", "geoid": "geoid", "vertical": "vertical grid"}
 
@@ -21,6 +22,9 @@ _NOUNS = {"horizontal": "grid", "geoid": "geoid", "vertical": "vertical grid"}
 class Step(Protocol):
     def apply(self, batch: Batch) -> None:
         """Write every output and status. A point without a value becomes NaN."""
+
+    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+        """A short cut past NumPy for a point whose status is OK. None leaves it to `apply`."""
 
     def turned(self, one_step: bool) -> Step:
         """The step that undoes this one."""
@@ -68,6 +72,14 @@ class GridStep(NamedTuple):
         else:
             Flat(self._replace(heights=True)).apply(batch)
 
+    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+        x, y, z = place
+        given = z if self.heights else None
+        moved = self.grid._shift_point(self.direction, x, y, given, method, edge, "nan")
+        if moved is None or moved.status != Status.OK:
+            return None
+        return moved.lon, moved.lat, moved.height if self.heights else z
+
     def turned(self, one_step: bool) -> GridStep:
         return self._replace(inverse=not self.inverse, one_step=self.one_step or one_step)
 
@@ -92,37 +104,17 @@ class Flat(NamedTuple):
 
     def apply(self, batch: Batch) -> None:
         self.step.apply(batch._replace(inputs=batch.inputs[:2], outputs=batch.outputs[:2]))
-        _carry_heights(batch, 1.0)
+        carry_heights(batch, 1.0)
+
+    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+        moved = self.step.point((place[0], place[1], None), method, edge)
+        return moved and (moved[0], moved[1], place[2])
 
     def turned(self, one_step: bool) -> Flat:
         return Flat(self.step.turned(one_step))
 
     def describe(self) -> str:
         return self.step.describe()
-
-
-class Conversion(NamedTuple):
-    """Between a CRS's own x and y and degrees from Greenwich, on one datum."""
-
-    system: System
-    to_degrees: bool
-
-    def apply(self, batch: Batch) -> None:
-        convert = self.system.to_degrees if self.to_degrees else self.system.from_degrees
-        x, y = convert(*batch.inputs[:2])
-        lost = ~(np.isfinite(x) & np.isfinite(y))
-        batch.status[:] = np.where(lost, Status.INVALID, Status.OK)
-        for output, values in zip(batch.outputs, (x, y), strict=False):
-            output[:] = np.where(lost, np.nan, values)
-        _carry_heights(batch, 1.0)
-
-    def turned(self, one_step: bool) -> Conversion:
-        return self._replace(to_degrees=not self.to_degrees)
-
-    def describe(self) -> str:
-        if self.to_degrees:
-            return f"from {self.system.name} to degrees"
-        return f"from degrees to {self.system.name}"
 
 
 class HeightScale(NamedTuple):
@@ -135,7 +127,11 @@ class HeightScale(NamedTuple):
         batch.status[:] = np.where(lost, Status.INVALID, Status.OK)
         for output, given in zip(batch.outputs[:2], batch.inputs, strict=False):
             output[:] = np.where(lost, np.nan, given)
-        _carry_heights(batch, self.factor)
+        carry_heights(batch, self.factor)
+
+    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+        x, y, z = place
+        return x, y, None if z is None else z * self.factor
 
     def turned(self, one_step: bool) -> HeightScale:
         return HeightScale(1 / self.factor)
@@ -158,6 +154,10 @@ class HeightsAt(NamedTuple):
             if batch.status.any():
                 output[batch.status > LAST_WITH_VALUE] = np.nan
 
+    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+        moved = run_point((*self.approach, *self.lifts), place, method, edge)
+        return moved and (place[0], place[1], moved[2])
+
     def turned(self, one_step: bool) -> HeightsAt:
         return self._replace(lifts=tuple(step.turned(one_step) for step in reversed(self.lifts)))
 
@@ -165,7 +165,7 @@ class HeightsAt(NamedTuple):
         return ", then ".join(step.describe() for step in self.lifts) or "no change"
 
 
-def _carry_heights(batch: Batch, factor: float) -> None:
+def carry_heights(batch: Batch, factor: float) -> None:
     if len(batch.inputs) < 3:
         return
     given, output = batch.inputs[2], batch.outputs[2]
@@ -188,6 +188,14 @@ def in_direction(steps: Sequence[Step], direction: int) -> Sequence[Step]:
     if direction == FORWARD:
         return steps
     return [step.turned(direction == ONE_STEP) for step in reversed(steps)]
+
+
+def run_point(steps: Sequence[Step], place: Place, method: str | None, edge: str) -> Place | None:
+    for step in steps:
+        if (moved := step.point(place, method, edge)) is None:
+            return None
+        place = moved
+    return place
 
 
 def run_steps(steps: Sequence[Step], batch: Batch) -> None:

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, TypeAlias, Unpack, overload
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.result import ACCURACY_NAMES, Point, Points, Result
+from gridshift.core.lattice import Bounds
+from gridshift.core.result import ACCURACY_NAMES, Point, Points, Result, Status
 from gridshift.core.transformation import (
+    EDGES,
     FORWARD,
     INVERSE,
+    METHODS,
     ONE_STEP,
     Batch,
     Edge,
@@ -23,8 +30,8 @@ from gridshift.errors import ArgumentError
 from gridshift.routes.chain import Via, steps_of
 from gridshift.routes.crs import Heights, System, system_of
 from gridshift.routes.heights import in_metres, in_own_units, plan_heights
+from gridshift.routes.projection import Conversion, Projection, window_among
 from gridshift.routes.steps import (
-    Conversion,
     Flat,
     GridStep,
     HeightsAt,
@@ -32,6 +39,7 @@ from gridshift.routes.steps import (
     accuracy_names,
     in_direction,
     needs_heights,
+    run_point,
     run_steps,
 )
 
@@ -44,6 +52,8 @@ if TYPE_CHECKING:
 
 # Grids as given, or the registry's routes.
 Way: TypeAlias = "list[GridStep] | Choice"
+
+_OPTIONS = tuple(itertools.product((None, *METHODS), EDGES, ("nan", "keep", "raise")))
 
 
 class Transformer(Transformation):
@@ -96,13 +106,33 @@ class Transformer(Transformation):
         else:
             self._end = end
             self._through_choice(start, way, end)
-        there: list[Step] = [] if start.is_greenwich_degrees else [Conversion(start, True)]
-        back: list[Step] = [] if self._end.is_greenwich_degrees else [Conversion(self._end, False)]
+        there, back = self._conversions(start, True), self._conversions(self._end, False)
         self._moves_points |= bool(there or back) and not start.places_points_like(self._end)
         if self._moves_points or not there:
             self._steps = (*there, *self._heights.steps, *back)
         else:
             self._steps = (HeightsAt(tuple(there), tuple(self._heights.steps)),)
+
+    def _conversions(self, system: System, to_degrees: bool) -> list[Step]:
+        if system.is_greenwich_degrees:
+            return []
+        return [Conversion(Projection(system, window_among(self._areas())), to_degrees)]
+
+    def _areas(self) -> Iterator[Bounds]:
+        """Where the points will mostly be, by one sign or another."""
+        crss = [self._start.horizontal, self._end.horizontal]
+        if isinstance(self._way, list):
+            yield from (step.grid.bounds for step in self._way)
+        else:
+            crss = [*(end.crs for end in self._way.ends), *crss]
+        for crs in crss:
+            if crs is not None and (area := crs.area_of_use):
+                yield (
+                    area.west,
+                    area.south,
+                    area.east + (360 if area.east < area.west else 0),
+                    area.north,
+                )
 
     def _through_grids(
         self, start: System, grids: list[GridStep], end: System, trust_crs: bool
@@ -210,7 +240,29 @@ class Transformer(Transformation):
         return "\n  ".join([f"From {self._start.name} to {self._end.name}:", *lines])
 
     def _shift(self, direction: int, batch: Batch) -> None:
-        run_steps(in_direction(self._steps, direction), batch)
+        run_steps(self._steps_by_direction[direction], batch)
+
+    def _shift_point(
+        self,
+        direction: int,
+        lon: float,
+        lat: float,
+        height: float | None,
+        method: str | None,
+        edge: str,
+        on_error: str,
+    ) -> Result | None:
+        if (method, edge, on_error) not in _OPTIONS or (height is None and self._needs_heights):
+            return None
+        place = float(lon), float(lat), None if height is None else float(height)
+        if not math.isfinite(place[0] + place[1] + (place[2] or 0)):
+            return None
+        moved = run_point(self._steps_by_direction[direction], place, method, edge)
+        return None if moved is None else Result(*moved, Status.OK)
+
+    @functools.cached_property
+    def _steps_by_direction(self) -> list[Sequence[Step]]:
+        return [in_direction(self._steps, way) for way in (FORWARD, INVERSE, ONE_STEP)]
 
     def _label(self) -> pyproj.CRS | None:
         from gridshift.routes.labels import output_crs

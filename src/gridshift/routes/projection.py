@@ -1,0 +1,99 @@
+"""The step between a CRS's own x and y and degrees from Greenwich, on one datum."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.lattice import Bounds, turned_towards
+from gridshift.core.result import Status
+from gridshift.core.tiles import Tiles, count_tiles
+from gridshift.core.transformation import Batch
+from gridshift.routes.crs import System
+from gridshift.routes.steps import Place, carry_heights
+
+_TILE_DEGREES, _TILE_METRES = 3.0, 320_000.0
+_TOLERANCE_METRES = 1e-7  # at the checks, so that a route with two projections keeps a micrometre
+_METRES_PER_DEGREE = 111_700.0  # at most
+_MARGIN_DEGREES = 1.5
+_NOWHERE = (math.nan,) * 4
+# PROJ's names for the steps that are tested to be smooth. An iteration that stops at a threshold
+# leaves narrow bands that differ by several micrometres, which a tile's check may miss.
+_SMOOTH = {
+    *("pipeline", "axisswap", "unitconvert", "aea", "aeqd", "bonne", "cea", "col_urban", "eqc"),
+    *("eqdc", "eqearth", "krovak", "laea", "lcc", "merc", "mill", "mod_krovak", "moll", "nzmg"),
+    *("omerc", "poly", "sinu", "somerc", "sterea", "tmerc", "utm", "webmerc"),
+}
+_SMOOTH_FROM_DEGREES = _SMOOTH | {"cass", "labrd", "stere"}
+
+
+def window_among(areas: Iterable[Bounds]) -> Bounds:
+    """Where tiles are worth their fit: around the first area that is small enough."""
+    for area in areas:
+        west, south, east, north = turned_towards(area, (0, 0, 0, 0))
+        window = (
+            max(west - _MARGIN_DEGREES, -180),
+            max(south - _MARGIN_DEGREES, -90),
+            min(east + _MARGIN_DEGREES, 180),
+            min(north + _MARGIN_DEGREES, 90),
+        )
+        if any(count_tiles(window, _TILE_DEGREES)):
+            return window
+    return _NOWHERE
+
+
+class Projection:
+    """Both ways through one CRS. Within `window`, in degrees, polynomials stand in for pyproj."""
+
+    def __init__(self, system: System, window: Bounds) -> None:
+        self.system, self._window = system, window
+
+    def _window_for(self, smooth: set[str]) -> Bounds:
+        unproject = self.system.unproject
+        names = set(re.findall(r"proj=(\w+)", unproject.definition)) if unproject else set()
+        return self._window if names and names <= smooth else _NOWHERE
+
+    @functools.cached_property
+    def from_degrees(self) -> Tiles:
+        window = self._window_for(_SMOOTH_FROM_DEGREES)
+        tolerance = _TOLERANCE_METRES / self.system.unit
+        return Tiles(self.system.from_degrees, window, _TILE_DEGREES, tolerance)
+
+    @functools.cached_property
+    def to_degrees(self) -> Tiles:
+        west, south, east, north = self._window_for(_SMOOTH)
+        lon, lat = np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5))
+        x, y = self.system.from_degrees(lon.ravel(), lat.ravel())
+        plane = x.min(), y.min(), x.max(), y.max()
+        side, tolerance = _TILE_METRES / self.system.unit, _TOLERANCE_METRES / _METRES_PER_DEGREE
+        return Tiles(self.system.to_degrees, plane, side, tolerance)
+
+
+class Conversion(NamedTuple):
+    projection: Projection
+    to_degrees: bool
+
+    @property
+    def _tiles(self) -> Tiles:
+        return self.projection.to_degrees if self.to_degrees else self.projection.from_degrees
+
+    def apply(self, batch: Batch) -> None:
+        if self._tiles.apply(batch.inputs, batch.outputs, batch.status, batch.threads):
+            np.multiply(batch.status, np.uint8(Status.INVALID), out=batch.status)
+        carry_heights(batch, 1.0)
+
+    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+        moved = self._tiles.point(place[0], place[1])
+        return moved and (*moved, place[2])
+
+    def turned(self, one_step: bool) -> Conversion:
+        return self._replace(to_degrees=not self.to_degrees)
+
+    def describe(self) -> str:
+        name = self.projection.system.name
+        return f"from {name} to degrees" if self.to_degrees else f"from degrees to {name}"
