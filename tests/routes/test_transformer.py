@@ -2,9 +2,11 @@ import io
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import geopandas
 import numpy as np
 import pyproj
 import pytest
+import shapely
 
 import gridshift
 from gridshift import ArgumentError, GridShiftWarning, Status, Transformer
@@ -109,3 +111,39 @@ def test_no_kind_of_height_passes_for_another():
             Transformer(f"EPSG:{start}", f"EPSG:{end}", via=TALL)
     with pytest.warns(GridShiftWarning, match="not changed by the 2D"):
         assert Transformer(4939, 7843, via=FLAT).forward(1, 1, 10).z == 10
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "point"),
+    [
+        (32615, 32616, (756099.648, 4432069.057)),
+        (32645, 32646, (756099.648, 4432069.057)),
+        (26971, 3435, (327702.55, 578000)),
+        (2263, 32118, (1e6, 2e5)),
+    ],
+)
+@pytest.mark.parametrize("dialect", ["WKT1_ESRI", "WKT1_GDAL"])
+def test_two_projections_without_areas_of_use_are_told_apart(start, end, point, dialect):
+    texts = [pyproj.CRS(code).to_wkt(dialect) for code in (start, end)]
+    expected = pyproj.Transformer.from_crs(start, end, always_xy=True).transform(*point)
+    np.testing.assert_allclose(Transformer(*texts).forward(*point), expected, rtol=0, atol=1e-6)
+    assert tuple(Transformer(start, texts[0]).forward(*point)) == point
+    with pytest.raises(ArgumentError, match="starts from"):
+        gridshift.transform_geometry(
+            Transformer(texts[1], texts[0]), geopandas.GeoSeries([shapely.Point(point)], crs=start)
+        )
+
+
+@pytest.mark.parametrize(("start", "end"), [(4326, 4326), (4807, 4275), (4807, 4807)])
+def test_a_latitude_beyond_the_pole_is_invalid_without_any_grid(start, end):
+    route = Transformer(start, end)
+    assert route.forward(5.0, 105.0).status == route.forward([5], [105]).status[0] == Status.INVALID
+
+
+@pytest.mark.parametrize(
+    ("crs", "cause"),
+    [(4978, "geocentric"), ("+proj=longlat +datum=WGS84 +axis=wnu", "west or south")],
+)
+def test_a_crs_of_another_kind_is_refused_as_such(crs, cause):
+    with pytest.raises(ArgumentError, match=cause):
+        Transformer(4326, crs)

@@ -15,6 +15,8 @@ from gridshift.errors import ArgumentError
 if TYPE_CHECKING:
     import pyproj
 
+_PROBES = np.linspace(-83, 83, 12)
+
 
 class Heights(NamedTuple):
     """What a third coordinate is. None is what nothing states."""
@@ -87,13 +89,16 @@ class System:
             )
 
     def places_points_like(self, other: System) -> bool:
-        """Files write one CRS in many ways, so the datum and a few points must tell."""
-        area = other.horizontal and other.horizontal.area_of_use
-        west, south, _, north = area.bounds if area else (0, 0, 0, 10)
-        lon, lat = np.array([west, west + 0.3]), np.array([south, (south + north) / 2])
-        here, there = self.from_degrees(lon, lat), other.from_degrees(lon, lat)
-        datums = {system.datum_name for system in (self, other)} - {None}
-        return len(datums) < 2 and np.allclose(here, there, rtol=1e-9, atol=1e-9)
+        """Files write one CRS in many ways, so the datum and points round the world must tell."""
+        if len({system.datum_name for system in (self, other)} - {None}) > 1:
+            return False
+        lon, lat = (axis.ravel() for axis in np.meshgrid(_PROBES * 2, _PROBES))
+        here, there = (np.array(system.from_degrees(lon, lat)) for system in (self, other))
+        projected = np.isfinite(here).all(axis=0) | np.isfinite(there).all(axis=0)
+        millimetre = 1e-3 / self.unit if self.is_projected else 1e-8
+        apart = np.abs(here[:, projected] - there[:, projected]).max(axis=0)
+        # Not all: far from its area a projection magnifies the rounding of its parameters.
+        return bool(np.count_nonzero(apart <= millimetre) > apart.size / 2)
 
     @property
     def datum_name(self) -> str | None:
@@ -127,8 +132,14 @@ def system_of(given: CrsLike | None) -> System:
     horizontal, heights = _split(crs)
     geodetic = horizontal.geodetic_crs
     is_plain = horizontal.is_projected or (horizontal.is_geographic and not horizontal.is_derived)
+    if horizontal.is_geocentric:
+        raise ArgumentError(f"{crs.name} is geocentric here; give a geographic or projected CRS")
     if geodetic is None or not is_plain:
         raise ArgumentError(f"{crs.name} is neither a projected nor a plain geographic CRS")
+    if not {axis.direction for axis in geodetic.axis_info} >= {"east", "north"}:
+        raise ArgumentError(
+            f"{name_of(crs)} counts its angles west or south, which is not supported"
+        )
     unproject = None
     if horizontal.is_projected:
         try:

@@ -28,15 +28,23 @@ def output_crs(grids: Sequence[GridStep], end: System, gives: Heights) -> pyproj
     if gives.ellipsoidal:
         is_plain = crs.is_geographic and gives.to_metres_up == 1
         return crs.to_3d() if lifts and is_plain else crs
-    vertical = gives.vertical
+    vertical = named_heights(grids, gives).vertical
     if vertical is None and lifts:
-        frames = passage_of(lifts[-1]).leaving.frames
-        codes = registry.vertical_crss(frames[0].key) if frames else []
-        candidates = sorted(map(as_crs, codes), key=lambda each: not _fits(each, gives))
-        vertical = candidates[0] if candidates else None
-        if vertical is None:
-            warn(f"the output has no vertical CRS, as {lifts[-1].grid.name} names none")
+        warn(f"the output has no vertical CRS, as {lifts[-1].grid.name} names none")
     return crs if vertical is None else with_vertical(crs, _in_unit(vertical, gives))
+
+
+def named_heights(grids: Sequence[GridStep], gives: Heights) -> Heights:
+    """With the vertical CRS at which the last vertical grid ends, if nothing else names one."""
+    lifts = [step for step in grids if step.is_vertical]
+    if gives.ellipsoidal is not False or gives.vertical is not None or not lifts:
+        return gives
+    frames = passage_of(lifts[-1]).leaving.frames
+    listed = list(map(as_crs, registry.vertical_crss(frames[0].key) if frames else []))
+    if not listed:
+        return gives
+    vertical = next((each for each in listed if _fits(each, gives)), listed[0])
+    return gives._replace(vertical=_in_unit(vertical, gives), metres=gives.metres or 1.0)
 
 
 def _horizontal_crs(grids: Sequence[GridStep]) -> pyproj.CRS | None:

@@ -118,12 +118,12 @@ class Flat(NamedTuple):
 
 
 class HeightScale(NamedTuple):
-    """Another unit, or depths for heights."""
+    """Another unit, or depths for heights. The points are in degrees."""
 
     factor: float
 
     def apply(self, batch: Batch) -> None:
-        lost = ~(np.isfinite(batch.inputs[0]) & np.isfinite(batch.inputs[1]))
+        lost = ~(np.isfinite(batch.inputs[0]) & (np.abs(batch.inputs[1]) <= 90))
         batch.status[:] = np.where(lost, Status.INVALID, Status.OK)
         for output, given in zip(batch.outputs[:2], batch.inputs, strict=False):
             output[:] = np.where(lost, np.nan, given)
@@ -131,13 +131,13 @@ class HeightScale(NamedTuple):
 
     def point(self, place: Place, method: str | None, edge: str) -> Place | None:
         x, y, z = place
-        return x, y, None if z is None else z * self.factor
+        return (x, y, None if z is None else z * self.factor) if abs(y) <= 90 else None
 
     def turned(self, one_step: bool) -> HeightScale:
         return HeightScale(1 / self.factor)
 
     def describe(self) -> str:
-        return f"heights times {self.factor:.12g}"
+        return "no change" if self.factor == 1 else f"heights times {self.factor:.12g}"
 
 
 class HeightsAt(NamedTuple):

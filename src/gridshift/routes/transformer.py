@@ -35,6 +35,7 @@ from gridshift.routes.steps import (
     Flat,
     GridStep,
     HeightsAt,
+    HeightScale,
     Step,
     accuracy_names,
     in_direction,
@@ -108,10 +109,13 @@ class Transformer(Transformation):
             self._through_choice(start, way, end)
         there, back = self._conversions(start, True), self._conversions(self._end, False)
         self._moves_points |= bool(there or back) and not start.places_points_like(self._end)
+        middle = self._heights.steps
+        if not middle and not (start.is_projected or self._end.is_projected):
+            middle = [HeightScale(1.0)]  # or nothing would refuse a latitude beyond 90
         if self._moves_points or not there:
-            self._steps = (*there, *self._heights.steps, *back)
+            self._steps = (*there, *middle, *back)
         else:
-            self._steps = (HeightsAt(tuple(there), tuple(self._heights.steps)),)
+            self._steps = (HeightsAt(tuple(there), tuple(middle)),)
 
     def _conversions(self, system: System, to_degrees: bool) -> list[Step]:
         if system.is_greenwich_degrees:
@@ -263,6 +267,11 @@ class Transformer(Transformation):
     @functools.cached_property
     def _steps_by_direction(self) -> list[Sequence[Step]]:
         return [in_direction(self._steps, way) for way in (FORWARD, INVERSE, ONE_STEP)]
+
+    def _named_heights(self) -> Heights:
+        from gridshift.routes.labels import named_heights
+
+        return named_heights(self._way if isinstance(self._way, list) else [], self._heights.gives)
 
     def _label(self) -> pyproj.CRS | None:
         from gridshift.routes.labels import output_crs
