@@ -270,3 +270,22 @@ def test_the_listing_gives_accuracy_area_and_what_is_installed(install):
     assert f"installed as {path}" in in_berlin
     assert "BWTA2017" in str(listed)
     assert "BWTA2017" not in in_berlin
+
+
+def test_points_beyond_the_area_of_use_are_counted_apart_and_warned_of(install):
+    install("vertical/us_noaa_g2018p0.tif")
+    done = auto("18.2 -66.5 100\n17.73 -64.75 100\n", 6319, "6318+6641")  # the second on St Croix
+    assert (
+        "1 point by NAD83(2011) to PRVD02 height (2) [0.015 m, us_noaa_g2018p0.tif]\n" in done.err
+    )
+    assert "us_noaa_g2018p0.tif], outside its area of use" in done.err
+    assert "warning: some points are on the grid" in done.err
+
+
+@pytest.mark.parametrize(("code", "metres"), [(5703, 1), (6360, 1200 / 3937), (6357, -1)])
+def test_a_vertical_route_is_found_in_any_unit_and_direction(install, code, metres):
+    (path,) = install("vertical/vertconc.gtx")
+    proj = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={path} +multiplier=0.001")
+    expected = proj.transform(-95, 40, 100 * 1200 / 3937)[2] / metres
+    moved = Transformer("EPSG:4269+5702", f"EPSG:4269+{code}").forward(-95, 40, 100)
+    assert moved.z == pytest.approx(expected, abs=1e-6)

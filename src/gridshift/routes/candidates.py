@@ -119,8 +119,11 @@ def _terminal(geographic: pyproj.CRS, heights: Heights) -> Terminal:
         return Terminal(geographic.to_3d(), Heights(True))
     if heights.vertical is None:
         raise ArgumentError("the heights are from a vertical datum, but nothing says from which")
-    # A file may state the datum by one CRS and the unit apart. The search needs only the first.
-    return Terminal(with_vertical(geographic, heights.vertical), heights_in(heights.vertical))
+    # Operations are listed for a datum's CRS in metres upward, if it has one.
+    end = end_of_crs(heights.vertical)
+    others = map(as_crs, registry.vertical_crss(end.frames[0].key) if end and end.frames else [])
+    vertical = next((v for v in others if heights_in(v).to_metres_up == 1), heights.vertical)
+    return Terminal(with_vertical(geographic, vertical), heights_in(vertical))
 
 
 def candidates(start: Terminal, end: Terminal) -> list[Candidate]:

@@ -99,6 +99,13 @@ def _differ_only_in_unit(start: Terminal, end: Terminal) -> bool:
     return start.heights.surface == end.heights.surface and start.crs.to_2d() == end.crs.to_2d()
 
 
+def _beyond(route: Listed) -> str:
+    return (
+        f"some points are on the grid of {route.candidate.name} but outside its area of use, so "
+        f"its datums and accuracy may not hold for them; it is for {route.candidate.area[:80]}"
+    )
+
+
 def _missing(routes: Sequence[Listed]) -> MissingFileError:
     more = (
         f"; gridshift routes lists {len(routes) - _MOST_NAMED} more" if routes[_MOST_NAMED:] else ""
@@ -171,17 +178,22 @@ class _Assignment:
                 self.batch.status[points], self.pending[points] = Status.OK, False
                 for output, given in zip(self.batch.outputs, self.batch.inputs, strict=True):
                     output[points] = given[points]
-        # A grid mostly reaches a little beyond the area that the registry states.
+        # A grid mostly reaches beyond the area that the registry states, as to the sea.
         for route in self.choice.routes:
             if route.has_grids and self.pending.any() and route.is_only_grids:
-                self._attempt(route, self.pending & ~route.holds(self.lon, self.lat))
+                beyond = self.pending & ~route.holds(self.lon, self.lat)
+                self._attempt(route, beyond, is_beyond=True)
 
-    def _attempt(self, route: Listed, here: Flags) -> None:
+    def _attempt(self, route: Listed, here: Flags, *, is_beyond: bool = False) -> None:
         for way in route.ready.ways if here.any() else ():
             solved = self._run(in_direction(way, self.choice.direction), here & self.pending)
             if solved and not self.tally.is_probe:
-                self.tally.routes[route.title] += solved
-                for remark in route.ready.remarks:
+                title, remarks = route.title, route.ready.remarks
+                if is_beyond:
+                    title += ", outside its area of use"
+                    remarks = [*remarks, _beyond(route)]
+                self.tally.routes[title] += solved
+                for remark in remarks:
                     self.choice.say_once(remark, remark)
 
     def _run(self, steps: Sequence[Step], here: Flags) -> int:
