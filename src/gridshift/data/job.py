@@ -185,6 +185,10 @@ class Job:
             )
         return self.options.on_error or "fail"
 
+    def output_heights(self) -> Heights:
+        """As `gives`, with the vertical CRS that the grids name. It needs pyproj."""
+        return self.route._named_heights()
+
     def output_crs(self, *, required: bool = False) -> pyproj.CRS | None:
         """What to label the output with, heights included. Without one, it warns or refuses."""
         with about(self.name):

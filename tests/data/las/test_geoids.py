@@ -66,3 +66,13 @@ def test_gnss_heights_go_to_a_national_grid_and_datum_as_in_proj(data, tmp_path,
         assert wkt_of(new).startswith("COMPD_CS[") and pyproj.CRS(wkt_of(new)) == "EPSG:6566+6641"
     else:
         assert keys_of(new).items() >= {3072: 6566, 4096: 6641, 4099: 9001}.items()
+
+
+@pytest.mark.parametrize("is_wkt", [False, True])
+def test_the_vertical_datum_that_the_geoid_names_is_written(data, tmp_path, is_wkt):
+    path = tmp_path / "a.las"
+    records = wkt(4258) if is_wkt else keys({1024: 2, 2048: 4258})
+    path.write_bytes(las((5, 52, 50), records, minor=4, encoding=16 if is_wkt else 0, scale=1e-7))
+    gridshift.transform_file(gridshift.open(data / "routes/nl_nsgi_nlgeo2018.tif"), path, path)
+    new = laspy.read(path)
+    assert "NAP height" in new.header.parse_crs().name if is_wkt else keys_of(new)[4096] == 5709

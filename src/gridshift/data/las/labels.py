@@ -129,7 +129,7 @@ def _consistent(heights: Heights) -> Heights:
 
 def label(cloud: Cloud, job: Job) -> Label:
     """The output's CRS, in the form that the input uses where that can hold it."""
-    crs, heights = job.output_crs(), _consistent(job.gives)
+    crs, heights = job.output_crs(), _consistent(job.output_heights())
     if job.changes_heights and heights.ellipsoidal is not None:
         heights = heights._replace(metres=heights.metres or 1.0)  # as the route took them
     system = system_of(crs)
