@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -22,6 +24,9 @@ def say(program: str, message: object) -> None:
 def run(program: str, work: Callable[[], int | None]) -> int:
     # Starting the BLAS threads costs more than shifting a point, and nothing here gains by them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting garbage among all that the imports make, now and again on exit, frees nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if sys.stdout is None:  # it is closed, which matters only to a command that prints
         sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     if hasattr(sys.stdout, "reconfigure"):
