@@ -42,7 +42,8 @@ def read(
 ) -> Grid:
     """The whole grid, however broken."""
     # For an extent the file is always mapped, so that only the part needed is ever read.
-    return detection.read(Source(given, lazy=lazy if extent is None else True, kind=kind))
+    mapped = lazy if extent is None else True
+    return detection.read(Source(given, lazy=mapped, kind=kind, extent=extent))
 
 
 def made_usable(

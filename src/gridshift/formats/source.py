@@ -8,7 +8,7 @@ import mmap
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import BinaryIO, TypeAlias
 
 from gridshift.errors import ArgumentError, MissingFileError, file_errors
@@ -27,8 +27,14 @@ class Source:
     """A file's content. `lazy` says whether `buffer` maps it; None does so if it is large."""
 
     def __init__(
-        self, given: GridSource, *, lazy: bool | None = None, kind: str | None = None
+        self,
+        given: GridSource,
+        *,
+        lazy: bool | None = None,
+        kind: str | None = None,
+        extent: Sequence[float] | None = None,
     ) -> None:
+        self.extent = extent  # the grid will be cropped to it, so a reader may leave out the rest
         self.kind = kind  # of the grid, if the user names it
         self.path: str | None = None
         self._content: bytes | None = None

@@ -1,14 +1,11 @@
-"""One image directory of a Geodetic TIFF: its lattice, its bands and their values."""
+"""One image directory of a Geodetic TIFF: its lattice, and what its bands mean."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-import numpy as np
-
 from gridshift.core.lattice import SECONDS, Lattice
-from gridshift.core.subgrid import MARK, Channel
 from gridshift.errors import quoted, warn
 from gridshift.formats.geotiff import metadata as meta
 
@@ -26,6 +23,8 @@ _VERTICAL_BANDS = {
     meta.VERTICAL_BAND: meta.VERTICAL,
 }
 VALUE, VALUE_ACCURACY = "value", "value_accuracy"  # for whichever of those a file has
+_SHIFTS = {meta.LON_BAND: ("east", "west"), meta.LAT_BAND: ("north", "south")}
+_READ = (*_BANDS[meta.THREE_D], meta.LAT_ACCURACY, meta.LON_ACCURACY, VALUE, VALUE_ACCURACY)
 UNSTATED = "UNSTATED"  # as a TYPE: one band of something
 _OTHER_KINDS = {
     "GEOCENTRIC_TRANSLATION": "a grid of geocentric translations",
@@ -38,50 +37,85 @@ class Refusal(Exception):
     """A cause, still without the file's name."""
 
 
+class OtherKind(Refusal):
+    """After the first image, one that is no such grid is passed over, as PROJ does."""
+
+
+class Precedent:
+    """What the images so far have said. A later one may leave it out."""
+
+    def __init__(self) -> None:
+        self.type: str | None = None  # the first one's
+        self.descriptions: dict[str | None, meta.Items] = {}  # by type
+        self.units: dict[str, str] = {}  # these two by the band's meaning, wherever it stands
+        self.directions: dict[str, str] = {}
+
+
 class Image:
     """One image directory, described but not yet decoded."""
 
-    def __init__(self, name: str, page: Any, earlier: list[Image]) -> None:
+    def __init__(self, name: str, page: Any, precedent: Precedent) -> None:
         self.name = name
         self.page = page
         self.tags = {tag.code: tag.value for tag in page.tags.values()}
         self.keys = meta.parse_keys(self.tags)
         self.items = meta.parse_items(self.tags.get(meta.METADATA))
-        self._inherit(earlier)
+        self._described = {key: text for key, text in self.items.items() if key[0] == "DESCRIPTION"}
+        if precedent.type:
+            self.items.setdefault(("TYPE", None), precedent.type)
+        if not self._described:
+            self.items |= precedent.descriptions.get(self.item("TYPE"), {})
         self.lattice = self._lattice()
-        self.type, self.bands = self._bands()
+        self.type, bands = self._bands()
+        self.bands = {name: bands[name] for name in _READ if name in bands}
+        self.units: dict[str, str] = {}
+        self.scales: dict[str, float] = {}
 
     def item(self, name: str, band: int | None = None) -> str | None:
         return self.items.get((name, band))
 
-    def _inherit(self, earlier: list[Image]) -> None:
-        """A directory may leave out what one of its kind has said, except scale and offset."""
-        if earlier and (kind := earlier[0].item("TYPE")):
-            self.items.setdefault(("TYPE", None), kind)
-        last = next((e for e in earlier[-1:-3:-1] if e.item("TYPE") == self.item("TYPE")), None)
-        if last is None or self.item("DESCRIPTION", 0):
-            return
-        for (name, band), text in last.items.items():
-            described = name == "positive_value" and last.item("DESCRIPTION", band)
-            if name in ("DESCRIPTION", "UNITTYPE") or described:
-                self.items.setdefault((name, band), text)
+    def follow(self, precedent: Precedent) -> None:
+        """Settle units and signs, and leave them for the next. Scale and offset do not pass on."""
+        if not precedent.units:
+            precedent.type = self.item("TYPE")
+        if self._described:
+            precedent.descriptions[self.item("TYPE")] = self._described
+        for name, band in self.bands.items():
+            usual = "arc-second" if name in _SHIFTS else "metre"
+            unit = self.item("UNITTYPE", band) or precedent.units.get(name, usual)
+            self.units[name] = precedent.units[name] = unit
+            if name not in (meta.LAT_ACCURACY, meta.LON_ACCURACY):
+                self.scales[name] = self._factor(name, band) * self._sign(name, band, precedent)
 
-    def _lattice(self) -> Lattice:
+    def _placement(self) -> tuple[float, float, float, float]:
+        """The longitude and latitude at raster position 0, 0, and the steps east and south."""
+        if meta.MATRIX in self.tags:
+            lon_step, skew, _, lon, other_skew, rise, _, lat = map(
+                float, self.tags[meta.MATRIX][:8]
+            )
+            if skew or other_skew:
+                raise Refusal("its lattice is rotated")
+            return lon, lat, lon_step, -rise
         if meta.PIXEL_SCALE not in self.tags or meta.TIEPOINT not in self.tags:
-            raise Refusal("this is an ordinary image, without a tie point and a pixel scale")
-        if self.keys.get(meta.MODEL_TYPE, meta.GEOGRAPHIC) != meta.GEOGRAPHIC:
-            what = "a grid" if self.item("TYPE") else "a raster"
-            raise Refusal(f"this is {what} in projected coordinates, not of geographic offsets")
-        if self.keys.get(meta.ANGULAR_UNIT, meta.DEGREE) not in (meta.DEGREE, 9122):
-            raise Refusal("its nodes are not placed in degrees")
+            refusal = Refusal if self.keys else OtherKind
+            raise refusal("this is an ordinary image, without a tie point and a pixel scale")
         lon_step, lat_step = map(float, self.tags[meta.PIXEL_SCALE][:2])
         column, row, _, lon, lat = map(float, self.tags[meta.TIEPOINT][:5])
+        return lon - column * lon_step, lat + row * lat_step, lon_step, lat_step
+
+    def _lattice(self) -> Lattice:
+        lon, lat, lon_step, lat_step = self._placement()
+        if self.keys.get(meta.MODEL_TYPE, meta.GEOGRAPHIC) != meta.GEOGRAPHIC:
+            what = "a grid" if self.item("TYPE") else "a raster"
+            raise OtherKind(f"this is {what} in projected coordinates, not of geographic offsets")
+        if self.keys.get(meta.ANGULAR_UNIT, meta.DEGREE) not in (meta.DEGREE, 9122):
+            raise Refusal("its nodes are not placed in degrees")
         half = 0.5 if self.keys.get(meta.RASTER_TYPE) == meta.PIXEL_IS_AREA else 0.0
         rows, columns = int(self.page.imagelength), int(self.page.imagewidth)
-        first_lat = lat - (half - row) * lat_step
+        first_lat = lat - half * lat_step
         self.north_first = lat_step > 0
         south = first_lat - (rows - 1) * lat_step if self.north_first else first_lat
-        west = lon + (half - column) * lon_step
+        west = lon + half * lon_step
         lattice = Lattice.from_origin(west, south, lon_step, abs(lat_step), rows, columns)
         if problem := lattice.problem():
             raise Refusal(problem)
@@ -99,91 +133,45 @@ class Image:
             return kind or _VERTICAL_BANDS[values], bands
         if kind in (meta.GEOID, meta.VERTICAL) or (kind is None and count == 1):
             if named:
-                raise Refusal(
+                raise OtherKind(
                     f"its band is {quoted(next(iter(named)))}, not a geoid's or an offset"
                 )
             return kind or UNSTATED, {VALUE: 0}
         if kind is None:
             scaled = self.page.dtype.kind == "f" or self.item("SCALE", 0)
             if meta.LAT_BAND not in named and not (count in (2, 4) and scaled):
-                raise Refusal("this is a georeferenced image, not a grid of offsets")
+                raise OtherKind("this is a georeferenced image, not a grid of offsets")
             kind = meta.THREE_D if meta.HEIGHT_BAND in named else meta.HORIZONTAL
         if kind not in _BANDS:
             what = _OTHER_KINDS.get(kind, f"a grid of type {quoted(kind)}")
-            raise Refusal(f"this is {what}, which gridshift does not apply")
+            raise OtherKind(f"this is {what}, which gridshift does not apply")
         bands = named or dict(zip(_BANDS[kind], range(count), strict=False))
         if missing := [band for band in _BANDS[kind] if band not in bands]:
-            raise Refusal(f"it is of type {kind}, but has no band {missing[0]}")
+            is_other = count == 1 or len(missing) == len(_BANDS[kind])
+            refusal = OtherKind if is_other else Refusal
+            raise refusal(f"it is of type {kind}, but has no band {missing[0]}")
         return kind, bands
 
-    def checked_node_count(self, file_size: int) -> int:
-        """How much decoding would allocate, in nodes of 16 bytes or fewer."""
-        page = self.page
-        pieces = list(zip(page.dataoffsets, page.databytecounts, strict=True))
-        if len(pieces) != math.prod(page.chunked) or any(a + n > file_size for a, n in pieces):
-            raise Refusal("the file is cut off: not all of its tiles or strips are there")
-        if meta.NO_DATA not in self.tags and not all(at and size for at, size in pieces):
-            raise Refusal("it has empty tiles or strips, and no no-data value for them")
-        if page.compression == 1 and all(size for _, size in pieces) and page.nbytes > file_size:
-            raise Refusal(f"its header claims {page.nbytes:,} bytes in a file of {file_size:,}")
-        padded_bytes = math.prod(page.chunks) * len(pieces) * page.dtype.itemsize
-        return int(max(math.prod(self.lattice.shape), padded_bytes // 16))
-
-    def decode(self) -> dict[str, Channel]:
-        page = self.page
-        raw = page.asarray(squeeze=False, maxworkers=1)  # planes, depth, rows, columns, samples
-        raw = raw[0, 0] if raw.shape[0] == 1 else np.moveaxis(raw[:, 0, ..., 0], 0, -1)
-        raw = raw[::-1] if self.north_first else raw
-        no_data = float(self.tags.get(meta.NO_DATA, "nan"))
-        known = (
-            meta.LAT_BAND,
-            meta.LON_BAND,
-            meta.HEIGHT_BAND,
-            meta.LAT_ACCURACY,
-            meta.LON_ACCURACY,
-            VALUE,
-            VALUE_ACCURACY,
-        )
-        names = [name for name in known if name in self.bands]
-        nodes = np.empty((*self.lattice.shape, len(names)), np.float32)
-        channels = {}
-        for at, name in enumerate(names):
-            band, values = self.bands[name], nodes[..., at]
-            scale, offset = (
-                float(self.item("SCALE", band) or 1),
-                float(self.item("OFFSET", band) or 0),
-            )
-            stored = raw[..., band]
-            values[:] = stored if (scale, offset) == (1, 0) else stored * np.float64(scale) + offset
-            is_accuracy = name.endswith("accuracy")
-            if not (is_accuracy and no_data == MARK):
-                missing = stored == (
-                    stored.dtype.type(no_data) if stored.dtype.kind == "f" else no_data
-                )
-                values[missing] = -1 if is_accuracy else np.nan
-            if name == VALUE_ACCURACY:
-                values *= self._scale(name, band)
-            channels[name] = Channel(values, 1.0 if is_accuracy else self._scale(name, band))
-        return channels
-
-    def _scale(self, name: str, band: int) -> float:
+    def _factor(self, name: str, band: int) -> float:
         if float(self.item("constant_offset", band) or 0):
             raise Refusal(f"its {name} has a constant_offset, which only projected grids use")
-        units = _ANGLES if name in (meta.LAT_BAND, meta.LON_BAND) else _LENGTHS
-        unit = self.item("UNITTYPE", band) or next(iter(units))
+        units, unit = _ANGLES if name in _SHIFTS else _LENGTHS, self.units[name]
         if unit.lower() not in units:
             raise Refusal(f"its {name} is in {quoted(unit)}, not in {' or '.join(units)}")
-        usual, opposite = {meta.LON_BAND: ("east", "west"), meta.LAT_BAND: ("north", "south")}.get(
-            name, ("up", "down")
-        )
-        positive = (self.item("positive_value", band) or usual).lower()
+        return units[unit.lower()]
+
+    def _sign(self, name: str, band: int, precedent: Precedent) -> int:
+        usual, opposite = _SHIFTS.get(name, ("up", "down"))
+        before = precedent.directions.get(name, usual)
+        positive = (self.item("positive_value", band) or before).lower()
         if positive not in (usual, opposite):
             raise Refusal(f"its {name} is positive to {quoted(positive)}")
-        if positive != usual and not self.item("DESCRIPTION", band):
+        if positive != before and ("DESCRIPTION", band) not in self._described:
             # PROJ's own test file has such a stray item, on shifts that are east-positive.
             warn(
                 f"{self.name}: as in PROJ, positive_value={positive} is ignored on a band without "
                 "a DESCRIPTION"
             )
-            positive = usual
-        return units[unit.lower()] * (1 if positive == usual else -1)
+            positive = before
+        precedent.directions[name] = positive
+        return 1 if positive == usual else -1

@@ -11,6 +11,7 @@ from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of
 from gridshift.formats.header import as_ascii, clean_text
 
 DESCRIPTION, COPYRIGHT, PIXEL_SCALE, TIEPOINT = 270, 33432, 33550, 33922
+MATRIX = 34264
 KEY_DIRECTORY, KEY_DOUBLES, KEY_TEXT, METADATA, NO_DATA = 34735, 34736, 34737, 42112, 42113
 
 MODEL_TYPE, RASTER_TYPE, CRS_CODE, CRS_NAME, DATUM_CODE = 1024, 1025, 2048, 2049, 2050

@@ -5,17 +5,28 @@ from __future__ import annotations
 import contextlib
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from gridshift.core.grid import ByteOrder, Grid, Kind, Origin, with_heights_linked
-from gridshift.core.lattice import SLACK, Nodes
-from gridshift.core.subgrid import MARK, Channel, HeightLayer, SubGrid
+from gridshift.core.lattice import SLACK, Nodes, as_extent
+from gridshift.core.subgrid import HeightLayer, SubGrid
 from gridshift.core.transformation import METHODS
 from gridshift.errors import FormatError, GridShiftError, quoted, require_extra
 from gridshift.formats.geotiff import metadata as meta
-from gridshift.formats.geotiff.images import UNSTATED, VALUE, VALUE_ACCURACY, Image, Refusal
+from gridshift.formats.geotiff import pixels
+from gridshift.formats.geotiff.images import (
+    UNSTATED,
+    VALUE,
+    VALUE_ACCURACY,
+    Image,
+    OtherKind,
+    Precedent,
+    Refusal,
+)
+from gridshift.formats.geotiff.pixels import Part
 from gridshift.formats.source import Source
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
@@ -38,17 +49,51 @@ def read(source: Source) -> Grid:
         _as_format_errors(source.name),
         tifffile.TiffFile(stream) as tiff,
     ):
-        images: list[Image] = []
-        nodes = 0
-        for number, page in enumerate(tiff.pages):
-            if number >= MAX_SUBGRIDS:
-                raise Refusal(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
-            if not page.aspage().subfiletype & 0b101:  # not an overview or a mask
-                images.append(Image(source.name, page, images))
-                nodes += images[-1].checked_node_count(source.size)
-            if nodes > MAX_DECODED_NODES:
-                raise Refusal(f"it holds more than the limit of {MAX_DECODED_NODES:,} nodes")
-        return _as_grid(source.name, images, "big" if tiff.byteorder == ">" else "little")
+        images = _grids_in(tiff.pages, source)
+        byte_order: ByteOrder = "big" if tiff.byteorder == ">" else "little"
+        whole = [Part.whole(image) for image in images]
+        if source.extent is not None:
+            parts = pixels.parts_over(images, as_extent(source.extent))
+            grid = _as_grid(source.name, parts, byte_order)
+            # Whether zeros are filler is judged on the whole grid.
+            if not (_holds_zeros(grid, parts) and _within_limit(whole)):
+                return grid
+        return _as_grid(source.name, whole, byte_order)
+
+
+def _grids_in(pages: Iterable[Any], source: Source) -> list[Image]:
+    images: list[Image] = []
+    precedent = Precedent()
+    for number, page in enumerate(pages):
+        if number >= MAX_SUBGRIDS:
+            raise Refusal(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
+        if page.aspage().subfiletype & 0b101:  # an overview or a mask
+            continue
+        try:
+            image = Image(source.name, page, precedent)
+        except OtherKind:
+            if not images:
+                raise
+            continue
+        if not images or _is_horizontal(image) == _is_horizontal(images[0]):
+            image.follow(precedent)
+            pixels.require_complete(image, source.size)
+            images.append(image)
+    return images
+
+
+def _is_horizontal(image: Image) -> bool:
+    return _KINDS[image.type] == "horizontal"
+
+
+def _within_limit(parts: list[Part]) -> bool:
+    return sum(map(pixels.node_count, parts)) <= MAX_DECODED_NODES
+
+
+def _holds_zeros(grid: Grid, parts: list[Part]) -> bool:
+    main = (part for part in parts if part.image.type != meta.HEIGHT)
+    pairs = zip(grid.subgrids, main, strict=True)
+    return any(sub.has_zeros for sub, part in pairs if not part.is_missed)
 
 
 @contextlib.contextmanager
@@ -79,7 +124,10 @@ def _as_format_errors(name: str) -> Iterator[None]:
         logger.removeFilter(collect)
 
 
-def _as_grid(name: str, images: list[Image], byte_order: ByteOrder) -> Grid:
+def _as_grid(name: str, parts: list[Part], byte_order: ByteOrder) -> Grid:
+    if not _within_limit(parts):
+        raise Refusal(f"it holds more than the limit of {MAX_DECODED_NODES:,} nodes")
+    images = [part.image for part in parts]
     main = [image for image in images if image.type != meta.HEIGHT]
     if not main:
         raise Refusal("this holds only offsets of ellipsoidal heights, without horizontal ones")
@@ -91,11 +139,11 @@ def _as_grid(name: str, images: list[Image], byte_order: ByteOrder) -> Grid:
     if method not in METHODS:
         raise Refusal(f"it asks for the interpolation {quoted(method)}, which is unknown")
     forest, heights = _Forest(len(main)), []
-    for image in images:
-        if image.type == meta.HEIGHT:
-            heights.append(HeightLayer(image.lattice, image.decode()[meta.HEIGHT_BAND]))
+    for part in parts:
+        if part.image.type == meta.HEIGHT:
+            heights.append(HeightLayer(part.lattice, pixels.decode(part)[meta.HEIGHT_BAND]))
         else:
-            forest.add(image, image.decode())
+            forest.add(part)
     texts = {
         "area_of_use": first.item("area_of_use"),
         "description": first.tags.get(meta.DESCRIPTION),
@@ -119,7 +167,8 @@ class _Forest:
         self._named: dict[str | None, SubGrid] = {}
         self._inward = np.empty((count, 4))  # west, south, -east, -north
 
-    def add(self, image: Image, channels: dict[str, Channel]) -> None:
+    def add(self, part: Part) -> None:
+        image = part.image
         name, parent_name, count = (
             image.item("grid_name"),
             image.item("parent_grid_name"),
@@ -134,30 +183,22 @@ class _Forest:
             parent = max((self.subgrids[n] for n in holders), key=lambda s: s.depth, default=None)
         if parent and parent.depth + 1 >= MAX_DEPTH:
             raise Refusal(f"its sub-grids are nested deeper than the limit of {MAX_DEPTH}")
-        sub = _subgrid(name or f"GRID{count + 1}", image, channels, parent)
+        sub = _subgrid(name or f"GRID{count + 1}", part, parent)
         self.subgrids.append(sub)
         self._named[name] = sub
 
 
-def _subgrid(
-    name: str, image: Image, channels: dict[str, Channel], parent: SubGrid | None
-) -> SubGrid:
+def _subgrid(name: str, part: Part, parent: SubGrid | None) -> SubGrid:
+    channels = pixels.decode(part)
     accuracy: tuple[Nodes, ...] | None = None
     if VALUE in channels:
         if VALUE_ACCURACY in channels:
             accuracy = (channels[VALUE_ACCURACY].values,)
-        return SubGrid(name, image.lattice, None, channels[VALUE], accuracy, parent)
+        return SubGrid(name, part.lattice, None, channels[VALUE], accuracy, parent)
     lon, lat = channels[meta.LON_BAND], channels[meta.LAT_BAND]
-    _unmark(lon.values, lat.values)
     header = {}
     if meta.LON_ACCURACY in channels and meta.LAT_ACCURACY in channels:
         accuracy = channels[meta.LON_ACCURACY].values, channels[meta.LAT_ACCURACY].values
-        header["accuracy_unit"] = image.item("UNITTYPE", image.bands[meta.LAT_ACCURACY]) or "metre"
+        header["accuracy_unit"] = part.image.units[meta.LAT_ACCURACY]
     height = channels.get(meta.HEIGHT_BAND)
-    return SubGrid(name, image.lattice, (lon, lat), height, accuracy, parent, header=header)
-
-
-def _unmark(lon: Nodes, lat: Nodes) -> None:
-    """Other converters carry NTv2's shift marks over as values, turning the longitude's sign."""
-    marked = (lat == MARK) & (np.abs(lon) == -MARK)
-    lon[marked] = lat[marked] = np.nan
+    return SubGrid(name, part.lattice, (lon, lat), height, accuracy, parent, header=header)
