@@ -1,9 +1,24 @@
-"""Finding a route."""
+"""Routes between projected CRSs, through the Python API."""
 
 import os
+import warnings
 from functools import partial
 
-from benchmarks.measuring import GRIDSHIFT, best, execute, published, row
+import numpy as np
+import pyproj
+
+import gridshift
+from benchmarks.measuring import GRIDSHIFT, POINTS, best, execute, published, row, scatter
+
+GERMANY = (
+    "+proj=pipeline +step +inv +proj=tmerc +lon_0=9 +x_0=3500000 +ellps=bessel "
+    "+step +proj=hgridshift +grids={} +step +proj=utm +zone=32 +ellps=GRS80"
+)
+NETHERLANDS = (
+    "+proj=pipeline +step +proj=vgridshift +grids={} +step +inv +proj=hgridshift +grids={} "
+    "+step +proj=sterea +lat_0=52.1561605555556 +lon_0=5.38763888888889 +k=0.9999079 "
+    "+x_0=155000 +y_0=463000 +ellps=bessel"
+)
 
 NADCON5_STEPS = (
     "pr40_nad83_1986",
@@ -14,9 +29,63 @@ NADCON5_STEPS = (
 )
 
 
+def against_proj(work, make, proj, points, *, rounds=5, **target):
+    """Each round has a new Transformer, which must fit its tiles again."""
+    routes = [make() for _ in range(rounds + 1)]
+    moved = routes.pop().forward(*(axis[:1000] for axis in points))
+    expected = np.array(proj.transform(*(axis[:1000] for axis in points)))
+    np.testing.assert_allclose(
+        np.array(moved)[:, moved.ok], expected[:, moved.ok], rtol=0, atol=1e-4
+    )
+    ours, theirs = best(
+        lambda: routes.pop().forward(*points, threads=1),
+        partial(proj.transform, *points),
+        rounds=rounds,
+    )
+    scale = 1e9 / points[0].size
+    return row(work, ours * scale, "pyproj, the same steps", theirs * scale, "ns", **target)
+
+
 def measure(scratch):
     folders = (published(name) for name in ("ntv2", "routes", "geotiff"))
     os.environ["GRIDSHIFT_DATA"] = os.pathsep.join(map(str, folders))
+    with warnings.catch_warnings(action="ignore", category=gridshift.GridShiftWarning):
+        yield from in_arrays()
+    yield from finding()
+
+
+def in_arrays():
+    path, zone = published("ntv2/BETA2007.gsb"), (3.4e6, 5.3e6, 3.6e6, 5.9e6)
+    named = partial(gridshift.Transformer, 31467, 25832, via=gridshift.open(path))
+    proj = pyproj.Transformer.from_pipeline(GERMANY.format(path))
+    yield against_proj("Gauss-Krüger to UTM", named, proj, scatter(zone), faster=12)
+    yield against_proj("ten times the points", named, proj, scatter(zone, 10 * POINTS), rounds=2)
+    found = partial(gridshift.Transformer, 31467, 25832)
+    yield against_proj("the grid found, not named", found, proj, scatter(zone))
+
+    calls = [partial(call, 3.5e6, 5.5e6) for call in (named().forward, proj.transform)]
+    ours, theirs = best(*(lambda c=c: [c() for _ in range(10_000)] for c in calls))
+    yield row("one scalar call", ours * 100, "pyproj", theirs * 100, "µs", cost=True)
+
+    paths = [published(f"routes/nl_nsgi_{name}2018.tif") for name in ("nlgeo", "rdtrans")]
+    via = gridshift.chain(gridshift.open(paths[0]), (gridshift.open(paths[1]), "inverse"))
+    yield against_proj(
+        "GNSS to RD and NAP, with a geoid",
+        partial(gridshift.Transformer, 4937, "EPSG:28992+5709", via=via),
+        pyproj.Transformer.from_pipeline(NETHERLANDS.format(*paths)),
+        (*scatter((4, 51, 7, 53)), np.full(POINTS, 50.0)),
+    )
+    for name, start, end in (("Conus Albers", 4269, 5070), ("Web Mercator", 4326, 3857)):
+        yield against_proj(
+            f"200,000 points all over the world to {name}",
+            partial(gridshift.Transformer, start, end),
+            pyproj.Transformer.from_crs(start, end, always_xy=True),
+            scatter((-180, -85, 180, 85), 200_000),
+            cost=True,
+        )
+
+
+def finding():
     six = [
         word for step in NADCON5_STEPS for word in ("--then", f"us_noaa_nadcon5_{step}_prvi.tif")
     ]
@@ -28,4 +97,12 @@ def measure(scratch):
         rest = "--from-crs", source, "--to-crs", target, "--lon", x, "--lat", y
         found, given = best(partial(command, "auto", *rest), partial(command, *named, *rest))
         note = f"adds {found - given:+.2f} s"
-        yield row(f"`auto`: {work}", found, "the grids by name", given, "s", cost=True, note=note)
+        yield row(
+            f"a command with `auto`: {work}",
+            found,
+            "the grids by name",
+            given,
+            "s",
+            cost=True,
+            note=note,
+        )

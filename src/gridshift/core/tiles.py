@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridshift.core import _native
-from gridshift.core.lattice import Bounds, Codes, Floats
+from gridshift.core.lattice import Bounds, Codes, Flags, Floats
 from gridshift.core.polynomials import TILE_SIZE, PlaneMap, fit
 
 _SPLITS = 3
 _CELLS_ACROSS = 1 << _SPLITS  # a tile that is not split
-_MOST_TILES = 400  # before any split. It bounds the memory, and what scattered points can cost.
+_MOST_TILES = 300  # before any split. It bounds the memory, and what scattered points can cost.
 _LEAST_GAIN = 16  # A split divides a smooth map's error by 256. Noise and kinks it leaves.
 # What a cell without a tile holds. The numbers between mean untried after so many splits.
 _UNTRIED, _GIVEN_UP = -1, -2 - _SPLITS
@@ -64,21 +64,29 @@ class Tiles:
     ) -> bool:
         """`failed` becomes 1 where a point has become NaN, and else 0. Returns whether any has."""
         state, (out_x, out_y) = self._state, outputs[:2]
+        if not state.cells.size:
+            out_x[:], out_y[:], failed[:] = self._exactly(inputs[0], inputs[1])
+            return bool(failed.any())
         # A sample shows most of the tiles that are needed, and spares the rest a second pass.
         if not len(state.tiles) and failed.size > 4096:
             state = self._fitted(state, *(values[:: failed.size >> 11] for values in inputs[:2]))
         if not state.native.arrays(inputs[0], inputs[1], out_x, out_y, failed, threads):
             return False
         at = np.flatnonzero(failed)
-        x, y, left = out_x[at], out_y[at], np.ones(at.size, np.uint8)
+        x, y = out_x[at], out_y[at]
         if (grown := self._fitted(state, x, y)) is not state:
+            left = np.empty(at.size, np.uint8)
             grown.native.arrays(x, y, x, y, left, 1)
-        if (rest := np.flatnonzero(left & np.isfinite(x) & np.isfinite(y))).size:
-            x[rest], y[rest] = self._function(x[rest], y[rest])
+            out_x[at], out_y[at], failed[at] = x, y, left
+            at, x, y = (values[left.view(bool)] for values in (at, x, y))
+        out_x[at], out_y[at], failed[at] = self._exactly(x, y)
+        return bool(failed.any())
+
+    def _exactly(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Flags]:
+        x, y = self._function(x, y)
         lost = ~(np.isfinite(x) & np.isfinite(y))
         x[lost] = y[lost] = np.nan
-        out_x[at], out_y[at], failed[at] = x, y, lost
-        return bool(lost.any())
+        return x, y, lost
 
     def _with(self, cells: NDArray[np.int32], errors: Floats, tiles: Floats) -> _State:
         west, south = self._corner

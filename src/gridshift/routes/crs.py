@@ -108,7 +108,7 @@ class System:
         return None if not name or "unknown" in name.lower() else name
 
     def to_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """From Greenwich, on the same datum."""
+        """From Greenwich, on the same datum. This and its inverse return new arrays."""
         if self.unproject:
             x, y = self.unproject.transform(x, y)
         return x * self.degrees_per_unit + self.meridian, y * self.degrees_per_unit
@@ -143,7 +143,9 @@ def system_of(given: CrsLike | None) -> System:
     unproject = None
     if horizontal.is_projected:
         try:
-            unproject = pyproj.Transformer.from_crs(horizontal, geodetic, always_xy=True)
+            found = pyproj.Transformer.from_crs(horizontal, geodetic, always_xy=True)
+            # pyproj makes it anew in each thread, and from the steps that needs no search.
+            unproject = pyproj.Transformer.from_pipeline(found.definition)
         except pyproj.exceptions.ProjError as error:
             raise ArgumentError(f"pyproj cannot project to {crs.name}: {error}") from None
     meridian = geodetic.prime_meridian
