@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from gridshift.editing.cropping import crop
     from gridshift.editing.masking import mask
     from gridshift.editing.outlines import scope
+    from gridshift.editing.saving import save
     from gridshift.editing.validation import Report, validate
     from gridshift.errors import (
         ArgumentError,
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from gridshift.fitting.fit import fit
     from gridshift.fitting.report import Fit
     from gridshift.formats.ngs import combine
-    from gridshift.formats.saving import save
     from gridshift.opening import open
     from gridshift.plotting import plot
     from gridshift.routes.candidates import routes
@@ -110,7 +110,7 @@ _HOMES = {
     "open": "opening",
     "plot": "plotting",
     "routes": "routes.candidates",
-    "save": "formats.saving",
+    "save": "editing.saving",
     "scope": "editing.outlines",
     "transform_dask": "data.dask_collections",
     "transform_file": "data.files",

@@ -17,8 +17,8 @@ def mesh_area(lattice: Lattice) -> float:
 
 
 def by_precedence(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
-    """Deepest first, then finest, then in the file's order."""
-    return sorted(subgrids, key=lambda sub: (-sub.depth, mesh_area(sub.lattice)))
+    """By priority, then deepest first, then finest, then in the file's order."""
+    return sorted(subgrids, key=lambda sub: (-sub.priority, -sub.depth, mesh_area(sub.lattice)))
 
 
 def overlapping(subgrids: Sequence[SubGrid]) -> Iterator[tuple[SubGrid, Iterator[SubGrid], int]]:

@@ -68,6 +68,7 @@ class SubGrid:
     header: Mapping[str, str] = field(default_factory=dict)  # what only its own format keeps
     filler: Filler = field(default_factory=Filler)
     excludes_filler: bool = True  # False takes zeros as they stand
+    priority: int = 0  # where sub-grids overlap, the highest wins, however coarse or shallow
 
     def __setstate__(self, state: dict[str, object]) -> None:
         if "horizontal" not in state:  # format version 1

@@ -5,10 +5,14 @@ from __future__ import annotations
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
 
 from gridshift.core.datum import Datum, with_axes
 from gridshift.core.grid import Grid
+from gridshift.core.lattice import turned_towards
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
@@ -26,6 +30,7 @@ class Output:
         self.lossy = lossy
         self.notes: dict[str, None] = {}
         self.advance: Advance = lambda nodes: None
+        self.outline: Callable[[], Any] | None = None  # gives the scope as a shapely geometry
 
     def note(self, message: str) -> None:
         self.notes[message] = None
@@ -101,6 +106,28 @@ def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     for sub in subgrids:
         place(sub)
     return list(ordered)
+
+
+def overlap(first: SubGrid, second: SubGrid) -> bool:
+    """By more than the rounding of their edges."""
+    own, other = first.bounds, turned_towards(second.bounds, first.bounds)
+    shared = np.minimum(own[2:], other[2:]) - np.maximum(own[:2], other[:2])
+    return bool((shared > 1e-3 * np.minimum(first.step, second.step)).all())
+
+
+def reversed_pair(
+    order: Sequence[SubGrid], other_order: Sequence[SubGrid]
+) -> tuple[SubGrid, SubGrid] | None:
+    """Two overlapping sub-grids, of which the first wins in `order` but not in the other."""
+    rank_of = {sub: rank for rank, sub in enumerate(other_order)}
+    ranks = np.array([rank_of[sub] for sub in order])
+    _, south, _, north = np.array([sub.bounds for sub in order]).T
+    for at, sub in enumerate(order):
+        rivals = (ranks[at:] < ranks[at]) & (south[at:] < north[at]) & (north[at:] > south[at])
+        for rival in (np.flatnonzero(rivals) + at).tolist():
+            if overlap(sub, order[rival]):
+                return sub, order[rival]
+    return None
 
 
 def unique_names(

@@ -29,6 +29,8 @@ class Format(NamedTuple):
     kinds: tuple[str, ...] = ("horizontal",)  # that its files can hold
     holds_heights: bool = False  # beside horizontal shifts
     says_errors: bool = False  # it can tell error estimates from shifts
+    holds_codes: bool = False  # EPSG codes of its datums
+    holds_priorities: bool = False  # else the deepest and finest sub-grid wins
     nan_is_fault: bool = False  # in others, NaN is how a node says that it has no data
     seeks: bool = False  # it cannot be written to a pipe
 
@@ -46,6 +48,7 @@ FORMATS = (
         (".tif", ".tiff"),
         ("horizontal", "geoid", "vertical"),
         holds_heights=True,
+        holds_codes=True,
         seeks=True,
     ),
     Format("GEOCON", "geocon", (".gcb", ".gca"), holds_heights=True, says_errors=True),

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 
 import numpy as np
 
-from gridshift.core.datum import CrsLike, Datum, as_datum
+from gridshift.core.datum import CrsLike, Datum, as_crs, as_datum
 from gridshift.core.filler import is_filler
 from gridshift.core.findings import Effect, effect_of
 from gridshift.core.grid import ByteOrder, Grid, node_count, require_grids
+from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid
+from gridshift.editing.outlines import scope
 from gridshift.errors import ArgumentError, check_choice, warn
-from gridshift.formats.conversion import Output
+from gridshift.formats.conversion import Output, reversed_pair
 from gridshift.formats.header import PREFIX
 from gridshift.formats.safe_writing import writing
 from gridshift.formats.source import PathLike
@@ -63,7 +66,20 @@ def save(
         source=grid.source if from_crs is None else as_datum(from_crs),
         target=grid.target if to_crs is None else as_datum(to_crs),
     )
+    if format.holds_codes:
+        source, target = _known_datums(grid)
+        grid = dataclasses.replace(
+            grid,
+            source=source if from_crs is None else grid.source,
+            target=target if to_crs is None else grid.target,
+        )
     output = Output(name, format.name, byte_order=order, lossy=lossy)
+    output.outline = functools.partial(scope, grid)
+    if not format.holds_priorities and (pair := _pair_by_priority(grid)):
+        output.lose(
+            f"{format.name} has no priorities, so the shifts of {pair[0].name} would be lost where "
+            f"{pair[1].name} overlaps it"
+        )
     if grid.origin.holds_errors and not format.says_errors:
         output.lose(
             f"{format.name} cannot say that these are error estimates, so that would be lost"
@@ -85,6 +101,45 @@ def save(
         format.driver.write(grid, file, output)
     for note in output.notes:
         warn(f"{name}: {note}")
+
+
+def _known_datums(grid: Grid) -> list[Datum]:
+    """With the codes that the registry has for the grid's name, which the new file may not bear."""
+    if grid.source.epsg and grid.target.epsg:
+        return [grid.source, grid.target]
+    from gridshift.routes.identity import identify  # most runs start without the registry
+
+    entry = identify(grid).entry
+    if entry is None:
+        return [grid.source, grid.target]
+    ends = (grid.source, entry.source), (grid.target, entry.target)
+    return [stated if stated.epsg else _plain_datum(crs) or stated for stated, crs in ends]
+
+
+def _plain_datum(crs: str) -> Datum | None:
+    """By a code in a grid's own units: degrees from Greenwich, or metres up."""
+    from gridshift.routes import registry
+
+    frame = registry.frame_of_crs(crs)
+    if frame is None:
+        return None
+    is_vertical = frame.semi_major is None
+    codes = (
+        registry.vertical_crss(frame.key) if is_vertical else [registry.geographic_crs(frame.key)]
+    )
+    listed = [code for code in codes if code and code.startswith("EPSG:")]
+    if is_vertical:
+        listed.sort(key=lambda code: as_crs(code).axis_info[0].unit_name != "metre")
+        listed.sort(key=lambda code: as_crs(code).axis_info[0].direction != "up")
+    return as_datum(listed[0]) if listed else None
+
+
+def _pair_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:
+    """Two sub-grids of which the first wins by its priority alone."""
+    if not any(sub.priority for sub in grid.subgrids):
+        return None
+    order = by_precedence(grid.subgrids)
+    return reversed_pair(order, sorted(order, key=lambda sub: (-sub.depth, mesh_area(sub.lattice))))
 
 
 def _hides_filler(grid: Grid, sub: SubGrid) -> bool:
