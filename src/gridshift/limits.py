@@ -12,3 +12,7 @@ SMALL_UNPACKED_BYTES = 128 << 20
 MAX_FOOTER_DEPTH = 64  # of Parquet's structures and of its columns
 MAX_WORKBOOK_BYTES = 4 << 30  # unpacked
 MAX_WORKBOOK_PART_BYTES = 256 << 20  # of what is held in memory whole: shared texts, or one row
+MAX_YAML_DEPTH = 100
+MAX_ALIAS_RATIO = 16  # of YAML with its aliases written out, to the file
+MAX_DEFLATE_RATIO = 1100  # of netCDF's variables, to the file, if they are more than:
+SMALL_NETCDF_BYTES = 16 << 20

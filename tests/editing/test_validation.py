@@ -5,6 +5,7 @@ import pytest
 
 import gridshift
 from gridshift.core.findings import CODES
+from tests import ggxf
 from tests.support import ROOT, gcb, gsa, gsb, subfile, wavy
 
 
@@ -20,6 +21,9 @@ def with_nodes(where, value):
 
 A = subfile()
 CASES = {
+    "attribute": ggxf.as_yaml(ggxf.document(checkPoints=[{"comment": "none"}])),
+    "missing-attribute": ggxf.as_yaml(ggxf.document(title=None)),
+    "check-point": ggxf.as_yaml(ggxf.document(checkPoints=[ggxf.check_point(lat_error=1e-6)])),
     "unreadable": b"<html>",
     "syntax": gsa(subfile(S_LAT="x")).encode(),
     "truncated": gsb()[:-40],

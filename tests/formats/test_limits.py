@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests import ggxf
 from tests.formats.test_geotiff import huge_claim
 from tests.support import gsa, gsb, python, subfile
 
@@ -14,10 +15,15 @@ CASES = {
     "decoded nodes": (huge_claim, "limit of 500,000,000"),
     "binary count": (lambda: gsb(subfile(GS_COUNT=2**31 - 1, LAT_INC=1e-4)), "GS_COUNT"),
     "text count": (lambda: gsa(subfile(GS_COUNT=2**31 - 1, LAT_INC=1e-4)).encode(), "GS_COUNT"),
+    "YAML aliases": (ggxf.alias_bomb, "limit of 16 times"),
+    "YAML nesting": (lambda: b"ggxfGroups: " + b"[" * 200, "limit of 100"),
+    "YAML nodes": (lambda: ggxf.as_yaml(ggxf.claiming(20_000)), "need 800,000,000 numbers"),
+    "netCDF nodes": (lambda: ggxf.huge_netcdf(100_000), "limit of 500,000,000"),
+    "netCDF claim": (lambda: ggxf.huge_netcdf(20_000), "more than the file holds"),
     "line in a grid": (lambda: b"NUM_OREC " + b"1" * 2**22, "1 MiB"),
 }
 CAPPED = """
-import resource, tifffile, imagecodecs
+import resource, tifffile, imagecodecs, h5py, pyproj
 from gridshift.cli import main
 pages = int(open("/proc/self/statm").read().split()[0])
 resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + 200 * 2**20,) * 2)

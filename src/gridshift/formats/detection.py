@@ -18,6 +18,7 @@ _LOOK_ALIKES = (
         "this is an HTML or XML page, not a grid; download the file itself, not the page about it",
     ),
     (r"DS(AA|BB|RB)", "this is a Surfer grid, not a datum shift grid"),
+    (r"CDF[\x01\x02\x05]", "this is a classic netCDF file; a GGXF grid is netCDF-4"),
     (r"LASF", "this is a LAS point cloud, not a NADCON grid"),
     (r"PK\x03\x04|\x1f\ufffd|7z\ufffd", "this is a compressed archive; unpack the grid first"),
 )

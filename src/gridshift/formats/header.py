@@ -49,5 +49,5 @@ def refuse_unusable(name: str, findings: Sequence[Finding], *, repair: bool = Fa
         if effect is Effect.FATAL or (effect is Effect.REPAIRABLE and not repair):
             raise FormatError(f"{name}: {found}")
     for found in findings:
-        if found.code in ("range", "field-length"):
+        if found.code in ("range", "field-length", "check-point", "zero-filler"):
             warn(f"{name}: {found}")

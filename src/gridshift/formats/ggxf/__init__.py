@@ -1,0 +1,43 @@
+"""OGC GGXF 1.0. Its netCDF and YAML forms hold one tree of attributes, here called a document."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, BinaryIO
+
+from gridshift.errors import require_extra
+
+if TYPE_CHECKING:
+    from gridshift.core.grid import Grid
+    from gridshift.formats.conversion import Output
+    from gridshift.formats.source import Source
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def recognise(source: Source) -> bool:
+    if source.head.startswith(_HDF5):
+        return True
+    keys = r"""(ggxfVersion|ggxfGroups|interpolationCrsWkt)["']?\s*:"""
+    return source.is_text and re.search(keys, source.text) is not None
+
+
+def read(source: Source) -> Grid:
+    is_netcdf = source.head.startswith(_HDF5)
+    require_extra("ggxf", f"reading {source.name}", "h5py" if is_netcdf else "yaml", "pyproj")
+    if is_netcdf:
+        from gridshift.formats.ggxf import netcdf_reading
+
+        return netcdf_reading.read(source)
+    from gridshift.formats.ggxf import yaml_reading
+
+    return yaml_reading.read(source)
+
+
+def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+    libraries = ("h5py", "h5netcdf") if output.ending == ".ggxf" else ("yaml",)
+    require_extra("ggxf", f"writing {output.name}", *libraries, "pyproj", "shapely")
+    from gridshift.formats.ggxf import forms, writing
+
+    write_form = forms.write_netcdf if output.ending == ".ggxf" else forms.write_yaml
+    write_form(writing.document_of(grid, output), file, output)

@@ -1,0 +1,132 @@
+"""GGXF's attributes: their names in both forms, and access that names the place of a mistake."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from gridshift.errors import FormatError, quoted
+
+VERSION = "GGXF-1.0"
+EXTENT = "contentApplicabilityExtent"
+BOX = ("westBoundLongitude", "southBoundLatitude", "eastBoundLongitude", "northBoundLatitude")
+# What netCDF calls attributes of the header, after the ACDD conventions.
+NETCDF_NAMES = {
+    "ggxfVersion": "Conventions",
+    "version": "product_version",
+    "abstract": "summary",
+    "filename": "source_file",
+    "publicationDate": "date_issued",
+    "partyName": "institution",
+    "electronicMailAddress": "creator_email",
+    "onlineResourceLinkage": "publisher_url",
+    f"{EXTENT}.extentDescription": "extentDescription",
+    f"{EXTENT}.boundingBox.southBoundLatitude": "geospatial_lat_min",
+    f"{EXTENT}.boundingBox.westBoundLongitude": "geospatial_lon_min",
+    f"{EXTENT}.boundingBox.northBoundLatitude": "geospatial_lat_max",
+    f"{EXTENT}.boundingBox.eastBoundLongitude": "geospatial_lon_max",
+    f"{EXTENT}.boundingPolygon": "geospatial_bounds",
+}
+# The texts that tell what a file is and whose. They pass from one GGXF file to the next.
+CREDITS = (
+    "title",
+    "version",
+    "abstract",
+    "comment",
+    "publicationDate",
+    "digitalObjectIdentifier",
+    "license",
+    "licenseURL",
+    "partyName",
+    "electronicMailAddress",
+    "onlineResourceLinkage",
+    "deliveryPoint",
+    "city",
+    "postalCode",
+    "country",
+    "tideSystem",
+)
+CRS_KEYS = ("interpolationCrsWkt", "sourceCrsWkt", "targetCrsWkt")
+
+
+def plain(key: str) -> str:
+    """The standard's own examples spell some names as extent_description."""
+    return key.replace("_", "").strip().lower()
+
+
+def as_number(value: object) -> float:
+    """Raises ValueError. YAML gives all as text, since its own rules take 1e-6 for a word."""
+    if isinstance(value, int | float):
+        return float(value)
+    if not isinstance(value, str):
+        raise ValueError
+    text = value.strip().replace("−", "-").lower()
+    return float(text.replace(".nan", "nan").replace(".inf", "inf"))
+
+
+class Record:
+    """One mapping of a document. Its getters refuse a missing attribute, so ask `in` first."""
+
+    def __init__(self, items: object, place: str) -> None:
+        self.place = place
+        if not isinstance(items, Mapping):
+            raise self.error("expected attributes, as name: value")
+        self._items = {plain(k): v for k, v in items.items() if not (v is None or v == "")}
+
+    def error(self, cause: str) -> FormatError:
+        return FormatError(f"{self.place}: {cause}")
+
+    def __contains__(self, key: str) -> bool:
+        return plain(key) in self._items
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self:
+            raise self.error(f"{key} is missing")
+        return self._items[plain(key)]
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if default is not None and key not in self:
+            return default
+        if not isinstance(self[key], str | int | float):
+            raise self.error(f"{key} is not a text")
+        return str(self[key]).strip()
+
+    def listed(self, key: str) -> list[Any]:
+        """netCDF cannot tell one value from a list of one."""
+        value = self[key]
+        return value if isinstance(value, list) else [value]
+
+    def numbers(self, key: str, count: int | None = None) -> list[float]:
+        wanted = "a number" if count == 1 else f"a list of {count or 'finite'} numbers"
+        values = self.listed(key)
+        try:
+            numbers = [as_number(value) for value in values]
+        except ValueError:
+            numbers = [math.nan]
+        if not all(map(math.isfinite, numbers)) or count not in (None, len(numbers)):
+            shown = ", ".join(str(v) if isinstance(v, str | int | float) else "..." for v in values)
+            raise self.error(f"{key} is {quoted(shown)}, not {wanted}")
+        return numbers
+
+    def number(self, key: str) -> float:
+        return self.numbers(key, 1)[0]
+
+    def whole_number(self, key: str) -> int:
+        if not (number := self.number(key)).is_integer():
+            raise self.error(f"{key} is {number:g}, not a whole number")
+        return int(number)
+
+    def record(self, key: str) -> Record:
+        """An empty one if it is missing."""
+        return Record(self._items.get(plain(key), {}), f"{self.place}: {key}")
+
+    def records(self, key: str, noun: str, name_key: str = "name") -> list[Record]:
+        """None if it is missing. Messages call each by its name, or else its number."""
+        records = []
+        for number, items in enumerate(self.listed(key) if key in self else (), 1):
+            record = Record(items, f"{self.place}: {noun} {number}")
+            if name_key in record:
+                record.place = f"{self.place}: {noun} {quoted(record.text(name_key))}"
+            records.append(record)
+        return records

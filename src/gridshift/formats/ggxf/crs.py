@@ -1,0 +1,185 @@
+"""The CRSs of a GGXF file: from WKT to datums and axes, and back."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pyproj
+from pyproj.exceptions import CRSError
+
+from gridshift.core.datum import Datum, inverse_flattening_of
+from gridshift.errors import quoted
+from gridshift.formats.ggxf.attributes import Record
+from gridshift.formats.header import clean_text
+
+_DIRECTIONS = {
+    "east": ("lon", 1),
+    "west": ("lon", -1),
+    "north": ("lat", 1),
+    "south": ("lat", -1),
+    "up": ("z", 1),
+    "down": ("z", -1),
+}
+_DEGREE = 'ANGLEUNIT["degree",0.0174532925199433]'
+_METRE = 'LENGTHUNIT["metre",1]'
+
+
+class Axis(NamedTuple):
+    role: str  # "lon", "lat" or "z"
+    scale: float  # to degrees east or north, or to metres up
+    origin: float = 0.0  # the prime meridian
+
+
+class System(NamedTuple):
+    wkt: str
+    axes: tuple[Axis, ...]
+    horizontal: Datum | None
+    vertical: Datum | None
+
+    @property
+    def roles(self) -> list[str]:
+        return [axis.role for axis in self.axes]
+
+    def axis(self, role: str) -> Axis | None:
+        return next((axis for axis in self.axes if axis.role == role), None)
+
+    def place(self, coordinates: Sequence[float]) -> dict[str, float]:
+        """By role, in degrees and metres."""
+        pairs = zip(self.axes, coordinates, strict=False)
+        return {axis.role: axis.origin + value * axis.scale for axis, value in pairs}
+
+    def coordinates(self, place: dict[str, float]) -> list[float]:
+        return [
+            round((place[axis.role] - axis.origin) / axis.scale, 5 if axis.role == "z" else 10)
+            for axis in self.axes
+        ]
+
+
+def stated(header: Record, key: str) -> System:
+    try:
+        return parsed(header.text(key))
+    except _Unusable as error:
+        raise header.error(f"{key} is {error}") from None
+
+
+class _Unusable(Exception):
+    """What a text is, instead of a geographic or vertical CRS."""
+
+
+@functools.lru_cache(maxsize=32)
+def parsed(wkt: str) -> System:
+    try:
+        return _system(wkt, pyproj.CRS.from_wkt(wkt))
+    except (CRSError, ValueError):
+        raise _Unusable(f"not the WKT of a CRS: {quoted(wkt)}") from None
+
+
+def _system(wkt: str, crs: pyproj.CRS) -> System:
+    axes: list[Axis] = []
+    horizontal = vertical = None
+    for part in crs.sub_crs_list or [crs]:
+        part = (part.source_crs if part.is_bound else None) or part
+        if part.is_derived or not (part.is_geographic or part.is_vertical):
+            raise _Unusable(f"{quoted(part.name)}, which is neither geographic nor vertical")
+        for axis in part.axis_info:
+            role, sign = _DIRECTIONS.get(axis.direction, ("", 0))
+            scale = axis.unit_conversion_factor
+            scale = scale if role == "z" else float(f"{math.degrees(scale):.9g}")
+            if not (role and 1e-9 < scale < 1e9) or role in (other.role for other in axes):
+                raise _Unusable(f"{quoted(part.name)}, whose axes are not understood")
+            axes.append(Axis(role, sign * scale, _meridian(part) if role == "lon" else 0.0))
+        if part.ellipsoid:
+            lengths = part.ellipsoid.semi_major_metre, part.ellipsoid.semi_minor_metre
+            horizontal = Datum(clean_text(part.name), *lengths, _code(part))
+        else:
+            vertical = Datum(clean_text(part.name), epsg=_code(part))
+    return System(wkt, tuple(axes), horizontal, vertical)
+
+
+def _meridian(crs: pyproj.CRS) -> float:
+    meridian = crs.prime_meridian
+    if meridian is None:
+        return 0.0
+    return math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
+
+
+def _code(crs: pyproj.CRS) -> int | None:
+    """The one stated, or that of the registry's CRS with the very same names and definition."""
+    if _meridian(crs):  # a grid's longitudes count from Greenwich
+        return None
+    description = crs.to_json_dict()
+    for identifier in description.get("ids") or [description.get("id", {})]:
+        if identifier.get("authority") == "EPSG" and isinstance(identifier["code"], int):
+            return identifier["code"]
+    datum = description.get("datum") or description.get("datum_ensemble")
+    if datum is None or datum["name"] == "unknown":
+        return None
+    flat = crs.to_2d() if len(crs.axis_info) == 3 else crs
+    code = flat.to_epsg(min_confidence=90)
+    listed = pyproj.CRS.from_epsg(code).datum if code else None
+    return code if listed and listed.name == datum["name"] else None
+
+
+def geographic(datum: Datum, dimensions: int, earlier: Sequence[str]) -> System | None:
+    """In degrees from Greenwich, latitude first. `earlier` is WKT that may describe the datum."""
+    usual = (Axis("lat", 1), Axis("lon", 1), Axis("z", 1))[:dimensions]
+    for crs in _candidates(datum, earlier):
+        with contextlib.suppress(CRSError, _Unusable):
+            if len(crs.axis_info) != dimensions:
+                crs = crs.to_3d() if dimensions == 3 else crs.to_2d()
+            system = parsed(crs.to_wkt(pretty=True))
+            if system.axes == usual and not system.vertical:
+                return system
+    if not (datum.semi_major and datum.semi_minor):
+        return None
+    name = _as_wkt_text(datum.name)
+    axes = [f'AXIS["latitude",north,{_DEGREE}]', f'AXIS["longitude",east,{_DEGREE}]']
+    if dimensions == 3:
+        axes.append(f'AXIS["ellipsoidal height",up,{_METRE}]')
+    shape = f"{float(datum.semi_major)},{float(inverse_flattening_of(datum))}"
+    code = f',ID["EPSG",{datum.epsg}]' if datum.epsg and not _candidates(datum, ()) else ""
+    with contextlib.suppress(_Unusable):
+        return parsed(
+            f'GEOGCRS[{name},DATUM[{name},ELLIPSOID["unknown",{shape},{_METRE}]],'
+            f"CS[ellipsoidal,{dimensions}],{','.join(axes)}{code}]"
+        )
+    return None
+
+
+def vertical(datum: Datum, earlier: Sequence[str]) -> System | None:
+    """As it is listed, so perhaps in feet or depths."""
+    for crs in _candidates(datum, earlier):
+        for part in crs.sub_crs_list or [crs]:
+            with contextlib.suppress(_Unusable):
+                if part.is_vertical:
+                    return parsed(part.to_wkt(pretty=True))
+    if not datum.name or datum.semi_major:
+        return None
+    name = _as_wkt_text(datum.name)
+    with contextlib.suppress(_Unusable):
+        return parsed(
+            f'VERTCRS[{name},VDATUM[{name}],CS[vertical,1],AXIS["gravity-related height",up,'
+            f"{_METRE}]]"
+        )
+    return None
+
+
+def _candidates(datum: Datum, earlier: Sequence[str]) -> list[pyproj.CRS]:
+    found = []
+    if datum.epsg:
+        with contextlib.suppress(CRSError):
+            found.append(pyproj.CRS.from_epsg(datum.epsg))
+    for wkt in earlier:
+        with contextlib.suppress(_Unusable):
+            system = parsed(wkt)
+            if datum in (system.horizontal, system.vertical):
+                found.append(pyproj.CRS.from_wkt(wkt))
+    return found
+
+
+def _as_wkt_text(name: str) -> str:
+    return '"' + (clean_text(name) or "unknown").replace('"', '""') + '"'

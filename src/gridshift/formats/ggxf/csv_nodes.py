@@ -1,0 +1,134 @@
+"""The nodes that a YAML file leaves to a ggxf-csv file beside it."""
+
+from __future__ import annotations
+
+import array
+import csv
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from gridshift.core.datum import wrapped
+from gridshift.core.lattice import Floats
+from gridshift.errors import FormatError, MissingFileError, file_errors, quoted
+from gridshift.formats.decoding import TextChunks, as_text
+from gridshift.formats.ggxf.attributes import Record, as_number, plain
+from gridshift.formats.ggxf.parameters import Parameter
+from gridshift.formats.ggxf.placing import Placement
+from gridshift.formats.source import Source, find_in
+
+_PLACES = {"nodeLatitude": "lat", "nodeLongitude": "lon"}
+
+
+def read(
+    source: Source, reference: Record, parameters: Sequence[Parameter], placement: Placement
+) -> Floats:
+    """By i, j and parameter."""
+    path, count = _path(source, reference), math.prod(placement.shape)
+    names = [each.name for each in parameters]
+    with file_errors(path, "read it"), open(path, "rb") as stream:
+        places, table = _table(_lines(stream, path), path, names, count)
+    for at, name in enumerate(places, len(names)):
+        _require_in_order(path, name, table[:, at], table[:, -1], placement)
+    return table[:, : len(names)].reshape(*placement.shape, len(names))
+
+
+def _path(source: Source, reference: Record) -> str:
+    kind = reference.text("dataSourceType")
+    if kind != "ggxf-csv":
+        raise reference.error(f"its type is {quoted(kind)}; gridshift reads ggxf-csv")
+    name = reference.text("gridFilename").removeprefix("./")
+    if source.path is None:
+        raise reference.error(f"its nodes are in {quoted(name)}, so open the YAML file by its path")
+    elsewhere = reference.error(f"{quoted(name)} is not a file beside this one, so it is not read")
+    if re.search(r"[/\\:]", name) or not name.isprintable():
+        raise elsewhere
+    folder = os.path.dirname(source.path)
+    path = find_in(folder, name)
+    if path is None:
+        raise MissingFileError(f"{reference.place}: {quoted(name)} is not beside it")
+    homes = os.path.realpath(folder), os.path.dirname(os.path.realpath(source.path))
+    if not os.path.isfile(path) or os.path.dirname(os.path.realpath(path)) not in homes:
+        raise elsewhere
+    return path
+
+
+def _lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
+    """Those that hold something, with their numbers."""
+    lines = (line for chunk in TextChunks(stream, path) for line in chunk.splitlines())
+    for number, raw in enumerate(lines, 1):
+        line = as_text(raw).strip()
+        if line.strip(',;" \t\x1a') and not line.startswith(("#", "sep=")):
+            yield number, line
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    if separator and '"' in line and len(line) < csv.field_size_limit():
+        return next(
+            csv.reader([line.replace("\0", "?")], delimiter=separator, skipinitialspace=True)
+        )
+    return [cell.strip('"') for cell in line.split(separator)]
+
+
+def _table(
+    lines: Iterator[tuple[int, str]], path: str, names: list[str], count: int
+) -> tuple[list[str], Floats]:
+    """The coordinates that it has, and for each node `names`, those, and its line's number."""
+    number, line = next(lines, (1, ""))
+    # A spreadsheet may have changed the separator that the YAML file states.
+    separator = next((mark for mark in ",;|" if mark in line), None)
+    header = [plain(cell) for cell in _cells(line, separator)]
+    while header and not header[-1]:
+        header.pop()
+    places = [name for name in _PLACES if plain(name) in header]
+    for name in (*names, *places):
+        if header.count(plain(name)) != 1:
+            raise FormatError(
+                f"{path}: line {number}: expected a header with one column {quoted(name)}, found "
+                f"{quoted(line)}"
+            )
+    columns = [header.index(plain(name)) for name in (*names, *places)]
+    values, rows = array.array("d"), 0
+    for number, line in lines:
+        cells = _cells(line, separator)
+        try:
+            if len(cells) < len(header) or "".join(cells[len(header) :]).strip():
+                raise ValueError
+            values.extend(_number(cells[at], separator) for at in columns)
+        except ValueError:
+            raise FormatError(
+                f"{path}: line {number}: expected {len(header)} numbers, found {quoted(line)}"
+            ) from None
+        values.append(number)
+        rows += 1
+        if rows > count:
+            raise FormatError(f"{path}: line {number}: its grid has only {count:,} nodes")
+    if rows < count:
+        raise FormatError(f"{path}: it holds {rows:,} of {count:,} nodes: the file is cut off")
+    return places, np.frombuffer(values).reshape(count, -1)
+
+
+def _number(cell: str, separator: str | None) -> float:
+    return as_number(cell if separator == "," else cell.replace(",", "."))
+
+
+def _require_in_order(
+    path: str, name: str, stated: Floats, lines: Floats, placement: Placement
+) -> None:
+    role = _PLACES[name]
+    run = placement.lat if role == "lat" else placement.lon
+    axis = placement.system.axes[placement.system.roles.index(role)]
+    expected = run.start + run.step * np.indices(placement.shape)[run.along].ravel()
+    with np.errstate(all="ignore"):
+        apart = np.abs(wrapped(axis.origin + stated * axis.scale - expected))
+    # They may be rounded, but not by so much that they could be another node's, or a cell's corner.
+    if (wrong := np.flatnonzero(~(apart < 0.4 * abs(run.step)))).size:
+        at = wrong[0]
+        raise FormatError(
+            f"{path}: line {lines[at]:.0f}: {name} is {stated[at]:.9g}, but by affineCoeffs this "
+            f"node lies at {(expected[at] - axis.origin) / axis.scale:.9g}"
+        )

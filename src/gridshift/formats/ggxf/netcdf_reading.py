@@ -1,0 +1,197 @@
+"""Reads GGXF's netCDF-4 form. It goes through h5py, which shows what links to other files."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import Floats, row_bands
+from gridshift.errors import FormatError, GridShiftError, quoted
+from gridshift.formats.decoding import as_text
+from gridshift.formats.ggxf.attributes import NETCDF_NAMES, Record, plain
+from gridshift.formats.ggxf.parameters import Parameter
+from gridshift.formats.ggxf.placing import Placement
+from gridshift.formats.ggxf.reading import grid_of
+from gridshift.formats.source import Source
+from gridshift.limits import MAX_DEFLATE_RATIO, MAX_DEPTH, MAX_SUBGRIDS, SMALL_NETCDF_BYTES
+
+_STANDARD_NAMES = {plain(theirs): ours for ours, theirs in NETCDF_NAMES.items()}
+_COUNTS = ("iNodeCount", "jNodeCount")
+
+
+def read(source: Source) -> Grid:
+    with source.stream() as stream, _as_format_errors(source.name), h5py.File(stream, "r") as file:
+        reader = _Reader(source)
+        return grid_of(reader.document(file), reader.load)
+
+
+@contextlib.contextmanager
+def _as_format_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except GridShiftError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:
+        cause = quoted(str(error), 120)
+        raise FormatError(f"{name}: the netCDF file is damaged or cut off: {cause}") from error
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._name = source.name
+        self._groups_left = MAX_SUBGRIDS + 1
+        self._bytes_left = max(source.size * MAX_DEFLATE_RATIO, SMALL_NETCDF_BYTES)
+
+    def _error(self, cause: str) -> FormatError:
+        return FormatError(f"{self._name}: {cause}")
+
+    def document(self, file: Any) -> Record:
+        flat = {_STANDARD_NAMES.get(plain(k), k): v for k, v in _attributes(file).items()}
+        version = re.search(r"GGXF-[^,\s]*", str(flat.get("ggxfVersion")))
+        if not (version or "interpolationCrsWkt" in flat):
+            raise self._error("this is a netCDF-4 or HDF5 file, but not GGXF")
+        flat["ggxfVersion"] = version and version[0]
+        groups = []
+        for name, group in self._members(file)[0].items():
+            grids = [self._grid(*child, 0) for child in self._members(group)[0].items()]
+            groups.append(
+                self._nested(_attributes(group)) | {"ggxfGroupName": name, "grids": grids}
+            )
+        return Record(self._nested(flat) | {"ggxfGroups": groups}, self._name)
+
+    def _members(self, group: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Its groups and its variables."""
+        groups, variables = {}, {}
+        for name in group:
+            if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                raise self._error(f"{quoted(str(name))} is a link, which gridshift does not follow")
+            member = group[name]
+            if isinstance(member, h5py.Group):
+                groups[name] = member
+            elif isinstance(member, h5py.Dataset):
+                variables[name] = member
+        self._groups_left -= len(groups)
+        if self._groups_left < 0:
+            raise self._error(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
+        return groups, variables
+
+    def _grid(self, name: str, group: Any, depth: int) -> dict[str, Any]:
+        if depth >= MAX_DEPTH:
+            raise self._error(f"its grids are nested deeper than the limit of {MAX_DEPTH}")
+        children, variables = self._members(group)
+        return self._nested(_attributes(group)) | {
+            "gridName": name,
+            **{key: variables[key].size for key in (*_COUNTS, "kNodeCount") if key in variables},
+            "data": variables,
+            "childGrids": [self._grid(*child, depth + 1) for child in children.items()],
+        }
+
+    def _nested(self, flat: dict[str, Any]) -> dict[str, Any]:
+        """From names such as parameters.count and parameters.0.unitName to lists and mappings."""
+        tree: dict[str, Any] = {}
+        for key, value in flat.items():
+            *path, last = key.split(".", 4)
+            holder = tree
+            for part in path:
+                holder = holder.setdefault(part, {})
+                if not isinstance(holder, dict):
+                    raise self._error(f"the attribute {quoted(key)} clashes with another")
+            holder[last] = value
+        return {key: self._with_lists(key, value) for key, value in tree.items()}
+
+    def _with_lists(self, name: str, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        items = {key: self._with_lists(key, item) for key, item in value.items()}
+        if "count" not in items and "0" not in items:
+            return items
+        stated = items.pop("count", len(items))
+        numbers = [str(number) for number in range(len(items))]
+        if stated != len(items) or set(numbers) != set(items):
+            raise self._error(f"the entries of {quoted(name)} do not fit their count")
+        return [items[number] for number in numbers]
+
+    def load(
+        self, grid: Record, parameters: Sequence[Parameter], placement: Placement
+    ) -> list[Floats]:
+        for axis, key in enumerate(_COUNTS):
+            # A dimension lists the variables that have it. Their shapes do not tell a square one.
+            users = grid["data"][key].attrs.get("REFERENCE_LIST", ()) if key in grid["data"] else ()
+            if any(user[1] != axis for user in users):
+                raise grid.error("its dimensions are not in the order iNodeCount, jNodeCount")
+        found: dict[str, Floats] = {}
+        for variable in dict.fromkeys(each.variable for each in parameters):
+            members = [each.name for each in parameters if each.variable == variable]
+            values = self._values(grid, variable, (*placement.shape, len(members)))
+            found |= {name: values[..., at] for at, name in enumerate(members)}
+        return [found[each.name] for each in parameters]
+
+    def _values(self, grid: Record, name: str, shape: tuple[int, int, int]) -> Floats:
+        variable, label = grid["data"].get(name), f"the variable {quoted(name)}"
+        if variable is None:
+            raise grid.error(f"{label} is missing")
+        if variable.is_virtual or variable.external:
+            raise grid.error(f"{label} lies in another file, which gridshift does not open")
+        if shape not in (variable.shape, (*variable.shape, 1)) or variable.dtype.kind not in "iuf":
+            raise grid.error(f"{label} is not {' by '.join(map(str, shape))} numbers")
+        chunk = variable.chunks or variable.shape
+        chunks = math.prod(
+            -(-size // part) for size, part in zip(variable.shape, chunk, strict=True)
+        )
+        self._bytes_left -= chunks * math.prod(chunk) * variable.dtype.itemsize
+        if self._bytes_left < 0:
+            raise grid.error(
+                f"{label} claims {math.prod(shape):,} values, more than the file holds"
+            )
+        gaps = [
+            np.asarray(variable.attrs[key], float).ravel()
+            for key in ("missing_value", "_FillValue")
+            if key in variable.attrs
+        ]
+        written = (
+            variable.id.get_num_chunks() if variable.chunks else variable.id.get_storage_size()
+        )
+        if variable.fillvalue != 0:
+            gaps.append(np.array([variable.fillvalue], float))
+        elif written < chunks and "_FillValue" not in variable.attrs:
+            raise grid.error(f"{label} has parts that were never written")
+        return _unpacked(variable, shape, np.concatenate([[], *gaps]))
+
+
+def _unpacked(variable: Any, shape: tuple[int, int, int], gaps: Floats) -> Floats:
+    scale = np.asarray(variable.attrs.get("scale_factor", 1), float)
+    offset = np.asarray(variable.attrs.get("add_offset", 0), float)
+    raw = variable[()].reshape(shape)
+    values = raw if raw.dtype == np.float32 else np.empty(shape, np.float32)
+    with np.errstate(all="ignore"):
+        gaps = gaps.astype(raw.dtype) if raw.dtype.kind == "f" else gaps
+        for rows in row_bands(*shape[:2]):
+            band = (
+                raw[rows] if (scale == 1).all() and not offset.any() else raw[rows] * scale + offset
+            )
+            values[rows] = np.where(np.isin(raw[rows], gaps), np.nan, band)
+    return values
+
+
+def _attributes(holder: Any) -> dict[str, Any]:
+    return {str(key): _plain_value(holder.attrs[key]) for key in holder.attrs}
+
+
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        items = [_plain_value(item) for item in value.ravel()]
+        return items[0] if len(items) == 1 else items
+    if isinstance(value, str):
+        value = value.encode(errors="surrogateescape")
+    if isinstance(value, bytes):
+        return as_text(value)
+    if isinstance(value, np.floating):
+        return float(str(value))  # a float32 step of 0.05 was 0.05
+    return int(value) if isinstance(value, np.integer) else None

@@ -1,0 +1,111 @@
+"""What the numbers at a GGXF node are, and in which unit."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from gridshift.core.grid import Kind
+from gridshift.core.lattice import SECONDS
+from gridshift.errors import quoted
+from gridshift.formats.ggxf.attributes import Record, as_number
+
+UNCERTAINTY = "Uncertainty"
+LAT, LON, HEIGHT = "latitudeOffset", "longitudeOffset", "ellipsoidalHeightOffset"
+DEPTH = "depthOffset"
+# Each content's kind of grid, and the sets of parameters that it may have.
+CONTENTS: dict[str, tuple[Kind, list[tuple[str, ...]]]] = {
+    "geographic2dOffsets": ("horizontal", [(LAT, LON)]),
+    "geographic3dOffsets": ("horizontal", [(LAT, LON, HEIGHT)]),
+    "geoidModel": ("geoid", [("geoidHeight",)]),
+    "hydroidModel": ("geoid", [("hydroidHeight",)]),
+    "verticalOffsets": ("vertical", [("heightOffset",), (DEPTH,)]),
+}
+ANGLES = {  # in degrees
+    "arc-second": 1 / SECONDS,
+    "arc-minute": 1 / 60,
+    "milliarc-second": 1 / (1000 * SECONDS),
+    "degree": 1.0,
+    "grad": 0.9,
+    "radian": math.degrees(1),
+    "microradian": math.degrees(1e-6),
+}
+LENGTHS = {  # in metres
+    "metre": 1.0,
+    "centimetre": 0.01,
+    "millimetre": 0.001,
+    "foot": 0.3048,
+    "US survey foot": 1200 / 3937,
+}
+_SHORT = {"m": "metre", "cm": "centimetre", "mm": "millimetre", "arcsec": "arcsecond"}
+
+
+class Parameter(NamedTuple):
+    name: str
+    variable: str  # that holds it in netCDF
+    scale: float  # to degrees or metres
+    is_angle: bool
+    no_data: float
+    record: Record
+
+    @property
+    def role(self) -> str:
+        """Of the axis along which it runs."""
+        return {LAT: "lat", LON: "lon"}.get(self.name.removesuffix(UNCERTAINTY), "z")
+
+
+def read_parameters(header: Record, content: str) -> dict[str, Parameter]:
+    """In the file's order."""
+    records = header.records("parameters", "parameter", "parameterName")
+    names = [record.text("parameterName") for record in records]
+    values = sorted(name for name in names if not name.endswith(UNCERTAINTY))
+    choices = CONTENTS[content][1]
+    if values not in map(sorted, choices) or len(set(names)) < len(names):
+        wanted = " or ".join(", ".join(choice) for choice in choices)
+        found = quoted(", ".join(names), 200)
+        raise header.error(f"{content} needs the parameters {wanted}, but it has {found}")
+    return {name: _parameter(name, record) for name, record in zip(names, records, strict=True)}
+
+
+def _parameter(name: str, record: Record) -> Parameter:
+    unit = record.text("unitName", "")
+    angle, length = _listed(unit, ANGLES), _listed(unit, LENGTHS)
+    is_angle = name in (LAT, LON)
+    if name in (LAT + UNCERTAINTY, LON + UNCERTAINTY):
+        is_angle = angle is not None
+    elif length if is_angle else angle:
+        raise record.error(f"{quoted(unit)} is no unit of {'angle' if is_angle else 'length'}")
+    try:
+        no_data = as_number(record["noDataFlag"]) if "noDataFlag" in record else math.nan
+    except ValueError:
+        raise record.error("noDataFlag is not a number") from None
+    scale = _scale(record, angle or length, is_angle)
+    return Parameter(name, record.text("parameterSet", name), scale, is_angle, no_data, record)
+
+
+def _listed(unit: str, units: dict[str, float]) -> float | None:
+    def bare(name: str) -> str:
+        letters = "".join(filter(str.isalpha, name.lower()))
+        return _SHORT.get(letters, letters).replace("meter", "metre").removesuffix("s")
+
+    return next((size for name, size in units.items() if bare(name) == bare(unit)), None)
+
+
+def _scale(record: Record, named: float | None, is_angle: bool) -> float:
+    if named and "unitSiRatio" not in record:
+        return named
+    ratio = record.number("unitSiRatio")
+    scale = math.degrees(ratio) if is_angle else ratio
+    if not 1e-15 < scale < 1e6 or (named and not math.isclose(scale, named, rel_tol=1e-3)):
+        raise record.error(
+            f"unitSiRatio is {ratio:g}, which does not fit {quoted(record.text('unitName', ''))}"
+        )
+    # The ratio is rounded, so the name is the more exact. But "foot" serves for two of them.
+    return scale if named in (None, LENGTHS["foot"]) else named or scale
+
+
+def si_ratio(unit: str) -> float | None:
+    """As it is to be written; None for a unit that is not known."""
+    if angle := _listed(unit, ANGLES):
+        return float(f"{math.radians(angle):.15g}")
+    return _listed(unit, LENGTHS)

@@ -1,0 +1,97 @@
+"""Where a GGXF grid's nodes lie, and which grid is used where several do."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from gridshift.core.grid import Grid, map_subgrids
+from gridshift.core.lattice import Floats, Lattice
+from gridshift.core.peers import by_precedence, overlapping
+from gridshift.core.subgrid import SubGrid
+from gridshift.errors import FormatError, quoted
+from gridshift.formats.conversion import overlap, reversed_pair
+from gridshift.formats.ggxf.attributes import Record
+from gridshift.formats.ggxf.crs import System
+
+
+class Run(NamedTuple):
+    """How latitude or longitude goes with one of the indices."""
+
+    along: int  # 0 for i, 1 for j
+    start: float  # degrees
+    step: float  # signed
+
+
+class Placement(NamedTuple):
+    shape: tuple[int, int]  # the counts of i and j
+    lon: Run
+    lat: Run
+    system: System
+
+    @property
+    def lattice(self) -> Lattice:
+        columns, rows = self.shape[self.lon.along], self.shape[self.lat.along]
+        west = self.lon.start + min(self.lon.step, 0) * (columns - 1)
+        south = self.lat.start + min(self.lat.step, 0) * (rows - 1)
+        steps = abs(self.lon.step), abs(self.lat.step)
+        return Lattice.from_origin(west, south, *steps, rows, columns)
+
+    def from_south_west(self, values: Floats) -> Floats:
+        values = values if self.lat.along == 0 else values.T
+        return values[:: 1 if self.lat.step > 0 else -1, :: 1 if self.lon.step > 0 else -1]
+
+
+def placement_of(record: Record, system: System) -> Placement:
+    if "kNodeCount" in record:
+        raise record.error("it has a third dimension, which gridshift does not apply")
+    shape = record.whole_number("iNodeCount"), record.whole_number("jNodeCount")
+    coefficients = record.numbers("affineCoeffs", 6)
+    runs = {}
+    for axis, (start, *steps) in zip(
+        system.axes, (coefficients[:3], coefficients[3:]), strict=False
+    ):
+        if all(steps):
+            raise record.error("its lattice is rotated or sheared, which gridshift does not apply")
+        index = 0 if steps[0] else 1
+        runs[axis.role] = Run(index, axis.origin + start * axis.scale, steps[index] * axis.scale)
+    if set(runs) != {"lon", "lat"} or runs["lon"].along == runs["lat"].along:
+        raise record.error("its affineCoeffs do not span an area")
+    placement = Placement(shape, runs["lon"], runs["lat"], system)
+    if problem := placement.lattice.problem():
+        raise record.error(problem)
+    return placement
+
+
+def in_standard_order(
+    subgrids: Sequence[SubGrid], priorities: Mapping[SubGrid, int]
+) -> list[SubGrid]:
+    """Siblings by priority, each after its children and before the children of the next."""
+    children = defaultdict(list)
+    for sub in sorted(by_precedence(subgrids), key=lambda sub: -priorities.get(sub, 0)):
+        children[sub.parent].append(sub)
+
+    def below(parent: SubGrid | None) -> list[SubGrid]:
+        return [each for child in children[parent] for each in (*below(child), child)]
+
+    return below(None)
+
+
+def with_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
+    """The grid as it is, if the deepest and finest sub-grid is also the standard's choice."""
+    is_crowded = False
+    for sub, peers, _ in overlapping(grid.subgrids):
+        for peer in (peer for peer in peers if overlap(sub, peer)):
+            is_crowded = True
+            if sub not in stated or peer not in stated or stated[sub] == stated[peer]:
+                raise FormatError(
+                    f"{grid.name}: the grids {quoted(sub.name)} and {quoted(peer.name)} overlap, "
+                    "so each needs a gridPriority of its own"
+                )
+    order = in_standard_order(grid.subgrids, stated)
+    if not (is_crowded and reversed_pair(order, by_precedence(grid.subgrids))):
+        return grid
+    ranks = {sub: rank for rank, sub in enumerate(reversed(order))}
+    return map_subgrids(grid, lambda sub: dataclasses.replace(sub, priority=ranks[sub]))

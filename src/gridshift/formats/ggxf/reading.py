@@ -1,0 +1,239 @@
+"""From a GGXF document, in either form, to a Grid."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gridshift.core.datum import Datum
+from gridshift.core.grid import Grid, Kind, Origin
+from gridshift.core.lattice import SECONDS, Floats, Nodes, meet
+from gridshift.core.subgrid import Channel, SubGrid
+from gridshift.core.transformation import Method
+from gridshift.errors import quoted
+from gridshift.formats.ggxf import checking, crs
+from gridshift.formats.ggxf.attributes import BOX, CREDITS, CRS_KEYS, EXTENT, Record
+from gridshift.formats.ggxf.parameters import (
+    CONTENTS,
+    DEPTH,
+    HEIGHT,
+    LAT,
+    LON,
+    UNCERTAINTY,
+    Parameter,
+    read_parameters,
+)
+from gridshift.formats.ggxf.placing import Placement, placement_of, with_priorities
+from gridshift.formats.header import clean_text
+from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
+
+METHODS: tuple[Method, ...] = ("bilinear", "biquadratic", "bicubic")
+# Gives a grid's values of those parameters, each by i and j.
+Loader: TypeAlias = Callable[[Record, Sequence[Parameter], Placement], Sequence[Floats]]
+
+
+def grid_of(header: Record, load: Loader) -> Grid:
+    version, content = header.text("ggxfVersion", "GGXF-1"), header.text("content")
+    if version.partition(".")[0] != "GGXF-1":
+        raise header.error(f"it is of version {quoted(version)}; gridshift reads GGXF-1")
+    if content not in CONTENTS:
+        raise header.error(
+            f"its content is {quoted(content)}; gridshift applies {', '.join(CONTENTS)}"
+        )
+    kind, group = CONTENTS[content][0], _only_group(header)
+    parameters = read_parameters(header, content)
+    systems = checking.Systems(
+        crs.stated(header, CRS_KEYS[0]),
+        *(crs.stated(header, key) if key in header else None for key in CRS_KEYS[1:]),
+    )
+    ends = _ends(header, kind, systems, parameters)
+    method = group.text("interpolationMethod", METHODS[0])
+    if method not in METHODS:
+        raise group.error(f"it asks for the interpolation {quoted(method)}, which is unknown")
+    stored, constants = _stored_and_constant(group, parameters)
+
+    subgrids: dict[Record | None, SubGrid] = {}
+    priorities = {}
+    for record, parent, placement in _grids(group, systems.interpolation):
+        arrays = zip(stored, load(record, stored, placement), strict=True)
+        values = {each.name: placement.from_south_west(array) for each, array in arrays} | constants
+        sub = _subgrid(record, placement, parameters, values, subgrids.get(parent))
+        subgrids[record] = sub
+        if "gridPriority" in record:
+            priorities[sub] = record.whole_number("gridPriority")
+    grid = Grid(tuple(subgrids.values()), (), header.place, method, *ends, kind=kind)
+    grid = with_priorities(grid, priorities)
+    _refuse_swapped_axes(header, grid)
+    findings = (
+        *checking.attributes(header, group, parameters, systems.source),
+        *checking.check_points(header, grid, systems, parameters),
+    )
+    kept = _kept(header, group, parameters, systems.interpolation)
+    return dataclasses.replace(grid, origin=Origin("GGXF", header=kept, findings=findings))
+
+
+def _only_group(header: Record) -> Record:
+    groups = header.records("ggxfGroups", "group", "ggxfGroupName")
+    if not groups:
+        raise header.error("it has no ggxfGroups")
+    if len(groups) > 1:
+        raise header.error(
+            f"it has {len(groups)} groups, whose values are summed; gridshift applies a single one"
+        )
+    if "timeFunctions" in groups[0]:
+        raise groups[0].error("it has timeFunctions, which gridshift does not apply")
+    return groups[0]
+
+
+def _ends(
+    header: Record, kind: Kind, systems: checking.Systems, parameters: dict[str, Parameter]
+) -> tuple[Datum, Datum]:
+    places, source, target = systems
+    if places.horizontal is None:
+        raise header.error("interpolationCrsWkt is not geographic")
+    ends = []
+    for key, system in zip(CRS_KEYS[1:], (source, target), strict=True):
+        is_vertical = kind == "vertical" or (kind == "geoid" and key == "targetCrsWkt")
+        datum = system and (system.vertical if is_vertical else system.horizontal)
+        if system and not datum:
+            raise header.error(f"{key} is not {'vertical' if is_vertical else 'geographic'}")
+        ends.append(datum or Datum())
+    for each in parameters.values():
+        axis = source and source.axis(each.role)
+        if axis and UNCERTAINTY not in each.name and (axis.scale < 0) != (each.name == DEPTH):
+            raise header.error(f"{each.name} runs against its axis in sourceCrsWkt")
+    if kind == "horizontal":
+        meridians = {axis.origin for s in (source, target) if s and (axis := s.axis("lon"))}
+        if len(meridians) > 1:
+            raise header.error("its source and target count from different prime meridians")
+        if source and places.horizontal == ends[1] != ends[0]:
+            raise header.error("its nodes lie in the target CRS, which gridshift does not apply")
+    return ends[0], ends[1]
+
+
+def _stored_and_constant(
+    group: Record, parameters: dict[str, Parameter]
+) -> tuple[list[Parameter], dict[str, Any]]:
+    constants = [
+        (record.text("parameterName"), record.number("parameterValue"))
+        for record in group.records("constantParameters", "constant", "parameterName")
+    ]
+    fixed = [name for name, _ in constants]
+    names = [name for name in parameters if name not in fixed]
+    if "gridParameters" in group:
+        names = group.listed("gridParameters")
+    given = [*names, *fixed]
+    if not (names and all(isinstance(name, str) and name in parameters for name in given)):
+        raise group.error("its gridParameters and constantParameters are not among the file's")
+    for name in parameters:
+        if given.count(name) > 1 or not (name in given or name.endswith(UNCERTAINTY)):
+            raise group.error(f"it must give {quoted(name)} once, at the nodes or as a constant")
+    return [parameters[name] for name in names], dict(constants)
+
+
+def _grids(group: Record, system: crs.System) -> list[tuple[Record, Record | None, Placement]]:
+    """Each with its parent, and after it. All are counted before any is loaded."""
+
+    def walk(holder: Record, key: str, depth: int) -> Iterator[tuple[Record, Record | None]]:
+        for record in holder.records(key, "grid", "gridName"):
+            if depth >= MAX_DEPTH:
+                raise group.error(f"its grids are nested deeper than the limit of {MAX_DEPTH}")
+            if "grids" in record:
+                raise record.error("the grids within a grid are called childGrids")
+            yield record, holder if depth else None
+            yield from walk(record, "childGrids", depth + 1)
+
+    grids = [(*pair, placement_of(pair[0], system)) for pair in walk(group, "grids", 0)]
+    if not grids:
+        raise group.error("it has no grids")
+    if len(grids) > MAX_SUBGRIDS:
+        raise group.error(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
+    if sum(math.prod(placement.shape) for _, _, placement in grids) > MAX_DECODED_NODES:
+        raise group.error(f"it holds more than the limit of {MAX_DECODED_NODES:,} nodes")
+    return grids
+
+
+def _subgrid(
+    record: Record,
+    placement: Placement,
+    parameters: dict[str, Parameter],
+    values: dict[str, Any],
+    parent: SubGrid | None,
+) -> SubGrid:
+    lattice = placement.lattice.in_seconds()
+    shifts = [LAT, LON] if LAT in values else [n for n in values if not n.endswith(UNCERTAINTY)]
+    doubts = [name + UNCERTAINTY for name in shifts]
+    if not all(name in values for name in doubts):
+        doubts = []
+    if len({parameters[name].is_angle for name in doubts}) > 1:
+        raise record.error("one uncertainty is an angle, and the other a length")
+    names = [*shifts, *doubts]
+    # Side by side, as the kernel reads fastest.
+    nodes = np.empty((*lattice.shape, len(names)), np.float32)
+    planes = {name: nodes[..., at] for at, name in enumerate(names)}
+    if HEIGHT in values:
+        planes[HEIGHT] = np.empty(lattice.shape, np.float32)
+    with np.errstate(all="ignore"):
+        for name, plane in planes.items():
+            _fill(plane, values[name], parameters[name])
+
+    def channel(name: str) -> Channel:
+        return Channel(planes[name], parameters[name].scale)
+
+    label = clean_text(record.text("gridName", ""))
+    accuracy = tuple(planes[name] for name in reversed(doubts)) or None
+    if LAT not in values:
+        return SubGrid(label, lattice, None, channel(shifts[0]), accuracy, parent)
+    height = channel(HEIGHT) if HEIGHT in values else None
+    about = {"accuracy_unit": "arc-second"} if doubts and parameters[doubts[0]].is_angle else {}
+    horizontal = channel(LON), channel(LAT)
+    return SubGrid(label, lattice, horizontal, height, accuracy, parent, header=about)
+
+
+def _fill(plane: Nodes, values: Floats | float, parameter: Parameter) -> None:
+    plane[:] = values
+    plane[plane == np.float32(parameter.no_data)] = np.nan
+    if parameter.name.endswith(UNCERTAINTY):
+        plane *= parameter.scale * SECONDS if parameter.is_angle else parameter.scale
+        plane[~(plane >= 0)] = -1  # unknown, and never a scope mark
+    elif parameter.name == DEPTH:  # a grid takes and gives heights
+        plane *= -1
+
+
+def _refuse_swapped_axes(header: Record, grid: Grid) -> None:
+    box = header.record(EXTENT).record("boundingBox")
+    if not all(edge in box for edge in BOX):
+        return
+    west, south, east, north = map(box.number, BOX)
+    if max(map(abs, (west, south, east, north))) > 720:
+        raise box.error("it is not on the globe")
+    area = west, south, east if east >= west else east + 360, north
+    west, south, east, north = grid.bounds
+    if not meet(area, grid.bounds) and meet(area, (south, west, north, east)):
+        raise header.error(
+            "its grids meet its boundingBox only with latitude and longitude swapped; affineCoeffs "
+            "must follow the axes of interpolationCrsWkt"
+        )
+
+
+def _kept(
+    header: Record, group: Record, parameters: dict[str, Parameter], places: crs.System
+) -> dict[str, Any]:
+    """What describes the file, for `info` and for writing it again."""
+    texts = [(header, key) for key in ("content", *CREDITS, *CRS_KEYS)]
+    texts += [(header.record(EXTENT), "extentDescription"), (group, "tidalSurface")]
+    texts += [(group, "ggxfGroupName")]
+    kept: dict[str, Any] = {key: record.text(key) for record, key in texts if key in record}
+    if "operationAccuracy" in header:
+        kept["operationAccuracy"] = header.number("operationAccuracy")
+    kept["uncertainties"] = {
+        name: each.record.text("uncertaintyMeasure", "")
+        for name, each in parameters.items()
+        if name.endswith(UNCERTAINTY)
+    }
+    kept["interpolation_epsg"] = places.horizontal and places.horizontal.epsg
+    return kept

@@ -1,0 +1,201 @@
+"""From a Grid to a GGXF document."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridshift.core.grid import Grid, map_subgrids, node_count, without_heights
+from gridshift.core.lattice import SECONDS, Nodes, turned_towards
+from gridshift.core.peers import by_precedence, overlapping
+from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, closed, with_nodes
+from gridshift.errors import quoted
+from gridshift.formats.conversion import Output, reversed_pair, unique_names
+from gridshift.formats.ggxf import describing
+from gridshift.formats.ggxf.checking import Systems
+from gridshift.formats.ggxf.parameters import DEPTH, HEIGHT, LAT, LON, UNCERTAINTY, si_ratio
+from gridshift.formats.ggxf.placing import in_standard_order
+from gridshift.formats.ggxf.reading import METHODS
+from gridshift.limits import MAX_DECODED_NODES
+
+NO_DATA = -999999.0  # float32 holds it exactly, and it is no shift in any unit written
+# In netCDF, grids share their names with dimensions and variables.
+_TAKEN = re.compile(r"[ijk]NodeCount|(offset|geoidHeight|hydroidHeight)(Uncertainty)?(Count)?")
+
+
+class Branch(NamedTuple):
+    """A grid of the document, with those within it."""
+
+    name: str
+    attributes: dict[str, Any]
+    sub: SubGrid
+    children: list[Branch]
+
+
+class Document(NamedTuple):
+    header: dict[str, Any]
+    group_name: str
+    group: dict[str, Any]
+    grids: list[Branch]
+
+
+def document_of(grid: Grid, output: Output) -> Document:
+    if node_count(grid) > MAX_DECODED_NODES:
+        raise output.refusal(
+            f"{node_count(grid):,} nodes are more than the limit of {MAX_DECODED_NODES:,}"
+        )
+    kept = grid.origin.header if grid.origin.format == "GGXF" else {}
+    outline = output.outline() if output.outline else None
+    grid = _as_it_can_be_held(grid, output)
+    systems = describing.systems_of(grid, kept, output)
+    content, parameters = _parameters(grid, systems, kept, output)
+    header = describing.header_of(grid, content, systems, outline, output)
+    header["parameters"] = parameters
+    if points := describing.check_points(grid, systems):
+        header["checkPoints"] = points
+    group = {"interpolationMethod": grid.method}
+    if "tidalSurface" in kept:
+        group["tidalSurface"] = kept["tidalSurface"]
+    name = kept.get("ggxfGroupName") or os.path.splitext(os.path.basename(grid.name))[0]
+    return Document(header, _identifier(name) or "grids", group, _tree(grid, output))
+
+
+def _as_it_can_be_held(grid: Grid, output: Output) -> Grid:
+    if grid.method not in METHODS:
+        output.expect_method(grid, METHODS[0])
+        grid = dataclasses.replace(grid, method=METHODS[0])
+    if grid.has_heights and (grid.heights or not all(sub.height for sub in grid.subgrids)):
+        output.lose("a GGXF group has heights at all its nodes or at none, so they would be lost")
+        grid = without_heights(grid)
+    return map_subgrids(grid, lambda sub: _without_marks(closed(sub), output))
+
+
+def _without_marks(sub: SubGrid, output: Output) -> SubGrid:
+    """With no data at each node whose meshes a scope excludes."""
+    if sub.accuracy is None or min(sub.shape) < 2 or not sub.has_accuracy_mark().any():
+        return sub
+    in_scope = sub.in_scope
+    needed = any_mesh(in_scope)
+    if gained := int((all_corners(needed) & ~in_scope).sum()):
+        output.note(
+            f"{sub.name}: no-data cannot exclude a gap that is one mesh wide, so the scope grows "
+            f"by {gained:,} of its meshes"
+        )
+    shifts = [np.where(needed, channel.values, np.float32(np.nan)) for channel in sub.channels]
+    return with_nodes(sub, shifts, [np.maximum(values, 0) for values in sub.accuracy])
+
+
+def _parameters(
+    grid: Grid, systems: Systems, kept: Mapping[str, Any], output: Output
+) -> tuple[str, list[dict[str, Any]]]:
+    """The content, and its parameters."""
+    from_depths, to_depths = (s is not None and s.axes[-1].scale < 0 for s in systems[1:])
+    if grid.kind == "horizontal":
+        content = "geographic3dOffsets" if grid.has_heights else "geographic2dOffsets"
+        names = [LAT, LON, HEIGHT] if grid.has_heights else [LAT, LON]
+    elif grid.kind == "vertical":
+        content, names = "verticalOffsets", [DEPTH if from_depths else "heightOffset"]
+    elif to_depths or kept.get("content") == "hydroidModel":
+        content, names = "hydroidModel", ["hydroidHeight"]
+    else:
+        content, names = "geoidModel", ["geoidHeight"]
+    first_axis = 2 if grid.kind == "geoid" else 0
+    parameters = [
+        _parameter(name, axis, "arc-second" if name in (LAT, LON) else "metre")
+        for axis, name in enumerate(names, first_axis)
+    ]
+    measures = dict(kept.get("uncertainties", {}))
+    if unit := _accuracy_unit(grid, output):
+        for axis, name in enumerate(names[:2], first_axis):
+            parameters.append(_parameter(name + UNCERTAINTY, axis, unit))
+            if measure := measures.pop(name + UNCERTAINTY, None):
+                parameters[-1]["uncertaintyMeasure"] = measure
+    for name in measures:
+        output.note(f"{quoted(name)} is dropped")
+    return content, parameters
+
+
+def _parameter(name: str, axis: int, unit: str) -> dict[str, Any]:
+    parameter: dict[str, Any] = {"parameterName": name}
+    if name.startswith((LAT, LON, HEIGHT)):
+        parameter["parameterSet"] = "offsetUncertainty" if UNCERTAINTY in name else "offset"
+    return parameter | {"sourceCrsAxis": axis, "unitName": unit, "unitSiRatio": si_ratio(unit)}
+
+
+def _accuracy_unit(grid: Grid, output: Output) -> str | None:
+    """None if there are no accuracies to write."""
+    units = {
+        sub.header.get("accuracy_unit", "metre")
+        for sub in grid.subgrids
+        if any((values > 0).any() for values in sub.accuracy or ())
+    }
+    if len(units) > 1 or not all(map(si_ratio, units)):
+        output.note("its accuracies are not in one known unit, so they are dropped")
+        return None
+    return next(iter(units), None)
+
+
+def _identifier(name: str) -> str:
+    word = re.sub(r"\W", "_", name, flags=re.ASCII)[:200]
+    return f"G{word}" if re.match(r"\d", word) or _TAKEN.fullmatch(word) else word
+
+
+def _tree(grid: Grid, output: Output) -> list[Branch]:
+    subgrids, ranked = grid.subgrids, by_precedence(grid.subgrids)
+    wanted = [_identifier(sub.name) for sub in subgrids]
+    changed = [
+        (sub.name, new) for sub, new in zip(subgrids, wanted, strict=True) if sub.name != new
+    ]
+    if changed:
+        others = f", and {len(changed) - 1} more likewise" if changed[1:] else ""
+        old, new = map(quoted, changed[0])
+        output.note(f"GGXF's names are identifiers, so {old} becomes {new}{others}")
+    names = dict(zip(subgrids, unique_names(wanted, output), strict=True))
+    crowded = {sub.parent for sub, _, _ in overlapping(subgrids)}
+    rivals = [sub for sub in reversed(ranked) if sub.parent in crowded]
+    priorities = {sub: priority for priority, sub in enumerate(rivals, 1)}
+    if crowded and (pair := reversed_pair(ranked, in_standard_order(subgrids, priorities))):
+        output.lose(
+            f"in GGXF a grid ranks with its parent, so the shifts of {pair[0].name} would be lost "
+            f"where {pair[1].name} overlaps it"
+        )
+    children = defaultdict(list)
+    for sub in subgrids:
+        children[sub.parent].append(sub)
+
+    def within(parent: SubGrid | None, around: Any) -> Iterator[Branch]:
+        for sub in children[parent]:
+            bounds = turned_towards(sub.bounds, around or sub.bounds)
+            attributes: dict[str, Any] = (
+                {"gridPriority": priorities[sub]} if sub in priorities else {}
+            )
+            attributes["affineCoeffs"] = [bounds[1], sub.step[1], 0.0, bounds[0], 0.0, sub.step[0]]
+            yield Branch(names[sub], attributes, sub, list(within(sub, bounds)))
+
+    return list(within(None, None))
+
+
+def nodes_of(sub: SubGrid, names: list[str], rows: slice) -> Nodes:
+    """Those parameters in those rows, by i, j and parameter."""
+    usable = sub.has_shift(rows)
+    nodes = np.full((*usable.shape, len(names)), NO_DATA, np.float32)
+    for at, name in enumerate(names):
+        side = 1 if name.startswith(LAT) else 0
+        if name.endswith(UNCERTAINTY):
+            if sub.accuracy is None:
+                continue
+            values = sub.accuracy[side][rows]
+            known = usable & (values > 0)
+        elif name in (LAT, LON):
+            values, known = sub.channels[side].stored_as(1 / SECONDS, rows), usable
+        else:
+            channel = sub.height or sub.channels[0]
+            values, known = channel.stored_as(-1.0 if name == DEPTH else 1.0, rows), usable
+        np.copyto(nodes[..., at], values, where=known & np.isfinite(values))
+    return nodes

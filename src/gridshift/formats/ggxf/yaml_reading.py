@@ -1,0 +1,165 @@
+"""Reads GGXF's YAML form. It builds lists, mappings and texts, and nothing else."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import yaml
+
+from gridshift.core.grid import Grid
+from gridshift.core.lattice import Floats
+from gridshift.errors import FormatError, printable, quoted
+from gridshift.formats.decoding import as_text, detect_encoding
+from gridshift.formats.ggxf import csv_nodes
+from gridshift.formats.ggxf.attributes import Record, as_number
+from gridshift.formats.ggxf.parameters import Parameter
+from gridshift.formats.ggxf.placing import Placement
+from gridshift.formats.ggxf.reading import grid_of
+from gridshift.formats.source import Source
+from gridshift.limits import MAX_ALIAS_RATIO, MAX_YAML_DEPTH
+
+_NULLS = frozenset(("", "~", "null", "Null", "NULL"))
+_TAGS = frozenset(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map"))
+
+
+def read(source: Source) -> Grid:
+    text = _text_of(source)
+    events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    try:
+        document = _Builder(source.name, events, len(text)).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        cause = printable(" ".join(filter(None, (error.problem, error.context))))
+        raise FormatError(f"{source.name}: line {line}: not valid YAML: {cause}") from None
+    except (yaml.YAMLError, ValueError) as error:
+        if isinstance(error, FormatError):
+            raise
+        cause = printable(str(error).partition("\n")[0])
+        raise FormatError(f"{source.name}: not valid YAML: {cause}") from None
+    return grid_of(Record(document, source.name), functools.partial(_load, source))
+
+
+def _text_of(source: Source) -> str:
+    """Not in lines, as all nodes may stand on one."""
+    codec, mark = detect_encoding(source.head)
+    with source.stream() as stream:
+        content = stream.read()[len(mark) :]
+    try:
+        text = content.decode(codec) if codec else as_text(content)
+    except UnicodeError:
+        raise FormatError(f"{source.name}: the text is not valid {codec}") from None
+    return text.rstrip("\x1a").replace("\xa0", " ")
+
+
+class _Builder:
+    """PyYAML's own would turn NO into False and 010 into 8, and sets aliases no limit."""
+
+    def __init__(self, name: str, events: Iterator[Any], characters: int) -> None:
+        self._name, self._events = name, events
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._size, self._limit = 0, MAX_ALIAS_RATIO * characters  # as if written out
+
+    def _error(self, event: Any, cause: str) -> FormatError:
+        return FormatError(f"{self._name}: line {event.start_mark.line + 1}: {cause}")
+
+    def document(self) -> Any:
+        document = None
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                value = self._value(next(self._events), 0)
+                if document is not None and value is not None:
+                    raise self._error(event, "a second document begins")
+                document = document if value is None else value
+        return document
+
+    def _value(self, event: Any, depth: int) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            return self._aliased(event)
+        if event.tag and event.tag not in _TAGS:
+            raise self._error(event, f"the tag {quoted(event.tag)} has no place in GGXF")
+        before = self._size
+        self._size += 1
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            self._size += len(event.value)
+            value = None if event.value in _NULLS and not event.style else event.value
+        elif depth >= MAX_YAML_DEPTH:
+            raise self._error(event, f"it is nested deeper than the limit of {MAX_YAML_DEPTH}")
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self._value(item, depth + 1) for item in self._until_end()]
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._size - before
+        return value
+
+    def _until_end(self) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            yield event
+
+    def _aliased(self, event: Any) -> Any:
+        if event.anchor not in self._anchors:
+            raise self._error(event, f"the alias {quoted(event.anchor)} has no anchor before it")
+        value, size = self._anchors[event.anchor]
+        self._size += size
+        if self._size > self._limit:
+            raise self._error(
+                event, f"its aliases expand beyond the limit of {MAX_ALIAS_RATIO} times its size"
+            )
+        return value
+
+    def _mapping(self, depth: int) -> dict[str, Any]:
+        items: dict[str, Any] = {}
+        for event in self._until_end():
+            key = self._value(event, depth)
+            if not isinstance(key, str):
+                raise self._error(event, "expected the name of an attribute")
+            if key in items:
+                raise self._error(event, f"{quoted(key)} is given twice")
+            items[key] = self._value(next(self._events), depth)
+        merged = items.pop("<<", [])
+        for other in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(other, dict):
+                raise self._error(event, "only attributes can be merged with <<")
+            items = other | items
+        return items
+
+
+def _load(
+    source: Source, grid: Record, parameters: Sequence[Parameter], placement: Placement
+) -> list[Floats]:
+    if "dataSource" not in grid:
+        values = _inline(grid, (*placement.shape, len(parameters)))
+    elif "data" in grid:
+        raise grid.error("it has both data and a dataSource")
+    else:
+        values = csv_nodes.read(source, grid.record("dataSource"), parameters, placement)
+    return [values[..., at] for at in range(len(parameters))]
+
+
+def _inline(grid: Record, shape: tuple[int, int, int]) -> Floats:
+    """The data are flat, or in lists for each i, for each node, or both."""
+    i, j, count = shape
+    items, found = [grid["data"]], []
+    while items and all(isinstance(item, list) for item in items):
+        if len({len(item) for item in items}) > 1:
+            raise grid.error("the lists within its data differ in length")
+        found.append(len(items[0]))
+        items = [inner for item in items for inner in item]
+    if tuple(found) not in ((math.prod(shape),), shape, (i, j * count), (i * j, count)):
+        raise grid.error(
+            f"{i} by {j} nodes of {count} need {math.prod(shape):,} numbers, but its data hold "
+            f"{' by '.join(f'{size:,}' for size in found) or 'no list'}"
+        )
+    values = np.empty(len(items))
+    for at, item in enumerate(items):
+        try:
+            values[at] = as_number(item)
+        except ValueError:
+            shown = f": {quoted(item)}" if isinstance(item, str) else ""
+            raise grid.error(f"entry {at + 1:,} of its data is not a number{shown}") from None
+    return values.reshape(shape)
