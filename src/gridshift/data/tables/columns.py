@@ -70,6 +70,8 @@ def part_of_angle(name: str) -> str | None:
 
 def kind_of(names: Sequence[str], columns: Columns) -> str | None:
     """The key of PAIRS that the two names are of."""
+    if max(columns.x, columns.y) >= len(names):
+        return None
     for kind, (xs, ys) in naming.PAIRS.items():
         if naming.matching([names[columns.x]], xs) and naming.matching([names[columns.y]], ys):
             return kind

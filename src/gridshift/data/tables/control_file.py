@@ -230,8 +230,7 @@ def _positions(names: list[str]) -> list[int] | None:
 
 
 def _is_geographic(table: Table, at: Columns, claim: Claim) -> bool:
-    is_named = claim.basis != "layout" and max(at.x, at.y) < len(table.names)
-    return is_named and columns.kind_of(table.names, at) == "geographic"
+    return claim.basis != "layout" and columns.kind_of(table.names, at) == "geographic"
 
 
 def _other_columns(reading: Reading, layout: str | None) -> dict[str, int]:

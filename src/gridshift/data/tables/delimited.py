@@ -6,9 +6,8 @@ import numpy as np
 
 from gridshift.data.tables import shapes
 from gridshift.data.tables.cells import Split
-from gridshift.data.tables.dialect import Dialect
 from gridshift.data.tables.edits import Piece
-from gridshift.data.tables.lines import Row
+from gridshift.data.tables.lines import Dialect, Row
 from gridshift.data.tables.planning import Plan
 from gridshift.data.tables.shifting import Shifter
 from gridshift.errors import about
@@ -45,7 +44,8 @@ class DelimitedText:
 
     def head(self, head: bytes) -> bytes:
         """The text before the rows, with the new names and units."""
-        plan, table, header, stated = self._plan, self._table, *self._dialect[2:4]
+        plan, table = self._plan, self._table
+        header, stated = self._dialect.header, self._dialect.units
         if stated:
             head = _with_labels(head, stated, table.units, plan.units, "")
         if header:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gridshift.data.tables import aligned, lines, wkt
+from gridshift.data.tables import lines, placing, wkt
 from gridshift.data.tables import names as naming
-from gridshift.data.tables.aligned import Span
 from gridshift.data.tables.foreign import refuse_foreign
-from gridshift.data.tables.lines import Row, has_numbers
+from gridshift.data.tables.lines import Dialect, Row, has_numbers
 from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.table import BLANKS, BY_PLACE, Table
+from gridshift.data.tables.table import BLANKS, Table
 from gridshift.errors import ArgumentError, FormatError
 from gridshift.formats.decoding import as_text
 
@@ -24,15 +22,6 @@ _TELLING = naming.LON | naming.LAT | {"easting", "northing"}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _LABELLED_NUMBER = re.compile(r"[^\W\d]+(?:[=: ]*-?(?:\d+[.,]\d\d+|\d{6,})|[=:] ?-?\d+[.,]\d)")
-
-
-class Dialect(NamedTuple):
-    table: Table
-    start: int  # of the first row of data
-    header: Row | None = None
-    units: Row | None = None
-    columns: Sequence[Span] = ()  # if the table's delimiter is BY_PLACE
-    heading: str = ""  # then, the header as it stands
 
 
 class Finder(NamedTuple):
@@ -115,44 +104,15 @@ class _Search:
         """Points that do not stand where they were looked for. Weighing will say where they do."""
         for n, at in enumerate(self.titles):
             self.at = at
-            splits = dict(self._splits())
+            splits = dict(lines.splits_of(self.head, self.at, self.delimiters))
             delimiter = max(splits, key=lambda d: lines.count_numbers(splits[d].cells), default="")
             both = (lines.split(self.head, start, delimiter) for start in self.titles[n : n + 2])
             if delimiter and all(has_numbers(row.cells) for row in both):
                 return self._from_point(splits[delimiter], delimiter, [])
         return None
 
-    def _splits(self) -> Iterator[tuple[str, Row]]:
-        rows = {each: lines.split(self.head, self.at, each) for each in self.delimiters}
-        rows = {each: row for each, row in rows.items() if row.next >= 0}
-        # A lone column of geometries shows its delimiter only by not quoting their commas.
-        for delimiter in (",", "\t"):
-            row = rows.get(delimiter)
-            if row and len(row.cells) == 1:
-                both = [row.cells, lines.split(self.head, row.next, delimiter).cells]
-                if any(
-                    len(cells) == 1 and wkt.is_geometry(cells[0]) and wkt.read_geometry(cells[0])
-                    for cells in both
-                ):
-                    yield delimiter, row
-                    return
-        line = lines.text_at(self.head, self.at)
-        if line.count(";") == line.upper().count("SRID=") and len(rows) > 1:  # as in extended WKT
-            rows.pop(";", None)
-        # Commas and blanks also occur within numbers, so they part cells only if nothing else does.
-        for delimiter, row in rows.items():
-            if delimiter not in (",", BLANKS) and len(row.cells) > 1 and has_numbers(row.cells):
-                yield delimiter, row
-                return
-        if BLANKS in rows and "," in rows and _has_commas_between(rows[BLANKS], rows[","]):
-            del rows[BLANKS]
-        for delimiter, row in rows.items():
-            # Between blanks a # starts a remark, but a heading may be "Point #".
-            if len(row.cells) > 1 or (delimiter == BLANKS and " # " in line):
-                yield delimiter, row
-
     def _at_header(self) -> Dialect | None:
-        for delimiter, row in self._splits():
+        for delimiter, row in lines.splits_of(self.head, self.at, self.delimiters):
             if delimiter == BLANKS and (dialect := self._by_place(row)):
                 return dialect
             names = naming.as_headings(row.cells) if delimiter == BLANKS else row.cells
@@ -160,16 +120,16 @@ class _Search:
                 dialect = self._under(row, delimiter)
                 table = dialect.table
                 stands_apart = table.lines[:1] > [lines.number_at(self.head, dialect.start)]
-                if not (
-                    table.rows
-                    and (self._is_title(table) or (stands_apart and self._is_prose(names)))
-                ):
+                is_prose = stands_apart and self._is_prose(names)
+                if not (table.rows and (is_prose or self._is_title(table))):
                     return dialect
         return None
 
     def _at_point(self) -> Dialect | None:
         # "42,5 19,5" has decimal commas, so blanks are tried before the comma.
-        for delimiter, row in sorted(self._splits(), key=lambda split: split[0] == ","):
+        for delimiter, row in sorted(
+            lines.splits_of(self.head, self.at, self.delimiters), key=lambda split: split[0] == ","
+        ):
             if self._comment is not None and has_numbers(row.cells):
                 names = lines.split(self.head, self._comment, delimiter).cells
                 if delimiter == BLANKS:
@@ -187,10 +147,9 @@ class _Search:
         start, titles = row.start, [at for at in self.titles if at < row.start]
         if any(map(wkt.is_geometry, row.cells)):  # the rows before it may have none
             splits = (lines.split(self.head, at, delimiter) for at in titles)
-            if header := next(
-                (s for s in splits if len(s.cells) == len(row.cells) and all(s.cells)), None
-            ):
-                return self._under(header, delimiter)
+            for header in splits:
+                if len(header.cells) == len(row.cells) and all(header.cells):
+                    return self._under(header, delimiter)
         for at in reversed(titles):
             above = lines.split(self.head, at, delimiter)
             names = naming.as_headings(above.cells) if delimiter == BLANKS else above.cells
@@ -207,8 +166,8 @@ class _Search:
         plain = Dialect(lines.sample(self.head, start, delimiter), start)
         if delimiter != BLANKS or len(set(map(len, plain.table.rows))) < 2:
             return plain
-        placed = self._placed(plain, "", "")
-        return placed if placed and _mends(placed.table, plain.table, positions) else plain
+        placed = placing.by_place(self.head, plain, "", "")
+        return placed if placed and placing.mends(placed.table, plain.table, positions) else plain
 
     def _under(self, header: Row, delimiter: str) -> Dialect:
         start, units, _ = lines.under_header(self.head, header.next, delimiter)
@@ -226,43 +185,17 @@ class _Search:
         if not has_numbers(lines.split(self.head, first, BLANKS).cells):
             return None
         plain = self._under(header, BLANKS)
-        placed = self._placed(plain, lines.text_at(self.head, header.start), rule)
+        placed = placing.by_place(self.head, plain, lines.text_at(self.head, header.start), rule)
         positions = self.finder.in_header(placed.table.names) if placed else None
         if placed is None or positions is None or self._is_prose(placed.table.names):
             return None
         table = placed.table
-        numbered = dataclasses.replace(table, rows=list(filter(has_numbers, table.rows)))
-        for position in positions:
-            # Headings that ran together show that the lines only happen to have gaps in common.
-            is_one = len(naming.as_headings(table.name(position).split())) == 1
-            if (
-                2 * len(numbered.rows) < len(table.rows)
-                or not numbered.mostly(position, looks_like_coordinate)
-                or not (is_one or numbered.mostly(position, lambda cell: " " not in cell))
-            ):
-                return None
+        if not placing.holds_coordinates(table, positions):
+            return None
         words = len(header.cells)
         if rule or words > len(plain.table.names) or {*map(len, plain.table.rows)} != {words}:
             return placed
-        return placed if all(table.names) and _mends(table, plain.table, positions) else None
-
-    def _placed(self, plain: Dialect, header: str, rule: str) -> Dialect | None:
-        texts = lines.texts_of_rows(self.head, plain.start, plain.table)
-        rows = plain.table.rows
-        numbered = [text for text, row in zip(texts, rows, strict=True) if has_numbers(row)]
-        columns = aligned.find_columns(header, rule, numbered)
-        if not columns or len(columns) < 2:
-            return None
-
-        def cells_of(line: str) -> list[str]:
-            return aligned.texts_of(line, aligned.cut(line, columns) or [None] * len(columns))
-
-        units = cells_of(lines.text_at(self.head, plain.units.start)) if plain.units else []
-        names = cells_of(header) if header else []
-        table = Table(
-            list(map(cells_of, texts)), plain.table.lines, BY_PLACE, names, units, bool(header)
-        )
-        return plain._replace(table=table, columns=columns, heading=header)
+        return placed if all(table.names) and placing.mends(table, plain.table, positions) else None
 
     def _is_prose(self, names: list[str]) -> bool:
         """Where the options give the columns, any words could be their names, but not these."""
@@ -284,29 +217,11 @@ class _Search:
         )
 
 
-def _has_commas_between(by_blanks: Row, by_commas: Row) -> bool:
-    """As "52 30 N,13 24 E" and "52, 13" have, but not "52,5 13,4"."""
-    words = [word for word in by_blanks.cells if re.search(r'[\d"],|,\d|,$', word)]
-    decimals = [word for word in words if looks_like_coordinate(word) and not word.endswith(",")]
-    return has_numbers(by_commas.cells) and len(decimals) < min(len(words), 2)
-
-
 def _has_decimals_like(above: Row, row: Row) -> bool:
     places = [n for n, cell in enumerate(row.cells) if re.search(r"\d[.,]\d|\d{5}", cell)][:2]
     return len(places) == 2 and all(
         n < len(above.cells) and looks_like_coordinate(above.cells[n]) for n in places
     )
-
-
-def _mends(placed: Table, plain: Table, positions: list[int]) -> bool:
-    """Whether their places find numbers where counting words finds something else."""
-    differing = [
-        by_place[n]
-        for by_place, by_count in zip(placed.rows, plain.rows, strict=True)
-        for n in positions
-        if n < len(by_place) and any(by_place) and by_place[n : n + 1] != by_count[n : n + 1]
-    ]
-    return bool(differing) and all(" " not in c and looks_like_coordinate(c) for c in differing)
 
 
 def _units_by_name(units: list[str], names: list[str], delimiter: str) -> list[str]:

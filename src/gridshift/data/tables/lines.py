@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from gridshift.core import _native
 from gridshift.data.tables import aligned, units, wkt
+from gridshift.data.tables.aligned import Span
 from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.table import SAMPLE_ROWS, Table
+from gridshift.data.tables.table import BLANKS, SAMPLE_ROWS, Table
 from gridshift.formats.decoding import as_text, count_lines, line_at
 
 
@@ -18,6 +19,15 @@ class Row(NamedTuple):
     start: int
     end_of_cells: int
     next: int  # -1 if a quote is left open
+
+
+class Dialect(NamedTuple):
+    table: Table
+    start: int  # of the first row of data
+    header: Row | None = None
+    units: Row | None = None
+    columns: Sequence[Span] = ()  # if the table's delimiter is BY_PLACE
+    heading: str = ""  # then, the header as it stands
 
 
 def with_content(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
@@ -33,6 +43,44 @@ def with_content(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
 def split(head: bytes, start: int, delimiter: str) -> Row:
     cells, end, following = _native.split_row(head, start, delimiter)
     return Row([as_text(cell).replace('""', '"').strip() for cell in cells], start, end, following)
+
+
+def splits_of(head: bytes, at: int, delimiters: Sequence[str]) -> Iterator[tuple[str, Row]]:
+    """The ways in which a line could be parted into cells."""
+    rows = {each: split(head, at, each) for each in delimiters}
+    rows = {each: row for each, row in rows.items() if row.next >= 0}
+    # A lone column of geometries shows its delimiter only by not quoting their commas.
+    for delimiter in (",", "\t"):
+        row = rows.get(delimiter)
+        if row and len(row.cells) == 1:
+            both = [row.cells, split(head, row.next, delimiter).cells]
+            if any(
+                len(cells) == 1 and wkt.is_geometry(cells[0]) and wkt.read_geometry(cells[0])
+                for cells in both
+            ):
+                yield delimiter, row
+                return
+    line = text_at(head, at)
+    if line.count(";") == line.upper().count("SRID=") and len(rows) > 1:  # as in extended WKT
+        rows.pop(";", None)
+    # Commas and blanks also occur within numbers, so they part cells only if nothing else does.
+    for delimiter, row in rows.items():
+        if delimiter not in (",", BLANKS) and len(row.cells) > 1 and has_numbers(row.cells):
+            yield delimiter, row
+            return
+    if BLANKS in rows and "," in rows and _has_commas_between(rows[BLANKS], rows[","]):
+        del rows[BLANKS]
+    for delimiter, row in rows.items():
+        # Between blanks a # starts a remark, but a heading may be "Point #".
+        if len(row.cells) > 1 or (delimiter == BLANKS and " # " in line):
+            yield delimiter, row
+
+
+def _has_commas_between(by_blanks: Row, by_commas: Row) -> bool:
+    """As "52 30 N,13 24 E" and "52, 13" have, but not "52,5 13,4"."""
+    words = [word for word in by_blanks.cells if re.search(r'[\d"],|,\d|,$', word)]
+    decimals = [word for word in words if looks_like_coordinate(word) and not word.endswith(",")]
+    return has_numbers(by_commas.cells) and len(decimals) < min(len(words), 2)
 
 
 def number_at(head: bytes, offset: int) -> int:
@@ -67,17 +115,6 @@ def sample(
         line += count_lines(head[start:following])
         start = following
     return table
-
-
-def texts_of_rows(head: bytes, start: int, table: Table) -> list[str]:
-    """The lines that the rows of `table` came from, the first of them at or after `start`."""
-    texts, line = [], number_at(head, start)
-    for wanted in table.lines:
-        for _ in range(wanted - line):
-            start = line_at(head, start)[1]
-        texts.append(text_at(head, start))
-        line = wanted
-    return texts
 
 
 def under_header(head: bytes, start: int, delimiter: str) -> tuple[int, Row | None, str]:

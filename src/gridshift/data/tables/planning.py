@@ -8,6 +8,7 @@ from typing import NamedTuple
 from gridshift.data.job import STATUS_COLUMN, Job
 from gridshift.data.request import Request
 from gridshift.data.tables import (
+    bare_lists,
     claims,
     columns,
     evidence,
@@ -134,7 +135,7 @@ def _require_heights(reading: Reading, job: Job) -> None:
         if is_by_place and evidence.typical_size(table, point.height[0]) > _HIGHEST_METRES:
             raise ArgumentError(
                 f"{table.shown()}: the number after the coordinates cannot be a height; give "
-                f"--layout {weighing.layout_of(table, point)}"
+                f"--layout {bare_lists.layout_of(table, point)}"
             )
 
 
@@ -169,9 +170,8 @@ def _relabelled(reading: Reading, job: Job) -> tuple[list[str], list[str]]:
 def _remarks_on(reading: Reading, job: Job, ground: Ground) -> list[str]:
     table, remarks = reading.table, []
     for point in reading.points:
-        if max(point.x[0], point.y[0]) < len(table.names):
-            at = Columns(point.x[0], point.y[0])
-            remarks += columns.remarks_on(table.names, at, job.start, job.end)
+        at = Columns(point.x[0], point.y[0])
+        remarks += columns.remarks_on(table.names, at, job.start, job.end)
         if point.height and table.name(point.height[0]):
             remarks += heights.remarks_on(table.name(point.height[0]), job)
     if not job.moves_points:
@@ -180,7 +180,7 @@ def _remarks_on(reading: Reading, job: Job, ground: Ground) -> list[str]:
         if not table.rows or all(table.mostly(n, looks_like_coordinate) for n in other.positions):
             remarks.append(columns.left_behind(table.names, other))
     is_lone = not table.names and len(reading.points) == 1 and reading.basis != "layout"
-    if is_lone and (second := weighing.second_pair(table, reading.points[0], ground)):
+    if is_lone and (second := bare_lists.second_pair(table, reading.points[0], ground)):
         remarks.append(columns.left_behind([], Columns(second.x[0], second.y[0])))
     for position in claims.geometries_in(table):
         if position not in reading.geometries:

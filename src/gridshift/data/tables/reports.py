@@ -11,8 +11,8 @@ from gridshift.core.lattice import Flags
 from gridshift.data.tables import aligned, lines
 from gridshift.data.tables.aligned import Span
 from gridshift.data.tables.cells import Listed
-from gridshift.data.tables.dialect import Dialect
 from gridshift.data.tables.edits import Piece
+from gridshift.data.tables.lines import Dialect
 from gridshift.data.tables.notation import is_absent, looks_like_coordinate
 from gridshift.data.tables.planning import Plan
 from gridshift.data.tables.shifting import Shifter

@@ -142,7 +142,7 @@ class Shape:
         wide = Split(text, self._table.delimiter, columns, spelling.mark)
         is_displaced = np.zeros(rows.size, bool)
         for offset in _OFFSETS:
-            fields = [tuple(cell + offset for cell in field) for field in point[:2]]
+            fields = point.moved_by(offset)[:2]
             if min(map(min, fields)) < 0 or wide.count != rows.size:
                 continue
             if len(point.x) == 1 and self._table.mostly(point.x[0], evidence.is_plain):

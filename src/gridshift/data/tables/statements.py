@@ -91,7 +91,7 @@ def _require_clear(table: Table, both: tuple[Column, Column]) -> None:
 
 def _require_names_agree(table: Table, point: Point) -> None:
     x, y = point.x[0], point.y[0]
-    if max(x, y) < len(table.names) and columns.kind_of(table.names, Columns(y, x)) not in (
+    if columns.kind_of(table.names, Columns(y, x)) not in (
         None,
         "plain",
     ):
@@ -106,10 +106,7 @@ def _check_projected(table: Table, point: Point, ground: Ground, support: Suppor
     if not x.size or 2 * support.at_home > x.size:
         return
     if max(np.abs(x).max(), np.abs(y).max()) <= 360:
-        at = Columns(point.x[0], point.y[0])
-        is_named = max(at.positions) < len(table.names) and (
-            columns.kind_of(table.names, at) == "geographic"
-        )
+        is_named = columns.kind_of(table.names, Columns(point.x[0], point.y[0])) == "geographic"
         if is_named or (evidence.in_area(system, x, y) | evidence.in_area(system, y, x)).all():
             raise ArgumentError(
                 f"{table.shown()} holds degrees, but {system.name} is projected; give its "

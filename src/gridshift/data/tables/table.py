@@ -30,6 +30,10 @@ class Point(NamedTuple):
     def cells(self) -> list[int]:
         return [*self.x, *self.y, *self.height]
 
+    def moved_by(self, offset: int) -> Point:
+        """x and y, so many cells further on."""
+        return Point(*(tuple(cell + offset for cell in field) for field in (self.x, self.y)))
+
     def swapped(self) -> Point:
         return self._replace(x=self.y, y=self.x)
 

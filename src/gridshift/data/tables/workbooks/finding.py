@@ -98,7 +98,9 @@ def _table_in(text: bytes, package: Package, sheet: Sheet, finder: Finder) -> Fo
     dialect = detect(text, name_of(package, sheet), finder, "\t", is_all=True)
     if dialect is None:
         return None
-    header, stated = (number_at(text, row.start) if row else 0 for row in dialect[2:4])
+    header, stated = (
+        number_at(text, row.start) if row else 0 for row in (dialect.header, dialect.units)
+    )
     above = point_among(text[: dialect.header.start if dialect.header else dialect.start])
     table = dataclasses.replace(dialect.table, is_sheet=True)
     return Found(sheet, table, header, stated, number_at(text, dialect.start), above)
