@@ -1,6 +1,6 @@
 import pytest
 
-from gridshift import Grid
+from gridshift import ArgumentError, Grid
 from tests.data.tables.test_tables import transform
 from tests.support import GCB, collected_warnings, run
 
@@ -111,3 +111,15 @@ def test_a_height_just_below_zero_keeps_its_sign(data, command):
         stdin=f"{position('18300000000N066300000000W')}\r\n{height('  -0500')}\r\n",
     )
     assert done == (0, f"{position('18300000107N066295999501W')}\r\n{height('  -0484')}\r\n", "")
+
+
+def test_options_and_heights_that_its_fields_cannot_serve_are_refused():
+    for options, cause in (
+        ({"layout": "PNE"}, "--layout does not apply"),
+        (
+            {"from_crs": "EPSG:4269+6360", "to_crs": "EPSG:4269+5703"},
+            "ellipsoidal heights in metres",
+        ),
+    ):
+        with collected_warnings(), pytest.raises(ArgumentError, match=cause):
+            transform(position("18061234567N066061404000W"), grid(), trust_crs=True, **options)

@@ -87,6 +87,19 @@ def test_heights_in_feet_stay_feet_or_are_relabelled(geoid):
         transform(given, geoid, from_crs=4937)
 
 
+def test_a_column_may_state_the_unit_of_heights(geoid):
+    given = "lat,lon,height,height_units\n" + "1,1,1000,feet\n" * 300
+    assert transform(given, geoid).endswith(f"1,1,{1000 - 40 / 0.3048:.4f},feet,OK\n")
+    with pytest.warns(GridShiftWarning, match='line 302: .* says "m", but its height is taken for'):
+        transform(f"{given}1,1,300,m\n", geoid)
+
+
+def test_depths_are_taken_from_their_own_column():
+    crss = {"from_crs": "EPSG:4269+6357", "to_crs": "EPSG:4269+5703", "trust_crs": True}
+    with pytest.warns(GridShiftWarning, match='"depth" keeps its name, but now holds heights'):
+        assert transform("lat,lon,elev,depth\n1,1,3,25\n", **crss).endswith(",3,-25.0000,OK\n")
+
+
 def frame_through(grid, row, **options):
     frame = dask.dataframe.from_pandas(pd.DataFrame({k: [v] for k, v in row.items()}), 1)
     return gridshift.transform_dask(grid, frame, **options).compute().iloc[0].tolist()

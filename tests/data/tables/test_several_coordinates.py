@@ -84,6 +84,11 @@ def test_an_srid_must_be_the_inputs_and_becomes_the_outputs():
     )
 
 
+def test_a_later_geometry_in_another_crs_is_invalid():
+    given = "id,geom\n" + "7,POINT(9 50)\n" * 300 + "8,SRID=4326;POINT(9 50)\n"
+    assert transform(given).endswith("8,SRID=4326;POINT(9 50),INVALID\n")
+
+
 def test_a_zone_column_that_contradicts_the_crs_however_late():
     rows = "17T,700000,4900000\n" * 300
     with collected_warnings() as said:

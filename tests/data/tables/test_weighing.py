@@ -165,6 +165,10 @@ def test_later_rows_may_lack_a_height_or_gain_a_remark():
     ]
 
 
+def test_a_point_that_is_merely_elsewhere_is_outside():
+    assert transform("42.5 19.25 3\n" * 300 + "-42.5 42.5 19").endswith("nan nan 19")
+
+
 def test_a_description_of_several_words_stays_whole_in_run_after_run():
     given = "id lat lon note\n7 1 1 OLD OAK\n8 2 2 IP\n"
     once = transform(given, decimals=0)

@@ -46,6 +46,8 @@ def by_hemispheres(table: Table, ground: Ground) -> Grouping | None:
         if [grouping.sides_of(table, field) for field in each.points[0][:2]] == [{"lon"}, {"lat"}]
         and 2 * ground.measure(table, each.points[0]).readable.sum() >= len(table.rows)
     ]
+    if not _could_be_name(table, 0):  # then letters further on are someone's codes
+        found = [each for each in found if min(*each.points[0].x, *each.points[0].y) == 0]
     # Minutes and their letter make an angle too, but one that leaves the degrees unexplained.
     cells = [{*each.points[0].x, *each.points[0].y} for each in found]
     found = [
@@ -63,12 +65,15 @@ def by_hemispheres(table: Table, ground: Ground) -> Grouping | None:
     return found[0] if found else None
 
 
+def _could_be_name(table: Table, position: int) -> bool:
+    return not table.mostly(position, re.compile(r"\d[.,°']").search)
+
+
 def weigh_leading_cells(table: Table, point: Point, ground: Ground) -> None:
     """Against readings in which the first cell is a point's number."""
     first = min(*point.x, *point.y)
     ours = ground.measure(table, point)
-    could_be_name = not table.mostly(first, lambda cell: re.search(r"\d[.,°']", cell))
-    if not could_be_name and ours.at_home:
+    if ours.at_home and not _could_be_name(table, first):
         return
     rivals = [
         (each.points[0], ground.measure(table, each.points[0]))

@@ -65,7 +65,6 @@ def in_a_row(
         if pushes:
             offset += len(fields[place]) - 1
     points = [Point(*(fields[n] for n in at)) for at in places]
-    points = [_without_lone_side(table, point, not pushes) for point in points]
     cells = [cell for point in points for cell in point.cells]
     if len(set(cells)) < len(cells):
         return None
@@ -73,6 +72,7 @@ def in_a_row(
         _is_alike(table, point) for point in itertools.compress(points, in_degrees)
     ):
         return None
+    points = [_without_lone_side(table, point, not pushes) for point in points]
     if pushes and table.has_header and not names_each_cell(table):
         table = _with_a_name_for_each_cell(table, fields)
     return Grouping(table, points, parts)
@@ -91,8 +91,8 @@ def _without_lone_side(table: Table, point: Point, is_chosen: bool) -> Point:
     letters = table.column(last[-1])
     is_signed = any(cell.startswith("-") for cell in table.column(last[0]))
     is_x = last is point.x
-    fitting = [letter for letter in letters if (axis_of(letter) == "lon") == is_x]
-    if any(map(is_negative, fitting)) and not (is_signed or is_chosen):
+    fits = set(map(axis_of, letters)) == {"lon" if is_x else "lat"}
+    if fits and any(map(is_negative, letters)) and not (is_signed or is_chosen):
         raise ArgumentError(
             f"{table.shown()}: column {last[-1] + 1} could hold hemisphere letters; if so, give "
             "both angles theirs, or else name the coordinates with --columns"
@@ -187,7 +187,7 @@ def choose(
         is_telling = is_stated or is_padded or (is_measured and len(table.rows) > 2)
         if (ours.hits and (is_telling or not theirs.hits)) or (is_stated and is_measured):
             return split
-        if is_measured or split.parts == 3 or (ours.hits and len(table.rows) > 2):
+        if is_measured or split.parts == 3 or ours.hits >= max(theirs.hits, 3):
             first = plain.points[lead]
             parts = "degrees and minutes" if split.parts == 2 else "degrees, minutes and seconds"
             raise ArgumentError(
@@ -271,7 +271,9 @@ def _sides(table: Table, fields: dict[str, Field], is_chosen: bool) -> dict[str,
                     raise ArgumentError(f"{table.title(n)} must hold N, S, E or W")
             elif axis_named(name) == axis or naming.says(name, naming.SIDES):
                 named.setdefault(axis, (n,))
-            elif min(taken) - 1 <= n <= max(taken) + 2:
+            elif {*map(axis_of, table.column(n))} != {axis}:
+                continue
+            elif min(taken) - 1 <= n <= max(taken) + 2 and (is_named or len(name) < 3):
                 close.setdefault(axis, (n,))
             else:
                 far.setdefault(axis, n)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from gridshift.data.job import Job
 from gridshift.data.tables import names as naming
 from gridshift.data.tables import units
+from gridshift.data.tables.table import Table
 from gridshift.data.tables.units import Unit
 from gridshift.errors import ArgumentError, collecting_warnings, quoted
 from gridshift.routes.crs import Heights
@@ -101,6 +102,25 @@ def remarks_on(name: str, job: Job) -> list[str]:
     if kind_of(name) in _kinds_for(gives) and not naming.says(name, naming.VERTICAL_DATUMS):
         return []
     return [f"{quoted(name)} keeps its name, but now holds {_words_for(gives)}"]
+
+
+def unit_columns(table: Table, job: Job) -> list[int]:
+    """Those such as `elev_units`. Beside degrees, plain `units` can only be the heights' too."""
+    found = []
+    for position, name in enumerate(table.names):
+        words = set(naming.words_of(name))
+        rest = words - naming.UNIT
+        is_of_heights = (
+            rest <= _KNOWN - _HARMLESS | {"vertical", "v"} if rest else not job.start.is_projected
+        )
+        if rest != words and is_of_heights and table.mostly(position, _is_length_unit):
+            found.append(position)
+    return found
+
+
+def _is_length_unit(cell: str) -> bool:
+    unit = units.unit_in(cell) if units.is_unit(cell) else None
+    return unit is not None and not unit.is_angle
 
 
 def knowing_unit(job: Job, stated: Sequence[tuple[str, Unit]], said: list[str]) -> Job:

@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable
 
 from gridshift.data.job import Job
+from gridshift.data.tables import heights, units
 from gridshift.data.tables import names as naming
-from gridshift.data.tables import units
 from gridshift.data.tables.cells import Cells
 from gridshift.data.tables.notation import is_absent
 from gridshift.data.tables.table import Reading
@@ -19,12 +19,12 @@ Judge = Callable[[str, System], bool | None]
 
 _ZONE = naming.vocabulary("zone utmzone streifen fuseau huso fuso")
 _DATUM = naming.vocabulary("datum crs srs srid epsg bezugssystem")
-_UNIT = naming.vocabulary("unit units einheit")
 _BESIDE = naming.vocabulary(
     "utm gk mga grid map geodetic horizontal horiz coord coordinate coordinates xy linear code "
     "name number no nr id source gps"
 )
 _DATE = re.compile(r"\d[-./:]\d|\d\.? ?[^\W\d]{3,}\.? ?\d|[^\W\d]{3,}\.? \d\d?,? \d{4}|^\d{6,}$")
+_OUTDATED = "which stays as it is, and is not true of the output"
 _MOST_TEXTS = 100  # in a chunk, that are looked at
 
 
@@ -42,12 +42,14 @@ class Labels:
                 continue
             if words <= _ZONE and _zone_of(job.start):
                 self._judges[position] = _is_zone
-            elif words <= _UNIT and self._table.mostly(position, _is_unit_of_coordinates):
+            elif words <= naming.UNIT and self._table.mostly(position, _is_unit_of_coordinates):
                 self._judges[position] = _is_unit
             # In German, a Datum is a date.
             elif words <= _DATUM and not self._table.mostly(position, _DATE.search):
                 self._judges[position] = _is_datum
-        self.columns = list(self._judges)
+        has_heights = any(point.height for point in reading.points)
+        self._of_heights = heights.unit_columns(self._table, job) if has_heights else []
+        self.columns = sorted({*self._judges, *self._of_heights})
 
     def check(self, cells: Cells, line_of: Callable[[int], object], unit: str) -> None:
         """In the file's order. `line_of` numbers a row in `unit`s."""
@@ -61,6 +63,8 @@ class Labels:
                     warn(f"{self._job.name}: {unit} {line_of(row)}: {says}, {remark}")
 
     def _remark(self, position: int, text: str) -> str | None:
+        if position in self._of_heights:
+            return self._remark_on_heights(position, text)
         judge, start, end = self._judges[position], self._job.start, self._job.end
         is_true, is_first = judge(text, start), position not in self._firsts
         first = self._firsts.setdefault(position, text)
@@ -74,7 +78,17 @@ class Labels:
             return None
         if judge is _is_datum and is_true is None:
             return "which stays as it is; check that the grid starts from that datum"
-        return "which stays as it is, and is not true of the output" if is_true else None
+        return _OUTDATED if is_true else None
+
+    def _remark_on_heights(self, position: int, text: str) -> str | None:
+        unit, job = units.unit_in(text), self._job
+        if unit and not heights.is_taken(unit, job):
+            self._settled.add(position)
+            return f"but its height is taken for {units.name_of(job.takes.metres or 1)}"
+        if position in self._firsts or (job.takes.metres or 1) == (job.gives.metres or 1):
+            return None
+        self._firsts[position] = text
+        return _OUTDATED
 
 
 def _zone_of(system: System) -> re.Match[str] | None:

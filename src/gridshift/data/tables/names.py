@@ -41,6 +41,7 @@ ABOVE_SEA = VERTICAL_DATUMS | vocabulary(
 )
 DEPTH = vocabulary("depth tiefe profondeur profundidad")
 
+UNIT = vocabulary("unit units einheit uom")
 SOURCE, TARGET = vocabulary("source src from old"), vocabulary("target tgt dst to new")
 
 MINUTES = vocabulary("m mm min mins minute minutes minuten minutos")

@@ -149,7 +149,7 @@ def _side_like(old: str, negative: bool) -> str:
 def read_angle(cell: str, axis: Axis, point: str) -> Angle | Length | None:
     """None if it is no angle."""
     cell = cell.strip().translate(_FULL_WIDTH)
-    if len(cell) > _LONGEST_ANGLE:
+    if len(cell) > _LONGEST_ANGLE or f"{JOINT}-" in cell:  # that is a sign, and parts nothing
         return None
     if _EXPONENT.fullmatch(cell):
         return read_length(cell, point)

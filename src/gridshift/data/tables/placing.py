@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 
 from gridshift.data.tables import aligned, lines
 from gridshift.data.tables import names as naming
@@ -44,6 +45,8 @@ def _texts_of_rows(head: bytes, start: int, table: Table) -> list[str]:
 
 
 def holds_coordinates(table: Table, positions: list[int]) -> bool:
+    if any(re.search(r"\w  +\w", name) for name in table.names[: max(positions) + 2]):
+        return False
     numbered = dataclasses.replace(table, rows=list(filter(has_numbers, table.rows)))
     for position in positions:
         # Headings that ran together show that the lines only happen to have gaps in common.

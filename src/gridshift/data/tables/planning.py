@@ -23,6 +23,7 @@ from gridshift.data.tables.evidence import Ground
 from gridshift.data.tables.notation import looks_like_coordinate
 from gridshift.data.tables.spelling import output_unit
 from gridshift.data.tables.table import BLANKS, Field, Point, Reading, Table
+from gridshift.data.tables.units import Unit
 from gridshift.errors import ArgumentError, about, collecting_warnings, quoted, warn
 from gridshift.routes.crs import System
 
@@ -86,9 +87,7 @@ class Planner:
             if job.needs_heights and table.has_header:
                 claim = claim._replace(places=[self._with_height(table, at) for at in claim.places])
             reading = weighing.weigh(table, claim, [ground] * len(claim.places), options)
-            stated = [
-                s for p in reading.points for s in statements.stated_units(reading.table, p.height)
-            ]
+            stated = _units_of_heights(reading, job)
         if job.changes_heights or job.end.heights.metres:
             self.job = heights.knowing_unit(job, stated, self._said)
         job = self.as_it_is()
@@ -119,6 +118,15 @@ class Planner:
         if at.height is not None or self.job.options.layout:
             return at
         return at._replace(height=self._height_of(table.names, at.x, at.y))
+
+
+def _units_of_heights(reading: Reading, job: Job) -> list[tuple[str, Unit]]:
+    table, fields = reading.table, [point.height for point in reading.points if point.height]
+    stated = [each for field in fields for each in statements.stated_units(table, field)]
+    for position in heights.unit_columns(table, job) if fields else ():
+        cells = dict.fromkeys(table.column(position))
+        stated += [(cell, unit) for cell in cells if (unit := units.unit_in(cell))]
+    return stated
 
 
 def _require_heights(reading: Reading, job: Job) -> None:

@@ -87,6 +87,7 @@ class Shape:
         after = range(max(*point.x, *point.y) + 1, table.usual_count)
         words = next((n for n in after if table.mostly(n, _is_word)), None)
         self.columns = [] if words is None else [words - 1, words]
+        self._has_description = words is not None and table.delimiter == BLANKS
         self._far = 5e5 / plan.job.start.unit if plan.job.start.is_projected else 5.0
 
     def _usual_cells(self, position: int) -> list[str]:
@@ -97,11 +98,7 @@ class Shape:
         """Among the rows with an unusual number of cells."""
         counts = cells.rows.counts
         odd = np.flatnonzero(counts != self._table.usual_count)
-        if self.columns and odd.size:
-            before, words = self.columns
-            is_word = cells.filled(words) & np.isnan(cells.numbers(words))
-            is_number = ~np.isnan(cells.numbers(before)) | (before in self._point.cells)
-            odd = odd[~(is_word & is_number)[odd]]
+        odd = self._unanchored(cells, odd)
         if self._box is None or not odd.size:
             return odd[:0]
         x, y, distance = x[odd], y[odd], self._distance(x[odd], y[odd])
@@ -116,11 +113,20 @@ class Shape:
         return misfits
 
     def misfits_among(self, failed: Flags, cells: Split, x: Floats, y: Floats) -> Integers:
-        """A row may lose one cell and gain another. Under a delimited header that would show."""
-        rows = np.flatnonzero(failed)
-        if self._box is None or (self._table.has_header and self._table.delimiter != BLANKS):
+        """A row may lose a number, and gain a word in its description."""
+        rows = self._unanchored(cells, np.flatnonzero(failed))
+        if self._box is None or not self._has_description:
             return rows[:0]
         return self._displaced(cells, rows, self._distance(x[rows], y[rows]), _CLOSER_IF_FAILED)
+
+    def _unanchored(self, cells: Split, rows: Integers) -> Integers:
+        if not (self.columns and rows.size):
+            return rows
+        before, words = self.columns
+        is_word = cells.filled(words) & np.isnan(cells.numbers(words))
+        is_number = ~np.isnan(cells.numbers(before)) | (before in self._point.cells)
+        unanchored: Integers = rows[~(is_word & is_number)[rows]]
+        return unanchored
 
     def _distance(self, x: Floats, y: Floats) -> Floats:
         """From the box round the first rows. NaN for what is no point."""
@@ -141,6 +147,7 @@ class Shape:
         columns = range(max(point.cells) + max(_OFFSETS) + 1)
         wide = Split(text, self._table.delimiter, columns, spelling.mark)
         is_displaced = np.zeros(rows.size, bool)
+        surplus = cells.rows.counts[rows] - self._table.usual_count
         for offset in _OFFSETS:
             fields = point.moved_by(offset)[:2]
             if min(map(min, fields)) < 0 or wide.count != rows.size:
@@ -152,7 +159,12 @@ class Shape:
                     spelling.read(wide, *own).values
                     for own in zip(fields, spelling.axes, strict=True)
                 )
-            is_displaced |= self._distance(x, y) < distance / closer
+            is_closer = self._distance(x, y) < distance / closer
+            if not self._has_description:
+                is_closer &= np.sign(surplus) == np.sign(offset)
+            if offset > 0 and min(*point.x, *point.y) == 0:  # what came before them is a name
+                is_closer &= ~(wide.numbers(0) % 1 > 0)
+            is_displaced |= is_closer
         return rows[is_displaced]
 
     def _is_led_by_a_number(self, cells: Split, row: int) -> bool:

@@ -33,8 +33,9 @@ class Shifter:
         self._spelling = Spelling(job.start, reading.mark, job.options.angles)
         self._is_delimited = reading.table.delimiter not in (BLANKS, BY_PLACE)
         self._respelling = Respelling(job, reading.mark, one_word=not self._is_delimited)
-        self._srid = None
-        if any(wkt.srid_of(cell) for n in reading.geometries for cell in reading.table.column(n)):
+        cells = (cell for n in reading.geometries for cell in reading.table.column(n))
+        self._own_srids, self._srid = {None, *map(wkt.srid_of, cells)}, None
+        if any(self._own_srids):
             crs = job.output_crs()
             self._srid = crs.to_epsg() if crs else None
 
@@ -52,10 +53,13 @@ class Shifter:
         for columns in points:
             self._spoil_other_units(columns)
         geometries = [
-            [wkt.read_geometry(cells.text(position, row)) for row in range(cells.count)]
+            [self._geometry(cells.text(position, row)) for row in range(cells.count)]
             for position in self._reading.geometries
         ]
         return Given(points, geometries)
+
+    def _geometry(self, cell: str) -> wkt.Geometry | None:
+        return wkt.read_geometry(cell) if wkt.srid_of(cell) in self._own_srids else None
 
     def _spoil_other_units(self, columns: list[Column]) -> None:
         job = self._job

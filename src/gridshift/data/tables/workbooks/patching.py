@@ -9,6 +9,7 @@ from html import escape
 
 import numpy as np
 
+from gridshift.data.kinds import ending_of
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables.claims import finder_of_points
@@ -51,6 +52,8 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
             f"{source}: formulas and charts refer to a sheet's rows, so none can be dropped; "
             "--on-error must be nan, keep or fail"
         )
+    if ending_of(source) != ending_of(target) and ".xlsm" in map(ending_of, (source, target)):
+        raise ArgumentError(f"{target}: Excel opens a workbook only with its own ending")
     # Entered first, so that the input is closed before the output replaces it.
     with writing(target) as output, opened(source) as package:
         planner = Planner(request, source)
