@@ -235,3 +235,24 @@ def test_a_format_that_would_change_the_meaning_is_refused(tmp_path, demo):
     with pytest.raises(gridshift.LossyError, match="without data"):
         gridshift.save(gaps, tmp_path / "a.bin")
     assert not list(tmp_path.iterdir())
+
+
+def test_vertcon_written_under_its_own_name_stays_in_millimetres(data, tmp_path):
+    old = data / "vertical/vertconc.gtx"
+    with pytest.warns(gridshift.GridShiftWarning, match="millimetres"):
+        gridshift.save(gridshift.open(old), tmp_path / old.name)
+    assert (tmp_path / old.name).read_bytes()[40:] == old.read_bytes()[40:]
+    heights = [gridshift.open(path).forward(-100, 40, 0).z for path in (old, tmp_path / old.name)]
+    assert heights[0] == pytest.approx(heights[1], abs=1e-12)
+
+
+def test_a_vertical_grid_of_nothing_but_zeros_is_reported():
+    values = np.zeros((200, 4))
+    values[0, 0] = -88.8888
+    assert [found.code for found in gridshift.validate(build.gtx(values, step=0.1)).findings] == [
+        "zero-filler"
+    ]
+    with pytest.warns(gridshift.GridShiftWarning, match="all of its values are zero"):
+        gridshift.open(build.gtx(values, step=0.1), kind="geoid")
+    values[1, 1] = 0.001
+    assert gridshift.open(build.gtx(values, step=0.1), kind="geoid").forward(10.1, 50.15, 0).z < 0

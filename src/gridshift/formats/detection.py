@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 
+from gridshift.core.findings import finding
 from gridshift.core.grid import Grid
 from gridshift.errors import FormatError, file_errors
 from gridshift.formats.source import Source
 from gridshift.formats.table import FORMATS, NAMES, Format
+from gridshift.formats.vertical import is_all_zero
 
 _LOOK_ALIKES = (
     (r"\Z", "the file is empty"),
@@ -34,7 +37,7 @@ def read(source: Source) -> Grid:
     """The grid as far as it can be read. Its `origin.findings` may still rule out using it."""
     if format := format_in(source):
         with file_errors(source.name, "read it"):
-            return format.driver.read(source)
+            return _with_zeros_noted(format.driver.read(source))
     for pattern, cause in _LOOK_ALIKES:
         if re.match(pattern, source.text):
             raise FormatError(f"{source.name}: {cause}")
@@ -42,3 +45,12 @@ def read(source: Source) -> Grid:
         f"{source.name}: not a grid in a known format ({NAMES}); it starts with "
         f"{source.head[:16]!r}"
     )
+
+
+def _with_zeros_noted(grid: Grid) -> Grid:
+    """A window cut from beside a geoid is all zeros, with no cliff to tell that it is filler."""
+    if grid.kind == "horizontal" or not (grid.subgrids and all(map(is_all_zero, grid.subgrids))):
+        return grid
+    found = finding("zero-filler", "all of its values are zero, so it changes no height")
+    origin = grid.origin._replace(findings=(*grid.origin.findings, found))
+    return dataclasses.replace(grid, origin=origin)

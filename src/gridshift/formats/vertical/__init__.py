@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from gridshift.formats.source import Source
     from gridshift.formats.tokens import Tokens
 
+_SAMPLE_ROWS = 32
+
 
 def vertical_grid(
     source: Source,
@@ -98,16 +100,29 @@ def without_repeat(sub: SubGrid) -> SubGrid:
     return dataclasses.replace(columns_of(sub, 0, sub.period - 1), parent=sub.parent)
 
 
-def metres_in(sub: SubGrid, rows: slice, no_data: float) -> Nodes:
-    return np.where(sub.has_shift(rows), sub.channels[0].stored_as(1.0, rows), np.float32(no_data))
+def is_all_zero(sub: SubGrid) -> bool:
+    """Apart from no-data. Some rows nearly always settle it, so a mapped file stays unread."""
+
+    def has_others(rows: slice) -> bool:
+        return bool((sub.has_shift(rows) & ~sub.zeros(rows)).any())
+
+    sample = slice(None, None, max(sub.shape[0] // _SAMPLE_ROWS, 1))
+    if has_others(sample) or not sub.zeros(sample).any():
+        return False
+    return not any(map(has_others, row_bands(*sub.shape)))
+
+
+def metres_in(sub: SubGrid, rows: slice, no_data: float, unit: float = 1.0) -> Nodes:
+    """`unit` is so many metres."""
+    return np.where(sub.has_shift(rows), sub.channels[0].stored_as(unit, rows), np.float32(no_data))
 
 
 def bands_of(
-    sub: SubGrid, no_data: float, output: Output, *, north_first: bool = False
+    sub: SubGrid, no_data: float, output: Output, *, north_first: bool = False, unit: float = 1.0
 ) -> Iterator[Nodes]:
     bands = list(row_bands(*sub.shape, nodes=1 << 16))
     for rows in reversed(bands) if north_first else bands:
-        band = metres_in(sub, rows, no_data)
+        band = metres_in(sub, rows, no_data, unit)
         yield np.ascontiguousarray(band[::-1] if north_first else band)
         output.advance(band.size)
 

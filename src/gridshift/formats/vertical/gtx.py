@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import struct
 from typing import BinaryIO
 
@@ -13,6 +14,7 @@ from gridshift.formats.source import Source
 
 _HEADER = struct.Struct(">4d2i")  # south, west, steps of latitude and longitude, rows, columns
 _NO_DATA = -88.8888
+_IN_MILLIMETRES = ("vertconc.gtx", "vertcone.gtx", "vertconw.gtx")  # NGS's VERTCON 2
 
 
 def _lattice(head: bytes) -> Lattice:
@@ -39,6 +41,10 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
             "GTX cannot say that these metres are added; give PROJ +multiplier=1, and gridshift "
             "--kind vertical"
         )
+    unit = 1.0
+    if grid.kind == "vertical" and os.path.basename(output.name).lower() in _IN_MILLIMETRES:
+        unit = 0.001
+        output.note("it is written in millimetres, which is what readers take this name to mean")
     (west, south, _, _), (lon_step, lat_step) = sub.bounds, sub.step
     file.write(_HEADER.pack(south, west, lat_step, lon_step, *sub.shape))
-    vertical.write_binary(file, vertical.bands_of(sub, _NO_DATA, output), "big")
+    vertical.write_binary(file, vertical.bands_of(sub, _NO_DATA, output, unit=unit), "big")
