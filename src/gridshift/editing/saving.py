@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 import os
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from gridshift.core.datum import CrsLike, Datum, as_crs, as_datum
 from gridshift.core.filler import is_filler
 from gridshift.core.findings import Effect, effect_of
 from gridshift.core.grid import ByteOrder, Grid, node_count, require_grids
+from gridshift.core.lattice import meet
 from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.outlines import scope
@@ -22,6 +25,9 @@ from gridshift.formats.safe_writing import writing
 from gridshift.formats.source import PathLike
 from gridshift.formats.table import FORMATS, format_for
 from gridshift.progress import progress_bar
+
+if TYPE_CHECKING:
+    from gridshift.routes.registry import Frame
 
 _SAID_ELSEWHERE = ("field-length", "duplicate-name", "blank-name")
 
@@ -107,31 +113,41 @@ def _known_datums(grid: Grid) -> list[Datum]:
     """With the codes that the registry has for the grid's name, which the new file may not bear."""
     if grid.source.epsg and grid.target.epsg:
         return [grid.source, grid.target]
-    from gridshift.routes.identity import identify  # most runs start without the registry
+    from gridshift.routes import registry  # most runs start without it
+    from gridshift.routes.identity import identify
 
-    entry = identify(grid).entry
-    if entry is None:
+    identity, pairs = identify(grid), []
+    for entry in registry.entries_for(grid.name) if identity.entry else ():
+        old, new = registry.frame_of_crs(entry.source), registry.frame_of_crs(entry.target)
+        if not (old and new and old in identity.source.frames and new in identity.target.frames):
+            continue
+        if entry.area is None or meet(entry.area, grid.bounds):
+            # The registry also lists a grid for WGS 84, and for later datums, as a stand-in.
+            order = (
+                new.key == registry.WGS84,
+                entry.accuracy or math.inf,
+                entry.target,
+                entry.source,
+            )
+            pairs.append((order, (old, new)))
+    if not pairs:
         return [grid.source, grid.target]
-    ends = (grid.source, entry.source), (grid.target, entry.target)
-    return [stated if stated.epsg else _plain_datum(crs) or stated for stated, crs in ends]
+    _, frames = min(pairs, key=lambda pair: pair[0])
+    ends = zip((grid.source, grid.target), frames, strict=True)
+    return [stated if stated.epsg else _plain_datum(frame) or stated for stated, frame in ends]
 
 
-def _plain_datum(crs: str) -> Datum | None:
+def _plain_datum(frame: Frame) -> Datum | None:
     """By a code in a grid's own units: degrees from Greenwich, or metres up."""
     from gridshift.routes import registry
 
-    frame = registry.frame_of_crs(crs)
-    if frame is None:
-        return None
-    is_vertical = frame.semi_major is None
-    codes = (
-        registry.vertical_crss(frame.key) if is_vertical else [registry.geographic_crs(frame.key)]
-    )
-    listed = [code for code in codes if code and code.startswith("EPSG:")]
-    if is_vertical:
-        listed.sort(key=lambda code: as_crs(code).axis_info[0].unit_name != "metre")
-        listed.sort(key=lambda code: as_crs(code).axis_info[0].direction != "up")
-    return as_datum(listed[0]) if listed else None
+    def is_unusual(code: str) -> tuple[bool, bool]:
+        axis = as_crs(code).axis_info[0]
+        return axis.direction == "down", axis.unit_conversion_factor != 1
+
+    codes = [registry.geographic_crs(frame.key) or "", *registry.vertical_crss(frame.key)]
+    listed = [code for code in codes if code.startswith("EPSG:")]
+    return as_datum(min(listed, key=is_unusual)) if listed else None
 
 
 def _pair_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:

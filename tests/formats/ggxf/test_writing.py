@@ -199,6 +199,8 @@ def test_the_publishers_texts_pass_on(path):
     ("name", "codes"),
     [
         ("ntv2/BETA2007.gsb", (4314, 4258)),
+        ("ntv2/NA83SCRS.GSB", (4269, 8237)),
+        ("ntv2/ntf_r93.gsb", (4275, 4171)),
         ("legacy/ntv1_can.dat", (4267, 4269)),
         ("vertical/g2018p0.bin", (6318, 6641)),
         ("vertical/vertconc.gtx", (7968, 5703)),
