@@ -18,7 +18,12 @@ def mesh_area(lattice: Lattice) -> float:
 
 def by_precedence(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     """By priority, then deepest first, then finest, then in the file's order."""
-    return sorted(subgrids, key=lambda sub: (-sub.priority, -sub.depth, mesh_area(sub.lattice)))
+    return sorted(subgrids, key=lambda sub: (-_priority(sub), -sub.depth, mesh_area(sub.lattice)))
+
+
+def _priority(sub: SubGrid) -> int:
+    """At least its parent's, or a child that is added later would never be used."""
+    return max(sub.priority, _priority(sub.parent)) if sub.parent else sub.priority
 
 
 def overlapping(subgrids: Sequence[SubGrid]) -> Iterator[tuple[SubGrid, Iterator[SubGrid], int]]:

@@ -149,8 +149,9 @@ def test_csv_columns_go_by_their_names(tmp_path, nodes):
         (CSV.partition("\n")[2], "line 1: expected a header"),
         (CSV[: CSV.rindex("\n", 0, -1) + 1], "11 of 12 nodes"),
         (CSV + "1,2,3,4\n", "only 12 nodes"),
+        (CSV.replace("-2.0,", "#N/A,"), "line 2: expected 4 numbers"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_unsound_csv_is_refused(tmp_path, nodes, cause):
     with pytest.raises(FormatError, match=cause):

@@ -1,6 +1,7 @@
 """Both forms, on planes whose values are known by arithmetic, and on the published samples."""
 
 import numpy as np
+import pyproj
 import pytest
 
 import gridshift
@@ -177,6 +178,30 @@ def test_the_higher_root_beats_the_other_and_its_children(form, tmp_path, priori
         assert (each.forward(lons, 51.5).lat - 51.5) * 3600 == pytest.approx(seconds)
 
 
+def test_a_child_added_later_ranks_with_its_parent():
+    opened = gridshift.open(ggxf.as_yaml(rivals(1, 2)))
+    more = gridshift.Grid.from_arrays([13.1, 13.3], [51, 52], 7, 7, unit="seconds", add_to=opened)
+    assert (more.forward(13.2, 51.5).lat - 51.5) * 3600 == pytest.approx(7)
+
+
+def test_a_depth_offset_is_added_to_depths():
+    whole = document(
+        grid(values=constant(2)),
+        content="verticalOffsets",
+        parameters=[parameter("depthOffset", 0, METRE)],
+        sourceCrsWkt=pyproj.CRS(5715).to_wkt(),
+        targetCrsWkt=pyproj.CRS(5861).to_wkt(),
+    )
+    opened = gridshift.open(ggxf.as_yaml(whole))
+    route = gridshift.Transformer("EPSG:4326+5715", "EPSG:4326+5861", via=opened)
+    assert route.forward(11, 51, 30).z == pytest.approx(32)
+
+
+def test_a_grid_without_a_name_is_reported():
+    content = ggxf.as_yaml(document(grid(name=None)))
+    assert findings(content) == [("missing-attribute", "grid 1 lacks gridName")]
+
+
 def test_other_formats_cannot_hold_priorities_that_matter(tmp_path):
     gridshift.save(gridshift.open(ggxf.as_yaml(rivals(2, 1))), tmp_path / "a.gsb", **DATUMS)
     with pytest.raises(gridshift.LossyError, match=r"no priorities.*Coarse"):
@@ -191,7 +216,7 @@ def test_codes_in_the_wkt_are_known_to_the_datum_check(form):
         gridshift.Transformer("EPSG:4617", "EPSG:4269", via=opened)
 
 
-@pytest.mark.parametrize("name", ["unknown", "NAD83", "Old"])
+@pytest.mark.parametrize("name", ["unknown", "NAD83", "NAD_1983_2011", "Old"])
 def test_a_name_alone_gives_no_code(name):
     whole = document(sourceCrsWkt=geographic(name))
     assert gridshift.open(ggxf.as_yaml(whole)).source.epsg is None
@@ -224,6 +249,7 @@ REFUSED = {
     "swapped": document(grid(affineCoeffs=[10, 0, 1, 50, 1, 0])),
     "no unit of angle": document(parameters=offsets(unit=METRE)),
     "does not fit": document(parameters=offsets(unitSiRatio=0.0174532925)),
+    'not fit "ft"': document(parameters=offsets(unitName="ft", unitSiRatio=0.3048)),
     "needs the parameters": document(content="geographic3dOffsets"),
     'give "longitudeOffset" once': document(group={"gridParameters": ["latitudeOffset"]}),
     "gridPriority of its own": rivals(1, 1),

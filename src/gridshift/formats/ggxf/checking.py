@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +36,11 @@ class Systems(NamedTuple):
 
 
 def attributes(
-    header: Record, group: Record, parameters: dict[str, Parameter], source: System | None
+    header: Record,
+    group: Record,
+    grids: Iterable[Record],
+    parameters: dict[str, Parameter],
+    source: System | None,
 ) -> Iterator[Finding]:
     """Without the other required ones, a file cannot be read at all."""
     extent = header.record(EXTENT)
@@ -45,6 +49,7 @@ def attributes(
         (EXTENT, extent, ("extentDescription",)),
         ("boundingBox", extent.record("boundingBox"), BOX),
         ("the group", group, ("ggxfGroupName",)),
+        *((f"grid {number}", grid, ("gridName",)) for number, grid in enumerate(grids, 1)),
     ]
     for name, each in parameters.items():
         label, record = f"the parameter {quoted(name)}", each.record

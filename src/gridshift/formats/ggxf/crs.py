@@ -94,9 +94,9 @@ def _system(wkt: str, crs: pyproj.CRS) -> System:
             axes.append(Axis(role, sign * scale, _meridian(part) if role == "lon" else 0.0))
         if part.ellipsoid:
             lengths = part.ellipsoid.semi_major_metre, part.ellipsoid.semi_minor_metre
-            horizontal = Datum(clean_text(part.name), *lengths, _code(part))
+            horizontal = Datum(clean_text(part.name), *lengths, _code(part, wkt))
         else:
-            vertical = Datum(clean_text(part.name), epsg=_code(part))
+            vertical = Datum(clean_text(part.name), epsg=_code(part, wkt))
     return System(wkt, tuple(axes), horizontal, vertical)
 
 
@@ -107,7 +107,7 @@ def _meridian(crs: pyproj.CRS) -> float:
     return math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
 
 
-def _code(crs: pyproj.CRS) -> int | None:
+def _code(crs: pyproj.CRS, wkt: str) -> int | None:
     """The one stated, or that of the registry's CRS with the very same names and definition."""
     if _meridian(crs):  # a grid's longitudes count from Greenwich
         return None
@@ -116,7 +116,8 @@ def _code(crs: pyproj.CRS) -> int | None:
         if identifier.get("authority") == "EPSG" and isinstance(identifier["code"], int):
             return identifier["code"]
     datum = description.get("datum") or description.get("datum_ensemble")
-    if datum is None or datum["name"] == "unknown":
+    # PROJ replaces an alias, such as a name from an NTv2 header, by the registry's name.
+    if datum is None or f'"{datum["name"]}"' not in wkt or datum["name"] == "unknown":
         return None
     flat = crs.to_2d() if len(crs.axis_info) == 3 else crs
     code = flat.to_epsg(min_confidence=90)

@@ -62,7 +62,7 @@ def _lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
     lines = (line for chunk in TextChunks(stream, path) for line in chunk.splitlines())
     for number, raw in enumerate(lines, 1):
         line = as_text(raw).strip()
-        if line.strip(',;" \t\x1a') and not line.startswith(("#", "sep=")):
+        if line.strip(',;" \t\x1a') and not line.startswith(("# ", "sep=")):
             yield number, line
 
 
@@ -81,7 +81,7 @@ def _table(
     number, line = next(lines, (1, ""))
     # A spreadsheet may have changed the separator that the YAML file states.
     separator = next((mark for mark in ",;|" if mark in line), None)
-    header = [plain(cell) for cell in _cells(line, separator)]
+    header = [plain(cell.replace(" ", "")) for cell in _cells(line, separator)]
     while header and not header[-1]:
         header.pop()
     places = [name for name in _PLACES if plain(name) in header]

@@ -17,6 +17,7 @@ from gridshift.formats.conversion import Output
 from gridshift.formats.ggxf import crs
 from gridshift.formats.ggxf.attributes import BOX, CREDITS, CRS_KEYS, EXTENT, VERSION
 from gridshift.formats.ggxf.checking import Systems
+from gridshift.formats.header import clean_text
 
 _MOST_CHECK_POINTS = 25
 _MOST_VERTICES = 1000
@@ -60,7 +61,7 @@ def header_of(
     grid: Grid, content: str, systems: Systems, outline: Any, output: Output
 ) -> dict[str, Any]:
     old = grid.origin.header
-    name = os.path.basename(grid.name)
+    name = clean_text(os.path.basename(grid.name))
     datums = [s.vertical or s.horizontal for s in systems[1:] if s]
     ends = " to ".join(datum.name for datum in datums if datum)
     header: dict[str, Any] = {
@@ -69,7 +70,7 @@ def header_of(
         "title": ends,
         "version": "1",
         "abstract": f"From {ends}. Written by gridshift from {name}.",
-        "filename": os.path.basename(output.name),
+        "filename": clean_text(os.path.basename(output.name)),
     }
     header |= {ours: old[theirs] for theirs, ours in _ELSEWHERE.items() if old.get(theirs)}
     if grid.origin.format == "GGXF":

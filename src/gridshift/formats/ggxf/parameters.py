@@ -96,7 +96,9 @@ def _scale(record: Record, named: float | None, is_angle: bool) -> float:
         return named
     ratio = record.number("unitSiRatio")
     scale = math.degrees(ratio) if is_angle else ratio
-    if not 1e-15 < scale < 1e6 or (named and not math.isclose(scale, named, rel_tol=1e-3)):
+    # Of a unit that is not known by name, a ratio as large as a length's is no angle's.
+    fits = math.isclose(scale, named, rel_tol=1e-3) if named else 1e-15 < scale < 1.001
+    if not fits:
         raise record.error(
             f"unitSiRatio is {ratio:g}, which does not fit {quoted(record.text('unitName', ''))}"
         )

@@ -56,12 +56,12 @@ def grid_of(header: Record, load: Loader) -> Grid:
         raise group.error(f"it asks for the interpolation {quoted(method)}, which is unknown")
     stored, constants = _stored_and_constant(group, parameters)
 
-    subgrids: dict[Record | None, SubGrid] = {}
+    subgrids: dict[Record, SubGrid] = {}
     priorities = {}
     for record, parent, placement in _grids(group, systems.interpolation):
         arrays = zip(stored, load(record, stored, placement), strict=True)
         values = {each.name: placement.from_south_west(array) for each, array in arrays} | constants
-        sub = _subgrid(record, placement, parameters, values, subgrids.get(parent))
+        sub = _subgrid(record, placement, parameters, values, subgrids[parent] if parent else None)
         subgrids[record] = sub
         if "gridPriority" in record:
             priorities[sub] = record.whole_number("gridPriority")
@@ -69,7 +69,7 @@ def grid_of(header: Record, load: Loader) -> Grid:
     grid = with_priorities(grid, priorities)
     _refuse_swapped_axes(header, grid)
     findings = (
-        *checking.attributes(header, group, parameters, systems.source),
+        *checking.attributes(header, group, subgrids, parameters, systems.source),
         *checking.check_points(header, grid, systems, parameters),
     )
     kept = _kept(header, group, parameters, systems.interpolation)
