@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import mmap
+import sys
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -131,6 +132,6 @@ def _let_go(values: Nodes) -> None:
     owner: object = values
     while isinstance(owner, np.ndarray | memoryview):
         owner = owner.obj if isinstance(owner, memoryview) else owner.base
-    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+    if sys.platform != "win32" and isinstance(owner, mmap.mmap):
         with contextlib.suppress(OSError):
             owner.madvise(mmap.MADV_DONTNEED)

@@ -134,11 +134,8 @@ class _File(io.FileIO):
             self.failure = self.failure or error
             raise
         self._unflushed += count or 0
-        if self._unflushed >= _BYTES_PER_FLUSH and hasattr(os, "posix_fadvise"):
-            # This sets the disk to work now, so that the sync at the end has little to wait for.
-            with contextlib.suppress(OSError):
-                start = max(self.tell() - self._unflushed, 0)
-                os.posix_fadvise(self.fileno(), start, self._unflushed, os.POSIX_FADV_DONTNEED)
+        if self._unflushed >= _BYTES_PER_FLUSH and self.seekable():
+            _hurry(self.fileno(), max(self.tell() - self._unflushed, 0), self._unflushed)
             self._unflushed = 0
         return count
 
@@ -232,6 +229,24 @@ def _put_in_place(staged: list[_Staged], cleanup: contextlib.ExitStack) -> None:
         _sync_folder(folder)
     for aside in asides:
         shutil.rmtree(aside, ignore_errors=True)
+
+
+def start_flush(path: str) -> None:
+    """For a file that a library writes."""
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        _hurry(file.fileno(), 0, 0)
+
+
+def _hurry(descriptor: int, start: int, count: int) -> None:
+    """Set the disk to work now, so that the sync at the end has little to wait for."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.posix_fadvise(descriptor, start, count, os.POSIX_FADV_DONTNEED)
+
+
+def spool_folder(target: str) -> str | None:
+    """Where large output waits: on the target's disk, as the system's folder may be in memory."""
+    return None if is_stream(target) else os.path.dirname(os.path.realpath(target))
 
 
 def _rename(source: str, target: str) -> None:

@@ -90,8 +90,9 @@ def _connection(process: int) -> tuple[sqlite3.Connection, threading.Lock] | Non
     """Kept, as opening takes longer than most queries. A forked process opens its own."""
     if (path := _database()) is None:
         return None
-    address = f"{path.resolve().as_uri()}?immutable=1"
-    database = sqlite3.connect(address, uri=True, check_same_thread=False)
+    # By its path: SQLite takes no URI of a Windows share.
+    database = sqlite3.connect(path, check_same_thread=False)
+    database.execute("pragma query_only = true")
     atexit.register(database.close)
     return database, threading.Lock()
 

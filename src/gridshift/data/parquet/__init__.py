@@ -22,7 +22,7 @@ from gridshift.data.parquet.geometries import Geometries  # noqa: E402
 from gridshift.data.parquet.notes import Notes  # noqa: E402
 from gridshift.data.parquet.patching import Patcher  # noqa: E402
 from gridshift.data.parquet.spec import Group  # noqa: E402
-from gridshift.data.vector.disks import spool_folder  # noqa: E402
+from gridshift.formats.safe_writing import spool_folder  # noqa: E402
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:

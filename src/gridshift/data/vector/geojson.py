@@ -15,7 +15,6 @@ from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import labels
-from gridshift.data.vector.disks import spool_folder
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     Extent,
@@ -28,7 +27,7 @@ from gridshift.data.vector.features import (
 )
 from gridshift.data.vector.geojson_text import Piece, Text, split_frame, with_member
 from gridshift.errors import LossyError
-from gridshift.formats.safe_writing import writing
+from gridshift.formats.safe_writing import spool_folder, writing
 from gridshift.progress import Advance, progress_bar
 from gridshift.routes.crs import name_of
 

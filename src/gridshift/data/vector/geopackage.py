@@ -19,11 +19,10 @@ from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import databases, geopackage_crs
 from gridshift.data.vector.databases import insert_rows, sql_name
-from gridshift.data.vector.disks import start_flush
 from gridshift.data.vector.features import CHUNK_BYTES, Extent, Layer, Packed, Share, Shifted, shift
 from gridshift.data.vector.spatial_index import SpatialIndex
 from gridshift.errors import FormatError, quoted, warn
-from gridshift.formats.safe_writing import is_same_file
+from gridshift.formats.safe_writing import is_same_file, start_flush
 from gridshift.progress import Advance, progress_bar
 
 _MOST_ROWS = 16_384

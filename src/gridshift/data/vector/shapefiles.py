@@ -17,7 +17,6 @@ from gridshift.data.job import Job
 from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
 from gridshift.data.vector import shapefile_parts
-from gridshift.data.vector.disks import start_flush
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     Extent,
@@ -31,6 +30,7 @@ from gridshift.data.vector.features import (
 from gridshift.data.vector.labels import prj_of
 from gridshift.data.vector.shapefile_parts import Parts, Table, part_path
 from gridshift.errors import FormatError, file_errors
+from gridshift.formats.safe_writing import start_flush
 from gridshift.progress import progress_bar
 
 SIGNATURE = struct.pack(">i", 9994)
