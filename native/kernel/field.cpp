@@ -40,6 +40,10 @@ int64_t mesh_across(double position, int64_t mesh, int64_t nodes, double slack) 
     return part >= 1 - slack && mesh < last_mesh(nodes) ? mesh + 1 : mesh;
 }
 
+bool is_beside(const Layer& l, double lon, double lat) {
+    return l.box.holds(lon, l.south) || l.box.holds(l.centre, lat);
+}
+
 struct Axis {
     int64_t first;
     int width;
@@ -211,10 +215,15 @@ Status Field::locate(double lon, double lat, bool taper, Place& place) const {
         if (served_by(layers_[id], false)) return kOk;
         status = kExcluded;
     }
-    if (taper && status == kOutside)
-        for (const auto id : bands_.near(lon, lat))
-            if (banded_[id]->band().holds(lon, lat) && served_by(*banded_[id], true))
+    if (!taper || status != kOutside) return status;
+    // A grid that the point lies beside comes before one that reaches it only with a corner.
+    for (const bool beside : {true, false})
+        for (const auto id : bands_.near(lon, lat)) {
+            const Layer& layer = *banded_[id];
+            if (layer.band().holds(lon, lat) && is_beside(layer, lon, lat) == beside &&
+                served_by(layer, true))
                 return kTapered;
+        }
     return status;
 }
 

@@ -91,3 +91,16 @@ def test_a_global_grid_has_no_gap_at_180():
     there = grid.forward(lon, 10.0)
     assert (there.status == Status.OK).all()
     assert apart(grid.forward(*grid.inverse(*there)), there) < 1e-11
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_band_beside_a_grid_beats_the_corner_of_a_finer_neighbour(order, each_path):
+    coarse = subfile("WEST", bounds=(10, 50, 12, 52), step=1.0, shift=(8, 4))
+    fine = subfile("EAST", bounds=(12, 50, 14, 52), step=0.25, shift=(2, 1))
+    grid = gridshift.open(gsb(*[coarse, fine][::order]))
+    lon, lat = np.array([11.76, 11.9, 12.1, 12.1]), np.array([52.125, 52.24, 52.125, 52.5])
+    # The last is beyond the finer band, so only the coarse corner reaches it.
+    east = np.array([8 * 0.875, 8 * 0.76, 2 * 0.5, 8 * 0.9 * 0.5]) / 3600
+    moved = grid.forward(lon, lat, edge="taper")
+    assert apart(moved, (lon + east, lat + east / 2)) < 1e-13
+    assert apart(grid.inverse(*moved, edge="taper"), (lon, lat)) < 1e-11
