@@ -229,8 +229,10 @@ private:
             return true;
         });
         const Point inside = clamped(p, patch.grown(-kInward, -kInward));
-        if (judge(p) || judge(inside) ||
-            judge(clamped(p, patch.grown(kSlack - kInward, kSlack - kInward))))
+        const Point near = clamped(p, patch.grown(kSlack - kInward, kSlack - kInward));
+        // At a corner, the patch may serve the slack along one axis and not along the other.
+        if (judge(p) || judge(inside) || judge(near) || judge({near.lon, inside.lat}) ||
+            judge({inside.lon, near.lat}))
             return true;
         // Under a finer layer this patch is not in force: the nearest of it lies around that layer.
         Place above;

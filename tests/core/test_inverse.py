@@ -115,3 +115,14 @@ def test_points_come_back_from_far_off_a_steep_grid(method, edge):
         targets = grid.forward(*scatter(bounds, count), method=method, edge=edge)
         back = grid.inverse(*targets, method=method, edge=edge)
         assert apart(grid.forward(*back, method=method, edge=edge), targets) < 2e-12
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_points_in_the_slack_around_the_nodes_of_a_scoped_grid_come_back(method):
+    random = np.random.default_rng(1)
+    lons, lats = 10 + np.arange(30) / 600, 50 + np.arange(30) / 600
+    east, north = random.normal(3, 0.3, (2, 30, 30))
+    east[random.random((30, 30)) < 0.12] = np.nan
+    grid = Grid.from_arrays(lons, lats, east, north, unit="seconds")
+    near = [(axis[:, None] + [-9e-10, 0, 9e-10]).ravel() for axis in (lons, lats)]
+    assert_all_come_back(grid, *np.meshgrid(*near), method=method, edge="taper")
