@@ -99,7 +99,7 @@ def test_text_has_the_tolerance_of_gsa(text):
     ("old", "new", "cause"),
     [
         ("S-N", "up", "line 5: expected S-N or N-S"),
-        ("ncols", "columns", "line 9: expected the field ncols"),
+        ("ncols", "nrows", "line 9: expected the field ncols"),
         ("-496.0 ", "x ", "line 35: expected a node of three numbers"),
         ("nrows            3", "nrows 4", "16 nodes, but the lines up to 44 hold 12"),
         ("horz_scale       360000000", "horz_scale 0", "horz_scale is 0"),
@@ -128,3 +128,21 @@ def test_the_published_file_survives_text_and_big_endian(data, tmp_path):
 def test_text_that_may_be_cut_in_its_last_number_gets_a_warning(text):
     with pytest.warns(gridshift.GridShiftWarning, match="cut off"):
         gridshift.open(text[:-2].encode())
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (lambda text: text + "\nEND\nof it", "has no END"),
+        (lambda text: text + "end", "has no END"),
+        (lambda text: text.replace("lat_south", "lat_min"), '"lat_min" is taken for'),
+        (lambda text: re.sub(r"(?m)^\d.*", r"\g<0> 9", text), "columns after the first 3"),
+    ],
+)
+def test_slips_in_text_are_read_with_a_warning(change, warning, tmp_path):
+    content = gcb(np.full((3, 3, 3), (1, 2, 3)))
+    gridshift.save(gridshift.open(content), tmp_path / "a.gca")
+    text = (tmp_path / "a.gca").read_text()
+    with pytest.warns(gridshift.GridShiftWarning, match=warning):
+        gridshift.save(gridshift.open(change(text).encode()), tmp_path / "a.gcb")
+    assert (tmp_path / "a.gcb").read_bytes() == content

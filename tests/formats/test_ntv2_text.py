@@ -7,7 +7,7 @@ import pytest
 import gridshift
 from gridshift import FormatError
 from gridshift.formats import decoding
-from tests.support import DATUMS, gsa, gsb, overview, subfile
+from tests.support import DATUMS, collected_warnings, gsa, gsb, overview, subfile
 
 TOP = subfile(shift=lambda lon, lat: (lon + 0.125, -lat / 4))
 CHILD = subfile("B", "A", (11, 51, 12, 52), 0.5, (99, -99))
@@ -125,3 +125,42 @@ def test_names_stay_text(name, tmp_path):
 def test_esris_text_sample_converts_to_its_binary(data, tmp_path):
     gridshift.save(gridshift.open(data / "ntv2/mne.gsa"), tmp_path / "a.gsb")
     assert (tmp_path / "a.gsb").read_bytes() == (data / "ntv2/mne.gsb").read_bytes()
+
+
+def assert_reads_with_one_warning(text, warning, tmp_path):
+    with pytest.warns(gridshift.GridShiftWarning, match=warning) as caught:
+        grid = gridshift.open(text.encode())
+    assert len(caught) == 1
+    with collected_warnings():
+        gridshift.save(grid, tmp_path / "a.gsb")
+    assert (tmp_path / "a.gsb").read_bytes() == gsb(TOP, CHILD)
+
+
+@pytest.mark.parametrize("count", [1, 5, -1])
+@pytest.mark.parametrize("more", ["7", "7 8.5 # note", "P12", "−7"])
+def test_more_columns_are_ignored_with_a_warning(more, count, tmp_path):
+    text = TEXT.replace(" 0.0 0.0\n", f" 0.0 0.0 {more}\n", count)
+    assert_reads_with_one_warning(text, "line 23: columns after the first 4", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "typed"),
+    [
+        ("LONG_INC", "LON_INC"),
+        ("LAT_INC", "LATITUDE_STEP"),
+        ("S_LAT", "SLAT"),
+        ("S_LAT", "South"),
+        ("SUB_NAME", "SUBNAME"),
+        ("SUB_NAME", "SUBFILE_NAME"),
+        ("NUM_OREC", "NUMOREC"),
+        ("SYSTEM_F", "FROM"),
+    ],
+)
+def test_a_misspelt_name_is_told_by_its_place(name, typed, tmp_path):
+    warning = f'"{typed}" is taken for the field {name}'
+    assert_reads_with_one_warning(TEXT.replace(name, typed), warning, tmp_path)
+
+
+def test_misspelt_names_that_have_changed_places_are_refused():
+    with pytest.raises(FormatError, match="line 8: expected the field MAJOR_F"):
+        gridshift.open(TEXT.replace("MAJOR_F", "MINORF").replace("MINOR_F", "MAJORF").encode())

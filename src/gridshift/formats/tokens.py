@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import Floats, Nodes
-from gridshift.errors import FormatError, quoted
+from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.decoding import TextChunks, as_text, count_lines, line_at, plain_numbers
 from gridshift.formats.header import Field
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _QUOTED = re.compile(r"""(?:"((?:[^"]|"")*)"|'([^']*)'|“([^”]*)”)\s*(?:#.*)?""")
 _RUN_TOGETHER = re.compile(r"[0-9]\.\.[0-9]|[0-9]\.[0-9]{8,}\.[0-9]")
+_LIKE_A_NAME = 0.7  # the share of letters in common above which a word is taken for a name
 
 
 class Tokens:
@@ -29,6 +31,12 @@ class Tokens:
         self._chunks = iter(TextChunks(stream, name))
         self._chunk, self._offset = b"", 0
         self.ends_cleanly = True  # False if the last line has no line end
+        self._warned: set[str] = set()
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            warn(f"{self.name}: line {self.line_number}: {message}")
 
     def _has_text(self) -> bool:
         if self._offset >= len(self._chunk):
@@ -65,8 +73,13 @@ class Tokens:
             )
         return FormatError(f"{self.name}: line {self.line_number}: {cause}")
 
-    def read_field(self, field: Field, *, touching: bool = False) -> tuple[str, Any]:
-        """The name as spelled, and the value. With `touching`, a name ends after 8 columns."""
+    def read_field(
+        self, field: Field, among: Sequence[Field], *, touching: bool = False
+    ) -> tuple[str, Any]:
+        """The name as spelled, and the value. With `touching`, a name ends after 8 columns.
+
+        The place tells which field it is, unless the name is rather that of another `among`.
+        """
         line = self.peek() or ""
         word = re.split(r"[\s#]", line, maxsplit=1)[0]
         spelled, rest = word[:8] if touching else word, line[len(word) :]
@@ -75,9 +88,15 @@ class Tokens:
         long_name = rest.strip() and (len(line) > 16 if field.kind is str else tail[:1].isalpha())
         if tail and not (long_name and not rest.lstrip().startswith("#")):
             rest = tail + rest
-        if spelled.upper() not in (field.name.upper(), *field.aliases):
-            raise self.error(f"the field {field.name}")
+        is_misspelt = spelled.upper() not in _names_of(field)
+        if is_misspelt:
+            if not (self.ends_cleanly and _could_mean(spelled, field, among)):
+                raise self.error(f"the field {field.name}")
+            if after := line[len(word) :].strip():
+                spelled, rest = word, after
         value = self._value(field, rest.strip())
+        if is_misspelt:
+            self._warn_once(field.name, f"{quoted(spelled)} is taken for the field {field.name}")
         self.skip()
         return spelled, value
 
@@ -108,20 +127,35 @@ class Tokens:
         """Fill rows of `nodes` until it is full or a line is no node. Returns how many."""
         filled = 0
         while filled < len(nodes) and self._has_text():
-            self._offset, lines, rows = _native.read_nodes(
-                self._chunk, self._offset, nodes[filled:], fewest
-            )
-            self.line_number += lines
-            filled += rows
+            filled += self._read_plain_nodes(nodes[filled:], fewest)
             if filled < len(nodes) and self._offset < len(self._chunk):
                 before = self.line_number
                 line = self.peek() or ""
                 if self.line_number == before:
-                    if not _native.read_nodes(plain_numbers(line), 0, nodes[filled:], fewest)[2]:
+                    if not (rows := self._read_odd_nodes(line, nodes[filled:], fewest)):
                         break
-                    filled += 1
-                    self.skip()
+                    filled += rows
         return filled
+
+    def _read_plain_nodes(self, nodes: Nodes, fewest: int) -> int:
+        self._offset, lines, rows = _native.read_nodes(self._chunk, self._offset, nodes, fewest)
+        self.line_number += lines
+        return rows
+
+    def _read_odd_nodes(self, line: str, nodes: Nodes, fewest: int) -> int:
+        """A line with typographic characters or more columns, and any like it that follow."""
+        width, words = nodes.shape[1], plain_numbers(line.partition("#")[0]).split()
+        kept = b" ".join(words[:width]) if len(words) > width else plain_numbers(line)
+        if not _native.read_nodes(kept, 0, nodes, fewest)[2]:
+            return 0
+        if len(words) > width:
+            self._warn_once("columns", f"columns after the first {width} are ignored")
+            wide = np.empty((min(len(nodes), (1 << 16) // len(words) + 1), len(words)), np.float32)
+            if rows := self._read_plain_nodes(wide, len(words)):
+                nodes[:rows] = wide[:rows, :width]
+                return rows
+        self.skip()
+        return 1
 
     def read_numbers(self, most: int) -> Floats:
         """All that follow, however they are spread over lines. It stops soon after `most`."""
@@ -157,6 +191,22 @@ class Tokens:
         while count := self.read_nodes(scratch, fewest):
             total += count
         return total
+
+
+def _names_of(field: Field) -> tuple[str, ...]:
+    return field.name.upper(), *field.aliases
+
+
+def _could_mean(word: str, field: Field, among: Sequence[Field]) -> bool:
+    """Not if it is another field's name, or like a later one's: then a line is missing or out of order."""
+
+    def likeness(other: Field) -> float:
+        return max(difflib.SequenceMatcher(None, word.upper(), n).ratio() for n in _names_of(other))
+
+    if any(word.upper() in _names_of(other) for other in among):
+        return False
+    rival = max(map(likeness, among[among.index(field) :]))
+    return word[:1].isalpha() and (likeness(field) == rival or rival < _LIKE_A_NAME)
 
 
 def numbers_in(line: str) -> list[float] | None:

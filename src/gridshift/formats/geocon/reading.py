@@ -65,7 +65,7 @@ def _read_text(source: Source) -> Grid:
     with source.stream() as stream:
         tokens = Tokens(stream, source.name)
         for field in layout.FIELDS:
-            _, value = tokens.read_field(field)
+            _, value = tokens.read_field(field, layout.FIELDS)
             if field.kind is str and len(value := clean_text(value)) >= field.width:
                 message = (
                     f"line {tokens.line_number - 1}: {field.name} {quoted(value)} is cut to "
@@ -79,9 +79,15 @@ def _read_text(source: Source) -> Grid:
             wanted = math.prod(lattice.shape)
             nodes = np.empty((min(wanted, source.size // _SHORTEST_NODE), 3), np.float32)
             count = tokens.read_nodes(nodes, 3) + tokens.count_nodes(3, 3)
-            if tokens.peek() is not None:
+            rest = tokens.peek()
+            if rest and re.match(r"END\b", rest, re.IGNORECASE):
+                warn(
+                    f"{source.name}: line {tokens.line_number}: GEOCON text has no END, so it and "
+                    "what follows are ignored"
+                )
+            elif rest:
                 raise tokens.error("a node of three numbers" if count < wanted else "no more text")
-            if count == wanted and not tokens.ends_cleanly:
+            elif count == wanted and not tokens.ends_cleanly:
                 warn(
                     f"{source.name}: its last line has no line end, so its last number may be cut "
                     "off"

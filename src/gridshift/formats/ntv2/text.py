@@ -17,6 +17,7 @@ from gridshift.formats.tokens import Tokens, as_token, write_nodes
 
 _SHORTEST_NODE = len("0 0\n")
 _END = re.compile(r"END\b", re.IGNORECASE)
+_SUB_NAME = re.compile("SUB_NAME", re.IGNORECASE)
 
 
 def recognise(text: str) -> bool:
@@ -47,11 +48,13 @@ def _read_records(tokens: Tokens, file: Ntv2File, size: int) -> None:
         count = tokens.read_nodes(nodes, 2) + tokens.count_nodes(4, 2)
         room -= min(count, room)
         following = tokens.peek()
-        if following and not (_END.match(following) or following.upper().startswith("SUB_NAME")):
+        is_whole = count in (subfile.fields["GS_COUNT"], subfile.implied_count())
+        more_due = is_whole and len(file.subfiles) < file.overview["NUM_FILE"]
+        if following and not (more_due or _END.match(following) or _SUB_NAME.match(following)):
             raise tokens.error(
                 "a node of two or four numbers" if count < wanted else "SUB_NAME or END"
             )
-        if count in (subfile.fields["GS_COUNT"], subfile.implied_count()):
+        if is_whole:
             subfile.nodes = nodes[:count] if count == len(nodes) else nodes[:count].copy()
         else:
             stated = subfile.fields["GS_COUNT"]
@@ -76,7 +79,7 @@ def _read_records(tokens: Tokens, file: Ntv2File, size: int) -> None:
 def _record(tokens: Tokens, file: Ntv2File, fields: Sequence[Field]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for field in fields:
-        spelled, value = tokens.read_field(field, touching=True)
+        spelled, value = tokens.read_field(field, (*OVERVIEW, *SUBFILE), touching=True)
         file.note_spelling(field, spelled)
         if field.kind is str:
             place = f"line {tokens.line_number - 1}: {field.name} {quoted(value)}"
