@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gridshift
-from tests.support import gcb, gsb, ngs_b, run, subfile
+from tests.support import gcb, gsa, gsb, ngs_b, run, subfile
 
 NODES = np.full((5, 5, 3), (22_500_000, -45_000_000, 150))  # 1/16 north, 1/8 west, 1.5 m
 
@@ -31,15 +31,120 @@ def command(line, **keywords):
         ("ntv2_cvt -i -f -r -s ; -d a.gsb -12 -51", "-11.9375;-51.125"),
         ("ntv2_cvt -c .5 -i -e -13 -52 -11 -50 a.gsb -102 -24", "-101.75 -24.125"),
         ("ntv2_cvt -p p.txt a.gsb", "-51.125 -11.9375"),
-        ("geocon_cvt a.gcb 18 -67", "18.0625 -67.125 1.5"),
+        ("ntv2_cvt -e 0 0 0 0 --- a.gsb -51,0, -12;", "-51.125 -11.9375"),
+        ("ntv2_cvt -e -13 -100 -11 100 - a.gsb -51 -12", "-51.125 -11.9375"),
+        ("geocon_cvt -e 18 -68 18 -66 a.gcb 18, -67, 0", "18.0625 -67.125 1.5"),
         ("geocon_cvt -L -h .5 -r a.gcb 293 18 2", "-67.125 18.0625 5"),
         ("geocon_cvt -N -i -R a.gcb 18 -67 0", "<-- 17.9375 -66.875 -1.5\n--> 18 -67 0\n"),
-        ("geocon_cvt -L -d -e 0 0 1 1 a.gcb 18 -67 0", "18.0625 -67.125 1.5"),
         ("geocon_cvt -L -e 17.5 -67.5 18.5 -66.5 a.gcb 18 -67 0", "18.0625 -67.125 1.5"),
     ],
 )
 def test_points(line, out):
     assert command(line) == (0, out + "\n", "")
+
+
+@pytest.mark.parametrize(
+    ("line", "out", "warning"),
+    [
+        ("ntv2_cvt a.gsb -51 -12 x", "-51.125 -11.9375\n", "x is left over"),
+        ("geocon_cvt a.gcb 18 -67", "", "18 -67 is left over"),
+        ("ntv2_cvt -c 0 a.gsb -51 -12", "-51.125 -11.9375\n", "taken for 1"),
+        ("ntv2_cvt -c -2 a.gsb -51 -12", "-51.125 -11.9375\n", "taken for 1"),
+        ("geocon_cvt -c 0 a.gcb 18 -67 1", "18 -67 1\n", "no point on the grid"),
+        ("geocon_cvt -h 0 a.gcb 18 -67 1", "18.0625 -67.125 2.5\n", "taken for 1"),
+        ("ntv2_cvt -e 1 1 2 2 a.gsb -51 -12", "-51 -12\n", "misses the grid"),
+        ("geocon_cvt -d -e 0 0 1 1 a.gcb 18 -67 0", "18.0625 -67.125 1.5\n", "-e has no effect"),
+        ("ntv2_file -s -i -B a.gsb", "", "nothing is shown"),
+        ("geocon_file a.gcb", "", "nothing is shown"),
+        ("geocon_file -d -o b.gcb a.gcb", "", "-d has no effect with -o"),
+        ("geocon_cmb", "", "no conversion file"),
+    ],
+)
+def test_what_has_no_effect_is_said_on_standard_error(line, out, warning):
+    done = command(line)
+    assert done[:2] == (0, out) and warning in done.err
+
+
+@pytest.mark.parametrize(
+    ("line", "alike"),
+    [
+        ("ntv2_file -a -h -l -d a.gsb", "ntv2_file -l a.gsb"),
+        ("ntv2_file -a -d -o b.gsb a.gsb", "ntv2_file -a a.gsb"),
+        ("geocon_file -d -h -l a.gcb", "geocon_file -l a.gcb"),
+        ("geocon_file -l -e 17 -68 18 -67 a.gcb", "geocon_file -l a.gcb"),
+        ("geocon_file -h -e 0 0 1 1 a.gcb", "geocon_file -h a.gcb"),
+        ("geocon_cvt -A -Q a.gcb 18 -67 0", "geocon_cvt -A a.gcb 18 -67 0"),
+    ],
+)
+def test_which_flag_wins(line, alike):
+    assert command(line)[:2] == command(alike)[:2] and command(alike).out
+
+
+def test_the_cvt_programs_read_a_text_grid_whole():
+    command("ntv2_file -o a.gsa a.gsb")
+    assert command("ntv2_cvt -e -14 -53 -13 -52 a.gsa -50 -10").out == "-50.125 -9.9375\n"
+
+
+def write_tree():
+    """With a child before its parent, and breadth first."""
+    subs = (
+        subfile("B", "A", (10, 50, 11, 51), 0.5),
+        subfile("A"),
+        subfile("C", "A", (12, 51, 14, 53), 0.5),
+        subfile("D", "B", (10, 50, 10.5, 50.5), 0.25),
+    )
+    Path("t.gsb").write_bytes(gsb(*subs))
+    return subs
+
+
+def test_a_listing_under_an_extent_keeps_the_files_numbers_and_total():
+    write_tree()
+    total = "  tot --------       10.000   50.000   14.000   53.000"
+    assert command("ntv2_file -l -e 13 52 14 53 t.gsb").out.splitlines()[4:] == [
+        "    1 A         --   13.000   52.000   14.000   53.000  1.000  1.000    2    2",
+        "    2 C          1   13.000   52.000   14.000   53.000  0.500  0.500    3    3",
+        total,
+        "",
+    ]
+    assert command("ntv2_file -l -s -e 13 52 14 53 t.gsb") == command("ntv2_file -l -s t.gsb")
+    dump = command("ntv2_file -h -e 13 52 14 53 t.gsb").out
+    assert all(line in dump for line in ("NUM_FILE 2", "num-recs         4", "========    2 ="))
+    missed = command("ntv2_file -l -e 1 1 2 2 t.gsb")
+    assert missed.status == 1 and missed.out.splitlines()[3:] == ["t.gsb", total, ""]
+
+
+def test_a_child_before_its_parent_is_valid_and_is_written_depth_first():
+    b, a, c, d = write_tree()
+    done = command("ntv2_file -v t.gsb")
+    assert done[:2] == (0, "") and "child-order" in done.err
+    assert command("ntv2_file -o u.gsb t.gsb").status == 0
+    assert Path("u.gsb").read_bytes() == gsb(a, b, d, c)
+
+
+def test_a_cut_name_is_valid():
+    Path("n.gsa").write_text(gsa(subfile("Montenegro")))
+    assert command("ntv2_file -v n.gsa")[:2] == (0, "")
+
+
+def cards(lat, north, lon, serial, height):
+    return f"000010*80*0001{'':30}{lat}{north}{lon}W\n000020*86*{serial}{'':31}{height}\n"
+
+
+@pytest.mark.parametrize("north", "Nn ")
+@pytest.mark.parametrize(("serial", "warns"), [("0001", False), ("0002", True)])
+def test_cards_keep_their_hemisphere_and_pair_by_place(north, serial, warns):
+    given = cards("18000000000", north, "067000000000", serial, "  10000")
+    done = command("geocon_cvt -k -h .5 a.gcb", stdin=given)
+    assert done.out == cards("18034500000", north, "067073000000", serial, "  13000")
+    assert ("another station number" in done.err) == warns
+    assert command("geocon_cvt -k -h .5 -A -R -r -c 2 a.gcb", stdin=given).out == done.out
+
+
+def test_a_card_that_crosses_the_equator_gets_its_letter():
+    Path("e.gcb").write_bytes(gcb(NODES, south=-1.0))
+    given = cards("00000000000", " ", "067000000000", "0001", "  10000")
+    moved = cards("00034500000", "S", "066523000000", "0001", "   8500")
+    assert command("geocon_cvt -k -i e.gcb", stdin=given).out == moved
 
 
 def test_lines_that_are_no_points_are_never_read_as_some():
@@ -51,7 +156,7 @@ def test_lines_that_are_no_points_are_never_read_as_some():
         *(f"invalid: {line}" for line in lines[3:]),
     ]
     assert (
-        command("geocon_cvt a.gcb", stdin="18 -67 P1\n18 -67 1x\n").out
+        command("geocon_cvt a.gcb", stdin="18 -67 P1\n18,-67,1x\n").out
         == "18.0625 -67.125 1.5\ninvalid: 18 -67 1x\n"
     )
 
@@ -83,22 +188,23 @@ def test_help_and_wrong_usage(program):
     assert run(program, "-?") == run(program, "-help") and run(program, "-?").out.startswith(
         f"Usage: {program} [options]"
     )
-    assert [
-        run(program, *words).status for words in ([], ["-z", "a"], ["a", "-e", "1"], ["none"])
-    ] == [2, 2, 2, 1]
+    for words in (["-z", "a"], ["a", "-e", "1"], ["none"]):
+        done = run(program, *words)
+        assert done.status == 1 and done.err.splitlines()[-1].startswith(f"{program}: ")
 
 
 @pytest.mark.parametrize(
     "line",
     [
-        "ntv2_cvt a.gsb 1",
+        "ntv2_cvt",
         "ntv2_cvt a.gsb 1 x",
-        "ntv2_cvt -c 0 a.gsb 1 1",
+        "geocon_cvt -e 0 0 1 1 a.gcb 1 1 1",
+        "ntv2_file -l none.gsb",
         "ntv2_file -o b.gsb a.gsb a.gsb",
     ],
 )
 def test_wrong_operands(line):
-    assert command(line)[:2] == (2, "")
+    assert command(line)[:2] == (1, "")
 
 
 @pytest.mark.parametrize(
@@ -124,14 +230,17 @@ def test_byte_orders_onto_the_input(flag, order):
         (gsb(subfile(GS_COUNT=3)), 1, False, True),
         (gsb(subfile(), subfile("B", "Z", (11, 51, 12, 52), 0.5)), 1, False, True),
         (gsb(subfile(), subfile("B", "A", (13, 51, 15, 52), 0.5)), 1, False, True),
+        (gsb(subfile(), subfile("B", "A", (11.5, 51, 12, 52), 0.5)), 1, False, True),
         (gsb()[:-40], 1, False, False),
     ],
-    ids=["values", "warning", "count", "parent", "outside", "fatal"],
+    ids=["values", "warning", "count", "parent", "outside", "off the lines", "fatal"],
 )
 def test_what_ntv2_file_writes_after_findings(content, status, without_i, with_i):
     Path("x.gsb").write_bytes(content)
-    assert command("ntv2_file -v -o b.gsa x.gsb").status == status
-    command("ntv2_file -v -i -o c.gsa x.gsb")
+    checked = command("ntv2_file -v x.gsb")
+    assert checked.status == status and bool(checked.out) == bool(status)
+    assert command("ntv2_file -v -o b.gsa x.gsb").status == int(not without_i)
+    assert command("ntv2_file -v -i -o c.gsa x.gsb").status == int(not with_i)
     assert (Path("b.gsa").exists(), Path("c.gsa").exists()) == (without_i, with_i)
     assert not with_i or gridshift.open("c.gsa").forward(11.5, 51.5).ok
 
@@ -163,6 +272,18 @@ def test_geocon_cmb_takes_windows_text_and_the_parts_byte_order():
     )
     assert command("geocon_cmb -L c.txt").status == 0 and Path("b.gcb").read_bytes() == gcb(NODES)
     assert "nine lines" in command("geocon_cmb p.txt").err
+
+
+def test_geocon_cmb_goes_by_the_first_nine_lines():
+    for axis, name in enumerate(("dslo.b", "dsla.b", "dev.b")):
+        Path(name).write_bytes(ngs_b(NODES[..., axis]))
+    lines = ["", "tests", "2026-01-01", "OLD", "NEW", "b.gcb", "dslo.b", "dsla.b", "dev.b"]
+    Path("c.txt").write_text("\n".join([*lines, "", "notes", "more"]))
+    done = command("geocon_cmb c.txt")
+    assert done[:2] == (0, "c.txt\n") and "used as listed" in done.err
+    assert Path("b.gcb").read_bytes() == gcb(NODES, info="")
+    Path("c.txt").write_text("\n".join(["x" * 80, *lines[1:]]))
+    assert "line 1: info is longer than 79" in command("geocon_cmb c.txt").err
 
 
 def test_ntv2_file_does_not_pass_another_format_as_valid():

@@ -28,7 +28,8 @@ FAULTS = {
 def test_transcripts(data, monkeypatch, program):
     transcripts = [
         t
-        for t in json.loads((data / "expected/transcripts.json").read_text())
+        for name in ("transcripts.json", "transcripts-2.json")
+        for t in json.loads((data / "expected" / name).read_text())
         if t["command"][0] == program
     ]
     assert transcripts
@@ -66,7 +67,8 @@ def test_geocon_cmb_reproduces_the_published_file(data, tmp_path, monkeypatch):
     (tmp_path / "shift_files_bin").mkdir()
     (tmp_path / "grid11_pc").symlink_to(data / "geocon")
     name = "gc_nad83_2007_2011_prvi_shifts"
-    assert run("geocon_cmb", data / f"geocon/{name}.txt") == (0, "", "")
+    conversion = data / f"geocon/{name}.txt"
+    assert run("geocon_cmb", conversion) == (0, f"{conversion}\n", "")
     assert (tmp_path / f"shift_files_bin/{name}.gcb").read_bytes() == (
         data / f"geocon/{name}.gcb"
     ).read_bytes()

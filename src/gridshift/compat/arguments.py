@@ -8,9 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gridshift import console
+from gridshift.errors import warn
 
 if TYPE_CHECKING:
     from gridshift.core.grid import ByteOrder
+    from gridshift.core.lattice import Bounds
 
 
 class UsageError(Exception):
@@ -28,12 +30,19 @@ class Arguments(NamedTuple):
     flags: dict[str, Any]  # by letter: True or its values; by group: the letter chosen
     operands: list[str]
 
+    def overrule(self, winner: str, losers: str) -> None:
+        """Drop the flags that have no effect beside that one."""
+        for letter in losers:
+            if winner in self.flags and self.flags.pop(letter, None) is not None:
+                warn(f"-{letter} has no effect with -{winner}")
+
 
 class Program(NamedTuple):
     name: str
     operands: str
     flags: Sequence[Flag]
     notes: str = ""
+    needs_file: bool = True
 
     def run(self, work: Callable[[Arguments], int | None], words: Sequence[str] | None) -> int:
         def parse_and_work() -> int | None:
@@ -45,7 +54,7 @@ class Program(NamedTuple):
                 return work(arguments)
             except UsageError as error:
                 console.say(self.name, f"{error}; see {self.name} -help")
-                return console.USAGE
+                return console.FAILED  # Esri's have no status of its own for it
 
         return console.run(self.name, parse_and_work)
 
@@ -63,7 +72,7 @@ class Program(NamedTuple):
         parsed = Arguments({}, [])
         while words:
             word = words.pop(0)
-            if word == "--":
+            if word == "--" or (set(word) == {"-"} and not parsed.operands):
                 parsed.operands.extend(words)
                 break
             if not word.startswith("-") or word == "-" or word[1] in "0123456789.":
@@ -76,7 +85,7 @@ class Program(NamedTuple):
                     parsed.flags[flag.group] = flag.letter
             else:
                 raise UsageError(f"there is no option {word}")
-        if not parsed.operands:
+        if self.needs_file and not parsed.operands:
             raise UsageError("a file name is needed")
         return parsed
 
@@ -90,8 +99,9 @@ def _take_values(flag: Flag, words: list[str]) -> Any:
 
 
 def number(word: str) -> float:
+    """It may have a decimal comma, and a separator after it, as when "42.5, 19.5" is pasted."""
     try:
-        value = float(word.replace(",", ".")) if "_" not in word else math.nan
+        value = float(word.rstrip(",; ").replace(",", ".")) if "_" not in word else math.nan
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
@@ -114,6 +124,15 @@ def byte_order(arguments: Arguments) -> ByteOrder | None:
     return orders.get(arguments.flags.get("order", ""))
 
 
-def geocon_extent(values: list[float] | None) -> list[float] | None:
-    """As west, south, east, north."""
-    return values and [values[1], values[0], values[3], values[2]]
+def ntv2_extent(values: Sequence[float] | None) -> Bounds | None:
+    """West, south, east, north. An empty extent is how scripts ask for the whole grid."""
+    if values is None:
+        return None
+    west, south, east, north = values
+    if west == east or south == north:
+        return None
+    return west, max(south, -90), east, min(north, 90)
+
+
+def geocon_extent(values: Sequence[float] | None) -> Bounds | None:
+    return ntv2_extent(values and [values[1], values[0], values[3], values[2]])

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.compat.arguments import Arguments, Flag, UsageError, number
+from gridshift.compat.arguments import Arguments, Flag, number
 from gridshift.core import _native
 from gridshift.core.datum import wrapped
 from gridshift.core.grid import Grid, with_filler
-from gridshift.core.lattice import Floats
+from gridshift.core.lattice import Bounds, Floats
 from gridshift.core.result import Points, Status
 from gridshift.core.transformation import Method
 from gridshift.data.summary import Summary
@@ -60,21 +60,39 @@ class Leg(NamedTuple):
         return moved
 
 
+def extent_to_load(name: str, extent: Bounds | None) -> Bounds | None:
+    if extent and name.lower().endswith((".gsa", ".gca")):
+        warn("-e has no effect on a text grid, which is always read whole")
+        return None
+    return extent
+
+
+def drop_factor(arguments: Arguments, letter: str) -> None:
+    warn(f"-{letter} {arguments.flags.pop(letter):g} is no unit, so it is taken for 1")
+
+
 class Converter:
+    """`geocon` adds heights, wraps longitudes and shows commas as blanks, as geocon_cvt does."""
+
     def __init__(
-        self, grid: Grid, arguments: Arguments, width: int, legs: Sequence[Leg], *, wraps: bool
+        self,
+        grid: Grid,
+        arguments: Arguments,
+        legs: Sequence[Leg],
+        *,
+        geocon: bool,
+        echoes: bool = False,
     ) -> None:
         if grid.kind != "horizontal":
             raise FormatError(f"{grid.name}: this is a {grid.kind} grid; use gridshift transform")
         # Esri's programs take filler for shifts. The other grid only tells where they do.
         self.grid, self._without_filler = with_filler(grid, "shift"), grid
-        self.arguments, self.width, self.legs, self.wraps = arguments, width, legs, wraps
+        self.arguments, self.legs, self.geocon, self.echoes = arguments, legs, geocon, echoes
+        self.width = width = 3 if geocon else 2
         flags = arguments.flags
         self.units = np.array(
             [flags.get("c", 1.0), flags.get("c", 1.0), flags.get("h", 1.0)][:width]
         )
-        if not self.units.all():
-            raise UsageError("a conversion factor cannot be 0")
         self.order = [0, 1, 2][:width] if "r" in flags else [1, 0, 2][:width]
         self.separator = flags.get("s", " ").encode(errors="surrogateescape")
         self.summary = Summary()
@@ -90,22 +108,29 @@ class Converter:
                 strict = leg.apply(self._without_filler, points)
                 differs = ~strict.ok | (np.abs(strict.lat - moved.lat) > 1e-11)
                 self._on_filler += int(np.count_nonzero(moved.ok & differs))
-            if self.wraps:
+            if self.geocon:
                 moved.lon = np.where(moved.ok, wrapped(moved.lon), moved.lon)
             results.append(np.array(tuple(moved)))
             statuses.append(moved.status)
         self.summary.add(Summary.of(np.max(statuses, axis=0)))
         return results, np.array(statuses)
 
-    def convert(self, rows: Floats) -> bytes:
+    def _in_own_units(self, rows: Floats) -> list[Floats]:
+        """The rows after each leg, in the user's units and order."""
+        if self.echoes:
+            self.summary.add(Summary.of(np.full(len(rows), Status.OUTSIDE, np.uint8)))
+            return [rows] * len(self.legs)
         with np.errstate(over="ignore"):
             given = (rows[:, self.order] * self.units).T
             results, _ = self.shift(given)
             # What was not shifted is echoed exactly, not multiplied and divided by the unit.
-            shown = [
+            return [
                 np.where(r.T == given.T, rows[:, self.order], r.T / self.units)[:, self.order]
                 for r in results
             ]
+
+    def convert(self, rows: Floats) -> bytes:
+        shown = self._in_own_units(rows)
         if len(self.legs) == 1:
             return _native.write_points(np.ascontiguousarray(shown[0]), self.separator)
         return b"".join(
@@ -119,11 +144,13 @@ class Converter:
     def run(self) -> None:
         output, words = sys.stdout.buffer, self.arguments.operands[1:]
         if words:
-            values = [number(word) for word in words]
-            if len(values) % self.width == 1:
-                raise UsageError(f"the last point has only one coordinate, {words[-1]}")
-            values += [0.0] * (-len(values) % self.width)  # the last height may be left out
-            output.write(self.convert(np.array(values).reshape(-1, self.width)))
+            if "p" in self.arguments.flags:
+                warn("-p has no effect with points among the arguments")
+            whole = len(words) - len(words) % self.width
+            if values := [number(word) for word in words[:whole]]:
+                output.write(self.convert(np.array(values).reshape(-1, self.width)))
+            if words[whole:]:
+                warn(f"{' '.join(words[whole:])} is left over: a point has {self.width} numbers")
         else:
             with self.input() as text:
                 for chunk in text:
@@ -152,6 +179,8 @@ class Converter:
                     yield self.convert(rows[:1])
                 elif line:
                     shown = "\t".join(map(printable, line.split("\t")))
+                    if self.geocon:
+                        shown = shown.replace(",", " ")
                     yield f"invalid: {shown}\n".encode()
 
     def report(self) -> None:

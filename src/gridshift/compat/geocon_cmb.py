@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import os
+import re
 from collections.abc import Sequence
 
 import gridshift
 from gridshift.compat.arguments import BYTE_ORDERS, Arguments, Program, byte_order
 from gridshift.compat.inspecting import for_each_file
 from gridshift.core.datum import GRS80
-from gridshift.errors import file_errors
+from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.decoding import TextChunks, as_text
-from gridshift.formats.ngs import tells_unit
+from gridshift.formats.geocon import layout
+from gridshift.formats.ngs import combine_as_listed
+from gridshift.formats.table import ENDINGS
 
+_FIELDS = ("info", "source", "date", "from_gcs", "to_gcs")
 _LINES = (
-    "info, source, date, from and to GCS, output path, and latitude, longitude and height paths"
+    "info, source, date, from and to GCS, output path (.gcb or .gca), and latitude, longitude and "
+    "height paths"
 )
 _PROGRAM = Program(
     "geocon_cmb",
     "file ...",
     BYTE_ORDERS,
     f"Each file has nine lines:\n{_LINES}.\nPaths are relative to the working folder.",
+    needs_file=False,
 )
 
 
@@ -30,27 +37,23 @@ def main(words: Sequence[str] | None = None) -> int:
 
 
 def _work(arguments: Arguments) -> int:
+    if not arguments.operands:
+        warn("no conversion file is named; see geocon_cmb -help")
+
     def handle(name: str) -> bool:
-        info, source, date, from_gcs, to_gcs, *paths = read_conversion_file(name)
-        output, lat, lon, height = (path.strip('"').replace("\\", os.sep) for path in paths)
-        # The conversion file is defined for GEOCON's parts, so theirs are the units by default.
-        named = all(map(tells_unit, (lat, lon, height)))
-        grid = gridshift.combine(
-            lat,
-            lon,
-            height,
-            unit=None if named else "1e-5-seconds",
-            height_unit=None if named else "cm",
-            from_crs=GRS80._replace(name=from_gcs),
-            to_crs=GRS80._replace(name=to_gcs),
-        )
-        header = {
-            "info": info,
-            "source": source,
-            "date": date,
-            "from_vcs": "NAD_1983",
-            "to_vcs": "NAD_1983",
-        }
+        print(printable(name), flush=True)
+        lines = read_conversion_file(name)
+        header = dict(zip(_FIELDS, lines, strict=False))
+        for field in layout.FIELDS:
+            if len(header.get(field.name, "").encode()) >= field.width:
+                raise gridshift.FormatError(
+                    f"{name}: line {_FIELDS.index(field.name) + 1}: {field.name} is longer than "
+                    f"{field.width - 1} bytes"
+                )
+        output, *parts = (path.strip('"').replace("\\", os.sep) for path in lines[len(_FIELDS) :])
+        source, target = (GRS80._replace(name=header.pop(key)) for key in ("from_gcs", "to_gcs"))
+        grid = combine_as_listed(parts, source, target)
+        header |= {"from_vcs": "NAD_1983", "to_vcs": "NAD_1983"}
         grid = dataclasses.replace(grid, origin=grid.origin._replace(header=header))
         gridshift.save(grid, output, byte_order=byte_order(arguments) or grid.origin.byte_order)
         return True
@@ -59,11 +62,14 @@ def _work(arguments: Arguments) -> int:
 
 
 def read_conversion_file(name: str) -> list[str]:
+    """Its first nine lines, of which the first five may be blank."""
     with file_errors(name, "read it"), open(name, "rb") as file:
-        text = as_text(b"".join(TextChunks(file, name))) if os.path.getsize(name) < 1 << 16 else ""
-    lines = [line.strip() for line in text.replace("\x1a", "").strip("\r\n").splitlines()]
-    if len(lines) != 9:  # a blank line among nine is a blank value
-        lines = [line for line in lines if line and not line.startswith("#")]
-    if len(lines) != 9 or not all(lines[5:]) or "\0" in text:
-        raise gridshift.FormatError(f"{name}: a conversion file has nine lines of text: {_LINES}")
-    return lines
+        chunks = itertools.islice(TextChunks(file, name), 2)  # the first may end at any line
+        text = as_text(b"".join(chunks)).replace("\x1a", "")
+    lines = [line.strip() for line in re.split(r"\r\n?|\n", text)]
+    # Where the sixth is no output path, blank lines and comments have been put between them.
+    for nine in (lines[:9], [line for line in lines if line and not line.startswith("#")][:9]):
+        is_complete = len(nine) == 9 and all(nine[5:]) and "\0" not in "".join(nine)
+        if is_complete and os.path.splitext(nine[5].strip('"'))[1].lower() in ENDINGS.split(", "):
+            return nine
+    raise gridshift.FormatError(f"{name}: a conversion file has nine lines of text: {_LINES}")

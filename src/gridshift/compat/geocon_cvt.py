@@ -5,10 +5,8 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 import gridshift
-from gridshift.compat import geocon_dumps
+from gridshift.compat import cards, geocon_dumps
 from gridshift.compat.arguments import (
     GEOCON_EXTENT,
     Arguments,
@@ -17,9 +15,9 @@ from gridshift.compat.arguments import (
     UsageError,
     geocon_extent,
 )
-from gridshift.compat.converting import FLAGS, Converter, Leg
+from gridshift.compat.converting import FLAGS, Converter, Leg, drop_factor, extent_to_load
 from gridshift.core.transformation import Method
-from gridshift.data.tables import bluebook
+from gridshift.errors import warn
 
 _METHODS: dict[str, Method] = {
     "L": "bilinear",
@@ -38,7 +36,7 @@ _PROGRAM = Program(
             Flag(letter, f"Use {name} interpolation", group="method")
             for letter, name in _METHODS.items()
         ),
-        Flag("A", "Use each interpolation in turn (default: -Q)", group="method"),
+        Flag("A", "Use each interpolation in turn (default: -Q)"),
         Flag("h", "Metres per height unit (default: 1)", "value"),
         GEOCON_EXTENT._replace(help="Load only this extent; ignored with -d"),
         GEOCON_EXTENT._replace(letter="E", help="Print the shift data in this extent"),
@@ -55,16 +53,25 @@ def _work(arguments: Arguments) -> None:
     flags, has_points = arguments.flags, len(arguments.operands) > 1
     if "k" in flags and has_points:
         raise UsageError("-k reads records, so it takes no points among the arguments")
-    extent = None if "d" in flags else geocon_extent(flags.get("e"))
+    arguments.overrule("k", "ARcrs")
+    arguments.overrule("A", "LCNQ")
+    arguments.overrule("d", "e")
+    if flags.get("h") == 0:
+        drop_factor(arguments, "h")
+    if flags.get("c") == 0:
+        warn("-c 0 puts no point on the grid")
+    extent = extent_to_load(arguments.operands[0], geocon_extent(flags.get("e")))
     grid = gridshift.open(arguments.operands[0], extent=extent, lazy=flags.get("d"))
     if dumped := geocon_extent(flags.get("E")):
         sys.stdout.writelines(geocon_dumps.data(gridshift.crop(grid, dumped)))
         sys.stdout.flush()
         if not (has_points or "p" in flags) and sys.stdin.isatty():
             return
-    converter = Converter(grid, arguments, 3, list(_legs(arguments)), wraps=True)
+    converter = Converter(
+        grid, arguments, list(_legs(arguments)), geocon=True, echoes=flags.get("c") == 0
+    )
     if "k" in flags:
-        _convert_cards(converter)
+        cards.convert(converter)
     else:
         converter.run()
 
@@ -72,36 +79,11 @@ def _work(arguments: Arguments) -> None:
 def _legs(arguments: Arguments) -> Iterator[Leg]:
     flags = arguments.flags
     chosen, inverse = flags.get("method", ""), flags.get("direction") == "i"
-    for method in _METHODS.values() if chosen == "A" else [_METHODS.get(chosen)]:
-        label = f"{method:12}: ".encode() if chosen == "A" else b""
+    for method in _METHODS.values() if "A" in flags else [_METHODS.get(chosen)]:
+        label = f"{method:12}: ".encode() if "A" in flags else b""
         if "R" in flags:
             arrows = (b"<-- ", b"--> ") if inverse else (b"--> ", b"<-- ")
             yield Leg(label + arrows[0], method, inverse)
             yield Leg(label + arrows[1], method, not inverse, returns=True)
         else:
             yield Leg(label, method, inverse)
-
-
-def _convert_cards(converter: Converter) -> None:
-    output = sys.stdout.buffer
-    with converter.input() as text:
-        output.write(text.encoding.mark)
-        for items in bluebook.read_stations(text, text.name):
-            stations, points = bluebook.coordinates(items)
-            points[2] = np.nan_to_num(points[2])
-            results, statuses = converter.shift(points)
-            numbers = {station: number for number, station in enumerate(stations)}
-            cards = []
-            for item in items:
-                if isinstance(item, bytes):
-                    cards.append(item)
-                    continue
-                for leg, moved, status in zip(converter.legs, results, statuses, strict=True):
-                    shifted = status[numbers[item]] <= gridshift.Status.INEXACT
-                    pair = item.moved(*moved[:, numbers[item]]) if shifted else item.cards()
-                    if leg.label:
-                        pair = b"".join(leg.label + card + b"\n" for card in pair.splitlines())
-                    cards.append(pair + leg.ending)
-            output.write(text.encoding.restore(b"".join(cards)))
-            output.flush()
-    converter.report()

@@ -18,6 +18,7 @@ from gridshift.compat.arguments import (
     geocon_extent,
 )
 from gridshift.compat.inspecting import for_each_file, require_format
+from gridshift.errors import warn
 from gridshift.opening import laziness
 
 _PROGRAM = Program(
@@ -40,16 +41,23 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _work(arguments: Arguments) -> int:
     flags = arguments.flags
-    lists = "l" in flags or not flags.keys() & set("hdo")
-    if lists:
-        print(geocon_dumps.LIST_HEADING)
+    # An extent selects nodes, so a header alone is that of the whole file.
+    extent = geocon_extent(flags.get("e"))
+    if extent and not flags.keys() & set("do"):
+        warn("-e has no effect without -d or -o")
+        extent = None
+    arguments.overrule("l", "hd")
+    arguments.overrule("o", "d")
+    if not flags.keys() & set("lhdo"):
+        warn("nothing is shown without -l, -h or -d")
+    heading = [geocon_dumps.LIST_HEADING]  # before the first file that can be read
 
     def handle(name: str) -> bool:
-        grid = gridshift.open(
-            name, extent=geocon_extent(flags.get("e")), lazy=laziness(name, flags.get("o"))
-        )
+        grid = gridshift.open(name, extent=extent, lazy=laziness(name, flags.get("o")))
         require_format(grid, "GEOCON")
-        if lists:
+        if "l" in flags:
+            if heading:
+                print(heading.pop())
             sys.stdout.write(geocon_dumps.listing(grid))
         if "h" in flags:
             sys.stdout.writelines(geocon_dumps.header(grid))

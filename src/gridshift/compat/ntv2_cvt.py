@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import gridshift
-from gridshift.compat.arguments import NTV2_EXTENT, Arguments, Program
-from gridshift.compat.converting import FLAGS, Converter, Leg
+from gridshift.compat.arguments import NTV2_EXTENT, Arguments, Program, ntv2_extent
+from gridshift.compat.converting import FLAGS, Converter, Leg, drop_factor, extent_to_load
+from gridshift.errors import warn
 
 _PROGRAM = Program(
     "ntv2_cvt",
@@ -21,6 +22,15 @@ def main(words: Sequence[str] | None = None) -> int:
 
 
 def _work(arguments: Arguments) -> None:
-    flags = arguments.flags
-    grid = gridshift.open(arguments.operands[0], extent=flags.get("e"), lazy=flags.get("d"))
-    Converter(grid, arguments, 2, [Leg(inverse=flags.get("direction") == "i")], wraps=False).run()
+    flags, name = arguments.flags, arguments.operands[0]
+    if flags.get("c", 1) <= 0:
+        drop_factor(arguments, "c")
+    extent, missed = extent_to_load(name, ntv2_extent(flags.get("e"))), False
+    grid = gridshift.open(name, lazy=True if extent else flags.get("d"))
+    try:
+        grid = gridshift.crop(grid, extent) if extent else grid
+    except gridshift.ArgumentError as miss:
+        warn(str(miss))
+        missed = True
+    legs = [Leg(inverse=flags.get("direction") == "i")]
+    Converter(grid, arguments, legs, geocon=False, echoes=missed).run()

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,16 @@ SUMMARY_HEADING = (
 )
 
 
+class Part(NamedTuple):
+    """What an extent leaves of a file. Numbers and totals stay those of the whole."""
+
+    whole: Grid
+    cuts: dict[SubGrid, SubGrid]  # each sub-grid that is left, and what is left of it
+
+    def numbers(self) -> dict[SubGrid, int]:
+        return {sub: number for number, sub in enumerate(self.whole.subgrids)}
+
+
 def _degrees(sub: SubGrid) -> list[float]:
     """West, south, east, north and the two steps, in the file's own turn of longitude."""
     per_unit = 1 / sub.lattice.units_per_degree
@@ -40,59 +50,64 @@ def _real(value: float) -> str:
     return f"{text}.0" if text.lstrip("-").isdigit() else text
 
 
-def listing(grid: Grid, *, summary: bool) -> Iterator[str]:
-    edges = np.array([_degrees(sub) for sub in grid.subgrids])
-    total, name = _box([*edges.min(axis=0)[:2], *edges.max(axis=0)[2:4]]), printable(grid.name)
+def listing(part: Part, *, summary: bool) -> Iterator[str]:
+    whole, numbers = part.whole, part.numbers()
+    edges = np.array([_degrees(sub) for sub in whole.subgrids])
+    total, name = _box([*edges.min(axis=0)[:2], *edges.max(axis=0)[2:4]]), printable(whole.name)
     if summary:
-        yield f"{name:35}  {len(edges):3} {total}\n"
+        yield f"{name:36} {len(edges):3} {total}\n"
         return
     yield name + "\n"
-    numbers = {sub: number for number, sub in enumerate(grid.subgrids)}
-    for sub, row in zip(grid.subgrids, edges, strict=True):
-        parent = numbers[sub.parent] if sub.parent else "--"
+    for sub, cut in part.cuts.items():
+        parent, row = numbers[sub.parent] if sub.parent else "--", _degrees(cut)
         yield (
             f"  {numbers[sub]:3} {sub.name:8} {parent:>3} {_box(row)} {row[4]:6.3f} {row[5]:6.3f} "
-            f"{sub.shape[0]:4} {sub.shape[1]:4}\n"
+            f"{cut.shape[0]:4} {cut.shape[1]:4}\n"
         )
     yield f"  tot --------     {total}\n\n" if len(edges) > 1 else "\n"
 
 
-def dump(grid: Grid, *, summary: bool, nodes: str | None) -> Iterator[str]:
+def dump(part: Part, *, summary: bool, nodes: str | None) -> Iterator[str]:
     """`nodes` is "shifts", "accuracies" or None."""
-    header = {**grid.origin.header, "NUM_FILE": len(grid.subgrids)}
-    yield f"filename {printable(grid.name)}\n========  hdr {'=' * 35}\n"
+    whole, numbers = part.whole, part.numbers()
+    shown = list(part.cuts or whole.subgrids)  # an extent that misses leaves the overview whole
+    header = {**whole.origin.header, "NUM_FILE": len(shown)}
+    yield f"filename {printable(whole.name)}\n========  hdr {'=' * 35}\n"
     for field in OVERVIEW:
         value, name = header[field.name], header["spellings"].get(field.name, field.name)
         yield f"{printable(name):8} {_real(value) if field.kind is float else value}\n"
     yield "\n"
-    if summary and not nodes:
-        return
-    numbers = {sub: number for number, sub in enumerate(grid.subgrids)}
     children: dict[SubGrid | None, list[str]] = defaultdict(list)
-    for sub, number in numbers.items():
-        children[sub.parent].append(f"{number:4} [ {sub.name:8} ]\n")
-    per_unit = 1 / grid.subgrids[0].lattice.units_per_degree
-    yield f"num-recs      {len(numbers):4}\nnum-parents   {len(children[None]):4}\n"
-    yield "parents     " + (" " * 12).join(children[None])
-    yield f"conversion  {_real(per_unit)}  [ {header['GS_TYPE']:8} ]\n\n"
-    for sub, number in numbers.items():
-        yield f"======== {number:4} {'=' * 35}\n"
-        yield from _record(sub, per_unit)
-        parent = f"{sub.parent.name:8}  [ {numbers[sub.parent]} ]" if sub.parent else "NONE    "
-        yield (
-            f"\nname        {sub.name:8}\nparent      {parent}\nnum subs    {len(children[sub])}\n"
-        )
-        if children[sub]:
-            yield "sub files   " + (" " * 12).join(children[sub])
-        rows, columns = sub.shape
-        yield f"num recs    {rows * columns}\nnum cols    {columns}\nnum rows    {rows}\n"
-        degrees = _degrees(sub)
-        for axis, first in (("lat", 1), ("lon", 0)):
-            for kind, value in zip(("min", "max", "inc"), degrees[first::2], strict=True):
-                yield f"{axis} {kind}     {_real(value)}\n"
-        yield "\n"
+    for sub in shown:
+        children[sub.parent].append(f"{numbers[sub]:4} [ {sub.name:8} ]\n")
+    counts = Counter(sub.parent for sub in whole.subgrids)
+    if len(shown) < len(numbers):  # Esri's program then counts those that are left once more
+        counts.update(sub.parent for sub in shown)
+    per_unit = 1 / whole.subgrids[0].lattice.units_per_degree
+    if not summary:
+        yield f"num-recs    {len(numbers):6}\nnum-parents {len(children[None]):6}\n"
+        yield "parents     " + (" " * 12).join(children[None])
+        yield f"conversion  {_real(per_unit)}  [ {header['GS_TYPE'].upper():8} ]\n\n"
+    for sub, cut in part.cuts.items():
+        if not summary:
+            yield f"======== {numbers[sub]:4} {'=' * 35}\n"
+            yield from _record(cut, per_unit)
+            parent = f"{sub.parent.name:8}  [ {numbers[sub.parent]} ]" if sub.parent else "NONE    "
+            yield f"\nname        {sub.name:8}\nparent      {parent}\nnum subs    {counts[sub]}\n"
+            if children[sub]:
+                yield "sub files   " + (" " * 12).join(children[sub])
+            yield from _geometry(cut)
         if nodes:
-            yield from _nodes(sub, with_accuracies=nodes == "accuracies")
+            yield from _nodes(cut, with_accuracies=nodes == "accuracies")
+
+
+def _geometry(sub: SubGrid) -> Iterator[str]:
+    (rows, columns), degrees = sub.shape, _degrees(sub)
+    yield f"num recs    {rows * columns}\nnum cols    {columns}\nnum rows    {rows}\n"
+    for axis, first in (("lat", 1), ("lon", 0)):
+        for kind, value in zip(("min", "max", "inc"), degrees[first::2], strict=True):
+            yield f"{axis} {kind}     {_real(value)}\n"
+    yield "\n"
 
 
 def _record(sub: SubGrid, per_unit: float) -> Iterator[str]:

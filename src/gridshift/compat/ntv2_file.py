@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import sys
 from collections.abc import Sequence
 
@@ -16,12 +17,18 @@ from gridshift.compat.arguments import (
     Flag,
     Program,
     byte_order,
+    ntv2_extent,
 )
 from gridshift.compat.inspecting import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
+from gridshift.core.lattice import as_extent
+from gridshift.editing.cropping import is_kept
 from gridshift.editing.validation import unreadable
-from gridshift.errors import printable
+from gridshift.errors import printable, warn
+from gridshift.formats.conversion import in_writing_order
 
+# Quirks that do not fail Esri's validation.
+_ALLOWED = ("child-order", "field-length", "duplicate-name", "padding")
 _PROGRAM = Program(
     "ntv2_file",
     "file ...",
@@ -30,7 +37,7 @@ _PROGRAM = Program(
         Flag("i", "Go on after errors that can be recovered from"),
         Flag("l", "List the sub-files"),
         Flag("h", "Dump the headers"),
-        Flag("s", "With -l or -h, only a summary"),
+        Flag("s", "With -l, -h, -d or -a, only a summary of the headers"),
         Flag("d", "Dump the shifts"),
         Flag("a", "Dump the shifts and accuracies"),
         *BYTE_ORDERS,
@@ -46,46 +53,72 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _work(arguments: Arguments) -> int:
     flags = arguments.flags
-    lists = "l" in flags or not flags.keys() & set("vhsdao")
-    if lists:
-        print(ntv2_dumps.SUMMARY_HEADING if "s" in flags else ntv2_dumps.LIST_HEADING)
+    arguments.overrule("l", "hda")
+    if not flags.keys() & set("vlhdao"):
+        warn("nothing is shown without -v, -l, -h, -d or -a")
+    extent, summary = ntv2_extent(flags.get("e")), "s" in flags
+    # It comes before the first file that can be listed.
+    heading = [ntv2_dumps.SUMMARY_HEADING if summary else ntv2_dumps.LIST_HEADING]
+
+    def show(part: ntv2_dumps.Part) -> None:
+        if "l" in flags:
+            if heading:
+                print(heading.pop())
+            sys.stdout.writelines(ntv2_dumps.listing(part, summary=summary))
+        if flags.keys() & set("hda"):
+            nodes = "accuracies" if "a" in flags else "shifts" if "d" in flags else None
+            sys.stdout.writelines(ntv2_dumps.dump(part, summary=summary, nodes=nodes))
 
     def handle(name: str) -> bool:
-        extent, lazy = flags.get("e"), opening.laziness(name, flags.get("o"))
+        lazy = opening.laziness(name, flags.get("o"))
         try:
-            grid = opening.read(name, extent, lazy, "horizontal")  # a geoid's records too
+            whole = opening.read(name, None, lazy, "horizontal")  # a geoid's records too
         except gridshift.FormatError as error:
             if "v" not in flags:
                 raise
-            return not _print_findings(name, unreadable(name, error))
-        require_format(grid, "NTv2")
-        faults = _print_findings(name, gridshift.validate(grid)) if "v" in flags else []
-        if not (lists or flags.keys() & set("hsdao")):
+            return not _report(name, unreadable(name, error))
+        require_format(whole, "NTv2")
+        faults = _report(name, gridshift.validate(whole)) if "v" in flags else []
+        if "v" in flags and not flags.keys() & set("lhdao"):
             return not faults
-        grid = opening.made_usable(grid, extent, lazy, repair="i" in flags)
-        if lists:
-            sys.stdout.writelines(ntv2_dumps.listing(grid, summary="s" in flags))
-        if flags.keys() & set("hda") or ("s" in flags and not lists):
-            nodes = "accuracies" if "a" in flags else "shifts" if "d" in flags else None
-            sys.stdout.writelines(ntv2_dumps.dump(grid, summary="s" in flags, nodes=nodes))
+        if "i" not in flags and any(effect_of(fault) is not Effect.QUIRK for fault in faults):
+            raise gridshift.FormatError(f"{name}: stopped at its errors; -i goes on after them")
+        whole = opening.made_usable(whole, None, lazy, repair="i" in flags)
+        try:
+            grid = gridshift.crop(whole, extent) if extent else whole
+        except gridshift.ArgumentError:
+            show(ntv2_dumps.Part(whole, {}))
+            raise
+        met = [sub for sub in whole.subgrids if not extent or is_kept(sub, as_extent(extent))]
+        show(ntv2_dumps.Part(whole, dict(zip(met, grid.subgrids, strict=True))))
         if "o" in flags:
-            if "i" not in flags and any(fault.severity == "error" for fault in faults):
-                raise gridshift.FormatError(
-                    f"{flags['o']}: not written, as {name} has errors; -i ignores them"
-                )
-            gridshift.save(grid, flags["o"], byte_order=byte_order(arguments))
-        return not faults
+            gridshift.save(_depth_first(grid), flags["o"], byte_order=byte_order(arguments))
+        return "o" in flags or not faults
 
     return for_each_file(_PROGRAM.name, arguments, handle)
 
 
-def _print_findings(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
-    """Prints all findings, and returns those about the format. The rest are advice."""
-    faults = [found for found in report.findings if effect_of(found) is not Effect.VALUES]
-    if report.findings:
+def _report(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
+    """Prints the faults in the format, and returns them. Other findings are only warnings."""
+    faults = []
+    for found in report.findings:
+        if effect_of(found) is Effect.VALUES or found.code in _ALLOWED:
+            warn(f"{name}: [{found.code}] {found}")
+        else:
+            faults.append(found)
+    if faults:
         print(printable(f"{name}:"))
-        for found in report.findings:
-            kind = "advice" if effect_of(found) is Effect.VALUES else found.severity
-            print(printable(f"  {kind} [{found.code}] {found}"))
+        for found in faults:
+            print(printable(f"  {found.severity} [{found.code}] {found}"))
         print()
     return faults
+
+
+def _depth_first(grid: gridshift.Grid) -> gridshift.Grid:
+    """Each sub-grid is followed by all that lie under it."""
+    numbers = {sub: number for number, sub in enumerate(in_writing_order(grid.subgrids))}
+
+    def path(sub: gridshift.SubGrid | None) -> list[int]:
+        return [*path(sub.parent), numbers[sub]] if sub else []
+
+    return dataclasses.replace(grid, subgrids=tuple(sorted(grid.subgrids, key=path)))

@@ -62,6 +62,11 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
     return dataclasses.replace(cropped, heights=heights)
 
 
+def is_kept(sub: SubGrid | None, area: Bounds) -> bool:
+    """Whether a crop of a horizontal grid to that area leaves anything of the sub-grid."""
+    return sub is None or (overlap(sub.bounds, area) is not None and is_kept(sub.parent, area))
+
+
 def _unrolled(sub: SubGrid, area: Bounds) -> SubGrid:
     """A sub-grid round the world, joined at its seam if the area lies across that."""
     (west, south, east, north), step = sub.bounds, sub.step[0]

@@ -6,6 +6,7 @@ import dataclasses
 import os
 import re
 import struct
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from gridshift.core.datum import GRS80, CrsLike, Datum, as_datum
 from gridshift.core.grid import ByteOrder, Grid, Origin
 from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
-from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice
+from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice, warn
 from gridshift.formats.header import PREFIX
 from gridshift.formats.source import GridSource, Source, find_in
 from gridshift.formats.vertical import vertical_grid
@@ -84,10 +85,6 @@ def recognise(source: Source) -> bool:
     return source.head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
 
 
-def tells_unit(path: str) -> bool:
-    return _parse_name(path) is not None
-
-
 def _parse_name(path: str) -> _Name | None:
     for product in (_GEOCON, _NADCON5):
         if match := re.fullmatch(product.pattern, os.path.basename(path).lower()):
@@ -148,7 +145,19 @@ def combine(
     """
     files = (lat_file, lon_file) if height_file is None else (lat_file, lon_file, height_file)
     parts = [_read_part(Source(file, lazy=False)) for file in files]
+    if conflict := _conflict_of_names(parts):
+        raise ArgumentError(conflict)
     return _as_grid(parts[0].path, parts, unit, height_unit, (from_crs, to_crs))
+
+
+def combine_as_listed(paths: Sequence[str], source: Datum, target: Datum) -> Grid:
+    """For a conversion file: its order gives the roles, and GEOCON's units are the default."""
+    lat, lon, height = parts = [_read_part(Source(path, lazy=False)) for path in paths]
+    if conflict := _conflict_of_names(parts):
+        warn(f"{conflict}; it is used as listed")
+    unit = None if lat.name and lon.name else _GEOCON.unit
+    height_unit = None if height.name else _GEOCON.height_unit
+    return _as_grid(lat.path, parts, unit, height_unit, (source, target))
 
 
 def _read_part(source: Source) -> _Part:
@@ -184,22 +193,28 @@ def _read_part(source: Source) -> _Part:
     return _Part(name, _parse_name(name), byte_order, lattice, records[:, 1:-1])
 
 
-def _check_parts(parts: list[_Part]) -> None:
+def _conflict_of_names(parts: list[_Part]) -> str | None:
     first = parts[0]
     for role, part in enumerate(parts):
         if part.name and part.name.role != role:
-            raise ArgumentError(
+            return (
                 f"{part.path}: by its name this is the {_ROLES[part.name.role]} part, but it was "
                 f"given as the {_ROLES[role]} part; the order is latitude, longitude, height"
             )
+        if part.name and first.name and part.name._replace(role=0) != first.name:
+            return f"{part.path}: by its name it does not belong with {first.path}"
+    return None
+
+
+def _check_lattices(parts: list[_Part]) -> None:
+    first = parts[0]
+    for role, part in enumerate(parts):
         own_spacing = role == 2 and part.name and part.name.product is _NADCON5
         if not own_spacing and not part.lattice.matches(first.lattice):
             raise FormatError(
                 f"{part.path}: its lattice, {part.lattice.describe()}, differs from that of "
                 f"{first.path}, {first.lattice.describe()}"
             )
-        if part.name and first.name and part.name._replace(role=0) != first.name:
-            raise ArgumentError(f"{part.path}: by its name it does not belong with {first.path}")
 
 
 def _channel(part: _Part, given: str | None, keyword: str) -> Channel:
@@ -224,7 +239,7 @@ def _as_grid(
     height_unit: str | None,
     ends: tuple[Any, Any] = (None, None),
 ) -> Grid:
-    _check_parts(parts)
+    _check_lattices(parts)
     first = parts[0]
     lat, lon = (_channel(part, unit, "unit") for part in parts[:2])
     height, apart = _channel(parts[2], height_unit, "height_unit") if parts[2:] else None, []

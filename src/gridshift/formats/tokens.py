@@ -198,7 +198,7 @@ def _names_of(field: Field) -> tuple[str, ...]:
 
 
 def _could_mean(word: str, field: Field, among: Sequence[Field]) -> bool:
-    """Not if it is another field's name, or like a later one's: then a line is missing or out of order."""
+    """Not if it names another field or is like a later one: then a line is missing or astray."""
 
     def likeness(other: Field) -> float:
         return max(difflib.SequenceMatcher(None, word.upper(), n).ratio() for n in _names_of(other))

@@ -134,7 +134,9 @@ def _angle(value: float, degree_digits: int, letters: str) -> str:
     return f"{minutes // 60:0{degree_digits}}{minutes % 60:02}{ticks:07}{letters[int(value < 0)]}"
 
 
-def read_stations(chunks: Iterable[bytes], name: str) -> Iterator[list[Station | bytes]]:
+def read_stations(
+    chunks: Iterable[bytes], name: str, make: type[Station] = Station
+) -> Iterator[list[Station | bytes]]:
     """For each chunk, its complete stations and its other lines. Broken pairs get a warning."""
     waiting: Station | None = None
     number = reports = 0
@@ -159,9 +161,9 @@ def read_stations(chunks: Iterable[bytes], name: str) -> Iterator[list[Station |
                     station.add_height(card)
                     continue
             if card[_CODE] == b"*80*":
-                waiting = Station(number, card)
+                waiting = make(number, card)
             elif card[_CODE] == b"*86*":
-                items.append(orphan := Station(number, None))
+                items.append(orphan := make(number, None))
                 orphan.add_height(card)
             else:
                 items.append(card)

@@ -1,0 +1,65 @@
+"""geocon_cvt -k: Blue Book records, read as leniently as Esri's program reads them."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+
+from gridshift.compat.converting import Converter
+from gridshift.core.result import LAST_WITH_VALUE
+from gridshift.data.tables import bluebook
+
+_CODE, _HEMISPHERE = slice(6, 10), slice(55, 56)
+
+
+class _Station(bluebook.Station):
+    """A blank hemisphere is north, and an *86* card goes with any *80* card before it."""
+
+    def __init__(self, line: int, position: bytes | None) -> None:
+        self.hemisphere = bluebook._field(position or b"", _HEMISPHERE).decode()
+        self.as_given = position
+        if position and self.hemisphere == " ":
+            position = bluebook._with_field(position, _HEMISPHERE, "N")
+        super().__init__(line, position)
+
+    def takes(self, card: bytes) -> bool:
+        return card[_CODE] == b"*86*"
+
+    def problem(self) -> str | None:
+        if problem := super().problem():
+            return problem
+        if self.height_card and not super().takes(self.height_card):
+            return (
+                f"line {self.line + 1}: this *86* record has another station number than the *80* "
+                "record before it, but is shifted with it"
+            )
+        return None
+
+    def cards(self) -> bytes:
+        return (self.as_given or b"") + (self.height_card or b"")
+
+    def moved(self, lon: float, lat: float, height: float | None) -> bytes:
+        position, *rest = super().moved(lon, lat, height).splitlines(keepends=True)
+        if (lat < 0) == (self.hemisphere in "Ss"):  # then it stays as it was typed
+            position = bluebook._with_field(position, _HEMISPHERE, self.hemisphere)
+        return b"".join([position, *rest])
+
+
+def convert(converter: Converter) -> None:
+    output, metres = sys.stdout.buffer, converter.units[2]
+    with converter.input() as text:
+        output.write(text.encoding.mark)
+        for items in bluebook.read_stations(text, text.name, _Station):
+            stations, points = bluebook.coordinates(items)
+            points[2] = np.nan_to_num(points[2]) * metres
+            (moved,), (statuses,) = converter.shift(points)
+            moved[2] /= metres
+            written = {
+                station: station.moved(*point) if status <= LAST_WITH_VALUE else station.cards()
+                for station, point, status in zip(stations, moved.T, statuses, strict=True)
+            }
+            cards = (item if isinstance(item, bytes) else written[item] for item in items)
+            output.write(text.encoding.restore(b"".join(cards)))
+            output.flush()
+    converter.report()
