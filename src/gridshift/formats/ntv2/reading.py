@@ -27,18 +27,11 @@ def as_grid(file: Ntv2File, kind: str | None) -> Grid:
     lattices = [_checked_lattice(file, subfile, unit) for subfile in file.subfiles]
     parents = find_parents(file)
     made: dict[int | None, SubGrid | None] = {None: None}
-
-    def make(number: int | None) -> SubGrid | None:
-        if number is not None and number not in made:
-            subfile, lattice = file.subfiles[number], lattices[number]
-            parent = make(parents[number])
-            # A sub-grid under a broken one is left out: as a top-level one it would mislead.
-            sound = (parent is not None or parents[number] is None) and lattice is not None
-            made[number] = None
-            if sound and lattice and subfile.nodes is not None:
-                made[number] = _subgrid(subfile, subfile.nodes, lattice, parent)
-        return made[number]
-
+    for number in sorted(range(len(parents)), key=lambda number: _depth(number, parents)):
+        subfile, lattice, above = file.subfiles[number], lattices[number], parents[number]
+        # A sub-grid under a broken one is left out: as a top-level one it would mislead.
+        if above in made and lattice and subfile.nodes is not None:
+            made[number] = _subgrid(subfile, subfile.nodes, lattice, made[above])
     overview = file.overview
     source, target = (
         Datum(
@@ -46,7 +39,7 @@ def as_grid(file: Ntv2File, kind: str | None) -> Grid:
         )
         for e in "FT"
     )
-    subgrids = tuple(filter(None, map(make, range(len(file.subfiles)))))
+    subgrids = tuple(filter(None, map(made.get, range(len(file.subfiles)))))
     header = {**overview, "spellings": file.spellings}
     origin = Origin("NTv2", file.byte_order, header, tuple(file.findings))
     grid = Grid(subgrids, name=file.name, source=source, target=target, origin=origin)
@@ -58,6 +51,10 @@ def as_grid(file: Ntv2File, kind: str | None) -> Grid:
         method="bicubic",  # as Geoscience Australia interpolates it
         target=Datum(target.name),
     )
+
+
+def _depth(number: int | None, parents: list[int | None]) -> int:
+    return 0 if number is None else 1 + _depth(parents[number], parents)
 
 
 def _says_geoid(file: Ntv2File) -> bool:
