@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -182,27 +182,49 @@ def zero_filler(grid: Grid) -> Iterator[Finding]:
 
 def border_step(grid: Grid) -> Iterator[Finding]:
     """Compares the shift just inside a child's border with its parent's just outside."""
-    usable = dataclasses.replace(grid, origin=grid.origin._replace(holds_errors=False))
+    usable = _without_warning(grid)
     for child, parent in children(grid):
-        (west, south, east, north), lons, lats = child.bounds, child.lons, child.lats
-        sides = ((lons, south, 0, -1), (lons, north, 0, 1), (west, lats, -1, 0), (east, lats, 1, 0))
-        lon, lat, *outward = np.concatenate([np.broadcast_arrays(*side) for side in sides], axis=1)
-        inside = np.stack([lon, lat])
-        outside = inside + 3 * SLACK * np.array(outward)
-        seam = (usable.locate(*inside) == child) & (usable.locate(*outside) == parent)
-        seam &= ~_in_rim(child, lon, lat)
-        if not seam.any():
-            continue
-        own, parents = (shift_metres(usable, *points[:, seam]) for points in (inside, outside))
-        steps = 1000 * np.linalg.norm(own - parents, axis=-1)
-        worst = int(np.argmax(np.nan_to_num(steps)))
-        if steps[worst] > _BORDER_STEP_MM:
-            mm, x, y = float(steps[worst]), float(lon[seam][worst]), float(lat[seam][worst])
-            message = (
-                f'along its border it differs from its parent "{parent.name}" by up to {mm:.1f} '
-                f"mm, at lon {x:.8g}, lat {y:.8g}"
-            )
-            yield finding("border-step", message, child.name, mm=mm, lon=x, lat=y)
+        inside, outside = _across_border(child)
+        seam = (usable.locate(*outside) == parent) & ~_in_rim(child, *inside)
+        yield from _step(usable, child, inside[:, seam], outside[:, seam])
+
+
+def steps_around(grid: Grid, subgrids: Iterable[SubGrid]) -> Iterator[Finding]:
+    """As `border_step`, all round these sub-grids and against whatever lies beyond them."""
+    usable = _without_warning(grid)
+    for sub in subgrids:
+        yield from _step(usable, sub, *_across_border(sub))
+
+
+def _without_warning(grid: Grid) -> Grid:
+    return dataclasses.replace(grid, origin=grid.origin._replace(holds_errors=False))
+
+
+def _across_border(sub: SubGrid) -> tuple[Floats, Floats]:
+    """(2, count) each: the nodes on its border, and a point just beyond each."""
+    (west, south, east, north), lons, lats = sub.bounds, sub.lons, sub.lats
+    sides = ((lons, south, 0, -1), (lons, north, 0, 1), (west, lats, -1, 0), (east, lats, 1, 0))
+    lon, lat, *outward = np.concatenate([np.broadcast_arrays(*side) for side in sides], axis=1)
+    inside = np.stack([lon, lat])
+    return inside, inside + 3 * SLACK * np.array(outward)
+
+
+def _step(grid: Grid, sub: SubGrid, inside: Floats, outside: Floats) -> Iterator[Finding]:
+    if not inside.size:
+        return
+    own, beyond = (shift_metres(grid, *points) for points in (inside, outside))
+    steps = np.nan_to_num(1000 * np.linalg.norm(own - beyond, axis=-1))
+    steps[grid.locate(*inside) != sub] = 0
+    worst = int(np.argmax(steps))
+    other = grid.locate(float(outside[0, worst]), float(outside[1, worst]))
+    if other and steps[worst] > _BORDER_STEP_MM:
+        mm, (x, y) = float(steps[worst]), map(float, inside[:, worst])
+        relation = "parent" if other is sub.parent else "neighbour"
+        message = (
+            f'along its border it differs from its {relation} "{other.name}" by up to {mm:.1f} '
+            f"mm, at lon {x:.8g}, lat {y:.8g}"
+        )
+        yield finding("border-step", message, sub.name, mm=mm, lon=x, lat=y)
 
 
 def _in_rim(sub: SubGrid, lon: Floats, lat: Floats) -> Flags:

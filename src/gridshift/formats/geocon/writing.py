@@ -60,8 +60,7 @@ def header_for(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[s
         "from_vcs": "",
         "to_vcs": "",
     }
-    if grid.origin.format in ("GEOCON", "NGS"):
-        header |= grid.origin.header
+    header |= grid.origin.header
     west, south, east, north = sub.bounds
     edges = {"lon_west": west, "lon_east": east - 360 if east > 180 + SLACK else east}
     for key, edge in (edges | {"lat_south": south, "lat_north": north}).items():
@@ -70,7 +69,8 @@ def header_for(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[s
     header["lon_delta"], header["lat_delta"] = sub.step
     header["nrows"], header["ncols"] = sub.shape
     for end, datum in (("from", source), ("to", target)):
-        if f"{end}_gcs" not in header or layout.datum_in(header, end) != datum:
+        keys = {f"{end}_gcs", f"{end}_semi_major", f"{end}_flattening"}
+        if not keys <= header.keys() or layout.datum_in(header, end) != datum:
             header[f"{end}_gcs"], header[f"{end}_semi_major"] = datum.name, datum.semi_major
             header[f"{end}_flattening"] = inverse_flattening_of(datum)
     return header

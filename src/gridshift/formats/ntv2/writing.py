@@ -26,15 +26,14 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     }:
         output.note(f"accuracies stay in {quoted(unit_name)}, though NTv2 expects metres")
     native = grid.origin.format == "NTv2"
-    gs_type = grid.origin.header["GS_TYPE"].upper() if native else "SECONDS"
-    unit = UNITS_PER_DEGREE[gs_type.lower()]
+    unit = unit_of(grid)
     source, target = ellipsoids(grid, output)
     overview = {
         "NUM_OREC": FIELDS_PER_RECORD,
         "NUM_SREC": FIELDS_PER_RECORD,
         "NUM_FILE": len(grid.subgrids),
-        "GS_TYPE": gs_type,
-        "VERSION": _fitted(grid.origin.header["VERSION"], output) if native else "NTv2.0",
+        "GS_TYPE": grid.origin.header.get("GS_TYPE", "SECONDS").upper(),
+        "VERSION": _fitted(grid.origin.header.get("VERSION", "NTv2.0"), output),
         "SYSTEM_F": _fitted(source.name, output),
         "SYSTEM_T": _fitted(target.name, output),
         "MAJOR_F": source.semi_major,
@@ -46,7 +45,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     names = _names(ordered, output)
     subfiles = (
         (
-            _record(sub, _in_unit(sub.lattice, unit), names, output),
+            _record(sub, in_unit(sub.lattice, unit), names, output),
             _bands(sub, unit, native, output),
         )
         for sub in ordered
@@ -70,7 +69,12 @@ def _names(subgrids: Sequence[SubGrid], output: Output) -> dict[SubGrid | None, 
     return {None: NO_PARENT, **dict(zip(subgrids, unique, strict=True))}
 
 
-def _in_unit(lattice: Lattice, unit: float) -> Lattice:
+def unit_of(grid: Grid) -> float:
+    """The units per degree in which it is written."""
+    return UNITS_PER_DEGREE[grid.origin.header.get("GS_TYPE", "SECONDS").lower()]
+
+
+def in_unit(lattice: Lattice, unit: float) -> Lattice:
     if lattice.units_per_degree == unit:
         return lattice
     seconds = lattice.in_seconds()

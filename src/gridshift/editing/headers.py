@@ -1,0 +1,224 @@
+"""Sets the fields of NTv2 and GEOCON headers."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of, with_axes
+from gridshift.core.grid import Grid, map_subgrids
+from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, describe_bounds, holds
+from gridshift.core.subgrid import SubGrid
+from gridshift.editing import nesting_rules, value_rules
+from gridshift.editing.trees import lineage, named, parents_in, with_parents
+from gridshift.errors import ArgumentError, quoted, warn
+from gridshift.formats.geocon import layout as geocon
+from gridshift.formats.header import Field
+from gridshift.formats.ntv2 import layout as ntv2
+from gridshift.formats.ntv2.writing import geometry_fields, in_unit, unit_of
+
+_FIELDS = {
+    name.upper(): field
+    for field in (*ntv2.OVERVIEW, *ntv2.SUBFILE, *geocon.FIELDS)
+    for name in (field.name, *field.aliases)
+}
+# Of each end: the name, semi-major axis, semi-minor axis and inverse flattening.
+_DATUM_FIELDS = {
+    "source": (
+        ("SYSTEM_F", "from_gcs"),
+        ("MAJOR_F", "from_semi_major"),
+        "MINOR_F",
+        "from_flattening",
+    ),
+    "target": (("SYSTEM_T", "to_gcs"), ("MAJOR_T", "to_semi_major"), "MINOR_T", "to_flattening"),
+}
+_NTV2_PLACE = ("W_LONG", "S_LAT", "E_LONG", "N_LAT", "LONG_INC", "LAT_INC")
+_GEOCON_PLACE = ("lon_west", "lat_south", "lon_east", "lat_north", "lon_delta", "lat_delta")
+_PER_SUBGRID = (*(field.name for field in ntv2.SUBFILE), *_GEOCON_PLACE, "nrows", "ncols")
+# The others are kept by any format that holds their like.
+ONLY_IN = {
+    "NTv2": ("GS_TYPE", "VERSION", "CREATED", "UPDATED"),
+    "GEOCON": (
+        *("info", "source", "date", "lat_dir", "lon_dir"),
+        *("horz_scale", "vert_scale", "from_vcs", "to_vcs"),
+    ),
+}
+Values = dict[str, Any]  # by the fields' own names
+
+
+def field_of(key: str) -> Field:
+    """`key` is FIELD or SUBGRID.FIELD, in any case."""
+    name = str(key).rpartition(".")[2].strip()
+    if name.upper() not in _FIELDS:
+        names = ", ".join(dict.fromkeys(field.name for field in _FIELDS.values()))
+        raise ArgumentError(f"{quoted(name)} is no field of NTv2 or GEOCON; they have {names}")
+    return _FIELDS[name.upper()]
+
+
+def with_fields(grid: Grid, given: Mapping[str, str | float]) -> Grid:
+    if not isinstance(given, Mapping):
+        raise ArgumentError(f"give fields and values as a dict, not {type(given).__name__}")
+    whole: Values = {}
+    parts: dict[SubGrid, Values] = defaultdict(dict)
+    for key, text in given.items():
+        field, (owner, dot, _) = field_of(key), key.rpartition(".")
+        value = _parsed(field, text)
+        if field.name not in _PER_SUBGRID:
+            if dot:
+                raise ArgumentError(f"{field.name} is a field of the whole grid, not of a sub-grid")
+            whole[field.name] = value
+        elif dot or len(grid.subgrids) == 1 or field.name in ("CREATED", "UPDATED"):
+            for sub in named(grid, owner) if dot else grid.subgrids:
+                parts[sub][field.name] = value
+        else:
+            raise ArgumentError(
+                f"{grid.name}: say whose {field.name} it is, as in "
+                f"{grid.subgrids[0].name}.{field.name}"
+            )
+    counts = dict.fromkeys(("NUM_OREC", "NUM_SREC"), ntv2.FIELDS_PER_RECORD)
+    _check_counts(grid, whole, {**counts, "NUM_FILE": len(grid.subgrids)})
+    edited = _with_overview(grid, whole)
+    return _with_records(edited, parts) if parts else edited
+
+
+def _parsed(field: Field, given: str | float) -> Any:
+    def refusal(expected: str) -> ArgumentError:
+        return ArgumentError(f"{field.name} must be {expected}, not {quoted(str(given))}")
+
+    text = str(given).strip()
+    if field.choices:
+        if text.upper() not in (*field.choices, "0", "1"):
+            raise refusal(" or ".join(field.choices))
+        return int(text) if text.isdigit() else field.choices.index(text.upper())
+    if field.name == "GS_TYPE":
+        if text.lower() not in UNITS_PER_DEGREE:
+            raise refusal("SECONDS, MINUTES or DEGREES")
+        return text.upper()
+    if field.kind is str:
+        if field in geocon.FIELDS:
+            if not (text.isprintable() and len(text.encode()) < field.width):
+                raise refusal(f"plain text of at most {field.width - 1} bytes")
+        elif not (text.isprintable() and text.isascii() and len(text) <= field.width):
+            raise refusal(f"at most {field.width} ASCII characters")
+        return text
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise refusal("a number")
+    if field.name.endswith("_scale") and not 1e-9 < number < 1e18:
+        raise refusal("a positive scale")
+    return number
+
+
+def _check_counts(grid: Grid, values: Values, counts: Mapping[str, int]) -> None:
+    for name, count in counts.items():
+        if (stated := values.pop(name, count)) != count:
+            raise ArgumentError(
+                f"{grid.name}: {name} follows from its content: {count}, not {stated:g}"
+            )
+
+
+def _with_overview(grid: Grid, values: Values) -> Grid:
+    source, target = (_datum(grid, end, values) for end in _DATUM_FIELDS)
+    origin = grid.origin._replace(header={**grid.origin.header, **values})
+    edited = dataclasses.replace(grid, source=source, target=target, origin=origin)
+    known = list(value_rules.ellipsoid(grid))
+    for found in value_rules.ellipsoid(edited):
+        if found not in known:
+            warn(f"{grid.name}: {found}")
+    if values.get("GS_TYPE", "SECONDS") != "SECONDS":
+        warn(f"{grid.name}: PROJ reads NTv2 files only with GS_TYPE SECONDS")
+    return edited
+
+
+def _datum(grid: Grid, end: str, values: Values) -> Datum:
+    """With other axes it is no longer the datum of its EPSG code."""
+    old: Datum = getattr(grid, end)
+    names, majors, minor_field, flattening_field = _DATUM_FIELDS[end]
+    name = str(values.get(names[0], values.get(names[1], old.name)))
+    if not values.keys() & {*majors, minor_field, flattening_field}:
+        return old._replace(name=name)
+    old = with_axes(old)
+    major = values.get(majors[0], values.get(majors[1], old.semi_major))
+    minor, flattening = values.get(minor_field, old.semi_minor), values.get(flattening_field)
+    if flattening is None and majors[1] in values and old.semi_minor:
+        flattening = inverse_flattening_of(old)
+    if major is not None and flattening is not None:
+        minor = semi_minor_of(major, flattening)
+    if major is None or minor is None:
+        raise ArgumentError(f"{grid.name}: it has no {end} ellipsoid, so set both its fields")
+    is_same = (major, minor) == (old.semi_major, old.semi_minor)
+    return Datum(name, major, minor, old.epsg if is_same else None)
+
+
+def _with_records(grid: Grid, parts: Mapping[SubGrid, Values]) -> Grid:
+    def changed(sub: SubGrid) -> SubGrid:
+        values, (rows, columns) = parts.get(sub, {}), sub.shape
+        _check_counts(grid, values, {"GS_COUNT": rows * columns, "nrows": rows, "ncols": columns})
+        return dataclasses.replace(
+            sub,
+            name=values.get("SUB_NAME", sub.name),
+            lattice=_placed(grid, sub, values),
+            header={**sub.header, **{k: values[k] for k in values.keys() & {"CREATED", "UPDATED"}}},
+        )
+
+    edited = map_subgrids(grid, changed)
+    new = dict(zip(grid.subgrids, edited.subgrids, strict=True))
+    names = [ntv2.NO_PARENT, "", *(sub.name.upper() for sub in edited.subgrids)]
+    for values in parts.values():
+        if "SUB_NAME" in values and names.count(values["SUB_NAME"].upper()) > 1:
+            raise ArgumentError(
+                f"{grid.name}: SUB_NAME {quoted(values['SUB_NAME'])} is blank, NONE or taken"
+            )
+    numbers = {sub: number for number, sub in enumerate(new)}
+    for sub, values in parts.items():
+        if "PARENT" in values:
+            edited = _with_parent(edited, edited.subgrids[numbers[sub]], values["PARENT"])
+    known = [found.code for rule in nesting_rules.RULES for found in rule(grid)]
+    for found in (found for rule in nesting_rules.RULES for found in rule(edited)):
+        if found.code not in known:
+            warn(f"{grid.name}: {found}")
+    return edited
+
+
+def _with_parent(grid: Grid, sub: SubGrid, name: str) -> Grid:
+    parent = None if name.upper() in (ntv2.NO_PARENT, "") else named(grid, name)[0]
+    if parent and (sub in lineage(parent) or not holds(parent.bounds, sub.bounds)):
+        raise ArgumentError(
+            f"{grid.name}: {quoted(parent.name)} cannot be the PARENT of {quoted(sub.name)}, as "
+            "it lies under it or does not hold it"
+        )
+    return with_parents(grid, {**parents_in(grid), sub: parent})
+
+
+def _placed(grid: Grid, sub: SubGrid, values: Values) -> Lattice:
+    """The same nodes at the place that the fields give."""
+    if values.keys() & set(_NTV2_PLACE):
+        fields, old = _NTV2_PLACE, in_unit(sub.lattice, unit_of(grid))
+        stated = {**geometry_fields(old), **values}
+        stated["W_LONG"], stated["E_LONG"] = -stated["W_LONG"], -stated["E_LONG"]
+    elif values.keys() & set(_GEOCON_PLACE):
+        fields, old = _GEOCON_PLACE, Lattice(*sub.bounds, *sub.step, *sub.shape)
+        stated = {**dict(zip(fields, old, strict=False)), **values}
+        if stated["lon_east"] < stated["lon_west"]:
+            stated["lon_east"] += 360
+    else:
+        return sub.lattice
+    new = Lattice._make((*(stated[name] for name in fields), *old[6:]))
+    for axis, count in enumerate((new.columns, new.rows)):
+        (low, high, step), names = new[axis:6:2], fields[axis::2]
+        if not (step > 0 and abs((high - low) / step - (count - 1)) < 1e-3):
+            raise ArgumentError(
+                f"{grid.name}: {', '.join(names)} must together span the {count - 1} meshes of "
+                f"{quoted(sub.name)}; to cut or resample it, use convert --extent or bake"
+            )
+    if problem := new.problem():
+        raise ArgumentError(f"{grid.name}: {problem}")
+    if not new.matches(sub.lattice):
+        warn(f"{grid.name}: the nodes of {quoted(sub.name)} move to {describe_bounds(new.bounds)}")
+    return new
