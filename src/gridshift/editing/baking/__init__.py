@@ -1,0 +1,1 @@
+"""`bake`: one forward, bilinear grid that stands in for a route."""
