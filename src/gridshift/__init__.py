@@ -21,11 +21,14 @@ if TYPE_CHECKING:
     from gridshift.data.folders import transform_folder
     from gridshift.data.geometries import transform_geometry
     from gridshift.data.summary import Summary
+    from gridshift.editing.baking.bake import bake
+    from gridshift.editing.baking.measuring import Bake
     from gridshift.editing.comparing import Comparison, compare
     from gridshift.editing.cropping import crop
     from gridshift.editing.masking import mask
     from gridshift.editing.outlines import scope
     from gridshift.editing.saving import save
+    from gridshift.editing.subgrids import edit
     from gridshift.editing.validation import Report, validate
     from gridshift.errors import (
         ArgumentError,
@@ -50,6 +53,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ArgumentError",
+    "Bake",
     "Chain",
     "Comparison",
     "Datum",
@@ -69,10 +73,12 @@ __all__ = [
     "SubGrid",
     "Summary",
     "Transformer",
+    "bake",
     "chain",
     "combine",
     "compare",
     "crop",
+    "edit",
     "fit",
     "mask",
     "open",
@@ -89,6 +95,7 @@ __all__ = [
 
 # The rest are in errors.
 _HOMES = {
+    "Bake": "editing.baking.measuring",
     "Chain": "routes.chain",
     "Comparison": "editing.comparing",
     "Datum": "core.datum",
@@ -101,10 +108,12 @@ _HOMES = {
     "SubGrid": "core.subgrid",
     "Summary": "data.summary",
     "Transformer": "routes.transformer",
+    "bake": "editing.baking.bake",
     "chain": "routes.chain",
     "combine": "formats.ngs",
     "compare": "editing.comparing",
     "crop": "editing.cropping",
+    "edit": "editing.subgrids",
     "fit": "fitting.fit",
     "mask": "editing.masking",
     "open": "opening",

@@ -18,6 +18,8 @@ _COMMANDS = (
     "validate",
     "convert",
     "combine",
+    "edit",
+    "bake",
     "mask",
     "scope",
     "plot",

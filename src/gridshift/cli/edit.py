@@ -1,0 +1,62 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import gridshift
+from gridshift.cli import grids, options
+from gridshift.core.grid import Kind
+from gridshift.editing.headers import ONLY_IN, field_of
+from gridshift.formats.table import format_for
+from gridshift.opening import laziness
+from gridshift.routes.kinds import Unit
+
+
+@click.command("edit")
+@click.argument("source", metavar="IN")
+@click.argument("target", metavar="OUT")
+@click.option("--keep", metavar="NAME", multiple=True, help="Keep only this sub-grid.")
+@click.option("--drop", metavar="NAME", multiple=True, help="Take this sub-grid out.")
+@click.option("--add", metavar="GRID", multiple=True, help="Put this grid in, by its place.")
+@click.option(
+    "--set",
+    "settings",
+    metavar="[NAME.]FIELD=VALUE",
+    multiple=True,
+    help="Set a field of an NTv2 or GEOCON header.",
+)
+@options.saving
+@grids.options
+def command(
+    kind: Kind | None,
+    unit: Unit | None,
+    source: str,
+    target: str,
+    keep: tuple[str, ...],
+    drop: tuple[str, ...],
+    add: tuple[str, ...],
+    settings: tuple[str, ...],
+    **saving: Any,
+) -> None:
+    """Keep, drop or add sub-grids, and set header fields.
+
+    Each option may be repeated. A sub-grid takes those under it along. OUT may be IN.
+    """
+    if not (keep or drop or add or settings):
+        raise click.UsageError("Give --keep, --drop, --add or --set.")
+    if not all("=" in setting for setting in settings):
+        raise click.UsageError("--set takes FIELD=VALUE, as in --set VERSION=2026A.")
+    fields, format = dict(setting.split("=", 1) for setting in settings), format_for(target).name
+    for key in fields:
+        for holder, names in ONLY_IN.items():
+            if field_of(key).name in names and holder != format:
+                raise gridshift.ArgumentError(
+                    f"{target}: {key} is a field of {holder}, not {format}"
+                )
+    grid, *others = (
+        gridshift.open(name, lazy=laziness(name, target), kind=kind, unit=unit)
+        for name in (source, *add)
+    )
+    edited = gridshift.edit(grid, keep=keep, drop=drop, add=others, set=fields)
+    gridshift.save(edited, target, progress=True, **saving)
