@@ -40,6 +40,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(layout, "MOST_BAKED_NODES", 100_000)  # for speed
     monkeypatch.setattr(measuring, "_SCATTERED", 30_000)
+    monkeypatch.setattr(measuring, "_CLIMBERS", 300)
 
 
 def gentle(lon, lat):
@@ -170,6 +171,22 @@ def test_a_spacing_that_divides_keeps_the_tree_and_another_merges_it():
         found = gridshift.bake(tree(), spacing_seconds=1200)
     assert [sub.shape for sub in found.grid.subgrids] == [(10, 13)]
     assert_is_honest(found, tree())
+
+
+def test_a_spacing_that_fits_the_area_badly_is_warned_of():
+    top = subfile(step=0.25, shift=gentle)
+    top["nodes"][5, 5, 2:] = -99
+    with collected_warnings() as said:
+        gridshift.bake(gridshift.open(gsb(top)), spacing_seconds=1.3 * 3600)
+    assert len(said) == 2 and "left out" in said[0] and "extrapolate" in said[1]
+
+
+def test_of_overlapping_grids_the_finer_still_wins_when_the_coarser_is_divided():
+    flat = subfile("FLAT", bounds=(13, 50, 15, 51), step=0.2, shift=(3, -2))
+    grid = gridshift.open(gsb(subfile(step=0.25, shift=wavy), flat))
+    back = gridshift.bake(grid, inverse=True).grid
+    assert back.subgrids[0].step[0] < 0.2
+    assert back.locate(13.5, 50.5).name == "FLAT"
 
 
 def test_a_grid_across_the_antimeridian():
