@@ -59,6 +59,7 @@ def _packed(values):
     return (values * 10).astype("i2"), {"scale_factor": 0.1, "missing_value": np.int16(400)}
 
 
+DOCUMENTS = (_TREE, _GEOID)
 TARGETS = {
     "ggxf_yaml": (whole_file, [ggxf.as_yaml(_TREE), ggxf.as_yaml(_GEOID)]),
     "ggxf_csv": (csv_nodes, [_CSV.encode(), _CSV.replace(",", "\t").encode("utf-16")]),
