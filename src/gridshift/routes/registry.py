@@ -11,6 +11,7 @@ import contextlib
 import functools
 import importlib.util
 import os
+import re
 import sqlite3
 import sys
 import threading
@@ -217,8 +218,9 @@ def stem_of(file: str) -> str:
     return stem if dot and len(ending) <= 4 and ending.isalnum() else name
 
 
-@functools.cache
-def _entries() -> dict[str, list[Entry]]:
+@functools.lru_cache(256)
+def _entries(part: str = "") -> dict[str, list[Entry]]:
+    """Only those with `part` in a file's name, which is quicker than all."""
     by_stem = defaultdict(list)
     for name, method, source, target, accuracy, *area, own, new, old, turned in _rows(
         f"""select op.name, op.method_name, {_ENDS}, op.accuracy, {_BOUNDS},
@@ -226,7 +228,10 @@ def _entries() -> dict[str, list[Entry]]:
         from grid_transformation op
         left join grid_alternatives a on a.original_grid_name = op.grid_name
         {_AREA.format("grid_transformation")}
-        where not op.deprecated order by op.auth_name != 'EPSG', op.accuracy is null, op.accuracy"""
+        where not op.deprecated and instr(lower(op.grid_name || ' '
+            || coalesce(a.proj_grid_name, '') || ' ' || coalesce(a.old_proj_grid_name, '')), ?)
+        order by op.auth_name != 'EPSG', op.accuracy is null, op.accuracy, op.code""",
+        part or " ",
     ):
         entry = Entry(name, method, source, target, accuracy, as_area(*area), new or own)
         # PROJ's file may run against the operation. The agency's own never does.
@@ -239,7 +244,9 @@ def _entries() -> dict[str, list[Entry]]:
 
 def entries_for(file: str) -> list[Entry]:
     """The most accurate first."""
-    return _entries().get(stem_of(file), [])
+    stem = stem_of(file)
+    start = re.split(r"[^a-z0-9_-]", stem)[0]  # a part's stem is not its own name throughout
+    return _entries(start).get(stem, [])
 
 
 def is_listed(stem: str) -> bool:
