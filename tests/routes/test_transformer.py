@@ -11,7 +11,7 @@ import shapely
 import gridshift
 from gridshift import ArgumentError, GridShiftWarning, Status, Transformer
 from tests.data.tables.test_tables import FLAT, TALL
-from tests.support import same, scatter
+from tests.support import collected_warnings, same, scatter
 
 GK4 = (4_500_000, 5_750_000, 4_650_000, 5_900_000)
 US_FOOT = 1200 / 3937
@@ -147,3 +147,19 @@ def test_a_latitude_beyond_the_pole_is_invalid_without_any_grid(start, end):
 def test_a_crs_of_another_kind_is_refused_as_such(crs, cause):
     with pytest.raises(ArgumentError, match=cause):
         Transformer(4326, crs)
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "unit"),
+    [
+        (2264, "EPSG:32119+5703", "metres"),
+        (32119, "EPSG:2264+6360", "feet"),
+        (2264, "EPSG:2264+6360", None),
+    ],
+)
+def test_heights_that_take_the_outputs_unit_against_that_of_x_and_y_are_warned_of(start, end, unit):
+    zero = gridshift.Grid.from_arrays([-85, -75], [30, 40], 0, 0, unit="seconds")
+    with collected_warnings() as said:
+        Transformer(start, end, via=zero)
+    about_units = [text.partition("to be in ")[2].split()[0] for text in said if "no unit" in text]
+    assert about_units == ([unit] if unit else [])

@@ -33,10 +33,11 @@ def plan_heights(start: System, grids: Sequence[GridStep], end: System) -> Heigh
         if start.heights.ellipsoidal is None:
             warn(
                 f"nothing says what the input's heights are, so they are taken to refer to "
-                f"{takes.surface} already, and are not changed"
+                f"{takes.surface} already"
             )
         elif any(step.grid.has_heights for step in grids):
             warn(f"heights from {takes.surface} are not ellipsoidal, so they are not shifted")
+    warn_of_assumed_unit(start, takes)
     grids = following_heights(grids, takes.ellipsoidal)
     if any(step.heights and step.grid.has_heights for step in grids):
         return in_metres(start, takes, grids, gives)
@@ -83,6 +84,17 @@ def following_heights(grids: Sequence[GridStep], ellipsoidal: bool | None) -> li
             + " and ".join(flat)
         )
     return followed
+
+
+def warn_of_assumed_unit(start: System, takes: Heights) -> None:
+    """Heights mostly share the unit of x and y, so the output's unit may well be wrong for them."""
+    usual = start.unit if start.is_projected else 1.0
+    if start.heights.metres is None and takes.metres and abs(takes.metres / usual - 1) > 1e-4:
+        unit, other = ("metres", "feet") if takes.metres == 1 else ("feet", "metres")
+        warn(
+            f"the input's heights state no unit, so they are taken to be in {unit} like the "
+            f"output's; if they are in {other}, give a compound --from-crs (from_crs)"
+        )
 
 
 def in_metres(start: System, takes: Heights, steps: Sequence[Step], gives: Heights) -> HeightPlan:

@@ -29,7 +29,7 @@ from gridshift.core.transformation import (
 from gridshift.errors import ArgumentError
 from gridshift.routes.chain import Via, steps_of
 from gridshift.routes.crs import Heights, System, system_of
-from gridshift.routes.heights import in_metres, in_own_units, plan_heights
+from gridshift.routes.heights import in_metres, in_own_units, plan_heights, warn_of_assumed_unit
 from gridshift.routes.projection import Conversion, Projection, window_among
 from gridshift.routes.steps import (
     Flat,
@@ -163,6 +163,7 @@ class Transformer(Transformation):
         old, new = choice.ends
         self._moves_points = old.crs.to_2d() != new.crs.to_2d()
         takes, gives = start.heights.or_else(end.heights), end.heights.or_else(start.heights)
+        warn_of_assumed_unit(start, takes)
         self._needs_heights = takes.surface != gives.surface
         self._accuracy_names = ACCURACY_NAMES if self._needs_heights else ACCURACY_NAMES[:2]
         if choice.routes and old.heights.ellipsoidal is not None:
