@@ -86,7 +86,7 @@ def row(work, ours, peer, theirs, unit, *, faster=None, at_most=None, cost=False
     if faster is not None:
         target = f"at least {faster:g}: {verdict(ratio >= faster)}"
     if at_most is not None:
-        target = f"at most {at_most:g}: {verdict(ratio <= at_most)}" + f"; {note}" * bool(note)
+        target = f"at most {at_most:g}: {verdict(ratio <= at_most)}" + (f"; {note}" if note else "")
     ours, theirs, ratio = (
         f"{value:.0f}" if value >= 100 else f"{value:#.3g}" for value in (ours, theirs, ratio)
     )
