@@ -17,10 +17,10 @@ class _Station(bluebook.Station):
     """A blank hemisphere is north, and an *86* card goes with any *80* card before it."""
 
     def __init__(self, line: int, position: bytes | None) -> None:
-        self.hemisphere = bluebook._field(position or b"", _HEMISPHERE).decode()
+        self.hemisphere = bluebook.field_of(position or b"", _HEMISPHERE).decode()
         self.as_given = position
         if position and self.hemisphere == " ":
-            position = bluebook._with_field(position, _HEMISPHERE, "N")
+            position = bluebook.with_field(position, _HEMISPHERE, "N")
         super().__init__(line, position)
 
     def takes(self, card: bytes) -> bool:
@@ -42,7 +42,7 @@ class _Station(bluebook.Station):
     def moved(self, lon: float, lat: float, height: float | None) -> bytes:
         position, *rest = super().moved(lon, lat, height).splitlines(keepends=True)
         if (lat < 0) == (self.hemisphere in "Ss"):  # then it stays as it was typed
-            position = bluebook._with_field(position, _HEMISPHERE, self.hemisphere)
+            position = bluebook.with_field(position, _HEMISPHERE, self.hemisphere)
         return b"".join([position, *rest])
 
 

@@ -42,7 +42,7 @@ class Station:
 
     def add_height(self, card: bytes) -> None:
         self.height_card = card
-        match = re.fullmatch(rb" *([-+]?)([0-9 ]*)", _field(card, _HEIGHT))
+        match = re.fullmatch(rb" *([-+]?)([0-9 ]*)", field_of(card, _HEIGHT))
         self.height = (
             int(match[1] + (match[2].replace(b" ", b"0") or b"0")) / 1000 if match else math.inf
         )
@@ -73,13 +73,13 @@ class Station:
 
     def moved(self, lon: float, lat: float, height: float | None) -> bytes:
         """The cards with these values. NaN is spelled out, since blanks would read as zero."""
-        position = _with_field(self.position or b"", _LAT, _angle(lat, 2, "NS"))
+        position = with_field(self.position or b"", _LAT, _angle(lat, 2, "NS"))
         lon = (
             lon - 360 * round(lon / 360)
             if abs(lon) >= 360 or abs(self.lon) <= 180 < abs(lon)
             else lon
         )
-        position = _with_field(position, _LON, _angle(lon, 3, "EW"))
+        position = with_field(position, _LON, _angle(lon, 3, "EW"))
         if self.height_card is None or height is None:
             return position + (self.height_card or b"")
         millimetres = "nan" if math.isnan(height) else f"{round(height * 1000): 05}".strip()
@@ -87,7 +87,7 @@ class Station:
             raise FormatError(
                 f"line {self.line + 1}: a height of {height:.3f} m does not fit its columns"
             )
-        return position + _with_field(self.height_card, _HEIGHT, millimetres)
+        return position + with_field(self.height_card, _HEIGHT, millimetres)
 
 
 def _columns(card: bytes) -> tuple[str, str, str]:
@@ -102,11 +102,11 @@ def _columns(card: bytes) -> tuple[str, str, str]:
     return body.decode(codec), card[len(body) :].decode(), codec
 
 
-def _field(card: bytes, columns: slice) -> bytes:
+def field_of(card: bytes, columns: slice) -> bytes:
     return _columns(card)[0].ljust(columns.stop)[columns].encode()
 
 
-def _with_field(card: bytes, columns: slice, value: str) -> bytes:
+def with_field(card: bytes, columns: slice, value: str) -> bytes:
     text, end, codec = _columns(card)
     field = value.rjust(columns.stop - columns.start)
     return (text[: columns.start].ljust(columns.start) + field + text[columns.stop :] + end).encode(
@@ -115,7 +115,7 @@ def _with_field(card: bytes, columns: slice, value: str) -> bytes:
 
 
 def _read_angle(card: bytes, columns: slice, letters: bytes, most: int) -> float:
-    field = _field(card, columns).upper()
+    field = field_of(card, columns).upper()
     digits = field[:-1].replace(b" ", b"0")
     if not digits.isdigit() or field[-1] not in letters:
         return math.nan
