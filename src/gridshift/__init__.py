@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from gridshift.routes.chain import Chain, chain
     from gridshift.routes.transformer import Transformer
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ArgumentError",
