@@ -100,3 +100,11 @@ def test_the_vertical_keys_of_an_old_file_are_honoured_and_kept(tmp_path, from_c
     new = laspy.read(path)
     keys = {key.id: key.value_offset for key in new.vlrs.get("GeoKeyDirectoryVlr")[0].geo_keys}
     assert (keys[3072], keys[4096], keys[4099], new.Z[0]) == (25831, 5703, 9003, cloud.Z[0])
+
+
+def test_a_kept_point_that_the_new_offset_cannot_reach_is_named(demo, tmp_path):
+    source, target = tmp_path / "a.las", tmp_path / "b.las"
+    write(source, [4_595_000.0, 4_100_000.0], [5_820_000.0] * 2)
+    with pytest.raises(gridshift.FormatError, match=r"point 2 has no value.*--on-error drop"):
+        gridshift.transform_file(demo, source, target, to_crs=25833, on_error="keep")
+    assert not target.exists()

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift.core.inputs import usable_cores
 from gridshift.core.lattice import Floats
-from gridshift.data.job import Job
+from gridshift.data.job import Chunk, Job
 from gridshift.data.las import layout, points
 from gridshift.data.las.layout import Cloud, Header, Record
 from gridshift.data.las.scaling import Axis, new_axes
@@ -61,7 +61,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
         with writing(target, seeks=True, stale=stale) as output:
             header = Header(bytes(cloud.header.raw))
             shift = points.Shifter(cloud, job, axes, on_error)
-            tally = _Tally(job, on_error)
+            tally = _Tally(job, on_error, axes)
             with (
                 _front(cloud, header, label, output, target, threads) as write,
                 progress_bar(cloud.count, " points", wanted=progress) as advance,
@@ -71,7 +71,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
                     write(shifted.block.reshape(-1).data)
                     advance(shifted.chunk.failed.size)
             _copy_tail(cloud, header, output)
-            tally.update(header, axes)
+            tally.update(header)
             output.seek(0)
             output.write(header.raw)
             file.close()  # Windows cannot replace a file that is open
@@ -174,8 +174,8 @@ def _copy(cloud: Cloud, spans: Iterable[tuple[int, int]], output: BinaryIO) -> N
 class _Tally:
     """What the header must say of the points that were written."""
 
-    def __init__(self, job: Job, on_error: str) -> None:
-        self._job, self._on_error = job, on_error
+    def __init__(self, job: Job, on_error: str, axes: dict[int, Axis]) -> None:
+        self._job, self._on_error, self._axes = job, on_error, axes
         self._steps: dict[int, tuple[float, float]] = {}
         self._dropped = np.zeros(16, np.intp)
 
@@ -183,18 +183,30 @@ class _Tally:
         done = self._job.summary.total
         self._job.record(shifted.chunk, lambda n: done + n + 1, self._on_error, "point")
         if axis := shifted.overflowing_axis:
+            if self._on_error == "keep":
+                self._require_kept_fit(shifted.chunk, axis, done)
             raise FormatError(
                 f"{self._job.name}: a point's {axis} does not fit the output's scale and offset: "
-                "the bounds in the header are wrong, or a kept point is in another CRS"
+                "the bounds in the header are wrong"
             )
         for n, (low, high) in shifted.steps.items():
             least, most = self._steps.get(n, (low, high))
             self._steps[n] = min(low, least), max(high, most)
         self._dropped += shifted.dropped
 
-    def update(self, header: Header, axes: dict[int, Axis]) -> None:
+    def _require_kept_fit(self, chunk: Chunk, axis: str, done: int) -> None:
+        n = "xyz".index(axis)
+        misfits = np.flatnonzero(chunk.failed & ~self._axes[n].holds(chunk.given[n]))
+        if misfits.size:
+            raise FormatError(
+                f"{self._job.name}: point {done + misfits[0] + 1} has no value, and cannot be "
+                f"kept: its old {axis} is too far from the new ones for LAS to hold both; give "
+                "--on-error drop"
+            )
+
+    def update(self, header: Header) -> None:
         scales, offsets, bounds = (list(header[key]) for key in ("scales", "offsets", "bounds"))
-        for n, axis in axes.items():
+        for n, axis in self._axes.items():
             scales[n], offsets[n] = axis.scale, axis.offset
             bounds[2 * n : 2 * n + 2] = 0, 0  # if there is no point
         for n, steps in self._steps.items():

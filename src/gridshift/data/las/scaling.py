@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Floats
+from gridshift.core.lattice import Flags, Floats
 from gridshift.data.job import Job
 from gridshift.data.las.layout import Header
 from gridshift.routes.crs import System
@@ -23,6 +23,10 @@ class Axis(NamedTuple):
     offset: float
     loss: float = 1.0  # how many times coarser than the input it had to become
     is_doubtful: bool = False  # the bounds are so wide that the true ones might do better
+
+    def holds(self, values: Floats) -> Flags:
+        fits: Flags = np.abs(values - self.offset) <= _MOST_STEPS * abs(self.scale)
+        return fits
 
 
 def new_axes(header: Header, bounds: Floats, job: Job) -> dict[int, Axis]:
