@@ -219,3 +219,27 @@ def test_a_zip_says_what_it_does_not_shift(tmp_path):
     path = zipped(tmp_path / "b.zip", write(tmp_path / "a.shp", POINTS[:1]), **{"a.gpkg": b""})
     with pytest.warns(gridshift.GridShiftWarning, match='"a.gpkg" is copied as it is'):
         gridshift.transform_file(FLAT, path, path, **ETRS)
+
+
+@pytest.mark.parametrize("name", ["UP.shp", "up.shp"])
+def test_an_output_may_not_take_the_parts_of_a_file_named_in_another_case(tmp_path, name):
+    write(tmp_path / "UP.shp", POINTS[:1])
+    for part in list(tmp_path.iterdir()):
+        part.rename(part.with_name(part.name.upper()))
+    source, target = tmp_path / "UP.SHP", tmp_path / name
+    if target.exists():  # the file system ignores case, so the two are one
+        gridshift.transform_file(FLAT, source, target, **ETRS)
+        assert read(source)[2][0].coords[0] == moved(1, 1)
+        return
+    before = parts(source)
+    with pytest.raises(gridshift.FileError, match=r"share its parts with UP\.SHP"):
+        gridshift.transform_file(FLAT, source, target, **ETRS)
+    assert parts(source) == before and len(os.listdir(tmp_path)) == len(before)
+
+
+@pytest.mark.filterwarnings("ignore:'crs' was not provided")
+@pytest.mark.parametrize("ending", [".shp", ".gpkg", ".geojson"])
+def test_metres_without_a_crs_ask_for_one(tmp_path, ending):
+    source = write(tmp_path / f"a{ending}", [shapely.Point(4595000, 5820000)], None, "Point")
+    with pytest.raises(gridshift.ArgumentError, match=r"not in degrees.*give --from-crs"):
+        gridshift.transform_file(FLAT, source, tmp_path / f"b{ending}", to_crs=25833)

@@ -12,7 +12,7 @@ from gridshift.core import _native
 from gridshift.core.lattice import Flags, Floats, Integers
 from gridshift.data.job import Chunk, Job
 from gridshift.data.summary import Summary
-from gridshift.errors import FormatError
+from gridshift.errors import ArgumentError, FormatError
 from gridshift.limits import MAX_WKB_DEPTH
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 CHUNK_BYTES = 1 << 20  # of geometry, unless one feature has more
+_LARGEST_ANGLE = 400  # in degrees or grads
 
 
 class Vertices(NamedTuple):
@@ -57,7 +58,24 @@ class Shifted(NamedTuple):
             vertex = point if share.which is None else share.which[point]
             return before + int(np.searchsorted(self.old.firsts, vertex, "right"))
 
-        share.job.record(chunk, place, share.job.policy_for_geometry(), unit)
+        job, on_error = share.job, share.job.policy_for_geometry()
+        if _lacks_its_crs(job, chunk):
+            if on_error == "fail" or job.start.crs is None:
+                raise ArgumentError(
+                    f"{job.name}: it is not in degrees and states no projected CRS; give "
+                    "--from-crs and --to-crs"
+                )
+            job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
+        job.record(chunk, place, on_error, unit)
+
+
+def _lacks_its_crs(job: Job, chunk: Chunk) -> bool:
+    """Whether these are a file's first vertices, and are taken for angles that they cannot be."""
+    if job.summary.total or job.start.is_projected or job.request.names_start:
+        return False
+    sizes = np.maximum(np.abs(chunk.given[0]), np.abs(chunk.given[1]))
+    sizes = sizes[np.isfinite(sizes)]
+    return bool(chunk.failed.all() and sizes.size and np.median(sizes) > _LARGEST_ANGLE)
 
 
 def shift(old: Vertices, shares: Sequence[Share]) -> Shifted:

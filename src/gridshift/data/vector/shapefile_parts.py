@@ -55,6 +55,12 @@ def replacing_shapefile(target: str) -> Iterator[str]:
                 part, parts_of(real).get(ending, "")
             ):
                 raise FileError(f"{target}: cannot write it: it is a link, but its {ending} is not")
+    namesake = _namesake_of(real)
+    if namesake:
+        raise FileError(
+            f"{target}: cannot write it: it would share its parts with {namesake}; give exactly "
+            "that name to replace it, or another name"
+        )
     stale: list[str] = []
     with replacing(target, stale=stale) as path:
         yield path
@@ -62,6 +68,17 @@ def replacing_shapefile(target: str) -> Iterator[str]:
             ending = entry[len(stem) :].lower()
             if entry.startswith(stem) and ending in ENDINGS[1:] and ending not in DESCRIPTIONS:
                 stale.append(os.path.join(folder, entry))
+
+
+def _namesake_of(path: str) -> str | None:
+    """Another file whose name differs only in case. Parts are looked for in any case."""
+    folder, base = os.path.split(path)
+    with contextlib.suppress(OSError):  # writing will say what is wrong with the folder
+        for entry in os.listdir(folder):
+            is_alike = entry != base and entry.lower() == base.lower()
+            if is_alike and not is_same_file(os.path.join(folder, entry), path):
+                return entry
+    return None
 
 
 def stated_crs(parts: Parts, name: str) -> str | None:
