@@ -77,8 +77,8 @@ def test_angles_and_projected_coordinates_become_each_other():
         ("5230.000,N,01324.000,E\n", "--angles nmea"),
         ("5230.000N,01324.000E\n", "--angles nmea"),
         ("12 13.4 15 7.5\n", "--layout"),
-        ("42.5 1.5 W\n", "--columns"),
-        ("lat,lon,a,b,c,d\n42.5,1.5,x,y,N,W\n", "--columns"),
+        ("42.5 1.5 W\n", "--angles decimal"),
+        ("lat,lon,a,b,c,d\n42.5,1.5,x,y,N,W\n", "--angles decimal"),
         ("lat,lon,lon_hemisphere\n42.5,1.5,+\n", "N, S, E or W"),
     ],
 )

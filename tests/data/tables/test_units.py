@@ -76,3 +76,35 @@ def test_one_cell_in_another_unit_spoils_its_row():
 def test_a_column_of_units_that_contradicts_the_crs():
     with pytest.warns(GridShiftWarning, match='"units" says "m", but the row is shifted as if'):
         in_plane(f"units,N,E\nm,{ROW}")
+
+
+@pytest.mark.parametrize(
+    ("head", "cause"),
+    [
+        ("Angle units: DD.MMSS\nLat,Lon", "--angles packed"),
+        ("# Coordinates in degrees minutes seconds\nLat,Lon", "--angles packed"),
+        ("Angular unit = gon\nLat,Lon", "is in gon"),
+        ("Lat (gr),Lon (gr)", "is in gon"),
+        ("lat_gr,lon_gr", "is in gon"),
+        ("Lat,Lon\ngr,gr", "is in gon"),
+    ],
+)
+def test_angles_that_are_said_not_to_be_decimal_degrees(head, cause):
+    with pytest.raises(ArgumentError, match=cause):
+        transform(f"{head}\n52.3015,13.2400\n")
+
+
+@pytest.mark.parametrize("head", ["Breite (Gr),Länge (Gr)", "Units: metres\nLat,Lon"])
+def test_labels_that_leave_degrees_degrees(head):
+    assert transform(f"{head}\n1,1\n").endswith("0.9687500000,1.0625000000,OK\n")
+
+
+def test_a_title_states_the_unit_of_a_plane():
+    with pytest.raises(ArgumentError, match='"Units: metres" is in metres'):
+        in_plane(f"Units: metres\nNorthing,Easting\n{ROW}")
+    assert f"{N},{E}" in in_plane(f"Units: US survey feet\nNorthing,Easting\n{ROW}")
+
+
+@pytest.mark.parametrize("head", ["N_ft,E_ft", "n_usft,e_usft", "N ftUS,E ftUS"])
+def test_a_letter_and_a_unit_name_a_coordinate(head):
+    assert in_plane(f"{head}\n{ROW}") == f"{head},shift_status\n{N},{E},OK\n"

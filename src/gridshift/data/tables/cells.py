@@ -18,23 +18,25 @@ ANY_WIDTH = 1 << 20  # more cells than a line can hold
 _WITH_COMMA = re.compile(r"[-+]?[0-9]{1,20}(?:,[0-9]+)?")
 
 
-class Cells(Protocol):
+class Texts(Protocol):
     """Columns are named by their position in the table."""
 
     count: int  # of rows
 
+    def text(self, position: int, row: int) -> str: ...
+
+    def distinct(self, position: int) -> list[int]:
+        """The rows in which a text stands in the column for the first time."""
+
+
+class Cells(Texts, Protocol):
     def numbers(self, position: int) -> Floats:
         """NaN where a cell is not a plain, finite number."""
 
     def filled(self, position: int) -> Flags: ...
 
-    def text(self, position: int, row: int) -> str: ...
-
     def encoded(self, position: int, row: int, text: str) -> bytes:
         """A new text for this cell, in the way of the old one."""
-
-    def distinct(self, position: int) -> list[int]:
-        """The rows in which a text stands in the column for the first time."""
 
 
 class Lines(Cells, Protocol):

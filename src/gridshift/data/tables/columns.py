@@ -138,6 +138,10 @@ def left_behind(names: Sequence[str], other: Columns) -> str:
     )
 
 
+def geometries_left_behind(title: str) -> str:
+    return f"the geometries in {title} are left as they are, in the old datum"
+
+
 def require_crs(names: Sequence[str], columns: Columns, start: System) -> None:
     if start.crs is None and kind_of(names, columns) == "projected":
         raise ArgumentError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Callable, Sequence
@@ -68,7 +69,11 @@ def detect(
         # Until numbers follow, what passes for a header may yet turn out to be a title.
         rows = dialect.table.rows
         settled = dialect.header is None or len(rows) >= MOST_LEADING_LINES
-        return dialect if is_all or settled or any(map(has_numbers, rows)) else None
+        if not (is_all or settled or any(map(has_numbers, rows))):
+            return None
+        above = head[: dialect.header.start if dialect.header else dialect.start]
+        titles = [as_text(line) for line in above.splitlines()]
+        return dialect._replace(table=dataclasses.replace(dialect.table, titles=titles))
     if not (search.titles and is_over):
         return None
     splits = (lines.split(head, at, each) for at in search.titles[:10] for each in delimiters[:4])

@@ -16,7 +16,6 @@ from gridshift.data.tables.notation import (
     JOINT,
     Angle,
     axis_of,
-    is_negative,
     looks_like_coordinate,
     read_angle,
 )
@@ -72,7 +71,7 @@ def in_a_row(
         _is_alike(table, point) for point in itertools.compress(points, in_degrees)
     ):
         return None
-    points = [_without_lone_side(table, point, not pushes) for point in points]
+    points = [_without_lone_side(table, point) for point in points]
     if pushes and table.has_header and not names_each_cell(table):
         table = _with_a_name_for_each_cell(table, fields)
     return Grouping(table, points, parts)
@@ -83,21 +82,12 @@ def names_each_cell(table: Table) -> bool:
     return len(table.names) >= table.usual_count or len(parts) > 1
 
 
-def _without_lone_side(table: Table, point: Point, is_chosen: bool) -> Point:
+def _without_lone_side(table: Table, point: Point) -> Point:
     """If only the second angle has a letter after it, that may be anyone's code."""
     first, last = sorted(point[:2], key=max)
     if last[-1] <= last[0] or not table.mostly(last[-1], axis_of) or sides_of(table, first):
         return point
-    letters = table.column(last[-1])
-    is_signed = any(cell.startswith("-") for cell in table.column(last[0]))
-    is_x = last is point.x
-    fits = set(map(axis_of, letters)) == {"lon" if is_x else "lat"}
-    if fits and any(map(is_negative, letters)) and not (is_signed or is_chosen):
-        raise ArgumentError(
-            f"{table.shown()}: column {last[-1] + 1} could hold hemisphere letters; if so, give "
-            "both angles theirs, or else name the coordinates with --columns"
-        )
-    return Point(last[:-1], first) if is_x else Point(first, last[:-1])
+    return Point(last[:-1], first) if last is point.x else Point(first, last[:-1])
 
 
 def _with_a_name_for_each_cell(table: Table, fields: Mapping[int | None, Field]) -> Table:
@@ -201,8 +191,8 @@ def as_point(at: Columns) -> Point:
     return Point((at.x,), (at.y,), () if at.height is None else (at.height,))
 
 
-def by_names(table: Table, at: Columns, ground: Ground, *, is_chosen: bool) -> Point:
-    """With the cells that a header gives to its two angles. `is_chosen`: the user named those."""
+def by_names(table: Table, at: Columns, ground: Ground) -> Point:
+    """With the cells that a header gives to its two angles."""
     point = as_point(at)
     if not ground.system.is_degrees:
         return Point(*(_with_unit(table, field) for field in point))
@@ -213,7 +203,7 @@ def by_names(table: Table, at: Columns, ground: Ground, *, is_chosen: bool) -> P
         if None in found.values() and not is_named:
             break
         fields |= {axis: (*fields[axis], n) for axis, n in found.items() if n is not None}
-    sides = _sides(table, fields, is_chosen)
+    sides = _sides(table, fields)
     x, y = ((*fields[axis], *sides.get(axis, ())) for axis in ("lon", "lat"))
     return Point(x, y, _with_unit(table, point.height))
 
@@ -254,12 +244,11 @@ def _next_part(table: Table, field: Field, axis: str, part: str) -> int | None:
     return named[0] if len(named) == 1 else None
 
 
-def _sides(table: Table, fields: dict[str, Field], is_chosen: bool) -> dict[str, Field]:
+def _sides(table: Table, fields: dict[str, Field]) -> dict[str, Field]:
     taken = [cell for field in fields.values() for cell in field]
     others = [n for n in range(max(table.usual_count, len(table.names))) if n not in taken]
     named: dict[str, Field] = {}
     close: dict[str, Field] = {}
-    far: dict[str, int] = {}
     for axis, field in fields.items():
         if sides_of(table, field):
             continue
@@ -275,20 +264,7 @@ def _sides(table: Table, fields: dict[str, Field], is_chosen: bool) -> dict[str,
                 continue
             elif min(taken) - 1 <= n <= max(taken) + 2 and (is_named or len(name) < 3):
                 close.setdefault(axis, (n,))
-            else:
-                far.setdefault(axis, n)
-    if len({*named, *close}) == 2:
-        return close | named
-    unsure = far | {axis: cells[0] for axis, cells in close.items()}
-    is_nameless = any(not table.name(n) for n in unsure.values())
-    if not is_chosen and (len({*named, *unsure}) == 2 or is_nameless):
-        for axis, n in unsure.items():
-            if axis not in named and any(map(is_negative, table.column(n))):
-                raise ArgumentError(
-                    f"{table.title(n)} could hold hemisphere letters; if so, name it "
-                    f"{axis}_hemisphere, or else name the coordinates with --columns"
-                )
-    return named
+    return close | named if len({*named, *close}) == 2 else named
 
 
 def _is_sign(cell: str) -> bool:

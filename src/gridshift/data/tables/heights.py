@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from gridshift.data.job import Job
 from gridshift.data.tables import names as naming
-from gridshift.data.tables import units
-from gridshift.data.tables.table import Table
+from gridshift.data.tables import statements, titles, units
+from gridshift.data.tables.cells import Texts
+from gridshift.data.tables.table import Field, Table
 from gridshift.data.tables.units import Unit
 from gridshift.errors import ArgumentError, collecting_warnings, quoted
 from gridshift.routes.crs import Heights
@@ -17,7 +18,7 @@ from gridshift.routes.crs import Heights
 _HARMLESS = naming.vocabulary(
     "gps gnss rtk point pt coord coords coordinate position pos site station mark ground value "
     "decimal in above over u uber level mean a s l wgs etrs nad itrf gda grs dhdn source src "
-    "old new m ft feet us usft survey meter meters metre metres"
+    "old new m ft feet us usft survey meter meters metre metres metros pies pieds piedi"
 )
 _OF_OTHER_THINGS = naming.vocabulary(
     "antenna ant instrument instr rod pole prism reflector agl geoid undulation separation sep "
@@ -113,9 +114,40 @@ def unit_columns(table: Table, job: Job) -> list[int]:
         is_of_heights = (
             rest <= _KNOWN - _HARMLESS | {"vertical", "v"} if rest else not job.start.is_projected
         )
-        if rest != words and is_of_heights and table.mostly(position, _is_length_unit):
+        is_yet_empty = bool(rest) and not table.column(position)
+        if (
+            rest != words
+            and is_of_heights
+            and (is_yet_empty or table.mostly(position, _is_length_unit))
+        ):
             found.append(position)
     return found
+
+
+def stated_units(table: Table, fields: Sequence[Field], job: Job) -> list[tuple[str, Unit]]:
+    """Of the heights in `fields`. A title counts only where the table itself says nothing."""
+    if not any(fields):
+        return []
+    stated = [each for field in fields for each in statements.stated_units(table, field)]
+    for position in unit_columns(table, job):
+        cells = dict.fromkeys(table.column(position))
+        stated += [(cell, unit) for cell in cells if (unit := units.unit_in(cell))]
+    return stated or titles.stated_units(table, "heights")
+
+
+def rows_in_other_units(cells: Texts, positions: Sequence[int], job: Job) -> list[int]:
+    """By what the `unit_columns` at `positions` say."""
+    rows = []
+    for position in positions:
+        texts = (cells.text(position, row) for row in cells.distinct(position))
+        if others := {text for text in texts if is_other_unit(text, job)}:
+            rows += [row for row in range(cells.count) if cells.text(position, row) in others]
+    return rows
+
+
+def is_other_unit(cell: str, job: Job) -> bool:
+    unit = units.unit_in(cell)
+    return unit is not None and not is_taken(unit, job)
 
 
 def _is_length_unit(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""Columns that name each row's zone, datum or unit, and may contradict the run."""
+"""Columns that name each row's zone, datum, unit or hemisphere, and may contradict the run."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ import re
 from collections.abc import Callable
 
 from gridshift.data.job import Job
-from gridshift.data.tables import heights, units
+from gridshift.data.tables import heights, stray_sides, units
 from gridshift.data.tables import names as naming
-from gridshift.data.tables.cells import Cells
+from gridshift.data.tables.cells import Texts
 from gridshift.data.tables.notation import is_absent
 from gridshift.data.tables.table import Reading
-from gridshift.errors import quoted, warn
+from gridshift.errors import about, quoted, warn
 from gridshift.routes.crs import System
 
 # Whether a cell is true of a CRS. None if that cannot be told.
@@ -49,16 +49,23 @@ class Labels:
                 self._judges[position] = _is_datum
         has_heights = any(point.height for point in reading.points)
         self._of_heights = heights.unit_columns(self._table, job) if has_heights else []
-        self.columns = sorted({*self._judges, *self._of_heights})
+        self._sides: dict[int, str] = {}
+        if job.start.is_degrees and job.options.angles != "decimal":
+            for point in reading.points:
+                self._sides |= stray_sides.find(self._table, point, reading.cells)
+        self.columns = sorted({*self._judges, *self._of_heights, *self._sides})
 
-    def check(self, cells: Cells, line_of: Callable[[int], object], unit: str) -> None:
+    def check(self, cells: Texts, line_of: Callable[[int], object], unit: str) -> None:
         """In the file's order. `line_of` numbers a row in `unit`s."""
         for position in self.columns:
             for row in cells.distinct(position)[:_MOST_TEXTS]:
                 text = cells.text(position, row)
                 if position in self._settled or is_absent(text):
                     continue
-                if remark := self._remark(position, text):
+                if axis := self._sides.get(position):
+                    with about(f"{self._job.name}: {unit} {line_of(row)}"):
+                        stray_sides.require_positive(self._table, position, axis, [text])
+                elif remark := self._remark(position, text):
                     says = f"{self._table.title(position)} says {quoted(text)}"
                     warn(f"{self._job.name}: {unit} {line_of(row)}: {says}, {remark}")
 
@@ -81,10 +88,11 @@ class Labels:
         return _OUTDATED if is_true else None
 
     def _remark_on_heights(self, position: int, text: str) -> str | None:
-        unit, job = units.unit_in(text), self._job
-        if unit and not heights.is_taken(unit, job):
+        job = self._job
+        if heights.is_other_unit(text, job):
             self._settled.add(position)
-            return f"but its height is taken for {units.name_of(job.takes.metres or 1)}"
+            taken = units.name_of(job.takes.metres or 1)
+            return f"but the run takes {taken}, so such rows are INVALID"
         if position in self._firsts or (job.takes.metres or 1) == (job.gives.metres or 1):
             return None
         self._firsts[position] = text

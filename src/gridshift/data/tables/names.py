@@ -7,6 +7,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from gridshift.data.tables import units
+
 
 def vocabulary(words: str) -> frozenset[str]:
     return frozenset(words.split())
@@ -57,13 +59,14 @@ _NOT_COORDINATES = vocabulary(
 _TRAILING = vocabulary("id no nr num number name")
 _LEADING = ELLIPSOIDAL | vocabulary("orthometric ortho antenna geoid grid source target")
 _LED = (AXES | HEIGHT | ABOVE_SEA) - vocabulary("e n")
+_BETWEEN_WORDS = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})"  # as in GPSLatitudeRef
 _TRAILED = vocabulary("point pt pnt station stn site mark punkt")
 
 
 @functools.lru_cache(maxsize=4096)
 def all_words_of(name: str) -> tuple[str, ...]:
     """`decimalLatitude (°N)` gives decimal, latitude and n; `Länge` gives lange."""
-    name = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold()
+    name = unicodedata.normalize("NFKD", re.sub(_BETWEEN_WORDS, " ", name)).casefold()
     return tuple(re.findall(r"[^\W\d_]+", "".join(c for c in name if not unicodedata.combining(c))))
 
 
@@ -80,7 +83,15 @@ def words_of(name: str) -> tuple[str, ...]:
 def matching(names: Sequence[str], known: frozenset[str]) -> list[int]:
     """The columns that are just one of the known words; failing that, those that contain one."""
     exact = [n for n, name in enumerate(names) if "".join(words_of(name)) in known]
-    return exact or containing(names, known)
+    lettered = (n for n, name in enumerate(names) if _letter_before_unit(name) in known)
+    return exact or containing(names, known) or list(lettered)
+
+
+def _letter_before_unit(name: str) -> str | None:
+    """As in `N_ft`. What is in millimetres is a residual, and no coordinate."""
+    letter, *rest = words_of(name) or ("",)
+    unit = units.unit_in(" ".join(rest)) if units.is_unit(" ".join(rest)) else None
+    return letter if len(letter) == 1 and unit and not unit.is_angle and unit.size > 0.1 else None
 
 
 def containing(names: Sequence[str], known: frozenset[str]) -> list[int]:

@@ -13,7 +13,7 @@ from gridshift.data.tables import (
     columns,
     evidence,
     heights,
-    statements,
+    titles,
     units,
     weighing,
     wkt,
@@ -23,7 +23,6 @@ from gridshift.data.tables.evidence import Ground
 from gridshift.data.tables.notation import looks_like_coordinate
 from gridshift.data.tables.spelling import output_unit
 from gridshift.data.tables.table import BLANKS, Field, Point, Reading, Table
-from gridshift.data.tables.units import Unit
 from gridshift.errors import ArgumentError, about, collecting_warnings, quoted, warn
 from gridshift.routes.crs import System
 
@@ -87,7 +86,7 @@ class Planner:
             if job.needs_heights and table.has_header:
                 claim = claim._replace(places=[self._with_height(table, at) for at in claim.places])
             reading = weighing.weigh(table, claim, [ground] * len(claim.places), options)
-            stated = _units_of_heights(reading, job)
+            stated = heights.stated_units(reading.table, [p.height for p in reading.points], job)
         if job.changes_heights or job.end.heights.metres:
             self.job = heights.knowing_unit(job, stated, self._said)
         job = self.as_it_is()
@@ -118,15 +117,6 @@ class Planner:
         if at.height is not None or self.job.options.layout:
             return at
         return at._replace(height=self._height_of(table.names, at.x, at.y))
-
-
-def _units_of_heights(reading: Reading, job: Job) -> list[tuple[str, Unit]]:
-    table, fields = reading.table, [point.height for point in reading.points if point.height]
-    stated = [each for field in fields for each in statements.stated_units(table, field)]
-    for position in heights.unit_columns(table, job) if fields else ():
-        cells = dict.fromkeys(table.column(position))
-        stated += [(cell, unit) for cell in cells if (unit := units.unit_in(cell))]
-    return stated
 
 
 def _require_heights(reading: Reading, job: Job) -> None:
@@ -182,6 +172,7 @@ def _remarks_on(reading: Reading, job: Job, ground: Ground) -> list[str]:
         remarks += columns.remarks_on(table.names, at, job.start, job.end)
         if point.height and table.name(point.height[0]):
             remarks += heights.remarks_on(table.name(point.height[0]), job)
+    remarks += _outdated_titles(reading, job)
     if not job.moves_points:
         return remarks
     for other in columns.other_pairs(table.names, reading.cells):
@@ -193,10 +184,22 @@ def _remarks_on(reading: Reading, job: Job, ground: Ground) -> list[str]:
     for position in claims.geometries_in(table):
         if position not in reading.geometries:
             remarks.append(
-                f"the geometries in {table.title(position)} are left as they are, in the old "
-                "datum; to shift them too, give --columns for each"
+                f"{columns.geometries_left_behind(table.title(position))}; to shift them too, give "
+                "--columns for each"
             )
     return list(dict.fromkeys(remarks))
+
+
+def _outdated_titles(reading: Reading, job: Job) -> list[str]:
+    table = reading.table
+    stated = titles.stated_units(table, "plane" if job.start.is_projected else "angles")
+    outdated = [text for text, unit in stated if unit.fits(job.start) and not unit.fits(job.end)]
+    is_converted = (job.takes.metres or 1) != (job.gives.metres or 1)
+    if is_converted and any(point.height for point in reading.points):
+        outdated += [text for text, _ in titles.stated_units(table, "heights")]
+    return [
+        f"the title keeps {quoted(text)}, but that unit changes" for text in dict.fromkeys(outdated)
+    ]
 
 
 def describe(reading: Reading, start: System) -> str:

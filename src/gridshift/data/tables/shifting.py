@@ -29,7 +29,9 @@ class Shifter:
     def __init__(self, plan: Plan, width: int, watched: list[int]) -> None:
         self._job, self._reading = job, reading = plan.job, plan.reading
         self._places = plan.places(width)
-        self.columns = sorted({*reading.cells, *self._places, *watched})
+        has_heights = any(point.height for point in reading.points)
+        self._unit_columns = heights.unit_columns(reading.table, job) if has_heights else []
+        self.columns = sorted({*reading.cells, *self._places, *self._unit_columns, *watched})
         self._spelling = Spelling(job.start, reading.mark, job.options.angles)
         self._is_delimited = reading.table.delimiter not in (BLANKS, BY_PLACE)
         self._respelling = Respelling(job, reading.mark, one_word=not self._is_delimited)
@@ -50,8 +52,11 @@ class Shifter:
             ]
             for point in self._reading.points
         ]
+        mislabelled = heights.rows_in_other_units(cells, self._unit_columns, self._job)
         for columns in points:
             self._spoil_other_units(columns)
+            for height in columns[2:]:
+                height.values[mislabelled] += np.inf  # an absent one stays absent
         geometries = [
             [self._geometry(cells.text(position, row)) for row in range(cells.count)]
             for position in self._reading.geometries

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from gridshift.data.tables import columns, evidence, units, zones
+from gridshift.data.tables import columns, evidence, titles, units, zones
 from gridshift.data.tables.columns import Columns
 from gridshift.data.tables.evidence import Ground, Support
 from gridshift.data.tables.notation import PLAIN, Unclear, read_length
@@ -29,8 +29,9 @@ def check(
     if is_packed and table.rows and not support.readable.any():
         raise ArgumentError(f"{table.shown()} does not hold {ground.angles} angles")
     if not trusts_crs:
+        titled = titles.stated_units(table, "plane" if system.is_projected else "angles")
         for field in point[:2]:
-            require_units(stated_units(table, field), system)
+            require_units(stated_units(table, field) or titled, system)
     _require_clear(table, ground.columns_of(table, point))
     if reading.basis == "layout" and table.has_header:
         _require_names_agree(table, point)
@@ -153,6 +154,8 @@ def _require_decimal(table: Table, point: Point, ground: Ground, support: Suppor
     seconds = {part[2:4] for _, _, part in numbers}
     if label := next(filter(units.says_sexagesimal, labels), None):
         cause = f"{quoted(label)} seems to hold packed angles"
+    elif title := titles.saying_sexagesimal(table):
+        cause = f"{quoted(title)} suggests packed angles"
     elif len(minutes) >= _FEWEST_MINUTES and len(seconds) >= _FEWEST_MINUTES / 2:
         cause = "no coordinate has more than 59 where packed angles have minutes and seconds"
     else:

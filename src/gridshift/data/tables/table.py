@@ -47,6 +47,8 @@ class Table:
     units: list[str] = dataclasses.field(default_factory=list)  # one for each name, or none
     has_header: bool = False  # names may also come from a comment
     is_sheet: bool = False
+    is_typed: bool = False  # of Parquet or a dataframe, whose coordinates can only be numbers
+    titles: list[str] = dataclasses.field(default_factory=list)  # the lines above it
 
     @functools.cached_property
     def usual_count(self) -> int:

@@ -26,7 +26,10 @@ class Unit(NamedTuple):
         return self.is_angle != system.is_projected and self.is_of(system.unit)
 
 
-_FEET = "(?:feet|foot|ft)"
+# In a longer name, Fuß may be the foot of a mast, and gr a grid reference.
+_FUSS = r"(?:^|(?<=[(\[])|(?<=in ))fu(?:ß|ss)(?![ _-]?\w)"
+_GR = r"(?<=[(\[])gr?d?(?=\.?[)\]])|(?<=(?:lat|lon|ong|ude)[ _])gr|(?-i:^gr$)"
+_FEET = f"(?:feet|foot|ft|pies|pieds|piedi|pés|{_FUSS})"
 # Plain feet come after the two particular ones, and stand for any foot that a survey has used.
 _UNITS = (
     Unit(
@@ -49,7 +52,7 @@ _UNITS = (
         True,
         "° ?[NE]?|(?:decimal[ _]?)?deg(?:rees?)?(?:_(?:north|east|[NE]))?|dd|(?-i:Grad)",
     ),
-    Unit("gon", "gon", math.pi / 200, True, "gons?|grad(?:e?s|ians)?"),
+    Unit("gon", "gon", math.pi / 200, True, f"gons?|grad(?:e?s|ians)?|{_GR}"),
     Unit("radians", "rad", 1, True, "rad(?:ians)?"),
 )
 _DEGREES, _GON = _UNITS[-3:-1]
@@ -72,9 +75,15 @@ def unit_in(label: str, name: str = "") -> Unit | None:
     if found is None or found.lastindex is None:
         return None
     unit = _UNITS[found.lastindex - 1]
-    if unit is _GON and found[0].lower() == "grad" and _GERMAN.search(label + name):
+    if unit is _GON and found[0].lower() in ("grad", "gr", "grd") and _GERMAN.search(label + name):
         return _DEGREES
     return unit
+
+
+def unit_at_start(text: str) -> Unit | None:
+    """As in `feet above the sea`, but not in `2 m`."""
+    text = text.strip('"()[]. ')
+    return unit_in(text) if _STATED.match(text) else None
 
 
 def is_unit(cell: str) -> bool:

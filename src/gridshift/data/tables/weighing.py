@@ -10,7 +10,7 @@ from __future__ import annotations
 import re
 
 from gridshift.data.options import Options
-from gridshift.data.tables import bare_lists, columns, grouping, statements
+from gridshift.data.tables import bare_lists, columns, grouping, statements, stray_sides
 from gridshift.data.tables.bare_lists import layout_of
 from gridshift.data.tables.claims import Claim
 from gridshift.data.tables.columns import Columns
@@ -52,6 +52,9 @@ def weigh(table: Table, claim: Claim, grounds: list[Ground], options: Options) -
     for point, own in zip(reading.points, grounds, strict=True):
         support = own.measure(reading.table, point)
         statements.check(reading, point, own, support, trusts_crs=options.trust_crs)
+        if own.system.is_degrees and own.angles != "decimal":
+            for n, axis in stray_sides.find(reading.table, point, reading.cells).items():
+                stray_sides.require_positive(reading.table, n, axis, reading.table.column(n))
         _weigh_order(reading, point, own, support, is_stated=bool(options.order))
     return reading
 
@@ -61,7 +64,7 @@ def _grouped(table: Table, claim: Claim, grounds: list[Ground]) -> Grouping:
     has_more_words = table.delimiter == BLANKS and not grouping.names_each_cell(table)
     if table.names and claim.basis != "layout" and not has_more_words:
         points = [
-            grouping.by_names(table, at, ground, is_chosen=claim.basis == "columns")
+            grouping.by_names(table, at, ground)
             for at, ground in zip(claim.places, grounds, strict=True)
         ]
         return Grouping(table, points, 1)
