@@ -10,10 +10,11 @@ import numpy as np
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
-from gridshift.data.frames import coordinate_positions, job_for
+from gridshift.data.frames import coordinate_positions, job_for, require_agreement, table_of
 from gridshift.data.job import STATUS_COLUMN, Chunk, Job
 from gridshift.data.options import Keywords, Options, checked_options
 from gridshift.data.request import Request, Route
+from gridshift.data.tables.table import SAMPLE_ROWS
 from gridshift.errors import ArgumentError, require_extra
 
 Collection = TypeVar("Collection")
@@ -40,7 +41,8 @@ def _lazily(grid: Route, data: Any, checked: Options) -> Any:
         job = Job(request, "the array")
         checked.refuse_text_options(job.name)
     elif dask.is_dask_collection(data) and hasattr(data, "columns"):  # type: ignore[attr-defined]
-        job = job_for(request, "the dataframe", [str(name) for name in data.columns])
+        table = table_of([str(name) for name in data.columns], {})
+        job = job_for(request, "the dataframe", table)
     else:
         raise ArgumentError(f"give a Dask dataframe or array, not {type(data).__name__}")
     # One key in the graph, so the grid goes to each worker once, not with each partition.
@@ -60,7 +62,7 @@ def _lazily(grid: Route, data: Any, checked: Options) -> Any:
             )
         whole_points = data.rechunk({data.ndim - 1: -1})
         return whole_points.map_blocks(_shift_block, shared, meta=np.empty((0,) * data.ndim))
-    positions = coordinate_positions([str(name) for name in data.columns], job)
+    positions = coordinate_positions(table, job)
     names = [data.columns[position] for position in positions]
     return data.map_partitions(
         _shift_frame, shared, names, meta=_shift_frame(data._meta, job, names)
@@ -83,9 +85,25 @@ def _shift_block(block: Any, job: Job) -> Floats:
     return shifted
 
 
+def _require_agreement(frame: Any, job: Job, names: list[Any]) -> None:
+    """In each partition, since no cell is known before it is computed."""
+
+    def texts_in(column: Any) -> list[str]:
+        cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+        return ["" if is_null else str(cell).strip() for cell, is_null in cells]
+
+    positions, head = [list(frame.columns).index(name) for name in names], frame.head(SAMPLE_ROWS)
+    read = [n for n, kind in enumerate(frame.dtypes) if kind.kind in "OU" or n in positions]
+    table = table_of(
+        [str(name) for name in frame.columns], {n: texts_in(head.iloc[:, n]) for n in read}
+    )
+    require_agreement(table, positions, job, lambda n: texts_in(frame.iloc[:, n].drop_duplicates()))
+
+
 def _shift_frame(frame: Any, job: Job, names: list[Any]) -> Any:
     import pandas
 
+    _require_agreement(frame, job, names)
     points, outputs = _apply(job, [as_floats(frame[name], f"the column {name}") for name in names])
     shifted = frame.copy(deep=False)
     first = 0 if job.moves_points else 2  # or else x and y keep their types too

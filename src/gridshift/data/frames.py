@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from gridshift.data.job import Job
 from gridshift.data.request import Request
-from gridshift.data.tables import columns, grouping, heights, statements, units
+from gridshift.data.tables import claims, columns, grouping, heights, statements, stray_sides, units
 from gridshift.data.tables.columns import Columns
 from gridshift.data.tables.planning import LOG, describe
 from gridshift.data.tables.spelling import output_unit
@@ -14,24 +14,34 @@ from gridshift.data.tables.table import Reading, Table
 from gridshift.errors import ArgumentError, about, collecting_warnings, quoted, warn
 
 
-def job_for(request: Request, name: str, names: Sequence[str]) -> Job:
-    """One that knows the unit of heights, if their column's name states it."""
+def table_of(names: Sequence[str], samples: Mapping[int, list[str]]) -> Table:
+    """`samples` has the first cells of some columns, by their position."""
+    count = min(map(len, samples.values()), default=0)
+    rows = [
+        [samples[n][row] if n in samples else "" for n in range(len(names))] for row in range(count)
+    ]
+    return Table(rows, list(range(1, count + 1)), ",", list(names), has_header=True, is_typed=True)
+
+
+def job_for(request: Request, name: str, table: Table) -> Job:
+    """One that knows the unit of heights, if the table states it."""
     with collecting_warnings() as said:
         job = Job(request, name)
     if job.changes_heights or job.end.heights.metres:
-        table = Table([], [], ",", list(names))
         with about(name):
             point = grouping.as_point(_find(table.names, job)[0])
-        job = heights.knowing_unit(job, statements.stated_units(table, point.height), said)
+        job = heights.knowing_unit(job, heights.stated_units(table, [point.height], job), said)
     for message in said:
         warn(message)
     return job
 
 
-def coordinate_positions(names: Sequence[str], job: Job) -> list[int]:
+def coordinate_positions(table: Table, job: Job) -> list[int]:
     """Of x, y and, if the job changes them, the heights. Columns here keep their names."""
-    job.options.refuse_text_options(job.name)
-    table = Table([], [], ",", list(names), has_header=True)
+    options, names = job.options, table.names
+    if options.angles == "decimal":  # as they always are here, but saying so settles a doubt
+        options = options._replace(angles=None)
+    options.refuse_text_options(job.name)
     with about(job.name):
         at, remarks = _find(table.names, job)
         at = at if job.changes_heights else Columns(at.x, at.y)
@@ -39,8 +49,8 @@ def coordinate_positions(names: Sequence[str], job: Job) -> list[int]:
         if not job.options.trust_crs:
             for field in point[:2]:
                 statements.require_units(statements.stated_units(table, field), job.start)
-        heights.require_unit(job, statements.stated_units(table, point.height))
-        if job.start.is_degrees and not job.options.columns:
+        heights.require_unit(job, heights.stated_units(table, [point.height], job))
+        if job.start.is_degrees and not (job.options.columns or job.options.angles):
             _require_plain_degrees(table.names, at)
         remarks += columns.remarks_on(names, at, job.start, job.end)
         if at.height is not None:
@@ -53,10 +63,27 @@ def coordinate_positions(names: Sequence[str], job: Job) -> list[int]:
         if job.moves_points:
             others = columns.other_pairs(names, at.positions)
             remarks += [columns.left_behind(names, other) for other in others]
+            remarks += [
+                columns.geometries_left_behind(table.title(n)) for n in claims.geometries_in(table)
+            ]
         for remark in remarks:
             warn(remark)
     LOG.info("%s: %s", job.name, describe(Reading(table, [point], [], ".", "names"), job.start))
     return at.positions
+
+
+def require_agreement(
+    table: Table, positions: list[int], job: Job, texts_in: Callable[[int], Iterable[str]]
+) -> None:
+    """Of the columns that give hemispheres, or the unit of heights, with how the job reads them."""
+    point = grouping.as_point(Columns(*positions))
+    with about(job.name):
+        if job.start.is_degrees and not job.options.angles:
+            for position, axis in stray_sides.find(table, point, positions).items():
+                stray_sides.require_positive(table, position, axis, texts_in(position))
+        for position in heights.unit_columns(table, job) if point.height else ():
+            stated = [(text, unit) for text in texts_in(position) if (unit := units.unit_in(text))]
+            heights.require_unit(job, stated)
 
 
 def _find(names: list[str], job: Job) -> tuple[Columns, list[str]]:

@@ -230,3 +230,41 @@ def test_a_geoid_leaves_x_and_y_as_they_are_stored(data, tmp_path):
 def test_heights_that_are_named_in_feet_are_shifted_in_feet(tmp_path):
     result = transform(tmp_path, pa.table({"lon": [1.0], "lat": [1.0], "height_ft": [10.0]}))
     assert result["height_ft"].to_pylist() == [pytest.approx(10 + 1.5 / 0.3048, abs=1e-4)]
+
+
+@pytest.mark.parametrize("options", [{}, {"columns": ["lon", "lat"]}])
+@pytest.mark.parametrize("before", [0, 300])
+def test_hemisphere_letters_are_refused(tmp_path, before, options):
+    sides = pa.array(["E"] * before + ["W"]).dictionary_encode()
+    table = pa.table({"lat": [1.0] * len(sides), "lon": [1.0] * len(sides), "EW": sides})
+    with pytest.raises(gridshift.ArgumentError, match=f'row {before + 1}: "EW" says "W"'):
+        transform(tmp_path, table, FLAT, **options)
+    assert transform(tmp_path, table, FLAT, angles="decimal")["lon"][-1].as_py() == 1.0625
+
+
+def test_a_column_may_state_the_unit_of_heights(tmp_path):
+    ones = [1.0] * 301
+    table = pa.table({"lat": ones, "lon": ones, "h": ones, "height_units": ["ft"] * 300 + ["m"]})
+    with pytest.warns(gridshift.GridShiftWarning, match='row 301: .* says "m"'):
+        result = transform(tmp_path, table, on_error="keep")
+    assert result["h"].to_pylist()[-2:] == [pytest.approx(1 + 1.5 / 0.3048), 1]
+    assert result["height_units"].equals(table["height_units"])
+    with pytest.warns(gridshift.GridShiftWarning, match="row 301"):
+        assert transform(tmp_path, table, on_error="drop").num_rows == 300
+    with pytest.raises(gridshift.ArgumentError, match="is in feet, but the run takes"):
+        transform(tmp_path, table, from_crs=4937, to_crs=4937)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "remark"),
+    [
+        ("shape", "POINT (13.4 52.5)", 'geometries in "shape" are left as they are'),
+        ("datum", "DHDN", "is not true of the output"),
+        ("epsg", 4314, "is not true of the output"),
+    ],
+)
+def test_columns_that_stay_in_the_old_datum_get_a_warning(tmp_path, demo, name, cell, remark):
+    table = pa.table({"lat": [52.5], "lon": [13.4], name: [cell]})
+    with pytest.warns(gridshift.GridShiftWarning, match=remark):
+        result = transform(tmp_path, table, demo, from_crs=4314, to_crs=4258)
+    assert result[name].to_pylist() == [cell]

@@ -90,8 +90,50 @@ def test_heights_in_feet_stay_feet_or_are_relabelled(geoid):
 def test_a_column_may_state_the_unit_of_heights(geoid):
     given = "lat,lon,height,height_units\n" + "1,1,1000,feet\n" * 300
     assert transform(given, geoid).endswith(f"1,1,{1000 - 40 / 0.3048:.4f},feet,OK\n")
-    with pytest.warns(GridShiftWarning, match='line 302: .* says "m", but its height is taken for'):
-        transform(f"{given}1,1,300,m\n", geoid)
+    with pytest.warns(GridShiftWarning, match='line 302: .* says "m", but the run takes'):
+        assert transform(f"{given}1,1,300,m\n", geoid).endswith("\n1,1,300,m,INVALID\n")
+
+
+def test_a_column_of_units_is_heeded_though_its_first_cells_are_empty(geoid):
+    given = "lat,lon,height,height_units\n" + "1,1,100,\n" * 300 + "1,1,100,ft\n"
+    with pytest.warns(GridShiftWarning, match="INVALID"):
+        assert transform(given, geoid).endswith("60.0000,,OK\n1,1,100,ft,INVALID\n")
+
+
+@pytest.mark.parametrize(
+    ("head", "metres"),
+    [
+        ("# Units: US survey feet\nlat,lon,h", 1200 / 3937),
+        ('"Units","feet"\nlat,lon,h', 0.3048),
+        ("Units: degrees, feet\nlat,lon,h", 0.3048),
+        ("# All heights are in feet\nlat,lon,h", 0.3048),
+        ("Linear units: m   Vertical units: ft\nlat,lon,h", 0.3048),
+        ("lat,lon,Altura (pies)", 0.3048),
+        ("lat,lon,Höhe (Fuß)", 0.3048),
+        ("lat,lon,Hauteur [pieds]", 0.3048),
+        ("# Units: feet\nlat,lon,h (m)", 1),
+        ("# Antenna height in feet\n# Height: 6 ft\n# Pressure units: mm\nlat,lon,h", 1),
+    ],
+)
+def test_a_title_or_another_language_may_state_the_unit_of_heights(geoid, head, metres):
+    assert transform(f"{head}\n1,1,1000\n", geoid).endswith(f"1,1,{1000 - 40 / metres:.4f},OK\n")
+
+
+def test_a_title_that_the_run_contradicts_or_outdates(geoid):
+    given = "# Units: feet\nlat,lon,h\n1,1,1000\n"
+    with pytest.raises(ArgumentError, match='"Units: feet" is in feet, but the run takes'):
+        transform(given, geoid, from_crs=4937)
+    with collected_warnings() as said:
+        written = transform(given, geoid, from_crs=4258, to_crs="EPSG:4258+5783")
+    assert written.endswith("1,1,264.8000,OK\n")
+    assert any('the title keeps "Units: feet"' in text for text in said)
+
+
+def test_a_dataframe_is_refused_if_its_cells_belie_the_reading(geoid):
+    with pytest.raises(ArgumentError, match='"ft" is in feet'):
+        frame_through(geoid, {"lat": 1, "lon": 2, "h": 100.0, "height_units": "ft"})
+    with pytest.raises(ArgumentError, match="hemisphere letters"):
+        frame_through(TALL, {"lat": 1, "NS": "N", "lon": 2, "EW": "W"})
 
 
 def test_depths_are_taken_from_their_own_column():

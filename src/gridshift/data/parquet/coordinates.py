@@ -8,12 +8,18 @@ import pyarrow as pa
 from gridshift.core.result import Status
 from gridshift.data import frames
 from gridshift.data.job import STATUS_COLUMN
+from gridshift.data.parquet import texts
 from gridshift.data.parquet.editors import Arrays, Edit
 from gridshift.data.parquet.footer import Footer
 from gridshift.data.parquet.notes import Notes
 from gridshift.data.parquet.spec import Physical
 from gridshift.data.parquet.thrift import Struct
 from gridshift.data.request import Request
+from gridshift.data.tables import heights
+from gridshift.data.tables.columns import Columns
+from gridshift.data.tables.grouping import as_point
+from gridshift.data.tables.labels import Labels
+from gridshift.data.tables.table import Reading
 from gridshift.errors import FormatError, quoted, warn
 
 _NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
@@ -22,8 +28,11 @@ _NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
 class Coordinates:
     def __init__(self, request: Request, source: str, footer: Footer, notes: Notes) -> None:
         names = [column.name for column in footer.columns]
-        self._job = job = frames.job_for(request, source, names)
-        self.summary, self._axes = job.summary, frames.coordinate_positions(names, job)
+        labelling = texts.label_positions(footer)
+        samples = texts.samples(source, footer, labelling)
+        table = frames.table_of(names, samples)
+        self._job = job = frames.job_for(request, source, table)
+        self.summary, self._axes = job.summary, frames.coordinate_positions(table, job)
         self._status = footer.position_of(STATUS_COLUMN)  # from an earlier run
         self.positions = self._axes if self._status is None else [*self._axes, self._status]
         self._schema = footer.arrow_schema(self.positions)
@@ -43,14 +52,26 @@ class Coordinates:
             raise FormatError(f"{source}: its column {STATUS_COLUMN} is not text")
         if taken := set(job.accuracy_columns) & set(names):
             raise FormatError(f"{source}: --accuracy would overwrite its column {min(taken)}")
+        table = frames.table_of(names, samples | texts.samples(source, footer, self._axes[:2]))
+        point = as_point(Columns(*self._axes))
+        self._labels = Labels(Reading(table, [point], [], ".", "names"), job)
+        self._labels.columns = [n for n in self._labels.columns if n in labelling]
+        of_heights = heights.unit_columns(table, job) if point.height else []
+        self._unit_columns = [n for n in of_heights if n in labelling]
+        self.positions = [*self.positions, *self._labels.columns]
         self._added = [notes.add_column(name, Physical.DOUBLE) for name in job.accuracy_columns]
 
     def edit(self, arrays: Arrays, before: int) -> Edit:
         job, on_error, new = self._job, self._job.options.on_error or "nan", {}
         given = [arrays[position].cast(pa.float64(), safe=False) for position in self._axes]
-        points = job.apply(*(array.to_numpy(zero_copy_only=False) for array in given), threads=1)
+        numbers, cells = [a.to_numpy(zero_copy_only=False) for a in given], texts.Batch(arrays)
+        taken = list(numbers)
+        if mislabelled := heights.rows_in_other_units(cells, self._unit_columns, job):
+            taken[2] = taken[2].copy()
+            taken[2][mislabelled] += np.inf  # an absent one stays absent
+        points = job.apply(*taken, threads=1)
         for position, old, values, moved in zip(
-            self._axes, given, points.given, points.outputs, strict=True
+            self._axes, given, numbers, points.outputs, strict=True
         ):
             if position not in self._changing:
                 continue
@@ -63,11 +84,12 @@ class Coordinates:
             new[self._status] = names.take(points.moved.status)
         for position, values in zip(self._added, points.accuracies, strict=True):
             new[position] = pa.array(values, mask=np.isnan(values))
-        return Edit(
-            new,
-            points.failed & (on_error == "drop"),
-            lambda: job.record(points, lambda row: before + row + 1, on_error, "row"),
-        )
+
+        def record() -> None:
+            self._labels.check(cells, lambda row: before + row + 1, "row")
+            job.record(points, lambda row: before + row + 1, on_error, "row")
+
+        return Edit(new, points.failed & (on_error == "drop"), record)
 
     def end_group(self, old_chunks: list[Struct], new_chunks: list[Struct]) -> None:
         """Columns of numbers have no statistics but those that all chunks get."""

@@ -1,0 +1,57 @@
+"""Parquet's cells as texts, for the columns that say something of the coordinates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from gridshift.data.parquet.editors import Arrays
+from gridshift.data.parquet.footer import Footer
+from gridshift.data.tables.table import SAMPLE_ROWS
+
+_LABELS = (pa.types.is_string, pa.types.is_binary, pa.types.is_integer)
+
+
+def label_positions(footer: Footer) -> list[int]:
+    """Of the columns of texts or whole numbers."""
+    flat = [n for n, column in enumerate(footer.columns) if len(column.elements) == 1]
+    schema = footer.arrow_schema(flat)
+    return [n for n in flat if any(is_kind(schema.field(n).type) for is_kind in _LABELS)]
+
+
+def samples(source: str, footer: Footer, positions: list[int]) -> dict[int, list[str]]:
+    """The first cells of these columns, as they are stored."""
+    if not positions:
+        return {}
+    with pa.OSFile(source) as old:
+        file = pq.ParquetFile(old, metadata=footer.view([]), buffer_size=1 << 16, pre_buffer=False)
+        names = [str(position) for position in positions]
+        for batch in file.iter_batches(SAMPLE_ROWS, columns=names, use_threads=False):
+            return {n: [_as_text(cell) for cell in batch[str(n)]] for n in positions}
+    return {}
+
+
+class Batch:
+    """The `Texts` of some rows."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self._arrays, self.count = arrays, len(next(iter(arrays.values())))
+
+    def text(self, position: int, row: int) -> str:
+        return _as_text(self._arrays[position][row])
+
+    def distinct(self, position: int) -> list[int]:
+        array = self._arrays[position]
+        rows: list[int] = pc.index_in(array.unique(), value_set=array).to_pylist()
+        return rows
+
+
+def _as_text(cell: Any) -> str:
+    if not cell.is_valid:
+        return ""
+    if isinstance(cell, pa.BinaryScalar):  # as a text is too, which need not be sound UTF-8
+        return bytes(cell.as_buffer()).decode(errors="replace").strip()
+    return str(cell.as_py())
