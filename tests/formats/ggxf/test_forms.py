@@ -29,6 +29,25 @@ def test_packing_and_its_gaps(gap):
     assert opened.forward(10.5, 50.5).status is Status.EXCLUDED
 
 
+@pytest.mark.parametrize(
+    ("dtype", "mark", "about", "flag"),
+    [
+        ("i2", -32000, {"scale_factor": 0.001}, -32000),
+        ("i2", -32000, {"scale_factor": 0.001}, -32),
+        ("f8", -88.8888, {"missing_value": np.float32(-88.8888)}, 0),
+        ("f4", -88.8888, {"missing_value": -88.8888}, 0),
+    ],
+)
+def test_a_mark_counts_packed_or_not_and_in_either_precision(dtype, mark, about, flag):
+    def store(values):
+        raw = (values / about.get("scale_factor", 1)).astype(dtype)
+        raw[0, 0, 1] = mark
+        return raw, about
+
+    opened = gridshift.open(as_netcdf(document(parameters=ggxf.offsets(noDataFlag=flag)), store))
+    assert list(opened.forward([10.5, 12.5], [50.5, 51.5]).ok) == [False, True]
+
+
 def test_a_square_variable_with_j_before_i_is_refused():
     with pytest.raises(FormatError, match="not in the order"):
         gridshift.open(as_netcdf(document(grid(shape=(3, 3))), order=-1))

@@ -159,6 +159,14 @@ def test_vertical_contents(form, tmp_path, content, name, source, target, height
         assert gridshift.validate(each).findings == ()
 
 
+def test_the_interpolation_counts_on_the_header_or_the_grids_too(form):
+    method = {"interpolationMethod": "bicubic"}
+    for whole in (document(**method), document(grid(**method))):
+        assert gridshift.open(form(whole)).method == "bicubic"
+    with pytest.raises(FormatError, match='"bicubic" and "bilinear"'):
+        gridshift.open(form(document(grid(**method), grid("B", lon=(13, 0, 1)))))
+
+
 def rivals(fine, coarse):
     child = grid("Child", constant(3, 3), (11, 0, 0.25), (51, 0.25, 0), (5, 5))
     return document(

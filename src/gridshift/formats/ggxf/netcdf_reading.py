@@ -128,12 +128,15 @@ class _Reader:
                 raise grid.error("its dimensions are not in the order iNodeCount, jNodeCount")
         found: dict[str, Floats] = {}
         for variable in dict.fromkeys(each.variable for each in parameters):
-            members = [each.name for each in parameters if each.variable == variable]
-            values = self._values(grid, variable, (*placement.shape, len(members)))
-            found |= {name: values[..., at] for at, name in enumerate(members)}
+            members = [each for each in parameters if each.variable == variable]
+            flags = np.array([each.no_data for each in members])
+            values = self._values(grid, variable, (*placement.shape, len(members)), flags)
+            found |= {each.name: values[..., at] for at, each in enumerate(members)}
         return [found[each.name] for each in parameters]
 
-    def _values(self, grid: Record, name: str, shape: tuple[int, int, int]) -> Floats:
+    def _values(
+        self, grid: Record, name: str, shape: tuple[int, int, int], flags: Floats
+    ) -> Floats:
         variable, label = grid["data"].get(name), f"the variable {quoted(name)}"
         if variable is None:
             raise grid.error(f"{label} is missing")
@@ -162,21 +165,25 @@ class _Reader:
             gaps.append(np.array([variable.fillvalue], float))
         elif written < chunks and "_FillValue" not in variable.attrs:
             raise grid.error(f"{label} has parts that were never written")
-        return _unpacked(variable, shape, np.concatenate([[], *gaps]))
+        return _unpacked(variable, shape, np.concatenate([[], *gaps]), flags)
 
 
-def _unpacked(variable: Any, shape: tuple[int, int, int], gaps: Floats) -> Floats:
+def _unpacked(variable: Any, shape: tuple[int, int, int], gaps: Floats, flags: Floats) -> Floats:
+    """`gaps` hold for the whole variable, and `flags` each for one parameter, even if packed."""
     scale = np.asarray(variable.attrs.get("scale_factor", 1), float)
     offset = np.asarray(variable.attrs.get("add_offset", 0), float)
     raw = variable[()].reshape(shape)
     values = raw if raw.dtype == np.float32 else np.empty(shape, np.float32)
     with np.errstate(all="ignore"):
-        gaps = gaps.astype(raw.dtype) if raw.dtype.kind == "f" else gaps
+        # A mark and its variable may differ in precision, so they are compared in the lower.
+        common = np.float32 if raw.dtype.kind == "f" else np.float64
+        gaps, flags = gaps.astype(common), flags.astype(common)
         for rows in row_bands(*shape[:2]):
             band = (
                 raw[rows] if (scale == 1).all() and not offset.any() else raw[rows] * scale + offset
             )
-            values[rows] = np.where(np.isin(raw[rows], gaps), np.nan, band)
+            stored = raw[rows].astype(common, copy=False)
+            values[rows] = np.where(np.isin(stored, gaps) | (stored == flags), np.nan, band)
     return values
 
 

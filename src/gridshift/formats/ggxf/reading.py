@@ -51,14 +51,13 @@ def grid_of(header: Record, load: Loader) -> Grid:
         *(crs.stated(header, key) if key in header else None for key in CRS_KEYS[1:]),
     )
     ends = _ends(header, kind, systems, parameters)
-    method = group.text("interpolationMethod", METHODS[0])
-    if method not in METHODS:
-        raise group.error(f"it asks for the interpolation {quoted(method)}, which is unknown")
+    grids = _grids(group, systems.interpolation)
+    method = _method(header, group, [record for record, _, _ in grids])
     stored, constants = _stored_and_constant(group, parameters)
 
     subgrids: dict[Record, SubGrid] = {}
     priorities = {}
-    for record, parent, placement in _grids(group, systems.interpolation):
+    for record, parent, placement in grids:
         arrays = zip(stored, load(record, stored, placement), strict=True)
         values = {each.name: placement.from_south_west(array) for each, array in arrays} | constants
         sub = _subgrid(record, placement, parameters, values, subgrids[parent] if parent else None)
@@ -87,6 +86,21 @@ def _only_group(header: Record) -> Record:
     if "timeFunctions" in groups[0]:
         raise groups[0].error("it has timeFunctions, which gridshift does not apply")
     return groups[0]
+
+
+def _method(header: Record, group: Record, grids: list[Record]) -> Method:
+    """It belongs on the group, but counts wherever it stands."""
+    key = "interpolationMethod"
+    usual = group.text(key, header.text(key, METHODS[0]))
+    method, *others = sorted({grid.text(key, usual) for grid in grids})
+    if others:
+        raise group.error(
+            f"its grids ask for the interpolations {quoted(method)} and {quoted(others[0])}; "
+            "gridshift applies one to all"
+        )
+    if method not in METHODS:
+        raise group.error(f"it asks for the interpolation {quoted(method)}, which is unknown")
+    return method
 
 
 def _ends(
