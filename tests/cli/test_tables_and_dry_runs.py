@@ -63,9 +63,8 @@ def test_a_terminal_is_told_which_columns_were_taken():
     arguments = ("gridshift", "transform", "a.gsb", "in/a.csv")
     with start(*arguments, stdout=subprocess.DEVNULL, stderr=terminal):
         os.close(terminal)
-    assert os.read(screen, 4096).decode().splitlines() == [
-        'gridshift: in/a.csv: latitude in "Breite", longitude in "Länge"'
-    ]
+    last = os.read(screen, 4096).decode().splitlines()[-1]  # a slow run has a progress bar too
+    assert last == 'gridshift: in/a.csv: latitude in "Breite", longitude in "Länge"'
     os.close(screen)
     assert transform("in/a.csv").err == ""
 

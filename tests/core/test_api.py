@@ -42,9 +42,8 @@ def test_scalars_give_floats_and_unpack():
 )
 def test_arrays_of_any_kind_give_arrays_of_that_shape(lon):
     result = CONSTANT.forward(lon, 51)
-    np.testing.assert_allclose(
-        result.lon, np.asarray(lon, float) + 0.01, rtol=0, atol=1e-13, strict=True
-    )
+    assert (result.lon.shape, result.lon.dtype) == (np.shape(lon), np.float64)
+    np.testing.assert_allclose(result.lon, np.asarray(lon, float) + 0.01, rtol=0, atol=1e-13)
     assert result.lat.shape == result.status.shape == np.shape(lon)
 
 

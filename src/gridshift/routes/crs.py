@@ -110,7 +110,7 @@ class System:
     def to_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """From Greenwich, on the same datum. This and its inverse return new arrays."""
         if self.unproject:
-            x, y = self.unproject.transform(x, y)
+            x, y = through(self.unproject, x, y)
         return x * self.degrees_per_unit + self.meridian, y * self.degrees_per_unit
 
     def from_degrees(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
@@ -119,8 +119,17 @@ class System:
                 lon = wrapped(lon - self.meridian)
         x, y = lon / self.degrees_per_unit, lat / self.degrees_per_unit
         if self.unproject:
-            x, y = self.unproject.transform(x, y, direction="INVERSE")
+            x, y = through(self.unproject, x, y, inverse=True)
         return x, y
+
+
+def through(transformer: pyproj.Transformer, *axes: Floats, inverse: bool = False) -> list[Floats]:
+    """With some NumPy versions pyproj takes an array of one for a number, and warns."""
+    is_single = np.shape(axes[0]) == (1,)
+    x, y, *z = (np.repeat(axis, 2) if is_single else axis for axis in axes)
+    direction = "INVERSE" if inverse else "FORWARD"
+    moved = transformer.transform(x, y, z[0] if z else None, direction=direction)
+    return [axis[:1] for axis in moved] if is_single else list(moved)
 
 
 def system_of(given: CrsLike | None) -> System:

@@ -12,6 +12,7 @@ from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
 from gridshift.core.transformation import Batch
 from gridshift.errors import ArgumentError
+from gridshift.routes.crs import through
 from gridshift.routes.steps import GridStep, HeightsAt, Place, Step
 
 if TYPE_CHECKING:
@@ -41,8 +42,7 @@ class Operation(NamedTuple):
     def apply(self, batch: Batch) -> None:
         x, y, *heights = batch.inputs
         z = heights[0] if heights else np.zeros_like(x)
-        direction = "INVERSE" if self.inverse else "FORWARD"
-        moved = np.array(self.transformer.transform(x, y, z, direction=direction))
+        moved = np.array(through(self.transformer, x, y, z, inverse=self.inverse))
         lost = ~np.isfinite(moved).all(axis=0)
         moved[:, lost] = np.nan
         batch.status[:] = np.where(lost, Status.INVALID, Status.OK)
