@@ -11,6 +11,7 @@ from tests.support import (
     collected_warnings,
     gsa,
     gsb,
+    run,
     scatter,
     subfile,
     wavy_grid,
@@ -26,7 +27,7 @@ NESTED = (
 @pytest.mark.parametrize(
     ("extent", "expected"),
     [
-        ((11.1, 51.1, 11.2, 51.2), [(11, 51, 12, 52), (11, 51, 12, 52), (11, 51, 11.25, 51.25)]),
+        ((11.1, 51.1, 11.2, 51.2), [(11, 51, 12, 52), (11, 51, 12, 52), (11, 51, 11.5, 51.5)]),
         ((12, 52, 13 + 1e-10, 53), [(12, 52, 13, 53), (12, 52, 13, 53)]),
         ((0, 0, 11, 80), [(10, 50, 11, 53)]),
         ((373.5, 50, 375, 50.5), [(13, 50, 14, 51)]),
@@ -102,3 +103,43 @@ def test_a_height_layer_with_its_own_spacing_still_covers_the_crop(data):
 def test_west_and_east_in_the_wrong_order_get_a_warning():
     with pytest.warns(gridshift.GridShiftWarning, match="whole width"):
         assert gridshift.crop(wavy_grid(), (13, 51, 11, 52)).bounds == (10, 51, 14, 52)
+
+
+def assert_has_the_wholes_values(part, whole, metres=1e-8):
+    lon, lat = scatter(part.bounds, 5000)
+    ok = part.forward(lon, lat).ok
+    assert ok.any()
+    assert apart(part.forward(lon[ok], lat[ok]), whole.forward(lon[ok], lat[ok])) < metres / 1e5
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        [subfile("B", "NONE", (11, 51, 15, 52), 0.125, (5, 5))],
+        [subfile("B", "A", (11.1, 51.1, 12.9, 52.9), 0.3, (5, 5))],
+        [
+            subfile("B", "A", (11, 51, 13, 53), 0.25, (5, 5)),
+            subfile("C", "B", (11.5, 51.5, 12, 52), 0.125, (9, 9)),
+        ],
+    ],
+    ids=["finer peer", "child off the lines", "grandchild beside the extent"],
+)
+def test_the_rim_of_a_crop_has_the_wholes_values(others):
+    whole, extent = gridshift.open(gsb(subfile(), *others)), (11.15, 51.15, 11.3, 51.3)
+    assert_has_the_wholes_values(gridshift.crop(whole, extent), whole)
+    assert_has_the_wholes_values(gridshift.bake(whole, extent=extent).grid, whole, 1e-3)
+
+
+def test_the_rim_of_a_crop_of_the_balearics(data):
+    path = data / "geotiff/es_ign_SPED2ETV2.tif"
+    part = gridshift.open(path, extent=(2.5, 39.4, 2.9, 39.7))
+    assert_has_the_wholes_values(part, gridshift.open(path), 1e-6)
+
+
+def test_convert_keeps_enough_of_a_geotiffs_child_that_is_off_the_lines(tmp_path):
+    child = subfile("B", "A", (1.13, 31.13, 28.13, 58.13), 0.3, (5, 5))
+    whole, part = tmp_path / "whole.tif", tmp_path / "part.tif"
+    with collected_warnings():
+        gridshift.save(gridshift.open(gsb(subfile(bounds=(0, 30, 30, 60)), child)), whole)
+    assert run("gridshift", "convert", whole, part, "--extent", 15.2, 45.2, 15.4, 45.4)[0] == 0
+    assert_has_the_wholes_values(gridshift.open(part), gridshift.open(whole), 1e-6)

@@ -21,8 +21,7 @@ from gridshift.compat.arguments import (
 )
 from gridshift.compat.inspecting import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
-from gridshift.core.lattice import as_extent
-from gridshift.editing.cropping import is_kept
+from gridshift.editing.cropping import crop_with_sources
 from gridshift.editing.validation import unreadable
 from gridshift.errors import printable, warn
 from gridshift.formats.conversion import in_writing_order
@@ -85,11 +84,12 @@ def _work(arguments: Arguments) -> int:
             raise gridshift.FormatError(f"{name}: stopped at its errors; -i goes on after them")
         whole = opening.made_usable(whole, None, lazy, repair="i" in flags)
         try:
-            grid = gridshift.crop(whole, extent) if extent else whole
+            grid, met = whole, list(whole.subgrids)
+            if extent:
+                grid, met = crop_with_sources(whole, extent, covers_rims=False)
         except gridshift.ArgumentError:
             show(ntv2_dumps.Part(whole, {}))
             raise
-        met = [sub for sub in whole.subgrids if not extent or is_kept(sub, as_extent(extent))]
         show(ntv2_dumps.Part(whole, dict(zip(met, grid.subgrids, strict=True))))
         if "o" in flags:
             gridshift.save(_depth_first(grid), flags["o"], byte_order=byte_order(arguments))

@@ -11,6 +11,7 @@ import numpy as np
 
 from gridshift.core.grid import Grid, height_layers, map_subgrids, require_grids
 from gridshift.core.lattice import SLACK, Bounds, Lattice, as_extent, describe_bounds, holds, hull
+from gridshift.core.peers import by_precedence
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, columns_of
 from gridshift.errors import ArgumentError, warn
 
@@ -20,26 +21,28 @@ Window = tuple[slice, slice]  # rows, columns
 def crop(grid: Grid, extent: Sequence[float]) -> Grid:
     """The part of a grid that covers `extent`: west, south, east, north in degrees.
 
-    Each edge moves outward to a grid line, for a child to one of its parent's. Sub-grids that
-    the extent misses, or only touches, are dropped. West may exceed east, to cross 180. The
+    Each edge moves outward to a grid line, for a child to one of its parent's. A sub-grid that
+    takes precedence covers all that is kept of the others, so the same one answers as in the
+    whole. Sub-grids that are not needed are dropped. West may exceed east, to cross 180. The
     result shares its nodes with `grid`.
     """
+    return crop_with_sources(grid, extent)[0]
+
+
+def crop_with_sources(
+    grid: Grid, extent: Sequence[float], *, covers_rims: bool = True
+) -> tuple[Grid, list[SubGrid]]:
+    """A crop, and the sub-grids from which its own were cut.
+
+    Without `covers_rims` it is Esri's cut, which agrees with the whole only inside the extent.
+    """
     require_grids(grid)
-    area = as_extent(extent)
+    area, originals = as_extent(extent), grid.subgrids
     if any(sub.period for sub in grid.subgrids):
         grid = map_subgrids(grid, lambda sub: _unrolled(sub, area))
-    windows: dict[SubGrid, Window] = {}
-    kept_children: dict[SubGrid | None, list[Bounds]] = defaultdict(list)
-    for sub in sorted(grid.subgrids, key=lambda sub: -sub.depth):
-        if needed := overlap(sub.bounds, area):
-            # A child that is off its parent's lines could otherwise stick out of it.
-            needed = hull([needed, *kept_children[sub]])
-            if sub.parent and (on_parent := overlap(sub.parent.bounds, needed)):
-                lines = sub.parent.lattice.window(*window_over(sub.parent.lattice, on_parent))
-                needed = hull([needed, lines.bounds])
-            windows[sub] = window_over(sub.lattice, overlap(sub.bounds, needed) or needed)
-            kept_children[sub.parent].append(sub.lattice.window(*windows[sub]).bounds)
-
+    windows = _windows_over(grid, area)
+    if covers_rims:
+        _cover_rims(grid, area, windows)
     cropped = map_subgrids(
         grid, lambda sub: cut_subgrid(sub, windows[sub]) if sub in windows else None
     )
@@ -59,12 +62,58 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
     if not (heights or any(sub.height for sub in cropped.subgrids)):
         # With no layer left, heights would pass through unshifted instead of being OUTSIDE.
         heights = tuple(height_layers(grid))
-    return dataclasses.replace(cropped, heights=heights)
+    pairs = zip(originals, grid.subgrids, strict=True)
+    sources = [original for original, sub in pairs if _is_kept(sub, windows)]
+    return dataclasses.replace(cropped, heights=heights), sources
 
 
-def is_kept(sub: SubGrid | None, area: Bounds) -> bool:
-    """Whether a crop of a horizontal grid to that area leaves anything of the sub-grid."""
-    return sub is None or (overlap(sub.bounds, area) is not None and is_kept(sub.parent, area))
+def _is_kept(sub: SubGrid | None, windows: dict[SubGrid, Window]) -> bool:
+    return sub is None or (sub in windows and _is_kept(sub.parent, windows))
+
+
+def _windows_over(grid: Grid, area: Bounds) -> dict[SubGrid, Window]:
+    windows: dict[SubGrid, Window] = {}
+    kept_children: dict[SubGrid | None, list[Bounds]] = defaultdict(list)
+    for sub in sorted(grid.subgrids, key=lambda sub: -sub.depth):
+        if needed := overlap(sub.bounds, area):
+            # A child that is off its parent's lines could otherwise stick out of it.
+            windows[sub] = _on_parents_lines(sub, hull([needed, *kept_children[sub]]))
+            kept_children[sub.parent].append(sub.lattice.window(*windows[sub]).bounds)
+    return windows
+
+
+def _on_parents_lines(sub: SubGrid, needed: Bounds) -> Window:
+    if sub.parent and (on_parent := overlap(sub.parent.bounds, needed)):
+        lines = sub.parent.lattice.window(*window_over(sub.parent.lattice, on_parent))
+        needed = hull([needed, lines.bounds])
+    return window_over(sub.lattice, overlap(sub.bounds, needed) or needed)
+
+
+def _cover_rims(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> None:
+    """Widens windows until no sub-grid answers beyond the area in place of one that outranks it."""
+    order = by_precedence(grid.subgrids)
+    waiting = [sub for sub in order if _is_kept(sub, windows)]
+    while waiting:
+        sub = waiting.pop()
+        kept = sub.lattice.window(*windows[sub]).bounds
+        if holds(area, kept):
+            continue
+        parents = [sub.parent] if sub.parent else []  # it must still hold its child
+        for other in order[: order.index(sub)] + parents:
+            if needed := overlap(other.bounds, kept):
+                window = _on_parents_lines(other, needed)
+                window = _joined(window, windows.get(other, window))
+                if window != windows.get(other):
+                    windows[other] = window
+                    waiting.append(other)
+
+
+def _joined(first: Window, second: Window) -> Window:
+    rows, columns = (
+        slice(min(a.start, b.start), max(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
+    )
+    return rows, columns
 
 
 def _unrolled(sub: SubGrid, area: Bounds) -> SubGrid:

@@ -24,7 +24,7 @@ from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid, closed
 from gridshift.editing.baking.route import Route, scatter
 from gridshift.editing.baking.spacing import best_factor, divided, round_factors
-from gridshift.editing.cropping import crop, is_kept, overlap
+from gridshift.editing.cropping import crop_with_sources, overlap
 from gridshift.errors import ArgumentError, warn
 from gridshift.limits import MAX_DECODED_NODES, MOST_BAKED_NODES
 
@@ -53,8 +53,7 @@ def plan(route: Route, spacing: Spacing | None, extent: Sequence[float] | None) 
     seen = [_moved(each, offset) for each, offset in zip(bounds, offsets, strict=True)]
     area = _shared(route, [*seen, *given])
     own_area = _moved(area, -offsets[number])
-    model = crop(whole, own_area)
-    sources = [sub for sub in whole.subgrids if is_kept(sub, as_extent(own_area))]
+    model, sources = crop_with_sources(whole, own_area)
     routes = {
         sub: route.through(number, source)
         for sub, source in zip(model.subgrids, sources, strict=True)
