@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gridshift.core.datum import Datum, is_plausible_ellipsoid
-from gridshift.core.grid import Grid
+from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Bounds, meet
 from gridshift.routes import registry
 from gridshift.routes.registry import Entry, Frame
@@ -22,7 +22,7 @@ _FEW_METRES = 6.0  # NAD83 to WGS 84 and on to a later NAD83, by the registry's 
 _REALISATION_METRES = 2.0
 
 # Whether each end of a kind of grid is a vertical datum.
-_VERTICAL = {"horizontal": (False, False), "geoid": (False, True), "vertical": (True, True)}
+VERTICAL_ENDS = {"horizontal": (False, False), "geoid": (False, True), "vertical": (True, True)}
 
 
 class End(NamedTuple):
@@ -96,12 +96,15 @@ def identify(grid: Grid) -> Identity:
     stated = grid.source, grid.target
     coded = [_frames([registry.frame_of_crs(f"EPSG:{datum.epsg}")]) for datum in stated]
     listed = {}
-    for entry in registry.entries_for(grid.name):
+    # The name of a grid that was computed may end in that of a file that went into it.
+    is_from_file = grid.origin.format != Origin().format
+    for entry in registry.entries_for(grid.name) if is_from_file else ():
         ends = registry.frame_of_crs(entry.source), registry.frame_of_crs(entry.target)
         if ends[0] and ends[1] and _agrees(grid, entry, ends[0], ends[1]):
             listed[entry] = ends
     named = [_frames(ends[side] for ends in listed.values()) for side in (0, 1)]
-    if any(
+    is_turned = _states(stated, coded, named[::-1]) and not _states(stated, coded, named)
+    if is_turned or any(
         own and others and not set(own) & set(others) and not metres_apart(own, others, grid.bounds)
         for own, others in zip(coded, named, strict=True)
     ):
@@ -111,16 +114,31 @@ def identify(grid: Grid) -> Identity:
         if (frames := _frames(others + own))
         else _suspected(datum, is_vertical)
         for datum, own, others, is_vertical in zip(
-            stated, coded, named, _VERTICAL[grid.kind], strict=True
+            stated, coded, named, VERTICAL_ENDS[grid.kind], strict=True
         )
     )
     return Identity(source, target, next(iter(listed), None))
 
 
+def _states(
+    stated: Iterable[Datum], coded: Iterable[tuple[Frame, ...]], ends: Iterable[tuple[Frame, ...]]
+) -> bool:
+    """Whether a file gives both those ends by their codes, or by their names as NTv2 cuts them."""
+
+    def is_named(datum: Datum, frame: Frame) -> bool:
+        names = map(registry.plain_name, (frame.name, frame.name[:8]))
+        return registry.plain_name(datum.name) in names
+
+    return all(
+        any(frame in own if own else is_named(datum, frame) for frame in frames)
+        for datum, own, frames in zip(stated, coded, ends, strict=True)
+    )
+
+
 def _agrees(grid: Grid, entry: Entry, source: Frame, target: Frame) -> bool:
     if entry.area and not meet(entry.area, grid.bounds):
         return False
-    if (source.semi_major is None, target.semi_major is None) != _VERTICAL[grid.kind]:
+    if (source.semi_major is None, target.semi_major is None) != VERTICAL_ENDS[grid.kind]:
         return False
     old, new = _axes(grid.source), _axes(grid.target)
     # NADCON grids turned into NTv2 (guhpgn.gsb) have the target's ellipsoid at both ends.
