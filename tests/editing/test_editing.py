@@ -141,7 +141,9 @@ def test_a_geocon_file_from_nothing():
 
 def test_other_axes_end_an_epsg_code():
     grid = Grid.from_arrays([0, 1], [0, 1], 1, 1, unit="seconds", from_crs=4314, to_crs=4258)
-    edited = gridshift.edit(grid, set={"SYSTEM_F": "X", "MAJOR_T": 6378140, "MINOR_T": 6356755})
+    fields = {"SYSTEM_F": "X", "MAJOR_T": 6378140, "MINOR_T": 6356755}
+    with pytest.warns(gridshift.GridShiftWarning, match="source is still known as EPSG:4314"):
+        edited = gridshift.edit(grid, set=fields)
     assert (edited.source.epsg, edited.target) == (4314, Datum("ETRS89", 6378140, 6356755))
 
 

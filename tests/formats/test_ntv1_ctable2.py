@@ -6,7 +6,14 @@ import pytest
 import gridshift
 from gridshift import FormatError
 from tests.legacy import ctable2, ntv1
-from tests.support import DATUMS, apart, assert_agrees_with_proj, probes, scatter
+from tests.support import (
+    DATUMS,
+    apart,
+    assert_agrees_with_proj,
+    collected_warnings,
+    probes,
+    scatter,
+)
 
 SECONDS = np.random.default_rng(0).uniform(-5, 5, (3, 4, 2))
 
@@ -31,7 +38,8 @@ def test_published_grids_agree_with_proj_and_convert(data, tmp_path, name):
     points = scatter(grid.bounds)
     assert_agrees_with_proj(grid, data / "legacy" / name, *points)
     for target in (tmp_path / "a.gsb", tmp_path / "a.tif"):
-        gridshift.save(grid, target, **DATUMS)
+        with collected_warnings():  # it relabels them
+            gridshift.save(grid, target, **DATUMS)
         assert_agrees_with_proj(grid, target, *points)
 
 

@@ -31,7 +31,8 @@ def published(data, tmp_path, monkeypatch):
     here = {stem(f.name): f for folder in FOLDERS for f in sorted((data / folder).iterdir())}
     for name in ("alaska", "prvi"):  # PROJ does not read NADCON
         grid, here[name] = gridshift.open(here[name]), tmp_path / f"{name}.gsb"
-        gridshift.save(grid, here[name], from_crs=4267, to_crs=4269)
+        with collected_warnings():  # it relabels them
+            gridshift.save(grid, here[name], from_crs=4267, to_crs=4269)
     with contextlib.closing(sqlite3.connect(Path(pyproj.datadir.get_data_dir(), "proj.db"))) as db:
         rows = db.execute(
             """select source_crs_auth_name || ':' || source_crs_code,

@@ -13,6 +13,7 @@ from gridshift.core.grid import Grid, map_subgrids
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, describe_bounds, holds
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing import nesting_rules, value_rules
+from gridshift.editing.datums import known_datums
 from gridshift.editing.trees import lineage, named, parents_in, with_parents
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.formats.geocon import layout as geocon
@@ -133,7 +134,19 @@ def _with_overview(grid: Grid, values: Values) -> Grid:
             warn(f"{grid.name}: {found}")
     if values.get("GS_TYPE", "SECONDS") != "SECONDS":
         warn(f"{grid.name}: PROJ reads NTv2 files only with GS_TYPE SECONDS")
+    if (source, target) != (grid.source, grid.target):
+        _warn_of_codes(grid, edited)
     return edited
+
+
+def _warn_of_codes(grid: Grid, edited: Grid) -> None:
+    ends = zip(_DATUM_FIELDS, ("from", "to"), known_datums(edited), strict=True)
+    for end, word, known in ends:
+        if known.epsg and getattr(edited, end) != getattr(grid, end):
+            warn(
+                f"{grid.name}: its {end} is still known as EPSG:{known.epsg}, which GeoTIFF and "
+                f"GGXF record instead of these fields; --{word}-crs ({word}_crs) records another"
+            )
 
 
 def _datum(grid: Grid, end: str, values: Values) -> Datum:

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-import math
 import os
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridshift.core.datum import CrsLike, Datum, as_crs, as_datum
+from gridshift.core.datum import CrsLike, Datum
 from gridshift.core.filler import is_filler
 from gridshift.core.findings import Effect, effect_of
 from gridshift.core.grid import ByteOrder, Grid, node_count, require_grids
-from gridshift.core.lattice import meet
 from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.outlines import scope
@@ -25,9 +21,6 @@ from gridshift.formats.safe_writing import writing
 from gridshift.formats.source import PathLike
 from gridshift.formats.table import FORMATS, format_for
 from gridshift.progress import progress_bar
-
-if TYPE_CHECKING:
-    from gridshift.routes.registry import Frame
 
 _SAID_ELSEWHERE = ("field-length", "duplicate-name", "blank-name")
 
@@ -50,7 +43,8 @@ def save(
     Args:
         byte_order: "little" or "big". None keeps that of a file in the same format.
         lossy: Allow heights, sub-grids or a scope to be dropped if the format cannot hold them.
-        from_crs, to_crs: A Datum or a CRS each, to record in place of the grid's own.
+        from_crs, to_crs: A Datum or a CRS each, to record in place of the grid's own. Its
+            own two the other way round are refused.
         progress: Show a bar, if standard error is a terminal.
     """
     require_grids(grid)
@@ -67,19 +61,10 @@ def save(
     usual_order = grid.origin.byte_order if same_format else "little"
     order = usual_order if byte_order is None else byte_order
     check_choice("byte_order", order, PREFIX)
-    grid = dataclasses.replace(
-        grid,
-        source=grid.source if from_crs is None else as_datum(from_crs),
-        target=grid.target if to_crs is None else as_datum(to_crs),
-    )
-    if format.holds_codes:
-        source, target = _known_datums(grid)
-        grid = dataclasses.replace(
-            grid,
-            source=source if from_crs is None else grid.source,
-            target=target if to_crs is None else grid.target,
-        )
+    from gridshift.editing import datums  # most runs start without the registry
+
     output = Output(name, format.name, byte_order=order, lossy=lossy)
+    grid = datums.as_recorded(grid, (from_crs, to_crs), name, format, output)
     output.outline = functools.partial(scope, grid)
     if not format.holds_priorities and (pair := _pair_by_priority(grid)):
         output.lose(
@@ -107,47 +92,6 @@ def save(
         format.driver.write(grid, file, output)
     for note in output.notes:
         warn(f"{name}: {note}")
-
-
-def _known_datums(grid: Grid) -> list[Datum]:
-    """With the codes that the registry has for the grid's name, which the new file may not bear."""
-    if grid.source.epsg and grid.target.epsg:
-        return [grid.source, grid.target]
-    from gridshift.routes import registry  # most runs start without it
-    from gridshift.routes.identity import identify
-
-    identity, pairs = identify(grid), []
-    for entry in registry.entries_for(grid.name) if identity.entry else ():
-        old, new = registry.frame_of_crs(entry.source), registry.frame_of_crs(entry.target)
-        if not (old and new and old in identity.source.frames and new in identity.target.frames):
-            continue
-        if entry.area is None or meet(entry.area, grid.bounds):
-            # The registry also lists a grid for WGS 84, and for later datums, as a stand-in.
-            order = (
-                new.key == registry.WGS84,
-                entry.accuracy or math.inf,
-                entry.target,
-                entry.source,
-            )
-            pairs.append((order, (old, new)))
-    if not pairs:
-        return [grid.source, grid.target]
-    _, frames = min(pairs, key=lambda pair: pair[0])
-    ends = zip((grid.source, grid.target), frames, strict=True)
-    return [stated if stated.epsg else _plain_datum(frame) or stated for stated, frame in ends]
-
-
-def _plain_datum(frame: Frame) -> Datum | None:
-    """By a code in a grid's own units: degrees from Greenwich, or metres up."""
-    from gridshift.routes import registry
-
-    def is_unusual(code: str) -> tuple[bool, bool]:
-        axis = as_crs(code).axis_info[0]
-        return axis.direction == "down", axis.unit_conversion_factor != 1
-
-    codes = [registry.geographic_crs(frame.key) or "", *registry.vertical_crss(frame.key)]
-    listed = [code for code in codes if code.startswith("EPSG:")]
-    return as_datum(min(listed, key=is_unusual)) if listed else None
 
 
 def _pair_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:

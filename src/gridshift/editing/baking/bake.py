@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid, Kind, Origin, map_subgrids
 from gridshift.core.subgrid import SubGrid
 from gridshift.core.transformation import METHODS, Method
@@ -11,8 +12,10 @@ from gridshift.editing.baking.layout import Spacing, plan
 from gridshift.editing.baking.measuring import Bake, measure
 from gridshift.editing.baking.nodes import sampled
 from gridshift.editing.baking.route import Route
+from gridshift.editing.datums import known_datums
 from gridshift.errors import ArgumentError, check_choice
 from gridshift.routes.chain import Chain, Via, steps_of
+from gridshift.routes.steps import GridStep
 
 
 def bake(
@@ -79,11 +82,18 @@ def baked(route: Route, spacing: Spacing | None, extent: Sequence[float] | None)
     # The CRS in which a vertical grid is looked up. A geoid has it for its source.
     places = first.grid.origin.header.get("interpolation_epsg", first.grid.source.epsg)
     header = {"interpolation_epsg": places} if kind == "vertical" and places else {}
+    (source, _), (_, target) = _known_ends(first), _known_ends(route.steps[-1])
     return Grid(
         subgrids,
         name=f"baked {chain.name}",
-        source=chain.source,
-        target=chain.target,
+        source=source,
+        target=target,
         origin=Origin(header=header),
         kind=kind,
     )
+
+
+def _known_ends(step: GridStep) -> list[Datum]:
+    """The result bears no name by which the registry could tell them later."""
+    datums = known_datums(step.grid)
+    return datums[::-1] if step.inverse else datums

@@ -1,0 +1,165 @@
+"""The datums that a written grid records, and what may contradict them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+
+from gridshift.core.datum import CrsLike, Datum, as_crs, as_datum
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.lattice import meet
+from gridshift.errors import ArgumentError
+from gridshift.formats.conversion import Output
+from gridshift.formats.table import Format
+from gridshift.routes import registry
+from gridshift.routes.identity import VERTICAL_ENDS, End, differ, identify
+from gridshift.routes.registry import Frame
+
+_OPTIONS = ("--from-crs (from_crs)", "--to-crs (to_crs)")
+_SIDES = ("source", "target")
+
+
+def as_recorded(
+    grid: Grid,
+    given: tuple[Datum | CrsLike | None, Datum | CrsLike | None],
+    name: str,
+    format: Format,
+    output: Output,
+) -> Grid:
+    """The grid with the datums that the file of that name is to hold."""
+    labels = [None if crs is None else _label(grid, n, crs, name) for n, crs in enumerate(given)]
+    if any(labels):
+        _check_labels(grid, labels, name, output)
+        grid = _with_datums(grid, [labels[0] or grid.source, labels[1] or grid.target])
+    _check_name(grid, name, format, output)
+    if not format.holds_codes:
+        return grid
+    ends = zip(labels, known_datums(grid), strict=True)
+    return _with_datums(grid, [label or known for label, known in ends])
+
+
+def _with_datums(grid: Grid, datums: list[Datum]) -> Grid:
+    return dataclasses.replace(grid, source=datums[0], target=datums[1])
+
+
+def _label(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
+    """Of a compound CRS, the part that this end needs."""
+    needs_vertical = VERTICAL_ENDS[grid.kind][side]
+    if isinstance(crs, Datum):
+        datum, frame = crs, registry.frame_of_crs(f"EPSG:{crs.epsg}")
+        if frame is None and datum.semi_major is None:
+            return datum  # a bare name may be of either kind
+        is_vertical = (frame or datum).semi_major is None
+    else:
+        whole = as_crs(crs)
+        parts = (part for part in whole.sub_crs_list if part.is_vertical and needs_vertical)
+        datum = as_datum(next(parts, whole))
+        is_vertical = datum.semi_major is None
+    if is_vertical != needs_vertical:
+        raise ArgumentError(
+            f"{name}: the {_SIDES[side]} of a {grid.kind} grid is a "
+            f"{'vertical' if needs_vertical else 'geographic'} CRS, but {_OPTIONS[side]} is "
+            f"{End(datum).name}"
+        )
+    return datum
+
+
+def _check_labels(grid: Grid, labels: list[Datum | None], name: str, output: Output) -> None:
+    own = identify(grid)[:2]
+    bare = dataclasses.replace(grid, origin=Origin())
+    new = identify(_with_datums(bare, [label or Datum() for label in labels]))[:2]
+    sides = [side for side, label in enumerate(labels) if label]
+    turned = [_is_other_end(new[side], own[side], own[1 - side]) for side in sides]
+    is_known = all(turned) and all(own[1 - side].is_known for side in sides)
+    # One ellipsoid alone is no evidence, as many datums share it.
+    by_ellipsoids = len(sides) == 2 and all(
+        differ(new[side].axes, own[side].axes) and _same_ellipsoid(new[side], own[1 - side])
+        for side in sides
+    )
+    conflict = f"it goes from {own[0].name} to {own[1].name}, not the other way round"
+    if is_known or by_ellipsoids:
+        raise ArgumentError(
+            f"{name}: {conflict}; --from-crs and --to-crs (from_crs, to_crs) name the ends of the "
+            "result, and turn nothing round"
+        )
+    if all(turned):
+        output.note(f"by its header {conflict} as is now recorded")
+        return
+    for side in sides:
+        if _contradicts(new[side], own[side]):
+            output.note(
+                f"its {_SIDES[side]} datum is known to be {own[side].name}, but is recorded as "
+                f"{new[side].name}"
+            )
+
+
+def _same_ellipsoid(first: End, second: End) -> bool:
+    return bool(first.axes and second.axes) and not differ(first.axes, second.axes)
+
+
+def _is_other_end(given: End, own: End, other: End) -> bool:
+    return bool(given.keys & other.keys) and not given.keys & own.keys
+
+
+def _contradicts(given: End, own: End) -> bool:
+    if not own.is_known or given.keys & own.keys:
+        return False
+    return given.is_known or differ(given.axes, own.axes)
+
+
+def _check_name(grid: Grid, name: str, format: Format, output: Output) -> None:
+    """Under the name of a published grid, a file is taken for that one, by PROJ as well."""
+    if not registry.entries_for(name):
+        return
+    blank = _with_datums(grid, [Datum(), Datum()])
+    listed = identify(dataclasses.replace(blank, name=name, origin=Origin(format.name)))
+    if listed.entry is None:
+        return
+    own, published = identify(grid)[:2], listed[:2]
+    conflict = (
+        f"{os.path.basename(name)} is the registry's name for a grid from {published[0].name} to "
+        f"{published[1].name}, but this one goes from {own[0].name} to {own[1].name}"
+    )
+    is_turned = all(_is_other_end(own[n], published[n], published[1 - n]) for n in (0, 1))
+    if is_turned and own[0].is_known and own[1].is_known and not format.holds_codes:
+        raise ArgumentError(f"{name}: {conflict}; give it another name")
+    if is_turned or any(map(_contradicts, published, own)):
+        output.note(f"{conflict}, so it may be mistaken for that")
+
+
+def known_datums(grid: Grid) -> list[Datum]:
+    """With the codes that the registry has for the grid's name, which the new file may not bear."""
+    if grid.source.epsg and grid.target.epsg:
+        return [grid.source, grid.target]
+    identity, pairs = identify(grid), []
+    for entry in registry.entries_for(grid.name) if identity.entry else ():
+        old, new = registry.frame_of_crs(entry.source), registry.frame_of_crs(entry.target)
+        if not (old and new and old in identity.source.frames and new in identity.target.frames):
+            continue
+        if entry.area is None or meet(entry.area, grid.bounds):
+            # The registry also lists a grid for WGS 84, and for later datums, as a stand-in.
+            order = (
+                new.key == registry.WGS84,
+                entry.accuracy or math.inf,
+                entry.target,
+                entry.source,
+            )
+            pairs.append((order, (old, new)))
+    if not pairs:
+        return [grid.source, grid.target]
+    _, frames = min(pairs, key=lambda pair: pair[0])
+    ends = zip((grid.source, grid.target), frames, strict=True)
+    return [stated if stated.epsg else _plain_datum(frame) or stated for stated, frame in ends]
+
+
+def _plain_datum(frame: Frame) -> Datum | None:
+    """By a code in a grid's own units: degrees from Greenwich, or metres up."""
+
+    def is_unusual(code: str) -> tuple[bool, bool]:
+        axis = as_crs(code).axis_info[0]
+        return axis.direction == "down", axis.unit_conversion_factor != 1
+
+    codes = [registry.geographic_crs(frame.key) or "", *registry.vertical_crss(frame.key)]
+    listed = [code for code in codes if code.startswith("EPSG:")]
+    return as_datum(min(listed, key=is_unusual)) if listed else None
