@@ -40,10 +40,19 @@ def open(
 def read(
     given: GridSource, extent: Sequence[float] | None, lazy: bool | None, kind: Kind | None
 ) -> Grid:
-    """The whole grid, however broken."""
+    """The grid, however broken. Of a GeoTIFF it may be only the part around `extent`."""
     # For an extent the file is always mapped, so that only the part needed is ever read.
     mapped = lazy if extent is None else True
-    return detection.read(Source(given, lazy=mapped, kind=kind, extent=extent))
+    source = Source(given, lazy=mapped, kind=kind, extent=extent)
+    grid = detection.read(source)
+    if extent is not None and grid.origin.format == "GeoTIFF":
+        from gridshift.editing.nesting_rules import child_alignment
+
+        # A child off its parent's lines may have to be kept beyond the part that was decoded.
+        if any(child_alignment(grid)):
+            source.extent = None
+            return detection.read(source)
+    return grid
 
 
 def made_usable(

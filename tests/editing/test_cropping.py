@@ -136,10 +136,12 @@ def test_the_rim_of_a_crop_of_the_balearics(data):
     assert_has_the_wholes_values(part, gridshift.open(path), 1e-6)
 
 
-def test_convert_keeps_enough_of_a_geotiffs_child_that_is_off_the_lines(tmp_path):
+def test_an_extent_keeps_enough_of_a_geotiffs_child_that_is_off_the_lines(tmp_path):
     child = subfile("B", "A", (1.13, 31.13, 28.13, 58.13), 0.3, (5, 5))
     whole, part = tmp_path / "whole.tif", tmp_path / "part.tif"
     with collected_warnings():
         gridshift.save(gridshift.open(gsb(subfile(bounds=(0, 30, 30, 60)), child)), whole)
     assert run("gridshift", "convert", whole, part, "--extent", 15.2, 45.2, 15.4, 45.4)[0] == 0
-    assert_has_the_wholes_values(gridshift.open(part), gridshift.open(whole), 1e-6)
+    opened = gridshift.open(whole, extent=(15.2, 45.2, 15.4, 45.4))
+    for cut in (gridshift.open(part), opened):
+        assert_has_the_wholes_values(cut, gridshift.open(whole), 1e-6)

@@ -7,7 +7,6 @@ import click
 import gridshift
 from gridshift.cli import grids, options
 from gridshift.core.grid import Kind
-from gridshift.editing.nesting_rules import child_alignment
 from gridshift.errors import warn
 from gridshift.formats.table import ENDINGS
 from gridshift.opening import laziness
@@ -31,9 +30,6 @@ def command(
     grid = gridshift.open(
         source, extent=extent, lazy=laziness(source, target), kind=kind, unit=unit
     )
-    if extent and grid.origin.format == "GeoTIFF" and any(child_alignment(grid)):
-        # Such a child may have to be kept further out than the part that was decoded.
-        grid = gridshift.crop(gridshift.open(source, kind=kind, unit=unit), extent)
     gridshift.save(grid, target, progress=True, **saving)
     if extent and grid.method in ("biquadratic", "bicubic"):
         warn(
