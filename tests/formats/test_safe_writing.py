@@ -1,4 +1,5 @@
 import contextlib
+import errno
 import os
 import signal
 import stat
@@ -262,3 +263,34 @@ def test_a_closed_standard_output_fails_only_a_command_that_prints(tmp_path):
         with start("gridshift", "transform", DEMO, *output, preexec_fn=lambda: os.close(1)) as done:
             error = done.communicate(b"52.5 13.4\n")[1]
         assert (done.returncode, error.count(b"\n")) == (status, status)
+
+
+def sync_with(monkeypatch, in_background):
+    real = os.fsync
+
+    def fsync(descriptor):
+        if threading.current_thread() is not threading.main_thread():
+            in_background()
+        real(descriptor)
+
+    monkeypatch.setattr(os, "fsync", fsync)
+
+
+def test_a_large_file_is_synced_while_it_is_written(path, monkeypatch):
+    is_synced = threading.Event()
+    sync_with(monkeypatch, is_synced.set)
+    with writing(path) as file:
+        file.write(bytes(5_000_000))
+        assert is_synced.wait(30)
+    assert contents(path.parent) == {path: bytes(5_000_000)}
+
+
+def test_an_error_that_only_an_early_sync_sees_fails_the_write(path, monkeypatch):
+    def fail():
+        time.sleep(0.1)  # the writer is done by then
+        raise OSError(errno.EIO, "Input/output error")
+
+    sync_with(monkeypatch, fail)
+    with pytest.raises(gridshift.FileError, match="Input/output error"), writing(path) as file:
+        file.write(bytes(5_000_000))
+    assert contents(path.parent) == {path: OLD}

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from gridshift.errors import FileError, GridShiftError, file_errors
 from gridshift.formats.source import PathLike
+from gridshift.formats.syncing import Syncer, sync
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 _SCRATCH, _SET_ASIDE = ".gridshift-tmp", ".gridshift-old"
 _DESCRIPTOR_FOLDER = re.compile(r"/dev/fd|/proc/(\d+)(?:/task/\d+)?/fd")
 _MOST_LINKS = 40
-_BYTES_PER_FLUSH = 8 << 20
+_BYTES_PER_SYNC = 2 << 20
 # On Windows a virus scanner or an indexer often holds a new file for a moment.
 _WAITS_SECONDS = (0.01, 0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ()
 
@@ -81,9 +82,8 @@ def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
             (os.path.join(scratch, part), os.path.join(folder, part))
             for part in sorted(os.listdir(scratch), key=lambda part: (part == base, part))
         ]
+        sync(new for new, _ in parts)
         for new, old in parts:
-            with open(new, "r+b") as file:
-                os.fsync(file.fileno())
             _copy_mode(old, new)
         if parts:
             staged.append(_Staged(name, parts, list(stale)))
@@ -103,7 +103,8 @@ def writing(
         stack.enter_context(file_errors(name, "write it"))
         raw: _File
         if seeks or not is_stream(name):
-            raw = _File(stack.enter_context(replacing(name, stale=stale)), "wb")
+            scratch = stack.enter_context(replacing(name, stale=stale))
+            raw = _DiskFile(scratch, stack.enter_context(Syncer()))
         elif (descriptor := _descriptor(name)) is not None:
             if sys.stdout:
                 sys.stdout.flush()
@@ -125,18 +126,26 @@ class _File(io.FileIO):
     """Keeps the system's error, which a format's library may swallow or blame on the input."""
 
     failure: OSError | None = None
-    _unflushed = 0
 
     def write(self, data: ReadableBuffer, /) -> int:
         try:
-            count = super().write(data)
+            return super().write(data)
         except OSError as error:
             self.failure = self.failure or error
             raise
-        self._unflushed += count or 0
-        if self._unflushed >= _BYTES_PER_FLUSH and self.seekable():
-            _hurry(self.fileno(), max(self.tell() - self._unflushed, 0), self._unflushed)
-            self._unflushed = 0
+
+
+class _DiskFile(_File):
+    def __init__(self, path: str, syncer: Syncer) -> None:
+        super().__init__(path, "wb")
+        self._path, self._syncer, self._unsynced = path, syncer, 0
+
+    def write(self, data: ReadableBuffer, /) -> int:
+        count = super().write(data)
+        self._unsynced += count
+        if self._unsynced >= _BYTES_PER_SYNC:
+            self._syncer.start(self._path)
+            self._unsynced = 0
         return count
 
 
@@ -229,19 +238,6 @@ def _put_in_place(staged: list[_Staged], cleanup: contextlib.ExitStack) -> None:
         _sync_folder(folder)
     for aside in asides:
         shutil.rmtree(aside, ignore_errors=True)
-
-
-def start_flush(path: str) -> None:
-    """For a file that a library writes."""
-    with contextlib.suppress(OSError), open(path, "rb") as file:
-        _hurry(file.fileno(), 0, 0)
-
-
-def _hurry(descriptor: int, start: int, count: int) -> None:
-    """Set the disk to work now, so that the sync at the end has little to wait for."""
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError):
-            os.posix_fadvise(descriptor, start, count, os.POSIX_FADV_DONTNEED)
 
 
 def spool_folder(target: str) -> str | None:

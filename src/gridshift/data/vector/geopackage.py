@@ -22,7 +22,8 @@ from gridshift.data.vector.databases import insert_rows, sql_name
 from gridshift.data.vector.features import CHUNK_BYTES, Extent, Layer, Packed, Share, Shifted, shift
 from gridshift.data.vector.spatial_index import SpatialIndex
 from gridshift.errors import FormatError, quoted, warn
-from gridshift.formats.safe_writing import is_same_file, start_flush
+from gridshift.formats.safe_writing import is_same_file
+from gridshift.formats.syncing import Syncer
 from gridshift.progress import Advance, progress_bar
 
 _MOST_ROWS = 16_384
@@ -120,7 +121,7 @@ def _patch_table(
         shifted = shift(blobs.vertices(f"{job.name}: {unit}"), [Share(job)])
         return ids, blobs, shifted, blobs.put(shifted.new, srs_id)
 
-    with tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool:
+    with tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool, Syncer() as syncer:
         index_name = f"rtree_{column.table}_{column.name}"
         has_index = _kind_of(database, index_name) is not None
         index = SpatialIndex(database, index_name, spool)
@@ -135,7 +136,7 @@ def _patch_table(
             if has_index:
                 index.add(ids, boxes)
             advance(len(ids))
-        start_flush(path)
+        syncer.start(path)
         if has_index:
             index.write()
     patched = _Patched(Layer(path, column.table, crs, job.summary), srs_id, extent.box())

@@ -30,7 +30,7 @@ from gridshift.data.vector.features import (
 from gridshift.data.vector.labels import prj_of
 from gridshift.data.vector.shapefile_parts import Parts, Table, part_path
 from gridshift.errors import FormatError, file_errors
-from gridshift.formats.safe_writing import start_flush
+from gridshift.formats.syncing import Syncer
 from gridshift.progress import progress_bar
 
 SIGNATURE = struct.pack(">i", 9994)
@@ -38,7 +38,7 @@ _HEADER_BYTES, _LENGTH_AT, _BOX_AT, _HEIGHTS_AT = 100, 24, 36, 68
 _ENTRY_BYTES = 8  # of an entry of the .shx, and of a record's own header
 _WORD = 2  # the bytes in the format's unit of length
 _MOST_RECORDS = 16_384
-_CHUNKS_PER_FLUSH = 8
+_CHUNKS_PER_SYNC = 4
 
 
 class _Records(NamedTuple):
@@ -88,6 +88,8 @@ def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) 
             boxes = records.shapes.put(shifted.new)
             return records, shifted, boxes
 
+        growing = [part_path(path, ending) for ending in (".shp", ".dbf") if ending in parts]
+        syncer = stack.enter_context(Syncer())
         with progress_bar(reader.count, " features", wanted=progress) as advance:
             chunks, threads = reader.chunks(table), job.options.threads
             for number, (records, shifted, boxes) in enumerate(in_order(work, chunks, threads), 1):
@@ -95,9 +97,8 @@ def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) 
                 writer.write(records.shapes, shifted, boxes)
                 if table:
                     table.write(records.rows, shifted.dropped)
-                if number % _CHUNKS_PER_FLUSH == 0:
-                    for ending in (".shp", ".dbf"):
-                        start_flush(part_path(path, ending))
+                if number % _CHUNKS_PER_SYNC == 0:
+                    syncer.start(*growing)
                 advance(len(boxes))
         writer.finish(header)
         if table:
