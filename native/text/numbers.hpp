@@ -126,42 +126,56 @@ inline char* print_shortest(char* out, float value) {
 }
 
 struct FourDigits {
-    char of[10000][4] = {};
+    char text[4 * 10000 + 4] = {};  // "000000010002...", and room to read past the last
     FourDigits() {
         for (int n = 0; n < 10000; ++n)
             for (int place = 3, rest = n; place >= 0; --place, rest /= 10)
-                of[n][place] = static_cast<char>('0' + rest % 10);
+                text[4 * n + place] = static_cast<char>('0' + rest % 10);
     }
 };
 inline const FourDigits kFourDigits;
+
+// `count` digits, from 1 to kMost, with leading zeros. It spoils up to three bytes behind them.
+template <int kMost = 16>
+inline char* print_digits(char* out, std::uint64_t number, int count) {
+    if constexpr (kMost == 4) {
+        std::memcpy(out, kFourDigits.text + 4 * number + 4 - count, 4);
+        return out + count;
+    } else {
+        constexpr int kHalf = kMost / 2;
+        constexpr auto kUnit = static_cast<std::uint64_t>(kPowersOfTen[kHalf]);
+        if (count <= kHalf) return print_digits<kHalf>(out, number, count);
+        out = print_digits<kHalf>(out, number / kUnit, count - kHalf);
+        return print_digits<kHalf>(out, number % kUnit, kHalf);
+    }
+}
+
+// Of a number below 1e16. Without branches among those that a column mixes.
+inline int count_digits(std::int64_t number) {
+    int count = 1;
+    for (; number >= 10000; number /= 10000) count += 4;
+    return count + (number >= 10) + (number >= 100) + (number >= 1000);
+}
 
 // As printf's %.*f, for 0 to 17 decimals, except that zero has no sign.
 inline char* print_fixed(char* out, double value, int decimals, char point = '.') {
     if (std::isnan(value)) return print_nan(out);
     const double scaled = std::abs(value) * kPowersOfTen[decimals];
-    if (scaled < 1e15) {
-        auto whole = static_cast<std::int64_t>(scaled);
-        const double part = scaled - static_cast<double>(whole);
+    if (scaled < 1e15 && decimals <= 16) {
+        auto all = static_cast<std::int64_t>(scaled);
+        const double part = scaled - static_cast<double>(all);
         // The product was rounded, which can only matter this close to a tie.
         if (std::abs(part - 0.5) > scaled * 2.3e-16) {
-            whole += part > 0.5;
-            if (value < 0 && whole) *out++ = '-';
-            // Twenty digits, and room to copy them in pieces of a fixed size, which is faster.
-            char digits[48] = "0000";
-            const auto high = static_cast<std::uint32_t>(whole / 100000000),
-                       low = static_cast<std::uint32_t>(whole % 100000000);
-            std::memcpy(digits + 4, kFourDigits.of[high / 10000], 4);
-            std::memcpy(digits + 8, kFourDigits.of[high % 10000], 4);
-            std::memcpy(digits + 12, kFourDigits.of[low / 10000], 4);
-            std::memcpy(digits + 16, kFourDigits.of[low % 10000], 4);
-            int length = decimals + 1;
-            while (length < 16 && static_cast<double>(whole) >= kPowersOfTen[length]) ++length;
-            std::memcpy(out, digits + 20 - length, 16);
-            out += length - decimals;
+            all += part > 0.5;
+            if (value < 0 && all) *out++ = '-';
+            const auto unit = static_cast<std::int64_t>(kPowersOfTen[decimals]);
+            auto whole = static_cast<std::int64_t>(std::abs(value));
+            std::int64_t fraction = all - whole * unit;
+            if (fraction == unit) ++whole, fraction = 0;
+            out = print_digits(out, whole, count_digits(whole));
             if (!decimals) return out;
             *out++ = point;
-            std::memcpy(out, digits + 20 - decimals, 24);
-            return out + decimals;
+            return print_digits(out, fraction, decimals);
         }
     }
     if (scaled < 0.5) value = 0;

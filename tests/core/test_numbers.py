@@ -27,13 +27,13 @@ def test_points_print_as_printf_does():
     assert _native.write_points(points, b";").decode() == expected
 
 
-@pytest.mark.parametrize("decimals", [0, 1, 4, 10, 13, 17])
+@pytest.mark.parametrize("decimals", range(18))
 def test_table_cells_round_as_printf_does(decimals):
     random = np.random.default_rng(decimals)
     ties = (random.integers(-(10**6), 10**6, 3000) + 0.5) / 10**decimals
-    values = np.r_[
-        random.uniform(-180, 180, 3000), ties, 0.0, -1e-30, 1e300, 0.9999999999999999, 2.5
-    ]
+    any_size = random.uniform(-1, 1, 3000) * 10.0 ** random.integers(-18, 18, 3000)
+    carries = np.outer(10.0 ** np.arange(17), 1 - 0.1 ** np.arange(17)).ravel()
+    values = np.r_[random.uniform(-180, 180, 3000), ties, any_size, carries, -1e-30, 1e300, 2.5]
     rows = _native.Rows(b"0\n" * values.size, ",", [0], 1, ".")
     text = rows.rewrite(
         [values], [decimals], np.full((1, values.size), -2, "i4"), [], np.zeros(values.size, bool)
