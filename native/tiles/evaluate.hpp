@@ -1,5 +1,4 @@
-// The polynomials of one point at a time, on a vector type Q of four lanes. Points that follow one
-// another may lie in any tiles, so the lanes hold terms and not points.
+// Evaluates the polynomials on a vector type Q of four lanes.
 #pragma once
 
 #include "kernel/lanes.hpp"
@@ -9,9 +8,9 @@ namespace gridshift {
 namespace {  // each build of this file keeps its own copy
 
 // In pairs, as Horner's rule would make each step wait for the last.
-template <class Q>
-GRIDSHIFT_INLINE Q polynomials(const double (*c)[4], Q u, Q v2) {
-    const auto pair = [&](int n) { return Q::load(c[n]) + Q::load(c[n + 1]) * u; };
+template <class Term, class Q>
+GRIDSHIFT_INLINE Q polynomial(Term term, Q u, Q v2) {
+    const auto pair = [&](int n) { return term(n) + term(n + 1) * u; };
     const Q u2 = u * u, u4 = u2 * u2;
     const Q first = (pair(0) + pair(2) * u2) + (pair(4) + pair(6) * u2) * u4;
     const Q second = (pair(8) + pair(10) * u2) + pair(12) * u4;
@@ -19,45 +18,86 @@ GRIDSHIFT_INLINE Q polynomials(const double (*c)[4], Q u, Q v2) {
     return (first + second * v2) + (third + pair(18) * v2) * (v2 * v2);
 }
 
+GRIDSHIFT_INLINE const Tile* tile_at(const Tiling& tiling, double x, double y) {
+    const double column = (x - tiling.west) * tiling.cells_per_unit;
+    const double row = (y - tiling.south) * tiling.cells_per_unit;
+    if (!(column >= 0 && column < static_cast<double>(tiling.columns) && row >= 0 &&
+          row < static_cast<double>(tiling.rows)))
+        return nullptr;
+    const std::int32_t number = tiling.cells[static_cast<std::int64_t>(row) * tiling.columns +
+                                             static_cast<std::int64_t>(column)];
+    return number < 0 ? nullptr : tiling.tiles + number;
+}
+
+constexpr std::size_t kRun = 256;
+
+// Neighbours in a file mostly share a tile. Then the lanes can hold points, with the same
+// arithmetic for each and no look-ups. False leaves the run as it was.
 template <class Q>
-std::size_t evaluate(const Tiling tiling, const PlanePoints p, std::size_t count) {
-    constexpr std::size_t kRun = 256;
-    const double rows = static_cast<double>(tiling.rows);
-    const double columns = static_cast<double>(tiling.columns);
+bool evaluate_in_one_tile(const Tiling& tiling, const PlanePoints p) {
+    const Tile* const found = tile_at(tiling, p.x[0], p.y[0]);
+    if (!found || found != tile_at(tiling, p.x[kRun - 1], p.y[kRun - 1])) return false;
+    const Tile tile = *found;
+    double u[kRun], v[kRun];
+    std::int64_t strays = 0;
+    for (std::size_t i = 0; i < kRun; ++i) {
+        u[i] = (p.x[i] - tile.centre[0]) * tile.scale;
+        v[i] = (p.y[i] - tile.centre[1]) * tile.scale;
+        strays += !((u[i] * u[i] < tile.inner) & (v[i] * v[i] < tile.inner));
+    }
+    if (strays) return false;
+    double* const outputs[] = {p.out_x, p.out_y};
+    for (int axis = 0; axis < 2; ++axis) {
+        for (std::size_t i = 0; i < kRun; i += 4) {
+            const Q across = Q::load(u + i), up = Q::load(v + i);
+            const auto part = [&](int lane) {
+                return polynomial([&](int n) { return Q(tile.terms[n][lane]); }, across, up * up);
+            };
+            (Q(tile.origin[axis]) + (part(axis) + part(axis + 2) * up)).store(outputs[axis] + i);
+        }
+    }
+    for (std::size_t i = 0; i < kRun; ++i) p.declined[i] = 0;
+    return true;
+}
+
+// Where the points may lie in any tiles, the lanes hold the terms of one point.
+template <class Q>
+std::size_t evaluate_one_by_one(const Tiling tiling, const PlanePoints p, std::size_t count) {
+    std::size_t declined = 0;
+    // All look-ups come first, so that no polynomial waits for one.
+    const Tile* tiles[kRun];
+    double u[kRun], v[kRun];
+    for (std::size_t i = 0; i < count; ++i) {
+        const Tile* const tile = tiles[i] = tile_at(tiling, p.x[i], p.y[i]);
+        p.declined[i] = !tile;
+        if (tile) {
+            u[i] = (p.x[i] - tile->centre[0]) * tile->scale;
+            v[i] = (p.y[i] - tile->centre[1]) * tile->scale;
+        } else {
+            p.out_x[i] = p.x[i];
+            p.out_y[i] = p.y[i];
+            ++declined;
+        }
+    }
+    for (std::size_t i = 0; i < count; ++i) {
+        const Tile* const tile = tiles[i];
+        if (!tile) continue;
+        const Q up(v[i]);
+        const auto term = [&](int n) { return Q::load(tile->terms[n]); };
+        Q::finish(polynomial(term, Q(u[i]), up * up), up, tile->origin, p.out_x[i], p.out_y[i]);
+    }
+    return declined;
+}
+
+template <class Q>
+std::size_t evaluate(const Tiling tiling, const PlanePoints points, std::size_t count) {
     std::size_t declined = 0;
     for (std::size_t first = 0; first < count; first += kRun) {
         const std::size_t some = count - first < kRun ? count - first : kRun;
-        const double *const x = p.x + first, *const y = p.y + first;
-        double *const out_x = p.out_x + first, *const out_y = p.out_y + first;
-        // All look-ups come first, so that no polynomial waits for one.
-        const Tile* tiles[kRun];
-        double u[kRun], v[kRun];
-        for (std::size_t i = 0; i < some; ++i) {
-            const double column = (x[i] - tiling.west) * tiling.cells_per_unit;
-            const double row = (y[i] - tiling.south) * tiling.cells_per_unit;
-            std::int32_t number = -1;
-            if (column >= 0 && column < columns && row >= 0 && row < rows)
-                number = tiling.cells[static_cast<std::int64_t>(row) * tiling.columns +
-                                      static_cast<std::int64_t>(column)];
-            p.declined[first + i] = number < 0;
-            if (number < 0) {
-                tiles[i] = nullptr;
-                out_x[i] = x[i];
-                out_y[i] = y[i];
-                ++declined;
-                continue;
-            }
-            const Tile& tile = tiling.tiles[number];
-            tiles[i] = &tile;
-            u[i] = (x[i] - tile.centre[0]) * tile.scale;
-            v[i] = (y[i] - tile.centre[1]) * tile.scale;
-        }
-        for (std::size_t i = 0; i < some; ++i) {
-            if (!tiles[i]) continue;
-            const Q up(v[i]);
-            Q::finish(polynomials(tiles[i]->terms, Q(u[i]), up * up), up, tiles[i]->origin,
-                      out_x[i], out_y[i]);
-        }
+        const PlanePoints run = {points.x + first, points.y + first, points.out_x + first,
+                                 points.out_y + first, points.declined + first};
+        if (some < kRun || !evaluate_in_one_tile<Q>(tiling, run))
+            declined += evaluate_one_by_one<Q>(tiling, run, some);
     }
     return declined;
 }

@@ -11,6 +11,7 @@ struct Quad {
     Quad(__m256d lanes) : v(lanes) {}
     explicit Quad(double all) : v(_mm256_set1_pd(all)) {}
     static Quad load(const double* from) { return _mm256_loadu_pd(from); }
+    void store(double* to) const { _mm256_storeu_pd(to, v); }
     Quad operator+(Quad other) const { return _mm256_add_pd(v, other.v); }
     Quad operator*(Quad other) const { return _mm256_mul_pd(v, other.v); }
     static void finish(Quad parts, Quad up, const double* origin, double& x, double& y) {

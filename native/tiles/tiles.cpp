@@ -14,6 +14,7 @@ struct Quad {
     Quad(double a, double b, double c, double d) : a(a), b(b), c(c), d(d) {}
     explicit Quad(double all) : Quad(all, all, all, all) {}
     static Quad load(const double* from) { return {from[0], from[1], from[2], from[3]}; }
+    void store(double* to) const { to[0] = a, to[1] = b, to[2] = c, to[3] = d; }
     Quad operator+(Quad o) const { return {a + o.a, b + o.b, c + o.c, d + o.d}; }
     Quad operator*(Quad o) const { return {a * o.a, b * o.b, c * o.c, d * o.d}; }
     static void finish(Quad parts, Quad up, const double* origin, double& x, double& y) {

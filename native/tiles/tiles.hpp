@@ -11,7 +11,9 @@ namespace gridshift {
 // origin + even(u, v * v) + v * odd(u, v * v), of degree 7.
 struct Tile {
     double centre[2], origin[2];
-    double scale, unused[3];
+    double scale;
+    double inner;  // a point with u * u and v * v below this is surely in the tile
+    double unused[2];
     // By rising powers of v * v, and within each by rising powers of u. The four lanes are the even
     // parts of both outputs, and then the odd parts.
     double terms[8 + 6 + 4 + 2][4];

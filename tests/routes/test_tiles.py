@@ -117,6 +117,18 @@ def test_a_point_does_not_depend_on_its_company_the_threads_or_the_processor(eac
         np.testing.assert_array_equal(np.transpose(alone), np.array(tuple(whole))[:, :150])
 
 
+def test_points_in_spatial_order_get_the_same_bits_as_shuffled(each_path):
+    route, random = Transformer(25832, 25833), np.random.default_rng(0)
+    along = np.linspace(0, 1, 100_000)
+    x, y = 3e5 + 7e5 * along, 5.3e6 + 7e5 * along + random.normal(0, 500, along.size)
+    strays = random.choice(along.size, 120, replace=False)
+    x[strays] += np.tile([np.nan, np.inf, 4e5, -4e5, 1e9, 2e4], 20)
+    order = random.permutation(along.size)
+    ordered, shuffled = route.forward(x, y), route.forward(x[order], y[order])
+    np.testing.assert_array_equal(np.array(tuple(ordered))[:, order], tuple(shuffled))
+    assert np.flatnonzero(~ordered.ok).size == 60
+
+
 def test_dense_points_hardly_reach_pyproj(demo, monkeypatch):
     route, counts = Transformer(31468, 25833, via=demo), count_calls(monkeypatch)
     assert route.forward(*scatter((4.5e6, 5.7e6, 4.6e6, 5.9e6), 200_000)).ok.all()
