@@ -105,8 +105,9 @@ class Tiles:
             waiting, across = cells[rows, columns] == _UNTRIED - level, _CELLS_ACROSS >> level
             if not waiting.any():
                 continue
-            corners = np.array([columns[waiting], rows[waiting]]) // across * across
-            corners = np.unique(corners, axis=1) if corners.shape[1] > 1 else corners
+            is_corner = np.zeros(cells.shape, bool)
+            is_corner[rows[waiting] // across * across, columns[waiting] // across * across] = True
+            corners = np.array(np.nonzero(is_corner.T))  # columns, then rows
             x, y = np.reshape(self._corner, (2, 1)) + (corners + across / 2) * self._cell
             new, worst = fit(self._function, x, y, across * self._cell)
             passes = worst <= self._tolerance

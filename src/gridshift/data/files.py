@@ -6,11 +6,10 @@ import os
 import stat
 from typing import BinaryIO, Unpack
 
-from gridshift.data.kinds import TEXT, kind_named, kind_of
+from gridshift.data.kinds import TEXT, kind_named, kind_of, name_of_file
 from gridshift.data.options import Keywords, checked_options
 from gridshift.data.request import Request, Route
 from gridshift.data.summary import Summary
-from gridshift.data.tables import text
 from gridshift.errors import ArgumentError
 from gridshift.formats.safe_writing import is_same_file, is_stream
 from gridshift.formats.source import PathLike
@@ -61,17 +60,19 @@ def transform_one(
     is_piped = not isinstance(source, str) or (is_stream(source) and kind == TEXT)
     if is_piped and (target_kind or TEXT) != TEXT:
         raise ArgumentError(
-            f"{text.name_of(source)}: only text is read from a stream, and it stays text; name "
+            f"{name_of_file(source)}: only text is read from a stream, and it stays text; name "
             "the input file, or an output (-o) that is text"
         )
     if (target_kind or TEXT) != kind and kind.names:
         raise ArgumentError(
-            f"{text.name_of(source)}: the output is of the input's kind, so name one (-o) that "
+            f"{name_of_file(source)}: the output is of the input's kind, so name one (-o) that "
             f"ends in {', '.join(kind.endings)}"
         )
     if kind == TEXT and not (isinstance(source, str) and isinstance(target, str)):
+        from gridshift.data.tables import text  # slow to import, so only for text
+
         return text.transform(request, source, target, progress)
-    source, target = text.name_of(source), text.name_of(target)
+    source, target = name_of_file(source), name_of_file(target)
     if request.options.on_error is None and is_same_file(source, target):
         # Or a failed point's coordinates would be lost.
         request = request.with_options(request.options._replace(on_error="fail"))
@@ -88,7 +89,7 @@ def _refuse_feedback(source: str | BinaryIO, target: str | BinaryIO) -> None:
         return
     if stat.S_ISREG(a.st_mode) and os.path.samestat(a, b):
         raise ArgumentError(
-            f"{text.name_of(source)}: the output is written into it as it is read; to replace "
+            f"{name_of_file(source)}: the output is written into it as it is read; to replace "
             "it, give its name as the output (-o)"
         )
 

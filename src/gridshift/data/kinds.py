@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from importlib import import_module
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
@@ -53,6 +53,10 @@ KINDS = (
     ),
     Kind(("LAS", "LAZ"), "las", (".las", ".laz"), b"LASF", (".lax", ".lasx")),
 )
+
+
+def name_of_file(file: str | BinaryIO) -> str:
+    return file if isinstance(file, str) else str(getattr(file, "name", "<input>"))
 
 
 def ending_of(name: str) -> str:

@@ -7,6 +7,7 @@ import itertools
 import os
 from typing import BinaryIO
 
+from gridshift.data.kinds import name_of_file
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook
@@ -21,7 +22,7 @@ from gridshift.progress import progress_bar
 def transform(
     request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
 ) -> Summary:
-    name = name_of(source)
+    name = name_of_file(source)
     if request.options.sheet is not None:
         raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
     if not isinstance(source, str) and (not hasattr(source, "read") or hasattr(source, "encoding")):
@@ -30,7 +31,7 @@ def transform(
     with contextlib.ExitStack() as stack:
         # Entered first, so that the input is closed before the output replaces it.
         output = stack.enter_context(writing(target)) if isinstance(target, str) else target
-        stack.enter_context(file_errors(name_of(target), "write it"))
+        stack.enter_context(file_errors(name_of_file(target), "write it"))
         with file_errors(name, "read it"):
             stream = stack.enter_context(open(source, "rb")) if isinstance(source, str) else source
         text = TextChunks(stream, name, request.options.encoding)
@@ -48,7 +49,3 @@ def transform(
             )
         output.flush()
     return job.summary
-
-
-def name_of(file: str | BinaryIO) -> str:
-    return file if isinstance(file, str) else str(getattr(file, "name", "<input>"))
