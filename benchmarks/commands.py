@@ -41,7 +41,8 @@ def _text(scratch, kind, points, decimals, arguments, pipeline, *, faster):
     ours, theirs = best(
         partial(execute, GRIDSHIFT, "transform", *arguments, lines, "-o", our_file),
         partial(execute, *cct),
-        rounds=5,
+        rounds=7,
+        outputs=(our_file, their_file),
     )
     results = (np.loadtxt(file, usecols=(0, 1), max_rows=10_000) for file in (our_file, their_file))
     np.testing.assert_allclose(*results, rtol=0, atol=1.5 * 10.0**-decimals)

@@ -1,5 +1,6 @@
 """Timing, peak memory, and the rows of the report."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -24,15 +25,26 @@ def published(name):
     return path
 
 
-def best(*works, rounds=7):
-    """The least seconds for each. They take turns, so that a busy spell hits them all."""
+def best(*works, rounds=7, outputs=()):
+    """The least seconds for each. They take turns, so that a busy spell hits them all.
+
+    With a path in `outputs` for each, none waits for the disk to finish or erase earlier work.
+    """
     times = [[] for _ in works]
     for _ in range(rounds):
-        for work, seen in zip(works, times, strict=True):
+        for work, seen, output in itertools.zip_longest(works, times, outputs):
+            if output:
+                _clear(output)
             start = time.perf_counter()
             work()
             seen.append(time.perf_counter() - start)
     return [min(seen) for seen in times]
+
+
+def _clear(output):
+    for path in output.parent.glob(f"{output.stem}.*"):  # with a Shapefile's other parts
+        path.unlink()
+    os.sync()
 
 
 def execute(*command, output=os.devnull):

@@ -1,5 +1,7 @@
 """Point clouds, from Gauss-Krüger zone 3 to UTM 32, each job in a fresh process."""
 
+from functools import partial
+
 import laspy
 import numpy as np
 import pyproj
@@ -58,10 +60,10 @@ def compare(scripts, *arguments, rounds):
     peaks = {}
 
     def run(script):
-        arguments[-1].unlink(missing_ok=True)
         peaks[script] = in_process(script, *arguments)[1]
 
-    seconds = best(*(lambda script=script: run(script) for script in scripts), rounds=rounds)
+    works = [partial(run, script) for script in scripts]
+    seconds = best(*works, rounds=rounds, outputs=[arguments[-1]] * len(works))
     return *seconds, peaks[scripts[0]]
 
 

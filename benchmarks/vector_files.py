@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -68,18 +69,13 @@ def write(path, table, times):
 
 
 def speed(name, grid, source, faster, options):
-    ours, theirs = (source.parent / who / source.name for who in ("ours", "theirs"))
-
-    def afresh(output, *command):
-        shutil.rmtree(output.parent, ignore_errors=True)
-        output.parent.mkdir()
-        execute(*command)
-
+    ours, theirs = (source.with_stem(who) for who in ("ours", "theirs"))
     peer = ["ogr2ogr", *options, "-t_srs", "EPSG:25832", "-ct", PIPELINE.format(grid)]
     seconds = best(
-        lambda: afresh(ours, GRIDSHIFT, "transform", grid, source, "-o", ours, "--to-crs", 25832),
-        lambda: afresh(theirs, *peer, theirs, source),
+        partial(execute, GRIDSHIFT, "transform", grid, source, "-o", ours, "--to-crs", 25832),
+        partial(execute, *peer, theirs, source),
         rounds=3,
+        outputs=(ours, theirs),
     )
     first = (pyogrio.raw.read(path, max_features=100)[2] for path in (ours, theirs))
     if not shapely.equals_exact(*map(shapely.from_wkb, first), 1e-3).all():
