@@ -22,6 +22,20 @@ constexpr double kPowersOfTen[] = {1e0, 1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
 
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
+// Appends the digits at `at` to `number`. Two at a time halve the chain of multiplications.
+inline const char* scan_digits(const char* at, std::uint64_t& number) {
+    for (;; at += 2) {
+        const unsigned first = static_cast<unsigned char>(at[0]) - unsigned{'0'};
+        if (first > 9) return at;
+        const unsigned second = static_cast<unsigned char>(at[1]) - unsigned{'0'};
+        if (second > 9) {
+            number = number * 10 + first;
+            return at + 1;
+        }
+        number = number * 100 + (first * 10 + second);
+    }
+}
+
 // Reads as much of a number like -12.345 as there is, and returns where that ends. The text must
 // end in some other character. `value` is NaN unless the digits fit a double exactly, in which
 // case one division rounds correctly.
@@ -29,12 +43,12 @@ inline const char* scan_decimal(const char* at, char point, double& value) {
     const bool negative = *at == '-';
     const char* const first = at += negative;
     std::uint64_t digits = 0;
-    for (; is_digit(*at); ++at) digits = digits * 10 + (*at - '0');
+    at = scan_digits(at, digits);
     const auto whole = at - first;
     std::ptrdiff_t decimals = 0;
     if (*at == point && is_digit(at[1])) {
         const char* const fraction = ++at;
-        for (; is_digit(*at); ++at) digits = digits * 10 + (*at - '0');
+        at = scan_digits(at, digits);
         decimals = at - fraction;
     }
     if (whole == 0 || whole + decimals > 17 || digits >> 53) {
@@ -150,13 +164,6 @@ inline char* print_digits(char* out, std::uint64_t number, int count) {
     }
 }
 
-// Of a number below 1e16. Without branches among those that a column mixes.
-inline int count_digits(std::int64_t number) {
-    int count = 1;
-    for (; number >= 10000; number /= 10000) count += 4;
-    return count + (number >= 10) + (number >= 100) + (number >= 1000);
-}
-
 // As printf's %.*f, for 0 to 17 decimals, except that zero has no sign.
 inline char* print_fixed(char* out, double value, int decimals, char point = '.') {
     if (std::isnan(value)) return print_nan(out);
@@ -172,7 +179,9 @@ inline char* print_fixed(char* out, double value, int decimals, char point = '.'
             auto whole = static_cast<std::int64_t>(std::abs(value));
             std::int64_t fraction = all - whole * unit;
             if (fraction == unit) ++whole, fraction = 0;
-            out = print_digits(out, whole, count_digits(whole));
+            int length = 1;
+            while (static_cast<double>(whole) >= kPowersOfTen[length]) ++length;
+            out = print_digits(out, whole, length);
             if (!decimals) return out;
             *out++ = point;
             return print_digits(out, fraction, decimals);

@@ -23,6 +23,16 @@ std::unique_ptr<T[]> unfilled(std::size_t count) {
     return std::unique_ptr<T[]>(new T[count]);
 }
 
+std::size_t count_line_ends(const char* at, const char* end) {
+    std::size_t count = 0;
+    for (; end - at >= 128; at += 128) {
+        unsigned char some = 0;  // in bytes, a vector instruction counts 16 at once
+        for (int n = 0; n < 128; ++n) some += (at[n] == '\n') | (at[n] == '\r');
+        count += some;
+    }
+    return count + std::count_if(at, end, is_line_end);
+}
+
 // Growing text that numbers can be printed straight into.
 class Output {
 public:
@@ -75,9 +85,7 @@ public:
                 "the columns must rise");
         const char* const end = base_ + text_.size();
         nb::gil_scoped_release released;
-        unsigned line_ends = 0;
-        for (const char* at = base_; at < end; ++at) line_ends += (*at == '\n') | (*at == '\r');
-        room_ = line_ends + std::size_t{1};
+        room_ = count_line_ends(base_, end) + 1;
         rows_ = unfilled<Row>(room_);
         counts_ = unfilled<std::int32_t>(room_);
         spans_ = unfilled<Span>(room_ * columns_.size());
