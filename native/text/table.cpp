@@ -239,9 +239,46 @@ private:
         return std::max(cells - width_, 0);
     }
 
+    // A long list mostly holds only plain numbers, which need little of the care that `split`
+    // takes. Returns the start of the first other row. The locals let it all stay in registers.
+    const char* split_plain_rows() {
+        const char delimiter = delimiter_, point = point_, *const base = base_, *row = base;
+        if (delimiter == '-' || delimiter == point) return row;
+        const int *const columns = columns_.data(), *const columns_end = columns + columns_.size();
+        const std::size_t room = room_;
+        Span* span = spans_.get();
+        for (std::size_t count = 0;; ++count) {
+            const int* wanted = columns;
+            const char *at = row, *last;
+            std::size_t slot = count;
+            const auto keep = [&](const char* first, double value) {
+                *span++ = {static_cast<int>(first - base), static_cast<int>(last - base), false};
+                values_[slot] = value;
+                filled_[slot] = first < last;
+                slot += room, ++wanted;
+            };
+            int cells = 0;
+            double value;
+            do {
+                last = scan_decimal(at, point, value);
+                if (wanted < columns_end && *wanted == cells) keep(at, value);
+                at = last + 1, ++cells;
+            } while (*last == delimiter && !std::isnan(value));
+            if (std::isnan(value) || !is_line_end(*last) || cells > width_) {
+                count_ = count, lines = static_cast<int>(count), consumed = offset(row);
+                return row;
+            }
+            while (wanted < columns_end) keep(last, kNoNumber);
+            if (*last == '\r' && *at == '\n') ++at;
+            counts_[count] = cells;
+            rows_[count] = {offset(row), offset(at)};
+            row = at;
+        }
+    }
+
     void split(const char* end) {
         const std::size_t width = columns_.size();
-        for (const char* at = base_; at < end;) {
+        for (const char* at = split_plain_rows(); at < end;) {
             const char* start = at;
             while (start < end && (*start == ' ' || *start == '\t')) ++start;
             const bool hashed = start < end && *start == '#';

@@ -41,6 +41,29 @@ def test_table_cells_round_as_printf_does(decimals):
     assert text.decode().split() == [f"{value:z.{decimals}f}" for value in values]
 
 
+@pytest.mark.parametrize(("delimiter", "point"), [" .", ",.", ";,", "\t.", ",,", "-."])
+def test_plain_rows_are_split_the_same_with_a_comment_before_them(delimiter, point):
+    random = np.random.default_rng(0)
+    words = [f"12{point}5", "-3", f"0{point}123456", "7"] * 9 + ["", "1e3", "x", " 4", "1" * 19]
+
+    def seen(text, columns, width, free_text):
+        rows = _native.Rows(text, delimiter, columns, width, point, free_text)
+        count = rows.counts.size
+        actions = np.zeros((len(columns), count), "i4")
+        values, dropped = [np.zeros(count)] * len(columns), np.zeros(count, bool)
+        marked = rows.rewrite(values, [0] * len(columns), actions, [b"*"], dropped)
+        places = len(text) - rows.consumed, rows.lines - text.count(b"#")
+        return rows.values, rows.filled, rows.counts, marked.removeprefix(b"# a\n"), places
+
+    for _ in range(300):
+        lines = (delimiter.join(random.choice(words, random.integers(1, 5))) for _ in range(5))
+        ends = random.choice(["\n", "\r\n", "\r", "\n\n", ""], 5, p=[0.6, 0.2, 0.1, 0.05, 0.05])
+        text = "".join(line + end for line, end in zip(lines, ends, strict=True)).encode()
+        columns = np.flatnonzero(random.random(6) < 0.5).tolist()
+        form = columns, int(random.integers(2, 6)), int(random.integers(-1, 3))
+        np.testing.assert_equal(seen(text, *form), seen(b"# a\n" + text, *form))
+
+
 def test_cells_are_read_to_the_nearest_double():
     random = np.random.default_rng(0)
     cells = [f"{random.uniform(-200, 200):.{random.integers(25)}f}" for _ in range(5000)]
