@@ -30,6 +30,9 @@ _AREA = """
     left join extent e on (e.auth_name, e.code) = (u.extent_auth_name, u.extent_code)"""
 _ENDS = """op.source_crs_auth_name || ':' || op.source_crs_code,
     op.target_crs_auth_name || ':' || op.target_crs_code"""
+_DATUM = "datum_auth_name || ':' || datum_code"
+_CRSS = f"""(select auth_name, code, {_DATUM} as datum from geodetic_crs
+    union all select auth_name, code, {_DATUM} from vertical_crs)"""
 _PUNCTUATION = bytes(c for c in range(128) if not chr(c).isalnum() and chr(c) != "+")
 _BOUNDS = "e.west_lon, e.south_lat, e.east_lon, e.north_lat"
 
@@ -111,29 +114,30 @@ def as_area(west: float | None, south: float, east: float, north: float) -> Boun
 
 
 @functools.cache
-def _datum_keys() -> dict[str, str]:
-    """Each CRS's datum. One on another meridian is the same as its twin on Greenwich's."""
-    keys = dict(
+def _greenwich_twins() -> dict[str, str]:
+    """A datum on another meridian is the same as its twin on Greenwich's."""
+    return dict(
         _rows(
-            """select auth_name || ':' || code, datum_auth_name || ':' || datum_code
-            from geodetic_crs union all
-            select auth_name || ':' || code, datum_auth_name || ':' || datum_code
-            from vertical_crs"""
+            f"""select (select {_DATUM} from geodetic_crs
+                where auth_name = op.source_crs_auth_name and code = op.source_crs_code),
+            (select {_DATUM} from geodetic_crs
+                where auth_name = op.target_crs_auth_name and code = op.target_crs_code)
+            from other_transformation op where method_code = 9601 and accuracy = 0
+            and not deprecated and name like '% (%) to %'"""
         )
     )
-    twins = _rows(
-        f"""select {_ENDS} from other_transformation op
-        where method_code = 9601 and accuracy = 0 and not deprecated and name like '% (%) to %'"""
-    )
-    greenwich = {keys[source]: keys[target] for source, target in twins}
-    return {crs: greenwich.get(datum, datum) for crs, datum in keys.items()} | {
-        f"datum {datum}": twin for datum, twin in greenwich.items()
-    }
+
+
+@functools.cache
+def _datum_keys() -> dict[str, str]:
+    """Each CRS's datum."""
+    twins, rows = _greenwich_twins(), _rows(f"select auth_name || ':' || code, datum from {_CRSS}")
+    return {crs: twins.get(datum, datum) for crs, datum in rows}
 
 
 @functools.cache
 def frame(key: str) -> Frame | None:
-    key = _datum_keys().get(f"datum {key}", key)
+    key = _greenwich_twins().get(key, key)
     code = key.split(":", 1)
     for name, major, flattening, minor, unit in _rows(
         """select coalesce(c.name, d.name), e.semi_major_axis, e.inv_flattening, e.semi_minor_axis,
@@ -150,10 +154,11 @@ def frame(key: str) -> Frame | None:
     return Frame(key, named[0][0]) if named else None
 
 
+@functools.cache
 def frame_of_crs(crs: str) -> Frame | None:
     """Of a geographic or vertical CRS, such as "EPSG:4314"."""
-    key = _datum_keys().get(crs)
-    return frame(key) if key else None
+    rows = _rows(f"select datum from {_CRSS} where auth_name = ? and code = ?", *crs.split(":", 1))
+    return next((frame(key) for (key,) in rows if key), None)
 
 
 def vertical_crss(datum: str) -> list[str]:

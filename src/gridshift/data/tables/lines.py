@@ -80,7 +80,7 @@ def _has_commas_between(by_blanks: Row, by_commas: Row) -> bool:
     """As "52 30 N,13 24 E" and "52, 13" have, but not "52,5 13,4"."""
     words = [word for word in by_blanks.cells if re.search(r'[\d"],|,\d|,$', word)]
     decimals = [word for word in words if looks_like_coordinate(word) and not word.endswith(",")]
-    return has_numbers(by_commas.cells) and len(decimals) < min(len(words), 2)
+    return len(decimals) < min(len(words), 2) and has_numbers(by_commas.cells)
 
 
 def number_at(head: bytes, offset: int) -> int:

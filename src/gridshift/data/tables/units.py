@@ -57,11 +57,11 @@ _UNITS = (
 )
 _DEGREES, _GON = _UNITS[-3:-1]
 SPELLED = "|".join(unit.spellings for unit in _UNITS)
-_STATED = re.compile(
-    r"(?:(?<![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z]))|(?=°))(?:"
+# It takes long to compile, and a table without a header does not need it.
+_STATED = (
+    r"(?i)(?:(?<![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z]))|(?=°))(?:"
     + "|".join(f"({unit.spellings})" for unit in _UNITS)
-    + r")(?![^\W\d_])",
-    re.IGNORECASE,
+    + r")(?![^\W\d_])"
 )
 _SEXAGESIMAL = re.compile(
     r"(?<![a-z])d{1,3}\W?m[ms.,: ]{0,20}(?![a-z])|sexages|packed|°\W*['′]", re.I
@@ -71,7 +71,7 @@ _GERMAN = re.compile("breite|l(ä|ae)nge", re.IGNORECASE)
 
 def unit_in(label: str, name: str = "") -> Unit | None:
     """`name` is the column's, if `label` is from the row of units."""
-    found = None if says_sexagesimal(label) else _STATED.search(label)
+    found = None if says_sexagesimal(label) else re.search(_STATED, label)
     if found is None or found.lastindex is None:
         return None
     unit = _UNITS[found.lastindex - 1]
@@ -83,11 +83,11 @@ def unit_in(label: str, name: str = "") -> Unit | None:
 def unit_at_start(text: str) -> Unit | None:
     """As in `feet above the sea`, but not in `2 m`."""
     text = text.strip('"()[]. ')
-    return unit_in(text) if _STATED.match(text) else None
+    return unit_in(text) if re.match(_STATED, text) else None
 
 
 def is_unit(cell: str) -> bool:
-    return bool(_STATED.fullmatch(cell.strip("()[] ")))
+    return bool(re.fullmatch(_STATED, cell.strip("()[] ")))
 
 
 def is_sexagesimal(cell: str) -> bool:
@@ -112,7 +112,7 @@ def relabelled(
     label: str, size: float, is_angle: bool, name: str = "", *, one_word: bool = False
 ) -> str:
     """With the unit of `size` in place of any other. Where blanks part cells, give `one_word`."""
-    old, found, unit = unit_in(label, name), _STATED.search(label), _of_size(size, is_angle)
+    old, found, unit = unit_in(label, name), re.search(_STATED, label), _of_size(size, is_angle)
     if not (old and found) or (old.is_angle == is_angle and old.is_of(size)):
         return label
     new = unit.label if unit else f"{size:.9g}{'rad' if is_angle else 'm'}"
