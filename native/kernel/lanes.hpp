@@ -6,15 +6,7 @@
 #include <cstring>
 #include <limits>
 
-#if defined(_MSC_VER)
-#define GRIDSHIFT_INLINE __forceinline
-#define GRIDSHIFT_INLINE_LAMBDA
-#define GRIDSHIFT_UNROLL
-#else
-#define GRIDSHIFT_INLINE inline __attribute__((always_inline))
-#define GRIDSHIFT_INLINE_LAMBDA __attribute__((always_inline))
-#define GRIDSHIFT_UNROLL _Pragma("GCC unroll 4")
-#endif
+#include "inlining.hpp"
 
 namespace gridshift {
 

@@ -12,6 +12,8 @@
 #include <string>
 #include <type_traits>
 
+#include "inlining.hpp"
+
 namespace gridshift {
 
 // Room for any number that the functions below print.
@@ -164,9 +166,18 @@ inline char* print_digits(char* out, std::uint64_t number, int count) {
     }
 }
 
-// As printf's %.*f, for 0 to 17 decimals, except that zero has no sign.
-inline char* print_fixed(char* out, double value, int decimals, char point = '.') {
+// As print_fixed, for what its short cut leaves.
+inline char* print_any_fixed(char* out, double value, int decimals, char point) {
     if (std::isnan(value)) return print_nan(out);
+    if (std::abs(value) * kPowersOfTen[decimals] < 0.5) value = 0;
+    char* const end =
+        std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed, decimals).ptr;
+    if (decimals && std::isfinite(value)) end[-decimals - 1] = point;
+    return end;
+}
+
+// As printf's %.*f, for 0 to 17 decimals, except that zero has no sign.
+GRIDSHIFT_INLINE char* print_fixed(char* out, double value, int decimals, char point = '.') {
     const double scaled = std::abs(value) * kPowersOfTen[decimals];
     if (scaled < 1e15 && decimals <= 16) {
         auto all = static_cast<std::int64_t>(scaled);
@@ -179,7 +190,7 @@ inline char* print_fixed(char* out, double value, int decimals, char point = '.'
             auto whole = static_cast<std::int64_t>(std::abs(value));
             std::int64_t fraction = all - whole * unit;
             if (fraction == unit) ++whole, fraction = 0;
-            int length = 1;
+            int length = whole < 10000 ? 1 : 5;
             while (static_cast<double>(whole) >= kPowersOfTen[length]) ++length;
             out = print_digits(out, whole, length);
             if (!decimals) return out;
@@ -187,11 +198,7 @@ inline char* print_fixed(char* out, double value, int decimals, char point = '.'
             return print_digits(out, fraction, decimals);
         }
     }
-    if (scaled < 0.5) value = 0;
-    char* const end =
-        std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed, decimals).ptr;
-    if (decimals && std::isfinite(value)) end[-decimals - 1] = point;
-    return end;
+    return print_any_fixed(out, value, decimals, point);
 }
 
 }  // namespace gridshift

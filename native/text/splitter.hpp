@@ -1,6 +1,7 @@
 // Splits rows of delimited text into cells.
 #pragma once
 
+#include <algorithm>
 #include <limits>
 
 #include "numbers.hpp"
@@ -16,6 +17,17 @@ inline int count_lines(const char* at, const char* end) {
     for (; at < end; ++at)
         lines += *at == '\n' || (*at == '\r' && (at + 1 == end || at[1] != '\n'));
     return lines;
+}
+
+// CR and LF each count, so it is at least count_lines.
+inline std::size_t count_line_ends(const char* at, const char* end) {
+    std::size_t count = 0;
+    for (; end - at >= 128; at += 128) {
+        unsigned char some = 0;  // in bytes, a vector instruction counts 16 at once
+        for (int n = 0; n < 128; ++n) some += (at[n] == '\n') | (at[n] == '\r');
+        count += some;
+    }
+    return count + std::count_if(at, end, is_line_end);
 }
 
 struct Cell {

@@ -10,61 +10,13 @@
 #include <unordered_set>
 
 #include "bindings.hpp"
+#include "output.hpp"
 #include "splitter.hpp"
 
 namespace gridshift {
 namespace {
 
 constexpr int kKeep = -1, kPrint = -2;
-
-// Unlike a vector, it touches no memory before that is used.
-template <class T>
-std::unique_ptr<T[]> unfilled(std::size_t count) {
-    return std::unique_ptr<T[]>(new T[count]);
-}
-
-std::size_t count_line_ends(const char* at, const char* end) {
-    std::size_t count = 0;
-    for (; end - at >= 128; at += 128) {
-        unsigned char some = 0;  // in bytes, a vector instruction counts 16 at once
-        for (int n = 0; n < 128; ++n) some += (at[n] == '\n') | (at[n] == '\r');
-        count += some;
-    }
-    return count + std::count_if(at, end, is_line_end);
-}
-
-// Growing text that numbers can be printed straight into.
-class Output {
-public:
-    explicit Output(std::size_t room) : text_(unfilled<char>(room)), room_(room) {}
-
-    char* with_room(std::size_t more) {
-        if (size_ + more > room_) {
-            auto larger = unfilled<char>(room_ = 2 * (size_ + more));
-            std::memcpy(larger.get(), text_.get(), size_);
-            text_ = std::move(larger);
-        }
-        return text_.get() + size_;
-    }
-    void end_at(const char* end) { size_ = end - text_.get(); }
-    void add(std::string_view text) {
-        char* const at = with_room(text.size());
-        if (text.size() == 1)  // as between most cells
-            *at = text[0];
-        else
-            std::memcpy(at, text.data(), text.size());
-        size_ += text.size();
-    }
-    void add(char c, std::size_t count = 1) {
-        std::memset(with_room(count), c, count);
-        size_ += count;
-    }
-    nb::bytes bytes() const { return nb::bytes(text_.get(), size_); }
-
-private:
-    std::unique_ptr<char[]> text_;
-    std::size_t room_, size_ = 0;
-};
 
 class Rows {
 public:
@@ -125,7 +77,7 @@ public:
         for (const std::size_t row : rows) {
             require(row < count_, "no such row");
             out.add(between(rows_[row].first, rows_[row].next));
-            if (!is_line_end(base_[rows_[row].next - 1])) out.add('\n');
+            if (!is_line_end(base_[rows_[row].next - 1])) out.add("\n");
         }
         return out.bytes();
     }
@@ -142,45 +94,19 @@ public:
         require(values.size() == width && decimals.size() == width && actions.shape(0) == width &&
                     actions.shape(1) == count_ && dropped.size() == count_,
                 "arrays do not fit the rows");
-        std::vector<const double*> numbers;
+        std::vector<NewColumn> news;
         for (std::size_t c = 0; c < width; ++c) {
             require(values[c].size() == count_ && decimals[c] >= 0 && decimals[c] <= 17,
                     "wrong values or decimals");
-            numbers.push_back(values[c].data());
+            news.push_back(
+                {actions.data() + c * count_, values[c].data(), decimals[c], columns_[c]});
         }
         std::vector<std::string_view> words;
         for (const nb::bytes& text : texts) words.emplace_back(text.c_str(), text.size());
-        const std::int32_t* const action_of = actions.data();
-        const bool* const is_dropped = dropped.data();
-
         Output out(consumed + count_ * width * 8 + kNumberRoom);
         {
             nb::gil_scoped_release released;
-            int copied = 0;
-            for (std::size_t r = 0; r < count_; ++r) {
-                if (is_dropped[r]) {
-                    out.add(between(copied, rows_[r].first));
-                    copied = rows_[r].next;
-                    continue;
-                }
-                int cells = std::min(counts_[r], width_);
-                for (std::size_t c = 0; c < width; ++c) {
-                    const std::int32_t action = action_of[c * count_ + r];
-                    if (action == kKeep) continue;
-                    const Span& span = spans_[r * width + c];
-                    out.add(between(copied, span.first));
-                    copied = span.last;
-                    if (columns_[c] >= cells) {
-                        out.add(delimiter_, delimiter_ == ' ' ? 1 : columns_[c] - cells + 1);
-                        cells = columns_[c] + 1;
-                    }
-                    if (action == kPrint)
-                        add_number(out, numbers[c][r], decimals[c], span.quoted);
-                    else
-                        add_word(out, words.at(action), span.quoted);
-                }
-            }
-            out.add(between(copied, consumed));
+            write_rows(out, news, words, dropped.data());
         }
         return out.bytes();
     }
@@ -196,6 +122,11 @@ private:
     struct Row {
         int first, next;
     };
+    struct NewColumn {
+        const std::int32_t* actions;
+        const double* values;
+        int decimals, position;
+    };
 
     int offset(const char* at) const { return static_cast<int>(at - base_); }
     std::string_view between(int first, int last) const {
@@ -206,19 +137,60 @@ private:
         return between(span.first, span.last);
     }
 
-    void add_number(Output& out, double value, int decimals, bool quoted) const {
-        if (point_ != delimiter_)
-            return out.end_at(print_fixed(out.with_room(kNumberRoom), value, decimals, point_));
-        char number[kNumberRoom];
-        const std::size_t length = print_fixed(number, value, decimals, point_) - number;
-        add_word(out, {number, length}, quoted);
+    // The locals let the usual case stay in registers: a char could be stored over any member.
+    void write_rows(Output& out, const std::vector<NewColumn>& news,
+                    const std::vector<std::string_view>& words, const bool* is_dropped) const {
+        std::size_t longest = kNumberRoom;
+        for (const std::string_view word : words) longest = std::max(longest, word.size());
+        // For the new cells with their quotes, and the delimiters before those that a row lacks.
+        const std::size_t growth = news.empty() ? 0 : news.size() * (longest + 3) + columns_.back();
+        const NewColumn *const first = news.data(), *const last = first + news.size();
+        const char *const base = base_, point = point_, delimiter = delimiter_;
+        const Span* span = spans_.get();
+        int copied = 0;
+        for (std::size_t r = 0, count = count_; r < count; ++r) {
+            if (is_dropped[r]) {
+                out.add(between(copied, rows_[r].first));
+                copied = rows_[r].next;
+                span += news.size();
+                continue;
+            }
+            char* at = out.with_room(rows_[r].next - copied + growth);
+            int cells = std::min(counts_[r], width_);
+            for (const NewColumn* column = first; column < last; ++column, ++span) {
+                const std::int32_t action = column->actions[r];
+                if (action == kKeep) continue;
+                at = put(at, {base + copied, static_cast<std::size_t>(span->first - copied)});
+                copied = span->last;
+                if (column->position >= cells) {
+                    at = std::fill_n(at, delimiter == ' ' ? 1 : column->position - cells + 1,
+                                     delimiter);
+                    cells = column->position + 1;
+                }
+                if (action != kPrint)
+                    at = put_word(at, words.at(action), span->quoted);
+                else if (point != delimiter)
+                    at = print_fixed(at, column->values[r], column->decimals, point);
+                else
+                    at = put_as_word(at, column->values[r], column->decimals, span->quoted);
+            }
+            out.end_at(at);
+        }
+        out.add(between(copied, consumed));
     }
 
-    void add_word(Output& out, std::string_view word, bool quoted) const {
+    char* put_as_word(char* at, double value, int decimals, bool quoted) const {
+        char number[kNumberRoom];
+        const std::size_t length = print_fixed(number, value, decimals, point_) - number;
+        return put_word(at, {number, length}, quoted);
+    }
+
+    char* put_word(char* at, std::string_view word, bool quoted) const {
         const bool needs_quotes = !quoted && word.find(delimiter_) != word.npos;
-        if (needs_quotes) out.add('"');
-        out.add(word);
-        if (needs_quotes) out.add('"');
+        if (needs_quotes) *at++ = '"';
+        at = put(at, word);
+        if (needs_quotes) *at++ = '"';
+        return at;
     }
 
     void keep(std::size_t column, const Cell& cell) {

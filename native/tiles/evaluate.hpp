@@ -1,7 +1,7 @@
 // Evaluates the polynomials on a vector type Q of four lanes.
 #pragma once
 
-#include "kernel/lanes.hpp"
+#include "inlining.hpp"
 #include "tiles.hpp"
 
 namespace gridshift {
