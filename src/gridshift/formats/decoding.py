@@ -124,8 +124,9 @@ class TextChunks:
     def __iter__(self) -> Iterator[bytes]:
         pending, done = b"", 0
         for data in self._decoded():
-            first_end = _LINE_END.search(pending[-1:] + data[:MAX_LINE_BYTES])
-            if len(pending) - 1 + (first_end.start() if first_end else len(data)) > MAX_LINE_BYTES:
+            first_end = _LINE_END.search(data)
+            more = first_end.start() if first_end else len(data)
+            if len(pending) + more > MAX_LINE_BYTES and not pending.endswith(b"\r"):
                 raise FormatError(
                     f"{self.name}: the line at byte {done:,} is longer than the limit of 1 MiB"
                 )

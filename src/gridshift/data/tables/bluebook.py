@@ -23,7 +23,8 @@ _MOST_REPORTS = 100
 
 
 def recognise(text: bytes) -> bool:
-    return bool(re.search(rb"(?:^|[\r\n])[0-9 ]{6}\*80\*", text[: 1 << 16]))
+    head = text[: 1 << 16]
+    return b"*80*" in head and bool(re.search(rb"(?:^|[\r\n])[0-9 ]{6}\*80\*", head))
 
 
 class Station:
