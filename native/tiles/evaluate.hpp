@@ -18,15 +18,14 @@ GRIDSHIFT_INLINE Q polynomial(Term term, Q u, Q v2) {
     return (first + second * v2) + (third + pair(18) * v2) * (v2 * v2);
 }
 
-GRIDSHIFT_INLINE const Tile* tile_at(const Tiling& tiling, double x, double y) {
+GRIDSHIFT_INLINE std::int32_t cell_at(const Tiling& tiling, double x, double y) {
     const double column = (x - tiling.west) * tiling.cells_per_unit;
     const double row = (y - tiling.south) * tiling.cells_per_unit;
     if (!(column >= 0 && column < static_cast<double>(tiling.columns) && row >= 0 &&
           row < static_cast<double>(tiling.rows)))
-        return nullptr;
-    const std::int32_t number = tiling.cells[static_cast<std::int64_t>(row) * tiling.columns +
-                                             static_cast<std::int64_t>(column)];
-    return number < 0 ? nullptr : tiling.tiles + number;
+        return kNoTile;
+    return tiling
+        .cells[static_cast<std::int64_t>(row) * tiling.columns + static_cast<std::int64_t>(column)];
 }
 
 constexpr std::size_t kRun = 256;
@@ -35,9 +34,9 @@ constexpr std::size_t kRun = 256;
 // arithmetic for each and no look-ups. False leaves the run as it was.
 template <class Q>
 bool evaluate_in_one_tile(const Tiling& tiling, const PlanePoints p) {
-    const Tile* const found = tile_at(tiling, p.x[0], p.y[0]);
-    if (!found || found != tile_at(tiling, p.x[kRun - 1], p.y[kRun - 1])) return false;
-    const Tile tile = *found;
+    const std::int32_t number = cell_at(tiling, p.x[0], p.y[0]);
+    if (number < 0 || number != cell_at(tiling, p.x[kRun - 1], p.y[kRun - 1])) return false;
+    const Tile tile = tiling.tiles[number];
     double u[kRun], v[kRun];
     std::int64_t strays = 0;
     for (std::size_t i = 0; i < kRun; ++i) {
@@ -68,12 +67,15 @@ std::size_t evaluate_one_by_one(const Tiling tiling, const PlanePoints p, std::s
     const Tile* tiles[kRun];
     double u[kRun], v[kRun];
     for (std::size_t i = 0; i < count; ++i) {
-        const Tile* const tile = tiles[i] = tile_at(tiling, p.x[i], p.y[i]);
-        p.declined[i] = !tile;
-        if (tile) {
+        const std::int32_t number = cell_at(tiling, p.x[i], p.y[i]);
+        if (number >= 0) {
+            const Tile* const tile = tiles[i] = tiling.tiles + number;
+            p.declined[i] = 0;
             u[i] = (p.x[i] - tile->centre[0]) * tile->scale;
             v[i] = (p.y[i] - tile->centre[1]) * tile->scale;
         } else {
+            tiles[i] = nullptr;
+            p.declined[i] = static_cast<std::uint8_t>(-number);
             p.out_x[i] = p.x[i];
             p.out_y[i] = p.y[i];
             ++declined;

@@ -19,6 +19,8 @@ struct Tile {
     double terms[8 + 6 + 4 + 2][4];
 };
 
+constexpr std::int32_t kNoTile = -1;  // as beyond the cells
+
 struct Tiling {
     double west, south, cells_per_unit;
     std::int64_t rows, columns;
@@ -32,7 +34,8 @@ struct PlanePoints {
     std::uint8_t* declined;
 };
 
-// A point without a tile is copied, and marked in `declined`. Returns how many there are.
+// A point without a tile is copied, and `declined` gets its cell's number without the sign, where
+// the others have 0. Returns how many there are.
 std::size_t map_portable(const Tiling& tiling, PlanePoints points, std::size_t count);
 std::size_t map_avx2(const Tiling& tiling, PlanePoints points, std::size_t count);
 std::size_t map_points(const Tiling& tiling, PlanePoints points, std::size_t count, int threads);

@@ -20,8 +20,8 @@ _SPLITS = 3
 _CELLS_ACROSS = 1 << _SPLITS  # a tile that is not split
 _MOST_TILES = 300  # before any split. It bounds the memory, and what scattered points can cost.
 _LEAST_GAIN = 16  # A split divides a smooth map's error by 256. Noise and kinks it leaves.
-# What a cell without a tile holds. The numbers between mean untried after so many splits.
-_UNTRIED, _GIVEN_UP = -1, -2 - _SPLITS
+# What a cell without a tile holds. The numbers below these mean untried after so many splits.
+_GIVEN_UP, _UNTRIED = -1, -2
 
 
 class _State(NamedTuple):
@@ -72,14 +72,12 @@ class Tiles:
             state = self._fitted(state, *(values[:: failed.size >> 11] for values in inputs[:2]))
         if not state.native.arrays(inputs[0], inputs[1], out_x, out_y, failed, threads):
             return False
-        at = np.flatnonzero(failed)
-        x, y = out_x[at], out_y[at]
-        if (grown := self._fitted(state, x, y)) is not state:
-            left = np.empty(at.size, np.uint8)
-            grown.native.arrays(x, y, x, y, left, 1)
+        if (at := np.flatnonzero(failed >= -_UNTRIED)).size:
+            x, y, left = out_x[at], out_y[at], failed[at]
+            self._fitted(state, x, y).native.arrays(x, y, x, y, left, 1)
             out_x[at], out_y[at], failed[at] = x, y, left
-            at, x, y = (values[left.view(bool)] for values in (at, x, y))
-        out_x[at], out_y[at], failed[at] = self._exactly(x, y)
+        at = np.flatnonzero(failed != 0)
+        out_x[at], out_y[at], failed[at] = self._exactly(out_x[at], out_y[at])
         return bool(failed.any())
 
     def _exactly(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Flags]:
@@ -98,7 +96,7 @@ class Tiles:
         """With the tiles of these points."""
         rows, columns = self._cells_of(state, x, y)
         found = state.cells[rows, columns]
-        if not ((found < 0) & (found != _GIVEN_UP)).any():
+        if not (found <= _UNTRIED).any():
             return state
         cells, errors, tiles = state.cells.copy(), state.errors.copy(), state.tiles
         for level in range(_SPLITS + 1):
@@ -112,7 +110,7 @@ class Tiles:
             new, worst = fit(self._function, x, y, across * self._cell)
             passes = worst <= self._tolerance
             is_stuck = worst * _LEAST_GAIN > errors[corners[1], corners[0]]
-            numbers = np.where(is_stuck, _GIVEN_UP, _UNTRIED - level - 1)
+            numbers = np.where(is_stuck | (level == _SPLITS), _GIVEN_UP, _UNTRIED - level - 1)
             numbers[passes] = len(tiles) + np.arange(np.count_nonzero(passes))
             tiles = np.ascontiguousarray(np.concatenate([tiles, new[passes]]))
             for (column, row), number, error in zip(corners.T, numbers, worst, strict=True):
