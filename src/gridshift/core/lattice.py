@@ -157,6 +157,11 @@ def as_extent(extent: Sequence[float]) -> Bounds:
     return west, south, east if east > west else west + (east - west) % 360, north
 
 
+def eastward(west: float, south: float, east: float, north: float) -> Bounds:
+    """An area across 180 gets an eastern edge beyond 180."""
+    return west, south, east + 360 if east < west else east, north
+
+
 def turned_towards(bounds: Bounds, other: Bounds) -> Bounds:
     """`bounds`, moved by whole turns to lie nearest to `other`."""
     west, south, east, north = bounds

@@ -11,7 +11,14 @@ from gridshift.core.datum import CrsLike, as_crs
 from gridshift.core.lattice import Bounds, meet
 from gridshift.errors import ArgumentError
 from gridshift.routes import registry
-from gridshift.routes.crs import Heights, System, heights_in, system_of, with_vertical
+from gridshift.routes.crs import (
+    Heights,
+    System,
+    heights_at_ends,
+    heights_in,
+    system_of,
+    with_vertical,
+)
 from gridshift.routes.identity import end_of_crs
 from gridshift.routes.installed import Shelf
 from gridshift.routes.pipelines import files_in, obstacle_in, parse
@@ -42,6 +49,10 @@ class Candidate(NamedTuple):
     @property
     def installed(self) -> bool:
         return all(grid.paths for grid in self.grids)
+
+
+def area_of(candidate: Candidate) -> Bounds:
+    return candidate.bounds or (-180, -90, 180, 90)
 
 
 class Terminal(NamedTuple):
@@ -88,7 +99,7 @@ def terminals(start: System, end: System) -> tuple[Terminal, Terminal]:
             f"{end.heights.surface}; give --from-crs a 3D CRS if they are ellipsoidal, or else a "
             "compound one such as EPSG:4258+5709"
         )
-    takes, gives = start.heights.or_else(end.heights), end.heights.or_else(start.heights)
+    takes, gives = heights_at_ends(start, end)
     if takes.surface == gives.surface and not takes.ellipsoidal:
         takes = gives = Heights()
     old, new = start.horizontal.geodetic_crs, end.horizontal.geodetic_crs
@@ -163,7 +174,7 @@ def _successors(candidate: Candidate) -> list[float]:
 
 def _rank(candidate: Candidate) -> tuple[float, int, float]:
     """Among equals: a grid that is there, parameters, a missing grid, a superseded one."""
-    west, south, east, north = candidate.bounds or (-180, -90, 180, 90)
+    west, south, east, north = area_of(candidate)
     is_usable = candidate.installed and not candidate.obstacle
     successors = _successors(candidate)
     return (

@@ -69,11 +69,10 @@ class Choice(NamedTuple):
     def require_a_route(self) -> None:
         """Refuse at once if no point anywhere could have a value."""
         for route in self.routes:
-            bounds = route.candidate.bounds or (-180, -90, 180, 90)
             is_outdone = not route.has_grids and any(
                 other.has_grids
                 and other.accuracy < route.accuracy
-                and holds(other.candidate.bounds or (-180, -90, 180, 90), bounds)
+                and holds(other.bounds, route.bounds)
                 for other in self.routes
             )
             if route.candidate.installed and not (route.candidate.obstacle or is_outdone):
@@ -123,7 +122,8 @@ class _Assignment:
         self.pending: Flags = np.isfinite(self.lon) & (np.abs(self.lat) <= 90)
         if len(batch.inputs) > 2:
             self.pending &= np.isfinite(batch.inputs[2])
-        batch.status[:] = np.where(self.pending, np.uint8(Status.OUTSIDE), np.uint8(Status.INVALID))
+        batch.status[:] = Status.OUTSIDE
+        batch.status[~self.pending] = Status.INVALID
         self.extent: Bounds = (
             float(np.fmin.reduce(self.lon, initial=math.inf)),
             float(np.fmin.reduce(self.lat, initial=math.inf)),
@@ -209,10 +209,10 @@ class _Assignment:
         )
         run_steps(steps, part)
         solved = part.status <= LAST_WITH_VALUE
-        # Of two failures, any other says more than OUTSIDE.
-        batch.status[at] = np.where(solved, part.status, np.maximum(batch.status[at], part.status))
-        self.pending[at] = ~solved
-        is_whole = bool(solved.all())
+        if not (is_whole := bool(solved.all())):
+            # Of two failures, any other says more than OUTSIDE.
+            np.maximum(batch.status[at], part.status, out=part.status, where=~solved)
+        batch.status[at], self.pending[at] = part.status, ~solved
         for output, moved in zip(
             (*batch.outputs, *batch.accuracies.values()),
             (*part.outputs, *part.accuracies.values()),

@@ -123,6 +123,11 @@ class System:
         return x, y
 
 
+def heights_at_ends(start: System, end: System) -> tuple[Heights, Heights]:
+    """Each end has the other's where it states nothing itself."""
+    return start.heights.or_else(end.heights), end.heights.or_else(start.heights)
+
+
 def through(transformer: pyproj.Transformer, *axes: Floats, inverse: bool = False) -> list[Floats]:
     """With some NumPy versions pyproj takes an array of one for a number, and warns."""
     is_single = np.shape(axes[0]) == (1,)

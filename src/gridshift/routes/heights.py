@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gridshift.errors import ArgumentError, warn
-from gridshift.routes.crs import Heights, System
+from gridshift.routes.crs import Heights, System, heights_at_ends
 from gridshift.routes.steps import GridStep, HeightScale, Step
 
 _KIND = {True: "ellipsoidal heights", False: "heights from a vertical datum"}
@@ -23,7 +23,7 @@ def plan_heights(start: System, grids: Sequence[GridStep], end: System) -> Heigh
     """What an end leaves unsaid is what the grids need, or as at the other end, or metres."""
     if any(step.is_vertical for step in grids):
         return _through_vertical_grids(start, grids, end)
-    takes, gives = start.heights.or_else(end.heights), end.heights.or_else(start.heights)
+    takes, gives = heights_at_ends(start, end)
     if takes.surface != gives.surface:
         raise ArgumentError(
             f"its heights refer to {takes.surface}, and a horizontal grid cannot take them to "

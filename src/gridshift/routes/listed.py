@@ -15,7 +15,7 @@ from gridshift.core.grid import FillerRule, Grid, Kind
 from gridshift.core.lattice import Flags, Floats
 from gridshift.errors import ArgumentError, GridShiftError, warn
 from gridshift.routes import registry
-from gridshift.routes.candidates import Candidate, GridFile, Terminal
+from gridshift.routes.candidates import Candidate, GridFile, Terminal, area_of
 from gridshift.routes.installed import open_listed
 from gridshift.routes.pipelines import Operation, Words, as_steps, parse
 from gridshift.routes.steps import GridStep, Step
@@ -41,7 +41,7 @@ class Listed:
     def __init__(self, candidate: Candidate, search: Search) -> None:
         self.candidate, self._search = candidate, search
         self.accuracy = math.inf if candidate.accuracy is None else candidate.accuracy
-        self.has_grids = bool(candidate.grids)
+        self.has_grids, self.bounds = bool(candidate.grids), area_of(candidate)
 
     def __getstate__(self) -> dict[str, object]:
         """With its grids, so that a worker need not find them, and cannot find others."""
@@ -60,9 +60,11 @@ class Listed:
         return self.has_grids and not any(isinstance(s, Operation) for way in ways for s in way)
 
     def holds(self, lon: Floats, lat: Floats) -> Flags:
-        west, south, east, north = self.candidate.bounds or (-180, -90, 180, 90)
-        with np.errstate(invalid="ignore"):
-            across = np.abs(wrapped(lon - (west + east) / 2))
+        west, south, east, north = self.bounds
+        across = np.abs(lon - (west + east) / 2)
+        if (across > 180).any():
+            with np.errstate(invalid="ignore"):
+                across = np.abs(wrapped(across))
         inside: Flags = (across <= (east - west) / 2) & (lat >= south) & (lat <= north)
         return inside
 

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridshift.core.datum import semi_minor_of
-from gridshift.core.lattice import Bounds
+from gridshift.core.lattice import Bounds, eastward
 
 WGS84 = "EPSG:6326"
 _AREA = """
@@ -110,7 +110,7 @@ def _rows(query: str, *parameters: object) -> list[Any]:
 
 
 def as_area(west: float | None, south: float, east: float, north: float) -> Bounds | None:
-    return None if west is None else (west, south, east + 360 if east < west else east, north)
+    return None if west is None else eastward(west, south, east, north)
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, TypeAlias, Unpack, overload
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.lattice import Bounds
+from gridshift.core.lattice import Bounds, eastward
 from gridshift.core.result import ACCURACY_NAMES, Point, Points, Result, Status
 from gridshift.core.transformation import (
     EDGES,
@@ -28,7 +28,7 @@ from gridshift.core.transformation import (
 )
 from gridshift.errors import ArgumentError
 from gridshift.routes.chain import Via, steps_of
-from gridshift.routes.crs import Heights, System, system_of
+from gridshift.routes.crs import Heights, System, heights_at_ends, system_of
 from gridshift.routes.heights import in_metres, in_own_units, plan_heights, warn_of_assumed_unit
 from gridshift.routes.projection import Conversion, Projection, window_among
 from gridshift.routes.steps import (
@@ -131,12 +131,7 @@ class Transformer(Transformation):
             crss = [*(end.crs for end in self._way.ends), *crss]
         for crs in crss:
             if crs is not None and (area := crs.area_of_use):
-                yield (
-                    area.west,
-                    area.south,
-                    area.east + (360 if area.east < area.west else 0),
-                    area.north,
-                )
+                yield eastward(*area.bounds)
 
     def _through_grids(
         self, start: System, grids: list[GridStep], end: System, trust_crs: bool
@@ -162,7 +157,7 @@ class Transformer(Transformation):
         self.name, self._may_stop = f"{start.name} to {end.name}", True
         old, new = choice.ends
         self._moves_points = old.crs.to_2d() != new.crs.to_2d()
-        takes, gives = start.heights.or_else(end.heights), end.heights.or_else(start.heights)
+        takes, gives = heights_at_ends(start, end)
         warn_of_assumed_unit(start, takes)
         self._needs_heights = takes.surface != gives.surface
         self._accuracy_names = ACCURACY_NAMES if self._needs_heights else ACCURACY_NAMES[:2]

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid, Kind, Origin
-from gridshift.core.lattice import SECONDS, Floats, Nodes, meet
+from gridshift.core.lattice import SECONDS, Floats, Nodes, eastward, meet
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.core.transformation import Method
 from gridshift.errors import quoted
@@ -225,7 +225,7 @@ def _refuse_swapped_axes(header: Record, grid: Grid) -> None:
     west, south, east, north = map(box.number, BOX)
     if max(map(abs, (west, south, east, north))) > 720:
         raise box.error("it is not on the globe")
-    area = west, south, east if east >= west else east + 360, north
+    area = eastward(west, south, east, north)
     west, south, east, north = grid.bounds
     if not meet(area, grid.bounds) and meet(area, (south, west, north, east)):
         raise header.error(
