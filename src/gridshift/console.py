@@ -67,6 +67,19 @@ def run(program: str, work: Callable[[], int | None]) -> int:
             signal.signal(kill, handler)
 
 
+def as_whole_process(main: Callable[[], int]) -> int:
+    """Spares a command that succeeds the 20 ms in which Python takes its modules apart."""
+    status = FAILED
+
+    @atexit.register  # first, so it runs after those of all libraries
+    def leave() -> None:
+        if status == DONE:  # so standard output has been flushed
+            os._exit(DONE)
+
+    status = main()
+    return status
+
+
 def _discard_output() -> None:
     """Or Python would try to flush it again on exit, and complain."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -11,7 +11,7 @@ import pytest
 import shapely
 
 import gridshift
-from tests.support import DEMO, ROOT, gcb, gsb, ngs_b, run, start, subfile
+from tests.support import DEMO, ROOT, gcb, gsb, ngs_b, python, run, start, subfile
 
 REGION = ROOT / "examples/region.geojson"
 
@@ -205,6 +205,19 @@ def test_a_closed_pipe_ends_quietly(tmp_path, words):
         process.stdout.readline()
         process.stdout.close()
         assert (process.wait(60), process.stderr.read()) == (141, b"")
+
+
+@pytest.mark.parametrize(("lat", "status"), [(52.5, 0), (0, 3)])
+def test_the_program_leaves_after_its_output_and_the_libraries_clean_up(lat, status):
+    code = """
+import atexit, gridshift.cli as cli
+main = cli.main
+cli.main = lambda: (atexit.register(os.write, 2, b"cleaned up"), main())[1]
+sys.exit(cli._program())"""
+    words = "transform", DEMO, "--lat", lat, "--lon", 13.4
+    done = python(code, *words)
+    assert (done.returncode, done.stdout) == (status, run("gridshift", *words).out)
+    assert done.stderr.endswith("cleaned up")
 
 
 def test_progress_shows_on_a_terminal():
