@@ -14,6 +14,7 @@ from gridshift.formats.safe_writing import replacing
 
 _WAIT_SECONDS = 1.0  # for another program's lock
 _MOST_PARAMETERS = 999  # in a statement, before SQLite 3.32
+_KEPT_STATEMENTS = 16  # Those of insert_rows are large, and the last of each call differs.
 _IN_USE = ("SQLITE_BUSY", "SQLITE_LOCKED")
 _NO_DATABASE = ("SQLITE_NOTADB", "SQLITE_CORRUPT")
 _FAILED_WRITE = ("SQLITE_FULL", "SQLITE_IOERR")
@@ -65,7 +66,9 @@ def columns_read_by(database: sqlite3.Connection, view: str) -> set[tuple[str, s
 def connect(path: str, query: str = "mode=rw") -> sqlite3.Connection:
     # SQLite takes no host in a URI, so that of a Windows share becomes part of the path.
     uri = re.sub("^file://(?!/)", "file:////", Path(os.path.realpath(path)).as_uri()) + f"?{query}"
-    return sqlite3.connect(uri, _WAIT_SECONDS, isolation_level=None, uri=True)
+    return sqlite3.connect(
+        uri, _WAIT_SECONDS, isolation_level=None, cached_statements=_KEPT_STATEMENTS, uri=True
+    )
 
 
 def _is(error: Exception, codes: tuple[str, ...]) -> bool:
