@@ -130,6 +130,19 @@ def test_the_rim_of_a_crop_has_the_wholes_values(others):
     assert_has_the_wholes_values(gridshift.bake(whole, extent=extent).grid, whole, 1e-3)
 
 
+@pytest.mark.parametrize(
+    ("extent", "warns"), [((11.15, 51.15, 11.3, 51.3), True), ((11, 51, 12, 52), False)]
+)
+def test_esris_cut_warns_if_its_rim_differs_from_the_whole(tmp_path, extent, warns):
+    whole, part = tmp_path / "whole.gsb", tmp_path / "part.gsb"
+    whole.write_bytes(gsb(subfile(), subfile("B", "NONE", (11, 51, 15, 52), 0.125, (5, 5))))
+    done = run("ntv2_file", "-e", *extent, "-o", part, whole)
+    cut = gridshift.open(part)
+    points = scatter(cut.bounds, 2000)
+    differs = not np.allclose(cut.forward(*points), gridshift.open(whole).forward(*points), 0, 1e-9)
+    assert (done.status, "coarser sub-grids" in done.err, differs) == (0, warns, warns)
+
+
 def test_the_rim_of_a_crop_of_the_balearics(data):
     path = data / "geotiff/es_ign_SPED2ETV2.tif"
     part = gridshift.open(path, extent=(2.5, 39.4, 2.9, 39.7))

@@ -21,7 +21,7 @@ from gridshift.compat.arguments import (
 )
 from gridshift.compat.inspecting import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
-from gridshift.editing.cropping import crop_with_sources
+from gridshift.editing.cropping import crop_with_sources, has_coarse_rims
 from gridshift.editing.validation import unreadable
 from gridshift.errors import printable, warn
 from gridshift.formats.conversion import in_writing_order
@@ -92,6 +92,11 @@ def _work(arguments: Arguments) -> int:
             raise
         show(ntv2_dumps.Part(whole, dict(zip(met, grid.subgrids, strict=True))))
         if "o" in flags:
+            if extent and has_coarse_rims(whole, extent):
+                warn(
+                    f"{flags['o']}: beyond the extent it answers from coarser sub-grids than "
+                    f"{name} does; gridshift convert --extent keeps the finer ones"
+                )
             gridshift.save(_depth_first(grid), flags["o"], byte_order=byte_order(arguments))
         return "o" in flags or not faults
 

@@ -67,6 +67,15 @@ def crop_with_sources(
     return dataclasses.replace(cropped, heights=heights), sources
 
 
+def has_coarse_rims(grid: Grid, extent: Sequence[float]) -> bool:
+    """Whether Esri's cut differs from the whole somewhere beyond the extent."""
+    area = as_extent(extent)
+    windows = _windows_over(grid, area)
+    covering = dict(windows)
+    _cover_rims(grid, area, covering)
+    return covering != windows
+
+
 def _is_kept(sub: SubGrid | None, windows: dict[SubGrid, Window]) -> bool:
     return sub is None or (sub in windows and _is_kept(sub.parent, windows))
 
