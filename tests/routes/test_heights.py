@@ -113,6 +113,24 @@ def test_the_output_is_labelled_with_the_grids_vertical_datum(geoid):
     assert (vertical.axis_info[0].unit_name, vertical.datum) == ("foot", pyproj.CRS(6641).datum)
 
 
+def test_points_in_the_region_of_another_vertical_datum_get_a_warning(geoid, tmp_path):
+    st_thomas = geopandas.GeoSeries([shapely.Point(-64.93, 18.34, 1)], crs=6319)
+    st_thomas.to_file(path := tmp_path / "a.gpkg")
+    message = "labelled with Puerto Rico .* gives Virgin Islands Vertical Datum of 2009;"
+    with pytest.warns(GridShiftWarning, match=message):
+        gridshift.transform_geometry(geoid, st_thomas)
+    with pytest.warns(GridShiftWarning, match=message):
+        gridshift.transform_file(geoid, path, tmp_path / "b.gpkg", to_crs=6566)
+    gridshift.transform_file(geoid, path, tmp_path / "b.gpkg", to_crs="EPSG:6566+6642")
+
+
+def test_a_saved_geoid_of_two_regions_says_which_it_records(data, tmp_path):
+    convert = "gridshift", "convert", data / "vertical/g2018p0.bin", tmp_path / "site.tif"
+    assert "also serves Virgin Islands" in run(*convert).err
+    assert run(*convert, "--to-crs", 6642).err == ""
+    assert "also serves" not in run(*convert, "--extent", -67, 18, -66, 18.5).err
+
+
 def test_a_point_cloud_gets_its_heights_and_a_compound_crs(geoid, tmp_path):
     header = laspy.LasHeader(version="1.4", point_format=6)
     header.scales, header.offsets = [1e-8, 1e-8, 1e-3], [-66, 18, 0]

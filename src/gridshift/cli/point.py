@@ -28,6 +28,7 @@ def shift(request: Request, lon: str, lat: str, height: float | None) -> Shifted
     job = Job(request, "the point")
     (x, x_form), (y, y_form) = _read(lon, 0, job), _read(lat, 1, job)
     given = [x, y] if height is None else [x, y, height]
+    job.warn_of_bare_heights(np.array(given[2:]))
     points = job.apply(*np.array(given)[:, None])
     failed = points.failed[0]
     if failed and chosen.on_error == "fail" and not request.is_preview:

@@ -74,8 +74,8 @@ def _untyped(geometries: object) -> Any:
 
 def _series(request: Request, series: Any, name: str, on_error: OnError) -> Any:
     job = Job(request, name, series.crs)
-    moved = _moved(job, series.array, on_error)
     crs = job.output_crs() if series.crs or job.end.crs else None
+    moved = _moved(job, series.array, on_error)
     return type(series)(moved, index=series.index, name=series.name, crs=crs)
 
 
@@ -88,7 +88,9 @@ def _moved(job: Job, geometries: Any, on_error: OnError) -> Any:
         raise ArgumentError(f"{job.name}: shapely would lose the M values; use transform_file")
     vertices, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     columns = np.ascontiguousarray(vertices.T)
+    job.warn_of_bare_heights(columns[2])
     chunk = job.apply_to_vertices(*columns)
+    job.check_label(chunk)
     failed = np.zeros(shapes.size, bool)
     failed[owners[chunk.failed]] = True
     if on_error == "raise" and failed.any():

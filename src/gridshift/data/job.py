@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -21,10 +22,12 @@ from gridshift.routes.crs import Heights
 if TYPE_CHECKING:
     import pyproj
 
+    from gridshift.routes.regions import Regions
+
 STATUS_COLUMN = "shift_status"
 ACCURACY_DECIMALS = 6
 _DEGREE_DECIMALS, _METRE_DECIMALS = 10, 4
-_SWAP_SAMPLE = 64
+_SWAP_SAMPLE, _REGION_SAMPLE = 64, 16
 
 
 @dataclasses.dataclass
@@ -99,6 +102,11 @@ class Job:
         self.needs_heights, self.moves_points = self.route._needs_heights, self.route._moves_points
         self.accuracy_columns = self.route._accuracy_names if self.options.accuracy else ()
         self.summary = Summary()
+        self._regions: Regions | None = None
+        before, after = (end.unit if end.is_projected else 1.0 for end in (self.start, self.end))
+        self._strands_heights = self.gives.metres is None and not (
+            self.changes_heights or math.isclose(before, after, rel_tol=1e-4)
+        )
         usual = _METRE_DECIMALS if self.end.is_projected else _DEGREE_DECIMALS
         decimals = usual if self.options.decimals is None else self.options.decimals
         self.decimals = (decimals, decimals, _METRE_DECIMALS)  # of x, y and height in text
@@ -171,6 +179,33 @@ class Job:
                 raise PointError(f"{error}; --on-error keep or drop would go on")
             chunk.summary.place_first_failure(first)
         self.summary.add(chunk.summary)
+        self.check_label(chunk)
+
+    def check_label(self, chunk: Chunk) -> None:
+        """Warn once if a sample lies in another vertical datum's region than `output_crs` named."""
+        if self._regions is None:
+            return
+        at = np.flatnonzero(~chunk.failed)
+        at = at[:: at.size // _REGION_SAMPLE + 1]
+        lon, lat = self.end.to_degrees(chunk.moved.x[at], chunk.moved.y[at])
+        if other := next(filter(None, map(self._regions.other_at, lon, lat)), None):
+            warn(
+                f"{self.name}: the output is labelled with {self._regions.name}, but some points "
+                f"lie where the grid gives {other}; name the right one in a compound --to-crs"
+            )
+            self._regions = None
+
+    def warn_of_bare_heights(self, heights: Floats | None = None) -> None:
+        """Once, for input with heights of no stated unit. Readers take it for that of x and y.
+
+        `heights` count only if one is other than 0 and NaN.
+        """
+        if self._strands_heights and (heights is None or (np.abs(heights) > 0).any()):
+            self._strands_heights = False
+            warn(
+                f"{self.name}: x and y get another unit, but the heights state none and stay as "
+                "they are; to convert them, give a compound --from-crs and --to-crs"
+            )
 
     def policy_for_geometry(self) -> Policy:
         """Geometries and point clouds have no way to say that a coordinate is missing."""
@@ -187,12 +222,19 @@ class Job:
 
     def output_heights(self) -> Heights:
         """As `gives`, with the vertical CRS that the grids name. It needs pyproj."""
-        return self.route._named_heights()
+        from gridshift.routes import labels
+
+        return labels.named_heights(self.route._named_grids, self.gives)
 
     def output_crs(self, *, required: bool = False) -> pyproj.CRS | None:
         """What to label the output with, heights included. Without one, it warns or refuses."""
+        from gridshift.routes import labels
+
         with about(self.name):
-            crs = self.route._label()
+            crs = labels.output_crs(self.route._named_grids, self.end, self.gives)
+        self._regions = (
+            labels.labelled_regions(self.route._named_grids, self.gives) if crs else None
+        )
         if crs is None and required:
             raise ArgumentError(f"{self.name}: the output needs a CRS; give one with --to-crs")
         if crs is None:

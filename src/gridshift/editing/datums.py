@@ -14,6 +14,7 @@ from gridshift.formats.conversion import Output
 from gridshift.formats.table import Format
 from gridshift.routes import registry
 from gridshift.routes.identity import VERTICAL_ENDS, End, differ, identify
+from gridshift.routes.regions import regions_of
 from gridshift.routes.registry import Frame
 
 _OPTIONS = ("--from-crs (from_crs)", "--to-crs (to_crs)")
@@ -35,7 +36,15 @@ def as_recorded(
     _check_name(grid, name, format, output)
     if not format.holds_codes:
         return grid
-    ends = zip(labels, known_datums(grid), strict=True)
+    known = known_datums(grid)
+    target = None if grid.target.epsg else registry.frame_of_crs(f"EPSG:{known[1].epsg}")
+    if target and (regions := regions_of(grid, target)):
+        output.note(
+            f"its target is recorded as {target.name}, but it also serves "
+            f"{', '.join(regions.others)}; "
+            f"{_OPTIONS[1]} says which it is"
+        )
+    ends = zip(labels, known, strict=True)
     return _with_datums(grid, [label or known for label, known in ends])
 
 

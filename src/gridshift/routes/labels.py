@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
+from gridshift.core.grid import Grid
 from gridshift.errors import warn
 from gridshift.routes import registry
 from gridshift.routes.checking import passage_of
 from gridshift.routes.crs import Heights, System, heights_in, with_vertical
+from gridshift.routes.regions import Regions, regions_of
+from gridshift.routes.registry import Frame
 from gridshift.routes.steps import GridStep
 
 if TYPE_CHECKING:
@@ -36,15 +39,27 @@ def output_crs(grids: Sequence[GridStep], end: System, gives: Heights) -> pyproj
 
 def named_heights(grids: Sequence[GridStep], gives: Heights) -> Heights:
     """With the vertical CRS at which the last vertical grid ends, if nothing else names one."""
-    lifts = [step for step in grids if step.is_vertical]
-    if gives.ellipsoidal is not False or gives.vertical is not None or not lifts:
-        return gives
-    frames = passage_of(lifts[-1]).leaving.frames
-    listed = list(map(as_crs, registry.vertical_crss(frames[0].key) if frames else []))
+    end = _unnamed_end(grids, gives)
+    listed = list(map(as_crs, registry.vertical_crss(end[1].key) if end else []))
     if not listed:
         return gives
     vertical = next((each for each in listed if _fits(each, gives)), listed[0])
     return gives._replace(vertical=_in_unit(vertical, gives), metres=gives.metres or 1.0)
+
+
+def labelled_regions(grids: Sequence[GridStep], gives: Heights) -> Regions | None:
+    """If the vertical CRS is taken from a grid that has another elsewhere."""
+    end = _unnamed_end(grids, gives)
+    return regions_of(*end) if end else None
+
+
+def _unnamed_end(grids: Sequence[GridStep], gives: Heights) -> tuple[Grid, Frame] | None:
+    """The last vertical grid and the datum that it ends in, unless a CRS names that."""
+    lifts = [step for step in grids if step.is_vertical]
+    if gives.ellipsoidal is not False or gives.vertical is not None or not lifts:
+        return None
+    frames = passage_of(lifts[-1]).leaving.frames
+    return (lifts[-1].grid, frames[0]) if frames else None
 
 
 def _horizontal_crs(grids: Sequence[GridStep]) -> pyproj.CRS | None:

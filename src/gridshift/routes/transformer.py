@@ -264,14 +264,6 @@ class Transformer(Transformation):
     def _steps_by_direction(self) -> list[Sequence[Step]]:
         return [in_direction(self._steps, way) for way in (FORWARD, INVERSE, ONE_STEP)]
 
-    def _named_heights(self) -> Heights:
-        from gridshift.routes.labels import named_heights
-
-        return named_heights(self._way if isinstance(self._way, list) else [], self._heights.gives)
-
-    def _label(self) -> pyproj.CRS | None:
-        from gridshift.routes.labels import output_crs
-
-        return output_crs(
-            self._way if isinstance(self._way, list) else [], self._end, self._heights.gives
-        )
+    @property
+    def _named_grids(self) -> list[GridStep]:
+        return self._way if isinstance(self._way, list) else []

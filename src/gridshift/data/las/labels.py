@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from typing import NamedTuple
 
 import pyproj
@@ -133,7 +132,7 @@ def label(cloud: Cloud, job: Job) -> Label:
     if job.changes_heights and heights.ellipsoidal is not None:
         heights = heights._replace(metres=heights.metres or 1.0)  # as the route took them
     system = system_of(crs)
-    _warn_of_bare_heights(job)
+    job.warn_of_bare_heights()
     if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
         return _packed(cloud, {}, _wkt(system, heights, job.name) if crs else None, is_wkt=True)
     horizontal = geokeys.for_horizontal(system) if crs else {}
@@ -159,18 +158,6 @@ def _packed(cloud: Cloud, keys: Keys, wkt: str | None, *, is_wkt: bool) -> Label
             raise cloud.fault("the output's CRS is too long for a record")
         records.append(new_record(cloud.header, _USER, _WKT, "WKT", data))
     return Label(records, is_wkt)
-
-
-def _warn_of_bare_heights(job: Job) -> None:
-    """Readers take heights without a unit to have that of x and y."""
-    before, after = (end.unit if end.is_projected else 1.0 for end in (job.start, job.end))
-    if job.gives.metres is None and not (
-        job.changes_heights or math.isclose(before, after, rel_tol=1e-4)
-    ):
-        warn(
-            f"{job.name}: x and y get another unit, but the heights state none and stay as they "
-            "are; to convert them, give a compound --from-crs and --to-crs"
-        )
 
 
 def _vertical_keys(cloud: Cloud, heights: Heights, system: System) -> Keys:

@@ -5,6 +5,9 @@ from __future__ import annotations
 import logging
 from typing import NamedTuple
 
+import numpy as np
+
+from gridshift.core.lattice import Floats
 from gridshift.data.job import STATUS_COLUMN, Job
 from gridshift.data.request import Request
 from gridshift.data.tables import (
@@ -91,6 +94,8 @@ class Planner:
             self.job = heights.knowing_unit(job, stated, self._said)
         job = self.as_it_is()
         if not job.changes_heights:
+            if not stated:
+                job.warn_of_bare_heights(_sizes_of_heights(reading))
             reading = reading._replace(points=[Point(p.x, p.y) for p in reading.points])
         with about(job.name):
             if job.changes_heights:
@@ -117,6 +122,16 @@ class Planner:
         if at.height is not None or self.job.options.layout:
             return at
         return at._replace(height=self._height_of(table.names, at.x, at.y))
+
+
+def _sizes_of_heights(reading: Reading) -> Floats:
+    """Some from the first rows, in columns and in WKT."""
+    table = reading.table
+    sizes = [evidence.typical_size(table, p.height[0]) for p in reading.points if p.height]
+    for position in reading.geometries:
+        found = filter(None, map(wkt.read_geometry, table.column(position)[:1]))
+        sizes += [z for geometry in found for _, _, z in geometry.vertices]
+    return np.array(sizes)
 
 
 def _require_heights(reading: Reading, job: Job) -> None:

@@ -66,6 +66,7 @@ class Shifted(NamedTuple):
                     "--from-crs and --to-crs"
                 )
             job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
+        job.warn_of_bare_heights(self.old.z)
         job.record(chunk, place, on_error, unit)
 
 
