@@ -1,0 +1,107 @@
+// The coordinate cells in rows of delimited text. gridshift/core/_native_text.pyi describes the
+// arguments. splitting.cpp finds the cells, and rewriting.cpp writes the rows with others.
+#pragma once
+
+#include <memory>
+#include <string_view>
+#include <unordered_set>
+#include <vector>
+
+#include "bindings.hpp"
+#include "output.hpp"
+#include "splitter.hpp"
+
+namespace gridshift {
+
+class Rows {
+public:
+    Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char point,
+         int free_text);
+
+    template <class T>
+    auto by_column(T* array) {
+        return nb::ndarray<nb::numpy, T, nb::ndim<2>>(array, {columns_.size(), count_}, {},
+                                                      {static_cast<std::int64_t>(room_), 1});
+    }
+    auto values() { return by_column(values_.get()); }
+    auto filled() { return by_column(filled_.get()); }
+    auto counts() {
+        return nb::ndarray<nb::numpy, std::int32_t, nb::ndim<1>>(counts_.get(), {count_});
+    }
+
+    nb::bytes cell(std::size_t column, std::size_t row) const {
+        require(column < columns_.size() && row < count_, "no such cell");
+        const std::string_view text = content(column, row);
+        return nb::bytes(text.data(), text.size());
+    }
+
+    std::vector<std::size_t> distinct(std::size_t column) const {
+        require(column < columns_.size(), "no such column");
+        std::unordered_set<std::string_view> seen;
+        std::vector<std::size_t> firsts;
+        for (std::size_t row = 0; row < count_; ++row)
+            if (seen.insert(content(column, row)).second) firsts.push_back(row);
+        return firsts;
+    }
+
+    int line(std::size_t row) const {
+        require(row < count_, "no such row");
+        return count_lines(base_, base_ + rows_[row].first);
+    }
+
+    nb::bytes select(const std::vector<std::size_t>& rows) const;
+    nb::bytes rewrite(const std::vector<Array<const double>>& values,
+                      const std::vector<int>& decimals, const Array<const std::int32_t, 2>& actions,
+                      const std::vector<nb::bytes>& texts, const Array<const bool>& dropped) const;
+
+    int consumed = 0, lines = 0;
+    std::vector<std::size_t> spanning;
+
+private:
+    struct Span {
+        int first, last;
+        bool quoted;
+    };
+    struct Row {
+        int first, next;
+    };
+    struct NewColumn {
+        const std::int32_t* actions;
+        const double* values;
+        int decimals, position;
+    };
+
+    int offset(const char* at) const { return static_cast<int>(at - base_); }
+    std::string_view between(int first, int last) const {
+        return {base_ + first, static_cast<std::size_t>(last - first)};
+    }
+    std::string_view content(std::size_t column, std::size_t row) const {
+        const Span& span = spans_[row * columns_.size() + column];
+        return between(span.first, span.last);
+    }
+
+    void keep(std::size_t column, const Cell& cell);
+    int surplus(Splitter splitter) const;
+    const char* split_plain_rows();
+    void split(const char* end);
+    bool is_named_by_hash(const char* hash, const char* end, std::size_t found) const;
+
+    void write_rows(Output& out, const std::vector<NewColumn>& news,
+                    const std::vector<std::string_view>& words, const bool* is_dropped) const;
+    char* put_as_word(char* at, double value, int decimals, bool quoted) const;
+    char* put_word(char* at, std::string_view word, bool quoted) const;
+
+    nb::bytes text_;
+    const char* base_;
+    std::vector<int> columns_;
+    int width_, free_text_;
+    char delimiter_, point_;
+    std::size_t count_ = 0, room_ = 0;  // of rows
+    std::unique_ptr<Row[]> rows_;
+    std::unique_ptr<std::int32_t[]> counts_;
+    std::unique_ptr<Span[]> spans_;     // row by row
+    std::unique_ptr<double[]> values_;  // column by column
+    std::unique_ptr<bool[]> filled_;
+};
+
+}  // namespace gridshift
