@@ -1,5 +1,7 @@
 """The native number reading and printing, against Python's own."""
 
+import csv
+
 import numpy as np
 import pytest
 
@@ -62,6 +64,18 @@ def test_plain_rows_are_split_the_same_with_a_comment_before_them(delimiter, poi
         columns = np.flatnonzero(random.random(6) < 0.5).tolist()
         form = columns, int(random.integers(2, 6)), int(random.integers(-1, 3))
         np.testing.assert_equal(seen(text, *form), seen(b"# a\n" + text, *form))
+
+
+@pytest.mark.parametrize("point", ".,")
+def test_rows_have_room_for_the_longest_cells_far_beyond_their_end(point):
+    word, count = "a," * 3000, 40
+    rows = _native.Rows(b"1\n" * count, ",", [0, 900, 5000], 6000, point)
+    actions = np.repeat(np.array([[-2], [0], [-2]], "i4"), count, axis=1)
+    values, dropped = [np.full(count, -1.7e308)] * 3, np.zeros(count, bool)
+    text = rows.rewrite(values, [17] * 3, actions, [word.encode()], dropped).decode()
+    number = f"{-1.7e308:.17f}".replace(".", point)
+    row = [number, *[""] * 899, word, *[""] * 4099, number]
+    assert list(csv.reader(text.splitlines())) == [row] * count
 
 
 def test_cells_are_read_to_the_nearest_double():
