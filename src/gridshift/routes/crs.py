@@ -90,8 +90,10 @@ class System:
 
     def places_points_like(self, other: System) -> bool:
         """Files write one CRS in many ways, so the datum and points round the world must tell."""
-        if len({system.datum_name for system in (self, other)} - {None}) > 1:
-            return False
+        datums = {system.datum_name for system in (self, other)} - {None}
+        return len(datums) < 2 and self.projects_like(other)
+
+    def projects_like(self, other: System) -> bool:
         lon, lat = (axis.ravel() for axis in np.meshgrid(_PROBES * 2, _PROBES))
         here, there = (np.array(system.from_degrees(lon, lat)) for system in (self, other))
         projected = np.isfinite(here).all(axis=0) | np.isfinite(there).all(axis=0)

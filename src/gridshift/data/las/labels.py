@@ -15,6 +15,7 @@ from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, Cloud, Record,
 from gridshift.errors import ArgumentError, printable, quoted, warn
 from gridshift.formats.decoding import as_text
 from gridshift.routes.crs import Heights, System, system_of, with_vertical
+from gridshift.routes.wkt1 import wkt1_of
 
 _USER, _OLD_USER, _WKT = "LASF_Projection", "liblas", 2112
 _FIRST_FORMAT_OF_WKT = 6
@@ -176,9 +177,7 @@ def _wkt(system: System, heights: Heights, name: str) -> str:
         # A compound CRS of the registry keeps its code.
         is_whole = system.heights.vertical == heights.vertical
         crs = system.crs if is_whole else with_vertical(crs, heights.vertical)
-    try:
-        text = crs.to_wkt("WKT1_GDAL")
-    except CRSError:
+    if (text := wkt1_of(crs, "WKT1_GDAL")) is None:
         warn(f"{name}: WKT1 cannot express {system.name}, so it is written as WKT2")
         return (system.crs if heights.ellipsoidal else crs).to_wkt()
     if heights.vertical or heights == Heights():

@@ -11,6 +11,7 @@ from gridshift.errors import ArgumentError, quoted
 from gridshift.routes.crs import System
 
 _QUALIFIED = naming.LON | naming.LAT | naming.SOURCE | naming.TARGET
+_IN_DEGREES, _IN_PLANE = "longitude and latitude", "easting and northing"
 HOW_TO_NAME = (
     "name them with --columns LON,LAT[,HEIGHT], by header or by number from 1, or with --layout"
 )
@@ -123,11 +124,19 @@ def not_found(names: Sequence[str], wanted: Sequence[Sequence[str | int]]) -> st
 
 
 def remarks_on(names: Sequence[str], columns: Columns, start: System, end: System) -> list[str]:
-    outdated = "geographic" if end.is_projected else "projected"
-    if start.is_projected == end.is_projected or kind_of(names, columns) != outdated:
+    named = {"geographic": _IN_DEGREES, "projected": _IN_PLANE}.get(kind_of(names, columns) or "")
+    if named is None or _axes_of(end) in (named, _axes_of(start)):
         return []
-    now = "easting and northing" if end.is_projected else "longitude and latitude"
-    return [f"the coordinate columns keep their names, but now hold {now}"]
+    return [f"the coordinate columns keep their names, but now hold {_axes_of(end)}"]
+
+
+def _axes_of(system: System) -> str:
+    if not (system.is_projected and system.horizontal):
+        return _IN_DEGREES
+    directions = [axis.direction for axis in system.horizontal.axis_info]
+    return (
+        "{}ing and {}ing".format(*directions) if {*directions} == {"south", "west"} else _IN_PLANE
+    )
 
 
 def left_behind(names: Sequence[str], other: Columns) -> str:

@@ -58,6 +58,8 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
     ):
         found = _shapefiles_in(old, source)
         layers = _patch_all(request, source, old, found, folder, progress)
+        for layer in layers:
+            shapefiles.write_prj(layer, layer.path, target)
         parts = {
             member: (members, layer, ending)
             for members, layer in zip(found, layers, strict=True)

@@ -34,6 +34,7 @@ def transform(
         if old.driver == new.driver:  # into a zip or out of one
             for ending, part in parts_of(layers[0].path).items():
                 os.replace(part, part_path(path, ending))
+            shapefiles.write_prj(layers[0], path, target)
         else:
             from gridshift.data.vector.gdal import Conversion
 

@@ -7,6 +7,7 @@ import itertools
 import os
 import re
 import warnings
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -16,7 +17,9 @@ from gridshift.data.vector import labels, read_back
 from gridshift.data.vector.features import Layer
 from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, Format
 from gridshift.data.vector.geometry_types import Census, LayerType, layer_type
+from gridshift.data.vector.geopackage_crs import FIRST_OWN_ID
 from gridshift.data.vector.shapefile_parts import part_path
+from gridshift.data.vector.shapefiles import write_prj
 from gridshift.errors import (
     FormatError,
     GridShiftError,
@@ -114,9 +117,7 @@ class Conversion(NamedTuple):
             os.replace(part_path(output.path, ending), part_path(path, ending))
         with open(part_path(path, ".cpg"), "wb") as file:
             file.write(b"UTF-8")
-        if layer.crs:
-            with open(part_path(path, ".prj"), "wb") as file:
-                file.write(labels.prj_of(layer.crs, self.target))
+        write_prj(layer, path, self.target)
 
     def _copy(self, layer: Layer, output: _Dataset) -> _Dataset:
         """Gives what it has read."""
@@ -227,7 +228,10 @@ def _write(
         }
     if crs and output.driver != SHAPEFILE.driver:
         code = labels.code_of(crs)
-        label = ":".join(code) if code else crs.to_wkt()
+        if code:
+            label = ":".join(code)
+        else:
+            label = _as_own(crs) if output.driver == GEOPACKAGE.driver else crs.to_wkt()
     pyogrio.raw.write_arrow(
         pa.RecordBatchReader.from_batches(schema, guarded()),
         output.path,
@@ -240,6 +244,13 @@ def _write(
     )
     if failures:
         raise failures[0]
+
+
+def _as_own(crs: pyproj.CRS) -> str:
+    """Without an id GDAL guesses one, such as that of a UTM zone in metres for one in feet."""
+    described = {key: part for key, part in crs.to_json_dict().items() if key not in ("id", "ids")}
+    number = FIRST_OWN_ID + zlib.crc32(crs.to_wkt().encode()) % FIRST_OWN_ID
+    return pyproj.CRS({**described, "id": {"authority": "NONE", "code": number}}).to_wkt()
 
 
 def _compare(old: Census, new: Census) -> None:

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
 from gridshift.data.vector.databases import insert_rows
-from gridshift.data.vector.labels import code_of, wkt1_of
+from gridshift.data.vector.labels import code_of
 from gridshift.errors import ArgumentError
 from gridshift.routes.crs import name_of
+from gridshift.routes.wkt1 import wkt1_of
 
 if TYPE_CHECKING:
     import pyproj
 
 _TABLE, _WKT2, _UNDEFINED = "gpkg_spatial_ref_sys", "definition_12_063", "undefined"
 _UNDEFINED_GEOGRAPHIC = 0
-_FIRST_OWN_ID = 100_000
+FIRST_OWN_ID = 100_000
 
 
 def _rows(database: sqlite3.Connection) -> dict[object, dict[str, object]]:
@@ -69,7 +70,7 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
         is_candidate = named == (authority, code) if code.isdecimal() else named[0] == "NONE"
         if is_candidate and (known := _known(_stated(row))) and crs.equals(known):
             return srs_id
-    srs_id = max([_FIRST_OWN_ID - 1, *ids]) + 1
+    srs_id = max([FIRST_OWN_ID - 1, *ids]) + 1
     if not code.isdecimal():
         authority, code = "NONE", str(srs_id)
     elif int(code) not in rows:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gridshift.core.datum import as_crs
 from gridshift.errors import ArgumentError, LossyError
 from gridshift.routes.crs import name_of
+from gridshift.routes.wkt1 import wkt1_of
 
 if TYPE_CHECKING:
     import pyproj
@@ -33,17 +34,6 @@ def epsg_of(crs: pyproj.CRS | None) -> int | None:
 
 def is_longitude_latitude(crs: pyproj.CRS) -> bool:
     return code_of(crs) in (("OGC", "CRS84"), ("EPSG", "4326"))
-
-
-def wkt1_of(crs: pyproj.CRS, *dialects: str) -> str | None:
-    """In the first dialect that can express it."""
-    from pyproj.exceptions import CRSError
-
-    for dialect in dialects:
-        with contextlib.suppress(CRSError):
-            if text := crs.to_wkt(dialect):
-                return text
-    return None
 
 
 def prj_of(crs: pyproj.CRS, name: str) -> bytes:

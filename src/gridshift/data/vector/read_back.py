@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING
 from gridshift.data.vector import labels
 from gridshift.data.vector.databases import connect, sql_name
 from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, Format
+from gridshift.data.vector.geopackage_crs import stated_crs
 from gridshift.data.vector.shapefile_parts import part_path
 from gridshift.data.vector.shapefiles import stated_size
 from gridshift.errors import quoted
+from gridshift.routes.crs import name_of, system_of
+from gridshift.routes.wkt1 import reads_as
 
 if TYPE_CHECKING:
     import pyproj
@@ -24,6 +27,8 @@ _START_BYTES = 4096
 def require_whole(path: str, written: Format, layer: str, crs: pyproj.CRS | None) -> None:
     if written == GEOPACKAGE:
         is_whole = _is_whole_geopackage(path, layer)
+        if is_whole and crs and not reads_as(_crs_of(path, layer) or "", system_of(crs)):
+            raise OSError(f"GDAL has labelled it with another CRS than {name_of(crs)}")
     elif written == GEOJSON:
         with open(path, "rb") as file:
             start = file.read(_START_BYTES)
@@ -63,6 +68,12 @@ def _is_whole_geopackage(path: str, layer: str) -> bool:
             return is_finished and database.execute("PRAGMA quick_check").fetchall() == [("ok",)]
     except sqlite3.Error:
         return False
+
+
+def _crs_of(path: str, layer: str) -> str | None:
+    with contextlib.closing(connect(path)) as database:
+        query = "SELECT srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
+        return stated_crs(database, database.execute(query, [layer]).fetchone()[0])
 
 
 def not_converted(path: str, layer: str) -> list[str]:

@@ -49,11 +49,19 @@ class _Records(NamedTuple):
 def transform(request: Request, source: str, target: str, progress: bool) -> list[Layer]:
     parts = shapefile_parts.parts_of(source)
     with shapefile_parts.replacing_shapefile(target) as path:
-        return [patch(request, source, parts, path, progress)]
+        layer = patch(request, source, parts, path, progress)
+        write_prj(layer, path, target)
+    return [layer]
+
+
+def write_prj(layer: Layer, path: str, name: str) -> None:
+    if layer.crs:
+        with open(part_path(path, ".prj"), "wb") as file:
+            file.write(prj_of(layer.crs, name))
 
 
 def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) -> Layer:
-    """Write the new .shp to `path`, and its parts beside it."""
+    """Write the new .shp to `path`, and beside it all its parts but the .prj."""
     with contextlib.ExitStack() as stack:
 
         def old(ending: str) -> BinaryIO:
@@ -70,8 +78,7 @@ def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) 
         reader = _Reader(shapes, old(".shx"), name)
         job = Job(request, name, shapefile_parts.stated_crs(parts, name))
         job.policy_for_geometry()
-        if crs := job.output_crs():
-            new(".prj").write(prj_of(crs, name))
+        crs = job.output_crs()
         table = Table(old(".dbf"), new(".dbf"), reader.count, name) if ".dbf" in parts else None
         writer = _Writer(new(".shp"), new(".shx"))
 
