@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import contextlib
 import gc
+import io
 import os
 import signal
 import sys
@@ -29,6 +30,9 @@ def run(program: str, work: Callable[[], int | None]) -> int:
     atexit.register(gc.freeze)
     if sys.stdout is None:  # it is closed, which matters only to a command that prints
         sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        # As with PYTHONUNBUFFERED. It would take a write that is cut short for a whole one.
+        sys.stdout = os.fdopen(sys.stdout.fileno(), "w", 1, sys.stdout.encoding, closefd=False)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
 

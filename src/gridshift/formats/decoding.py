@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
+import sys
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
@@ -81,6 +83,19 @@ def count_lines(text: bytes) -> int:
     return ends + text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else ends
 
 
+def _has_waited(stream: BinaryIO) -> bool:
+    """For a stream that does not block, and so gives nothing in a pause as at its end."""
+    try:
+        if sys.platform == "win32" or os.get_blocking(stream.fileno()):
+            return False
+    except (OSError, AttributeError):  # it is in memory
+        return False
+    import select
+
+    select.select([stream], [], [])
+    return True
+
+
 class TextChunks:
     """Iterates over whole lines in an ASCII-compatible encoding, about a megabyte at a time.
 
@@ -90,6 +105,7 @@ class TextChunks:
     def __init__(self, stream: BinaryIO, name: str, encoding: str | None = None) -> None:
         self.name = name
         self.bytes_read = self._reported = 0
+        self._stream = stream
         self._read_some = getattr(stream, "read1", stream.read)
         self._head = self._read()
         while len(self._head) < 4 and not self._head.endswith(b"\n") and (more := self._read()):
@@ -104,6 +120,8 @@ class TextChunks:
     def _read(self) -> bytes:
         with file_errors(self.name, "read it"):
             data: bytes = self._read_some(MAX_LINE_BYTES)
+            if not data and _has_waited(self._stream):
+                data = self._read_some(MAX_LINE_BYTES)
         self.bytes_read += len(data)
         return data
 

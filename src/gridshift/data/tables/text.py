@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import itertools
 import os
 from typing import BinaryIO
@@ -32,6 +33,9 @@ def transform(
         # Entered first, so that the input is closed before the output replaces it.
         output = stack.enter_context(writing(target)) if isinstance(target, str) else target
         stack.enter_context(file_errors(name_of_file(target), "write it"))
+        if isinstance(output, io.RawIOBase):  # which may take only a part of what it is given
+            output = io.BufferedWriter(output)
+            stack.callback(output.detach)
         with file_errors(name, "read it"):
             stream = stack.enter_context(open(source, "rb")) if isinstance(source, str) else source
         text = TextChunks(stream, name, request.options.encoding)
