@@ -1,6 +1,7 @@
 // Reads and prints single numbers, exactly and whatever the locale.
 #pragma once
 
+#include <algorithm>
 #include <charconv>
 #include <clocale>
 #include <cmath>
@@ -169,9 +170,10 @@ inline char* print_digits(char* out, std::uint64_t number, int count) {
 // As print_fixed, for what its short cut leaves.
 inline char* print_any_fixed(char* out, double value, int decimals, char point) {
     if (std::isnan(value)) return print_nan(out);
-    if (std::abs(value) * kPowersOfTen[decimals] < 0.5) value = 0;
-    char* const end =
+    char* end =
         std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed, decimals).ptr;
+    if (*out == '-' && std::all_of(out + 1, end, [](char c) { return c == '0' || c == '.'; }))
+        end = std::copy(out + 1, end, out);
     if (decimals && std::isfinite(value)) end[-decimals - 1] = point;
     return end;
 }

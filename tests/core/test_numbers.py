@@ -35,7 +35,17 @@ def test_table_cells_round_as_printf_does(decimals):
     ties = (random.integers(-(10**6), 10**6, 3000) + 0.5) / 10**decimals
     any_size = random.uniform(-1, 1, 3000) * 10.0 ** random.integers(-18, 18, 3000)
     carries = np.outer(10.0 ** np.arange(17), 1 - 0.1 ** np.arange(17)).ravel()
-    values = np.r_[random.uniform(-180, 180, 3000), ties, any_size, carries, -1e-30, 1e300, 2.5]
+    values = np.r_[
+        random.uniform(-180, 180, 3000),
+        ties,
+        any_size,
+        carries,
+        -1e-30,
+        1e300,
+        2.5,
+        -0.5 / 10**decimals,
+        -0.0,
+    ]
     rows = _native.Rows(b"0\n" * values.size, ",", [0], 1, ".")
     text = rows.rewrite(
         [values], [decimals], np.full((1, values.size), -2, "i4"), [], np.zeros(values.size, bool)
