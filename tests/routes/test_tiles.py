@@ -99,6 +99,17 @@ def test_near_the_edge_of_a_domain_pyprojs_answers_and_failures_stand(crs, bound
     assert np.abs(expected - tuple(moved))[:, ok].max() < MICROMETRE
 
 
+@pytest.mark.parametrize("name", ["poly +ellps=GRS80", "tmerc +R=6371000", "tmerc +ellps=GRS80"])
+def test_beside_the_equator_pyprojs_answers_stand(name):
+    route, _, _ = route_and_peer(crs := pyproj.CRS(f"+proj={name}"), (-8, -8, 8, 8))
+    peer = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
+    lon, lat = np.linspace(-7, 7, 2000), np.resize([0, 1e-9, -4e-9, 1e-7, 1e-5], 2000)
+    expected = np.array(peer.transform(lon, lat, direction="INVERSE"))
+    assert np.abs(expected - tuple(route.forward(lon, lat))).max() < MICROMETRE
+    back = np.array(peer.transform(*expected))
+    assert np.abs(back - tuple(route.inverse(*expected))).max() * 111_700 < MICROMETRE
+
+
 def test_a_point_does_not_depend_on_its_company_the_threads_or_the_processor(each_path):
     def fresh():
         return Transformer(31468, 25833, via=wavy_grid((8, 46, 16, 56)), trust_crs=True)

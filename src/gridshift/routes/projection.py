@@ -23,11 +23,12 @@ _METRES_PER_DEGREE = 111_700.0  # at most
 _MARGIN_DEGREES = 1.5
 _NOWHERE = (math.nan,) * 4
 # PROJ's names for the steps that are tested to be smooth. An iteration that stops at a threshold
-# leaves narrow bands that differ by several micrometres, which a tile's check may miss.
+# leaves narrow bands that differ by several micrometres, which a tile's check may miss. So does the
+# polyconic's snap to the equator.
 _SMOOTH = {
     *("pipeline", "axisswap", "unitconvert", "aea", "aeqd", "bonne", "cea", "col_urban", "eqc"),
     *("eqdc", "eqearth", "krovak", "laea", "lcc", "merc", "mill", "mod_krovak", "moll", "nzmg"),
-    *("omerc", "poly", "sinu", "somerc", "sterea", "tmerc", "utm", "webmerc"),
+    *("omerc", "sinu", "somerc", "sterea", "tmerc", "utm", "webmerc"),
 }
 _SMOOTH_FROM_DEGREES = _SMOOTH | {"cass", "labrd", "stere"}
 
@@ -56,6 +57,9 @@ class Projection:
     def _window_for(self, smooth: set[str]) -> Bounds:
         unproject = self.system.unproject
         names = set(re.findall(r"proj=(\w+)", unproject.definition)) if unproject else set()
+        ellipsoid = self.system.horizontal and self.system.horizontal.ellipsoid
+        if "tmerc" in names and ellipsoid and not ellipsoid.inverse_flattening:
+            return _NOWHERE  # on a sphere, PROJ's is noisy near the equator
         return self._window if names and names <= smooth else _NOWHERE
 
     @functools.cached_property
