@@ -154,3 +154,21 @@ def test_a_height_that_could_not_be_changed_is_not_returned(geoid):
     assert done.status in (1, 3) and "height" in done.err
     with pytest.raises(gridshift.PointError, match="without a height"):
         gridshift.transform_geometry(geoid, shapely.Point(PLACE))
+
+
+def test_a_geoid_alone_does_not_pass_over_the_shift_of_a_bound_crs(data):
+    geoid = gridshift.open(data / "vertical/egm96_15_downsampled.gtx", kind="geoid", unit="m")
+    plane = "+proj=tmerc +lon_0=24 +k=0.9996 +x_0=500000 +ellps=GRS80 +towgs84="
+    with pytest.warns(GridShiftWarning, match=r"by their \+towgs84 .* no grid moves them"):
+        Transformer(4979, plane + "-199.87,74.79,246.62", via=geoid)
+    Transformer(4979, plane + "0,0,0", via=geoid)
+
+
+def test_only_the_geoid_that_is_missing_is_asked_for(data, tmp_path, monkeypatch):
+    (tmp_path / "egm96_15.gtx").symlink_to(data / "vertical/egm96_15_downsampled.gtx")
+    monkeypatch.setenv("GRIDSHIFT_DATA", str(tmp_path))
+    with pytest.raises(
+        gridshift.FileError, match=r"\] needs us_nga_egm08_25.tif from [^;]*\)(;|$)"
+    ) as error:
+        Transformer("EPSG:4326+5773", "EPSG:4326+3855")
+    assert "--file us_nga_egm96" not in str(error.value)

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from gridshift.core.datum import Datum
 from gridshift.core.lattice import Bounds, meet
 from gridshift.errors import ArgumentError, warn
 from gridshift.routes import registry
 from gridshift.routes.crs import System
-from gridshift.routes.identity import End, differ, end_of_crs, identify, metres_apart
+from gridshift.routes.identity import FEW_METRES, End, differ, end_of_crs, identify, metres_apart
 from gridshift.routes.plausibility import metres_from_helmert
 from gridshift.routes.steps import GridStep
+
+if TYPE_CHECKING:
+    import pyproj
 
 _OVERRULE = "--trust-crs (trust_crs=True) skips this check"
 _TURN_ROUND = "turn it round with --inverse, or without it if it was given"
@@ -86,7 +90,10 @@ def check_ends(start: System, steps: Sequence[GridStep], end: System) -> None:
         _check_horizontal(given, start, moving, end)
     elif given[0] and given[1]:
         conflict = f"the points go from {given[0].name} to {given[1].name}, but no grid moves them"
-        _report(judge(given[0], Passage(steps[0], given[1], _NOTHING)), conflict)
+        verdict = judge(given[0], Passage(steps[0], given[1], _NOTHING))
+        _report(verdict, conflict)
+        if verdict.fit == Fit.UNKNOWN and _are_bound_apart(start, end):
+            warn(f"by their +towgs84 {conflict}")
     # A geoid is for ellipsoidal heights on one datum. Beside a horizontal grid, the join tells.
     for crs, outer in zip(given, (steps, steps[::-1]), strict=True):
         for step in itertools.takewhile(lambda step: step.is_vertical, outer):
@@ -95,6 +102,18 @@ def check_ends(start: System, steps: Sequence[GridStep], end: System) -> None:
     lifts = [step for step in steps if step.is_vertical]
     if lifts:
         _check_vertical(start, lifts, end)
+
+
+def _are_bound_apart(start: System, end: System) -> bool:
+    shifts = (_shift_to_hub(system.crs) for system in (start, end))
+    return math.dist(*shifts) > FEW_METRES
+
+
+def _shift_to_hub(crs: pyproj.CRS | None) -> Sequence[float]:
+    """The translation that a bound CRS carries."""
+    crs = crs.sub_crs_list[0] if crs and crs.is_compound and not crs.is_bound else crs
+    operation = crs.coordinate_operation if crs and crs.is_bound else None
+    return list(operation.towgs84 if operation else ())[:3] or (0, 0, 0)
 
 
 def _check_geoid(points: End | None, step: GridStep) -> None:

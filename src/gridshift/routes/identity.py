@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pyproj
 
 _SAME_AXIS_METRES = 0.5  # wider than headers round, narrower than the gap between two ellipsoids
-_FEW_METRES = 6.0  # NAD83 to WGS 84 and on to a later NAD83, by the registry's accuracies
+FEW_METRES = 6.0  # NAD83 to WGS 84 and on to a later NAD83, by the registry's accuracies
 _REALISATION_METRES = 2.0
 
 # Whether each end of a kind of grid is a vertical datum.
@@ -171,7 +171,7 @@ def metres_apart(first: Iterable[Frame], second: Iterable[Frame], area: Bounds) 
     near = [
         link
         for link in registry.links()
-        if link.metres <= _FEW_METRES and (link.area is None or meet(link.area, area))
+        if link.metres <= FEW_METRES and (link.area is None or meet(link.area, area))
     ]
     reached = {frame.key: 0.0 for frame in starts}
     for _ in range(3):  # the fewest links count: a longer way hides the drift between epochs
@@ -179,7 +179,7 @@ def metres_apart(first: Iterable[Frame], second: Iterable[Frame], area: Bounds) 
         for link in near:
             for here, there in ((link.first, link.second), (link.second, link.first)):
                 metres = before.get(here, np.inf) + link.metres
-                if metres <= min(_FEW_METRES, reached.get(there, np.inf)):
+                if metres <= min(FEW_METRES, reached.get(there, np.inf)):
                     reached[there] = metres
         if found := [max(reached[frame.key], 0.01) for frame in goals if frame.key in reached]:
             return min(found)

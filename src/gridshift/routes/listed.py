@@ -72,7 +72,8 @@ class Listed:
         """What keeps it from running."""
         if obstacle := self.candidate.obstacle or self.ready.obstacle:
             return f"{self.title} needs {obstacle}, which gridshift cannot apply"
-        missing = [file for file in self.candidate.grids if not self._grids_of(file, "horizontal")]
+        kinds = {self._file(step): self._kind(step) for step in self._words() if "grids" in step}
+        missing = [file for file, kind in kinds.items() if not self._grids_of(file, kind)]
         return f"{self.title} needs " + " and ".join(map(_how_to_get, missing))
 
     @functools.cached_property
