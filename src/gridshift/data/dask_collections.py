@@ -10,7 +10,13 @@ import numpy as np
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
-from gridshift.data.frames import coordinate_positions, job_for, require_agreement, table_of
+from gridshift.data.frames import (
+    coordinate_positions,
+    job_for,
+    require_agreement,
+    table_of,
+    telling_positions,
+)
 from gridshift.data.job import STATUS_COLUMN, Chunk, Job
 from gridshift.data.options import Keywords, Options, checked_options
 from gridshift.data.request import Request, Route
@@ -94,9 +100,9 @@ def _require_agreement(frame: Any, job: Job, names: list[Any]) -> None:
 
     positions, head = [list(frame.columns).index(name) for name in names], frame.head(SAMPLE_ROWS)
     read = [n for n, kind in enumerate(frame.dtypes) if kind.kind in "OU" or n in positions]
-    table = table_of(
-        [str(name) for name in frame.columns], {n: texts_in(head.iloc[:, n]) for n in read}
-    )
+    labels = [str(name) for name in frame.columns]
+    read += telling_positions(labels, positions)
+    table = table_of(labels, {n: texts_in(head.iloc[:, n]) for n in read})
     require_agreement(table, positions, job, lambda n: texts_in(frame.iloc[:, n].drop_duplicates()))
 
 

@@ -6,8 +6,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from gridshift.data.job import Job
 from gridshift.data.request import Request
-from gridshift.data.tables import claims, columns, grouping, heights, statements, stray_sides, units
+from gridshift.data.tables import (
+    claims,
+    columns,
+    grouping,
+    heights,
+    statements,
+    stray_sides,
+    units,
+    weighing,
+)
 from gridshift.data.tables.columns import Columns
+from gridshift.data.tables.evidence import Ground
 from gridshift.data.tables.planning import LOG, describe
 from gridshift.data.tables.spelling import output_unit
 from gridshift.data.tables.table import Reading, Table
@@ -17,8 +27,9 @@ from gridshift.errors import ArgumentError, about, collecting_warnings, quoted, 
 def table_of(names: Sequence[str], samples: Mapping[int, list[str]]) -> Table:
     """`samples` has the first cells of some columns, by their position."""
     count = min(map(len, samples.values()), default=0)
-    rows = [
-        [samples[n][row] if n in samples else "" for n in range(len(names))] for row in range(count)
+    rows = [  # a float that is whole counts as a whole number
+        [samples[n][row].removesuffix(".0") if n in samples else "" for n in range(len(names))]
+        for row in range(count)
     ]
     return Table(rows, list(range(1, count + 1)), ",", list(names), has_header=True, is_typed=True)
 
@@ -75,12 +86,40 @@ def coordinate_positions(table: Table, job: Job) -> list[int]:
     return at.positions
 
 
+def telling_positions(names: Sequence[str], positions: list[int]) -> list[int]:
+    """The columns of numbers of which the checks below need a sample."""
+    return sorted(
+        {*positions[:2], *(n for n, name in enumerate(names) if columns.part_of_angle(name))}
+    )
+
+
+def require_plausible(table: Table, positions: list[int], job: Job) -> None:
+    """By the evidence that counts in a text table. It is for the first rows of all."""
+    point, options = grouping.as_point(Columns(*positions[:2])), job.options
+    reading = Reading(table, [point], [], ".", "columns" if options.columns else "names")
+    with about(job.name):
+        _require_no_minutes(table, positions, job)
+        weighing.check_point(reading, point, Ground(job.start, job.probe, options.angles), options)
+
+
+def _require_no_minutes(table: Table, positions: list[int], job: Job) -> None:
+    """Only the rows can tell, as `lat_min` may be a minimum."""
+    if table.rows and not (job.options.columns or job.options.angles):
+        point = grouping.by_names(table, Columns(*positions[:2]), Ground(job.start, None))
+        for name in map(table.name, (*point.x[1:], *point.y[1:])):
+            if columns.part_of_angle(name) == "minutes":
+                raise _not_plain_degrees(name)
+
+
 def require_agreement(
     table: Table, positions: list[int], job: Job, texts_in: Callable[[int], Iterable[str]]
 ) -> None:
     """Of the columns that give hemispheres, or the unit of heights, with how the job reads them."""
     point = grouping.as_point(Columns(*positions))
     with about(job.name):
+        _require_no_minutes(table, positions, job)
+        if job.start.is_degrees and not job.options.columns:
+            statements.require_east_and_north(table, point)
         if job.start.is_degrees and not job.options.angles:
             for position, axis in stray_sides.find(table, point, positions).items():
                 stray_sides.require_positive(table, position, axis, texts_in(position))
@@ -112,7 +151,11 @@ def _require_plain_degrees(names: list[str], at: Columns) -> None:
             name
         )
         if is_part or (name in (names[at.x], names[at.y]) and units.says_sexagesimal(name)):
-            raise ArgumentError(
-                f"{quoted(name)} suggests that the angles are not signed decimal degrees; if they "
-                "are, name them with --columns"
-            )
+            raise _not_plain_degrees(name)
+
+
+def _not_plain_degrees(name: str) -> ArgumentError:
+    return ArgumentError(
+        f"{quoted(name)} suggests that the angles are not signed decimal degrees; if they are, "
+        "name them with --columns"
+    )

@@ -2,6 +2,7 @@ import datetime
 import decimal
 import json
 
+import dask.dataframe
 import numpy as np
 import pandas
 import pyarrow as pa
@@ -240,6 +241,44 @@ def test_hemisphere_letters_are_refused(tmp_path, before, options):
     with pytest.raises(gridshift.ArgumentError, match=f'row {before + 1}: "EW" says "W"'):
         transform(tmp_path, table, FLAT, **options)
     assert transform(tmp_path, table, FLAT, angles="decimal")["lon"][-1].as_py() == 1.0625
+
+
+@pytest.mark.filterwarnings("ignore:.*left as they are")
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"lat_deg": [3.0], "lat_min": [30.0], "lon_deg": [2.0], "lon_min": [24.0]}, "not signed"),
+        ({"lat": [3.5], "lon_west": [2.4]}, "count the other way"),
+    ],
+)
+def test_angles_that_are_not_what_they_seem_are_refused(tmp_path, columns, message):
+    with pytest.raises(gridshift.ArgumentError, match=message):
+        transform(tmp_path, pa.table(columns), FLAT)
+    with pytest.raises(gridshift.ArgumentError, match=message):
+        frame = dask.dataframe.from_pandas(pandas.DataFrame(columns))
+        gridshift.transform_dask(FLAT, frame).compute()
+
+
+def test_a_minimum_is_not_taken_for_minutes(tmp_path):
+    table = pa.table({"lat": [3.5], "lat_min": [3.0], "lon": [2.5], "lon_min": [2.0]})
+    with pytest.warns(gridshift.GridShiftWarning, match="left as they are"):
+        assert transform(tmp_path, table, FLAT)["lon"].to_pylist() == [2.5625]
+
+
+def test_a_northing_under_x_is_refused(tmp_path):
+    table = pa.table({"x": [5820000.0], "y": [500000.0]})
+    with pytest.raises(gridshift.ArgumentError, match="coordinates swapped; give --columns 2,1"):
+        transform(tmp_path, table, gridshift.Transformer(32633, 32632))
+
+
+@pytest.mark.parametrize("name", ["NS", "hemisphere"])
+def test_hemisphere_letters_are_seen_after_blank_rows(tmp_path, name):
+    table = pa.table({"lat": [1.0] * 300, name: [None] * 299 + ["S"], "lon": [1.0] * 300})
+    with pytest.raises(gridshift.ArgumentError, match=f'row 300: "{name}" says "S"'):
+        transform(tmp_path, table, FLAT)
+    table.to_pandas().to_csv(path := tmp_path / "a.csv", index=False)
+    with pytest.raises(gridshift.ArgumentError, match=f'line 301: "{name}" says "S"'):
+        gridshift.transform_file(FLAT, path, path)
 
 
 def test_a_column_may_state_the_unit_of_heights(tmp_path):

@@ -52,7 +52,10 @@ class Coordinates:
             raise FormatError(f"{source}: its column {STATUS_COLUMN} is not text")
         if taken := set(job.accuracy_columns) & set(names):
             raise FormatError(f"{source}: --accuracy would overwrite its column {min(taken)}")
-        table = frames.table_of(names, samples | texts.samples(source, footer, self._axes[:2]))
+        flat = texts.flat_positions(footer)
+        telling = [n for n in frames.telling_positions(names, self._axes) if n in flat]
+        table = frames.table_of(names, samples | texts.samples(source, footer, telling))
+        frames.require_plausible(table, self._axes, job)
         point = as_point(Columns(*self._axes))
         self._labels = Labels(Reading(table, [point], [], ".", "names"), job)
         self._labels.columns = [n for n in self._labels.columns if n in labelling]

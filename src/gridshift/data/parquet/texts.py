@@ -15,9 +15,13 @@ from gridshift.data.tables.table import SAMPLE_ROWS
 _LABELS = (pa.types.is_string, pa.types.is_binary, pa.types.is_integer)
 
 
+def flat_positions(footer: Footer) -> list[int]:
+    return [n for n, column in enumerate(footer.columns) if len(column.elements) == 1]
+
+
 def label_positions(footer: Footer) -> list[int]:
     """Of the columns of texts or whole numbers."""
-    flat = [n for n, column in enumerate(footer.columns) if len(column.elements) == 1]
+    flat = flat_positions(footer)
     schema = footer.arrow_schema(flat)
     return [n for n in flat if any(is_kind(schema.field(n).type) for is_kind in _LABELS)]
 

@@ -41,7 +41,7 @@ def check(
         if ground.angles is None:
             _require_decimal(table, point, ground, support)
         if reading.basis == "names":
-            _require_east_and_north(table, point)
+            require_east_and_north(table, point)
 
 
 def stated_units(table: Table, field: Field) -> list[tuple[str, Unit]]:
@@ -163,7 +163,7 @@ def _require_decimal(table: Table, point: Point, ground: Ground, support: Suppor
     raise ArgumentError(f"{cause}; give --angles packed for DD.MMSS, or --angles decimal")
 
 
-def _require_east_and_north(table: Table, point: Point) -> None:
+def require_east_and_north(table: Table, point: Point) -> None:
     for field, reverse in zip(point, ("w|west", "s|south"), strict=False):
         label = " ".join([table.name(field[0]), *table.units[field[0] : field[0] + 1]])
         if units.says_sexagesimal(label):

@@ -10,6 +10,7 @@ from gridshift.data.tables.notation import axis_of, is_negative
 from gridshift.data.tables.table import Field, Point, Table
 from gridshift.errors import ArgumentError, quoted
 
+_EITHER = "either"
 _OF_OTHER_THINGS = naming.vocabulary("wind aspect exposure exposition facing heading course travel")
 
 
@@ -28,6 +29,14 @@ def find(table: Table, point: Point, taken: Iterable[int]) -> dict[int, str]:
         is_beside = distance == 1 and table.mostly(position, lambda cell: len(cell) == 1)
         if (is_pair or is_named or is_close or is_beside) and not _has_signs(table, fields[axis]):
             found[position] = axis
+    for position in others:  # whose first rows are blank
+        name = table.name(position)
+        if columns.part_of_angle(name) == "hemisphere" and not table.column(position):
+            axis = grouping.axis_named(name) or axis_of(name[:1])
+            if axis and not _has_signs(table, fields[axis]):
+                found[position] = axis
+            elif not axis and naming.says(name, naming.SIDES):
+                found[position] = _EITHER
     return found
 
 
@@ -48,13 +57,13 @@ def _has_signs(table: Table, field: Field) -> bool:
 
 def require_positive(table: Table, position: int, axis: str, texts: Iterable[str]) -> None:
     for text in texts:
-        if axis_of(text) == axis and is_negative(text):
+        if (own := axis_of(text)) and axis in (own, _EITHER) and is_negative(text):
             if not table.names:
                 advice = "give both angles theirs"
             elif table.is_typed:
                 advice = "give the angles signs"
             else:
-                advice = f"name it {axis}_hemisphere"
+                advice = f"name it {own}_hemisphere, and fill it in every row"
             raise ArgumentError(
                 f"{table.title(position)} says {quoted(text)}, and could hold hemisphere letters; "
                 f"if so, {advice}, or else give --angles decimal"

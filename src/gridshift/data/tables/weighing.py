@@ -50,13 +50,19 @@ def weigh(table: Table, claim: Claim, grounds: list[Ground], options: Options) -
     if len(set(reading.cells)) < len(reading.cells):
         raise ArgumentError("one column would have to serve two purposes; check --columns")
     for point, own in zip(reading.points, grounds, strict=True):
-        support = own.measure(reading.table, point)
-        statements.check(reading, point, own, support, trusts_crs=options.trust_crs)
-        if own.system.is_degrees and own.angles != "decimal":
-            for n, axis in stray_sides.find(reading.table, point, reading.cells).items():
-                stray_sides.require_positive(reading.table, n, axis, reading.table.column(n))
-        _weigh_order(reading, point, own, support, is_stated=bool(options.order))
+        check_point(reading, point, own, options)
     return reading
+
+
+def check_point(reading: Reading, point: Point, ground: Ground, options: Options) -> None:
+    table = reading.table
+    support = ground.measure(table, point)
+    statements.check(reading, point, ground, support, trusts_crs=options.trust_crs)
+    # In a typed table `Labels` does this, for every row.
+    if ground.system.is_degrees and ground.angles != "decimal" and not table.is_typed:
+        for n, axis in stray_sides.find(table, point, reading.cells).items():
+            stray_sides.require_positive(table, n, axis, table.column(n))
+    _weigh_order(reading, point, ground, support, is_stated=bool(options.order))
 
 
 def _grouped(table: Table, claim: Claim, grounds: list[Ground]) -> Grouping:
