@@ -9,6 +9,7 @@ from gridshift import ArgumentError, GridShiftWarning, Status
 from tests.data.tables.generating import grid_of
 from tests.data.tables.places import E, N, in_plane, shifted
 from tests.data.tables.test_tables import FLAT, TALL, transform
+from tests.support import DEMO, run
 
 
 @pytest.mark.parametrize(
@@ -154,6 +155,22 @@ def test_a_later_row_of_another_shape_is_invalid_and_kept(header, row, later, op
     assert summary.counts == {Status.OK: 301, Status.INVALID: 1}
     written = output.getvalue().decode().splitlines()[-2]
     assert re.sub("(,+| )INVALID", "", written) == later
+
+
+@pytest.mark.parametrize("header", ["E,N,Z\n", ""])
+@pytest.mark.parametrize(("before", "after"), [(3, 3), (3, 1000), (1000, 3)])
+def test_a_row_that_has_lost_a_cell_is_invalid_wherever_it_stands(header, before, after):
+    row, short = "595123.25,5820000.25,30.5\n", "595123.25,30.5"
+    crss = "--from-crs", 25832, "--to-crs", 25833
+    text = f"{header}{row * before}{short}\n{row * after}"
+    done = run("gridshift", "transform", "auto", *crss, "--on-error", "keep", stdin=text)
+    assert done.status == 3 and done.out.splitlines()[bool(header) + before].startswith(short)
+
+
+@pytest.mark.parametrize(("height", "mark"), [("3,25", ","), ("3.25", "."), ("3,250", ".")])
+def test_whole_coordinates_between_tabs_take_the_mark_of_other_cells(height, mark):
+    done = run("gridshift", "transform", DEMO, stdin=f"lat\tlon\tnote\n52\t13\t{height}\n")
+    assert done.out.splitlines()[1].startswith(f"51{mark}99")
 
 
 def test_later_rows_may_lack_a_height_or_gain_a_remark():

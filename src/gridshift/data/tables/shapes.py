@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -19,6 +21,7 @@ SWALLOWS = (
     "a quoted cell runs on over what looks like another row, which is not read; if the quotes are "
     "ditto marks, remove them"
 )
+_ROWS_FOR_A_HABIT = 20  # among as many, a lone row of its length is a slip
 _OFFSETS = (-2, -1, 1, 2, 3)  # by which lost or surplus cells may have moved the coordinates
 _LEADING_HASH = re.compile(rb"(^|[\r\n])([ \t]*)#")
 # How much closer to the first rows other cells must be, in an odd row and in one without a value.
@@ -74,7 +77,9 @@ class Shape:
         if typical is not None:
             self._box = [(v[typical].min(), v[typical].max()) for v in (support.x, support.y)]
         self._size = sum(high - low for low, high in self._box or ())
-        self._counts = list({len(row) for row in table.rows})
+        at_home = Counter(map(len, itertools.compress(table.rows, support.in_area)))
+        least = 1 if len(table.rows) < _ROWS_FOR_A_HABIT else 2
+        self._counts = [count for count, rows in at_home.items() if rows >= least]
         self._numbers = max(
             (lines.count_numbers(row) for row in table.rows[:20] if len(row) == table.usual_count),
             default=0,

@@ -87,7 +87,7 @@ class Table:
         return f"{self.place(row)}: {quoted(delimiter.join(self.rows[row]))}"
 
     def place(self, row: int) -> str:
-        return f"{'row' if self.is_sheet else 'line'} {self.lines[row]}"
+        return f"{'row' if self.is_sheet or self.is_typed else 'line'} {self.lines[row]}"
 
     def decimal_mark(self, positions: Sequence[int], *, are_angles: bool) -> str:
         """From the coordinates, or else from what is usual with the delimiter."""
@@ -100,10 +100,13 @@ class Table:
                     f"{quoted(cell)} could have decimals or thousands; give the decimal mark with "
                     "--decimal"
                 )
-        if self.delimiter != ";":
+        if self.delimiter not in (";", "\t"):
             return "."
-        has_points = any(re.fullmatch(r"-?\d+\.\d+", cell) for row in self.rows for cell in row)
-        return "." if has_points else ","
+        others = [c for row in self.rows for c in row if re.fullmatch(r"-?\d+[.,]\d+", c)]
+        if any("." in cell for cell in others):
+            return "."
+        has_commas = any(decimal_mark_in(cell, is_angle=False) for cell in others)
+        return "," if has_commas or self.delimiter == ";" else "."
 
 
 class Reading(NamedTuple):
