@@ -30,9 +30,12 @@ def run(program: str, work: Callable[[], int | None]) -> int:
     atexit.register(gc.freeze)
     if sys.stdout is None:  # it is closed, which matters only to a command that prints
         sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
-    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+    if isinstance(raw := getattr(sys.stdout, "buffer", None), io.FileIO):
         # As with PYTHONUNBUFFERED. It would take a write that is cut short for a whole one.
-        sys.stdout = os.fdopen(sys.stdout.fileno(), "w", 1, sys.stdout.encoding, closefd=False)
+        own = io.FileIO(raw.fileno(), "w", closefd=False)
+        own.name = raw.name
+        buffered = io.BufferedWriter(own)
+        sys.stdout = io.TextIOWrapper(buffered, sys.stdout.encoding, line_buffering=True)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -29,6 +29,7 @@ def test_unbuffered_output_that_is_cut_short_fails(tmp_path, words):
             env=os.environ | {"PYTHONUNBUFFERED": "1", "PYTHONDONTWRITEBYTECODE": "1"},
         )
     assert done.returncode == 1 and b"File too large" in done.stderr
+    assert b": 1: " not in done.stderr  # its name, not its number
 
 
 def test_a_raw_file_gets_all_and_stays_open(demo):
