@@ -49,7 +49,7 @@ def fit(function: PlaneMap, x: Floats, y: Floats, side: float) -> tuple[Floats, 
         errors = _both_ways(_AT_CHECKS, powers) + origin - _sampled(function, x, y, half * _CHECKS)
     tiles = np.zeros((TILE_SIZE, x.size))
     tiles[0], tiles[1], tiles[2:4], tiles[4] = x, y, origin, 1 / half
-    tiles[5] = 0.9999 / (_REACH * _REACH)
+    tiles[5] = 0.9999 / (_REACH * _REACH)  # just inside the square, squared
     terms = [powers[v : v + 2, u] for v in range(0, _COUNT, 2) for u in range(_COUNT - v)]
     tiles[8:] = np.reshape(terms, (-1, x.size))
     return tiles.T, np.abs(errors).max(axis=(0, 1, 2))

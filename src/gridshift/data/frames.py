@@ -55,9 +55,7 @@ def coordinate_positions(table: Table, job: Job) -> list[int]:
     options.refuse_text_options(job.name)
     with about(job.name):
         at, remarks = _find(table.names, job)
-    if at.height is not None and not heights.stated_units(table, [(at.height,)], job):
-        job.warn_of_bare_heights()
-    with about(job.name):
+        is_bare = at.height is not None and not heights.stated_units(table, [(at.height,)], job)
         at = at if job.changes_heights else Columns(at.x, at.y)
         point = grouping.as_point(at)
         if not job.options.trust_crs:
@@ -82,6 +80,8 @@ def coordinate_positions(table: Table, job: Job) -> list[int]:
             ]
         for remark in remarks:
             warn(remark)
+    if is_bare:
+        job.warn_of_bare_heights()
     LOG.info("%s: %s", job.name, describe(Reading(table, [point], [], ".", "names"), job.start))
     return at.positions
 

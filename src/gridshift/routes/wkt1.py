@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
@@ -18,6 +19,7 @@ Dialect = Literal["WKT1_GDAL", "WKT1_ESRI"]
 _ESRI_METRES = 'UNIT["Meter",1.0]]'
 
 
+@functools.lru_cache(32)  # for the tiles of a folder
 def wkt1_of(crs: pyproj.CRS, *dialects: Dialect) -> str | None:
     """The first text that reads back as this CRS."""
     system = system_of(crs)
