@@ -12,7 +12,6 @@ import numpy as np
 from gridshift.core.lattice import Floats
 from gridshift.errors import ArgumentError
 
-_HUGE_PAGE = 2 << 20
 _POINTS_PER_THREAD = 32_768  # fewer do not pay for starting a thread
 
 
@@ -53,20 +52,6 @@ def as_flat_points(
             raise ArgumentError(f"the coordinates differ in shape: {shapes}") from None
         arrays = [np.broadcast_to(array, shape) for array in arrays]
     return [a.ravel() if a.flags.aligned else a.flatten() for a in arrays], shape
-
-
-def new_array(count: int, dtype: type[Any] = np.float64) -> Any:
-    """As np.empty, but a big one starts on a huge page.
-
-    NumPy asks Linux for huge pages. The ragged ends of an unaligned array would still be faulted
-    in 4 KiB at a time, which costs a quarter of a whole forward call.
-    """
-    size = count * np.dtype(dtype).itemsize
-    if size < _HUGE_PAGE // 2:
-        return np.empty(count, dtype)
-    room = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
-    start = -room.__array_interface__["data"][0] % _HUGE_PAGE
-    return room[start : start + size].view(dtype)
 
 
 def check_inplace(coordinates: Sequence[Any], names: Sequence[str]) -> None:

@@ -11,10 +11,10 @@ from gridshift.core.inputs import (
     as_flat_points,
     check_inplace,
     check_threads,
-    new_array,
     threads_for,
 )
 from gridshift.core.lattice import Codes, Floats
+from gridshift.core.memory import new_array
 from gridshift.core.result import (
     CAUSES,
     LAST_WITH_VALUE,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.grid import FillerRule
-from gridshift.core.inputs import new_array
 from gridshift.core.lattice import Bounds, Flags, holds, meet
+from gridshift.core.memory import new_array
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch, Tally
 from gridshift.errors import ArgumentError, MissingFileError, warn

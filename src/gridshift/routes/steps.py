@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid
-from gridshift.core.inputs import new_array
+from gridshift.core.memory import new_array
 from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, Status
 from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch
 
