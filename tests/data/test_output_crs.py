@@ -59,6 +59,20 @@ def test_of_a_point_cloud(tmp_path, start, place, end):
     assert_lies_at(place, start, new.header.parse_crs(), new.x[0], new.y[0])
 
 
+@pytest.mark.parametrize(
+    ("start", "place", "end", "warns"),
+    [(4326, (-150, 5), 3349, True), (4314, (9, 50), 31463, False)],
+)
+def test_a_deprecated_code_with_another_successor_gets_a_warning(
+    tmp_path, start, place, end, warns
+):
+    geopandas.GeoSeries([shapely.Point(place)], crs=start).to_file(path := tmp_path / "a.gpkg")
+    done = transform(path, path, end)
+    read = geopandas.read_file(path).to_crs(start).geometry[0]
+    is_elsewhere = read.distance(shapely.Point(place)) > 1e-6
+    assert (done.status, "is deprecated" in done.err, is_elsewhere) == (0, warns, warns)
+
+
 def test_a_prj_keeps_the_unit_of_ellipsoidal_heights(tmp_path):
     source, target = tmp_path / "a.gpkg", tmp_path / "b.shp"
     geopandas.GeoSeries([shapely.Point(-80, 35.5, 100)], crs=6319).to_file(source)

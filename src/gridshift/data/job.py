@@ -232,6 +232,8 @@ class Job:
 
         with about(self.name):
             crs = labels.output_crs(self.route._named_grids, self.end, self.gives)
+            if crs is not None:
+                labels.warn_if_replaced(crs)
         self._regions = (
             labels.labelled_regions(self.route._named_grids, self.gives) if crs else None
         )

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
 from gridshift.core.grid import Grid
-from gridshift.errors import warn
+from gridshift.errors import ArgumentError, warn
 from gridshift.routes import registry
 from gridshift.routes.checking import passage_of
-from gridshift.routes.crs import Heights, System, heights_in, with_vertical
+from gridshift.routes.crs import Heights, System, heights_in, system_of, with_vertical
 from gridshift.routes.regions import Regions, regions_of
 from gridshift.routes.registry import Frame
 from gridshift.routes.steps import GridStep
@@ -35,6 +36,17 @@ def output_crs(grids: Sequence[GridStep], end: System, gives: Heights) -> pyproj
     if vertical is None and lifts:
         warn(f"the output has no vertical CRS, as {lifts[-1].grid.name} names none")
     return crs if vertical is None else with_vertical(crs, _in_unit(vertical, gives))
+
+
+def warn_if_replaced(crs: pyproj.CRS) -> None:
+    """GDAL takes a deprecated code for its successor, even one with another origin."""
+    successors = list(map(as_crs, crs.get_non_deprecated())) if crs.is_deprecated else []
+    with contextlib.suppress(ArgumentError):  # it is of a kind that no route takes
+        if len(successors) == 1 and not system_of(successors[0]).projects_like(system_of(crs)):
+            warn(
+                f"{crs.name} is deprecated, and GDAL may read the output as "
+                f"{successors[0].to_string()}, which puts the points elsewhere"
+            )
 
 
 def named_heights(grids: Sequence[GridStep], gives: Heights) -> Heights:
