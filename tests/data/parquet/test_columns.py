@@ -265,6 +265,27 @@ def test_a_minimum_is_not_taken_for_minutes(tmp_path):
         assert transform(tmp_path, table, FLAT)["lon"].to_pylist() == [2.5625]
 
 
+def test_nor_is_one_beside_whole_degrees_and_a_maximum(tmp_path):
+    names = "lat", "lon", "lat_min", "lat_max", "lon_min", "lon_max"
+    table = pa.table([[3.0], [2.0], [2.5], [3.5], [1.5], [2.5]], names)
+    table.to_pandas().astype({"lat": int, "lon": int}).to_csv(
+        path := tmp_path / "a.csv", index=False
+    )
+    with pytest.warns(gridshift.GridShiftWarning, match="left as they are"):
+        assert transform(tmp_path, table, FLAT)["lon"].to_pylist() == [2.0625]
+        gridshift.transform_file(FLAT, path, path)
+    assert pandas.read_csv(path)[["lon", "lon_min"]].values.tolist() == [[2.0625, 1.5]]
+
+
+@pytest.mark.filterwarnings("ignore:.*becomes float64")
+@pytest.mark.parametrize("kind", ["float32", "float64"])
+def test_packed_angles_are_refused(tmp_path, kind):
+    minutes, seconds = np.random.default_rng(0).integers(60, size=(2, 2, 100))
+    lon, lat = (12 + minutes / 100 + seconds / 10_000).round(4).astype(kind)
+    with pytest.raises(gridshift.ArgumentError, match="packed angles"):
+        transform(tmp_path, pa.table({"lat": lat, "lon": lon}), FLAT)
+
+
 def test_a_northing_under_x_is_refused(tmp_path):
     table = pa.table({"x": [5820000.0], "y": [500000.0]})
     with pytest.raises(gridshift.ArgumentError, match="coordinates swapped; give --columns 2,1"):

@@ -173,6 +173,15 @@ def test_whole_coordinates_between_tabs_take_the_mark_of_other_cells(height, mar
     assert done.out.splitlines()[1].startswith(f"51{mark}99")
 
 
+@pytest.mark.parametrize("rest", ["", " 734.2", " 734.2 old pillar"])
+def test_a_header_counts_though_the_first_row_has_only_coordinates(rest):
+    text = f"lon lat h remark\n13.4 52.5\n13.41 52.51{rest}\n"
+    done = run("gridshift", "transform", DEMO, stdin=text)
+    expected = gridshift.open(DEMO).forward(13.4, 52.5)
+    assert done.status == 0
+    assert done.out.splitlines()[1].startswith(f"{expected.lon:.10f} {expected.lat:.10f}")
+
+
 def test_later_rows_may_lack_a_height_or_gain_a_remark():
     given = "12.5 19.25 3\n" * 300 + "12.5 19.25\n13 19 3 by the gate\n12.75 19.5 3 4.5\n"
     assert transform(given, decimals=5).splitlines()[-3:] == [

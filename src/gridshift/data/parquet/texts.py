@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -58,4 +59,6 @@ def _as_text(cell: Any) -> str:
         return ""
     if isinstance(cell, pa.BinaryScalar):  # as a text is too, which need not be sound UTF-8
         return bytes(cell.as_buffer()).decode(errors="replace").strip()
+    if isinstance(cell, pa.FloatScalar):  # as a double it would gain digits
+        return str(np.float32(cell.as_py()))
     return str(cell.as_py())

@@ -211,7 +211,10 @@ class _Search:
         """For a line such as "Points by lat, lon", which would pass for a header."""
         wordy = list(itertools.takewhile(lambda below: not has_numbers(below), table.rows))
         if table.delimiter == BLANKS:
-            return bool(wordy) or len(table.names) > len(table.rows[0]) + 1
+            row = table.rows[0]
+            # The first rows may lack a height and a remark, but then have the named coordinates.
+            is_named = not self.finder.is_stated and self.finder.in_header(table.names[: len(row)])
+            return bool(wordy) or (len(table.names) > len(row) + 1 and not is_named)
         lacks_cells = len(wordy) == len(table.rows) and all(len(below) < 2 for below in wordy)
         return lacks_cells or any(
             below != table.names

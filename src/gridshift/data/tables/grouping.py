@@ -23,6 +23,7 @@ from gridshift.data.tables.table import Field, Point, Table
 from gridshift.errors import ArgumentError
 
 _WHOLE_PART = re.compile(r"(?:[NSEW] ?)?[-+−–]?[0-9]{1,3} ?[°º˚d'′’m]?", re.IGNORECASE)
+_MAXIMUM = naming.vocabulary("max maximum")
 _SIXTIETHS = re.compile(r"[0-5]?[0-9](?:[.,][0-9]*)?(?![0-9]).{0,4}")
 
 
@@ -225,6 +226,8 @@ def _next_part(table: Table, field: Field, axis: str, part: str) -> int | None:
         return None
     if table.rows and not table.mostly(field[-1], _WHOLE_PART.fullmatch):
         return None
+    if part == "minutes" and _has_maximum(table, axis):
+        return None
     following = field[-1] + 1
     name = table.name(following)
     stated = table.units[following] if following < len(table.units) else ""
@@ -242,6 +245,11 @@ def _next_part(table: Table, field: Field, axis: str, part: str) -> int | None:
         if columns.part_of_angle(name) == part and axis_named(name) == axis
     ]
     return named[0] if len(named) == 1 else None
+
+
+def _has_maximum(table: Table, axis: str) -> bool:
+    """Beside `lat_max`, `lat_min` is a minimum."""
+    return any(axis_named(name) == axis and naming.says(name, _MAXIMUM) for name in table.names)
 
 
 def _sides(table: Table, fields: dict[str, Field]) -> dict[str, Field]:
