@@ -99,9 +99,9 @@ def _require_agreement(frame: Any, job: Job, names: list[Any]) -> None:
         return ["" if is_null else str(cell).strip() for cell, is_null in cells]
 
     positions, head = [list(frame.columns).index(name) for name in names], frame.head(SAMPLE_ROWS)
-    read = [n for n, kind in enumerate(frame.dtypes) if kind.kind in "OU" or n in positions]
+    read = {n for n, kind in enumerate(frame.dtypes) if kind.kind in "OU" or n in positions}
     labels = [str(name) for name in frame.columns]
-    read += telling_positions(labels, positions)
+    read.update(telling_positions(labels, positions))
     table = table_of(labels, {n: texts_in(head.iloc[:, n]) for n in read})
     require_agreement(table, positions, job, lambda n: texts_in(frame.iloc[:, n].drop_duplicates()))
 

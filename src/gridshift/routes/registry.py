@@ -162,8 +162,8 @@ def frame_of_crs(crs: str) -> Frame | None:
 
 
 def vertical_crss(datum: str) -> list[str]:
-    query = """select auth_name || ':' || code from vertical_crs where not deprecated
-        and datum_auth_name || ':' || datum_code = ? order by auth_name, code"""
+    query = f"""select auth_name || ':' || code from vertical_crs where not deprecated
+        and {_DATUM} = ? order by auth_name, code"""
     return [code for (code,) in _rows(query, datum)]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift.core.inputs import usable_cores
 from gridshift.core.lattice import Floats
-from gridshift.data.job import Chunk, Job
+from gridshift.data.job import LARGEST_ANGLE, Chunk, Job
 from gridshift.data.las import layout, points
 from gridshift.data.las.layout import Cloud, Header, Record
 from gridshift.data.las.scaling import Axis, new_axes
@@ -47,7 +47,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
             file = stack.enter_context(open(source, "rb"))
         cloud = layout.read_cloud(file, source)
         bounds, is_measured = _bounds(cloud, threads)
-        may_be_degrees = bool(np.abs(bounds[:2]).max() <= 400)  # or grads
+        may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
         crs, heights = labels.stated(cloud, may_be_degrees, not request.names_start)
         job = Job(request, source, crs, own_heights=heights)
         on_error = job.policy_for_geometry()

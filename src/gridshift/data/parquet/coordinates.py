@@ -56,11 +56,10 @@ class Coordinates:
         telling = [n for n in frames.telling_positions(names, self._axes) if n in flat]
         table = frames.table_of(names, samples | texts.samples(source, footer, telling))
         frames.require_plausible(table, self._axes, job)
-        point = as_point(Columns(*self._axes))
-        self._labels = Labels(Reading(table, [point], [], ".", "names"), job)
+        reading = Reading(table, [as_point(Columns(*self._axes))], [], ".", "names")
+        self._labels = Labels(reading, job)
         self._labels.columns = [n for n in self._labels.columns if n in labelling]
-        of_heights = heights.unit_columns(table, job) if point.height else []
-        self._unit_columns = [n for n in of_heights if n in labelling]
+        self._unit_columns = [n for n in heights.unit_columns_of(reading, job) if n in labelling]
         self.positions = [*self.positions, *self._labels.columns]
         self._added = [notes.add_column(name, Physical.DOUBLE) for name in job.accuracy_columns]
 

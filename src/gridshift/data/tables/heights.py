@@ -9,7 +9,7 @@ from gridshift.data.job import Job
 from gridshift.data.tables import names as naming
 from gridshift.data.tables import statements, titles, units
 from gridshift.data.tables.cells import Texts
-from gridshift.data.tables.table import Field, Table
+from gridshift.data.tables.table import Field, Reading, Table
 from gridshift.data.tables.units import Unit
 from gridshift.errors import ArgumentError, collecting_warnings, quoted
 from gridshift.routes.crs import Heights
@@ -122,6 +122,12 @@ def unit_columns(table: Table, job: Job) -> list[int]:
         ):
             found.append(position)
     return found
+
+
+def unit_columns_of(reading: Reading, job: Job) -> list[int]:
+    """None count unless the reading has heights."""
+    has_heights = any(point.height for point in reading.points)
+    return unit_columns(reading.table, job) if has_heights else []
 
 
 def stated_units(table: Table, fields: Sequence[Field], job: Job) -> list[tuple[str, Unit]]:

@@ -47,8 +47,7 @@ class Labels:
             # In German, a Datum is a date.
             elif words <= _DATUM and not self._table.mostly(position, _DATE.search):
                 self._judges[position] = _is_datum
-        has_heights = any(point.height for point in reading.points)
-        self._of_heights = heights.unit_columns(self._table, job) if has_heights else []
+        self._of_heights = heights.unit_columns_of(reading, job)
         self._sides: dict[int, str] = {}
         if job.start.is_degrees and job.options.angles != "decimal":
             for point in reading.points:

@@ -29,8 +29,7 @@ class Shifter:
     def __init__(self, plan: Plan, width: int, watched: list[int]) -> None:
         self._job, self._reading = job, reading = plan.job, plan.reading
         self._places = plan.places(width)
-        has_heights = any(point.height for point in reading.points)
-        self._unit_columns = heights.unit_columns(reading.table, job) if has_heights else []
+        self._unit_columns = heights.unit_columns_of(reading, job)
         self.columns = sorted({*reading.cells, *self._places, *self._unit_columns, *watched})
         self._spelling = Spelling(job.start, reading.mark, job.options.angles)
         self._is_delimited = reading.table.delimiter not in (BLANKS, BY_PLACE)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import Flags, Floats, Integers
-from gridshift.data.job import Chunk, Job
+from gridshift.data.job import LARGEST_ANGLE, Chunk, Job
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError, FormatError
 from gridshift.limits import MAX_WKB_DEPTH
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 CHUNK_BYTES = 1 << 20  # of geometry, unless one feature has more
-_LARGEST_ANGLE = 400  # in degrees or grads
 
 
 class Vertices(NamedTuple):
@@ -76,7 +75,7 @@ def _lacks_its_crs(job: Job, chunk: Chunk) -> bool:
         return False
     sizes = np.maximum(np.abs(chunk.given[0]), np.abs(chunk.given[1]))
     sizes = sizes[np.isfinite(sizes)]
-    return bool(chunk.failed.all() and sizes.size and np.median(sizes) > _LARGEST_ANGLE)
+    return bool(chunk.failed.all() and sizes.size and np.median(sizes) > LARGEST_ANGLE)
 
 
 def shift(old: Vertices, shares: Sequence[Share]) -> Shifted:
