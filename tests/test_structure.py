@@ -7,6 +7,7 @@ LAYERS = (
     "limits errors",
     "progress",
     "core",
+    "io",
     "formats",
     "routes",
     "editing",

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from gridshift.core.grid import FillerRule, Grid, Kind, in_memory, node_count, with_filler
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
-from gridshift.formats.source import GridSource, Source, is_large
+from gridshift.io.grid_input import GridSource, Source, is_large
 from gridshift.routes.kinds import Unit, with_kind
 
 
@@ -73,6 +73,6 @@ def laziness(source: str, target: str | None) -> bool | None:
     """For a command that may write over its input: Windows cannot replace a mapped file."""
     if sys.platform != "win32" or target is None:
         return None
-    from gridshift.formats.safe_writing import is_same_file
+    from gridshift.io.safe_writing import is_same_file
 
     return False if is_same_file(source, target) else None

@@ -18,8 +18,8 @@ from gridshift.core.result import Points, Status
 from gridshift.editing import comparing, sampling
 from gridshift.editing.masking import Boundary
 from gridshift.errors import ArgumentError, check_choice, printable, require_extra
-from gridshift.formats.safe_writing import writing
-from gridshift.formats.source import PathLike
+from gridshift.io.grid_input import PathLike
+from gridshift.io.safe_writing import writing
 
 require_extra("plot", "drawing", "matplotlib")
 from matplotlib import collections, colors, figure, lines, patches, ticker  # noqa: E402

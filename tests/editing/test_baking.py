@@ -276,7 +276,7 @@ def test_wrong_usage(words):
 )
 def test_on_windows_no_command_has_its_target_mapped_when_it_saves(line, monkeypatch):
     from gridshift import opening
-    from gridshift.formats import source
+    from gridshift.io import grid_input
 
     with collected_warnings():
         for name in ("a.gsb", "a.gcb"):
@@ -296,7 +296,7 @@ def test_on_windows_no_command_has_its_target_mapped_when_it_saves(line, monkeyp
     monkeypatch.setattr(opening, "sys", type(sys)("sys"))
     opening.sys.platform = "win32"
     monkeypatch.setattr(source, "is_large", lambda size: True)
-    monkeypatch.setattr(source.mmap, "mmap", Watched)
+    monkeypatch.setattr(grid_input.mmap, "mmap", Watched)
     monkeypatch.setattr(gridshift, "save", watching)
     assert run(*line.split()).status == 0 and saves == [[]]
 

@@ -6,7 +6,7 @@ import pytest
 
 import gridshift
 from gridshift import FormatError
-from gridshift.formats import decoding
+from gridshift.io import decoding
 from tests.support import DATUMS, collected_warnings, gsa, gsb, overview, subfile
 
 TOP = subfile(shift=lambda lon, lat: (lon + 0.125, -lat / 4))

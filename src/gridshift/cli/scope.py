@@ -8,7 +8,7 @@ import click
 import gridshift
 from gridshift.cli import grids
 from gridshift.core.grid import Kind
-from gridshift.formats.safe_writing import is_stream, writing
+from gridshift.io.safe_writing import is_stream, writing
 from gridshift.routes.kinds import Unit
 
 

@@ -18,7 +18,7 @@ from gridshift.core.result import Points, Status
 from gridshift.core.transformation import Method
 from gridshift.data.summary import Summary
 from gridshift.errors import FormatError, file_errors, printable, warn
-from gridshift.formats.decoding import TextChunks, as_text, line_at, plain_numbers
+from gridshift.io.decoding import TextChunks, as_text, line_at, plain_numbers
 
 FLAGS = (
     Flag("r", "Longitude before latitude"),

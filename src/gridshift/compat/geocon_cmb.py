@@ -13,10 +13,10 @@ from gridshift.compat.arguments import BYTE_ORDERS, Arguments, Program, byte_ord
 from gridshift.compat.inspecting import for_each_file
 from gridshift.core.datum import GRS80
 from gridshift.errors import file_errors, printable, warn
-from gridshift.formats.decoding import TextChunks, as_text
 from gridshift.formats.geocon import layout
 from gridshift.formats.ngs import combine_as_listed
 from gridshift.formats.table import ENDINGS
+from gridshift.io.decoding import TextChunks, as_text
 
 _FIELDS = ("info", "source", "date", "from_gcs", "to_gcs")
 _LINES = (

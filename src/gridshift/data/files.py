@@ -11,8 +11,8 @@ from gridshift.data.options import Keywords, checked_options
 from gridshift.data.request import Request, Route
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError
-from gridshift.formats.safe_writing import is_same_file, is_stream
-from gridshift.formats.source import PathLike
+from gridshift.io.grid_input import PathLike
+from gridshift.io.safe_writing import is_same_file, is_stream
 
 
 def transform_file(

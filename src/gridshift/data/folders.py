@@ -27,8 +27,8 @@ from gridshift.errors import (
     require_extra,
     warn,
 )
-from gridshift.formats.safe_writing import remove_leftovers
-from gridshift.formats.source import PathLike
+from gridshift.io.grid_input import PathLike
+from gridshift.io.safe_writing import remove_leftovers
 from gridshift.progress import progress_bar
 
 if TYPE_CHECKING:

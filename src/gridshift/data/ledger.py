@@ -13,7 +13,7 @@ from gridshift import __version__
 from gridshift.data.kinds import companions_of
 from gridshift.data.tiles import Tile
 from gridshift.errors import file_errors
-from gridshift.formats.safe_writing import writing
+from gridshift.io.safe_writing import writing
 
 NAME = ".gridshift-done"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gridshift.data.kinds import KINDS, companions_of, kind_named
 from gridshift.errors import ArgumentError, FileError, file_errors, warn
-from gridshift.formats.safe_writing import is_leftover
+from gridshift.io.safe_writing import is_leftover
 
 Tile = tuple[str, str]  # input, output
 

@@ -19,7 +19,7 @@ from gridshift.core.subgrid import (
     packed,
 )
 from gridshift.errors import ArgumentError, check_choice, warn
-from gridshift.formats.source import PathLike
+from gridshift.io.grid_input import PathLike
 
 Mark = Literal["accuracy", "shift"]
 

@@ -24,7 +24,7 @@ from gridshift.errors import (
     require_extra,
     warn,
 )
-from gridshift.formats.decoding import as_text, detect_encoding, head_as_text
+from gridshift.io.decoding import as_text, detect_encoding, head_as_text
 from gridshift.routes.crs import System, system_of
 
 require_extra("geo", "working with polygons", "shapely")

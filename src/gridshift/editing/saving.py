@@ -17,9 +17,9 @@ from gridshift.editing.outlines import scope
 from gridshift.errors import ArgumentError, check_choice, warn
 from gridshift.formats.conversion import Output, reversed_pair
 from gridshift.formats.header import PREFIX
-from gridshift.formats.safe_writing import writing
-from gridshift.formats.source import PathLike
 from gridshift.formats.table import FORMATS, format_for
+from gridshift.io.grid_input import PathLike
+from gridshift.io.safe_writing import writing
 from gridshift.progress import progress_bar
 
 _SAID_ELSEWHERE = ("field-length", "duplicate-name", "blank-name")

@@ -11,7 +11,7 @@ from gridshift.core.grid import Grid, Kind
 from gridshift.editing import nesting_rules, value_rules
 from gridshift.errors import FormatError
 from gridshift.formats import detection
-from gridshift.formats.source import GridSource, Source
+from gridshift.io.grid_input import GridSource, Source
 from gridshift.routes.kinds import Unit, as_far_as_known
 
 

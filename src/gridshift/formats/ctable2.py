@@ -11,7 +11,7 @@ from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
 from gridshift.formats.header import clean_text
-from gridshift.formats.source import Source
+from gridshift.io.grid_input import Source
 
 # A title; west, south and both steps in radians, positive to the east; columns, rows.
 _HEADER = struct.Struct("<16x80s4d2i24x")

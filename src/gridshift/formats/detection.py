@@ -8,9 +8,9 @@ import re
 from gridshift.core.findings import finding
 from gridshift.core.grid import Grid
 from gridshift.errors import FormatError, file_errors
-from gridshift.formats.source import Source
 from gridshift.formats.table import FORMATS, NAMES, Format
 from gridshift.formats.vertical import is_all_zero
+from gridshift.io.grid_input import Source
 
 _LOOK_ALIKES = (
     (r"\Z", "the file is empty"),

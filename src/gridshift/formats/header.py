@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gridshift.core.findings import Effect, Finding, effect_of
 from gridshift.errors import FormatError, warn
-from gridshift.formats.decoding import as_text
+from gridshift.io.decoding import as_text
 
 PREFIX = {"little": "<", "big": ">"}
 

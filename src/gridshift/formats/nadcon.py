@@ -11,7 +11,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import SECONDS, Lattice, Nodes
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, MissingFileError
-from gridshift.formats.source import Source, find_in
+from gridshift.io.grid_input import Source, find_in
 
 _HEADER = struct.Struct("<64x3i5f")  # columns, rows, 1; west, step, south, step, 0
 

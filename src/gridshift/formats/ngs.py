@@ -17,8 +17,8 @@ from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice, warn
 from gridshift.formats.header import PREFIX
-from gridshift.formats.source import GridSource, Source, find_in
 from gridshift.formats.vertical import vertical_grid
+from gridshift.io.grid_input import GridSource, Source, find_in
 
 Unit = Literal["seconds", "1e-5-seconds"]
 HeightUnit = Literal["m", "cm"]

@@ -11,7 +11,7 @@ from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
 from gridshift.formats.header import clean_text
-from gridshift.formats.source import Source
+from gridshift.io.grid_input import Source
 
 # Records of 16 bytes: their number; south, north, east, west and two steps in degrees, positive to
 # the west; the unit and both datums. The last two have no label, and hold both ellipsoids' axes.

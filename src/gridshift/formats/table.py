@@ -11,7 +11,7 @@ from gridshift.errors import ArgumentError
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.formats.conversion import Output
-    from gridshift.formats.source import PathLike, Source
+    from gridshift.io.grid_input import PathLike, Source
 
 
 class Driver(Protocol):

@@ -13,8 +13,8 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import Floats, Nodes
 from gridshift.errors import FormatError, quoted, warn
-from gridshift.formats.decoding import TextChunks, as_text, count_lines, line_at, plain_numbers
 from gridshift.formats.header import Field
+from gridshift.io.decoding import TextChunks, as_text, count_lines, line_at, plain_numbers
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _QUOTED = re.compile(r"""(?:"((?:[^"]|"")*)"|'([^']*)'|“([^”]*)”)\s*(?:#.*)?""")

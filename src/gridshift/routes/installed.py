@@ -11,7 +11,7 @@ from gridshift.core.grid import FillerRule, Grid, Kind, with_filler
 from gridshift.errors import FormatError, GridShiftError
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
-from gridshift.formats.source import Source, grid_folders
+from gridshift.io.grid_input import Source, grid_folders
 from gridshift.routes.identity import identify
 from gridshift.routes.kinds import with_kind
 from gridshift.routes.registry import is_listed, stem_of

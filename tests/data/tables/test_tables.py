@@ -7,7 +7,7 @@ import pytest
 
 import gridshift
 from gridshift import ArgumentError, FormatError, Grid, GridShiftError, Status
-from gridshift.formats import decoding
+from gridshift.io import decoding
 from tests.support import collected_warnings, scatter
 
 # A sixteenth of a degree east, a thirty-second south and 1.5 m up, from 20 west to 60 north.

@@ -13,7 +13,7 @@ from gridshift.data.las import geokeys, registry
 from gridshift.data.las.geokeys import Keys
 from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, Cloud, Record, new_record
 from gridshift.errors import ArgumentError, printable, quoted, warn
-from gridshift.formats.decoding import as_text
+from gridshift.io.decoding import as_text
 from gridshift.routes.crs import Heights, System, system_of, with_vertical
 from gridshift.routes.wkt1 import wkt1_of
 

@@ -19,7 +19,7 @@ from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.errors import FormatError, file_errors, require_extra, warn
-from gridshift.formats.safe_writing import writing
+from gridshift.io.safe_writing import writing
 from gridshift.progress import progress_bar
 
 require_extra("las", "a point cloud", "pyproj")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.errors import FileError, GridShiftError, file_errors, library_errors, require_extra
-from gridshift.formats.safe_writing import writing
+from gridshift.io.safe_writing import writing
 from gridshift.progress import progress_bar
 
 require_extra("parquet", "Parquet", "pyarrow")
@@ -22,7 +22,7 @@ from gridshift.data.parquet.geometries import Geometries  # noqa: E402
 from gridshift.data.parquet.notes import Notes  # noqa: E402
 from gridshift.data.parquet.patching import Patcher  # noqa: E402
 from gridshift.data.parquet.spec import Group  # noqa: E402
-from gridshift.formats.safe_writing import spool_folder  # noqa: E402
+from gridshift.io.safe_writing import spool_folder  # noqa: E402
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:

@@ -12,7 +12,7 @@ import numpy as np
 from gridshift.core.lattice import Floats
 from gridshift.data.job import Job
 from gridshift.errors import ArgumentError, FormatError, warn
-from gridshift.formats.decoding import TextChunks
+from gridshift.io.decoding import TextChunks
 from gridshift.progress import Advance
 
 # Columns, counted from 0.

@@ -12,7 +12,7 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import Flags, Floats
 from gridshift.data.tables import notation
-from gridshift.formats.decoding import as_text
+from gridshift.io.decoding import as_text
 
 ANY_WIDTH = 1 << 20  # more cells than a line can hold
 _WITH_COMMA = re.compile(r"[-+]?[0-9]{1,20}(?:,[0-9]+)?")

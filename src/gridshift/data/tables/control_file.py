@@ -26,7 +26,7 @@ from gridshift.data.tables.stream import TextTable
 from gridshift.data.tables.table import Field, Reading, Table
 from gridshift.data.tables.workbooks import finding, package
 from gridshift.errors import ArgumentError, FormatError, about, file_errors, quoted, warn
-from gridshift.formats.decoding import TextChunks
+from gridshift.io.decoding import TextChunks
 from gridshift.routes.crs import System
 
 _ENDS = {"source": naming.SOURCE, "target": naming.TARGET}

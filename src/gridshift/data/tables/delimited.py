@@ -11,7 +11,7 @@ from gridshift.data.tables.lines import Dialect, Row
 from gridshift.data.tables.planning import Plan
 from gridshift.data.tables.shifting import Shifter
 from gridshift.errors import about
-from gridshift.formats.decoding import as_text
+from gridshift.io.decoding import as_text
 
 
 class DelimitedText:

@@ -15,7 +15,7 @@ from gridshift.data.tables.lines import Dialect, Row, has_numbers
 from gridshift.data.tables.notation import looks_like_coordinate
 from gridshift.data.tables.table import BLANKS, Table
 from gridshift.errors import ArgumentError, FormatError
-from gridshift.formats.decoding import as_text
+from gridshift.io.decoding import as_text
 
 MOST_LEADING_LINES = 100
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)

@@ -11,7 +11,7 @@ from gridshift.data.tables import aligned, units, wkt
 from gridshift.data.tables.aligned import Span
 from gridshift.data.tables.notation import looks_like_coordinate
 from gridshift.data.tables.table import BLANKS, SAMPLE_ROWS, Table
-from gridshift.formats.decoding import as_text, count_lines, line_at
+from gridshift.io.decoding import as_text, count_lines, line_at
 
 
 class Row(NamedTuple):

@@ -10,7 +10,7 @@ from gridshift.data.tables import names as naming
 from gridshift.data.tables.lines import Dialect, has_numbers
 from gridshift.data.tables.notation import looks_like_coordinate
 from gridshift.data.tables.table import BY_PLACE, Table
-from gridshift.formats.decoding import line_at
+from gridshift.io.decoding import line_at
 
 
 def by_place(head: bytes, plain: Dialect, header: str, rule: str) -> Dialect | None:

@@ -20,7 +20,7 @@ from gridshift.data.tables.shapes import SWALLOWS
 from gridshift.data.tables.stream import TextTable
 from gridshift.data.tables.table import BLANKS
 from gridshift.errors import warn
-from gridshift.formats.decoding import TextChunks, as_text, count_lines
+from gridshift.io.decoding import TextChunks, as_text, count_lines
 from gridshift.progress import Advance
 
 SHOWN_ROWS = 5

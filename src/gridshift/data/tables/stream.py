@@ -10,7 +10,7 @@ from gridshift.data.tables.cells import ANY_WIDTH, Lines
 from gridshift.data.tables.dialect import Finder, detect
 from gridshift.data.tables.table import BLANKS, BY_PLACE, SAMPLE_ROWS
 from gridshift.errors import FormatError
-from gridshift.formats.decoding import count_lines
+from gridshift.io.decoding import count_lines
 from gridshift.limits import MAX_LINE_BYTES
 
 

@@ -15,8 +15,8 @@ from gridshift.data.tables import bluebook
 from gridshift.data.tables.planning import Planner
 from gridshift.data.tables.rewriting import transform_table
 from gridshift.errors import ArgumentError, file_errors
-from gridshift.formats.decoding import TextChunks
-from gridshift.formats.safe_writing import writing
+from gridshift.io.decoding import TextChunks
+from gridshift.io.safe_writing import writing
 from gridshift.progress import progress_bar
 
 

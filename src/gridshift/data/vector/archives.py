@@ -17,7 +17,7 @@ from gridshift.data.vector import shapefiles
 from gridshift.data.vector.features import Layer
 from gridshift.data.vector.shapefile_parts import ENDINGS, part_path
 from gridshift.errors import FormatError, file_errors, printable, quoted, warn
-from gridshift.formats.safe_writing import replacing
+from gridshift.io.safe_writing import replacing
 from gridshift.limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, SMALL_UNPACKED_BYTES
 
 _ENCRYPTED, _UTF8_NAME = 0x1, 0x800  # among a member's flags

@@ -15,7 +15,7 @@ from gridshift.data.vector.features import Layer
 from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, ZIPPED, Format
 from gridshift.data.vector.shapefile_parts import part_path, parts_of, replacing_shapefile
 from gridshift.errors import ArgumentError, file_errors
-from gridshift.formats.safe_writing import is_stream, replacing, writing
+from gridshift.io.safe_writing import is_stream, replacing, writing
 
 
 def transform(

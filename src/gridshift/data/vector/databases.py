@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gridshift.errors import FileError, FormatError, printable
-from gridshift.formats.safe_writing import replacing
+from gridshift.io.safe_writing import replacing
 
 _WAIT_SECONDS = 1.0  # for another program's lock
 _MOST_PARAMETERS = 999  # in a statement, before SQLite 3.32

@@ -27,7 +27,7 @@ from gridshift.data.vector.features import (
 )
 from gridshift.data.vector.geojson_text import Piece, Text, split_frame, with_member
 from gridshift.errors import LossyError
-from gridshift.formats.safe_writing import spool_folder, writing
+from gridshift.io.safe_writing import spool_folder, writing
 from gridshift.progress import Advance, progress_bar
 from gridshift.routes.crs import name_of
 

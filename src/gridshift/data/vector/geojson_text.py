@@ -14,7 +14,7 @@ from typing import IO, NamedTuple
 from gridshift.core import _native
 from gridshift.data.vector.features import CHUNK_BYTES
 from gridshift.errors import FormatError, file_errors
-from gridshift.formats.decoding import detect_encoding
+from gridshift.io.decoding import detect_encoding
 from gridshift.limits import MAX_JSON_DEPTH
 
 

@@ -22,8 +22,8 @@ from gridshift.data.vector.databases import insert_rows, sql_name
 from gridshift.data.vector.features import CHUNK_BYTES, Extent, Layer, Packed, Share, Shifted, shift
 from gridshift.data.vector.spatial_index import SpatialIndex
 from gridshift.errors import FormatError, quoted, warn
-from gridshift.formats.safe_writing import is_same_file
-from gridshift.formats.syncing import Syncer
+from gridshift.io.safe_writing import is_same_file
+from gridshift.io.syncing import Syncer
 from gridshift.progress import Advance, progress_bar
 
 _MOST_ROWS = 16_384

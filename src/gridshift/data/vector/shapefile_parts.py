@@ -13,9 +13,9 @@ import numpy as np
 
 from gridshift.core.lattice import Flags
 from gridshift.errors import FileError, FormatError, file_errors, library_errors, require_extra
-from gridshift.formats.decoding import head_as_text
-from gridshift.formats.safe_writing import is_same_file, replacing
-from gridshift.formats.source import find_in
+from gridshift.io.decoding import head_as_text
+from gridshift.io.grid_input import find_in
+from gridshift.io.safe_writing import is_same_file, replacing
 
 Parts = dict[str, str]  # from an ending in lower case to the path
 

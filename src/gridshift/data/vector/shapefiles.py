@@ -30,7 +30,7 @@ from gridshift.data.vector.features import (
 from gridshift.data.vector.labels import prj_of
 from gridshift.data.vector.shapefile_parts import Parts, Table, part_path
 from gridshift.errors import FormatError, file_errors
-from gridshift.formats.syncing import Syncer
+from gridshift.io.syncing import Syncer
 from gridshift.progress import progress_bar
 
 SIGNATURE = struct.pack(">i", 9994)

@@ -16,8 +16,8 @@ from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.geocon import layout
 from gridshift.formats.header import PREFIX, clean_text
-from gridshift.formats.source import Source
 from gridshift.formats.tokens import Tokens
+from gridshift.io.grid_input import Source
 
 _MAGIC = (b"NOCG", b"GCON")
 _SHORTEST_NODE = len("0 0 0\n")

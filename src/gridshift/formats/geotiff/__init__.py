@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, BinaryIO
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.formats.conversion import Output
-    from gridshift.formats.source import Source
+    from gridshift.io.grid_input import Source
 
 
 def recognise(source: Source) -> bool:

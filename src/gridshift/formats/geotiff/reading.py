@@ -27,7 +27,7 @@ from gridshift.formats.geotiff.images import (
     Refusal,
 )
 from gridshift.formats.geotiff.pixels import Part
-from gridshift.formats.source import Source
+from gridshift.io.grid_input import Source
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
 _KINDS: dict[str, Kind] = {

@@ -10,7 +10,7 @@ from gridshift.errors import require_extra
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.formats.conversion import Output
-    from gridshift.formats.source import Source
+    from gridshift.io.grid_input import Source
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 

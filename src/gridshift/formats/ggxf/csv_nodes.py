@@ -15,11 +15,11 @@ import numpy as np
 from gridshift.core.datum import wrapped
 from gridshift.core.lattice import Floats
 from gridshift.errors import FormatError, MissingFileError, file_errors, quoted
-from gridshift.formats.decoding import TextChunks, as_text
 from gridshift.formats.ggxf.attributes import Record, as_number, plain
 from gridshift.formats.ggxf.parameters import Parameter
 from gridshift.formats.ggxf.placing import Placement
-from gridshift.formats.source import Source, find_in
+from gridshift.io.decoding import TextChunks, as_text
+from gridshift.io.grid_input import Source, find_in
 
 _PLACES = {"nodeLatitude": "lat", "nodeLongitude": "lon"}
 

@@ -14,12 +14,12 @@ import numpy as np
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Floats, row_bands
 from gridshift.errors import FormatError, GridShiftError, quoted
-from gridshift.formats.decoding import as_text
 from gridshift.formats.ggxf.attributes import NETCDF_NAMES, Record, plain
 from gridshift.formats.ggxf.parameters import Parameter
 from gridshift.formats.ggxf.placing import Placement
 from gridshift.formats.ggxf.reading import grid_of
-from gridshift.formats.source import Source
+from gridshift.io.decoding import as_text
+from gridshift.io.grid_input import Source
 from gridshift.limits import MAX_DEFLATE_RATIO, MAX_DEPTH, MAX_SUBGRIDS, SMALL_NETCDF_BYTES
 
 _STANDARD_NAMES = {plain(theirs): ours for ours, theirs in NETCDF_NAMES.items()}

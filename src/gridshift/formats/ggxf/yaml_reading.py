@@ -13,13 +13,13 @@ import yaml
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Floats
 from gridshift.errors import FormatError, printable, quoted
-from gridshift.formats.decoding import as_text, detect_encoding
 from gridshift.formats.ggxf import csv_nodes
 from gridshift.formats.ggxf.attributes import Record, as_number
 from gridshift.formats.ggxf.parameters import Parameter
 from gridshift.formats.ggxf.placing import Placement
 from gridshift.formats.ggxf.reading import grid_of
-from gridshift.formats.source import Source
+from gridshift.io.decoding import as_text, detect_encoding
+from gridshift.io.grid_input import Source
 from gridshift.limits import MAX_ALIAS_RATIO, MAX_YAML_DEPTH
 
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))

@@ -10,7 +10,7 @@ from gridshift.formats.ntv2.reading import as_grid
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.formats.conversion import Output
-    from gridshift.formats.source import Source
+    from gridshift.io.grid_input import Source
 
 
 def recognise(source: Source) -> bool:

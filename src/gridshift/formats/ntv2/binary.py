@@ -10,10 +10,10 @@ import numpy as np
 
 from gridshift.core.lattice import Nodes
 from gridshift.errors import quoted
-from gridshift.formats.decoding import as_text
 from gridshift.formats.header import PREFIX, Field, clean_text, unpack
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
-from gridshift.formats.source import Source
+from gridshift.io.decoding import as_text
+from gridshift.io.grid_input import Source
 
 _END = b"END     " + bytes(8)
 _NAMES = {field.name for field in (*OVERVIEW, *SUBFILE)}

@@ -12,8 +12,8 @@ from gridshift.core.lattice import Nodes
 from gridshift.errors import FormatError, quoted
 from gridshift.formats.header import Field, clean_text
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
-from gridshift.formats.source import Source
 from gridshift.formats.tokens import Tokens, as_token, write_nodes
+from gridshift.io.grid_input import Source
 
 _SHORTEST_NODE = len("0 0\n")
 _END = re.compile(r"END\b", re.IGNORECASE)

@@ -17,8 +17,8 @@ from gridshift.formats.header import PREFIX
 
 if TYPE_CHECKING:
     from gridshift.formats.conversion import Output
-    from gridshift.formats.source import Source
     from gridshift.formats.tokens import Tokens
+    from gridshift.io.grid_input import Source
 
 _SAMPLE_ROWS = 32
 

@@ -13,7 +13,7 @@ from gridshift.core.grid import ByteOrder, Grid, Origin
 from gridshift.core.lattice import SECONDS, Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
-from gridshift.formats.source import Source
+from gridshift.io.grid_input import Source
 
 _LAYOUT = "4i4hd2h4x6h28x"
 _BYTES = 80

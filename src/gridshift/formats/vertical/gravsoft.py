@@ -8,8 +8,8 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
-from gridshift.formats.source import Source
 from gridshift.formats.tokens import Tokens, numbers_in
+from gridshift.io.grid_input import Source
 
 _NO_DATA = 9999.0
 

@@ -10,7 +10,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice
 from gridshift.formats import vertical
 from gridshift.formats.conversion import Output, main_subgrid
-from gridshift.formats.source import Source
+from gridshift.io.grid_input import Source
 
 _HEADER = struct.Struct(">4d2i")  # south, west, steps of latitude and longitude, rows, columns
 _NO_DATA = -88.8888

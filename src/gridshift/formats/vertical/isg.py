@@ -15,8 +15,8 @@ from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
 from gridshift.formats.conversion import Output, main_subgrid
 from gridshift.formats.header import as_ascii
-from gridshift.formats.source import Source
 from gridshift.formats.tokens import Tokens, numbers_in, write_nodes
+from gridshift.io.grid_input import Source
 
 _NO_DATA = -9999.0
 _METRES = {"meters": 1.0, "metres": 1.0, "meter": 1.0, "metre": 1.0, "m": 1.0, "feet": 0.3048}

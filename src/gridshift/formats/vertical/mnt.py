@@ -11,8 +11,8 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Floats, Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
-from gridshift.formats.source import Source
 from gridshift.formats.tokens import Tokens, numbers_in
+from gridshift.io.grid_input import Source
 
 # West, east, south, north, the two steps; the order; whether nodes have coordinates; their count
 # of values; whether they have a code of accuracy; a constant to add; the title.

@@ -12,7 +12,7 @@ from gridshift.core.lattice import Lattice, row_bands
 from gridshift.formats import vertical
 from gridshift.formats.conversion import Output, main_subgrid
 from gridshift.formats.header import PREFIX
-from gridshift.formats.source import Source
+from gridshift.io.grid_input import Source
 
 _HEADER = "4d3i"  # south, west, steps of latitude and longitude, rows, columns, 1 for float32
 _HEADER_BYTES = 44

@@ -28,7 +28,7 @@ from gridshift.data.tables.workbooks.sheets import (
     place_of,
 )
 from gridshift.errors import ArgumentError, FormatError, quoted, warn
-from gridshift.formats.safe_writing import writing
+from gridshift.io.safe_writing import writing
 from gridshift.progress import Advance, progress_bar
 
 _NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]*)?")

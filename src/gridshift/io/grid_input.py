@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from typing import BinaryIO, TypeAlias
 
 from gridshift.errors import ArgumentError, MissingFileError, file_errors
-from gridshift.formats.decoding import head_as_text
+from gridshift.io.decoding import head_as_text
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
 GridSource: TypeAlias = "PathLike | bytes | bytearray | memoryview | BinaryIO"

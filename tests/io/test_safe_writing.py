@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import gridshift
-from gridshift.formats import safe_writing
-from gridshift.formats.safe_writing import replacing, together, writing
 from gridshift.formats.table import FORMATS, format_for
+from gridshift.io import safe_writing
+from gridshift.io.safe_writing import replacing, together, writing
 from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of
 from tests.heights import wavy_geoid
 from tests.support import DEMO, gsb, python, run, scatter, start, subfile, wavy_grid

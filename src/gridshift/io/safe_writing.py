@@ -16,8 +16,8 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from gridshift.errors import FileError, GridShiftError, file_errors
-from gridshift.formats.source import PathLike
-from gridshift.formats.syncing import Syncer, sync
+from gridshift.io.grid_input import PathLike
+from gridshift.io.syncing import Syncer, sync
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
