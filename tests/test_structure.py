@@ -10,6 +10,7 @@ LAYERS = (
     "io",
     "formats",
     "routes",
+    "analysis",
     "editing",
     "opening plotting fitting data",
     "console",

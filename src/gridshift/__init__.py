@@ -11,6 +11,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gridshift.analysis.comparing import Comparison, compare
+    from gridshift.analysis.validation import Report, validate
     from gridshift.core.datum import Datum
     from gridshift.core.findings import Finding
     from gridshift.core.grid import Grid
@@ -23,13 +25,11 @@ if TYPE_CHECKING:
     from gridshift.data.summary import Summary
     from gridshift.editing.baking.bake import bake
     from gridshift.editing.baking.measuring import Bake
-    from gridshift.editing.comparing import Comparison, compare
     from gridshift.editing.cropping import crop
     from gridshift.editing.masking import mask
     from gridshift.editing.outlines import scope
     from gridshift.editing.saving import save
     from gridshift.editing.subgrids import edit
-    from gridshift.editing.validation import Report, validate
     from gridshift.errors import (
         ArgumentError,
         FileError,
@@ -97,12 +97,12 @@ __all__ = [
 _HOMES = {
     "Bake": "editing.baking.measuring",
     "Chain": "routes.chain",
-    "Comparison": "editing.comparing",
+    "Comparison": "analysis.comparing",
     "Datum": "core.datum",
     "Finding": "core.findings",
     "Fit": "fitting.report",
     "Grid": "core.grid",
-    "Report": "editing.validation",
+    "Report": "analysis.validation",
     "Result": "core.result",
     "Status": "core.result",
     "SubGrid": "core.subgrid",
@@ -111,7 +111,7 @@ _HOMES = {
     "bake": "editing.baking.bake",
     "chain": "routes.chain",
     "combine": "formats.ngs",
-    "compare": "editing.comparing",
+    "compare": "analysis.comparing",
     "crop": "editing.cropping",
     "edit": "editing.subgrids",
     "fit": "fitting.fit",
@@ -125,7 +125,7 @@ _HOMES = {
     "transform_file": "data.files",
     "transform_folder": "data.folders",
     "transform_geometry": "data.geometries",
-    "validate": "editing.validation",
+    "validate": "analysis.validation",
 }
 
 if not TYPE_CHECKING:

@@ -46,7 +46,7 @@ def read(
     source = Source(given, lazy=mapped, kind=kind, extent=extent)
     grid = detection.read(source)
     if extent is not None and grid.origin.format == "GeoTIFF":
-        from gridshift.editing.nesting_rules import child_alignment
+        from gridshift.analysis.nesting_rules import child_alignment
 
         # A child off its parent's lines may have to be kept beyond the part that was decoded.
         if any(child_alignment(grid)):

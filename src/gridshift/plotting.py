@@ -10,12 +10,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from gridshift.analysis import comparing, sampling
 from gridshift.core.datum import in_metres, with_axes, wrapped
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.helmert import fit_helmert
 from gridshift.core.lattice import Bounds, Floats, turned_towards
 from gridshift.core.result import Points, Status
-from gridshift.editing import comparing, sampling
 from gridshift.editing.masking import Boundary
 from gridshift.errors import ArgumentError, check_choice, printable, require_extra
 from gridshift.io.grid_input import PathLike

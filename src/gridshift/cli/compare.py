@@ -3,9 +3,9 @@ from __future__ import annotations
 import click
 
 import gridshift
+from gridshift.analysis.comparing import shared_bounds
 from gridshift.cli import grids, options
 from gridshift.core.grid import Kind
-from gridshift.editing.comparing import shared_bounds
 from gridshift.routes.kinds import Unit
 
 

@@ -4,10 +4,10 @@ import click
 
 import gridshift
 from gridshift import console
+from gridshift.analysis.validation import unreadable
 from gridshift.cli import grids, options
 from gridshift.cli.options import echo
 from gridshift.core.grid import Kind
-from gridshift.editing.validation import unreadable
 from gridshift.routes.kinds import Unit
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import gridshift
 from gridshift import opening
+from gridshift.analysis.validation import unreadable
 from gridshift.compat import ntv2_dumps
 from gridshift.compat.arguments import (
     BYTE_ORDERS,
@@ -22,7 +23,6 @@ from gridshift.compat.arguments import (
 from gridshift.compat.inspecting import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
 from gridshift.editing.cropping import crop_with_sources, has_coarse_rims
-from gridshift.editing.validation import unreadable
 from gridshift.errors import printable, warn
 from gridshift.formats.conversion import in_writing_order
 

@@ -16,6 +16,7 @@ Flags: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
 Codes: TypeAlias = "np.ndarray[Any, np.dtype[np.uint8]]"
 Integers: TypeAlias = "np.ndarray[Any, np.dtype[np.signedinteger[Any]]]"
 Bounds: TypeAlias = tuple[float, float, float, float]  # west, south, east, north in degrees
+Window: TypeAlias = tuple[slice, slice]  # rows, columns
 
 SLACK = 1e-9  # degrees beyond a border that still count as on it
 SECONDS = 3600.0
@@ -183,6 +184,35 @@ def hull(all_bounds: Iterable[Bounds]) -> Bounds:
     listed = list(all_bounds)
     wests, souths, easts, norths = zip(*(turned_towards(b, listed[0]) for b in listed), strict=True)
     return min(wests), min(souths), max(easts), max(norths)
+
+
+def overlap(bounds: Bounds, area: Bounds) -> Bounds | None:
+    """The part of `bounds` within `area`. If that is two pieces, what lies between is kept too."""
+    west, south, east, north = bounds
+    turns = 360 * math.floor((west - area[0]) / 360)
+    pieces = [
+        (max(west, area[0] + turn), min(east, area[2] + turn))
+        for turn in (turns - 360, turns, turns + 360, turns + 720)
+        if area[0] + turn < east - SLACK and area[2] + turn > west + SLACK
+    ]
+    if not pieces or area[1] >= north - SLACK or area[3] <= south + SLACK:
+        return None
+    return pieces[0][0], max(south, area[1]), pieces[-1][1], min(north, area[3])
+
+
+def window_over(lattice: Lattice, part: Bounds) -> Window:
+    """The fewest nodes that cover `part`, which is in the turn of `lattice.bounds`."""
+
+    def lines(low: float, high: float, origin: float, step: float, count: int) -> slice:
+        first = max(min(math.floor((low - origin + SLACK) / step), count - 2), 0)
+        last = min(max(math.ceil((high - origin - SLACK) / step), first + 1), count - 1)
+        return slice(first, last + 1)
+
+    (west, south, _, _), (lon_step, lat_step) = lattice.bounds, lattice.step
+    return (
+        lines(part[1], part[3], south, lat_step, lattice.rows),
+        lines(part[0], part[2], west, lon_step, lattice.columns),
+    )
 
 
 def describe_bounds(bounds: Bounds) -> str:

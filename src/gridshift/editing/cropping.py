@@ -10,12 +10,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gridshift.core.grid import Grid, height_layers, map_subgrids, require_grids
-from gridshift.core.lattice import SLACK, Bounds, Lattice, as_extent, describe_bounds, holds, hull
+from gridshift.core.lattice import (
+    SLACK,
+    Bounds,
+    Window,
+    as_extent,
+    describe_bounds,
+    holds,
+    hull,
+    overlap,
+    window_over,
+)
 from gridshift.core.peers import by_precedence
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, columns_of
 from gridshift.errors import ArgumentError, warn
-
-Window = tuple[slice, slice]  # rows, columns
 
 
 def crop(grid: Grid, extent: Sequence[float]) -> Grid:
@@ -135,35 +143,6 @@ def _unrolled(sub: SubGrid, area: Bounds) -> SubGrid:
     rows = cut_subgrid(sub, (window_over(sub.lattice, part)[0], slice(None)))
     first, last = math.floor((start + SLACK) / step), math.ceil((start + width - SLACK) / step)
     return columns_of(rows, first, min(last, first + sub.period))
-
-
-def overlap(bounds: Bounds, area: Bounds) -> Bounds | None:
-    """The part of `bounds` within `area`. If that is two pieces, what lies between is kept too."""
-    west, south, east, north = bounds
-    turns = 360 * math.floor((west - area[0]) / 360)
-    pieces = [
-        (max(west, area[0] + turn), min(east, area[2] + turn))
-        for turn in (turns - 360, turns, turns + 360, turns + 720)
-        if area[0] + turn < east - SLACK and area[2] + turn > west + SLACK
-    ]
-    if not pieces or area[1] >= north - SLACK or area[3] <= south + SLACK:
-        return None
-    return pieces[0][0], max(south, area[1]), pieces[-1][1], min(north, area[3])
-
-
-def window_over(lattice: Lattice, part: Bounds) -> Window:
-    """The fewest nodes that cover `part`, which is in the turn of `lattice.bounds`."""
-
-    def lines(low: float, high: float, origin: float, step: float, count: int) -> slice:
-        first = max(min(math.floor((low - origin + SLACK) / step), count - 2), 0)
-        last = min(max(math.ceil((high - origin - SLACK) / step), first + 1), count - 1)
-        return slice(first, last + 1)
-
-    (west, south, _, _), (lon_step, lat_step) = lattice.bounds, lattice.step
-    return (
-        lines(part[1], part[3], south, lat_step, lattice.rows),
-        lines(part[0], part[2], west, lon_step, lattice.columns),
-    )
 
 
 def _cut_channel(channel: Channel, window: Window) -> Channel:

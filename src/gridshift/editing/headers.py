@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from gridshift.analysis import nesting_rules, value_rules
 from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of, with_axes
 from gridshift.core.grid import Grid, map_subgrids
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, describe_bounds, holds
 from gridshift.core.subgrid import SubGrid
-from gridshift.editing import nesting_rules, value_rules
 from gridshift.editing.datums import known_datums
 from gridshift.editing.trees import lineage, named, parents_in, with_parents
 from gridshift.errors import ArgumentError, quoted, warn

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from gridshift.analysis import nesting_rules, value_rules
 from gridshift.core.datum import Datum, with_axes
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.lattice import holds
 from gridshift.core.peers import mesh_area
 from gridshift.core.subgrid import SubGrid
-from gridshift.editing import nesting_rules, value_rules
 from gridshift.editing.headers import with_fields
 from gridshift.editing.trees import Parents, lineage, named, parents_in, with_parents
 from gridshift.errors import ArgumentError, warn

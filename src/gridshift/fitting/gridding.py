@@ -20,10 +20,11 @@ from gridshift.core.lattice import (
     as_extent,
     describe_bounds,
     holds,
+    overlap,
     row_bands,
+    window_over,
 )
 from gridshift.core.subgrid import SubGrid, any_corner
-from gridshift.editing.cropping import overlap, window_over
 from gridshift.errors import ArgumentError, warn
 from gridshift.fitting.model import Model
 from gridshift.fitting.patches import Plane

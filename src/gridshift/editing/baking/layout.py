@@ -19,12 +19,13 @@ from gridshift.core.lattice import (
     as_extent,
     describe_bounds,
     meet,
+    overlap,
 )
 from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid, closed
 from gridshift.editing.baking.route import Route, scatter
 from gridshift.editing.baking.spacing import best_factor, divided, round_factors
-from gridshift.editing.cropping import crop_with_sources, overlap
+from gridshift.editing.cropping import crop_with_sources
 from gridshift.errors import ArgumentError, warn
 from gridshift.limits import MAX_DECODED_NODES, MOST_BAKED_NODES
 

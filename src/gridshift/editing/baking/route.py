@@ -10,11 +10,19 @@ import numpy as np
 
 from gridshift.core.datum import in_metres, wrapped
 from gridshift.core.grid import Grid, height_layers, map_subgrids
-from gridshift.core.lattice import SLACK, Bounds, Codes, Floats, Lattice, row_bands
+from gridshift.core.lattice import (
+    SLACK,
+    Bounds,
+    Codes,
+    Floats,
+    Lattice,
+    overlap,
+    row_bands,
+    window_over,
+)
 from gridshift.core.result import Points
 from gridshift.core.subgrid import SubGrid, closed
 from gridshift.core.transformation import Method
-from gridshift.editing.cropping import overlap, window_over
 from gridshift.routes.chain import Chain
 from gridshift.routes.steps import GridStep
 

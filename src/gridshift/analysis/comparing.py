@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridshift.analysis.sampling import height_metres, raster, shift_metres
 from gridshift.core.datum import wrapped
 from gridshift.core.grid import Grid, require_grids
-from gridshift.core.lattice import Bounds, Floats, describe_bounds, row_bands
-from gridshift.editing.cropping import overlap, window_over
-from gridshift.editing.sampling import height_metres, raster, shift_metres
+from gridshift.core.lattice import Bounds, Floats, describe_bounds, overlap, row_bands, window_over
 from gridshift.errors import ArgumentError
 
 _RASTER_SIDE = 1000

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridshift.analysis.nesting_rules import children
+from gridshift.analysis.sampling import shift_metres
 from gridshift.core.datum import in_metres, is_plausible_ellipsoid
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import SLACK, Flags, Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import ALL, MARK, HeightLayer, SubGrid
-from gridshift.editing.nesting_rules import children
-from gridshift.editing.sampling import shift_metres
 from gridshift.formats.table import format_of
 from gridshift.routes.kinds import USUAL_METRES
 

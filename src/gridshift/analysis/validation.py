@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridshift.analysis import nesting_rules, value_rules
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, Kind
-from gridshift.editing import nesting_rules, value_rules
 from gridshift.errors import FormatError
 from gridshift.formats import detection
 from gridshift.io.grid_input import GridSource, Source

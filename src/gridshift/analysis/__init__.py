@@ -1,0 +1,1 @@
+"""Questions about a grid that do not change it: `validate` and `compare`."""
