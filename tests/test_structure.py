@@ -9,6 +9,7 @@ LAYERS = (
     "core",
     "io",
     "formats",
+    "crs",
     "routes",
     "analysis",
     "editing",

@@ -7,9 +7,9 @@ from xml.parsers import expat
 
 import gridshift
 from fuzz.scratch import FOLDER, GRID, file_of
+from gridshift.crs.parsing import system_of
 from gridshift.data.options import Options
 from gridshift.data.tables.control_file import read_controls
-from gridshift.routes.crs import system_of
 
 SYSTEMS = [system_of(None), system_of(31468)]
 CHOICES = [

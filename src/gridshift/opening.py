@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from gridshift.core.grid import FillerRule, Grid, Kind, in_memory, node_count, with_filler
+from gridshift.crs.vertical_grids import Unit, with_kind
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
 from gridshift.io.grid_input import GridSource, Source, is_large
-from gridshift.routes.kinds import Unit, with_kind
 
 
 def open(

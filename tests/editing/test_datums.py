@@ -4,7 +4,7 @@ import pytest
 
 import gridshift
 from gridshift import ArgumentError, GridShiftWarning
-from gridshift.routes.identity import identify
+from gridshift.crs.identity import identify
 from tests.support import DEMO, collected_warnings, run, wavy_grid
 
 CHRISTMAS = "routes/GDA94_GDA2020_conformal_christmas_island.gsb"

@@ -9,10 +9,10 @@ import numpy as np
 from gridshift.analysis import nesting_rules, value_rules
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, Kind
+from gridshift.crs.vertical_grids import Unit, as_far_as_known
 from gridshift.errors import FormatError
 from gridshift.formats import detection
 from gridshift.io.grid_input import GridSource, Source
-from gridshift.routes.kinds import Unit, as_far_as_known
 
 
 class Report(NamedTuple):

@@ -6,7 +6,7 @@ import gridshift
 from gridshift.analysis.comparing import shared_bounds
 from gridshift.cli import grids, options
 from gridshift.core.grid import Kind
-from gridshift.routes.kinds import Unit
+from gridshift.crs.vertical_grids import Unit
 
 
 @click.command("compare")

@@ -7,10 +7,10 @@ import click
 import gridshift
 from gridshift.cli import grids, options
 from gridshift.core.grid import Kind
+from gridshift.crs.vertical_grids import Unit
 from gridshift.errors import warn
 from gridshift.formats.table import ENDINGS
 from gridshift.opening import laziness
-from gridshift.routes.kinds import Unit
 
 
 @click.command("convert", help=f"Write a grid, or part of it, as {ENDINGS}. OUT may be IN.")

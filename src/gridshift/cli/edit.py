@@ -7,10 +7,10 @@ import click
 import gridshift
 from gridshift.cli import grids, options
 from gridshift.core.grid import Kind
+from gridshift.crs.vertical_grids import Unit
 from gridshift.editing.headers import ONLY_IN, field_of
 from gridshift.formats.table import format_for
 from gridshift.opening import laziness
-from gridshift.routes.kinds import Unit
 
 
 @click.command("edit")

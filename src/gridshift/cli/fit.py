@@ -11,12 +11,12 @@ from gridshift.cli.options import echo
 from gridshift.core.datum import as_datum
 from gridshift.core.grid import without_heights
 from gridshift.core.lattice import describe_bounds
+from gridshift.crs.parsing import system_of
 from gridshift.data.options import Keywords, checked_options
 from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
 from gridshift.formats.table import format_for
 from gridshift.io.safe_writing import together
-from gridshift.routes.crs import system_of
 
 _TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal", "encoding")
 

@@ -10,7 +10,7 @@ import gridshift
 from gridshift import opening
 from gridshift.cli.options import together
 from gridshift.core.grid import KINDS, FillerRule, Grid, Kind
-from gridshift.routes.kinds import METRES, Unit
+from gridshift.crs.vertical_grids import METRES, Unit
 
 options = together(
     click.option(

@@ -10,9 +10,9 @@ from gridshift.cli import grids, options
 from gridshift.cli.options import echo
 from gridshift.core.grid import Kind
 from gridshift.core.lattice import describe_bounds, row_bands
+from gridshift.crs.identity import End, identify
+from gridshift.crs.vertical_grids import Unit, as_far_as_known
 from gridshift.editing.cropping import cut_subgrid
-from gridshift.routes.identity import End, identify
-from gridshift.routes.kinds import Unit, as_far_as_known
 
 _CONTENTS = {
     "horizontal": "horizontal shifts",

@@ -7,9 +7,9 @@ import click
 import gridshift
 from gridshift.cli import grids, options
 from gridshift.core.grid import Kind
+from gridshift.crs.vertical_grids import Unit
 from gridshift.editing.masking import Mark
 from gridshift.opening import laziness
-from gridshift.routes.kinds import Unit
 
 
 @click.command("mask")

@@ -7,7 +7,7 @@ import click
 import gridshift
 from gridshift.cli import grids, options
 from gridshift.core.grid import Kind
-from gridshift.routes.kinds import Unit
+from gridshift.crs.vertical_grids import Unit
 
 
 @click.command("plot")

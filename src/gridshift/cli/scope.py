@@ -8,8 +8,8 @@ import click
 import gridshift
 from gridshift.cli import grids
 from gridshift.core.grid import Kind
+from gridshift.crs.vertical_grids import Unit
 from gridshift.io.safe_writing import is_stream, writing
-from gridshift.routes.kinds import Unit
 
 
 @click.command("scope")

@@ -8,7 +8,7 @@ from gridshift.analysis.validation import unreadable
 from gridshift.cli import grids, options
 from gridshift.cli.options import echo
 from gridshift.core.grid import Kind
-from gridshift.routes.kinds import Unit
+from gridshift.crs.vertical_grids import Unit
 
 
 @click.command("validate")

@@ -13,16 +13,16 @@ from gridshift.core.datum import CrsLike
 from gridshift.core.lattice import Flags, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Points, Status
 from gridshift.core.transformation import FORWARD, Tally
+from gridshift.crs.parsing import Heights
 from gridshift.data.options import Policy
 from gridshift.data.request import Request, Statement
 from gridshift.data.summary import SWAP_HINT, Summary
 from gridshift.errors import ArgumentError, GridShiftError, PointError, about, warn
-from gridshift.routes.crs import Heights
 
 if TYPE_CHECKING:
     import pyproj
 
-    from gridshift.routes.regions import Regions
+    from gridshift.crs.datum_regions import Regions
 
 STATUS_COLUMN = "shift_status"
 ACCURACY_DECIMALS = 6

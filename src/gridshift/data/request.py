@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from gridshift.core.datum import CrsLike
 from gridshift.core.grid import FillerRule, content_of
+from gridshift.crs.parsing import Heights, System, system_of
 from gridshift.data.options import Options
 from gridshift.errors import ArgumentError, GridShiftError, collecting_warnings, warn
 from gridshift.routes.chain import Via, steps_of
-from gridshift.routes.crs import Heights, System, system_of
 from gridshift.routes.transformer import Transformer, Way
 
 

@@ -9,13 +9,13 @@ import os
 from gridshift.core.datum import CrsLike, Datum, as_crs, as_datum
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import meet
+from gridshift.crs import registry
+from gridshift.crs.datum_regions import regions_of
+from gridshift.crs.identity import VERTICAL_ENDS, End, differ, identify
+from gridshift.crs.registry import Frame
 from gridshift.errors import ArgumentError
 from gridshift.formats.conversion import Output
 from gridshift.formats.table import Format
-from gridshift.routes import registry
-from gridshift.routes.identity import VERTICAL_ENDS, End, differ, identify
-from gridshift.routes.regions import regions_of
-from gridshift.routes.registry import Frame
 
 _OPTIONS = ("--from-crs (from_crs)", "--to-crs (to_crs)")
 _SIDES = ("source", "target")

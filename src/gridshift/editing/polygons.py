@@ -14,6 +14,7 @@ import numpy as np
 
 from gridshift.core.datum import metres_per_degree, wrapped
 from gridshift.core.lattice import Bounds, Floats
+from gridshift.crs.parsing import System, system_of
 from gridshift.errors import (
     ArgumentError,
     FormatError,
@@ -25,7 +26,6 @@ from gridshift.errors import (
     warn,
 )
 from gridshift.io.decoding import as_text, detect_encoding, head_as_text
-from gridshift.routes.crs import System, system_of
 
 require_extra("geo", "working with polygons", "shapely")
 import shapely  # noqa: E402

@@ -13,11 +13,11 @@ from gridshift.core.grid import Grid, require_grids
 from gridshift.core.lattice import holds
 from gridshift.core.peers import mesh_area
 from gridshift.core.subgrid import SubGrid
+from gridshift.crs.identity import differ, identify
 from gridshift.editing.headers import with_fields
 from gridshift.editing.trees import Parents, lineage, named, parents_in, with_parents
 from gridshift.errors import ArgumentError, warn
 from gridshift.limits import MAX_SUBGRIDS
-from gridshift.routes.identity import differ, identify
 
 
 def edit(

@@ -13,9 +13,9 @@ from scipy.spatial import KDTree
 from gridshift.core.datum import Datum, in_metres, wrapped
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats, Integers
+from gridshift.crs.parsing import System, system_of
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.fitting.patches import Plane
-from gridshift.routes.crs import System, system_of
 
 FEWEST = 5
 _LARGEST_SHIFT_DEGREES = 0.25  # 28 km; datums differ by a kilometre or two at most

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from gridshift.core.datum import CrsLike, as_crs
 from gridshift.core.lattice import Bounds, meet
-from gridshift.errors import ArgumentError
-from gridshift.routes import registry
-from gridshift.routes.crs import (
+from gridshift.crs import registry
+from gridshift.crs.identity import end_of_crs
+from gridshift.crs.parsing import (
     Heights,
     System,
     heights_at_ends,
@@ -19,7 +19,7 @@ from gridshift.routes.crs import (
     system_of,
     with_vertical,
 )
-from gridshift.routes.identity import end_of_crs
+from gridshift.errors import ArgumentError
 from gridshift.routes.installed import Shelf
 from gridshift.routes.pipelines import files_in, obstacle_in, parse
 

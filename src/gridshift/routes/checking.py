@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from gridshift.core.datum import Datum
 from gridshift.core.lattice import Bounds, meet
+from gridshift.crs import registry
+from gridshift.crs.identity import FEW_METRES, End, differ, end_of_crs, identify, metres_apart
+from gridshift.crs.parsing import System
 from gridshift.errors import ArgumentError, warn
-from gridshift.routes import registry
-from gridshift.routes.crs import System
-from gridshift.routes.identity import FEW_METRES, End, differ, end_of_crs, identify, metres_apart
 from gridshift.routes.plausibility import metres_from_helmert
 from gridshift.routes.steps import GridStep
 

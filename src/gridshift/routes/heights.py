@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gridshift.crs.parsing import Heights, System, heights_at_ends
 from gridshift.errors import ArgumentError, warn
-from gridshift.routes.crs import Heights, System, heights_at_ends
 from gridshift.routes.steps import GridStep, HeightScale, Step
 
 _KIND = {True: "ellipsoidal heights", False: "heights from a vertical datum"}

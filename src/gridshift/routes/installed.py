@@ -8,13 +8,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from gridshift.core.grid import FillerRule, Grid, Kind, with_filler
+from gridshift.crs.identity import identify
+from gridshift.crs.registry import is_listed, stem_of
+from gridshift.crs.vertical_grids import with_kind
 from gridshift.errors import FormatError, GridShiftError
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
 from gridshift.io.grid_input import Source, grid_folders
-from gridshift.routes.identity import identify
-from gridshift.routes.kinds import with_kind
-from gridshift.routes.registry import is_listed, stem_of
 
 
 class Shelf:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
 from gridshift.core.grid import Grid
+from gridshift.crs import registry
+from gridshift.crs.datum_regions import Regions, regions_of
+from gridshift.crs.parsing import Heights, System, heights_in, system_of, with_vertical
+from gridshift.crs.registry import Frame
 from gridshift.errors import ArgumentError, warn
-from gridshift.routes import registry
 from gridshift.routes.checking import passage_of
-from gridshift.routes.crs import Heights, System, heights_in, system_of, with_vertical
-from gridshift.routes.regions import Regions, regions_of
-from gridshift.routes.registry import Frame
 from gridshift.routes.steps import GridStep
 
 if TYPE_CHECKING:

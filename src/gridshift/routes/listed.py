@@ -13,8 +13,8 @@ import numpy as np
 from gridshift.core.datum import wrapped
 from gridshift.core.grid import FillerRule, Grid, Kind
 from gridshift.core.lattice import Flags, Floats
+from gridshift.crs import registry
 from gridshift.errors import ArgumentError, GridShiftError, warn
-from gridshift.routes import registry
 from gridshift.routes.candidates import Candidate, GridFile, Terminal, area_of
 from gridshift.routes.installed import open_listed
 from gridshift.routes.pipelines import Operation, Words, as_steps, parse

@@ -11,8 +11,8 @@ import numpy as np
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
 from gridshift.core.transformation import Batch
+from gridshift.crs.parsing import through
 from gridshift.errors import ArgumentError
-from gridshift.routes.crs import through
 from gridshift.routes.steps import GridStep, HeightsAt, Place, Step
 
 if TYPE_CHECKING:

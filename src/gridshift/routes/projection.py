@@ -14,7 +14,7 @@ from gridshift.core.lattice import Bounds, turned_towards
 from gridshift.core.result import Status
 from gridshift.core.tiles import Tiles, count_tiles
 from gridshift.core.transformation import Batch
-from gridshift.routes.crs import System
+from gridshift.crs.parsing import System
 from gridshift.routes.steps import Place, carry_heights
 
 _TILE_DEGREES, _TILE_METRES = 3.0, 320_000.0

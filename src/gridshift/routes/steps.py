@@ -84,7 +84,7 @@ class GridStep(NamedTuple):
         return self._replace(inverse=not self.inverse, one_step=self.one_step or one_step)
 
     def describe(self) -> str:
-        from gridshift.routes.identity import identify
+        from gridshift.crs.identity import identify
 
         way = ("forward", "inverse", "inverse in one step")[self.direction]
         source, target, entry = identify(self.grid)

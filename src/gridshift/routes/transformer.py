@@ -26,9 +26,9 @@ from gridshift.core.transformation import (
     OnError,
     Transformation,
 )
+from gridshift.crs.parsing import Heights, System, heights_at_ends, system_of
 from gridshift.errors import ArgumentError
 from gridshift.routes.chain import Via, steps_of
-from gridshift.routes.crs import Heights, System, heights_at_ends, system_of
 from gridshift.routes.heights import in_metres, in_own_units, plan_heights, warn_of_assumed_unit
 from gridshift.routes.projection import Conversion, Projection, window_among
 from gridshift.routes.steps import (

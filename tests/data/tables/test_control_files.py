@@ -4,9 +4,9 @@ import pytest
 
 import gridshift
 from gridshift import GridShiftError
+from gridshift.crs.parsing import system_of
 from gridshift.data.options import checked_options
 from gridshift.data.tables.control_file import read_controls
-from gridshift.routes.crs import system_of
 from tests.fitting.test_fit import controls
 from tests.support import run
 

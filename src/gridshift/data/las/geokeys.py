@@ -7,10 +7,10 @@ from typing import TypeAlias
 
 import pyproj
 
+from gridshift.crs.parsing import Heights, System, heights_in, name_of, system_of
 from gridshift.data.las import registry
 from gridshift.data.las.registry import Unit
 from gridshift.errors import ArgumentError, quoted
-from gridshift.routes.crs import Heights, System, heights_in, name_of, system_of
 
 Keys: TypeAlias = dict[int, int | float | str]
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import pyproj
 from pyproj.exceptions import CRSError
 
+from gridshift.crs.parsing import Heights, System, system_of, with_vertical
+from gridshift.crs.wkt1 import wkt1_of
 from gridshift.data.job import Job
 from gridshift.data.las import geokeys, registry
 from gridshift.data.las.geokeys import Keys
 from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, Cloud, Record, new_record
 from gridshift.errors import ArgumentError, printable, quoted, warn
 from gridshift.io.decoding import as_text
-from gridshift.routes.crs import Heights, System, system_of, with_vertical
-from gridshift.routes.wkt1 import wkt1_of
 
 _USER, _OLD_USER, _WKT = "LASF_Projection", "liblas", 2112
 _FIRST_FORMAT_OF_WKT = 6

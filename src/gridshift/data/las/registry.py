@@ -13,7 +13,7 @@ from pyproj.database import get_codes, get_units_map
 from pyproj.enums import PJType
 from pyproj.exceptions import CRSError
 
-from gridshift.routes.crs import Heights
+from gridshift.crs.parsing import Heights
 
 
 class Unit(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Flags, Floats
+from gridshift.crs.parsing import System
 from gridshift.data.job import Job
 from gridshift.data.las.layout import Header
-from gridshift.routes.crs import System
 
 _EARTH_RADIUS = 6_378_137
 _MOST_STEPS = 2.1e9

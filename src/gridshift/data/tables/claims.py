@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal, NamedTuple
 
+from gridshift.crs.parsing import System
 from gridshift.data.options import Options
 from gridshift.data.tables import columns, units, wkt
 from gridshift.data.tables.columns import Columns
@@ -14,7 +15,6 @@ from gridshift.data.tables.lines import has_numbers
 from gridshift.data.tables.notation import axis_of, looks_like_coordinate
 from gridshift.data.tables.table import Table
 from gridshift.errors import ArgumentError
-from gridshift.routes.crs import System
 
 # Given the names and where x and y are, the column of their heights.
 HeightFinder = Callable[[list[str], int, int], int | None]

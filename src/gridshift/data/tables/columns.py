@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gridshift.crs.parsing import System
 from gridshift.data.tables import names as naming
 from gridshift.errors import ArgumentError, quoted
-from gridshift.routes.crs import System
 
 _QUALIFIED = naming.LON | naming.LAT | naming.SOURCE | naming.TARGET
 _IN_DEGREES, _IN_PLANE = "longitude and latitude", "easting and northing"

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Flags, Floats
+from gridshift.crs.parsing import System
 from gridshift.data.kinds import WORKBOOK, kind_named
 from gridshift.data.options import Options
 from gridshift.data.tables import claims, columns, heights, shapes, statements, units, weighing
@@ -27,7 +28,6 @@ from gridshift.data.tables.table import Field, Reading, Table
 from gridshift.data.tables.workbooks import finding, package
 from gridshift.errors import ArgumentError, FormatError, about, file_errors, quoted, warn
 from gridshift.io.decoding import TextChunks
-from gridshift.routes.crs import System
 
 _ENDS = {"source": naming.SOURCE, "target": naming.TARGET}
 _IDS = naming.vocabulary("id name point pointid pointname pointno station punkt nr")

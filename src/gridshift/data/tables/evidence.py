@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Flags, Floats
+from gridshift.crs.parsing import System
 from gridshift.data.options import Angles, DecimalMark
 from gridshift.data.tables.cells import Listed
 from gridshift.data.tables.notation import PLAIN, looks_like_coordinate
 from gridshift.data.tables.spelling import Column, Spelling
 from gridshift.data.tables.table import Field, Point, Table
 from gridshift.errors import ArgumentError
-from gridshift.routes.crs import System
 
 _MARGIN_DEGREES = 0.25  # surveys do not stop at the border of a zone
 _LARGEST = 1e100  # so that sums and products of what is readable stay finite

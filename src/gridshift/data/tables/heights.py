@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from gridshift.crs.parsing import Heights
 from gridshift.data.job import Job
 from gridshift.data.tables import names as naming
 from gridshift.data.tables import statements, titles, units
@@ -12,7 +13,6 @@ from gridshift.data.tables.cells import Texts
 from gridshift.data.tables.table import Field, Reading, Table
 from gridshift.data.tables.units import Unit
 from gridshift.errors import ArgumentError, collecting_warnings, quoted
-from gridshift.routes.crs import Heights
 
 # Beside any other word, a height may be that of an antenna, a tree or the geoid.
 _HARMLESS = naming.vocabulary(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
+from gridshift.crs.parsing import System
 from gridshift.data.job import Job
 from gridshift.data.tables import heights, stray_sides, units
 from gridshift.data.tables import names as naming
@@ -12,7 +13,6 @@ from gridshift.data.tables.cells import Texts
 from gridshift.data.tables.notation import is_absent
 from gridshift.data.tables.table import Reading
 from gridshift.errors import about, quoted, warn
-from gridshift.routes.crs import System
 
 # Whether a cell is true of a CRS. None if that cannot be told.
 Judge = Callable[[str, System], bool | None]

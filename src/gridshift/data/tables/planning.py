@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Floats
+from gridshift.crs.parsing import System
 from gridshift.data.job import STATUS_COLUMN, Job
 from gridshift.data.request import Request
 from gridshift.data.tables import (
@@ -27,7 +28,6 @@ from gridshift.data.tables.notation import looks_like_coordinate
 from gridshift.data.tables.spelling import output_unit
 from gridshift.data.tables.table import BLANKS, Field, Point, Reading, Table
 from gridshift.errors import ArgumentError, about, collecting_warnings, quoted, warn
-from gridshift.routes.crs import System
 
 # Which columns each run takes is logged here, for the command to show.
 LOG = logging.getLogger("gridshift.tables")

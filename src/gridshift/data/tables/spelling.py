@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Floats
+from gridshift.crs.parsing import System
 from gridshift.data.job import Job
 from gridshift.data.options import Angles
 from gridshift.data.tables import notation, units
@@ -15,7 +16,6 @@ from gridshift.data.tables.notation import JOINT, Axis, Form, Length, Unclear, i
 from gridshift.data.tables.table import Field
 from gridshift.data.tables.units import Unit
 from gridshift.errors import quoted
-from gridshift.routes.crs import System
 
 
 class Column(NamedTuple):

@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 
+from gridshift.crs.parsing import System
 from gridshift.data.tables import columns, evidence, titles, units, zones
 from gridshift.data.tables.columns import Columns
 from gridshift.data.tables.evidence import Ground, Support
@@ -15,7 +16,6 @@ from gridshift.data.tables.spelling import Column
 from gridshift.data.tables.table import Field, Point, Reading, Table
 from gridshift.data.tables.units import Unit
 from gridshift.errors import ArgumentError, FormatError, quoted, warn
-from gridshift.routes.crs import System
 
 _NUMBER = re.compile(r"[-+]?(\d+)(?:[.,](\d*))?")
 _FEWEST_MINUTES = 20  # that decimal degrees would all miss 60 to 99 in is one chance in 27,000

@@ -6,7 +6,7 @@ import math
 import re
 from typing import NamedTuple
 
-from gridshift.routes.crs import System
+from gridshift.crs.parsing import System
 
 _US_FOOT, _FOOT = 1200 / 3937, 0.3048
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from gridshift.core.datum import as_crs
 from gridshift.core.lattice import Floats
+from gridshift.crs.parsing import System, system_of
 from gridshift.data.tables.evidence import in_area
-from gridshift.routes.crs import System, system_of
 
 if TYPE_CHECKING:
     import pyproj

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from gridshift.crs.parsing import name_of
 from gridshift.data.job import Job
 from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
@@ -29,7 +30,6 @@ from gridshift.data.vector.geojson_text import Piece, Text, split_frame, with_me
 from gridshift.errors import LossyError
 from gridshift.io.safe_writing import spool_folder, writing
 from gridshift.progress import Advance, progress_bar
-from gridshift.routes.crs import name_of
 
 if TYPE_CHECKING:
     import pyproj

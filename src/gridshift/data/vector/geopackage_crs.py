@@ -6,11 +6,11 @@ import sqlite3
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
+from gridshift.crs.parsing import name_of
+from gridshift.crs.wkt1 import wkt1_of
 from gridshift.data.vector.databases import insert_rows
 from gridshift.data.vector.labels import code_of
 from gridshift.errors import ArgumentError
-from gridshift.routes.crs import name_of
-from gridshift.routes.wkt1 import wkt1_of
 
 if TYPE_CHECKING:
     import pyproj

@@ -7,9 +7,9 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from gridshift.core.datum import as_crs
+from gridshift.crs.parsing import name_of
+from gridshift.crs.wkt1 import wkt1_of
 from gridshift.errors import ArgumentError, LossyError
-from gridshift.routes.crs import name_of
-from gridshift.routes.wkt1 import wkt1_of
 
 if TYPE_CHECKING:
     import pyproj

@@ -8,6 +8,8 @@ import sqlite3
 import struct
 from typing import TYPE_CHECKING
 
+from gridshift.crs.parsing import name_of, system_of
+from gridshift.crs.wkt1 import reads_as
 from gridshift.data.vector import labels
 from gridshift.data.vector.databases import connect, sql_name
 from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, Format
@@ -15,8 +17,6 @@ from gridshift.data.vector.geopackage_crs import stated_crs
 from gridshift.data.vector.shapefile_parts import part_path
 from gridshift.data.vector.shapefiles import stated_size
 from gridshift.errors import quoted
-from gridshift.routes.crs import name_of, system_of
-from gridshift.routes.wkt1 import reads_as
 
 if TYPE_CHECKING:
     import pyproj

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Bounds, holds, meet
-from gridshift.routes import registry
-from gridshift.routes.identity import identify
-from gridshift.routes.registry import Frame
+from gridshift.crs import registry
+from gridshift.crs.identity import identify
+from gridshift.crs.registry import Frame
 
 _SAME_AREA_DEGREES = 0.5
 

@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
+from gridshift.crs.parsing import System, system_of
 from gridshift.errors import ArgumentError
-from gridshift.routes.crs import System, system_of
 
 if TYPE_CHECKING:
     import pyproj

@@ -11,8 +11,8 @@ import numpy as np
 from gridshift.core.datum import Datum, is_plausible_ellipsoid
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Bounds, meet
-from gridshift.routes import registry
-from gridshift.routes.registry import Entry, Frame
+from gridshift.crs import registry
+from gridshift.crs.registry import Entry, Frame
 
 if TYPE_CHECKING:
     import pyproj

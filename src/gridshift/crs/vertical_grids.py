@@ -15,7 +15,7 @@ from gridshift.core.subgrid import LARGEST_METRES, Channel, SubGrid
 from gridshift.errors import ArgumentError, check_choice
 
 if TYPE_CHECKING:
-    from gridshift.routes.registry import Entry
+    from gridshift.crs.registry import Entry
 
 Unit = Literal["m", "cm", "mm", "ft", "us-ft"]
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
@@ -71,7 +71,7 @@ def as_far_as_known(grid: Grid, kind: Kind | None, unit: Unit | None) -> Grid:
 
 
 def _entries_for(grid: Grid) -> list[Entry]:
-    from gridshift.routes import registry  # most runs start without it
+    from gridshift.crs import registry  # most runs start without it
 
     entries = registry.entries_for(grid.name)
     return [entry for entry in entries if not entry.area or meet(entry.area, grid.bounds)]
