@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.core.result import Result, Status
     from gridshift.core.subgrid import SubGrid
-    from gridshift.data.dask_collections import transform_dask
+    from gridshift.data.batch.dask_collections import transform_dask
+    from gridshift.data.batch.folders import transform_folder
     from gridshift.data.files import transform_file
-    from gridshift.data.folders import transform_folder
     from gridshift.data.geometries import transform_geometry
     from gridshift.data.summary import Summary
     from gridshift.editing.baking.bake import bake
@@ -121,9 +121,9 @@ _HOMES = {
     "routes": "routes.candidates",
     "save": "editing.saving",
     "scope": "editing.outlines",
-    "transform_dask": "data.dask_collections",
+    "transform_dask": "data.batch.dask_collections",
     "transform_file": "data.files",
-    "transform_folder": "data.folders",
+    "transform_folder": "data.batch.folders",
     "transform_geometry": "data.geometries",
     "validate": "analysis.validation",
 }

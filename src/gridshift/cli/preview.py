@@ -13,12 +13,12 @@ from gridshift import console
 from gridshift.cli.options import echo, listening
 from gridshift.cli.point import Shifted
 from gridshift.core.result import STATUSES
+from gridshift.data.batch.listing import tiles_of
+from gridshift.data.file_types import TEXT, kind_named, kind_of
 from gridshift.data.files import transform_one
 from gridshift.data.job import Chunk, Job, Preview
-from gridshift.data.kinds import TEXT, kind_named, kind_of
 from gridshift.data.request import Request
 from gridshift.data.tables.rewriting import SHOWN_ROWS, TextPreview
-from gridshift.data.tiles import tiles_of
 
 
 def show_point(shifted: Shifted) -> int:

@@ -13,7 +13,7 @@ import numpy  # noqa: F401
 import gridshift
 from gridshift import console
 from gridshift.cli import options, point, route
-from gridshift.data.kinds import format_names
+from gridshift.data.file_types import format_names
 from gridshift.data.options import ON_ERROR, Keywords, checked_options
 from gridshift.data.request import Request
 

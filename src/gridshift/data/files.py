@@ -6,7 +6,7 @@ import os
 import stat
 from typing import BinaryIO, Unpack
 
-from gridshift.data.kinds import TEXT, kind_named, kind_of, name_of_file
+from gridshift.data.file_types import TEXT, kind_named, kind_of, name_of_file
 from gridshift.data.options import Keywords, checked_options
 from gridshift.data.request import Request, Route
 from gridshift.data.summary import Summary

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.lattice import Flags, Floats
 from gridshift.crs.parsing import System
-from gridshift.data.kinds import WORKBOOK, kind_named
+from gridshift.data.file_types import WORKBOOK, kind_named
 from gridshift.data.options import Options
 from gridshift.data.tables import claims, columns, heights, shapes, statements, units, weighing
 from gridshift.data.tables import names as naming

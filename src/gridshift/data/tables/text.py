@@ -8,7 +8,7 @@ import itertools
 import os
 from typing import BinaryIO
 
-from gridshift.data.kinds import name_of_file
+from gridshift.data.file_types import name_of_file
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook

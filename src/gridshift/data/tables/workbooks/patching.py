@@ -9,7 +9,7 @@ from html import escape
 
 import numpy as np
 
-from gridshift.data.kinds import ending_of
+from gridshift.data.file_types import ending_of
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables.claims import finder_of_points

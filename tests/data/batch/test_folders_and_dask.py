@@ -15,8 +15,8 @@ import pytest
 
 import gridshift
 from gridshift import Status
-from gridshift.data import folders
-from gridshift.data.kinds import companions_of
+from gridshift.data.batch import folders
+from gridshift.data.file_types import companions_of
 from gridshift.data.vector import shapefile_parts
 from gridshift.routes import choice, installed
 from tests.data.las.builder import keys, las

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridshift import __version__
-from gridshift.data.kinds import companions_of
-from gridshift.data.tiles import Tile
+from gridshift.data.batch.listing import Tile
+from gridshift.data.file_types import companions_of
 from gridshift.errors import file_errors
 from gridshift.io.safe_writing import writing
 

@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
+from gridshift.data.batch.ledger import Ledger
+from gridshift.data.batch.listing import Tile, tiles_of
 from gridshift.data.files import transform_one
-from gridshift.data.ledger import Ledger
 from gridshift.data.options import Keywords, checked_options
 from gridshift.data.request import Request, Route, Undecided
 from gridshift.data.summary import Summary
-from gridshift.data.tiles import Tile, tiles_of
 from gridshift.errors import (
     ArgumentError,
     FileError,

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from gridshift.data.kinds import KINDS, companions_of, kind_named
+from gridshift.data.file_types import KINDS, companions_of, kind_named
 from gridshift.errors import ArgumentError, FileError, file_errors, warn
 from gridshift.io.safe_writing import is_leftover
 

@@ -1,0 +1,1 @@
+"""Many files or partitions at once: folders, resuming, and Dask."""
