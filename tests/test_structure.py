@@ -4,13 +4,13 @@ from tests.support import ROOT
 
 PACKAGE = ROOT / "src" / "gridshift"
 LAYERS = (
-    "limits errors",
+    "limits errors old_pickles",
     "progress",
     "core",
     "io",
     "formats",
     "crs",
-    "routes",
+    "operations",
     "analysis",
     "editing",
     "opening plotting fitting data",

@@ -10,6 +10,8 @@ matters only to the function that needs it.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gridshift import old_pickles
+
 if TYPE_CHECKING:
     from gridshift.analysis.comparing import Comparison, compare
     from gridshift.analysis.validation import Report, validate
@@ -44,10 +46,10 @@ if TYPE_CHECKING:
     from gridshift.fitting.report import Fit
     from gridshift.formats.ngs import combine
     from gridshift.opening import open
+    from gridshift.operations.chain import Chain, chain
+    from gridshift.operations.search.routes import routes
+    from gridshift.operations.transformer import Transformer
     from gridshift.plotting import plot
-    from gridshift.routes.candidates import routes
-    from gridshift.routes.chain import Chain, chain
-    from gridshift.routes.transformer import Transformer
 
 __version__ = "0.2.0"
 
@@ -96,7 +98,7 @@ __all__ = [
 # The rest are in errors.
 _HOMES = {
     "Bake": "editing.baking.measuring",
-    "Chain": "routes.chain",
+    "Chain": "operations.chain",
     "Comparison": "analysis.comparing",
     "Datum": "core.datum",
     "Finding": "core.findings",
@@ -107,9 +109,9 @@ _HOMES = {
     "Status": "core.result",
     "SubGrid": "core.subgrid",
     "Summary": "data.summary",
-    "Transformer": "routes.transformer",
+    "Transformer": "operations.transformer",
     "bake": "editing.baking.bake",
-    "chain": "routes.chain",
+    "chain": "operations.chain",
     "combine": "formats.ngs",
     "compare": "analysis.comparing",
     "crop": "editing.cropping",
@@ -118,7 +120,7 @@ _HOMES = {
     "mask": "editing.masking",
     "open": "opening",
     "plot": "plotting",
-    "routes": "routes.candidates",
+    "routes": "operations.search.routes",
     "save": "editing.saving",
     "scope": "editing.outlines",
     "transform_dask": "data.batch.dask_collections",
@@ -128,10 +130,9 @@ _HOMES = {
     "validate": "analysis.validation",
 }
 
+old_pickles.register_old_modules()
+
 if not TYPE_CHECKING:
-    # Importing a subpackage binds its name here, once. `routes` is to be the function.
-    import_module("gridshift.routes")
-    del globals()["routes"]
 
     def __getattr__(name: str) -> object:
         if name not in __all__:

@@ -223,20 +223,20 @@ class Job:
 
     def output_heights(self) -> Heights:
         """As `gives`, with the vertical CRS that the grids name. It needs pyproj."""
-        from gridshift.routes import labels
+        from gridshift.operations import output_crs
 
-        return labels.named_heights(self.route._named_grids, self.gives)
+        return output_crs.named_heights(self.route._named_grids, self.gives)
 
     def output_crs(self, *, required: bool = False) -> pyproj.CRS | None:
         """What to label the output with, heights included. Without one, it warns or refuses."""
-        from gridshift.routes import labels
+        from gridshift.operations import output_crs
 
         with about(self.name):
-            crs = labels.output_crs(self.route._named_grids, self.end, self.gives)
+            crs = output_crs.output_crs(self.route._named_grids, self.end, self.gives)
             if crs is not None:
-                labels.warn_if_replaced(crs)
+                output_crs.warn_if_replaced(crs)
         self._regions = (
-            labels.labelled_regions(self.route._named_grids, self.gives) if crs else None
+            output_crs.labelled_regions(self.route._named_grids, self.gives) if crs else None
         )
         if crs is None and required:
             raise ArgumentError(f"{self.name}: the output needs a CRS; give one with --to-crs")

@@ -11,8 +11,8 @@ from gridshift.core.grid import FillerRule, content_of
 from gridshift.crs.parsing import Heights, System, system_of
 from gridshift.data.options import Options
 from gridshift.errors import ArgumentError, GridShiftError, collecting_warnings, warn
-from gridshift.routes.chain import Via, steps_of
-from gridshift.routes.transformer import Transformer, Way
+from gridshift.operations.chain import Via, steps_of
+from gridshift.operations.transformer import Transformer, Way
 
 
 class Auto(NamedTuple):
@@ -111,7 +111,7 @@ class Request:
         crss = [system.crs and system.crs.to_wkt() for system in (self._start, self._end)]
         digest = hashlib.sha256(repr((options, crss)).encode())
         if not isinstance(self._way, list):
-            from gridshift.routes.installed import Shelf
+            from gridshift.operations.search.installed import Shelf
 
             filler = self._way.filler if isinstance(self._way, Auto) else "exclude"
             digest.update(repr((filler, Shelf().listed_files())).encode())
@@ -176,8 +176,8 @@ class Request:
     def _way_from(self, start: System) -> Way:
         if isinstance(self._way, list):
             return self._way
-        from gridshift.routes.candidates import terminals
-        from gridshift.routes.choice import choose
+        from gridshift.operations.search.choosing import choose
+        from gridshift.operations.search.routes import terminals
 
         ends = terminals(start, self._end)
         if isinstance(self._way, Auto):

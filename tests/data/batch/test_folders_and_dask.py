@@ -18,7 +18,7 @@ from gridshift import Status
 from gridshift.data.batch import folders
 from gridshift.data.file_types import companions_of
 from gridshift.data.vector import shapefile_parts
-from gridshift.routes import choice, installed
+from gridshift.operations.search import choosing, installed
 from tests.data.las.builder import keys, las
 from tests.data.tables.test_tables import FLAT, TALL
 from tests.support import DEMO, SCRIPTS, collected_warnings, run, scatter, start
@@ -315,8 +315,8 @@ def test_routes_are_chosen_on_the_client_once_for_each_crs(data, tmp_path, monke
     # Only this process finds the grid.
     monkeypatch.setattr(installed, "grid_folders", lambda: [str(data / "ntv2")])
     with cluster(tmp_path) as (client, _):
-        client.run(exec, "from gridshift.routes import installed; installed.grid_folders = list")
-        with mock.patch.object(choice, "choose", wraps=choice.choose) as choose:
+        client.run(exec, "from gridshift.operations.search import installed; installed.grid_folders = list")
+        with mock.patch.object(choosing, "choose", wraps=choosing.choose) as choose:
             summary = gridshift.transform_folder(
                 "auto", source, tmp_path / "far", scheduler=client, to_crs=25833
             )

@@ -14,8 +14,8 @@ from gridshift.editing.baking.nodes import sampled
 from gridshift.editing.baking.route import Route
 from gridshift.editing.datums import known_datums
 from gridshift.errors import ArgumentError, check_choice
-from gridshift.routes.chain import Chain, Via, steps_of
-from gridshift.routes.steps import GridStep
+from gridshift.operations.chain import Chain, Via, steps_of
+from gridshift.operations.steps import GridStep
 
 
 def bake(

@@ -15,7 +15,7 @@ from gridshift.core.result import Status
 from gridshift.editing.baking.route import Route, millimetres, scatter, shifts_of
 from gridshift.editing.baking.spacing import MOST_MISFIT
 from gridshift.errors import ArgumentError, warn
-from gridshift.routes.steps import GridStep
+from gridshift.operations.steps import GridStep
 
 _SCATTERED = 200_000
 _CLIMBERS, _ROUNDS = 2000, 40

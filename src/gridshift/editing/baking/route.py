@@ -23,8 +23,8 @@ from gridshift.core.lattice import (
 from gridshift.core.result import Points
 from gridshift.core.subgrid import SubGrid, closed
 from gridshift.core.transformation import Method
-from gridshift.routes.chain import Chain
-from gridshift.routes.steps import GridStep
+from gridshift.operations.chain import Chain
+from gridshift.operations.steps import GridStep
 
 HAIR = 3 * SLACK  # degrees from a line at which a point is no longer on it
 _HALVINGS = 10

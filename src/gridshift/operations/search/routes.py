@@ -20,8 +20,8 @@ from gridshift.crs.parsing import (
     with_vertical,
 )
 from gridshift.errors import ArgumentError
-from gridshift.routes.installed import Shelf
-from gridshift.routes.pipelines import files_in, obstacle_in, parse
+from gridshift.operations.pipelines import files_in, obstacle_in, parse
+from gridshift.operations.search.installed import Shelf
 
 if TYPE_CHECKING:
     import pyproj

@@ -28,10 +28,10 @@ from gridshift.core.transformation import (
 )
 from gridshift.crs.parsing import Heights, System, heights_at_ends, system_of
 from gridshift.errors import ArgumentError
-from gridshift.routes.chain import Via, steps_of
-from gridshift.routes.heights import in_metres, in_own_units, plan_heights, warn_of_assumed_unit
-from gridshift.routes.projection import Conversion, Projection, window_among
-from gridshift.routes.steps import (
+from gridshift.operations.chain import Via, steps_of
+from gridshift.operations.heights import in_metres, in_own_units, plan_heights, warn_of_assumed_unit
+from gridshift.operations.projection import Conversion, Projection, window_among
+from gridshift.operations.steps import (
     Flat,
     GridStep,
     HeightsAt,
@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     import pyproj
     from numpy.typing import ArrayLike
 
-    from gridshift.routes.choice import Choice
+    from gridshift.operations.search.choosing import Choice
 
 
 # Grids as given, or the registry's routes.
@@ -85,8 +85,8 @@ class Transformer(Transformation):
         if via is not None:
             self._lay_out(start, steps_of(via), end, trust_crs)
             return
-        from gridshift.routes.candidates import terminals
-        from gridshift.routes.choice import choose
+        from gridshift.operations.search.choosing import choose
+        from gridshift.operations.search.routes import terminals
 
         choice = choose(*terminals(start, end), one_step=False, filler="exclude")
         if choice.routes:
@@ -148,7 +148,9 @@ class Transformer(Transformation):
             )
         self._heights = plan_heights(start, grids, end)
         if not trust_crs and (start.crs or end.crs):
-            from gridshift.routes.checking import check_ends  # only a run with a CRS pays for it
+            from gridshift.operations.datum_checks import (
+                check_ends,  # only a run with a CRS pays for it
+            )
 
             check_ends(start, grids, end)
         return end

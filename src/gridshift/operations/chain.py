@@ -9,8 +9,14 @@ from typing import Literal, TypeAlias
 from gridshift.core.grid import Grid
 from gridshift.core.transformation import Batch, InDegrees
 from gridshift.errors import ArgumentError, check_choice
-from gridshift.routes.heights import following_heights
-from gridshift.routes.steps import GridStep, accuracy_names, in_direction, needs_heights, run_steps
+from gridshift.operations.heights import following_heights
+from gridshift.operations.steps import (
+    GridStep,
+    accuracy_names,
+    in_direction,
+    needs_heights,
+    run_steps,
+)
 
 Way: TypeAlias = Literal["forward", "inverse", "one-step"]
 
@@ -55,7 +61,7 @@ def chain(*steps: Via, trust_crs: bool = False) -> Chain:
         raise ArgumentError("a chain needs at least one grid")
     followed = following_heights([step for part in parts for step in part], None)
     if not trust_crs:
-        from gridshift.routes.checking import check_joins
+        from gridshift.operations.datum_checks import check_joins
 
         check_joins(parts)
     return Chain(followed)

@@ -15,10 +15,10 @@ from gridshift.core.grid import FillerRule, Grid, Kind
 from gridshift.core.lattice import Flags, Floats
 from gridshift.crs import registry
 from gridshift.errors import ArgumentError, GridShiftError, warn
-from gridshift.routes.candidates import Candidate, GridFile, Terminal, area_of
-from gridshift.routes.installed import open_listed
-from gridshift.routes.pipelines import Operation, Words, as_steps, parse
-from gridshift.routes.steps import GridStep, Step
+from gridshift.operations.pipelines import Operation, Words, as_steps, parse
+from gridshift.operations.search.installed import open_listed
+from gridshift.operations.search.routes import Candidate, GridFile, Terminal, area_of
+from gridshift.operations.steps import GridStep, Step
 
 
 class Search(NamedTuple):

@@ -14,9 +14,9 @@ from gridshift.core.memory import new_array
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch, Tally
 from gridshift.errors import ArgumentError, MissingFileError, warn
-from gridshift.routes.candidates import Terminal, candidates
-from gridshift.routes.listed import Listed, Search
-from gridshift.routes.steps import Place, Step, in_direction, run_point, run_steps
+from gridshift.operations.search.prepared import Listed, Search
+from gridshift.operations.search.routes import Terminal, candidates
+from gridshift.operations.steps import Place, Step, in_direction, run_point, run_steps
 
 _MOST_NAMED = 3  # routes in a message
 

@@ -11,7 +11,7 @@ import numpy as np
 from gridshift.core.datum import in_metres, wrapped
 from gridshift.core.lattice import Floats
 from gridshift.crs.parsing import System
-from gridshift.routes.steps import GridStep
+from gridshift.operations.steps import GridStep
 
 _LEAST_TOLERANCE_METRES = 10.0  # old networks are distorted by about this much
 

@@ -15,8 +15,8 @@ from gridshift.crs import registry
 from gridshift.crs.identity import FEW_METRES, End, differ, end_of_crs, identify, metres_apart
 from gridshift.crs.parsing import System
 from gridshift.errors import ArgumentError, warn
-from gridshift.routes.plausibility import metres_from_helmert
-from gridshift.routes.steps import GridStep
+from gridshift.operations.helmert_check import metres_from_helmert
+from gridshift.operations.steps import GridStep
 
 if TYPE_CHECKING:
     import pyproj

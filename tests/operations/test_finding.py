@@ -12,7 +12,7 @@ import pytest
 
 import gridshift
 from gridshift import ArgumentError, FileError, Status, Transformer
-from gridshift.routes import installed
+from gridshift.operations.search import installed
 from tests.support import DEMO, collected_warnings, run, scatter, wavy_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:for these points a better route")

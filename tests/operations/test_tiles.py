@@ -10,7 +10,7 @@ import pytest
 import gridshift
 from gridshift import Status, Transformer
 from gridshift.core import _native
-from gridshift.core.tiles import Tiles
+from gridshift.core.polynomial_tiles import Tiles
 from tests.support import same, scatter, wavy_grid
 
 MICROMETRE = 1e-6

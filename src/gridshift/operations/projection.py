@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Bounds, turned_towards
+from gridshift.core.polynomial_tiles import Tiles, count_tiles
 from gridshift.core.result import Status
-from gridshift.core.tiles import Tiles, count_tiles
 from gridshift.core.transformation import Batch
 from gridshift.crs.parsing import System
-from gridshift.routes.steps import Place, carry_heights
+from gridshift.operations.steps import Place, carry_heights
 
 _TILE_DEGREES, _TILE_METRES = 3.0, 320_000.0
 _TOLERANCE_METRES = 1e-7  # at the checks, so that a route with two projections keeps a micrometre

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gridshift.crs.parsing import Heights, System, heights_at_ends
 from gridshift.errors import ArgumentError, warn
-from gridshift.routes.steps import GridStep, HeightScale, Step
+from gridshift.operations.steps import GridStep, HeightScale, Step
 
 _KIND = {True: "ellipsoidal heights", False: "heights from a vertical datum"}
 

@@ -14,8 +14,8 @@ from gridshift.crs.datum_regions import Regions, regions_of
 from gridshift.crs.parsing import Heights, System, heights_in, system_of, with_vertical
 from gridshift.crs.registry import Frame
 from gridshift.errors import ArgumentError, warn
-from gridshift.routes.checking import passage_of
-from gridshift.routes.steps import GridStep
+from gridshift.operations.datum_checks import passage_of
+from gridshift.operations.steps import GridStep
 
 if TYPE_CHECKING:
     import pyproj

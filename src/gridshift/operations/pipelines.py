@@ -13,7 +13,7 @@ from gridshift.core.result import Status
 from gridshift.core.transformation import Batch
 from gridshift.crs.parsing import through
 from gridshift.errors import ArgumentError
-from gridshift.routes.steps import GridStep, HeightsAt, Place, Step
+from gridshift.operations.steps import GridStep, HeightsAt, Place, Step
 
 if TYPE_CHECKING:
     import pyproj

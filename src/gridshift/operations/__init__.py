@@ -1,0 +1,1 @@
+"""Shifting points: the Transformer, its plan and steps, and chains of grids."""

@@ -1,1 +1,0 @@
-"""The Transformer with its steps, CRSs, datum identity, the registry, and chains."""
