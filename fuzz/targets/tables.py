@@ -7,11 +7,11 @@ from xml.parsers import expat
 
 import gridshift
 from fuzz.scratch import FOLDER, GRID, file_of
-from gridshift.crs.parsing import system_of
+from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Options
 from gridshift.data.tables.control_file import read_controls
 
-SYSTEMS = [system_of(None), system_of(31468)]
+SYSTEMS = [parse_crs(None), parse_crs(31468)]
 CHOICES = [
     {"accuracy": True},
     {"columns": "2,1"},

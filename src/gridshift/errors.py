@@ -109,7 +109,7 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
 
 
 @contextlib.contextmanager
-def about(name: str) -> Iterator[None]:
+def prefixed_with(name: str) -> Iterator[None]:
     """Put a file's name before the errors and warnings of code that does not know it."""
     try:
         with collecting_warnings() as messages:

@@ -1,31 +1,100 @@
-"""Where the pickles of earlier releases look for their classes."""
+"""All that the pickles of releases 0.1.0 and 0.2.0 need.
+
+Those pickles hold private attributes, and name each class by the module that it was in. Modules
+that have since gone are stood in for here. Their classes only hold what was pickled, and the
+functions below turn that into the constructor arguments that today's pickles hold.
+"""
+
+from __future__ import annotations
 
 import sys
+from collections import namedtuple
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
-_MOVED = {
-    "core.tiles": "core.polynomial_tiles",
-    "routes.candidates": "operations.search.routes",
-    "routes.choice": "operations.search.choosing",
-    "routes.crs": "crs.parsing",
-    "routes.listed": "operations.search.prepared",
-    "core.chain": "operations.chain",
-    **{
-        f"routes.{name}": f"operations.{name}"
-        for name in ("chain", "heights", "pipelines", "projection", "steps", "transformer")
+# For each old module, its public classes. They are found in `gridshift` itself.
+_PUBLIC = {
+    "core.chain": "Chain",
+    "routes.chain": "Chain",
+    "routes.transformer": "Transformer",
+    "editing.comparing": "Comparison",
+    "editing.validation": "Report",
+}
+# For each old module, its private classes: a named tuple with its fields, any other with None.
+_PRIVATE: dict[str, dict[str, str | None]] = {
+    "core.chain": {"Step": "grid inverse one_step"},
+    "core.tiles": {"Tiles": None},
+    "routes": {},
+    "routes.candidates": {
+        "Candidate": "name accuracy area bounds grids obstacle pipeline",
+        "GridFile": "name url paths",
+        "Terminal": "crs heights",
+    },
+    "routes.choice": {"Choice": "ends routes said direction"},
+    "routes.crs": {"Heights": "ellipsoidal vertical metres down", "System": None},
+    "routes.heights": {"HeightPlan": "steps takes gives changes"},
+    "routes.listed": {
+        "Listed": None,
+        "Ready": "ways remarks obstacle",
+        "Search": "start end one_step filler opened",
+    },
+    "routes.pipelines": {"Operation": "transformer inverse"},
+    "routes.projection": {"Conversion": "projection to_degrees", "Projection": None},
+    "routes.steps": {
+        "Flat": "step",
+        "GridStep": "grid inverse one_step heights",
+        "HeightScale": "factor",
+        "HeightsAt": "approach lifts",
     },
 }
 
 
+class _OldObject:
+    """Takes whatever attributes and constructor arguments were pickled."""
+
+    to_degrees = from_degrees = None  # methods of a System, which its Tiles refer to
+
+    def __init__(self, *arguments: object) -> None:
+        pass
+
+
 class _OldModule(ModuleType):
+    """Makes or imports a class only when a pickle asks for it, which keeps imports quick."""
+
     def __getattr__(self, name: str) -> object:
-        if not name[0].isupper():
+        module = self.__name__.removeprefix("gridshift.")
+        if name == _PUBLIC.get(module):
+            return getattr(import_module("gridshift"), name)
+        if name not in _PRIVATE.get(module, ()):
             raise AttributeError(name)
-        module = import_module(f"gridshift.{_MOVED[self.__name__.removeprefix('gridshift.')]}")
-        return getattr(module, "GridStep" if name == "Step" else name)
+        fields = _PRIVATE[module][name]
+        return namedtuple(name, fields) if fields else _OldObject
 
 
 def register_old_modules() -> None:
-    for name in ("routes", *_MOVED):
+    """Let pickle import the old modules, though their files are gone."""
+    for name in {*_PUBLIC, *_PRIVATE}:
         sys.modules[f"gridshift.{name}"] = _OldModule(f"gridshift.{name}")
+
+
+def chain_arguments(state: dict[str, Any]) -> dict[str, Any]:
+    """Return today's pickled state of a Chain, given the old one."""
+    return {"steps": _grids_with_directions(state["_steps"])}
+
+
+def transformer_arguments(state: dict[str, Any]) -> dict[str, Any]:
+    """Return today's pickled state of a Transformer, given the old one."""
+    crss = {"from_crs": state["_start"].crs, "to_crs": state["_end"].crs}
+    way = state["_way"]
+    if isinstance(way, list):
+        return crss | {"via": _grids_with_directions(way)}
+    opened = way.routes[0]._search.opened if way.routes else {}
+    return crss | {"via": None, "found_grids": {path: g for path, g in opened.items() if g}}
+
+
+def _grids_with_directions(steps: list[Any]) -> list[tuple[Any, str]]:
+    return [
+        (step.grid, ("one-step" if step.one_step else "inverse") if step.inverse else "forward")
+        for step in steps
+    ]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
-from gridshift.core.grid import FillerRule, Grid, Kind, in_memory, node_count, with_filler
-from gridshift.crs.vertical_grids import Unit, with_kind
+from gridshift.core.grid import FillerRule, Grid, GridKind, in_memory, node_count, with_filler
+from gridshift.crs.vertical_grids import HeightUnit, with_kind_and_unit
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
-from gridshift.io.grid_input import GridSource, Source, is_large
+from gridshift.io.grid_input import GridInput, GridSource, is_large
 
 
 def open(
@@ -18,8 +18,8 @@ def open(
     extent: Sequence[float] | None = None,
     lazy: bool | None = None,
     filler: FillerRule = "exclude",
-    kind: Kind | None = None,
-    unit: Unit | None = None,
+    kind: GridKind | None = None,
+    unit: HeightUnit | None = None,
 ) -> Grid:
     """Open a grid file. The content tells the format.
 
@@ -33,17 +33,17 @@ def open(
         kind, unit: Of a vertical grid, where neither the file nor the registry tells them. They
             also overrule those. "geoid" is subtracted from heights, and "vertical" added.
     """
-    whole = with_kind(read(source, extent, lazy, kind), kind, unit)
+    whole = with_kind_and_unit(read(source, extent, lazy, kind), kind, unit)
     return with_filler(made_usable(whole, extent, lazy), filler)
 
 
 def read(
-    given: GridSource, extent: Sequence[float] | None, lazy: bool | None, kind: Kind | None
+    given: GridSource, extent: Sequence[float] | None, lazy: bool | None, kind: GridKind | None
 ) -> Grid:
     """The grid, however broken. Of a GeoTIFF it may be only the part around `extent`."""
     # For an extent the file is always mapped, so that only the part needed is ever read.
     mapped = lazy if extent is None else True
-    source = Source(given, lazy=mapped, kind=kind, extent=extent)
+    source = GridInput(given, lazy=mapped, kind=kind, extent=extent)
     grid = detection.read(source)
     if extent is not None and grid.origin.format == "GeoTIFF":
         from gridshift.analysis.nesting_rules import child_alignment

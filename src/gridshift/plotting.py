@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 
 from gridshift.analysis import comparing, sampling
-from gridshift.core.datum import in_metres, with_axes, wrapped
+from gridshift.core.datum import shifts_in_metres, with_axes, wrap_longitude
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.helmert import fit_helmert
-from gridshift.core.lattice import Bounds, Floats, turned_towards
+from gridshift.core.lattice import Bounds, Floats, wrapped_near
 from gridshift.core.result import Points, Status
 from gridshift.editing.masking import Boundary
 from gridshift.errors import ArgumentError, check_choice, printable, require_extra
@@ -110,7 +110,7 @@ def plot_difference(first: Grid, second: Grid, worst: comparing.Comparison, ax: 
         ax,
         bounds,
         mm,
-        "Difference in height (mm)" if first._needs_heights else "Horizontal difference (mm)",
+        "Difference in height (mm)" if first.kind != "horizontal" else "Horizontal difference (mm)",
     )
     lon = bounds[0] + (worst.lon - bounds[0] + 1e-9) % 360
     label = f"Largest: {worst.max_mm:.1f} mm (RMS {worst.rms_mm:.1f} mm)"
@@ -168,7 +168,7 @@ def _values(
         ends = with_axes(grid.source), with_axes(grid.target)
         trend = fit_helmert(x[moved.ok][some], y[moved.ok][some], known, *ends, height_weight=1e-3)
         shifts -= trend.shifts(x, y)[..., :2]
-    vectors = in_metres(shifts, lat)
+    vectors = shifts_in_metres(shifts, lat)
     return np.hypot(vectors[..., 0], vectors[..., 1]), vectors
 
 
@@ -179,7 +179,7 @@ def _size(bounds: Bounds) -> tuple[float, float]:
 
 
 def _degrees(value: float, letters: str) -> str:
-    value = round(float(wrapped(np.array(value))), 8)
+    value = round(float(wrap_longitude(np.array(value))), 8)
     return f"{abs(value):.8g}°{letters[value < 0] if abs(value) % 180 else ''}"
 
 
@@ -234,7 +234,7 @@ def _subgrids(ax: Any, grid: Grid) -> list[Any]:
     if len(grid.subgrids) < 2:
         return []
     whole = grid.bounds
-    boxes = [turned_towards(sub.bounds, whole) for sub in grid.subgrids]
+    boxes = [wrapped_near(sub.bounds, whole) for sub in grid.subgrids]
     rings = [[(w, s), (e, s), (e, n), (w, n), (w, s)] for w, s, e, n in boxes]
     ax.add_collection(
         collections.LineCollection(rings, colors=_OUTLINE, linewidths=0.9), autolim=False

@@ -4,7 +4,7 @@ import pytest
 
 import gridshift
 from gridshift import ArgumentError, GridShiftWarning
-from gridshift.crs.identity import identify
+from gridshift.crs.identity import identify_datums
 from tests.support import DEMO, collected_warnings, run, wavy_grid
 
 CHRISTMAS = "routes/GDA94_GDA2020_conformal_christmas_island.gsb"
@@ -41,7 +41,7 @@ def test_a_baked_inverse_records_the_known_datums_in_its_direction(data, name, e
 
 
 def test_a_computed_grid_is_not_known_by_its_name():
-    assert identify(wavy_grid(name="BETA2007")).entry is None
+    assert identify_datums(wavy_grid(name="BETA2007")).entry is None
 
 
 def test_an_inverse_is_not_taken_for_the_grid_whose_name_it_bears(data):
@@ -52,7 +52,7 @@ def test_an_inverse_is_not_taken_for_the_grid_whose_name_it_bears(data):
         gridshift.save(back, coded := name.replace(".gsb", ".tif"))
     gridshift.save(back, "a.gsb")
     for path in (coded, shutil.copy("a.gsb", name)):
-        source, target, entry = identify(gridshift.open(path))
+        source, target, entry = identify_datums(gridshift.open(path))
         assert (source.name, target.name, entry) == ("GDA2020", "GDA94", None)
 
 

@@ -12,7 +12,7 @@ import pytest
 import gridshift
 from gridshift.formats.table import FORMATS, format_for
 from gridshift.io import safe_writing
-from gridshift.io.safe_writing import replacing, together, writing
+from gridshift.io.safe_writing import replacing, writing, writing_together
 from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of
 from tests.heights import wavy_geoid
 from tests.support import DEMO, gsb, python, run, scatter, start, subfile, wavy_grid
@@ -177,7 +177,7 @@ def test_outputs_that_belong_together_appear_together(demo, path, monkeypatch, f
         rename(source, target)
 
     monkeypatch.setattr(os, "replace", replace)
-    with pytest.raises(gridshift.FileError, match=r"b\.gsb"), together():
+    with pytest.raises(gridshift.FileError, match=r"b\.gsb"), writing_together():
         gridshift.save(demo, path)
         gridshift.save(demo, path.parent / ("b.gsb" if failure == "rename" else "no/b.gsb"))
     assert contents(path.parent) == {path: OLD}

@@ -8,9 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.analysis.sampling import height_metres, raster, shift_metres
-from gridshift.core.datum import wrapped
+from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, require_grids
-from gridshift.core.lattice import Bounds, Floats, describe_bounds, overlap, row_bands, window_over
+from gridshift.core.lattice import (
+    Bounds,
+    Floats,
+    describe_bounds,
+    intersection,
+    row_bands,
+    window_over,
+)
 from gridshift.errors import ArgumentError
 
 _RASTER_SIDE = 1000
@@ -53,7 +60,7 @@ def compare(first: Grid, second: Grid) -> Comparison:
 
 
 def shared_bounds(first: Grid, second: Grid) -> Bounds:
-    area = overlap(first.bounds, second.bounds)
+    area = intersection(first.bounds, second.bounds)
     if area is None:
         raise ArgumentError(
             f"{first.name} ({describe_bounds(first.bounds)}) and {second.name} "
@@ -77,7 +84,7 @@ def _places(first: Grid, second: Grid, area: Bounds) -> Iterator[tuple[Floats, F
     lattices = [sub.lattice for sub in first.subgrids + second.subgrids]
     lattices += [layer.lattice for layer in first.heights + second.heights]
     for lattice in dict.fromkeys(lattices):
-        if part := overlap(lattice.bounds, area):
+        if part := intersection(lattice.bounds, area):
             shared = lattice.window(*window_over(lattice, part))
             for rows in row_bands(*shared.shape):
                 yield shared.lons[None, :], shared.lats[rows, None]
@@ -97,5 +104,9 @@ def _summary(
             rms = float(np.sqrt(np.average(mm[known] ** 2, weights=weights)))
         row, column = np.unravel_index(np.nanargmax(mm), mm.shape)
         if worst is None or mm[row, column] > worst[0]:
-            worst = float(mm[row, column]), float(wrapped(lon)[0, column]), float(lat[row, 0])
+            worst = (
+                float(mm[row, column]),
+                float(wrap_longitude(lon)[0, column]),
+                float(lat[row, 0]),
+            )
     return None if worst is None or rms is None else (worst[0], rms, worst[1], worst[2])

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import describe_bounds, holds, turned_towards
+from gridshift.core.lattice import contains, describe_bounds, wrapped_near
 from gridshift.core.peers import overlapping
 from gridshift.core.subgrid import SubGrid
 
@@ -21,7 +21,7 @@ def children(grid: Grid) -> Iterator[tuple[SubGrid, SubGrid]]:
 
 def child_outside(grid: Grid) -> Iterator[Finding]:
     for child, parent in children(grid):
-        if not holds(parent.bounds, child.bounds, _TOLERANCE * min(child.step)):
+        if not contains(parent.bounds, child.bounds, _TOLERANCE * min(child.step)):
             message = (
                 f"it covers {describe_bounds(child.bounds)}, which is not inside its parent "
                 f'"{parent.name}" ({describe_bounds(parent.bounds)})'
@@ -33,7 +33,7 @@ def child_outside(grid: Grid) -> Iterator[Finding]:
 def child_alignment(grid: Grid) -> Iterator[Finding]:
     for child, parent in children(grid):
         faults, numbers = [], {}
-        for index, edge in enumerate(turned_towards(child.bounds, parent.bounds)):
+        for index, edge in enumerate(wrapped_near(child.bounds, parent.bounds)):
             origin, step = parent.bounds[index % 2], parent.step[index % 2]
             line = origin + round((edge - origin) / step) * step
             if abs(edge - line) > _TOLERANCE * min(child.step[index % 2], step):

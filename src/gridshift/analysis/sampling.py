@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from gridshift.core.datum import in_metres, wrapped
+from gridshift.core.datum import shifts_in_metres, wrap_longitude
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Bounds, Floats
 from gridshift.core.result import Result
@@ -29,14 +29,14 @@ def raster(bounds: Bounds, longer_side: int) -> tuple[Floats, Floats]:
 
 
 def degrees_moved(moved: Result, lon: Floats, lat: Floats) -> Floats:
-    return np.stack([wrapped(moved.lon - lon), moved.lat - lat], axis=-1)
+    return np.stack([wrap_longitude(moved.lon - lon), moved.lat - lat], axis=-1)
 
 
 def shift_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
     """(..., 2) east and north, or for a vertical grid (..., 1) up; NaN where it has no value."""
     if grid.kind != "horizontal":
         return height_metres(grid, lon, lat)[..., None]
-    return in_metres(degrees_moved(grid.forward(lon, lat), lon, lat), lat)
+    return shifts_in_metres(degrees_moved(grid.forward(lon, lat), lon, lat), lat)
 
 
 def height_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:

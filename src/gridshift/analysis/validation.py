@@ -8,11 +8,11 @@ import numpy as np
 
 from gridshift.analysis import nesting_rules, value_rules
 from gridshift.core.findings import Finding, finding
-from gridshift.core.grid import Grid, Kind
-from gridshift.crs.vertical_grids import Unit, as_far_as_known
+from gridshift.core.grid import Grid, GridKind
+from gridshift.crs.vertical_grids import HeightUnit, with_assumed_kind_and_unit
 from gridshift.errors import FormatError
 from gridshift.formats import detection
-from gridshift.io.grid_input import GridSource, Source
+from gridshift.io.grid_input import GridInput, GridSource
 
 
 class Report(NamedTuple):
@@ -26,7 +26,7 @@ class Report(NamedTuple):
 
 
 def validate(
-    grid: Grid | GridSource, *, kind: Kind | None = None, unit: Unit | None = None
+    grid: Grid | GridSource, *, kind: GridKind | None = None, unit: HeightUnit | None = None
 ) -> Report:
     """Check a grid's headers, its tree of sub-grids and its values.
 
@@ -34,9 +34,9 @@ def validate(
     `unit` are as for `open`, but a file that does not tell them is checked as a geoid in metres.
     """
     if not isinstance(grid, Grid):
-        source = Source(grid, kind=kind)
+        source = GridInput(grid, kind=kind)
         try:
-            grid = as_far_as_known(detection.read(source), kind, unit)
+            grid = with_assumed_kind_and_unit(detection.read(source), kind, unit)
         except FormatError as error:
             return unreadable(source.name, error)
     with np.errstate(all="ignore"):  # the values may be anything

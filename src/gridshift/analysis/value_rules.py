@@ -10,10 +10,10 @@ import numpy as np
 
 from gridshift.analysis.nesting_rules import children
 from gridshift.analysis.sampling import shift_metres
-from gridshift.core.datum import in_metres, is_plausible_ellipsoid
+from gridshift.core.datum import is_plausible_ellipsoid, shifts_in_metres
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, height_layers
-from gridshift.core.lattice import SLACK, Flags, Floats, Lattice, Nodes, row_bands
+from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import ALL, MARK, HeightLayer, SubGrid
 from gridshift.crs.vertical_grids import USUAL_METRES
 from gridshift.formats.table import format_of
@@ -40,7 +40,7 @@ class _Tally(NamedTuple):
         return finding(code, message, subgrid, count=self.nodes, lon=self.lon, lat=self.lat)
 
 
-def _tally(lattice: Lattice, faulty: Callable[[slice], Flags]) -> _Tally | None:
+def _tally(lattice: Lattice, faulty: Callable[[slice], Booleans]) -> _Tally | None:
     total, first = 0, None
     for rows in row_bands(*lattice.shape):
         flags = faulty(rows)
@@ -52,7 +52,7 @@ def _tally(lattice: Lattice, faulty: Callable[[slice], Flags]) -> _Tally | None:
 
 
 def _pair_tally(
-    sub: SubGrid, pair: tuple[Nodes, ...] | None, faulty: Callable[[Nodes, Nodes], Flags]
+    sub: SubGrid, pair: tuple[Nodes, ...] | None, faulty: Callable[[Nodes, Nodes], Booleans]
 ) -> _Tally | None:
     return _tally(sub.lattice, lambda r: faulty(pair[0][r], pair[-1][r])) if pair else None
 
@@ -70,8 +70,8 @@ def non_finite(grid: Grid) -> Iterator[Finding]:
     format = format_of(grid)
     nan_is_fault = format is not None and format.nan_is_fault and grid.kind == "horizontal"
 
-    def faulty(a: Nodes, b: Nodes) -> Flags:
-        bad: Flags = (
+    def faulty(a: Nodes, b: Nodes) -> Booleans:
+        bad: Booleans = (
             ~(np.isfinite(a) & np.isfinite(b)) if nan_is_fault else np.isinf(a) | np.isinf(b)
         )
         return bad
@@ -102,8 +102,10 @@ def large_height(grid: Grid) -> Iterator[Finding]:
     for sub in grid.subgrids if grid.kind != "horizontal" else ():
         most, (values, scale) = USUAL_METRES[grid.kind], sub.channels[0]
 
-        def is_large(a: Nodes, _: Nodes, sub: SubGrid = sub, limit: float = most / scale) -> Flags:
-            large: Flags = (np.abs(a) > limit) & (a != np.float32(sub.no_data))
+        def is_large(
+            a: Nodes, _: Nodes, sub: SubGrid = sub, limit: float = most / scale
+        ) -> Booleans:
+            large: Booleans = (np.abs(a) > limit) & (a != np.float32(sub.no_data))
             return large & np.isfinite(a)
 
         if tally := _pair_tally(sub, (values,), is_large):
@@ -114,8 +116,8 @@ def large_height(grid: Grid) -> Iterator[Finding]:
 def large_shift(grid: Grid) -> Iterator[Finding]:
     for sub in grid.subgrids if grid.kind == "horizontal" else ():
 
-        def is_large(rows: slice, sub: SubGrid = sub) -> Flags:
-            large: Flags = np.abs(sub.shifts_in(rows, ALL)) > _LARGE_SHIFT_DEGREES
+        def is_large(rows: slice, sub: SubGrid = sub) -> Booleans:
+            large: Booleans = np.abs(sub.shifts_in(rows, ALL)) > _LARGE_SHIFT_DEGREES
             return large[..., 0] | large[..., 1]
 
         if tally := _tally(sub.lattice, is_large):
@@ -130,7 +132,7 @@ def spike(grid: Grid) -> Iterator[Finding]:
             shifts = sub.shifts_in(rows, ALL)
             if sub.filler:  # it has a finding of its own
                 shifts[sub.zeros(rows)] = np.nan
-            return in_metres(shifts, sub.lats[rows, None]) if sub.horizontal else shifts
+            return shifts_in_metres(shifts, sub.lats[rows, None]) if sub.horizontal else shifts
 
         yield from _spikes(sub.lattice, metres, "shift", sub.name)
     for lattice, shift in _heights_beside(grid):
@@ -143,7 +145,7 @@ def _spikes(
     """A spike twists every mesh at its node by its own height, and no mesh beyond those."""
     largest = 0.0
 
-    def is_spike(rows: slice) -> Flags:
+    def is_spike(rows: slice) -> Booleans:
         nonlocal largest
         low, high = max(rows.start - 2, 0), min(rows.stop + 2, lattice.rows)
         twists = np.linalg.norm(np.diff(np.diff(metres(slice(low, high)), axis=0), axis=1), axis=-1)
@@ -152,7 +154,7 @@ def _spikes(
         twists = np.pad(twists, padding, constant_values=np.nan)
         pairs = np.fmin(twists[1:-2], twists[2:-1])
         heights = np.fmin(pairs[:, 1:-2], pairs[:, 2:-1])
-        found: Flags = heights > _SPIKE_METRES
+        found: Booleans = heights > _SPIKE_METRES
         if found.any():
             around = np.lib.stride_tricks.sliding_window_view(twists, (4, 4))[found]
             # At a border there is less to go by, and the corner of a real step looks the same.
@@ -206,7 +208,7 @@ def _across_border(sub: SubGrid) -> tuple[Floats, Floats]:
     sides = ((lons, south, 0, -1), (lons, north, 0, 1), (west, lats, -1, 0), (east, lats, 1, 0))
     lon, lat, *outward = np.concatenate([np.broadcast_arrays(*side) for side in sides], axis=1)
     inside = np.stack([lon, lat])
-    return inside, inside + 3 * SLACK * np.array(outward)
+    return inside, inside + 3 * BORDER_TOLERANCE * np.array(outward)
 
 
 def _step(grid: Grid, sub: SubGrid, inside: Floats, outside: Floats) -> Iterator[Finding]:
@@ -227,14 +229,16 @@ def _step(grid: Grid, sub: SubGrid, inside: Floats, outside: Floats) -> Iterator
         yield finding("border-step", message, sub.name, mm=mm, lon=x, lat=y)
 
 
-def _in_rim(sub: SubGrid, lon: Floats, lat: Floats) -> Flags:
+def _in_rim(sub: SubGrid, lon: Floats, lat: Floats) -> Booleans:
     """Within the top-level grid's outermost meshes. A border there is most likely a crop's cut."""
     while sub.parent:
         sub = sub.parent
     (west, south, east, north), (lon_step, lat_step) = sub.bounds, sub.step
-    lon = west + (lon - west + SLACK) % 360 - SLACK
-    near_side = np.minimum(lon - west, east - lon) < lon_step - 2 * SLACK
-    rim: Flags = near_side | (np.minimum(lat - south, north - lat) < lat_step - 2 * SLACK)
+    lon = west + (lon - west + BORDER_TOLERANCE) % 360 - BORDER_TOLERANCE
+    near_side = np.minimum(lon - west, east - lon) < lon_step - 2 * BORDER_TOLERANCE
+    rim: Booleans = near_side | (
+        np.minimum(lat - south, north - lat) < lat_step - 2 * BORDER_TOLERANCE
+    )
     return rim
 
 

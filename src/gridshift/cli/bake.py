@@ -11,7 +11,7 @@ import gridshift
 from gridshift.cli import grids, options
 from gridshift.cli.route import open_route
 from gridshift.core.grid import FILLER_RULES, Grid, in_memory, node_count
-from gridshift.core.transformation import METHODS, Method
+from gridshift.core.shifting import METHODS, Method
 from gridshift.data.request import Auto
 from gridshift.editing.baking.bake import baked, route_of
 from gridshift.editing.baking.measuring import Bake, measure

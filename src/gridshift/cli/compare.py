@@ -5,8 +5,8 @@ import click
 import gridshift
 from gridshift.analysis.comparing import shared_bounds
 from gridshift.cli import grids, options
-from gridshift.core.grid import Kind
-from gridshift.crs.vertical_grids import Unit
+from gridshift.core.grid import GridKind
+from gridshift.crs.vertical_grids import HeightUnit
 
 
 @click.command("compare")
@@ -17,7 +17,11 @@ from gridshift.crs.vertical_grids import Unit
 )
 @grids.options
 def command(
-    kind: Kind | None, unit: Unit | None, names: tuple[str, str], as_json: bool, picture: str | None
+    kind: GridKind | None,
+    unit: HeightUnit | None,
+    names: tuple[str, str],
+    as_json: bool,
+    picture: str | None,
 ) -> None:
     """Measure the difference between two grids where both are valid."""
     first, second = grids.open_all(names, kind, unit)

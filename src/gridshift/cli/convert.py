@@ -6,8 +6,8 @@ import click
 
 import gridshift
 from gridshift.cli import grids, options
-from gridshift.core.grid import Kind
-from gridshift.crs.vertical_grids import Unit
+from gridshift.core.grid import GridKind
+from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.errors import warn
 from gridshift.formats.table import ENDINGS
 from gridshift.opening import laziness
@@ -20,8 +20,8 @@ from gridshift.opening import laziness
 @options.saving
 @grids.options
 def command(
-    kind: Kind | None,
-    unit: Unit | None,
+    kind: GridKind | None,
+    unit: HeightUnit | None,
     source: str,
     target: str,
     extent: tuple[float, ...] | None,

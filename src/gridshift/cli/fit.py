@@ -11,12 +11,12 @@ from gridshift.cli.options import echo
 from gridshift.core.datum import as_datum
 from gridshift.core.grid import without_heights
 from gridshift.core.lattice import describe_bounds
-from gridshift.crs.parsing import system_of
+from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Keywords, checked_options
 from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
 from gridshift.formats.table import format_for
-from gridshift.io.safe_writing import together
+from gridshift.io.safe_writing import writing_together
 
 _TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal", "encoding")
 
@@ -74,7 +74,7 @@ def command(
         plotting.picture_format(picture)
     crss: dict[str, Any] = {"source": from_crs, "target": to_crs}
     form = {key: keywords.pop(key) for key in _TABLE_KEYWORDS}
-    systems = [system_of(crs) for crs in crss.values()]
+    systems = [parse_crs(crs) for crs in crss.values()]
     with options.listening(echo) if dry_run else options.telling_columns():
         columns, in_degrees = read_controls(
             controls, systems, checked_options(cast(Keywords, form))
@@ -96,7 +96,7 @@ def command(
             "written; .tif holds both"
         )
         grid = without_heights(grid)
-    with together():
+    with writing_together():
         if picture:
             with plotting.picture(picture, grid.bounds) as ax:
                 plotting.plot_residuals(grid, fit.points, fit.residuals[:, :2], fit.rejected, ax)

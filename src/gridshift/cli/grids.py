@@ -9,21 +9,26 @@ import click
 import gridshift
 from gridshift import opening
 from gridshift.cli.options import together
-from gridshift.core.grid import KINDS, FillerRule, Grid, Kind
-from gridshift.crs.vertical_grids import METRES, Unit
+from gridshift.core.grid import GRID_KINDS, FillerRule, Grid, GridKind
+from gridshift.crs.vertical_grids import METRES_PER_UNIT, HeightUnit
 
 options = together(
     click.option(
         "--kind",
-        type=click.Choice(KINDS),
+        type=click.Choice(GRID_KINDS),
         help="If the file does not tell. A geoid is subtracted, a vertical grid added.",
     ),
-    click.option("--unit", type=click.Choice(list(METRES)), help="Of a vertical grid, likewise."),
+    click.option(
+        "--unit", type=click.Choice(list(METRES_PER_UNIT)), help="Of a vertical grid, likewise."
+    ),
 )
 
 
 def open_all(
-    names: Sequence[str], kind: Kind | None, unit: Unit | None, filler: FillerRule = "exclude"
+    names: Sequence[str],
+    kind: GridKind | None,
+    unit: HeightUnit | None,
+    filler: FillerRule = "exclude",
 ) -> list[Grid]:
     """Among several files, the options are for those that do not tell, if there are any."""
     if len(names) == 1 or not (kind or unit):

@@ -8,10 +8,10 @@ import gridshift
 from gridshift import opening
 from gridshift.cli import grids, options
 from gridshift.cli.options import echo
-from gridshift.core.grid import Kind
+from gridshift.core.grid import GridKind
 from gridshift.core.lattice import describe_bounds, row_bands
-from gridshift.crs.identity import End, identify
-from gridshift.crs.vertical_grids import Unit, as_far_as_known
+from gridshift.crs.identity import IdentifiedDatum, identify_datums
+from gridshift.crs.vertical_grids import HeightUnit, with_assumed_kind_and_unit
 from gridshift.editing.cropping import cut_subgrid
 
 _CONTENTS = {
@@ -27,12 +27,14 @@ _NOT_SHOWN = ("spellings", "NUM_OREC", "NUM_SREC")
 @click.argument("names", metavar="GRID...", nargs=-1, required=True)
 @options.as_json
 @grids.options
-def command(kind: Kind | None, unit: Unit | None, names: tuple[str, ...], as_json: bool) -> None:
+def command(
+    kind: GridKind | None, unit: HeightUnit | None, names: tuple[str, ...], as_json: bool
+) -> None:
     """Describe grids: datums, area, sub-grids and valid share."""
     opened = (
         opening.made_usable(opening.read(name, None, None, kind), None, None) for name in names
     )
-    described = [_describe(as_far_as_known(grid, kind, unit)) for grid in opened]
+    described = [_describe(with_assumed_kind_and_unit(grid, kind, unit)) for grid in opened]
     if as_json:
         options.echo_json(described)
         return
@@ -52,7 +54,7 @@ def _valid_share(sub: gridshift.SubGrid) -> float:
 
 def _describe(grid: gridshift.Grid) -> dict[str, Any]:
     numbers = {sub: number for number, sub in enumerate(grid.subgrids)}
-    source, target, entry = identify(grid)
+    source, target, entry = identify_datums(grid)
     return {
         "file": grid.name,
         "format": grid.origin.format,
@@ -80,7 +82,7 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
     }
 
 
-def _end(end: End) -> dict[str, Any]:
+def _end(end: IdentifiedDatum) -> dict[str, Any]:
     names = [frame.name for frame in end.frames]
     found = {"known": names, "suspected": []} if end.is_known else {"known": [], "suspected": names}
     return end.stated._asdict() | found

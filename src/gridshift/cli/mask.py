@@ -6,8 +6,8 @@ import click
 
 import gridshift
 from gridshift.cli import grids, options
-from gridshift.core.grid import Kind
-from gridshift.crs.vertical_grids import Unit
+from gridshift.core.grid import GridKind
+from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.editing.masking import Mark
 from gridshift.opening import laziness
 
@@ -32,8 +32,8 @@ from gridshift.opening import laziness
 @options.saving
 @grids.options
 def command(
-    kind: Kind | None,
-    unit: Unit | None,
+    kind: GridKind | None,
+    unit: HeightUnit | None,
     source: str,
     target: str,
     polygon: str | None,

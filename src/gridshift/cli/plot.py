@@ -6,8 +6,8 @@ import click
 
 import gridshift
 from gridshift.cli import grids, options
-from gridshift.core.grid import Kind
-from gridshift.crs.vertical_grids import Unit
+from gridshift.core.grid import GridKind
+from gridshift.crs.vertical_grids import HeightUnit
 
 
 @click.command("plot")
@@ -25,8 +25,8 @@ from gridshift.crs.vertical_grids import Unit
 @options.extent
 @grids.options
 def command(
-    kind: Kind | None,
-    unit: Unit | None,
+    kind: GridKind | None,
+    unit: HeightUnit | None,
     source: str,
     target: str,
     extent: tuple[float, ...] | None,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import click
 import numpy as np
 
-from gridshift.data.job import ACCURACY_DECIMALS, Chunk, Job
+from gridshift.data.job import ACCURACY_DECIMALS, Job, ShiftedPoints
 from gridshift.data.request import Request
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 class Shifted(NamedTuple):
     job: Job
-    points: Chunk
+    points: ShiftedPoints
     line: str | None  # None if the point is dropped
 
 
@@ -32,33 +32,33 @@ def shift(request: Request, lon: str, lat: str, height: float | None) -> Shifted
     points = job.apply(*np.array(given)[:, None])
     failed = points.failed[0]
     if failed and chosen.on_error == "fail" and not request.is_preview:
-        raise points.failure(job.route.name)
+        raise points.failure(job.plan.name)
     is_kept = failed and chosen.on_error == "keep"
     values = given if is_kept else [float(v[0]) for v in points.outputs]
     cells = [f"{value:z.{places}f}" for value, places in zip(values, job.decimals, strict=False)]
     for axis, (text, form) in enumerate([(lon, x_form), (lat, y_form)]):
-        if form and (is_kept or not job.moves_points):
+        if form and (is_kept or not job.plan.moves_points):
             cells[axis] = text
         elif not failed and (form or chosen.angles):
             from gridshift.data.tables.spelling import Respelling
 
             if form := Respelling(job, ".", one_word=True).form_for(form, axis):
                 cells[axis] = form.written(values[axis], job.decimals[axis])
-    if chosen.order == "latlon" or not (chosen.order or job.end.is_projected):
+    if chosen.order == "latlon" or not (chosen.order or job.plan.target.is_projected):
         cells[:2] = cells[1], cells[0]
     cells += [f"{values[0]:.{ACCURACY_DECIMALS}f}" for values in points.accuracies]
     return Shifted(job, points, None if failed and chosen.on_error == "drop" else " ".join(cells))
 
 
 def _read(text: str, axis: int, job: Job) -> tuple[float, Form | None]:
-    if not (job.options.angles in ("packed", "nmea") and job.start.is_degrees):
+    if not (job.options.angles in ("packed", "nmea") and job.plan.source.is_degrees):
         with contextlib.suppress(ValueError):
             return float(text), None
     # Only now, so that a plain number does not wait for these.
     from gridshift.data.tables.notation import Unclear
     from gridshift.data.tables.spelling import Spelling
 
-    spelling = Spelling(job.start, job.options.decimal or ".", job.options.angles)
+    spelling = Spelling(job.plan.source, job.options.decimal or ".", job.options.angles)
     option = ("--lon", "--lat")[axis]
     try:
         form = spelling.form_of(text, spelling.axes[axis])
@@ -67,6 +67,6 @@ def _read(text: str, axis: int, job: Job) -> tuple[float, Form | None]:
         raise click.BadParameter(f"{text!r}: {cause}", param_hint=option) from None
     if form is None or not spelling.has_own_unit(form):
         raise click.BadParameter(
-            f"{text!r} is no coordinate in {job.start.name}", param_hint=option
+            f"{text!r} is no coordinate in {job.plan.source.name}", param_hint=option
         )
     return form.value, form

@@ -13,17 +13,17 @@ from gridshift import console
 from gridshift.cli.options import echo, listening
 from gridshift.cli.point import Shifted
 from gridshift.core.result import STATUSES
-from gridshift.data.batch.listing import tiles_of
-from gridshift.data.file_types import TEXT, kind_named, kind_of
+from gridshift.data.batch.listing import list_files
+from gridshift.data.file_types import TEXT, file_type_by_name, file_type_of
 from gridshift.data.files import transform_one
-from gridshift.data.job import Chunk, Job, Preview
+from gridshift.data.job import Job, Preview, ShiftedPoints
 from gridshift.data.request import Request
 from gridshift.data.tables.rewriting import SHOWN_ROWS, TextPreview
 
 
 def show_point(shifted: Shifted) -> int:
-    roles = "easting, northing" if shifted.job.start.is_projected else "longitude, latitude"
-    echo(f"The point is read as {roles} in {shifted.job.start.name}")
+    roles = "easting, northing" if shifted.job.plan.source.is_projected else "longitude, latitude"
+    echo(f"The point is read as {roles} in {shifted.job.plan.source.name}")
     _show_route(shifted.job)
     _show_points(shifted.job, shifted.points)
     return console.DONE
@@ -38,7 +38,7 @@ def show_file(request: Request, source: str | BinaryIO, target: str | None) -> i
 def show_folder(request: Request, source: str, target: str | None) -> int:
     """How each tile is read, and the first points of each route."""
     with tempfile.TemporaryDirectory() as scratch:
-        tiles = tiles_of(Path(source), Path(target or scratch))
+        tiles = list_files(Path(source), Path(target or scratch))
     routes: set[str] = set()
     status = console.DONE
     for tile, output in tiles:
@@ -48,8 +48,8 @@ def show_folder(request: Request, source: str, target: str | None) -> int:
             console.say("gridshift", error)
             status = console.FAILED
             continue
-        if preview and str(preview.job.route) not in routes:
-            routes.add(str(preview.job.route))
+        if preview and str(preview.job.plan) not in routes:
+            routes.add(str(preview.job.plan))
             _show(preview)
     return status
 
@@ -67,10 +67,10 @@ def _show(preview: Preview) -> None:
 
 def _preview_of(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
     """Prints how the file is read. None if it holds no point."""
-    kind = kind_of(source) if isinstance(source, str) else TEXT
+    kind = file_type_of(source) if isinstance(source, str) else TEXT
     name = source if isinstance(source, str) else "<stdin>"
-    if target is None or kind_named(target) is None:
-        target = name if kind_named(name) == kind else f"output{kind.endings[0]}"
+    if target is None or file_type_by_name(target) is None:
+        target = name if file_type_by_name(name) == kind else f"output{kind.endings[0]}"
     said: list[str] = []
     with tempfile.TemporaryDirectory() as scratch, listening(said.append):
         output = io.BytesIO() if kind == TEXT else os.path.join(scratch, os.path.basename(target))
@@ -82,20 +82,20 @@ def _preview_of(request: Request, source: str | BinaryIO, target: str | None) ->
             echo(f"{name}: it holds no point")
             return None
     form = found.form if isinstance(found, TextPreview) else "/".join(kind.names)
-    echo(f"{name}: {form}, in {found.job.start.name}")
+    echo(f"{name}: {form}, in {found.job.plan.source.name}")
     for line in said:
         echo(f"  {line.removeprefix(f'{found.job.name}: ')}")
     return found
 
 
 def _show_route(job: Job) -> None:
-    for line in str(job.route).splitlines():
+    for line in str(job.plan).splitlines():
         echo(line)
 
 
-def _show_points(job: Job, chunk: Chunk) -> None:
+def _show_points(job: Job, chunk: ShiftedPoints) -> None:
     echo("Before and after (x, y and any height):")
-    before = (4 if job.start.is_projected else 10,) * 2 + job.decimals[2:]
+    before = (4 if job.plan.source.is_projected else 10,) * 2 + job.decimals[2:]
     for n in range(min(SHOWN_ROWS, chunk.failed.size)):
         old, new = (
             " ".join(f"{v[n]:z.{places}f}" for v, places in zip(values, decimals, strict=False))

@@ -12,8 +12,8 @@ from gridshift import console
 from gridshift.cli import grids
 from gridshift.cli import options as shared
 from gridshift.core.grid import FILLER_RULES
-from gridshift.core.transformation import EDGES, METHODS
-from gridshift.data.request import Auto, Route
+from gridshift.core.shifting import EDGES, METHODS
+from gridshift.data.request import Auto, TransformationLike
 from gridshift.errors import counted
 
 _INVERSE = "inverse:"
@@ -46,7 +46,7 @@ options = shared.together(
 )
 
 
-def open_route(grid: str, keywords: dict[str, Any]) -> Route:
+def open_route(grid: str, keywords: dict[str, Any]) -> TransformationLike:
     """Takes from `keywords` those that `transform_file` does not know."""
     names = [grid, *keywords.pop("then")]
     reading = [keywords.pop(key) for key in ("kind", "unit", "filler")]

@@ -7,8 +7,8 @@ import click
 
 import gridshift
 from gridshift.cli import grids
-from gridshift.core.grid import Kind
-from gridshift.crs.vertical_grids import Unit
+from gridshift.core.grid import GridKind
+from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.io.safe_writing import is_stream, writing
 
 
@@ -16,7 +16,7 @@ from gridshift.io.safe_writing import is_stream, writing
 @click.argument("source", metavar="GRID")
 @click.argument("target", metavar="OUT.geojson")
 @grids.options
-def command(kind: Kind | None, unit: Unit | None, source: str, target: str) -> None:
+def command(kind: GridKind | None, unit: HeightUnit | None, source: str, target: str) -> None:
     """Write the area in which a grid is valid as GeoJSON. OUT may be - for standard output."""
     if not (target == "-" or target.lower().endswith((".geojson", ".json")) or is_stream(target)):
         raise click.UsageError("OUT must end in .geojson or .json.")

@@ -7,8 +7,8 @@ from gridshift import console
 from gridshift.analysis.validation import unreadable
 from gridshift.cli import grids, options
 from gridshift.cli.options import echo
-from gridshift.core.grid import Kind
-from gridshift.crs.vertical_grids import Unit
+from gridshift.core.grid import GridKind
+from gridshift.crs.vertical_grids import HeightUnit
 
 
 @click.command("validate")
@@ -17,7 +17,11 @@ from gridshift.crs.vertical_grids import Unit
 @click.option("--strict", is_flag=True, help="Exit 1 on warnings too.")
 @grids.options
 def command(
-    kind: Kind | None, unit: Unit | None, names: tuple[str, ...], as_json: bool, strict: bool
+    kind: GridKind | None,
+    unit: HeightUnit | None,
+    names: tuple[str, ...],
+    as_json: bool,
+    strict: bool,
 ) -> int:
     """Check grids' headers, nesting and values. Exits 1 on errors."""
     reports = [_validate(name, kind, unit) for name in names]
@@ -38,7 +42,7 @@ def command(
     return console.DONE if passed else console.FAILED
 
 
-def _validate(name: str, kind: Kind | None, unit: Unit | None) -> gridshift.Report:
+def _validate(name: str, kind: GridKind | None, unit: HeightUnit | None) -> gridshift.Report:
     """A file that cannot be read must not keep the others from being checked."""
     try:
         return gridshift.validate(name, kind=kind, unit=unit)

@@ -11,11 +11,11 @@ import numpy as np
 
 from gridshift.compat.arguments import Arguments, Flag, number
 from gridshift.core import _native
-from gridshift.core.datum import wrapped
+from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, with_filler
 from gridshift.core.lattice import Bounds, Floats
 from gridshift.core.result import Points, Status
-from gridshift.core.transformation import Method
+from gridshift.core.shifting import Method
 from gridshift.data.summary import Summary
 from gridshift.errors import FormatError, file_errors, printable, warn
 from gridshift.io.decoding import TextChunks, as_text, line_at, plain_numbers
@@ -109,7 +109,7 @@ class Converter:
                 differs = ~strict.ok | (np.abs(strict.lat - moved.lat) > 1e-11)
                 self._on_filler += int(np.count_nonzero(moved.ok & differs))
             if self.geocon:
-                moved.lon = np.where(moved.ok, wrapped(moved.lon), moved.lon)
+                moved.lon = np.where(moved.ok, wrap_longitude(moved.lon), moved.lon)
             results.append(np.array(tuple(moved)))
             statuses.append(moved.status)
         self.summary.add(Summary.of(np.max(statuses, axis=0)))

@@ -16,7 +16,7 @@ from gridshift.compat.arguments import (
     geocon_extent,
 )
 from gridshift.compat.converting import FLAGS, Converter, Leg, drop_factor, extent_to_load
-from gridshift.core.transformation import Method
+from gridshift.core.shifting import Method
 from gridshift.errors import warn
 
 _METHODS: dict[str, Method] = {

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gridshift.compat.inspecting import require_format
-from gridshift.core.datum import wrapped
+from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, height_layers
 from gridshift.errors import printable
 from gridshift.formats.geocon.layout import GROUPS
@@ -55,7 +55,7 @@ def data(grid: Grid) -> Iterator[str]:
     """Raw values, from the south-west."""
     require_format(grid, "GEOCON")
     sub, height = grid.subgrids[0], height_layers(grid)[0].shift
-    lons = wrapped(sub.lons).tolist()
+    lons = wrap_longitude(sub.lons).tolist()
     for row, lat in enumerate(sub.lats.tolist()):
         nodes = zip(
             lons,

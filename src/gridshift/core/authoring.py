@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.datum import wrapped
+from gridshift.core.datum import wrap_longitude
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import (
-    SECONDS,
+    SECONDS_PER_DEGREE,
     UNITS_PER_DEGREE,
     Floats,
     Lattice,
     Nodes,
     as_extent,
-    holds,
+    contains,
     row_bands,
 )
-from gridshift.core.subgrid import MARK, Channel, SubGrid, packed
+from gridshift.core.subgrid import MARK, Channel, SubGrid, interleaved
 from gridshift.errors import ArgumentError, check_choice
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
@@ -56,13 +56,16 @@ def subgrid_from_arrays(
 
     if (accuracies[0] is None) != (accuracies[1] is None):
         raise ArgumentError("give both lon_accuracy and lat_accuracy, or neither")
-    holders = [sub for sub in others if holds(sub.bounds, lattice.bounds)]
+    holders = [sub for sub in others if contains(sub.bounds, lattice.bounds)]
     parent = max(holders, key=lambda sub: sub.depth, default=None)
     if len(others) >= MAX_SUBGRIDS or (parent and parent.depth + 1 >= MAX_DEPTH):
         raise ArgumentError(f"a grid holds at most {MAX_SUBGRIDS:,} sub-grids, {MAX_DEPTH} deep")
     if parent:  # other software expects a child in its parent's turn of longitude
-        apart = lattice.west / SECONDS - parent.lattice.west / parent.lattice.units_per_degree
-        turns = 360 * SECONDS * math.floor((apart + 1e-6) / 360)
+        apart = (
+            lattice.west / SECONDS_PER_DEGREE
+            - parent.lattice.west / parent.lattice.units_per_degree
+        )
+        turns = 360 * SECONDS_PER_DEGREE * math.floor((apart + 1e-6) / 360)
         lattice = lattice._replace(west=lattice.west - turns, east=lattice.east - turns)
     scale = 1 / UNITS_PER_DEGREE[unit]
     sub = SubGrid(
@@ -79,7 +82,7 @@ def subgrid_from_arrays(
         parent,
         no_data=MARK,
     )
-    return packed(sub)
+    return interleaved(sub)
 
 
 def _axis(values: Any, name: str) -> tuple[Floats, int]:
@@ -109,16 +112,18 @@ def axes_over(
 ) -> tuple[Floats, Floats]:
     west, south, east, north = as_extent(extent)
     lon_step, lat_step = as_spacing(spacing_seconds)
-    columns = (east - west) * SECONDS / lon_step + 1
-    rows = (north - south) * SECONDS / lat_step + 1
+    columns = (east - west) * SECONDS_PER_DEGREE / lon_step + 1
+    rows = (north - south) * SECONDS_PER_DEGREE / lat_step + 1
     if rows * columns > MAX_DECODED_NODES:
         raise ArgumentError(
             f"a spacing of {lon_step:g} by {lat_step:g} seconds gives {rows * columns:,.0f} nodes, "
             f"more than {MAX_DECODED_NODES:,}; is it in seconds?"
         )
     return (
-        (west * SECONDS + lon_step * np.arange(max(math.ceil(columns - 1e-6), 2))) / SECONDS,
-        (south * SECONDS + lat_step * np.arange(max(math.ceil(rows - 1e-6), 2))) / SECONDS,
+        (west * SECONDS_PER_DEGREE + lon_step * np.arange(max(math.ceil(columns - 1e-6), 2)))
+        / SECONDS_PER_DEGREE,
+        (south * SECONDS_PER_DEGREE + lat_step * np.arange(max(math.ceil(rows - 1e-6), 2)))
+        / SECONDS_PER_DEGREE,
     )
 
 
@@ -132,7 +137,7 @@ def sample(
     lons, lats = axes_over(extent, spacing_seconds)
     shifts = np.empty((2 + heights, lats.size, lons.size), np.float32)
     for band in row_bands(lats.size, lons.size):
-        lon, lat = (axis.ravel() for axis in np.meshgrid(wrapped(lons), lats[band]))
+        lon, lat = (axis.ravel() for axis in np.meshgrid(wrap_longitude(lons), lats[band]))
         given = [lon, lat, np.zeros_like(lon)][: len(shifts)]
         returned = function(*(array.copy() for array in given))
         moved = as_floats(list(returned) if np.iterable(returned) else [], "the function's result")[
@@ -141,7 +146,7 @@ def sample(
         if moved.shape != np.shape(given):
             raise ArgumentError(f"the function must return {len(given)} arrays like its arguments")
         difference = np.where(np.isfinite(moved).all(axis=0), moved - given, np.nan)
-        difference[0] = wrapped(difference[0])
+        difference[0] = wrap_longitude(difference[0])
         wild = (np.abs(difference[:2]) > _LARGEST_SHIFT_DEGREES).any(axis=0)
         if wild.any():
             at = int(np.argmax(wild))
@@ -150,7 +155,7 @@ def sample(
                 f"{moved[1, at]:g}), which is no datum shift; it must return longitude and "
                 "latitude in degrees"
             )
-        difference[:2] *= SECONDS
+        difference[:2] *= SECONDS_PER_DEGREE
         shifts[:, band] = difference.reshape(len(shifts), -1, lons.size)
     _refuse_latitude_first(function)
     return lons, lats, shifts

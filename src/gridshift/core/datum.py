@@ -101,12 +101,12 @@ def metres_per_degree(lat: Floats | float) -> tuple[Floats, Floats]:
     return normal * np.cos(radians), normal * (1 - e2) / w2
 
 
-def in_metres(shifts: Floats, lat: Floats) -> Floats:
+def shifts_in_metres(shifts: Floats, lat: Floats) -> Floats:
     """Shifts (..., 2) in degrees east and north, as metres. `lat` broadcasts against `...`."""
     metres: Floats = shifts * np.stack(metres_per_degree(lat), axis=-1)
     return metres
 
 
-def wrapped(degrees: Floats) -> Floats:
+def wrap_longitude(degrees: Floats) -> Floats:
     """A longitude, or a difference of two, within [-180, 180]."""
     return degrees - 360 * np.round(degrees / 360)

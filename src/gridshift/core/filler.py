@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridshift.core.datum import Datum, in_metres, with_axes
-from gridshift.core.lattice import Flags, Floats, Integers, Nodes, row_bands
+from gridshift.core.datum import Datum, shifts_in_metres, with_axes
+from gridshift.core.lattice import Booleans, Floats, Integers, Nodes, row_bands
 
 if TYPE_CHECKING:
     from gridshift.core.subgrid import SubGrid
@@ -71,7 +71,7 @@ def is_filler(sub: SubGrid, source: Datum, target: Datum) -> bool:
     return bool(old and new and abs(old - new) > 1)
 
 
-def _rim(sub: SubGrid) -> tuple[Flags, bool, bool]:
+def _rim(sub: SubGrid) -> tuple[Booleans, bool, bool]:
     """Whether each real node beside a zero is on a cliff; whether any node is zero; and real."""
     found, has_zeros, has_others = [np.zeros(0, bool)], False, False
     bands = list(row_bands(*sub.shape))
@@ -93,7 +93,7 @@ def _rim(sub: SubGrid) -> tuple[Flags, bool, bool]:
     return np.concatenate(found), has_zeros, has_others
 
 
-def _cliffs(sub: SubGrid, first_row: int, zeros: Flags, real: Flags) -> list[Flags]:
+def _cliffs(sub: SubGrid, first_row: int, zeros: Booleans, real: Booleans) -> list[Booleans]:
     found = []
     for axis in (0, 1):
         z, r = np.moveaxis(zeros, axis, 0), np.moveaxis(real, axis, 0)
@@ -114,7 +114,7 @@ def _cliffs(sub: SubGrid, first_row: int, zeros: Flags, real: Flags) -> list[Fla
 def _metres(sub: SubGrid, rows: Integers, columns: Integers) -> Floats:
     values = [c.values[rows, columns] * np.float64(c.scale) for c in sub.channels]
     shifts: Floats = np.stack(values, axis=-1)
-    return in_metres(shifts, sub.lats[rows]) if sub.horizontal else shifts
+    return shifts_in_metres(shifts, sub.lats[rows]) if sub.horizontal else shifts
 
 
 def _parent_shifts_here(sub: SubGrid, parent: SubGrid) -> bool:

@@ -10,25 +10,30 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, get_
 
 import numpy as np
 
-from gridshift.core import _native, authoring
+from gridshift.core import authoring
 from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.filler import Filler
 from gridshift.core.findings import Finding
+from gridshift.core.geographic import GeographicTransformation
 from gridshift.core.inputs import as_flat_points
-from gridshift.core.kernel import build_kernel, build_vertical_kernel
-from gridshift.core.lattice import Bounds, Floats, Integers, describe_bounds, hull, row_bands
+from gridshift.core.kernel import GridKernel, build_kernel, build_vertical_kernel
+from gridshift.core.lattice import (
+    Bounds,
+    describe_bounds,
+    row_bands,
+    union_bounds,
+)
 from gridshift.core.peers import by_precedence
-from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, STATUSES, Result
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, packed
-from gridshift.core.transformation import METHODS, Batch, InDegrees, Method
+from gridshift.core.shifting import METHODS, Method
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, interleaved
 from gridshift.errors import ArgumentError, check_choice, counted, warn
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 
-Kind = Literal["horizontal", "geoid", "vertical"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
+GridKind = Literal["horizontal", "geoid", "vertical"]
+GRID_KINDS: tuple[GridKind, ...] = get_args(GridKind)
 ByteOrder = Literal["little", "big"]
 FillerRule = Literal["exclude", "shift"]
 FILLER_RULES: tuple[FillerRule, ...] = get_args(FillerRule)
@@ -51,7 +56,7 @@ class Origin(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Grid(InDegrees):
+class Grid(GeographicTransformation):
     """A grid of shifts. Get one from `gridshift.open`, `from_arrays` or `from_function`.
 
     `kind` tells what `forward` does. "horizontal" shifts longitude and latitude, and perhaps
@@ -68,7 +73,7 @@ class Grid(InDegrees):
     source: Datum = dataclasses.field(default_factory=Datum)
     target: Datum = dataclasses.field(default_factory=Datum)
     origin: Origin = dataclasses.field(default_factory=Origin)
-    kind: Kind = "horizontal"
+    kind: GridKind = "horizontal"
 
     def __post_init__(self) -> None:
         for sub in self.subgrids:
@@ -182,7 +187,7 @@ class Grid(InDegrees):
     @property
     def bounds(self) -> Bounds:
         """West, south, east, north of all sub-grids. East exceeds 180 if the grid crosses it."""
-        west, south, east, north = hull(sub.bounds for sub in self.subgrids)
+        west, south, east, north = union_bounds(sub.bounds for sub in self.subgrids)
         return (
             (west, south, east, north) if west >= -180 else (west + 360, south, east + 360, north)
         )
@@ -197,8 +202,8 @@ class Grid(InDegrees):
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.object_]: ...
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> SubGrid | NDArray[np.object_] | None:
         """The sub-grid in use at a point, or None. For arrays, an array of these."""
-        (lons, lats), shape = as_flat_points((lon, lat), self._axes)
-        found = np.array([*self._ranked, None], object)[self._rank_at(lons, lats)]
+        (lons, lats), shape = as_flat_points((lon, lat), GridKernel.axis_names)
+        found = np.array([*self._ranked, None], object)[self._shifter.locate(lons, lats)]
         return found.reshape(shape) if shape else found[0]
 
     def close(self) -> None:
@@ -233,7 +238,7 @@ class Grid(InDegrees):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling has taken each node's values apart.
         vars(self).update(state)
-        whole = with_heights_linked(map_subgrids(self, packed))
+        whole = with_heights_linked(map_subgrids(self, interleaved))
         vars(self).update(subgrids=whole.subgrids, heights=whole.heights)
 
     @functools.cached_property
@@ -241,63 +246,19 @@ class Grid(InDegrees):
         return by_precedence(self.subgrids)
 
     @functools.cached_property
-    def _kernel(self) -> _native.Kernel:
+    def _shifter(self) -> GridKernel:
         if self.kind == "horizontal":
             kernel = build_kernel(self.subgrids, self.heights)
         else:
             kernel = build_vertical_kernel(self.subgrids, -1 if self.kind == "geoid" else 1)
         if self.origin.holds_errors:
             warn(f"{self.name} holds error estimates, not shifts; applying it gives no datum shift")
-        return kernel
-
-    @functools.cached_property
-    def _needs_heights(self) -> bool:  # type: ignore[override]
-        return self.kind != "horizontal"
-
-    @functools.cached_property
-    def _accuracy_names(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ACCURACY_NAMES[2:] if self._needs_heights else ACCURACY_NAMES[:2]
-
-    def _rank_at(self, lons: Floats, lats: Floats) -> Integers:
-        ranks = np.empty(lons.size, np.int32)
-        self._kernel.locate(lons, lats, ranks)
-        return ranks
-
-    def _shift(self, direction: int, batch: Batch) -> None:
-        method = METHODS.index(batch.method or self.method)
-        accuracies = [batch.accuracies[name] for name in self._accuracy_names if batch.accuracies]
-        if self._needs_heights:
-            accuracies *= 2  # the kernel writes a pair
-        arrays = batch.inputs, batch.outputs, batch.status, accuracies
-        self._kernel.arrays(direction, method, batch.taper, batch.keep, batch.threads, *arrays)
-
-    def _shift_point(
-        self,
-        direction: int,
-        lon: float,
-        lat: float,
-        height: float | None,
-        method: str | None,
-        edge: str,
-        on_error: str,
-    ) -> Result | None:
-        try:
-            method = self.method if method is None else method
-            number, taper, keep = _POINT_OPTIONS[method, edge, on_error]
-            x, y, z, status = self._kernel.point(direction, number, taper, keep, lon, lat, height)
-        except (KeyError, TypeError):
-            return None
-        if status > LAST_WITH_VALUE and (on_error == "raise" or self._needs_heights):
-            return None
-        return Result(x, y, z, STATUSES[status])
+        return GridKernel(kernel, self.name, self.method, is_vertical=self.kind != "horizontal")
 
 
-_POINT_OPTIONS: dict[tuple[str, str, str], tuple[int, bool, bool]] = {
-    (method, edge, on_error): (number, edge == "taper", on_error == "keep")
-    for number, method in enumerate(METHODS)
-    for edge in ("strict", "taper")
-    for on_error in ("nan", "keep", "raise")
-}
+def kernel_of(grid: Grid) -> GridKernel:
+    """Return what applies a grid to points. It is built when it is first asked for."""
+    return grid._shifter
 
 
 def require_grids(*grids: object) -> None:
@@ -366,7 +327,7 @@ def in_memory(grid: Grid) -> Grid:
     heights = tuple(HeightLayer(lattice, shift.copied()) for lattice, shift in grid.heights)
 
     def own(sub: SubGrid) -> SubGrid:
-        copy = dataclasses.replace(packed(sub), filler=sub.filler.settled_for(sub))
+        copy = dataclasses.replace(interleaved(sub), filler=sub.filler.settled_for(sub))
         if sub.horizontal and sub.height:
             return dataclasses.replace(copy, height=sub.height.copied())
         return copy

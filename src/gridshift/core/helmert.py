@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.datum import GRS80, Datum, is_plausible_ellipsoid, wrapped
-from gridshift.core.lattice import SECONDS, Floats
+from gridshift.core.datum import GRS80, Datum, is_plausible_ellipsoid, wrap_longitude
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Floats
 
 Axes = tuple[float, float]
 
@@ -27,11 +27,11 @@ class Helmert(NamedTuple):
         point = _geocentric(lon, lat, 0.0, self.source)
         moved = self.translation + (1 + self.scale) * (point + np.cross(self.rotation, point))
         new_lon, new_lat, height = _geodetic(moved, self.target)
-        return np.stack([wrapped(new_lon - lon), new_lat - lat, height], axis=-1)
+        return np.stack([wrap_longitude(new_lon - lon), new_lat - lat, height], axis=-1)
 
     def parameters(self) -> dict[str, float]:
         """With the names and units of PROJ's helmert: metres, seconds, parts per million."""
-        seconds = self.rotation * (SECONDS * 180 / math.pi)
+        seconds = self.rotation * (SECONDS_PER_DEGREE * 180 / math.pi)
         values = (*self.translation, *seconds, self.scale * 1e6)
         return dict(zip(("x", "y", "z", "rx", "ry", "rz", "s"), map(float, values), strict=True))
 

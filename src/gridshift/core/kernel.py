@@ -9,12 +9,72 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.core.lattice import Codes, Lattice, Nodes
+from gridshift.core.lattice import Codes, Floats, Integers, Lattice, Nodes
 from gridshift.core.peers import by_precedence, mesh_area
-from gridshift.core.subgrid import HeightLayer, SubGrid, packed
+from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, STATUSES, Result
+from gridshift.core.shifting import METHODS, Batch, Direction, Method, ShiftOptions
+from gridshift.core.subgrid import HeightLayer, SubGrid, interleaved
 
 if TYPE_CHECKING:
     from gridshift.core._native import _Layer
+
+
+# The numbers by which the native kernel knows the directions, and the options for one point.
+_DIRECTION_CODES = {direction: code for code, direction in enumerate(Direction)}
+_POINT_OPTIONS: dict[tuple[str, str, str], tuple[int, bool, bool]] = {
+    (method, edge, on_error): (number, edge == "taper", on_error == "keep")
+    for number, method in enumerate(METHODS)
+    for edge in ("strict", "taper")
+    for on_error in ("nan", "keep", "raise")
+}
+
+
+class GridKernel:
+    """The Shifter of one grid: its native kernel, with the grid's name and default method."""
+
+    axis_names = ("lon", "lat", "height")
+    may_lack_grids = False
+
+    def __init__(
+        self, native: _native.Kernel, name: str, method: Method, *, is_vertical: bool
+    ) -> None:
+        self._native, self._method = native, method
+        self.name, self.needs_heights = name, is_vertical
+        self.accuracy_names = accuracy_names_of(is_vertical=is_vertical)
+
+    def locate(self, lons: Floats, lats: Floats) -> Integers:
+        """Return the rank of the sub-grid in use at each point, or -1 where there is none."""
+        ranks = np.empty(lons.size, np.int32)
+        self._native.locate(lons, lats, ranks)
+        return ranks
+
+    def shift(self, direction: Direction, batch: Batch) -> None:
+        method = METHODS.index(batch.method or self._method)
+        accuracies = [batch.accuracies[name] for name in self.accuracy_names if batch.accuracies]
+        if self.needs_heights:
+            accuracies *= 2  # the kernel writes a pair
+        arrays = batch.inputs, batch.outputs, batch.status, accuracies
+        code = _DIRECTION_CODES[direction]
+        self._native.arrays(code, method, batch.taper, batch.keep, batch.threads, *arrays)
+
+    def shift_one(
+        self, direction: Direction, x: float, y: float, z: float | None, options: ShiftOptions
+    ) -> Result | None:
+        try:
+            method = self._method if options.method is None else options.method
+            number, taper, keep = _POINT_OPTIONS[method, options.edge, options.on_error]
+            code = _DIRECTION_CODES[direction]
+            x, y, z, status = self._native.point(code, number, taper, keep, x, y, z)
+        except (KeyError, TypeError):
+            return None
+        if status > LAST_WITH_VALUE and (options.on_error == "raise" or self.needs_heights):
+            return None
+        return Result(x, y, z, STATUSES[status])
+
+
+def accuracy_names_of(*, is_vertical: bool) -> tuple[str, ...]:
+    """Return the accuracies that a vertical or a horizontal grid gives, as a Result names them."""
+    return ACCURACY_NAMES[2:] if is_vertical else ACCURACY_NAMES[:2]
 
 
 def build_kernel(subgrids: Sequence[SubGrid], apart: Sequence[HeightLayer]) -> _native.Kernel:
@@ -74,7 +134,7 @@ def _in_one_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
     if strides_agree and len(layouts) == 1:
         return subgrids
     with_accuracy = any(sub.accuracy for sub in subgrids)
-    return [packed(sub, with_accuracy=with_accuracy) for sub in subgrids]
+    return [interleaved(sub, with_accuracy=with_accuracy) for sub in subgrids]
 
 
 def _layer(sub: SubGrid, sign: int) -> _Layer:

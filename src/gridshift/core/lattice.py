@@ -12,15 +12,15 @@ from gridshift.errors import ArgumentError
 
 Floats: TypeAlias = "np.ndarray[Any, np.dtype[np.floating[Any]]]"
 Nodes: TypeAlias = "np.ndarray[Any, np.dtype[np.float32]]"
-Flags: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
+Booleans: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
 Codes: TypeAlias = "np.ndarray[Any, np.dtype[np.uint8]]"
 Integers: TypeAlias = "np.ndarray[Any, np.dtype[np.signedinteger[Any]]]"
 Bounds: TypeAlias = tuple[float, float, float, float]  # west, south, east, north in degrees
 Window: TypeAlias = tuple[slice, slice]  # rows, columns
 
-SLACK = 1e-9  # degrees beyond a border that still count as on it
-SECONDS = 3600.0
-UNITS_PER_DEGREE = {"seconds": SECONDS, "minutes": 60.0, "degrees": 1.0}
+BORDER_TOLERANCE = 1e-9  # degrees beyond a border that still count as on it
+SECONDS_PER_DEGREE = 3600.0
+UNITS_PER_DEGREE = {"seconds": SECONDS_PER_DEGREE, "minutes": 60.0, "degrees": 1.0}
 
 
 class Lattice(NamedTuple):
@@ -115,15 +115,19 @@ class Lattice(NamedTuple):
         """Values within rounding of a whole thousandth of a second become exactly that."""
 
         def convert(value: float) -> float:
-            seconds = value * (SECONDS / self.units_per_degree)
+            seconds = value * (SECONDS_PER_DEGREE / self.units_per_degree)
             return round(seconds, 3) if abs(round(seconds, 3) - seconds) < 1e-7 else seconds
 
         west, south, east, north, lon_step, lat_step = map(convert, (*self[:4], *self._spacing()))
-        return Lattice(west, south, east, north, lon_step, lat_step, *self.shape, SECONDS)
+        return Lattice(
+            west, south, east, north, lon_step, lat_step, *self.shape, SECONDS_PER_DEGREE
+        )
 
     def matches(self, other: Lattice) -> bool:
-        near = turned_towards(other.bounds, self.bounds)
-        return self.shape == other.shape and np.allclose(self.bounds, near, rtol=0, atol=SLACK)
+        near = wrapped_near(other.bounds, self.bounds)
+        return self.shape == other.shape and np.allclose(
+            self.bounds, near, rtol=0, atol=BORDER_TOLERANCE
+        )
 
     def describe(self) -> str:
         return f"{self.rows} by {self.columns} nodes over {describe_bounds(self.bounds)}"
@@ -158,44 +162,44 @@ def as_extent(extent: Sequence[float]) -> Bounds:
     return west, south, east if east > west else west + (east - west) % 360, north
 
 
-def eastward(west: float, south: float, east: float, north: float) -> Bounds:
+def unwrap_bounds(west: float, south: float, east: float, north: float) -> Bounds:
     """An area across 180 gets an eastern edge beyond 180."""
     return west, south, east + 360 if east < west else east, north
 
 
-def turned_towards(bounds: Bounds, other: Bounds) -> Bounds:
+def wrapped_near(bounds: Bounds, other: Bounds) -> Bounds:
     """`bounds`, moved by whole turns to lie nearest to `other`."""
     west, south, east, north = bounds
     turns = 360 * round((west + east - other[0] - other[2]) / 720)
     return west - turns, south, east - turns, north
 
 
-def holds(outer: Bounds, inner: Bounds, slack: float = SLACK) -> bool:
-    west, south, east, north = turned_towards(inner, outer)
+def contains(outer: Bounds, inner: Bounds, slack: float = BORDER_TOLERANCE) -> bool:
+    west, south, east, north = wrapped_near(inner, outer)
     return min(west - outer[0], south - outer[1], outer[2] - east, outer[3] - north) >= -slack
 
 
-def meet(first: Bounds, second: Bounds) -> bool:
-    west, south, east, north = turned_towards(second, first)
+def intersects(first: Bounds, second: Bounds) -> bool:
+    west, south, east, north = wrapped_near(second, first)
     return west <= first[2] and east >= first[0] and south <= first[3] and north >= first[1]
 
 
-def hull(all_bounds: Iterable[Bounds]) -> Bounds:
+def union_bounds(all_bounds: Iterable[Bounds]) -> Bounds:
     listed = list(all_bounds)
-    wests, souths, easts, norths = zip(*(turned_towards(b, listed[0]) for b in listed), strict=True)
+    wests, souths, easts, norths = zip(*(wrapped_near(b, listed[0]) for b in listed), strict=True)
     return min(wests), min(souths), max(easts), max(norths)
 
 
-def overlap(bounds: Bounds, area: Bounds) -> Bounds | None:
+def intersection(bounds: Bounds, area: Bounds) -> Bounds | None:
     """The part of `bounds` within `area`. If that is two pieces, what lies between is kept too."""
     west, south, east, north = bounds
     turns = 360 * math.floor((west - area[0]) / 360)
     pieces = [
         (max(west, area[0] + turn), min(east, area[2] + turn))
         for turn in (turns - 360, turns, turns + 360, turns + 720)
-        if area[0] + turn < east - SLACK and area[2] + turn > west + SLACK
+        if area[0] + turn < east - BORDER_TOLERANCE and area[2] + turn > west + BORDER_TOLERANCE
     ]
-    if not pieces or area[1] >= north - SLACK or area[3] <= south + SLACK:
+    if not pieces or area[1] >= north - BORDER_TOLERANCE or area[3] <= south + BORDER_TOLERANCE:
         return None
     return pieces[0][0], max(south, area[1]), pieces[-1][1], min(north, area[3])
 
@@ -204,8 +208,8 @@ def window_over(lattice: Lattice, part: Bounds) -> Window:
     """The fewest nodes that cover `part`, which is in the turn of `lattice.bounds`."""
 
     def lines(low: float, high: float, origin: float, step: float, count: int) -> slice:
-        first = max(min(math.floor((low - origin + SLACK) / step), count - 2), 0)
-        last = min(max(math.ceil((high - origin - SLACK) / step), first + 1), count - 1)
+        first = max(min(math.floor((low - origin + BORDER_TOLERANCE) / step), count - 2), 0)
+        last = min(max(math.ceil((high - origin - BORDER_TOLERANCE) / step), first + 1), count - 1)
         return slice(first, last + 1)
 
     (west, south, _, _), (lon_step, lat_step) = lattice.bounds, lattice.step

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridshift.core.lattice import SLACK, Lattice
+from gridshift.core.lattice import BORDER_TOLERANCE, Lattice
 from gridshift.core.subgrid import SubGrid
 
 
@@ -35,8 +35,8 @@ def overlapping(subgrids: Sequence[SubGrid]) -> Iterator[tuple[SubGrid, Iterator
         peers.sort(key=lambda sub: sub.bounds[1])
         west, south, east, north = np.array([sub.bounds for sub in peers]).T
         for n, sub in enumerate(peers[:-1]):
-            rest = slice(n + 1, int(np.searchsorted(south, north[n] - SLACK)))
+            rest = slice(n + 1, int(np.searchsorted(south, north[n] - BORDER_TOLERANCE)))
             apart = np.abs(((west[rest] + east[rest] - west[n] - east[n]) / 2 + 180) % 360 - 180)
             depth = (east[rest] - west[rest] + east[n] - west[n]) / 2 - apart
-            if (hits := np.flatnonzero(depth > SLACK)).size:
+            if (hits := np.flatnonzero(depth > BORDER_TOLERANCE)).size:
                 yield sub, map(peers.__getitem__, hits + n + 1), hits.size

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridshift.core import _native
-from gridshift.core.lattice import Bounds, Codes, Flags, Floats
+from gridshift.core.lattice import Booleans, Bounds, Codes, Floats
 from gridshift.core.polynomials import TILE_SIZE, PlaneMap, fit
 
 _SPLITS = 3
@@ -80,7 +80,7 @@ class Tiles:
         out_x[at], out_y[at], failed[at] = self._exactly(out_x[at], out_y[at])
         return bool(failed.any())
 
-    def _exactly(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Flags]:
+    def _exactly(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Booleans]:
         x, y = self._function(x, y)
         lost = ~(np.isfinite(x) & np.isfinite(y))
         x[lost] = y[lost] = np.nan

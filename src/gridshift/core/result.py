@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, overload
 
-from gridshift.core.lattice import Codes, Flags, Floats
+from gridshift.core.lattice import Booleans, Codes, Floats
 
 if TYPE_CHECKING:
     import typing_extensions
@@ -121,4 +121,4 @@ class Result(Sequence[Value], Generic[Value, Code, Flag]):
 
 
 Point: TypeAlias = Result[float, Status, bool]
-Points: TypeAlias = "Result[Floats, Codes, Flags]"
+Points: TypeAlias = "Result[Floats, Codes, Booleans]"

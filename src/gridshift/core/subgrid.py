@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.filler import Filler
-from gridshift.core.lattice import Bounds, Flags, Floats, Lattice, Nodes, row_bands
+from gridshift.core.lattice import Booleans, Bounds, Floats, Lattice, Nodes, row_bands
 
 MARK = -99.0  # a pair of these puts meshes outside the validity scope
 BESIDE_MARK = np.nextafter(np.float32(MARK), np.float32(0))  # for a real shift that equals it
@@ -153,16 +153,16 @@ class SubGrid:
         return np.where((stored > 0) & np.isfinite(stored), stored, np.nan)
 
     @property
-    def valid(self) -> Flags:
+    def valid(self) -> Booleans:
         """(rows - 1, columns - 1): the meshes inside the validity scope and off zero filler."""
         return self._meshes(without_filler=self.excludes_filler)
 
     @property
-    def in_scope(self) -> Flags:
+    def in_scope(self) -> Booleans:
         """As `valid`, by the marks and no-data alone, which are all that a file can hold."""
         return self._meshes(without_filler=False)
 
-    def _meshes(self, *, without_filler: bool) -> Flags:
+    def _meshes(self, *, without_filler: bool) -> Booleans:
         rows, columns = self.shape
         valid = np.empty((rows - 1, columns - 1), bool)
         for band in row_bands(rows - 1, columns):
@@ -178,9 +178,9 @@ class SubGrid:
         shifts[~self.has_shift(rows, columns)] = np.nan
         return shifts
 
-    def has_shift(self, rows: slice = ALL, columns: slice = ALL) -> Flags:
+    def has_shift(self, rows: slice = ALL, columns: slice = ALL) -> Booleans:
         first, last = (self.channels[n].values[rows, columns] for n in (0, -1))
-        usable: Flags = np.isfinite(first) & np.isfinite(last)
+        usable: Booleans = np.isfinite(first) & np.isfinite(last)
         if not math.isnan(self.no_data):
             mark = np.float32(self.no_data)
             usable &= (first != mark) | (last != mark)
@@ -188,30 +188,30 @@ class SubGrid:
             usable &= np.abs(first) <= self.largest_value
         return usable
 
-    def zeros(self, rows: slice = ALL) -> Flags:
-        zeros: Flags = self.channels[-1].values[rows] == 0
+    def zeros(self, rows: slice = ALL) -> Booleans:
+        zeros: Booleans = self.channels[-1].values[rows] == 0
         return zeros & (self.channels[0].values[rows] == 0) if zeros.any() else zeros
 
     @property
     def has_zeros(self) -> bool:
         return any(self.zeros(rows).any() for rows in row_bands(*self.shape))
 
-    def reachable_filler(self) -> Flags | None:
+    def reachable_filler(self) -> Booleans | None:
         """The filler nodes that no mark keeps other software from, if there are any."""
         if not (self.has_zeros and self.filler):
             return None
         nodes = self.zeros() & any_mesh(self.in_scope)
         return nodes if nodes.any() else None
 
-    def has_accuracy_mark(self, rows: slice = ALL) -> Flags:
+    def has_accuracy_mark(self, rows: slice = ALL) -> Booleans:
         """Nodes that exclude the mesh to their north-west."""
         if self.accuracy is None or not self.horizontal:
             return np.zeros(self.channels[0].values[rows].shape, bool)
-        marked: Flags = (self.accuracy[0][rows] == MARK) & (self.accuracy[1][rows] == MARK)
+        marked: Booleans = (self.accuracy[0][rows] == MARK) & (self.accuracy[1][rows] == MARK)
         return marked
 
 
-def packed(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
+def interleaved(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
     """A copy with each node's values side by side, latitude first, as the kernel reads fastest.
 
     `with_accuracy` adds accuracies of zero if there are none.
@@ -245,22 +245,22 @@ def columns_of(sub: SubGrid, first: int, last: int) -> SubGrid:
     return with_nodes(replace(sub, lattice=lattice), values, accuracy)
 
 
-def closed(sub: SubGrid) -> SubGrid:
+def with_seam_column(sub: SubGrid) -> SubGrid:
     """Round the world, with the first column again at the end, so that every mesh is stored."""
     return columns_of(sub, 0, sub.period) if sub.period == sub.shape[1] else sub
 
 
-def all_corners(nodes: Flags) -> Flags:
+def all_corners(nodes: Booleans) -> Booleans:
     """For each mesh, whether all four of its nodes are set."""
     pairs = nodes[:-1] & nodes[1:]
     return pairs[:, :-1] & pairs[:, 1:]
 
 
-def any_corner(nodes: Flags) -> Flags:
+def any_corner(nodes: Booleans) -> Booleans:
     """For each mesh, whether any of its nodes is set."""
     return ~all_corners(~nodes)
 
 
-def any_mesh(meshes: Flags) -> Flags:
+def any_mesh(meshes: Booleans) -> Booleans:
     """For each node, whether any of the meshes around it is set."""
     return any_corner(np.pad(meshes, 1))

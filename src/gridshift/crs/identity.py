@@ -10,9 +10,9 @@ import numpy as np
 
 from gridshift.core.datum import Datum, is_plausible_ellipsoid
 from gridshift.core.grid import Grid, Origin
-from gridshift.core.lattice import Bounds, meet
+from gridshift.core.lattice import Bounds, intersects
 from gridshift.crs import registry
-from gridshift.crs.registry import Entry, Frame
+from gridshift.crs.registry import GridOperation, RegistryDatum
 
 if TYPE_CHECKING:
     import pyproj
@@ -22,14 +22,14 @@ FEW_METRES = 6.0  # NAD83 to WGS 84 and on to a later NAD83, by the registry's a
 _REALISATION_METRES = 2.0
 
 # Whether each end of a kind of grid is a vertical datum.
-VERTICAL_ENDS = {"horizontal": (False, False), "geoid": (False, True), "vertical": (True, True)}
+IS_VERTICAL_DATUM = {"horizontal": (False, False), "geoid": (False, True), "vertical": (True, True)}
 
 
-class End(NamedTuple):
+class IdentifiedDatum(NamedTuple):
     """What can be said of the datum at one end. A grid that serves several pairs has several."""
 
     stated: Datum
-    frames: tuple[Frame, ...] = ()
+    frames: tuple[RegistryDatum, ...] = ()
     is_known: bool = False  # else the frames are only suspected, from a name
 
     @property
@@ -49,29 +49,31 @@ class End(NamedTuple):
         return (self.stated.name or code) + axis
 
 
-class Identity(NamedTuple):
-    source: End
-    target: End
-    entry: Entry | None  # the most accurate operation that the registry lists for the file
+class GridIdentity(NamedTuple):
+    source: IdentifiedDatum
+    target: IdentifiedDatum
+    entry: GridOperation | None  # the most accurate operation that the registry lists for the file
 
 
-def _axes(datum: Datum | Frame) -> tuple[float, float] | None:
+def _axes(datum: Datum | RegistryDatum) -> tuple[float, float] | None:
     major, minor = datum.semi_major, datum.semi_minor
     return (major, minor) if major and minor and is_plausible_ellipsoid(major, minor) else None
 
 
-def differ(first: tuple[float, float] | None, second: tuple[float, float] | None) -> bool:
+def ellipsoids_differ(
+    first: tuple[float, float] | None, second: tuple[float, float] | None
+) -> bool:
     """Whether two ellipsoids are known not to be the same."""
     if first is None or second is None:
         return False
     return max(abs(a - b) for a, b in zip(first, second, strict=True)) > _SAME_AXIS_METRES
 
 
-def _frames(found: Iterable[Frame | None]) -> tuple[Frame, ...]:
+def _frames(found: Iterable[RegistryDatum | None]) -> tuple[RegistryDatum, ...]:
     return tuple(dict.fromkeys(frame for frame in found if frame))
 
 
-def end_of_crs(crs: pyproj.CRS | None) -> End | None:
+def datum_of_crs(crs: pyproj.CRS | None) -> IdentifiedDatum | None:
     """For a horizontal or a vertical CRS."""
     datum = crs and (crs if crs.is_vertical else crs.geodetic_crs or crs).datum
     if crs is None or datum is None:
@@ -84,14 +86,16 @@ def end_of_crs(crs: pyproj.CRS | None) -> End | None:
     frames = [
         f for f in _frames(map(registry.frame, keys)) if _could_be(f, stated, crs.is_vertical)
     ]
-    return End(stated, tuple(frames[:1]), bool(frames))
+    return IdentifiedDatum(stated, tuple(frames[:1]), bool(frames))
 
 
-def _could_be(frame: Frame, stated: Datum, is_vertical: bool) -> bool:
-    return (frame.semi_major is None) == is_vertical and not differ(_axes(frame), _axes(stated))
+def _could_be(frame: RegistryDatum, stated: Datum, is_vertical: bool) -> bool:
+    return (frame.semi_major is None) == is_vertical and not ellipsoids_differ(
+        _axes(frame), _axes(stated)
+    )
 
 
-def identify(grid: Grid) -> Identity:
+def identify_datums(grid: Grid) -> GridIdentity:
     """Known from the file's codes or, in the registry, by its name. Else from its header."""
     stated = grid.source, grid.target
     coded = [_frames([registry.frame_of_crs(f"EPSG:{datum.epsg}")]) for datum in stated]
@@ -110,22 +114,24 @@ def identify(grid: Grid) -> Identity:
     ):
         listed, named = {}, [(), ()]  # it only bears another grid's name
     source, target = (
-        End(datum, frames, True)
+        IdentifiedDatum(datum, frames, True)
         if (frames := _frames(others + own))
         else _suspected(datum, is_vertical)
         for datum, own, others, is_vertical in zip(
-            stated, coded, named, VERTICAL_ENDS[grid.kind], strict=True
+            stated, coded, named, IS_VERTICAL_DATUM[grid.kind], strict=True
         )
     )
-    return Identity(source, target, next(iter(listed), None))
+    return GridIdentity(source, target, next(iter(listed), None))
 
 
 def _states(
-    stated: Iterable[Datum], coded: Iterable[tuple[Frame, ...]], ends: Iterable[tuple[Frame, ...]]
+    stated: Iterable[Datum],
+    coded: Iterable[tuple[RegistryDatum, ...]],
+    ends: Iterable[tuple[RegistryDatum, ...]],
 ) -> bool:
     """Whether a file gives both those ends by their codes, or by their names as NTv2 cuts them."""
 
-    def is_named(datum: Datum, frame: Frame) -> bool:
+    def is_named(datum: Datum, frame: RegistryDatum) -> bool:
         names = map(registry.plain_name, (frame.name, frame.name[:8]))
         return registry.plain_name(datum.name) in names
 
@@ -135,15 +141,17 @@ def _states(
     )
 
 
-def _agrees(grid: Grid, entry: Entry, source: Frame, target: Frame) -> bool:
-    if entry.area and not meet(entry.area, grid.bounds):
+def _agrees(grid: Grid, entry: GridOperation, source: RegistryDatum, target: RegistryDatum) -> bool:
+    if entry.area and not intersects(entry.area, grid.bounds):
         return False
-    if (source.semi_major is None, target.semi_major is None) != VERTICAL_ENDS[grid.kind]:
+    if (source.semi_major is None, target.semi_major is None) != IS_VERTICAL_DATUM[grid.kind]:
         return False
     old, new = _axes(grid.source), _axes(grid.target)
     # NADCON grids turned into NTv2 (guhpgn.gsb) have the target's ellipsoid at both ends.
-    left_at_default = bool(old and new) and not differ(old, new) and _shifts_far(grid)
-    return not differ(new, _axes(target)) and (left_at_default or not differ(old, _axes(source)))
+    left_at_default = bool(old and new) and not ellipsoids_differ(old, new) and _shifts_far(grid)
+    return not ellipsoids_differ(new, _axes(target)) and (
+        left_at_default or not ellipsoids_differ(old, _axes(source))
+    )
 
 
 def _shifts_far(grid: Grid) -> bool:
@@ -152,26 +160,28 @@ def _shifts_far(grid: Grid) -> bool:
     return bool(np.abs(grid.subgrids[0].shifts_in(rows, columns)).max() > 1 / 3600)
 
 
-def _suspected(datum: Datum, is_vertical: bool) -> End:
+def _suspected(datum: Datum, is_vertical: bool) -> IdentifiedDatum:
     names, name = registry.datum_names() if datum.name else {}, registry.plain_name(datum.name)
     keys = names.get(name, [])
     if not keys and len(datum.name) == 8:  # NTv2 has cut it
         keys = [key for full, some in names.items() if full.startswith(name) for key in some][:20]
     keys = keys or names.get(re.sub(r"(?<=[a-z]{3})\d+$", "", name), [])  # DHDN90
     frames = [f for f in _frames(map(registry.frame, keys)) if _could_be(f, datum, is_vertical)]
-    return End(datum, tuple(frames))
+    return IdentifiedDatum(datum, tuple(frames))
 
 
-def metres_apart(first: Iterable[Frame], second: Iterable[Frame], area: Bounds) -> float | None:
+def metres_apart(
+    first: Iterable[RegistryDatum], second: Iterable[RegistryDatum], area: Bounds
+) -> float | None:
     """The accuracy with which the registry equates two datums there, if it is a few metres."""
     goals = list(second)
-    starts = [a for a in first if not all(differ(_axes(a), _axes(b)) for b in goals)]
+    starts = [a for a in first if not all(ellipsoids_differ(_axes(a), _axes(b)) for b in goals)]
     if not starts:
         return None
     near = [
         link
         for link in registry.links()
-        if link.metres <= FEW_METRES and (link.area is None or meet(link.area, area))
+        if link.metres <= FEW_METRES and (link.area is None or intersects(link.area, area))
     ]
     reached = {frame.key: 0.0 for frame in starts}
     for _ in range(3):  # the fewest links count: a longer way hides the drift between epochs

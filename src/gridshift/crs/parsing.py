@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gridshift.core.datum import CrsLike, as_crs, wrapped
+from gridshift.core.datum import CrsLike, as_crs, wrap_longitude
 from gridshift.core.lattice import Floats
 from gridshift.errors import ArgumentError
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _PROBES = np.linspace(-83, 83, 12)
 
 
-class Heights(NamedTuple):
+class HeightSystem(NamedTuple):
     """What a third coordinate is. None is what nothing states."""
 
     ellipsoidal: bool | None = None  # False: from a vertical datum
@@ -30,7 +30,7 @@ class Heights(NamedTuple):
     def to_metres_up(self) -> float:
         return -(self.metres or 1.0) if self.down else self.metres or 1.0
 
-    def or_else(self, other: Heights) -> Heights:
+    def completed_by(self, other: HeightSystem) -> HeightSystem:
         """With what `other` states and this does not."""
         if self.ellipsoidal is not None:
             return self._replace(metres=self.metres or other.metres)
@@ -44,12 +44,12 @@ class Heights(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class System:
+class ParsedCrs:
     """One end of a route. Without a CRS it is in degrees. x is easting or longitude."""
 
     crs: pyproj.CRS | None = None  # as it was given
     horizontal: pyproj.CRS | None = None  # without a third axis or a bound datum step
-    heights: Heights = dataclasses.field(default_factory=Heights)
+    heights: HeightSystem = dataclasses.field(default_factory=HeightSystem)
     unit: float = math.radians(1)  # of x and y, in metres if projected and else in radians
     degrees_per_unit: float = 1.0  # of the geographic CRS, or of that under the projection
     meridian: float = 0.0  # degrees east of Greenwich
@@ -57,7 +57,7 @@ class System:
 
     @property
     def name(self) -> str:
-        return "degrees" if self.crs is None else name_of(self.crs)
+        return "degrees" if self.crs is None else crs_name(self.crs)
 
     @property
     def is_projected(self) -> bool:
@@ -71,10 +71,10 @@ class System:
     def is_greenwich_degrees(self) -> bool:
         return self.is_degrees and not self.meridian
 
-    def with_heights(self, heights: Heights) -> System:
+    def with_heights(self, heights: HeightSystem) -> ParsedCrs:
         return dataclasses.replace(self, heights=heights)
 
-    def require_same(self, other: System, whose: str) -> None:
+    def require_same(self, other: ParsedCrs, whose: str) -> None:
         """Refuse data that state one CRS for a route that is made for another."""
         if self.horizontal is None or other.horizontal is None:
             return
@@ -88,12 +88,12 @@ class System:
                 "trust_crs=True"
             )
 
-    def places_points_like(self, other: System) -> bool:
+    def places_points_like(self, other: ParsedCrs) -> bool:
         """Files write one CRS in many ways, so the datum and points round the world must tell."""
         datums = {system.datum_name for system in (self, other)} - {None}
         return len(datums) < 2 and self.projects_like(other)
 
-    def projects_like(self, other: System) -> bool:
+    def projects_like(self, other: ParsedCrs) -> bool:
         lon, lat = (axis.ravel() for axis in np.meshgrid(_PROBES * 2, _PROBES))
         here, there = (np.array(system.from_degrees(lon, lat)) for system in (self, other))
         projected = np.isfinite(here).all(axis=0) | np.isfinite(there).all(axis=0)
@@ -112,25 +112,27 @@ class System:
     def to_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """From Greenwich, on the same datum. This and its inverse return new arrays."""
         if self.unproject:
-            x, y = through(self.unproject, x, y)
+            x, y = transform_with_pyproj(self.unproject, x, y)
         return x * self.degrees_per_unit + self.meridian, y * self.degrees_per_unit
 
     def from_degrees(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         if self.meridian:
             with np.errstate(invalid="ignore"):
-                lon = wrapped(lon - self.meridian)
+                lon = wrap_longitude(lon - self.meridian)
         x, y = lon / self.degrees_per_unit, lat / self.degrees_per_unit
         if self.unproject:
-            x, y = through(self.unproject, x, y, inverse=True)
+            x, y = transform_with_pyproj(self.unproject, x, y, inverse=True)
         return x, y
 
 
-def heights_at_ends(start: System, end: System) -> tuple[Heights, Heights]:
+def heights_at_ends(start: ParsedCrs, end: ParsedCrs) -> tuple[HeightSystem, HeightSystem]:
     """Each end has the other's where it states nothing itself."""
-    return start.heights.or_else(end.heights), end.heights.or_else(start.heights)
+    return start.heights.completed_by(end.heights), end.heights.completed_by(start.heights)
 
 
-def through(transformer: pyproj.Transformer, *axes: Floats, inverse: bool = False) -> list[Floats]:
+def transform_with_pyproj(
+    transformer: pyproj.Transformer, *axes: Floats, inverse: bool = False
+) -> list[Floats]:
     """With some NumPy versions pyproj takes an array of one for a number, and warns."""
     is_single = np.shape(axes[0]) == (1,)
     x, y, *z = (np.repeat(axis, 2) if is_single else axis for axis in axes)
@@ -139,9 +141,9 @@ def through(transformer: pyproj.Transformer, *axes: Floats, inverse: bool = Fals
     return [axis[:1] for axis in moved] if is_single else list(moved)
 
 
-def system_of(given: CrsLike | None) -> System:
+def parse_crs(given: CrsLike | None) -> ParsedCrs:
     if given is None:
-        return System()
+        return ParsedCrs()
     crs = as_crs(given)
     import pyproj
 
@@ -154,7 +156,7 @@ def system_of(given: CrsLike | None) -> System:
         raise ArgumentError(f"{crs.name} is neither a projected nor a plain geographic CRS")
     if not {axis.direction for axis in geodetic.axis_info} >= {"east", "north"}:
         raise ArgumentError(
-            f"{name_of(crs)} counts its angles west or south, which is not supported"
+            f"{crs_name(crs)} counts its angles west or south, which is not supported"
         )
     unproject = None
     if horizontal.is_projected:
@@ -165,7 +167,7 @@ def system_of(given: CrsLike | None) -> System:
         except pyproj.exceptions.ProjError as error:
             raise ArgumentError(f"pyproj cannot project to {crs.name}: {error}") from None
     meridian = geodetic.prime_meridian
-    return System(
+    return ParsedCrs(
         crs,
         horizontal,
         heights,
@@ -183,31 +185,31 @@ def _unbound(crs: pyproj.CRS) -> pyproj.CRS:
     return _unbound(crs.source_crs) if crs.is_bound and crs.source_crs else crs
 
 
-def _split(crs: pyproj.CRS) -> tuple[pyproj.CRS, Heights]:
+def _split(crs: pyproj.CRS) -> tuple[pyproj.CRS, HeightSystem]:
     crs = _unbound(crs)
     if crs.is_compound:
         horizontal, *others = map(_unbound, crs.sub_crs_list)
         verticals = [other for other in others if other.is_vertical]
-        return horizontal, heights_in(verticals[0]) if verticals else Heights()
+        return horizontal, height_system_of(verticals[0]) if verticals else HeightSystem()
     if len(crs.axis_info) > 2 and not crs.is_geocentric:
         axis = crs.axis_info[2]
-        return crs.to_2d(), Heights(
+        return crs.to_2d(), HeightSystem(
             True, None, axis.unit_conversion_factor, axis.direction == "down"
         )
-    return crs, Heights()
+    return crs, HeightSystem()
 
 
-def heights_in(vertical: pyproj.CRS) -> Heights:
+def height_system_of(vertical: pyproj.CRS) -> HeightSystem:
     axis = vertical.axis_info[0]
-    return Heights(False, vertical, axis.unit_conversion_factor, axis.direction == "down")
+    return HeightSystem(False, vertical, axis.unit_conversion_factor, axis.direction == "down")
 
 
-def name_of(crs: pyproj.CRS) -> str:
+def crs_name(crs: pyproj.CRS) -> str:
     """A CRS from a PROJ string has no name but that string."""
     return crs.srs[:80].removesuffix(" +type=crs") if crs.name == "unknown" else str(crs.name)
 
 
-def with_vertical(horizontal: pyproj.CRS, vertical: pyproj.CRS) -> pyproj.CRS:
+def compound_crs(horizontal: pyproj.CRS, vertical: pyproj.CRS) -> pyproj.CRS:
     from pyproj.crs import CompoundCRS
 
     return as_crs(CompoundCRS(f"{horizontal.name} + {vertical.name}", [horizontal, vertical]).srs)

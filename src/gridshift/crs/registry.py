@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridshift.core.datum import semi_minor_of
-from gridshift.core.lattice import Bounds, eastward
+from gridshift.core.lattice import Bounds, unwrap_bounds
 
 WGS84 = "EPSG:6326"
 _AREA = """
@@ -37,7 +37,7 @@ _PUNCTUATION = bytes(c for c in range(128) if not chr(c).isalnum() and chr(c) !=
 _BOUNDS = "e.west_lon, e.south_lat, e.east_lon, e.north_lat"
 
 
-class Frame(NamedTuple):
+class RegistryDatum(NamedTuple):
     """A datum that the registry lists. A vertical one has no axes."""
 
     key: str  # as "EPSG:6314"
@@ -46,7 +46,7 @@ class Frame(NamedTuple):
     semi_minor: float | None = None
 
 
-class Entry(NamedTuple):
+class GridOperation(NamedTuple):
     """An operation that uses a grid file, in the direction in which that file runs."""
 
     operation: str
@@ -58,13 +58,13 @@ class Entry(NamedTuple):
     file: str  # PROJ's name for it, or else the agency's
 
 
-class File(NamedTuple):
+class PublishedGrid(NamedTuple):
     name: str  # PROJ's, if it distributes the grid
     url: str | None
     names: tuple[str, ...]  # that one, its older one, and the agency's
 
 
-class Link(NamedTuple):
+class NearDatums(NamedTuple):
     """Two datums that are the same within so many metres, in that area."""
 
     first: str
@@ -110,7 +110,7 @@ def _rows(query: str, *parameters: object) -> list[Any]:
 
 
 def as_area(west: float | None, south: float, east: float, north: float) -> Bounds | None:
-    return None if west is None else eastward(west, south, east, north)
+    return None if west is None else unwrap_bounds(west, south, east, north)
 
 
 @functools.cache
@@ -136,7 +136,7 @@ def _datum_keys() -> dict[str, str]:
 
 
 @functools.cache
-def frame(key: str) -> Frame | None:
+def frame(key: str) -> RegistryDatum | None:
     key = _greenwich_twins().get(key, key)
     code = key.split(":", 1)
     for name, major, flattening, minor, unit in _rows(
@@ -149,13 +149,15 @@ def frame(key: str) -> Frame | None:
         where d.auth_name = ? and d.code = ? order by c.deprecated, c.auth_name, c.code""",
         *code,
     ):
-        return Frame(key, name, major * unit, (minor or semi_minor_of(major, flattening)) * unit)
+        return RegistryDatum(
+            key, name, major * unit, (minor or semi_minor_of(major, flattening)) * unit
+        )
     named = _rows("select name from vertical_datum where auth_name = ? and code = ?", *code)
-    return Frame(key, named[0][0]) if named else None
+    return RegistryDatum(key, named[0][0]) if named else None
 
 
 @functools.cache
-def frame_of_crs(crs: str) -> Frame | None:
+def frame_of_crs(crs: str) -> RegistryDatum | None:
     """Of a geographic or vertical CRS, such as "EPSG:4314"."""
     rows = _rows(f"select datum from {_CRSS} where auth_name = ? and code = ?", *crs.split(":", 1))
     return next((frame(key) for (key,) in rows if key), None)
@@ -224,7 +226,7 @@ def stem_of(file: str) -> str:
 
 
 @functools.lru_cache(256)
-def _entries(part: str = "") -> dict[str, list[Entry]]:
+def _entries(part: str = "") -> dict[str, list[GridOperation]]:
     """Only those with `part` in a file's name, which is quicker than all."""
     by_stem = defaultdict(list)
     for name, method, source, target, accuracy, *area, own, new, old, turned in _rows(
@@ -238,7 +240,7 @@ def _entries(part: str = "") -> dict[str, list[Entry]]:
         order by op.auth_name != 'EPSG', op.accuracy is null, op.accuracy, op.code""",
         part or " ",
     ):
-        entry = Entry(name, method, source, target, accuracy, as_area(*area), new or own)
+        entry = GridOperation(name, method, source, target, accuracy, as_area(*area), new or own)
         # PROJ's file may run against the operation. The agency's own never does.
         for_proj = entry._replace(source=target, target=source) if turned else entry
         named = {stem_of(own): entry} | {stem_of(file): for_proj for file in (new, old) if file}
@@ -247,7 +249,7 @@ def _entries(part: str = "") -> dict[str, list[Entry]]:
     return dict(by_stem)
 
 
-def entries_for(file: str) -> list[Entry]:
+def entries_for(file: str) -> list[GridOperation]:
     """The most accurate first."""
     stem = stem_of(file)
     start = re.split(r"[^a-z0-9_-]", stem)[0]  # a part's stem is not its own name throughout
@@ -266,7 +268,7 @@ def run_against(first: str, second: str) -> bool:
 
 
 @functools.cache
-def _files() -> dict[str, File]:
+def _files() -> dict[str, PublishedGrid]:
     rows = _rows(
         """select proj_grid_name, url, direct_download and open_license, old_proj_grid_name,
             original_grid_name from grid_alternatives"""
@@ -275,14 +277,14 @@ def _files() -> dict[str, File]:
     for name, _, _, *aliases in rows:
         others[name] += filter(None, aliases)
     files = [
-        File(name, url if is_free else None, (name, *others[name]))
+        PublishedGrid(name, url if is_free else None, (name, *others[name]))
         for name, url, is_free, *_ in rows
     ]
     return {name: file for file in files for name in file.names}
 
 
-def file_named(name: str) -> File:
-    return _files().get(name) or File(name, None, (name,))
+def file_named(name: str) -> PublishedGrid:
+    return _files().get(name) or PublishedGrid(name, None, (name,))
 
 
 @functools.cache
@@ -301,7 +303,7 @@ def superseded() -> dict[str, float]:
     return dict(_rows(query))
 
 
-def entries_between(first: str, second: str) -> Iterator[Entry]:
+def entries_between(first: str, second: str) -> Iterator[GridOperation]:
     """Those that join two datums, in either direction."""
     keys = _datum_keys()
     for entries in _entries().values():
@@ -311,7 +313,7 @@ def entries_between(first: str, second: str) -> Iterator[Entry]:
 
 
 @functools.cache
-def links() -> list[Link]:
+def links() -> list[NearDatums]:
     """From ensembles, and from Helmert transformations that move no point far."""
     keys = _datum_keys()
     members = _rows(
@@ -320,7 +322,7 @@ def links() -> list[Link]:
         from geodetic_datum_ensemble_member m
         join geodetic_datum d on (d.auth_name, d.code) = (m.ensemble_auth_name, m.ensemble_code)"""
     )
-    found = [Link(ensemble, member, metres, None) for ensemble, member, metres in members]
+    found = [NearDatums(ensemble, member, metres, None) for ensemble, member, metres in members]
     factor = "coalesce((select conv_factor from unit_of_measure where code = op.{}_uom_code), 0)"
     for source, target, accuracy, *area, shift, turn, scale in _rows(
         f"""select {_ENDS}, op.accuracy, {_BOUNDS},
@@ -332,5 +334,5 @@ def links() -> list[Link]:
         and (op.auth_name = 'EPSG' or tx = 0 and ty = 0 and tz = 0)"""
     ):
         metres = max(1.0 if accuracy is None else accuracy, shift + 6.4e6 * (turn + scale))
-        found.append(Link(keys[source], keys[target], metres, as_area(*area)))
+        found.append(NearDatums(keys[source], keys[target], metres, as_area(*area)))
     return found

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import KINDS, Grid, Kind, map_subgrids
-from gridshift.core.lattice import meet
+from gridshift.core.grid import GRID_KINDS, Grid, GridKind, map_subgrids
+from gridshift.core.lattice import intersects
 from gridshift.core.subgrid import LARGEST_METRES, Channel, SubGrid
 from gridshift.errors import ArgumentError, check_choice
 
 if TYPE_CHECKING:
-    from gridshift.crs.registry import Entry
+    from gridshift.crs.registry import GridOperation
 
-Unit = Literal["m", "cm", "mm", "ft", "us-ft"]
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
+HeightUnit = Literal["m", "cm", "mm", "ft", "us-ft"]
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
 # No geoid is further from the ellipsoid, and few vertical datums are further apart.
 USUAL_METRES = {"geoid": 120.0, "vertical": 20.0}
 # Of the registry's methods between vertical datums, those known to add the file's values.
@@ -26,12 +26,12 @@ _ADDING = ("(gtx)", "(gtg)", "(NZLVD)", "(VERTCON)", "(asc)")
 _SAMPLE_ROWS = 32
 
 
-def with_kind(grid: Grid, kind: Kind | None, unit: Unit | None) -> Grid:
+def with_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | None) -> Grid:
     """What the user gives overrules the rest. What nothing tells is refused."""
     if kind is not None:
-        check_choice("kind", kind, KINDS)
+        check_choice("kind", kind, GRID_KINDS)
     if unit is not None:
-        check_choice("unit", unit, METRES)
+        check_choice("unit", unit, METRES_PER_UNIT)
     if not grid.subgrids:  # too broken to open, as its findings will say
         return grid
     if grid.kind == "horizontal":
@@ -51,18 +51,18 @@ def with_kind(grid: Grid, kind: Kind | None, unit: Unit | None) -> Grid:
     if unit is None and "unit" in unstated:
         unit = _likely_unit(grid, any("VERTCON" in entry.method for entry in entries))
     if unit is not None:
-        grid = map_subgrids(grid, lambda sub: _in_unit(sub, METRES[unit]))
+        grid = map_subgrids(grid, lambda sub: _in_unit(sub, METRES_PER_UNIT[unit]))
     return dataclasses.replace(grid, origin=grid.origin._replace(unstated=()))
 
 
-def as_far_as_known(grid: Grid, kind: Kind | None, unit: Unit | None) -> Grid:
+def with_assumed_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | None) -> Grid:
     """For describing a grid, not applying it. `origin.unstated` keeps what is only assumed."""
     try:
-        return with_kind(grid, kind, unit)
+        return with_kind_and_unit(grid, kind, unit)
     except ArgumentError as error:
         if not error.names_option:
             raise
-    assumed = with_kind(
+    assumed = with_kind_and_unit(
         grid, kind or grid.kind, unit or ("m" if "unit" in grid.origin.unstated else None)
     )
     given = {"kind": kind, "unit": unit}
@@ -70,14 +70,14 @@ def as_far_as_known(grid: Grid, kind: Kind | None, unit: Unit | None) -> Grid:
     return dataclasses.replace(assumed, origin=assumed.origin._replace(unstated=unstated))
 
 
-def _entries_for(grid: Grid) -> list[Entry]:
+def _entries_for(grid: Grid) -> list[GridOperation]:
     from gridshift.crs import registry  # most runs start without it
 
     entries = registry.entries_for(grid.name)
-    return [entry for entry in entries if not entry.area or meet(entry.area, grid.bounds)]
+    return [entry for entry in entries if not entry.area or intersects(entry.area, grid.bounds)]
 
 
-def _listed_kind(grid: Grid, entries: list[Entry]) -> Kind:
+def _listed_kind(grid: Grid, entries: list[GridOperation]) -> GridKind:
     for entry in entries:
         if entry.method.startswith(("Geographic3D to", "Geog3D to")):
             return "geoid"
@@ -89,7 +89,7 @@ def _listed_kind(grid: Grid, entries: list[Entry]) -> Kind:
     ).settled_by_option()
 
 
-def _likely_unit(grid: Grid, is_vertcon: bool) -> Unit:
+def _likely_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
     """These formats are in metres by custom, so long as the values can be that."""
     largest = max(map(_largest, grid.subgrids))
     is_usual = largest <= USUAL_METRES[grid.kind]
@@ -100,7 +100,7 @@ def _likely_unit(grid: Grid, is_vertcon: bool) -> Unit:
         return "m"
     raise ArgumentError(
         f"{grid.name}: it states no unit, and its values of up to {largest:.6g} may not be metres; "
-        f"give --unit (unit=) as one of {', '.join(METRES)}"
+        f"give --unit (unit=) as one of {', '.join(METRES_PER_UNIT)}"
     ).settled_by_option()
 
 

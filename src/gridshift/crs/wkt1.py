@@ -8,29 +8,29 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
-from gridshift.crs.parsing import System, system_of
+from gridshift.crs.parsing import ParsedCrs, parse_crs
 from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
     import pyproj
 
-Dialect = Literal["WKT1_GDAL", "WKT1_ESRI"]
+Wkt1Dialect = Literal["WKT1_GDAL", "WKT1_ESRI"]
 
 _ESRI_METRES = 'UNIT["Meter",1.0]]'
 
 
 @functools.lru_cache(32)  # for the tiles of a folder
-def wkt1_of(crs: pyproj.CRS, *dialects: Dialect) -> str | None:
+def wkt1_of(crs: pyproj.CRS, *dialects: Wkt1Dialect) -> str | None:
     """The first text that reads back as this CRS."""
-    system = system_of(crs)
+    system = parse_crs(crs)
     texts = (text for dialect in dialects for text in _texts(system, crs, dialect))
     return next((text for text in texts if reads_as(text, system)), None)
 
 
-def reads_as(text: str, system: System) -> bool:
+def reads_as(text: str, system: ParsedCrs) -> bool:
     """Whether a label gives the same numbers the same meaning. It may leave the heights out."""
     try:
-        read = system_of(text)
+        read = parse_crs(text)
     except ArgumentError:
         return False
     ours, theirs = system.heights, read.heights
@@ -40,7 +40,7 @@ def reads_as(text: str, system: System) -> bool:
     return has_same_heights and read.projects_like(system)
 
 
-def _texts(system: System, crs: pyproj.CRS, dialect: Dialect) -> Iterator[str]:
+def _texts(system: ParsedCrs, crs: pyproj.CRS, dialect: Wkt1Dialect) -> Iterator[str]:
     from pyproj.exceptions import CRSError
 
     with contextlib.suppress(CRSError):

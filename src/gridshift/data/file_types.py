@@ -15,7 +15,7 @@ from gridshift.errors import ArgumentError, file_errors
 Transform = Callable[[Request, str, str, bool], Summary]
 
 
-class Kind(NamedTuple):
+class FileType(NamedTuple):
     names: tuple[str, ...]  # of its formats, which can become one another
     module: str  # under gridshift.data, with a `transform`; imported when it is needed
     endings: tuple[str, ...]
@@ -28,18 +28,18 @@ class Kind(NamedTuple):
         return function
 
 
-TEXT = Kind(
+TEXT = FileType(
     ("text", "CSV", "Blue Book"),
     "tables.text",
     (".csv", ".tsv", ".tab", ".txt", ".xyz", ".dat", ".asc", ".bb"),
 )
-WORKBOOK = Kind(("Excel workbook",), "tables.workbooks", (".xlsx", ".xlsm"))
-KINDS = (
+WORKBOOK = FileType(("Excel workbook",), "tables.workbooks", (".xlsx", ".xlsm"))
+FILE_TYPES = (
     TEXT,
     WORKBOOK,
-    Kind((), "tables.workbooks", (".xls", ".xlsb", ".ods")),  # refused by name
-    Kind(("Parquet",), "parquet", (".parquet", ".pq", ".geoparquet"), b"PAR1"),
-    Kind(
+    FileType((), "tables.workbooks", (".xls", ".xlsb", ".ods")),  # refused by name
+    FileType(("Parquet",), "parquet", (".parquet", ".pq", ".geoparquet"), b"PAR1"),
+    FileType(
         ("GeoPackage", "Shapefile", "GeoJSON"),
         "vector",
         (".gpkg", ".shp", ".geojson", ".json", ".zip", ".shz"),
@@ -51,7 +51,7 @@ KINDS = (
             *(".gpkg-wal", ".gpkg-shm", ".gpkg-journal"),
         ),
     ),
-    Kind(("LAS", "LAZ"), "las", (".las", ".laz"), b"LASF", (".lax", ".lasx")),
+    FileType(("LAS", "LAZ"), "las", (".las", ".laz"), b"LASF", (".lax", ".lasx")),
 )
 
 
@@ -63,18 +63,18 @@ def ending_of(name: str) -> str:
     return os.path.splitext(name)[1].lower()
 
 
-def kind_named(name: str) -> Kind | None:
-    return next((kind for kind in KINDS if ending_of(name) in kind.endings), None)
+def file_type_by_name(name: str) -> FileType | None:
+    return next((kind for kind in FILE_TYPES if ending_of(name) in kind.endings), None)
 
 
 def companions_of(name: str) -> list[str]:
     """The names that files which belong to this one may have."""
-    kind, stem = kind_named(name), os.path.splitext(name)[0]
+    kind, stem = file_type_by_name(name), os.path.splitext(name)[0]
     endings = kind.companions if kind else ()
     return [stem + form for ending in endings for form in (ending, ending.upper())]
 
 
-def kind_of(path: str) -> Kind:
+def file_type_of(path: str) -> FileType:
     """By the content, or else by the name. What nothing tells is text."""
     if os.path.isdir(path):
         raise ArgumentError(f"{path} is a folder; transform_folder takes those")
@@ -82,9 +82,9 @@ def kind_of(path: str) -> Kind:
     if os.path.isfile(path) or not os.path.exists(path):  # a pipe cannot be looked into
         with file_errors(path, "read it"), open(path, "rb") as file:
             start = file.read(64)
-    signed = (kind for kind in KINDS if kind.signature and start.startswith(kind.signature))
-    return next(signed, None) or kind_named(path) or TEXT
+    signed = (kind for kind in FILE_TYPES if kind.signature and start.startswith(kind.signature))
+    return next(signed, None) or file_type_by_name(path) or TEXT
 
 
 def format_names() -> list[str]:
-    return [name for kind in KINDS for name in kind.names]
+    return [name for kind in FILE_TYPES for name in kind.names]

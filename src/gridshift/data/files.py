@@ -6,9 +6,9 @@ import os
 import stat
 from typing import BinaryIO, Unpack
 
-from gridshift.data.file_types import TEXT, kind_named, kind_of, name_of_file
+from gridshift.data.file_types import TEXT, file_type_by_name, file_type_of, name_of_file
 from gridshift.data.options import Keywords, checked_options
-from gridshift.data.request import Request, Route
+from gridshift.data.request import Request, TransformationLike
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError
 from gridshift.io.grid_input import PathLike
@@ -16,7 +16,7 @@ from gridshift.io.safe_writing import is_same_file, is_stream
 
 
 def transform_file(
-    grid: Route,
+    grid: TransformationLike,
     source: PathLike | BinaryIO,
     target: PathLike | BinaryIO,
     *,
@@ -52,8 +52,8 @@ def transform_file(
 def transform_one(
     request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
 ) -> Summary:
-    kind = kind_of(source) if isinstance(source, str) else TEXT
-    target_kind = kind_named(target) if isinstance(target, str) else None
+    kind = file_type_of(source) if isinstance(source, str) else TEXT
+    target_kind = file_type_by_name(target) if isinstance(target, str) else None
     if target_kind is None and isinstance(target, str) and is_stream(target):
         target_kind = kind  # which refuses if it must seek
     _refuse_feedback(source, target)

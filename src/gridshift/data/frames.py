@@ -21,7 +21,7 @@ from gridshift.data.tables.evidence import Ground
 from gridshift.data.tables.planning import LOG, describe
 from gridshift.data.tables.spelling import output_unit
 from gridshift.data.tables.table import Reading, Table
-from gridshift.errors import ArgumentError, about, collecting_warnings, quoted, warn
+from gridshift.errors import ArgumentError, collecting_warnings, prefixed_with, quoted, warn
 
 
 def table_of(names: Sequence[str], samples: Mapping[int, list[str]]) -> Table:
@@ -38,8 +38,8 @@ def job_for(request: Request, name: str, table: Table) -> Job:
     """One that knows the unit of heights, if the table states it."""
     with collecting_warnings() as said:
         job = Job(request, name)
-    if job.changes_heights or job.end.heights.metres:
-        with about(name):
+    if job.plan.changes_heights or job.plan.target.heights.metres:
+        with prefixed_with(name):
             point = grouping.as_point(_find(table.names, job)[0])
         job = heights.knowing_unit(job, heights.stated_units(table, [point.height], job), said)
     for message in said:
@@ -53,18 +53,18 @@ def coordinate_positions(table: Table, job: Job) -> list[int]:
     if options.angles == "decimal":  # as they always are here, but saying so settles a doubt
         options = options._replace(angles=None)
     options.refuse_text_options(job.name)
-    with about(job.name):
+    with prefixed_with(job.name):
         at, remarks = _find(table.names, job)
         is_bare = at.height is not None and not heights.stated_units(table, [(at.height,)], job)
-        at = at if job.changes_heights else Columns(at.x, at.y)
+        at = at if job.plan.changes_heights else Columns(at.x, at.y)
         point = grouping.as_point(at)
         if not job.options.trust_crs:
             for field in point[:2]:
-                statements.require_units(statements.stated_units(table, field), job.start)
+                statements.require_units(statements.stated_units(table, field), job.plan.source)
         heights.require_unit(job, heights.stated_units(table, [point.height], job))
-        if job.start.is_degrees and not (job.options.columns or job.options.angles):
+        if job.plan.source.is_degrees and not (job.options.columns or job.options.angles):
             _require_plain_degrees(table.names, at)
-        remarks += columns.remarks_on(names, at, job.start, job.end)
+        remarks += columns.remarks_on(names, at, job.plan.source, job.plan.target)
         if at.height is not None:
             remarks += heights.remarks_on(names[at.height], job)
         for axis, name in enumerate(names[position] for position in at.positions):
@@ -72,7 +72,7 @@ def coordinate_positions(table: Table, job: Job) -> list[int]:
             if units.relabelled(name, size, is_angle) != name:
                 now = units.name_of(size, is_angle=is_angle)
                 remarks.append(f"{quoted(name)} keeps its name, but now holds {now}")
-        if job.moves_points:
+        if job.plan.moves_points:
             others = columns.other_pairs(names, at.positions)
             remarks += [columns.left_behind(names, other) for other in others]
             remarks += [
@@ -82,7 +82,9 @@ def coordinate_positions(table: Table, job: Job) -> list[int]:
             warn(remark)
     if is_bare:
         job.warn_of_bare_heights()
-    LOG.info("%s: %s", job.name, describe(Reading(table, [point], [], ".", "names"), job.start))
+    LOG.info(
+        "%s: %s", job.name, describe(Reading(table, [point], [], ".", "names"), job.plan.source)
+    )
     return at.positions
 
 
@@ -97,15 +99,17 @@ def require_plausible(table: Table, positions: list[int], job: Job) -> None:
     """By the evidence that counts in a text table. It is for the first rows of all."""
     point, options = grouping.as_point(Columns(*positions[:2])), job.options
     reading = Reading(table, [point], [], ".", "columns" if options.columns else "names")
-    with about(job.name):
+    with prefixed_with(job.name):
         _require_no_minutes(table, positions, job)
-        weighing.check_point(reading, point, Ground(job.start, job.probe, options.angles), options)
+        weighing.check_point(
+            reading, point, Ground(job.plan.source, job.probe, options.angles), options
+        )
 
 
 def _require_no_minutes(table: Table, positions: list[int], job: Job) -> None:
     """Only the rows can tell, as `lat_min` may be a minimum."""
     if table.rows and not (job.options.columns or job.options.angles):
-        point = grouping.by_names(table, Columns(*positions[:2]), Ground(job.start, None))
+        point = grouping.by_names(table, Columns(*positions[:2]), Ground(job.plan.source, None))
         for name in map(table.name, (*point.x[1:], *point.y[1:])):
             if columns.part_of_angle(name) == "minutes":
                 raise _not_plain_degrees(name)
@@ -116,11 +120,11 @@ def require_agreement(
 ) -> None:
     """Of the columns that give hemispheres, or the unit of heights, with how the job reads them."""
     point = grouping.as_point(Columns(*positions))
-    with about(job.name):
+    with prefixed_with(job.name):
         _require_no_minutes(table, positions, job)
-        if job.start.is_degrees and not job.options.columns:
+        if job.plan.source.is_degrees and not job.options.columns:
             statements.require_east_and_north(table, point)
-        if job.start.is_degrees and not job.options.angles:
+        if job.plan.source.is_degrees and not job.options.angles:
             for position, axis in stray_sides.find(table, point, positions).items():
                 stray_sides.require_positive(table, position, axis, texts_in(position))
         for position in heights.unit_columns(table, job) if point.height else ():
@@ -135,11 +139,11 @@ def _find(names: list[str], job: Job) -> tuple[Columns, list[str]]:
     if wanted:
         positions = columns.named(names, wanted[0])
         at = Columns(*positions) if positions else None
-    elif at := columns.find(names, projected=job.start.is_projected):
-        columns.require_crs(names, at, job.start)
+    elif at := columns.find(names, projected=job.plan.source.is_projected):
+        columns.require_crs(names, at, job.plan.source)
     if at is None:
         raise ArgumentError(columns.not_found(names, wanted))
-    if wanted and (at.height is not None or not job.needs_heights):
+    if wanted and (at.height is not None or not job.plan.needs_heights):
         return at, []
     height, remarks = heights.choose(names, at.x, at.y, job)
     return at._replace(height=height), remarks

@@ -6,11 +6,11 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
-from gridshift.core.lattice import Flags
-from gridshift.core.transformation import Edge, Method
+from gridshift.core.lattice import Booleans
+from gridshift.core.shifting import Edge, Method
 from gridshift.data.job import Job
 from gridshift.data.options import checked_options
-from gridshift.data.request import Request, Route
+from gridshift.data.request import Request, TransformationLike
 from gridshift.errors import ArgumentError, check_choice, require_extra
 
 require_extra("geo", "transform_geometry", "shapely")
@@ -21,7 +21,7 @@ OnError = Literal["raise", "keep", "nan", "drop"]
 
 
 def transform_geometry(
-    route: Route,
+    route: TransformationLike,
     geometries: Geometries,
     *,
     inverse: bool = False,
@@ -74,7 +74,7 @@ def _untyped(geometries: object) -> Any:
 
 def _series(request: Request, series: Any, name: str, on_error: OnError) -> Any:
     job = Job(request, name, series.crs)
-    crs = job.output_crs() if series.crs or job.end.crs else None
+    crs = job.output_crs() if series.crs or job.plan.target.crs else None
     moved = _moved(job, series.array, on_error)
     return type(series)(moved, index=series.index, name=series.name, crs=crs)
 
@@ -104,7 +104,7 @@ def _moved(job: Job, geometries: Any, on_error: OnError) -> Any:
     return shaped
 
 
-def _may_hold_rings(shapes: Any) -> Flags:
+def _may_hold_rings(shapes: Any) -> Booleans:
     kinds = shapely.GeometryType
     plain = (kinds.POINT, kinds.LINESTRING, kinds.MULTIPOINT, kinds.MULTILINESTRING)
     return ~np.isin(shapely.get_type_id(shapes), plain)

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.lattice import Flags, Floats
+from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Points, Status
-from gridshift.core.transformation import FORWARD, Tally
-from gridshift.crs.parsing import Heights
+from gridshift.core.shifting import FORWARD, ShiftOptions, shift_points
+from gridshift.crs.parsing import HeightSystem
 from gridshift.data.options import Policy
-from gridshift.data.request import Request, Statement
+from gridshift.data.request import FileCrs, Request
 from gridshift.data.summary import SWAP_HINT, Summary
-from gridshift.errors import ArgumentError, GridShiftError, PointError, about, warn
+from gridshift.errors import ArgumentError, GridShiftError, PointError, prefixed_with, warn
 
 if TYPE_CHECKING:
     import pyproj
 
-    from gridshift.crs.datum_regions import Regions
+    from gridshift.crs.datum_regions import DatumRegions
 
 STATUS_COLUMN = "shift_status"
 ACCURACY_DECIMALS = 6
@@ -32,13 +33,13 @@ _SWAP_SAMPLE, _REGION_SAMPLE = 64, 16
 
 
 @dataclasses.dataclass
-class Chunk:
+class ShiftedPoints:
     """Points before and after. Those without a value are NaN in `moved`."""
 
     given: list[Floats]
     moved: Points
     summary: Summary
-    failed: Flags
+    failed: Booleans
     accuracies: list[Floats]  # one for each of Job.accuracy_columns
 
     @property
@@ -64,7 +65,7 @@ class Chunk:
 class Preview(Exception):
     """Stops a dry run at its first points, before any output is kept."""
 
-    def __init__(self, job: Job, chunk: Chunk) -> None:
+    def __init__(self, job: Job, chunk: ShiftedPoints) -> None:
         self.job, self.chunk = job, chunk
 
 
@@ -77,11 +78,7 @@ class Job:
         own_heights: What the file says of its heights beside that CRS, such as their unit.
 
     Attributes:
-        start, end: The two CRSs. Without one, `crs` is None and the points are in degrees.
-        takes, gives: What heights are at those two ends.
-        changes_heights: If not, heights need not be read at all.
-        needs_heights: A point without a height has no value.
-        moves_points: If not, x and y come back as they are.
+        plan: What is done to the points, with the two CRSs and their heights.
     """
 
     def __init__(
@@ -91,84 +88,100 @@ class Job:
         own_crs: CrsLike | None = None,
         *,
         is_assumed: bool = False,
-        own_heights: Heights | None = None,
+        own_heights: HeightSystem | None = None,
     ) -> None:
         self.request, self.options, self.name = request, request.options, name
-        with about(name):
-            self.route = request.transformer(
-                Statement(own_crs, is_assumed, own_heights or Heights())
+        with prefixed_with(name):
+            self.plan = request.plan_for(
+                FileCrs(own_crs, is_assumed, own_heights or HeightSystem())
             )
-        self.start, self.end = self.route._start, self.route._end
-        _, self.takes, self.gives, self.changes_heights = self.route._heights
-        self.needs_heights, self.moves_points = self.route._needs_heights, self.route._moves_points
-        self.accuracy_columns = self.route._accuracy_names if self.options.accuracy else ()
+        self.accuracy_columns = self.plan.accuracy_names if self.options.accuracy else ()
+        self._warned_topics: set[str] = set()
         self.summary = Summary()
-        self._regions: Regions | None = None
-        before, after = (end.unit if end.is_projected else 1.0 for end in (self.start, self.end))
-        self._strands_heights = self.gives.metres is None and not (
-            self.changes_heights or math.isclose(before, after, rel_tol=1e-4)
+        self._regions: DatumRegions | None = None
+        before, after = (
+            end.unit if end.is_projected else 1.0 for end in (self.plan.source, self.plan.target)
         )
-        usual = _METRE_DECIMALS if self.end.is_projected else _DEGREE_DECIMALS
+        self._strands_heights = self.plan.target_heights.metres is None and not (
+            self.plan.changes_heights or math.isclose(before, after, rel_tol=1e-4)
+        )
+        usual = _METRE_DECIMALS if self.plan.target.is_projected else _DEGREE_DECIMALS
         decimals = usual if self.options.decimals is None else self.options.decimals
         self.decimals = (decimals, decimals, _METRE_DECIMALS)  # of x, y and height in text
 
-    def probe(self, x: Floats, y: Floats) -> Flags:
+    def probe(self, x: Floats, y: Floats) -> Booleans:
         """Whether points at these places would have a value. Nothing is counted."""
-        heights = np.zeros_like(x) if self.needs_heights else None
-        return self._forward(x, y, heights, 1, Tally(is_probe=True)).ok
+        heights = np.zeros_like(x) if self.plan.needs_heights else None
+        return self._forward(x, y, heights, 1, is_probe=True)[0].ok
 
     def apply(
         self, x: Floats, y: Floats, z: Floats | None = None, *, threads: int | None = None
-    ) -> Chunk:
+    ) -> ShiftedPoints:
         """A NaN height is no height: the point moves in two dimensions. Safe from any thread."""
-        heights = z if self.changes_heights else None
-        if heights is None and self.needs_heights:
+        heights = z if self.plan.changes_heights else None
+        if heights is None and self.plan.needs_heights:
             heights = np.full_like(x, np.nan)
-        tally = Tally()
-        moved = self._forward(x, y, heights, threads, tally)
+        moved, routes = self._forward(x, y, heights, threads)
         if z is None:
             moved.height = None
-        elif not self.changes_heights:
+        elif not self.plan.changes_heights:
             moved.height = np.where(moved.ok, z, np.nan)
-        elif not self.needs_heights and (flat := np.isnan(z)).any():
-            again = self._forward(x[flat], y[flat], None, threads, tally)
+        elif not self.plan.needs_heights and (flat := np.isnan(z)).any():
+            again, more_routes = self._forward(x[flat], y[flat], None, threads)
+            routes += more_routes
             for name in ("lon", "lat", "status", *self.accuracy_columns):
                 getattr(moved, name)[flat] = getattr(again, name)
-        failed, summary = moved.status > LAST_WITH_VALUE, Summary.of(moved.status, tally.routes)
+        failed, summary = moved.status > LAST_WITH_VALUE, Summary.of(moved.status, routes)
         if summary.failed:
             suspect = failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
-            if self.needs_heights and heights is not None:
+            if self.plan.needs_heights and heights is not None:
                 summary.count_without_height(suspect & np.isnan(heights))
                 suspect &= ~np.isnan(heights)
             missed = np.flatnonzero(suspect)[:_SWAP_SAMPLE]
             summary.count_swapped(self.probe(y[missed], x[missed]))
         accuracies = [getattr(moved, name) for name in self.accuracy_columns]
-        return Chunk([x, y] if z is None else [x, y, z], moved, summary, failed, accuracies)
+        return ShiftedPoints([x, y] if z is None else [x, y, z], moved, summary, failed, accuracies)
 
     def apply_to_vertices(
         self, x: Floats, y: Floats, z: Floats | None = None, *, threads: int | None = None
-    ) -> Chunk:
+    ) -> ShiftedPoints:
         """As `apply`, but a vertex keeps its side of 180, so that no line or ring is torn."""
         chunk = self.apply(x, y, z, threads=threads)
-        if self.moves_points and not (self.end.is_projected or self.end.meridian):
-            turn, lon = 360 / self.end.degrees_per_unit, chunk.moved.lon
+        if self.plan.moves_points and not (
+            self.plan.target.is_projected or self.plan.target.meridian
+        ):
+            turn, lon = 360 / self.plan.target.degrees_per_unit, chunk.moved.lon
             if (near := np.flatnonzero(np.abs(lon) > 0.49 * turn)).size:
-                before = self.start.to_degrees(x[near], y[near])[0] / self.end.degrees_per_unit
+                before = (
+                    self.plan.source.to_degrees(x[near], y[near])[0]
+                    / self.plan.target.degrees_per_unit
+                )
                 lon[near] += turn * np.round((before - lon[near]) / turn)
         return chunk
 
     def _forward(
-        self, x: Floats, y: Floats, z: Floats | None, threads: int | None, tally: Tally
-    ) -> Points:
-        options = self.options
-        keywords = options.method, options.edge, "nan", options.accuracy, threads or options.threads
+        self, x: Floats, y: Floats, z: Floats | None, threads: int | None, *, is_probe: bool = False
+    ) -> tuple[Points, Counter[str]]:
+        """Return the shifted points, and how many took each of the registry's routes."""
+        options = ShiftOptions(
+            method=self.options.method,
+            edge=self.options.edge,
+            accuracy=self.options.accuracy,
+            threads=threads or self.options.threads,
+            is_probe=is_probe,
+        )
         try:
-            return self.route._run(FORWARD, x, y, z, *keywords, inplace=False, tally=tally)
+            moved, usage = shift_points(self.plan, FORWARD, x, y, z, options)
         except GridShiftError as error:
             raise type(error)(f"{self.name}: {error}") from None
+        for topic, message in usage.warnings.items() if usage else ():
+            if topic not in self._warned_topics:
+                self._warned_topics.add(topic)
+                warn(message)
+        return moved, usage.counts if usage else Counter()
 
     def record(
-        self, chunk: Chunk, place: Callable[[int], object], on_error: str, unit: str
+        self, chunk: ShiftedPoints, place: Callable[[int], object], on_error: str, unit: str
     ) -> None:
         """Add a chunk to the summary, in the file's order. `place` numbers a point in `unit`s."""
         if self.request.is_preview and chunk.summary.total:
@@ -182,13 +195,13 @@ class Job:
         self.summary.add(chunk.summary)
         self.check_label(chunk)
 
-    def check_label(self, chunk: Chunk) -> None:
+    def check_label(self, chunk: ShiftedPoints) -> None:
         """Warn once if a sample lies in another vertical datum's region than `output_crs` named."""
         if self._regions is None:
             return
         at = np.flatnonzero(~chunk.failed)
         at = at[:: at.size // _REGION_SAMPLE + 1]
-        lon, lat = self.end.to_degrees(chunk.moved.x[at], chunk.moved.y[at])
+        lon, lat = self.plan.target.to_degrees(chunk.moved.x[at], chunk.moved.y[at])
         if other := next(filter(None, map(self._regions.other_at, lon, lat)), None):
             warn(
                 f"{self.name}: the output is labelled with {self._regions.name}, but some points "
@@ -221,22 +234,26 @@ class Job:
             )
         return self.options.on_error or "fail"
 
-    def output_heights(self) -> Heights:
+    def output_heights(self) -> HeightSystem:
         """As `gives`, with the vertical CRS that the grids name. It needs pyproj."""
         from gridshift.operations import output_crs
 
-        return output_crs.named_heights(self.route._named_grids, self.gives)
+        return output_crs.named_heights(self.plan.named_grids, self.plan.target_heights)
 
     def output_crs(self, *, required: bool = False) -> pyproj.CRS | None:
         """What to label the output with, heights included. Without one, it warns or refuses."""
         from gridshift.operations import output_crs
 
-        with about(self.name):
-            crs = output_crs.output_crs(self.route._named_grids, self.end, self.gives)
+        with prefixed_with(self.name):
+            crs = output_crs.output_crs(
+                self.plan.named_grids, self.plan.target, self.plan.target_heights
+            )
             if crs is not None:
                 output_crs.warn_if_replaced(crs)
         self._regions = (
-            output_crs.labelled_regions(self.route._named_grids, self.gives) if crs else None
+            output_crs.labelled_regions(self.plan.named_grids, self.plan.target_heights)
+            if crs
+            else None
         )
         if crs is None and required:
             raise ArgumentError(f"{self.name}: the output needs a CRS; give one with --to-crs")

@@ -7,7 +7,15 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypedDict, get_args
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.transformation import Edge, Method, check_options
+from gridshift.core.shifting import (
+    FORWARD,
+    INVERSE,
+    ONE_STEP,
+    Direction,
+    Edge,
+    Method,
+    check_options,
+)
 from gridshift.errors import ArgumentError, check_choice
 
 Policy = Literal["nan", "keep", "drop", "fail"]
@@ -64,6 +72,11 @@ class Options(NamedTuple):
     delimiter: str | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+
+    @property
+    def direction(self) -> Direction:
+        """The direction that the keywords `inverse` and `one_step` ask for."""
+        return (ONE_STEP if self.one_step else INVERSE) if self.inverse else FORWARD
 
     def refuse_text_options(self, name: str) -> None:
         """For a kind of file that has no use for them."""

@@ -4,46 +4,51 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import dataclasses
 from typing import Literal, NamedTuple, TypeAlias
 
 from gridshift.core.datum import CrsLike
 from gridshift.core.grid import FillerRule, content_of
-from gridshift.crs.parsing import Heights, System, system_of
+from gridshift.core.shifting import INVERSE, ONE_STEP, Direction
+from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
 from gridshift.data.options import Options
 from gridshift.errors import ArgumentError, GridShiftError, collecting_warnings, warn
-from gridshift.operations.chain import Via, steps_of
-from gridshift.operations.transformer import Transformer, Way
+from gridshift.operations.chain import Via, grid_steps_of
+from gridshift.operations.plan import DatumChange, Plan, build_plan
+from gridshift.operations.steps import in_direction
+from gridshift.operations.transformer import Transformer, plan_of
 
 
-class Auto(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Auto:
     """In place of grids: find them, as a Transformer without `via` does."""
 
     filler: FillerRule = "exclude"
 
 
-Route: TypeAlias = Via | Transformer | Auto | Literal["auto"]
+TransformationLike: TypeAlias = Via | Transformer | Auto | Literal["auto"]
 
 
-class Statement(NamedTuple):
+class FileCrs(NamedTuple):
     """What a file says of itself. See `Job`."""
 
     crs: CrsLike | None
     is_assumed: bool
-    heights: Heights
+    heights: HeightSystem
 
     @property
-    def key(self) -> tuple[str, bool, Heights]:
+    def key(self) -> tuple[str, bool, HeightSystem]:
         return str(self.crs), self.is_assumed, self.heights
 
 
-class Undecided(GridShiftError):
+class RouteNeeded(GridShiftError):
     """A worker's copy of a Request meets a CRS for which no route has been chosen yet.
 
     Workers may see other grids than the client. So the client passes this to `Request.decide`,
     and sends the file again with the Request, which then holds the choice and its grids.
     """
 
-    def __init__(self, statement: Statement) -> None:
+    def __init__(self, statement: FileCrs) -> None:
         super().__init__(statement)
         self.statement = statement
 
@@ -51,32 +56,33 @@ class Undecided(GridShiftError):
 class Request:
     """Grids or a Transformer, with the options. One serves all files of a folder."""
 
-    def __init__(self, route: Route, options: Options) -> None:
+    def __init__(self, route: TransformationLike, options: Options) -> None:
         self.options, self.is_preview = options, False
         self._is_proven = isinstance(route, Transformer)
         self._is_remote = False
-        self._made: dict[object, tuple[Transformer | GridShiftError, list[str]]] = {}
-        self._way: Way | Auto
+        self._made: dict[object, tuple[Plan | GridShiftError, list[str]]] = {}
+        self._way: DatumChange | Auto
         if isinstance(route, Transformer):
             if options.from_crs is not None or options.to_crs is not None:
                 raise ArgumentError("a Transformer has its CRSs, so give no from_crs or to_crs")
-            self._start, self._way, self._end = route._start, route._way, route._end
+            plan = plan_of(route)
+            self._start, self._way, self._end = plan.source, plan.datum_change, plan.target
             if options.inverse:
                 self._start, self._end = self._end, self._start
         else:
-            self._start, self._end = system_of(options.from_crs), system_of(options.to_crs)
+            self._start, self._end = parse_crs(options.from_crs), parse_crs(options.to_crs)
             if isinstance(route, str) and route == "auto":
                 route = Auto()
-            self._way = route if isinstance(route, Auto) else steps_of(route)
+            self._way = route if isinstance(route, Auto) else grid_steps_of(route)
         if isinstance(self._way, Auto):
             if options.inverse:
                 raise ArgumentError("the CRSs give auto its direction, so give no --inverse")
         elif options.one_step and not options.inverse:
             raise ArgumentError("one_step is a kind of inverse; give inverse too")
-        elif options.inverse and isinstance(self._way, list):
-            self._way = [step.turned(options.one_step) for step in reversed(self._way)]
-        elif options.inverse and not isinstance(self._way, list):
-            self._way = self._way.turned(options.one_step)
+        elif isinstance(self._way, tuple):
+            self._way = in_direction(self._way, options.direction)
+        elif options.inverse:
+            self._way = self._way.reversed(options.direction)
 
     def __copy__(self) -> Request:
         twin = Request.__new__(Request)
@@ -110,22 +116,22 @@ class Request:
         options = self.options._replace(threads=None, from_crs=None, to_crs=None)
         crss = [system.crs and system.crs.to_wkt() for system in (self._start, self._end)]
         digest = hashlib.sha256(repr((options, crss)).encode())
-        if not isinstance(self._way, list):
-            from gridshift.operations.search.installed import Shelf
+        if not isinstance(self._way, tuple):
+            from gridshift.operations.search.installed import InstalledGrids
 
             filler = self._way.filler if isinstance(self._way, Auto) else "exclude"
-            digest.update(repr((filler, Shelf().listed_files())).encode())
-        for step in self._way if isinstance(self._way, list) else ():
-            digest.update(repr(step.direction).encode())
+            digest.update(repr((filler, InstalledGrids().listed_files())).encode())
+        for step in self._way if isinstance(self._way, tuple) else ():
+            digest.update(repr(list(Direction).index(step.direction)).encode())
             for part in content_of(step.grid):
                 digest.update(part)
         return digest.hexdigest()
 
-    def decide(self, question: Undecided) -> None:
+    def decide(self, question: RouteNeeded) -> None:
         """A refusal is kept too, for the worker to raise under its file's name."""
         self._decide(question.statement)
 
-    def _decide(self, statement: Statement) -> None:
+    def _decide(self, statement: FileCrs) -> None:
         if statement.key in self._made:
             return
         with collecting_warnings() as messages:
@@ -134,34 +140,36 @@ class Request:
             except GridShiftError as error:
                 self._made[statement.key] = error, []
 
-    def transformer(self, statement: Statement) -> Transformer:
+    def plan_for(self, statement: FileCrs) -> Plan:
         """Files that say the same of themselves share one, and its warnings."""
         if self._is_remote and isinstance(self._way, Auto) and statement.key not in self._made:
-            raise Undecided(statement)
+            raise RouteNeeded(statement)
         self._decide(statement)
-        transformer, messages = self._made[statement.key]
-        if isinstance(transformer, GridShiftError):
-            raise copy.copy(transformer)
+        plan, messages = self._made[statement.key]
+        if isinstance(plan, GridShiftError):
+            raise copy.copy(plan)
         for message in messages:
             warn(message)
-        return transformer
+        return plan
 
-    def _make(self, own_crs: CrsLike | None, is_assumed: bool, own_heights: Heights) -> Transformer:
-        start, own = self._start, System()
+    def _make(self, own_crs: CrsLike | None, is_assumed: bool, own_heights: HeightSystem) -> Plan:
+        start, own = self._start, ParsedCrs()
         if not self.names_start:
-            start = own = system_of(own_crs)
+            start = own = parse_crs(own_crs)
         else:
             with contextlib.suppress(ArgumentError):  # it may be why the user names another
-                own = system_of(own_crs)
+                own = parse_crs(own_crs)
             if self._is_proven and not (is_assumed or self.options.trust_crs):
-                own.with_heights(own.heights.or_else(own_heights)).require_same(
+                own.with_heights(own.heights.completed_by(own_heights)).require_same(
                     start, "the Transformer starts from"
                 )
         # A CRS without a third axis leaves what the file says of its heights in force.
-        start = start.with_heights(start.heights.or_else(own.heights).or_else(own_heights))
+        start = start.with_heights(
+            start.heights.completed_by(own.heights).completed_by(own_heights)
+        )
         is_files_own = own_crs is not None and not self.names_start
         try:
-            return Transformer._between(
+            return build_plan(
                 start,
                 self._way_from(start),
                 self._end,
@@ -173,14 +181,15 @@ class Request:
                 error.args = (f"{error}; name its CRS with --from-crs if {whose}",)
             raise
 
-    def _way_from(self, start: System) -> Way:
-        if isinstance(self._way, list):
+    def _way_from(self, start: ParsedCrs) -> DatumChange:
+        if isinstance(self._way, tuple):
             return self._way
-        from gridshift.operations.search.choosing import choose
-        from gridshift.operations.search.routes import terminals
+        from gridshift.operations.search.choosing import find_chooser
+        from gridshift.operations.search.routes import search_crss
 
-        ends = terminals(start, self._end)
         if isinstance(self._way, Auto):
-            return choose(*ends, self.options.one_step, self._way.filler)
+            inverse = ONE_STEP if self.options.one_step else INVERSE
+            return find_chooser(start, self._end, nadcon5_inverse=inverse, filler=self._way.filler)
         # What a file says of its heights may call for other routes than its Transformer has.
-        return self._way if ends == self._way.ends else choose(*ends, False, "exclude")
+        is_same_search = search_crss(start, self._end) == self._way.ends
+        return self._way if is_same_search else find_chooser(start, self._end)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.core.lattice import Codes, Flags
+from gridshift.core.lattice import Booleans, Codes
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Status
 
 SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check their order"
@@ -69,10 +69,10 @@ class Summary:
     def hint_if_all_fail(self, hint: str) -> None:
         self._if_all_fail = hint
 
-    def count_without_height(self, points: Flags) -> None:
+    def count_without_height(self, points: Booleans) -> None:
         self.without_height += int(points.sum())
 
-    def count_swapped(self, fit: Flags) -> None:
+    def count_swapped(self, fit: Booleans) -> None:
         """For some points without a value, whether they have one with x and y swapped."""
         self._tried_swapped += fit.size
         self._fit_swapped += int(fit.sum())

@@ -11,14 +11,14 @@ import numpy as np
 
 from gridshift.core.grid import Grid, height_layers, map_subgrids, require_grids
 from gridshift.core.lattice import (
-    SLACK,
+    BORDER_TOLERANCE,
     Bounds,
     Window,
     as_extent,
+    contains,
     describe_bounds,
-    holds,
-    hull,
-    overlap,
+    intersection,
+    union_bounds,
     window_over,
 )
 from gridshift.core.peers import by_precedence
@@ -55,13 +55,13 @@ def crop_with_sources(
         grid, lambda sub: cut_subgrid(sub, windows[sub]) if sub in windows else None
     )
     if not cropped.subgrids:
-        swapped = overlap(grid.bounds, (area[1], area[0], area[3], area[2]))
+        swapped = intersection(grid.bounds, (area[1], area[0], area[3], area[2]))
         hint = "; it would meet it with longitudes and latitudes swapped" if swapped else ""
         raise ArgumentError(
             f"{grid.name}: the extent ({describe_bounds(area)}) misses the grid "
             f"({describe_bounds(grid.bounds)}){hint}"
         )
-    if area[2] - area[0] < 360 and not holds(area, overlap(grid.bounds, area) or area):
+    if area[2] - area[0] < 360 and not contains(area, intersection(grid.bounds, area) or area):
         warn(
             f"{grid.name}: the extent runs east from {area[0]:g} round the globe and meets the "
             "grid at both ends, so its whole width is kept"
@@ -92,18 +92,18 @@ def _windows_over(grid: Grid, area: Bounds) -> dict[SubGrid, Window]:
     windows: dict[SubGrid, Window] = {}
     kept_children: dict[SubGrid | None, list[Bounds]] = defaultdict(list)
     for sub in sorted(grid.subgrids, key=lambda sub: -sub.depth):
-        if needed := overlap(sub.bounds, area):
+        if needed := intersection(sub.bounds, area):
             # A child that is off its parent's lines could otherwise stick out of it.
-            windows[sub] = _on_parents_lines(sub, hull([needed, *kept_children[sub]]))
+            windows[sub] = _on_parents_lines(sub, union_bounds([needed, *kept_children[sub]]))
             kept_children[sub.parent].append(sub.lattice.window(*windows[sub]).bounds)
     return windows
 
 
 def _on_parents_lines(sub: SubGrid, needed: Bounds) -> Window:
-    if sub.parent and (on_parent := overlap(sub.parent.bounds, needed)):
+    if sub.parent and (on_parent := intersection(sub.parent.bounds, needed)):
         lines = sub.parent.lattice.window(*window_over(sub.parent.lattice, on_parent))
-        needed = hull([needed, lines.bounds])
-    return window_over(sub.lattice, overlap(sub.bounds, needed) or needed)
+        needed = union_bounds([needed, lines.bounds])
+    return window_over(sub.lattice, intersection(sub.bounds, needed) or needed)
 
 
 def _cover_rims(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> None:
@@ -113,11 +113,11 @@ def _cover_rims(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> Non
     while waiting:
         sub = waiting.pop()
         kept = sub.lattice.window(*windows[sub]).bounds
-        if holds(area, kept):
+        if contains(area, kept):
             continue
         parents = [sub.parent] if sub.parent else []  # it must still hold its child
         for other in order[: order.index(sub)] + parents:
-            if needed := overlap(other.bounds, kept):
+            if needed := intersection(other.bounds, kept):
                 window = _on_parents_lines(other, needed)
                 window = _joined(window, windows.get(other, window))
                 if window != windows.get(other):
@@ -136,12 +136,15 @@ def _joined(first: Window, second: Window) -> Window:
 def _unrolled(sub: SubGrid, area: Bounds) -> SubGrid:
     """A sub-grid round the world, joined at its seam if the area lies across that."""
     (west, south, east, north), step = sub.bounds, sub.step[0]
-    start, width = (area[0] - west + SLACK) % 360 - SLACK, area[2] - area[0]
-    if not sub.period or west + start + width <= east + SLACK or width >= 360:
+    start, width = (area[0] - west + BORDER_TOLERANCE) % 360 - BORDER_TOLERANCE, area[2] - area[0]
+    if not sub.period or west + start + width <= east + BORDER_TOLERANCE or width >= 360:
         return sub
     part = west, max(south, area[1]), east, min(north, area[3])
     rows = cut_subgrid(sub, (window_over(sub.lattice, part)[0], slice(None)))
-    first, last = math.floor((start + SLACK) / step), math.ceil((start + width - SLACK) / step)
+    first, last = (
+        math.floor((start + BORDER_TOLERANCE) / step),
+        math.ceil((start + width - BORDER_TOLERANCE) / step),
+    )
     return columns_of(rows, first, min(last, first + sub.period))
 
 
@@ -164,6 +167,6 @@ def _layers_over(layers: Sequence[HeightLayer], kept: Bounds) -> Iterator[Height
     for lattice, shift in layers:
         margin = np.multiply(lattice.step * 2, (-1, -1, 1, 1))  # for wide stencils
         west, south, east, north = kept + margin
-        if part := overlap(lattice.bounds, (west, south, east, north)):
+        if part := intersection(lattice.bounds, (west, south, east, north)):
             window = window_over(lattice, part)
             yield HeightLayer(lattice.window(*window), _cut_channel(shift, window))

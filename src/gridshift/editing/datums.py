@@ -8,11 +8,16 @@ import os
 
 from gridshift.core.datum import CrsLike, Datum, as_crs, as_datum
 from gridshift.core.grid import Grid, Origin
-from gridshift.core.lattice import meet
+from gridshift.core.lattice import intersects
 from gridshift.crs import registry
-from gridshift.crs.datum_regions import regions_of
-from gridshift.crs.identity import VERTICAL_ENDS, End, differ, identify
-from gridshift.crs.registry import Frame
+from gridshift.crs.datum_regions import datum_regions_of
+from gridshift.crs.identity import (
+    IS_VERTICAL_DATUM,
+    IdentifiedDatum,
+    ellipsoids_differ,
+    identify_datums,
+)
+from gridshift.crs.registry import RegistryDatum
 from gridshift.errors import ArgumentError
 from gridshift.formats.conversion import Output
 from gridshift.formats.table import Format
@@ -38,7 +43,7 @@ def as_recorded(
         return grid
     known = known_datums(grid)
     target = None if grid.target.epsg else registry.frame_of_crs(f"EPSG:{known[1].epsg}")
-    if target and (regions := regions_of(grid, target)):
+    if target and (regions := datum_regions_of(grid, target)):
         output.note(
             f"its target is recorded as {target.name}, but it also serves "
             f"{', '.join(regions.others)}; "
@@ -54,7 +59,7 @@ def _with_datums(grid: Grid, datums: list[Datum]) -> Grid:
 
 def _label(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
     """Of a compound CRS, the part that this end needs."""
-    needs_vertical = VERTICAL_ENDS[grid.kind][side]
+    needs_vertical = IS_VERTICAL_DATUM[grid.kind][side]
     if isinstance(crs, Datum):
         datum, frame = crs, registry.frame_of_crs(f"EPSG:{crs.epsg}")
         if frame is None and datum.semi_major is None:
@@ -69,21 +74,22 @@ def _label(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
         raise ArgumentError(
             f"{name}: the {_SIDES[side]} of a {grid.kind} grid is a "
             f"{'vertical' if needs_vertical else 'geographic'} CRS, but {_OPTIONS[side]} is "
-            f"{End(datum).name}"
+            f"{IdentifiedDatum(datum).name}"
         )
     return datum
 
 
 def _check_labels(grid: Grid, labels: list[Datum | None], name: str, output: Output) -> None:
-    own = identify(grid)[:2]
+    own = identify_datums(grid)[:2]
     bare = dataclasses.replace(grid, origin=Origin())
-    new = identify(_with_datums(bare, [label or Datum() for label in labels]))[:2]
+    new = identify_datums(_with_datums(bare, [label or Datum() for label in labels]))[:2]
     sides = [side for side, label in enumerate(labels) if label]
     turned = [_is_other_end(new[side], own[side], own[1 - side]) for side in sides]
     is_known = all(turned) and all(own[1 - side].is_known for side in sides)
     # One ellipsoid alone is no evidence, as many datums share it.
     by_ellipsoids = len(sides) == 2 and all(
-        differ(new[side].axes, own[side].axes) and _same_ellipsoid(new[side], own[1 - side])
+        ellipsoids_differ(new[side].axes, own[side].axes)
+        and _same_ellipsoid(new[side], own[1 - side])
         for side in sides
     )
     conflict = f"it goes from {own[0].name} to {own[1].name}, not the other way round"
@@ -103,18 +109,18 @@ def _check_labels(grid: Grid, labels: list[Datum | None], name: str, output: Out
             )
 
 
-def _same_ellipsoid(first: End, second: End) -> bool:
-    return bool(first.axes and second.axes) and not differ(first.axes, second.axes)
+def _same_ellipsoid(first: IdentifiedDatum, second: IdentifiedDatum) -> bool:
+    return bool(first.axes and second.axes) and not ellipsoids_differ(first.axes, second.axes)
 
 
-def _is_other_end(given: End, own: End, other: End) -> bool:
+def _is_other_end(given: IdentifiedDatum, own: IdentifiedDatum, other: IdentifiedDatum) -> bool:
     return bool(given.keys & other.keys) and not given.keys & own.keys
 
 
-def _contradicts(given: End, own: End) -> bool:
+def _contradicts(given: IdentifiedDatum, own: IdentifiedDatum) -> bool:
     if not own.is_known or given.keys & own.keys:
         return False
-    return given.is_known or differ(given.axes, own.axes)
+    return given.is_known or ellipsoids_differ(given.axes, own.axes)
 
 
 def _check_name(grid: Grid, name: str, format: Format, output: Output) -> None:
@@ -122,10 +128,10 @@ def _check_name(grid: Grid, name: str, format: Format, output: Output) -> None:
     if not registry.entries_for(name):
         return
     blank = _with_datums(grid, [Datum(), Datum()])
-    listed = identify(dataclasses.replace(blank, name=name, origin=Origin(format.name)))
+    listed = identify_datums(dataclasses.replace(blank, name=name, origin=Origin(format.name)))
     if listed.entry is None:
         return
-    own, published = identify(grid)[:2], listed[:2]
+    own, published = identify_datums(grid)[:2], listed[:2]
     conflict = (
         f"{os.path.basename(name)} is the registry's name for a grid from {published[0].name} to "
         f"{published[1].name}, but this one goes from {own[0].name} to {own[1].name}"
@@ -141,12 +147,12 @@ def known_datums(grid: Grid) -> list[Datum]:
     """With the codes that the registry has for the grid's name, which the new file may not bear."""
     if grid.source.epsg and grid.target.epsg:
         return [grid.source, grid.target]
-    identity, pairs = identify(grid), []
+    identity, pairs = identify_datums(grid), []
     for entry in registry.entries_for(grid.name) if identity.entry else ():
         old, new = registry.frame_of_crs(entry.source), registry.frame_of_crs(entry.target)
         if not (old and new and old in identity.source.frames and new in identity.target.frames):
             continue
-        if entry.area is None or meet(entry.area, grid.bounds):
+        if entry.area is None or intersects(entry.area, grid.bounds):
             # The registry also lists a grid for WGS 84, and for later datums, as a stand-in.
             order = (
                 new.key == registry.WGS84,
@@ -162,7 +168,7 @@ def known_datums(grid: Grid) -> list[Datum]:
     return [stated if stated.epsg else _plain_datum(frame) or stated for stated, frame in ends]
 
 
-def _plain_datum(frame: Frame) -> Datum | None:
+def _plain_datum(frame: RegistryDatum) -> Datum | None:
     """By a code in a grid's own units: degrees from Greenwich, or metres up."""
 
     def is_unusual(code: str) -> tuple[bool, bool]:

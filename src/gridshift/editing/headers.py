@@ -11,7 +11,7 @@ from typing import Any
 from gridshift.analysis import nesting_rules, value_rules
 from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of, with_axes
 from gridshift.core.grid import Grid, map_subgrids
-from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, describe_bounds, holds
+from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, contains, describe_bounds
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.datums import known_datums
 from gridshift.editing.trees import lineage, named, parents_in, with_parents
@@ -201,7 +201,7 @@ def _with_records(grid: Grid, parts: Mapping[SubGrid, Values]) -> Grid:
 
 def _with_parent(grid: Grid, sub: SubGrid, name: str) -> Grid:
     parent = None if name.upper() in (ntv2.NO_PARENT, "") else named(grid, name)[0]
-    if parent and (sub in lineage(parent) or not holds(parent.bounds, sub.bounds)):
+    if parent and (sub in lineage(parent) or not contains(parent.bounds, sub.bounds)):
         raise ArgumentError(
             f"{grid.name}: {quoted(parent.name)} cannot be the PARENT of {quoted(sub.name)}, as "
             "it lies under it or does not hold it"

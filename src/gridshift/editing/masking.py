@@ -8,15 +8,15 @@ from typing import Any, Literal, Protocol, TypeAlias
 import numpy as np
 
 from gridshift.core.grid import Grid, map_subgrids, require_grids
-from gridshift.core.lattice import Flags, describe_bounds
+from gridshift.core.lattice import Booleans, describe_bounds
 from gridshift.core.subgrid import (
     MARK,
     SHIFT_MARK_WARNING,
     SubGrid,
     any_corner,
     any_mesh,
-    closed,
-    packed,
+    interleaved,
+    with_seam_column,
 )
 from gridshift.errors import ArgumentError, check_choice, warn
 from gridshift.io.grid_input import PathLike
@@ -60,7 +60,7 @@ def mask(
     if polygon is None and (not zeros or where or layer or buffer):
         raise ArgumentError("give a polygon, or zeros=True without where, layer and buffer")
     if grid.kind != "horizontal":  # its formats know no marks, only nodes without data
-        grid, mark = map_subgrids(grid, closed), "shift"
+        grid, mark = map_subgrids(grid, with_seam_column), "shift"
     masked = grid
     if zeros:
         masked = _with_filler_marked(grid, mark)
@@ -98,14 +98,14 @@ def _within(
     return restricted(grid, touched.get, mark)
 
 
-def restricted(grid: Grid, kept: Callable[[SubGrid], Flags | None], mark: str) -> Grid:
+def restricted(grid: Grid, kept: Callable[[SubGrid], Booleans | None], mark: str) -> Grid:
     """Marks the meshes that `kept` leaves out. It gives None for a sub-grid that stays whole."""
 
     def marked(sub: SubGrid) -> SubGrid:
         meshes = kept(sub)
         if meshes is None or meshes.all():
             return sub
-        copy = packed(sub, with_accuracy=mark == "accuracy")
+        copy = interleaved(sub, with_accuracy=mark == "accuracy")
         if mark == "accuracy":
             for values in copy.accuracy or ():
                 np.copyto(values[:-1, 1:], MARK, where=~meshes)

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.datum import metres_per_degree, wrapped
+from gridshift.core.datum import metres_per_degree, wrap_longitude
 from gridshift.core.lattice import Bounds, Floats
-from gridshift.crs.parsing import System, system_of
+from gridshift.crs.parsing import ParsedCrs, parse_crs
 from gridshift.errors import (
     ArgumentError,
     FormatError,
@@ -52,7 +52,7 @@ def read(boundary: Any, where: str | None = None, layer: str | None = None) -> A
         raise FormatError(f"{name}: some coordinates are not finite")
     polygons = _as_polygons(geometries, name)
     if crs is not None and polygons.size:
-        polygons = _in_degrees(polygons, system_of(crs), name)
+        polygons = _in_degrees(polygons, parse_crs(crs), name)
     if not polygons.size:
         raise FormatError(f"{name}: it holds no polygon and no closed line")
     west, south, east, north = bounds(polygons)
@@ -147,7 +147,7 @@ def _as_polygons(geometries: Any, name: str = "") -> Any:
     return parts[shapely.get_type_id(parts) == _POLYGON]
 
 
-def _in_degrees(polygons: Any, projection: System, name: str) -> Any:
+def _in_degrees(polygons: Any, projection: ParsedCrs, name: str) -> Any:
     if projection.is_projected:  # a straight edge there is a curve in degrees
         west, south, east, north = bounds(polygons)
         polygons = shapely.segmentize(polygons, max(east - west, north - south) / 1000)
@@ -204,7 +204,7 @@ def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
 
     def back(points: Floats) -> Floats:
         x, y = local(points[:, 0], points[:, 1], inverse=True)
-        return np.column_stack([lon + wrapped(x - lon), y])
+        return np.column_stack([lon + wrap_longitude(x - lon), y])
 
     plane = shapely.transform(
         shapely.segmentize(area, 0.02), lambda p: np.column_stack(local(*p.T))

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.core.lattice import SLACK, Flags, Floats, Integers, Lattice, row_bands
+from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Integers, Lattice, row_bands
 
 _CROSSINGS_AT_ONCE = 1 << 20
 
 
-def touched_meshes(lattice: Lattice, edges: Floats) -> Flags:
+def touched_meshes(lattice: Lattice, edges: Floats) -> Booleans:
     """`edges` is (count, 4): from lon, lat to lon, lat, with the polygon on the same side of all.
 
     A mesh touches the polygon if its centre is inside, or if an edge meets it.
@@ -23,9 +23,11 @@ def touched_meshes(lattice: Lattice, edges: Floats) -> Flags:
         return touched
     y = (edges[:, 1::2] - south) / lat_step
     low, high = y.min(axis=1), y.max(axis=1)
-    slack = SLACK / lon_step, SLACK / lat_step
-    first_turn = math.ceil((west - SLACK - edges[:, ::2].max()) / 360)
-    for turn in range(first_turn, math.floor((east + SLACK - edges[:, ::2].min()) / 360) + 1):
+    slack = BORDER_TOLERANCE / lon_step, BORDER_TOLERANCE / lat_step
+    first_turn = math.ceil((west - BORDER_TOLERANCE - edges[:, ::2].max()) / 360)
+    for turn in range(
+        first_turn, math.floor((east + BORDER_TOLERANCE - edges[:, ::2].min()) / 360) + 1
+    ):
         for rows in row_bands(*touched.shape, nodes=1 << 21):
             near = (high >= rows.start - 1) & (low <= rows.stop + 1)
             x = (edges[near, ::2] + 360 * turn - west) / lon_step
@@ -53,7 +55,7 @@ def _add(steps: Integers, row: Integers, column: Floats, amount: Integers | int)
     np.add.at(steps.reshape(-1), at, np.asarray(amount, steps.dtype))
 
 
-def _inside(x: Floats, y: Floats, shape: tuple[int, ...]) -> Flags:
+def _inside(x: Floats, y: Floats, shape: tuple[int, ...]) -> Booleans:
     """By the winding number of each mesh's centre, so that overlapping parts do not cancel."""
     steps = np.zeros((shape[0], shape[1] + 1), np.int32)
     first, last = np.ceil(y.min(axis=1) - 0.5), np.ceil(y.max(axis=1) - 0.5) - 1
@@ -61,11 +63,11 @@ def _inside(x: Floats, y: Floats, shape: tuple[int, ...]) -> Flags:
         (x0, x1), (y0, y1) = x[edge].T, y[edge].T
         crossing = x0 + (row + 0.5 - y0) / (y1 - y0) * (x1 - x0)
         _add(steps, row, np.ceil(crossing - 0.5), np.where(y1 > y0, 1, -1))
-    inside: Flags = steps.cumsum(axis=1, dtype=np.int32)[:, :-1] != 0
+    inside: Booleans = steps.cumsum(axis=1, dtype=np.int32)[:, :-1] != 0
     return inside
 
 
-def _met(x: Floats, y: Floats, shape: tuple[int, ...], slack: tuple[float, float]) -> Flags:
+def _met(x: Floats, y: Floats, shape: tuple[int, ...], slack: tuple[float, float]) -> Booleans:
     steps = np.zeros((shape[0], shape[1] + 1), np.int32)
     first, last = np.floor(y.min(axis=1) - slack[1]), np.floor(y.max(axis=1) + slack[1])
     for edge, row in _crossings(first, last, shape[0]):
@@ -79,5 +81,5 @@ def _met(x: Floats, y: Floats, shape: tuple[int, ...], slack: tuple[float, float
         ]
         _add(steps, row, np.floor(np.minimum(*ends) - slack[0]), 1)
         _add(steps, row, np.floor(np.maximum(*ends) + slack[0]) + 1, -1)
-    met: Flags = steps.cumsum(axis=1, dtype=np.int32)[:, :-1] > 0
+    met: Booleans = steps.cumsum(axis=1, dtype=np.int32)[:, :-1] > 0
     return met

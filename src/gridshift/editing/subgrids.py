@@ -10,10 +10,10 @@ import numpy as np
 from gridshift.analysis import nesting_rules, value_rules
 from gridshift.core.datum import Datum, with_axes
 from gridshift.core.grid import Grid, require_grids
-from gridshift.core.lattice import holds
+from gridshift.core.lattice import contains
 from gridshift.core.peers import mesh_area
 from gridshift.core.subgrid import SubGrid
-from gridshift.crs.identity import differ, identify
+from gridshift.crs.identity import ellipsoids_differ, identify_datums
 from gridshift.editing.headers import with_fields
 from gridshift.editing.trees import Parents, lineage, named, parents_in, with_parents
 from gridshift.errors import ArgumentError, warn
@@ -79,7 +79,7 @@ def _check_alike(grid: Grid, other: Grid) -> None:
     if other.has_heights and not grid.has_heights:
         raise refusal("it shifts heights, and the rest would not")
     mend = "if the header is wrong, set its fields first"
-    ours, theirs = identify(grid), identify(other)
+    ours, theirs = identify_datums(grid), identify_datums(other)
     for end, own, opposite, given in (
         ("source", ours.source, ours.target, theirs.source),
         ("target", ours.target, ours.source, theirs.target),
@@ -87,7 +87,7 @@ def _check_alike(grid: Grid, other: Grid) -> None:
         is_same = bool(own.keys & given.keys) or _name(own.stated) == _name(given.stated)
         is_turned = given.keys & opposite.keys or _name(given.stated) == _name(opposite.stated)
         conflict = f"its {end} datum is {given.name}, not {own.name}"
-        if differ(own.axes, given.axes):
+        if ellipsoids_differ(own.axes, given.axes):
             raise refusal(f"its {end} ellipsoid is another; {mend}")
         if is_same or not (_name(given.stated) and _name(own.stated)):
             continue
@@ -119,10 +119,10 @@ def _insert(parents: Parents, other: Grid) -> None:
 
 def _covers(outer: SubGrid, inner: SubGrid) -> bool:
     """Of two over the same area the coarser is the parent, and else the earlier."""
-    if not holds(outer.bounds, inner.bounds):
+    if not contains(outer.bounds, inner.bounds):
         return False
     is_finer = mesh_area(outer.lattice) < mesh_area(inner.lattice)
-    return not (is_finer and holds(inner.bounds, outer.bounds))
+    return not (is_finer and contains(inner.bounds, outer.bounds))
 
 
 def _report_joins(grid: Grid, added: Sequence[SubGrid]) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from gridshift.core.lattice import Flags, Floats
+from gridshift.core.lattice import Booleans, Floats
 from gridshift.fitting.collocation import RATIOS, Sample, Shape, Spectrum, System
 from gridshift.fitting.patches import make_patches
 from gridshift.progress import with_progress
@@ -18,10 +18,10 @@ _LEAST_METRES = 0.005  # exact data must not have its rounding called blunders
 FEWEST_LEFT = 6
 
 
-def find_blunders(sample: Sample, *, progress: bool = False) -> Flags:
+def find_blunders(sample: Sample, *, progress: bool = False) -> Booleans:
     sizes = np.linalg.norm(sample.values, axis=1)
     # These would swamp the rest. Real distortion stays below tens of metres.
-    rejected: Flags = sizes > max(_FAR_OFF_TREND * np.median(sizes), 25)
+    rejected: Booleans = sizes > max(_FAR_OFF_TREND * np.median(sizes), 25)
     kept = np.flatnonzero(~rejected)
     for patch in with_progress(make_patches(sample.points[kept]), " patches", wanted=progress):
         members = kept[patch.members]
@@ -29,7 +29,7 @@ def find_blunders(sample: Sample, *, progress: bool = False) -> Flags:
     return rejected
 
 
-def _blunders_among(sample: Sample) -> Flags:
+def _blunders_among(sample: Sample) -> Booleans:
     """Sets the worst points aside one by one, then lets back those that their neighbours excuse.
 
     Real distortion, such as a step at an old network's border, makes the neighbours hard to

@@ -10,10 +10,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from gridshift.core.datum import Datum, in_metres, wrapped
+from gridshift.core.datum import Datum, shifts_in_metres, wrap_longitude
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats, Integers
-from gridshift.crs.parsing import System, system_of
+from gridshift.crs.parsing import ParsedCrs, parse_crs
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.fitting.patches import Plane
 
@@ -85,7 +85,7 @@ def as_controls(
         names,
         lon,
         lat,
-        np.column_stack([wrapped(new_lon - lon), new_lat - lat, rise]),
+        np.column_stack([wrap_longitude(new_lon - lon), new_lat - lat, rise]),
         arrays.get("sd"),
     )
 
@@ -93,7 +93,7 @@ def as_controls(
 class _End:
     def __init__(self, name: str, arrays: dict[str, Floats], crs: Any) -> None:
         self.name, x, y = name, arrays[f"{name}_x"], arrays[f"{name}_y"]
-        self.system = System() if isinstance(crs, Datum) else system_of(crs)
+        self.system = ParsedCrs() if isinstance(crs, Datum) else parse_crs(crs)
         self.degrees, self.swapped = (
             np.array(self.system.to_degrees(*p)) for p in ((x, y), (y, x))
         )
@@ -132,7 +132,9 @@ def _check_order(source: _End, target: _End) -> None:
         with np.errstate(invalid="ignore"):
             return float(
                 np.median(
-                    np.nan_to_num(np.hypot(wrapped(a[0] - b[0]), a[1] - b[1]), nan=360, posinf=360)
+                    np.nan_to_num(
+                        np.hypot(wrap_longitude(a[0] - b[0]), a[1] - b[1]), nan=360, posinf=360
+                    )
                 )
             )
 
@@ -162,7 +164,7 @@ def require_spread(controls: Controls, plane: Plane, what: str) -> None:
     require_enough(len(controls.ids), what)
     # A parallel is a line only in degrees, and a great circle only on the plane.
     in_degrees = np.column_stack(
-        [wrapped(controls.lon - plane.lon) * np.cos(np.radians(plane.lat)), controls.lat]
+        [wrap_longitude(controls.lon - plane.lon) * np.cos(np.radians(plane.lat)), controls.lat]
     )
     for points in (plane.project(controls.lon, controls.lat), in_degrees):
         length, width = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
@@ -196,7 +198,7 @@ def merge_duplicates(
         np.split(repeated, np.flatnonzero(np.diff(groups[repeated])) + 1) if repeated.size else ()
     ):
         metres = np.column_stack(
-            [in_metres(shifts[group, :2], controls.lat[group]), shifts[group, 2]]
+            [shifts_in_metres(shifts[group, :2], controls.lat[group]), shifts[group, 2]]
         )
         spread = np.nanmax(np.fmax.reduce(metres) - np.fmin.reduce(metres))
         agree = spread <= max(_AGREEING_METRES, 0 if sd is None else 5 * sd[group].max())

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import Bounds, as_extent, describe_bounds, hull
+from gridshift.core.lattice import Bounds, as_extent, describe_bounds, union_bounds
 from gridshift.editing.masking import Boundary, mask, restricted
 from gridshift.errors import ArgumentError
 from gridshift.fitting import controls as checks
@@ -84,7 +84,7 @@ def fit(
     coverage = gridding.Coverage(plane, controls.lon[kept], controls.lat[kept])
     bounds = coverage.padded_bounds()
     if polygon is not None:  # its parts elsewhere on the globe must not stretch the grid
-        bounds = hull([bounds, *polygons.bounds_of_those_meeting(polygon, bounds)])
+        bounds = union_bounds([bounds, *polygons.bounds_of_those_meeting(polygon, bounds)])
     grid = _on_lattices(model, coverage, bounds, area, spacing_seconds, children)
     if polygon is not None:
         grid = mask(grid, polygon)

@@ -10,17 +10,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridshift.core.authoring import as_spacing, axes_over
-from gridshift.core.datum import in_metres, metres_per_degree, wrapped
+from gridshift.core.datum import metres_per_degree, shifts_in_metres, wrap_longitude
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import (
-    SECONDS,
+    SECONDS_PER_DEGREE,
+    Booleans,
     Bounds,
-    Flags,
     Floats,
     as_extent,
+    contains,
     describe_bounds,
-    holds,
-    overlap,
+    intersection,
     row_bands,
     window_over,
 )
@@ -65,7 +65,7 @@ class Coverage:
     """How far each control point's word carries: twice as far as its fifth neighbour."""
 
     def __init__(self, plane: Plane, lon: Floats, lat: Floats) -> None:
-        self._plane, self.lon, self.lat = plane, plane.lon + wrapped(lon - plane.lon), lat
+        self._plane, self.lon, self.lat = plane, plane.lon + wrap_longitude(lon - plane.lon), lat
         points = plane.project(lon, lat)
         reaches = 2 * KDTree(points).query(points, min(6, len(points)))[0][:, -1]
         # Chance gaps between points must not become holes, nor one far point cover everything.
@@ -82,9 +82,11 @@ class Coverage:
         south, north = max(self.lat.min() - lat, -90), min(self.lat.max() + lat, 90)
         return self.lon.min() - lon, south, self.lon.max() + lon, north
 
-    def meshes(self, sub: SubGrid) -> Flags:
+    def meshes(self, sub: SubGrid) -> Booleans:
         near = np.zeros(sub.shape, bool)
-        mesh = float(np.linalg.norm(in_metres(np.array(sub.step), np.array(self._plane.lat))))
+        mesh = float(
+            np.linalg.norm(shifts_in_metres(np.array(sub.step), np.array(self._plane.lat)))
+        )
         for rows in row_bands(*sub.shape):
             nodes = self._plane.project(*np.meshgrid(sub.lons, sub.lats[rows]))
             for reach, tree in self._trees:
@@ -98,7 +100,10 @@ class Coverage:
 
 def default_spacing(model: Model, coverage: Coverage, bounds: Bounds, model_error: float) -> float:
     """The coarsest round spacing at which interpolating the nodes adds little error."""
-    width, height = (bounds[2] - bounds[0]) * SECONDS, (bounds[3] - bounds[1]) * SECONDS
+    width, height = (
+        (bounds[2] - bounds[0]) * SECONDS_PER_DEGREE,
+        (bounds[3] - bounds[1]) * SECONDS_PER_DEGREE,
+    )
     choices = [
         s
         for s in _ROUND_SECONDS
@@ -111,16 +116,21 @@ def default_spacing(model: Model, coverage: Coverage, bounds: Bounds, model_erro
     # Each probe lies near a control point, at a random place in a mesh of each spacing.
     centre = np.column_stack([coverage.lon[at], coverage.lat[at]])
     centre += (
-        random.normal(size=(_PROBES, 2)) * coverage.reach / 8 / in_metres(np.ones(2), centre[:, 1])
+        random.normal(size=(_PROBES, 2))
+        * coverage.reach
+        / 8
+        / shifts_in_metres(np.ones(2), centre[:, 1])
     )
     part = random.uniform(size=(_PROBES, 2))
     corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[:, None]
-    places = centre + np.array(choices)[:, None, None, None] / SECONDS * (corners - part)
+    places = centre + np.array(choices)[:, None, None, None] / SECONDS_PER_DEGREE * (corners - part)
     places = np.vstack([centre[None], places.reshape(-1, _PROBES, 2)])
     shifts = model(places[..., 0], np.clip(places[..., 1], -90, 90))[0][..., :2]
     weights = np.where(corners, part, 1 - part).prod(axis=-1)[..., None]
     blended = (shifts[1:].reshape(len(choices), 4, _PROBES, 2) * weights).sum(axis=1)
-    errors = np.sqrt((in_metres(blended - shifts[0], centre[:, 1]) ** 2).sum(axis=-1).mean(axis=-1))
+    errors = np.sqrt(
+        (shifts_in_metres(blended - shifts[0], centre[:, 1]) ** 2).sum(axis=-1).mean(axis=-1)
+    )
     enough = errors <= max(_GRIDDING_SHARE * model_error, _GRIDDING_FLOOR_METRES)
     if not enough.any():
         warn(
@@ -137,9 +147,9 @@ def round_extent(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
         fitting = (
             u
             for u in _ROUND_DEGREES
-            if u * 16 <= high - low and abs(math.remainder(u * SECONDS, step)) < 1e-9
+            if u * 16 <= high - low and abs(math.remainder(u * SECONDS_PER_DEGREE, step)) < 1e-9
         )
-        unit = next(fitting, step / SECONDS)
+        unit = next(fitting, step / SECONDS_PER_DEGREE)
         edges.append((math.floor(low / unit) * unit, math.ceil(high / unit) * unit))
     (west, east), (south, north) = edges
     return west, max(south, -90), east, min(north, 90)
@@ -155,7 +165,7 @@ def parent_grid(
 def with_child(grid: Grid, model: Model, child: Sequence[float]) -> Grid:
     """The child's edges move outward to its parent's lines, and take the parent's values."""
     area, (wanted, _) = as_extent(child[:4]), as_spacing(child[4])
-    holders = [sub for sub in grid.subgrids if holds(sub.bounds, area)]
+    holders = [sub for sub in grid.subgrids if contains(sub.bounds, area)]
     if not holders:
         raise ArgumentError(
             f"the child ({describe_bounds(area)}) is not inside the grid "
@@ -163,14 +173,16 @@ def with_child(grid: Grid, model: Model, child: Sequence[float]) -> Grid:
         )
     parent = max(holders, key=lambda sub: sub.depth)
     lines = parent.lattice.window(
-        *window_over(parent.lattice, overlap(parent.bounds, area) or area)
+        *window_over(parent.lattice, intersection(parent.bounds, area) or area)
     )
-    if any(sub.parent is parent and overlap(sub.bounds, lines.bounds) for sub in grid.subgrids):
+    if any(
+        sub.parent is parent and intersection(sub.bounds, lines.bounds) for sub in grid.subgrids
+    ):
         raise ArgumentError(
             f"the child ({describe_bounds(area)}) overlaps another, once both are on their "
             "parent's lines"
         )
-    coarse = np.array(parent.step) * SECONDS
+    coarse = np.array(parent.step) * SECONDS_PER_DEGREE
     parts = np.ceil(coarse / wanted - 1e-6)
     if parts.max() < 2:
         raise ArgumentError(
@@ -187,7 +199,7 @@ def with_child(grid: Grid, model: Model, child: Sequence[float]) -> Grid:
 
     lon, lat = np.meshgrid(lons, lats)
     moved = grid.forward(lon, lat, 0.0)
-    inherited = np.stack([wrapped(moved.lon - lon), moved.lat - lat, moved[2]], axis=-1)
+    inherited = np.stack([wrap_longitude(moved.lon - lon), moved.lat - lat, moved[2]], axis=-1)
     # From the parent's values on the border to the model's own one parent mesh further in.
     inward = [
         np.minimum(np.arange(n), np.arange(n)[::-1]) / part
@@ -213,7 +225,7 @@ def _sampled(model: Model, lons: Floats, lats: Floats) -> tuple[Floats, Floats]:
 
 def _as_grid(lons: Floats, lats: Floats, shifts: Floats, errors: Floats, **naming: Any) -> Grid:
     # Between nodes, interpolation misses an eighth of the second difference at the most.
-    metres = in_metres(shifts[..., :2], lats[:, None])
+    metres = shifts_in_metres(shifts[..., :2], lats[:, None])
     variance = errors**2
     for axis in (0, 1):
         if metres.shape[axis] > 2:
@@ -225,8 +237,8 @@ def _as_grid(lons: Floats, lats: Floats, shifts: Floats, errors: Floats, **namin
     return Grid.from_arrays(
         lons,
         lats,
-        shifts[..., 0] * SECONDS,
-        shifts[..., 1] * SECONDS,
+        shifts[..., 0] * SECONDS_PER_DEGREE,
+        shifts[..., 1] * SECONDS_PER_DEGREE,
         unit="seconds",
         height_shift=None if np.isnan(shifts[..., 2]).all() else shifts[..., 2],
         lon_accuracy=accuracy[..., 0],

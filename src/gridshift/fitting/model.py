@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.datum import Datum, in_metres
+from gridshift.core.datum import Datum, shifts_in_metres
 from gridshift.core.helmert import fit_helmert
 from gridshift.core.lattice import Floats, row_bands
 from gridshift.errors import warn
@@ -70,7 +70,7 @@ class Model:
             lon[which], lat[which], np.nan_to_num(shifts[which], nan=usual), *self.datums
         )
         rest = shifts - self.trend.shifts(lon, lat)
-        self._distortion = np.column_stack([in_metres(rest[:, :2], lat), rest[:, 2]])
+        self._distortion = np.column_stack([shifts_in_metres(rest[:, :2], lat), rest[:, 2]])
 
     def _sample(self, which: Any, components: slice) -> Sample:
         _, lon, lat, _, sd = self.controls
@@ -95,7 +95,7 @@ class Model:
         )
         places = self.plane.project(lon, lat)
         metres, errors = self.horizontal.predict(places, progress=self.progress)
-        shifts[:, :2] += metres / in_metres(np.ones(2), lat)
+        shifts[:, :2] += metres / shifts_in_metres(np.ones(2), lat)
         shifts[:, 2] += (
             self.vertical.predict(places, progress=self.progress)[0][:, 0]
             if self.vertical

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from gridshift.core.datum import GRS80_SEMI_MAJOR, wrapped
+from gridshift.core.datum import GRS80_SEMI_MAJOR, wrap_longitude
 from gridshift.core.lattice import Floats, Integers
 
 _ONE_PATCH = 320  # up to this many points are solved together
@@ -26,7 +26,7 @@ class Plane(NamedTuple):
 
     @classmethod
     def around(cls, lon: Floats, lat: Floats) -> Plane:
-        turned = lon[0] + wrapped(lon - lon[0])
+        turned = lon[0] + wrap_longitude(lon - lon[0])
         return cls(float(np.median(turned)), float(np.median(lat)))
 
     def project(self, lon: Floats, lat: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import Flags, Floats
+from gridshift.core.lattice import Booleans, Floats
 
 
 class Fit(NamedTuple):
@@ -17,7 +17,7 @@ class Fit(NamedTuple):
     report: dict[str, Any]  # what `gridshift fit --json` prints
     points: Floats  # source longitude and latitude
     residuals: Floats  # metres east, north and up: a point's shift less the others' prediction
-    rejected: Flags
+    rejected: Booleans
 
 
 def statistics(ids: list[str], residuals: Floats) -> dict[str, Any] | None:

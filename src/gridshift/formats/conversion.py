@@ -12,7 +12,7 @@ import numpy as np
 
 from gridshift.core.datum import Datum, with_axes
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import turned_towards
+from gridshift.core.lattice import wrapped_near
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
@@ -110,7 +110,7 @@ def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
 
 def overlap(first: SubGrid, second: SubGrid) -> bool:
     """By more than the rounding of their edges."""
-    own, other = first.bounds, turned_towards(second.bounds, first.bounds)
+    own, other = first.bounds, wrapped_near(second.bounds, first.bounds)
     shared = np.minimum(own[2:], other[2:]) - np.maximum(own[:2], other[:2])
     return bool((shared > 1e-3 * np.minimum(first.step, second.step)).all())
 

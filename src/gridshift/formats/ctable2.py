@@ -11,18 +11,18 @@ from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
 from gridshift.formats.header import clean_text
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 # A title; west, south and both steps in radians, positive to the east; columns, rows.
 _HEADER = struct.Struct("<16x80s4d2i24x")
 _DEGREES = math.degrees(1)
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     return source.head.startswith(b"CTABLE V2")
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     if source.size < _HEADER.size:
         raise FormatError(f"{source.name}: the file is cut off within its CTable2 header")
     title, *radians, columns, rows = _HEADER.unpack_from(source.head)

@@ -10,7 +10,7 @@ from gridshift.core.grid import Grid
 from gridshift.errors import FormatError, file_errors
 from gridshift.formats.table import FORMATS, NAMES, Format
 from gridshift.formats.vertical import is_all_zero
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _LOOK_ALIKES = (
     (r"\Z", "the file is empty"),
@@ -27,13 +27,13 @@ _LOOK_ALIKES = (
 )
 
 
-def format_in(source: Source) -> Format | None:
+def format_in(source: GridInput) -> Format | None:
     if source.is_text and re.match(r"\s*<[!?a-zA-Z]", source.text):
         return None  # a web page about a grid may quote its fields
     return next((format for format in FORMATS if format.driver.recognise(source)), None)
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     """The grid as far as it can be read. Its `origin.findings` may still rule out using it."""
     if format := format_in(source):
         with file_errors(source.name, "read it"):

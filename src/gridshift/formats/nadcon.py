@@ -8,22 +8,22 @@ import struct
 import numpy as np
 
 from gridshift.core.grid import Grid, Origin
-from gridshift.core.lattice import SECONDS, Lattice, Nodes
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice, Nodes
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, MissingFileError
-from gridshift.io.grid_input import Source, find_in
+from gridshift.io.grid_input import GridInput, find_in
 
 _HEADER = struct.Struct("<64x3i5f")  # columns, rows, 1; west, step, south, step, 0
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     if len(source.head) < _HEADER.size:
         return False
     columns, rows, layers, *_, angle = _HEADER.unpack_from(source.head)
     return bool(0 < columns < 1 << 20 and 0 < rows < 1 << 20 and layers == 1 and angle == 0)
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     stem, extension = os.path.splitext(source.name)
     if source.path is None or extension.lower() not in (".las", ".los"):
         raise FormatError(
@@ -36,7 +36,7 @@ def read(source: Source) -> Grid:
         path = find_in(folder, wanted)
         if path is None:
             raise MissingFileError(f"{source.name}: its other half {wanted} is not beside it")
-        halves.append(_read_half(Source(path, lazy=source.lazy)))
+        halves.append(_read_half(GridInput(path, lazy=source.lazy)))
     (lattice, lat), (other, lon) = halves
     if not lattice.matches(other):
         raise FormatError(
@@ -44,11 +44,15 @@ def read(source: Source) -> Grid:
             f"{other.describe()}"
         )
     # Longitude shifts are west-positive.
-    sub = SubGrid("NADCON", lattice, (Channel(lon, -1 / SECONDS), Channel(lat, 1 / SECONDS)))
+    sub = SubGrid(
+        "NADCON",
+        lattice,
+        (Channel(lon, -1 / SECONDS_PER_DEGREE), Channel(lat, 1 / SECONDS_PER_DEGREE)),
+    )
     return Grid((sub,), name=source.name, origin=Origin("NADCON"))
 
 
-def _read_half(source: Source) -> tuple[Lattice, Nodes]:
+def _read_half(source: GridInput) -> tuple[Lattice, Nodes]:
     if not recognise(source):
         raise FormatError(f"{source.name}: not a NADCON grid")
     data = source.buffer()
@@ -69,5 +73,5 @@ def _read_half(source: Source) -> tuple[Lattice, Nodes]:
 def _intended(degrees: float) -> float:
     """Undo the header's float32: 0.05000000075 was 0.05, and 0.0166666675 was one minute."""
     stored = np.float32(degrees)
-    whole_seconds = round(degrees * SECONDS, 0) / SECONDS
+    whole_seconds = round(degrees * SECONDS_PER_DEGREE, 0) / SECONDS_PER_DEGREE
     return whole_seconds if np.float32(whole_seconds) == stored else float(str(stored))

@@ -18,7 +18,7 @@ from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice, warn
 from gridshift.formats.header import PREFIX
 from gridshift.formats.vertical import vertical_grid
-from gridshift.io.grid_input import GridSource, Source, find_in
+from gridshift.io.grid_input import GridInput, GridSource, find_in
 
 Unit = Literal["seconds", "1e-5-seconds"]
 HeightUnit = Literal["m", "cm"]
@@ -81,7 +81,7 @@ class _Part(NamedTuple):
     values: Nodes
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     return source.head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
 
 
@@ -92,7 +92,7 @@ def _parse_name(path: str) -> _Name | None:
     return None
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     """The whole set, from any one of its parts; or a vertical grid, which is one file."""
     vertcon = re.fullmatch(_VERTCON, os.path.basename(source.name).lower())
     if vertcon or source.kind in ("geoid", "vertical"):
@@ -108,13 +108,13 @@ def read(source: Source) -> Grid:
     for role, word in zip(_ROLES, name.product.roles, strict=True):
         folder, wanted = os.path.dirname(source.path), name.before + word + name.after
         if path := find_in(folder, wanted):
-            parts.append(_read_part(Source(path, lazy=source.lazy)))
+            parts.append(_read_part(GridInput(path, lazy=source.lazy)))
         elif role != "height" or name.product is _GEOCON:
             raise MissingFileError(f"{source.name}: its {role} part {wanted} is not beside it")
     return _as_grid(source.name, parts, None, None)
 
 
-def _as_vertical(source: Source, name: re.Match[str] | None) -> Grid:
+def _as_vertical(source: GridInput, name: re.Match[str] | None) -> Grid:
     part = _read_part(source)
     ends = [Datum(end.upper(), epsg=_EPSG.get(end)) for end in name.groups()[:2]] if name else []
     origin = Origin(
@@ -144,7 +144,7 @@ def combine(
     "1e-5-seconds") and `height_unit` ("m" or "cm"). `from_crs` and `to_crs` name the datums.
     """
     files = (lat_file, lon_file) if height_file is None else (lat_file, lon_file, height_file)
-    parts = [_read_part(Source(file, lazy=False)) for file in files]
+    parts = [_read_part(GridInput(file, lazy=False)) for file in files]
     if conflict := _conflict_of_names(parts):
         raise ArgumentError(conflict)
     return _as_grid(parts[0].path, parts, unit, height_unit, (from_crs, to_crs))
@@ -152,7 +152,7 @@ def combine(
 
 def combine_as_listed(paths: Sequence[str], source: Datum, target: Datum) -> Grid:
     """For a conversion file: its order gives the roles, and GEOCON's units are the default."""
-    lat, lon, height = parts = [_read_part(Source(path, lazy=False)) for path in paths]
+    lat, lon, height = parts = [_read_part(GridInput(path, lazy=False)) for path in paths]
     if conflict := _conflict_of_names(parts):
         warn(f"{conflict}; it is used as listed")
     unit = None if lat.name and lon.name else _GEOCON.unit
@@ -160,7 +160,7 @@ def combine_as_listed(paths: Sequence[str], source: Datum, target: Datum) -> Gri
     return _as_grid(lat.path, parts, unit, height_unit, (source, target))
 
 
-def _read_part(source: Source) -> _Part:
+def _read_part(source: GridInput) -> _Part:
     data, name = source.buffer(), source.name
     if not recognise(source) or len(data) < _HEADER_BYTES:
         raise FormatError(f"{name}: not an NGS .b grid: it does not start with a 44-byte record")

@@ -6,12 +6,12 @@ import struct
 
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid, Origin
-from gridshift.core.lattice import SECONDS
+from gridshift.core.lattice import SECONDS_PER_DEGREE
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
 from gridshift.formats.header import clean_text
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 # Records of 16 bytes: their number; south, north, east, west and two steps in degrees, positive to
 # the west; the unit and both datums. The last two have no label, and hold both ellipsoids' axes.
@@ -19,11 +19,11 @@ _HEADER = struct.Struct(">8xi4x" + "8xd" * 6 + "8x8s" * 3 + "4d")
 _RECORDS, _RECORD_BYTES, _NODE_BYTES = 12, 16, 16
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     return source.head.startswith(b"HEADER  \0")
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     if source.size < _HEADER.size:
         raise FormatError(f"{source.name}: the file is cut off within its NTv1 header")
     records, south, north, east, west, lat_step, lon_step, *rest = _HEADER.unpack_from(source.head)
@@ -42,7 +42,10 @@ def read(source: Source) -> Grid:
     end_record = _RECORD_BYTES if source.size == end + _RECORD_BYTES else 0
     stored = vertical.binary_nodes(source, lattice, _HEADER.size, "2f8", "big", after=end_record)
     nodes = vertical.as_nodes(stored[:, ::-1])
-    shifts = Channel(nodes[..., 1], -1 / SECONDS), Channel(nodes[..., 0], 1 / SECONDS)
+    shifts = (
+        Channel(nodes[..., 1], -1 / SECONDS_PER_DEGREE),
+        Channel(nodes[..., 0], 1 / SECONDS_PER_DEGREE),
+    )
     return Grid(
         (SubGrid("NTv1", lattice, shifts),),
         name=source.name,

@@ -11,14 +11,14 @@ from gridshift.errors import ArgumentError
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.formats.conversion import Output
-    from gridshift.io.grid_input import PathLike, Source
+    from gridshift.io.grid_input import GridInput, PathLike
 
 
 class Driver(Protocol):
     """A format's module. One that is only read has no `write`."""
 
-    def recognise(self, source: Source) -> bool: ...
-    def read(self, source: Source) -> Grid: ...
+    def recognise(self, source: GridInput) -> bool: ...
+    def read(self, source: GridInput) -> Grid: ...
     def write(self, grid: Grid, file: BinaryIO, output: Output) -> None: ...
 
 

@@ -23,7 +23,7 @@ def is_large(size_bytes: int) -> bool:
     return size_bytes > 32 << 20
 
 
-class Source:
+class GridInput:
     """A file's content. `lazy` says whether `buffer` maps it; None does so if it is large."""
 
     def __init__(

@@ -42,7 +42,7 @@ _batch: ContextVar[tuple[list[_Staged], contextlib.ExitStack]] = ContextVar("bat
 
 
 @contextlib.contextmanager
-def together() -> Iterator[None]:
+def writing_together() -> Iterator[None]:
     """The files that are written inside appear at its end: all of them, or none."""
     staged: list[_Staged] = []
     with contextlib.ExitStack() as cleanup:
@@ -66,7 +66,7 @@ def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
     name = os.fspath(path)
     with contextlib.ExitStack() as stack:
         if _batch.get(None) is None:
-            stack.enter_context(together())
+            stack.enter_context(writing_together())
         stack.enter_context(file_errors(name, "write it"))
         staged, cleanup = _batch.get()
         if is_stream(name):

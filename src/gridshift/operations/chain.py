@@ -2,50 +2,57 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
+from gridshift import old_pickles
+from gridshift.core.geographic import GeographicTransformation
 from gridshift.core.grid import Grid
-from gridshift.core.transformation import Batch, InDegrees
-from gridshift.errors import ArgumentError, check_choice
+from gridshift.core.kernel import GridKernel
+from gridshift.core.shifting import Direction
+from gridshift.crs.parsing import ParsedCrs
+from gridshift.errors import ArgumentError, FormatError, check_choice, collecting_warnings
 from gridshift.operations.heights import following_heights
-from gridshift.operations.steps import (
-    GridStep,
-    accuracy_names,
-    in_direction,
-    needs_heights,
-    run_steps,
-)
+from gridshift.operations.plan import Plan, build_plan
+from gridshift.operations.steps import GridStep, in_direction
 
-Way: TypeAlias = Literal["forward", "inverse", "one-step"]
+PICKLE_VERSION = 2
 
 
-class Chain(InDegrees):
+class Chain(GeographicTransformation):
     """Grids applied in turn, with the `forward` and `inverse` of a Grid. See `gridshift.chain`."""
+
+    __module__ = "gridshift"  # so that pickles name no private module
 
     def __init__(self, steps: Sequence[GridStep]) -> None:
         self._steps = tuple(steps)
         self.name = " then ".join(step.name for step in steps)
-        self.source, self.target = steps[0].ends[0], steps[-1].ends[1]
+        self.source, self.target = steps[0].datums[0], steps[-1].datums[1]
         self.has_heights = any(step.grid.has_heights for step in steps)
 
     def __repr__(self) -> str:
         return f"<Chain {self.name!r}>"
 
-    @functools.cached_property
-    def _needs_heights(self) -> bool:  # type: ignore[override]
-        return needs_heights(self._steps)
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": PICKLE_VERSION, "steps": grids_with_directions(self._steps)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "version" not in state:
+            state = old_pickles.chain_arguments(state)
+        require_known_version(state)
+        with collecting_warnings():  # they were given when it was made
+            Chain.__init__(self, chain(*state["steps"], trust_crs=True)._steps)
 
     @functools.cached_property
-    def _accuracy_names(self) -> tuple[str, ...]:  # type: ignore[override]
-        return accuracy_names(self._steps)
-
-    def _shift(self, direction: int, batch: Batch) -> None:
-        run_steps(in_direction(self._steps, direction), batch)
+    def _shifter(self) -> Plan:
+        plan = build_plan(ParsedCrs(), self._steps, ParsedCrs(), trust_crs=True)
+        return dataclasses.replace(plan, axis_names=GridKernel.axis_names)
 
 
-Via: TypeAlias = Grid | Chain | tuple[Grid | Chain, Way]
+# What users give for grids to apply: a grid or a chain, perhaps with its direction.
+Via: TypeAlias = Grid | Chain | tuple[Grid | Chain, Literal["forward", "inverse", "one-step"]]
 
 
 def chain(*steps: Via, trust_crs: bool = False) -> Chain:
@@ -56,7 +63,7 @@ def chain(*steps: Via, trust_crs: bool = False) -> Chain:
     its accuracy their root sum of squares. Each step must start from the datum in which the one
     before it ends, unless `trust_crs` is given.
     """
-    parts = [steps_of(step) for step in steps]
+    parts = [grid_steps_of(step) for step in steps]
     if not parts:
         raise ArgumentError("a chain needs at least one grid")
     followed = following_heights([step for part in parts for step in part], None)
@@ -67,16 +74,25 @@ def chain(*steps: Via, trust_crs: bool = False) -> Chain:
     return Chain(followed)
 
 
-def steps_of(via: Via) -> list[GridStep]:
-    """The grids in the order and direction of travel."""
-    grid, way = via if isinstance(via, tuple) and len(via) == 2 else (via, "forward")
+def grid_steps_of(via: Via) -> tuple[GridStep, ...]:
+    """Return the grids of a grid or chain, in the order and direction in which they are applied."""
+    grid, direction = via if isinstance(via, tuple) and len(via) == 2 else (via, "forward")
     if not isinstance(grid, Grid | Chain):
         raise ArgumentError(
             f'give a grid from gridshift.open, a chain, or a pair like (grid, "inverse"), not '
             f"{type(grid).__name__}"
         )
-    check_choice("a step's direction", way, ("forward", "inverse", "one-step"))
+    check_choice("a step's direction", direction, tuple(Direction))
     steps = grid._steps if isinstance(grid, Chain) else (GridStep(grid),)
-    if way == "forward":
-        return list(steps)
-    return [step.turned(way == "one-step") for step in reversed(steps)]
+    return in_direction(steps, Direction(direction))
+
+
+def grids_with_directions(steps: Sequence[GridStep]) -> list[tuple[Grid, str]]:
+    """Return the arguments from which `chain` would make these steps."""
+    return [(step.grid, step.direction.value) for step in steps]
+
+
+def require_known_version(state: dict[str, Any]) -> None:
+    """Refuse a pickle from a later release, which may hold arguments that would be ignored."""
+    if state.get("version", 1) > PICKLE_VERSION:
+        raise FormatError("this pickle was written by a later gridshift; upgrade to read it")

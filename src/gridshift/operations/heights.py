@@ -5,21 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gridshift.crs.parsing import Heights, System, heights_at_ends
+from gridshift.crs.parsing import HeightSystem, ParsedCrs, heights_at_ends
 from gridshift.errors import ArgumentError, warn
 from gridshift.operations.steps import GridStep, HeightScale, Step
 
 _KIND = {True: "ellipsoidal heights", False: "heights from a vertical datum"}
 
 
-class HeightPlan(NamedTuple):
+class HeightSteps(NamedTuple):
     steps: list[Step]  # the grids, amid any change of unit
-    takes: Heights
-    gives: Heights
-    changes: bool
+    source: HeightSystem
+    target: HeightSystem
+    changes_heights: bool
 
 
-def plan_heights(start: System, grids: Sequence[GridStep], end: System) -> HeightPlan:
+def plan_heights(start: ParsedCrs, grids: Sequence[GridStep], end: ParsedCrs) -> HeightSteps:
     """What an end leaves unsaid is what the grids need, or as at the other end, or metres."""
     if any(step.is_vertical for step in grids):
         return _through_vertical_grids(start, grids, end)
@@ -39,19 +39,21 @@ def plan_heights(start: System, grids: Sequence[GridStep], end: System) -> Heigh
             warn(f"heights from {takes.surface} are not ellipsoidal, so they are not shifted")
     warn_of_assumed_unit(start, takes)
     grids = following_heights(grids, takes.ellipsoidal)
-    if any(step.heights and step.grid.has_heights for step in grids):
+    if any(step.shifts_heights and step.grid.has_heights for step in grids):
         return in_metres(start, takes, grids, gives)
     return in_own_units(takes, grids, gives)
 
 
-def _through_vertical_grids(start: System, grids: Sequence[GridStep], end: System) -> HeightPlan:
+def _through_vertical_grids(
+    start: ParsedCrs, grids: Sequence[GridStep], end: ParsedCrs
+) -> HeightSteps:
     vertical = [step for step in grids if step.is_vertical]
     first, last = vertical[0], vertical[-1]
-    takes = start.heights.or_else(Heights(first.takes_ellipsoidal))
-    gives = end.heights.or_else(Heights(last.gives_ellipsoidal, metres=takes.metres))
+    takes = start.heights.completed_by(HeightSystem(first.starts_on_ellipsoid))
+    gives = end.heights.completed_by(HeightSystem(last.ends_on_ellipsoid, metres=takes.metres))
     for heights, step, needed, verb, whose in (
-        (takes, first, first.takes_ellipsoidal, "takes", "input's"),
-        (gives, last, last.gives_ellipsoidal, "gives", "output's"),
+        (takes, first, first.starts_on_ellipsoid, "takes", "input's"),
+        (gives, last, last.ends_on_ellipsoid, "gives", "output's"),
     ):
         if heights.ellipsoidal != needed:
             hint = "; is its direction right (--inverse)?" if step.grid.kind == "geoid" else ""
@@ -65,19 +67,19 @@ def _through_vertical_grids(start: System, grids: Sequence[GridStep], end: Syste
 def following_heights(grids: Sequence[GridStep], ellipsoidal: bool | None) -> list[GridStep]:
     """The steps, with heights passing by those that are not for their kind. None is unstated."""
     if ellipsoidal is None:
-        ellipsoidal = next((step.takes_ellipsoidal for step in grids if step.is_vertical), None)
+        ellipsoidal = next((step.starts_on_ellipsoid for step in grids if step.is_vertical), None)
     followed, flat = [], []
     for step in grids:
         if step.is_vertical:
-            if step.takes_ellipsoidal != ellipsoidal:
+            if step.starts_on_ellipsoid != ellipsoidal:
                 raise ArgumentError(
-                    f"{step.name} takes {_KIND[step.takes_ellipsoidal]}, but the steps before it "
+                    f"{step.name} takes {_KIND[step.starts_on_ellipsoid]}, but the steps before it "
                     f"give {_KIND[bool(ellipsoidal)]}; check each step's direction"
                 )
-            ellipsoidal = step.gives_ellipsoidal
+            ellipsoidal = step.ends_on_ellipsoid
         elif ellipsoidal and not step.grid.has_heights:
             flat.append(step.grid.name)
-        followed.append(step._replace(heights=step.is_vertical or ellipsoidal is not False))
+        followed.append(step._replace(shifts_heights=step.is_vertical or ellipsoidal is not False))
     if flat:
         warn(
             "ellipsoidal heights differ between datums, but are not changed by the 2D "
@@ -86,7 +88,7 @@ def following_heights(grids: Sequence[GridStep], ellipsoidal: bool | None) -> li
     return followed
 
 
-def warn_of_assumed_unit(start: System, takes: Heights) -> None:
+def warn_of_assumed_unit(start: ParsedCrs, takes: HeightSystem) -> None:
     """Heights mostly share the unit of x and y, so the output's unit may well be wrong for them."""
     usual = start.unit if start.is_projected else 1.0
     if start.heights.metres is None and takes.metres and abs(takes.metres / usual - 1) > 1e-4:
@@ -97,17 +99,19 @@ def warn_of_assumed_unit(start: System, takes: Heights) -> None:
         )
 
 
-def in_metres(start: System, takes: Heights, steps: Sequence[Step], gives: Heights) -> HeightPlan:
+def in_metres(
+    start: ParsedCrs, takes: HeightSystem, steps: Sequence[Step], gives: HeightSystem
+) -> HeightSteps:
     """For steps that change heights, which they do in metres upward."""
     if takes.metres is None and start.is_projected and start.unit != 1:
         warn(f"{start.name} has no height axis, so heights are taken for metres")
     scaled = [*_scale(takes.to_metres_up), *steps, *_scale(1 / gives.to_metres_up)]
-    return HeightPlan(scaled, takes, gives, True)
+    return HeightSteps(scaled, takes, gives, True)
 
 
-def in_own_units(takes: Heights, steps: Sequence[Step], gives: Heights) -> HeightPlan:
+def in_own_units(takes: HeightSystem, steps: Sequence[Step], gives: HeightSystem) -> HeightSteps:
     scale = _scale(takes.to_metres_up / gives.to_metres_up)
-    return HeightPlan([*steps, *scale], takes, gives, bool(scale))
+    return HeightSteps([*steps, *scale], takes, gives, bool(scale))
 
 
 def _scale(factor: float) -> list[Step]:

@@ -10,15 +10,17 @@ import numpy as np
 
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
-from gridshift.core.transformation import Batch
-from gridshift.crs.parsing import through
+from gridshift.core.shifting import FORWARD, Batch, Direction, ShiftOptions
+from gridshift.crs.parsing import transform_with_pyproj
 from gridshift.errors import ArgumentError
-from gridshift.operations.steps import GridStep, HeightsAt, Place, Step
+from gridshift.operations.steps import GridStep, HeightsOnly, Position, Step
 
 if TYPE_CHECKING:
     import pyproj
 
-Words = dict[str, str]  # of one step, such as {"inv": "", "proj": "hgridshift", "grids": "a.tif"}
+PipelineStep = dict[
+    str, str
+]  # of one step, such as {"inv": "", "proj": "hgridshift", "grids": "a.tif"}
 
 _OURS = ("hgridshift", "gridshift", "vgridshift")
 _OBSTACLES = {
@@ -33,16 +35,18 @@ _TO_DEGREES = {"proj": "unitconvert", "xy_in": "rad", "xy_out": "deg"}
 _MOST_DEGREES = 0.5  # by which any datum step moves a point
 
 
-class Operation(NamedTuple):
+class ProjStep(NamedTuple):
     """Steps without a grid, such as a Helmert transformation, in degrees and metres upward."""
 
     transformer: pyproj.Transformer
-    inverse: bool = False
+    direction: Direction = FORWARD
 
     def apply(self, batch: Batch) -> None:
         x, y, *heights = batch.inputs
         z = heights[0] if heights else np.zeros_like(x)
-        moved = np.array(through(self.transformer, x, y, z, inverse=self.inverse))
+        moved = np.array(
+            transform_with_pyproj(self.transformer, x, y, z, inverse=self.direction is not FORWARD)
+        )
         lost = ~np.isfinite(moved).all(axis=0)
         moved[:, lost] = np.nan
         batch.status[:] = np.where(lost, Status.INVALID, Status.OK)
@@ -51,20 +55,20 @@ class Operation(NamedTuple):
         for accuracies in batch.accuracies.values():
             accuracies[:] = np.nan
 
-    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
-        direction = "INVERSE" if self.inverse else "FORWARD"
-        x, y, z = self.transformer.transform(*place[:2], place[2] or 0.0, direction=direction)
-        return (x, y, None if place[2] is None else z) if math.isfinite(x + y + z) else None
+    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
+        direction = "FORWARD" if self.direction is FORWARD else "INVERSE"
+        x, y, z = self.transformer.transform(*position[:2], position[2] or 0.0, direction=direction)
+        return (x, y, None if position[2] is None else z) if math.isfinite(x + y + z) else None
 
-    def turned(self, one_step: bool) -> Operation:
-        return self._replace(inverse=not self.inverse)
+    def reversed(self, inverse: Direction) -> ProjStep:
+        return self._replace(direction=self.direction.reversed(inverse))
 
     def describe(self) -> str:
         return "parameters, by pyproj"
 
 
-def parse(pipeline: str) -> list[Words]:
-    steps: list[Words] = [{}]
+def parse(pipeline: str) -> list[PipelineStep]:
+    steps: list[PipelineStep] = [{}]
     for word in pipeline.split():
         key, _, value = word.removeprefix("+").partition("=")
         if key == "step":
@@ -75,12 +79,12 @@ def parse(pipeline: str) -> list[Words]:
     return [s for s in steps if s.get("proj", "pipeline") != "pipeline" and "omit_fwd" not in s]
 
 
-def files_in(steps: Sequence[Words]) -> list[str]:
+def files_in(steps: Sequence[PipelineStep]) -> list[str]:
     named = (step[key] for step in steps for key in _FILE_KEYS if key in step)
     return list(dict.fromkeys(name.lstrip("@") for names in named for name in names.split(",")))
 
 
-def obstacle_in(steps: Sequence[Words]) -> str | None:
+def obstacle_in(steps: Sequence[PipelineStep]) -> str | None:
     if not steps:
         return "a method that PROJ lacks"
     is_projected = False
@@ -95,11 +99,13 @@ def obstacle_in(steps: Sequence[Words]) -> str | None:
 
 
 def as_steps(
-    words: Sequence[Words], grid_step: Callable[[Words], GridStep], place: tuple[float, float]
+    words: Sequence[PipelineStep],
+    grid_step: Callable[[PipelineStep], GridStep],
+    place: tuple[float, float],
 ) -> list[Step]:
     """`words` lead from degrees to degrees. At `place`, in their area, each part is tried out."""
     nested: list[list[Step]] = [[]]
-    waiting: list[Words] = []
+    waiting: list[PipelineStep] = []
     for step, is_ours in zip(words, _our_steps(words), strict=True):
         if not is_ours:
             waiting.append(step)
@@ -116,13 +122,13 @@ def as_steps(
             ]
             if not lifts:
                 raise ArgumentError("its pipeline sets coordinates aside in a way that is unknown")
-            nested[-1].append(HeightsAt(tuple(inner[: lifts[0]]), tuple(inner[n] for n in lifts)))
+            nested[-1].append(HeightsOnly(tuple(inner[: lifts[0]]), tuple(inner[n] for n in lifts)))
         else:
             nested[-1].append(grid_step(step))
     return nested[0] + _operation(waiting, place)
 
 
-def _our_steps(words: Sequence[Words]) -> Iterator[bool]:
+def _our_steps(words: Sequence[PipelineStep]) -> Iterator[bool]:
     """The grids, and a push and pop of x and y around one: a geoid on another datum."""
     ours = [step["proj"] in _OURS for step in words]
     pushes = []
@@ -136,7 +142,7 @@ def _our_steps(words: Sequence[Words]) -> Iterator[bool]:
     return iter(ours)
 
 
-def _operation(words: Sequence[Words], place: tuple[float, float]) -> list[Step]:
+def _operation(words: Sequence[PipelineStep], place: tuple[float, float]) -> list[Step]:
     """None if they only change units and axes, and change them back."""
     import pyproj
 
@@ -149,4 +155,4 @@ def _operation(words: Sequence[Words], place: tuple[float, float]) -> list[Step]
         raise ArgumentError(f"pyproj cannot do its steps: {error}") from None
     if not change[:2].max() < _MOST_DEGREES:
         raise ArgumentError("its steps are not in longitude and latitude")
-    return [] if change[:2].max() < 1e-13 and change[2].max() < 1e-9 else [Operation(transformer)]
+    return [] if change[:2].max() < 1e-13 and change[2].max() < 1e-9 else [ProjStep(transformer)]

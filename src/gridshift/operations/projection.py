@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Bounds, turned_towards
+from gridshift.core.lattice import Bounds, wrapped_near
 from gridshift.core.polynomial_tiles import Tiles, count_tiles
 from gridshift.core.result import Status
-from gridshift.core.transformation import Batch
-from gridshift.crs.parsing import System
-from gridshift.operations.steps import Place, carry_heights
+from gridshift.core.shifting import Batch, Direction, ShiftOptions
+from gridshift.crs.parsing import ParsedCrs
+from gridshift.operations.steps import Position, copy_heights
 
 _TILE_DEGREES, _TILE_METRES = 3.0, 320_000.0
 _TOLERANCE_METRES = 1e-7  # at the checks, so that a route with two projections keeps a micrometre
@@ -36,7 +36,7 @@ _SMOOTH_FROM_DEGREES = _SMOOTH | {"cass", "labrd", "stere"}
 def window_among(areas: Iterable[Bounds]) -> Bounds:
     """Where tiles are worth their fit: around the first area that is small enough."""
     for area in areas:
-        west, south, east, north = turned_towards(area, (0, 0, 0, 0))
+        west, south, east, north = wrapped_near(area, (0, 0, 0, 0))
         window = (
             max(west - _MARGIN_DEGREES, -180),
             max(south - _MARGIN_DEGREES, -90),
@@ -51,7 +51,7 @@ def window_among(areas: Iterable[Bounds]) -> Bounds:
 class Projection:
     """Both ways through one CRS. Within `window`, in degrees, polynomials stand in for pyproj."""
 
-    def __init__(self, system: System, window: Bounds) -> None:
+    def __init__(self, system: ParsedCrs, window: Bounds) -> None:
         self.system, self._window = system, window
 
     def _window_for(self, smooth: set[str]) -> Bounds:
@@ -78,7 +78,7 @@ class Projection:
         return Tiles(self.system.to_degrees, plane, side, tolerance)
 
 
-class Conversion(NamedTuple):
+class ProjectionStep(NamedTuple):
     projection: Projection
     to_degrees: bool
 
@@ -89,13 +89,13 @@ class Conversion(NamedTuple):
     def apply(self, batch: Batch) -> None:
         if self._tiles.apply(batch.inputs, batch.outputs, batch.status, batch.threads):
             np.multiply(batch.status, np.uint8(Status.INVALID), out=batch.status)
-        carry_heights(batch, 1.0)
+        copy_heights(batch, 1.0)
 
-    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
-        moved = self._tiles.point(place[0], place[1])
-        return moved and (*moved, place[2])
+    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
+        moved = self._tiles.point(position[0], position[1])
+        return moved and (*moved, position[2])
 
-    def turned(self, one_step: bool) -> Conversion:
+    def reversed(self, inverse: Direction) -> ProjectionStep:
         return self._replace(to_degrees=not self.to_degrees)
 
     def describe(self) -> str:

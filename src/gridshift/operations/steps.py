@@ -1,171 +1,193 @@
-"""The steps of a route, and how points run through them."""
+"""The steps that a plan is made of, and how points run through a list of them."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import Grid
-from gridshift.core.memory import new_array
+from gridshift.core.grid import Grid, kernel_of
+from gridshift.core.kernel import accuracy_names_of
+from gridshift.core.lattice import Floats
 from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, Status
-from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch
+from gridshift.core.shifting import (
+    FORWARD,
+    INVERSE,
+    ONE_STEP,
+    Batch,
+    Direction,
+    RouteUsage,
+    ShiftOptions,
+)
 
-Place: TypeAlias = tuple[float, float, float | None]
+Position: TypeAlias = tuple[float, float, float | None]  # x, y and any height of one point
 
-_NOUNS = {"horizontal": "grid", "geoid": "geoid", "vertical": "vertical grid"}
+_GRID_NOUNS = {"horizontal": "grid", "geoid": "geoid", "vertical": "vertical grid"}
+_DIRECTION_WORDS = {FORWARD: "forward", INVERSE: "inverse", ONE_STEP: "inverse in one step"}
 
 
 class Step(Protocol):
-    def apply(self, batch: Batch) -> None:
+    """One stage of a plan, such as a projection, a grid, or a change of the heights' unit."""
+
+    def apply(self, batch: Batch) -> RouteUsage | None:
         """Write every output and status. A point without a value becomes NaN."""
 
-    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
-        """A short cut past NumPy for a point whose status is OK. None leaves it to `apply`."""
+    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
+        """Shift one point without NumPy, if its status is OK. None leaves it to `apply`."""
 
-    def turned(self, one_step: bool) -> Step:
-        """The step that undoes this one."""
+    def reversed(self, inverse: Direction) -> Self:
+        """Return the step that undoes this one. `inverse` is how a grid is then inverted."""
 
-    def describe(self) -> str: ...
+    def describe(self) -> str:
+        """Return the step's line in a printed Transformer."""
+
+
+AnyStep = TypeVar("AnyStep", bound=Step)
 
 
 class GridStep(NamedTuple):
+    """Applies one grid, in degrees and metres."""
+
     grid: Grid
-    inverse: bool = False
-    one_step: bool = False
-    heights: bool = True  # False passes them by, as they are not of the grid's kind
+    direction: Direction = FORWARD
+    shifts_heights: bool = True  # False leaves them as they are, since the grid is not for them
 
     @property
-    def ends(self) -> tuple[Datum, Datum]:
+    def is_inverse(self) -> bool:
+        return self.direction is not FORWARD
+
+    @property
+    def datums(self) -> tuple[Datum, Datum]:
+        """The datum that points are on before this step, and the one after it."""
         source, target = self.grid.source, self.grid.target
-        return (target, source) if self.inverse else (source, target)
+        return (target, source) if self.is_inverse else (source, target)
 
     @property
     def name(self) -> str:
-        return f"inverse {self.grid.name}" if self.inverse else self.grid.name
+        return f"inverse {self.grid.name}" if self.is_inverse else self.grid.name
 
     @property
     def is_vertical(self) -> bool:
+        """True for a geoid, and for a grid between two vertical datums."""
         return self.grid.kind != "horizontal"
 
     @property
-    def takes_ellipsoidal(self) -> bool:
-        """Of a vertical step; if not, heights from a vertical datum."""
-        return self.grid.kind == "geoid" and not self.inverse
+    def starts_on_ellipsoid(self) -> bool:
+        """True if this step takes ellipsoidal heights to a vertical datum."""
+        return self.grid.kind == "geoid" and not self.is_inverse
 
     @property
-    def gives_ellipsoidal(self) -> bool:
-        return self.grid.kind == "geoid" and self.inverse
-
-    @property
-    def direction(self) -> int:
-        if not self.inverse:
-            return FORWARD
-        return ONE_STEP if self.one_step else INVERSE
+    def ends_on_ellipsoid(self) -> bool:
+        """True if this step takes heights from a vertical datum to the ellipsoid."""
+        return self.grid.kind == "geoid" and self.is_inverse
 
     def apply(self, batch: Batch) -> None:
-        if self.heights:
-            self.grid._shift(self.direction, batch)
+        if self.shifts_heights:
+            kernel_of(self.grid).shift(self.direction, batch)
         else:
-            Flat(self._replace(heights=True)).apply(batch)
+            HorizontalOnly(self._replace(shifts_heights=True)).apply(batch)
 
-    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
-        x, y, z = place
-        given = z if self.heights else None
-        moved = self.grid._shift_point(self.direction, x, y, given, method, edge, "nan")
+    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
+        x, y, z = position
+        height = z if self.shifts_heights else None
+        moved = kernel_of(self.grid).shift_one(self.direction, x, y, height, options)
         if moved is None or moved.status != Status.OK:
             return None
-        return moved.lon, moved.lat, moved.height if self.heights else z
+        return moved.lon, moved.lat, moved.height if self.shifts_heights else z
 
-    def turned(self, one_step: bool) -> GridStep:
-        return self._replace(inverse=not self.inverse, one_step=self.one_step or one_step)
+    def reversed(self, inverse: Direction) -> GridStep:
+        return self._replace(direction=self.direction.reversed(inverse))
 
     def describe(self) -> str:
-        from gridshift.crs.identity import identify
+        from gridshift.crs.identity import identify_datums  # most runs start without the registry
 
-        way = ("forward", "inverse", "inverse in one step")[self.direction]
-        source, target, entry = identify(self.grid)
-        text = f"{_NOUNS[self.grid.kind]} {os.path.basename(self.grid.name)}, {way}"
+        source, target, operation = identify_datums(self.grid)
+        file = os.path.basename(self.grid.name)
+        text = f"{_GRID_NOUNS[self.grid.kind]} {file}, {_DIRECTION_WORDS[self.direction]}"
         if source.frames and target.frames:
-            names = (target.name, source.name) if self.inverse else (source.name, target.name)
+            names = (target.name, source.name) if self.is_inverse else (source.name, target.name)
             text += ": {} to {}".format(*names)
-        if entry and entry.accuracy is not None:
-            text += f", accurate to {entry.accuracy:g} m"
+        if operation and operation.accuracy is not None:
+            text += f", accurate to {operation.accuracy:g} m"
         return text
 
 
-class Flat(NamedTuple):
-    """Passes heights by a step."""
+class HorizontalOnly(NamedTuple):
+    """Applies another step to x and y alone, and leaves heights as they are."""
 
     step: Step
 
-    def apply(self, batch: Batch) -> None:
-        self.step.apply(batch._replace(inputs=batch.inputs[:2], outputs=batch.outputs[:2]))
-        carry_heights(batch, 1.0)
+    def apply(self, batch: Batch) -> RouteUsage | None:
+        usage = self.step.apply(batch._replace(inputs=batch.inputs[:2], outputs=batch.outputs[:2]))
+        copy_heights(batch, 1.0)
+        return usage
 
-    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
-        moved = self.step.point((place[0], place[1], None), method, edge)
-        return moved and (moved[0], moved[1], place[2])
+    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
+        moved = self.step.apply_to_one((position[0], position[1], None), options)
+        return moved and (moved[0], moved[1], position[2])
 
-    def turned(self, one_step: bool) -> Flat:
-        return Flat(self.step.turned(one_step))
+    def reversed(self, inverse: Direction) -> HorizontalOnly:
+        return HorizontalOnly(self.step.reversed(inverse))
 
     def describe(self) -> str:
         return self.step.describe()
 
 
 class HeightScale(NamedTuple):
-    """Another unit, or depths for heights. The points are in degrees."""
+    """Multiplies heights, for another unit or for depths. x and y must be valid degrees."""
 
     factor: float
 
     def apply(self, batch: Batch) -> None:
-        lost = ~(np.isfinite(batch.inputs[0]) & (np.abs(batch.inputs[1]) <= 90))
-        batch.status[:] = np.where(lost, Status.INVALID, Status.OK)
+        invalid = ~(np.isfinite(batch.inputs[0]) & (np.abs(batch.inputs[1]) <= 90))
+        batch.status[:] = np.where(invalid, Status.INVALID, Status.OK)
         for output, given in zip(batch.outputs[:2], batch.inputs, strict=False):
-            output[:] = np.where(lost, np.nan, given)
-        carry_heights(batch, self.factor)
+            output[:] = np.where(invalid, np.nan, given)
+        copy_heights(batch, self.factor)
 
-    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
-        x, y, z = place
+    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
+        x, y, z = position
         return (x, y, None if z is None else z * self.factor) if abs(y) <= 90 else None
 
-    def turned(self, one_step: bool) -> HeightScale:
+    def reversed(self, inverse: Direction) -> HeightScale:
         return HeightScale(1 / self.factor)
 
     def describe(self) -> str:
         return "no change" if self.factor == 1 else f"heights times {self.factor:.12g}"
 
 
-class HeightsAt(NamedTuple):
-    """Changes heights as they are at another position, and leaves x and y to the last bit."""
+class HeightsOnly(NamedTuple):
+    """Changes heights, and leaves x and y as they are, to the last bit."""
 
-    approach: tuple[Step, ...]  # to that position
-    lifts: tuple[Step, ...]
+    position_steps: tuple[Step, ...]  # lead from x and y to where the height steps are looked up
+    height_steps: tuple[Step, ...]
 
-    def apply(self, batch: Batch) -> None:
-        scratch = [new_array(batch.status.size) for _ in batch.inputs]
-        run_steps([*self.approach, *self.lifts], batch._replace(outputs=scratch))
+    def apply(self, batch: Batch) -> RouteUsage | None:
+        scratch: list[Floats] = [np.empty(batch.status.size) for _ in batch.inputs]
+        steps = [*self.position_steps, *self.height_steps]
+        usage = run_steps(steps, batch._replace(outputs=scratch))
         for output, values in zip(batch.outputs, [*batch.inputs[:2], *scratch[2:]], strict=True):
             output[:] = values
             if batch.status.any():
                 output[batch.status > LAST_WITH_VALUE] = np.nan
+        return usage
 
-    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
-        moved = run_point((*self.approach, *self.lifts), place, method, edge)
-        return moved and (place[0], place[1], moved[2])
+    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
+        moved = run_steps_on_one((*self.position_steps, *self.height_steps), position, options)
+        return moved and (position[0], position[1], moved[2])
 
-    def turned(self, one_step: bool) -> HeightsAt:
-        return self._replace(lifts=tuple(step.turned(one_step) for step in reversed(self.lifts)))
+    def reversed(self, inverse: Direction) -> HeightsOnly:
+        return self._replace(height_steps=in_direction(self.height_steps, inverse))
 
     def describe(self) -> str:
-        return ", then ".join(step.describe() for step in self.lifts) or "no change"
+        return ", then ".join(step.describe() for step in self.height_steps) or "no change"
 
 
-def carry_heights(batch: Batch, factor: float) -> None:
+def copy_heights(batch: Batch, factor: float) -> None:
+    """Write the input heights, times `factor`, for a step that has written x, y and the status."""
     if len(batch.inputs) < 3:
         return
     given, output = batch.inputs[2], batch.outputs[2]
@@ -175,61 +197,66 @@ def carry_heights(batch: Batch, factor: float) -> None:
         output[batch.status > LAST_WITH_VALUE] = np.nan
 
 
-def needs_heights(grids: Sequence[GridStep]) -> bool:
-    return any(step.is_vertical for step in grids)
-
-
 def accuracy_names(grids: Sequence[GridStep]) -> tuple[str, ...]:
-    given = {name for step in grids for name in step.grid._accuracy_names}
+    """Return the accuracies that any of these grids gives, as a Result names them."""
+    given = {name for step in grids for name in accuracy_names_of(is_vertical=step.is_vertical)}
     return tuple(name for name in ACCURACY_NAMES if name in given)
 
 
-def in_direction(steps: Sequence[Step], direction: int) -> Sequence[Step]:
-    if direction == FORWARD:
-        return steps
-    return [step.turned(direction == ONE_STEP) for step in reversed(steps)]
+def in_direction(steps: Sequence[AnyStep], direction: Direction) -> tuple[AnyStep, ...]:
+    """Return the steps as they are, or else the steps that undo them."""
+    if direction is FORWARD:
+        return tuple(steps)
+    return tuple(step.reversed(direction) for step in reversed(steps))
 
 
-def run_point(steps: Sequence[Step], place: Place, method: str | None, edge: str) -> Place | None:
+def run_steps_on_one(
+    steps: Sequence[Step], position: Position, options: ShiftOptions
+) -> Position | None:
+    """Take one point through the steps without NumPy. None leaves it to `run_steps`."""
     for step in steps:
-        if (moved := step.point(place, method, edge)) is None:
+        if (moved := step.apply_to_one(position, options)) is None:
             return None
-        place = moved
-    return place
+        position = moved
+    return position
 
 
-def run_steps(steps: Sequence[Step], batch: Batch) -> None:
-    """A point's status is the worst of its steps, and its accuracy their root sum of squares."""
+def run_steps(steps: Sequence[Step], batch: Batch) -> RouteUsage | None:
+    """Take a batch through the steps, and return the routes that a step chose, if one did.
+
+    A point's status is the worst of its steps, and its accuracy their root sum of squares.
+    """
     if len(steps) == 1 and isinstance(steps[0], GridStep):
         for total in batch.accuracies.values():  # the grid may have only some of them
             total[:] = np.nan
         steps[0].apply(batch)
-        return
-    if not steps:
-        steps = [HeightScale(1.0)]
+        return None
     count = batch.status.size
     # With `keep` the inputs are needed at the end, and an output may be its input.
-    points = [new_array(count) for _ in batch.inputs] if batch.keep else batch.outputs
-    one = batch._replace(
+    points = batch.outputs
+    if batch.keep:
+        points = [np.empty(count) for _ in batch.inputs]
+    for_step = batch._replace(
         outputs=points,
-        status=new_array(count, np.uint8),
-        accuracies={name: new_array(count) for name in batch.accuracies},
+        status=np.empty(count, np.uint8),
+        accuracies={name: np.empty(count) for name in batch.accuracies},
         keep=False,
     )
     batch.status[:] = Status.OK
     for total in batch.accuracies.values():
         total[:] = 0
-    for step in steps:
-        for part in one.accuracies.values():
+    usage = None
+    for step in steps or [HeightScale(1.0)]:
+        for part in for_step.accuracies.values():
             part[:] = 0
-        step.apply(one)
-        one = one._replace(inputs=points)
-        if one.status.any():
+        usage = step.apply(for_step) or usage
+        for_step = for_step._replace(inputs=points)
+        if for_step.status.any():
             # After a failure the point is NaN, which later steps would only call INVALID.
-            alive = batch.status <= LAST_WITH_VALUE
-            np.maximum(batch.status, one.status, out=batch.status, where=alive)
+            has_value = batch.status <= LAST_WITH_VALUE
+            np.maximum(batch.status, for_step.status, out=batch.status, where=has_value)
         for name, total in batch.accuracies.items():
-            np.hypot(total, one.accuracies[name], out=total)
+            np.hypot(total, for_step.accuracies[name], out=total)
     if batch.keep or batch.accuracies:
         failed = batch.status > LAST_WITH_VALUE
         for total in batch.accuracies.values():
@@ -237,3 +264,4 @@ def run_steps(steps: Sequence[Step], batch: Batch) -> None:
         if batch.keep:
             for output, given, moved in zip(batch.outputs, batch.inputs, points, strict=True):
                 output[:] = np.where(failed, given, moved)
+    return usage

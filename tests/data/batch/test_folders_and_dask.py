@@ -315,8 +315,10 @@ def test_routes_are_chosen_on_the_client_once_for_each_crs(data, tmp_path, monke
     # Only this process finds the grid.
     monkeypatch.setattr(installed, "grid_folders", lambda: [str(data / "ntv2")])
     with cluster(tmp_path) as (client, _):
-        client.run(exec, "from gridshift.operations.search import installed; installed.grid_folders = list")
-        with mock.patch.object(choosing, "choose", wraps=choosing.choose) as choose:
+        client.run(
+            exec, "from gridshift.operations.search import installed; installed.grid_folders = list"
+        )
+        with mock.patch.object(choosing, "find_chooser", wraps=choosing.find_chooser) as choose:
             summary = gridshift.transform_folder(
                 "auto", source, tmp_path / "far", scheduler=client, to_crs=25833
             )

@@ -4,7 +4,7 @@ import pytest
 
 import gridshift
 from gridshift import GridShiftError
-from gridshift.crs.parsing import system_of
+from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import checked_options
 from gridshift.data.tables.control_file import read_controls
 from tests.fitting.test_fit import controls
@@ -22,7 +22,7 @@ def read(tmp_path):
             path.write_text(content, "utf-8")
         else:
             content.save(path)
-        return read_controls(str(path), list(map(system_of, crss)), checked_options(options))[0]
+        return read_controls(str(path), list(map(parse_crs, crss)), checked_options(options))[0]
 
     return read
 

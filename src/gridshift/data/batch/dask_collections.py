@@ -17,16 +17,18 @@ from gridshift.data.frames import (
     table_of,
     telling_positions,
 )
-from gridshift.data.job import STATUS_COLUMN, Chunk, Job
+from gridshift.data.job import STATUS_COLUMN, Job, ShiftedPoints
 from gridshift.data.options import Keywords, Options, checked_options
-from gridshift.data.request import Request, Route
+from gridshift.data.request import Request, TransformationLike
 from gridshift.data.tables.table import SAMPLE_ROWS
 from gridshift.errors import ArgumentError, require_extra
 
 Collection = TypeVar("Collection")
 
 
-def transform_dask(grid: Route, data: Collection, **options: Unpack[Keywords]) -> Collection:
+def transform_dask(
+    grid: TransformationLike, data: Collection, **options: Unpack[Keywords]
+) -> Collection:
     """Shift a Dask dataframe or array, lazily. The options are those of `transform_file`.
 
     A dataframe's coordinate columns are found by name, and it gains a `shift_status` column.
@@ -37,7 +39,7 @@ def transform_dask(grid: Route, data: Collection, **options: Unpack[Keywords]) -
     return shifted
 
 
-def _lazily(grid: Route, data: Any, checked: Options) -> Any:
+def _lazily(grid: TransformationLike, data: Any, checked: Options) -> Any:
     import dask
     import dask.array
 
@@ -62,7 +64,7 @@ def _lazily(grid: Route, data: Any, checked: Options) -> Any:
             raise ArgumentError(
                 'on_error="drop", accuracy and columns need a dataframe, not an array'
             )
-        if job.needs_heights and data.shape[-1] < 3:
+        if job.plan.needs_heights and data.shape[-1] < 3:
             raise ArgumentError(
                 "the run needs heights, so the array's last axis must have 3 values"
             )
@@ -75,18 +77,18 @@ def _lazily(grid: Route, data: Any, checked: Options) -> Any:
     )
 
 
-def _apply(job: Job, columns: list[Floats]) -> tuple[Chunk, list[Floats]]:
+def _apply(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list[Floats]]:
     points = job.apply(*columns)
     if job.options.on_error == "fail" and points.failed.any():
         raise points.failure(job.name)
     kept = points.failed & (job.options.on_error == "keep")
     outputs = [np.where(kept, old, new) for old, new in zip(columns, points.outputs, strict=True)]
-    return points, outputs if job.moves_points else [*columns[:2], *outputs[2:]]
+    return points, outputs if job.plan.moves_points else [*columns[:2], *outputs[2:]]
 
 
 def _shift_block(block: Any, job: Job) -> Floats:
     shifted = np.array(as_floats(block, "the array"), order="C")
-    columns = shifted.reshape(-1, block.shape[-1]).T[: 3 if job.changes_heights else 2]
+    columns = shifted.reshape(-1, block.shape[-1]).T[: 3 if job.plan.changes_heights else 2]
     columns[:] = _apply(job, list(columns))[1]
     return shifted
 
@@ -112,7 +114,7 @@ def _shift_frame(frame: Any, job: Job, names: list[Any]) -> Any:
     _require_agreement(frame, job, names)
     points, outputs = _apply(job, [as_floats(frame[name], f"the column {name}") for name in names])
     shifted = frame.copy(deep=False)
-    first = 0 if job.moves_points else 2  # or else x and y keep their types too
+    first = 0 if job.plan.moves_points else 2  # or else x and y keep their types too
     for name, values in zip(names[first:], outputs[first:], strict=True):
         shifted[name] = values
     for name, values in zip(job.accuracy_columns, points.accuracies, strict=True):

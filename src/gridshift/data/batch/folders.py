@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from gridshift.data.batch.ledger import Ledger
-from gridshift.data.batch.listing import Tile, tiles_of
+from gridshift.data.batch.listing import FilePair, list_files
 from gridshift.data.files import transform_one
 from gridshift.data.options import Keywords, checked_options
-from gridshift.data.request import Request, Route, Undecided
+from gridshift.data.request import Request, RouteNeeded, TransformationLike
 from gridshift.data.summary import Summary
 from gridshift.errors import (
     ArgumentError,
@@ -43,7 +43,7 @@ class _Outcome(NamedTuple):
 
 
 def transform_folder(
-    grid: Route,
+    grid: TransformationLike,
     source: PathLike,
     target: PathLike,
     *,
@@ -62,7 +62,7 @@ def transform_folder(
         resume: Skip tiles that an earlier run made from the same files, grids and options.
     """
     request = Request(grid, checked_options(options))
-    every = tiles_of(Path(source), Path(target))
+    every = list_files(Path(source), Path(target))
     ledger = Ledger(Path(target), request.fingerprint(), every)
     done = {tile for tile in every if resume and ledger.is_done(tile)}
     tiles = [tile for tile in every if tile not in done]
@@ -72,7 +72,7 @@ def transform_folder(
             f"such as {incomplete[0]}"
         )
     ledger.forget(tiles)
-    outcomes: Iterator[tuple[Tile, _Outcome]]
+    outcomes: Iterator[tuple[FilePair, _Outcome]]
     if scheduler is None:
         outcomes = ((tile, _transform_tile(request, tile)) for tile in tiles)
     else:
@@ -89,7 +89,7 @@ def transform_folder(
     return _report({tile: finished[tile] for tile in tiles})
 
 
-def _report(outcomes: dict[Tile, _Outcome]) -> Summary:
+def _report(outcomes: dict[FilePair, _Outcome]) -> Summary:
     summary, errors = Summary(), []
     alike: dict[str, list[str]] = defaultdict(list)
     for tile, (result, messages) in outcomes.items():
@@ -111,7 +111,7 @@ def _report(outcomes: dict[Tile, _Outcome]) -> Summary:
     return summary
 
 
-def _without_names(message: str, tile: Tile) -> str:
+def _without_names(message: str, tile: FilePair) -> str:
     """A worker has absolute paths, and a message may name a companion."""
     paths = [*tile, *map(os.path.abspath, tile)]
     for name in sorted({*paths, *(os.path.splitext(p)[0] for p in paths)}, key=len, reverse=True):
@@ -119,7 +119,7 @@ def _without_names(message: str, tile: Tile) -> str:
     return message
 
 
-def _transform_tile(request: Request, tile: Tile) -> _Outcome:
+def _transform_tile(request: Request, tile: FilePair) -> _Outcome:
     with collecting_warnings() as messages:
         try:
             if os.path.realpath(tile[0]) == os.path.realpath(tile[1]):
@@ -136,8 +136,8 @@ def _as_is(request: Request) -> Request:
 
 
 def _on_cluster(
-    scheduler: str | Client, request: Request, tiles: list[Tile]
-) -> Iterator[tuple[Tile, _Outcome]]:
+    scheduler: str | Client, request: Request, tiles: list[FilePair]
+) -> Iterator[tuple[FilePair, _Outcome]]:
     require_extra("dask", "a Dask cluster", "distributed")
     import distributed
 
@@ -147,10 +147,12 @@ def _on_cluster(
         client = _connected(scheduler, stack)
         shared, decided = _share(client, request), set()
         waiting = distributed.as_completed(loop=client.loop)
-        sent: dict[Any, tuple[Tile, Any]] = {}  # by future: the tile, and the request that it got
+        sent: dict[
+            Any, tuple[FilePair, Any]
+        ] = {}  # by future: the tile, and the request that it got
         stack.callback(lambda: client.cancel(list(sent)))
 
-        def send(tile: Tile) -> None:
+        def send(tile: FilePair) -> None:
             paths = tuple(map(os.path.abspath, tile))
             future = client.submit(_transform_tile, shared, paths, pure=False)
             sent[future] = tile, shared
@@ -161,7 +163,7 @@ def _on_cluster(
         for future in waiting:
             tile, used = sent.pop(future)
             outcome = _outcome_of(future, tile)
-            if not isinstance(question := outcome.result, Undecided):
+            if not isinstance(question := outcome.result, RouteNeeded):
                 yield tile, outcome
             elif question.statement.key not in decided:
                 decided.add(question.statement.key)
@@ -201,7 +203,7 @@ def _share(client: Any, request: Request) -> Any:
         return client.submit(_as_is, request, key=f"gridshift-grid-{uuid.uuid4().hex}")
 
 
-def _outcome_of(future: Any, tile: Tile) -> _Outcome:
+def _outcome_of(future: Any, tile: FilePair) -> _Outcome:
     try:
         outcome: _Outcome = future.result()
     except Exception as error:  # lost workers, or a worker without gridshift

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridshift import __version__
-from gridshift.data.batch.listing import Tile
+from gridshift.data.batch.listing import FilePair
 from gridshift.data.file_types import companions_of
 from gridshift.errors import file_errors
 from gridshift.io.safe_writing import writing
@@ -27,7 +27,7 @@ class _Entry(NamedTuple):
 class Ledger:
     """A line of JSON for each tile. One that is missing or damaged only costs doing it again."""
 
-    def __init__(self, folder: Path, fingerprint: str, tiles: list[Tile]) -> None:
+    def __init__(self, folder: Path, fingerprint: str, tiles: list[FilePair]) -> None:
         self._folder, self._path = folder, folder / NAME
         # Taken now, so that an input which changes during the run is not recorded as done.
         self._origins = {tile: _origin(fingerprint, tile[0]) for tile in tiles}
@@ -42,20 +42,20 @@ class Ledger:
                     if is_untouched and sizes == [info.st_size for info in files]:
                         self._entries[name] = _Entry(origin, sizes, int(failed))
 
-    def is_done(self, tile: Tile) -> bool:
+    def is_done(self, tile: FilePair) -> bool:
         entry = self._entries.get(self._name(tile))
         return entry is not None and entry.origin == self._origins[tile]
 
-    def failed_points(self, tile: Tile) -> int:
+    def failed_points(self, tile: FilePair) -> int:
         return self._entries[self._name(tile)].failed
 
-    def forget(self, tiles: list[Tile]) -> None:
+    def forget(self, tiles: list[FilePair]) -> None:
         """Before they are written, or a kill could leave a new output under an old entry."""
         for tile in tiles:
             self._entries.pop(self._name(tile), None)
         self.save()
 
-    def add(self, tile: Tile, failed: int) -> None:
+    def add(self, tile: FilePair, failed: int) -> None:
         sizes = [info.st_size for info in _files(tile[1]).values()]
         name = self._name(tile)
         self._entries[name] = _Entry(self._origins[tile], sizes, failed)
@@ -68,7 +68,7 @@ class Ledger:
             with writing(self._path) as file:
                 file.writelines(map(self._line, sorted(self._entries)))
 
-    def _name(self, tile: Tile) -> str:
+    def _name(self, tile: FilePair) -> str:
         return Path(tile[1]).relative_to(self._folder).as_posix()
 
     def _line(self, name: str) -> bytes:

@@ -7,16 +7,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from gridshift.data.file_types import KINDS, companions_of, kind_named
+from gridshift.data.file_types import FILE_TYPES, companions_of, file_type_by_name
 from gridshift.errors import ArgumentError, FileError, file_errors, warn
 from gridshift.io.safe_writing import is_leftover
 
-Tile = tuple[str, str]  # input, output
+FilePair = tuple[str, str]  # input, output
 
 _NAMES_SHOWN = 3
 
 
-def tiles_of(source: Path, target: Path) -> list[Tile]:
+def list_files(source: Path, target: Path) -> list[FilePair]:
     if not source.is_dir():
         raise FileError(f"{source}: not a folder")
     real_target = Path(os.path.realpath(target))
@@ -38,7 +38,7 @@ def tiles_of(source: Path, target: Path) -> list[Tile]:
         listed = ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
         warn(f"{source}: skipped {cause}: {listed}")
     if not tiles:
-        endings = ", ".join(ending for kind in KINDS for ending in kind.endings)
+        endings = ", ".join(ending for kind in FILE_TYPES for ending in kind.endings)
         raise ArgumentError(f"{source}: it holds no file that ends in {endings}")
     return tiles
 
@@ -63,7 +63,7 @@ def _walk(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
             elif not entry.is_file():
                 yield path, "pipes and devices"
             else:
-                yield path, None if kind_named(entry.name) else "files of unknown kinds"
+                yield path, None if file_type_by_name(entry.name) else "files of unknown kinds"
         except OSError:
             yield path, "what cannot be read"
 
@@ -72,7 +72,9 @@ def _is_litter(entry: os.DirEntry[str]) -> bool:
     """Hidden, and no place for data: settings, macOS's ._ files, and our own scratch."""
     if entry.name.startswith("._") or is_leftover(entry.name):
         return True
-    return entry.name.startswith(".") and not (kind_named(entry.name) or os.path.isdir(entry))
+    return entry.name.startswith(".") and not (
+        file_type_by_name(entry.name) or os.path.isdir(entry)
+    )
 
 
 def _fault_of_link(path: Path, real_target: Path) -> str | None:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pyproj
 
-from gridshift.crs.parsing import Heights, System, heights_in, name_of, system_of
+from gridshift.crs.parsing import HeightSystem, ParsedCrs, crs_name, height_system_of, parse_crs
 from gridshift.data.las import registry
 from gridshift.data.las.registry import Unit
 from gridshift.errors import ArgumentError, quoted
@@ -105,38 +105,38 @@ def _unit(keys: Keys, key: int, size_key: int | None, category: str) -> Unit | N
     raise ArgumentError(f"its GeoTIFF key {key} holds the code {code}, which is no {category} unit")
 
 
-def heights_of(keys: Keys) -> Heights:
+def heights_of(keys: Keys) -> HeightSystem:
     """Their `metres` is None if only a datum is named, which has no unit."""
     unit = _unit(keys, _VERTICAL_UNIT, None, "linear")
     metres, code = unit.size if unit else None, _code(keys, _VERTICAL)
     if code in _ELLIPSOIDS:
-        return Heights(True, None, metres)
+        return HeightSystem(True, None, metres)
     crs = registry.crs_of(code)
     if crs and crs.is_compound:
         crs = crs.sub_crs_list[-1]
     if crs and crs.is_vertical:
-        return heights_in(registry.vertical_in(crs, metres) if metres else crs)
+        return height_system_of(registry.vertical_in(crs, metres) if metres else crs)
     if crs and crs.is_geographic and len(crs.axis_info) == 3:  # as GeoTIFF 1.1 says it
-        return Heights(True, None, metres or 1.0)
+        return HeightSystem(True, None, metres or 1.0)
     datum = _code(keys, _VERTICAL_DATUM)
     if crs := registry.vertical_on_datum(code) or registry.vertical_on_datum(datum):
-        return Heights(False, registry.vertical_in(crs, metres or 1.0), metres)
+        return HeightSystem(False, registry.vertical_in(crs, metres or 1.0), metres)
     if code is None and datum is None:
-        return Heights(None, None, metres)
-    return Heights("ellipsoid" in str(keys.get(_VERTICAL_CITATION)).lower(), None, metres)
+        return HeightSystem(None, None, metres)
+    return HeightSystem("ellipsoid" in str(keys.get(_VERTICAL_CITATION)).lower(), None, metres)
 
 
 def vertical_part(keys: Keys) -> Keys:
     return {key: value for key, value in keys.items() if _VERTICAL <= key <= _VERTICAL_UNIT}
 
 
-def for_horizontal(system: System) -> Keys:
+def for_horizontal(system: ParsedCrs) -> Keys:
     assert system.horizontal is not None
     code = system.horizontal.to_epsg()
     # PROJ also finds a code for a CRS that has only the ellipsoid in common with it.
-    if not code or code > _USER_DEFINED or system_of(code).datum_name != system.datum_name:
+    if not code or code > _USER_DEFINED or parse_crs(code).datum_name != system.datum_name:
         code = _USER_DEFINED
-    keys: Keys = {_CITATION: name_of(system.horizontal)}
+    keys: Keys = {_CITATION: crs_name(system.horizontal)}
     if system.is_projected:
         unit = registry.unit_sized(system.unit)
         keys |= {_MODEL: _PROJECTED_MODEL, _PROJECTED: code}
@@ -148,7 +148,7 @@ def for_horizontal(system: System) -> Keys:
     return keys | {_MODEL: _GEOGRAPHIC_MODEL, _GEOGRAPHIC: code}
 
 
-def for_heights(heights: Heights, horizontal: pyproj.CRS | None) -> Keys:
+def for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> Keys:
     keys: Keys = {}
     if heights.metres:
         keys[_VERTICAL_UNIT] = registry.unit_sized(heights.metres).code or _USER_DEFINED
@@ -172,7 +172,7 @@ def for_heights(heights: Heights, horizontal: pyproj.CRS | None) -> Keys:
     return keys
 
 
-def say_all(keys: Keys, heights: Heights) -> bool:
+def say_all(keys: Keys, heights: HeightSystem) -> bool:
     """Whether a reader gets the whole CRS from these keys."""
     if _USER_DEFINED in (keys.get(key) for key in (_PROJECTED, _GEOGRAPHIC, _VERTICAL_UNIT)):
         return False

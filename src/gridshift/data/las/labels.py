@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pyproj
 from pyproj.exceptions import CRSError
 
-from gridshift.crs.parsing import Heights, System, system_of, with_vertical
+from gridshift.crs.parsing import HeightSystem, ParsedCrs, compound_crs, parse_crs
 from gridshift.crs.wkt1 import wkt1_of
 from gridshift.data.job import Job
 from gridshift.data.las import geokeys, registry
@@ -35,14 +35,14 @@ class _Claim(NamedTuple):
     """What the keys say, or what the WKT says."""
 
     source: str
-    system: System | None = None
-    heights: Heights = Heights()
+    system: ParsedCrs | None = None
+    heights: HeightSystem = HeightSystem()
     fault: str | None = None  # why there is no system, though one is stated
 
 
 def stated(
     cloud: Cloud, may_be_degrees: bool, is_needed: bool
-) -> tuple[pyproj.CRS | None, Heights]:
+) -> tuple[pyproj.CRS | None, HeightSystem]:
     """The file's horizontal CRS, and what it says of its heights.
 
     The WKT bit says whether the WKT or the keys count. The other only fills in what is left open.
@@ -62,7 +62,7 @@ def stated(
         )
     elif is_needed and first.fault and system:
         warn(f"{cloud.name}: {first.fault}, so the CRS is taken from its {second.source}")
-    heights = first.heights.or_else(second.heights)
+    heights = first.heights.completed_by(second.heights)
     if first.heights.vertical is None and second.heights.vertical and not heights.ellipsoidal:
         heights = second.heights._replace(metres=heights.metres)
     if heights.ellipsoidal is not None and heights.metres is None:
@@ -86,8 +86,8 @@ def _from_keys(cloud: Cloud, may_be_degrees: bool) -> _Claim:
     try:
         claim = claim._replace(heights=geokeys.heights_of(keys))
         if crs := geokeys.horizontal_of(keys, may_be_degrees):
-            system = system_of(crs)
-            return claim._replace(system=system, heights=claim.heights.or_else(system.heights))
+            system = parse_crs(crs)
+            return claim._replace(system=system, heights=claim.heights.completed_by(system.heights))
     except ArgumentError as error:
         return claim._replace(fault=str(error))
     return claim
@@ -99,7 +99,7 @@ def _from_wkt(cloud: Cloud) -> _Claim:
     if not text:
         return claim
     try:
-        system = system_of(pyproj.CRS.from_wkt(text))
+        system = parse_crs(pyproj.CRS.from_wkt(text))
     except CRSError:
         return claim._replace(fault=f"its WKT, {quoted(text)}, cannot be read")
     except ArgumentError as error:
@@ -108,19 +108,19 @@ def _from_wkt(cloud: Cloud) -> _Claim:
     if not 1e-12 < system.unit < 1e12 or not 1e-12 < (heights.metres or 1) < 1e12:
         return claim._replace(fault=f"its WKT, {quoted(text)}, has a unit of no sensible size")
     if heights.vertical and heights.surface.lower() == _NO_DATUM and not heights.down:
-        heights = Heights(metres=heights.metres)
+        heights = HeightSystem(metres=heights.metres)
     return claim._replace(system=system, heights=heights)
 
 
-def _agree(a: System, b: System) -> bool:
+def _agree(a: ParsedCrs, b: ParsedCrs) -> bool:
     try:
-        a.with_heights(Heights()).require_same(b, "")
+        a.with_heights(HeightSystem()).require_same(b, "")
     except ArgumentError:
         return False
     return True
 
 
-def _consistent(heights: Heights) -> Heights:
+def _consistent(heights: HeightSystem) -> HeightSystem:
     """The datum and the unit may come from different places."""
     if heights.vertical and heights.metres:
         return heights._replace(vertical=registry.vertical_in(heights.vertical, heights.metres))
@@ -130,9 +130,9 @@ def _consistent(heights: Heights) -> Heights:
 def label(cloud: Cloud, job: Job) -> Label:
     """The output's CRS, in the form that the input uses where that can hold it."""
     crs, heights = job.output_crs(), _consistent(job.output_heights())
-    if job.changes_heights and heights.ellipsoidal is not None:
+    if job.plan.changes_heights and heights.ellipsoidal is not None:
         heights = heights._replace(metres=heights.metres or 1.0)  # as the route took them
-    system = system_of(crs)
+    system = parse_crs(crs)
     job.warn_of_bare_heights()
     if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
         return _packed(cloud, {}, _wkt(system, heights, job.name) if crs else None, is_wkt=True)
@@ -161,7 +161,7 @@ def _packed(cloud: Cloud, keys: Keys, wkt: str | None, *, is_wkt: bool) -> Label
     return Label(records, is_wkt)
 
 
-def _vertical_keys(cloud: Cloud, heights: Heights, system: System) -> Keys:
+def _vertical_keys(cloud: Cloud, heights: HeightSystem, system: ParsedCrs) -> Keys:
     """The old ones if they still hold, since their citation often names the geoid."""
     old = geokeys.vertical_part(_keys(cloud))
     with contextlib.suppress(ArgumentError):
@@ -170,17 +170,17 @@ def _vertical_keys(cloud: Cloud, heights: Heights, system: System) -> Keys:
     return geokeys.for_heights(heights, system.horizontal)
 
 
-def _wkt(system: System, heights: Heights, name: str) -> str:
+def _wkt(system: ParsedCrs, heights: HeightSystem, name: str) -> str:
     assert system.crs is not None and system.horizontal is not None
     crs = system.horizontal
     if heights.vertical:
         # A compound CRS of the registry keeps its code.
         is_whole = system.heights.vertical == heights.vertical
-        crs = system.crs if is_whole else with_vertical(crs, heights.vertical)
+        crs = system.crs if is_whole else compound_crs(crs, heights.vertical)
     if (text := wkt1_of(crs, "WKT1_GDAL")) is None:
         warn(f"{name}: WKT1 cannot express {system.name}, so it is written as WKT2")
         return (system.crs if heights.ellipsoidal else crs).to_wkt()
-    if heights.vertical or heights == Heights():
+    if heights.vertical or heights == HeightSystem():
         return text
     # WKT1 has no 3D CRS. It marks ellipsoidal heights by the type of their datum.
     datum, kind = {

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridshift.core.lattice import Codes, Floats
-from gridshift.data.job import Chunk, Job
+from gridshift.data.job import Job, ShiftedPoints
 from gridshift.data.las.layout import Cloud
 from gridshift.data.las.scaling import Axis
 
@@ -20,7 +20,7 @@ _LEAST, _MOST = -(2**31), 2**31 - 1
 
 
 class Shifted(NamedTuple):
-    chunk: Chunk
+    chunk: ShiftedPoints
     block: Codes  # the points to write
     steps: dict[int, tuple[float, float]]  # the least and the most of each axis that was measured
     dropped: NDArray[np.intp]  # how many, by return number
@@ -94,7 +94,7 @@ class Shifter:
 
     def _store(self, values: Floats, n: int, steps: NDArray[np.int32]) -> tuple[float, float]:
         """Overwrites `values`."""
-        axis, end = self._axes[n], self._job.end
+        axis, end = self._axes[n], self._job.plan.target
         values -= axis.offset
         if n == 0 and not end.is_projected:
             # The offset is amid the unshifted points, so they keep their side of 180.

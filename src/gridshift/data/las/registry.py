@@ -13,7 +13,7 @@ from pyproj.database import get_codes, get_units_map
 from pyproj.enums import PJType
 from pyproj.exceptions import CRSError
 
-from gridshift.crs.parsing import Heights
+from gridshift.crs.parsing import HeightSystem
 
 
 class Unit(NamedTuple):
@@ -106,7 +106,7 @@ def vertical_in(vertical: pyproj.CRS, metres: float) -> pyproj.CRS:
     axis = vertical.axis_info[0]
     if is_same_size(axis.unit_conversion_factor, metres):
         return vertical
-    for twin in verticals_on(Heights(False, vertical).surface, axis.direction == "down"):
+    for twin in verticals_on(HeightSystem(False, vertical).surface, axis.direction == "down"):
         if is_same_size(twin.axis_info[0].unit_conversion_factor, metres):
             return twin
     return in_unit(vertical, unit_sized(metres))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift.core.inputs import usable_cores
 from gridshift.core.lattice import Floats
-from gridshift.data.job import LARGEST_ANGLE, Chunk, Job
+from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
 from gridshift.data.las import layout, points
 from gridshift.data.las.layout import Cloud, Header, Record
 from gridshift.data.las.scaling import Axis, new_axes
@@ -104,7 +104,7 @@ def _warn_of_losses(cloud: Cloud, job: Job, axes: dict[int, Axis], stem: str) ->
         warn(f"{cloud.name}: its {what} no longer fits the points, and is left out")
     if coarser := [f"{'xyz'[n]} to {axis.scale:g}" for n, axis in axes.items() if axis.loss > 1.5]:
         warn(f"{cloud.name}: for its extent to fit in LAS, it is rounded: {', '.join(coarser)}")
-    if cloud.point_format in _WAVEFORM_FORMATS and job.moves_points:
+    if cloud.point_format in _WAVEFORM_FORMATS and job.plan.moves_points:
         warn(f"{cloud.name}: the directions of its waveforms are kept, and refer to the old axes")
     if cloud.header["encoding"] & layout.WAVEFORMS_BESIDE and not os.path.exists(f"{stem}.wdp"):
         warn(f"{cloud.name}: its waveforms are in a .wdp file; copy that beside the output")
@@ -194,7 +194,7 @@ class _Tally:
             self._steps[n] = min(low, least), max(high, most)
         self._dropped += shifted.dropped
 
-    def _require_kept_fit(self, chunk: Chunk, axis: str, done: int) -> None:
+    def _require_kept_fit(self, chunk: ShiftedPoints, axis: str, done: int) -> None:
         n = "xyz".index(axis)
         misfits = np.flatnonzero(chunk.failed & ~self._axes[n].holds(chunk.given[n]))
         if misfits.size:

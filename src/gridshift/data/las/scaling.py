@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Flags, Floats
-from gridshift.crs.parsing import System
+from gridshift.core.lattice import Booleans, Floats
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.las.layout import Header
 
@@ -24,8 +24,8 @@ class Axis(NamedTuple):
     loss: float = 1.0  # how many times coarser than the input it had to become
     is_doubtful: bool = False  # the bounds are so wide that the true ones might do better
 
-    def holds(self, values: Floats) -> Flags:
-        fits: Flags = np.abs(values - self.offset) <= _MOST_STEPS * abs(self.scale)
+    def holds(self, values: Floats) -> Booleans:
+        fits: Booleans = np.abs(values - self.offset) <= _MOST_STEPS * abs(self.scale)
         return fits
 
 
@@ -33,24 +33,24 @@ def new_axes(header: Header, bounds: Floats, job: Job) -> dict[int, Axis]:
     """For the axes that change, by number. `bounds` is the least and the most of each, (3, 2)."""
     old = [Axis(*pair) for pair in zip(header["scales"], header["offsets"], strict=True)]
     axes = {}
-    if job.moves_points:
+    if job.plan.moves_points:
         # Projected but not shifted, since the corners may lie outside the grid.
         x, y = (
             axis.ravel() for axis in np.meshgrid(*(np.linspace(a, b, 9) for a, b in bounds[:2]))
         )
-        moved = np.array(job.end.from_degrees(*job.start.to_degrees(x, y)))
+        moved = np.array(job.plan.target.from_degrees(*job.plan.source.to_degrees(x, y)))
         is_sound = (np.abs(moved) < 1e30).all(axis=0)
         for n, values in enumerate(moved[:, is_sound]):
-            axes[n] = _axis(old[n], values, _metres(job.start), _metres(job.end))
+            axes[n] = _axis(old[n], values, _metres(job.plan.source), _metres(job.plan.target))
             if not is_sound.all():
                 axes[n] = axes[n]._replace(is_doubtful=True)
-    if job.changes_heights:
-        before, after = job.takes.to_metres_up, job.gives.to_metres_up
+    if job.plan.changes_heights:
+        before, after = job.plan.source_heights.to_metres_up, job.plan.target_heights.to_metres_up
         axes[2] = _axis(old[2], bounds[2] * before / after, abs(before), abs(after))
     return axes
 
 
-def _metres(system: System) -> float:
+def _metres(system: ParsedCrs) -> float:
     return system.unit if system.is_projected else system.unit * _EARTH_RADIUS
 
 

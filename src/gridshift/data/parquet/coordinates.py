@@ -36,7 +36,7 @@ class Coordinates:
         self._status = footer.position_of(STATUS_COLUMN)  # from an earlier run
         self.positions = self._axes if self._status is None else [*self._axes, self._status]
         self._schema = footer.arrow_schema(self.positions)
-        self._changing = self._axes if job.moves_points else self._axes[2:]
+        self._changing = self._axes if job.plan.moves_points else self._axes[2:]
         for position in self._axes:
             name, kind = quoted(names[position]), self._schema.field(position).type
             noted = field.type if (field := notes.field(position)) else kind

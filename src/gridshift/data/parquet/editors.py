@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from gridshift.core.lattice import Flags
+from gridshift.core.lattice import Booleans
 from gridshift.data.parquet.thrift import Struct
 from gridshift.data.summary import Summary
 
@@ -14,7 +14,7 @@ Arrays = dict[int, Any]  # pyarrow's, by the position of their column
 
 class Edit(NamedTuple):
     arrays: Arrays
-    dropped: Flags
+    dropped: Booleans
     record: Callable[[], None]  # to be called in the file's order; it raises at a failure
 
 

@@ -32,7 +32,7 @@ class _Column:
         self.job.policy_for_geometry()
         self.job.summary = summary
         self.unit = f"column {quoted(labels.name)}, row"
-        if labels.has_spherical_edges and self.job.end.is_projected:
+        if labels.has_spherical_edges and self.job.plan.target.is_projected:
             raise LossyError(
                 f"{source}: the edges of its column {quoted(labels.name)} are spherical, which a "
                 "projected CRS cannot hold"
@@ -134,7 +134,7 @@ class Geometries:
 
     def finish(self) -> None:
         for column in self._columns:
-            box = column.extent.box(may_cross=not column.job.end.is_projected)
+            box = column.extent.box(may_cross=not column.job.plan.target.is_projected)
             column.labels.write(column.crs, box)
         if self._geo:
             self._notes.set_key(GEO, self._geo)

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridshift.core.lattice import Flags
+from gridshift.core.lattice import Booleans
 from gridshift.data.overlap import in_order
 from gridshift.data.parquet.chunks import NewChunk, Output, Pages, encode_pages
 from gridshift.data.parquet.editors import Arrays, Edit, Editor
@@ -89,7 +89,9 @@ class Patcher:
                 chunks[leaf] = NewChunk(self._footer.leaves[leaf], self._spool_folder)
             chunks[leaf].add(pages)
 
-    def _edit(self, number: int, before: int, chunks: NewChunks, advance: Advance) -> Flags | None:
+    def _edit(
+        self, number: int, before: int, chunks: NewChunks, advance: Advance
+    ) -> Booleans | None:
         """Fill `chunks` with the columns that change. Gives the rows to drop, if there are any."""
         group = self._footer.groups[number]
 
@@ -111,7 +113,7 @@ class Patcher:
             advance(len(edit.dropped))
         return np.frombuffer(marks.ljust(group[Group.ROWS], b"\0"), bool) if marks else None
 
-    def _thin(self, number: int, position: int, dropped: Flags, chunks: NewChunks) -> None:
+    def _thin(self, number: int, position: int, dropped: Booleans, chunks: NewChunks) -> None:
         """Fill `chunks` with a column that only loses rows."""
 
         def work(batch: tuple[int, Arrays]) -> Encoded:
@@ -138,7 +140,7 @@ class Patcher:
         if done != group[Group.ROWS]:
             raise ThriftError(f"row group {number + 1} has fewer rows than it says")
 
-    def _encode(self, view: _View, group: Struct, arrays: Arrays, dropped: Flags) -> Encoded:
+    def _encode(self, view: _View, group: Struct, arrays: Arrays, dropped: Booleans) -> Encoded:
         encoded, chunks = {}, group[Group.CHUNKS]
         for position, array in arrays.items():
             name, _, leaves = self._footer.columns[position]
@@ -156,7 +158,7 @@ class Patcher:
                 encoded[leaf] = pages
         return encoded
 
-    def _write(self, number: int, edited: NewChunks, dropped: Flags | None) -> None:
+    def _write(self, number: int, edited: NewChunks, dropped: Booleans | None) -> None:
         group, chunks = self._footer.groups[number], []
         old, group[Group.OFFSET] = group[Group.CHUNKS], self._output.size
         is_indexed = any(Chunk.OFFSET_INDEX[0] in chunk for chunk in old)

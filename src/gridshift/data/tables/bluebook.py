@@ -189,7 +189,7 @@ def transform_cards(
     job: Job,
     advance: Advance,
 ) -> None:
-    if not (job.start.is_degrees and job.end.is_degrees):
+    if not (job.plan.source.is_degrees and job.plan.target.is_degrees):
         raise ArgumentError(f"{job.name}: Blue Book records hold degrees, so both CRSs must too")
     if job.options.accuracy:
         raise ArgumentError(f"{job.name}: Blue Book records have no room for --accuracy")
@@ -198,8 +198,10 @@ def transform_cards(
         raise ArgumentError(
             f"{job.name}: Blue Book records have fixed fields, so give no --columns"
         )
-    ends = (job.takes, job.gives)
-    if job.changes_heights and any(h.ellipsoidal is False or h.to_metres_up != 1 for h in ends):
+    ends = (job.plan.source_heights, job.plan.target_heights)
+    if job.plan.changes_heights and any(
+        h.ellipsoidal is False or h.to_metres_up != 1 for h in ends
+    ):
         raise ArgumentError(
             f"{job.name}: the field of Blue Book records that is shifted holds ellipsoidal heights "
             "in metres, and this run takes or gives others"
@@ -208,7 +210,7 @@ def transform_cards(
     output.write(text.encoding.mark)
     for items in read_stations(chunks, job.name):
         stations, (lon, lat, height) = coordinates(items)
-        points = job.apply(lon, lat, height if job.changes_heights else None)
+        points = job.apply(lon, lat, height if job.plan.changes_heights else None)
         job.record(points, [station.line for station in stations].__getitem__, on_error, "line")
         written: dict[Station | bytes, bytes] = {}
         for station, failed, x, y, *z in zip(stations, points.failed, *points.outputs, strict=True):

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.core.lattice import Flags, Floats
+from gridshift.core.lattice import Booleans, Floats
 from gridshift.data.tables import notation
 from gridshift.io.decoding import as_text
 
@@ -33,7 +33,7 @@ class Cells(Texts, Protocol):
     def numbers(self, position: int) -> Floats:
         """NaN where a cell is not a plain, finite number."""
 
-    def filled(self, position: int) -> Flags: ...
+    def filled(self, position: int) -> Booleans: ...
 
     def encoded(self, position: int, row: int, text: str) -> bytes:
         """A new text for this cell, in the way of the old one."""
@@ -68,8 +68,8 @@ class Split:
         numbers: Floats = self.rows.values[self._slots[position]]
         return numbers
 
-    def filled(self, position: int) -> Flags:
-        filled: Flags = self.rows.filled[self._slots[position]]
+    def filled(self, position: int) -> Booleans:
+        filled: Booleans = self.rows.filled[self._slots[position]]
         return filled
 
     def text(self, position: int, row: int) -> str:
@@ -106,7 +106,7 @@ class Listed:
         is_plain, cells = self._plain.fullmatch, self._column(position)
         return np.array([float(c.replace(",", ".")) if is_plain(c) else math.nan for c in cells])
 
-    def filled(self, position: int) -> Flags:
+    def filled(self, position: int) -> Booleans:
         return np.array([bool(cell) for cell in self._column(position)], bool)
 
     def text(self, position: int, row: int) -> str:

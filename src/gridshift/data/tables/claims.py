@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal, NamedTuple
 
-from gridshift.crs.parsing import System
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.options import Options
 from gridshift.data.tables import columns, units, wkt
 from gridshift.data.tables.columns import Columns
@@ -26,7 +26,7 @@ class Claim(NamedTuple):
     basis: Literal["default", "names", "columns", "layout"]
 
 
-def claim_of(table: Table, options: Options, start: System, height_of: HeightFinder) -> Claim:
+def claim_of(table: Table, options: Options, start: ParsedCrs, height_of: HeightFinder) -> Claim:
     if stated := stated_claim(table, options):
         return stated
     if found := columns.find(table.names, projected=start.is_projected):
@@ -80,7 +80,7 @@ def geometries_in(table: Table) -> list[int]:
     return [n for n in range(table.usual_count) if table.mostly(n, wkt.is_geometry)]
 
 
-def is_x_first(options: Options, start: System) -> bool:
+def is_x_first(options: Options, start: ParsedCrs) -> bool:
     return options.order == "lonlat" or (options.order is None and start.is_projected)
 
 
@@ -132,7 +132,7 @@ def finder_for(options: Options, by_names: Callable[[list[str]], list[int] | Non
     return Finder(in_header, in_data, not_found, by_number or bool(options.layout))
 
 
-def finder_of_points(options: Options, start: System) -> Finder:
+def finder_of_points(options: Options, start: ParsedCrs) -> Finder:
     def by_names(cells: list[str]) -> list[int] | None:
         found = columns.find(cells, projected=start.is_projected)
         return found.positions if found else None

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gridshift.crs.parsing import System
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.tables import names as naming
 from gridshift.errors import ArgumentError, quoted
 
@@ -123,14 +123,16 @@ def not_found(names: Sequence[str], wanted: Sequence[Sequence[str | int]]) -> st
     return f"cannot find {what} among {listed}; {HOW_TO_NAME}"
 
 
-def remarks_on(names: Sequence[str], columns: Columns, start: System, end: System) -> list[str]:
+def remarks_on(
+    names: Sequence[str], columns: Columns, start: ParsedCrs, end: ParsedCrs
+) -> list[str]:
     named = {"geographic": _IN_DEGREES, "projected": _IN_PLANE}.get(kind_of(names, columns) or "")
     if named is None or _axes_of(end) in (named, _axes_of(start)):
         return []
     return [f"the coordinate columns keep their names, but now hold {_axes_of(end)}"]
 
 
-def _axes_of(system: System) -> str:
+def _axes_of(system: ParsedCrs) -> str:
     if not (system.is_projected and system.horizontal):
         return _IN_DEGREES
     directions = [axis.direction for axis in system.horizontal.axis_info]
@@ -151,7 +153,7 @@ def geometries_left_behind(title: str) -> str:
     return f"the geometries in {title} are left as they are, in the old datum"
 
 
-def require_crs(names: Sequence[str], columns: Columns, start: System) -> None:
+def require_crs(names: Sequence[str], columns: Columns, start: ParsedCrs) -> None:
     if start.crs is None and kind_of(names, columns) == "projected":
         raise ArgumentError(
             f"{quoted(names[columns.x])} and {quoted(names[columns.y])} are projected coordinates; "

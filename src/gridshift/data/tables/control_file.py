@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Flags, Floats
-from gridshift.crs.parsing import System
-from gridshift.data.file_types import WORKBOOK, kind_named
+from gridshift.core.lattice import Booleans, Floats
+from gridshift.crs.parsing import ParsedCrs
+from gridshift.data.file_types import WORKBOOK, file_type_by_name
 from gridshift.data.options import Options
 from gridshift.data.tables import claims, columns, heights, shapes, statements, units, weighing
 from gridshift.data.tables import names as naming
@@ -26,7 +26,7 @@ from gridshift.data.tables.spelling import Spelling, unit_of
 from gridshift.data.tables.stream import TextTable
 from gridshift.data.tables.table import Field, Reading, Table
 from gridshift.data.tables.workbooks import finding, package
-from gridshift.errors import ArgumentError, FormatError, about, file_errors, quoted, warn
+from gridshift.errors import ArgumentError, FormatError, file_errors, prefixed_with, quoted, warn
 from gridshift.io.decoding import TextChunks
 
 _ENDS = {"source": naming.SOURCE, "target": naming.TARGET}
@@ -36,16 +36,16 @@ _SD = naming.vocabulary("sd std stddev sigma standarddeviation")
 
 class _Rows(NamedTuple):
     cells: Cells
-    misfits: Flags
+    misfits: Booleans
     line_of: Callable[[int], int]
 
 
 class _Controls:
     """The reading of a table's first rows, applied to all of them."""
 
-    def __init__(self, table: Table, systems: list[System], options: Options, name: str) -> None:
+    def __init__(self, table: Table, systems: list[ParsedCrs], options: Options, name: str) -> None:
         self.name, self.options = name, options
-        with about(name):
+        with prefixed_with(name):
             claim = claims.stated_claim(table, options) or _by_names(table.names)
             if claim is None:
                 raise FormatError(_not_found(table.names or table.rows[0]))
@@ -60,7 +60,7 @@ class _Controls:
                 if system.is_projected and _is_geographic(table, at, claim)
             }
             self.systems = [
-                System() if end in self.in_degrees else system
+                ParsedCrs() if end in self.in_degrees else system
                 for end, system in zip(_ENDS, systems, strict=True)
             ]
             grounds = [Ground(own, None, options.angles, options.decimal) for own in self.systems]
@@ -106,7 +106,7 @@ class _Controls:
 
     def _lengths(self, rows: _Rows, key: str, field: Field, metres: float) -> Floats:
         """In units of `metres`, whatever the column states. Cells may be empty."""
-        column = Spelling(System(), self.reading.mark).read(rows.cells, field, "length")
+        column = Spelling(ParsedCrs(), self.reading.mark).read(rows.cells, field, "length")
         self._refuse(rows, np.isinf(column.values), key, field, column.unclear)
         stated = statements.stated_units(self.reading.table, field)
         sizes = np.full(rows.cells.count, stated[0][1].size if stated else metres)
@@ -116,7 +116,7 @@ class _Controls:
         return column.values * (sizes / metres)
 
     def _refuse(
-        self, rows: _Rows, bad: Flags, key: str, field: Field, unclear: dict[int, str]
+        self, rows: _Rows, bad: Booleans, key: str, field: Field, unclear: dict[int, str]
     ) -> None:
         if bad.any():
             row = int(np.argmax(bad))
@@ -136,13 +136,13 @@ Start = Callable[[Table, str], _Controls]
 
 
 def read_controls(
-    name: str, systems: list[System], options: Options
+    name: str, systems: list[ParsedCrs], options: Options
 ) -> tuple[dict[str, Any], set[str]]:
     """The keywords for `gridshift.fit`, and the ends that are in degrees whatever their CRS."""
     finder = claims.finder_for(options, _positions)
     if not (options.columns or options.layout):
         finder = Finder(finder.in_header, lambda cells: None, _not_found)
-    read = _from_sheet if kind_named(name) == WORKBOOK else _from_text
+    read = _from_sheet if file_type_by_name(name) == WORKBOOK else _from_text
     controls = read(
         name, finder, lambda table, own: _Controls(table, systems, options, own), options
     )
@@ -178,7 +178,7 @@ def _from_text(name: str, finder: Finder, start: Start, options: Options) -> _Co
 
 def _rows_of_text(text: TextTable, controls: _Controls) -> Iterator[_Rows]:
     reading, dialect = controls.reading, text.dialect
-    with about(text.name):
+    with prefixed_with(text.name):
         width = shapes.Width(reading, False, [])
     cells: Placed | Split
     for chunk in text.whole_rows():

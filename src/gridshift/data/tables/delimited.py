@@ -10,7 +10,7 @@ from gridshift.data.tables.edits import Piece
 from gridshift.data.tables.lines import Dialect, Row
 from gridshift.data.tables.planning import Plan
 from gridshift.data.tables.shifting import Shifter
-from gridshift.errors import about
+from gridshift.errors import prefixed_with
 from gridshift.io.decoding import as_text
 
 
@@ -19,7 +19,7 @@ class DelimitedText:
 
     def __init__(self, plan: Plan, dialect: Dialect, watched: list[int]) -> None:
         self._plan, self._dialect, self._table = plan, dialect, plan.reading.table
-        with about(plan.job.name):
+        with prefixed_with(plan.job.name):
             self._width = shapes.Width(plan.reading, bool(plan.added), plan.written_columns)
         self._shape = shape = shapes.Shape(plan) if plan.reading.points else None
         self._shifter = Shifter(plan, self._width.cells, watched + (shape.columns if shape else []))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Flags, Floats, Integers
+from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.core.result import LAST_WITH_VALUE, Status
-from gridshift.data.job import Chunk, Job
+from gridshift.data.job import Job, ShiftedPoints
 from gridshift.data.tables.cells import Cells, Lines
 
 KEEP, PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
@@ -27,10 +27,10 @@ class Edits:
         self.decimals = [0] * len(columns)
         self.texts = [*_STATUS_TEXTS, missing, b"", b"-"]
         self.status = np.zeros(count, np.uint8)  # the worst of each row's points
-        self._chunks: list[tuple[Chunk, Integers | None]] = []
+        self._chunks: list[tuple[ShiftedPoints, Integers | None]] = []
 
     @property
-    def failed(self) -> Flags:
+    def failed(self) -> Booleans:
         return self.status > LAST_WITH_VALUE
 
     def of(self, position: int) -> Integers:
@@ -53,7 +53,7 @@ class Edits:
             return f"{self.values[slot][row]:z.{self.decimals[slot]}f}".replace(".", mark)
         return None if action == KEEP else self.texts[action].decode()
 
-    def add(self, chunk: Chunk, rows: Integers | None) -> None:
+    def add(self, chunk: ShiftedPoints, rows: Integers | None) -> None:
         """`rows` has the row of each point, unless there is one in each."""
         self._chunks.append((chunk, rows))
         if rows is None:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Flags, Floats
-from gridshift.crs.parsing import System
+from gridshift.core.lattice import Booleans, Floats
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.options import Angles, DecimalMark
 from gridshift.data.tables.cells import Listed
 from gridshift.data.tables.notation import PLAIN, looks_like_coordinate
@@ -27,9 +27,9 @@ class Support(NamedTuple):
 
     x: Floats
     y: Floats
-    readable: Flags
-    on_grid: Flags
-    in_area: Flags
+    readable: Booleans
+    on_grid: Booleans
+    in_area: Booleans
 
     @property
     def hits(self) -> int:
@@ -43,8 +43,8 @@ class Support(NamedTuple):
 class Ground(NamedTuple):
     """What is known of the points apart from the table."""
 
-    system: System
-    probe: Callable[[Floats, Floats], Flags] | None  # whether they have a value
+    system: ParsedCrs
+    probe: Callable[[Floats, Floats], Booleans] | None  # whether they have a value
     angles: Angles | None = None
     decimal: DecimalMark | None = None
     margin: float = _MARGIN_DEGREES  # round the area of use
@@ -81,14 +81,16 @@ class Ground(NamedTuple):
         )
 
 
-def in_area(system: System, lon: Floats, lat: Floats, margin: float = _MARGIN_DEGREES) -> Flags:
+def in_area(
+    system: ParsedCrs, lon: Floats, lat: Floats, margin: float = _MARGIN_DEGREES
+) -> Booleans:
     """Of the CRS's use. Without one, all the world is."""
     area = system.horizontal.area_of_use if system.horizontal else None
     if area is None:
         return np.isfinite(lon) & np.isfinite(lat)
     width = (area.east - area.west) % 360 or 360
     with np.errstate(invalid="ignore"):
-        inside: Flags = (lon - area.west + margin) % 360 <= width + 2 * margin
+        inside: Booleans = (lon - area.west + margin) % 360 <= width + 2 * margin
     return inside & (lat >= area.south - margin) & (lat <= area.north + margin)
 
 

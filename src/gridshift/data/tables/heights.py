@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from gridshift.crs.parsing import Heights
+from gridshift.crs.parsing import HeightSystem
 from gridshift.data.job import Job
 from gridshift.data.tables import names as naming
 from gridshift.data.tables import statements, titles, units
@@ -54,11 +54,11 @@ def choose(names: Sequence[str], x: int, y: int, job: Job) -> tuple[int | None, 
     kinds = [None if n in (x, y) else kind_of(name, shared) for n, name in enumerate(names)]
     if "h" in names and "H" in names:  # as geodesists write the two
         kinds[names.index("h")], kinds[names.index("H")] = "ellipsoidal", "sea"
-    for wanted in _kinds_for(job.takes):
+    for wanted in _kinds_for(job.plan.source_heights):
         found = [n for n, kind in enumerate(kinds) if kind == wanted]
         bare = [n for n in found if len(naming.words_of(names[n])) == 1]
         found = [n for n in found if shared and naming.says(names[n], shared)] or bare or found
-        if len(found) > 1 and job.changes_heights:
+        if len(found) > 1 and job.plan.changes_heights:
             raise ArgumentError(
                 f"the columns {' and '.join(quoted(names[n]) for n in found[:4])} could each be "
                 "the height; name them with --columns LON,LAT,HEIGHT"
@@ -66,28 +66,28 @@ def choose(names: Sequence[str], x: int, y: int, job: Job) -> tuple[int | None, 
         if found:
             return found[0], []
     others = [quoted(name) for name, kind in zip(names, kinds, strict=True) if kind]
-    if job.needs_heights:
+    if job.plan.needs_heights:
         seen = f" ({', '.join(others[:4])} does not)" if others else ""
         raise ArgumentError(
-            f"the run takes {_words_for(job.takes)}, and no column's name says that it holds "
+            f"the run takes {_words_for(job.plan.source_heights)}, and no column's name says that it holds "
             f"those{seen}; name it with --columns LON,LAT,HEIGHT"
         )
-    if others and job.changes_heights:
+    if others and job.plan.changes_heights:
         return None, [
-            f"{others[0]} is left as it is, since the run changes {_words_for(job.takes)}; if it "
+            f"{others[0]} is left as it is, since the run changes {_words_for(job.plan.source_heights)}; if it "
             "holds those, name it in --columns"
         ]
     return None, []
 
 
-def _kinds_for(heights: Heights) -> tuple[str, ...]:
+def _kinds_for(heights: HeightSystem) -> tuple[str, ...]:
     """The kinds of name that are true of them, the best first."""
     if heights.down:
         return "depth", "any"
     return ("sea", "any") if heights.ellipsoidal is False else ("ellipsoidal", "any")
 
 
-def _words_for(heights: Heights) -> str:
+def _words_for(heights: HeightSystem) -> str:
     if heights.down:
         return f"depths below {heights.surface}"
     if heights.ellipsoidal is False:
@@ -97,7 +97,7 @@ def _words_for(heights: Heights) -> str:
 
 def remarks_on(name: str, job: Job) -> list[str]:
     """For a column whose name the run makes false."""
-    takes, gives = job.takes, job.gives
+    takes, gives = job.plan.source_heights, job.plan.target_heights
     if (takes.surface, takes.down) == (gives.surface, gives.down):
         return []
     if kind_of(name) in _kinds_for(gives) and not naming.says(name, naming.VERTICAL_DATUMS):
@@ -112,7 +112,9 @@ def unit_columns(table: Table, job: Job) -> list[int]:
         words = set(naming.words_of(name))
         rest = words - naming.UNIT
         is_of_heights = (
-            rest <= _KNOWN - _HARMLESS | {"vertical", "v"} if rest else not job.start.is_projected
+            rest <= _KNOWN - _HARMLESS | {"vertical", "v"}
+            if rest
+            else not job.plan.source.is_projected
         )
         is_yet_empty = bool(rest) and not table.column(position)
         if (
@@ -169,17 +171,17 @@ def knowing_unit(job: Job, stated: Sequence[tuple[str, Unit]], said: list[str]) 
     if not stated:
         return job
     unit = stated[0][1]
-    in_own_feet = job.start.is_projected and unit.fits(job.start)
-    metres = job.start.unit if in_own_feet else unit.size
-    if not unit.is_angle and job.start.heights.metres is None:
+    in_own_feet = job.plan.source.is_projected and unit.fits(job.plan.source)
+    metres = job.plan.source.unit if in_own_feet else unit.size
+    if not unit.is_angle and job.plan.source.heights.metres is None:
         with collecting_warnings() as messages:
-            job = Job(job.request, job.name, own_heights=Heights(metres=metres))
+            job = Job(job.request, job.name, own_heights=HeightSystem(metres=metres))
         said[:] = messages
     return job
 
 
 def require_unit(job: Job, stated: Sequence[tuple[str, Unit]]) -> None:
-    metres = job.takes.metres or 1.0
+    metres = job.plan.source_heights.metres or 1.0
     for label, unit in stated:
         if not is_taken(unit, job):
             raise ArgumentError(
@@ -190,4 +192,4 @@ def require_unit(job: Job, stated: Sequence[tuple[str, Unit]]) -> None:
 
 def is_taken(unit: Unit, job: Job) -> bool:
     # On a height, the two kinds of foot differ by no more than millimetres.
-    return not unit.is_angle and abs(unit.size / (job.takes.metres or 1.0) - 1) < 1e-4
+    return not unit.is_angle and abs(unit.size / (job.plan.source_heights.metres or 1.0) - 1) < 1e-4

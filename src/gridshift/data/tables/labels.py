@@ -5,17 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from gridshift.crs.parsing import System
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.tables import heights, stray_sides, units
 from gridshift.data.tables import names as naming
 from gridshift.data.tables.cells import Texts
 from gridshift.data.tables.notation import is_absent
 from gridshift.data.tables.table import Reading
-from gridshift.errors import about, quoted, warn
+from gridshift.errors import prefixed_with, quoted, warn
 
 # Whether a cell is true of a CRS. None if that cannot be told.
-Judge = Callable[[str, System], bool | None]
+Judge = Callable[[str, ParsedCrs], bool | None]
 
 _ZONE = naming.vocabulary("zone utmzone streifen fuseau huso fuso")
 _DATUM = naming.vocabulary("datum crs srs srid epsg bezugssystem")
@@ -38,9 +38,9 @@ class Labels:
         self._settled: set[int] = set()
         for position, name in enumerate(self._table.names):
             words = set(naming.words_of(name)) - _BESIDE
-            if position in reading.cells or not words or not job.moves_points:
+            if position in reading.cells or not words or not job.plan.moves_points:
                 continue
-            if words <= _ZONE and _zone_of(job.start):
+            if words <= _ZONE and _zone_of(job.plan.source):
                 self._judges[position] = _is_zone
             elif words <= naming.UNIT and self._table.mostly(position, _is_unit_of_coordinates):
                 self._judges[position] = _is_unit
@@ -49,7 +49,7 @@ class Labels:
                 self._judges[position] = _is_datum
         self._of_heights = heights.unit_columns_of(reading, job)
         self._sides: dict[int, str] = {}
-        if job.start.is_degrees and job.options.angles != "decimal":
+        if job.plan.source.is_degrees and job.options.angles != "decimal":
             for point in reading.points:
                 self._sides |= stray_sides.find(self._table, point, reading.cells)
         self.columns = sorted({*self._judges, *self._of_heights, *self._sides})
@@ -62,7 +62,7 @@ class Labels:
                 if position in self._settled or is_absent(text):
                     continue
                 if axis := self._sides.get(position):
-                    with about(f"{self._job.name}: {unit} {line_of(row)}"):
+                    with prefixed_with(f"{self._job.name}: {unit} {line_of(row)}"):
                         stray_sides.require_positive(self._table, position, axis, [text])
                 elif remark := self._remark(position, text):
                     says = f"{self._table.title(position)} says {quoted(text)}"
@@ -71,7 +71,7 @@ class Labels:
     def _remark(self, position: int, text: str) -> str | None:
         if position in self._of_heights:
             return self._remark_on_heights(position, text)
-        judge, start, end = self._judges[position], self._job.start, self._job.end
+        judge, start, end = self._judges[position], self._job.plan.source, self._job.plan.target
         is_true, is_first = judge(text, start), position not in self._firsts
         first = self._firsts.setdefault(position, text)
         if is_true is False:
@@ -90,21 +90,23 @@ class Labels:
         job = self._job
         if heights.is_other_unit(text, job):
             self._settled.add(position)
-            taken = units.name_of(job.takes.metres or 1)
+            taken = units.name_of(job.plan.source_heights.metres or 1)
             return f"but the run takes {taken}, so such rows are INVALID"
-        if position in self._firsts or (job.takes.metres or 1) == (job.gives.metres or 1):
+        if position in self._firsts or (job.plan.source_heights.metres or 1) == (
+            job.plan.target_heights.metres or 1
+        ):
             return None
         self._firsts[position] = text
         return _OUTDATED
 
 
-def _zone_of(system: System) -> re.Match[str] | None:
+def _zone_of(system: ParsedCrs) -> re.Match[str] | None:
     conversion = system.horizontal.coordinate_operation if system.horizontal else None
     names = f"{system.name} {conversion.name if conversion else ''}"
     return re.search(r"(?i)\bzone[ =](\d\d?)([NS]?)\b", names)
 
 
-def _is_zone(text: str, system: System) -> bool | None:
+def _is_zone(text: str, system: ParsedCrs) -> bool | None:
     ours, theirs = (
         _zone_of(system),
         re.fullmatch(r"\D*?(\d\d?)(?:\.0*)? ?([A-Z]?)\D*", text.upper()),
@@ -122,7 +124,7 @@ def _is_unit_of_coordinates(text: str) -> bool:
     return units.is_unit(text) and text.lower() not in ("mm", "cm", "km")
 
 
-def _is_unit(text: str, system: System) -> bool | None:
+def _is_unit(text: str, system: ParsedCrs) -> bool | None:
     unit = units.unit_in(text)
     if unit is None or not (unit.is_angle or system.is_projected):  # it may be the heights'
         return None
@@ -133,7 +135,7 @@ def _key(name: str) -> str:
     return re.sub(r"^(?:EPSG|D_|GCS_)|[\W_]|(?<!\d)19(?=\d\d(?!\d))", "", name.upper())
 
 
-def _is_datum(text: str, system: System) -> bool | None:
+def _is_datum(text: str, system: ParsedCrs) -> bool | None:
     crs = system.horizontal
     if crs is None or crs.geodetic_crs is None or system.datum_name is None:
         return None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.crs.parsing import System
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import STATUS_COLUMN, Job
 from gridshift.data.request import Request
 from gridshift.data.tables import (
@@ -27,7 +27,7 @@ from gridshift.data.tables.evidence import Ground
 from gridshift.data.tables.notation import looks_like_coordinate
 from gridshift.data.tables.spelling import output_unit
 from gridshift.data.tables.table import BLANKS, Field, Point, Reading, Table
-from gridshift.errors import ArgumentError, about, collecting_warnings, quoted, warn
+from gridshift.errors import ArgumentError, collecting_warnings, prefixed_with, quoted, warn
 
 # Which columns each run takes is logged here, for the command to show.
 LOG = logging.getLogger("gridshift.tables")
@@ -81,24 +81,24 @@ class Planner:
 
     def plan(self, table: Table) -> Plan:
         job, options = self.job, self.job.options
-        if options.angles and not (job.start.is_degrees or job.end.is_degrees):
+        if options.angles and not (job.plan.source.is_degrees or job.plan.target.is_degrees):
             raise ArgumentError(f"{job.name}: --angles needs a CRS in degrees")
-        ground = Ground(job.start, job.probe, options.angles, options.decimal)
-        with about(job.name):
-            claim = claims.claim_of(table, options, job.start, self._height_of)
-            if job.needs_heights and table.has_header:
+        ground = Ground(job.plan.source, job.probe, options.angles, options.decimal)
+        with prefixed_with(job.name):
+            claim = claims.claim_of(table, options, job.plan.source, self._height_of)
+            if job.plan.needs_heights and table.has_header:
                 claim = claim._replace(places=[self._with_height(table, at) for at in claim.places])
             reading = weighing.weigh(table, claim, [ground] * len(claim.places), options)
             stated = heights.stated_units(reading.table, [p.height for p in reading.points], job)
-        if job.changes_heights or job.end.heights.metres:
+        if job.plan.changes_heights or job.plan.target.heights.metres:
             self.job = heights.knowing_unit(job, stated, self._said)
         job = self.as_it_is()
-        if not job.changes_heights:
+        if not job.plan.changes_heights:
             if not stated:
                 job.warn_of_bare_heights(_sizes_of_heights(reading))
             reading = reading._replace(points=[Point(p.x, p.y) for p in reading.points])
-        with about(job.name):
-            if job.changes_heights:
+        with prefixed_with(job.name):
+            if job.plan.changes_heights:
                 heights.require_unit(job, stated)
             _require_heights(reading, job)
             _require_own_srid(reading, job)
@@ -106,11 +106,11 @@ class Planner:
             for remark in [*_remarks_on(reading, job, ground), *self._remarks]:
                 warn(remark)
         sizes = [evidence.typical_size(table, point.y[0]) for point in reading.points]
-        if job.start.crs is None and not options.angles and max(sizes, default=0) > 360:
+        if job.plan.source.crs is None and not options.angles and max(sizes, default=0) > 360:
             job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
         elif reading.basis == "default" and table.usual_count > 2:
             job.summary.hint_if_all_fail("if the first column is an id, give --layout or --columns")
-        LOG.info("%s: %s", job.name, describe(reading, job.start))
+        LOG.info("%s: %s", job.name, describe(reading, job.plan.source))
         return Plan(job, reading, ground, names, stated_units)
 
     def _height_of(self, names: list[str], x: int, y: int) -> int | None:
@@ -139,7 +139,7 @@ def _require_heights(reading: Reading, job: Job) -> None:
     for point in reading.points if table.rows else ():
         cells = table.column(point.height[0]) if point.height else []
         is_named = table.has_header and point.height
-        if job.needs_heights and not (is_named or any(map(looks_like_coordinate, cells))):
+        if job.plan.needs_heights and not (is_named or any(map(looks_like_coordinate, cells))):
             raise ArgumentError(
                 f"{table.shown()} has no height, and the run needs one; if it is in another "
                 "column, give --layout or --columns"
@@ -155,7 +155,7 @@ def _require_heights(reading: Reading, job: Job) -> None:
 def _require_own_srid(reading: Reading, job: Job) -> None:
     """Extended WKT states its CRS."""
     cells = (cell for n in reading.geometries for cell in reading.table.column(n))
-    crs = job.start.crs
+    crs = job.plan.source.crs
     for srid in set(map(wkt.srid_of, cells)) - {None, 0}:
         if not job.options.trust_crs and (crs is None or crs.to_epsg() != srid):
             raise ArgumentError(
@@ -184,11 +184,11 @@ def _remarks_on(reading: Reading, job: Job, ground: Ground) -> list[str]:
     table, remarks = reading.table, []
     for point in reading.points:
         at = Columns(point.x[0], point.y[0])
-        remarks += columns.remarks_on(table.names, at, job.start, job.end)
+        remarks += columns.remarks_on(table.names, at, job.plan.source, job.plan.target)
         if point.height and table.name(point.height[0]):
             remarks += heights.remarks_on(table.name(point.height[0]), job)
     remarks += _outdated_titles(reading, job)
-    if not job.moves_points:
+    if not job.plan.moves_points:
         return remarks
     for other in columns.other_pairs(table.names, reading.cells):
         if not table.rows or all(table.mostly(n, looks_like_coordinate) for n in other.positions):
@@ -207,9 +207,13 @@ def _remarks_on(reading: Reading, job: Job, ground: Ground) -> list[str]:
 
 def _outdated_titles(reading: Reading, job: Job) -> list[str]:
     table = reading.table
-    stated = titles.stated_units(table, "plane" if job.start.is_projected else "angles")
-    outdated = [text for text, unit in stated if unit.fits(job.start) and not unit.fits(job.end)]
-    is_converted = (job.takes.metres or 1) != (job.gives.metres or 1)
+    stated = titles.stated_units(table, "plane" if job.plan.source.is_projected else "angles")
+    outdated = [
+        text
+        for text, unit in stated
+        if unit.fits(job.plan.source) and not unit.fits(job.plan.target)
+    ]
+    is_converted = (job.plan.source_heights.metres or 1) != (job.plan.target_heights.metres or 1)
     if is_converted and any(point.height for point in reading.points):
         outdated += [text for text, _ in titles.stated_units(table, "heights")]
     return [
@@ -217,7 +221,7 @@ def _outdated_titles(reading: Reading, job: Job) -> list[str]:
     ]
 
 
-def describe(reading: Reading, start: System) -> str:
+def describe(reading: Reading, start: ParsedCrs) -> str:
     """In one line."""
     table = reading.table
 

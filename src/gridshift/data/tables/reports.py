@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Flags
+from gridshift.core.lattice import Booleans
 from gridshift.data.tables import aligned, lines
 from gridshift.data.tables.aligned import Span
 from gridshift.data.tables.cells import Listed
@@ -57,7 +57,7 @@ class Placed(Listed):
     def line(self, row: int) -> int:
         return self.places[row]
 
-    def misfits(self, reading: Reading) -> Flags:
+    def misfits(self, reading: Reading) -> Booleans:
         """A second number in a cell would pass for minutes, and a footer is no row at all."""
         positions = [field[0] for point in reading.points for field in point[:2]]
         most = {n: max(map(_count_words, self._table.column(n)), default=1) for n in positions}

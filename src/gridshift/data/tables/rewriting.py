@@ -46,7 +46,7 @@ def transform_table(
     from_pipe: bool,
 ) -> Job:
     name, options, restore = planner.job.name, planner.job.options, text.encoding.restore
-    finder = finder_of_points(options, planner.job.start)
+    finder = finder_of_points(options, planner.job.plan.source)
     source = TextTable(chunks, name, finder, options.delimiter, from_pipe=from_pipe)
     if (dialect := source.dialect) is None:
         output.write(text.encoding.mark + restore(source.head))

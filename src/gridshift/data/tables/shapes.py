@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from gridshift.core.lattice import Flags, Floats, Integers
+from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.data.tables import evidence, lines
 from gridshift.data.tables.cells import ANY_WIDTH, Split
 from gridshift.data.tables.notation import looks_like_coordinate
@@ -59,7 +59,7 @@ class Width:
                 "delimiter, or give --delimiter"
             )
 
-    def overlong(self, cells: Split) -> Flags:
+    def overlong(self, cells: Split) -> Booleans:
         return cells.rows.counts > (self.cells if self.is_strict else ANY_WIDTH)
 
 
@@ -69,7 +69,7 @@ class Shape:
     def __init__(self, plan: Plan) -> None:
         self._table = table = plan.reading.table
         self._point = point = plan.reading.points[0]
-        self._spelling = Spelling(plan.job.start, plan.reading.mark, plan.job.options.angles)
+        self._spelling = Spelling(plan.job.plan.source, plan.reading.mark, plan.job.options.angles)
         support = plan.ground.measure(table, point)
         usual = support.readable & (np.array([len(row) for row in table.rows]) == table.usual_count)
         typical = next((rows for rows in (usual & support.on_grid, usual) if rows.any()), None)
@@ -93,7 +93,7 @@ class Shape:
         words = next((n for n in after if table.mostly(n, _is_word)), None)
         self.columns = [] if words is None else [words - 1, words]
         self._has_description = words is not None and table.delimiter == BLANKS
-        self._far = 5e5 / plan.job.start.unit if plan.job.start.is_projected else 5.0
+        self._far = 5e5 / plan.job.plan.source.unit if plan.job.plan.source.is_projected else 5.0
 
     def _usual_cells(self, position: int) -> list[str]:
         count = self._table.usual_count
@@ -117,7 +117,7 @@ class Shape:
         misfits: Integers = odd[is_misfit]
         return misfits
 
-    def misfits_among(self, failed: Flags, cells: Split, x: Floats, y: Floats) -> Integers:
+    def misfits_among(self, failed: Booleans, cells: Split, x: Floats, y: Floats) -> Integers:
         """A row may lose a number, and gain a word in its description."""
         rows = self._unanchored(cells, np.flatnonzero(failed))
         if self._box is None or not self._has_description:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Flags, Floats
+from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import Status
 from gridshift.data.job import ACCURACY_DECIMALS
 from gridshift.data.tables import heights, wkt
@@ -31,7 +31,7 @@ class Shifter:
         self._places = plan.places(width)
         self._unit_columns = heights.unit_columns_of(reading, job)
         self.columns = sorted({*reading.cells, *self._places, *self._unit_columns, *watched})
-        self._spelling = Spelling(job.start, reading.mark, job.options.angles)
+        self._spelling = Spelling(job.plan.source, reading.mark, job.options.angles)
         self._is_delimited = reading.table.delimiter not in (BLANKS, BY_PLACE)
         self._respelling = Respelling(job, reading.mark, one_word=not self._is_delimited)
         cells = (cell for n in reading.geometries for cell in reading.table.column(n))
@@ -72,10 +72,10 @@ class Shifter:
                 unit = unit_of(form)
                 if unit is None or (axis < 2 and job.options.trust_crs):
                     continue
-                if not (unit.fits(job.start) if axis < 2 else heights.is_taken(unit, job)):
+                if not (unit.fits(job.plan.source) if axis < 2 else heights.is_taken(unit, job)):
                     column.values[row] = np.inf
 
-    def shift(self, cells: Cells, given: Given, misfits: Flags) -> Edits:
+    def shift(self, cells: Cells, given: Given, misfits: Booleans) -> Edits:
         """`misfits` are rows whose cells are not where they belong. They are only marked."""
         reading, job = self._reading, self._job
         is_empty = reading.table.has_header and self._is_delimited
@@ -99,7 +99,7 @@ class Shifter:
                     edits.of(position)[row] = KEEP
         return edits
 
-    def _skipped(self, cells: Cells, given: Given, misfits: Flags) -> list[Flags | None]:
+    def _skipped(self, cells: Cells, given: Given, misfits: Booleans) -> list[Booleans | None]:
         """Where a row has several points, some may be left out."""
         if len(given.points) + len(given.geometries) == 1:
             return [None]
@@ -118,8 +118,8 @@ class Shifter:
         cells: Cells,
         point: Point,
         columns: list[Column],
-        misfits: Flags,
-        skipped: Flags | None,
+        misfits: Booleans,
+        skipped: Booleans | None,
     ) -> None:
         job, given = self._job, [column.values for column in columns]
         if misfits.any():
@@ -138,7 +138,7 @@ class Shifter:
                 whole[rows] = part
         order = (1, 0, 2) if self._is_turned(point) else (0, 1, 2)
         for axis, moved in enumerate(outputs):
-            if axis < 2 and not job.moves_points:
+            if axis < 2 and not job.plan.moves_points:
                 continue
             field, forms = point[order[axis]], self._forms(columns[axis], axis)
             edits.print(field[0], moved, job.decimals[axis])
@@ -154,7 +154,7 @@ class Shifter:
                 self._mark_missing(edits, field, failed, given[order[axis]], has_form=bool(forms))
 
     def _mark_missing(
-        self, edits: Edits, field: Field, failed: Flags, given: Floats, *, has_form: bool
+        self, edits: Edits, field: Field, failed: Booleans, given: Floats, *, has_form: bool
     ) -> None:
         for position in field:
             if has_form or position == field[0]:
@@ -166,8 +166,8 @@ class Shifter:
         job = self._job
         if self._reading.basis not in ("default", "hemispheres") or job.options.order:
             return False
-        changes_kind = job.start.is_projected != job.end.is_projected
-        return changes_kind and (point.x[0] < point.y[0]) != job.end.is_projected
+        changes_kind = job.plan.source.is_projected != job.plan.target.is_projected
+        return changes_kind and (point.x[0] < point.y[0]) != job.plan.target.is_projected
 
     def _forms(self, column: Column, axis: int) -> dict[int, Form]:
         """How each row's result is written, if not as a plain number."""
@@ -182,8 +182,8 @@ class Shifter:
         cells: Cells,
         position: int,
         geometries: list[wkt.Geometry | None],
-        misfits: Flags,
-        skipped: Flags | None,
+        misfits: Booleans,
+        skipped: Booleans | None,
     ) -> None:
         job, vertices, owners = self._job, [], []
         for row, geometry in enumerate(geometries):
@@ -192,12 +192,12 @@ class Shifter:
                 vertices += own
                 owners += [row] * len(own)
         x, y, z = np.array(vertices, float).reshape(-1, 3).T.copy()
-        chunk = job.apply_to_vertices(x, y, z if job.changes_heights else None, threads=1)
+        chunk = job.apply_to_vertices(x, y, z if job.plan.changes_heights else None, threads=1)
         rows = np.array(owners, np.intp)
         edits.add(chunk, rows)
         texts = [
             [f"{value:z.{places}f}" for value in values.tolist()]
-            if axis == 2 or job.moves_points
+            if axis == 2 or job.plan.moves_points
             else [""] * values.size
             for axis, (values, places) in enumerate(zip(chunk.outputs, job.decimals, strict=False))
         ]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.crs.parsing import System
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.options import Angles
 from gridshift.data.tables import notation, units
@@ -27,7 +27,7 @@ class Column(NamedTuple):
 class Spelling(NamedTuple):
     """How to read x and y."""
 
-    system: System
+    system: ParsedCrs
     mark: str = "."
     angles: Angles | None = None
 
@@ -79,13 +79,16 @@ class Respelling:
 
     def __init__(self, job: Job, mark: str, *, one_word: bool) -> None:
         self._job, self._one_word = job, one_word
-        start, end = ((own.is_degrees, own.is_projected) for own in (job.start, job.end))
+        start, end = (
+            (own.is_degrees, own.is_projected) for own in (job.plan.source, job.plan.target)
+        )
         self._keeps_notation = start == end
         self._packed: list[Form | None] = [None, None]
-        if job.end.is_degrees and job.options.angles in ("packed", "nmea"):
+        if job.plan.target.is_degrees and job.options.angles in ("packed", "nmea"):
             zeros = ("00000", "0000") if job.options.angles == "nmea" else ("0", "0")
             self._packed = [
-                Spelling(job.end, mark, job.options.angles).form_of(z, "angle") for z in zeros
+                Spelling(job.plan.target, mark, job.options.angles).form_of(z, "angle")
+                for z in zeros
             ]
 
     def form_for(self, given: Form | None, axis: int) -> Form | None:
@@ -102,5 +105,7 @@ class Respelling:
 def output_unit(job: Job, axis: int) -> tuple[float, bool]:
     """Its size, and whether it is an angle."""
     return (
-        (job.end.unit, not job.end.is_projected) if axis < 2 else (job.gives.metres or 1.0, False)
+        (job.plan.target.unit, not job.plan.target.is_projected)
+        if axis < 2
+        else (job.plan.target_heights.metres or 1.0, False)
     )

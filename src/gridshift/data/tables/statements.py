@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from gridshift.crs.parsing import System
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.tables import columns, evidence, titles, units, zones
 from gridshift.data.tables.columns import Columns
 from gridshift.data.tables.evidence import Ground, Support
@@ -73,7 +73,7 @@ def _unit_after(cell: str) -> Unit | None:
     return units.unit_in(length.unit) if length else None
 
 
-def require_units(stated: list[tuple[str, Unit]], system: System) -> None:
+def require_units(stated: list[tuple[str, Unit]], system: ParsedCrs) -> None:
     for label, unit in stated:
         if not unit.fits(system):
             own = units.name_of(system.unit, is_angle=not system.is_projected)

@@ -6,7 +6,7 @@ import math
 import re
 from typing import NamedTuple
 
-from gridshift.crs.parsing import System
+from gridshift.crs.parsing import ParsedCrs
 
 _US_FOOT, _FOOT = 1200 / 3937, 0.3048
 
@@ -22,7 +22,7 @@ class Unit(NamedTuple):
     def is_of(self, size: float) -> bool:
         return math.isclose(self.size, size, rel_tol=self.tolerance)
 
-    def fits(self, system: System) -> bool:
+    def fits(self, system: ParsedCrs) -> bool:
         return self.is_angle != system.is_projected and self.is_of(system.unit)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridshift.core.datum import as_crs
 from gridshift.core.lattice import Floats
-from gridshift.crs.parsing import System, system_of
+from gridshift.crs.parsing import ParsedCrs, parse_crs
 from gridshift.data.tables.evidence import in_area
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _FALSE_EASTING, _MERIDIAN = "8806", "8802"  # EPSG's codes
 _ZONE_DEGREES = 6
 
 
-def other_zone(system: System, x: Floats, y: Floats) -> str | None:
+def other_zone(system: ParsedCrs, x: Floats, y: Floats) -> str | None:
     """What to say of points outside their CRS's area, if their millions explain it."""
     crs, prefix = system.horizontal, int(np.median(x) // 1e6)
     own = _parameters(crs) if crs and system.unit == 1 else {}
@@ -35,7 +35,7 @@ def other_zone(system: System, x: Floats, y: Floats) -> str | None:
         if (
             theirs.get(_FALSE_EASTING) == prefix * 1e6 + 5e5
             and abs(theirs.get(_MERIDIAN, np.inf) - own[_MERIDIAN]) <= reach
-            and _holds(system_of(code), x, y)
+            and _holds(parse_crs(code), x, y)
         ):
             fitting.append(f"{code} ({name})")
     has = f"starts with the zone number {prefix}" if prefix else "has no zone number"
@@ -59,7 +59,7 @@ def _projections_of(geographic: str) -> list[tuple[str, str, dict[str, float]]]:
     return [(code, name, _parameters(as_crs(code))) for code, name in names.items()]
 
 
-def _holds(system: System, x: Floats, y: Floats) -> bool:
+def _holds(system: ParsedCrs, x: Floats, y: Floats) -> bool:
     return bool(in_area(system, *system.to_degrees(x, y)).mean() > 0.5)
 
 

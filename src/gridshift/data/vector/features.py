@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.core.lattice import Flags, Floats, Integers
-from gridshift.data.job import LARGEST_ANGLE, Chunk, Job
+from gridshift.core.lattice import Booleans, Floats, Integers
+from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError, FormatError
 from gridshift.limits import MAX_WKB_DEPTH
@@ -43,8 +43,8 @@ class Shifted(NamedTuple):
 
     old: Vertices
     new: Vertices
-    dropped: Flags  # for each feature
-    chunks: list[tuple[Share, Chunk]]
+    dropped: Booleans  # for each feature
+    chunks: list[tuple[Share, ShiftedPoints]]
 
     def record(self, before: int, unit: str) -> None:
         """Count it, or stop at a failure. `before` is the number of features in earlier chunks."""
@@ -52,14 +52,14 @@ class Shifted(NamedTuple):
             if share.is_counted:
                 self._record(share, chunk, before, unit)
 
-    def _record(self, share: Share, chunk: Chunk, before: int, unit: str) -> None:
+    def _record(self, share: Share, chunk: ShiftedPoints, before: int, unit: str) -> None:
         def place(point: int) -> int:
             vertex = point if share.which is None else share.which[point]
             return before + int(np.searchsorted(self.old.firsts, vertex, "right"))
 
         job, on_error = share.job, share.job.policy_for_geometry()
         if _lacks_its_crs(job, chunk):
-            if on_error == "fail" or job.start.crs is None:
+            if on_error == "fail" or job.plan.source.crs is None:
                 raise ArgumentError(
                     f"{job.name}: it is not in degrees and states no projected CRS; give "
                     "--from-crs and --to-crs"
@@ -69,9 +69,9 @@ class Shifted(NamedTuple):
         job.record(chunk, place, on_error, unit)
 
 
-def _lacks_its_crs(job: Job, chunk: Chunk) -> bool:
+def _lacks_its_crs(job: Job, chunk: ShiftedPoints) -> bool:
     """Whether these are a file's first vertices, and are taken for angles that they cannot be."""
-    if job.summary.total or job.start.is_projected or job.request.names_start:
+    if job.summary.total or job.plan.source.is_projected or job.request.names_start:
         return False
     sizes = np.maximum(np.abs(chunk.given[0]), np.abs(chunk.given[1]))
     sizes = sizes[np.isfinite(sizes)]
@@ -85,12 +85,12 @@ def shift(old: Vertices, shares: Sequence[Share]) -> Shifted:
     dropped = failed.copy()
     for share in shares:
         job, which = share.job, slice(None) if share.which is None else share.which
-        heights = old.z[which] if job.changes_heights else None
+        heights = old.z[which] if job.plan.changes_heights else None
         apply = job.apply if share.wraps else job.apply_to_vertices
         chunk = apply(old.x[which], old.y[which], heights, threads=1)
         chunks.append((share, chunk))
         for axis, values in enumerate(chunk.outputs):
-            if axis == 2 or job.moves_points:
+            if axis == 2 or job.plan.moves_points:
                 new[axis][which] = values
         if chunk.summary.failed:
             missed = np.arange(old.x.size)[which][chunk.failed]
@@ -133,7 +133,7 @@ class Extent:
             self._box[axis] = np.fmin.reduce(boxes[:, axis], initial=self._box[axis])
             self._box[axis + 3] = np.fmax.reduce(boxes[:, axis + 3], initial=self._box[axis + 3])
 
-    def add(self, shifted: Shifted, which: slice | Flags | None = None) -> None:
+    def add(self, shifted: Shifted, which: slice | Booleans | None = None) -> None:
         """Some of the vertices, or else those of all features that stay."""
         if which is None:
             which = np.repeat(~shifted.dropped, np.diff(shifted.old.firsts))
@@ -180,7 +180,7 @@ class Packed(NamedTuple):
         return _native.write_vertices(*arguments, srs_id).reshape(-1, 6)
 
 
-def offsets_of(sizes: Integers | Flags) -> Integers:
+def offsets_of(sizes: Integers | Booleans) -> Integers:
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
 

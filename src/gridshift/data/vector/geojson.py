@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gridshift.crs.parsing import name_of
+from gridshift.crs.parsing import crs_name
 from gridshift.data.job import Job
 from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
@@ -155,13 +155,13 @@ class _Run:
             job.summary = self._summary
             crs = job.output_crs(required=self._is_labelled)
             if not self._jobs:
-                self._crs, self._may_cross = crs, not job.end.is_projected
+                self._crs, self._may_cross = crs, not job.plan.target.is_projected
                 if self._is_labelled:
                     self._label = labels.crs_member(crs, self._source)
             elif crs and self._crs and crs != self._crs:
                 raise LossyError(
-                    f"{self._source}: its features would end up in both {name_of(self._crs)} and "
-                    f"{name_of(crs)}; name one with --to-crs"
+                    f"{self._source}: its features would end up in both {crs_name(self._crs)} and "
+                    f"{crs_name(crs)}; name one with --to-crs"
                 )
             self._jobs[stated] = job
         return self._jobs[stated]

@@ -6,7 +6,7 @@ import sqlite3
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
-from gridshift.crs.parsing import name_of
+from gridshift.crs.parsing import crs_name
 from gridshift.crs.wkt1 import wkt1_of
 from gridshift.data.vector.databases import insert_rows
 from gridshift.data.vector.labels import code_of
@@ -76,7 +76,7 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
     elif int(code) not in rows:
         srs_id = int(code)
     wkt1 = wkt1_of(crs, "WKT1_GDAL") or _UNDEFINED
-    _add(database, name_of(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
+    _add(database, crs_name(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
     return srs_id
 
 

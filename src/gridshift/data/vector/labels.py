@@ -7,7 +7,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from gridshift.core.datum import as_crs
-from gridshift.crs.parsing import name_of
+from gridshift.crs.parsing import crs_name
 from gridshift.crs.wkt1 import wkt1_of
 from gridshift.errors import ArgumentError, LossyError
 
@@ -39,7 +39,7 @@ def is_longitude_latitude(crs: pyproj.CRS) -> bool:
 def prj_of(crs: pyproj.CRS, name: str) -> bytes:
     text = wkt1_of(crs, "WKT1_ESRI", "WKT1_GDAL")
     if text is None:
-        raise LossyError(f"{name}: a .prj cannot hold {name_of(crs)}; write a GeoPackage")
+        raise LossyError(f"{name}: a .prj cannot hold {crs_name(crs)}; write a GeoPackage")
     return text.encode()
 
 

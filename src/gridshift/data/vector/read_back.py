@@ -8,7 +8,7 @@ import sqlite3
 import struct
 from typing import TYPE_CHECKING
 
-from gridshift.crs.parsing import name_of, system_of
+from gridshift.crs.parsing import crs_name, parse_crs
 from gridshift.crs.wkt1 import reads_as
 from gridshift.data.vector import labels
 from gridshift.data.vector.databases import connect, sql_name
@@ -27,8 +27,8 @@ _START_BYTES = 4096
 def require_whole(path: str, written: Format, layer: str, crs: pyproj.CRS | None) -> None:
     if written == GEOPACKAGE:
         is_whole = _is_whole_geopackage(path, layer)
-        if is_whole and crs and not reads_as(_crs_of(path, layer) or "", system_of(crs)):
-            raise OSError(f"GDAL has labelled it with another CRS than {name_of(crs)}")
+        if is_whole and crs and not reads_as(_crs_of(path, layer) or "", parse_crs(crs)):
+            raise OSError(f"GDAL has labelled it with another CRS than {crs_name(crs)}")
     elif written == GEOJSON:
         with open(path, "rb") as file:
             start = file.read(_START_BYTES)

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gridshift.core.lattice import Flags
+from gridshift.core.lattice import Booleans
 from gridshift.errors import FileError, FormatError, file_errors, library_errors, require_extra
 from gridshift.io.decoding import head_as_text
 from gridshift.io.grid_input import find_in
@@ -116,11 +116,11 @@ class Table:
     def read(self, count: int) -> bytes:
         return self._old.read(count * self.record_bytes)
 
-    def deleted(self, records: bytes) -> Flags:
-        marks: Flags = np.frombuffer(records, np.uint8)[:: self.record_bytes] == ord("*")
+    def deleted(self, records: bytes) -> Booleans:
+        marks: Booleans = np.frombuffer(records, np.uint8)[:: self.record_bytes] == ord("*")
         return marks
 
-    def write(self, records: bytes, dropped: Flags) -> None:
+    def write(self, records: bytes, dropped: Booleans) -> None:
         if dropped.any():
             records = np.frombuffer(records, np.uint8).reshape(len(dropped), -1)[~dropped].tobytes()
         self._new.write(records)

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import Grid, Kind, Origin, map_subgrids
+from gridshift.core.grid import Grid, GridKind, Origin, map_subgrids
+from gridshift.core.shifting import METHODS, Method
 from gridshift.core.subgrid import SubGrid
-from gridshift.core.transformation import METHODS, Method
 from gridshift.editing.baking.layout import Spacing, plan
 from gridshift.editing.baking.measuring import Bake, measure
 from gridshift.editing.baking.nodes import sampled
 from gridshift.editing.baking.route import Route
 from gridshift.editing.datums import known_datums
 from gridshift.errors import ArgumentError, check_choice
-from gridshift.operations.chain import Chain, Via, steps_of
+from gridshift.operations.chain import Chain, Via, grid_steps_of
 from gridshift.operations.steps import GridStep
 
 
@@ -43,9 +43,9 @@ def bake(
 
 
 def route_of(via: Via, *, inverse: bool, method: Method | None, heights: bool) -> Route:
-    steps = steps_of(via)
+    steps = grid_steps_of(via)
     if inverse:
-        steps = steps_of((Chain(steps), "inverse"))
+        steps = grid_steps_of((Chain(steps), "inverse"))
     if method is not None:
         check_choice("method", method, METHODS)
     name, first, last = Chain(steps).name, steps[0], steps[-1]
@@ -57,7 +57,7 @@ def route_of(via: Via, *, inverse: bool, method: Method | None, heights: bool) -
                 f"{name}: no one grid both moves points and changes their vertical datum; bake "
                 "the horizontal and the vertical grids apart"
             )
-    if last.gives_ellipsoidal:
+    if last.ends_on_ellipsoid:
         raise ArgumentError(
             f"{name}: no kind of grid gives ellipsoidal heights when it runs forward; bake the "
             "other direction, and apply that with --inverse"
@@ -68,9 +68,9 @@ def route_of(via: Via, *, inverse: bool, method: Method | None, heights: bool) -
 
 def baked(route: Route, spacing: Spacing | None, extent: Sequence[float] | None) -> Grid:
     chain, first = Chain(route.steps), route.steps[0]
-    kind: Kind = "horizontal"
+    kind: GridKind = "horizontal"
     if route.is_vertical:
-        kind = "geoid" if first.takes_ellipsoidal else "vertical"
+        kind = "geoid" if first.starts_on_ellipsoid else "vertical"
     model, lattices, routes = plan(route, spacing, extent)
 
     def resampled(sub: SubGrid) -> SubGrid:
@@ -96,4 +96,4 @@ def baked(route: Route, spacing: Spacing | None, extent: Sequence[float] | None)
 def _known_ends(step: GridStep) -> list[Datum]:
     """The result bears no name by which the registry could tell them later."""
     datums = known_datums(step.grid)
-    return datums[::-1] if step.inverse else datums
+    return datums[::-1] if step.is_inverse else datums

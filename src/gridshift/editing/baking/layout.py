@@ -12,17 +12,17 @@ import numpy as np
 from gridshift.core.authoring import as_spacing, axes_over
 from gridshift.core.grid import Grid, map_subgrids, node_count
 from gridshift.core.lattice import (
-    SECONDS,
+    SECONDS_PER_DEGREE,
     Bounds,
     Floats,
     Lattice,
     as_extent,
     describe_bounds,
-    meet,
-    overlap,
+    intersection,
+    intersects,
 )
 from gridshift.core.peers import by_precedence, mesh_area
-from gridshift.core.subgrid import SubGrid, closed
+from gridshift.core.subgrid import SubGrid, with_seam_column
 from gridshift.editing.baking.route import Route, scatter
 from gridshift.editing.baking.spacing import best_factor, divided, round_factors
 from gridshift.editing.cropping import crop_with_sources
@@ -45,12 +45,12 @@ def plan(route: Route, spacing: Spacing | None, extent: Sequence[float] | None) 
     """Follows the grid with the most sub-grids, or else the finest, as seen from the start."""
     grids = [step.grid for step in route.steps]
     number = min(range(len(grids)), key=lambda n: (-len(grids[n].subgrids), _mesh(grids[n])))
-    whole = map_subgrids(grids[number], closed)
-    bounds = [map_subgrids(grid, closed).bounds for grid in grids]
+    whole = map_subgrids(grids[number], with_seam_column)
+    bounds = [map_subgrids(grid, with_seam_column).bounds for grid in grids]
     given = [] if extent is None else [as_extent(extent)]
     points = scatter(_shared(route, [*bounds, *given]), 20_000)
     # In whole seconds, so that a shift of a few metres leaves the bounds as they are.
-    offsets = [np.round(route.offset(n, *points) * SECONDS) for n in range(len(grids))]
+    offsets = [np.round(route.offset(n, *points) * SECONDS_PER_DEGREE) for n in range(len(grids))]
     seen = [_moved(each, offset) for each, offset in zip(bounds, offsets, strict=True)]
     area = _shared(route, [*seen, *given])
     own_area = _moved(area, -offsets[number])
@@ -84,7 +84,7 @@ def _mesh(grid: Grid) -> float:
 def _shared(route: Route, areas: Sequence[Bounds]) -> Bounds:
     shared, *others = sorted(areas, key=lambda area: area[2] - area[0])
     for area in others:
-        if (part := overlap(shared, area)) is None:
+        if (part := intersection(shared, area)) is None:
             names = " and ".join(step.grid.name for step in route.steps)
             raise ArgumentError(
                 f"{names}: there is nothing to bake, as {describe_bounds(shared)} does not meet "
@@ -95,7 +95,7 @@ def _shared(route: Route, areas: Sequence[Bounds]) -> Bounds:
 
 
 def _moved(bounds: Bounds, seconds: Floats) -> Bounds:
-    west, south, east, north = map(float, np.add(bounds, np.tile(seconds, 2) / SECONDS))
+    west, south, east, north = map(float, np.add(bounds, np.tile(seconds, 2) / SECONDS_PER_DEGREE))
     return west, max(south, -90), east, min(north, 90)
 
 
@@ -111,14 +111,21 @@ def _whole(ratio: float) -> int | None:
 
 
 def _dividing(sub: SubGrid, steps: tuple[float, float]) -> Factors | None:
-    across, up = (_whole(own * SECONDS / step) for own, step in zip(sub.step, steps, strict=True))
+    across, up = (
+        _whole(own * SECONDS_PER_DEGREE / step) for own, step in zip(sub.step, steps, strict=True)
+    )
     return (across, up) if across and up else None
 
 
 def _one_lattice(route: Route, model: Grid, area: Bounds, steps: tuple[float, float]) -> Plan:
     lons, lats = axes_over(area, steps)
     lattice = Lattice.from_origin(
-        area[0], area[1], steps[0] / SECONDS, steps[1] / SECONDS, lats.size, lons.size
+        area[0],
+        area[1],
+        steps[0] / SECONDS_PER_DEGREE,
+        steps[1] / SECONDS_PER_DEGREE,
+        lats.size,
+        lons.size,
     ).in_seconds()
     if problem := lattice.problem():
         raise ArgumentError(f"with that spacing, {problem}")
@@ -138,8 +145,8 @@ def _factors(coarse: Plan, steps: tuple[float, float] | None) -> dict[SubGrid, F
         rivals = [
             factors[peer][0]
             for peer in factors
-            if peer.parent is sub.parent and meet(peer.bounds, sub.bounds)
-            if overlap(peer.bounds, sub.bounds)
+            if peer.parent is sub.parent and intersects(peer.bounds, sub.bounds)
+            if intersection(peer.bounds, sub.bounds)
         ]
         unit, floor = math.lcm(*least), max(rivals, default=1)
         seams = coarse.routes[sub].has_seams(coarse.model)

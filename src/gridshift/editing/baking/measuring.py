@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.datum import wrapped
+from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import Flags, Floats
+from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import Status
 from gridshift.editing.baking.route import Route, millimetres, scatter, shifts_of
 from gridshift.editing.baking.spacing import MOST_MISFIT
@@ -100,10 +100,10 @@ def _climb(
             better = found > best
             points, best = np.where(better, tried, points), np.where(better, found, best)
     top = int(np.argmax(best))
-    return float(best[top]), float(wrapped(points[0])[top]), float(points[1, top])
+    return float(best[top]), float(wrap_longitude(points[0])[top]), float(points[1, top])
 
 
-def _warn_of_misfit(grid: Grid, wanted: Flags, got: Flags) -> None:
+def _warn_of_misfit(grid: Grid, wanted: Booleans, got: Booleans) -> None:
     area = max(int(wanted.sum()), 1)
     if (lost := np.count_nonzero(wanted & ~got) / area) > 2 * MOST_MISFIT:
         warn(f"{grid.name}: along its scope's edge, {lost:.0%} of the route's area is left out")

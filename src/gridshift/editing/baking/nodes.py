@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from gridshift.core.filler import Filler
-from gridshift.core.grid import Kind
-from gridshift.core.lattice import SECONDS, Codes, Flags, Lattice, Nodes, row_bands
+from gridshift.core.grid import GridKind
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Booleans, Codes, Lattice, Nodes, row_bands
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.core.subgrid import (
     MARK,
@@ -22,11 +22,11 @@ from gridshift.core.subgrid import (
 )
 from gridshift.editing.baking.route import HAIR, Route, shifts_of
 
-_STORED = np.array([SECONDS, SECONDS, 1])  # per degree and metre
+_STORED = np.array([SECONDS_PER_DEGREE, SECONDS_PER_DEGREE, 1])  # per degree and metre
 _MOST_SAMPLES = 30  # along a mesh
 
 
-def sampled(model: SubGrid, lattice: Lattice, own: Route, route: Route, kind: Kind) -> SubGrid:
+def sampled(model: SubGrid, lattice: Lattice, own: Route, route: Route, kind: GridKind) -> SubGrid:
     """`own` gives its shifts. `route`, with all sub-grids, tells where the grid as a whole ends."""
     values, accuracies, status = _at_nodes(own, lattice)
     blank = dataclasses.replace(model, lattice=lattice, filler=Filler(False))
@@ -47,7 +47,10 @@ def sampled(model: SubGrid, lattice: Lattice, own: Route, route: Route, kind: Ki
     accuracies[:, :-1, 1:][:, ~scope] = MARK
     return dataclasses.replace(
         blank,
-        horizontal=(Channel(values[0], 1 / SECONDS), Channel(values[1], 1 / SECONDS)),
+        horizontal=(
+            Channel(values[0], 1 / SECONDS_PER_DEGREE),
+            Channel(values[1], 1 / SECONDS_PER_DEGREE),
+        ),
         height=Channel(values[2], 1.0) if route.heights else None,
         accuracy=(accuracies[0], accuracies[1]) if accuracies.any() else None,
         no_data=math.nan,
@@ -72,7 +75,7 @@ def _at_nodes(route: Route, lattice: Lattice) -> tuple[Nodes, Nodes, Codes]:
     return values, accuracies, status
 
 
-def _scope(own: Route, route: Route, lattice: Lattice, status: Codes) -> Flags:
+def _scope(own: Route, route: Route, lattice: Lattice, status: Codes) -> Booleans:
     """The meshes that reach into the route's area, and nowhere into a part that it excludes."""
     scope = ~all_corners(status == Status.EXCLUDED)
     doubtful = scope if own.finest_scope else scope & any_corner(status > LAST_WITH_VALUE)

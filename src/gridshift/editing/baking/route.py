@@ -8,25 +8,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.core.datum import in_metres, wrapped
+from gridshift.core.datum import shifts_in_metres, wrap_longitude
 from gridshift.core.grid import Grid, height_layers, map_subgrids
 from gridshift.core.lattice import (
-    SLACK,
+    BORDER_TOLERANCE,
     Bounds,
     Codes,
     Floats,
     Lattice,
-    overlap,
+    intersection,
     row_bands,
     window_over,
 )
 from gridshift.core.result import Points
-from gridshift.core.subgrid import SubGrid, closed
-from gridshift.core.transformation import Method
+from gridshift.core.shifting import INVERSE, ONE_STEP, Method
+from gridshift.core.subgrid import SubGrid, with_seam_column
 from gridshift.operations.chain import Chain
 from gridshift.operations.steps import GridStep
 
-HAIR = 3 * SLACK  # degrees from a line at which a point is no longer on it
+HAIR = 3 * BORDER_TOLERANCE  # degrees from a line at which a point is no longer on it
 _HALVINGS = 10
 _DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
@@ -47,7 +47,9 @@ class Route:
 
     def moved(self, lon: Floats, lat: Floats, *, accuracy: bool = False) -> Points:
         height = 0.0 if self.heights else None
-        return self._chain.forward(wrapped(lon), lat, height, method=self.method, accuracy=accuracy)
+        return self._chain.forward(
+            wrap_longitude(lon), lat, height, method=self.method, accuracy=accuracy
+        )
 
     def shifts(self, lon: Floats, lat: Floats) -> Floats:
         return shifts_of(self.moved(lon, lat), lon, lat)
@@ -111,7 +113,7 @@ class Route:
     def _lead_up(self, number: int) -> Route | None:
         """What takes a point to the place at which that step's grid is read."""
         step = self.steps[number]
-        steps = self.steps[: number + 1 if step.inverse and not step.one_step else number]
+        steps = self.steps[: number + 1 if step.direction is INVERSE else number]
         return Route(steps, self.method, False) if steps and not self.is_vertical else None
 
     def offset(self, number: int, lon: Floats, lat: Floats) -> Floats:
@@ -130,11 +132,11 @@ class Route:
             layers = grid.heights if self.heights else ()
             # Where a child's scope ends, its parent's shifts take over at once.
             lattices = {layer.lattice: False for layer in layers} | {
-                closed(sub).lattice: sub.parent is not None and not sub.valid.all()
+                with_seam_column(sub).lattice: sub.parent is not None and not sub.valid.all()
                 for sub in grid.subgrids
             }
             for lattice, has_steps in lattices.items():
-                if part := overlap(lattice.bounds, (west, south, east, north)):
+                if part := intersection(lattice.bounds, (west, south, east, north)):
                     near = lattice.window(*window_over(lattice, part))
                     for points in marks_on(near, seams=self.has_seams(grid), steps=has_steps):
                         yield lead_up._sources_of(points) if lead_up else points
@@ -150,20 +152,20 @@ class Route:
     def _sources_of(self, targets: Floats) -> Floats:
         sources = np.array(self._chain.inverse(*targets, method=self.method))
         # An inverse in one step is not quite undone by the forward shift.
-        for _ in range(3 if any(step.one_step for step in self.steps) else 0):
-            sources += np.nan_to_num(wrapped(targets - np.array(self.moved(*sources))))
+        for _ in range(3 if any(step.direction is ONE_STEP for step in self.steps) else 0):
+            sources += np.nan_to_num(wrap_longitude(targets - np.array(self.moved(*sources))))
         return sources
 
 
 def shifts_of(moved: Points, lon: Floats, lat: Floats) -> Floats:
     """(3, ...): degrees east and north, and metres up. NaN where there is no value."""
-    east, north = wrapped(moved.lon - lon), moved.lat - lat
+    east, north = wrap_longitude(moved.lon - lon), moved.lat - lat
     return np.stack([east, north, 0 * north if moved.height is None else moved.height])
 
 
 def millimetres(difference: Floats, lat: Floats) -> Floats:
     """(2, count): the horizontal and the vertical size of (3, count) differences in shift."""
-    metres = np.hypot(*in_metres(difference[:2].T, lat).T), np.abs(difference[2])
+    metres = np.hypot(*shifts_in_metres(difference[:2].T, lat).T), np.abs(difference[2])
     mm: Floats = 1000 * np.stack(metres)
     return mm
 
@@ -190,6 +192,6 @@ def marks_on(lattice: Lattice, *, seams: bool = False, steps: bool = False) -> I
         places += [middles - HAIR, middles + HAIR] if seams else [middles]
         return np.concatenate(places)
 
-    lons, lats = wrapped(along(lattice.lons)), along(lattice.lats)
+    lons, lats = wrap_longitude(along(lattice.lons)), along(lattice.lats)
     for rows in row_bands(lats.size, lons.size):
         yield np.reshape(np.meshgrid(lons, lats[rows]), (2, -1))

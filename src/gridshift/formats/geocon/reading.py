@@ -17,22 +17,22 @@ from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.geocon import layout
 from gridshift.formats.header import PREFIX, clean_text
 from gridshift.formats.tokens import Tokens
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _MAGIC = (b"NOCG", b"GCON")
 _SHORTEST_NODE = len("0 0 0\n")
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     fields = r"(?:^|[\r\n])[ \t]*(lat_dir|horz_scale)\b"
     return source.head[:4] in _MAGIC or bool(re.search(fields, source.text, re.IGNORECASE))
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     return _read_binary(source) if source.head[:4] in _MAGIC else _read_text(source)
 
 
-def _read_binary(source: Source) -> Grid:
+def _read_binary(source: GridInput) -> Grid:
     data = source.buffer()
     byte_order: ByteOrder = "big" if source.head[:4] == b"GCON" else "little"
     if len(data) < layout.HEADER_BYTES:
@@ -59,7 +59,7 @@ def _read_binary(source: Source) -> Grid:
     return _as_grid(source.name, header, byte_order, lattice, nodes, findings)
 
 
-def _read_text(source: Source) -> Grid:
+def _read_text(source: GridInput) -> Grid:
     header: dict[str, Any] = {}
     findings: list[Finding] = []
     with source.stream() as stream:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridshift.core.datum import Datum, inverse_flattening_of
 from gridshift.core.grid import Grid, height_layers
-from gridshift.core.lattice import SLACK, Flags, Nodes, holds, row_bands
+from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Nodes, contains, row_bands
 from gridshift.core.subgrid import Channel, SubGrid, all_corners, any_mesh
 from gridshift.errors import quoted
 from gridshift.formats.conversion import Output, ellipsoids, main_subgrid
@@ -62,7 +62,7 @@ def header_for(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[s
     }
     header |= grid.origin.header
     west, south, east, north = sub.bounds
-    edges = {"lon_west": west, "lon_east": east - 360 if east > 180 + SLACK else east}
+    edges = {"lon_west": west, "lon_east": east - 360 if east > 180 + BORDER_TOLERANCE else east}
     for key, edge in (edges | {"lat_south": south, "lat_north": north}).items():
         if not abs((header.get(key, math.nan) - edge + 180) % 360 - 180) < 1e-12:
             header[key] = round(edge, 13)
@@ -106,7 +106,7 @@ def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
     if all(
         layer.lattice.step[0] >= sub.step[0]
         and layer.lattice.step[1] >= sub.step[1]
-        and holds(layer.lattice.bounds, sub.bounds)
+        and contains(layer.lattice.bounds, sub.bounds)
         for layer in layers
     ):
         output.note(message.replace("would be", "are"))
@@ -123,7 +123,7 @@ def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
     return Channel(heights, 1.0)
 
 
-def _nodes_to_keep(sub: SubGrid, output: Output) -> Flags:
+def _nodes_to_keep(sub: SubGrid, output: Output) -> Booleans:
     """The others become NaN, which is the only way in which GEOCON can hold a scope."""
     keep, valid = sub.has_shift(), sub.in_scope
     if not valid.all():
@@ -139,7 +139,7 @@ def _nodes_to_keep(sub: SubGrid, output: Output) -> Flags:
 
 
 def _bands(
-    sub: SubGrid, height: Channel, keep: Flags, header: dict[str, Any], output: Output
+    sub: SubGrid, height: Channel, keep: Booleans, header: dict[str, Any], output: Output
 ) -> Iterator[Nodes]:
     bands = list(row_bands(*sub.shape, nodes=1 << 15))
     for rows in reversed(bands) if header["lat_dir"] else bands:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, BinaryIO
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.formats.conversion import Output
-    from gridshift.io.grid_input import Source
+    from gridshift.io.grid_input import GridInput
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     return source.head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     from gridshift.formats.geotiff import reading
 
     return reading.read(source)

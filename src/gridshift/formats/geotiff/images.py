@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from gridshift.core.lattice import SECONDS, Lattice
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice
 from gridshift.errors import quoted, warn
 from gridshift.formats.geotiff import metadata as meta
 
-_ANGLES = {"arc-second": 1 / SECONDS, "arc-minute": 1 / 60, "degree": 1.0, "radian": 180 / math.pi}
+_ANGLES = {
+    "arc-second": 1 / SECONDS_PER_DEGREE,
+    "arc-minute": 1 / 60,
+    "degree": 1.0,
+    "radian": 180 / math.pi,
+}
 _LENGTHS = {"metre": 1.0, "meter": 1.0, "us survey foot": 1200 / 3937, "foot": 0.3048, "m": 1.0}
 _BANDS = {
     meta.HORIZONTAL: (meta.LAT_BAND, meta.LON_BAND),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Bounds, Lattice, Nodes, meet
+from gridshift.core.lattice import Bounds, Lattice, Nodes, intersects
 from gridshift.core.subgrid import MARK, Channel
 from gridshift.formats.geotiff import metadata as meta
 from gridshift.formats.geotiff.images import VALUE_ACCURACY, Image, Refusal
@@ -71,7 +71,7 @@ def parts_over(images: Sequence[Image], area: Bounds) -> list[Part]:
 def _reaches(lattice: Lattice, area: Bounds) -> bool:
     west, south, east, north = lattice.bounds
     may_close = east - west + 2 * lattice.step[0] > 360
-    return meet((west, south, west + 360 if may_close else east, north), area)
+    return intersects((west, south, west + 360 if may_close else east, north), area)
 
 
 def _lines(low: float, high: float, step: float, count: int) -> range:

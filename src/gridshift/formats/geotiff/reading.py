@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.grid import ByteOrder, Grid, Kind, Origin, with_heights_linked
-from gridshift.core.lattice import SLACK, Nodes, as_extent
+from gridshift.core.grid import ByteOrder, Grid, GridKind, Origin, with_heights_linked
+from gridshift.core.lattice import BORDER_TOLERANCE, Nodes, as_extent
+from gridshift.core.shifting import METHODS
 from gridshift.core.subgrid import HeightLayer, SubGrid
-from gridshift.core.transformation import METHODS
 from gridshift.errors import FormatError, GridShiftError, quoted, require_extra
 from gridshift.formats.geotiff import metadata as meta
 from gridshift.formats.geotiff import pixels
@@ -27,10 +27,10 @@ from gridshift.formats.geotiff.images import (
     Refusal,
 )
 from gridshift.formats.geotiff.pixels import Part
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
-_KINDS: dict[str, Kind] = {
+_KINDS: dict[str, GridKind] = {
     meta.HORIZONTAL: "horizontal",
     meta.THREE_D: "horizontal",
     meta.HEIGHT: "horizontal",
@@ -40,7 +40,7 @@ _KINDS: dict[str, Kind] = {
 }
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     require_extra("tiff", f"reading {source.name}", "tifffile", "imagecodecs")
     import tifffile
 
@@ -61,7 +61,7 @@ def read(source: Source) -> Grid:
         return _as_grid(source.name, whole, byte_order)
 
 
-def _grids_in(pages: Iterable[Any], source: Source) -> list[Image]:
+def _grids_in(pages: Iterable[Any], source: GridInput) -> list[Image]:
     images: list[Image] = []
     precedent = Precedent()
     for number, page in enumerate(pages):
@@ -178,7 +178,7 @@ class _Forest:
         parent = self._named.get(parent_name) if parent_name else None
         if parent is None and (parent_name or not name):
             holders = np.flatnonzero(
-                (self._inward[:count] <= self._inward[count] + SLACK).all(axis=1)
+                (self._inward[:count] <= self._inward[count] + BORDER_TOLERANCE).all(axis=1)
             )
             parent = max((self.subgrids[n] for n in holders), key=lambda s: s.depth, default=None)
         if parent and parent.depth + 1 >= MAX_DEPTH:

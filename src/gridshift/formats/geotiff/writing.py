@@ -12,7 +12,13 @@ import numpy as np
 
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid, height_layers, map_subgrids
-from gridshift.core.lattice import SECONDS, SLACK, Lattice, Nodes, turned_towards
+from gridshift.core.lattice import (
+    BORDER_TOLERANCE,
+    SECONDS_PER_DEGREE,
+    Lattice,
+    Nodes,
+    wrapped_near,
+)
 from gridshift.core.subgrid import BESIDE_MARK, MARK, Channel, SubGrid
 from gridshift.errors import require_extra
 from gridshift.formats.conversion import Output, in_writing_order, unique_names
@@ -138,8 +144,8 @@ def _placed(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
     bounds, steps = lattice.bounds, lattice.step
     if sub and sub.parent:
         around = _placed(sub.parent.lattice, sub.parent)[:4]
-        bounds = turned_towards(bounds, around)
-        on_edge = np.abs(np.subtract(bounds, around)) < SLACK
+        bounds = wrapped_near(bounds, around)
+        on_edge = np.abs(np.subtract(bounds, around)) < BORDER_TOLERANCE
         if on_edge.any() and min(lattice.shape) > 1:
             west, south, east, north = map(
                 float, np.where(on_edge, around + np.array(_INWARD), bounds)
@@ -153,7 +159,7 @@ def _shifts(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
     """Marks become NaN. PROJ would apply any finite no-data value as a shift."""
 
     def read(rows: slice) -> Nodes:
-        seconds = channel.stored_as(1 / SECONDS, rows)
+        seconds = channel.stored_as(1 / SECONDS_PER_DEGREE, rows)
         return np.where(
             sub.has_shift(rows), np.where(seconds == MARK, BESIDE_MARK, seconds), np.nan
         )

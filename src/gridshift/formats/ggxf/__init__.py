@@ -10,19 +10,19 @@ from gridshift.errors import require_extra
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.formats.conversion import Output
-    from gridshift.io.grid_input import Source
+    from gridshift.io.grid_input import GridInput
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     if source.head.startswith(_HDF5):
         return True
     keys = r"""(ggxfVersion|ggxfGroups|interpolationCrsWkt)["']?\s*:"""
     return source.is_text and re.search(keys, source.text) is not None
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     is_netcdf = source.head.startswith(_HDF5)
     require_extra("ggxf", f"reading {source.name}", "h5py" if is_netcdf else "yaml", "pyproj")
     if is_netcdf:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.datum import in_metres, wrapped
+from gridshift.core.datum import shifts_in_metres, wrap_longitude
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, with_filler
 from gridshift.errors import FormatError, counted, quoted
@@ -116,10 +116,12 @@ def _miss(point: Record, grid: Grid, systems: Systems, parameters: dict[str, Par
     if metres <= _TOLERANCE_METRES:
         metres = 0.0
     if grid.kind == "horizontal":
-        apart = np.array([wrapped(np.array(moved.lon - goal["lon"])), moved.lat - goal["lat"]])
+        apart = np.array(
+            [wrap_longitude(np.array(moved.lon - goal["lon"])), moved.lat - goal["lat"]]
+        )
         decimals = max(map(_decimals, point.numbers("targetCrsCoordinates")[:2]))
         beyond = np.maximum(np.abs(apart) - 0.5 * 10.0**-decimals, 0)
-        off, excess = np.hypot(*in_metres(np.array([apart, beyond]), np.array(moved.lat)).T)
+        off, excess = np.hypot(*shifts_in_metres(np.array([apart, beyond]), np.array(moved.lat)).T)
         if not excess <= _TOLERANCE_METRES:
             metres = math.hypot(metres, off)
     return metres

@@ -12,20 +12,20 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gridshift.core.datum import wrapped
+from gridshift.core.datum import wrap_longitude
 from gridshift.core.lattice import Floats
 from gridshift.errors import FormatError, MissingFileError, file_errors, quoted
 from gridshift.formats.ggxf.attributes import Record, as_number, plain
 from gridshift.formats.ggxf.parameters import Parameter
 from gridshift.formats.ggxf.placing import Placement
 from gridshift.io.decoding import TextChunks, as_text
-from gridshift.io.grid_input import Source, find_in
+from gridshift.io.grid_input import GridInput, find_in
 
 _PLACES = {"nodeLatitude": "lat", "nodeLongitude": "lon"}
 
 
 def read(
-    source: Source, reference: Record, parameters: Sequence[Parameter], placement: Placement
+    source: GridInput, reference: Record, parameters: Sequence[Parameter], placement: Placement
 ) -> Floats:
     """By i, j and parameter."""
     path, count = _path(source, reference), math.prod(placement.shape)
@@ -37,7 +37,7 @@ def read(
     return table[:, : len(names)].reshape(*placement.shape, len(names))
 
 
-def _path(source: Source, reference: Record) -> str:
+def _path(source: GridInput, reference: Record) -> str:
     kind = reference.text("dataSourceType")
     if kind != "ggxf-csv":
         raise reference.error(f"its type is {quoted(kind)}; gridshift reads ggxf-csv")
@@ -124,7 +124,7 @@ def _require_in_order(
     axis = placement.system.axes[placement.system.roles.index(role)]
     expected = run.start + run.step * np.indices(placement.shape)[run.along].ravel()
     with np.errstate(all="ignore"):
-        apart = np.abs(wrapped(axis.origin + stated * axis.scale - expected))
+        apart = np.abs(wrap_longitude(axis.origin + stated * axis.scale - expected))
     # They may be rounded, but not by so much that they could be another node's, or a cell's corner.
     if (wrong := np.flatnonzero(~(apart < 0.4 * abs(run.step)))).size:
         at = wrong[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.datum import Datum, as_crs
 from gridshift.core.grid import Grid, with_filler
-from gridshift.core.lattice import describe_bounds, meet
+from gridshift.core.lattice import describe_bounds, intersects
 from gridshift.core.peers import by_precedence
 from gridshift.core.subgrid import SubGrid
 from gridshift.formats.conversion import Output
@@ -121,11 +121,11 @@ def check_points(grid: Grid, systems: Systems) -> list[dict[str, Any]]:
 def _place_in(sub: SubGrid, before: list[SubGrid]) -> tuple[float, float] | None:
     """Off the middle of a mesh and of the lattice, so that any mistake of order shows."""
     meshes = np.flatnonzero(sub.valid)
-    rivals = [other.bounds for other in before if meet(other.bounds, sub.bounds)]
+    rivals = [other.bounds for other in before if intersects(other.bounds, sub.bounds)]
     for share in (np.arange(1, 41) * 0.382) % 1 if meshes.size else ():
         row, column = divmod(int(meshes[int(share * meshes.size)]), sub.shape[1] - 1)
         lon = round(sub.bounds[0] + (column + 0.3) * sub.step[0], 9)
         lat = round(sub.bounds[1] + (row + 0.6) * sub.step[1], 9)
-        if not any(meet(bounds, (lon, lat, lon, lat)) for bounds in rivals):
+        if not any(intersects(bounds, (lon, lat, lon, lat)) for bounds in rivals):
             return lon, lat
     return None

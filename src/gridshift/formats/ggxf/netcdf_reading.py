@@ -19,14 +19,14 @@ from gridshift.formats.ggxf.parameters import Parameter
 from gridshift.formats.ggxf.placing import Placement
 from gridshift.formats.ggxf.reading import grid_of
 from gridshift.io.decoding import as_text
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_DEFLATE_RATIO, MAX_DEPTH, MAX_SUBGRIDS, SMALL_NETCDF_BYTES
 
 _STANDARD_NAMES = {plain(theirs): ours for ours, theirs in NETCDF_NAMES.items()}
 _COUNTS = ("iNodeCount", "jNodeCount")
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     with source.stream() as stream, _as_format_errors(source.name), h5py.File(stream, "r") as file:
         reader = _Reader(source)
         return grid_of(reader.document(file), reader.load)
@@ -44,7 +44,7 @@ def _as_format_errors(name: str) -> Iterator[None]:
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: GridInput) -> None:
         self._name = source.name
         self._groups_left = MAX_SUBGRIDS + 1
         self._bytes_left = max(source.size * MAX_DEFLATE_RATIO, SMALL_NETCDF_BYTES)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from gridshift.core.grid import Kind
-from gridshift.core.lattice import SECONDS
+from gridshift.core.grid import GridKind
+from gridshift.core.lattice import SECONDS_PER_DEGREE
 from gridshift.errors import quoted
 from gridshift.formats.ggxf.attributes import Record, as_number
 
@@ -14,7 +14,7 @@ UNCERTAINTY = "Uncertainty"
 LAT, LON, HEIGHT = "latitudeOffset", "longitudeOffset", "ellipsoidalHeightOffset"
 DEPTH = "depthOffset"
 # Each content's kind of grid, and the sets of parameters that it may have.
-CONTENTS: dict[str, tuple[Kind, list[tuple[str, ...]]]] = {
+CONTENTS: dict[str, tuple[GridKind, list[tuple[str, ...]]]] = {
     "geographic2dOffsets": ("horizontal", [(LAT, LON)]),
     "geographic3dOffsets": ("horizontal", [(LAT, LON, HEIGHT)]),
     "geoidModel": ("geoid", [("geoidHeight",)]),
@@ -22,9 +22,9 @@ CONTENTS: dict[str, tuple[Kind, list[tuple[str, ...]]]] = {
     "verticalOffsets": ("vertical", [("heightOffset",), (DEPTH,)]),
 }
 ANGLES = {  # in degrees
-    "arc-second": 1 / SECONDS,
+    "arc-second": 1 / SECONDS_PER_DEGREE,
     "arc-minute": 1 / 60,
-    "milliarc-second": 1 / (1000 * SECONDS),
+    "milliarc-second": 1 / (1000 * SECONDS_PER_DEGREE),
     "degree": 1.0,
     "grad": 0.9,
     "radian": math.degrees(1),

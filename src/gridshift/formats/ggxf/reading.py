@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import Grid, Kind, Origin
-from gridshift.core.lattice import SECONDS, Floats, Nodes, eastward, meet
+from gridshift.core.grid import Grid, GridKind, Origin
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Floats, Nodes, intersects, unwrap_bounds
+from gridshift.core.shifting import Method
 from gridshift.core.subgrid import Channel, SubGrid
-from gridshift.core.transformation import Method
 from gridshift.errors import quoted
 from gridshift.formats.ggxf import checking, crs
 from gridshift.formats.ggxf.attributes import BOX, CREDITS, CRS_KEYS, EXTENT, Record
@@ -104,7 +104,7 @@ def _method(header: Record, group: Record, grids: list[Record]) -> Method:
 
 
 def _ends(
-    header: Record, kind: Kind, systems: checking.Systems, parameters: dict[str, Parameter]
+    header: Record, kind: GridKind, systems: checking.Systems, parameters: dict[str, Parameter]
 ) -> tuple[Datum, Datum]:
     places, source, target = systems
     if places.horizontal is None:
@@ -212,7 +212,7 @@ def _fill(plane: Nodes, values: Floats | float, parameter: Parameter) -> None:
     plane[:] = values
     plane[plane == np.float32(parameter.no_data)] = np.nan
     if parameter.name.endswith(UNCERTAINTY):
-        plane *= parameter.scale * SECONDS if parameter.is_angle else parameter.scale
+        plane *= parameter.scale * SECONDS_PER_DEGREE if parameter.is_angle else parameter.scale
         plane[~(plane >= 0)] = -1  # unknown, and never a scope mark
     elif parameter.name == DEPTH:  # a grid takes and gives heights
         plane *= -1
@@ -225,9 +225,9 @@ def _refuse_swapped_axes(header: Record, grid: Grid) -> None:
     west, south, east, north = map(box.number, BOX)
     if max(map(abs, (west, south, east, north))) > 720:
         raise box.error("it is not on the globe")
-    area = eastward(west, south, east, north)
+    area = unwrap_bounds(west, south, east, north)
     west, south, east, north = grid.bounds
-    if not meet(area, grid.bounds) and meet(area, (south, west, north, east)):
+    if not intersects(area, grid.bounds) and intersects(area, (south, west, north, east)):
         raise header.error(
             "its grids meet its boundingBox only with latitude and longitude swapped; affineCoeffs "
             "must follow the axes of interpolationCrsWkt"

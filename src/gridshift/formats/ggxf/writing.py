@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridshift.core.grid import Grid, map_subgrids, node_count, without_heights
-from gridshift.core.lattice import SECONDS, Nodes, turned_towards
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Nodes, wrapped_near
 from gridshift.core.peers import by_precedence, overlapping
-from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, closed, with_nodes
+from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, with_nodes, with_seam_column
 from gridshift.errors import quoted
 from gridshift.formats.conversion import Output, reversed_pair, unique_names
 from gridshift.formats.ggxf import describing
@@ -73,7 +73,7 @@ def _as_it_can_be_held(grid: Grid, output: Output) -> Grid:
     if grid.has_heights and (grid.heights or not all(sub.height for sub in grid.subgrids)):
         output.lose("a GGXF group has heights at all its nodes or at none, so they would be lost")
         grid = without_heights(grid)
-    return map_subgrids(grid, lambda sub: _without_marks(closed(sub), output))
+    return map_subgrids(grid, lambda sub: _without_marks(with_seam_column(sub), output))
 
 
 def _without_marks(sub: SubGrid, output: Output) -> SubGrid:
@@ -171,7 +171,7 @@ def _tree(grid: Grid, output: Output) -> list[Branch]:
 
     def within(parent: SubGrid | None, around: Any) -> Iterator[Branch]:
         for sub in children[parent]:
-            bounds = turned_towards(sub.bounds, around or sub.bounds)
+            bounds = wrapped_near(sub.bounds, around or sub.bounds)
             attributes: dict[str, Any] = (
                 {"gridPriority": priorities[sub]} if sub in priorities else {}
             )
@@ -193,7 +193,7 @@ def nodes_of(sub: SubGrid, names: list[str], rows: slice) -> Nodes:
             values = sub.accuracy[side][rows]
             known = usable & (values > 0)
         elif name in (LAT, LON):
-            values, known = sub.channels[side].stored_as(1 / SECONDS, rows), usable
+            values, known = sub.channels[side].stored_as(1 / SECONDS_PER_DEGREE, rows), usable
         else:
             channel = sub.height or sub.channels[0]
             values, known = channel.stored_as(-1.0 if name == DEPTH else 1.0, rows), usable

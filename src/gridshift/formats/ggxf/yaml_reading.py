@@ -19,14 +19,14 @@ from gridshift.formats.ggxf.parameters import Parameter
 from gridshift.formats.ggxf.placing import Placement
 from gridshift.formats.ggxf.reading import grid_of
 from gridshift.io.decoding import as_text, detect_encoding
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_ALIAS_RATIO, MAX_YAML_DEPTH
 
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _TAGS = frozenset(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map"))
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     text = _text_of(source)
     events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
@@ -43,7 +43,7 @@ def read(source: Source) -> Grid:
     return grid_of(Record(document, source.name), functools.partial(_load, source))
 
 
-def _text_of(source: Source) -> str:
+def _text_of(source: GridInput) -> str:
     """Not in lines, as all nodes may stand on one."""
     codec, mark = detect_encoding(source.head)
     with source.stream() as stream:
@@ -130,7 +130,7 @@ class _Builder:
 
 
 def _load(
-    source: Source, grid: Record, parameters: Sequence[Parameter], placement: Placement
+    source: GridInput, grid: Record, parameters: Sequence[Parameter], placement: Placement
 ) -> list[Floats]:
     if "dataSource" not in grid:
         values = _inline(grid, (*placement.shape, len(parameters)))

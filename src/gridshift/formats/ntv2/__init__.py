@@ -10,10 +10,10 @@ from gridshift.formats.ntv2.reading import as_grid
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
     from gridshift.formats.conversion import Output
-    from gridshift.io.grid_input import Source
+    from gridshift.io.grid_input import GridInput
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     if binary.recognise(source.head):
         return True
     from gridshift.formats.ntv2 import text
@@ -21,7 +21,7 @@ def recognise(source: Source) -> bool:
     return source.is_text and text.recognise(source.text)
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     if binary.recognise(source.head):
         return as_grid(binary.read(source), source.kind)
     from gridshift.formats.ntv2 import text

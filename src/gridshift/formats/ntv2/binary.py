@@ -13,7 +13,7 @@ from gridshift.errors import quoted
 from gridshift.formats.header import PREFIX, Field, clean_text, unpack
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
 from gridshift.io.decoding import as_text
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _END = b"END     " + bytes(8)
 _NAMES = {field.name for field in (*OVERVIEW, *SUBFILE)}
@@ -24,12 +24,12 @@ def recognise(head: bytes) -> bool:
     return named and b"\0" in head[8:12]
 
 
-def read(source: Source) -> Ntv2File:
+def read(source: GridInput) -> Ntv2File:
     return _Reader(source).read()
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: GridInput) -> None:
         self.data = source.buffer()
         self.offset = 0
         # The order in which NUM_OREC is 11, or at least small.

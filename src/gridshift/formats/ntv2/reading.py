@@ -9,7 +9,7 @@ import re
 
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid, Origin, map_subgrids
-from gridshift.core.lattice import SECONDS, Lattice, Nodes
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice, Nodes
 from gridshift.core.subgrid import MARK, Channel, SubGrid
 from gridshift.errors import quoted
 from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, Ntv2File, Subfile
@@ -23,7 +23,7 @@ def as_grid(file: Ntv2File, kind: str | None) -> Grid:
     """`origin.findings` tells whether the result is the whole file, and fit for use."""
     if file.overview:
         _check_overview(file)
-    unit = file.units_per_degree or SECONDS
+    unit = file.units_per_degree or SECONDS_PER_DEGREE
     lattices = [_checked_lattice(file, subfile, unit) for subfile in file.subfiles]
     parents = find_parents(file)
     made: dict[int | None, SubGrid | None] = {None: None}

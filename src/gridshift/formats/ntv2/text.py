@@ -13,7 +13,7 @@ from gridshift.errors import FormatError, quoted
 from gridshift.formats.header import Field, clean_text
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
 from gridshift.formats.tokens import Tokens, as_token, write_nodes
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _SHORTEST_NODE = len("0 0\n")
 _END = re.compile(r"END\b", re.IGNORECASE)
@@ -24,7 +24,7 @@ def recognise(text: str) -> bool:
     return bool(re.search(r"(?:^|[\r\n])[ \t]*(NUM_OREC|NUM_SREC|SUB_NAME)", text, re.IGNORECASE))
 
 
-def read(source: Source) -> Ntv2File:
+def read(source: GridInput) -> Ntv2File:
     file = Ntv2File(source.name)
     with source.stream() as stream:
         try:

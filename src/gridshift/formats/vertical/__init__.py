@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from gridshift.core.grid import ByteOrder, Grid, Kind, Origin
+from gridshift.core.grid import ByteOrder, Grid, GridKind, Origin
 from gridshift.core.lattice import Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import Channel, SubGrid, columns_of
 from gridshift.errors import FormatError, warn
@@ -18,18 +18,18 @@ from gridshift.formats.header import PREFIX
 if TYPE_CHECKING:
     from gridshift.formats.conversion import Output
     from gridshift.formats.tokens import Tokens
-    from gridshift.io.grid_input import Source
+    from gridshift.io.grid_input import GridInput
 
 _SAMPLE_ROWS = 32
 
 
 def vertical_grid(
-    source: Source,
+    source: GridInput,
     origin: Origin,
     lattice: Lattice,
     values: Nodes,
     *,
-    kind: Kind = "geoid",
+    kind: GridKind = "geoid",
     metres: float = 1.0,
     no_data: float = math.nan,
 ) -> Grid:
@@ -38,7 +38,7 @@ def vertical_grid(
     return Grid((sub,), name=source.name, origin=origin, kind=kind)
 
 
-def checked(lattice: Lattice, source: Source) -> Lattice:
+def checked(lattice: Lattice, source: GridInput) -> Lattice:
     if problem := lattice.problem():
         raise FormatError(f"{source.name}: header: {problem}")
     return lattice
@@ -59,7 +59,12 @@ def lattice_between(
 
 
 def binary_nodes(
-    source: Source, lattice: Lattice, offset: int, dtype: str, byte_order: ByteOrder, after: int = 0
+    source: GridInput,
+    lattice: Lattice,
+    offset: int,
+    dtype: str,
+    byte_order: ByteOrder,
+    after: int = 0,
 ) -> Nodes:
     """A view of the file from `offset`. It must end just `after` so many bytes more."""
     node, count = np.dtype(PREFIX[byte_order] + dtype), math.prod(lattice.shape)

@@ -10,10 +10,10 @@ import numpy as np
 
 from gridshift.core.datum import Datum
 from gridshift.core.grid import ByteOrder, Grid, Origin
-from gridshift.core.lattice import SECONDS, Lattice
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _LAYOUT = "4i4hd2h4x6h28x"
 _BYTES = 80
@@ -52,11 +52,11 @@ def _header(head: bytes) -> _Header | None:
     return None
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     return _header(source.head) is not None
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     h = _header(source.head)
     assert h is not None
     if held := _NO_HEIGHTS.get(h.type) or _CONTENTS.get(h.content):
@@ -74,7 +74,7 @@ def read(source: Source) -> Grid:
     if rest or more:
         raise FormatError(f"{source.name}: header: the steps do not divide the bounds")
     edges = h.west, h.south, h.east, h.north, h.lon_step, h.lat_step
-    lattice = vertical.checked(Lattice(*edges, rows + 1, columns + 1, SECONDS), source)
+    lattice = vertical.checked(Lattice(*edges, rows + 1, columns + 1, SECONDS_PER_DEGREE), source)
     byte_order: ByteOrder = "little" if h.is_little_endian else "big"
     stored = vertical.binary_nodes(source, lattice, _BYTES, f"i{h.value_bytes}", byte_order)[::-1]
     values = vertical.as_nodes(stored / (h.factor or 1))

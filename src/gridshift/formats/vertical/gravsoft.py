@@ -9,7 +9,7 @@ from gridshift.core.lattice import Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
 from gridshift.formats.tokens import Tokens, numbers_in
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _NO_DATA = 9999.0
 
@@ -19,7 +19,7 @@ def _lattice(numbers: list[float]) -> Lattice | None:
     return vertical.lattice_between(west, south, east, north, lon_step, lat_step)
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     numbers: list[float] = []
     for line in itertools.islice(source.text.splitlines(), 100):
         if (more := numbers_in(line[:200].rpartition(" ")[0] if len(line) > 200 else line)) is None:
@@ -29,7 +29,7 @@ def recognise(source: Source) -> bool:
     return False
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     with source.stream() as stream:
         tokens = Tokens(stream, source.name)
         numbers: list[float] = []

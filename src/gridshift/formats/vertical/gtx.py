@@ -10,7 +10,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice
 from gridshift.formats import vertical
 from gridshift.formats.conversion import Output, main_subgrid
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _HEADER = struct.Struct(">4d2i")  # south, west, steps of latitude and longitude, rows, columns
 _NO_DATA = -88.8888
@@ -22,11 +22,11 @@ def _lattice(head: bytes) -> Lattice:
     return Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     return len(source.head) >= _HEADER.size and not _lattice(source.head).problem()
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     lattice = _lattice(source.head)
     values = vertical.binary_nodes(source, lattice, _HEADER.size, "f4", "big")
     origin = Origin("GTX", "big", unstated=("kind", "unit"))

@@ -10,13 +10,13 @@ from typing import BinaryIO
 
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid, Origin
-from gridshift.core.lattice import SECONDS, Lattice
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice
 from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
 from gridshift.formats.conversion import Output, main_subgrid
 from gridshift.formats.header import as_ascii
 from gridshift.formats.tokens import Tokens, numbers_in, write_nodes
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _NO_DATA = -9999.0
 _METRES = {"meters": 1.0, "metres": 1.0, "meter": 1.0, "metre": 1.0, "m": 1.0, "feet": 0.3048}
@@ -60,9 +60,13 @@ class _Header:
         rounding = 0.5 * 10.0 ** -len(re.sub(r"^[^.,]*[.,]?|\D", "", text))
         if angle := _DMS.fullmatch(text):
             seconds = (
-                int(angle[2]) * SECONDS + int(angle[3]) * 60 + float(angle[4].replace(",", "."))
+                int(angle[2]) * SECONDS_PER_DEGREE
+                + int(angle[3]) * 60
+                + float(angle[4].replace(",", "."))
             )
-            return (seconds if angle[1] in ("", "+") else -seconds) / SECONDS, rounding / SECONDS
+            return (
+                seconds if angle[1] in ("", "+") else -seconds
+            ) / SECONDS_PER_DEGREE, rounding / SECONDS_PER_DEGREE
         numbers = numbers_in(text)
         if not numbers or len(numbers) > 1 or not math.isfinite(numbers[0]):
             raise self.error(key, "a number")
@@ -83,11 +87,11 @@ def _next_line(tokens: Tokens, expected: str) -> str:
     return line
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     return bool(re.search(r"(?:^|[\r\n])[ \t]*begin_of_head", source.text, re.IGNORECASE))
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     with source.stream() as stream:
         tokens = Tokens(stream, source.name)
         header = _Header(tokens)
@@ -136,7 +140,9 @@ def _lattice(header: _Header) -> Lattice:
         ]
         errors = [abs(own - axis[3]) - axis[4] for own, axis in zip(steps, axes, strict=True)]
         # On a large grid both may fit a rounded step. A real one is some whole seconds, then.
-        is_round = all(abs(own * SECONDS - round(own * SECONDS)) < 2e-3 for own in steps)
+        is_round = all(
+            abs(own * SECONDS_PER_DEGREE - round(own * SECONDS_PER_DEGREE)) < 2e-3 for own in steps
+        )
         return max(errors) > 0, not is_round, max(errors)
 
     are_edges = misfit(True) <= misfit(False)

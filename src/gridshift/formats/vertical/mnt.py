@@ -6,13 +6,13 @@ import re
 
 import numpy as np
 
-from gridshift.core.datum import wrapped
+from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Floats, Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
 from gridshift.formats.tokens import Tokens, numbers_in
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 # West, east, south, north, the two steps; the order; whether nodes have coordinates; their count
 # of values; whether they have a code of accuracy; a constant to add; the title.
@@ -33,12 +33,12 @@ def _parse(line: str) -> tuple[re.Match[str], Lattice] | None:
     return (header, lattice) if lattice else None
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     lines = (line.strip() for line in source.text.splitlines())
     return _parse(next((line for line in lines if line and line[0] != "#"), "")) is not None
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     with source.stream() as stream:
         tokens = Tokens(stream, source.name)
         parsed = _parse(tokens.peek() or "")
@@ -77,7 +77,7 @@ def _from_south_west(nodes: Floats, lattice: Lattice, order: int) -> Floats:
 def _check_places(nodes: Floats, lattice: Lattice, name: str) -> None:
     """They are rounded, so the header places the nodes. But they do prove the order."""
     with np.errstate(invalid="ignore"):
-        near = np.abs(wrapped(nodes[..., 0] - lattice.lons)) < lattice.step[0] / 2
+        near = np.abs(wrap_longitude(nodes[..., 0] - lattice.lons)) < lattice.step[0] / 2
         near &= np.abs(nodes[..., 1] - lattice.lats[:, None]) < lattice.step[1] / 2
     if not near.all():
         row, column = np.argwhere(~near)[0]

@@ -12,7 +12,7 @@ from gridshift.core.lattice import Lattice, row_bands
 from gridshift.formats import vertical
 from gridshift.formats.conversion import Output, main_subgrid
 from gridshift.formats.header import PREFIX
-from gridshift.io.grid_input import Source
+from gridshift.io.grid_input import GridInput
 
 _HEADER = "4d3i"  # south, west, steps of latitude and longitude, rows, columns, 1 for float32
 _HEADER_BYTES = 44
@@ -26,7 +26,7 @@ def _lattice(head: bytes, byte_order: str) -> Lattice:
     return Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
 
 
-def recognise(source: Source) -> bool:
+def recognise(source: GridInput) -> bool:
     byte_order = _ORDERS.get(source.head[40:44])
     if byte_order is None or (lattice := _lattice(source.head, byte_order)).problem():
         return False
@@ -34,7 +34,7 @@ def recognise(source: Source) -> bool:
     return source.size != 40 + 4 * math.prod(lattice.shape) or source.name.lower().endswith(".bin")
 
 
-def read(source: Source) -> Grid:
+def read(source: GridInput) -> Grid:
     byte_order = _ORDERS[source.head[40:44]]
     lattice = _lattice(source.head, byte_order)
     values = vertical.binary_nodes(source, lattice, _HEADER_BYTES, "f4", byte_order)

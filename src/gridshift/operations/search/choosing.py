@@ -2,53 +2,56 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gridshift.core.grid import FillerRule
-from gridshift.core.lattice import Bounds, Flags, holds, meet
-from gridshift.core.memory import new_array
+from gridshift.core.grid import FillerRule, Grid
+from gridshift.core.lattice import Booleans, Bounds, contains, intersects
 from gridshift.core.result import LAST_WITH_VALUE, Status
-from gridshift.core.transformation import FORWARD, INVERSE, ONE_STEP, Batch, Tally
-from gridshift.errors import ArgumentError, MissingFileError, warn
-from gridshift.operations.search.prepared import Listed, Search
-from gridshift.operations.search.routes import Terminal, candidates
-from gridshift.operations.steps import Place, Step, in_direction, run_point, run_steps
+from gridshift.core.shifting import FORWARD, INVERSE, Batch, Direction, RouteUsage, ShiftOptions
+from gridshift.crs.parsing import ParsedCrs
+from gridshift.errors import ArgumentError, MissingFileError
+from gridshift.operations.search.installed import InstalledGrids
+from gridshift.operations.search.prepared import PreparedRoute, Search
+from gridshift.operations.search.routes import SearchCrs, find_routes, search_crss
+from gridshift.operations.steps import Position, Step, in_direction, run_steps, run_steps_on_one
 
 _MOST_NAMED = 3  # routes in a message
 
 
-class Choice(NamedTuple):
-    ends: tuple[Terminal, Terminal]  # in the order of travel
-    routes: tuple[Listed, ...]  # the most accurate first
-    said: set[str]  # the warnings that have been given
-    direction: int = FORWARD
+@dataclasses.dataclass(frozen=True)
+class RouteChooser:
+    ends: tuple[SearchCrs, SearchCrs]  # in the order of travel
+    routes: tuple[PreparedRoute, ...]  # the most accurate first
+    direction: Direction = FORWARD
 
-    def apply(self, batch: Batch) -> None:
-        _Assignment(self, batch).run()
+    def apply(self, batch: Batch) -> RouteUsage:
+        return _Assignment(self, batch).run()
 
-    def point(self, place: Place, method: str | None, edge: str) -> Place | None:
+    def apply_to_one(self, place: Position, options: ShiftOptions) -> Position | None:
         """Only where the point's first route serves it, and there is nothing more to say."""
         spot, is_outranked = (place[0], place[1], place[0], place[1]), False
         for route in self.routes:
-            if route.candidate.bounds and not holds(route.candidate.bounds, spot, 0):
+            if route.candidate.bounds and not contains(route.candidate.bounds, spot, 0):
                 continue
             ways, remarks, _ = route.ready
-            if ways and self.said.issuperset(remarks) and (route.has_grids or not is_outranked):
-                return run_point(in_direction(ways[0], self.direction), place, method, edge)
-            if ways or "better" not in self.said:
+            if (
+                ways
+                and options.warned_topics >= set(remarks)
+                and (route.has_grids or not is_outranked)
+            ):
+                return run_steps_on_one(in_direction(ways[0], self.direction), place, options)
+            if ways or "better" not in options.warned_topics:
                 break
             is_outranked = True
         return None
 
-    def turned(self, one_step: bool) -> Choice:
-        back = ONE_STEP if one_step else INVERSE
-        return self._replace(
-            ends=self.ends[::-1], direction=back if self.direction == FORWARD else FORWARD
-        )
+    def reversed(self, inverse: Direction) -> RouteChooser:
+        return RouteChooser(self.ends[::-1], self.routes, self.direction.reversed(inverse))
 
     def describe(self) -> str:
         lines = ["for each point the first of these that serves it:"]
@@ -61,10 +64,9 @@ class Choice(NamedTuple):
             )
         return "\n       ".join(lines)
 
-    def say_once(self, message: str, topic: str) -> None:
-        if topic not in self.said:
-            self.said.add(topic)
-            warn(message)
+    def open_all_grids(self) -> dict[str, Grid]:
+        """Return the installed grids of all routes, by their paths."""
+        return {path: grid for route in self.routes for path, grid in route.open_grids().items()}
 
     def require_a_route(self) -> None:
         """Refuse at once if no point anywhere could have a value."""
@@ -72,40 +74,50 @@ class Choice(NamedTuple):
             is_outdone = not route.has_grids and any(
                 other.has_grids
                 and other.accuracy < route.accuracy
-                and holds(other.bounds, route.bounds)
+                and contains(other.bounds, route.bounds)
                 for other in self.routes
             )
             if route.candidate.installed and not (route.candidate.obstacle or is_outdone):
                 return
-        raise _missing([route for route in self.routes if route.has_grids] or self.routes)
+        if self.routes:
+            raise _missing([route for route in self.routes if route.has_grids] or self.routes)
 
 
-def choose(start: Terminal, end: Terminal, one_step: bool, filler: FillerRule) -> Choice:
+def find_chooser(
+    source: ParsedCrs,
+    target: ParsedCrs,
+    *,
+    nadcon5_inverse: Direction = INVERSE,
+    filler: FillerRule = "exclude",
+    only_grids: Mapping[str, Grid] | None = None,
+) -> RouteChooser:
     """Without routes if the two ends are the same."""
+    start, end = search_crss(source, target)
     if start.crs == end.crs or _differ_only_in_unit(start, end):
-        return Choice((start, end), (), set())
-    search = Search(start, end, one_step, filler, {})
-    routes = tuple(Listed(candidate, search) for candidate in candidates(start, end))
+        return RouteChooser((start, end), ())
+    installed = InstalledGrids(only_grids)
+    search = Search(start, end, nadcon5_inverse, filler, installed.opened)
+    routes = tuple(PreparedRoute(route, search) for route in find_routes(start, end, installed))
     if not routes:
         raise ArgumentError(
             f"the registry has no route from {start.crs.name} to {end.crs.name} but a ballpark "
             "one; if you have a grid for it, name that"
         )
-    return Choice((start, end), routes, set())
+    return RouteChooser((start, end), routes)
 
 
-def _differ_only_in_unit(start: Terminal, end: Terminal) -> bool:
+def _differ_only_in_unit(start: SearchCrs, end: SearchCrs) -> bool:
     return start.heights.surface == end.heights.surface and start.crs.to_2d() == end.crs.to_2d()
 
 
-def _beyond(route: Listed) -> str:
+def _beyond(route: PreparedRoute) -> str:
     return (
         f"some points are on the grid of {route.candidate.name} but outside its area of use, so "
         f"its datums and accuracy may not hold for them; it is for {route.candidate.area[:80]}"
     )
 
 
-def _missing(routes: Sequence[Listed]) -> MissingFileError:
+def _missing(routes: Sequence[PreparedRoute]) -> MissingFileError:
     more = (
         f"; gridshift routes lists {len(routes) - _MOST_NAMED} more" if routes[_MOST_NAMED:] else ""
     )
@@ -116,10 +128,10 @@ def _missing(routes: Sequence[Listed]) -> MissingFileError:
 class _Assignment:
     """One batch on its way through the routes."""
 
-    def __init__(self, choice: Choice, batch: Batch) -> None:
-        self.choice, self.batch, self.tally = choice, batch, batch.tally or Tally()
+    def __init__(self, choice: RouteChooser, batch: Batch) -> None:
+        self.choice, self.batch, self.usage = choice, batch, RouteUsage(Counter(), {})
         self.lon, self.lat = batch.inputs[:2]
-        self.pending: Flags = np.isfinite(self.lon) & (np.abs(self.lat) <= 90)
+        self.pending: Booleans = np.isfinite(self.lon) & (np.abs(self.lat) <= 90)
         if len(batch.inputs) > 2:
             self.pending &= np.isfinite(batch.inputs[2])
         batch.status[:] = Status.OUTSIDE
@@ -131,8 +143,10 @@ class _Assignment:
             float(np.fmax.reduce(self.lat, initial=-math.inf)),
         )
 
-    def run(self) -> None:
-        claims: list[tuple[Listed, Flags]] = []  # routes with grids, and the points in their areas
+    def run(self) -> RouteUsage:
+        claims: list[
+            tuple[PreparedRoute, Booleans]
+        ] = []  # routes with grids, and the points in their areas
         for route in self.choice.routes:
             here = self._pending_in(route)
             if here is None:
@@ -145,7 +159,7 @@ class _Assignment:
                         here &= ~claimed
             self._attempt(route, here)
         lacking = [(route, points) for route, points in claims if not route.ready.ways]
-        if not self.tally.is_probe:
+        if not self.batch.is_probe:
             self._tell_of_better(lacking)
         if self.pending.any():
             self._finish(lacking)
@@ -154,25 +168,26 @@ class _Assignment:
             (*self.batch.outputs, *self.batch.accuracies.values()) if failed.any() else ()
         ):
             values[failed] = np.nan
+        return self.usage
 
-    def _pending_in(self, route: Listed) -> Flags | None:
+    def _pending_in(self, route: PreparedRoute) -> Booleans | None:
         bounds, (west, _, east, _) = route.candidate.bounds, self.extent
         if not self.pending.any():
             return None
         if bounds and east - west < 180:  # most batches lie wholly inside an area, or outside it
-            if not meet(bounds, self.extent):
+            if not intersects(bounds, self.extent):
                 return None
-            if holds(bounds, self.extent, 0):
+            if contains(bounds, self.extent, 0):
                 return self.pending.copy()
         here = self.pending & route.holds(self.lon, self.lat)
         return here if here.any() else None
 
-    def _finish(self, lacking: list[tuple[Listed, Flags]]) -> None:
+    def _finish(self, lacking: list[tuple[PreparedRoute, Booleans]]) -> None:
         # An installed grid that excludes a point has served it.
         unserved = self.pending & (self.batch.status != Status.EXCLUDED)
         wanted = [(route, points & unserved) for route, points in lacking]
         if wanted := [(route, points) for route, points in wanted if points.any()]:
-            if not self.tally.is_probe:
+            if not self.batch.is_probe:
                 raise _missing([route for route, _ in wanted])
             for _, points in wanted:  # they do lie where such points should
                 self.batch.status[points], self.pending[points] = Status.OK, False
@@ -184,28 +199,28 @@ class _Assignment:
                 beyond = self.pending & ~route.holds(self.lon, self.lat)
                 self._attempt(route, beyond, is_beyond=True)
 
-    def _attempt(self, route: Listed, here: Flags, *, is_beyond: bool = False) -> None:
+    def _attempt(self, route: PreparedRoute, here: Booleans, *, is_beyond: bool = False) -> None:
         for way in route.ready.ways if here.any() else ():
             solved = self._run(in_direction(way, self.choice.direction), here & self.pending)
-            if solved and not self.tally.is_probe:
+            if solved and not self.batch.is_probe:
                 title, remarks = route.title, route.ready.remarks
                 if is_beyond:
                     title += ", outside its area of use"
                     remarks = [*remarks, _beyond(route)]
-                self.tally.routes[title] += solved
+                self.usage.counts[title] += solved
                 for remark in remarks:
-                    self.choice.say_once(remark, remark)
+                    self.usage.warnings[remark] = remark
 
-    def _run(self, steps: Sequence[Step], here: Flags) -> int:
+    def _run(self, steps: Sequence[Step], here: Booleans) -> int:
         batch = self.batch
         at = slice(None) if here.all() else np.flatnonzero(here)
         given = [values[at] for values in batch.inputs]
         count = given[0].size
         part = batch._replace(
             inputs=given,
-            outputs=[new_array(count) for _ in given],
-            status=new_array(count, np.uint8),
-            accuracies={name: new_array(count) for name in batch.accuracies},
+            outputs=[np.empty(count) for _ in given],
+            status=np.empty(count, np.uint8),
+            accuracies={name: np.empty(count) for name in batch.accuracies},
         )
         run_steps(steps, part)
         solved = part.status <= LAST_WITH_VALUE
@@ -221,11 +236,10 @@ class _Assignment:
             output[at] = moved if is_whole else np.where(solved, moved, output[at])
         return int(np.count_nonzero(solved))
 
-    def _tell_of_better(self, lacking: list[tuple[Listed, Flags]]) -> None:
+    def _tell_of_better(self, lacking: list[tuple[PreparedRoute, Booleans]]) -> None:
         """Routes come by rank, so one that claimed a point outranks the one that served it."""
         for route, points in lacking:
             if (points & ~self.pending).any():
-                self.choice.say_once(
-                    f"for these points a better route exists: {route.lack()}", "better"
-                )
+                message = f"for these points a better route exists: {route.lack()}"
+                self.usage.warnings["better"] = message
                 return

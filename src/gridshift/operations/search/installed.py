@@ -5,33 +5,29 @@ from __future__ import annotations
 import contextlib
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from gridshift.core.grid import FillerRule, Grid, Kind, with_filler
-from gridshift.crs.identity import identify
+from gridshift.core.grid import FillerRule, Grid, GridKind, with_filler
+from gridshift.crs.identity import identify_datums
 from gridshift.crs.registry import is_listed, stem_of
-from gridshift.crs.vertical_grids import with_kind
+from gridshift.crs.vertical_grids import with_kind_and_unit
 from gridshift.errors import FormatError, GridShiftError
 from gridshift.formats import detection
 from gridshift.formats.header import refuse_unusable
-from gridshift.io.grid_input import Source, grid_folders
+from gridshift.io.grid_input import GridInput, grid_folders
 
 
-class Shelf:
-    """The folders as they are now: the working one, GRIDSHIFT_DATA, then PROJ's."""
+class InstalledGrids:
+    """The grid files on this machine: in the working folder, GRIDSHIFT_DATA, then PROJ's folders.
 
-    def __init__(self) -> None:
-        from pyproj.datadir import get_data_dir
+    Args:
+        only: Open grids by their paths, which then count as the only ones installed.
+    """
 
-        self._folders: list[dict[str, list[str]]] = []
-        for folder in dict.fromkeys(
-            [os.getcwd(), *grid_folders(), *get_data_dir().split(os.pathsep)]
-        ):
-            by_stem = defaultdict(list)
-            with contextlib.suppress(OSError):
-                for entry in sorted(os.listdir(folder)):
-                    by_stem[stem_of(entry)].append(os.path.abspath(os.path.join(folder, entry)))
-            self._folders.append(by_stem)
+    def __init__(self, only: Mapping[str, Grid] | None = None) -> None:
+        self.opened: dict[str, Grid | None] = dict(only or {})  # None for a file that is unusable
+        listings = [list(only)] if only is not None else map(_paths_in, _search_folders())
+        self._folders = [_by_stem(paths) for paths in listings]
 
     def listed_files(self) -> list[tuple[str, int, int]]:
         """Each file with a name in the registry, with its size and time. It tells of a change."""
@@ -51,7 +47,29 @@ class Shelf:
         paths = (
             path for folder in self._folders for stem in stems for path in folder.get(stem, ())
         )
-        return tuple(path for path in paths if _looks_like_a_grid(path, names))
+        return tuple(
+            path for path in paths if path in self.opened or _looks_like_a_grid(path, names)
+        )
+
+
+def _search_folders() -> list[str]:
+    from pyproj.datadir import get_data_dir
+
+    return list(dict.fromkeys([os.getcwd(), *grid_folders(), *get_data_dir().split(os.pathsep)]))
+
+
+def _paths_in(folder: str) -> list[str]:
+    try:
+        return [os.path.abspath(os.path.join(folder, name)) for name in sorted(os.listdir(folder))]
+    except OSError:
+        return []
+
+
+def _by_stem(paths: Sequence[str]) -> dict[str, list[str]]:
+    by_stem = defaultdict(list)
+    for path in paths:
+        by_stem[stem_of(path)].append(path)
+    return by_stem
 
 
 def _looks_like_a_grid(path: str, names: Sequence[str]) -> bool:
@@ -61,16 +79,16 @@ def _looks_like_a_grid(path: str, names: Sequence[str]) -> bool:
     if os.path.basename(path) == names[0]:
         return True
     with contextlib.suppress(GridShiftError):
-        return detection.format_in(Source(path)) is not None
+        return detection.format_in(GridInput(path)) is not None
     return False
 
 
-def open_listed(path: str, kind: Kind, filler: FillerRule) -> Grid:
+def open_listed(path: str, kind: GridKind, filler: FillerRule) -> Grid:
     """The grid, if it is what the registry means by its name."""
-    grid = detection.read(Source(path, kind=kind))
+    grid = detection.read(GridInput(path, kind=kind))
     refuse_unusable(path, grid.origin.findings)
-    grid = with_kind(grid, kind if "kind" in grid.origin.unstated else None, None)
-    if (grid.kind == "horizontal") != (kind == "horizontal") or not identify(grid).entry:
+    grid = with_kind_and_unit(grid, kind if "kind" in grid.origin.unstated else None, None)
+    if (grid.kind == "horizontal") != (kind == "horizontal") or not identify_datums(grid).entry:
         raise FormatError(
             f"{path}: its kind, datums or extent are not those of the grid that has this name in "
             "the registry"

@@ -10,23 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.datum import wrapped
-from gridshift.core.grid import FillerRule, Grid, Kind
-from gridshift.core.lattice import Flags, Floats
+from gridshift.core.datum import wrap_longitude
+from gridshift.core.grid import FillerRule, Grid, GridKind
+from gridshift.core.lattice import Booleans, Floats
+from gridshift.core.shifting import FORWARD, INVERSE, Direction
 from gridshift.crs import registry
 from gridshift.errors import ArgumentError, GridShiftError, warn
-from gridshift.operations.pipelines import Operation, Words, as_steps, parse
+from gridshift.operations.pipelines import PipelineStep, ProjStep, as_steps, parse
 from gridshift.operations.search.installed import open_listed
-from gridshift.operations.search.routes import Candidate, GridFile, Terminal, area_of
+from gridshift.operations.search.routes import GridFile, Route, SearchCrs, area_of
 from gridshift.operations.steps import GridStep, Step
 
 
 class Search(NamedTuple):
     """What the routes between two ends share."""
 
-    start: Terminal
-    end: Terminal
-    one_step: bool  # for NADCON5, as NGS inverts it
+    start: SearchCrs
+    end: SearchCrs
+    nadcon5_inverse: Direction  # INVERSE, or ONE_STEP as NGS inverts it
     filler: FillerRule
     opened: dict[str, Grid | None]  # by path; None for a file that will not do
 
@@ -37,8 +38,8 @@ class Ready(NamedTuple):
     obstacle: str | None = None
 
 
-class Listed:
-    def __init__(self, candidate: Candidate, search: Search) -> None:
+class PreparedRoute:
+    def __init__(self, candidate: Route, search: Search) -> None:
         self.candidate, self._search = candidate, search
         self.accuracy = math.inf if candidate.accuracy is None else candidate.accuracy
         self.has_grids, self.bounds = bool(candidate.grids), area_of(candidate)
@@ -57,16 +58,23 @@ class Listed:
     def is_only_grids(self) -> bool:
         """Then its grids tell where it has a value. Parameters give one anywhere."""
         ways = self.ready.ways
-        return self.has_grids and not any(isinstance(s, Operation) for way in ways for s in way)
+        return self.has_grids and not any(isinstance(s, ProjStep) for way in ways for s in way)
 
-    def holds(self, lon: Floats, lat: Floats) -> Flags:
+    def holds(self, lon: Floats, lat: Floats) -> Booleans:
         west, south, east, north = self.bounds
         across = np.abs(lon - (west + east) / 2)
         if (across > 180).any():
             with np.errstate(invalid="ignore"):
-                across = np.abs(wrapped(across))
-        inside: Flags = (across <= (east - west) / 2) & (lat >= south) & (lat <= north)
+                across = np.abs(wrap_longitude(across))
+        inside: Booleans = (across <= (east - west) / 2) & (lat >= south) & (lat <= north)
         return inside
+
+    def open_grids(self) -> dict[str, Grid]:
+        """Return the installed grids that it uses, by their paths."""
+        _ = self.ready  # which opens them
+        opened = self._search.opened
+        paths = (path for file in self.candidate.grids for path in file.paths)
+        return {path: grid for path in paths if (grid := opened.get(path))}
 
     def lack(self) -> str:
         """What keeps it from running."""
@@ -90,7 +98,7 @@ class Listed:
         if not all(grids.values()):
             return Ready([], [])
         west, south, east, north = self.candidate.bounds or (0, 0, 1, 1)
-        place = float(wrapped(np.array((west + east) / 2))), (south + north) / 2
+        place = float(wrap_longitude(np.array((west + east) / 2))), (south + north) / 2
         ways = []
         try:
             for part in range(max(map(len, grids.values()), default=1)):
@@ -100,24 +108,24 @@ class Listed:
             return Ready([], [], f"more than a datum shift ({error})")
         return Ready(ways, list(self._remarks(words, ways[0])))
 
-    def _words(self) -> list[Words]:
+    def _words(self) -> list[PipelineStep]:
         """The pipeline, from and to longitude first and heights in metres upward."""
         before, after = (_adapters(end) for end in self._search[:2])
         undone = [{"inv": "", **step} for step in reversed(after)]
         return [*before, *parse(self.candidate.pipeline), *undone]
 
-    def _file(self, step: Words) -> GridFile:
+    def _file(self, step: PipelineStep) -> GridFile:
         name = registry.file_named(step["grids"]).name
         return next(file for file in self.candidate.grids if file.name == name)
 
     @staticmethod
-    def _kind(step: Words) -> Kind:
+    def _kind(step: PipelineStep) -> GridKind:
         if step["proj"] != "vgridshift":
             return "horizontal"
         sources = (registry.frame_of_crs(e.source) for e in registry.entries_for(step["grids"]))
         return "geoid" if any(frame and frame.semi_major for frame in sources) else "vertical"
 
-    def _grids_of(self, file: GridFile, kind: Kind) -> list[Grid]:
+    def _grids_of(self, file: GridFile, kind: GridKind) -> list[Grid]:
         """The first file that will do. Unless that is PROJ's whole grid, also the other parts."""
         opened = self._search.opened
         found: dict[str, Grid] = {}
@@ -135,17 +143,18 @@ class Listed:
                 found[stem] = grid
         return list(found.values())
 
-    def _step(self, grids: dict[str, Grid], step: Words) -> GridStep:
+    def _step(self, grids: dict[str, Grid], step: PipelineStep) -> GridStep:
         grid, inverse = grids[step["grids"]], "inv" in step
         if step["proj"] == "vgridshift":
             adds = (float(step.get("multiplier", -1)) > 0) != inverse
-            return GridStep(grid, inverse=adds == (grid.kind == "geoid"))
+            return GridStep(grid, INVERSE if adds == (grid.kind == "geoid") else FORWARD)
         inverse ^= registry.run_against(grid.name, step["grids"])
         is_nadcon5 = step["proj"] == "gridshift"
         has_heights = is_nadcon5 and "no_z_transform" not in step
-        return GridStep(grid, inverse, is_nadcon5 and self._search.one_step, has_heights)
+        backward = self._search.nadcon5_inverse if is_nadcon5 else INVERSE
+        return GridStep(grid, backward if inverse else FORWARD, has_heights)
 
-    def _remarks(self, words: Sequence[Words], steps: Sequence[Step]) -> list[str]:
+    def _remarks(self, words: Sequence[PipelineStep], steps: Sequence[Step]) -> list[str]:
         remarks = []
         if epochs := [step["t_epoch"] for step in words if "t_epoch" in step]:
             remarks.append(f"{self.title} depends on the date, and is applied for {epochs[0]}")
@@ -153,17 +162,17 @@ class Listed:
         ellipsoidal, is_flat = self._search.start.heights.ellipsoidal, False
         for step in steps:
             if isinstance(step, GridStep) and not step.is_vertical:
-                is_flat |= bool(ellipsoidal) and not (step.heights and step.grid.has_heights)
-            elif isinstance(step, Operation):
+                is_flat |= bool(ellipsoidal) and not (step.shifts_heights and step.grid.has_heights)
+            elif isinstance(step, ProjStep):
                 is_flat |= bool(ellipsoidal) and "v_3" in step.transformer.definition
             else:
-                ellipsoidal = isinstance(step, GridStep) and step.gives_ellipsoidal
+                ellipsoidal = isinstance(step, GridStep) and step.ends_on_ellipsoid
         if is_flat:
             remarks.append(f"{self.title} has a 2D step, which does not change ellipsoidal heights")
         return remarks
 
 
-def _adapters(end: Terminal) -> list[Words]:
+def _adapters(end: SearchCrs) -> list[PipelineStep]:
     adapters = [{"proj": "affine", "s33": repr(1 / end.heights.to_metres_up)}]
     if end.crs.axis_info[0].direction == "north":
         adapters.append({"proj": "axisswap", "order": "2,1"})

@@ -8,20 +8,20 @@ import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 from gridshift.core.datum import CrsLike, as_crs
-from gridshift.core.lattice import Bounds, meet
+from gridshift.core.lattice import Bounds, intersects
 from gridshift.crs import registry
-from gridshift.crs.identity import end_of_crs
+from gridshift.crs.identity import datum_of_crs
 from gridshift.crs.parsing import (
-    Heights,
-    System,
+    HeightSystem,
+    ParsedCrs,
+    compound_crs,
+    height_system_of,
     heights_at_ends,
-    heights_in,
-    system_of,
-    with_vertical,
+    parse_crs,
 )
 from gridshift.errors import ArgumentError
 from gridshift.operations.pipelines import files_in, obstacle_in, parse
-from gridshift.operations.search.installed import Shelf
+from gridshift.operations.search.installed import InstalledGrids
 
 if TYPE_CHECKING:
     import pyproj
@@ -35,7 +35,7 @@ class GridFile(NamedTuple):
     paths: tuple[str, ...]  # where it is installed
 
 
-class Candidate(NamedTuple):
+class Route(NamedTuple):
     """One way from a CRS to another."""
 
     name: str
@@ -51,20 +51,20 @@ class Candidate(NamedTuple):
         return all(grid.paths for grid in self.grids)
 
 
-def area_of(candidate: Candidate) -> Bounds:
+def area_of(candidate: Route) -> Bounds:
     return candidate.bounds or (-180, -90, 180, 90)
 
 
-class Terminal(NamedTuple):
+class SearchCrs(NamedTuple):
     """What the search needs of one end: a geographic CRS from Greenwich, with its heights."""
 
     crs: pyproj.CRS
-    heights: Heights
+    heights: HeightSystem
 
 
 def routes(
     from_crs: CrsLike, to_crs: CrsLike, *, at: tuple[float, float] | None = None
-) -> list[Candidate]:
+) -> list[Route]:
     """The ways from one CRS to another, the most accurate first. None is a ballpark.
 
     Each has a `name`, an `accuracy` in metres, an `area` with its `bounds`, `installed`, an
@@ -73,7 +73,7 @@ def routes(
     Args:
         at: A longitude and latitude. Only routes whose area of use holds it are listed.
     """
-    start, end = system_of(from_crs), system_of(to_crs)
+    start, end = parse_crs(from_crs), parse_crs(to_crs)
     if at is None:
         used = (system.horizontal and system.horizontal.area_of_use for system in (start, end))
         areas = [registry.as_area(*area.bounds) for area in used if area]
@@ -83,12 +83,12 @@ def routes(
         raise ArgumentError(f"a place is a longitude and a latitude in degrees, not {at!r}")
     return [
         candidate
-        for candidate in candidates(*terminals(start, end))
-        if all(meet(area, candidate.bounds) for area in areas if area and candidate.bounds)
+        for candidate in find_routes(*search_crss(start, end), InstalledGrids())
+        if all(intersects(area, candidate.bounds) for area in areas if area and candidate.bounds)
     ]
 
 
-def terminals(start: System, end: System) -> tuple[Terminal, Terminal]:
+def search_crss(start: ParsedCrs, end: ParsedCrs) -> tuple[SearchCrs, SearchCrs]:
     """Heights take part only if they are to change."""
     if start.horizontal is None or end.horizontal is None:
         which = "--to-crs (to_crs)" if start.horizontal else "--from-crs (from_crs)"
@@ -101,7 +101,7 @@ def terminals(start: System, end: System) -> tuple[Terminal, Terminal]:
         )
     takes, gives = heights_at_ends(start, end)
     if takes.surface == gives.surface and not takes.ellipsoidal:
-        takes = gives = Heights()
+        takes = gives = HeightSystem()
     old, new = start.horizontal.geodetic_crs, end.horizontal.geodetic_crs
     if old is not None and old == new and not _listed(start.horizontal):
         return _terminal(old, takes), _terminal(old, gives)  # no datum changes, whatever it is
@@ -109,11 +109,11 @@ def terminals(start: System, end: System) -> tuple[Terminal, Terminal]:
 
 
 def _listed(crs: pyproj.CRS | None) -> str | None:
-    end = end_of_crs(crs)
+    end = datum_of_crs(crs)
     return registry.geographic_crs(end.frames[0].key) if end and end.frames else None
 
 
-def _geographic(system: System) -> pyproj.CRS:
+def _geographic(system: ParsedCrs) -> pyproj.CRS:
     code = _listed(system.horizontal)
     if code is None:
         raise ArgumentError(
@@ -123,21 +123,21 @@ def _geographic(system: System) -> pyproj.CRS:
     return as_crs(code)
 
 
-def _terminal(geographic: pyproj.CRS, heights: Heights) -> Terminal:
+def _terminal(geographic: pyproj.CRS, heights: HeightSystem) -> SearchCrs:
     if heights.ellipsoidal is None:
-        return Terminal(geographic, Heights())
+        return SearchCrs(geographic, HeightSystem())
     if heights.ellipsoidal:
-        return Terminal(geographic.to_3d(), Heights(True))
+        return SearchCrs(geographic.to_3d(), HeightSystem(True))
     if heights.vertical is None:
         raise ArgumentError("the heights are from a vertical datum, but nothing says from which")
     # Operations are listed for a datum's CRS in metres upward, if it has one.
-    end = end_of_crs(heights.vertical)
+    end = datum_of_crs(heights.vertical)
     others = map(as_crs, registry.vertical_crss(end.frames[0].key) if end and end.frames else [])
-    vertical = next((v for v in others if heights_in(v).to_metres_up == 1), heights.vertical)
-    return Terminal(with_vertical(geographic, vertical), heights_in(vertical))
+    vertical = next((v for v in others if height_system_of(v).to_metres_up == 1), heights.vertical)
+    return SearchCrs(compound_crs(geographic, vertical), height_system_of(vertical))
 
 
-def candidates(start: Terminal, end: Terminal) -> list[Candidate]:
+def find_routes(start: SearchCrs, end: SearchCrs, installed: InstalledGrids) -> list[Route]:
     """A superseded operation counts only if the user has its grids."""
     from pyproj.transformer import TransformerGroup
 
@@ -148,16 +148,16 @@ def candidates(start: Terminal, end: Terminal) -> list[Candidate]:
         (op.name, op.accuracy, op.area_of_use, op.to_proj4() or "")
         for op in group.unavailable_operations
     ]
-    shelf, found = Shelf(), []
+    found = []
     for name, accuracy, area, pipeline in (*usable, *others):
         steps = parse(pipeline)
         files = (registry.file_named(file) for file in files_in(steps))
-        candidate = Candidate(
+        candidate = Route(
             " + ".join(part for part in name.split(" + ") if not _IDLE.match(part)) or name,
             accuracy if accuracy >= 0 else None,
             (area.name or "") if area else "",
             registry.as_area(*area.bounds) if area else None,
-            tuple(GridFile(file.name, file.url, shelf.find(file.names)) for file in files),
+            tuple(GridFile(file.name, file.url, installed.find(file.names)) for file in files),
             obstacle_in(steps),
             pipeline,
         )
@@ -166,13 +166,13 @@ def candidates(start: Terminal, end: Terminal) -> list[Candidate]:
     return sorted(found, key=_rank)
 
 
-def _successors(candidate: Candidate) -> list[float]:
+def _successors(candidate: Route) -> list[float]:
     """The accuracies of the operations that have replaced any of its parts."""
     name = f"+ {candidate.name} ".replace("Inverse of ", "")
     return [accuracy for old, accuracy in registry.superseded().items() if f"+ {old} " in name]
 
 
-def _rank(candidate: Candidate) -> tuple[float, int, float]:
+def _rank(candidate: Route) -> tuple[float, int, float]:
     """Among equals: a grid that is there, parameters, a missing grid, a superseded one."""
     west, south, east, north = area_of(candidate)
     is_usable = candidate.installed and not candidate.obstacle

@@ -57,7 +57,9 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
     # Entered first, so that the input is closed before the output replaces it.
     with writing(target) as output, opened(source) as package:
         planner = Planner(request, source)
-        found = find_table(package, options.sheet, finder_of_points(options, planner.job.start))
+        found = find_table(
+            package, options.sheet, finder_of_points(options, planner.job.plan.source)
+        )
         new: dict[str, Iterable[bytes]] = {}
         size = package.member(found.sheet.part).file_size if found else None
         with (
