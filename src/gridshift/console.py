@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import atexit
 import contextlib
-import gc
 import io
 import os
 import signal
@@ -25,9 +23,6 @@ def say(program: str, message: object) -> None:
 def run(program: str, work: Callable[[], int | None]) -> int:
     # Starting the BLAS threads costs more than shifting a point, and nothing here gains by them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Collecting garbage among all that the imports make, now and again on exit, frees nothing.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     if sys.stdout is None:  # it is closed, which matters only to a command that prints
         sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     if isinstance(raw := getattr(sys.stdout, "buffer", None), io.FileIO):
@@ -72,19 +67,6 @@ def run(program: str, work: Callable[[], int | None]) -> int:
     finally:
         for kill, handler in previous.items():
             signal.signal(kill, handler)
-
-
-def as_whole_process(main: Callable[[], int]) -> int:
-    """Spares a command that succeeds the 20 ms in which Python takes its modules apart."""
-    status = FAILED
-
-    @atexit.register  # first, so it runs after those of all libraries
-    def leave() -> None:
-        if status == DONE:  # so standard output has been flushed
-            os._exit(DONE)
-
-    status = main()
-    return status
 
 
 def _discard_output() -> None:

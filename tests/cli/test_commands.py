@@ -208,12 +208,11 @@ def test_a_closed_pipe_ends_quietly(tmp_path, words):
 
 
 @pytest.mark.parametrize(("lat", "status"), [(52.5, 0), (0, 3)])
-def test_the_program_leaves_after_its_output_and_the_libraries_clean_up(lat, status):
+def test_the_program_lets_earlier_exit_handlers_run(lat, status):
     code = """
 import atexit, gridshift.cli as cli
-main = cli.main
-cli.main = lambda: (atexit.register(os.write, 2, b"cleaned up"), main())[1]
-sys.exit(cli._program())"""
+atexit.register(os.write, 2, b"cleaned up")
+sys.exit(cli.main())"""
     words = "transform", DEMO, "--lat", lat, "--lon", 13.4
     done = python(code, *words)
     assert (done.returncode, done.stdout) == (status, run("gridshift", *words).out)

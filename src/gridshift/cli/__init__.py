@@ -68,7 +68,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return console.USAGE
 
     return console.run("gridshift", work)
-
-
-def _program() -> int:
-    return console.as_whole_process(main)
