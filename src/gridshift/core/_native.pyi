@@ -11,7 +11,7 @@ _Floats: TypeAlias = NDArray[np.floating[Any]]  # float64
 # West, south and the two steps in degrees; node arrays as (rows, columns, 4) bytes, shifts then
 # accuracies; the two shifts' scales; what means no data, or NaN; whether it is top-level; whether
 # 0/0 may be filler; the largest value that is data; the columns round the world, or 0.
-_Layer: TypeAlias = tuple[
+Layer: TypeAlias = tuple[
     float,
     float,
     float,
@@ -31,9 +31,9 @@ class Kernel:
 
     def __init__(
         self,
-        horizontal: Sequence[_Layer],
+        horizontal: Sequence[Layer],
         swapped: bool,
-        vertical: Sequence[_Layer],
+        vertical: Sequence[Layer],
         vertical_swapped: bool,
         heights_at_target: bool,
         twins: Sequence[int],  # for each vertical layer, the horizontal one on its lattice, or -1

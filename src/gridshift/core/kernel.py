@@ -16,7 +16,7 @@ from gridshift.core.shifting import METHODS, Batch, Direction, Method, ShiftOpti
 from gridshift.core.subgrid import HeightLayer, SubGrid, interleaved
 
 if TYPE_CHECKING:
-    from gridshift.core._native import _Layer
+    from gridshift.core._native import Layer
 
 
 # The numbers by which the native kernel knows the directions, and the options for one point.
@@ -137,7 +137,7 @@ def _in_one_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
     return [interleaved(sub, with_accuracy=with_accuracy) for sub in subgrids]
 
 
-def _layer(sub: SubGrid, sign: int) -> _Layer:
+def _layer(sub: SubGrid, sign: int) -> Layer:
     first, last = sub.channels[0], sub.channels[-1]
     return (
         *_place(sub.lattice, _arrays_of(sub)),
