@@ -47,7 +47,7 @@ def control_points(data):
     path, systems = str(file_of("controls.csv", data)), [SYSTEMS[len(data) % 2], SYSTEMS[0]]
     with contextlib.suppress(gridshift.GridShiftError):
         read_controls(path, systems, Options(layout="PNEZNEZ"))
-    columns, _ = read_controls(path, systems, Options())
+    columns, *_ = read_controls(path, systems, Options())
     assert len({len(values) for values in columns.values()}) == 1
 
 

@@ -75,13 +75,15 @@ def command(
     crss: dict[str, Any] = {"source": from_crs, "target": to_crs}
     form = {key: keywords.pop(key) for key in _TABLE_KEYWORDS}
     systems = [parse_crs(crs) for crs in crss.values()]
-    with options.listening(echo) if dry_run else options.telling_columns():
-        columns, in_degrees = read_controls(
-            controls, systems, checked_options(cast(Keywords, form))
-        )
+    columns, in_degrees, taken = read_controls(
+        controls, systems, checked_options(cast(Keywords, form))
+    )
     if dry_run:
+        for line in taken:
+            echo(f"{controls}: {line}")
         _print_first_points(columns)
         return
+    options.tell_columns((controls, line) for line in taken)
     crss |= {end: as_datum(crss[end]) for end in in_degrees}
     try:
         fit = gridshift.fit(

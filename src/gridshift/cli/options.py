@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, get_args
 
 import click
@@ -86,42 +85,18 @@ dry_run = click.option(
 )
 
 
-@contextlib.contextmanager
-def listening(listener: Callable[[str], object]) -> Iterator[None]:
-    """Pass on the lines in which the library tells which columns it takes."""
-    import logging
+def tell_columns(taken: Iterable[tuple[str, str]]) -> None:
+    """On a terminal, say which columns were taken from which file; once for files that agree.
 
-    class Handler(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            listener(record.getMessage())
-
-    log, handler = logging.getLogger("gridshift"), Handler()
-    level = log.level
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-
-
-@contextlib.contextmanager
-def telling_columns() -> Iterator[None]:
-    """On a terminal, say which columns were taken; in a folder, once for all that are alike.
-
-    It comes last, where neither the rows nor the progress bar hide it.
+    Call it last, where neither the rows nor the progress bar hide it.
     """
     if not (sys.stderr and sys.stderr.isatty()):
-        yield
         return
-    lines: dict[str, str] = {}
-    try:
-        with listening(lambda line: lines.setdefault(line.partition(": ")[2], line)):
-            yield
-    finally:
-        for line in lines.values():
-            console.say("gridshift", line)
+    first_files: dict[str, str] = {}
+    for file, columns in taken:
+        first_files.setdefault(columns, file)
+    for columns, file in first_files.items():
+        console.say("gridshift", f"{file}: {columns}")
 
 
 def echo(line: str = "") -> None:

@@ -21,7 +21,7 @@ class Shifted(NamedTuple):
     line: str | None  # None if the point is dropped
 
 
-def shift(request: Request, lon: str, lat: str, height: float | None) -> Shifted:
+def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run: bool) -> Shifted:
     chosen = request.options
     if chosen.layout or chosen.sheet or len(chosen.columns) > 1:
         raise click.UsageError("--layout, --sheet and repeated --columns need an INPUT.")
@@ -31,7 +31,7 @@ def shift(request: Request, lon: str, lat: str, height: float | None) -> Shifted
     job.warn_of_bare_heights(np.array(given[2:]))
     points = job.apply(*np.array(given)[:, None])
     failed = points.failed[0]
-    if failed and chosen.on_error == "fail" and not request.is_preview:
+    if failed and chosen.on_error == "fail" and not dry_run:
         raise points.failure(job.plan.name)
     is_kept = failed and chosen.on_error == "keep"
     values = given if is_kept else [float(v[0]) for v in points.outputs]

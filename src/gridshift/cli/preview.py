@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import gridshift
 from gridshift import console
-from gridshift.cli.options import echo, listening
+from gridshift.cli.options import echo
 from gridshift.cli.point import Shifted
 from gridshift.core.result import STATUSES
 from gridshift.data.batch.listing import list_files
@@ -71,8 +71,7 @@ def _preview_of(request: Request, source: str | BinaryIO, target: str | None) ->
     name = source if isinstance(source, str) else "<stdin>"
     if target is None or file_type_by_name(target) is None:
         target = name if file_type_by_name(name) == kind else f"output{kind.endings[0]}"
-    said: list[str] = []
-    with tempfile.TemporaryDirectory() as scratch, listening(said.append):
+    with tempfile.TemporaryDirectory() as scratch:
         output = io.BytesIO() if kind == TEXT else os.path.join(scratch, os.path.basename(target))
         try:
             transform_one(request.previewing(), source, output, False)
@@ -83,8 +82,8 @@ def _preview_of(request: Request, source: str | BinaryIO, target: str | None) ->
             return None
     form = found.form if isinstance(found, TextPreview) else "/".join(kind.names)
     echo(f"{name}: {form}, in {found.job.plan.source.name}")
-    for line in said:
-        echo(f"  {line.removeprefix(f'{found.job.name}: ')}")
+    for columns in found.job.summary.columns.values():
+        echo(f"  {columns}")
     return found
 
 

@@ -79,22 +79,22 @@ def command(
     if is_point or dry_run:
         request = Request(grids, checked_options(cast(Keywords, keywords)))
         if lat is not None and lon is not None:
-            return _transform_point(request.previewing() if dry_run else request, lon, lat, height)
+            return _transform_point(request, lon, lat, height, dry_run)
         from gridshift.cli import preview
 
         if source and is_folder:
             return preview.show_folder(request, source, output)
         return preview.show_file(request, _file(source), output)
-    with options.telling_columns():
-        if source and output and is_folder:
-            summary = gridshift.transform_folder(
-                grids, source, output, scheduler=scheduler, resume=resume, progress=True, **keywords
-            )
-        else:
-            progress = output is not None or not sys.stdout.isatty()
-            summary = gridshift.transform_file(
-                grids, _file(source), output or sys.stdout.buffer, progress=progress, **keywords
-            )
+    if source and output and is_folder:
+        summary = gridshift.transform_folder(
+            grids, source, output, scheduler=scheduler, resume=resume, progress=True, **keywords
+        )
+    else:
+        progress = output is not None or not sys.stdout.isatty()
+        summary = gridshift.transform_file(
+            grids, _file(source), output or sys.stdout.buffer, progress=progress, **keywords
+        )
+    options.tell_columns(summary.columns.items())
     if not (summary.total or resume):
         console.say("gridshift", f"{source or 'the input'}: no point was found in it")
     return route.report(summary)
@@ -104,9 +104,11 @@ def _file(source: str | None) -> str | BinaryIO:
     return source if source and source != "-" else sys.stdin.buffer
 
 
-def _transform_point(request: Request, lon: str, lat: str, height: float | None) -> int:
-    shifted = point.shift(request, lon, lat, height)
-    if request.is_preview:
+def _transform_point(
+    request: Request, lon: str, lat: str, height: float | None, dry_run: bool
+) -> int:
+    shifted = point.shift(request, lon, lat, height, dry_run=dry_run)
+    if dry_run:
         from gridshift.cli import preview
 
         return preview.show_point(shifted)

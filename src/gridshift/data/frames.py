@@ -18,7 +18,7 @@ from gridshift.data.tables import (
 )
 from gridshift.data.tables.columns import Columns
 from gridshift.data.tables.evidence import Ground
-from gridshift.data.tables.planning import LOG, describe
+from gridshift.data.tables.planning import describe
 from gridshift.data.tables.spelling import output_unit
 from gridshift.data.tables.table import Reading, Table
 from gridshift.errors import ArgumentError, collecting_warnings, prefixed_with, quoted, warn
@@ -82,9 +82,8 @@ def coordinate_positions(table: Table, job: Job) -> list[int]:
             warn(remark)
     if is_bare:
         job.warn_of_bare_heights()
-    LOG.info(
-        "%s: %s", job.name, describe(Reading(table, [point], [], ".", "names"), job.plan.source)
-    )
+    reading = Reading(table, [point], [], ".", "names")
+    job.summary.columns[job.name] = describe(reading, job.plan.source)
     return at.positions
 
 

@@ -22,6 +22,7 @@ class Summary:
     def __init__(self) -> None:
         self.counts: Counter[Status] = Counter()
         self.routes: Counter[str] = Counter()
+        self.columns: dict[str, str] = {}  # for each table, which of its columns were taken
         self._first_failure: str | None = None  # its place
         self._if_all_fail: str | None = None  # a hint
         self.without_height = 0  # of the INVALID ones
@@ -56,6 +57,7 @@ class Summary:
         """`within` names the file of `other`, among several."""
         self.counts += other.counts
         self.routes += other.routes
+        self.columns |= other.columns
         if other._first_failure and not self._first_failure:
             self._first_failure = ", ".join(filter(None, (within, other._first_failure)))
         self._if_all_fail = self._if_all_fail or other._if_all_fail

@@ -20,7 +20,7 @@ from gridshift.data.tables.columns import Columns
 from gridshift.data.tables.dialect import Finder
 from gridshift.data.tables.evidence import Ground
 from gridshift.data.tables.notation import Axis
-from gridshift.data.tables.planning import LOG, describe
+from gridshift.data.tables.planning import describe
 from gridshift.data.tables.reports import Placed
 from gridshift.data.tables.spelling import Spelling, unit_of
 from gridshift.data.tables.stream import TextTable
@@ -68,8 +68,10 @@ class _Controls:
             self.others = _other_columns(reading, options.layout)
         self.columns = sorted({*reading.cells, *self.others.values()})
         self._parts: dict[str, list[Any]] = {}
-        for end, point, system in zip(_ENDS, reading.points, self.systems, strict=True):
-            LOG.info("%s: %s %s", name, end, describe(reading._replace(points=[point]), system))
+        self.columns_taken = [
+            f"{end} {describe(reading._replace(points=[point]), system)}"
+            for end, point, system in zip(_ENDS, reading.points, self.systems, strict=True)
+        ]
 
     def add(self, rows: _Rows) -> None:
         cells, reading = rows.cells, self.reading
@@ -137,8 +139,8 @@ Start = Callable[[Table, str], _Controls]
 
 def read_controls(
     name: str, systems: list[ParsedCrs], options: Options
-) -> tuple[dict[str, Any], set[str]]:
-    """The keywords for `gridshift.fit`, and the ends that are in degrees whatever their CRS."""
+) -> tuple[dict[str, Any], set[str], list[str]]:
+    """Return the keywords for `gridshift.fit`, the ends in degrees, and the columns taken."""
     finder = claims.finder_for(options, _positions)
     if not (options.columns or options.layout):
         finder = Finder(finder.in_header, lambda cells: None, _not_found)
@@ -148,7 +150,7 @@ def read_controls(
     )
     if controls is None or not (arrays := controls.arrays()):
         raise FormatError(f"{name}: it holds no control points")
-    return arrays, controls.in_degrees
+    return arrays, controls.in_degrees, controls.columns_taken
 
 
 def _from_sheet(name: str, finder: Finder, start: Start, options: Options) -> _Controls | None:

@@ -69,13 +69,13 @@ def choose(names: Sequence[str], x: int, y: int, job: Job) -> tuple[int | None, 
     if job.plan.needs_heights:
         seen = f" ({', '.join(others[:4])} does not)" if others else ""
         raise ArgumentError(
-            f"the run takes {_words_for(job.plan.source_heights)}, and no column's name says that it holds "
-            f"those{seen}; name it with --columns LON,LAT,HEIGHT"
+            f"the run takes {_words_for(job.plan.source_heights)}, and no column's name "
+            f"says that it holds those{seen}; name it with --columns LON,LAT,HEIGHT"
         )
     if others and job.plan.changes_heights:
         return None, [
-            f"{others[0]} is left as it is, since the run changes {_words_for(job.plan.source_heights)}; if it "
-            "holds those, name it in --columns"
+            f"{others[0]} is left as it is, since the run changes "
+            f"{_words_for(job.plan.source_heights)}; if it holds those, name it in --columns"
         ]
     return None, []
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +28,6 @@ from gridshift.data.tables.spelling import output_unit
 from gridshift.data.tables.table import BLANKS, Field, Point, Reading, Table
 from gridshift.errors import ArgumentError, collecting_warnings, prefixed_with, quoted, warn
 
-# Which columns each run takes is logged here, for the command to show.
-LOG = logging.getLogger("gridshift.tables")
 _HIGHEST_METRES = 100_000
 
 
@@ -110,7 +107,7 @@ class Planner:
             job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
         elif reading.basis == "default" and table.usual_count > 2:
             job.summary.hint_if_all_fail("if the first column is an id, give --layout or --columns")
-        LOG.info("%s: %s", job.name, describe(reading, job.plan.source))
+        job.summary.columns[job.name] = describe(reading, job.plan.source)
         return Plan(job, reading, ground, names, stated_units)
 
     def _height_of(self, names: list[str], x: int, y: int) -> int | None:
