@@ -24,7 +24,10 @@ def test_a_format_and_a_kind_of_file_take_one_module_and_one_row(tmp_path, monke
     package = shutil.copytree(Path(gridshift.__file__).parent, tmp_path / "gridshift")
     page = (ROOT / "docs/architecture.md").read_text()
     examples = re.findall(r"```python\n# (\S+), with the row (.*?)\n(.*?)```", page, re.DOTALL)
-    tables = (("formats/table.py", "FORMATS = (\n"), ("data/file_types.py", "FILE_TYPES = (\n"))
+    tables = (
+        ("formats/grid_formats.py", "FORMATS = (\n"),
+        ("data/file_types.py", "FILE_TYPES = (\n"),
+    )
     for (module, row, code), (table, start) in zip(examples, tables, strict=True):
         (package / module).write_text(code)
         (package / table).write_text((package / table).read_text().replace(start, f"{start}{row},"))

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import gridshift
-from gridshift.formats.table import FORMATS, format_for
+from gridshift.formats.grid_formats import FORMATS, format_for
 from gridshift.io import safe_writing
 from gridshift.io.safe_writing import replacing, writing, writing_together
 from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of

@@ -16,7 +16,7 @@ from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import ALL, MARK, HeightLayer, SubGrid
 from gridshift.crs.vertical_grids import USUAL_METRES
-from gridshift.formats.table import format_of
+from gridshift.formats.grid_formats import format_of
 
 _LARGE_SHIFT_DEGREES = 0.05  # about 5 km
 _SPIKE_METRES = 0.25

@@ -17,7 +17,7 @@ from gridshift.editing.baking.bake import baked, route_of
 from gridshift.editing.baking.measuring import Bake, measure
 from gridshift.editing.baking.route import Route
 from gridshift.errors import collecting_warnings, counted, warn
-from gridshift.formats.table import Format, format_for
+from gridshift.formats.grid_formats import Format, format_for
 from gridshift.opening import laziness
 
 _ROUTE_KEYWORDS = ("inverse", "one_step", "then", "filler", "kind", "unit", "trust_crs")

@@ -9,7 +9,7 @@ from gridshift.cli import grids, options
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.errors import warn
-from gridshift.formats.table import ENDINGS
+from gridshift.formats.grid_formats import ENDINGS
 from gridshift.opening import laziness
 
 

@@ -9,7 +9,7 @@ from gridshift.cli import grids, options
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.editing.headers import ONLY_IN, field_of
-from gridshift.formats.table import format_for
+from gridshift.formats.grid_formats import format_for
 from gridshift.opening import laziness
 
 

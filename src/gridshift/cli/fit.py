@@ -15,7 +15,7 @@ from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Keywords, checked_options
 from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
-from gridshift.formats.table import format_for
+from gridshift.formats.grid_formats import format_for
 from gridshift.io.safe_writing import writing_together
 
 _TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal", "encoding")

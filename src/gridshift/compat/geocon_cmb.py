@@ -14,8 +14,8 @@ from gridshift.compat.inspecting import for_each_file
 from gridshift.core.datum import GRS80
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.geocon import layout
+from gridshift.formats.grid_formats import ENDINGS
 from gridshift.formats.ngs import combine_as_listed
-from gridshift.formats.table import ENDINGS
 from gridshift.io.decoding import TextChunks, as_text
 
 _FIELDS = ("info", "source", "date", "from_gcs", "to_gcs")

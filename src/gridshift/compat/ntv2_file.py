@@ -24,7 +24,7 @@ from gridshift.compat.inspecting import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
 from gridshift.editing.cropping import crop_with_sources, has_coarse_rims
 from gridshift.errors import printable, warn
-from gridshift.formats.conversion import in_writing_order
+from gridshift.formats.grid_output import in_writing_order
 
 # Quirks that do not fail Esri's validation.
 _ALLOWED = ("child-order", "field-length", "duplicate-name", "padding")

@@ -19,8 +19,8 @@ from gridshift.crs.identity import (
 )
 from gridshift.crs.registry import RegistryDatum
 from gridshift.errors import ArgumentError
-from gridshift.formats.conversion import Output
-from gridshift.formats.table import Format
+from gridshift.formats.grid_formats import Format
+from gridshift.formats.grid_output import Output
 
 _OPTIONS = ("--from-crs (from_crs)", "--to-crs (to_crs)")
 _SIDES = ("source", "target")

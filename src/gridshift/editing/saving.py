@@ -15,9 +15,9 @@ from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.outlines import scope
 from gridshift.errors import ArgumentError, check_choice, warn
-from gridshift.formats.conversion import Output, reversed_pair
+from gridshift.formats.grid_formats import FORMATS, format_for
+from gridshift.formats.grid_output import Output, reversed_pair
 from gridshift.formats.header import PREFIX
-from gridshift.formats.table import FORMATS, format_for
 from gridshift.io.grid_input import PathLike
 from gridshift.io.safe_writing import writing
 from gridshift.progress import progress_bar

@@ -8,7 +8,7 @@ import re
 from gridshift.core.findings import finding
 from gridshift.core.grid import Grid
 from gridshift.errors import FormatError, file_errors
-from gridshift.formats.table import FORMATS, NAMES, Format
+from gridshift.formats.grid_formats import FORMATS, NAMES, Format
 from gridshift.formats.vertical import is_all_zero
 from gridshift.io.grid_input import GridInput
 

@@ -16,8 +16,8 @@ from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Nodes, contains, row_bands
 from gridshift.core.subgrid import Channel, SubGrid, all_corners, any_mesh
 from gridshift.errors import quoted
-from gridshift.formats.conversion import Output, ellipsoids, main_subgrid
 from gridshift.formats.geocon import layout
+from gridshift.formats.grid_output import Output, ellipsoids, main_subgrid
 from gridshift.formats.header import PREFIX, Field, clean_text
 from gridshift.formats.tokens import as_token, write_nodes
 

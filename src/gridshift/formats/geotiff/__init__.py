@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
-    from gridshift.formats.conversion import Output
+    from gridshift.formats.grid_output import Output
     from gridshift.io.grid_input import GridInput
 
 

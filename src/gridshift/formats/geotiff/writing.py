@@ -21,8 +21,8 @@ from gridshift.core.lattice import (
 )
 from gridshift.core.subgrid import BESIDE_MARK, MARK, Channel, SubGrid
 from gridshift.errors import require_extra
-from gridshift.formats.conversion import Output, in_writing_order, unique_names
 from gridshift.formats.geotiff import metadata as meta
+from gridshift.formats.grid_output import Output, in_writing_order, unique_names
 from gridshift.formats.header import PREFIX
 from gridshift.formats.vertical import metres_in, without_repeat
 from gridshift.limits import MAX_DECODED_NODES

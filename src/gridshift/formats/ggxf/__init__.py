@@ -9,7 +9,7 @@ from gridshift.errors import require_extra
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
-    from gridshift.formats.conversion import Output
+    from gridshift.formats.grid_output import Output
     from gridshift.io.grid_input import GridInput
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

@@ -13,10 +13,10 @@ from gridshift.core.grid import Grid, with_filler
 from gridshift.core.lattice import describe_bounds, intersects
 from gridshift.core.peers import by_precedence
 from gridshift.core.subgrid import SubGrid
-from gridshift.formats.conversion import Output
 from gridshift.formats.ggxf import crs
 from gridshift.formats.ggxf.attributes import BOX, CREDITS, CRS_KEYS, EXTENT, VERSION
 from gridshift.formats.ggxf.checking import Systems
+from gridshift.formats.grid_output import Output
 from gridshift.formats.header import clean_text
 
 _MOST_CHECK_POINTS = 25

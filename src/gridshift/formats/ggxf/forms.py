@@ -13,9 +13,9 @@ import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import row_bands
-from gridshift.formats.conversion import Output
 from gridshift.formats.ggxf.attributes import NETCDF_NAMES, VERSION
 from gridshift.formats.ggxf.writing import NO_DATA, Branch, Document, nodes_of
+from gridshift.formats.grid_output import Output
 from gridshift.formats.header import PREFIX
 
 _CHUNK = 256  # nodes each way

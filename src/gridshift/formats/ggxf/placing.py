@@ -12,9 +12,9 @@ from gridshift.core.lattice import Floats, Lattice
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import FormatError, quoted
-from gridshift.formats.conversion import overlap, reversed_pair
 from gridshift.formats.ggxf.attributes import Record
 from gridshift.formats.ggxf.crs import System
+from gridshift.formats.grid_output import overlap, reversed_pair
 
 
 class Run(NamedTuple):

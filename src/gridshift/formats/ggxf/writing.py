@@ -16,12 +16,12 @@ from gridshift.core.lattice import SECONDS_PER_DEGREE, Nodes, wrapped_near
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, with_nodes, with_seam_column
 from gridshift.errors import quoted
-from gridshift.formats.conversion import Output, reversed_pair, unique_names
 from gridshift.formats.ggxf import describing
 from gridshift.formats.ggxf.checking import Systems
 from gridshift.formats.ggxf.parameters import DEPTH, HEIGHT, LAT, LON, UNCERTAINTY, si_ratio
 from gridshift.formats.ggxf.placing import in_standard_order
 from gridshift.formats.ggxf.reading import METHODS
+from gridshift.formats.grid_output import Output, reversed_pair, unique_names
 from gridshift.limits import MAX_DECODED_NODES
 
 NO_DATA = -999999.0  # float32 holds it exactly, and it is no shift in any unit written

@@ -9,7 +9,7 @@ from gridshift.formats.ntv2.reading import as_grid
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
-    from gridshift.formats.conversion import Output
+    from gridshift.formats.grid_output import Output
     from gridshift.io.grid_input import GridInput
 
 

@@ -11,7 +11,7 @@ from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import BESIDE_MARK, MARK, SHIFT_MARK_WARNING, SubGrid
 from gridshift.errors import quoted
-from gridshift.formats.conversion import Output, ellipsoids, in_writing_order, unique_names
+from gridshift.formats.grid_output import Output, ellipsoids, in_writing_order, unique_names
 from gridshift.formats.header import as_ascii
 from gridshift.formats.ntv2 import binary, text
 from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT

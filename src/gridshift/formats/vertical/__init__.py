@@ -16,7 +16,7 @@ from gridshift.errors import FormatError, warn
 from gridshift.formats.header import PREFIX
 
 if TYPE_CHECKING:
-    from gridshift.formats.conversion import Output
+    from gridshift.formats.grid_output import Output
     from gridshift.formats.tokens import Tokens
     from gridshift.io.grid_input import GridInput
 

@@ -9,7 +9,7 @@ from typing import BinaryIO
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice
 from gridshift.formats import vertical
-from gridshift.formats.conversion import Output, main_subgrid
+from gridshift.formats.grid_output import Output, main_subgrid
 from gridshift.io.grid_input import GridInput
 
 _HEADER = struct.Struct(">4d2i")  # south, west, steps of latitude and longitude, rows, columns

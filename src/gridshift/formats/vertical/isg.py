@@ -13,7 +13,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice
 from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
-from gridshift.formats.conversion import Output, main_subgrid
+from gridshift.formats.grid_output import Output, main_subgrid
 from gridshift.formats.header import as_ascii
 from gridshift.formats.tokens import Tokens, numbers_in, write_nodes
 from gridshift.io.grid_input import GridInput

@@ -10,7 +10,7 @@ from typing import BinaryIO
 from gridshift.core.grid import ByteOrder, Grid, Origin
 from gridshift.core.lattice import Lattice, row_bands
 from gridshift.formats import vertical
-from gridshift.formats.conversion import Output, main_subgrid
+from gridshift.formats.grid_output import Output, main_subgrid
 from gridshift.formats.header import PREFIX
 from gridshift.io.grid_input import GridInput
 

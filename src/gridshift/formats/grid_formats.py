@@ -10,7 +10,7 @@ from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
-    from gridshift.formats.conversion import Output
+    from gridshift.formats.grid_output import Output
     from gridshift.io.grid_input import GridInput, PathLike
 
 
