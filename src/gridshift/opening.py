@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from gridshift.core.grid import FillerRule, Grid, GridKind, in_memory, node_count, with_filler
 from gridshift.crs.vertical_grids import HeightUnit, with_kind_and_unit
 from gridshift.formats import detection
-from gridshift.formats.header import refuse_unusable
+from gridshift.formats.header import require_usable
 from gridshift.io.grid_input import GridInput, GridSource, is_large
 
 
@@ -58,7 +58,7 @@ def read(
 def made_usable(
     grid: Grid, extent: Sequence[float] | None, lazy: bool | None, *, repair: bool = False
 ) -> Grid:
-    refuse_unusable(grid.name, grid.origin.findings, repair=repair)
+    require_usable(grid.name, grid.origin.findings, repair=repair)
     if extent is None:
         return grid
     from gridshift.editing.cropping import crop

@@ -16,7 +16,7 @@ from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import ALL, MARK, HeightLayer, SubGrid
 from gridshift.crs.vertical_grids import USUAL_METRES
-from gridshift.formats.grid_formats import format_of
+from gridshift.formats.grid_formats import original_format
 
 _LARGE_SHIFT_DEGREES = 0.05  # about 5 km
 _SPIKE_METRES = 0.25
@@ -67,7 +67,7 @@ def _heights_beside(grid: Grid) -> list[HeightLayer]:
 
 
 def non_finite(grid: Grid) -> Iterator[Finding]:
-    format = format_of(grid)
+    format = original_format(grid)
     nan_is_fault = format is not None and format.nan_is_fault and grid.kind == "horizontal"
 
     def faulty(a: Nodes, b: Nodes) -> Booleans:

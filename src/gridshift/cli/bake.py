@@ -17,7 +17,7 @@ from gridshift.editing.baking.bake import baked, route_of
 from gridshift.editing.baking.measuring import Bake, measure
 from gridshift.editing.baking.route import Route
 from gridshift.errors import collecting_warnings, counted, warn
-from gridshift.formats.grid_formats import Format, format_for
+from gridshift.formats.grid_formats import GridFormat, format_to_write
 from gridshift.opening import laziness
 
 _ROUTE_KEYWORDS = ("inverse", "one_step", "then", "filler", "kind", "unit", "trust_crs")
@@ -58,7 +58,7 @@ def command(
     The grids are named as for transform.
     """
     keywords = {key: saving.pop(key) for key in _ROUTE_KEYWORDS}
-    route = _open(source, target, format_for(target), method, keywords)
+    route = _open(source, target, format_to_write(target), method, keywords)
     grid = baked(route, spacing, extent)
     gridshift.save(grid, target, progress=True, **saving)
     found = measure(route, _as_written(grid, target))
@@ -70,7 +70,7 @@ def command(
 
 
 def _open(
-    source: str, target: str, format: Format, method: Method | None, keywords: dict[str, Any]
+    source: str, target: str, format: GridFormat, method: Method | None, keywords: dict[str, Any]
 ) -> Route:
     via: Any = open_route(source, keywords)
     if isinstance(via, Auto):

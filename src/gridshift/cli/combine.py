@@ -6,7 +6,7 @@ import click
 
 import gridshift
 from gridshift.cli import options
-from gridshift.formats.ngs import HEIGHT_UNITS, UNITS, HeightUnit, Unit
+from gridshift.formats.ngs import HEIGHT_UNITS, UNITS, NgsHeightUnit, NgsShiftUnit
 
 
 @click.command("combine")
@@ -17,7 +17,10 @@ from gridshift.formats.ngs import HEIGHT_UNITS, UNITS, HeightUnit, Unit
 @click.option("--height-unit", type=click.Choice(list(HEIGHT_UNITS)), help="Of HEIGHT, likewise.")
 @options.saving
 def command(
-    files: tuple[str, ...], unit: Unit | None, height_unit: HeightUnit | None, **saving: Any
+    files: tuple[str, ...],
+    unit: NgsShiftUnit | None,
+    height_unit: NgsHeightUnit | None,
+    **saving: Any,
 ) -> None:
     """Make one grid from NGS .b files of latitude, longitude and height shifts."""
     if len(files) not in (3, 4):

@@ -9,11 +9,13 @@ from gridshift.cli import grids, options
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.errors import warn
-from gridshift.formats.grid_formats import ENDINGS
+from gridshift.formats.grid_formats import WRITABLE_ENDINGS
 from gridshift.opening import laziness
 
 
-@click.command("convert", help=f"Write a grid, or part of it, as {ENDINGS}. OUT may be IN.")
+@click.command(
+    "convert", help=f"Write a grid, or part of it, as {WRITABLE_ENDINGS}. OUT may be IN."
+)
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
 @options.extent

@@ -9,7 +9,7 @@ from gridshift.cli import grids, options
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.editing.headers import ONLY_IN, field_of
-from gridshift.formats.grid_formats import format_for
+from gridshift.formats.grid_formats import format_to_write
 from gridshift.opening import laziness
 
 
@@ -47,7 +47,10 @@ def command(
         raise click.UsageError("Give --keep, --drop, --add or --set.")
     if not all("=" in setting for setting in settings):
         raise click.UsageError("--set takes FIELD=VALUE, as in --set VERSION=2026A.")
-    fields, format = dict(setting.split("=", 1) for setting in settings), format_for(target).name
+    fields, format = (
+        dict(setting.split("=", 1) for setting in settings),
+        format_to_write(target).name,
+    )
     for key in fields:
         for holder, names in ONLY_IN.items():
             if field_of(key).name in names and holder != format:

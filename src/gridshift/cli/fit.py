@@ -15,7 +15,7 @@ from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Keywords, checked_options
 from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
-from gridshift.formats.grid_formats import format_for
+from gridshift.formats.grid_formats import format_to_write
 from gridshift.io.safe_writing import writing_together
 
 _TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal", "encoding")
@@ -67,7 +67,7 @@ def command(
     source_x and so on in the two CRSs. It may also have id, sd, source_height and target_height.
     For other names or none, give --columns twice, or a --layout such as PNENE.
     """
-    format = format_for(target)
+    format = format_to_write(target)
     if picture:
         from gridshift import plotting
 

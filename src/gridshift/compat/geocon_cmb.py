@@ -14,7 +14,7 @@ from gridshift.compat.inspecting import for_each_file
 from gridshift.core.datum import GRS80
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.geocon import layout
-from gridshift.formats.grid_formats import ENDINGS
+from gridshift.formats.grid_formats import WRITABLE_ENDINGS
 from gridshift.formats.ngs import combine_as_listed
 from gridshift.io.decoding import TextChunks, as_text
 
@@ -70,6 +70,8 @@ def read_conversion_file(name: str) -> list[str]:
     # Where the sixth is no output path, blank lines and comments have been put between them.
     for nine in (lines[:9], [line for line in lines if line and not line.startswith("#")][:9]):
         is_complete = len(nine) == 9 and all(nine[5:]) and "\0" not in "".join(nine)
-        if is_complete and os.path.splitext(nine[5].strip('"'))[1].lower() in ENDINGS.split(", "):
+        if is_complete and os.path.splitext(nine[5].strip('"'))[
+            1
+        ].lower() in WRITABLE_ENDINGS.split(", "):
             return nine
     raise gridshift.FormatError(f"{name}: a conversion file has nine lines of text: {_LINES}")

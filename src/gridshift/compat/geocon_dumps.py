@@ -43,7 +43,7 @@ def header(grid: Grid) -> Iterator[str]:
     for group in GROUPS:
         for field in group:
             value = values[field.name]
-            pattern = {str: '"{}"', int: "{:4}", float: "{:.17g}"}[field.kind]
+            pattern = {str: '"{}"', int: "{:4}", float: "{:.17g}"}[field.type]
             yield (
                 f"  {field.name:15} = "
                 f"{field.choices[value] if field.choices else pattern.format(value)}\n"

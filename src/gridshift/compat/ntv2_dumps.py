@@ -75,7 +75,7 @@ def dump(part: Part, *, summary: bool, nodes: str | None) -> Iterator[str]:
     yield f"filename {printable(whole.name)}\n========  hdr {'=' * 35}\n"
     for field in OVERVIEW:
         value, name = header[field.name], header["spellings"].get(field.name, field.name)
-        yield f"{printable(name):8} {_real(value) if field.kind is float else value}\n"
+        yield f"{printable(name):8} {_real(value) if field.type is float else value}\n"
     yield "\n"
     children: dict[SubGrid | None, list[str]] = defaultdict(list)
     for sub in shown:
@@ -116,7 +116,7 @@ def _record(sub: SubGrid, per_unit: float) -> Iterator[str]:
     for field in SUBFILE:
         value = values[field.name]
         text = (
-            f"{_real(value):14} [ {_real(value * per_unit):>13} ]" if field.kind is float else value
+            f"{_real(value):14} [ {_real(value * per_unit):>13} ]" if field.type is float else value
         )
         yield f"{field.name:8} {text}\n"
 

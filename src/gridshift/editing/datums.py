@@ -19,8 +19,8 @@ from gridshift.crs.identity import (
 )
 from gridshift.crs.registry import RegistryDatum
 from gridshift.errors import ArgumentError
-from gridshift.formats.grid_formats import Format
-from gridshift.formats.grid_output import Output
+from gridshift.formats.grid_formats import GridFormat
+from gridshift.formats.grid_output import GridOutput
 
 _OPTIONS = ("--from-crs (from_crs)", "--to-crs (to_crs)")
 _SIDES = ("source", "target")
@@ -30,8 +30,8 @@ def as_recorded(
     grid: Grid,
     given: tuple[Datum | CrsLike | None, Datum | CrsLike | None],
     name: str,
-    format: Format,
-    output: Output,
+    format: GridFormat,
+    output: GridOutput,
 ) -> Grid:
     """The grid with the datums that the file of that name is to hold."""
     labels = [None if crs is None else _label(grid, n, crs, name) for n, crs in enumerate(given)]
@@ -39,7 +39,7 @@ def as_recorded(
         _check_labels(grid, labels, name, output)
         grid = _with_datums(grid, [labels[0] or grid.source, labels[1] or grid.target])
     _check_name(grid, name, format, output)
-    if not format.holds_codes:
+    if not format.holds_epsg_codes:
         return grid
     known = known_datums(grid)
     target = None if grid.target.epsg else registry.frame_of_crs(f"EPSG:{known[1].epsg}")
@@ -79,7 +79,7 @@ def _label(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
     return datum
 
 
-def _check_labels(grid: Grid, labels: list[Datum | None], name: str, output: Output) -> None:
+def _check_labels(grid: Grid, labels: list[Datum | None], name: str, output: GridOutput) -> None:
     own = identify_datums(grid)[:2]
     bare = dataclasses.replace(grid, origin=Origin())
     new = identify_datums(_with_datums(bare, [label or Datum() for label in labels]))[:2]
@@ -123,7 +123,7 @@ def _contradicts(given: IdentifiedDatum, own: IdentifiedDatum) -> bool:
     return given.is_known or ellipsoids_differ(given.axes, own.axes)
 
 
-def _check_name(grid: Grid, name: str, format: Format, output: Output) -> None:
+def _check_name(grid: Grid, name: str, format: GridFormat, output: GridOutput) -> None:
     """Under the name of a published grid, a file is taken for that one, by PROJ as well."""
     if not registry.entries_for(name):
         return
@@ -137,7 +137,7 @@ def _check_name(grid: Grid, name: str, format: Format, output: Output) -> None:
         f"{published[1].name}, but this one goes from {own[0].name} to {own[1].name}"
     )
     is_turned = all(_is_other_end(own[n], published[n], published[1 - n]) for n in (0, 1))
-    if is_turned and own[0].is_known and own[1].is_known and not format.holds_codes:
+    if is_turned and own[0].is_known and own[1].is_known and not format.holds_epsg_codes:
         raise ArgumentError(f"{name}: {conflict}; give it another name")
     if is_turned or any(map(_contradicts, published, own)):
         output.note(f"{conflict}, so it may be mistaken for that")

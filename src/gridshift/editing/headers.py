@@ -17,9 +17,9 @@ from gridshift.editing.datums import known_datums
 from gridshift.editing.trees import lineage, named, parents_in, with_parents
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.formats.geocon import layout as geocon
-from gridshift.formats.header import Field
+from gridshift.formats.header import HeaderField
 from gridshift.formats.ntv2 import layout as ntv2
-from gridshift.formats.ntv2.writing import geometry_fields, in_unit, unit_of
+from gridshift.formats.ntv2.writing import geometry_fields, header_units_per_degree, lattice_in_unit
 
 _FIELDS = {
     name.upper(): field
@@ -50,7 +50,7 @@ ONLY_IN = {
 Values = dict[str, Any]  # by the fields' own names
 
 
-def field_of(key: str) -> Field:
+def field_of(key: str) -> HeaderField:
     """`key` is FIELD or SUBGRID.FIELD, in any case."""
     name = str(key).rpartition(".")[2].strip()
     if name.upper() not in _FIELDS:
@@ -85,7 +85,7 @@ def with_fields(grid: Grid, given: Mapping[str, str | float]) -> Grid:
     return _with_records(edited, parts) if parts else edited
 
 
-def _parsed(field: Field, given: str | float) -> Any:
+def _parsed(field: HeaderField, given: str | float) -> Any:
     def refusal(expected: str) -> ArgumentError:
         return ArgumentError(f"{field.name} must be {expected}, not {quoted(str(given))}")
 
@@ -98,7 +98,7 @@ def _parsed(field: Field, given: str | float) -> Any:
         if text.lower() not in UNITS_PER_DEGREE:
             raise refusal("SECONDS, MINUTES or DEGREES")
         return text.upper()
-    if field.kind is str:
+    if field.type is str:
         if field in geocon.FIELDS:
             if not (text.isprintable() and len(text.encode()) < field.width):
                 raise refusal(f"plain text of at most {field.width - 1} bytes")
@@ -212,7 +212,7 @@ def _with_parent(grid: Grid, sub: SubGrid, name: str) -> Grid:
 def _placed(grid: Grid, sub: SubGrid, values: Values) -> Lattice:
     """The same nodes at the place that the fields give."""
     if values.keys() & set(_NTV2_PLACE):
-        fields, old = _NTV2_PLACE, in_unit(sub.lattice, unit_of(grid))
+        fields, old = _NTV2_PLACE, lattice_in_unit(sub.lattice, header_units_per_degree(grid))
         stated = {**geometry_fields(old), **values}
         stated["W_LONG"], stated["E_LONG"] = -stated["W_LONG"], -stated["E_LONG"]
     elif values.keys() & set(_GEOCON_PLACE):

@@ -15,9 +15,9 @@ from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.outlines import scope
 from gridshift.errors import ArgumentError, check_choice, warn
-from gridshift.formats.grid_formats import FORMATS, format_for
-from gridshift.formats.grid_output import Output, reversed_pair
-from gridshift.formats.header import PREFIX
+from gridshift.formats.grid_formats import FORMATS, format_to_write
+from gridshift.formats.grid_output import GridOutput, pair_with_other_winner
+from gridshift.formats.header import BYTE_ORDER_PREFIX
 from gridshift.io.grid_input import PathLike
 from gridshift.io.safe_writing import writing
 from gridshift.progress import progress_bar
@@ -48,7 +48,7 @@ def save(
         progress: Show a bar, if standard error is a terminal.
     """
     require_grids(grid)
-    format, name = format_for(path), os.fspath(path)
+    format, name = format_to_write(path), os.fspath(path)
     if grid.kind not in format.kinds:
         endings = ", ".join(
             e for other in FORMATS if grid.kind in other.kinds for e in other.endings
@@ -60,19 +60,19 @@ def save(
     same_format = grid.origin.format == format.name
     usual_order = grid.origin.byte_order if same_format else "little"
     order = usual_order if byte_order is None else byte_order
-    check_choice("byte_order", order, PREFIX)
+    check_choice("byte_order", order, BYTE_ORDER_PREFIX)
     from gridshift.editing import datums  # most runs start without the registry
 
-    output = Output(name, format.name, byte_order=order, lossy=lossy)
+    output = GridOutput(name, format.name, byte_order=order, lossy=lossy)
     grid = datums.as_recorded(grid, (from_crs, to_crs), name, format, output)
     output.outline = functools.partial(scope, grid)
     if not format.holds_priorities and (pair := _pair_by_priority(grid)):
-        output.lose(
+        output.report_loss(
             f"{format.name} has no priorities, so the shifts of {pair[0].name} would be lost where "
             f"{pair[1].name} overlaps it"
         )
-    if grid.origin.holds_errors and not format.says_errors:
-        output.lose(
+    if grid.origin.holds_errors and not format.marks_error_estimates:
+        output.report_loss(
             f"{format.name} cannot say that these are error estimates, so that would be lost"
         )
     for found in grid.origin.findings if same_format else ():
@@ -85,7 +85,7 @@ def save(
             "shifts; mark it first with gridshift mask --zeros"
         )
     with (
-        writing(path, seeks=format.seeks) as file,
+        writing(path, seeks=format.needs_seeking) as file,
         progress_bar(node_count(grid), " nodes", wanted=progress) as output.advance,
         np.errstate(invalid="ignore"),  # junk in a file may be a signalling NaN
     ):
@@ -99,7 +99,9 @@ def _pair_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:
     if not any(sub.priority for sub in grid.subgrids):
         return None
     order = by_precedence(grid.subgrids)
-    return reversed_pair(order, sorted(order, key=lambda sub: (-sub.depth, mesh_area(sub.lattice))))
+    return pair_with_other_winner(
+        order, sorted(order, key=lambda sub: (-sub.depth, mesh_area(sub.lattice)))
+    )
 
 
 def _hides_filler(grid: Grid, sub: SubGrid) -> bool:

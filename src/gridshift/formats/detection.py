@@ -8,7 +8,7 @@ import re
 from gridshift.core.findings import finding
 from gridshift.core.grid import Grid
 from gridshift.errors import FormatError, file_errors
-from gridshift.formats.grid_formats import FORMATS, NAMES, Format
+from gridshift.formats.grid_formats import FORMAT_NAMES, FORMATS, GridFormat
 from gridshift.formats.vertical import is_all_zero
 from gridshift.io.grid_input import GridInput
 
@@ -27,7 +27,7 @@ _LOOK_ALIKES = (
 )
 
 
-def format_in(source: GridInput) -> Format | None:
+def detect_format(source: GridInput) -> GridFormat | None:
     if source.is_text and re.match(r"\s*<[!?a-zA-Z]", source.text):
         return None  # a web page about a grid may quote its fields
     return next((format for format in FORMATS if format.driver.recognise(source)), None)
@@ -35,14 +35,14 @@ def format_in(source: GridInput) -> Format | None:
 
 def read(source: GridInput) -> Grid:
     """The grid as far as it can be read. Its `origin.findings` may still rule out using it."""
-    if format := format_in(source):
+    if format := detect_format(source):
         with file_errors(source.name, "read it"):
             return _with_zeros_noted(format.driver.read(source))
     for pattern, cause in _LOOK_ALIKES:
         if re.match(pattern, source.text):
             raise FormatError(f"{source.name}: {cause}")
     raise FormatError(
-        f"{source.name}: not a grid in a known format ({NAMES}); it starts with "
+        f"{source.name}: not a grid in a known format ({FORMAT_NAMES}); it starts with "
         f"{source.head[:16]!r}"
     )
 

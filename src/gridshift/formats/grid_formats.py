@@ -10,78 +10,80 @@ from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
-    from gridshift.formats.grid_output import Output
+    from gridshift.formats.grid_output import GridOutput
     from gridshift.io.grid_input import GridInput, PathLike
 
 
-class Driver(Protocol):
+class FormatDriver(Protocol):
     """A format's module. One that is only read has no `write`."""
 
     def recognise(self, source: GridInput) -> bool: ...
     def read(self, source: GridInput) -> Grid: ...
-    def write(self, grid: Grid, file: BinaryIO, output: Output) -> None: ...
+    def write(self, grid: Grid, file: BinaryIO, output: GridOutput) -> None: ...
 
 
-class Format(NamedTuple):
+class GridFormat(NamedTuple):
     name: str
     module: str  # under gridshift.formats; imported when it is needed, so commands start quickly
     endings: tuple[str, ...] = ()  # of the files that it writes
     kinds: tuple[str, ...] = ("horizontal",)  # that its files can hold
     holds_heights: bool = False  # beside horizontal shifts
-    says_errors: bool = False  # it can tell error estimates from shifts
-    holds_codes: bool = False  # EPSG codes of its datums
+    marks_error_estimates: bool = False  # it can tell error estimates from shifts
+    holds_epsg_codes: bool = False  # EPSG codes of its datums
     holds_priorities: bool = False  # else the deepest and finest sub-grid wins
     nan_is_fault: bool = False  # in others, NaN is how a node says that it has no data
-    seeks: bool = False  # it cannot be written to a pipe
+    needs_seeking: bool = False  # it cannot be written to a pipe
 
     @property
-    def driver(self) -> Driver:
-        return cast(Driver, import_module(f"gridshift.formats.{self.module}"))
+    def driver(self) -> FormatDriver:
+        return cast(FormatDriver, import_module(f"gridshift.formats.{self.module}"))
 
 
 # In the order in which they are asked to recognise a file.
 FORMATS = (
-    Format("NTv2", "ntv2", (".gsb", ".gsa", ".asc"), nan_is_fault=True),
-    Format(
+    GridFormat("NTv2", "ntv2", (".gsb", ".gsa", ".asc"), nan_is_fault=True),
+    GridFormat(
         "GeoTIFF",
         "geotiff",
         (".tif", ".tiff"),
         ("horizontal", "geoid", "vertical"),
         holds_heights=True,
-        holds_codes=True,
-        seeks=True,
+        holds_epsg_codes=True,
+        needs_seeking=True,
     ),
-    Format("GEOCON", "geocon", (".gcb", ".gca"), holds_heights=True, says_errors=True),
-    Format(
+    GridFormat(
+        "GEOCON", "geocon", (".gcb", ".gca"), holds_heights=True, marks_error_estimates=True
+    ),
+    GridFormat(
         "GGXF",
         "ggxf",
         (".ggxf", ".yaml", ".yml"),
         ("horizontal", "geoid", "vertical"),
         holds_heights=True,
-        holds_codes=True,
+        holds_epsg_codes=True,
         holds_priorities=True,
     ),
-    Format("NTv1", "ntv1", nan_is_fault=True),
-    Format("CTable2", "ctable2", nan_is_fault=True),
-    Format("NGS", "ngs", nan_is_fault=True),
-    Format("NADCON", "nadcon", nan_is_fault=True),
-    Format("ISG", "vertical.isg", (".isg",), ("geoid",)),
-    Format("NGS bin", "vertical.ngs_bin", (".bin",), ("geoid",)),
-    Format("BYN", "vertical.byn"),
-    Format("GTX", "vertical.gtx", (".gtx",), ("geoid", "vertical")),
-    Format("IGN mnt", "vertical.mnt"),
-    Format("Gravsoft", "vertical.gravsoft"),
+    GridFormat("NTv1", "ntv1", nan_is_fault=True),
+    GridFormat("CTable2", "ctable2", nan_is_fault=True),
+    GridFormat("NGS", "ngs", nan_is_fault=True),
+    GridFormat("NADCON", "nadcon", nan_is_fault=True),
+    GridFormat("ISG", "vertical.isg", (".isg",), ("geoid",)),
+    GridFormat("NGS bin", "vertical.ngs_bin", (".bin",), ("geoid",)),
+    GridFormat("BYN", "vertical.byn"),
+    GridFormat("GTX", "vertical.gtx", (".gtx",), ("geoid", "vertical")),
+    GridFormat("IGN mnt", "vertical.mnt"),
+    GridFormat("Gravsoft", "vertical.gravsoft"),
 )
-NAMES = ", ".join(format.name for format in FORMATS)
-ENDINGS = ", ".join(ending for format in FORMATS for ending in format.endings)
+FORMAT_NAMES = ", ".join(format.name for format in FORMATS)
+WRITABLE_ENDINGS = ", ".join(ending for format in FORMATS for ending in format.endings)
 
 
-def format_of(grid: Grid) -> Format | None:
+def original_format(grid: Grid) -> GridFormat | None:
     """None for a grid that no file gave."""
     return next((format for format in FORMATS if format.name == grid.origin.format), None)
 
 
-def format_for(path: PathLike) -> Format:
+def format_to_write(path: PathLike) -> GridFormat:
     """The one to write under that name."""
     if not isinstance(path, str | os.PathLike):
         raise ArgumentError(f"a grid is saved to a path, not to {type(path).__name__}")
@@ -89,4 +91,4 @@ def format_for(path: PathLike) -> Format:
     for format in FORMATS:
         if os.path.splitext(name)[1].lower() in format.endings:
             return format
-    raise ArgumentError(f"{name}: to choose a format, end the name in {ENDINGS}")
+    raise ArgumentError(f"{name}: to choose a format, end the name in {WRITABLE_ENDINGS}")

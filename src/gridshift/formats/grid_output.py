@@ -19,7 +19,7 @@ from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
 from gridshift.progress import Advance
 
 
-class Output:
+class GridOutput:
     """The file being written, and what its user should be told once it is."""
 
     def __init__(self, name: str, format: str, *, byte_order: str, lossy: bool) -> None:
@@ -38,7 +38,7 @@ class Output:
     def refusal(self, message: str) -> ArgumentError:
         return ArgumentError(f"{self.name}: {message}")
 
-    def lose(self, message: str) -> None:
+    def report_loss(self, message: str) -> None:
         if not self.lossy:
             error = LossyError(f"{self.name}: {message}; to accept that, give --lossy (lossy=True)")
             raise error.settled_by_option()
@@ -52,7 +52,7 @@ class Output:
             )
 
 
-def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
+def datums_with_axes(grid: Grid, output: GridOutput) -> tuple[Datum, Datum]:
     """Both datums with their axes: from the grid, or else from its EPSG codes."""
 
     def complete(datum: Datum, end: str) -> Datum:
@@ -69,7 +69,7 @@ def ellipsoids(grid: Grid, output: Output) -> tuple[Datum, Datum]:
     return complete(grid.source, "source"), complete(grid.target, "target")
 
 
-def main_subgrid(grid: Grid, output: Output) -> SubGrid:
+def main_subgrid(grid: Grid, output: GridOutput) -> SubGrid:
     """For a format of one lattice: the largest at the top level."""
 
     def size(sub: SubGrid) -> tuple[bool, float]:
@@ -78,7 +78,7 @@ def main_subgrid(grid: Grid, output: Output) -> SubGrid:
 
     main = max(grid.subgrids, key=size)
     if len(grid.subgrids) > 1:
-        output.lose(
+        output.report_loss(
             f"{output.format} holds one lattice, so all sub-grids but {main.name} would be lost"
         )
     if main.accuracy is not None and any((values > 0).any() for values in main.accuracy):
@@ -108,14 +108,14 @@ def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     return list(ordered)
 
 
-def overlap(first: SubGrid, second: SubGrid) -> bool:
+def subgrids_overlap(first: SubGrid, second: SubGrid) -> bool:
     """By more than the rounding of their edges."""
     own, other = first.bounds, wrapped_near(second.bounds, first.bounds)
     shared = np.minimum(own[2:], other[2:]) - np.maximum(own[:2], other[:2])
     return bool((shared > 1e-3 * np.minimum(first.step, second.step)).all())
 
 
-def reversed_pair(
+def pair_with_other_winner(
     order: Sequence[SubGrid], other_order: Sequence[SubGrid]
 ) -> tuple[SubGrid, SubGrid] | None:
     """Two overlapping sub-grids, of which the first wins in `order` but not in the other."""
@@ -125,13 +125,13 @@ def reversed_pair(
     for at, sub in enumerate(order):
         rivals = (ranks[at:] < ranks[at]) & (south[at:] < north[at]) & (north[at:] > south[at])
         for rival in (np.flatnonzero(rivals) + at).tolist():
-            if overlap(sub, order[rival]):
+            if subgrids_overlap(sub, order[rival]):
                 return sub, order[rival]
     return None
 
 
 def unique_names(
-    wanted: Sequence[str], output: Output, *, width: int = 255, reserved: str = ""
+    wanted: Sequence[str], output: GridOutput, *, width: int = 255, reserved: str = ""
 ) -> list[str]:
     """Blank and repeated names get a number. The first holder of a name keeps it."""
     taken, used = {name.upper() for name in wanted}, {"", reserved}

@@ -11,12 +11,12 @@ from gridshift.core.findings import Effect, Finding, effect_of
 from gridshift.errors import FormatError, warn
 from gridshift.io.decoding import as_text
 
-PREFIX = {"little": "<", "big": ">"}
+BYTE_ORDER_PREFIX = {"little": "<", "big": ">"}
 
 
-class Field(NamedTuple):
+class HeaderField(NamedTuple):
     name: str
-    kind: type  # int, float or str
+    type: type  # int, float or str
     width: int = 8  # bytes, of a str
     aliases: tuple[str, ...] = ()
     choices: tuple[str, ...] = ()  # the words for an int's values, in text
@@ -24,11 +24,11 @@ class Field(NamedTuple):
     @property
     def code(self) -> str:
         """For the struct module."""
-        return {int: "i", float: "d"}.get(self.kind, f"{self.width}s")
+        return {int: "i", float: "d"}.get(self.type, f"{self.width}s")
 
 
-def unpack(field: Field, data: Any, offset: int, byte_order: str) -> Any:
-    return struct.unpack_from(PREFIX[byte_order] + field.code, data, offset)[0]
+def unpack_field(field: HeaderField, data: Any, offset: int, byte_order: str) -> Any:
+    return struct.unpack_from(BYTE_ORDER_PREFIX[byte_order] + field.code, data, offset)[0]
 
 
 def clean_text(raw: bytes | str) -> str:
@@ -42,7 +42,7 @@ def as_ascii(text: str) -> str:
     return "".join(c if c.isascii() else "_" for c in letters if not unicodedata.combining(c))
 
 
-def refuse_unusable(name: str, findings: Sequence[Finding], *, repair: bool = False) -> None:
+def require_usable(name: str, findings: Sequence[Finding], *, repair: bool = False) -> None:
     """Raise for the first finding that keeps a file from being used as it is."""
     for found in findings:
         effect = effect_of(found)

@@ -16,12 +16,12 @@ from gridshift.core.grid import ByteOrder, Grid, Origin
 from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice, warn
-from gridshift.formats.header import PREFIX
+from gridshift.formats.header import BYTE_ORDER_PREFIX
 from gridshift.formats.vertical import vertical_grid
 from gridshift.io.grid_input import GridInput, GridSource, find_in
 
-Unit = Literal["seconds", "1e-5-seconds"]
-HeightUnit = Literal["m", "cm"]
+NgsShiftUnit = Literal["seconds", "1e-5-seconds"]
+NgsHeightUnit = Literal["m", "cm"]
 UNITS = {"seconds": 3600.0, "1e-5-seconds": 360_000_000.0}  # per degree
 HEIGHT_UNITS = {"m": 1.0, "cm": 100.0}  # per metre
 _ROLES = ("latitude", "longitude", "height")
@@ -133,8 +133,8 @@ def combine(
     lon_file: GridSource,
     height_file: GridSource | None = None,
     *,
-    unit: Unit | None = None,
-    height_unit: HeightUnit | None = None,
+    unit: NgsShiftUnit | None = None,
+    height_unit: NgsHeightUnit | None = None,
     from_crs: Datum | CrsLike | None = None,
     to_crs: Datum | CrsLike | None = None,
 ) -> Grid:
@@ -165,7 +165,7 @@ def _read_part(source: GridInput) -> _Part:
     if not recognise(source) or len(data) < _HEADER_BYTES:
         raise FormatError(f"{name}: not an NGS .b grid: it does not start with a 44-byte record")
     byte_order: ByteOrder = "little" if data[0] else "big"
-    prefix = PREFIX[byte_order]
+    prefix = BYTE_ORDER_PREFIX[byte_order]
     _, south, west, lat_step, lon_step, rows, columns, kind, end = struct.unpack_from(
         prefix + _HEADER, data
     )

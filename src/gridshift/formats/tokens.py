@@ -13,7 +13,7 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import Floats, Nodes
 from gridshift.errors import FormatError, quoted, warn
-from gridshift.formats.header import Field
+from gridshift.formats.header import HeaderField
 from gridshift.io.decoding import TextChunks, as_text, count_lines, line_at, plain_numbers
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
@@ -74,7 +74,7 @@ class Tokens:
         return FormatError(f"{self.name}: line {self.line_number}: {cause}")
 
     def read_field(
-        self, field: Field, among: Sequence[Field], *, touching: bool = False
+        self, field: HeaderField, among: Sequence[HeaderField], *, touching: bool = False
     ) -> tuple[str, Any]:
         """The name as spelled, and the value. With `touching`, a name ends after 8 columns.
 
@@ -85,7 +85,7 @@ class Tokens:
         spelled, rest = word[:8] if touching else word, line[len(word) :]
         tail = word[len(spelled) :]
         # A tail is either the fixed-width form's value, or the end of an overlong name.
-        long_name = rest.strip() and (len(line) > 16 if field.kind is str else tail[:1].isalpha())
+        long_name = rest.strip() and (len(line) > 16 if field.type is str else tail[:1].isalpha())
         if tail and not (long_name and not rest.lstrip().startswith("#")):
             rest = tail + rest
         is_misspelt = spelled.upper() not in _names_of(field)
@@ -100,7 +100,7 @@ class Tokens:
         self.skip()
         return spelled, value
 
-    def _value(self, field: Field, text: str) -> Any:
+    def _value(self, field: HeaderField, text: str) -> Any:
         if match := _QUOTED.fullmatch(text):
             text = match[match.lastindex or 0]
             text = text.replace('""', '"') if match.lastindex == 1 else text
@@ -112,10 +112,10 @@ class Tokens:
             if text.upper() not in field.choices:
                 raise self.error(f"{' or '.join(field.choices)} for {field.name}")
             return field.choices.index(text.upper())
-        if field.kind is str:
+        if field.type is str:
             return text
         text = text.replace("−", "-")
-        if field.kind is int:
+        if field.type is int:
             if not re.fullmatch(r"[+-]?[0-9]{1,10}([.,]0{1,2})?", text):
                 raise self.error(f"a whole number for {field.name}")
             return int(re.split("[.,]", text)[0])
@@ -193,14 +193,14 @@ class Tokens:
         return total
 
 
-def _names_of(field: Field) -> tuple[str, ...]:
+def _names_of(field: HeaderField) -> tuple[str, ...]:
     return field.name.upper(), *field.aliases
 
 
-def _could_mean(word: str, field: Field, among: Sequence[Field]) -> bool:
+def _could_mean(word: str, field: HeaderField, among: Sequence[HeaderField]) -> bool:
     """Not if it names another field or is like a later one: then a line is missing or astray."""
 
-    def likeness(other: Field) -> float:
+    def likeness(other: HeaderField) -> float:
         return max(difflib.SequenceMatcher(None, word.upper(), n).ratio() for n in _names_of(other))
 
     if any(word.upper() in _names_of(other) for other in among):

@@ -8,7 +8,7 @@ from typing import Any
 
 from gridshift.core.datum import Datum, semi_minor_of
 from gridshift.core.lattice import Nodes
-from gridshift.formats.header import Field
+from gridshift.formats.header import HeaderField
 
 MAGIC = 0x47434F4E  # "GCON"
 VERSION = 1
@@ -17,19 +17,22 @@ PREAMBLE = "4i"  # magic, version, header length, reserved; the text form has no
 
 # In the groups that blank lines set apart in text. A string's width includes its terminator.
 GROUPS = (
-    (Field("info", str, 80), Field("source", str, 80), Field("date", str, 24)),
-    (Field("lat_dir", int, choices=("S-N", "N-S")), Field("lon_dir", int, choices=("W-E", "E-W"))),
-    (Field("nrows", int), Field("ncols", int)),
-    (Field("lat_south", float), Field("lat_north", float)),
-    (Field("lon_west", float), Field("lon_east", float)),
-    (Field("lat_delta", float), Field("lon_delta", float)),
-    (Field("horz_scale", float), Field("vert_scale", float)),
+    (HeaderField("info", str, 80), HeaderField("source", str, 80), HeaderField("date", str, 24)),
+    (
+        HeaderField("lat_dir", int, choices=("S-N", "N-S")),
+        HeaderField("lon_dir", int, choices=("W-E", "E-W")),
+    ),
+    (HeaderField("nrows", int), HeaderField("ncols", int)),
+    (HeaderField("lat_south", float), HeaderField("lat_north", float)),
+    (HeaderField("lon_west", float), HeaderField("lon_east", float)),
+    (HeaderField("lat_delta", float), HeaderField("lon_delta", float)),
+    (HeaderField("horz_scale", float), HeaderField("vert_scale", float)),
     *(
         (
-            Field(f"{end}_gcs", str, 80),
-            Field(f"{end}_vcs", str, 80),
-            Field(f"{end}_semi_major", float),
-            Field(f"{end}_flattening", float),
+            HeaderField(f"{end}_gcs", str, 80),
+            HeaderField(f"{end}_vcs", str, 80),
+            HeaderField(f"{end}_semi_major", float),
+            HeaderField(f"{end}_flattening", float),
         )
         for end in ("from", "to")
     ),

@@ -15,7 +15,7 @@ from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.geocon import layout
-from gridshift.formats.header import PREFIX, clean_text
+from gridshift.formats.header import BYTE_ORDER_PREFIX, clean_text
 from gridshift.formats.tokens import Tokens
 from gridshift.io.grid_input import GridInput
 
@@ -37,14 +37,16 @@ def _read_binary(source: GridInput) -> Grid:
     byte_order: ByteOrder = "big" if source.head[:4] == b"GCON" else "little"
     if len(data) < layout.HEADER_BYTES:
         raise FormatError(f"{source.name}: the file is cut off at byte {len(data)}, in its header")
-    _, version, length, _, *values = struct.unpack_from(PREFIX[byte_order] + layout.BINARY, data)
+    _, version, length, _, *values = struct.unpack_from(
+        BYTE_ORDER_PREFIX[byte_order] + layout.BINARY, data
+    )
     if (version, length) != (layout.VERSION, layout.HEADER_BYTES):
         raise FormatError(
             f"{source.name}: the header has version {version} and {length} bytes; only version "
             f"{layout.VERSION}, of {layout.HEADER_BYTES} bytes, is defined"
         )
     header = {
-        field.name: clean_text(value) if field.kind is str else value
+        field.name: clean_text(value) if field.type is str else value
         for field, value in zip(layout.FIELDS, values, strict=True)
     }
     findings: list[Finding] = []
@@ -52,7 +54,7 @@ def _read_binary(source: GridInput) -> Grid:
     if lattice:
         count, room = math.prod(lattice.shape), len(data) - layout.HEADER_BYTES
         if count * 12 == room:
-            dtype = PREFIX[byte_order] + "f4"
+            dtype = BYTE_ORDER_PREFIX[byte_order] + "f4"
             nodes = np.frombuffer(data, dtype, count * 3, layout.HEADER_BYTES)
         else:
             findings.append(_wrong_count(lattice, room / 12, f"{room:,} bytes follow the header"))
@@ -66,7 +68,7 @@ def _read_text(source: GridInput) -> Grid:
         tokens = Tokens(stream, source.name)
         for field in layout.FIELDS:
             _, value = tokens.read_field(field, layout.FIELDS)
-            if field.kind is str and len(value := clean_text(value)) >= field.width:
+            if field.type is str and len(value := clean_text(value)) >= field.width:
                 message = (
                     f"line {tokens.line_number - 1}: {field.name} {quoted(value)} is cut to "
                     f"{field.width - 1} characters"

@@ -17,16 +17,16 @@ from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Nodes, contains, 
 from gridshift.core.subgrid import Channel, SubGrid, all_corners, any_mesh
 from gridshift.errors import quoted
 from gridshift.formats.geocon import layout
-from gridshift.formats.grid_output import Output, ellipsoids, main_subgrid
-from gridshift.formats.header import PREFIX, Field, clean_text
+from gridshift.formats.grid_output import GridOutput, datums_with_axes, main_subgrid
+from gridshift.formats.header import BYTE_ORDER_PREFIX, HeaderField, clean_text
 from gridshift.formats.tokens import as_token, write_nodes
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     sub = main_subgrid(grid, output)
     output.expect_method(grid, "biquadratic")
     height = _height_on(grid, sub, output)
-    header = header_for(grid, sub, *ellipsoids(grid, output))
+    header = header_for(grid, sub, *datums_with_axes(grid, output))
     if grid.origin.holds_errors and not layout.says_errors(header["info"], output.name):
         output.note("it holds error estimates, but its description does not say so")
     header.setdefault("vert_scale", _per_unit(height.scale))
@@ -39,7 +39,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
             file.write(f"{field.name:16} {_token(field, value)}{end}".encode())
         write_nodes(file, bands)
     else:
-        prefix = PREFIX[output.byte_order]
+        prefix = BYTE_ORDER_PREFIX[output.byte_order]
         preamble = layout.MAGIC, layout.VERSION, layout.HEADER_BYTES, 0
         packed = (value.encode() if isinstance(value, str) else value for value in values)
         file.write(struct.pack(prefix + layout.BINARY, *preamble, *packed))
@@ -81,22 +81,22 @@ def _per_unit(scale: float) -> float:
     return float(f"{1 / abs(scale):.15g}")
 
 
-def _fitted(field: Field, value: Any, output: Output) -> Any:
-    if field.kind is not str:
-        return field.kind(value)
+def _fitted(field: HeaderField, value: Any, output: GridOutput) -> Any:
+    if field.type is not str:
+        return field.type(value)
     fitted = clean_text(value).encode()[: field.width - 1].decode(errors="ignore").rstrip()
     if fitted != value:
         output.note(f"{field.name} {quoted(value)} is cut to {field.width - 1} bytes of plain text")
     return fitted
 
 
-def _token(field: Field, value: Any) -> str:
-    if field.kind is str:
+def _token(field: HeaderField, value: Any) -> str:
+    if field.type is str:
         return as_token(value, always_quoted=True)
     return field.choices[value] if field.choices else repr(value).removesuffix(".0")
 
 
-def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
+def _height_on(grid: Grid, sub: SubGrid, output: GridOutput) -> Channel:
     if sub.height:
         return sub.height
     layers = tuple(height_layers(grid))
@@ -111,7 +111,7 @@ def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
     ):
         output.note(message.replace("would be", "are"))
     else:
-        output.lose(message + ", and some would be lost")
+        output.report_loss(message + ", and some would be lost")
     sampler = Grid(
         (dataclasses.replace(sub, accuracy=None, excludes_filler=False),),
         layers,
@@ -123,14 +123,14 @@ def _height_on(grid: Grid, sub: SubGrid, output: Output) -> Channel:
     return Channel(heights, 1.0)
 
 
-def _nodes_to_keep(sub: SubGrid, output: Output) -> Booleans:
+def _nodes_to_keep(sub: SubGrid, output: GridOutput) -> Booleans:
     """The others become NaN, which is the only way in which GEOCON can hold a scope."""
     keep, valid = sub.has_shift(), sub.in_scope
     if not valid.all():
         if not np.array_equal(all_corners(keep), valid):
             keep &= any_mesh(valid)
         if regained := int(np.count_nonzero(all_corners(keep) & ~valid)):
-            output.lose(
+            output.report_loss(
                 "GEOCON can exclude only all four meshes around a node, so the scope would be "
                 f"lost in {regained:,} meshes"
             )
@@ -139,7 +139,7 @@ def _nodes_to_keep(sub: SubGrid, output: Output) -> Booleans:
 
 
 def _bands(
-    sub: SubGrid, height: Channel, keep: Booleans, header: dict[str, Any], output: Output
+    sub: SubGrid, height: Channel, keep: Booleans, header: dict[str, Any], output: GridOutput
 ) -> Iterator[Nodes]:
     bands = list(row_bands(*sub.shape, nodes=1 << 15))
     for rows in reversed(bands) if header["lat_dir"] else bands:

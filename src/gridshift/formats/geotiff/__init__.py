@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
-    from gridshift.formats.grid_output import Output
+    from gridshift.formats.grid_output import GridOutput
     from gridshift.io.grid_input import GridInput
 
 
@@ -20,7 +20,7 @@ def read(source: GridInput) -> Grid:
     return reading.read(source)
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     from gridshift.formats.geotiff import writing
 
     writing.write(grid, file, output)

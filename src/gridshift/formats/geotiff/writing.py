@@ -22,8 +22,8 @@ from gridshift.core.lattice import (
 from gridshift.core.subgrid import BESIDE_MARK, MARK, Channel, SubGrid
 from gridshift.errors import require_extra
 from gridshift.formats.geotiff import metadata as meta
-from gridshift.formats.grid_output import Output, in_writing_order, unique_names
-from gridshift.formats.header import PREFIX
+from gridshift.formats.grid_output import GridOutput, in_writing_order, unique_names
+from gridshift.formats.header import BYTE_ORDER_PREFIX
 from gridshift.formats.vertical import metres_in, without_repeat
 from gridshift.limits import MAX_DECODED_NODES
 
@@ -48,7 +48,7 @@ class _Directory(NamedTuple):
     items: dict[str, str]
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     require_extra("tiff", f"writing {output.name}", "tifffile", "imagecodecs")
     import tifffile
 
@@ -65,7 +65,8 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     header = grid.origin.header if grid.origin.format == "GeoTIFF" else {}
     shared = {"interpolation_method": method, "area_of_use": header.get("area_of_use", "")}
     big = nodes * 20 > 2**32 - 2**25
-    with tifffile.TiffWriter(file, bigtiff=big, byteorder=PREFIX[output.byte_order]) as tiff:  # type: ignore[arg-type]
+    prefix: Any = BYTE_ORDER_PREFIX[output.byte_order]
+    with tifffile.TiffWriter(file, bigtiff=big, byteorder=prefix) as tiff:
         for number, directory in enumerate(directories):
             tags = _tags(grid, directory, shared)
             if number == 0:  # the publisher's credit stays with the grid
@@ -90,7 +91,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
             )
 
 
-def _directories(grid: Grid, output: Output) -> Iterator[_Directory]:
+def _directories(grid: Grid, output: GridOutput) -> Iterator[_Directory]:
     ordered = in_writing_order(grid.subgrids)
     names = dict(zip(ordered, unique_names([sub.name for sub in ordered], output), strict=True))
     children = Counter(sub.parent for sub in ordered)
@@ -193,7 +194,7 @@ def _tags(grid: Grid, directory: _Directory, shared: dict[str, str]) -> list[tup
     ]
 
 
-def _tiles(directory: _Directory, tile: tuple[int, int], output: Output) -> Iterator[Nodes]:
+def _tiles(directory: _Directory, tile: tuple[int, int], output: GridOutput) -> Iterator[Nodes]:
     rows, columns = directory.lattice.shape
     for band in directory.bands:
         for top in range(rows, 0, -tile[0]):

@@ -9,7 +9,7 @@ from gridshift.errors import require_extra
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
-    from gridshift.formats.grid_output import Output
+    from gridshift.formats.grid_output import GridOutput
     from gridshift.io.grid_input import GridInput
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -34,7 +34,7 @@ def read(source: GridInput) -> Grid:
     return yaml_reading.read(source)
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     libraries = ("h5py", "h5netcdf") if output.ending == ".ggxf" else ("yaml",)
     require_extra("ggxf", f"writing {output.name}", *libraries, "pyproj", "shapely")
     from gridshift.formats.ggxf import forms, writing

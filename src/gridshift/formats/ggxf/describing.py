@@ -16,7 +16,7 @@ from gridshift.core.subgrid import SubGrid
 from gridshift.formats.ggxf import crs
 from gridshift.formats.ggxf.attributes import BOX, CREDITS, CRS_KEYS, EXTENT, VERSION
 from gridshift.formats.ggxf.checking import Systems
-from gridshift.formats.grid_output import Output
+from gridshift.formats.grid_output import GridOutput
 from gridshift.formats.header import clean_text
 
 _MOST_CHECK_POINTS = 25
@@ -26,7 +26,7 @@ _WGS84 = 4326
 _ELSEWHERE = {"description": "abstract", "copyright": "license", "VERSION": "version"}
 
 
-def systems_of(grid: Grid, kept: Mapping[str, Any], output: Output) -> Systems:
+def systems_of(grid: Grid, kept: Mapping[str, Any], output: GridOutput) -> Systems:
     earlier = [kept[key] for key in (*CRS_KEYS[1:], CRS_KEYS[0]) if key in kept]
     dimensions = 3 if grid.has_heights else 2
 
@@ -58,7 +58,7 @@ def systems_of(grid: Grid, kept: Mapping[str, Any], output: Output) -> Systems:
 
 
 def header_of(
-    grid: Grid, content: str, systems: Systems, outline: Any, output: Output
+    grid: Grid, content: str, systems: Systems, outline: Any, output: GridOutput
 ) -> dict[str, Any]:
     old = grid.origin.header
     name = clean_text(os.path.basename(grid.name))

@@ -15,14 +15,14 @@ from gridshift.core import _native
 from gridshift.core.lattice import row_bands
 from gridshift.formats.ggxf.attributes import NETCDF_NAMES, VERSION
 from gridshift.formats.ggxf.writing import NO_DATA, Branch, Document, nodes_of
-from gridshift.formats.grid_output import Output
-from gridshift.formats.header import PREFIX
+from gridshift.formats.grid_output import GridOutput
+from gridshift.formats.header import BYTE_ORDER_PREFIX
 
 _CHUNK = 256  # nodes each way
 _NUMBERS_PER_LINE = 8
 
 
-def write_netcdf(document: Document, file: BinaryIO, output: Output) -> None:
+def write_netcdf(document: Document, file: BinaryIO, output: GridOutput) -> None:
     import h5netcdf
 
     variables = defaultdict(list)
@@ -66,7 +66,9 @@ def _set(holder: Any, attributes: dict[str, Any]) -> None:
             )
 
 
-def _add_grid(parent: Any, branch: Branch, variables: dict[str, list[str]], output: Output) -> None:
+def _add_grid(
+    parent: Any, branch: Branch, variables: dict[str, list[str]], output: GridOutput
+) -> None:
     group, (rows, columns) = parent.create_group(branch.name), branch.sub.shape
     group.dimensions["iNodeCount"], group.dimensions["jNodeCount"] = rows, columns
     _set(group, branch.attributes)
@@ -75,7 +77,7 @@ def _add_grid(parent: Any, branch: Branch, variables: dict[str, list[str]], outp
         variable = group.create_variable(
             name,
             ("iNodeCount", "jNodeCount", f"{name}Count")[:rank],
-            np.dtype(PREFIX[output.byte_order] + "f4"),
+            np.dtype(BYTE_ORDER_PREFIX[output.byte_order] + "f4"),
             chunks=(min(rows, _CHUNK), min(columns, _CHUNK), len(members))[:rank],
             compression="gzip",
             shuffle=True,
@@ -90,7 +92,7 @@ def _add_grid(parent: Any, branch: Branch, variables: dict[str, list[str]], outp
         _add_grid(group, child, variables, output)
 
 
-def write_yaml(document: Document, file: BinaryIO, output: Output) -> None:
+def write_yaml(document: Document, file: BinaryIO, output: GridOutput) -> None:
     parameters = [each | {"noDataFlag": NO_DATA} for each in document.header["parameters"]]
     names = [each["parameterName"] for each in parameters]
     file.write(_dumped(document.header | {"parameters": parameters}, ""))

@@ -14,7 +14,7 @@ from gridshift.core.subgrid import SubGrid
 from gridshift.errors import FormatError, quoted
 from gridshift.formats.ggxf.attributes import Record
 from gridshift.formats.ggxf.crs import System
-from gridshift.formats.grid_output import overlap, reversed_pair
+from gridshift.formats.grid_output import pair_with_other_winner, subgrids_overlap
 
 
 class Run(NamedTuple):
@@ -83,7 +83,7 @@ def with_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
     """The grid as it is, if the deepest and finest sub-grid is also the standard's choice."""
     is_crowded = False
     for sub, peers, _ in overlapping(grid.subgrids):
-        for peer in (peer for peer in peers if overlap(sub, peer)):
+        for peer in (peer for peer in peers if subgrids_overlap(sub, peer)):
             is_crowded = True
             if sub not in stated or peer not in stated or stated[sub] == stated[peer]:
                 raise FormatError(
@@ -91,7 +91,7 @@ def with_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
                     "so each needs a gridPriority of its own"
                 )
     order = in_standard_order(grid.subgrids, stated)
-    if not (is_crowded and reversed_pair(order, by_precedence(grid.subgrids))):
+    if not (is_crowded and pair_with_other_winner(order, by_precedence(grid.subgrids))):
         return grid
     ranks = {sub: rank for rank, sub in enumerate(reversed(order))}
     return map_subgrids(grid, lambda sub: dataclasses.replace(sub, priority=ranks[sub]))

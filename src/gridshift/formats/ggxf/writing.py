@@ -21,7 +21,7 @@ from gridshift.formats.ggxf.checking import Systems
 from gridshift.formats.ggxf.parameters import DEPTH, HEIGHT, LAT, LON, UNCERTAINTY, si_ratio
 from gridshift.formats.ggxf.placing import in_standard_order
 from gridshift.formats.ggxf.reading import METHODS
-from gridshift.formats.grid_output import Output, reversed_pair, unique_names
+from gridshift.formats.grid_output import GridOutput, pair_with_other_winner, unique_names
 from gridshift.limits import MAX_DECODED_NODES
 
 NO_DATA = -999999.0  # float32 holds it exactly, and it is no shift in any unit written
@@ -45,7 +45,7 @@ class Document(NamedTuple):
     grids: list[Branch]
 
 
-def document_of(grid: Grid, output: Output) -> Document:
+def document_of(grid: Grid, output: GridOutput) -> Document:
     if node_count(grid) > MAX_DECODED_NODES:
         raise output.refusal(
             f"{node_count(grid):,} nodes are more than the limit of {MAX_DECODED_NODES:,}"
@@ -66,17 +66,19 @@ def document_of(grid: Grid, output: Output) -> Document:
     return Document(header, _identifier(name) or "grids", group, _tree(grid, output))
 
 
-def _as_it_can_be_held(grid: Grid, output: Output) -> Grid:
+def _as_it_can_be_held(grid: Grid, output: GridOutput) -> Grid:
     if grid.method not in METHODS:
         output.expect_method(grid, METHODS[0])
         grid = dataclasses.replace(grid, method=METHODS[0])
     if grid.has_heights and (grid.heights or not all(sub.height for sub in grid.subgrids)):
-        output.lose("a GGXF group has heights at all its nodes or at none, so they would be lost")
+        output.report_loss(
+            "a GGXF group has heights at all its nodes or at none, so they would be lost"
+        )
         grid = without_heights(grid)
     return map_subgrids(grid, lambda sub: _without_marks(with_seam_column(sub), output))
 
 
-def _without_marks(sub: SubGrid, output: Output) -> SubGrid:
+def _without_marks(sub: SubGrid, output: GridOutput) -> SubGrid:
     """With no data at each node whose meshes a scope excludes."""
     if sub.accuracy is None or min(sub.shape) < 2 or not sub.has_accuracy_mark().any():
         return sub
@@ -92,7 +94,7 @@ def _without_marks(sub: SubGrid, output: Output) -> SubGrid:
 
 
 def _parameters(
-    grid: Grid, systems: Systems, kept: Mapping[str, Any], output: Output
+    grid: Grid, systems: Systems, kept: Mapping[str, Any], output: GridOutput
 ) -> tuple[str, list[dict[str, Any]]]:
     """The content, and its parameters."""
     from_depths, to_depths = (s is not None and s.axes[-1].scale < 0 for s in systems[1:])
@@ -128,7 +130,7 @@ def _parameter(name: str, axis: int, unit: str) -> dict[str, Any]:
     return parameter | {"sourceCrsAxis": axis, "unitName": unit, "unitSiRatio": si_ratio(unit)}
 
 
-def _accuracy_unit(grid: Grid, output: Output) -> str | None:
+def _accuracy_unit(grid: Grid, output: GridOutput) -> str | None:
     """None if there are no accuracies to write."""
     units = {
         sub.header.get("accuracy_unit", "metre")
@@ -146,7 +148,7 @@ def _identifier(name: str) -> str:
     return f"G{word}" if re.match(r"\d", word) or _TAKEN.fullmatch(word) else word
 
 
-def _tree(grid: Grid, output: Output) -> list[Branch]:
+def _tree(grid: Grid, output: GridOutput) -> list[Branch]:
     subgrids, ranked = grid.subgrids, by_precedence(grid.subgrids)
     wanted = [_identifier(sub.name) for sub in subgrids]
     changed = [
@@ -160,8 +162,10 @@ def _tree(grid: Grid, output: Output) -> list[Branch]:
     crowded = {sub.parent for sub, _, _ in overlapping(subgrids)}
     rivals = [sub for sub in reversed(ranked) if sub.parent in crowded]
     priorities = {sub: priority for priority, sub in enumerate(rivals, 1)}
-    if crowded and (pair := reversed_pair(ranked, in_standard_order(subgrids, priorities))):
-        output.lose(
+    if crowded and (
+        pair := pair_with_other_winner(ranked, in_standard_order(subgrids, priorities))
+    ):
+        output.report_loss(
             f"in GGXF a grid ranks with its parent, so the shifts of {pair[0].name} would be lost "
             f"where {pair[1].name} overlaps it"
         )

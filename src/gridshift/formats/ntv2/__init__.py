@@ -9,7 +9,7 @@ from gridshift.formats.ntv2.reading import as_grid
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
-    from gridshift.formats.grid_output import Output
+    from gridshift.formats.grid_output import GridOutput
     from gridshift.io.grid_input import GridInput
 
 
@@ -29,7 +29,7 @@ def read(source: GridInput) -> Grid:
     return as_grid(text.read(source), source.kind)
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     from gridshift.formats.ntv2 import writing
 
     writing.write(grid, file, output)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.lattice import Nodes
 from gridshift.errors import quoted
-from gridshift.formats.header import PREFIX, Field, clean_text, unpack
+from gridshift.formats.header import BYTE_ORDER_PREFIX, HeaderField, clean_text, unpack_field
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
 from gridshift.io.decoding import as_text
 from gridshift.io.grid_input import GridInput
@@ -74,8 +74,8 @@ class _Reader:
         ended = self._word_at(self.offset).startswith(b"END")
         return self._is_subfile(self.offset) or (expected and not ended)
 
-    def _record(self, fields: Sequence[Field], what: str) -> dict[str, Any] | None:
-        sizes = [12 + self.pad if field.kind is int else 16 for field in fields]
+    def _record(self, fields: Sequence[HeaderField], what: str) -> dict[str, Any] | None:
+        sizes = [12 + self.pad if field.type is int else 16 for field in fields]
         if self.offset + sum(sizes) > len(self.data):
             message = f"the file is cut off at byte {len(self.data):,}, in {what}"
             self.file.note("truncated", message, size=len(self.data))
@@ -91,13 +91,13 @@ class _Reader:
                     self.file.note("field-order", message, offset=self.offset)
                     return None
                 self.file.note_spelling(field, spelled)
-            value = unpack(field, self.data, self.offset + 8, self.file.byte_order)
-            if field.kind is str:
+            value = unpack_field(field, self.data, self.offset + 8, self.file.byte_order)
+            if field.type is str:
                 raw, value = value, clean_text(value)
                 if not (raw.isascii() and raw.decode().isprintable()):
                     message = f"{field.name} is {quoted(as_text(raw))}, not plain ASCII text"
                     self.file.note("field-characters", message, values.get("SUB_NAME"))
-            elif field.kind is int:
+            elif field.type is int:
                 self.junk_in_pads |= any(self.data[self.offset + 12 : self.offset + size])
             values[field.name] = value
             self.offset += size
@@ -135,7 +135,7 @@ class _Reader:
         return True
 
     def _view(self, count: int, width: int) -> Nodes:
-        dtype = np.dtype(PREFIX[self.file.byte_order] + "f4")
+        dtype = np.dtype(BYTE_ORDER_PREFIX[self.file.byte_order] + "f4")
         return np.frombuffer(self.data, dtype, count * width, self.offset).reshape(count, width)
 
     def _ends_well(self, count: int, width: int) -> bool:
@@ -171,13 +171,13 @@ def write(
     subfiles: Iterable[tuple[Mapping[str, Any], Iterable[Nodes]]],
     byte_order: str,
 ) -> None:
-    prefix = PREFIX[byte_order]
+    prefix = BYTE_ORDER_PREFIX[byte_order]
 
-    def write_record(fields: Sequence[Field], values: Mapping[str, Any]) -> None:
+    def write_record(fields: Sequence[HeaderField], values: Mapping[str, Any]) -> None:
         for field in fields:
             value = values[field.name]
             packed = struct.pack(
-                prefix + field.code, value.encode().ljust(8) if field.kind is str else value
+                prefix + field.code, value.encode().ljust(8) if field.type is str else value
             )
             file.write(field.name.encode().ljust(8) + packed.ljust(8, b"\0"))
 

@@ -9,34 +9,34 @@ from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import ByteOrder
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes
 from gridshift.errors import quoted
-from gridshift.formats.header import Field
+from gridshift.formats.header import HeaderField
 from gridshift.limits import MAX_SUBGRIDS
 
 OVERVIEW = (
-    Field("NUM_OREC", int),
-    Field("NUM_SREC", int),
-    Field("NUM_FILE", int),
-    Field("GS_TYPE", str),
-    Field("VERSION", str),
-    Field("SYSTEM_F", str, aliases=("DATUM_F",)),  # Canadian, Brazilian and Swiss files
-    Field("SYSTEM_T", str, aliases=("DATUM_T",)),
-    Field("MAJOR_F", float),
-    Field("MINOR_F", float),
-    Field("MAJOR_T", float),
-    Field("MINOR_T", float),
+    HeaderField("NUM_OREC", int),
+    HeaderField("NUM_SREC", int),
+    HeaderField("NUM_FILE", int),
+    HeaderField("GS_TYPE", str),
+    HeaderField("VERSION", str),
+    HeaderField("SYSTEM_F", str, aliases=("DATUM_F",)),  # Canadian, Brazilian and Swiss files
+    HeaderField("SYSTEM_T", str, aliases=("DATUM_T",)),
+    HeaderField("MAJOR_F", float),
+    HeaderField("MINOR_F", float),
+    HeaderField("MAJOR_T", float),
+    HeaderField("MINOR_T", float),
 )
 SUBFILE = (
-    Field("SUB_NAME", str),
-    Field("PARENT", str),
-    Field("CREATED", str),
-    Field("UPDATED", str),
-    Field("S_LAT", float),
-    Field("N_LAT", float),
-    Field("E_LONG", float),
-    Field("W_LONG", float),
-    Field("LAT_INC", float),
-    Field("LONG_INC", float),
-    Field("GS_COUNT", int),
+    HeaderField("SUB_NAME", str),
+    HeaderField("PARENT", str),
+    HeaderField("CREATED", str),
+    HeaderField("UPDATED", str),
+    HeaderField("S_LAT", float),
+    HeaderField("N_LAT", float),
+    HeaderField("E_LONG", float),
+    HeaderField("W_LONG", float),
+    HeaderField("LAT_INC", float),
+    HeaderField("LONG_INC", float),
+    HeaderField("GS_COUNT", int),
 )
 FIELDS_PER_RECORD = 11
 NO_PARENT = "NONE"
@@ -90,7 +90,7 @@ class Ntv2File:
     def note(self, code: str, message: str, subgrid: str | None = None, **numbers: float) -> None:
         self.findings.append(finding(code, message, subgrid, **numbers))
 
-    def note_spelling(self, field: Field, spelled: str) -> None:
+    def note_spelling(self, field: HeaderField, spelled: str) -> None:
         """Once for each field, not once for each sub-file."""
         if spelled != field.name and field.name not in self.spellings:
             self.spellings[field.name] = spelled

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.lattice import Nodes
 from gridshift.errors import FormatError, quoted
-from gridshift.formats.header import Field, clean_text
+from gridshift.formats.header import HeaderField, clean_text
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
 from gridshift.formats.tokens import Tokens, as_token, write_nodes
 from gridshift.io.grid_input import GridInput
@@ -76,12 +76,12 @@ def _read_records(tokens: Tokens, file: Ntv2File, size: int) -> None:
     file.complete = True
 
 
-def _record(tokens: Tokens, file: Ntv2File, fields: Sequence[Field]) -> dict[str, Any]:
+def _record(tokens: Tokens, file: Ntv2File, fields: Sequence[HeaderField]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for field in fields:
         spelled, value = tokens.read_field(field, (*OVERVIEW, *SUBFILE), touching=True)
         file.note_spelling(field, spelled)
-        if field.kind is str:
+        if field.type is str:
             place = f"line {tokens.line_number - 1}: {field.name} {quoted(value)}"
             if not (value.isascii() and value.isprintable()):
                 message = f"{place} is not plain ASCII text"
@@ -100,10 +100,10 @@ def write(
     overview: Mapping[str, Any],
     subfiles: Iterable[tuple[Mapping[str, Any], Iterable[Nodes]]],
 ) -> None:
-    def write_record(fields: Sequence[Field], values: Mapping[str, Any]) -> None:
+    def write_record(fields: Sequence[HeaderField], values: Mapping[str, Any]) -> None:
         for field in fields:
             value = values[field.name]
-            token = (as_token(value) or '""') if field.kind is str else repr(field.kind(value))
+            token = (as_token(value) or '""') if field.type is str else repr(field.type(value))
             file.write(f"{field.name:8} {token}\n".encode())
         file.write(b"\n")
 

@@ -11,23 +11,28 @@ from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import BESIDE_MARK, MARK, SHIFT_MARK_WARNING, SubGrid
 from gridshift.errors import quoted
-from gridshift.formats.grid_output import Output, ellipsoids, in_writing_order, unique_names
+from gridshift.formats.grid_output import (
+    GridOutput,
+    datums_with_axes,
+    in_writing_order,
+    unique_names,
+)
 from gridshift.formats.header import as_ascii
 from gridshift.formats.ntv2 import binary, text
 from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     if any(layer.shift.values.any() for layer in height_layers(grid)):
-        output.lose("NTv2 has no height layer, so heights would be lost")
+        output.report_loss("NTv2 has no height layer, so heights would be lost")
     output.expect_method(grid, "bilinear")
     for unit_name in {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids} - {
         "metre"
     }:
         output.note(f"accuracies stay in {quoted(unit_name)}, though NTv2 expects metres")
     native = grid.origin.format == "NTv2"
-    unit = unit_of(grid)
-    source, target = ellipsoids(grid, output)
+    unit = header_units_per_degree(grid)
+    source, target = datums_with_axes(grid, output)
     overview = {
         "NUM_OREC": FIELDS_PER_RECORD,
         "NUM_SREC": FIELDS_PER_RECORD,
@@ -45,7 +50,7 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
     names = _names(ordered, output)
     subfiles = (
         (
-            _record(sub, in_unit(sub.lattice, unit), names, output),
+            _record(sub, lattice_in_unit(sub.lattice, unit), names, output),
             _bands(sub, unit, native, output),
         )
         for sub in ordered
@@ -56,25 +61,25 @@ def write(grid: Grid, file: BinaryIO, output: Output) -> None:
         binary.write(file, overview, subfiles, output.byte_order)
 
 
-def _fitted(value: str, output: Output) -> str:
+def _fitted(value: str, output: GridOutput) -> str:
     fitted = as_ascii(value)[:8].rstrip()
     if fitted != value:
         output.note(f"{quoted(value)} becomes {quoted(fitted)}: NTv2 holds 8 ASCII characters")
     return fitted
 
 
-def _names(subgrids: Sequence[SubGrid], output: Output) -> dict[SubGrid | None, str]:
+def _names(subgrids: Sequence[SubGrid], output: GridOutput) -> dict[SubGrid | None, str]:
     wanted = [_fitted(sub.name, output) for sub in subgrids]
     unique = unique_names(wanted, output, width=8, reserved=NO_PARENT)
     return {None: NO_PARENT, **dict(zip(subgrids, unique, strict=True))}
 
 
-def unit_of(grid: Grid) -> float:
+def header_units_per_degree(grid: Grid) -> float:
     """The units per degree in which it is written."""
     return UNITS_PER_DEGREE[grid.origin.header.get("GS_TYPE", "SECONDS").lower()]
 
 
-def in_unit(lattice: Lattice, unit: float) -> Lattice:
+def lattice_in_unit(lattice: Lattice, unit: float) -> Lattice:
     if lattice.units_per_degree == unit:
         return lattice
     seconds = lattice.in_seconds()
@@ -83,7 +88,7 @@ def in_unit(lattice: Lattice, unit: float) -> Lattice:
 
 
 def _record(
-    sub: SubGrid, lattice: Lattice, names: dict[SubGrid | None, str], output: Output
+    sub: SubGrid, lattice: Lattice, names: dict[SubGrid | None, str], output: GridOutput
 ) -> dict[str, Any]:
     count = lattice.rows * lattice.columns
     if count >= 2**31:
@@ -109,7 +114,7 @@ def geometry_fields(lattice: Lattice) -> dict[str, Any]:
     }
 
 
-def _bands(sub: SubGrid, unit: float, native: bool, output: Output) -> Iterator[Nodes]:
+def _bands(sub: SubGrid, unit: float, native: bool, output: GridOutput) -> Iterator[Nodes]:
     as_read = native and sub.no_data == MARK and sub.lon_shift.scale == -1 / unit
     for rows in row_bands(*sub.shape, nodes=1 << 15):
         band = np.zeros((rows.stop - rows.start, sub.shape[1], 4), np.float32)

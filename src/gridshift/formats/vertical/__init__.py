@@ -13,10 +13,10 @@ from gridshift.core.grid import ByteOrder, Grid, GridKind, Origin
 from gridshift.core.lattice import Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import Channel, SubGrid, columns_of
 from gridshift.errors import FormatError, warn
-from gridshift.formats.header import PREFIX
+from gridshift.formats.header import BYTE_ORDER_PREFIX
 
 if TYPE_CHECKING:
-    from gridshift.formats.grid_output import Output
+    from gridshift.formats.grid_output import GridOutput
     from gridshift.formats.tokens import Tokens
     from gridshift.io.grid_input import GridInput
 
@@ -67,7 +67,7 @@ def binary_nodes(
     after: int = 0,
 ) -> Nodes:
     """A view of the file from `offset`. It must end just `after` so many bytes more."""
-    node, count = np.dtype(PREFIX[byte_order] + dtype), math.prod(lattice.shape)
+    node, count = np.dtype(BYTE_ORDER_PREFIX[byte_order] + dtype), math.prod(lattice.shape)
     needed = offset + count * node.itemsize + after
     if source.size != needed:
         raise FormatError(
@@ -123,7 +123,12 @@ def metres_in(sub: SubGrid, rows: slice, no_data: float, unit: float = 1.0) -> N
 
 
 def bands_of(
-    sub: SubGrid, no_data: float, output: Output, *, north_first: bool = False, unit: float = 1.0
+    sub: SubGrid,
+    no_data: float,
+    output: GridOutput,
+    *,
+    north_first: bool = False,
+    unit: float = 1.0,
 ) -> Iterator[Nodes]:
     bands = list(row_bands(*sub.shape, nodes=1 << 16))
     for rows in reversed(bands) if north_first else bands:
@@ -134,4 +139,4 @@ def bands_of(
 
 def write_binary(file: BinaryIO, bands: Iterator[Nodes], byte_order: str) -> None:
     for band in bands:
-        file.write(band.astype(PREFIX[byte_order] + "f4", copy=False).data)
+        file.write(band.astype(BYTE_ORDER_PREFIX[byte_order] + "f4", copy=False).data)

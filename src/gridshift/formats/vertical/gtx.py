@@ -9,7 +9,7 @@ from typing import BinaryIO
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice
 from gridshift.formats import vertical
-from gridshift.formats.grid_output import Output, main_subgrid
+from gridshift.formats.grid_output import GridOutput, main_subgrid
 from gridshift.io.grid_input import GridInput
 
 _HEADER = struct.Struct(">4d2i")  # south, west, steps of latitude and longitude, rows, columns
@@ -33,7 +33,7 @@ def read(source: GridInput) -> Grid:
     return vertical.vertical_grid(source, origin, lattice, values, no_data=_NO_DATA)
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     sub = vertical.without_repeat(main_subgrid(grid, output))
     output.expect_method(grid, "bilinear")
     if grid.kind == "vertical" and grid.origin.format != "GTX":

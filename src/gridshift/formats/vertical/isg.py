@@ -13,7 +13,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice
 from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
-from gridshift.formats.grid_output import Output, main_subgrid
+from gridshift.formats.grid_output import GridOutput, main_subgrid
 from gridshift.formats.header import as_ascii
 from gridshift.formats.tokens import Tokens, numbers_in, write_nodes
 from gridshift.io.grid_input import GridInput
@@ -158,7 +158,7 @@ def _lattice(header: _Header) -> Lattice:
     return Lattice(west, south, east, north, lon_step, lat_step, axes[1][2], axes[0][2])
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """In version 1, on whose bounds all readers agree."""
     sub = main_subgrid(grid, output)
     output.expect_method(grid, "bilinear")

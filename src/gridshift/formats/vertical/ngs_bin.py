@@ -10,8 +10,8 @@ from typing import BinaryIO
 from gridshift.core.grid import ByteOrder, Grid, Origin
 from gridshift.core.lattice import Lattice, row_bands
 from gridshift.formats import vertical
-from gridshift.formats.grid_output import Output, main_subgrid
-from gridshift.formats.header import PREFIX
+from gridshift.formats.grid_output import GridOutput, main_subgrid
+from gridshift.formats.header import BYTE_ORDER_PREFIX
 from gridshift.io.grid_input import GridInput
 
 _HEADER = "4d3i"  # south, west, steps of latitude and longitude, rows, columns, 1 for float32
@@ -21,7 +21,7 @@ _ORDERS: dict[bytes, ByteOrder] = {b"\0\0\0\1": "big", b"\1\0\0\0": "little"}
 
 def _lattice(head: bytes, byte_order: str) -> Lattice:
     south, west, lat_step, lon_step, rows, columns, _ = struct.unpack_from(
-        PREFIX[byte_order] + _HEADER, head
+        BYTE_ORDER_PREFIX[byte_order] + _HEADER, head
     )
     return Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
 
@@ -42,12 +42,14 @@ def read(source: GridInput) -> Grid:
     return dataclasses.replace(grid, method="biquadratic")
 
 
-def write(grid: Grid, file: BinaryIO, output: Output) -> None:
+def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     sub = main_subgrid(grid, output)
     output.expect_method(grid, "biquadratic")
     if not all(sub.has_shift(rows).all() for rows in row_bands(*sub.shape)):
-        output.lose("NGS bin cannot mark nodes without data, so they would be written as NaN")
+        output.report_loss(
+            "NGS bin cannot mark nodes without data, so they would be written as NaN"
+        )
     (west, south, _, _), (lon_step, lat_step) = sub.bounds, sub.step
     header = south, west % 360, lat_step, lon_step, *sub.shape, 1
-    file.write(struct.pack(PREFIX[output.byte_order] + _HEADER, *header))
+    file.write(struct.pack(BYTE_ORDER_PREFIX[output.byte_order] + _HEADER, *header))
     vertical.write_binary(file, vertical.bands_of(sub, math.nan, output), output.byte_order)

@@ -13,7 +13,7 @@ from gridshift.crs.registry import is_listed, stem_of
 from gridshift.crs.vertical_grids import with_kind_and_unit
 from gridshift.errors import FormatError, GridShiftError
 from gridshift.formats import detection
-from gridshift.formats.header import refuse_unusable
+from gridshift.formats.header import require_usable
 from gridshift.io.grid_input import GridInput, grid_folders
 
 
@@ -79,14 +79,14 @@ def _looks_like_a_grid(path: str, names: Sequence[str]) -> bool:
     if os.path.basename(path) == names[0]:
         return True
     with contextlib.suppress(GridShiftError):
-        return detection.format_in(GridInput(path)) is not None
+        return detection.detect_format(GridInput(path)) is not None
     return False
 
 
 def open_listed(path: str, kind: GridKind, filler: FillerRule) -> Grid:
     """The grid, if it is what the registry means by its name."""
     grid = detection.read(GridInput(path, kind=kind))
-    refuse_unusable(path, grid.origin.findings)
+    require_usable(path, grid.origin.findings)
     grid = with_kind_and_unit(grid, kind if "kind" in grid.origin.unstated else None, None)
     if (grid.kind == "horizontal") != (kind == "horizontal") or not identify_datums(grid).entry:
         raise FormatError(
