@@ -9,7 +9,7 @@ from gridshift.core.grid import FillerRule, Grid, GridKind, in_memory, node_coun
 from gridshift.crs.vertical_grids import HeightUnit, with_kind_and_unit
 from gridshift.formats import detection
 from gridshift.formats.header import require_usable
-from gridshift.io.grid_input import GridInput, GridSource, is_large
+from gridshift.io.grid_input import GridInput, GridSource, is_worth_mapping
 
 
 def open(
@@ -65,7 +65,7 @@ def made_usable(
 
     grid = crop(grid, extent)
     if lazy is None:
-        lazy = is_large(node_count(grid) * 16)
+        lazy = is_worth_mapping(node_count(grid) * 16)
     return grid if lazy else in_memory(grid)
 
 

@@ -10,7 +10,7 @@ import pytest
 import gridshift
 from gridshift import Status, Transformer
 from gridshift.core import _native
-from gridshift.core.polynomial_tiles import Tiles
+from gridshift.core.polynomial_tiles import TiledMap
 from tests.support import same, scatter, wavy_grid
 
 MICROMETRE = 1e-6
@@ -160,5 +160,5 @@ def test_a_map_with_a_step_or_noise_is_left_to_itself():
 
     x, y = scatter((0, 0, 9, 9), 20_000)
     moved, failed = [x.copy(), y.copy()], np.empty(x.size, np.uint8)
-    assert not Tiles(rough, (0, 0, 9, 9), 4, 1e-9).apply(moved, moved, failed, 1)
+    assert not TiledMap(rough, (0, 0, 9, 9), 4, 1e-9).apply(moved, moved, failed, 1)
     np.testing.assert_allclose(moved, rough(x, y), rtol=0, atol=1e-12)

@@ -18,7 +18,7 @@ from gridshift.core.result import Points, Status
 from gridshift.core.shifting import Method
 from gridshift.data.summary import Summary
 from gridshift.errors import FormatError, file_errors, printable, warn
-from gridshift.io.decoding import TextChunks, as_text, line_at, plain_numbers
+from gridshift.io.decoding import TextChunks, as_text, line_at, normalize_numbers
 
 FLAGS = (
     Flag("r", "Longitude before latitude"),
@@ -175,7 +175,7 @@ class Converter:
             if count < len(rows) and offset < len(chunk):
                 raw, offset = line_at(chunk, offset)
                 line = as_text(raw).replace("\x1a", "").strip()
-                if _native.read_points(plain_numbers(line), 0, rows[:1])[2]:
+                if _native.read_points(normalize_numbers(line), 0, rows[:1])[2]:
                     yield self.convert(rows[:1])
                 elif line:
                     shown = "\t".join(map(printable, line.split("\t")))

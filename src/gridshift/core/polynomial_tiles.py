@@ -42,7 +42,7 @@ def count_tiles(window: Bounds, side: float) -> tuple[int, int]:
     return (rows, columns) if rows * columns <= _MOST_TILES else (0, 0)
 
 
-class Tiles:
+class TiledMap:
     def __init__(self, function: PlaneMap, window: Bounds, side: float, tolerance: float) -> None:
         """Beyond `window` there are no tiles. `tolerance` is in the unit of the outputs."""
         self._function, self._window = function, window
@@ -53,7 +53,7 @@ class Tiles:
         self._state = self._with(cells, np.full(cells.shape, np.nan), np.empty((0, TILE_SIZE)))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Tiles, (self._function, self._window, self._side, self._tolerance)
+        return TiledMap, (self._function, self._window, self._side, self._tolerance)
 
     def point(self, x: float, y: float) -> tuple[float, float] | None:
         """None if no tile is ready there."""

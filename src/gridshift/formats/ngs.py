@@ -18,7 +18,7 @@ from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice, warn
 from gridshift.formats.header import BYTE_ORDER_PREFIX
 from gridshift.formats.vertical import vertical_grid
-from gridshift.io.grid_input import GridInput, GridSource, find_in
+from gridshift.io.grid_input import GridInput, GridSource, find_ignoring_case
 
 NgsShiftUnit = Literal["seconds", "1e-5-seconds"]
 NgsHeightUnit = Literal["m", "cm"]
@@ -107,7 +107,7 @@ def read(source: GridInput) -> Grid:
     parts = []
     for role, word in zip(_ROLES, name.product.roles, strict=True):
         folder, wanted = os.path.dirname(source.path), name.before + word + name.after
-        if path := find_in(folder, wanted):
+        if path := find_ignoring_case(folder, wanted):
             parts.append(_read_part(GridInput(path, lazy=source.lazy)))
         elif role != "height" or name.product is _GEOCON:
             raise MissingFileError(f"{source.name}: its {role} part {wanted} is not beside it")

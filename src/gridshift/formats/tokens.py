@@ -14,7 +14,7 @@ from gridshift.core import _native
 from gridshift.core.lattice import Floats, Nodes
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.header import HeaderField
-from gridshift.io.decoding import TextChunks, as_text, count_lines, line_at, plain_numbers
+from gridshift.io.decoding import TextChunks, as_text, count_lines, line_at, normalize_numbers
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _QUOTED = re.compile(r"""(?:"((?:[^"]|"")*)"|'([^']*)'|“([^”]*)”)\s*(?:#.*)?""")
@@ -144,8 +144,8 @@ class Tokens:
 
     def _read_odd_nodes(self, line: str, nodes: Nodes, fewest: int) -> int:
         """A line with typographic characters or more columns, and any like it that follow."""
-        width, words = nodes.shape[1], plain_numbers(line.partition("#")[0]).split()
-        kept = b" ".join(words[:width]) if len(words) > width else plain_numbers(line)
+        width, words = nodes.shape[1], normalize_numbers(line.partition("#")[0]).split()
+        kept = b" ".join(words[:width]) if len(words) > width else normalize_numbers(line)
         if not _native.read_nodes(kept, 0, nodes, fewest)[2]:
             return 0
         if len(words) > width:
@@ -211,7 +211,7 @@ def _could_mean(word: str, field: HeaderField, among: Sequence[HeaderField]) -> 
 
 def numbers_in(line: str) -> list[float] | None:
     """None if there is anything else before a comment. Fixed-width numbers may touch."""
-    text = plain_numbers(line.partition("#")[0]).decode().replace(";", " ")
+    text = normalize_numbers(line.partition("#")[0]).decode().replace(";", " ")
     text = text.replace(",", " ") if "." in text else re.sub(r",(?!\d)", " ", text)
     words = re.sub(r"(?<=[0-9.])-", " -", text).split()
     if not all(_NUMBER.fullmatch(word) or word.lower() == "nan" for word in words):

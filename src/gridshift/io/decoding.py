@@ -67,7 +67,7 @@ def head_as_text(head: bytes) -> str:
     return head[len(encoding.mark) :].decode(encoding.codec or "utf-8", "replace")
 
 
-def plain_numbers(line: str) -> bytes:
+def normalize_numbers(line: str) -> bytes:
     """Without the non-breaking spaces and typographic minus signs that word processors bring."""
     return " ".join(line.replace("−", "-").split()).encode()
 

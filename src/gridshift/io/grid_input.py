@@ -19,7 +19,7 @@ GridSource: TypeAlias = "PathLike | bytes | bytearray | memoryview | BinaryIO"
 Buffer: TypeAlias = "bytes | mmap.mmap"
 
 
-def is_large(size_bytes: int) -> bool:
+def is_worth_mapping(size_bytes: int) -> bool:
     return size_bytes > 32 << 20
 
 
@@ -39,7 +39,7 @@ class GridInput:
         self.path: str | None = None
         self._content: bytes | None = None
         if isinstance(given, str | os.PathLike):
-            self.name = self.path = find(os.fspath(given))
+            self.name = self.path = find_grid_file(os.fspath(given))
             with file_errors(self.name, "read it"), open(self.path, "rb") as file:
                 info = os.fstat(file.fileno())
                 if not stat.S_ISREG(info.st_mode):  # a pipe can be read only once
@@ -77,12 +77,12 @@ class GridInput:
         if self._content is not None:
             return self._content
         with file_errors(self.name, "read it"), self.stream() as file:
-            if self.size and (is_large(self.size) if self.lazy is None else self.lazy):
+            if self.size and (is_worth_mapping(self.size) if self.lazy is None else self.lazy):
                 return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             return file.read()
 
 
-def find(name: str) -> str:
+def find_grid_file(name: str) -> str:
     """The path itself, or for a bare name that is not here, the first match in PROJ's folders."""
     if "\0" in name:
         raise ArgumentError(f"{name!r} is not a file name")
@@ -92,7 +92,7 @@ def find(name: str) -> str:
         raise MissingFileError(f"{name}: no such file")
     folders = [folder for folder in dict.fromkeys(grid_folders()) if os.path.isdir(folder)]
     for folder in folders:
-        if match := find_in(folder, name):
+        if match := find_ignoring_case(folder, name):
             return match
     raise MissingFileError(
         f"{name}: no such file here"
@@ -101,7 +101,7 @@ def find(name: str) -> str:
     )
 
 
-def find_in(folder: str, name: str) -> str | None:
+def find_ignoring_case(folder: str, name: str) -> str | None:
     """That file in that folder, ignoring case unless the exact name is there."""
     if os.path.isfile(os.path.join(folder, name)):
         return os.path.join(folder, name)

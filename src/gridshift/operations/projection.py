@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Bounds, wrapped_near
-from gridshift.core.polynomial_tiles import Tiles, count_tiles
+from gridshift.core.polynomial_tiles import TiledMap, count_tiles
 from gridshift.core.result import Status
 from gridshift.core.shifting import Batch, Direction, ShiftOptions
 from gridshift.crs.parsing import ParsedCrs
@@ -63,19 +63,19 @@ class Projection:
         return self._window if names and names <= smooth else _NOWHERE
 
     @functools.cached_property
-    def from_degrees(self) -> Tiles:
+    def from_degrees(self) -> TiledMap:
         window = self._window_for(_SMOOTH_FROM_DEGREES)
         tolerance = _TOLERANCE_METRES / self.system.unit
-        return Tiles(self.system.from_degrees, window, _TILE_DEGREES, tolerance)
+        return TiledMap(self.system.from_degrees, window, _TILE_DEGREES, tolerance)
 
     @functools.cached_property
-    def to_degrees(self) -> Tiles:
+    def to_degrees(self) -> TiledMap:
         west, south, east, north = self._window_for(_SMOOTH)
         lon, lat = np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5))
         x, y = self.system.from_degrees(lon.ravel(), lat.ravel())
         plane = x.min(), y.min(), x.max(), y.max()
         side, tolerance = _TILE_METRES / self.system.unit, _TOLERANCE_METRES / _METRES_PER_DEGREE
-        return Tiles(self.system.to_degrees, plane, side, tolerance)
+        return TiledMap(self.system.to_degrees, plane, side, tolerance)
 
 
 class ProjectionStep(NamedTuple):
@@ -83,7 +83,7 @@ class ProjectionStep(NamedTuple):
     to_degrees: bool
 
     @property
-    def _tiles(self) -> Tiles:
+    def _tiles(self) -> TiledMap:
         return self.projection.to_degrees if self.to_degrees else self.projection.from_degrees
 
     def apply(self, batch: Batch) -> None:

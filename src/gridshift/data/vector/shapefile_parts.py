@@ -14,7 +14,7 @@ import numpy as np
 from gridshift.core.lattice import Booleans
 from gridshift.errors import FileError, FormatError, file_errors, library_errors, require_extra
 from gridshift.io.decoding import head_as_text
-from gridshift.io.grid_input import find_in
+from gridshift.io.grid_input import find_ignoring_case
 from gridshift.io.safe_writing import is_same_file, replacing
 
 Parts = dict[str, str]  # from an ending in lower case to the path
@@ -30,9 +30,9 @@ _MOST_PRJ_BYTES = 1 << 16
 def parts_of(path: str) -> Parts:
     """Beside it; or, if it is a link with nothing beside it, beside the file that it leads to."""
     folder, stem = os.path.split(os.path.splitext(path)[0])
-    if os.path.islink(path) and not find_in(folder, stem + ".shx"):
+    if os.path.islink(path) and not find_ignoring_case(folder, stem + ".shx"):
         return parts_of(os.path.realpath(path))
-    found = {ending: find_in(folder, stem + ending) for ending in ENDINGS}
+    found = {ending: find_ignoring_case(folder, stem + ending) for ending in ENDINGS}
     return {ending: part for ending, part in found.items() if part} | {".shp": path}
 
 

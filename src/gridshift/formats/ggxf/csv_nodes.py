@@ -19,7 +19,7 @@ from gridshift.formats.ggxf.attributes import Record, as_number, plain
 from gridshift.formats.ggxf.parameters import Parameter
 from gridshift.formats.ggxf.placing import Placement
 from gridshift.io.decoding import TextChunks, as_text
-from gridshift.io.grid_input import GridInput, find_in
+from gridshift.io.grid_input import GridInput, find_ignoring_case
 
 _PLACES = {"nodeLatitude": "lat", "nodeLongitude": "lon"}
 
@@ -48,7 +48,7 @@ def _path(source: GridInput, reference: Record) -> str:
     if re.search(r"[/\\:]", name) or not name.isprintable():
         raise elsewhere
     folder = os.path.dirname(source.path)
-    path = find_in(folder, name)
+    path = find_ignoring_case(folder, name)
     if path is None:
         raise MissingFileError(f"{reference.place}: {quoted(name)} is not beside it")
     homes = os.path.realpath(folder), os.path.dirname(os.path.realpath(source.path))
