@@ -10,7 +10,8 @@ from typing import BinaryIO
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.data.job import Job
+from gridshift.data.job import Job, ShiftedPoints
+from gridshift.data.preview import Preview
 from gridshift.errors import ArgumentError, FormatError, warn
 from gridshift.io.decoding import TextChunks
 from gridshift.progress import Advance
@@ -182,13 +183,7 @@ def coordinates(items: list[Station | bytes]) -> tuple[list[Station], Floats]:
     return stations, np.array(values).reshape(-1, 3).T.copy()
 
 
-def transform_cards(
-    text: TextChunks,
-    chunks: Iterable[bytes],
-    output: BinaryIO,
-    job: Job,
-    advance: Advance,
-) -> None:
+def _check_options(job: Job) -> None:
     if not (job.plan.source.is_degrees and job.plan.target.is_degrees):
         raise ArgumentError(f"{job.name}: Blue Book records hold degrees, so both CRSs must too")
     if job.options.accuracy:
@@ -206,19 +201,45 @@ def transform_cards(
             f"{job.name}: the field of Blue Book records that is shifted holds ellipsoidal heights "
             "in metres, and this run takes or gives others"
         )
-    on_error = job.options.on_error or "nan"
-    output.write(text.encoding.mark)
-    for items in read_stations(chunks, job.name):
-        stations, (lon, lat, height) = coordinates(items)
-        points = job.apply(lon, lat, height if job.plan.changes_heights else None)
-        job.record(points, [station.line for station in stations].__getitem__, on_error, "line")
-        written: dict[Station | bytes, bytes] = {}
-        for station, failed, x, y, *z in zip(stations, points.failed, *points.outputs, strict=True):
-            if failed and (on_error != "nan" or not station.is_readable):
-                written[station] = b"" if on_error == "drop" else station.cards()
-            else:
-                written[station] = station.moved(x, y, z[0] if z else None)
-        cards = (item if isinstance(item, bytes) else written[item] for item in items)
-        output.write(text.encoding.restore(b"".join(cards)))
-        output.flush()
-        advance(text.take_progress())
+
+
+class CardRewriter:
+    """A file of Blue Book records, ready to be written or previewed."""
+
+    def __init__(self, text: TextChunks, chunks: Iterable[bytes], job: Job) -> None:
+        _check_options(job)
+        self._text, self._chunks, self.job = text, chunks, job
+
+    def write(self, output: BinaryIO, advance: Advance) -> None:
+        """Write all records, and count their points in the job's summary."""
+        on_error, encoding = self.job.options.on_error or "nan", self._text.encoding
+        output.write(encoding.mark)
+        for items, stations, points in self._shifted_chunks():
+            self.job.record(points, [own.line for own in stations].__getitem__, on_error, "line")
+            written: dict[Station | bytes, bytes] = {}
+            for station, failed, x, y, *z in zip(
+                stations, points.failed, *points.outputs, strict=True
+            ):
+                if failed and (on_error != "nan" or not station.is_readable):
+                    written[station] = b"" if on_error == "drop" else station.cards()
+                else:
+                    written[station] = station.moved(x, y, z[0] if z else None)
+            cards = (item if isinstance(item, bytes) else written[item] for item in items)
+            output.write(encoding.restore(b"".join(cards)))
+            output.flush()
+            advance(self._text.take_progress())
+
+    def preview(self) -> Preview | None:
+        """Return the first stations, shifted, or None if there is no station."""
+        for _, stations, points in self._shifted_chunks():
+            if stations:
+                return Preview(self.job, points)
+        return None
+
+    def _shifted_chunks(
+        self,
+    ) -> Iterator[tuple[list[Station | bytes], list[Station], ShiftedPoints]]:
+        job = self.job
+        for items in read_stations(self._chunks, job.name):
+            stations, (lon, lat, height) = coordinates(items)
+            yield items, stations, job.apply(lon, lat, height if job.plan.changes_heights else None)

@@ -71,6 +71,10 @@ class Edits:
                 np.fmax.at(worst, rows, chunk.accuracies[which])
         return worst
 
+    def first_points(self) -> ShiftedPoints | None:
+        """Return the points of the first coordinate columns that hold any."""
+        return next((points for points, _ in self._chunks if points.summary.total), None)
+
     def record(self, job: Job, line_of: Callable[[int], object], unit: str) -> None:
         for chunk, rows in self._chunks:
             place = line_of if rows is None else lambda n, rows=rows: line_of(int(rows[n]))

@@ -29,7 +29,7 @@ class TextTable:
         *,
         from_pipe: bool = False,
     ) -> None:
-        self.name, self._chunks = name, chunks
+        self.name, self._chunks, self.from_pipe = name, chunks, from_pipe
         head, self.dialect = b"", None
         for chunk in itertools.chain(chunks, [b""]):
             head += chunk

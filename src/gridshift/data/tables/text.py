@@ -8,27 +8,47 @@ import itertools
 import os
 from typing import BinaryIO
 
+from gridshift.data import job as job_module
 from gridshift.data.file_types import name_of_file
+from gridshift.data.job import Job
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook
+from gridshift.data.tables.claims import finder_of_points
 from gridshift.data.tables.planning import Planner
-from gridshift.data.tables.rewriting import transform_table
+from gridshift.data.tables.rewriting import TableRewriter, TextPreview
+from gridshift.data.tables.stream import TextTable
 from gridshift.errors import ArgumentError, file_errors
 from gridshift.io.decoding import TextChunks
 from gridshift.io.safe_writing import writing
-from gridshift.progress import progress_bar
+from gridshift.progress import Advance, progress_bar
+
+
+class _EmptyTable:
+    """Text without a row of data, which is copied as it is."""
+
+    def __init__(self, text: TextChunks, head: bytes, job: Job) -> None:
+        self._text, self._head, self.job = text, head, job
+
+    def write(self, output: BinaryIO, advance: Advance) -> None:
+        output.write(self._text.encoding.mark + self._text.encoding.restore(self._head))
+
+    def preview(self) -> None:
+        return None
 
 
 def transform(
     request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
 ) -> Summary:
-    name = name_of_file(source)
-    if request.options.sheet is not None:
-        raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
-    if not isinstance(source, str) and (not hasattr(source, "read") or hasattr(source, "encoding")):
-        raise ArgumentError(f"{name}: give a path or a binary file")
-    planner = Planner(request, name)
+    """Write the text with its coordinates shifted, and return the count of its points."""
+    if request.is_preview:
+        if (found := preview(request, source, target)) is None:
+            return Summary()
+        if found.text:
+            raise TextPreview(found, found.text)
+        raise job_module.Preview(found.job, found.points)
+    planner = _planner_for(request, source)
     with contextlib.ExitStack() as stack:
         # Entered first, so that the input is closed before the output replaces it.
         output = stack.enter_context(writing(target)) if isinstance(target, str) else target
@@ -36,20 +56,53 @@ def transform(
         if isinstance(output, io.RawIOBase):  # which may take only a part of what it is given
             output = io.BufferedWriter(output)
             stack.callback(output.detach)
-        with file_errors(name, "read it"):
-            stream = stack.enter_context(open(source, "rb")) if isinstance(source, str) else source
-        text = TextChunks(stream, name, request.options.encoding)
+        stream = stack.enter_context(_opened(source))
         size = os.path.getsize(source) if isinstance(source, str) else None
         advance = stack.enter_context(progress_bar(size, "B", wanted=progress))
-        chunks = iter(text)
-        if first := next(chunks, b""):
-            chunks = itertools.chain([first], chunks)
-        if bluebook.recognise(first):
-            job = planner.as_it_is()
-            bluebook.transform_cards(text, chunks, output, job, advance)
-        else:
-            job = transform_table(
-                text, chunks, output, planner, advance, from_pipe=not stream.seekable()
-            )
+        rewriter = _rewriter_for(stream, planner)
+        rewriter.write(output, advance)
         output.flush()
-    return job.summary
+    return rewriter.job.summary
+
+
+def preview(
+    request: Request, source: str | BinaryIO, target: str | BinaryIO | None
+) -> Preview | None:
+    """Return the text's first points and lines, shifted, or None if it holds no point."""
+    planner = _planner_for(request, source)
+    with _opened(source) as stream:
+        return _rewriter_for(stream, planner).preview()
+
+
+def _planner_for(request: Request, source: str | BinaryIO) -> Planner:
+    name = name_of_file(source)
+    if request.options.sheet is not None:
+        raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
+    if not isinstance(source, str) and (not hasattr(source, "read") or hasattr(source, "encoding")):
+        raise ArgumentError(f"{name}: give a path or a binary file")
+    return Planner(request, name)
+
+
+def _opened(source: str | BinaryIO) -> contextlib.AbstractContextManager[BinaryIO]:
+    if not isinstance(source, str):
+        return contextlib.nullcontext(source)  # the caller closes its own file
+    with file_errors(source, "read it"):
+        return open(source, "rb")
+
+
+def _rewriter_for(
+    stream: BinaryIO, planner: Planner
+) -> TableRewriter | bluebook.CardRewriter | _EmptyTable:
+    """Read the start of the text, and return the rewriter for what it holds."""
+    name, options = planner.job.name, planner.job.options
+    text = TextChunks(stream, name, options.encoding)
+    chunks = iter(text)
+    if first := next(chunks, b""):
+        chunks = itertools.chain([first], chunks)
+    if bluebook.recognise(first):
+        return bluebook.CardRewriter(text, chunks, planner.as_it_is())
+    finder = finder_of_points(options, planner.job.plan.source)
+    source = TextTable(chunks, name, finder, options.delimiter, from_pipe=not stream.seekable())
+    if source.dialect is None:
+        return _EmptyTable(text, source.head, planner.as_it_is())
+    return TableRewriter(text, source, source.dialect, planner)

@@ -10,13 +10,16 @@ from html import escape
 import numpy as np
 
 from gridshift.data.file_types import ending_of
+from gridshift.data.job import Job
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables.claims import finder_of_points
+from gridshift.data.tables.edits import Edits
 from gridshift.data.tables.labels import Labels
 from gridshift.data.tables.planning import Plan, Planner
 from gridshift.data.tables.shifting import Shifter
-from gridshift.data.tables.workbooks.finding import Found, find_table, name_of, rows_of
+from gridshift.data.tables.workbooks.finding import Found, SheetRows, find_table, name_of, rows_of
 from gridshift.data.tables.workbooks.package import Package, opened
 from gridshift.data.tables.workbooks.sheets import (
     MOST_COLUMNS,
@@ -46,32 +49,19 @@ _BEFORE_CALCULATION = re.compile(
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
-    options = request.options
-    if options.on_error == "drop":
-        raise ArgumentError(
-            f"{source}: formulas and charts refer to a sheet's rows, so none can be dropped; "
-            "--on-error must be nan, keep or fail"
-        )
-    if ending_of(source) != ending_of(target) and ".xlsm" in map(ending_of, (source, target)):
-        raise ArgumentError(f"{target}: Excel opens a workbook only with its own ending")
+    """Write the workbook with its coordinates shifted, and return the count of its points."""
+    _check_options(request, source, target)
     # Entered first, so that the input is closed before the output replaces it.
     with writing(target) as output, opened(source) as package:
-        planner = Planner(request, source)
-        found = find_table(
-            package, options.sheet, finder_of_points(options, planner.job.plan.source)
-        )
-        new: dict[str, Iterable[bytes]] = {}
-        size = package.member(found.sheet.part).file_size if found else None
+        job, patcher = _prepare(request, package)
+        size = package.member(patcher.part).file_size if patcher else None
         with (
             progress_bar(size, "B", wanted=progress) as advance,
             zipfile.ZipFile(output, "w") as archive,
         ):
-            if found is None:
-                job = planner.as_it_is()
-            else:
-                plan = Planner(request, name_of(package, found.sheet)).plan(found.table)
-                job = plan.job
-                new[found.sheet.part.lower()] = _Patcher(package, found, plan).blocks(advance)
+            new: dict[str, Iterable[bytes]] = {}
+            if patcher:
+                new[patcher.part.lower()] = patcher.blocks(advance)
                 if any(_holds(package, sheet.part, _FORMULA) for sheet in package.sheets):
                     new[package.book.lower()] = [_recalculating(package.whole(package.book))]
             archive.comment = package.archive.comment
@@ -79,6 +69,34 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
                 blocks = new.get(member.filename.lower()) or package.blocks(member.filename)
                 _write(archive, member, blocks)
     return job.summary
+
+
+def preview(request: Request, source: str, target: str) -> Preview | None:
+    """Return the workbook's first points, shifted, or None if it holds no point."""
+    _check_options(request, source, target)
+    with opened(source) as package:
+        _, patcher = _prepare(request, package)
+        return patcher.preview() if patcher else None
+
+
+def _check_options(request: Request, source: str, target: str) -> None:
+    if request.options.on_error == "drop":
+        raise ArgumentError(
+            f"{source}: formulas and charts refer to a sheet's rows, so none can be dropped; "
+            "--on-error must be nan, keep or fail"
+        )
+    if ending_of(source) != ending_of(target) and ".xlsm" in map(ending_of, (source, target)):
+        raise ArgumentError(f"{target}: Excel opens a workbook only with its own ending")
+
+
+def _prepare(request: Request, package: Package) -> tuple[Job, _Patcher | None]:
+    """Find the sheet with the points. There is no patcher if every sheet is empty."""
+    planner, options = Planner(request, package.name), request.options
+    found = find_table(package, options.sheet, finder_of_points(options, planner.job.plan.source))
+    if found is None:
+        return planner.as_it_is(), None
+    plan = Planner(request, name_of(package, found.sheet)).plan(found.table)
+    return plan.job, _Patcher(package, found, plan)
 
 
 def _write(archive: zipfile.ZipFile, member: zipfile.ZipInfo, blocks: Iterable[bytes]) -> None:
@@ -119,7 +137,8 @@ def _recalculating(book: bytes) -> bytes:
 class _Patcher:
     def __init__(self, package: Package, found: Found, plan: Plan) -> None:
         self._package, self._found, self._plan = package, found, plan
-        table, part = plan.reading.table, found.sheet.part
+        self.part = part = found.sheet.part
+        table = plan.reading.table
         # New columns go beyond all that the sheet holds, so that nothing has to move.
         used = {name for xml in _overlapping(package, part) for name in _FILLED_CELL.findall(xml)}
         widths = [len(table.names), *map(len, table.rows), max(plan.reading.cells) + 1]
@@ -144,9 +163,7 @@ class _Patcher:
 
     def blocks(self, advance: Advance) -> Iterator[bytes]:
         job, reading, shifter = self._plan.job, self._plan.reading, self._shifter
-        for stretch, cells in rows_of(self._package, self._found, reading, takes_formulas=False):
-            edits = shifter.shift(cells, shifter.read(cells), np.zeros(cells.count, bool))
-            self._labels.check(cells, cells.number, "row")
+        for stretch, cells, edits in self._shifted_stretches():
             edits.record(job, cells.number, "row")
             news = dict(self._headings)
             for n, row in enumerate(cells.in_sheet):
@@ -157,6 +174,19 @@ class _Patcher:
                 news[row.number] = {position: text for position, text in texts if text is not None}
             yield self._patched(stretch, news)
             advance(len(stretch.xml))
+
+    def preview(self) -> Preview | None:
+        for _, _, edits in self._shifted_stretches():
+            if points := edits.first_points():
+                return Preview(self._plan.job, points)
+        return None
+
+    def _shifted_stretches(self) -> Iterator[tuple[Stretch, SheetRows, Edits]]:
+        reading, shifter = self._plan.reading, self._shifter
+        for stretch, cells in rows_of(self._package, self._found, reading, takes_formulas=False):
+            edits = shifter.shift(cells, shifter.read(cells), np.zeros(cells.count, bool))
+            self._labels.check(cells, cells.number, "row")
+            yield stretch, cells, edits
 
     def _patched(self, stretch: Stretch, news: dict[int, dict[int, str]]) -> bytes:
         xml, copied = stretch.xml, 0
