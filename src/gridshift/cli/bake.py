@@ -9,7 +9,7 @@ import click
 
 import gridshift
 from gridshift.cli import grids, options
-from gridshift.cli.route import open_route
+from gridshift.cli.transformation import open_transformation
 from gridshift.core.grid import FILLER_RULES, Grid, in_memory, node_count
 from gridshift.core.shifting import METHODS, Method
 from gridshift.data.request import Auto
@@ -72,7 +72,7 @@ def command(
 def _open(
     source: str, target: str, format: GridFormat, method: Method | None, keywords: dict[str, Any]
 ) -> Route:
-    via: Any = open_route(source, keywords)
+    via: Any = open_transformation(source, keywords)
     if isinstance(via, Auto):
         raise click.UsageError(
             "auto chooses a route for each point, so name the grids; gridshift routes lists them."

@@ -12,7 +12,7 @@ import numpy  # noqa: F401
 
 import gridshift
 from gridshift import console
-from gridshift.cli import options, point, route
+from gridshift.cli import options, point, transformation
 from gridshift.data.file_types import format_names
 from gridshift.data.options import ON_ERROR, Keywords, checked_options
 from gridshift.data.request import Request
@@ -37,7 +37,7 @@ header is "lat lon [height]", or "easting northing [height]" in a projected CRS.
 )
 @click.option("--lon", metavar="ANGLE", help="Its longitude, or its easting.")
 @click.option("--height", type=float, help="Its height.")
-@route.options
+@transformation.options
 @click.option(
     "--on-error",
     type=click.Choice(ON_ERROR),
@@ -73,7 +73,7 @@ def command(
         raise click.UsageError("A folder needs an output folder: give -o.")
     if (scheduler or resume) and not is_folder:
         raise click.UsageError("--scheduler and --resume need a folder as INPUT.")
-    grids = route.open_route(grid, keywords)
+    grids = transformation.open_transformation(grid, keywords)
     output = None if output == "-" and not is_folder else output
 
     if is_point or dry_run:
@@ -97,7 +97,7 @@ def command(
     options.tell_columns(summary.columns.items())
     if not (summary.total or resume):
         console.say("gridshift", f"{source or 'the input'}: no point was found in it")
-    return route.report(summary)
+    return transformation.report(summary)
 
 
 def _file(source: str | None) -> str | BinaryIO:
@@ -114,4 +114,4 @@ def _transform_point(
         return preview.show_point(shifted)
     if shifted.line is not None:
         print(shifted.line)
-    return route.report(shifted.points.summary)
+    return transformation.report(shifted.points.summary)

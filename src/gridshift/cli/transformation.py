@@ -46,7 +46,7 @@ options = shared.together(
 )
 
 
-def open_route(grid: str, keywords: dict[str, Any]) -> TransformationLike:
+def open_transformation(grid: str, keywords: dict[str, Any]) -> TransformationLike:
     """Takes from `keywords` those that `transform_file` does not know."""
     names = [grid, *keywords.pop("then")]
     reading = [keywords.pop(key) for key in ("kind", "unit", "filler")]
