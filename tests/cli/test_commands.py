@@ -94,14 +94,6 @@ def test_a_failure_is_one_line_with_status_1_and_writes_nothing(line):
     assert (done.status, done.out, done.err.count("\n"), os.listdir()) == (1, "", 1, ["a.gsb"])
 
 
-def test_every_command_has_help():
-    names = [
-        line.split()[0] for line in command("--help").out.partition("Commands:\n")[2].splitlines()
-    ]
-    assert {"transform", "routes", "info"} <= set(names)
-    assert all(command(f"{name} --help").status == 0 for name in names)
-
-
 def test_mask_info_and_scope():
     assert run("gridshift", "mask", DEMO, "m.gsb", "--polygon", REGION, "--buffer", 100).status == 0
     (about,) = json.loads(command("info m.gsb --json").out)

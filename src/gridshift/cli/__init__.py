@@ -29,7 +29,7 @@ _COMMANDS = (
 
 
 class _Group(click.Group):
-    """Imports only the subcommand that runs."""
+    """The group of subcommands, which imports only the one that runs."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -48,11 +48,15 @@ class _Group(click.Group):
 def _group() -> None:
     """Read, check, edit, build and apply datum shift grids.
 
+    Each command has its own --help, with examples.
+
     Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but some points have no value.
     """
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `gridshift` with these arguments, or else the process's, and return the exit status."""
+
     def work() -> int | None:
         # Not click's own main loop, which has other ideas about Ctrl-C and closed pipes.
         try:

@@ -1,3 +1,5 @@
+"""The subcommand `gridshift bake`."""
+
 from __future__ import annotations
 
 import dataclasses
@@ -8,10 +10,10 @@ from typing import Any
 import click
 
 import gridshift
-from gridshift.cli import grids, options
-from gridshift.cli.transformation import open_transformation
-from gridshift.core.grid import FILLER_RULES, Grid, in_memory, node_count
-from gridshift.core.shifting import METHODS, Method
+from gridshift.cli import options, transformation
+from gridshift.cli.subcommand import Argument, option, subcommand
+from gridshift.core.grid import Grid, in_memory, node_count
+from gridshift.core.shifting import Method
 from gridshift.data.request import Auto
 from gridshift.editing.baking.bake import baked, route_of
 from gridshift.editing.baking.measuring import Bake, measure
@@ -20,30 +22,48 @@ from gridshift.errors import collecting_warnings, counted, warn
 from gridshift.formats.grid_formats import GridFormat, format_to_write
 from gridshift.opening import laziness
 
-_ROUTE_KEYWORDS = ("inverse", "one_step", "then", "filler", "kind", "unit", "trust_crs")
+_CHAIN_KEYWORDS = ("inverse", "one_step", "then", "filler", "kind", "unit", "trust_crs")
 
 
-@click.command("bake")
-@click.argument("source", metavar="[inverse:]GRID")
-@click.argument("target", metavar="OUT")
-@click.option("--inverse", is_flag=True, help="From the grid's target datum to its source.")
-@click.option("--one-step", is_flag=True, help="Invert by subtracting the shift once, as NGS does.")
-@click.option("--then", metavar="[inverse:]GRID", multiple=True, help="Apply this grid next.")
-@click.option(
-    "--spacing", type=float, metavar="SECONDS", help="Default: the coarsest that keeps within 1 mm."
+@subcommand(
+    "bake",
+    arguments=[
+        Argument(
+            "source",
+            "[inverse:]GRID",
+            f"The first grid to apply, backward if inverse: precedes it. {options.GRID_HELP}",
+        ),
+        options.output_grid,
+    ],
+    options={
+        "Grids to apply": [
+            *transformation.options,
+            option(
+                "--trust-crs",
+                is_flag=True,
+                help="Do not check that each grid starts in the datum where the one before ends.",
+            ),
+        ],
+        "The new grid": [
+            option(
+                "--spacing",
+                type=float,
+                metavar="SECONDS",
+                help="Put the top level's nodes this far apart. The default is the coarsest "
+                "spacing that keeps the error within 1 mm.",
+            ),
+            options.extent("Bake only this area."),
+        ],
+        "Output": [*options.saving, options.as_json],
+    },
+    examples="""
+        # Make a grid that runs the other way, for an instrument that only shifts forward.
+        $ gridshift bake examples/demo.gsa back.gsb --inverse --extent 11.5 51.5 12.5 52.5
+
+        # Resample a part at a spacing of one minute.
+        $ gridshift bake examples/demo.gsa fine.gsb --spacing 60 --extent 11.5 51.5 12.5 52.5
+    """,
 )
-@options.extent
-@click.option("--method", type=click.Choice(METHODS), help="Of the grids read. Default: their own.")
-@click.option(
-    "--filler",
-    type=click.Choice(FILLER_RULES),
-    default="exclude",
-    help="shift takes the zeros that fill a grid abroad as they stand.",
-)
-@click.option("--trust-crs", is_flag=True, help="Do not check that the grids fit one another.")
-@options.as_json
-@options.saving
-@grids.options
 def command(
     source: str,
     target: str,
@@ -53,26 +73,26 @@ def command(
     as_json: bool,
     **saving: Any,
 ) -> None:
-    """Make one forward grid from an inverse or a chain, and report its error.
+    """Make one forward grid from an inverse or a chain.
 
-    The grids are named as for transform.
+    The command prints the maximum and the RMS of the new grid's error.
     """
-    keywords = {key: saving.pop(key) for key in _ROUTE_KEYWORDS}
-    route = _open(source, target, format_to_write(target), method, keywords)
+    keywords = {key: saving.pop(key) for key in _CHAIN_KEYWORDS}
+    route = _open_chain(source, target, format_to_write(target), method, keywords)
     grid = baked(route, spacing, extent)
     gridshift.save(grid, target, progress=True, **saving)
-    found = measure(route, _as_written(grid, target))
+    found = measure(route, _read_back(grid, target))
     if as_json:
         figures = {key: value for key, value in found._asdict().items() if key != "grid"}
         options.echo_json({**figures, "nodes": node_count(found.grid)})
     else:
-        _print(found)
+        _print_error(found)
 
 
-def _open(
+def _open_chain(
     source: str, target: str, format: GridFormat, method: Method | None, keywords: dict[str, Any]
 ) -> Route:
-    via: Any = open_transformation(source, keywords)
+    via: Any = transformation.open_transformation(source, keywords)
     if isinstance(via, Auto):
         raise click.UsageError(
             "auto chooses a route for each point, so name the grids; gridshift routes lists them."
@@ -92,8 +112,11 @@ def _open(
     return dataclasses.replace(route, steps=tuple(steps))
 
 
-def _as_written(grid: Grid, target: str) -> Grid:
-    """A format may round the nodes, drop sub-grids, or be interpolated in another way."""
+def _read_back(grid: Grid, target: str) -> Grid:
+    """Return the grid as it is read back from its file.
+
+    A format may round the nodes, drop sub-grids, or be interpolated in another way.
+    """
     if not os.path.isfile(target):  # a pipe
         return grid
     with collecting_warnings():
@@ -102,8 +125,8 @@ def _as_written(grid: Grid, target: str) -> Grid:
         return gridshift.open(target, kind=grid.kind, unit="m")
 
 
-def _print(found: Bake) -> None:
-    def up(mm: float) -> str:
+def _print_error(found: Bake) -> None:
+    def round_up(mm: float) -> str:
         return f"{math.ceil(mm * 1000) / 1000:.3f}"
 
     grid = found.grid
@@ -115,10 +138,11 @@ def _print(found: Bake) -> None:
     )
     what = "horizontal" if grid.kind == "horizontal" else "height"
     print(
-        f"{what} error: maximum {up(found.max_mm)} mm at lon {found.lon:.6f}, lat {found.lat:.6f}; "
-        f"RMS {found.rms_mm:.3f} mm"
+        f"{what} error: maximum {round_up(found.max_mm)} mm at lon {found.lon:.6f}, "
+        f"lat {found.lat:.6f}; RMS {found.rms_mm:.3f} mm"
     )
     if what == "horizontal" and found.height_max_mm is not None:
         print(
-            f"height error: maximum {up(found.height_max_mm)} mm; RMS {found.height_rms_mm:.3f} mm"
+            f"height error: maximum {round_up(found.height_max_mm)} mm; "
+            f"RMS {found.height_rms_mm:.3f} mm"
         )

@@ -1,21 +1,38 @@
-from __future__ import annotations
+"""The subcommand `gridshift compare`."""
 
-import click
+from __future__ import annotations
 
 import gridshift
 from gridshift.analysis.comparing import shared_bounds
 from gridshift.cli import grids, options
+from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 
 
-@click.command("compare")
-@click.argument("names", metavar="GRID GRID", nargs=2)
-@options.as_json
-@click.option(
-    "--plot", "picture", metavar="FILE", help="Also draw the difference, as .png, .svg or .pdf."
+@subcommand(
+    "compare",
+    arguments=[
+        Argument("names", "GRID GRID", f"The two grids to compare. {options.GRID_HELP}", nargs=2)
+    ],
+    options={
+        "Options": [
+            options.as_json,
+            option(
+                "--plot",
+                "picture",
+                metavar="FILE",
+                help="Also draw the difference in this .png, .svg or .pdf file.",
+            ),
+            *grids.options,
+        ]
+    },
+    examples="""
+        # See how much a sub-grid changes the shifts.
+        $ gridshift edit examples/demo.gsa coarse.gsb --drop BERLIN
+        $ gridshift compare examples/demo.gsa coarse.gsb --plot difference.png
+    """,
 )
-@grids.options
 def command(
     kind: GridKind | None,
     unit: HeightUnit | None,

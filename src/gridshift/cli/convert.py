@@ -1,11 +1,12 @@
+"""The subcommand `gridshift convert`."""
+
 from __future__ import annotations
 
 from typing import Any
 
-import click
-
 import gridshift
 from gridshift.cli import grids, options
+from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.errors import warn
@@ -13,14 +14,28 @@ from gridshift.formats.grid_formats import WRITABLE_ENDINGS
 from gridshift.opening import laziness
 
 
-@click.command(
-    "convert", help=f"Write a grid, or part of it, as {WRITABLE_ENDINGS}. OUT may be IN."
+@subcommand(
+    "convert",
+    arguments=[
+        options.input_grid,
+        Argument(
+            "target",
+            "OUT",
+            f"The grid file to write. Its ending chooses the format: {WRITABLE_ENDINGS}.",
+        ),
+    ],
+    options={
+        "Input": [options.extent("Keep only the part that covers this area."), *grids.options],
+        "Output": options.saving,
+    },
+    examples="""
+        # Write a grid as GeoTIFF for PROJ, with the EPSG codes of its datums.
+        $ gridshift convert examples/demo.gsa demo.tif --from-crs EPSG:4314 --to-crs EPSG:4258
+
+        # Cut out a part as binary NTv2.
+        $ gridshift convert examples/demo.gsa berlin.gsb --extent 13 52 14 53
+    """,
 )
-@click.argument("source", metavar="IN")
-@click.argument("target", metavar="OUT")
-@options.extent
-@options.saving
-@grids.options
 def command(
     kind: GridKind | None,
     unit: HeightUnit | None,
@@ -29,6 +44,10 @@ def command(
     extent: tuple[float, ...] | None,
     **saving: Any,
 ) -> None:
+    """Write a grid, or part of it, in another format.
+
+    OUT may be IN.
+    """
     grid = gridshift.open(
         source, extent=extent, lazy=laziness(source, target), kind=kind, unit=unit
     )

@@ -1,3 +1,5 @@
+"""The subcommand `gridshift edit`."""
+
 from __future__ import annotations
 
 from typing import Any
@@ -6,6 +8,7 @@ import click
 
 import gridshift
 from gridshift.cli import grids, options
+from gridshift.cli.subcommand import option, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.editing.headers import ONLY_IN, field_of
@@ -13,21 +16,49 @@ from gridshift.formats.grid_formats import format_to_write
 from gridshift.opening import laziness
 
 
-@click.command("edit")
-@click.argument("source", metavar="IN")
-@click.argument("target", metavar="OUT")
-@click.option("--keep", metavar="NAME", multiple=True, help="Keep only this sub-grid.")
-@click.option("--drop", metavar="NAME", multiple=True, help="Take this sub-grid out.")
-@click.option("--add", metavar="GRID", multiple=True, help="Put this grid in, by its place.")
-@click.option(
-    "--set",
-    "settings",
-    metavar="[NAME.]FIELD=VALUE",
-    multiple=True,
-    help="Set a field of an NTv2 or GEOCON header.",
+@subcommand(
+    "edit",
+    arguments=[options.input_grid, options.output_grid],
+    options={
+        "Changes": [
+            option(
+                "--keep",
+                metavar="NAME",
+                multiple=True,
+                help="Keep only this sub-grid, with those under it.",
+            ),
+            option(
+                "--drop",
+                metavar="NAME",
+                multiple=True,
+                help="Remove this sub-grid, with those under it.",
+            ),
+            option(
+                "--add",
+                metavar="GRID",
+                multiple=True,
+                help="Insert this grid's sub-grids, each under the deepest one that holds it.",
+            ),
+            option(
+                "--set",
+                "settings",
+                metavar="[NAME.]FIELD=VALUE",
+                multiple=True,
+                help="Set a field of an NTv2 or GEOCON header. NAME chooses a sub-grid.",
+            ),
+        ],
+        "Input": grids.options,
+        "Output": options.saving,
+    },
+    examples="""
+        # Split a grid in two.
+        $ gridshift edit examples/demo.gsa berlin.gsb --keep BERLIN
+        $ gridshift edit examples/demo.gsa rest.gsb --drop BERLIN
+
+        # Join the two again, as a new version.
+        $ gridshift edit rest.gsb all.gsb --add berlin.gsb --set VERSION=2026A
+    """,
 )
-@options.saving
-@grids.options
 def command(
     kind: GridKind | None,
     unit: HeightUnit | None,
@@ -41,7 +72,7 @@ def command(
 ) -> None:
     """Keep, drop or add sub-grids, and set header fields.
 
-    Each option may be repeated. A sub-grid takes those under it along. OUT may be IN.
+    Each change may be repeated, and they apply in the order listed below. OUT may be IN.
     """
     if not (keep or drop or add or settings):
         raise click.UsageError("Give --keep, --drop, --add or --set.")

@@ -1,13 +1,14 @@
+"""The subcommand `gridshift fit`."""
+
 from __future__ import annotations
 
 import itertools
 from typing import Any, cast
 
-import click
-
 import gridshift
 from gridshift.cli import options
 from gridshift.cli.options import echo
+from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.datum import as_datum
 from gridshift.core.grid import without_heights
 from gridshift.core.lattice import describe_bounds
@@ -21,35 +22,83 @@ from gridshift.io.safe_writing import writing_together
 _TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal", "encoding")
 
 
-@click.command("fit")
-@click.argument("controls")
-@click.argument("target", metavar="OUT")
-@click.option(
-    "--from-crs", required=True, metavar="CRS", help="The source's CRS, such as EPSG:4314."
+@subcommand(
+    "fit",
+    arguments=[
+        Argument(
+            "controls",
+            "CONTROLS",
+            "The table of control points. Its columns are source_lon, source_lat, target_lon and "
+            "target_lat, or source_x and so on in the two CRSs. It may also have id, sd, "
+            "source_height and target_height. For other names or none, give --columns twice, or a "
+            "--layout such as PNENE.",
+        ),
+        options.output_grid,
+    ],
+    options={
+        "CRSs": [
+            option(
+                "--from-crs",
+                required=True,
+                metavar="CRS",
+                help="Read the source coordinates in this CRS, such as EPSG:4314.",
+            ),
+            option(
+                "--to-crs",
+                required=True,
+                metavar="CRS",
+                help="Read the target coordinates in this CRS.",
+            ),
+        ],
+        "Reading the table": [*options.table_reading, options.dry_run],
+        "The new grid": [
+            option(
+                "--spacing",
+                "spacing_seconds",
+                type=float,
+                metavar="SECONDS",
+                help="Put the nodes this far apart. The default is the coarsest round spacing "
+                "that adds little to the error of the fit.",
+            ),
+            options.extent("Cover this area, instead of the control points with a margin."),
+            option(
+                "--child",
+                "children",
+                type=float,
+                nargs=5,
+                multiple=True,
+                metavar="W S E N SPACING",
+                help="Add a finer sub-grid, with its edges in degrees and its spacing in seconds. "
+                "The option may be repeated.",
+            ),
+            option(
+                "--polygon",
+                metavar="FILE",
+                help="Make the grid valid within the polygons of this vector file. By default it "
+                "is valid near the control points.",
+            ),
+            *options.polygon_filter,
+        ],
+        "Output": [
+            options.lossy,
+            option(
+                "--plot",
+                "picture",
+                metavar="FILE",
+                help="Also draw the residuals in this .png, .svg or .pdf file.",
+            ),
+            options.as_json,
+        ],
+    },
+    examples="""
+        # Make up control points, and see how they are read.
+        $ python examples/make_controls.py > controls.csv
+        $ gridshift fit controls.csv local.gsb --from-crs EPSG:4314 --to-crs EPSG:4258 --dry-run
+
+        # Fit a grid to them.
+        $ gridshift fit controls.csv local.gsb --from-crs EPSG:4314 --to-crs EPSG:4258
+    """,
 )
-@click.option("--to-crs", required=True, metavar="CRS", help="The target's CRS.")
-@click.option(
-    "--spacing", "spacing_seconds", type=float, metavar="SECONDS", help="Default: fine enough."
-)
-@options.extent
-@click.option(
-    "--child",
-    "children",
-    type=float,
-    nargs=5,
-    multiple=True,
-    metavar="W S E N SPACING",
-    help="Add a finer sub-grid.",
-)
-@click.option("--polygon", metavar="FILE", help="The scope. Default: near the control points.")
-@options.features
-@options.as_json
-@click.option(
-    "--plot", "picture", metavar="FILE", help="Draw the residuals, as .png, .svg or .pdf."
-)
-@options.lossy
-@options.table_form
-@options.dry_run
 def command(
     controls: str,
     target: str,
@@ -61,22 +110,17 @@ def command(
     dry_run: bool,
     **keywords: Any,
 ) -> None:
-    """Build a grid from points known in two datums.
-
-    CONTROLS is a table with the columns source_lon, source_lat, target_lon and target_lat, or
-    source_x and so on in the two CRSs. It may also have id, sd, source_height and target_height.
-    For other names or none, give --columns twice, or a --layout such as PNENE.
-    """
+    """Build a grid from points known in two datums."""
     format = format_to_write(target)
     if picture:
         from gridshift import plotting
 
         plotting.picture_format(picture)
     crss: dict[str, Any] = {"source": from_crs, "target": to_crs}
-    form = {key: keywords.pop(key) for key in _TABLE_KEYWORDS}
-    systems = [parse_crs(crs) for crs in crss.values()]
+    reading = {key: keywords.pop(key) for key in _TABLE_KEYWORDS}
+    parsed_crss = [parse_crs(crs) for crs in crss.values()]
     columns, in_degrees, taken = read_controls(
-        controls, systems, checked_options(cast(Keywords, form))
+        controls, parsed_crss, checked_options(cast(Keywords, reading))
     )
     if dry_run:
         for line in taken:
@@ -106,7 +150,7 @@ def command(
     if as_json:
         options.echo_json(fit.report)
     else:
-        _print(fit.report)
+        _print_report(fit.report)
 
 
 def _print_first_points(columns: dict[str, Any]) -> None:
@@ -116,7 +160,7 @@ def _print_first_points(columns: dict[str, Any]) -> None:
         echo("  " + " ".join(map(str, row)))
 
 
-def _print(report: dict[str, Any]) -> None:
+def _print_report(report: dict[str, Any]) -> None:
     trend = report["trend"]
     echo(f"Control points: {report['points']:,} given, {report['used']:,} used")
     for title, key in (

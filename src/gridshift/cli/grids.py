@@ -8,18 +8,21 @@ import click
 
 import gridshift
 from gridshift import opening
-from gridshift.cli.options import together
+from gridshift.cli.subcommand import option
 from gridshift.core.grid import GRID_KINDS, FillerRule, Grid, GridKind
 from gridshift.crs.vertical_grids import METRES_PER_UNIT, HeightUnit
 
-options = together(
-    click.option(
+options = (
+    option(
         "--kind",
         type=click.Choice(GRID_KINDS),
-        help="If the file does not tell. A geoid is subtracted, a vertical grid added.",
+        help="Say what a grid holds, if its file does not. A geoid's values are subtracted from "
+        "heights, and a vertical grid's are added.",
     ),
-    click.option(
-        "--unit", type=click.Choice(list(METRES_PER_UNIT)), help="Of a vertical grid, likewise."
+    option(
+        "--unit",
+        type=click.Choice(list(METRES_PER_UNIT)),
+        help="Give the unit of a vertical grid's values, if its file omits it.",
     ),
 )
 
@@ -30,7 +33,11 @@ def open_all(
     unit: HeightUnit | None,
     filler: FillerRule = "exclude",
 ) -> list[Grid]:
-    """Among several files, the options are for those that do not tell, if there are any."""
+    """Open the named grids, and apply `--kind` and `--unit` to those that they are meant for.
+
+    Among several files, these are the ones that omit their kind or unit; failing that the vertical
+    ones; and failing that all.
+    """
     if len(names) == 1 or not (kind or unit):
         return [gridshift.open(name, filler=filler, kind=kind, unit=unit) for name in names]
     as_read = [opening.read(name, None, None, None) for name in names]

@@ -1,13 +1,14 @@
+"""The subcommand `gridshift info`."""
+
 from __future__ import annotations
 
 from typing import Any
-
-import click
 
 import gridshift
 from gridshift import opening
 from gridshift.cli import grids, options
 from gridshift.cli.options import echo
+from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.core.lattice import describe_bounds, row_bands
 from gridshift.crs.identity import IdentifiedDatum, identify_datums
@@ -23,10 +24,26 @@ _CONTENTS = {
 _NOT_SHOWN = ("spellings", "NUM_OREC", "NUM_SREC")
 
 
-@click.command("info")
-@click.argument("names", metavar="GRID...", nargs=-1, required=True)
-@options.as_json
-@grids.options
+@subcommand(
+    "info",
+    arguments=[
+        Argument(
+            "names",
+            "GRID...",
+            f"The grids to describe. {options.GRID_HELP}",
+            nargs=-1,
+            required=True,
+        )
+    ],
+    options={"Options": [options.as_json, *grids.options]},
+    examples="""
+        # Describe one grid.
+        $ gridshift info examples/demo.gsa
+
+        # Describe several, for a program to read.
+        $ gridshift info examples/demo.gsa examples/geoid.isg --json
+    """,
+)
 def command(
     kind: GridKind | None, unit: HeightUnit | None, names: tuple[str, ...], as_json: bool
 ) -> None:
@@ -38,14 +55,15 @@ def command(
     if as_json:
         options.echo_json(described)
         return
-    for number, about in enumerate(described):
+    for number, description in enumerate(described):
         if number:
             echo()
-        _print(about)
+        _print_description(description)
 
 
 def _valid_share(sub: gridshift.SubGrid) -> float:
-    """A band at a time, so that a huge mapped grid needs no array of its size."""
+    """Return the fraction of a sub-grid's meshes that are valid."""
+    # A band at a time, so that a huge mapped grid needs no array of its size.
     rows, columns = sub.shape
     bands = (slice(band.start, band.stop + 1) for band in row_bands(rows - 1, columns))
     valid = sum(int(cut_subgrid(sub, (band, slice(None))).valid.sum()) for band in bands)
@@ -61,8 +79,8 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
         "kind": None if "kind" in grid.origin.unstated else grid.kind,
         "byte_order": grid.origin.byte_order,
         "method": grid.method,
-        "source": _end(source),
-        "target": _end(target),
+        "source": _describe_datum(source),
+        "target": _describe_datum(target),
         "registry": entry and {"operation": entry.operation, "accuracy_m": entry.accuracy},
         "bounds": grid.bounds,
         "has_heights": grid.has_heights,
@@ -82,13 +100,13 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
     }
 
 
-def _end(end: IdentifiedDatum) -> dict[str, Any]:
+def _describe_datum(end: IdentifiedDatum) -> dict[str, Any]:
     names = [frame.name for frame in end.frames]
     found = {"known": names, "suspected": []} if end.is_known else {"known": [], "suspected": names}
     return end.stated._asdict() | found
 
 
-def _datum(datum: dict[str, Any]) -> str:
+def _datum_text(datum: dict[str, Any]) -> str:
     code = f"EPSG:{datum['epsg']}" if datum["epsg"] else ""
     axes = (
         f"axes {datum['semi_major']:.3f} and {datum['semi_minor']:.3f} m"
@@ -103,24 +121,22 @@ def _datum(datum: dict[str, Any]) -> str:
     return stated
 
 
-def _print(about: dict[str, Any]) -> None:
-    content = _CONTENTS[about["kind"]]
-    if about["kind"] == "horizontal" and about["has_heights"]:
+def _print_description(description: dict[str, Any]) -> None:
+    content = _CONTENTS[description["kind"]]
+    if description["kind"] == "horizontal" and description["has_heights"]:
         content = "horizontal and height shifts"
-    if about["holds_errors"]:
+    if description["holds_errors"]:
         content = f"error estimates of {content}"
-    echo(about["file"])
-    echo(f"  format  {about['format']}, {content}, {about['method']}")
-    echo(f"  from    {_datum(about['source'])}")
-    echo(f"  to      {_datum(about['target'])}")
-    if listed := about["registry"]:
-        accuracy = (
-            "" if listed["accuracy_m"] is None else f", accurate to {listed['accuracy_m']:g} m"
-        )
-        echo(f"  listed  {listed['operation']}{accuracy}")
-    echo(f"  area    {describe_bounds(about['bounds'])}")
+    echo(description["file"])
+    echo(f"  format  {description['format']}, {content}, {description['method']}")
+    echo(f"  from    {_datum_text(description['source'])}")
+    echo(f"  to      {_datum_text(description['target'])}")
+    if entry := description["registry"]:
+        accuracy = "" if entry["accuracy_m"] is None else f", accurate to {entry['accuracy_m']:g} m"
+        echo(f"  listed  {entry['operation']}{accuracy}")
+    echo(f"  area    {describe_bounds(description['bounds'])}")
     echo()
-    subs = about["subgrids"]
+    subs = description["subgrids"]
     table = [
         [
             "sub-grid",

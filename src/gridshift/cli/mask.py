@@ -1,3 +1,5 @@
+"""The subcommand `gridshift mask`."""
+
 from __future__ import annotations
 
 from typing import Any
@@ -6,31 +8,53 @@ import click
 
 import gridshift
 from gridshift.cli import grids, options
+from gridshift.cli.subcommand import option, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.editing.masking import Mark
 from gridshift.opening import laziness
 
 
-@click.command("mask")
-@click.argument("source", metavar="IN")
-@click.argument("target", metavar="OUT")
-@click.option(
-    "--polygon", metavar="FILE", help="A Shapefile, zipped Shapefile, GeoPackage or GeoJSON."
+@subcommand(
+    "mask",
+    arguments=[options.input_grid, options.output_grid],
+    options={
+        "Scope": [
+            option(
+                "--polygon",
+                metavar="FILE",
+                help="Keep the meshes that touch the polygons in this Shapefile, zipped "
+                "Shapefile, GeoPackage or GeoJSON.",
+            ),
+            *options.polygon_filter,
+            option(
+                "--buffer",
+                type=float,
+                default=0.0,
+                metavar="METRES",
+                help="Grow the polygons by this distance, or shrink them if it is negative.",
+            ),
+            option(
+                "--zeros",
+                is_flag=True,
+                help="Exclude the meshes that touch the zeros that fill a grid beyond its country.",
+            ),
+            option(
+                "--mark",
+                type=click.Choice(["accuracy", "shift"]),
+                default="accuracy",
+                help="Mark what is excluded with -99 in the accuracies (the default), which other "
+                "software ignores, or in the shifts.",
+            ),
+        ],
+        "Input": grids.options,
+        "Output": options.saving,
+    },
+    examples="""
+        # Make a grid valid only within 2 km of a region.
+        $ gridshift mask examples/demo.gsa near.gsb --polygon examples/region.geojson --buffer 2000
+    """,
 )
-@options.features
-@click.option(
-    "--buffer", type=float, default=0.0, metavar="METRES", help="Grow the polygon, or shrink it."
-)
-@click.option("--zeros", is_flag=True, help="Exclude the meshes that touch zero filler.")
-@click.option(
-    "--mark",
-    type=click.Choice(["accuracy", "shift"]),
-    default="accuracy",
-    help="Where -99 goes. Default: accuracy, which other software ignores.",
-)
-@options.saving
-@grids.options
 def command(
     kind: GridKind | None,
     unit: HeightUnit | None,

@@ -1,87 +1,104 @@
-"""Options and output that several subcommands share."""
+"""The arguments, options and ways of printing that several subcommands share."""
 
 from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar, get_args
+from collections.abc import Iterable
+from typing import Any, get_args
 
 import click
 
 from gridshift import console
+from gridshift.cli.subcommand import Argument, option
 from gridshift.data.options import Angles
 from gridshift.errors import printable
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+GRID_HELP = "Give a path, or a bare name that is looked up in PROJ's folders."
 
+input_grid = Argument("source", "IN", f"The grid to read. {GRID_HELP}")
+output_grid = Argument("target", "OUT", "The grid file to write. Its ending chooses the format.")
 
-def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
-
-
-as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-lossy = click.option(
-    "--lossy", is_flag=True, help="Allow heights, sub-grids or a scope to be dropped."
+as_json = option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+dry_run = option("--dry-run", is_flag=True, help="Show how the input is read, and write nothing.")
+lossy = option(
+    "--lossy",
+    is_flag=True,
+    help="Write the grid even if the format drops its heights, sub-grids or scope.",
 )
-extent = click.option(
-    "--extent", type=float, nargs=4, metavar="W S E N", help="The area to cover, in degrees."
-)
-# These are the keywords of gridshift.save.
-saving = together(
-    click.option(
-        "--byte-order", type=click.Choice(["big", "little"]), help="Default: the input's."
+
+
+def extent(help: str) -> click.Option:
+    """Return the option `--extent`, with a help text that goes on to give its units."""
+    help += " Give its west, south, east and north edges in degrees."
+    return option("--extent", type=float, nargs=4, metavar="W S E N", help=help)
+
+
+# The keywords of gridshift.save.
+saving = (
+    option(
+        "--byte-order",
+        type=click.Choice(["big", "little"]),
+        help="Write a binary grid in this byte order. The default is the input's.",
     ),
     lossy,
-    click.option(
-        "--from-crs", metavar="CRS", help="The source datum to record, such as EPSG:4267."
+    option(
+        "--from-crs",
+        metavar="CRS",
+        help="Record this CRS's datum as the grid's source, as in EPSG:4267.",
     ),
-    click.option("--to-crs", metavar="CRS", help="The target datum to record."),
+    option("--to-crs", metavar="CRS", help="Record this CRS's datum as the grid's target."),
 )
-features = together(
-    click.option(
-        "--where", metavar="SQL", help="Choose features of the file, as in \"name = 'Germany'\"."
+polygon_filter = (
+    option(
+        "--where",
+        metavar="SQL",
+        help="Use only the features that match, as in \"name = 'Germany'\".",
     ),
-    click.option("--layer", metavar="NAME", help="Choose a layer, if the file has several."),
+    option("--layer", metavar="NAME", help="Use this layer of a vector file that has several."),
 )
-# These are keywords of gridshift.transform_file.
-table_form = together(
-    click.option(
+# The keywords of gridshift.transform_file that say how to read a table.
+table_reading = (
+    option(
         "--columns",
         metavar="LON,LAT[,HEIGHT]",
         multiple=True,
         callback=lambda _, __, groups: [[c.strip() for c in g.split(",")] for g in groups] or None,
-        help="By name, or by number from 1; or the one column of WKT. It may be repeated.",
+        help="Take the coordinates from these columns, by name or by number from 1, or from one "
+        "column of WKT. Repeat the option if a row holds several points.",
     ),
-    click.option(
+    option(
         "--layout",
         metavar="LETTERS",
-        help="A letter for each column, as in PNEZD: point, northing or latitude, easting or "
+        help="Name each column by a letter, as in PNEZD: point, northing or latitude, easting or "
         "longitude, height, description.",
     ),
-    click.option(
+    option(
         "--angles",
         type=click.Choice(get_args(Angles)),
-        help="What plain numbers are: packed is DD.MMSS, and nmea is DDMM.MM.",
+        help="Read angles that are plain numbers as decimal degrees, as DD.MMSS (packed) or as "
+        "DDMM.MM (nmea).",
     ),
-    click.option("--sheet", metavar="NAME", help="Of a workbook. Default: the one with points."),
-    click.option(
-        "--delimiter", metavar="CHAR", help="Between cells, or tab or space. Default: detected."
+    option(
+        "--sheet",
+        metavar="NAME",
+        help="Read this sheet of a workbook. The default is the one that holds points.",
     ),
-    click.option(
-        "--decimal", type=click.Choice([".", ","]), help="The decimal mark. Default: detected."
+    option(
+        "--delimiter",
+        metavar="CHAR",
+        help='Split cells at this character, or at "tab" or "space". By default it is detected.',
     ),
-    click.option(
-        "--encoding", metavar="NAME", help="Of text that is not Unicode or Western, such as cp1251."
+    option(
+        "--decimal",
+        type=click.Choice([".", ","]),
+        help="Read numbers with this decimal mark. By default it is detected.",
     ),
-)
-dry_run = click.option(
-    "--dry-run", is_flag=True, help="Show how the input is read, and write nothing."
+    option(
+        "--encoding",
+        metavar="NAME",
+        help="Read text in this encoding, such as cp1251. Unicode and Western text are detected.",
+    ),
 )
 
 
@@ -100,23 +117,20 @@ def tell_columns(taken: Iterable[tuple[str, str]]) -> None:
 
 
 def echo(line: str = "") -> None:
-    """Names from files may hold anything, so no control character gets through."""
+    """Print a line with its control characters escaped, as names from files may hold any."""
     print(printable(line))
 
 
 def echo_json(document: Any) -> None:
-    print(json_text(document))
-
-
-def json_text(document: Any) -> str:
+    """Print a document as indented JSON, with null for NaN and infinity."""
     import json
 
-    return json.dumps(_finite(document), indent=2, allow_nan=False)
+    print(json.dumps(_nan_to_none(document), indent=2, allow_nan=False))
 
 
-def _finite(value: Any) -> Any:
+def _nan_to_none(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _nan_to_none(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_nan_to_none(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,3 +1,5 @@
+"""The subcommand `gridshift plot`."""
+
 from __future__ import annotations
 
 from typing import Any
@@ -6,24 +8,47 @@ import click
 
 import gridshift
 from gridshift.cli import grids, options
+from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 
 
-@click.command("plot")
-@click.argument("source", metavar="GRID")
-@click.argument("target", metavar="OUT")
-@click.option(
-    "--show",
-    type=click.Choice(["shift", "accuracy", "height", "distortion"]),
-    default="shift",
-    help="What to colour. distortion is what a Helmert trend leaves. Default: shift.",
+@subcommand(
+    "plot",
+    arguments=[
+        Argument("source", "GRID", f"The grid to draw. {options.GRID_HELP}"),
+        Argument("target", "OUT", "The picture to write. Its ending chooses the format."),
+    ],
+    options={
+        "Picture": [
+            option(
+                "--show",
+                type=click.Choice(["shift", "accuracy", "height", "distortion"]),
+                default="shift",
+                help="Colour the map by this quantity. The default is the shift. The distortion "
+                "is what remains of it after the closest Helmert transformation.",
+            ),
+            option(
+                "--arrows/--no-arrows",
+                default=True,
+                help="Draw the directions of the shifts as arrows (the default), or omit them.",
+            ),
+            options.extent("Draw only this area."),
+        ],
+        "Outline": [
+            option("--boundary", metavar="FILE", help="Draw the outlines in this vector file."),
+            *options.polygon_filter,
+        ],
+        "Input": grids.options,
+    },
+    examples="""
+        # Draw the shifts, with a region's outline.
+        $ gridshift plot examples/demo.gsa shifts.png --boundary examples/region.geojson
+
+        # Draw the distortion around Berlin.
+        $ gridshift plot examples/demo.gsa berlin.pdf --show distortion --extent 13 52 14 53
+    """,
 )
-@click.option("--arrows/--no-arrows", default=True, help="Draw directions. Default: yes.")
-@click.option("--boundary", metavar="FILE", help="An outline to draw.")
-@options.features
-@options.extent
-@grids.options
 def command(
     kind: GridKind | None,
     unit: HeightUnit | None,

@@ -1,23 +1,43 @@
-from __future__ import annotations
+"""The subcommand `gridshift routes`."""
 
-import click
+from __future__ import annotations
 
 import gridshift
 from gridshift import console
 from gridshift.cli import options
 from gridshift.cli.options import echo
+from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.lattice import describe_bounds
 
 
-@click.command("routes")
-@click.argument("from_crs", metavar="FROM")
-@click.argument("to_crs", metavar="TO")
-@click.option(
-    "--at", type=float, nargs=2, metavar="LON LAT", help="Only routes whose area holds this place."
+@subcommand(
+    "routes",
+    arguments=[
+        Argument("from_crs", "FROM", "The source CRS, such as EPSG:4314."),
+        Argument("to_crs", "TO", "The target CRS, such as EPSG:4258."),
+    ],
+    options={
+        "Options": [
+            option(
+                "--at",
+                type=float,
+                nargs=2,
+                metavar="LON LAT",
+                help="List only the routes whose area of use holds this place.",
+            ),
+            options.as_json,
+        ]
+    },
+    examples="""
+        # List the routes from DHDN to ETRS89.
+        $ gridshift routes EPSG:4314 EPSG:4258
+
+        # List those that serve Berlin, as JSON.
+        $ gridshift routes EPSG:4314 EPSG:4258 --at 13.4 52.5 --json
+    """,
 )
-@options.as_json
 def command(from_crs: str, to_crs: str, at: tuple[float, float] | None, as_json: bool) -> None:
-    """List the ways from one CRS to another, and which grids are installed."""
+    """List the routes between two CRSs, and which grids are installed."""
     found = gridshift.routes(from_crs, to_crs, at=at)
     if not found:
         console.say("gridshift", "the registry has no route there but a ballpark one")

@@ -1,3 +1,5 @@
+"""The subcommand `gridshift scope`."""
+
 from __future__ import annotations
 
 import json
@@ -6,18 +8,28 @@ import os
 import click
 
 import gridshift
-from gridshift.cli import grids
+from gridshift.cli import grids, options
+from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.io.safe_writing import is_stream, writing
 
 
-@click.command("scope")
-@click.argument("source", metavar="GRID")
-@click.argument("target", metavar="OUT.geojson")
-@grids.options
+@subcommand(
+    "scope",
+    arguments=[
+        Argument("source", "GRID", f"The grid to outline. {options.GRID_HELP}"),
+        Argument("target", "OUT.geojson", "The file to write. Give - for standard output."),
+    ],
+    options={"Options": grids.options},
+    examples="""
+        # Mask a grid, and write the outline of the meshes that stay valid.
+        $ gridshift mask examples/demo.gsa region.gsb --polygon examples/region.geojson
+        $ gridshift scope region.gsb valid.geojson
+    """,
+)
 def command(kind: GridKind | None, unit: HeightUnit | None, source: str, target: str) -> None:
-    """Write the area in which a grid is valid as GeoJSON. OUT may be - for standard output."""
+    """Write the area in which a grid is valid as GeoJSON."""
     if not (target == "-" or target.lower().endswith((".geojson", ".json")) or is_stream(target)):
         raise click.UsageError("OUT must end in .geojson or .json.")
     grid = gridshift.open(source, kind=kind, unit=unit)

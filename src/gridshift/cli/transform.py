@@ -1,3 +1,5 @@
+"""The subcommand `gridshift transform`."""
+
 from __future__ import annotations
 
 import os
@@ -6,53 +8,132 @@ from typing import Any, BinaryIO, cast
 
 import click
 
-# First, and not from deep within other imports: there Python 3.11 maps and unmaps a piece of its
-# stack some 2,000 times while NumPy loads, which costs a sixth of the time that one point takes.
-import numpy  # noqa: F401
-
 import gridshift
 from gridshift import console
 from gridshift.cli import options, point, transformation
+from gridshift.cli.subcommand import Argument, option, subcommand
+from gridshift.core.shifting import EDGES
 from gridshift.data.file_types import format_names
 from gridshift.data.options import ON_ERROR, Keywords, checked_options
 from gridshift.data.request import Request
 
-_HELP = f"""Shift one point, a file, or a folder of files.
-
-GRID is a grid, or "auto" to find the grids from the input's CRS and --to-crs.
-
-INPUT is {", ".join(format_names())}; without it, text comes from standard input. Text without a
-header is "lat lon [height]", or "easting northing [height]" in a projected CRS.
-"""
-
-
-@click.command("transform", help=_HELP)
-@click.argument("grid")
-@click.argument("source", metavar="[INPUT]", required=False)
-@click.option(
-    "-o", "--output", metavar="OUTPUT", help="A file or folder. Default: standard output."
+_POINT_OPTIONS = (
+    option(
+        "--lat",
+        metavar="ANGLE",
+        help="Give the point's latitude, as in 52.5 or 52:30:00N, or its northing.",
+    ),
+    option("--lon", metavar="ANGLE", help="Give the point's longitude, or its easting."),
+    option("--height", type=float, help="Give the point's height."),
 )
-@click.option(
-    "--lat", metavar="ANGLE", help="One point's latitude, as in 52.5 or 52:30:00N, or its northing."
+_GRID_OPTIONS = (
+    *transformation.options,
+    option(
+        "--edge",
+        type=click.Choice(EDGES),
+        default="strict",
+        help="Beyond a grid, give points no value (strict, the default), or fade the shift out "
+        "over one mesh (taper).",
+    ),
 )
-@click.option("--lon", metavar="ANGLE", help="Its longitude, or its easting.")
-@click.option("--height", type=float, help="Its height.")
-@transformation.options
-@click.option(
-    "--on-error",
-    type=click.Choice(ON_ERROR),
-    help="For a point without a value. Default: nan, but fail in vector files and point clouds.",
+_CRS_OPTIONS = (
+    option(
+        "--from-crs",
+        metavar="CRS",
+        help="Read the input in this CRS. The default is the file's own, or else degrees.",
+    ),
+    option("--to-crs", metavar="CRS", help="Write the output in this CRS."),
+    option("--trust-crs", is_flag=True, help="Do not check that the grids' datums fit the CRSs."),
 )
-@options.table_form
-@click.option("--order", type=click.Choice(["latlon", "lonlat"]), help="Of text without a header.")
-@click.option(
-    "--decimals", type=click.IntRange(0, 17), help="Default: 10 for degrees, 4 for metres."
+_TABLE_OPTIONS = (
+    *options.table_reading,
+    option(
+        "--order",
+        type=click.Choice(["latlon", "lonlat"]),
+        help="Read text without a header with the latitude or northing first (latlon), or with "
+        "the longitude or easting first (lonlat).",
+    ),
 )
-@click.option("--accuracy", is_flag=True, help="Add the longitude's and the latitude's accuracy.")
-@options.dry_run
-@click.option("--threads", type=click.IntRange(1), help="Default: all cores.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run a folder on this Dask cluster.")
-@click.option("--resume", is_flag=True, help="Skip the tiles of a folder that are done.")
+_OUTPUT_OPTIONS = (
+    option(
+        "-o",
+        "--output",
+        metavar="OUTPUT",
+        help="Write to this file or folder. The default is standard output.",
+    ),
+    option(
+        "--on-error",
+        type=click.Choice(ON_ERROR),
+        help="For a point without a value, write nan, keep the input, drop the point, or fail. "
+        "The default is nan, but fail for vector files, point clouds and a file that is its own "
+        "output.",
+    ),
+    option(
+        "--decimals",
+        type=click.IntRange(0, 17),
+        help="Write this many decimals. The default is 10 for degrees and 4 for metres.",
+    ),
+    option(
+        "--accuracy",
+        is_flag=True,
+        help="Add the grid's accuracy in longitude and in latitude to each point.",
+    ),
+)
+_RUN_OPTIONS = (
+    options.dry_run,
+    option(
+        "--threads",
+        type=click.IntRange(1),
+        help="Use this many threads. The default is one for each core.",
+    ),
+    option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Shift a folder's files on the Dask cluster at this address.",
+    ),
+    option(
+        "--resume", is_flag=True, help="Skip the files of a folder that an earlier run finished."
+    ),
+)
+
+
+@subcommand(
+    "transform",
+    arguments=[
+        Argument(
+            "grid",
+            "GRID",
+            f'The grid to apply. {options.GRID_HELP} Give "auto" to find the grids from the '
+            "input's CRS and --to-crs.",
+        ),
+        Argument(
+            "source",
+            "[INPUT]",
+            f"The file of points ({', '.join(format_names())}), or a folder of such files. "
+            "Without it, text comes from standard input.",
+            required=False,
+        ),
+    ],
+    options={
+        "One point": _POINT_OPTIONS,
+        "Grids": _GRID_OPTIONS,
+        "CRSs": _CRS_OPTIONS,
+        "Reading text and tables": _TABLE_OPTIONS,
+        "Output": _OUTPUT_OPTIONS,
+        "Running": _RUN_OPTIONS,
+    },
+    examples="""
+        # Shift one point.
+        $ gridshift transform examples/demo.gsa --lat 52.5 --lon 13.4
+
+        # Shift a table backward.
+        $ printf 'id,lat,lon\\nA,52.5,13.4\\n' > points.csv
+        $ gridshift transform examples/demo.gsa points.csv -o shifted.csv --inverse
+
+        # Let the two CRSs choose the transformation.
+        $ gridshift transform auto --lat 52.5 --lon 13.4 --from-crs EPSG:4178 --to-crs EPSG:25833
+    """,
+)
 def command(
     grid: str,
     source: str | None,
@@ -65,6 +146,11 @@ def command(
     dry_run: bool,
     **keywords: Any,
 ) -> int:
+    """Shift one point, a file, or a folder of files.
+
+    Text without a header is read as "lat lon [height]", or as "easting northing [height]" in a
+    projected CRS.
+    """
     is_point = (lat, lon, height) != (None, None, None)
     is_folder = source is not None and os.path.isdir(source)
     if is_point and (lat is None or lon is None or source or output):
@@ -84,7 +170,7 @@ def command(
 
         if source and is_folder:
             return preview.show_folder(request, source, output)
-        return preview.show_file(request, _file(source), output)
+        return preview.show_file(request, _or_stdin(source), output)
     if source and output and is_folder:
         summary = gridshift.transform_folder(
             grids, source, output, scheduler=scheduler, resume=resume, progress=True, **keywords
@@ -92,15 +178,19 @@ def command(
     else:
         progress = output is not None or not sys.stdout.isatty()
         summary = gridshift.transform_file(
-            grids, _file(source), output or sys.stdout.buffer, progress=progress, **keywords
+            grids,
+            _or_stdin(source),
+            output or sys.stdout.buffer,
+            progress=progress,
+            **keywords,
         )
     options.tell_columns(summary.columns.items())
     if not (summary.total or resume):
         console.say("gridshift", f"{source or 'the input'}: no point was found in it")
-    return transformation.report(summary)
+    return transformation.report_summary(summary)
 
 
-def _file(source: str | None) -> str | BinaryIO:
+def _or_stdin(source: str | None) -> str | BinaryIO:
     return source if source and source != "-" else sys.stdin.buffer
 
 
@@ -114,4 +204,4 @@ def _transform_point(
         return preview.show_point(shifted)
     if shifted.line is not None:
         print(shifted.line)
-    return transformation.report(shifted.points.summary)
+    return transformation.report_summary(shifted.points.summary)

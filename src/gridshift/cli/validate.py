@@ -1,21 +1,39 @@
-from __future__ import annotations
+"""The subcommand `gridshift validate`."""
 
-import click
+from __future__ import annotations
 
 import gridshift
 from gridshift import console
 from gridshift.analysis.validation import unreadable
 from gridshift.cli import grids, options
 from gridshift.cli.options import echo
+from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 
 
-@click.command("validate")
-@click.argument("names", metavar="GRID...", nargs=-1, required=True)
-@options.as_json
-@click.option("--strict", is_flag=True, help="Exit 1 on warnings too.")
-@grids.options
+@subcommand(
+    "validate",
+    arguments=[
+        Argument(
+            "names", "GRID...", f"The grids to check. {options.GRID_HELP}", nargs=-1, required=True
+        )
+    ],
+    options={
+        "Options": [
+            options.as_json,
+            option("--strict", is_flag=True, help="Exit with status 1 on warnings too."),
+            *grids.options,
+        ]
+    },
+    examples="""
+        # Check a grid before publishing it.
+        $ gridshift validate examples/demo.gsa --strict
+
+        # Check several, for a program to read.
+        $ gridshift validate examples/demo.gsa examples/geoid.isg --json
+    """,
+)
 def command(
     kind: GridKind | None,
     unit: HeightUnit | None,
@@ -23,7 +41,10 @@ def command(
     as_json: bool,
     strict: bool,
 ) -> int:
-    """Check grids' headers, nesting and values. Exits 1 on errors."""
+    """Check grids' headers, nesting and values.
+
+    The exit status is 1 if any grid has an error.
+    """
     reports = [_validate(name, kind, unit) for name in names]
     if as_json:
         options.echo_json(
@@ -43,7 +64,7 @@ def command(
 
 
 def _validate(name: str, kind: GridKind | None, unit: HeightUnit | None) -> gridshift.Report:
-    """A file that cannot be read must not keep the others from being checked."""
+    """Return a grid's report, also if the file cannot be read, so that the others are checked."""
     try:
         return gridshift.validate(name, kind=kind, unit=unit)
     except gridshift.FileError as error:
