@@ -53,8 +53,9 @@ gridshift.transform_file(grid, "a.csv", "b.csv", on_eror="drop")
 """
 
 
-def test_a_type_checker_knows_results_and_keywords(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
+def test_a_type_checker_knows_names_results_and_keywords(tmp_path):
+    every_name = "".join(f"gridshift.{name}\n" for name in gridshift.__all__)
+    (tmp_path / "script.py").write_text(SCRIPT + every_name)
     command = [sys.executable, "-m", "mypy", "--strict", "script.py"]
     lines = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout.split("\n")
     types = [line.split('"')[1].replace("builtins.", "") for line in lines if "Revealed" in line]
