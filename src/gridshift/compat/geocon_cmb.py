@@ -15,7 +15,7 @@ from gridshift.core.datum import GRS80
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.geocon import layout
 from gridshift.formats.grid_formats import WRITABLE_ENDINGS
-from gridshift.formats.ngs import combine_as_listed
+from gridshift.formats.ngs import combine_in_given_order
 from gridshift.io.decoding import TextChunks, as_text
 
 _FIELDS = ("info", "source", "date", "from_gcs", "to_gcs")
@@ -52,7 +52,7 @@ def _work(arguments: Arguments) -> int:
                 )
         output, *parts = (path.strip('"').replace("\\", os.sep) for path in lines[len(_FIELDS) :])
         source, target = (GRS80._replace(name=header.pop(key)) for key in ("from_gcs", "to_gcs"))
-        grid = combine_as_listed(parts, source, target)
+        grid = combine_in_given_order(parts, source, target)
         header |= {"from_vcs": "NAD_1983", "to_vcs": "NAD_1983"}
         grid = dataclasses.replace(grid, origin=grid.origin._replace(header=header))
         gridshift.save(grid, output, byte_order=byte_order(arguments) or grid.origin.byte_order)

@@ -9,8 +9,8 @@ from gridshift.compat.inspecting import require_format
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, height_layers
 from gridshift.errors import printable
-from gridshift.formats.geocon.layout import GROUPS
-from gridshift.formats.geocon.writing import header_for
+from gridshift.formats.geocon.layout import FIELD_GROUPS
+from gridshift.formats.geocon.writing import build_header
 
 LIST_HEADING = (
     "filename              lon-min lat-min  lon-max lat-max  d-lon  d-lat nrow ncol\n"
@@ -24,7 +24,7 @@ _DATA_HEADING = (
 
 def _header_of(grid: Grid) -> dict[str, Any]:
     require_format(grid, "GEOCON")
-    return header_for(grid, grid.subgrids[0], grid.source, grid.target)
+    return build_header(grid, grid.subgrids[0], grid.source, grid.target)
 
 
 def listing(grid: Grid) -> str:
@@ -40,7 +40,7 @@ def listing(grid: Grid) -> str:
 def header(grid: Grid) -> Iterator[str]:
     values = _header_of(grid)
     yield f"{'path':17} = {printable(grid.name)}\n"
-    for group in GROUPS:
+    for group in FIELD_GROUPS:
         for field in group:
             value = values[field.name]
             pattern = {str: '"{}"', int: "{:4}", float: "{:.17g}"}[field.type]

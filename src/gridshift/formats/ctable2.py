@@ -18,19 +18,19 @@ _HEADER = struct.Struct("<16x80s4d2i24x")
 _DEGREES = math.degrees(1)
 
 
-def recognise(source: GridInput) -> bool:
-    return source.head.startswith(b"CTABLE V2")
+def recognise(file: GridInput) -> bool:
+    return file.head.startswith(b"CTABLE V2")
 
 
-def read(source: GridInput) -> Grid:
-    if source.size < _HEADER.size:
-        raise FormatError(f"{source.name}: the file is cut off within its CTable2 header")
-    title, *radians, columns, rows = _HEADER.unpack_from(source.head)
+def read(file: GridInput) -> Grid:
+    if file.size < _HEADER.size:
+        raise FormatError(f"{file.name}: the file is cut off within its CTable2 header")
+    title, *radians, columns, rows = _HEADER.unpack_from(file.head)
     west, south, lon_step, lat_step = map(math.degrees, radians)
     lattice = Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
-    lattice = vertical.checked(lattice, source).in_seconds()
-    nodes = vertical.binary_nodes(source, lattice, _HEADER.size, "2f4", "little")
+    lattice = vertical.require_valid(lattice, file).in_seconds()
+    nodes = vertical.read_binary_nodes(file, lattice, _HEADER.size, "2f4", "little")
     # Unlike the header's longitudes, their shifts are positive to the west.
     shifts = Channel(nodes[..., 0], -_DEGREES), Channel(nodes[..., 1], _DEGREES)
     origin = Origin("CTable2", header={"title": clean_text(title)})
-    return Grid((SubGrid("CTABLE2", lattice, shifts),), name=source.name, origin=origin)
+    return Grid((SubGrid("CTABLE2", lattice, shifts),), name=file.name, origin=origin)

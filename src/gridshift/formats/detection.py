@@ -12,7 +12,7 @@ from gridshift.formats.grid_formats import FORMAT_NAMES, FORMATS, GridFormat
 from gridshift.formats.vertical import is_all_zero
 from gridshift.io.grid_input import GridInput
 
-_LOOK_ALIKES = (
+_MISTAKEN_FOR_GRIDS = (
     (r"\Z", "the file is empty"),
     (r"version https://git-lfs", "this is a Git LFS pointer, not the grid; run git lfs pull"),
     (r"\S*/annex/objects/", "this is a git-annex pointer, not the grid; run git annex get"),
@@ -27,27 +27,27 @@ _LOOK_ALIKES = (
 )
 
 
-def detect_format(source: GridInput) -> GridFormat | None:
-    if source.is_text and re.match(r"\s*<[!?a-zA-Z]", source.text):
+def detect_format(file: GridInput) -> GridFormat | None:
+    if file.is_text and re.match(r"\s*<[!?a-zA-Z]", file.text):
         return None  # a web page about a grid may quote its fields
-    return next((format for format in FORMATS if format.driver.recognise(source)), None)
+    return next((format for format in FORMATS if format.driver.recognise(file)), None)
 
 
-def read(source: GridInput) -> Grid:
+def read(file: GridInput) -> Grid:
     """The grid as far as it can be read. Its `origin.findings` may still rule out using it."""
-    if format := detect_format(source):
-        with file_errors(source.name, "read it"):
-            return _with_zeros_noted(format.driver.read(source))
-    for pattern, cause in _LOOK_ALIKES:
-        if re.match(pattern, source.text):
-            raise FormatError(f"{source.name}: {cause}")
+    if format := detect_format(file):
+        with file_errors(file.name, "read it"):
+            return _with_all_zero_finding(format.driver.read(file))
+    for pattern, cause in _MISTAKEN_FOR_GRIDS:
+        if re.match(pattern, file.text):
+            raise FormatError(f"{file.name}: {cause}")
     raise FormatError(
-        f"{source.name}: not a grid in a known format ({FORMAT_NAMES}); it starts with "
-        f"{source.head[:16]!r}"
+        f"{file.name}: not a grid in a known format ({FORMAT_NAMES}); it starts with "
+        f"{file.head[:16]!r}"
     )
 
 
-def _with_zeros_noted(grid: Grid) -> Grid:
+def _with_all_zero_finding(grid: Grid) -> Grid:
     """A window cut from beside a geoid is all zeros, with no cliff to tell that it is filler."""
     if grid.kind == "horizontal" or not (grid.subgrids and all(map(is_all_zero, grid.subgrids))):
         return grid

@@ -44,7 +44,7 @@ class GridOutput:
             raise error.settled_by_option()
         self.note(message.replace("would be", "are"))
 
-    def expect_method(self, grid: Grid, method: str) -> None:
+    def note_method_change(self, grid: Grid, method: str) -> None:
         if grid.method != method:
             self.note(
                 f"{grid.name} is interpolated {grid.method}, but readers of {self.format} use "
@@ -55,7 +55,7 @@ class GridOutput:
 def datums_with_axes(grid: Grid, output: GridOutput) -> tuple[Datum, Datum]:
     """Both datums with their axes: from the grid, or else from its EPSG codes."""
 
-    def complete(datum: Datum, end: str) -> Datum:
+    def require_axes(datum: Datum, end: str) -> Datum:
         datum = with_axes(datum)
         if datum.semi_major is not None and datum.semi_minor is not None:
             return datum
@@ -66,7 +66,7 @@ def datums_with_axes(grid: Grid, output: GridOutput) -> tuple[Datum, Datum]:
             "--from-crs and --to-crs (from_crs, to_crs)"
         ).settled_by_option()
 
-    return complete(grid.source, "source"), complete(grid.target, "target")
+    return require_axes(grid.source, "source"), require_axes(grid.target, "target")
 
 
 def main_subgrid(grid: Grid, output: GridOutput) -> SubGrid:
@@ -91,11 +91,13 @@ def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
 
     It needs parents before their children, and of overlapping peers it takes the first.
     """
-    crowded = {sub.parent for sub, _, _ in overlapping(subgrids)}
+    overlap_parents = {sub.parent for sub, _, _ in overlapping(subgrids)}
     queues = defaultdict(list)
-    for sub in reversed(by_precedence(subgrids) if crowded else ()):
+    for sub in reversed(by_precedence(subgrids) if overlap_parents else ()):
         queues[sub.parent].append(sub)
-    subgrids = [queues[sub.parent].pop() if sub.parent in crowded else sub for sub in subgrids]
+    subgrids = [
+        queues[sub.parent].pop() if sub.parent in overlap_parents else sub for sub in subgrids
+    ]
     ordered: dict[SubGrid, None] = {}
 
     def place(sub: SubGrid | None) -> None:

@@ -22,13 +22,13 @@ class HeaderField(NamedTuple):
     choices: tuple[str, ...] = ()  # the words for an int's values, in text
 
     @property
-    def code(self) -> str:
+    def struct_code(self) -> str:
         """For the struct module."""
         return {int: "i", float: "d"}.get(self.type, f"{self.width}s")
 
 
 def unpack_field(field: HeaderField, data: Any, offset: int, byte_order: str) -> Any:
-    return struct.unpack_from(BYTE_ORDER_PREFIX[byte_order] + field.code, data, offset)[0]
+    return struct.unpack_from(BYTE_ORDER_PREFIX[byte_order] + field.struct_code, data, offset)[0]
 
 
 def clean_text(raw: bytes | str) -> str:

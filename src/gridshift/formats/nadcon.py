@@ -16,18 +16,18 @@ from gridshift.io.grid_input import GridInput, find_ignoring_case
 _HEADER = struct.Struct("<64x3i5f")  # columns, rows, 1; west, step, south, step, 0
 
 
-def recognise(source: GridInput) -> bool:
-    if len(source.head) < _HEADER.size:
+def recognise(file: GridInput) -> bool:
+    if len(file.head) < _HEADER.size:
         return False
-    columns, rows, layers, *_, angle = _HEADER.unpack_from(source.head)
+    columns, rows, layers, *_, angle = _HEADER.unpack_from(file.head)
     return bool(0 < columns < 1 << 20 and 0 < rows < 1 << 20 and layers == 1 and angle == 0)
 
 
-def read(source: GridInput) -> Grid:
-    stem, extension = os.path.splitext(source.name)
-    if source.path is None or extension.lower() not in (".las", ".los"):
+def read(file: GridInput) -> Grid:
+    stem, extension = os.path.splitext(file.name)
+    if file.path is None or extension.lower() not in (".las", ".los"):
         raise FormatError(
-            f"{source.name}: this is one half of a NADCON grid; open it by a path that ends in "
+            f"{file.name}: this is one half of a NADCON grid; open it by a path that ends in "
             ".las or .los, with the other half beside it"
         )
     folder, base = os.path.split(stem)
@@ -35,12 +35,12 @@ def read(source: GridInput) -> Grid:
     for wanted in (base + ".las", base + ".los"):
         path = find_ignoring_case(folder, wanted)
         if path is None:
-            raise MissingFileError(f"{source.name}: its other half {wanted} is not beside it")
-        halves.append(_read_half(GridInput(path, lazy=source.lazy)))
+            raise MissingFileError(f"{file.name}: its other half {wanted} is not beside it")
+        halves.append(_read_half(GridInput(path, lazy=file.lazy)))
     (lattice, lat), (other, lon) = halves
     if not lattice.matches(other):
         raise FormatError(
-            f"{source.name}: the .las file has {lattice.describe()}, but the .los file has "
+            f"{file.name}: the .las file has {lattice.describe()}, but the .los file has "
             f"{other.describe()}"
         )
     # Longitude shifts are west-positive.
@@ -49,28 +49,28 @@ def read(source: GridInput) -> Grid:
         lattice,
         (Channel(lon, -1 / SECONDS_PER_DEGREE), Channel(lat, 1 / SECONDS_PER_DEGREE)),
     )
-    return Grid((sub,), name=source.name, origin=Origin("NADCON"))
+    return Grid((sub,), name=file.name, origin=Origin("NADCON"))
 
 
-def _read_half(source: GridInput) -> tuple[Lattice, Nodes]:
-    if not recognise(source):
-        raise FormatError(f"{source.name}: not a NADCON grid")
-    data = source.buffer()
+def _read_half(file: GridInput) -> tuple[Lattice, Nodes]:
+    if not recognise(file):
+        raise FormatError(f"{file.name}: not a NADCON grid")
+    data = file.buffer()
     columns, rows, _, *numbers, _ = _HEADER.unpack_from(data)
-    west, lon_step, south, lat_step = map(_intended, numbers)
+    west, lon_step, south, lat_step = map(_undo_float32_rounding, numbers)
     lattice = Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
     if problem := lattice.problem():
-        raise FormatError(f"{source.name}: header: {problem}")
+        raise FormatError(f"{file.name}: header: {problem}")
     record = (columns + 1) * 4
     if record < _HEADER.size or len(data) != (rows + 1) * record:
         raise FormatError(
-            f"{source.name}: {rows} rows by {columns} columns need {(rows + 1) * record:,} bytes, "
+            f"{file.name}: {rows} rows by {columns} columns need {(rows + 1) * record:,} bytes, "
             f"but the file has {len(data):,}"
         )
     return lattice, np.frombuffer(data, "<f4", offset=record).reshape(rows, columns + 1)[:, 1:]
 
 
-def _intended(degrees: float) -> float:
+def _undo_float32_rounding(degrees: float) -> float:
     """Undo the header's float32: 0.05000000075 was 0.05, and 0.0166666675 was one minute."""
     stored = np.float32(degrees)
     whole_seconds = round(degrees * SECONDS_PER_DEGREE, 0) / SECONDS_PER_DEGREE

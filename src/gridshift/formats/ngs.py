@@ -27,7 +27,7 @@ HEIGHT_UNITS = {"m": 1.0, "cm": 100.0}  # per metre
 _ROLES = ("latitude", "longitude", "height")
 _HEADER = "i4d3ii"  # between two byte counts: south, west, steps, rows, columns, kind
 _HEADER_BYTES = 52
-_EPSG = {
+_EPSG_CODES = {
     "nad27": 4267,
     "nad83_1986": 4269,
     "nad83_harn": 4152,
@@ -37,93 +37,95 @@ _EPSG = {
     "ngvd29": 7968,
     "navd88": 5703,
 }
-_VERTCON = r"vertcon[^a-z]*\.(\w+)\.(\w+)\.[^.]+\.oht\.(trn|err)\.(?:\d+\.)?b"
+_VERTCON_NAME = r"vertcon[^a-z]*\.(\w+)\.(\w+)\.[^.]+\.oht\.(trn|err)\.(?:\d+\.)?b"
 
 
-class _Product(NamedTuple):
+class _NgsProduct(NamedTuple):
     pattern: str  # its three groups: the name before the part's role, the role, and the rest
     roles: tuple[str, str, str]
     unit: str
     height_unit: str
 
 
-_GEOCON = _Product(r"([dg][se])(la|lo|v)([a-z]?\d*\.b)", ("la", "lo", "v"), "1e-5-seconds", "cm")
-_NADCON5 = _Product(
+_GEOCON = _NgsProduct(r"([dg][se])(la|lo|v)([a-z]?\d*\.b)", ("la", "lo", "v"), "1e-5-seconds", "cm")
+_NADCON5 = _NgsProduct(
     r"(nadcon5\..*\.)(lat|lon|eht)(\.(?:trn|err)\..*b)", ("lat", "lon", "eht"), "seconds", "m"
 )
 
 
-class _Name(NamedTuple):
+class _NgsFileName(NamedTuple):
     """What a part's file name tells."""
 
-    product: _Product
-    before: str
+    product: _NgsProduct
+    prefix: str
     role: int
-    after: str
+    suffix: str
 
     @property
     def holds_errors(self) -> bool:
-        return self.before in ("de", "ge") or self.after.startswith(".err.")
+        return self.prefix in ("de", "ge") or self.suffix.startswith(".err.")
 
     def datums(self) -> list[Datum]:
         if self.product is _NADCON5:
-            names = [*self.before.split("."), ""][1:3]
-            return [Datum(name.upper(), epsg=_EPSG.get(name)) for name in names]
-        ends = ("NSRS2007", "2011") if self.after.endswith("11.b") else ("HARN", "NSRS2007")
+            names = [*self.prefix.split("."), ""][1:3]
+            return [Datum(name.upper(), epsg=_EPSG_CODES.get(name)) for name in names]
+        ends = ("NSRS2007", "2011") if self.suffix.endswith("11.b") else ("HARN", "NSRS2007")
         return [GRS80._replace(name=f"NAD_1983_{end}") for end in ends]
 
 
-class _Part(NamedTuple):
+class _NgsPart(NamedTuple):
     path: str
-    name: _Name | None
+    name: _NgsFileName | None
     byte_order: ByteOrder
     lattice: Lattice
     values: Nodes
 
 
-def recognise(source: GridInput) -> bool:
-    return source.head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
+def recognise(file: GridInput) -> bool:
+    return file.head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
 
 
-def _parse_name(path: str) -> _Name | None:
+def _parse_name(path: str) -> _NgsFileName | None:
     for product in (_GEOCON, _NADCON5):
         if match := re.fullmatch(product.pattern, os.path.basename(path).lower()):
-            return _Name(product, match[1], product.roles.index(match[2]), match[3])
+            return _NgsFileName(product, match[1], product.roles.index(match[2]), match[3])
     return None
 
 
-def read(source: GridInput) -> Grid:
+def read(file: GridInput) -> Grid:
     """The whole set, from any one of its parts; or a vertical grid, which is one file."""
-    vertcon = re.fullmatch(_VERTCON, os.path.basename(source.name).lower())
-    if vertcon or source.kind in ("geoid", "vertical"):
-        return _as_vertical(source, vertcon)
-    name = _parse_name(source.name)
-    if name is None or source.path is None:
+    vertcon = re.fullmatch(_VERTCON_NAME, os.path.basename(file.name).lower())
+    if vertcon or file.kind in ("geoid", "vertical"):
+        return _read_vertical(file, vertcon)
+    name = _parse_name(file.name)
+    if name is None or file.path is None:
         raise FormatError(
-            f"{source.name}: this is one part of an NGS grid, and without NGS's file name its unit "
+            f"{file.name}: this is one part of an NGS grid, and without NGS's file name its unit "
             "and its other parts are unknown; give them to gridshift combine (gridshift.combine), "
             "or give --kind if it holds heights"
         )
     parts = []
     for role, word in zip(_ROLES, name.product.roles, strict=True):
-        folder, wanted = os.path.dirname(source.path), name.before + word + name.after
+        folder, wanted = os.path.dirname(file.path), name.prefix + word + name.suffix
         if path := find_ignoring_case(folder, wanted):
-            parts.append(_read_part(GridInput(path, lazy=source.lazy)))
+            parts.append(_read_part(GridInput(path, lazy=file.lazy)))
         elif role != "height" or name.product is _GEOCON:
-            raise MissingFileError(f"{source.name}: its {role} part {wanted} is not beside it")
-    return _as_grid(source.name, parts, None, None)
+            raise MissingFileError(f"{file.name}: its {role} part {wanted} is not beside it")
+    return _grid_from_parts(file.name, parts, None, None)
 
 
-def _as_vertical(source: GridInput, name: re.Match[str] | None) -> Grid:
-    part = _read_part(source)
-    ends = [Datum(end.upper(), epsg=_EPSG.get(end)) for end in name.groups()[:2]] if name else []
+def _read_vertical(file: GridInput, name: re.Match[str] | None) -> Grid:
+    part = _read_part(file)
+    ends = (
+        [Datum(end.upper(), epsg=_EPSG_CODES.get(end)) for end in name.groups()[:2]] if name else []
+    )
     origin = Origin(
         "NGS",
         part.byte_order,
         holds_errors=bool(name and name[3] == "err"),
         unstated=() if name else ("kind", "unit"),
     )
-    grid = vertical_grid(source, origin, part.lattice, part.values, kind="vertical")
+    grid = vertical_grid(file, origin, part.lattice, part.values, kind="vertical")
     old, new = ends or (Datum(), Datum())
     return dataclasses.replace(grid, method="biquadratic", source=old, target=new)
 
@@ -145,35 +147,37 @@ def combine(
     """
     files = (lat_file, lon_file) if height_file is None else (lat_file, lon_file, height_file)
     parts = [_read_part(GridInput(file, lazy=False)) for file in files]
-    if conflict := _conflict_of_names(parts):
+    if conflict := _describe_name_conflict(parts):
         raise ArgumentError(conflict)
-    return _as_grid(parts[0].path, parts, unit, height_unit, (from_crs, to_crs))
+    return _grid_from_parts(parts[0].path, parts, unit, height_unit, (from_crs, to_crs))
 
 
-def combine_as_listed(paths: Sequence[str], source: Datum, target: Datum) -> Grid:
+def combine_in_given_order(paths: Sequence[str], source: Datum, target: Datum) -> Grid:
     """For a conversion file: its order gives the roles, and GEOCON's units are the default."""
     lat, lon, height = parts = [_read_part(GridInput(path, lazy=False)) for path in paths]
-    if conflict := _conflict_of_names(parts):
+    if conflict := _describe_name_conflict(parts):
         warn(f"{conflict}; it is used as listed")
     unit = None if lat.name and lon.name else _GEOCON.unit
     height_unit = None if height.name else _GEOCON.height_unit
-    return _as_grid(lat.path, parts, unit, height_unit, (source, target))
+    return _grid_from_parts(lat.path, parts, unit, height_unit, (source, target))
 
 
-def _read_part(source: GridInput) -> _Part:
-    data, name = source.buffer(), source.name
-    if not recognise(source) or len(data) < _HEADER_BYTES:
+def _read_part(file: GridInput) -> _NgsPart:
+    data, name = file.buffer(), file.name
+    if not recognise(file) or len(data) < _HEADER_BYTES:
         raise FormatError(f"{name}: not an NGS .b grid: it does not start with a 44-byte record")
     byte_order: ByteOrder = "little" if data[0] else "big"
     prefix = BYTE_ORDER_PREFIX[byte_order]
-    _, south, west, lat_step, lon_step, rows, columns, kind, end = struct.unpack_from(
+    _, south, west, lat_step, lon_step, rows, columns, value_type, end = struct.unpack_from(
         prefix + _HEADER, data
     )
     lattice = Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
     if end != 44:
         raise FormatError(f"{name}: byte 48: the header's end marker is {end}, not 44")
-    if kind != 1:
-        raise FormatError(f"{name}: the header's kind is {kind}; only 1, float32, holds shifts")
+    if value_type != 1:
+        raise FormatError(
+            f"{name}: the header's kind is {value_type}; only 1, float32, holds shifts"
+        )
     if problem := lattice.problem():
         raise FormatError(f"{name}: header: {problem}")
     needed = _HEADER_BYTES + rows * (columns + 2) * 4
@@ -190,10 +194,10 @@ def _read_part(source: GridInput) -> _Part:
             f"{name}: row {row + 1}: the record marker at its {('start', 'end')[side]} is "
             f"{markers[row, side]}, not {columns * 4}"
         )
-    return _Part(name, _parse_name(name), byte_order, lattice, records[:, 1:-1])
+    return _NgsPart(name, _parse_name(name), byte_order, lattice, records[:, 1:-1])
 
 
-def _conflict_of_names(parts: list[_Part]) -> str | None:
+def _describe_name_conflict(parts: list[_NgsPart]) -> str | None:
     first = parts[0]
     for role, part in enumerate(parts):
         if part.name and part.name.role != role:
@@ -206,7 +210,7 @@ def _conflict_of_names(parts: list[_Part]) -> str | None:
     return None
 
 
-def _check_lattices(parts: list[_Part]) -> None:
+def _require_same_lattice(parts: list[_NgsPart]) -> None:
     first = parts[0]
     for role, part in enumerate(parts):
         own_spacing = role == 2 and part.name and part.name.product is _NADCON5
@@ -217,7 +221,7 @@ def _check_lattices(parts: list[_Part]) -> None:
             )
 
 
-def _channel(part: _Part, given: str | None, keyword: str) -> Channel:
+def _channel_with_unit(part: _NgsPart, given: str | None, keyword: str) -> Channel:
     units = UNITS if keyword == "unit" else HEIGHT_UNITS
     named = part.name and getattr(part.name.product, keyword)
     if named and given and given != named:
@@ -232,19 +236,22 @@ def _channel(part: _Part, given: str | None, keyword: str) -> Channel:
     return Channel(part.values, 1 / units[unit])
 
 
-def _as_grid(
+def _grid_from_parts(
     label: str,
-    parts: list[_Part],
+    parts: list[_NgsPart],
     unit: str | None,
     height_unit: str | None,
     ends: tuple[Any, Any] = (None, None),
 ) -> Grid:
-    _check_lattices(parts)
+    _require_same_lattice(parts)
     first = parts[0]
-    lat, lon = (_channel(part, unit, "unit") for part in parts[:2])
-    height, apart = _channel(parts[2], height_unit, "height_unit") if parts[2:] else None, []
+    lat, lon = (_channel_with_unit(part, unit, "unit") for part in parts[:2])
+    height, height_layers = (
+        _channel_with_unit(parts[2], height_unit, "height_unit") if parts[2:] else None,
+        [],
+    )
     if height and not parts[2].lattice.matches(first.lattice):
-        apart.append(HeightLayer(parts[2].lattice, height))
+        height_layers.append(HeightLayer(parts[2].lattice, height))
         height = None
     named = first.name.datums() if first.name else [Datum(), Datum()]
     source, target = (
@@ -255,4 +262,4 @@ def _as_grid(
     holds_errors = bool(first.name and first.name.holds_errors)
     origin = Origin("NGS", first.byte_order, header, holds_errors=holds_errors)
     sub = SubGrid("NGS", first.lattice, (lon, lat), height)
-    return Grid((sub,), tuple(apart), label, "biquadratic", source, target, origin)
+    return Grid((sub,), tuple(height_layers), label, "biquadratic", source, target, origin)

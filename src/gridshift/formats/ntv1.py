@@ -19,36 +19,38 @@ _HEADER = struct.Struct(">8xi4x" + "8xd" * 6 + "8x8s" * 3 + "4d")
 _RECORDS, _RECORD_BYTES, _NODE_BYTES = 12, 16, 16
 
 
-def recognise(source: GridInput) -> bool:
-    return source.head.startswith(b"HEADER  \0")
+def recognise(file: GridInput) -> bool:
+    return file.head.startswith(b"HEADER  \0")
 
 
-def read(source: GridInput) -> Grid:
-    if source.size < _HEADER.size:
-        raise FormatError(f"{source.name}: the file is cut off within its NTv1 header")
-    records, south, north, east, west, lat_step, lon_step, *rest = _HEADER.unpack_from(source.head)
+def read(file: GridInput) -> Grid:
+    if file.size < _HEADER.size:
+        raise FormatError(f"{file.name}: the file is cut off within its NTv1 header")
+    records, south, north, east, west, lat_step, lon_step, *rest = _HEADER.unpack_from(file.head)
     unit, old, new = map(clean_text, rest[:3])
     if records != _RECORDS:
-        raise FormatError(f"{source.name}: header: it counts {records} records, not {_RECORDS}")
+        raise FormatError(f"{file.name}: header: it counts {records} records, not {_RECORDS}")
     if unit.upper() != "SECONDS":
-        raise FormatError(f"{source.name}: header: TYPE is {quoted(unit)}, not SECONDS")
-    lattice = vertical.lattice_between(-west, south, -east, north, lon_step, lat_step)
+        raise FormatError(f"{file.name}: header: TYPE is {quoted(unit)}, not SECONDS")
+    lattice = vertical.lattice_from_bounds(-west, south, -east, north, lon_step, lat_step)
     if lattice is None:
         raise FormatError(
-            f"{source.name}: header: steps of {lon_step:g} and {lat_step:g} degrees do not lead "
+            f"{file.name}: header: steps of {lon_step:g} and {lat_step:g} degrees do not lead "
             f"from {east:g} to {west:g} west and from {south:g} to {north:g} north"
         )
     end = _HEADER.size + lattice.rows * lattice.columns * _NODE_BYTES
-    end_record = _RECORD_BYTES if source.size == end + _RECORD_BYTES else 0
-    stored = vertical.binary_nodes(source, lattice, _HEADER.size, "2f8", "big", after=end_record)
-    nodes = vertical.as_nodes(stored[:, ::-1])
+    end_record = _RECORD_BYTES if file.size == end + _RECORD_BYTES else 0
+    stored = vertical.read_binary_nodes(
+        file, lattice, _HEADER.size, "2f8", "big", trailing_bytes=end_record
+    )
+    nodes = vertical.as_float32(stored[:, ::-1])
     shifts = (
         Channel(nodes[..., 1], -1 / SECONDS_PER_DEGREE),
         Channel(nodes[..., 0], 1 / SECONDS_PER_DEGREE),
     )
     return Grid(
         (SubGrid("NTv1", lattice, shifts),),
-        name=source.name,
+        name=file.name,
         source=Datum(old, *rest[3:5]),
         target=Datum(new, *rest[5:]),
         origin=Origin("NTv1", "big"),

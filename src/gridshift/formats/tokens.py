@@ -19,10 +19,10 @@ from gridshift.io.decoding import TextChunks, as_text, count_lines, line_at, nor
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _QUOTED = re.compile(r"""(?:"((?:[^"]|"")*)"|'([^']*)'|“([^”]*)”)\s*(?:#.*)?""")
 _RUN_TOGETHER = re.compile(r"[0-9]\.\.[0-9]|[0-9]\.[0-9]{8,}\.[0-9]")
-_LIKE_A_NAME = 0.7  # the share of letters in common above which a word is taken for a name
+_MIN_NAME_SIMILARITY = 0.7  # the share of letters in common above which a word is taken for a name
 
 
-class Tokens:
+class Tokenizer:
     """A cursor over the lines that hold more than a comment."""
 
     def __init__(self, stream: BinaryIO, name: str) -> None:
@@ -33,9 +33,9 @@ class Tokens:
         self.ends_cleanly = True  # False if the last line has no line end
         self._warned: set[str] = set()
 
-    def _warn_once(self, kind: str, message: str) -> None:
-        if kind not in self._warned:
-            self._warned.add(kind)
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
             warn(f"{self.name}: line {self.line_number}: {message}")
 
     def _has_text(self) -> bool:
@@ -74,7 +74,7 @@ class Tokens:
         return FormatError(f"{self.name}: line {self.line_number}: {cause}")
 
     def read_field(
-        self, field: HeaderField, among: Sequence[HeaderField], *, touching: bool = False
+        self, field: HeaderField, all_fields: Sequence[HeaderField], *, fixed_width: bool = False
     ) -> tuple[str, Any]:
         """The name as spelled, and the value. With `touching`, a name ends after 8 columns.
 
@@ -82,7 +82,7 @@ class Tokens:
         """
         line = self.peek() or ""
         word = re.split(r"[\s#]", line, maxsplit=1)[0]
-        spelled, rest = word[:8] if touching else word, line[len(word) :]
+        spelled, rest = word[:8] if fixed_width else word, line[len(word) :]
         tail = word[len(spelled) :]
         # A tail is either the fixed-width form's value, or the end of an overlong name.
         long_name = rest.strip() and (len(line) > 16 if field.type is str else tail[:1].isalpha())
@@ -90,17 +90,17 @@ class Tokens:
             rest = tail + rest
         is_misspelt = spelled.upper() not in _names_of(field)
         if is_misspelt:
-            if not (self.ends_cleanly and _could_mean(spelled, field, among)):
+            if not (self.ends_cleanly and _is_misspelling_of(spelled, field, all_fields)):
                 raise self.error(f"the field {field.name}")
             if after := line[len(word) :].strip():
                 spelled, rest = word, after
-        value = self._value(field, rest.strip())
+        value = self._parse_value(field, rest.strip())
         if is_misspelt:
             self._warn_once(field.name, f"{quoted(spelled)} is taken for the field {field.name}")
         self.skip()
         return spelled, value
 
-    def _value(self, field: HeaderField, text: str) -> Any:
+    def _parse_value(self, field: HeaderField, text: str) -> Any:
         if match := _QUOTED.fullmatch(text):
             text = match[match.lastindex or 0]
             text = text.replace('""', '"') if match.lastindex == 1 else text
@@ -123,30 +123,32 @@ class Tokens:
             raise self.error(f"a number for {field.name}")
         return number
 
-    def read_nodes(self, nodes: Nodes, fewest: int) -> int:
+    def read_nodes(self, nodes: Nodes, min_columns: int) -> int:
         """Fill rows of `nodes` until it is full or a line is no node. Returns how many."""
         filled = 0
         while filled < len(nodes) and self._has_text():
-            filled += self._read_plain_nodes(nodes[filled:], fewest)
+            filled += self._read_plain_nodes(nodes[filled:], min_columns)
             if filled < len(nodes) and self._offset < len(self._chunk):
                 before = self.line_number
                 line = self.peek() or ""
                 if self.line_number == before:
-                    if not (rows := self._read_odd_nodes(line, nodes[filled:], fewest)):
+                    if not (rows := self._read_irregular_nodes(line, nodes[filled:], min_columns)):
                         break
                     filled += rows
         return filled
 
-    def _read_plain_nodes(self, nodes: Nodes, fewest: int) -> int:
-        self._offset, lines, rows = _native.read_nodes(self._chunk, self._offset, nodes, fewest)
+    def _read_plain_nodes(self, nodes: Nodes, min_columns: int) -> int:
+        self._offset, lines, rows = _native.read_nodes(
+            self._chunk, self._offset, nodes, min_columns
+        )
         self.line_number += lines
         return rows
 
-    def _read_odd_nodes(self, line: str, nodes: Nodes, fewest: int) -> int:
+    def _read_irregular_nodes(self, line: str, nodes: Nodes, min_columns: int) -> int:
         """A line with typographic characters or more columns, and any like it that follow."""
         width, words = nodes.shape[1], normalize_numbers(line.partition("#")[0]).split()
         kept = b" ".join(words[:width]) if len(words) > width else normalize_numbers(line)
-        if not _native.read_nodes(kept, 0, nodes, fewest)[2]:
+        if not _native.read_nodes(kept, 0, nodes, min_columns)[2]:
             return 0
         if len(words) > width:
             self._warn_once("columns", f"columns after the first {width} are ignored")
@@ -157,10 +159,10 @@ class Tokens:
         self.skip()
         return 1
 
-    def read_numbers(self, most: int) -> Floats:
+    def read_numbers(self, limit: int) -> Floats:
         """All that follow, however they are spread over lines. It stops soon after `most`."""
         parts, count = [np.empty(0)], 0
-        while count <= most and self._has_text():
+        while count <= limit and self._has_text():
             rest = self._chunk[self._offset :]
             try:
                 if rest.translate(None, b"0123456789+-.eE \t\r\n"):
@@ -185,10 +187,10 @@ class Tokens:
         self.skip()
         return numbers
 
-    def count_nodes(self, width: int, fewest: int) -> int:
+    def skip_nodes(self, width: int, min_columns: int) -> int:
         """Pass over lines of nodes, and count them."""
         scratch, total = np.empty((4096, width), np.float32), 0
-        while count := self.read_nodes(scratch, fewest):
+        while count := self.read_nodes(scratch, min_columns):
             total += count
         return total
 
@@ -197,16 +199,16 @@ def _names_of(field: HeaderField) -> tuple[str, ...]:
     return field.name.upper(), *field.aliases
 
 
-def _could_mean(word: str, field: HeaderField, among: Sequence[HeaderField]) -> bool:
+def _is_misspelling_of(word: str, field: HeaderField, all_fields: Sequence[HeaderField]) -> bool:
     """Not if it names another field or is like a later one: then a line is missing or astray."""
 
-    def likeness(other: HeaderField) -> float:
+    def similarity(other: HeaderField) -> float:
         return max(difflib.SequenceMatcher(None, word.upper(), n).ratio() for n in _names_of(other))
 
-    if any(word.upper() in _names_of(other) for other in among):
+    if any(word.upper() in _names_of(other) for other in all_fields):
         return False
-    rival = max(map(likeness, among[among.index(field) :]))
-    return word[:1].isalpha() and (likeness(field) == rival or rival < _LIKE_A_NAME)
+    best = max(map(similarity, all_fields[all_fields.index(field) :]))
+    return word[:1].isalpha() and (similarity(field) == best or best < _MIN_NAME_SIMILARITY)
 
 
 def numbers_in(line: str) -> list[float] | None:
@@ -219,7 +221,7 @@ def numbers_in(line: str) -> list[float] | None:
     return [float(word.replace(",", ".")) for word in words]
 
 
-def as_token(text: str, *, always_quoted: bool = False) -> str:
+def quote_value(text: str, *, always_quoted: bool = False) -> str:
     """Text in the form that `Tokens` reads back unchanged."""
     if always_quoted or re.search(r"""[\s#"'“]""", text):
         return '"' + text.replace('"', '""') + '"'

@@ -16,7 +16,7 @@ HEADER_BYTES = 632
 PREAMBLE = "4i"  # magic, version, header length, reserved; the text form has none
 
 # In the groups that blank lines set apart in text. A string's width includes its terminator.
-GROUPS = (
+FIELD_GROUPS = (
     (HeaderField("info", str, 80), HeaderField("source", str, 80), HeaderField("date", str, 24)),
     (
         HeaderField("lat_dir", int, choices=("S-N", "N-S")),
@@ -37,16 +37,16 @@ GROUPS = (
         for end in ("from", "to")
     ),
 )
-FIELDS = tuple(field for group in GROUPS for field in group)
-BINARY = PREAMBLE + "".join(field.code for field in FIELDS)
+FIELDS = tuple(field for group in FIELD_GROUPS for field in group)
+HEADER_STRUCT = PREAMBLE + "".join(field.struct_code for field in FIELDS)
 
 
-def datum_in(header: Mapping[str, Any], end: str) -> Datum:
+def datum_from_header(header: Mapping[str, Any], end: str) -> Datum:
     major = header[f"{end}_semi_major"]
     return Datum(header[f"{end}_gcs"], major, semi_minor_of(major, header[f"{end}_flattening"]))
 
 
-def says_errors(info: str, path: str) -> bool:
+def describes_error_estimates(info: str, path: str) -> bool:
     """The format has no field for this, so the description and the file's name must tell."""
     label = f"{info} {os.path.basename(path)}".lower()
     return "error" in label and "shift" not in label

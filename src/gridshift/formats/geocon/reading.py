@@ -16,33 +16,33 @@ from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.geocon import layout
 from gridshift.formats.header import BYTE_ORDER_PREFIX, clean_text
-from gridshift.formats.tokens import Tokens
+from gridshift.formats.tokens import Tokenizer
 from gridshift.io.grid_input import GridInput
 
 _MAGIC = (b"NOCG", b"GCON")
 _SHORTEST_NODE = len("0 0 0\n")
 
 
-def recognise(source: GridInput) -> bool:
+def recognise(file: GridInput) -> bool:
     fields = r"(?:^|[\r\n])[ \t]*(lat_dir|horz_scale)\b"
-    return source.head[:4] in _MAGIC or bool(re.search(fields, source.text, re.IGNORECASE))
+    return file.head[:4] in _MAGIC or bool(re.search(fields, file.text, re.IGNORECASE))
 
 
-def read(source: GridInput) -> Grid:
-    return _read_binary(source) if source.head[:4] in _MAGIC else _read_text(source)
+def read(file: GridInput) -> Grid:
+    return _read_binary(file) if file.head[:4] in _MAGIC else _read_text(file)
 
 
-def _read_binary(source: GridInput) -> Grid:
-    data = source.buffer()
-    byte_order: ByteOrder = "big" if source.head[:4] == b"GCON" else "little"
+def _read_binary(file: GridInput) -> Grid:
+    data = file.buffer()
+    byte_order: ByteOrder = "big" if file.head[:4] == b"GCON" else "little"
     if len(data) < layout.HEADER_BYTES:
-        raise FormatError(f"{source.name}: the file is cut off at byte {len(data)}, in its header")
+        raise FormatError(f"{file.name}: the file is cut off at byte {len(data)}, in its header")
     _, version, length, _, *values = struct.unpack_from(
-        BYTE_ORDER_PREFIX[byte_order] + layout.BINARY, data
+        BYTE_ORDER_PREFIX[byte_order] + layout.HEADER_STRUCT, data
     )
     if (version, length) != (layout.VERSION, layout.HEADER_BYTES):
         raise FormatError(
-            f"{source.name}: the header has version {version} and {length} bytes; only version "
+            f"{file.name}: the header has version {version} and {length} bytes; only version "
             f"{layout.VERSION}, of {layout.HEADER_BYTES} bytes, is defined"
         )
     header = {
@@ -57,15 +57,17 @@ def _read_binary(source: GridInput) -> Grid:
             dtype = BYTE_ORDER_PREFIX[byte_order] + "f4"
             nodes = np.frombuffer(data, dtype, count * 3, layout.HEADER_BYTES)
         else:
-            findings.append(_wrong_count(lattice, room / 12, f"{room:,} bytes follow the header"))
-    return _as_grid(source.name, header, byte_order, lattice, nodes, findings)
+            findings.append(
+                _node_count_finding(lattice, room / 12, f"{room:,} bytes follow the header")
+            )
+    return _make_grid(file.name, header, byte_order, lattice, nodes, findings)
 
 
-def _read_text(source: GridInput) -> Grid:
+def _read_text(file: GridInput) -> Grid:
     header: dict[str, Any] = {}
     findings: list[Finding] = []
-    with source.stream() as stream:
-        tokens = Tokens(stream, source.name)
+    with file.stream() as stream:
+        tokens = Tokenizer(stream, file.name)
         for field in layout.FIELDS:
             _, value = tokens.read_field(field, layout.FIELDS)
             if field.type is str and len(value := clean_text(value)) >= field.width:
@@ -79,29 +81,28 @@ def _read_text(source: GridInput) -> Grid:
         lattice, nodes = _checked_lattice(header, findings), None
         if lattice:
             wanted = math.prod(lattice.shape)
-            nodes = np.empty((min(wanted, source.size // _SHORTEST_NODE), 3), np.float32)
-            count = tokens.read_nodes(nodes, 3) + tokens.count_nodes(3, 3)
+            nodes = np.empty((min(wanted, file.size // _SHORTEST_NODE), 3), np.float32)
+            count = tokens.read_nodes(nodes, 3) + tokens.skip_nodes(3, 3)
             rest = tokens.peek()
             if rest and re.match(r"END\b", rest, re.IGNORECASE):
                 warn(
-                    f"{source.name}: line {tokens.line_number}: GEOCON text has no END, so it and "
+                    f"{file.name}: line {tokens.line_number}: GEOCON text has no END, so it and "
                     "what follows are ignored"
                 )
             elif rest:
                 raise tokens.error("a node of three numbers" if count < wanted else "no more text")
             elif count == wanted and not tokens.ends_cleanly:
                 warn(
-                    f"{source.name}: its last line has no line end, so its last number may be cut "
-                    "off"
+                    f"{file.name}: its last line has no line end, so its last number may be cut off"
                 )
             if count != wanted:
                 where = f"the lines up to {tokens.line_number - 1} hold {count:,}"
-                findings.append(_wrong_count(lattice, count, where))
+                findings.append(_node_count_finding(lattice, count, where))
                 nodes = None
-    return _as_grid(source.name, header, "little", lattice, nodes, findings)
+    return _make_grid(file.name, header, "little", lattice, nodes, findings)
 
 
-def _wrong_count(lattice: Lattice, found: float, where: str) -> Finding:
+def _node_count_finding(lattice: Lattice, found: float, where: str) -> Finding:
     stated = math.prod(lattice.shape)
     message = f"{lattice.rows} rows by {lattice.columns} columns are {stated:,} nodes, but {where}"
     if found < stated:
@@ -139,7 +140,7 @@ def _checked_lattice(header: dict[str, Any], findings: list[Finding]) -> Lattice
     return lattice
 
 
-def _as_grid(
+def _make_grid(
     name: str,
     header: dict[str, Any],
     byte_order: ByteOrder,
@@ -147,7 +148,7 @@ def _as_grid(
     nodes: Nodes | None,
     findings: list[Finding],
 ) -> Grid:
-    holds_errors = layout.says_errors(header["info"], name)
+    holds_errors = layout.describes_error_estimates(header["info"], name)
     subgrids = []
     if lattice and nodes is not None:
         nodes = layout.reoriented(nodes.reshape(*lattice.shape, 3), header)
@@ -159,7 +160,7 @@ def _as_grid(
         (),
         name,
         "biquadratic",
-        layout.datum_in(header, "from"),
-        layout.datum_in(header, "to"),
+        layout.datum_from_header(header, "from"),
+        layout.datum_from_header(header, "to"),
         Origin("GEOCON", byte_order, header, tuple(findings), holds_errors),
     )

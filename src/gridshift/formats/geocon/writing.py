@@ -19,44 +19,46 @@ from gridshift.errors import quoted
 from gridshift.formats.geocon import layout
 from gridshift.formats.grid_output import GridOutput, datums_with_axes, main_subgrid
 from gridshift.formats.header import BYTE_ORDER_PREFIX, HeaderField, clean_text
-from gridshift.formats.tokens import as_token, write_nodes
+from gridshift.formats.tokens import quote_value, write_nodes
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     sub = main_subgrid(grid, output)
-    output.expect_method(grid, "biquadratic")
-    height = _height_on(grid, sub, output)
-    header = header_for(grid, sub, *datums_with_axes(grid, output))
-    if grid.origin.holds_errors and not layout.says_errors(header["info"], output.name):
+    output.note_method_change(grid, "biquadratic")
+    height = _heights_on_lattice(grid, sub, output)
+    header = build_header(grid, sub, *datums_with_axes(grid, output))
+    if grid.origin.holds_errors and not layout.describes_error_estimates(
+        header["info"], output.name
+    ):
         output.note("it holds error estimates, but its description does not say so")
-    header.setdefault("vert_scale", _per_unit(height.scale))
-    values = [_fitted(field, header[field.name], output) for field in layout.FIELDS]
-    bands = _bands(sub, height, _nodes_to_keep(sub, output), header, output)
+    header.setdefault("vert_scale", _header_scale(height.scale))
+    values = [_fit_to_field(field, header[field.name], output) for field in layout.FIELDS]
+    bands = _node_bands(sub, height, _nodes_to_keep(sub, output), header, output)
     if output.ending == ".gca":
         for field, value in zip(layout.FIELDS, values, strict=True):
-            last_of_group = any(field is group[-1] for group in layout.GROUPS)
+            last_of_group = any(field is group[-1] for group in layout.FIELD_GROUPS)
             end = "\n\n" if last_of_group else "\n"
-            file.write(f"{field.name:16} {_token(field, value)}{end}".encode())
+            file.write(f"{field.name:16} {_format_value(field, value)}{end}".encode())
         write_nodes(file, bands)
     else:
         prefix = BYTE_ORDER_PREFIX[output.byte_order]
         preamble = layout.MAGIC, layout.VERSION, layout.HEADER_BYTES, 0
         packed = (value.encode() if isinstance(value, str) else value for value in values)
-        file.write(struct.pack(prefix + layout.BINARY, *preamble, *packed))
+        file.write(struct.pack(prefix + layout.HEADER_STRUCT, *preamble, *packed))
         for band in bands:
             file.write(band.astype(prefix + "f4", copy=False).data)
 
 
-def header_for(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[str, Any]:
+def build_header(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[str, Any]:
     """The grid's own GEOCON header where it has one, brought up to date with its lattice."""
-    kind = "errors" if grid.origin.holds_errors else "shifts"
+    content = "errors" if grid.origin.holds_errors else "shifts"
     header: dict[str, Any] = {
-        "info": f"{kind.capitalize()}: {source.name or 'source'} to {target.name or 'target'}",
+        "info": f"{content.capitalize()}: {source.name or 'source'} to {target.name or 'target'}",
         "source": os.path.basename(grid.name),
         "date": "",
         "lat_dir": 0,
         "lon_dir": 0,
-        "horz_scale": _per_unit(sub.lat_shift.scale),
+        "horz_scale": _header_scale(sub.lat_shift.scale),
         "from_vcs": "",
         "to_vcs": "",
     }
@@ -70,18 +72,18 @@ def header_for(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[s
     header["nrows"], header["ncols"] = sub.shape
     for end, datum in (("from", source), ("to", target)):
         keys = {f"{end}_gcs", f"{end}_semi_major", f"{end}_flattening"}
-        if not keys <= header.keys() or layout.datum_in(header, end) != datum:
+        if not keys <= header.keys() or layout.datum_from_header(header, end) != datum:
             header[f"{end}_gcs"], header[f"{end}_semi_major"] = datum.name, datum.semi_major
             header[f"{end}_flattening"] = inverse_flattening_of(datum)
     return header
 
 
-def _per_unit(scale: float) -> float:
+def _header_scale(scale: float) -> float:
     """The header's scale under which the stored values can stay as they are."""
     return float(f"{1 / abs(scale):.15g}")
 
 
-def _fitted(field: HeaderField, value: Any, output: GridOutput) -> Any:
+def _fit_to_field(field: HeaderField, value: Any, output: GridOutput) -> Any:
     if field.type is not str:
         return field.type(value)
     fitted = clean_text(value).encode()[: field.width - 1].decode(errors="ignore").rstrip()
@@ -90,13 +92,13 @@ def _fitted(field: HeaderField, value: Any, output: GridOutput) -> Any:
     return fitted
 
 
-def _token(field: HeaderField, value: Any) -> str:
+def _format_value(field: HeaderField, value: Any) -> str:
     if field.type is str:
-        return as_token(value, always_quoted=True)
+        return quote_value(value, always_quoted=True)
     return field.choices[value] if field.choices else repr(value).removesuffix(".0")
 
 
-def _height_on(grid: Grid, sub: SubGrid, output: GridOutput) -> Channel:
+def _heights_on_lattice(grid: Grid, sub: SubGrid, output: GridOutput) -> Channel:
     if sub.height:
         return sub.height
     layers = tuple(height_layers(grid))
@@ -138,7 +140,7 @@ def _nodes_to_keep(sub: SubGrid, output: GridOutput) -> Booleans:
     return keep
 
 
-def _bands(
+def _node_bands(
     sub: SubGrid, height: Channel, keep: Booleans, header: dict[str, Any], output: GridOutput
 ) -> Iterator[Nodes]:
     bands = list(row_bands(*sub.shape, nodes=1 << 15))

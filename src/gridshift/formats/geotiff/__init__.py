@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from gridshift.io.grid_input import GridInput
 
 
-def recognise(source: GridInput) -> bool:
-    return source.head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+def recognise(file: GridInput) -> bool:
+    return file.head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read(source: GridInput) -> Grid:
+def read(file: GridInput) -> Grid:
     from gridshift.formats.geotiff import reading
 
-    return reading.read(source)
+    return reading.read(file)
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:

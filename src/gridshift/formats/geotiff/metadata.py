@@ -30,16 +30,16 @@ LAT_BAND, LON_BAND, HEIGHT_BAND = "latitude_offset", "longitude_offset", "ellips
 LAT_ACCURACY, LON_ACCURACY = "latitude_offset_accuracy", "longitude_offset_accuracy"
 
 # An item's key is its name and its band, or None for the whole image.
-Items = dict[tuple[str, int | None], str]
+MetadataItems = dict[tuple[str, int | None], str]
 _ROLES = ("DESCRIPTION", "UNITTYPE", "SCALE", "OFFSET")
 
 
-def parse_items(xml: str | None) -> Items:
+def parse_items(xml: str | None) -> MetadataItems:
     if not xml:
         return {}
     if "<!DOCTYPE" in xml:  # entities could expand without bound
         raise ValueError("its metadata declares a document type")
-    items: Items = {}
+    items: MetadataItems = {}
     for item in ElementTree.fromstring(xml).iter("Item"):
         band, role = item.get("sample"), item.get("role", "").upper()
         name = role if role in _ROLES else item.get("name", "")
@@ -47,7 +47,7 @@ def parse_items(xml: str | None) -> Items:
     return items
 
 
-def format_items(items: Items) -> str:
+def format_items(items: MetadataItems) -> str:
     root = ElementTree.Element("GDALMetadata")
     for (name, band), text in items.items():
         item = ElementTree.SubElement(root, "Item", name=name)
@@ -60,7 +60,7 @@ def format_items(items: Items) -> str:
     return ElementTree.tostring(root, "us-ascii").decode()  # type: ignore[no-any-return]
 
 
-def parse_keys(tags: Mapping[int, Any]) -> dict[int, Any]:
+def parse_geokeys(tags: Mapping[int, Any]) -> dict[int, Any]:
     directory, doubles = tags.get(KEY_DIRECTORY, ()), tags.get(KEY_DOUBLES, ())
     doubles = doubles if isinstance(doubles, tuple) else (doubles,)
     keys = {}
@@ -74,7 +74,7 @@ def parse_keys(tags: Mapping[int, Any]) -> dict[int, Any]:
     return keys
 
 
-def key_tags(source: Datum) -> list[tuple[Any, ...]]:
+def geokey_tags(source: Datum) -> list[tuple[Any, ...]]:
     """The GeoKeys, in the form that tifffile writes."""
     keys: dict[int, Any] = {
         MODEL_TYPE: GEOGRAPHIC,
@@ -99,10 +99,10 @@ def key_tags(source: Datum) -> list[tuple[Any, ...]]:
         else:
             directory += [key, 0, 1, value]
     tags = ((KEY_DIRECTORY, "H", directory), (KEY_DOUBLES, "d", doubles), (KEY_TEXT, "s", text))
-    return [(code, kind, len(value), value) for code, kind, value in tags if value]
+    return [(code, dtype, len(value), value) for code, dtype, value in tags if value]
 
 
-def source_datum(keys: Mapping[int, Any]) -> Datum:
+def datum_from_geokeys(keys: Mapping[int, Any]) -> Datum:
     major, minor, code = keys.get(SEMI_MAJOR), keys.get(SEMI_MINOR), keys.get(CRS_CODE)
     if major and minor is None and INVERSE_FLATTENING in keys:
         minor = semi_minor_of(major, keys[INVERSE_FLATTENING])
@@ -111,7 +111,7 @@ def source_datum(keys: Mapping[int, Any]) -> Datum:
     return Datum(name, major, minor, int(code) if code and code != USER_DEFINED else None)
 
 
-def datum_in(items: Items, end: str) -> Datum:
+def datum_from_items(items: MetadataItems, end: str) -> Datum:
     code, wkt = items.get((f"{end}_crs_epsg_code", None)), items.get((f"{end}_crs_wkt", None), "")
     name = re.match(r'\w+\["((?:[^"]|"")*)"', wkt)
     ellipsoid = re.search(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",\s*([\d.]+),\s*([\d.]+)', wkt)
@@ -122,7 +122,7 @@ def datum_in(items: Items, end: str) -> Datum:
     )
 
 
-def items_for(datum: Datum, end: str, *, is_vertical: bool) -> Items:
+def datum_items(datum: Datum, end: str, *, is_vertical: bool) -> MetadataItems:
     if datum.epsg:
         return {(f"{end}_crs_epsg_code", None): str(datum.epsg)}
     name = datum.name.replace('"', '""')

@@ -12,135 +12,135 @@ import numpy as np
 from gridshift.core.lattice import Bounds, Lattice, Nodes, intersects
 from gridshift.core.subgrid import MARK, Channel
 from gridshift.formats.geotiff import metadata as meta
-from gridshift.formats.geotiff.images import VALUE_ACCURACY, Image, Refusal
+from gridshift.formats.geotiff.images import VALUE_ACCURACY, GridImage, UnusableImage
 
 
-class Part(NamedTuple):
+class ImageWindow(NamedTuple):
     """The rows and columns of an image that are to be decoded, in the file's order."""
 
-    image: Image
+    image: GridImage
     rows: range
     columns: range
 
     @classmethod
-    def whole(cls, image: Image) -> Part:
+    def whole(cls, image: GridImage) -> ImageWindow:
         return cls(image, range(image.lattice.rows), range(image.lattice.columns))
 
     @property
-    def is_missed(self) -> bool:
+    def is_empty(self) -> bool:
         """It keeps its lattice, without values, for the crop to drop or to complain of."""
         return not (self.rows and self.columns)
 
     @property
     def lattice(self) -> Lattice:
         whole = self.image.lattice
-        if self.is_missed:
+        if self.is_empty:
             return whole
-        rows = _turned(self.rows, self.image)
+        rows = _flip_rows(self.rows, self.image)
         return whole.window(slice(rows.start, rows.stop), slice(self.columns[0], self.columns.stop))
 
 
-def _turned(rows: range, image: Image) -> range:
+def _flip_rows(rows: range, image: GridImage) -> range:
     """Between the file's order and that from the south."""
     count = image.lattice.rows
     return range(count - rows.stop, count - rows.start) if image.north_first else rows
 
 
-def parts_over(images: Sequence[Image], area: Bounds) -> list[Part]:
+def windows_covering(images: Sequence[GridImage], area: Bounds) -> list[ImageWindow]:
     """All that a crop to `area` may keep, as it moves edges out to the lines of other lattices."""
-    if not any(_reaches(image.lattice, area) for image in images):
-        return [Part(image, range(0), range(0)) for image in images]
+    if not any(_intersects_area(image.lattice, area) for image in images):
+        return [ImageWindow(image, range(0), range(0)) for image in images]
     margins = 3 * np.sum(list({image.lattice.step for image in images}), axis=0)
     west, south, east, north = np.add(area, [*-margins, *margins])
-    parts = []
+    windows = []
     for image in images:
         lattice = image.lattice
         (first_lon, first_lat, _, _), (lon_step, lat_step) = lattice.bounds, lattice.step
-        rows = _lines(south - first_lat, north - first_lat, lat_step, lattice.rows)
+        rows = _indices_covering(south - first_lat, north - first_lat, lat_step, lattice.rows)
         start = (west - first_lon) % 360
         ends = [
-            _lines(at, at + east - west, lon_step, lattice.columns)
+            _indices_covering(at, at + east - west, lon_step, lattice.columns)
             for at in (start - 720, start - 360, start, start + 360)
         ]
-        met = [lines for lines in ends if lines] or [range(0)]
-        columns = met[0] if len(met) == 1 else range(lattice.columns)
-        parts.append(Part(image, _turned(rows, image), columns))
-    return parts
+        overlaps = [lines for lines in ends if lines] or [range(0)]
+        columns = overlaps[0] if len(overlaps) == 1 else range(lattice.columns)
+        windows.append(ImageWindow(image, _flip_rows(rows, image), columns))
+    return windows
 
 
-def _reaches(lattice: Lattice, area: Bounds) -> bool:
+def _intersects_area(lattice: Lattice, area: Bounds) -> bool:
     west, south, east, north = lattice.bounds
     may_close = east - west + 2 * lattice.step[0] > 360
     return intersects((west, south, west + 360 if may_close else east, north), area)
 
 
-def _lines(low: float, high: float, step: float, count: int) -> range:
+def _indices_covering(low: float, high: float, step: float, count: int) -> range:
     return range(max(math.floor(low / step), 0), min(math.ceil(high / step) + 1, count))
 
 
-def require_complete(image: Image, file_size: int) -> None:
+def require_complete(image: GridImage, file_size: int) -> None:
     page = image.page
-    pieces = list(zip(page.dataoffsets, page.databytecounts, strict=True))
-    if len(pieces) != math.prod(page.chunked) or any(a + n > file_size for a, n in pieces):
-        raise Refusal("the file is cut off: not all of its tiles or strips are there")
-    if meta.NO_DATA not in image.tags and not all(at and size for at, size in pieces):
-        raise Refusal("it has empty tiles or strips, and no no-data value for them")
-    if page.compression == 1 and all(size for _, size in pieces) and page.nbytes > file_size:
-        raise Refusal(f"its header claims {page.nbytes:,} bytes in a file of {file_size:,}")
+    segments = list(zip(page.dataoffsets, page.databytecounts, strict=True))
+    if len(segments) != math.prod(page.chunked) or any(a + n > file_size for a, n in segments):
+        raise UnusableImage("the file is cut off: not all of its tiles or strips are there")
+    if meta.NO_DATA not in image.tags and not all(at and size for at, size in segments):
+        raise UnusableImage("it has empty tiles or strips, and no no-data value for them")
+    if page.compression == 1 and all(size for _, size in segments) and page.nbytes > file_size:
+        raise UnusableImage(f"its header claims {page.nbytes:,} bytes in a file of {file_size:,}")
     if page.imagedepth != 1:
-        raise Refusal("it is a volume, not an image")
+        raise UnusableImage("it is a volume, not an image")
 
 
-def node_count(part: Part) -> int:
+def decoded_size(window: ImageWindow) -> int:
     """How much decoding would allocate, in nodes of 16 bytes or fewer."""
-    page = part.image.page
-    padded_bytes = math.prod(page.chunks) * len(_pieces(part)) * page.dtype.itemsize
-    return int(max(len(part.rows) * len(part.columns), padded_bytes // 16))
+    page = window.image.page
+    padded_bytes = math.prod(page.chunks) * len(_segment_numbers(window)) * page.dtype.itemsize
+    return int(max(len(window.rows) * len(window.columns), padded_bytes // 16))
 
 
-def _pieces(part: Part) -> list[int]:
+def _segment_numbers(window: ImageWindow) -> list[int]:
     """The numbers of its tiles or strips."""
-    if part.is_missed:
+    if window.is_empty:
         return []
-    page, (rows, columns) = part.image.page, part.image.lattice.shape
+    page, (rows, columns) = window.image.page, window.image.lattice.shape
     height = page.tilelength if page.is_tiled else page.rowsperstrip
     width = page.tilewidth if page.is_tiled else columns
     down, across = math.ceil(rows / height), math.ceil(columns / width)
     wanted = itertools.product(
         range(page.shaped[0]),
-        range(part.rows[0] // height, part.rows[-1] // height + 1),
-        range(part.columns[0] // width, part.columns[-1] // width + 1),
+        range(window.rows[0] // height, window.rows[-1] // height + 1),
+        range(window.columns[0] // width, window.columns[-1] // width + 1),
     )
     return [(plane * down + row) * across + column for plane, row, column in wanted]
 
 
-def _stored(part: Part) -> Any:
+def _read_raw_values(window: ImageWindow) -> Any:
     """(planes, rows, columns, samples in a plane), as the file has them."""
-    page, rows, columns = part.image.page, part.rows, part.columns
-    if part == Part.whole(part.image):
+    page, rows, columns = window.image.page, window.rows, window.columns
+    if window == ImageWindow.whole(window.image):
         return page.asarray(squeeze=False, maxworkers=1)[:, 0]
     shape = page.shaped[0], len(rows), len(columns), page.shaped[-1]
     stored, file = np.full(shape, page.nodata, page.dtype), page.parent.filehandle
-    for number in _pieces(part):
+    for number in _segment_numbers(window):
         if not (page.dataoffsets[number] and page.databytecounts[number]):
             continue
         file.seek(page.dataoffsets[number])
-        piece, place, _ = page.decode(file.read(page.databytecounts[number]), number)
+        segment, place, _ = page.decode(file.read(page.databytecounts[number]), number)
         plane, _, top, left, _ = place
         first_row, first_column = max(top, rows[0]), max(left, columns[0])
-        piece = piece[0, first_row - top : rows.stop - top]
-        piece = piece[:, first_column - left : columns.stop - left]
+        segment = segment[0, first_row - top : rows.stop - top]
+        segment = segment[:, first_column - left : columns.stop - left]
         into = stored[plane, first_row - rows[0] :, first_column - columns[0] :]
-        into[: piece.shape[0], : piece.shape[1]] = piece
+        into[: segment.shape[0], : segment.shape[1]] = segment
     return stored
 
 
-def decode(part: Part) -> dict[str, Channel]:
-    image = part.image
-    if part.is_missed:
+def decode(window: ImageWindow) -> dict[str, Channel]:
+    image = window.image
+    if window.is_empty:
         nothing = np.broadcast_to(np.float32(np.nan), image.lattice.shape)
         return dict.fromkeys(image.bands, Channel(nothing, 1.0))
-    raw = _stored(part)
+    raw = _read_raw_values(window)
     raw = raw[0] if raw.shape[0] == 1 else np.moveaxis(raw[..., 0], 0, -1)
     raw = raw[::-1] if image.north_first else raw
     no_data = float(image.tags.get(meta.NO_DATA, "nan"))
@@ -161,11 +161,11 @@ def decode(part: Part) -> dict[str, Channel]:
             values *= image.scales[name]
         channels[name] = Channel(values, 1.0 if is_accuracy else image.scales[name])
     if meta.LAT_BAND in channels and meta.LON_BAND in channels:
-        _unmark(channels[meta.LON_BAND].values, channels[meta.LAT_BAND].values)
+        _shift_marks_to_nan(channels[meta.LON_BAND].values, channels[meta.LAT_BAND].values)
     return channels
 
 
-def _unmark(lon: Nodes, lat: Nodes) -> None:
+def _shift_marks_to_nan(lon: Nodes, lat: Nodes) -> None:
     """Other converters carry NTv2's shift marks over as values, turning the longitude's sign."""
     marked = (lat == MARK) & (np.abs(lon) == -MARK)
     lon[marked] = lat[marked] = np.nan

@@ -24,27 +24,27 @@ from gridshift.errors import require_extra
 from gridshift.formats.geotiff import metadata as meta
 from gridshift.formats.grid_output import GridOutput, in_writing_order, unique_names
 from gridshift.formats.header import BYTE_ORDER_PREFIX
-from gridshift.formats.vertical import metres_in, without_repeat
+from gridshift.formats.vertical import values_in_rows, without_repeated_column
 from gridshift.limits import MAX_DECODED_NODES
 
-_TILE = 256
-_VERTICAL = {
+_TILE_SIZE = 256
+_VERTICAL_TYPE_AND_BAND = {
     "geoid": (meta.GEOID, meta.GEOID_BAND),
     "vertical": (meta.VERTICAL, meta.VERTICAL_BAND),
 }
 _INWARD = (3e-13, 3e-13, -3e-13, -3e-13)  # degrees
 
 
-class _Band(NamedTuple):
+class _OutputBand(NamedTuple):
     description: str
     unit: str
     read: Callable[[slice], Nodes]  # those rows, counted from the south
 
 
-class _Directory(NamedTuple):
-    kind: str
+class _OutputImage(NamedTuple):
+    grid_type: str  # its TYPE item
     lattice: Lattice
-    bands: list[_Band]
+    bands: list[_OutputBand]
     items: dict[str, str]
 
 
@@ -53,13 +53,14 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     import tifffile
 
     method = grid.method if grid.method == "biquadratic" else "bilinear"  # PROJ knows these two
-    output.expect_method(grid, method)
-    directories = list(
-        _directories(
-            grid if grid.kind == "horizontal" else map_subgrids(grid, without_repeat), output
+    output.note_method_change(grid, method)
+    images = list(
+        _output_images(
+            grid if grid.kind == "horizontal" else map_subgrids(grid, without_repeated_column),
+            output,
         )
     )
-    nodes = sum(math.prod(directory.lattice.shape) for directory in directories)
+    nodes = sum(math.prod(image.lattice.shape) for image in images)
     if nodes > MAX_DECODED_NODES:
         raise output.refusal(f"{nodes:,} nodes are more than the limit of {MAX_DECODED_NODES:,}")
     header = grid.origin.header if grid.origin.format == "GeoTIFF" else {}
@@ -67,17 +68,20 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     big = nodes * 20 > 2**32 - 2**25
     prefix: Any = BYTE_ORDER_PREFIX[output.byte_order]
     with tifffile.TiffWriter(file, bigtiff=big, byteorder=prefix) as tiff:
-        for number, directory in enumerate(directories):
-            tags = _tags(grid, directory, shared)
+        for number, image in enumerate(images):
+            tags = _image_tags(grid, image, shared)
             if number == 0:  # the publisher's credit stays with the grid
                 credits = ((meta.DESCRIPTION, "description"), (meta.COPYRIGHT, "copyright"))
                 tags += [
                     (code, "s", 0, header[key].encode()) for code, key in credits if key in header
                 ]
-            shape, count = directory.lattice.shape, len(directory.bands)
-            tile = (min(_TILE, -(-shape[0] // 16) * 16), min(_TILE, -(-shape[1] // 16) * 16))
+            shape, count = image.lattice.shape, len(image.bands)
+            tile = (
+                min(_TILE_SIZE, -(-shape[0] // 16) * 16),
+                min(_TILE_SIZE, -(-shape[1] // 16) * 16),
+            )
             tiff.write(
-                _tiles(directory, tile, output),
+                _tile_arrays(image, tile, output),
                 shape=(count, *shape) if count > 1 else shape,
                 dtype=np.float32,
                 tile=tile,
@@ -91,52 +95,64 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
             )
 
 
-def _directories(grid: Grid, output: GridOutput) -> Iterator[_Directory]:
+def _output_images(grid: Grid, output: GridOutput) -> Iterator[_OutputImage]:
     ordered = in_writing_order(grid.subgrids)
     names = dict(zip(ordered, unique_names([sub.name for sub in ordered], output), strict=True))
     children = Counter(sub.parent for sub in ordered)
     # Heights share their sub-grid's directory only if every sub-grid has its own.
-    paired = not grid.heights and all(sub.height for sub in ordered)
+    heights_in_same_image = not grid.heights and all(sub.height for sub in ordered)
     for sub in ordered:
         items = {
             "grid_name": names[sub],
             "parent_grid_name": names[sub.parent] if sub.parent else "",
             "number_of_nested_grids": str(children[sub] or ""),
-            "auxiliary_data": meta.HEIGHT_BAND if grid.has_heights and not paired else "",
+            "auxiliary_data": meta.HEIGHT_BAND
+            if grid.has_heights and not heights_in_same_image
+            else "",
         }
         if grid.kind == "horizontal":
-            kind, bands = meta.THREE_D if paired else meta.HORIZONTAL, _offset_bands(sub, paired)
+            grid_type, bands = (
+                meta.THREE_D if heights_in_same_image else meta.HORIZONTAL,
+                _offset_bands(sub, heights_in_same_image),
+            )
         else:
-            kind, bands = _VERTICAL[grid.kind][0], _vertical_bands(sub, _VERTICAL[grid.kind][1])
-        yield _Directory(kind, _placed(sub.lattice, sub), bands, items)
-    if not paired:
+            grid_type, bands = (
+                _VERTICAL_TYPE_AND_BAND[grid.kind][0],
+                _vertical_bands(sub, _VERTICAL_TYPE_AND_BAND[grid.kind][1]),
+            )
+        yield _OutputImage(grid_type, _lattice_to_write(sub.lattice, sub), bands, items)
+    if not heights_in_same_image:
         for lattice, shift in height_layers(grid):
             items = {"auxiliary_data": "horizontal_offset"}
-            yield _Directory(meta.HEIGHT, _placed(lattice), [_height_band(shift)], items)
+            yield _OutputImage(
+                meta.HEIGHT, _lattice_to_write(lattice), [_height_band(shift)], items
+            )
 
 
-def _offset_bands(sub: SubGrid, with_height: bool) -> list[_Band]:
+def _offset_bands(sub: SubGrid, with_height: bool) -> list[_OutputBand]:
     bands = [
-        _Band(meta.LAT_BAND, "arc-second", _shifts(sub, sub.lat_shift)),
-        _Band(meta.LON_BAND, "arc-second", _shifts(sub, sub.lon_shift)),
+        _OutputBand(meta.LAT_BAND, "arc-second", _shift_reader(sub, sub.lat_shift)),
+        _OutputBand(meta.LON_BAND, "arc-second", _shift_reader(sub, sub.lon_shift)),
     ]
     if with_height and sub.height:
         bands.append(_height_band(sub.height))
     if sub.accuracy and any(values.any() for values in sub.accuracy):
         unit = sub.header.get("accuracy_unit", "metre")
-        bands.append(_Band(meta.LAT_ACCURACY, unit, sub.accuracy[1].__getitem__))
-        bands.append(_Band(meta.LON_ACCURACY, unit, sub.accuracy[0].__getitem__))
+        bands.append(_OutputBand(meta.LAT_ACCURACY, unit, sub.accuracy[1].__getitem__))
+        bands.append(_OutputBand(meta.LON_ACCURACY, unit, sub.accuracy[0].__getitem__))
     return bands
 
 
-def _vertical_bands(sub: SubGrid, description: str) -> list[_Band]:
-    bands = [_Band(description, "metre", functools.partial(metres_in, sub, no_data=np.nan))]
+def _vertical_bands(sub: SubGrid, description: str) -> list[_OutputBand]:
+    bands = [
+        _OutputBand(description, "metre", functools.partial(values_in_rows, sub, no_data=np.nan))
+    ]
     if sub.accuracy:
-        bands.append(_Band(f"{description}_accuracy", "metre", sub.accuracy[0].__getitem__))
+        bands.append(_OutputBand(f"{description}_accuracy", "metre", sub.accuracy[0].__getitem__))
     return bands
 
 
-def _placed(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
+def _lattice_to_write(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
     """In degrees. A child goes in its tree's turn of longitude, and just inside its parent.
 
     PROJ disowns a child that sticks out by one rounding error, and then never uses it. So one on
@@ -144,7 +160,7 @@ def _placed(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
     """
     bounds, steps = lattice.bounds, lattice.step
     if sub and sub.parent:
-        around = _placed(sub.parent.lattice, sub.parent)[:4]
+        around = _lattice_to_write(sub.parent.lattice, sub.parent)[:4]
         bounds = wrapped_near(bounds, around)
         on_edge = np.abs(np.subtract(bounds, around)) < BORDER_TOLERANCE
         if on_edge.any() and min(lattice.shape) > 1:
@@ -156,7 +172,7 @@ def _placed(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
     return Lattice(*bounds, *steps, *lattice.shape)
 
 
-def _shifts(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
+def _shift_reader(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
     """Marks become NaN. PROJ would apply any finite no-data value as a shift."""
 
     def read(rows: slice) -> Nodes:
@@ -168,38 +184,38 @@ def _shifts(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
     return read
 
 
-def _height_band(shift: Channel) -> _Band:
-    return _Band(meta.HEIGHT_BAND, "metre", lambda rows: shift.stored_as(1.0, rows))
+def _height_band(shift: Channel) -> _OutputBand:
+    return _OutputBand(meta.HEIGHT_BAND, "metre", lambda rows: shift.stored_as(1.0, rows))
 
 
-def _tags(grid: Grid, directory: _Directory, shared: dict[str, str]) -> list[tuple[Any, ...]]:
-    named = {"TYPE": directory.kind, **directory.items, **shared}
-    items: meta.Items = {(name, None): text for name, text in named.items() if text}
-    items |= meta.items_for(grid.target, "target", is_vertical=grid.kind != "horizontal")
-    places = grid.source
+def _image_tags(grid: Grid, image: _OutputImage, shared: dict[str, str]) -> list[tuple[Any, ...]]:
+    named = {"TYPE": image.grid_type, **image.items, **shared}
+    items: meta.MetadataItems = {(name, None): text for name, text in named.items() if text}
+    items |= meta.datum_items(grid.target, "target", is_vertical=grid.kind != "horizontal")
+    node_datum = grid.source
     if grid.kind == "vertical":
-        items |= meta.items_for(grid.source, "source", is_vertical=True)
-        places = Datum(epsg=grid.origin.header.get("interpolation_epsg"))
-    for number, band in enumerate(directory.bands):
+        items |= meta.datum_items(grid.source, "source", is_vertical=True)
+        node_datum = Datum(epsg=grid.origin.header.get("interpolation_epsg"))
+    for number, band in enumerate(image.bands):
         items |= {("UNITTYPE", number): band.unit, ("DESCRIPTION", number): band.description}
         if band.description == meta.LON_BAND:
             items["positive_value", number] = "east"
-    west, _, _, north = directory.lattice[:4]
+    west, _, _, north = image.lattice[:4]
     return [
-        (meta.PIXEL_SCALE, "d", 3, (*directory.lattice.step, 0.0)),
+        (meta.PIXEL_SCALE, "d", 3, (*image.lattice.step, 0.0)),
         (meta.TIEPOINT, "d", 6, (0.0, 0.0, 0.0, west, north, 0.0)),
         (meta.METADATA, "s", 0, meta.format_items(items)),
         (meta.NO_DATA, "s", 0, "nan"),
-        *meta.key_tags(places),
+        *meta.geokey_tags(node_datum),
     ]
 
 
-def _tiles(directory: _Directory, tile: tuple[int, int], output: GridOutput) -> Iterator[Nodes]:
-    rows, columns = directory.lattice.shape
-    for band in directory.bands:
+def _tile_arrays(image: _OutputImage, tile: tuple[int, int], output: GridOutput) -> Iterator[Nodes]:
+    rows, columns = image.lattice.shape
+    for band in image.bands:
         for top in range(rows, 0, -tile[0]):
             strip = band.read(slice(max(top - tile[0], 0), top))[::-1]
             for left in range(0, columns, tile[1]):
                 yield np.ascontiguousarray(strip[:, left : left + tile[1]], np.float32)
-            if directory.kind != meta.HEIGHT:
-                output.advance(strip.size // len(directory.bands))
+            if image.grid_type != meta.HEIGHT:
+                output.advance(strip.size // len(image.bands))

@@ -15,23 +15,23 @@ if TYPE_CHECKING:
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def recognise(source: GridInput) -> bool:
-    if source.head.startswith(_HDF5):
+def recognise(file: GridInput) -> bool:
+    if file.head.startswith(_HDF5):
         return True
     keys = r"""(ggxfVersion|ggxfGroups|interpolationCrsWkt)["']?\s*:"""
-    return source.is_text and re.search(keys, source.text) is not None
+    return file.is_text and re.search(keys, file.text) is not None
 
 
-def read(source: GridInput) -> Grid:
-    is_netcdf = source.head.startswith(_HDF5)
-    require_extra("ggxf", f"reading {source.name}", "h5py" if is_netcdf else "yaml", "pyproj")
+def read(file: GridInput) -> Grid:
+    is_netcdf = file.head.startswith(_HDF5)
+    require_extra("ggxf", f"reading {file.name}", "h5py" if is_netcdf else "yaml", "pyproj")
     if is_netcdf:
         from gridshift.formats.ggxf import netcdf_reading
 
-        return netcdf_reading.read(source)
+        return netcdf_reading.read(file)
     from gridshift.formats.ggxf import yaml_reading
 
-    return yaml_reading.read(source)
+    return yaml_reading.read(file)
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:

@@ -25,10 +25,10 @@ _PLACES = {"nodeLatitude": "lat", "nodeLongitude": "lon"}
 
 
 def read(
-    source: GridInput, reference: Record, parameters: Sequence[Parameter], placement: Placement
+    file: GridInput, reference: Record, parameters: Sequence[Parameter], placement: Placement
 ) -> Floats:
     """By i, j and parameter."""
-    path, count = _path(source, reference), math.prod(placement.shape)
+    path, count = _path(file, reference), math.prod(placement.shape)
     names = [each.name for each in parameters]
     with file_errors(path, "read it"), open(path, "rb") as stream:
         places, table = _table(_lines(stream, path), path, names, count)
@@ -37,21 +37,21 @@ def read(
     return table[:, : len(names)].reshape(*placement.shape, len(names))
 
 
-def _path(source: GridInput, reference: Record) -> str:
+def _path(file: GridInput, reference: Record) -> str:
     kind = reference.text("dataSourceType")
     if kind != "ggxf-csv":
         raise reference.error(f"its type is {quoted(kind)}; gridshift reads ggxf-csv")
     name = reference.text("gridFilename").removeprefix("./")
-    if source.path is None:
+    if file.path is None:
         raise reference.error(f"its nodes are in {quoted(name)}, so open the YAML file by its path")
     elsewhere = reference.error(f"{quoted(name)} is not a file beside this one, so it is not read")
     if re.search(r"[/\\:]", name) or not name.isprintable():
         raise elsewhere
-    folder = os.path.dirname(source.path)
+    folder = os.path.dirname(file.path)
     path = find_ignoring_case(folder, name)
     if path is None:
         raise MissingFileError(f"{reference.place}: {quoted(name)} is not beside it")
-    homes = os.path.realpath(folder), os.path.dirname(os.path.realpath(source.path))
+    homes = os.path.realpath(folder), os.path.dirname(os.path.realpath(file.path))
     if not os.path.isfile(path) or os.path.dirname(os.path.realpath(path)) not in homes:
         raise elsewhere
     return path

@@ -26,10 +26,10 @@ _STANDARD_NAMES = {plain(theirs): ours for ours, theirs in NETCDF_NAMES.items()}
 _COUNTS = ("iNodeCount", "jNodeCount")
 
 
-def read(source: GridInput) -> Grid:
-    with source.stream() as stream, _as_format_errors(source.name), h5py.File(stream, "r") as file:
-        reader = _Reader(source)
-        return grid_of(reader.document(file), reader.load)
+def read(file: GridInput) -> Grid:
+    with file.stream() as stream, _as_format_errors(file.name), h5py.File(stream, "r") as root:
+        reader = _Reader(file)
+        return grid_of(reader.document(root), reader.load)
 
 
 @contextlib.contextmanager
@@ -44,22 +44,22 @@ def _as_format_errors(name: str) -> Iterator[None]:
 
 
 class _Reader:
-    def __init__(self, source: GridInput) -> None:
-        self._name = source.name
+    def __init__(self, file: GridInput) -> None:
+        self._name = file.name
         self._groups_left = MAX_SUBGRIDS + 1
-        self._bytes_left = max(source.size * MAX_DEFLATE_RATIO, SMALL_NETCDF_BYTES)
+        self._bytes_left = max(file.size * MAX_DEFLATE_RATIO, SMALL_NETCDF_BYTES)
 
     def _error(self, cause: str) -> FormatError:
         return FormatError(f"{self._name}: {cause}")
 
-    def document(self, file: Any) -> Record:
-        flat = {_STANDARD_NAMES.get(plain(k), k): v for k, v in _attributes(file).items()}
+    def document(self, root: Any) -> Record:
+        flat = {_STANDARD_NAMES.get(plain(k), k): v for k, v in _attributes(root).items()}
         version = re.search(r"GGXF-[^,\s]*", str(flat.get("ggxfVersion")))
         if not (version or "interpolationCrsWkt" in flat):
             raise self._error("this is a netCDF-4 or HDF5 file, but not GGXF")
         flat["ggxfVersion"] = version and version[0]
         groups = []
-        for name, group in self._members(file)[0].items():
+        for name, group in self._members(root)[0].items():
             grids = [self._grid(*child, 0) for child in self._members(group)[0].items()]
             groups.append(
                 self._nested(_attributes(group)) | {"ggxfGroupName": name, "grids": grids}

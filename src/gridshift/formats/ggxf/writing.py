@@ -68,7 +68,7 @@ def document_of(grid: Grid, output: GridOutput) -> Document:
 
 def _as_it_can_be_held(grid: Grid, output: GridOutput) -> Grid:
     if grid.method not in METHODS:
-        output.expect_method(grid, METHODS[0])
+        output.note_method_change(grid, METHODS[0])
         grid = dataclasses.replace(grid, method=METHODS[0])
     if grid.has_heights and (grid.heights or not all(sub.height for sub in grid.subgrids)):
         output.report_loss(

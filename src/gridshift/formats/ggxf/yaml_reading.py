@@ -26,32 +26,32 @@ _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _TAGS = frozenset(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map"))
 
 
-def read(source: GridInput) -> Grid:
-    text = _text_of(source)
+def read(file: GridInput) -> Grid:
+    text = _text_of(file)
     events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
-        document = _Builder(source.name, events, len(text)).document()
+        document = _Builder(file.name, events, len(text)).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = printable(" ".join(filter(None, (error.problem, error.context))))
-        raise FormatError(f"{source.name}: line {line}: not valid YAML: {cause}") from None
+        raise FormatError(f"{file.name}: line {line}: not valid YAML: {cause}") from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, FormatError):
             raise
         cause = printable(str(error).partition("\n")[0])
-        raise FormatError(f"{source.name}: not valid YAML: {cause}") from None
-    return grid_of(Record(document, source.name), functools.partial(_load, source))
+        raise FormatError(f"{file.name}: not valid YAML: {cause}") from None
+    return grid_of(Record(document, file.name), functools.partial(_load, file))
 
 
-def _text_of(source: GridInput) -> str:
+def _text_of(file: GridInput) -> str:
     """Not in lines, as all nodes may stand on one."""
-    codec, mark = detect_encoding(source.head)
-    with source.stream() as stream:
+    codec, mark = detect_encoding(file.head)
+    with file.stream() as stream:
         content = stream.read()[len(mark) :]
     try:
         text = content.decode(codec) if codec else as_text(content)
     except UnicodeError:
-        raise FormatError(f"{source.name}: the text is not valid {codec}") from None
+        raise FormatError(f"{file.name}: the text is not valid {codec}") from None
     return text.rstrip("\x1a").replace("\xa0", " ")
 
 
@@ -130,14 +130,14 @@ class _Builder:
 
 
 def _load(
-    source: GridInput, grid: Record, parameters: Sequence[Parameter], placement: Placement
+    file: GridInput, grid: Record, parameters: Sequence[Parameter], placement: Placement
 ) -> list[Floats]:
     if "dataSource" not in grid:
         values = _inline(grid, (*placement.shape, len(parameters)))
     elif "data" in grid:
         raise grid.error("it has both data and a dataSource")
     else:
-        values = csv_nodes.read(source, grid.record("dataSource"), parameters, placement)
+        values = csv_nodes.read(file, grid.record("dataSource"), parameters, placement)
     return [values[..., at] for at in range(len(parameters))]
 
 

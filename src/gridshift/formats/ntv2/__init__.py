@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, BinaryIO
 
 from gridshift.formats.ntv2 import binary
-from gridshift.formats.ntv2.reading import as_grid
+from gridshift.formats.ntv2.reading import grid_from_records
 
 if TYPE_CHECKING:
     from gridshift.core.grid import Grid
@@ -13,20 +13,20 @@ if TYPE_CHECKING:
     from gridshift.io.grid_input import GridInput
 
 
-def recognise(source: GridInput) -> bool:
-    if binary.recognise(source.head):
+def recognise(file: GridInput) -> bool:
+    if binary.recognise(file.head):
         return True
     from gridshift.formats.ntv2 import text
 
-    return source.is_text and text.recognise(source.text)
+    return file.is_text and text.recognise(file.text)
 
 
-def read(source: GridInput) -> Grid:
-    if binary.recognise(source.head):
-        return as_grid(binary.read(source), source.kind)
+def read(file: GridInput) -> Grid:
+    if binary.recognise(file.head):
+        return grid_from_records(binary.read(file), file.kind)
     from gridshift.formats.ntv2 import text
 
-    return as_grid(text.read(source), source.kind)
+    return grid_from_records(text.read(file), file.kind)
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:

@@ -81,25 +81,27 @@ class Ntv2File:
         self.spellings: dict[str, str] = {}  # of the field names that are not standard
         self.subfiles: list[Subfile] = []
         self.findings: list[Finding] = []
-        self.complete = False  # the reader got to the end, so every sub-file is known
+        self.is_complete = False  # the reader got to the end, so every sub-file is known
 
     @property
     def units_per_degree(self) -> float | None:
         return UNITS_PER_DEGREE.get(self.overview.get("GS_TYPE", "").lower())
 
-    def note(self, code: str, message: str, subgrid: str | None = None, **numbers: float) -> None:
+    def add_finding(
+        self, code: str, message: str, subgrid: str | None = None, **numbers: float
+    ) -> None:
         self.findings.append(finding(code, message, subgrid, **numbers))
 
-    def note_spelling(self, field: HeaderField, spelled: str) -> None:
+    def record_spelling(self, field: HeaderField, spelled: str) -> None:
         """Once for each field, not once for each sub-file."""
         if spelled != field.name and field.name not in self.spellings:
             self.spellings[field.name] = spelled
-            self.note("field-name", f"the field {field.name} is named {quoted(spelled)}")
+            self.add_finding("field-name", f"the field {field.name} is named {quoted(spelled)}")
 
-    def has_room(self) -> bool:
+    def check_subgrid_limit(self) -> bool:
         """Whether another sub-file may be read."""
         count: int = max(self.overview["NUM_FILE"], len(self.subfiles) + 1)
         if count > MAX_SUBGRIDS:
             message = f"{count:,} sub-grids are more than the limit of {MAX_SUBGRIDS:,}"
-            self.note("limit", message, count=count)
+            self.add_finding("limit", message, count=count)
         return count <= MAX_SUBGRIDS

@@ -19,19 +19,19 @@ _NO_GEOID = -999.0  # AUSGeoid2020 beyond its coast
 _RANGE_TOLERANCE = 1e-3  # meshes; covers steps that were printed with a few decimals
 
 
-def as_grid(file: Ntv2File, kind: str | None) -> Grid:
+def grid_from_records(file: Ntv2File, kind: str | None) -> Grid:
     """`origin.findings` tells whether the result is the whole file, and fit for use."""
     if file.overview:
         _check_overview(file)
     unit = file.units_per_degree or SECONDS_PER_DEGREE
     lattices = [_checked_lattice(file, subfile, unit) for subfile in file.subfiles]
     parents = find_parents(file)
-    made: dict[int | None, SubGrid | None] = {None: None}
-    for number in sorted(range(len(parents)), key=lambda number: _depth(number, parents)):
-        subfile, lattice, above = file.subfiles[number], lattices[number], parents[number]
+    built: dict[int | None, SubGrid | None] = {None: None}
+    for number in sorted(range(len(parents)), key=lambda number: _nesting_depth(number, parents)):
+        subfile, lattice, parent = file.subfiles[number], lattices[number], parents[number]
         # A sub-grid under a broken one is left out: as a top-level one it would mislead.
-        if above in made and lattice and subfile.nodes is not None:
-            made[number] = _subgrid(subfile, subfile.nodes, lattice, made[above])
+        if parent in built and lattice and subfile.nodes is not None:
+            built[number] = _make_subgrid(subfile, subfile.nodes, lattice, built[parent])
     overview = file.overview
     source, target = (
         Datum(
@@ -39,11 +39,11 @@ def as_grid(file: Ntv2File, kind: str | None) -> Grid:
         )
         for e in "FT"
     )
-    subgrids = tuple(filter(None, map(made.get, range(len(file.subfiles)))))
+    subgrids = tuple(filter(None, map(built.get, range(len(file.subfiles)))))
     header = {**overview, "spellings": file.spellings}
     origin = Origin("NTv2", file.byte_order, header, tuple(file.findings))
     grid = Grid(subgrids, name=file.name, source=source, target=target, origin=origin)
-    if kind == "horizontal" or (kind is None and not _says_geoid(file)):
+    if kind == "horizontal" or (kind is None and not _is_named_as_geoid(file)):
         return grid
     return dataclasses.replace(
         map_subgrids(grid, _as_geoid),
@@ -53,11 +53,11 @@ def as_grid(file: Ntv2File, kind: str | None) -> Grid:
     )
 
 
-def _depth(number: int | None, parents: list[int | None]) -> int:
-    return 0 if number is None else 1 + _depth(parents[number], parents)
+def _nesting_depth(number: int | None, parents: list[int | None]) -> int:
+    return 0 if number is None else 1 + _nesting_depth(parents[number], parents)
 
 
-def _says_geoid(file: Ntv2File) -> bool:
+def _is_named_as_geoid(file: Ntv2File) -> bool:
     """Australia publishes its geoids as NTv2, and nothing but names tells them from shifts."""
     overview = file.overview
     names = [overview.get("SYSTEM_T", ""), *(subfile.name for subfile in file.subfiles[:1])]
@@ -72,7 +72,9 @@ def _as_geoid(sub: SubGrid) -> SubGrid:
     return SubGrid(sub.name, sub.lattice, None, height, no_data=_NO_GEOID, header=sub.header)
 
 
-def _subgrid(subfile: Subfile, nodes: Nodes, lattice: Lattice, parent: SubGrid | None) -> SubGrid:
+def _make_subgrid(
+    subfile: Subfile, nodes: Nodes, lattice: Lattice, parent: SubGrid | None
+) -> SubGrid:
     # Rows run from east to west, and longitude shifts are west-positive.
     nodes = nodes.reshape(*lattice.shape, -1)[:, ::-1]
     scale = 1 / lattice.units_per_degree
@@ -91,15 +93,17 @@ def _check_overview(file: Ntv2File) -> None:
     overview, found = file.overview, len(file.subfiles)
     for key in ("NUM_OREC", "NUM_SREC"):
         if overview[key] != FIELDS_PER_RECORD:
-            file.note("record-size", f"{key} is {overview[key]}, not 11", stated=overview[key])
+            file.add_finding(
+                "record-size", f"{key} is {overview[key]}, not 11", stated=overview[key]
+            )
     if file.units_per_degree is None:
         message = f"GS_TYPE is {quoted(overview['GS_TYPE'])}, not SECONDS, MINUTES or DEGREES"
-        file.note("units", message)
-    if file.complete and not found:
-        file.note("truncated", "the file holds no sub-grid")
-    elif file.complete and found != overview["NUM_FILE"]:
+        file.add_finding("units", message)
+    if file.is_complete and not found:
+        file.add_finding("truncated", "the file holds no sub-grid")
+    elif file.is_complete and found != overview["NUM_FILE"]:
         message = f"NUM_FILE is {overview['NUM_FILE']}, but the file holds {found} sub-grids"
-        file.note("subgrid-count", message, stated=overview["NUM_FILE"], found=found)
+        file.add_finding("subgrid-count", message, stated=overview["NUM_FILE"], found=found)
 
 
 def _checked_lattice(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice | None:
@@ -107,16 +111,18 @@ def _checked_lattice(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice |
     axes = (("S_LAT", "N_LAT", "LAT_INC"), ("E_LONG", "W_LONG", "LONG_INC"))
     for low, high, step in axes:
         if not 0 < f[step] < math.inf:
-            file.note("step", f"{step} is {f[step]:g}, not a positive number", name, step=f[step])
+            file.add_finding(
+                "step", f"{step} is {f[step]:g}, not a positive number", name, step=f[step]
+            )
         if not -math.inf < f[low] <= f[high] < math.inf:
             hint = "; NTv2 longitudes are west-positive" if low == "E_LONG" else ""
             message = f"{low} {f[low]:.12g} is not below {high} {f[high]:.12g}{hint}"
-            file.note("bounds", message, name, low=f[low], high=f[high])
+            file.add_finding("bounds", message, name, low=f[low], high=f[high])
     if len(file.findings) > before:
         return None
     lattice = subfile.lattice(unit)
     if lattice is None:
-        file.note(
+        file.add_finding(
             "step", f"steps of {f['LAT_INC']:g} and {f['LONG_INC']:g} are far too small", name
         )
         return None
@@ -124,14 +130,14 @@ def _checked_lattice(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice |
         meshes = (f[high] - f[low]) / f[step]
         if abs(meshes - round(meshes)) > _RANGE_TOLERANCE:
             message = f"{low} to {high} is {meshes:.4f} times {step}, not a whole number"
-            file.note("range", message, name, meshes=meshes)
+            file.add_finding("range", message, name, meshes=meshes)
     if problem := lattice.problem():
-        file.note("bounds", problem, name)
+        file.add_finding("bounds", problem, name)
         return None
     implied = lattice.rows * lattice.columns
     fits = subfile.nodes is not None and len(subfile.nodes) == implied
     if f["GS_COUNT"] != implied:
-        file.note(
+        file.add_finding(
             "stated-count" if fits else "node-count",
             f"GS_COUNT is {f['GS_COUNT']:,}, but bounds and steps give {lattice.rows} rows by "
             f"{lattice.columns} columns, or {implied:,} nodes",

@@ -12,7 +12,7 @@ from gridshift.core.lattice import Nodes
 from gridshift.errors import FormatError, quoted
 from gridshift.formats.header import HeaderField, clean_text
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
-from gridshift.formats.tokens import Tokens, as_token, write_nodes
+from gridshift.formats.tokens import Tokenizer, quote_value, write_nodes
 from gridshift.io.grid_input import GridInput
 
 _SHORTEST_NODE = len("0 0\n")
@@ -24,29 +24,31 @@ def recognise(text: str) -> bool:
     return bool(re.search(r"(?:^|[\r\n])[ \t]*(NUM_OREC|NUM_SREC|SUB_NAME)", text, re.IGNORECASE))
 
 
-def read(source: GridInput) -> Ntv2File:
-    file = Ntv2File(source.name)
-    with source.stream() as stream:
+def read(grid_input: GridInput) -> Ntv2File:
+    file = Ntv2File(grid_input.name)
+    with grid_input.stream() as stream:
         try:
-            _read_records(Tokens(stream, source.name), file, source.size)
+            _read_all_records(Tokenizer(stream, grid_input.name), file, grid_input.size)
         except FormatError as error:
-            file.note("syntax", str(error).removeprefix(f"{source.name}: "))
+            file.add_finding("syntax", str(error).removeprefix(f"{grid_input.name}: "))
     return file
 
 
-def _read_records(tokens: Tokens, file: Ntv2File, size: int) -> None:
-    file.overview = _record(tokens, file, OVERVIEW)
-    room = size // _SHORTEST_NODE + 1  # no header can make us allocate more than the text fills
+def _read_all_records(tokens: Tokenizer, file: Ntv2File, size: int) -> None:
+    file.overview = _read_record(tokens, file, OVERVIEW)
+    max_nodes = (
+        size // _SHORTEST_NODE + 1
+    )  # no header can make us allocate more than the text fills
     while (line := tokens.peek()) is not None and not _END.match(line):
-        if not file.has_room():
+        if not file.check_subgrid_limit():
             return
         start = tokens.line_number
-        subfile = Subfile(_record(tokens, file, SUBFILE))
+        subfile = Subfile(_read_record(tokens, file, SUBFILE))
         file.subfiles.append(subfile)
         wanted = max(subfile.fields["GS_COUNT"], subfile.implied_count() or 0, 0)
-        nodes = np.empty((min(wanted, room), 4), np.float32)
-        count = tokens.read_nodes(nodes, 2) + tokens.count_nodes(4, 2)
-        room -= min(count, room)
+        nodes = np.empty((min(wanted, max_nodes), 4), np.float32)
+        count = tokens.read_nodes(nodes, 2) + tokens.skip_nodes(4, 2)
+        max_nodes -= min(count, max_nodes)
         following = tokens.peek()
         is_whole = count in (subfile.fields["GS_COUNT"], subfile.implied_count())
         more_due = is_whole and len(file.subfiles) < file.overview["NUM_FILE"]
@@ -59,7 +61,7 @@ def _read_records(tokens: Tokens, file: Ntv2File, size: int) -> None:
         else:
             stated = subfile.fields["GS_COUNT"]
             cut = following is None and count < stated
-            file.note(
+            file.add_finding(
                 "truncated" if cut else "node-count",
                 f"lines {start} to {tokens.line_number - 1} hold {count:,} nodes, but GS_COUNT is "
                 f"{stated:,}{': the file is cut off' if cut else ''}",
@@ -72,25 +74,27 @@ def _read_records(tokens: Tokens, file: Ntv2File, size: int) -> None:
             raise tokens.error(f"sub-grid {len(file.subfiles) + 1} of {file.overview['NUM_FILE']}")
         if not tokens.ends_cleanly:  # the last number may have lost digits
             raise tokens.error("a line end and END")
-        file.note("end-record", "the end record is missing")
-    file.complete = True
+        file.add_finding("end-record", "the end record is missing")
+    file.is_complete = True
 
 
-def _record(tokens: Tokens, file: Ntv2File, fields: Sequence[HeaderField]) -> dict[str, Any]:
+def _read_record(
+    tokens: Tokenizer, file: Ntv2File, fields: Sequence[HeaderField]
+) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for field in fields:
-        spelled, value = tokens.read_field(field, (*OVERVIEW, *SUBFILE), touching=True)
-        file.note_spelling(field, spelled)
+        spelled, value = tokens.read_field(field, (*OVERVIEW, *SUBFILE), fixed_width=True)
+        file.record_spelling(field, spelled)
         if field.type is str:
             place = f"line {tokens.line_number - 1}: {field.name} {quoted(value)}"
             if not (value.isascii() and value.isprintable()):
                 message = f"{place} is not plain ASCII text"
-                file.note("field-characters", message, values.get("SUB_NAME"))
+                file.add_finding("field-characters", message, values.get("SUB_NAME"))
             value = clean_text(value)
             if len(value) > field.width:
                 value = value[: field.width].rstrip()
                 message = f"{place} is cut to 8 characters, {quoted(value)}"
-                file.note("field-length", message, values.get("SUB_NAME"))
+                file.add_finding("field-length", message, values.get("SUB_NAME"))
         values[field.name] = value
     return values
 
@@ -103,7 +107,7 @@ def write(
     def write_record(fields: Sequence[HeaderField], values: Mapping[str, Any]) -> None:
         for field in fields:
             value = values[field.name]
-            token = (as_token(value) or '""') if field.type is str else repr(field.type(value))
+            token = (quote_value(value) or '""') if field.type is str else repr(field.type(value))
             file.write(f"{field.name:8} {token}\n".encode())
         file.write(b"\n")
 

@@ -10,40 +10,44 @@ import numpy as np
 from gridshift.formats.ntv2.layout import NO_PARENT, Ntv2File, Subfile
 from gridshift.limits import MAX_DEPTH
 
-_MOST_COMPARISONS = 20_000_000
+_MAX_COMPARISONS = 20_000_000
 
 
 def find_parents(file: Ntv2File) -> list[int | None]:
     """Each sub-file's parent, always as a forest. What had to be mended for that is noted."""
     subfiles = file.subfiles
-    named: dict[str, list[int]] = defaultdict(list)
-    folded: dict[str, list[int]] = defaultdict(list)
+    by_name: dict[str, list[int]] = defaultdict(list)
+    by_upper_name: dict[str, list[int]] = defaultdict(list)
     for number, subfile in enumerate(subfiles):
-        named[subfile.name].append(number)
-        folded[subfile.name.upper()].append(number)
-    _check_names(file, named)
-    smallest_holder = _holder_search(subfiles)
+        by_name[subfile.name].append(number)
+        by_upper_name[subfile.name.upper()].append(number)
+    _check_names(file, by_name)
+    smallest_container = _make_container_search(subfiles)
 
     parents: list[int | None] = []
     for number, subfile in enumerate(subfiles):
         wanted, parent = subfile.fields["PARENT"], None
-        candidates = named.get(wanted) or folded.get(wanted.upper(), [])
+        candidates = by_name.get(wanted) or by_upper_name.get(wanted.upper(), [])
         if not wanted:
-            file.note("parent-blank", "PARENT is blank, which is taken for NONE", subfile.name)
+            file.add_finding(
+                "parent-blank", "PARENT is blank, which is taken for NONE", subfile.name
+            )
         elif wanted.upper() == NO_PARENT:
             pass
         elif candidates == [number]:
-            file.note("parent-self", "it is its own PARENT", subfile.name)
-            parent = smallest_holder(number, None)
+            file.add_finding("parent-self", "it is its own PARENT", subfile.name)
+            parent = smallest_container(number, None)
         elif len(candidates) == 1:
             parent = candidates[0]
         elif candidates:  # the name is not unique, but the place tells
-            parent = smallest_holder(number, candidates)
+            parent = smallest_container(number, candidates)
             if parent is None:
                 parent = next(other for other in candidates if other != number)
-        elif file.complete:
-            file.note("parent-missing", f'its PARENT "{wanted}" is not in the file', subfile.name)
-            parent = smallest_holder(number, None)
+        elif file.is_complete:
+            file.add_finding(
+                "parent-missing", f'its PARENT "{wanted}" is not in the file', subfile.name
+            )
+            parent = smallest_container(number, None)
         parents.append(parent)
     _break_circles(file, parents)
     early = [n for n, parent in enumerate(parents) if parent is not None and parent > n]
@@ -51,27 +55,29 @@ def find_parents(file: Ntv2File) -> list[int | None]:
         message = "it comes before its parent"
         if len(early) > 1:
             message += f", as do {len(early) - 1} more"
-        file.note("child-order", message, subfiles[early[0]].name, count=len(early))
+        file.add_finding("child-order", message, subfiles[early[0]].name, count=len(early))
     return parents
 
 
-def _check_names(file: Ntv2File, named: dict[str, list[int]]) -> None:
-    for name, numbers in named.items():
+def _check_names(file: Ntv2File, by_name: dict[str, list[int]]) -> None:
+    for name, numbers in by_name.items():
         if not name:
-            file.note("blank-name", f"SUB_NAME of sub-grid {numbers[0] + 1} is blank", name)
+            file.add_finding("blank-name", f"SUB_NAME of sub-grid {numbers[0] + 1} is blank", name)
         if len(numbers) > 1:
             message = f"{len(numbers)} sub-grids have this SUB_NAME"
-            file.note("duplicate-name", message, name, count=len(numbers))
+            file.add_finding("duplicate-name", message, name, count=len(numbers))
 
 
-def _holder_search(subfiles: Sequence[Subfile]) -> Callable[[int, list[int] | None], int | None]:
+def _make_container_search(
+    subfiles: Sequence[Subfile],
+) -> Callable[[int, list[int] | None], int | None]:
     keys = ("S_LAT", "E_LONG", "N_LAT", "W_LONG")
     edges = np.array([[sub.fields[key] for key in keys] for sub in subfiles]).reshape(-1, 4)
     with np.errstate(all="ignore"):
         areas = (edges[:, 2:] - edges[:, :2]).prod(axis=1)
-    budget = _MOST_COMPARISONS  # a file of nothing but such faults must not take for ever
+    budget = _MAX_COMPARISONS  # a file of nothing but such faults must not take for ever
 
-    def smallest_holder(child: int, among: list[int] | None) -> int | None:
+    def smallest_container(child: int, among: list[int] | None) -> int | None:
         nonlocal budget
         budget -= len(among or subfiles)
         if budget < 0:
@@ -79,10 +85,10 @@ def _holder_search(subfiles: Sequence[Subfile]) -> Callable[[int, list[int] | No
         numbers = np.arange(len(subfiles)) if among is None else np.array(among)
         low, high = edges[numbers, :2] <= edges[child, :2], edges[numbers, 2:] >= edges[child, 2:]
         larger = (areas[numbers] > areas[child]) | (numbers < child)
-        holders = numbers[low.all(axis=1) & high.all(axis=1) & larger][::-1]
-        return int(holders[np.argmin(areas[holders])]) if holders.size else None
+        containers = numbers[low.all(axis=1) & high.all(axis=1) & larger][::-1]
+        return int(containers[np.argmin(areas[containers])]) if containers.size else None
 
-    return smallest_holder
+    return smallest_container
 
 
 def _break_circles(file: Ntv2File, parents: list[int | None]) -> None:
@@ -98,18 +104,18 @@ def _break_circles(file: Ntv2File, parents: list[int | None]) -> None:
             if at is not None and at in path:
                 circle = list(path)[list(path).index(at) :]
                 names = " > ".join(file.subfiles[n].name for n in [*circle[:8], at])
-                file.note(
+                file.add_finding(
                     "parent-circular", f"its parents form a circle: {names}", file.subfiles[at].name
                 )
-                parents[max(circle, key=lambda n: _height(file.subfiles[n]))] = None
+                parents[max(circle, key=lambda n: _latitude_span(file.subfiles[n]))] = None
                 continue
             for depth, number in enumerate(reversed(path), depths[at] + 1):
                 depths[number] = depth
     if (deepest := max(depths.values())) > MAX_DEPTH:
         message = f"sub-grids are nested {deepest:,} deep, more than the limit of {MAX_DEPTH}"
-        file.note("limit", message, depth=deepest)
+        file.add_finding("limit", message, depth=deepest)
         parents[:] = [p if depths[n] <= MAX_DEPTH else None for n, p in enumerate(parents)]
 
 
-def _height(subfile: Subfile) -> float:
+def _latitude_span(subfile: Subfile) -> float:
     return float(subfile.fields["N_LAT"] - subfile.fields["S_LAT"])

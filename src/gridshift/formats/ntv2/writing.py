@@ -25,12 +25,12 @@ from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     if any(layer.shift.values.any() for layer in height_layers(grid)):
         output.report_loss("NTv2 has no height layer, so heights would be lost")
-    output.expect_method(grid, "bilinear")
+    output.note_method_change(grid, "bilinear")
     for unit_name in {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids} - {
         "metre"
     }:
         output.note(f"accuracies stay in {quoted(unit_name)}, though NTv2 expects metres")
-    native = grid.origin.format == "NTv2"
+    was_ntv2 = grid.origin.format == "NTv2"
     unit = header_units_per_degree(grid)
     source, target = datums_with_axes(grid, output)
     overview = {
@@ -38,20 +38,20 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
         "NUM_SREC": FIELDS_PER_RECORD,
         "NUM_FILE": len(grid.subgrids),
         "GS_TYPE": grid.origin.header.get("GS_TYPE", "SECONDS").upper(),
-        "VERSION": _fitted(grid.origin.header.get("VERSION", "NTv2.0"), output),
-        "SYSTEM_F": _fitted(source.name, output),
-        "SYSTEM_T": _fitted(target.name, output),
+        "VERSION": _fit_to_field(grid.origin.header.get("VERSION", "NTv2.0"), output),
+        "SYSTEM_F": _fit_to_field(source.name, output),
+        "SYSTEM_T": _fit_to_field(target.name, output),
         "MAJOR_F": source.semi_major,
         "MINOR_F": source.semi_minor,
         "MAJOR_T": target.semi_major,
         "MINOR_T": target.semi_minor,
     }
     ordered = in_writing_order(grid.subgrids)
-    names = _names(ordered, output)
+    names = _subfile_names(ordered, output)
     subfiles = (
         (
-            _record(sub, lattice_in_unit(sub.lattice, unit), names, output),
-            _bands(sub, unit, native, output),
+            _subfile_record(sub, lattice_in_unit(sub.lattice, unit), names, output),
+            _node_bands(sub, unit, was_ntv2, output),
         )
         for sub in ordered
     )
@@ -61,15 +61,15 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
         binary.write(file, overview, subfiles, output.byte_order)
 
 
-def _fitted(value: str, output: GridOutput) -> str:
+def _fit_to_field(value: str, output: GridOutput) -> str:
     fitted = as_ascii(value)[:8].rstrip()
     if fitted != value:
         output.note(f"{quoted(value)} becomes {quoted(fitted)}: NTv2 holds 8 ASCII characters")
     return fitted
 
 
-def _names(subgrids: Sequence[SubGrid], output: GridOutput) -> dict[SubGrid | None, str]:
-    wanted = [_fitted(sub.name, output) for sub in subgrids]
+def _subfile_names(subgrids: Sequence[SubGrid], output: GridOutput) -> dict[SubGrid | None, str]:
+    wanted = [_fit_to_field(sub.name, output) for sub in subgrids]
     unique = unique_names(wanted, output, width=8, reserved=NO_PARENT)
     return {None: NO_PARENT, **dict(zip(subgrids, unique, strict=True))}
 
@@ -87,7 +87,7 @@ def lattice_in_unit(lattice: Lattice, unit: float) -> Lattice:
     return Lattice._make((*(value * factor for value in seconds[:6]), *lattice.shape, unit))
 
 
-def _record(
+def _subfile_record(
     sub: SubGrid, lattice: Lattice, names: dict[SubGrid | None, str], output: GridOutput
 ) -> dict[str, Any]:
     count = lattice.rows * lattice.columns
@@ -96,8 +96,8 @@ def _record(
     return {
         "SUB_NAME": names[sub],
         "PARENT": names[sub.parent],
-        "CREATED": _fitted(sub.header.get("CREATED", ""), output),
-        "UPDATED": _fitted(sub.header.get("UPDATED", ""), output),
+        "CREATED": _fit_to_field(sub.header.get("CREATED", ""), output),
+        "UPDATED": _fit_to_field(sub.header.get("UPDATED", ""), output),
         **geometry_fields(lattice),
     }
 
@@ -114,8 +114,8 @@ def geometry_fields(lattice: Lattice) -> dict[str, Any]:
     }
 
 
-def _bands(sub: SubGrid, unit: float, native: bool, output: GridOutput) -> Iterator[Nodes]:
-    as_read = native and sub.no_data == MARK and sub.lon_shift.scale == -1 / unit
+def _node_bands(sub: SubGrid, unit: float, was_ntv2: bool, output: GridOutput) -> Iterator[Nodes]:
+    is_unchanged = was_ntv2 and sub.no_data == MARK and sub.lon_shift.scale == -1 / unit
     for rows in row_bands(*sub.shape, nodes=1 << 15):
         band = np.zeros((rows.stop - rows.start, sub.shape[1], 4), np.float32)
         nodes = band[:, ::-1]
@@ -123,7 +123,7 @@ def _bands(sub: SubGrid, unit: float, native: bool, output: GridOutput) -> Itera
         nodes[..., 1] = sub.lon_shift.stored_as(-1 / unit, rows)
         if sub.accuracy is not None:
             nodes[..., 3], nodes[..., 2] = sub.accuracy[0][rows], sub.accuracy[1][rows]
-        if not as_read:
+        if not is_unchanged:
             nodes[(nodes[..., 0] == MARK) & (nodes[..., 1] == MARK), 0] = BESIDE_MARK
             if not (usable := sub.has_shift(rows)).all():
                 nodes[~usable, :2] = MARK

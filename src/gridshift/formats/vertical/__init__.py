@@ -17,14 +17,14 @@ from gridshift.formats.header import BYTE_ORDER_PREFIX
 
 if TYPE_CHECKING:
     from gridshift.formats.grid_output import GridOutput
-    from gridshift.formats.tokens import Tokens
+    from gridshift.formats.tokens import Tokenizer
     from gridshift.io.grid_input import GridInput
 
 _SAMPLE_ROWS = 32
 
 
 def vertical_grid(
-    source: GridInput,
+    file: GridInput,
     origin: Origin,
     lattice: Lattice,
     values: Nodes,
@@ -35,16 +35,16 @@ def vertical_grid(
 ) -> Grid:
     """`values` run from the south-west, in a unit of so many `metres`."""
     sub = SubGrid(origin.format, lattice, None, Channel(values, metres), no_data=no_data)
-    return Grid((sub,), name=source.name, origin=origin, kind=kind)
+    return Grid((sub,), name=file.name, origin=origin, kind=kind)
 
 
-def checked(lattice: Lattice, source: GridInput) -> Lattice:
+def require_valid(lattice: Lattice, file: GridInput) -> Lattice:
     if problem := lattice.problem():
-        raise FormatError(f"{source.name}: header: {problem}")
+        raise FormatError(f"{file.name}: header: {problem}")
     return lattice
 
 
-def lattice_between(
+def lattice_from_bounds(
     west: float, south: float, east: float, north: float, lon_step: float, lat_step: float
 ) -> Lattice | None:
     """From a header without counts. None if the steps, though rounded, do not fit the bounds."""
@@ -58,30 +58,32 @@ def lattice_between(
     return None if lattice.problem() else lattice
 
 
-def binary_nodes(
-    source: GridInput,
+def read_binary_nodes(
+    file: GridInput,
     lattice: Lattice,
     offset: int,
     dtype: str,
     byte_order: ByteOrder,
-    after: int = 0,
+    trailing_bytes: int = 0,
 ) -> Nodes:
     """A view of the file from `offset`. It must end just `after` so many bytes more."""
     node, count = np.dtype(BYTE_ORDER_PREFIX[byte_order] + dtype), math.prod(lattice.shape)
-    needed = offset + count * node.itemsize + after
-    if source.size != needed:
+    needed = offset + count * node.itemsize + trailing_bytes
+    if file.size != needed:
         raise FormatError(
-            f"{source.name}: {lattice.rows} rows by {lattice.columns} columns need {needed:,} "
-            f"bytes, but the file has {source.size:,}"
-            f"{': it is cut off' if source.size < needed else ''}"
+            f"{file.name}: {lattice.rows} rows by {lattice.columns} columns need {needed:,} "
+            f"bytes, but the file has {file.size:,}"
+            f"{': it is cut off' if file.size < needed else ''}"
         )
-    return np.frombuffer(source.buffer(), node, count, offset).reshape(lattice.shape + node.shape)
+    return np.frombuffer(file.buffer(), node, count, offset).reshape(lattice.shape + node.shape)
 
 
-def text_numbers(tokens: Tokens, lattice: Lattice, per_node: int, read: list[float]) -> Floats:
+def read_text_nodes(
+    tokens: Tokenizer, lattice: Lattice, per_node: int, already_read: list[float]
+) -> Floats:
     """(nodes, per_node): those already `read` with the header, and all that follow."""
     wanted = math.prod(lattice.shape) * per_node
-    numbers = np.concatenate([read, tokens.read_numbers(wanted)])
+    numbers = np.concatenate([already_read, tokens.read_numbers(wanted)])
     if numbers.size != wanted:
         raise FormatError(
             f"{tokens.name}: {lattice.rows} rows by {lattice.columns} columns need {wanted:,} "
@@ -93,12 +95,12 @@ def text_numbers(tokens: Tokens, lattice: Lattice, per_node: int, read: list[flo
     return numbers.reshape(-1, per_node)
 
 
-def as_nodes(values: Floats) -> Nodes:
+def as_float32(values: Floats) -> Nodes:
     with np.errstate(over="ignore", invalid="ignore"):
         return values.astype(np.float32, order="C")
 
 
-def without_repeat(sub: SubGrid) -> SubGrid:
+def without_repeated_column(sub: SubGrid) -> SubGrid:
     """PROJ misreads the western half of a grid round the world that repeats its first column."""
     if not 0 < sub.period < sub.shape[1]:
         return sub
@@ -108,21 +110,21 @@ def without_repeat(sub: SubGrid) -> SubGrid:
 def is_all_zero(sub: SubGrid) -> bool:
     """Apart from no-data. Some rows nearly always settle it, so a mapped file stays unread."""
 
-    def has_others(rows: slice) -> bool:
+    def has_nonzero(rows: slice) -> bool:
         return bool((sub.has_shift(rows) & ~sub.zeros(rows)).any())
 
     sample = slice(None, None, max(sub.shape[0] // _SAMPLE_ROWS, 1))
-    if has_others(sample) or not sub.zeros(sample).any():
+    if has_nonzero(sample) or not sub.zeros(sample).any():
         return False
-    return not any(map(has_others, row_bands(*sub.shape)))
+    return not any(map(has_nonzero, row_bands(*sub.shape)))
 
 
-def metres_in(sub: SubGrid, rows: slice, no_data: float, unit: float = 1.0) -> Nodes:
+def values_in_rows(sub: SubGrid, rows: slice, no_data: float, unit: float = 1.0) -> Nodes:
     """`unit` is so many metres."""
     return np.where(sub.has_shift(rows), sub.channels[0].stored_as(unit, rows), np.float32(no_data))
 
 
-def bands_of(
+def value_bands(
     sub: SubGrid,
     no_data: float,
     output: GridOutput,
@@ -132,7 +134,7 @@ def bands_of(
 ) -> Iterator[Nodes]:
     bands = list(row_bands(*sub.shape, nodes=1 << 16))
     for rows in reversed(bands) if north_first else bands:
-        band = metres_in(sub, rows, no_data, unit)
+        band = values_in_rows(sub, rows, no_data, unit)
         yield np.ascontiguousarray(band[::-1] if north_first else band)
         output.advance(band.size)
 

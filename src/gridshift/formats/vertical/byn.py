@@ -16,14 +16,14 @@ from gridshift.formats import vertical
 from gridshift.io.grid_input import GridInput
 
 _LAYOUT = "4i4hd2h4x6h28x"
-_BYTES = 80
+_HEADER_BYTES = 80
 _GEOID = 1
-_NO_HEIGHTS = {2: "deflections", 3: "deflections", 4: "gravity", 5: "terrain", 8: "currents"}
-_CONTENTS = {1: "error estimates", 2: "velocities", 3: "errors of velocities"}
+_UNSUPPORTED_TYPES = {2: "deflections", 3: "deflections", 4: "gravity", 5: "terrain", 8: "currents"}
+_UNSUPPORTED_CONTENTS = {1: "error estimates", 2: "velocities", 3: "errors of velocities"}
 _DATUMS = {1: "CGVD28", 2: "CGVD2013", 3: "NAVD88", 4: "NAPGD2022"}
 
 
-class _Header(NamedTuple):
+class _BynHeader(NamedTuple):
     south: int  # these six in seconds
     north: int
     west: int
@@ -43,43 +43,47 @@ class _Header(NamedTuple):
     scales_bounds: int
 
 
-def _header(head: bytes) -> _Header | None:
-    for prefix in "<>" if len(head) >= _BYTES else "":
-        h = _Header._make(struct.unpack_from(prefix + _LAYOUT, head))
+def _parse_header(head: bytes) -> _BynHeader | None:
+    for prefix in "<>" if len(head) >= _HEADER_BYTES else "":
+        h = _BynHeader._make(struct.unpack_from(prefix + _LAYOUT, head))
         has_flags = h.value_bytes in (2, 4) and {h.is_little_endian, h.scales_bounds} <= {0, 1}
         if has_flags and min(h.lat_step, h.lon_step) > 0 and h.south < h.north and h.west < h.east:
             return h
     return None
 
 
-def recognise(source: GridInput) -> bool:
-    return _header(source.head) is not None
+def recognise(file: GridInput) -> bool:
+    return _parse_header(file.head) is not None
 
 
-def read(source: GridInput) -> Grid:
-    h = _header(source.head)
+def read(file: GridInput) -> Grid:
+    h = _parse_header(file.head)
     assert h is not None
-    if held := _NO_HEIGHTS.get(h.type) or _CONTENTS.get(h.content):
-        raise FormatError(f"{source.name}: this .byn file holds {held}, not a geoid or offsets")
+    if held := _UNSUPPORTED_TYPES.get(h.type) or _UNSUPPORTED_CONTENTS.get(h.content):
+        raise FormatError(f"{file.name}: this .byn file holds {held}, not a geoid or offsets")
     if h.scales_bounds:
         raise FormatError(
-            f"{source.name}: its header scales its bounds, and programs disagree on which way"
+            f"{file.name}: its header scales its bounds, and programs disagree on which way"
         )
     if h.factor and not 1e-6 < h.factor < 1e12:
-        raise FormatError(f"{source.name}: header: the factor is {h.factor:g}")
+        raise FormatError(f"{file.name}: header: the factor is {h.factor:g}")
     (rows, rest), (columns, more) = (
         divmod(h.north - h.south, h.lat_step),
         divmod(h.east - h.west, h.lon_step),
     )
     if rest or more:
-        raise FormatError(f"{source.name}: header: the steps do not divide the bounds")
+        raise FormatError(f"{file.name}: header: the steps do not divide the bounds")
     edges = h.west, h.south, h.east, h.north, h.lon_step, h.lat_step
-    lattice = vertical.checked(Lattice(*edges, rows + 1, columns + 1, SECONDS_PER_DEGREE), source)
+    lattice = vertical.require_valid(
+        Lattice(*edges, rows + 1, columns + 1, SECONDS_PER_DEGREE), file
+    )
     byte_order: ByteOrder = "little" if h.is_little_endian else "big"
-    stored = vertical.binary_nodes(source, lattice, _BYTES, f"i{h.value_bytes}", byte_order)[::-1]
-    values = vertical.as_nodes(stored / (h.factor or 1))
+    stored = vertical.read_binary_nodes(
+        file, lattice, _HEADER_BYTES, f"i{h.value_bytes}", byte_order
+    )[::-1]
+    values = vertical.as_float32(stored / (h.factor or 1))
     values[stored == (32767 if h.value_bytes == 2 else 9999 * (h.factor or 1000))] = np.nan
     stated = {"kind": h.type == _GEOID, "unit": h.factor}  # GDAL leaves both at 0
     origin = Origin("BYN", byte_order, unstated=tuple(key for key in stated if not stated[key]))
-    grid = vertical.vertical_grid(source, origin, lattice, values)
+    grid = vertical.vertical_grid(file, origin, lattice, values)
     return dataclasses.replace(grid, target=Datum(_DATUMS.get(h.vertical_datum, "")))

@@ -17,25 +17,25 @@ _NO_DATA = -88.8888
 _IN_MILLIMETRES = ("vertconc.gtx", "vertcone.gtx", "vertconw.gtx")  # NGS's VERTCON 2
 
 
-def _lattice(head: bytes) -> Lattice:
+def _lattice_from_header(head: bytes) -> Lattice:
     south, west, lat_step, lon_step, rows, columns = _HEADER.unpack_from(head)
     return Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
 
 
-def recognise(source: GridInput) -> bool:
-    return len(source.head) >= _HEADER.size and not _lattice(source.head).problem()
+def recognise(file: GridInput) -> bool:
+    return len(file.head) >= _HEADER.size and not _lattice_from_header(file.head).problem()
 
 
-def read(source: GridInput) -> Grid:
-    lattice = _lattice(source.head)
-    values = vertical.binary_nodes(source, lattice, _HEADER.size, "f4", "big")
+def read(file: GridInput) -> Grid:
+    lattice = _lattice_from_header(file.head)
+    values = vertical.read_binary_nodes(file, lattice, _HEADER.size, "f4", "big")
     origin = Origin("GTX", "big", unstated=("kind", "unit"))
-    return vertical.vertical_grid(source, origin, lattice, values, no_data=_NO_DATA)
+    return vertical.vertical_grid(file, origin, lattice, values, no_data=_NO_DATA)
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
-    sub = vertical.without_repeat(main_subgrid(grid, output))
-    output.expect_method(grid, "bilinear")
+    sub = vertical.without_repeated_column(main_subgrid(grid, output))
+    output.note_method_change(grid, "bilinear")
     if grid.kind == "vertical" and grid.origin.format != "GTX":
         output.note(
             "GTX cannot say that these metres are added; give PROJ +multiplier=1, and gridshift "
@@ -47,4 +47,4 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
         output.note("it is written in millimetres, which is what readers take this name to mean")
     (west, south, _, _), (lon_step, lat_step) = sub.bounds, sub.step
     file.write(_HEADER.pack(south, west, lat_step, lon_step, *sub.shape))
-    vertical.write_binary(file, vertical.bands_of(sub, _NO_DATA, output, unit=unit), "big")
+    vertical.write_binary(file, vertical.value_bands(sub, _NO_DATA, output, unit=unit), "big")

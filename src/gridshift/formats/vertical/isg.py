@@ -15,26 +15,26 @@ from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
 from gridshift.formats.grid_output import GridOutput, main_subgrid
 from gridshift.formats.header import as_ascii
-from gridshift.formats.tokens import Tokens, numbers_in, write_nodes
+from gridshift.formats.tokens import Tokenizer, numbers_in, write_nodes
 from gridshift.io.grid_input import GridInput
 
 _NO_DATA = -9999.0
 _METRES = {"meters": 1.0, "metres": 1.0, "meter": 1.0, "metre": 1.0, "m": 1.0, "feet": 0.3048}
 _DMS = re.compile(r"([-−+]?)(\d{1,3})\s*[^\d\s.,]{1,2}\s*(\d\d?)\s*\D\s*(\d\d?(?:[.,]\d*)?)\D{0,2}")
 _SUPPORTED = {"data format": "grid", "coord type": "geodetic", "data ordering": "n-to-s,w-to-e"}
-_MOST_COMMENT_LINES = 2000
+_MAX_COMMENT_LINES = 2000
 
 
-class _Header:
+class _IsgHeader:
     """Its values as text, each with its line."""
 
-    def __init__(self, tokens: Tokens) -> None:
+    def __init__(self, tokens: Tokenizer) -> None:
         self.name, self.comment = tokens.name, []
         self.values: dict[str, str] = {}
         self._lines: dict[str, int] = {}
         while not (line := _next_line(tokens, "begin_of_head")).lower().startswith("begin_of_head"):
             self.comment.append(line)
-            if len(self.comment) > _MOST_COMMENT_LINES:
+            if len(self.comment) > _MAX_COMMENT_LINES:
                 raise tokens.error("begin_of_head")
         while not (tokens.peek() or "").lower().startswith("end_of_head"):
             field = re.fullmatch(r"([^:=]+)[:=](.*)", tokens.peek() or "")
@@ -79,7 +79,7 @@ class _Header:
         return int(value)
 
 
-def _next_line(tokens: Tokens, expected: str) -> str:
+def _next_line(tokens: Tokenizer, expected: str) -> str:
     line = tokens.peek()
     if line is None:
         raise tokens.error(expected)
@@ -87,19 +87,19 @@ def _next_line(tokens: Tokens, expected: str) -> str:
     return line
 
 
-def recognise(source: GridInput) -> bool:
-    return bool(re.search(r"(?:^|[\r\n])[ \t]*begin_of_head", source.text, re.IGNORECASE))
+def recognise(file: GridInput) -> bool:
+    return bool(re.search(r"(?:^|[\r\n])[ \t]*begin_of_head", file.text, re.IGNORECASE))
 
 
-def read(source: GridInput) -> Grid:
-    with source.stream() as stream:
-        tokens = Tokens(stream, source.name)
-        header = _Header(tokens)
+def read(file: GridInput) -> Grid:
+    with file.stream() as stream:
+        tokens = Tokenizer(stream, file.name)
+        header = _IsgHeader(tokens)
         for key, wanted in _SUPPORTED.items():
             if header.values.get(key, wanted).lower().replace(" ", "") != wanted:
                 raise header.error(key, f"{wanted}, the only one that gridshift reads")
-        lattice = vertical.checked(_lattice(header), source)
-        values = vertical.text_numbers(tokens, lattice, 1, [])
+        lattice = vertical.require_valid(_lattice_from_header(header), file)
+        values = vertical.read_text_nodes(tokens, lattice, 1, [])
     unit_key = "data units" if "data units" in header.values else "units"
     metres = _METRES.get(header.values.get(unit_key, "m").lower())
     if metres is None:
@@ -111,8 +111,8 @@ def read(source: GridInput) -> Grid:
     )
     no_data = header.number("nodata")[0] if "nodata" in header.values else _NO_DATA
     values[values == no_data] = math.nan
-    nodes = vertical.as_nodes(values.reshape(lattice.shape)[::-1])
-    grid = vertical.vertical_grid(source, origin, lattice, nodes, metres=metres)
+    nodes = vertical.as_float32(values.reshape(lattice.shape)[::-1])
+    grid = vertical.vertical_grid(file, origin, lattice, nodes, metres=metres)
     code = header.values.get("epsg code", "")
     return dataclasses.replace(
         grid,
@@ -124,7 +124,7 @@ def read(source: GridInput) -> Grid:
     )
 
 
-def _lattice(header: _Header) -> Lattice:
+def _lattice_from_header(header: _IsgHeader) -> Lattice:
     """The bounds are the outer nodes, or the edges of cells around them. Steps are rounded."""
     axes = []
     for axis, key in (("lon", "ncols"), ("lat", "nrows")):
@@ -161,7 +161,7 @@ def _lattice(header: _Header) -> Lattice:
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """In version 1, on whose bounds all readers agree."""
     sub = main_subgrid(grid, output)
-    output.expect_method(grid, "bilinear")
+    output.note_method_change(grid, "bilinear")
     old = grid.origin.header if grid.origin.format == "ISG" else {}
     (west, south, east, north), (lon_step, lat_step) = sub.bounds, sub.step
     texts = {
@@ -190,4 +190,4 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
         "end_of_head " + "=" * 50,
     ]
     file.write("".join(f"{line}\n" for line in lines).encode())
-    write_nodes(file, vertical.bands_of(sub, _NO_DATA, output, north_first=True))
+    write_nodes(file, vertical.value_bands(sub, _NO_DATA, output, north_first=True))

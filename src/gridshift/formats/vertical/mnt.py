@@ -11,7 +11,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Floats, Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
-from gridshift.formats.tokens import Tokens, numbers_in
+from gridshift.formats.tokens import Tokenizer, numbers_in
 from gridshift.io.grid_input import GridInput
 
 # West, east, south, north, the two steps; the order; whether nodes have coordinates; their count
@@ -21,7 +21,7 @@ _HEADER = re.compile(
 )
 
 
-def _parse(line: str) -> tuple[re.Match[str], Lattice] | None:
+def _parse_header(line: str) -> tuple[re.Match[str], Lattice] | None:
     header = _HEADER.fullmatch(line[:1000])
     numbers = numbers_in(header[1]) if header else None
     if not (header and numbers and len(numbers) == 6):
@@ -29,40 +29,40 @@ def _parse(line: str) -> tuple[re.Match[str], Lattice] | None:
     if header[4] == "1" and numbers_in(header[7] or ""):  # no title, but more of a Gravsoft grid
         return None
     west, east, south, north, lon_step, lat_step = numbers
-    lattice = vertical.lattice_between(west, south, east, north, lon_step, lat_step)
+    lattice = vertical.lattice_from_bounds(west, south, east, north, lon_step, lat_step)
     return (header, lattice) if lattice else None
 
 
-def recognise(source: GridInput) -> bool:
-    lines = (line.strip() for line in source.text.splitlines())
-    return _parse(next((line for line in lines if line and line[0] != "#"), "")) is not None
+def recognise(file: GridInput) -> bool:
+    lines = (line.strip() for line in file.text.splitlines())
+    return _parse_header(next((line for line in lines if line and line[0] != "#"), "")) is not None
 
 
-def read(source: GridInput) -> Grid:
-    with source.stream() as stream:
-        tokens = Tokens(stream, source.name)
-        parsed = _parse(tokens.peek() or "")
+def read(file: GridInput) -> Grid:
+    with file.stream() as stream:
+        tokens = Tokenizer(stream, file.name)
+        parsed = _parse_header(tokens.peek() or "")
         constant = numbers_in(parsed[0][6]) if parsed else None
         if parsed is None or not constant:
             raise tokens.error("an IGN header")
         header, lattice = parsed
-        order, has_places, count, has_code = map(int, header.groups()[1:5])
+        order, has_coordinates, count, has_code = map(int, header.groups()[1:5])
         if count != 1:
             raise FormatError(
-                f"{source.name}: it has {count} values a node, like a grid of geocentric "
+                f"{file.name}: it has {count} values a node, like a grid of geocentric "
                 "translations, which gridshift does not apply"
             )
         tokens.skip()
         nodes = _from_south_west(
-            vertical.text_numbers(tokens, lattice, 2 * has_places + 1 + has_code, []),
+            vertical.read_text_nodes(tokens, lattice, 2 * has_coordinates + 1 + has_code, []),
             lattice,
             order,
         )
-    if has_places:
-        _check_places(nodes, lattice, source.name)
-    values = vertical.as_nodes(nodes[..., 2 * has_places] + constant[0])
+    if has_coordinates:
+        _check_node_coordinates(nodes, lattice, file.name)
+    values = vertical.as_float32(nodes[..., 2 * has_coordinates] + constant[0])
     origin = Origin("IGN mnt", header={"title": header[7] or ""}, unstated=("kind", "unit"))
-    return vertical.vertical_grid(source, origin, lattice, values)
+    return vertical.vertical_grid(file, origin, lattice, values)
 
 
 def _from_south_west(nodes: Floats, lattice: Lattice, order: int) -> Floats:
@@ -74,7 +74,7 @@ def _from_south_west(nodes: Floats, lattice: Lattice, order: int) -> Floats:
     return nodes[::-1] if order in (2, 3) else nodes
 
 
-def _check_places(nodes: Floats, lattice: Lattice, name: str) -> None:
+def _check_node_coordinates(nodes: Floats, lattice: Lattice, name: str) -> None:
     """They are rounded, so the header places the nodes. But they do prove the order."""
     with np.errstate(invalid="ignore"):
         near = np.abs(wrap_longitude(nodes[..., 0] - lattice.lons)) < lattice.step[0] / 2

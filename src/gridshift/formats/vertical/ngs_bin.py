@@ -19,32 +19,32 @@ _HEADER_BYTES = 44
 _ORDERS: dict[bytes, ByteOrder] = {b"\0\0\0\1": "big", b"\1\0\0\0": "little"}
 
 
-def _lattice(head: bytes, byte_order: str) -> Lattice:
+def _lattice_from_header(head: bytes, byte_order: str) -> Lattice:
     south, west, lat_step, lon_step, rows, columns, _ = struct.unpack_from(
         BYTE_ORDER_PREFIX[byte_order] + _HEADER, head
     )
     return Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
 
 
-def recognise(source: GridInput) -> bool:
-    byte_order = _ORDERS.get(source.head[40:44])
-    if byte_order is None or (lattice := _lattice(source.head, byte_order)).problem():
+def recognise(file: GridInput) -> bool:
+    byte_order = _ORDERS.get(file.head[40:44])
+    if byte_order is None or (lattice := _lattice_from_header(file.head, byte_order)).problem():
         return False
     # A GTX file is alike, but its first node stands where this has the 1.
-    return source.size != 40 + 4 * math.prod(lattice.shape) or source.name.lower().endswith(".bin")
+    return file.size != 40 + 4 * math.prod(lattice.shape) or file.name.lower().endswith(".bin")
 
 
-def read(source: GridInput) -> Grid:
-    byte_order = _ORDERS[source.head[40:44]]
-    lattice = _lattice(source.head, byte_order)
-    values = vertical.binary_nodes(source, lattice, _HEADER_BYTES, "f4", byte_order)
-    grid = vertical.vertical_grid(source, Origin("NGS bin", byte_order), lattice, values)
+def read(file: GridInput) -> Grid:
+    byte_order = _ORDERS[file.head[40:44]]
+    lattice = _lattice_from_header(file.head, byte_order)
+    values = vertical.read_binary_nodes(file, lattice, _HEADER_BYTES, "f4", byte_order)
+    grid = vertical.vertical_grid(file, Origin("NGS bin", byte_order), lattice, values)
     return dataclasses.replace(grid, method="biquadratic")
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     sub = main_subgrid(grid, output)
-    output.expect_method(grid, "biquadratic")
+    output.note_method_change(grid, "biquadratic")
     if not all(sub.has_shift(rows).all() for rows in row_bands(*sub.shape)):
         output.report_loss(
             "NGS bin cannot mark nodes without data, so they would be written as NaN"
@@ -52,4 +52,4 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     (west, south, _, _), (lon_step, lat_step) = sub.bounds, sub.step
     header = south, west % 360, lat_step, lon_step, *sub.shape, 1
     file.write(struct.pack(BYTE_ORDER_PREFIX[output.byte_order] + _HEADER, *header))
-    vertical.write_binary(file, vertical.bands_of(sub, math.nan, output), output.byte_order)
+    vertical.write_binary(file, vertical.value_bands(sub, math.nan, output), output.byte_order)
