@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import gridshift
 from gridshift.compat.arguments import BYTE_ORDERS, Arguments, Program, byte_order
-from gridshift.compat.inspecting import for_each_file
+from gridshift.compat.input_files import for_each_file
 from gridshift.core.datum import GRS80
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.geocon import layout

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from gridshift.compat.inspecting import require_format
+from gridshift.compat.input_files import require_format
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, height_layers
 from gridshift.errors import printable

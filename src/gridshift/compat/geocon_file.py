@@ -17,7 +17,7 @@ from gridshift.compat.arguments import (
     byte_order,
     geocon_extent,
 )
-from gridshift.compat.inspecting import for_each_file, require_format
+from gridshift.compat.input_files import for_each_file, require_format
 from gridshift.errors import warn
 from gridshift.opening import laziness
 

@@ -20,7 +20,7 @@ from gridshift.compat.arguments import (
     byte_order,
     ntv2_extent,
 )
-from gridshift.compat.inspecting import for_each_file, require_format
+from gridshift.compat.input_files import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
 from gridshift.editing.cropping import crop_with_sources, has_coarse_rims
 from gridshift.errors import printable, warn

@@ -37,7 +37,7 @@ def read(file: GridInput) -> Grid:
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     libraries = ("h5py", "h5netcdf") if output.ending == ".ggxf" else ("yaml",)
     require_extra("ggxf", f"writing {output.name}", *libraries, "pyproj", "shapely")
-    from gridshift.formats.ggxf import forms, writing
+    from gridshift.formats.ggxf import serialising, writing
 
-    write_form = forms.write_netcdf if output.ending == ".ggxf" else forms.write_yaml
+    write_form = serialising.write_netcdf if output.ending == ".ggxf" else serialising.write_yaml
     write_form(writing.document_of(grid, output), file, output)

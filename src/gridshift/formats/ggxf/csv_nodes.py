@@ -17,7 +17,7 @@ from gridshift.core.lattice import Floats
 from gridshift.errors import FormatError, MissingFileError, file_errors, quoted
 from gridshift.formats.ggxf.attributes import Record, as_number, plain
 from gridshift.formats.ggxf.parameters import Parameter
-from gridshift.formats.ggxf.placing import Placement
+from gridshift.formats.ggxf.placement import Placement
 from gridshift.io.decoding import TextChunks, as_text
 from gridshift.io.grid_input import GridInput, find_ignoring_case
 

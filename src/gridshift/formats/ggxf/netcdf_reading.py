@@ -16,7 +16,7 @@ from gridshift.core.lattice import Floats, row_bands
 from gridshift.errors import FormatError, GridShiftError, quoted
 from gridshift.formats.ggxf.attributes import NETCDF_NAMES, Record, plain
 from gridshift.formats.ggxf.parameters import Parameter
-from gridshift.formats.ggxf.placing import Placement
+from gridshift.formats.ggxf.placement import Placement
 from gridshift.formats.ggxf.reading import grid_of
 from gridshift.io.decoding import as_text
 from gridshift.io.grid_input import GridInput

@@ -15,7 +15,7 @@ from gridshift.core.lattice import SECONDS_PER_DEGREE, Floats, Nodes, intersects
 from gridshift.core.shifting import Method
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import quoted
-from gridshift.formats.ggxf import checking, crs
+from gridshift.formats.ggxf import conformance, crs
 from gridshift.formats.ggxf.attributes import BOX, CREDITS, CRS_KEYS, EXTENT, Record
 from gridshift.formats.ggxf.parameters import (
     CONTENTS,
@@ -27,7 +27,7 @@ from gridshift.formats.ggxf.parameters import (
     Parameter,
     read_parameters,
 )
-from gridshift.formats.ggxf.placing import Placement, placement_of, with_priorities
+from gridshift.formats.ggxf.placement import Placement, placement_of, with_priorities
 from gridshift.formats.header import clean_text
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
@@ -46,7 +46,7 @@ def grid_of(header: Record, load: Loader) -> Grid:
         )
     kind, group = CONTENTS[content][0], _only_group(header)
     parameters = read_parameters(header, content)
-    systems = checking.Systems(
+    systems = conformance.Systems(
         crs.stated(header, CRS_KEYS[0]),
         *(crs.stated(header, key) if key in header else None for key in CRS_KEYS[1:]),
     )
@@ -68,8 +68,8 @@ def grid_of(header: Record, load: Loader) -> Grid:
     grid = with_priorities(grid, priorities)
     _refuse_swapped_axes(header, grid)
     findings = (
-        *checking.attributes(header, group, subgrids, parameters, systems.source),
-        *checking.check_points(header, grid, systems, parameters),
+        *conformance.attributes(header, group, subgrids, parameters, systems.source),
+        *conformance.check_points(header, grid, systems, parameters),
     )
     kept = _kept(header, group, parameters, systems.interpolation)
     return dataclasses.replace(grid, origin=Origin("GGXF", header=kept, findings=findings))
@@ -104,7 +104,7 @@ def _method(header: Record, group: Record, grids: list[Record]) -> Method:
 
 
 def _ends(
-    header: Record, kind: GridKind, systems: checking.Systems, parameters: dict[str, Parameter]
+    header: Record, kind: GridKind, systems: conformance.Systems, parameters: dict[str, Parameter]
 ) -> tuple[Datum, Datum]:
     places, source, target = systems
     if places.horizontal is None:

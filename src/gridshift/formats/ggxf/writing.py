@@ -16,10 +16,10 @@ from gridshift.core.lattice import SECONDS_PER_DEGREE, Nodes, wrapped_near
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, with_nodes, with_seam_column
 from gridshift.errors import quoted
-from gridshift.formats.ggxf import describing
-from gridshift.formats.ggxf.checking import Systems
+from gridshift.formats.ggxf import header_writing
+from gridshift.formats.ggxf.conformance import Systems
 from gridshift.formats.ggxf.parameters import DEPTH, HEIGHT, LAT, LON, UNCERTAINTY, si_ratio
-from gridshift.formats.ggxf.placing import in_standard_order
+from gridshift.formats.ggxf.placement import in_standard_order
 from gridshift.formats.ggxf.reading import METHODS
 from gridshift.formats.grid_output import GridOutput, pair_with_other_winner, unique_names
 from gridshift.limits import MAX_DECODED_NODES
@@ -53,11 +53,11 @@ def document_of(grid: Grid, output: GridOutput) -> Document:
     kept = grid.origin.header if grid.origin.format == "GGXF" else {}
     outline = output.outline() if output.outline else None
     grid = _as_it_can_be_held(grid, output)
-    systems = describing.systems_of(grid, kept, output)
+    systems = header_writing.systems_of(grid, kept, output)
     content, parameters = _parameters(grid, systems, kept, output)
-    header = describing.header_of(grid, content, systems, outline, output)
+    header = header_writing.header_of(grid, content, systems, outline, output)
     header["parameters"] = parameters
-    if points := describing.check_points(grid, systems):
+    if points := header_writing.check_points(grid, systems):
         header["checkPoints"] = points
     group = {"interpolationMethod": grid.method}
     if "tidalSurface" in kept:

@@ -16,7 +16,7 @@ from gridshift.errors import FormatError, printable, quoted
 from gridshift.formats.ggxf import csv_nodes
 from gridshift.formats.ggxf.attributes import Record, as_number
 from gridshift.formats.ggxf.parameters import Parameter
-from gridshift.formats.ggxf.placing import Placement
+from gridshift.formats.ggxf.placement import Placement
 from gridshift.formats.ggxf.reading import grid_of
 from gridshift.io.decoding import as_text, detect_encoding
 from gridshift.io.grid_input import GridInput

@@ -15,7 +15,7 @@ from gridshift.core.peers import by_precedence
 from gridshift.core.subgrid import SubGrid
 from gridshift.formats.ggxf import crs
 from gridshift.formats.ggxf.attributes import BOX, CREDITS, CRS_KEYS, EXTENT, VERSION
-from gridshift.formats.ggxf.checking import Systems
+from gridshift.formats.ggxf.conformance import Systems
 from gridshift.formats.grid_output import GridOutput
 from gridshift.formats.header import clean_text
 
