@@ -19,14 +19,14 @@ class UsageError(Exception):
     pass
 
 
-class Flag(NamedTuple):
+class EsriFlag(NamedTuple):
     letter: str
     help: str
     values: str = ""  # their names in the help; "str" and "file" are text, the rest numbers
     group: str = ""  # of flags that exclude each other: the last one given counts
 
 
-class Arguments(NamedTuple):
+class EsriArguments(NamedTuple):
     flags: dict[str, Any]  # by letter: True or its values; by group: the letter chosen
     operands: list[str]
 
@@ -37,14 +37,14 @@ class Arguments(NamedTuple):
                 warn(f"-{letter} has no effect with -{winner}")
 
 
-class Program(NamedTuple):
+class EsriProgram(NamedTuple):
     name: str
     operands: str
-    flags: Sequence[Flag]
+    flags: Sequence[EsriFlag]
     notes: str = ""
     needs_file: bool = True
 
-    def run(self, work: Callable[[Arguments], int | None], words: Sequence[str] | None) -> int:
+    def run(self, work: Callable[[EsriArguments], int | None], words: Sequence[str] | None) -> int:
         def parse_and_work() -> int | None:
             try:
                 arguments = self._parse(list(sys.argv[1:] if words is None else words))
@@ -66,10 +66,10 @@ class Program(NamedTuple):
         usage = f"Usage: {self.name} [options] {self.operands}"
         return f"{usage}\nOptions:\n{options}\n\n{self.notes}".strip()
 
-    def _parse(self, words: list[str]) -> Arguments | None:
+    def _parse(self, words: list[str]) -> EsriArguments | None:
         """None asks for the help."""
         known = {flag.letter: flag for flag in self.flags}
-        parsed = Arguments({}, [])
+        parsed = EsriArguments({}, [])
         while words:
             word = words.pop(0)
             if word == "--" or (set(word) == {"-"} and not parsed.operands):
@@ -90,15 +90,17 @@ class Program(NamedTuple):
         return parsed
 
 
-def _take_values(flag: Flag, words: list[str]) -> Any:
+def _take_values(flag: EsriFlag, words: list[str]) -> Any:
     names = flag.values.split()
     if len(words) < len(names):
         raise UsageError(f"-{flag.letter} needs {flag.values}")
-    values = [words.pop(0) if name in ("str", "file") else number(words.pop(0)) for name in names]
+    values = [
+        words.pop(0) if name in ("str", "file") else parse_number(words.pop(0)) for name in names
+    ]
     return values[0] if len(values) == 1 else values or True
 
 
-def number(word: str) -> float:
+def parse_number(word: str) -> float:
     """It may have a decimal comma, and a separator after it, as when "42.5, 19.5" is pasted."""
     try:
         value = float(word.rstrip(",; ").replace(",", ".")) if "_" not in word else math.nan
@@ -109,17 +111,17 @@ def number(word: str) -> float:
     return value
 
 
-NTV2_EXTENT = Flag("e", "Use only this extent", "wlon slat elon nlat")
-GEOCON_EXTENT = Flag("e", "Use only this extent", "slat wlon nlat elon")
-OUTPUT = Flag("o", "Write this file; its extension gives the format", "file")
-BYTE_ORDERS = (
-    Flag("B", "Write big-endian binary", group="order"),
-    Flag("L", "Write little-endian binary", group="order"),
-    Flag("N", "Write this machine's byte order (default: the input's)", group="order"),
+NTV2_EXTENT_FLAG = EsriFlag("e", "Use only this extent", "wlon slat elon nlat")
+GEOCON_EXTENT_FLAG = EsriFlag("e", "Use only this extent", "slat wlon nlat elon")
+OUTPUT_FLAG = EsriFlag("o", "Write this file; its extension gives the format", "file")
+BYTE_ORDER_FLAGS = (
+    EsriFlag("B", "Write big-endian binary", group="order"),
+    EsriFlag("L", "Write little-endian binary", group="order"),
+    EsriFlag("N", "Write this machine's byte order (default: the input's)", group="order"),
 )
 
 
-def byte_order(arguments: Arguments) -> ByteOrder | None:
+def byte_order(arguments: EsriArguments) -> ByteOrder | None:
     orders: dict[str, ByteOrder] = {"B": "big", "L": "little", "N": sys.byteorder}
     return orders.get(arguments.flags.get("order", ""))
 

@@ -6,14 +6,14 @@ import sys
 
 import numpy as np
 
-from gridshift.compat.converting import Converter
+from gridshift.compat.converting import PointConverter
 from gridshift.core.result import LAST_WITH_VALUE
 from gridshift.data.tables import bluebook
 
 _CODE, _HEMISPHERE = slice(6, 10), slice(55, 56)
 
 
-class _Station(bluebook.Station):
+class _LenientStation(bluebook.Station):
     """A blank hemisphere is north, and an *86* card goes with any *80* card before it."""
 
     def __init__(self, line: int, position: bytes | None) -> None:
@@ -46,11 +46,11 @@ class _Station(bluebook.Station):
         return b"".join([position, *rest])
 
 
-def convert(converter: Converter) -> None:
+def convert(converter: PointConverter) -> None:
     output, metres = sys.stdout.buffer, converter.units[2]
-    with converter.input() as text:
+    with converter.open_input() as text:
         output.write(text.encoding.mark)
-        for items in bluebook.read_stations(text, text.name, _Station):
+        for items in bluebook.read_stations(text, text.name, _LenientStation):
             stations, points = bluebook.coordinates(items)
             points[2] = np.nan_to_num(points[2]) * metres
             (moved,), (statuses,) = converter.shift(points)
@@ -62,4 +62,4 @@ def convert(converter: Converter) -> None:
             cards = (item if isinstance(item, bytes) else written[item] for item in items)
             output.write(text.encoding.restore(b"".join(cards)))
             output.flush()
-    converter.report()
+    converter.warn_of_failures()

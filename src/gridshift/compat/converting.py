@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.compat.arguments import Arguments, Flag, number
+from gridshift.compat.arguments import EsriArguments, EsriFlag, parse_number
 from gridshift.core import _native
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, with_filler
@@ -20,16 +20,16 @@ from gridshift.data.summary import Summary
 from gridshift.errors import FormatError, file_errors, printable, warn
 from gridshift.io.decoding import TextChunks, as_text, line_at, normalize_numbers
 
-FLAGS = (
-    Flag("r", "Longitude before latitude"),
-    Flag("d", "Read shifts from the file as they are needed"),
-    Flag("f", "Forward transformation (default)", group="direction"),
-    Flag("i", "Inverse transformation", group="direction"),
-    Flag("c", "Degrees per unit (default: 1)", "value"),
-    Flag("s", 'Output separator (default: " ")', "str"),
-    Flag("p", "Read points from this file (default: - for standard input)", "file"),
+CVT_FLAGS = (
+    EsriFlag("r", "Longitude before latitude"),
+    EsriFlag("d", "Read shifts from the file as they are needed"),
+    EsriFlag("f", "Forward transformation (default)", group="direction"),
+    EsriFlag("i", "Inverse transformation", group="direction"),
+    EsriFlag("c", "Degrees per unit (default: 1)", "value"),
+    EsriFlag("s", 'Output separator (default: " ")', "str"),
+    EsriFlag("p", "Read points from this file (default: - for standard input)", "file"),
 )
-_FATES = {
+_STATUS_PHRASES = {
     Status.OUTSIDE: "off the grid and left unshifted",
     Status.EXCLUDED: "outside the validity scope and left unshifted",
     Status.NOT_CONVERGED: "without an inverse and left unshifted",
@@ -39,22 +39,22 @@ _FATES = {
 }
 
 
-class Leg(NamedTuple):
+class ShiftPass(NamedTuple):
     """One line of output for each point."""
 
     label: bytes = b""
     method: Method | None = None
     inverse: bool = False
-    returns: bool = False  # starts from the result of the leg before, and ends with a blank line
+    is_return: bool = False  # starts from the result of the leg before, and ends with a blank line
 
     @property
     def ending(self) -> bytes:
-        return b"\n" if self.returns else b""
+        return b"\n" if self.is_return else b""
 
     def apply(self, grid: Grid, points: Floats) -> Points:
-        way = grid.inverse if self.inverse else grid.forward
+        shift = grid.inverse if self.inverse else grid.forward
         height = points[2] if len(points) > 2 else None
-        moved: Points = way(
+        moved: Points = shift(
             points[0], points[1], height, method=self.method, edge="taper", on_error="keep"
         )
         return moved
@@ -67,27 +67,32 @@ def extent_to_load(name: str, extent: Bounds | None) -> Bounds | None:
     return extent
 
 
-def drop_factor(arguments: Arguments, letter: str) -> None:
+def ignore_unit_flag(arguments: EsriArguments, letter: str) -> None:
     warn(f"-{letter} {arguments.flags.pop(letter):g} is no unit, so it is taken for 1")
 
 
-class Converter:
+class PointConverter:
     """`geocon` adds heights, wraps longitudes and shows commas as blanks, as geocon_cvt does."""
 
     def __init__(
         self,
         grid: Grid,
-        arguments: Arguments,
-        legs: Sequence[Leg],
+        arguments: EsriArguments,
+        passes: Sequence[ShiftPass],
         *,
         geocon: bool,
-        echoes: bool = False,
+        echo_only: bool = False,
     ) -> None:
         if grid.kind != "horizontal":
             raise FormatError(f"{grid.name}: this is a {grid.kind} grid; use gridshift transform")
         # Esri's programs take filler for shifts. The other grid only tells where they do.
         self.grid, self._without_filler = with_filler(grid, "shift"), grid
-        self.arguments, self.legs, self.geocon, self.echoes = arguments, legs, geocon, echoes
+        self.arguments, self.passes, self.geocon, self.echo_only = (
+            arguments,
+            passes,
+            geocon,
+            echo_only,
+        )
         self.width = width = 3 if geocon else 2
         flags = arguments.flags
         self.units = np.array(
@@ -102,10 +107,10 @@ class Converter:
         """(3 or 2, count) degrees and metres after each leg, and each leg's statuses."""
         results: list[Floats] = []
         statuses = []
-        for leg in self.legs:
-            moved = leg.apply(self.grid, results[-1] if leg.returns else points)
+        for shift_pass in self.passes:
+            moved = shift_pass.apply(self.grid, results[-1] if shift_pass.is_return else points)
             if not results:
-                strict = leg.apply(self._without_filler, points)
+                strict = shift_pass.apply(self._without_filler, points)
                 differs = ~strict.ok | (np.abs(strict.lat - moved.lat) > 1e-11)
                 self._on_filler += int(np.count_nonzero(moved.ok & differs))
             if self.geocon:
@@ -115,11 +120,11 @@ class Converter:
         self.summary.add(Summary.of(np.max(statuses, axis=0)))
         return results, np.array(statuses)
 
-    def _in_own_units(self, rows: Floats) -> list[Floats]:
+    def _shift_in_user_units(self, rows: Floats) -> list[Floats]:
         """The rows after each leg, in the user's units and order."""
-        if self.echoes:
+        if self.echo_only:
             self.summary.add(Summary.of(np.full(len(rows), Status.OUTSIDE, np.uint8)))
-            return [rows] * len(self.legs)
+            return [rows] * len(self.passes)
         with np.errstate(over="ignore"):
             given = (rows[:, self.order] * self.units).T
             results, _ = self.shift(given)
@@ -130,15 +135,15 @@ class Converter:
             ]
 
     def convert(self, rows: Floats) -> bytes:
-        shown = self._in_own_units(rows)
-        if len(self.legs) == 1:
+        shown = self._shift_in_user_units(rows)
+        if len(self.passes) == 1:
             return _native.write_points(np.ascontiguousarray(shown[0]), self.separator)
         return b"".join(
-            leg.label
+            shift_pass.label
             + _native.write_points(values[row : row + 1].copy(), self.separator)
-            + leg.ending
+            + shift_pass.ending
             for row in range(len(rows))
-            for leg, values in zip(self.legs, shown, strict=True)
+            for shift_pass, values in zip(self.passes, shown, strict=True)
         )
 
     def run(self) -> None:
@@ -147,19 +152,19 @@ class Converter:
             if "p" in self.arguments.flags:
                 warn("-p has no effect with points among the arguments")
             whole = len(words) - len(words) % self.width
-            if values := [number(word) for word in words[:whole]]:
+            if values := [parse_number(word) for word in words[:whole]]:
                 output.write(self.convert(np.array(values).reshape(-1, self.width)))
             if words[whole:]:
                 warn(f"{' '.join(words[whole:])} is left over: a point has {self.width} numbers")
         else:
-            with self.input() as text:
+            with self.open_input() as text:
                 for chunk in text:
                     output.writelines(self._convert_lines(chunk))
                     output.flush()
-        self.report()
+        self.warn_of_failures()
 
     @contextlib.contextmanager
-    def input(self) -> Iterator[TextChunks]:
+    def open_input(self) -> Iterator[TextChunks]:
         name = self.arguments.flags.get("p", "-")
         with contextlib.ExitStack() as stack:
             with file_errors(name, "read it"):
@@ -183,16 +188,16 @@ class Converter:
                         shown = shown.replace(",", " ")
                     yield f"invalid: {shown}\n".encode()
 
-    def report(self) -> None:
+    def warn_of_failures(self) -> None:
         sys.stdout.flush()
-        fates = [
-            f"{self.summary.counts[status]:,} {fate}"
-            for status, fate in _FATES.items()
+        phrases = [
+            f"{self.summary.counts[status]:,} {phrase}"
+            for status, phrase in _STATUS_PHRASES.items()
             if self.summary.counts[status]
         ]
         if self._on_filler:
-            fates.append(
+            phrases.append(
                 f"{self._on_filler:,} on what looks like zero filler, where the shift is not real"
             )
-        if fates:
-            warn(f"of {self.summary.total:,} points, {'; '.join(fates)}")
+        if phrases:
+            warn(f"of {self.summary.total:,} points, {'; '.join(phrases)}")

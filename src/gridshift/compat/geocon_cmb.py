@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 
 import gridshift
-from gridshift.compat.arguments import BYTE_ORDERS, Arguments, Program, byte_order
+from gridshift.compat.arguments import BYTE_ORDER_FLAGS, EsriArguments, EsriProgram, byte_order
 from gridshift.compat.input_files import for_each_file
 from gridshift.core.datum import GRS80
 from gridshift.errors import file_errors, printable, warn
@@ -19,28 +19,28 @@ from gridshift.formats.ngs import combine_in_given_order
 from gridshift.io.decoding import TextChunks, as_text
 
 _FIELDS = ("info", "source", "date", "from_gcs", "to_gcs")
-_LINES = (
+_LINES_HELP = (
     "info, source, date, from and to GCS, output path (.gcb or .gca), and latitude, longitude and "
     "height paths"
 )
-_PROGRAM = Program(
+_PROGRAM = EsriProgram(
     "geocon_cmb",
     "file ...",
-    BYTE_ORDERS,
-    f"Each file has nine lines:\n{_LINES}.\nPaths are relative to the working folder.",
+    BYTE_ORDER_FLAGS,
+    f"Each file has nine lines:\n{_LINES_HELP}.\nPaths are relative to the working folder.",
     needs_file=False,
 )
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    return _PROGRAM.run(_work, words)
+    return _PROGRAM.run(_run_command, words)
 
 
-def _work(arguments: Arguments) -> int:
+def _run_command(arguments: EsriArguments) -> int:
     if not arguments.operands:
         warn("no conversion file is named; see geocon_cmb -help")
 
-    def handle(name: str) -> bool:
+    def process_file(name: str) -> bool:
         print(printable(name), flush=True)
         lines = read_conversion_file(name)
         header = dict(zip(_FIELDS, lines, strict=False))
@@ -58,7 +58,7 @@ def _work(arguments: Arguments) -> int:
         gridshift.save(grid, output, byte_order=byte_order(arguments) or grid.origin.byte_order)
         return True
 
-    return for_each_file(_PROGRAM.name, arguments, handle)
+    return for_each_file(_PROGRAM.name, arguments, process_file)
 
 
 def read_conversion_file(name: str) -> list[str]:
@@ -74,4 +74,4 @@ def read_conversion_file(name: str) -> list[str]:
             1
         ].lower() in WRITABLE_ENDINGS.split(", "):
             return nine
-    raise gridshift.FormatError(f"{name}: a conversion file has nine lines of text: {_LINES}")
+    raise gridshift.FormatError(f"{name}: a conversion file has nine lines of text: {_LINES_HELP}")

@@ -8,14 +8,20 @@ from collections.abc import Iterator, Sequence
 import gridshift
 from gridshift.compat import cards, geocon_dumps
 from gridshift.compat.arguments import (
-    GEOCON_EXTENT,
-    Arguments,
-    Flag,
-    Program,
+    GEOCON_EXTENT_FLAG,
+    EsriArguments,
+    EsriFlag,
+    EsriProgram,
     UsageError,
     geocon_extent,
 )
-from gridshift.compat.converting import FLAGS, Converter, Leg, drop_factor, extent_to_load
+from gridshift.compat.converting import (
+    CVT_FLAGS,
+    PointConverter,
+    ShiftPass,
+    extent_to_load,
+    ignore_unit_flag,
+)
 from gridshift.core.shifting import Method
 from gridshift.errors import warn
 
@@ -25,31 +31,31 @@ _METHODS: dict[str, Method] = {
     "N": "natspline",
     "Q": "biquadratic",
 }
-_PROGRAM = Program(
+_PROGRAM = EsriProgram(
     "geocon_cvt",
     "filename [lat lon hgt] ...",
     (
-        *FLAGS,
-        Flag("k", "Read and write Blue Book *80*/*86* records"),
-        Flag("R", "Go there and back"),
+        *CVT_FLAGS,
+        EsriFlag("k", "Read and write Blue Book *80*/*86* records"),
+        EsriFlag("R", "Go there and back"),
         *(
-            Flag(letter, f"Use {name} interpolation", group="method")
+            EsriFlag(letter, f"Use {name} interpolation", group="method")
             for letter, name in _METHODS.items()
         ),
-        Flag("A", "Use each interpolation in turn (default: -Q)"),
-        Flag("h", "Metres per height unit (default: 1)", "value"),
-        GEOCON_EXTENT._replace(help="Load only this extent; ignored with -d"),
-        GEOCON_EXTENT._replace(letter="E", help="Print the shift data in this extent"),
+        EsriFlag("A", "Use each interpolation in turn (default: -Q)"),
+        EsriFlag("h", "Metres per height unit (default: 1)", "value"),
+        GEOCON_EXTENT_FLAG._replace(help="Load only this extent; ignored with -d"),
+        GEOCON_EXTENT_FLAG._replace(letter="E", help="Print the shift data in this extent"),
     ),
     "Without points among the arguments, it reads one from each line of the input.",
 )
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    return _PROGRAM.run(_work, words)
+    return _PROGRAM.run(_run_command, words)
 
 
-def _work(arguments: Arguments) -> None:
+def _run_command(arguments: EsriArguments) -> None:
     flags, has_points = arguments.flags, len(arguments.operands) > 1
     if "k" in flags and has_points:
         raise UsageError("-k reads records, so it takes no points among the arguments")
@@ -57,18 +63,18 @@ def _work(arguments: Arguments) -> None:
     arguments.overrule("A", "LCNQ")
     arguments.overrule("d", "e")
     if flags.get("h") == 0:
-        drop_factor(arguments, "h")
+        ignore_unit_flag(arguments, "h")
     if flags.get("c") == 0:
         warn("-c 0 puts no point on the grid")
     extent = extent_to_load(arguments.operands[0], geocon_extent(flags.get("e")))
     grid = gridshift.open(arguments.operands[0], extent=extent, lazy=flags.get("d"))
     if dumped := geocon_extent(flags.get("E")):
-        sys.stdout.writelines(geocon_dumps.data(gridshift.crop(grid, dumped)))
+        sys.stdout.writelines(geocon_dumps.format_nodes(gridshift.crop(grid, dumped)))
         sys.stdout.flush()
         if not (has_points or "p" in flags) and sys.stdin.isatty():
             return
-    converter = Converter(
-        grid, arguments, list(_legs(arguments)), geocon=True, echoes=flags.get("c") == 0
+    converter = PointConverter(
+        grid, arguments, list(_shift_passes(arguments)), geocon=True, echo_only=flags.get("c") == 0
     )
     if "k" in flags:
         cards.convert(converter)
@@ -76,14 +82,14 @@ def _work(arguments: Arguments) -> None:
         converter.run()
 
 
-def _legs(arguments: Arguments) -> Iterator[Leg]:
+def _shift_passes(arguments: EsriArguments) -> Iterator[ShiftPass]:
     flags = arguments.flags
     chosen, inverse = flags.get("method", ""), flags.get("direction") == "i"
     for method in _METHODS.values() if "A" in flags else [_METHODS.get(chosen)]:
         label = f"{method:12}: ".encode() if "A" in flags else b""
         if "R" in flags:
             arrows = (b"<-- ", b"--> ") if inverse else (b"--> ", b"<-- ")
-            yield Leg(label + arrows[0], method, inverse)
-            yield Leg(label + arrows[1], method, not inverse, returns=True)
+            yield ShiftPass(label + arrows[0], method, inverse)
+            yield ShiftPass(label + arrows[1], method, not inverse, is_return=True)
         else:
-            yield Leg(label, method, inverse)
+            yield ShiftPass(label, method, inverse)

@@ -22,13 +22,13 @@ _DATA_HEADING = (
 )
 
 
-def _header_of(grid: Grid) -> dict[str, Any]:
+def _header_values(grid: Grid) -> dict[str, Any]:
     require_format(grid, "GEOCON")
     return build_header(grid, grid.subgrids[0], grid.source, grid.target)
 
 
-def listing(grid: Grid) -> str:
-    name, h = printable(grid.name), _header_of(grid)
+def format_listing(grid: Grid) -> str:
+    name, h = printable(grid.name), _header_values(grid)
     start = f"{name:20}" if len(name) <= 20 else f"{name}\n{'':20}"
     return (
         f"{start} {h['lon_west']:8.3f} {h['lat_south']:7.3f} {h['lon_east']:8.3f} "
@@ -37,8 +37,8 @@ def listing(grid: Grid) -> str:
     )
 
 
-def header(grid: Grid) -> Iterator[str]:
-    values = _header_of(grid)
+def format_header(grid: Grid) -> Iterator[str]:
+    values = _header_values(grid)
     yield f"{'path':17} = {printable(grid.name)}\n"
     for group in FIELD_GROUPS:
         for field in group:
@@ -51,7 +51,7 @@ def header(grid: Grid) -> Iterator[str]:
         yield "\n"
 
 
-def data(grid: Grid) -> Iterator[str]:
+def format_nodes(grid: Grid) -> Iterator[str]:
     """Raw values, from the south-west."""
     require_format(grid, "GEOCON")
     sub, height = grid.subgrids[0], height_layers(grid)[0].shift

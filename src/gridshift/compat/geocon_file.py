@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import gridshift
 from gridshift.compat import geocon_dumps
 from gridshift.compat.arguments import (
-    BYTE_ORDERS,
-    GEOCON_EXTENT,
-    OUTPUT,
-    Arguments,
-    Flag,
-    Program,
+    BYTE_ORDER_FLAGS,
+    GEOCON_EXTENT_FLAG,
+    OUTPUT_FLAG,
+    EsriArguments,
+    EsriFlag,
+    EsriProgram,
     byte_order,
     geocon_extent,
 )
@@ -21,25 +21,25 @@ from gridshift.compat.input_files import for_each_file, require_format
 from gridshift.errors import warn
 from gridshift.opening import laziness
 
-_PROGRAM = Program(
+_PROGRAM = EsriProgram(
     "geocon_file",
     "file ...",
     (
-        Flag("l", "List the header"),
-        Flag("h", "Dump the header"),
-        Flag("d", "Dump the shifts"),
-        *BYTE_ORDERS,
-        OUTPUT,
-        GEOCON_EXTENT,
+        EsriFlag("l", "List the header"),
+        EsriFlag("h", "Dump the header"),
+        EsriFlag("d", "Dump the shifts"),
+        *BYTE_ORDER_FLAGS,
+        OUTPUT_FLAG,
+        GEOCON_EXTENT_FLAG,
     ),
 )
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    return _PROGRAM.run(_work, words)
+    return _PROGRAM.run(_run_command, words)
 
 
-def _work(arguments: Arguments) -> int:
+def _run_command(arguments: EsriArguments) -> int:
     flags = arguments.flags
     # An extent selects nodes, so a header alone is that of the whole file.
     extent = geocon_extent(flags.get("e"))
@@ -52,19 +52,19 @@ def _work(arguments: Arguments) -> int:
         warn("nothing is shown without -l, -h or -d")
     heading = [geocon_dumps.LIST_HEADING]  # before the first file that can be read
 
-    def handle(name: str) -> bool:
+    def process_file(name: str) -> bool:
         grid = gridshift.open(name, extent=extent, lazy=laziness(name, flags.get("o")))
         require_format(grid, "GEOCON")
         if "l" in flags:
             if heading:
                 print(heading.pop())
-            sys.stdout.write(geocon_dumps.listing(grid))
+            sys.stdout.write(geocon_dumps.format_listing(grid))
         if "h" in flags:
-            sys.stdout.writelines(geocon_dumps.header(grid))
+            sys.stdout.writelines(geocon_dumps.format_header(grid))
         if "d" in flags:
-            sys.stdout.writelines(geocon_dumps.data(grid))
+            sys.stdout.writelines(geocon_dumps.format_nodes(grid))
         if "o" in flags:
             gridshift.save(grid, flags["o"], byte_order=byte_order(arguments))
         return True
 
-    return for_each_file(_PROGRAM.name, arguments, handle)
+    return for_each_file(_PROGRAM.name, arguments, process_file)

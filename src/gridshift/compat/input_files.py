@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import gridshift
 from gridshift import console
-from gridshift.compat.arguments import Arguments, UsageError
+from gridshift.compat.arguments import EsriArguments, UsageError
 
 
-def for_each_file(program: str, arguments: Arguments, work: Callable[[str], bool]) -> int:
+def for_each_file(program: str, arguments: EsriArguments, work: Callable[[str], bool]) -> int:
     """`work` says whether its file was in order. One that is not does not stop the rest."""
     if "o" in arguments.flags and len(arguments.operands) > 1:
         raise UsageError("-o takes only one input file")

@@ -5,26 +5,32 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import gridshift
-from gridshift.compat.arguments import NTV2_EXTENT, Arguments, Program, ntv2_extent
-from gridshift.compat.converting import FLAGS, Converter, Leg, drop_factor, extent_to_load
+from gridshift.compat.arguments import NTV2_EXTENT_FLAG, EsriArguments, EsriProgram, ntv2_extent
+from gridshift.compat.converting import (
+    CVT_FLAGS,
+    PointConverter,
+    ShiftPass,
+    extent_to_load,
+    ignore_unit_flag,
+)
 from gridshift.errors import warn
 
-_PROGRAM = Program(
+_PROGRAM = EsriProgram(
     "ntv2_cvt",
     "ntv2file [lat lon] ...",
-    (*FLAGS, NTV2_EXTENT),
+    (*CVT_FLAGS, NTV2_EXTENT_FLAG),
     "Without points among the arguments, it reads one from each line of the input.",
 )
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    return _PROGRAM.run(_work, words)
+    return _PROGRAM.run(_run_command, words)
 
 
-def _work(arguments: Arguments) -> None:
+def _run_command(arguments: EsriArguments) -> None:
     flags, name = arguments.flags, arguments.operands[0]
     if flags.get("c", 1) <= 0:
-        drop_factor(arguments, "c")
+        ignore_unit_flag(arguments, "c")
     extent, missed = extent_to_load(name, ntv2_extent(flags.get("e"))), False
     grid = gridshift.open(name, lazy=True if extent else flags.get("d"))
     try:
@@ -32,5 +38,5 @@ def _work(arguments: Arguments) -> None:
     except gridshift.ArgumentError as miss:
         warn(str(miss))
         missed = True
-    legs = [Leg(inverse=flags.get("direction") == "i")]
-    Converter(grid, arguments, legs, geocon=False, echoes=missed).run()
+    passes = [ShiftPass(inverse=flags.get("direction") == "i")]
+    PointConverter(grid, arguments, passes, geocon=False, echo_only=missed).run()

@@ -25,7 +25,7 @@ SUMMARY_HEADING = (
 )
 
 
-class Part(NamedTuple):
+class CroppedFile(NamedTuple):
     """What an extent leaves of a file. Numbers and totals stay those of the whole."""
 
     whole: Grid
@@ -35,47 +35,48 @@ class Part(NamedTuple):
         return {sub: number for number, sub in enumerate(self.whole.subgrids)}
 
 
-def _degrees(sub: SubGrid) -> list[float]:
+def _lattice_in_degrees(sub: SubGrid) -> list[float]:
     """West, south, east, north and the two steps, in the file's own turn of longitude."""
     per_unit = 1 / sub.lattice.units_per_degree
     return [value * per_unit + 0.0 for value in sub.lattice[:6]]
 
 
-def _box(edges: Any) -> str:
+def _format_bounds(edges: Any) -> str:
     return " ".join(f"{edge:8.3f}" for edge in edges[:4])
 
 
-def _real(value: float) -> str:
+def _format_real(value: float) -> str:
     text = f"{value:.16g}"
     return f"{text}.0" if text.lstrip("-").isdigit() else text
 
 
-def listing(part: Part, *, summary: bool) -> Iterator[str]:
-    whole, numbers = part.whole, part.numbers()
-    edges = np.array([_degrees(sub) for sub in whole.subgrids])
-    total, name = _box([*edges.min(axis=0)[:2], *edges.max(axis=0)[2:4]]), printable(whole.name)
+def format_listing(cropped: CroppedFile, *, summary: bool) -> Iterator[str]:
+    whole, numbers = cropped.whole, cropped.numbers()
+    edges = np.array([_lattice_in_degrees(sub) for sub in whole.subgrids])
+    total = _format_bounds([*edges.min(axis=0)[:2], *edges.max(axis=0)[2:4]])
+    name = printable(whole.name)
     if summary:
         yield f"{name:36} {len(edges):3} {total}\n"
         return
     yield name + "\n"
-    for sub, cut in part.cuts.items():
-        parent, row = numbers[sub.parent] if sub.parent else "--", _degrees(cut)
+    for sub, cut in cropped.cuts.items():
+        parent, row = numbers[sub.parent] if sub.parent else "--", _lattice_in_degrees(cut)
         yield (
-            f"  {numbers[sub]:3} {sub.name:8} {parent:>3} {_box(row)} {row[4]:6.3f} {row[5]:6.3f} "
-            f"{cut.shape[0]:4} {cut.shape[1]:4}\n"
+            f"  {numbers[sub]:3} {sub.name:8} {parent:>3} {_format_bounds(row)} "
+            f"{row[4]:6.3f} {row[5]:6.3f} {cut.shape[0]:4} {cut.shape[1]:4}\n"
         )
     yield f"  tot --------     {total}\n\n" if len(edges) > 1 else "\n"
 
 
-def dump(part: Part, *, summary: bool, nodes: str | None) -> Iterator[str]:
+def format_dump(cropped: CroppedFile, *, summary: bool, nodes: str | None) -> Iterator[str]:
     """`nodes` is "shifts", "accuracies" or None."""
-    whole, numbers = part.whole, part.numbers()
-    shown = list(part.cuts or whole.subgrids)  # an extent that misses leaves the overview whole
+    whole, numbers = cropped.whole, cropped.numbers()
+    shown = list(cropped.cuts or whole.subgrids)  # an extent that misses leaves the overview whole
     header = {**whole.origin.header, "NUM_FILE": len(shown)}
     yield f"filename {printable(whole.name)}\n========  hdr {'=' * 35}\n"
     for field in OVERVIEW:
         value, name = header[field.name], header["spellings"].get(field.name, field.name)
-        yield f"{printable(name):8} {_real(value) if field.type is float else value}\n"
+        yield f"{printable(name):8} {_format_real(value) if field.type is float else value}\n"
     yield "\n"
     children: dict[SubGrid | None, list[str]] = defaultdict(list)
     for sub in shown:
@@ -87,43 +88,45 @@ def dump(part: Part, *, summary: bool, nodes: str | None) -> Iterator[str]:
     if not summary:
         yield f"num-recs    {len(numbers):6}\nnum-parents {len(children[None]):6}\n"
         yield "parents     " + (" " * 12).join(children[None])
-        yield f"conversion  {_real(per_unit)}  [ {header['GS_TYPE'].upper():8} ]\n\n"
-    for sub, cut in part.cuts.items():
+        yield f"conversion  {_format_real(per_unit)}  [ {header['GS_TYPE'].upper():8} ]\n\n"
+    for sub, cut in cropped.cuts.items():
         if not summary:
             yield f"======== {numbers[sub]:4} {'=' * 35}\n"
-            yield from _record(cut, per_unit)
+            yield from _format_record(cut, per_unit)
             parent = f"{sub.parent.name:8}  [ {numbers[sub.parent]} ]" if sub.parent else "NONE    "
             yield f"\nname        {sub.name:8}\nparent      {parent}\nnum subs    {counts[sub]}\n"
             if children[sub]:
                 yield "sub files   " + (" " * 12).join(children[sub])
-            yield from _geometry(cut)
+            yield from _format_geometry(cut)
         if nodes:
-            yield from _nodes(cut, with_accuracies=nodes == "accuracies")
+            yield from _format_nodes(cut, with_accuracies=nodes == "accuracies")
 
 
-def _geometry(sub: SubGrid) -> Iterator[str]:
-    (rows, columns), degrees = sub.shape, _degrees(sub)
+def _format_geometry(sub: SubGrid) -> Iterator[str]:
+    (rows, columns), degrees = sub.shape, _lattice_in_degrees(sub)
     yield f"num recs    {rows * columns}\nnum cols    {columns}\nnum rows    {rows}\n"
     for axis, first in (("lat", 1), ("lon", 0)):
-        for kind, value in zip(("min", "max", "inc"), degrees[first::2], strict=True):
-            yield f"{axis} {kind}     {_real(value)}\n"
+        for label, value in zip(("min", "max", "inc"), degrees[first::2], strict=True):
+            yield f"{axis} {label}     {_format_real(value)}\n"
     yield "\n"
 
 
-def _record(sub: SubGrid, per_unit: float) -> Iterator[str]:
+def _format_record(sub: SubGrid, per_unit: float) -> Iterator[str]:
     names = {"SUB_NAME": sub.name, "PARENT": sub.parent.name if sub.parent else "NONE"}
     values = {**names, **sub.header, **geometry_fields(sub.lattice)}
     for field in SUBFILE:
         value = values[field.name]
         text = (
-            f"{_real(value):14} [ {_real(value * per_unit):>13} ]" if field.type is float else value
+            f"{_format_real(value):14} [ {_format_real(value * per_unit):>13} ]"
+            if field.type is float
+            else value
         )
         yield f"{field.name:8} {text}\n"
 
 
-def _nodes(sub: SubGrid, *, with_accuracies: bool) -> Iterator[str]:
+def _format_nodes(sub: SubGrid, *, with_accuracies: bool) -> Iterator[str]:
     """As in the file: from the south-east, with longitude shifts west-positive."""
-    _, south, east, _, lon_step, lat_step = _degrees(sub)
+    _, south, east, _, lon_step, lat_step = _lattice_in_degrees(sub)
     shifts, places = ("lat-shift", "lon-shift"), ("latitude", "longitude")
     titles = (*shifts, "lat-accuracy", "lon-accuracy") if with_accuracies else (*places, *shifts)
     heading = (

@@ -11,12 +11,12 @@ from gridshift import opening
 from gridshift.analysis.validation import unreadable
 from gridshift.compat import ntv2_dumps
 from gridshift.compat.arguments import (
-    BYTE_ORDERS,
-    NTV2_EXTENT,
-    OUTPUT,
-    Arguments,
-    Flag,
-    Program,
+    BYTE_ORDER_FLAGS,
+    NTV2_EXTENT_FLAG,
+    OUTPUT_FLAG,
+    EsriArguments,
+    EsriFlag,
+    EsriProgram,
     byte_order,
     ntv2_extent,
 )
@@ -27,30 +27,30 @@ from gridshift.errors import printable, warn
 from gridshift.formats.grid_output import in_writing_order
 
 # Quirks that do not fail Esri's validation.
-_ALLOWED = ("child-order", "field-length", "duplicate-name", "padding")
-_PROGRAM = Program(
+_TOLERATED_CODES = ("child-order", "field-length", "duplicate-name", "padding")
+_PROGRAM = EsriProgram(
     "ntv2_file",
     "file ...",
     (
-        Flag("v", "Validate"),
-        Flag("i", "Go on after errors that can be recovered from"),
-        Flag("l", "List the sub-files"),
-        Flag("h", "Dump the headers"),
-        Flag("s", "With -l, -h, -d or -a, only a summary of the headers"),
-        Flag("d", "Dump the shifts"),
-        Flag("a", "Dump the shifts and accuracies"),
-        *BYTE_ORDERS,
-        OUTPUT,
-        NTV2_EXTENT,
+        EsriFlag("v", "Validate"),
+        EsriFlag("i", "Go on after errors that can be recovered from"),
+        EsriFlag("l", "List the sub-files"),
+        EsriFlag("h", "Dump the headers"),
+        EsriFlag("s", "With -l, -h, -d or -a, only a summary of the headers"),
+        EsriFlag("d", "Dump the shifts"),
+        EsriFlag("a", "Dump the shifts and accuracies"),
+        *BYTE_ORDER_FLAGS,
+        OUTPUT_FLAG,
+        NTV2_EXTENT_FLAG,
     ),
 )
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    return _PROGRAM.run(_work, words)
+    return _PROGRAM.run(_run_command, words)
 
 
-def _work(arguments: Arguments) -> int:
+def _run_command(arguments: EsriArguments) -> int:
     flags = arguments.flags
     arguments.overrule("l", "hda")
     if not flags.keys() & set("vlhdao"):
@@ -59,55 +59,57 @@ def _work(arguments: Arguments) -> int:
     # It comes before the first file that can be listed.
     heading = [ntv2_dumps.SUMMARY_HEADING if summary else ntv2_dumps.LIST_HEADING]
 
-    def show(part: ntv2_dumps.Part) -> None:
+    def show(cropped: ntv2_dumps.CroppedFile) -> None:
         if "l" in flags:
             if heading:
                 print(heading.pop())
-            sys.stdout.writelines(ntv2_dumps.listing(part, summary=summary))
+            sys.stdout.writelines(ntv2_dumps.format_listing(cropped, summary=summary))
         if flags.keys() & set("hda"):
             nodes = "accuracies" if "a" in flags else "shifts" if "d" in flags else None
-            sys.stdout.writelines(ntv2_dumps.dump(part, summary=summary, nodes=nodes))
+            sys.stdout.writelines(ntv2_dumps.format_dump(cropped, summary=summary, nodes=nodes))
 
-    def handle(name: str) -> bool:
+    def process_file(name: str) -> bool:
         lazy = opening.laziness(name, flags.get("o"))
         try:
             whole = opening.read(name, None, lazy, "horizontal")  # a geoid's records too
         except gridshift.FormatError as error:
             if "v" not in flags:
                 raise
-            return not _report(name, unreadable(name, error))
+            return not _print_faults(name, unreadable(name, error))
         require_format(whole, "NTv2")
-        faults = _report(name, gridshift.validate(whole)) if "v" in flags else []
+        faults = _print_faults(name, gridshift.validate(whole)) if "v" in flags else []
         if "v" in flags and not flags.keys() & set("lhdao"):
             return not faults
         if "i" not in flags and any(effect_of(fault) is not Effect.QUIRK for fault in faults):
             raise gridshift.FormatError(f"{name}: stopped at its errors; -i goes on after them")
         whole = opening.made_usable(whole, None, lazy, repair="i" in flags)
         try:
-            grid, met = whole, list(whole.subgrids)
+            grid, originals = whole, list(whole.subgrids)
             if extent:
-                grid, met = crop_with_sources(whole, extent, covers_rims=False)
+                grid, originals = crop_with_sources(whole, extent, covers_rims=False)
         except gridshift.ArgumentError:
-            show(ntv2_dumps.Part(whole, {}))
+            show(ntv2_dumps.CroppedFile(whole, {}))
             raise
-        show(ntv2_dumps.Part(whole, dict(zip(met, grid.subgrids, strict=True))))
+        show(ntv2_dumps.CroppedFile(whole, dict(zip(originals, grid.subgrids, strict=True))))
         if "o" in flags:
             if extent and has_coarse_rims(whole, extent):
                 warn(
                     f"{flags['o']}: beyond the extent it answers from coarser sub-grids than "
                     f"{name} does; gridshift convert --extent keeps the finer ones"
                 )
-            gridshift.save(_depth_first(grid), flags["o"], byte_order=byte_order(arguments))
+            gridshift.save(
+                _in_depth_first_order(grid), flags["o"], byte_order=byte_order(arguments)
+            )
         return "o" in flags or not faults
 
-    return for_each_file(_PROGRAM.name, arguments, handle)
+    return for_each_file(_PROGRAM.name, arguments, process_file)
 
 
-def _report(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
+def _print_faults(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
     """Prints the faults in the format, and returns them. Other findings are only warnings."""
     faults = []
     for found in report.findings:
-        if effect_of(found) is Effect.VALUES or found.code in _ALLOWED:
+        if effect_of(found) is Effect.VALUES or found.code in _TOLERATED_CODES:
             warn(f"{name}: [{found.code}] {found}")
         else:
             faults.append(found)
@@ -119,7 +121,7 @@ def _report(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
     return faults
 
 
-def _depth_first(grid: gridshift.Grid) -> gridshift.Grid:
+def _in_depth_first_order(grid: gridshift.Grid) -> gridshift.Grid:
     """Each sub-grid is followed by all that lie under it."""
     numbers = {sub: number for number, sub in enumerate(in_writing_order(grid.subgrids))}
 

@@ -40,4 +40,4 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     from gridshift.formats.ggxf import serialising, writing
 
     write_form = serialising.write_netcdf if output.ending == ".ggxf" else serialising.write_yaml
-    write_form(writing.document_of(grid, output), file, output)
+    write_form(writing.document_from_grid(grid, output), file, output)

@@ -10,7 +10,7 @@ from gridshift.errors import FormatError, quoted
 
 VERSION = "GGXF-1.0"
 EXTENT = "contentApplicabilityExtent"
-BOX = ("westBoundLongitude", "southBoundLatitude", "eastBoundLongitude", "northBoundLatitude")
+BOX_KEYS = ("westBoundLongitude", "southBoundLatitude", "eastBoundLongitude", "northBoundLatitude")
 # What netCDF calls attributes of the header, after the ACDD conventions.
 NETCDF_NAMES = {
     "ggxfVersion": "Conventions",
@@ -29,7 +29,7 @@ NETCDF_NAMES = {
     f"{EXTENT}.boundingPolygon": "geospatial_bounds",
 }
 # The texts that tell what a file is and whose. They pass from one GGXF file to the next.
-CREDITS = (
+DESCRIPTIVE_KEYS = (
     "title",
     "version",
     "abstract",
@@ -50,7 +50,7 @@ CREDITS = (
 CRS_KEYS = ("interpolationCrsWkt", "sourceCrsWkt", "targetCrsWkt")
 
 
-def plain(key: str) -> str:
+def normalize_name(key: str) -> str:
     """The standard's own examples spell some names as extent_description."""
     return key.replace("_", "").strip().lower()
 
@@ -65,25 +65,25 @@ def as_number(value: object) -> float:
     return float(text.replace(".nan", "nan").replace(".inf", "inf"))
 
 
-class Record:
+class AttributeRecord:
     """One mapping of a document. Its getters refuse a missing attribute, so ask `in` first."""
 
-    def __init__(self, items: object, place: str) -> None:
-        self.place = place
+    def __init__(self, items: object, location: str) -> None:
+        self.location = location
         if not isinstance(items, Mapping):
             raise self.error("expected attributes, as name: value")
-        self._items = {plain(k): v for k, v in items.items() if not (v is None or v == "")}
+        self._items = {normalize_name(k): v for k, v in items.items() if not (v is None or v == "")}
 
     def error(self, cause: str) -> FormatError:
-        return FormatError(f"{self.place}: {cause}")
+        return FormatError(f"{self.location}: {cause}")
 
     def __contains__(self, key: str) -> bool:
-        return plain(key) in self._items
+        return normalize_name(key) in self._items
 
     def __getitem__(self, key: str) -> Any:
         if key not in self:
             raise self.error(f"{key} is missing")
-        return self._items[plain(key)]
+        return self._items[normalize_name(key)]
 
     def text(self, key: str, default: str | None = None) -> str:
         if default is not None and key not in self:
@@ -92,14 +92,14 @@ class Record:
             raise self.error(f"{key} is not a text")
         return str(self[key]).strip()
 
-    def listed(self, key: str) -> list[Any]:
+    def as_list(self, key: str) -> list[Any]:
         """netCDF cannot tell one value from a list of one."""
         value = self[key]
         return value if isinstance(value, list) else [value]
 
     def numbers(self, key: str, count: int | None = None) -> list[float]:
         wanted = "a number" if count == 1 else f"a list of {count or 'finite'} numbers"
-        values = self.listed(key)
+        values = self.as_list(key)
         try:
             numbers = [as_number(value) for value in values]
         except ValueError:
@@ -117,16 +117,16 @@ class Record:
             raise self.error(f"{key} is {number:g}, not a whole number")
         return int(number)
 
-    def record(self, key: str) -> Record:
+    def record(self, key: str) -> AttributeRecord:
         """An empty one if it is missing."""
-        return Record(self._items.get(plain(key), {}), f"{self.place}: {key}")
+        return AttributeRecord(self._items.get(normalize_name(key), {}), f"{self.location}: {key}")
 
-    def records(self, key: str, noun: str, name_key: str = "name") -> list[Record]:
+    def records(self, key: str, noun: str, name_key: str = "name") -> list[AttributeRecord]:
         """None if it is missing. Messages call each by its name, or else its number."""
         records = []
-        for number, items in enumerate(self.listed(key) if key in self else (), 1):
-            record = Record(items, f"{self.place}: {noun} {number}")
+        for number, items in enumerate(self.as_list(key) if key in self else (), 1):
+            record = AttributeRecord(items, f"{self.location}: {noun} {number}")
             if name_key in record:
-                record.place = f"{self.place}: {noun} {quoted(record.text(name_key))}"
+                record.location = f"{self.location}: {noun} {quoted(record.text(name_key))}"
             records.append(record)
         return records

@@ -12,11 +12,11 @@ from gridshift.core.datum import shifts_in_metres, wrap_longitude
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, with_filler
 from gridshift.errors import FormatError, counted, quoted
-from gridshift.formats.ggxf.attributes import BOX, EXTENT, Record
-from gridshift.formats.ggxf.crs import System
-from gridshift.formats.ggxf.parameters import UNCERTAINTY, Parameter
+from gridshift.formats.ggxf.attributes import BOX_KEYS, EXTENT, AttributeRecord
+from gridshift.formats.ggxf.crs import GgxfCrs
+from gridshift.formats.ggxf.parameters import UNCERTAINTY, NodeParameter
 
-_HEADER = (
+_REQUIRED_IN_HEADER = (
     "ggxfVersion",
     "title",
     "version",
@@ -26,28 +26,28 @@ _HEADER = (
     "targetCrsWkt",
 )
 _TOLERANCE_METRES = 0.0015  # a millimetre, and the rounding of a height to one
-_FEWEST_DECIMALS = 7  # of degrees; fewer are taken to have lost their trailing zeros
+_MIN_DECIMALS = 7  # of degrees; fewer are taken to have lost their trailing zeros
 
 
-class Systems(NamedTuple):
-    interpolation: System
-    source: System | None
-    target: System | None
+class GgxfCrsSet(NamedTuple):
+    interpolation: GgxfCrs
+    source: GgxfCrs | None
+    target: GgxfCrs | None
 
 
-def attributes(
-    header: Record,
-    group: Record,
-    grids: Iterable[Record],
-    parameters: dict[str, Parameter],
-    source: System | None,
+def attribute_findings(
+    header: AttributeRecord,
+    group: AttributeRecord,
+    grids: Iterable[AttributeRecord],
+    parameters: dict[str, NodeParameter],
+    source: GgxfCrs | None,
 ) -> Iterator[Finding]:
     """Without the other required ones, a file cannot be read at all."""
     extent = header.record(EXTENT)
-    required: list[tuple[str, Record, tuple[str, ...]]] = [
-        ("the header", header, _HEADER),
+    required: list[tuple[str, AttributeRecord, tuple[str, ...]]] = [
+        ("the header", header, _REQUIRED_IN_HEADER),
         (EXTENT, extent, ("extentDescription",)),
-        ("boundingBox", extent.record("boundingBox"), BOX),
+        ("boundingBox", extent.record("boundingBox"), BOX_KEYS),
         ("the group", group, ("ggxfGroupName",)),
         *((f"grid {number}", grid, ("gridName",)) for number, grid in enumerate(grids, 1)),
     ]
@@ -69,26 +69,26 @@ def attributes(
                 yield finding("missing-attribute", f"{label} lacks {key}")
 
 
-def check_points(
-    header: Record, grid: Grid, systems: Systems, parameters: dict[str, Parameter]
+def check_point_findings(
+    header: AttributeRecord, grid: Grid, crs_set: GgxfCrsSet, parameters: dict[str, NodeParameter]
 ) -> Iterator[Finding]:
     """One finding for all that cannot be run, and one for all that fail."""
     points = header.records("checkPoints", "check point")
     grid = with_filler(grid, "shift")  # the standard knows no filler
-    failed, passed_over = [], []
+    failed, not_run = [], []
     for number, point in enumerate(points, 1):
         try:
             with np.errstate(all="ignore"):
-                metres = _miss(point, grid, systems, parameters)
+                metres = _error_in_metres(point, grid, crs_set, parameters)
         except FormatError as error:
-            passed_over.append(str(error).removeprefix(f"{header.place}: "))
+            not_run.append(str(error).removeprefix(f"{header.location}: "))
         else:
             if metres:
                 failed.append((metres, number))
     of_all = f"of {counted(len(points), 'check point')}"
-    if passed_over:
-        message = f"{len(passed_over)} {of_all} cannot be run: {passed_over[0]}"
-        yield finding("attribute", message, count=len(passed_over))
+    if not_run:
+        message = f"{len(not_run)} {of_all} cannot be run: {not_run[0]}"
+        yield finding("attribute", message, count=len(not_run))
     if failed:
         metres, number = max(failed)
         numbers: dict[str, float] = {"count": len(failed), "point": number}
@@ -99,27 +99,29 @@ def check_points(
         yield finding("check-point", message, None, **numbers)
 
 
-def _miss(point: Record, grid: Grid, systems: Systems, parameters: dict[str, Parameter]) -> float:
+def _error_in_metres(
+    point: AttributeRecord, grid: Grid, crs_set: GgxfCrsSet, parameters: dict[str, NodeParameter]
+) -> float:
     """In metres; 0 within the tolerance, and infinite for no value."""
-    start = _place(point, "sourceCrsCoordinates", systems.source)
-    goal = _place(point, "targetCrsCoordinates", systems.target)
+    start = _read_position(point, "sourceCrsCoordinates", crs_set.source)
+    expected = _read_position(point, "targetCrsCoordinates", crs_set.target)
     if "lon" not in start:
-        start = _place(point, "interpolationCrsCoordinates", systems.interpolation) | start
+        start = _read_position(point, "interpolationCrsCoordinates", crs_set.interpolation) | start
     has_heights = any(each.role == "z" for each in parameters.values())
-    height = start.get("z") if has_heights and "z" in goal else None
+    height = start.get("z") if has_heights and "z" in expected else None
     if height is None and grid.kind != "horizontal":
         raise point.error("it has no height")
     moved = grid.forward(start["lon"], start["lat"], height)
     if not moved.ok:
         return math.inf
-    metres = 0.0 if height is None else abs(float(moved.z or 0) - goal["z"])
+    metres = 0.0 if height is None else abs(float(moved.z or 0) - expected["z"])
     if metres <= _TOLERANCE_METRES:
         metres = 0.0
     if grid.kind == "horizontal":
         apart = np.array(
-            [wrap_longitude(np.array(moved.lon - goal["lon"])), moved.lat - goal["lat"]]
+            [wrap_longitude(np.array(moved.lon - expected["lon"])), moved.lat - expected["lat"]]
         )
-        decimals = max(map(_decimals, point.numbers("targetCrsCoordinates")[:2]))
+        decimals = max(map(_count_decimals, point.numbers("targetCrsCoordinates")[:2]))
         beyond = np.maximum(np.abs(apart) - 0.5 * 10.0**-decimals, 0)
         off, excess = np.hypot(*shifts_in_metres(np.array([apart, beyond]), np.array(moved.lat)).T)
         if not excess <= _TOLERANCE_METRES:
@@ -127,14 +129,14 @@ def _miss(point: Record, grid: Grid, systems: Systems, parameters: dict[str, Par
     return metres
 
 
-def _place(point: Record, key: str, system: System | None) -> dict[str, float]:
-    if system is None:
+def _read_position(point: AttributeRecord, key: str, ggxf_crs: GgxfCrs | None) -> dict[str, float]:
+    if ggxf_crs is None:
         raise point.error(f"the CRS of its {key} is not stated")
     numbers = point.numbers(key)
-    if not min(len(system.axes), 2) <= len(numbers) <= len(system.axes):
-        raise point.error(f"its {key} do not fit the {len(system.axes)} axes of their CRS")
-    return system.place(numbers)
+    if not min(len(ggxf_crs.axes), 2) <= len(numbers) <= len(ggxf_crs.axes):
+        raise point.error(f"its {key} do not fit the {len(ggxf_crs.axes)} axes of their CRS")
+    return ggxf_crs.to_position(numbers)
 
 
-def _decimals(number: float) -> int:
-    return next((n for n in range(_FEWEST_DECIMALS, 12) if round(number, n) == number), 12)
+def _count_decimals(number: float) -> int:
+    return next((n for n in range(_MIN_DECIMALS, 12) if round(number, n) == number), 12)

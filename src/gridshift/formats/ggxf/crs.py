@@ -13,7 +13,7 @@ from pyproj.exceptions import CRSError
 
 from gridshift.core.datum import Datum, inverse_flattening_of
 from gridshift.errors import quoted
-from gridshift.formats.ggxf.attributes import Record
+from gridshift.formats.ggxf.attributes import AttributeRecord
 from gridshift.formats.header import clean_text
 
 _DIRECTIONS = {
@@ -28,15 +28,15 @@ _DEGREE = 'ANGLEUNIT["degree",0.0174532925199433]'
 _METRE = 'LENGTHUNIT["metre",1]'
 
 
-class Axis(NamedTuple):
+class GgxfAxis(NamedTuple):
     role: str  # "lon", "lat" or "z"
     scale: float  # to degrees east or north, or to metres up
     origin: float = 0.0  # the prime meridian
 
 
-class System(NamedTuple):
+class GgxfCrs(NamedTuple):
     wkt: str
-    axes: tuple[Axis, ...]
+    axes: tuple[GgxfAxis, ...]
     horizontal: Datum | None
     vertical: Datum | None
 
@@ -44,72 +44,74 @@ class System(NamedTuple):
     def roles(self) -> list[str]:
         return [axis.role for axis in self.axes]
 
-    def axis(self, role: str) -> Axis | None:
+    def axis(self, role: str) -> GgxfAxis | None:
         return next((axis for axis in self.axes if axis.role == role), None)
 
-    def place(self, coordinates: Sequence[float]) -> dict[str, float]:
+    def to_position(self, coordinates: Sequence[float]) -> dict[str, float]:
         """By role, in degrees and metres."""
         pairs = zip(self.axes, coordinates, strict=False)
         return {axis.role: axis.origin + value * axis.scale for axis, value in pairs}
 
-    def coordinates(self, place: dict[str, float]) -> list[float]:
+    def to_coordinates(self, position: dict[str, float]) -> list[float]:
         return [
-            round((place[axis.role] - axis.origin) / axis.scale, 5 if axis.role == "z" else 10)
+            round((position[axis.role] - axis.origin) / axis.scale, 5 if axis.role == "z" else 10)
             for axis in self.axes
         ]
 
 
-def stated(header: Record, key: str) -> System:
+def read_crs(header: AttributeRecord, key: str) -> GgxfCrs:
     try:
-        return parsed(header.text(key))
-    except _Unusable as error:
+        return parse_wkt(header.text(key))
+    except _UnusableCrs as error:
         raise header.error(f"{key} is {error}") from None
 
 
-class _Unusable(Exception):
+class _UnusableCrs(Exception):
     """What a text is, instead of a geographic or vertical CRS."""
 
 
 @functools.lru_cache(maxsize=32)
-def parsed(wkt: str) -> System:
+def parse_wkt(wkt: str) -> GgxfCrs:
     try:
-        return _system(wkt, pyproj.CRS.from_wkt(wkt))
+        return _from_pyproj(wkt, pyproj.CRS.from_wkt(wkt))
     except (CRSError, ValueError):
-        raise _Unusable(f"not the WKT of a CRS: {quoted(wkt)}") from None
+        raise _UnusableCrs(f"not the WKT of a CRS: {quoted(wkt)}") from None
 
 
-def _system(wkt: str, crs: pyproj.CRS) -> System:
-    axes: list[Axis] = []
+def _from_pyproj(wkt: str, crs: pyproj.CRS) -> GgxfCrs:
+    axes: list[GgxfAxis] = []
     horizontal = vertical = None
     for part in crs.sub_crs_list or [crs]:
         part = (part.source_crs if part.is_bound else None) or part
         if part.is_derived or not (part.is_geographic or part.is_vertical):
-            raise _Unusable(f"{quoted(part.name)}, which is neither geographic nor vertical")
+            raise _UnusableCrs(f"{quoted(part.name)}, which is neither geographic nor vertical")
         for axis in part.axis_info:
             role, sign = _DIRECTIONS.get(axis.direction, ("", 0))
             scale = axis.unit_conversion_factor
             scale = scale if role == "z" else float(f"{math.degrees(scale):.9g}")
             if not (role and 1e-9 < scale < 1e9) or role in (other.role for other in axes):
-                raise _Unusable(f"{quoted(part.name)}, whose axes are not understood")
-            axes.append(Axis(role, sign * scale, _meridian(part) if role == "lon" else 0.0))
+                raise _UnusableCrs(f"{quoted(part.name)}, whose axes are not understood")
+            axes.append(
+                GgxfAxis(role, sign * scale, _prime_meridian(part) if role == "lon" else 0.0)
+            )
         if part.ellipsoid:
             lengths = part.ellipsoid.semi_major_metre, part.ellipsoid.semi_minor_metre
-            horizontal = Datum(clean_text(part.name), *lengths, _code(part, wkt))
+            horizontal = Datum(clean_text(part.name), *lengths, _epsg_code(part, wkt))
         else:
-            vertical = Datum(clean_text(part.name), epsg=_code(part, wkt))
-    return System(wkt, tuple(axes), horizontal, vertical)
+            vertical = Datum(clean_text(part.name), epsg=_epsg_code(part, wkt))
+    return GgxfCrs(wkt, tuple(axes), horizontal, vertical)
 
 
-def _meridian(crs: pyproj.CRS) -> float:
+def _prime_meridian(crs: pyproj.CRS) -> float:
     meridian = crs.prime_meridian
     if meridian is None:
         return 0.0
     return math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
 
 
-def _code(crs: pyproj.CRS, wkt: str) -> int | None:
+def _epsg_code(crs: pyproj.CRS, wkt: str) -> int | None:
     """The one stated, or that of the registry's CRS with the very same names and definition."""
-    if _meridian(crs):  # a grid's longitudes count from Greenwich
+    if _prime_meridian(crs):  # a grid's longitudes count from Greenwich
         return None
     description = crs.to_json_dict()
     for identifier in description.get("ids") or [description.get("id", {})]:
@@ -119,22 +121,22 @@ def _code(crs: pyproj.CRS, wkt: str) -> int | None:
     # PROJ replaces an alias, such as a name from an NTv2 header, by the registry's name.
     if datum is None or f'"{datum["name"]}"' not in wkt or datum["name"] == "unknown":
         return None
-    flat = crs.to_2d() if len(crs.axis_info) == 3 else crs
-    code = flat.to_epsg(min_confidence=90)
-    listed = pyproj.CRS.from_epsg(code).datum if code else None
-    return code if listed and listed.name == datum["name"] else None
+    crs_2d = crs.to_2d() if len(crs.axis_info) == 3 else crs
+    code = crs_2d.to_epsg(min_confidence=90)
+    registered = pyproj.CRS.from_epsg(code).datum if code else None
+    return code if registered and registered.name == datum["name"] else None
 
 
-def geographic(datum: Datum, dimensions: int, earlier: Sequence[str]) -> System | None:
+def geographic_crs_for(datum: Datum, dimensions: int, known_wkts: Sequence[str]) -> GgxfCrs | None:
     """In degrees from Greenwich, latitude first. `earlier` is WKT that may describe the datum."""
-    usual = (Axis("lat", 1), Axis("lon", 1), Axis("z", 1))[:dimensions]
-    for crs in _candidates(datum, earlier):
-        with contextlib.suppress(CRSError, _Unusable):
+    usual = (GgxfAxis("lat", 1), GgxfAxis("lon", 1), GgxfAxis("z", 1))[:dimensions]
+    for crs in _candidate_crss(datum, known_wkts):
+        with contextlib.suppress(CRSError, _UnusableCrs):
             if len(crs.axis_info) != dimensions:
                 crs = crs.to_3d() if dimensions == 3 else crs.to_2d()
-            system = parsed(crs.to_wkt(pretty=True))
-            if system.axes == usual and not system.vertical:
-                return system
+            ggxf_crs = parse_wkt(crs.to_wkt(pretty=True))
+            if ggxf_crs.axes == usual and not ggxf_crs.vertical:
+                return ggxf_crs
     if not (datum.semi_major and datum.semi_minor):
         return None
     name = _as_wkt_text(datum.name)
@@ -142,42 +144,42 @@ def geographic(datum: Datum, dimensions: int, earlier: Sequence[str]) -> System 
     if dimensions == 3:
         axes.append(f'AXIS["ellipsoidal height",up,{_METRE}]')
     shape = f"{float(datum.semi_major)},{float(inverse_flattening_of(datum))}"
-    code = f',ID["EPSG",{datum.epsg}]' if datum.epsg and not _candidates(datum, ()) else ""
-    with contextlib.suppress(_Unusable):
-        return parsed(
+    code = f',ID["EPSG",{datum.epsg}]' if datum.epsg and not _candidate_crss(datum, ()) else ""
+    with contextlib.suppress(_UnusableCrs):
+        return parse_wkt(
             f'GEOGCRS[{name},DATUM[{name},ELLIPSOID["unknown",{shape},{_METRE}]],'
             f"CS[ellipsoidal,{dimensions}],{','.join(axes)}{code}]"
         )
     return None
 
 
-def vertical(datum: Datum, earlier: Sequence[str]) -> System | None:
+def vertical_crs_for(datum: Datum, known_wkts: Sequence[str]) -> GgxfCrs | None:
     """As it is listed, so perhaps in feet or depths."""
-    for crs in _candidates(datum, earlier):
+    for crs in _candidate_crss(datum, known_wkts):
         for part in crs.sub_crs_list or [crs]:
-            with contextlib.suppress(_Unusable):
+            with contextlib.suppress(_UnusableCrs):
                 if part.is_vertical:
-                    return parsed(part.to_wkt(pretty=True))
+                    return parse_wkt(part.to_wkt(pretty=True))
     if not datum.name or datum.semi_major:
         return None
     name = _as_wkt_text(datum.name)
-    with contextlib.suppress(_Unusable):
-        return parsed(
+    with contextlib.suppress(_UnusableCrs):
+        return parse_wkt(
             f'VERTCRS[{name},VDATUM[{name}],CS[vertical,1],AXIS["gravity-related height",up,'
             f"{_METRE}]]"
         )
     return None
 
 
-def _candidates(datum: Datum, earlier: Sequence[str]) -> list[pyproj.CRS]:
+def _candidate_crss(datum: Datum, known_wkts: Sequence[str]) -> list[pyproj.CRS]:
     found = []
     if datum.epsg:
         with contextlib.suppress(CRSError):
             found.append(pyproj.CRS.from_epsg(datum.epsg))
-    for wkt in earlier:
-        with contextlib.suppress(_Unusable):
-            system = parsed(wkt)
-            if datum in (system.horizontal, system.vertical):
+    for wkt in known_wkts:
+        with contextlib.suppress(_UnusableCrs):
+            ggxf_crs = parse_wkt(wkt)
+            if datum in (ggxf_crs.horizontal, ggxf_crs.vertical):
                 found.append(pyproj.CRS.from_wkt(wkt))
     return found
 

@@ -15,49 +15,52 @@ import numpy as np
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.lattice import Floats
 from gridshift.errors import FormatError, MissingFileError, file_errors, quoted
-from gridshift.formats.ggxf.attributes import Record, as_number, plain
-from gridshift.formats.ggxf.parameters import Parameter
-from gridshift.formats.ggxf.placement import Placement
+from gridshift.formats.ggxf.attributes import AttributeRecord, as_number, normalize_name
+from gridshift.formats.ggxf.parameters import NodeParameter
+from gridshift.formats.ggxf.placement import NodePlacement
 from gridshift.io.decoding import TextChunks, as_text
 from gridshift.io.grid_input import GridInput, find_ignoring_case
 
-_PLACES = {"nodeLatitude": "lat", "nodeLongitude": "lon"}
+_COORDINATE_COLUMNS = {"nodeLatitude": "lat", "nodeLongitude": "lon"}
 
 
 def read(
-    file: GridInput, reference: Record, parameters: Sequence[Parameter], placement: Placement
+    file: GridInput,
+    reference: AttributeRecord,
+    parameters: Sequence[NodeParameter],
+    placement: NodePlacement,
 ) -> Floats:
     """By i, j and parameter."""
-    path, count = _path(file, reference), math.prod(placement.shape)
+    path, count = _find_csv_file(file, reference), math.prod(placement.shape)
     names = [each.name for each in parameters]
     with file_errors(path, "read it"), open(path, "rb") as stream:
-        places, table = _table(_lines(stream, path), path, names, count)
-    for at, name in enumerate(places, len(names)):
-        _require_in_order(path, name, table[:, at], table[:, -1], placement)
-    return table[:, : len(names)].reshape(*placement.shape, len(names))
+        coordinate_names, values = _read_rows(_numbered_lines(stream, path), path, names, count)
+    for at, name in enumerate(coordinate_names, len(names)):
+        _check_node_coordinates(path, name, values[:, at], values[:, -1], placement)
+    return values[:, : len(names)].reshape(*placement.shape, len(names))
 
 
-def _path(file: GridInput, reference: Record) -> str:
-    kind = reference.text("dataSourceType")
-    if kind != "ggxf-csv":
-        raise reference.error(f"its type is {quoted(kind)}; gridshift reads ggxf-csv")
+def _find_csv_file(file: GridInput, reference: AttributeRecord) -> str:
+    source_type = reference.text("dataSourceType")
+    if source_type != "ggxf-csv":
+        raise reference.error(f"its type is {quoted(source_type)}; gridshift reads ggxf-csv")
     name = reference.text("gridFilename").removeprefix("./")
     if file.path is None:
         raise reference.error(f"its nodes are in {quoted(name)}, so open the YAML file by its path")
-    elsewhere = reference.error(f"{quoted(name)} is not a file beside this one, so it is not read")
+    not_beside = reference.error(f"{quoted(name)} is not a file beside this one, so it is not read")
     if re.search(r"[/\\:]", name) or not name.isprintable():
-        raise elsewhere
+        raise not_beside
     folder = os.path.dirname(file.path)
     path = find_ignoring_case(folder, name)
     if path is None:
-        raise MissingFileError(f"{reference.place}: {quoted(name)} is not beside it")
-    homes = os.path.realpath(folder), os.path.dirname(os.path.realpath(file.path))
-    if not os.path.isfile(path) or os.path.dirname(os.path.realpath(path)) not in homes:
-        raise elsewhere
+        raise MissingFileError(f"{reference.location}: {quoted(name)} is not beside it")
+    allowed_folders = os.path.realpath(folder), os.path.dirname(os.path.realpath(file.path))
+    if not os.path.isfile(path) or os.path.dirname(os.path.realpath(path)) not in allowed_folders:
+        raise not_beside
     return path
 
 
-def _lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
+def _numbered_lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
     """Those that hold something, with their numbers."""
     lines = (line for chunk in TextChunks(stream, path) for line in chunk.splitlines())
     for number, raw in enumerate(lines, 1):
@@ -66,7 +69,7 @@ def _lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
+def _split_cells(line: str, separator: str | None) -> list[str]:
     if separator and '"' in line and len(line) < csv.field_size_limit():
         return next(
             csv.reader([line.replace("\0", "?")], delimiter=separator, skipinitialspace=True)
@@ -74,31 +77,31 @@ def _cells(line: str, separator: str | None) -> list[str]:
     return [cell.strip('"') for cell in line.split(separator)]
 
 
-def _table(
+def _read_rows(
     lines: Iterator[tuple[int, str]], path: str, names: list[str], count: int
 ) -> tuple[list[str], Floats]:
     """The coordinates that it has, and for each node `names`, those, and its line's number."""
     number, line = next(lines, (1, ""))
     # A spreadsheet may have changed the separator that the YAML file states.
     separator = next((mark for mark in ",;|" if mark in line), None)
-    header = [plain(cell.replace(" ", "")) for cell in _cells(line, separator)]
+    header = [normalize_name(cell.replace(" ", "")) for cell in _split_cells(line, separator)]
     while header and not header[-1]:
         header.pop()
-    places = [name for name in _PLACES if plain(name) in header]
-    for name in (*names, *places):
-        if header.count(plain(name)) != 1:
+    coordinate_names = [name for name in _COORDINATE_COLUMNS if normalize_name(name) in header]
+    for name in (*names, *coordinate_names):
+        if header.count(normalize_name(name)) != 1:
             raise FormatError(
                 f"{path}: line {number}: expected a header with one column {quoted(name)}, found "
                 f"{quoted(line)}"
             )
-    columns = [header.index(plain(name)) for name in (*names, *places)]
+    columns = [header.index(normalize_name(name)) for name in (*names, *coordinate_names)]
     values, rows = array.array("d"), 0
     for number, line in lines:
-        cells = _cells(line, separator)
+        cells = _split_cells(line, separator)
         try:
             if len(cells) < len(header) or "".join(cells[len(header) :]).strip():
                 raise ValueError
-            values.extend(_number(cells[at], separator) for at in columns)
+            values.extend(_parse_number(cells[at], separator) for at in columns)
         except ValueError:
             raise FormatError(
                 f"{path}: line {number}: expected {len(header)} numbers, found {quoted(line)}"
@@ -109,24 +112,24 @@ def _table(
             raise FormatError(f"{path}: line {number}: its grid has only {count:,} nodes")
     if rows < count:
         raise FormatError(f"{path}: it holds {rows:,} of {count:,} nodes: the file is cut off")
-    return places, np.frombuffer(values).reshape(count, -1)
+    return coordinate_names, np.frombuffer(values).reshape(count, -1)
 
 
-def _number(cell: str, separator: str | None) -> float:
+def _parse_number(cell: str, separator: str | None) -> float:
     return as_number(cell if separator == "," else cell.replace(",", "."))
 
 
-def _require_in_order(
-    path: str, name: str, stated: Floats, lines: Floats, placement: Placement
+def _check_node_coordinates(
+    path: str, name: str, stated: Floats, lines: Floats, placement: NodePlacement
 ) -> None:
-    role = _PLACES[name]
-    run = placement.lat if role == "lat" else placement.lon
-    axis = placement.system.axes[placement.system.roles.index(role)]
-    expected = run.start + run.step * np.indices(placement.shape)[run.along].ravel()
+    role = _COORDINATE_COLUMNS[name]
+    spacing = placement.lat if role == "lat" else placement.lon
+    axis = placement.ggxf_crs.axes[placement.ggxf_crs.roles.index(role)]
+    expected = spacing.start + spacing.step * np.indices(placement.shape)[spacing.dimension].ravel()
     with np.errstate(all="ignore"):
         apart = np.abs(wrap_longitude(axis.origin + stated * axis.scale - expected))
     # They may be rounded, but not by so much that they could be another node's, or a cell's corner.
-    if (wrong := np.flatnonzero(~(apart < 0.4 * abs(run.step)))).size:
+    if (wrong := np.flatnonzero(~(apart < 0.4 * abs(spacing.step)))).size:
         at = wrong[0]
         raise FormatError(
             f"{path}: line {lines[at]:.0f}: {name} is {stated[at]:.9g}, but by affineCoeffs this "

@@ -14,22 +14,22 @@ import numpy as np
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Floats, row_bands
 from gridshift.errors import FormatError, GridShiftError, quoted
-from gridshift.formats.ggxf.attributes import NETCDF_NAMES, Record, plain
-from gridshift.formats.ggxf.parameters import Parameter
-from gridshift.formats.ggxf.placement import Placement
-from gridshift.formats.ggxf.reading import grid_of
+from gridshift.formats.ggxf.attributes import NETCDF_NAMES, AttributeRecord, normalize_name
+from gridshift.formats.ggxf.parameters import NodeParameter
+from gridshift.formats.ggxf.placement import NodePlacement
+from gridshift.formats.ggxf.reading import grid_from_document
 from gridshift.io.decoding import as_text
 from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_DEFLATE_RATIO, MAX_DEPTH, MAX_SUBGRIDS, SMALL_NETCDF_BYTES
 
-_STANDARD_NAMES = {plain(theirs): ours for ours, theirs in NETCDF_NAMES.items()}
+_STANDARD_NAMES = {normalize_name(theirs): ours for ours, theirs in NETCDF_NAMES.items()}
 _COUNTS = ("iNodeCount", "jNodeCount")
 
 
 def read(file: GridInput) -> Grid:
     with file.stream() as stream, _as_format_errors(file.name), h5py.File(stream, "r") as root:
-        reader = _Reader(file)
-        return grid_of(reader.document(root), reader.load)
+        reader = _NetcdfReader(file)
+        return grid_from_document(reader.read_document(root), reader.load_nodes)
 
 
 @contextlib.contextmanager
@@ -43,7 +43,7 @@ def _as_format_errors(name: str) -> Iterator[None]:
         raise FormatError(f"{name}: the netCDF file is damaged or cut off: {cause}") from error
 
 
-class _Reader:
+class _NetcdfReader:
     def __init__(self, file: GridInput) -> None:
         self._name = file.name
         self._groups_left = MAX_SUBGRIDS + 1
@@ -52,21 +52,25 @@ class _Reader:
     def _error(self, cause: str) -> FormatError:
         return FormatError(f"{self._name}: {cause}")
 
-    def document(self, root: Any) -> Record:
-        flat = {_STANDARD_NAMES.get(plain(k), k): v for k, v in _attributes(root).items()}
+    def read_document(self, root: Any) -> AttributeRecord:
+        flat = {
+            _STANDARD_NAMES.get(normalize_name(k), k): v for k, v in _read_attributes(root).items()
+        }
         version = re.search(r"GGXF-[^,\s]*", str(flat.get("ggxfVersion")))
         if not (version or "interpolationCrsWkt" in flat):
             raise self._error("this is a netCDF-4 or HDF5 file, but not GGXF")
         flat["ggxfVersion"] = version and version[0]
         groups = []
-        for name, group in self._members(root)[0].items():
-            grids = [self._grid(*child, 0) for child in self._members(group)[0].items()]
+        for name, group in self._groups_and_variables(root)[0].items():
+            grids = [
+                self._read_grid(*child, 0) for child in self._groups_and_variables(group)[0].items()
+            ]
             groups.append(
-                self._nested(_attributes(group)) | {"ggxfGroupName": name, "grids": grids}
+                self._unflatten(_read_attributes(group)) | {"ggxfGroupName": name, "grids": grids}
             )
-        return Record(self._nested(flat) | {"ggxfGroups": groups}, self._name)
+        return AttributeRecord(self._unflatten(flat) | {"ggxfGroups": groups}, self._name)
 
-    def _members(self, group: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _groups_and_variables(self, group: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """Its groups and its variables."""
         groups, variables = {}, {}
         for name in group:
@@ -82,18 +86,18 @@ class _Reader:
             raise self._error(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
         return groups, variables
 
-    def _grid(self, name: str, group: Any, depth: int) -> dict[str, Any]:
+    def _read_grid(self, name: str, group: Any, depth: int) -> dict[str, Any]:
         if depth >= MAX_DEPTH:
             raise self._error(f"its grids are nested deeper than the limit of {MAX_DEPTH}")
-        children, variables = self._members(group)
-        return self._nested(_attributes(group)) | {
+        children, variables = self._groups_and_variables(group)
+        return self._unflatten(_read_attributes(group)) | {
             "gridName": name,
             **{key: variables[key].size for key in (*_COUNTS, "kNodeCount") if key in variables},
             "data": variables,
-            "childGrids": [self._grid(*child, depth + 1) for child in children.items()],
+            "childGrids": [self._read_grid(*child, depth + 1) for child in children.items()],
         }
 
-    def _nested(self, flat: dict[str, Any]) -> dict[str, Any]:
+    def _unflatten(self, flat: dict[str, Any]) -> dict[str, Any]:
         """From names such as parameters.count and parameters.0.unitName to lists and mappings."""
         tree: dict[str, Any] = {}
         for key, value in flat.items():
@@ -118,8 +122,8 @@ class _Reader:
             raise self._error(f"the entries of {quoted(name)} do not fit their count")
         return [items[number] for number in numbers]
 
-    def load(
-        self, grid: Record, parameters: Sequence[Parameter], placement: Placement
+    def load_nodes(
+        self, grid: AttributeRecord, parameters: Sequence[NodeParameter], placement: NodePlacement
     ) -> list[Floats]:
         for axis, key in enumerate(_COUNTS):
             # A dimension lists the variables that have it. Their shapes do not tell a square one.
@@ -130,12 +134,12 @@ class _Reader:
         for variable in dict.fromkeys(each.variable for each in parameters):
             members = [each for each in parameters if each.variable == variable]
             flags = np.array([each.no_data for each in members])
-            values = self._values(grid, variable, (*placement.shape, len(members)), flags)
+            values = self._read_variable(grid, variable, (*placement.shape, len(members)), flags)
             found |= {each.name: values[..., at] for at, each in enumerate(members)}
         return [found[each.name] for each in parameters]
 
-    def _values(
-        self, grid: Record, name: str, shape: tuple[int, int, int], flags: Floats
+    def _read_variable(
+        self, grid: AttributeRecord, name: str, shape: tuple[int, int, int], flags: Floats
     ) -> Floats:
         variable, label = grid["data"].get(name), f"the variable {quoted(name)}"
         if variable is None:
@@ -153,7 +157,7 @@ class _Reader:
             raise grid.error(
                 f"{label} claims {math.prod(shape):,} values, more than the file holds"
             )
-        gaps = [
+        missing_values = [
             np.asarray(variable.attrs[key], float).ravel()
             for key in ("missing_value", "_FillValue")
             if key in variable.attrs
@@ -162,13 +166,15 @@ class _Reader:
             variable.id.get_num_chunks() if variable.chunks else variable.id.get_storage_size()
         )
         if variable.fillvalue != 0:
-            gaps.append(np.array([variable.fillvalue], float))
+            missing_values.append(np.array([variable.fillvalue], float))
         elif written < chunks and "_FillValue" not in variable.attrs:
             raise grid.error(f"{label} has parts that were never written")
-        return _unpacked(variable, shape, np.concatenate([[], *gaps]), flags)
+        return _unpack_values(variable, shape, np.concatenate([[], *missing_values]), flags)
 
 
-def _unpacked(variable: Any, shape: tuple[int, int, int], gaps: Floats, flags: Floats) -> Floats:
+def _unpack_values(
+    variable: Any, shape: tuple[int, int, int], missing_values: Floats, flags: Floats
+) -> Floats:
     """`gaps` hold for the whole variable, and `flags` each for one parameter, even if packed."""
     scale = np.asarray(variable.attrs.get("scale_factor", 1), float)
     offset = np.asarray(variable.attrs.get("add_offset", 0), float)
@@ -177,23 +183,25 @@ def _unpacked(variable: Any, shape: tuple[int, int, int], gaps: Floats, flags: F
     with np.errstate(all="ignore"):
         # A mark and its variable may differ in precision, so they are compared in the lower.
         common = np.float32 if raw.dtype.kind == "f" else np.float64
-        gaps, flags = gaps.astype(common), flags.astype(common)
+        missing_values, flags = missing_values.astype(common), flags.astype(common)
         for rows in row_bands(*shape[:2]):
             band = (
                 raw[rows] if (scale == 1).all() and not offset.any() else raw[rows] * scale + offset
             )
             stored = raw[rows].astype(common, copy=False)
-            values[rows] = np.where(np.isin(stored, gaps) | (stored == flags), np.nan, band)
+            values[rows] = np.where(
+                np.isin(stored, missing_values) | (stored == flags), np.nan, band
+            )
     return values
 
 
-def _attributes(holder: Any) -> dict[str, Any]:
-    return {str(key): _plain_value(holder.attrs[key]) for key in holder.attrs}
+def _read_attributes(holder: Any) -> dict[str, Any]:
+    return {str(key): _as_python_value(holder.attrs[key]) for key in holder.attrs}
 
 
-def _plain_value(value: Any) -> Any:
+def _as_python_value(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        items = [_plain_value(item) for item in value.ravel()]
+        items = [_as_python_value(item) for item in value.ravel()]
         return items[0] if len(items) == 1 else items
     if isinstance(value, str):
         value = value.encode(errors="surrogateescape")

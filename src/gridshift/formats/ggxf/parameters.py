@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gridshift.core.grid import GridKind
 from gridshift.core.lattice import SECONDS_PER_DEGREE
 from gridshift.errors import quoted
-from gridshift.formats.ggxf.attributes import Record, as_number
+from gridshift.formats.ggxf.attributes import AttributeRecord, as_number
 
 UNCERTAINTY = "Uncertainty"
 LAT, LON, HEIGHT = "latitudeOffset", "longitudeOffset", "ellipsoidalHeightOffset"
@@ -37,16 +37,16 @@ LENGTHS = {  # in metres
     "foot": 0.3048,
     "US survey foot": 1200 / 3937,
 }
-_SHORT = {"m": "metre", "cm": "centimetre", "mm": "millimetre", "arcsec": "arcsecond"}
+_UNIT_ABBREVIATIONS = {"m": "metre", "cm": "centimetre", "mm": "millimetre", "arcsec": "arcsecond"}
 
 
-class Parameter(NamedTuple):
+class NodeParameter(NamedTuple):
     name: str
     variable: str  # that holds it in netCDF
     scale: float  # to degrees or metres
     is_angle: bool
     no_data: float
-    record: Record
+    record: AttributeRecord
 
     @property
     def role(self) -> str:
@@ -54,7 +54,7 @@ class Parameter(NamedTuple):
         return {LAT: "lat", LON: "lon"}.get(self.name.removesuffix(UNCERTAINTY), "z")
 
 
-def read_parameters(header: Record, content: str) -> dict[str, Parameter]:
+def read_parameters(header: AttributeRecord, content: str) -> dict[str, NodeParameter]:
     """In the file's order."""
     records = header.records("parameters", "parameter", "parameterName")
     names = [record.text("parameterName") for record in records]
@@ -64,12 +64,14 @@ def read_parameters(header: Record, content: str) -> dict[str, Parameter]:
         wanted = " or ".join(", ".join(choice) for choice in choices)
         found = quoted(", ".join(names), 200)
         raise header.error(f"{content} needs the parameters {wanted}, but it has {found}")
-    return {name: _parameter(name, record) for name, record in zip(names, records, strict=True)}
+    return {
+        name: _read_parameter(name, record) for name, record in zip(names, records, strict=True)
+    }
 
 
-def _parameter(name: str, record: Record) -> Parameter:
+def _read_parameter(name: str, record: AttributeRecord) -> NodeParameter:
     unit = record.text("unitName", "")
-    angle, length = _listed(unit, ANGLES), _listed(unit, LENGTHS)
+    angle, length = _unit_size(unit, ANGLES), _unit_size(unit, LENGTHS)
     is_angle = name in (LAT, LON)
     if name in (LAT + UNCERTAINTY, LON + UNCERTAINTY):
         is_angle = angle is not None
@@ -79,19 +81,19 @@ def _parameter(name: str, record: Record) -> Parameter:
         no_data = as_number(record["noDataFlag"]) if "noDataFlag" in record else math.nan
     except ValueError:
         raise record.error("noDataFlag is not a number") from None
-    scale = _scale(record, angle or length, is_angle)
-    return Parameter(name, record.text("parameterSet", name), scale, is_angle, no_data, record)
+    scale = _unit_scale(record, angle or length, is_angle)
+    return NodeParameter(name, record.text("parameterSet", name), scale, is_angle, no_data, record)
 
 
-def _listed(unit: str, units: dict[str, float]) -> float | None:
+def _unit_size(unit: str, units: dict[str, float]) -> float | None:
     def bare(name: str) -> str:
         letters = "".join(filter(str.isalpha, name.lower()))
-        return _SHORT.get(letters, letters).replace("meter", "metre").removesuffix("s")
+        return _UNIT_ABBREVIATIONS.get(letters, letters).replace("meter", "metre").removesuffix("s")
 
     return next((size for name, size in units.items() if bare(name) == bare(unit)), None)
 
 
-def _scale(record: Record, named: float | None, is_angle: bool) -> float:
+def _unit_scale(record: AttributeRecord, named: float | None, is_angle: bool) -> float:
     if named and "unitSiRatio" not in record:
         return named
     ratio = record.number("unitSiRatio")
@@ -108,6 +110,6 @@ def _scale(record: Record, named: float | None, is_angle: bool) -> float:
 
 def si_ratio(unit: str) -> float | None:
     """As it is to be written; None for a unit that is not known."""
-    if angle := _listed(unit, ANGLES):
+    if angle := _unit_size(unit, ANGLES):
         return float(f"{math.radians(angle):.15g}")
-    return _listed(unit, LENGTHS)
+    return _unit_size(unit, LENGTHS)

@@ -12,54 +12,56 @@ from gridshift.core.lattice import Floats, Lattice
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import FormatError, quoted
-from gridshift.formats.ggxf.attributes import Record
-from gridshift.formats.ggxf.crs import System
+from gridshift.formats.ggxf.attributes import AttributeRecord
+from gridshift.formats.ggxf.crs import GgxfCrs
 from gridshift.formats.grid_output import pair_with_other_winner, subgrids_overlap
 
 
-class Run(NamedTuple):
+class AxisSpacing(NamedTuple):
     """How latitude or longitude goes with one of the indices."""
 
-    along: int  # 0 for i, 1 for j
+    dimension: int  # 0 for i, 1 for j
     start: float  # degrees
     step: float  # signed
 
 
-class Placement(NamedTuple):
+class NodePlacement(NamedTuple):
     shape: tuple[int, int]  # the counts of i and j
-    lon: Run
-    lat: Run
-    system: System
+    lon: AxisSpacing
+    lat: AxisSpacing
+    ggxf_crs: GgxfCrs
 
     @property
     def lattice(self) -> Lattice:
-        columns, rows = self.shape[self.lon.along], self.shape[self.lat.along]
+        columns, rows = self.shape[self.lon.dimension], self.shape[self.lat.dimension]
         west = self.lon.start + min(self.lon.step, 0) * (columns - 1)
         south = self.lat.start + min(self.lat.step, 0) * (rows - 1)
         steps = abs(self.lon.step), abs(self.lat.step)
         return Lattice.from_origin(west, south, *steps, rows, columns)
 
     def from_south_west(self, values: Floats) -> Floats:
-        values = values if self.lat.along == 0 else values.T
+        values = values if self.lat.dimension == 0 else values.T
         return values[:: 1 if self.lat.step > 0 else -1, :: 1 if self.lon.step > 0 else -1]
 
 
-def placement_of(record: Record, system: System) -> Placement:
+def read_placement(record: AttributeRecord, ggxf_crs: GgxfCrs) -> NodePlacement:
     if "kNodeCount" in record:
         raise record.error("it has a third dimension, which gridshift does not apply")
     shape = record.whole_number("iNodeCount"), record.whole_number("jNodeCount")
     coefficients = record.numbers("affineCoeffs", 6)
-    runs = {}
+    spacings = {}
     for axis, (start, *steps) in zip(
-        system.axes, (coefficients[:3], coefficients[3:]), strict=False
+        ggxf_crs.axes, (coefficients[:3], coefficients[3:]), strict=False
     ):
         if all(steps):
             raise record.error("its lattice is rotated or sheared, which gridshift does not apply")
         index = 0 if steps[0] else 1
-        runs[axis.role] = Run(index, axis.origin + start * axis.scale, steps[index] * axis.scale)
-    if set(runs) != {"lon", "lat"} or runs["lon"].along == runs["lat"].along:
+        spacings[axis.role] = AxisSpacing(
+            index, axis.origin + start * axis.scale, steps[index] * axis.scale
+        )
+    if set(spacings) != {"lon", "lat"} or spacings["lon"].dimension == spacings["lat"].dimension:
         raise record.error("its affineCoeffs do not span an area")
-    placement = Placement(shape, runs["lon"], runs["lat"], system)
+    placement = NodePlacement(shape, spacings["lon"], spacings["lat"], ggxf_crs)
     if problem := placement.lattice.problem():
         raise record.error(problem)
     return placement
@@ -81,17 +83,17 @@ def in_standard_order(
 
 def with_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
     """The grid as it is, if the deepest and finest sub-grid is also the standard's choice."""
-    is_crowded = False
+    has_overlaps = False
     for sub, peers, _ in overlapping(grid.subgrids):
         for peer in (peer for peer in peers if subgrids_overlap(sub, peer)):
-            is_crowded = True
+            has_overlaps = True
             if sub not in stated or peer not in stated or stated[sub] == stated[peer]:
                 raise FormatError(
                     f"{grid.name}: the grids {quoted(sub.name)} and {quoted(peer.name)} overlap, "
                     "so each needs a gridPriority of its own"
                 )
     order = in_standard_order(grid.subgrids, stated)
-    if not (is_crowded and pair_with_other_winner(order, by_precedence(grid.subgrids))):
+    if not (has_overlaps and pair_with_other_winner(order, by_precedence(grid.subgrids))):
         return grid
     ranks = {sub: rank for rank, sub in enumerate(reversed(order))}
     return map_subgrids(grid, lambda sub: dataclasses.replace(sub, priority=ranks[sub]))

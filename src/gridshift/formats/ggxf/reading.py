@@ -16,7 +16,13 @@ from gridshift.core.shifting import Method
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import quoted
 from gridshift.formats.ggxf import conformance, crs
-from gridshift.formats.ggxf.attributes import BOX, CREDITS, CRS_KEYS, EXTENT, Record
+from gridshift.formats.ggxf.attributes import (
+    BOX_KEYS,
+    CRS_KEYS,
+    DESCRIPTIVE_KEYS,
+    EXTENT,
+    AttributeRecord,
+)
 from gridshift.formats.ggxf.parameters import (
     CONTENTS,
     DEPTH,
@@ -24,19 +30,21 @@ from gridshift.formats.ggxf.parameters import (
     LAT,
     LON,
     UNCERTAINTY,
-    Parameter,
+    NodeParameter,
     read_parameters,
 )
-from gridshift.formats.ggxf.placement import Placement, placement_of, with_priorities
+from gridshift.formats.ggxf.placement import NodePlacement, read_placement, with_priorities
 from gridshift.formats.header import clean_text
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
 METHODS: tuple[Method, ...] = ("bilinear", "biquadratic", "bicubic")
 # Gives a grid's values of those parameters, each by i and j.
-Loader: TypeAlias = Callable[[Record, Sequence[Parameter], Placement], Sequence[Floats]]
+NodeLoader: TypeAlias = Callable[
+    [AttributeRecord, Sequence[NodeParameter], NodePlacement], Sequence[Floats]
+]
 
 
-def grid_of(header: Record, load: Loader) -> Grid:
+def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
     version, content = header.text("ggxfVersion", "GGXF-1"), header.text("content")
     if version.partition(".")[0] != "GGXF-1":
         raise header.error(f"it is of version {quoted(version)}; gridshift reads GGXF-1")
@@ -46,36 +54,38 @@ def grid_of(header: Record, load: Loader) -> Grid:
         )
     kind, group = CONTENTS[content][0], _only_group(header)
     parameters = read_parameters(header, content)
-    systems = conformance.Systems(
-        crs.stated(header, CRS_KEYS[0]),
-        *(crs.stated(header, key) if key in header else None for key in CRS_KEYS[1:]),
+    crs_set = conformance.GgxfCrsSet(
+        crs.read_crs(header, CRS_KEYS[0]),
+        *(crs.read_crs(header, key) if key in header else None for key in CRS_KEYS[1:]),
     )
-    ends = _ends(header, kind, systems, parameters)
-    grids = _grids(group, systems.interpolation)
-    method = _method(header, group, [record for record, _, _ in grids])
-    stored, constants = _stored_and_constant(group, parameters)
+    ends = _read_datums(header, kind, crs_set, parameters)
+    grids = _list_grids(group, crs_set.interpolation)
+    method = _read_method(header, group, [record for record, _, _ in grids])
+    stored, constants = _split_stored_and_constant(group, parameters)
 
-    subgrids: dict[Record, SubGrid] = {}
+    subgrids: dict[AttributeRecord, SubGrid] = {}
     priorities = {}
     for record, parent, placement in grids:
         arrays = zip(stored, load(record, stored, placement), strict=True)
         values = {each.name: placement.from_south_west(array) for each, array in arrays} | constants
-        sub = _subgrid(record, placement, parameters, values, subgrids[parent] if parent else None)
+        sub = _make_subgrid(
+            record, placement, parameters, values, subgrids[parent] if parent else None
+        )
         subgrids[record] = sub
         if "gridPriority" in record:
             priorities[sub] = record.whole_number("gridPriority")
-    grid = Grid(tuple(subgrids.values()), (), header.place, method, *ends, kind=kind)
+    grid = Grid(tuple(subgrids.values()), (), header.location, method, *ends, kind=kind)
     grid = with_priorities(grid, priorities)
     _refuse_swapped_axes(header, grid)
     findings = (
-        *conformance.attributes(header, group, subgrids, parameters, systems.source),
-        *conformance.check_points(header, grid, systems, parameters),
+        *conformance.attribute_findings(header, group, subgrids, parameters, crs_set.source),
+        *conformance.check_point_findings(header, grid, crs_set, parameters),
     )
-    kept = _kept(header, group, parameters, systems.interpolation)
-    return dataclasses.replace(grid, origin=Origin("GGXF", header=kept, findings=findings))
+    retained = _header_to_retain(header, group, parameters, crs_set.interpolation)
+    return dataclasses.replace(grid, origin=Origin("GGXF", header=retained, findings=findings))
 
 
-def _only_group(header: Record) -> Record:
+def _only_group(header: AttributeRecord) -> AttributeRecord:
     groups = header.records("ggxfGroups", "group", "ggxfGroupName")
     if not groups:
         raise header.error("it has no ggxfGroups")
@@ -88,7 +98,9 @@ def _only_group(header: Record) -> Record:
     return groups[0]
 
 
-def _method(header: Record, group: Record, grids: list[Record]) -> Method:
+def _read_method(
+    header: AttributeRecord, group: AttributeRecord, grids: list[AttributeRecord]
+) -> Method:
     """It belongs on the group, but counts wherever it stands."""
     key = "interpolationMethod"
     usual = group.text(key, header.text(key, METHODS[0]))
@@ -103,17 +115,20 @@ def _method(header: Record, group: Record, grids: list[Record]) -> Method:
     return method
 
 
-def _ends(
-    header: Record, kind: GridKind, systems: conformance.Systems, parameters: dict[str, Parameter]
+def _read_datums(
+    header: AttributeRecord,
+    kind: GridKind,
+    crs_set: conformance.GgxfCrsSet,
+    parameters: dict[str, NodeParameter],
 ) -> tuple[Datum, Datum]:
-    places, source, target = systems
-    if places.horizontal is None:
+    node_crs, source, target = crs_set
+    if node_crs.horizontal is None:
         raise header.error("interpolationCrsWkt is not geographic")
     ends = []
-    for key, system in zip(CRS_KEYS[1:], (source, target), strict=True):
+    for key, ggxf_crs in zip(CRS_KEYS[1:], (source, target), strict=True):
         is_vertical = kind == "vertical" or (kind == "geoid" and key == "targetCrsWkt")
-        datum = system and (system.vertical if is_vertical else system.horizontal)
-        if system and not datum:
+        datum = ggxf_crs and (ggxf_crs.vertical if is_vertical else ggxf_crs.horizontal)
+        if ggxf_crs and not datum:
             raise header.error(f"{key} is not {'vertical' if is_vertical else 'geographic'}")
         ends.append(datum or Datum())
     for each in parameters.values():
@@ -124,14 +139,14 @@ def _ends(
         meridians = {axis.origin for s in (source, target) if s and (axis := s.axis("lon"))}
         if len(meridians) > 1:
             raise header.error("its source and target count from different prime meridians")
-        if source and places.horizontal == ends[1] != ends[0]:
+        if source and node_crs.horizontal == ends[1] != ends[0]:
             raise header.error("its nodes lie in the target CRS, which gridshift does not apply")
     return ends[0], ends[1]
 
 
-def _stored_and_constant(
-    group: Record, parameters: dict[str, Parameter]
-) -> tuple[list[Parameter], dict[str, Any]]:
+def _split_stored_and_constant(
+    group: AttributeRecord, parameters: dict[str, NodeParameter]
+) -> tuple[list[NodeParameter], dict[str, Any]]:
     constants = [
         (record.text("parameterName"), record.number("parameterValue"))
         for record in group.records("constantParameters", "constant", "parameterName")
@@ -139,7 +154,7 @@ def _stored_and_constant(
     fixed = [name for name, _ in constants]
     names = [name for name in parameters if name not in fixed]
     if "gridParameters" in group:
-        names = group.listed("gridParameters")
+        names = group.as_list("gridParameters")
     given = [*names, *fixed]
     if not (names and all(isinstance(name, str) and name in parameters for name in given)):
         raise group.error("its gridParameters and constantParameters are not among the file's")
@@ -149,19 +164,23 @@ def _stored_and_constant(
     return [parameters[name] for name in names], dict(constants)
 
 
-def _grids(group: Record, system: crs.System) -> list[tuple[Record, Record | None, Placement]]:
+def _list_grids(
+    group: AttributeRecord, ggxf_crs: crs.GgxfCrs
+) -> list[tuple[AttributeRecord, AttributeRecord | None, NodePlacement]]:
     """Each with its parent, and after it. All are counted before any is loaded."""
 
-    def walk(holder: Record, key: str, depth: int) -> Iterator[tuple[Record, Record | None]]:
-        for record in holder.records(key, "grid", "gridName"):
+    def walk(
+        parent: AttributeRecord, key: str, depth: int
+    ) -> Iterator[tuple[AttributeRecord, AttributeRecord | None]]:
+        for record in parent.records(key, "grid", "gridName"):
             if depth >= MAX_DEPTH:
                 raise group.error(f"its grids are nested deeper than the limit of {MAX_DEPTH}")
             if "grids" in record:
                 raise record.error("the grids within a grid are called childGrids")
-            yield record, holder if depth else None
+            yield record, parent if depth else None
             yield from walk(record, "childGrids", depth + 1)
 
-    grids = [(*pair, placement_of(pair[0], system)) for pair in walk(group, "grids", 0)]
+    grids = [(*pair, read_placement(pair[0], ggxf_crs)) for pair in walk(group, "grids", 0)]
     if not grids:
         raise group.error("it has no grids")
     if len(grids) > MAX_SUBGRIDS:
@@ -171,21 +190,21 @@ def _grids(group: Record, system: crs.System) -> list[tuple[Record, Record | Non
     return grids
 
 
-def _subgrid(
-    record: Record,
-    placement: Placement,
-    parameters: dict[str, Parameter],
+def _make_subgrid(
+    record: AttributeRecord,
+    placement: NodePlacement,
+    parameters: dict[str, NodeParameter],
     values: dict[str, Any],
     parent: SubGrid | None,
 ) -> SubGrid:
     lattice = placement.lattice.in_seconds()
     shifts = [LAT, LON] if LAT in values else [n for n in values if not n.endswith(UNCERTAINTY)]
-    doubts = [name + UNCERTAINTY for name in shifts]
-    if not all(name in values for name in doubts):
-        doubts = []
-    if len({parameters[name].is_angle for name in doubts}) > 1:
+    uncertainties = [name + UNCERTAINTY for name in shifts]
+    if not all(name in values for name in uncertainties):
+        uncertainties = []
+    if len({parameters[name].is_angle for name in uncertainties}) > 1:
         raise record.error("one uncertainty is an angle, and the other a length")
-    names = [*shifts, *doubts]
+    names = [*shifts, *uncertainties]
     # Side by side, as the kernel reads fastest.
     nodes = np.empty((*lattice.shape, len(names)), np.float32)
     planes = {name: nodes[..., at] for at, name in enumerate(names)}
@@ -193,22 +212,26 @@ def _subgrid(
         planes[HEIGHT] = np.empty(lattice.shape, np.float32)
     with np.errstate(all="ignore"):
         for name, plane in planes.items():
-            _fill(plane, values[name], parameters[name])
+            _fill_plane(plane, values[name], parameters[name])
 
     def channel(name: str) -> Channel:
         return Channel(planes[name], parameters[name].scale)
 
     label = clean_text(record.text("gridName", ""))
-    accuracy = tuple(planes[name] for name in reversed(doubts)) or None
+    accuracy = tuple(planes[name] for name in reversed(uncertainties)) or None
     if LAT not in values:
         return SubGrid(label, lattice, None, channel(shifts[0]), accuracy, parent)
     height = channel(HEIGHT) if HEIGHT in values else None
-    about = {"accuracy_unit": "arc-second"} if doubts and parameters[doubts[0]].is_angle else {}
+    header = (
+        {"accuracy_unit": "arc-second"}
+        if uncertainties and parameters[uncertainties[0]].is_angle
+        else {}
+    )
     horizontal = channel(LON), channel(LAT)
-    return SubGrid(label, lattice, horizontal, height, accuracy, parent, header=about)
+    return SubGrid(label, lattice, horizontal, height, accuracy, parent, header=header)
 
 
-def _fill(plane: Nodes, values: Floats | float, parameter: Parameter) -> None:
+def _fill_plane(plane: Nodes, values: Floats | float, parameter: NodeParameter) -> None:
     plane[:] = values
     plane[plane == np.float32(parameter.no_data)] = np.nan
     if parameter.name.endswith(UNCERTAINTY):
@@ -218,11 +241,11 @@ def _fill(plane: Nodes, values: Floats | float, parameter: Parameter) -> None:
         plane *= -1
 
 
-def _refuse_swapped_axes(header: Record, grid: Grid) -> None:
+def _refuse_swapped_axes(header: AttributeRecord, grid: Grid) -> None:
     box = header.record(EXTENT).record("boundingBox")
-    if not all(edge in box for edge in BOX):
+    if not all(edge in box for edge in BOX_KEYS):
         return
-    west, south, east, north = map(box.number, BOX)
+    west, south, east, north = map(box.number, BOX_KEYS)
     if max(map(abs, (west, south, east, north))) > 720:
         raise box.error("it is not on the globe")
     area = unwrap_bounds(west, south, east, north)
@@ -234,20 +257,23 @@ def _refuse_swapped_axes(header: Record, grid: Grid) -> None:
         )
 
 
-def _kept(
-    header: Record, group: Record, parameters: dict[str, Parameter], places: crs.System
+def _header_to_retain(
+    header: AttributeRecord,
+    group: AttributeRecord,
+    parameters: dict[str, NodeParameter],
+    node_crs: crs.GgxfCrs,
 ) -> dict[str, Any]:
     """What describes the file, for `info` and for writing it again."""
-    texts = [(header, key) for key in ("content", *CREDITS, *CRS_KEYS)]
+    texts = [(header, key) for key in ("content", *DESCRIPTIVE_KEYS, *CRS_KEYS)]
     texts += [(header.record(EXTENT), "extentDescription"), (group, "tidalSurface")]
     texts += [(group, "ggxfGroupName")]
-    kept: dict[str, Any] = {key: record.text(key) for record, key in texts if key in record}
+    retained: dict[str, Any] = {key: record.text(key) for record, key in texts if key in record}
     if "operationAccuracy" in header:
-        kept["operationAccuracy"] = header.number("operationAccuracy")
-    kept["uncertainties"] = {
+        retained["operationAccuracy"] = header.number("operationAccuracy")
+    retained["uncertainties"] = {
         name: each.record.text("uncertaintyMeasure", "")
         for name, each in parameters.items()
         if name.endswith(UNCERTAINTY)
     }
-    kept["interpolation_epsg"] = places.horizontal and places.horizontal.epsg
-    return kept
+    retained["interpolation_epsg"] = node_crs.horizontal and node_crs.horizontal.epsg
+    return retained

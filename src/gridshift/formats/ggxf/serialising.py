@@ -14,100 +14,100 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import row_bands
 from gridshift.formats.ggxf.attributes import NETCDF_NAMES, VERSION
-from gridshift.formats.ggxf.writing import NO_DATA, Branch, Document, nodes_of
+from gridshift.formats.ggxf.writing import NO_DATA, GgxfDocument, GridEntry, node_values
 from gridshift.formats.grid_output import GridOutput
 from gridshift.formats.header import BYTE_ORDER_PREFIX
 
-_CHUNK = 256  # nodes each way
+_CHUNK_SIZE = 256  # nodes each way
 _NUMBERS_PER_LINE = 8
 
 
-def write_netcdf(document: Document, file: BinaryIO, output: GridOutput) -> None:
+def write_netcdf(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> None:
     import h5netcdf
 
     variables = defaultdict(list)
     for each in document.header["parameters"]:
         variables[each.get("parameterSet", each["parameterName"])].append(each["parameterName"])
-    header = {NETCDF_NAMES.get(key, key): value for key, value in _flat(document.header)}
+    header = {NETCDF_NAMES.get(key, key): value for key, value in _flatten(document.header)}
     header["Conventions"] = f"{VERSION}, ACDD-1.3"
     # The standard's text has the first name, but its examples and OGC's reader have the second.
     header["extent_description"] = header["extentDescription"]
     # HDF5 reads back what it writes, and does not recover from a full disk.
     image = io.BytesIO()
     with h5netcdf.File(image, "w") as root:
-        _set(root, header)
+        _set_attributes(root, header)
         group = root.create_group(document.group_name)
-        _set(group, document.group)
+        _set_attributes(group, document.group)
         for variable, names in variables.items():
             if len(names) > 1:
                 group.dimensions[f"{variable}Count"] = len(names)
-        for branch in document.grids:
-            _add_grid(group, branch, variables, output)
+        for entry in document.grids:
+            _add_grid(group, entry, variables, output)
     file.write(image.getbuffer())
 
 
-def _flat(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+def _flatten(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(value, list) and isinstance(value[0], dict):
         value = {"count": len(value), **dict(enumerate(value))}
     if not isinstance(value, dict):
         yield name, value
         return
     for key, item in value.items():
-        yield from _flat(item, f"{name}.{key}" if name else key)
+        yield from _flatten(item, f"{name}.{key}" if name else key)
 
 
-def _set(holder: Any, attributes: dict[str, Any]) -> None:
+def _set_attributes(group: Any, attributes: dict[str, Any]) -> None:
     for key, value in attributes.items():
         if isinstance(value, str):  # as netCDF's characters, not its strings
-            holder.attrs[key] = np.bytes_(value.encode(errors="replace"))
+            group.attrs[key] = np.bytes_(value.encode(errors="replace"))
         else:
-            holder.attrs[key] = np.array(
+            group.attrs[key] = np.array(
                 value, np.int64 if isinstance(value, int) else float, ndmin=1
             )
 
 
 def _add_grid(
-    parent: Any, branch: Branch, variables: dict[str, list[str]], output: GridOutput
+    parent: Any, entry: GridEntry, variables: dict[str, list[str]], output: GridOutput
 ) -> None:
-    group, (rows, columns) = parent.create_group(branch.name), branch.sub.shape
+    group, (rows, columns) = parent.create_group(entry.name), entry.sub.shape
     group.dimensions["iNodeCount"], group.dimensions["jNodeCount"] = rows, columns
-    _set(group, branch.attributes)
+    _set_attributes(group, entry.attributes)
     for name, members in variables.items():
         rank = 3 if len(members) > 1 else 2
         variable = group.create_variable(
             name,
             ("iNodeCount", "jNodeCount", f"{name}Count")[:rank],
             np.dtype(BYTE_ORDER_PREFIX[output.byte_order] + "f4"),
-            chunks=(min(rows, _CHUNK), min(columns, _CHUNK), len(members))[:rank],
+            chunks=(min(rows, _CHUNK_SIZE), min(columns, _CHUNK_SIZE), len(members))[:rank],
             compression="gzip",
             shuffle=True,
             fletcher32=True,
         )
         variable.attrs["missing_value"] = np.float32(NO_DATA)
-        for band in row_bands(rows, columns, _CHUNK * columns):
-            nodes = nodes_of(branch.sub, members, band)
+        for band in row_bands(rows, columns, _CHUNK_SIZE * columns):
+            nodes = node_values(entry.sub, members, band)
             variable[band] = nodes if rank == 3 else nodes[..., 0]
             output.advance(nodes[..., 0].size // len(variables))
-    for child in branch.children:
+    for child in entry.children:
         _add_grid(group, child, variables, output)
 
 
-def write_yaml(document: Document, file: BinaryIO, output: GridOutput) -> None:
+def write_yaml(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> None:
     parameters = [each | {"noDataFlag": NO_DATA} for each in document.header["parameters"]]
     names = [each["parameterName"] for each in parameters]
-    file.write(_dumped(document.header | {"parameters": parameters}, ""))
+    file.write(_dump_yaml(document.header | {"parameters": parameters}, ""))
     file.write(
-        _dumped({"ggxfGroups": [{"ggxfGroupName": document.group_name, **document.group}]}, "")
+        _dump_yaml({"ggxfGroups": [{"ggxfGroupName": document.group_name, **document.group}]}, "")
     )
 
-    def write_grids(key: str, branches: list[Branch], indent: str) -> None:
+    def write_grids(key: str, entries: list[GridEntry], indent: str) -> None:
         file.write(f"{indent}{key}:\n".encode())
-        for name, attributes, sub, children in branches:
+        for name, attributes, sub, children in entries:
             counts = {"iNodeCount": sub.shape[0], "jNodeCount": sub.shape[1]}
-            file.write(_dumped([{"gridName": name, **attributes, **counts}], indent))
+            file.write(_dump_yaml([{"gridName": name, **attributes, **counts}], indent))
             file.write(f"{indent}  data: [\n".encode())
             for rows in row_bands(*sub.shape, nodes=1 << 15):
-                nodes = nodes_of(sub, names, rows)
+                nodes = node_values(sub, names, rows)
                 text = _native.write_nodes(nodes.reshape(-1, 1))
                 if b"e" in text:  # in YAML 1.1 it is no number without a point
                     text = re.sub(rb"(?<![.\d])(\d)e", rb"\1.0e", text)
@@ -123,22 +123,22 @@ def write_yaml(document: Document, file: BinaryIO, output: GridOutput) -> None:
     write_grids("grids", document.grids, "  ")
 
 
-def _dumped(value: Any, indent: str) -> bytes:
+def _dump_yaml(value: Any, indent: str) -> bytes:
     import yaml
 
     class Dumper(yaml.SafeDumper):
         """Quotes each text that some version of YAML would take for a number, such as 1e3."""
 
-    def text(dumper: yaml.SafeDumper, value: str) -> yaml.Node:
+    def represent_text(dumper: yaml.SafeDumper, value: str) -> yaml.Node:
         style = None if value[:1].isalpha() and value.isprintable() else '"'
         style = "|" if "\n" in value else style
         return dumper.represent_scalar("tag:yaml.org,2002:str", value, style)
 
-    def listed(dumper: yaml.SafeDumper, items: list[Any]) -> yaml.Node:
+    def represent_list(dumper: yaml.SafeDumper, items: list[Any]) -> yaml.Node:
         is_flat = not isinstance(items[0], dict)
         return dumper.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=is_flat)
 
-    Dumper.add_representer(str, text)
-    Dumper.add_representer(list, listed)
+    Dumper.add_representer(str, represent_text)
+    Dumper.add_representer(list, represent_list)
     dumped = yaml.dump(value, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=100)
     return textwrap.indent(dumped, indent).encode()

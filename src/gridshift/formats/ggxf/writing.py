@@ -17,7 +17,7 @@ from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, with_nodes, with_seam_column
 from gridshift.errors import quoted
 from gridshift.formats.ggxf import header_writing
-from gridshift.formats.ggxf.conformance import Systems
+from gridshift.formats.ggxf.conformance import GgxfCrsSet
 from gridshift.formats.ggxf.parameters import DEPTH, HEIGHT, LAT, LON, UNCERTAINTY, si_ratio
 from gridshift.formats.ggxf.placement import in_standard_order
 from gridshift.formats.ggxf.reading import METHODS
@@ -26,47 +26,49 @@ from gridshift.limits import MAX_DECODED_NODES
 
 NO_DATA = -999999.0  # float32 holds it exactly, and it is no shift in any unit written
 # In netCDF, grids share their names with dimensions and variables.
-_TAKEN = re.compile(r"[ijk]NodeCount|(offset|geoidHeight|hydroidHeight)(Uncertainty)?(Count)?")
+_RESERVED_NAMES = re.compile(
+    r"[ijk]NodeCount|(offset|geoidHeight|hydroidHeight)(Uncertainty)?(Count)?"
+)
 
 
-class Branch(NamedTuple):
+class GridEntry(NamedTuple):
     """A grid of the document, with those within it."""
 
     name: str
     attributes: dict[str, Any]
     sub: SubGrid
-    children: list[Branch]
+    children: list[GridEntry]
 
 
-class Document(NamedTuple):
+class GgxfDocument(NamedTuple):
     header: dict[str, Any]
     group_name: str
     group: dict[str, Any]
-    grids: list[Branch]
+    grids: list[GridEntry]
 
 
-def document_of(grid: Grid, output: GridOutput) -> Document:
+def document_from_grid(grid: Grid, output: GridOutput) -> GgxfDocument:
     if node_count(grid) > MAX_DECODED_NODES:
         raise output.refusal(
             f"{node_count(grid):,} nodes are more than the limit of {MAX_DECODED_NODES:,}"
         )
-    kept = grid.origin.header if grid.origin.format == "GGXF" else {}
+    retained = grid.origin.header if grid.origin.format == "GGXF" else {}
     outline = output.outline() if output.outline else None
-    grid = _as_it_can_be_held(grid, output)
-    systems = header_writing.systems_of(grid, kept, output)
-    content, parameters = _parameters(grid, systems, kept, output)
-    header = header_writing.header_of(grid, content, systems, outline, output)
+    grid = _adapt_to_ggxf(grid, output)
+    crs_set = header_writing.crs_set_to_write(grid, retained, output)
+    content, parameters = _content_and_parameters(grid, crs_set, retained, output)
+    header = header_writing.build_header(grid, content, crs_set, outline, output)
     header["parameters"] = parameters
-    if points := header_writing.check_points(grid, systems):
+    if points := header_writing.make_check_points(grid, crs_set):
         header["checkPoints"] = points
     group = {"interpolationMethod": grid.method}
-    if "tidalSurface" in kept:
-        group["tidalSurface"] = kept["tidalSurface"]
-    name = kept.get("ggxfGroupName") or os.path.splitext(os.path.basename(grid.name))[0]
-    return Document(header, _identifier(name) or "grids", group, _tree(grid, output))
+    if "tidalSurface" in retained:
+        group["tidalSurface"] = retained["tidalSurface"]
+    name = retained.get("ggxfGroupName") or os.path.splitext(os.path.basename(grid.name))[0]
+    return GgxfDocument(header, _as_identifier(name) or "grids", group, _grid_entries(grid, output))
 
 
-def _as_it_can_be_held(grid: Grid, output: GridOutput) -> Grid:
+def _adapt_to_ggxf(grid: Grid, output: GridOutput) -> Grid:
     if grid.method not in METHODS:
         output.note_method_change(grid, METHODS[0])
         grid = dataclasses.replace(grid, method=METHODS[0])
@@ -75,10 +77,10 @@ def _as_it_can_be_held(grid: Grid, output: GridOutput) -> Grid:
             "a GGXF group has heights at all its nodes or at none, so they would be lost"
         )
         grid = without_heights(grid)
-    return map_subgrids(grid, lambda sub: _without_marks(with_seam_column(sub), output))
+    return map_subgrids(grid, lambda sub: _scope_marks_to_no_data(with_seam_column(sub), output))
 
 
-def _without_marks(sub: SubGrid, output: GridOutput) -> SubGrid:
+def _scope_marks_to_no_data(sub: SubGrid, output: GridOutput) -> SubGrid:
     """With no data at each node whose meshes a scope excludes."""
     if sub.accuracy is None or min(sub.shape) < 2 or not sub.has_accuracy_mark().any():
         return sub
@@ -93,29 +95,29 @@ def _without_marks(sub: SubGrid, output: GridOutput) -> SubGrid:
     return with_nodes(sub, shifts, [np.maximum(values, 0) for values in sub.accuracy])
 
 
-def _parameters(
-    grid: Grid, systems: Systems, kept: Mapping[str, Any], output: GridOutput
+def _content_and_parameters(
+    grid: Grid, crs_set: GgxfCrsSet, retained: Mapping[str, Any], output: GridOutput
 ) -> tuple[str, list[dict[str, Any]]]:
     """The content, and its parameters."""
-    from_depths, to_depths = (s is not None and s.axes[-1].scale < 0 for s in systems[1:])
+    from_depths, to_depths = (s is not None and s.axes[-1].scale < 0 for s in crs_set[1:])
     if grid.kind == "horizontal":
         content = "geographic3dOffsets" if grid.has_heights else "geographic2dOffsets"
         names = [LAT, LON, HEIGHT] if grid.has_heights else [LAT, LON]
     elif grid.kind == "vertical":
         content, names = "verticalOffsets", [DEPTH if from_depths else "heightOffset"]
-    elif to_depths or kept.get("content") == "hydroidModel":
+    elif to_depths or retained.get("content") == "hydroidModel":
         content, names = "hydroidModel", ["hydroidHeight"]
     else:
         content, names = "geoidModel", ["geoidHeight"]
     first_axis = 2 if grid.kind == "geoid" else 0
     parameters = [
-        _parameter(name, axis, "arc-second" if name in (LAT, LON) else "metre")
+        _parameter_attributes(name, axis, "arc-second" if name in (LAT, LON) else "metre")
         for axis, name in enumerate(names, first_axis)
     ]
-    measures = dict(kept.get("uncertainties", {}))
+    measures = dict(retained.get("uncertainties", {}))
     if unit := _accuracy_unit(grid, output):
         for axis, name in enumerate(names[:2], first_axis):
-            parameters.append(_parameter(name + UNCERTAINTY, axis, unit))
+            parameters.append(_parameter_attributes(name + UNCERTAINTY, axis, unit))
             if measure := measures.pop(name + UNCERTAINTY, None):
                 parameters[-1]["uncertaintyMeasure"] = measure
     for name in measures:
@@ -123,7 +125,7 @@ def _parameters(
     return content, parameters
 
 
-def _parameter(name: str, axis: int, unit: str) -> dict[str, Any]:
+def _parameter_attributes(name: str, axis: int, unit: str) -> dict[str, Any]:
     parameter: dict[str, Any] = {"parameterName": name}
     if name.startswith((LAT, LON, HEIGHT)):
         parameter["parameterSet"] = "offsetUncertainty" if UNCERTAINTY in name else "offset"
@@ -143,14 +145,14 @@ def _accuracy_unit(grid: Grid, output: GridOutput) -> str | None:
     return next(iter(units), None)
 
 
-def _identifier(name: str) -> str:
+def _as_identifier(name: str) -> str:
     word = re.sub(r"\W", "_", name, flags=re.ASCII)[:200]
-    return f"G{word}" if re.match(r"\d", word) or _TAKEN.fullmatch(word) else word
+    return f"G{word}" if re.match(r"\d", word) or _RESERVED_NAMES.fullmatch(word) else word
 
 
-def _tree(grid: Grid, output: GridOutput) -> list[Branch]:
+def _grid_entries(grid: Grid, output: GridOutput) -> list[GridEntry]:
     subgrids, ranked = grid.subgrids, by_precedence(grid.subgrids)
-    wanted = [_identifier(sub.name) for sub in subgrids]
+    wanted = [_as_identifier(sub.name) for sub in subgrids]
     changed = [
         (sub.name, new) for sub, new in zip(subgrids, wanted, strict=True) if sub.name != new
     ]
@@ -159,10 +161,10 @@ def _tree(grid: Grid, output: GridOutput) -> list[Branch]:
         old, new = map(quoted, changed[0])
         output.note(f"GGXF's names are identifiers, so {old} becomes {new}{others}")
     names = dict(zip(subgrids, unique_names(wanted, output), strict=True))
-    crowded = {sub.parent for sub, _, _ in overlapping(subgrids)}
-    rivals = [sub for sub in reversed(ranked) if sub.parent in crowded]
-    priorities = {sub: priority for priority, sub in enumerate(rivals, 1)}
-    if crowded and (
+    overlap_parents = {sub.parent for sub, _, _ in overlapping(subgrids)}
+    prioritised = [sub for sub in reversed(ranked) if sub.parent in overlap_parents]
+    priorities = {sub: priority for priority, sub in enumerate(prioritised, 1)}
+    if overlap_parents and (
         pair := pair_with_other_winner(ranked, in_standard_order(subgrids, priorities))
     ):
         output.report_loss(
@@ -173,19 +175,19 @@ def _tree(grid: Grid, output: GridOutput) -> list[Branch]:
     for sub in subgrids:
         children[sub.parent].append(sub)
 
-    def within(parent: SubGrid | None, around: Any) -> Iterator[Branch]:
+    def within(parent: SubGrid | None, around: Any) -> Iterator[GridEntry]:
         for sub in children[parent]:
             bounds = wrapped_near(sub.bounds, around or sub.bounds)
             attributes: dict[str, Any] = (
                 {"gridPriority": priorities[sub]} if sub in priorities else {}
             )
             attributes["affineCoeffs"] = [bounds[1], sub.step[1], 0.0, bounds[0], 0.0, sub.step[0]]
-            yield Branch(names[sub], attributes, sub, list(within(sub, bounds)))
+            yield GridEntry(names[sub], attributes, sub, list(within(sub, bounds)))
 
     return list(within(None, None))
 
 
-def nodes_of(sub: SubGrid, names: list[str], rows: slice) -> Nodes:
+def node_values(sub: SubGrid, names: list[str], rows: slice) -> Nodes:
     """Those parameters in those rows, by i, j and parameter."""
     usable = sub.has_shift(rows)
     nodes = np.full((*usable.shape, len(names)), NO_DATA, np.float32)

@@ -14,10 +14,10 @@ from gridshift.core.grid import Grid
 from gridshift.core.lattice import Floats
 from gridshift.errors import FormatError, printable, quoted
 from gridshift.formats.ggxf import csv_nodes
-from gridshift.formats.ggxf.attributes import Record, as_number
-from gridshift.formats.ggxf.parameters import Parameter
-from gridshift.formats.ggxf.placement import Placement
-from gridshift.formats.ggxf.reading import grid_of
+from gridshift.formats.ggxf.attributes import AttributeRecord, as_number
+from gridshift.formats.ggxf.parameters import NodeParameter
+from gridshift.formats.ggxf.placement import NodePlacement
+from gridshift.formats.ggxf.reading import grid_from_document
 from gridshift.io.decoding import as_text, detect_encoding
 from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_ALIAS_RATIO, MAX_YAML_DEPTH
@@ -27,10 +27,10 @@ _TAGS = frozenset(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", 
 
 
 def read(file: GridInput) -> Grid:
-    text = _text_of(file)
+    text = _read_text(file)
     events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
-        document = _Builder(file.name, events, len(text)).document()
+        document = _YamlBuilder(file.name, events, len(text)).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = printable(" ".join(filter(None, (error.problem, error.context))))
@@ -40,10 +40,12 @@ def read(file: GridInput) -> Grid:
             raise
         cause = printable(str(error).partition("\n")[0])
         raise FormatError(f"{file.name}: not valid YAML: {cause}") from None
-    return grid_of(Record(document, file.name), functools.partial(_load, file))
+    return grid_from_document(
+        AttributeRecord(document, file.name), functools.partial(_load_nodes, file)
+    )
 
 
-def _text_of(file: GridInput) -> str:
+def _read_text(file: GridInput) -> str:
     """Not in lines, as all nodes may stand on one."""
     codec, mark = detect_encoding(file.head)
     with file.stream() as stream:
@@ -55,7 +57,7 @@ def _text_of(file: GridInput) -> str:
     return text.rstrip("\x1a").replace("\xa0", " ")
 
 
-class _Builder:
+class _YamlBuilder:
     """PyYAML's own would turn NO into False and 010 into 8, and sets aliases no limit."""
 
     def __init__(self, name: str, events: Iterator[Any], characters: int) -> None:
@@ -70,15 +72,15 @@ class _Builder:
         document = None
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
-                value = self._value(next(self._events), 0)
+                value = self._build_value(next(self._events), 0)
                 if document is not None and value is not None:
                     raise self._error(event, "a second document begins")
                 document = document if value is None else value
         return document
 
-    def _value(self, event: Any, depth: int) -> Any:
+    def _build_value(self, event: Any, depth: int) -> Any:
         if isinstance(event, yaml.AliasEvent):
-            return self._aliased(event)
+            return self._resolve_alias(event)
         if event.tag and event.tag not in _TAGS:
             raise self._error(event, f"the tag {quoted(event.tag)} has no place in GGXF")
         before = self._size
@@ -90,9 +92,9 @@ class _Builder:
         elif depth >= MAX_YAML_DEPTH:
             raise self._error(event, f"it is nested deeper than the limit of {MAX_YAML_DEPTH}")
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, depth + 1) for item in self._until_end()]
+            value = [self._build_value(item, depth + 1) for item in self._until_end()]
         else:
-            value = self._mapping(depth + 1)
+            value = self._build_mapping(depth + 1)
         if event.anchor:
             self._anchors[event.anchor] = value, self._size - before
         return value
@@ -101,7 +103,7 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
 
-    def _aliased(self, event: Any) -> Any:
+    def _resolve_alias(self, event: Any) -> Any:
         if event.anchor not in self._anchors:
             raise self._error(event, f"the alias {quoted(event.anchor)} has no anchor before it")
         value, size = self._anchors[event.anchor]
@@ -112,15 +114,15 @@ class _Builder:
             )
         return value
 
-    def _mapping(self, depth: int) -> dict[str, Any]:
+    def _build_mapping(self, depth: int) -> dict[str, Any]:
         items: dict[str, Any] = {}
         for event in self._until_end():
-            key = self._value(event, depth)
+            key = self._build_value(event, depth)
             if not isinstance(key, str):
                 raise self._error(event, "expected the name of an attribute")
             if key in items:
                 raise self._error(event, f"{quoted(key)} is given twice")
-            items[key] = self._value(next(self._events), depth)
+            items[key] = self._build_value(next(self._events), depth)
         merged = items.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
@@ -129,11 +131,14 @@ class _Builder:
         return items
 
 
-def _load(
-    file: GridInput, grid: Record, parameters: Sequence[Parameter], placement: Placement
+def _load_nodes(
+    file: GridInput,
+    grid: AttributeRecord,
+    parameters: Sequence[NodeParameter],
+    placement: NodePlacement,
 ) -> list[Floats]:
     if "dataSource" not in grid:
-        values = _inline(grid, (*placement.shape, len(parameters)))
+        values = _inline_nodes(grid, (*placement.shape, len(parameters)))
     elif "data" in grid:
         raise grid.error("it has both data and a dataSource")
     else:
@@ -141,7 +146,7 @@ def _load(
     return [values[..., at] for at in range(len(parameters))]
 
 
-def _inline(grid: Record, shape: tuple[int, int, int]) -> Floats:
+def _inline_nodes(grid: AttributeRecord, shape: tuple[int, int, int]) -> Floats:
     """The data are flat, or in lists for each i, for each node, or both."""
     i, j, count = shape
     items, found = [grid["data"]], []
