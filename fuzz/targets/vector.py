@@ -15,7 +15,7 @@ from gridshift.core._native import Layout
 from gridshift.data.files import transform_one
 from gridshift.data.options import Options
 from gridshift.data.request import Request
-from gridshift.data.vector.features import Packed, Vertices
+from gridshift.data.vector.features import BinaryGeometries, Vertices
 from tests.data.vector.building import random_wkb
 
 # Made once, as its CRSs cost more than all the rest of a run.
@@ -32,11 +32,13 @@ def _transform(name, data):
 
 def wkb(data):
     """Alone and in a GeoPackage. What is written must be what is read back."""
-    packed = Packed.of(Layout.GEOPACKAGE if data.startswith(b"GP") else Layout.WKB, [data])
-    old = packed.vertices("feature")
+    packed = BinaryGeometries.join(
+        Layout.GEOPACKAGE if data.startswith(b"GP") else Layout.WKB, [data]
+    )
+    old = packed.read_vertices("feature")
     counting = np.arange(old.x.size, dtype=float)
-    packed.put(Vertices(counting, np.sin(counting), old.z, old.firsts), 4258)
-    new = packed.vertices("feature")
+    packed.write_vertices(Vertices(counting, np.sin(counting), old.z, old.feature_starts), 4258)
+    new = packed.read_vertices("feature")
     assert np.array_equal(new.x, counting) and np.array_equal(new.z, old.z, equal_nan=True)
 
 

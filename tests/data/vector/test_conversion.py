@@ -101,8 +101,8 @@ def test_an_empty_layer_and_a_compound_crs(tmp_path, name):
 
 
 def test_a_feature_that_gdal_loses_is_noticed(tmp_path, monkeypatch):
-    fitted = fields.fitted
-    monkeypatch.setattr(fields, "fitted", lambda *given: (b[1:] for b in fitted(*given)))
+    fitted = fields.converted_batches
+    monkeypatch.setattr(fields, "converted_batches", lambda *given: (b[1:] for b in fitted(*given)))
     with pytest.raises(gridshift.FileError, match=r"b\.gpkg: .*of 2 features .* 1 with 1 can be"):
         convert(write(tmp_path / "a.shp", POINT * 2), "b.gpkg")
     assert not (tmp_path / "b.gpkg").exists()

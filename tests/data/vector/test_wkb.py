@@ -6,15 +6,15 @@ import shapely
 
 import gridshift
 from gridshift.core._native import Layout
-from gridshift.data.vector.features import Packed, Vertices, as_float32
+from gridshift.data.vector.features import BinaryGeometries, Vertices, float32_boxes
 from gridshift.limits import MAX_WKB_DEPTH
 from tests.data.vector.building import moved, random_wkb
 
 
 def shifted(blobs, layout=Layout.WKB, srs_id=0):
-    packed = Packed.of(layout, blobs)
-    x, y, z, firsts = packed.vertices("a: feature")
-    boxes = packed.put(Vertices(*moved(x, y), z + 1.5, firsts), srs_id)
+    packed = BinaryGeometries.join(layout, blobs)
+    x, y, z, feature_starts = packed.read_vertices("a: feature")
+    boxes = packed.write_vertices(Vertices(*moved(x, y), z + 1.5, feature_starts), srs_id)
     return packed.data.tobytes(), boxes
 
 
@@ -82,6 +82,6 @@ def test_damage_and_deep_nesting_name_the_feature():
 
 def test_narrow_boxes_hold_the_wide_ones():
     boxes = np.random.default_rng(2).normal(0, 1e6, (500, 6))
-    narrow = as_float32(boxes)
+    narrow = float32_boxes(boxes)
     assert (narrow[:, :3] <= boxes[:, :3]).all() and (narrow[:, 3:] >= boxes[:, 3:]).all()
     np.testing.assert_allclose(narrow, boxes, rtol=2**-23)

@@ -9,7 +9,13 @@ import pyarrow as pa
 
 from gridshift.core import _native
 from gridshift.core.lattice import Floats
-from gridshift.data.vector.features import Packed, Vertices, as_float32, offsets_of, run_boxes
+from gridshift.data.vector.features import (
+    BinaryGeometries,
+    Vertices,
+    boxes_of_ranges,
+    float32_boxes,
+    offsets_from_sizes,
+)
 
 
 def is_geometry(kind: Any) -> bool:
@@ -29,22 +35,22 @@ class WkbArray:
         _, offsets, data = array.buffers()
         starts = np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset)
         copy = np.frombuffer(data or b"", np.uint8).copy()
-        self._packed = Packed(_native.Layout.WKB, copy, starts.astype(np.int64), before)
-        self.vertices = self._packed.vertices(place)
+        self._packed = BinaryGeometries(_native.Layout.WKB, copy, starts.astype(np.int64), before)
+        self.vertices = self._packed.read_vertices(place)
 
     def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
         """The new array, and each row's box."""
-        boxes, old = self._packed.put(new, srid), self._array
+        boxes, old = self._packed.write_vertices(new, srid), self._array
         buffers = [*old.buffers()[:2], pa.py_buffer(self._packed.data)]
         return pa.Array.from_buffers(old.type, len(old), buffers, offset=old.offset), boxes
 
 
 class NestedArray:
     def __init__(self, array: Any) -> None:
-        self._lists, firsts = [], np.arange(len(array) + 1)
+        self._lists, feature_starts = [], np.arange(len(array) + 1)
         while pa.types.is_list(array.type):
             self._lists.append(array)
-            firsts, array = array.offsets.to_numpy()[firsts], array.values
+            feature_starts, array = array.offsets.to_numpy()[feature_starts], array.values
         self._points = array
         fields = dict(zip((field.name for field in array.type), array.flatten(), strict=True))
         self._axes = {
@@ -53,8 +59,10 @@ class NestedArray:
         x, y = self._axes["x"], self._axes["y"]
         z = self._axes.get("z", np.full(len(x), np.nan))
         self._real = real = ~(np.isnan(x) & np.isnan(y))  # the others are null or empty points
-        real[: firsts[0]] = real[firsts[-1] :] = False
-        self.vertices = Vertices(x[real], y[real], z[real], offsets_of(real)[firsts])
+        real[: feature_starts[0]] = real[feature_starts[-1] :] = False
+        self.vertices = Vertices(
+            x[real], y[real], z[real], offsets_from_sizes(real)[feature_starts]
+        )
 
     def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
         fields = {}
@@ -66,12 +74,12 @@ class NestedArray:
             array = pa.Array.from_buffers(
                 old.type, len(old), old.buffers()[:2], offset=old.offset, children=[array]
             )
-        return array, run_boxes(new, new.firsts[:-1], new.firsts[1:])
+        return array, boxes_of_ranges(new, new.feature_starts[:-1], new.feature_starts[1:])
 
 
 def with_boxes(covering: Any, sides: dict[str, int], boxes: Floats) -> Any:
     """A row without vertices keeps whatever stands for that."""
-    fields, narrow = {}, as_float32(boxes)
+    fields, narrow = {}, float32_boxes(boxes)
     for name, side in sides.items():
         old = covering.field(name).to_numpy(zero_copy_only=False)
         new = (narrow if old.dtype == np.float32 else boxes)[:, side]

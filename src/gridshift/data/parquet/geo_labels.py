@@ -16,7 +16,7 @@ from gridshift.data.parquet.footer import Footer, geometry_type
 from gridshift.data.parquet.notes import Notes
 from gridshift.data.parquet.spec import Element, Logical
 from gridshift.data.parquet.thrift import Struct
-from gridshift.data.vector.labels import LONGITUDE_LATITUDE, epsg_of, is_longitude_latitude
+from gridshift.data.vector.labels import WGS84_DEGREES, epsg_code, is_wgs84_degrees
 from gridshift.errors import quoted
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ class Labels:
             if text == _UNKNOWN:
                 stated = None
         elif self.about or self._logical is not None:
-            return LONGITUDE_LATITUDE, True
+            return WGS84_DEGREES, True
         else:
             stated = (self._extension or {}).get("crs")
         return (stated if stated is None or isinstance(stated, str) else json.dumps(stated)), False
@@ -128,7 +128,7 @@ class Labels:
 
     def write(self, crs: pyproj.CRS | None, box: Floats) -> None:
         described = crs.to_json_dict() if crs else None
-        is_default = crs is not None and is_longitude_latitude(crs)
+        is_default = crs is not None and is_wgs84_degrees(crs)
         if self.about and ("crs" in self.about or not is_default):
             self.about["crs"] = described
         if (old := self.stated_box()) and np.isfinite(box[[0, 1, 3, 4]]).all():
@@ -156,6 +156,6 @@ class Labels:
         if kind == "projjson":
             self._notes.set_key(name.encode(), crs.to_json_dict())
             return old
-        if kind in ("srid", "EPSG") and (code := epsg_of(crs)):
+        if kind in ("srid", "EPSG") and (code := epsg_code(crs)):
             return f"{kind}:{code}"
         return crs.to_json()

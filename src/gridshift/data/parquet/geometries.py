@@ -19,8 +19,8 @@ from gridshift.data.parquet.spec import About, Chunk, GeoStatistics
 from gridshift.data.parquet.thrift import Struct
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.vector.features import Extent, Share, Shifted, shift
-from gridshift.data.vector.labels import epsg_of
+from gridshift.data.vector.features import Extent, ShiftedFeatures, VertexGroup, shift_features
+from gridshift.data.vector.labels import epsg_code
 from gridshift.errors import FormatError, LossyError, quoted
 
 
@@ -38,7 +38,7 @@ class _Column:
                 "projected CRS cannot hold"
             )
         self.crs = self.job.output_crs()
-        self._srid = epsg_of(self.crs) or 0
+        self._srid = epsg_code(self.crs) or 0
         box = labels.stated_box() or [math.nan] * 4
         self.extent, self.group_extent = Extent(box[0], box[len(box) // 2]), Extent()
 
@@ -55,7 +55,7 @@ class _Column:
                     f"{self.job.name}: the covering of {name} holds {kind}, not boxes"
                 )
 
-    def edit(self, arrays: Arrays, before: int) -> tuple[Shifted, Floats]:
+    def edit(self, arrays: Arrays, before: int) -> tuple[ShiftedFeatures, Floats]:
         """Replaces its own among `arrays`."""
         array = arrays[self.labels.position]
         shapes: geo_arrays.WkbArray | geo_arrays.NestedArray
@@ -64,7 +64,10 @@ class _Column:
         else:
             shapes = geo_arrays.NestedArray(array)
         # An edge on the sphere takes the short way round, so crossing 180 tears nothing.
-        shifted = shift(shapes.vertices, [Share(self.job, wraps=self.labels.has_spherical_edges)])
+        shifted = shift_features(
+            shapes.vertices,
+            [VertexGroup(self.job, wraps_longitudes=self.labels.has_spherical_edges)],
+        )
         arrays[self.labels.position], boxes = shapes.with_vertices(shifted.new, self._srid)
         if self.covering:
             position, sides = self.covering

@@ -5,12 +5,12 @@ from __future__ import annotations
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import conversion
-from gridshift.data.vector.formats import format_named, format_of
+from gridshift.data.vector.formats import format_by_name, format_of
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     old = format_of(source)
-    new = format_named(target) or old  # a stream's name tells nothing
+    new = format_by_name(target) or old  # a stream's name tells nothing
     if new == old:
         layers = old.transform(request, source, target, progress)
     else:

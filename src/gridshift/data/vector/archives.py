@@ -14,7 +14,7 @@ from typing import IO
 
 from gridshift.data.request import Request
 from gridshift.data.vector import shapefiles
-from gridshift.data.vector.features import Layer
+from gridshift.data.vector.features import WrittenLayer
 from gridshift.data.vector.shapefile_parts import ENDINGS, part_path
 from gridshift.errors import FormatError, file_errors, printable, quoted, warn
 from gridshift.io.safe_writing import replacing
@@ -22,9 +22,9 @@ from gridshift.limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, SMALL_UNPACK
 
 _ENCRYPTED, _UTF8_NAME = 0x1, 0x800  # among a member's flags
 _BLOCK_BYTES = 1 << 20
-_OTHER_COORDINATES = (".gpkg", ".geojson", ".kml", ".gml", ".dxf", ".las", ".laz", ".tif", ".zip")
+_UNSHIFTED_ENDINGS = (".gpkg", ".geojson", ".kml", ".gml", ".dxf", ".las", ".laz", ".tif", ".zip")
 # NotImplementedError is for a feature that Python lacks.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError)
 Members = dict[str, zipfile.ZipInfo]  # of one Shapefile, by their endings
 
 
@@ -49,11 +49,11 @@ class _Entry(zipfile.ZipInfo):
         return new
 
 
-def transform(request: Request, source: str, target: str, progress: bool) -> list[Layer]:
+def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
     with (
         replacing(target) as path,
         tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
-        _opened(source) as old,
+        _open_zip(source) as old,
         zipfile.ZipFile(path, "w") as new,
     ):
         found = _shapefiles_in(old, source)
@@ -77,14 +77,14 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
                 entry = _Entry.like(member, part_path(member.filename, ".prj"))
                 _add(new, entry, part_path(layer.path, ".prj"))
         names = (member.filename for member in old.infolist())
-        if other := next((n for n in names if n.lower().endswith(_OTHER_COORDINATES)), None):
+        if other := next((n for n in names if n.lower().endswith(_UNSHIFTED_ENDINGS)), None):
             warn(f"{source}: only its Shapefiles are shifted; {quoted(other)} is copied as it is")
     return layers
 
 
-def patch(request: Request, source: str, folder: str, progress: bool) -> list[Layer]:
+def patch(request: Request, source: str, folder: str, progress: bool) -> list[WrittenLayer]:
     """Write its Shapefiles unpacked, under `folder`."""
-    with _opened(source) as archive:
+    with _open_zip(source) as archive:
         found = _shapefiles_in(archive, source)
         return _patch_all(request, source, archive, found, folder, progress)
 
@@ -96,25 +96,25 @@ def pack(folder: str, path: str) -> None:
 
 
 @contextlib.contextmanager
-def _reading(source: str) -> Iterator[None]:
+def _zip_errors(source: str) -> Iterator[None]:
     try:
         with file_errors(source, "read it"):
             yield
-    except _DAMAGE as error:
+    except _ZIP_ERRORS as error:
         raise FormatError(f"{source}: cannot unpack it: {printable(str(error))}") from error
 
 
-def _opened(source: str) -> zipfile.ZipFile:
-    with _reading(source):
+def _open_zip(source: str) -> zipfile.ZipFile:
+    with _zip_errors(source):
         return zipfile.ZipFile(source)
 
 
 def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, to: IO[bytes], source: str) -> None:
-    with _reading(source):
+    with _zip_errors(source):
         packed = archive.open(member)
     with packed:
         while True:
-            with _reading(source):
+            with _zip_errors(source):
                 block = packed.read(_BLOCK_BYTES)
             if not block:
                 return
@@ -164,7 +164,7 @@ def _patch_all(
     found: list[Members],
     folder: str,
     progress: bool,
-) -> list[Layer]:
+) -> list[WrittenLayer]:
     layers = []
     for number, members in enumerate(found):
         inner = members[".shp"].filename

@@ -11,18 +11,24 @@ from collections.abc import Iterator
 from gridshift.data.request import Request
 from gridshift.data.vector import archives, geojson, geopackage, shapefiles
 from gridshift.data.vector.databases import connect, database_errors, replacing_database
-from gridshift.data.vector.features import Layer
-from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, ZIPPED, Format
+from gridshift.data.vector.features import WrittenLayer
+from gridshift.data.vector.formats import (
+    GEOJSON,
+    GEOPACKAGE,
+    SHAPEFILE,
+    ZIPPED_SHAPEFILE,
+    VectorFormat,
+)
 from gridshift.data.vector.shapefile_parts import part_path, parts_of, replacing_shapefile
 from gridshift.errors import ArgumentError, file_errors
 from gridshift.io.safe_writing import is_stream, replacing, writing
 
 
 def transform(
-    request: Request, source: str, old: Format, target: str, new: Format, progress: bool
-) -> list[Layer]:
+    request: Request, source: str, old: VectorFormat, target: str, new: VectorFormat, progress: bool
+) -> list[WrittenLayer]:
     with (
-        _output(target, new) as path,
+        _writing_output(target, new) as path,
         tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
     ):
         layers = _shifted_copy(request, source, old, folder, progress)
@@ -36,15 +42,15 @@ def transform(
                 os.replace(part, part_path(path, ending))
             shapefiles.write_prj(layers[0], path, target)
         else:
-            from gridshift.data.vector.gdal import Conversion
+            from gridshift.data.vector.gdal import GdalConversion
 
             encoding = request.options.encoding
-            Conversion(source, old, target, new, encoding, progress).write(layers, path)
+            GdalConversion(source, old, target, new, encoding, progress).write(layers, path)
     return layers
 
 
 @contextlib.contextmanager
-def _output(target: str, new: Format) -> Iterator[str]:
+def _writing_output(target: str, new: VectorFormat) -> Iterator[str]:
     """The path at which to write a GeoPackage, GeoJSON or a Shapefile's loose parts."""
     if new == GEOPACKAGE:
         with replacing_database(target) as (path, _):
@@ -52,7 +58,7 @@ def _output(target: str, new: Format) -> Iterator[str]:
     elif new == SHAPEFILE:
         with replacing_shapefile(target) as path:
             yield path
-    elif new == ZIPPED:
+    elif new == ZIPPED_SHAPEFILE:
         with (
             replacing(target) as path,
             tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
@@ -71,9 +77,9 @@ def _output(target: str, new: Format) -> Iterator[str]:
 
 
 def _shifted_copy(
-    request: Request, source: str, old: Format, folder: str, progress: bool
-) -> list[Layer]:
-    if old == ZIPPED:
+    request: Request, source: str, old: VectorFormat, folder: str, progress: bool
+) -> list[WrittenLayer]:
+    if old == ZIPPED_SHAPEFILE:
         return archives.patch(request, source, folder, progress)
     path = os.path.join(folder, "shifted" + old.endings[0])
     if old == GEOPACKAGE:

@@ -16,7 +16,7 @@ _WAIT_SECONDS = 1.0  # for another program's lock
 _MOST_PARAMETERS = 999  # in a statement, before SQLite 3.32
 _KEPT_STATEMENTS = 16  # Those of insert_rows are large, and the last of each call differs.
 _IN_USE = ("SQLITE_BUSY", "SQLITE_LOCKED")
-_NO_DATABASE = ("SQLITE_NOTADB", "SQLITE_CORRUPT")
+_NOT_A_DATABASE = ("SQLITE_NOTADB", "SQLITE_CORRUPT")
 _FAILED_WRITE = ("SQLITE_FULL", "SQLITE_IOERR")
 
 
@@ -41,7 +41,7 @@ def insert_rows(
 
 def columns_read_by(database: sqlite3.Connection, view: str) -> set[tuple[str, str]]:
     """Tables and columns, in lower case. The view is compiled, but not run."""
-    read, stood_in = set(), set()
+    read, stubbed = set(), set()
 
     def note(action: int, table: str | None, column: str | None, *_: object) -> int:
         if action == sqlite3.SQLITE_READ:
@@ -55,9 +55,9 @@ def columns_read_by(database: sqlite3.Connection, view: str) -> set[tuple[str, s
             break
         except sqlite3.OperationalError as error:
             missing = str(error).partition("no such function: ")[2]  # one of GDAL's, say
-            if not missing or missing in stood_in:
+            if not missing or missing in stubbed:
                 break
-            stood_in.add(missing)
+            stubbed.add(missing)
             database.create_function(missing, -1, lambda *_: None)
     database.set_authorizer(None)
     return read
@@ -71,7 +71,7 @@ def connect(path: str, query: str = "mode=rw") -> sqlite3.Connection:
     )
 
 
-def _is(error: Exception, codes: tuple[str, ...]) -> bool:
+def _has_error_code(error: Exception, codes: tuple[str, ...]) -> bool:
     return str(getattr(error, "sqlite_errorname", "")).startswith(codes)
 
 
@@ -81,9 +81,9 @@ def database_errors(source: str) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, UnicodeDecodeError) as error:
-        if _is(error, _FAILED_WRITE):
+        if _has_error_code(error, _FAILED_WRITE):
             raise OSError(f"{error}; the disk may be full") from error
-        if _is(error, _IN_USE):
+        if _has_error_code(error, _IN_USE):
             raise FileError(f"{source}: another program is writing to it; try again") from None
         raise FormatError(f"{source}: {printable(str(error)[:200])}") from error
 
@@ -96,27 +96,29 @@ def replacing_database(target: str) -> Iterator[tuple[str, sqlite3.Connection | 
     """
     journals = [os.path.realpath(target) + ending for ending in ("-wal", "-journal", "-shm")]
     with replacing(target, stale=journals) as path, contextlib.ExitStack() as stack:
-        held = None
+        lock_holder = None
         try:
             if os.path.isfile(target):
                 old = stack.enter_context(contextlib.closing(connect(target)))
                 # In WAL mode this fails if the file is so much as open elsewhere.
                 old.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK")
-                held = old
+                lock_holder = old
         except (sqlite3.Error, UnicodeDecodeError) as error:
             stack.close()
             has_journal = any(map(os.path.exists, journals))
-            if _is(error, _IN_USE) or (has_journal and not _is(error, _NO_DATABASE)):
+            if _has_error_code(error, _IN_USE) or (
+                has_journal and not _has_error_code(error, _NOT_A_DATABASE)
+            ):
                 raise FileError(
                     f"{target}: cannot replace it: it is open in another program; close it there, "
                     "or write to another file"
                 ) from None
-        yield path, held
+        yield path, lock_holder
 
 
 @contextlib.contextmanager
-def changing_copy(
-    source: str, path: str, held: sqlite3.Connection | None
+def editing_copy(
+    source: str, path: str, lock_holder: sqlite3.Connection | None
 ) -> Iterator[sqlite3.Connection]:
     """Copy all that is committed in `source` to `path`, and open that in one transaction.
 
@@ -127,7 +129,11 @@ def changing_copy(
         database.executescript(
             "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF"
         )
-        with contextlib.nullcontext(held) if held else _reading(source) as original:
+        with (
+            contextlib.nullcontext(lock_holder)
+            if lock_holder
+            else open_unchanged(source) as original
+        ):
             original.execute("BEGIN")
             original.execute("SELECT count(*) FROM sqlite_master")  # or backup waits for ever
             (journal_mode,) = original.execute("PRAGMA journal_mode").fetchone()
@@ -149,7 +155,7 @@ def changing_copy(
             database.execute("PRAGMA journal_mode = WAL")
 
 
-def _reading(source: str) -> contextlib.closing[sqlite3.Connection]:
+def open_unchanged(source: str) -> contextlib.closing[sqlite3.Connection]:
     """Opened so that the file stays as it is, and nothing is left beside it."""
     real = os.path.realpath(source)
     if os.path.exists(real + "-wal"):  # a connection that may write would fold it in

@@ -26,39 +26,41 @@ class Vertices(NamedTuple):
     x: Floats
     y: Floats
     z: Floats  # NaN where there is none
-    firsts: Integers  # each feature's first vertex, then their number
+    feature_starts: Integers  # each feature's first vertex, then their number
 
 
-class Share(NamedTuple):
+class VertexGroup(NamedTuple):
     """The vertices that one job shifts."""
 
     job: Job
-    which: Integers | None = None  # None is all
+    selection: Integers | None = None  # None is all
     is_counted: bool = True
-    wraps: bool = False  # longitudes stay within 180, and a vertex may change sides
+    wraps_longitudes: bool = False  # longitudes stay within 180, and a vertex may change sides
 
 
-class Shifted(NamedTuple):
+class ShiftedFeatures(NamedTuple):
     """A feature with a vertex that has no value has all its old vertices."""
 
     old: Vertices
     new: Vertices
     dropped: Booleans  # for each feature
-    chunks: list[tuple[Share, ShiftedPoints]]
+    results: list[tuple[VertexGroup, ShiftedPoints]]
 
-    def record(self, before: int, unit: str) -> None:
+    def record(self, features_before: int, unit: str) -> None:
         """Count it, or stop at a failure. `before` is the number of features in earlier chunks."""
-        for share, chunk in self.chunks:
-            if share.is_counted:
-                self._record(share, chunk, before, unit)
+        for group, points in self.results:
+            if group.is_counted:
+                self._record(group, points, features_before, unit)
 
-    def _record(self, share: Share, chunk: ShiftedPoints, before: int, unit: str) -> None:
+    def _record(
+        self, group: VertexGroup, points: ShiftedPoints, features_before: int, unit: str
+    ) -> None:
         def place(point: int) -> int:
-            vertex = point if share.which is None else share.which[point]
-            return before + int(np.searchsorted(self.old.firsts, vertex, "right"))
+            vertex = point if group.selection is None else group.selection[point]
+            return features_before + int(np.searchsorted(self.old.feature_starts, vertex, "right"))
 
-        job, on_error = share.job, share.job.policy_for_geometry()
-        if _lacks_its_crs(job, chunk):
+        job, on_error = group.job, group.job.policy_for_geometry()
+        if _looks_projected(job, points):
             if on_error == "fail" or job.plan.source.crs is None:
                 raise ArgumentError(
                     f"{job.name}: it is not in degrees and states no projected CRS; give "
@@ -66,45 +68,47 @@ class Shifted(NamedTuple):
                 )
             job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
         job.warn_of_bare_heights(self.old.z)
-        job.record(chunk, place, on_error, unit)
+        job.record(points, place, on_error, unit)
 
 
-def _lacks_its_crs(job: Job, chunk: ShiftedPoints) -> bool:
+def _looks_projected(job: Job, points: ShiftedPoints) -> bool:
     """Whether these are a file's first vertices, and are taken for angles that they cannot be."""
     if job.summary.total or job.plan.source.is_projected or job.request.names_start:
         return False
-    sizes = np.maximum(np.abs(chunk.given[0]), np.abs(chunk.given[1]))
+    sizes = np.maximum(np.abs(points.given[0]), np.abs(points.given[1]))
     sizes = sizes[np.isfinite(sizes)]
-    return bool(chunk.failed.all() and sizes.size and np.median(sizes) > LARGEST_ANGLE)
+    return bool(points.failed.all() and sizes.size and np.median(sizes) > LARGEST_ANGLE)
 
 
-def shift(old: Vertices, shares: Sequence[Share]) -> Shifted:
+def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatures:
     """Safe from any thread."""
-    new, chunks = [old.x.copy(), old.y.copy(), old.z.copy()], []
-    failed = np.zeros(len(old.firsts) - 1, bool)
+    new, results = [old.x.copy(), old.y.copy(), old.z.copy()], []
+    failed = np.zeros(len(old.feature_starts) - 1, bool)
     dropped = failed.copy()
-    for share in shares:
-        job, which = share.job, slice(None) if share.which is None else share.which
-        heights = old.z[which] if job.plan.changes_heights else None
-        apply = job.apply if share.wraps else job.apply_to_vertices
-        chunk = apply(old.x[which], old.y[which], heights, threads=1)
-        chunks.append((share, chunk))
-        for axis, values in enumerate(chunk.outputs):
+    for group in groups:
+        job, selection = group.job, slice(None) if group.selection is None else group.selection
+        heights = old.z[selection] if job.plan.changes_heights else None
+        apply = job.apply if group.wraps_longitudes else job.apply_to_vertices
+        points = apply(old.x[selection], old.y[selection], heights, threads=1)
+        results.append((group, points))
+        for axis, values in enumerate(points.outputs):
             if axis == 2 or job.plan.moves_points:
-                new[axis][which] = values
-        if chunk.summary.failed:
-            missed = np.arange(old.x.size)[which][chunk.failed]
-            owners = np.searchsorted(old.firsts, missed, "right") - 1
+                new[axis][selection] = values
+        if points.summary.failed:
+            missed = np.arange(old.x.size)[selection][points.failed]
+            owners = np.searchsorted(old.feature_starts, missed, "right") - 1
             failed[owners] = True
             dropped[owners] = job.options.on_error == "drop"
     if failed.any():
-        stays = np.repeat(failed, np.diff(old.firsts))
+        is_unmoved = np.repeat(failed, np.diff(old.feature_starts))
         for values, given in zip(new, old[:3], strict=True):
-            values[stays] = given[stays]
-    return Shifted(old, Vertices(new[0], new[1], new[2], old.firsts), dropped, chunks)
+            values[is_unmoved] = given[is_unmoved]
+    return ShiftedFeatures(
+        old, Vertices(new[0], new[1], new[2], old.feature_starts), dropped, results
+    )
 
 
-def run_boxes(vertices: Vertices, starts: Integers, stops: Integers) -> Floats:
+def boxes_of_ranges(vertices: Vertices, starts: Integers, stops: Integers) -> Floats:
     """(count, 6): the least x, y and z and then the greatest, of each run. NaN for an empty one."""
     boxes = np.full((len(starts), 6), np.nan)
     ends = np.column_stack([starts, stops]).ravel()
@@ -133,14 +137,14 @@ class Extent:
             self._box[axis] = np.fmin.reduce(boxes[:, axis], initial=self._box[axis])
             self._box[axis + 3] = np.fmax.reduce(boxes[:, axis + 3], initial=self._box[axis + 3])
 
-    def add(self, shifted: Shifted, which: slice | Booleans | None = None) -> None:
+    def add(self, shifted: ShiftedFeatures, selection: slice | Booleans | None = None) -> None:
         """Some of the vertices, or else those of all features that stay."""
-        if which is None:
-            which = np.repeat(~shifted.dropped, np.diff(shifted.old.firsts))
-        new = [values[which] for values in shifted.new[:3]]
+        if selection is None:
+            selection = np.repeat(~shifted.dropped, np.diff(shifted.old.feature_starts))
+        new = [values[selection] for values in shifted.new[:3]]
         self.add_boxes(np.array(new + new).T)
         if self._gap is not None:
-            is_western = shifted.old.x[which] > self._gap
+            is_western = shifted.old.x[selection] > self._gap
             self._west = np.fmin.reduce(new[0][is_western], initial=self._west)
             self._east = np.fmax.reduce(new[0][~is_western], initial=self._east)
 
@@ -152,39 +156,46 @@ class Extent:
         return box
 
 
-class Packed(NamedTuple):
+class BinaryGeometries(NamedTuple):
     """Binary geometries, one after the other."""
 
     layout: _native.Layout
     data: NDArray[np.uint8]
     offsets: Integers  # of each, then the end
-    before: int  # the number of features in earlier chunks
+    features_before: int  # the number of features in earlier chunks
 
     @classmethod
-    def of(cls, layout: _native.Layout, blobs: Sequence[bytes], before: int = 0) -> Packed:
+    def join(
+        cls, layout: _native.Layout, blobs: Sequence[bytes], features_before: int = 0
+    ) -> BinaryGeometries:
         data = np.frombuffer(bytearray().join(blobs), np.uint8)
-        return cls(layout, data, offsets_of(np.fromiter(map(len, blobs), np.int64)), before)
+        return cls(
+            layout,
+            data,
+            offsets_from_sizes(np.fromiter(map(len, blobs), np.int64)),
+            features_before,
+        )
 
-    def vertices(self, place: str) -> Vertices:
+    def read_vertices(self, place: str) -> Vertices:
         """`place` is what stands before a feature's number in a message."""
         try:
             found = _native.read_vertices(self.layout, self.data, self.offsets, MAX_WKB_DEPTH)
         except _native.Damage as damage:
             cause, index = damage.args
-            raise FormatError(f"{place} {self.before + index + 1}: {cause}") from None
+            raise FormatError(f"{place} {self.features_before + index + 1}: {cause}") from None
         return Vertices(*found)
 
-    def put(self, new: Vertices, srs_id: int = 0) -> Floats:
+    def write_vertices(self, new: Vertices, srs_id: int = 0) -> Floats:
         """Write vertices in the place of those that were read. Gives each feature's box."""
         arguments = (self.layout, self.data, self.offsets, MAX_WKB_DEPTH, new.x, new.y, new.z)
         return _native.write_vertices(*arguments, srs_id).reshape(-1, 6)
 
 
-def offsets_of(sizes: Integers | Booleans) -> Integers:
+def offsets_from_sizes(sizes: Integers | Booleans) -> Integers:
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
 
-def as_float32(boxes: Floats) -> Floats:
+def float32_boxes(boxes: Floats) -> Floats:
     """Rounded outwards, so that each box still holds its feature."""
     with np.errstate(over="ignore"):
         narrow = boxes.astype(np.float32)
@@ -193,7 +204,7 @@ def as_float32(boxes: Floats) -> Floats:
         return np.where(is_inside, np.nextafter(narrow, outwards), narrow)
 
 
-class Layer(NamedTuple):
+class WrittenLayer(NamedTuple):
     """One that has been written."""
 
     path: str

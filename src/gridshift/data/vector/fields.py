@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, Format
+from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, VectorFormat
 from gridshift.data.vector.geometry_types import LayerType
 from gridshift.progress import Advance
 
@@ -26,7 +26,7 @@ def _as_text(value: object) -> str | None:
     return value.hex() if isinstance(value, bytes) else json.dumps(value, ensure_ascii=False)
 
 
-def schema_for(schema: Any, new: Format, undecided: set[str]) -> Any:
+def schema_for(schema: Any, new: VectorFormat, nullable_booleans: set[str]) -> Any:
     """With the types that the format has, and without the CRS that the geometry's field names.
 
     `undecided` names the truth values with nulls, which many programs read from a .dbf as "?".
@@ -37,20 +37,22 @@ def schema_for(schema: Any, new: Format, undecided: set[str]) -> Any:
         is_list = pa.types.is_nested(field.type)
         if pa.types.is_dictionary(field.type):  # a coded value, which must not become its meaning
             fields[n] = pa.field(field.name, field.type.index_type)
-        elif is_dbf and field.name in undecided:
+        elif is_dbf and field.name in nullable_booleans:
             fields[n] = pa.field(field.name, pa.int16())
         elif (is_list and new != GEOJSON) or (field.type == pa.binary() and new != GEOPACKAGE):
             fields[n] = pa.field(field.name, pa.string())
     return pa.schema([*fields, pa.field(unused_name("geom", schema.names[:-1]), geometry.type)])
 
 
-def _stored(column: Any) -> Any:
+def _without_dictionary(column: Any) -> Any:
     return column.indices if pa.types.is_dictionary(column.type) else column
 
 
-def fitted(batches: Any, schema: Any, kind: LayerType, advance: Advance) -> Iterator[Any]:
+def converted_batches(
+    batches: Any, schema: Any, geometry_type: LayerType, advance: Advance
+) -> Iterator[Any]:
     for batch in batches:
-        columns = list(map(_stored, batch.columns))
+        columns = list(map(_without_dictionary, batch.columns))
         for n, field in enumerate(schema):
             if field.type == columns[n].type:
                 continue
@@ -58,13 +60,15 @@ def fitted(batches: Any, schema: Any, kind: LayerType, advance: Advance) -> Iter
                 columns[n] = pa.array(map(_as_text, columns[n].to_pylist()), pa.string())
             else:
                 columns[n] = columns[n].cast(field.type)
-        if kind.promoted:
-            columns[-1] = pa.array(map(kind.fitted, columns[-1].to_pylist()), columns[-1].type)
+        if geometry_type.promoted_type:
+            columns[-1] = pa.array(
+                map(geometry_type.promote, columns[-1].to_pylist()), columns[-1].type
+            )
         yield pa.RecordBatch.from_arrays(columns, schema=schema)
         advance(len(batch))
 
 
-def with_changed_values(old: Any, new: Any) -> list[str]:
+def changed_fields(old: Any, new: Any) -> list[str]:
     """A .dbf has fixed widths, and GDAL cuts and rounds to them, at times in silence."""
     names, changed = old.schema.names[:-1], set()
     # Batches may differ in length, so the rows are paired one by one.
@@ -77,7 +81,9 @@ def with_changed_values(old: Any, new: Any) -> list[str]:
 
 def _rows(batches: Any) -> Iterator[tuple[object, ...]]:
     for batch in batches:
-        yield from zip(*(_stored(column).to_pylist() for column in batch.columns[:-1]), strict=True)
+        yield from zip(
+            *(_without_dictionary(column).to_pylist() for column in batch.columns[:-1]), strict=True
+        )
 
 
 def _is_changed(old: object, new: object) -> bool:

@@ -8,33 +8,33 @@ from typing import NamedTuple
 
 from gridshift.data.request import Request
 from gridshift.data.vector import archives, geojson, geopackage, shapefiles
-from gridshift.data.vector.features import Layer
+from gridshift.data.vector.features import WrittenLayer
 from gridshift.errors import file_errors
 
 
-class Format(NamedTuple):
+class VectorFormat(NamedTuple):
     driver: str  # GDAL's name for it
     endings: tuple[str, ...]
     signature: bytes | None
-    transform: Callable[[Request, str, str, bool], list[Layer]]
+    transform: Callable[[Request, str, str, bool], list[WrittenLayer]]
 
 
-GEOPACKAGE = Format("GPKG", (".gpkg",), b"SQLite format 3", geopackage.transform)
-SHAPEFILE = Format("ESRI Shapefile", (".shp",), shapefiles.SIGNATURE, shapefiles.transform)
-ZIPPED = Format("ESRI Shapefile", (".zip", ".shz"), b"PK\3\4", archives.transform)
-GEOJSON = Format("GeoJSON", (".geojson", ".json"), None, geojson.transform)
-_FORMATS = (GEOPACKAGE, SHAPEFILE, ZIPPED, GEOJSON)
+GEOPACKAGE = VectorFormat("GPKG", (".gpkg",), b"SQLite format 3", geopackage.transform)
+SHAPEFILE = VectorFormat("ESRI Shapefile", (".shp",), shapefiles.SIGNATURE, shapefiles.transform)
+ZIPPED_SHAPEFILE = VectorFormat("ESRI Shapefile", (".zip", ".shz"), b"PK\3\4", archives.transform)
+GEOJSON = VectorFormat("GeoJSON", (".geojson", ".json"), None, geojson.transform)
+_FORMATS = (GEOPACKAGE, SHAPEFILE, ZIPPED_SHAPEFILE, GEOJSON)
 
 
-def format_named(path: str) -> Format | None:
+def format_by_name(path: str) -> VectorFormat | None:
     return next((known for known in _FORMATS if path.lower().endswith(known.endings)), None)
 
 
-def format_of(path: str) -> Format:
+def format_of(path: str) -> VectorFormat:
     """By the content, or else by the name."""
     start = b""
     if os.path.isfile(path):  # a pipe cannot be looked into
         with file_errors(path, "read it"), open(path, "rb") as file:
             start = file.read(16)
     signed = (known for known in _FORMATS if known.signature and start.startswith(known.signature))
-    return next(signed, None) or format_named(path) or GEOJSON
+    return next(signed, None) or format_by_name(path) or GEOJSON

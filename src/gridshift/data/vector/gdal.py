@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridshift.data.vector import labels, read_back
-from gridshift.data.vector.features import Layer
-from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, Format
-from gridshift.data.vector.geometry_types import Census, LayerType, layer_type
+from gridshift.data.vector.features import WrittenLayer
+from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, VectorFormat
+from gridshift.data.vector.geometry_types import GeometryCounts, LayerType, choose_layer_type
 from gridshift.data.vector.geopackage_crs import FIRST_OWN_ID
 from gridshift.data.vector.shapefile_parts import part_path
 from gridshift.data.vector.shapefiles import write_prj
@@ -38,17 +38,21 @@ import pyproj  # noqa: E402
 from gridshift.data.vector import fields  # noqa: E402
 
 _FEATURES_AT_ONCE = 16_384
-_MOST_REMARKS = 20
+_MOST_WARNINGS = 20
 _OPEN_OPTIONS: dict[str, dict[str, str]] = {
     # Or M values are dropped if the first shape has none.
     SHAPEFILE.driver: {"ADJUST_GEOM_TYPE": "ALL_SHAPES"},
     GEOJSON.driver: {"DATE_AS_STRING": "YES"},  # or text that looks like a date is rewritten
 }
 # What pyogrio or GDAL remark on, but is seen to here or loses nothing.
-_HARMLESS = ("Measured (M)", "'crs' was not provided", "Registering non-standard gpkg_geom")
+_HARMLESS_WARNINGS = (
+    "Measured (M)",
+    "'crs' was not provided",
+    "Registering non-standard gpkg_geom",
+)
 
 
-class _Dataset(NamedTuple):
+class _GdalLayer(NamedTuple):
     path: str
     driver: str
     layer: str | None = None
@@ -71,23 +75,23 @@ class _Dataset(NamedTuple):
             yield batches
 
 
-class _Survey(NamedTuple):
-    census: Census
-    undecided: set[str]  # fields of truth values with nulls
+class _LayerContents(NamedTuple):
+    counts: GeometryCounts
+    nullable_booleans: set[str]  # fields of truth values with nulls
     has_own_ids: bool  # which neither count from 0 nor are in a field
 
 
-class Conversion(NamedTuple):
+class GdalConversion(NamedTuple):
     """The names are the user's, for messages."""
 
     source: str
-    old: Format
+    old: VectorFormat
     target: str
-    new: Format
+    new: VectorFormat
     encoding: str | None
     progress: bool
 
-    def write(self, layers: Sequence[Layer], path: str) -> None:
+    def write(self, layers: Sequence[WrittenLayer], path: str) -> None:
         """`layers` are a shifted copy of the source, and `path` will become the target."""
         if self.new.driver == SHAPEFILE.driver:
             self._write_shapefile(layers[0], path)
@@ -97,18 +101,18 @@ class Conversion(NamedTuple):
         names: list[str] = []
         for layer in layers:
             names.append(fields.unused_name(layer.name or "layer", names))
-            self._copy(layer, _Dataset(path, self.new.driver, names[-1]))
+            self._copy(layer, _GdalLayer(path, self.new.driver, names[-1]))
 
-    def _write_shapefile(self, layer: Layer, path: str) -> None:
+    def _write_shapefile(self, layer: WrittenLayer, path: str) -> None:
         # GDAL gives the parts endings in lower case, whatever it is told, and drops a VERTCS.
-        output = _Dataset(os.path.join(os.path.dirname(layer.path), "new.shp"), self.new.driver)
+        output = _GdalLayer(os.path.join(os.path.dirname(layer.path), "new.shp"), self.new.driver)
         given = self._copy(layer, output)
         with (
             _gdal_messages(self.target, output.path, writes=True),
             given.opened() as before,
             output.opened() as after,
         ):
-            changed = fields.with_changed_values(before, after)
+            changed = fields.changed_fields(before, after)
         if changed:
             warn(
                 f"{self.target}: a .dbf cuts or rounds values of {', '.join(map(quoted, changed))}"
@@ -119,41 +123,45 @@ class Conversion(NamedTuple):
             file.write(b"UTF-8")
         write_prj(layer, path, self.target)
 
-    def _copy(self, layer: Layer, output: _Dataset) -> _Dataset:
+    def _copy(self, layer: WrittenLayer, output: _GdalLayer) -> _GdalLayer:
         """Gives what it has read."""
-        given = _Dataset(
+        given = _GdalLayer(
             layer.path,
             self.old.driver,
             layer.name if self.old == GEOPACKAGE else None,
             self.encoding if self.old.driver == SHAPEFILE.driver else None,
         )
         with _gdal_messages(self.source, layer.path, writes=False):
-            census, undecided, has_own_ids = _survey(given, self.source)
+            counts, nullable_booleans, has_own_ids = _scan_layer(given, self.source)
             stated = "Unknown"
-            if not census.types:
+            if not counts.types:
                 stated = pyogrio.read_info(given.path, layer=given.layer)["geometry_type"]
-        if census.vertices < layer.summary.total and not layer.summary.failed:
+        if counts.vertices < layer.summary.total and not layer.summary.failed:
             raise FormatError(
-                f"{self.source}: GDAL can read only {census.vertices:,} of its "
+                f"{self.source}: GDAL can read only {counts.vertices:,} of its "
                 f"{layer.summary.total:,} vertices, so it cannot become another format"
             )
-        kind = layer_type(census, stated, self.new, self.target)
+        geometry_type = choose_layer_type(counts, stated, self.new, self.target)
         given = given._replace(with_ids=has_own_ids and self.old == GEOJSON)
         with _gdal_messages(self.target, output.path, writes=True):
             with (
                 given.opened() as batches,
-                progress_bar(census.features, " features", wanted=self.progress) as advance,
+                progress_bar(counts.features, " features", wanted=self.progress) as advance,
             ):
-                schema = fields.schema_for(batches.schema, self.new, undecided)
+                schema = fields.schema_for(batches.schema, self.new, nullable_booleans)
                 if given.with_ids:
                     schema = schema.set(0, pa.field("id", pa.int64()))
-                _write(
-                    fields.fitted(batches, schema, kind, advance), schema, kind, output, layer.crs
+                _write_layer(
+                    fields.converted_batches(batches, schema, geometry_type, advance),
+                    schema,
+                    geometry_type,
+                    output,
+                    layer.crs,
                 )
             read_back.require_whole(output.path, self.new, output.layer or "", layer.crs)
-            _compare(census, _survey(output, self.target).census)
+            _require_same_geometry(counts, _scan_layer(output, self.target).counts)
         if self.old == GEOPACKAGE and (
-            lost := read_back.not_converted(layer.path, layer.name or "")
+            lost := read_back.unconverted_content(layer.path, layer.name or "")
         ):
             warn(f"{self.source}: {self.target} cannot hold its {' and its '.join(lost)}")
         return given
@@ -183,34 +191,38 @@ def _gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
         plain(each.message)
         for each in caught
         if issubclass(each.category, UserWarning | RuntimeWarning)
-        and not any(words in str(each.message) for words in _HARMLESS)
+        and not any(words in str(each.message) for words in _HARMLESS_WARNINGS)
     )
-    for remark in itertools.islice(dict.fromkeys(remarks), _MOST_REMARKS):
+    for remark in itertools.islice(dict.fromkeys(remarks), _MOST_WARNINGS):
         warn(f"{name}: {remark}")
 
 
-def _survey(given: _Dataset, name: str) -> _Survey:
-    census, undecided, is_counting = Census(), set(), True
+def _scan_layer(given: _GdalLayer, name: str) -> _LayerContents:
+    counts, nullable_booleans, is_counting = GeometryCounts(), set(), True
     try:
         with given._replace(with_ids=True).opened() as batches:
             has_field = "id" in map(str.lower, batches.schema.names[1:])
             for batch in batches:
                 batch.validate(full=True)
-                numbers = census.features + np.arange(len(batch))
+                numbers = counts.features + np.arange(len(batch))
                 is_counting &= np.array_equal(batch.columns[0], numbers)
-                census.add(batch.columns[-1].to_pylist(), name)
+                counts.add(batch.columns[-1].to_pylist(), name)
                 for field, column in zip(batch.schema, batch.columns, strict=True):
                     if field.type == pa.bool_() and column.null_count:
-                        undecided.add(field.name)
+                        nullable_booleans.add(field.name)
     except (UnicodeError, pa.ArrowInvalid) as error:
         if "UTF8" not in str(error).upper().replace("-", ""):
             raise
         raise FormatError(f"{name}: its text is not UTF-8; give --encoding") from None
-    return _Survey(census, undecided, not (is_counting or has_field))
+    return _LayerContents(counts, nullable_booleans, not (is_counting or has_field))
 
 
-def _write(
-    batches: Iterator[Any], schema: Any, kind: LayerType, output: _Dataset, crs: pyproj.CRS | None
+def _write_layer(
+    batches: Iterator[Any],
+    schema: Any,
+    geometry_type: LayerType,
+    output: _GdalLayer,
+    crs: pyproj.CRS | None,
 ) -> None:
     failures: list[BaseException] = []
 
@@ -227,18 +239,18 @@ def _write(
             "GEOMETRY_NAME": schema.names[-1],
         }
     if crs and output.driver != SHAPEFILE.driver:
-        code = labels.code_of(crs)
+        code = labels.authority_code(crs)
         if code:
             label = ":".join(code)
         else:
-            label = _as_own(crs) if output.driver == GEOPACKAGE.driver else crs.to_wkt()
+            label = _wkt_with_own_id(crs) if output.driver == GEOPACKAGE.driver else crs.to_wkt()
     pyogrio.raw.write_arrow(
         pa.RecordBatchReader.from_batches(schema, guarded()),
         output.path,
         layer=output.layer,
         driver=output.driver,
         geometry_name=schema.names[-1],
-        geometry_type=kind.name,
+        geometry_type=geometry_type.name,
         crs=label,
         layer_options=options,
     )
@@ -246,20 +258,20 @@ def _write(
         raise failures[0]
 
 
-def _as_own(crs: pyproj.CRS) -> str:
+def _wkt_with_own_id(crs: pyproj.CRS) -> str:
     """Without an id GDAL guesses one, such as that of a UTM zone in metres for one in feet."""
     described = {key: part for key, part in crs.to_json_dict().items() if key not in ("id", "ids")}
     number = FIRST_OWN_ID + zlib.crc32(crs.to_wkt().encode()) % FIRST_OWN_ID
     return pyproj.CRS({**described, "id": {"authority": "NONE", "code": number}}).to_wkt()
 
 
-def _compare(old: Census, new: Census) -> None:
+def _require_same_geometry(old: GeometryCounts, new: GeometryCounts) -> None:
     """GDAL does not report every write that fails, nor all that it leaves out."""
     if (old.features, old.vertices) != (new.features, new.vertices):
         raise OSError(
             f"of {old.features:,} features with {old.vertices:,} vertices, {new.features:,} with "
             f"{new.vertices:,} can be read back"
         )
-    a, b = (census.extent.box()[[0, 1, 3, 4]] for census in (old, new))
+    a, b = (counts.extent.box()[[0, 1, 3, 4]] for counts in (old, new))
     if not np.allclose(a, b, rtol=1e-13, atol=1e-13, equal_nan=True) or old.has_z > new.has_z:
         raise OSError("its coordinates are not the same when they are read back")

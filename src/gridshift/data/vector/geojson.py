@@ -19,14 +19,14 @@ from gridshift.data.vector import labels
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     Extent,
-    Layer,
-    Share,
-    Shifted,
+    ShiftedFeatures,
+    VertexGroup,
     Vertices,
-    run_boxes,
-    shift,
+    WrittenLayer,
+    boxes_of_ranges,
+    shift_features,
 )
-from gridshift.data.vector.geojson_text import Piece, Text, split_frame, with_member
+from gridshift.data.vector.geojson_text import GeoJsonFile, JsonChunk, insert_member, split_outline
 from gridshift.errors import LossyError
 from gridshift.io.safe_writing import spool_folder, writing
 from gridshift.progress import Advance, progress_bar
@@ -34,69 +34,71 @@ from gridshift.progress import Advance, progress_bar
 if TYPE_CHECKING:
     import pyproj
 
-_NOTHING = b'{"type": "FeatureCollection", "features": []}\n'
-_SHORTEST = -1  # as many decimals as restore the value
+_EMPTY_COLLECTION = b'{"type": "FeatureCollection", "features": []}\n'
+_SHORTEST_EXACT = -1  # as many decimals as restore the value
 
 
-class _Assigned(NamedTuple):
-    piece: Piece
+class _GroupedChunk(NamedTuple):
+    chunk: JsonChunk
     vertices: Vertices
-    shares: list[Share]
+    groups: list[VertexGroup]
     labels: list[str]  # for each of its `crs` members
 
 
-def transform(request: Request, source: str, target: str, progress: bool) -> list[Layer]:
+def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
     with writing(target) as output, contextlib.ExitStack() as stack:
-        text = Text(source, request.options.encoding, stack)
-        run = _Run(request, source, text, is_labelled=True)
+        text = GeoJsonFile(source, request.options.encoding, stack)
+        patcher = _GeoJsonPatcher(request, source, text, is_labelled=True)
         mark = text.encoding.mark
-        for part in run.parts(spool_folder(target), progress):
+        for part in patcher.new_text(spool_folder(target), progress):
             output.write(mark + text.encoding.restore(part))
             mark = b""
-    return [run.layer(target)]
+    return [patcher.layer(target)]
 
 
-def patch(request: Request, source: str, path: str, progress: bool) -> list[Layer]:
+def patch(request: Request, source: str, path: str, progress: bool) -> list[WrittenLayer]:
     """For GDAL to read: in UTF-8, and without a label, as the other format may hold any CRS."""
     with open(path, "wb") as output, contextlib.ExitStack() as stack:
-        text = Text(source, request.options.encoding, stack)
-        run = _Run(request, source, text, is_labelled=False)
-        output.writelines(run.parts(os.path.dirname(path), progress))
-    return [run.layer(path)]
+        text = GeoJsonFile(source, request.options.encoding, stack)
+        patcher = _GeoJsonPatcher(request, source, text, is_labelled=False)
+        output.writelines(patcher.new_text(os.path.dirname(path), progress))
+    return [patcher.layer(path)]
 
 
-class _Run:
+class _GeoJsonPatcher:
     """A `crs` member holds for all in its object, so a file may need several jobs.
 
     Each is made when a vertex first needs it: the default may fit neither the grid nor the file.
     """
 
-    def __init__(self, request: Request, source: str, text: Text, *, is_labelled: bool) -> None:
+    def __init__(
+        self, request: Request, source: str, text: GeoJsonFile, *, is_labelled: bool
+    ) -> None:
         self._request, self._source, self._text = request, source, text
         self._is_labelled, self._label = is_labelled, "null"
         self._jobs: dict[str | None, Job] = {}
         self._summary = Summary()
         self._crs: pyproj.CRS | None = None
-        frame = text.frame
-        members = [frame.text[a:b] for a, b, _, _, depth in frame.json.systems() if depth == 0]
+        outline = text.outline
+        members = [outline.text[a:b] for a, b, _, _, depth in outline.json.systems() if depth == 0]
         self._has_member = bool(members)
-        self._outer = labels.named_in_member(members[0]) if members else None
+        self._document_crs = labels.parse_crs_member(members[0]) if members else None
 
-    def layer(self, path: str) -> Layer:
-        return Layer(path, None, self._crs, self._summary)
+    def layer(self, path: str) -> WrittenLayer:
+        return WrittenLayer(path, None, self._crs, self._summary)
 
-    def parts(self, folder: str | None, progress: bool) -> Iterator[bytes]:
+    def new_text(self, folder: str | None, progress: bool) -> Iterator[bytes]:
         """The new text. Each part ends between two characters."""
         if not self._text.is_collection:
-            yield self._frame(None)
+            yield self._new_outline(None)
             return
-        _, sides = self._text.frame.json.boxes()
+        _, sides = self._text.outline.json.boxes()
         extent = Extent(*sides[:2]) if sides.size else None
         with (
-            self._text.placing_damage(),
+            self._text.locating_errors(),
             progress_bar(self._text.size, "B", wanted=progress) as advance,
             tempfile.SpooledTemporaryFile(2 * CHUNK_BYTES, dir=folder) as spool,
-            contextlib.closing(self._features(extent, advance)) as features,
+            contextlib.closing(self._new_features(extent, advance)) as features,
         ):
             # Features wait until what may stand before them is known: the CRS and the box.
             sizes = []
@@ -104,15 +106,17 @@ class _Run:
                 sizes.append(spool.write(part))
                 if self._jobs and not extent:
                     break
-            yield split_frame(self._frame(extent))[0]
+            yield split_outline(self._new_outline(extent))[0]
             spool.seek(0)
             yield from map(spool.read, sizes)
             yield from features
-            yield split_frame(self._frame(extent))[1]
+            yield split_outline(self._new_outline(extent))[1]
 
-    def _features(self, extent: Extent | None, advance: Advance) -> Generator[bytes, None, None]:
+    def _new_features(
+        self, extent: Extent | None, advance: Advance
+    ) -> Generator[bytes, None, None]:
         done, is_first = 0, True
-        for piece, shifted, text in self._patched():
+        for chunk, shifted, text in self._patched_chunks():
             shifted.record(done, "feature")
             if extent:
                 extent.add(shifted)
@@ -122,34 +126,34 @@ class _Run:
                 is_first = False
             yield text
             done += len(shifted.dropped)
-            advance(len(piece.text))
+            advance(len(chunk.text))
 
-    def _patched(self) -> Iterator[tuple[Piece, Shifted, bytes]]:
+    def _patched_chunks(self) -> Iterator[tuple[JsonChunk, ShiftedFeatures, bytes]]:
         threads = self._request.options.threads
 
-        def assigned() -> Generator[_Assigned, None, None]:
-            for piece in in_order(self._text.parse, self._text.spans(), threads):
-                yield self._assign(piece)
+        def grouped() -> Generator[_GroupedChunk, None, None]:
+            for chunk in in_order(self._text.parse, self._text.spans(), threads):
+                yield self._group_vertices(chunk)
 
-        with contextlib.closing(assigned()) as pieces:  # or a traceback keeps its threads alive
-            yield from in_order(self._patch, pieces, threads)
+        with contextlib.closing(grouped()) as chunks:  # or a traceback keeps its threads alive
+            yield from in_order(self._patch, chunks, threads)
 
-    def _frame(self, extent: Extent | None) -> bytes:
+    def _new_outline(self, extent: Extent | None) -> bytes:
         """All that is not in a collection's features. `extent` is theirs."""
-        assigned = self._assign(self._text.frame, needs_label=True)
-        _, shifted, text = self._patch(assigned, extent)
+        grouped = self._group_vertices(self._text.outline, needs_label=True)
+        _, shifted, text = self._patch(grouped, extent)
         shifted.record(0, "feature")
         if shifted.dropped.any():
-            text = _NOTHING
+            text = _EMPTY_COLLECTION
         elif self._has_member:
             return text
-        if self._crs and labels.is_longitude_latitude(self._crs):  # RFC 7946 wants none then
+        if self._crs and labels.is_wgs84_degrees(self._crs):  # RFC 7946 wants none then
             return text
-        return with_member(text, b'"crs": ' + self._label.encode())
+        return insert_member(text, b'"crs": ' + self._label.encode())
 
-    def _job(self, stated: str | None) -> Job:
+    def _job_for(self, stated: str | None) -> Job:
         if stated not in self._jobs:
-            own = stated or labels.LONGITUDE_LATITUDE
+            own = stated or labels.WGS84_DEGREES
             job = Job(self._request, self._source, own, is_assumed=stated is None)
             job.policy_for_geometry()
             job.summary = self._summary
@@ -166,39 +170,39 @@ class _Run:
             self._jobs[stated] = job
         return self._jobs[stated]
 
-    def _assign(self, piece: Piece, *, needs_label: bool = False) -> _Assigned:
+    def _group_vertices(self, chunk: JsonChunk, *, needs_label: bool = False) -> _GroupedChunk:
         """Find each vertex's job. It runs in the caller's thread, as a new job may warn."""
-        vertices, members = Vertices(*piece.json.vertices()), piece.json.systems()
-        numbers = {self._outer: 0}
+        vertices, members = Vertices(*chunk.json.vertices()), chunk.json.systems()
+        numbers = {self._document_crs: 0}
         owners = np.zeros(vertices.x.size, np.intp)
         named: dict[bytes, str | None] = {}
         for start, stop, first, last, _ in sorted(members, key=lambda member: member[4]):
-            member = piece.text[start:stop]
+            member = chunk.text[start:stop]
             if member not in named:
-                named[member] = labels.named_in_member(member)
+                named[member] = labels.parse_crs_member(member)
             if named[member] is not None:
                 owners[first:last] = numbers.setdefault(named[member], len(numbers))
-        shares = []
+        groups = []
         for stated, number in numbers.items():
             if (is_own := owners == number).any():
-                which = None if is_own.all() else np.flatnonzero(is_own)
-                shares.append(Share(self._job(stated), which))
+                selection = None if is_own.all() else np.flatnonzero(is_own)
+                groups.append(VertexGroup(self._job_for(stated), selection))
         if not self._jobs and (needs_label or len(numbers) > 1):
-            self._job(list(numbers)[-1])
+            self._job_for(list(numbers)[-1])
         texts = [
-            self._label if named[piece.text[a:b]] or (needs_label and depth == 0) else "null"
+            self._label if named[chunk.text[a:b]] or (needs_label and depth == 0) else "null"
             for a, b, _, _, depth in members
         ]
-        return _Assigned(piece, vertices, shares, texts)
+        return _GroupedChunk(chunk, vertices, groups, texts)
 
     def _patch(
-        self, assigned: _Assigned, extent: Extent | None = None
-    ) -> tuple[Piece, Shifted, bytes]:
-        json = assigned.piece.json
-        shifted = shift(assigned.vertices, assigned.shares)
+        self, grouped: _GroupedChunk, extent: Extent | None = None
+    ) -> tuple[JsonChunk, ShiftedFeatures, bytes]:
+        json = grouped.chunk.json
+        shifted = shift_features(grouped.vertices, grouped.groups)
         runs, sides = json.boxes()
         runs, sides = runs.reshape(-1, 2), sides.reshape(-1, 2)
-        boxes = run_boxes(shifted.new, runs[:, 0], runs[:, 1])
+        boxes = boxes_of_ranges(shifted.new, runs[:, 0], runs[:, 1])
         for n in np.flatnonzero((sides[:, 0] > sides[:, 1]) & (runs[:, 0] < runs[:, 1])):
             across = Extent(*sides[n])
             across.add(shifted, slice(*runs[n]))
@@ -206,7 +210,7 @@ class _Run:
         if extent:
             boxes[0] = extent.box(may_cross=self._may_cross)
         wanted = self._request.options.decimals
-        decimals = (_SHORTEST,) * 3 if wanted is None else (wanted, wanted, _SHORTEST)
+        decimals = (_SHORTEST_EXACT,) * 3 if wanted is None else (wanted, wanted, _SHORTEST_EXACT)
         x, y, z, _ = shifted.new
-        text = json.write(x, y, z, boxes, shifted.dropped, assigned.labels, decimals)
-        return assigned.piece, shifted, text
+        text = json.write(x, y, z, boxes, shifted.dropped, grouped.labels, decimals)
+        return grouped.chunk, shifted, text

@@ -18,12 +18,12 @@ from gridshift.io.decoding import detect_encoding
 from gridshift.limits import MAX_JSON_DEPTH
 
 
-class Piece(NamedTuple):
+class JsonChunk(NamedTuple):
     text: bytes
     json: _native.GeoJson
 
 
-class Text:
+class GeoJsonFile:
     """`frame` is the document without its `features`. Any other than a collection is whole."""
 
     def __init__(self, source: str, stated_encoding: str | None, stack: contextlib.ExitStack):
@@ -34,15 +34,18 @@ class Text:
         self.encoding = detect_encoding(head, stated_encoding)
         self._start = len(self.encoding.mark)
         if self.encoding.codec or not self._file.seekable():
-            self._spool(head[self._start :], stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
+            self._copy_as_utf8(head[self._start :], stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
         self._cuts = self._find_features()
         if self._cuts:
-            self.frame = self._parse_frame(self._cuts[0], self._cuts[-1])
-            if self.frame.json.type != "featurecollection":  # they are a foreign member
+            self.outline = self._parse_outline(self._cuts[0], self._cuts[-1])
+            if self.outline.json.type != "featurecollection":  # they are a foreign member
                 self._cuts = []
         if not self._cuts:
-            self.frame = self._parse_frame(0, 0)
-            if self.frame.json.type == "featurecollection" and self.frame.json.vertices()[0].size:
+            self.outline = self._parse_outline(0, 0)
+            if (
+                self.outline.json.type == "featurecollection"
+                and self.outline.json.vertices()[0].size
+            ):
                 raise FormatError(f'{source}: its member "features" is not spelled just so')
 
     @property
@@ -54,24 +57,24 @@ class Text:
         for start, stop in itertools.pairwise(self._cuts):
             yield start, self._read(start, stop - start)
 
-    def parse(self, span: tuple[int, bytes]) -> Piece:
+    def parse(self, span: tuple[int, bytes]) -> JsonChunk:
         """Safe from any thread. The caller's thread puts `placing_damage` around it."""
         start, text = span
         is_first = start == self._cuts[0]
         part = _native.JsonPart.FIRST_FEATURES if is_first else _native.JsonPart.MORE_FEATURES
         try:
-            return Piece(text, _native.GeoJson(text, part, MAX_JSON_DEPTH))
+            return JsonChunk(text, _native.GeoJson(text, part, MAX_JSON_DEPTH))
         except _native.Damage as damage:
             raise _native.Damage(damage.args[0], start + damage.args[1]) from None
 
     @contextlib.contextmanager
-    def placing_damage(self) -> Iterator[None]:
+    def locating_errors(self) -> Iterator[None]:
         try:
             yield
         except _native.Damage as damage:
-            raise self._error(*damage.args) from None
+            raise self._error_at(*damage.args) from None
 
-    def _spool(self, head: bytes, spool: IO[bytes]) -> None:
+    def _copy_as_utf8(self, head: bytes, spool: IO[bytes]) -> None:
         """The text is read twice, so that of a pipe or in another encoding is copied first."""
         if codec := self.encoding.codec:
             blocks = itertools.chain([head], iter(lambda: self._file.read(CHUNK_BYTES), b""))
@@ -93,7 +96,7 @@ class Text:
 
     def _find_features(self) -> list[int]:
         finder, self.size = _native.FeatureFinder(CHUNK_BYTES, MAX_JSON_DEPTH), 0
-        with self.placing_damage():
+        with self.locating_errors():
             while block := self._read(self.size, CHUNK_BYTES):
                 finder.feed(block)
                 self.size += len(block)
@@ -101,24 +104,24 @@ class Text:
                 # A lost quote or bracket shows in the last piece, and not at the end of the file.
                 self._cuts = finder.cuts
                 self.parse((self._cuts[-1], self._read(self._cuts[-1])))
-                raise self._error("not valid JSON: it ends within its features", self.size)
+                raise self._error_at("not valid JSON: it ends within its features", self.size)
         return finder.cuts
 
-    def _parse_frame(self, start: int, stop: int) -> Piece:
+    def _parse_outline(self, start: int, stop: int) -> JsonChunk:
         """Without the text from `start` to `stop`."""
         text = self._read(0, start) + self._read(stop)
         try:
-            return Piece(text, _native.GeoJson(text, _native.JsonPart.DOCUMENT, MAX_JSON_DEPTH))
+            return JsonChunk(text, _native.GeoJson(text, _native.JsonPart.DOCUMENT, MAX_JSON_DEPTH))
         except _native.Damage as damage:
             cause, offset = damage.args
             if offset >= start:
-                with self.placing_damage():  # a fault among the features may be its cause
+                with self.locating_errors():  # a fault among the features may be its cause
                     for span in self.spans():
                         self.parse(span)
                 offset += stop - start
-            raise self._error(cause, offset) from None
+            raise self._error_at(cause, offset) from None
 
-    def _error(self, cause: str, offset: int) -> FormatError:
+    def _error_at(self, cause: str, offset: int) -> FormatError:
         line, column = 1, 1
         for start in range(0, offset, CHUNK_BYTES):
             block = self._read(start, min(CHUNK_BYTES, offset - start))
@@ -127,14 +130,14 @@ class Text:
         return FormatError(f"{self._name}: line {line}, column {column}: {cause}")
 
 
-def split_frame(frame: bytes) -> tuple[bytes, bytes]:
+def split_outline(outline: bytes) -> tuple[bytes, bytes]:
     """What stands before a collection's features, and what after."""
     finder = _native.FeatureFinder(CHUNK_BYTES, MAX_JSON_DEPTH)
-    finder.feed(frame)
-    return frame[: finder.cuts[0]], frame[finder.cuts[0] :]
+    finder.feed(outline)
+    return outline[: finder.cuts[0]], outline[finder.cuts[0] :]
 
 
-def with_member(document: bytes, member: bytes) -> bytes:
+def insert_member(document: bytes, member: bytes) -> bytes:
     """At its start, after `type` if that is first, and indented like the others."""
     start = re.match(rb'\s*\{(\s*)(?:"type"\s*:\s*"\w+"\s*,(\s*))?', document)
     assert start  # it has been parsed as an object

@@ -19,7 +19,15 @@ from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import databases, geopackage_crs
 from gridshift.data.vector.databases import insert_rows, sql_name
-from gridshift.data.vector.features import CHUNK_BYTES, Extent, Layer, Packed, Share, Shifted, shift
+from gridshift.data.vector.features import (
+    CHUNK_BYTES,
+    BinaryGeometries,
+    Extent,
+    ShiftedFeatures,
+    VertexGroup,
+    WrittenLayer,
+    shift_features,
+)
 from gridshift.data.vector.spatial_index import SpatialIndex
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.io.safe_writing import is_same_file
@@ -27,35 +35,42 @@ from gridshift.io.syncing import Syncer
 from gridshift.progress import Advance, progress_bar
 
 _MOST_ROWS = 16_384
-_STARTS = "temp.gridshift_starts"
+_BLOB_STARTS = "temp.gridshift_starts"
 
 
-class _Column(NamedTuple):
+class _GeometryColumn(NamedTuple):
     table: str
     name: str
     srs_id: int
 
 
-class _Patched(NamedTuple):
-    layer: Layer
+class _PatchedLayer(NamedTuple):
+    layer: WrittenLayer
     srs_id: int
     box: Floats
 
 
-def transform(request: Request, source: str, target: str, progress: bool) -> list[Layer]:
-    with databases.replacing_database(target) as (path, held):
+def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
+    with databases.replacing_database(target) as (path, lock_holder):
         is_in_place = os.path.realpath(source) == os.path.realpath(target)
-        if held and not is_in_place and is_same_file(source, target):
-            held.close()  # a second name of the input, which its lock would shut us out of
-        return patch(request, source, path, progress, held if is_in_place else None)
+        if lock_holder and not is_in_place and is_same_file(source, target):
+            lock_holder.close()  # a second name of the input, which its lock would shut us out of
+        return patch(request, source, path, progress, lock_holder if is_in_place else None)
 
 
 def patch(
-    request: Request, source: str, path: str, progress: bool, held: sqlite3.Connection | None = None
-) -> list[Layer]:
-    with databases.database_errors(source), databases.changing_copy(source, path, held) as database:
+    request: Request,
+    source: str,
+    path: str,
+    progress: bool,
+    lock_holder: sqlite3.Connection | None = None,
+) -> list[WrittenLayer]:
+    with (
+        databases.database_errors(source),
+        databases.editing_copy(source, path, lock_holder) as database,
+    ):
         columns = _geometry_columns(database, source)
-        views = [column for column in columns if _kind_of(database, column.table) == "view"]
+        views = [column for column in columns if _object_type(database, column.table) == "view"]
         # Every layer's CRS is checked before the first is shifted.
         jobs = {
             column: Job(request, source, geopackage_crs.stated_crs(database, column.srs_id))
@@ -64,7 +79,7 @@ def patch(
         }
         if not jobs:
             raise FormatError(f"{source}: it has no layer with geometries")
-        database.execute(f"CREATE TABLE {_STARTS} (id INTEGER PRIMARY KEY, start)")
+        database.execute(f"CREATE TABLE {_BLOB_STARTS} (id INTEGER PRIMARY KEY, start)")
         counts = (f"SELECT count(*) FROM {sql_name(column.table)}" for column in jobs)
         total = sum(database.execute(query).fetchone()[0] for query in counts) if progress else 0
         with progress_bar(total, " features", wanted=progress) as advance:
@@ -80,14 +95,14 @@ def count_layers(path: str) -> int:
         return int(database.execute("SELECT count(*) FROM gpkg_contents").fetchone()[0])
 
 
-def _kind_of(database: sqlite3.Connection, name: str) -> str | None:
+def _object_type(database: sqlite3.Connection, name: str) -> str | None:
     query = "SELECT type FROM sqlite_master WHERE name = ? COLLATE NOCASE AND type != 'index'"
     row = database.execute(query, [name]).fetchone()
     return row[0] if row else None
 
 
-def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_Column]:
-    if not _kind_of(database, "gpkg_contents"):
+def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_GeometryColumn]:
+    if not _object_type(database, "gpkg_contents"):
         raise FormatError(f"{source}: it is not a GeoPackage")
     query = (
         "SELECT table_name FROM gpkg_contents "
@@ -97,40 +112,42 @@ def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_Column
         raise FormatError(
             f"{source}: its layer {quoted(str(raster[0]))} is a raster, which cannot be shifted"
         )
-    if not _kind_of(database, "gpkg_geometry_columns"):
+    if not _object_type(database, "gpkg_geometry_columns"):
         return []
-    columns: dict[tuple[str, str], _Column] = {}  # a column that is listed twice moves once
+    columns: dict[tuple[str, str], _GeometryColumn] = {}  # a column that is listed twice moves once
     query = "SELECT table_name, column_name, srs_id FROM gpkg_geometry_columns"
     for table, name, srs_id in database.execute(query).fetchall():
-        if _kind_of(database, str(table)):  # a table that was dropped may still be listed
-            column = _Column(str(table), str(name), srs_id)
+        if _object_type(database, str(table)):  # a table that was dropped may still be listed
+            column = _GeometryColumn(str(table), str(name), srs_id)
             columns.setdefault((column.table.lower(), column.name.lower()), column)
     return list(columns.values())
 
 
 def _patch_table(
-    database: sqlite3.Connection, column: _Column, job: Job, path: str, advance: Advance
-) -> _Patched:
+    database: sqlite3.Connection, column: _GeometryColumn, job: Job, path: str, advance: Advance
+) -> _PatchedLayer:
     job.policy_for_geometry()
     crs = job.output_crs()
     srs_id, extent = geopackage_crs.srs_id_for(database, crs), Extent()
     unit = f"layer {quoted(column.table)}, feature"
 
-    def work(rows: tuple[Integers, Packed]) -> tuple[Integers, Packed, Shifted, Floats]:
+    def work(
+        rows: tuple[Integers, BinaryGeometries],
+    ) -> tuple[Integers, BinaryGeometries, ShiftedFeatures, Floats]:
         ids, blobs = rows
-        shifted = shift(blobs.vertices(f"{job.name}: {unit}"), [Share(job)])
-        return ids, blobs, shifted, blobs.put(shifted.new, srs_id)
+        shifted = shift_features(blobs.read_vertices(f"{job.name}: {unit}"), [VertexGroup(job)])
+        return ids, blobs, shifted, blobs.write_vertices(shifted.new, srs_id)
 
     with tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool, Syncer() as syncer:
         index_name = f"rtree_{column.table}_{column.name}"
-        has_index = _kind_of(database, index_name) is not None
+        has_index = _object_type(database, index_name) is not None
         index = SpatialIndex(database, index_name, spool)
-        chunks = _chunks(database, column)
+        chunks = _read_chunks(database, column)
         for ids, blobs, shifted, boxes in in_order(work, chunks, job.options.threads):
-            shifted.record(blobs.before, unit)
-            _update(database, column, ids, blobs)
+            shifted.record(blobs.features_before, unit)
+            _store_geometries(database, column, ids, blobs)
             if shifted.dropped.any():
-                _delete(database, column.table, ids[shifted.dropped].tolist())
+                _delete_rows(database, column.table, ids[shifted.dropped].tolist())
                 boxes[shifted.dropped] = np.nan
             extent.add_boxes(boxes)
             if has_index:
@@ -139,12 +156,16 @@ def _patch_table(
         syncer.start(path)
         if has_index:
             index.write()
-    patched = _Patched(Layer(path, column.table, crs, job.summary), srs_id, extent.box())
-    _label(database, column, srs_id, patched.box)
+    patched = _PatchedLayer(
+        WrittenLayer(path, column.table, crs, job.summary), srs_id, extent.box()
+    )
+    _store_crs_and_extent(database, column, srs_id, patched.box)
     return patched
 
 
-def _chunks(database: sqlite3.Connection, column: _Column) -> Iterator[tuple[Integers, Packed]]:
+def _read_chunks(
+    database: sqlite3.Connection, column: _GeometryColumn
+) -> Iterator[tuple[Integers, BinaryGeometries]]:
     # Without its table before it, a column that is missing would be taken for a string.
     query = (
         f"SELECT _rowid_, ifnull(CAST(t.{sql_name(column.name)} AS BLOB), x'') "
@@ -165,37 +186,41 @@ def _chunks(database: sqlite3.Connection, column: _Column) -> Iterator[tuple[Int
         numbers = np.array(ids)
         if numbers.dtype.kind != "i" or ids[0] < first or (numbers[1:] <= numbers[:-1]).any():
             raise sqlite3.DatabaseError(f"the rows of {quoted(column.table)} are out of order")
-        yield numbers, Packed.of(_native.Layout.GEOPACKAGE, blobs, done)
+        yield numbers, BinaryGeometries.join(_native.Layout.GEOPACKAGE, blobs, done)
         first, done = ids[-1] + 1, done + len(ids)
 
 
-def _update(database: sqlite3.Connection, column: _Column, ids: Integers, blobs: Packed) -> None:
+def _store_geometries(
+    database: sqlite3.Connection, column: _GeometryColumn, ids: Integers, blobs: BinaryGeometries
+) -> None:
     """In one statement, which cuts each blob out of the chunk. None has changed its length."""
-    insert_rows(database, _STARTS, [ids.tolist(), (blobs.offsets[:-1] + 1).tolist()])
+    insert_rows(database, _BLOB_STARTS, [ids.tolist(), (blobs.offsets[:-1] + 1).tolist()])
     table, name = sql_name(column.table), sql_name(column.name)
-    start = f"(SELECT start FROM {_STARTS} WHERE id = {table}._rowid_)"
+    start = f"(SELECT start FROM {_BLOB_STARTS} WHERE id = {table}._rowid_)"
     # OR ABORT overrules a unique column's ON CONFLICT, which could delete or skip a row.
     database.execute(
         f"UPDATE OR ABORT {table} SET {name} = substr(?, {start}, length(CAST({name} AS BLOB))) "
         f"WHERE _rowid_ BETWEEN ? AND ? AND length({name}) > 0",
         (blobs.data.data, int(ids[0]), int(ids[-1])),
     )
-    database.execute(f"DELETE FROM {_STARTS}")
+    database.execute(f"DELETE FROM {_BLOB_STARTS}")
 
 
-def _delete(database: sqlite3.Connection, table: str, ids: list[int]) -> None:
+def _delete_rows(database: sqlite3.Connection, table: str, ids: list[int]) -> None:
     """Also does what GDAL's triggers would, and leaves no metadata about rows that are gone."""
     database.executemany(f"DELETE FROM {sql_name(table)} WHERE _rowid_ = ?", zip(ids))
     own = "table_name = ? COLLATE NOCASE"
-    if _kind_of(database, "gpkg_ogr_contents"):
+    if _object_type(database, "gpkg_ogr_contents"):
         query = f"UPDATE gpkg_ogr_contents SET feature_count = feature_count - ? WHERE {own}"
         database.execute(query, (len(ids), table))
-    if _kind_of(database, "gpkg_metadata_reference"):
+    if _object_type(database, "gpkg_metadata_reference"):
         query = f"DELETE FROM gpkg_metadata_reference WHERE {own} AND row_id_value = ?"
         database.executemany(query, ((table, rowid) for rowid in ids))
 
 
-def _label(database: sqlite3.Connection, column: _Column, srs_id: int, box: Floats) -> None:
+def _store_crs_and_extent(
+    database: sqlite3.Connection, column: _GeometryColumn, srs_id: int, box: Floats
+) -> None:
     own = "table_name = ? COLLATE NOCASE"
     database.execute(
         f"UPDATE gpkg_geometry_columns SET srs_id = ? WHERE {own} "
@@ -210,8 +235,11 @@ def _label(database: sqlite3.Connection, column: _Column, srs_id: int, box: Floa
 
 
 def _relabel_view(
-    database: sqlite3.Connection, view: _Column, done: dict[_Column, _Patched], source: str
-) -> list[Layer]:
+    database: sqlite3.Connection,
+    view: _GeometryColumn,
+    done: dict[_GeometryColumn, _PatchedLayer],
+    source: str,
+) -> list[WrittenLayer]:
     """A view of shifted geometries takes their CRS and extent."""
     read = databases.columns_read_by(database, view.table)
     bases = [
@@ -228,5 +256,5 @@ def _relabel_view(
         return []
     extent = Extent()
     extent.add_boxes(np.array([base.box for base in bases]))
-    _label(database, view, bases[0].srs_id, extent.box())
-    return [Layer(bases[0].layer.path, view.table, bases[0].layer.crs, Summary())]
+    _store_crs_and_extent(database, view, bases[0].srs_id, extent.box())
+    return [WrittenLayer(bases[0].layer.path, view.table, bases[0].layer.crs, Summary())]

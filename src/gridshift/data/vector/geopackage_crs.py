@@ -9,7 +9,7 @@ from gridshift.core.datum import as_crs
 from gridshift.crs.parsing import crs_name
 from gridshift.crs.wkt1 import wkt1_of
 from gridshift.data.vector.databases import insert_rows
-from gridshift.data.vector.labels import code_of
+from gridshift.data.vector.labels import authority_code
 from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
@@ -20,18 +20,18 @@ _UNDEFINED_GEOGRAPHIC = 0
 FIRST_OWN_ID = 100_000
 
 
-def _rows(database: sqlite3.Connection) -> dict[object, dict[str, object]]:
+def _rows_by_id(database: sqlite3.Connection) -> dict[object, dict[str, object]]:
     cursor = database.execute(f"SELECT * FROM {_TABLE}")
     names = [column[0].lower() for column in cursor.description]
     rows = (dict(zip(names, values, strict=True)) for values in cursor)
     return {row.get("srs_id"): row for row in rows}
 
 
-def _stated(row: dict[str, object]) -> str | None:
+def _crs_text(row: dict[str, object]) -> str | None:
     """The code counts before the text, as in GDAL."""
     organization = str(row.get("organization")).upper()
     code = f"{organization}:{row.get('organization_coordsys_id')}"
-    if organization == "EPSG" and _known(code):
+    if organization == "EPSG" and _parsed_or_none(code):
         return code
     for column in (_WKT2, "definition"):
         text = str(row.get(column) or _UNDEFINED).strip()
@@ -41,7 +41,7 @@ def _stated(row: dict[str, object]) -> str | None:
     return code if organization not in ("NONE", "GDAL") else None
 
 
-def _known(text: str | None) -> pyproj.CRS | None:
+def _parsed_or_none(text: str | None) -> pyproj.CRS | None:
     try:
         return as_crs(text) if text else None
     except ArgumentError:
@@ -49,18 +49,18 @@ def _known(text: str | None) -> pyproj.CRS | None:
 
 
 def stated_crs(database: sqlite3.Connection, srs_id: object) -> str | None:
-    row = _rows(database).get(srs_id)
-    return _stated(row) if row else f"srs_id {srs_id}"  # which is no CRS, so one is asked for
+    row = _rows_by_id(database).get(srs_id)
+    return _crs_text(row) if row else f"srs_id {srs_id}"  # which is no CRS, so one is asked for
 
 
 def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
     """Of the row for this CRS, which is added if there is none."""
-    rows = _rows(database)
+    rows = _rows_by_id(database)
     if crs is None:
         if _UNDEFINED_GEOGRAPHIC not in rows:
-            _add(database, "Undefined geographic SRS", 0, "NONE", 0, _UNDEFINED, _UNDEFINED)
+            _add_row(database, "Undefined geographic SRS", 0, "NONE", 0, _UNDEFINED, _UNDEFINED)
         return _UNDEFINED_GEOGRAPHIC
-    authority, code = code_of(crs) or ("NONE", "")
+    authority, code = authority_code(crs) or ("NONE", "")
     if (authority, code) == ("OGC", "CRS84"):  # x is the longitude in any case
         return srs_id_for(database, as_crs("EPSG:4326"))
     ids = [n for n in rows if isinstance(n, int) and abs(n) < 2**31 - 1]
@@ -68,7 +68,7 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
         row = rows[srs_id]
         named = str(row.get("organization")).upper(), str(row.get("organization_coordsys_id"))
         is_candidate = named == (authority, code) if code.isdecimal() else named[0] == "NONE"
-        if is_candidate and (known := _known(_stated(row))) and crs.equals(known):
+        if is_candidate and (known := _parsed_or_none(_crs_text(row))) and crs.equals(known):
             return srs_id
     srs_id = max([FIRST_OWN_ID - 1, *ids]) + 1
     if not code.isdecimal():
@@ -76,11 +76,11 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
     elif int(code) not in rows:
         srs_id = int(code)
     wkt1 = wkt1_of(crs, "WKT1_GDAL") or _UNDEFINED
-    _add(database, crs_name(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
+    _add_row(database, crs_name(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
     return srs_id
 
 
-def _add(
+def _add_row(
     database: sqlite3.Connection,
     name: str,
     srs_id: int,
@@ -113,14 +113,14 @@ def _add_wkt2_extension(database: sqlite3.Connection) -> None:
     # the statement, and the table is made anew from that.
     default = f" DEFAULT '{_UNDEFINED}'"
     database.execute(f"ALTER TABLE {_TABLE} ADD {_WKT2} TEXT NOT NULL{default}")
-    rows = _rows(database).values()
+    rows = _rows_by_id(database).values()
     query = "SELECT sql FROM sqlite_master WHERE tbl_name = ? AND sql NOT NULL ORDER BY type DESC"
     statements = database.execute(query, [_TABLE]).fetchall()
     database.execute(f"DROP TABLE {_TABLE}")
     for (statement,) in statements:
         database.execute(statement.replace(default, ""))
     for row in rows:
-        row[_WKT2] = known.to_wkt() if (known := _known(_stated(row))) else _UNDEFINED
+        row[_WKT2] = known.to_wkt() if (known := _parsed_or_none(_crs_text(row))) else _UNDEFINED
         insert_rows(database, _TABLE, [[value] for value in row.values()])
     database.execute(
         "CREATE TABLE IF NOT EXISTS gpkg_extensions (table_name TEXT, column_name TEXT, "

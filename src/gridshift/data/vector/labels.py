@@ -14,10 +14,10 @@ from gridshift.errors import ArgumentError, LossyError
 if TYPE_CHECKING:
     import pyproj
 
-LONGITUDE_LATITUDE = "OGC:CRS84"  # where GeoJSON and GeoParquet name none
+WGS84_DEGREES = "OGC:CRS84"  # where GeoJSON and GeoParquet name none
 
 
-def code_of(crs: pyproj.CRS) -> tuple[str, str] | None:
+def authority_code(crs: pyproj.CRS) -> tuple[str, str] | None:
     """Authority and code, of this very CRS and not of one like it. x is always east in a file."""
     if exact := crs.to_authority(min_confidence=100):
         return exact[0], exact[1]
@@ -27,16 +27,16 @@ def code_of(crs: pyproj.CRS) -> tuple[str, str] | None:
     return None
 
 
-def epsg_of(crs: pyproj.CRS | None) -> int | None:
-    code = code_of(crs) if crs else None
+def epsg_code(crs: pyproj.CRS | None) -> int | None:
+    code = authority_code(crs) if crs else None
     return int(code[1]) if code and code[0] == "EPSG" else None
 
 
-def is_longitude_latitude(crs: pyproj.CRS) -> bool:
-    return code_of(crs) in (("OGC", "CRS84"), ("EPSG", "4326"))
+def is_wgs84_degrees(crs: pyproj.CRS) -> bool:
+    return authority_code(crs) in (("OGC", "CRS84"), ("EPSG", "4326"))
 
 
-def prj_of(crs: pyproj.CRS, name: str) -> bytes:
+def prj_text(crs: pyproj.CRS, name: str) -> bytes:
     text = wkt1_of(crs, "WKT1_ESRI", "WKT1_GDAL")
     if text is None:
         raise LossyError(f"{name}: a .prj cannot hold {crs_name(crs)}; write a GeoPackage")
@@ -45,17 +45,17 @@ def prj_of(crs: pyproj.CRS, name: str) -> bytes:
 
 def crs_member(crs: pyproj.CRS | None, name: str) -> str:
     """GeoJSON without this member claims to be in WGS 84, and it can hold only codes."""
-    if crs and (code := code_of(crs)):
+    if crs and (code := authority_code(crs)):
         urn = "urn:ogc:def:crs:{}::{}".format(*code)
     else:
-        parts = [code_of(part) for part in crs.sub_crs_list] if crs else []
+        parts = [authority_code(part) for part in crs.sub_crs_list] if crs else []
         if not parts or None in parts:
             raise ArgumentError(f"{name}: GeoJSON needs a CRS with a code; give one with --to-crs")
         urn = "urn:ogc:def:crs," + ",".join("crs:{}::{}".format(*part) for part in parts if part)
     return json.dumps({"type": "name", "properties": {"name": urn}})
 
 
-def named_in_member(text: bytes) -> str | None:
+def parse_crs_member(text: bytes) -> str | None:
     """What a `crs` member says, in the forms of 2008 and of the drafts before. None for null."""
     member: Any = text.decode(errors="replace")
     with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError):

@@ -12,7 +12,7 @@ from gridshift.crs.parsing import crs_name, parse_crs
 from gridshift.crs.wkt1 import reads_as
 from gridshift.data.vector import labels
 from gridshift.data.vector.databases import connect, sql_name
-from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, Format
+from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, VectorFormat
 from gridshift.data.vector.geopackage_crs import stated_crs
 from gridshift.data.vector.shapefile_parts import part_path
 from gridshift.data.vector.shapefiles import stated_size
@@ -24,17 +24,17 @@ if TYPE_CHECKING:
 _START_BYTES = 4096
 
 
-def require_whole(path: str, written: Format, layer: str, crs: pyproj.CRS | None) -> None:
+def require_whole(path: str, written: VectorFormat, layer: str, crs: pyproj.CRS | None) -> None:
     if written == GEOPACKAGE:
         is_whole = _is_whole_geopackage(path, layer)
-        if is_whole and crs and not reads_as(_crs_of(path, layer) or "", parse_crs(crs)):
+        if is_whole and crs and not reads_as(_layer_crs(path, layer) or "", parse_crs(crs)):
             raise OSError(f"GDAL has labelled it with another CRS than {crs_name(crs)}")
     elif written == GEOJSON:
         with open(path, "rb") as file:
             start = file.read(_START_BYTES)
             file.seek(max(os.path.getsize(path) - 8, 0))
             is_whole = file.read().replace(b"\r", b"").endswith(b"]\n}\n")
-        if is_whole and crs and not (b'"crs"' in start or labels.is_longitude_latitude(crs)):
+        if is_whole and crs and not (b'"crs"' in start or labels.is_wgs84_degrees(crs)):
             raise OSError("GDAL cannot name this CRS in GeoJSON; write a GeoPackage")
     else:
         is_whole = all(_is_whole_part(path, ending) for ending in (".shp", ".shx", ".dbf"))
@@ -70,13 +70,13 @@ def _is_whole_geopackage(path: str, layer: str) -> bool:
         return False
 
 
-def _crs_of(path: str, layer: str) -> str | None:
+def _layer_crs(path: str, layer: str) -> str | None:
     with contextlib.closing(connect(path)) as database:
         query = "SELECT srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
         return stated_crs(database, database.execute(query, [layer]).fetchone()[0])
 
 
-def not_converted(path: str, layer: str) -> list[str]:
+def unconverted_content(path: str, layer: str) -> list[str]:
     """What a GeoPackage has beside the features of `layer`, in words."""
     lost = []
     with contextlib.closing(connect(path)) as database:

@@ -17,17 +17,25 @@ from gridshift.io.decoding import head_as_text
 from gridshift.io.grid_input import find_ignoring_case
 from gridshift.io.safe_writing import is_same_file, replacing
 
-Parts = dict[str, str]  # from an ending in lower case to the path
+PartPaths = dict[str, str]  # from an ending in lower case to the path
 
-DESCRIPTIONS = (".shp.xml", ".qml", ".qmd", ".lyr", ".sld")
-ATTRIBUTE_INDEXES = (".ain", ".aih", ".atx", ".ixs", ".mxs", ".idm", ".ind")  # of record numbers
-COPIED = (".cpg", ".cst", ".dbt", ".fpt", *DESCRIPTIONS, *ATTRIBUTE_INDEXES)
-_OF_THE_OLD_COORDINATES = (".qpj", ".qix", ".sbn", ".sbx", ".fbn", ".fbx")
-ENDINGS = (".shp", ".shx", ".dbf", ".prj", *COPIED, *_OF_THE_OLD_COORDINATES)
+_DESCRIPTION_ENDINGS = (".shp.xml", ".qml", ".qmd", ".lyr", ".sld")
+ATTRIBUTE_INDEX_ENDINGS = (
+    ".ain",
+    ".aih",
+    ".atx",
+    ".ixs",
+    ".mxs",
+    ".idm",
+    ".ind",
+)  # of record numbers
+COPIED_ENDINGS = (".cpg", ".cst", ".dbt", ".fpt", *_DESCRIPTION_ENDINGS, *ATTRIBUTE_INDEX_ENDINGS)
+_OUTDATED_ENDINGS = (".qpj", ".qix", ".sbn", ".sbx", ".fbn", ".fbx")
+ENDINGS = (".shp", ".shx", ".dbf", ".prj", *COPIED_ENDINGS, *_OUTDATED_ENDINGS)
 _MOST_PRJ_BYTES = 1 << 16
 
 
-def parts_of(path: str) -> Parts:
+def parts_of(path: str) -> PartPaths:
     """Beside it; or, if it is a link with nothing beside it, beside the file that it leads to."""
     folder, stem = os.path.split(os.path.splitext(path)[0])
     if os.path.islink(path) and not find_ignoring_case(folder, stem + ".shx"):
@@ -55,7 +63,7 @@ def replacing_shapefile(target: str) -> Iterator[str]:
                 part, parts_of(real).get(ending, "")
             ):
                 raise FileError(f"{target}: cannot write it: it is a link, but its {ending} is not")
-    namesake = _namesake_of(real)
+    namesake = _same_name_in_other_case(real)
     if namesake:
         raise FileError(
             f"{target}: cannot write it: it would share its parts with {namesake}; give exactly "
@@ -66,11 +74,15 @@ def replacing_shapefile(target: str) -> Iterator[str]:
         yield path
         for entry in os.listdir(folder):
             ending = entry[len(stem) :].lower()
-            if entry.startswith(stem) and ending in ENDINGS[1:] and ending not in DESCRIPTIONS:
+            if (
+                entry.startswith(stem)
+                and ending in ENDINGS[1:]
+                and ending not in _DESCRIPTION_ENDINGS
+            ):
                 stale.append(os.path.join(folder, entry))
 
 
-def _namesake_of(path: str) -> str | None:
+def _same_name_in_other_case(path: str) -> str | None:
     """Another file whose name differs only in case. Parts are looked for in any case."""
     folder, base = os.path.split(path)
     with contextlib.suppress(OSError):  # writing will say what is wrong with the folder
@@ -81,7 +93,7 @@ def _namesake_of(path: str) -> str | None:
     return None
 
 
-def stated_crs(parts: Parts, name: str) -> str | None:
+def stated_crs(parts: PartPaths, name: str) -> str | None:
     """The whole .prj, with the VERTCS that GDAL would leave out."""
     if ".prj" not in parts:
         return None

@@ -19,16 +19,16 @@ from gridshift.data.request import Request
 from gridshift.data.vector import shapefile_parts
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
+    BinaryGeometries,
     Extent,
-    Layer,
-    Packed,
-    Share,
-    Shifted,
-    offsets_of,
-    shift,
+    ShiftedFeatures,
+    VertexGroup,
+    WrittenLayer,
+    offsets_from_sizes,
+    shift_features,
 )
-from gridshift.data.vector.labels import prj_of
-from gridshift.data.vector.shapefile_parts import Parts, Table, part_path
+from gridshift.data.vector.labels import prj_text
+from gridshift.data.vector.shapefile_parts import PartPaths, Table, part_path
 from gridshift.errors import FormatError, file_errors
 from gridshift.io.syncing import Syncer
 from gridshift.progress import progress_bar
@@ -36,17 +36,17 @@ from gridshift.progress import progress_bar
 SIGNATURE = struct.pack(">i", 9994)
 _HEADER_BYTES, _LENGTH_AT, _BOX_AT, _HEIGHTS_AT = 100, 24, 36, 68
 _ENTRY_BYTES = 8  # of an entry of the .shx, and of a record's own header
-_WORD = 2  # the bytes in the format's unit of length
+_WORD_BYTES = 2  # the bytes in the format's unit of length
 _MOST_RECORDS = 16_384
 _CHUNKS_PER_SYNC = 4
 
 
-class _Records(NamedTuple):
-    shapes: Packed
+class _ShapeChunk(NamedTuple):
+    shapes: BinaryGeometries
     rows: bytes  # of the .dbf
 
 
-def transform(request: Request, source: str, target: str, progress: bool) -> list[Layer]:
+def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
     parts = shapefile_parts.parts_of(source)
     with shapefile_parts.replacing_shapefile(target) as path:
         layer = patch(request, source, parts, path, progress)
@@ -54,13 +54,13 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
     return [layer]
 
 
-def write_prj(layer: Layer, path: str, name: str) -> None:
+def write_prj(layer: WrittenLayer, path: str, name: str) -> None:
     if layer.crs:
         with open(part_path(path, ".prj"), "wb") as file:
-            file.write(prj_of(layer.crs, name))
+            file.write(prj_text(layer.crs, name))
 
 
-def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) -> Layer:
+def patch(request: Request, name: str, parts: PartPaths, path: str, progress: bool) -> WrittenLayer:
     """Write the new .shp to `path`, and beside it all its parts but the .prj."""
     with contextlib.ExitStack() as stack:
 
@@ -74,25 +74,25 @@ def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) 
             return stack.enter_context(open(part_path(path, ending), "wb"))
 
         shapes = old(".shp")
-        header = _header(shapes, ".shp", name)
-        reader = _Reader(shapes, old(".shx"), name)
+        header = _read_header(shapes, ".shp", name)
+        reader = _ShapeReader(shapes, old(".shx"), name)
         job = Job(request, name, shapefile_parts.stated_crs(parts, name))
         job.policy_for_geometry()
         crs = job.output_crs()
         table = Table(old(".dbf"), new(".dbf"), reader.count, name) if ".dbf" in parts else None
-        writer = _Writer(new(".shp"), new(".shx"))
+        writer = _ShapeWriter(new(".shp"), new(".shx"))
 
-        def work(records: _Records) -> tuple[_Records, Shifted, Floats]:
-            vertices, shares = records.shapes.vertices(f"{name}: feature"), [Share(job)]
+        def work(records: _ShapeChunk) -> tuple[_ShapeChunk, ShiftedFeatures, Floats]:
+            vertices, groups = records.shapes.read_vertices(f"{name}: feature"), [VertexGroup(job)]
             if table and (deleted := table.deleted(records.rows)).any():
                 # They move with the rest, but no program shows them, so they cannot fail the run.
-                unseen = np.repeat(deleted, np.diff(vertices.firsts))
-                shares = [
-                    Share(job, np.flatnonzero(~unseen)),
-                    Share(job, np.flatnonzero(unseen), is_counted=False),
+                is_deleted = np.repeat(deleted, np.diff(vertices.feature_starts))
+                groups = [
+                    VertexGroup(job, np.flatnonzero(~is_deleted)),
+                    VertexGroup(job, np.flatnonzero(is_deleted), is_counted=False),
                 ]
-            shifted = shift(vertices, shares)
-            boxes = records.shapes.put(shifted.new)
+            shifted = shift_features(vertices, groups)
+            boxes = records.shapes.write_vertices(shifted.new)
             return records, shifted, boxes
 
         growing = [part_path(path, ending) for ending in (".shp", ".dbf") if ending in parts]
@@ -100,7 +100,7 @@ def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) 
         with progress_bar(reader.count, " features", wanted=progress) as advance:
             chunks, threads = reader.chunks(table), job.options.threads
             for number, (records, shifted, boxes) in enumerate(in_order(work, chunks, threads), 1):
-                shifted.record(records.shapes.before, "feature")
+                shifted.record(records.shapes.features_before, "feature")
                 writer.write(records.shapes, shifted, boxes)
                 if table:
                     table.write(records.rows, shifted.dropped)
@@ -110,14 +110,16 @@ def patch(request: Request, name: str, parts: Parts, path: str, progress: bool) 
         writer.finish(header)
         if table:
             table.finish()
-        for ending in shapefile_parts.COPIED:
-            is_stale = writer.count < reader.count and ending in shapefile_parts.ATTRIBUTE_INDEXES
+        for ending in shapefile_parts.COPIED_ENDINGS:
+            is_stale = (
+                writer.count < reader.count and ending in shapefile_parts.ATTRIBUTE_INDEX_ENDINGS
+            )
             if ending in parts and not is_stale:
                 shutil.copyfileobj(old(ending), new(ending))
-    return Layer(path, None, crs, job.summary)
+    return WrittenLayer(path, None, crs, job.summary)
 
 
-def _header(file: BinaryIO, ending: str, name: str) -> bytes:
+def _read_header(file: BinaryIO, ending: str, name: str) -> bytes:
     header = file.read(_HEADER_BYTES)
     if len(header) < _HEADER_BYTES or not header.startswith(SIGNATURE):
         raise FormatError(f"{name}: its {ending} does not start as that of a Shapefile does")
@@ -126,35 +128,39 @@ def _header(file: BinaryIO, ending: str, name: str) -> bytes:
 
 def stated_size(header: bytes) -> int:
     """Of a .shp or .shx, in bytes."""
-    return _WORD * int.from_bytes(header[_LENGTH_AT : _LENGTH_AT + 4], "big")
+    return _WORD_BYTES * int.from_bytes(header[_LENGTH_AT : _LENGTH_AT + 4], "big")
 
 
-class _Reader:
+class _ShapeReader:
     """Goes by the .shx: after edits, the .shp may be in another order and hold dead records."""
 
     def __init__(self, shapes: BinaryIO, index: BinaryIO, name: str) -> None:
         self._shapes, self._index, self._name = shapes, index, name
-        size = stated_size(_header(index, ".shx", name))
+        size = stated_size(_read_header(index, ".shx", name))
         if not _HEADER_BYTES <= size <= os.fstat(index.fileno()).st_size:
             raise FormatError(f"{name}: its .shx is damaged or cut short")
         self.count = (size - _HEADER_BYTES) // _ENTRY_BYTES
         self._size = self._unread = os.fstat(shapes.fileno()).st_size
 
-    def chunks(self, table: Table | None) -> Iterator[_Records]:
+    def chunks(self, table: Table | None) -> Iterator[_ShapeChunk]:
         done, row_bytes = 0, table.record_bytes if table else 0
         while done < self.count:
             self._index.seek(_HEADER_BYTES + done * _ENTRY_BYTES)
             raw = self._index.read(min(self.count - done, _MOST_RECORDS) * _ENTRY_BYTES)
-            starts, sizes = _WORD * np.frombuffer(raw, ">u4").reshape(-1, 2).T.astype(np.int64)
+            starts, sizes = _WORD_BYTES * np.frombuffer(raw, ">u4").reshape(-1, 2).T.astype(
+                np.int64
+            )
             sizes += _ENTRY_BYTES
             count = int(np.searchsorted(np.cumsum(sizes + row_bytes), CHUNK_BYTES)) or 1
             starts, sizes = starts[:count], sizes[:count]
-            shapes = self._in_a_row(starts, sizes, done) or self._one_by_one(starts, done)
-            yield _Records(shapes, table.read(len(starts)) if table else b"")
+            shapes = self._read_contiguous(starts, sizes, done) or self._read_singly(starts, done)
+            yield _ShapeChunk(shapes, table.read(len(starts)) if table else b"")
             done += len(starts)
 
-    def _in_a_row(self, starts: Integers, sizes: Integers, done: int) -> Packed | None:
-        offsets = offsets_of(sizes)
+    def _read_contiguous(
+        self, starts: Integers, sizes: Integers, done: int
+    ) -> BinaryGeometries | None:
+        offsets = offsets_from_sizes(sizes)
         fits = starts[0] >= _HEADER_BYTES and starts[0] + offsets[-1] <= self._size
         if not fits or offsets[-1] > self._unread or (starts - starts[0] != offsets[:-1]).any():
             return None
@@ -162,18 +168,18 @@ class _Reader:
         self._shapes.seek(starts[0])
         self._shapes.readinto(data)  # type: ignore[attr-defined]
         own_sizes = data[offsets[:-1, None] + np.arange(4, 8)].view(">u4")[:, 0].astype(np.int64)
-        if (_WORD * own_sizes + _ENTRY_BYTES != sizes).any():
+        if (_WORD_BYTES * own_sizes + _ENTRY_BYTES != sizes).any():
             return None
         self._unread -= data.size
-        return Packed(_native.Layout.SHAPE, data, offsets, done)
+        return BinaryGeometries(_native.Layout.SHAPE, data, offsets, done)
 
-    def _one_by_one(self, starts: Integers, done: int) -> Packed:
+    def _read_singly(self, starts: Integers, done: int) -> BinaryGeometries:
         """By each record's own length, since some writers overstate that in the .shx."""
         records = []
         for number, start in enumerate(starts.tolist(), done + 1):
             self._shapes.seek(start)
             head = self._shapes.read(_ENTRY_BYTES)
-            size = _ENTRY_BYTES + _WORD * int.from_bytes(head[4:], "big")
+            size = _ENTRY_BYTES + _WORD_BYTES * int.from_bytes(head[4:], "big")
             self._unread -= size  # or records that overlap could multiply the file
             if start < _HEADER_BYTES or start + size > self._size or self._unread < 0:
                 raise FormatError(
@@ -181,25 +187,29 @@ class _Reader:
                     "its own"
                 )
             records.append(head + self._shapes.read(size - _ENTRY_BYTES))
-        return Packed.of(_native.Layout.SHAPE, records, done)
+        return BinaryGeometries.join(_native.Layout.SHAPE, records, done)
 
 
-class _Writer:
+class _ShapeWriter:
     def __init__(self, shapes: BinaryIO, index: BinaryIO) -> None:
         self._shapes, self._index, self._extent, self.count = shapes, index, Extent(), 0
         for file in (shapes, index):
             file.write(bytes(_HEADER_BYTES))
 
-    def write(self, shapes: Packed, shifted: Shifted, boxes: Floats) -> None:
+    def write(self, shapes: BinaryGeometries, shifted: ShiftedFeatures, boxes: Floats) -> None:
         data, sizes = shapes.data, np.diff(shapes.offsets)
         if shifted.dropped.any():
             kept = ~shifted.dropped
             data, sizes, boxes = data[np.repeat(kept, sizes)], sizes[kept], boxes[kept]
-        starts = offsets_of(sizes)[:-1]
-        if self.count + len(sizes) < shapes.before + len(shifted.dropped):  # some have gone
+        starts = offsets_from_sizes(sizes)[:-1]
+        if self.count + len(sizes) < shapes.features_before + len(
+            shifted.dropped
+        ):  # some have gone
             numbers = (self.count + 1 + np.arange(len(sizes))).astype(">u4")
             data[starts[:, None] + np.arange(4)] = numbers.view(np.uint8).reshape(-1, 4)
-        entries = np.column_stack([self._shapes.tell() + starts, sizes - _ENTRY_BYTES]) // _WORD
+        entries = (
+            np.column_stack([self._shapes.tell() + starts, sizes - _ENTRY_BYTES]) // _WORD_BYTES
+        )
         self._index.write(entries.astype(">u4").tobytes())
         self._shapes.write(data.data)
         self._extent.add_boxes(boxes)
@@ -211,6 +221,6 @@ class _Writer:
         if not np.isnan(box[2]):
             struct.pack_into("<2d", header, _HEIGHTS_AT, box[2], box[5])
         for file in (self._shapes, self._index):
-            struct.pack_into(">I", header, _LENGTH_AT, file.tell() // _WORD)
+            struct.pack_into(">I", header, _LENGTH_AT, file.tell() // _WORD_BYTES)
             file.seek(0)
             file.write(header)

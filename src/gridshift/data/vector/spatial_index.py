@@ -17,7 +17,7 @@ import numpy as np
 
 from gridshift.core.lattice import Floats, Integers
 from gridshift.data.vector.databases import insert_rows, sql_name
-from gridshift.data.vector.features import as_float32
+from gridshift.data.vector.features import float32_boxes
 
 # The box is the least and greatest x, then the same of y.
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])
@@ -25,7 +25,7 @@ _NODE_HEADER = struct.Struct(">HH")  # the tree's depth, in the root only; the n
 _ROOT = 1
 _RUN_CELLS = 1 << 16  # sorted at once
 _SAMPLE_STEP = 256
-Cells: TypeAlias = "np.ndarray[Any, np.dtype[np.void]]"
+RTreeCells: TypeAlias = "np.ndarray[Any, np.dtype[np.void]]"
 
 
 class SpatialIndex:
@@ -38,7 +38,7 @@ class SpatialIndex:
     def add(self, ids: Integers, boxes: Floats) -> None:
         has_box = ~np.isnan(boxes[:, 0] + boxes[:, 1])
         cells = np.empty(np.count_nonzero(has_box), _CELL)
-        cells["id"], cells["box"] = ids[has_box], as_float32(boxes[has_box])[:, [0, 3, 1, 4]]
+        cells["id"], cells["box"] = ids[has_box], float32_boxes(boxes[has_box])[:, [0, 3, 1, 4]]
         self._spool.write(cells.tobytes())
         self._count += len(cells)
 
@@ -51,15 +51,15 @@ class SpatialIndex:
         if not self._empty_the_tables():
             self._insert_one_by_one()
             return
-        depth, links = 0, "rowid"
+        depth, link_table = 0, "rowid"
         if self._count <= self._capacity:
             cells = self._read(0, self._count)
         else:
-            leaves = [self._pack(strip, self._count, links) for strip in self._strips()]
-            cells, depth, links = np.concatenate(leaves, dtype=_CELL), 1, "parent"
+            leaves = [self._write_level(strip, self._count, link_table) for strip in self._strips()]
+            cells, depth, link_table = np.concatenate(leaves, dtype=_CELL), 1, "parent"
         while len(cells) > self._capacity:
-            cells, depth = self._pack(cells, len(cells), links), depth + 1
-        self._write_nodes(cells, np.array([_ROOT]), links, depth)
+            cells, depth = self._write_level(cells, len(cells), link_table), depth + 1
+        self._write_nodes(cells, np.array([_ROOT]), link_table, depth)
 
     def _table(self, part: str) -> str:
         return sql_name(f"{self._name}_{part}")
@@ -82,35 +82,35 @@ class SpatialIndex:
             columns = [cells["id"].tolist(), *cells["box"].T.tolist()]
             insert_rows(self._database, sql_name(self._name), columns)
 
-    def _read(self, start: int, count: int) -> Cells:
+    def _read(self, start: int, count: int) -> RTreeCells:
         self._spool.seek(start * _CELL.itemsize)
         return np.frombuffer(self._spool.read(count * _CELL.itemsize), _CELL)
 
-    def _strips(self) -> Iterator[Cells]:
+    def _strips(self) -> Iterator[RTreeCells]:
         """All cells from west to east, about a run at a time: a sample sort within the spool."""
         starts, samples = range(0, self._count, _RUN_CELLS), []
         for start in starts:
             run = self._read(start, _RUN_CELLS)
-            run = run.take(np.argsort(_middles(run, 0)))
+            run = run.take(np.argsort(_doubled_centres(run, 0)))
             self._spool.seek(start * _CELL.itemsize)
             self._spool.write(run.tobytes())
-            samples.append(_middles(run[::_SAMPLE_STEP], 0))
+            samples.append(_doubled_centres(run[::_SAMPLE_STEP], 0))
         step = max(_RUN_CELLS // _SAMPLE_STEP, 1)
         borders = np.sort(np.concatenate(samples))[step::step]
         cuts = []
         for start in starts:
-            middles = _middles(self._read(start, _RUN_CELLS), 0)
+            middles = _doubled_centres(self._read(start, _RUN_CELLS), 0)
             cuts.append(start + np.r_[0, np.searchsorted(middles, borders), len(middles)])
         for n in range(len(borders) + 1):
             parts = [self._read(cut[n], cut[n + 1] - cut[n]) for cut in cuts]
             if len(strip := np.concatenate(parts, dtype=_CELL)):
                 yield strip
 
-    def _pack(self, cells: Cells, total: int, links: str) -> Cells:
+    def _write_level(self, cells: RTreeCells, total: int, link_table: str) -> RTreeCells:
         """Write nodes for `cells`, of a level that has `total`. Gives a cell for each node."""
         per_column = self._capacity * math.ceil(math.sqrt(total / self._capacity))
-        order = np.argsort(_middles(cells, 0))
-        northings = _middles(cells, 1)
+        order = np.argsort(_doubled_centres(cells, 0))
+        northings = _doubled_centres(cells, 1)
         for start in range(0, len(cells), per_column):
             column = order[start : start + per_column]
             column[:] = column[np.argsort(northings[column])]
@@ -121,10 +121,12 @@ class SpatialIndex:
         for side, extreme in enumerate((np.minimum, np.maximum, np.minimum, np.maximum)):
             nodes["box"][:, side] = extreme.reduceat(cells["box"][:, side], starts)
         self._last_node += len(nodes)
-        self._write_nodes(cells, nodes["id"], links)
+        self._write_nodes(cells, nodes["id"], link_table)
         return nodes
 
-    def _write_nodes(self, cells: Cells, numbers: Integers, links: str, depth: int = 0) -> None:
+    def _write_nodes(
+        self, cells: RTreeCells, numbers: Integers, link_table: str, depth: int = 0
+    ) -> None:
         """`links` is the table that leads from these cells back to their nodes."""
         blobs = []
         for n in range(len(numbers)):
@@ -134,10 +136,10 @@ class SpatialIndex:
         insert_rows(self._database, self._table("node"), [numbers.tolist(), blobs])
         order = np.argsort(cells["id"])
         columns = [cells["id"][order].tolist(), numbers[order // self._capacity].tolist()]
-        insert_rows(self._database, self._table(links), columns)
+        insert_rows(self._database, self._table(link_table), columns)
 
 
-def _middles(cells: Cells, axis: int) -> Floats:
+def _doubled_centres(cells: RTreeCells, axis: int) -> Floats:
     """Twice the middle of each box, which sorts the same."""
     sides = np.nan_to_num(cells["box"][:, 2 * axis : 2 * axis + 2]).astype(float)
     middles: Floats = sides[:, 0] + sides[:, 1]
