@@ -9,10 +9,10 @@ import pyproj
 
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, crs_name, height_system_of, parse_crs
 from gridshift.data.las import registry
-from gridshift.data.las.registry import Unit
+from gridshift.data.las.registry import EpsgUnit
 from gridshift.errors import ArgumentError, quoted
 
-Keys: TypeAlias = dict[int, int | float | str]
+GeoKeys: TypeAlias = dict[int, int | float | str]
 
 DIRECTORY, DOUBLES, TEXTS = 34735, 34736, 34737  # the numbers of the three records
 _MODEL, _CITATION = 1024, 1026
@@ -27,11 +27,11 @@ _USER_DEFINED = 32767
 _ELLIPSOIDS, _ELLIPSOID_OFFSET = range(5001, 5034), 2000
 
 
-def unpacked(directory: bytes, doubles: bytes, texts: bytes) -> Keys:
+def decode(directory: bytes, doubles: bytes, texts: bytes) -> GeoKeys:
     """Without the keys that are undefined, or whose value is not there."""
     count = int.from_bytes(directory[6:8], "little")
     entries = directory[8 : 8 + 8 * min(count, len(directory) // 8 - 1)]
-    keys: Keys = {}
+    keys: GeoKeys = {}
     for key, place, length, value in struct.iter_unpack("<4H", entries):
         if place == 0 and value:
             keys[key] = value
@@ -42,7 +42,7 @@ def unpacked(directory: bytes, doubles: bytes, texts: bytes) -> Keys:
     return keys
 
 
-def packed(keys: Keys) -> dict[int, bytes]:
+def encode(keys: GeoKeys) -> dict[int, bytes]:
     """The content of each record that is needed."""
     directory, doubles, texts = struct.pack("<4H", 1, 1, 0, len(keys)), b"", b""
     for key, value in sorted(keys.items()):
@@ -59,12 +59,12 @@ def packed(keys: Keys) -> dict[int, bytes]:
     return {number: data for number, data in records.items() if data}
 
 
-def _code(keys: Keys, key: int) -> int | None:
+def _code(keys: GeoKeys, key: int) -> int | None:
     value = keys.get(key)
     return value if isinstance(value, int) else None
 
 
-def horizontal_of(keys: Keys, may_be_degrees: bool) -> pyproj.CRS | None:
+def horizontal_crs(keys: GeoKeys, may_be_degrees: bool) -> pyproj.CRS | None:
     """None if the keys state none. An ArgumentError if they state one that cannot be used."""
     model = keys.get(_MODEL)
     if model == _GEOCENTRIC_MODEL:
@@ -83,7 +83,7 @@ def horizontal_of(keys: Keys, may_be_degrees: bool) -> pyproj.CRS | None:
         name = next((f", {quoted(str(name))}," for name in names if name), "")
         what = "projection" if is_projected else "geographic CRS"
         raise ArgumentError(f"its GeoTIFF keys hold a user-defined {what}{name} with no EPSG code")
-    crs = registry.crs_of(code)
+    crs = registry.crs_by_code(code)
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise ArgumentError(f"its GeoTIFF keys hold the code {code}, which is no horizontal CRS")
     if crs.is_projected:
@@ -92,53 +92,55 @@ def horizontal_of(keys: Keys, may_be_degrees: bool) -> pyproj.CRS | None:
         unit = _unit(keys, _ANGULAR_UNIT, _ANGULAR_SIZE, "angular")
     if unit is None or registry.is_same_size(unit.size, crs.axis_info[0].unit_conversion_factor):
         return crs
-    return registry.in_unit(crs.to_2d(), unit)
+    return registry.crs_in_unit(crs.to_2d(), unit)
 
 
-def _unit(keys: Keys, key: int, size_key: int | None, category: str) -> Unit | None:
+def _unit(keys: GeoKeys, key: int, size_key: int | None, category: str) -> EpsgUnit | None:
     code, size = _code(keys, key), keys.get(size_key or 0)
     if code in (None, _USER_DEFINED):
         is_sound = isinstance(size, float) and 1e-12 < size < 1e12
-        return registry.unit_sized(float(size or 0), category) if is_sound else None
-    if unit := registry.unit_of(code, category):
+        return registry.unit_by_size(float(size or 0), category) if is_sound else None
+    if unit := registry.unit_by_code(code, category):
         return unit
     raise ArgumentError(f"its GeoTIFF key {key} holds the code {code}, which is no {category} unit")
 
 
-def heights_of(keys: Keys) -> HeightSystem:
+def height_system(keys: GeoKeys) -> HeightSystem:
     """Their `metres` is None if only a datum is named, which has no unit."""
     unit = _unit(keys, _VERTICAL_UNIT, None, "linear")
     metres, code = unit.size if unit else None, _code(keys, _VERTICAL)
     if code in _ELLIPSOIDS:
         return HeightSystem(True, None, metres)
-    crs = registry.crs_of(code)
+    crs = registry.crs_by_code(code)
     if crs and crs.is_compound:
         crs = crs.sub_crs_list[-1]
     if crs and crs.is_vertical:
-        return height_system_of(registry.vertical_in(crs, metres) if metres else crs)
+        return height_system_of(registry.vertical_crs_in_unit(crs, metres) if metres else crs)
     if crs and crs.is_geographic and len(crs.axis_info) == 3:  # as GeoTIFF 1.1 says it
         return HeightSystem(True, None, metres or 1.0)
     datum = _code(keys, _VERTICAL_DATUM)
-    if crs := registry.vertical_on_datum(code) or registry.vertical_on_datum(datum):
-        return HeightSystem(False, registry.vertical_in(crs, metres or 1.0), metres)
+    if crs := registry.vertical_crs_by_datum_code(code) or registry.vertical_crs_by_datum_code(
+        datum
+    ):
+        return HeightSystem(False, registry.vertical_crs_in_unit(crs, metres or 1.0), metres)
     if code is None and datum is None:
         return HeightSystem(None, None, metres)
     return HeightSystem("ellipsoid" in str(keys.get(_VERTICAL_CITATION)).lower(), None, metres)
 
 
-def vertical_part(keys: Keys) -> Keys:
+def vertical_keys(keys: GeoKeys) -> GeoKeys:
     return {key: value for key, value in keys.items() if _VERTICAL <= key <= _VERTICAL_UNIT}
 
 
-def for_horizontal(system: ParsedCrs) -> Keys:
-    assert system.horizontal is not None
-    code = system.horizontal.to_epsg()
+def keys_for_horizontal(parsed: ParsedCrs) -> GeoKeys:
+    assert parsed.horizontal is not None
+    code = parsed.horizontal.to_epsg()
     # PROJ also finds a code for a CRS that has only the ellipsoid in common with it.
-    if not code or code > _USER_DEFINED or parse_crs(code).datum_name != system.datum_name:
+    if not code or code > _USER_DEFINED or parse_crs(code).datum_name != parsed.datum_name:
         code = _USER_DEFINED
-    keys: Keys = {_CITATION: crs_name(system.horizontal)}
-    if system.is_projected:
-        unit = registry.unit_sized(system.unit)
+    keys: GeoKeys = {_CITATION: crs_name(parsed.horizontal)}
+    if parsed.is_projected:
+        unit = registry.unit_by_size(parsed.unit)
         keys |= {_MODEL: _PROJECTED_MODEL, _PROJECTED: code}
         return keys | (
             {_LINEAR_UNIT: unit.code}
@@ -148,10 +150,10 @@ def for_horizontal(system: ParsedCrs) -> Keys:
     return keys | {_MODEL: _GEOGRAPHIC_MODEL, _GEOGRAPHIC: code}
 
 
-def for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> Keys:
-    keys: Keys = {}
+def keys_for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> GeoKeys:
+    keys: GeoKeys = {}
     if heights.metres:
-        keys[_VERTICAL_UNIT] = registry.unit_sized(heights.metres).code or _USER_DEFINED
+        keys[_VERTICAL_UNIT] = registry.unit_by_size(heights.metres).code or _USER_DEFINED
     if heights.ellipsoidal:
         code = (registry.ellipsoid_code(horizontal) or 0) - _ELLIPSOID_OFFSET
         keys[_VERTICAL] = code if code in _ELLIPSOIDS else _USER_DEFINED
@@ -159,9 +161,12 @@ def for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> Keys:
     elif heights.vertical:
         # The unit's key overrules the code's own unit, so any on this datum will do.
         code = (
-            registry.code_in(heights.vertical)
+            registry.own_epsg_code(heights.vertical)
             or next(
-                map(registry.code_in, registry.verticals_on(heights.surface, heights.down)), None
+                map(
+                    registry.own_epsg_code, registry.vertical_crss_on(heights.surface, heights.down)
+                ),
+                None,
             )
             or _USER_DEFINED
         )
@@ -172,10 +177,10 @@ def for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> Keys:
     return keys
 
 
-def say_all(keys: Keys, heights: HeightSystem) -> bool:
+def are_complete(keys: GeoKeys, heights: HeightSystem) -> bool:
     """Whether a reader gets the whole CRS from these keys."""
     if _USER_DEFINED in (keys.get(key) for key in (_PROJECTED, _GEOGRAPHIC, _VERTICAL_UNIT)):
         return False
     if heights.ellipsoidal:
         return not heights.down
-    return heights.vertical is None or heights_of(keys).vertical is not None
+    return heights.vertical is None or height_system(keys).vertical is not None

@@ -12,8 +12,8 @@ from gridshift.crs.parsing import HeightSystem, ParsedCrs, compound_crs, parse_c
 from gridshift.crs.wkt1 import wkt1_of
 from gridshift.data.job import Job
 from gridshift.data.las import geokeys, registry
-from gridshift.data.las.geokeys import Keys
-from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, Cloud, Record, new_record
+from gridshift.data.las.geokeys import GeoKeys
+from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, LasFile, Vlr, encode_vlr
 from gridshift.errors import ArgumentError, printable, quoted, warn
 from gridshift.io.decoding import as_text
 
@@ -22,26 +22,26 @@ _FIRST_FORMAT_OF_WKT = 6
 _NO_DATUM = "unknown"  # GDAL's and PDAL's name, where only the unit of heights is known
 
 
-class Label(NamedTuple):
+class CrsVlrs(NamedTuple):
     records: list[bytes]
     is_wkt: bool
 
 
-def is_label(record: Record) -> bool:
+def is_crs_vlr(record: Vlr) -> bool:
     return record.user == _USER or (record.user, record.number) == (_OLD_USER, _WKT)
 
 
-class _Claim(NamedTuple):
+class _StatedCrs(NamedTuple):
     """What the keys say, or what the WKT says."""
 
-    source: str
-    system: ParsedCrs | None = None
+    origin: str
+    parsed: ParsedCrs | None = None
     heights: HeightSystem = HeightSystem()
-    fault: str | None = None  # why there is no system, though one is stated
+    problem: str | None = None  # why there is no system, though one is stated
 
 
-def stated(
-    cloud: Cloud, may_be_degrees: bool, is_needed: bool
+def stated_crs(
+    cloud: LasFile, may_be_degrees: bool, is_needed: bool
 ) -> tuple[pyproj.CRS | None, HeightSystem]:
     """The file's horizontal CRS, and what it says of its heights.
 
@@ -51,68 +51,75 @@ def stated(
     first, second = _from_keys(cloud, may_be_degrees), _from_wkt(cloud)
     if _has_wkt_bit(cloud):
         first, second = second, first
-    system = first.system or second.system
-    if is_needed and not system and (first.fault or second.fault or not may_be_degrees):
-        cause = first.fault or second.fault or "it is not in degrees and states no CRS"
+    parsed = first.parsed or second.parsed
+    if is_needed and not parsed and (first.problem or second.problem or not may_be_degrees):
+        cause = first.problem or second.problem or "it is not in degrees and states no CRS"
         raise ArgumentError(f"{cloud.name}: {cause}; give --from-crs and --to-crs")
-    if is_needed and first.system and second.system and not _agree(first.system, second.system):
+    if (
+        is_needed
+        and first.parsed
+        and second.parsed
+        and not _is_same_horizontal(first.parsed, second.parsed)
+    ):
         warn(
-            f"{cloud.name}: it is in {first.system.name} by its {first.source} and in "
-            f"{second.system.name} by its {second.source}; the header's WKT bit chooses the first"
+            f"{cloud.name}: it is in {first.parsed.name} by its {first.origin} and in "
+            f"{second.parsed.name} by its {second.origin}; the header's WKT bit chooses the first"
         )
-    elif is_needed and first.fault and system:
-        warn(f"{cloud.name}: {first.fault}, so the CRS is taken from its {second.source}")
+    elif is_needed and first.problem and parsed:
+        warn(f"{cloud.name}: {first.problem}, so the CRS is taken from its {second.origin}")
     heights = first.heights.completed_by(second.heights)
     if first.heights.vertical is None and second.heights.vertical and not heights.ellipsoidal:
         heights = second.heights._replace(metres=heights.metres)
     if heights.ellipsoidal is not None and heights.metres is None:
-        heights = heights._replace(metres=system.unit if system and system.is_projected else 1.0)
+        heights = heights._replace(metres=parsed.unit if parsed and parsed.is_projected else 1.0)
         if heights.metres != 1:
             warn(f"{cloud.name}: its heights have no unit, and are taken to have that of x and y")
-    return system.horizontal if system else None, _consistent(heights)
+    return parsed.horizontal if parsed else None, _with_matching_unit(heights)
 
 
-def _has_wkt_bit(cloud: Cloud) -> bool:
+def _has_wkt_bit(cloud: LasFile) -> bool:
     return cloud.header.minor >= 4 and bool(cloud.header["encoding"] & WKT_BIT)
 
 
-def _keys(cloud: Cloud) -> Keys:
+def _read_keys(cloud: LasFile) -> GeoKeys:
     numbers = (geokeys.DIRECTORY, geokeys.DOUBLES, geokeys.TEXTS)
-    return geokeys.unpacked(*(cloud.data_of(_USER, number) or b"" for number in numbers))
+    return geokeys.decode(*(cloud.vlr_data(_USER, number) or b"" for number in numbers))
 
 
-def _from_keys(cloud: Cloud, may_be_degrees: bool) -> _Claim:
-    keys, claim = _keys(cloud), _Claim("GeoTIFF keys")
+def _from_keys(cloud: LasFile, may_be_degrees: bool) -> _StatedCrs:
+    keys, stated = _read_keys(cloud), _StatedCrs("GeoTIFF keys")
     try:
-        claim = claim._replace(heights=geokeys.heights_of(keys))
-        if crs := geokeys.horizontal_of(keys, may_be_degrees):
-            system = parse_crs(crs)
-            return claim._replace(system=system, heights=claim.heights.completed_by(system.heights))
+        stated = stated._replace(heights=geokeys.height_system(keys))
+        if crs := geokeys.horizontal_crs(keys, may_be_degrees):
+            parsed = parse_crs(crs)
+            return stated._replace(
+                parsed=parsed, heights=stated.heights.completed_by(parsed.heights)
+            )
     except ArgumentError as error:
-        return claim._replace(fault=str(error))
-    return claim
+        return stated._replace(problem=str(error))
+    return stated
 
 
-def _from_wkt(cloud: Cloud) -> _Claim:
-    data = cloud.data_of(_USER, _WKT) or cloud.data_of(_OLD_USER, _WKT) or b""
-    claim, text = _Claim("WKT"), as_text(data.partition(b"\0")[0]).strip("\ufeff \t\r\n'\"")
+def _from_wkt(cloud: LasFile) -> _StatedCrs:
+    data = cloud.vlr_data(_USER, _WKT) or cloud.vlr_data(_OLD_USER, _WKT) or b""
+    stated, text = _StatedCrs("WKT"), as_text(data.partition(b"\0")[0]).strip("\ufeff \t\r\n'\"")
     if not text:
-        return claim
+        return stated
     try:
-        system = parse_crs(pyproj.CRS.from_wkt(text))
+        parsed = parse_crs(pyproj.CRS.from_wkt(text))
     except CRSError:
-        return claim._replace(fault=f"its WKT, {quoted(text)}, cannot be read")
+        return stated._replace(problem=f"its WKT, {quoted(text)}, cannot be read")
     except ArgumentError as error:
-        return claim._replace(fault=printable(str(error)))
-    heights = system.heights
-    if not 1e-12 < system.unit < 1e12 or not 1e-12 < (heights.metres or 1) < 1e12:
-        return claim._replace(fault=f"its WKT, {quoted(text)}, has a unit of no sensible size")
+        return stated._replace(problem=printable(str(error)))
+    heights = parsed.heights
+    if not 1e-12 < parsed.unit < 1e12 or not 1e-12 < (heights.metres or 1) < 1e12:
+        return stated._replace(problem=f"its WKT, {quoted(text)}, has a unit of no sensible size")
     if heights.vertical and heights.surface.lower() == _NO_DATUM and not heights.down:
         heights = HeightSystem(metres=heights.metres)
-    return claim._replace(system=system, heights=heights)
+    return stated._replace(parsed=parsed, heights=heights)
 
 
-def _agree(a: ParsedCrs, b: ParsedCrs) -> bool:
+def _is_same_horizontal(a: ParsedCrs, b: ParsedCrs) -> bool:
     try:
         a.with_heights(HeightSystem()).require_same(b, "")
     except ArgumentError:
@@ -120,78 +127,82 @@ def _agree(a: ParsedCrs, b: ParsedCrs) -> bool:
     return True
 
 
-def _consistent(heights: HeightSystem) -> HeightSystem:
+def _with_matching_unit(heights: HeightSystem) -> HeightSystem:
     """The datum and the unit may come from different places."""
     if heights.vertical and heights.metres:
-        return heights._replace(vertical=registry.vertical_in(heights.vertical, heights.metres))
+        return heights._replace(
+            vertical=registry.vertical_crs_in_unit(heights.vertical, heights.metres)
+        )
     return heights
 
 
-def label(cloud: Cloud, job: Job) -> Label:
+def output_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
     """The output's CRS, in the form that the input uses where that can hold it."""
-    crs, heights = job.output_crs(), _consistent(job.output_heights())
+    crs, heights = job.output_crs(), _with_matching_unit(job.output_heights())
     if job.plan.changes_heights and heights.ellipsoidal is not None:
         heights = heights._replace(metres=heights.metres or 1.0)  # as the route took them
-    system = parse_crs(crs)
+    parsed = parse_crs(crs)
     job.warn_of_bare_heights()
     if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
-        return _packed(cloud, {}, _wkt(system, heights, job.name) if crs else None, is_wkt=True)
-    horizontal = geokeys.for_horizontal(system) if crs else {}
-    keys = horizontal | _vertical_keys(cloud, heights, system)
-    if crs is None or geokeys.say_all(keys, heights):
-        return _packed(cloud, keys, None, is_wkt=False)
+        return _encode_vlrs(
+            cloud, {}, _output_wkt(parsed, heights, job.name) if crs else None, is_wkt=True
+        )
+    horizontal = geokeys.keys_for_horizontal(parsed) if crs else {}
+    keys = horizontal | _output_vertical_keys(cloud, heights, parsed)
+    if crs is None or geokeys.are_complete(keys, heights):
+        return _encode_vlrs(cloud, keys, None, is_wkt=False)
     if cloud.header.minor >= 4:
-        return _packed(cloud, {}, _wkt(system, heights, job.name), is_wkt=True)
+        return _encode_vlrs(cloud, {}, _output_wkt(parsed, heights, job.name), is_wkt=True)
     warn(
-        f"{job.name}: GeoTIFF keys cannot name {system.name}, so it is added as WKT, which not "
+        f"{job.name}: GeoTIFF keys cannot name {parsed.name}, so it is added as WKT, which not "
         f"every reader of LAS 1.{cloud.header.minor} looks for"
     )
     # Vertical keys that say half of it would overrule the WKT.
-    return _packed(cloud, horizontal, _wkt(system, heights, job.name), is_wkt=False)
+    return _encode_vlrs(cloud, horizontal, _output_wkt(parsed, heights, job.name), is_wkt=False)
 
 
-def _packed(cloud: Cloud, keys: Keys, wkt: str | None, *, is_wkt: bool) -> Label:
-    parts = geokeys.packed(keys) if keys else {}
-    records = [new_record(cloud.header, _USER, n, "GeoTIFF", data) for n, data in parts.items()]
+def _encode_vlrs(cloud: LasFile, keys: GeoKeys, wkt: str | None, *, is_wkt: bool) -> CrsVlrs:
+    parts = geokeys.encode(keys) if keys else {}
+    records = [encode_vlr(cloud.header, _USER, n, "GeoTIFF", data) for n, data in parts.items()]
     if wkt:
         data = wkt.encode() + b"\0"
         if len(data) > MOST_RECORD_BYTES:
-            raise cloud.fault("the output's CRS is too long for a record")
-        records.append(new_record(cloud.header, _USER, _WKT, "WKT", data))
-    return Label(records, is_wkt)
+            raise cloud.format_error("the output's CRS is too long for a record")
+        records.append(encode_vlr(cloud.header, _USER, _WKT, "WKT", data))
+    return CrsVlrs(records, is_wkt)
 
 
-def _vertical_keys(cloud: Cloud, heights: HeightSystem, system: ParsedCrs) -> Keys:
+def _output_vertical_keys(cloud: LasFile, heights: HeightSystem, parsed: ParsedCrs) -> GeoKeys:
     """The old ones if they still hold, since their citation often names the geoid."""
-    old = geokeys.vertical_part(_keys(cloud))
+    old = geokeys.vertical_keys(_read_keys(cloud))
     with contextlib.suppress(ArgumentError):
-        if not heights.ellipsoidal and geokeys.heights_of(old) == heights:
+        if not heights.ellipsoidal and geokeys.height_system(old) == heights:
             return old
-    return geokeys.for_heights(heights, system.horizontal)
+    return geokeys.keys_for_heights(heights, parsed.horizontal)
 
 
-def _wkt(system: ParsedCrs, heights: HeightSystem, name: str) -> str:
-    assert system.crs is not None and system.horizontal is not None
-    crs = system.horizontal
+def _output_wkt(parsed: ParsedCrs, heights: HeightSystem, name: str) -> str:
+    assert parsed.crs is not None and parsed.horizontal is not None
+    crs = parsed.horizontal
     if heights.vertical:
         # A compound CRS of the registry keeps its code.
-        is_whole = system.heights.vertical == heights.vertical
-        crs = system.crs if is_whole else compound_crs(crs, heights.vertical)
+        is_whole = parsed.heights.vertical == heights.vertical
+        crs = parsed.crs if is_whole else compound_crs(crs, heights.vertical)
     if (text := wkt1_of(crs, "WKT1_GDAL")) is None:
-        warn(f"{name}: WKT1 cannot express {system.name}, so it is written as WKT2")
-        return (system.crs if heights.ellipsoidal else crs).to_wkt()
+        warn(f"{name}: WKT1 cannot express {parsed.name}, so it is written as WKT2")
+        return (parsed.crs if heights.ellipsoidal else crs).to_wkt()
     if heights.vertical or heights == HeightSystem():
         return text
     # WKT1 has no 3D CRS. It marks ellipsoidal heights by the type of their datum.
-    datum, kind = {
+    datum, datum_type = {
         True: ("Ellipsoid", 2002),
         False: ("User-defined", 2005),
         None: (_NO_DATUM, 2005),
     }[heights.ellipsoidal]
-    unit = registry.unit_sized(heights.metres or 1.0)
+    unit = registry.unit_by_size(heights.metres or 1.0)
     title = crs.name.replace('"', "")
     axis = '"Depth",DOWN' if heights.down else '"Up",UP'
     return (
-        f'COMPD_CS["{title} + {datum}",{text},VERT_CS["{datum}",VERT_DATUM["{datum}",{kind}],'
+        f'COMPD_CS["{title} + {datum}",{text},VERT_CS["{datum}",VERT_DATUM["{datum}",{datum_type}],'
         f'UNIT["{unit.name}",{unit.size:.15g}],AXIS[{axis}]]]'
     )

@@ -32,7 +32,7 @@ _FIELDS = {
 }
 _HEADER_SIZES = (227, 227, 227, 235, 375, 375)  # by minor version; 1.5 only adds to 1.4
 POINT_SIZES = (20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67)  # by format, without extra bytes
-_RECORD, _EXTENDED = struct.Struct("<H16sHH32s"), struct.Struct("<H16sHQ32s")
+_VLR_HEADER, _EXTENDED_VLR_HEADER = struct.Struct("<H16sHH32s"), struct.Struct("<H16sHQ32s")
 MOST_RECORD_BYTES = 0xFFFF
 WAVEFORMS_INSIDE, WAVEFORMS_BESIDE, WKT_BIT = 2, 4, 16  # of the encoding
 COMPRESSED = 0x80  # of the point format
@@ -40,7 +40,7 @@ _FORMAT_MASK = 0x3F
 LAZ_RECORD = ("laszip encoded", 22204)
 
 
-class Header:
+class LasHeader:
     """The public header block. A field that its version lacks reads as 0, and is not written."""
 
     def __init__(self, raw: bytes) -> None:
@@ -66,7 +66,7 @@ class Header:
             struct.pack_into(f"<{code}", self.raw, offset, *(value if code[1:] else [value]))
 
 
-class Record(NamedTuple):
+class Vlr(NamedTuple):
     """A variable length record, by its place in the file."""
 
     user: str
@@ -77,15 +77,15 @@ class Record(NamedTuple):
 
 
 @dataclasses.dataclass
-class Cloud:
+class LasFile:
     """An open LAS or LAZ file."""
 
     name: str
     file: BinaryIO
     size: int
-    header: Header
-    records: list[Record] = dataclasses.field(default_factory=list)  # before the points
-    extended: list[Record] = dataclasses.field(default_factory=list)  # after them
+    header: LasHeader
+    records: list[Vlr] = dataclasses.field(default_factory=list)  # before the points
+    extended: list[Vlr] = dataclasses.field(default_factory=list)  # after them
 
     @property
     def point_format(self) -> int:
@@ -102,11 +102,11 @@ class Cloud:
     @property
     def points_end(self) -> int:
         if self.is_compressed:
-            return self.room_end
+            return self.points_limit
         return int(self.header["points_start"] + self.count * self.header["point_size"])
 
     @property
-    def room_end(self) -> int:
+    def points_limit(self) -> int:
         """The start of the first thing that the header places after the points."""
         starts = [record.start for record in self.extended[:1]]
         return min(self.size, self.waveforms_start or self.size, *starts)
@@ -116,22 +116,22 @@ class Cloud:
         """0 if the file holds none."""
         return self.header["waveforms_start"] if self.header["encoding"] & WAVEFORMS_INSIDE else 0
 
-    def fault(self, cause: str) -> FormatError:
+    def format_error(self, cause: str) -> FormatError:
         return FormatError(f"{self.name}: {cause}")
 
     def read_into(self, start: int, buffer: Any) -> None:
         with file_errors(self.name, "read it"):
             self.file.seek(start)
             if self.file.readinto(buffer) < memoryview(buffer).nbytes:  # type: ignore[attr-defined]
-                raise self.fault(f"it is cut off at byte {self.file.tell():,}")
+                raise self.format_error(f"it is cut off at byte {self.file.tell():,}")
 
     def read(self, start: int, end: int) -> bytes:
         if end > self.size:
-            raise self.fault(f"it is cut off at byte {self.size:,}")
+            raise self.format_error(f"it is cut off at byte {self.size:,}")
         self.read_into(start, buffer := bytearray(end - start))
         return bytes(buffer)
 
-    def data_of(self, user: str, number: int) -> bytes | None:
+    def vlr_data(self, user: str, number: int) -> bytes | None:
         """The content of such a record. The last counts, as a file is amended at its end."""
         for record in reversed(self.records + self.extended):
             if (record.user, record.number) == (user, number):
@@ -139,33 +139,33 @@ class Cloud:
         return None
 
 
-def read_cloud(file: BinaryIO, name: str) -> Cloud:
+def read_layout(file: BinaryIO, name: str) -> LasFile:
     with file_errors(name, "read it"):
         if not file.seekable():
             raise FormatError(f"{name}: a point cloud is read from a file, not from a stream")
         start = file.read(0xFFFF)
         size = file.seek(0, os.SEEK_END)
-    cloud = Cloud(name, file, size, _header(start, name))
+    cloud = LasFile(name, file, size, _parse_header(start, name))
     header = cloud.header
     if not header["header_size"] <= header["points_start"] <= size:
-        raise cloud.fault(
+        raise cloud.format_error(
             f"it is cut off or damaged: its points should start at byte {header['points_start']:,}"
         )
-    cloud.records += _records(
-        cloud, _RECORD, header["record_count"], header["header_size"], header["points_start"]
+    cloud.records += _read_vlrs(
+        cloud, _VLR_HEADER, header["record_count"], header["header_size"], header["points_start"]
     )
-    _check_points(cloud)
+    _check_point_fields(cloud)
     # Points that are cut off explain a missing record, so they are checked first.
-    _check_room(cloud)
-    cloud.extended += _records(
-        cloud, _EXTENDED, header["extended_count"], header["extended_start"], size
+    _check_points_fit(cloud)
+    cloud.extended += _read_vlrs(
+        cloud, _EXTENDED_VLR_HEADER, header["extended_count"], header["extended_start"], size
     )
-    _check_room(cloud)
-    _check_surplus(cloud)
+    _check_points_fit(cloud)
+    _check_uncounted_points(cloud)
     return cloud
 
 
-def _header(start: bytes, name: str) -> Header:
+def _parse_header(start: bytes, name: str) -> LasHeader:
     if not start.startswith(b"LASF"):
         raise FormatError(f"{name}: not a LAS or LAZ file, as it does not start with LASF")
     if len(start) < _HEADER_SIZES[0]:
@@ -173,67 +173,79 @@ def _header(start: bytes, name: str) -> Header:
     major, minor = start[24:26]
     if major != 1 or minor >= len(_HEADER_SIZES):
         raise FormatError(f"{name}: LAS {major}.{minor} is not a known version")
-    size = Header(start)["header_size"]
+    size = LasHeader(start)["header_size"]
     # Some writers of 1.3 leave out the one field that it added.
     if size < _HEADER_SIZES[minor if minor != 3 else 2]:
         raise FormatError(f"{name}: a header of {size} bytes is too short for LAS 1.{minor}")
     if size > len(start):
         raise FormatError(f"{name}: it is cut off in its header")
-    return Header(start[:size])
+    return LasHeader(start[:size])
 
 
-def _records(
-    cloud: Cloud, form: struct.Struct, count: int, start: int, limit: int
-) -> Iterator[Record]:
+def _read_vlrs(
+    cloud: LasFile, form: struct.Struct, count: int, start: int, limit: int
+) -> Iterator[Vlr]:
     for index in range(count):
         end = data_start = start + form.size
         if end <= limit:
             _, user, number, length, _ = form.unpack(cloud.read(start, data_start))
             end += length
         if end > limit:
-            kind, room = ("", "the points") if form is _RECORD else ("extended ", "the file's end")
-            raise cloud.fault(f"{kind}record {index + 1} of {count:,} does not end before {room}")
-        yield Record(user.partition(b"\0")[0].decode("latin-1"), number, start, data_start, end)
+            prefix, room = (
+                ("", "the points") if form is _VLR_HEADER else ("extended ", "the file's end")
+            )
+            raise cloud.format_error(
+                f"{prefix}record {index + 1} of {count:,} does not end before {room}"
+            )
+        yield Vlr(user.partition(b"\0")[0].decode("latin-1"), number, start, data_start, end)
         start = end
 
 
-def _check_points(cloud: Cloud) -> None:
+def _check_point_fields(cloud: LasFile) -> None:
     header, size = cloud.header, cloud.header["point_size"]
     if cloud.point_format >= len(POINT_SIZES):
-        raise cloud.fault(f"point format {cloud.point_format} is not a known one")
+        raise cloud.format_error(f"point format {cloud.point_format} is not a known one")
     if size < POINT_SIZES[cloud.point_format]:
-        raise cloud.fault(f"{size} bytes are too few for a point of format {cloud.point_format}")
+        raise cloud.format_error(
+            f"{size} bytes are too few for a point of format {cloud.point_format}"
+        )
     if header["legacy_count"] not in (0, cloud.count % 2**32, min(cloud.count, 2**32 - 1)):
-        raise cloud.fault(
+        raise cloud.format_error(
             f"its header counts both {header['legacy_count']:,} and {cloud.count:,} points"
         )
     for axis, scale, offset in zip("xyz", header["scales"], header["offsets"], strict=True):
         if not (1e-30 < abs(scale) < 1e30 and abs(offset) < 1e30):
-            raise cloud.fault(f"its {axis} has a scale of {scale:g} and an offset of {offset:g}")
+            raise cloud.format_error(
+                f"its {axis} has a scale of {scale:g} and an offset of {offset:g}"
+            )
 
 
-def _check_room(cloud: Cloud) -> None:
+def _check_points_fit(cloud: LasFile) -> None:
     start = cloud.header["points_start"]
-    if cloud.room_end < start:
-        raise cloud.fault("its header places extended records before the points")
-    if cloud.room_end < cloud.points_end:
-        held = (cloud.room_end - start) // cloud.header["point_size"]
-        raise cloud.fault(f"it is cut off after {held:,} of its {counted(cloud.count, 'point')}")
+    if cloud.points_limit < start:
+        raise cloud.format_error("its header places extended records before the points")
+    if cloud.points_limit < cloud.points_end:
+        held = (cloud.points_limit - start) // cloud.header["point_size"]
+        raise cloud.format_error(
+            f"it is cut off after {held:,} of its {counted(cloud.count, 'point')}"
+        )
     if cloud.waveforms_start > cloud.size:
-        raise cloud.fault("it is cut off before its waveforms")
+        raise cloud.format_error("it is cut off before its waveforms")
 
 
-def _check_surplus(cloud: Cloud) -> None:
+def _check_uncounted_points(cloud: LasFile) -> None:
     """A writer that was stopped leaves uncounted points. Copied as bytes, they would not move."""
     end, size = cloud.points_end, cloud.header["point_size"]
-    more, rest = divmod(cloud.room_end - end, size)
+    more, rest = divmod(cloud.points_limit - end, size)
     if more and not (rest and cloud.count) and any(cloud.read(end, end + size)):
-        raise cloud.fault(
+        raise cloud.format_error(
             f"its header counts {counted(cloud.count, 'point')}, but it holds "
             f"{cloud.count + more:,}; repair the header first"
         )
 
 
-def new_record(header: Header, user: str, number: int, description: str, data: bytes) -> bytes:
+def encode_vlr(header: LasHeader, user: str, number: int, description: str, data: bytes) -> bytes:
     signature = 0xAABB if header.minor == 0 else 0
-    return _RECORD.pack(signature, user.encode(), number, len(data), description.encode()) + data
+    return (
+        _VLR_HEADER.pack(signature, user.encode(), number, len(data), description.encode()) + data
+    )

@@ -16,7 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from gridshift.core.lattice import Codes
-from gridshift.data.las.layout import LAZ_RECORD, POINT_SIZES, Cloud
+from gridshift.data.las.layout import LAZ_RECORD, POINT_SIZES, LasFile
 from gridshift.errors import LossyError, counted, require_extra
 
 require_extra("las", "a LAZ file", "lazrs")
@@ -30,79 +30,83 @@ _LAYERED_WAVEFORMS = (9, 10)
 _MOST_BYTES = 256 << 20  # of a chunk's points; a larger one is read bit by bit, on one core
 _POSITION = struct.Struct("<q")
 
-Chunk = tuple[int, int]  # points, bytes
+ChunkSize = tuple[int, int]  # points, bytes
 
 
-def decompressed(cloud: Cloud, threads: int) -> Iterator[Codes]:
+def decompress(cloud: LasFile, threads: int) -> Iterator[Codes]:
     """The points' bytes, in batches."""
-    record, size = cloud.data_of(*LAZ_RECORD), cloud.header["point_size"]
+    record, size = cloud.vlr_data(*LAZ_RECORD), cloud.header["point_size"]
     if record is None:
-        raise cloud.fault("its points are compressed, but it lacks the record that says how")
+        raise cloud.format_error("its points are compressed, but it lacks the record that says how")
     is_chunked = record[:1] != bytes([_UNCHUNKED])
-    found, expected = ([item[:2] for item in _items(r)] for r in (record, settings_for(cloud)))
+    found, expected = (
+        [item[:2] for item in _items(r)] for r in (record, compression_settings(cloud))
+    )
     if found != expected or (cloud.point_format in _LAYERS and not is_chunked):
-        raise cloud.fault(f"its compression does not fit point format {cloud.point_format}")
-    with _damage(cloud):
-        chunks = _chunks(cloud, record) if is_chunked else []
+        raise cloud.format_error(f"its compression does not fit point format {cloud.point_format}")
+    with _lazrs_errors(cloud):
+        chunks = _read_chunk_table(cloud, record) if is_chunked else []
     start = cloud.header["points_start"] + _POSITION.size
     if cloud.point_format in _LAYERS:
         _check_layers(cloud, chunks, start)
     if not is_chunked or any(count * size > _MOST_BYTES for count, _ in chunks):
-        yield from _in_sequence(cloud, record)
+        yield from _decompress_in_sequence(cloud, record)
         return
     for first in range(0, len(chunks), threads):  # lazrs gives each chunk a core
         batch = chunks[first : first + threads]
         count, length = map(sum, zip(*batch, strict=True))
         data, points = cloud.read(start, start + length), np.empty(count * size, np.uint8)
-        with _damage(cloud):
+        with _lazrs_errors(cloud):
             lazrs.decompress_points_with_chunk_table(data, record, points, batch)
         start += length
         yield points
 
 
-def _in_sequence(cloud: Cloud, record: bytes) -> Iterator[Codes]:
+def _decompress_in_sequence(cloud: LasFile, record: bytes) -> Iterator[Codes]:
     size = cloud.header["point_size"]
-    step = (8 << 20) // size
-    with _damage(cloud):
+    at_once = (8 << 20) // size
+    with _lazrs_errors(cloud):
         cloud.file.seek(cloud.header["points_start"])
         reader = lazrs.LasZipDecompressor(cloud.file, record)
         position = cloud.file.tell()
-    for done in range(0, cloud.count, step):
-        points = np.empty(min(step, cloud.count - done) * size, np.uint8)
-        with _damage(cloud):
+    for done in range(0, cloud.count, at_once):
+        points = np.empty(min(at_once, cloud.count - done) * size, np.uint8)
+        with _lazrs_errors(cloud):
             cloud.file.seek(position)  # others may have read from the file meanwhile
             reader.decompress_many(points)
             position = cloud.file.tell()
         yield points
 
 
-def _chunks(cloud: Cloud, record: bytes) -> list[Chunk]:
+def _read_chunk_table(cloud: LasFile, record: bytes) -> list[ChunkSize]:
     start, settings = cloud.header["points_start"], lazrs.LazVlr(record)
     (table,) = _POSITION.unpack(cloud.read(start, start + 8))
     if table == -1:  # the writer could not seek, and put the position last
         (table,) = _POSITION.unpack(cloud.read(cloud.size - 8, cloud.size))
     room = table - start - 8
     if room < 0 or table + 8 > cloud.points_end:
-        raise cloud.fault("it is cut off or unfinished: the table of its chunks is missing")
+        raise cloud.format_error("it is cut off or unfinished: the table of its chunks is missing")
     (listed,) = struct.unpack("<4xI", cloud.read(table, table + 8))
     if listed > room // POINT_SIZES[0] + 1:  # a chunk starts with a plain point
-        raise cloud.fault(f"it is damaged: it has no room for {counted(listed, 'chunk')}")
+        raise cloud.format_error(f"it is damaged: it has no room for {counted(listed, 'chunk')}")
     coded = cloud.read(table, min(table + 64 + 16 * listed, cloud.size))
-    chunks = _counted(
+    chunks = _with_point_counts(
         lazrs.read_chunk_table_only(io.BytesIO(coded), settings), settings, cloud.count
     )
     while chunks and chunks[-1][0] <= 0 and chunks[-1][1] < cloud.header["point_size"]:
         chunks.pop()  # some writers close with an empty one
     counts, lengths = [count for count, _ in chunks], [length for _, length in chunks]
     if sum(counts) != cloud.count or min(counts, default=1) < 1 or sum(lengths) > room:
-        raise cloud.fault(
+        raise cloud.format_error(
             f"it is damaged: its chunks do not hold the {counted(cloud.count, 'point')} that its "
             "header counts"
         )
     return chunks
 
 
-def _counted(chunks: list[Chunk], settings: lazrs.LazVlr, total: int) -> list[Chunk]:
+def _with_point_counts(
+    chunks: list[ChunkSize], settings: lazrs.LazVlr, total: int
+) -> list[ChunkSize]:
     """Where chunks are of one size, their table does not say how many points the last holds."""
     if settings.uses_variable_size_chunks():
         return chunks
@@ -110,7 +114,7 @@ def _counted(chunks: list[Chunk], settings: lazrs.LazVlr, total: int) -> list[Ch
     return [(min(full, total - n * full), length) for n, (_, length) in enumerate(chunks)]
 
 
-def _check_layers(cloud: Cloud, chunks: list[Chunk], start: int) -> None:
+def _check_layers(cloud: LasFile, chunks: list[ChunkSize], start: int) -> None:
     """Such a chunk is a plain point, a count, the sizes of its layers, and the layers."""
     size = cloud.header["point_size"]
     layers = _LAYERS[cloud.point_format] + size - POINT_SIZES[cloud.point_format]
@@ -118,19 +122,21 @@ def _check_layers(cloud: Cloud, chunks: list[Chunk], start: int) -> None:
     for number, (count, length) in enumerate(chunks, 1):
         stated, *sizes = form.unpack(cloud.read(start, start + form.size))
         if stated != count or form.size + sum(sizes) != length:
-            raise cloud.fault(f"it is damaged: chunk {number} does not agree with the header")
+            raise cloud.format_error(
+                f"it is damaged: chunk {number} does not agree with the header"
+            )
         start += length
 
 
 @contextlib.contextmanager
-def _damage(cloud: Cloud) -> Iterator[None]:
+def _lazrs_errors(cloud: LasFile) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
         # A panic in Rust is no Exception, and its class cannot be imported.
         if isinstance(error, lazrs.LazrsError) or type(error).__name__ == "PanicException":
             cause = " ".join(str(error).split())
-            raise cloud.fault(f"its compressed points cannot be read: {cause}") from None
+            raise cloud.format_error(f"its compressed points cannot be read: {cause}") from None
         raise
 
 
@@ -140,24 +146,27 @@ def _items(record: bytes) -> list[tuple[int, int, int]]:
     return list(struct.iter_unpack("<3H", items)) if len(items) == 6 * count else []
 
 
-def settings_for(cloud: Cloud) -> bytes:
+def compression_settings(cloud: LasFile) -> bytes:
     """The content of the record that says how such points are compressed."""
     extra = cloud.header["point_size"] - POINT_SIZES[cloud.point_format]
     record = bytes(lazrs.LazVlr.new_for_compression(cloud.point_format, extra).record_data())
     # Wave packets have only one coding, which LASzip knows as version 1 and lazrs also as 2.
-    items = [(kind, size, 1 if kind == _WAVE_PACKET_13 else v) for kind, size, v in _items(record)]
+    items = [
+        (item_type, size, 1 if item_type == _WAVE_PACKET_13 else v)
+        for item_type, size, v in _items(record)
+    ]
     return record[:_ITEMS_START] + struct.pack(f"<{3 * len(items)}H", *itertools.chain(*items))
 
 
-class Compressor:
+class LazWriter:
     """Writes points at the file's position, several chunks at a time."""
 
-    def __init__(self, cloud: Cloud, output: BinaryIO, threads: int) -> None:
+    def __init__(self, cloud: LasFile, output: BinaryIO, threads: int) -> None:
         self._cloud, self._output = cloud, output
-        self._settings = lazrs.LazVlr(settings_for(cloud))
+        self._settings = lazrs.LazVlr(compression_settings(cloud))
         self._batch_bytes = threads * self._settings.chunk_size() * self._settings.item_size()
         self._waiting = bytearray()
-        self._chunks: list[Chunk] = []
+        self._chunks: list[ChunkSize] = []
         self._start = output.tell()
         output.write(bytes(_POSITION.size))
 
@@ -188,10 +197,10 @@ class Compressor:
         self._chunks += chunks
         self._output.write(data)
 
-    def _verify(self, data: memoryview, chunks: list[Chunk], points: memoryview) -> None:
+    def _verify(self, data: memoryview, chunks: list[ChunkSize], points: memoryview) -> None:
         """lazrs 0.8 garbles wave packets where points change between scanner channels."""
         again, settings = bytearray(len(points)), self._settings
-        chunks = _counted(chunks, settings, len(points) // settings.item_size())
+        chunks = _with_point_counts(chunks, settings, len(points) // settings.item_size())
         lazrs.decompress_points_with_chunk_table(data, settings.record_data(), again, chunks)
         if again != points:
             raise LossyError(

@@ -16,31 +16,33 @@ from pyproj.exceptions import CRSError
 from gridshift.crs.parsing import HeightSystem
 
 
-class Unit(NamedTuple):
+class EpsgUnit(NamedTuple):
     name: str
     size: float  # in metres or radians
     code: int | None = None
 
 
-def crs_of(code: int | None) -> pyproj.CRS | None:
+def crs_by_code(code: int | None) -> pyproj.CRS | None:
     with contextlib.suppress(CRSError):
         return pyproj.CRS.from_epsg(code) if code else None
     return None
 
 
 @functools.cache
-def _units(category: str) -> list[Unit]:
+def _units(category: str) -> list[EpsgUnit]:
     known = get_units_map("EPSG", category).values()
-    return [Unit(unit.name, unit.conv_factor, int(unit.code)) for unit in known if unit.conv_factor]
+    return [
+        EpsgUnit(unit.name, unit.conv_factor, int(unit.code)) for unit in known if unit.conv_factor
+    ]
 
 
-def unit_of(code: int | None, category: str = "linear") -> Unit | None:
+def unit_by_code(code: int | None, category: str = "linear") -> EpsgUnit | None:
     return next((unit for unit in _units(category) if unit.code == code), None)
 
 
-def unit_sized(size: float, category: str = "linear") -> Unit:
+def unit_by_size(size: float, category: str = "linear") -> EpsgUnit:
     alike = (unit for unit in _units(category) if is_same_size(unit.size, size))
-    return next(alike, Unit(f"{size:.15g} {'m' if category == 'linear' else 'rad'}", size))
+    return next(alike, EpsgUnit(f"{size:.15g} {'m' if category == 'linear' else 'rad'}", size))
 
 
 def is_same_size(a: float, b: float) -> bool:
@@ -48,20 +50,20 @@ def is_same_size(a: float, b: float) -> bool:
     return math.isclose(a, b, rel_tol=2e-8)
 
 
-def in_unit(crs: pyproj.CRS, unit: Unit) -> pyproj.CRS:
+def crs_in_unit(crs: pyproj.CRS, unit: EpsgUnit) -> pyproj.CRS:
     """The same CRS with another unit on its axes. A false easting keeps its length."""
     if is_same_size(crs.axis_info[0].unit_conversion_factor, unit.size):
         return crs
     description = crs.to_json_dict()
     description.pop("id", None)
     description["name"] += f" in {unit.name}"
-    kind = "AngularUnit" if crs.is_geographic else "LinearUnit"
+    unit_type = "AngularUnit" if crs.is_geographic else "LinearUnit"
     for axis in description["coordinate_system"]["axis"]:
-        axis["unit"] = {"type": kind, "name": unit.name, "conversion_factor": unit.size}
+        axis["unit"] = {"type": unit_type, "name": unit.name, "conversion_factor": unit.size}
     return pyproj.CRS.from_json_dict(description)
 
 
-def code_in(item: pyproj.CRS | Ellipsoid) -> int | None:
+def own_epsg_code(item: pyproj.CRS | Ellipsoid) -> int | None:
     """The EPSG code that it carries."""
     identifier = item.to_json_dict().get("id", {})
     is_epsg = identifier.get("authority") == "EPSG" and isinstance(identifier["code"], int)
@@ -72,12 +74,12 @@ def ellipsoid_code(crs: pyproj.CRS | None) -> int | None:
     """It is looked up by its name, as within a CRS it carries no code."""
     with contextlib.suppress(CRSError):
         if crs and crs.ellipsoid:
-            return code_in(Ellipsoid.from_name(crs.ellipsoid.name))
+            return own_epsg_code(Ellipsoid.from_name(crs.ellipsoid.name))
     return None
 
 
 @functools.cache
-def verticals_on(datum_name: str, down: bool) -> list[pyproj.CRS]:
+def vertical_crss_on(datum_name: str, down: bool) -> list[pyproj.CRS]:
     """The registry's vertical CRSs with this datum and direction, in all their units."""
     found = (
         pyproj.CRS.from_epsg(code)
@@ -92,21 +94,21 @@ def verticals_on(datum_name: str, down: bool) -> list[pyproj.CRS]:
     ]
 
 
-def vertical_on_datum(code: int | None) -> pyproj.CRS | None:
+def vertical_crs_by_datum_code(code: int | None) -> pyproj.CRS | None:
     """Heights above the vertical datum of this code, in any unit."""
     try:
         datum = Datum.from_epsg(code) if code else None
     except CRSError:
         return None
-    return next(iter(verticals_on(datum.name, False)), None) if datum else None
+    return next(iter(vertical_crss_on(datum.name, False)), None) if datum else None
 
 
-def vertical_in(vertical: pyproj.CRS, metres: float) -> pyproj.CRS:
+def vertical_crs_in_unit(vertical: pyproj.CRS, metres: float) -> pyproj.CRS:
     """The vertical CRS in this unit: the registry's, if it has one."""
     axis = vertical.axis_info[0]
     if is_same_size(axis.unit_conversion_factor, metres):
         return vertical
-    for twin in verticals_on(HeightSystem(False, vertical).surface, axis.direction == "down"):
+    for twin in vertical_crss_on(HeightSystem(False, vertical).surface, axis.direction == "down"):
         if is_same_size(twin.axis_info[0].unit_conversion_factor, metres):
             return twin
-    return in_unit(vertical, unit_sized(metres))
+    return crs_in_unit(vertical, unit_by_size(metres))

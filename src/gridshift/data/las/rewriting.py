@@ -13,8 +13,8 @@ from gridshift.core.inputs import usable_cores
 from gridshift.core.lattice import Floats
 from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
 from gridshift.data.las import layout, points
-from gridshift.data.las.layout import Cloud, Header, Record
-from gridshift.data.las.scaling import Axis, new_axes
+from gridshift.data.las.layout import LasFile, LasHeader, Vlr
+from gridshift.data.las.scaling import AxisScaling, choose_scalings
 from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
@@ -30,7 +30,7 @@ _COPY_BYTES = 4 << 20
 _WAVEFORM_FORMATS = (4, 5, 9, 10)
 _INDEX_ENDINGS = (".lax", ".LAX", ".lasx", ".LASX")  # of LAStools and of ArcGIS
 # Records that describe where the points were.
-_OUTDATED = {
+_OUTDATED_VLRS = {
     ("copc", 1): "COPC index",
     ("copc", 1000): "COPC index",
     ("LAStools", 10): "LAStools tiling",
@@ -45,43 +45,43 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
     with contextlib.ExitStack() as stack:
         with file_errors(source, "read it"):
             file = stack.enter_context(open(source, "rb"))
-        cloud = layout.read_cloud(file, source)
-        bounds, is_measured = _bounds(cloud, threads)
+        cloud = layout.read_layout(file, source)
+        bounds, is_measured = _reliable_bounds(cloud, threads)
         may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
-        crs, heights = labels.stated(cloud, may_be_degrees, not request.names_start)
+        crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.names_start)
         job = Job(request, source, crs, own_heights=heights)
         on_error = job.policy_for_geometry()
-        axes = new_axes(cloud.header, bounds, job)
-        if not is_measured and any(axis.is_doubtful for axis in axes.values()):
-            axes = new_axes(cloud.header, _measured(cloud, threads), job)
-        label = labels.label(cloud, job)
+        axes = choose_scalings(cloud.header, bounds, job)
+        if not is_measured and any(axis.needs_true_bounds for axis in axes.values()):
+            axes = choose_scalings(cloud.header, _measure_bounds(cloud, threads), job)
+        label = labels.output_vlrs(cloud, job)
         _warn_of_losses(cloud, job, axes, stem)
 
         stale = [stem + ending for ending in _INDEX_ENDINGS]
         with writing(target, seeks=True, stale=stale) as output:
-            header = Header(bytes(cloud.header.raw))
-            shift = points.Shifter(cloud, job, axes, on_error)
-            tally = _Tally(job, on_error, axes)
+            header = LasHeader(bytes(cloud.header.raw))
+            shift = points.BlockShifter(cloud, job, axes, on_error)
+            written = _WrittenPoints(job, on_error, axes)
             with (
-                _front(cloud, header, label, output, target, threads) as write,
+                _writing_points(cloud, header, label, output, target, threads) as write,
                 progress_bar(cloud.count, " points", wanted=progress) as advance,
             ):
-                for shifted in in_order(shift, points.blocks(cloud, threads), threads):
-                    tally.add(shifted)
+                for shifted in in_order(shift, points.read_blocks(cloud, threads), threads):
+                    written.add(shifted)
                     write(shifted.block.reshape(-1).data)
-                    advance(shifted.chunk.failed.size)
+                    advance(shifted.points.failed.size)
             _copy_tail(cloud, header, output)
-            tally.update(header)
+            written.update(header)
             output.seek(0)
             output.write(header.raw)
             file.close()  # Windows cannot replace a file that is open
     return job.summary
 
 
-def _bounds(cloud: Cloud, threads: int) -> tuple[Floats, bool]:
+def _reliable_bounds(cloud: LasFile, threads: int) -> tuple[Floats, bool]:
     """The header's, unless the first points belie them. Also whether they were measured."""
     stated = np.reshape(cloud.header["bounds"], (3, 2))[:, ::-1]
-    block = next(points.blocks(cloud, 1), None)
+    block = next(points.read_blocks(cloud, 1), None)
     if block is None:
         return np.repeat(cloud.header["offsets"], 2).reshape(3, 2), True
     seen, slack = points.bounds_of(cloud, block), np.abs(cloud.header["scales"])
@@ -90,19 +90,23 @@ def _bounds(cloud: Cloud, threads: int) -> tuple[Floats, bool]:
     is_inside = (stated[:, 0] <= seen[:, 0] + slack) & (seen[:, 1] - slack <= stated[:, 1])
     if is_inside.all() and (np.abs(stated) < 1e9).all():
         return stated, False
-    return _measured(cloud, threads), True
+    return _measure_bounds(cloud, threads), True
 
 
-def _measured(cloud: Cloud, threads: int) -> Floats:
-    each = np.array([points.bounds_of(cloud, block) for block in points.blocks(cloud, threads)])
+def _measure_bounds(cloud: LasFile, threads: int) -> Floats:
+    each = np.array(
+        [points.bounds_of(cloud, block) for block in points.read_blocks(cloud, threads)]
+    )
     return np.stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)], axis=1)
 
 
-def _warn_of_losses(cloud: Cloud, job: Job, axes: dict[int, Axis], stem: str) -> None:
-    found = (_OUTDATED.get((r.user, r.number)) for r in cloud.records + cloud.extended)
+def _warn_of_losses(cloud: LasFile, job: Job, axes: dict[int, AxisScaling], stem: str) -> None:
+    found = (_OUTDATED_VLRS.get((r.user, r.number)) for r in cloud.records + cloud.extended)
     for what in dict.fromkeys(filter(None, found)):
         warn(f"{cloud.name}: its {what} no longer fits the points, and is left out")
-    if coarser := [f"{'xyz'[n]} to {axis.scale:g}" for n, axis in axes.items() if axis.loss > 1.5]:
+    if coarser := [
+        f"{'xyz'[n]} to {axis.scale:g}" for n, axis in axes.items() if axis.coarsening > 1.5
+    ]:
         warn(f"{cloud.name}: for its extent to fit in LAS, it is rounded: {', '.join(coarser)}")
     if cloud.point_format in _WAVEFORM_FORMATS and job.plan.moves_points:
         warn(f"{cloud.name}: the directions of its waveforms are kept, and refer to the old axes")
@@ -112,51 +116,56 @@ def _warn_of_losses(cloud: Cloud, job: Job, axes: dict[int, Axis], stem: str) ->
         warn(f"{stem}.prj is not updated, and ArcGIS prefers it to the CRS in the point cloud")
 
 
-def _is_replaced(record: Record) -> bool:
+def _is_replaced(record: Vlr) -> bool:
     key = (record.user, record.number)
-    return labels.is_label(record) or key in _OUTDATED or key == layout.LAZ_RECORD
+    return labels.is_crs_vlr(record) or key in _OUTDATED_VLRS or key == layout.LAZ_RECORD
 
 
 @contextlib.contextmanager
-def _front(
-    cloud: Cloud, header: Header, label: labels.Label, output: BinaryIO, target: str, threads: int
+def _writing_points(
+    cloud: LasFile,
+    header: LasHeader,
+    label: labels.CrsVlrs,
+    output: BinaryIO,
+    target: str,
+    threads: int,
 ) -> Iterator[Callable[[memoryview], object]]:
     """Write all before the points, and give the function that writes those."""
     records, new = [], label.records
     for record in cloud.records:
         if not _is_replaced(record):
             records.append(cloud.read(record.start, record.end))
-        elif labels.is_label(record):  # the new CRS takes the old one's place
+        elif labels.is_crs_vlr(record):  # the new CRS takes the old one's place
             records, new = records + new, []
     records += new
     header["point_format"], compresses = cloud.point_format, target.lower().endswith(".laz")
     if compresses:
         from gridshift.data.las import laz
 
-        settings = laz.settings_for(cloud)
-        records.append(layout.new_record(header, *layout.LAZ_RECORD, "LASzip", settings))
+        settings = laz.compression_settings(cloud)
+        records.append(layout.encode_vlr(header, *layout.LAZ_RECORD, "LASzip", settings))
         header["point_format"] |= layout.COMPRESSED
     if header.minor >= 4 and label.is_wkt:
         header["encoding"] |= layout.WKT_BIT
     output.writelines([header.raw, *records])
     # LAS 1.0 has a signature here, and some programs their own data.
     padding = cloud.records[-1].end if cloud.records else len(header.raw)
-    _copy(cloud, [(padding, cloud.header["points_start"])], output)
+    _copy_spans(cloud, [(padding, cloud.header["points_start"])], output)
     header["record_count"], header["points_start"] = len(records), output.tell()
     if compresses:
-        compressor = laz.Compressor(cloud, output, threads)
+        compressor = laz.LazWriter(cloud, output, threads)
         yield compressor.write
         compressor.finish()
     else:
         yield output.write
 
 
-def _copy_tail(cloud: Cloud, header: Header, output: BinaryIO) -> None:
+def _copy_tail(cloud: LasFile, header: LasHeader, output: BinaryIO) -> None:
     """What follows the points: extended records and waveforms."""
     gone = [record for record in cloud.extended if _is_replaced(record)]
     edges = [cloud.points_end, *(at for r in gone for at in (r.start, r.end)), cloud.size]
     spans, base = list(zip(edges[::2], edges[1::2], strict=True)), output.tell()
-    _copy(cloud, spans, output)
+    _copy_spans(cloud, spans, output)
     for field in ("waveforms_start", "extended_start"):
         if cloud.points_end <= (old := header[field]) <= cloud.size:
             header[field] = base + sum(max(min(old, end) - start, 0) for start, end in spans)
@@ -165,38 +174,38 @@ def _copy_tail(cloud: Cloud, header: Header, output: BinaryIO) -> None:
         header["extended_start"] = 0
 
 
-def _copy(cloud: Cloud, spans: Iterable[tuple[int, int]], output: BinaryIO) -> None:
+def _copy_spans(cloud: LasFile, spans: Iterable[tuple[int, int]], output: BinaryIO) -> None:
     for start, end in spans:
         for at in range(start, end, _COPY_BYTES):
             output.write(cloud.read(at, min(at + _COPY_BYTES, end)))
 
 
-class _Tally:
+class _WrittenPoints:
     """What the header must say of the points that were written."""
 
-    def __init__(self, job: Job, on_error: str, axes: dict[int, Axis]) -> None:
+    def __init__(self, job: Job, on_error: str, axes: dict[int, AxisScaling]) -> None:
         self._job, self._on_error, self._axes = job, on_error, axes
-        self._steps: dict[int, tuple[float, float]] = {}
+        self._integer_ranges: dict[int, tuple[float, float]] = {}
         self._dropped = np.zeros(16, np.intp)
 
-    def add(self, shifted: points.Shifted) -> None:
+    def add(self, shifted: points.ShiftedBlock) -> None:
         done = self._job.summary.total
-        self._job.record(shifted.chunk, lambda n: done + n + 1, self._on_error, "point")
+        self._job.record(shifted.points, lambda n: done + n + 1, self._on_error, "point")
         if axis := shifted.overflowing_axis:
             if self._on_error == "keep":
-                self._require_kept_fit(shifted.chunk, axis, done)
+                self._require_kept_fit(shifted.points, axis, done)
             raise FormatError(
                 f"{self._job.name}: a point's {axis} does not fit the output's scale and offset: "
                 "the bounds in the header are wrong"
             )
-        for n, (low, high) in shifted.steps.items():
-            least, most = self._steps.get(n, (low, high))
-            self._steps[n] = min(low, least), max(high, most)
+        for n, (low, high) in shifted.integer_ranges.items():
+            least, most = self._integer_ranges.get(n, (low, high))
+            self._integer_ranges[n] = min(low, least), max(high, most)
         self._dropped += shifted.dropped
 
-    def _require_kept_fit(self, chunk: ShiftedPoints, axis: str, done: int) -> None:
+    def _require_kept_fit(self, points: ShiftedPoints, axis: str, done: int) -> None:
         n = "xyz".index(axis)
-        misfits = np.flatnonzero(chunk.failed & ~self._axes[n].holds(chunk.given[n]))
+        misfits = np.flatnonzero(points.failed & ~self._axes[n].holds(points.given[n]))
         if misfits.size:
             raise FormatError(
                 f"{self._job.name}: point {done + misfits[0] + 1} has no value, and cannot be "
@@ -204,14 +213,14 @@ class _Tally:
                 "--on-error drop"
             )
 
-    def update(self, header: Header) -> None:
+    def update(self, header: LasHeader) -> None:
         scales, offsets, bounds = (list(header[key]) for key in ("scales", "offsets", "bounds"))
         for n, axis in self._axes.items():
             scales[n], offsets[n] = axis.scale, axis.offset
             bounds[2 * n : 2 * n + 2] = 0, 0  # if there is no point
-        for n, steps in self._steps.items():
+        for n, integers in self._integer_ranges.items():
             bounds[2 * n : 2 * n + 2] = sorted(
-                (s * scales[n] + offsets[n] for s in steps), reverse=True
+                (s * scales[n] + offsets[n] for s in integers), reverse=True
             )
         header["scales"], header["offsets"], header["bounds"] = scales, offsets, bounds
         # A count that the input left at 0 stays so.

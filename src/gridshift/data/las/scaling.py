@@ -10,28 +10,28 @@ import numpy as np
 from gridshift.core.lattice import Booleans, Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
-from gridshift.data.las.layout import Header
+from gridshift.data.las.layout import LasHeader
 
 _EARTH_RADIUS = 6_378_137
-_MOST_STEPS = 2.1e9
+_MOST_INTEGER = 2.1e9
 _MARGIN_METRES = 5000  # for the shift itself, and the bulge of an edge between two samples
-_STEP_METRES = 0.001
+_COARSEST_METRES = 0.001
 
 
-class Axis(NamedTuple):
+class AxisScaling(NamedTuple):
     scale: float
     offset: float
-    loss: float = 1.0  # how many times coarser than the input it had to become
-    is_doubtful: bool = False  # the bounds are so wide that the true ones might do better
+    coarsening: float = 1.0  # how many times coarser than the input it had to become
+    needs_true_bounds: bool = False  # the bounds are so wide that the true ones might do better
 
     def holds(self, values: Floats) -> Booleans:
-        fits: Booleans = np.abs(values - self.offset) <= _MOST_STEPS * abs(self.scale)
+        fits: Booleans = np.abs(values - self.offset) <= _MOST_INTEGER * abs(self.scale)
         return fits
 
 
-def new_axes(header: Header, bounds: Floats, job: Job) -> dict[int, Axis]:
+def choose_scalings(header: LasHeader, bounds: Floats, job: Job) -> dict[int, AxisScaling]:
     """For the axes that change, by number. `bounds` is the least and the most of each, (3, 2)."""
-    old = [Axis(*pair) for pair in zip(header["scales"], header["offsets"], strict=True)]
+    old = [AxisScaling(*pair) for pair in zip(header["scales"], header["offsets"], strict=True)]
     axes = {}
     if job.plan.moves_points:
         # Projected but not shifted, since the corners may lie outside the grid.
@@ -41,33 +41,44 @@ def new_axes(header: Header, bounds: Floats, job: Job) -> dict[int, Axis]:
         moved = np.array(job.plan.target.from_degrees(*job.plan.source.to_degrees(x, y)))
         is_sound = (np.abs(moved) < 1e30).all(axis=0)
         for n, values in enumerate(moved[:, is_sound]):
-            axes[n] = _axis(old[n], values, _metres(job.plan.source), _metres(job.plan.target))
+            axes[n] = _choose_scaling(
+                old[n], values, _metres_per_unit(job.plan.source), _metres_per_unit(job.plan.target)
+            )
             if not is_sound.all():
-                axes[n] = axes[n]._replace(is_doubtful=True)
+                axes[n] = axes[n]._replace(needs_true_bounds=True)
     if job.plan.changes_heights:
-        before, after = job.plan.source_heights.to_metres_up, job.plan.target_heights.to_metres_up
-        axes[2] = _axis(old[2], bounds[2] * before / after, abs(before), abs(after))
+        old_unit, new_unit = (
+            job.plan.source_heights.to_metres_up,
+            job.plan.target_heights.to_metres_up,
+        )
+        axes[2] = _choose_scaling(
+            old[2], bounds[2] * old_unit / new_unit, abs(old_unit), abs(new_unit)
+        )
     return axes
 
 
-def _metres(system: ParsedCrs) -> float:
-    return system.unit if system.is_projected else system.unit * _EARTH_RADIUS
+def _metres_per_unit(crs: ParsedCrs) -> float:
+    return crs.unit if crs.is_projected else crs.unit * _EARTH_RADIUS
 
 
-def _axis(old: Axis, values: Floats, before: float, after: float) -> Axis:
+def _choose_scaling(
+    old: AxisScaling, values: Floats, old_unit: float, new_unit: float
+) -> AxisScaling:
     """A millimetre or finer, and no coarser than before. `before` and `after` are the units."""
     if not values.size:
         return old
     middle = float(values.min() + values.max()) / 2
     # Far from 0 a double itself is coarse, and a finer step would mean nothing.
-    reach = max(float(np.ptp(values)) / 2 + _MARGIN_METRES / after, abs(middle) * 1e-6)
+    reach = max(float(np.ptp(values)) / 2 + _MARGIN_METRES / new_unit, abs(middle) * 1e-6)
     # In the same unit the old steps are divided, so that a point which stays put stays exact.
-    base = old if math.isclose(before, after) else Axis(1.0, 0.0)
-    step = abs(old.scale) * before / after
-    wanted = math.floor(math.log10(min(step, _STEP_METRES / after) / abs(base.scale)) + 1e-9)
-    power = max(wanted, math.ceil(math.log10(reach / _MOST_STEPS / abs(base.scale))))
+    base = old if math.isclose(old_unit, new_unit) else AxisScaling(1.0, 0.0)
+    old_resolution = abs(old.scale) * old_unit / new_unit
+    wanted = math.floor(
+        math.log10(min(old_resolution, _COARSEST_METRES / new_unit) / abs(base.scale)) + 1e-9
+    )
+    power = max(wanted, math.ceil(math.log10(reach / _MOST_INTEGER / abs(base.scale))))
     scale = float(f"{base.scale * 10.0**power:.15g}") if power else base.scale
     offset = base.offset
-    if abs(middle - offset) + reach > _MOST_STEPS * abs(scale):
+    if abs(middle - offset) + reach > _MOST_INTEGER * abs(scale):
         offset += round((middle - offset) / (scale * 1e6)) * (scale * 1e6)
-    return Axis(scale, offset, abs(scale) / step, power > wanted)
+    return AxisScaling(scale, offset, abs(scale) / old_resolution, power > wanted)
