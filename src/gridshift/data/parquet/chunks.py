@@ -15,33 +15,39 @@ import pyarrow.parquet as pq
 from gridshift.data.parquet.footer import Footer, Leaf, read_footer
 from gridshift.data.parquet.spec import (
     MAGIC,
-    About,
-    BloomFilter,
-    Chunk,
-    Element,
-    Group,
-    Page,
-    Physical,
+    BloomFilterHeader,
+    ColumnChunk,
+    ColumnMetaData,
+    PageLocation,
+    PhysicalType,
+    RowGroup,
+    SchemaElement,
     Statistics,
 )
-from gridshift.data.parquet.thrift import Field, Reader, Struct, ThriftError, encode
+from gridshift.data.parquet.thrift import (
+    ThriftError,
+    ThriftField,
+    ThriftReader,
+    ThriftStruct,
+    encode,
+)
 
 _BLOCK_BYTES = 1 << 20
 _BLOOM_HEADER_BYTES = 256  # at most
-_FLOAT_FORMATS = {Physical.FLOAT: "<f", Physical.DOUBLE: "<d"}
+_FLOAT_FORMATS = {PhysicalType.FLOAT: "<f", PhysicalType.DOUBLE: "<d"}
 
 
-class Pages(NamedTuple):
+class EncodedPages(NamedTuple):
     """Some rows of one leaf."""
 
     data: memoryview
-    about: Struct
-    locations: list[Struct]  # with offsets into `data`
+    metadata: ThriftStruct
+    locations: list[ThriftStruct]  # with offsets into `data`
     rows: int
     levels: tuple[int, int]  # the greatest of definition and repetition
 
 
-def encode_pages(field: Any, array: Any, codec: str) -> list[Pages]:
+def encode_pages(field: Any, array: Any, codec: str) -> list[EncodedPages]:
     """For each leaf. Without a dictionary, the pages of many batches can make up one chunk."""
     if not len(array):
         return []
@@ -57,23 +63,31 @@ def encode_pages(field: Any, array: Any, codec: str) -> list[Pages]:
     )
     footer, data = Footer(read_footer(sink)), memoryview(sink.getvalue())
     schema, found = pq.read_metadata(sink).schema, []
-    for chunk, leaf in zip(footer.groups[0][Group.CHUNKS], schema, strict=True):
-        about = chunk[Chunk.ABOUT]
-        start = about[About.DATA_OFFSET]
-        index_start, index_bytes = (chunk[place] for place in Chunk.OFFSET_INDEX)
-        locations = Reader(bytes(data[index_start:][:index_bytes])).struct()[Page.LOCATIONS]
-        _move(locations, -start)
+    for chunk, leaf in zip(footer.groups[0][RowGroup.CHUNKS], schema, strict=True):
+        metadata = chunk[ColumnChunk.METADATA]
+        start = metadata[ColumnMetaData.DATA_OFFSET]
+        index_start, index_bytes = (chunk[place] for place in ColumnChunk.OFFSET_INDEX)
+        locations = ThriftReader(bytes(data[index_start:][:index_bytes])).read_struct()[
+            PageLocation.LOCATIONS
+        ]
+        _offset_locations(locations, -start)
         levels = leaf.max_definition_level, leaf.max_repetition_level
         found.append(
-            Pages(data[start:][: about[About.BYTES]], about, locations, len(array), levels)
+            EncodedPages(
+                data[start:][: metadata[ColumnMetaData.BYTES]],
+                metadata,
+                locations,
+                len(array),
+                levels,
+            )
         )
     return found
 
 
-def _move(locations: list[Struct], by_bytes: int, by_rows: int = 0) -> None:
+def _offset_locations(locations: list[ThriftStruct], by_bytes: int, by_rows: int = 0) -> None:
     for location in locations:
-        location[Page.OFFSET] += by_bytes
-        location[Page.FIRST_ROW] += by_rows
+        location[PageLocation.OFFSET] += by_bytes
+        location[PageLocation.FIRST_ROW] += by_rows
 
 
 class NewChunk:
@@ -82,37 +96,39 @@ class NewChunk:
     def __init__(self, leaf: Leaf, folder: str | None) -> None:
         self._leaf, self._rows = leaf, 0
         self.spool = tempfile.SpooledTemporaryFile(_BLOCK_BYTES, dir=folder)  # noqa: SIM115
-        self._abouts: list[Struct] = []
-        self.locations: list[Struct] = []
+        self._page_metadata: list[ThriftStruct] = []
+        self.locations: list[ThriftStruct] = []
 
-    def add(self, pages: Pages) -> None:
-        _move(pages.locations, self.spool.tell(), self._rows)
+    def add(self, pages: EncodedPages) -> None:
+        _offset_locations(pages.locations, self.spool.tell(), self._rows)
         self.spool.write(pages.data)
-        self._abouts.append(pages.about)
+        self._page_metadata.append(pages.metadata)
         self.locations += pages.locations
         self._rows += pages.rows
 
-    def about(self) -> Struct:
-        encodings = {encoding for part in self._abouts for encoding in part[About.ENCODINGS]}
-        about = Struct(
+    def metadata(self) -> ThriftStruct:
+        encodings = {
+            encoding for part in self._page_metadata for encoding in part[ColumnMetaData.ENCODINGS]
+        }
+        metadata = ThriftStruct(
             {
-                About.TYPE: self._leaf.element[Element.TYPE],
-                About.ENCODINGS: sorted(encodings),
-                About.PATH: self._leaf.path,
-                About.CODEC: self._abouts[0][About.CODEC],
+                ColumnMetaData.TYPE: self._leaf.element[SchemaElement.TYPE],
+                ColumnMetaData.ENCODINGS: sorted(encodings),
+                ColumnMetaData.PATH: self._leaf.path,
+                ColumnMetaData.CODEC: self._page_metadata[0][ColumnMetaData.CODEC],
             }
         )
-        for total in (About.VALUES, About.UNPACKED_BYTES, About.BYTES):
-            about[total] = sum(part[total] for part in self._abouts)
-        parts = [part.get(About.STATISTICS, {}) for part in self._abouts]
+        for total in (ColumnMetaData.VALUES, ColumnMetaData.UNPACKED_BYTES, ColumnMetaData.BYTES):
+            metadata[total] = sum(part[total] for part in self._page_metadata)
+        parts = [part.get(ColumnMetaData.STATISTICS, {}) for part in self._page_metadata]
         if all(Statistics.NULLS in part for part in parts):
-            about[About.STATISTICS] = self._statistics(parts)
-        return about
+            metadata[ColumnMetaData.STATISTICS] = self._statistics(parts)
+        return metadata
 
-    def _statistics(self, parts: list[Struct]) -> Struct:
-        merged = Struct({Statistics.NULLS: sum(part[Statistics.NULLS] for part in parts)})
+    def _statistics(self, parts: list[ThriftStruct]) -> ThriftStruct:
+        merged = ThriftStruct({Statistics.NULLS: sum(part[Statistics.NULLS] for part in parts)})
         # How other values sort depends on annotations, which pyarrow was not shown.
-        if code := _FLOAT_FORMATS.get(self._leaf.element[Element.TYPE]):
+        if code := _FLOAT_FORMATS.get(self._leaf.element[SchemaElement.TYPE]):
             for side, extreme in ((Statistics.MIN, min), (Statistics.MAX, max)):
                 values = [struct.unpack(code, part[side])[0] for part in parts if side in part]
                 if numbers := [value for value in values if not math.isnan(value)]:
@@ -120,55 +136,59 @@ class NewChunk:
         return merged
 
 
-class _Index(NamedTuple):
+class _PendingIndex(NamedTuple):
     """Written after all row groups, where readers look for it."""
 
-    owner: Struct
-    fields: tuple[Field, Field]  # in which the owner has its offset and length
+    owner: ThriftStruct
+    fields: tuple[ThriftField, ThriftField]  # in which the owner has its offset and length
     content: bytes | tuple[int, int]  # or its offset and length in the old file
 
 
-class Output:
+class ParquetOutput:
     """Written from front to back, so it may be a pipe."""
 
     def __init__(self, old: IO[bytes], new: IO[bytes]) -> None:
         self._old, self._new, self.size = old, new, 0
-        self._indexes: list[_Index] = []
+        self._indexes: list[_PendingIndex] = []
         self._write(MAGIC)
 
-    def copy(self, chunk: Struct) -> Struct:
-        about = chunk[Chunk.ABOUT]
-        offsets = (About.DATA_OFFSET, About.INDEX_OFFSET, About.DICTIONARY_OFFSET)
+    def copy(self, chunk: ThriftStruct) -> ThriftStruct:
+        metadata = chunk[ColumnChunk.METADATA]
+        offsets = (
+            ColumnMetaData.DATA_OFFSET,
+            ColumnMetaData.INDEX_OFFSET,
+            ColumnMetaData.DICTIONARY_OFFSET,
+        )
         # Some writers put 0 or -1 for a page that there is not.
-        about.discard(*(field for field in offsets[1:] if about.get(field, 0) <= 0))
-        present = [field for field in offsets if about.get(field, 0) > 0]
-        start = min((about[field] for field in present), default=-1)
+        metadata.discard(*(field for field in offsets[1:] if metadata.get(field, 0) <= 0))
+        present = [field for field in offsets if metadata.get(field, 0) > 0]
+        start = min((metadata[field] for field in present), default=-1)
         distance = self.size - start
-        chunk[Chunk.OFFSET] = self.size
-        self._copy(start, about[About.BYTES])
+        chunk[ColumnChunk.OFFSET] = self.size
+        self._copy(start, metadata[ColumnMetaData.BYTES])
         for field in present:
-            about[field] += distance
-        if place := self._take_place(chunk, Chunk.OFFSET_INDEX):
-            index = Reader(self._read(*place)).struct()
-            _move(index[Page.LOCATIONS], distance)
-            self._indexes.append(_Index(chunk, Chunk.OFFSET_INDEX, encode(index)))
-        if place := self._take_place(chunk, Chunk.COLUMN_INDEX):
-            self._indexes.append(_Index(chunk, Chunk.COLUMN_INDEX, place))
-        if place := self._take_place(about, About.BLOOM_FILTER):
-            self._indexes.append(_Index(about, About.BLOOM_FILTER, place))
+            metadata[field] += distance
+        if place := self._pop_location(chunk, ColumnChunk.OFFSET_INDEX):
+            index = ThriftReader(self._read(*place)).read_struct()
+            _offset_locations(index[PageLocation.LOCATIONS], distance)
+            self._indexes.append(_PendingIndex(chunk, ColumnChunk.OFFSET_INDEX, encode(index)))
+        if place := self._pop_location(chunk, ColumnChunk.COLUMN_INDEX):
+            self._indexes.append(_PendingIndex(chunk, ColumnChunk.COLUMN_INDEX, place))
+        if place := self._pop_location(metadata, ColumnMetaData.BLOOM_FILTER):
+            self._indexes.append(_PendingIndex(metadata, ColumnMetaData.BLOOM_FILTER, place))
         return chunk
 
-    def add(self, new: NewChunk, *, is_indexed: bool) -> Struct:
-        about = new.about()
-        about[About.DATA_OFFSET] = self.size
-        chunk = Struct({Chunk.OFFSET: self.size, Chunk.ABOUT: about})
+    def add(self, new: NewChunk, *, is_indexed: bool) -> ThriftStruct:
+        metadata = new.metadata()
+        metadata[ColumnMetaData.DATA_OFFSET] = self.size
+        chunk = ThriftStruct({ColumnChunk.OFFSET: self.size, ColumnChunk.METADATA: metadata})
         if is_indexed:
-            _move(new.locations, self.size)
-            index = encode(Struct({Page.LOCATIONS: new.locations}))
-            self._indexes.append(_Index(chunk, Chunk.OFFSET_INDEX, index))
+            _offset_locations(new.locations, self.size)
+            index = encode(ThriftStruct({PageLocation.LOCATIONS: new.locations}))
+            self._indexes.append(_PendingIndex(chunk, ColumnChunk.OFFSET_INDEX, index))
         new.spool.seek(0)
         shutil.copyfileobj(new.spool, self._new, _BLOCK_BYTES)
-        self.size += about[About.BYTES]
+        self.size += metadata[ColumnMetaData.BYTES]
         return chunk
 
     def finish(self, footer: Footer) -> None:
@@ -183,11 +203,15 @@ class Output:
             owner[length] = self.size - owner[offset]
         self._write(footer.encoded())
 
-    def _take_place(self, owner: Struct, fields: tuple[Field, Field]) -> tuple[int, int] | None:
+    def _pop_location(
+        self, owner: ThriftStruct, fields: tuple[ThriftField, ThriftField]
+    ) -> tuple[int, int] | None:
         start, size = (owner.pop(field, 0) for field in fields)
-        if start > 0 and not size and fields == About.BLOOM_FILTER:  # as before Parquet 2.10
-            header = Reader(self._read(start, _BLOOM_HEADER_BYTES))
-            size = header.struct()[BloomFilter.BYTES] + header.at
+        if (
+            start > 0 and not size and fields == ColumnMetaData.BLOOM_FILTER
+        ):  # as before Parquet 2.10
+            header = ThriftReader(self._read(start, _BLOOM_HEADER_BYTES))
+            size = header.read_struct()[BloomFilterHeader.BYTES] + header.at
         return (start, size) if start > 0 and size > 0 else None
 
     def _write(self, data: bytes) -> None:

@@ -9,11 +9,11 @@ from gridshift.core.result import Status
 from gridshift.data import frames
 from gridshift.data.job import STATUS_COLUMN
 from gridshift.data.parquet import texts
-from gridshift.data.parquet.editors import Arrays, Edit
+from gridshift.data.parquet.editors import Arrays, EditedRows
 from gridshift.data.parquet.footer import Footer
-from gridshift.data.parquet.notes import Notes
-from gridshift.data.parquet.spec import Physical
-from gridshift.data.parquet.thrift import Struct
+from gridshift.data.parquet.library_metadata import LibraryMetadata
+from gridshift.data.parquet.spec import PhysicalType
+from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.request import Request
 from gridshift.data.tables import heights
 from gridshift.data.tables.columns import Columns
@@ -25,8 +25,10 @@ from gridshift.errors import FormatError, quoted, warn
 _NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
 
 
-class Coordinates:
-    def __init__(self, request: Request, source: str, footer: Footer, notes: Notes) -> None:
+class CoordinateEditor:
+    def __init__(
+        self, request: Request, source: str, footer: Footer, metadata: LibraryMetadata
+    ) -> None:
         names = [column.name for column in footer.columns]
         labelling = texts.label_positions(footer)
         samples = texts.samples(source, footer, labelling)
@@ -39,7 +41,7 @@ class Coordinates:
         self._changing = self._axes if job.plan.moves_points else self._axes[2:]
         for position in self._axes:
             name, kind = quoted(names[position]), self._schema.field(position).type
-            noted = field.type if (field := notes.field(position)) else kind
+            noted = field.type if (field := metadata.field(position)) else kind
             # A duration is stored as a plain integer.
             if pa.types.is_temporal(noted) or not any(is_kind(kind) for is_kind in _NUMBERS):
                 raise FormatError(f"{source}: the column {name} holds {noted}, not numbers")
@@ -47,7 +49,7 @@ class Coordinates:
                 warn(
                     f"{source}: the column {name} becomes float64, as {kind} would round the shift"
                 )
-                notes.widen(position)
+                metadata.widen(position)
         if self._status is not None and self._schema.field(self._status).type != pa.string():
             raise FormatError(f"{source}: its column {STATUS_COLUMN} is not text")
         if taken := set(job.accuracy_columns) & set(names):
@@ -61,12 +63,14 @@ class Coordinates:
         self._labels.columns = [n for n in self._labels.columns if n in labelling]
         self._unit_columns = [n for n in heights.unit_columns_of(reading, job) if n in labelling]
         self.positions = [*self.positions, *self._labels.columns]
-        self._added = [notes.add_column(name, Physical.DOUBLE) for name in job.accuracy_columns]
+        self._added = [
+            metadata.add_column(name, PhysicalType.DOUBLE) for name in job.accuracy_columns
+        ]
 
-    def edit(self, arrays: Arrays, before: int) -> Edit:
+    def edit(self, arrays: Arrays, before: int) -> EditedRows:
         job, on_error, new = self._job, self._job.options.on_error or "nan", {}
         given = [arrays[position].cast(pa.float64(), safe=False) for position in self._axes]
-        numbers, cells = [a.to_numpy(zero_copy_only=False) for a in given], texts.Batch(arrays)
+        numbers, cells = [a.to_numpy(zero_copy_only=False) for a in given], texts.ArrowTexts(arrays)
         taken = list(numbers)
         if mislabelled := heights.rows_in_other_units(cells, self._unit_columns, job):
             taken[2] = taken[2].copy()
@@ -91,9 +95,9 @@ class Coordinates:
             self._labels.check(cells, lambda row: before + row + 1, "row")
             job.record(points, lambda row: before + row + 1, on_error, "row")
 
-        return Edit(new, points.failed & (on_error == "drop"), record)
+        return EditedRows(new, points.failed & (on_error == "drop"), record)
 
-    def end_group(self, old_chunks: list[Struct], new_chunks: list[Struct]) -> None:
+    def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:
         """Columns of numbers have no statistics but those that all chunks get."""
 
     def finish(self) -> None:

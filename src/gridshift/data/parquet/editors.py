@@ -6,27 +6,27 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from gridshift.core.lattice import Booleans
-from gridshift.data.parquet.thrift import Struct
+from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.summary import Summary
 
 Arrays = dict[int, Any]  # pyarrow's, by the position of their column
 
 
-class Edit(NamedTuple):
+class EditedRows(NamedTuple):
     arrays: Arrays
     dropped: Booleans
     record: Callable[[], None]  # to be called in the file's order; it raises at a failure
 
 
-class Editor(Protocol):
+class ColumnEditor(Protocol):
     """It has changed the footer's schema as it needs."""
 
     positions: list[int]  # of the old columns that it reads, and may replace
     summary: Summary
 
-    def edit(self, arrays: Arrays, before: int) -> Edit:
+    def edit(self, arrays: Arrays, before: int) -> EditedRows:
         """Safe from any thread. `before` is the number of rows in earlier batches."""
 
-    def end_group(self, old_chunks: list[Struct], new_chunks: list[Struct]) -> None: ...
+    def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None: ...
 
     def finish(self) -> None: ...

@@ -11,38 +11,40 @@ import pyarrow.parquet as pq
 
 from gridshift.data.parquet.spec import (
     MAGIC,
-    About,
-    Chunk,
-    Element,
-    File,
-    Group,
-    Key,
-    Logical,
-    Order,
-    Physical,
+    ColumnChunk,
+    ColumnMetaData,
+    ColumnOrder,
+    FileMetaData,
+    KeyValue,
+    LogicalType,
+    PhysicalType,
+    RowGroup,
+    SchemaElement,
 )
-from gridshift.data.parquet.thrift import Reader, Struct, ThriftError, encode
+from gridshift.data.parquet.thrift import ThriftError, ThriftReader, ThriftStruct, encode
 from gridshift.limits import MAX_FOOTER_DEPTH
 
 _TAIL_BYTES = 8  # the footer's length, and the magic
 
 
 class Leaf(NamedTuple):
-    element: Struct
+    element: ThriftStruct
     path: list[bytes]
 
 
-class Column(NamedTuple):
+class ParquetColumn(NamedTuple):
     """One at the top of the schema. A nested one has several leaves, each with its own chunks."""
 
     name: str
-    elements: list[Struct]
+    elements: list[ThriftStruct]
     leaves: range
 
 
-def geometry_type(element: Struct) -> Struct | None:
-    logical = element.get(Element.LOGICAL, {})
-    found: Struct | None = logical.get(Logical.GEOMETRY, logical.get(Logical.GEOGRAPHY))
+def geometry_type(element: ThriftStruct) -> ThriftStruct | None:
+    logical = element.get(SchemaElement.LOGICAL, {})
+    found: ThriftStruct | None = logical.get(
+        LogicalType.GEOMETRY, logical.get(LogicalType.GEOGRAPHY)
+    )
     return found
 
 
@@ -63,72 +65,83 @@ class Footer:
     """Raises ValueError, without the file's name, where it cannot be used."""
 
     def __init__(self, raw: bytes) -> None:
-        self._raw, self.fields = raw, Reader(raw).struct()
-        self.groups: list[Struct] = self.fields.get(File.GROUPS, [])
+        self._raw, self.fields = raw, ThriftReader(raw).read_struct()
+        self.groups: list[ThriftStruct] = self.fields.get(FileMetaData.GROUPS, [])
         self.keys: dict[bytes, bytes | None] = {
-            key[Key.NAME]: key.get(Key.VALUE) for key in self.fields.get(File.KEYS, [])
+            key[KeyValue.NAME]: key.get(KeyValue.VALUE)
+            for key in self.fields.get(FileMetaData.KEYS, [])
         }
-        self.columns: list[Column] = []
+        self.columns: list[ParquetColumn] = []
         self.leaves: list[Leaf] = []
-        self._read_schema(self.fields[File.SCHEMA])
-        schema = {field: value for field, value in self.fields.items() if field != File.GROUPS}
-        self._raw_schema = encode(Struct(schema))
-        if File.ENCRYPTION in self.fields:
+        self._read_schema(self.fields[FileMetaData.SCHEMA])
+        schema = {
+            field: value for field, value in self.fields.items() if field != FileMetaData.GROUPS
+        }
+        self._raw_schema = encode(ThriftStruct(schema))
+        if FileMetaData.ENCRYPTION in self.fields:
             raise ValueError("it is encrypted")
         for group in self.groups:
-            if len(group[Group.CHUNKS]) != len(self.leaves):
+            if len(group[RowGroup.CHUNKS]) != len(self.leaves):
                 raise ThriftError("a row group does not have the schema's columns")
-            if any(chunk.get(Chunk.OTHER_FILE) for chunk in group[Group.CHUNKS]):
+            if any(chunk.get(ColumnChunk.OTHER_FILE) for chunk in group[RowGroup.CHUNKS]):
                 raise ValueError("it only describes other files, so shift those")
 
-    def _read_schema(self, elements: list[Struct]) -> None:
+    def _read_schema(self, elements: list[ThriftStruct]) -> None:
         """It is a tree, listed depth first, in which each group tells its number of children."""
         remaining = iter(elements[1:])
 
-        def walk(parents: list[bytes]) -> list[Struct]:
+        def walk(parents: list[bytes]) -> list[ThriftStruct]:
             if len(parents) > MAX_FOOTER_DEPTH:
                 raise ValueError(f"a column is nested deeper than the limit of {MAX_FOOTER_DEPTH}")
-            element = next(remaining, Struct())
-            path, found = [*parents, element[Element.NAME]], [element]
-            if Element.TYPE in element and not element.get(Element.CHILDREN):
+            element = next(remaining, ThriftStruct())
+            path, found = [*parents, element[SchemaElement.NAME]], [element]
+            if SchemaElement.TYPE in element and not element.get(SchemaElement.CHILDREN):
                 self.leaves.append(Leaf(element, path))
-            for _ in range(element.get(Element.CHILDREN, 0)):
+            for _ in range(element.get(SchemaElement.CHILDREN, 0)):
                 found += walk(path)
             return found
 
-        for _ in range(elements[0].get(Element.CHILDREN, 0) if elements else 0):
+        for _ in range(elements[0].get(SchemaElement.CHILDREN, 0) if elements else 0):
             first, own = len(self.leaves), walk([])
-            name = own[0][Element.NAME].decode(errors="replace")
-            self.columns.append(Column(name, own, range(first, len(self.leaves))))
+            name = own[0][SchemaElement.NAME].decode(errors="replace")
+            self.columns.append(ParquetColumn(name, own, range(first, len(self.leaves))))
 
     def position_of(self, name: object) -> int | None:
         return next((n for n, column in enumerate(self.columns) if column.name == name), None)
 
     def add_column(self, name: str, physical: int) -> int:
         """Gives its position."""
-        element = Struct(
+        element = ThriftStruct(
             {
-                Element.TYPE: physical,
-                Element.REPETITION: Element.OPTIONAL,
-                Element.NAME: name.encode(),
+                SchemaElement.TYPE: physical,
+                SchemaElement.REPETITION: SchemaElement.OPTIONAL,
+                SchemaElement.NAME: name.encode(),
             }
         )
-        self.columns.append(Column(name, [element], range(len(self.leaves), len(self.leaves) + 1)))
+        self.columns.append(
+            ParquetColumn(name, [element], range(len(self.leaves), len(self.leaves) + 1))
+        )
         self.leaves.append(Leaf(element, [name.encode()]))
-        self.fields[File.SCHEMA].append(element)
-        self.fields[File.SCHEMA][0][Element.CHILDREN] += 1
-        if File.ORDERS in self.fields:
-            self.fields[File.ORDERS].append(Struct({Order.OF_THE_TYPE: Struct()}))
+        self.fields[FileMetaData.SCHEMA].append(element)
+        self.fields[FileMetaData.SCHEMA][0][SchemaElement.CHILDREN] += 1
+        if FileMetaData.ORDERS in self.fields:
+            self.fields[FileMetaData.ORDERS].append(
+                ThriftStruct({ColumnOrder.TYPE_DEFINED: ThriftStruct()})
+            )
         return len(self.columns) - 1
 
     def encoded(self) -> bytes:
         """As it ends a file."""
-        self.fields[File.GROUPS] = self.groups
-        self.fields[File.ROWS] = sum(group[Group.ROWS] for group in self.groups)
-        self.fields.discard(File.KEYS)
+        self.fields[FileMetaData.GROUPS] = self.groups
+        self.fields[FileMetaData.ROWS] = sum(group[RowGroup.ROWS] for group in self.groups)
+        self.fields.discard(FileMetaData.KEYS)
         for name, value in self.keys.items():
-            key = Struct({Key.NAME: name} if value is None else {Key.NAME: name, Key.VALUE: value})
-            self.fields.setdefault(File.KEYS, []).append(key)
+            key = ThriftStruct(
+                {KeyValue.NAME: name}
+                if value is None
+                else {KeyValue.NAME: name, KeyValue.VALUE: value}
+            )
+            self.fields.setdefault(FileMetaData.KEYS, []).append(key)
         raw = encode(self.fields)
         return raw + len(raw).to_bytes(4, "little") + MAGIC
 
@@ -145,15 +158,20 @@ class Footer:
         plain = Footer(self._raw)
         plain.keys = {}
         for position, column in enumerate(plain.columns):
-            column.elements[0][Element.NAME] = b"%d" % position
+            column.elements[0][SchemaElement.NAME] = b"%d" % position
             for element in column.elements:
                 if position not in interpreted or geometry_type(element) is not None:
-                    element.discard(*Element.ANNOTATIONS)
-                if element.get(Element.TYPE) == Physical.INT96:  # the same twelve bytes
-                    element.update({Element.TYPE: Physical.FIXED_BYTES, Element.TYPE_LENGTH: 12})
+                    element.discard(*SchemaElement.ANNOTATIONS)
+                if element.get(SchemaElement.TYPE) == PhysicalType.INT96:  # the same twelve bytes
+                    element.update(
+                        {
+                            SchemaElement.TYPE: PhysicalType.FIXED_BYTES,
+                            SchemaElement.TYPE_LENGTH: 12,
+                        }
+                    )
         for group in plain.groups:
-            for leaf, chunk in zip(plain.leaves, group[Group.CHUNKS], strict=True):
-                about = chunk[Chunk.ABOUT]
-                about[About.TYPE] = leaf.element[Element.TYPE]
-                about.discard(About.STATISTICS, About.GEO_STATISTICS)
+            for leaf, chunk in zip(plain.leaves, group[RowGroup.CHUNKS], strict=True):
+                metadata = chunk[ColumnChunk.METADATA]
+                metadata[ColumnMetaData.TYPE] = leaf.element[SchemaElement.TYPE]
+                metadata.discard(ColumnMetaData.STATISTICS, ColumnMetaData.GEO_STATISTICS)
         return pq.read_metadata(pa.BufferReader(MAGIC + plain.encoded()))

@@ -18,15 +18,17 @@ from gridshift.data.vector.features import (
 )
 
 
-def is_geometry(kind: Any) -> bool:
+def is_geometry(arrow_type: Any) -> bool:
     """WKB, or GeoArrow's points in any depth of lists."""
-    if kind == pa.binary():
+    if arrow_type == pa.binary():
         return True
-    while pa.types.is_list(kind):
-        kind = kind.value_type
-    if not pa.types.is_struct(kind):
+    while pa.types.is_list(arrow_type):
+        arrow_type = arrow_type.value_type
+    if not pa.types.is_struct(arrow_type):
         return False
-    return {"x", "y"} <= {f.name for f in kind} and all(f.type == pa.float64() for f in kind)
+    return {"x", "y"} <= {f.name for f in arrow_type} and all(
+        f.type == pa.float64() for f in arrow_type
+    )
 
 
 class WkbArray:
@@ -45,7 +47,7 @@ class WkbArray:
         return pa.Array.from_buffers(old.type, len(old), buffers, offset=old.offset), boxes
 
 
-class NestedArray:
+class GeoArrowArray:
     def __init__(self, array: Any) -> None:
         self._lists, feature_starts = [], np.arange(len(array) + 1)
         while pa.types.is_list(array.type):
@@ -58,17 +60,19 @@ class NestedArray:
         }
         x, y = self._axes["x"], self._axes["y"]
         z = self._axes.get("z", np.full(len(x), np.nan))
-        self._real = real = ~(np.isnan(x) & np.isnan(y))  # the others are null or empty points
-        real[: feature_starts[0]] = real[feature_starts[-1] :] = False
+        self._is_vertex = is_vertex = ~(
+            np.isnan(x) & np.isnan(y)
+        )  # the others are null or empty points
+        is_vertex[: feature_starts[0]] = is_vertex[feature_starts[-1] :] = False
         self.vertices = Vertices(
-            x[real], y[real], z[real], offsets_from_sizes(real)[feature_starts]
+            x[is_vertex], y[is_vertex], z[is_vertex], offsets_from_sizes(is_vertex)[feature_starts]
         )
 
     def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
         fields = {}
         for (name, old), values in zip(self._axes.items(), new, strict=False):
             fields[name] = old.copy()
-            fields[name][self._real] = values
+            fields[name][self._is_vertex] = values
         array = _with_fields(self._points, fields)
         for old in reversed(self._lists):
             array = pa.Array.from_buffers(

@@ -13,9 +13,9 @@ import pyarrow as pa
 
 from gridshift.core.lattice import Floats
 from gridshift.data.parquet.footer import Footer, geometry_type
-from gridshift.data.parquet.notes import Notes
-from gridshift.data.parquet.spec import Element, Logical
-from gridshift.data.parquet.thrift import Struct
+from gridshift.data.parquet.library_metadata import LibraryMetadata
+from gridshift.data.parquet.spec import LogicalType, SchemaElement
+from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.vector.labels import WGS84_DEGREES, epsg_code, is_wgs84_degrees
 from gridshift.errors import quoted
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pyproj
 
 GEO = b"geo"
-_EXTENSION_NAME, _EXTENSION_NOTE = b"ARROW:extension:name", b"ARROW:extension:metadata"
+_EXTENSION_NAME, _EXTENSION_METADATA = b"ARROW:extension:name", b"ARROW:extension:metadata"
 _UNKNOWN = "srid:0"
 
 
@@ -33,7 +33,7 @@ def read_geo(footer: Footer) -> Any:
         return None
     try:
         geo = json.loads(footer.keys[GEO] or "")
-        names = [name for name, about in geo["columns"].items() if about.keys()]
+        names = [name for name, geo_entry in geo["columns"].items() if geo_entry.keys()]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         names = []
     if not names or len(names) < len(geo["columns"]):
@@ -47,75 +47,79 @@ def _as_plain_field(field: Any) -> Any:
     """Where a library has registered GeoArrow's types, pyarrow has taken their notes in."""
     if field is None or not isinstance(field.type, pa.ExtensionType):
         return field
-    notes = {
+    extension = {
         _EXTENSION_NAME: field.type.extension_name.encode(),
-        _EXTENSION_NOTE: field.type.__arrow_ext_serialize__(),
+        _EXTENSION_METADATA: field.type.__arrow_ext_serialize__(),
     }
-    return field.with_type(field.type.storage_type).with_metadata((field.metadata or {}) | notes)
+    return field.with_type(field.type.storage_type).with_metadata(
+        (field.metadata or {}) | extension
+    )
 
 
-class Labels:
+class GeometryMetadata:
     """Of one column. `about` is its part of the `geo` key."""
 
-    def __init__(self, footer: Footer, notes: Notes, position: int, geo: Any) -> None:
-        self._footer, self._notes, self.position = footer, notes, position
+    def __init__(self, footer: Footer, metadata: LibraryMetadata, position: int, geo: Any) -> None:
+        self._footer, self._metadata, self.position = footer, metadata, position
         self.name, elements, _ = footer.columns[position]
-        self.about: dict[str, Any] = geo["columns"].get(self.name, {}) if geo else {}
+        self.geo_entry: dict[str, Any] = geo["columns"].get(self.name, {}) if geo else {}
         self._logical = geometry_type(elements[0])
         if any(geometry_type(element) is not None for element in elements[1:]):
             raise ValueError(
                 f"its column {quoted(self.name)} has geometries within lists or fields"
             )
-        self.is_geography = Logical.GEOGRAPHY in elements[0].get(Element.LOGICAL, {})
-        self._field = _as_plain_field(notes.field(position))
+        self.is_geography = LogicalType.GEOGRAPHY in elements[0].get(SchemaElement.LOGICAL, {})
+        self._field = _as_plain_field(metadata.field(position))
         arrow = (self._field and self._field.metadata) or {}
         self._extension: dict[str, Any] | None = None
         name = arrow.get(_EXTENSION_NAME, b"")
         if name.startswith((b"geoarrow.", b"ogc.wkb")) and name != b"geoarrow.box":
-            note = json.loads(arrow.get(_EXTENSION_NOTE) or "{}")
+            note = json.loads(arrow.get(_EXTENSION_METADATA) or "{}")
             self._extension = note if isinstance(note, dict) else {}
 
     @property
     def is_geometry(self) -> bool:
-        return bool(self.about) or self._logical is not None or self._extension is not None
+        return bool(self.geo_entry) or self._logical is not None or self._extension is not None
 
     @property
     def has_spherical_edges(self) -> bool:
-        edges = (note.get("edges") for note in (self.about, self._extension or {}))
-        return self.is_geography or any(kind not in (None, "planar") for kind in edges)
+        edges = (note.get("edges") for note in (self.geo_entry, self._extension or {}))
+        return self.is_geography or any(edge not in (None, "planar") for edge in edges)
 
     def _logical_text(self) -> str:
-        return str((self._logical or Struct()).get(Logical.CRS, b"").decode(errors="replace"))
+        return str(
+            (self._logical or ThriftStruct()).get(LogicalType.CRS, b"").decode(errors="replace")
+        )
 
     def stated_crs(self) -> tuple[str | None, bool]:
         """And whether it is only the format's default."""
-        if "crs" in self.about:
-            stated = self.about["crs"]
+        if "crs" in self.geo_entry:
+            stated = self.geo_entry["crs"]
         elif text := self._logical_text():
-            kind, _, name = text.partition(":")
-            stated = f"EPSG:{name}" if kind == "srid" else text
-            if kind == "projjson":
+            scheme, _, name = text.partition(":")
+            stated = f"EPSG:{name}" if scheme == "srid" else text
+            if scheme == "projjson":
                 stated = (self._footer.keys.get(name.encode()) or b"").decode() or text
             if text == _UNKNOWN:
                 stated = None
-        elif self.about or self._logical is not None:
+        elif self.geo_entry or self._logical is not None:
             return WGS84_DEGREES, True
         else:
             stated = (self._extension or {}).get("crs")
         return (stated if stated is None or isinstance(stated, str) else json.dumps(stated)), False
 
     def stated_box(self) -> list[float]:
-        box = self.about.get("bbox")
+        box = self.geo_entry.get("bbox")
         is_box = isinstance(box, list) and len(box) in (4, 6, 8)
         return box if box and is_box and all(isinstance(side, float | int) for side in box) else []
 
     def covering(self) -> tuple[int, dict[str, int]] | None:
         """The column of boxes, and for each of its fields that side's place in a row of boxes."""
-        if not self.about.get("covering"):
+        if not self.geo_entry.get("covering"):
             return None
         sides = ("xmin", "ymin", "zmin", "xmax", "ymax", "zmax")
         try:
-            paths = self.about["covering"]["bbox"]
+            paths = self.geo_entry["covering"]["bbox"]
             (name,) = {paths[side][0] for side in paths}
             fields = {
                 field: sides.index(side) for side, (_, field) in paths.items() if side in sides
@@ -129,33 +133,33 @@ class Labels:
     def write(self, crs: pyproj.CRS | None, box: Floats) -> None:
         described = crs.to_json_dict() if crs else None
         is_default = crs is not None and is_wgs84_degrees(crs)
-        if self.about and ("crs" in self.about or not is_default):
-            self.about["crs"] = described
+        if self.geo_entry and ("crs" in self.geo_entry or not is_default):
+            self.geo_entry["crs"] = described
         if (old := self.stated_box()) and np.isfinite(box[[0, 1, 3, 4]]).all():
             axes = len(old) // 2
             for corner, axis in np.ndindex(2, min(axes, 3)):
                 if np.isfinite(side := box[3 * corner + axis]):
                     old[axes * corner + axis] = float(side)
         else:
-            self.about.pop("bbox", None)
+            self.geo_entry.pop("bbox", None)
         if self._logical is not None and (self._logical_text() or not is_default):
-            self._logical[Logical.CRS] = self._logical_label(crs).encode()
+            self._logical[LogicalType.CRS] = self._logical_label(crs).encode()
         if self._extension is not None:
             note = {key: value for key, value in self._extension.items() if "crs" not in key}
             if described:
                 note |= {"crs": described, "crs_type": "projjson"}
-            notes = self._field.metadata | {_EXTENSION_NOTE: json.dumps(note).encode()}
-            self._notes.set_field(self.position, self._field.with_metadata(notes))
+            metadata = self._field.metadata | {_EXTENSION_METADATA: json.dumps(note).encode()}
+            self._metadata.set_field(self.position, self._field.with_metadata(metadata))
 
     def _logical_label(self, crs: pyproj.CRS | None) -> str:
         """In the form that the file has, which its readers must know."""
         if crs is None:
             return _UNKNOWN
         old = self._logical_text()
-        kind, _, name = old.partition(":")
-        if kind == "projjson":
-            self._notes.set_key(name.encode(), crs.to_json_dict())
+        scheme, _, name = old.partition(":")
+        if scheme == "projjson":
+            self._metadata.set_key(name.encode(), crs.to_json_dict())
             return old
-        if kind in ("srid", "EPSG") and (code := epsg_code(crs)):
-            return f"{kind}:{code}"
+        if scheme in ("srid", "EPSG") and (code := epsg_code(crs)):
+            return f"{scheme}:{code}"
         return crs.to_json()

@@ -11,12 +11,12 @@ import pyarrow as pa
 from gridshift.core.lattice import Floats
 from gridshift.data.job import Job
 from gridshift.data.parquet import geo_arrays
-from gridshift.data.parquet.editors import Arrays, Edit
+from gridshift.data.parquet.editors import Arrays, EditedRows
 from gridshift.data.parquet.footer import Footer
-from gridshift.data.parquet.geo_labels import GEO, Labels, read_geo
-from gridshift.data.parquet.notes import Notes
-from gridshift.data.parquet.spec import About, Chunk, GeoStatistics
-from gridshift.data.parquet.thrift import Struct
+from gridshift.data.parquet.geo_labels import GEO, GeometryMetadata, read_geo
+from gridshift.data.parquet.library_metadata import LibraryMetadata
+from gridshift.data.parquet.spec import ColumnChunk, ColumnMetaData, GeoStatistics
+from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector.features import Extent, ShiftedFeatures, VertexGroup, shift_features
@@ -24,14 +24,16 @@ from gridshift.data.vector.labels import epsg_code
 from gridshift.errors import FormatError, LossyError, quoted
 
 
-class _Column:
-    def __init__(self, request: Request, source: str, labels: Labels, summary: Summary) -> None:
+class _ColumnShifter:
+    def __init__(
+        self, request: Request, source: str, labels: GeometryMetadata, summary: Summary
+    ) -> None:
         stated, is_assumed = labels.stated_crs()
         self.labels, self.covering = labels, labels.covering()
         self.job = Job(request, source, stated, is_assumed=is_assumed)
         self.job.policy_for_geometry()
         self.job.summary = summary
-        self.unit = f"column {quoted(labels.name)}, row"
+        self.row_label = f"column {quoted(labels.name)}, row"
         if labels.has_spherical_edges and self.job.plan.target.is_projected:
             raise LossyError(
                 f"{source}: the edges of its column {quoted(labels.name)} are spherical, which a "
@@ -43,26 +45,28 @@ class _Column:
         self.extent, self.group_extent = Extent(box[0], box[len(box) // 2]), Extent()
 
     def check(self, schema: Any) -> None:
-        name, kind = quoted(self.labels.name), schema.field(self.labels.position).type
-        if not geo_arrays.is_geometry(kind):
-            raise FormatError(f"{self.job.name}: its column {name} holds {kind}, not geometries")
+        name, arrow_type = quoted(self.labels.name), schema.field(self.labels.position).type
+        if not geo_arrays.is_geometry(arrow_type):
+            raise FormatError(
+                f"{self.job.name}: its column {name} holds {arrow_type}, not geometries"
+            )
         if self.covering:
-            kind = schema.field(self.covering[0]).type
-            fields = list(kind) if pa.types.is_struct(kind) else []
+            arrow_type = schema.field(self.covering[0]).type
+            fields = list(arrow_type) if pa.types.is_struct(arrow_type) else []
             sides = [f.name for f in fields if f.type in (pa.float32(), pa.float64())]
             if any(sides.count(side) != 1 for side in self.covering[1]) or not sides:
                 raise FormatError(
-                    f"{self.job.name}: the covering of {name} holds {kind}, not boxes"
+                    f"{self.job.name}: the covering of {name} holds {arrow_type}, not boxes"
                 )
 
     def edit(self, arrays: Arrays, before: int) -> tuple[ShiftedFeatures, Floats]:
         """Replaces its own among `arrays`."""
         array = arrays[self.labels.position]
-        shapes: geo_arrays.WkbArray | geo_arrays.NestedArray
+        shapes: geo_arrays.WkbArray | geo_arrays.GeoArrowArray
         if array.type == pa.binary():
-            shapes = geo_arrays.WkbArray(array, f"{self.job.name}: {self.unit}", before)
+            shapes = geo_arrays.WkbArray(array, f"{self.job.name}: {self.row_label}", before)
         else:
-            shapes = geo_arrays.NestedArray(array)
+            shapes = geo_arrays.GeoArrowArray(array)
         # An edge on the sphere takes the short way round, so crossing 180 tears nothing.
         shifted = shift_features(
             shapes.vertices,
@@ -75,7 +79,7 @@ class _Column:
         return shifted, boxes
 
 
-class Geometries:
+class GeometryEditor:
     """All geometry columns move. A row is dropped if any of its geometries is."""
 
     def __init__(
@@ -83,12 +87,12 @@ class Geometries:
         request: Request,
         source: str,
         footer: Footer,
-        notes: Notes,
+        metadata: LibraryMetadata,
         geo: Any,
-        found: list[Labels],
+        found: list[GeometryMetadata],
     ) -> None:
-        self._footer, self._notes, self._geo, self.summary = footer, notes, geo, Summary()
-        self._columns = [_Column(request, source, labels, self.summary) for labels in found]
+        self._footer, self._metadata, self._geo, self.summary = footer, metadata, geo, Summary()
+        self._columns = [_ColumnShifter(request, source, labels, self.summary) for labels in found]
         coverings = {column.covering[0] for column in self._columns if column.covering}
         self.positions = sorted(coverings | {labels.position for labels in found})
         schema = footer.arrow_schema(self.positions)
@@ -98,46 +102,51 @@ class Geometries:
                 column.covering = None  # points whose own x and y serve as their boxes
 
     @classmethod
-    def of(cls, request: Request, source: str, footer: Footer, notes: Notes) -> Geometries | None:
+    def find(
+        cls, request: Request, source: str, footer: Footer, metadata: LibraryMetadata
+    ) -> GeometryEditor | None:
         """None for plain Parquet."""
         geo = read_geo(footer)
-        labels = (Labels(footer, notes, position, geo) for position in range(len(footer.columns)))
+        labels = (
+            GeometryMetadata(footer, metadata, position, geo)
+            for position in range(len(footer.columns))
+        )
         found = [each for each in labels if each.is_geometry]
-        return cls(request, source, footer, notes, geo, found) if found else None
+        return cls(request, source, footer, metadata, geo, found) if found else None
 
-    def edit(self, arrays: Arrays, before: int) -> Edit:
+    def edit(self, arrays: Arrays, before: int) -> EditedRows:
         edits = [column.edit(arrays, before) for column in self._columns]
         dropped = np.logical_or.reduce([shifted.dropped for shifted, _ in edits])
 
         def record() -> None:
             for column, (shifted, boxes) in zip(self._columns, edits, strict=True):
-                shifted.record(before, column.unit)
+                shifted.record(before, column.row_label)
                 column.group_extent.add_boxes(boxes[~dropped])
                 if column.extent.is_across_180:
                     column.extent.add(shifted._replace(dropped=dropped))
 
-        return Edit(arrays, dropped, record)
+        return EditedRows(arrays, dropped, record)
 
-    def end_group(self, old_chunks: list[Struct], new_chunks: list[Struct]) -> None:
+    def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:
         for column in self._columns:
             box, column.group_extent = column.group_extent.box(), Extent()
             column.extent.add_boxes(box[np.newaxis])
             leaf = self._footer.columns[column.labels.position].leaves[0]
-            statistics = old_chunks[leaf][Chunk.ABOUT].get(About.GEO_STATISTICS)
+            statistics = old_chunks[leaf][ColumnChunk.METADATA].get(ColumnMetaData.GEO_STATISTICS)
             if statistics is None:
                 continue
             # The types and the range of M stay. An edge on the sphere may leave its vertices' box.
-            sides = statistics.pop(GeoStatistics.BOX, Struct())
+            sides = statistics.pop(GeoStatistics.BOX, ThriftStruct())
             sides.discard(*GeoStatistics.SIDES)
             if not (column.labels.is_geography or np.isnan(box[:2]).any()):
                 pairs = zip(GeoStatistics.SIDES, box.tolist(), strict=True)
                 sides.update((field, side) for field, side in pairs if not math.isnan(side))
                 statistics[GeoStatistics.BOX] = sides
-            new_chunks[leaf][Chunk.ABOUT][About.GEO_STATISTICS] = statistics
+            new_chunks[leaf][ColumnChunk.METADATA][ColumnMetaData.GEO_STATISTICS] = statistics
 
     def finish(self) -> None:
         for column in self._columns:
             box = column.extent.box(may_cross=not column.job.plan.target.is_projected)
             column.labels.write(column.crs, box)
         if self._geo:
-            self._notes.set_key(GEO, self._geo)
+            self._metadata.set_key(GEO, self._geo)

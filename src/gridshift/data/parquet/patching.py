@@ -13,21 +13,28 @@ import pyarrow.parquet as pq
 
 from gridshift.core.lattice import Booleans
 from gridshift.data.overlap import in_order
-from gridshift.data.parquet.chunks import NewChunk, Output, Pages, encode_pages
-from gridshift.data.parquet.editors import Arrays, Edit, Editor
+from gridshift.data.parquet.chunks import EncodedPages, NewChunk, ParquetOutput, encode_pages
+from gridshift.data.parquet.editors import Arrays, ColumnEditor, EditedRows
 from gridshift.data.parquet.footer import Footer
-from gridshift.data.parquet.notes import RowLabels
-from gridshift.data.parquet.spec import CODECS, About, Chunk, Element, Group, Physical
-from gridshift.data.parquet.thrift import Struct, ThriftError
+from gridshift.data.parquet.library_metadata import StoredRangeIndex
+from gridshift.data.parquet.spec import (
+    CODECS,
+    ColumnChunk,
+    ColumnMetaData,
+    PhysicalType,
+    RowGroup,
+    SchemaElement,
+)
+from gridshift.data.parquet.thrift import ThriftError, ThriftStruct
 from gridshift.errors import quoted
 from gridshift.progress import Advance
 
 _BATCH_BYTES, _MOST_ROWS = 2 << 20, 1 << 17
-Encoded = dict[int, Pages]  # by the leaf's number
+LeafPages = dict[int, EncodedPages]  # by the leaf's number
 NewChunks = dict[int, NewChunk]
 
 
-class _View:
+class _ArrowView:
     """The old file as pyarrow reads it; see `Footer.view`."""
 
     def __init__(self, old: Any, footer: Footer, interpreted: list[int]) -> None:
@@ -39,37 +46,42 @@ class _View:
             raise ThriftError("its schema can be read in two ways")
 
 
-class Patcher:
+class RowGroupPatcher:
     def __init__(
         self,
         old: Any,
-        output: Output,
+        output: ParquetOutput,
         footer: Footer,
-        editor: Editor,
-        labels: RowLabels | None,
+        editor: ColumnEditor,
+        range_index: StoredRangeIndex | None,
         spool_folder: str | None,
         threads: int | None,
     ) -> None:
-        self._output, self._footer, self._editor, self._labels = output, footer, editor, labels
+        self._output, self._footer, self._editor, self._range_index = (
+            output,
+            footer,
+            editor,
+            range_index,
+        )
         self._spool_folder, self._threads = spool_folder, threads
-        self._old, self._interpreted = old, _View(old, footer, editor.positions)
+        self._old, self._interpreted = old, _ArrowView(old, footer, editor.positions)
 
     @functools.cached_property
-    def _stored(self) -> _View:
+    def _stored(self) -> _ArrowView:
         """It is needed only when rows are dropped, and a footer may be large."""
-        return _View(self._old, self._footer, [])
+        return _ArrowView(self._old, self._footer, [])
 
     def run(self, advance: Advance) -> None:
-        groups: list[Struct] = []
+        groups: list[ThriftStruct] = []
         done = 0
         for number, group in enumerate(self._footer.groups):
-            rows = group[Group.ROWS]
+            rows = group[RowGroup.ROWS]
             with self._new_chunks() as edited:
                 dropped = self._edit(number, done, edited, advance) if rows > 0 else None
                 if edited:  # some rows are left
                     self._write(number, edited, dropped)
-                    if Group.ORDINAL in group:
-                        group[Group.ORDINAL] = len(groups)
+                    if RowGroup.ORDINAL in group:
+                        group[RowGroup.ORDINAL] = len(groups)
                     groups.append(group)
             done += rows
         self._footer.groups = groups
@@ -83,7 +95,7 @@ class Patcher:
             for chunk in chunks.values():
                 chunk.spool.close()
 
-    def _keep(self, encoded: Encoded, chunks: NewChunks) -> None:
+    def _add_pages(self, encoded: LeafPages, chunks: NewChunks) -> None:
         for leaf, pages in encoded.items():
             if leaf not in chunks:
                 chunks[leaf] = NewChunk(self._footer.leaves[leaf], self._spool_folder)
@@ -95,64 +107,71 @@ class Patcher:
         """Fill `chunks` with the columns that change. Gives the rows to drop, if there are any."""
         group = self._footer.groups[number]
 
-        def work(batch: tuple[int, Arrays]) -> tuple[int, Edit, Encoded]:
+        def work(batch: tuple[int, Arrays]) -> tuple[int, EditedRows, LeafPages]:
             start, arrays = batch
             edit = self._editor.edit(arrays, before + start)
-            if labels := self._labels:
+            if range_index := self._range_index:
                 rows = before + start + np.arange(len(edit.dropped))
-                edit.arrays[labels.position] = pa.array(labels.start + labels.step * rows)
+                edit.arrays[range_index.position] = pa.array(
+                    range_index.start + range_index.step * rows
+                )
             return start, edit, self._encode(self._interpreted, group, edit.arrays, edit.dropped)
 
         marks = bytearray()
         batches = self._batches(self._interpreted, number, self._editor.positions)
         for start, edit, encoded in in_order(work, batches, self._threads):
             edit.record()
-            self._keep(encoded, chunks)
+            self._add_pages(encoded, chunks)
             if edit.dropped.any():
                 marks += bytes(start - len(marks)) + edit.dropped.tobytes()
             advance(len(edit.dropped))
-        return np.frombuffer(marks.ljust(group[Group.ROWS], b"\0"), bool) if marks else None
+        return np.frombuffer(marks.ljust(group[RowGroup.ROWS], b"\0"), bool) if marks else None
 
-    def _thin(self, number: int, position: int, dropped: Booleans, chunks: NewChunks) -> None:
+    def _drop_rows(self, number: int, position: int, dropped: Booleans, chunks: NewChunks) -> None:
         """Fill `chunks` with a column that only loses rows."""
 
-        def work(batch: tuple[int, Arrays]) -> Encoded:
+        def work(batch: tuple[int, Arrays]) -> LeafPages:
             start, arrays = batch
             own = dropped[start : start + len(arrays[position])]
             return self._encode(self._stored, self._footer.groups[number], arrays, own)
 
         batches = self._batches(self._stored, number, [position])
         for encoded in in_order(work, batches, self._threads):
-            self._keep(encoded, chunks)
+            self._add_pages(encoded, chunks)
 
     def _batches(
-        self, view: _View, number: int, positions: list[int]
+        self, view: _ArrowView, number: int, positions: list[int]
     ) -> Iterator[tuple[int, Arrays]]:
         """Each with the number of rows before it in the group."""
         group, done = self._footer.groups[number], 0
         leaves = (leaf for position in positions for leaf in self._footer.columns[position].leaves)
-        size = sum(group[Group.CHUNKS][leaf][Chunk.ABOUT][About.UNPACKED_BYTES] for leaf in leaves)
-        rows = min(_BATCH_BYTES * group[Group.ROWS] // max(size, 1) + 1, _MOST_ROWS)
+        size = sum(
+            group[RowGroup.CHUNKS][leaf][ColumnChunk.METADATA][ColumnMetaData.UNPACKED_BYTES]
+            for leaf in leaves
+        )
+        rows = min(_BATCH_BYTES * group[RowGroup.ROWS] // max(size, 1) + 1, _MOST_ROWS)
         names = [str(position) for position in positions]
         for batch in view.file.iter_batches(rows, [number], names, use_threads=False):
             yield done, {position: batch[str(position)] for position in positions}
             done += len(batch)
-        if done != group[Group.ROWS]:
+        if done != group[RowGroup.ROWS]:
             raise ThriftError(f"row group {number + 1} has fewer rows than it says")
 
-    def _encode(self, view: _View, group: Struct, arrays: Arrays, dropped: Booleans) -> Encoded:
-        encoded, chunks = {}, group[Group.CHUNKS]
+    def _encode(
+        self, view: _ArrowView, group: ThriftStruct, arrays: Arrays, dropped: Booleans
+    ) -> LeafPages:
+        encoded, chunks = {}, group[RowGroup.CHUNKS]
         for position, array in arrays.items():
             name, _, leaves = self._footer.columns[position]
             is_new = position >= len(view.fields)
             field = pa.field("new", array.type) if is_new else view.fields[position]
-            codec = chunks[0 if is_new else leaves[0]][Chunk.ABOUT][About.CODEC]
+            codec = chunks[0 if is_new else leaves[0]][ColumnChunk.METADATA][ColumnMetaData.CODEC]
             kept = array.filter(~dropped) if dropped.any() else array
             for leaf, pages in zip(
                 leaves, encode_pages(field, kept, CODECS.get(codec, "SNAPPY")), strict=False
             ):
-                physical = self._footer.leaves[leaf].element[Element.TYPE]
-                fits = physical in (pages.about[About.TYPE], Physical.INT96)
+                physical = self._footer.leaves[leaf].element[SchemaElement.TYPE]
+                fits = physical in (pages.metadata[ColumnMetaData.TYPE], PhysicalType.INT96)
                 if not (fits and (is_new or pages.levels == view.levels[leaf])):
                     raise ValueError(f"its column {quoted(name)} cannot be written as it is stored")
                 encoded[leaf] = pages
@@ -160,26 +179,28 @@ class Patcher:
 
     def _write(self, number: int, edited: NewChunks, dropped: Booleans | None) -> None:
         group, chunks = self._footer.groups[number], []
-        old, group[Group.OFFSET] = group[Group.CHUNKS], self._output.size
-        is_indexed = any(Chunk.OFFSET_INDEX[0] in chunk for chunk in old)
+        old, group[RowGroup.OFFSET] = group[RowGroup.CHUNKS], self._output.size
+        is_indexed = any(ColumnChunk.OFFSET_INDEX[0] in chunk for chunk in old)
         for position, (_, _, leaves) in enumerate(self._footer.columns):
-            with self._new_chunks() as thinned:
+            with self._new_chunks() as shortened:
                 if dropped is not None and not edited.keys() >= set(leaves):
-                    self._thin(number, position, dropped, thinned)
+                    self._drop_rows(number, position, dropped, shortened)
                 for leaf in leaves:
-                    if new := edited.get(leaf) or thinned.get(leaf):
+                    if new := edited.get(leaf) or shortened.get(leaf):
                         chunks.append(self._output.add(new, is_indexed=is_indexed))
                     else:
                         chunks.append(self._output.copy(old[leaf]))
         for before, after in zip(old, chunks, strict=False):
-            if keys := before[Chunk.ABOUT].get(About.KEYS):
-                after[Chunk.ABOUT][About.KEYS] = keys
+            if keys := before[ColumnChunk.METADATA].get(ColumnMetaData.KEYS):
+                after[ColumnChunk.METADATA][ColumnMetaData.KEYS] = keys
         self._editor.end_group(old, chunks)
-        group[Group.CHUNKS] = chunks
-        group[Group.ROWS] -= 0 if dropped is None else int(dropped.sum())
-        group[Group.BYTES] = self._output.size - group[Group.OFFSET]
-        group[Group.UNPACKED_BYTES] = sum(c[Chunk.ABOUT][About.UNPACKED_BYTES] for c in chunks)
-        for order in group.pop(Group.SORTING, []):
-            if order[Group.SORTED_LEAF] in edited:  # its new values may be in another order
+        group[RowGroup.CHUNKS] = chunks
+        group[RowGroup.ROWS] -= 0 if dropped is None else int(dropped.sum())
+        group[RowGroup.BYTES] = self._output.size - group[RowGroup.OFFSET]
+        group[RowGroup.UNPACKED_BYTES] = sum(
+            c[ColumnChunk.METADATA][ColumnMetaData.UNPACKED_BYTES] for c in chunks
+        )
+        for order in group.pop(RowGroup.SORTING, []):
+            if order[RowGroup.SORTED_LEAF] in edited:  # its new values may be in another order
                 break
-            group.setdefault(Group.SORTING, []).append(order)
+            group.setdefault(RowGroup.SORTING, []).append(order)

@@ -1,106 +1,106 @@
 """The fields of Parquet's structures that are read or changed, as parquet.thrift numbers them."""
 
-from gridshift.data.parquet.thrift import BINARY, DOUBLE, I16, I32, I64, LIST, STRUCT, Field
+from gridshift.data.parquet.thrift import BINARY, DOUBLE, I16, I32, I64, LIST, STRUCT, ThriftField
 
 MAGIC = b"PAR1"
 CODECS = {0: "NONE", 1: "SNAPPY", 2: "GZIP", 4: "BROTLI", 5: "LZ4", 6: "ZSTD", 7: "LZ4"}
 
 
-class Physical:
+class PhysicalType:
     INT64, INT96, FLOAT, DOUBLE, FIXED_BYTES = 2, 3, 4, 5, 7
 
 
-class File:
-    SCHEMA = Field(2, LIST, STRUCT)
-    ROWS = Field(3, I64)
-    GROUPS = Field(4, LIST, STRUCT)
-    KEYS = Field(5, LIST, STRUCT)
-    ORDERS = Field(7, LIST, STRUCT)
-    ENCRYPTION = Field(8, STRUCT)
+class FileMetaData:
+    SCHEMA = ThriftField(2, LIST, STRUCT)
+    ROWS = ThriftField(3, I64)
+    GROUPS = ThriftField(4, LIST, STRUCT)
+    KEYS = ThriftField(5, LIST, STRUCT)
+    ORDERS = ThriftField(7, LIST, STRUCT)
+    ENCRYPTION = ThriftField(8, STRUCT)
 
 
-class Key:
-    NAME = Field(1, BINARY)
-    VALUE = Field(2, BINARY)
+class KeyValue:
+    NAME = ThriftField(1, BINARY)
+    VALUE = ThriftField(2, BINARY)
 
 
-class Order:
-    OF_THE_TYPE = Field(1, STRUCT)
+class ColumnOrder:
+    TYPE_DEFINED = ThriftField(1, STRUCT)
 
 
-class Element:
-    TYPE = Field(1, I32)
-    TYPE_LENGTH = Field(2, I32)
-    REPETITION = Field(3, I32)
-    NAME = Field(4, BINARY)
-    CHILDREN = Field(5, I32)
-    LOGICAL = Field(10, STRUCT)
+class SchemaElement:
+    TYPE = ThriftField(1, I32)
+    TYPE_LENGTH = ThriftField(2, I32)
+    REPETITION = ThriftField(3, I32)
+    NAME = ThriftField(4, BINARY)
+    CHILDREN = ThriftField(5, I32)
+    LOGICAL = ThriftField(10, STRUCT)
     # Converted type, scale, precision and logical type.
-    ANNOTATIONS = (Field(6, I32), Field(7, I32), Field(8, I32), LOGICAL)
+    ANNOTATIONS = (ThriftField(6, I32), ThriftField(7, I32), ThriftField(8, I32), LOGICAL)
     OPTIONAL = 1  # a repetition
 
 
-class Logical:
-    GEOMETRY = Field(17, STRUCT)
-    GEOGRAPHY = Field(18, STRUCT)
-    CRS = Field(1, BINARY)  # of both
+class LogicalType:
+    GEOMETRY = ThriftField(17, STRUCT)
+    GEOGRAPHY = ThriftField(18, STRUCT)
+    CRS = ThriftField(1, BINARY)  # of both
 
 
-class Group:
-    CHUNKS = Field(1, LIST, STRUCT)
-    UNPACKED_BYTES = Field(2, I64)
-    ROWS = Field(3, I64)
-    SORTING = Field(4, LIST, STRUCT)
-    OFFSET = Field(5, I64)
-    BYTES = Field(6, I64)
-    ORDINAL = Field(7, I16)
-    SORTED_LEAF = Field(1, I32)  # of each of SORTING
+class RowGroup:
+    CHUNKS = ThriftField(1, LIST, STRUCT)
+    UNPACKED_BYTES = ThriftField(2, I64)
+    ROWS = ThriftField(3, I64)
+    SORTING = ThriftField(4, LIST, STRUCT)
+    OFFSET = ThriftField(5, I64)
+    BYTES = ThriftField(6, I64)
+    ORDINAL = ThriftField(7, I16)
+    SORTED_LEAF = ThriftField(1, I32)  # of each of SORTING
 
 
-class Chunk:
-    OTHER_FILE = Field(1, BINARY)
-    OFFSET = Field(2, I64)
-    ABOUT = Field(3, STRUCT)
-    OFFSET_INDEX = (Field(4, I64), Field(5, I32))  # its offset and length
-    COLUMN_INDEX = (Field(6, I64), Field(7, I32))
+class ColumnChunk:
+    OTHER_FILE = ThriftField(1, BINARY)
+    OFFSET = ThriftField(2, I64)
+    METADATA = ThriftField(3, STRUCT)
+    OFFSET_INDEX = (ThriftField(4, I64), ThriftField(5, I32))  # its offset and length
+    COLUMN_INDEX = (ThriftField(6, I64), ThriftField(7, I32))
 
 
-class About:
+class ColumnMetaData:
     """ColumnMetaData."""
 
-    TYPE = Field(1, I32)
-    ENCODINGS = Field(2, LIST, I32)
-    PATH = Field(3, LIST, BINARY)
-    CODEC = Field(4, I32)
-    VALUES = Field(5, I64)
-    UNPACKED_BYTES = Field(6, I64)
-    BYTES = Field(7, I64)
-    KEYS = Field(8, LIST, STRUCT)
-    DATA_OFFSET = Field(9, I64)
-    INDEX_OFFSET = Field(10, I64)
-    DICTIONARY_OFFSET = Field(11, I64)
-    STATISTICS = Field(12, STRUCT)
-    BLOOM_FILTER = (Field(14, I64), Field(15, I32))
-    GEO_STATISTICS = Field(17, STRUCT)
+    TYPE = ThriftField(1, I32)
+    ENCODINGS = ThriftField(2, LIST, I32)
+    PATH = ThriftField(3, LIST, BINARY)
+    CODEC = ThriftField(4, I32)
+    VALUES = ThriftField(5, I64)
+    UNPACKED_BYTES = ThriftField(6, I64)
+    BYTES = ThriftField(7, I64)
+    KEYS = ThriftField(8, LIST, STRUCT)
+    DATA_OFFSET = ThriftField(9, I64)
+    INDEX_OFFSET = ThriftField(10, I64)
+    DICTIONARY_OFFSET = ThriftField(11, I64)
+    STATISTICS = ThriftField(12, STRUCT)
+    BLOOM_FILTER = (ThriftField(14, I64), ThriftField(15, I32))
+    GEO_STATISTICS = ThriftField(17, STRUCT)
 
 
 class Statistics:
-    NULLS = Field(3, I64)
-    MAX = Field(5, BINARY)
-    MIN = Field(6, BINARY)
+    NULLS = ThriftField(3, I64)
+    MAX = ThriftField(5, BINARY)
+    MIN = ThriftField(6, BINARY)
 
 
 class GeoStatistics:
-    BOX = Field(1, STRUCT)
+    BOX = ThriftField(1, STRUCT)
     # Of the box: the least x, y and z, then the greatest.
-    SIDES = tuple(Field(number, DOUBLE) for number in (1, 3, 5, 2, 4, 6))
+    SIDES = tuple(ThriftField(number, DOUBLE) for number in (1, 3, 5, 2, 4, 6))
 
 
-class Page:
-    LOCATIONS = Field(1, LIST, STRUCT)  # of an offset index
-    OFFSET = Field(1, I64)
-    FIRST_ROW = Field(3, I64)
+class PageLocation:
+    LOCATIONS = ThriftField(1, LIST, STRUCT)  # of an offset index
+    OFFSET = ThriftField(1, I64)
+    FIRST_ROW = ThriftField(3, I64)
 
 
-class BloomFilter:
-    BYTES = Field(1, I32)  # after this header
+class BloomFilterHeader:
+    BYTES = ThriftField(1, I32)  # after this header

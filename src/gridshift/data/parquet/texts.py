@@ -39,7 +39,7 @@ def samples(source: str, footer: Footer, positions: list[int]) -> dict[int, list
     return {}
 
 
-class Batch:
+class ArrowTexts:
     """The `Texts` of some rows."""
 
     def __init__(self, arrays: Arrays) -> None:

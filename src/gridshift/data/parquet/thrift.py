@@ -21,54 +21,56 @@ class ThriftError(ValueError):
         return f"its footer is damaged: {self.args[0]}"
 
 
-class Field(NamedTuple):
+class ThriftField(NamedTuple):
     """One of another type than is asked for is not found, as Thrift has it."""
 
     number: int
-    kind: int
-    item: int = 0  # the kind of a list's items
+    type_code: int
+    item_type: int = 0  # the kind of a list's items
 
 
-class Struct(dict[Field, Any]):
-    def __missing__(self, field: Field) -> Any:
+class ThriftStruct(dict[ThriftField, Any]):
+    def __missing__(self, field: ThriftField) -> Any:
         raise ThriftError("a field is missing")
 
-    def discard(self, *fields: Field) -> None:
+    def discard(self, *fields: ThriftField) -> None:
         for field in fields:
             self.pop(field, None)
 
 
-class Reader:
+class ThriftReader:
     def __init__(self, data: bytes) -> None:
         self._data, self.at = data, 0
 
-    def struct(self, depth: int = 0) -> Struct:
+    def read_struct(self, depth: int = 0) -> ThriftStruct:
         if depth > MAX_FOOTER_DEPTH:
             raise ThriftError(f"it is nested deeper than the limit of {MAX_FOOTER_DEPTH}")
-        fields, number = Struct(), 0
+        fields, number = ThriftStruct(), 0
         while head := self._take(1)[0]:
-            step, kind = divmod(head, 16)
-            number = number + step if step else self._signed()
-            if kind in (BOOL, _FALSE):
-                fields[Field(number, BOOL)] = kind == BOOL
-            elif kind == LIST:
-                count, item = divmod(self._take(1)[0], 16)
+            delta, type_code = divmod(head, 16)
+            number = number + delta if delta else self._signed()
+            if type_code in (BOOL, _FALSE):
+                fields[ThriftField(number, BOOL)] = type_code == BOOL
+            elif type_code == LIST:
+                count, item_type = divmod(self._take(1)[0], 16)
                 count = self._unsigned() if count == _LONG_LIST else count
-                fields[Field(number, LIST, item)] = [self._value(item, depth) for _ in range(count)]
+                fields[ThriftField(number, LIST, item_type)] = [
+                    self._value(item_type, depth) for _ in range(count)
+                ]
             else:
-                fields[Field(number, kind)] = self._value(kind, depth)
+                fields[ThriftField(number, type_code)] = self._value(type_code, depth)
         return fields
 
-    def _value(self, kind: int, depth: int) -> Any:
-        if kind in (I16, I32, I64):
+    def _value(self, type_code: int, depth: int) -> Any:
+        if type_code in (I16, I32, I64):
             return self._signed()
-        if kind == BINARY:
+        if type_code == BINARY:
             return self._take(self._unsigned())
-        if kind == STRUCT:
-            return self.struct(depth + 1)
-        if kind == DOUBLE:
+        if type_code == STRUCT:
+            return self.read_struct(depth + 1)
+        if type_code == DOUBLE:
             return struct.unpack("<d", self._take(8))[0]
-        if kind in (BOOL, _FALSE, BYTE):
+        if type_code in (BOOL, _FALSE, BYTE):
             return self._take(1)
         raise ThriftError("a field is of a type that Parquet does not use")
 
@@ -92,35 +94,35 @@ class Reader:
         return -half - 1 if is_negative else half
 
 
-def encode(fields: Struct) -> bytes:
+def encode(fields: ThriftStruct) -> bytes:
     parts, last = [], 0
     # A field that was set later takes the place of one with its number.
     for number, field in sorted({field.number: field for field in fields}.items()):
         value = fields[field]
-        kind = _FALSE if field.kind == BOOL and not value else field.kind
+        type_code = _FALSE if field.type_code == BOOL and not value else field.type_code
         if 0 < number - last < 16:
-            parts.append(bytes([16 * (number - last) + kind]))
+            parts.append(bytes([16 * (number - last) + type_code]))
         else:
-            parts += [bytes([kind]), _encoded(I16, number)]
-        if field.kind == LIST:
-            parts.append(bytes([16 * min(len(value), _LONG_LIST) + field.item]))
+            parts += [bytes([type_code]), _encoded(I16, number)]
+        if field.type_code == LIST:
+            parts.append(bytes([16 * min(len(value), _LONG_LIST) + field.item_type]))
             if len(value) >= _LONG_LIST:
                 parts.append(_varint(len(value)))
-            parts += [_encoded(field.item, item) for item in value]
-        elif field.kind != BOOL:
-            parts.append(_encoded(field.kind, value))
+            parts += [_encoded(field.item_type, item_type) for item_type in value]
+        elif field.type_code != BOOL:
+            parts.append(_encoded(field.type_code, value))
         last = number
     return b"".join(parts) + b"\0"
 
 
-def _encoded(kind: int, value: Any) -> bytes:
-    if kind in (I16, I32, I64):
+def _encoded(type_code: int, value: Any) -> bytes:
+    if type_code in (I16, I32, I64):
         return _varint(2 * value if value >= 0 else -2 * value - 1)
-    if kind == BINARY:
+    if type_code == BINARY:
         return _varint(len(value)) + bytes(value)
-    if kind == STRUCT:
+    if type_code == STRUCT:
         return encode(value)
-    return struct.pack("<d", value) if kind == DOUBLE else bytes(value)
+    return struct.pack("<d", value) if type_code == DOUBLE else bytes(value)
 
 
 def _varint(value: int) -> bytes:

@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from gridshift.data.parquet.footer import Footer
-from gridshift.data.parquet.spec import Element, Physical
+from gridshift.data.parquet.spec import PhysicalType, SchemaElement
 
 _ARROW, _PANDAS = b"ARROW:schema", b"pandas"
 _SPARK = b"org.apache.spark.sql.parquet.row.metadata"
-_TYPES = {Physical.DOUBLE: ("float64", "double"), Physical.INT64: ("int64", "long")}  # and Spark's
+_TYPES = {
+    PhysicalType.DOUBLE: ("float64", "double"),
+    PhysicalType.INT64: ("int64", "long"),
+}  # and Spark's
 
 
-class RowLabels(NamedTuple):
+class StoredRangeIndex(NamedTuple):
     """A pandas index that was only noted as a range, and is now a column."""
 
     position: int
@@ -26,7 +29,7 @@ class RowLabels(NamedTuple):
     step: int
 
 
-class Notes:
+class LibraryMetadata:
     def __init__(self, footer: Footer) -> None:
         self._footer, self._is_changed = footer, False
         self._schema = None
@@ -64,8 +67,8 @@ class Notes:
     def widen(self, position: int) -> None:
         """To float64, in each account, or its reader would narrow the column again."""
         name, (element,), _ = self._footer.columns[position]
-        element.discard(*Element.ANNOTATIONS, Element.TYPE_LENGTH)
-        element[Element.TYPE] = Physical.DOUBLE
+        element.discard(*SchemaElement.ANNOTATIONS, SchemaElement.TYPE_LENGTH)
+        element[SchemaElement.TYPE] = PhysicalType.DOUBLE
         if field := self.field(position):
             self.set_field(position, field.with_type(pa.float64()))
         with self._editing(_PANDAS) as pandas:
@@ -75,7 +78,7 @@ class Notes:
         with self._editing(_SPARK) as spark:
             spark["fields"][position]["type"] = "double"
 
-    def store_row_labels(self) -> RowLabels | None:
+    def store_range_index(self) -> StoredRangeIndex | None:
         """Before rows are dropped, after which a range would give the others wrong labels."""
         labels = None
         with self._editing(_PANDAS) as pandas:
@@ -87,10 +90,10 @@ class Notes:
                 column = {"name": name, "field_name": stored, "metadata": None}
                 pandas["columns"].append(column | {"pandas_type": "int64", "numpy_type": "int64"})
                 pandas["index_columns"] = [stored]
-                labels = RowLabels(self.add_column(stored, Physical.INT64), start, step)
+                labels = StoredRangeIndex(self.add_column(stored, PhysicalType.INT64), start, step)
         return labels
 
-    def recount(self, rows: int) -> None:
+    def set_row_count(self, rows: int) -> None:
         with self._editing(_PANDAS) as pandas:
             pandas["index_columns"][0]["stop"] = rows
 
