@@ -3,10 +3,22 @@
 Those pickles hold private attributes, and name each class by the module that it was in. Modules
 that have since gone are stood in for here. Their classes only hold what was pickled, and the
 functions below turn that into the constructor arguments that today's pickles hold.
+
+Old pickles also pin these classes in core. Each must stay importable from its module, and keep its
+attributes, or the order of its fields if it is a named tuple:
+
+    core.grid       Grid, Origin
+    core.subgrid    SubGrid, Channel, HeightLayer
+    core.lattice    Lattice
+    core.filler     Filler, which is called with True or False
+    core.datum      Datum
+    core.findings   Finding
+    core.result     Result, Status
 """
 
 from __future__ import annotations
 
+import math
 import sys
 from collections import namedtuple
 from importlib import import_module
@@ -76,6 +88,29 @@ def register_old_modules() -> None:
     """Let pickle import the old modules, though their files are gone."""
     for name in {*_PUBLIC, *_PRIVATE}:
         sys.modules[f"gridshift.{name}"] = _OldModule(f"gridshift.{name}")
+
+
+def subgrid_arguments(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a SubGrid's constructor arguments, given its pickled state from any release."""
+    arguments = dict(state)
+    if "horizontal" not in state:  # 0.1.0
+        arguments["horizontal"] = arguments.pop("lon_shift"), arguments.pop("lat_shift")
+        arguments["no_data"] = -99.0 if arguments.pop("shift_marks") else math.nan
+    return arguments
+
+
+def grid_data(plain: dict[str, Any]) -> dict[str, Any]:
+    """Return today's pickled state of a Grid, given the old one's fields as plain data."""
+    # 0.1.0 had only horizontal grids, and kept every height layer apart from its sub-grid.
+    apart = []
+    for lattice, shift in plain["heights"]:
+        for sub in plain["subgrids"]:
+            if sub["height"] is None and sub["lattice"] == lattice:
+                sub["height"] = shift
+                break
+        else:
+            apart.append((lattice, shift))
+    return {"kind": "horizontal"} | plain | {"heights": apart}
 
 
 def chain_arguments(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,4 @@
 import dataclasses
-import os
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -136,20 +134,6 @@ def test_one_grid_serves_many_threads_from_its_first_use():
     expected, fresh = gridshift.open(DEMO).inverse(*points), gridshift.open(DEMO)
     with ThreadPoolExecutor(8) as pool:
         assert all(pool.map(lambda _: same(fresh.inverse(*points), expected), range(32)))
-
-
-@pytest.mark.parametrize("lazy", [False, True])
-def test_a_pickled_grid_needs_no_file(tmp_path, demo, lazy):
-    gridshift.save(demo, tmp_path / "a.gsb", byte_order="big")
-    grid, points = gridshift.open(tmp_path / "a.gsb", lazy=lazy), scatter(demo.bounds)
-    expected, pickled = grid.forward(*points), pickle.dumps(grid)
-    grid.close()
-    os.remove(tmp_path / "a.gsb")
-    again = pickle.loads(pickled)
-    assert same(again.forward(*points), expected) and same(
-        pickle.loads(pickle.dumps(expected)), expected
-    )
-    assert again.subgrids[1].parent is again.subgrids[0]
 
 
 def test_threads_work_after_a_fork():

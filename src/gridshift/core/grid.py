@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, get_
 
 import numpy as np
 
+from gridshift import old_pickles
 from gridshift.core import authoring
 from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.filler import Filler
@@ -24,6 +25,12 @@ from gridshift.core.lattice import (
     union_bounds,
 )
 from gridshift.core.peers import by_precedence
+from gridshift.core.pickling import (
+    PICKLE_VERSION,
+    grid_fields,
+    plain_grid_data,
+    require_known_version,
+)
 from gridshift.core.shifting import METHODS, Method
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, interleaved
 from gridshift.errors import ArgumentError, check_choice, counted, warn
@@ -65,6 +72,8 @@ class Grid(GeographicTransformation):
 
     It is immutable and thread-safe, and it pickles with its nodes.
     """
+
+    __module__ = "gridshift"  # so that pickles name no private module
 
     subgrids: tuple[SubGrid, ...]
     heights: tuple[HeightLayer, ...] = ()  # only those with a lattice of their own
@@ -233,13 +242,15 @@ class Grid(GeographicTransformation):
         return f"<Grid {self.name!r}: {count}, {describe_bounds(self.bounds)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {"version": PICKLE_VERSION, **plain_grid_data(fields)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickling has taken each node's values apart.
-        vars(self).update(state)
-        whole = with_heights_linked(map_subgrids(self, interleaved))
-        vars(self).update(subgrids=whole.subgrids, heights=whole.heights)
+        if "version" not in state:
+            state = old_pickles.grid_data(plain_grid_data(state))
+        require_known_version(state)
+        fields = grid_fields(state)
+        Grid.__init__(self, **fields | {"origin": Origin(**fields["origin"])})
 
     @functools.cached_property
     def _ranked(self) -> list[SubGrid]:
@@ -292,7 +303,7 @@ def height_layers(grid: Grid) -> list[HeightLayer]:
 
 
 def with_heights_linked(grid: Grid) -> Grid:
-    """For files and pickles that store all heights apart: a layer goes to the sub-grid under it."""
+    """For files that store all heights apart: a layer goes to the sub-grid under it."""
     if not grid.heights:
         return grid
     waiting = defaultdict(list)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridshift import old_pickles
 from gridshift.core.filler import Filler
 from gridshift.core.lattice import Booleans, Bounds, Floats, Lattice, Nodes, row_bands
 
@@ -70,12 +71,8 @@ class SubGrid:
     excludes_filler: bool = True  # False takes zeros as they stand
     priority: int = 0  # where sub-grids overlap, the highest wins, however coarse or shallow
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        if "horizontal" not in state:  # format version 1
-            state["horizontal"] = state.pop("lon_shift"), state.pop("lat_shift")
-            state["filler"] = Filler()
-            state["no_data"] = MARK if state.pop("shift_marks") else math.nan
-        vars(self).update(state)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        SubGrid.__init__(self, **old_pickles.subgrid_arguments(state))
 
     def __repr__(self) -> str:
         return f"<SubGrid {self.name!r}: {self.lattice.describe()}>"

@@ -11,14 +11,13 @@ from gridshift import old_pickles
 from gridshift.core.geographic import GeographicTransformation
 from gridshift.core.grid import Grid
 from gridshift.core.kernel import GridKernel
+from gridshift.core.pickling import PICKLE_VERSION, require_known_version
 from gridshift.core.shifting import Direction
 from gridshift.crs.parsing import ParsedCrs
-from gridshift.errors import ArgumentError, FormatError, check_choice, collecting_warnings
+from gridshift.errors import ArgumentError, check_choice, collecting_warnings
 from gridshift.operations.heights import following_heights
 from gridshift.operations.plan import Plan, build_plan
 from gridshift.operations.steps import GridStep, in_direction
-
-PICKLE_VERSION = 2
 
 
 class Chain(GeographicTransformation):
@@ -90,9 +89,3 @@ def grid_steps_of(via: Via) -> tuple[GridStep, ...]:
 def grids_with_directions(steps: Sequence[GridStep]) -> list[tuple[Grid, str]]:
     """Return the arguments from which `chain` would make these steps."""
     return [(step.grid, step.direction.value) for step in steps]
-
-
-def require_known_version(state: dict[str, Any]) -> None:
-    """Refuse a pickle from a later release, which may hold arguments that would be ignored."""
-    if state.get("version", 1) > PICKLE_VERSION:
-        raise FormatError("this pickle was written by a later gridshift; upgrade to read it")

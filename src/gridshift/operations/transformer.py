@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from gridshift import old_pickles
 from gridshift.core.datum import CrsLike
+from gridshift.core.pickling import PICKLE_VERSION, require_known_version
 from gridshift.core.result import Point, Points, Result
 from gridshift.core.shifting import (
     FORWARD,
@@ -23,12 +24,10 @@ from gridshift.core.shifting import (
 from gridshift.crs.parsing import parse_crs
 from gridshift.errors import collecting_warnings, warn
 from gridshift.operations.chain import (
-    PICKLE_VERSION,
     Via,
     chain,
     grid_steps_of,
     grids_with_directions,
-    require_known_version,
 )
 from gridshift.operations.plan import Plan, build_plan
 
