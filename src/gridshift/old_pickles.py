@@ -14,6 +14,9 @@ attributes, or the order of its fields if it is a named tuple:
     core.datum      Datum
     core.findings   Finding
     core.result     Result, Status
+
+So do pickled results: Summary in data.summary, Bake in editing.baking.measuring and Fit in
+fitting.report.
 """
 
 from __future__ import annotations
@@ -124,8 +127,12 @@ def transformer_arguments(state: dict[str, Any]) -> dict[str, Any]:
     way = state["_way"]
     if isinstance(way, list):
         return crss | {"via": _grids_with_directions(way)}
+    # Each route opened its grids as it was pickled, so the search's own list of them may be short.
+    steps = [step for route in way.routes for part in route.ready.ways for step in part]
+    found = {step.grid.name: step.grid for step in steps if hasattr(step, "grid")}
     opened = way.routes[0]._search.opened if way.routes else {}
-    return crss | {"via": None, "found_grids": {path: g for path, g in opened.items() if g}}
+    found |= {path: grid for path, grid in opened.items() if grid}
+    return crss | {"via": None, "found_grids": found}
 
 
 def _grids_with_directions(steps: list[Any]) -> list[tuple[Any, str]]:

@@ -4,11 +4,13 @@ import copy
 import os
 import pickle
 import pickletools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import gridshift
+from gridshift import old_pickles
 from gridshift.core.pickling import PICKLE_VERSION
 from gridshift.formats.grid_formats import FORMATS
 from tests.heights import byn
@@ -97,6 +99,15 @@ def test_a_copy_outlives_its_original(copier):
     assert_alike(grid, again)
     grid.close()
     assert np.isfinite(again.forward(11, 51, 0).height)
+
+
+def test_an_unused_transformer_of_0_2_0_keeps_the_grids_that_it_found(demo):
+    """Its routes hold them, but its search was pickled before they were opened."""
+    ready = SimpleNamespace(ways=[[SimpleNamespace(grid=demo), SimpleNamespace(transformer=None)]])
+    route = SimpleNamespace(ready=ready, _search=SimpleNamespace(opened={}))
+    end = SimpleNamespace(crs=None)
+    state = {"_start": end, "_end": end, "_way": SimpleNamespace(routes=[route])}
+    assert old_pickles.transformer_arguments(state)["found_grids"] == {demo.name: demo}
 
 
 def test_a_pickle_of_a_later_release_is_refused(demo):
