@@ -1,4 +1,4 @@
-"""GEOCON, binary (.gcb) and text (.gca)."""
+"""The GEOCON format, binary (.gcb) and text (.gca)."""
 
 from gridshift.formats.geocon.reading import read, recognise
 from gridshift.formats.geocon.writing import write

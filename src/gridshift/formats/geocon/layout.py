@@ -1,4 +1,4 @@
-"""The header of a GEOCON file."""
+"""The header fields and node order of a GEOCON file."""
 
 from __future__ import annotations
 
@@ -42,16 +42,20 @@ HEADER_STRUCT = PREAMBLE + "".join(field.struct_code for field in FIELDS)
 
 
 def datum_from_header(header: Mapping[str, Any], end: str) -> Datum:
+    """Return the source or target datum of a GEOCON header. `end` is "from" or "to"."""
     major = header[f"{end}_semi_major"]
     return Datum(header[f"{end}_gcs"], major, semi_minor_of(major, header[f"{end}_flattening"]))
 
 
 def describes_error_estimates(info: str, path: str) -> bool:
-    """The format has no field for this, so the description and the file's name must tell."""
+    """True if a GEOCON file's description and name speak of errors, and not of shifts.
+
+    The format has no field that tells error estimates from shifts.
+    """
     label = f"{info} {os.path.basename(path)}".lower()
     return "error" in label and "shift" not in label
 
 
 def reoriented(nodes: Nodes, header: Mapping[str, Any]) -> Nodes:
-    """From the file's order to south-west first, or back."""
+    """Return a view of the nodes, flipped from the file's order to south-west first, or back."""
     return nodes[:: -1 if header["lat_dir"] else 1, :: -1 if header["lon_dir"] else 1]

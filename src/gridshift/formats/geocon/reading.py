@@ -1,4 +1,4 @@
-"""Reads .gcb and .gca files."""
+"""The reader of binary (.gcb) and text (.gca) GEOCON files."""
 
 from __future__ import annotations
 
@@ -24,11 +24,13 @@ _SHORTEST_NODE = len("0 0 0\n")
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file starts with GEOCON's magic number, or with its header fields as text."""
     fields = r"(?:^|[\r\n])[ \t]*(lat_dir|horz_scale)\b"
     return file.head[:4] in _MAGIC or bool(re.search(fields, file.text, re.IGNORECASE))
 
 
 def read(file: GridInput) -> Grid:
+    """Read a binary or text GEOCON file. Faults in its values are listed in `origin.findings`."""
     return _read_binary(file) if file.head[:4] in _MAGIC else _read_text(file)
 
 
@@ -103,6 +105,7 @@ def _read_text(file: GridInput) -> Grid:
 
 
 def _node_count_finding(lattice: Lattice, found: float, where: str) -> Finding:
+    """Return the finding for a file that holds more or fewer nodes than its header states."""
     stated = math.prod(lattice.shape)
     message = f"{lattice.rows} rows by {lattice.columns} columns are {stated:,} nodes, but {where}"
     if found < stated:
@@ -111,6 +114,7 @@ def _node_count_finding(lattice: Lattice, found: float, where: str) -> Finding:
 
 
 def _checked_lattice(header: dict[str, Any], findings: list[Finding]) -> Lattice | None:
+    """Return a GEOCON header's lattice, or None if it is unusable. Faults go into `findings`."""
     faults = [
         finding(code, f"{key} is {header[key]:g}, not {expected}", None, value=header[key])
         for code, keys, is_sound, expected in (

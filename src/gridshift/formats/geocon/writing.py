@@ -1,4 +1,4 @@
-"""Writes any Grid as a .gcb or .gca file."""
+"""The writer of binary (.gcb) and text (.gca) GEOCON files."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ from gridshift.formats.tokens import quote_value, write_nodes
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
+    """Write a grid's largest sub-grid as GEOCON: text for a .gca file, and otherwise binary."""
     sub = main_subgrid(grid, output)
     output.note_method_change(grid, "biquadratic")
     height = _heights_on_lattice(grid, sub, output)
@@ -50,7 +51,10 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
 
 
 def build_header(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict[str, Any]:
-    """The grid's own GEOCON header where it has one, brought up to date with its lattice."""
+    """Return the GEOCON header fields for a sub-grid and its datums.
+
+    A grid that was read from GEOCON keeps its own fields, as far as they are still true.
+    """
     content = "errors" if grid.origin.holds_errors else "shifts"
     header: dict[str, Any] = {
         "info": f"{content.capitalize()}: {source.name or 'source'} to {target.name or 'target'}",
@@ -79,11 +83,12 @@ def build_header(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict
 
 
 def _header_scale(scale: float) -> float:
-    """The header's scale under which the stored values can stay as they are."""
+    """Return the horz_scale or vert_scale under which a channel's stored values need no change."""
     return float(f"{1 / abs(scale):.15g}")
 
 
 def _fit_to_field(field: HeaderField, value: Any, output: GridOutput) -> Any:
+    """Return a value in its header field's type. Text is cut to fit, with a warning."""
     if field.type is not str:
         return field.type(value)
     fitted = clean_text(value).encode()[: field.width - 1].decode(errors="ignore").rstrip()
@@ -93,12 +98,14 @@ def _fit_to_field(field: HeaderField, value: Any, output: GridOutput) -> Any:
 
 
 def _format_value(field: HeaderField, value: Any) -> str:
+    """Return a header field's value as it is written in a .gca file."""
     if field.type is str:
         return quote_value(value, always_quoted=True)
     return field.choices[value] if field.choices else repr(value).removesuffix(".0")
 
 
 def _heights_on_lattice(grid: Grid, sub: SubGrid, output: GridOutput) -> Channel:
+    """Return the grid's height shifts at the nodes of `sub`: its own, resampled ones, or zeros."""
     if sub.height:
         return sub.height
     layers = tuple(height_layers(grid))
@@ -126,7 +133,10 @@ def _heights_on_lattice(grid: Grid, sub: SubGrid, output: GridOutput) -> Channel
 
 
 def _nodes_to_keep(sub: SubGrid, output: GridOutput) -> Booleans:
-    """The others become NaN, which is the only way in which GEOCON can hold a scope."""
+    """Return a mask of the nodes whose shifts are written.
+
+    The others become NaN, which is the only way in which GEOCON can hold a scope.
+    """
     keep, valid = sub.has_shift(), sub.in_scope
     if not valid.all():
         if not np.array_equal(all_corners(keep), valid):
@@ -143,6 +153,7 @@ def _nodes_to_keep(sub: SubGrid, output: GridOutput) -> Booleans:
 def _node_bands(
     sub: SubGrid, height: Channel, keep: Booleans, header: dict[str, Any], output: GridOutput
 ) -> Iterator[Nodes]:
+    """Yield the nodes in the order and scales of the GEOCON header, some rows at a time."""
     bands = list(row_bands(*sub.shape, nodes=1 << 15))
     for rows in reversed(bands) if header["lat_dir"] else bands:
         channels = (

@@ -1,4 +1,4 @@
-"""NTv2, binary (.gsb) and text (.gsa)."""
+"""The NTv2 format, binary (.gsb) and text (.gsa)."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file starts like binary or text NTv2."""
     if binary.recognise(file.head):
         return True
     from gridshift.formats.ntv2 import text
@@ -22,6 +23,7 @@ def recognise(file: GridInput) -> bool:
 
 
 def read(file: GridInput) -> Grid:
+    """Read a binary or text NTv2 file. Its faults are listed in the grid's `origin.findings`."""
     if binary.recognise(file.head):
         return grid_from_records(binary.read(file), file.kind)
     from gridshift.formats.ntv2 import text
@@ -30,6 +32,7 @@ def read(file: GridInput) -> Grid:
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
+    """Write a grid as NTv2: binary if the output ends in .gsb, and otherwise text."""
     from gridshift.formats.ntv2 import writing
 
     writing.write(grid, file, output)

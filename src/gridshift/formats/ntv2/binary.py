@@ -1,4 +1,4 @@
-"""Reads and writes the bytes of a .gsb file."""
+"""The reader and writer of the records in a binary NTv2 file (.gsb)."""
 
 from __future__ import annotations
 
@@ -20,19 +20,23 @@ _FIELD_NAMES = {field.name for field in (*OVERVIEW, *SUBFILE)}
 
 
 def recognise(head: bytes) -> bool:
+    """True if these first bytes of a file are those of binary NTv2."""
     named = head[:8].upper() == b"NUM_OREC" or b"NUM_SREC" in head[12:24].upper()
     return named and b"\0" in head[8:12]
 
 
 def read(grid_input: GridInput) -> Ntv2File:
+    """Read the records of a .gsb file up to its end, or to the first fault that stops reading."""
     return _GsbReader(grid_input).read()
 
 
 class _GsbReader:
+    """A cursor that reads the records of a binary NTv2 file, and lists its faults as findings."""
+
     def __init__(self, grid_input: GridInput) -> None:
         self.data = grid_input.buffer()
         self.offset = 0
-        # The order in which NUM_OREC is 11, or at least small.
+        # The byte order is the one in which NUM_OREC is 11, or at least small.
         self.file = Ntv2File(grid_input.name, "big" if self.data[8:10] == b"\0\0" else "little")
         # Australian and New Zealand files from before 2000 have no pad after an integer.
         self.pad = 0 if self.data[12:20].upper() == b"NUM_SREC" else 4
@@ -78,6 +82,7 @@ class _GsbReader:
         return self._subfile_starts_at(self.offset) or (expected and not ended)
 
     def _read_record(self, fields: Sequence[HeaderField], what: str) -> dict[str, Any] | None:
+        """Return a header record's values by name, or None if it is cut off or out of order."""
         sizes = [12 + self.pad if field.type is int else 16 for field in fields]
         if self.offset + sum(sizes) > len(self.data):
             message = f"the file is cut off at byte {len(self.data):,}, in {what}"
@@ -107,7 +112,7 @@ class _GsbReader:
         return values
 
     def _read_nodes(self, subfile: Subfile) -> bool:
-        """Find where the nodes end. Returns whether reading can go on after them."""
+        """Attach the nodes that follow to the sub-file. Return False if their end is not found."""
         stated, implied = subfile.fields["GS_COUNT"], subfile.implied_count()
         bytes_left = len(self.data) - self.offset
         counts = [count for count in (stated, implied) if count is not None and count >= 0]
@@ -145,6 +150,7 @@ class _GsbReader:
         return np.frombuffer(self.data, dtype, count * width, self.offset).reshape(count, width)
 
     def _is_followed_by_record(self, count: int, width: int) -> bool:
+        """True if `count` nodes of `width` floats would end at another record or the file's end."""
         end = self.offset + count * width * 4
         if self._subfile_starts_at(end) or self._field_name_at(end).startswith(b"END"):
             return True
@@ -155,6 +161,7 @@ class _GsbReader:
         )
 
     def _check_end_record(self) -> None:
+        """Add a finding unless the file ends with a standard END record at the current offset."""
         rest = self.data[self.offset : self.offset + 17]
         if rest != _END:
             if len(rest) < len(_END):
@@ -165,7 +172,10 @@ class _GsbReader:
 
 
 def _looks_like_four_value_nodes(pairs: Nodes) -> bool:
-    """True for a file of four-value nodes cut exactly in half: shifts, accuracies, shifts ..."""
+    """True if pairs of floats alternate as shifts and accuracies do, or are too few to tell.
+
+    A file of four-value nodes that is cut exactly in half has the size of one of two-value nodes.
+    """
     if len(pairs) < 4:
         return True
     with np.errstate(all="ignore"):
@@ -179,6 +189,7 @@ def write(
     subfiles: Iterable[tuple[Mapping[str, Any], Iterable[Nodes]]],
     byte_order: str,
 ) -> None:
+    """Write binary NTv2 from its overview record, and each sub-file's record and bands of nodes."""
     prefix = BYTE_ORDER_PREFIX[byte_order]
 
     def write_record(fields: Sequence[HeaderField], values: Mapping[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""Checks an NTv2 file's records, and makes a Grid of the sub-files that are sound."""
+"""The checks of an NTv2 file's records, and the Grid that is made of its sound sub-files."""
 
 from __future__ import annotations
 
@@ -20,7 +20,11 @@ _RANGE_TOLERANCE = 1e-3  # meshes; covers steps that were printed with a few dec
 
 
 def grid_from_records(file: Ntv2File, kind: str | None) -> Grid:
-    """`origin.findings` tells whether the result is the whole file, and fit for use."""
+    """Check an NTv2 file's records, and return a grid of the sub-files that are sound.
+
+    The grid's `origin.findings` tell whether it is the whole file, and fit for use. Without a
+    `kind`, the names in the file decide between shifts and a geoid.
+    """
     if file.overview:
         _check_overview(file)
     unit = file.units_per_degree or SECONDS_PER_DEGREE
@@ -58,7 +62,10 @@ def _nesting_depth(number: int | None, parents: list[int | None]) -> int:
 
 
 def _is_named_as_geoid(file: Ntv2File) -> bool:
-    """Australia publishes its geoids as NTv2, and nothing but names tells them from shifts."""
+    """True if an NTv2 file bears the name of an Australian geoid, and has one ellipsoid.
+
+    Australia publishes its geoids as NTv2, and nothing but names tells them from shifts.
+    """
     overview = file.overview
     names = [overview.get("SYSTEM_T", ""), *(subfile.name for subfile in file.subfiles[:1])]
     names.append(os.path.basename(file.name))
@@ -67,7 +74,10 @@ def _is_named_as_geoid(file: Ntv2File) -> bool:
 
 
 def _as_geoid(sub: SubGrid) -> SubGrid:
-    """A node is the geoid's height, then two deflections of the vertical, which are not kept."""
+    """Return an NTv2 sub-grid with its latitude shifts taken as geoid heights.
+
+    The next two values of each node are deflections of the vertical, which are not kept.
+    """
     height = Channel(sub.lat_shift.values, 1.0)
     return SubGrid(sub.name, sub.lattice, None, height, no_data=_NO_GEOID, header=sub.header)
 
@@ -90,6 +100,7 @@ def _make_subgrid(
 
 
 def _check_overview(file: Ntv2File) -> None:
+    """Add a finding for each wrong count or unknown unit in the file's overview record."""
     overview, found = file.overview, len(file.subfiles)
     for key in ("NUM_OREC", "NUM_SREC"):
         if overview[key] != FIELDS_PER_RECORD:
@@ -107,6 +118,7 @@ def _check_overview(file: Ntv2File) -> None:
 
 
 def _checked_lattice(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice | None:
+    """Return a sub-file's lattice, or None if it is unusable. Each fault becomes a finding."""
     f, name, before = subfile.fields, subfile.name, len(file.findings)
     axes = (("S_LAT", "N_LAT", "LAT_INC"), ("E_LONG", "W_LONG", "LONG_INC"))
     for low, high, step in axes:

@@ -1,4 +1,4 @@
-"""Reads and writes .gsa files, in the free form and in the agencies' fixed-width form."""
+"""The reader and writer of text NTv2 (.gsa). The agencies' fixed-width form is read too."""
 
 from __future__ import annotations
 
@@ -21,10 +21,12 @@ _SUB_NAME = re.compile("SUB_NAME", re.IGNORECASE)
 
 
 def recognise(text: str) -> bool:
+    """True if a line of the text starts with NUM_OREC, NUM_SREC or SUB_NAME."""
     return bool(re.search(r"(?:^|[\r\n])[ \t]*(NUM_OREC|NUM_SREC|SUB_NAME)", text, re.IGNORECASE))
 
 
 def read(grid_input: GridInput) -> Ntv2File:
+    """Read the records of a .gsa file. A syntax error ends the reading, and becomes a finding."""
     file = Ntv2File(grid_input.name)
     with grid_input.stream() as stream:
         try:
@@ -35,6 +37,7 @@ def read(grid_input: GridInput) -> Ntv2File:
 
 
 def _read_all_records(tokens: Tokenizer, file: Ntv2File, size: int) -> None:
+    """Read the overview record and every sub-file into `file`. `size` is the text's, in bytes."""
     file.overview = _read_record(tokens, file, OVERVIEW)
     max_nodes = (
         size // _SHORTEST_NODE + 1
@@ -81,6 +84,7 @@ def _read_all_records(tokens: Tokenizer, file: Ntv2File, size: int) -> None:
 def _read_record(
     tokens: Tokenizer, file: Ntv2File, fields: Sequence[HeaderField]
 ) -> dict[str, Any]:
+    """Return one header record's values by field name, with text cut to NTv2's 8 characters."""
     values: dict[str, Any] = {}
     for field in fields:
         spelled, value = tokens.read_field(field, (*OVERVIEW, *SUBFILE), fixed_width=True)
@@ -104,6 +108,8 @@ def write(
     overview: Mapping[str, Any],
     subfiles: Iterable[tuple[Mapping[str, Any], Iterable[Nodes]]],
 ) -> None:
+    """Write text NTv2 from its overview record, and each sub-file's record and bands of nodes."""
+
     def write_record(fields: Sequence[HeaderField], values: Mapping[str, Any]) -> None:
         for field in fields:
             value = values[field.name]

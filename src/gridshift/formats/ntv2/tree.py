@@ -1,4 +1,4 @@
-"""Works out which sub-file is whose child."""
+"""The nesting of an NTv2 file's sub-grids, worked out from their PARENT fields."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ _MAX_COMPARISONS = 20_000_000
 
 
 def find_parents(file: Ntv2File) -> list[int | None]:
-    """Each sub-file's parent, always as a forest. What had to be mended for that is noted."""
+    """Return the index of each sub-file's parent, or None for one at the top level.
+
+    Missing, ambiguous and circular parents are repaired, and the faults become findings.
+    """
     subfiles = file.subfiles
     by_name: dict[str, list[int]] = defaultdict(list)
     by_upper_name: dict[str, list[int]] = defaultdict(list)
@@ -39,7 +42,7 @@ def find_parents(file: Ntv2File) -> list[int | None]:
             parent = smallest_container(number, None)
         elif len(candidates) == 1:
             parent = candidates[0]
-        elif candidates:  # the name is not unique, but the place tells
+        elif candidates:  # the name is not unique, but the bounds tell
             parent = smallest_container(number, candidates)
             if parent is None:
                 parent = next(other for other in candidates if other != number)
@@ -60,6 +63,7 @@ def find_parents(file: Ntv2File) -> list[int | None]:
 
 
 def _check_names(file: Ntv2File, by_name: dict[str, list[int]]) -> None:
+    """Add a finding for each blank or repeated SUB_NAME."""
     for name, numbers in by_name.items():
         if not name:
             file.add_finding("blank-name", f"SUB_NAME of sub-grid {numbers[0] + 1} is blank", name)
@@ -71,6 +75,10 @@ def _check_names(file: Ntv2File, by_name: dict[str, list[int]]) -> None:
 def _make_container_search(
     subfiles: Sequence[Subfile],
 ) -> Callable[[int, list[int] | None], int | None]:
+    """Return a function that finds the smallest sub-file whose bounds contain another's.
+
+    It takes the index of the inner one, and those of the candidates or None for all.
+    """
     keys = ("S_LAT", "E_LONG", "N_LAT", "W_LONG")
     edges = np.array([[sub.fields[key] for key in keys] for sub in subfiles]).reshape(-1, 4)
     with np.errstate(all="ignore"):
@@ -92,7 +100,7 @@ def _make_container_search(
 
 
 def _break_circles(file: Ntv2File, parents: list[int | None]) -> None:
-    """Cuts each circle above its largest member, and any branch that is nested too deep."""
+    """Cut each circle of parents above its largest member, and any branch nested too deep."""
     depths: dict[int | None, int] = {None: 0}
     for start in range(len(parents)):
         while start not in depths:

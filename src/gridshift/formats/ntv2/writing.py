@@ -1,4 +1,4 @@
-"""Lays any Grid out as standard NTv2 records."""
+"""The conversion of any Grid to standard NTv2 records."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ from gridshift.formats.ntv2.layout import FIELDS_PER_RECORD, NO_PARENT
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
+    """Write a grid as binary or text NTv2, and report to `output` what NTv2 cannot hold."""
     if any(layer.shift.values.any() for layer in height_layers(grid)):
         output.report_loss("NTv2 has no height layer, so heights would be lost")
     output.note_method_change(grid, "bilinear")
-    for unit_name in {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids} - {
-        "metre"
-    }:
+    accuracy_units = {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids}
+    for unit_name in accuracy_units - {"metre"}:
         output.note(f"accuracies stay in {quoted(unit_name)}, though NTv2 expects metres")
     was_ntv2 = grid.origin.format == "NTv2"
     unit = header_units_per_degree(grid)
@@ -62,6 +62,7 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
 
 
 def _fit_to_field(value: str, output: GridOutput) -> str:
+    """Return text as at most 8 ASCII characters, with a warning if that changes it."""
     fitted = as_ascii(value)[:8].rstrip()
     if fitted != value:
         output.note(f"{quoted(value)} becomes {quoted(fitted)}: NTv2 holds 8 ASCII characters")
@@ -69,17 +70,19 @@ def _fit_to_field(value: str, output: GridOutput) -> str:
 
 
 def _subfile_names(subgrids: Sequence[SubGrid], output: GridOutput) -> dict[SubGrid | None, str]:
+    """Return a unique SUB_NAME for each sub-grid, and "NONE" under the key None."""
     wanted = [_fit_to_field(sub.name, output) for sub in subgrids]
     unique = unique_names(wanted, output, width=8, reserved=NO_PARENT)
     return {None: NO_PARENT, **dict(zip(subgrids, unique, strict=True))}
 
 
 def header_units_per_degree(grid: Grid) -> float:
-    """The units per degree in which it is written."""
+    """Return how many of the units in a grid's NTv2 header make a degree: 3600 for seconds."""
     return UNITS_PER_DEGREE[grid.origin.header.get("GS_TYPE", "SECONDS").lower()]
 
 
 def lattice_in_unit(lattice: Lattice, unit: float) -> Lattice:
+    """Return the lattice with its bounds and steps in a unit of which `unit` make a degree."""
     if lattice.units_per_degree == unit:
         return lattice
     seconds = lattice.in_seconds()
@@ -103,6 +106,7 @@ def _subfile_record(
 
 
 def geometry_fields(lattice: Lattice) -> dict[str, Any]:
+    """Return the NTv2 header fields for a lattice's bounds, steps and node count."""
     return {
         "S_LAT": lattice.south,
         "N_LAT": lattice.north,
@@ -115,6 +119,10 @@ def geometry_fields(lattice: Lattice) -> dict[str, Any]:
 
 
 def _node_bands(sub: SubGrid, unit: float, was_ntv2: bool, output: GridOutput) -> Iterator[Nodes]:
+    """Yield a sub-grid's nodes in NTv2's order and signs, some rows at a time.
+
+    A node without a shift becomes the -99 mark.
+    """
     is_unchanged = was_ntv2 and sub.no_data == MARK and sub.lon_shift.scale == -1 / unit
     for rows in row_bands(*sub.shape, nodes=1 << 15):
         band = np.zeros((rows.stop - rows.start, sub.shape[1], 4), np.float32)
