@@ -1,4 +1,4 @@
-"""One image directory of a Geodetic TIFF: its lattice, and what its bands mean."""
+"""The description of one image in a Geodetic TIFF: its lattice, and what its bands mean."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _VERTICAL_BANDS = {
     meta.HYDROID_BAND: meta.GEOID,
     meta.VERTICAL_BAND: meta.VERTICAL,
 }
-VALUE, VALUE_ACCURACY = "value", "value_accuracy"  # for whichever of those a file has
+VALUE, VALUE_ACCURACY = "value", "value_accuracy"  # our names for whichever of those a file has
 _SHIFT_DIRECTIONS = {meta.LON_BAND: ("east", "west"), meta.LAT_BAND: ("north", "south")}
 _BANDS_READ = (
     *_REQUIRED_BANDS[meta.THREE_D],
@@ -36,7 +36,7 @@ _BANDS_READ = (
     VALUE,
     VALUE_ACCURACY,
 )
-UNSTATED = "UNSTATED"  # as a TYPE: one band of something
+UNSTATED = "UNSTATED"  # stands for the TYPE of an image that has one band and describes nothing
 _UNSUPPORTED_TYPES = {
     "GEOCENTRIC_TRANSLATION": "a grid of geocentric translations",
     "VELOCITY": "a velocity grid",
@@ -45,25 +45,28 @@ _UNSUPPORTED_TYPES = {
 
 
 class UnusableImage(Exception):
-    """A cause, still without the file's name."""
+    """The reason why a TIFF cannot be read as a grid. The reader adds the file's name to it."""
 
 
 class UnsupportedImage(UnusableImage):
-    """After the first image, one that is no such grid is passed over, as PROJ does."""
+    """An error for a TIFF image that is no grid of a supported type, such as a velocity grid.
+
+    After the first image, such a one is skipped, as PROJ does.
+    """
 
 
 class InheritedMetadata:
-    """What the images so far have said. A later one may leave it out."""
+    """The metadata of a TIFF's earlier images, which a later image takes if it omits its own."""
 
     def __init__(self) -> None:
-        self.type: str | None = None  # the first one's
-        self.descriptions: dict[str | None, meta.MetadataItems] = {}  # by type
-        self.units: dict[str, str] = {}  # these two by the band's meaning, wherever it stands
-        self.directions: dict[str, str] = {}
+        self.type: str | None = None  # the first image's TYPE
+        self.descriptions: dict[str | None, meta.MetadataItems] = {}  # the bands' names, by TYPE
+        self.units: dict[str, str] = {}  # by band name, as a band's index may differ
+        self.directions: dict[str, str] = {}  # the positive_value, by band name
 
 
 class GridImage:
-    """One image directory, described but not yet decoded."""
+    """One image of a Geodetic TIFF, with its lattice and bands known but its pixels not decoded."""
 
     def __init__(self, name: str, page: Any, inherited: InheritedMetadata) -> None:
         self.name = name
@@ -85,10 +88,14 @@ class GridImage:
         self.scales: dict[str, float] = {}
 
     def item(self, name: str, band: int | None = None) -> str | None:
+        """Return a GDAL metadata item of the image or of one band, or None if it is absent."""
         return self.items.get((name, band))
 
     def resolve_units(self, inherited: InheritedMetadata) -> None:
-        """Settle units and signs, and leave them for the next. Scale and offset do not pass on."""
+        """Set each band's unit and sign, and record them in `inherited` for the next image.
+
+        A band's SCALE and OFFSET are not inherited.
+        """
         if not inherited.units:
             inherited.type = self.item("TYPE")
         if self._descriptions:
@@ -103,7 +110,7 @@ class GridImage:
                 )
 
     def _origin_and_steps(self) -> tuple[float, float, float, float]:
-        """The longitude and latitude at raster position 0, 0, and the steps east and south."""
+        """Return the longitude and latitude of raster point 0, 0, and the steps east and south."""
         if meta.MATRIX in self.tags:
             lon_step, skew, _, lon, other_skew, rise, _, lat = map(
                 float, self.tags[meta.MATRIX][:8]
@@ -139,6 +146,7 @@ class GridImage:
         return lattice
 
     def _identify_bands(self) -> tuple[str, dict[str, int]]:
+        """Return the image's TYPE, as stated or implied, and the index of each band by its name."""
         count = int(self.page.samplesperpixel)
         named = {text: n for n in range(count) if (text := self.item("DESCRIPTION", n))}
         grid_type = self.item("TYPE")
@@ -170,6 +178,7 @@ class GridImage:
         return grid_type, bands
 
     def _unit_factor(self, name: str, band: int) -> float:
+        """Return the factor that converts a band's values to degrees or metres."""
         if float(self.item("constant_offset", band) or 0):
             raise UnusableImage(f"its {name} has a constant_offset, which only projected grids use")
         units, unit = _ANGLES if name in _SHIFT_DIRECTIONS else _LENGTHS, self.units[name]
@@ -178,6 +187,7 @@ class GridImage:
         return units[unit.lower()]
 
     def _band_sign(self, name: str, band: int, inherited: InheritedMetadata) -> int:
+        """Return 1 if a band is positive to the east, to the north or upward, and otherwise -1."""
         usual, opposite = _SHIFT_DIRECTIONS.get(name, ("up", "down"))
         before = inherited.directions.get(name, usual)
         positive = (self.item("positive_value", band) or before).lower()

@@ -1,4 +1,4 @@
-"""The tags that make a TIFF a geodetic grid: GeoKeys and GDAL's metadata."""
+"""The tags that make a TIFF a geodetic grid: GeoKeys, and the items of GDAL's metadata."""
 
 from __future__ import annotations
 
@@ -10,15 +10,18 @@ from xml.etree import ElementTree
 from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of
 from gridshift.formats.header import as_ascii, clean_text
 
+# TIFF tags
 DESCRIPTION, COPYRIGHT, PIXEL_SCALE, TIEPOINT = 270, 33432, 33550, 33922
 MATRIX = 34264
 KEY_DIRECTORY, KEY_DOUBLES, KEY_TEXT, METADATA, NO_DATA = 34735, 34736, 34737, 42112, 42113
 
+# GeoKeys, and in the last line their values
 MODEL_TYPE, RASTER_TYPE, CRS_CODE, CRS_NAME, DATUM_CODE = 1024, 1025, 2048, 2049, 2050
 ANGULAR_UNIT, ELLIPSOID_CODE = 2054, 2056
 SEMI_MAJOR, SEMI_MINOR, INVERSE_FLATTENING = 2057, 2058, 2059
 GEOGRAPHIC, PIXEL_IS_AREA, PIXEL_IS_POINT, DEGREE, USER_DEFINED = 2, 1, 2, 9102, 32767
 
+# The values of an image's TYPE item, and then of a band's DESCRIPTION
 HORIZONTAL, THREE_D, HEIGHT = (
     "HORIZONTAL_OFFSET",
     "GEOGRAPHIC_3D_OFFSET",
@@ -35,6 +38,7 @@ _ROLES = ("DESCRIPTION", "UNITTYPE", "SCALE", "OFFSET")
 
 
 def parse_items(xml: str | None) -> MetadataItems:
+    """Return the items in the XML of a GDAL_METADATA tag, by name and band."""
     if not xml:
         return {}
     if "<!DOCTYPE" in xml:  # entities could expand without bound
@@ -48,6 +52,7 @@ def parse_items(xml: str | None) -> MetadataItems:
 
 
 def format_items(items: MetadataItems) -> str:
+    """Return metadata items as the XML of a GDAL_METADATA tag."""
     root = ElementTree.Element("GDALMetadata")
     for (name, band), text in items.items():
         item = ElementTree.SubElement(root, "Item", name=name)
@@ -61,6 +66,7 @@ def format_items(items: MetadataItems) -> str:
 
 
 def parse_geokeys(tags: Mapping[int, Any]) -> dict[int, Any]:
+    """Return the values of a TIFF image's GeoKeys, by key number."""
     directory, doubles = tags.get(KEY_DIRECTORY, ()), tags.get(KEY_DOUBLES, ())
     doubles = doubles if isinstance(doubles, tuple) else (doubles,)
     keys = {}
@@ -75,7 +81,7 @@ def parse_geokeys(tags: Mapping[int, Any]) -> dict[int, Any]:
 
 
 def geokey_tags(source: Datum) -> list[tuple[Any, ...]]:
-    """The GeoKeys, in the form that tifffile writes."""
+    """Return the TIFF tags whose GeoKeys say that nodes lie on this datum, in tifffile's form."""
     keys: dict[int, Any] = {
         MODEL_TYPE: GEOGRAPHIC,
         RASTER_TYPE: PIXEL_IS_POINT,
@@ -103,6 +109,7 @@ def geokey_tags(source: Datum) -> list[tuple[Any, ...]]:
 
 
 def datum_from_geokeys(keys: Mapping[int, Any]) -> Datum:
+    """Return the datum on which an image's nodes lie, as far as its GeoKeys state it."""
     major, minor, code = keys.get(SEMI_MAJOR), keys.get(SEMI_MINOR), keys.get(CRS_CODE)
     if major and minor is None and INVERSE_FLATTENING in keys:
         minor = semi_minor_of(major, keys[INVERSE_FLATTENING])
@@ -112,6 +119,7 @@ def datum_from_geokeys(keys: Mapping[int, Any]) -> Datum:
 
 
 def datum_from_items(items: MetadataItems, end: str) -> Datum:
+    """Return the datum that metadata items state for `end`, which is "source" or "target"."""
     code, wkt = items.get((f"{end}_crs_epsg_code", None)), items.get((f"{end}_crs_wkt", None), "")
     name = re.match(r'\w+\["((?:[^"]|"")*)"', wkt)
     ellipsoid = re.search(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",\s*([\d.]+),\s*([\d.]+)', wkt)
@@ -123,6 +131,7 @@ def datum_from_items(items: MetadataItems, end: str) -> Datum:
 
 
 def datum_items(datum: Datum, end: str, *, is_vertical: bool) -> MetadataItems:
+    """Return the metadata items that state a source or target datum, by EPSG code or as WKT."""
     if datum.epsg:
         return {(f"{end}_crs_epsg_code", None): str(datum.epsg)}
     name = datum.name.replace('"', '""')

@@ -1,4 +1,4 @@
-"""Decodes an image of a Geodetic TIFF, or only the tiles or strips that an extent needs."""
+"""The decoding of a Geodetic TIFF's image, whole or only the tiles or strips under an extent."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from gridshift.formats.geotiff.images import VALUE_ACCURACY, GridImage, Unusable
 
 
 class ImageWindow(NamedTuple):
-    """The rows and columns of an image that are to be decoded, in the file's order."""
+    """The rows and columns of a TIFF image that are to be decoded, counted in the file's order."""
 
     image: GridImage
     rows: range
@@ -24,15 +24,20 @@ class ImageWindow(NamedTuple):
 
     @classmethod
     def whole(cls, image: GridImage) -> ImageWindow:
+        """Return the window that covers all of an image."""
         return cls(image, range(image.lattice.rows), range(image.lattice.columns))
 
     @property
     def is_empty(self) -> bool:
-        """It keeps its lattice, without values, for the crop to drop or to complain of."""
+        """True if the extent misses the image, so that nothing is decoded.
+
+        The image then keeps its lattice, without values, for the crop to drop or to report.
+        """
         return not (self.rows and self.columns)
 
     @property
     def lattice(self) -> Lattice:
+        """The lattice of the window's nodes, or that of the whole image if the window is empty."""
         whole = self.image.lattice
         if self.is_empty:
             return whole
@@ -41,13 +46,16 @@ class ImageWindow(NamedTuple):
 
 
 def _flip_rows(rows: range, image: GridImage) -> range:
-    """Between the file's order and that from the south."""
+    """Convert a range of rows from the file's order to south-first order, or back."""
     count = image.lattice.rows
     return range(count - rows.stop, count - rows.start) if image.north_first else rows
 
 
 def windows_covering(images: Sequence[GridImage], area: Bounds) -> list[ImageWindow]:
-    """All that a crop to `area` may keep, as it moves edges out to the lines of other lattices."""
+    """Return for each image a window that holds every node that a crop to `area` may keep.
+
+    There is a margin, as a crop moves its edges out to the lines of other lattices.
+    """
     if not any(_intersects_area(image.lattice, area) for image in images):
         return [ImageWindow(image, range(0), range(0)) for image in images]
     margins = 3 * np.sum(list({image.lattice.step for image in images}), axis=0)
@@ -69,16 +77,19 @@ def windows_covering(images: Sequence[GridImage], area: Bounds) -> list[ImageWin
 
 
 def _intersects_area(lattice: Lattice, area: Bounds) -> bool:
+    """True if a lattice meets the area. One round the world counts with the gap at its seam."""
     west, south, east, north = lattice.bounds
     may_close = east - west + 2 * lattice.step[0] > 360
     return intersects((west, south, west + 360 if may_close else east, north), area)
 
 
 def _indices_covering(low: float, high: float, step: float, count: int) -> range:
+    """Return the indices of the rows or columns that span two distances from the first one."""
     return range(max(math.floor(low / step), 0), min(math.ceil(high / step) + 1, count))
 
 
 def require_complete(image: GridImage, file_size: int) -> None:
+    """Raise UnusableImage if an image lacks some of its tiles or strips, or is a volume."""
     page = image.page
     segments = list(zip(page.dataoffsets, page.databytecounts, strict=True))
     if len(segments) != math.prod(page.chunked) or any(a + n > file_size for a, n in segments):
@@ -92,14 +103,14 @@ def require_complete(image: GridImage, file_size: int) -> None:
 
 
 def decoded_size(window: ImageWindow) -> int:
-    """How much decoding would allocate, in nodes of 16 bytes or fewer."""
+    """Return the memory that decoding a window would take, counted in nodes of up to 16 bytes."""
     page = window.image.page
     padded_bytes = math.prod(page.chunks) * len(_segment_numbers(window)) * page.dtype.itemsize
     return int(max(len(window.rows) * len(window.columns), padded_bytes // 16))
 
 
 def _segment_numbers(window: ImageWindow) -> list[int]:
-    """The numbers of its tiles or strips."""
+    """Return the numbers of the TIFF tiles or strips that a window touches."""
     if window.is_empty:
         return []
     page, (rows, columns) = window.image.page, window.image.lattice.shape
@@ -115,7 +126,7 @@ def _segment_numbers(window: ImageWindow) -> list[int]:
 
 
 def _read_raw_values(window: ImageWindow) -> Any:
-    """(planes, rows, columns, samples in a plane), as the file has them."""
+    """Return a window's unscaled values, shaped (planes, rows, columns, samples in a plane)."""
     page, rows, columns = window.image.page, window.rows, window.columns
     if window == ImageWindow.whole(window.image):
         return page.asarray(squeeze=False, maxworkers=1)[:, 0]
@@ -136,6 +147,10 @@ def _read_raw_values(window: ImageWindow) -> Any:
 
 
 def decode(window: ImageWindow) -> dict[str, Channel]:
+    """Return a window's bands by name, as float32 from the south-west.
+
+    No-data becomes NaN, or in a band of accuracies -1.
+    """
     image = window.image
     if window.is_empty:
         nothing = np.broadcast_to(np.float32(np.nan), image.lattice.shape)
@@ -166,6 +181,9 @@ def decode(window: ImageWindow) -> dict[str, Channel]:
 
 
 def _shift_marks_to_nan(lon: Nodes, lat: Nodes) -> None:
-    """Other converters carry NTv2's shift marks over as values, turning the longitude's sign."""
+    """Replace NTv2's -99 marks for "no shift" by NaN, in place.
+
+    Other converters carry the marks over as values, and flip the longitude's sign.
+    """
     marked = (lat == MARK) & (np.abs(lon) == -MARK)
     lon[marked] = lat[marked] = np.nan

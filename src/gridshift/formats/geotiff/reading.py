@@ -1,4 +1,4 @@
-"""Reads a Geodetic TIFF."""
+"""The reader of Geodetic TIFF, which makes a Grid of a file's images."""
 
 from __future__ import annotations
 
@@ -41,6 +41,7 @@ _KINDS: dict[str, GridKind] = {
 
 
 def read(file: GridInput) -> Grid:
+    """Read a Geodetic TIFF as a grid. With an extent, decode only the pixels around it."""
     require_extra("tiff", f"reading {file.name}", "tifffile", "imagecodecs")
     import tifffile
 
@@ -62,6 +63,7 @@ def read(file: GridInput) -> Grid:
 
 
 def _grid_images(pages: Iterable[Any], file: GridInput) -> list[GridImage]:
+    """Return the TIFF images that make up the grid, without overviews, masks and other types."""
     images: list[GridImage] = []
     inherited = InheritedMetadata()
     for number, page in enumerate(pages):
@@ -91,6 +93,7 @@ def _within_node_limit(windows: list[ImageWindow]) -> bool:
 
 
 def _holds_zeros(grid: Grid, windows: list[ImageWindow]) -> bool:
+    """True if any decoded sub-grid has nodes of zero, which may be filler."""
     main = (window for window in windows if window.image.type != meta.HEIGHT)
     pairs = zip(grid.subgrids, main, strict=True)
     return any(sub.has_zeros for sub, window in pairs if not window.is_empty)
@@ -98,7 +101,10 @@ def _holds_zeros(grid: Grid, windows: list[ImageWindow]) -> bool:
 
 @contextlib.contextmanager
 def _as_format_errors(name: str) -> Iterator[None]:
-    """tifffile logs a broken directory and goes on, which would lose a sub-grid in silence."""
+    """Turn whatever tifffile raises, or logs as an error, into a FormatError that names the file.
+
+    tifffile logs a broken directory and goes on, which would lose a sub-grid in silence.
+    """
     thread, logged_errors = threading.get_ident(), []
 
     def collect(record: logging.LogRecord) -> bool:
@@ -125,6 +131,7 @@ def _as_format_errors(name: str) -> Iterator[None]:
 
 
 def _make_grid(name: str, windows: list[ImageWindow], byte_order: ByteOrder) -> Grid:
+    """Decode the image windows, and return them as the sub-grids and height layers of one grid."""
     if not _within_node_limit(windows):
         raise UnusableImage(f"it holds more than the limit of {MAX_DECODED_NODES:,} nodes")
     images = [window.image for window in windows]
@@ -168,7 +175,7 @@ def _make_grid(name: str, windows: list[ImageWindow], byte_order: ByteOrder) -> 
 
 
 class _SubGridNester:
-    """Sub-grids nest by their parents' names, or without names by their extents."""
+    """A builder that nests a TIFF's sub-grids by their parents' names, or else by their bounds."""
 
     def __init__(self, count: int) -> None:
         self.subgrids: list[SubGrid] = []
@@ -176,12 +183,10 @@ class _SubGridNester:
         self._inward = np.empty((count, 4))  # west, south, -east, -north
 
     def add(self, window: ImageWindow) -> None:
+        """Decode a window as the next sub-grid, whose parent is one of those added before."""
         image = window.image
-        name, parent_name, count = (
-            image.item("grid_name"),
-            image.item("parent_grid_name"),
-            len(self.subgrids),
-        )
+        name, parent_name = image.item("grid_name"), image.item("parent_grid_name")
+        count = len(self.subgrids)
         self._inward[count] = np.multiply(image.lattice.bounds, (1, 1, -1, -1))
         parent = self._named.get(parent_name) if parent_name else None
         if parent is None and (parent_name or not name):

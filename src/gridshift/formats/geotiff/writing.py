@@ -1,4 +1,4 @@
-"""Writes any Grid as a tiled, compressed Geodetic TIFF."""
+"""The writer of tiled, compressed Geodetic TIFF."""
 
 from __future__ import annotations
 
@@ -32,16 +32,20 @@ _VERTICAL_TYPE_AND_BAND = {
     "geoid": (meta.GEOID, meta.GEOID_BAND),
     "vertical": (meta.VERTICAL, meta.VERTICAL_BAND),
 }
-_INWARD = (3e-13, 3e-13, -3e-13, -3e-13)  # degrees
+_INWARD = (3e-13, 3e-13, -3e-13, -3e-13)  # degrees by which a child's edges are drawn in
 
 
 class _OutputBand(NamedTuple):
+    """One band of a TIFF image to be written, with the function that supplies its values."""
+
     description: str
     unit: str
-    read: Callable[[slice], Nodes]  # those rows, counted from the south
+    read: Callable[[slice], Nodes]  # returns a slice of rows, counted from the south
 
 
 class _OutputImage(NamedTuple):
+    """One TIFF image to be written, which holds a sub-grid or a layer of height shifts."""
+
     grid_type: str  # its TYPE item
     lattice: Lattice
     bands: list[_OutputBand]
@@ -49,6 +53,7 @@ class _OutputImage(NamedTuple):
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
+    """Write a grid as a Geodetic TIFF, with an image for each sub-grid and height layer."""
     require_extra("tiff", f"writing {output.name}", "tifffile", "imagecodecs")
     import tifffile
 
@@ -153,10 +158,11 @@ def _vertical_bands(sub: SubGrid, description: str) -> list[_OutputBand]:
 
 
 def _lattice_to_write(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
-    """In degrees. A child goes in its tree's turn of longitude, and just inside its parent.
+    """Return a lattice in degrees, placed so that PROJ finds a child inside its parent.
 
-    PROJ disowns a child that sticks out by one rounding error, and then never uses it. So one on
-    its parent's edge is drawn in by some tens of nanometres.
+    A child's longitudes move by any multiple of 360 that brings them to its parent's. PROJ disowns
+    a child that sticks out by one rounding error, and then never uses it. So one on its parent's
+    edge is drawn in by some tens of nanometres.
     """
     bounds, steps = lattice.bounds, lattice.step
     if sub and sub.parent:
@@ -173,7 +179,10 @@ def _lattice_to_write(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
 
 
 def _shift_reader(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
-    """Marks become NaN. PROJ would apply any finite no-data value as a shift."""
+    """Return a function that gives rows of shifts in seconds, with NaN where a node has none.
+
+    PROJ would apply any finite no-data value as a shift.
+    """
 
     def read(rows: slice) -> Nodes:
         seconds = channel.stored_as(1 / SECONDS_PER_DEGREE, rows)
@@ -211,6 +220,7 @@ def _image_tags(grid: Grid, image: _OutputImage, shared: dict[str, str]) -> list
 
 
 def _tile_arrays(image: _OutputImage, tile: tuple[int, int], output: GridOutput) -> Iterator[Nodes]:
+    """Yield the TIFF tiles of an image, band by band, each from the north-west."""
     rows, columns = image.lattice.shape
     for band in image.bands:
         for top in range(rows, 0, -tile[0]):

@@ -1,4 +1,7 @@
-"""Formats that hold one lattice of heights, and what their readers and writers share."""
+"""The formats that hold one lattice of heights, and what their readers and writers share.
+
+The readers of NTv1 and CTable2, which also hold one lattice, use these functions too.
+"""
 
 from __future__ import annotations
 
@@ -33,12 +36,16 @@ def vertical_grid(
     metres: float = 1.0,
     no_data: float = math.nan,
 ) -> Grid:
-    """`values` run from the south-west, in a unit of so many `metres`."""
+    """Return a geoid or vertical grid of one sub-grid.
+
+    `values` run from the south-west, and `metres` is the length of their unit.
+    """
     sub = SubGrid(origin.format, lattice, None, Channel(values, metres), no_data=no_data)
     return Grid((sub,), name=file.name, origin=origin, kind=kind)
 
 
 def require_valid(lattice: Lattice, file: GridInput) -> Lattice:
+    """Return the lattice of a file's header, or raise a FormatError if it is impossible."""
     if problem := lattice.problem():
         raise FormatError(f"{file.name}: header: {problem}")
     return lattice
@@ -47,7 +54,10 @@ def require_valid(lattice: Lattice, file: GridInput) -> Lattice:
 def lattice_from_bounds(
     west: float, south: float, east: float, north: float, lon_step: float, lat_step: float
 ) -> Lattice | None:
-    """From a header without counts. None if the steps, though rounded, do not fit the bounds."""
+    """Return the lattice of a header that states bounds and steps, but no node counts.
+
+    The result is None if the steps do not fit the bounds, even allowing for their rounding.
+    """
     counts = []
     for span, step in ((north - south, lat_step), (east - west, lon_step)):
         meshes = span / step if step > 1e-7 else math.nan
@@ -66,7 +76,10 @@ def read_binary_nodes(
     byte_order: ByteOrder,
     trailing_bytes: int = 0,
 ) -> Nodes:
-    """A view of the file from `offset`. It must end just `after` so many bytes more."""
+    """Return a view of the nodes that start at byte `offset`, shaped as the lattice.
+
+    Raises a FormatError unless exactly `trailing_bytes` follow them.
+    """
     node, count = np.dtype(BYTE_ORDER_PREFIX[byte_order] + dtype), math.prod(lattice.shape)
     needed = offset + count * node.itemsize + trailing_bytes
     if file.size != needed:
@@ -81,7 +94,10 @@ def read_binary_nodes(
 def read_text_nodes(
     tokens: Tokenizer, lattice: Lattice, per_node: int, already_read: list[float]
 ) -> Floats:
-    """(nodes, per_node): those already `read` with the header, and all that follow."""
+    """Return the rest of a text grid's numbers, shaped (nodes, per_node).
+
+    `already_read` holds any that stood on the header's last line. A wrong count is a FormatError.
+    """
     wanted = math.prod(lattice.shape) * per_node
     numbers = np.concatenate([already_read, tokens.read_numbers(wanted)])
     if numbers.size != wanted:
@@ -96,19 +112,26 @@ def read_text_nodes(
 
 
 def as_float32(values: Floats) -> Nodes:
+    """Return a contiguous float32 copy of the values, without a warning if some overflow."""
     with np.errstate(over="ignore", invalid="ignore"):
         return values.astype(np.float32, order="C")
 
 
 def without_repeated_column(sub: SubGrid) -> SubGrid:
-    """PROJ misreads the western half of a grid round the world that repeats its first column."""
+    """Return a sub-grid without its last columns if they repeat the first, 360 degrees on.
+
+    PROJ misreads the western half of a grid round the world that has such a column.
+    """
     if not 0 < sub.period < sub.shape[1]:
         return sub
     return dataclasses.replace(columns_of(sub, 0, sub.period - 1), parent=sub.parent)
 
 
 def is_all_zero(sub: SubGrid) -> bool:
-    """Apart from no-data. Some rows nearly always settle it, so a mapped file stays unread."""
+    """True if a sub-grid has values, and all of them are zero apart from no-data.
+
+    A sample of rows nearly always settles it, so that a mapped file stays unread.
+    """
 
     def has_nonzero(rows: slice) -> bool:
         return bool((sub.has_shift(rows) & ~sub.zeros(rows)).any())
@@ -120,7 +143,7 @@ def is_all_zero(sub: SubGrid) -> bool:
 
 
 def values_in_rows(sub: SubGrid, rows: slice, no_data: float, unit: float = 1.0) -> Nodes:
-    """`unit` is so many metres."""
+    """Return rows of a vertical sub-grid in units of `unit` metres, with `no_data` in the gaps."""
     return np.where(sub.has_shift(rows), sub.channels[0].stored_as(unit, rows), np.float32(no_data))
 
 
@@ -132,6 +155,7 @@ def value_bands(
     north_first: bool = False,
     unit: float = 1.0,
 ) -> Iterator[Nodes]:
+    """Yield a vertical sub-grid's values for writing, some rows at a time, and show progress."""
     bands = list(row_bands(*sub.shape, nodes=1 << 16))
     for rows in reversed(bands) if north_first else bands:
         band = values_in_rows(sub, rows, no_data, unit)
@@ -140,5 +164,6 @@ def value_bands(
 
 
 def write_binary(file: BinaryIO, bands: Iterator[Nodes], byte_order: str) -> None:
+    """Write bands of rows as float32 in the given byte order."""
     for band in bands:
         file.write(band.astype(BYTE_ORDER_PREFIX[byte_order] + "f4", copy=False).data)

@@ -1,4 +1,4 @@
-"""Natural Resources Canada's .byn: scaled integers under a header of 80 bytes."""
+"""The reader of Natural Resources Canada's .byn: scaled integers after a header of 80 bytes."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ _DATUMS = {1: "CGVD28", 2: "CGVD2013", 3: "NAVD88", 4: "NAPGD2022"}
 
 
 class _BynHeader(NamedTuple):
+    """The header fields of a .byn file, in their order in the file."""
+
     south: int  # these six in seconds
     north: int
     west: int
@@ -44,6 +46,7 @@ class _BynHeader(NamedTuple):
 
 
 def _parse_header(head: bytes) -> _BynHeader | None:
+    """Return the .byn header in the byte order in which it is plausible, or None if in neither."""
     for prefix in "<>" if len(head) >= _HEADER_BYTES else "":
         h = _BynHeader._make(struct.unpack_from(prefix + _LAYOUT, head))
         has_flags = h.value_bytes in (2, 4) and {h.is_little_endian, h.scales_bounds} <= {0, 1}
@@ -53,10 +56,12 @@ def _parse_header(head: bytes) -> _BynHeader | None:
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file starts with a plausible .byn header."""
     return _parse_header(file.head) is not None
 
 
 def read(file: GridInput) -> Grid:
+    """Read a .byn file of heights. One of gravity, velocities or the like is refused."""
     h = _parse_header(file.head)
     assert h is not None
     if held := _UNSUPPORTED_TYPES.get(h.type) or _UNSUPPORTED_CONTENTS.get(h.content):
@@ -67,11 +72,9 @@ def read(file: GridInput) -> Grid:
         )
     if h.factor and not 1e-6 < h.factor < 1e12:
         raise FormatError(f"{file.name}: header: the factor is {h.factor:g}")
-    (rows, rest), (columns, more) = (
-        divmod(h.north - h.south, h.lat_step),
-        divmod(h.east - h.west, h.lon_step),
-    )
-    if rest or more:
+    rows, lat_remainder = divmod(h.north - h.south, h.lat_step)
+    columns, lon_remainder = divmod(h.east - h.west, h.lon_step)
+    if lat_remainder or lon_remainder:
         raise FormatError(f"{file.name}: header: the steps do not divide the bounds")
     edges = h.west, h.south, h.east, h.north, h.lon_step, h.lat_step
     lattice = vertical.require_valid(

@@ -1,4 +1,7 @@
-"""Gravsoft text (.gri): six numbers, then the values from the north-west. It states no more."""
+"""The reader of Gravsoft text (.gri): bounds and steps, then the values from the north-west.
+
+A file states no kind, unit or datum.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +23,7 @@ def _lattice_from_header(numbers: list[float]) -> Lattice | None:
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the text starts with six numbers that fit together as bounds and steps."""
     numbers: list[float] = []
     for line in itertools.islice(file.text.splitlines(), 100):
         if (more := numbers_in(line[:200].rpartition(" ")[0] if len(line) > 200 else line)) is None:
@@ -30,6 +34,7 @@ def recognise(file: GridInput) -> bool:
 
 
 def read(file: GridInput) -> Grid:
+    """Read a Gravsoft file as a grid of heights whose kind and unit are unstated."""
     with file.stream() as stream:
         tokens = Tokenizer(stream, file.name)
         numbers: list[float] = []

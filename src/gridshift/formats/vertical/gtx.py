@@ -1,4 +1,4 @@
-"""GTX, the format of NOAA's VDatum and of older PROJ. It states no kind, unit or datum."""
+"""The GTX format of NOAA's VDatum and of older PROJ. A file states no kind, unit or datum."""
 
 from __future__ import annotations
 
@@ -23,10 +23,12 @@ def _lattice_from_header(head: bytes) -> Lattice:
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file's first 40 bytes, read as a GTX header, give a possible lattice."""
     return len(file.head) >= _HEADER.size and not _lattice_from_header(file.head).problem()
 
 
 def read(file: GridInput) -> Grid:
+    """Read a GTX file as a grid of heights whose kind and unit are unstated."""
     lattice = _lattice_from_header(file.head)
     values = vertical.read_binary_nodes(file, lattice, _HEADER.size, "f4", "big")
     origin = Origin("GTX", "big", unstated=("kind", "unit"))
@@ -34,6 +36,7 @@ def read(file: GridInput) -> Grid:
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
+    """Write a grid's largest sub-grid as GTX: in metres unless it is named like VERTCON 2's."""
     sub = vertical.without_repeated_column(main_subgrid(grid, output))
     output.note_method_change(grid, "bilinear")
     if grid.kind == "vertical" and grid.origin.format != "GTX":

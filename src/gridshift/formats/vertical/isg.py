@@ -1,4 +1,4 @@
-"""The text format of the International Service for the Geoid, versions 1 and 2."""
+"""The text format of the International Service for the Geoid (ISG), versions 1 and 2."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _MAX_COMMENT_LINES = 2000
 
 
 class _IsgHeader:
-    """Its values as text, each with its line."""
+    """The header of an ISG file: its leading comment, and each key's text and line number."""
 
     def __init__(self, tokens: Tokenizer) -> None:
         self.name, self.comment = tokens.name, []
@@ -47,6 +47,7 @@ class _IsgHeader:
         tokens.skip()
 
     def error(self, key: str, expected: str) -> FormatError:
+        """Return a FormatError for a header key that is missing, or is not what was expected."""
         if key not in self.values:
             return FormatError(f"{self.name}: the header lacks {key}")
         found = quoted(self.values[key])
@@ -55,7 +56,7 @@ class _IsgHeader:
         )
 
     def number(self, key: str) -> tuple[float, float]:
-        """The value, and how far rounding may have moved it."""
+        """Return a key's number or DMS angle, and how far rounding may have moved it."""
         text = self.values.get(key, "").partition("#")[0].strip()
         rounding = 0.5 * 10.0 ** -len(re.sub(r"^[^.,]*[.,]?|\D", "", text))
         if angle := _DMS.fullmatch(text):
@@ -64,15 +65,15 @@ class _IsgHeader:
                 + int(angle[3]) * 60
                 + float(angle[4].replace(",", "."))
             )
-            return (
-                seconds if angle[1] in ("", "+") else -seconds
-            ) / SECONDS_PER_DEGREE, rounding / SECONDS_PER_DEGREE
+            sign = 1 if angle[1] in ("", "+") else -1
+            return sign * seconds / SECONDS_PER_DEGREE, rounding / SECONDS_PER_DEGREE
         numbers = numbers_in(text)
         if not numbers or len(numbers) > 1 or not math.isfinite(numbers[0]):
             raise self.error(key, "a number")
         return numbers[0], rounding
 
     def count(self, key: str) -> int:
+        """Return a key's value as a count of rows or columns, which must be at least two."""
         value, _ = self.number(key)
         if not (2 <= value < 2**31 and value.is_integer()):
             raise self.error(key, "a count of two or more")
@@ -88,10 +89,12 @@ def _next_line(tokens: Tokenizer, expected: str) -> str:
 
 
 def recognise(file: GridInput) -> bool:
+    """True if a line of the text starts with ISG's begin_of_head."""
     return bool(re.search(r"(?:^|[\r\n])[ \t]*begin_of_head", file.text, re.IGNORECASE))
 
 
 def read(file: GridInput) -> Grid:
+    """Read an ISG file as a geoid. Sparse and projected files are refused."""
     with file.stream() as stream:
         tokens = Tokenizer(stream, file.name)
         header = _IsgHeader(tokens)
@@ -125,7 +128,10 @@ def read(file: GridInput) -> Grid:
 
 
 def _lattice_from_header(header: _IsgHeader) -> Lattice:
-    """The bounds are the outer nodes, or the edges of cells around them. Steps are rounded."""
+    """Return the lattice that an ISG header's bounds, rounded steps and counts describe.
+
+    The bounds are the outer nodes, or the edges of cells around them, whichever fits better.
+    """
     axes = []
     for axis, key in (("lon", "ncols"), ("lat", "nrows")):
         (low, slack), (high, _) = header.number(f"{axis} min"), header.number(f"{axis} max")
@@ -135,6 +141,7 @@ def _lattice_from_header(header: _IsgHeader) -> Lattice:
         axes.append((low, high, count, step, min(rounding + 2 * slack / count, abs(step) / 100)))
 
     def misfit(are_edges: bool) -> tuple[bool, bool, float]:
+        """Return a sort key that is lower the better this meaning of the bounds fits the steps."""
         steps = [
             (high - low) / (count if are_edges else count - 1) for low, high, count, *_ in axes
         ]
@@ -159,7 +166,7 @@ def _lattice_from_header(header: _IsgHeader) -> Lattice:
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
-    """In version 1, on whose bounds all readers agree."""
+    """Write a geoid's largest sub-grid as ISG version 1, on whose bounds all readers agree."""
     sub = main_subgrid(grid, output)
     output.note_method_change(grid, "bilinear")
     old = grid.origin.header if grid.origin.format == "ISG" else {}

@@ -1,4 +1,4 @@
-"""IGN France's .mnt and .tac: one line of header, then nodes in one of four orders."""
+"""The reader of IGN France's .mnt and .tac: a header line, then nodes in one of four orders."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ _HEADER = re.compile(
 
 
 def _parse_header(line: str) -> tuple[re.Match[str], Lattice] | None:
+    """Return the fields and the lattice of an IGN header line, or None if the line is not one."""
     header = _HEADER.fullmatch(line[:1000])
     numbers = numbers_in(header[1]) if header else None
     if not (header and numbers and len(numbers) == 6):
@@ -34,11 +35,13 @@ def _parse_header(line: str) -> tuple[re.Match[str], Lattice] | None:
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the first line that is neither blank nor a comment is an IGN header."""
     lines = (line.strip() for line in file.text.splitlines())
     return _parse_header(next((line for line in lines if line and line[0] != "#"), "")) is not None
 
 
 def read(file: GridInput) -> Grid:
+    """Read an IGN file as a grid of heights whose kind and unit are unstated."""
     with file.stream() as stream:
         tokens = Tokenizer(stream, file.name)
         parsed = _parse_header(tokens.peek() or "")
@@ -66,7 +69,11 @@ def read(file: GridInput) -> Grid:
 
 
 def _from_south_west(nodes: Floats, lattice: Lattice, order: int) -> Floats:
-    """1 and 3 are columns, from the south and the north; 2 and 4 rows, from the north and south."""
+    """Return nodes that are listed in one of IGN's four orders as rows from the south-west.
+
+    Orders 1 and 3 list columns, from the south and from the north. Orders 2 and 4 list rows, from
+    the north and from the south.
+    """
     if order in (1, 3):
         nodes = nodes.reshape(lattice.columns, lattice.rows, -1).swapaxes(0, 1)
     else:
@@ -75,7 +82,10 @@ def _from_south_west(nodes: Floats, lattice: Lattice, order: int) -> Floats:
 
 
 def _check_node_coordinates(nodes: Floats, lattice: Lattice, name: str) -> None:
-    """They are rounded, so the header places the nodes. But they do prove the order."""
+    """Raise a FormatError if a node's own coordinates are not where the header puts it.
+
+    They are rounded, so they cannot place the nodes, but they do prove the order.
+    """
     with np.errstate(invalid="ignore"):
         near = np.abs(wrap_longitude(nodes[..., 0] - lattice.lons)) < lattice.step[0] / 2
         near &= np.abs(nodes[..., 1] - lattice.lats[:, None]) < lattice.step[1] / 2

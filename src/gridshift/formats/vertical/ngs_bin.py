@@ -1,4 +1,4 @@
-"""The .bin files of NGS's geoids, GEOID99 to GEOID18."""
+"""The .bin format of NGS's geoids, GEOID99 to GEOID18."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ def _lattice_from_header(head: bytes, byte_order: str) -> Lattice:
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file starts with an NGS .bin header, and is not rather a GTX file."""
     byte_order = _ORDERS.get(file.head[40:44])
     if byte_order is None or (lattice := _lattice_from_header(file.head, byte_order)).problem():
         return False
@@ -35,6 +36,7 @@ def recognise(file: GridInput) -> bool:
 
 
 def read(file: GridInput) -> Grid:
+    """Read an NGS .bin file as a geoid in metres, to be interpolated biquadratically."""
     byte_order = _ORDERS[file.head[40:44]]
     lattice = _lattice_from_header(file.head, byte_order)
     values = vertical.read_binary_nodes(file, lattice, _HEADER_BYTES, "f4", byte_order)
@@ -43,6 +45,7 @@ def read(file: GridInput) -> Grid:
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
+    """Write a geoid's largest sub-grid as an NGS .bin file."""
     sub = main_subgrid(grid, output)
     output.note_method_change(grid, "biquadratic")
     if not all(sub.has_shift(rows).all() for rows in row_bands(*sub.shape)):
