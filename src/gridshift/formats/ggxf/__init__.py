@@ -1,4 +1,8 @@
-"""OGC GGXF 1.0. Its netCDF and YAML forms hold one tree of attributes, here called a document."""
+"""The GGXF 1.0 format of the OGC, in its netCDF and YAML forms.
+
+Both forms hold the same tree of attributes, here called a *document*. What GGXF calls a grid is a
+sub-grid elsewhere in gridshift.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file is HDF5, or is text with one of GGXF's own attribute names."""
     if file.head.startswith(_HDF5):
         return True
     keys = r"""(ggxfVersion|ggxfGroups|interpolationCrsWkt)["']?\s*:"""
@@ -23,6 +28,7 @@ def recognise(file: GridInput) -> bool:
 
 
 def read(file: GridInput) -> Grid:
+    """Read a GGXF file, in netCDF or in YAML, as a grid."""
     is_netcdf = file.head.startswith(_HDF5)
     require_extra("ggxf", f"reading {file.name}", "h5py" if is_netcdf else "yaml", "pyproj")
     if is_netcdf:
@@ -35,6 +41,7 @@ def read(file: GridInput) -> Grid:
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
+    """Write a grid as GGXF: netCDF if the output ends in .ggxf, and otherwise YAML."""
     libraries = ("h5py", "h5netcdf") if output.ending == ".ggxf" else ("yaml",)
     require_extra("ggxf", f"writing {output.name}", *libraries, "pyproj", "shapely")
     from gridshift.formats.ggxf import serialising, writing

@@ -1,4 +1,4 @@
-"""GGXF's attributes: their names in both forms, and access that names the place of a mistake."""
+"""The names of GGXF's attributes in YAML and netCDF, and checked access to their values."""
 
 from __future__ import annotations
 
@@ -51,12 +51,18 @@ CRS_KEYS = ("interpolationCrsWkt", "sourceCrsWkt", "targetCrsWkt")
 
 
 def normalize_name(key: str) -> str:
-    """The standard's own examples spell some names as extent_description."""
+    """Return an attribute's name in lower case and without underscores, for comparison.
+
+    The standard's own examples spell some names as extent_description.
+    """
     return key.replace("_", "").strip().lower()
 
 
 def as_number(value: object) -> float:
-    """Raises ValueError. YAML gives all as text, since its own rules take 1e-6 for a word."""
+    """Return an attribute's value as a float, or raise a ValueError.
+
+    Our YAML reader gives every value as text, since YAML's own rules take 1e-6 for a word.
+    """
     if isinstance(value, int | float):
         return float(value)
     if not isinstance(value, str):
@@ -66,7 +72,11 @@ def as_number(value: object) -> float:
 
 
 class AttributeRecord:
-    """One mapping of a document. Its getters refuse a missing attribute, so ask `in` first."""
+    """The attributes of one element of a GGXF document, such as its header, a group or a grid.
+
+    The getters raise a FormatError that says where in the file a value is missing or malformed, so
+    test an optional attribute with `in` first.
+    """
 
     def __init__(self, items: object, location: str) -> None:
         self.location = location
@@ -75,6 +85,7 @@ class AttributeRecord:
         self._items = {normalize_name(k): v for k, v in items.items() if not (v is None or v == "")}
 
     def error(self, cause: str) -> FormatError:
+        """Return a FormatError that starts with this record's location in the file."""
         return FormatError(f"{self.location}: {cause}")
 
     def __contains__(self, key: str) -> bool:
@@ -86,6 +97,7 @@ class AttributeRecord:
         return self._items[normalize_name(key)]
 
     def text(self, key: str, default: str | None = None) -> str:
+        """Return an attribute as stripped text. It may be missing only if there is a default."""
         if default is not None and key not in self:
             return default
         if not isinstance(self[key], str | int | float):
@@ -93,11 +105,12 @@ class AttributeRecord:
         return str(self[key]).strip()
 
     def as_list(self, key: str) -> list[Any]:
-        """netCDF cannot tell one value from a list of one."""
+        """Return an attribute as a list, since netCDF cannot tell one value from a list of one."""
         value = self[key]
         return value if isinstance(value, list) else [value]
 
     def numbers(self, key: str, count: int | None = None) -> list[float]:
+        """Return an attribute as a list of finite numbers, exactly `count` if that is given."""
         wanted = "a number" if count == 1 else f"a list of {count or 'finite'} numbers"
         values = self.as_list(key)
         try:
@@ -110,19 +123,24 @@ class AttributeRecord:
         return numbers
 
     def number(self, key: str) -> float:
+        """Return an attribute that must be one finite number."""
         return self.numbers(key, 1)[0]
 
     def whole_number(self, key: str) -> int:
+        """Return an attribute that must be one integer."""
         if not (number := self.number(key)).is_integer():
             raise self.error(f"{key} is {number:g}, not a whole number")
         return int(number)
 
     def record(self, key: str) -> AttributeRecord:
-        """An empty one if it is missing."""
+        """Return the attributes nested under a key, or an empty record if the key is missing."""
         return AttributeRecord(self._items.get(normalize_name(key), {}), f"{self.location}: {key}")
 
     def records(self, key: str, noun: str, name_key: str = "name") -> list[AttributeRecord]:
-        """None if it is missing. Messages call each by its name, or else its number."""
+        """Return the records listed under a key, or an empty list if the key is missing.
+
+        Messages call each by `noun` and its `name_key` attribute, or else its number.
+        """
         records = []
         for number, items in enumerate(self.as_list(key) if key in self else (), 1):
             record = AttributeRecord(items, f"{self.location}: {noun} {number}")

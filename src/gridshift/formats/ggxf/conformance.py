@@ -1,4 +1,4 @@
-"""Holds a GGXF file to the attributes that the standard requires, and to its own check points."""
+"""The validation of a GGXF file against the standard's attributes and its own check points."""
 
 from __future__ import annotations
 
@@ -30,6 +30,8 @@ _MIN_DECIMALS = 7  # of degrees; fewer are taken to have lost their trailing zer
 
 
 class GgxfCrsSet(NamedTuple):
+    """The three CRSs of a GGXF file: that of its nodes, and those that it transforms between."""
+
     interpolation: GgxfCrs
     source: GgxfCrs | None
     target: GgxfCrs | None
@@ -42,7 +44,10 @@ def attribute_findings(
     parameters: dict[str, NodeParameter],
     source: GgxfCrs | None,
 ) -> Iterator[Finding]:
-    """Without the other required ones, a file cannot be read at all."""
+    """Yield a finding for each required attribute that is missing, and each wrong sourceCrsAxis.
+
+    The attributes without which a file cannot be read at all are left to the reader.
+    """
     extent = header.record(EXTENT)
     required: list[tuple[str, AttributeRecord, tuple[str, ...]]] = [
         ("the header", header, _REQUIRED_IN_HEADER),
@@ -72,7 +77,10 @@ def attribute_findings(
 def check_point_findings(
     header: AttributeRecord, grid: Grid, crs_set: GgxfCrsSet, parameters: dict[str, NodeParameter]
 ) -> Iterator[Finding]:
-    """One finding for all that cannot be run, and one for all that fail."""
+    """Shift the file's check points, and yield findings about those that go wrong.
+
+    There is one finding for all that cannot be run, and one for all that fail.
+    """
     points = header.records("checkPoints", "check point")
     grid = with_filler(grid, "shift")  # the standard knows no filler
     failed, not_run = [], []
@@ -102,7 +110,7 @@ def check_point_findings(
 def _error_in_metres(
     point: AttributeRecord, grid: Grid, crs_set: GgxfCrsSet, parameters: dict[str, NodeParameter]
 ) -> float:
-    """In metres; 0 within the tolerance, and infinite for no value."""
+    """Return how far the grid misses a check point: 0 if within tolerance, inf for no value."""
     start = _read_position(point, "sourceCrsCoordinates", crs_set.source)
     expected = _read_position(point, "targetCrsCoordinates", crs_set.target)
     if "lon" not in start:
@@ -130,6 +138,7 @@ def _error_in_metres(
 
 
 def _read_position(point: AttributeRecord, key: str, ggxf_crs: GgxfCrs | None) -> dict[str, float]:
+    """Return a check point's coordinates as "lon", "lat" and "z", in degrees and metres."""
     if ggxf_crs is None:
         raise point.error(f"the CRS of its {key} is not stated")
     numbers = point.numbers(key)
@@ -139,4 +148,5 @@ def _read_position(point: AttributeRecord, key: str, ggxf_crs: GgxfCrs | None) -
 
 
 def _count_decimals(number: float) -> int:
+    """Return how many decimals a coordinate in degrees seems to be rounded to, from 7 to 12."""
     return next((n for n in range(_MIN_DECIMALS, 12) if round(number, n) == number), 12)

@@ -1,4 +1,4 @@
-"""The CRSs of a GGXF file: from WKT to datums and axes, and back."""
+"""The CRSs of a GGXF file, converted from WKT to datums and axes, and back."""
 
 from __future__ import annotations
 
@@ -29,12 +29,16 @@ _METRE = 'LENGTHUNIT["metre",1]'
 
 
 class GgxfAxis(NamedTuple):
+    """One axis of a CRS in a GGXF file, with its conversion to degrees or metres."""
+
     role: str  # "lon", "lat" or "z"
-    scale: float  # to degrees east or north, or to metres up
-    origin: float = 0.0  # the prime meridian
+    scale: float  # the factor to degrees east or north, or to metres up
+    origin: float = 0.0  # the prime meridian in degrees, for an axis of longitude
 
 
 class GgxfCrs(NamedTuple):
+    """A geographic, vertical or compound CRS in a GGXF file: its WKT, its axes and its datums."""
+
     wkt: str
     axes: tuple[GgxfAxis, ...]
     horizontal: Datum | None
@@ -42,17 +46,20 @@ class GgxfCrs(NamedTuple):
 
     @property
     def roles(self) -> list[str]:
+        """What each axis measures, in the CRS's order: "lon", "lat" or "z"."""
         return [axis.role for axis in self.axes]
 
     def axis(self, role: str) -> GgxfAxis | None:
+        """Return the axis that measures "lon", "lat" or "z", or None if the CRS has none."""
         return next((axis for axis in self.axes if axis.role == role), None)
 
     def to_position(self, coordinates: Sequence[float]) -> dict[str, float]:
-        """By role, in degrees and metres."""
+        """Convert coordinates in this CRS to "lon", "lat" and "z", in degrees and metres."""
         pairs = zip(self.axes, coordinates, strict=False)
         return {axis.role: axis.origin + value * axis.scale for axis, value in pairs}
 
     def to_coordinates(self, position: dict[str, float]) -> list[float]:
+        """Convert "lon", "lat" and "z" to rounded coordinates in this CRS's order and units."""
         return [
             round((position[axis.role] - axis.origin) / axis.scale, 5 if axis.role == "z" else 10)
             for axis in self.axes
@@ -60,6 +67,7 @@ class GgxfCrs(NamedTuple):
 
 
 def read_crs(header: AttributeRecord, key: str) -> GgxfCrs:
+    """Return the CRS whose WKT a header attribute holds, or raise a FormatError that names it."""
     try:
         return parse_wkt(header.text(key))
     except _UnusableCrs as error:
@@ -67,11 +75,12 @@ def read_crs(header: AttributeRecord, key: str) -> GgxfCrs:
 
 
 class _UnusableCrs(Exception):
-    """What a text is, instead of a geographic or vertical CRS."""
+    """An error for WKT that is no geographic or vertical CRS. Its text says what it is instead."""
 
 
 @functools.lru_cache(maxsize=32)
 def parse_wkt(wkt: str) -> GgxfCrs:
+    """Return the axes and datums of a geographic, vertical or compound CRS that is given as WKT."""
     try:
         return _from_pyproj(wkt, pyproj.CRS.from_wkt(wkt))
     except (CRSError, ValueError):
@@ -103,6 +112,7 @@ def _from_pyproj(wkt: str, crs: pyproj.CRS) -> GgxfCrs:
 
 
 def _prime_meridian(crs: pyproj.CRS) -> float:
+    """Return the longitude of a CRS's prime meridian, in degrees east of Greenwich."""
     meridian = crs.prime_meridian
     if meridian is None:
         return 0.0
@@ -110,7 +120,10 @@ def _prime_meridian(crs: pyproj.CRS) -> float:
 
 
 def _epsg_code(crs: pyproj.CRS, wkt: str) -> int | None:
-    """The one stated, or that of the registry's CRS with the very same names and definition."""
+    """Return the EPSG code that a CRS states, or that of the registry's identical CRS, or None.
+
+    Identical means that the names agree as well as the definition.
+    """
     if _prime_meridian(crs):  # a grid's longitudes count from Greenwich
         return None
     description = crs.to_json_dict()
@@ -128,7 +141,10 @@ def _epsg_code(crs: pyproj.CRS, wkt: str) -> int | None:
 
 
 def geographic_crs_for(datum: Datum, dimensions: int, known_wkts: Sequence[str]) -> GgxfCrs | None:
-    """In degrees from Greenwich, latitude first. `earlier` is WKT that may describe the datum."""
+    """Return a datum's CRS in degrees from Greenwich, latitude first; None if too little is known.
+
+    `known_wkts` are CRSs of the file that the grid was read from, which may describe the datum.
+    """
     usual = (GgxfAxis("lat", 1), GgxfAxis("lon", 1), GgxfAxis("z", 1))[:dimensions]
     for crs in _candidate_crss(datum, known_wkts):
         with contextlib.suppress(CRSError, _UnusableCrs):
@@ -154,7 +170,10 @@ def geographic_crs_for(datum: Datum, dimensions: int, known_wkts: Sequence[str])
 
 
 def vertical_crs_for(datum: Datum, known_wkts: Sequence[str]) -> GgxfCrs | None:
-    """As it is listed, so perhaps in feet or depths."""
+    """Return a vertical datum's CRS, or None if too little is known of the datum.
+
+    A CRS from the registry or from `known_wkts` stays as it is, so it may be in feet or of depths.
+    """
     for crs in _candidate_crss(datum, known_wkts):
         for part in crs.sub_crs_list or [crs]:
             with contextlib.suppress(_UnusableCrs):
@@ -172,6 +191,7 @@ def vertical_crs_for(datum: Datum, known_wkts: Sequence[str]) -> GgxfCrs | None:
 
 
 def _candidate_crss(datum: Datum, known_wkts: Sequence[str]) -> list[pyproj.CRS]:
+    """Return the CRS of a datum's EPSG code, then those of `known_wkts` on that datum."""
     found = []
     if datum.epsg:
         with contextlib.suppress(CRSError):

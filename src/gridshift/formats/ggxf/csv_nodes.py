@@ -1,4 +1,4 @@
-"""The nodes that a YAML file leaves to a ggxf-csv file beside it."""
+"""The reader of ggxf-csv files, in which a GGXF YAML file may keep its nodes."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def read(
     parameters: Sequence[NodeParameter],
     placement: NodePlacement,
 ) -> Floats:
-    """By i, j and parameter."""
+    """Return the values in the CSV file that a dataSource names, shaped (i, j, parameters)."""
     path, count = _find_csv_file(file, reference), math.prod(placement.shape)
     names = [each.name for each in parameters]
     with file_errors(path, "read it"), open(path, "rb") as stream:
@@ -41,6 +41,7 @@ def read(
 
 
 def _find_csv_file(file: GridInput, reference: AttributeRecord) -> str:
+    """Return the path of the CSV file that a dataSource names. It must lie beside the YAML file."""
     source_type = reference.text("dataSourceType")
     if source_type != "ggxf-csv":
         raise reference.error(f"its type is {quoted(source_type)}; gridshift reads ggxf-csv")
@@ -61,7 +62,7 @@ def _find_csv_file(file: GridInput, reference: AttributeRecord) -> str:
 
 
 def _numbered_lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
-    """Those that hold something, with their numbers."""
+    """Yield the number and text of each line that is not blank, a comment or a sep= hint."""
     lines = (line for chunk in TextChunks(stream, path) for line in chunk.splitlines())
     for number, raw in enumerate(lines, 1):
         line = as_text(raw).strip()
@@ -80,7 +81,10 @@ def _split_cells(line: str, separator: str | None) -> list[str]:
 def _read_rows(
     lines: Iterator[tuple[int, str]], path: str, names: list[str], count: int
 ) -> tuple[list[str], Floats]:
-    """The coordinates that it has, and for each node `names`, those, and its line's number."""
+    """Return the names of the CSV's coordinate columns, and a row of numbers for each node.
+
+    A row holds the parameters in `names`, then those coordinates, then the line's number.
+    """
     number, line = next(lines, (1, ""))
     # A spreadsheet may have changed the separator that the YAML file states.
     separator = next((mark for mark in ",;|" if mark in line), None)
@@ -122,6 +126,7 @@ def _parse_number(cell: str, separator: str | None) -> float:
 def _check_node_coordinates(
     path: str, name: str, stated: Floats, lines: Floats, placement: NodePlacement
 ) -> None:
+    """Raise a FormatError if a CSV column of node coordinates disagrees with affineCoeffs."""
     role = _COORDINATE_COLUMNS[name]
     spacing = placement.lat if role == "lat" else placement.lon
     axis = placement.ggxf_crs.axes[placement.ggxf_crs.roles.index(role)]

@@ -27,6 +27,11 @@ _KEYS_OF_OTHER_FORMATS = {"description": "abstract", "copyright": "license", "VE
 
 
 def crs_set_to_write(grid: Grid, retained: Mapping[str, Any], output: GridOutput) -> GgxfCrsSet:
+    """Return the interpolation, source and target CRSs that a grid's GGXF file is to state.
+
+    `retained` is the header of the GGXF file that the grid was read from, or is empty. Without a
+    source or target CRS, the write is refused.
+    """
     known_wkts = [retained[key] for key in (*CRS_KEYS[1:], CRS_KEYS[0]) if key in retained]
     dimensions = 3 if grid.has_heights else 2
 
@@ -60,6 +65,7 @@ def crs_set_to_write(grid: Grid, retained: Mapping[str, Any], output: GridOutput
 def build_header(
     grid: Grid, content: str, crs_set: GgxfCrsSet, outline: Any, output: GridOutput
 ) -> dict[str, Any]:
+    """Return a GGXF header's texts, extent and CRSs. `outline` is the scope's geometry, or None."""
     old = grid.origin.header
     name = clean_text(os.path.basename(grid.name))
     datums = [s.vertical or s.horizontal for s in crs_set[1:] if s]
@@ -94,7 +100,7 @@ def build_header(
 
 
 def _bounding_polygon_wkt(outline: Any) -> str:
-    """Latitude first. A long outline gives way to a simpler one around it."""
+    """Return an outline as WKT, latitude first. A long one gives way to a simpler one around it."""
     import shapely
 
     around, degrees = outline, outline.length / _MAX_VERTICES / 16
@@ -106,12 +112,12 @@ def _bounding_polygon_wkt(outline: Any) -> str:
 
 
 def make_check_points(grid: Grid, crs_set: GgxfCrsSet) -> list[dict[str, Any]]:
-    """One in each of some sub-grids, where no other takes its place."""
+    """Return GGXF check points and their results, one in each of up to 25 sub-grids."""
     ranked = by_precedence(grid.subgrids)
     as_others_read_it = with_filler(grid, "shift")
     points = []
     for rank in np.unique(np.linspace(0, len(ranked) - 1, _MAX_CHECK_POINTS).astype(int)):
-        if (point_xy := _check_point_in(ranked[rank], ranked[:rank])) is None:
+        if (point_xy := _choose_check_point(ranked[rank], ranked[:rank])) is None:
             continue
         start = {"lon": point_xy[0], "lat": point_xy[1], "z": 100.0}
         moved = as_others_read_it.forward(*point_xy, start["z"] if grid.has_heights else None)
@@ -125,8 +131,11 @@ def make_check_points(grid: Grid, crs_set: GgxfCrsSet) -> list[dict[str, Any]]:
     return points
 
 
-def _check_point_in(sub: SubGrid, before: list[SubGrid]) -> tuple[float, float] | None:
-    """Off the middle of a mesh and of the lattice, so that any mistake of order shows."""
+def _choose_check_point(sub: SubGrid, before: list[SubGrid]) -> tuple[float, float] | None:
+    """Return a point in a sub-grid's scope that no sub-grid in `before` covers, or None.
+
+    It lies off the middle of its mesh and of the lattice, so that any mistake of order shows.
+    """
     meshes = np.flatnonzero(sub.valid)
     preferred_bounds = [other.bounds for other in before if intersects(other.bounds, sub.bounds)]
     for fraction in (np.arange(1, 41) * 0.382) % 1 if meshes.size else ():

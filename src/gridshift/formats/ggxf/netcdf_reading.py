@@ -1,4 +1,4 @@
-"""Reads GGXF's netCDF-4 form. It goes through h5py, which shows what links to other files."""
+"""The reader of GGXF's netCDF-4 form. It uses h5py, which reveals links to other files."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ _COUNTS = ("iNodeCount", "jNodeCount")
 
 
 def read(file: GridInput) -> Grid:
+    """Read a GGXF file in netCDF-4 as a grid."""
     with file.stream() as stream, _as_format_errors(file.name), h5py.File(stream, "r") as root:
         reader = _NetcdfReader(file)
         return grid_from_document(reader.read_document(root), reader.load_nodes)
@@ -34,6 +35,7 @@ def read(file: GridInput) -> Grid:
 
 @contextlib.contextmanager
 def _as_format_errors(name: str) -> Iterator[None]:
+    """Turn the errors that h5py raises for a damaged file into a FormatError that names it."""
     try:
         yield
     except GridShiftError:
@@ -44,6 +46,8 @@ def _as_format_errors(name: str) -> Iterator[None]:
 
 
 class _NetcdfReader:
+    """A reader of a GGXF netCDF file's groups and variables, within limits on number and size."""
+
     def __init__(self, file: GridInput) -> None:
         self._name = file.name
         self._groups_left = MAX_SUBGRIDS + 1
@@ -53,6 +57,7 @@ class _NetcdfReader:
         return FormatError(f"{self._name}: {cause}")
 
     def read_document(self, root: Any) -> AttributeRecord:
+        """Return the file's attributes and groups, named and nested as in GGXF's YAML form."""
         flat = {
             _STANDARD_NAMES.get(normalize_name(k), k): v for k, v in _read_attributes(root).items()
         }
@@ -71,7 +76,7 @@ class _NetcdfReader:
         return AttributeRecord(self._unflatten(flat) | {"ggxfGroups": groups}, self._name)
 
     def _groups_and_variables(self, group: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Its groups and its variables."""
+        """Return a netCDF group's subgroups and its variables, each by name. Links are refused."""
         groups, variables = {}, {}
         for name in group:
             if not isinstance(group.get(name, getlink=True), h5py.HardLink):
@@ -87,6 +92,7 @@ class _NetcdfReader:
         return groups, variables
 
     def _read_grid(self, name: str, group: Any, depth: int) -> dict[str, Any]:
+        """Return a grid's attributes and children, with its unread variables under "data"."""
         if depth >= MAX_DEPTH:
             raise self._error(f"its grids are nested deeper than the limit of {MAX_DEPTH}")
         children, variables = self._groups_and_variables(group)
@@ -98,7 +104,7 @@ class _NetcdfReader:
         }
 
     def _unflatten(self, flat: dict[str, Any]) -> dict[str, Any]:
-        """From names such as parameters.count and parameters.0.unitName to lists and mappings."""
+        """Return attributes with dotted names, such as parameters.0.unitName, as a nested tree."""
         tree: dict[str, Any] = {}
         for key, value in flat.items():
             *path, last = key.split(".", 4)
@@ -111,6 +117,7 @@ class _NetcdfReader:
         return {key: self._with_lists(key, value) for key, value in tree.items()}
 
     def _with_lists(self, name: str, value: Any) -> Any:
+        """Return a tree in which each mapping with the keys count, 0, 1, ... has become a list."""
         if not isinstance(value, dict):
             return value
         items = {key: self._with_lists(key, item) for key, item in value.items()}
@@ -125,6 +132,7 @@ class _NetcdfReader:
     def load_nodes(
         self, grid: AttributeRecord, parameters: Sequence[NodeParameter], placement: NodePlacement
     ) -> list[Floats]:
+        """Return one array for each parameter of a grid, indexed by i and j."""
         for axis, key in enumerate(_COUNTS):
             # A dimension lists the variables that have it. Their shapes do not tell a square one.
             users = grid["data"][key].attrs.get("REFERENCE_LIST", ()) if key in grid["data"] else ()
@@ -141,6 +149,7 @@ class _NetcdfReader:
     def _read_variable(
         self, grid: AttributeRecord, name: str, shape: tuple[int, int, int], flags: Floats
     ) -> Floats:
+        """Check a netCDF variable's shape and storage, and return its unpacked values."""
         variable, label = grid["data"].get(name), f"the variable {quoted(name)}"
         if variable is None:
             raise grid.error(f"{label} is missing")
@@ -175,7 +184,11 @@ class _NetcdfReader:
 def _unpack_values(
     variable: Any, shape: tuple[int, int, int], missing_values: Floats, flags: Floats
 ) -> Floats:
-    """`gaps` hold for the whole variable, and `flags` each for one parameter, even if packed."""
+    """Return a variable as float32, with its scale and offset applied and no-data as NaN.
+
+    `missing_values` hold for the whole variable, and `flags` each for one parameter. Both are
+    compared with the values as stored, before any scaling.
+    """
     scale = np.asarray(variable.attrs.get("scale_factor", 1), float)
     offset = np.asarray(variable.attrs.get("add_offset", 0), float)
     raw = variable[()].reshape(shape)
@@ -200,6 +213,7 @@ def _read_attributes(holder: Any) -> dict[str, Any]:
 
 
 def _as_python_value(value: Any) -> Any:
+    """Return an HDF5 attribute as a str, int, float or list; or None if it is of another type."""
     if isinstance(value, np.ndarray):
         items = [_as_python_value(item) for item in value.ravel()]
         return items[0] if len(items) == 1 else items

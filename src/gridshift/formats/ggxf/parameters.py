@@ -1,4 +1,4 @@
-"""What the numbers at a GGXF node are, and in which unit."""
+"""GGXF's parameters, which say what each number at a node means, and their units."""
 
 from __future__ import annotations
 
@@ -41,21 +41,23 @@ _UNIT_ABBREVIATIONS = {"m": "metre", "cm": "centimetre", "mm": "millimetre", "ar
 
 
 class NodeParameter(NamedTuple):
+    """One quantity that a GGXF file gives at its nodes, such as latitudeOffset, with its unit."""
+
     name: str
-    variable: str  # that holds it in netCDF
-    scale: float  # to degrees or metres
+    variable: str  # the netCDF variable that holds it
+    scale: float  # the factor to degrees or metres
     is_angle: bool
     no_data: float
     record: AttributeRecord
 
     @property
     def role(self) -> str:
-        """Of the axis along which it runs."""
+        """The axis that this offset or uncertainty belongs to: "lon", "lat" or "z"."""
         return {LAT: "lat", LON: "lon"}.get(self.name.removesuffix(UNCERTAINTY), "z")
 
 
 def read_parameters(header: AttributeRecord, content: str) -> dict[str, NodeParameter]:
-    """In the file's order."""
+    """Return a header's parameters by name, in the file's order. They must suit its `content`."""
     records = header.records("parameters", "parameter", "parameterName")
     names = [record.text("parameterName") for record in records]
     values = sorted(name for name in names if not name.endswith(UNCERTAINTY))
@@ -86,6 +88,8 @@ def _read_parameter(name: str, record: AttributeRecord) -> NodeParameter:
 
 
 def _unit_size(unit: str, units: dict[str, float]) -> float | None:
+    """Return the size that `units` lists for a loosely spelled unit name, or None."""
+
     def bare(name: str) -> str:
         letters = "".join(filter(str.isalpha, name.lower()))
         return _UNIT_ABBREVIATIONS.get(letters, letters).replace("meter", "metre").removesuffix("s")
@@ -94,6 +98,11 @@ def _unit_size(unit: str, units: dict[str, float]) -> float | None:
 
 
 def _unit_scale(record: AttributeRecord, named: float | None, is_angle: bool) -> float:
+    """Return a parameter's factor to degrees or metres, from its unit's name and its unitSiRatio.
+
+    `named` is the factor that the name implies, if it is known. If the two disagree, the file is
+    refused.
+    """
     if named and "unitSiRatio" not in record:
         return named
     ratio = record.number("unitSiRatio")
@@ -109,7 +118,7 @@ def _unit_scale(record: AttributeRecord, named: float | None, is_angle: bool) ->
 
 
 def si_ratio(unit: str) -> float | None:
-    """As it is to be written; None for a unit that is not known."""
+    """Return the unitSiRatio to write for a unit, in radians or metres, or None if unknown."""
     if angle := _unit_size(unit, ANGLES):
         return float(f"{math.radians(angle):.15g}")
     return _unit_size(unit, LENGTHS)

@@ -1,4 +1,4 @@
-"""Where a GGXF grid's nodes lie, and which grid is used where several do."""
+"""The positions of a GGXF grid's nodes, and the precedence among grids that overlap."""
 
 from __future__ import annotations
 
@@ -18,14 +18,16 @@ from gridshift.formats.grid_output import pair_with_other_winner, subgrids_overl
 
 
 class AxisSpacing(NamedTuple):
-    """How latitude or longitude goes with one of the indices."""
+    """The first value and the step of longitude or latitude, along a GGXF grid's i or j index."""
 
     dimension: int  # 0 for i, 1 for j
     start: float  # degrees
-    step: float  # signed
+    step: float  # degrees, negative to the west or south
 
 
 class NodePlacement(NamedTuple):
+    """The mapping from a GGXF grid's node indices, i and j, to longitude and latitude."""
+
     shape: tuple[int, int]  # the counts of i and j
     lon: AxisSpacing
     lat: AxisSpacing
@@ -33,6 +35,7 @@ class NodePlacement(NamedTuple):
 
     @property
     def lattice(self) -> Lattice:
+        """The lattice of the nodes, in degrees from the south-west."""
         columns, rows = self.shape[self.lon.dimension], self.shape[self.lat.dimension]
         west = self.lon.start + min(self.lon.step, 0) * (columns - 1)
         south = self.lat.start + min(self.lat.step, 0) * (rows - 1)
@@ -40,11 +43,13 @@ class NodePlacement(NamedTuple):
         return Lattice.from_origin(west, south, *steps, rows, columns)
 
     def from_south_west(self, values: Floats) -> Floats:
+        """Return a view of values that are indexed by i and j, as rows from the south-west."""
         values = values if self.lat.dimension == 0 else values.T
         return values[:: 1 if self.lat.step > 0 else -1, :: 1 if self.lon.step > 0 else -1]
 
 
 def read_placement(record: AttributeRecord, ggxf_crs: GgxfCrs) -> NodePlacement:
+    """Return where a grid's nodes lie, from its counts and affineCoeffs. Rotation is refused."""
     if "kNodeCount" in record:
         raise record.error("it has a third dimension, which gridshift does not apply")
     shape = record.whole_number("iNodeCount"), record.whole_number("jNodeCount")
@@ -70,7 +75,10 @@ def read_placement(record: AttributeRecord, ggxf_crs: GgxfCrs) -> NodePlacement:
 def in_standard_order(
     subgrids: Sequence[SubGrid], priorities: Mapping[SubGrid, int]
 ) -> list[SubGrid]:
-    """Siblings by priority, each after its children and before the children of the next."""
+    """Return the sub-grids in the order in which the GGXF standard tries them for a point.
+
+    Siblings go by priority, each after its own children and before the children of the next.
+    """
     children = defaultdict(list)
     for sub in sorted(by_precedence(subgrids), key=lambda sub: -priorities.get(sub, 0)):
         children[sub.parent].append(sub)
@@ -82,7 +90,11 @@ def in_standard_order(
 
 
 def with_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
-    """The grid as it is, if the deepest and finest sub-grid is also the standard's choice."""
+    """Return the grid, with priorities set where GGXF would pick another sub-grid than we do.
+
+    Our own rule picks the deepest and finest. Siblings that overlap without distinct priorities are
+    refused.
+    """
     has_overlaps = False
     for sub, peers, _ in overlapping(grid.subgrids):
         for peer in (peer for peer in peers if subgrids_overlap(sub, peer)):

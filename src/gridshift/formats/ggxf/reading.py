@@ -1,4 +1,4 @@
-"""From a GGXF document, in either form, to a Grid."""
+"""The conversion of a GGXF document, read from netCDF or YAML, to a Grid."""
 
 from __future__ import annotations
 
@@ -38,13 +38,14 @@ from gridshift.formats.header import clean_text
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
 METHODS: tuple[Method, ...] = ("bilinear", "biquadratic", "bicubic")
-# Gives a grid's values of those parameters, each by i and j.
+# Returns one array for each of a grid's parameters, indexed by i and j.
 NodeLoader: TypeAlias = Callable[
     [AttributeRecord, Sequence[NodeParameter], NodePlacement], Sequence[Floats]
 ]
 
 
 def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
+    """Check a GGXF document, and return its grid. `load` reads each sub-grid's node values."""
     version, content = header.text("ggxfVersion", "GGXF-1"), header.text("content")
     if version.partition(".")[0] != "GGXF-1":
         raise header.error(f"it is of version {quoted(version)}; gridshift reads GGXF-1")
@@ -86,6 +87,7 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
 
 
 def _only_group(header: AttributeRecord) -> AttributeRecord:
+    """Return a document's one group. Several groups, or one with time functions, are refused."""
     groups = header.records("ggxfGroups", "group", "ggxfGroupName")
     if not groups:
         raise header.error("it has no ggxfGroups")
@@ -101,7 +103,10 @@ def _only_group(header: AttributeRecord) -> AttributeRecord:
 def _read_method(
     header: AttributeRecord, group: AttributeRecord, grids: list[AttributeRecord]
 ) -> Method:
-    """It belongs on the group, but counts wherever it stands."""
+    """Return the one interpolation method that all of the document's grids use.
+
+    It belongs on the group, but counts on the header or on a grid as well.
+    """
     key = "interpolationMethod"
     usual = group.text(key, header.text(key, METHODS[0]))
     method, *others = sorted({grid.text(key, usual) for grid in grids})
@@ -121,6 +126,7 @@ def _read_datums(
     crs_set: conformance.GgxfCrsSet,
     parameters: dict[str, NodeParameter],
 ) -> tuple[Datum, Datum]:
+    """Return the source and target datums. CRSs that do not suit the file's content are refused."""
     node_crs, source, target = crs_set
     if node_crs.horizontal is None:
         raise header.error("interpolationCrsWkt is not geographic")
@@ -147,6 +153,7 @@ def _read_datums(
 def _split_stored_and_constant(
     group: AttributeRecord, parameters: dict[str, NodeParameter]
 ) -> tuple[list[NodeParameter], dict[str, Any]]:
+    """Return the parameters that are stored at each node, and the values of the constant ones."""
     constants = [
         (record.text("parameterName"), record.number("parameterValue"))
         for record in group.records("constantParameters", "constant", "parameterName")
@@ -167,7 +174,10 @@ def _split_stored_and_constant(
 def _list_grids(
     group: AttributeRecord, ggxf_crs: crs.GgxfCrs
 ) -> list[tuple[AttributeRecord, AttributeRecord | None, NodePlacement]]:
-    """Each with its parent, and after it. All are counted before any is loaded."""
+    """Return each grid's attributes, parent and placement, with parents before their children.
+
+    No nodes are loaded yet, so that the limits on depth and size are checked first.
+    """
 
     def walk(
         parent: AttributeRecord, key: str, depth: int
@@ -232,16 +242,21 @@ def _make_subgrid(
 
 
 def _fill_plane(plane: Nodes, values: Floats | float, parameter: NodeParameter) -> None:
+    """Copy one parameter's values into a sub-grid's array, with our own marks for no data.
+
+    Uncertainties become seconds or metres, and depth offsets become height offsets.
+    """
     plane[:] = values
     plane[plane == np.float32(parameter.no_data)] = np.nan
     if parameter.name.endswith(UNCERTAINTY):
         plane *= parameter.scale * SECONDS_PER_DEGREE if parameter.is_angle else parameter.scale
         plane[~(plane >= 0)] = -1  # unknown, and never a scope mark
-    elif parameter.name == DEPTH:  # a grid takes and gives heights
+    elif parameter.name == DEPTH:  # a Grid shifts heights, not depths
         plane *= -1
 
 
 def _refuse_swapped_axes(header: AttributeRecord, grid: Grid) -> None:
+    """Raise a FormatError if the grid meets its bounding box only with its axes swapped."""
     box = header.record(EXTENT).record("boundingBox")
     if not all(edge in box for edge in BOX_KEYS):
         return
@@ -263,7 +278,7 @@ def _header_to_retain(
     parameters: dict[str, NodeParameter],
     node_crs: crs.GgxfCrs,
 ) -> dict[str, Any]:
-    """What describes the file, for `info` and for writing it again."""
+    """Return the attributes that a grid keeps from its GGXF file, for `info` and for rewriting."""
     texts = [(header, key) for key in ("content", *DESCRIPTIVE_KEYS, *CRS_KEYS)]
     texts += [(header.record(EXTENT), "extentDescription"), (group, "tidalSurface")]
     texts += [(group, "ggxfGroupName")]

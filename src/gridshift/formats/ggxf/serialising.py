@@ -1,4 +1,4 @@
-"""Writes a GGXF document as netCDF-4 or as YAML."""
+"""The writers that store a GGXF document as netCDF-4 or as YAML."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ _NUMBERS_PER_LINE = 8
 
 
 def write_netcdf(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> None:
+    """Write a GGXF document as a compressed netCDF-4 file."""
     import h5netcdf
 
     variables = defaultdict(list)
@@ -47,6 +48,7 @@ def write_netcdf(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> 
 
 
 def _flatten(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield nested attributes under netCDF's dotted names, such as parameters.0.unitName."""
     if isinstance(value, list) and isinstance(value[0], dict):
         value = {"count": len(value), **dict(enumerate(value))}
     if not isinstance(value, dict):
@@ -69,6 +71,7 @@ def _set_attributes(group: Any, attributes: dict[str, Any]) -> None:
 def _add_grid(
     parent: Any, entry: GridEntry, variables: dict[str, list[str]], output: GridOutput
 ) -> None:
+    """Write a sub-grid, and its children within it, as a netCDF group under `parent`."""
     group, (rows, columns) = parent.create_group(entry.name), entry.sub.shape
     group.dimensions["iNodeCount"], group.dimensions["jNodeCount"] = rows, columns
     _set_attributes(group, entry.attributes)
@@ -93,6 +96,7 @@ def _add_grid(
 
 
 def write_yaml(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> None:
+    """Write a GGXF document as YAML, with its nodes inline."""
     parameters = [each | {"noDataFlag": NO_DATA} for each in document.header["parameters"]]
     names = [each["parameterName"] for each in parameters]
     file.write(_dump_yaml(document.header | {"parameters": parameters}, ""))
@@ -124,10 +128,11 @@ def write_yaml(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> No
 
 
 def _dump_yaml(value: Any, indent: str) -> bytes:
+    """Return attributes as indented YAML in UTF-8, with each list of numbers in brackets."""
     import yaml
 
     class Dumper(yaml.SafeDumper):
-        """Quotes each text that some version of YAML would take for a number, such as 1e3."""
+        """A YAML dumper that quotes text which some readers would take for a number, like 1e3."""
 
     def represent_text(dumper: yaml.SafeDumper, value: str) -> yaml.Node:
         style = None if value[:1].isalpha() and value.isprintable() else '"'

@@ -1,4 +1,4 @@
-"""From a Grid to a GGXF document."""
+"""The conversion of a Grid to a GGXF document, ready to be stored as netCDF or YAML."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _RESERVED_NAMES = re.compile(
 
 
 class GridEntry(NamedTuple):
-    """A grid of the document, with those within it."""
+    """A sub-grid as a GGXF document lists it, with its name, attributes and children."""
 
     name: str
     attributes: dict[str, Any]
@@ -41,6 +41,8 @@ class GridEntry(NamedTuple):
 
 
 class GgxfDocument(NamedTuple):
+    """The content of a GGXF file to be written: its header, and its one group of grids."""
+
     header: dict[str, Any]
     group_name: str
     group: dict[str, Any]
@@ -48,6 +50,7 @@ class GgxfDocument(NamedTuple):
 
 
 def document_from_grid(grid: Grid, output: GridOutput) -> GgxfDocument:
+    """Return the GGXF document for a grid, and report to `output` what GGXF cannot hold."""
     if node_count(grid) > MAX_DECODED_NODES:
         raise output.refusal(
             f"{node_count(grid):,} nodes are more than the limit of {MAX_DECODED_NODES:,}"
@@ -69,6 +72,7 @@ def document_from_grid(grid: Grid, output: GridOutput) -> GgxfDocument:
 
 
 def _adapt_to_ggxf(grid: Grid, output: GridOutput) -> Grid:
+    """Return the grid with its interpolation, heights and scope changed to what GGXF can hold."""
     if grid.method not in METHODS:
         output.note_method_change(grid, METHODS[0])
         grid = dataclasses.replace(grid, method=METHODS[0])
@@ -81,7 +85,7 @@ def _adapt_to_ggxf(grid: Grid, output: GridOutput) -> Grid:
 
 
 def _scope_marks_to_no_data(sub: SubGrid, output: GridOutput) -> SubGrid:
-    """With no data at each node whose meshes a scope excludes."""
+    """Return the sub-grid with NaN, not marks, at each node that has no mesh in the scope."""
     if sub.accuracy is None or min(sub.shape) < 2 or not sub.has_accuracy_mark().any():
         return sub
     in_scope = sub.in_scope
@@ -98,7 +102,7 @@ def _scope_marks_to_no_data(sub: SubGrid, output: GridOutput) -> SubGrid:
 def _content_and_parameters(
     grid: Grid, crs_set: GgxfCrsSet, retained: Mapping[str, Any], output: GridOutput
 ) -> tuple[str, list[dict[str, Any]]]:
-    """The content, and its parameters."""
+    """Return the `content` attribute for a grid, and the attributes of each of its parameters."""
     from_depths, to_depths = (s is not None and s.axes[-1].scale < 0 for s in crs_set[1:])
     if grid.kind == "horizontal":
         content = "geographic3dOffsets" if grid.has_heights else "geographic2dOffsets"
@@ -133,7 +137,7 @@ def _parameter_attributes(name: str, axis: int, unit: str) -> dict[str, Any]:
 
 
 def _accuracy_unit(grid: Grid, output: GridOutput) -> str | None:
-    """None if there are no accuracies to write."""
+    """Return the unit of the grid's accuracies, or None if it has none that can be written."""
     units = {
         sub.header.get("accuracy_unit", "metre")
         for sub in grid.subgrids
@@ -146,11 +150,13 @@ def _accuracy_unit(grid: Grid, output: GridOutput) -> str | None:
 
 
 def _as_identifier(name: str) -> str:
+    """Return a name as a GGXF identifier, which clashes with no netCDF dimension or variable."""
     word = re.sub(r"\W", "_", name, flags=re.ASCII)[:200]
     return f"G{word}" if re.match(r"\d", word) or _RESERVED_NAMES.fullmatch(word) else word
 
 
 def _grid_entries(grid: Grid, output: GridOutput) -> list[GridEntry]:
+    """Return the top-level sub-grids and their children, with names, positions and priorities."""
     subgrids, ranked = grid.subgrids, by_precedence(grid.subgrids)
     wanted = [_as_identifier(sub.name) for sub in subgrids]
     changed = [
@@ -188,7 +194,7 @@ def _grid_entries(grid: Grid, output: GridOutput) -> list[GridEntry]:
 
 
 def node_values(sub: SubGrid, names: list[str], rows: slice) -> Nodes:
-    """Those parameters in those rows, by i, j and parameter."""
+    """Return the named parameters in some rows of a sub-grid, shaped (i, j, parameters)."""
     usable = sub.has_shift(rows)
     nodes = np.full((*usable.shape, len(names)), NO_DATA, np.float32)
     for at, name in enumerate(names):

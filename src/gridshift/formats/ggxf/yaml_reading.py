@@ -1,4 +1,4 @@
-"""Reads GGXF's YAML form. It builds lists, mappings and texts, and nothing else."""
+"""The reader of GGXF's YAML form. It builds lists, mappings and strings, and no other objects."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ _TAGS = frozenset(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", 
 
 
 def read(file: GridInput) -> Grid:
+    """Read a GGXF file in YAML as a grid."""
     text = _read_text(file)
     events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
@@ -46,7 +47,7 @@ def read(file: GridInput) -> Grid:
 
 
 def _read_text(file: GridInput) -> str:
-    """Not in lines, as all nodes may stand on one."""
+    """Return the whole file as one string. It is not read by lines, as one may hold all nodes."""
     codec, mark = detect_encoding(file.head)
     with file.stream() as stream:
         content = stream.read()[len(mark) :]
@@ -58,7 +59,10 @@ def _read_text(file: GridInput) -> str:
 
 
 class _YamlBuilder:
-    """PyYAML's own would turn NO into False and 010 into 8, and sets aliases no limit."""
+    """A builder of lists, mappings and strings from YAML's parser events, within limits on size.
+
+    PyYAML's own would turn NO into False and 010 into 8, and sets no limit on aliases.
+    """
 
     def __init__(self, name: str, events: Iterator[Any], characters: int) -> None:
         self._name, self._events = name, events
@@ -69,6 +73,7 @@ class _YamlBuilder:
         return FormatError(f"{self._name}: line {event.start_mark.line + 1}: {cause}")
 
     def document(self) -> Any:
+        """Return the content of the file's one YAML document. A second document is refused."""
         document = None
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
@@ -137,6 +142,7 @@ def _load_nodes(
     parameters: Sequence[NodeParameter],
     placement: NodePlacement,
 ) -> list[Floats]:
+    """Return one array for each parameter of a grid, from its inline data or from its CSV file."""
     if "dataSource" not in grid:
         values = _inline_nodes(grid, (*placement.shape, len(parameters)))
     elif "data" in grid:
@@ -147,7 +153,10 @@ def _load_nodes(
 
 
 def _inline_nodes(grid: AttributeRecord, shape: tuple[int, int, int]) -> Floats:
-    """The data are flat, or in lists for each i, for each node, or both."""
+    """Return a grid's `data` attribute as an array, shaped (i, j, parameters).
+
+    The data may be one flat list, or be in lists for each i, for each node, or both.
+    """
     i, j, count = shape
     items, found = [grid["data"]], []
     while items and all(isinstance(item, list) for item in items):
