@@ -1,1 +1,1 @@
-"""Grid files: a module or folder for each format, detection by content, and safe writing."""
+"""The readers and writers of grid files, with a module or folder for each format."""

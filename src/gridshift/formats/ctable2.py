@@ -1,4 +1,4 @@
-"""CTable2, PROJ's own format before GeoTIFF. It names no datums."""
+"""The reader of CTable2, PROJ's own grid format before GeoTIFF. Its files name no datums."""
 
 from __future__ import annotations
 
@@ -19,10 +19,12 @@ _DEGREES = math.degrees(1)
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file starts with the CTable2 signature."""
     return file.head.startswith(b"CTABLE V2")
 
 
 def read(file: GridInput) -> Grid:
+    """Read a CTable2 file as a horizontal grid."""
     if file.size < _HEADER.size:
         raise FormatError(f"{file.name}: the file is cut off within its CTable2 header")
     title, *radians, columns, rows = _HEADER.unpack_from(file.head)

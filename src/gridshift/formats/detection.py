@@ -1,4 +1,4 @@
-"""Tells a grid's format from its content, and hands it to that reader."""
+"""Detection of a grid file's format from its content, and the call of that format's reader."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from gridshift.formats.grid_formats import FORMAT_NAMES, FORMATS, GridFormat
 from gridshift.formats.vertical import is_all_zero
 from gridshift.io.grid_input import GridInput
 
+# The start of each file that is often given in place of a grid, and what to tell the user.
 _MISTAKEN_FOR_GRIDS = (
     (r"\Z", "the file is empty"),
     (r"version https://git-lfs", "this is a Git LFS pointer, not the grid; run git lfs pull"),
@@ -28,13 +29,17 @@ _MISTAKEN_FOR_GRIDS = (
 
 
 def detect_format(file: GridInput) -> GridFormat | None:
+    """Return the first grid format that recognises the file's content, or None."""
     if file.is_text and re.match(r"\s*<[!?a-zA-Z]", file.text):
         return None  # a web page about a grid may quote its fields
     return next((format for format in FORMATS if format.driver.recognise(file)), None)
 
 
 def read(file: GridInput) -> Grid:
-    """The grid as far as it can be read. Its `origin.findings` may still rule out using it."""
+    """Read a grid file of any known format, as far as it can be read.
+
+    The grid's `origin.findings` may still rule out using it: see `require_usable`.
+    """
     if format := detect_format(file):
         with file_errors(file.name, "read it"):
             return _with_all_zero_finding(format.driver.read(file))
@@ -48,7 +53,11 @@ def read(file: GridInput) -> Grid:
 
 
 def _with_all_zero_finding(grid: Grid) -> Grid:
-    """A window cut from beside a geoid is all zeros, with no cliff to tell that it is filler."""
+    """Return the grid, with a zero-filler finding if it is vertical and all its values are zero.
+
+    A window cut from beside a geoid is such a grid. It has no jump from real values to zeros, by
+    which filler is otherwise detected.
+    """
     if grid.kind == "horizontal" or not (grid.subgrids and all(map(is_all_zero, grid.subgrids))):
         return grid
     found = finding("zero-filler", "all of its values are zero, so it changes no height")

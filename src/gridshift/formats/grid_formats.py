@@ -1,4 +1,4 @@
-"""The table of grid formats. Nothing else in the package lists them."""
+"""The list of grid formats, and what each can hold. Nothing else in the package lists them."""
 
 from __future__ import annotations
 
@@ -15,27 +15,35 @@ if TYPE_CHECKING:
 
 
 class FormatDriver(Protocol):
-    """A format's module. One that is only read has no `write`."""
+    """The functions of a grid format's module. A format that is only read has no `write`."""
 
-    def recognise(self, file: GridInput) -> bool: ...
-    def read(self, file: GridInput) -> Grid: ...
-    def write(self, grid: Grid, file: BinaryIO, output: GridOutput) -> None: ...
+    def recognise(self, file: GridInput) -> bool:
+        """True if the file's first bytes are those of this format."""
+
+    def read(self, file: GridInput) -> Grid:
+        """Read a file that `recognise` has accepted."""
+
+    def write(self, grid: Grid, file: BinaryIO, output: GridOutput) -> None:
+        """Write the grid, and report to `output` whatever the format cannot hold."""
 
 
 class GridFormat(NamedTuple):
+    """One format of grid files: its name, its module, and what its files can hold."""
+
     name: str
     module: str  # under gridshift.formats; imported when it is needed, so commands start quickly
     endings: tuple[str, ...] = ()  # of the files that it writes
-    kinds: tuple[str, ...] = ("horizontal",)  # that its files can hold
-    holds_heights: bool = False  # beside horizontal shifts
-    marks_error_estimates: bool = False  # it can tell error estimates from shifts
-    holds_epsg_codes: bool = False  # EPSG codes of its datums
-    holds_priorities: bool = False  # else the deepest and finest sub-grid wins
-    nan_is_fault: bool = False  # in others, NaN is how a node says that it has no data
+    kinds: tuple[str, ...] = ("horizontal",)  # the kinds of grid that its files can hold
+    holds_heights: bool = False  # it can hold height shifts beside horizontal ones
+    marks_error_estimates: bool = False  # a file can say that it holds errors, not shifts
+    holds_epsg_codes: bool = False  # a file can state its datums by EPSG code
+    holds_priorities: bool = False  # without priorities, the deepest and finest sub-grid wins
+    nan_is_fault: bool = False  # NaN is a fault in it, and not the mark of a node without data
     needs_seeking: bool = False  # it cannot be written to a pipe
 
     @property
     def driver(self) -> FormatDriver:
+        """The module that reads and writes this format, imported on first use."""
         return cast(FormatDriver, import_module(f"gridshift.formats.{self.module}"))
 
 
@@ -79,12 +87,12 @@ WRITABLE_ENDINGS = ", ".join(ending for format in FORMATS for ending in format.e
 
 
 def original_format(grid: Grid) -> GridFormat | None:
-    """None for a grid that no file gave."""
+    """Return the format that a grid was read from, or None if it came from no file."""
     return next((format for format in FORMATS if format.name == grid.origin.format), None)
 
 
 def format_to_write(path: PathLike) -> GridFormat:
-    """The one to write under that name."""
+    """Return the grid format that an output path's ending selects, or raise an ArgumentError."""
     if not isinstance(path, str | os.PathLike):
         raise ArgumentError(f"a grid is saved to a path, not to {type(path).__name__}")
     name = os.fspath(path)

@@ -1,4 +1,4 @@
-"""What all writers share: the rules for what an output format cannot hold."""
+"""The grid file being written, and the writers' shared rules for what a format cannot hold."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from gridshift.progress import Advance
 
 
 class GridOutput:
-    """The file being written, and what its user should be told once it is."""
+    """The name and options of a grid file being written, and the warnings for its user."""
 
     def __init__(self, name: str, format: str, *, byte_order: str, lossy: bool) -> None:
         self.name = name
@@ -28,23 +28,30 @@ class GridOutput:
         self.ending = os.path.splitext(name)[1].lower()
         self.byte_order = byte_order
         self.lossy = lossy
-        self.notes: dict[str, None] = {}
-        self.advance: Advance = lambda nodes: None
+        self.notes: dict[str, None] = {}  # an ordered set of warnings
+        self.advance: Advance = lambda nodes: None  # adds written nodes to the progress bar
         self.outline: Callable[[], Any] | None = None  # gives the scope as a shapely geometry
 
     def note(self, message: str) -> None:
+        """Queue a warning, which the user gets once after the file is complete."""
         self.notes[message] = None
 
     def refusal(self, message: str) -> ArgumentError:
+        """Return an ArgumentError that starts with the output file's name."""
         return ArgumentError(f"{self.name}: {message}")
 
     def report_loss(self, message: str) -> None:
+        """Raise a LossyError about data that the format cannot hold, or only warn with `lossy`.
+
+        The message must say "would be", which the warning turns into "are".
+        """
         if not self.lossy:
             error = LossyError(f"{self.name}: {message}; to accept that, give --lossy (lossy=True)")
             raise error.settled_by_option()
         self.note(message.replace("would be", "are"))
 
     def note_method_change(self, grid: Grid, method: str) -> None:
+        """Warn if the grid is not interpolated by `method`, which the format's readers use."""
         if grid.method != method:
             self.note(
                 f"{grid.name} is interpolated {grid.method}, but readers of {self.format} use "
@@ -53,7 +60,10 @@ class GridOutput:
 
 
 def datums_with_axes(grid: Grid, output: GridOutput) -> tuple[Datum, Datum]:
-    """Both datums with their axes: from the grid, or else from its EPSG codes."""
+    """Return the source and target datums with their ellipsoids' axes, which some headers need.
+
+    The axes come from the grid, or else from its EPSG codes. Without either, the write is refused.
+    """
 
     def require_axes(datum: Datum, end: str) -> Datum:
         datum = with_axes(datum)
@@ -70,7 +80,10 @@ def datums_with_axes(grid: Grid, output: GridOutput) -> tuple[Datum, Datum]:
 
 
 def main_subgrid(grid: Grid, output: GridOutput) -> SubGrid:
-    """For a format of one lattice: the largest at the top level."""
+    """Return the largest top-level sub-grid, for a format that holds only one lattice.
+
+    The loss of any other sub-grids, and of accuracies, is reported to `output`.
+    """
 
     def size(sub: SubGrid) -> tuple[bool, float]:
         west, south, east, north = sub.bounds
@@ -87,9 +100,10 @@ def main_subgrid(grid: Grid, output: GridOutput) -> SubGrid:
 
 
 def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
-    """The given order, except where PROJ would then choose another sub-grid than we do.
+    """Return the sub-grids in an order in which PROJ picks the same one for a point as we do.
 
-    It needs parents before their children, and of overlapping peers it takes the first.
+    PROJ needs parents before their children, and of overlapping peers it takes the first. Apart
+    from that, the given order is kept.
     """
     overlap_parents = {sub.parent for sub, _, _ in overlapping(subgrids)}
     queues = defaultdict(list)
@@ -111,7 +125,7 @@ def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
 
 
 def subgrids_overlap(first: SubGrid, second: SubGrid) -> bool:
-    """By more than the rounding of their edges."""
+    """True if two sub-grids overlap by more than the rounding of their edges."""
     own, other = first.bounds, wrapped_near(second.bounds, first.bounds)
     shared = np.minimum(own[2:], other[2:]) - np.maximum(own[:2], other[:2])
     return bool((shared > 1e-3 * np.minimum(first.step, second.step)).all())
@@ -120,7 +134,10 @@ def subgrids_overlap(first: SubGrid, second: SubGrid) -> bool:
 def pair_with_other_winner(
     order: Sequence[SubGrid], other_order: Sequence[SubGrid]
 ) -> tuple[SubGrid, SubGrid] | None:
-    """Two overlapping sub-grids, of which the first wins in `order` but not in the other."""
+    """Return two overlapping sub-grids that two orders of precedence rank differently, or None.
+
+    The first of the pair is the one that wins in `order`.
+    """
     rank_of = {sub: rank for rank, sub in enumerate(other_order)}
     ranks = np.array([rank_of[sub] for sub in order])
     _, south, _, north = np.array([sub.bounds for sub in order]).T
@@ -135,7 +152,10 @@ def pair_with_other_winner(
 def unique_names(
     wanted: Sequence[str], output: GridOutput, *, width: int = 255, reserved: str = ""
 ) -> list[str]:
-    """Blank and repeated names get a number. The first holder of a name keeps it."""
+    """Return the sub-grid names with a number added to each blank, repeated or reserved one.
+
+    The first sub-grid with a name keeps it. Case is ignored, and a numbered name fits in `width`.
+    """
     taken, used = {name.upper() for name in wanted}, {"", reserved}
     numbers: dict[str, itertools.count[int]] = {}
     names, renamed = [], []

@@ -1,4 +1,4 @@
-"""NADCON .las and .los pairs."""
+"""The reader of NADCON grids: a .las file of latitude shifts and a .los of longitude shifts."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ _HEADER = struct.Struct("<64x3i5f")  # columns, rows, 1; west, step, south, step
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file starts with a plausible NADCON header."""
     if len(file.head) < _HEADER.size:
         return False
     columns, rows, layers, *_, angle = _HEADER.unpack_from(file.head)
@@ -24,6 +25,7 @@ def recognise(file: GridInput) -> bool:
 
 
 def read(file: GridInput) -> Grid:
+    """Read a NADCON grid, given either its .las or its .los file."""
     stem, extension = os.path.splitext(file.name)
     if file.path is None or extension.lower() not in (".las", ".los"):
         raise FormatError(
@@ -53,6 +55,7 @@ def read(file: GridInput) -> Grid:
 
 
 def _read_half(file: GridInput) -> tuple[Lattice, Nodes]:
+    """Return the lattice of one .las or .los file, and its shifts in seconds."""
     if not recognise(file):
         raise FormatError(f"{file.name}: not a NADCON grid")
     data = file.buffer()
@@ -71,7 +74,10 @@ def _read_half(file: GridInput) -> tuple[Lattice, Nodes]:
 
 
 def _undo_float32_rounding(degrees: float) -> float:
-    """Undo the header's float32: 0.05000000075 was 0.05, and 0.0166666675 was one minute."""
+    """Return the angle that a float32 in the header stands for.
+
+    For example, 0.05000000075 was 0.05, and 0.0166666675 was one minute.
+    """
     stored = np.float32(degrees)
     whole_seconds = round(degrees * SECONDS_PER_DEGREE, 0) / SECONDS_PER_DEGREE
     return whole_seconds if np.float32(whole_seconds) == stored else float(str(stored))

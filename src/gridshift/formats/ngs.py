@@ -1,4 +1,8 @@
-"""NGS single grids (.b): the parts of GEOCON and NADCON5 transformations, and VERTCON 3."""
+"""The reader of NGS's .b files, in which GEOCON, NADCON5 and VERTCON 3 are published.
+
+A file holds one *part* of a grid: its latitude, longitude or height shifts. Only NGS's file names
+tell which, and in what unit.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +29,7 @@ NgsHeightUnit = Literal["m", "cm"]
 UNITS = {"seconds": 3600.0, "1e-5-seconds": 360_000_000.0}  # per degree
 HEIGHT_UNITS = {"m": 1.0, "cm": 100.0}  # per metre
 _ROLES = ("latitude", "longitude", "height")
-_HEADER = "i4d3ii"  # between two byte counts: south, west, steps, rows, columns, kind
+_HEADER = "i4d3ii"  # between two byte counts: south, west, steps, rows, columns, value type
 _HEADER_BYTES = 52
 _EPSG_CODES = {
     "nad27": 4267,
@@ -41,8 +45,10 @@ _VERTCON_NAME = r"vertcon[^a-z]*\.(\w+)\.(\w+)\.[^.]+\.oht\.(trn|err)\.(?:\d+\.)
 
 
 class _NgsProduct(NamedTuple):
+    """The file naming scheme and the units of one NGS product, GEOCON or NADCON5."""
+
     pattern: str  # its three groups: the name before the part's role, the role, and the rest
-    roles: tuple[str, str, str]
+    roles: tuple[str, str, str]  # the words in its names for latitude, longitude and height
     unit: str
     height_unit: str
 
@@ -54,18 +60,20 @@ _NADCON5 = _NgsProduct(
 
 
 class _NgsFileName(NamedTuple):
-    """What a part's file name tells."""
+    """The name of an NGS .b file, split around the word that says which shifts it holds."""
 
     product: _NgsProduct
     prefix: str
-    role: int
+    role: int  # an index into _ROLES
     suffix: str
 
     @property
     def holds_errors(self) -> bool:
+        """True if the name is that of a file of error estimates, not of shifts."""
         return self.prefix in ("de", "ge") or self.suffix.startswith(".err.")
 
     def datums(self) -> list[Datum]:
+        """Return the source and target datums that the file name implies."""
         if self.product is _NADCON5:
             names = [*self.prefix.split("."), ""][1:3]
             return [Datum(name.upper(), epsg=_EPSG_CODES.get(name)) for name in names]
@@ -74,6 +82,8 @@ class _NgsFileName(NamedTuple):
 
 
 class _NgsPart(NamedTuple):
+    """One .b file as read: the latitude, longitude or height shifts of a grid."""
+
     path: str
     name: _NgsFileName | None
     byte_order: ByteOrder
@@ -82,10 +92,12 @@ class _NgsPart(NamedTuple):
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file starts with the Fortran record marker of an NGS .b header."""
     return file.head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
 
 
 def _parse_name(path: str) -> _NgsFileName | None:
+    """Return what a file's name tells, or None if it follows no naming scheme of NGS."""
     for product in (_GEOCON, _NADCON5):
         if match := re.fullmatch(product.pattern, os.path.basename(path).lower()):
             return _NgsFileName(product, match[1], product.roles.index(match[2]), match[3])
@@ -93,7 +105,7 @@ def _parse_name(path: str) -> _NgsFileName | None:
 
 
 def read(file: GridInput) -> Grid:
-    """The whole set, from any one of its parts; or a vertical grid, which is one file."""
+    """Read a .b file and its other parts beside it as one grid. A vertical grid is one file."""
     vertcon = re.fullmatch(_VERTCON_NAME, os.path.basename(file.name).lower())
     if vertcon or file.kind in ("geoid", "vertical"):
         return _read_vertical(file, vertcon)
@@ -115,6 +127,7 @@ def read(file: GridInput) -> Grid:
 
 
 def _read_vertical(file: GridInput, name: re.Match[str] | None) -> Grid:
+    """Read one .b file as a vertical grid. `name` is the match of a VERTCON 3 file name, if any."""
     part = _read_part(file)
     ends = (
         [Datum(end.upper(), epsg=_EPSG_CODES.get(end)) for end in name.groups()[:2]] if name else []
@@ -142,8 +155,40 @@ def combine(
 ) -> Grid:
     """Make one grid from NGS .b files of latitude, longitude and height shifts.
 
-    The files do not state their unit. Unless they have NGS's names, give `unit` ("seconds" or
-    "1e-5-seconds") and `height_unit` ("m" or "cm"). `from_crs` and `to_crs` name the datums.
+    The files state neither their unit nor their datums. Under the names that NGS gave them,
+    both are known from those names.
+
+    Args:
+        lat_file: The latitude shifts, as a path, bytes or an open binary file.
+        lon_file: The longitude shifts, positive to the east, on the same lattice.
+        height_file: The shifts of ellipsoidal height, if there are any.
+        unit: The unit of the horizontal shifts, "seconds" or "1e-5-seconds". It is needed
+            unless the files have NGS's names.
+        height_unit: The unit of the height shifts, "m" or "cm". It is needed unless the height
+            file has NGS's name.
+        from_crs: The source datum, as a Datum or a CRS, in place of any that the names imply.
+        to_crs: The target datum, as a Datum or a CRS, in place of any that the names imply.
+
+    Returns:
+        A horizontal grid of one sub-grid, which is interpolated biquadratically.
+
+    Raises:
+        ArgumentError: If a unit is needed but not given, or if the files' names contradict a
+            given unit, their order or each other.
+        FormatError: If a file is not a sound .b file, or the files' lattices differ.
+        FileError: If a file cannot be read.
+
+    Examples:
+        Three files of 3 by 3 nodes from 18 N, 67 W, each with one value throughout:
+
+        >>> import struct
+        >>> header = struct.pack("<i4d4i", 44, 18, -67, 1, 1, 3, 3, 1, 44)
+        >>> for name, value in (("lat.b", 36), ("lon.b", -72), ("height.b", 150)):
+        ...     with open(name, "wb") as file:
+        ...         _ = file.write(header + 3 * struct.pack("<i3fi", 12, *[value] * 3, 12))
+        >>> grid = gridshift.combine("lat.b", "lon.b", "height.b", unit="seconds", height_unit="cm")
+        >>> [round(value, 6) for value in grid.forward(-66, 19, 100)]
+        [-66.02, 19.01, 101.5]
     """
     files = (lat_file, lon_file) if height_file is None else (lat_file, lon_file, height_file)
     parts = [_read_part(GridInput(file, lazy=False)) for file in files]
@@ -153,7 +198,10 @@ def combine(
 
 
 def combine_in_given_order(paths: Sequence[str], source: Datum, target: Datum) -> Grid:
-    """For a conversion file: its order gives the roles, and GEOCON's units are the default."""
+    """Make one grid from latitude, longitude and height files, even if their names disagree.
+
+    This is geocon_cmb's rule. Files without NGS's names are taken to be in GEOCON's units.
+    """
     lat, lon, height = parts = [_read_part(GridInput(path, lazy=False)) for path in paths]
     if conflict := _describe_name_conflict(parts):
         warn(f"{conflict}; it is used as listed")
@@ -163,6 +211,7 @@ def combine_in_given_order(paths: Sequence[str], source: Datum, target: Datum) -
 
 
 def _read_part(file: GridInput) -> _NgsPart:
+    """Read one .b file, and check its size and the markers around each of its Fortran records."""
     data, name = file.buffer(), file.name
     if not recognise(file) or len(data) < _HEADER_BYTES:
         raise FormatError(f"{name}: not an NGS .b grid: it does not start with a 44-byte record")
@@ -198,6 +247,7 @@ def _read_part(file: GridInput) -> _NgsPart:
 
 
 def _describe_name_conflict(parts: list[_NgsPart]) -> str | None:
+    """Return a message if the files' names contradict their order or each other, or else None."""
     first = parts[0]
     for role, part in enumerate(parts):
         if part.name and part.name.role != role:
@@ -211,6 +261,7 @@ def _describe_name_conflict(parts: list[_NgsPart]) -> str | None:
 
 
 def _require_same_lattice(parts: list[_NgsPart]) -> None:
+    """Raise a FormatError if the parts' lattices differ, as only that of NADCON5's heights may."""
     first = parts[0]
     for role, part in enumerate(parts):
         own_spacing = role == 2 and part.name and part.name.product is _NADCON5
@@ -222,6 +273,10 @@ def _require_same_lattice(parts: list[_NgsPart]) -> None:
 
 
 def _channel_with_unit(part: _NgsPart, given: str | None, keyword: str) -> Channel:
+    """Return a part's values, scaled by the unit that was given or that its file name implies.
+
+    `keyword` is "unit" or "height_unit": the argument of `combine` that `given` came from.
+    """
     units = UNITS if keyword == "unit" else HEIGHT_UNITS
     named = part.name and getattr(part.name.product, keyword)
     if named and given and given != named:
@@ -243,6 +298,10 @@ def _grid_from_parts(
     height_unit: str | None,
     ends: tuple[Any, Any] = (None, None),
 ) -> Grid:
+    """Build a grid from latitude, longitude and any height parts.
+
+    The source and target in `ends` take the place of the datums that the file names imply.
+    """
     _require_same_lattice(parts)
     first = parts[0]
     lat, lon = (_channel_with_unit(part, unit, "unit") for part in parts[:2])

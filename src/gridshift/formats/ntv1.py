@@ -1,4 +1,4 @@
-"""NTv1, Canada's first national transformation: one lattice of float64 seconds."""
+"""The reader of NTv1, Canada's first national transformation: one lattice of float64 seconds."""
 
 from __future__ import annotations
 
@@ -20,10 +20,12 @@ _RECORDS, _RECORD_BYTES, _NODE_BYTES = 12, 16, 16
 
 
 def recognise(file: GridInput) -> bool:
+    """True if the file starts with an NTv1 header."""
     return file.head.startswith(b"HEADER  \0")
 
 
 def read(file: GridInput) -> Grid:
+    """Read an NTv1 file as a horizontal grid, with its shifts rounded to float32."""
     if file.size < _HEADER.size:
         raise FormatError(f"{file.name}: the file is cut off within its NTv1 header")
     records, south, north, east, west, lat_step, lon_step, *rest = _HEADER.unpack_from(file.head)

@@ -1,4 +1,4 @@
-"""The syntax that NTv2 and GEOCON text share: named fields, then lines of numbers."""
+"""The syntax that the text grid formats share: named header fields, then lines of numbers."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from gridshift.io.decoding import TextChunks, as_text, count_lines, line_at, nor
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _QUOTED = re.compile(r"""(?:"((?:[^"]|"")*)"|'([^']*)'|“([^”]*)”)\s*(?:#.*)?""")
 _RUN_TOGETHER = re.compile(r"[0-9]\.\.[0-9]|[0-9]\.[0-9]{8,}\.[0-9]")
-_MIN_NAME_SIMILARITY = 0.7  # the share of letters in common above which a word is taken for a name
+_MIN_NAME_SIMILARITY = 0.7  # a word this similar to a field's name is taken for that name
 
 
 class Tokenizer:
-    """A cursor over the lines that hold more than a comment."""
+    """A cursor over the lines of a text grid, which skips blank lines and comments."""
 
     def __init__(self, stream: BinaryIO, name: str) -> None:
         self.name = name
@@ -39,6 +39,7 @@ class Tokenizer:
             warn(f"{self.name}: line {self.line_number}: {message}")
 
     def _has_text(self) -> bool:
+        """True if any text is left. Loads the next chunk once the current one is used up."""
         if self._offset >= len(self._chunk):
             chunk = next(self._chunks, None)
             if chunk is None:
@@ -48,7 +49,7 @@ class Tokenizer:
         return True
 
     def peek(self) -> str | None:
-        """The next line without the space around it, or None at the end."""
+        """Return the next line, stripped, without moving past it; or None at the end."""
         while self._has_text():
             raw, _ = line_at(self._chunk, self._offset)
             line = as_text(raw).replace("\ufeff", "").replace("\x1a", "").strip()
@@ -58,10 +59,12 @@ class Tokenizer:
         return None
 
     def skip(self) -> None:
+        """Move past the current line."""
         _, self._offset = line_at(self._chunk, self._offset)
         self.line_number += 1
 
     def error(self, expected: str) -> FormatError:
+        """Return a FormatError that quotes the current line and says what was expected there."""
         line = self.peek()
         if line is None:
             return FormatError(f"{self.name}: the file ends where {expected} should follow")
@@ -76,9 +79,11 @@ class Tokenizer:
     def read_field(
         self, field: HeaderField, all_fields: Sequence[HeaderField], *, fixed_width: bool = False
     ) -> tuple[str, Any]:
-        """The name as spelled, and the value. With `touching`, a name ends after 8 columns.
+        """Read the line of one header field, and return its name as spelled and its value.
 
-        The place tells which field it is, unless the name is rather that of another `among`.
+        A misspelt name is accepted with a warning, since the line's position tells the field,
+        unless it looks like another of `all_fields`. With `fixed_width`, a name ends after 8
+        columns, and may touch its value.
         """
         line = self.peek() or ""
         word = re.split(r"[\s#]", line, maxsplit=1)[0]
@@ -101,6 +106,7 @@ class Tokenizer:
         return spelled, value
 
     def _parse_value(self, field: HeaderField, text: str) -> Any:
+        """Convert a header field's text, perhaps quoted or with a comment, to the field's type."""
         if match := _QUOTED.fullmatch(text):
             text = match[match.lastindex or 0]
             text = text.replace('""', '"') if match.lastindex == 1 else text
@@ -124,7 +130,10 @@ class Tokenizer:
         return number
 
     def read_nodes(self, nodes: Nodes, min_columns: int) -> int:
-        """Fill rows of `nodes` until it is full or a line is no node. Returns how many."""
+        """Read a node from each line into the rows of `nodes`, and return how many were read.
+
+        Reading stops when `nodes` is full, or at a line that is not at least `min_columns` numbers.
+        """
         filled = 0
         while filled < len(nodes) and self._has_text():
             filled += self._read_plain_nodes(nodes[filled:], min_columns)
@@ -138,6 +147,7 @@ class Tokenizer:
         return filled
 
     def _read_plain_nodes(self, nodes: Nodes, min_columns: int) -> int:
+        """Read the node lines that the native parser accepts unchanged, and return their count."""
         self._offset, lines, rows = _native.read_nodes(
             self._chunk, self._offset, nodes, min_columns
         )
@@ -145,7 +155,10 @@ class Tokenizer:
         return rows
 
     def _read_irregular_nodes(self, line: str, nodes: Nodes, min_columns: int) -> int:
-        """A line with typographic characters or more columns, and any like it that follow."""
+        """Read a node line with typographic characters or extra columns, and return the count.
+
+        Following lines with as many extra columns are read too. A line that is no node gives 0.
+        """
         width, words = nodes.shape[1], normalize_numbers(line.partition("#")[0]).split()
         kept = b" ".join(words[:width]) if len(words) > width else normalize_numbers(line)
         if not _native.read_nodes(kept, 0, nodes, min_columns)[2]:
@@ -160,7 +173,10 @@ class Tokenizer:
         return 1
 
     def read_numbers(self, limit: int) -> Floats:
-        """All that follow, however they are spread over lines. It stops soon after `most`."""
+        """Return all the numbers that follow, however they are spread over lines.
+
+        Reading stops soon after more than `limit` have been found.
+        """
         parts, count = [np.empty(0)], 0
         while count <= limit and self._has_text():
             rest = self._chunk[self._offset :]
@@ -168,10 +184,8 @@ class Tokenizer:
                 if rest.translate(None, b"0123456789+-.eE \t\r\n"):
                     raise ValueError
                 parts.append(np.array(rest.split(), float))
-                self._offset, self.line_number = (
-                    len(self._chunk),
-                    self.line_number + count_lines(rest),
-                )
+                self._offset = len(self._chunk)
+                self.line_number += count_lines(rest)
             except ValueError:  # comments, decimal commas or a mistake: line by line, then
                 chunk, numbers = self._chunk, []
                 while self._chunk is chunk and self.peek() is not None:
@@ -181,6 +195,7 @@ class Tokenizer:
         return np.concatenate(parts)
 
     def read_line_of_numbers(self) -> list[float]:
+        """Return the numbers on the next line. Raise a FormatError if it holds anything else."""
         numbers = numbers_in(self.peek() or "")
         if not numbers:
             raise self.error("numbers")
@@ -188,7 +203,7 @@ class Tokenizer:
         return numbers
 
     def skip_nodes(self, width: int, min_columns: int) -> int:
-        """Pass over lines of nodes, and count them."""
+        """Move past the node lines that follow, and return their count."""
         scratch, total = np.empty((4096, width), np.float32), 0
         while count := self.read_nodes(scratch, min_columns):
             total += count
@@ -200,7 +215,10 @@ def _names_of(field: HeaderField) -> tuple[str, ...]:
 
 
 def _is_misspelling_of(word: str, field: HeaderField, all_fields: Sequence[HeaderField]) -> bool:
-    """Not if it names another field or is like a later one: then a line is missing or astray."""
+    """True if a word in a header can be taken for a misspelt name of the expected field.
+
+    It cannot if it names another field or resembles a later one: then a line is missing or astray.
+    """
 
     def similarity(other: HeaderField) -> float:
         return max(difflib.SequenceMatcher(None, word.upper(), n).ratio() for n in _names_of(other))
@@ -212,7 +230,10 @@ def _is_misspelling_of(word: str, field: HeaderField, all_fields: Sequence[Heade
 
 
 def numbers_in(line: str) -> list[float] | None:
-    """None if there is anything else before a comment. Fixed-width numbers may touch."""
+    """Return the numbers on a line, or None if anything else comes before its comment.
+
+    Decimal commas are accepted, and a negative number may touch the one before it.
+    """
     text = normalize_numbers(line.partition("#")[0]).decode().replace(";", " ")
     text = text.replace(",", " ") if "." in text else re.sub(r",(?!\d)", " ", text)
     words = re.sub(r"(?<=[0-9.])-", " -", text).split()
@@ -222,12 +243,13 @@ def numbers_in(line: str) -> list[float] | None:
 
 
 def quote_value(text: str, *, always_quoted: bool = False) -> str:
-    """Text in the form that `Tokens` reads back unchanged."""
+    """Return a header's text value, in quotes if it would not read back unchanged without."""
     if always_quoted or re.search(r"""[\s#"'“]""", text):
         return '"' + text.replace('"', '""') + '"'
     return text
 
 
 def write_nodes(file: BinaryIO, bands: Iterable[Nodes]) -> None:
+    """Write bands of rows as text, with a line for each run of values along the last axis."""
     for band in bands:
         file.write(_native.write_nodes(band.reshape(-1, band.shape[-1])))
