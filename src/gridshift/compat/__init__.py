@@ -1,1 +1,1 @@
-"""Stand-ins for Esri's five programs, flag for flag."""
+"""Replacements for Esri's five NTv2 and GEOCON programs, with the same flags and output."""

@@ -16,28 +16,34 @@ if TYPE_CHECKING:
 
 
 class UsageError(Exception):
-    pass
+    """A mistake on the command line of an Esri command. Its message points to -help."""
 
 
 class EsriFlag(NamedTuple):
+    """The definition of one single-letter option of an Esri command."""
+
     letter: str
     help: str
     values: str = ""  # their names in the help; "str" and "file" are text, the rest numbers
-    group: str = ""  # of flags that exclude each other: the last one given counts
+    group: str = ""  # flags of one group exclude each other, and the last one given counts
 
 
 class EsriArguments(NamedTuple):
+    """The parsed command line of an Esri command: its flags, and its other arguments."""
+
     flags: dict[str, Any]  # by letter: True or its values; by group: the letter chosen
     operands: list[str]
 
     def overrule(self, winner: str, losers: str) -> None:
-        """Drop the flags that have no effect beside that one."""
+        """If the flag `winner` is given, remove each flag in `losers` with a warning."""
         for letter in losers:
             if winner in self.flags and self.flags.pop(letter, None) is not None:
                 warn(f"-{letter} has no effect with -{winner}")
 
 
 class EsriProgram(NamedTuple):
+    """The name, options and help text of one Esri command, and the parser of its command line."""
+
     name: str
     operands: str
     flags: Sequence[EsriFlag]
@@ -45,6 +51,8 @@ class EsriProgram(NamedTuple):
     needs_file: bool = True
 
     def run(self, work: Callable[[EsriArguments], int | None], words: Sequence[str] | None) -> int:
+        """Parse `words`, or else sys.argv, call `work` with them, and return the exit status."""
+
         def parse_and_work() -> int | None:
             try:
                 arguments = self._parse(list(sys.argv[1:] if words is None else words))
@@ -67,7 +75,7 @@ class EsriProgram(NamedTuple):
         return f"{usage}\nOptions:\n{options}\n\n{self.notes}".strip()
 
     def _parse(self, words: list[str]) -> EsriArguments | None:
-        """None asks for the help."""
+        """Return the flags and operands of a command line, or None if it asks for help."""
         known = {flag.letter: flag for flag in self.flags}
         parsed = EsriArguments({}, [])
         while words:
@@ -91,6 +99,7 @@ class EsriProgram(NamedTuple):
 
 
 def _take_values(flag: EsriFlag, words: list[str]) -> Any:
+    """Remove a flag's values from the front of `words`, and return them, or True if it has none."""
     names = flag.values.split()
     if len(words) < len(names):
         raise UsageError(f"-{flag.letter} needs {flag.values}")
@@ -101,7 +110,10 @@ def _take_values(flag: EsriFlag, words: list[str]) -> Any:
 
 
 def parse_number(word: str) -> float:
-    """It may have a decimal comma, and a separator after it, as when "42.5, 19.5" is pasted."""
+    """Return a command-line argument as a finite number, or raise a UsageError.
+
+    It may have a decimal comma, and a separator after it, as when "42.5, 19.5" is pasted.
+    """
     try:
         value = float(word.rstrip(",; ").replace(",", ".")) if "_" not in word else math.nan
     except ValueError:
@@ -122,12 +134,16 @@ BYTE_ORDER_FLAGS = (
 
 
 def byte_order(arguments: EsriArguments) -> ByteOrder | None:
+    """Return the byte order that -B, -L or -N asks for, or None if none of them is given."""
     orders: dict[str, ByteOrder] = {"B": "big", "L": "little", "N": sys.byteorder}
     return orders.get(arguments.flags.get("order", ""))
 
 
 def ntv2_extent(values: Sequence[float] | None) -> Bounds | None:
-    """West, south, east, north. An empty extent is how scripts ask for the whole grid."""
+    """Return the values of an NTv2 command's -e as west, south, east and north, or None.
+
+    None means the whole grid, which scripts ask for with an extent that has no width or height.
+    """
     if values is None:
         return None
     west, south, east, north = values
@@ -137,4 +153,5 @@ def ntv2_extent(values: Sequence[float] | None) -> Bounds | None:
 
 
 def geocon_extent(values: Sequence[float] | None) -> Bounds | None:
+    """Return a GEOCON command's latitude-first extent as west, south, east, north; or None."""
     return ntv2_extent(values and [values[1], values[0], values[3], values[2]])

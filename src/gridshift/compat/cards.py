@@ -1,4 +1,4 @@
-"""geocon_cvt -k: Blue Book records, read as leniently as Esri's program reads them."""
+"""The shifting of Blue Book records for geocon_cvt -k, read as leniently as Esri's reads them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ _CODE, _HEMISPHERE = slice(6, 10), slice(55, 56)
 
 
 class _LenientStation(bluebook.Station):
-    """A blank hemisphere is north, and an *86* card goes with any *80* card before it."""
+    """A Blue Book station as Esri's program reads it.
+
+    A blank hemisphere is north, and an *86* card goes with any *80* card before it.
+    """
 
     def __init__(self, line: int, position: bytes | None) -> None:
         self.hemisphere = bluebook.field_of(position or b"", _HEMISPHERE).decode()
@@ -47,6 +50,7 @@ class _LenientStation(bluebook.Station):
 
 
 def convert(converter: PointConverter) -> None:
+    """Shift the Blue Book records of the input, and write them to standard output."""
     output, metres = sys.stdout.buffer, converter.units[2]
     with converter.open_input() as text:
         output.write(text.encoding.mark)

@@ -1,4 +1,4 @@
-"""What ntv2_cvt and geocon_cvt share: points in, points out, and one warning at the end."""
+"""The shifting and printing of points, which ntv2_cvt and geocon_cvt share."""
 
 from __future__ import annotations
 
@@ -40,18 +40,23 @@ _STATUS_PHRASES = {
 
 
 class ShiftPass(NamedTuple):
-    """One line of output for each point."""
+    """One pass of the points through the grid, which prints one line for each point.
 
-    label: bytes = b""
+    geocon_cvt makes several: one for each interpolation with -A, and there and back with -R.
+    """
+
+    label: bytes = b""  # printed before each point
     method: Method | None = None
     inverse: bool = False
-    is_return: bool = False  # starts from the result of the leg before, and ends with a blank line
+    is_return: bool = False  # it starts from the result of the pass before it
 
     @property
     def ending(self) -> bytes:
+        """The blank line that follows the return half of a round trip, or nothing."""
         return b"\n" if self.is_return else b""
 
     def apply(self, grid: Grid, points: Floats) -> Points:
+        """Shift points as Esri's programs do: taper at the edge, and keep those that fail."""
         shift = grid.inverse if self.inverse else grid.forward
         height = points[2] if len(points) > 2 else None
         moved: Points = shift(
@@ -61,6 +66,7 @@ class ShiftPass(NamedTuple):
 
 
 def extent_to_load(name: str, extent: Bounds | None) -> Bounds | None:
+    """Return the extent of -e, or None with a warning for a text grid, where Esri's ignores it."""
     if extent and name.lower().endswith((".gsa", ".gca")):
         warn("-e has no effect on a text grid, which is always read whole")
         return None
@@ -68,11 +74,16 @@ def extent_to_load(name: str, extent: Bounds | None) -> Bounds | None:
 
 
 def ignore_unit_flag(arguments: EsriArguments, letter: str) -> None:
+    """Remove a -c or -h whose factor cannot be a unit, and warn that 1 is used instead."""
     warn(f"-{letter} {arguments.flags.pop(letter):g} is no unit, so it is taken for 1")
 
 
 class PointConverter:
-    """`geocon` adds heights, wraps longitudes and shows commas as blanks, as geocon_cvt does."""
+    """The body of ntv2_cvt and geocon_cvt, which reads points, shifts them and prints them.
+
+    `geocon` adds heights, wraps longitudes and shows commas as blanks, as geocon_cvt does. With
+    `echo_only`, every point is printed unchanged and counted as off the grid.
+    """
 
     def __init__(
         self,
@@ -104,7 +115,10 @@ class PointConverter:
         self._on_filler = 0
 
     def shift(self, points: Floats) -> tuple[list[Floats], Floats]:
-        """(3 or 2, count) degrees and metres after each leg, and each leg's statuses."""
+        """Return the points after each pass, and their statuses in each pass.
+
+        Points are shaped (2 or 3, count), in degrees and metres.
+        """
         results: list[Floats] = []
         statuses = []
         for shift_pass in self.passes:
@@ -121,7 +135,7 @@ class PointConverter:
         return results, np.array(statuses)
 
     def _shift_in_user_units(self, rows: Floats) -> list[Floats]:
-        """The rows after each leg, in the user's units and order."""
+        """Return the rows after each pass, in the units and axis order in which they were given."""
         if self.echo_only:
             self.summary.add(Summary.of(np.full(len(rows), Status.OUTSIDE, np.uint8)))
             return [rows] * len(self.passes)
@@ -135,6 +149,7 @@ class PointConverter:
             ]
 
     def convert(self, rows: Floats) -> bytes:
+        """Shift rows of coordinates, and return the lines to print for them."""
         shown = self._shift_in_user_units(rows)
         if len(self.passes) == 1:
             return _native.write_points(np.ascontiguousarray(shown[0]), self.separator)
@@ -147,6 +162,7 @@ class PointConverter:
         )
 
     def run(self) -> None:
+        """Shift and print the points among the arguments, or else those of the input."""
         output, words = sys.stdout.buffer, self.arguments.operands[1:]
         if words:
             if "p" in self.arguments.flags:
@@ -165,6 +181,7 @@ class PointConverter:
 
     @contextlib.contextmanager
     def open_input(self) -> Iterator[TextChunks]:
+        """Open the file that -p names, or else standard input, as chunks of text."""
         name = self.arguments.flags.get("p", "-")
         with contextlib.ExitStack() as stack:
             with file_errors(name, "read it"):
@@ -172,6 +189,7 @@ class PointConverter:
             yield TextChunks(stream, "<stdin>" if name == "-" else name)
 
     def _convert_lines(self, chunk: bytes) -> Iterator[bytes]:
+        """Yield the output for a chunk of input lines, with "invalid:" for any that is no point."""
         rows, offset = np.empty((min(len(chunk) // 4 + 1, 1 << 16), self.width)), 0
         while offset < len(chunk):
             offset, _, count = _native.read_points(chunk, offset, rows)
@@ -189,6 +207,7 @@ class PointConverter:
                     yield f"invalid: {shown}\n".encode()
 
     def warn_of_failures(self) -> None:
+        """Give one warning that counts the points which did not get a full, real shift."""
         sys.stdout.flush()
         phrases = [
             f"{self.summary.counts[status]:,} {phrase}"

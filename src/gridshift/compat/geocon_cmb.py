@@ -1,4 +1,4 @@
-"""geocon_cmb: combines three NGS .b files into a GEOCON file, as a conversion file directs."""
+"""The geocon_cmb command, which combines three NGS .b files as a conversion file directs."""
 
 from __future__ import annotations
 
@@ -33,6 +33,7 @@ _PROGRAM = EsriProgram(
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run geocon_cmb with these arguments, or else sys.argv, and return its exit status."""
     return _PROGRAM.run(_run_command, words)
 
 
@@ -62,7 +63,10 @@ def _run_command(arguments: EsriArguments) -> int:
 
 
 def read_conversion_file(name: str) -> list[str]:
-    """Its first nine lines, of which the first five may be blank."""
+    """Return the nine lines of a geocon_cmb conversion file: five header values, then four paths.
+
+    The header values may be blank.
+    """
     with file_errors(name, "read it"), open(name, "rb") as file:
         chunks = itertools.islice(TextChunks(file, name), 2)  # the first may end at any line
         text = as_text(b"".join(chunks)).replace("\x1a", "")

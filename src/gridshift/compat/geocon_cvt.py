@@ -1,4 +1,4 @@
-"""geocon_cvt: shifts points and heights through a GEOCON grid."""
+"""The geocon_cvt command, which shifts points and heights through a GEOCON grid."""
 
 from __future__ import annotations
 
@@ -52,6 +52,7 @@ _PROGRAM = EsriProgram(
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run geocon_cvt with these arguments, or else sys.argv, and return its exit status."""
     return _PROGRAM.run(_run_command, words)
 
 
@@ -83,6 +84,7 @@ def _run_command(arguments: EsriArguments) -> None:
 
 
 def _shift_passes(arguments: EsriArguments) -> Iterator[ShiftPass]:
+    """Yield a pass for each interpolation that the flags ask for, and with -R its return pass."""
     flags = arguments.flags
     chosen, inverse = flags.get("method", ""), flags.get("direction") == "i"
     for method in _METHODS.values() if "A" in flags else [_METHODS.get(chosen)]:

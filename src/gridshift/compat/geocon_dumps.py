@@ -1,4 +1,4 @@
-"""The layouts in which geocon_file and geocon_cvt -E print a grid."""
+"""The text layouts in which geocon_file and geocon_cvt -E print a grid."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ def _header_values(grid: Grid) -> dict[str, Any]:
 
 
 def format_listing(grid: Grid) -> str:
+    """Return a grid's line in geocon_file -l: its name, bounds, steps and counts."""
     name, h = printable(grid.name), _header_values(grid)
     start = f"{name:20}" if len(name) <= 20 else f"{name}\n{'':20}"
     return (
@@ -38,6 +39,7 @@ def format_listing(grid: Grid) -> str:
 
 
 def format_header(grid: Grid) -> Iterator[str]:
+    """Yield the lines of geocon_file -h, one for each header field."""
     values = _header_values(grid)
     yield f"{'path':17} = {printable(grid.name)}\n"
     for group in FIELD_GROUPS:
@@ -52,7 +54,7 @@ def format_header(grid: Grid) -> Iterator[str]:
 
 
 def format_nodes(grid: Grid) -> Iterator[str]:
-    """Raw values, from the south-west."""
+    """Yield the text of geocon_file -d: each row of unscaled node values, from the south-west."""
     require_format(grid, "GEOCON")
     sub, height = grid.subgrids[0], height_layers(grid)[0].shift
     lons = wrap_longitude(sub.lons).tolist()

@@ -1,4 +1,4 @@
-"""geocon_file: lists, dumps, crops and converts GEOCON files."""
+"""The geocon_file command, which lists, dumps, crops and converts GEOCON files."""
 
 from __future__ import annotations
 
@@ -36,6 +36,7 @@ _PROGRAM = EsriProgram(
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run geocon_file with these arguments, or else sys.argv, and return its exit status."""
     return _PROGRAM.run(_run_command, words)
 
 

@@ -1,4 +1,4 @@
-"""What the commands that take several files share."""
+"""The handling of input files that ntv2_file, geocon_file and geocon_cmb share."""
 
 from __future__ import annotations
 
@@ -11,7 +11,11 @@ from gridshift.compat.arguments import EsriArguments, UsageError
 
 
 def for_each_file(program: str, arguments: EsriArguments, work: Callable[[str], bool]) -> int:
-    """`work` says whether its file was in order. One that is not does not stop the rest."""
+    """Call `work` on each file that the command line names, and return the exit status.
+
+    `work` returns whether its file was in order. One that is not, or that raises an error, fails
+    the command but does not stop the rest.
+    """
     if "o" in arguments.flags and len(arguments.operands) > 1:
         raise UsageError("-o takes only one input file")
     status = console.DONE
@@ -28,6 +32,7 @@ def for_each_file(program: str, arguments: EsriArguments, work: Callable[[str], 
 
 
 def require_format(grid: gridshift.Grid, format: str) -> None:
+    """Raise a FormatError unless the grid was read from a file of the named format."""
     if grid.origin.format != format:
         raise gridshift.FormatError(
             f"{grid.name}: this is a {grid.origin.format} grid, not {format}; use gridshift info "

@@ -1,4 +1,4 @@
-"""ntv2_cvt: shifts points through an NTv2 grid."""
+"""The ntv2_cvt command, which shifts points through an NTv2 grid."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ _PROGRAM = EsriProgram(
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run ntv2_cvt with these arguments, or else sys.argv, and return its exit status."""
     return _PROGRAM.run(_run_command, words)
 
 

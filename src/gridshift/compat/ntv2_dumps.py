@@ -1,4 +1,4 @@
-"""The layouts in which ntv2_file prints a grid."""
+"""The text layouts in which ntv2_file prints a grid."""
 
 from __future__ import annotations
 
@@ -26,17 +26,21 @@ SUMMARY_HEADING = (
 
 
 class CroppedFile(NamedTuple):
-    """What an extent leaves of a file. Numbers and totals stay those of the whole."""
+    """A whole NTv2 grid, and the pieces of its sub-grids that the extent of -e leaves.
+
+    Listings show the pieces, but with the numbers and totals of the whole file.
+    """
 
     whole: Grid
     cuts: dict[SubGrid, SubGrid]  # each sub-grid that is left, and what is left of it
 
     def numbers(self) -> dict[SubGrid, int]:
+        """Return each sub-grid's index in the whole file."""
         return {sub: number for number, sub in enumerate(self.whole.subgrids)}
 
 
 def _lattice_in_degrees(sub: SubGrid) -> list[float]:
-    """West, south, east, north and the two steps, in the file's own turn of longitude."""
+    """Return west, south, east, north and the two steps in degrees, with longitudes not wrapped."""
     per_unit = 1 / sub.lattice.units_per_degree
     return [value * per_unit + 0.0 for value in sub.lattice[:6]]
 
@@ -46,11 +50,13 @@ def _format_bounds(edges: Any) -> str:
 
 
 def _format_real(value: float) -> str:
+    """Return a number with up to 16 significant digits, and ".0" after a whole one."""
     text = f"{value:.16g}"
     return f"{text}.0" if text.lstrip("-").isdigit() else text
 
 
 def format_listing(cropped: CroppedFile, *, summary: bool) -> Iterator[str]:
+    """Yield the lines of ntv2_file -l: one for each sub-grid, or with `summary` just one."""
     whole, numbers = cropped.whole, cropped.numbers()
     edges = np.array([_lattice_in_degrees(sub) for sub in whole.subgrids])
     total = _format_bounds([*edges.min(axis=0)[:2], *edges.max(axis=0)[2:4]])
@@ -69,7 +75,10 @@ def format_listing(cropped: CroppedFile, *, summary: bool) -> Iterator[str]:
 
 
 def format_dump(cropped: CroppedFile, *, summary: bool, nodes: str | None) -> Iterator[str]:
-    """`nodes` is "shifts", "accuracies" or None."""
+    """Yield the text of ntv2_file -h, -d or -a: the headers, and any nodes.
+
+    `nodes` is "shifts" for -d, "accuracies" for -a, or None.
+    """
     whole, numbers = cropped.whole, cropped.numbers()
     shown = list(cropped.cuts or whole.subgrids)  # an extent that misses leaves the overview whole
     header = {**whole.origin.header, "NUM_FILE": len(shown)}
@@ -125,7 +134,7 @@ def _format_record(sub: SubGrid, per_unit: float) -> Iterator[str]:
 
 
 def _format_nodes(sub: SubGrid, *, with_accuracies: bool) -> Iterator[str]:
-    """As in the file: from the south-east, with longitude shifts west-positive."""
+    """Yield a table for each row of nodes, from the south-east and west-positive as in the file."""
     _, south, east, _, lon_step, lat_step = _lattice_in_degrees(sub)
     shifts, places = ("lat-shift", "lon-shift"), ("latitude", "longitude")
     titles = (*shifts, "lat-accuracy", "lon-accuracy") if with_accuracies else (*places, *shifts)

@@ -1,4 +1,4 @@
-"""ntv2_file: lists, dumps, validates, crops and converts NTv2 files."""
+"""The ntv2_file command, which lists, dumps, validates, crops and converts NTv2 files."""
 
 from __future__ import annotations
 
@@ -47,6 +47,7 @@ _PROGRAM = EsriProgram(
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run ntv2_file with these arguments, or else sys.argv, and return its exit status."""
     return _PROGRAM.run(_run_command, words)
 
 
@@ -106,7 +107,7 @@ def _run_command(arguments: EsriArguments) -> int:
 
 
 def _print_faults(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
-    """Prints the faults in the format, and returns them. Other findings are only warnings."""
+    """Print and return the findings that fail Esri's validation. The others become warnings."""
     faults = []
     for found in report.findings:
         if effect_of(found) is Effect.VALUES or found.code in _TOLERATED_CODES:
@@ -122,7 +123,7 @@ def _print_faults(name: str, report: gridshift.Report) -> list[gridshift.Finding
 
 
 def _in_depth_first_order(grid: gridshift.Grid) -> gridshift.Grid:
-    """Each sub-grid is followed by all that lie under it."""
+    """Return the grid with each sub-grid followed by all of its descendants."""
     numbers = {sub: number for number, sub in enumerate(in_writing_order(grid.subgrids))}
 
     def path(sub: gridshift.SubGrid | None) -> list[int]:
