@@ -1,4 +1,4 @@
-"""GGXF files, laid out from the standard's rules without gridshift's writer."""
+"""Builders of GGXF files, which follow the standard's rules without gridshift's writer."""
 
 import io
 
@@ -22,6 +22,7 @@ _ACDD = {
 
 
 def geographic(name="Old", axes=("north", "east"), unit=_DEGREE, meridian=0, code=None):
+    """Return the WKT of a geographic CRS on GRS 80."""
     listed = [
         f'AXIS["a",{way},' + ('LENGTHUNIT["metre",1]' if way == "up" else unit) for way in axes
     ]
@@ -33,26 +34,29 @@ def geographic(name="Old", axes=("north", "east"), unit=_DEGREE, meridian=0, cod
 
 
 def vertical(name="Sea", way="up", unit='"metre",1'):
+    """Return the WKT of a vertical CRS."""
     return f'VERTCRS["{name}",VDATUM["{name}"],CS[vertical,1],AXIS["a",{way}],LENGTHUNIT[{unit}]]'
 
 
 def field(lon, lat):
-    """Seconds north and east. Any interpolation gives a plane exactly."""
+    """Return the test shift in seconds north and east: a plane, which interpolates exactly."""
     return 1 + (lat - 50) / 4 + (lon - 10) / 8, -2 + (lat - 50) / 2 - (lon - 10) / 16
 
 
 def moved(lon, lat):
+    """Return the longitude and latitude to which `field` shifts a point."""
     north, east = field(lon, lat)
     return lon + east / 3600, lat + north / 3600
 
 
 def check_point(lon=11.3, lat=50.6, lat_error=0.0):
+    """Return a check point that agrees with `field`, apart from `lat_error` degrees."""
     x, y = moved(lon, lat)
     return {"sourceCrsCoordinates": [lat, lon], "targetCrsCoordinates": [y + lat_error, x]}
 
 
 def grid(name="A", values=field, lon=(10, 0, 1), lat=(50, 1, 0), shape=(3, 4), **attributes):
-    """`lon` and `lat` are each a start and the steps along i and j."""
+    """Return a grid's attributes. `lon` and `lat` are each a start and the steps along i and j."""
     i, j = np.indices(shape)
     at = [start + along_i * i + along_j * j for start, along_i, along_j in (lon, lat)]
     data = np.stack([each + 0.0 * i for each in values(*at)], axis=-1)
@@ -62,16 +66,18 @@ def grid(name="A", values=field, lon=(10, 0, 1), lat=(50, 1, 0), shape=(3, 4), *
 
 
 def parameter(name, axis, unit=SECOND, **attributes):
+    """Return the attributes of one parameter."""
     return {"parameterName": name, "sourceCrsAxis": axis, **unit, **attributes}
 
 
 def offsets(**attributes):
+    """Return the parameters of a horizontal grid, in seconds."""
     names = ("latitudeOffset", "longitudeOffset")
     return [parameter(name, n, parameterSet="offset", **attributes) for n, name in enumerate(names)]
 
 
 def document(*grids, group=None, **attributes):
-    """None leaves an attribute out."""
+    """Return a sound GGXF document of these grids. An attribute given as None is left out."""
     box = {"southBoundLatitude": 50, "westBoundLongitude": 10}
     box |= {"northBoundLatitude": 52, "eastBoundLongitude": 13}
     whole = {
@@ -89,6 +95,7 @@ def document(*grids, group=None, **attributes):
 
 
 def as_yaml(document):
+    """Return a document as the bytes of a YAML file."""
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=999).encode()
 
 
@@ -106,7 +113,10 @@ def _set(holder, attributes, prefix=""):
 
 
 def as_netcdf(document, store=lambda values: (values.astype("f4"), {}), order=1):
-    """`store` gives a variable's array and attributes. An `order` of -1 puts j before i."""
+    """Return a document as the bytes of a netCDF file.
+
+    `store` gives a variable's array and attributes. An `order` of -1 puts j before i.
+    """
     header, file = dict(document), io.BytesIO()
     sets = {p["parameterName"]: p.get("parameterSet") for p in header["parameters"]}
 
@@ -141,12 +151,13 @@ def as_netcdf(document, store=lambda values: (values.astype("f4"), {}), order=1)
 
 
 def claiming(count):
-    """So many nodes each way, without their data."""
+    """Return a document whose grid claims `count` nodes each way, but has no data."""
     size = {"iNodeCount": count, "jNodeCount": count}
     return document(grid(lon=(10, 0, 1e-5), lat=(50, 1e-5, 0), data=[], **size))
 
 
 def huge_netcdf(count):
+    """Return a small netCDF file whose unwritten variable claims `count` nodes each way."""
     file = io.BytesIO(as_netcdf(claiming(count)))
     with h5netcdf.File(file, "a") as root:
         node = root["G/A"]
@@ -157,13 +168,14 @@ def huge_netcdf(count):
 
 
 def alias_bomb():
+    """Return a short YAML file whose aliases expand to 9**12 values."""
     lines = [f"a{n + 1}: &a{n + 1} [{', '.join([f'*a{n}'] * 9)}]\n" for n in range(12)]
     text = as_yaml(document(grid(data="BOMB"))).decode().replace("BOMB", "*a12")
     return ("a0: &a0 [1.0]\n" + "".join(lines) + text).encode()
 
 
 def with_csv(name="nodes.csv"):
-    """A YAML file, and the text of the nodes that it names."""
+    """Return a YAML file, and the text of the CSV file of nodes that it names."""
     source = {"dataSourceType": "ggxf-csv", "gridFilename": name, "separator": "comma"}
     lines = ["longitudeOffset,nodeLatitude,nodeLongitude,latitudeOffset"]
     for lat in (50, 51, 52):

@@ -1,4 +1,4 @@
-"""NTv1 and CTable2 files from 100 west, made of (rows, columns, 2) seconds east and north."""
+"""Builders of NTv1 and CTable2 files whose south-west node is at 100 W, 50 N."""
 
 import struct
 
@@ -6,6 +6,7 @@ import numpy as np
 
 
 def ntv1(seconds):
+    """Return an NTv1 file of shifts shaped (rows, columns, 2), in seconds east and north."""
     rows, columns, _ = seconds.shape
     numbers = (50, 50 + (rows - 1) / 2, 100 - (columns - 1) / 2, 100, 0.5, 0.5)
     labels = (b"S LAT", b"N LAT", b"E LONG", b"W LONG", b"N GRID", b"W GRID")
@@ -22,6 +23,7 @@ def ntv1(seconds):
 
 
 def ctable2(seconds, lat_step=0.5):
+    """Return a CTable2 file of shifts shaped (rows, columns, 2), in seconds east and north."""
     rows, columns, _ = seconds.shape
     place = np.radians([-100, 50, 0.5, lat_step])
     header = struct.pack("<16s80s4d2i24x", b"CTABLE V2.0", b"A title\n", *place, columns, rows)

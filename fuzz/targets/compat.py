@@ -1,4 +1,4 @@
-"""What Esri's commands read."""
+"""Fuzz targets for the points, Blue Book records and conversion files that Esri's commands read."""
 
 import numpy as np
 

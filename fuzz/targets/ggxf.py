@@ -1,4 +1,4 @@
-"""GGXF, in both forms."""
+"""Fuzz targets for the readers of GGXF's netCDF, YAML and CSV files."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from tests import ggxf
 
 
 def _use(source, choice):
-    """Whatever opens must also shift points, and survive being written."""
+    """Open a GGXF file, and check that it also shifts points, and can be written and read back."""
     grid = gridshift.open(source)
     gridshift.validate(grid)
     west, south, east, north = grid.bounds

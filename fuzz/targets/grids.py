@@ -1,4 +1,4 @@
-"""Grid files."""
+"""Fuzz targets for the readers of horizontal grids."""
 
 import warnings
 
@@ -10,7 +10,7 @@ from tests import legacy, support
 
 
 def _use(grid, choice):
-    """Whatever opens must also shift points, and survive being written."""
+    """Check that a grid which opened also shifts points, and can be written and read back."""
     west, south, east, north = grid.bounds
     lon, lat = np.linspace((west - 0.1, south - 0.1), (east + 0.1, north + 0.1), 6).T
     keywords = {"method": support.METHODS[choice % 4], "edge": ("strict", "taper")[choice // 4 % 2]}

@@ -1,4 +1,4 @@
-"""Vertical grids."""
+"""Fuzz targets for the readers of geoids and other vertical grids."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _VALUES = np.arange(12.0).reshape(3, 4) + 5
 
 
 def vertical_grid(data):
-    """Whatever opens must also change heights, and survive being cropped and written."""
+    """Open a vertical grid, and check that it changes heights, and can be cropped and written."""
     choice = sum(data)
     gridshift.validate(data)
     grid = gridshift.open(data, kind="geoid", unit=(None, "m", "mm")[choice % 3])
