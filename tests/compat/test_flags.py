@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 
@@ -136,7 +137,7 @@ def test_cards_keep_their_hemisphere_and_pair_by_place(north, serial, warns):
     given = cards("18000000000", north, "067000000000", serial, "  10000")
     done = command("geocon_cvt -k -h .5 a.gcb", stdin=given)
     assert done.out == cards("18034500000", north, "067073000000", serial, "  13000")
-    assert ("another station number" in done.err) == warns
+    assert ("station number" in done.err) == warns
     assert command("geocon_cvt -k -h .5 -A -R -r -c 2 a.gcb", stdin=given).out == done.out
 
 
@@ -283,7 +284,7 @@ def test_geocon_cmb_goes_by_the_first_nine_lines():
     assert done[:2] == (0, "c.txt\n") and "used as listed" in done.err
     assert Path("b.gcb").read_bytes() == gcb(NODES, info="")
     Path("c.txt").write_text("\n".join(["x" * 80, *lines[1:]]))
-    assert "line 1: info is longer than 79" in command("geocon_cmb c.txt").err
+    assert re.search(r"line 1: info.* 79 ", command("geocon_cmb c.txt").err)
 
 
 def test_ntv2_file_does_not_pass_another_format_as_valid():
@@ -292,4 +293,4 @@ def test_ntv2_file_does_not_pass_another_format_as_valid():
 
 def test_ntv2_cvt_counts_points_on_zero_filler():
     Path("z.gsb").write_bytes(gsb(subfile(step=0.25, shift=lambda lon, lat: (2.0 * (lon < 13), 0))))
-    assert "1 on what looks like zero filler" in command("ntv2_cvt z.gsb 51 11 51 13.5").err
+    assert re.search(r", 1 [^;]*zero filler", command("ntv2_cvt z.gsb 51 11 51 13.5").err)

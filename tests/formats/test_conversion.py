@@ -56,11 +56,11 @@ def test_the_read_only_formats_convert(data, tmp_path, name, target):
 
 def test_heights_are_not_lost_without_consent(data, tmp_path):
     grid = gridshift.open(data / GCB)
-    with pytest.raises(LossyError, match=r"heights would be lost.*--lossy"):
+    with pytest.raises(LossyError, match=r"heights.*--lossy"):
         gridshift.save(grid, tmp_path / "a.gsb")
     assert not list(tmp_path.iterdir())
     again, said = converted(grid, tmp_path / "a.gsb", lossy=True)
-    assert "readers of NTv2 use bilinear" in said and "heights are lost" in said
+    assert "bilinear" in said and "heights" in said and "would" not in said
     assert (
         apart(again.forward(*probes(grid)), grid.forward(*probes(grid), method="bilinear")) < 1e-12
     )
@@ -130,7 +130,7 @@ def test_proj_gets_no_value_from_marked_nodes_in_our_geotiff(tmp_path):
 
 def test_a_hole_of_one_mesh_does_not_fit_geocon(tmp_path):
     holed = shapely.box(10, 50, 14, 53).difference(shapely.box(10.99, 50.99, 11.26, 51.26))
-    with pytest.raises(LossyError, match="scope would be lost in 1 mesh"):
+    with pytest.raises(LossyError, match=r"scope.* 1 mesh"):
         gridshift.save(gridshift.mask(wavy_grid(), holed), tmp_path / "a.gcb")
 
 

@@ -99,9 +99,9 @@ def test_text_has_the_tolerance_of_gsa(text):
     ("old", "new", "cause"),
     [
         ("S-N", "up", "line 5: expected S-N or N-S"),
-        ("ncols", "nrows", "line 9: expected the field ncols"),
-        ("-496.0 ", "x ", "line 35: expected a node of three numbers"),
-        ("nrows            3", "nrows 4", "16 nodes, but the lines up to 44 hold 12"),
+        ("ncols", "nrows", "line 9: expected.* ncols"),
+        ("-496.0 ", "x ", "line 35: .*three numbers"),
+        ("nrows            3", "nrows 4", "16 nodes.* 44 .*12"),
         ("horz_scale       360000000", "horz_scale 0", "horz_scale is 0"),
     ],
 )

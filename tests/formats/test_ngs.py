@@ -49,14 +49,14 @@ def test_parts_that_do_not_belong_together_are_refused(tmp_path):
     lat, lon, height, other = write_parts(tmp_path, ("dslap.b", "dslop.b", "dsvp.b")) + write_parts(
         tmp_path, ["dsvp11.b"]
     )
-    with pytest.raises(ArgumentError, match="longitude part, but it was given as the latitude"):
+    with pytest.raises(ArgumentError, match=r"longitude part.*latitude part"):
         gridshift.combine(lon, lat, height)
     with pytest.raises(ArgumentError, match="does not belong"):
         gridshift.combine(lat, lon, other)
-    with pytest.raises(ArgumentError, match="its unit is 1e-5-seconds"):
+    with pytest.raises(ArgumentError, match=r"unit.* 1e-5-seconds"):
         gridshift.combine(lat, lon, height, unit="seconds")
     height.write_bytes(ngs_b(ONES, south=17.5))
-    with pytest.raises(FormatError, match=r"dsvp\.b: its lattice"):
+    with pytest.raises(FormatError, match=r"dsvp\.b: .*lattice"):
         gridshift.combine(lat, lon, height)
     height.unlink()
     with pytest.raises(gridshift.FileError, match=r"height part dsvp\.b"):

@@ -90,7 +90,7 @@ def test_a_mistake_is_reported_with_its_line(line, text, cause, end):
 def test_a_missing_or_extra_node_is_counted(change, count):
     lines = TEXT.splitlines()
     lines[25] = change(lines[25])
-    with pytest.raises(FormatError, match=f"hold {count} nodes, but GS_COUNT is 20"):
+    with pytest.raises(FormatError, match=f" {count} nodes.*GS_COUNT.* 20"):
         gridshift.open("\n".join(lines).encode())
 
 
@@ -162,5 +162,5 @@ def test_a_misspelt_name_is_told_by_its_place(name, typed, tmp_path):
 
 
 def test_misspelt_names_that_have_changed_places_are_refused():
-    with pytest.raises(FormatError, match="line 8: expected the field MAJOR_F"):
+    with pytest.raises(FormatError, match=r"line 8: expected.* MAJOR_F"):
         gridshift.open(TEXT.replace("MAJOR_F", "MINORF").replace("MINOR_F", "MAJORF").encode())

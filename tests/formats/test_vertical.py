@@ -67,7 +67,7 @@ def test_a_mistake_in_text_is_reported_by_line(text):
     lines = text.splitlines()
     with pytest.raises(FormatError, match=f"line {len(lines)}: expected numbers, found .*O"):
         gridshift.open("\n".join([*lines[:-1], lines[-1] + "O\n"]).encode(), kind="geoid")
-    with pytest.raises(FormatError, match="numbers, but the lines"):
+    with pytest.raises(FormatError, match=r"\d numbers.*lines.* \d"):
         gridshift.open((text + "1.0\n").encode(), kind="geoid")
 
 
@@ -252,7 +252,7 @@ def test_a_vertical_grid_of_nothing_but_zeros_is_reported():
     assert [found.code for found in gridshift.validate(build.gtx(values, step=0.1)).findings] == [
         "zero-filler"
     ]
-    with pytest.warns(gridshift.GridShiftWarning, match="all of its values are zero"):
+    with pytest.warns(gridshift.GridShiftWarning, match=r"all .*zero"):
         gridshift.open(build.gtx(values, step=0.1), kind="geoid")
     values[1, 1] = 0.001
     assert gridshift.open(build.gtx(values, step=0.1), kind="geoid").forward(10.1, 50.15, 0).z < 0

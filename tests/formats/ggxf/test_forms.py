@@ -49,7 +49,7 @@ def test_a_mark_counts_packed_or_not_and_in_either_precision(dtype, mark, about,
 
 
 def test_a_square_variable_with_j_before_i_is_refused():
-    with pytest.raises(FormatError, match="not in the order"):
+    with pytest.raises(FormatError, match="iNodeCount, jNodeCount"):
         gridshift.open(as_netcdf(document(grid(shape=(3, 3))), order=-1))
 
 

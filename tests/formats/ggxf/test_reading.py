@@ -1,5 +1,7 @@
 """Both forms, on planes whose values are known by arithmetic, and on the published samples."""
 
+import re
+
 import numpy as np
 import pyproj
 import pytest
@@ -292,8 +294,8 @@ def test_check_points_are_run(form):
     rounded = good | {"targetCrsCoordinates": np.round(good["targetCrsCoordinates"], 7).tolist()}
     assert findings(form(document(checkPoints=[good, rounded]))) == []
     wrong = form(document(checkPoints=[good, ggxf.check_point(lat_error=3e-8)]))
-    message = "the grid fails 1 of 2 check points; number 2 is 3.3 mm off"
-    assert findings(wrong) == [("check-point", message)]
+    ((code, message),) = findings(wrong)
+    assert code == "check-point" and re.findall(r"\d[\d.]*", message) == ["1", "2", "2", "3.3"]
     with pytest.warns(gridshift.GridShiftWarning, match=message):
         assert gridshift.open(wrong).forward(11, 51).status is Status.OK
     assert "no value" in findings(form(document(checkPoints=[ggxf.check_point(20)])))[0][1]

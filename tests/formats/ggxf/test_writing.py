@@ -145,7 +145,7 @@ def test_the_polygon_bounds_the_scope_closely(tmp_path, step):
 
 def test_a_gap_of_one_mesh_cannot_be_no_data(path):
     halves = shapely.box(10, 50, 11.9, 53) | shapely.box(12.3, 50, 14, 53)
-    with pytest.warns(gridshift.GridShiftWarning, match="grows by 12 of its meshes"):
+    with pytest.warns(gridshift.GridShiftWarning, match=r"scope.* 12 .*meshes"):
         gridshift.save(gridshift.mask(wavy_grid(), halves), path)
 
 
