@@ -33,11 +33,11 @@ def open(
         kind, unit: Of a vertical grid, where neither the file nor the registry tells them. They
             also overrule those. "geoid" is subtracted from heights, and "vertical" added.
     """
-    whole = with_kind_and_unit(read(source, extent, lazy, kind), kind, unit)
-    return with_filler(made_usable(whole, extent, lazy), filler)
+    whole = with_kind_and_unit(read_unchecked(source, extent, lazy, kind), kind, unit)
+    return with_filler(check_and_crop(whole, extent, lazy), filler)
 
 
-def read(
+def read_unchecked(
     given: GridSource, extent: Sequence[float] | None, lazy: bool | None, kind: GridKind | None
 ) -> Grid:
     """The grid, however broken. Of a GeoTIFF it may be only the part around `extent`."""
@@ -55,7 +55,7 @@ def read(
     return grid
 
 
-def made_usable(
+def check_and_crop(
     grid: Grid, extent: Sequence[float] | None, lazy: bool | None, *, repair: bool = False
 ) -> Grid:
     require_usable(grid.name, grid.origin.findings, repair=repair)
@@ -69,7 +69,7 @@ def made_usable(
     return grid if lazy else in_memory(grid)
 
 
-def laziness(source: str, target: str | None) -> bool | None:
+def lazy_for_rewriting(source: str, target: str | None) -> bool | None:
     """For a command that may write over its input: Windows cannot replace a mapped file."""
     if sys.platform != "win32" or target is None:
         return None

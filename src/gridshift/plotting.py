@@ -133,7 +133,7 @@ def plot_residuals(grid: Grid, points: Floats, residuals: Floats, rejected: Any,
 
 
 @contextlib.contextmanager
-def picture(path: PathLike, bounds: Bounds) -> Iterator[Any]:
+def axes_saved_to(path: PathLike, bounds: Bounds) -> Iterator[Any]:
     """Axes that are saved to `path` afterwards. It needs no screen."""
     kind = picture_format(path)
     sheet = figure.Figure(figsize=_size(bounds), layout="constrained")

@@ -38,11 +38,11 @@ def validate(
         try:
             grid = with_assumed_kind_and_unit(detection.read(source), kind, unit)
         except FormatError as error:
-            return unreadable(source.name, error)
+            return unreadable_report(source.name, error)
     with np.errstate(all="ignore"):  # the values may be anything
         found = [f for rule in (*nesting_rules.RULES, *value_rules.RULES) for f in rule(grid)]
     return Report(grid.name, (*grid.origin.findings, *found))
 
 
-def unreadable(name: str, error: Exception) -> Report:
+def unreadable_report(name: str, error: Exception) -> Report:
     return Report(name, (finding("unreadable", str(error).removeprefix(f"{name}: ")),))

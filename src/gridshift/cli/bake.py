@@ -15,12 +15,12 @@ from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.grid import Grid, in_memory, node_count
 from gridshift.core.shifting import Method
 from gridshift.data.request import Auto
-from gridshift.editing.baking.bake import baked, route_of
-from gridshift.editing.baking.measuring import Bake, measure
-from gridshift.editing.baking.route import Route
+from gridshift.editing.baking.bake import baked_grid, shift_field_of
+from gridshift.editing.baking.measuring import Bake, measure_error
+from gridshift.editing.baking.shift_field import ShiftField
 from gridshift.errors import collecting_warnings, counted, warn
 from gridshift.formats.grid_formats import GridFormat, format_to_write
-from gridshift.opening import laziness
+from gridshift.opening import lazy_for_rewriting
 
 _CHAIN_KEYWORDS = ("inverse", "one_step", "then", "filler", "kind", "unit", "trust_crs")
 
@@ -79,9 +79,9 @@ def command(
     """
     keywords = {key: saving.pop(key) for key in _CHAIN_KEYWORDS}
     route = _open_chain(source, target, format_to_write(target), method, keywords)
-    grid = baked(route, spacing, extent)
+    grid = baked_grid(route, spacing, extent)
     gridshift.save(grid, target, progress=True, **saving)
-    found = measure(route, _read_back(grid, target))
+    found = measure_error(route, _read_back(grid, target))
     if as_json:
         figures = {key: value for key, value in found._asdict().items() if key != "grid"}
         options.echo_json({**figures, "nodes": node_count(found.grid)})
@@ -91,7 +91,7 @@ def command(
 
 def _open_chain(
     source: str, target: str, format: GridFormat, method: Method | None, keywords: dict[str, Any]
-) -> Route:
+) -> ShiftField:
     via: Any = transformation.open_transformation(source, keywords)
     if isinstance(via, Auto):
         raise click.UsageError(
@@ -99,13 +99,13 @@ def _open_chain(
         )
     if keywords["inverse"]:
         via = via, "one-step" if keywords["one_step"] else "inverse"
-    route = route_of(via, inverse=False, method=method, heights=True)
+    route = shift_field_of(via, inverse=False, method=method, heights=True)
     if route.heights and not (route.is_vertical or format.holds_heights):
         warn(f"{target}: {format.name} holds no heights, so only the horizontal shifts are baked")
         route = dataclasses.replace(route, heights=False)
     steps = (
         step._replace(grid=in_memory(step.grid))
-        if laziness(step.grid.name, target) is False
+        if lazy_for_rewriting(step.grid.name, target) is False
         else step
         for step in route.steps
     )

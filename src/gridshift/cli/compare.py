@@ -46,7 +46,7 @@ def command(
     if picture:
         from gridshift import plotting
 
-        with plotting.picture(picture, shared_bounds(first, second)) as ax:
+        with plotting.axes_saved_to(picture, shared_bounds(first, second)) as ax:
             plotting.plot_difference(first, second, found, ax)
     if as_json:
         options.echo_json(found._asdict())

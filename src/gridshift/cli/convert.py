@@ -11,7 +11,7 @@ from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.errors import warn
 from gridshift.formats.grid_formats import WRITABLE_ENDINGS
-from gridshift.opening import laziness
+from gridshift.opening import lazy_for_rewriting
 
 
 @subcommand(
@@ -49,7 +49,7 @@ def command(
     OUT may be IN.
     """
     grid = gridshift.open(
-        source, extent=extent, lazy=laziness(source, target), kind=kind, unit=unit
+        source, extent=extent, lazy=lazy_for_rewriting(source, target), kind=kind, unit=unit
     )
     gridshift.save(grid, target, progress=True, **saving)
     if extent and grid.method in ("biquadratic", "bicubic"):

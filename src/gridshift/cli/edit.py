@@ -11,9 +11,9 @@ from gridshift.cli import grids, options
 from gridshift.cli.subcommand import option, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
-from gridshift.editing.headers import ONLY_IN, field_of
+from gridshift.editing.headers import FIELDS_ONLY_IN, find_header_field
 from gridshift.formats.grid_formats import format_to_write
-from gridshift.opening import laziness
+from gridshift.opening import lazy_for_rewriting
 
 
 @subcommand(
@@ -83,13 +83,13 @@ def command(
         format_to_write(target).name,
     )
     for key in fields:
-        for holder, names in ONLY_IN.items():
-            if field_of(key).name in names and holder != format:
+        for holder, names in FIELDS_ONLY_IN.items():
+            if find_header_field(key).name in names and holder != format:
                 raise gridshift.ArgumentError(
                     f"{target}: {key} is a field of {holder}, not {format}"
                 )
     grid, *others = (
-        gridshift.open(name, lazy=laziness(name, target), kind=kind, unit=unit)
+        gridshift.open(name, lazy=lazy_for_rewriting(name, target), kind=kind, unit=unit)
         for name in (source, *add)
     )
     edited = gridshift.edit(grid, keep=keep, drop=drop, add=others, set=fields)

@@ -144,7 +144,7 @@ def command(
         grid = without_heights(grid)
     with writing_together():
         if picture:
-            with plotting.picture(picture, grid.bounds) as ax:
+            with plotting.axes_saved_to(picture, grid.bounds) as ax:
                 plotting.plot_residuals(grid, fit.points, fit.residuals[:, :2], fit.rejected, ax)
         gridshift.save(grid, target, lossy=lossy, progress=True)
     if as_json:

@@ -49,7 +49,8 @@ def command(
 ) -> None:
     """Describe grids: datums, area, sub-grids and valid share."""
     opened = (
-        opening.made_usable(opening.read(name, None, None, kind), None, None) for name in names
+        opening.check_and_crop(opening.read_unchecked(name, None, None, kind), None, None)
+        for name in names
     )
     described = [_describe(with_assumed_kind_and_unit(grid, kind, unit)) for grid in opened]
     if as_json:

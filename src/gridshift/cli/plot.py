@@ -58,8 +58,8 @@ def command(
     **drawing: Any,
 ) -> None:
     """Draw a grid as .png, .svg or .pdf."""
-    from gridshift.plotting import picture
+    from gridshift.plotting import axes_saved_to
 
     grid = gridshift.open(source, extent=extent, kind=kind, unit=unit)
-    with picture(target, grid.bounds) as ax:
+    with axes_saved_to(target, grid.bounds) as ax:
         gridshift.plot(grid, ax, **drawing)

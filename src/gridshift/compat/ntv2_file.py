@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import gridshift
 from gridshift import opening
-from gridshift.analysis.validation import unreadable
+from gridshift.analysis.validation import unreadable_report
 from gridshift.compat import ntv2_dumps
 from gridshift.compat.arguments import (
     BYTE_ORDER_FLAGS,
@@ -22,7 +22,7 @@ from gridshift.compat.arguments import (
 )
 from gridshift.compat.input_files import for_each_file, require_format
 from gridshift.core.findings import Effect, effect_of
-from gridshift.editing.cropping import crop_with_sources, has_coarse_rims
+from gridshift.editing.cropping import crop_with_originals, esri_cut_differs
 from gridshift.errors import printable, warn
 from gridshift.formats.grid_output import in_writing_order
 
@@ -70,30 +70,30 @@ def _run_command(arguments: EsriArguments) -> int:
             sys.stdout.writelines(ntv2_dumps.format_dump(cropped, summary=summary, nodes=nodes))
 
     def process_file(name: str) -> bool:
-        lazy = opening.laziness(name, flags.get("o"))
+        lazy = opening.lazy_for_rewriting(name, flags.get("o"))
         try:
-            whole = opening.read(name, None, lazy, "horizontal")  # a geoid's records too
+            whole = opening.read_unchecked(name, None, lazy, "horizontal")  # a geoid's records too
         except gridshift.FormatError as error:
             if "v" not in flags:
                 raise
-            return not _print_faults(name, unreadable(name, error))
+            return not _print_faults(name, unreadable_report(name, error))
         require_format(whole, "NTv2")
         faults = _print_faults(name, gridshift.validate(whole)) if "v" in flags else []
         if "v" in flags and not flags.keys() & set("lhdao"):
             return not faults
         if "i" not in flags and any(effect_of(fault) is not Effect.QUIRK for fault in faults):
             raise gridshift.FormatError(f"{name}: stopped at its errors; -i goes on after them")
-        whole = opening.made_usable(whole, None, lazy, repair="i" in flags)
+        whole = opening.check_and_crop(whole, None, lazy, repair="i" in flags)
         try:
             grid, originals = whole, list(whole.subgrids)
             if extent:
-                grid, originals = crop_with_sources(whole, extent, covers_rims=False)
+                grid, originals = crop_with_originals(whole, extent, exact_beyond_extent=False)
         except gridshift.ArgumentError:
             show(ntv2_dumps.CroppedFile(whole, {}))
             raise
         show(ntv2_dumps.CroppedFile(whole, dict(zip(originals, grid.subgrids, strict=True))))
         if "o" in flags:
-            if extent and has_coarse_rims(whole, extent):
+            if extent and esri_cut_differs(whole, extent):
                 warn(
                     f"{flags['o']}: beyond the extent it answers from coarser sub-grids than "
                     f"{name} does; gridshift convert --extent keeps the finer ones"

@@ -34,22 +34,22 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
     whole. Sub-grids that are not needed are dropped. West may exceed east, to cross 180. The
     result shares its nodes with `grid`.
     """
-    return crop_with_sources(grid, extent)[0]
+    return crop_with_originals(grid, extent)[0]
 
 
-def crop_with_sources(
-    grid: Grid, extent: Sequence[float], *, covers_rims: bool = True
+def crop_with_originals(
+    grid: Grid, extent: Sequence[float], *, exact_beyond_extent: bool = True
 ) -> tuple[Grid, list[SubGrid]]:
     """A crop, and the sub-grids from which its own were cut.
 
-    Without `covers_rims` it is Esri's cut, which agrees with the whole only inside the extent.
+    Without `exact_beyond_extent` it is Esri's cut, which agrees only inside the extent.
     """
     require_grids(grid)
     area, originals = as_extent(extent), grid.subgrids
     if any(sub.period for sub in grid.subgrids):
         grid = map_subgrids(grid, lambda sub: _unrolled(sub, area))
     windows = _windows_over(grid, area)
-    if covers_rims:
+    if exact_beyond_extent:
         _cover_rims(grid, area, windows)
     cropped = map_subgrids(
         grid, lambda sub: cut_subgrid(sub, windows[sub]) if sub in windows else None
@@ -75,7 +75,7 @@ def crop_with_sources(
     return dataclasses.replace(cropped, heights=heights), sources
 
 
-def has_coarse_rims(grid: Grid, extent: Sequence[float]) -> bool:
+def esri_cut_differs(grid: Grid, extent: Sequence[float]) -> bool:
     """Whether Esri's cut differs from the whole somewhere beyond the extent."""
     area = as_extent(extent)
     windows = _windows_over(grid, area)

@@ -40,7 +40,7 @@ _NTV2_PLACE = ("W_LONG", "S_LAT", "E_LONG", "N_LAT", "LONG_INC", "LAT_INC")
 _GEOCON_PLACE = ("lon_west", "lat_south", "lon_east", "lat_north", "lon_delta", "lat_delta")
 _PER_SUBGRID = (*(field.name for field in ntv2.SUBFILE), *_GEOCON_PLACE, "nrows", "ncols")
 # The others are kept by any format that holds their like.
-ONLY_IN = {
+FIELDS_ONLY_IN = {
     "NTv2": ("GS_TYPE", "VERSION", "CREATED", "UPDATED"),
     "GEOCON": (
         *("info", "source", "date", "lat_dir", "lon_dir"),
@@ -50,7 +50,7 @@ ONLY_IN = {
 Values = dict[str, Any]  # by the fields' own names
 
 
-def field_of(key: str) -> HeaderField:
+def find_header_field(key: str) -> HeaderField:
     """`key` is FIELD or SUBGRID.FIELD, in any case."""
     name = str(key).rpartition(".")[2].strip()
     if name.upper() not in _FIELDS:
@@ -65,7 +65,7 @@ def with_fields(grid: Grid, given: Mapping[str, str | float]) -> Grid:
     whole: Values = {}
     parts: dict[SubGrid, Values] = defaultdict(dict)
     for key, text in given.items():
-        field, (owner, dot, _) = field_of(key), key.rpartition(".")
+        field, (owner, dot, _) = find_header_field(key), key.rpartition(".")
         value = _parsed(field, text)
         if field.name not in _PER_SUBGRID:
             if dot:

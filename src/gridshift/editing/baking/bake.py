@@ -9,9 +9,9 @@ from gridshift.core.grid import Grid, GridKind, Origin, map_subgrids
 from gridshift.core.shifting import METHODS, Method
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.baking.layout import Spacing, plan
-from gridshift.editing.baking.measuring import Bake, measure
+from gridshift.editing.baking.measuring import Bake, measure_error
 from gridshift.editing.baking.nodes import sampled
-from gridshift.editing.baking.route import Route
+from gridshift.editing.baking.shift_field import ShiftField
 from gridshift.editing.datums import known_datums
 from gridshift.errors import ArgumentError, check_choice
 from gridshift.operations.chain import Chain, Via, grid_steps_of
@@ -38,11 +38,11 @@ def bake(
         method: How the route's grids are interpolated. None is each one's own.
         heights: False leaves out the height shifts of horizontal grids, which NTv2 cannot hold.
     """
-    route = route_of(via, inverse=inverse, method=method, heights=heights)
-    return measure(route, baked(route, spacing_seconds, extent))
+    route = shift_field_of(via, inverse=inverse, method=method, heights=heights)
+    return measure_error(route, baked_grid(route, spacing_seconds, extent))
 
 
-def route_of(via: Via, *, inverse: bool, method: Method | None, heights: bool) -> Route:
+def shift_field_of(via: Via, *, inverse: bool, method: Method | None, heights: bool) -> ShiftField:
     steps = grid_steps_of(via)
     if inverse:
         steps = grid_steps_of((Chain(steps), "inverse"))
@@ -63,10 +63,10 @@ def route_of(via: Via, *, inverse: bool, method: Method | None, heights: bool) -
             "other direction, and apply that with --inverse"
         )
     has_heights = any(step.grid.has_heights for step in steps)
-    return Route(tuple(steps), method, first.is_vertical or (heights and has_heights))
+    return ShiftField(tuple(steps), method, first.is_vertical or (heights and has_heights))
 
 
-def baked(route: Route, spacing: Spacing | None, extent: Sequence[float] | None) -> Grid:
+def baked_grid(route: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None) -> Grid:
     chain, first = Chain(route.steps), route.steps[0]
     kind: GridKind = "horizontal"
     if route.is_vertical:

@@ -23,9 +23,9 @@ from gridshift.core.lattice import (
 )
 from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid, with_seam_column
-from gridshift.editing.baking.route import Route, scatter
+from gridshift.editing.baking.shift_field import ShiftField, scatter
 from gridshift.editing.baking.spacing import best_factor, divided, round_factors
-from gridshift.editing.cropping import crop_with_sources
+from gridshift.editing.cropping import crop_with_originals
 from gridshift.errors import ArgumentError, warn
 from gridshift.limits import MAX_DECODED_NODES, MOST_BAKED_NODES
 
@@ -38,10 +38,10 @@ class Plan(NamedTuple):
 
     model: Grid
     lattices: dict[SubGrid, Lattice]
-    routes: dict[SubGrid, Route]
+    routes: dict[SubGrid, ShiftField]
 
 
-def plan(route: Route, spacing: Spacing | None, extent: Sequence[float] | None) -> Plan:
+def plan(route: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None) -> Plan:
     """Follows the grid with the most sub-grids, or else the finest, as seen from the start."""
     grids = [step.grid for step in route.steps]
     number = min(range(len(grids)), key=lambda n: (-len(grids[n].subgrids), _mesh(grids[n])))
@@ -54,7 +54,7 @@ def plan(route: Route, spacing: Spacing | None, extent: Sequence[float] | None) 
     seen = [_moved(each, offset) for each, offset in zip(bounds, offsets, strict=True)]
     area = _shared(route, [*seen, *given])
     own_area = _moved(area, -offsets[number])
-    model, sources = crop_with_sources(whole, own_area)
+    model, sources = crop_with_originals(whole, own_area)
     routes = {
         sub: route.through(number, source)
         for sub, source in zip(model.subgrids, sources, strict=True)
@@ -81,7 +81,7 @@ def _mesh(grid: Grid) -> float:
     return min(mesh_area(sub.lattice) for sub in grid.subgrids)
 
 
-def _shared(route: Route, areas: Sequence[Bounds]) -> Bounds:
+def _shared(route: ShiftField, areas: Sequence[Bounds]) -> Bounds:
     shared, *others = sorted(areas, key=lambda area: area[2] - area[0])
     for area in others:
         if (part := intersection(shared, area)) is None:
@@ -117,7 +117,7 @@ def _dividing(sub: SubGrid, steps: tuple[float, float]) -> Factors | None:
     return (across, up) if across and up else None
 
 
-def _one_lattice(route: Route, model: Grid, area: Bounds, steps: tuple[float, float]) -> Plan:
+def _one_lattice(route: ShiftField, model: Grid, area: Bounds, steps: tuple[float, float]) -> Plan:
     lons, lats = axes_over(area, steps)
     lattice = Lattice.from_origin(
         area[0],

@@ -12,7 +12,7 @@ from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import Status
-from gridshift.editing.baking.route import Route, millimetres, scatter, shifts_of
+from gridshift.editing.baking.shift_field import ShiftField, millimetres, scatter, shifts_of
 from gridshift.editing.baking.spacing import MOST_MISFIT
 from gridshift.errors import ArgumentError, warn
 from gridshift.operations.steps import GridStep
@@ -42,9 +42,9 @@ class Bake(NamedTuple):
     height_rms_mm: float | None = None
 
 
-def measure(route: Route, grid: Grid) -> Bake:
+def measure_error(route: ShiftField, grid: Grid) -> Bake:
     """Looks wherever either bends or jumps, and then climbs from the worst of those places."""
-    baked = Route((GridStep(grid),), None, route.heights)
+    baked = ShiftField((GridStep(grid),), None, route.heights)
 
     def errors(points: Floats) -> Floats:
         moved = route.moved(*points)

@@ -20,13 +20,15 @@ from gridshift.core.subgrid import (
     any_corner,
     any_mesh,
 )
-from gridshift.editing.baking.route import HAIR, Route, shifts_of
+from gridshift.editing.baking.shift_field import HAIR, ShiftField, shifts_of
 
 _STORED = np.array([SECONDS_PER_DEGREE, SECONDS_PER_DEGREE, 1])  # per degree and metre
 _MOST_SAMPLES = 30  # along a mesh
 
 
-def sampled(model: SubGrid, lattice: Lattice, own: Route, route: Route, kind: GridKind) -> SubGrid:
+def sampled(
+    model: SubGrid, lattice: Lattice, own: ShiftField, route: ShiftField, kind: GridKind
+) -> SubGrid:
     """`own` gives its shifts. `route`, with all sub-grids, tells where the grid as a whole ends."""
     values, accuracies, status = _at_nodes(own, lattice)
     blank = dataclasses.replace(model, lattice=lattice, filler=Filler(False))
@@ -57,7 +59,7 @@ def sampled(model: SubGrid, lattice: Lattice, own: Route, route: Route, kind: Gr
     )
 
 
-def _at_nodes(route: Route, lattice: Lattice) -> tuple[Nodes, Nodes, Codes]:
+def _at_nodes(route: ShiftField, lattice: Lattice) -> tuple[Nodes, Nodes, Codes]:
     """Seconds east and north and metres up; two accuracies, 0 where unknown; and the statuses."""
     values, accuracies = (np.zeros((count, *lattice.shape), np.float32) for count in (3, 2))
     status, unmarked = np.empty(lattice.shape, np.uint8), route.unmarked()
@@ -75,7 +77,7 @@ def _at_nodes(route: Route, lattice: Lattice) -> tuple[Nodes, Nodes, Codes]:
     return values, accuracies, status
 
 
-def _scope(own: Route, route: Route, lattice: Lattice, status: Codes) -> Booleans:
+def _scope(own: ShiftField, route: ShiftField, lattice: Lattice, status: Codes) -> Booleans:
     """The meshes that reach into the route's area, and nowhere into a part that it excludes."""
     scope = ~all_corners(status == Status.EXCLUDED)
     doubtful = scope if own.finest_scope else scope & any_corner(status > LAST_WITH_VALUE)

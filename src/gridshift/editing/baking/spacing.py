@@ -9,7 +9,7 @@ import numpy as np
 
 from gridshift.core.lattice import Floats, Lattice
 from gridshift.core.result import Status
-from gridshift.editing.baking.route import Route, millimetres, scatter, shifts_of
+from gridshift.editing.baking.shift_field import ShiftField, millimetres, scatter, shifts_of
 
 _AIM_MM = 0.85  # under 1 mm, with room for what the trial points miss
 _MOST_ROUGH = 0.002  # the share of the area that may miss it, where not all can meet it
@@ -41,7 +41,7 @@ def round_factors(most: int, *, seams: bool) -> list[int]:
     return [factor for factor in _ROUND_FACTORS if factor <= most and (factor % 2 or not seams)]
 
 
-def best_factor(route: Route, lattice: Lattice, factors: Sequence[int]) -> int:
+def best_factor(route: ShiftField, lattice: Lattice, factors: Sequence[int]) -> int:
     """The first that meets the aim. If none does, the first that is nearly as good as any."""
     if len(factors) == 1:
         return factors[0]
@@ -58,7 +58,7 @@ def best_factor(route: Route, lattice: Lattice, factors: Sequence[int]) -> int:
     return min(trials)
 
 
-def _creases(route: Route, lattice: Lattice) -> Floats:
+def _creases(route: ShiftField, lattice: Lattice) -> Floats:
     """Those on the lattice; of very many, an even share."""
     west, south, east, north = lattice.bounds
     random, share, kept = np.random.default_rng(0), 1.0, np.empty((2, 0))
@@ -71,7 +71,7 @@ def _creases(route: Route, lattice: Lattice) -> Floats:
     return kept
 
 
-def _try(route: Route, lattice: Lattice, points: Floats, wanted: Floats) -> _Trial:
+def _try(route: ShiftField, lattice: Lattice, points: Floats, wanted: Floats) -> _Trial:
     """Interpolates from the four nodes around each point, without making the other nodes."""
     origin, step = np.array(lattice.bounds[:2])[:, None], np.array(lattice.step)[:, None]
     place = (points - origin) / step

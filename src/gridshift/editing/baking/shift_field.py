@@ -32,7 +32,7 @@ _DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 
 
 
 @dataclasses.dataclass(frozen=True)
-class Route:
+class ShiftField:
     steps: tuple[GridStep, ...]
     method: Method | None
     heights: bool  # whether their shift is wanted
@@ -76,7 +76,7 @@ class Route:
         far = self.shifts(lon + 2 * step[0], lat + 2 * step[1])
         return np.where(np.isnan(far), near, 2 * near - far)
 
-    def through(self, number: int, sub: SubGrid) -> Route:
+    def through(self, number: int, sub: SubGrid) -> ShiftField:
         """With that sub-grid alone in that step, so that no neighbour's shifts mix with its own."""
         grid = self.steps[number].grid
         if len(grid.subgrids) == 1:
@@ -91,7 +91,7 @@ class Route:
             self, steps=(*self.steps[:number], step, *self.steps[number + 1 :])
         )
 
-    def unmarked(self) -> Route:
+    def unmarked(self) -> ShiftField:
         """As software runs it that ignores marks in the accuracies."""
 
         def bare(grid: Grid) -> Grid:
@@ -110,11 +110,11 @@ class Route:
         """Whether its shifts jump in the middle of each mesh, where the stencil changes."""
         return (self.method or grid.method) == "biquadratic"
 
-    def _lead_up(self, number: int) -> Route | None:
+    def _lead_up(self, number: int) -> ShiftField | None:
         """What takes a point to the place at which that step's grid is read."""
         step = self.steps[number]
         steps = self.steps[: number + 1 if step.direction is INVERSE else number]
-        return Route(steps, self.method, False) if steps and not self.is_vertical else None
+        return ShiftField(steps, self.method, False) if steps and not self.is_vertical else None
 
     def offset(self, number: int, lon: Floats, lat: Floats) -> Floats:
         """Degrees by which that step's grid seems displaced, from these starting points."""
@@ -146,7 +146,7 @@ class Route:
         if self.is_vertical:
             return 0.0
         lon, lat = scatter(area, 2000)
-        singles = (Route((GridStep(step.grid),), None, False) for step in self.steps)
+        singles = (ShiftField((GridStep(step.grid),), None, False) for step in self.steps)
         return sum(float(np.nan_to_num(np.abs(one.shifts(lon, lat))).max()) for one in singles)
 
     def _sources_of(self, targets: Floats) -> Floats:
