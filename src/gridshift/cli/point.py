@@ -12,7 +12,7 @@ from gridshift.data.job import ACCURACY_DECIMALS, Job, ShiftedPoints
 from gridshift.data.request import Request
 
 if TYPE_CHECKING:
-    from gridshift.data.tables.notation import Form
+    from gridshift.data.tables.notation import Notation
 
 
 class Shifted(NamedTuple):
@@ -40,32 +40,32 @@ def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run
         if form and (is_kept or not job.plan.moves_points):
             cells[axis] = text
         elif not failed and (form or chosen.angles):
-            from gridshift.data.tables.spelling import Respelling
+            from gridshift.data.tables.spelling import OutputNotation
 
-            if form := Respelling(job, ".", one_word=True).form_for(form, axis):
-                cells[axis] = form.written(values[axis], job.decimals[axis])
+            if form := OutputNotation(job, ".", one_word=True).notation_for(form, axis):
+                cells[axis] = form.format(values[axis], job.decimals[axis])
     if chosen.order == "latlon" or not (chosen.order or job.plan.target.is_projected):
         cells[:2] = cells[1], cells[0]
     cells += [f"{values[0]:.{ACCURACY_DECIMALS}f}" for values in points.accuracies]
     return Shifted(job, points, None if failed and chosen.on_error == "drop" else " ".join(cells))
 
 
-def _read(text: str, axis: int, job: Job) -> tuple[float, Form | None]:
+def _read(text: str, axis: int, job: Job) -> tuple[float, Notation | None]:
     if not (job.options.angles in ("packed", "nmea") and job.plan.source.is_degrees):
         with contextlib.suppress(ValueError):
             return float(text), None
     # Only now, so that a plain number does not wait for these.
-    from gridshift.data.tables.notation import Unclear
-    from gridshift.data.tables.spelling import Spelling
+    from gridshift.data.tables.notation import AmbiguousCell
+    from gridshift.data.tables.spelling import CoordinateReader
 
-    spelling = Spelling(job.plan.source, job.options.decimal or ".", job.options.angles)
+    spelling = CoordinateReader(job.plan.source, job.options.decimal or ".", job.options.angles)
     option = ("--lon", "--lat")[axis]
     try:
-        form = spelling.form_of(text, spelling.axes[axis])
-    except Unclear as unclear:
+        form = spelling.parse(text, spelling.axes[axis])
+    except AmbiguousCell as unclear:
         cause = str(unclear).removesuffix("; check --order or --columns")
         raise click.BadParameter(f"{text!r}: {cause}", param_hint=option) from None
-    if form is None or not spelling.has_own_unit(form):
+    if form is None or not spelling.unit_fits(form):
         raise click.BadParameter(
             f"{text!r} is no coordinate in {job.plan.source.name}", param_hint=option
         )

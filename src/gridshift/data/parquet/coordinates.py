@@ -15,11 +15,11 @@ from gridshift.data.parquet.library_metadata import LibraryMetadata
 from gridshift.data.parquet.spec import PhysicalType
 from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.request import Request
-from gridshift.data.tables import heights
-from gridshift.data.tables.columns import Columns
-from gridshift.data.tables.grouping import as_point
-from gridshift.data.tables.labels import Labels
-from gridshift.data.tables.table import Reading
+from gridshift.data.tables.columns import PointColumns
+from gridshift.data.tables.grouping import in_single_cells
+from gridshift.data.tables.heights import height_unit_columns, rows_in_other_units
+from gridshift.data.tables.labels import LabelColumns
+from gridshift.data.tables.table import TableReading
 from gridshift.errors import FormatError, quoted, warn
 
 _NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
@@ -58,10 +58,12 @@ class CoordinateEditor:
         telling = [n for n in frames.telling_positions(names, self._axes) if n in flat]
         table = frames.table_of(names, samples | texts.samples(source, footer, telling))
         frames.require_plausible(table, self._axes, job)
-        reading = Reading(table, [as_point(Columns(*self._axes))], [], ".", "names")
-        self._labels = Labels(reading, job)
+        reading = TableReading(
+            table, [in_single_cells(PointColumns(*self._axes))], [], ".", "names"
+        )
+        self._labels = LabelColumns(reading, job)
         self._labels.columns = [n for n in self._labels.columns if n in labelling]
-        self._unit_columns = [n for n in heights.unit_columns_of(reading, job) if n in labelling]
+        self._unit_columns = [n for n in height_unit_columns(reading, job) if n in labelling]
         self.positions = [*self.positions, *self._labels.columns]
         self._added = [
             metadata.add_column(name, PhysicalType.DOUBLE) for name in job.accuracy_columns
@@ -72,7 +74,7 @@ class CoordinateEditor:
         given = [arrays[position].cast(pa.float64(), safe=False) for position in self._axes]
         numbers, cells = [a.to_numpy(zero_copy_only=False) for a in given], texts.ArrowTexts(arrays)
         taken = list(numbers)
-        if mislabelled := heights.rows_in_other_units(cells, self._unit_columns, job):
+        if mislabelled := rows_in_other_units(cells, self._unit_columns, job):
             taken[2] = taken[2].copy()
             taken[2][mislabelled] += np.inf  # an absent one stays absent
         points = job.apply(*taken, threads=1)

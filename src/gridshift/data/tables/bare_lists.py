@@ -7,27 +7,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.data.tables import evidence, grouping
-from gridshift.data.tables.cells import Listed
-from gridshift.data.tables.columns import Columns
-from gridshift.data.tables.evidence import Ground, Support
-from gridshift.data.tables.grouping import Grouping
+from gridshift.data.tables.cells import StringCells
+from gridshift.data.tables.columns import PointColumns
+from gridshift.data.tables.evidence import (
+    DetectionContext,
+    Score,
+    all_whole,
+    has_fractions,
+    is_whole,
+    typical_size,
+)
+from gridshift.data.tables.grouping import CellGrouping, group_consecutive_cells, hemisphere_axes
 from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.table import Field, Point, Table
+from gridshift.data.tables.table import CellGroup, PointCells, TableSample
 from gridshift.errors import ArgumentError
 
 _MOST_LEADING_CELLS = 4  # a number, a code or a date before the coordinates
-_HIGHEST_GROUND = 30_000  # in feet, so in metres too
+_HIGHEST_TERRAIN = 30_000  # in feet, so in metres too
 
 
-def _readings_after_leading_cells(table: Table, ground: Ground, first: int) -> Iterator[Grouping]:
-    for start in range(first, min(first + _MOST_LEADING_CELLS, table.usual_count - 1)):
-        for parts in (3, 2, 1) if ground.system.is_degrees and not ground.angles else (1,):
-            if parts * 2 > table.usual_count - start:
+def _readings_after_leading_cells(
+    table: TableSample, context: DetectionContext, first: int
+) -> Iterator[CellGrouping]:
+    for start in range(first, min(first + _MOST_LEADING_CELLS, table.usual_width - 1)):
+        for parts in (3, 2, 1) if context.crs.is_degrees and not context.angles else (1,):
+            if parts * 2 > table.usual_width - start:
                 continue
-            places = [Columns(start + 1, start, start + 2)]
+            places = [PointColumns(start + 1, start, start + 2)]
             try:
-                found = grouping.in_a_row(table, places, parts, [ground], pushes=True)
+                found = group_consecutive_cells(
+                    table, places, parts, [context], counts_coordinates=True
+                )
             except ArgumentError:  # a reading that is in doubt itself is no rival
                 continue
             if found:
@@ -35,16 +45,16 @@ def _readings_after_leading_cells(table: Table, ground: Ground, first: int) -> I
                 yield found._replace(points=[found.points[0].swapped()])
 
 
-def by_hemispheres(table: Table, ground: Ground) -> Grouping | None:
+def group_by_hemispheres(table: TableSample, context: DetectionContext) -> CellGrouping | None:
     """N and W name a column as well as a header does."""
     has_letters = any(re.search("[NSEWnsew]", cell) for row in table.rows[:3] for cell in row)
-    if not (ground.system.is_degrees and has_letters):
+    if not (context.crs.is_degrees and has_letters):
         return None
     found = [
         each
-        for each in _readings_after_leading_cells(table, ground, 0)
-        if [grouping.sides_of(table, field) for field in each.points[0][:2]] == [{"lon"}, {"lat"}]
-        and 2 * ground.measure(table, each.points[0]).readable.sum() >= len(table.rows)
+        for each in _readings_after_leading_cells(table, context, 0)
+        if [hemisphere_axes(table, group) for group in each.points[0][:2]] == [{"lon"}, {"lat"}]
+        and 2 * context.score(table, each.points[0]).readable.sum() >= len(table.rows)
     ]
     if not _could_be_name(table, 0):  # then letters further on are someone's codes
         found = [each for each in found if min(*each.points[0].x, *each.points[0].y) == 0]
@@ -54,133 +64,147 @@ def by_hemispheres(table: Table, ground: Ground) -> Grouping | None:
         each for each, own in zip(found, cells, strict=True) if not any(own < c for c in cells)
     ]
     # In "35 N 52.5 E 13.4" the letters could belong to the numbers before them, or after.
-    if len(found) > 1 and evidence.all_whole(table, 0):
-        most = max(ground.measure(table, each.points[0]).hits for each in found)
-        found = [each for each in found if ground.measure(table, each.points[0]).hits == most]
+    if len(found) > 1 and all_whole(table, 0):
+        most = max(context.score(table, each.points[0]).on_grid_count for each in found)
+        found = [
+            each for each in found if context.score(table, each.points[0]).on_grid_count == most
+        ]
         if len(found) > 1:
-            layouts = " or ".join(layout_of(table, each.points[0]) for each in found[:2])
+            layouts = " or ".join(layout_for(table, each.points[0]) for each in found[:2])
             raise ArgumentError(
-                f"{table.shown()}: its letters could go with other numbers; give --layout {layouts}"
+                f"{table.quote_row()}: its letters could go with other numbers; give --layout "
+                f"{layouts}"
             )
     return found[0] if found else None
 
 
-def _could_be_name(table: Table, position: int) -> bool:
+def _could_be_name(table: TableSample, position: int) -> bool:
     return not table.mostly(position, re.compile(r"\d[.,°']").search)
 
 
-def weigh_leading_cells(table: Table, point: Point, ground: Ground) -> None:
+def require_no_leading_id(table: TableSample, point: PointCells, context: DetectionContext) -> None:
     """Against readings in which the first cell is a point's number."""
     first = min(*point.x, *point.y)
-    ours = ground.measure(table, point)
-    if ours.at_home and not _could_be_name(table, first):
+    score = context.score(table, point)
+    if score.in_area_count and not _could_be_name(table, first):
         return
     rivals = [
-        (each.points[0], ground.measure(table, each.points[0]))
-        for each in _readings_after_leading_cells(table, ground, first + 1)
+        (each.points[0], context.score(table, each.points[0]))
+        for each in _readings_after_leading_cells(table, context, first + 1)
     ]
-    rivals.sort(key=lambda r: (r[1].at_home, is_fine(table, r[0]), r[1].hits), reverse=True)
-    is_unread = 2 * ours.readable.sum() < len(table.rows) and not table.mostly(
+    rivals.sort(
+        key=lambda r: (r[1].in_area_count, has_fine_coordinates(table, r[0]), r[1].on_grid_count),
+        reverse=True,
+    )
+    is_unread = 2 * score.readable.sum() < len(table.rows) and not table.mostly(
         first, looks_like_coordinate
     )
-    for rival, theirs in rivals:
-        reason = _for_leading_cells(table, point, ours, rival, theirs, ground)
-        if is_unread and table.column(first) and theirs.readable.any():
+    for rival, rival_score in rivals:
+        reason = _reason_for_rival(table, point, score, rival, rival_score, context)
+        if is_unread and table.column(first) and rival_score.readable.any():
             reason = "it does not start with a coordinate"
         if reason:
-            likely = layout_of(table, rival)
-            if ground.measure(table, rival.swapped()).at_home == theirs.at_home:
-                likely += f" or {layout_of(table, rival.swapped())}"
+            likely = layout_for(table, rival)
+            if context.score(table, rival.swapped()).in_area_count == rival_score.in_area_count:
+                likely += f" or {layout_for(table, rival.swapped())}"
             otherwise = (
-                "" if is_unread else f"; if it does not, give --layout {layout_of(table, point)}"
+                "" if is_unread else f"; if it does not, give --layout {layout_for(table, point)}"
             )
             raise ArgumentError(
-                f"{table.shown()} seems to start with a point's name or number, as {reason}; give "
-                f"--layout {likely}, or --columns{otherwise}"
+                f"{table.quote_row()} seems to start with a point's name or number, as {reason}; "
+                f"give --layout {likely}, or --columns{otherwise}"
             )
-    if is_unread and table.column(first) and not ours.readable.any():
-        raise ArgumentError(f"{table.shown()} holds no two coordinates; give --layout or --columns")
+    if is_unread and table.column(first) and not score.readable.any():
+        raise ArgumentError(
+            f"{table.quote_row()} holds no two coordinates; give --layout or --columns"
+        )
 
 
-def _for_leading_cells(
-    table: Table, point: Point, ours: Support, rival: Point, theirs: Support, ground: Ground
+def _reason_for_rival(
+    table: TableSample,
+    point: PointCells,
+    score: Score,
+    rival: PointCells,
+    rival_score: Score,
+    context: DetectionContext,
 ) -> str | None:
     """What speaks for the rival, if anything does."""
-    if not theirs.hits or theirs.at_home < ours.at_home:
+    if not rival_score.on_grid_count or rival_score.in_area_count < score.in_area_count:
         return None
     first, second = sorted(point[:2], key=min)
-    if _is_clock(table, first) and not _is_clock(table, second):
+    if _looks_like_time(table, first) and not _looks_like_time(table, second):
         return "that is written like a time or a date"
-    is_number = evidence.all_whole(table, min(first))
+    is_number = all_whole(table, min(first))
     after = max(*point.x, *point.y) + 1
-    is_too_high = (
-        after in (*rival.x, *rival.y) and evidence.typical_size(table, after) > _HIGHEST_GROUND
-    )
-    if is_number and 2 * ours.hits < theirs.hits:
+    is_too_high = after in (*rival.x, *rival.y) and typical_size(table, after) > _HIGHEST_TERRAIN
+    if is_number and 2 * score.on_grid_count < rival_score.on_grid_count:
         return "only the numbers after it are on the grid"
-    if (is_number or is_too_high) and 2 * ours.at_home < theirs.at_home:
-        return f"only the numbers after it are in the area of {ground.system.name}"
+    if (is_number or is_too_high) and 2 * score.in_area_count < rival_score.in_area_count:
+        return f"only the numbers after it are in the area of {context.crs.name}"
     if not is_number or len(first) > 1:
         return None
     if (
         is_too_high
         and min(*rival.x, *rival.y) == min(second)
-        and not second_pair(table, point, ground)
+        and not find_second_point(table, point, context)
     ):
         return "its third number cannot be a height"
-    numbers = list(filter(evidence.is_whole, table.column(min(first))))
+    numbers = list(filter(is_whole, table.column(min(first))))
     if not all(map(str.isdigit, numbers)):
         return None
-    if is_fine(table, rival) and (ground.system.is_projected or _is_telling(table, numbers, rival)):
+    if has_fine_coordinates(table, rival) and (
+        context.crs.is_projected or _look_like_ids(table, numbers, rival)
+    ):
         return "that is a whole number beside decimals"
-    if ground.system.is_projected:  # near its origin, any three numbers are a point
-        sizes = [evidence.typical_size(table, n) for n in (min(first), rival.x[0], rival.y[0])]
-        steps = set(np.diff(Listed([[number] for number in numbers], ".").numbers(0)))
+    if context.crs.is_projected:  # near its origin, any three numbers are a point
+        sizes = [typical_size(table, n) for n in (min(first), rival.x[0], rival.y[0])]
+        steps = set(np.diff(StringCells([[number] for number in numbers], ".").numbers(0)))
         if steps == {1} or sizes[0] < min(sizes[1:]) or 10 * sizes[0] < max(sizes[1:]) < 1e5:
             return "that is small or counts up, and the numbers after it make a point too"
     return None
 
 
-def is_fine(table: Table, point: Point) -> bool:
-    is_alike = _is_clock(table, point.x) == _is_clock(table, point.y)
-    return is_alike and all(evidence.has_fractions(table, field) for field in point[:2])
+def has_fine_coordinates(table: TableSample, point: PointCells) -> bool:
+    is_alike = _looks_like_time(table, point.x) == _looks_like_time(table, point.y)
+    return is_alike and all(has_fractions(table, group) for group in point[:2])
 
 
-def _is_clock(table: Table, field: Field) -> bool:
-    return table.mostly(field[0], re.compile(r"\d[-:]\d").search)
+def _looks_like_time(table: TableSample, group: CellGroup) -> bool:
+    return table.mostly(group[0], re.compile(r"\d[-:]\d").search)
 
 
-def _is_telling(table: Table, numbers: list[str], rival: Point) -> bool:
+def _look_like_ids(table: TableSample, numbers: list[str], rival: PointCells) -> bool:
     """A latitude may be whole and a height have decimals, but not in row after row, or so many."""
     if len(numbers) > 1 and 2 * len(set(numbers)) > len(numbers) + 1:
         return True
     return all(
-        len(field) > 1 or table.mostly(field[0], lambda cell: re.search(r"[.,]\d{5}|[°:]", cell))
-        for field in rival[:2]
+        len(group) > 1 or table.mostly(group[0], lambda cell: re.search(r"[.,]\d{5}|[°:]", cell))
+        for group in rival[:2]
     )
 
 
-def second_pair(table: Table, point: Point, ground: Ground) -> Point | None:
+def find_second_point(
+    table: TableSample, point: PointCells, context: DetectionContext
+) -> PointCells | None:
     """Further cells that read as a point close to the first, as the other end of a line does."""
     width = max(*point.x, *point.y) + 1 - min(*point.x, *point.y)
-    for offset in range(width, min(width + 3, table.usual_count - max(*point.x, *point.y))):
+    for offset in range(width, min(width + 3, table.usual_width - max(*point.x, *point.y))):
         other = point.moved_by(offset)
-        ours, theirs = ground.measure(table, point), ground.measure(table, other)
-        reach = np.minimum(np.hypot(ours.x, ours.y) / 10, 1e5 if ground.system.is_projected else 1)
-        is_close = theirs.on_grid & (np.hypot(ours.x - theirs.x, ours.y - theirs.y) < reach)
+        score, rival_score = context.score(table, point), context.score(table, other)
+        reach = np.minimum(np.hypot(score.x, score.y) / 10, 1e5 if context.crs.is_projected else 1)
+        is_close = rival_score.on_grid & (
+            np.hypot(score.x - rival_score.x, score.y - rival_score.y) < reach
+        )
         if 2 * is_close.sum() > len(table.rows):
             return other
     return None
 
 
-def layout_of(table: Table, point: Point) -> str:
+def layout_for(table: TableSample, point: PointCells) -> str:
     """The --layout that gives this reading."""
     first, end = min(*point.x, *point.y), max(*point.x, *point.y) + 1
     layout = "P".ljust(first, "_") if first else ""
     layout += "EN" if min(point.x) < min(point.y) else "NE"
-    if (
-        table.mostly(end, looks_like_coordinate)
-        and evidence.typical_size(table, end) < _HIGHEST_GROUND
-    ):
+    if table.mostly(end, looks_like_coordinate) and typical_size(table, end) < _HIGHEST_TERRAIN:
         layout, end = layout + "Z", end + 1
-    return layout + "D" if end < table.usual_count else layout
+    return layout + "D" if end < table.usual_width else layout

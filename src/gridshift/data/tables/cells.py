@@ -11,14 +11,14 @@ import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import Booleans, Floats
-from gridshift.data.tables import notation
+from gridshift.data.tables.notation import PLAIN_NUMBER
 from gridshift.io.decoding import as_text
 
 ANY_WIDTH = 1 << 20  # more cells than a line can hold
 _WITH_COMMA = re.compile(r"[-+]?[0-9]{1,20}(?:,[0-9]+)?")
 
 
-class Texts(Protocol):
+class CellTexts(Protocol):
     """Columns are named by their position in the table."""
 
     count: int  # of rows
@@ -29,7 +29,7 @@ class Texts(Protocol):
         """The rows in which a text stands in the column for the first time."""
 
 
-class Cells(Texts, Protocol):
+class Cells(CellTexts, Protocol):
     def numbers(self, position: int) -> Floats:
         """NaN where a cell is not a plain, finite number."""
 
@@ -39,7 +39,7 @@ class Cells(Texts, Protocol):
         """A new text for this cell, in the way of the old one."""
 
 
-class Lines(Cells, Protocol):
+class LineCells(Cells, Protocol):
     """The cells of some lines of text."""
 
     line_count: int
@@ -48,7 +48,7 @@ class Lines(Cells, Protocol):
         """How many lines come before the row."""
 
 
-class Split:
+class DelimitedCells:
     """The cells of delimited text. See `_native.Rows`."""
 
     def __init__(
@@ -92,12 +92,12 @@ class Split:
         return self.rows.line(row)
 
 
-class Listed:
+class StringCells:
     """Rows that are lists of texts already."""
 
     def __init__(self, rows: Sequence[Sequence[str]], mark: str) -> None:
         self.rows, self.count = rows, len(rows)
-        self._plain = notation.PLAIN if mark == "." else _WITH_COMMA
+        self._plain = PLAIN_NUMBER if mark == "." else _WITH_COMMA
 
     def _column(self, position: int) -> list[str]:
         return [row[position] if position < len(row) else "" for row in self.rows]

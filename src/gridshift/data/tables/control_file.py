@@ -12,20 +12,25 @@ from gridshift.core.lattice import Booleans, Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.file_types import WORKBOOK, file_type_by_name
 from gridshift.data.options import Options
-from gridshift.data.tables import claims, columns, heights, shapes, statements, units, weighing
 from gridshift.data.tables import names as naming
-from gridshift.data.tables.cells import Cells, Split
-from gridshift.data.tables.claims import Claim
-from gridshift.data.tables.columns import Columns
-from gridshift.data.tables.dialect import Finder
-from gridshift.data.tables.evidence import Ground
+from gridshift.data.tables import units
+from gridshift.data.tables.cells import Cells, DelimitedCells
+from gridshift.data.tables.claims import ColumnGuess, guess_from_options, make_finder
+from gridshift.data.tables.columns import PointColumns, find_named_pair, pair_type
+from gridshift.data.tables.dialect import CoordinateFinder
+from gridshift.data.tables.evidence import DetectionContext
+from gridshift.data.tables.heights import height_type
 from gridshift.data.tables.notation import Axis
-from gridshift.data.tables.planning import describe
-from gridshift.data.tables.reports import Placed
-from gridshift.data.tables.spelling import Spelling, unit_of
-from gridshift.data.tables.stream import TextTable
-from gridshift.data.tables.table import Field, Reading, Table
-from gridshift.data.tables.workbooks import finding, package
+from gridshift.data.tables.planning import describe_columns
+from gridshift.data.tables.reports import AlignedCells
+from gridshift.data.tables.shapes import SWALLOWED_ROW_WARNING, RowWidth, find_swallowing_quote
+from gridshift.data.tables.spelling import CoordinateReader, unit_after_number
+from gridshift.data.tables.statements import units_in_column
+from gridshift.data.tables.stream import TextRows
+from gridshift.data.tables.table import CellGroup, TableReading, TableSample
+from gridshift.data.tables.weighing import choose_columns
+from gridshift.data.tables.workbooks.finding import describe_sheet, find_table, read_data_rows
+from gridshift.data.tables.workbooks.package import open_workbook
 from gridshift.errors import ArgumentError, FormatError, file_errors, prefixed_with, quoted, warn
 from gridshift.io.decoding import TextChunks
 
@@ -34,46 +39,50 @@ _IDS = naming.vocabulary("id name point pointid pointname pointno station punkt 
 _SD = naming.vocabulary("sd std stddev sigma standarddeviation")
 
 
-class _Rows(NamedTuple):
+class _ControlRows(NamedTuple):
     cells: Cells
     misfits: Booleans
     line_of: Callable[[int], int]
 
 
-class _Controls:
+class _ControlReader:
     """The reading of a table's first rows, applied to all of them."""
 
-    def __init__(self, table: Table, systems: list[ParsedCrs], options: Options, name: str) -> None:
+    def __init__(
+        self, table: TableSample, crss: list[ParsedCrs], options: Options, name: str
+    ) -> None:
         self.name, self.options = name, options
         with prefixed_with(name):
-            claim = claims.stated_claim(table, options) or _by_names(table.names)
-            if claim is None:
-                raise FormatError(_not_found(table.names or table.rows[0]))
-            if len(claim.places) != 2 or claim.geometries:
+            guess = guess_from_options(table, options) or _guess_by_names(table.names)
+            if guess is None:
+                raise FormatError(_not_found_message(table.names or table.rows[0]))
+            if len(guess.places) != 2 or guess.geometries:
                 raise ArgumentError(
                     "control points need a source and then a target: give --columns twice, or a "
                     "--layout such as PNENE"
                 )
             self.in_degrees = {
                 end
-                for end, at, system in zip(_ENDS, claim.places, systems, strict=True)
-                if system.is_projected and _is_geographic(table, at, claim)
+                for end, at, crs in zip(_ENDS, guess.places, crss, strict=True)
+                if crs.is_projected and _is_geographic(table, at, guess)
             }
             self.systems = [
-                ParsedCrs() if end in self.in_degrees else system
-                for end, system in zip(_ENDS, systems, strict=True)
+                ParsedCrs() if end in self.in_degrees else crs
+                for end, crs in zip(_ENDS, crss, strict=True)
             ]
-            grounds = [Ground(own, None, options.angles, options.decimal) for own in self.systems]
-            self.reading = reading = weighing.weigh(table, claim, grounds, options)
-            self.others = _other_columns(reading, options.layout)
+            contexts = [
+                DetectionContext(own, None, options.angles, options.decimal) for own in self.systems
+            ]
+            self.reading = reading = choose_columns(table, guess, contexts, options)
+            self.others = _id_and_sd_columns(reading, options.layout)
         self.columns = sorted({*reading.cells, *self.others.values()})
         self._parts: dict[str, list[Any]] = {}
         self.columns_taken = [
-            f"{end} {describe(reading._replace(points=[point]), system)}"
-            for end, point, system in zip(_ENDS, reading.points, self.systems, strict=True)
+            f"{end} {describe_columns(reading._replace(points=[point]), crs)}"
+            for end, point, crs in zip(_ENDS, reading.points, self.systems, strict=True)
         ]
 
-    def add(self, rows: _Rows) -> None:
+    def add(self, rows: _ControlRows) -> None:
         cells, reading = rows.cells, self.reading
         if rows.misfits.any():
             raise FormatError(
@@ -81,12 +90,12 @@ class _Controls:
                 "have the cells of the first, so its columns are uncertain"
             )
         found: dict[str, Any] = {}
-        for end, point, system in zip(_ENDS, reading.points, self.systems, strict=True):
-            spelling = Spelling(system, reading.mark, self.options.angles)
-            for key, field, axis in zip(("x", "y"), point, spelling.axes, strict=False):
-                found[f"{end}_{key}"] = self._numbers(rows, f"{end}_{key}", field, spelling, axis)
+        for end, point, crs in zip(_ENDS, reading.points, self.systems, strict=True):
+            reader = CoordinateReader(crs, reading.decimal_mark, self.options.angles)
+            for key, group, axis in zip(("x", "y"), point, reader.axes, strict=False):
+                found[f"{end}_{key}"] = self._numbers(rows, f"{end}_{key}", group, reader, axis)
             if point.height:
-                metres = system.heights.metres or 1.0
+                metres = crs.heights.metres or 1.0
                 found[f"{end}_height"] = self._lengths(rows, f"{end}_height", point.height, metres)
         if "sd" in self.others:
             found["sd"] = self._lengths(rows, "sd", (self.others["sd"],), 1.0)
@@ -97,36 +106,43 @@ class _Controls:
             self._parts.setdefault(key, []).append(values)
 
     def _numbers(
-        self, rows: _Rows, key: str, field: Field, spelling: Spelling, axis: Axis
+        self, rows: _ControlRows, key: str, group: CellGroup, reader: CoordinateReader, axis: Axis
     ) -> Floats:
-        column = spelling.read(rows.cells, field, axis)
+        column = reader.read(rows.cells, group, axis)
         bad = ~np.isfinite(column.values)
-        for row, form in () if self.options.trust_crs else column.forms.items():
-            bad[row] |= not spelling.has_own_unit(form)
-        self._refuse(rows, bad, key, field, column.unclear)
+        for row, notation in () if self.options.trust_crs else column.notations.items():
+            bad[row] |= not reader.unit_fits(notation)
+        self._refuse(rows, bad, key, group, column.ambiguous)
         return column.values.copy()
 
-    def _lengths(self, rows: _Rows, key: str, field: Field, metres: float) -> Floats:
+    def _lengths(self, rows: _ControlRows, key: str, group: CellGroup, metres: float) -> Floats:
         """In units of `metres`, whatever the column states. Cells may be empty."""
-        column = Spelling(ParsedCrs(), self.reading.mark).read(rows.cells, field, "length")
-        self._refuse(rows, np.isinf(column.values), key, field, column.unclear)
-        stated = statements.stated_units(self.reading.table, field)
+        column = CoordinateReader(ParsedCrs(), self.reading.decimal_mark).read(
+            rows.cells, group, "length"
+        )
+        self._refuse(rows, np.isinf(column.values), key, group, column.ambiguous)
+        stated = units_in_column(self.reading.table, group)
         sizes = np.full(rows.cells.count, stated[0][1].size if stated else metres)
-        for row, form in column.forms.items():
-            if unit := unit_of(form):
+        for row, notation in column.notations.items():
+            if unit := unit_after_number(notation):
                 sizes[row] = unit.size
         return column.values * (sizes / metres)
 
     def _refuse(
-        self, rows: _Rows, bad: Booleans, key: str, field: Field, unclear: dict[int, str]
+        self,
+        rows: _ControlRows,
+        bad: Booleans,
+        key: str,
+        group: CellGroup,
+        ambiguous: dict[int, str],
     ) -> None:
         if bad.any():
             row = int(np.argmax(bad))
-            cell = " ".join(rows.cells.text(position, row) for position in field)
-            cause = unclear.get(row) or f"expected a number for {key}, found {quoted(cell)}"
+            cell = " ".join(rows.cells.text(position, row) for position in group)
+            cause = ambiguous.get(row) or f"expected a number for {key}, found {quoted(cell)}"
             raise FormatError(f"{self._place(rows, row)}: {cause}")
 
-    def _place(self, rows: _Rows, row: int) -> str:
+    def _place(self, rows: _ControlRows, row: int) -> str:
         unit = "row" if self.reading.table.is_sheet else "line"
         return f"{self.name}: {unit} {rows.line_of(row)}"
 
@@ -134,42 +150,46 @@ class _Controls:
         return {key: np.concatenate(parts) for key, parts in self._parts.items()}
 
 
-Start = Callable[[Table, str], _Controls]
+_MakeReader = Callable[[TableSample, str], _ControlReader]
 
 
 def read_controls(
-    name: str, systems: list[ParsedCrs], options: Options
+    name: str, crss: list[ParsedCrs], options: Options
 ) -> tuple[dict[str, Any], set[str], list[str]]:
     """Return the keywords for `gridshift.fit`, the ends in degrees, and the columns taken."""
-    finder = claims.finder_for(options, _positions)
+    finder = make_finder(options, _coordinate_positions)
     if not (options.columns or options.layout):
-        finder = Finder(finder.in_header, lambda cells: None, _not_found)
+        finder = CoordinateFinder(finder.in_header, lambda cells: None, _not_found_message)
     read = _from_sheet if file_type_by_name(name) == WORKBOOK else _from_text
     controls = read(
-        name, finder, lambda table, own: _Controls(table, systems, options, own), options
+        name, finder, lambda table, own: _ControlReader(table, crss, options, own), options
     )
     if controls is None or not (arrays := controls.arrays()):
         raise FormatError(f"{name}: it holds no control points")
     return arrays, controls.in_degrees, controls.columns_taken
 
 
-def _from_sheet(name: str, finder: Finder, start: Start, options: Options) -> _Controls | None:
-    with package.opened(name) as book:
-        found = finding.find_table(book, options.sheet, finder)
+def _from_sheet(
+    name: str, finder: CoordinateFinder, start: _MakeReader, options: Options
+) -> _ControlReader | None:
+    with open_workbook(name) as book:
+        found = find_table(book, options.sheet, finder)
         if found is None:
             return None
-        controls = start(found.table, finding.name_of(book, found.sheet))
-        for _, cells in finding.rows_of(book, found, controls.reading, takes_formulas=True):
-            controls.add(_Rows(cells, np.zeros(cells.count, bool), cells.number))
+        controls = start(found.table, describe_sheet(book, found.sheet))
+        for _, cells in read_data_rows(book, found, controls.reading, allows_formulas=True):
+            controls.add(_ControlRows(cells, np.zeros(cells.count, bool), cells.number))
     return controls
 
 
-def _from_text(name: str, finder: Finder, start: Start, options: Options) -> _Controls | None:
+def _from_text(
+    name: str, finder: CoordinateFinder, start: _MakeReader, options: Options
+) -> _ControlReader | None:
     if options.sheet is not None:
         raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
     with file_errors(name, "read it"), open(name, "rb") as file:
         chunks = iter(TextChunks(file, name, options.encoding))
-        text = TextTable(chunks, name, finder, options.delimiter)
+        text = TextRows(chunks, name, finder, options.delimiter)
         if text.dialect is None:
             return None
         controls = start(text.dialect.table, name)
@@ -178,27 +198,29 @@ def _from_text(name: str, finder: Finder, start: Start, options: Options) -> _Co
     return controls
 
 
-def _rows_of_text(text: TextTable, controls: _Controls) -> Iterator[_Rows]:
+def _rows_of_text(text: TextRows, controls: _ControlReader) -> Iterator[_ControlRows]:
     reading, dialect = controls.reading, text.dialect
     with prefixed_with(text.name):
-        width = shapes.Width(reading, False, [])
-    cells: Placed | Split
+        width = RowWidth(reading, False, [])
+    cells: AlignedCells | DelimitedCells
     for chunk in text.whole_rows():
         if dialect and dialect.columns:
-            cells = Placed(chunk, dialect, reading.mark)
+            cells = AlignedCells(chunk, dialect, reading.decimal_mark)
             misfits = cells.misfits(reading)
         else:
             delimiter = reading.table.delimiter
-            cells = Split(chunk, delimiter, controls.columns, reading.mark, width.cells)
+            cells = DelimitedCells(
+                chunk, delimiter, controls.columns, reading.decimal_mark, width.cells
+            )
             misfits = width.overlong(cells)
-            if (row := shapes.swallowing(cells, reading)) is not None:
-                warn(f"{text.name}: line {text.line_of(cells, row)}: {shapes.SWALLOWS}")
-        yield _Rows(cells, misfits, partial(text.line_of, cells))
+            if (row := find_swallowing_quote(cells, reading)) is not None:
+                warn(f"{text.name}: line {text.line_of(cells, row)}: {SWALLOWED_ROW_WARNING}")
+        yield _ControlRows(cells, misfits, partial(text.line_of, cells))
         text.lines_read += cells.line_count
     text.require_end()
 
 
-def _of_end(names: list[str], end: str) -> list[str]:
+def _names_of_end(names: list[str], end: str) -> list[str]:
     """The names that are of this end, without the word that says so. The rest are blanked."""
     words = [naming.words_of(name) for name in names]
     rests = [[word for word in own if word not in _ENDS[end]] for own in words]
@@ -208,34 +230,34 @@ def _of_end(names: list[str], end: str) -> list[str]:
     ]
 
 
-def _by_names(names: list[str]) -> Claim | None:
+def _guess_by_names(names: list[str]) -> ColumnGuess | None:
     places = []
     for end in _ENDS:
-        own = _of_end(names, end)
-        found = columns.find(own, projected=False)
+        own = _names_of_end(names, end)
+        found = find_named_pair(own, projected=False)
         if found is None:
             return None
-        ups = [n for n, name in enumerate(own) if heights.kind_of(name) in ("ellipsoidal", "any")]
-        ups = [n for n in ups if not naming.says(names[n], naming.ABOVE_SEA)]
+        ups = [n for n, name in enumerate(own) if height_type(name) in ("ellipsoidal", "any")]
+        ups = [n for n in ups if not naming.mentions(names[n], naming.ABOVE_SEA)]
         if len(ups) > 1:
             raise ArgumentError(
                 f"{quoted(names[ups[0]])} and {quoted(names[ups[1]])} could each be {end}_height; "
                 "rename one"
             )
         places.append(found._replace(height=ups[0] if ups else None))
-    return Claim(places, [], "names")
+    return ColumnGuess(places, [], "names")
 
 
-def _positions(names: list[str]) -> list[int] | None:
-    claim = _by_names(names)
-    return [n for at in claim.places for n in at.positions[:2]] if claim else None
+def _coordinate_positions(names: list[str]) -> list[int] | None:
+    guess = _guess_by_names(names)
+    return [n for at in guess.places for n in at.positions[:2]] if guess else None
 
 
-def _is_geographic(table: Table, at: Columns, claim: Claim) -> bool:
-    return claim.basis != "layout" and columns.kind_of(table.names, at) == "geographic"
+def _is_geographic(table: TableSample, at: PointColumns, guess: ColumnGuess) -> bool:
+    return guess.basis != "layout" and pair_type(table.names, at) == "geographic"
 
 
-def _other_columns(reading: Reading, layout: str | None) -> dict[str, int]:
+def _id_and_sd_columns(reading: TableReading, layout: str | None) -> dict[str, int]:
     """Where the ids and the standard deviations are."""
     names, found = reading.table.names, {}
     for key, known in (("ids", _IDS), ("sd", _SD)):
@@ -253,14 +275,14 @@ def _other_columns(reading: Reading, layout: str | None) -> dict[str, int]:
     if layout and "P" in layout:
         # An angle before it may take several cells for its one letter.
         position = layout.index("P")
-        for field in sorted((f for point in reading.points for f in point if f), key=min):
-            if min(field) < position:
-                position += len(field) - 1
+        for group in sorted((f for point in reading.points for f in point if f), key=min):
+            if min(group) < position:
+                position += len(group) - 1
         found["ids"] = position
     return found
 
 
-def _not_found(names: list[str]) -> str:
+def _not_found_message(names: list[str]) -> str:
     return (
         "a header must name the columns source_lon, source_lat, target_lon and target_lat (or "
         f"source_x and so on), but this line has {quoted(' '.join(names))}; or give --layout, or "

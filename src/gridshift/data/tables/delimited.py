@@ -4,57 +4,76 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridshift.data.tables import shapes
-from gridshift.data.tables.cells import Split
-from gridshift.data.tables.edits import Piece
-from gridshift.data.tables.lines import Dialect, Row
-from gridshift.data.tables.planning import Plan
-from gridshift.data.tables.shifting import Shifter
+from gridshift.data.tables.cells import DelimitedCells
+from gridshift.data.tables.edits import RewrittenChunk
+from gridshift.data.tables.lines import Dialect, SplitLine
+from gridshift.data.tables.planning import TableJob
+from gridshift.data.tables.shapes import MisfitFinder, RowWidth, find_swallowing_quote
+from gridshift.data.tables.shifting import RowShifter
 from gridshift.errors import prefixed_with
 from gridshift.io.decoding import as_text
 
 
-class DelimitedText:
+class DelimitedRewriter:
     """Safe from any thread."""
 
-    def __init__(self, plan: Plan, dialect: Dialect, watched: list[int]) -> None:
-        self._plan, self._dialect, self._table = plan, dialect, plan.reading.table
-        with prefixed_with(plan.job.name):
-            self._width = shapes.Width(plan.reading, bool(plan.added), plan.written_columns)
-        self._shape = shape = shapes.Shape(plan) if plan.reading.points else None
-        self._shifter = Shifter(plan, self._width.cells, watched + (shape.columns if shape else []))
+    def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
+        self._table_job, self._dialect, self._table = table_job, dialect, table_job.reading.table
+        with prefixed_with(table_job.job.name):
+            self._width = RowWidth(
+                table_job.reading, bool(table_job.added), table_job.written_columns
+            )
+        self._misfit_finder = misfit_finder = (
+            MisfitFinder(table_job) if table_job.reading.points else None
+        )
+        self._shifter = RowShifter(
+            table_job, self._width.cells, watched + (misfit_finder.columns if misfit_finder else [])
+        )
 
-    def shift(self, text: bytes) -> Piece:
-        reading, width, shifter, shape = self._plan.reading, self._width, self._shifter, self._shape
-        cells = Split(
-            text, self._table.delimiter, shifter.columns, reading.mark, width.cells, width.free_text
+    def shift(self, text: bytes) -> RewrittenChunk:
+        reading, width, shifter, misfit_finder = (
+            self._table_job.reading,
+            self._width,
+            self._shifter,
+            self._misfit_finder,
+        )
+        cells = DelimitedCells(
+            text,
+            self._table.delimiter,
+            shifter.columns,
+            reading.decimal_mark,
+            width.cells,
+            width.free_text,
         )
         given, misfits = shifter.read(cells), width.overlong(cells)
-        point = [column.values for column in given.points[0][:2]] if shape else []
-        if shape:
-            misfits[shape.misfits(cells, *point)] = True
+        point = [column.values for column in given.points[0][:2]] if misfit_finder else []
+        if misfit_finder:
+            misfits[misfit_finder.misfits(cells, *point)] = True
         edits = shifter.shift(cells, given, misfits)
-        if shape and (more := shape.misfits_among(edits.failed & ~misfits, cells, *point)).size:
+        if (
+            misfit_finder
+            and (more := misfit_finder.misfits_among(edits.failed & ~misfits, cells, *point)).size
+        ):
             misfits[more] = True
             edits = shifter.shift(cells, given, misfits)
-        drops = self._plan.job.options.on_error == "drop"
+        drops = self._table_job.job.options.on_error == "drop"
         dropped = edits.failed if drops else np.zeros(cells.count, bool)
         new = cells.rows.rewrite(edits.values, edits.decimals, edits.actions, edits.texts, dropped)
-        return Piece(text, new, cells, edits, shapes.swallowing(cells, reading))
+        return RewrittenChunk(text, new, cells, edits, find_swallowing_quote(cells, reading))
 
     def head(self, head: bytes) -> bytes:
         """The text before the rows, with the new names and units."""
-        plan, table = self._plan, self._table
+        table_job, table = self._table_job, self._table
         header, stated = self._dialect.header, self._dialect.units
         if stated:
-            head = _with_labels(head, stated, table.units, plan.units, "")
+            head = _with_labels(head, stated, table.units, table_job.units, "")
         if header:
-            added = "".join(table.delimiter + name for name in plan.added)
-            head = _with_labels(head, header, table.names, plan.names, added)
+            added = "".join(table.delimiter + name for name in table_job.added)
+            head = _with_labels(head, header, table.names, table_job.names, added)
         return head
 
 
-def _with_labels(head: bytes, row: Row, old: list[str], new: list[str], added: str) -> bytes:
+def _with_labels(head: bytes, row: SplitLine, old: list[str], new: list[str], added: str) -> bytes:
     raw = head[row.start : row.end_of_cells]
     if old != new:
         text, at = as_text(raw), 0

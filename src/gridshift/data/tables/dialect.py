@@ -8,24 +8,43 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gridshift.data.tables import lines, placing, wkt
 from gridshift.data.tables import names as naming
-from gridshift.data.tables.foreign import refuse_foreign
-from gridshift.data.tables.lines import Dialect, Row, has_numbers
+from gridshift.data.tables import wkt
+from gridshift.data.tables.foreign import refuse_other_formats
+from gridshift.data.tables.lines import (
+    Dialect,
+    SplitLine,
+    content_lines,
+    count_numbers,
+    has_two_numbers,
+    is_rule_at,
+    is_unit_row,
+    line_number_at,
+    line_text_at,
+    possible_splits,
+    read_sample,
+    skip_units_and_rule,
+    split_line,
+)
 from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.table import BLANKS, Table
+from gridshift.data.tables.placing import (
+    alignment_finds_numbers,
+    holds_coordinates,
+    read_as_aligned,
+)
+from gridshift.data.tables.table import BLANKS, TableSample
 from gridshift.errors import ArgumentError, FormatError
 from gridshift.io.decoding import as_text
 
 MOST_LEADING_LINES = 100
-_DELIMITERS = ("\t", ";", "|", ",", BLANKS)
-_TELLING = naming.LON | naming.LAT | {"easting", "northing"}
+DELIMITERS = ("\t", ";", "|", ",", BLANKS)
+_SURE_COORDINATE_WORDS = naming.LON | naming.LAT | {"easting", "northing"}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _LABELLED_NUMBER = re.compile(r"[^\W\d]+(?:[=: ]*-?(?:\d+[.,]\d\d+|\d{6,})|[=:] ?-?\d+[.,]\d)")
 
 
-class Finder(NamedTuple):
+class CoordinateFinder(NamedTuple):
     """What the caller looks for. The first two give where the coordinates of such a row start."""
 
     in_header: Callable[[list[str]], list[int] | None]
@@ -46,58 +65,58 @@ def as_delimiter(given: str) -> str:
     return delimiter
 
 
-def detect(
-    head: bytes, name: str, finder: Finder, delimiter: str | None, *, is_all: bool
+def detect_dialect(
+    head: bytes, name: str, finder: CoordinateFinder, delimiter: str | None, *, is_all: bool
 ) -> Dialect | None:
     """None if more lines are needed or, when `head` is all there is, if it has no rows."""
-    refuse_foreign(head, name)
+    refuse_other_formats(head, name)
     offset = 0
-    delimiters: Sequence[str] = _DELIMITERS
+    delimiters: Sequence[str] = DELIMITERS
     if stated := _SEP_LINE.match(head):
         offset, delimiters = stated.end(), (as_delimiter(as_text(stated[1])),)
     if delimiter is not None:
         delimiters = (as_delimiter(delimiter),)
-    search = _Search(head, finder, delimiters)
+    search = _StartSearch(head, finder, delimiters)
     try:
         dialect = search.first_from(offset)
         is_over = is_all or len(search.titles) >= MOST_LEADING_LINES
         if dialect is None and is_over:
             dialect = search.first_with_numbers()
     except ArgumentError as error:
-        raise ArgumentError(f"{name}: line {lines.number_at(head, search.at)}: {error}") from None
+        raise ArgumentError(f"{name}: line {line_number_at(head, search.at)}: {error}") from None
     if dialect:
         # Until numbers follow, what passes for a header may yet turn out to be a title.
         rows = dialect.table.rows
         settled = dialect.header is None or len(rows) >= MOST_LEADING_LINES
-        if not (is_all or settled or any(map(has_numbers, rows))):
+        if not (is_all or settled or any(map(has_two_numbers, rows))):
             return None
         above = head[: dialect.header.start if dialect.header else dialect.start]
         titles = [as_text(line) for line in above.splitlines()]
         return dialect._replace(table=dataclasses.replace(dialect.table, titles=titles))
     if not (search.titles and is_over):
         return None
-    splits = (lines.split(head, at, each) for at in search.titles[:10] for each in delimiters[:4])
+    splits = (split_line(head, at, each) for at in search.titles[:10] for each in delimiters[:4])
     widest = max(splits, key=lambda row: len(row.cells))
     if len(widest.cells) < 2:
-        widest = lines.split(head, search.titles[0], delimiters[-1])
+        widest = split_line(head, search.titles[0], delimiters[-1])
     raise FormatError(
-        f"{name}: line {lines.number_at(head, widest.start)}: {finder.not_found(widest.cells)}"
+        f"{name}: line {line_number_at(head, widest.start)}: {finder.not_found(widest.cells)}"
     )
 
 
-class _Search:
-    def __init__(self, head: bytes, finder: Finder, delimiters: Sequence[str]) -> None:
+class _StartSearch:
+    def __init__(self, head: bytes, finder: CoordinateFinder, delimiters: Sequence[str]) -> None:
         self.head, self.finder, self.delimiters = head, finder, delimiters
         self.titles: list[int] = []  # where the lines start that are neither header nor point
         self.at = 0
         self._comment: int | None = None
 
     def first_from(self, offset: int) -> Dialect | None:
-        for at, line in lines.with_content(self.head, offset):
+        for at, line in content_lines(self.head, offset):
             self.at = at
             if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # or a name is #
                 self._comment = self.head.index(b"#", self.at) + 1
-            elif dialect := self._at_header() or self._at_point():
+            elif dialect := self._at_header() or self._at_data_row():
                 return dialect
             else:
                 self.titles.append(self.at)
@@ -109,107 +128,119 @@ class _Search:
         """Points that do not stand where they were looked for. Weighing will say where they do."""
         for n, at in enumerate(self.titles):
             self.at = at
-            splits = dict(lines.splits_of(self.head, self.at, self.delimiters))
-            delimiter = max(splits, key=lambda d: lines.count_numbers(splits[d].cells), default="")
-            both = (lines.split(self.head, start, delimiter) for start in self.titles[n : n + 2])
-            if delimiter and all(has_numbers(row.cells) for row in both):
-                return self._from_point(splits[delimiter], delimiter, [])
+            splits = dict(possible_splits(self.head, self.at, self.delimiters))
+            delimiter = max(splits, key=lambda d: count_numbers(splits[d].cells), default="")
+            both = (split_line(self.head, start, delimiter) for start in self.titles[n : n + 2])
+            if delimiter and all(has_two_numbers(row.cells) for row in both):
+                return self._from_data_row(splits[delimiter], delimiter, [])
         return None
 
     def _at_header(self) -> Dialect | None:
-        for delimiter, row in lines.splits_of(self.head, self.at, self.delimiters):
-            if delimiter == BLANKS and (dialect := self._by_place(row)):
+        for delimiter, row in possible_splits(self.head, self.at, self.delimiters):
+            if delimiter == BLANKS and (dialect := self._at_aligned_header(row)):
                 return dialect
-            names = naming.as_headings(row.cells) if delimiter == BLANKS else row.cells
+            names = naming.join_headings(row.cells) if delimiter == BLANKS else row.cells
             if _is_header(names, delimiter) and self.finder.in_header(names) is not None:
-                dialect = self._under(row, delimiter)
+                dialect = self._under_header(row, delimiter)
                 table = dialect.table
-                stands_apart = table.lines[:1] > [lines.number_at(self.head, dialect.start)]
+                stands_apart = table.lines[:1] > [line_number_at(self.head, dialect.start)]
                 is_prose = stands_apart and self._is_prose(names)
                 if not (table.rows and (is_prose or self._is_title(table))):
                     return dialect
         return None
 
-    def _at_point(self) -> Dialect | None:
+    def _at_data_row(self) -> Dialect | None:
         # "42,5 19,5" has decimal commas, so blanks are tried before the comma.
         for delimiter, row in sorted(
-            lines.splits_of(self.head, self.at, self.delimiters), key=lambda split: split[0] == ","
+            possible_splits(self.head, self.at, self.delimiters), key=lambda split: split[0] == ","
         ):
-            if self._comment is not None and has_numbers(row.cells):
-                names = lines.split(self.head, self._comment, delimiter).cells
+            if self._comment is not None and has_two_numbers(row.cells):
+                names = split_line(self.head, self._comment, delimiter).cells
                 if delimiter == BLANKS:
-                    names = naming.as_headings(names)
+                    names = naming.join_headings(names)
                 if len(names) != len(row.cells):  # then only its first two words can be names
                     names = names[:2]
                 if self.finder.in_header(names) is not None:
-                    return Dialect(lines.sample(self.head, row.start, delimiter, names), row.start)
+                    return Dialect(read_sample(self.head, row.start, delimiter, names), row.start)
             if (positions := self.finder.in_data(row.cells)) is not None:
-                return self._from_point(row, delimiter, positions)
+                return self._from_data_row(row, delimiter, positions)
         return None
 
-    def _from_point(self, row: Row, delimiter: str, positions: list[int]) -> Dialect:
+    def _from_data_row(self, row: SplitLine, delimiter: str, positions: list[int]) -> Dialect:
         """Lines above it that have its shape are points too, or a header with other names."""
         start, titles = row.start, [at for at in self.titles if at < row.start]
         if any(map(wkt.is_geometry, row.cells)):  # the rows before it may have none
-            splits = (lines.split(self.head, at, delimiter) for at in titles)
+            splits = (split_line(self.head, at, delimiter) for at in titles)
             for header in splits:
                 if len(header.cells) == len(row.cells) and all(header.cells):
-                    return self._under(header, delimiter)
+                    return self._under_header(header, delimiter)
         for at in reversed(titles):
-            above = lines.split(self.head, at, delimiter)
-            names = naming.as_headings(above.cells) if delimiter == BLANKS else above.cells
-            if lines.is_rule(self.head, at) or lines.are_units(above.cells):
+            above = split_line(self.head, at, delimiter)
+            names = naming.join_headings(above.cells) if delimiter == BLANKS else above.cells
+            if is_rule_at(self.head, at) or is_unit_row(above.cells):
                 continue
-            if not has_numbers(above.cells):
+            if not has_two_numbers(above.cells):
                 is_full = sum(map(bool, names)) >= sum(map(bool, row.cells))
                 if is_full and len(names) == len(row.cells) and not self._is_prose(names):
-                    return self._under(above, delimiter)
+                    return self._under_header(above, delimiter)
                 break
             if len(above.cells) != len(row.cells) and not _has_decimals_like(above, row):
                 break
             start, row = at, above
-        plain = Dialect(lines.sample(self.head, start, delimiter), start)
+        plain = Dialect(read_sample(self.head, start, delimiter), start)
         if delimiter != BLANKS or len(set(map(len, plain.table.rows))) < 2:
             return plain
-        placed = placing.by_place(self.head, plain, "", "")
-        return placed if placed and placing.mends(placed.table, plain.table, positions) else plain
+        placed = read_as_aligned(self.head, plain, "", "")
+        return (
+            placed
+            if placed and alignment_finds_numbers(placed.table, plain.table, positions)
+            else plain
+        )
 
-    def _under(self, header: Row, delimiter: str) -> Dialect:
-        start, units, _ = lines.under_header(self.head, header.next, delimiter)
-        names = naming.as_headings(header.cells) if delimiter == BLANKS else header.cells
+    def _under_header(self, header: SplitLine, delimiter: str) -> Dialect:
+        start, units, _ = skip_units_and_rule(self.head, header.next, delimiter)
+        names = naming.join_headings(header.cells) if delimiter == BLANKS else header.cells
         stated = _units_by_name(units.cells, names, delimiter) if units else []
-        table = lines.sample(self.head, start, delimiter, names, stated, has_header=True)
+        table = read_sample(self.head, start, delimiter, names, stated, has_header=True)
         return Dialect(table, start, header, units)
 
-    def _by_place(self, header: Row) -> Dialect | None:
+    def _at_aligned_header(self, header: SplitLine) -> Dialect | None:
         """If splitting at blanks would not put each word of a row under its heading."""
-        start, _, rule = lines.under_header(self.head, header.next, BLANKS)
-        if has_numbers(header.cells) and not rule:
+        start, _, rule = skip_units_and_rule(self.head, header.next, BLANKS)
+        if has_two_numbers(header.cells) and not rule:
             return None
-        first = next(lines.with_content(self.head, start), (start, b""))[0]
-        if not has_numbers(lines.split(self.head, first, BLANKS).cells):
+        first = next(content_lines(self.head, start), (start, b""))[0]
+        if not has_two_numbers(split_line(self.head, first, BLANKS).cells):
             return None
-        plain = self._under(header, BLANKS)
-        placed = placing.by_place(self.head, plain, lines.text_at(self.head, header.start), rule)
+        plain = self._under_header(header, BLANKS)
+        placed = read_as_aligned(self.head, plain, line_text_at(self.head, header.start), rule)
         positions = self.finder.in_header(placed.table.names) if placed else None
         if placed is None or positions is None or self._is_prose(placed.table.names):
             return None
         table = placed.table
-        if not placing.holds_coordinates(table, positions):
+        if not holds_coordinates(table, positions):
             return None
         words = len(header.cells)
         if rule or words > len(plain.table.names) or {*map(len, plain.table.rows)} != {words}:
             return placed
-        return placed if all(table.names) and placing.mends(table, plain.table, positions) else None
+        return (
+            placed
+            if all(table.names) and alignment_finds_numbers(table, plain.table, positions)
+            else None
+        )
 
     def _is_prose(self, names: list[str]) -> bool:
         """Where the options give the columns, any words could be their names, but not these."""
         is_long = any(len(name.split()) > 4 for name in names)
-        return self.finder.is_stated and is_long and not naming.containing(names, _TELLING)
+        return (
+            self.finder.is_stated
+            and is_long
+            and not naming.columns_containing(names, _SURE_COORDINATE_WORDS)
+        )
 
-    def _is_title(self, table: Table) -> bool:
+    def _is_title(self, table: TableSample) -> bool:
         """For a line such as "Points by lat, lon", which would pass for a header."""
-        wordy = list(itertools.takewhile(lambda below: not has_numbers(below), table.rows))
+        wordy = list(itertools.takewhile(lambda below: not has_two_numbers(below), table.rows))
         if table.delimiter == BLANKS:
             row = table.rows[0]
             # The first rows may lack a height and a remark, but then have the named coordinates.
@@ -225,7 +256,7 @@ class _Search:
         )
 
 
-def _has_decimals_like(above: Row, row: Row) -> bool:
+def _has_decimals_like(above: SplitLine, row: SplitLine) -> bool:
     places = [n for n, cell in enumerate(row.cells) if re.search(r"\d[.,]\d|\d{5}", cell)][:2]
     return len(places) == 2 and all(
         n < len(above.cells) and looks_like_coordinate(above.cells[n]) for n in places
@@ -234,8 +265,8 @@ def _has_decimals_like(above: Row, row: Row) -> bool:
 
 def _units_by_name(units: list[str], names: list[str], delimiter: str) -> list[str]:
     if delimiter == BLANKS:  # the empty cells before the first one cannot be seen
-        units = naming.as_headings(units, brackets_trail=False)
-        first = min(naming.matching(names, naming.AXES), default=0)
+        units = naming.join_headings(units, brackets_trail=False)
+        first = min(naming.columns_matching(names, naming.AXES), default=0)
         units = [""] * min(first, len(names) - len(units)) + units
     return [*units, *[""] * len(names)][: len(names)]
 

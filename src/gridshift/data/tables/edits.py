@@ -10,14 +10,14 @@ import numpy as np
 from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.data.job import Job, ShiftedPoints
-from gridshift.data.tables.cells import Cells, Lines
+from gridshift.data.tables.cells import Cells, LineCells
 
 KEEP, PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
 _STATUS_TEXTS = [status.name.encode() for status in Status]
 MISSING, EMPTY, DASH = range(len(Status), len(Status) + 3)
 
 
-class Edits:
+class CellEdits:
     """What becomes of the cells in `columns`, in the terms of `_native.Rows.rewrite`."""
 
     def __init__(self, columns: list[int], count: int, missing: bytes) -> None:
@@ -33,15 +33,15 @@ class Edits:
     def failed(self) -> Booleans:
         return self.status > LAST_WITH_VALUE
 
-    def of(self, position: int) -> Integers:
+    def actions_of(self, position: int) -> Integers:
         actions: Integers = self.actions[self.slots[position]]
         return actions
 
-    def print(self, position: int, values: Floats, decimals: int) -> None:
+    def set_numbers(self, position: int, values: Floats, decimals: int) -> None:
         slot = self.slots[position]
         self.actions[slot], self.values[slot], self.decimals[slot] = PRINT, values, decimals
 
-    def put(self, cells: Cells, position: int, row: int, text: str) -> None:
+    def set_text(self, cells: Cells, position: int, row: int, text: str) -> None:
         self.actions[self.slots[position], row] = len(self.texts)
         self.texts.append(cells.encoded(position, row, text))
 
@@ -53,22 +53,22 @@ class Edits:
             return f"{self.values[slot][row]:z.{self.decimals[slot]}f}".replace(".", mark)
         return None if action == KEEP else self.texts[action].decode()
 
-    def add(self, chunk: ShiftedPoints, rows: Integers | None) -> None:
+    def add(self, shifted: ShiftedPoints, rows: Integers | None) -> None:
         """`rows` has the row of each point, unless there is one in each."""
-        self._chunks.append((chunk, rows))
+        self._chunks.append((shifted, rows))
         if rows is None:
-            np.maximum(self.status, chunk.moved.status, out=self.status)
+            np.maximum(self.status, shifted.moved.status, out=self.status)
         else:
-            np.maximum.at(self.status, rows, chunk.moved.status)
+            np.maximum.at(self.status, rows, shifted.moved.status)
 
     def accuracies(self, which: int) -> Floats:
         """The worst of each row's points."""
         worst = np.full(self.status.size, np.nan)
-        for chunk, rows in self._chunks:
+        for shifted, rows in self._chunks:
             if rows is None:
-                np.fmax(worst, chunk.accuracies[which], out=worst)
+                np.fmax(worst, shifted.accuracies[which], out=worst)
             else:
-                np.fmax.at(worst, rows, chunk.accuracies[which])
+                np.fmax.at(worst, rows, shifted.accuracies[which])
         return worst
 
     def first_points(self) -> ShiftedPoints | None:
@@ -76,16 +76,16 @@ class Edits:
         return next((points for points, _ in self._chunks if points.summary.total), None)
 
     def record(self, job: Job, line_of: Callable[[int], object], unit: str) -> None:
-        for chunk, rows in self._chunks:
+        for shifted, rows in self._chunks:
             place = line_of if rows is None else lambda n, rows=rows: line_of(int(rows[n]))
-            job.record(chunk, place, job.options.on_error or "nan", unit)
+            job.record(shifted, place, job.options.on_error or "nan", unit)
 
 
-class Piece(NamedTuple):
+class RewrittenChunk(NamedTuple):
     """Some lines of text, rewritten."""
 
     given: bytes
     text: bytes
-    cells: Lines
-    edits: Edits
-    swallowing: int | None = None  # a row whose quotes seem to hold another row
+    cells: LineCells
+    edits: CellEdits
+    swallowing_row: int | None = None  # a row whose quotes seem to hold another row

@@ -11,10 +11,10 @@ import numpy as np
 from gridshift.core.lattice import Booleans, Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.options import Angles, DecimalMark
-from gridshift.data.tables.cells import Listed
-from gridshift.data.tables.notation import PLAIN, looks_like_coordinate
-from gridshift.data.tables.spelling import Column, Spelling
-from gridshift.data.tables.table import Field, Point, Table
+from gridshift.data.tables.cells import StringCells
+from gridshift.data.tables.notation import PLAIN_NUMBER, looks_like_coordinate
+from gridshift.data.tables.spelling import ColumnValues, CoordinateReader
+from gridshift.data.tables.table import CellGroup, PointCells, TableSample
 from gridshift.errors import ArgumentError
 
 _MARGIN_DEGREES = 0.25  # surveys do not stop at the border of a zone
@@ -22,7 +22,7 @@ _LARGEST = 1e100  # so that sums and products of what is readable stay finite
 _WHOLE = re.compile(r"[-+−–]?[0-9]+")
 
 
-class Support(NamedTuple):
+class Score(NamedTuple):
     """A flag for each row. A row that is in the area is on the grid too."""
 
     x: Floats
@@ -32,60 +32,62 @@ class Support(NamedTuple):
     in_area: Booleans
 
     @property
-    def hits(self) -> int:
+    def on_grid_count(self) -> int:
         return int(self.on_grid.sum())
 
     @property
-    def at_home(self) -> int:
+    def in_area_count(self) -> int:
         return int(self.in_area.sum())
 
 
-class Ground(NamedTuple):
+class DetectionContext(NamedTuple):
     """What is known of the points apart from the table."""
 
-    system: ParsedCrs
+    crs: ParsedCrs
     probe: Callable[[Floats, Floats], Booleans] | None  # whether they have a value
     angles: Angles | None = None
     decimal: DecimalMark | None = None
     margin: float = _MARGIN_DEGREES  # round the area of use
 
-    def mark_of(self, table: Table, points: list[Point]) -> str:
+    def decimal_mark(self, table: TableSample, points: list[PointCells]) -> str:
         cells = [cell for point in points for cell in (*point.x, *point.y)]
-        are_angles = not self.system.is_projected
+        are_angles = not self.crs.is_projected
         return self.decimal or table.decimal_mark(cells, are_angles=are_angles)
 
-    def columns_of(self, table: Table, point: Point) -> tuple[Column, Column]:
+    def read_point(
+        self, table: TableSample, point: PointCells
+    ) -> tuple[ColumnValues, ColumnValues]:
         try:
-            mark = self.mark_of(table, [point])
+            mark = self.decimal_mark(table, [point])
         except ArgumentError:  # the reading that is chosen will ask
             mark = "."
-        spelling, cells = Spelling(self.system, mark, self.angles), Listed(table.rows, mark)
-        lon, lat = spelling.axes
-        return spelling.read(cells, point.x, lon), spelling.read(cells, point.y, lat)
+        reader, cells = CoordinateReader(self.crs, mark, self.angles), StringCells(table.rows, mark)
+        lon, lat = reader.axes
+        return reader.read(cells, point.x, lon), reader.read(cells, point.y, lat)
 
-    def measure(self, table: Table, point: Point) -> Support:
-        return self.support_of(*(column.values for column in self.columns_of(table, point)))
+    def score(self, table: TableSample, point: PointCells) -> Score:
+        return self.score_values(*(column.values for column in self.read_point(table, point)))
 
-    def support_of(self, x: Floats, y: Floats) -> Support:
+    def score_values(self, x: Floats, y: Floats) -> Score:
         readable = np.maximum(np.abs(x), np.abs(y)) < _LARGEST
         x, y = np.where(readable, x, np.nan), np.where(readable, y, np.nan)
         if not readable.any():
-            return Support(x, y, readable, readable, readable)
+            return Score(x, y, readable, readable, readable)
         with np.errstate(invalid="ignore", over="ignore"):
-            lon, lat = self.system.to_degrees(x, y)
+            lon, lat = self.crs.to_degrees(x, y)
             on_grid = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
             if self.probe:
                 on_grid &= self.probe(x, y)
-        return Support(
-            x, y, readable, on_grid, on_grid & in_area(self.system, lon, lat, self.margin)
+        return Score(
+            x, y, readable, on_grid, on_grid & in_area_of_use(self.crs, lon, lat, self.margin)
         )
 
 
-def in_area(
-    system: ParsedCrs, lon: Floats, lat: Floats, margin: float = _MARGIN_DEGREES
+def in_area_of_use(
+    crs: ParsedCrs, lon: Floats, lat: Floats, margin: float = _MARGIN_DEGREES
 ) -> Booleans:
     """Of the CRS's use. Without one, all the world is."""
-    area = system.horizontal.area_of_use if system.horizontal else None
+    area = crs.horizontal.area_of_use if crs.horizontal else None
     if area is None:
         return np.isfinite(lon) & np.isfinite(lat)
     width = (area.east - area.west) % 360 or 360
@@ -99,22 +101,22 @@ def is_whole(cell: str) -> bool:
 
 
 def is_plain(cell: str) -> bool:
-    return bool(PLAIN.fullmatch(cell.replace(",", ".")))
+    return bool(PLAIN_NUMBER.fullmatch(cell.replace(",", ".")))
 
 
-def all_whole(table: Table, position: int) -> bool:
+def all_whole(table: TableSample, position: int) -> bool:
     numbers = list(filter(looks_like_coordinate, table.column(position)))
     return bool(numbers) and all(map(is_whole, numbers))
 
 
-def has_fractions(table: Table, field: Field) -> bool:
+def has_fractions(table: TableSample, group: CellGroup) -> bool:
     """Or minutes: anything finer than a whole number."""
-    return len(field) > 1 or table.mostly(field[0], lambda cell: not is_whole(cell))
+    return len(group) > 1 or table.mostly(group[0], lambda cell: not is_whole(cell))
 
 
-def typical_size(table: Table, position: int) -> float:
+def typical_size(table: TableSample, position: int) -> float:
     """0 for a column without numbers."""
-    sizes = [np.abs(Listed(table.rows, mark).numbers(position)) for mark in ".,"]
+    sizes = [np.abs(StringCells(table.rows, mark).numbers(position)) for mark in ".,"]
     numbers = np.sort(np.fmax(*sizes))
     count = int(np.isfinite(numbers).sum())
     return float(numbers[count // 2]) if count else 0.0

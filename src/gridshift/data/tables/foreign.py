@@ -16,7 +16,7 @@ _LINE = rb"(?:[^\r\n]*[\r\n]){0,40}?"  # any of the first lines
 
 # What it is, words of which it has one, how it starts, and what to do. The first that fits counts.
 # The words spare an ordinary table the time that compiling all these patterns takes.
-_KINDS = (
+_SIGNATURES = (
     ("a zip archive", b"pk", rb"PK\x03\x04", f"give a workbook by its name, in .xlsx, {_AS_CSV}"),
     (
         "an old or encrypted Excel workbook",
@@ -78,12 +78,12 @@ _KINDS = (
 )
 
 
-def refuse_foreign(head: bytes, name: str) -> None:
+def refuse_other_formats(head: bytes, name: str) -> None:
     start = head[:4096]
     folded = start.lower()
-    for kind, words, pattern, advice in _KINDS:
+    for description, words, pattern, advice in _SIGNATURES:
         if any(word in folded for word in words.split()) and re.match(pattern, start):
-            raise FormatError(f"{name}: this is {kind}, not a table of points; {advice}")
+            raise FormatError(f"{name}: this is {description}, not a table of points; {advice}")
     if os.path.splitext(name)[1].lower() == ".mid":  # only its name tells
         raise FormatError(f"{name}: this is part of a MapInfo file; {_CONVERT}")
     if head[:1024].count(0) > 2:  # one may stray into a cell

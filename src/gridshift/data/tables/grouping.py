@@ -8,18 +8,18 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from gridshift.data.tables import columns, evidence, units
 from gridshift.data.tables import names as naming
-from gridshift.data.tables.columns import Columns
-from gridshift.data.tables.evidence import Ground
+from gridshift.data.tables import units
+from gridshift.data.tables.columns import PointColumns, part_of_angle
+from gridshift.data.tables.evidence import DetectionContext, is_whole
 from gridshift.data.tables.notation import (
-    JOINT,
-    Angle,
-    axis_of,
+    CELL_JOINT,
+    WrittenAngle,
+    hemisphere_axis,
     looks_like_coordinate,
     read_angle,
 )
-from gridshift.data.tables.table import Field, Point, Table
+from gridshift.data.tables.table import CellGroup, PointCells, TableSample
 from gridshift.errors import ArgumentError
 
 _WHOLE_PART = re.compile(r"(?:[NSEW] ?)?[-+−–]?[0-9]{1,3} ?[°º˚d'′’m]?", re.IGNORECASE)
@@ -27,106 +27,121 @@ _MAXIMUM = naming.vocabulary("max maximum")
 _SIXTIETHS = re.compile(r"[0-5]?[0-9](?:[.,][0-9]*)?(?![0-9]).{0,4}")
 
 
-class Grouping(NamedTuple):
-    table: Table
-    points: list[Point]
+class CellGrouping(NamedTuple):
+    table: TableSample
+    points: list[PointCells]
     parts: int  # 1 for degrees in one cell, up to 3 for degrees, minutes and seconds
 
 
-def in_a_row(
-    table: Table, places: Sequence[Columns], parts: int, grounds: Sequence[Ground], *, pushes: bool
-) -> Grouping | None:
+def group_consecutive_cells(
+    table: TableSample,
+    places: Sequence[PointColumns],
+    parts: int,
+    contexts: Sequence[DetectionContext],
+    *,
+    counts_coordinates: bool,
+) -> CellGrouping | None:
     """With each angle in `parts` cells from its place on. None if the rows do not read so.
 
     Args:
-        pushes: Places count coordinates, not cells, so a long one moves those after it.
+        counts_coordinates: Places count coordinates, not cells, so a long one moves those after it.
     """
-    in_degrees = [ground.system.is_degrees for ground in grounds]
+    in_degrees = [context.crs.is_degrees for context in contexts]
     is_angle = {
         n: own and n != at.height
         for at, own in zip(places, in_degrees, strict=True)
         for n in at.positions
     }
-    fields: dict[int | None, Field] = {None: ()}
+    groups: dict[int | None, CellGroup] = {None: ()}
     offset = 0
     for place in sorted(is_angle):
         start = place + offset
         if not is_angle[place]:
-            fields[place] = (
+            groups[place] = (
                 (start, start + 1) if table.mostly(start + 1, units.is_unit) else (start,)
             )
-        elif table.mostly(start, axis_of):
-            fields[place] = (*range(start + 1, start + 1 + parts), start)
+        elif table.mostly(start, hemisphere_axis):
+            groups[place] = (*range(start + 1, start + 1 + parts), start)
         else:
-            has_side = table.mostly(start + parts, axis_of)
-            fields[place] = tuple(range(start, start + parts + int(has_side)))
-        if any(table.mostly(n, axis_of) for n in fields[place][:parts]) and is_angle[place]:
+            has_hemisphere = table.mostly(start + parts, hemisphere_axis)
+            groups[place] = tuple(range(start, start + parts + int(has_hemisphere)))
+        if any(table.mostly(n, hemisphere_axis) for n in groups[place][:parts]) and is_angle[place]:
             return None
-        if pushes:
-            offset += len(fields[place]) - 1
-    points = [Point(*(fields[n] for n in at)) for at in places]
+        if counts_coordinates:
+            offset += len(groups[place]) - 1
+    points = [PointCells(*(groups[n] for n in at)) for at in places]
     cells = [cell for point in points for cell in point.cells]
     if len(set(cells)) < len(cells):
         return None
     if parts > 1 and not all(
-        _is_alike(table, point) for point in itertools.compress(points, in_degrees)
+        _are_written_alike(table, point) for point in itertools.compress(points, in_degrees)
     ):
         return None
-    points = [_without_lone_side(table, point) for point in points]
-    if pushes and table.has_header and not names_each_cell(table):
-        table = _with_a_name_for_each_cell(table, fields)
-    return Grouping(table, points, parts)
+    points = [_without_lone_hemisphere(table, point) for point in points]
+    if counts_coordinates and table.has_header and not names_each_cell(table):
+        table = _with_a_name_for_each_cell(table, groups)
+    return CellGrouping(table, points, parts)
 
 
-def names_each_cell(table: Table) -> bool:
-    parts = [name for name in table.names if len(name) > 1 and columns.part_of_angle(name)]
-    return len(table.names) >= table.usual_count or len(parts) > 1
+def names_each_cell(table: TableSample) -> bool:
+    parts = [name for name in table.names if len(name) > 1 and part_of_angle(name)]
+    return len(table.names) >= table.usual_width or len(parts) > 1
 
 
-def _without_lone_side(table: Table, point: Point) -> Point:
+def _without_lone_hemisphere(table: TableSample, point: PointCells) -> PointCells:
     """If only the second angle has a letter after it, that may be anyone's code."""
     first, last = sorted(point[:2], key=max)
-    if last[-1] <= last[0] or not table.mostly(last[-1], axis_of) or sides_of(table, first):
+    if (
+        last[-1] <= last[0]
+        or not table.mostly(last[-1], hemisphere_axis)
+        or hemisphere_axes(table, first)
+    ):
         return point
-    return Point(last[:-1], first) if last is point.x else Point(first, last[:-1])
+    return PointCells(last[:-1], first) if last is point.x else PointCells(first, last[:-1])
 
 
-def _with_a_name_for_each_cell(table: Table, fields: Mapping[int | None, Field]) -> Table:
+def _with_a_name_for_each_cell(
+    table: TableSample, groups: Mapping[int | None, CellGroup]
+) -> TableSample:
     def spread(labels: list[str]) -> list[str]:
         cells = []
         for place, label in enumerate(labels):
-            field = fields.get(place, (0,))
-            cells += [label if cell == field[0] else "" for cell in sorted(field)]
+            group = groups.get(place, (0,))
+            cells += [label if cell == group[0] else "" for cell in sorted(group)]
         return cells
 
     return dataclasses.replace(table, names=spread(table.names), units=spread(table.units))
 
 
-def angles_of(table: Table, field: Field) -> list[Angle]:
+def _angles_in(table: TableSample, group: CellGroup) -> list[WrittenAngle]:
     """Those of the rows that read as such, if most do."""
-    texts = [JOINT.join(row[n] for n in field) for row in table.rows[:20] if len(row) > max(field)]
-    angles = [a for text in texts if isinstance(a := read_angle(text, "angle", "."), Angle)]
+    texts = [
+        CELL_JOINT.join(row[n] for n in group) for row in table.rows[:20] if len(row) > max(group)
+    ]
+    angles = [a for text in texts if isinstance(a := read_angle(text, "angle", "."), WrittenAngle)]
     numbered = sum(
-        len(row) > field[0] and bool(re.search(r"\d", row[field[0]])) for row in table.rows[:20]
+        len(row) > group[0] and bool(re.search(r"\d", row[group[0]])) for row in table.rows[:20]
     )
     return angles if 2 * len(angles) > numbered else []
 
 
-def sides_of(table: Table, field: Field) -> set[str | None]:
+def hemisphere_axes(table: TableSample, group: CellGroup) -> set[str | None]:
     """The axes that its hemispheres are of."""
-    if len(field) > 1 and table.mostly(field[-1], axis_of):
-        return set(map(axis_of, table.column(field[-1]))) - {None}
-    return {axis_of(angle.side) for angle in angles_of(table, field) if angle.side}
+    if len(group) > 1 and table.mostly(group[-1], hemisphere_axis):
+        return set(map(hemisphere_axis, table.column(group[-1]))) - {None}
+    return {
+        hemisphere_axis(angle.hemisphere) for angle in _angles_in(table, group) if angle.hemisphere
+    }
 
 
-def _symbols(angle: Angle) -> str:
-    form = angle.form
-    between = (form["after_degrees"], form["after_minutes"], angle.unit)
+def _symbols(angle: WrittenAngle) -> str:
+    match = angle.match
+    between = (match["after_degrees"], match["after_minutes"], angle.unit)
     return "|".join((text or "").strip() for text in between).strip("|")
 
 
-def _is_alike(table: Table, point: Point) -> bool:
-    xs, ys = angles_of(table, point.x), angles_of(table, point.y)
+def _are_written_alike(table: TableSample, point: PointCells) -> bool:
+    xs, ys = _angles_in(table, point.x), _angles_in(table, point.y)
     if not (xs and ys):
         return False
     symbols = _symbols(xs[0])
@@ -134,41 +149,50 @@ def _is_alike(table: Table, point: Point) -> bool:
     return symbols == _symbols(ys[0]) and len(re.findall("[°º˚]", symbols)) < 2
 
 
-def is_marked(table: Table, point: Point) -> bool:
+def _has_symbols_or_hemispheres(table: TableSample, point: PointCells) -> bool:
     """Whether signs or hemispheres show where its angles start and end."""
-    has_sides = all(sides_of(table, field) for field in point[:2])
-    return has_sides or all(any(map(_symbols, angles_of(table, field))) for field in point[:2])
+    has_hemispheres = all(hemisphere_axes(table, group) for group in point[:2])
+    return has_hemispheres or all(
+        any(map(_symbols, _angles_in(table, group))) for group in point[:2]
+    )
 
 
-def choose(
-    table: Table,
-    places: Sequence[Columns],
-    grounds: Sequence[Ground],
+def group_by_rows(
+    table: TableSample,
+    places: Sequence[PointColumns],
+    contexts: Sequence[DetectionContext],
     *,
-    pushes: bool,
+    counts_coordinates: bool,
     is_stated: bool,
-) -> Grouping:
+) -> CellGrouping:
     """The number of cells to an angle that the rows bear out.
 
     Args:
         is_stated: A layout or a header says how many columns there are, so more numbers than that
             need an explanation.
     """
-    plain = in_a_row(table, places, 1, grounds, pushes=pushes)
-    plain = plain or Grouping(table, [as_point(at) for at in places], 1)
-    lead = next((n for n, ground in enumerate(grounds) if ground.system.is_degrees), None)
-    if lead is None or grounds[lead].angles:
+    plain = group_consecutive_cells(
+        table, places, 1, contexts, counts_coordinates=counts_coordinates
+    )
+    plain = plain or CellGrouping(table, [in_single_cells(at) for at in places], 1)
+    lead = next((n for n, context in enumerate(contexts) if context.crs.is_degrees), None)
+    if lead is None or contexts[lead].angles:
         return plain
-    ground = grounds[lead]
-    splits = [in_a_row(table, places, parts, grounds, pushes=pushes) for parts in (3, 2)]
+    context = contexts[lead]
+    splits = [
+        group_consecutive_cells(
+            table, places, parts, contexts, counts_coordinates=counts_coordinates
+        )
+        for parts in (3, 2)
+    ]
     for split in filter(None, splits):
         point = split.points[lead]
-        if is_marked(table, point):
+        if _has_symbols_or_hemispheres(table, point):
             return split
-        ours, theirs = ground.measure(table, point), ground.measure(table, plain.points[lead])
+        score, rival_score = context.score(table, point), context.score(table, plain.points[lead])
         is_measured = all(
-            table.mostly(field[split.parts - 1], lambda cell: not evidence.is_whole(cell))
-            for field in point[:2]
+            table.mostly(group[split.parts - 1], lambda cell: not is_whole(cell))
+            for group in point[:2]
         )
         is_padded = any(
             re.fullmatch("0[0-9].*", cell) for n in (*point.x, *point.y) for cell in table.column(n)
@@ -176,65 +200,78 @@ def choose(
         if split.parts == 3 and (is_measured or is_padded):
             return split
         is_telling = is_stated or is_padded or (is_measured and len(table.rows) > 2)
-        if (ours.hits and (is_telling or not theirs.hits)) or (is_stated and is_measured):
+        if (score.on_grid_count and (is_telling or not rival_score.on_grid_count)) or (
+            is_stated and is_measured
+        ):
             return split
-        if is_measured or split.parts == 3 or ours.hits >= max(theirs.hits, 3):
+        if (
+            is_measured
+            or split.parts == 3
+            or score.on_grid_count >= max(rival_score.on_grid_count, 3)
+        ):
             first = plain.points[lead]
             parts = "degrees and minutes" if split.parts == 2 else "degrees, minutes and seconds"
             raise ArgumentError(
-                f"{table.shown()} could be {parts} in separate cells; if so, give --layout with "
-                f"one letter for each angle, or else --columns {first.x[0] + 1},{first.y[0] + 1}"
+                f"{table.quote_row()} could be {parts} in separate cells; if so, give --layout "
+                "with one letter for each angle, or else --columns "
+                f"{first.x[0] + 1},{first.y[0] + 1}"
             )
     return plain
 
 
-def as_point(at: Columns) -> Point:
-    return Point((at.x,), (at.y,), () if at.height is None else (at.height,))
+def in_single_cells(at: PointColumns) -> PointCells:
+    return PointCells((at.x,), (at.y,), () if at.height is None else (at.height,))
 
 
-def by_names(table: Table, at: Columns, ground: Ground) -> Point:
+def group_by_names(table: TableSample, at: PointColumns, context: DetectionContext) -> PointCells:
     """With the cells that a header gives to its two angles."""
-    point = as_point(at)
-    if not ground.system.is_degrees:
-        return Point(*(_with_unit(table, field) for field in point))
-    fields = {"lon": point.x, "lat": point.y}
+    point = in_single_cells(at)
+    if not context.crs.is_degrees:
+        return PointCells(*(_with_unit(table, group) for group in point))
+    groups = {"lon": point.x, "lat": point.y}
     for part in ("minutes", "seconds"):
-        found = {axis: _next_part(table, field, axis, part) for axis, field in fields.items()}
+        found = {
+            axis: _column_of_next_part(table, group, axis, part) for axis, group in groups.items()
+        }
         is_named = any(axis_named(table.name(n)) for n in found.values() if n is not None)
         if None in found.values() and not is_named:
             break
-        fields |= {axis: (*fields[axis], n) for axis, n in found.items() if n is not None}
-    sides = _sides(table, fields)
-    x, y = ((*fields[axis], *sides.get(axis, ())) for axis in ("lon", "lat"))
-    return Point(x, y, _with_unit(table, point.height))
+        groups |= {axis: (*groups[axis], n) for axis, n in found.items() if n is not None}
+    hemispheres = _hemisphere_columns(table, groups)
+    x, y = ((*groups[axis], *hemispheres.get(axis, ())) for axis in ("lon", "lat"))
+    return PointCells(x, y, _with_unit(table, point.height))
 
 
-def _with_unit(table: Table, field: Field) -> Field:
-    if field and not table.name(field[0] + 1) and table.mostly(field[0] + 1, units.is_unit):
-        return (field[0], field[0] + 1)
-    return field
+def _with_unit(table: TableSample, group: CellGroup) -> CellGroup:
+    if group and not table.name(group[0] + 1) and table.mostly(group[0] + 1, units.is_unit):
+        return (group[0], group[0] + 1)
+    return group
 
 
 def axis_named(name: str) -> str | None:
     return (
-        "lon" if naming.says(name, naming.LON) else "lat" if naming.says(name, naming.LAT) else None
+        "lon"
+        if naming.mentions(name, naming.LON)
+        else "lat"
+        if naming.mentions(name, naming.LAT)
+        else None
     )
 
 
-def _next_part(table: Table, field: Field, axis: str, part: str) -> int | None:
-    if len(field) != {"minutes": 1, "seconds": 2}[part]:
+def _column_of_next_part(table: TableSample, group: CellGroup, axis: str, part: str) -> int | None:
+    if len(group) != {"minutes": 1, "seconds": 2}[part]:
         return None
-    if table.rows and not table.mostly(field[-1], _WHOLE_PART.fullmatch):
+    if table.rows and not table.mostly(group[-1], _WHOLE_PART.fullmatch):
         return None
     if part == "minutes" and _has_maximum(table, axis):
         return None
-    following = field[-1] + 1
+    following = group[-1] + 1
     name = table.name(following)
     stated = table.units[following] if following < len(table.units) else ""
     if axis_named(name) in (None, axis) and (
-        part in (columns.part_of_angle(name), columns.part_of_angle(stated))
+        part in (part_of_angle(name), part_of_angle(stated))
         or (
-            (not name or name == table.name(field[0]) or name.startswith("Unnamed"))
+            (not name or name == table.name(group[0]) or name.startswith("Unnamed"))
             and table.mostly(following, _SIXTIETHS.fullmatch)
         )
     ):
@@ -242,38 +279,38 @@ def _next_part(table: Table, field: Field, axis: str, part: str) -> int | None:
     named = [
         n
         for n, name in enumerate(table.names)
-        if columns.part_of_angle(name) == part and axis_named(name) == axis
+        if part_of_angle(name) == part and axis_named(name) == axis
     ]
     return named[0] if len(named) == 1 else None
 
 
-def _has_maximum(table: Table, axis: str) -> bool:
+def _has_maximum(table: TableSample, axis: str) -> bool:
     """Beside `lat_max`, `lat_min` is a minimum."""
-    return any(axis_named(name) == axis and naming.says(name, _MAXIMUM) for name in table.names)
+    return any(axis_named(name) == axis and naming.mentions(name, _MAXIMUM) for name in table.names)
 
 
-def _sides(table: Table, fields: dict[str, Field]) -> dict[str, Field]:
-    taken = [cell for field in fields.values() for cell in field]
-    others = [n for n in range(max(table.usual_count, len(table.names))) if n not in taken]
-    named: dict[str, Field] = {}
-    close: dict[str, Field] = {}
-    for axis, field in fields.items():
-        if sides_of(table, field):
+def _hemisphere_columns(table: TableSample, groups: dict[str, CellGroup]) -> dict[str, CellGroup]:
+    taken = [cell for group in groups.values() for cell in group]
+    others = [n for n in range(max(table.usual_width, len(table.names))) if n not in taken]
+    named: dict[str, CellGroup] = {}
+    close: dict[str, CellGroup] = {}
+    for axis, group in groups.items():
+        if hemisphere_axes(table, group):
             continue
-        for n in sorted(others, key=lambda n: abs(n - field[-1] - 0.25)):
+        for n in sorted(others, key=lambda n: abs(n - group[-1] - 0.25)):
             name = table.name(n)
-            is_named = columns.part_of_angle(name) == "hemisphere"
-            if not table.mostly(n, lambda cell, axis=axis: axis_of(cell) == axis):  # type: ignore[misc]
-                if is_named and axis_named(name) == axis and table.mostly(n, _is_sign):
-                    raise ArgumentError(f"{table.title(n)} must hold N, S, E or W")
-            elif axis_named(name) == axis or naming.says(name, naming.SIDES):
+            is_named = part_of_angle(name) == "hemisphere"
+            if not table.mostly(n, lambda cell, axis=axis: hemisphere_axis(cell) == axis):  # type: ignore[misc]
+                if is_named and axis_named(name) == axis and table.mostly(n, _is_short_word):
+                    raise ArgumentError(f"{table.describe_column(n)} must hold N, S, E or W")
+            elif axis_named(name) == axis or naming.mentions(name, naming.ONLY_HEMISPHERE):
                 named.setdefault(axis, (n,))
-            elif {*map(axis_of, table.column(n))} != {axis}:
+            elif {*map(hemisphere_axis, table.column(n))} != {axis}:
                 continue
             elif min(taken) - 1 <= n <= max(taken) + 2 and (is_named or len(name) < 3):
                 close.setdefault(axis, (n,))
     return close | named if len({*named, *close}) == 2 else named
 
 
-def _is_sign(cell: str) -> bool:
+def _is_short_word(cell: str) -> bool:
     return len(cell) <= 2 and not looks_like_coordinate(cell)

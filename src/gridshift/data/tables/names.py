@@ -19,7 +19,7 @@ LON = vocabulary(
     "lengtegraad"
 )
 LAT = vocabulary("lat latitude latitud latitudine breite breitengrad phi φ breedtegraad")
-PAIRS = {
+AXIS_PAIRS = {
     "geographic": (LON, LAT),
     "projected": (
         vocabulary("easting eastings east e rechtswert rechts rw ostwert ost este est"),
@@ -27,7 +27,7 @@ PAIRS = {
     ),
     "plain": (vocabulary("x xcoord"), vocabulary("y ycoord")),
 }
-AXES = frozenset().union(*(words for pair in PAIRS.values() for words in pair))
+AXES = frozenset().union(*(words for pair in AXIS_PAIRS.values() for words in pair))
 
 HEIGHT = vocabulary(
     "height heights h z zcoord hgt ht hohe hoehe altitude alt altura hauteur hoogte"
@@ -48,19 +48,19 @@ SOURCE, TARGET = vocabulary("source src from old"), vocabulary("target tgt dst t
 
 MINUTES = vocabulary("m mm min mins minute minutes minuten minutos")
 SECONDS = vocabulary("s ss sec secs second seconds sek sekunden secondes segundos")
-SIDES = vocabulary("ns ew we hem hemi hemisphere")
-HEMISPHERE = SIDES | vocabulary("dir direction ref h card cardinal indicator")
+ONLY_HEMISPHERE = vocabulary("ns ew we hem hemi hemisphere")
+HEMISPHERE = ONLY_HEMISPHERE | vocabulary("dir direction ref h card cardinal indicator")
 
 _NOT_COORDINATES = vocabulary(
     "accuracy acc error err sd std sigma dev shift offset delta ref dir hemisphere hem hemi rms "
     "precision residual"
 )
 # Words that make one heading with the word before them, or with the word after.
-_TRAILING = vocabulary("id no nr num number name")
-_LEADING = ELLIPSOIDAL | vocabulary("orthometric ortho antenna geoid grid source target")
-_LED = (AXES | HEIGHT | ABOVE_SEA) - vocabulary("e n")
+_ID_WORDS = vocabulary("id no nr num number name")
+_QUALIFIERS = ELLIPSOIDAL | vocabulary("orthometric ortho antenna geoid grid source target")
+_QUALIFIABLE = (AXES | HEIGHT | ABOVE_SEA) - vocabulary("e n")
 _BETWEEN_WORDS = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})"  # as in GPSLatitudeRef
-_TRAILED = vocabulary("point pt pnt station stn site mark punkt")
+_POINT_WORDS = vocabulary("point pt pnt station stn site mark punkt")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -75,16 +75,18 @@ def words_of(name: str) -> tuple[str, ...]:
     words = all_words_of(re.sub(r"[(\[].*", "", name).strip() or name)
     if words in (("x",), ("y",)):
         other = int(words == ("x",))
-        turned = (PAIRS["geographic"][other] | PAIRS["projected"][other]) & {*all_words_of(name)}
+        turned = (AXIS_PAIRS["geographic"][other] | AXIS_PAIRS["projected"][other]) & {
+            *all_words_of(name)
+        }
         return tuple(sorted(turned)) or words
     return words
 
 
-def matching(names: Sequence[str], known: frozenset[str]) -> list[int]:
+def columns_matching(names: Sequence[str], known: frozenset[str]) -> list[int]:
     """The columns that are just one of the known words; failing that, those that contain one."""
     exact = [n for n, name in enumerate(names) if "".join(words_of(name)) in known]
     lettered = (n for n, name in enumerate(names) if _letter_before_unit(name) in known)
-    return exact or containing(names, known) or list(lettered)
+    return exact or columns_containing(names, known) or list(lettered)
 
 
 def _letter_before_unit(name: str) -> str | None:
@@ -94,18 +96,18 @@ def _letter_before_unit(name: str) -> str | None:
     return letter if len(letter) == 1 and unit and not unit.is_angle and unit.size > 0.1 else None
 
 
-def containing(names: Sequence[str], known: frozenset[str]) -> list[int]:
+def columns_containing(names: Sequence[str], known: frozenset[str]) -> list[int]:
     usual = known - vocabulary("e n h")  # too common as parts of other names
     words = [set(words_of(name)) for name in names]
     return [n for n, own in enumerate(words) if own & usual and not own & _NOT_COORDINATES]
 
 
-def says(name: str, known: frozenset[str]) -> bool:
+def mentions(name: str, known: frozenset[str]) -> bool:
     words = all_words_of(name)
     return "".join(words) in known or not known.isdisjoint(words)
 
 
-def as_headings(words: Sequence[str], *, brackets_trail: bool = True) -> list[str]:
+def join_headings(words: Sequence[str], *, brackets_trail: bool = True) -> list[str]:
     """The words of a header between blanks, with `Point ID` and `Elev (US ft)` each made one."""
     headings: list[str] = []
     for word in words:
@@ -115,8 +117,8 @@ def as_headings(words: Sequence[str], *, brackets_trail: bool = True) -> list[st
         if last and (
             is_open
             or (brackets_trail and word.startswith(("(", "[")))
-            or (before in _TRAILED and (own in _TRAILING or word == "#"))
-            or (before in _LEADING and own in _LED)
+            or (before in _POINT_WORDS and (own in _ID_WORDS or word == "#"))
+            or (before in _QUALIFIERS and own in _QUALIFIABLE)
         ):
             headings[-1] += f" {word}"
         else:

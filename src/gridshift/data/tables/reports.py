@@ -8,34 +8,33 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Booleans
-from gridshift.data.tables import aligned, lines
-from gridshift.data.tables.aligned import Span
-from gridshift.data.tables.cells import Listed
-from gridshift.data.tables.edits import Piece
-from gridshift.data.tables.lines import Dialect
+from gridshift.data.tables.aligned import CharSpan, cell_spans, decode_line, is_rule, texts_at_spans
+from gridshift.data.tables.cells import StringCells
+from gridshift.data.tables.edits import RewrittenChunk
+from gridshift.data.tables.lines import Dialect, has_two_numbers
 from gridshift.data.tables.notation import is_absent, looks_like_coordinate
-from gridshift.data.tables.planning import Plan
-from gridshift.data.tables.shifting import Shifter
-from gridshift.data.tables.table import Reading
+from gridshift.data.tables.planning import TableJob
+from gridshift.data.tables.shifting import RowShifter
+from gridshift.data.tables.table import TableReading
 
 _GAP = 2  # before an added column
 _ADDED_WIDTH = 12
 
 
-class Line(NamedTuple):
+class _AlignedLine(NamedTuple):
     text: str
     end: bytes
     codec: str
-    cells: list[Span | None] | None  # None if its words do not keep to the columns
+    cells: list[CharSpan | None] | None  # None if its words do not keep to the columns
 
 
-def _as_line(raw: bytes, columns: Sequence[Span]) -> Line:
+def _as_line(raw: bytes, columns: Sequence[CharSpan]) -> _AlignedLine:
     body = raw.rstrip(b"\r\n")
-    text, codec = aligned.decoded(body)
-    return Line(text, raw[len(body) :], codec, aligned.cut(text, columns))
+    text, codec = decode_line(body)
+    return _AlignedLine(text, raw[len(body) :], codec, cell_spans(text, columns))
 
 
-class Placed(Listed):
+class AlignedCells(StringCells):
     """The rows of some lines. Blank lines, comments, rules and repeated headers are no rows."""
 
     def __init__(self, text: bytes, dialect: Dialect, mark: str) -> None:
@@ -44,9 +43,9 @@ class Placed(Listed):
         self.line_count = len(self.lines)
         self.places: list[int] = []  # of the rows among the lines
         for place, line in enumerate(self.lines):
-            cells, start = aligned.texts_of(line.text, line.cells or ()), line.text.strip()[:2]
-            is_comment = start[:1] == "#" and not (start[1:].strip() and lines.has_numbers(cells))
-            if not start.strip("\x1a") or is_comment or aligned.is_rule(line.text):
+            cells, start = texts_at_spans(line.text, line.cells or ()), line.text.strip()[:2]
+            is_comment = start[:1] == "#" and not (start[1:].strip() and has_two_numbers(cells))
+            if not start.strip("\x1a") or is_comment or is_rule(line.text):
                 continue
             if line.cells is None or cells not in (table.names, table.units):
                 self.places.append(place)
@@ -57,9 +56,9 @@ class Placed(Listed):
     def line(self, row: int) -> int:
         return self.places[row]
 
-    def misfits(self, reading: Reading) -> Booleans:
+    def misfits(self, reading: TableReading) -> Booleans:
         """A second number in a cell would pass for minutes, and a footer is no row at all."""
-        positions = [field[0] for point in reading.points for field in point[:2]]
+        positions = [group[0] for point in reading.points for group in point[:2]]
         most = {n: max(map(_count_words, self._table.column(n)), default=1) for n in positions}
         misfits = [
             not row
@@ -81,49 +80,55 @@ def _count_words(cell: str) -> int:
     return len(cell.split())
 
 
-class AlignedText:
+class AlignedRewriter:
     """Its first rows settle how much each column widens, so give it the chunks in order."""
 
-    def __init__(self, plan: Plan, dialect: Dialect, watched: list[int]) -> None:
-        self._plan, self._dialect, self._columns = plan, dialect, dialect.columns
-        self._shifter = Shifter(plan, len(self._columns), watched)
+    def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
+        self._table_job, self._dialect, self._columns = table_job, dialect, dialect.columns
+        self._shifter = RowShifter(table_job, len(self._columns), watched)
         self._growth = [0] * len(self._columns)
         self._is_left = [True] * len(self._columns)
         self._end = 0  # of the longest line, once it has grown
 
-    def shift(self, text: bytes) -> Piece:
-        reading, shifter = self._plan.reading, self._shifter
-        cells = Placed(text, self._dialect, reading.mark)
+    def shift(self, text: bytes) -> RewrittenChunk:
+        reading, shifter = self._table_job.reading, self._shifter
+        cells = AlignedCells(text, self._dialect, reading.decimal_mark)
         edits = shifter.shift(cells, shifter.read(cells), cells.misfits(reading))
         news = [
             {
                 n: new
                 for n in shifter.columns
-                if (new := edits.text(n, row, reading.mark)) is not None
+                if (new := edits.text(n, row, reading.decimal_mark)) is not None
             }
             for row in range(cells.count)
         ]
         if not self._end:
-            self._settle(cells, news)
+            self._settle_widths(cells, news)
         rows, parts = dict(zip(cells.places, news, strict=True)), []
-        is_dropped = edits.failed & (self._plan.job.options.on_error == "drop")
+        is_dropped = edits.failed & (self._table_job.job.options.on_error == "drop")
         dropped = {cells.places[row] for row in np.flatnonzero(is_dropped)}
         for place, line in enumerate(cells.lines):
             if place not in dropped:
                 parts.append(
-                    self._written(line, rows[place]) if place in rows else self._other(line)
+                    self._format_line(line, rows[place])
+                    if place in rows
+                    else self._format_other_line(line)
                 )
-        return Piece(text, b"".join(parts), cells, edits)
+        return RewrittenChunk(text, b"".join(parts), cells, edits)
 
     def head(self, head: bytes) -> bytes:
-        return b"".join(self._other(_as_line(raw, self._columns)) for raw in head.splitlines(True))
+        return b"".join(
+            self._format_other_line(_as_line(raw, self._columns)) for raw in head.splitlines(True)
+        )
 
-    def _settle(self, cells: Placed, news: list[dict[int, str]]) -> None:
-        plan = self._plan
+    def _settle_widths(self, cells: AlignedCells, news: list[dict[int, str]]) -> None:
+        table_job = self._table_job
         lines = [cells.lines[place] for place in cells.places]
         for n, column in enumerate(self._columns):
             texts = (
-                [new[n] for new in news if n in new] + plan.names[n : n + 1] + plan.units[n : n + 1]
+                [new[n] for new in news if n in new]
+                + table_job.names[n : n + 1]
+                + table_job.units[n : n + 1]
             )
             self._growth[n] = max(max(map(len, texts), default=0) - (column.end - column.start), 0)
             spans = [span for line in lines if line.cells and (span := line.cells[n])]
@@ -136,19 +141,19 @@ class AlignedText:
         longest = [len(line.text.rstrip()) for line in lines if line.cells]
         self._end = max([*longest, self._columns[-1].end]) + sum(self._growth)
 
-    def _other(self, line: Line) -> bytes:
+    def _format_other_line(self, line: _AlignedLine) -> bytes:
         """A line that is no row."""
-        plan, table = self._plan, self._dialect.table
-        cells = aligned.texts_of(line.text, line.cells or ())
-        if aligned.is_rule(line.text):
-            return self._rule(line)
+        table_job, table = self._table_job, self._dialect.table
+        cells = texts_at_spans(line.text, line.cells or ())
+        if is_rule(line.text):
+            return self._format_rule(line)
         if cells and cells == table.names:
-            return self._written(line, dict(enumerate([*plan.names, *plan.added])))
+            return self._format_line(line, dict(enumerate([*table_job.names, *table_job.added])))
         if cells and cells == table.units:
-            return self._written(line, dict(enumerate(plan.units)))
+            return self._format_line(line, dict(enumerate(table_job.units)))
         return line.text.encode(line.codec) + line.end
 
-    def _written(self, line: Line, new: dict[int, str]) -> bytes:
+    def _format_line(self, line: _AlignedLine, new: dict[int, str]) -> bytes:
         text, copied, grown = "", 0, 0
         for n, span in enumerate(line.cells or ()):
             column, growth = self._columns[n], self._growth[n]
@@ -162,20 +167,20 @@ class AlignedText:
                     start = (
                         (column if cell != old else span or column).end + grown + growth - len(cell)
                     )
-                text = _at(text, start, cell)
+                text = _append_at(text, start, cell)
             grown += growth
         text += line.text[copied:]
         for k, n in enumerate(sorted(n for n in new if n >= len(self._columns))):
-            text = _at(text.rstrip(), self._end + _GAP + k * (_ADDED_WIDTH + _GAP), new[n])
+            text = _append_at(text.rstrip(), self._end + _GAP + k * (_ADDED_WIDTH + _GAP), new[n])
         return text.encode(line.codec, "replace") + line.end
 
-    def _rule(self, line: Line) -> bytes:
+    def _format_rule(self, line: _AlignedLine) -> bytes:
         text = line.text
         for column, growth in reversed(list(zip(self._columns, self._growth, strict=True))):
             text = (
                 text[: column.end] + text[column.end - 1 : column.end] * growth + text[column.end :]
             )
-        if added := self._plan.added:
+        if added := self._table_job.added:
             stroke = text.rstrip()[-1]
             between = stroke if len(text.split()) == 1 else " "
             text = text.rstrip().ljust(self._end, between)
@@ -183,6 +188,6 @@ class AlignedText:
         return text.encode(line.codec) + line.end
 
 
-def _at(text: str, start: int, cell: str) -> str:
+def _append_at(text: str, start: int, cell: str) -> str:
     """With at least one blank before the cell."""
     return text.ljust(max(start, len(text) + 1 if text.strip() else 0)) + cell

@@ -11,15 +11,14 @@ import numpy as np
 from gridshift.data import job as job_module
 from gridshift.data.overlap import in_order
 from gridshift.data.preview import Preview, TextSample
-from gridshift.data.tables import lines
-from gridshift.data.tables.delimited import DelimitedText
-from gridshift.data.tables.edits import Piece
-from gridshift.data.tables.labels import Labels
-from gridshift.data.tables.lines import Dialect
-from gridshift.data.tables.planning import Plan, Planner
-from gridshift.data.tables.reports import AlignedText
-from gridshift.data.tables.shapes import SWALLOWS
-from gridshift.data.tables.stream import TextTable
+from gridshift.data.tables.delimited import DelimitedRewriter
+from gridshift.data.tables.edits import RewrittenChunk
+from gridshift.data.tables.labels import LabelColumns
+from gridshift.data.tables.lines import Dialect, find_point_in_titles
+from gridshift.data.tables.planning import PendingJob, TableJob
+from gridshift.data.tables.reports import AlignedRewriter
+from gridshift.data.tables.shapes import SWALLOWED_ROW_WARNING
+from gridshift.data.tables.stream import TextRows
 from gridshift.data.tables.table import BLANKS
 from gridshift.errors import warn
 from gridshift.io.decoding import TextChunks, as_text, count_lines
@@ -27,7 +26,7 @@ from gridshift.progress import Advance
 
 SHOWN_ROWS = 5
 _LARGE_BLOCK_BYTES = 24 << 20
-_PARTED = {BLANKS: "blanks", "\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
+_DELIMITER_WORDS = {BLANKS: "blanks", "\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
 
 
 class TextPreview(job_module.Preview):
@@ -42,20 +41,20 @@ class TableRewriter:
     """A text table whose coordinate columns are chosen, ready to be written or previewed."""
 
     def __init__(
-        self, text: TextChunks, source: TextTable, dialect: Dialect, planner: Planner
+        self, text: TextChunks, source: TextRows, dialect: Dialect, pending: PendingJob
     ) -> None:
         self._text, self._source = text, source
-        self._plan = plan = planner.plan(dialect.table)
-        self.job = plan.job
+        self._table_job = table_job = pending.plan(dialect.table)
+        self.job = table_job.job
         self._titles = source.head[: dialect.header.start if dialect.header else None]
-        if line := lines.point_among(self._titles):
+        if line := find_point_in_titles(self._titles):
             warn(
                 f"{self.job.name}: line {line} looks like a point, but is taken for a title and "
                 "left as it is"
             )
-        self._labels = Labels(plan.reading, plan.job)
-        form = AlignedText if dialect.columns else DelimitedText
-        self._form = form(plan, dialect, self._labels.columns)
+        self._labels = LabelColumns(table_job.reading, table_job.job)
+        form = AlignedRewriter if dialect.columns else DelimitedRewriter
+        self._rewriter = form(table_job, dialect, self._labels.columns)
         # Reading ahead in a pipe would hold back the answer to a line that is already there.
         self._threads = 1 if source.from_pipe or dialect.columns else self.job.options.threads
 
@@ -65,52 +64,55 @@ class TableRewriter:
         # Once it has freed a block this large, glibc keeps the memory of one chunk for the next.
         np.empty(_LARGE_BLOCK_BYTES, np.uint8)
         is_started = False
-        for piece in self._shifted_chunks():
-            piece.edits.record(self.job, partial(source.line_of, piece.cells), "line")
+        for chunk in self._shifted_chunks():
+            chunk.edits.record(self.job, partial(source.line_of, chunk.cells), "line")
             if not is_started:  # only now, as the first rows settle the widths of aligned columns
                 is_started = True
-                output.write(encoding.mark + encoding.restore(self._form.head(source.head)))
-            output.write(encoding.restore(piece.text))
+                output.write(encoding.mark + encoding.restore(self._rewriter.head(source.head)))
+            output.write(encoding.restore(chunk.text))
             output.flush()
             advance(self._text.take_progress())
         if not is_started:
-            output.write(encoding.mark + encoding.restore(self._form.head(source.head)))
+            output.write(encoding.mark + encoding.restore(self._rewriter.head(source.head)))
 
     def preview(self) -> Preview | None:
         """Return the first points and lines before and after, or None if there is no point."""
         head, skipped = self._source.head, count_lines(self._titles)
         shown = slice(skipped, count_lines(head) + SHOWN_ROWS)
-        for piece in self._shifted_chunks():
-            if points := piece.edits.first_points():
+        for chunk in self._shifted_chunks():
+            if points := chunk.edits.first_points():
                 before, after = (
                     [as_text(line) for line in whole.splitlines()[shown]]
-                    for whole in (head + piece.given, self._form.head(head) + piece.text)
+                    for whole in (head + chunk.given, self._rewriter.head(head) + chunk.text)
                 )
-                form = _form_of(self._plan, self._text, skipped + 1)
+                form = _describe_dialect(self._table_job, self._text, skipped + 1)
                 return Preview(self.job, points, TextSample(form, before, after))
         return None
 
-    def _shifted_chunks(self) -> Iterator[Piece]:
+    def _shifted_chunks(self) -> Iterator[RewrittenChunk]:
         source, has_swallowed = self._source, False
-        for piece in in_order(self._form.shift, source.whole_rows(), self._threads):
-            line_of = partial(source.line_of, piece.cells)
-            self._labels.check(piece.cells, line_of, "line")
-            if piece.swallowing is not None and not has_swallowed:
+        for chunk in in_order(self._rewriter.shift, source.whole_rows(), self._threads):
+            line_of = partial(source.line_of, chunk.cells)
+            self._labels.check(chunk.cells, line_of, "line")
+            if chunk.swallowing_row is not None and not has_swallowed:
                 has_swallowed = True
-                warn(f"{self.job.name}: line {line_of(piece.swallowing)}: {SWALLOWS}")
-            yield piece
-            source.lines_read += piece.cells.line_count
+                warn(
+                    f"{self.job.name}: line {line_of(chunk.swallowing_row)}: "
+                    f"{SWALLOWED_ROW_WARNING}"
+                )
+            yield chunk
+            source.lines_read += chunk.cells.line_count
         source.require_end()
 
 
-def _form_of(plan: Plan, text: TextChunks, line: int) -> str:
-    delimiter = plan.reading.table.delimiter
+def _describe_dialect(table_job: TableJob, text: TextChunks, line: int) -> str:
+    delimiter = table_job.reading.table.delimiter
     parts = [
         f"{text.encoding.codec} text" if text.encoding.codec else "text",
-        f"cells between {_PARTED.get(delimiter, repr(delimiter))}"
+        f"cells between {_DELIMITER_WORDS.get(delimiter, repr(delimiter))}"
         if delimiter
         else "aligned cells",
-        "decimal commas" if plan.reading.mark == "," else "decimal points",
-        f"a header in line {line}" if plan.reading.table.has_header else "no header",
+        "decimal commas" if table_job.reading.decimal_mark == "," else "decimal points",
+        f"a header in line {line}" if table_job.reading.table.has_header else "no header",
     ]
     return f"{parts[0]} with {parts[1]}, {parts[2]} and {parts[3]}"

@@ -9,26 +9,27 @@ from collections import Counter
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats, Integers
-from gridshift.data.tables import evidence, lines
-from gridshift.data.tables.cells import ANY_WIDTH, Split
+from gridshift.data.tables.cells import ANY_WIDTH, DelimitedCells
+from gridshift.data.tables.evidence import is_plain, is_whole
+from gridshift.data.tables.lines import count_numbers, split_line
 from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.planning import Plan
-from gridshift.data.tables.spelling import Spelling
-from gridshift.data.tables.table import BLANKS, Reading
+from gridshift.data.tables.planning import TableJob
+from gridshift.data.tables.spelling import CoordinateReader
+from gridshift.data.tables.table import BLANKS, TableReading
 from gridshift.errors import FormatError
 
-SWALLOWS = (
+SWALLOWED_ROW_WARNING = (
     "a quoted cell runs on over what looks like another row, which is not read; if the quotes are "
     "ditto marks, remove them"
 )
-_ROWS_FOR_A_HABIT = 20  # among as many, a lone row of its length is a slip
+_ROWS_TO_TRUST_LENGTHS = 20  # among as many, a lone row of its length is a slip
 _OFFSETS = (-2, -1, 1, 2, 3)  # by which lost or surplus cells may have moved the coordinates
 _LEADING_HASH = re.compile(rb"(^|[\r\n])([ \t]*)#")
 # How much closer to the first rows other cells must be, in an odd row and in one without a value.
 _CLOSER_IF_ODD, _CLOSER_IF_FAILED = 3, 100
 
 
-class Width:
+class RowWidth:
     """How many cells a row may have.
 
     Attributes:
@@ -37,14 +38,14 @@ class Width:
         is_strict: A longer row would be misread.
     """
 
-    def __init__(self, reading: Reading, adds_cells: bool, ours: list[str]) -> None:
+    def __init__(self, reading: TableReading, adds_cells: bool, own_names: list[str]) -> None:
         """`ours` are the names of the columns that a run adds, or updates."""
         table, last = reading.table, max(reading.cells)
         is_blanks = table.delimiter == BLANKS
         self.cells, self.free_text = ANY_WIDTH, -1
         if table.has_header:
             self.cells = len(table.names)
-            tail = max(n for n, name in enumerate(table.names) if name not in ours)
+            tail = max(n for n, name in enumerate(table.names) if name not in own_names)
             if is_blanks and tail > last and not table.mostly(tail, looks_like_coordinate):
                 self.free_text = tail
         elif adds_cells and not is_blanks:
@@ -59,72 +60,80 @@ class Width:
                 "delimiter, or give --delimiter"
             )
 
-    def overlong(self, cells: Split) -> Booleans:
+    def overlong(self, cells: DelimitedCells) -> Booleans:
         return cells.rows.counts > (self.cells if self.is_strict else ANY_WIDTH)
 
 
-class Shape:
+class MisfitFinder:
     """A row with a cell too many or too few has numbers in the right places, but other numbers."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._table = table = plan.reading.table
-        self._point = point = plan.reading.points[0]
-        self._spelling = Spelling(plan.job.plan.source, plan.reading.mark, plan.job.options.angles)
-        support = plan.ground.measure(table, point)
-        usual = support.readable & (np.array([len(row) for row in table.rows]) == table.usual_count)
-        typical = next((rows for rows in (usual & support.on_grid, usual) if rows.any()), None)
+    def __init__(self, table_job: TableJob) -> None:
+        self._table = table = table_job.reading.table
+        self._point = point = table_job.reading.points[0]
+        self._reader = CoordinateReader(
+            table_job.job.plan.source, table_job.reading.decimal_mark, table_job.job.options.angles
+        )
+        score = table_job.context.score(table, point)
+        usual = score.readable & (np.array([len(row) for row in table.rows]) == table.usual_width)
+        typical = next((rows for rows in (usual & score.on_grid, usual) if rows.any()), None)
         self._box = None
         if typical is not None:
-            self._box = [(v[typical].min(), v[typical].max()) for v in (support.x, support.y)]
+            self._box = [(v[typical].min(), v[typical].max()) for v in (score.x, score.y)]
         self._size = sum(high - low for low, high in self._box or ())
-        at_home = Counter(map(len, itertools.compress(table.rows, support.in_area)))
-        least = 1 if len(table.rows) < _ROWS_FOR_A_HABIT else 2
-        self._counts = [count for count, rows in at_home.items() if rows >= least]
+        widths_in_area = Counter(map(len, itertools.compress(table.rows, score.in_area)))
+        least = 1 if len(table.rows) < _ROWS_TO_TRUST_LENGTHS else 2
+        self._counts = [count for count, rows in widths_in_area.items() if rows >= least]
         self._numbers = max(
-            (lines.count_numbers(row) for row in table.rows[:20] if len(row) == table.usual_count),
+            (count_numbers(row) for row in table.rows[:20] if len(row) == table.usual_width),
             default=0,
         )
         self._has_fractions = all(
-            len(field) == 1 and not any(map(evidence.is_whole, self._usual_cells(field[0])))
-            for field in point[:2]
+            len(group) == 1 and not any(map(is_whole, self._usual_cells(group[0])))
+            for group in point[:2]
         )
         # Where words follow the numbers, the place of the first shows that none was lost or gained.
-        after = range(max(*point.x, *point.y) + 1, table.usual_count)
+        after = range(max(*point.x, *point.y) + 1, table.usual_width)
         words = next((n for n in after if table.mostly(n, _is_word)), None)
         self.columns = [] if words is None else [words - 1, words]
         self._has_description = words is not None and table.delimiter == BLANKS
-        self._far = 5e5 / plan.job.plan.source.unit if plan.job.plan.source.is_projected else 5.0
+        self._far = (
+            5e5 / table_job.job.plan.source.unit if table_job.job.plan.source.is_projected else 5.0
+        )
 
     def _usual_cells(self, position: int) -> list[str]:
-        count = self._table.usual_count
+        count = self._table.usual_width
         return [row[position] for row in self._table.rows if position < len(row) == count]
 
-    def misfits(self, cells: Split, x: Floats, y: Floats) -> Integers:
+    def misfits(self, cells: DelimitedCells, x: Floats, y: Floats) -> Integers:
         """Among the rows with an unusual number of cells."""
         counts = cells.rows.counts
-        odd = np.flatnonzero(counts != self._table.usual_count)
-        odd = self._unanchored(cells, odd)
+        odd = np.flatnonzero(counts != self._table.usual_width)
+        odd = self._without_anchor(cells, odd)
         if self._box is None or not odd.size:
             return odd[:0]
         x, y, distance = x[odd], y[odd], self._distance(x[odd], y[odd])
         is_misfit = ~np.isin(counts[odd], self._counts) & (
             distance > max(self._far, 10 * self._size)
         )
-        is_misfit |= np.isin(odd, self._displaced(cells, odd, distance, _CLOSER_IF_ODD))
+        is_misfit |= np.isin(odd, self._displaced_rows(cells, odd, distance, _CLOSER_IF_ODD))
         if self._has_fractions:
             for n in np.flatnonzero((x == np.floor(x)) | (y == np.floor(y))).tolist():
                 is_misfit[n] |= self._is_led_by_a_number(cells, int(odd[n]))
         misfits: Integers = odd[is_misfit]
         return misfits
 
-    def misfits_among(self, failed: Booleans, cells: Split, x: Floats, y: Floats) -> Integers:
+    def misfits_among(
+        self, failed: Booleans, cells: DelimitedCells, x: Floats, y: Floats
+    ) -> Integers:
         """A row may lose a number, and gain a word in its description."""
-        rows = self._unanchored(cells, np.flatnonzero(failed))
+        rows = self._without_anchor(cells, np.flatnonzero(failed))
         if self._box is None or not self._has_description:
             return rows[:0]
-        return self._displaced(cells, rows, self._distance(x[rows], y[rows]), _CLOSER_IF_FAILED)
+        return self._displaced_rows(
+            cells, rows, self._distance(x[rows], y[rows]), _CLOSER_IF_FAILED
+        )
 
-    def _unanchored(self, cells: Split, rows: Integers) -> Integers:
+    def _without_anchor(self, cells: DelimitedCells, rows: Integers) -> Integers:
         if not (self.columns and rows.size):
             return rows
         before, words = self.columns
@@ -142,27 +151,28 @@ class Shape:
         distance: Floats = np.maximum(*gaps)
         return distance
 
-    def _displaced(self, cells: Split, rows: Integers, distance: Floats, closer: int) -> Integers:
+    def _displaced_rows(
+        self, cells: DelimitedCells, rows: Integers, distance: Floats, closer: int
+    ) -> Integers:
         is_remote = distance > max(self._far / 10, self._size / 2)
         rows, distance = rows[is_remote], distance[is_remote]
         if not rows.size:
             return rows
-        point, spelling = self._point, self._spelling
+        point, reader = self._point, self._reader
         text = _LEADING_HASH.sub(rb"\1\2_", cells.rows.select(rows.tolist()))
         columns = range(max(point.cells) + max(_OFFSETS) + 1)
-        wide = Split(text, self._table.delimiter, columns, spelling.mark)
+        wide = DelimitedCells(text, self._table.delimiter, columns, reader.mark)
         is_displaced = np.zeros(rows.size, bool)
-        surplus = cells.rows.counts[rows] - self._table.usual_count
+        surplus = cells.rows.counts[rows] - self._table.usual_width
         for offset in _OFFSETS:
-            fields = point.moved_by(offset)[:2]
-            if min(map(min, fields)) < 0 or wide.count != rows.size:
+            groups = point.moved_by(offset)[:2]
+            if min(map(min, groups)) < 0 or wide.count != rows.size:
                 continue
-            if len(point.x) == 1 and self._table.mostly(point.x[0], evidence.is_plain):
-                x, y = (wide.numbers(field[0]) for field in fields)
+            if len(point.x) == 1 and self._table.mostly(point.x[0], is_plain):
+                x, y = (wide.numbers(group[0]) for group in groups)
             else:
                 x, y = (
-                    spelling.read(wide, *own).values
-                    for own in zip(fields, spelling.axes, strict=True)
+                    reader.read(wide, *own).values for own in zip(groups, reader.axes, strict=True)
                 )
             is_closer = self._distance(x, y) < distance / closer
             if not self._has_description:
@@ -172,31 +182,31 @@ class Shape:
             is_displaced |= is_closer
         return rows[is_displaced]
 
-    def _is_led_by_a_number(self, cells: Split, row: int) -> bool:
+    def _is_led_by_a_number(self, cells: DelimitedCells, row: int) -> bool:
         """As in "52 52.6 13.5" among "52.5 13.4": whole where they never are, and one too many."""
-        own = lines.split(cells.rows.select([row]), 0, self._table.delimiter).cells
-        is_whole = any(evidence.is_whole(cells.text(field[0], row)) for field in self._point[:2])
+        own = split_line(cells.rows.select([row]), 0, self._table.delimiter).cells
+        has_whole = any(is_whole(cells.text(group[0], row)) for group in self._point[:2])
         after = own[max(*self._point.x, *self._point.y) + 1 :]
-        has_decimals = any(looks_like_coordinate(c) and not evidence.is_whole(c) for c in after)
-        return is_whole and has_decimals and lines.count_numbers(own) > self._numbers
+        has_decimals = any(looks_like_coordinate(c) and not is_whole(c) for c in after)
+        return has_whole and has_decimals and count_numbers(own) > self._numbers
 
 
 def _is_word(cell: str) -> bool:
     return not looks_like_coordinate(cell)
 
 
-def swallowing(cells: Split, reading: Reading) -> int | None:
+def find_swallowing_quote(cells: DelimitedCells, reading: TableReading) -> int | None:
     """The first row in which a quote, such as a ditto mark, joins lines that are rows."""
     table = reading.table
     delimiter = table.delimiter.encode()
-    starts = [field[0] for field in reading.points[0][:2]] if reading.points else []
+    starts = [group[0] for group in reading.points[0][:2]] if reading.points else []
     for row in cells.rows.spanning if starts else ():
         like_rows = 0
         for line in cells.rows.select([row]).splitlines():
-            if line.count(delimiter) + 1 >= max(table.usual_count, max(starts) + 1):
+            if line.count(delimiter) + 1 >= max(table.usual_width, max(starts) + 1):
                 # Its own quotes may be in order, or the one that is not.
                 splits = (
-                    lines.split(own, 0, table.delimiter).cells
+                    split_line(own, 0, table.delimiter).cells
                     for own in (line, line.replace(b'"', b""), line + b'"')
                 )
                 like_rows += any(

@@ -9,78 +9,93 @@ import numpy as np
 from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import Status
 from gridshift.data.job import ACCURACY_DECIMALS
-from gridshift.data.tables import heights, wkt
+from gridshift.data.tables import wkt
 from gridshift.data.tables.cells import Cells
-from gridshift.data.tables.edits import DASH, EMPTY, KEEP, MISSING, Edits
-from gridshift.data.tables.notation import JOINT, Axis, Form, is_absent
-from gridshift.data.tables.planning import Plan
-from gridshift.data.tables.spelling import Column, Respelling, Spelling, unit_of
-from gridshift.data.tables.table import BLANKS, BY_PLACE, Field, Point
+from gridshift.data.tables.edits import DASH, EMPTY, KEEP, MISSING, CellEdits
+from gridshift.data.tables.heights import (
+    height_unit_columns,
+    is_source_height_unit,
+    rows_in_other_units,
+)
+from gridshift.data.tables.notation import CELL_JOINT, Axis, Notation, is_absent
+from gridshift.data.tables.planning import TableJob
+from gridshift.data.tables.spelling import (
+    ColumnValues,
+    CoordinateReader,
+    OutputNotation,
+    unit_after_number,
+)
+from gridshift.data.tables.table import ALIGNED, BLANKS, CellGroup, PointCells
+from gridshift.data.tables.wkt import WktGeometry
 
 
-class Given(NamedTuple):
-    points: list[list[Column]]  # x, y and perhaps the height of each of the reading's points
-    geometries: list[list[wkt.Geometry | None]]  # for each such column, by row
+class RowCoordinates(NamedTuple):
+    points: list[list[ColumnValues]]  # x, y and perhaps the height of each of the reading's points
+    geometries: list[list[WktGeometry | None]]  # for each such column, by row
 
 
-class Shifter:
+class RowShifter:
     """Safe from any thread."""
 
-    def __init__(self, plan: Plan, width: int, watched: list[int]) -> None:
-        self._job, self._reading = job, reading = plan.job, plan.reading
-        self._places = plan.places(width)
-        self._unit_columns = heights.unit_columns_of(reading, job)
+    def __init__(self, table_job: TableJob, width: int, watched: list[int]) -> None:
+        self._job, self._reading = job, reading = table_job.job, table_job.reading
+        self._places = table_job.places(width)
+        self._unit_columns = height_unit_columns(reading, job)
         self.columns = sorted({*reading.cells, *self._places, *self._unit_columns, *watched})
-        self._spelling = Spelling(job.plan.source, reading.mark, job.options.angles)
-        self._is_delimited = reading.table.delimiter not in (BLANKS, BY_PLACE)
-        self._respelling = Respelling(job, reading.mark, one_word=not self._is_delimited)
+        self._reader = CoordinateReader(job.plan.source, reading.decimal_mark, job.options.angles)
+        self._is_delimited = reading.table.delimiter not in (BLANKS, ALIGNED)
+        self._output_notation = OutputNotation(
+            job, reading.decimal_mark, one_word=not self._is_delimited
+        )
         cells = (cell for n in reading.geometries for cell in reading.table.column(n))
         self._own_srids, self._srid = {None, *map(wkt.srid_of, cells)}, None
         if any(self._own_srids):
             crs = job.output_crs()
             self._srid = crs.to_epsg() if crs else None
 
-    def read(self, cells: Cells) -> Given:
+    def read(self, cells: Cells) -> RowCoordinates:
         has_header = self._reading.table.has_header
-        axes: tuple[Axis, ...] = (*self._spelling.axes, "length")
+        axes: tuple[Axis, ...] = (*self._reader.axes, "length")
         points = [
             [
-                self._spelling.read(cells, field, axis, words_are_absent=not has_header)
-                for field, axis in zip(point, axes, strict=True)
-                if field
+                self._reader.read(cells, group, axis, words_are_absent=not has_header)
+                for group, axis in zip(point, axes, strict=True)
+                if group
             ]
             for point in self._reading.points
         ]
-        mislabelled = heights.rows_in_other_units(cells, self._unit_columns, self._job)
+        mislabelled = rows_in_other_units(cells, self._unit_columns, self._job)
         for columns in points:
-            self._spoil_other_units(columns)
+            self._invalidate_other_units(columns)
             for height in columns[2:]:
                 height.values[mislabelled] += np.inf  # an absent one stays absent
         geometries = [
             [self._geometry(cells.text(position, row)) for row in range(cells.count)]
             for position in self._reading.geometries
         ]
-        return Given(points, geometries)
+        return RowCoordinates(points, geometries)
 
-    def _geometry(self, cell: str) -> wkt.Geometry | None:
+    def _geometry(self, cell: str) -> WktGeometry | None:
         return wkt.read_geometry(cell) if wkt.srid_of(cell) in self._own_srids else None
 
-    def _spoil_other_units(self, columns: list[Column]) -> None:
+    def _invalidate_other_units(self, columns: list[ColumnValues]) -> None:
         job = self._job
         for axis, column in enumerate(columns):
-            for row, form in column.forms.items():
-                unit = unit_of(form)
+            for row, notation in column.notations.items():
+                unit = unit_after_number(notation)
                 if unit is None or (axis < 2 and job.options.trust_crs):
                     continue
-                if not (unit.fits(job.plan.source) if axis < 2 else heights.is_taken(unit, job)):
+                if not (
+                    unit.fits(job.plan.source) if axis < 2 else is_source_height_unit(unit, job)
+                ):
                     column.values[row] = np.inf
 
-    def shift(self, cells: Cells, given: Given, misfits: Booleans) -> Edits:
+    def shift(self, cells: Cells, given: RowCoordinates, misfits: Booleans) -> CellEdits:
         """`misfits` are rows whose cells are not where they belong. They are only marked."""
         reading, job = self._reading, self._job
         is_empty = reading.table.has_header and self._is_delimited
-        edits = Edits(self.columns, cells.count, b"" if is_empty else b"nan")
-        skipped = self._skipped(cells, given, misfits)
+        edits = CellEdits(self.columns, cells.count, b"" if is_empty else b"nan")
+        skipped = self._skipped_rows(cells, given, misfits)
         for point, columns in zip(reading.points, given.points, strict=True):
             self._shift_point(edits, cells, point, columns, misfits, skipped.pop(0))
         for position, geometries in zip(reading.geometries, given.geometries, strict=True):
@@ -89,17 +104,19 @@ class Shifter:
             edits.actions[:, edits.failed] = KEEP
         for which, position in enumerate(self._places[: len(job.accuracy_columns)]):
             values = edits.accuracies(which)
-            edits.print(position, values, ACCURACY_DECIMALS)
-            edits.of(position)[np.isnan(values)] = MISSING
+            edits.set_numbers(position, values, ACCURACY_DECIMALS)
+            edits.actions_of(position)[np.isnan(values)] = MISSING
         if reading.table.has_header:
-            edits.of(self._places[-1])[:] = edits.status
+            edits.actions_of(self._places[-1])[:] = edits.status
         for row in np.flatnonzero(misfits).tolist():
             for position in self._places:  # someone's cell may have slipped there
                 if cells.text(position, row) not in ("", *Status.__members__):
-                    edits.of(position)[row] = KEEP
+                    edits.actions_of(position)[row] = KEEP
         return edits
 
-    def _skipped(self, cells: Cells, given: Given, misfits: Booleans) -> list[Booleans | None]:
+    def _skipped_rows(
+        self, cells: Cells, given: RowCoordinates, misfits: Booleans
+    ) -> list[Booleans | None]:
         """Where a row has several points, some may be left out."""
         if len(given.points) + len(given.geometries) == 1:
             return [None]
@@ -114,10 +131,10 @@ class Shifter:
 
     def _shift_point(
         self,
-        edits: Edits,
+        edits: CellEdits,
         cells: Cells,
-        point: Point,
-        columns: list[Column],
+        point: PointCells,
+        columns: list[ColumnValues],
         misfits: Booleans,
         skipped: Booleans | None,
     ) -> None:
@@ -125,63 +142,73 @@ class Shifter:
         if misfits.any():
             given = [np.where(misfits, np.inf, values) for values in given]
         rows = None if skipped is None else np.flatnonzero(~skipped)
-        chunk = job.apply(*(v if rows is None else v[rows] for v in given), threads=1)
-        edits.add(chunk, rows)
-        outputs, failed = chunk.outputs, chunk.failed
+        shifted = job.apply(*(v if rows is None else v[rows] for v in given), threads=1)
+        edits.add(shifted, rows)
+        outputs, failed = shifted.outputs, shifted.failed
         if rows is not None:
             outputs, failed = (
                 list(np.full((len(given), cells.count), np.nan)),
                 np.ones(cells.count, bool),
             )
-            failed[rows] = chunk.failed
-            for whole, part in zip(outputs, chunk.outputs, strict=True):
+            failed[rows] = shifted.failed
+            for whole, part in zip(outputs, shifted.outputs, strict=True):
                 whole[rows] = part
-        order = (1, 0, 2) if self._is_turned(point) else (0, 1, 2)
+        order = (1, 0, 2) if self._swaps_order(point) else (0, 1, 2)
         for axis, moved in enumerate(outputs):
             if axis < 2 and not job.plan.moves_points:
                 continue
-            field, forms = point[order[axis]], self._forms(columns[axis], axis)
-            edits.print(field[0], moved, job.decimals[axis])
-            for position in field[1:]:  # unless a form fills them again
+            group, notations = point[order[axis]], self._output_notations(columns[axis], axis)
+            edits.set_numbers(group[0], moved, job.decimals[axis])
+            for position in group[1:]:  # unless a form fills them again
                 is_needed = not self._is_delimited and self._reading.table.name(position)
-                edits.of(position)[:] = DASH if is_needed else EMPTY
-            for row, form in forms.items():
+                edits.actions_of(position)[:] = DASH if is_needed else EMPTY
+            for row, notation in notations.items():
                 if not failed[row]:
-                    text = form.written(float(moved[row]), job.decimals[axis])
-                    for position, cell in zip(field, text.split(JOINT), strict=False):
-                        edits.put(cells, position, row, cell)
+                    text = notation.format(float(moved[row]), job.decimals[axis])
+                    for position, cell in zip(group, text.split(CELL_JOINT), strict=False):
+                        edits.set_text(cells, position, row, cell)
             if failed.any() or axis == 2:
-                self._mark_missing(edits, field, failed, given[order[axis]], has_form=bool(forms))
+                self._mark_missing(
+                    edits, group, failed, given[order[axis]], has_notation=bool(notations)
+                )
 
     def _mark_missing(
-        self, edits: Edits, field: Field, failed: Booleans, given: Floats, *, has_form: bool
+        self,
+        edits: CellEdits,
+        group: CellGroup,
+        failed: Booleans,
+        given: Floats,
+        *,
+        has_notation: bool,
     ) -> None:
-        for position in field:
-            if has_form or position == field[0]:
-                edits.of(position)[failed] = MISSING
-            edits.of(position)[~np.isfinite(given)] = KEEP  # what was no number is someone's text
+        for position in group:
+            if has_notation or position == group[0]:
+                edits.actions_of(position)[failed] = MISSING
+            edits.actions_of(position)[~np.isfinite(given)] = (
+                KEEP  # what was no number is someone's text
+            )
 
-    def _is_turned(self, point: Point) -> bool:
+    def _swaps_order(self, point: PointCells) -> bool:
         """In a plain list, latitude stands before longitude, but easting before northing."""
         job = self._job
         if self._reading.basis not in ("default", "hemispheres") or job.options.order:
             return False
-        changes_kind = job.plan.source.is_projected != job.plan.target.is_projected
-        return changes_kind and (point.x[0] < point.y[0]) != job.plan.target.is_projected
+        changes_crs_type = job.plan.source.is_projected != job.plan.target.is_projected
+        return changes_crs_type and (point.x[0] < point.y[0]) != job.plan.target.is_projected
 
-    def _forms(self, column: Column, axis: int) -> dict[int, Form]:
+    def _output_notations(self, column: ColumnValues, axis: int) -> dict[int, Notation]:
         """How each row's result is written, if not as a plain number."""
-        form_for = self._respelling.form_for
+        form_for = self._output_notation.notation_for
         if for_all := form_for(None, axis):
             return dict.fromkeys(range(column.values.size), for_all)
-        return {row: new for row, old in column.forms.items() if (new := form_for(old, axis))}
+        return {row: new for row, old in column.notations.items() if (new := form_for(old, axis))}
 
     def _shift_geometries(
         self,
-        edits: Edits,
+        edits: CellEdits,
         cells: Cells,
         position: int,
-        geometries: list[wkt.Geometry | None],
+        geometries: list[WktGeometry | None],
         misfits: Booleans,
         skipped: Booleans | None,
     ) -> None:
@@ -192,23 +219,25 @@ class Shifter:
                 vertices += own
                 owners += [row] * len(own)
         x, y, z = np.array(vertices, float).reshape(-1, 3).T.copy()
-        chunk = job.apply_to_vertices(x, y, z if job.plan.changes_heights else None, threads=1)
+        shifted = job.apply_to_vertices(x, y, z if job.plan.changes_heights else None, threads=1)
         rows = np.array(owners, np.intp)
-        edits.add(chunk, rows)
+        edits.add(shifted, rows)
         texts = [
             [f"{value:z.{places}f}" for value in values.tolist()]
             if axis == 2 or job.plan.moves_points
             else [""] * values.size
-            for axis, (values, places) in enumerate(zip(chunk.outputs, job.decimals, strict=False))
+            for axis, (values, places) in enumerate(
+                zip(shifted.outputs, job.decimals, strict=False)
+            )
         ]
-        numbers, failed = map(list, zip(*texts, strict=True)), set(rows[chunk.failed].tolist())
+        numbers, failed = map(list, zip(*texts, strict=True)), set(rows[shifted.failed].tolist())
         for row in dict.fromkeys(owners):
             geometry = None if misfits[row] else geometries[row]
             if geometry is None:
                 next(numbers)
                 continue
-            text = geometry.written(numbers, self._srid)
+            text = geometry.format(numbers, self._srid)
             if row in failed:
-                edits.of(position)[row] = MISSING
+                edits.actions_of(position)[row] = MISSING
             else:
-                edits.put(cells, position, row, text)
+                edits.set_text(cells, position, row, text)

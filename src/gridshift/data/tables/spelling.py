@@ -10,71 +10,85 @@ from gridshift.core.lattice import Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.options import Angles
-from gridshift.data.tables import notation, units
+from gridshift.data.tables import units
 from gridshift.data.tables.cells import Cells
-from gridshift.data.tables.notation import JOINT, Axis, Form, Length, Unclear, is_absent
-from gridshift.data.tables.table import Field
-from gridshift.data.tables.units import Unit
+from gridshift.data.tables.notation import (
+    CELL_JOINT,
+    AmbiguousCell,
+    Axis,
+    Notation,
+    WrittenNumber,
+    is_absent,
+    read_angle,
+    read_number,
+    read_packed_angle,
+)
+from gridshift.data.tables.table import CellGroup
+from gridshift.data.tables.units import TableUnit
 from gridshift.errors import quoted
 
 
-class Column(NamedTuple):
+class ColumnValues(NamedTuple):
     values: Floats  # NaN for an absent one, infinity for one that cannot be read
-    forms: dict[int, Form]  # by row: those that are no plain numbers
-    unclear: dict[int, str]  # by row: why it could be read in two ways
+    notations: dict[int, Notation]  # by row: those that are no plain numbers
+    ambiguous: dict[int, str]  # by row: why it could be read in two ways
 
 
-class Spelling(NamedTuple):
+class CoordinateReader(NamedTuple):
     """How to read x and y."""
 
-    system: ParsedCrs
+    crs: ParsedCrs
     mark: str = "."
     angles: Angles | None = None
 
     @property
     def axes(self) -> tuple[Axis, Axis]:
         # Grads, like metres, are plain numbers.
-        return ("lon", "lat") if self.system.is_degrees else ("length", "length")
+        return ("lon", "lat") if self.crs.is_degrees else ("length", "length")
 
     def read(
-        self, cells: Cells, field: Field, axis: Axis, *, words_are_absent: bool = False
-    ) -> Column:
+        self, cells: Cells, group: CellGroup, axis: Axis, *, words_are_absent: bool = False
+    ) -> ColumnValues:
         is_packed = axis != "length" and self.angles in ("packed", "nmea")
-        is_plain = len(field) == 1 and not is_packed
-        values = cells.numbers(field[0]) if is_plain else np.full(cells.count, np.nan)
-        column, unread = Column(values, {}, {}), np.isnan(values)
+        is_plain = len(group) == 1 and not is_packed
+        values = cells.numbers(group[0]) if is_plain else np.full(cells.count, np.nan)
+        column, unread = ColumnValues(values, {}, {}), np.isnan(values)
         if not unread.any():
             return column
-        for row in np.flatnonzero(unread & cells.filled(field[0])).tolist():
-            parts = [cells.text(position, row) for position in field]
+        for row in np.flatnonzero(unread & cells.filled(group[0])).tolist():
+            parts = [cells.text(position, row) for position in group]
             try:
-                form = self.form_of(JOINT.join(parts), axis) if all(parts) else None
-            except Unclear as unclear:
-                form, column.unclear[row] = None, f"{quoted(' '.join(parts))}: {unclear}"
-            if form:
-                values[row], column.forms[row] = form.value, form
+                notation = self.parse(CELL_JOINT.join(parts), axis) if all(parts) else None
+            except AmbiguousCell as ambiguous:
+                notation, column.ambiguous[row] = None, f"{quoted(' '.join(parts))}: {ambiguous}"
+            if notation:
+                values[row], column.notations[row] = notation.value, notation
             elif not (is_absent(parts[0]) or (words_are_absent and parts[0].lstrip()[0].isalpha())):
                 values[row] = np.inf
         return column
 
-    def form_of(self, cell: str, axis: Axis) -> Form | None:
+    def parse(self, cell: str, axis: Axis) -> Notation | None:
         if axis == "length":
-            return notation.read_length(cell, self.mark)
+            return read_number(cell, self.mark)
         if self.angles in ("packed", "nmea"):
-            return notation.read_packed(cell, axis, self.mark, is_nmea=self.angles == "nmea")
-        return notation.read_angle(cell, axis, self.mark)
+            return read_packed_angle(cell, axis, self.mark, is_nmea=self.angles == "nmea")
+        return read_angle(cell, axis, self.mark)
 
-    def has_own_unit(self, form: Form) -> bool:
+    def unit_fits(self, notation: Notation) -> bool:
         """Or none."""
-        unit = unit_of(form)
-        return unit is None or unit.fits(self.system)
+        unit = unit_after_number(notation)
+        return unit is None or unit.fits(self.crs)
 
 
-def unit_of(form: Form) -> Unit | None:
-    return units.unit_in(form.unit) if isinstance(form, Length) and form.unit else None
+def unit_after_number(notation: Notation) -> TableUnit | None:
+    return (
+        units.unit_in(notation.unit)
+        if isinstance(notation, WrittenNumber) and notation.unit
+        else None
+    )
 
 
-class Respelling:
+class OutputNotation:
     """How results are written. Give `one_word` where blanks part the cells."""
 
     def __init__(self, job: Job, mark: str, *, one_word: bool) -> None:
@@ -83,21 +97,21 @@ class Respelling:
             (own.is_degrees, own.is_projected) for own in (job.plan.source, job.plan.target)
         )
         self._keeps_notation = start == end
-        self._packed: list[Form | None] = [None, None]
+        self._packed: list[Notation | None] = [None, None]
         if job.plan.target.is_degrees and job.options.angles in ("packed", "nmea"):
             zeros = ("00000", "0000") if job.options.angles == "nmea" else ("0", "0")
             self._packed = [
-                Spelling(job.plan.target, mark, job.options.angles).form_of(z, "angle")
+                CoordinateReader(job.plan.target, mark, job.options.angles).parse(z, "angle")
                 for z in zeros
             ]
 
-    def form_for(self, given: Form | None, axis: int) -> Form | None:
+    def notation_for(self, given: Notation | None, axis: int) -> Notation | None:
         """For x, y or the height, by the form that it came in. None is a plain number."""
         if axis < 2 and not self._keeps_notation:
             return self._packed[axis]
-        if isinstance(given, Length) and given.unit:
+        if isinstance(given, WrittenNumber) and given.unit:
             size, is_angle = output_unit(self._job, axis)
-            unit = units.relabelled(given.unit, size, is_angle, one_word=self._one_word)
+            unit = units.relabel(given.unit, size, is_angle, one_word=self._one_word)
             return given._replace(unit=unit)
         return given
 

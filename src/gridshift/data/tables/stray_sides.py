@@ -4,60 +4,71 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from gridshift.data.tables import columns, grouping
 from gridshift.data.tables import names as naming
-from gridshift.data.tables.notation import axis_of, is_negative
-from gridshift.data.tables.table import Field, Point, Table
+from gridshift.data.tables.columns import part_of_angle
+from gridshift.data.tables.grouping import axis_named, hemisphere_axes
+from gridshift.data.tables.notation import hemisphere_axis, is_south_or_west
+from gridshift.data.tables.table import CellGroup, PointCells, TableSample
 from gridshift.errors import ArgumentError, quoted
 
-_EITHER = "either"
-_OF_OTHER_THINGS = naming.vocabulary("wind aspect exposure exposition facing heading course travel")
+_EITHER_AXIS = "either"
+_OTHER_DIRECTIONS = naming.vocabulary(
+    "wind aspect exposure exposition facing heading course travel"
+)
 
 
-def find(table: Table, point: Point, taken: Iterable[int]) -> dict[int, str]:
+def stray_hemisphere_columns(
+    table: TableSample, point: PointCells, taken: Iterable[int]
+) -> dict[int, str]:
     """The axis of each such column, by its position. `point` is in degrees."""
-    others = sorted(set(range(max(table.usual_count, len(table.names)))) - set(taken))
-    lettered = {n: axis for n in others if (axis := _axis_in(table, n))}
-    fields, cells = {"lon": point.x, "lat": point.y}, (*point.x, *point.y)
+    others = sorted(set(range(max(table.usual_width, len(table.names)))) - set(taken))
+    lettered = {n: axis for n in others if (axis := _axis_of_letters(table, n))}
+    groups, cells = {"lon": point.x, "lat": point.y}, (*point.x, *point.y)
     is_pair = len(set(lettered.values())) == 2
     found = {}
     for position, axis in lettered.items():
         name = table.name(position)
         distance = min(abs(position - cell) for cell in cells)
-        is_named = grouping.axis_named(name) == axis or naming.says(name, naming.SIDES)
-        is_close = distance <= 2 and columns.part_of_angle(name) == "hemisphere"
+        is_named = axis_named(name) == axis or naming.mentions(name, naming.ONLY_HEMISPHERE)
+        is_close = distance <= 2 and part_of_angle(name) == "hemisphere"
         is_beside = distance == 1 and table.mostly(position, lambda cell: len(cell) == 1)
-        if (is_pair or is_named or is_close or is_beside) and not _has_signs(table, fields[axis]):
+        if (is_pair or is_named or is_close or is_beside) and not _has_signs(table, groups[axis]):
             found[position] = axis
     for position in others:  # whose first rows are blank
         name = table.name(position)
-        if columns.part_of_angle(name) == "hemisphere" and not table.column(position):
-            axis = grouping.axis_named(name) or axis_of(name[:1])
-            if axis and not _has_signs(table, fields[axis]):
+        if part_of_angle(name) == "hemisphere" and not table.column(position):
+            axis = axis_named(name) or hemisphere_axis(name[:1])
+            if axis and not _has_signs(table, groups[axis]):
                 found[position] = axis
-            elif not axis and naming.says(name, naming.SIDES):
-                found[position] = _EITHER
+            elif not axis and naming.mentions(name, naming.ONLY_HEMISPHERE):
+                found[position] = _EITHER_AXIS
     return found
 
 
-def _axis_in(table: Table, position: int) -> str | None:
+def _axis_of_letters(table: TableSample, position: int) -> str | None:
     """None for the letters of both axes, as of a wind, or for codes among which are others."""
-    if naming.says(table.name(position), _OF_OTHER_THINGS):
+    if naming.mentions(table.name(position), _OTHER_DIRECTIONS):
         return None
-    axes = {axis_of(cell) for cell in table.column(position)}
-    if naming.says(table.name(position), naming.SIDES):
+    axes = {hemisphere_axis(cell) for cell in table.column(position)}
+    if naming.mentions(table.name(position), naming.ONLY_HEMISPHERE):
         axes.discard(None)
     return axes.pop() if len(axes) == 1 else None
 
 
-def _has_signs(table: Table, field: Field) -> bool:
-    has_minus = any(cell.startswith(("-", "−", "–")) for cell in table.column(field[0]))
-    return has_minus or bool(grouping.sides_of(table, field))
+def _has_signs(table: TableSample, group: CellGroup) -> bool:
+    has_minus = any(cell.startswith(("-", "−", "–")) for cell in table.column(group[0]))
+    return has_minus or bool(hemisphere_axes(table, group))
 
 
-def require_positive(table: Table, position: int, axis: str, texts: Iterable[str]) -> None:
+def require_north_or_east(
+    table: TableSample, position: int, axis: str, texts: Iterable[str]
+) -> None:
     for text in texts:
-        if (own := axis_of(text)) and axis in (own, _EITHER) and is_negative(text):
+        if (
+            (own := hemisphere_axis(text))
+            and axis in (own, _EITHER_AXIS)
+            and is_south_or_west(text)
+        ):
             if not table.names:
                 advice = "give both angles theirs"
             elif table.is_typed:
@@ -65,6 +76,6 @@ def require_positive(table: Table, position: int, axis: str, texts: Iterable[str
             else:
                 advice = f"name it {own}_hemisphere, and fill it in every row"
             raise ArgumentError(
-                f"{table.title(position)} says {quoted(text)}, and could hold hemisphere letters; "
-                f"if so, {advice}, or else give --angles decimal"
+                f"{table.describe_column(position)} says {quoted(text)}, and could hold hemisphere "
+                f"letters; if so, {advice}, or else give --angles decimal"
             )

@@ -6,15 +6,15 @@ import itertools
 from collections.abc import Iterator
 
 from gridshift.core import _native
-from gridshift.data.tables.cells import ANY_WIDTH, Lines
-from gridshift.data.tables.dialect import Finder, detect
-from gridshift.data.tables.table import BLANKS, BY_PLACE, SAMPLE_ROWS
+from gridshift.data.tables.cells import ANY_WIDTH, LineCells
+from gridshift.data.tables.dialect import CoordinateFinder, detect_dialect
+from gridshift.data.tables.table import ALIGNED, BLANKS, SAMPLE_ROWS
 from gridshift.errors import FormatError
 from gridshift.io.decoding import count_lines
 from gridshift.limits import MAX_LINE_BYTES
 
 
-class TextTable:
+class TextRows:
     """`dialect` is None if there are no rows. `head` is the text before the first one.
 
     From a pipe, the sample is the rows that have arrived, so that each can be answered at once.
@@ -24,7 +24,7 @@ class TextTable:
         self,
         chunks: Iterator[bytes],
         name: str,
-        finder: Finder,
+        finder: CoordinateFinder,
         delimiter: str | None,
         *,
         from_pipe: bool = False,
@@ -36,7 +36,7 @@ class TextTable:
             is_all = not chunk or len(head) > 4 * MAX_LINE_BYTES
             if not (is_all or from_pipe or count_lines(head) > 2 * SAMPLE_ROWS):
                 continue
-            self.dialect = detect(head, name, finder, delimiter, is_all=is_all)
+            self.dialect = detect_dialect(head, name, finder, delimiter, is_all=is_all)
             if self.dialect or not chunk:
                 break
             if is_all:
@@ -53,7 +53,7 @@ class TextTable:
         for chunk in filter(None, itertools.chain([self._rest], self._chunks)):
             text = carried + chunk
             end = len(text)
-            if delimiter not in (BLANKS, BY_PLACE) and b'"' in text:
+            if delimiter not in (BLANKS, ALIGNED) and b'"' in text:
                 end = _native.Rows(text, delimiter, [], ANY_WIDTH, ".").consumed
             carried = text[end:]
             if end:
@@ -62,7 +62,7 @@ class TextTable:
                 break
         self._is_cut_off = bool(carried)
 
-    def line_of(self, cells: Lines, row: int) -> int:
+    def line_of(self, cells: LineCells, row: int) -> int:
         """For a row of the chunk that comes after `lines_read`."""
         return self.lines_read + cells.line(row) + 1
 

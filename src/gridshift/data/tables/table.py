@@ -13,33 +13,33 @@ from gridshift.data.tables.notation import decimal_mark_in, is_absent, looks_lik
 from gridshift.errors import ArgumentError, quoted
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
-BY_PLACE = ""  # as a delimiter: none, since each cell stands under its heading
+ALIGNED = ""  # as a delimiter: none, since each cell stands under its heading
 SAMPLE_ROWS = 200
-_TELLING_CELLS = 50  # of a column, for what kind of cells it holds
+_CELLS_TO_JUDGE_BY = 50  # of a column, for what kind of cells it holds
 
 # The cells of one coordinate: its number or degrees, minutes and seconds, then any side or unit.
-Field = tuple[int, ...]
+CellGroup = tuple[int, ...]
 
 
-class Point(NamedTuple):
-    x: Field
-    y: Field
-    height: Field = ()
+class PointCells(NamedTuple):
+    x: CellGroup
+    y: CellGroup
+    height: CellGroup = ()
 
     @property
     def cells(self) -> list[int]:
         return [*self.x, *self.y, *self.height]
 
-    def moved_by(self, offset: int) -> Point:
+    def moved_by(self, offset: int) -> PointCells:
         """x and y, so many cells further on."""
-        return Point(*(tuple(cell + offset for cell in field) for field in (self.x, self.y)))
+        return PointCells(*(tuple(cell + offset for cell in group) for group in (self.x, self.y)))
 
-    def swapped(self) -> Point:
+    def swapped(self) -> PointCells:
         return self._replace(x=self.y, y=self.x)
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class TableSample:
     rows: list[list[str]]
     lines: list[int]  # of the rows, from 1
     delimiter: str
@@ -51,7 +51,7 @@ class Table:
     titles: list[str] = dataclasses.field(default_factory=list)  # the lines above it
 
     @functools.cached_property
-    def usual_count(self) -> int:
+    def usual_width(self) -> int:
         """Of the cells in a row."""
         counts = Counter(map(len, self.rows))
         if not counts or (self.has_header and len(self.names) in counts):
@@ -71,22 +71,22 @@ class Table:
 
     def mostly(self, position: int, holds: Callable[[str], object]) -> bool:
         """A footer or a slip of the pen does not change what a column is."""
-        cells = self.column(position)[:_TELLING_CELLS]
+        cells = self.column(position)[:_CELLS_TO_JUDGE_BY]
         return 2 * sum(bool(holds(cell)) for cell in cells) > len(cells)
 
     def name(self, position: int) -> str:
         return self.names[position] if position < len(self.names) else ""
 
-    def title(self, position: int) -> str:
+    def describe_column(self, position: int) -> str:
         """For a message."""
         name = self.name(position)
         return quoted(name) if name else f"column {position + 1}"
 
-    def shown(self, row: int = 0) -> str:
-        delimiter = "  " if self.delimiter in (BY_PLACE, "\t") else self.delimiter
-        return f"{self.place(row)}: {quoted(delimiter.join(self.rows[row]))}"
+    def quote_row(self, row: int = 0) -> str:
+        delimiter = "  " if self.delimiter in (ALIGNED, "\t") else self.delimiter
+        return f"{self.describe_row(row)}: {quoted(delimiter.join(self.rows[row]))}"
 
-    def place(self, row: int) -> str:
+    def describe_row(self, row: int) -> str:
         return f"{'row' if self.is_sheet or self.is_typed else 'line'} {self.lines[row]}"
 
     def decimal_mark(self, positions: Sequence[int], *, are_angles: bool) -> str:
@@ -109,13 +109,13 @@ class Table:
         return "," if has_commas or self.delimiter == ";" else "."
 
 
-class Reading(NamedTuple):
+class TableReading(NamedTuple):
     """Which cells of a row are shifted."""
 
-    table: Table  # with a name for each cell, where one heading stood over several
-    points: list[Point]
+    table: TableSample  # with a name for each cell, where one heading stood over several
+    points: list[PointCells]
     geometries: list[int]
-    mark: str  # the decimal mark
+    decimal_mark: str
     basis: Literal["default", "hemispheres", "names", "columns", "layout"]
 
     @property

@@ -15,10 +15,10 @@ from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook
-from gridshift.data.tables.claims import finder_of_points
-from gridshift.data.tables.planning import Planner
+from gridshift.data.tables.claims import make_point_finder
+from gridshift.data.tables.planning import PendingJob
 from gridshift.data.tables.rewriting import TableRewriter, TextPreview
-from gridshift.data.tables.stream import TextTable
+from gridshift.data.tables.stream import TextRows
 from gridshift.errors import ArgumentError, file_errors
 from gridshift.io.decoding import TextChunks
 from gridshift.io.safe_writing import writing
@@ -48,7 +48,7 @@ def transform(
         if found.text:
             raise TextPreview(found, found.text)
         raise job_module.Preview(found.job, found.points)
-    planner = _planner_for(request, source)
+    pending = _planner_for(request, source)
     with contextlib.ExitStack() as stack:
         # Entered first, so that the input is closed before the output replaces it.
         output = stack.enter_context(writing(target)) if isinstance(target, str) else target
@@ -59,7 +59,7 @@ def transform(
         stream = stack.enter_context(_opened(source))
         size = os.path.getsize(source) if isinstance(source, str) else None
         advance = stack.enter_context(progress_bar(size, "B", wanted=progress))
-        rewriter = _rewriter_for(stream, planner)
+        rewriter = _rewriter_for(stream, pending)
         rewriter.write(output, advance)
         output.flush()
     return rewriter.job.summary
@@ -69,18 +69,18 @@ def preview(
     request: Request, source: str | BinaryIO, target: str | BinaryIO | None
 ) -> Preview | None:
     """Return the text's first points and lines, shifted, or None if it holds no point."""
-    planner = _planner_for(request, source)
+    pending = _planner_for(request, source)
     with _opened(source) as stream:
-        return _rewriter_for(stream, planner).preview()
+        return _rewriter_for(stream, pending).preview()
 
 
-def _planner_for(request: Request, source: str | BinaryIO) -> Planner:
+def _planner_for(request: Request, source: str | BinaryIO) -> PendingJob:
     name = name_of_file(source)
     if request.options.sheet is not None:
         raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
     if not isinstance(source, str) and (not hasattr(source, "read") or hasattr(source, "encoding")):
         raise ArgumentError(f"{name}: give a path or a binary file")
-    return Planner(request, name)
+    return PendingJob(request, name)
 
 
 def _opened(source: str | BinaryIO) -> contextlib.AbstractContextManager[BinaryIO]:
@@ -91,18 +91,18 @@ def _opened(source: str | BinaryIO) -> contextlib.AbstractContextManager[BinaryI
 
 
 def _rewriter_for(
-    stream: BinaryIO, planner: Planner
+    stream: BinaryIO, pending: PendingJob
 ) -> TableRewriter | bluebook.CardRewriter | _EmptyTable:
     """Read the start of the text, and return the rewriter for what it holds."""
-    name, options = planner.job.name, planner.job.options
+    name, options = pending.job.name, pending.job.options
     text = TextChunks(stream, name, options.encoding)
     chunks = iter(text)
     if first := next(chunks, b""):
         chunks = itertools.chain([first], chunks)
     if bluebook.recognise(first):
-        return bluebook.CardRewriter(text, chunks, planner.as_it_is())
-    finder = finder_of_points(options, planner.job.plan.source)
-    source = TextTable(chunks, name, finder, options.delimiter, from_pipe=not stream.seekable())
+        return bluebook.CardRewriter(text, chunks, pending.accept())
+    finder = make_point_finder(options, pending.job.plan.source)
+    source = TextRows(chunks, name, finder, options.delimiter, from_pipe=not stream.seekable())
     if source.dialect is None:
-        return _EmptyTable(text, source.head, planner.as_it_is())
-    return TableRewriter(text, source, source.dialect, planner)
+        return _EmptyTable(text, source.head, pending.accept())
+    return TableRewriter(text, source, source.dialect, pending)

@@ -11,7 +11,7 @@ from gridshift.crs.parsing import ParsedCrs
 _US_FOOT, _FOOT = 1200 / 3937, 0.3048
 
 
-class Unit(NamedTuple):
+class TableUnit(NamedTuple):
     name: str
     label: str  # as it is written when a column comes to hold it
     size: float  # in metres or radians
@@ -19,11 +19,11 @@ class Unit(NamedTuple):
     spellings: str
     tolerance: float = 1e-9
 
-    def is_of(self, size: float) -> bool:
+    def has_size(self, size: float) -> bool:
         return math.isclose(self.size, size, rel_tol=self.tolerance)
 
-    def fits(self, system: ParsedCrs) -> bool:
-        return self.is_angle != system.is_projected and self.is_of(system.unit)
+    def fits(self, crs: ParsedCrs) -> bool:
+        return self.is_angle != crs.is_projected and self.has_size(crs.unit)
 
 
 # In a longer name, Fuß may be the foot of a mast, and gr a grid reference.
@@ -32,33 +32,35 @@ _GR = r"(?<=[(\[])gr?d?(?=\.?[)\]])|(?<=(?:lat|lon|ong|ude)[ _])gr|(?-i:^gr$)"
 _FEET = f"(?:feet|foot|ft|pies|pieds|piedi|pés|{_FUSS})"
 # Plain feet come after the two particular ones, and stand for any foot that a survey has used.
 _UNITS = (
-    Unit(
+    TableUnit(
         "US survey feet",
         "US ft",
         _US_FOOT,
         False,
         rf"(?:u\.?s\.?[ _-]?(?:survey[ _-]?)?|survey[ _-]?|s){_FEET}|{_FEET}[ _-]?us|usf",
     ),
-    Unit("international feet", "ft", _FOOT, False, rf"(?:int(?:l|ernational)?\.?[ _-]?|i){_FEET}"),
-    Unit("feet", "ft", _FOOT, False, _FEET, 2e-5),
-    Unit("metres", "m", 1, False, "m[eè]t(?:re|er|ro)s?|m"),
-    Unit("kilometres", "km", 1000, False, "kilomet(?:re|er)s?|km"),
-    Unit("centimetres", "cm", 0.01, False, "cm"),
-    Unit("millimetres", "mm", 0.001, False, "mm"),
-    Unit(
+    TableUnit(
+        "international feet", "ft", _FOOT, False, rf"(?:int(?:l|ernational)?\.?[ _-]?|i){_FEET}"
+    ),
+    TableUnit("feet", "ft", _FOOT, False, _FEET, 2e-5),
+    TableUnit("metres", "m", 1, False, "m[eè]t(?:re|er|ro)s?|m"),
+    TableUnit("kilometres", "km", 1000, False, "kilomet(?:re|er)s?|km"),
+    TableUnit("centimetres", "cm", 0.01, False, "cm"),
+    TableUnit("millimetres", "mm", 0.001, False, "mm"),
+    TableUnit(
         "degrees",
         "deg",
         math.pi / 180,
         True,
         "° ?[NE]?|(?:decimal[ _]?)?deg(?:rees?)?(?:_(?:north|east|[NE]))?|dd|(?-i:Grad)",
     ),
-    Unit("gon", "gon", math.pi / 200, True, f"gons?|grad(?:e?s|ians)?|{_GR}"),
-    Unit("radians", "rad", 1, True, "rad(?:ians)?"),
+    TableUnit("gon", "gon", math.pi / 200, True, f"gons?|grad(?:e?s|ians)?|{_GR}"),
+    TableUnit("radians", "rad", 1, True, "rad(?:ians)?"),
 )
 _DEGREES, _GON = _UNITS[-3:-1]
-SPELLED = "|".join(unit.spellings for unit in _UNITS)
+ANY_SPELLING = "|".join(unit.spellings for unit in _UNITS)
 # It takes long to compile, and a table without a header does not need it.
-_STATED = (
+_UNIT_IN_LABEL = (
     r"(?i)(?:(?<![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z]))|(?=°))(?:"
     + "|".join(f"({unit.spellings})" for unit in _UNITS)
     + r")(?![^\W\d_])"
@@ -69,9 +71,9 @@ _SEXAGESIMAL = re.compile(
 _GERMAN = re.compile("breite|l(ä|ae)nge", re.IGNORECASE)
 
 
-def unit_in(label: str, name: str = "") -> Unit | None:
+def unit_in(label: str, name: str = "") -> TableUnit | None:
     """`name` is the column's, if `label` is from the row of units."""
-    found = None if says_sexagesimal(label) else re.search(_STATED, label)
+    found = None if says_sexagesimal(label) else re.search(_UNIT_IN_LABEL, label)
     if found is None or found.lastindex is None:
         return None
     unit = _UNITS[found.lastindex - 1]
@@ -80,14 +82,14 @@ def unit_in(label: str, name: str = "") -> Unit | None:
     return unit
 
 
-def unit_at_start(text: str) -> Unit | None:
+def unit_at_start(text: str) -> TableUnit | None:
     """As in `feet above the sea`, but not in `2 m`."""
     text = text.strip('"()[]. ')
-    return unit_in(text) if re.match(_STATED, text) else None
+    return unit_in(text) if re.match(_UNIT_IN_LABEL, text) else None
 
 
 def is_unit(cell: str) -> bool:
-    return bool(re.fullmatch(_STATED, cell.strip("()[] ")))
+    return bool(re.fullmatch(_UNIT_IN_LABEL, cell.strip("()[] ")))
 
 
 def is_sexagesimal(cell: str) -> bool:
@@ -99,21 +101,27 @@ def says_sexagesimal(label: str) -> bool:
     return bool(_SEXAGESIMAL.search(label))
 
 
-def name_of(size: float, *, is_angle: bool = False) -> str:
-    unit = _of_size(size, is_angle)
+def name_of_size(size: float, *, is_angle: bool = False) -> str:
+    unit = _unit_of_size(size, is_angle)
     return unit.name if unit else f"units of {size:.6g} {'rad' if is_angle else 'm'}"
 
 
-def _of_size(size: float, is_angle: bool) -> Unit | None:
-    return next((unit for unit in _UNITS if unit.is_angle == is_angle and unit.is_of(size)), None)
+def _unit_of_size(size: float, is_angle: bool) -> TableUnit | None:
+    return next(
+        (unit for unit in _UNITS if unit.is_angle == is_angle and unit.has_size(size)), None
+    )
 
 
-def relabelled(
+def relabel(
     label: str, size: float, is_angle: bool, name: str = "", *, one_word: bool = False
 ) -> str:
     """With the unit of `size` in place of any other. Where blanks part cells, give `one_word`."""
-    old, found, unit = unit_in(label, name), re.search(_STATED, label), _of_size(size, is_angle)
-    if not (old and found) or (old.is_angle == is_angle and old.is_of(size)):
+    old, found, unit = (
+        unit_in(label, name),
+        re.search(_UNIT_IN_LABEL, label),
+        _unit_of_size(size, is_angle),
+    )
+    if not (old and found) or (old.is_angle == is_angle and old.has_size(size)):
         return label
     new = unit.label if unit else f"{size:.9g}{'rad' if is_angle else 'm'}"
     before = label[found.start() - 1 : found.start()]

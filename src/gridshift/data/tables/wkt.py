@@ -18,12 +18,12 @@ _TOKEN = (
 )
 
 
-class Geometry(NamedTuple):
+class WktGeometry(NamedTuple):
     text: str
     vertices: list[tuple[float, float, float]]  # NaN is no height
     places: list[list[tuple[int, int]]]  # of each one's two or three numbers in the text
 
-    def written(self, numbers: Iterator[list[str]], srid: int | None) -> str:
+    def format(self, numbers: Iterator[list[str]], srid: int | None) -> str:
         """`numbers` gives x, y and z for each vertex; an empty text keeps the old one."""
         parts, copied = [], 0
         if (start := re.match(_START, self.text)) and start[1]:
@@ -45,12 +45,12 @@ def srid_of(cell: str) -> int | None:
     return int(start[1]) if start and start[1] else None
 
 
-def read_geometry(cell: str) -> Geometry | None:
+def read_geometry(cell: str) -> WktGeometry | None:
     """None if it is none, or is broken or cut off."""
     start = re.match(_START, cell)
     if start is None:
         return None
-    geometry, at, depth = Geometry(cell, [], []), start.end(), 0
+    geometry, at, depth = WktGeometry(cell, [], []), start.end(), 0
     third_is_measure = False
     tokens = re.compile(_TOKEN)
     while token := tokens.match(cell, at):

@@ -10,7 +10,7 @@ import numpy as np
 from gridshift.core.datum import as_crs
 from gridshift.core.lattice import Floats
 from gridshift.crs.parsing import ParsedCrs, parse_crs
-from gridshift.data.tables.evidence import in_area
+from gridshift.data.tables.evidence import in_area_of_use
 
 if TYPE_CHECKING:
     import pyproj
@@ -19,31 +19,35 @@ _FALSE_EASTING, _MERIDIAN = "8806", "8802"  # EPSG's codes
 _ZONE_DEGREES = 6
 
 
-def other_zone(system: ParsedCrs, x: Floats, y: Floats) -> str | None:
+def explain_by_zone_prefix(crs: ParsedCrs, x: Floats, y: Floats) -> str | None:
     """What to say of points outside their CRS's area, if their millions explain it."""
-    crs, prefix = system.horizontal, int(np.median(x) // 1e6)
-    own = _parameters(crs) if crs and system.unit == 1 else {}
-    if crs is None or crs.geodetic_crs is None or not {_FALSE_EASTING, _MERIDIAN} <= own.keys():
+    horizontal, prefix = crs.horizontal, int(np.median(x) // 1e6)
+    own = _parameters(horizontal) if horizontal and crs.unit == 1 else {}
+    if (
+        horizontal is None
+        or horizontal.geodetic_crs is None
+        or not {_FALSE_EASTING, _MERIDIAN} <= own.keys()
+    ):
         return None
     own_prefix = own[_FALSE_EASTING] // 1e6
     if prefix == own_prefix or not 0 <= prefix <= 64 or own[_FALSE_EASTING] % 1e6 != 5e5:
         return None
     fitting = []
-    for code, name, theirs in _projections_of(crs.geodetic_crs.name):
+    for code, name, theirs in _projections_of(horizontal.geodetic_crs.name):
         # Without a prefix, an easting says nothing for another zone.
         reach = _ZONE_DEGREES if prefix else 0
         if (
             theirs.get(_FALSE_EASTING) == prefix * 1e6 + 5e5
             and abs(theirs.get(_MERIDIAN, np.inf) - own[_MERIDIAN]) <= reach
-            and _holds(parse_crs(code), x, y)
+            and _area_holds_most(parse_crs(code), x, y)
         ):
             fitting.append(f"{code} ({name})")
     has = f"starts with the zone number {prefix}" if prefix else "has no zone number"
-    cause = f"the easting {np.median(x):.0f} {has}, unlike those of {system.name}"
+    cause = f"the easting {np.median(x):.0f} {has}, unlike those of {crs.name}"
     if fitting:
         return f"{cause}; as --from-crs, {' or '.join(fitting[:3])} fits"
     moved = x + (own_prefix - prefix) * 1e6
-    if _holds(system, moved, y) and (prefix > 1 or own_prefix):
+    if _area_holds_most(crs, moved, y) and (prefix > 1 or own_prefix):
         return f"{cause}; give a --from-crs whose false easting is {prefix * 1e6 + 5e5:.0f}"
     return None
 
@@ -59,10 +63,10 @@ def _projections_of(geographic: str) -> list[tuple[str, str, dict[str, float]]]:
     return [(code, name, _parameters(as_crs(code))) for code, name in names.items()]
 
 
-def _holds(system: ParsedCrs, x: Floats, y: Floats) -> bool:
-    return bool(in_area(system, *system.to_degrees(x, y)).mean() > 0.5)
+def _area_holds_most(crs: ParsedCrs, x: Floats, y: Floats) -> bool:
+    return bool(in_area_of_use(crs, *crs.to_degrees(x, y)).mean() > 0.5)
 
 
-def _parameters(crs: pyproj.CRS | None) -> dict[str, float]:
-    conversion = crs.coordinate_operation if crs else None
+def _parameters(horizontal: pyproj.CRS | None) -> dict[str, float]:
+    conversion = horizontal.coordinate_operation if horizontal else None
     return {each.code: float(each.value) for each in conversion.params} if conversion else {}

@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from gridshift.data.tables.foreign import refuse_foreign
+from gridshift.data.tables.foreign import refuse_other_formats
 from gridshift.errors import FormatError, file_errors, library_errors, quoted
 from gridshift.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_PART_BYTES
 
-BLOCK = 1 << 18
+_BLOCK_BYTES = 1 << 18
 # What zipfile and expat raise about a damaged file.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -38,7 +38,7 @@ class Sheet(NamedTuple):
     part: str
 
 
-def local(tag: str) -> str:
+def local_name(tag: str) -> str:
     """Without its prefix."""
     return tag.rpartition(":")[2]
 
@@ -52,24 +52,24 @@ def new_parser() -> expat.XMLParserType:
     return parser
 
 
-def unescaped(text: str) -> str:
+def unescape(text: str) -> str:
     """Workbooks write a control character as _x000D_."""
     return re.sub("_x00([01][0-9A-F])_", lambda code: chr(int(code[1], 16)), text)
 
 
 @contextlib.contextmanager
-def opened(path: str) -> Iterator[Package]:
+def open_workbook(path: str) -> Iterator[Workbook]:
     with contextlib.ExitStack() as stack:
         with file_errors(path, "read it"), library_errors(path, *_DAMAGE):
             file = stack.enter_context(open(path, "rb"))
             if not (head := file.read(4096)).startswith(b"PK"):
-                refuse_foreign(head, path)
+                refuse_other_formats(head, path)
                 raise FormatError(f"{path}: this is no workbook; if it is text, name it .csv")
             archive = stack.enter_context(zipfile.ZipFile(file))
-        yield Package(archive, path)
+        yield Workbook(archive, path)
 
 
-class Package:
+class Workbook:
     def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
         self.archive, self.name = archive, name
         members = archive.infolist()
@@ -80,13 +80,13 @@ class Package:
             raise FormatError(f"{name}: two of its parts have one name")
         if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
             raise FormatError(f"{name}: a part of it is packed in a way that workbooks are not")
-        books = self._related("", "officeDocument") if "_rels/.rels" in self._members else {}
+        books = self._related_parts("", "officeDocument") if "_rels/.rels" in self._members else {}
         self.book = next(iter(books.values()), "")
         if not self.book.endswith(".xml"):
             raise FormatError(
                 f"{name}: this is not an .xlsx workbook; save it as one, or save the sheet as CSV"
             )
-        parts = self._related(self.book, "worksheet")
+        parts = self._related_parts(self.book, "worksheet")
         self.sheets = [
             Sheet(attributes.get("name", ""), parts[attributes["id"]])
             for tag, attributes in self._elements(self.book)
@@ -106,22 +106,22 @@ class Package:
         with file_errors(self.name, "read it"), library_errors(place, *_DAMAGE):
             yield
 
-    def blocks(self, part: str) -> Iterator[bytes]:
+    def read_blocks(self, part: str) -> Iterator[bytes]:
         """zipfile stops at the size that a part declares, so the limit holds."""
         with self.reading(part):
             file = self.archive.open(self.member(part))
         with file:
             while True:
                 with self.reading(part):
-                    block = file.read(BLOCK)
+                    block = file.read(_BLOCK_BYTES)
                 if not block:
                     return
                 yield block
 
-    def whole(self, part: str) -> bytes:
+    def read_part(self, part: str) -> bytes:
         if self.member(part).file_size > MAX_WORKBOOK_PART_BYTES:
             raise FormatError(f"{self.name}: {quoted(part)} is larger than the limit of 256 MiB")
-        return b"".join(self.blocks(part))
+        return b"".join(self.read_blocks(part))
 
     def _parse(
         self,
@@ -134,22 +134,23 @@ class Package:
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler = text
         with self.reading(part):
-            parser.Parse(self.whole(part), True)
+            parser.Parse(self.read_part(part), True)
 
     def _elements(self, part: str) -> list[tuple[str, dict[str, str]]]:
         found: list[tuple[str, dict[str, str]]] = []
         self._parse(
-            part, lambda tag, own: found.append((local(tag), {local(k): own[k] for k in own}))
+            part,
+            lambda tag, own: found.append((local_name(tag), {local_name(k): own[k] for k in own})),
         )
         return found
 
-    def _related(self, part: str, kind: str) -> dict[str, str]:
+    def _related_parts(self, part: str, relation: str) -> dict[str, str]:
         """The parts of this kind that it refers to, by their ids."""
         folder, base = posixpath.split(part)
         return {
             own.get("Id", ""): posixpath.normpath(posixpath.join("/", folder, own["Target"]))[1:]
             for _, own in self._elements(posixpath.join(folder, "_rels", f"{base}.rels"))
-            if own.get("Type", "").endswith(f"/{kind}") and "Target" in own
+            if own.get("Type", "").endswith(f"/{relation}") and "Target" in own
         }
 
     def _shared_texts(self) -> list[str]:
@@ -166,14 +167,14 @@ class Package:
             if inside[-1] == "t" and inside[-2:-1] != ["rPh"]:  # that one is a guide to reading it
                 pieces.append(piece)
 
-        for part in self._related(self.book, "sharedStrings").values():
-            self._parse(part, lambda tag, _: inside.append(local(tag)), end, text)
+        for part in self._related_parts(self.book, "sharedStrings").values():
+            self._parse(part, lambda tag, _: inside.append(local_name(tag)), end, text)
         return texts
 
     def _date_styles(self) -> set[str]:
         """The styles that show a number of days as a date or a time."""
         formats, styles, is_of_cells = set(map(str, _DATE_FORMATS)), [], False
-        for part in self._related(self.book, "styles").values():
+        for part in self._related_parts(self.book, "styles").values():
             for tag, own in self._elements(part):
                 code = re.sub(r'"[^"]*"|[\\_*].|\[(?!h+\])[^\]]*\]', "", own.get("formatCode", ""))
                 if tag == "numFmt" and re.search("(?i)h|yy|dd|mm", code):

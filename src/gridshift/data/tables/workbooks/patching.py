@@ -14,21 +14,27 @@ from gridshift.data.job import Job
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.tables.claims import finder_of_points
-from gridshift.data.tables.edits import Edits
-from gridshift.data.tables.labels import Labels
-from gridshift.data.tables.planning import Plan, Planner
-from gridshift.data.tables.shifting import Shifter
-from gridshift.data.tables.workbooks.finding import Found, SheetRows, find_table, name_of, rows_of
-from gridshift.data.tables.workbooks.package import Package, opened
+from gridshift.data.tables.claims import make_point_finder
+from gridshift.data.tables.edits import CellEdits
+from gridshift.data.tables.labels import LabelColumns
+from gridshift.data.tables.planning import PendingJob, TableJob
+from gridshift.data.tables.shifting import RowShifter
+from gridshift.data.tables.workbooks.finding import (
+    SheetCells,
+    SheetTable,
+    describe_sheet,
+    find_table,
+    read_data_rows,
+)
+from gridshift.data.tables.workbooks.package import Workbook, open_workbook
 from gridshift.data.tables.workbooks.sheets import (
     MOST_COLUMNS,
-    Cell,
-    Row,
-    Stretch,
+    SheetCell,
+    SheetChunk,
+    SheetRow,
+    column_letters,
     end_of_tag,
-    letters_of,
-    place_of,
+    parse_address,
 )
 from gridshift.errors import ArgumentError, FormatError, quoted, warn
 from gridshift.io.safe_writing import writing
@@ -52,30 +58,32 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
     """Write the workbook with its coordinates shifted, and return the count of its points."""
     _check_options(request, source, target)
     # Entered first, so that the input is closed before the output replaces it.
-    with writing(target) as output, opened(source) as package:
-        job, patcher = _prepare(request, package)
-        size = package.member(patcher.part).file_size if patcher else None
+    with writing(target) as output, open_workbook(source) as workbook:
+        job, patcher = _prepare(request, workbook)
+        size = workbook.member(patcher.part).file_size if patcher else None
         with (
             progress_bar(size, "B", wanted=progress) as advance,
             zipfile.ZipFile(output, "w") as archive,
         ):
             new: dict[str, Iterable[bytes]] = {}
             if patcher:
-                new[patcher.part.lower()] = patcher.blocks(advance)
-                if any(_holds(package, sheet.part, _FORMULA) for sheet in package.sheets):
-                    new[package.book.lower()] = [_recalculating(package.whole(package.book))]
-            archive.comment = package.archive.comment
-            for member in package.archive.infolist():
-                blocks = new.get(member.filename.lower()) or package.blocks(member.filename)
-                _write(archive, member, blocks)
+                new[patcher.part.lower()] = patcher.patched_blocks(advance)
+                if any(_part_contains(workbook, sheet.part, _FORMULA) for sheet in workbook.sheets):
+                    new[workbook.book.lower()] = [
+                        _marked_for_recalculation(workbook.read_part(workbook.book))
+                    ]
+            archive.comment = workbook.archive.comment
+            for member in workbook.archive.infolist():
+                blocks = new.get(member.filename.lower()) or workbook.read_blocks(member.filename)
+                _write_member(archive, member, blocks)
     return job.summary
 
 
 def preview(request: Request, source: str, target: str) -> Preview | None:
     """Return the workbook's first points, shifted, or None if it holds no point."""
     _check_options(request, source, target)
-    with opened(source) as package:
-        _, patcher = _prepare(request, package)
+    with open_workbook(source) as workbook:
+        _, patcher = _prepare(request, workbook)
         return patcher.preview() if patcher else None
 
 
@@ -89,17 +97,19 @@ def _check_options(request: Request, source: str, target: str) -> None:
         raise ArgumentError(f"{target}: Excel opens a workbook only with its own ending")
 
 
-def _prepare(request: Request, package: Package) -> tuple[Job, _Patcher | None]:
+def _prepare(request: Request, workbook: Workbook) -> tuple[Job, _SheetPatcher | None]:
     """Find the sheet with the points. There is no patcher if every sheet is empty."""
-    planner, options = Planner(request, package.name), request.options
-    found = find_table(package, options.sheet, finder_of_points(options, planner.job.plan.source))
+    pending, options = PendingJob(request, workbook.name), request.options
+    found = find_table(workbook, options.sheet, make_point_finder(options, pending.job.plan.source))
     if found is None:
-        return planner.as_it_is(), None
-    plan = Planner(request, name_of(package, found.sheet)).plan(found.table)
-    return plan.job, _Patcher(package, found, plan)
+        return pending.accept(), None
+    table_job = PendingJob(request, describe_sheet(workbook, found.sheet)).plan(found.table)
+    return table_job.job, _SheetPatcher(workbook, found, table_job)
 
 
-def _write(archive: zipfile.ZipFile, member: zipfile.ZipInfo, blocks: Iterable[bytes]) -> None:
+def _write_member(
+    archive: zipfile.ZipFile, member: zipfile.ZipInfo, blocks: Iterable[bytes]
+) -> None:
     info = zipfile.ZipInfo(member.filename, member.date_time)
     info.compress_type, info.external_attr = member.compress_type, member.external_attr
     # A sheet grows, and one that passes 2 GiB must have said so beforehand.
@@ -108,19 +118,19 @@ def _write(archive: zipfile.ZipFile, member: zipfile.ZipInfo, blocks: Iterable[b
             file.write(block)
 
 
-def _overlapping(package: Package, part: str) -> Iterator[bytes]:
+def _overlapping_blocks(workbook: Workbook, part: str) -> Iterator[bytes]:
     """Its blocks, each after the end of the last, so that no tag is missed between two."""
     tail = b""
-    for block in package.blocks(part):
+    for block in workbook.read_blocks(part):
         yield tail + block
         tail = block[-256:]
 
 
-def _holds(package: Package, part: str, pattern: re.Pattern[bytes]) -> bool:
-    return any(map(pattern.search, _overlapping(package, part)))
+def _part_contains(workbook: Workbook, part: str, pattern: re.Pattern[bytes]) -> bool:
+    return any(map(pattern.search, _overlapping_blocks(workbook, part)))
 
 
-def _recalculating(book: bytes) -> bytes:
+def _marked_for_recalculation(book: bytes) -> bytes:
     """Formulas are stored with their last results, which may come from the old coordinates."""
     if found := _CALCULATION.search(book):
         end = end_of_tag(book, found.start())
@@ -134,87 +144,95 @@ def _recalculating(book: bytes) -> bytes:
     return book[: last.end()] + element + book[last.end() :]
 
 
-class _Patcher:
-    def __init__(self, package: Package, found: Found, plan: Plan) -> None:
-        self._package, self._found, self._plan = package, found, plan
+class _SheetPatcher:
+    def __init__(self, workbook: Workbook, found: SheetTable, table_job: TableJob) -> None:
+        self._workbook, self._found, self._table_job = workbook, found, table_job
         self.part = part = found.sheet.part
-        table = plan.reading.table
+        table = table_job.reading.table
         # New columns go beyond all that the sheet holds, so that nothing has to move.
-        used = {name for xml in _overlapping(package, part) for name in _FILLED_CELL.findall(xml)}
-        widths = [len(table.names), *map(len, table.rows), max(plan.reading.cells) + 1]
-        self._width = max(widths + [place_of(name.decode())[0] + 1 for name in used])
-        if self._width + len(plan.added) > MOST_COLUMNS:
-            raise FormatError(f"{plan.job.name}: it has no room for another column")
-        self._labels = Labels(plan.reading, plan.job)
-        self._shifter = Shifter(plan, self._width, self._labels.columns)
-        self._places = plan.places(self._width)
-        names = _changed(table.names, plan.names)
-        if names and _holds(package, part, _TABLES):
+        used = {
+            name
+            for xml in _overlapping_blocks(workbook, part)
+            for name in _FILLED_CELL.findall(xml)
+        }
+        widths = [len(table.names), *map(len, table.rows), max(table_job.reading.cells) + 1]
+        self._width = max(widths + [parse_address(name.decode())[0] + 1 for name in used])
+        if self._width + len(table_job.added) > MOST_COLUMNS:
+            raise FormatError(f"{table_job.job.name}: it has no room for another column")
+        self._labels = LabelColumns(table_job.reading, table_job.job)
+        self._shifter = RowShifter(table_job, self._width, self._labels.columns)
+        self._places = table_job.places(self._width)
+        names = _changed_labels(table.names, table_job.names)
+        if names and _part_contains(workbook, part, _TABLES):
             for position in names:
                 warn(
-                    f"{plan.job.name}: {quoted(table.names[position])} keeps its name, since "
+                    f"{table_job.job.name}: {quoted(table.names[position])} keeps its name, since "
                     f"formulas may refer to it, but should now be {quoted(names[position])}"
                 )
             names = {}
         self._headings = {
-            found.header: names | dict(enumerate(plan.added, self._width)),
-            found.units: _changed(table.units, plan.units),
+            found.header: names | dict(enumerate(table_job.added, self._width)),
+            found.units: _changed_labels(table.units, table_job.units),
         }
 
-    def blocks(self, advance: Advance) -> Iterator[bytes]:
-        job, reading, shifter = self._plan.job, self._plan.reading, self._shifter
-        for stretch, cells, edits in self._shifted_stretches():
+    def patched_blocks(self, advance: Advance) -> Iterator[bytes]:
+        job, reading, shifter = self._table_job.job, self._table_job.reading, self._shifter
+        for chunk, cells, edits in self._shifted_chunks():
             edits.record(job, cells.number, "row")
             news = dict(self._headings)
-            for n, row in enumerate(cells.in_sheet):
+            for n, row in enumerate(cells.sheet_rows):
                 texts = (
-                    (position, edits.text(position, n, reading.mark))
+                    (position, edits.text(position, n, reading.decimal_mark))
                     for position in shifter.columns
                 )
                 news[row.number] = {position: text for position, text in texts if text is not None}
-            yield self._patched(stretch, news)
-            advance(len(stretch.xml))
+            yield self._patch_chunk(chunk, news)
+            advance(len(chunk.xml))
 
     def preview(self) -> Preview | None:
-        for _, _, edits in self._shifted_stretches():
+        for _, _, edits in self._shifted_chunks():
             if points := edits.first_points():
-                return Preview(self._plan.job, points)
+                return Preview(self._table_job.job, points)
         return None
 
-    def _shifted_stretches(self) -> Iterator[tuple[Stretch, SheetRows, Edits]]:
-        reading, shifter = self._plan.reading, self._shifter
-        for stretch, cells in rows_of(self._package, self._found, reading, takes_formulas=False):
+    def _shifted_chunks(self) -> Iterator[tuple[SheetChunk, SheetCells, CellEdits]]:
+        reading, shifter = self._table_job.reading, self._shifter
+        for chunk, cells in read_data_rows(
+            self._workbook, self._found, reading, allows_formulas=False
+        ):
             edits = shifter.shift(cells, shifter.read(cells), np.zeros(cells.count, bool))
             self._labels.check(cells, cells.number, "row")
-            yield stretch, cells, edits
+            yield chunk, cells, edits
 
-    def _patched(self, stretch: Stretch, news: dict[int, dict[int, str]]) -> bytes:
-        xml, copied = stretch.xml, 0
+    def _patch_chunk(self, chunk: SheetChunk, news: dict[int, dict[int, str]]) -> bytes:
+        xml, copied = chunk.xml, 0
         parts: list[bytes] = []
-        for row in stretch.rows:
+        for row in chunk.rows:
             if not (new := news.get(row.number)):
                 continue
-            start = row.start - stretch.start
+            start = row.start - chunk.start
             opening = end_of_tag(xml, start)
             parts += xml[copied:start], _SPANS.sub(b"", xml[start:opening])  # it would be outdated
             copied = opening
             for column in sorted(new):
                 old = row.cells.get(column)
-                before = [cell.end - stretch.start for n, cell in row.cells.items() if n < column]
-                at = old.start - stretch.start if old else max([copied, *before])
-                parts += xml[copied:at], self._cell(row, column, old, new[column])
-                copied = old.end - stretch.start if old else at
+                before = [cell.end - chunk.start for n, cell in row.cells.items() if n < column]
+                at = old.start - chunk.start if old else max([copied, *before])
+                parts += xml[copied:at], self._cell_xml(row, column, old, new[column])
+                copied = old.end - chunk.start if old else at
         patched = b"".join([*parts, xml[copied:]])
-        return _DIMENSION.sub(self._widened, patched, count=1) if not stretch.start else patched
+        return (
+            _DIMENSION.sub(self._widen_dimension, patched, count=1) if not chunk.start else patched
+        )
 
-    def _widened(self, dimension: re.Match[bytes]) -> bytes:
-        last = max([place_of(dimension[2].decode())[0], *self._places])
-        return dimension[1] + letters_of(last).encode()
+    def _widen_dimension(self, dimension: re.Match[bytes]) -> bytes:
+        last = max([parse_address(dimension[2].decode())[0], *self._places])
+        return dimension[1] + column_letters(last).encode()
 
-    def _cell(self, row: Row, column: int, old: Cell | None, text: str) -> bytes:
-        address, tag = f"{letters_of(column)}{row.number}", row.prefix
+    def _cell_xml(self, row: SheetRow, column: int, old: SheetCell | None, text: str) -> bytes:
+        address, tag = f"{column_letters(column)}{row.number}", row.prefix
         if old and (old.formula is not None or (old.text and column >= self._width)):
-            raise FormatError(f"{self._plan.job.name}: {address} would be overwritten")
+            raise FormatError(f"{self._table_job.job.name}: {address} would be overwritten")
         attributes = f' r="{address}"'
         is_heading = row.number in self._headings
         model = old or (row.cells[max(row.cells)] if is_heading else None)
@@ -235,5 +253,5 @@ class _Patcher:
         )
 
 
-def _changed(old: list[str], new: list[str]) -> dict[int, str]:
+def _changed_labels(old: list[str], new: list[str]) -> dict[int, str]:
     return {n: label for n, label in enumerate(new) if label != old[n]}

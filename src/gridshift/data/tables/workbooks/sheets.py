@@ -7,7 +7,13 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gridshift.data.tables.workbooks.package import Package, Sheet, local, new_parser, unescaped
+from gridshift.data.tables.workbooks.package import (
+    Sheet,
+    Workbook,
+    local_name,
+    new_parser,
+    unescape,
+)
 from gridshift.errors import FormatError
 from gridshift.limits import MAX_WORKBOOK_PART_BYTES
 
@@ -17,7 +23,7 @@ _TAG = re.compile(rb"""<(?:[^"'>]|"[^"]*"|'[^']*')*+>""")
 
 
 @dataclasses.dataclass(slots=True)
-class Cell:
+class SheetCell:
     start: int  # as all places here, in bytes from the start of the XML
     attributes: dict[str, str]
     end: int = 0
@@ -30,11 +36,11 @@ class Cell:
 
 
 @dataclasses.dataclass(slots=True)
-class Row:
+class SheetRow:
     number: int
     start: int
     prefix: str  # of its tag, with the colon
-    cells: dict[int, Cell]  # by column, from 0
+    cells: dict[int, SheetCell]  # by column, from 0
 
     def texts(self, mark: str = ".") -> list[str]:
         """Up to the last that holds something. Numbers get the decimal mark that texts have."""
@@ -46,20 +52,20 @@ class Row:
         return [filled.get(n, "") for n in range(max(filled, default=-1) + 1)]
 
 
-class Stretch(NamedTuple):
+class SheetChunk(NamedTuple):
     """Some of the XML, with the whole rows in it."""
 
     start: int
     xml: bytes
-    rows: list[Row]
+    rows: list[SheetRow]
 
 
-def letters_of(column: int) -> str:
+def column_letters(column: int) -> str:
     rest, last = divmod(column, 26)
-    return (letters_of(rest - 1) if rest else "") + chr(ord("A") + last)
+    return (column_letters(rest - 1) if rest else "") + chr(ord("A") + last)
 
 
-def place_of(reference: str) -> tuple[int, int]:
+def parse_address(reference: str) -> tuple[int, int]:
     """The column from 0, and the row's number or 0."""
     found = _REFERENCE.fullmatch(reference)
     if found is None:
@@ -77,79 +83,81 @@ def end_of_tag(xml: bytes | bytearray, start: int) -> int:
     return found.end()
 
 
-def stretches(package: Package, sheet: Sheet) -> Iterator[Stretch]:
+def read_chunks(workbook: Workbook, sheet: Sheet) -> Iterator[SheetChunk]:
     """All of the XML, in order."""
-    walker = _Walker(package.texts)
-    for block in package.blocks(sheet.part):
-        with package.reading(sheet.part):
-            stretch = walker.feed(block)
+    walker = _SheetParser(workbook.texts)
+    for block in workbook.read_blocks(sheet.part):
+        with workbook.reading(sheet.part):
+            chunk = walker.feed(block)
         if len(walker.xml) > MAX_WORKBOOK_PART_BYTES:
             raise FormatError(
-                f"{package.name}: one of its rows is larger than the limit of 256 MiB"
+                f"{workbook.name}: one of its rows is larger than the limit of 256 MiB"
             )
-        yield stretch
-    with package.reading(sheet.part):
-        stretch = walker.feed(b"")
-    yield stretch
+        yield chunk
+    with workbook.reading(sheet.part):
+        chunk = walker.feed(b"")
+    yield chunk
 
 
-class _Walker:
+class _SheetParser:
     def __init__(self, shared: list[str]) -> None:
         self.xml = bytearray()  # what has not been handed on
         self._shared, self._start, self._settled = shared, 0, 0
-        self._rows: list[Row] = []
-        self._row: Row | None = None
-        self._cell: Cell | None = None
+        self._rows: list[SheetRow] = []
+        self._row: SheetRow | None = None
+        self._cell_xml: SheetCell | None = None
         self._number, self._column = 0, -1
         self._in_data = self._in_text = self._in_guide = False
         self._parser = parser = new_parser()
         parser.StartElementHandler, parser.EndElementHandler = self._open, self._close
         parser.CharacterDataHandler = self._text
 
-    def feed(self, block: bytes) -> Stretch:
+    def feed(self, block: bytes) -> SheetChunk:
         """An empty block is the end."""
         self.xml += block
         self._parser.Parse(block, not block)
         size = self._settled - self._start if block else len(self.xml)
-        stretch = Stretch(self._start, bytes(self.xml[:size]), self._rows)
+        chunk = SheetChunk(self._start, bytes(self.xml[:size]), self._rows)
         del self.xml[:size]
         self._start, self._rows = self._start + size, []
-        return stretch
+        return chunk
 
     def _open(self, tag: str, attributes: dict[str, str]) -> None:
-        name = local(tag)
-        if self._cell:
+        name = local_name(tag)
+        if self._cell_xml:
             self._in_guide |= name == "rPh"
             self._in_text = name in ("v", "t") and not self._in_guide
             if name == "f":
-                self._cell.formula = attributes
+                self._cell_xml.formula = attributes
         elif name == "c" and self._row:
-            column = place_of(attributes["r"])[0] if "r" in attributes else self._column + 1
+            column = parse_address(attributes["r"])[0] if "r" in attributes else self._column + 1
             if not self._column < column < MOST_COLUMNS:
                 raise ValueError(f"the cells of row {self._number} are out of order")
-            self._cell = self._row.cells[column] = Cell(self._parser.CurrentByteIndex, attributes)
+            self._cell_xml = self._row.cells[column] = SheetCell(
+                self._parser.CurrentByteIndex, attributes
+            )
             self._column = column
         elif name == "row" and self._in_data:
             number = int(attributes.get("r", self._number + 1))
             if self._row or not self._number < number <= _MOST_ROWS:
                 raise ValueError(f"the row after row {self._number} is out of order")
             self._number, self._column = number, -1
-            self._row = Row(number, self._parser.CurrentByteIndex, tag[:-3], {})
+            self._row = SheetRow(number, self._parser.CurrentByteIndex, tag[:-3], {})
         elif name == "sheetData":
             self._in_data = True
 
     def _text(self, text: str) -> None:
-        if self._in_text and self._cell:
-            self._cell.text += text
+        if self._in_text and self._cell_xml:
+            self._cell_xml.text += text
 
     def _close(self, tag: str) -> None:
-        name, self._in_text = local(tag), False
-        if name == "c" and self._cell:
-            self._cell.end = self._end_of(self._cell.start)
-            self._cell.text, self._cell = self._value_of(self._cell), None
+        name, self._in_text = local_name(tag), False
+        if name == "c" and self._cell_xml:
+            self._cell_xml.end = self._end_of(self._cell_xml.start)
+            self._cell_xml.text, self._cell_xml = self._value_of(self._cell_xml), None
         elif name == "rPh":
             self._in_guide = False
-        elif name == "row" and self._row and not self._cell:
+        elif name == "row" and self._row and not self._cell_xml:
             self._rows.append(self._row)
             self._settled, self._row = self._end_of(self._row.start), None
         elif name == "sheetData":
@@ -162,13 +170,13 @@ class _Walker:
             end = end_of_tag(self.xml, self._parser.CurrentByteIndex - self._start)
         return self._start + end
 
-    def _value_of(self, cell: Cell) -> str:
-        kind = cell.attributes.get("t", "n")
+    def _value_of(self, cell: SheetCell) -> str:
+        cell_type = cell.attributes.get("t", "n")
         if not cell.text:
             return ""
-        if kind == "n":  # 52.3 is stored as 52.299999999999997
+        if cell_type == "n":  # 52.3 is stored as 52.299999999999997
             return repr(float(cell.text)).removesuffix(".0")
-        if kind == "b":
+        if cell_type == "b":
             return "FALSE" if cell.text == "0" else "TRUE"
-        text = self._shared[abs(int(cell.text))] if kind == "s" else cell.text
-        return unescaped(text) if "_x" in text else text
+        text = self._shared[abs(int(cell.text))] if cell_type == "s" else cell.text
+        return unescape(text) if "_x" in text else text
