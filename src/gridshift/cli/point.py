@@ -12,7 +12,7 @@ from gridshift.data.job import ACCURACY_DECIMALS, Job, ShiftedPoints
 from gridshift.data.request import Request
 
 if TYPE_CHECKING:
-    from gridshift.data.tables.notation import Notation
+    from gridshift.data.tables.syntax.values import Notation
 
 
 class Shifted(NamedTuple):
@@ -40,7 +40,7 @@ def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run
         if form and (is_kept or not job.plan.moves_points):
             cells[axis] = text
         elif not failed and (form or chosen.angles):
-            from gridshift.data.tables.spelling import OutputNotation
+            from gridshift.data.tables.syntax.values import OutputNotation
 
             if form := OutputNotation(job, ".", one_word=True).notation_for(form, axis):
                 cells[axis] = form.format(values[axis], job.decimals[axis])
@@ -55,8 +55,8 @@ def _read(text: str, axis: int, job: Job) -> tuple[float, Notation | None]:
         with contextlib.suppress(ValueError):
             return float(text), None
     # Only now, so that a plain number does not wait for these.
-    from gridshift.data.tables.notation import AmbiguousCell
-    from gridshift.data.tables.spelling import CoordinateReader
+    from gridshift.data.tables.syntax.numbers import AmbiguousCell
+    from gridshift.data.tables.syntax.values import CoordinateReader
 
     spelling = CoordinateReader(job.plan.source, job.options.decimal or ".", job.options.angles)
     option = ("--lon", "--lat")[axis]

@@ -18,7 +18,7 @@ from gridshift.data.file_types import TEXT, file_type_by_name, file_type_of
 from gridshift.data.files import transform_one
 from gridshift.data.job import Job, Preview, ShiftedPoints
 from gridshift.data.request import Request
-from gridshift.data.tables.rewriting import SHOWN_ROWS, TextPreview
+from gridshift.data.tables.rewrite.text_table import SHOWN_ROWS, TextPreview
 
 
 def show_point(shifted: Shifted) -> int:

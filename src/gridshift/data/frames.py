@@ -6,36 +6,44 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from gridshift.data.job import Job
 from gridshift.data.request import Request
-from gridshift.data.tables import units
-from gridshift.data.tables.claims import geometry_columns
-from gridshift.data.tables.columns import (
+from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.choosing import describe_columns, knowing_unit
+from gridshift.data.tables.detect.columns import (
     PointColumns,
     find_named_pair,
     find_wanted_columns,
-    geometries_left_behind,
-    left_behind,
+    geometry_columns,
     not_found_message,
     other_named_pairs,
-    part_of_angle,
-    remarks_on_axes,
     require_crs_if_projected,
 )
-from gridshift.data.tables.evidence import DetectionContext
-from gridshift.data.tables.grouping import axis_named, group_by_names, in_single_cells
-from gridshift.data.tables.heights import (
-    _height_unit_columns,
-    find_height_column,
-    knowing_unit,
+from gridshift.data.tables.detect.heights import find_height_column
+from gridshift.data.tables.detect.job_checks import (
+    geometries_left_behind,
+    left_behind,
+    remarks_on_axes,
     remarks_on_height,
     require_height_unit,
-    stated_height_units,
 )
-from gridshift.data.tables.planning import describe_columns
-from gridshift.data.tables.spelling import output_unit
-from gridshift.data.tables.statements import require_east_and_north, require_units, units_in_column
-from gridshift.data.tables.stray_sides import require_north_or_east, stray_hemisphere_columns
-from gridshift.data.tables.table import TableReading, TableSample
-from gridshift.data.tables.weighing import check_point
+from gridshift.data.tables.detect.label_columns import (
+    require_north_or_east,
+    stray_hemisphere_columns,
+)
+from gridshift.data.tables.detect.point_checks import (
+    check_point,
+    require_east_and_north,
+    require_units,
+)
+from gridshift.data.tables.detect.reading import DetectionContext, TableReading
+from gridshift.data.tables.detect.split_angles import group_by_names, in_single_cells
+from gridshift.data.tables.detect.stated_units import (
+    _height_unit_columns,
+    stated_height_units,
+    units_in_column,
+)
+from gridshift.data.tables.syntax import units
+from gridshift.data.tables.syntax.table import TableSample
+from gridshift.data.tables.syntax.values import output_unit
 from gridshift.errors import ArgumentError, collecting_warnings, prefixed_with, quoted, warn
 
 
@@ -106,7 +114,9 @@ def coordinate_positions(table: TableSample, job: Job) -> list[int]:
 
 def telling_positions(names: Sequence[str], positions: list[int]) -> list[int]:
     """The columns of numbers of which the checks below need a sample."""
-    return sorted({*positions[:2], *(n for n, name in enumerate(names) if part_of_angle(name))})
+    return sorted(
+        {*positions[:2], *(n for n, name in enumerate(names) if naming.part_of_angle(name))}
+    )
 
 
 def require_plausible(table: TableSample, positions: list[int], job: Job) -> None:
@@ -127,7 +137,7 @@ def _require_no_minutes(table: TableSample, positions: list[int], job: Job) -> N
             table, PointColumns(*positions[:2]), DetectionContext(job.plan.source, None)
         )
         for name in map(table.name, (*point.x[1:], *point.y[1:])):
-            if part_of_angle(name) == "minutes":
+            if naming.part_of_angle(name) == "minutes":
                 raise _not_plain_degrees(name)
 
 
@@ -167,7 +177,9 @@ def _find(names: list[str], job: Job) -> tuple[PointColumns, list[str]]:
 
 def _require_plain_degrees(names: list[str], at: PointColumns) -> None:
     for name in names:
-        is_part = part_of_angle(name) in ("seconds", "hemisphere") and axis_named(name)
+        is_part = naming.part_of_angle(name) in ("seconds", "hemisphere") and naming.axis_named(
+            name
+        )
         if is_part or (name in (names[at.x], names[at.y]) and units.says_sexagesimal(name)):
             raise _not_plain_degrees(name)
 

@@ -20,7 +20,7 @@ from gridshift.data.frames import (
 from gridshift.data.job import STATUS_COLUMN, Job, ShiftedPoints
 from gridshift.data.options import Keywords, Options, checked_options
 from gridshift.data.request import Request, TransformationLike
-from gridshift.data.tables.table import SAMPLE_ROWS
+from gridshift.data.tables.syntax.table import SAMPLE_ROWS
 from gridshift.errors import ArgumentError, require_extra
 
 Collection = TypeVar("Collection")

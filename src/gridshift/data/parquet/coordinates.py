@@ -15,11 +15,11 @@ from gridshift.data.parquet.library_metadata import LibraryMetadata
 from gridshift.data.parquet.spec import PhysicalType
 from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.request import Request
-from gridshift.data.tables.columns import PointColumns
-from gridshift.data.tables.grouping import in_single_cells
-from gridshift.data.tables.heights import height_unit_columns, rows_in_other_units
-from gridshift.data.tables.labels import LabelColumns
-from gridshift.data.tables.table import TableReading
+from gridshift.data.tables.detect.columns import PointColumns
+from gridshift.data.tables.detect.label_columns import LabelColumns
+from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.detect.split_angles import in_single_cells
+from gridshift.data.tables.detect.stated_units import height_unit_columns, rows_in_other_units
 from gridshift.errors import FormatError, quoted, warn
 
 _NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from gridshift.data.parquet.editors import Arrays
 from gridshift.data.parquet.footer import Footer
-from gridshift.data.tables.table import SAMPLE_ROWS
+from gridshift.data.tables.syntax.table import SAMPLE_ROWS
 
 _LABELS = (pa.types.is_string, pa.types.is_binary, pa.types.is_integer)
 

@@ -12,23 +12,32 @@ from gridshift.core.lattice import Booleans, Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.file_types import WORKBOOK, file_type_by_name
 from gridshift.data.options import Options
-from gridshift.data.tables import names as naming
-from gridshift.data.tables import units
-from gridshift.data.tables.cells import Cells, DelimitedCells
-from gridshift.data.tables.claims import ColumnGuess, guess_from_options, make_finder
-from gridshift.data.tables.columns import PointColumns, find_named_pair, pair_type
-from gridshift.data.tables.dialect import CoordinateFinder
-from gridshift.data.tables.evidence import DetectionContext
-from gridshift.data.tables.heights import height_type
-from gridshift.data.tables.notation import Axis
-from gridshift.data.tables.planning import describe_columns
-from gridshift.data.tables.reports import AlignedCells
-from gridshift.data.tables.shapes import SWALLOWED_ROW_WARNING, RowWidth, find_swallowing_quote
-from gridshift.data.tables.spelling import CoordinateReader, unit_after_number
-from gridshift.data.tables.statements import units_in_column
-from gridshift.data.tables.stream import TextRows
-from gridshift.data.tables.table import CellGroup, TableReading, TableSample
-from gridshift.data.tables.weighing import choose_columns
+from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.choosing import choose_columns, describe_columns
+from gridshift.data.tables.detect.columns import (
+    ColumnGuess,
+    PointColumns,
+    find_named_pair,
+    guess_from_options,
+    make_finder,
+    pair_type,
+)
+from gridshift.data.tables.detect.header import CoordinateFinder
+from gridshift.data.tables.detect.heights import height_type
+from gridshift.data.tables.detect.reading import DetectionContext, TableReading
+from gridshift.data.tables.detect.stated_units import units_in_column
+from gridshift.data.tables.rewrite.aligned import AlignedCells
+from gridshift.data.tables.rewrite.delimited import (
+    SWALLOWED_ROW_WARNING,
+    RowWidth,
+    find_swallowing_quote,
+)
+from gridshift.data.tables.rewrite.text_table import TextRows
+from gridshift.data.tables.syntax import units
+from gridshift.data.tables.syntax.angles import Axis
+from gridshift.data.tables.syntax.cells import CellGroup, Cells, DelimitedCells
+from gridshift.data.tables.syntax.table import TableSample
+from gridshift.data.tables.syntax.values import CoordinateReader, unit_after_number
 from gridshift.data.tables.workbooks.finding import describe_sheet, find_table, read_data_rows
 from gridshift.data.tables.workbooks.package import open_workbook
 from gridshift.errors import ArgumentError, FormatError, file_errors, prefixed_with, quoted, warn

@@ -15,10 +15,9 @@ from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook
-from gridshift.data.tables.claims import make_point_finder
-from gridshift.data.tables.planning import PendingJob
-from gridshift.data.tables.rewriting import TableRewriter, TextPreview
-from gridshift.data.tables.stream import TextRows
+from gridshift.data.tables.detect.choosing import PendingJob
+from gridshift.data.tables.detect.columns import make_point_finder
+from gridshift.data.tables.rewrite.text_table import TableRewriter, TextPreview, TextRows
 from gridshift.errors import ArgumentError, file_errors
 from gridshift.io.decoding import TextChunks
 from gridshift.io.safe_writing import writing

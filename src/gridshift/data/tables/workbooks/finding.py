@@ -7,10 +7,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gridshift.data.tables.cells import StringCells
-from gridshift.data.tables.dialect import MOST_LEADING_LINES, CoordinateFinder, detect_dialect
-from gridshift.data.tables.lines import find_point_in_titles, line_number_at
-from gridshift.data.tables.table import SAMPLE_ROWS, TableReading, TableSample
+from gridshift.data.tables.detect.header import MOST_LEADING_LINES, CoordinateFinder, detect_dialect
+from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.syntax.cells import StringCells
+from gridshift.data.tables.syntax.dialects import find_point_in_titles, line_number_at
+from gridshift.data.tables.syntax.table import SAMPLE_ROWS, TableSample
 from gridshift.data.tables.workbooks.package import Sheet, Workbook
 from gridshift.data.tables.workbooks.sheets import (
     SheetCell,

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from gridshift.data.tables.foreign import refuse_other_formats
+from gridshift.data.tables.detect.other_formats import refuse_other_formats
 from gridshift.errors import FormatError, file_errors, library_errors, quoted
 from gridshift.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_PART_BYTES
 

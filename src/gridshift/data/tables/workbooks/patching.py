@@ -14,11 +14,10 @@ from gridshift.data.job import Job
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.tables.claims import make_point_finder
-from gridshift.data.tables.edits import CellEdits
-from gridshift.data.tables.labels import LabelColumns
-from gridshift.data.tables.planning import PendingJob, TableJob
-from gridshift.data.tables.shifting import RowShifter
+from gridshift.data.tables.detect.choosing import PendingJob, TableJob
+from gridshift.data.tables.detect.columns import make_point_finder
+from gridshift.data.tables.detect.label_columns import LabelColumns
+from gridshift.data.tables.rewrite.rows import CellEdits, RowShifter
 from gridshift.data.tables.workbooks.finding import (
     SheetCells,
     SheetTable,

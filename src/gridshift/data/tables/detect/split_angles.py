@@ -8,18 +8,20 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from gridshift.data.tables import names as naming
-from gridshift.data.tables import units
-from gridshift.data.tables.columns import PointColumns, part_of_angle
-from gridshift.data.tables.evidence import DetectionContext, is_whole
-from gridshift.data.tables.notation import (
+from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.columns import PointColumns
+from gridshift.data.tables.detect.reading import DetectionContext, PointCells
+from gridshift.data.tables.syntax import units
+from gridshift.data.tables.syntax.angles import (
     CELL_JOINT,
     WrittenAngle,
     hemisphere_axis,
-    looks_like_coordinate,
     read_angle,
 )
-from gridshift.data.tables.table import CellGroup, PointCells, TableSample
+from gridshift.data.tables.syntax.cells import CellGroup
+from gridshift.data.tables.syntax.numbers import is_whole
+from gridshift.data.tables.syntax.table import TableSample
+from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError
 
 _WHOLE_PART = re.compile(r"(?:[NSEW] ?)?[-+−–]?[0-9]{1,3} ?[°º˚d'′’m]?", re.IGNORECASE)
@@ -84,7 +86,7 @@ def group_consecutive_cells(
 
 
 def names_each_cell(table: TableSample) -> bool:
-    parts = [name for name in table.names if len(name) > 1 and part_of_angle(name)]
+    parts = [name for name in table.names if len(name) > 1 and naming.part_of_angle(name)]
     return len(table.names) >= table.usual_width or len(parts) > 1
 
 
@@ -233,7 +235,7 @@ def group_by_names(table: TableSample, at: PointColumns, context: DetectionConte
         found = {
             axis: _column_of_next_part(table, group, axis, part) for axis, group in groups.items()
         }
-        is_named = any(axis_named(table.name(n)) for n in found.values() if n is not None)
+        is_named = any(naming.axis_named(table.name(n)) for n in found.values() if n is not None)
         if None in found.values() and not is_named:
             break
         groups |= {axis: (*groups[axis], n) for axis, n in found.items() if n is not None}
@@ -248,16 +250,6 @@ def _with_unit(table: TableSample, group: CellGroup) -> CellGroup:
     return group
 
 
-def axis_named(name: str) -> str | None:
-    return (
-        "lon"
-        if naming.mentions(name, naming.LON)
-        else "lat"
-        if naming.mentions(name, naming.LAT)
-        else None
-    )
-
-
 def _column_of_next_part(table: TableSample, group: CellGroup, axis: str, part: str) -> int | None:
     if len(group) != {"minutes": 1, "seconds": 2}[part]:
         return None
@@ -268,8 +260,8 @@ def _column_of_next_part(table: TableSample, group: CellGroup, axis: str, part: 
     following = group[-1] + 1
     name = table.name(following)
     stated = table.units[following] if following < len(table.units) else ""
-    if axis_named(name) in (None, axis) and (
-        part in (part_of_angle(name), part_of_angle(stated))
+    if naming.axis_named(name) in (None, axis) and (
+        part in (naming.part_of_angle(name), naming.part_of_angle(stated))
         or (
             (not name or name == table.name(group[0]) or name.startswith("Unnamed"))
             and table.mostly(following, _SIXTIETHS.fullmatch)
@@ -279,14 +271,16 @@ def _column_of_next_part(table: TableSample, group: CellGroup, axis: str, part: 
     named = [
         n
         for n, name in enumerate(table.names)
-        if part_of_angle(name) == part and axis_named(name) == axis
+        if naming.part_of_angle(name) == part and naming.axis_named(name) == axis
     ]
     return named[0] if len(named) == 1 else None
 
 
 def _has_maximum(table: TableSample, axis: str) -> bool:
     """Beside `lat_max`, `lat_min` is a minimum."""
-    return any(axis_named(name) == axis and naming.mentions(name, _MAXIMUM) for name in table.names)
+    return any(
+        naming.axis_named(name) == axis and naming.mentions(name, _MAXIMUM) for name in table.names
+    )
 
 
 def _hemisphere_columns(table: TableSample, groups: dict[str, CellGroup]) -> dict[str, CellGroup]:
@@ -299,11 +293,11 @@ def _hemisphere_columns(table: TableSample, groups: dict[str, CellGroup]) -> dic
             continue
         for n in sorted(others, key=lambda n: abs(n - group[-1] - 0.25)):
             name = table.name(n)
-            is_named = part_of_angle(name) == "hemisphere"
+            is_named = naming.part_of_angle(name) == "hemisphere"
             if not table.mostly(n, lambda cell, axis=axis: hemisphere_axis(cell) == axis):  # type: ignore[misc]
-                if is_named and axis_named(name) == axis and table.mostly(n, _is_short_word):
+                if is_named and naming.axis_named(name) == axis and table.mostly(n, _is_short_word):
                     raise ArgumentError(f"{table.describe_column(n)} must hold N, S, E or W")
-            elif axis_named(name) == axis or naming.mentions(name, naming.ONLY_HEMISPHERE):
+            elif naming.axis_named(name) == axis or naming.mentions(name, naming.ONLY_HEMISPHERE):
                 named.setdefault(axis, (n,))
             elif {*map(hemisphere_axis, table.column(n))} != {axis}:
                 continue

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-import functools
-import math
 import re
 from typing import Literal, NamedTuple
 
-from gridshift.data.tables import units
+from gridshift.data.tables.syntax.numbers import (
+    FULL_WIDTH_TO_ASCII,
+    WITH_EXPONENT,
+    AmbiguousCell,
+    WrittenNumber,
+    read_number,
+)
 
 Axis = Literal["lon", "lat", "angle", "length"]  # an "angle" may be either of the first two
 
@@ -34,44 +38,11 @@ _ANGLE = rf"""(?xi)(?P<before>(?:{_HEMISPHERE})\s*)?(?P<sign>[-+−–]?)
         (?:(?P<after_minutes>\s*['′’´‘m:-]\s*|\s+)(?P<seconds>{_NUMBER}))?)?
     (?P<unit>\s*(?:[°º˚"″”′’´]|'{{1,2}}|′′|’’|´´|deg|(?<=m[0-9])s|(?<=[0-9])[dm]))?
     (?P<after>\s*(?:{_HEMISPHERE}))?"""
-_NUMBER_AND_UNIT = (
-    r"(?i)(?P<sign>[-+−–]?)(?P<digits>[0-9][0-9.,'’\s]{0,400}?)"
-    rf"(?P<unit>\s*(?:{units.ANY_SPELLING}))?"
-)
 _PACKED = re.compile(
     r"(?P<before>[^0-9]*)(?P<whole>[0-9]+)(?:(?P<point>[.,])(?P<part>[0-9]*))?(?P<after>[^0-9]*)"
 )
-_GROUPED_DIGITS = re.compile(r"[0-9]{1,3}(?:(?P<group>[.,'’\s])[0-9]{3})(?:(?P=group)[0-9]{3})*")
-PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,20}(?:\.[0-9]*)?")
 NMEA_ANGLE = re.compile(r"[NSEW] ?[0-9]{4,5}\.[0-9]+|[0-9]{4,5}\.[0-9]+ ?[NSEW]")
-WITH_EXPONENT = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?[eE][-+]?[0-9]+")
-_ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "?"}
-FULL_WIDTH_TO_ASCII = {
-    code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
-}  # from East Asian keyboards
-CACHED_CELLS = 4096  # each reading of a table's first rows asks about the same cells
 _LONGEST_ANGLE = 400  # characters; patterns take long over more
-
-
-class AmbiguousCell(Exception):
-    """A cell that could be read in two ways. The message says how to settle it."""
-
-
-def is_absent(cell: str) -> bool:
-    return cell.strip().lower() in _ABSENT
-
-
-class WrittenNumber(NamedTuple):
-    """A plain number, perhaps with its digits in groups and a unit."""
-
-    value: float
-    mark: str
-    group: str = ""
-    unit: str = ""
-
-    def format(self, value: float, decimals: int) -> str:
-        marks = {ord(","): self.group, ord("."): self.mark}
-        return f"{value:z,.{decimals}f}".translate(marks) + self.unit
 
 
 class WrittenAngle(NamedTuple):
@@ -125,9 +96,6 @@ class PackedAngle(NamedTuple):
         if self.unpacked.match["seconds"]:
             text = text.replace(mark, "").replace(":", mark, 1)
         return text.replace(":", "")
-
-
-Notation = WrittenAngle | WrittenNumber | PackedAngle
 
 
 def hemisphere_axis(hemisphere: str) -> str | None:
@@ -202,60 +170,3 @@ def read_packed_angle(cell: str, axis: Axis, mark: str, *, is_nmea: bool) -> Pac
         number = f"{whole}:{part[:2]}:{part[2:4]}{mark}{part[4:]}"
     angle = read_angle(match["before"] + number + match["after"], axis, mark)
     return PackedAngle(angle.value, angle) if isinstance(angle, WrittenAngle) else None
-
-
-def read_number(cell: str, mark: str) -> WrittenNumber | None:
-    cell = cell.strip().translate(FULL_WIDTH_TO_ASCII)
-    if WITH_EXPONENT.fullmatch(cell):
-        value = float(cell.replace(",", "."))
-        return WrittenNumber(value, mark) if math.isfinite(value) else None
-    match = re.fullmatch(_NUMBER_AND_UNIT, cell)
-    if match is None:
-        return None
-    digits = match["digits"]
-    own_mark = decimal_mark_in(digits, is_angle=False)
-    if own_mark is None and re.search("[.,]", digits) and mark not in digits:
-        raise AmbiguousCell(
-            f"its {'comma' if ',' in digits else 'point'} could mark decimals or thousands, and "
-            "the other numbers differ from it"
-        )
-    whole, _, fraction = digits.partition(own_mark or mark)
-    grouped = _GROUPED_DIGITS.fullmatch(whole)
-    if not (grouped or whole.isdigit()) or not (fraction.isdigit() or not fraction):
-        return None
-    value = float(f"{re.sub('[^0-9]', '', whole)}.{fraction}")
-    sign = 1 if match["sign"] in ("", "+") else -1
-    length = WrittenNumber(
-        sign * value, own_mark or mark, grouped["group"] if grouped else "", match["unit"] or ""
-    )
-    return length if math.isfinite(value) else None
-
-
-@functools.lru_cache(maxsize=CACHED_CELLS)
-def decimal_mark_in(cell: str, *, is_angle: bool) -> str | None:
-    """The decimal mark that a number gives away. 1,234 gives none, unless it is an angle."""
-    marks = re.findall("[.,]", cell)
-    if is_angle and len(marks) == 1:
-        return str(marks[0])
-    if len(set(marks)) == 2:
-        return str(marks[-1])
-    if len(marks) > 1:
-        return "," if marks[0] == "." else "."
-    could_be_thousands = re.search(r"^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])", cell)
-    return str(marks[0]) if marks and not could_be_thousands else None
-
-
-@functools.lru_cache(maxsize=CACHED_CELLS)
-def looks_like_coordinate(cell: str) -> bool:
-    if PLAIN_NUMBER.fullmatch(cell):
-        return True
-    if not any(map(str.isdigit, cell)):
-        return False
-    try:
-        return bool(
-            read_angle(cell, "angle", ".")
-            or read_number(cell, ".")
-            or (NMEA_ANGLE.fullmatch(cell) is not None)
-        )
-    except AmbiguousCell:
-        return True

@@ -1,41 +1,102 @@
-"""From a table's first rows to all that is done to each row, whatever kind of file holds it."""
+"""Weighs the readings of a table against the evidence, and gives the one that stands.
+
+The options, the names or the defaults make a claim. It stands unless the rows bear out a rival
+reading at least as well, or the table's own statements contradict it. A doubt is an ArgumentError
+that names the option which settles it.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.crs.parsing import ParsedCrs
+from gridshift.crs.parsing import HeightSystem, ParsedCrs
 from gridshift.data.job import STATUS_COLUMN, Job
+from gridshift.data.options import Options
 from gridshift.data.request import Request
-from gridshift.data.tables import units, wkt
-from gridshift.data.tables.bare_lists import find_second_point, layout_for
-from gridshift.data.tables.claims import geometry_columns, guess_columns
-from gridshift.data.tables.columns import (
-    PointColumns,
-    geometries_left_behind,
-    left_behind,
-    other_named_pairs,
-    remarks_on_axes,
-)
-from gridshift.data.tables.evidence import DetectionContext, typical_size
-from gridshift.data.tables.heights import (
-    find_height_column,
-    knowing_unit,
-    remarks_on_height,
+from gridshift.data.tables.detect.columns import ColumnGuess, PointColumns, guess_columns
+from gridshift.data.tables.detect.headerless import group_by_hemispheres, require_no_leading_id
+from gridshift.data.tables.detect.heights import find_height_column
+from gridshift.data.tables.detect.job_checks import (
+    remarks_on,
     require_height_unit,
-    stated_height_units,
+    require_heights,
+    require_own_srid,
 )
-from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.spelling import output_unit
-from gridshift.data.tables.table import BLANKS, CellGroup, PointCells, TableReading, TableSample
-from gridshift.data.tables.titles import units_in_titles
-from gridshift.data.tables.weighing import choose_columns
+from gridshift.data.tables.detect.point_checks import (
+    check_point,
+    weigh_decimal_commas,
+    weigh_displaced_headings,
+)
+from gridshift.data.tables.detect.reading import DetectionContext, PointCells, TableReading
+from gridshift.data.tables.detect.split_angles import (
+    CellGrouping,
+    group_by_names,
+    group_by_rows,
+    names_each_cell,
+)
+from gridshift.data.tables.detect.stated_units import stated_height_units
+from gridshift.data.tables.syntax import units, wkt
+from gridshift.data.tables.syntax.cells import CellGroup
+from gridshift.data.tables.syntax.table import BLANKS, TableSample, typical_size
+from gridshift.data.tables.syntax.units import TableUnit
+from gridshift.data.tables.syntax.values import output_unit
 from gridshift.errors import ArgumentError, collecting_warnings, prefixed_with, quoted, warn
 
-_HIGHEST_METRES = 100_000
+
+def choose_columns(
+    table: TableSample, guess: ColumnGuess, contexts: list[DetectionContext], options: Options
+) -> TableReading:
+    """`grounds` has one for each of the claim's points."""
+    if not guess.places:
+        return TableReading(table, [], guess.geometries, ".", guess.basis)
+    context = contexts[0]
+    is_unnamed = guess.basis == "default" or (
+        guess.basis == "names" and not table.has_header and len(table.names) < table.usual_width
+    )
+    sided = group_by_hemispheres(table, context) if is_unnamed and not options.order else None
+    if sided:
+        reading = TableReading(
+            table, sided.points, [], context.decimal_mark(table, sided.points), "hemispheres"
+        )
+    else:
+        table, points, parts = _group_cells(table, guess, contexts)
+        if is_unnamed:
+            require_no_leading_id(table, points[0], context)
+            if table.delimiter == "," and parts < 3 and not options.delimiter:
+                weigh_decimal_commas(table)
+        elif table.delimiter == BLANKS and guess.basis == "names":
+            weigh_displaced_headings(table, points[0], context)
+        in_lengths = [p for p, own in zip(points, contexts, strict=True) if own.crs.is_projected]
+        lead = contexts[points.index(in_lengths[0])] if in_lengths else context
+        mark = lead.decimal_mark(table, in_lengths or points)
+        reading = TableReading(table, points, guess.geometries, mark, guess.basis)
+    if len(set(reading.cells)) < len(reading.cells):
+        raise ArgumentError("one column would have to serve two purposes; check --columns")
+    for point, own in zip(reading.points, contexts, strict=True):
+        check_point(reading, point, own, options)
+    return reading
+
+
+def _group_cells(
+    table: TableSample, guess: ColumnGuess, contexts: list[DetectionContext]
+) -> CellGrouping:
+    # Between blanks, one heading may stand over all the words of an angle.
+    has_more_words = table.delimiter == BLANKS and not names_each_cell(table)
+    if table.names and guess.basis != "layout" and not has_more_words:
+        points = [
+            group_by_names(table, at, context)
+            for at, context in zip(guess.places, contexts, strict=True)
+        ]
+        return CellGrouping(table, points, 1)
+    counts_cells = guess.basis == "columns" and not table.has_header
+    is_stated = guess.basis != "default"
+    return group_by_rows(
+        table, guess.places, contexts, counts_coordinates=not counts_cells, is_stated=is_stated
+    )
 
 
 class TableJob(NamedTuple):
@@ -104,10 +165,10 @@ class PendingJob:
         with prefixed_with(job.name):
             if job.plan.changes_heights:
                 require_height_unit(job, stated)
-            _require_heights(reading, job)
-            _require_own_srid(reading, job)
+            require_heights(reading, job)
+            require_own_srid(reading, job)
             names, stated_units = _relabelled(reading, job)
-            for remark in [*_remarks_on(reading, job, context), *self._remarks]:
+            for remark in [*remarks_on(reading, job, context), *self._remarks]:
                 warn(remark)
         sizes = [typical_size(table, point.y[0]) for point in reading.points]
         if job.plan.source.crs is None and not options.angles and max(sizes, default=0) > 360:
@@ -138,36 +199,6 @@ def _sizes_of_heights(reading: TableReading) -> Floats:
     return np.array(sizes)
 
 
-def _require_heights(reading: TableReading, job: Job) -> None:
-    table = reading.table
-    for point in reading.points if table.rows else ():
-        cells = table.column(point.height[0]) if point.height else []
-        is_named = table.has_header and point.height
-        if job.plan.needs_heights and not (is_named or any(map(looks_like_coordinate, cells))):
-            raise ArgumentError(
-                f"{table.quote_row()} has no height, and the run needs one; if it is in another "
-                "column, give --layout or --columns"
-            )
-        is_by_place = reading.basis in ("default", "hemispheres") and point.height
-        if is_by_place and typical_size(table, point.height[0]) > _HIGHEST_METRES:
-            raise ArgumentError(
-                f"{table.quote_row()}: the number after the coordinates cannot be a height; give "
-                f"--layout {layout_for(table, point)}"
-            )
-
-
-def _require_own_srid(reading: TableReading, job: Job) -> None:
-    """Extended WKT states its CRS."""
-    cells = (cell for n in reading.geometries for cell in reading.table.column(n))
-    crs = job.plan.source.crs
-    for srid in set(map(wkt.srid_of, cells)) - {None, 0}:
-        if not job.options.trust_crs and (crs is None or crs.to_epsg() != srid):
-            raise ArgumentError(
-                f"its geometries say SRID={srid}; give --from-crs EPSG:{srid}, or --trust-crs if "
-                "that is wrong"
-            )
-
-
 def _relabelled(reading: TableReading, job: Job) -> tuple[list[str], list[str]]:
     table = reading.table
     both = list(table.names), list(table.units)
@@ -182,47 +213,6 @@ def _relabelled(reading: TableReading, job: Job) -> tuple[list[str], list[str]]:
                 if not table.has_header and labels[group[0]] != old:
                     warn(f"the comment keeps {quoted(old)}, but that unit changes")
     return both
-
-
-def _remarks_on(reading: TableReading, job: Job, context: DetectionContext) -> list[str]:
-    table, remarks = reading.table, []
-    for point in reading.points:
-        at = PointColumns(point.x[0], point.y[0])
-        remarks += remarks_on_axes(table.names, at, job.plan.source, job.plan.target)
-        if point.height and table.name(point.height[0]):
-            remarks += remarks_on_height(table.name(point.height[0]), job)
-    remarks += _outdated_titles(reading, job)
-    if not job.plan.moves_points:
-        return remarks
-    for other in other_named_pairs(table.names, reading.cells):
-        if not table.rows or all(table.mostly(n, looks_like_coordinate) for n in other.positions):
-            remarks.append(left_behind(table.names, other))
-    is_lone = not table.names and len(reading.points) == 1 and reading.basis != "layout"
-    if is_lone and (second := find_second_point(table, reading.points[0], context)):
-        remarks.append(left_behind([], PointColumns(second.x[0], second.y[0])))
-    for position in geometry_columns(table):
-        if position not in reading.geometries:
-            remarks.append(
-                f"{geometries_left_behind(table.describe_column(position))}; to shift them too, "
-                "give --columns for each"
-            )
-    return list(dict.fromkeys(remarks))
-
-
-def _outdated_titles(reading: TableReading, job: Job) -> list[str]:
-    table = reading.table
-    stated = units_in_titles(table, "plane" if job.plan.source.is_projected else "angles")
-    outdated = [
-        text
-        for text, unit in stated
-        if unit.fits(job.plan.source) and not unit.fits(job.plan.target)
-    ]
-    is_converted = (job.plan.source_heights.metres or 1) != (job.plan.target_heights.metres or 1)
-    if is_converted and any(point.height for point in reading.points):
-        outdated += [text for text, _ in units_in_titles(table, "heights")]
-    return [
-        f"the title keeps {quoted(text)}, but that unit changes" for text in dict.fromkeys(outdated)
-    ]
 
 
 def describe_columns(reading: TableReading, start: ParsedCrs) -> str:
@@ -247,3 +237,20 @@ def describe_columns(reading: TableReading, start: ParsedCrs) -> str:
     ]
     groups += [((position,), "WKT") for position in reading.geometries]
     return ", ".join(f"{role} in {cells_of(group)}" for group, role in sorted(groups))
+
+
+def knowing_unit(job: Job, stated: Sequence[tuple[str, TableUnit]], said: list[str]) -> Job:
+    """The job for heights in the unit that their columns state.
+
+    `said` holds the warnings of `job`, and is made to hold those of the result.
+    """
+    if not stated:
+        return job
+    unit = stated[0][1]
+    in_own_feet = job.plan.source.is_projected and unit.fits(job.plan.source)
+    metres = job.plan.source.unit if in_own_feet else unit.size
+    if not unit.is_angle and job.plan.source.heights.metres is None:
+        with collecting_warnings() as messages:
+            job = Job(job.request, job.name, own_heights=HeightSystem(metres=metres))
+        said[:] = messages
+    return job

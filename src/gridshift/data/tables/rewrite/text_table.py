@@ -1,32 +1,95 @@
-"""Transforms text and tables, changing nothing but the coordinates."""
+"""Text as a head, which tells its dialect, and then chunks of whole rows."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
+from gridshift.core import _native
 from gridshift.data import job as job_module
 from gridshift.data.overlap import in_order
 from gridshift.data.preview import Preview, TextSample
-from gridshift.data.tables.delimited import DelimitedRewriter
-from gridshift.data.tables.edits import RewrittenChunk
-from gridshift.data.tables.labels import LabelColumns
-from gridshift.data.tables.lines import Dialect, find_point_in_titles
-from gridshift.data.tables.planning import PendingJob, TableJob
-from gridshift.data.tables.reports import AlignedRewriter
-from gridshift.data.tables.shapes import SWALLOWED_ROW_WARNING
-from gridshift.data.tables.stream import TextRows
-from gridshift.data.tables.table import BLANKS
-from gridshift.errors import warn
+from gridshift.data.tables.detect.choosing import PendingJob, TableJob
+from gridshift.data.tables.detect.header import CoordinateFinder, detect_dialect
+from gridshift.data.tables.detect.label_columns import LabelColumns
+from gridshift.data.tables.rewrite.aligned import AlignedRewriter
+from gridshift.data.tables.rewrite.delimited import SWALLOWED_ROW_WARNING, DelimitedRewriter
+from gridshift.data.tables.rewrite.rows import RewrittenChunk
+from gridshift.data.tables.syntax.cells import ANY_WIDTH, LineCells
+from gridshift.data.tables.syntax.dialects import Dialect, find_point_in_titles
+from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, SAMPLE_ROWS
+from gridshift.errors import FormatError, warn
 from gridshift.io.decoding import TextChunks, as_text, count_lines
+from gridshift.limits import MAX_LINE_BYTES
 from gridshift.progress import Advance
 
 SHOWN_ROWS = 5
 _LARGE_BLOCK_BYTES = 24 << 20
 _DELIMITER_WORDS = {BLANKS: "blanks", "\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
+
+
+class TextRows:
+    """`dialect` is None if there are no rows. `head` is the text before the first one.
+
+    From a pipe, the sample is the rows that have arrived, so that each can be answered at once.
+    """
+
+    def __init__(
+        self,
+        chunks: Iterator[bytes],
+        name: str,
+        finder: CoordinateFinder,
+        delimiter: str | None,
+        *,
+        from_pipe: bool = False,
+    ) -> None:
+        self.name, self._chunks, self.from_pipe = name, chunks, from_pipe
+        head, self.dialect = b"", None
+        for chunk in itertools.chain(chunks, [b""]):
+            head += chunk
+            is_all = not chunk or len(head) > 4 * MAX_LINE_BYTES
+            if not (is_all or from_pipe or count_lines(head) > 2 * SAMPLE_ROWS):
+                continue
+            self.dialect = detect_dialect(head, name, finder, delimiter, is_all=is_all)
+            if self.dialect or not chunk:
+                break
+            if is_all:
+                raise FormatError(f"{name}: there are no points in its first 4 MiB")
+        start = self.dialect.start if self.dialect else len(head)
+        self.head, self._rest = head[:start], head[start:]
+        self.lines_read = count_lines(self.head)  # the caller adds those of each chunk
+        self._is_cut_off = False
+
+    def whole_rows(self) -> Iterator[bytes]:
+        """Chunks that never end inside a quoted cell. Call `require_end` after the last."""
+        delimiter = self.dialect.table.delimiter if self.dialect else BLANKS
+        carried = b""
+        for chunk in filter(None, itertools.chain([self._rest], self._chunks)):
+            text = carried + chunk
+            end = len(text)
+            if delimiter not in (BLANKS, ALIGNED) and b'"' in text:
+                end = _native.Rows(text, delimiter, [], ANY_WIDTH, ".").consumed
+            carried = text[end:]
+            if end:
+                yield text[:end]
+            if len(carried) > MAX_LINE_BYTES:
+                break
+        self._is_cut_off = bool(carried)
+
+    def line_of(self, cells: LineCells, row: int) -> int:
+        """For a row of the chunk that comes after `lines_read`."""
+        return self.lines_read + cells.line(row) + 1
+
+    def require_end(self) -> None:
+        if self._is_cut_off:
+            raise FormatError(
+                f"{self.name}: line {self.lines_read + 1}: a quote opens in this row and is not "
+                "closed within 1 MiB"
+            )
 
 
 class TextPreview(job_module.Preview):

@@ -1,30 +1,135 @@
-"""What the options, the names or else the defaults claim of a table's columns."""
+"""Finds the coordinate columns among a table's names."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Literal, NamedTuple
 
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.options import Options
-from gridshift.data.tables import units, wkt
-from gridshift.data.tables.columns import (
-    PointColumns,
-    find_named_pair,
-    find_wanted_columns,
-    is_column_number,
-    not_found_message,
-    require_crs_if_projected,
+from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.header import CoordinateFinder
+from gridshift.data.tables.syntax import units, wkt
+from gridshift.data.tables.syntax.angles import hemisphere_axis
+from gridshift.data.tables.syntax.dialects import has_two_numbers
+from gridshift.data.tables.syntax.table import TableSample
+from gridshift.data.tables.syntax.values import looks_like_coordinate
+from gridshift.errors import ArgumentError, quoted
+
+_HOW_TO_NAME = (
+    "name them with --columns LON,LAT[,HEIGHT], by header or by number from 1, or with --layout"
 )
-from gridshift.data.tables.dialect import CoordinateFinder
-from gridshift.data.tables.lines import has_two_numbers
-from gridshift.data.tables.notation import hemisphere_axis, looks_like_coordinate
-from gridshift.data.tables.table import TableSample
-from gridshift.errors import ArgumentError
 
 # Given the names and where x and y are, the column of their heights.
 HeightFinder = Callable[[list[str], int, int], int | None]
+
+
+class PointColumns(NamedTuple):
+    """Positions from 0. x is longitude or easting."""
+
+    x: int
+    y: int
+    height: int | None = None
+
+    @property
+    def positions(self) -> list[int]:
+        return [position for position in self if position is not None]
+
+
+def find_named_pair(names: Sequence[str], *, projected: bool) -> PointColumns | None:
+    """None if these are not the names of a table of points."""
+    order = ["geographic", "plain", "projected"]
+    for pair_name in reversed(order) if projected else order:
+        xs, ys = (
+            _columns_of_axis(names, known, pair_name) for known in naming.AXIS_PAIRS[pair_name]
+        )
+        if not xs or not ys or xs == ys:
+            continue
+        for role, found in (("x or longitude", xs), ("y or latitude", ys)):
+            if len(found) > 1:
+                rivals = " and ".join(quoted(names[n]) for n in found[:4])
+                raise ArgumentError(
+                    f"the columns {rivals} could each be the {role}; {_HOW_TO_NAME}; --columns may "
+                    "be repeated"
+                )
+        return PointColumns(xs[0], ys[0])
+    return None
+
+
+def _columns_of_axis(names: Sequence[str], known: frozenset[str], pair_name: str) -> list[int]:
+    found = naming.columns_matching(names, known)
+    if pair_name != "geographic":
+        return found
+    return [n for n in found if not naming.part_of_angle(names[n])] or found
+
+
+def pair_type(names: Sequence[str], columns: PointColumns) -> str | None:
+    """The key of PAIRS that the two names are of."""
+    if max(columns.x, columns.y) >= len(names):
+        return None
+    for pair_name, (xs, ys) in naming.AXIS_PAIRS.items():
+        if naming.columns_matching([names[columns.x]], xs) and naming.columns_matching(
+            [names[columns.y]], ys
+        ):
+            return pair_name
+    return None
+
+
+def other_named_pairs(names: Sequence[str], taken: Sequence[int]) -> list[PointColumns]:
+    """Columns beside those taken whose names say that they are coordinates too."""
+    rest = ["" if n in taken else name for n, name in enumerate(names)]
+    pairs = []
+    for pair_name, pair in naming.AXIS_PAIRS.items():
+        xs, ys = (_columns_of_axis(rest, known, pair_name) for known in pair)
+        pairs += [PointColumns(x, y) for x, y in zip(xs, ys, strict=False) if x != y]
+    return pairs
+
+
+def find_wanted_columns(names: Sequence[str], wanted: Sequence[str | int]) -> list[int] | None:
+    """The columns that the user gave by name or by number from 1. None if one is not there."""
+    folded = [name.strip().casefold() for name in names]
+    found = []
+    for column in map(str, wanted):
+        matches = [n for n, name in enumerate(names) if name == column]
+        matches = matches or [n for n, name in enumerate(folded) if name == column.casefold()]
+        if is_column_number(column) and (not matches or all(map(is_column_number, wanted))):
+            matches = [int(column) - 1] if 0 < int(column) <= len(names) else []
+        if len(matches) > 1:
+            raise ArgumentError(
+                f"{len(matches)} columns are named {quoted(column)}; give its number from 1"
+            )
+        if not matches:
+            return None
+        found.append(matches[0])
+    if len(set(found)) < len(found):
+        raise ArgumentError("--columns names one column twice")
+    return found
+
+
+def is_column_number(column: str | int) -> bool:
+    return bool(re.fullmatch(r"[0-9]{1,6}", str(column)))
+
+
+def not_found_message(names: Sequence[str], wanted: Sequence[Sequence[str | int]]) -> str:
+    asked = ", ".join(str(column) for group in wanted for column in group)
+    what = f"the columns {asked}" if wanted else "coordinate columns"
+    listed = ", ".join(quoted(name, 24) for name in names[:12])
+    if len(names) > 12:
+        listed += ", ..."
+    return f"cannot find {what} among {listed}; {_HOW_TO_NAME}"
+
+
+def require_crs_if_projected(
+    names: Sequence[str], columns: PointColumns, source: ParsedCrs
+) -> None:
+    if source.crs is None and pair_type(names, columns) == "projected":
+        raise ArgumentError(
+            f"{quoted(names[columns.x])} and {quoted(names[columns.y])} are projected coordinates; "
+            "name their CRS with --from-crs and the output's with --to-crs or, if they are "
+            "degrees, name the columns with --columns"
+        )
 
 
 class ColumnGuess(NamedTuple):

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from gridshift.data.tables import units
+from gridshift.data.tables.syntax import units
 
 
 def vocabulary(words: str) -> frozenset[str]:
@@ -45,6 +45,7 @@ DEPTH = vocabulary("depth tiefe profondeur profundidad")
 
 UNIT = vocabulary("unit units einheit uom")
 SOURCE, TARGET = vocabulary("source src from old"), vocabulary("target tgt dst to new")
+_AXIS_OR_END = LON | LAT | SOURCE | TARGET
 
 MINUTES = vocabulary("m mm min mins minute minutes minuten minutos")
 SECONDS = vocabulary("s ss sec secs second seconds sek sekunden secondes segundos")
@@ -124,3 +125,18 @@ def join_headings(words: Sequence[str], *, brackets_trail: bool = True) -> list[
         else:
             headings.append(word)
     return headings
+
+
+def part_of_angle(name: str) -> str | None:
+    """ "minutes", "seconds" or "hemisphere", for names such as `lat_m`, `sec` and `N/S`."""
+    words = [word for word in all_words_of(name) if word not in _AXIS_OR_END]
+    rest = "".join(words) or name.strip("() ")[-1:]
+    if rest in MINUTES or rest in ("'", "′"):
+        return "minutes"
+    if rest in SECONDS or rest in ('"', "″"):
+        return "seconds"
+    return "hemisphere" if words and (rest in HEMISPHERE or set(words) <= HEMISPHERE) else None
+
+
+def axis_named(name: str) -> str | None:
+    return "lon" if mentions(name, LON) else "lat" if mentions(name, LAT) else None

@@ -7,35 +7,18 @@ import functools
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
 
-from gridshift.data.tables.notation import decimal_mark_in, is_absent, looks_like_coordinate
+import numpy as np
+
+from gridshift.data.tables.syntax.cells import CellGroup, StringCells
+from gridshift.data.tables.syntax.numbers import decimal_mark_in, is_absent, is_whole
+from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError, quoted
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 ALIGNED = ""  # as a delimiter: none, since each cell stands under its heading
 SAMPLE_ROWS = 200
 _CELLS_TO_JUDGE_BY = 50  # of a column, for what kind of cells it holds
-
-# The cells of one coordinate: its number or degrees, minutes and seconds, then any side or unit.
-CellGroup = tuple[int, ...]
-
-
-class PointCells(NamedTuple):
-    x: CellGroup
-    y: CellGroup
-    height: CellGroup = ()
-
-    @property
-    def cells(self) -> list[int]:
-        return [*self.x, *self.y, *self.height]
-
-    def moved_by(self, offset: int) -> PointCells:
-        """x and y, so many cells further on."""
-        return PointCells(*(tuple(cell + offset for cell in group) for group in (self.x, self.y)))
-
-    def swapped(self) -> PointCells:
-        return self._replace(x=self.y, y=self.x)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,15 +92,19 @@ class TableSample:
         return "," if has_commas or self.delimiter == ";" else "."
 
 
-class TableReading(NamedTuple):
-    """Which cells of a row are shifted."""
+def all_whole(table: TableSample, position: int) -> bool:
+    numbers = list(filter(looks_like_coordinate, table.column(position)))
+    return bool(numbers) and all(map(is_whole, numbers))
 
-    table: TableSample  # with a name for each cell, where one heading stood over several
-    points: list[PointCells]
-    geometries: list[int]
-    decimal_mark: str
-    basis: Literal["default", "hemispheres", "names", "columns", "layout"]
 
-    @property
-    def cells(self) -> list[int]:
-        return [*(cell for point in self.points for cell in point.cells), *self.geometries]
+def has_fractions(table: TableSample, group: CellGroup) -> bool:
+    """Or minutes: anything finer than a whole number."""
+    return len(group) > 1 or table.mostly(group[0], lambda cell: not is_whole(cell))
+
+
+def typical_size(table: TableSample, position: int) -> float:
+    """0 for a column without numbers."""
+    sizes = [np.abs(StringCells(table.rows, mark).numbers(position)) for mark in ".,"]
+    numbers = np.sort(np.fmax(*sizes))
+    count = int(np.isfinite(numbers).sum())
+    return float(numbers[count // 2]) if count else 0.0

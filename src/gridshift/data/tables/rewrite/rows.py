@@ -1,32 +1,113 @@
-"""Shifts the points in some rows, and says what becomes of each cell."""
+"""What becomes of each cell in some rows."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Booleans, Floats
-from gridshift.core.result import Status
-from gridshift.data.job import ACCURACY_DECIMALS
-from gridshift.data.tables import wkt
-from gridshift.data.tables.cells import Cells
-from gridshift.data.tables.edits import DASH, EMPTY, KEEP, MISSING, CellEdits
-from gridshift.data.tables.heights import (
+from gridshift.core.lattice import Booleans, Floats, Integers
+from gridshift.core.result import LAST_WITH_VALUE, Status
+from gridshift.data.job import ACCURACY_DECIMALS, Job, ShiftedPoints
+from gridshift.data.tables.detect.choosing import TableJob
+from gridshift.data.tables.detect.reading import PointCells
+from gridshift.data.tables.detect.stated_units import (
     height_unit_columns,
     is_source_height_unit,
     rows_in_other_units,
 )
-from gridshift.data.tables.notation import CELL_JOINT, Axis, Notation, is_absent
-from gridshift.data.tables.planning import TableJob
-from gridshift.data.tables.spelling import (
+from gridshift.data.tables.syntax import wkt
+from gridshift.data.tables.syntax.angles import CELL_JOINT, Axis
+from gridshift.data.tables.syntax.cells import CellGroup, Cells, LineCells
+from gridshift.data.tables.syntax.numbers import is_absent
+from gridshift.data.tables.syntax.table import ALIGNED, BLANKS
+from gridshift.data.tables.syntax.values import (
     ColumnValues,
     CoordinateReader,
+    Notation,
     OutputNotation,
     unit_after_number,
 )
-from gridshift.data.tables.table import ALIGNED, BLANKS, CellGroup, PointCells
-from gridshift.data.tables.wkt import WktGeometry
+from gridshift.data.tables.syntax.wkt import WktGeometry
+
+KEEP, PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
+_STATUS_TEXTS = [status.name.encode() for status in Status]
+MISSING, EMPTY, DASH = range(len(Status), len(Status) + 3)
+
+
+class CellEdits:
+    """What becomes of the cells in `columns`, in the terms of `_native.Rows.rewrite`."""
+
+    def __init__(self, columns: list[int], count: int, missing: bytes) -> None:
+        self.slots = {position: slot for slot, position in enumerate(columns)}
+        self.actions = np.full((len(columns), count), KEEP, np.int32)
+        self.values: list[Floats] = [np.empty(count)] * len(columns)
+        self.decimals = [0] * len(columns)
+        self.texts = [*_STATUS_TEXTS, missing, b"", b"-"]
+        self.status = np.zeros(count, np.uint8)  # the worst of each row's points
+        self._chunks: list[tuple[ShiftedPoints, Integers | None]] = []
+
+    @property
+    def failed(self) -> Booleans:
+        return self.status > LAST_WITH_VALUE
+
+    def actions_of(self, position: int) -> Integers:
+        actions: Integers = self.actions[self.slots[position]]
+        return actions
+
+    def set_numbers(self, position: int, values: Floats, decimals: int) -> None:
+        slot = self.slots[position]
+        self.actions[slot], self.values[slot], self.decimals[slot] = PRINT, values, decimals
+
+    def set_text(self, cells: Cells, position: int, row: int, text: str) -> None:
+        self.actions[self.slots[position], row] = len(self.texts)
+        self.texts.append(cells.encoded(position, row, text))
+
+    def text(self, position: int, row: int, mark: str) -> str | None:
+        """None for a cell that is kept."""
+        slot = self.slots[position]
+        action = int(self.actions[slot, row])
+        if action == PRINT:
+            return f"{self.values[slot][row]:z.{self.decimals[slot]}f}".replace(".", mark)
+        return None if action == KEEP else self.texts[action].decode()
+
+    def add(self, shifted: ShiftedPoints, rows: Integers | None) -> None:
+        """`rows` has the row of each point, unless there is one in each."""
+        self._chunks.append((shifted, rows))
+        if rows is None:
+            np.maximum(self.status, shifted.moved.status, out=self.status)
+        else:
+            np.maximum.at(self.status, rows, shifted.moved.status)
+
+    def accuracies(self, which: int) -> Floats:
+        """The worst of each row's points."""
+        worst = np.full(self.status.size, np.nan)
+        for shifted, rows in self._chunks:
+            if rows is None:
+                np.fmax(worst, shifted.accuracies[which], out=worst)
+            else:
+                np.fmax.at(worst, rows, shifted.accuracies[which])
+        return worst
+
+    def first_points(self) -> ShiftedPoints | None:
+        """Return the points of the first coordinate columns that hold any."""
+        return next((points for points, _ in self._chunks if points.summary.total), None)
+
+    def record(self, job: Job, line_of: Callable[[int], object], unit: str) -> None:
+        for shifted, rows in self._chunks:
+            place = line_of if rows is None else lambda n, rows=rows: line_of(int(rows[n]))
+            job.record(shifted, place, job.options.on_error or "nan", unit)
+
+
+class RewrittenChunk(NamedTuple):
+    """Some lines of text, rewritten."""
+
+    given: bytes
+    text: bytes
+    cells: LineCells
+    edits: CellEdits
+    swallowing_row: int | None = None  # a row whose quotes seem to hold another row
 
 
 class RowCoordinates(NamedTuple):

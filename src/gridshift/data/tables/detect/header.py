@@ -8,14 +8,18 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gridshift.data.tables import names as naming
-from gridshift.data.tables import wkt
-from gridshift.data.tables.foreign import refuse_other_formats
-from gridshift.data.tables.lines import (
+from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.other_formats import refuse_other_formats
+from gridshift.data.tables.syntax import wkt
+from gridshift.data.tables.syntax.dialects import (
+    DELIMITERS,
     Dialect,
     SplitLine,
+    as_delimiter,
+    cell_spans,
     content_lines,
     count_numbers,
+    find_aligned_columns,
     has_two_numbers,
     is_rule_at,
     is_unit_row,
@@ -25,21 +29,15 @@ from gridshift.data.tables.lines import (
     read_sample,
     skip_units_and_rule,
     split_line,
+    texts_at_spans,
 )
-from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.placing import (
-    alignment_finds_numbers,
-    holds_coordinates,
-    read_as_aligned,
-)
-from gridshift.data.tables.table import BLANKS, TableSample
+from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, TableSample
+from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError, FormatError
-from gridshift.io.decoding import as_text
+from gridshift.io.decoding import as_text, line_at
 
 MOST_LEADING_LINES = 100
-DELIMITERS = ("\t", ";", "|", ",", BLANKS)
 _SURE_COORDINATE_WORDS = naming.LON | naming.LAT | {"easting", "northing"}
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _LABELLED_NUMBER = re.compile(r"[^\W\d]+(?:[=: ]*-?(?:\d+[.,]\d\d+|\d{6,})|[=:] ?-?\d+[.,]\d)")
 
@@ -51,18 +49,6 @@ class CoordinateFinder(NamedTuple):
     in_data: Callable[[list[str]], list[int] | None]
     not_found: Callable[[list[str]], str]
     is_stated: bool = False  # the options give the columns, whatever their names
-
-
-def as_delimiter(given: str) -> str:
-    delimiter = _DELIMITER_NAMES.get(given, given)
-    if (
-        len(delimiter) != 1
-        or not delimiter.isascii()
-        or delimiter.isalnum()
-        or delimiter in '"\r\n.\0'
-    ):
-        raise ArgumentError(f"a delimiter is one character, or tab or space, not {given!r}")
-    return delimiter
 
 
 def detect_dialect(
@@ -281,3 +267,59 @@ def _is_header(cells: list[str], delimiter: str) -> bool:
     if delimiter == BLANKS:
         return not numbers and not any(re.search("[;|,]", cell) for cell in cells)
     return all(map(str.isdigit, numbers))
+
+
+def read_as_aligned(head: bytes, plain: Dialect, header: str, rule: str) -> Dialect | None:
+    """`plain` is the same table, split at blanks. None if its lines are not aligned."""
+    texts = _texts_of_rows(head, plain.start, plain.table)
+    rows = plain.table.rows
+    numbered = [text for text, row in zip(texts, rows, strict=True) if has_two_numbers(row)]
+    columns = find_aligned_columns(header, rule, numbered)
+    if not columns or len(columns) < 2:
+        return None
+
+    def cells_of(line: str) -> list[str]:
+        return texts_at_spans(line, cell_spans(line, columns) or [None] * len(columns))
+
+    units = cells_of(line_text_at(head, plain.units.start)) if plain.units else []
+    names = cells_of(header) if header else []
+    table = TableSample(
+        list(map(cells_of, texts)), plain.table.lines, ALIGNED, names, units, bool(header)
+    )
+    return plain._replace(table=table, columns=columns, heading=header)
+
+
+def _texts_of_rows(head: bytes, start: int, table: TableSample) -> list[str]:
+    """The lines that the rows of `table` came from, the first of them at or after `start`."""
+    texts, line = [], line_number_at(head, start)
+    for wanted in table.lines:
+        for _ in range(wanted - line):
+            start = line_at(head, start)[1]
+        texts.append(line_text_at(head, start))
+        line = wanted
+    return texts
+
+
+def holds_coordinates(table: TableSample, positions: list[int]) -> bool:
+    if any(re.search(r"\w  +\w", name) for name in table.names[: max(positions) + 2]):
+        return False
+    numbered = dataclasses.replace(table, rows=list(filter(has_two_numbers, table.rows)))
+    for position in positions:
+        # Headings that ran together show that the lines only happen to have gaps in common.
+        is_one = len(naming.join_headings(table.name(position).split())) == 1
+        if not (is_one or numbered.mostly(position, lambda cell: " " not in cell)):
+            return False
+        if not numbered.mostly(position, looks_like_coordinate):
+            return False
+    return 2 * len(numbered.rows) >= len(table.rows)
+
+
+def alignment_finds_numbers(placed: TableSample, plain: TableSample, positions: list[int]) -> bool:
+    """Whether their places find numbers where counting words finds something else."""
+    differing = [
+        aligned[n]
+        for aligned, by_count in zip(placed.rows, plain.rows, strict=True)
+        for n in positions
+        if n < len(aligned) and any(aligned) and aligned[n : n + 1] != by_count[n : n + 1]
+    ]
+    return bool(differing) and all(" " not in c and looks_like_coordinate(c) for c in differing)

@@ -7,19 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.data.tables.cells import StringCells
-from gridshift.data.tables.columns import PointColumns
-from gridshift.data.tables.evidence import (
-    DetectionContext,
-    Score,
-    all_whole,
-    has_fractions,
-    is_whole,
-    typical_size,
+from gridshift.data.tables.detect.columns import PointColumns
+from gridshift.data.tables.detect.reading import DetectionContext, PointCells, Score
+from gridshift.data.tables.detect.split_angles import (
+    CellGrouping,
+    group_consecutive_cells,
+    hemisphere_axes,
 )
-from gridshift.data.tables.grouping import CellGrouping, group_consecutive_cells, hemisphere_axes
-from gridshift.data.tables.notation import looks_like_coordinate
-from gridshift.data.tables.table import CellGroup, PointCells, TableSample
+from gridshift.data.tables.syntax.cells import CellGroup, StringCells
+from gridshift.data.tables.syntax.numbers import is_whole
+from gridshift.data.tables.syntax.table import TableSample, all_whole, has_fractions, typical_size
+from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError
 
 _MOST_LEADING_CELLS = 4  # a number, a code or a date before the coordinates

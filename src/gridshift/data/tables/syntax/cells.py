@@ -11,11 +11,14 @@ import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import Booleans, Floats
-from gridshift.data.tables.notation import PLAIN_NUMBER
+from gridshift.data.tables.syntax.numbers import PLAIN_NUMBER
 from gridshift.io.decoding import as_text
 
 ANY_WIDTH = 1 << 20  # more cells than a line can hold
 _WITH_COMMA = re.compile(r"[-+]?[0-9]{1,20}(?:,[0-9]+)?")
+
+# The cells of one coordinate: its number or degrees, minutes and seconds, then any side or unit.
+CellGroup = tuple[int, ...]
 
 
 class CellTexts(Protocol):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,22 +11,45 @@ from gridshift.core.lattice import Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.options import Angles
-from gridshift.data.tables import units
-from gridshift.data.tables.cells import Cells
-from gridshift.data.tables.notation import (
+from gridshift.data.tables.syntax import units
+from gridshift.data.tables.syntax.angles import (
     CELL_JOINT,
-    AmbiguousCell,
+    NMEA_ANGLE,
     Axis,
-    Notation,
-    WrittenNumber,
-    is_absent,
+    PackedAngle,
+    WrittenAngle,
     read_angle,
-    read_number,
     read_packed_angle,
 )
-from gridshift.data.tables.table import CellGroup
-from gridshift.data.tables.units import TableUnit
+from gridshift.data.tables.syntax.cells import CellGroup, Cells
+from gridshift.data.tables.syntax.numbers import (
+    CACHED_CELLS,
+    PLAIN_NUMBER,
+    AmbiguousCell,
+    WrittenNumber,
+    is_absent,
+    read_number,
+)
+from gridshift.data.tables.syntax.units import TableUnit
 from gridshift.errors import quoted
+
+Notation = WrittenAngle | WrittenNumber | PackedAngle
+
+
+@functools.lru_cache(maxsize=CACHED_CELLS)
+def looks_like_coordinate(cell: str) -> bool:
+    if PLAIN_NUMBER.fullmatch(cell):
+        return True
+    if not any(map(str.isdigit, cell)):
+        return False
+    try:
+        return bool(
+            read_angle(cell, "angle", ".")
+            or read_number(cell, ".")
+            or (NMEA_ANGLE.fullmatch(cell) is not None)
+        )
+    except AmbiguousCell:
+        return True
 
 
 class ColumnValues(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from gridshift.core.datum import as_crs
 from gridshift.core.lattice import Floats
 from gridshift.crs.parsing import ParsedCrs, parse_crs
-from gridshift.data.tables.evidence import in_area_of_use
+from gridshift.data.tables.detect.reading import in_area_of_use
 
 if TYPE_CHECKING:
     import pyproj

@@ -3,24 +3,40 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 
 import numpy as np
 
 from gridshift.crs.parsing import ParsedCrs
-from gridshift.data.tables import units
-from gridshift.data.tables.columns import PointColumns, pair_type
-from gridshift.data.tables.evidence import DetectionContext, Score, in_area_of_use, typical_size
-from gridshift.data.tables.notation import PLAIN_NUMBER, AmbiguousCell, read_number
-from gridshift.data.tables.spelling import ColumnValues
-from gridshift.data.tables.table import CellGroup, PointCells, TableReading, TableSample
-from gridshift.data.tables.titles import title_saying_sexagesimal, units_in_titles
-from gridshift.data.tables.units import TableUnit
-from gridshift.data.tables.zones import explain_by_zone_prefix
+from gridshift.data.options import Options
+from gridshift.data.tables.detect.columns import PointColumns, pair_type
+from gridshift.data.tables.detect.headerless import has_fine_coordinates, layout_for
+from gridshift.data.tables.detect.label_columns import (
+    require_north_or_east,
+    stray_hemisphere_columns,
+)
+from gridshift.data.tables.detect.reading import (
+    DetectionContext,
+    PointCells,
+    Score,
+    TableReading,
+    in_area_of_use,
+)
+from gridshift.data.tables.detect.stated_units import (
+    title_saying_sexagesimal,
+    units_in_column,
+    units_in_titles,
+)
+from gridshift.data.tables.detect.zones import explain_by_zone_prefix
+from gridshift.data.tables.syntax import units
+from gridshift.data.tables.syntax.table import SAMPLE_ROWS, TableSample, typical_size
+from gridshift.data.tables.syntax.units import TableUnit
+from gridshift.data.tables.syntax.values import ColumnValues
 from gridshift.errors import ArgumentError, FormatError, quoted, warn
 
 _NUMBER = re.compile(r"[-+]?(\d+)(?:[.,](\d*))?")
 _FEWEST_MINUTES = 20  # that decimal degrees would all miss 60 to 99 in is one chance in 27,000
+
+_SPLIT_DECIMALS = re.compile(r"-?\d+,\d+,-?\d+,\d+(,.*)?")
 
 
 def check_statements(
@@ -49,35 +65,6 @@ def check_statements(
             _require_decimal(table, point, context, score)
         if reading.basis == "names":
             require_east_and_north(table, point)
-
-
-def units_in_column(table: TableSample, group: CellGroup) -> list[tuple[str, TableUnit]]:
-    """In its name, in the row of units and in its cells; each with the text that states it."""
-    if not group:
-        return []
-    name = table.name(group[0])
-    found = [(name, units.unit_in(name))]
-    if group[0] < len(table.units):
-        found.append(
-            (f"{name} {table.units[group[0]]}", units.unit_in(table.units[group[0]], name))
-        )
-    cells = [" ".join(row[n] for n in group) for row in table.rows if len(row) > max(group)]
-    cells = [cell for cell in cells if re.search(r"\d", cell)]
-    lettered = [cell for cell in cells if not PLAIN_NUMBER.fullmatch(cell)]
-    in_cells = [(cell, unit) for cell in lettered if (unit := _unit_in_cell(cell))]
-    # A stray cell in another unit spoils only its row.
-    for unit, count in Counter(unit for _, unit in in_cells).most_common(1):
-        if 2 * count >= len(cells) or in_cells[0] == (cells[0], unit):
-            found.append(next(stated for stated in in_cells if stated[1] == unit))
-    return [(label, unit) for label, unit in found if unit]
-
-
-def _unit_in_cell(cell: str) -> TableUnit | None:
-    try:
-        length = read_number(cell, ".")
-    except AmbiguousCell:
-        length = read_number(cell, ",")
-    return units.unit_in(length.unit) if length else None
 
 
 def require_units(stated: list[tuple[str, TableUnit]], crs: ParsedCrs) -> None:
@@ -192,3 +179,83 @@ def require_east_and_north(table: TableSample, point: PointCells) -> None:
                 f"{quoted(label)} seems to count the other way; give its values a minus sign or a "
                 "letter, or name it in --columns if they are east and north"
             )
+
+
+def check_point(
+    reading: TableReading, point: PointCells, context: DetectionContext, options: Options
+) -> None:
+    table = reading.table
+    score = context.score(table, point)
+    check_statements(reading, point, context, score, trusts_crs=options.trust_crs)
+    # In a typed table `Labels` does this, for every row.
+    if context.crs.is_degrees and context.angles != "decimal" and not table.is_typed:
+        for n, axis in stray_hemisphere_columns(table, point, reading.cells).items():
+            require_north_or_east(table, n, axis, table.column(n))
+    _weigh_order(reading, point, context, score, is_stated=bool(options.order))
+
+
+def weigh_decimal_commas(table: TableSample) -> None:
+    if table.rows and _SPLIT_DECIMALS.fullmatch(",".join(table.rows[0])):
+        raise ArgumentError(
+            f"{table.quote_row()} could have decimal commas; if its commas only separate, give "
+            "--delimiter ,"
+        )
+
+
+def weigh_displaced_headings(
+    table: TableSample, point: PointCells, context: DetectionContext
+) -> None:
+    """Between blanks, a heading or a name of two words moves all that follows it."""
+    score = context.score(table, point)
+    if 2 * score.in_area_count > len(table.rows):
+        return
+    for offset in (-1, 1, -2, 2):
+        rival = point.moved_by(offset)
+        if min(rival.cells) < 0:
+            continue
+        rival_score = context.score(table, rival)
+        is_finer = has_fine_coordinates(table, rival)
+        if 2 * rival_score.in_area_count > len(table.rows) and (
+            is_finer or context.crs.is_projected
+        ):
+            raise ArgumentError(
+                f"{table.quote_row()}: its coordinates seem not to stand under their headings; "
+                f"give --layout {layout_for(table, rival)}, or {layout_for(table, point)} if they "
+                "do"
+            )
+
+
+def _weigh_order(
+    reading: TableReading,
+    point: PointCells,
+    context: DetectionContext,
+    score: Score,
+    *,
+    is_stated: bool,
+) -> None:
+    """If all points miss the grid, they get no value and a hint. Others would get a wrong one."""
+    table, readable = reading.table, int(score.readable.sum())
+    if score.in_area_count == readable or context.probe is None:
+        return
+    rival_score = context.score_values(score.y, score.x)
+    # It takes more to speak against "Northing" than against "y".
+    if pair_type(table.names, PointColumns(point.x[0], point.y[0])) not in (None, "plain"):
+        score = context._replace(margin=1.0).score_values(score.x, score.y)
+    cause = f"the points lie outside the area of {context.crs.name}"
+    could_hit = score.on_grid_count or len(table.rows) >= SAMPLE_ROWS  # as later rows might
+    if 2 * score.in_area_count < score.on_grid_count < 2 * rival_score.in_area_count:
+        cause += ", but inside it with their two coordinates swapped"
+    elif could_hit and 1.25 * score.on_grid_count < rival_score.in_area_count == readable:
+        cause = "some points miss the grid, but all are on it with their two coordinates swapped"
+    else:
+        if reading.basis == "layout" and 2 * score.in_area_count < score.on_grid_count:
+            warn(f"{cause}; check --layout and --from-crs")
+        return
+    if is_stated or reading.basis in ("columns", "layout"):
+        warn(cause)
+    elif table.has_header:
+        x, y = point.x[0] + 1, point.y[0] + 1
+        raise ArgumentError(f"{cause}; give --columns {y},{x}, or {x},{y} to keep the order")
+    else:
+        swapped, kept = (layout_for(table, each) for each in (point.swapped(), point))
+        raise ArgumentError(f"{cause}; give --layout {swapped}, or {kept} to keep the order")

@@ -2,24 +2,52 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.options import Angles, DecimalMark
-from gridshift.data.tables.cells import StringCells
-from gridshift.data.tables.notation import PLAIN_NUMBER, looks_like_coordinate
-from gridshift.data.tables.spelling import ColumnValues, CoordinateReader
-from gridshift.data.tables.table import CellGroup, PointCells, TableSample
+from gridshift.data.tables.syntax.cells import CellGroup, StringCells
+from gridshift.data.tables.syntax.table import TableSample
+from gridshift.data.tables.syntax.values import ColumnValues, CoordinateReader
 from gridshift.errors import ArgumentError
 
 _MARGIN_DEGREES = 0.25  # surveys do not stop at the border of a zone
 _LARGEST = 1e100  # so that sums and products of what is readable stay finite
-_WHOLE = re.compile(r"[-+−–]?[0-9]+")
+
+
+class PointCells(NamedTuple):
+    x: CellGroup
+    y: CellGroup
+    height: CellGroup = ()
+
+    @property
+    def cells(self) -> list[int]:
+        return [*self.x, *self.y, *self.height]
+
+    def moved_by(self, offset: int) -> PointCells:
+        """x and y, so many cells further on."""
+        return PointCells(*(tuple(cell + offset for cell in group) for group in (self.x, self.y)))
+
+    def swapped(self) -> PointCells:
+        return self._replace(x=self.y, y=self.x)
+
+
+class TableReading(NamedTuple):
+    """Which cells of a row are shifted."""
+
+    table: TableSample  # with a name for each cell, where one heading stood over several
+    points: list[PointCells]
+    geometries: list[int]
+    decimal_mark: str
+    basis: Literal["default", "hemispheres", "names", "columns", "layout"]
+
+    @property
+    def cells(self) -> list[int]:
+        return [*(cell for point in self.points for cell in point.cells), *self.geometries]
 
 
 class Score(NamedTuple):
@@ -94,29 +122,3 @@ def in_area_of_use(
     with np.errstate(invalid="ignore"):
         inside: Booleans = (lon - area.west + margin) % 360 <= width + 2 * margin
     return inside & (lat >= area.south - margin) & (lat <= area.north + margin)
-
-
-def is_whole(cell: str) -> bool:
-    return bool(_WHOLE.fullmatch(cell))
-
-
-def is_plain(cell: str) -> bool:
-    return bool(PLAIN_NUMBER.fullmatch(cell.replace(",", ".")))
-
-
-def all_whole(table: TableSample, position: int) -> bool:
-    numbers = list(filter(looks_like_coordinate, table.column(position)))
-    return bool(numbers) and all(map(is_whole, numbers))
-
-
-def has_fractions(table: TableSample, group: CellGroup) -> bool:
-    """Or minutes: anything finer than a whole number."""
-    return len(group) > 1 or table.mostly(group[0], lambda cell: not is_whole(cell))
-
-
-def typical_size(table: TableSample, position: int) -> float:
-    """0 for a column without numbers."""
-    sizes = [np.abs(StringCells(table.rows, mark).numbers(position)) for mark in ".,"]
-    numbers = np.sort(np.fmax(*sizes))
-    count = int(np.isfinite(numbers).sum())
-    return float(numbers[count // 2]) if count else 0.0

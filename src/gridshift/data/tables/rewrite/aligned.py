@@ -8,14 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Booleans
-from gridshift.data.tables.aligned import CharSpan, cell_spans, decode_line, is_rule, texts_at_spans
-from gridshift.data.tables.cells import StringCells
-from gridshift.data.tables.edits import RewrittenChunk
-from gridshift.data.tables.lines import Dialect, has_two_numbers
-from gridshift.data.tables.notation import is_absent, looks_like_coordinate
-from gridshift.data.tables.planning import TableJob
-from gridshift.data.tables.shifting import RowShifter
-from gridshift.data.tables.table import TableReading
+from gridshift.data.tables.detect.choosing import TableJob
+from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter
+from gridshift.data.tables.syntax.cells import StringCells
+from gridshift.data.tables.syntax.dialects import (
+    CharSpan,
+    Dialect,
+    cell_spans,
+    decode_line,
+    has_two_numbers,
+    is_rule,
+    texts_at_spans,
+)
+from gridshift.data.tables.syntax.numbers import is_absent
+from gridshift.data.tables.syntax.values import looks_like_coordinate
 
 _GAP = 2  # before an added column
 _ADDED_WIDTH = 12

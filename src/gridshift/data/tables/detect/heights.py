@@ -1,0 +1,93 @@
+"""Which column holds the kind of height that a run takes, and in which unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from gridshift.crs.parsing import HeightSystem
+from gridshift.data.job import Job
+from gridshift.data.tables.detect import names as naming
+from gridshift.errors import ArgumentError, quoted
+
+# Beside any other word, a height may be that of an antenna, a tree or the geoid.
+NEUTRAL_WORDS = naming.vocabulary(
+    "gps gnss rtk point pt coord coords coordinate position pos site station mark ground value "
+    "decimal in above over u uber level mean a s l wgs etrs nad itrf gda grs dhdn source src "
+    "old new m ft feet us usft survey meter meters metre metres metros pies pieds piedi"
+)
+_OF_OTHER_THINGS = naming.vocabulary(
+    "antenna ant instrument instr rod pole prism reflector agl geoid undulation separation sep "
+    "sd std sigma rms error err accuracy acc diff delta"
+)
+_HEIGHT_TYPES = (
+    ("ellipsoidal", naming.ELLIPSOIDAL),
+    ("depth", naming.DEPTH),
+    ("sea", naming.ABOVE_SEA),
+    ("any", naming.HEIGHT),
+)
+KNOWN_WORDS = NEUTRAL_WORDS.union(*(words for _, words in _HEIGHT_TYPES))
+_ONLY_BESIDE = naming.vocabulary("geodetic sea nn")  # alone, these name no height
+
+
+def height_type(name: str, shared: frozenset[str] = frozenset()) -> str | None:
+    """One of _KINDS, or "other" for the height of something else. `shared` words mean nothing."""
+    words = set(naming.all_words_of(re.sub(r"(?i)\ba\.s\.l\b", "asl", name)))
+    outside_brackets = set(naming.words_of(name))
+    types = [own_type for own_type, known in _HEIGHT_TYPES if words & known]
+    if not types or not outside_brackets & (KNOWN_WORDS - NEUTRAL_WORDS - _ONLY_BESIDE):
+        return None
+    strange = outside_brackets - KNOWN_WORDS - shared
+    if words & _OF_OTHER_THINGS or strange:
+        is_plainly_height = outside_brackets & {"height", "hohe", "elevation", "elev", "altitude"}
+        return "other" if is_plainly_height else None
+    return types[0]
+
+
+def find_height_column(
+    names: Sequence[str], x: int, y: int, job: Job
+) -> tuple[int | None, list[str]]:
+    """The column of heights that goes with x and y, and what to say if there is none."""
+    shared = frozenset(naming.words_of(names[x])) & frozenset(naming.words_of(names[y]))
+    types = [None if n in (x, y) else height_type(name, shared) for n, name in enumerate(names)]
+    if "h" in names and "H" in names:  # as geodesists write the two
+        types[names.index("h")], types[names.index("H")] = "ellipsoidal", "sea"
+    for wanted in height_types_for(job.plan.source_heights):
+        found = [n for n, own_type in enumerate(types) if own_type == wanted]
+        bare = [n for n in found if len(naming.words_of(names[n])) == 1]
+        found = [n for n in found if shared and naming.mentions(names[n], shared)] or bare or found
+        if len(found) > 1 and job.plan.changes_heights:
+            raise ArgumentError(
+                f"the columns {' and '.join(quoted(names[n]) for n in found[:4])} could each be "
+                "the height; name them with --columns LON,LAT,HEIGHT"
+            )
+        if found:
+            return found[0], []
+    others = [quoted(name) for name, own_type in zip(names, types, strict=True) if own_type]
+    if job.plan.needs_heights:
+        seen = f" ({', '.join(others[:4])} does not)" if others else ""
+        raise ArgumentError(
+            f"the run takes {describe_heights(job.plan.source_heights)}, and no column's name "
+            f"says that it holds those{seen}; name it with --columns LON,LAT,HEIGHT"
+        )
+    if others and job.plan.changes_heights:
+        return None, [
+            f"{others[0]} is left as it is, since the run changes "
+            f"{describe_heights(job.plan.source_heights)}; if it holds those, name it in --columns"
+        ]
+    return None, []
+
+
+def height_types_for(heights: HeightSystem) -> tuple[str, ...]:
+    """The kinds of name that are true of them, the best first."""
+    if heights.down:
+        return "depth", "any"
+    return ("sea", "any") if heights.ellipsoidal is False else ("ellipsoidal", "any")
+
+
+def describe_heights(heights: HeightSystem) -> str:
+    if heights.down:
+        return f"depths below {heights.surface}"
+    if heights.ellipsoidal is False:
+        return f"heights above {heights.surface}"
+    return "ellipsoidal heights"

@@ -1,0 +1,180 @@
+"""What the lines above a table say of its units, as `Units: feet` and `Heights in m` do."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from gridshift.data.job import Job
+from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.heights import KNOWN_WORDS, NEUTRAL_WORDS
+from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.syntax import units
+from gridshift.data.tables.syntax.cells import CellGroup, CellTexts
+from gridshift.data.tables.syntax.numbers import PLAIN_NUMBER, AmbiguousCell, read_number
+from gridshift.data.tables.syntax.table import TableSample
+from gridshift.data.tables.syntax.units import TableUnit
+
+_Topic = Literal["angles", "plane", "heights"]
+
+_LONGEST_TITLE = 400  # characters of a line, that are looked at
+_UNIT_WORDS = naming.UNIT | naming.vocabulary("einheiten unite unites unidad unidades")
+_IGNORED_WORDS = naming.vocabulary(
+    "all the of and are is given value values format project measure"
+)
+_OF_ANGLES = naming.vocabulary("angle angles angular winkel winkeleinheit")
+_OF_POINTS = naming.vocabulary("coordinate coordinates coords koordinaten horizontal xy")
+_OF_LENGTHS = naming.vocabulary("linear distance distances length lengths langeneinheit")
+_OF_HEIGHTS = naming.vocabulary("vertical elevations depths hohen hoehen alturas altitudes")
+_TOPIC_WORDS: dict[_Topic, frozenset[str]] = {
+    "angles": _OF_ANGLES | _OF_POINTS | naming.LON | naming.LAT,
+    "plane": _OF_LENGTHS | _OF_POINTS,
+    "heights": _OF_LENGTHS.union(
+        _OF_HEIGHTS, naming.HEIGHT, naming.ELLIPSOIDAL, naming.ABOVE_SEA, naming.DEPTH
+    ),
+}
+_LABEL_WORDS = _UNIT_WORDS.union(*_TOPIC_WORDS.values())
+
+
+def units_in_column(table: TableSample, group: CellGroup) -> list[tuple[str, TableUnit]]:
+    """In its name, in the row of units and in its cells; each with the text that states it."""
+    if not group:
+        return []
+    name = table.name(group[0])
+    found = [(name, units.unit_in(name))]
+    if group[0] < len(table.units):
+        found.append(
+            (f"{name} {table.units[group[0]]}", units.unit_in(table.units[group[0]], name))
+        )
+    cells = [" ".join(row[n] for n in group) for row in table.rows if len(row) > max(group)]
+    cells = [cell for cell in cells if re.search(r"\d", cell)]
+    lettered = [cell for cell in cells if not PLAIN_NUMBER.fullmatch(cell)]
+    in_cells = [(cell, unit) for cell in lettered if (unit := _unit_in_cell(cell))]
+    # A stray cell in another unit spoils only its row.
+    for unit, count in Counter(unit for _, unit in in_cells).most_common(1):
+        if 2 * count >= len(cells) or in_cells[0] == (cells[0], unit):
+            found.append(next(stated for stated in in_cells if stated[1] == unit))
+    return [(label, unit) for label, unit in found if unit]
+
+
+def _unit_in_cell(cell: str) -> TableUnit | None:
+    try:
+        length = read_number(cell, ".")
+    except AmbiguousCell:
+        length = read_number(cell, ",")
+    return units.unit_in(length.unit) if length else None
+
+
+def _height_unit_columns(table: TableSample, job: Job) -> list[int]:
+    """Those such as `elev_units`. Beside degrees, plain `units` can only be the heights' too."""
+    found = []
+    for position, name in enumerate(table.names):
+        words = set(naming.words_of(name))
+        rest = words - naming.UNIT
+        is_of_heights = (
+            rest <= KNOWN_WORDS - NEUTRAL_WORDS | {"vertical", "v"}
+            if rest
+            else not job.plan.source.is_projected
+        )
+        is_yet_empty = bool(rest) and not table.column(position)
+        if (
+            rest != words
+            and is_of_heights
+            and (is_yet_empty or table.mostly(position, _is_length_unit))
+        ):
+            found.append(position)
+    return found
+
+
+def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
+    """None count unless the reading has heights."""
+    has_heights = any(point.height for point in reading.points)
+    return _height_unit_columns(reading.table, job) if has_heights else []
+
+
+def stated_height_units(
+    table: TableSample, groups: Sequence[CellGroup], job: Job
+) -> list[tuple[str, TableUnit]]:
+    """Of the heights in `fields`. A title counts only where the table itself says nothing."""
+    if not any(groups):
+        return []
+    stated = [each for group in groups for each in units_in_column(table, group)]
+    for position in _height_unit_columns(table, job):
+        cells = dict.fromkeys(table.column(position))
+        stated += [(cell, unit) for cell in cells if (unit := units.unit_in(cell))]
+    return stated or units_in_titles(table, "heights")
+
+
+def rows_in_other_units(cells: CellTexts, positions: Sequence[int], job: Job) -> list[int]:
+    """By what the `unit_columns` at `positions` say."""
+    rows = []
+    for position in positions:
+        texts = (cells.text(position, row) for row in cells.distinct(position))
+        if others := {text for text in texts if names_other_height_unit(text, job)}:
+            rows += [row for row in range(cells.count) if cells.text(position, row) in others]
+    return rows
+
+
+def names_other_height_unit(cell: str, job: Job) -> bool:
+    unit = units.unit_in(cell)
+    return unit is not None and not is_source_height_unit(unit, job)
+
+
+def _is_length_unit(cell: str) -> bool:
+    unit = units.unit_in(cell) if units.is_unit(cell) else None
+    return unit is not None and not unit.is_angle
+
+
+def is_source_height_unit(unit: TableUnit, job: Job) -> bool:
+    # On a height, the two kinds of foot differ by no more than millimetres.
+    return not unit.is_angle and abs(unit.size / (job.plan.source_heights.metres or 1.0) - 1) < 1e-4
+
+
+def units_in_titles(table: TableSample, topic: _Topic) -> list[tuple[str, TableUnit]]:
+    """Each with the words that state it."""
+    found = []
+    for clause, value in _clauses_about(table, topic):
+        for part in re.split(" and |/", value):
+            unit = units.unit_at_start(part)
+            if unit and unit.is_angle == (topic == "angles"):
+                found.append((clause, unit))
+    return found
+
+
+def title_saying_sexagesimal(table: TableSample) -> str | None:
+    for clause, value in _clauses_about(table, "angles"):
+        if units.says_sexagesimal(value) or naming.mentions(value, naming.MINUTES - {"m", "mm"}):
+            return clause
+    return None
+
+
+def _clauses_about(table: TableSample, topic: _Topic) -> list[tuple[str, str]]:
+    """Those that name the subject or, if there are none, those of units in general."""
+    own, general = [], []
+    for label, clause, value in (each for line in table.titles for each in _split_clauses(line)):
+        words = set(naming.all_words_of(label)) - _IGNORED_WORDS
+        if not words or not words <= _LABEL_WORDS:
+            continue
+        is_on_topic = not words.isdisjoint(_TOPIC_WORDS[topic])
+        if words <= _UNIT_WORDS or (is_on_topic and not words.isdisjoint(_OF_LENGTHS)):
+            general.append((clause, value))
+        elif is_on_topic:
+            own.append((clause, value))
+    return own or general
+
+
+def _split_clauses(line: str) -> Iterator[tuple[str, str, str]]:
+    """Each as its label, its whole text and its value. `Units: deg, ft` has two of one label."""
+    line = line[:_LONGEST_TITLE].replace('"', "")
+    line = re.sub(r"(?i)(?:\s*[:=]|(?<=units)[,;\t])[\s,;]*", ": ", line)
+    label = ""
+    for clause in re.split(r"[,;|\t]| {2,}", line):
+        clause = clause.strip("#*/ ")
+        parts = re.split(": | [ie]n ", clause, maxsplit=1)
+        if len(parts) == 2:
+            label = parts[0]
+            yield label, clause, parts[1]
+        elif units.is_unit(clause):
+            yield label, f"{label}: {clause}", clause
