@@ -41,7 +41,7 @@ def test_a_baked_inverse_records_the_known_datums_in_its_direction(data, name, e
 
 
 def test_a_computed_grid_is_not_known_by_its_name():
-    assert identify_datums(wavy_grid(name="BETA2007")).entry is None
+    assert identify_datums(wavy_grid(name="BETA2007")).operation is None
 
 
 def test_an_inverse_is_not_taken_for_the_grid_whose_name_it_bears(data):

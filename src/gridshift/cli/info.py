@@ -82,7 +82,7 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
         "method": grid.method,
         "source": _describe_datum(source),
         "target": _describe_datum(target),
-        "registry": entry and {"operation": entry.operation, "accuracy_m": entry.accuracy},
+        "registry": entry and {"operation": entry.name, "accuracy_m": entry.accuracy},
         "bounds": grid.bounds,
         "has_heights": grid.has_heights,
         "holds_errors": grid.origin.holds_errors,
@@ -102,7 +102,7 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
 
 
 def _describe_datum(end: IdentifiedDatum) -> dict[str, Any]:
-    names = [frame.name for frame in end.frames]
+    names = [frame.name for frame in end.matches]
     found = {"known": names, "suspected": []} if end.is_known else {"known": [], "suspected": names}
     return end.stated._asdict() | found
 

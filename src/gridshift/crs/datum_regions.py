@@ -1,4 +1,4 @@
-"""Grids that end in several vertical datums, as a geoid may in one for each island."""
+"""Where a grid leads to which vertical datum, as a geoid may lead to one for each island."""
 
 from __future__ import annotations
 
@@ -14,12 +14,15 @@ _SAME_AREA_DEGREES = 0.5
 
 
 class DatumRegions(NamedTuple):
-    name: str  # of the datum that stands for the grid's end
+    """The region of one of a grid's target datums, and those of its others."""
+
+    name: str  # of the datum that is taken for the grid's target
     area: Bounds
-    others: dict[str, Bounds]  # by name
+    others: dict[str, Bounds]  # by the datum's name
 
     def other_at(self, lon: float, lat: float) -> str | None:
-        """Boxes overlap along a coast, so within `area` only an enclave counts."""
+        """Return the name of the other datum whose region holds a point, if there is one."""
+        # Boxes overlap along a coast, so within `area` only an enclave counts.
         spot = lon, lat, lon, lat
         for name, area in self.others.items():
             if contains(area, spot) and (
@@ -30,19 +33,19 @@ class DatumRegions(NamedTuple):
 
 
 def datum_regions_of(grid: Grid, target: RegistryDatum) -> DatumRegions | None:
-    """None if the registry knows no other."""
-    if grid.kind == "horizontal" or identify_datums(grid).entry is None:
+    """Return the regions of a vertical grid's target datums, or None if it has only `target`."""
+    if grid.kind == "horizontal" or identify_datums(grid).operation is None:
         return None
     areas: dict[str, Bounds] = {}
-    for entry in registry.entries_for(grid.name):
-        frame = registry.frame_of_crs(entry.target)
+    for operation in registry.operations_using(grid.name):
+        datum = registry.datum_of_crs_code(operation.target)
         if (
-            frame
-            and frame.key.startswith("EPSG:")
-            and entry.area
-            and intersects(entry.area, grid.bounds)
+            datum
+            and datum.code.startswith("EPSG:")
+            and operation.area
+            and intersects(operation.area, grid.bounds)
         ):
-            areas.setdefault(frame.name, entry.area)
+            areas.setdefault(datum.name, operation.area)
     if (home := areas.get(target.name)) is None:
         return None
     # An ensemble, or the same datum at another epoch, is for about the same area or more.

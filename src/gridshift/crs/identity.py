@@ -1,10 +1,10 @@
-"""Which datums a grid joins, and which a CRS stands on: known, suspected, or neither."""
+"""Finds out which of the registry's datums a grid joins, and which one a CRS stands on."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,182 +17,220 @@ from gridshift.crs.registry import GridOperation, RegistryDatum
 if TYPE_CHECKING:
     import pyproj
 
+EllipsoidAxes: TypeAlias = tuple[float, float]  # semi-major and semi-minor, in metres
+_Matches: TypeAlias = tuple[RegistryDatum, ...]
+
 _SAME_AXIS_METRES = 0.5  # wider than headers round, narrower than the gap between two ellipsoids
-FEW_METRES = 6.0  # NAD83 to WGS 84 and on to a later NAD83, by the registry's accuracies
+# Datums this close count as near: NAD83 to WGS 84 and on to a later NAD83, by the registry.
+NEAR_DATUM_METRES = 6.0
 _REALISATION_METRES = 2.0
 
-# Whether each end of a kind of grid is a vertical datum.
+# For each kind of grid, whether its source and its target are vertical datums.
 IS_VERTICAL_DATUM = {"horizontal": (False, False), "geoid": (False, True), "vertical": (True, True)}
 
 
 class IdentifiedDatum(NamedTuple):
-    """What can be said of the datum at one end. A grid that serves several pairs has several."""
+    """A datum as a grid or a CRS states it, with the registry's datums that it matches.
+
+    A grid that the registry uses between several pairs of datums has several matches.
+    """
 
     stated: Datum
-    frames: tuple[RegistryDatum, ...] = ()
-    is_known: bool = False  # else the frames are only suspected, from a name
+    matches: _Matches = ()
+    is_known: bool = False  # False if the matches are only suspected, from a name in a header
 
     @property
-    def keys(self) -> set[str]:
-        return {frame.key for frame in self.frames}
+    def codes(self) -> set[str]:
+        """The registry's codes of the matches."""
+        return {match.code for match in self.matches}
 
     @property
-    def axes(self) -> tuple[float, float] | None:
-        return _axes(self.frames[0] if self.frames else self.stated)
+    def axes(self) -> EllipsoidAxes | None:
+        return _axes_of(self.matches[0] if self.matches else self.stated)
 
     @property
     def name(self) -> str:
-        if self.frames:
-            return self.frames[0].name
+        """What messages call it."""
+        if self.matches:
+            return self.matches[0].name
         code = f"EPSG:{self.stated.epsg}" if self.stated.epsg else "an unnamed datum"
         axis = f" [a = {self.axes[0]:.10g} m]" if self.axes else ""
         return (self.stated.name or code) + axis
 
 
 class GridIdentity(NamedTuple):
+    """The two datums of a grid, and the registry's most accurate operation that uses it."""
+
     source: IdentifiedDatum
     target: IdentifiedDatum
-    entry: GridOperation | None  # the most accurate operation that the registry lists for the file
+    operation: GridOperation | None
 
 
-def _axes(datum: Datum | RegistryDatum) -> tuple[float, float] | None:
-    major, minor = datum.semi_major, datum.semi_minor
-    return (major, minor) if major and minor and is_plausible_ellipsoid(major, minor) else None
-
-
-def ellipsoids_differ(
-    first: tuple[float, float] | None, second: tuple[float, float] | None
-) -> bool:
-    """Whether two ellipsoids are known not to be the same."""
+def ellipsoids_differ(first: EllipsoidAxes | None, second: EllipsoidAxes | None) -> bool:
+    """True if both ellipsoids are known, and are not the same."""
     if first is None or second is None:
         return False
     return max(abs(a - b) for a, b in zip(first, second, strict=True)) > _SAME_AXIS_METRES
 
 
-def _frames(found: Iterable[RegistryDatum | None]) -> tuple[RegistryDatum, ...]:
-    return tuple(dict.fromkeys(frame for frame in found if frame))
-
-
 def datum_of_crs(crs: pyproj.CRS | None) -> IdentifiedDatum | None:
-    """For a horizontal or a vertical CRS."""
+    """Return the datum of a horizontal or a vertical CRS, identified by its code or its name."""
     datum = crs and (crs if crs.is_vertical else crs.geodetic_crs or crs).datum
     if crs is None or datum is None:
         return None
     ellipsoid = crs.ellipsoid
     axes = (ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre) if ellipsoid else (None, None)
     stated = Datum("" if "unknown" in datum.name.lower() else datum.name, *axes)
-    code = datum.to_json_dict().get("id")
-    keys = [f"{code['authority']}:{code['code']}"] if code else registry.datums_named(stated.name)
-    frames = [
-        f for f in _frames(map(registry.frame, keys)) if _could_be(f, stated, crs.is_vertical)
-    ]
-    return IdentifiedDatum(stated, tuple(frames[:1]), bool(frames))
-
-
-def _could_be(frame: RegistryDatum, stated: Datum, is_vertical: bool) -> bool:
-    return (frame.semi_major is None) == is_vertical and not ellipsoids_differ(
-        _axes(frame), _axes(stated)
-    )
+    if own := datum.to_json_dict().get("id"):
+        codes = [f"{own['authority']}:{own['code']}"]
+    else:
+        codes = registry.datum_codes_named(stated.name)
+    matches = _possible_matches(codes, stated, crs.is_vertical)
+    return IdentifiedDatum(stated, matches[:1], bool(matches))
 
 
 def identify_datums(grid: Grid) -> GridIdentity:
-    """Known from the file's codes or, in the registry, by its name. Else from its header."""
+    """Return the datums of a grid.
+
+    They are known from EPSG codes in the file, or from the registry's operations that use a file
+    of its name. Failing both, they are suspected from the names in its header.
+    """
     stated = grid.source, grid.target
-    coded = [_frames([registry.frame_of_crs(f"EPSG:{datum.epsg}")]) for datum in stated]
-    listed = {}
-    # The name of a grid that was computed may end in that of a file that went into it.
-    is_from_file = grid.origin.format != Origin().format
-    for entry in registry.entries_for(grid.name) if is_from_file else ():
-        ends = registry.frame_of_crs(entry.source), registry.frame_of_crs(entry.target)
-        if ends[0] and ends[1] and _agrees(grid, entry, ends[0], ends[1]):
-            listed[entry] = ends
-    named = [_frames(ends[side] for ends in listed.values()) for side in (0, 1)]
-    is_turned = _states(stated, coded, named[::-1]) and not _states(stated, coded, named)
-    if is_turned or any(
-        own and others and not set(own) & set(others) and not metres_apart(own, others, grid.bounds)
-        for own, others in zip(coded, named, strict=True)
+    by_code = [_distinct([registry.datum_of_crs_code(f"EPSG:{datum.epsg}")]) for datum in stated]
+    operations = _operations_that_fit(grid)
+    by_name = [_distinct(datums[side] for datums in operations.values()) for side in (0, 1)]
+    is_reversed = _file_states(stated, by_code, by_name[::-1]) and not _file_states(
+        stated, by_code, by_name
+    )
+    if is_reversed or any(
+        coded
+        and named
+        and not set(coded) & set(named)
+        and not metres_apart(coded, named, grid.bounds)
+        for coded, named in zip(by_code, by_name, strict=True)
     ):
-        listed, named = {}, [(), ()]  # it only bears another grid's name
+        operations, by_name = {}, [(), ()]  # it only bears another grid's name
     source, target = (
-        IdentifiedDatum(datum, frames, True)
-        if (frames := _frames(others + own))
-        else _suspected(datum, is_vertical)
-        for datum, own, others, is_vertical in zip(
-            stated, coded, named, IS_VERTICAL_DATUM[grid.kind], strict=True
+        IdentifiedDatum(datum, matches, True)
+        if (matches := _distinct(named + coded))
+        else _suspected_from_name(datum, is_vertical)
+        for datum, coded, named, is_vertical in zip(
+            stated, by_code, by_name, IS_VERTICAL_DATUM[grid.kind], strict=True
         )
     )
-    return GridIdentity(source, target, next(iter(listed), None))
-
-
-def _states(
-    stated: Iterable[Datum],
-    coded: Iterable[tuple[RegistryDatum, ...]],
-    ends: Iterable[tuple[RegistryDatum, ...]],
-) -> bool:
-    """Whether a file gives both those ends by their codes, or by their names as NTv2 cuts them."""
-
-    def is_named(datum: Datum, frame: RegistryDatum) -> bool:
-        names = map(registry.plain_name, (frame.name, frame.name[:8]))
-        return registry.plain_name(datum.name) in names
-
-    return all(
-        any(frame in own if own else is_named(datum, frame) for frame in frames)
-        for datum, own, frames in zip(stated, coded, ends, strict=True)
-    )
-
-
-def _agrees(grid: Grid, entry: GridOperation, source: RegistryDatum, target: RegistryDatum) -> bool:
-    if entry.area and not intersects(entry.area, grid.bounds):
-        return False
-    if (source.semi_major is None, target.semi_major is None) != IS_VERTICAL_DATUM[grid.kind]:
-        return False
-    old, new = _axes(grid.source), _axes(grid.target)
-    # NADCON grids turned into NTv2 (guhpgn.gsb) have the target's ellipsoid at both ends.
-    left_at_default = bool(old and new) and not ellipsoids_differ(old, new) and _shifts_far(grid)
-    return not ellipsoids_differ(new, _axes(target)) and (
-        left_at_default or not ellipsoids_differ(old, _axes(source))
-    )
-
-
-def _shifts_far(grid: Grid) -> bool:
-    """By over 30 m, which no two datums on a modern ellipsoid do."""
-    rows, columns = (slice(size // 2, size // 2 + 1) for size in grid.subgrids[0].shape)
-    return bool(np.abs(grid.subgrids[0].shifts_in(rows, columns)).max() > 1 / 3600)
-
-
-def _suspected(datum: Datum, is_vertical: bool) -> IdentifiedDatum:
-    names, name = registry.datum_names() if datum.name else {}, registry.plain_name(datum.name)
-    keys = names.get(name, [])
-    if not keys and len(datum.name) == 8:  # NTv2 has cut it
-        keys = [key for full, some in names.items() if full.startswith(name) for key in some][:20]
-    keys = keys or names.get(re.sub(r"(?<=[a-z]{3})\d+$", "", name), [])  # DHDN90
-    frames = [f for f in _frames(map(registry.frame, keys)) if _could_be(f, datum, is_vertical)]
-    return IdentifiedDatum(datum, tuple(frames))
+    return GridIdentity(source, target, next(iter(operations), None))
 
 
 def metres_apart(
     first: Iterable[RegistryDatum], second: Iterable[RegistryDatum], area: Bounds
 ) -> float | None:
-    """The accuracy with which the registry equates two datums there, if it is a few metres."""
+    """Return how well the registry equates two datums in an area, or None if they are not near."""
     goals = list(second)
-    starts = [a for a in first if not all(ellipsoids_differ(_axes(a), _axes(b)) for b in goals)]
+    starts = [
+        start
+        for start in first
+        if not all(ellipsoids_differ(_axes_of(start), _axes_of(goal)) for goal in goals)
+    ]
     if not starts:
         return None
-    near = [
-        link
-        for link in registry.links()
-        if link.metres <= FEW_METRES and (link.area is None or intersects(link.area, area))
+    pairs = [
+        pair
+        for pair in registry.near_datums()
+        if pair.metres <= NEAR_DATUM_METRES and (pair.area is None or intersects(pair.area, area))
     ]
-    reached = {frame.key: 0.0 for frame in starts}
-    for _ in range(3):  # the fewest links count: a longer way hides the drift between epochs
+    reached = {start.code: 0.0 for start in starts}
+    for _ in range(3):  # the fewest links count: a longer path hides the drift between epochs
         before = dict(reached)
-        for link in near:
-            for here, there in ((link.first, link.second), (link.second, link.first)):
-                metres = before.get(here, np.inf) + link.metres
-                if metres <= min(FEW_METRES, reached.get(there, np.inf)):
+        for pair in pairs:
+            for here, there in ((pair.first, pair.second), (pair.second, pair.first)):
+                metres = before.get(here, np.inf) + pair.metres
+                if metres <= min(NEAR_DATUM_METRES, reached.get(there, np.inf)):
                     reached[there] = metres
-        if found := [max(reached[frame.key], 0.01) for frame in goals if frame.key in reached]:
+        if found := [max(reached[goal.code], 0.01) for goal in goals if goal.code in reached]:
             return min(found)
     # Some realisations, as NAD83(CSRS) and NAD83(CSRS)v3, are joined by nothing but their names.
-    families = [{re.split(r"\(| v\d", f.name)[0].strip() for f in some} for some in (starts, goals)]
+    families = [{datum_family(datum.name) for datum in some} for some in (starts, goals)]
     return _REALISATION_METRES if families[0] & families[1] else None
+
+
+def datum_family(name: str) -> str:
+    """Return a datum's short name without its realisation: "NAD83" for "NAD83(CSRS)v3"."""
+    return re.split(r"\(| v\d", name)[0].strip()
+
+
+def _axes_of(datum: Datum | RegistryDatum) -> EllipsoidAxes | None:
+    major, minor = datum.semi_major, datum.semi_minor
+    return (major, minor) if major and minor and is_plausible_ellipsoid(major, minor) else None
+
+
+def _distinct(found: Iterable[RegistryDatum | None]) -> _Matches:
+    return tuple(dict.fromkeys(datum for datum in found if datum))
+
+
+def _possible_matches(codes: Iterable[str], stated: Datum, is_vertical: bool) -> _Matches:
+    """Return the datums with these codes whose type and ellipsoid agree with the stated one."""
+    return tuple(
+        datum
+        for datum in _distinct(map(registry.datum_by_code, codes))
+        if (datum.semi_major is None) == is_vertical
+        and not ellipsoids_differ(_axes_of(datum), _axes_of(stated))
+    )
+
+
+def _operations_that_fit(grid: Grid) -> dict[GridOperation, _Matches]:
+    """Return the operations for a file of the grid's name that it fits, with their two datums."""
+    # The name of a grid that was computed may end in that of a file that went into it.
+    is_from_file = grid.origin.format != Origin().format
+    fitting: dict[GridOperation, _Matches] = {}
+    for operation in registry.operations_using(grid.name) if is_from_file else ():
+        source, target = map(registry.datum_of_crs_code, (operation.source, operation.target))
+        if source and target and _fits_operation(grid, operation, source, target):
+            fitting[operation] = source, target
+    return fitting
+
+
+def _fits_operation(
+    grid: Grid, operation: GridOperation, source: RegistryDatum, target: RegistryDatum
+) -> bool:
+    """True unless the grid's extent, kind or ellipsoids contradict an operation."""
+    if operation.area and not intersects(operation.area, grid.bounds):
+        return False
+    if (source.semi_major is None, target.semi_major is None) != IS_VERTICAL_DATUM[grid.kind]:
+        return False
+    old, new = _axes_of(grid.source), _axes_of(grid.target)
+    # NADCON grids turned into NTv2 (guhpgn.gsb) have the target's ellipsoid at both ends.
+    left_at_default = bool(old and new) and not ellipsoids_differ(old, new) and _shifts_far(grid)
+    return not ellipsoids_differ(new, _axes_of(target)) and (
+        left_at_default or not ellipsoids_differ(old, _axes_of(source))
+    )
+
+
+def _shifts_far(grid: Grid) -> bool:
+    """True if the grid's centre moves by over 30 m, as it does between no two modern datums."""
+    rows, columns = (slice(size // 2, size // 2 + 1) for size in grid.subgrids[0].shape)
+    return bool(np.abs(grid.subgrids[0].shifts_in(rows, columns)).max() > 1 / 3600)
+
+
+def _file_states(
+    stated: Iterable[Datum], by_code: Iterable[_Matches], expected: Iterable[_Matches]
+) -> bool:
+    """True if a file gives both expected datums by their codes, or by names as NTv2 cuts them."""
+
+    def has_name(datum: Datum, match: RegistryDatum) -> bool:
+        names = map(registry.normalised_name, (match.name, match.name[:8]))
+        return registry.normalised_name(datum.name) in names
+
+    return all(
+        any(match in coded if coded else has_name(datum, match) for match in matches)
+        for datum, coded, matches in zip(stated, by_code, expected, strict=True)
+    )
+
+
+def _suspected_from_name(datum: Datum, is_vertical: bool) -> IdentifiedDatum:
+    by_name = registry.datum_codes_by_name() if datum.name else {}
+    name = registry.normalised_name(datum.name)
+    codes = by_name.get(name, [])
+    if not codes and len(datum.name) == 8:  # NTv2 has cut it
+        codes = [c for full, some in by_name.items() if full.startswith(name) for c in some][:20]
+    codes = codes or by_name.get(re.sub(r"(?<=[a-z]{3})\d+$", "", name), [])  # as for DHDN90
+    return IdentifiedDatum(datum, _possible_matches(codes, datum, is_vertical))

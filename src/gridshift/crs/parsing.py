@@ -15,29 +15,31 @@ from gridshift.errors import ArgumentError
 if TYPE_CHECKING:
     import pyproj
 
-_PROBES = np.linspace(-83, 83, 12)
+_PROBE_LATITUDES = np.linspace(-83, 83, 12)
 
 
 class HeightSystem(NamedTuple):
-    """What a third coordinate is. None is what nothing states."""
+    """What heights are measured from, and in which unit. A field is None if nothing states it."""
 
-    ellipsoidal: bool | None = None  # False: from a vertical datum
+    ellipsoidal: bool | None = None  # False if they are from a vertical datum
     vertical: pyproj.CRS | None = None  # that datum's CRS, if it is known
     metres: float | None = None  # in one unit
     down: bool = False
 
     @property
     def to_metres_up(self) -> float:
+        """The factor that turns such a height or depth into metres upward."""
         return -(self.metres or 1.0) if self.down else self.metres or 1.0
 
     def completed_by(self, other: HeightSystem) -> HeightSystem:
-        """With what `other` states and this does not."""
+        """Return this system, with whatever it leaves unsaid taken from `other`."""
         if self.ellipsoidal is not None:
             return self._replace(metres=self.metres or other.metres)
         return other._replace(metres=self.metres or other.metres)
 
     @property
     def surface(self) -> str:
+        """The name of what the heights are measured from."""
         if self.vertical is not None:
             return str(self.vertical.datum.name if self.vertical.datum else self.vertical.name)
         return "a vertical datum" if self.ellipsoidal is False else "the ellipsoid"
@@ -45,7 +47,7 @@ class HeightSystem(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class ParsedCrs:
-    """One end of a route. Without a CRS it is in degrees. x is easting or longitude."""
+    """A CRS taken apart. Without a CRS, points are in degrees. x is easting or longitude."""
 
     crs: pyproj.CRS | None = None  # as it was given
     horizontal: pyproj.CRS | None = None  # without a third axis or a bound datum step
@@ -53,7 +55,7 @@ class ParsedCrs:
     unit: float = math.radians(1)  # of x and y, in metres if projected and else in radians
     degrees_per_unit: float = 1.0  # of the geographic CRS, or of that under the projection
     meridian: float = 0.0  # degrees east of Greenwich
-    unproject: pyproj.Transformer | None = None  # it never holds a datum step
+    unproject: pyproj.Transformer | None = None  # from x and y to angles on the same datum
 
     @property
     def name(self) -> str:
@@ -75,7 +77,7 @@ class ParsedCrs:
         return dataclasses.replace(self, heights=heights)
 
     def require_same(self, other: ParsedCrs, whose: str) -> None:
-        """Refuse data that state one CRS for a route that is made for another."""
+        """Raise an ArgumentError if data in this CRS meet a Transformer that is for `other`."""
         if self.horizontal is None or other.horizontal is None:
             return
         same_heights = None in (self.heights.ellipsoidal, other.heights.ellipsoidal) or (
@@ -89,12 +91,13 @@ class ParsedCrs:
             )
 
     def places_points_like(self, other: ParsedCrs) -> bool:
-        """Files write one CRS in many ways, so the datum and points round the world must tell."""
+        """True if two CRSs have the same datum and projection, however they are written."""
         datums = {system.datum_name for system in (self, other)} - {None}
         return len(datums) < 2 and self.projects_like(other)
 
     def projects_like(self, other: ParsedCrs) -> bool:
-        lon, lat = (axis.ravel() for axis in np.meshgrid(_PROBES * 2, _PROBES))
+        """True if two CRSs give points round the world the same x and y, whatever their datums."""
+        lon, lat = (axis.ravel() for axis in np.meshgrid(_PROBE_LATITUDES * 2, _PROBE_LATITUDES))
         here, there = (np.array(system.from_degrees(lon, lat)) for system in (self, other))
         projected = np.isfinite(here).all(axis=0) | np.isfinite(there).all(axis=0)
         millimetre = 1e-3 / self.unit if self.is_projected else 1e-8
@@ -104,18 +107,19 @@ class ParsedCrs:
 
     @property
     def datum_name(self) -> str | None:
-        """None if the CRS gives only an ellipsoid."""
+        """The name of the datum, or None if the CRS gives only an ellipsoid."""
         geodetic = self.horizontal and self.horizontal.geodetic_crs
         name = geodetic.datum.name.removesuffix(" ensemble") if geodetic and geodetic.datum else ""
         return None if not name or "unknown" in name.lower() else name
 
     def to_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """From Greenwich, on the same datum. This and its inverse return new arrays."""
+        """Return new arrays of longitudes from Greenwich and latitudes, on the same datum."""
         if self.unproject:
             x, y = transform_with_pyproj(self.unproject, x, y)
         return x * self.degrees_per_unit + self.meridian, y * self.degrees_per_unit
 
     def from_degrees(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """Return new arrays of x and y, for longitudes from Greenwich and latitudes."""
         if self.meridian:
             with np.errstate(invalid="ignore"):
                 lon = wrap_longitude(lon - self.meridian)
@@ -125,15 +129,16 @@ class ParsedCrs:
         return x, y
 
 
-def heights_at_ends(start: ParsedCrs, end: ParsedCrs) -> tuple[HeightSystem, HeightSystem]:
-    """Each end has the other's where it states nothing itself."""
-    return start.heights.completed_by(end.heights), end.heights.completed_by(start.heights)
+def heights_at_ends(source: ParsedCrs, target: ParsedCrs) -> tuple[HeightSystem, HeightSystem]:
+    """Return the heights of two CRSs. What one of them leaves unsaid is as in the other."""
+    return source.heights.completed_by(target.heights), target.heights.completed_by(source.heights)
 
 
 def transform_with_pyproj(
     transformer: pyproj.Transformer, *axes: Floats, inverse: bool = False
 ) -> list[Floats]:
-    """With some NumPy versions pyproj takes an array of one for a number, and warns."""
+    """Return new arrays of x, y and any z, from a Transformer of pyproj's."""
+    # With some NumPy versions pyproj takes an array of one for a number, and warns.
     is_single = np.shape(axes[0]) == (1,)
     x, y, *z = (np.repeat(axis, 2) if is_single else axis for axis in axes)
     direction = "INVERSE" if inverse else "FORWARD"
@@ -142,12 +147,13 @@ def transform_with_pyproj(
 
 
 def parse_crs(given: CrsLike | None) -> ParsedCrs:
+    """Take a CRS apart, or raise an ArgumentError if points cannot be given in it."""
     if given is None:
         return ParsedCrs()
     crs = as_crs(given)
     import pyproj
 
-    horizontal, heights = _split(crs)
+    horizontal, heights = _horizontal_and_heights(crs)
     geodetic = horizontal.geodetic_crs
     is_plain = horizontal.is_projected or (horizontal.is_geographic and not horizontal.is_derived)
     if horizontal.is_geocentric:
@@ -181,11 +187,11 @@ def parse_crs(given: CrsLike | None) -> ParsedCrs:
 
 
 def _unbound(crs: pyproj.CRS) -> pyproj.CRS:
-    """A bound CRS carries a datum step or a geoid of its own, which no route uses."""
+    """Return a CRS without the datum step or geoid that a bound one carries."""
     return _unbound(crs.source_crs) if crs.is_bound and crs.source_crs else crs
 
 
-def _split(crs: pyproj.CRS) -> tuple[pyproj.CRS, HeightSystem]:
+def _horizontal_and_heights(crs: pyproj.CRS) -> tuple[pyproj.CRS, HeightSystem]:
     crs = _unbound(crs)
     if crs.is_compound:
         horizontal, *others = map(_unbound, crs.sub_crs_list)
@@ -200,16 +206,18 @@ def _split(crs: pyproj.CRS) -> tuple[pyproj.CRS, HeightSystem]:
 
 
 def height_system_of(vertical: pyproj.CRS) -> HeightSystem:
+    """Return what the heights of a vertical CRS are."""
     axis = vertical.axis_info[0]
     return HeightSystem(False, vertical, axis.unit_conversion_factor, axis.direction == "down")
 
 
 def crs_name(crs: pyproj.CRS) -> str:
-    """A CRS from a PROJ string has no name but that string."""
+    """Return the name of a CRS for messages. One made from a PROJ string goes by that string."""
     return crs.srs[:80].removesuffix(" +type=crs") if crs.name == "unknown" else str(crs.name)
 
 
 def compound_crs(horizontal: pyproj.CRS, vertical: pyproj.CRS) -> pyproj.CRS:
+    """Return the compound CRS of a horizontal and a vertical one."""
     from pyproj.crs import CompoundCRS
 
     return as_crs(CompoundCRS(f"{horizontal.name} + {vertical.name}", [horizontal, vertical]).srs)

@@ -38,34 +38,36 @@ _BOUNDS = "e.west_lon, e.south_lat, e.east_lon, e.north_lat"
 
 
 class RegistryDatum(NamedTuple):
-    """A datum that the registry lists. A vertical one has no axes."""
+    """A datum that the registry lists. A vertical one has no ellipsoid axes."""
 
-    key: str  # as "EPSG:6314"
+    code: str  # as "EPSG:6314"
     name: str  # the short one, of its first CRS
     semi_major: float | None = None
     semi_minor: float | None = None
 
 
 class GridOperation(NamedTuple):
-    """An operation that uses a grid file, in the direction in which that file runs."""
+    """An operation of the registry that uses a grid, in the direction in which that file runs."""
 
-    operation: str
+    name: str
     method: str
-    source: str  # CRSs, as "EPSG:4314"
+    source: str  # the code of a CRS, as "EPSG:4314"
     target: str
     accuracy: float | None  # metres
     area: Bounds | None
-    file: str  # PROJ's name for it, or else the agency's
+    file: str  # PROJ's name for the grid, or else the agency's
 
 
 class PublishedGrid(NamedTuple):
-    name: str  # PROJ's, if it distributes the grid
+    """The names under which a grid is published, and where PROJ offers it."""
+
+    name: str  # PROJ's if it distributes the grid, or else the agency's
     url: str | None
-    names: tuple[str, ...]  # that one, its older one, and the agency's
+    names: tuple[str, ...]  # that one, PROJ's older one, and the agency's
 
 
 class NearDatums(NamedTuple):
-    """Two datums that are the same within so many metres, in that area."""
+    """Two datums, by their codes, that are the same within so many metres in an area."""
 
     first: str
     second: str
@@ -74,7 +76,7 @@ class NearDatums(NamedTuple):
 
 
 @functools.cache
-def _database() -> Path | None:
+def _database_path() -> Path | None:
     with contextlib.suppress(ImportError, ValueError):
         spec = importlib.util.find_spec("pyproj")
         if spec is None or spec.origin is None:
@@ -91,8 +93,8 @@ def _database() -> Path | None:
 
 @functools.cache
 def _connection(process: int) -> tuple[sqlite3.Connection, threading.Lock] | None:
-    """Kept, as opening takes longer than most queries. A forked process opens its own."""
-    if (path := _database()) is None:
+    """Return the process's one connection, since opening takes longer than most queries."""
+    if (path := _database_path()) is None:
         return None
     # By its path: SQLite takes no URI of a Windows share.
     database = sqlite3.connect(path, check_same_thread=False)
@@ -109,13 +111,14 @@ def _rows(query: str, *parameters: object) -> list[Any]:
         return database.execute(query, parameters).fetchall()
 
 
-def as_area(west: float | None, south: float, east: float, north: float) -> Bounds | None:
+def area_bounds(west: float | None, south: float, east: float, north: float) -> Bounds | None:
+    """Return an area of use with east beyond 180 if it crosses that. None is no area."""
     return None if west is None else unwrap_bounds(west, south, east, north)
 
 
 @functools.cache
 def _greenwich_twins() -> dict[str, str]:
-    """A datum on another meridian is the same as its twin on Greenwich's."""
+    """Map the code of each datum on another meridian to that of the same one on Greenwich's."""
     return dict(
         _rows(
             f"""select (select {_DATUM} from geodetic_crs
@@ -129,16 +132,17 @@ def _greenwich_twins() -> dict[str, str]:
 
 
 @functools.cache
-def _datum_keys() -> dict[str, str]:
-    """Each CRS's datum."""
+def _datum_codes_by_crs() -> dict[str, str]:
+    """Map the code of each geodetic or vertical CRS to that of its datum."""
     twins, rows = _greenwich_twins(), _rows(f"select auth_name || ':' || code, datum from {_CRSS}")
     return {crs: twins.get(datum, datum) for crs, datum in rows}
 
 
 @functools.cache
-def frame(key: str) -> RegistryDatum | None:
-    key = _greenwich_twins().get(key, key)
-    code = key.split(":", 1)
+def datum_by_code(code: str) -> RegistryDatum | None:
+    """Return the datum with a code such as "EPSG:6314", or None if there is none."""
+    code = _greenwich_twins().get(code, code)
+    key = code.split(":", 1)
     for name, major, flattening, minor, unit in _rows(
         """select coalesce(c.name, d.name), e.semi_major_axis, e.inv_flattening, e.semi_minor_axis,
             u.conv_factor
@@ -147,30 +151,31 @@ def frame(key: str) -> RegistryDatum | None:
         join unit_of_measure u on (u.auth_name, u.code) = (e.uom_auth_name, e.uom_code)
         left join geodetic_crs c on (c.datum_auth_name, c.datum_code) = (d.auth_name, d.code)
         where d.auth_name = ? and d.code = ? order by c.deprecated, c.auth_name, c.code""",
-        *code,
+        *key,
     ):
         return RegistryDatum(
-            key, name, major * unit, (minor or semi_minor_of(major, flattening)) * unit
+            code, name, major * unit, (minor or semi_minor_of(major, flattening)) * unit
         )
-    named = _rows("select name from vertical_datum where auth_name = ? and code = ?", *code)
-    return RegistryDatum(key, named[0][0]) if named else None
+    named = _rows("select name from vertical_datum where auth_name = ? and code = ?", *key)
+    return RegistryDatum(code, named[0][0]) if named else None
 
 
 @functools.cache
-def frame_of_crs(crs: str) -> RegistryDatum | None:
-    """Of a geographic or vertical CRS, such as "EPSG:4314"."""
+def datum_of_crs_code(crs: str) -> RegistryDatum | None:
+    """Return the datum of a geographic or vertical CRS with a code such as "EPSG:4314"."""
     rows = _rows(f"select datum from {_CRSS} where auth_name = ? and code = ?", *crs.split(":", 1))
-    return next((frame(key) for (key,) in rows if key), None)
+    return next((datum_by_code(key) for (key,) in rows if key), None)
 
 
-def vertical_crss(datum: str) -> list[str]:
+def vertical_crs_codes(datum: str) -> list[str]:
+    """Return the codes of the live vertical CRSs on the datum with this code."""
     query = f"""select auth_name || ':' || code from vertical_crs where not deprecated
         and {_DATUM} = ? order by auth_name, code"""
     return [code for (code,) in _rows(query, datum)]
 
 
-def geographic_crs(datum: str) -> str | None:
-    """In degrees. The oldest is the one that operations are listed for."""
+def geographic_crs_code(datum: str) -> str | None:
+    """Return the code of a datum's oldest CRS in degrees, for which operations are listed."""
     query = """select c.auth_name || ':' || c.code from geodetic_crs c
         join axis a on (a.coordinate_system_auth_name, a.coordinate_system_code)
             = (c.coordinate_system_auth_name, c.coordinate_system_code)
@@ -180,16 +185,16 @@ def geographic_crs(datum: str) -> str | None:
     return next((code for (code,) in _rows(query, datum)), None)
 
 
-def plain_name(name: str) -> str:
-    """Without what one program or another adds to a datum's name, or leaves out."""
+def normalised_name(name: str) -> str:
+    """Return a datum's name without the case, punctuation and affixes in which programs differ."""
     bare = name.lower().removeprefix("d_").removeprefix("gcs_").removesuffix(" ensemble")
     return bare.encode("ascii", "ignore").translate(None, _PUNCTUATION).decode()
 
 
 @functools.cache
-def datum_names() -> dict[str, list[str]]:
-    """The datums that go by each plain name: their own, their CRSs', and the aliases of both."""
-    keys, named = _datum_keys(), defaultdict(list)
+def datum_codes_by_name() -> dict[str, list[str]]:
+    """Map the normalised names and aliases of datums, and of their CRSs, to the datums' codes."""
+    keys, named = _datum_codes_by_crs(), defaultdict(list)
     for table, code, name in _rows(
         """select 'datum', auth_name || ':' || code, name from geodetic_datum where not deprecated
         union all select 'datum', auth_name || ':' || code, name from vertical_datum
@@ -198,27 +203,30 @@ def datum_names() -> dict[str, list[str]]:
         union all select substr(table_name, 10), auth_name || ':' || code, alt_name from alias_name
         where table_name in ('geodetic_datum', 'geodetic_crs', 'vertical_datum')"""
     ):
-        named[plain_name(name)].append(keys.get(code, code) if table == "crs" else code)
+        named[normalised_name(name)].append(keys.get(code, code) if table == "crs" else code)
     ellipsoids = _rows(
         """select name from ellipsoid where code != 7030
         union select alt_name from alias_name where table_name = 'ellipsoid' and code != 7030"""
     )
     for (name,) in ellipsoids:  # headers often name these, and Esri has a datum for each
-        named.pop(plain_name(name), None)
+        named.pop(normalised_name(name), None)
     return dict(named)
 
 
-def datums_named(name: str) -> list[str]:
-    """EPSG's own spelling is the usual one, and spares reading every alias."""
+def datum_codes_named(name: str) -> list[str]:
+    """Return the codes of the datums that go by a name, in any spelling."""
+    # EPSG's own spelling is the usual one, and spares reading every alias.
     query = """select 'EPSG:' || code from (
             select auth_name, code, name, deprecated from geodetic_datum union all
             select auth_name, code, name, deprecated from vertical_datum
         ) where auth_name = 'EPSG' and not deprecated and name = ?"""
-    return [key for (key,) in _rows(query, name)] or datum_names().get(plain_name(name), [])
+    return [key for (key,) in _rows(query, name)] or datum_codes_by_name().get(
+        normalised_name(name), []
+    )
 
 
-def stem_of(file: str) -> str:
-    """What a grid's names in several formats, and those of its parts, have in common."""
+def grid_stem(file: str) -> str:
+    """Return the part of a grid's file name that is the same in every format and for each layer."""
     name = os.path.basename(file).lower()
     name = name.replace(".lon.trn.", ".lat.trn.").replace(".eht.trn.", ".lat.trn.")
     stem, dot, ending = name.rpartition(".")
@@ -226,10 +234,10 @@ def stem_of(file: str) -> str:
 
 
 @functools.lru_cache(256)
-def _entries(part: str = "") -> dict[str, list[GridOperation]]:
-    """Only those with `part` in a file's name, which is quicker than all."""
+def _operations_by_stem(part: str = "") -> dict[str, list[GridOperation]]:
+    """Map the stems of grids to their operations. A `part` of the name narrows the search."""
     by_stem = defaultdict(list)
-    for name, method, source, target, accuracy, *area, own, new, old, turned in _rows(
+    for name, method, source, target, accuracy, *area, own, new, old, is_inverse in _rows(
         f"""select op.name, op.method_name, {_ENDS}, op.accuracy, {_BOUNDS},
             op.grid_name, a.proj_grid_name, a.old_proj_grid_name, a.inverse_direction
         from grid_transformation op
@@ -240,35 +248,40 @@ def _entries(part: str = "") -> dict[str, list[GridOperation]]:
         order by op.auth_name != 'EPSG', op.accuracy is null, op.accuracy, op.code""",
         part or " ",
     ):
-        entry = GridOperation(name, method, source, target, accuracy, as_area(*area), new or own)
+        operation = GridOperation(
+            name, method, source, target, accuracy, area_bounds(*area), new or own
+        )
         # PROJ's file may run against the operation. The agency's own never does.
-        for_proj = entry._replace(source=target, target=source) if turned else entry
-        named = {stem_of(own): entry} | {stem_of(file): for_proj for file in (new, old) if file}
+        for_proj = operation._replace(source=target, target=source) if is_inverse else operation
+        named = {grid_stem(own): operation} | {
+            grid_stem(file): for_proj for file in (new, old) if file
+        }
         for stem, each in named.items():
             by_stem[stem].append(each)
     return dict(by_stem)
 
 
-def entries_for(file: str) -> list[GridOperation]:
-    """The most accurate first."""
-    stem = stem_of(file)
+def operations_using(file: str) -> list[GridOperation]:
+    """Return the live operations that use a grid of this name, the most accurate first."""
+    stem = grid_stem(file)
     start = re.split(r"[^a-z0-9_-]", stem)[0]  # a part's stem is not its own name throughout
-    return _entries(start).get(stem, [])
+    return _operations_by_stem(start).get(stem, [])
 
 
-def is_listed(stem: str) -> bool:
-    return stem in _entries()
+def is_registered_grid(stem: str) -> bool:
+    """True if a live operation uses a grid whose name has this stem."""
+    return stem in _operations_by_stem()
 
 
-def run_against(first: str, second: str) -> bool:
-    """Whether two files of one grid run in opposite directions."""
-    sources = {entry.operation: entry.source for entry in entries_for(first)}
-    shared = (entry for entry in entries_for(second) if entry.operation in sources)
-    return any(entry.source != sources[entry.operation] for entry in shared)
+def run_in_opposite_directions(first: str, second: str) -> bool:
+    """True if one of two files of the same grid holds the inverse of the other."""
+    sources = {operation.name: operation.source for operation in operations_using(first)}
+    shared = (operation for operation in operations_using(second) if operation.name in sources)
+    return any(operation.source != sources[operation.name] for operation in shared)
 
 
 @functools.cache
-def _files() -> dict[str, PublishedGrid]:
+def _published_grids() -> dict[str, PublishedGrid]:
     rows = _rows(
         """select proj_grid_name, url, direct_download and open_license, old_proj_grid_name,
             original_grid_name from grid_alternatives"""
@@ -283,13 +296,14 @@ def _files() -> dict[str, PublishedGrid]:
     return {name: file for file in files for name in file.names}
 
 
-def file_named(name: str) -> PublishedGrid:
-    return _files().get(name) or PublishedGrid(name, None, (name,))
+def published_grid(name: str) -> PublishedGrid:
+    """Return what is known of the grid that has this file name, which may be only that name."""
+    return _published_grids().get(name) or PublishedGrid(name, None, (name,))
 
 
 @functools.cache
-def superseded() -> dict[str, float]:
-    """The names of operations that others have replaced, each with its successor's accuracy."""
+def superseded_accuracies() -> dict[str, float]:
+    """Map the names of operations that others have replaced to their successors' accuracies."""
     tables = ("grid_transformation", "helmert_transformation_table", "other_transformation")
     every = " union all ".join(
         f"select auth_name, code, name, accuracy from {table}"
@@ -303,19 +317,19 @@ def superseded() -> dict[str, float]:
     return dict(_rows(query))
 
 
-def entries_between(first: str, second: str) -> Iterator[GridOperation]:
-    """Those that join two datums, in either direction."""
-    keys = _datum_keys()
-    for entries in _entries().values():
+def operations_between(first: str, second: str) -> Iterator[GridOperation]:
+    """Yield the grid operations between the datums with these codes, in either direction."""
+    keys = _datum_codes_by_crs()
+    for operations in _operations_by_stem().values():
         yield from (
-            e for e in entries if {keys.get(e.source), keys.get(e.target)} == {first, second}
+            e for e in operations if {keys.get(e.source), keys.get(e.target)} == {first, second}
         )
 
 
 @functools.cache
-def links() -> list[NearDatums]:
-    """From ensembles, and from Helmert transformations that move no point far."""
-    keys = _datum_keys()
+def near_datums() -> list[NearDatums]:
+    """Return the datums that an ensemble joins, or a Helmert transformation that shifts little."""
+    keys = _datum_codes_by_crs()
     members = _rows(
         """select d.auth_name || ':' || d.code, m.member_auth_name || ':' || m.member_code,
             d.ensemble_accuracy
@@ -334,5 +348,5 @@ def links() -> list[NearDatums]:
         and (op.auth_name = 'EPSG' or tx = 0 and ty = 0 and tz = 0)"""
     ):
         metres = max(1.0 if accuracy is None else accuracy, shift + 6.4e6 * (turn + scale))
-        found.append(NearDatums(keys[source], keys[target], metres, as_area(*area)))
+        found.append(NearDatums(keys[source], keys[target], metres, area_bounds(*area)))
     return found

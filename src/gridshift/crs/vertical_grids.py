@@ -22,12 +22,15 @@ METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 120
 # No geoid is further from the ellipsoid, and few vertical datums are further apart.
 USUAL_METRES = {"geoid": 120.0, "vertical": 20.0}
 # Of the registry's methods between vertical datums, those known to add the file's values.
-_ADDING = ("(gtx)", "(gtg)", "(NZLVD)", "(VERTCON)", "(asc)")
+_ADDING_METHODS = ("(gtx)", "(gtg)", "(NZLVD)", "(VERTCON)", "(asc)")
 _SAMPLE_ROWS = 32
 
 
 def with_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | None) -> Grid:
-    """What the user gives overrules the rest. What nothing tells is refused."""
+    """Return a grid with its kind and unit settled: by the arguments, its file, or the registry.
+
+    Raise an ArgumentError if none of them tells.
+    """
     if kind is not None:
         check_choice("kind", kind, GRID_KINDS)
     if unit is not None:
@@ -41,22 +44,24 @@ def with_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | Non
     if kind == "horizontal":
         raise ArgumentError(f"{grid.name}: it holds heights, not horizontal shifts")
     unstated = grid.origin.unstated
-    entries = _entries_for(grid) if unstated else []
+    operations = _operations_at(grid) if unstated else []
     if kind is None and "kind" in unstated:
-        kind = _listed_kind(grid, entries)
-    if (
-        kind is not None and kind != grid.kind
-    ):  # then its ends are not what the reader took them for
+        kind = _kind_in_registry(grid, operations)
+    if kind is not None and kind != grid.kind:
+        # Its datums are then not what the reader took them for.
         grid = dataclasses.replace(grid, kind=kind, source=Datum(), target=Datum())
     if unit is None and "unit" in unstated:
-        unit = _likely_unit(grid, any("VERTCON" in entry.method for entry in entries))
+        unit = _likely_unit(grid, any("VERTCON" in operation.method for operation in operations))
     if unit is not None:
-        grid = map_subgrids(grid, lambda sub: _in_unit(sub, METRES_PER_UNIT[unit]))
+        grid = map_subgrids(grid, lambda sub: _with_unit(sub, METRES_PER_UNIT[unit]))
     return dataclasses.replace(grid, origin=grid.origin._replace(unstated=()))
 
 
 def with_assumed_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | None) -> Grid:
-    """For describing a grid, not applying it. `origin.unstated` keeps what is only assumed."""
+    """Return a grid to describe, not to apply: a kind or unit that nothing tells is assumed.
+
+    `origin.unstated` then names what was assumed.
+    """
     try:
         return with_kind_and_unit(grid, kind, unit)
     except ArgumentError as error:
@@ -70,18 +75,24 @@ def with_assumed_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUn
     return dataclasses.replace(assumed, origin=assumed.origin._replace(unstated=unstated))
 
 
-def _entries_for(grid: Grid) -> list[GridOperation]:
+def _operations_at(grid: Grid) -> list[GridOperation]:
     from gridshift.crs import registry  # most runs start without it
 
-    entries = registry.entries_for(grid.name)
-    return [entry for entry in entries if not entry.area or intersects(entry.area, grid.bounds)]
+    operations = registry.operations_using(grid.name)
+    return [
+        operation
+        for operation in operations
+        if not operation.area or intersects(operation.area, grid.bounds)
+    ]
 
 
-def _listed_kind(grid: Grid, entries: list[GridOperation]) -> GridKind:
-    for entry in entries:
-        if entry.method.startswith(("Geographic3D to", "Geog3D to")):
+def _kind_in_registry(grid: Grid, operations: list[GridOperation]) -> GridKind:
+    for operation in operations:
+        if operation.method.startswith(("Geographic3D to", "Geog3D to")):
             return "geoid"
-        if entry.method.startswith("Vertical Offset by Grid") and entry.method.endswith(_ADDING):
+        if operation.method.startswith("Vertical Offset by Grid") and operation.method.endswith(
+            _ADDING_METHODS
+        ):
             return "vertical"
     raise ArgumentError(
         f"{grid.name}: nothing tells what its values are; give --kind geoid (kind=) if they are "
@@ -90,8 +101,8 @@ def _listed_kind(grid: Grid, entries: list[GridOperation]) -> GridKind:
 
 
 def _likely_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
-    """These formats are in metres by custom, so long as the values can be that."""
-    largest = max(map(_largest, grid.subgrids))
+    """Return the unit of a file that states none. It is metres by custom, if the values can be."""
+    largest = max(map(_largest_value, grid.subgrids))
     is_usual = largest <= USUAL_METRES[grid.kind]
     if is_vertcon and not is_usual:
         return "mm"
@@ -104,8 +115,11 @@ def _likely_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
     ).settled_by_option()
 
 
-def _largest(sub: SubGrid) -> float:
-    """Of some rows, so that a mapped file stays unread. Lone values beyond all are no-data."""
+def _largest_value(sub: SubGrid) -> float:
+    """Return the largest size in a sample of rows, so that a mapped file stays unread.
+
+    One or two distinct values beyond any real height are taken for no-data.
+    """
     rows = slice(None, None, max(sub.shape[0] // _SAMPLE_ROWS, 1))
     values = sub.channels[0].values[rows]
     with np.errstate(invalid="ignore"):
@@ -114,7 +128,7 @@ def _largest(sub: SubGrid) -> float:
     return float((sizes if np.unique(sizes[beyond]).size > 2 else sizes[~beyond]).max(initial=0))
 
 
-def _in_unit(sub: SubGrid, metres: float) -> SubGrid:
+def _with_unit(sub: SubGrid, metres: float) -> SubGrid:
     if sub.channels[0].scale == metres:
         return sub
     return dataclasses.replace(sub, height=Channel(sub.channels[0].values, metres))

@@ -1,4 +1,4 @@
-"""A CRS as WKT 1, which PROJ will also write where that loses an axis, a unit or a method."""
+"""Writes a CRS as WKT 1, and checks the text: PROJ may drop an axis, a unit or a method."""
 
 from __future__ import annotations
 
@@ -19,35 +19,35 @@ Wkt1Dialect = Literal["WKT1_GDAL", "WKT1_ESRI"]
 _ESRI_METRES = 'UNIT["Meter",1.0]]'
 
 
-@functools.lru_cache(32)  # for the tiles of a folder
+@functools.lru_cache(32)  # for the files of a folder
 def wkt1_of(crs: pyproj.CRS, *dialects: Wkt1Dialect) -> str | None:
-    """The first text that reads back as this CRS."""
-    system = parse_crs(crs)
-    texts = (text for dialect in dialects for text in _texts(system, crs, dialect))
-    return next((text for text in texts if reads_as(text, system)), None)
+    """Return WKT 1 that reads back as this CRS, in the first dialect that can, or else None."""
+    parsed = parse_crs(crs)
+    texts = (text for dialect in dialects for text in _possible_texts(parsed, crs, dialect))
+    return next((text for text in texts if reads_as(text, parsed)), None)
 
 
-def reads_as(text: str, system: ParsedCrs) -> bool:
-    """Whether a label gives the same numbers the same meaning. It may leave the heights out."""
+def reads_as(text: str, parsed: ParsedCrs) -> bool:
+    """True if the CRS in a text puts coordinates where `parsed` does. It may omit the heights."""
     try:
         read = parse_crs(text)
     except ArgumentError:
         return False
-    ours, theirs = system.heights, read.heights
+    ours, theirs = parsed.heights, read.heights
     has_same_heights = None in (ours.metres, theirs.metres) or math.isclose(
         ours.to_metres_up, theirs.to_metres_up
     )
-    return has_same_heights and read.projects_like(system)
+    return has_same_heights and read.projects_like(parsed)
 
 
-def _texts(system: ParsedCrs, crs: pyproj.CRS, dialect: Wkt1Dialect) -> Iterator[str]:
+def _possible_texts(parsed: ParsedCrs, crs: pyproj.CRS, dialect: Wkt1Dialect) -> Iterator[str]:
     from pyproj.exceptions import CRSError
 
     with contextlib.suppress(CRSError):
         yield (text := crs.to_wkt(dialect))
         if dialect == "WKT1_GDAL":
             yield crs.to_wkt(dialect, output_axis_rule=True)  # as Krovak's south and west need
-        elif system.heights.ellipsoidal and "VERTCS" in text:  # it says metres in any case
+        elif parsed.heights.ellipsoidal and "VERTCS" in text:  # it says metres in any case
             axis = crs.axis_info[-1]
             unit = f'UNIT["{axis.unit_name}",{axis.unit_conversion_factor:.16g}]]'
             yield text.removesuffix(_ESRI_METRES) + unit

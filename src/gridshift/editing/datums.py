@@ -42,7 +42,7 @@ def as_recorded(
     if not format.holds_epsg_codes:
         return grid
     known = known_datums(grid)
-    target = None if grid.target.epsg else registry.frame_of_crs(f"EPSG:{known[1].epsg}")
+    target = None if grid.target.epsg else registry.datum_of_crs_code(f"EPSG:{known[1].epsg}")
     if target and (regions := datum_regions_of(grid, target)):
         output.note(
             f"its target is recorded as {target.name}, but it also serves "
@@ -61,7 +61,7 @@ def _label(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
     """Of a compound CRS, the part that this end needs."""
     needs_vertical = IS_VERTICAL_DATUM[grid.kind][side]
     if isinstance(crs, Datum):
-        datum, frame = crs, registry.frame_of_crs(f"EPSG:{crs.epsg}")
+        datum, frame = crs, registry.datum_of_crs_code(f"EPSG:{crs.epsg}")
         if frame is None and datum.semi_major is None:
             return datum  # a bare name may be of either kind
         is_vertical = (frame or datum).semi_major is None
@@ -114,22 +114,22 @@ def _same_ellipsoid(first: IdentifiedDatum, second: IdentifiedDatum) -> bool:
 
 
 def _is_other_end(given: IdentifiedDatum, own: IdentifiedDatum, other: IdentifiedDatum) -> bool:
-    return bool(given.keys & other.keys) and not given.keys & own.keys
+    return bool(given.codes & other.codes) and not given.codes & own.codes
 
 
 def _contradicts(given: IdentifiedDatum, own: IdentifiedDatum) -> bool:
-    if not own.is_known or given.keys & own.keys:
+    if not own.is_known or given.codes & own.codes:
         return False
     return given.is_known or ellipsoids_differ(given.axes, own.axes)
 
 
 def _check_name(grid: Grid, name: str, format: GridFormat, output: GridOutput) -> None:
     """Under the name of a published grid, a file is taken for that one, by PROJ as well."""
-    if not registry.entries_for(name):
+    if not registry.operations_using(name):
         return
     blank = _with_datums(grid, [Datum(), Datum()])
     listed = identify_datums(dataclasses.replace(blank, name=name, origin=Origin(format.name)))
-    if listed.entry is None:
+    if listed.operation is None:
         return
     own, published = identify_datums(grid)[:2], listed[:2]
     conflict = (
@@ -148,14 +148,17 @@ def known_datums(grid: Grid) -> list[Datum]:
     if grid.source.epsg and grid.target.epsg:
         return [grid.source, grid.target]
     identity, pairs = identify_datums(grid), []
-    for entry in registry.entries_for(grid.name) if identity.entry else ():
-        old, new = registry.frame_of_crs(entry.source), registry.frame_of_crs(entry.target)
-        if not (old and new and old in identity.source.frames and new in identity.target.frames):
+    for entry in registry.operations_using(grid.name) if identity.operation else ():
+        old, new = (
+            registry.datum_of_crs_code(entry.source),
+            registry.datum_of_crs_code(entry.target),
+        )
+        if not (old and new and old in identity.source.matches and new in identity.target.matches):
             continue
         if entry.area is None or intersects(entry.area, grid.bounds):
             # The registry also lists a grid for WGS 84, and for later datums, as a stand-in.
             order = (
-                new.key == registry.WGS84,
+                new.code == registry.WGS84,
                 entry.accuracy or math.inf,
                 entry.target,
                 entry.source,
@@ -175,6 +178,9 @@ def _plain_datum(frame: RegistryDatum) -> Datum | None:
         axis = as_crs(code).axis_info[0]
         return axis.direction == "down", axis.unit_conversion_factor != 1
 
-    codes = [registry.geographic_crs(frame.key) or "", *registry.vertical_crss(frame.key)]
+    codes = [
+        registry.geographic_crs_code(frame.code) or "",
+        *registry.vertical_crs_codes(frame.code),
+    ]
     listed = [code for code in codes if code.startswith("EPSG:")]
     return as_datum(min(listed, key=is_unusual)) if listed else None

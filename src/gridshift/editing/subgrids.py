@@ -84,8 +84,8 @@ def _check_alike(grid: Grid, other: Grid) -> None:
         ("source", ours.source, ours.target, theirs.source),
         ("target", ours.target, ours.source, theirs.target),
     ):
-        is_same = bool(own.keys & given.keys) or _name(own.stated) == _name(given.stated)
-        is_turned = given.keys & opposite.keys or _name(given.stated) == _name(opposite.stated)
+        is_same = bool(own.codes & given.codes) or _name(own.stated) == _name(given.stated)
+        is_turned = given.codes & opposite.codes or _name(given.stated) == _name(opposite.stated)
         conflict = f"its {end} datum is {given.name}, not {own.name}"
         if ellipsoids_differ(own.axes, given.axes):
             raise refusal(f"its {end} ellipsoid is another; {mend}")

@@ -15,13 +15,26 @@ from gridshift.core.pickling import PICKLE_VERSION, require_known_version
 from gridshift.core.shifting import Direction
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.errors import ArgumentError, check_choice, collecting_warnings
-from gridshift.operations.heights import following_heights
+from gridshift.operations.heights import mark_height_shifts
 from gridshift.operations.plan import Plan, build_plan
 from gridshift.operations.steps import GridStep, in_direction
 
 
 class Chain(GeographicTransformation):
-    """Grids applied in turn, with the `forward` and `inverse` of a Grid. See `gridshift.chain`."""
+    """Grids applied in turn, with the `forward` and `inverse` of a Grid. `chain` makes one.
+
+    It is immutable and thread-safe, and it pickles with its grids.
+
+    Attributes:
+        name: The names of its grids, in order.
+        source, target: The Datum that it starts from, and the one that it ends in.
+        has_heights: True if any of its grids changes heights.
+
+    Examples:
+        >>> geoid, grid = gridshift.open("examples/geoid.isg"), gridshift.open("examples/demo.gsa")
+        >>> gridshift.chain(geoid, (grid, "inverse"))
+        <Chain 'examples/geoid.isg then inverse examples/demo.gsa'>
+    """
 
     __module__ = "gridshift"  # so that pickles name no private module
 
@@ -55,22 +68,38 @@ Via: TypeAlias = Grid | Chain | tuple[Grid | Chain, Literal["forward", "inverse"
 
 
 def chain(*steps: Via, trust_crs: bool = False) -> Chain:
-    """Join grids into one route.
+    """Join grids so that they are applied one after another.
 
-    A step is a grid, applied forward, or a pair of a grid and "forward", "inverse" or
-    "one-step" (the inverse as NGS computes it). A point's status is the worst of its steps, and
-    its accuracy their root sum of squares. Each step must start from the datum in which the one
-    before it ends, unless `trust_crs` is given.
+    A point's status is the worst of its steps, and its accuracy their root sum of squares.
+
+    Args:
+        *steps: Each is a Grid or a Chain, which is applied forward, or a pair of one and
+            "forward", "inverse" or "one-step" (the inverse as NGS computes it).
+        trust_crs: Do not check that each step starts from the datum where the last one ends.
+
+    Returns:
+        A Chain, which has the `forward` and `inverse` of a Grid.
+
+    Raises:
+        ArgumentError: There is no step, or the datums or heights of two steps do not join.
+
+    Examples:
+        From GNSS coordinates to a height above the geoid and a position on the old datum:
+
+        >>> geoid, grid = gridshift.open("examples/geoid.isg"), gridshift.open("examples/demo.gsa")
+        >>> lon, lat, height = gridshift.chain(geoid, (grid, "inverse")).forward(13.4, 52.5, 100)
+        >>> print(f"{lon:.5f} {lat:.5f} {height:.2f}")
+        13.40174 52.50140 60.44
     """
     parts = [grid_steps_of(step) for step in steps]
     if not parts:
         raise ArgumentError("a chain needs at least one grid")
-    followed = following_heights([step for part in parts for step in part], None)
+    marked = mark_height_shifts([step for part in parts for step in part], None)
     if not trust_crs:
         from gridshift.operations.datum_checks import check_joins
 
         check_joins(parts)
-    return Chain(followed)
+    return Chain(marked)
 
 
 def grid_steps_of(via: Via) -> tuple[GridStep, ...]:

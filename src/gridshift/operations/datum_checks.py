@@ -1,4 +1,4 @@
-"""Whether the CRSs at the ends of a route fit its grids, and the grids one another."""
+"""Checks that named grids lead from the source CRS to the target CRS, and join one another."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from gridshift.core.lattice import Bounds, intersects
 from gridshift.core.shifting import INVERSE
 from gridshift.crs import registry
 from gridshift.crs.identity import (
-    FEW_METRES,
+    NEAR_DATUM_METRES,
     IdentifiedDatum,
     datum_of_crs,
     ellipsoids_differ,
@@ -23,35 +23,39 @@ from gridshift.crs.identity import (
 )
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.errors import ArgumentError, warn
-from gridshift.operations.helmert_check import metres_from_helmert
+from gridshift.operations.helmert_check import compare_with_helmert
 from gridshift.operations.steps import GridStep
 
 if TYPE_CHECKING:
     import pyproj
 
-_OVERRULE = "--trust-crs (trust_crs=True) skips this check"
-_TURN_ROUND = "turn it round with --inverse, or without it if it was given"
+_TRUST_HINT = "--trust-crs (trust_crs=True) skips this check"
+_INVERSE_HINT = "turn it round with --inverse, or without it if it was given"
 
 
 class Agreement(IntEnum):
+    """How well two datums agree, from best to worst."""
+
     SAME = 0
-    UNKNOWN = 1
-    NEAR = 2
-    SUSPECT = 3
-    WRONG = 4
+    UNKNOWN = 1  # nothing tells
+    NEAR = 2  # the registry equates them within a few metres
+    SUSPECT = 3  # they differ, by names in a header
+    WRONG = 4  # they are known to differ
 
 
 class Verdict(NamedTuple):
-    fit: Agreement
+    """The outcome of comparing two datums."""
+
+    agreement: Agreement
     metres: float | None = None  # between near datums
 
 
 class GridEnds(NamedTuple):
-    """A grid's two ends in the order of travel."""
+    """The datum that points are on before a grid step, and the one that they are on after it."""
 
     step: GridStep
-    entering: IdentifiedDatum
-    leaving: IdentifiedDatum
+    before: IdentifiedDatum
+    after: IdentifiedDatum
 
     @property
     def name(self) -> str:
@@ -61,181 +65,186 @@ class GridEnds(NamedTuple):
     def area(self) -> Bounds:
         return self.step.grid.bounds
 
-    def turned(self) -> GridEnds:
-        return GridEnds(self.step, self.leaving, self.entering)
+    def reversed(self) -> GridEnds:
+        return GridEnds(self.step, self.after, self.before)
 
 
-_NOTHING = IdentifiedDatum(Datum())
+_NO_DATUM = IdentifiedDatum(Datum())
 
 
 def ends_of(step: GridStep) -> GridEnds:
+    """Return the identified datums of a grid, in the direction in which the step applies it."""
     source, target, _ = identify_datums(step.grid)
     return GridEnds(step, target, source) if step.is_inverse else GridEnds(step, source, target)
 
 
-def judge(given: IdentifiedDatum | None, passage: GridEnds) -> Verdict:
-    """How the datum that the points are on fits the end at which they enter."""
-    own, other = passage.entering, passage.leaving
+def compare_datums(given: IdentifiedDatum | None, ends: GridEnds) -> Verdict:
+    """Return how the datum that the points are on agrees with the one that a step starts from."""
+    own, other = ends.before, ends.after
     if given is None:
         return Verdict(Agreement.SAME)
     wrong = Verdict(Agreement.WRONG if own.is_known and given.is_known else Agreement.SUSPECT)
-    if given.keys & own.keys:
+    if given.codes & own.codes:
         return Verdict(
-            Agreement.UNKNOWN if own.keys == other.keys and not own.is_known else Agreement.SAME
+            Agreement.UNKNOWN if own.codes == other.codes and not own.is_known else Agreement.SAME
         )
     if ellipsoids_differ(given.axes, own.axes):
         return Verdict(Agreement.WRONG if own.is_known else Agreement.SUSPECT)
-    if given.keys & other.keys:
+    if given.codes & other.codes:
         return wrong
-    if not (given.frames and own.frames):
+    if not (given.matches and own.matches):
         return Verdict(Agreement.UNKNOWN)
-    metres = metres_apart(given.frames, own.frames, passage.area)
+    metres = metres_apart(given.matches, own.matches, ends.area)
     return Verdict(Agreement.NEAR, metres) if metres else wrong
 
 
-def check_ends(start: ParsedCrs, steps: Sequence[GridStep], end: ParsedCrs) -> None:
-    given = datum_of_crs(start.horizontal), datum_of_crs(end.horizontal)
-    moving = [step for step in steps if not step.is_vertical]
-    if moving:
-        _check_horizontal(given, start, moving, end)
+def check_ends(source: ParsedCrs, steps: Sequence[GridStep], target: ParsedCrs) -> None:
+    """Refuse grids that do not lead from the one CRS to the other, and warn if that is in doubt."""
+    given = datum_of_crs(source.horizontal), datum_of_crs(target.horizontal)
+    horizontal_steps = [step for step in steps if not step.is_vertical]
+    if horizontal_steps:
+        _check_horizontal(given, source, horizontal_steps, target)
     elif given[0] and given[1]:
         conflict = f"the points go from {given[0].name} to {given[1].name}, but no grid moves them"
-        verdict = judge(given[0], GridEnds(steps[0], given[1], _NOTHING))
-        _report(verdict, conflict)
-        if verdict.fit == Agreement.UNKNOWN and _are_bound_apart(start, end):
+        verdict = compare_datums(given[0], GridEnds(steps[0], given[1], _NO_DATUM))
+        _refuse_or_warn(verdict, conflict)
+        if verdict.agreement == Agreement.UNKNOWN and _towgs84_differs(source, target):
             warn(f"by their +towgs84 {conflict}")
     # A geoid is for ellipsoidal heights on one datum. Beside a horizontal grid, the join tells.
     for crs, outer in zip(given, (steps, steps[::-1]), strict=True):
         for step in itertools.takewhile(lambda step: step.is_vertical, outer):
-            if step.grid.kind == "geoid" and (moving or crs is (given[0] or given[1])):
+            if step.grid.kind == "geoid" and (horizontal_steps or crs is (given[0] or given[1])):
                 _check_geoid(crs, step)
-    lifts = [step for step in steps if step.is_vertical]
-    if lifts:
-        _check_vertical(start, lifts, end)
+    vertical_steps = [step for step in steps if step.is_vertical]
+    if vertical_steps:
+        _check_vertical(source, vertical_steps, target)
 
 
-def _are_bound_apart(start: ParsedCrs, end: ParsedCrs) -> bool:
-    shifts = (_shift_to_hub(system.crs) for system in (start, end))
-    return math.dist(*shifts) > FEW_METRES
+def _towgs84_differs(source: ParsedCrs, target: ParsedCrs) -> bool:
+    shifts = (_towgs84_translation(crs.crs) for crs in (source, target))
+    return math.dist(*shifts) > NEAR_DATUM_METRES
 
 
-def _shift_to_hub(crs: pyproj.CRS | None) -> Sequence[float]:
-    """The translation that a bound CRS carries."""
+def _towgs84_translation(crs: pyproj.CRS | None) -> Sequence[float]:
+    """Return the translation to WGS 84 that a bound CRS carries, or zeros."""
     crs = crs.sub_crs_list[0] if crs and crs.is_compound and not crs.is_bound else crs
     operation = crs.coordinate_operation if crs and crs.is_bound else None
     return list(operation.towgs84 if operation else ())[:3] or (0, 0, 0)
 
 
 def _check_geoid(points: IdentifiedDatum | None, step: GridStep) -> None:
-    passage = GridEnds(step, identify_datums(step.grid).source, _NOTHING)
+    ends = GridEnds(step, identify_datums(step.grid).source, _NO_DATUM)
     if points is not None:
-        conflict = (
-            f"the points are on {points.name}, but {passage.name} is for {passage.entering.name}"
-        )
-        _report(judge(points, passage), conflict)
+        conflict = f"the points are on {points.name}, but {ends.name} is for {ends.before.name}"
+        _refuse_or_warn(compare_datums(points, ends), conflict)
 
 
-def _check_vertical(start: ParsedCrs, lifts: Sequence[GridStep], end: ParsedCrs) -> None:
-    passages = ends_of(lifts[0]), ends_of(lifts[-1]).turned()
-    for system, passage, verb in zip((start, end), passages, ("takes", "gives"), strict=True):
-        given = datum_of_crs(system.heights.vertical)
+def _check_vertical(
+    source: ParsedCrs, vertical_steps: Sequence[GridStep], target: ParsedCrs
+) -> None:
+    outer_ends = ends_of(vertical_steps[0]), ends_of(vertical_steps[-1]).reversed()
+    for crs, ends, verb in zip((source, target), outer_ends, ("takes", "gives"), strict=True):
+        given = datum_of_crs(crs.heights.vertical)
         if given is None:
             continue
         conflict = (
-            f"the CRS has heights from {given.name}, but {passage.name} {verb} heights from "
-            f"{passage.entering.name}"
+            f"the CRS has heights from {given.name}, but {ends.name} {verb} heights from "
+            f"{ends.before.name}"
         )
-        hint = f"; {_TURN_ROUND}" if given.keys & passage.leaving.keys else ""
-        verdict = judge(given, passage)
-        _report(verdict, conflict + hint)
-        if verdict.fit == Agreement.UNKNOWN and passage.step.grid.kind == "vertical":
-            warn(f"nothing confirms that {passage.name} {verb} heights from {given.name}")
+        hint = f"; {_INVERSE_HINT}" if given.codes & ends.after.codes else ""
+        verdict = compare_datums(given, ends)
+        _refuse_or_warn(verdict, conflict + hint)
+        if verdict.agreement == Agreement.UNKNOWN and ends.step.grid.kind == "vertical":
+            warn(f"nothing confirms that {ends.name} {verb} heights from {given.name}")
             return
 
 
-def _report(verdict: Verdict, conflict: str) -> None:
-    if verdict.fit == Agreement.WRONG:
-        raise ArgumentError(f"{conflict}; {_OVERRULE}")
-    if verdict.fit == Agreement.SUSPECT:
+def _refuse_or_warn(verdict: Verdict, conflict: str) -> None:
+    if verdict.agreement == Agreement.WRONG:
+        raise ArgumentError(f"{conflict}; {_TRUST_HINT}")
+    if verdict.agreement == Agreement.SUSPECT:
         warn(conflict)
-    elif verdict.fit == Agreement.NEAR:
+    elif verdict.agreement == Agreement.NEAR:
         warn(f"{conflict}, which is the same only to about {verdict.metres:.2g} m")
 
 
 def _check_horizontal(
     given: tuple[IdentifiedDatum | None, IdentifiedDatum | None],
-    start: ParsedCrs,
+    source: ParsedCrs,
     steps: Sequence[GridStep],
-    end: ParsedCrs,
+    target: ParsedCrs,
 ) -> None:
-    first, last = ends_of(steps[0]), ends_of(steps[-1]).turned()
-    verdicts = judge(given[0], first), judge(given[1], last)
-    worst = max(verdict.fit for verdict in verdicts)
+    first, last = ends_of(steps[0]), ends_of(steps[-1]).reversed()
+    verdicts = compare_datums(given[0], first), compare_datums(given[1], last)
+    worst = max(verdict.agreement for verdict in verdicts)
     names = " then ".join(os.path.basename(step.grid.name) for step in steps)
     asked = " ".join(f"{word} {e.name}" for word, e in zip(("from", "to"), given, strict=True) if e)
     conflict = (
-        f"the points go {asked}, but {names} is applied from {first.entering.name} to "
-        f"{last.entering.name}"
+        f"the points go {asked}, but {names} is applied from {first.before.name} to "
+        f"{last.before.name}"
     )
     if worst >= Agreement.SUSPECT:
-        turned = max(judge(given[0], last).fit, judge(given[1], first).fit)
-        if turned < Agreement.SUSPECT:
+        if_reversed = max(
+            compare_datums(given[0], last).agreement, compare_datums(given[1], first).agreement
+        )
+        if if_reversed < Agreement.SUSPECT:
             # Ellipsoids in a header are proof enough of the direction, though names are not.
-            if worst == Agreement.WRONG or ellipsoids_differ(
-                first.entering.axes, last.entering.axes
-            ):
-                raise ArgumentError(f"{conflict}; {_TURN_ROUND}")
-            warn(f"{conflict}, by its header; if so, {_TURN_ROUND}")
+            if worst == Agreement.WRONG or ellipsoids_differ(first.before.axes, last.before.axes):
+                raise ArgumentError(f"{conflict}; {_INVERSE_HINT}")
+            warn(f"{conflict}, by its header; if so, {_INVERSE_HINT}")
         elif worst == Agreement.WRONG:
-            better = _right_grids(given[0] or first.entering, given[1] or last.entering, first.area)
-            raise ArgumentError(f"{conflict}; {better}{_OVERRULE}")
+            better = _suggest_grids(given[0] or first.before, given[1] or last.before, first.area)
+            raise ArgumentError(f"{conflict}; {better}{_TRUST_HINT}")
         else:
             warn(f"{conflict} by its header, which fits neither way")
     elif worst == Agreement.NEAR:
         near = [
-            f"{crs.name} is taken for {passage.entering.name}"
-            for crs, passage, verdict in zip(given, (first, last), verdicts, strict=True)
+            f"{crs.name} is taken for {ends.before.name}"
+            for crs, ends, verdict in zip(given, (first, last), verdicts, strict=True)
             if crs and verdict.metres
         ]
         metres = sum(verdict.metres or 0 for verdict in verdicts)
         warn(f"for {names}, {' and '.join(near)}, which is good to about {metres:.2g} m")
-    elif worst == Agreement.UNKNOWN and not all(map(_is_blank, steps)):
-        is_oriented = ellipsoids_differ(first.entering.axes, last.entering.axes) or any(
-            crs and verdict.fit == Agreement.SAME
+    elif worst == Agreement.UNKNOWN and not all(map(_is_made_without_datums, steps)):
+        is_oriented = ellipsoids_differ(first.before.axes, last.before.axes) or any(
+            crs and verdict.agreement == Agreement.SAME
             for crs, verdict in zip(given, verdicts, strict=True)
         )
-        _check_by_shifts(start, steps, end, f"{names} leads {asked}", is_oriented)
+        _check_against_helmert(source, steps, target, f"{names} leads {asked}", is_oriented)
 
 
-def _is_blank(step: GridStep) -> bool:
-    """Of a grid that the program has just made, the CRSs are the only word on its datums."""
+def _is_made_without_datums(step: GridStep) -> bool:
+    """True for a grid made from arrays without datums, which is taken to join any two CRSs."""
     return step.grid.origin.format == "arrays" and step.datums == (Datum(), Datum())
 
 
-def _check_by_shifts(
-    start: ParsedCrs, steps: Sequence[GridStep], end: ParsedCrs, claim: str, is_oriented: bool
+def _check_against_helmert(
+    source: ParsedCrs, steps: Sequence[GridStep], target: ParsedCrs, claim: str, is_oriented: bool
 ) -> None:
     from_files = all(step.grid.origin.format != "arrays" for step in steps)
-    found = metres_from_helmert(start, steps, end) if from_files else None
-    if found and found.apart > found.tolerance:
+    found = compare_with_helmert(source, steps, target) if from_files else None
+    if found and found.difference > found.tolerance:
         warn(
-            f"it is unlikely that {claim}: its shifts are {found.apart:.0f} m from those of the "
-            f"registry's {found.operation}; check the grid and its direction"
+            f"it is unlikely that {claim}: its shifts are {found.difference:.0f} m from those of "
+            f"the registry's {found.operation}; check the grid and its direction"
         )
     elif not is_oriented and not (found and found.shift > 2 * found.tolerance):
         warn(f"nothing in the file or the registry confirms that {claim}; check its direction")
 
 
-def _right_grids(start: IdentifiedDatum, end: IdentifiedDatum, area: Bounds) -> str:
-    pairs = itertools.product(start.keys, end.keys)
-    entries = [entry for pair in pairs for entry in registry.entries_between(*pair)]
-    here = [entry for entry in entries if entry.area and intersects(entry.area, area)]
-    files = sorted({entry.file for entry in here or entries})
+def _suggest_grids(source: IdentifiedDatum, target: IdentifiedDatum, area: Bounds) -> str:
+    """Return the part of a message that names the registry's grids between two datums."""
+    pairs = itertools.product(source.codes, target.codes)
+    operations = [operation for pair in pairs for operation in registry.operations_between(*pair)]
+    here = [
+        operation for operation in operations if operation.area and intersects(operation.area, area)
+    ]
+    files = sorted({operation.file for operation in here or operations})
     return f"for those datums the registry has {' or '.join(files[:4])}; " if files else ""
 
 
 def check_joins(parts: Sequence[Sequence[GridStep]]) -> None:
-    """Between the parts of a chain. Each part has been checked within itself."""
+    """Refuse or warn unless each part of a chain starts from the datum where the last one ends."""
     numbered = [(number, step) for number, part in enumerate(parts) for step in part]
     for is_vertical in (False, True):
         alike = [(number, step) for number, step in numbered if step.is_vertical == is_vertical]
@@ -248,7 +257,7 @@ def check_joins(parts: Sequence[Sequence[GridStep]]) -> None:
             neighbours = [(n, s) for n, s in numbered[:at][::-1] if not s.is_vertical]
             neighbours += [(n, s.reversed(INVERSE)) for n, s in numbered[at:] if not s.is_vertical]
             if neighbours and neighbours[0][0] != number:
-                _check_geoid(_without_stand_in(ends_of(neighbours[0][1]).leaving), step)
+                _check_geoid(_without_wgs84(ends_of(neighbours[0][1]).after), step)
 
 
 def _check_join(before: GridStep, after: GridStep) -> None:
@@ -264,20 +273,21 @@ def _check_join(before: GridStep, after: GridStep) -> None:
             return
     if before.grid is after.grid and before.is_inverse != after.is_inverse:
         return
-    reached, passage = _without_stand_in(ends_of(before).leaving), ends_of(after)
-    verdict = judge(reached, passage)
+    reached, ends = _without_wgs84(ends_of(before).after), ends_of(after)
+    verdict = compare_datums(reached, ends)
     conflict = (
-        f"{before.name} ends in {reached.name}, but {after.name} starts from "
-        f"{passage.entering.name}"
+        f"{before.name} ends in {reached.name}, but {after.name} starts from {ends.before.name}"
     )
     is_repeated = end != origin and (origin, end) == (start, goal)
-    if verdict.fit == Agreement.UNKNOWN and is_repeated:
+    if verdict.agreement == Agreement.UNKNOWN and is_repeated:
         verdict = Verdict(Agreement.SUSPECT)
-    _report(verdict, conflict if verdict.metres else f"{conflict}; check each step's direction")
+    _refuse_or_warn(
+        verdict, conflict if verdict.metres else f"{conflict}; check each step's direction"
+    )
 
 
-def _without_stand_in(end: IdentifiedDatum) -> IdentifiedDatum:
-    """The registry lets many grids end in WGS 84 too, which would join any two of them."""
+def _without_wgs84(end: IdentifiedDatum) -> IdentifiedDatum:
+    """Drop WGS 84 from several matches. So many grids end in it that it would join any two."""
     return end._replace(
-        frames=tuple(f for f in end.frames if f.key != registry.WGS84) or end.frames
+        matches=tuple(f for f in end.matches if f.code != registry.WGS84) or end.matches
     )

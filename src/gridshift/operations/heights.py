@@ -1,4 +1,4 @@
-"""Follows the third coordinate along a route, so that no kind of height passes for another."""
+"""Follows heights through the steps of a plan, so that no type of height passes for another."""
 
 from __future__ import annotations
 
@@ -9,110 +9,127 @@ from gridshift.crs.parsing import HeightSystem, ParsedCrs, heights_at_ends
 from gridshift.errors import ArgumentError, warn
 from gridshift.operations.steps import GridStep, HeightScale, Step
 
-_KIND = {True: "ellipsoidal heights", False: "heights from a vertical datum"}
+_HEIGHT_WORDS = {True: "ellipsoidal heights", False: "heights from a vertical datum"}
 
 
 class HeightSteps(NamedTuple):
-    steps: list[Step]  # the grids, amid any change of unit
-    source: HeightSystem
+    """The steps of a datum change with the changes of unit that its heights need."""
+
+    steps: list[Step]
+    source: HeightSystem  # what the heights are before those steps
     target: HeightSystem
     changes_heights: bool
 
 
-def plan_heights(start: ParsedCrs, grids: Sequence[GridStep], end: ParsedCrs) -> HeightSteps:
-    """What an end leaves unsaid is what the grids need, or as at the other end, or metres."""
+def heights_through_grids(
+    source: ParsedCrs, grids: Sequence[GridStep], target: ParsedCrs
+) -> HeightSteps:
+    """Return the steps for named grids, or raise an ArgumentError if the heights do not fit them.
+
+    Heights that a CRS leaves unsaid are what the grids need, or as in the other CRS, or metres.
+    """
     if any(step.is_vertical for step in grids):
-        return _through_vertical_grids(start, grids, end)
-    takes, gives = heights_at_ends(start, end)
-    if takes.surface != gives.surface:
+        return _heights_through_vertical_grids(source, grids, target)
+    before, after = heights_at_ends(source, target)
+    if before.surface != after.surface:
         raise ArgumentError(
-            f"its heights refer to {takes.surface}, and a horizontal grid cannot take them to "
-            f"{gives.surface}; add a geoid or vertical grid with --then, or give a 2D --to-crs"
+            f"its heights refer to {before.surface}, and a horizontal grid cannot take them to "
+            f"{after.surface}; add a geoid or vertical grid with --then, or give a 2D --to-crs"
         )
-    if takes.ellipsoidal is False:
-        if start.heights.ellipsoidal is None:
+    if before.ellipsoidal is False:
+        if source.heights.ellipsoidal is None:
             warn(
                 f"nothing says what the input's heights are, so they are taken to refer to "
-                f"{takes.surface} already"
+                f"{before.surface} already"
             )
         elif any(step.grid.has_heights for step in grids):
-            warn(f"heights from {takes.surface} are not ellipsoidal, so they are not shifted")
-    warn_of_assumed_unit(start, takes)
-    grids = following_heights(grids, takes.ellipsoidal)
+            warn(f"heights from {before.surface} are not ellipsoidal, so they are not shifted")
+    warn_of_assumed_unit(source, before)
+    grids = mark_height_shifts(grids, before.ellipsoidal)
     if any(step.shifts_heights and step.grid.has_heights for step in grids):
-        return in_metres(start, takes, grids, gives)
-    return in_own_units(takes, grids, gives)
+        return with_heights_in_metres(source, before, grids, after)
+    return with_heights_rescaled(before, grids, after)
 
 
-def _through_vertical_grids(
-    start: ParsedCrs, grids: Sequence[GridStep], end: ParsedCrs
+def _heights_through_vertical_grids(
+    source: ParsedCrs, grids: Sequence[GridStep], target: ParsedCrs
 ) -> HeightSteps:
     vertical = [step for step in grids if step.is_vertical]
     first, last = vertical[0], vertical[-1]
-    takes = start.heights.completed_by(HeightSystem(first.starts_on_ellipsoid))
-    gives = end.heights.completed_by(HeightSystem(last.ends_on_ellipsoid, metres=takes.metres))
-    for heights, step, needed, verb, whose in (
-        (takes, first, first.starts_on_ellipsoid, "takes", "input's"),
-        (gives, last, last.ends_on_ellipsoid, "gives", "output's"),
+    before = source.heights.completed_by(HeightSystem(first.starts_on_ellipsoid))
+    after = target.heights.completed_by(HeightSystem(last.ends_on_ellipsoid, metres=before.metres))
+    for heights, step, is_ellipsoidal, verb, whose in (
+        (before, first, first.starts_on_ellipsoid, "takes", "input's"),
+        (after, last, last.ends_on_ellipsoid, "gives", "output's"),
     ):
-        if heights.ellipsoidal != needed:
+        if heights.ellipsoidal != is_ellipsoidal:
             hint = "; is its direction right (--inverse)?" if step.grid.kind == "geoid" else ""
             raise ArgumentError(
                 f"the {whose} heights refer to {heights.surface}, but {step.name} {verb} "
-                f"{_KIND[needed]}{hint}"
+                f"{_HEIGHT_WORDS[is_ellipsoidal]}{hint}"
             )
-    return in_metres(start, takes, grids, gives)  # `chain` has followed the heights between
+    # `chain` has checked the heights between the grids.
+    return with_heights_in_metres(source, before, grids, after)
 
 
-def following_heights(grids: Sequence[GridStep], ellipsoidal: bool | None) -> list[GridStep]:
-    """The steps, with heights passing by those that are not for their kind. None is unstated."""
+def mark_height_shifts(grids: Sequence[GridStep], ellipsoidal: bool | None) -> list[GridStep]:
+    """Return the steps, with `shifts_heights` off where a 3D grid meets non-ellipsoidal heights.
+
+    `ellipsoidal` tells what the heights are at the start, and is None if nothing states that.
+    Raise an ArgumentError if a vertical grid meets heights of the wrong type.
+    """
     if ellipsoidal is None:
         ellipsoidal = next((step.starts_on_ellipsoid for step in grids if step.is_vertical), None)
-    followed, flat = [], []
+    marked, grids_without_heights = [], []
     for step in grids:
         if step.is_vertical:
             if step.starts_on_ellipsoid != ellipsoidal:
                 raise ArgumentError(
-                    f"{step.name} takes {_KIND[step.starts_on_ellipsoid]}, but the steps before it "
-                    f"give {_KIND[bool(ellipsoidal)]}; check each step's direction"
+                    f"{step.name} takes {_HEIGHT_WORDS[step.starts_on_ellipsoid]}, but the steps "
+                    f"before it give {_HEIGHT_WORDS[bool(ellipsoidal)]}; check each step's "
+                    "direction"
                 )
             ellipsoidal = step.ends_on_ellipsoid
         elif ellipsoidal and not step.grid.has_heights:
-            flat.append(step.grid.name)
-        followed.append(step._replace(shifts_heights=step.is_vertical or ellipsoidal is not False))
-    if flat:
+            grids_without_heights.append(step.grid.name)
+        marked.append(step._replace(shifts_heights=step.is_vertical or ellipsoidal is not False))
+    if grids_without_heights:
         warn(
             "ellipsoidal heights differ between datums, but are not changed by the 2D "
-            + " and ".join(flat)
+            + " and ".join(grids_without_heights)
         )
-    return followed
+    return marked
 
 
-def warn_of_assumed_unit(start: ParsedCrs, takes: HeightSystem) -> None:
-    """Heights mostly share the unit of x and y, so the output's unit may well be wrong for them."""
-    usual = start.unit if start.is_projected else 1.0
-    if start.heights.metres is None and takes.metres and abs(takes.metres / usual - 1) > 1e-4:
-        unit, other = ("metres", "feet") if takes.metres == 1 else ("feet", "metres")
+def warn_of_assumed_unit(source: ParsedCrs, heights: HeightSystem) -> None:
+    """Warn if the input's heights are given the output's unit, though x and y have another."""
+    usual = source.unit if source.is_projected else 1.0
+    if source.heights.metres is None and heights.metres and abs(heights.metres / usual - 1) > 1e-4:
+        unit, other = ("metres", "feet") if heights.metres == 1 else ("feet", "metres")
         warn(
             f"the input's heights state no unit, so they are taken to be in {unit} like the "
             f"output's; if they are in {other}, give a compound --from-crs (from_crs)"
         )
 
 
-def in_metres(
-    start: ParsedCrs, takes: HeightSystem, steps: Sequence[Step], gives: HeightSystem
+def with_heights_in_metres(
+    source: ParsedCrs, before: HeightSystem, steps: Sequence[Step], after: HeightSystem
 ) -> HeightSteps:
-    """For steps that change heights, which they do in metres upward."""
-    if takes.metres is None and start.is_projected and start.unit != 1:
-        warn(f"{start.name} has no height axis, so heights are taken for metres")
-    scaled = [*_scale(takes.to_metres_up), *steps, *_scale(1 / gives.to_metres_up)]
-    return HeightSteps(scaled, takes, gives, True)
+    """Return steps that change heights, between conversions to metres upward and back."""
+    if before.metres is None and source.is_projected and source.unit != 1:
+        warn(f"{source.name} has no height axis, so heights are taken for metres")
+    scaled = [*scale_steps(before.to_metres_up), *steps, *scale_steps(1 / after.to_metres_up)]
+    return HeightSteps(scaled, before, after, True)
 
 
-def in_own_units(takes: HeightSystem, steps: Sequence[Step], gives: HeightSystem) -> HeightSteps:
-    scale = _scale(takes.to_metres_up / gives.to_metres_up)
-    return HeightSteps([*steps, *scale], takes, gives, bool(scale))
+def with_heights_rescaled(
+    before: HeightSystem, steps: Sequence[Step], after: HeightSystem
+) -> HeightSteps:
+    """Return steps that leave heights alone, followed by any change of the heights' unit."""
+    scale = scale_steps(before.to_metres_up / after.to_metres_up)
+    return HeightSteps([*steps, *scale], before, after, bool(scale))
 
 
-def _scale(factor: float) -> list[Step]:
+def scale_steps(factor: float) -> list[Step]:
+    """Return the step that multiplies heights by a factor, or no step if that is 1."""
     return [] if abs(factor - 1) < 1e-14 else [HeightScale(factor)]

@@ -1,4 +1,4 @@
-"""Holds the shifts of grids that nothing identifies against the registry's Helmert parameters."""
+"""Compares the shifts of grids that nothing identifies with the registry's Helmert parameters."""
 
 from __future__ import annotations
 
@@ -16,20 +16,20 @@ from gridshift.operations.steps import GridStep
 _LEAST_TOLERANCE_METRES = 10.0  # old networks are distorted by about this much
 
 
-class Likeness(NamedTuple):
-    """In metres, at typical points."""
+class HelmertComparison(NamedTuple):
+    """How grids compare with a Helmert transformation, in metres at typical points."""
 
-    operation: str
-    shift: float
-    apart: float
-    tolerance: float
+    operation: str  # the transformation's name
+    shift: float  # how far it moves a point
+    difference: float  # between its result and that of the grids
+    tolerance: float  # the largest difference that the right grids would show
 
 
-def metres_from_helmert(
-    start: ParsedCrs, steps: Sequence[GridStep], end: ParsedCrs
-) -> Likeness | None:
-    """By the most accurate operation without a grid whose area holds some valid points."""
-    old, new = (system.horizontal and system.horizontal.geodetic_crs for system in (start, end))
+def compare_with_helmert(
+    source: ParsedCrs, steps: Sequence[GridStep], target: ParsedCrs
+) -> HelmertComparison | None:
+    """Compare grids with the most accurate route without a grid there. None if there is none."""
+    old, new = (crs.horizontal and crs.horizontal.geodetic_crs for crs in (source, target))
     if old is None or new is None:
         return None
     from pyproj.transformer import TransformerGroup
@@ -43,26 +43,32 @@ def metres_from_helmert(
         x, y = step.grid.inverse(x, y) if step.is_inverse else step.grid.forward(x, y)
     with warnings.catch_warnings(action="ignore"):  # of grids that PROJ lacks
         group = TransformerGroup(old, new, always_xy=True, allow_ballpark=False)
-    plain = [t for t in group.transformers if "grids=" not in t.definition and t.accuracy >= 0]
-    for operation in sorted(plain, key=lambda t: t.accuracy):
+    without_grids = [
+        t for t in group.transformers if "grids=" not in t.definition and t.accuracy >= 0
+    ]
+    for operation in sorted(without_grids, key=lambda t: t.accuracy):
         area = operation.area_of_use
-        here = np.isfinite(x)
+        in_area = np.isfinite(x)
         if area:
-            here &= (lon - area.west) % 360 <= (area.east - area.west) % 360.000001
-            here &= (lat >= area.south) & (lat <= area.north)
-        if not here.any():
+            in_area &= (lon - area.west) % 360 <= (area.east - area.west) % 360.000001
+            in_area &= (lat >= area.south) & (lat <= area.north)
+        if not in_area.any():
             continue
-        given = np.array([lon[here] - start.meridian, lat[here]]) / start.degrees_per_unit
+        given = np.array([lon[in_area] - source.meridian, lat[in_area]]) / source.degrees_per_unit
         moved = operation.transform(given[0], given[1])
-        theirs = np.multiply(moved, end.degrees_per_unit).T + np.array([end.meridian, 0])
-        shift, apart = (
+        theirs = np.multiply(moved, target.degrees_per_unit).T + np.array([target.meridian, 0])
+        shift, difference = (
             float(
                 np.median(
-                    np.linalg.norm(shifts_in_metres(wrap_longitude(theirs - p), lat[here]), axis=1)
+                    np.linalg.norm(
+                        shifts_in_metres(wrap_longitude(theirs - p), lat[in_area]), axis=1
+                    )
                 )
             )
-            for p in (np.column_stack([lon, lat])[here], np.column_stack([x, y])[here])
+            for p in (np.column_stack([lon, lat])[in_area], np.column_stack([x, y])[in_area])
         )
         name = operation.description.replace("axis order change (2D)", "").strip(" +")
-        return Likeness(name, shift, apart, max(_LEAST_TOLERANCE_METRES, 3 * operation.accuracy))
+        return HelmertComparison(
+            name, shift, difference, max(_LEAST_TOLERANCE_METRES, 3 * operation.accuracy)
+        )
     return None

@@ -1,4 +1,4 @@
-"""The CRS of a route's results, for an output file to state."""
+"""The CRS of a plan's results, for an output file to state."""
 
 from __future__ import annotations
 
@@ -21,27 +21,29 @@ if TYPE_CHECKING:
     import pyproj
 
 
-def output_crs(grids: Sequence[GridStep], end: ParsedCrs, gives: HeightSystem) -> pyproj.CRS | None:
-    """With its heights. None if nothing names it."""
-    if end.crs is not None and end.heights.ellipsoidal is not None:
-        return end.crs
-    crs = end.crs or _horizontal_crs(grids)
-    lifts = [step for step in grids if step.is_vertical]
-    if crs is None or gives.ellipsoidal is None:
+def output_crs(
+    grids: Sequence[GridStep], target: ParsedCrs, heights: HeightSystem
+) -> pyproj.CRS | None:
+    """Return the CRS of the results, with their heights. None if no CRS or grid names it."""
+    if target.crs is not None and target.heights.ellipsoidal is not None:
+        return target.crs
+    crs = target.crs or _horizontal_crs_of(grids)
+    vertical_steps = [step for step in grids if step.is_vertical]
+    if crs is None or heights.ellipsoidal is None:
         return crs
-    if gives.ellipsoidal:
-        is_plain = crs.is_geographic and gives.to_metres_up == 1
-        return crs.to_3d() if lifts and is_plain else crs
-    vertical = named_heights(grids, gives).vertical
-    if vertical is None and lifts:
-        warn(f"the output has no vertical CRS, as {lifts[-1].grid.name} names none")
-    return crs if vertical is None else compound_crs(crs, _in_unit(vertical, gives))
+    if heights.ellipsoidal:
+        is_plain = crs.is_geographic and heights.to_metres_up == 1
+        return crs.to_3d() if vertical_steps and is_plain else crs
+    vertical = named_heights(grids, heights).vertical
+    if vertical is None and vertical_steps:
+        warn(f"the output has no vertical CRS, as {vertical_steps[-1].grid.name} names none")
+    return crs if vertical is None else compound_crs(crs, _in_unit(vertical, heights))
 
 
 def warn_if_replaced(crs: pyproj.CRS) -> None:
-    """GDAL takes a deprecated code for its successor, even one with another origin."""
+    """Warn of a deprecated CRS whose successor has another origin, as GDAL takes it for that."""
     successors = list(map(as_crs, crs.get_non_deprecated())) if crs.is_deprecated else []
-    with contextlib.suppress(ArgumentError):  # it is of a kind that no route takes
+    with contextlib.suppress(ArgumentError):  # it is of a type that gridshift does not take
         if len(successors) == 1 and not parse_crs(successors[0]).projects_like(parse_crs(crs)):
             warn(
                 f"{crs.name} is deprecated, and GDAL may read the output as "
@@ -49,46 +51,46 @@ def warn_if_replaced(crs: pyproj.CRS) -> None:
             )
 
 
-def named_heights(grids: Sequence[GridStep], gives: HeightSystem) -> HeightSystem:
-    """With the vertical CRS at which the last vertical grid ends, if nothing else names one."""
-    end = _unnamed_end(grids, gives)
-    listed = list(map(as_crs, registry.vertical_crss(end[1].key) if end else []))
-    if not listed:
-        return gives
-    vertical = next((each for each in listed if _fits(each, gives)), listed[0])
-    return gives._replace(vertical=_in_unit(vertical, gives), metres=gives.metres or 1.0)
+def named_heights(grids: Sequence[GridStep], heights: HeightSystem) -> HeightSystem:
+    """Return `heights` with the vertical CRS where the last vertical grid ends, if it has none."""
+    last = _last_vertical_datum(grids, heights)
+    registered = list(map(as_crs, registry.vertical_crs_codes(last[1].code) if last else []))
+    if not registered:
+        return heights
+    vertical = next((each for each in registered if _has_unit_of(each, heights)), registered[0])
+    return heights._replace(vertical=_in_unit(vertical, heights), metres=heights.metres or 1.0)
 
 
-def labelled_regions(grids: Sequence[GridStep], gives: HeightSystem) -> DatumRegions | None:
-    """If the vertical CRS is taken from a grid that has another elsewhere."""
-    end = _unnamed_end(grids, gives)
-    return datum_regions_of(*end) if end else None
+def labelled_regions(grids: Sequence[GridStep], heights: HeightSystem) -> DatumRegions | None:
+    """Return the regions of the grid that names the vertical CRS, if it leads to several."""
+    last = _last_vertical_datum(grids, heights)
+    return datum_regions_of(*last) if last else None
 
 
-def _unnamed_end(
-    grids: Sequence[GridStep], gives: HeightSystem
+def _last_vertical_datum(
+    grids: Sequence[GridStep], heights: HeightSystem
 ) -> tuple[Grid, RegistryDatum] | None:
-    """The last vertical grid and the datum that it ends in, unless a CRS names that."""
-    lifts = [step for step in grids if step.is_vertical]
-    if gives.ellipsoidal is not False or gives.vertical is not None or not lifts:
+    """Return the last vertical grid and the datum that it leads to, unless a CRS names that."""
+    vertical_steps = [step for step in grids if step.is_vertical]
+    if heights.ellipsoidal is not False or heights.vertical is not None or not vertical_steps:
         return None
-    frames = ends_of(lifts[-1]).leaving.frames
-    return (lifts[-1].grid, frames[0]) if frames else None
+    matches = ends_of(vertical_steps[-1]).after.matches
+    return (vertical_steps[-1].grid, matches[0]) if matches else None
 
 
-def _horizontal_crs(grids: Sequence[GridStep]) -> pyproj.CRS | None:
-    moving = [step.datums[1] for step in grids if not step.is_vertical]
-    ends = moving or [step.grid.source for step in grids if step.grid.kind == "geoid"]
+def _horizontal_crs_of(grids: Sequence[GridStep]) -> pyproj.CRS | None:
+    horizontal_datums = [step.datums[1] for step in grids if not step.is_vertical]
+    ends = horizontal_datums or [step.grid.source for step in grids if step.grid.kind == "geoid"]
     return as_crs(f"EPSG:{ends[-1].epsg}").to_2d() if ends and ends[-1].epsg else None
 
 
-def _fits(vertical: pyproj.CRS, heights: HeightSystem) -> bool:
+def _has_unit_of(vertical: pyproj.CRS, heights: HeightSystem) -> bool:
     return math.isclose(height_system_of(vertical).to_metres_up, heights.to_metres_up, rel_tol=1e-9)
 
 
 def _in_unit(vertical: pyproj.CRS, heights: HeightSystem) -> pyproj.CRS:
-    """The registry lists only some of a datum's units and directions."""
-    if _fits(vertical, heights):
+    """Return a vertical CRS in the unit and direction of `heights`, which the registry may lack."""
+    if _has_unit_of(vertical, heights):
         return vertical
     metres, kind = heights.metres or 1.0, "depth" if heights.down else "height"
     unit = {1.0: "metre", 0.3048: "foot", 0.30480061: "US survey foot"}.get(

@@ -16,12 +16,12 @@ from gridshift.crs.parsing import HeightSystem, ParsedCrs, heights_at_ends
 from gridshift.errors import ArgumentError
 from gridshift.operations.heights import (
     HeightSteps,
-    in_metres,
-    in_own_units,
-    plan_heights,
+    heights_through_grids,
     warn_of_assumed_unit,
+    with_heights_in_metres,
+    with_heights_rescaled,
 )
-from gridshift.operations.projection import Projection, ProjectionStep, window_among
+from gridshift.operations.projection import Projection, ProjectionStep, tiled_window
 from gridshift.operations.steps import (
     GridStep,
     HeightScale,
@@ -121,7 +121,7 @@ def build_plan(
         needs_heights = any(step.is_vertical for step in datum_change)
         accuracies = accuracy_names(datum_change)
         target = _target_of_grids(source, target, moves_points)
-        heights = plan_heights(source, datum_change, target)
+        heights = heights_through_grids(source, datum_change, target)
         if not trust_crs and (source.crs or target.crs):
             # Only a run with a CRS pays for importing the registry.
             from gridshift.operations.datum_checks import check_ends
@@ -134,7 +134,7 @@ def build_plan(
         needs_heights = heights.source.surface != heights.target.surface
         accuracies = ACCURACY_NAMES if needs_heights else ACCURACY_NAMES[:2]
 
-    window = window_among(_likely_areas(source, datum_change, target))
+    window = tiled_window(_likely_areas(source, datum_change, target))
     to_degrees = _projection_steps(source, window, to_degrees=True)
     from_degrees = _projection_steps(target, window, to_degrees=False)
     moves_points |= bool(to_degrees or from_degrees) and not source.places_points_like(target)
@@ -174,9 +174,9 @@ def _heights_by_routes(source: ParsedCrs, chooser: RouteChooser, target: ParsedC
     source_heights, target_heights = heights_at_ends(source, target)
     warn_of_assumed_unit(source, source_heights)
     if chooser.routes and chooser.ends[0].heights.ellipsoidal is not None:
-        return in_metres(source, source_heights, [chooser], target_heights)
+        return with_heights_in_metres(source, source_heights, [chooser], target_heights)
     steps = [HorizontalOnly(chooser)] if chooser.routes else []
-    return in_own_units(source_heights, steps, target_heights)
+    return with_heights_rescaled(source_heights, steps, target_heights)
 
 
 def _projection_steps(crs: ParsedCrs, window: Bounds, *, to_degrees: bool) -> tuple[Step, ...]:

@@ -33,8 +33,8 @@ _SMOOTH = {
 _SMOOTH_FROM_DEGREES = _SMOOTH | {"cass", "labrd", "stere"}
 
 
-def window_among(areas: Iterable[Bounds]) -> Bounds:
-    """Where tiles are worth their fit: around the first area that is small enough."""
+def tiled_window(areas: Iterable[Bounds]) -> Bounds:
+    """Return the window in which tiles are fitted: around the first area that is small enough."""
     for area in areas:
         west, south, east, north = wrapped_near(area, (0, 0, 0, 0))
         window = (
@@ -49,36 +49,38 @@ def window_among(areas: Iterable[Bounds]) -> Bounds:
 
 
 class Projection:
-    """Both ways through one CRS. Within `window`, in degrees, polynomials stand in for pyproj."""
+    """The map projection of a CRS, both ways. Within `window`, tiles stand in for pyproj."""
 
-    def __init__(self, system: ParsedCrs, window: Bounds) -> None:
-        self.system, self._window = system, window
+    def __init__(self, crs: ParsedCrs, window: Bounds) -> None:
+        self.crs, self._window = crs, window
 
-    def _window_for(self, smooth: set[str]) -> Bounds:
-        unproject = self.system.unproject
+    def _window_if_smooth(self, smooth: set[str]) -> Bounds:
+        unproject = self.crs.unproject
         names = set(re.findall(r"proj=(\w+)", unproject.definition)) if unproject else set()
-        ellipsoid = self.system.horizontal and self.system.horizontal.ellipsoid
+        ellipsoid = self.crs.horizontal and self.crs.horizontal.ellipsoid
         if "tmerc" in names and ellipsoid and not ellipsoid.inverse_flattening:
             return _NOWHERE  # on a sphere, PROJ's is noisy near the equator
         return self._window if names and names <= smooth else _NOWHERE
 
     @functools.cached_property
     def from_degrees(self) -> TiledMap:
-        window = self._window_for(_SMOOTH_FROM_DEGREES)
-        tolerance = _TOLERANCE_METRES / self.system.unit
-        return TiledMap(self.system.from_degrees, window, _TILE_DEGREES, tolerance)
+        window = self._window_if_smooth(_SMOOTH_FROM_DEGREES)
+        tolerance = _TOLERANCE_METRES / self.crs.unit
+        return TiledMap(self.crs.from_degrees, window, _TILE_DEGREES, tolerance)
 
     @functools.cached_property
     def to_degrees(self) -> TiledMap:
-        west, south, east, north = self._window_for(_SMOOTH)
+        west, south, east, north = self._window_if_smooth(_SMOOTH)
         lon, lat = np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5))
-        x, y = self.system.from_degrees(lon.ravel(), lat.ravel())
+        x, y = self.crs.from_degrees(lon.ravel(), lat.ravel())
         plane = x.min(), y.min(), x.max(), y.max()
-        side, tolerance = _TILE_METRES / self.system.unit, _TOLERANCE_METRES / _METRES_PER_DEGREE
-        return TiledMap(self.system.to_degrees, plane, side, tolerance)
+        side, tolerance = _TILE_METRES / self.crs.unit, _TOLERANCE_METRES / _METRES_PER_DEGREE
+        return TiledMap(self.crs.to_degrees, plane, side, tolerance)
 
 
 class ProjectionStep(NamedTuple):
+    """Takes x and y to degrees from Greenwich on the same datum, or back."""
+
     projection: Projection
     to_degrees: bool
 
@@ -99,5 +101,5 @@ class ProjectionStep(NamedTuple):
         return self._replace(to_degrees=not self.to_degrees)
 
     def describe(self) -> str:
-        name = self.projection.system.name
+        name = self.projection.crs.name
         return f"from {name} to degrees" if self.to_degrees else f"from degrees to {name}"

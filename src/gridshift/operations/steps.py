@@ -107,7 +107,7 @@ class GridStep(NamedTuple):
         source, target, operation = identify_datums(self.grid)
         file = os.path.basename(self.grid.name)
         text = f"{_GRID_NOUNS[self.grid.kind]} {file}, {_DIRECTION_WORDS[self.direction]}"
-        if source.frames and target.frames:
+        if source.matches and target.matches:
             names = (target.name, source.name) if self.is_inverse else (source.name, target.name)
             text += ": {} to {}".format(*names)
         if operation and operation.accuracy is not None:

@@ -1,4 +1,4 @@
-"""The Transformer: the one road that every point takes, from any file or call."""
+"""The public Transformer, which takes points from one CRS to another by following a Plan."""
 
 from __future__ import annotations
 
@@ -45,9 +45,20 @@ class Transformer:
         from_crs, to_crs: Anything that pyproj takes for a CRS. With `via`, None stands for
             degrees on the grid's own datum.
         via: A Grid or a Chain, or a pair like (grid, "inverse"). It is applied as given. Without
-            it each point takes the registry's most accurate route whose grids are installed, and
-            a point that needs a missing grid raises a FileError.
+            it each point takes the registry's most accurate route whose grids are installed.
         trust_crs: Do not check that `via` leads from the one datum to the other.
+
+    Raises:
+        ArgumentError: A CRS is unknown, `via` does not fit the CRSs, or there is no route.
+        FileError: Every route needs a grid that is not installed.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> print(gridshift.Transformer("EPSG:31468", "EPSG:25833", via=grid))
+        From DHDN / 3-degree Gauss-Kruger zone 4 to ETRS89 / UTM zone 33N:
+          1. from DHDN / 3-degree Gauss-Kruger zone 4 to degrees
+          2. grid demo.gsa, forward: DHDN to ETRS89
+          3. from degrees to ETRS89 / UTM zone 33N
     """
 
     __module__ = "gridshift"  # so that pickles name no private module
@@ -79,10 +90,12 @@ class Transformer:
 
     @property
     def from_crs(self) -> pyproj.CRS | None:
+        """The CRS of the input, or None for degrees on the grid's own datum."""
         return self._plan.source.crs
 
     @property
     def to_crs(self) -> pyproj.CRS | None:
+        """The CRS of the output, or None for degrees on the grid's own datum."""
         return self._plan.target.crs
 
     @overload
@@ -110,7 +123,29 @@ class Transformer:
         threads: int | None = None,
         inplace: bool = False,
     ) -> Result:
-        """From `from_crs` to `to_crs`, in their units. The keywords are those of a Grid."""
+        """Transform points from `from_crs` to `to_crs`.
+
+        Args:
+            x, y: Easting and northing, or longitude and latitude, in the unit of `from_crs`.
+                They are numbers, or arrays of any shape.
+            z: The heights, in the unit of `from_crs`, or else in metres.
+            method, edge, on_error, accuracy, threads, inplace: As for `Grid.forward`.
+
+        Returns:
+            A Result in the units of `to_crs`, with a status for each point.
+
+        Raises:
+            ArgumentError: The coordinates are not numbers, or a keyword has a wrong value.
+            FileError: A point needs a grid that is not installed.
+            PointError: A point has no value, and `on_error` is "raise".
+
+        Examples:
+            >>> grid = gridshift.open("examples/demo.gsa")
+            >>> transformer = gridshift.Transformer("EPSG:31468", "EPSG:25833", via=grid)
+            >>> moved = transformer.forward([4595000, 0], [5820000, 0])
+            >>> moved.x.round(3), moved.ok
+            (array([391237.867, nan]), array([ True, False]))
+        """
         options = ShiftOptions(method, edge, on_error, accuracy, threads, inplace)
         return self._shift(FORWARD, x, y, z, options)
 
@@ -140,7 +175,25 @@ class Transformer:
         inplace: bool = False,
         one_step: bool = False,
     ) -> Result:
-        """From `to_crs` back to `from_crs`."""
+        """Transform points from `to_crs` back to `from_crs`.
+
+        Args:
+            x, y, z: As for `forward`, but in `to_crs`.
+            method, edge, on_error, accuracy, threads, inplace, one_step: As for `Grid.inverse`.
+
+        Returns:
+            A Result in the units of `from_crs`, with a status for each point.
+
+        Raises:
+            ArgumentError, FileError, PointError: As for `forward`.
+
+        Examples:
+            >>> grid = gridshift.open("examples/demo.gsa")
+            >>> transformer = gridshift.Transformer("EPSG:31468", "EPSG:25833", via=grid)
+            >>> x, y = transformer.inverse(391237.8667, 5818401.4638)
+            >>> print(f"{x:.3f} {y:.3f}")
+            4595000.000 5820000.000
+        """
         options = ShiftOptions(method, edge, on_error, accuracy, threads, inplace)
         return self._shift(ONE_STEP if one_step else INVERSE, x, y, z, options)
 

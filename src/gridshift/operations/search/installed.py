@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from gridshift.core.grid import FillerRule, Grid, GridKind, with_filler
 from gridshift.crs.identity import identify_datums
-from gridshift.crs.registry import is_listed, stem_of
+from gridshift.crs.registry import grid_stem, is_registered_grid
 from gridshift.crs.vertical_grids import with_kind_and_unit
 from gridshift.errors import FormatError, GridShiftError
 from gridshift.formats import detection
@@ -35,7 +35,7 @@ class InstalledGrids:
             p
             for folder in self._folders
             for stem in folder
-            if is_listed(stem)
+            if is_registered_grid(stem)
             for p in folder[stem]
         )
         found = ((path, os.stat(path)) for path in paths if os.path.isfile(path))
@@ -43,7 +43,7 @@ class InstalledGrids:
 
     def find(self, names: Sequence[str]) -> tuple[str, ...]:
         """In the order of preference: by folder, then by `names`."""
-        stems = list(dict.fromkeys(map(stem_of, names)))
+        stems = list(dict.fromkeys(map(grid_stem, names)))
         paths = (
             path for folder in self._folders for stem in stems for path in folder.get(stem, ())
         )
@@ -68,7 +68,7 @@ def _paths_in(folder: str) -> list[str]:
 def _by_stem(paths: Sequence[str]) -> dict[str, list[str]]:
     by_stem = defaultdict(list)
     for path in paths:
-        by_stem[stem_of(path)].append(path)
+        by_stem[grid_stem(path)].append(path)
     return by_stem
 
 
@@ -88,7 +88,7 @@ def open_listed(path: str, kind: GridKind, filler: FillerRule) -> Grid:
     grid = detection.read(GridInput(path, kind=kind))
     require_usable(path, grid.origin.findings)
     grid = with_kind_and_unit(grid, kind if "kind" in grid.origin.unstated else None, None)
-    if (grid.kind == "horizontal") != (kind == "horizontal") or not identify_datums(grid).entry:
+    if (grid.kind == "horizontal") != (kind == "horizontal") or not identify_datums(grid).operation:
         raise FormatError(
             f"{path}: its kind, datums or extent are not those of the grid that has this name in "
             "the registry"

@@ -115,14 +115,16 @@ class PreparedRoute:
         return [*before, *parse(self.candidate.pipeline), *undone]
 
     def _file(self, step: PipelineStep) -> GridFile:
-        name = registry.file_named(step["grids"]).name
+        name = registry.published_grid(step["grids"]).name
         return next(file for file in self.candidate.grids if file.name == name)
 
     @staticmethod
     def _kind(step: PipelineStep) -> GridKind:
         if step["proj"] != "vgridshift":
             return "horizontal"
-        sources = (registry.frame_of_crs(e.source) for e in registry.entries_for(step["grids"]))
+        sources = (
+            registry.datum_of_crs_code(e.source) for e in registry.operations_using(step["grids"])
+        )
         return "geoid" if any(frame and frame.semi_major for frame in sources) else "vertical"
 
     def _grids_of(self, file: GridFile, kind: GridKind) -> list[Grid]:
@@ -130,8 +132,8 @@ class PreparedRoute:
         opened = self._search.opened
         found: dict[str, Grid] = {}
         for path in file.paths:
-            stem = registry.stem_of(path)
-            if found and (stem in found or registry.stem_of(file.name) in (stem, *found)):
+            stem = registry.grid_stem(path)
+            if found and (stem in found or registry.grid_stem(file.name) in (stem, *found)):
                 continue
             if path not in opened:
                 try:
@@ -148,7 +150,7 @@ class PreparedRoute:
         if step["proj"] == "vgridshift":
             adds = (float(step.get("multiplier", -1)) > 0) != inverse
             return GridStep(grid, INVERSE if adds == (grid.kind == "geoid") else FORWARD)
-        inverse ^= registry.run_against(grid.name, step["grids"])
+        inverse ^= registry.run_in_opposite_directions(grid.name, step["grids"])
         is_nadcon5 = step["proj"] == "gridshift"
         has_heights = is_nadcon5 and "no_z_transform" not in step
         backward = self._search.nadcon5_inverse if is_nadcon5 else INVERSE

@@ -65,18 +65,29 @@ class SearchCrs(NamedTuple):
 def routes(
     from_crs: CrsLike, to_crs: CrsLike, *, at: tuple[float, float] | None = None
 ) -> list[Route]:
-    """The ways from one CRS to another, the most accurate first. None is a ballpark.
-
-    Each has a `name`, an `accuracy` in metres, an `area` with its `bounds`, `installed`, an
-    `obstacle` if gridshift cannot apply it, and `grids`, each with `name`, `url` and `paths`.
+    """List the registry's routes from one CRS to another, the most accurate first.
 
     Args:
+        from_crs, to_crs: Anything that pyproj takes for a CRS.
         at: A longitude and latitude. Only routes whose area of use holds it are listed.
+
+    Returns:
+        The routes, of which none is a ballpark. Each has a `name`, an `accuracy` in metres, an
+        `area` with its `bounds`, `installed`, an `obstacle` if gridshift cannot apply it, and
+        `grids`, each with `name`, `url` and `paths`.
+
+    Raises:
+        ArgumentError: A CRS is unknown, or `at` is not a place.
+
+    Examples:
+        >>> best = gridshift.routes("EPSG:4314", "EPSG:4258", at=(13.4, 52.5))[0]
+        >>> best.name, best.accuracy, best.grids[0].name
+        ('DHDN to ETRS89 (8)', 0.9, 'de_adv_BETA2007.tif')
     """
     start, end = parse_crs(from_crs), parse_crs(to_crs)
     if at is None:
         used = (system.horizontal and system.horizontal.area_of_use for system in (start, end))
-        areas = [registry.as_area(*area.bounds) for area in used if area]
+        areas = [registry.area_bounds(*area.bounds) for area in used if area]
     elif len(at) == 2 and math.isfinite(at[0]) and abs(at[1]) <= 90:
         areas = [(at[0], at[1], at[0], at[1])]
     else:
@@ -110,7 +121,7 @@ def search_crss(start: ParsedCrs, end: ParsedCrs) -> tuple[SearchCrs, SearchCrs]
 
 def _listed(crs: pyproj.CRS | None) -> str | None:
     end = datum_of_crs(crs)
-    return registry.geographic_crs(end.frames[0].key) if end and end.frames else None
+    return registry.geographic_crs_code(end.matches[0].code) if end and end.matches else None
 
 
 def _geographic(system: ParsedCrs) -> pyproj.CRS:
@@ -132,7 +143,9 @@ def _terminal(geographic: pyproj.CRS, heights: HeightSystem) -> SearchCrs:
         raise ArgumentError("the heights are from a vertical datum, but nothing says from which")
     # Operations are listed for a datum's CRS in metres upward, if it has one.
     end = datum_of_crs(heights.vertical)
-    others = map(as_crs, registry.vertical_crss(end.frames[0].key) if end and end.frames else [])
+    others = map(
+        as_crs, registry.vertical_crs_codes(end.matches[0].code) if end and end.matches else []
+    )
     vertical = next((v for v in others if height_system_of(v).to_metres_up == 1), heights.vertical)
     return SearchCrs(compound_crs(geographic, vertical), height_system_of(vertical))
 
@@ -151,12 +164,12 @@ def find_routes(start: SearchCrs, end: SearchCrs, installed: InstalledGrids) -> 
     found = []
     for name, accuracy, area, pipeline in (*usable, *others):
         steps = parse(pipeline)
-        files = (registry.file_named(file) for file in files_in(steps))
+        files = (registry.published_grid(file) for file in files_in(steps))
         candidate = Route(
             " + ".join(part for part in name.split(" + ") if not _IDLE.match(part)) or name,
             accuracy if accuracy >= 0 else None,
             (area.name or "") if area else "",
-            registry.as_area(*area.bounds) if area else None,
+            registry.area_bounds(*area.bounds) if area else None,
             tuple(GridFile(file.name, file.url, installed.find(file.names)) for file in files),
             obstacle_in(steps),
             pipeline,
@@ -169,7 +182,11 @@ def find_routes(start: SearchCrs, end: SearchCrs, installed: InstalledGrids) -> 
 def _successors(candidate: Route) -> list[float]:
     """The accuracies of the operations that have replaced any of its parts."""
     name = f"+ {candidate.name} ".replace("Inverse of ", "")
-    return [accuracy for old, accuracy in registry.superseded().items() if f"+ {old} " in name]
+    return [
+        accuracy
+        for old, accuracy in registry.superseded_accuracies().items()
+        if f"+ {old} " in name
+    ]
 
 
 def _rank(candidate: Route) -> tuple[float, int, float]:
