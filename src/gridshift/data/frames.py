@@ -37,7 +37,7 @@ from gridshift.data.tables.detect.point_checks import (
 from gridshift.data.tables.detect.reading import DetectionContext, TableReading
 from gridshift.data.tables.detect.split_angles import group_by_names, in_single_cells
 from gridshift.data.tables.detect.stated_units import (
-    _height_unit_columns,
+    find_height_unit_columns,
     stated_height_units,
     units_in_column,
 )
@@ -153,7 +153,7 @@ def require_agreement(
         if job.plan.source.is_degrees and not job.options.angles:
             for position, axis in stray_hemisphere_columns(table, point, positions).items():
                 require_north_or_east(table, position, axis, texts_in(position))
-        for position in _height_unit_columns(table, job) if point.height else ():
+        for position in find_height_unit_columns(table, job) if point.height else ():
             stated = [(text, unit) for text in texts_in(position) if (unit := units.unit_in(text))]
             require_height_unit(job, stated)
 

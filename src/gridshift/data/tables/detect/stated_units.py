@@ -67,7 +67,7 @@ def _unit_in_cell(cell: str) -> TableUnit | None:
     return units.unit_in(length.unit) if length else None
 
 
-def _height_unit_columns(table: TableSample, job: Job) -> list[int]:
+def find_height_unit_columns(table: TableSample, job: Job) -> list[int]:
     """Those such as `elev_units`. Beside degrees, plain `units` can only be the heights' too."""
     found = []
     for position, name in enumerate(table.names):
@@ -91,7 +91,7 @@ def _height_unit_columns(table: TableSample, job: Job) -> list[int]:
 def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
     """None count unless the reading has heights."""
     has_heights = any(point.height for point in reading.points)
-    return _height_unit_columns(reading.table, job) if has_heights else []
+    return find_height_unit_columns(reading.table, job) if has_heights else []
 
 
 def stated_height_units(
@@ -101,7 +101,7 @@ def stated_height_units(
     if not any(groups):
         return []
     stated = [each for group in groups for each in units_in_column(table, group)]
-    for position in _height_unit_columns(table, job):
+    for position in find_height_unit_columns(table, job):
         cells = dict.fromkeys(table.column(position))
         stated += [(cell, unit) for cell in cells if (unit := units.unit_in(cell))]
     return stated or units_in_titles(table, "heights")
