@@ -305,10 +305,8 @@ def _grid_from_parts(
     _require_same_lattice(parts)
     first = parts[0]
     lat, lon = (_channel_with_unit(part, unit, "unit") for part in parts[:2])
-    height, height_layers = (
-        _channel_with_unit(parts[2], height_unit, "height_unit") if parts[2:] else None,
-        [],
-    )
+    height = _channel_with_unit(parts[2], height_unit, "height_unit") if parts[2:] else None
+    height_layers = []
     if height and not parts[2].lattice.matches(first.lattice):
         height_layers.append(HeightLayer(parts[2].lattice, height))
         height = None

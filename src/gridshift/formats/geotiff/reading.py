@@ -159,10 +159,8 @@ def _make_grid(name: str, windows: list[ImageWindow], byte_order: ByteOrder) -> 
         "copyright": first.tags.get(meta.COPYRIGHT),
     }
     header: dict[str, object] = {key: text for key, text in texts.items() if isinstance(text, str)}
-    source, target = (
-        meta.datum_from_geokeys(first.keys),
-        meta.datum_from_items(first.items, "target"),
-    )
+    source = meta.datum_from_geokeys(first.keys)
+    target = meta.datum_from_items(first.items, "target")
     if kind == "vertical":  # then the GeoKeys say only where the nodes lie
         header["interpolation_epsg"], source = (
             source.epsg,

@@ -116,15 +116,11 @@ def _output_images(grid: Grid, output: GridOutput) -> Iterator[_OutputImage]:
             else "",
         }
         if grid.kind == "horizontal":
-            grid_type, bands = (
-                meta.THREE_D if heights_in_same_image else meta.HORIZONTAL,
-                _offset_bands(sub, heights_in_same_image),
-            )
+            grid_type = meta.THREE_D if heights_in_same_image else meta.HORIZONTAL
+            bands = _offset_bands(sub, heights_in_same_image)
         else:
-            grid_type, bands = (
-                _VERTICAL_TYPE_AND_BAND[grid.kind][0],
-                _vertical_bands(sub, _VERTICAL_TYPE_AND_BAND[grid.kind][1]),
-            )
+            grid_type, description = _VERTICAL_TYPE_AND_BAND[grid.kind]
+            bands = _vertical_bands(sub, description)
         yield _OutputImage(grid_type, _lattice_to_write(sub.lattice, sub), bands, items)
     if not heights_in_same_image:
         for lattice, shift in height_layers(grid):
