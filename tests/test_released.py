@@ -12,6 +12,12 @@ import gridshift
 from tests.interface import interface
 from tests.support import ROOT
 
+# By commit, 0.1.0 and 0.2.0, with some of the files that the test data must hold of each.
+RELEASES = {
+    "3b1b43b": {"chain.pickle", "heights.pickle", "scoped.gsb", "heights.tif"},
+    "642189b": {"chain.pickle", "geoid.pickle", "transformer.pickle", "geoid.isg", "scoped.ggxf"},
+}
+
 
 @pytest.mark.parametrize(
     "listing", sorted((ROOT / "tests/released").glob("*.txt")), ids=lambda p: p.stem
@@ -20,16 +26,17 @@ def test_names_parameters_and_flags_stay(listing):
     assert set(listing.read_text().splitlines()) - set(interface()) == set()
 
 
-def test_stored_grids_and_chains_give_the_same_points(data):
-    checked = []
-    for recorded in (data / "released").glob("*/points.json"):
-        for name, rows in json.loads(recorded.read_text()).items():
-            path, (given, expected) = recorded.with_name(name), np.hsplit(np.array(rows, float), 2)
-            grid = pickle.loads(path.read_bytes()) if "pickle" in name else gridshift.open(path)
-            for each in (grid, pickle.loads(pickle.dumps(grid))):
-                np.testing.assert_allclose(each.forward(*given.T), expected.T, rtol=0, atol=1e-11)
-            checked.append(name)
-    assert {"chain.pickle", "heights.pickle", "scoped.gsb", "heights.tif"} <= set(checked)
+@pytest.mark.parametrize("release", RELEASES)
+def test_stored_files_and_pickles_give_the_same_points(data, release):
+    folder = data / "released" / release
+    recorded = json.loads((folder / "points.json").read_text())
+    assert RELEASES[release] <= set(recorded)
+    for name, rows in recorded.items():
+        path, (given, expected) = folder / name, np.hsplit(np.array(rows, float), 2)
+        stored = pickle.loads(path.read_bytes()) if "pickle" in name else gridshift.open(path)
+        for each in (stored, pickle.loads(pickle.dumps(stored))):
+            moved = each.forward(*given.T)
+            np.testing.assert_allclose(moved, expected.T, rtol=0, atol=1e-11, err_msg=name)
 
 
 def test_an_old_pickle_is_a_whole_grid(data, tmp_path):
