@@ -1,4 +1,6 @@
-import dataclasses
+import mmap
+import pickle
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -170,7 +172,7 @@ except KeyboardInterrupt:
 
 
 def test_a_grid_is_immutable(demo):
-    with pytest.raises(dataclasses.FrozenInstanceError):
+    with pytest.raises(AttributeError):
         demo.subgrids = ()
     before = demo.subgrids[0].shifts
     demo.subgrids[0].shifts[:] = 0
@@ -179,14 +181,33 @@ def test_a_grid_is_immutable(demo):
 
 def test_a_closed_grid_says_so():
     with gridshift.open(DEMO) as grid:
-        assert grid.forward(13.4, 52.5).ok
+        assert grid.forward(13.4, 52.5).ok and not grid.has_heights
+    grid.close()
+    assert grid.name == str(DEMO) and "closed" in repr(grid)
+    for name in ("subgrids", "bounds", "source", "target", "origin", "kind", "has_heights"):
+        with pytest.raises(ArgumentError, match="closed"):
+            getattr(grid, name)
     for use in (
         lambda: grid.forward(13.4, 52.5),
-        lambda: grid.bounds,
+        lambda: grid.locate(13.4, 52.5),
+        lambda: pickle.dumps(grid),
         lambda: gridshift.crop(grid, (12, 52, 13, 53)),
     ):
-        with pytest.raises(gridshift.GridShiftError, match="closed"):
+        with pytest.raises(ArgumentError, match="closed"):
             use()
+
+
+def test_closing_lets_go_of_a_mapped_file_at_once(tmp_path):
+    (tmp_path / "a.gsb").write_bytes(gsb())
+    grid = gridshift.open(tmp_path / "a.gsb", lazy=True)
+    assert grid.forward(11, 51).ok and grid.locate(11, 51)
+    owner = grid.subgrids[0].lon_shift.values
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.obj if isinstance(owner, memoryview) else owner.base
+    assert isinstance(owner, mmap.mmap)
+    mapping, owner = weakref.ref(owner), None
+    grid.close()
+    assert mapping() is None
 
 
 def test_every_public_name_loads():

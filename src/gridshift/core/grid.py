@@ -1,12 +1,14 @@
 """The Grid: a forest of sub-grids, with an optional height layer."""
 
+# ruff: noqa: RUF009  (the fields of Grid are properties, not shared defaults)
+
 from __future__ import annotations
 
 import dataclasses
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, get_args, overload
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, cast, get_args, overload
 
 import numpy as np
 
@@ -62,7 +64,47 @@ class Origin(NamedTuple):
     unstated: tuple[str, ...] = ()  # "kind" or "unit", where the reader could only assume one
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+_UNKNOWN_DATUM, _NO_FILE = Datum(), Origin()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Contents:
+    """All that a Grid lets go of when it is closed, with what is derived from it on first use."""
+
+    subgrids: tuple[SubGrid, ...]
+    heights: tuple[HeightLayer, ...]
+    name: str
+    method: Method
+    source: Datum
+    target: Datum
+    origin: Origin
+    kind: GridKind
+
+    @functools.cached_property
+    def has_heights(self) -> bool:
+        return bool(self.heights) or any(sub.height for sub in self.subgrids)
+
+    @functools.cached_property
+    def ranked(self) -> list[SubGrid]:
+        return by_precedence(self.subgrids)
+
+    @functools.cached_property
+    def kernel(self) -> GridKernel:
+        if self.kind == "horizontal":
+            kernel = build_kernel(self.subgrids, self.heights)
+        else:
+            kernel = build_vertical_kernel(self.subgrids, -1 if self.kind == "geoid" else 1)
+        if self.origin.holds_errors:
+            warn(f"{self.name} holds error estimates, not shifts; applying it gives no datum shift")
+        return GridKernel(kernel, self.name, self.method, is_vertical=self.kind != "horizontal")
+
+
+def _while_open(field: str) -> Any:
+    """Return a read-only property for a field of a Grid's contents."""
+    return property(lambda grid: getattr(grid._open_contents(), field))
+
+
+@dataclasses.dataclass(init=False, eq=False, repr=False)  # for dataclasses.replace
 class Grid(GeographicTransformation):
     """A grid of shifts. Get one from `gridshift.open`, `from_arrays` or `from_function`.
 
@@ -75,21 +117,35 @@ class Grid(GeographicTransformation):
 
     __module__ = "gridshift"  # so that pickles name no private module
 
-    subgrids: tuple[SubGrid, ...]
-    heights: tuple[HeightLayer, ...] = ()  # only those with a lattice of their own
-    name: str = "grid"
-    method: Method = "bilinear"
-    source: Datum = dataclasses.field(default_factory=Datum)
-    target: Datum = dataclasses.field(default_factory=Datum)
-    origin: Origin = dataclasses.field(default_factory=Origin)
-    kind: GridKind = "horizontal"
+    subgrids: tuple[SubGrid, ...] = _while_open("subgrids")
+    heights: tuple[HeightLayer, ...] = _while_open("heights")  # on lattices of their own
+    name: str = cast(str, property(lambda grid: grid._name))
+    method: Method = _while_open("method")
+    source: Datum = _while_open("source")
+    target: Datum = _while_open("target")
+    origin: Origin = _while_open("origin")
+    kind: GridKind = _while_open("kind")
 
-    def __post_init__(self) -> None:
-        for sub in self.subgrids:
+    def __init__(
+        self,
+        subgrids: tuple[SubGrid, ...],
+        heights: tuple[HeightLayer, ...] = (),
+        name: str = "grid",
+        method: Method = "bilinear",
+        source: Datum = _UNKNOWN_DATUM,
+        target: Datum = _UNKNOWN_DATUM,
+        origin: Origin = _NO_FILE,
+        kind: GridKind = "horizontal",
+    ) -> None:
+        self._name = name
+        self._contents: _Contents | None = _Contents(
+            subgrids, heights, name, method, source, target, origin, kind
+        )
+        for sub in subgrids:
             if sub.filler.lacks_evidence:
                 # A copy, since a circle of references would keep a mapped file open.
                 nodes = dataclasses.replace(sub, filler=Filler(False))
-                sub.filler.rest_on(nodes, self.source, self.target)
+                sub.filler.rest_on(nodes, source, target)
 
     @classmethod
     def from_arrays(
@@ -201,9 +257,9 @@ class Grid(GeographicTransformation):
             (west, south, east, north) if west >= -180 else (west + 360, south, east + 360, north)
         )
 
-    @functools.cached_property
+    @property
     def has_heights(self) -> bool:
-        return bool(self.heights) or any(sub.height for sub in self.subgrids)
+        return self._open_contents().has_heights
 
     @overload
     def locate(self, lon: float, lat: float) -> SubGrid | None: ...
@@ -212,22 +268,13 @@ class Grid(GeographicTransformation):
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> SubGrid | NDArray[np.object_] | None:
         """The sub-grid in use at a point, or None. For arrays, an array of these."""
         (lons, lats), shape = as_flat_points((lon, lat), GridKernel.axis_names)
-        found = np.array([*self._ranked, None], object)[self._shifter.locate(lons, lats)]
+        contents = self._open_contents()
+        found = np.array([*contents.ranked, None], object)[contents.kernel.locate(lons, lats)]
         return found.reshape(shape) if shape else found[0]
 
     def close(self) -> None:
         """Let go of the nodes, and so of a mapped file. The grid cannot be used afterwards."""
-        name = self.name
-        vars(self).clear()
-        vars(self).update(name=name, _closed=True)
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> object:
-            # Every use of a closed grid misses its nodes, so an open one need never check.
-            if "_closed" in vars(self) and name in ("subgrids", "source", "target", "origin"):
-                raise ArgumentError(f"{self.name}: the grid is closed")
-            return object.__getattribute__(self, name)
+        self._contents = None
 
     def __enter__(self) -> Self:
         return self
@@ -236,7 +283,7 @@ class Grid(GeographicTransformation):
         self.close()
 
     def __repr__(self) -> str:
-        if "_closed" in vars(self):
+        if self._contents is None:
             return f"<Grid {self.name!r}: closed>"
         count = counted(len(self.subgrids), "sub-grid")
         return f"<Grid {self.name!r}: {count}, {describe_bounds(self.bounds)}>"
@@ -252,19 +299,14 @@ class Grid(GeographicTransformation):
         fields = grid_fields(state)
         Grid.__init__(self, **fields | {"origin": Origin(**fields["origin"])})
 
-    @functools.cached_property
-    def _ranked(self) -> list[SubGrid]:
-        return by_precedence(self.subgrids)
-
-    @functools.cached_property
+    @property
     def _shifter(self) -> GridKernel:
-        if self.kind == "horizontal":
-            kernel = build_kernel(self.subgrids, self.heights)
-        else:
-            kernel = build_vertical_kernel(self.subgrids, -1 if self.kind == "geoid" else 1)
-        if self.origin.holds_errors:
-            warn(f"{self.name} holds error estimates, not shifts; applying it gives no datum shift")
-        return GridKernel(kernel, self.name, self.method, is_vertical=self.kind != "horizontal")
+        return self._open_contents().kernel
+
+    def _open_contents(self) -> _Contents:
+        if (contents := self._contents) is None:
+            raise ArgumentError(f"{self.name}: the grid is closed")
+        return contents
 
 
 def kernel_of(grid: Grid) -> GridKernel:
