@@ -5,7 +5,8 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
-from gridshift.core.grid import FillerRule, Grid, GridKind, in_memory, node_count, with_filler
+from gridshift.core.grid import FillerRule, Grid, GridKind, node_count
+from gridshift.core.grid_copies import in_memory, with_filler
 from gridshift.crs.vertical_grids import HeightUnit, with_kind_and_unit
 from gridshift.formats import detection
 from gridshift.formats.header import require_usable

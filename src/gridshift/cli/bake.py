@@ -12,7 +12,8 @@ import click
 import gridshift
 from gridshift.cli import options, transformation
 from gridshift.cli.subcommand import Argument, option, subcommand
-from gridshift.core.grid import Grid, in_memory, node_count
+from gridshift.core.grid import Grid, node_count
+from gridshift.core.grid_copies import in_memory
 from gridshift.core.shifting import Method
 from gridshift.data.request import Auto
 from gridshift.editing.baking.bake import baked_grid, shift_field_of

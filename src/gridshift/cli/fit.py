@@ -10,7 +10,7 @@ from gridshift.cli import options
 from gridshift.cli.options import echo
 from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.datum import as_datum
-from gridshift.core.grid import without_heights
+from gridshift.core.grid_copies import without_heights
 from gridshift.core.lattice import describe_bounds
 from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Keywords, checked_options

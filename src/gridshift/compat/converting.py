@@ -12,7 +12,8 @@ import numpy as np
 from gridshift.compat.arguments import EsriArguments, EsriFlag, parse_number
 from gridshift.core import _native
 from gridshift.core.datum import wrap_longitude
-from gridshift.core.grid import Grid, with_filler
+from gridshift.core.grid import Grid
+from gridshift.core.grid_copies import with_filler
 from gridshift.core.lattice import Bounds, Floats
 from gridshift.core.result import Points, Status
 from gridshift.core.shifting import Method

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import GRID_KINDS, Grid, GridKind, map_subgrids
+from gridshift.core.grid import GRID_KINDS, Grid, GridKind
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import intersects
 from gridshift.core.subgrid import LARGEST_METRES, Channel, SubGrid
 from gridshift.errors import ArgumentError, check_choice

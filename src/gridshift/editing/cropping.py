@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridshift.core.grid import Grid, height_layers, map_subgrids, require_grids
+from gridshift.core.grid import Grid, height_layers, require_grids
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import (
     BORDER_TOLERANCE,
     Bounds,

@@ -10,7 +10,8 @@ from typing import Any
 
 from gridshift.analysis import nesting_rules, value_rules
 from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of, with_axes
-from gridshift.core.grid import Grid, map_subgrids
+from gridshift.core.grid import Grid
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, contains, describe_bounds
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.datums import known_datums

@@ -7,7 +7,8 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from gridshift.core.grid import Grid, map_subgrids, require_grids
+from gridshift.core.grid import Grid, require_grids
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import Booleans, describe_bounds
 from gridshift.core.subgrid import (
     MARK,

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import Grid, GridKind, Origin, map_subgrids
+from gridshift.core.grid import Grid, GridKind, Origin
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.shifting import METHODS, Method
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.baking.layout import Spacing, plan

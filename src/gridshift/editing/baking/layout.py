@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.authoring import as_spacing, axes_over
-from gridshift.core.grid import Grid, map_subgrids, node_count
+from gridshift.core.grid import Grid, node_count
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import (
     SECONDS_PER_DEGREE,
     Bounds,

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridshift.core.datum import shifts_in_metres, wrap_longitude
-from gridshift.core.grid import Grid, height_layers, map_subgrids
+from gridshift.core.grid import Grid, height_layers
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import (
     BORDER_TOLERANCE,
     Bounds,

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.grid import ByteOrder, Grid, GridKind, Origin, with_heights_linked
+from gridshift.core.grid import ByteOrder, Grid, GridKind, Origin
+from gridshift.core.grid_copies import with_heights_linked
 from gridshift.core.lattice import BORDER_TOLERANCE, Nodes, as_extent
 from gridshift.core.shifting import METHODS
 from gridshift.core.subgrid import HeightLayer, SubGrid

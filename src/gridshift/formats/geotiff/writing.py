@@ -11,7 +11,8 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import Grid, height_layers, map_subgrids
+from gridshift.core.grid import Grid, height_layers
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import (
     BORDER_TOLERANCE,
     SECONDS_PER_DEGREE,

@@ -10,7 +10,8 @@ import numpy as np
 
 from gridshift.core.datum import shifts_in_metres, wrap_longitude
 from gridshift.core.findings import Finding, finding
-from gridshift.core.grid import Grid, with_filler
+from gridshift.core.grid import Grid
+from gridshift.core.grid_copies import with_filler
 from gridshift.errors import FormatError, counted, quoted
 from gridshift.formats.ggxf.attributes import BOX_KEYS, EXTENT, AttributeRecord
 from gridshift.formats.ggxf.crs import GgxfCrs

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gridshift.core.datum import Datum, as_crs
-from gridshift.core.grid import Grid, with_filler
+from gridshift.core.grid import Grid
+from gridshift.core.grid_copies import with_filler
 from gridshift.core.lattice import describe_bounds, intersects
 from gridshift.core.peers import by_precedence
 from gridshift.core.subgrid import SubGrid

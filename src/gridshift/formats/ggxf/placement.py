@@ -7,7 +7,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from gridshift.core.grid import Grid, map_subgrids
+from gridshift.core.grid import Grid
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import Floats, Lattice
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridshift.core.grid import Grid, map_subgrids, node_count, without_heights
+from gridshift.core.grid import Grid, node_count
+from gridshift.core.grid_copies import map_subgrids, without_heights
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Nodes, wrapped_near
 from gridshift.core.peers import by_precedence, overlapping
 from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, with_nodes, with_seam_column

@@ -8,7 +8,8 @@ import os
 import re
 
 from gridshift.core.datum import Datum
-from gridshift.core.grid import Grid, Origin, map_subgrids
+from gridshift.core.grid import Grid, Origin
+from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice, Nodes
 from gridshift.core.subgrid import MARK, Channel, SubGrid
 from gridshift.errors import quoted

@@ -7,7 +7,8 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from gridshift.core.grid import FillerRule, Grid, GridKind, with_filler
+from gridshift.core.grid import FillerRule, Grid, GridKind
+from gridshift.core.grid_copies import with_filler
 from gridshift.crs.identity import identify_datums
 from gridshift.crs.registry import grid_stem, is_registered_grid
 from gridshift.crs.vertical_grids import with_kind_and_unit

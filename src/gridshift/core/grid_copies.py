@@ -1,0 +1,66 @@
+"""Changed copies of a grid: with other sub-grids, without heights, or with nodes of its own."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Callable
+
+from gridshift.core.grid import FILLER_RULES, FillerRule, Grid
+from gridshift.core.subgrid import HeightLayer, SubGrid, interleaved
+from gridshift.errors import check_choice
+
+
+def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Grid:
+    """A grid of changed sub-grids in the same tree. None drops one with its children."""
+    changed: dict[SubGrid | None, SubGrid | None] = {None: None}
+    for sub in sorted(grid.subgrids, key=lambda sub: sub.depth):
+        new = change(sub) if sub.parent in changed else None
+        if new is not None:
+            changed[sub] = dataclasses.replace(new, parent=changed[sub.parent])
+    kept = (changed.get(sub) for sub in grid.subgrids)
+    return dataclasses.replace(grid, subgrids=tuple(sub for sub in kept if sub is not None))
+
+
+def with_heights_linked(grid: Grid) -> Grid:
+    """For files that store all heights apart: a layer goes to the sub-grid under it."""
+    if not grid.heights:
+        return grid
+    waiting = defaultdict(list)
+    for sub in reversed(grid.subgrids):
+        if sub.height is None:
+            waiting[sub.lattice].append(sub)
+    owned, apart = {}, []
+    for layer in grid.heights:
+        if waiting[layer.lattice]:
+            owned[waiting[layer.lattice].pop()] = layer.shift
+        else:
+            apart.append(layer)
+    linked = map_subgrids(grid, lambda s: dataclasses.replace(s, height=owned.get(s, s.height)))
+    return dataclasses.replace(linked, heights=tuple(apart))
+
+
+def without_heights(grid: Grid) -> Grid:
+    flat = map_subgrids(grid, lambda sub: dataclasses.replace(sub, height=None))
+    return dataclasses.replace(flat, heights=())
+
+
+def with_filler(grid: Grid, rule: FillerRule) -> Grid:
+    check_choice("filler", rule, FILLER_RULES)
+    excludes = rule == "exclude"
+    if all(sub.excludes_filler == excludes for sub in grid.subgrids):
+        return grid
+    return map_subgrids(grid, lambda sub: dataclasses.replace(sub, excludes_filler=excludes))
+
+
+def in_memory(grid: Grid) -> Grid:
+    """The grid with nodes of its own, independent of any file or larger grid."""
+    heights = tuple(HeightLayer(lattice, shift.copied()) for lattice, shift in grid.heights)
+
+    def own(sub: SubGrid) -> SubGrid:
+        copy = dataclasses.replace(interleaved(sub), filler=sub.filler.settled_for(sub))
+        if sub.horizontal and sub.height:
+            return dataclasses.replace(copy, height=sub.height.copied())
+        return copy
+
+    return dataclasses.replace(map_subgrids(grid, own), heights=heights)
