@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import contains, describe_bounds, wrapped_near
-from gridshift.core.peers import overlapping
+from gridshift.core.peers import overlapping_peers
 from gridshift.core.subgrid import SubGrid
 
 _TOLERANCE = 1e-3  # of the child's mesh
@@ -58,7 +58,7 @@ def child_step(grid: Grid) -> Iterator[Finding]:
 
 
 def overlap(grid: Grid) -> Iterator[Finding]:
-    for sub, peers, count in overlapping(grid.subgrids):
+    for sub, peers, count in overlapping_peers(grid.subgrids):
         names = ", ".join(f'"{peer.name}"' for peer in itertools.islice(peers, 5))
         more = f" and {count - 5} more" if count > 5 else ""
         kind = "sibling" if sub.parent else "top-level"

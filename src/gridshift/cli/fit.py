@@ -127,7 +127,7 @@ def command(
             echo(f"{controls}: {line}")
         _print_first_points(columns)
         return
-    options.tell_columns((controls, line) for line in taken)
+    options.print_columns_taken((controls, line) for line in taken)
     crss |= {end: as_datum(crss[end]) for end in in_degrees}
     try:
         fit = gridshift.fit(

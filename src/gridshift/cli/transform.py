@@ -184,7 +184,7 @@ def command(
             progress=progress,
             **keywords,
         )
-    options.tell_columns(summary.columns.items())
+    options.print_columns_taken(summary.columns.items())
     if not (summary.total or resume):
         console.say("gridshift", f"{source or 'the input'}: no point was found in it")
     return transformation.report_summary(summary)

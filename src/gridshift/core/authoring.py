@@ -127,7 +127,7 @@ def axes_over(
     )
 
 
-def sample(
+def sample_shifts(
     function: Any, extent: Sequence[float], spacing_seconds: float | Sequence[float], heights: bool
 ) -> tuple[Floats, Floats, Nodes]:
     """The axes, and the shifts in seconds and metres as (2 or 3, rows, columns)."""

@@ -232,7 +232,7 @@ class Grid(GeographicTransformation):
 
         The other arguments are those of `from_arrays`.
         """
-        lons, lats, shifts = authoring.sample(function, extent, spacing_seconds, heights)
+        lons, lats, shifts = authoring.sample_shifts(function, extent, spacing_seconds, heights)
         return cls.from_arrays(
             lons,
             lats,
@@ -332,7 +332,7 @@ def height_layers(grid: Grid) -> list[HeightLayer]:
     return [*linked, *grid.heights]
 
 
-def content_of(grid: Grid) -> Iterator[bytes]:
+def bytes_for_digest(grid: Grid) -> Iterator[bytes]:
     """All that decides where the grid takes a point, in pieces for a digest."""
     yield repr((grid.kind, grid.method, grid.source, grid.target)).encode()
     layers = [(layer.lattice, [layer.shift]) for layer in height_layers(grid)]

@@ -26,7 +26,9 @@ def _priority(sub: SubGrid) -> int:
     return max(sub.priority, _priority(sub.parent)) if sub.parent else sub.priority
 
 
-def overlapping(subgrids: Sequence[SubGrid]) -> Iterator[tuple[SubGrid, Iterator[SubGrid], int]]:
+def overlapping_peers(
+    subgrids: Sequence[SubGrid],
+) -> Iterator[tuple[SubGrid, Iterator[SubGrid], int]]:
     """Each sub-grid that overlaps peers further north, with those peers and their number."""
     families = defaultdict(list)
     for sub in subgrids:

@@ -231,7 +231,7 @@ def with_nodes(sub: SubGrid, values: Sequence[Nodes], accuracy: Sequence[Nodes])
     return replace(sub, height=new[0], accuracy=tuple(accuracy) or None)
 
 
-def columns_of(sub: SubGrid, first: int, last: int) -> SubGrid:
+def wrapped_columns(sub: SubGrid, first: int, last: int) -> SubGrid:
     """A copy of those columns of a sub-grid round the world. They may pass either of its ends."""
     lattice, picked = sub.lattice, np.arange(first, last + 1) % sub.period
     step = 360 * lattice.units_per_degree / sub.period
@@ -244,7 +244,7 @@ def columns_of(sub: SubGrid, first: int, last: int) -> SubGrid:
 
 def with_seam_column(sub: SubGrid) -> SubGrid:
     """Round the world, with the first column again at the end, so that every mesh is stored."""
-    return columns_of(sub, 0, sub.period) if sub.period == sub.shape[1] else sub
+    return wrapped_columns(sub, 0, sub.period) if sub.period == sub.shape[1] else sub
 
 
 def all_corners(nodes: Booleans) -> Booleans:

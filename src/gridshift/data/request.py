@@ -8,7 +8,7 @@ import dataclasses
 from typing import Literal, NamedTuple, TypeAlias
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.grid import FillerRule, content_of
+from gridshift.core.grid import FillerRule, bytes_for_digest
 from gridshift.core.shifting import INVERSE, ONE_STEP, Direction
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
 from gridshift.data.options import Options
@@ -123,7 +123,7 @@ class Request:
             digest.update(repr((filler, InstalledGrids().listed_files())).encode())
         for step in self._way if isinstance(self._way, tuple) else ():
             digest.update(repr(list(Direction).index(step.direction)).encode())
-            for part in content_of(step.grid):
+            for part in bytes_for_digest(step.grid):
                 digest.update(part)
         return digest.hexdigest()
 

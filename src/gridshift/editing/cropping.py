@@ -23,7 +23,7 @@ from gridshift.core.lattice import (
     window_over,
 )
 from gridshift.core.peers import by_precedence
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, columns_of
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, wrapped_columns
 from gridshift.errors import ArgumentError, warn
 
 
@@ -146,7 +146,7 @@ def _unrolled(sub: SubGrid, area: Bounds) -> SubGrid:
         math.floor((start + BORDER_TOLERANCE) / step),
         math.ceil((start + width - BORDER_TOLERANCE) / step),
     )
-    return columns_of(rows, first, min(last, first + sub.period))
+    return wrapped_columns(rows, first, min(last, first + sub.period))
 
 
 def _cut_channel(channel: Channel, window: Window) -> Channel:

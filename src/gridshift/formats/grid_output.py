@@ -13,7 +13,7 @@ import numpy as np
 from gridshift.core.datum import Datum, with_axes
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import wrapped_near
-from gridshift.core.peers import by_precedence, overlapping
+from gridshift.core.peers import by_precedence, overlapping_peers
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
 from gridshift.progress import Advance
@@ -105,7 +105,7 @@ def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     PROJ needs parents before their children, and of overlapping peers it takes the first. Apart
     from that, the given order is kept.
     """
-    overlap_parents = {sub.parent for sub, _, _ in overlapping(subgrids)}
+    overlap_parents = {sub.parent for sub, _, _ in overlapping_peers(subgrids)}
     queues = defaultdict(list)
     for sub in reversed(by_precedence(subgrids) if overlap_parents else ()):
         queues[sub.parent].append(sub)

@@ -28,7 +28,7 @@ from gridshift.editing.baking.shift_field import ShiftField, scatter
 from gridshift.editing.baking.spacing import best_factor, divided, round_factors
 from gridshift.editing.cropping import crop_with_originals
 from gridshift.errors import ArgumentError, warn
-from gridshift.limits import MAX_DECODED_NODES, MOST_BAKED_NODES
+from gridshift.limits import MAX_BAKED_NODES, MAX_DECODED_NODES
 
 Spacing = float | Sequence[float]
 Factors = tuple[int, int]  # by which the steps of longitude and latitude are divided
@@ -135,7 +135,7 @@ def _one_lattice(route: ShiftField, model: Grid, area: Bounds, steps: tuple[floa
 
 
 def _factors(coarse: Plan, steps: tuple[float, float] | None) -> dict[SubGrid, Factors]:
-    most = max(math.isqrt(MOST_BAKED_NODES // node_count(coarse.model)), 1)
+    most = max(math.isqrt(MAX_BAKED_NODES // node_count(coarse.model)), 1)
     factors: dict[SubGrid, Factors] = {}
     for sub in reversed(by_precedence(coarse.model.subgrids)):
         least = _least_factors(sub, factors)

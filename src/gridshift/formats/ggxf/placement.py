@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gridshift.core.grid import Grid
 from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import Floats, Lattice
-from gridshift.core.peers import by_precedence, overlapping
+from gridshift.core.peers import by_precedence, overlapping_peers
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import FormatError, quoted
 from gridshift.formats.ggxf.attributes import AttributeRecord
@@ -97,7 +97,7 @@ def with_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
     refused.
     """
     has_overlaps = False
-    for sub, peers, _ in overlapping(grid.subgrids):
+    for sub, peers, _ in overlapping_peers(grid.subgrids):
         for peer in (peer for peer in peers if subgrids_overlap(sub, peer)):
             has_overlaps = True
             if sub not in stated or peer not in stated or stated[sub] == stated[peer]:

@@ -14,7 +14,7 @@ import numpy as np
 from gridshift.core.grid import Grid, node_count
 from gridshift.core.grid_copies import map_subgrids, without_heights
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Nodes, wrapped_near
-from gridshift.core.peers import by_precedence, overlapping
+from gridshift.core.peers import by_precedence, overlapping_peers
 from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, with_nodes, with_seam_column
 from gridshift.errors import quoted
 from gridshift.formats.ggxf import header_writing
@@ -168,7 +168,7 @@ def _grid_entries(grid: Grid, output: GridOutput) -> list[GridEntry]:
         old, new = map(quoted, changed[0])
         output.note(f"GGXF's names are identifiers, so {old} becomes {new}{others}")
     names = dict(zip(subgrids, unique_names(wanted, output), strict=True))
-    overlap_parents = {sub.parent for sub, _, _ in overlapping(subgrids)}
+    overlap_parents = {sub.parent for sub, _, _ in overlapping_peers(subgrids)}
     prioritised = [sub for sub in reversed(ranked) if sub.parent in overlap_parents]
     priorities = {sub: priority for priority, sub in enumerate(prioritised, 1)}
     if overlap_parents and (

@@ -14,7 +14,7 @@ import numpy as np
 
 from gridshift.core.grid import ByteOrder, Grid, GridKind, Origin
 from gridshift.core.lattice import Floats, Lattice, Nodes, row_bands
-from gridshift.core.subgrid import Channel, SubGrid, columns_of
+from gridshift.core.subgrid import Channel, SubGrid, wrapped_columns
 from gridshift.errors import FormatError, warn
 from gridshift.formats.header import BYTE_ORDER_PREFIX
 
@@ -124,7 +124,7 @@ def without_repeated_column(sub: SubGrid) -> SubGrid:
     """
     if not 0 < sub.period < sub.shape[1]:
         return sub
-    return dataclasses.replace(columns_of(sub, 0, sub.period - 1), parent=sub.parent)
+    return dataclasses.replace(wrapped_columns(sub, 0, sub.period - 1), parent=sub.parent)
 
 
 def is_all_zero(sub: SubGrid) -> bool:
