@@ -49,7 +49,7 @@ struct Range {
     bool empty() const { return std::isnan(low); }
 };
 
-struct Box {
+struct Envelope {
     Range x, y, z;
 };
 
@@ -123,10 +123,10 @@ public:
         if (!moved_) return found.end_feature();
         boxes.insert(boxes.end(),
                      {box.x.low, box.y.low, box.z.low, box.x.high, box.y.high, box.z.high});
-        box = Box();
+        box = Envelope();
     }
 
-    Box box;  // of the feature so far
+    Envelope box;  // of the feature so far
     Vertices found;
     std::vector<double> boxes;  // six numbers a feature
 

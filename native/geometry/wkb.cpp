@@ -29,7 +29,7 @@ struct Point {
 };
 
 // An arc from a through b to c may reach beyond all three.
-void add_arc(Point a, Point b, Point c, Box& box) {
+void add_arc(Point a, Point b, Point c, Envelope& box) {
     // From a, which keeps the digits of large coordinates.
     b = {b.x - a.x, b.y - a.y};
     c = {c.x - a.x, c.y - a.y};
