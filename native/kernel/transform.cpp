@@ -173,7 +173,7 @@ bool transform(const Job& job, const Points& points, std::size_t count, int thre
         auto next_look = Clock::now() + kPatience;
         const auto should_stop = [&] {
             if (watch && !stop && Clock::now() > next_look) {
-                stop = interrupted();
+                if (interrupted()) stop = true;
                 next_look = Clock::now() + kPatience;
             }
             return stop.load(std::memory_order_relaxed);
@@ -197,14 +197,23 @@ bool transform(const Job& job, const Points& points, std::size_t count, int thre
         }
     };
 
+    const auto work_or_stop_all = [&](bool watch) {
+        try {
+            work(watch);
+        } catch (...) {
+            stop = true;
+            throw;
+        }
+    };
+
     std::vector<std::future<void>> helpers;
     try {
         for (int t = 1; t < threads; ++t)
-            helpers.push_back(std::async(std::launch::async, work, false));
+            helpers.push_back(std::async(std::launch::async, work_or_stop_all, false));
     } catch (const std::system_error&) {
         // The system has no more threads to give; those that started will do.
     }
-    work(true);
+    work_or_stop_all(true);
     for (auto& helper : helpers) {
         while (helper.wait_for(kPatience) != std::future_status::ready)
             if (!stop && interrupted()) stop = true;
