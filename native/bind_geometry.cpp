@@ -28,40 +28,40 @@ nb::object as_array(std::vector<T> values) {
 
 nb::tuple as_tuple(Vertices found) {
     return nb::make_tuple(as_array(std::move(found.x)), as_array(std::move(found.y)),
-                          as_array(std::move(found.z)), as_array(std::move(found.firsts)));
+                          as_array(std::move(found.z)), as_array(std::move(found.feature_starts)));
 }
 
-Moved as_moved(const Numbers& x, const Numbers& y, const Numbers& z) {
+ShiftedVertices as_shifted(const Numbers& x, const Numbers& y, const Numbers& z) {
     require(x.size() == y.size() && x.size() == z.size(), "x, y and z differ in length");
     return {x.data(), y.data(), z.data(), x.size()};
 }
 
 // A feature of no bytes has no geometry.
-Pass walk(Layout layout, const Array<std::uint8_t>& data, const Offsets& offsets,
-          const Moved* moved, const WkbOptions& options) {
+VertexVisitor walk_features(Layout layout, const Array<std::uint8_t>& data, const Offsets& offsets,
+                            const ShiftedVertices* shifted, const WkbOptions& options) {
     const nb::gil_scoped_release unlocked;
-    Pass pass(moved);
-    if (!moved)
-        for (auto* axis : {&pass.found.x, &pass.found.y, &pass.found.z})
+    VertexVisitor visitor(shifted);
+    if (!shifted)
+        for (auto* axis : {&visitor.found.x, &visitor.found.y, &visitor.found.z})
             axis->reserve(data.size() / 16);
     for (std::size_t n = 0; n + 1 < offsets.size(); ++n) {
         const std::int64_t start = offsets(n), end = offsets(n + 1);
         require(0 <= start && start <= end && static_cast<std::uint64_t>(end) <= data.size(),
                 "an offset is outside the data");
-        const Cursor bytes(data.data() + start, static_cast<std::size_t>(end - start));
+        const ByteCursor bytes(data.data() + start, static_cast<std::size_t>(end - start));
         try {
             if (layout == Layout::kShape)
-                walk_shape_record(bytes, pass);
+                walk_shape_record(bytes, visitor);
             else if (start < end && layout == Layout::kGeoPackage)
-                walk_geopackage_blob(bytes, pass, options);
+                walk_geopackage_blob(bytes, visitor, options);
             else if (start < end)
-                walk_wkb(bytes, pass, options);
+                walk_wkb(bytes, visitor, options);
         } catch (const Damage& damage) {
             throw Damage{damage.cause, n};
         }
-        pass.end_feature();
+        visitor.end_feature();
     }
-    return pass;
+    return visitor;
 }
 
 void bind_binary(nb::module_& module) {
@@ -69,28 +69,28 @@ void bind_binary(nb::module_& module) {
         .value("WKB", Layout::kWkb)
         .value("GEOPACKAGE", Layout::kGeoPackage)
         .value("SHAPE", Layout::kShape);
-    module.def("read_vertices",
-               [](Layout layout, Array<std::uint8_t> data, Offsets offsets, int max_depth) {
-                   return as_tuple(walk(layout, data, offsets, nullptr, {0, max_depth}).found);
-               });
-    module.def("write_vertices",
-               [](Layout layout, Array<std::uint8_t> data, Offsets offsets, int max_depth,
-                  Numbers x, Numbers y, Numbers z, std::int32_t srs_id) {
-                   const Moved moved = as_moved(x, y, z);
-                   return as_array(walk(layout, data, offsets, &moved, {srs_id, max_depth}).boxes);
-               });
+    module.def("read_vertices", [](Layout layout, Array<std::uint8_t> data, Offsets offsets,
+                                   int max_depth) {
+        return as_tuple(walk_features(layout, data, offsets, nullptr, {0, max_depth}).found);
+    });
+    module.def("write_vertices", [](Layout layout, Array<std::uint8_t> data, Offsets offsets,
+                                    int max_depth, Numbers x, Numbers y, Numbers z,
+                                    std::int32_t srs_id) {
+        const ShiftedVertices shifted = as_shifted(x, y, z);
+        return as_array(walk_features(layout, data, offsets, &shifted, {srs_id, max_depth}).boxes);
+    });
 }
 
 nb::bytes write_json(const GeoJson& json, Numbers x, Numbers y, Numbers z,
                      Array<const double, 2> boxes, Array<const bool> dropped,
-                     std::vector<std::string> labels, std::array<int, 3> decimals) {
+                     std::vector<std::string> crs_values, std::array<int, 3> decimals) {
     require(x.size() == json.vertices.x.size() && boxes.size() == 6 * json.boxes.size() &&
-                dropped.size() + 1 == json.vertices.firsts.size() &&
-                labels.size() == json.systems.size(),
+                dropped.size() + 1 == json.vertices.feature_starts.size() &&
+                crs_values.size() == json.crs_members.size(),
             "the changes do not fit the text");
     require(*std::max_element(decimals.begin(), decimals.end()) <= 17, "too many decimals");
-    const GeoJson::Changes changes{as_moved(x, y, z), boxes.data(), dropped.data(),
-                                   std::move(labels), decimals};
+    const GeoJson::Changes changes{as_shifted(x, y, z), boxes.data(), dropped.data(),
+                                   std::move(crs_values), decimals};
     std::string text;
     {
         const nb::gil_scoped_release unlocked;
@@ -128,7 +128,7 @@ void bind_json(nb::module_& module) {
         .def("systems",
              [](const GeoJson& json) {
                  nb::list found;
-                 for (const auto& crs : json.systems)
+                 for (const auto& crs : json.crs_members)
                      found.append(nb::make_tuple(crs.value.start, crs.value.end, crs.first,
                                                  crs.last, crs.level));
                  return found;

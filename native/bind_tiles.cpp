@@ -36,14 +36,14 @@ public:
                     declined.size() == count && threads > 0,
                 "arrays differ in length");
         nb::gil_scoped_release released;
-        return map_points(tiling_,
-                          {x.data(), y.data(), out_x.data(), out_y.data(), declined.data()}, count,
-                          threads);
+        return evaluate_on_threads(
+            tiling_, {x.data(), y.data(), out_x.data(), out_y.data(), declined.data()}, count,
+            threads);
     }
 
     std::optional<std::pair<double, double>> point(double x, double y) const {
         std::uint8_t declined;
-        if (map_portable(tiling_, {&x, &y, &x, &y, &declined}, 1)) return std::nullopt;
+        if (evaluate_portable(tiling_, {&x, &y, &x, &y, &declined}, 1)) return std::nullopt;
         return std::pair(x, y);
     }
 

@@ -10,8 +10,8 @@ struct WkbOptions {
     int max_depth;
 };
 
-void walk_wkb(Cursor bytes, Pass& pass, const WkbOptions& options);
-void walk_geopackage_blob(Cursor bytes, Pass& pass, const WkbOptions& options);
-void walk_shape_record(Cursor bytes, Pass& pass);
+void walk_wkb(ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& options);
+void walk_geopackage_blob(ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& options);
+void walk_shape_record(ByteCursor bytes, VertexVisitor& visitor);
 
 }  // namespace gridshift

@@ -6,7 +6,7 @@ namespace gridshift {
 namespace {
 
 // The member in which an object of this type has its coordinates, or null for other types.
-const char* content_of(const std::string& type) {
+const char* coordinates_member_of(const std::string& type) {
     if (type == "feature") return "geometry";
     if (type == "featurecollection") return "features";
     if (type == "geometrycollection") return "geometries";
@@ -17,12 +17,12 @@ const char* content_of(const std::string& type) {
 }
 
 void print(std::string& out, double value, int decimals) {
-    char digits[kNumberRoom];
+    char digits[kMaxNumberLength];
     char* end;
     if (decimals >= 0)
         end = print_fixed(digits, value, decimals);
     else  // without an exponent, also where that would be shorter
-        end = std::to_chars(digits, digits + kNumberRoom, value, std::chars_format::fixed).ptr;
+        end = std::to_chars(digits, digits + kMaxNumberLength, value, std::chars_format::fixed).ptr;
     out.append(digits, end);
 }
 
@@ -36,28 +36,28 @@ void FeatureFinder::feed(std::string_view block) {
     for (std::size_t n = 0; n < block.size(); ++n) {
         const char c = block[n];
         if (!in_string_) {
-            if (matters(c)) punctuation(c, done_ + n);
+            if (matters(c)) handle_punctuation(c, bytes_fed_ + n);
         } else if (c == '"' && !is_escaped_) {
             in_string_ = false;
         } else {
             is_escaped_ = c == '\\' && !is_escaped_;
-            if (depth_ == 1 && name_.size() < 16) name_ += c;
+            if (depth_ == 1 && last_name_.size() < 16) last_name_ += c;
         }
     }
-    done_ += block.size();
+    bytes_fed_ += block.size();
 }
 
-void FeatureFinder::punctuation(char c, std::size_t offset) {
+void FeatureFinder::handle_punctuation(char c, std::size_t offset) {
     const bool in_features = depth_ == 2 && !cuts.empty() && !is_complete;
     if (c == ',') {
-        if (in_features && offset - cuts.back() >= piece_bytes_) cuts.push_back(offset);
+        if (in_features && offset - cuts.back() >= min_part_bytes_) cuts.push_back(offset);
     } else if (c == '"') {
         in_string_ = true;
-        if (depth_ == 1) name_.clear();
+        if (depth_ == 1) last_name_.clear();
     } else if (c == '[' || c == '{') {
-        if (depth_ == 1 && c == '[' && cuts.empty() && name_ == "features")
+        if (depth_ == 1 && c == '[' && cuts.empty() && last_name_ == "features")
             cuts.push_back(offset + 1);
-        if (++depth_ > max_depth_) throw Damage{too_deep(max_depth_), offset};
+        if (++depth_ > max_depth_) throw Damage{too_deep_message(max_depth_), offset};
     } else if (depth_ > 0) {
         if (in_features) {
             cuts.push_back(offset);
@@ -71,21 +71,21 @@ GeoJson::GeoJson(std::string_view text, Part part, int max_depth)
     : text_(text), json_(text, part == Part::kDocument ? 0 : 2, max_depth) {
     if (part == Part::kFirstFeatures && json_.at_end()) return;
     do {
-        if (!ends_.empty() || part == Part::kMoreFeatures) json_.expect(',');
-        type = object(0);
+        if (!feature_ends_.empty() || part == Part::kMoreFeatures) json_.expect(',');
+        type = read_object(0);
         vertices.end_feature();
-        ends_.push_back(json_.at());
+        feature_ends_.push_back(json_.at());
     } while (part != Part::kDocument && !json_.at_end());
     if (!json_.at_end()) json_.fail("not valid JSON: more text follows the end");
 }
 
 // Members come in any order, and the type tells which of them holds coordinates.
-std::string GeoJson::type_ahead() const {
+std::string GeoJson::peek_type() const {
     JsonReader ahead = json_;
     std::string found;
     ahead.object([&](const std::string& name, std::size_t) {
         if (name == "type" && ahead.peek() == '"') {
-            found = ahead.word(ahead.string());
+            found = ahead.lower_case_text(ahead.string());
             return false;
         }
         ahead.value();
@@ -94,75 +94,77 @@ std::string GeoJson::type_ahead() const {
     return found;
 }
 
-std::string GeoJson::object(int level) {
+std::string GeoJson::read_object(int level) {
     if (json_.peek() != '{') {
         throw Damage{"this is JSON, but not GeoJSON: an object is expected", json_.value().start};
     }
     const std::size_t start = json_.at(), first = vertices.x.size();
-    const std::string kind = type_ahead();
-    const char* const content = content_of(kind);
+    const std::string object_type = peek_type();
+    const char* const content = coordinates_member_of(object_type);
     if (!content) json_.fail("this is JSON, but not GeoJSON: an object has none of its types");
 
-    std::optional<std::size_t> own_system, own_box;
+    std::optional<std::size_t> own_crs, own_box;
     bool has_content = false;
     std::size_t last_end = 0;  // of the member before
-    const auto once = [&](bool is_seen, const std::string& name) {
+    const auto refuse_duplicate = [&](bool is_seen, const std::string& name) {
         if (is_seen) json_.fail("not valid GeoJSON: an object has two members \"" + name + '"');
     };
     json_.object([&](const std::string& name, std::size_t name_start) {
         // A box that is the first member takes the comma after it along.
-        if (own_box && !boxes[*own_box].whole.end) boxes[*own_box].whole.end = name_start;
+        if (own_box && !boxes[*own_box].removal_span.end)
+            boxes[*own_box].removal_span.end = name_start;
         if (name == content) {
-            once(has_content, name);
+            refuse_duplicate(has_content, name);
             has_content = true;
-            if (!json_.accept_null()) contents(name, level + 1);
+            if (!json_.accept_null()) read_contents(name, level + 1);
         } else if (name == "crs") {
-            once(own_system.has_value(), name);
-            own_system = systems.size();
-            systems.push_back({json_.value(), first, first, level});
-            edits_.push_back({systems.back().value, *own_system, Kind::kSystem});
+            refuse_duplicate(own_crs.has_value(), name);
+            own_crs = crs_members.size();
+            crs_members.push_back({json_.value(), first, first, level});
+            edits_.push_back({crs_members.back().value, *own_crs, EditType::kCrs});
         } else if (name == "bbox" && json_.peek() == '[') {
-            once(own_box.has_value(), name);
+            refuse_duplicate(own_box.has_value(), name);
             own_box = boxes.size();
             BoxMember& box = boxes.emplace_back(read_box());
             box.first = first;
             box.level = level;
-            box.whole = last_end ? Span{last_end, box.value.end} : Span{name_start, 0};
-            edits_.push_back({box.value, *own_box, Kind::kBox});
+            box.removal_span =
+                last_end ? TextSpan{last_end, box.value.end} : TextSpan{name_start, 0};
+            edits_.push_back({box.value, *own_box, EditType::kBox});
         } else {
             json_.value();
         }
         last_end = json_.at();
         return true;
     });
-    if (!has_content && kind != "feature")
+    if (!has_content && object_type != "feature")
         throw Damage{std::string("not valid GeoJSON: the member \"") + content + "\" is missing",
                      start};
-    if (own_system) systems[*own_system].last = vertices.x.size();
+    if (own_crs) crs_members[*own_crs].last = vertices.x.size();
     if (own_box) boxes[*own_box].last = vertices.x.size();
-    return kind;
+    return object_type;
 }
 
-void GeoJson::contents(const std::string& name, int level) {
+void GeoJson::read_contents(const std::string& name, int level) {
     if (name == "coordinates") {
-        coordinates();
+        read_coordinates();
     } else if (name == "geometry") {
-        object(level);
+        read_object(level);
     } else {
         json_.array([&] {
-            if (!json_.accept_null()) object(level);
+            if (!json_.accept_null()) read_object(level);
         });
     }
 }
 
-double GeoJson::number(Span span) const {
+double GeoJson::parse_coordinate(TextSpan span) const {
     double value;
     if (!parse_plain(text_.data() + span.start, text_.data() + span.end, value))
         throw Damage{"a number is out of range", span.start};
     return value;
 }
 
-void GeoJson::coordinates() {
+void GeoJson::read_coordinates() {
     if (json_.peek() != '[') json_.fail("not valid GeoJSON: an array of coordinates is expected");
     double position[] = {kNoValue, kNoValue, kNoValue};
     std::size_t numbers = 0;
@@ -170,16 +172,16 @@ void GeoJson::coordinates() {
     json_.array([&] {
         if (!numbers && json_.peek() == '[') {
             has_arrays = true;
-            return coordinates();
+            return read_coordinates();
         }
         if (numbers > 2 || (numbers == 2 && json_.peek() == 'n')) {  // M and more, or no height
             json_.value();
         } else if (has_arrays || !json_.at_number()) {
             json_.fail("not valid GeoJSON: a position must be an array of numbers");
         } else {
-            const Span span = json_.number();
-            position[numbers] = number(span);
-            edits_.push_back({span, vertices.x.size(), static_cast<Kind>(numbers)});
+            const TextSpan span = json_.number();
+            position[numbers] = parse_coordinate(span);
+            edits_.push_back({span, vertices.x.size(), static_cast<EditType>(numbers)});
         }
         ++numbers;
     });
@@ -206,41 +208,41 @@ std::string GeoJson::write(const Changes& changes) const {
     std::string out;
     out.reserve(text_.size() + 24 * vertices.x.size());
     std::size_t copied = 0;
-    const auto replace = [&](Span span) {
+    const auto replace = [&](TextSpan span) {
         out.append(text_.substr(copied, span.start - copied));
         copied = span.end;
     };
     // A number whose value stays is left as it was written.
-    const auto put = [&](Span span, double old, double fresh, std::size_t axis) {
-        if (old == fresh || !std::isfinite(fresh)) return;
+    const auto put = [&](TextSpan span, double old, double updated, std::size_t axis) {
+        if (old == updated || !std::isfinite(updated)) return;
         replace(span);
-        print(out, fresh, changes.decimals[axis]);
+        print(out, updated, changes.decimals[axis]);
     };
-    const auto put_box = [&](const BoxMember& box, const double* fresh) {
+    const auto put_box = [&](const BoxMember& box, const double* updated) {
         const std::size_t axes = box.numbers.size() / 2;
-        if (axes && std::isnan(fresh[0])) return replace(box.whole);
+        if (axes && std::isnan(updated[0])) return replace(box.removal_span);
         for (std::size_t n = 0; n < box.numbers.size(); ++n) {
             const std::size_t corner = n / axes, axis = n % axes;
-            if (axis < 3) put(box.spans[n], box.numbers[n], fresh[3 * corner + axis], axis);
+            if (axis < 3) put(box.spans[n], box.numbers[n], updated[3 * corner + axis], axis);
         }
     };
     const double* const old[] = {vertices.x.data(), vertices.y.data(), vertices.z.data()};
-    const double* const fresh[] = {changes.moved.x, changes.moved.y, changes.moved.z};
+    const double* const updated[] = {changes.shifted.x, changes.shifted.y, changes.shifted.z};
 
     auto edit = edits_.begin();
-    for (std::size_t feature = 0; feature < ends_.size(); ++feature) {
+    for (std::size_t feature = 0; feature < feature_ends_.size(); ++feature) {
         const bool is_dropped = changes.dropped[feature];
-        if (is_dropped) replace({feature ? ends_[feature - 1] : 0, ends_[feature]});
-        for (; edit != edits_.end() && edit->span.start < ends_[feature]; ++edit) {
+        if (is_dropped) replace({feature ? feature_ends_[feature - 1] : 0, feature_ends_[feature]});
+        for (; edit != edits_.end() && edit->span.start < feature_ends_[feature]; ++edit) {
             if (is_dropped) continue;
-            if (edit->kind == Kind::kBox) {
+            if (edit->type == EditType::kBox) {
                 put_box(boxes[edit->index], changes.boxes + 6 * edit->index);
-            } else if (edit->kind == Kind::kSystem) {
+            } else if (edit->type == EditType::kCrs) {
                 replace(edit->span);
-                out += changes.labels[edit->index];
+                out += changes.crs_values[edit->index];
             } else {
-                const auto axis = static_cast<std::size_t>(edit->kind);
-                put(edit->span, old[axis][edit->index], fresh[axis][edit->index], axis);
+                const auto axis = static_cast<std::size_t>(edit->type);
+                put(edit->span, old[axis][edit->index], updated[axis][edit->index], axis);
             }
         }
     }

@@ -11,8 +11,8 @@ namespace gridshift {
 // which to cut. It follows only strings and brackets; the pieces are checked when they are parsed.
 class FeatureFinder {
 public:
-    FeatureFinder(std::size_t piece_bytes, int max_depth)
-        : piece_bytes_(piece_bytes), max_depth_(max_depth) {}
+    FeatureFinder(std::size_t min_part_bytes, int max_depth)
+        : min_part_bytes_(min_part_bytes), max_depth_(max_depth) {}
 
     void feed(std::string_view block);
 
@@ -20,12 +20,12 @@ public:
     bool is_complete = false;
 
 private:
-    void punctuation(char c, std::size_t offset);
+    void handle_punctuation(char c, std::size_t offset);
 
-    std::size_t piece_bytes_, done_ = 0;
+    std::size_t min_part_bytes_, bytes_fed_ = 0;
     int max_depth_, depth_ = 0;
     bool in_string_ = false, is_escaped_ = false;
-    std::string name_;  // the start of the last string in the top-level object
+    std::string last_name_;  // the start of the last string in the top-level object
 };
 
 class GeoJson {
@@ -34,21 +34,21 @@ public:
 
     // A "crs" or "bbox" member, and the vertices of the object that has it.
     struct Member {
-        Span value;
+        TextSpan value;
         std::size_t first = 0, last = 0;
         int level = 0;  // 0 in the outermost objects of the text
     };
     struct BoxMember : Member {
-        Span whole;  // with one comma, to remove it
-        std::vector<Span> spans;
+        TextSpan removal_span;  // with one comma, to remove it
+        std::vector<TextSpan> spans;
         std::vector<double> numbers;
     };
     struct Changes {
-        Moved moved;
-        const double* boxes;              // six numbers for each; NaN removes it
-        const bool* dropped;              // for each feature
-        std::vector<std::string> labels;  // for each "crs"
-        std::array<int, 3> decimals;      // negative: the fewest digits that restore the value
+        ShiftedVertices shifted;
+        const double* boxes;                  // six numbers for each; NaN removes it
+        const bool* dropped;                  // for each feature
+        std::vector<std::string> crs_values;  // for each "crs"
+        std::array<int, 3> decimals;          // negative: the fewest digits that restore the value
     };
 
     // The text must outlive this.
@@ -56,29 +56,29 @@ public:
     std::string write(const Changes& changes) const;
 
     Vertices vertices;
-    std::vector<Member> systems;  // in the text's order
+    std::vector<Member> crs_members;  // in the text's order
     std::vector<BoxMember> boxes;
     std::string type;  // of a document, in lower case
 
 private:
-    enum class Kind : std::uint8_t { kX, kY, kZ, kSystem, kBox };
+    enum class EditType : std::uint8_t { kX, kY, kZ, kCrs, kBox };
     struct Edit {
-        Span span;
+        TextSpan span;
         std::size_t index;  // of the vertex or the member
-        Kind kind;
+        EditType type;
     };
 
-    std::string object(int level);
-    std::string type_ahead() const;
-    void contents(const std::string& name, int level);
-    void coordinates();
-    double number(Span span) const;
+    std::string read_object(int level);
+    std::string peek_type() const;
+    void read_contents(const std::string& name, int level);
+    void read_coordinates();
+    double parse_coordinate(TextSpan span) const;
     BoxMember read_box();
 
     std::string_view text_;
     JsonReader json_;
-    std::vector<Edit> edits_;        // in the text's order
-    std::vector<std::size_t> ends_;  // of each feature
+    std::vector<Edit> edits_;                // in the text's order
+    std::vector<std::size_t> feature_ends_;  // of each feature
 };
 
 }  // namespace gridshift

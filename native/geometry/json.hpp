@@ -8,11 +8,11 @@
 
 namespace gridshift {
 
-struct Span {
+struct TextSpan {
     std::size_t start = 0, end = 0;
 };
 
-inline std::string too_deep(int limit) {
+inline std::string too_deep_message(int limit) {
     return "it is nested deeper than the limit of " + std::to_string(limit);
 }
 
@@ -23,18 +23,21 @@ public:
         : text_(text), depth_(depth), max_depth_(max_depth) {}
 
     std::size_t at() const { return at_; }
-    std::string_view text(Span span) const {
+    std::string_view text(TextSpan span) const {
         return text_.substr(span.start, span.end - span.start);
     }
     [[noreturn]] void fail(const std::string& cause) const { throw Damage{cause, at_}; }
 
     // The next character that is not white space, or 0 at the end.
     char peek() {
-        while (here() == ' ' || here() == '\n' || here() == '\r' || here() == '\t') ++at_;
-        return here();
+        while (current() == ' ' || current() == '\n' || current() == '\r' || current() == '\t')
+            ++at_;
+        return current();
     }
     bool at_end() { return !peek() && at_ == text_.size(); }
-    bool at_number() { return is_digit(peek()) || here() == '-' || here() == 'N' || here() == 'I'; }
+    bool at_number() {
+        return is_digit(peek()) || current() == '-' || current() == 'N' || current() == 'I';
+    }
 
     bool accept(char c) {
         if (peek() != c) return false;
@@ -63,16 +66,16 @@ public:
         open('{');
         if (peek() != '}') {
             do {
-                const Span name = string();
+                const TextSpan name = string();
                 expect(':');
                 peek();
-                if (!member(word(name), name.start)) return;
+                if (!member(lower_case_text(name), name.start)) return;
             } while (accept(','));
         }
         close('}');
     }
 
-    Span string() {
+    TextSpan string() {
         if (peek() != '"') fail("not valid JSON: a name in double quotes is expected");
         const std::size_t start = at_++;
         while (at_ < text_.size() && text_[at_] != '"') at_ += text_[at_] == '\\' ? 2 : 1;
@@ -81,7 +84,7 @@ public:
     }
 
     // A string in lower case, as GDAL ignores case, for comparing with GeoJSON's own words.
-    std::string word(Span quoted) const {
+    std::string lower_case_text(TextSpan quoted) const {
         const std::string_view raw = text({quoted.start + 1, quoted.end - 1});
         std::string plain;
         for (std::size_t n = 0; n < raw.size() && plain.size() < 32; ++n) {
@@ -98,26 +101,26 @@ public:
     }
 
     // NaN and Infinity are not JSON, but Python and GDAL both write them.
-    Span number() {
+    TextSpan number() {
         peek();
         const std::size_t start = at_;
-        if (here() == '-') ++at_;
-        if (is_digit(here()) || !(accept_word("NaN") || accept_word("Infinity"))) {
+        if (current() == '-') ++at_;
+        if (is_digit(current()) || !(accept_word("NaN") || accept_word("Infinity"))) {
             digits();
-            if (here() == '.') {
+            if (current() == '.') {
                 ++at_;
                 digits();
             }
-            if (here() == 'e' || here() == 'E') {
+            if (current() == 'e' || current() == 'E') {
                 ++at_;
-                if (here() == '+' || here() == '-') ++at_;
+                if (current() == '+' || current() == '-') ++at_;
                 digits();
             }
         }
         return {start, at_};
     }
 
-    Span value() {
+    TextSpan value() {
         const char first = peek();
         const std::size_t start = at_;
         if (first == '"') {
@@ -138,7 +141,7 @@ public:
     }
 
 private:
-    char here() const { return at_ < text_.size() ? text_[at_] : '\0'; }
+    char current() const { return at_ < text_.size() ? text_[at_] : '\0'; }
 
     bool accept_word(std::string_view wanted) {
         if (text_.substr(at_, wanted.size()) != wanted) return false;
@@ -146,12 +149,12 @@ private:
         return true;
     }
     void digits() {
-        if (!is_digit(here())) fail("not valid JSON: a digit is expected");
-        while (is_digit(here())) ++at_;
+        if (!is_digit(current())) fail("not valid JSON: a digit is expected");
+        while (is_digit(current())) ++at_;
     }
     void open(char bracket) {
         expect(bracket);
-        if (++depth_ > max_depth_) fail(too_deep(max_depth_));
+        if (++depth_ > max_depth_) fail(too_deep_message(max_depth_));
     }
     void close(char bracket) {
         if (!accept(bracket))

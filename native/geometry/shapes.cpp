@@ -5,45 +5,53 @@ namespace gridshift {
 namespace {
 
 // Ten more is the same with Z, and twenty more with M alone.
-enum Type { kNull = 0, kPoint = 1, kPolyLine = 3, kPolygon = 5, kMultiPoint = 8, kMultiPatch = 31 };
+enum ShapeType {
+    kNull = 0,
+    kPoint = 1,
+    kPolyLine = 3,
+    kPolygon = 5,
+    kMultiPoint = 8,
+    kMultiPatch = 31
+};
 
 }  // namespace
 
-void walk_shape_record(Cursor bytes, Pass& pass) {
+void walk_shape_record(ByteCursor bytes, VertexVisitor& visitor) {
     const auto integer = [&]() -> std::size_t { return load<std::uint32_t>(bytes.take(4)); };
     bytes.take(8);  // its number and length
     const std::size_t type = integer();
     if (type == kNull) return;
     const bool is_patch = type == kMultiPatch, has_z = is_patch || type / 10 == 1;
-    const std::size_t plain = type < 30 ? type % 10 : 0;
-    if (plain == kPoint) {
+    const std::size_t base_type = type < 30 ? type % 10 : 0;
+    if (base_type == kPoint) {
         std::uint8_t* const xy = bytes.take(16);
         std::uint8_t* const z = has_z ? bytes.take(8) : nullptr;
         // Esri's "no data" is any number below -1e38. It and NaN both stand for an empty point.
-        if (load<double>(xy) >= -1e38 || load<double>(xy + 8) >= -1e38) pass.visit(xy, z, true);
+        if (load<double>(xy) >= -1e38 || load<double>(xy + 8) >= -1e38) visitor.visit(xy, z, true);
         return;
     }
-    if (!is_patch && plain != kPolyLine && plain != kPolygon && plain != kMultiPoint)
+    if (!is_patch && base_type != kPolyLine && base_type != kPolygon && base_type != kMultiPoint)
         throw Damage{"its shape is of the unknown type " + std::to_string(type)};
 
     std::uint8_t* const box = bytes.take(32);
-    const std::size_t parts = plain == kMultiPoint ? 0 : integer();
+    const std::size_t parts = base_type == kMultiPoint ? 0 : integer();
     const std::size_t count = integer();
     bytes.take(parts, is_patch ? 8 : 4);  // where each starts, and in a patch its type
     if (count == 0) return;
     std::uint8_t* const xy = bytes.take(count, 16);
     std::uint8_t* const z_range = has_z ? bytes.take(16) : nullptr;
     std::uint8_t* const z = has_z ? bytes.take(count, 8) : nullptr;
-    for (std::size_t n = 0; n < count; ++n) pass.visit(xy + 16 * n, z ? z + 8 * n : nullptr, true);
-    if (!pass.writes()) return;
+    for (std::size_t n = 0; n < count; ++n)
+        visitor.visit(xy + 16 * n, z ? z + 8 * n : nullptr, true);
+    if (!visitor.writes()) return;
 
-    store(box, pass.box.x.low);
-    store(box + 8, pass.box.y.low);
-    store(box + 16, pass.box.x.high);
-    store(box + 24, pass.box.y.high);
-    if (!pass.box.z.empty()) {
-        store(z_range, pass.box.z.low);
-        store(z_range + 8, pass.box.z.high);
+    store(box, visitor.box.x.low);
+    store(box + 8, visitor.box.y.low);
+    store(box + 16, visitor.box.x.high);
+    store(box + 24, visitor.box.y.high);
+    if (!visitor.box.z.empty()) {
+        store(z_range, visitor.box.z.low);
+        store(z_range + 8, visitor.box.z.high);
     }
 }
 

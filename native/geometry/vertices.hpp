@@ -22,18 +22,18 @@ struct Damage {
 // The vertices of some features, in the file's order. z is NaN where there is none.
 struct Vertices {
     std::vector<double> x, y, z;
-    std::vector<std::int64_t> firsts{0};  // each feature's first vertex, then their number
+    std::vector<std::int64_t> feature_starts{0};  // each feature's first vertex, then their number
 
     void add(double east, double north, double up) {
         x.push_back(east);
         y.push_back(north);
         z.push_back(up);
     }
-    void end_feature() { firsts.push_back(static_cast<std::int64_t>(x.size())); }
+    void end_feature() { feature_starts.push_back(static_cast<std::int64_t>(x.size())); }
 };
 
 // The values that take their place.
-struct Moved {
+struct ShiftedVertices {
     const double *x, *y, *z;
     std::size_t count;
 };
@@ -75,9 +75,9 @@ void store(std::uint8_t* to, T value, bool little = true) {
 }
 
 // The bytes of one feature, handed out from the front and never past their end.
-class Cursor {
+class ByteCursor {
 public:
-    Cursor(std::uint8_t* first, std::size_t size) : at_(first), left_(size) {}
+    ByteCursor(std::uint8_t* first, std::size_t size) : at_(first), left_(size) {}
 
     std::uint8_t* take(std::size_t count, std::size_t each = 1) {
         if (count > left_ / each) throw Damage{"its geometry is cut short"};
@@ -94,33 +94,33 @@ private:
 
 // One pass over binary features. Without `moved` it only collects the vertices. With it, it
 // writes the new ones in their place and collects each feature's box.
-class Pass {
+class VertexVisitor {
 public:
-    explicit Pass(const Moved* moved) : moved_(moved) {}
+    explicit VertexVisitor(const ShiftedVertices* shifted) : shifted_(shifted) {}
 
-    bool writes() const { return moved_ != nullptr; }
+    bool writes() const { return shifted_ != nullptr; }
 
     // `xy` is two doubles, and `z` one or null.
     void visit(std::uint8_t* xy, std::uint8_t* z, bool little) {
-        if (!moved_) {
+        if (!shifted_) {
             found.add(load<double>(xy, little), load<double>(xy + 8, little),
                       z ? load<double>(z, little) : kNoValue);
             return;
         }
-        if (next_ == moved_->count) throw Damage{"it has more vertices than were shifted"};
-        store(xy, moved_->x[next_], little);
-        store(xy + 8, moved_->y[next_], little);
-        box.x.add(moved_->x[next_]);
-        box.y.add(moved_->y[next_]);
-        if (z && !std::isnan(moved_->z[next_])) {
-            store(z, moved_->z[next_], little);
-            box.z.add(moved_->z[next_]);
+        if (next_ == shifted_->count) throw Damage{"it has more vertices than were shifted"};
+        store(xy, shifted_->x[next_], little);
+        store(xy + 8, shifted_->y[next_], little);
+        box.x.add(shifted_->x[next_]);
+        box.y.add(shifted_->y[next_]);
+        if (z && !std::isnan(shifted_->z[next_])) {
+            store(z, shifted_->z[next_], little);
+            box.z.add(shifted_->z[next_]);
         }
         ++next_;
     }
 
     void end_feature() {
-        if (!moved_) return found.end_feature();
+        if (!shifted_) return found.end_feature();
         boxes.insert(boxes.end(),
                      {box.x.low, box.y.low, box.z.low, box.x.high, box.y.high, box.z.high});
         box = Envelope();
@@ -131,7 +131,7 @@ public:
     std::vector<double> boxes;  // six numbers a feature
 
 private:
-    const Moved* moved_;
+    const ShiftedVertices* shifted_;
     std::size_t next_ = 0;
 };
 

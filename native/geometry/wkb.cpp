@@ -6,7 +6,7 @@ namespace {
 
 constexpr std::uint32_t kExtendedZ = 1u << 31, kExtendedM = 1u << 30, kExtendedSrid = 1u << 29;
 
-enum Type : std::uint32_t {
+enum WkbType : std::uint32_t {
     kPoint = 1,
     kLineString = 2,
     kPolygon = 3,
@@ -29,7 +29,7 @@ struct Point {
 };
 
 // An arc from a through b to c may reach beyond all three.
-void add_arc(Point a, Point b, Point c, Envelope& box) {
+void extend_by_arc(Point a, Point b, Point c, Envelope& box) {
     // From a, which keeps the digits of large coordinates.
     b = {b.x - a.x, b.y - a.y};
     c = {c.x - a.x, c.y - a.y};
@@ -42,34 +42,34 @@ void add_arc(Point a, Point b, Point c, Envelope& box) {
                   : Point{(c.y * bb - b.y * cc) / (2 * turn), (b.x * cc - c.x * bb) / (2 * turn)};
     const double radius = std::hypot(centre.x, centre.y);
     for (const Point step : {Point{radius, 0}, {-radius, 0}, {0, radius}, {0, -radius}}) {
-        const Point far{centre.x + step.x, centre.y + step.y};
+        const Point extreme{centre.x + step.x, centre.y + step.y};
         // The arc is the part of the circle on b's side of the chord.
-        if (is_circle || (far.x * c.y - far.y * c.x) * turn > 0) {
-            box.x.add(a.x + far.x);
-            box.y.add(a.y + far.y);
+        if (is_circle || (extreme.x * c.y - extreme.y * c.x) * turn > 0) {
+            box.x.add(a.x + extreme.x);
+            box.y.add(a.y + extreme.y);
         }
     }
 }
 
-class Walker {
+class WkbWalker {
 public:
-    Walker(Cursor bytes, Pass& pass, const WkbOptions& options)
-        : bytes_(bytes), pass_(pass), options_(options) {}
+    WkbWalker(ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& options)
+        : bytes_(bytes), visitor_(visitor), options_(options) {}
 
-    void geometry(int depth) {
+    void walk_geometry(int depth) {
         if (depth > options_.max_depth)
             throw Damage{"its geometry is nested deeper than the limit of " +
                          std::to_string(options_.max_depth)};
-        switch (header()) {
+        switch (read_header()) {
             case kPoint:
-                return point();
+                return walk_point();
             case kLineString:
-                return line(false);
+                return walk_line(false);
             case kCircularString:
-                return line(true);
+                return walk_line(true);
             case kPolygon:
             case kTriangle:
-                for (auto rings = integer(); rings; --rings) line(false);
+                for (auto rings = read_integer(); rings; --rings) walk_line(false);
                 return;
             case kMultiPoint:
             case kMultiLineString:
@@ -81,7 +81,7 @@ public:
             case kMultiSurface:
             case kPolyhedralSurface:
             case kTin:
-                for (auto parts = integer(); parts; --parts) geometry(depth + 1);
+                for (auto parts = read_integer(); parts; --parts) walk_geometry(depth + 1);
                 return;
             default:
                 throw Damage{"its geometry is of an unknown type"};
@@ -89,18 +89,18 @@ public:
     }
 
 private:
-    std::uint32_t integer() { return load<std::uint32_t>(bytes_.take(4), little_); }
-    Point at(const std::uint8_t* xy) const {
+    std::uint32_t read_integer() { return load<std::uint32_t>(bytes_.take(4), little_); }
+    Point point_at(const std::uint8_t* xy) const {
         return {load<double>(xy, little_), load<double>(xy + 8, little_)};
     }
-    void visit(std::uint8_t* xy) { pass_.visit(xy, has_z_ ? xy + 16 : nullptr, little_); }
+    void visit(std::uint8_t* xy) { visitor_.visit(xy, has_z_ ? xy + 16 : nullptr, little_); }
 
     // Every part has its own byte order and dimensions.
-    std::uint32_t header() {
+    std::uint32_t read_header() {
         const std::uint8_t order = *bytes_.take(1);
         if (order > 1) throw Damage{"its geometry is not well-known binary"};
         little_ = order == 1;
-        const std::uint32_t code = integer();
+        const std::uint32_t code = read_integer();
         const std::uint32_t iso = code & ~(kExtendedZ | kExtendedM | kExtendedSrid);
         const std::uint32_t thousands = iso / 1000;
         has_z_ = (code & kExtendedZ) || thousands == 1 || thousands == 3;
@@ -108,30 +108,31 @@ private:
         vertex_bytes_ = 16 + (has_z_ ? 8 : 0) + (has_m ? 8 : 0);
         if (code & kExtendedSrid) {
             std::uint8_t* const srid = bytes_.take(4);
-            if (pass_.writes()) store(srid, options_.srs_id, little_);
+            if (visitor_.writes()) store(srid, options_.srs_id, little_);
         }
         return thousands > 3 ? 0 : iso % 1000;
     }
 
-    void point() {
+    void walk_point() {
         std::uint8_t* const xy = bytes_.take(vertex_bytes_);
-        const Point given = at(xy);
+        const Point given = point_at(xy);
         const bool is_empty = std::isnan(given.x) && std::isnan(given.y);
         if (!is_empty) visit(xy);
     }
 
-    void line(bool is_arcs) {
-        const std::size_t count = integer();
+    void walk_line(bool is_arcs) {
+        const std::size_t count = read_integer();
         std::uint8_t* const first = bytes_.take(count, vertex_bytes_);
         const auto vertex = [&](std::size_t n) { return first + n * vertex_bytes_; };
         for (std::size_t n = 0; n < count; ++n) visit(vertex(n));
-        if (!is_arcs || !pass_.writes()) return;
+        if (!is_arcs || !visitor_.writes()) return;
         for (std::size_t n = 2; n < count; n += 2)
-            add_arc(at(vertex(n - 2)), at(vertex(n - 1)), at(vertex(n)), pass_.box);
+            extend_by_arc(point_at(vertex(n - 2)), point_at(vertex(n - 1)), point_at(vertex(n)),
+                          visitor_.box);
     }
 
-    Cursor bytes_;
-    Pass& pass_;
+    ByteCursor bytes_;
+    VertexVisitor& visitor_;
     const WkbOptions& options_;
     bool little_ = true, has_z_ = false;
     std::size_t vertex_bytes_ = 16;
@@ -139,23 +140,23 @@ private:
 
 }  // namespace
 
-void walk_wkb(Cursor bytes, Pass& pass, const WkbOptions& options) {
-    Walker(bytes, pass, options).geometry(1);
+void walk_wkb(ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& options) {
+    WkbWalker(bytes, visitor, options).walk_geometry(1);
 }
 
-void walk_geopackage_blob(Cursor bytes, Pass& pass, const WkbOptions& options) {
+void walk_geopackage_blob(ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& options) {
     // The numbers in each kind of envelope: none, xy, xyz, xym and xyzm.
     static constexpr std::size_t kEnvelopeNumbers[] = {0, 4, 6, 6, 8};
     std::uint8_t* const header = bytes.take(8);
     const std::uint8_t flags = header[3];
     const bool little = flags & 1;
-    const int kind = (flags >> 1) & 7;
-    if (header[0] != 'G' || header[1] != 'P' || header[2] != 0 || kind > 4)
+    const int envelope_code = (flags >> 1) & 7;
+    if (header[0] != 'G' || header[1] != 'P' || header[2] != 0 || envelope_code > 4)
         throw Damage{"its geometry has no GeoPackage header"};
     if (flags & 0x20) throw Damage{"its geometry is of a vendor's own type"};
-    std::uint8_t* const envelope = bytes.take(kEnvelopeNumbers[kind], 8);
-    walk_wkb(bytes, pass, options);
-    if (!pass.writes()) return;
+    std::uint8_t* const envelope = bytes.take(kEnvelopeNumbers[envelope_code], 8);
+    walk_wkb(bytes, visitor, options);
+    if (!visitor.writes()) return;
 
     store(header + 4, options.srs_id, little);
     const auto put = [&](int axis, const Range& range) {
@@ -163,10 +164,10 @@ void walk_geopackage_blob(Cursor bytes, Pass& pass, const WkbOptions& options) {
         store(envelope + 16 * axis, range.low, little);
         store(envelope + 16 * axis + 8, range.high, little);
     };
-    if (kind == 0) return;
-    put(0, pass.box.x);
-    put(1, pass.box.y);
-    if (kind == 2 || kind == 4) put(2, pass.box.z);
+    if (envelope_code == 0) return;
+    put(0, visitor.box.x);
+    put(1, visitor.box.y);
+    if (envelope_code == 2 || envelope_code == 4) put(2, visitor.box.z);
 }
 
 }  // namespace gridshift

@@ -2,8 +2,9 @@
 
 namespace gridshift {
 
-int shift_block_portable(const Job& job, const Points& points, int count, int* declined) {
-    return Block<OneLane>::run(job, points, count, declined);
+int shift_block_portable(const ShiftTask& task, const PointArrays& points, int count,
+                         int* deferred) {
+    return BlockPath<OneLane>::run(task, points, count, deferred);
 }
 
 }  // namespace gridshift

@@ -8,186 +8,198 @@ namespace {
 
 using std::int64_t;
 
-void derive(Layer& l) {
-    l.stored_columns = l.columns;
-    l.last_stored_column = static_cast<double>(l.columns - 1);
-    l.columns = std::max(l.columns, l.period + 1);
-    l.last_column = static_cast<double>(l.columns - 1);
-    l.last_row = static_cast<double>(l.rows - 1);
-    l.columns_per_degree = 1 / l.lon_step;
-    l.rows_per_degree = 1 / l.lat_step;
+void fill_derived_fields(SubGrid& sub) {
+    sub.stored_columns = sub.columns;
+    sub.last_stored_column = static_cast<double>(sub.columns - 1);
+    sub.columns = std::max(sub.columns, sub.period + 1);
+    sub.last_column = static_cast<double>(sub.columns - 1);
+    sub.last_row = static_cast<double>(sub.rows - 1);
+    sub.columns_per_degree = 1 / sub.lon_step;
+    sub.rows_per_degree = 1 / sub.lat_step;
     const auto from_latitude = [&](const char* array) {
-        return reinterpret_cast<std::intptr_t>(array) - reinterpret_cast<std::intptr_t>(l.shift[1]);
+        return reinterpret_cast<std::intptr_t>(array) -
+               reinterpret_cast<std::intptr_t>(sub.shift[1]);
     };
-    l.to_longitude = from_latitude(l.shift[0]);
-    l.to_scope = (l.accuracy[1] ? from_latitude(l.accuracy[1]) : 0) + l.column_stride;
-    const Box bounds{l.west, l.south, l.west + l.last_column * l.lon_step,
-                     l.south + l.last_row * l.lat_step};
-    l.centre = (bounds.west + bounds.east) / 2;
-    l.box = bounds.grown(kSlack, kSlack);
+    sub.to_longitude = from_latitude(sub.shift[0]);
+    sub.to_scope_mark = (sub.accuracy[1] ? from_latitude(sub.accuracy[1]) : 0) + sub.column_stride;
+    const Box bounds{sub.west, sub.south, sub.west + sub.last_column * sub.lon_step,
+                     sub.south + sub.last_row * sub.lat_step};
+    sub.centre = (bounds.west + bounds.east) / 2;
+    sub.box = bounds.expanded(kBorderTolerance, kBorderTolerance);
 }
 
-int64_t floor_within(double position, int64_t high) {
+int64_t clamped_floor(double position, int64_t high) {
     return static_cast<int64_t>(OneLane::clamp(position, 0, static_cast<double>(high)));
 }
 
 int64_t last_mesh(int64_t nodes) { return std::max<int64_t>(nodes - 2, 0); }
 
 // The mesh across the line that `position` lies on, or `mesh` itself if it lies on none.
-int64_t mesh_across(double position, int64_t mesh, int64_t nodes, double slack) {
+int64_t mesh_across(double position, int64_t mesh, int64_t nodes, double tolerance) {
     const double part = position - static_cast<double>(mesh);
-    if (part <= slack && mesh > 0) return mesh - 1;
-    return part >= 1 - slack && mesh < last_mesh(nodes) ? mesh + 1 : mesh;
+    if (part <= tolerance && mesh > 0) return mesh - 1;
+    return part >= 1 - tolerance && mesh < last_mesh(nodes) ? mesh + 1 : mesh;
 }
 
-bool is_beside(const Layer& l, double lon, double lat) {
-    return l.box.holds(lon, l.south) || l.box.holds(l.centre, lat);
+bool is_beside(const SubGrid& sub, double lon, double lat) {
+    return sub.box.contains(lon, sub.south) || sub.box.contains(sub.centre, lat);
 }
 
-struct Axis {
+struct StencilAxis {
     int64_t first;
     int width;
     double weights[4];
 
     // For an axis round the world, which has no border to slide from.
-    Axis(Method method, int64_t mesh, double anchor, double position) : width(width_of(method)) {
-        first = width == 3 ? static_cast<int64_t>(std::floor(anchor + lead_of(3)))
-                           : mesh + static_cast<int64_t>(lead_of(width));
-        weigh(width, method == Method::kNatspline, position - static_cast<double>(first), weights);
+    StencilAxis(Method method, int64_t mesh, double anchor, double position)
+        : width(stencil_width(method)) {
+        first = width == 3 ? static_cast<int64_t>(std::floor(anchor + stencil_offset(3)))
+                           : mesh + static_cast<int64_t>(stencil_offset(width));
+        compute_weights(width, method == Method::kNatspline, position - static_cast<double>(first),
+                        weights);
     }
 
     // The nodes are chosen for `anchor` in `mesh`, and weighted for `position`.
-    Axis(Method method, bool tapered, int64_t nodes, int64_t mesh, double anchor, double position) {
-        width = width_of(method);
+    StencilAxis(Method method, bool tapered, int64_t nodes, int64_t mesh, double anchor,
+                double position) {
+        width = stencil_width(method);
         if (!tapered && nodes < width) width = static_cast<int>(nodes);
         const int64_t last_start = nodes - width;
         if (width == 3)
             first = mesh < 0 ? -1
-                             : floor_within(anchor + lead_of(3),
-                                            std::max<int64_t>(last_start + tapered, 0));
+                             : clamped_floor(anchor + stencil_offset(3),
+                                             std::max<int64_t>(last_start + tapered, 0));
         else if (width == 4)
             first = tapered ? mesh - 1 : std::clamp<int64_t>(mesh - 1, 0, last_start);
         else
             first = mesh;
-        weigh(width, method == Method::kNatspline, position - static_cast<double>(first), weights);
+        compute_weights(width, method == Method::kNatspline, position - static_cast<double>(first),
+                        weights);
     }
 };
 
 }  // namespace
 
-Field::Field(std::vector<Layer> layers, int channels, bool swapped, Judge judge)
-    : layers_(std::move(layers)),
+ShiftField::ShiftField(std::vector<SubGrid> subgrids, int channels, bool swapped,
+                       FillerTest filler_test)
+    : subgrids_(std::move(subgrids)),
       channels_(channels),
-      judge_(std::move(judge)),
-      verdicts_(layers_.size()) {
+      filler_test_(std::move(filler_test)),
+      zero_meanings_(subgrids_.size()) {
     std::vector<Box> boxes, bands;
     int64_t nodes = 0;
-    for (Layer& layer : layers_) {
-        derive(layer);
-        boxes.push_back(layer.box);
-        nodes += layer.rows * layer.columns;
-        if (layer.top_level) {
-            bands.push_back(layer.band());
-            banded_.push_back(&layer);
+    for (SubGrid& subgrid : subgrids_) {
+        fill_derived_fields(subgrid);
+        boxes.push_back(subgrid.box);
+        nodes += subgrid.rows * subgrid.columns;
+        if (subgrid.top_level) {
+            bands.push_back(subgrid.box_with_band());
+            banded_subgrids_.push_back(&subgrid);
         }
     }
-    index_ = Index(boxes);
-    bands_ = Index(bands);
-    nowhere_ =
-        *std::max_element(layers_.begin(), layers_.end(), [](const Layer& a, const Layer& b) {
+    index_ = BoxIndex(boxes);
+    band_index_ = BoxIndex(bands);
+    placeholder_ = *std::max_element(
+        subgrids_.begin(), subgrids_.end(), [](const SubGrid& a, const SubGrid& b) {
             return std::min(a.rows, a.stored_columns) < std::min(b.rows, b.stored_columns);
         });
-    nowhere_.turned_west = kNaN;
-    view_.all_regular = true;
-    view_.closed = false;
-    for (Layer& layer : layers_) {
-        layer.turned_west = layer.west + 360 * std::round((index_.centre() - layer.centre) / 360);
-        view_.closed |= layer.period > 0;
-        view_.all_regular &= is_regular(layer, nowhere_, 4);
+    placeholder_.wrapped_west = kNaN;
+    view_.all_suit_block_path = true;
+    view_.wraps_around = false;
+    for (SubGrid& subgrid : subgrids_) {
+        subgrid.wrapped_west =
+            subgrid.west + 360 * std::round((index_.centre() - subgrid.centre) / 360);
+        view_.wraps_around |= subgrid.period > 0;
+        view_.all_suit_block_path &= suits_block_path(subgrid, placeholder_, 4);
     }
-    view_.layers = layers_.data();
-    view_.nowhere = &nowhere_;
-    view_.owners = index_.owners();
-    view_.raster = index_.top();
+    view_.subgrids = subgrids_.data();
+    view_.placeholder = &placeholder_;
+    view_.sole_candidates = index_.sole_candidates();
+    view_.raster = index_.top_raster();
     view_.centre = index_.centre();
-    view_.single = layers_.size() == 1;
+    view_.has_one_subgrid = subgrids_.size() == 1;
     view_.swapped = swapped;
-    view_.large = nodes > 250'000;
+    view_.exceeds_cache = nodes > 250'000;
     // A huge field may be mapped from disk, so it is not searched. Its points wait for memory,
     // which hides the cost of looking for zeros at each.
-    view_.wary = std::any_of(layers_.begin(), layers_.end(), [&](const Layer& layer) {
-        if (channels == 1) return std::isfinite(layer.limit);
-        return layer.may_have_filler && (nodes > 2'000'000 || has_zeros(layer));
-    });
+    view_.checks_nodes =
+        std::any_of(subgrids_.begin(), subgrids_.end(), [&](const SubGrid& subgrid) {
+            if (channels == 1) return std::isfinite(subgrid.largest_value);
+            return subgrid.may_have_filler && (nodes > 2'000'000 || has_zeros(subgrid));
+        });
 }
 
-const Layer* Field::first_holding(double lon, double lat) const {
-    for (const auto id : index_.near(lon, lat))
-        if (layers_[id].box.holds(lon, lat)) return &layers_[id];
-    return &nowhere_;
+const SubGrid* ShiftField::first_containing(double lon, double lat) const {
+    for (const auto id : index_.candidates_at(lon, lat))
+        if (subgrids_[id].box.contains(lon, lat)) return &subgrids_[id];
+    return &placeholder_;
 }
 
-const Layer* first_holding(const Field& field, double lon, double lat) {
-    return field.first_holding(lon, lat);
+const SubGrid* first_containing(const ShiftField& field, double lon, double lat) {
+    return field.first_containing(lon, lat);
 }
 
-bool Field::has_values(const Layer& l, int64_t row, int64_t column) const {
-    const float a = node(l, l.shift[0], row, column), b = node(l, l.shift[1], row, column);
-    return std::isfinite(a) && std::isfinite(b) && !(a == l.shift_mark && b == l.shift_mark) &&
-           std::abs(a) <= l.limit;
+bool ShiftField::has_values(const SubGrid& sub, int64_t row, int64_t column) const {
+    const float a = node(sub, sub.shift[0], row, column), b = node(sub, sub.shift[1], row, column);
+    return std::isfinite(a) && std::isfinite(b) && !(a == sub.no_data && b == sub.no_data) &&
+           std::abs(a) <= sub.largest_value;
 }
 
-bool Field::is_zero(const Layer& l, int64_t row, int64_t column) const {
-    return node(l, l.shift[1], row, column) == 0 && node(l, l.shift[0], row, column) == 0;
+bool ShiftField::is_zero(const SubGrid& sub, int64_t row, int64_t column) const {
+    return node(sub, sub.shift[1], row, column) == 0 && node(sub, sub.shift[0], row, column) == 0;
 }
 
-bool Field::has_zeros(const Layer& l) const {
-    for (int64_t row = 0; row < l.rows; ++row)
-        for (int64_t column = 0; column < l.columns; ++column)
-            if (is_zero(l, row, column)) return true;
+bool ShiftField::has_zeros(const SubGrid& sub) const {
+    for (int64_t row = 0; row < sub.rows; ++row)
+        for (int64_t column = 0; column < sub.columns; ++column)
+            if (is_zero(sub, row, column)) return true;
     return false;
 }
 
 // Threads that race ask twice, and get the same answer.
-bool Field::has_filler(const Layer& l) const {
-    const int number = static_cast<int>(&l - layers_.data());
-    std::atomic<Verdict>& verdict = verdicts_[number];
-    if (verdict.load(std::memory_order_relaxed) == kUnasked)
-        verdict = judge_(number) ? kFiller : kReal;
-    return verdict.load(std::memory_order_relaxed) == kFiller;
+bool ShiftField::has_filler(const SubGrid& sub) const {
+    const int number = static_cast<int>(&sub - subgrids_.data());
+    std::atomic<ZeroMeaning>& meaning = zero_meanings_[number];
+    if (meaning.load(std::memory_order_relaxed) == kUnknown)
+        meaning = filler_test_(number) ? kFiller : kRealShift;
+    return meaning.load(std::memory_order_relaxed) == kFiller;
 }
 
-bool Field::has_shift(const Layer& l, int64_t row, int64_t column) const {
-    return has_values(l, row, column) &&
-           !(view_.wary && l.may_have_filler && is_zero(l, row, column) && has_filler(l));
+bool ShiftField::has_shift(const SubGrid& sub, int64_t row, int64_t column) const {
+    return has_values(sub, row, column) && !(view_.checks_nodes && sub.may_have_filler &&
+                                             is_zero(sub, row, column) && has_filler(sub));
 }
 
-bool Field::has_accuracy_mark(const Layer& l, int64_t row, int64_t column) const {
-    return channels_ == 2 && l.accuracy[0] && node(l, l.accuracy[0], row, column) == kMark &&
-           node(l, l.accuracy[1], row, column) == kMark;
+bool ShiftField::has_accuracy_mark(const SubGrid& sub, int64_t row, int64_t column) const {
+    return channels_ == 2 && sub.accuracy[0] &&
+           node(sub, sub.accuracy[0], row, column) == kNoDataMark &&
+           node(sub, sub.accuracy[1], row, column) == kNoDataMark;
 }
 
-bool Field::is_valid(const Layer& l, int64_t row, int64_t column) const {
-    const int64_t north = std::min(row + 1, l.rows - 1), east = std::min(column + 1, l.columns - 1);
-    return !has_accuracy_mark(l, row, east) && has_shift(l, row, column) &&
-           has_shift(l, row, east) && has_shift(l, north, column) && has_shift(l, north, east);
+bool ShiftField::is_valid_mesh(const SubGrid& sub, int64_t row, int64_t column) const {
+    const int64_t north = std::min(row + 1, sub.rows - 1),
+                  east = std::min(column + 1, sub.columns - 1);
+    return !has_accuracy_mark(sub, row, east) && has_shift(sub, row, column) &&
+           has_shift(sub, row, east) && has_shift(sub, north, column) &&
+           has_shift(sub, north, east);
 }
 
-bool Field::find_mesh(Place& p, bool band) const {
-    const Layer& l = *p.layer;
-    const double x_slack = kSlack * l.columns_per_degree, y_slack = kSlack * l.rows_per_degree;
-    p.column = floor_within(p.x, last_mesh(l.columns));
-    p.row = floor_within(p.y, last_mesh(l.rows));
-    if (!is_valid(l, p.row, p.column)) {
+bool ShiftField::find_mesh(MeshPosition& p, bool band) const {
+    const SubGrid& sub = *p.subgrid;
+    const double x_tolerance = kBorderTolerance * sub.columns_per_degree,
+                 y_tolerance = kBorderTolerance * sub.rows_per_degree;
+    p.column = clamped_floor(p.x, last_mesh(sub.columns));
+    p.row = clamped_floor(p.y, last_mesh(sub.rows));
+    if (!is_valid_mesh(sub, p.row, p.column)) {
         // A line between a valid and an excluded mesh is valid.
-        const int64_t column = mesh_across(p.x, p.column, l.columns, x_slack);
-        const int64_t row = mesh_across(p.y, p.row, l.rows, y_slack);
+        const int64_t column = mesh_across(p.x, p.column, sub.columns, x_tolerance);
+        const int64_t row = mesh_across(p.y, p.row, sub.rows, y_tolerance);
         if (column == p.column && row == p.row) return false;
-        if (is_valid(l, p.row, column)) {
+        if (is_valid_mesh(sub, p.row, column)) {
             p.column = column;
-        } else if (is_valid(l, row, p.column)) {
+        } else if (is_valid_mesh(sub, row, p.column)) {
             p.row = row;
-        } else if (is_valid(l, row, column)) {
+        } else if (is_valid_mesh(sub, row, column)) {
             p.column = column;
             p.row = row;
         } else {
@@ -195,103 +207,109 @@ bool Field::find_mesh(Place& p, bool band) const {
         }
     }
     if (band) {  // the band is valid where the mesh beside it is
-        if (p.x < -x_slack) p.column = -1;
-        if (p.x > l.last_column + x_slack) p.column = l.columns - 1;
-        if (p.y < -y_slack) p.row = -1;
-        if (p.y > l.last_row + y_slack) p.row = l.rows - 1;
+        if (p.x < -x_tolerance) p.column = -1;
+        if (p.x > sub.last_column + x_tolerance) p.column = sub.columns - 1;
+        if (p.y < -y_tolerance) p.row = -1;
+        if (p.y > sub.last_row + y_tolerance) p.row = sub.rows - 1;
     }
     return true;
 }
 
-Status Field::locate(double lon, double lat, bool taper, Place& place) const {
-    const auto served_by = [&](const Layer& layer, bool band) {
-        place = {&layer, layer.column_at(lon), layer.row_at(lat), 0, 0};
-        Place beside{layer.twin, place.x, place.y, 0, 0};
-        return find_mesh(place, band) && (!layer.twin || layer.twin_field->find_mesh(beside, band));
+Status ShiftField::locate(double lon, double lat, bool taper, MeshPosition& place) const {
+    const auto served_by = [&](const SubGrid& subgrid, bool band) {
+        place = {&subgrid, subgrid.column_at(lon), subgrid.row_at(lat), 0, 0};
+        MeshPosition in_scope{subgrid.scope_subgrid, place.x, place.y, 0, 0};
+        return find_mesh(place, band) &&
+               (!subgrid.scope_subgrid || subgrid.scope_field->find_mesh(in_scope, band));
     };
     Status status = kOutside;
-    for (const auto id : index_.near(lon, lat)) {
-        if (!layers_[id].box.holds(lon, lat)) continue;
-        if (served_by(layers_[id], false)) return kOk;
+    for (const auto id : index_.candidates_at(lon, lat)) {
+        if (!subgrids_[id].box.contains(lon, lat)) continue;
+        if (served_by(subgrids_[id], false)) return kOk;
         status = kExcluded;
     }
     if (!taper || status != kOutside) return status;
     // A grid that the point lies beside comes before one that reaches it only with a corner.
     for (const bool beside : {true, false})
-        for (const auto id : bands_.near(lon, lat)) {
-            const Layer& layer = *banded_[id];
-            if (layer.band().holds(lon, lat) && is_beside(layer, lon, lat) == beside &&
-                served_by(layer, true))
+        for (const auto id : band_index_.candidates_at(lon, lat)) {
+            const SubGrid& subgrid = *banded_subgrids_[id];
+            if (subgrid.box_with_band().contains(lon, lat) &&
+                is_beside(subgrid, lon, lat) == beside && served_by(subgrid, true))
                 return kTapered;
         }
     return status;
 }
 
-void Field::rule_out(const double* lon, const double* lat, const int* listed, int count,
-                     std::uint8_t* status) const {
-    const Layer& l = layers_[0];
-    const double x_slack = 2 * kSlack * l.columns_per_degree,
-                 y_slack = 2 * kSlack * l.rows_per_degree;
+void ShiftField::mark_points_without_shift(const double* lon, const double* lat, const int* listed,
+                                           int count, std::uint8_t* status) const {
+    const SubGrid& sub = subgrids_[0];
+    const double x_tolerance = 2 * kBorderTolerance * sub.columns_per_degree,
+                 y_tolerance = 2 * kBorderTolerance * sub.rows_per_degree;
     for (int n = 0; n < count; ++n) {
         const int i = listed[n];
         if (!(std::abs(lon[i]) <= 360 && std::abs(lat[i]) <= 90)) continue;
-        const double x = l.column_at(lon[i]), y = l.row_at(lat[i]);
-        const int64_t column = floor_within(x, last_mesh(l.columns)),
-                      row = floor_within(y, last_mesh(l.rows));
-        const bool beyond = std::min(std::min(x, l.last_column - x) + x_slack,
-                                     std::min(y, l.last_row - y) + y_slack) < 0;
-        const bool off_lines = (std::abs(x - static_cast<double>(column) - 0.5) < 0.5 - x_slack) &&
-                               (std::abs(y - static_cast<double>(row) - 0.5) < 0.5 - y_slack);
+        const double x = sub.column_at(lon[i]), y = sub.row_at(lat[i]);
+        const int64_t column = clamped_floor(x, last_mesh(sub.columns)),
+                      row = clamped_floor(y, last_mesh(sub.rows));
+        const bool beyond = std::min(std::min(x, sub.last_column - x) + x_tolerance,
+                                     std::min(y, sub.last_row - y) + y_tolerance) < 0;
+        const bool off_lines =
+            (std::abs(x - static_cast<double>(column) - 0.5) < 0.5 - x_tolerance) &&
+            (std::abs(y - static_cast<double>(row) - 0.5) < 0.5 - y_tolerance);
         if (beyond)
             status[i] = kOutside;
-        else if (off_lines && !is_valid(l, row, column))
+        else if (off_lines && !is_valid_mesh(sub, row, column))
             status[i] = kExcluded;
     }
 }
 
-void Field::interpolate(const Place& p, Rules rules, double x, double y, double* shift) const {
-    const Layer& l = *p.layer;
-    const bool tapered = rules.taper && l.top_level;
-    const Axis along = l.period ? Axis(rules.method, p.column, p.x, x)
-                                : Axis(rules.method, tapered, l.columns, p.column, p.x, x);
-    const Axis up(rules.method, tapered, l.rows, p.row, p.y, y);
-    const auto is_real = [&](int64_t row, int64_t column) {
-        return row >= 0 && row < l.rows && (l.period || (column >= 0 && column < l.columns));
+void ShiftField::interpolate(const MeshPosition& p, Interpolation interpolation, double x, double y,
+                             double* shift) const {
+    const SubGrid& sub = *p.subgrid;
+    const bool tapered = interpolation.taper && sub.top_level;
+    const StencilAxis x_axis =
+        sub.period ? StencilAxis(interpolation.method, p.column, p.x, x)
+                   : StencilAxis(interpolation.method, tapered, sub.columns, p.column, p.x, x);
+    const StencilAxis y_axis(interpolation.method, tapered, sub.rows, p.row, p.y, y);
+    const auto is_on_lattice = [&](int64_t row, int64_t column) {
+        return row >= 0 && row < sub.rows && (sub.period || (column >= 0 && column < sub.columns));
     };
-    if (width_of(rules.method) > 2)
-        for (int64_t row = up.first; row < up.first + up.width; ++row)
-            for (int64_t column = along.first; column < along.first + along.width; ++column)
-                if (is_real(row, column) && !has_shift(l, row, column))
-                    return interpolate(p, {Method::kBilinear, rules.taper}, x, y, shift);
+    if (stencil_width(interpolation.method) > 2)
+        for (int64_t row = y_axis.first; row < y_axis.first + y_axis.width; ++row)
+            for (int64_t column = x_axis.first; column < x_axis.first + x_axis.width; ++column)
+                if (is_on_lattice(row, column) && !has_shift(sub, row, column))
+                    return interpolate(p, {Method::kBilinear, interpolation.taper}, x, y, shift);
     double sum[2] = {0, 0};
-    blend<2>(along.width, along.weights, up.width, up.weights, sum,
-             [&](int j, int i, double* values) {
-                 const int64_t row = up.first + j, column = along.first + i;
-                 for (int c = 0; c < 2; ++c)
-                     values[c] = is_real(row, column) ? node(l, l.shift[c], row, column) : 0;
-             });
-    for (int c = 0; c < channels_; ++c) shift[c] = l.scale[c] * sum[c];
+    weighted_sum<2>(
+        x_axis.width, x_axis.weights, y_axis.width, y_axis.weights, sum,
+        [&](int j, int i, double* values) {
+            const int64_t row = y_axis.first + j, column = x_axis.first + i;
+            for (int c = 0; c < 2; ++c)
+                values[c] = is_on_lattice(row, column) ? node(sub, sub.shift[c], row, column) : 0;
+        });
+    for (int c = 0; c < channels_; ++c) shift[c] = sub.scale[c] * sum[c];
 }
 
-Status Field::shift_at(double lon, double lat, Rules rules, double* shift) const {
-    Place place;
-    const Status status = locate(lon, lat, rules.taper, place);
-    if (status <= kTapered) interpolate(place, rules, place.x, place.y, shift);
+Status ShiftField::shift_at(double lon, double lat, Interpolation interpolation,
+                            double* shift) const {
+    MeshPosition place;
+    const Status status = locate(lon, lat, interpolation.taper, place);
+    if (status <= kTapered) interpolate(place, interpolation, place.x, place.y, shift);
     return status;
 }
 
 // Always bilinear, since a wider stencil could overshoot to a negative accuracy.
-void Field::accuracy_at(double lon, double lat, bool taper, double* accuracy) const {
+void ShiftField::accuracy_at(double lon, double lat, bool taper, double* accuracy) const {
     accuracy[0] = accuracy[1] = kNaN;
-    Place p;
-    if (locate(lon, lat, taper, p) != kOk || !p.layer->accuracy[0]) return;
-    const Layer& l = *p.layer;
+    MeshPosition p;
+    if (locate(lon, lat, taper, p) != kOk || !p.subgrid->accuracy[0]) return;
+    const SubGrid& sub = *p.subgrid;
     const double x = std::clamp(p.x - static_cast<double>(p.column), 0.0, 1.0);
     const double y = std::clamp(p.y - static_cast<double>(p.row), 0.0, 1.0);
-    const int64_t east = std::min(p.column + 1, l.columns - 1),
-                  north = std::min(p.row + 1, l.rows - 1);
+    const int64_t east = std::min(p.column + 1, sub.columns - 1),
+                  north = std::min(p.row + 1, sub.rows - 1);
     const auto known = [&](int c, int64_t row, int64_t column) {
-        const double value = node(l, l.accuracy[c], row, column);
+        const double value = node(sub, sub.accuracy[c], row, column);
         return value > 0 && std::isfinite(value) ? value : kNaN;  // files write 0 or -1 for unknown
     };
     double sum[2] = {0, 0}, total = 0;
@@ -299,7 +317,7 @@ void Field::accuracy_at(double lon, double lat, bool taper, double* accuracy) co
         const int64_t row = corner & 2 ? north : p.row, column = corner & 1 ? east : p.column;
         const double weight = (corner & 2 ? y : 1 - y) * (corner & 1 ? x : 1 - x);
         // Three corners of a valid mesh may carry the marks of its neighbours.
-        if (weight < 1e-9 || has_accuracy_mark(l, row, column)) continue;
+        if (weight < 1e-9 || has_accuracy_mark(sub, row, column)) continue;
         total += weight;
         for (int c = 0; c < 2; ++c) sum[c] += weight * known(c, row, column);
     }

@@ -5,8 +5,8 @@
 namespace gridshift {
 namespace {
 
-constexpr double kRounding = 1e-11;  // degrees; more than any error in finding a bin
-constexpr int kCrowded = 8;
+constexpr double kRoundingDegrees = 1e-11;  // degrees; more than any error in finding a bin
+constexpr int kMaxBordersPerBin = 8;
 constexpr int kMaxDepth = 4;
 constexpr std::int64_t kMaxEntries = 8'000'000;  // thousands of stacked boxes stay affordable
 
@@ -15,13 +15,13 @@ int bin_along(double offset, double bins_per_degree, int side) {
     return bin > 0 ? static_cast<int>(std::min(bin, side - 1.0)) : 0;  // NaN gives 0
 }
 
-struct Span {
+struct BinRange {
     int west, south, east, north;
     std::int64_t size() const { return std::int64_t{east - west + 1} * (north - south + 1); }
 };
 
-Span span_of(const Box& exact, const Raster& r) {
-    const Box box = exact.grown(kRounding, kRounding);
+BinRange bins_under(const Box& exact, const BinRaster& r) {
+    const Box box = exact.expanded(kRoundingDegrees, kRoundingDegrees);
     return {bin_along(box.west - r.west, r.bins_per_lon, r.side),
             bin_along(box.south - r.south, r.bins_per_lat, r.side),
             bin_along(box.east - r.west, r.bins_per_lon, r.side),
@@ -29,23 +29,25 @@ Span span_of(const Box& exact, const Raster& r) {
 }
 
 bool covers(const Box& outer, const Box& inner) {
-    return outer.west < inner.west - kRounding && outer.east > inner.east + kRounding &&
-           outer.south < inner.south - kRounding && outer.north > inner.north + kRounding;
+    return outer.west < inner.west - kRoundingDegrees &&
+           outer.east > inner.east + kRoundingDegrees &&
+           outer.south < inner.south - kRoundingDegrees &&
+           outer.north > inner.north + kRoundingDegrees;
 }
 
-int side_for(std::size_t count, double per_box) {
+int bins_per_side(std::size_t count, double per_box) {
     return static_cast<int>(std::min(per_box * std::sqrt(static_cast<double>(count)), 512.0));
 }
 
 }  // namespace
 
-Index::Index(const std::vector<Box>& boxes) : budget_(kMaxEntries) {
+BoxIndex::BoxIndex(const std::vector<Box>& boxes) : entries_left_(kMaxEntries) {
     Box all = boxes.empty() ? Box{0, 0, 1, 1} : boxes[0];
     const double first_centre = (all.west + all.east) / 2;
     std::vector<Box> turned;
     for (Box box : boxes) {
         const double centre = (box.west + box.east) / 2;
-        const double turns = turn_towards(centre, first_centre) - centre;
+        const double turns = wrap_near(centre, first_centre) - centre;
         box.west += turns;
         box.east += turns;
         turned.push_back(box);
@@ -56,22 +58,24 @@ Index::Index(const std::vector<Box>& boxes) : budget_(kMaxEntries) {
     all.west = std::max(all.west, centre_ - 180);
     all.east = std::min(all.east, centre_ + 180);
 
-    std::vector<Item> items;
+    std::vector<NumberedBox> items;
     for (std::size_t id = 0; id < turned.size(); ++id) {
         for (const double turn : {0.0, -360.0, 360.0}) {
             const Box& b = turned[id];
-            if (b.west + turn <= all.east + kRounding && b.east + turn >= all.west - kRounding)
+            if (b.west + turn <= all.east + kRoundingDegrees &&
+                b.east + turn >= all.west - kRoundingDegrees)
                 items.push_back({{b.west + turn, b.south, b.east + turn, b.north},
                                  static_cast<std::int32_t>(id)});
         }
     }
-    split(all.grown(kRounding, kRounding), items, items.size() > 1 ? side_for(items.size(), 32) : 1,
-          0);
+    add_raster(all.expanded(kRoundingDegrees, kRoundingDegrees), items,
+               items.size() > 1 ? bins_per_side(items.size(), 32) : 1, 0);
 }
 
 // Lays a raster over `area`. Returns its number, or -1 if there is no room for it.
-std::int32_t Index::split(const Box& area, const std::vector<Item>& items, int side, int depth) {
-    Raster raster{};
+std::int32_t BoxIndex::add_raster(const Box& area, const std::vector<NumberedBox>& items, int side,
+                                  int depth) {
+    BinRaster raster{};
     for (;; side /= 2) {
         raster = {area.west,
                   area.south,
@@ -80,10 +84,10 @@ std::int32_t Index::split(const Box& area, const std::vector<Item>& items, int s
                   side,
                   static_cast<std::uint32_t>(bins_.size())};
         std::int64_t entries = std::int64_t{side} * side;
-        for (const Item& item : items) entries += span_of(item.box, raster).size();
+        for (const NumberedBox& item : items) entries += bins_under(item.box, raster).size();
         if (side == 1 && depth > 0) return -1;
-        if (side == 1 || entries <= budget_ / 2) {
-            budget_ -= entries;
+        if (side == 1 || entries <= entries_left_ / 2) {
+            entries_left_ -= entries;
             break;
         }
     }
@@ -94,7 +98,7 @@ std::int32_t Index::split(const Box& area, const std::vector<Item>& items, int s
     const int count = side * side;
     const auto each_entry = [&](auto visit) {
         for (std::uint32_t i = 0; i < items.size(); ++i) {
-            const Span s = span_of(items[i].box, raster);
+            const BinRange s = bins_under(items[i].box, raster);
             for (int row = s.south; row <= s.north; ++row)
                 for (int column = s.west; column <= s.east; ++column) visit(row * side + column, i);
         }
@@ -107,35 +111,35 @@ std::int32_t Index::split(const Box& area, const std::vector<Item>& items, int s
 
     bins_.resize(bins_.size() + count);
     const double width = 1 / raster.bins_per_lon, height = 1 / raster.bins_per_lat;
-    std::vector<Item> inside;
+    std::vector<NumberedBox> inside;
     for (int bin = 0; bin < count; ++bin) {
         const double west = area.west + bin % side * width,
                      south = area.south + bin / side * height;
-        const Box cell{west, south, west + width, south + height};
+        const Box bin_box{west, south, west + width, south + height};
         inside.clear();
         int borders = 0;
         for (std::uint32_t m = start[bin]; m < start[bin + 1]; ++m) {
             inside.push_back(items[members[m]]);
-            borders += !covers(inside.back().box, cell);
+            borders += !covers(inside.back().box, bin_box);
         }
         if (depth == 0) {
-            const bool owned =
-                inside.size() == 1 || (!inside.empty() && covers(inside[0].box, cell));
-            owners_.push_back(owned ? inside[0].id : -1);
+            const bool has_sole_candidate =
+                inside.size() == 1 || (!inside.empty() && covers(inside[0].box, bin_box));
+            sole_candidates_.push_back(has_sole_candidate ? inside[0].id : -1);
         }
         Bin entry{static_cast<std::uint32_t>(ids_.size()),
                   static_cast<std::uint32_t>(inside.size()), -1};
-        for (const Item& item : inside) ids_.push_back(item.id);
-        if (borders > kCrowded && depth < kMaxDepth && budget_ > kMaxEntries / 8)
-            entry.finer = split(cell, inside, side_for(borders, 2), depth + 1);
+        for (const NumberedBox& item : inside) ids_.push_back(item.id);
+        if (borders > kMaxBordersPerBin && depth < kMaxDepth && entries_left_ > kMaxEntries / 8)
+            entry.finer = add_raster(bin_box, inside, bins_per_side(borders, 2), depth + 1);
         bins_[raster.first_bin + bin] = entry;
     }
     return number;
 }
 
-Index::Ids Index::near(double lon, double lat) const {
-    lon = turn_towards(lon, centre_);
-    for (const Raster* r = rasters_.data();;) {
+BoxIndex::Candidates BoxIndex::candidates_at(double lon, double lat) const {
+    lon = wrap_near(lon, centre_);
+    for (const BinRaster* r = rasters_.data();;) {
         const Bin& bin =
             bins_[r->first_bin + bin_along(lat - r->south, r->bins_per_lat, r->side) * r->side +
                   bin_along(lon - r->west, r->bins_per_lon, r->side)];

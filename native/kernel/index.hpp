@@ -8,7 +8,7 @@
 namespace gridshift {
 
 // `lon`, moved by whole turns to lie nearest to `centre`.
-inline double turn_towards(double lon, double centre) {
+inline double wrap_near(double lon, double centre) {
     const double away = lon - centre;
     return std::abs(away) <= 180 ? lon : lon - 360 * std::nearbyint(away * (1.0 / 360));
 }
@@ -16,44 +16,44 @@ inline double turn_towards(double lon, double centre) {
 struct Box {
     double west, south, east, north;
 
-    Box grown(double lon, double lat) const {
+    Box expanded(double lon, double lat) const {
         return {west - lon, south - lat, east + lon, north + lat};
     }
-    bool holds(double lon, double lat) const {
-        lon = turn_towards(lon, (west + east) / 2);
+    bool contains(double lon, double lat) const {
+        lon = wrap_near(lon, (west + east) / 2);
         return lon >= west && lon <= east && lat >= south && lat <= north;
     }
 };
 
 // side x side bins. A point beyond them counts to the nearest.
-struct Raster {
+struct BinRaster {
     double west, south, bins_per_lon, bins_per_lat;
     int side;
     std::uint32_t first_bin;
 };
 
 // A raster over all boxes, with finer rasters inside the bins that are crowded.
-class Index {
+class BoxIndex {
 public:
-    struct Ids {
+    struct Candidates {
         const std::int32_t *first, *last;
         const std::int32_t* begin() const { return first; }
         const std::int32_t* end() const { return last; }
     };
 
-    Index() = default;
-    explicit Index(const std::vector<Box>& boxes);
+    BoxIndex() = default;
+    explicit BoxIndex(const std::vector<Box>& boxes);
 
     // Positions in `boxes`, ascending. The caller still has to test each box.
-    Ids near(double lon, double lat) const;
+    Candidates candidates_at(double lon, double lat) const;
 
-    const Raster& top() const { return rasters_[0]; }
+    const BinRaster& top_raster() const { return rasters_[0]; }
     double centre() const { return centre_; }
     // Per bin of top(): the only box that can be the first to hold a point there, or -1.
-    const std::int32_t* owners() const { return owners_.data(); }
+    const std::int32_t* sole_candidates() const { return sole_candidates_.data(); }
 
 private:
-    struct Item {
+    struct NumberedBox {
         Box box;
         std::int32_t id;
     };
@@ -61,13 +61,14 @@ private:
         std::uint32_t first, count;
         std::int32_t finer;
     };
-    std::int32_t split(const Box& area, const std::vector<Item>& items, int side, int depth);
+    std::int32_t add_raster(const Box& area, const std::vector<NumberedBox>& items, int side,
+                            int depth);
 
     double centre_ = 0;
-    std::int64_t budget_ = 0;
-    std::vector<Raster> rasters_;
+    std::int64_t entries_left_ = 0;
+    std::vector<BinRaster> rasters_;
     std::vector<Bin> bins_;
-    std::vector<std::int32_t> ids_, owners_;
+    std::vector<std::int32_t> ids_, sole_candidates_;
 };
 
 }  // namespace gridshift

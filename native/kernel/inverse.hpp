@@ -5,6 +5,6 @@
 namespace gridshift {
 
 // Replaces a target with its source, if the status has a value.
-Status invert(const Field& field, Rules rules, double& lon, double& lat);
+Status invert(const ShiftField& field, Interpolation interpolation, double& lon, double& lat);
 
 }  // namespace gridshift

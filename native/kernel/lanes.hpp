@@ -29,47 +29,47 @@ struct OneLane {
 
     static Value load(const double* from) { return *from; }
     static void store(double* to, Value v) { *to = v; }
-    static void store_whole(std::int32_t* to, Value v) { *to = static_cast<std::int32_t>(v); }
+    static void store_integers(std::int32_t* to, Value v) { *to = static_cast<std::int32_t>(v); }
     template <class Get>
-    static Value each(Get get) {
+    static Value gather(Get get) {
         return get(0);
     }
-    static void store_whole(std::int64_t* to, Value v) { *to = static_cast<std::int64_t>(v); }
+    static void store_integers(std::int64_t* to, Value v) { *to = static_cast<std::int64_t>(v); }
 
     // Nodes as stored, from address(lane): one float, or two that lie side by side.
-    using Stored = float;
-    using Marks = bool;
+    using RawNode = float;
+    using NodeMask = bool;
     template <class Address>
-    static Stored read(Address address, bool swapped) {
+    static RawNode read(Address address, bool swapped) {
         return read_node(address(0), swapped);
     }
     template <class Address>
-    static void read_pair(Address address, bool swapped, Stored& first, Stored& second) {
+    static void read_pair(Address address, bool swapped, RawNode& first, RawNode& second) {
         first = read_node(address(0), swapped);
         second = read_node(address(0) + 4, swapped);
     }
-    static Value widen(Stored v) { return v; }
-    static Marks is(Stored v, float mark) { return v == mark; }
-    static Marks exceeds(Stored v, float limit) { return std::abs(v) > limit; }
-    static Mask as_mask(Marks m) { return m; }
+    static Value widen(RawNode v) { return v; }
+    static NodeMask equals(RawNode v, float mark) { return v == mark; }
+    static NodeMask exceeds(RawNode v, float largest_value) { return std::abs(v) > largest_value; }
+    static Mask to_mask(NodeMask m) { return m; }
 
-    static Value larger(Value a, Value b) { return a > b ? a : b; }  // b if either is NaN
+    static Value maximum(Value a, Value b) { return a > b ? a : b; }  // b if either is NaN
     static Value abs(Value v) { return std::abs(v); }
-    static Value turns(Value degrees) {  // the test spares most points a library call
+    static Value whole_turns(Value degrees) {  // the test spares most points a library call
         return std::abs(degrees) < 179 ? 0 : std::nearbyint(degrees * (1.0 / 360));
     }
     static Value clamp(Value v, Value low, Value high) {  // NaN gives low
         return v > low ? (v < high ? v : high) : low;
     }
-    static Value whole(Value v) { return static_cast<std::int32_t>(v); }  // v is not negative
+    static Value floor_of(Value v) { return static_cast<std::int32_t>(v); }  // v is not negative
     static Mask at_most(Value a, Value b) { return a <= b; }
     static Mask unequal(Value a, Value b) { return a != b; }         // true for NaN
     static Mask differ(Value a, Value b) { return a < b || a > b; }  // false for NaN
     static Mask both(Mask a, Mask b) { return a && b; }
     static Mask either(Mask a, Mask b) { return a || b; }
     static Value select(Mask m, Value yes, Value no) { return m ? yes : no; }
-    static Value spoil(Mask m, Value v) { return m ? kNaN : v; }
-    static int bits(Mask m) { return m; }
+    static Value nan_where(Mask m, Value v) { return m ? kNaN : v; }
+    static int lane_bits(Mask m) { return m; }
     static void prefetch(const char*) {}
 };
 

@@ -8,7 +8,7 @@ namespace gridshift {
 enum class Method { kBilinear, kBiquadratic, kBicubic, kNatspline };
 
 // Nodes along one axis.
-static constexpr int width_of(Method method) {
+static constexpr int stencil_width(Method method) {
     return method == Method::kBiquadratic ? 3 : method == Method::kBicubic ? 4 : 2;
 }
 
@@ -16,13 +16,13 @@ static constexpr int width_of(Method method) {
 constexpr double kHalfBias = 1e-9;
 
 // A stencil of this width starts at floor(position + lead).
-static constexpr double lead_of(int width) {
+static constexpr double stencil_offset(int width) {
     return width == 3 ? kHalfBias - 0.5 : width == 4 ? -1 : 0;
 }
 
 // Weights of the nodes 0 .. width - 1 for the position t: Lagrange's, or the spline's.
 template <class V>
-static GRIDSHIFT_INLINE void weigh(int width, bool spline, V t, V* w) {
+static GRIDSHIFT_INLINE void compute_weights(int width, bool spline, V t, V* w) {
     if (width == 1) {
         w[0] = V(1.0);
     } else if (width == 2) {
@@ -44,20 +44,20 @@ static GRIDSHIFT_INLINE void weigh(int width, bool spline, V t, V* w) {
 
 // For each channel, the weighted sum of what read(row, column, values) gives.
 template <int kChannels, class V, class Read>
-static GRIDSHIFT_INLINE void blend(int columns, const V* along, int rows, const V* up, V* sum,
-                                   Read read) {
+static GRIDSHIFT_INLINE void weighted_sum(int columns, const V* x_weights, int rows,
+                                          const V* y_weights, V* sum, Read read) {
     GRIDSHIFT_UNROLL
     for (int row = 0; row < rows; ++row) {
         V line[kChannels], node[kChannels];
         read(row, 0, node);
-        for (int c = 0; c < kChannels; ++c) line[c] = along[0] * node[c];
+        for (int c = 0; c < kChannels; ++c) line[c] = x_weights[0] * node[c];
         GRIDSHIFT_UNROLL
         for (int column = 1; column < columns; ++column) {
             read(row, column, node);
-            for (int c = 0; c < kChannels; ++c) line[c] = line[c] + along[column] * node[c];
+            for (int c = 0; c < kChannels; ++c) line[c] = line[c] + x_weights[column] * node[c];
         }
         for (int c = 0; c < kChannels; ++c)
-            sum[c] = row ? sum[c] + up[row] * line[c] : up[0] * line[c];
+            sum[c] = row ? sum[c] + y_weights[row] * line[c] : y_weights[0] * line[c];
     }
 }
 

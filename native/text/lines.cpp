@@ -12,14 +12,14 @@
 namespace gridshift {
 namespace {
 
-using Position = std::tuple<std::size_t, std::size_t, std::size_t>;  // offset, lines, rows
+using ReadProgress = std::tuple<std::size_t, std::size_t, std::size_t>;  // offset, lines, rows
 
 bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\v'; }
 
-struct Text {
+struct TextRange {
     const char *first, *last;
 
-    Text take_word(bool commas_split) {
+    TextRange take_word(bool commas_split) {
         const auto splits = [=](char c) { return is_blank(c) || (commas_split && c == ','); };
         while (first < last && splits(*first)) ++first;
         const char* const start = first;
@@ -32,7 +32,7 @@ struct Text {
 
 // Hands each line that is not blank, less its comment, to take(line, row) until that says no.
 template <class Take>
-Position each_line(const nb::bytes& text, std::size_t offset, std::size_t rows, Take take) {
+ReadProgress for_each_line(const nb::bytes& text, std::size_t offset, std::size_t rows, Take take) {
     require(offset <= text.size(), "offset beyond the text");
     const char *const base = text.c_str(), *const end = base + text.size(), *at = base + offset;
     nb::gil_scoped_release released;
@@ -40,7 +40,7 @@ Position each_line(const nb::bytes& text, std::size_t offset, std::size_t rows, 
     for (; at < end && row < rows; ++lines) {
         const char* stop = at;
         while (stop < end && *stop != '\n' && *stop != '\r') ++stop;
-        Text line{at, std::find(at, stop, '#')};
+        TextRange line{at, std::find(at, stop, '#')};
         while (!line.empty() && is_blank(line.last[-1])) --line.last;
         if (!line.empty()) {
             if (!take(line, row)) break;
@@ -52,34 +52,35 @@ Position each_line(const nb::bytes& text, std::size_t offset, std::size_t rows, 
 }
 
 // The number of values, or 0 if the line holds anything else.
-std::size_t read_free_form(Text line, float* values, std::size_t most) {
-    const char point = line.has(',') ? ',' : '.';
+std::size_t read_free_form(TextRange line, float* values, std::size_t most) {
+    const char decimal_mark = line.has(',') ? ',' : '.';
     std::size_t count = 0;
-    for (Text word; !(word = line.take_word(false)).empty(); ++count)
-        if (count == most || !parse_number(word.first, word.last, values[count], point)) return 0;
+    for (TextRange word; !(word = line.take_word(false)).empty(); ++count)
+        if (count == most || !parse_number(word.first, word.last, values[count], decimal_mark))
+            return 0;
     return count;
 }
 
 // Fields of the Fortran form 10.6f, which touch when they are full.
-std::size_t read_fixed_width(Text line, float* values, std::size_t most) {
+std::size_t read_fixed_width(TextRange line, float* values, std::size_t most) {
     const auto length = static_cast<std::size_t>(line.last - line.first);
     if (length % 10 || length > most * 10) return 0;
-    const char point = line.has(',') ? ',' : '.';
+    const char decimal_mark = line.has(',') ? ',' : '.';
     for (std::size_t i = 0; i < length / 10; ++i) {
-        Text field{line.first + 10 * i, line.first + 10 * i + 10};
-        if (field.first[3] != point || !std::all_of(field.first + 4, field.last, is_digit))
+        TextRange field{line.first + 10 * i, line.first + 10 * i + 10};
+        if (field.first[3] != decimal_mark || !std::all_of(field.first + 4, field.last, is_digit))
             return 0;
         while (*field.first == ' ') ++field.first;
-        if (!parse_number(field.first, field.last, values[i], point)) return 0;
+        if (!parse_number(field.first, field.last, values[i], decimal_mark)) return 0;
     }
     return length / 10;
 }
 
-Position read_nodes(const nb::bytes& text, std::size_t offset, const Array<float, 2>& nodes,
-                    std::size_t fewest) {
+ReadProgress read_nodes(const nb::bytes& text, std::size_t offset, const Array<float, 2>& nodes,
+                        std::size_t fewest) {
     const std::size_t width = nodes.shape(1);
     require(fewest > 0 && fewest <= width, "wrong number of values");
-    return each_line(text, offset, nodes.shape(0), [&](Text line, std::size_t row) {
+    return for_each_line(text, offset, nodes.shape(0), [&](TextRange line, std::size_t row) {
         float* const values = nodes.data() + row * width;
         std::size_t count = read_free_form(line, values, width);
         if (!count) count = read_fixed_width(line, values, width);
@@ -89,10 +90,10 @@ Position read_nodes(const nb::bytes& text, std::size_t offset, const Array<float
 }
 
 // How many of the first two words have a decimal comma, if both are numbers that way.
-int decimal_commas(Text line) {
+int count_decimal_commas(TextRange line) {
     int count = 0;
     for (int i = 0; i < 2; ++i) {
-        const Text word = line.take_word(false);
+        const TextRange word = line.take_word(false);
         double value;
         if (!parse_number(word.first, word.last, value, ',') || *word.first == ',') return 0;
         count += word.has(',');
@@ -100,21 +101,22 @@ int decimal_commas(Text line) {
     return count;
 }
 
-bool is_remark(Text word) {
+bool is_remark(TextRange word) {
     double value;
     const bool starts_like_number =
         is_digit(*word.first) || std::strchr("+-.,\xe2", *word.first);  // e2: a typographic minus
     return !starts_like_number && !parse_number(word.first, word.last, value);
 }
 
-Position read_points(const nb::bytes& text, std::size_t offset, const Array<double, 2>& points) {
+ReadProgress read_points(const nb::bytes& text, std::size_t offset,
+                         const Array<double, 2>& points) {
     const std::size_t width = points.shape(1);
-    return each_line(text, offset, points.shape(0), [&](Text line, std::size_t row) {
+    return for_each_line(text, offset, points.shape(0), [&](TextRange line, std::size_t row) {
         // Commas separate, except in "42,5 19,5". "42,5 19" could be either, so it is refused.
-        const int commas = line.has(',') ? decimal_commas(line) : 0;
+        const int commas = line.has(',') ? count_decimal_commas(line) : 0;
         double* const values = points.data() + row * width;
         for (std::size_t i = 0; i < width; ++i) {
-            const Text word = line.take_word(commas == 0);
+            const TextRange word = line.take_word(commas == 0);
             if (i >= 2 && (word.empty() || is_remark(word)))
                 values[i] = 0;  // no height, at most a remark
             else if (!parse_number(word.first, word.last, values[i], commas ? ',' : '.') ||
@@ -133,7 +135,7 @@ nb::bytes write_rows(const Array<const T, 2>& rows, const std::string& separator
         nb::gil_scoped_release released;
         const std::size_t width = rows.shape(1);
         text.reserve(rows.size() * 18);
-        char number[kNumberRoom];
+        char number[kMaxNumberLength];
         const T* value = rows.data();
         for (std::size_t row = 0; row < rows.shape(0); ++row) {
             for (std::size_t column = 0; column < width; ++column) {

@@ -18,7 +18,7 @@
 namespace gridshift {
 
 // Room for any number that the functions below print.
-constexpr int kNumberRoom = 352;
+constexpr int kMaxNumberLength = 352;
 
 constexpr double kPowersOfTen[] = {1e0, 1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,
                                    1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17};
@@ -42,14 +42,14 @@ inline const char* scan_digits(const char* at, std::uint64_t& number) {
 // Reads as much of a number like -12.345 as there is, and returns where that ends. The text must
 // end in some other character. `value` is NaN unless the digits fit a double exactly, in which
 // case one division rounds correctly.
-inline const char* scan_decimal(const char* at, char point, double& value) {
+inline const char* scan_decimal(const char* at, char decimal_mark, double& value) {
     const bool negative = *at == '-';
     const char* const first = at += negative;
     std::uint64_t digits = 0;
     at = scan_digits(at, digits);
     const auto whole = at - first;
     std::ptrdiff_t decimals = 0;
-    if (*at == point && is_digit(at[1])) {
+    if (*at == decimal_mark && is_digit(at[1])) {
         const char* const fraction = ++at;
         at = scan_digits(at, digits);
         decimals = at - fraction;
@@ -100,16 +100,16 @@ bool parse_plain(const char* first, const char* last, T& value) {
 // True if all of [first, last) is one number in T's range, or nan or inf, with `point` as its
 // decimal mark.
 template <class T>
-bool parse_number(const char* first, const char* last, T& value, char point = '.') {
+bool parse_number(const char* first, const char* last, T& value, char decimal_mark = '.') {
     if (last - first > 1 && *first == '+' && first[1] != '-') ++first;
     if (first == last) return false;
-    if (point == '.') return parse_plain(first, last, value);
+    if (decimal_mark == '.') return parse_plain(first, last, value);
     char copy[64];
     const auto length = last - first;
-    if (length > static_cast<long>(sizeof copy) || last[-1] == point) return false;
+    if (length > static_cast<long>(sizeof copy) || last[-1] == decimal_mark) return false;
     for (long i = 0; i < length; ++i) {
         if (first[i] == '.') return false;
-        copy[i] = first[i] == point ? '.' : first[i];
+        copy[i] = first[i] == decimal_mark ? '.' : first[i];
     }
     return parse_plain(copy, copy + length, value);
 }
@@ -119,7 +119,7 @@ inline char* print_nan(char* out) { return static_cast<char*>(std::memcpy(out, "
 // As printf's %.16g.
 inline char* print_general(char* out, double value) {
     if (std::isnan(value)) return print_nan(out);
-    return std::to_chars(out, out + kNumberRoom, value, std::chars_format::general, 16).ptr;
+    return std::to_chars(out, out + kMaxNumberLength, value, std::chars_format::general, 16).ptr;
 }
 
 // The fewest digits that restore the value, with a decimal point unless it needs an exponent.
@@ -127,10 +127,10 @@ inline char* print_shortest(char* out, float value) {
     if (std::isnan(value)) return print_nan(out);
     const float size = std::abs(value);
     if (size != 0 && (size < 1e-7f || size >= 1e7f))
-        return std::to_chars(out, out + kNumberRoom, value).ptr;
-    char* end = size == 0
-                    ? out
-                    : std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed).ptr;
+        return std::to_chars(out, out + kMaxNumberLength, value).ptr;
+    char* end =
+        size == 0 ? out
+                  : std::to_chars(out, out + kMaxNumberLength, value, std::chars_format::fixed).ptr;
     if (size == 0) {
         if (std::signbit(value)) *end++ = '-';
         *end++ = '0';
@@ -142,24 +142,24 @@ inline char* print_shortest(char* out, float value) {
     return end;
 }
 
-struct FourDigits {
+struct FourDigitTable {
     char text[4 * 10000 + 4] = {};  // "000000010002...", and room to read past the last
-    FourDigits() {
+    FourDigitTable() {
         for (int n = 0; n < 10000; ++n)
             for (int place = 3, rest = n; place >= 0; --place, rest /= 10)
                 text[4 * n + place] = static_cast<char>('0' + rest % 10);
     }
 };
-inline const FourDigits kFourDigits;
+inline const FourDigitTable kFourDigitTable;
 
 // `count` digits, from 1 to kMost, with leading zeros. It spoils up to three bytes behind them.
-template <int kMost = 16>
+template <int kMaxDigits = 16>
 inline char* print_digits(char* out, std::uint64_t number, int count) {
-    if constexpr (kMost == 4) {
-        std::memcpy(out, kFourDigits.text + 4 * number + 4 - count, 4);
+    if constexpr (kMaxDigits == 4) {
+        std::memcpy(out, kFourDigitTable.text + 4 * number + 4 - count, 4);
         return out + count;
     } else {
-        constexpr int kHalf = kMost / 2;
+        constexpr int kHalf = kMaxDigits / 2;
         constexpr auto kUnit = static_cast<std::uint64_t>(kPowersOfTen[kHalf]);
         if (count <= kHalf) return print_digits<kHalf>(out, number, count);
         out = print_digits<kHalf>(out, number / kUnit, count - kHalf);
@@ -168,18 +168,18 @@ inline char* print_digits(char* out, std::uint64_t number, int count) {
 }
 
 // As print_fixed, for what its short cut leaves.
-inline char* print_any_fixed(char* out, double value, int decimals, char point) {
+inline char* print_fixed_slowly(char* out, double value, int decimals, char decimal_mark) {
     if (std::isnan(value)) return print_nan(out);
     char* end =
-        std::to_chars(out, out + kNumberRoom, value, std::chars_format::fixed, decimals).ptr;
+        std::to_chars(out, out + kMaxNumberLength, value, std::chars_format::fixed, decimals).ptr;
     if (*out == '-' && std::all_of(out + 1, end, [](char c) { return c == '0' || c == '.'; }))
         end = std::copy(out + 1, end, out);
-    if (decimals && std::isfinite(value)) end[-decimals - 1] = point;
+    if (decimals && std::isfinite(value)) end[-decimals - 1] = decimal_mark;
     return end;
 }
 
 // As printf's %.*f, for 0 to 17 decimals, except that zero has no sign.
-GRIDSHIFT_INLINE char* print_fixed(char* out, double value, int decimals, char point = '.') {
+GRIDSHIFT_INLINE char* print_fixed(char* out, double value, int decimals, char decimal_mark = '.') {
     const double scaled = std::abs(value) * kPowersOfTen[decimals];
     if (scaled < 1e15 && decimals <= 16) {
         auto all = static_cast<std::int64_t>(scaled);
@@ -196,11 +196,11 @@ GRIDSHIFT_INLINE char* print_fixed(char* out, double value, int decimals, char p
             while (static_cast<double>(whole) >= kPowersOfTen[length]) ++length;
             out = print_digits(out, whole, length);
             if (!decimals) return out;
-            *out++ = point;
+            *out++ = decimal_mark;
             return print_digits(out, fraction, decimals);
         }
     }
-    return print_any_fixed(out, value, decimals, point);
+    return print_fixed_slowly(out, value, decimals, decimal_mark);
 }
 
 }  // namespace gridshift

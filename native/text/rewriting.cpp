@@ -8,7 +8,7 @@ namespace gridshift {
 constexpr int kKeep = -1, kPrint = -2;
 
 nb::bytes Rows::select(const std::vector<std::size_t>& rows) const {
-    Output out(0);
+    TextBuffer out(0);
     for (const std::size_t row : rows) {
         require(row < count_, "no such row");
         out.add(between(rows_[row].first, rows_[row].next));
@@ -26,46 +26,47 @@ nb::bytes Rows::rewrite(const std::vector<Array<const double>>& values,
     require(values.size() == width && decimals.size() == width && actions.shape(0) == width &&
                 actions.shape(1) == count_ && dropped.size() == count_,
             "arrays do not fit the rows");
-    std::vector<NewColumn> news;
+    std::vector<ColumnEdit> edits;
     for (std::size_t c = 0; c < width; ++c) {
         require(values[c].size() == count_ && decimals[c] >= 0 && decimals[c] <= 17,
                 "wrong values or decimals");
-        news.push_back({actions.data() + c * count_, values[c].data(), decimals[c], columns_[c]});
+        edits.push_back({actions.data() + c * count_, values[c].data(), decimals[c], columns_[c]});
     }
-    std::vector<std::string_view> words;
-    for (const nb::bytes& text : texts) words.emplace_back(text.c_str(), text.size());
-    Output out(consumed + count_ * width * 8 + kNumberRoom);
+    std::vector<std::string_view> replacements;
+    for (const nb::bytes& text : texts) replacements.emplace_back(text.c_str(), text.size());
+    TextBuffer out(consumed + count_ * width * 8 + kMaxNumberLength);
     {
         nb::gil_scoped_release released;
-        write_rows(out, news, words, dropped.data());
+        write_rows(out, edits, replacements, dropped.data());
     }
     return out.bytes();
 }
 
 // The locals let the usual case stay in registers: a char could be stored over any member.
-void Rows::write_rows(Output& out, const std::vector<NewColumn>& news,
-                      const std::vector<std::string_view>& words, const bool* is_dropped) const {
-    std::size_t longest = kNumberRoom;
-    for (const std::string_view word : words) longest = std::max(longest, word.size());
+void Rows::write_rows(TextBuffer& out, const std::vector<ColumnEdit>& edits,
+                      const std::vector<std::string_view>& replacements,
+                      const bool* is_dropped) const {
+    std::size_t longest = kMaxNumberLength;
+    for (const std::string_view text : replacements) longest = std::max(longest, text.size());
     // For the new cells with their quotes, and the delimiters before those that a row lacks.
-    const std::size_t growth = news.empty() ? 0 : news.size() * (longest + 3) + columns_.back();
-    const NewColumn *const first = news.data(), *const last = first + news.size();
-    const char *const base = base_, point = point_, delimiter = delimiter_;
-    const Span* span = spans_.get();
+    const std::size_t growth = edits.empty() ? 0 : edits.size() * (longest + 3) + columns_.back();
+    const ColumnEdit *const first = edits.data(), *const last = first + edits.size();
+    const char *const base = base_, decimal_mark = decimal_mark_, delimiter = delimiter_;
+    const CellSpan* span = spans_.get();
     int copied = 0;
     for (std::size_t r = 0, count = count_; r < count; ++r) {
         if (is_dropped[r]) {
             out.add(between(copied, rows_[r].first));
             copied = rows_[r].next;
-            span += news.size();
+            span += edits.size();
             continue;
         }
-        char* at = out.with_room(rows_[r].next - copied + growth);
+        char* at = out.reserve(rows_[r].next - copied + growth);
         int cells = std::min(counts_[r], width_);
-        for (const NewColumn* column = first; column < last; ++column, ++span) {
+        for (const ColumnEdit* column = first; column < last; ++column, ++span) {
             const std::int32_t action = column->actions[r];
             if (action == kKeep) continue;
-            at = put(at, {base + copied, static_cast<std::size_t>(span->first - copied)});
+            at = append(at, {base + copied, static_cast<std::size_t>(span->first - copied)});
             copied = span->last;
             if (column->position >= cells) {
                 at =
@@ -73,27 +74,27 @@ void Rows::write_rows(Output& out, const std::vector<NewColumn>& news,
                 cells = column->position + 1;
             }
             if (action != kPrint)
-                at = put_word(at, words.at(action), span->quoted);
-            else if (point != delimiter)
-                at = print_fixed(at, column->values[r], column->decimals, point);
+                at = append_cell(at, replacements.at(action), span->quoted);
+            else if (decimal_mark != delimiter)
+                at = print_fixed(at, column->values[r], column->decimals, decimal_mark);
             else
-                at = put_as_word(at, column->values[r], column->decimals, span->quoted);
+                at = append_number_cell(at, column->values[r], column->decimals, span->quoted);
         }
-        out.end_at(at);
+        out.commit(at);
     }
     out.add(between(copied, consumed));
 }
 
-char* Rows::put_as_word(char* at, double value, int decimals, bool quoted) const {
-    char number[kNumberRoom];
-    const std::size_t length = print_fixed(number, value, decimals, point_) - number;
-    return put_word(at, {number, length}, quoted);
+char* Rows::append_number_cell(char* at, double value, int decimals, bool quoted) const {
+    char number[kMaxNumberLength];
+    const std::size_t length = print_fixed(number, value, decimals, decimal_mark_) - number;
+    return append_cell(at, {number, length}, quoted);
 }
 
-char* Rows::put_word(char* at, std::string_view word, bool quoted) const {
-    const bool needs_quotes = !quoted && word.find(delimiter_) != word.npos;
+char* Rows::append_cell(char* at, std::string_view text, bool quoted) const {
+    const bool needs_quotes = !quoted && text.find(delimiter_) != text.npos;
     if (needs_quotes) *at++ = '"';
-    at = put(at, word);
+    at = append(at, text);
     if (needs_quotes) *at++ = '"';
     return at;
 }

@@ -15,13 +15,13 @@ namespace gridshift {
 
 class Rows {
 public:
-    Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char point,
+    Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char decimal_mark,
          int free_text);
 
     template <class T>
     auto by_column(T* array) {
         return nb::ndarray<nb::numpy, T, nb::ndim<2>>(array, {columns_.size(), count_}, {},
-                                                      {static_cast<std::int64_t>(room_), 1});
+                                                      {static_cast<std::int64_t>(capacity_), 1});
     }
     auto values() { return by_column(values_.get()); }
     auto filled() { return by_column(filled_.get()); }
@@ -58,14 +58,14 @@ public:
     std::vector<std::size_t> spanning;
 
 private:
-    struct Span {
+    struct CellSpan {
         int first, last;
         bool quoted;
     };
-    struct Row {
+    struct RowSpan {
         int first, next;
     };
-    struct NewColumn {
+    struct ColumnEdit {
         const std::int32_t* actions;
         const double* values;
         int decimals, position;
@@ -76,31 +76,32 @@ private:
         return {base_ + first, static_cast<std::size_t>(last - first)};
     }
     std::string_view content(std::size_t column, std::size_t row) const {
-        const Span& span = spans_[row * columns_.size() + column];
+        const CellSpan& span = spans_[row * columns_.size() + column];
         return between(span.first, span.last);
     }
 
-    void keep(std::size_t column, const Cell& cell);
-    int surplus(Splitter splitter) const;
+    void store_cell(std::size_t column, const Cell& cell);
+    int count_surplus_cells(CellSplitter splitter) const;
     const char* split_plain_rows();
     void split(const char* end);
-    bool is_named_by_hash(const char* hash, const char* end, std::size_t found) const;
+    bool is_point_named_with_hash(const char* hash, const char* end, std::size_t found) const;
 
-    void write_rows(Output& out, const std::vector<NewColumn>& news,
-                    const std::vector<std::string_view>& words, const bool* is_dropped) const;
-    char* put_as_word(char* at, double value, int decimals, bool quoted) const;
-    char* put_word(char* at, std::string_view word, bool quoted) const;
+    void write_rows(TextBuffer& out, const std::vector<ColumnEdit>& edits,
+                    const std::vector<std::string_view>& replacements,
+                    const bool* is_dropped) const;
+    char* append_number_cell(char* at, double value, int decimals, bool quoted) const;
+    char* append_cell(char* at, std::string_view text, bool quoted) const;
 
     nb::bytes text_;
     const char* base_;
     std::vector<int> columns_;
     int width_, free_text_;
-    char delimiter_, point_;
-    std::size_t count_ = 0, room_ = 0;  // of rows
-    std::unique_ptr<Row[]> rows_;
+    char delimiter_, decimal_mark_;
+    std::size_t count_ = 0, capacity_ = 0;  // of rows
+    std::unique_ptr<RowSpan[]> rows_;
     std::unique_ptr<std::int32_t[]> counts_;
-    std::unique_ptr<Span[]> spans_;     // row by row
-    std::unique_ptr<double[]> values_;  // column by column
+    std::unique_ptr<CellSpan[]> spans_;  // row by row
+    std::unique_ptr<double[]> values_;   // column by column
     std::unique_ptr<bool[]> filled_;
 };
 

@@ -38,14 +38,14 @@ struct Cell {
 };
 
 // Walks over the cells of one row. A NUL must follow the text, as in every Python bytes.
-class Splitter {
+class CellSplitter {
 public:
-    Splitter(const char* at, const char* end, char delimiter, char point = '.')
-        : at_(at), end_(end), delimiter_(delimiter), point_(point) {}
+    CellSplitter(const char* at, const char* end, char delimiter, char decimal_mark = '.')
+        : at_(at), end_(end), delimiter_(delimiter), decimal_mark_(decimal_mark) {}
 
     bool next(Cell& cell) { return !done_ && (next_number(cell) || next_text(cell)); }
 
-    bool open() const { return open_; }
+    bool has_open_quote() const { return has_open_quote_; }
     int inner_lines() const { return inner_lines_; }
     const char* next_row() const {
         const char* at = at_;
@@ -56,8 +56,8 @@ public:
 private:
     // The usual cell, in one pass: a plain number that the delimiter or the line's end follows.
     bool next_number(Cell& cell) {
-        if (at_ == end_ || delimiter_ == '-' || delimiter_ == point_) return false;
-        const char* const last = scan_decimal(at_, point_, cell.value);
+        if (at_ == end_ || delimiter_ == '-' || delimiter_ == decimal_mark_) return false;
+        const char* const last = scan_decimal(at_, decimal_mark_, cell.value);
         if (std::isnan(cell.value) || (*last != delimiter_ && !is_line_end(*last))) return false;
         cell = {at_, last, last, false, cell.value};
         started_ = true;
@@ -68,11 +68,11 @@ private:
 
     bool next_text(Cell& cell) {
         while (at_ < end_ && is_blank(*at_)) ++at_;
-        if (delimiter_ == ' ' && (at_ == end_ || is_line_end(*at_) || starts_remark()))
+        if (delimiter_ == ' ' && (at_ == end_ || is_line_end(*at_) || starts_comment()))
             return done_ = true, false;
         cell = {at_, at_, at_, false, kNoNumber};
         const char* const closing = at_ < end_ && *at_ == '"' ? closing_quote() : nullptr;
-        if (open_) return done_ = true, false;
+        if (has_open_quote_) return done_ = true, false;
         const char* at = closing ? closing + 1 : at_;
         const char other = delimiter_ == ' ' ? '\t' : delimiter_;
         while (at < end_ && *at != delimiter_ && *at != other && !is_line_end(*at)) ++at;
@@ -91,7 +91,7 @@ private:
     bool is_blank(char c) const {
         return c == ' ' || (c == '\t' && delimiter_ != '\t') || c == '\x1a';
     }
-    bool starts_remark() const {
+    bool starts_comment() const {
         return started_ && *at_ == '#' && (at_ + 1 == end_ || !is_digit(at_[1]));
     }
     void trim(Cell& cell) const {
@@ -109,13 +109,13 @@ private:
             }
             ++at;
         }
-        open_ = delimiter_ != ' ';
+        has_open_quote_ = delimiter_ != ' ';
         return nullptr;
     }
 
     const char *at_, *end_;
-    char delimiter_, point_;
-    bool started_ = false, done_ = false, open_ = false;
+    char delimiter_, decimal_mark_;
+    bool started_ = false, done_ = false, has_open_quote_ = false;
     int inner_lines_ = 0;
 };
 

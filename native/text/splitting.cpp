@@ -6,7 +6,7 @@
 
 namespace gridshift {
 
-Rows::Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char point,
+Rows::Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char decimal_mark,
            int free_text)
     : text_(std::move(text)),
       base_(text_.c_str()),
@@ -14,37 +14,38 @@ Rows::Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, 
       width_(width),
       free_text_(free_text),
       delimiter_(delimiter),
-      point_(point) {
+      decimal_mark_(decimal_mark) {
     require(text_.size() < 1u << 31, "the text is too long");
-    require(delimiter && point && !is_digit(delimiter) && !is_line_end(point), "wrong marks");
+    require(delimiter && decimal_mark && !is_digit(delimiter) && !is_line_end(decimal_mark),
+            "wrong marks");
     require(std::adjacent_find(columns_.begin(), columns_.end(), std::greater_equal<>()) ==
                     columns_.end() &&
                 (columns_.empty() || columns_[0] >= 0),
             "the columns must rise");
     const char* const end = base_ + text_.size();
     nb::gil_scoped_release released;
-    room_ = count_line_ends(base_, end) + 1;
-    rows_ = unfilled<Row>(room_);
-    counts_ = unfilled<std::int32_t>(room_);
-    spans_ = unfilled<Span>(room_ * columns_.size());
-    values_ = unfilled<double>(room_ * columns_.size());
-    filled_ = unfilled<bool>(room_ * columns_.size());
+    capacity_ = count_line_ends(base_, end) + 1;
+    rows_ = uninitialized_array<RowSpan>(capacity_);
+    counts_ = uninitialized_array<std::int32_t>(capacity_);
+    spans_ = uninitialized_array<CellSpan>(capacity_ * columns_.size());
+    values_ = uninitialized_array<double>(capacity_ * columns_.size());
+    filled_ = uninitialized_array<bool>(capacity_ * columns_.size());
     split(end);
 }
 
-void Rows::keep(std::size_t column, const Cell& cell) {
+void Rows::store_cell(std::size_t column, const Cell& cell) {
     double value = cell.value;
     if (std::isnan(value) &&
-        !(parse_number(cell.first, cell.last, value, point_) && std::isfinite(value)))
+        !(parse_number(cell.first, cell.last, value, decimal_mark_) && std::isfinite(value)))
         value = kNoNumber;
     spans_[count_ * columns_.size() + column] = {offset(cell.first), offset(cell.last),
                                                  cell.quoted};
-    values_[column * room_ + count_] = value;
-    filled_[column * room_ + count_] = cell.first < cell.last;
+    values_[column * capacity_ + count_] = value;
+    filled_[column * capacity_ + count_] = cell.first < cell.last;
 }
 
 // The words by which the row is longer than the header, if they can belong to the free text.
-int Rows::surplus(Splitter splitter) const {
+int Rows::count_surplus_cells(CellSplitter splitter) const {
     int cells = 0;
     for (Cell cell; splitter.next(cell);) ++cells;
     return std::max(cells - width_, 0);
@@ -53,33 +54,34 @@ int Rows::surplus(Splitter splitter) const {
 // A long list mostly holds only plain numbers, which need little of the care that `split`
 // takes. Returns the start of the first other row. The locals let it all stay in registers.
 const char* Rows::split_plain_rows() {
-    const char delimiter = delimiter_, point = point_, *const base = base_, *row = base;
-    if (delimiter == '-' || delimiter == point) return row;
+    const char delimiter = delimiter_, decimal_mark = decimal_mark_, *const base = base_,
+               *row = base;
+    if (delimiter == '-' || delimiter == decimal_mark) return row;
     const int *const columns = columns_.data(), *const columns_end = columns + columns_.size();
-    const std::size_t room = room_;
-    Span* span = spans_.get();
+    const std::size_t capacity = capacity_;
+    CellSpan* span = spans_.get();
     for (std::size_t count = 0;; ++count) {
         const int* wanted = columns;
         const char *at = row, *last;
         std::size_t slot = count;
-        const auto keep = [&](const char* first, double value) {
+        const auto store_cell = [&](const char* first, double value) {
             *span++ = {static_cast<int>(first - base), static_cast<int>(last - base), false};
             values_[slot] = value;
             filled_[slot] = first < last;
-            slot += room, ++wanted;
+            slot += capacity, ++wanted;
         };
         int cells = 0;
         double value;
         do {
-            last = scan_decimal(at, point, value);
-            if (wanted < columns_end && *wanted == cells) keep(at, value);
+            last = scan_decimal(at, decimal_mark, value);
+            if (wanted < columns_end && *wanted == cells) store_cell(at, value);
             at = last + 1, ++cells;
         } while (*last == delimiter && !std::isnan(value));
         if (std::isnan(value) || !is_line_end(*last) || cells > width_) {
             count_ = count, lines = static_cast<int>(count), consumed = offset(row);
             return row;
         }
-        while (wanted < columns_end) keep(last, kNoNumber);
+        while (wanted < columns_end) store_cell(last, kNoNumber);
         if (*last == '\r' && *at == '\n') ++at;
         counts_[count] = cells;
         rows_[count] = {offset(row), offset(at)};
@@ -92,11 +94,12 @@ void Rows::split(const char* end) {
     for (const char* at = split_plain_rows(); at < end;) {
         const char* start = at;
         while (start < end && (*start == ' ' || *start == '\t')) ++start;
-        const bool hashed = start < end && *start == '#';
+        const bool starts_with_hash = start < end && *start == '#';
         // A comment's quotes mean nothing, so it must not be read past its line.
-        const char* const limit = hashed ? Splitter(at, end, delimiter_).next_row() : end;
-        Splitter splitter(at, limit, delimiter_, point_);
-        const int extra = free_text_ < 0 ? 0 : surplus(splitter);
+        const char* const limit =
+            starts_with_hash ? CellSplitter(at, end, delimiter_).next_row() : end;
+        CellSplitter splitter(at, limit, delimiter_, decimal_mark_);
+        const int extra = free_text_ < 0 ? 0 : count_surplus_cells(splitter);
         int cells = 0, cells_with_text = 0;
         const char* insertion = at;
         std::size_t wanted = 0;
@@ -105,15 +108,16 @@ void Rows::split(const char* end) {
             const int column = cells > free_text_ ? std::max(cells - extra, free_text_) : cells;
             if (column >= width_) continue;
             insertion = cell.end;
-            if (wanted < width && columns_[wanted] == column) keep(wanted++, cell);
+            if (wanted < width && columns_[wanted] == column) store_cell(wanted++, cell);
         }
-        if (splitter.open() && !hashed) break;
-        const bool is_row = hashed ? !splitter.open() && is_named_by_hash(start, limit, wanted)
-                                   : cells_with_text > 0;
+        if (splitter.has_open_quote() && !starts_with_hash) break;
+        const bool is_row = starts_with_hash ? !splitter.has_open_quote() &&
+                                                   is_point_named_with_hash(start, limit, wanted)
+                                             : cells_with_text > 0;
         const char* const next = splitter.next_row();
         if (is_row) {
             for (; wanted < width; ++wanted)
-                keep(wanted, {insertion, insertion, insertion, false, kNoNumber});
+                store_cell(wanted, {insertion, insertion, insertion, false, kNoNumber});
             if (splitter.inner_lines()) spanning.push_back(count_);
             counts_[count_] = std::max(std::min(cells, width_), cells_with_text);
             rows_[count_++] = {offset(at), offset(next)};
@@ -124,7 +128,7 @@ void Rows::split(const char* end) {
 }
 
 // "#12;42.5;19.5" is a point with that name, not a comment.
-bool Rows::is_named_by_hash(const char* hash, const char* end, std::size_t found) const {
+bool Rows::is_point_named_with_hash(const char* hash, const char* end, std::size_t found) const {
     const auto has_number = [&](std::size_t column) {
         const std::string_view text = content(column, count_);
         return std::any_of(text.begin(), text.end(), is_digit);

@@ -12,11 +12,12 @@ std::tuple<std::vector<nb::bytes>, std::ptrdiff_t, std::ptrdiff_t> split_row(con
                                                                              char delimiter) {
     require(offset <= text.size(), "offset beyond the text");
     const char *const base = text.c_str(), *end_of_cells = base + offset;
-    Splitter splitter(base + offset, base + text.size(), delimiter);
+    CellSplitter splitter(base + offset, base + text.size(), delimiter);
     std::vector<nb::bytes> cells;
     for (Cell cell; splitter.next(cell); end_of_cells = cell.end)
         cells.emplace_back(cell.first, cell.last - cell.first);
-    return {cells, end_of_cells - base, splitter.open() ? -1 : splitter.next_row() - base};
+    return {cells, end_of_cells - base,
+            splitter.has_open_quote() ? -1 : splitter.next_row() - base};
 }
 
 }  // namespace

@@ -8,17 +8,17 @@ namespace gridshift {
 namespace {  // each build of this file keeps its own copy
 
 // In pairs, as Horner's rule would make each step wait for the last.
-template <class Term, class Q>
-GRIDSHIFT_INLINE Q polynomial(Term term, Q u, Q v2) {
+template <class Term, class Vector>
+GRIDSHIFT_INLINE Vector polynomial(Term term, Vector u, Vector v2) {
     const auto pair = [&](int n) { return term(n) + term(n + 1) * u; };
-    const Q u2 = u * u, u4 = u2 * u2;
-    const Q first = (pair(0) + pair(2) * u2) + (pair(4) + pair(6) * u2) * u4;
-    const Q second = (pair(8) + pair(10) * u2) + pair(12) * u4;
-    const Q third = pair(14) + pair(16) * u2;
+    const Vector u2 = u * u, u4 = u2 * u2;
+    const Vector first = (pair(0) + pair(2) * u2) + (pair(4) + pair(6) * u2) * u4;
+    const Vector second = (pair(8) + pair(10) * u2) + pair(12) * u4;
+    const Vector third = pair(14) + pair(16) * u2;
     return (first + second * v2) + (third + pair(18) * v2) * (v2 * v2);
 }
 
-GRIDSHIFT_INLINE std::int32_t cell_at(const Tiling& tiling, double x, double y) {
+GRIDSHIFT_INLINE std::int32_t tile_number_at(const Tiling& tiling, double x, double y) {
     const double column = (x - tiling.west) * tiling.cells_per_unit;
     const double row = (y - tiling.south) * tiling.cells_per_unit;
     if (!(column >= 0 && column < static_cast<double>(tiling.columns) && row >= 0 &&
@@ -28,46 +28,49 @@ GRIDSHIFT_INLINE std::int32_t cell_at(const Tiling& tiling, double x, double y) 
         .cells[static_cast<std::int64_t>(row) * tiling.columns + static_cast<std::int64_t>(column)];
 }
 
-constexpr std::size_t kRun = 256;
+constexpr std::size_t kRunLength = 256;
 
 // Neighbours in a file mostly share a tile. Then the lanes can hold points, with the same
 // arithmetic for each and no look-ups. False leaves the run as it was.
-template <class Q>
+template <class Vector>
 bool evaluate_in_one_tile(const Tiling& tiling, const PlanePoints p) {
-    const std::int32_t number = cell_at(tiling, p.x[0], p.y[0]);
-    if (number < 0 || number != cell_at(tiling, p.x[kRun - 1], p.y[kRun - 1])) return false;
+    const std::int32_t number = tile_number_at(tiling, p.x[0], p.y[0]);
+    if (number < 0 || number != tile_number_at(tiling, p.x[kRunLength - 1], p.y[kRunLength - 1]))
+        return false;
     const Tile tile = tiling.tiles[number];
-    double u[kRun], v[kRun];
-    std::int64_t strays = 0;
-    for (std::size_t i = 0; i < kRun; ++i) {
+    double u[kRunLength], v[kRunLength];
+    std::int64_t outside_count = 0;
+    for (std::size_t i = 0; i < kRunLength; ++i) {
         u[i] = (p.x[i] - tile.centre[0]) * tile.scale;
         v[i] = (p.y[i] - tile.centre[1]) * tile.scale;
-        strays += !((u[i] * u[i] < tile.inner) & (v[i] * v[i] < tile.inner));
+        outside_count += !((u[i] * u[i] < tile.safe_square) & (v[i] * v[i] < tile.safe_square));
     }
-    if (strays) return false;
+    if (outside_count) return false;
     double* const outputs[] = {p.out_x, p.out_y};
     for (int axis = 0; axis < 2; ++axis) {
-        for (std::size_t i = 0; i < kRun; i += 4) {
-            const Q across = Q::load(u + i), up = Q::load(v + i);
+        for (std::size_t i = 0; i < kRunLength; i += 4) {
+            const Vector across = Vector::load(u + i), up = Vector::load(v + i);
             const auto part = [&](int lane) {
-                return polynomial([&](int n) { return Q(tile.terms[n][lane]); }, across, up * up);
+                return polynomial([&](int n) { return Vector(tile.terms[n][lane]); }, across,
+                                  up * up);
             };
-            (Q(tile.origin[axis]) + (part(axis) + part(axis + 2) * up)).store(outputs[axis] + i);
+            (Vector(tile.origin[axis]) + (part(axis) + part(axis + 2) * up))
+                .store(outputs[axis] + i);
         }
     }
-    for (std::size_t i = 0; i < kRun; ++i) p.declined[i] = 0;
+    for (std::size_t i = 0; i < kRunLength; ++i) p.declined[i] = 0;
     return true;
 }
 
 // Where the points may lie in any tiles, the lanes hold the terms of one point.
-template <class Q>
+template <class Vector>
 std::size_t evaluate_one_by_one(const Tiling tiling, const PlanePoints p, std::size_t count) {
     std::size_t declined = 0;
     // All look-ups come first, so that no polynomial waits for one.
-    const Tile* tiles[kRun];
-    double u[kRun], v[kRun];
+    const Tile* tiles[kRunLength];
+    double u[kRunLength], v[kRunLength];
     for (std::size_t i = 0; i < count; ++i) {
-        const std::int32_t number = cell_at(tiling, p.x[i], p.y[i]);
+        const std::int32_t number = tile_number_at(tiling, p.x[i], p.y[i]);
         if (number >= 0) {
             const Tile* const tile = tiles[i] = tiling.tiles + number;
             p.declined[i] = 0;
@@ -84,22 +87,23 @@ std::size_t evaluate_one_by_one(const Tiling tiling, const PlanePoints p, std::s
     for (std::size_t i = 0; i < count; ++i) {
         const Tile* const tile = tiles[i];
         if (!tile) continue;
-        const Q up(v[i]);
-        const auto term = [&](int n) { return Q::load(tile->terms[n]); };
-        Q::finish(polynomial(term, Q(u[i]), up * up), up, tile->origin, p.out_x[i], p.out_y[i]);
+        const Vector up(v[i]);
+        const auto term = [&](int n) { return Vector::load(tile->terms[n]); };
+        Vector::store_point(polynomial(term, Vector(u[i]), up * up), up, tile->origin, p.out_x[i],
+                            p.out_y[i]);
     }
     return declined;
 }
 
-template <class Q>
+template <class Vector>
 std::size_t evaluate(const Tiling tiling, const PlanePoints points, std::size_t count) {
     std::size_t declined = 0;
-    for (std::size_t first = 0; first < count; first += kRun) {
-        const std::size_t some = count - first < kRun ? count - first : kRun;
+    for (std::size_t first = 0; first < count; first += kRunLength) {
+        const std::size_t length = count - first < kRunLength ? count - first : kRunLength;
         const PlanePoints run = {points.x + first, points.y + first, points.out_x + first,
                                  points.out_y + first, points.declined + first};
-        if (some < kRun || !evaluate_in_one_tile<Q>(tiling, run))
-            declined += evaluate_one_by_one<Q>(tiling, run, some);
+        if (length < kRunLength || !evaluate_in_one_tile<Vector>(tiling, run))
+            declined += evaluate_one_by_one<Vector>(tiling, run, length);
     }
     return declined;
 }

@@ -14,7 +14,7 @@ struct Quad {
     void store(double* to) const { _mm256_storeu_pd(to, v); }
     Quad operator+(Quad other) const { return _mm256_add_pd(v, other.v); }
     Quad operator*(Quad other) const { return _mm256_mul_pd(v, other.v); }
-    static void finish(Quad parts, Quad up, const double* origin, double& x, double& y) {
+    static void store_point(Quad parts, Quad up, const double* origin, double& x, double& y) {
         const __m128d odd =
             _mm_mul_pd(_mm256_extractf128_pd(parts.v, 1), _mm256_castpd256_pd128(up.v));
         const __m128d both =
@@ -26,7 +26,7 @@ struct Quad {
 
 }  // namespace
 
-std::size_t map_avx2(const Tiling& tiling, PlanePoints points, std::size_t count) {
+std::size_t evaluate_avx2(const Tiling& tiling, PlanePoints points, std::size_t count) {
     return evaluate<Quad>(tiling, points, count);
 }
 

@@ -17,7 +17,7 @@ struct Quad {
     void store(double* to) const { to[0] = a, to[1] = b, to[2] = c, to[3] = d; }
     Quad operator+(Quad o) const { return {a + o.a, b + o.b, c + o.c, d + o.d}; }
     Quad operator*(Quad o) const { return {a * o.a, b * o.b, c * o.c, d * o.d}; }
-    static void finish(Quad parts, Quad up, const double* origin, double& x, double& y) {
+    static void store_point(Quad parts, Quad up, const double* origin, double& x, double& y) {
         x = origin[0] + (parts.a + parts.c * up.a);
         y = origin[1] + (parts.b + parts.d * up.b);
     }
@@ -25,26 +25,27 @@ struct Quad {
 
 }  // namespace
 
-std::size_t map_portable(const Tiling& tiling, PlanePoints points, std::size_t count) {
+std::size_t evaluate_portable(const Tiling& tiling, PlanePoints points, std::size_t count) {
     return evaluate<Quad>(tiling, points, count);
 }
 
-std::size_t map_points(const Tiling& tiling, PlanePoints p, std::size_t count, int threads) {
-    auto map = map_portable;
+std::size_t evaluate_on_threads(const Tiling& tiling, PlanePoints p, std::size_t count,
+                                int threads) {
+    auto evaluate_slice = evaluate_portable;
 #ifdef GRIDSHIFT_AVX2
-    if (uses_avx2()) map = map_avx2;
+    if (uses_avx2()) evaluate_slice = evaluate_avx2;
 #endif
-    const std::size_t share = count / threads;
-    std::vector<std::future<std::size_t>> helpers;
+    const std::size_t slice = count / threads;
+    std::vector<std::future<std::size_t>> workers;
     for (int t = 1; t < threads; ++t) {
         // `deferred` lets this thread do the share if the system has no more threads to give.
-        helpers.push_back(
-            std::async(std::launch::async | std::launch::deferred, map, tiling, p, share));
-        p = {p.x + share, p.y + share, p.out_x + share, p.out_y + share, p.declined + share};
-        count -= share;
+        workers.push_back(std::async(std::launch::async | std::launch::deferred, evaluate_slice,
+                                     tiling, p, slice));
+        p = {p.x + slice, p.y + slice, p.out_x + slice, p.out_y + slice, p.declined + slice};
+        count -= slice;
     }
-    std::size_t declined = map(tiling, p, count);
-    for (auto& helper : helpers) declined += helper.get();
+    std::size_t declined = evaluate_slice(tiling, p, count);
+    for (auto& worker : workers) declined += worker.get();
     return declined;
 }
 

@@ -12,7 +12,7 @@ namespace gridshift {
 struct Tile {
     double centre[2], origin[2];
     double scale;
-    double inner;  // a point with u * u and v * v below this is surely in the tile
+    double safe_square;  // a point with u * u and v * v below this is surely in the tile
     double unused[2];
     // By rising powers of v * v, and within each by rising powers of u. The four lanes are the even
     // parts of both outputs, and then the odd parts.
@@ -36,8 +36,9 @@ struct PlanePoints {
 
 // A point without a tile is copied, and `declined` gets its cell's number without the sign, where
 // the others have 0. Returns how many there are.
-std::size_t map_portable(const Tiling& tiling, PlanePoints points, std::size_t count);
-std::size_t map_avx2(const Tiling& tiling, PlanePoints points, std::size_t count);
-std::size_t map_points(const Tiling& tiling, PlanePoints points, std::size_t count, int threads);
+std::size_t evaluate_portable(const Tiling& tiling, PlanePoints points, std::size_t count);
+std::size_t evaluate_avx2(const Tiling& tiling, PlanePoints points, std::size_t count);
+std::size_t evaluate_on_threads(const Tiling& tiling, PlanePoints points, std::size_t count,
+                                int threads);
 
 }  // namespace gridshift
