@@ -1,4 +1,5 @@
-// The point kernel as Python sees it. gridshift/core/_native.pyi describes the arguments.
+// The Python bindings of the kernel that shifts points through a grid. gridshift/core/_native.pyi
+// describes the arguments.
 #include <nanobind/stl/function.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
@@ -21,6 +22,7 @@ using SubGridSpec = std::tuple<double, double, double, double, std::vector<NodeB
 using InputArray = Array<const double>;
 using OutputArray = Array<double>;
 
+// Converts Python's description of a sub-grid, after checking all that memory safety rests on.
 SubGrid subgrid_from(const SubGridSpec& spec, std::size_t channels) {
     const auto& [west, south, lon_step, lat_step, arrays, first_scale, second_scale, mark,
                  top_level, may_have_filler, largest_value, period] = spec;
@@ -70,6 +72,7 @@ SubGrid subgrid_from(const SubGridSpec& spec, std::size_t channels) {
     return subgrid;
 }
 
+// One grid, ready to shift points: its horizontal shifts, its height shifts, or both.
 class Kernel {
 public:
     Kernel(std::vector<SubGridSpec> horizontal, bool swapped, std::vector<SubGridSpec> vertical,

@@ -1,4 +1,4 @@
-// Hints for the inner loops, in each compiler's words.
+// Macros that force inlining and unrolling in the inner loops, spelled for each compiler.
 #pragma once
 
 #if defined(_MSC_VER)

@@ -1,7 +1,8 @@
+// The entry point of the extension module gridshift.core._native.
 #include "bindings.hpp"
 
 NB_MODULE(_native, module) {
-    // The commands skip the collection on exit, so what a traceback holds is no leak.
+    // Python need not free every object on exit, so what a traceback still holds is no leak.
     nanobind::set_leak_warnings(false);
     gridshift::bind_geometry(module);
     gridshift::bind_kernel(module);

@@ -1,7 +1,7 @@
-// The block path: the same few steps for a block of points, on vectors of L::kCount lanes.
+// The block path: shifts a block of points, on vectors of L::kCount lanes.
 //
-// It serves ordinary points, which lie in a valid mesh of the first layer that holds them.
-// Anything else turns into NaN here and is left to the careful path. Which path a point takes
+// It handles ordinary points, which lie in a valid mesh of the first sub-grid that contains them.
+// Any other point turns into NaN here and is deferred to the general path. Which path a point takes
 // depends on that point alone, so blocks and threads never change a result.
 #pragma once
 
@@ -10,6 +10,7 @@
 namespace gridshift {
 namespace {  // each build of this file keeps its own copy
 
+// L is the set of vector operations: OneLane or FourLanes.
 template <class L>
 struct BlockPath {
     using V = typename L::Value;
@@ -18,6 +19,7 @@ struct BlockPath {
     static constexpr int kAllLanes = (1 << N) - 1;
     static constexpr double kLargestFinite = 1.7976931348623157e308;
 
+    // Fills `shift` with the horizontal (2 channels) or height (1 channel) shifts at the points.
     template <int kChannels>
     static void sample(const ShiftTask& task, const PointArrays& p, const double* lon,
                        const double* lat, int count, bool at_source, double (*shift)[kBlockSize]) {
@@ -32,16 +34,16 @@ struct BlockPath {
                 task.interpolation.taper, lon, lat, count, at_source, p, shift);
     }
 
-    // Repeats source = target - shift(source) until it stands still to the last bit, so the
-    // source itself is known to have a value. A source that does not settle becomes NaN.
+    // Repeats source = target - shift(source) until it stands still to the last bit, so the source
+    // itself is known to have a value. A source that does not converge becomes NaN.
     static void invert_by_iteration(const ShiftTask& task, const PointArrays& p, int count,
                                     double (*source)[kBlockSize]) {
         alignas(32) double shift[2][kBlockSize], moving_targets[2][kBlockSize],
             moving_sources[2][kBlockSize];
         int original_index[kBlockSize], moved[kBlockSize / N];
         const double *target[2] = {p.lon, p.lat}, *estimate[2] = {p.lon, p.lat};
-        // Passes work in `source` at first. Once narrowed to the points that still move, they
-        // work in `few_sources`, and `slot` tells where each belongs.
+        // Passes work in `source` at first. Once compacted to the points that still move, they work
+        // in `moving_sources`, and `original_index` tells where each point belongs.
         double(*next)[kBlockSize] = source;
         for (int pass = 1, active = count;; ++pass) {
             const int padded = (active + N - 1) / N * N;
@@ -93,6 +95,7 @@ struct BlockPath {
         }
     }
 
+    // Shifts one block, as BlockFunction describes.
     static int run(const ShiftTask& task, const PointArrays& points, int count, int* deferred) {
         const PointArrays p = points;
         if (!task.horizontal) return shift_heights_only(task, p, count, deferred);
@@ -131,7 +134,7 @@ struct BlockPath {
                                             count, deferred);
     }
 
-    // For a vertical grid, which leaves longitude and latitude as they are.
+    // Applies a vertical grid, which leaves longitude and latitude as they are.
     static int shift_heights_only(const ShiftTask& task, const PointArrays& p, int count,
                                   int* deferred) {
         alignas(32) double shift[1][kBlockSize];
@@ -153,6 +156,7 @@ struct BlockPath {
         return deferred_count;
     }
 
+    // Appends the indices of the lanes that are not `good` to `deferred`.
     static GRIDSHIFT_INLINE void defer(Mask good, int first, int* deferred, int& count) {
         for (int lane = 0, bad = L::lane_bits(good) ^ kAllLanes; lane < N; ++lane) {
             deferred[count] = first + lane;
@@ -160,7 +164,8 @@ struct BlockPath {
         }
     }
 
-    // `found` holds sources if `iterated`, and otherwise shifts.
+    // Writes the outputs, and returns how many points are deferred. `found` holds sources if
+    // `is_iterating`, and otherwise shifts.
     static GRIDSHIFT_INLINE int write_results(const PointArrays& p, bool is_iterating,
                                               bool has_height, double direction,
                                               const double (*found)[kBlockSize],
@@ -180,7 +185,7 @@ struct BlockPath {
             Mask good = L::at_most(L::maximum(L::abs(lat), L::abs(out_lat)), V(90.0));
             if (has_height) good = L::both(good, L::at_most(L::abs(out_height), finite));
             if (L::lane_bits(L::both(good, L::at_most(farthest, V(180.0)))) != kAllLanes) {
-                // A longitude from beyond 180 keeps its turn. One that crosses 180 is declined.
+                // A longitude from beyond 180 keeps its turn. One that crosses 180 is deferred.
                 const V limit = L::select(L::at_most(L::abs(lon), V(180.0)), V(180.0),
                                           V(kMaxUnreducedLongitude));
                 good = L::both(good, L::at_most(farthest, limit));

@@ -1,4 +1,5 @@
-// Built with AVX2. It uses no fused multiply-add, so that every processor gives the same bits.
+// The block path, built with AVX2. It uses no fused multiply-add, so that every processor gives the
+// same bits.
 #include <immintrin.h>
 
 #include "block.hpp"
@@ -16,6 +17,7 @@ GRIDSHIFT_INLINE Four operator+(Four a, Four b) { return _mm256_add_pd(a.v, b.v)
 GRIDSHIFT_INLINE Four operator-(Four a, Four b) { return _mm256_sub_pd(a.v, b.v); }
 GRIDSHIFT_INLINE Four operator*(Four a, Four b) { return _mm256_mul_pd(a.v, b.v); }
 
+// The operations of OneLane (lanes.hpp), on four points at once.
 struct FourLanes {
     static constexpr int kCount = 4;
     using Value = Four;

@@ -1,3 +1,4 @@
+// The block path, built for any processor.
 #include "block.hpp"
 
 namespace gridshift {

@@ -1,4 +1,5 @@
-// The careful path: one point at a time, with every rule for borders, bands and scopes.
+// The general path, forward: finds and interpolates the shift at one point at a time, with every
+// rule for borders, taper bands and scopes.
 #include "field.hpp"
 
 #include <algorithm>
@@ -34,23 +35,25 @@ int64_t clamped_floor(double position, int64_t high) {
 
 int64_t last_mesh(int64_t nodes) { return std::max<int64_t>(nodes - 2, 0); }
 
-// The mesh across the line that `position` lies on, or `mesh` itself if it lies on none.
+// Returns the neighbouring mesh if `position` lies on the line between the two, or else `mesh`.
 int64_t mesh_across(double position, int64_t mesh, int64_t nodes, double tolerance) {
     const double part = position - static_cast<double>(mesh);
     if (part <= tolerance && mesh > 0) return mesh - 1;
     return part >= 1 - tolerance && mesh < last_mesh(nodes) ? mesh + 1 : mesh;
 }
 
+// True if the point lies due north, south, east or west of the sub-grid, and not off a corner.
 bool is_beside(const SubGrid& sub, double lon, double lat) {
     return sub.box.contains(lon, sub.south) || sub.box.contains(sub.centre, lat);
 }
 
+// The nodes of a stencil along one axis, and their weights.
 struct StencilAxis {
     int64_t first;
     int width;
     double weights[4];
 
-    // For an axis round the world, which has no border to slide from.
+    // For an axis that wraps round the world, where no border pushes the stencil inwards.
     StencilAxis(Method method, int64_t mesh, double anchor, double position)
         : width(stencil_width(method)) {
         first = width == 3 ? static_cast<int64_t>(std::floor(anchor + stencil_offset(3)))
@@ -156,7 +159,7 @@ bool ShiftField::has_zeros(const SubGrid& sub) const {
     return false;
 }
 
-// Threads that race ask twice, and get the same answer.
+// Threads that race both run the test, and get the same answer.
 bool ShiftField::has_filler(const SubGrid& sub) const {
     const int number = static_cast<int>(&sub - subgrids_.data());
     std::atomic<ZeroMeaning>& meaning = zero_meanings_[number];

@@ -1,3 +1,4 @@
+// Builds and searches the spatial index of boxes.
 #include "index.hpp"
 
 #include <algorithm>
@@ -72,7 +73,8 @@ BoxIndex::BoxIndex(const std::vector<Box>& boxes) : entries_left_(kMaxEntries) {
                items.size() > 1 ? bins_per_side(items.size(), 32) : 1, 0);
 }
 
-// Lays a raster over `area`. Returns its number, or -1 if there is no room for it.
+// Lays a raster over `area`, with finer ones in its crowded bins. Returns its number, or -1 if it
+// would exceed kMaxEntries.
 std::int32_t BoxIndex::add_raster(const Box& area, const std::vector<NumberedBox>& items, int side,
                                   int depth) {
     BinRaster raster{};

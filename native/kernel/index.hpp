@@ -1,4 +1,5 @@
-// Finds the boxes that may hold a point, in a time that does not grow with their number.
+// A spatial index of boxes in longitude and latitude. It finds the boxes that may contain a point,
+// in a time that does not grow with their number.
 #pragma once
 
 #include <cmath>
@@ -7,12 +8,13 @@
 
 namespace gridshift {
 
-// `lon`, moved by whole turns to lie nearest to `centre`.
+// Returns `lon`, moved by whole turns of 360 degrees to lie nearest to `centre`.
 inline double wrap_near(double lon, double centre) {
     const double away = lon - centre;
     return std::abs(away) <= 180 ? lon : lon - 360 * std::nearbyint(away * (1.0 / 360));
 }
 
+// A range of longitudes and latitudes, or of shifts in them, in degrees.
 struct Box {
     double west, south, east, north;
 
@@ -25,7 +27,7 @@ struct Box {
     }
 };
 
-// side x side bins. A point beyond them counts to the nearest.
+// An area divided into side x side bins. A point beyond it belongs to the nearest bin.
 struct BinRaster {
     double west, south, bins_per_lon, bins_per_lat;
     int side;
@@ -44,12 +46,14 @@ public:
     BoxIndex() = default;
     explicit BoxIndex(const std::vector<Box>& boxes);
 
-    // Positions in `boxes`, ascending. The caller still has to test each box.
+    // Returns the indices of the boxes that may contain the point, ascending. The caller still has
+    // to test each box.
     Candidates candidates_at(double lon, double lat) const;
 
     const BinRaster& top_raster() const { return rasters_[0]; }
     double centre() const { return centre_; }
-    // Per bin of top(): the only box that can be the first to hold a point there, or -1.
+    // Returns, for each bin of top_raster(), the only box that can be the first to contain a point
+    // there, or -1 if there is no such single box.
     const std::int32_t* sole_candidates() const { return sole_candidates_.data(); }
 
 private:
@@ -58,8 +62,8 @@ private:
         std::int32_t id;
     };
     struct Bin {
-        std::uint32_t first, count;
-        std::int32_t finer;
+        std::uint32_t first, count;  // its range in ids_
+        std::int32_t finer;          // the raster that subdivides it, or -1
     };
     std::int32_t add_raster(const Box& area, const std::vector<NumberedBox>& items, int side,
                             int depth);

@@ -1,8 +1,10 @@
-// The careful inverse, for targets on which the block path's plain iteration does not settle:
-// near an edge, a seam or an excluded mesh, or where the field is steep.
+// The general path, inverse. It takes the targets on which the block path's plain iteration does
+// not converge: near an edge, a seam between sub-grids or an excluded mesh, or where the shifts
+// change steeply.
 //
-// The field is smooth only in patches. So Newton's method runs on one layer at a time, then on
-// each patch that could hold the source, and every proposal is judged by the real forward shift.
+// The field is smooth only in patches, each the area in which one stencil applies. So Newton's
+// method runs on one sub-grid at a time, and then on each patch that could contain the source.
+// Every candidate is checked with the real forward shift.
 #include "inverse.hpp"
 
 #include <algorithm>
@@ -10,12 +12,13 @@
 namespace gridshift {
 namespace {
 
-constexpr double kToleranceDegrees = 1e-12;  // degrees
-constexpr double kInsetDegrees = 2e-13;      // degrees; more than the rounding of a longitude
+constexpr double kToleranceDegrees = 1e-12;  // a smaller residual counts as solved
+constexpr double kInsetDegrees = 2e-13;      // more than the rounding of a longitude
 constexpr double kMetresPerDegree = 111'320;
 constexpr double kInexactMetres = 1;
-constexpr int kMaxMeshesTried = 1000;  // tried by their images; bounds the work on wild values
+constexpr int kMaxMeshesTried = 1000;  // bounds the work on a grid of wild values
 
+// Starting points for Newton's method, as fractions of a patch.
 constexpr double kStarts[5][2] = {{0.5, 0.5}, {0.2, 0.2}, {0.8, 0.8}, {0.2, 0.8}, {0.8, 0.2}};
 
 struct LonLat {
@@ -26,7 +29,8 @@ LonLat clamped(LonLat p, const Box& b) {
     return {std::min(std::max(p.lon, b.west), b.east), std::min(std::max(p.lat, b.south), b.north)};
 }
 
-// Moves `p` to where p + shift(p) is the target, or as far as `shift` has values.
+// Returns the point p at which p + shift(p) is the target, or the last estimate if `shift` has no
+// value there. `derivative_step` is in degrees.
 template <class Shift>
 LonLat newton(LonLat target, LonLat p, double derivative_step, Shift shift) {
     for (int step = 0; step < 16; ++step) {
@@ -53,6 +57,7 @@ LonLat newton(LonLat target, LonLat p, double derivative_step, Shift shift) {
     return p;
 }
 
+// The search for the source of one target. It remembers the best candidate so far.
 class SourceSearch {
 public:
     SourceSearch(const ShiftField& field, Interpolation interpolation, LonLat target)
@@ -82,7 +87,8 @@ public:
                           return try_mesh_groups(sub, target_bounds);
                       });
         if (!solved) {
-            // The source lies where one more plain step leads. With a value there, it is a seam.
+            // The source lies where one more plain step leads. If the field has a value there, the
+            // target is in the gap at a seam.
             const LonLat beyond = residual_metres_ < kNoCandidate
                                       ? LonLat{best_.lon - residual_.lon, best_.lat - residual_.lat}
                                       : estimate_;
@@ -129,7 +135,8 @@ private:
         return solved;
     }
 
-    // Solves on one layer alone. An estimate beyond its edge borrows the shift at the edge.
+    // Returns the solution on one sub-grid alone. An estimate beyond its edge borrows the shift at
+    // the edge.
     LonLat solve_on_subgrid(const SubGrid& sub, const Box& shifts) const {
         const double band = has_band(sub);
         const auto shift = [&](LonLat p, double* s) {
@@ -154,7 +161,7 @@ private:
         return newton(target_, {first.lon + turn, first.lat}, derivative_step, shift);
     }
 
-    // The patches along one axis, as multiples of `size` meshes, that may hold the source.
+    // The patches along one axis, each `size` meshes wide, that may contain the source.
     struct PatchRange {
         double first, last;
         PatchRange(double low, double high, double likely, double nodes, double band, double size) {
@@ -167,6 +174,8 @@ private:
         }
     };
 
+    // Tries the patches near the likely source, each from the same fraction of its width and
+    // height.
     bool try_patches(const SubGrid& sub, const Box& shifts, double start_x, double start_y) {
         const double band = has_band(sub);
         may_fold_ |= shifts.east - shifts.west > 3 * sub.lon_step ||
@@ -183,7 +192,7 @@ private:
         return try_patch_range(sub, x_range, y_range, start_x, start_y);
     }
 
-    // Tries the meshes whose images hold the target, wherever they lie.
+    // Tries the meshes whose target boxes contain the target, wherever they lie.
     bool try_mesh_groups(const SubGrid& sub, const TargetBounds& target_bounds) {
         const auto may_contain_target = [&](const Box& target_box) {
             return target_box.west <= target_box.east &&
@@ -214,14 +223,14 @@ private:
         return false;
     }
 
-    // The biquadratic stencil changes in the middle of a mesh.
+    // Returns a patch's width in meshes. The biquadratic stencil changes in the middle of a mesh.
     double patch_size() const { return stencil_width(interpolation_.method) > 2 ? 0.5 : 1; }
 
     bool try_patch_range(const SubGrid& sub, PatchRange x_range, PatchRange y_range, double start_x,
                          double start_y) {
         const double size = patch_size();
         const bool halved = size < 1;
-        // The layer's west edge, in the target's turn.
+        // The sub-grid's west edge, in the same turn of 360 degrees as the target.
         const double west = sub.west + (target_.lon - wrap_near(target_.lon, sub.centre));
         const auto line = [&](double n) {
             return n * size - (halved && std::fmod(n, 2) != 0 ? kHalfBias : 0);
@@ -252,12 +261,13 @@ private:
         const LonLat inside = clamped(p, patch.expanded(-kInsetDegrees, -kInsetDegrees));
         const LonLat within_tolerance = clamped(
             p, patch.expanded(kBorderTolerance - kInsetDegrees, kBorderTolerance - kInsetDegrees));
-        // At a corner, the patch may serve the slack along one axis and not along the other.
+        // At a corner, the border tolerance may apply along one axis and not along the other.
         if (try_source(p) || try_source(inside) || try_source(within_tolerance) ||
             try_source({within_tolerance.lon, inside.lat}) ||
             try_source({inside.lon, within_tolerance.lat}))
             return true;
-        // Under a finer layer this patch is not in force: the nearest of it lies around that layer.
+        // Where a finer sub-grid covers this patch, the nearest points at which the patch applies
+        // lie around that sub-grid's mesh.
         MeshPosition above;
         if (field_.locate(inside.lon, inside.lat, false, above) != kOk || above.subgrid == &sub)
             return false;

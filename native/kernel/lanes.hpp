@@ -1,4 +1,5 @@
-// The portable "vector": one lane. block_avx2.cpp has the same operations on four.
+// The vector operations that the block path is written in, in their portable form with one lane.
+// block_avx2.cpp has the same operations on four lanes.
 #pragma once
 
 #include <cmath>
@@ -12,7 +13,7 @@ namespace gridshift {
 
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
-// Nodes come straight from a file, so they may be unaligned or in the other byte order.
+// Reads a float32 that comes straight from a file, so may be unaligned or in the other byte order.
 static GRIDSHIFT_INLINE float read_node(const char* address, bool swapped) {
     std::uint32_t bits;
     std::memcpy(&bits, address, sizeof bits);
@@ -36,7 +37,7 @@ struct OneLane {
     }
     static void store_integers(std::int64_t* to, Value v) { *to = static_cast<std::int64_t>(v); }
 
-    // Nodes as stored, from address(lane): one float, or two that lie side by side.
+    // Nodes as the file stores them, read from address(lane): one float, or two side by side.
     using RawNode = float;
     using NodeMask = bool;
     template <class Address>

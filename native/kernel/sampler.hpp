@@ -1,7 +1,8 @@
-// Interpolates a field at a block of points, on vectors of L::kCount lanes.
+// The block path's interpolation: a field's shifts at a block of points, on vectors of L::kCount
+// lanes.
 //
-// It first finds every point's stencil and then blends them all, so that the reads of many points
-// overlap. A point that is not ordinary gets NaN.
+// It first finds every point's stencil and then sums them all, so that the memory reads of many
+// points overlap. A point that the block path cannot handle gets NaN.
 #pragma once
 
 #include "transform.hpp"
@@ -12,7 +13,8 @@ namespace {  // each build of this file keeps its own copy
 template <class L, Method kMethod, int kChannels>
 class Sampler {
 public:
-    // `refined` gives the shift at the point's source instead, as far as the nodes at hand tell.
+    // Fills `shift` with the shifts at the points. With `at_source`, the points are targets, and
+    // each gets the shift at its source, as far as the nodes around the target tell.
     static void sample(const ShiftField& field, const FieldView& view, bool taper,
                        const double* lon, const double* lat, int count, bool at_source,
                        const PointArrays& points_to_prefetch, double (*shift)[kBlockSize]) {
@@ -52,8 +54,10 @@ private:
     enum Corner { kStencilCorner, kMeshCorner };
     static constexpr Corner kScopeCorner = W > 2 ? kMeshCorner : kStencilCorner;
 
-    // Both kinds of Layers are told where the stencils start. Then `address` gives what lies
-    // `across` bytes into a row of a point's stencil; `origin` is the part that all points share.
+    // OneSubGrid and SubGridPerPoint are the two ways of addressing nodes, with one interface.
+    // `get` loads a field of each point's sub-grid, and `set` records where the stencils start.
+    // After `finish`, `address` gives the address `across` bytes into a row of a point's stencil;
+    // `origin` is the part of that sum which all points share.
     struct OneSubGrid {
         GRIDSHIFT_INLINE V get(int, double SubGrid::*member) const { return V(subgrid.*member); }
         GRIDSHIFT_INLINE void set(Corner corner, int i, V column, V row) const {
@@ -109,6 +113,7 @@ private:
         return x - V(360.0) * L::whole_turns(x - centre);
     }
 
+    // Fills `subgrids` with the first sub-grid that contains each point.
     static void find_subgrids(const ShiftField& field, const FieldView& view, const double* lon,
                               const double* lat, int count, const SubGrid** subgrids) {
         const BinRaster r = view.raster;
@@ -168,11 +173,12 @@ private:
             if (at_source) refine_towards_source(addressing, reference, count, shift);
     }
 
+    // Finds each point's stencil, and its position in that. Off the lattice, the position is NaN.
     template <class Addressing>
     GRIDSHIFT_INLINE void place_stencils(Addressing& addressing, const FieldView& view, bool taper,
                                          const double* lon, const double* lat, int count) {
-        // Near its border a wide stencil may reach off the lattice, or round it, instead of
-        // sliding.
+        // Near a border, a wide stencil may have to reach into the taper band or round the world,
+        // instead of sliding inwards. Such points are left to the general path.
         const V centre(view.centre), margin(W > 2 && (taper || view.wraps_around) ? 1.0 : 0.0),
             just_below(1 - 2e-16);
         for (int i = 0; i < count; i += N) {
@@ -207,6 +213,8 @@ private:
         weighted_sum<kChannels>(W, x_weights, W, y_weights, sum, read);
     }
 
+    // Reads and sums every point's stencil. `paired` says that a node's two shifts lie side by
+    // side, and `keep_nodes` saves the nodes for refine_towards_source.
     template <class Addressing>
     GRIDSHIFT_INLINE void interpolate_all(const Addressing& addressing, const SubGrid& reference,
                                           bool swapped, bool paired, bool checks_nodes,
@@ -226,7 +234,8 @@ private:
             const auto scope_mark = [&](int lane) {
                 return addressing.address(scope, kScopeCorner, 0, i + lane);
             };
-            // One half of a mark is enough to decline a point. The careful path looks at both.
+            // A no-data mark in one of two values is enough to defer a point. The general path
+            // looks at both.
             typename L::NodeMask marks{};
             if (kChannels == 2) marks = L::equals(L::read(scope_mark, swapped), kNoDataMark);
             V sum[kChannels];
@@ -269,6 +278,7 @@ private:
         }
     }
 
+    // Iterates the inverse on the saved nodes, without reading the grid again.
     template <class Addressing>
     GRIDSHIFT_INLINE void refine_towards_source(const Addressing& addressing,
                                                 const SubGrid& reference, int count,

@@ -1,4 +1,5 @@
-// The interpolation itself, for one point (V = double) or for a vector of points.
+// The interpolation formulas, which both paths use: for one point (V = double) or for a vector of
+// points. A stencil is the square of nodes from which a point's value is interpolated.
 #pragma once
 
 #include "lanes.hpp"
@@ -7,20 +8,22 @@ namespace gridshift {
 
 enum class Method { kBilinear, kBiquadratic, kBicubic, kNatspline };
 
-// Nodes along one axis.
+// Returns the number of nodes along each side of the method's stencil.
 static constexpr int stencil_width(Method method) {
     return method == Method::kBiquadratic ? 3 : method == Method::kBicubic ? 4 : 2;
 }
 
-// In meshes. It makes a nominal half round up whatever rounding did to the position.
+// In meshes. Added so that a point in the middle of a mesh always takes the upper biquadratic
+// stencil, whatever rounding did to its position.
 constexpr double kHalfBias = 1e-9;
 
-// A stencil of this width starts at floor(position + lead).
+// Returns the offset, in meshes, such that the stencil starts at node floor(position + offset).
 static constexpr double stencil_offset(int width) {
     return width == 3 ? kHalfBias - 0.5 : width == 4 ? -1 : 0;
 }
 
-// Weights of the nodes 0 .. width - 1 for the position t: Lagrange's, or the spline's.
+// Fills `w` with the weights of the nodes 0 .. width - 1 for the position t: Lagrange's, or the
+// spline's.
 template <class V>
 static GRIDSHIFT_INLINE void compute_weights(int width, bool spline, V t, V* w) {
     if (width == 1) {
@@ -42,7 +45,8 @@ static GRIDSHIFT_INLINE void compute_weights(int width, bool spline, V t, V* w) 
     }
 }
 
-// For each channel, the weighted sum of what read(row, column, values) gives.
+// Fills `sum`, for each channel, with the weighted sum of the stencil's nodes. read(row, column,
+// values) supplies one node.
 template <int kChannels, class V, class Read>
 static GRIDSHIFT_INLINE void weighted_sum(int columns, const V* x_weights, int rows,
                                           const V* y_weights, V* sum, Read read) {

@@ -1,4 +1,5 @@
-// Where a field sends its points, which tells the careful inverse where to look for a source.
+// Works out where a field's points are shifted to, which tells the general inverse where to look
+// for the source of a target.
 #include <algorithm>
 
 #include "field.hpp"
@@ -90,7 +91,7 @@ Box TargetBounds::shifts_of(std::size_t subgrid, bool tapered) const {
     return s.expanded(s.east - s.west + 1e-4, s.north - s.south + 2e-5);
 }
 
-// Made on first use. Threads that race make it twice: a lock could be left held by a fork.
+// Made on first use. Threads that race each make it, because a fork could leave a lock held.
 const TargetBounds& ShiftField::target_bounds() const {
     if (const TargetBounds* made = target_bounds_.load(std::memory_order_acquire)) return *made;
     TargetBounds target_bounds;

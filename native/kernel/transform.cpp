@@ -1,4 +1,5 @@
-// Cuts the points into blocks, shares them among threads, and finishes what the blocks decline.
+// Cuts the points into blocks, shares the blocks among threads, and sends the points that the block
+// path defers through the general path.
 #include "transform.hpp"
 
 #include <algorithm>
@@ -31,7 +32,7 @@ PointArrays offset_by(const PointArrays& p, std::size_t by) {
             offset(p.status),  offset(p.lon_accuracy), offset(p.lat_accuracy)};
 }
 
-// Leaves the point alone unless the status has a value.
+// Shifts one point in place by the general path. If it gets no value, it is left unchanged.
 Status shift_by_general_path(const ShiftTask& task, double& lon, double& lat, double* height) {
     if (!std::isfinite(lon) || !(std::abs(lat) <= 90) || (height && !std::isfinite(*height)))
         return kInvalid;
@@ -49,7 +50,7 @@ Status shift_by_general_path(const ShiftTask& task, double& lon, double& lat, do
                         : task.horizontal->shift_at(reduced_lon, lat, task.interpolation, shift);
     if (status <= kInexact && height && task.vertical) {
         const double forward_factor = task.direction == Direction::kForward;
-        // A target just beyond the height layer takes the height shift at its source.
+        // A target just beyond the height shifts' extent takes the height shift at its source.
         if (!task.heights_at_target ||
             task.vertical->shift_at(reduced_lon + forward_factor * shift[0],
                                     lat + forward_factor * shift[1], task.interpolation,
@@ -71,6 +72,7 @@ Status shift_by_general_path(const ShiftTask& task, double& lon, double& lat, do
     return status;
 }
 
+// Fills the accuracy arrays with the grid's accuracies at these source positions.
 void add_accuracies(const ShiftTask& task, const PointArrays& p, const double* lon,
                     const double* lat, int count) {
     for (int i = 0; i < count; ++i) {
@@ -82,7 +84,7 @@ void add_accuracies(const ShiftTask& task, const PointArrays& p, const double* l
     }
 }
 
-// For the last few points, which do not fill a vector.
+// Runs the block path on fewer points than fill a vector, by repeating the last one.
 int shift_padded(const ShiftTask& task, const PointArrays& p, int count, int* deferred) {
     double lon[kWidestVector], lat[kWidestVector], heights[kWidestVector];
     double* const height = p.height ? heights : nullptr;
@@ -102,6 +104,7 @@ int shift_padded(const ShiftTask& task, const PointArrays& p, int count, int* de
     return deferred_count;
 }
 
+// Shifts one block by the block path, and then its deferred points by the general path.
 template <class Stop>
 void shift_block_fully(const ShiftTask& task, const PointArrays& p, int count, Stop should_stop) {
     const bool is_iterating = task.horizontal && task.direction == Direction::kInverse;
@@ -117,7 +120,7 @@ void shift_block_fully(const ShiftTask& task, const PointArrays& p, int count, S
         task.horizontal->mark_points_without_shift(p.out_lon, p.out_lat, deferred, deferred_count,
                                                    p.status);
     for (int d = 0; d < deferred_count; ++d) {
-        // On a grid of wild values, one careful inverse can take milliseconds.
+        // On a grid of wild values, the general inverse can take milliseconds for one point.
         if (is_iterating && d % 16 == 15 && should_stop()) return;
         const int i = deferred[d];
         double* const height = p.height ? p.out_height + i : nullptr;
@@ -185,8 +188,8 @@ bool transform(const ShiftTask& task, const PointArrays& points, std::size_t cou
             return stop.load(std::memory_order_relaxed);
         };
         for (;;) {
-            // Long shares first, so that threads seldom fault in the same fresh page; then short
-            // ones, so that they end together.
+            // Long chunks first, so that threads seldom fault in the same fresh page; then short
+            // ones, so that the threads end together.
             const std::size_t left = count - std::min(count, next_unclaimed.load());
             const std::size_t chunk =
                 std::max<std::size_t>(left / (2 * threads) / kPointsPerCheck, 4) * kPointsPerCheck;
