@@ -1,3 +1,5 @@
+// The Python bindings for the geometry of vector files: WKB, Shapefile records and GeoJSON.
+// gridshift/core/_native_geometry.pyi describes the arguments.
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
@@ -16,6 +18,7 @@ using Offsets = Array<const std::int64_t>;
 
 enum class Layout { kWkb, kGeoPackage, kShape };
 
+// Hands the vector's memory over to a NumPy array, without a copy.
 template <class T>
 nb::object as_array(std::vector<T> values) {
     values.reserve(1);  // NumPy wants an address even for nothing
@@ -36,7 +39,8 @@ ShiftedVertices as_shifted(const Numbers& x, const Numbers& y, const Numbers& z)
     return {x.data(), y.data(), z.data(), x.size()};
 }
 
-// A feature of no bytes has no geometry.
+// Reads the vertices of all features or, given `shifted`, overwrites them. A feature of no bytes
+// has no geometry.
 VertexVisitor walk_features(Layout layout, const Array<std::uint8_t>& data, const Offsets& offsets,
                             const ShiftedVertices* shifted, const WkbOptions& options) {
     const nb::gil_scoped_release unlocked;

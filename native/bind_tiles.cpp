@@ -1,4 +1,4 @@
-// Tiled polynomials as Python sees them. gridshift/core/_native.pyi describes the arguments.
+// The Python bindings of the polynomial tiles. gridshift/core/_native.pyi describes the arguments.
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 

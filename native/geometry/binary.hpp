@@ -1,4 +1,5 @@
-// The walkers of binary geometry. Each takes one feature; none changes its size.
+// The walkers of binary geometry. Each shows the vertices of one feature to a VertexVisitor, and
+// updates the feature's own envelope and CRS if the visitor writes. None changes a feature's size.
 #pragma once
 
 #include "geometry/vertices.hpp"

@@ -1,3 +1,4 @@
+// Parses GeoJSON for its coordinates, and writes it again with new ones.
 #include "geometry/geojson.hpp"
 
 #include <optional>
@@ -5,7 +6,8 @@
 namespace gridshift {
 namespace {
 
-// The member in which an object of this type has its coordinates, or null for other types.
+// Returns the name of the member that holds the coordinates in an object of this type, or null if
+// GeoJSON has no such type.
 const char* coordinates_member_of(const std::string& type) {
     if (type == "feature") return "geometry";
     if (type == "featurecollection") return "features";
@@ -79,7 +81,8 @@ GeoJson::GeoJson(std::string_view text, Part part, int max_depth)
     if (!json_.at_end()) json_.fail("not valid JSON: more text follows the end");
 }
 
-// Members come in any order, and the type tells which of them holds coordinates.
+// Returns the next object's type without stepping on. Members come in any order, and the type tells
+// which of them holds coordinates.
 std::string GeoJson::peek_type() const {
     JsonReader ahead = json_;
     std::string found;
@@ -94,6 +97,7 @@ std::string GeoJson::peek_type() const {
     return found;
 }
 
+// Reads a geometry, feature or collection, and returns its type.
 std::string GeoJson::read_object(int level) {
     if (json_.peek() != '{') {
         throw Damage{"this is JSON, but not GeoJSON: an object is expected", json_.value().start};

@@ -1,4 +1,5 @@
-// Finds what must change in GeoJSON, and writes the text again with only that replaced.
+// Finds the coordinates, "bbox" and "crs" members in GeoJSON, and writes the text again with only
+// those replaced.
 #pragma once
 
 #include <array>
@@ -7,8 +8,9 @@
 
 namespace gridshift {
 
-// Finds the top-level "features" array in text that comes a block at a time, and commas in it at
-// which to cut. It follows only strings and brackets; the pieces are checked when they are parsed.
+// Finds the top-level "features" array in text that comes a block at a time, and commas at which to
+// cut it into parts. It follows only strings and brackets; the parts are checked when they are
+// parsed.
 class FeatureFinder {
 public:
     FeatureFinder(std::size_t min_part_bytes, int max_depth)
@@ -28,24 +30,26 @@ private:
     std::string last_name_;  // the start of the last string in the top-level object
 };
 
+// A parsed GeoJSON document, or a part of its "features" array.
 class GeoJson {
 public:
     enum class Part { kDocument, kFirstFeatures, kMoreFeatures };
 
-    // A "crs" or "bbox" member, and the vertices of the object that has it.
+    // A "crs" or "bbox" member, and the range of vertices of the object that has it.
     struct Member {
         TextSpan value;
         std::size_t first = 0, last = 0;
         int level = 0;  // 0 in the outermost objects of the text
     };
     struct BoxMember : Member {
-        TextSpan removal_span;  // with one comma, to remove it
+        TextSpan removal_span;  // the name, the value and one comma
         std::vector<TextSpan> spans;
         std::vector<double> numbers;
     };
+    // The new values that `write` puts into the text.
     struct Changes {
         ShiftedVertices shifted;
-        const double* boxes;                  // six numbers for each; NaN removes it
+        const double* boxes;                  // six numbers for each "bbox"; NaN removes it
         const bool* dropped;                  // for each feature
         std::vector<std::string> crs_values;  // for each "crs"
         std::array<int, 3> decimals;          // negative: the fewest digits that restore the value
@@ -62,6 +66,7 @@ public:
 
 private:
     enum class EditType : std::uint8_t { kX, kY, kZ, kCrs, kBox };
+    // A span of the text that `write` may replace.
     struct Edit {
         TextSpan span;
         std::size_t index;  // of the vertex or the member
@@ -77,8 +82,8 @@ private:
 
     std::string_view text_;
     JsonReader json_;
-    std::vector<Edit> edits_;                // in the text's order
-    std::vector<std::size_t> feature_ends_;  // of each feature
+    std::vector<Edit> edits_;  // in the text's order
+    std::vector<std::size_t> feature_ends_;
 };
 
 }  // namespace gridshift

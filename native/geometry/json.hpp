@@ -1,4 +1,5 @@
-// Steps through JSON and checks its grammar, without building anything.
+// A reader that steps through JSON and checks its grammar. It builds no values, and only tells
+// where each one stands in the text.
 #pragma once
 
 #include <string_view>
@@ -18,7 +19,7 @@ inline std::string too_deep_message(int limit) {
 
 class JsonReader {
 public:
-    // `depth` is that of the brackets which are open around the text.
+    // `depth` is the number of brackets that are already open around the text.
     JsonReader(std::string_view text, int depth, int max_depth)
         : text_(text), depth_(depth), max_depth_(max_depth) {}
 
@@ -28,7 +29,7 @@ public:
     }
     [[noreturn]] void fail(const std::string& cause) const { throw Damage{cause, at_}; }
 
-    // The next character that is not white space, or 0 at the end.
+    // Skips white space, and returns the next character, or 0 at the end.
     char peek() {
         while (current() == ' ' || current() == '\n' || current() == '\r' || current() == '\t')
             ++at_;
@@ -39,6 +40,7 @@ public:
         return is_digit(peek()) || current() == '-' || current() == 'N' || current() == 'I';
     }
 
+    // Steps over `c` and returns true, if that comes next.
     bool accept(char c) {
         if (peek() != c) return false;
         ++at_;
@@ -49,7 +51,7 @@ public:
     }
     bool accept_null() { return peek() == 'n' && accept_word("null"); }
 
-    // Calls `element` before each one of an array, which must step over it.
+    // Steps through an array. Calls `element` at each element, which that must step over.
     template <class Element>
     void array(Element element) {
         open('[');
@@ -60,7 +62,8 @@ public:
         close(']');
     }
 
-    // Likewise for an object, with the name and where it starts. Stops if `member` gives false.
+    // Steps through an object. Calls member(name, offset of the name) at each value, which that
+    // must step over. Stops early if it returns false.
     template <class Member>
     void object(Member member) {
         open('{');
@@ -83,7 +86,8 @@ public:
         return {start, ++at_};
     }
 
-    // A string in lower case, as GDAL ignores case, for comparing with GeoJSON's own words.
+    // Returns the start of a string in lower case, for comparing with GeoJSON's own words. GDAL
+    // ignores their case too.
     std::string lower_case_text(TextSpan quoted) const {
         const std::string_view raw = text({quoted.start + 1, quoted.end - 1});
         std::string plain;
@@ -100,7 +104,7 @@ public:
         return plain;
     }
 
-    // NaN and Infinity are not JSON, but Python and GDAL both write them.
+    // Steps over a number. NaN and Infinity are not JSON, but Python and GDAL both write them.
     TextSpan number() {
         peek();
         const std::size_t start = at_;

@@ -1,10 +1,10 @@
-// The records of a .shp file. M values come last in a record, and are never touched.
+// Walks the records of a .shp file. M values come last in a record, and are never touched.
 #include "geometry/binary.hpp"
 
 namespace gridshift {
 namespace {
 
-// Ten more is the same with Z, and twenty more with M alone.
+// A type's number plus 10 is the same shape with Z, and plus 20 with M alone.
 enum ShapeType {
     kNull = 0,
     kPoint = 1,

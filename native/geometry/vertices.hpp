@@ -1,4 +1,5 @@
-// What the walkers of WKB, Shapefile records and GeoJSON share.
+// What the walkers of WKB, Shapefile records and GeoJSON share: lists of vertices, envelopes,
+// reading of bytes within bounds, and the error for bad input.
 #pragma once
 
 #include <algorithm>
@@ -13,7 +14,7 @@ namespace gridshift {
 
 constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
 
-// Thrown for bad input. `where` is a feature's index, or in text a byte's.
+// Thrown for malformed input. `where` is a feature's index or, in JSON, a byte's offset.
 struct Damage {
     std::string cause;
     std::size_t where = 0;
@@ -22,7 +23,7 @@ struct Damage {
 // The vertices of some features, in the file's order. z is NaN where there is none.
 struct Vertices {
     std::vector<double> x, y, z;
-    std::vector<std::int64_t> feature_starts{0};  // each feature's first vertex, then their number
+    std::vector<std::int64_t> feature_starts{0};  // each feature's first vertex, then the total
 
     void add(double east, double north, double up) {
         x.push_back(east);
@@ -32,13 +33,13 @@ struct Vertices {
     void end_feature() { feature_starts.push_back(static_cast<std::int64_t>(x.size())); }
 };
 
-// The values that take their place.
+// The new coordinates of the vertices, in the same order.
 struct ShiftedVertices {
     const double *x, *y, *z;
     std::size_t count;
 };
 
-// NaN until a value is added. NaN itself is never added.
+// The least and greatest of some values, ignoring NaN. Both are NaN until a value is added.
 struct Range {
     double low = kNoValue, high = kNoValue;
 
@@ -49,6 +50,7 @@ struct Range {
     bool empty() const { return std::isnan(low); }
 };
 
+// The bounding box of a geometry.
 struct Envelope {
     Range x, y, z;
 };
@@ -92,8 +94,8 @@ private:
     std::size_t left_;
 };
 
-// One pass over binary features. Without `moved` it only collects the vertices. With it, it
-// writes the new ones in their place and collects each feature's box.
+// Receives every vertex of some binary features. Without `shifted`, it only collects the vertices.
+// With it, it overwrites them with the new ones, and collects each feature's envelope.
 class VertexVisitor {
 public:
     explicit VertexVisitor(const ShiftedVertices* shifted) : shifted_(shifted) {}
@@ -128,7 +130,7 @@ public:
 
     Envelope box;  // of the feature so far
     Vertices found;
-    std::vector<double> boxes;  // six numbers a feature
+    std::vector<double> boxes;  // for each feature, its least x, y and z, then its greatest
 
 private:
     const ShiftedVertices* shifted_;

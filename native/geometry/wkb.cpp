@@ -1,4 +1,5 @@
-// Well-known binary, as ISO 13249-3 and as PostGIS extends it, and GeoPackage's header before it.
+// Walks well-known binary (WKB), as ISO 13249-3 defines it and as PostGIS extends it, and the
+// header that GeoPackage puts before it.
 #include "geometry/binary.hpp"
 
 namespace gridshift {
@@ -28,9 +29,9 @@ struct Point {
     double x, y;
 };
 
-// An arc from a through b to c may reach beyond all three.
+// Extends the envelope to the arc from a through b to c, which may reach beyond all three.
 void extend_by_arc(Point a, Point b, Point c, Envelope& box) {
-    // From a, which keeps the digits of large coordinates.
+    // Work relative to a, which keeps the digits of large coordinates.
     b = {b.x - a.x, b.y - a.y};
     c = {c.x - a.x, c.y - a.y};
     const bool is_circle = c.x == 0 && c.y == 0;
@@ -95,7 +96,8 @@ private:
     }
     void visit(std::uint8_t* xy) { visitor_.visit(xy, has_z_ ? xy + 16 : nullptr, little_); }
 
-    // Every part has its own byte order and dimensions.
+    // Reads a part's header and returns its WkbType. Every part has its own byte order and
+    // dimensions.
     std::uint32_t read_header() {
         const std::uint8_t order = *bytes_.take(1);
         if (order > 1) throw Damage{"its geometry is not well-known binary"};
@@ -145,7 +147,7 @@ void walk_wkb(ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& option
 }
 
 void walk_geopackage_blob(ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& options) {
-    // The numbers in each kind of envelope: none, xy, xyz, xym and xyzm.
+    // How many numbers the envelope has, by its code: none, xy, xyz, xym and xyzm.
     static constexpr std::size_t kEnvelopeNumbers[] = {0, 4, 6, 6, 8};
     std::uint8_t* const header = bytes.take(8);
     const std::uint8_t flags = header[3];

@@ -29,8 +29,8 @@ struct PointArrays {
 
 // The grid, direction and options of a call, which are the same for all its points.
 struct ShiftTask {
-    const ShiftField *horizontal,
-        *vertical;  // one may be null; without `horizontal`, heights are needed
+    // One may be null. Without `horizontal`, the points must have heights.
+    const ShiftField *horizontal, *vertical;
     const FieldView *horizontal_view, *vertical_view;
     Interpolation interpolation;
     Direction direction;

@@ -1,5 +1,5 @@
-// Lines of numbers in bulk: the nodes of text grids, and the points of the compat commands.
-// gridshift/core/_native_text.pyi describes the arguments.
+// Reads and writes lines of numbers in bulk: the nodes of text grids, and the points of the compat
+// commands. gridshift/core/_native_text.pyi describes the arguments.
 #include <nanobind/stl/tuple.h>
 
 #include <algorithm>
@@ -30,7 +30,8 @@ struct TextRange {
     bool has(char c) const { return std::find(first, last, c) != last; }
 };
 
-// Hands each line that is not blank, less its comment, to take(line, row) until that says no.
+// Calls take(line, row) for each line that is not blank, without its comment, until that returns
+// false or `rows` rows are filled.
 template <class Take>
 ReadProgress for_each_line(const nb::bytes& text, std::size_t offset, std::size_t rows, Take take) {
     require(offset <= text.size(), "offset beyond the text");
@@ -51,7 +52,7 @@ ReadProgress for_each_line(const nb::bytes& text, std::size_t offset, std::size_
     return {at - base, lines, row};
 }
 
-// The number of values, or 0 if the line holds anything else.
+// Reads numbers that blanks separate. Returns how many, or 0 if the line holds anything else.
 std::size_t read_free_form(TextRange line, float* values, std::size_t most) {
     const char decimal_mark = line.has(',') ? ',' : '.';
     std::size_t count = 0;
@@ -61,7 +62,7 @@ std::size_t read_free_form(TextRange line, float* values, std::size_t most) {
     return count;
 }
 
-// Fields of the Fortran form 10.6f, which touch when they are full.
+// Reads fields of Fortran's form 10.6f, which touch when they are full. Returns how many, or 0.
 std::size_t read_fixed_width(TextRange line, float* values, std::size_t most) {
     const auto length = static_cast<std::size_t>(line.last - line.first);
     if (length % 10 || length > most * 10) return 0;
@@ -89,7 +90,8 @@ ReadProgress read_nodes(const nb::bytes& text, std::size_t offset, const Array<f
     });
 }
 
-// How many of the first two words have a decimal comma, if both are numbers that way.
+// Returns how many of the first two words have a decimal comma, or 0 unless both are numbers when
+// read that way.
 int count_decimal_commas(TextRange line) {
     int count = 0;
     for (int i = 0; i < 2; ++i) {
@@ -127,7 +129,8 @@ ReadProgress read_points(const nb::bytes& text, std::size_t offset,
     });
 }
 
-// print(number, value, is_last_column) fills `number` and returns its end.
+// Returns a line of text for each row. print(number, value, is_last_column) fills `number` and
+// returns its end.
 template <class T, class Print>
 nb::bytes write_rows(const Array<const T, 2>& rows, const std::string& separator, Print print) {
     std::string text;

@@ -70,8 +70,8 @@ bool parse_plain(const char* first, const char* last, T& value) {
     return error == std::errc() && end == last && last[-1] != ')';  // not nan(...)
 }
 #else
-// For standard libraries without floating-point from_chars. strtod follows the locale, and
-// takes forms that are not wanted here.
+// The fallback for standard libraries without floating-point from_chars. strtod follows the locale,
+// and accepts forms that are not wanted here.
 template <class T>
 bool parse_plain(const char* first, const char* last, T& value) {
     std::string text;
@@ -97,8 +97,7 @@ bool parse_plain(const char* first, const char* last, T& value) {
 }
 #endif
 
-// True if all of [first, last) is one number in T's range, or nan or inf, with `point` as its
-// decimal mark.
+// True if all of [first, last) is one number in T's range, or nan or inf.
 template <class T>
 bool parse_number(const char* first, const char* last, T& value, char decimal_mark = '.') {
     if (last - first > 1 && *first == '+' && first[1] != '-') ++first;
@@ -116,13 +115,14 @@ bool parse_number(const char* first, const char* last, T& value, char decimal_ma
 
 inline char* print_nan(char* out) { return static_cast<char*>(std::memcpy(out, "nan", 3)) + 3; }
 
-// As printf's %.16g.
+// Prints as printf's %.16g does. Like all print functions here, it returns the end of the text.
 inline char* print_general(char* out, double value) {
     if (std::isnan(value)) return print_nan(out);
     return std::to_chars(out, out + kMaxNumberLength, value, std::chars_format::general, 16).ptr;
 }
 
-// The fewest digits that restore the value, with a decimal point unless it needs an exponent.
+// Prints the fewest digits that restore the value, with a decimal point unless it needs an
+// exponent.
 inline char* print_shortest(char* out, float value) {
     if (std::isnan(value)) return print_nan(out);
     const float size = std::abs(value);
@@ -152,7 +152,8 @@ struct FourDigitTable {
 };
 inline const FourDigitTable kFourDigitTable;
 
-// `count` digits, from 1 to kMost, with leading zeros. It spoils up to three bytes behind them.
+// Prints `count` digits, from 1 to kMaxDigits, with leading zeros. It may overwrite up to three
+// bytes behind them.
 template <int kMaxDigits = 16>
 inline char* print_digits(char* out, std::uint64_t number, int count) {
     if constexpr (kMaxDigits == 4) {
@@ -167,7 +168,7 @@ inline char* print_digits(char* out, std::uint64_t number, int count) {
     }
 }
 
-// As print_fixed, for what its short cut leaves.
+// Prints the values that print_fixed's short cut cannot.
 inline char* print_fixed_slowly(char* out, double value, int decimals, char decimal_mark) {
     if (std::isnan(value)) return print_nan(out);
     char* end =
@@ -178,7 +179,7 @@ inline char* print_fixed_slowly(char* out, double value, int decimals, char deci
     return end;
 }
 
-// As printf's %.*f, for 0 to 17 decimals, except that zero has no sign.
+// Prints as printf's %.*f does, for 0 to 17 decimals, except that zero has no sign.
 GRIDSHIFT_INLINE char* print_fixed(char* out, double value, int decimals, char decimal_mark = '.') {
     const double scaled = std::abs(value) * kPowersOfTen[decimals];
     if (scaled < 1e15 && decimals <= 16) {

@@ -1,4 +1,4 @@
-// Text that is being written.
+// A growing buffer for the text that is being written, and the helpers that fill it.
 #pragma once
 
 #include <cstring>
@@ -9,12 +9,13 @@
 
 namespace gridshift {
 
-// Unlike a vector, it touches no memory before that is used.
+// Returns an array that, unlike a vector, touches no memory before that is used.
 template <class T>
 std::unique_ptr<T[]> uninitialized_array(std::size_t count) {
     return std::unique_ptr<T[]>(new T[count]);
 }
 
+// Copies the text to `at`, and returns its end.
 inline char* append(char* at, std::string_view text) {
     if (text.size() == 1) {  // as between most cells
         *at = text[0];
@@ -30,6 +31,7 @@ public:
     explicit TextBuffer(std::size_t capacity)
         : text_(uninitialized_array<char>(capacity)), capacity_(capacity) {}
 
+    // Returns where to write up to `more` bytes. `commit` then takes the end of what was written.
     char* reserve(std::size_t more) {
         if (size_ + more > capacity_) {
             auto larger = uninitialized_array<char>(capacity_ = 2 * (size_ + more));

@@ -5,6 +5,7 @@
 
 namespace gridshift {
 
+// The actions for a cell. Any other is the index of the text to put in its place.
 constexpr int kKeep = -1, kPrint = -2;
 
 nb::bytes Rows::select(const std::vector<std::size_t>& rows) const {
@@ -42,7 +43,8 @@ nb::bytes Rows::rewrite(const std::vector<Array<const double>>& values,
     return out.bytes();
 }
 
-// The locals let the usual case stay in registers: a char could be stored over any member.
+// Members are copied to locals so that they stay in registers: the compiler must assume that
+// storing a char can change any member.
 void Rows::write_rows(TextBuffer& out, const std::vector<ColumnEdit>& edits,
                       const std::vector<std::string_view>& replacements,
                       const bool* is_dropped) const {
@@ -85,6 +87,7 @@ void Rows::write_rows(TextBuffer& out, const std::vector<ColumnEdit>& edits,
     out.add(between(copied, consumed));
 }
 
+// Prints a number whose decimal mark is also the delimiter, so that it needs quotes.
 char* Rows::append_number_cell(char* at, double value, int decimals, bool quoted) const {
     char number[kMaxNumberLength];
     const std::size_t length = print_fixed(number, value, decimals, decimal_mark_) - number;

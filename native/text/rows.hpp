@@ -1,5 +1,6 @@
-// The coordinate cells in rows of delimited text. gridshift/core/_native_text.pyi describes the
-// arguments. splitting.cpp finds the cells, and rewriting.cpp writes the rows with others.
+// Finds and replaces the coordinate cells in rows of delimited text. splitting.cpp finds the cells,
+// and rewriting.cpp writes the rows with new values in them. gridshift/core/_native_text.pyi
+// describes the public members.
 #pragma once
 
 #include <memory>
@@ -13,6 +14,7 @@
 
 namespace gridshift {
 
+// A chunk of delimited text, with the place and value of the wanted cells in each row.
 class Rows {
 public:
     Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, char decimal_mark,
@@ -58,13 +60,16 @@ public:
     std::vector<std::size_t> spanning;
 
 private:
+    // Offsets in the text of a cell's content.
     struct CellSpan {
         int first, last;
         bool quoted;
     };
+    // Offsets in the text of a row's start, and of the start of the line after it.
     struct RowSpan {
         int first, next;
     };
+    // What `rewrite` is to do with one column, row by row.
     struct ColumnEdit {
         const std::int32_t* actions;
         const double* values;

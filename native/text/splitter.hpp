@@ -1,4 +1,4 @@
-// Splits rows of delimited text into cells.
+// Splits one row of delimited text into cells, with its quotes and blanks, and counts lines.
 #pragma once
 
 #include <algorithm>
@@ -19,7 +19,7 @@ inline int count_lines(const char* at, const char* end) {
     return lines;
 }
 
-// CR and LF each count, so it is at least count_lines.
+// Returns a quick upper bound on count_lines: CR and LF each count.
 inline std::size_t count_line_ends(const char* at, const char* end) {
     std::size_t count = 0;
     for (; end - at >= 128; at += 128) {
@@ -43,9 +43,12 @@ public:
     CellSplitter(const char* at, const char* end, char delimiter, char decimal_mark = '.')
         : at_(at), end_(end), delimiter_(delimiter), decimal_mark_(decimal_mark) {}
 
+    // Reads the next cell. Returns false at the end of the row.
     bool next(Cell& cell) { return !done_ && (next_number(cell) || next_text(cell)); }
 
+    // True if the text ended inside a quoted cell.
     bool has_open_quote() const { return has_open_quote_; }
+    // Returns the number of line breaks inside the quoted cells read so far.
     int inner_lines() const { return inner_lines_; }
     const char* next_row() const {
         const char* at = at_;
@@ -54,7 +57,8 @@ public:
     }
 
 private:
-    // The usual cell, in one pass: a plain number that the delimiter or the line's end follows.
+    // Reads the usual cell in one pass: a plain number, followed by the delimiter or the line's
+    // end.
     bool next_number(Cell& cell) {
         if (at_ == end_ || delimiter_ == '-' || delimiter_ == decimal_mark_) return false;
         const char* const last = scan_decimal(at_, decimal_mark_, cell.value);
@@ -98,7 +102,8 @@ private:
         while (cell.first < cell.last && is_blank(*cell.first)) ++cell.first;
         while (cell.first < cell.last && is_blank(cell.last[-1])) --cell.last;
     }
-    // Between blanks a quote ends with its line at the latest; elsewhere it may span lines.
+    // Returns the quote that closes the cell, or null. If blanks are the delimiter, it must be on
+    // the same line; otherwise a cell may span lines.
     const char* closing_quote() {
         for (const char* at = at_ + 1; at < end_; ++at) {
             if (delimiter_ == ' ' && is_line_end(*at)) return nullptr;

@@ -33,6 +33,7 @@ Rows::Rows(nb::bytes text, char delimiter, std::vector<int> columns, int width, 
     split(end);
 }
 
+// Records the cell's place and value for the row that is being split.
 void Rows::store_cell(std::size_t column, const Cell& cell) {
     double value = cell.value;
     if (std::isnan(value) &&
@@ -44,15 +45,16 @@ void Rows::store_cell(std::size_t column, const Cell& cell) {
     filled_[column * capacity_ + count_] = cell.first < cell.last;
 }
 
-// The words by which the row is longer than the header, if they can belong to the free text.
+// Returns by how many cells the row is longer than the header. They belong to the free text.
 int Rows::count_surplus_cells(CellSplitter splitter) const {
     int cells = 0;
     for (Cell cell; splitter.next(cell);) ++cells;
     return std::max(cells - width_, 0);
 }
 
-// A long list mostly holds only plain numbers, which need little of the care that `split`
-// takes. Returns the start of the first other row. The locals let it all stay in registers.
+// Splits the leading rows that hold only plain numbers, as most of a long list does, without the
+// care that `split` takes. Returns the start of the first other row. Members are copied to locals
+// so that they stay in registers.
 const char* Rows::split_plain_rows() {
     const char delimiter = delimiter_, decimal_mark = decimal_mark_, *const base = base_,
                *row = base;
@@ -127,7 +129,7 @@ void Rows::split(const char* end) {
     }
 }
 
-// "#12;42.5;19.5" is a point with that name, not a comment.
+// True for a line such as "#12;42.5;19.5", which is a point with that name and not a comment.
 bool Rows::is_point_named_with_hash(const char* hash, const char* end, std::size_t found) const {
     const auto has_number = [&](std::size_t column) {
         const std::string_view text = content(column, count_);

@@ -1,4 +1,4 @@
-// The bindings for delimited text.
+// The Python bindings for delimited text. gridshift/core/_native_text.pyi describes the arguments.
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 

@@ -1,4 +1,5 @@
-// Evaluates the polynomials on a vector type Q of four lanes.
+// Evaluates the tiles' polynomials, on any type of vector with four lanes. It is built twice:
+// portably, and with AVX2.
 #pragma once
 
 #include "inlining.hpp"
@@ -7,7 +8,8 @@
 namespace gridshift {
 namespace {  // each build of this file keeps its own copy
 
-// In pairs, as Horner's rule would make each step wait for the last.
+// Returns the polynomial in u and v * v whose n-th coefficient is term(n). It adds the terms in
+// pairs, because Horner's rule would make each step wait for the last.
 template <class Term, class Vector>
 GRIDSHIFT_INLINE Vector polynomial(Term term, Vector u, Vector v2) {
     const auto pair = [&](int n) { return term(n) + term(n + 1) * u; };
@@ -28,10 +30,11 @@ GRIDSHIFT_INLINE std::int32_t tile_number_at(const Tiling& tiling, double x, dou
         .cells[static_cast<std::int64_t>(row) * tiling.columns + static_cast<std::int64_t>(column)];
 }
 
-constexpr std::size_t kRunLength = 256;
+constexpr std::size_t kRunLength = 256;  // points that are evaluated together
 
-// Neighbours in a file mostly share a tile. Then the lanes can hold points, with the same
-// arithmetic for each and no look-ups. False leaves the run as it was.
+// Evaluates a run of points that all lie in one tile, as neighbours in a file mostly do. Then the
+// lanes can hold four points, with the same arithmetic for each and no look-ups. Returns false, and
+// writes nothing, if the points may not all lie in one tile.
 template <class Vector>
 bool evaluate_in_one_tile(const Tiling& tiling, const PlanePoints p) {
     const std::int32_t number = tile_number_at(tiling, p.x[0], p.y[0]);
@@ -62,7 +65,8 @@ bool evaluate_in_one_tile(const Tiling& tiling, const PlanePoints p) {
     return true;
 }
 
-// Where the points may lie in any tiles, the lanes hold the terms of one point.
+// Evaluates points that may lie in any tiles, and returns how many lie in none. The lanes hold the
+// four polynomials of one point.
 template <class Vector>
 std::size_t evaluate_one_by_one(const Tiling tiling, const PlanePoints p, std::size_t count) {
     std::size_t declined = 0;

@@ -1,4 +1,5 @@
-// Built with AVX2. It uses no fused multiply-add, so that every processor gives the same bits.
+// The tiles' polynomials, built with AVX2. It uses no fused multiply-add, so that every processor
+// gives the same bits.
 #include <immintrin.h>
 
 #include "evaluate.hpp"
@@ -6,6 +7,7 @@
 namespace gridshift {
 namespace {
 
+// The Quad of tiles.cpp, in one AVX2 register.
 struct Quad {
     __m256d v;
     Quad(__m256d lanes) : v(lanes) {}

@@ -1,4 +1,4 @@
-// The portable build of the polynomials, and the sharing of points among threads.
+// The portable build of the tiles' polynomials, and the sharing of points among threads.
 #include <algorithm>
 #include <future>
 #include <vector>
@@ -9,6 +9,7 @@
 namespace gridshift {
 namespace {
 
+// A vector of four doubles, in portable code.
 struct Quad {
     double a, b, c, d;
     Quad(double a, double b, double c, double d) : a(a), b(b), c(c), d(d) {}
@@ -17,6 +18,7 @@ struct Quad {
     void store(double* to) const { to[0] = a, to[1] = b, to[2] = c, to[3] = d; }
     Quad operator+(Quad o) const { return {a + o.a, b + o.b, c + o.c, d + o.d}; }
     Quad operator*(Quad o) const { return {a * o.a, b * o.b, c * o.c, d * o.d}; }
+    // Adds up the even and odd parts of one point's two outputs.
     static void store_point(Quad parts, Quad up, const double* origin, double& x, double& y) {
         x = origin[0] + (parts.a + parts.c * up.a);
         y = origin[1] + (parts.b + parts.d * up.b);
@@ -38,7 +40,7 @@ std::size_t evaluate_on_threads(const Tiling& tiling, PlanePoints p, std::size_t
     const std::size_t slice = count / threads;
     std::vector<std::future<std::size_t>> workers;
     for (int t = 1; t < threads; ++t) {
-        // `deferred` lets this thread do the share if the system has no more threads to give.
+        // `deferred` lets this thread do the slice if the system has no more threads to give.
         workers.push_back(std::async(std::launch::async | std::launch::deferred, evaluate_slice,
                                      tiling, p, slice));
         p = {p.x + slice, p.y + slice, p.out_x + slice, p.out_y + slice, p.declined + slice};

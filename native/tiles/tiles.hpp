@@ -1,5 +1,5 @@
-// A smooth map of the plane, such as a projection, as polynomials on square tiles.
-// gridshift/core/tiles.py fits them.
+// Evaluates a smooth map of the plane, such as a projection, from polynomials on square tiles.
+// gridshift/core/polynomial_tiles.py lays the tiles out, and polynomials.py fits them.
 #pragma once
 
 #include <cstddef>
@@ -7,8 +7,8 @@
 
 namespace gridshift {
 
-// A point's place in the tile is (u, v) = ((x, y) - centre) * scale. Each output is
-// origin + even(u, v * v) + v * odd(u, v * v), of degree 7.
+// The polynomials of one tile. A point's position in it is (u, v) = ((x, y) - centre) * scale. Each
+// output is origin + even(u, v * v) + v * odd(u, v * v), of degree 7.
 struct Tile {
     double centre[2], origin[2];
     double scale;
@@ -19,23 +19,25 @@ struct Tile {
     double terms[8 + 6 + 4 + 2][4];
 };
 
-constexpr std::int32_t kNoTile = -1;  // as beyond the cells
+constexpr std::int32_t kNoTile = -1;  // also for a point beyond all cells
 
+// A raster of square cells, which tells the tile that covers each. A tile may cover many cells.
 struct Tiling {
     double west, south, cells_per_unit;
     std::int64_t rows, columns;
-    const std::int32_t* cells;  // the tile of each, or a negative number for none
+    const std::int32_t* cells;  // each cell's index in `tiles`, or a negative number for none
     const Tile* tiles;
 };
 
+// The input and output arrays of a call.
 struct PlanePoints {
     const double *x, *y;
     double *out_x, *out_y;  // they may be the inputs
     std::uint8_t* declined;
 };
 
-// A point without a tile is copied, and `declined` gets its cell's number without the sign, where
-// the others have 0. Returns how many there are.
+// Each of these maps `count` points, and returns how many have no tile. Such a point is copied, and
+// `declined` gets its cell's negative number without the sign. The others get 0 there.
 std::size_t evaluate_portable(const Tiling& tiling, PlanePoints points, std::size_t count);
 std::size_t evaluate_avx2(const Tiling& tiling, PlanePoints points, std::size_t count);
 std::size_t evaluate_on_threads(const Tiling& tiling, PlanePoints points, std::size_t count,
