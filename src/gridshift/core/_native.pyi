@@ -1,3 +1,5 @@
+"""The types of the C++ extension, which is built from native/."""
+
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -8,26 +10,35 @@ from gridshift.core._native_geometry import *  # noqa: F403
 from gridshift.core._native_text import *  # noqa: F403
 
 _Floats: TypeAlias = NDArray[np.floating[Any]]  # float64
-# West, south and the two steps in degrees; node arrays as (rows, columns, 4) bytes, shifts then
-# accuracies; the two shifts' scales; what means no data, or NaN; whether it is top-level; whether
-# 0/0 may be filler; the largest value that is data; the columns round the world, or 0.
+# One sub-grid, or one lattice of height shifts, as the kernel takes it.
 Layer: TypeAlias = tuple[
-    float,
-    float,
-    float,
-    float,
-    Sequence[NDArray[np.uint8]],
-    float,
-    float,
-    float,
-    bool,
-    bool,
-    float,
-    int,
+    float,  # west, in degrees
+    float,  # south
+    float,  # step in longitude
+    float,  # step in latitude
+    Sequence[NDArray[np.uint8]],  # shifts and then accuracies, each as (rows, columns, 4) bytes
+    float,  # the scale of the first shift
+    float,  # the scale of the second shift
+    float,  # the value that means no data, or NaN
+    bool,  # whether it is top-level
+    bool,  # whether a node of 0/0 may be filler
+    float,  # the largest value that is data
+    int,  # the columns in 360 degrees if it wraps round the world, or else 0
 ]
 
 class Kernel:
-    """Layers come in order of precedence. Directions: forward, inverse, inverse in one step."""
+    """The compiled code that shifts points through one grid, reading its nodes in place.
+
+    Args:
+        horizontal: The sub-grids of horizontal shifts. Where they overlap, the earlier one wins.
+        swapped: Whether their nodes are in the other byte order than this machine's.
+        vertical: The lattices of height shifts, in order of precedence too.
+        vertical_swapped: Whether their nodes are in the other byte order.
+        heights_at_target: Whether height shifts are read at the target position, not the source.
+        twins: For each of `vertical`, the index of the sub-grid whose scope it shares, or -1.
+        is_filler: Tells whether the zeros of the sub-grid with this index are filler. It is called
+            when a point first meets a zero there.
+    """
 
     def __init__(
         self,
@@ -36,8 +47,8 @@ class Kernel:
         vertical: Sequence[Layer],
         vertical_swapped: bool,
         heights_at_target: bool,
-        twins: Sequence[int],  # for each vertical layer, the horizontal one on its lattice, or -1
-        is_filler: Callable[[int], bool],  # asked of a layer once a point meets a zero in it
+        twins: Sequence[int],
+        is_filler: Callable[[int], bool],
         /,
     ) -> None: ...
     def arrays(
@@ -51,7 +62,13 @@ class Kernel:
         outputs: Sequence[_Floats],
         status: NDArray[np.uint8],
         accuracies: Sequence[_Floats],
-    ) -> None: ...
+    ) -> None:
+        """Shift arrays of points into `outputs`, and fill `status` and any `accuracies`.
+
+        `direction` is 0 for forward, 1 for inverse and 2 for inverse in one step. `method` is an
+        index into METHODS. With `keep`, a point without a value keeps its input instead of becoming
+        NaN.
+        """
     def point(
         self,
         direction: int,
@@ -61,11 +78,17 @@ class Kernel:
         lon: float,
         lat: float,
         height: float | None,
-    ) -> tuple[float, float, float | None, int]: ...
-    def locate(self, lon: _Floats, lat: _Floats, layer: NDArray[np.int32]) -> None: ...
+    ) -> tuple[float, float, float | None, int]:
+        """Shift one point, and return its longitude, latitude, height and status."""
+    def locate(self, lon: _Floats, lat: _Floats, layer: NDArray[np.int32]) -> None:
+        """Fill `layer` with the index of the sub-grid in use at each point, or -1 for none."""
 
 class Polynomials:
-    """A raster of square cells from a corner, each with its tile's number or a negative one."""
+    """The compiled code that evaluates the polynomial tiles of a map of the plane.
+
+    `cells` is a raster of squares with the side `cell`, from the corner (`west`, `south`). Each
+    holds the row of `tiles` that covers it, or a negative number if none does.
+    """
 
     def __init__(
         self, west: float, south: float, cell: float, cells: NDArray[np.int32], tiles: _Floats, /
@@ -79,9 +102,14 @@ class Polynomials:
         declined: NDArray[np.uint8],
         threads: int,
     ) -> int:
-        """A point without a tile is copied, and marked in `declined`. Returns how many are."""
+        """Map arrays of points, and return how many of them have no tile.
 
-    def point(self, x: float, y: float, /) -> tuple[float, float] | None: ...
+        Such a point is copied, and `declined` gets its cell's number without the sign. The other
+        points get 0 there.
+        """
+
+    def point(self, x: float, y: float, /) -> tuple[float, float] | None:
+        """Return one mapped point, or None if it has no tile."""
 
 def use_avx2(wanted: bool, /) -> bool:
-    """Switch between the two builds of the block path. Returns whether AVX2 is now in use."""
+    """Choose the AVX2 code or the portable code, and return whether AVX2 is now in use."""

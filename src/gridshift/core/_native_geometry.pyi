@@ -1,3 +1,5 @@
+"""The types of the part of `_native` that native/geometry builds. This is no module of its own."""
+
 import enum
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -7,13 +9,18 @@ from numpy.typing import NDArray
 
 _Numbers: TypeAlias = NDArray[np.floating[Any]]  # float64
 _Offsets: TypeAlias = NDArray[np.signedinteger[Any]]  # int64
-# x, y, z (NaN without one); each feature's first vertex, then their number.
+# x, y and z, which is NaN where there is none; then each feature's first vertex, and the total.
 _Vertices: TypeAlias = tuple[_Numbers, _Numbers, _Numbers, _Offsets]
 
 class Damage(ValueError):
-    """Its arguments are the cause, and the index of the feature or, in JSON, of the byte."""
+    """The error for malformed geometry.
+
+    Its arguments are the cause, and the feature's index or, in JSON, the byte's offset.
+    """
 
 class Layout(enum.Enum):
+    """The binary encoding of a feature's geometry. SHAPE is a record of a .shp file."""
+
     WKB = 0
     GEOPACKAGE = 1
     SHAPE = 2
@@ -21,7 +28,7 @@ class Layout(enum.Enum):
 def read_vertices(
     layout: Layout, data: NDArray[np.uint8], offsets: _Offsets, max_depth: int, /
 ) -> _Vertices:
-    """Feature n is data[offsets[n] : offsets[n + 1]]."""
+    """Return the vertices of binary features. Feature n is data[offsets[n] : offsets[n + 1]]."""
 
 def write_vertices(
     layout: Layout,
@@ -34,40 +41,68 @@ def write_vertices(
     srs_id: int,
     /,
 ) -> _Numbers:
-    """Patches `data`. Gives each feature's least x, y and z and then its greatest, or NaN."""
+    """Overwrite the vertices of binary features in `data`, and return their bounding boxes.
+
+    Each box is the least x, y and z and then the greatest, with NaN where there are none.
+    """
 
 class FeatureFinder:
+    """A scanner that finds where to cut the "features" of a large GeoJSON text into parts."""
     def __init__(self, piece_bytes: int, max_depth: int, /) -> None: ...
-    def feed(self, block: bytes, /) -> None: ...
+    def feed(self, block: bytes, /) -> None:
+        """Scan the next block of the text."""
     @property
     def cuts(self) -> list[int]:
-        """In the top-level "features": after its "[", at some commas, and at its "]"."""
+        """The offsets at which to cut "features": after its "[", at some commas, at its "]"."""
     @property
-    def is_complete(self) -> bool: ...
+    def is_complete(self) -> bool:
+        """True once the end of the "features" array has been scanned."""
 
 class JsonPart(enum.Enum):
+    """What a GeoJSON text is: a whole document, or a run of the features in one."""
+
     DOCUMENT = 0
     FIRST_FEATURES = 1
     MORE_FEATURES = 2  # they start with a comma
 
 class GeoJson:
+    """A parsed GeoJSON text, which can be written again with other coordinates."""
     def __init__(self, text: bytes, part: JsonPart, max_depth: int, /) -> None: ...
     @property
     def type(self) -> str:
-        """Of a document, in lower case."""
-    def vertices(self) -> _Vertices: ...
+        """The GeoJSON type of a whole document, in lower case."""
+    def vertices(self) -> _Vertices:
+        """Return the coordinates of all vertices, and where each feature starts among them."""
     def systems(self) -> list[tuple[int, int, int, int, int]]:
-        """Each crs: its value's span, its object's run of vertices, and that object's depth."""
+        """Return five numbers for each "crs" member in the text.
+
+        They are the start and end of its value, the start and end of its object's vertices, and
+        that object's depth.
+        """
     def boxes(self) -> tuple[_Offsets, _Numbers]:
-        """In pairs for each bbox: its object's run of vertices, and its west and east."""
+        """Return two arrays, each with a pair of numbers for every "bbox" member.
+
+        The first has the start and end of its object's vertices, the second its west and east.
+        """
     def write(
         self,
         x: _Numbers,
         y: _Numbers,
         z: _Numbers,
-        boxes: _Numbers,  # (count, 6); NaN removes one
+        boxes: _Numbers,
         dropped: NDArray[np.bool_],
-        labels: Sequence[str],  # for each crs
-        decimals: Sequence[int],  # of x, y and z; -1 is as many as restore the value
+        labels: Sequence[str],
+        decimals: Sequence[int],
         /,
-    ) -> bytes: ...
+    ) -> bytes:
+        """Return the text with new coordinates, boxes and CRSs, and without dropped features.
+
+        Args:
+            x: The new first coordinate of each vertex.
+            y: The new second coordinate.
+            z: The new height.
+            boxes: Six numbers for each "bbox" member. NaN removes the member.
+            dropped: Whether to leave out each feature.
+            labels: The new JSON value of each "crs" member.
+            decimals: The decimals of x, y and z. -1 prints as many as restore the value.
+        """

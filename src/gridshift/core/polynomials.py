@@ -1,7 +1,7 @@
-"""Fits polynomials of degree 7 to a map of the plane, on squares, in the kernel's layout.
+"""The fitting of polynomials of degree 7 to a map of the plane, on square tiles.
 
-All arithmetic is element by element. A matrix product would round by the processor and by the
-number of squares, and a point's result must depend on neither.
+All arithmetic is element by element. A matrix product would round differently with the processor
+and with the number of squares, and a point's result must depend on neither.
 """
 
 from __future__ import annotations
@@ -15,56 +15,66 @@ from gridshift.core.lattice import Floats
 
 PlaneMap: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
-TILE_SIZE = 88  # numbers; see native/tiles/tiles.hpp
+TILE_SIZE = 88  # float64 values in one Tile of native/tiles/tiles.hpp
 # A fit reaches beyond its square, so that the edge of a domain cannot slip in between two checks.
-_REACH = 1.0625
-_COUNT = 8
+_FIT_MARGIN = 1.0625
+_SAMPLES = 8  # along each side of a square, which is one more than the degree
 # cos(k pi / 16) from k = 0 to 8, written out as libraries differ in the last digit.
-_QUARTER = (
+_QUARTER_TURN = (
     1.0, 0.9807852804032304, 0.9238795325112867, 0.8314696123025452, 0.7071067811865476,
     0.5555702330196022, 0.3826834323650898, 0.19509032201612828, 0.0,
 )  # fmt: skip
-_HALF = np.array([*_QUARTER, *(-value for value in _QUARTER[-2::-1])])
-_COSINES = np.concatenate([_HALF, _HALF[-2:0:-1]])
-_NODES, _CHECKS = _HALF[1::2], _HALF[::2]  # Chebyshev's zeros, and the extremes between them
-_DEGREES = np.arange(_COUNT)
-_TO_CHEBYSHEV = _COSINES[np.outer(_DEGREES, 2 * _DEGREES + 1) % 32] * (2 / _COUNT)
+_HALF_TURN = np.array([*_QUARTER_TURN, *(-value for value in _QUARTER_TURN[-2::-1])])
+_COSINES = np.concatenate([_HALF_TURN, _HALF_TURN[-2:0:-1]])
+# A fit is made at Chebyshev's zeros, and checked at the extremes between them.
+_FIT_POINTS, _CHECK_POINTS = _HALF_TURN[1::2], _HALF_TURN[::2]
+_DEGREES = np.arange(_SAMPLES)
+_TO_CHEBYSHEV = _COSINES[np.outer(_DEGREES, 2 * _DEGREES + 1) % 32] * (2 / _SAMPLES)
 _TO_CHEBYSHEV[0] /= 2
-_TO_POWERS = np.zeros((_COUNT, _COUNT))  # a column for each Chebyshev polynomial
+_TO_POWERS = np.zeros((_SAMPLES, _SAMPLES))  # a column for each Chebyshev polynomial
 _TO_POWERS[0, 0] = _TO_POWERS[1, 1] = 1
-for _degree in range(2, _COUNT):
+for _degree in range(2, _SAMPLES):
     _TO_POWERS[:, _degree] = 2 * np.roll(_TO_POWERS[:, _degree - 1], 1) - _TO_POWERS[:, _degree - 2]
-_AT_CHECKS = np.vander(_CHECKS, _COUNT, increasing=True)
-_IS_KEPT = _DEGREES[:, None] // 2 * 2 + _DEGREES < _COUNT  # by the powers of v and of u
+_AT_CHECKS = np.vander(_CHECK_POINTS, _SAMPLES, increasing=True)
+# The terms that a tile has, by the power of v and then of u.
+_IS_KEPT = _DEGREES[:, None] // 2 * 2 + _DEGREES < _SAMPLES
 
 
-def fit(function: PlaneMap, x: Floats, y: Floats, side: float) -> tuple[Floats, Floats]:
-    """A tile for the square around each centre, and its largest error; NaN if `function` fails."""
-    half = side / 2 * _REACH
+def fit_tiles(function: PlaneMap, x: Floats, y: Floats, side: float) -> tuple[Floats, Floats]:
+    """Fit a tile to `function` on the square around each centre (x, y).
+
+    Return the tiles, one a row in the native layout, and the largest error of each. The error is
+    NaN where `function` has no value.
+    """
+    half = side / 2 * _FIT_MARGIN
     with np.errstate(invalid="ignore", over="ignore"):
-        values = _sampled(function, x, y, half * _NODES)
-        origin = values[_COUNT // 2, _COUNT // 2]
-        chebyshev = _both_ways(_TO_CHEBYSHEV, values - origin) * _IS_KEPT[..., None, None]
-        powers = _both_ways(_TO_POWERS, chebyshev)
-        errors = _both_ways(_AT_CHECKS, powers) + origin - _sampled(function, x, y, half * _CHECKS)
+        values = _sample_squares(function, x, y, half * _FIT_POINTS)
+        origin = values[_SAMPLES // 2, _SAMPLES // 2]
+        chebyshev = _multiply_both_axes(_TO_CHEBYSHEV, values - origin) * _IS_KEPT[..., None, None]
+        powers = _multiply_both_axes(_TO_POWERS, chebyshev)
+        errors = (
+            _multiply_both_axes(_AT_CHECKS, powers)
+            + origin
+            - _sample_squares(function, x, y, half * _CHECK_POINTS)
+        )
     tiles = np.zeros((TILE_SIZE, x.size))
     tiles[0], tiles[1], tiles[2:4], tiles[4] = x, y, origin, 1 / half
-    tiles[5] = 0.9999 / (_REACH * _REACH)  # just inside the square, squared
-    terms = [powers[v : v + 2, u] for v in range(0, _COUNT, 2) for u in range(_COUNT - v)]
+    tiles[5] = 0.9999 / (_FIT_MARGIN * _FIT_MARGIN)  # just inside the square, squared
+    terms = [powers[v : v + 2, u] for v in range(0, _SAMPLES, 2) for u in range(_SAMPLES - v)]
     tiles[8:] = np.reshape(terms, (-1, x.size))
     return tiles.T, np.abs(errors).max(axis=(0, 1, 2))
 
 
-def _sampled(function: PlaneMap, x: Floats, y: Floats, offsets: Floats) -> Floats:
-    """By row, column, output and square."""
+def _sample_squares(function: PlaneMap, x: Floats, y: Floats, offsets: Floats) -> Floats:
+    """Return the function's values on a lattice in each square, by row, column, output, square."""
     shape = offsets.size, offsets.size, x.size
     across, up = x + offsets[:, None], y + offsets[:, None, None]
     outputs = function(*(np.broadcast_to(axis, shape).ravel() for axis in (across, up)))
     return np.stack([output.reshape(shape) for output in outputs], axis=2)
 
 
-def _both_ways(matrix: Floats, values: Floats) -> Floats:
-    """Applies the matrix to each of the first two axes."""
+def _multiply_both_axes(matrix: Floats, values: Floats) -> Floats:
+    """Return `values` with the matrix applied along each of its first two axes."""
     for _ in range(2):
         total = np.zeros((len(matrix), *values.shape[1:]))
         for column, row in zip(matrix.T, values, strict=True):
