@@ -1,1 +1,1 @@
-"""Reading and writing of any file: safe writing, text decoding, and where a grid's bytes lie."""
+"""Input and output for any file: safe writing, text decoding, and finding and reading grids."""

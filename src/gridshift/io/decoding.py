@@ -1,4 +1,7 @@
-"""Text as editors save it, turned into chunks of whole lines. All text input passes here."""
+"""Decoding of text files, in any encoding and with any line ends, into chunks of whole lines.
+
+All text input passes through here.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ from gridshift.errors import ArgumentError, FormatError, file_errors
 from gridshift.limits import MAX_LINE_BYTES
 
 _LINE_END = re.compile(rb"\r\n|\r|\n")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -23,18 +26,22 @@ _MARKS = (
 
 
 class Encoding(NamedTuple):
-    """`codec` is None for UTF-8 and code pages, whose bytes pass through as they are."""
+    """The encoding of a text file, and the byte order mark (`mark`) that it starts with, if any.
+
+    `codec` is None for UTF-8 and code pages, whose bytes pass through as they are.
+    """
 
     codec: str | None = None
     mark: bytes = b""
 
     def restore(self, text: bytes) -> bytes:
-        """A chunk in the file's own encoding again."""
+        """Return a chunk of decoded text in the file's own encoding again."""
         return text.decode().encode(self.codec) if self.codec else text
 
 
 def detect_encoding(head: bytes, stated: str | None = None) -> Encoding:
-    for mark, codec in _MARKS:
+    """Return a file's encoding, from its first bytes or else from the name that the user gave."""
+    for mark, codec in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return Encoding(None if codec == "utf-8" else codec, mark)
     # UTF-16 without a mark: digits and Latin letters leave every other byte zero.
@@ -55,7 +62,7 @@ def detect_encoding(head: bytes, stated: str | None = None) -> Encoding:
 
 
 def as_text(raw: bytes) -> str:
-    """A name or a cell. What is not UTF-8 is taken for the Western Windows code page."""
+    """Decode a name or a cell as UTF-8 or, if it is not that, as the Western Windows code page."""
     try:
         return raw.decode()
     except UnicodeDecodeError:
@@ -63,28 +70,36 @@ def as_text(raw: bytes) -> str:
 
 
 def head_as_text(head: bytes) -> str:
+    """Decode a file's first bytes in their detected encoding, replacing any that are invalid."""
     encoding = detect_encoding(head)
     return head[len(encoding.mark) :].decode(encoding.codec or "utf-8", "replace")
 
 
 def normalize_numbers(line: str) -> bytes:
-    """Without the non-breaking spaces and typographic minus signs that word processors bring."""
+    """Return a line of numbers with single plain spaces and ASCII minus signs.
+
+    Word processors put in non-breaking spaces and typographic minus signs.
+    """
     return " ".join(line.replace("−", "-").split()).encode()
 
 
 def line_at(text: bytes, offset: int) -> tuple[bytes, int]:
-    """The line that starts at `offset`, without its end, and where the next one starts."""
+    """Return the line that starts at `offset`, without its end, and where the next one starts."""
     end = _LINE_END.search(text, offset)
     return (text[offset : end.start()], end.end()) if end else (text[offset:], len(text))
 
 
 def count_lines(text: bytes) -> int:
+    """Return the number of line ends in the text. CR, LF and CRLF each count once."""
     ends = text.count(b"\n")
     return ends + text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else ends
 
 
-def _has_waited(stream: BinaryIO) -> bool:
-    """For a stream that does not block, and so gives nothing in a pause as at its end."""
+def _wait_if_nonblocking(stream: BinaryIO) -> bool:
+    """Wait for data if the stream is non-blocking, and return whether it is.
+
+    Such a stream reads as empty during a pause, just as it does at its end.
+    """
     try:
         if sys.platform == "win32" or os.get_blocking(stream.fileno()):
             return False
@@ -97,14 +112,15 @@ def _has_waited(stream: BinaryIO) -> bool:
 
 
 class TextChunks:
-    """Iterates over whole lines in an ASCII-compatible encoding, about a megabyte at a time.
+    """An iterator over a text stream, in chunks of whole lines of about a megabyte.
 
-    From a pipe it yields what has arrived, so a line can be answered before the next is sent.
+    The chunks are in an ASCII-compatible encoding. From a pipe it yields what has arrived, so a
+    line can be answered before the next is sent.
     """
 
     def __init__(self, stream: BinaryIO, name: str, encoding: str | None = None) -> None:
         self.name = name
-        self.bytes_read = self._reported = 0
+        self.bytes_read = self._bytes_reported = 0
         self._stream = stream
         self._read_some = getattr(stream, "read1", stream.read)
         self._head = self._read()
@@ -113,19 +129,19 @@ class TextChunks:
         self.encoding = detect_encoding(self._head, encoding)
 
     def take_progress(self) -> int:
-        """The bytes read since the last call."""
-        new, self._reported = self.bytes_read - self._reported, self.bytes_read
+        """Return the number of bytes read from the stream since the last call."""
+        new, self._bytes_reported = self.bytes_read - self._bytes_reported, self.bytes_read
         return new
 
     def _read(self) -> bytes:
         with file_errors(self.name, "read it"):
             data: bytes = self._read_some(MAX_LINE_BYTES)
-            if not data and _has_waited(self._stream):
+            if not data and _wait_if_nonblocking(self._stream):
                 data = self._read_some(MAX_LINE_BYTES)
         self.bytes_read += len(data)
         return data
 
-    def _decoded(self) -> Iterator[bytes]:
+    def _read_decoded(self) -> Iterator[bytes]:
         data, codec = self._head[len(self.encoding.mark) :] or self._read(), self.encoding.codec
         decoder = codecs.getincrementaldecoder(codec)() if codec else None
         while True:
@@ -141,7 +157,7 @@ class TextChunks:
 
     def __iter__(self) -> Iterator[bytes]:
         pending, done = b"", 0
-        for data in self._decoded():
+        for data in self._read_decoded():
             first_end = _LINE_END.search(data)
             more = first_end.start() if first_end else len(data)
             if len(pending) + more > MAX_LINE_BYTES and not pending.endswith(b"\r"):

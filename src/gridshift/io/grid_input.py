@@ -1,4 +1,4 @@
-"""Where a grid's bytes come from: a path, a bare name, bytes or an open file."""
+"""Access to a grid file's bytes, given a path, a bare file name, bytes or an open file."""
 
 from __future__ import annotations
 
@@ -20,11 +20,22 @@ Buffer: TypeAlias = "bytes | mmap.mmap"
 
 
 def is_worth_mapping(size_bytes: int) -> bool:
+    """True if a file of this size is better mapped into memory than read whole."""
     return size_bytes > 32 << 20
 
 
 class GridInput:
-    """A file's content. `lazy` says whether `buffer` maps it; None does so if it is large."""
+    """A grid file that is about to be read: its name, its bytes, and the user's options for it.
+
+    Attributes:
+        name: What messages call the file.
+        path: Where the file is, or None if it was given as bytes or as an open file.
+        size: Its length in bytes.
+        head: Its first 64 KiB, by which its format is recognised.
+        lazy: Whether `buffer` maps the file into memory. None maps it only if it is large.
+        kind: The grid's kind, if the user named it.
+        extent: What the grid will be cropped to, so that a reader may leave out the rest.
+    """
 
     def __init__(
         self,
@@ -34,8 +45,8 @@ class GridInput:
         kind: str | None = None,
         extent: Sequence[float] | None = None,
     ) -> None:
-        self.extent = extent  # the grid will be cropped to it, so a reader may leave out the rest
-        self.kind = kind  # of the grid, if the user names it
+        self.extent = extent
+        self.kind = kind
         self.path: str | None = None
         self._content: bytes | None = None
         if isinstance(given, str | os.PathLike):
@@ -61,19 +72,22 @@ class GridInput:
 
     @functools.cached_property
     def text(self) -> str:
-        """The head, decoded as well as can be."""
+        """The file's first 64 KiB as text, with any invalid bytes replaced."""
         return head_as_text(self.head)
 
     @property
     def is_text(self) -> bool:
+        """True if the file starts like text, that is, without NUL characters."""
         return "\0" not in self.text[:256]
 
     def stream(self) -> BinaryIO:
+        """Return a new binary stream over the whole file, which the caller must close."""
         if self._content is not None:
             return io.BytesIO(self._content)
         return open(self.name, "rb")
 
     def buffer(self) -> Buffer:
+        """Return the file's whole content, as bytes or as a read-only memory map."""
         if self._content is not None:
             return self._content
         with file_errors(self.name, "read it"), self.stream() as file:
@@ -83,7 +97,7 @@ class GridInput:
 
 
 def find_grid_file(name: str) -> str:
-    """The path itself, or for a bare name that is not here, the first match in PROJ's folders."""
+    """Return a grid file's path, looking for a bare name in the grid folders if it is not here."""
     if "\0" in name:
         raise ArgumentError(f"{name!r} is not a file name")
     if os.path.lexists(name):
@@ -102,7 +116,10 @@ def find_grid_file(name: str) -> str:
 
 
 def find_ignoring_case(folder: str, name: str) -> str | None:
-    """That file in that folder, ignoring case unless the exact name is there."""
+    """Return the path of the file with this name in the folder, or None if there is none.
+
+    The exact name is preferred; otherwise upper and lower case count as the same.
+    """
     if os.path.isfile(os.path.join(folder, name)):
         return os.path.join(folder, name)
     try:
@@ -113,7 +130,7 @@ def find_ignoring_case(folder: str, name: str) -> str | None:
 
 
 def grid_folders() -> Iterator[str]:
-    """Ours, then PROJ's in its own order."""
+    """Yield the folders to search for grids: GRIDSHIFT_DATA, then PROJ's in PROJ's own order."""
     environ = os.environ
     for variable in ("GRIDSHIFT_DATA", "PROJ_USER_WRITABLE_DIRECTORY"):
         yield from filter(None, environ.get(variable, "").split(os.pathsep))

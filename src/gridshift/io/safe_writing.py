@@ -1,4 +1,4 @@
-"""Writes that either finish or leave the old file whole."""
+"""Safe writing of files: a write either finishes, or leaves the old file whole."""
 
 from __future__ import annotations
 
@@ -22,61 +22,65 @@ from gridshift.io.syncing import Syncer, sync
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
-_SCRATCH, _SET_ASIDE = ".gridshift-tmp", ".gridshift-old"
+_SCRATCH_SUFFIX, _BACKUP_SUFFIX = ".gridshift-tmp", ".gridshift-old"
 _DESCRIPTOR_FOLDER = re.compile(r"/dev/fd|/proc/(\d+)(?:/task/\d+)?/fd")
-_MOST_LINKS = 40
+_MAX_LINKS = 40
 _BYTES_PER_SYNC = 2 << 20
 # On Windows a virus scanner or an indexer often holds a new file for a moment.
 _WAITS_SECONDS = (0.01, 0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ()
 
 
-class _Staged(NamedTuple):
+class _StagedOutput(NamedTuple):
     """An output that is whole and synced, and waits to be renamed."""
 
     name: str  # as the user gave it
     parts: list[tuple[str, str]]  # temporary and final paths; the main file is last
-    stale: list[str]
+    stale: list[str]  # files that belong to the old output, and are removed with it
 
 
-_batch: ContextVar[tuple[list[_Staged], contextlib.ExitStack]] = ContextVar("batch")
+_pending_outputs: ContextVar[tuple[list[_StagedOutput], contextlib.ExitStack]] = ContextVar(
+    "pending_outputs"
+)
 
 
 @contextlib.contextmanager
 def writing_together() -> Iterator[None]:
-    """The files that are written inside appear at its end: all of them, or none."""
-    staged: list[_Staged] = []
+    """Make the files that are written in this block appear at its end: all of them, or none."""
+    staged: list[_StagedOutput] = []
     with contextlib.ExitStack() as cleanup:
-        cleanup.callback(_batch.reset, _batch.set((staged, cleanup)))
+        cleanup.callback(_pending_outputs.reset, _pending_outputs.set((staged, cleanup)))
         yield
         if staged:
-            _put_in_place(staged, cleanup)
+            _rename_into_place(staged, cleanup)
 
 
 @contextlib.contextmanager
 def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
-    """Give a temporary path to write. On success it is synced and renamed over `path`.
+    """Yield a temporary path to write to. On success, sync it and rename it over `path`.
 
-    It has the target's own name, in a hidden folder beside the target, so that libraries which
-    go by the extension or add files of their own (a Shapefile's parts) work unchanged. Old and
-    new parts are never to be seen beside the main file together.
+    It has the target's own name, in a hidden folder beside the target, so that libraries which go
+    by the extension or add files of their own (a Shapefile's parts) work unchanged. Whenever the
+    main file is there, the files beside it are all old or all new.
 
     Args:
-        stale: Paths that go with the old file, such as its index. It is read after the block.
+        path: The file to create or replace.
+        stale: Files to remove along with the old one, such as its index. The iterable is read
+            after the block.
     """
     name = os.fspath(path)
     with contextlib.ExitStack() as stack:
-        if _batch.get(None) is None:
+        if _pending_outputs.get(None) is None:
             stack.enter_context(writing_together())
         stack.enter_context(file_errors(name, "write it"))
-        staged, cleanup = _batch.get()
+        staged, cleanup = _pending_outputs.get()
         if is_stream(name):
             raise FileError(f"{name}: cannot write it: this format needs a file, not a stream")
         if os.path.isdir(name) or not os.path.basename(name):
             raise FileError(f"{name}: cannot write it: it names a folder")
         folder, base = os.path.split(os.path.realpath(name))  # a link keeps pointing at its file
-        scratch = tempfile.mkdtemp(prefix=f".{base[:40]}.", suffix=_SCRATCH, dir=folder)
+        scratch = tempfile.mkdtemp(prefix=f".{base[:40]}.", suffix=_SCRATCH_SUFFIX, dir=folder)
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        with _unnamed(scratch, name):
+        with _hiding_scratch_path(scratch, name):
             yield os.path.join(scratch, base)
         parts = [
             (os.path.join(scratch, part), os.path.join(folder, part))
@@ -86,32 +90,36 @@ def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
         for new, old in parts:
             _copy_mode(old, new)
         if parts:
-            staged.append(_Staged(name, parts, list(stale)))
+            staged.append(_StagedOutput(name, parts, list(stale)))
 
 
 @contextlib.contextmanager
 def writing(
     path: PathLike, *, seeks: bool = False, stale: Iterable[str] = ()
 ) -> Iterator[BinaryIO]:
-    """As `replacing`, with the file open. A stream has nothing to lose, and is written through.
+    """Yield an open binary file that replaces `path` if the block succeeds.
+
+    A pipe or a device has no old content to lose, and is written to directly.
 
     Args:
-        seeks: The format cannot be written from front to back, so a stream is refused.
+        path: The file to create or replace.
+        seeks: Whether the writer must seek, in which case a pipe or a device is refused.
+        stale: Files to remove along with the old one, such as its index.
     """
     name = os.fspath(path)
     with contextlib.ExitStack() as stack:
         stack.enter_context(file_errors(name, "write it"))
-        raw: _File
+        raw: _ErrorKeepingFile
         if seeks or not is_stream(name):
             scratch = stack.enter_context(replacing(name, stale=stale))
             raw = _DiskFile(scratch, stack.enter_context(Syncer()))
-        elif (descriptor := _descriptor(name)) is not None:
+        elif (descriptor := _open_descriptor_of(name)) is not None:
             if sys.stdout:
                 sys.stdout.flush()
             # Opened anew by its name, a file behind `>>` would be emptied.
-            raw = _Stream(os.dup(descriptor), "wb")
+            raw = _UnseekableFile(os.dup(descriptor), "wb")
         else:
-            raw = _Stream(name, "ab")
+            raw = _UnseekableFile(name, "ab")
         try:
             with io.BufferedWriter(raw) as file:
                 yield file
@@ -122,8 +130,11 @@ def writing(
             raise raw.failure
 
 
-class _File(io.FileIO):
-    """Keeps the system's error, which a format's library may swallow or blame on the input."""
+class _ErrorKeepingFile(io.FileIO):
+    """A file that remembers the first error in writing to it.
+
+    A format's library may swallow that error, or blame it on the input.
+    """
 
     failure: OSError | None = None
 
@@ -135,7 +146,7 @@ class _File(io.FileIO):
             raise
 
 
-class _DiskFile(_File):
+class _DiskFile(_ErrorKeepingFile):
     def __init__(self, path: str, syncer: Syncer) -> None:
         super().__init__(path, "wb")
         self._path, self._syncer, self._unsynced = path, syncer, 0
@@ -149,26 +160,31 @@ class _DiskFile(_File):
         return count
 
 
-class _Stream(_File):
-    """Even where there is a file behind it, what that held before is not ours to seek in."""
+class _UnseekableFile(_ErrorKeepingFile):
+    """A stream that is written from where it stands.
+
+    Even if there is a file behind it, what that held before is not ours to seek in.
+    """
 
     def seekable(self) -> bool:
         return False
 
 
 def is_stream(path: PathLike) -> bool:
-    """Whether it is a pipe, a device, or a name such as /dev/stdout for a file that is open."""
-    if _descriptor(os.fspath(path)) is not None:
+    """True if the path is a pipe, a device, or a name such as /dev/stdout for an open file."""
+    if _open_descriptor_of(os.fspath(path)) is not None:
         return True
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def is_same_file(a: str, b: str) -> bool:
+    """True if both paths exist and lead to one file."""
     return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
 
 
 def is_leftover(name: str) -> bool:
-    return name.endswith(_SCRATCH)
+    """True if this is the name of a writer's temporary folder, which a kill may leave behind."""
+    return name.endswith(_SCRATCH_SUFFIX)
 
 
 def remove_leftovers(paths: Iterable[str]) -> None:
@@ -180,9 +196,9 @@ def remove_leftovers(paths: Iterable[str]) -> None:
                 shutil.rmtree(os.path.join(folder, entry), ignore_errors=True)
 
 
-def _descriptor(name: str) -> int | None:
-    """The number of this process's open file that the name leads to, as /dev/stdout does to 1."""
-    for _ in range(_MOST_LINKS):
+def _open_descriptor_of(name: str) -> int | None:
+    """Return the file descriptor that a name such as /dev/stdout stands for, or else None."""
+    for _ in range(_MAX_LINKS):
         folder, base = os.path.split(name)
         found = _DESCRIPTOR_FOLDER.fullmatch(os.path.realpath(folder))
         if found and base.isdecimal() and found[1] in (None, str(os.getpid())):
@@ -194,8 +210,11 @@ def _descriptor(name: str) -> int | None:
 
 
 @contextlib.contextmanager
-def _unnamed(scratch: str, name: str) -> Iterator[None]:
-    """Libraries name the file that they were given, which the user has never heard of."""
+def _hiding_scratch_path(scratch: str, name: str) -> Iterator[None]:
+    """Put the output's own folder in place of the temporary one in any error message.
+
+    Libraries name the file that they were given, which the user has never heard of.
+    """
     try:
         with file_errors(name, "write it"):
             yield
@@ -205,23 +224,27 @@ def _unnamed(scratch: str, name: str) -> Iterator[None]:
         raise
 
 
-def _put_in_place(staged: list[_Staged], cleanup: contextlib.ExitStack) -> None:
-    """One rename is atomic. For several, the old files step aside first, and can come back."""
+def _rename_into_place(staged: list[_StagedOutput], cleanup: contextlib.ExitStack) -> None:
+    """Rename finished outputs over their targets: all of them, or none.
+
+    One rename is atomic. For several, the old files first move to a backup folder, from which they
+    come back on a failure.
+    """
     renames: list[tuple[str, str, str]] = []  # the output's name, from, to
-    asides = []
+    backups = []
     for output in staged:
         *others, main = (final for _, final in output.parts)
         # A lone last file is simply replaced, since nothing can fail after it.
-        leaving = [main] if others or output is not staged[-1] else []
-        leaving += [*others, *(path for path in output.stale if not is_same_file(path, main))]
-        if leaving := [path for path in leaving if os.path.isfile(path)]:
+        old_files = [main] if others or output is not staged[-1] else []
+        old_files += [*others, *(path for path in output.stale if not is_same_file(path, main))]
+        if old_files := [path for path in old_files if os.path.isfile(path)]:
             # Not hidden: after a kill between two renames, this is where the old files are.
             folder, base = os.path.split(main)
             with file_errors(output.name, "write it"):
-                asides.append(tempfile.mkdtemp(_SET_ASIDE, f"{base[:40]}.", folder))
-            cleanup.callback(_remove_if_empty, asides[-1])
-            places = {os.path.basename(path): path for path in leaving}
-            renames += [(output.name, places[p], os.path.join(asides[-1], p)) for p in places]
+                backups.append(tempfile.mkdtemp(_BACKUP_SUFFIX, f"{base[:40]}.", folder))
+            cleanup.callback(_remove_if_empty, backups[-1])
+            places = {os.path.basename(path): path for path in old_files}
+            renames += [(output.name, places[p], os.path.join(backups[-1], p)) for p in places]
         renames += [(output.name, *part) for part in output.parts]
     try:
         for name, source, target in renames:
@@ -236,12 +259,15 @@ def _put_in_place(staged: list[_Staged], cleanup: contextlib.ExitStack) -> None:
         raise
     for folder in {os.path.dirname(output.parts[-1][1]) for output in staged}:
         _sync_folder(folder)
-    for aside in asides:
-        shutil.rmtree(aside, ignore_errors=True)
+    for backup in backups:
+        shutil.rmtree(backup, ignore_errors=True)
 
 
 def spool_folder(target: str) -> str | None:
-    """Where large output waits: on the target's disk, as the system's folder may be in memory."""
+    """Return the folder for an output's large temporary files, or None for the system's own.
+
+    It is on the target's disk, because the system's folder may be in memory.
+    """
     return None if is_stream(target) else os.path.dirname(os.path.realpath(target))
 
 
@@ -264,6 +290,7 @@ def _remove_if_empty(folder: str) -> None:
 
 
 def _copy_mode(old: str, new: str) -> None:
+    """Give the new file the old one's owner and permissions, as far as the system allows."""
     if sys.platform == "win32":  # its only mode is read-only, and such a file is not replaced
         return
     with contextlib.suppress(FileNotFoundError):
