@@ -1,4 +1,7 @@
-"""python -m fuzz TARGET CORPUS [libFuzzer's options]. fuzz/run builds for it and calls it."""
+"""The fuzzer's entry point: python -m fuzz TARGET CORPUS [libFuzzer's options].
+
+Without arguments it lists the targets. fuzz/run builds the extension for it, and calls it.
+"""
 
 import importlib
 import pkgutil

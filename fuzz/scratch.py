@@ -11,5 +11,6 @@ GRID = support.wavy_grid((-70, 10, 20, 60), step=10, heights=True)
 
 
 def file_of(name, data):
+    """Write the data to a file of this name in the scratch folder, and return its path."""
     (FOLDER / name).write_bytes(data)
     return FOLDER / name

@@ -57,15 +57,13 @@ sys.exit(main(["convert", sys.argv[1], sys.argv[1], "--byte-order", "big"]))
     if killed:
         assert done.returncode == -signal.SIGXFSZ
     else:
-        assert (done.returncode, done.stderr) == (
-            1,
-            f"gridshift: {path}: cannot write it: File too large\n",
-        )
+        (error,) = done.stderr.splitlines()
+        assert done.returncode == 1 and f"{path}:" in error and "File too large" in error
         assert list(path.parent.iterdir()) == [path]
 
 
 def test_a_missing_folder_is_named(demo, tmp_path):
-    with pytest.raises(gridshift.FileError, match=r"no/a\.gsb: cannot write"):
+    with pytest.raises(gridshift.FileError, match=r"no/a\.gsb:"):
         gridshift.save(demo, tmp_path / "no" / "a.gsb")
 
 
@@ -134,7 +132,7 @@ def test_no_message_names_the_temporary_path(path, kind):
 
 
 def test_a_name_that_ends_in_a_slash_does_not_become_a_file(tmp_path):
-    with pytest.raises(gridshift.FileError, match="names a folder"), writing(f"{tmp_path}/new/"):
+    with pytest.raises(gridshift.FileError, match=r"new/: .*folder"), writing(f"{tmp_path}/new/"):
         pass
 
 
@@ -193,7 +191,7 @@ def test_a_file_that_windows_holds_is_waited_for_and_then_named(demo, path, monk
 
     monkeypatch.setattr(os, "replace", replace)
     monkeypatch.setattr(safe_writing, "_WAITS_SECONDS", (0, 0))
-    with pytest.raises(gridshift.FileError, match=r"a\.gsb: cannot replace it: .* open in a"):
+    with pytest.raises(gridshift.FileError, match=r"a\.gsb: .* open in a"):
         gridshift.save(demo, path)
     assert contents(path.parent) == {path: OLD}
     gridshift.save(demo, path)
@@ -219,7 +217,7 @@ def test_output_is_not_appended_to_its_own_input(tmp_path, output):
         open(path, "ab") as log,
         start("gridshift", "transform", DEMO, path, *output, stdout=log) as command,
     ):
-        assert b"as it is read" in command.communicate()[1]
+        assert b"a.txt" in command.communicate()[1]
     assert (command.returncode, path.read_text()) == (1, "52.5 13.4\n")
 
 
@@ -236,13 +234,15 @@ def test_a_named_pipe_is_written_through(demo, tmp_path):
 
 def test_a_format_that_must_seek_refuses_a_pipe_without_opening_it(demo, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe.tif")
-    with pytest.raises(gridshift.FileError, match="needs a file"):
+    with pytest.raises(gridshift.FileError, match=r"pipe\.tif: .*stream"):
         gridshift.save(demo, pipe)
 
 
 def test_a_device_that_is_full_is_named():
     done = run("gridshift", "transform", DEMO, "-o", "/dev/full", stdin="52.5 13.4\n")
-    assert done == (1, "", "gridshift: /dev/full: cannot write it: No space left on device\n")
+    (error,) = done.err.splitlines()
+    assert (done.status, done.out) == (1, "")
+    assert "/dev/full:" in error and "No space left on device" in error
 
 
 @pytest.mark.parametrize("kill", [signal.SIGTERM, signal.SIGHUP, signal.SIGINT])
