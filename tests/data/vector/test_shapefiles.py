@@ -196,6 +196,23 @@ def test_a_zip_keeps_its_members_and_each_shapefile_is_patched(tmp_path):
         assert "POINT (1.0625 0.96875)" in seen and "ETRS89" in seen
 
 
+@pytest.mark.parametrize("encoding", ["cp437", "cp866", "shift_jis", "utf-8"])
+def test_names_in_an_unstated_code_page_keep_their_bytes(tmp_path, encoding):
+    stems = ("Köln", "Kéln") if encoding == "cp437" else ("Киев", "Омск")
+    first, second = (stem.encode(encoding) for stem in stems)
+    placeholders = "Q" * len(first), "W" * len(second)
+    source = write(tmp_path / f"{placeholders[0]}.shp", POINTS[:1])
+    source.with_suffix(".prj").unlink()
+    path = zipped(tmp_path / "a.zip", source, **{f"{placeholders[1]}.txt": b"1", "東京": b"2"})
+    data = path.read_bytes().replace(placeholders[0].encode(), first)
+    path.write_bytes(data.replace(placeholders[1].encode(), second))
+    gridshift.transform_file(FLAT, path, path, from_crs=4314, **ETRS)
+    with zipfile.ZipFile(path, metadata_encoding=encoding) as archive:
+        assert archive.testzip() is None
+        assert {f"maps/{stems[0]}.shp", f"maps/{stems[0]}.prj"} < set(archive.namelist())
+        assert (archive.read(f"{stems[1]}.txt"), archive.read("東京")) == (b"1", b"2")
+
+
 def test_a_shapefile_goes_into_a_zip_and_out_of_it_as_it_is(tmp_path):
     source, grid = write(tmp_path / "a.shp", POINTS[::2]), still_grid(tmp_path)
     gridshift.transform_file(grid, source, tmp_path / "b.shp.zip", **ETRS)

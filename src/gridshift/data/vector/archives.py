@@ -16,11 +16,12 @@ from gridshift.data.request import Request
 from gridshift.data.vector import shapefiles
 from gridshift.data.vector.features import WrittenLayer
 from gridshift.data.vector.shapefile_parts import ENDINGS, part_path
+from gridshift.data.vector.zip_writer import ZipWriter, writing_zip
 from gridshift.errors import FormatError, file_errors, printable, quoted, warn
 from gridshift.io.safe_writing import replacing
 from gridshift.limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, SMALL_UNPACKED_BYTES
 
-_ENCRYPTED, _UTF8_NAME = 0x1, 0x800  # among a member's flags
+_ENCRYPTED = 0x1  # among a member's flags
 _BLOCK_BYTES = 1 << 20
 _UNSHIFTED_ENDINGS = (".gpkg", ".geojson", ".kml", ".gml", ".dxf", ".las", ".laz", ".tif", ".zip")
 # NotImplementedError is for a feature that Python lacks.
@@ -28,33 +29,12 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Va
 Members = dict[str, zipfile.ZipInfo]  # of one Shapefile, by their endings
 
 
-class _Entry(zipfile.ZipInfo):
-    """Keeps the bytes of a name in an unstated code page, which zipfile would recode as cp437."""
-
-    def _encodeFilenameFlags(self) -> tuple[bytes, int]:
-        if self.has_utf8_name:
-            return self.filename.encode(), self.flag_bits | _UTF8_NAME
-        return self.filename.encode("cp437"), self.flag_bits
-
-    has_utf8_name = True
-
-    @classmethod
-    def like(cls, old: zipfile.ZipInfo, name: str) -> _Entry:
-        new = cls(name, old.date_time)
-        for field in ("compress_type", "comment", "create_system", "external_attr", "file_size"):
-            setattr(new, field, getattr(old, field))
-        # Python may have taken the name from an extra field, which is not copied.
-        is_recoded = name.encode("cp437", "replace").decode("cp437") != name
-        new.has_utf8_name = bool(old.flag_bits & _UTF8_NAME) or is_recoded
-        return new
-
-
 def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
     with (
         replacing(target) as path,
         tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
         _open_zip(source) as old,
-        zipfile.ZipFile(path, "w") as new,
+        writing_zip(path, old.comment) as new,
     ):
         found = _shapefiles_in(old, source)
         layers = _patch_all(request, source, old, found, folder, progress)
@@ -65,17 +45,16 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
             for members, layer in zip(found, layers, strict=True)
             for ending, member in members.items()
         }
-        new.comment = old.comment
         for member in old.infolist():
             if member not in parts:
-                with new.open(_Entry.like(member, member.filename), "w") as file:
+                with new.open_like(member, member.filename) as file:
                     _unpack(old, member, file, source)
                 continue
             members, layer, ending = parts[member]
-            _add(new, _Entry.like(member, member.filename), part_path(layer.path, ending))
+            _add(new, member, member.filename, part_path(layer.path, ending))
             if ending == ".shp" and ".prj" not in members:
-                entry = _Entry.like(member, part_path(member.filename, ".prj"))
-                _add(new, entry, part_path(layer.path, ".prj"))
+                name = part_path(member.filename, ".prj")
+                _add(new, member, name, part_path(layer.path, ".prj"))
         names = (member.filename for member in old.infolist())
         if other := next((n for n in names if n.lower().endswith(_UNSHIFTED_ENDINGS)), None):
             warn(f"{source}: only its Shapefiles are shifted; {quoted(other)} is copied as it is")
@@ -121,10 +100,10 @@ def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, to: IO[bytes], so
             to.write(block)
 
 
-def _add(archive: zipfile.ZipFile, entry: _Entry, path: str) -> None:
+def _add(archive: ZipWriter, old: zipfile.ZipInfo, name: str, path: str) -> None:
     """A part that was not written again is stale, and is left out."""
     if os.path.exists(path):
-        with open(path, "rb") as file, archive.open(entry, "w") as packed:
+        with open(path, "rb") as file, archive.open_like(old, name) as packed:
             shutil.copyfileobj(file, packed, _BLOCK_BYTES)
 
 
