@@ -90,7 +90,7 @@ def _moved(job: Job, geometries: Any, on_error: OnError) -> Any:
     columns = np.ascontiguousarray(vertices.T)
     job.warn_of_bare_heights(columns[2])
     chunk = job.apply_to_vertices(*columns)
-    job.check_label(chunk)
+    job.label_warnings.warn_of_other_region(chunk.moved, chunk.failed)
     failed = np.zeros(shapes.size, bool)
     failed[owners[chunk.failed]] = True
     if on_error == "raise" and failed.any():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -15,6 +14,7 @@ from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Points, Status
 from gridshift.core.shifting import FORWARD, ShiftOptions, shift_points
 from gridshift.crs.parsing import HeightSystem
+from gridshift.data.label_warnings import LabelWarnings
 from gridshift.data.options import Policy
 from gridshift.data.request import FileCrs, Request
 from gridshift.data.summary import SWAP_HINT, Summary
@@ -23,13 +23,11 @@ from gridshift.errors import ArgumentError, GridShiftError, PointError, prefixed
 if TYPE_CHECKING:
     import pyproj
 
-    from gridshift.crs.datum_regions import DatumRegions
-
 STATUS_COLUMN = "shift_status"
 ACCURACY_DECIMALS = 6
 LARGEST_ANGLE = 400  # in degrees or grads
 _DEGREE_DECIMALS, _METRE_DECIMALS = 10, 4
-_SWAP_SAMPLE, _REGION_SAMPLE = 64, 16
+_SWAP_SAMPLE = 64  # failed points of each chunk that are tried with x and y swapped
 
 
 @dataclasses.dataclass
@@ -98,13 +96,7 @@ class Job:
         self.accuracy_columns = self.plan.accuracy_names if self.options.accuracy else ()
         self._warned_topics: set[str] = set()
         self.summary = Summary()
-        self._regions: DatumRegions | None = None
-        before, after = (
-            end.unit if end.is_projected else 1.0 for end in (self.plan.source, self.plan.target)
-        )
-        self._strands_heights = self.plan.target_heights.metres is None and not (
-            self.plan.changes_heights or math.isclose(before, after, rel_tol=1e-4)
-        )
+        self.label_warnings = LabelWarnings(self.plan, name)
         usual = _METRE_DECIMALS if self.plan.target.is_projected else _DEGREE_DECIMALS
         decimals = usual if self.options.decimals is None else self.options.decimals
         self.decimals = (decimals, decimals, _METRE_DECIMALS)  # of x, y and height in text
@@ -193,33 +185,11 @@ class Job:
                 raise PointError(f"{error}; --on-error keep or drop would go on")
             chunk.summary.place_first_failure(first)
         self.summary.add(chunk.summary)
-        self.check_label(chunk)
-
-    def check_label(self, chunk: ShiftedPoints) -> None:
-        """Warn once if a sample lies in another vertical datum's region than `output_crs` named."""
-        if self._regions is None:
-            return
-        at = np.flatnonzero(~chunk.failed)
-        at = at[:: at.size // _REGION_SAMPLE + 1]
-        lon, lat = self.plan.target.to_degrees(chunk.moved.x[at], chunk.moved.y[at])
-        if other := next(filter(None, map(self._regions.other_at, lon, lat)), None):
-            warn(
-                f"{self.name}: the output is labelled with {self._regions.name}, but some points "
-                f"lie where the grid gives {other}; name the right one in a compound --to-crs"
-            )
-            self._regions = None
+        self.label_warnings.warn_of_other_region(chunk.moved, chunk.failed)
 
     def warn_of_bare_heights(self, heights: Floats | None = None) -> None:
-        """Once, for input with heights of no stated unit. Readers take it for that of x and y.
-
-        `heights` count only if one is other than 0 and NaN.
-        """
-        if self._strands_heights and (heights is None or (np.abs(heights) > 0).any()):
-            self._strands_heights = False
-            warn(
-                f"{self.name}: x and y get another unit, but the heights state none and stay as "
-                "they are; to convert them, give a compound --from-crs and --to-crs"
-            )
+        """Warn once if x and y get another unit, while heights of no stated unit stay the same."""
+        self.label_warnings.warn_of_bare_heights(heights)
 
     def policy_for_geometry(self) -> Policy:
         """Geometries and point clouds have no way to say that a coordinate is missing."""
@@ -244,17 +214,12 @@ class Job:
         """What to label the output with, heights included. Without one, it warns or refuses."""
         from gridshift.operations import output_crs
 
+        grids, heights = self.plan.named_grids, self.plan.target_heights
         with prefixed_with(self.name):
-            crs = output_crs.output_crs(
-                self.plan.named_grids, self.plan.target, self.plan.target_heights
-            )
+            crs = output_crs.output_crs(grids, self.plan.target, heights)
             if crs is not None:
                 output_crs.warn_if_replaced(crs)
-        self._regions = (
-            output_crs.labelled_regions(self.plan.named_grids, self.plan.target_heights)
-            if crs
-            else None
-        )
+        self.label_warnings.regions = output_crs.labelled_regions(grids, heights) if crs else None
         if crs is None and required:
             raise ArgumentError(f"{self.name}: the output needs a CRS; give one with --to-crs")
         if crs is None:
