@@ -1,5 +1,5 @@
 """LAS and LAZ point clouds."""
 
-from gridshift.data.las.rewriting import transform
+from gridshift.data.las.rewriting import preview, transform
 
-__all__ = ["transform"]
+__all__ = ["preview", "transform"]

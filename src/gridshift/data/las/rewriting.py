@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gridshift.data.las import layout, points
 from gridshift.data.las.layout import LasFile, LasHeader, Vlr
 from gridshift.data.las.scaling import AxisScaling, choose_scalings
 from gridshift.data.overlap import in_order
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.errors import FormatError, file_errors, require_extra, warn
@@ -39,31 +40,32 @@ _OUTDATED_VLRS = {
 }
 
 
-def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
-    threads = min(request.options.threads or usable_cores(), _MOST_THREADS)
-    stem = os.path.splitext(target)[0]
-    with contextlib.ExitStack() as stack:
-        with file_errors(source, "read it"):
-            file = stack.enter_context(open(source, "rb"))
-        cloud = layout.read_layout(file, source)
-        bounds, is_measured = _reliable_bounds(cloud, threads)
-        may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
-        crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.names_start)
-        job = Job(request, source, crs, own_heights=heights)
-        on_error = job.policy_for_geometry()
-        axes = choose_scalings(cloud.header, bounds, job)
-        if not is_measured and any(axis.needs_true_bounds for axis in axes.values()):
-            axes = choose_scalings(cloud.header, _measure_bounds(cloud, threads), job)
-        label = labels.output_vlrs(cloud, job)
-        _warn_of_losses(cloud, job, axes, stem)
+class _Setup(NamedTuple):
+    """All that is decided about a point cloud before its first point is shifted."""
 
+    cloud: LasFile
+    job: Job
+    on_error: str
+    scalings: dict[int, AxisScaling]  # of the axes that change, by number
+    crs_vlrs: labels.CrsVlrs
+    compression: bytes | None  # the data of the LAZ record, if the output is compressed
+    threads: int
+
+
+def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
+    """Write a shifted copy of a LAS or LAZ file, and return the count of its points."""
+    stem = os.path.splitext(target)[0]
+    with _open(source) as file:
+        setup = _set_up(request, layout.read_layout(file, source), target)
+        cloud, job, threads = setup.cloud, setup.job, setup.threads
+        _warn_of_files_beside(cloud, stem)
         stale = [stem + ending for ending in _INDEX_ENDINGS]
         with writing(target, seeks=True, stale=stale) as output:
             header = LasHeader(bytes(cloud.header.raw))
-            shift = points.BlockShifter(cloud, job, axes, on_error)
-            written = _WrittenPoints(job, on_error, axes)
+            shift = points.BlockShifter(cloud, job, setup.scalings, setup.on_error)
+            written = _WrittenPoints(job, setup.on_error, setup.scalings)
             with (
-                _writing_points(cloud, header, label, output, target, threads) as write,
+                _writing_points(setup, header, output) as write,
                 progress_bar(cloud.count, " points", wanted=progress) as advance,
             ):
                 for shifted in in_order(shift, points.read_blocks(cloud, threads), threads):
@@ -76,6 +78,42 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
             output.write(header.raw)
             file.close()  # Windows cannot replace a file that is open
     return job.summary
+
+
+def preview(request: Request, source: str, target: str) -> Preview | None:
+    """Return the first points of a LAS or LAZ file, shifted, or None if it has none."""
+    with _open(source) as file:
+        setup = _set_up(request, layout.read_layout(file, source), target)
+        _warn_of_waveform_file(setup.cloud)
+        shift = points.BlockShifter(setup.cloud, setup.job, setup.scalings, setup.on_error)
+        block = next(points.read_blocks(setup.cloud, 1), None)
+        return None if block is None else Preview(setup.job, shift(block).points)
+
+
+def _open(source: str) -> BinaryIO:
+    with file_errors(source, "read it"):
+        return open(source, "rb")
+
+
+def _set_up(request: Request, cloud: LasFile, target: str) -> _Setup:
+    """Choose the output's CRS, scales, offsets and compression, and warn of what it loses."""
+    threads = min(request.options.threads or usable_cores(), _MOST_THREADS)
+    bounds, is_measured = _reliable_bounds(cloud, threads)
+    may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
+    crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.names_start)
+    job = Job(request, cloud.name, crs, own_heights=heights)
+    on_error = job.policy_for_geometry()
+    scalings = choose_scalings(cloud.header, bounds, job)
+    if not is_measured and any(axis.needs_true_bounds for axis in scalings.values()):
+        scalings = choose_scalings(cloud.header, _measure_bounds(cloud, threads), job)
+    crs_vlrs = labels.output_vlrs(cloud, job)
+    _warn_of_losses(cloud, job, scalings)
+    compression = None
+    if target.lower().endswith(".laz"):
+        from gridshift.data.las import laz
+
+        compression = laz.compression_settings(cloud)
+    return _Setup(cloud, job, on_error, scalings, crs_vlrs, compression, threads)
 
 
 def _reliable_bounds(cloud: LasFile, threads: int) -> tuple[Floats, bool]:
@@ -100,7 +138,7 @@ def _measure_bounds(cloud: LasFile, threads: int) -> Floats:
     return np.stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)], axis=1)
 
 
-def _warn_of_losses(cloud: LasFile, job: Job, axes: dict[int, AxisScaling], stem: str) -> None:
+def _warn_of_losses(cloud: LasFile, job: Job, axes: dict[int, AxisScaling]) -> None:
     found = (_OUTDATED_VLRS.get((r.user, r.number)) for r in cloud.records + cloud.extended)
     for what in dict.fromkeys(filter(None, found)):
         warn(f"{cloud.name}: its {what} no longer fits the points, and is left out")
@@ -110,8 +148,17 @@ def _warn_of_losses(cloud: LasFile, job: Job, axes: dict[int, AxisScaling], stem
         warn(f"{cloud.name}: for its extent to fit in LAS, it is rounded: {', '.join(coarser)}")
     if cloud.point_format in _WAVEFORM_FORMATS and job.plan.moves_points:
         warn(f"{cloud.name}: the directions of its waveforms are kept, and refer to the old axes")
-    if cloud.header["encoding"] & layout.WAVEFORMS_BESIDE and not os.path.exists(f"{stem}.wdp"):
+
+
+def _warn_of_waveform_file(cloud: LasFile) -> None:
+    if cloud.header["encoding"] & layout.WAVEFORMS_BESIDE:
         warn(f"{cloud.name}: its waveforms are in a .wdp file; copy that beside the output")
+
+
+def _warn_of_files_beside(cloud: LasFile, stem: str) -> None:
+    """Warn of a missing .wdp or an old .prj beside the output, whose path starts with `stem`."""
+    if not os.path.exists(f"{stem}.wdp"):
+        _warn_of_waveform_file(cloud)
     if os.path.exists(f"{stem}.prj") and not os.path.exists(f"{stem}.shp"):
         warn(f"{stem}.prj is not updated, and ArcGIS prefers it to the CRS in the point cloud")
 
@@ -123,37 +170,32 @@ def _is_replaced(record: Vlr) -> bool:
 
 @contextlib.contextmanager
 def _writing_points(
-    cloud: LasFile,
-    header: LasHeader,
-    label: labels.CrsVlrs,
-    output: BinaryIO,
-    target: str,
-    threads: int,
+    setup: _Setup, header: LasHeader, output: BinaryIO
 ) -> Iterator[Callable[[memoryview], object]]:
     """Write all before the points, and give the function that writes those."""
-    records, new = [], label.records
+    cloud, compression = setup.cloud, setup.compression
+    records, new = [], setup.crs_vlrs.records
     for record in cloud.records:
         if not _is_replaced(record):
             records.append(cloud.read(record.start, record.end))
         elif labels.is_crs_vlr(record):  # the new CRS takes the old one's place
             records, new = records + new, []
     records += new
-    header["point_format"], compresses = cloud.point_format, target.lower().endswith(".laz")
-    if compresses:
-        from gridshift.data.las import laz
-
-        settings = laz.compression_settings(cloud)
-        records.append(layout.encode_vlr(header, *layout.LAZ_RECORD, "LASzip", settings))
+    header["point_format"] = cloud.point_format
+    if compression:
+        records.append(layout.encode_vlr(header, *layout.LAZ_RECORD, "LASzip", compression))
         header["point_format"] |= layout.COMPRESSED
-    if header.minor >= 4 and label.is_wkt:
+    if header.minor >= 4 and setup.crs_vlrs.is_wkt:
         header["encoding"] |= layout.WKT_BIT
     output.writelines([header.raw, *records])
     # LAS 1.0 has a signature here, and some programs their own data.
     padding = cloud.records[-1].end if cloud.records else len(header.raw)
     _copy_spans(cloud, [(padding, cloud.header["points_start"])], output)
     header["record_count"], header["points_start"] = len(records), output.tell()
-    if compresses:
-        compressor = laz.LazWriter(cloud, output, threads)
+    if compression:
+        from gridshift.data.las import laz
+
+        compressor = laz.LazWriter(cloud, output, setup.threads)
         yield compressor.write
         compressor.finish()
     else:

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import os
+import tempfile
+
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import conversion
 from gridshift.data.vector.formats import format_by_name, format_of
+from gridshift.errors import collecting_warnings, warn
+from gridshift.io.safe_writing import is_stream
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
@@ -19,3 +25,25 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
     for layer in layers:
         summary.add(layer.summary)
     return summary
+
+
+def preview(request: Request, source: str, target: str) -> Preview | None:
+    """Return the first vertices of a vector file, shifted, or None if it has none.
+
+    A file without vertices is transformed into a temporary folder, which costs little, so that
+    the dry run refuses and warns of all that the real one would.
+    """
+    old = format_of(source)
+    is_converted = (format_by_name(target) or old) != old
+    try:
+        with collecting_warnings() as messages:
+            found = old.preview(request, source, is_converted)
+        if found or is_stream(source):  # a pipe cannot be read again
+            return found
+        messages.clear()  # `transform` repeats them
+    finally:
+        for message in messages:
+            warn(message)
+    with tempfile.TemporaryDirectory() as folder:
+        transform(request, source, os.path.join(folder, os.path.basename(target)), False)
+    return None

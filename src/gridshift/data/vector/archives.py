@@ -12,10 +12,11 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.vector import shapefiles
 from gridshift.data.vector.features import WrittenLayer
-from gridshift.data.vector.shapefile_parts import ENDINGS, part_path
+from gridshift.data.vector.shapefile_parts import ENDINGS, PartPaths, part_path
 from gridshift.data.vector.zip_writer import ZipWriter, writing_zip
 from gridshift.errors import FormatError, file_errors, printable, quoted, warn
 from gridshift.io.safe_writing import replacing
@@ -66,6 +67,17 @@ def patch(request: Request, source: str, folder: str, progress: bool) -> list[Wr
     with _open_zip(source) as archive:
         found = _shapefiles_in(archive, source)
         return _patch_all(request, source, archive, found, folder, progress)
+
+
+def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
+    """Return the first vertices of a zip's Shapefiles, shifted, or None if they have none."""
+    with _open_zip(source) as archive:
+        for members in _shapefiles_in(archive, source):
+            name = _name_for_messages(members, source)
+            with _unpacked(archive, members, source, None) as parts:
+                if found := shapefiles.preview_parts(request, name, parts):
+                    return found
+    return None
 
 
 def pack(folder: str, path: str) -> None:
@@ -146,14 +158,26 @@ def _patch_all(
 ) -> list[WrittenLayer]:
     layers = []
     for number, members in enumerate(found):
-        inner = members[".shp"].filename
-        with tempfile.TemporaryDirectory(dir=folder) as unpacked:
-            # Under names of our own: those in a zip may lead anywhere.
-            parts = {ending: os.path.join(unpacked, f"old{ending}") for ending in members}
-            for ending, member in members.items():
-                with open(parts[ending], "wb") as file:
-                    _unpack(archive, member, file, source)
-            name, path = f"{source}/{printable(inner)}", os.path.join(folder, f"{number}.shp")
+        name, path = _name_for_messages(members, source), os.path.join(folder, f"{number}.shp")
+        with _unpacked(archive, members, source, folder) as parts:
             layer = shapefiles.patch(request, name, parts, path, progress)
-        layers.append(layer._replace(name=posixpath.basename(inner)[:-4]))
+        layers.append(layer._replace(name=posixpath.basename(members[".shp"].filename)[:-4]))
     return layers
+
+
+def _name_for_messages(members: Members, source: str) -> str:
+    return f"{source}/{printable(members['.shp'].filename)}"
+
+
+@contextlib.contextmanager
+def _unpacked(
+    archive: zipfile.ZipFile, members: Members, source: str, folder: str | None
+) -> Iterator[PartPaths]:
+    """Unpack one Shapefile into a temporary folder under `folder`, and yield its parts' paths."""
+    with tempfile.TemporaryDirectory(dir=folder) as unpacked:
+        # Under names of our own: those in a zip may lead anywhere.
+        parts = {ending: os.path.join(unpacked, f"old{ending}") for ending in members}
+        for ending, member in members.items():
+            with open(parts[ending], "wb") as file:
+                _unpack(archive, member, file, source)
+        yield parts

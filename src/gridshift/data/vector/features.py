@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
+from gridshift.data.preview import Preview
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError, FormatError
 from gridshift.limits import MAX_WKB_DEPTH
@@ -46,29 +48,47 @@ class ShiftedFeatures(NamedTuple):
     dropped: Booleans  # for each feature
     results: list[tuple[VertexGroup, ShiftedPoints]]
 
-    def record(self, features_before: int, unit: str) -> None:
-        """Count it, or stop at a failure. `before` is the number of features in earlier chunks."""
+    def record(self, features_before: int, noun: str) -> None:
+        """Add the vertices to their jobs' summaries, or raise at a failure if the user wants that.
+
+        Args:
+            features_before: The number of features in earlier chunks.
+            noun: What stands before a feature's number in a message.
+        """
+        for group, points in self._checked_results():
+            number = functools.partial(self._feature_number, group, features_before)
+            group.job.record(points, number, group.job.policy_for_geometry(), noun)
+
+    def preview(self) -> Preview | None:
+        """Return the first group of counted vertices for a dry run, or None if there is none."""
+        for group, points in self._checked_results():
+            if points.summary.total:
+                return Preview(group.job, points)
+        return None
+
+    def _feature_number(self, group: VertexGroup, features_before: int, point: int) -> int:
+        vertex = point if group.selection is None else group.selection[point]
+        return features_before + int(np.searchsorted(self.old.feature_starts, vertex, "right"))
+
+    def _checked_results(self) -> Iterator[tuple[VertexGroup, ShiftedPoints]]:
+        """Yield each counted group, after refusing or warning of a CRS or unit that is missing."""
         for group, points in self.results:
             if group.is_counted:
-                self._record(group, points, features_before, unit)
+                _check_crs_is_stated(group.job, points)
+                group.job.warn_of_bare_heights(self.old.z)
+                yield group, points
 
-    def _record(
-        self, group: VertexGroup, points: ShiftedPoints, features_before: int, unit: str
-    ) -> None:
-        def place(point: int) -> int:
-            vertex = point if group.selection is None else group.selection[point]
-            return features_before + int(np.searchsorted(self.old.feature_starts, vertex, "right"))
 
-        job, on_error = group.job, group.job.policy_for_geometry()
-        if _looks_projected(job, points):
-            if on_error == "fail" or job.plan.source.crs is None:
-                raise ArgumentError(
-                    f"{job.name}: it is not in degrees and states no projected CRS; give "
-                    "--from-crs and --to-crs"
-                )
-            job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
-        job.warn_of_bare_heights(self.old.z)
-        job.record(points, place, on_error, unit)
+def _check_crs_is_stated(job: Job, points: ShiftedPoints) -> None:
+    """Refuse projected coordinates that are taken for degrees, or leave a hint in the summary."""
+    if not _looks_projected(job, points):
+        return
+    if job.policy_for_geometry() == "fail" or job.plan.source.crs is None:
+        raise ArgumentError(
+            f"{job.name}: it is not in degrees and states no projected CRS; give "
+            "--from-crs and --to-crs"
+        )
+    job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
 
 
 def _looks_projected(job: Job, points: ShiftedPoints) -> bool:
@@ -106,6 +126,11 @@ def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatu
     return ShiftedFeatures(
         old, Vertices(new[0], new[1], new[2], old.feature_starts), dropped, results
     )
+
+
+def first_preview(chunks: Iterable[ShiftedFeatures]) -> Preview | None:
+    """Return the preview of the first chunk that has a vertex, or None. No more are read."""
+    return next(filter(None, (chunk.preview() for chunk in chunks)), None)
 
 
 def boxes_of_ranges(vertices: Vertices, starts: Integers, stops: Integers) -> Floats:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from typing import NamedTuple
 
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.vector import archives, geojson, geopackage, shapefiles
 from gridshift.data.vector.features import WrittenLayer
@@ -17,12 +18,20 @@ class VectorFormat(NamedTuple):
     endings: tuple[str, ...]
     signature: bytes | None
     transform: Callable[[Request, str, str, bool], list[WrittenLayer]]
+    # The request, the path, and whether the output is in another format.
+    preview: Callable[[Request, str, bool], Preview | None]
 
 
-GEOPACKAGE = VectorFormat("GPKG", (".gpkg",), b"SQLite format 3", geopackage.transform)
-SHAPEFILE = VectorFormat("ESRI Shapefile", (".shp",), shapefiles.SIGNATURE, shapefiles.transform)
-ZIPPED_SHAPEFILE = VectorFormat("ESRI Shapefile", (".zip", ".shz"), b"PK\3\4", archives.transform)
-GEOJSON = VectorFormat("GeoJSON", (".geojson", ".json"), None, geojson.transform)
+GEOPACKAGE = VectorFormat(
+    "GPKG", (".gpkg",), b"SQLite format 3", geopackage.transform, geopackage.preview
+)
+SHAPEFILE = VectorFormat(
+    "ESRI Shapefile", (".shp",), shapefiles.SIGNATURE, shapefiles.transform, shapefiles.preview
+)
+ZIPPED_SHAPEFILE = VectorFormat(
+    "ESRI Shapefile", (".zip", ".shz"), b"PK\3\4", archives.transform, archives.preview
+)
+GEOJSON = VectorFormat("GeoJSON", (".geojson", ".json"), None, geojson.transform, geojson.preview)
 _FORMATS = (GEOPACKAGE, SHAPEFILE, ZIPPED_SHAPEFILE, GEOJSON)
 
 

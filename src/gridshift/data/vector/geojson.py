@@ -13,6 +13,7 @@ import numpy as np
 from gridshift.crs.parsing import crs_name
 from gridshift.data.job import Job
 from gridshift.data.overlap import in_order
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import labels
@@ -24,6 +25,7 @@ from gridshift.data.vector.features import (
     Vertices,
     WrittenLayer,
     boxes_of_ranges,
+    first_preview,
     shift_features,
 )
 from gridshift.data.vector.geojson_text import GeoJsonFile, JsonChunk, insert_member, split_outline
@@ -65,6 +67,13 @@ def patch(request: Request, source: str, path: str, progress: bool) -> list[Writ
     return [patcher.layer(path)]
 
 
+def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
+    """Return the first vertices of a GeoJSON file, shifted, or None if it has none."""
+    with contextlib.ExitStack() as stack:
+        text = GeoJsonFile(source, request.options.encoding, stack)
+        return _GeoJsonPatcher(request, source, text, is_labelled=not is_converted).preview()
+
+
 class _GeoJsonPatcher:
     """A `crs` member holds for all in its object, so a file may need several jobs.
 
@@ -86,6 +95,13 @@ class _GeoJsonPatcher:
 
     def layer(self, path: str) -> WrittenLayer:
         return WrittenLayer(path, None, self._crs, self._summary)
+
+    def preview(self) -> Preview | None:
+        with self._text.locating_errors(), contextlib.closing(self._patched_chunks()) as chunks:
+            if found := first_preview(shifted for _, shifted, _ in chunks):
+                return found
+        _, shifted, _ = self._patch(self._group_vertices(self._text.outline, needs_label=True))
+        return shifted.preview()
 
     def new_text(self, folder: str | None, progress: bool) -> Iterator[bytes]:
         """The new text. Each part ends between two characters."""
@@ -128,7 +144,7 @@ class _GeoJsonPatcher:
             done += len(shifted.dropped)
             advance(len(chunk.text))
 
-    def _patched_chunks(self) -> Iterator[tuple[JsonChunk, ShiftedFeatures, bytes]]:
+    def _patched_chunks(self) -> Generator[tuple[JsonChunk, ShiftedFeatures, bytes], None, None]:
         threads = self._request.options.threads
 
         def grouped() -> Generator[_GroupedChunk, None, None]:

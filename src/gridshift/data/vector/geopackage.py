@@ -15,6 +15,7 @@ from gridshift.core import _native
 from gridshift.core.lattice import Floats, Integers
 from gridshift.data.job import Job
 from gridshift.data.overlap import in_order
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import databases, geopackage_crs
@@ -26,6 +27,7 @@ from gridshift.data.vector.features import (
     ShiftedFeatures,
     VertexGroup,
     WrittenLayer,
+    first_preview,
     shift_features,
 )
 from gridshift.data.vector.spatial_index import SpatialIndex
@@ -42,6 +44,11 @@ class _GeometryColumn(NamedTuple):
     table: str
     name: str
     srs_id: int
+
+    @property
+    def feature_noun(self) -> str:
+        """The words that stand before a feature's number in a message."""
+        return f"layer {quoted(self.table)}, feature"
 
 
 class _PatchedLayer(NamedTuple):
@@ -70,24 +77,48 @@ def patch(
         databases.editing_copy(source, path, lock_holder) as database,
     ):
         columns = _geometry_columns(database, source)
-        views = [column for column in columns if _object_type(database, column.table) == "view"]
-        # Every layer's CRS is checked before the first is shifted.
-        jobs = {
-            column: Job(request, source, geopackage_crs.stated_crs(database, column.srs_id))
-            for column in columns
-            if column not in views
-        }
-        if not jobs:
-            raise FormatError(f"{source}: it has no layer with geometries")
+        jobs = _jobs_for_tables(request, database, columns, source)
         database.execute(f"CREATE TABLE {_BLOB_STARTS} (id INTEGER PRIMARY KEY, start)")
         counts = (f"SELECT count(*) FROM {sql_name(column.table)}" for column in jobs)
         total = sum(database.execute(query).fetchone()[0] for query in counts) if progress else 0
         with progress_bar(total, " features", wanted=progress) as advance:
             done = {c: _patch_table(database, c, job, path, advance) for c, job in jobs.items()}
         layers = [patched.layer for patched in done.values()]
-        for view in views:
+        for view in (column for column in columns if column not in jobs):
             layers += _relabel_view(database, view, done, source)
     return layers
+
+
+def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
+    """Return the first vertices of a GeoPackage, shifted, or None if it has none."""
+    with databases.database_errors(source), databases.open_unchanged(source) as database:
+        columns = _geometry_columns(database, source)
+        for column, job in _jobs_for_tables(request, database, columns, source).items():
+            job.policy_for_geometry()
+            job.output_crs()  # for its warnings
+            chunks = (_shift(job, column, blobs) for _, blobs in _read_chunks(database, column))
+            if found := first_preview(chunks):
+                return found
+    return None
+
+
+def _jobs_for_tables(
+    request: Request, database: sqlite3.Connection, columns: list[_GeometryColumn], source: str
+) -> dict[_GeometryColumn, Job]:
+    """Return a job for each column that is not a view's. So all CRSs are checked beforehand."""
+    jobs = {
+        column: Job(request, source, geopackage_crs.stated_crs(database, column.srs_id))
+        for column in columns
+        if _object_type(database, column.table) != "view"
+    }
+    if not jobs:
+        raise FormatError(f"{source}: it has no layer with geometries")
+    return jobs
+
+
+def _shift(job: Job, column: _GeometryColumn, blobs: BinaryGeometries) -> ShiftedFeatures:
+    vertices = blobs.read_vertices(f"{job.name}: {column.feature_noun}")
+    return shift_features(vertices, [VertexGroup(job)])
 
 
 def count_layers(path: str) -> int:
@@ -129,13 +160,12 @@ def _patch_table(
     job.policy_for_geometry()
     crs = job.output_crs()
     srs_id, extent = geopackage_crs.srs_id_for(database, crs), Extent()
-    unit = f"layer {quoted(column.table)}, feature"
 
     def work(
         rows: tuple[Integers, BinaryGeometries],
     ) -> tuple[Integers, BinaryGeometries, ShiftedFeatures, Floats]:
         ids, blobs = rows
-        shifted = shift_features(blobs.read_vertices(f"{job.name}: {unit}"), [VertexGroup(job)])
+        shifted = _shift(job, column, blobs)
         return ids, blobs, shifted, blobs.write_vertices(shifted.new, srs_id)
 
     with tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool, Syncer() as syncer:
@@ -144,7 +174,7 @@ def _patch_table(
         index = SpatialIndex(database, index_name, spool)
         chunks = _read_chunks(database, column)
         for ids, blobs, shifted, boxes in in_order(work, chunks, job.options.threads):
-            shifted.record(blobs.features_before, unit)
+            shifted.record(blobs.features_before, column.feature_noun)
             _store_geometries(database, column, ids, blobs)
             if shifted.dropped.any():
                 _delete_rows(database, column.table, ids[shifted.dropped].tolist())

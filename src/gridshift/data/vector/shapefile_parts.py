@@ -108,37 +108,49 @@ def stated_crs(parts: PartPaths, name: str) -> str | None:
     return text or None
 
 
-class Table:
-    """Copies a .dbf's records as bytes, in step with the shapes."""
+class DbfReader:
+    """A reader of a .dbf's rows as raw bytes. It refuses one without a row for each shape."""
 
-    _SIZES = struct.Struct("<4xIHH")  # records, and the bytes of the header and of a record
+    _SIZES = struct.Struct("<4xIHH")  # the number of rows, and the bytes of the header and a row
 
-    def __init__(self, old: BinaryIO, new: BinaryIO, shapes: int, name: str) -> None:
-        self._old, self._new, self._kept = old, new, 0
-        start = old.read(self._SIZES.size).ljust(self._SIZES.size, b"\0")
-        count, header_bytes, self.record_bytes = self._SIZES.unpack(start)
-        size = header_bytes + count * self.record_bytes
-        if header_bytes < 32 or not self.record_bytes or size > old.seek(0, os.SEEK_END):
+    def __init__(self, file: BinaryIO, shapes: int, name: str) -> None:
+        self.file = file
+        start = file.read(self._SIZES.size).ljust(self._SIZES.size, b"\0")
+        count, header_bytes, self.row_bytes = self._SIZES.unpack(start)
+        size = header_bytes + count * self.row_bytes
+        if header_bytes < 32 or not self.row_bytes or size > file.seek(0, os.SEEK_END):
             raise FormatError(f"{name}: its .dbf is damaged or cut short")
         if count != shapes:
             raise FormatError(f"{name}: it has {shapes:,} shapes, but {count:,} rows in its .dbf")
-        old.seek(0)
-        new.write(old.read(header_bytes))
+        file.seek(0)
+        self.header = file.read(header_bytes)
 
     def read(self, count: int) -> bytes:
-        return self._old.read(count * self.record_bytes)
+        """Return the next `count` rows."""
+        return self.file.read(count * self.row_bytes)
 
-    def deleted(self, records: bytes) -> Booleans:
-        marks: Booleans = np.frombuffer(records, np.uint8)[:: self.record_bytes] == ord("*")
+    def deleted(self, rows: bytes) -> Booleans:
+        """Return, for each row, whether it is marked as deleted."""
+        marks: Booleans = np.frombuffer(rows, np.uint8)[:: self.row_bytes] == ord("*")
         return marks
 
-    def write(self, records: bytes, dropped: Booleans) -> None:
+
+class DbfWriter:
+    """A writer of a copy of a .dbf, without the rows of dropped features."""
+
+    def __init__(self, old: DbfReader, file: BinaryIO) -> None:
+        self._old, self._file, self._count = old, file, 0
+        file.write(old.header)
+
+    def write(self, rows: bytes, dropped: Booleans) -> None:
+        """Append the rows that are not dropped."""
         if dropped.any():
-            records = np.frombuffer(records, np.uint8).reshape(len(dropped), -1)[~dropped].tobytes()
-        self._new.write(records)
-        self._kept += len(records) // self.record_bytes
+            rows = np.frombuffer(rows, np.uint8).reshape(len(dropped), -1)[~dropped].tobytes()
+        self._file.write(rows)
+        self._count += len(rows) // self._old.row_bytes
 
     def finish(self) -> None:
-        shutil.copyfileobj(self._old, self._new)
-        self._new.seek(4)
-        self._new.write(struct.pack("<I", self._kept))
+        """Copy what follows the old file's rows, and put the new count into the header."""
+        shutil.copyfileobj(self._old.file, self._file)
+        self._file.seek(4)
+        self._file.write(struct.pack("<I", self._count))

@@ -15,6 +15,7 @@ from gridshift.core import _native
 from gridshift.core.lattice import Floats, Integers
 from gridshift.data.job import Job
 from gridshift.data.overlap import in_order
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.vector import shapefile_parts
 from gridshift.data.vector.features import (
@@ -24,11 +25,12 @@ from gridshift.data.vector.features import (
     ShiftedFeatures,
     VertexGroup,
     WrittenLayer,
+    first_preview,
     offsets_from_sizes,
     shift_features,
 )
 from gridshift.data.vector.labels import prj_text
-from gridshift.data.vector.shapefile_parts import PartPaths, Table, part_path
+from gridshift.data.vector.shapefile_parts import DbfReader, DbfWriter, PartPaths, part_path
 from gridshift.errors import FormatError, file_errors
 from gridshift.io.syncing import Syncer
 from gridshift.progress import progress_bar
@@ -60,63 +62,90 @@ def write_prj(layer: WrittenLayer, path: str, name: str) -> None:
             file.write(prj_text(layer.crs, name))
 
 
+def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
+    """Return the first vertices of a Shapefile, shifted, or None if it has none."""
+    return preview_parts(request, source, shapefile_parts.parts_of(source))
+
+
+def preview_parts(request: Request, name: str, parts: PartPaths) -> Preview | None:
+    """Return the first vertices of the Shapefile that has these parts, shifted, or None."""
+    with contextlib.ExitStack() as stack:
+        old = _OpenShapefile(request, name, parts, stack)
+        return first_preview(map(old.shift, old.reader.chunks(old.table)))
+
+
 def patch(request: Request, name: str, parts: PartPaths, path: str, progress: bool) -> WrittenLayer:
-    """Write the new .shp to `path`, and beside it all its parts but the .prj."""
+    """Write the shifted .shp to `path`, and beside it all the other parts but the .prj."""
     with contextlib.ExitStack() as stack:
 
-        def old(ending: str) -> BinaryIO:
-            if ending not in parts:
-                raise FormatError(f"{name}: its {ending} is missing")
-            with file_errors(name, f"read its {ending}"):
-                return stack.enter_context(open(parts[ending], "rb"))
-
-        def new(ending: str) -> BinaryIO:
+        def create(ending: str) -> BinaryIO:
             return stack.enter_context(open(part_path(path, ending), "wb"))
 
-        shapes = old(".shp")
-        header = _read_header(shapes, ".shp", name)
-        reader = _ShapeReader(shapes, old(".shx"), name)
-        job = Job(request, name, shapefile_parts.stated_crs(parts, name))
-        job.policy_for_geometry()
-        crs = job.output_crs()
-        table = Table(old(".dbf"), new(".dbf"), reader.count, name) if ".dbf" in parts else None
-        writer = _ShapeWriter(new(".shp"), new(".shx"))
+        def work(chunk: _ShapeChunk) -> tuple[_ShapeChunk, ShiftedFeatures, Floats]:
+            shifted = old.shift(chunk)
+            return chunk, shifted, chunk.shapes.write_vertices(shifted.new)
 
-        def work(records: _ShapeChunk) -> tuple[_ShapeChunk, ShiftedFeatures, Floats]:
-            vertices, groups = records.shapes.read_vertices(f"{name}: feature"), [VertexGroup(job)]
-            if table and (deleted := table.deleted(records.rows)).any():
-                # They move with the rest, but no program shows them, so they cannot fail the run.
-                is_deleted = np.repeat(deleted, np.diff(vertices.feature_starts))
-                groups = [
-                    VertexGroup(job, np.flatnonzero(~is_deleted)),
-                    VertexGroup(job, np.flatnonzero(is_deleted), is_counted=False),
-                ]
-            shifted = shift_features(vertices, groups)
-            boxes = records.shapes.write_vertices(shifted.new)
-            return records, shifted, boxes
-
+        old = _OpenShapefile(request, name, parts, stack)
+        table = DbfWriter(old.table, create(".dbf")) if old.table else None
+        writer = _ShapeWriter(create(".shp"), create(".shx"))
         growing = [part_path(path, ending) for ending in (".shp", ".dbf") if ending in parts]
         syncer = stack.enter_context(Syncer())
-        with progress_bar(reader.count, " features", wanted=progress) as advance:
-            chunks, threads = reader.chunks(table), job.options.threads
-            for number, (records, shifted, boxes) in enumerate(in_order(work, chunks, threads), 1):
-                shifted.record(records.shapes.features_before, "feature")
-                writer.write(records.shapes, shifted, boxes)
+        with progress_bar(old.reader.count, " features", wanted=progress) as advance:
+            chunks, threads = old.reader.chunks(old.table), request.options.threads
+            for number, (chunk, shifted, boxes) in enumerate(in_order(work, chunks, threads), 1):
+                shifted.record(chunk.shapes.features_before, "feature")
+                writer.write(chunk.shapes, shifted, boxes)
                 if table:
-                    table.write(records.rows, shifted.dropped)
+                    table.write(chunk.rows, shifted.dropped)
                 if number % _CHUNKS_PER_SYNC == 0:
                     syncer.start(*growing)
                 advance(len(boxes))
-        writer.finish(header)
+        writer.finish(old.header)
         if table:
             table.finish()
+        has_dropped = writer.count < old.reader.count
         for ending in shapefile_parts.COPIED_ENDINGS:
-            is_stale = (
-                writer.count < reader.count and ending in shapefile_parts.ATTRIBUTE_INDEX_ENDINGS
-            )
+            is_stale = has_dropped and ending in shapefile_parts.ATTRIBUTE_INDEX_ENDINGS
             if ending in parts and not is_stale:
-                shutil.copyfileobj(old(ending), new(ending))
-    return WrittenLayer(path, None, crs, job.summary)
+                shutil.copyfileobj(old.open_part(ending), create(ending))
+    return WrittenLayer(path, None, old.output_crs, old.job.summary)
+
+
+class _OpenShapefile:
+    """An input Shapefile with its readers and its job. `stack` closes its files."""
+
+    def __init__(
+        self, request: Request, name: str, parts: PartPaths, stack: contextlib.ExitStack
+    ) -> None:
+        self._name, self._parts, self._stack = name, parts, stack
+        shapes = self.open_part(".shp")
+        self.header = _read_header(shapes, ".shp", name)
+        self.reader = _ShapeReader(shapes, self.open_part(".shx"), name)
+        self.job = Job(request, name, shapefile_parts.stated_crs(parts, name))
+        self.job.policy_for_geometry()
+        self.output_crs = self.job.output_crs()
+        self.table = None
+        if ".dbf" in parts:
+            self.table = DbfReader(self.open_part(".dbf"), self.reader.count, name)
+
+    def open_part(self, ending: str) -> BinaryIO:
+        if ending not in self._parts:
+            raise FormatError(f"{self._name}: its {ending} is missing")
+        with file_errors(self._name, f"read its {ending}"):
+            return self._stack.enter_context(open(self._parts[ending], "rb"))
+
+    def shift(self, chunk: _ShapeChunk) -> ShiftedFeatures:
+        """Return the shifted vertices of a chunk. Any thread may call it."""
+        vertices = chunk.shapes.read_vertices(f"{self._name}: feature")
+        groups = [VertexGroup(self.job)]
+        if self.table and (deleted := self.table.deleted(chunk.rows)).any():
+            # They move with the rest, but no program shows them, so they cannot fail the run.
+            is_deleted = np.repeat(deleted, np.diff(vertices.feature_starts))
+            groups = [
+                VertexGroup(self.job, np.flatnonzero(~is_deleted)),
+                VertexGroup(self.job, np.flatnonzero(is_deleted), is_counted=False),
+            ]
+        return shift_features(vertices, groups)
 
 
 def _read_header(file: BinaryIO, ending: str, name: str) -> bytes:
@@ -142,8 +171,8 @@ class _ShapeReader:
         self.count = (size - _HEADER_BYTES) // _ENTRY_BYTES
         self._size = self._unread = os.fstat(shapes.fileno()).st_size
 
-    def chunks(self, table: Table | None) -> Iterator[_ShapeChunk]:
-        done, row_bytes = 0, table.record_bytes if table else 0
+    def chunks(self, table: DbfReader | None) -> Iterator[_ShapeChunk]:
+        done, row_bytes = 0, table.row_bytes if table else 0
         while done < self.count:
             self._index.seek(_HEADER_BYTES + done * _ENTRY_BYTES)
             raw = self._index.read(min(self.count - done, _MOST_RECORDS) * _ENTRY_BYTES)
