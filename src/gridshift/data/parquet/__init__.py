@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
 
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.errors import FileError, GridShiftError, file_errors, library_errors, require_extra
-from gridshift.io.safe_writing import writing
+from gridshift.io.safe_writing import spool_folder, writing
 from gridshift.progress import progress_bar
 
 require_extra("parquet", "Parquet", "pyarrow")
@@ -22,33 +24,54 @@ from gridshift.data.parquet.geometries import GeometryEditor  # noqa: E402
 from gridshift.data.parquet.library_metadata import LibraryMetadata  # noqa: E402
 from gridshift.data.parquet.patching import RowGroupPatcher  # noqa: E402
 from gridshift.data.parquet.spec import RowGroup  # noqa: E402
-from gridshift.io.safe_writing import spool_folder  # noqa: E402
+
+
+class _OpenParquet(NamedTuple):
+    """An input file whose coordinate columns have been found."""
+
+    file: BinaryIO
+    footer: Footer
+    metadata: LibraryMetadata
+    editor: ColumnEditor
+    patcher: RowGroupPatcher
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
-    with writing(target) as new, contextlib.ExitStack() as stack:
-        stack.enter_context(_parquet_errors(source))
+    """Write a shifted copy of a Parquet file, and return the count of its points."""
+    with writing(target) as new, _opened(request, source, spool_folder(target)) as old:
+        output, rows = ParquetOutput(old.file, new), _count_rows(old.footer)
+        with progress_bar(rows, " rows", wanted=progress) as advance:
+            old.patcher.write(output, advance)
+        old.editor.finish()
+        if _count_rows(old.footer) < rows:
+            old.metadata.set_row_count(_count_rows(old.footer))
+        old.metadata.finish()
+        output.finish(old.footer)
+    return old.editor.summary
+
+
+def preview(request: Request, source: str, target: str) -> Preview | None:
+    """Return the first points of a Parquet file, shifted, or None if it has none."""
+    with _opened(request, source, None) as old:
+        return old.patcher.preview()
+
+
+@contextlib.contextmanager
+def _opened(request: Request, source: str, spool: str | None) -> Iterator[_OpenParquet]:
+    """Open the file and find its coordinates. New columns will wait in the folder `spool`."""
+    with _parquet_errors(source), contextlib.ExitStack() as stack:
         with file_errors(source, "read it"):
-            old = stack.enter_context(open(source, "rb"))
-        if not old.seekable():
+            file = stack.enter_context(open(source, "rb"))
+        if not file.seekable():
             raise FileError(f"{source}: cannot read it: Parquet needs a file, not a stream")
-        footer = Footer(read_footer(old))
-        metadata, rows = LibraryMetadata(footer), _count_rows(footer)
+        footer, options = Footer(read_footer(file)), request.options
+        metadata = LibraryMetadata(footer)
         editor: ColumnEditor | None = GeometryEditor.find(request, source, footer, metadata)
         editor = editor or CoordinateEditor(request, source, footer, metadata)
-        range_index = metadata.store_range_index() if request.options.on_error == "drop" else None
-        output = ParquetOutput(old, new)
-        with pa.OSFile(source) as file, progress_bar(rows, " rows", wanted=progress) as advance:
-            threads = request.options.threads
-            RowGroupPatcher(
-                file, output, footer, editor, range_index, spool_folder(target), threads
-            ).run(advance)
-        editor.finish()
-        if _count_rows(footer) < rows:
-            metadata.set_row_count(_count_rows(footer))
-        metadata.finish()
-        output.finish(footer)
-    return editor.summary
+        range_index = metadata.store_range_index() if options.on_error == "drop" else None
+        arrow_file = stack.enter_context(pa.OSFile(source))
+        patcher = RowGroupPatcher(arrow_file, footer, editor, range_index, spool, options.threads)
+        yield _OpenParquet(file, footer, metadata, editor, patcher)
 
 
 def _count_rows(footer: Footer) -> int:

@@ -14,6 +14,7 @@ from gridshift.data.parquet.footer import Footer
 from gridshift.data.parquet.library_metadata import LibraryMetadata
 from gridshift.data.parquet.spec import PhysicalType
 from gridshift.data.parquet.thrift import ThriftStruct
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.tables.detect.columns import PointColumns
 from gridshift.data.tables.detect.label_columns import LabelColumns
@@ -97,7 +98,11 @@ class CoordinateEditor:
             self._labels.check(cells, lambda row: before + row + 1, "row")
             job.record(points, lambda row: before + row + 1, on_error, "row")
 
-        return EditedRows(new, points.failed & (on_error == "drop"), record)
+        def preview() -> Preview | None:
+            self._labels.check(cells, lambda row: before + row + 1, "row")
+            return Preview(job, points) if points.summary.total else None
+
+        return EditedRows(new, points.failed & (on_error == "drop"), record, preview)
 
     def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:
         """Columns of numbers have no statistics but those that all chunks get."""

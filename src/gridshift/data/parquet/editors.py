@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from gridshift.core.lattice import Booleans
 from gridshift.data.parquet.thrift import ThriftStruct
+from gridshift.data.preview import Preview
 from gridshift.data.summary import Summary
 
 Arrays = dict[int, Any]  # pyarrow's, by the position of their column
@@ -15,7 +16,8 @@ Arrays = dict[int, Any]  # pyarrow's, by the position of their column
 class EditedRows(NamedTuple):
     arrays: Arrays
     dropped: Booleans
-    record: Callable[[], None]  # to be called in the file's order; it raises at a failure
+    record: Callable[[], None]  # counts the points, in the file's order, or raises at a failure
+    preview: Callable[[], Preview | None]  # a dry run calls it in place of `record`
 
 
 class ColumnEditor(Protocol):

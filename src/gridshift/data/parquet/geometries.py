@@ -19,7 +19,13 @@ from gridshift.data.parquet.spec import ColumnChunk, ColumnMetaData, GeoStatisti
 from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.vector.features import Extent, ShiftedFeatures, VertexGroup, shift_features
+from gridshift.data.vector.features import (
+    Extent,
+    ShiftedFeatures,
+    VertexGroup,
+    first_preview,
+    shift_features,
+)
 from gridshift.data.vector.labels import epsg_code
 from gridshift.errors import FormatError, LossyError, quoted
 
@@ -125,7 +131,9 @@ class GeometryEditor:
                 if column.extent.is_across_180:
                     column.extent.add(shifted._replace(dropped=dropped))
 
-        return EditedRows(arrays, dropped, record)
+        return EditedRows(
+            arrays, dropped, record, lambda: first_preview(shifted for shifted, _ in edits)
+        )
 
     def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:
         for column in self._columns:

@@ -26,6 +26,7 @@ from gridshift.data.parquet.spec import (
     SchemaElement,
 )
 from gridshift.data.parquet.thrift import ThriftError, ThriftStruct
+from gridshift.data.preview import Preview
 from gridshift.errors import quoted
 from gridshift.progress import Advance
 
@@ -50,19 +51,13 @@ class RowGroupPatcher:
     def __init__(
         self,
         old: Any,
-        output: ParquetOutput,
         footer: Footer,
         editor: ColumnEditor,
         range_index: StoredRangeIndex | None,
         spool_folder: str | None,
         threads: int | None,
     ) -> None:
-        self._output, self._footer, self._editor, self._range_index = (
-            output,
-            footer,
-            editor,
-            range_index,
-        )
+        self._footer, self._editor, self._range_index = footer, editor, range_index
         self._spool_folder, self._threads = spool_folder, threads
         self._old, self._interpreted = old, _ArrowView(old, footer, editor.positions)
 
@@ -71,7 +66,18 @@ class RowGroupPatcher:
         """It is needed only when rows are dropped, and a footer may be large."""
         return _ArrowView(self._old, self._footer, [])
 
-    def run(self, advance: Advance) -> None:
+    def preview(self) -> Preview | None:
+        """Return the first points of the file, shifted, or None if it has none."""
+        done = 0
+        for number, group in enumerate(self._footer.groups):
+            for batch in self._batches_to_edit(number) if group[RowGroup.ROWS] > 0 else ():
+                _, edit, _ = self._edit_batch(group, done, batch)
+                if found := edit.preview():
+                    return found
+            done += group[RowGroup.ROWS]
+        return None
+
+    def write(self, output: ParquetOutput, advance: Advance) -> None:
         groups: list[ThriftStruct] = []
         done = 0
         for number, group in enumerate(self._footer.groups):
@@ -79,7 +85,7 @@ class RowGroupPatcher:
             with self._new_chunks() as edited:
                 dropped = self._edit(number, done, edited, advance) if rows > 0 else None
                 if edited:  # some rows are left
-                    self._write(number, edited, dropped)
+                    self._write_group(output, number, edited, dropped)
                     if RowGroup.ORDINAL in group:
                         group[RowGroup.ORDINAL] = len(groups)
                     groups.append(group)
@@ -106,26 +112,28 @@ class RowGroupPatcher:
     ) -> Booleans | None:
         """Fill `chunks` with the columns that change. Gives the rows to drop, if there are any."""
         group = self._footer.groups[number]
-
-        def work(batch: tuple[int, Arrays]) -> tuple[int, EditedRows, LeafPages]:
-            start, arrays = batch
-            edit = self._editor.edit(arrays, before + start)
-            if range_index := self._range_index:
-                rows = before + start + np.arange(len(edit.dropped))
-                edit.arrays[range_index.position] = pa.array(
-                    range_index.start + range_index.step * rows
-                )
-            return start, edit, self._encode(self._interpreted, group, edit.arrays, edit.dropped)
-
-        marks = bytearray()
-        batches = self._batches(self._interpreted, number, self._editor.positions)
-        for start, edit, encoded in in_order(work, batches, self._threads):
+        work, marks = functools.partial(self._edit_batch, group, before), bytearray()
+        for start, edit, encoded in in_order(work, self._batches_to_edit(number), self._threads):
             edit.record()
             self._add_pages(encoded, chunks)
             if edit.dropped.any():
                 marks += bytes(start - len(marks)) + edit.dropped.tobytes()
             advance(len(edit.dropped))
         return np.frombuffer(marks.ljust(group[RowGroup.ROWS], b"\0"), bool) if marks else None
+
+    def _batches_to_edit(self, number: int) -> Iterator[tuple[int, Arrays]]:
+        return self._batches(self._interpreted, number, self._editor.positions)
+
+    def _edit_batch(
+        self, group: ThriftStruct, before: int, batch: tuple[int, Arrays]
+    ) -> tuple[int, EditedRows, LeafPages]:
+        """Shift and encode a batch of a row group that follows `before` rows, in any thread."""
+        start, arrays = batch
+        edit = self._editor.edit(arrays, before + start)
+        if index := self._range_index:
+            rows = before + start + np.arange(len(edit.dropped))
+            edit.arrays[index.position] = pa.array(index.start + index.step * rows)
+        return start, edit, self._encode(self._interpreted, group, edit.arrays, edit.dropped)
 
     def _drop_rows(self, number: int, position: int, dropped: Booleans, chunks: NewChunks) -> None:
         """Fill `chunks` with a column that only loses rows."""
@@ -177,9 +185,11 @@ class RowGroupPatcher:
                 encoded[leaf] = pages
         return encoded
 
-    def _write(self, number: int, edited: NewChunks, dropped: Booleans | None) -> None:
+    def _write_group(
+        self, output: ParquetOutput, number: int, edited: NewChunks, dropped: Booleans | None
+    ) -> None:
         group, chunks = self._footer.groups[number], []
-        old, group[RowGroup.OFFSET] = group[RowGroup.CHUNKS], self._output.size
+        old, group[RowGroup.OFFSET] = group[RowGroup.CHUNKS], output.size
         is_indexed = any(ColumnChunk.OFFSET_INDEX[0] in chunk for chunk in old)
         for position, (_, _, leaves) in enumerate(self._footer.columns):
             with self._new_chunks() as shortened:
@@ -187,16 +197,16 @@ class RowGroupPatcher:
                     self._drop_rows(number, position, dropped, shortened)
                 for leaf in leaves:
                     if new := edited.get(leaf) or shortened.get(leaf):
-                        chunks.append(self._output.add(new, is_indexed=is_indexed))
+                        chunks.append(output.add(new, is_indexed=is_indexed))
                     else:
-                        chunks.append(self._output.copy(old[leaf]))
+                        chunks.append(output.copy(old[leaf]))
         for before, after in zip(old, chunks, strict=False):
             if keys := before[ColumnChunk.METADATA].get(ColumnMetaData.KEYS):
                 after[ColumnChunk.METADATA][ColumnMetaData.KEYS] = keys
         self._editor.end_group(old, chunks)
         group[RowGroup.CHUNKS] = chunks
         group[RowGroup.ROWS] -= 0 if dropped is None else int(dropped.sum())
-        group[RowGroup.BYTES] = self._output.size - group[RowGroup.OFFSET]
+        group[RowGroup.BYTES] = output.size - group[RowGroup.OFFSET]
         group[RowGroup.UNPACKED_BYTES] = sum(
             c[ColumnChunk.METADATA][ColumnMetaData.UNPACKED_BYTES] for c in chunks
         )
