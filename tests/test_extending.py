@@ -16,6 +16,7 @@ np.save("in/a.npy", [[10.0, 50.0]])
 gridshift.save(gridshift.open(b"UNIFORM 0.5 0.25"), "g.uni", lossy=True)
 main(["transform", "g.uni", "in", "-o", "out"])
 print(np.load("out/a.npy"))
+assert main(["transform", "g.uni", "in/a.npy", "--dry-run"]) == 0
 main(["transform", "--help"]), main(["convert", "--help"]), main(["info", "out/a.npy"])
 """
 
@@ -34,4 +35,5 @@ def test_a_format_and_a_kind_of_file_take_one_module_and_one_row(tmp_path, monke
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     done = python(USE)
     assert done.stdout.startswith("[[10.5  50.25]]"), done.stderr
+    assert "->  10.5000000000 50.2500000000" in done.stdout
     assert "NumPy" in done.stdout and ".uni" in done.stdout and "Uniform" in done.stderr

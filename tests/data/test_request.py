@@ -4,8 +4,7 @@ import pickle
 import pytest
 
 import gridshift
-from gridshift.data.files import transform_one
-from gridshift.data.job import Preview
+from gridshift.data.files import preview_one
 from gridshift.data.options import Keywords, Options, checked_options
 from gridshift.data.overlap import in_order
 from gridshift.data.request import Request
@@ -28,11 +27,9 @@ def test_the_fingerprint_follows_all_that_changes_the_output(demo):
     assert fingerprint(demo) == fingerprint(pickle.loads(pickle.dumps(demo)), threads=2)
 
 
-def test_a_preview_stops_at_the_first_points_and_writes_nothing():
-    request, output = Request(FLAT, Options()).previewing(), io.BytesIO()
-    with pytest.raises(Preview) as stop:
-        transform_one(request, io.BytesIO(b"1 1\n"), output, False)
-    assert (stop.value.chunk.moved.x[0], output.getvalue()) == (1.0625, b"")
+def test_a_preview_has_the_first_points():
+    found = preview_one(Request(FLAT, Options()), io.BytesIO(b"1 1\n"), None)
+    assert found.points.moved.x[0] == 1.0625
 
 
 def test_the_typed_keywords_are_the_options():

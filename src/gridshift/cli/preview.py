@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import os
 import tempfile
 from pathlib import Path
 from typing import BinaryIO
@@ -14,11 +12,11 @@ from gridshift.cli.options import echo
 from gridshift.cli.point import Shifted
 from gridshift.core.result import STATUSES
 from gridshift.data.batch.listing import list_files
-from gridshift.data.file_types import TEXT, file_type_by_name, file_type_of
-from gridshift.data.files import transform_one
-from gridshift.data.job import Job, Preview, ShiftedPoints
+from gridshift.data.files import input_type, preview_one
+from gridshift.data.job import Job, ShiftedPoints
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
-from gridshift.data.tables.rewrite.text_table import SHOWN_ROWS, TextPreview
+from gridshift.data.tables.rewrite.text_table import SHOWN_ROWS
 
 
 def show_point(shifted: Shifted) -> int:
@@ -56,10 +54,10 @@ def show_folder(request: Request, source: str, target: str | None) -> int:
 
 def _show(preview: Preview) -> None:
     _show_route(preview.job)
-    if not isinstance(preview, TextPreview):
-        _show_points(preview.job, preview.chunk)
+    if preview.text is None:
+        _show_points(preview.job, preview.points)
         return
-    for title, lines in (("Before:", preview.before), ("After:", preview.after)):
+    for title, lines in (("Before:", preview.text.before), ("After:", preview.text.after)):
         echo(title)
         for line in lines:
             echo(f"  {line.expandtabs()}")
@@ -67,20 +65,12 @@ def _show(preview: Preview) -> None:
 
 def _preview_of(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
     """Prints how the file is read. None if it holds no point."""
-    kind = file_type_of(source) if isinstance(source, str) else TEXT
     name = source if isinstance(source, str) else "<stdin>"
-    if target is None or file_type_by_name(target) is None:
-        target = name if file_type_by_name(name) == kind else f"output{kind.endings[0]}"
-    with tempfile.TemporaryDirectory() as scratch:
-        output = io.BytesIO() if kind == TEXT else os.path.join(scratch, os.path.basename(target))
-        try:
-            transform_one(request.previewing(), source, output, False)
-        except Preview as preview:
-            found = preview
-        else:
-            echo(f"{name}: it holds no point")
-            return None
-    form = found.form if isinstance(found, TextPreview) else "/".join(kind.names)
+    found = preview_one(request, source, target)
+    if found is None:
+        echo(f"{name}: it holds no point")
+        return None
+    form = found.text.form if found.text else "/".join(input_type(source).names)
     echo(f"{name}: {form}, in {found.job.plan.source.name}")
     for columns in found.job.summary.columns.values():
         echo(f"  {columns}")

@@ -7,17 +7,20 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import BinaryIO, NamedTuple
 
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError, file_errors
 
 # The request, the input's and the output's path, and whether to show progress.
 Transform = Callable[[Request, str, str, bool], Summary]
+# The request, the input's path, and the name that the output would have.
+MakePreview = Callable[[Request, str, str], Preview | None]
 
 
 class FileType(NamedTuple):
     names: tuple[str, ...]  # of its formats, which can become one another
-    module: str  # under gridshift.data, with a `transform`; imported when it is needed
+    module: str  # under gridshift.data, with `transform` and `preview`; imported on first use
     endings: tuple[str, ...]
     signature: bytes | None = None  # a file that starts so is of this kind, whatever its name
     companions: tuple[str, ...] = ()  # the endings of files that belong to one of these
@@ -25,6 +28,11 @@ class FileType(NamedTuple):
     @property
     def transform(self) -> Transform:
         function: Transform = import_module(f"gridshift.data.{self.module}").transform
+        return function
+
+    @property
+    def preview(self) -> MakePreview:
+        function: MakePreview = import_module(f"gridshift.data.{self.module}").preview
         return function
 
 
@@ -64,13 +72,15 @@ def ending_of(name: str) -> str:
 
 
 def file_type_by_name(name: str) -> FileType | None:
-    return next((kind for kind in FILE_TYPES if ending_of(name) in kind.endings), None)
+    return next(
+        (file_type for file_type in FILE_TYPES if ending_of(name) in file_type.endings), None
+    )
 
 
 def companions_of(name: str) -> list[str]:
     """The names that files which belong to this one may have."""
-    kind, stem = file_type_by_name(name), os.path.splitext(name)[0]
-    endings = kind.companions if kind else ()
+    file_type, stem = file_type_by_name(name), os.path.splitext(name)[0]
+    endings = file_type.companions if file_type else ()
     return [stem + form for ending in endings for form in (ending, ending.upper())]
 
 
@@ -82,9 +92,13 @@ def file_type_of(path: str) -> FileType:
     if os.path.isfile(path) or not os.path.exists(path):  # a pipe cannot be looked into
         with file_errors(path, "read it"), open(path, "rb") as file:
             start = file.read(64)
-    signed = (kind for kind in FILE_TYPES if kind.signature and start.startswith(kind.signature))
+    signed = (
+        file_type
+        for file_type in FILE_TYPES
+        if file_type.signature and start.startswith(file_type.signature)
+    )
     return next(signed, None) or file_type_by_name(path) or TEXT
 
 
 def format_names() -> list[str]:
-    return [name for kind in FILE_TYPES for name in kind.names]
+    return [name for file_type in FILE_TYPES for name in file_type.names]

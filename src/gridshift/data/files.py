@@ -6,8 +6,9 @@ import os
 import stat
 from typing import BinaryIO, Unpack
 
-from gridshift.data.file_types import TEXT, file_type_by_name, file_type_of, name_of_file
+from gridshift.data.file_types import TEXT, FileType, file_type_by_name, file_type_of, name_of_file
 from gridshift.data.options import Keywords, checked_options
+from gridshift.data.preview import Preview
 from gridshift.data.request import Request, TransformationLike
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError
@@ -52,23 +53,14 @@ def transform_file(
 def transform_one(
     request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
 ) -> Summary:
-    kind = file_type_of(source) if isinstance(source, str) else TEXT
-    target_kind = file_type_by_name(target) if isinstance(target, str) else None
-    if target_kind is None and isinstance(target, str) and is_stream(target):
-        target_kind = kind  # which refuses if it must seek
+    """Write one file with its coordinates shifted, and return the count of its points."""
+    file_type = input_type(source)
     _refuse_feedback(source, target)
-    is_piped = not isinstance(source, str) or (is_stream(source) and kind == TEXT)
-    if is_piped and (target_kind or TEXT) != TEXT:
-        raise ArgumentError(
-            f"{name_of_file(source)}: only text is read from a stream, and it stays text; name "
-            "the input file, or an output (-o) that is text"
-        )
-    if (target_kind or TEXT) != kind and kind.names:
-        raise ArgumentError(
-            f"{name_of_file(source)}: the output is of the input's kind, so name one (-o) that "
-            f"ends in {', '.join(kind.endings)}"
-        )
-    if kind == TEXT and not (isinstance(source, str) and isinstance(target, str)):
+    target_type = file_type_by_name(target) if isinstance(target, str) else None
+    if target_type is None and isinstance(target, str) and is_stream(target):
+        target_type = file_type  # which refuses if it must seek
+    _require_same_type(source, file_type, target_type or TEXT)
+    if file_type == TEXT and not (isinstance(source, str) and isinstance(target, str)):
         from gridshift.data.tables import text  # slow to import, so only for text
 
         return text.transform(request, source, target, progress)
@@ -76,7 +68,43 @@ def transform_one(
     if request.options.on_error is None and is_same_file(source, target):
         # Or a failed point's coordinates would be lost.
         request = request.with_options(request.options._replace(on_error="fail"))
-    return kind.transform(request, source, target, progress)
+    return file_type.transform(request, source, target, progress)
+
+
+def preview_one(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
+    """Return a file's first points, shifted, or None if it has none. No output is written.
+
+    `target` counts only for the format that its name asks for.
+    """
+    file_type = input_type(source)
+    if file_type == TEXT:
+        from gridshift.data.tables import text
+
+        return text.preview(request, source, target)
+    name = name_of_file(source)
+    if target is None or file_type_by_name(target) is None:
+        target = name if file_type_by_name(name) == file_type else f"output{file_type.endings[0]}"
+    _require_same_type(source, file_type, file_type_by_name(target) or TEXT)
+    return file_type.preview(request, name, target)
+
+
+def input_type(source: str | BinaryIO) -> FileType:
+    """Return the file type of a path or an open file. An open file is always text."""
+    return file_type_of(source) if isinstance(source, str) else TEXT
+
+
+def _require_same_type(source: str | BinaryIO, file_type: FileType, target_type: FileType) -> None:
+    is_piped = not isinstance(source, str) or (is_stream(source) and file_type == TEXT)
+    if is_piped and target_type != TEXT:
+        raise ArgumentError(
+            f"{name_of_file(source)}: only text is read from a stream, and it stays text; name "
+            "the input file, or an output (-o) that is text"
+        )
+    if target_type != file_type and file_type.names:
+        raise ArgumentError(
+            f"{name_of_file(source)}: the output is of the input's kind, so name one (-o) that "
+            f"ends in {', '.join(file_type.endings)}"
+        )
 
 
 def _refuse_feedback(source: str | BinaryIO, target: str | BinaryIO) -> None:

@@ -60,13 +60,6 @@ class ShiftedPoints:
         return int(np.argmax(self.failed))
 
 
-class Preview(Exception):
-    """Stops a dry run at its first points, before any output is kept."""
-
-    def __init__(self, job: Job, chunk: ShiftedPoints) -> None:
-        self.job, self.chunk = job, chunk
-
-
 class Job:
     """All that a kind of file needs to know of the route.
 
@@ -176,8 +169,6 @@ class Job:
         self, chunk: ShiftedPoints, place: Callable[[int], object], on_error: str, unit: str
     ) -> None:
         """Add a chunk to the summary, in the file's order. `place` numbers a point in `unit`s."""
-        if self.request.is_preview and chunk.summary.total:
-            raise Preview(self, chunk)
         if chunk.summary.failed and not self.summary.failed:
             first = f"{unit} {place(chunk.first_failed)}"
             if on_error == "fail":

@@ -57,7 +57,7 @@ class Request:
     """Grids or a Transformer, with the options. One serves all files of a folder."""
 
     def __init__(self, route: TransformationLike, options: Options) -> None:
-        self.options, self.is_preview = options, False
+        self.options = options
         self._is_proven = isinstance(route, Transformer)
         self._is_remote = False
         self._made: dict[object, tuple[Plan | GridShiftError, list[str]]] = {}
@@ -101,12 +101,6 @@ class Request:
         """For options that do not touch the route."""
         changed = copy.copy(self)
         changed.options = options
-        return changed
-
-    def previewing(self) -> Request:
-        """One whose Job stops with a Preview at its first chunk."""
-        changed = copy.copy(self)
-        changed.is_preview = True
         return changed
 
     def fingerprint(self) -> str:

@@ -8,7 +8,6 @@ import itertools
 import os
 from typing import BinaryIO
 
-from gridshift.data import job as job_module
 from gridshift.data.file_types import name_of_file
 from gridshift.data.job import Job
 from gridshift.data.preview import Preview
@@ -17,7 +16,7 @@ from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook
 from gridshift.data.tables.detect.choosing import PendingJob
 from gridshift.data.tables.detect.columns import make_point_finder
-from gridshift.data.tables.rewrite.text_table import TableRewriter, TextPreview, TextRows
+from gridshift.data.tables.rewrite.text_table import TableRewriter, TextRows
 from gridshift.errors import ArgumentError, file_errors
 from gridshift.io.decoding import TextChunks
 from gridshift.io.safe_writing import writing
@@ -41,12 +40,6 @@ def transform(
     request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
 ) -> Summary:
     """Write the text with its coordinates shifted, and return the count of its points."""
-    if request.is_preview:
-        if (found := preview(request, source, target)) is None:
-            return Summary()
-        if found.text:
-            raise TextPreview(found, found.text)
-        raise job_module.Preview(found.job, found.points)
     pending = _planner_for(request, source)
     with contextlib.ExitStack() as stack:
         # Entered first, so that the input is closed before the output replaces it.

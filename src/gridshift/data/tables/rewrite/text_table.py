@@ -10,7 +10,6 @@ from typing import BinaryIO
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.data import job as job_module
 from gridshift.data.overlap import in_order
 from gridshift.data.preview import Preview, TextSample
 from gridshift.data.tables.detect.choosing import PendingJob, TableJob
@@ -90,14 +89,6 @@ class TextRows:
                 f"{self.name}: line {self.lines_read + 1}: a quote opens in this row and is not "
                 "closed within 1 MiB"
             )
-
-
-class TextPreview(job_module.Preview):
-    """Carries a text's Preview to a caller that still expects an exception."""
-
-    def __init__(self, preview: Preview, text: TextSample) -> None:
-        super().__init__(preview.job, preview.points)
-        self.form, self.before, self.after = text
 
 
 class TableRewriter:
