@@ -1,4 +1,4 @@
-"""`transform --dry-run`: what a run would do, with nothing written."""
+"""The output of `transform --dry-run`: what a run would do, with nothing written."""
 
 from __future__ import annotations
 
@@ -20,40 +20,42 @@ from gridshift.data.tables.rewrite.text_table import SHOWN_ROWS
 
 
 def show_point(shifted: Shifted) -> int:
+    """Print the plan and the result for a single point, and return the exit status."""
     roles = "easting, northing" if shifted.job.plan.source.is_projected else "longitude, latitude"
     echo(f"The point is read as {roles} in {shifted.job.plan.source.name}")
-    _show_route(shifted.job)
+    _show_plan(shifted.job)
     _show_points(shifted.job, shifted.points)
     return console.DONE
 
 
 def show_file(request: Request, source: str | BinaryIO, target: str | None) -> int:
-    if preview := _preview_of(request, source, target):
+    """Print how a file is read, its plan and its first points, and return the exit status."""
+    if preview := _describe_file(request, source, target):
         _show(preview)
     return console.DONE
 
 
 def show_folder(request: Request, source: str, target: str | None) -> int:
-    """How each tile is read, and the first points of each route."""
+    """Print how each file is read, and the first points of each plan. Return the exit status."""
     with tempfile.TemporaryDirectory() as scratch:
-        tiles = list_files(Path(source), Path(target or scratch))
-    routes: set[str] = set()
+        files = list_files(Path(source), Path(target or scratch))
+    shown_plans: set[str] = set()
     status = console.DONE
-    for tile, output in tiles:
+    for file, output in files:
         try:
-            preview = _preview_of(request, tile, output)
+            preview = _describe_file(request, file, output)
         except gridshift.GridShiftError as error:
             console.say("gridshift", error)
             status = console.FAILED
             continue
-        if preview and str(preview.job.plan) not in routes:
-            routes.add(str(preview.job.plan))
+        if preview and str(preview.job.plan) not in shown_plans:
+            shown_plans.add(str(preview.job.plan))
             _show(preview)
     return status
 
 
 def _show(preview: Preview) -> None:
-    _show_route(preview.job)
+    _show_plan(preview.job)
     if preview.text is None:
         _show_points(preview.job, preview.points)
         return
@@ -63,8 +65,8 @@ def _show(preview: Preview) -> None:
             echo(f"  {line.expandtabs()}")
 
 
-def _preview_of(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
-    """Prints how the file is read. None if it holds no point."""
+def _describe_file(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
+    """Print how a file is read, and return its preview, or None if it holds no point."""
     name = source if isinstance(source, str) else "<stdin>"
     found = preview_one(request, source, target)
     if found is None:
@@ -77,17 +79,17 @@ def _preview_of(request: Request, source: str | BinaryIO, target: str | None) ->
     return found
 
 
-def _show_route(job: Job) -> None:
+def _show_plan(job: Job) -> None:
     for line in str(job.plan).splitlines():
         echo(line)
 
 
-def _show_points(job: Job, chunk: ShiftedPoints) -> None:
+def _show_points(job: Job, points: ShiftedPoints) -> None:
     echo("Before and after (x, y and any height):")
     before = (4 if job.plan.source.is_projected else 10,) * 2 + job.decimals[2:]
-    for n in range(min(SHOWN_ROWS, chunk.failed.size)):
+    for n in range(min(SHOWN_ROWS, points.failed.size)):
         old, new = (
             " ".join(f"{v[n]:z.{places}f}" for v, places in zip(values, decimals, strict=False))
-            for values, decimals in ((chunk.given, before), (chunk.outputs, job.decimals))
+            for values, decimals in ((points.given, before), (points.outputs, job.decimals))
         )
-        echo(f"  {old}  ->  {new}  {STATUSES[chunk.moved.status[n]].name}")
+        echo(f"  {old}  ->  {new}  {STATUSES[points.moved.status[n]].name}")

@@ -1,1 +1,1 @@
-"""Users' files. Each kind finds coordinates and puts them back, nothing more."""
+"""Users' files. The code of each file type only finds coordinates and puts them back."""

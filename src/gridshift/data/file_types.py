@@ -1,4 +1,4 @@
-"""The table of the kinds of users' files. Nothing else in the package lists them."""
+"""The table of the types of users' files. Nothing else in the package lists them."""
 
 from __future__ import annotations
 
@@ -19,19 +19,23 @@ MakePreview = Callable[[Request, str, str], Preview | None]
 
 
 class FileType(NamedTuple):
-    names: tuple[str, ...]  # of its formats, which can become one another
+    """A type of user's file: how it is recognised, and which module transforms it."""
+
+    names: tuple[str, ...]  # the names of its formats, which convert into one another
     module: str  # under gridshift.data, with `transform` and `preview`; imported on first use
     endings: tuple[str, ...]
-    signature: bytes | None = None  # a file that starts so is of this kind, whatever its name
-    companions: tuple[str, ...] = ()  # the endings of files that belong to one of these
+    signature: bytes | None = None  # a file that starts so is of this type, whatever its name
+    companions: tuple[str, ...] = ()  # the endings of files that belong with such a file
 
     @property
     def transform(self) -> Transform:
+        """The function that writes a shifted copy of such a file."""
         function: Transform = import_module(f"gridshift.data.{self.module}").transform
         return function
 
     @property
     def preview(self) -> MakePreview:
+        """The function that shifts only the first points of such a file, for a dry run."""
         function: MakePreview = import_module(f"gridshift.data.{self.module}").preview
         return function
 
@@ -64,28 +68,31 @@ FILE_TYPES = (
 
 
 def name_of_file(file: str | BinaryIO) -> str:
+    """Return the name by which messages refer to a path or an open file."""
     return file if isinstance(file, str) else str(getattr(file, "name", "<input>"))
 
 
 def ending_of(name: str) -> str:
+    """Return a file name's extension in lower case, with its dot."""
     return os.path.splitext(name)[1].lower()
 
 
 def file_type_by_name(name: str) -> FileType | None:
+    """Return the file type that a name's extension stands for, or None if it is unknown."""
     return next(
         (file_type for file_type in FILE_TYPES if ending_of(name) in file_type.endings), None
     )
 
 
 def companions_of(name: str) -> list[str]:
-    """The names that files which belong to this one may have."""
+    """Return the names that a file's companions may have, such as a Shapefile's .dbf and .prj."""
     file_type, stem = file_type_by_name(name), os.path.splitext(name)[0]
     endings = file_type.companions if file_type else ()
     return [stem + form for ending in endings for form in (ending, ending.upper())]
 
 
 def file_type_of(path: str) -> FileType:
-    """By the content, or else by the name. What nothing tells is text."""
+    """Return a file's type by its first bytes, or else by its name. The default is text."""
     if os.path.isdir(path):
         raise ArgumentError(f"{path} is a folder; transform_folder takes those")
     start = b""
@@ -101,4 +108,5 @@ def file_type_of(path: str) -> FileType:
 
 
 def format_names() -> list[str]:
+    """Return the names of all formats of users' files, for the help text."""
     return [name for file_type in FILE_TYPES for name in file_type.names]

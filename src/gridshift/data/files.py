@@ -1,4 +1,4 @@
-"""`transform_file`: hands each kind of file to the code that knows it."""
+"""The entry points that pass a user's file to the code for its file type."""
 
 from __future__ import annotations
 
@@ -24,27 +24,57 @@ def transform_file(
     progress: bool = False,
     **options: Unpack[Keywords],
 ) -> Summary:
-    """Write `source` to `target` with only its coordinates changed, a chunk at a time.
+    """Write a copy of a user's file in which only the coordinates are changed.
 
-    `gridshift transform --help` lists the kinds of file. Text may also be an open binary file.
-    `target` may be `source`. Check `failed` in the result.
+    The file may be text, a workbook, Parquet, a GeoPackage, a Shapefile, GeoJSON, LAS or LAZ.
+    It is read a chunk at a time, so its size does not matter.
 
     Args:
-        grid: A Grid, a Chain or a Transformer.
-        progress: Show a bar, if standard error is a terminal.
-        inverse, one_step, method, edge, threads, accuracy: As for `Grid.inverse`.
-        on_error: For a point without a value: "nan" (the default in text and tables), "keep",
-            "drop", or "fail" (the default in vector files and point clouds).
+        grid: A Grid, a Chain or a Transformer; or "auto", to find installed grids by the CRSs.
+        source: The input's path. Text may also be a file that is open in binary mode.
+        target: The output's path, which may be the input's. For text it may be an open file.
+        progress: Show a progress bar, if standard error is a terminal.
+        **options: The keywords below, which are the options of `gridshift transform`.
+        inverse: Apply the transformation backwards.
+        one_step, method, edge, threads: As for `Grid.inverse`.
+        accuracy: Add columns with the grid's accuracies to a table.
+        on_error: What to do with a point that has no value: "nan" (the default in text and
+            tables), "keep", "drop", or "fail" (the default in vector files and point clouds,
+            and whenever the output replaces the input).
         from_crs, to_crs: The input's and the output's CRS. The first defaults to the file's own.
         trust_crs: Do not check that the grids fit the CRSs.
-        columns: Names, or numbers from 1, of x or longitude, y or latitude, and perhaps height;
-            or the one column that holds WKT. A list of such lists shifts several.
+        columns: The names, or numbers from 1, of x or longitude, y or latitude, and perhaps
+            height; or the one column that holds WKT. A list of such lists shifts several.
         layout: A letter for each column, as in "PNEZD".
         angles: "packed" (DD.MMSS), "nmea" (DDMM.MM) or "decimal", for angles in plain numbers.
         sheet: The name of a workbook's sheet.
         order: "latlon" or "lonlat", for text without a header.
-        decimals: For text; 10 for degrees and 4 for metres unless given.
-        delimiter, decimal, encoding: For text in which these cannot be detected.
+        decimals: The decimal places of x and y. Text defaults to 10 for degrees and 4 for metres.
+        delimiter, decimal, encoding: The text's delimiter, decimal mark and encoding, if they
+            cannot be detected.
+
+    Returns:
+        The count of points by status. Check its `failed`: unless `on_error` is "fail", nothing
+        else tells of points without a value.
+
+    Raises:
+        ArgumentError: An option is wrong or missing, or the grid does not fit the CRSs.
+        FormatError: The input is damaged, or cannot be understood.
+        PointError: A point has no value, and `on_error` is "fail".
+        LossyError: The output's format cannot hold the data or the CRS.
+        FileError: The input cannot be read, or the output cannot be written.
+        MissingExtraError: The file type needs a package that is not installed.
+
+    Examples:
+        >>> import pathlib
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> _ = pathlib.Path("marks.csv").write_text("lat,lon\\n52.5,13.4\\n48.85,2.35\\n")
+        >>> gridshift.transform_file(grid, "marks.csv", "shifted.csv", decimals=6)
+        <Summary OK=1, OUTSIDE=1>
+        >>> print(pathlib.Path("shifted.csv").read_text(), end="")
+        lat,lon,shift_status
+        52.498595,13.398258,OK
+        ,,OUTSIDE
     """
     request = Request(grid, checked_options(options))
     return transform_one(request, _as_name(source), _as_name(target), progress)
@@ -108,7 +138,7 @@ def _require_same_type(source: str | BinaryIO, file_type: FileType, target_type:
 
 
 def _refuse_feedback(source: str | BinaryIO, target: str | BinaryIO) -> None:
-    """Output that is appended to the input would be read again, until the disk is full."""
+    """Raise an ArgumentError if the output is appended to the input, which would never end."""
     if isinstance(target, str) and not is_stream(target):
         return
     try:

@@ -1,4 +1,4 @@
-"""`transform_geometry`: shapely geometries, and GeoPandas objects with their CRS."""
+"""The transformation of shapely geometries, and of GeoPandas objects with their CRS."""
 
 from __future__ import annotations
 
@@ -16,34 +16,54 @@ from gridshift.errors import ArgumentError, check_choice, require_extra
 require_extra("geo", "transform_geometry", "shapely")
 import shapely  # noqa: E402
 
-Geometries = TypeVar("Geometries")
-OnError = Literal["raise", "keep", "nan", "drop"]
+GeometriesT = TypeVar("GeometriesT")
+GeometryPolicy = Literal["raise", "keep", "nan", "drop"]
 
 
 def transform_geometry(
     route: TransformationLike,
-    geometries: Geometries,
+    geometries: GeometriesT,
     *,
     inverse: bool = False,
     one_step: bool = False,
     method: Method | None = None,
     edge: Edge = "strict",
-    on_error: OnError = "raise",
+    on_error: GeometryPolicy = "raise",
     threads: int | None = None,
     trust_crs: bool = False,
-) -> Geometries:
-    """New geometries in the form given: one, a list or array, a GeoSeries or a GeoDataFrame.
+) -> GeometriesT:
+    """Return shifted copies of shapely geometries or of a GeoPandas object.
 
-    A GeoPandas object must be in the CRS that the route starts from, and gets that of its end.
+    A GeoPandas object must be in the transformation's source CRS, and gets its target CRS.
 
     Args:
         route: A Transformer, or a grid for geometries in degrees.
-        on_error: For a geometry with a vertex that has no value: "raise" a PointError, "keep" it
-            as it is, or "drop" it for None. "nan" makes that vertex NaN, and a polygon None.
-        trust_crs: Use the route whatever CRS the geometries claim.
-        inverse, one_step, method, edge, threads: As for `transform_file`.
+        geometries: A geometry, a list, tuple or array of them, a GeoSeries or a GeoDataFrame.
+        inverse: Apply the transformation backwards.
+        one_step, method, edge, threads: As for `Grid.inverse`.
+        on_error: What to do with a geometry if one of its vertices has no value: "raise" a
+            PointError, "keep" it as it is, or "drop" it and leave None. "nan" makes that vertex
+            NaN, and a polygon None.
+        trust_crs: Apply the transformation whatever CRS the geometries state.
+
+    Returns:
+        The new geometries, in the same form as those given.
+
+    Raises:
+        PointError: A vertex has no value, and `on_error` is "raise".
+        ArgumentError: They are not shapely geometries, have M values, or are in another CRS.
+        MissingExtraError: shapely is not installed.
+
+    Examples:
+        >>> import shapely
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> berlin, paris = shapely.Point(13.4, 52.5), shapely.Point(2.35, 48.85)
+        >>> gridshift.transform_geometry(grid, berlin)
+        <POINT (13.398 52.499)>
+        >>> gridshift.transform_geometry(grid, [berlin, paris, None], on_error="drop")
+        [<POINT (13.398 52.499)>, None, None]
     """
-    check_choice("on_error", on_error, get_args(OnError))
+    check_choice("on_error", on_error, get_args(GeometryPolicy))
     options = checked_options(
         {
             "inverse": inverse,
@@ -58,13 +78,15 @@ def transform_geometry(
     if hasattr(given, "crs") and hasattr(given, "columns"):
         given = given.copy()
         for name in given.columns[given.dtypes == "geometry"]:
-            given[name] = _series(request, given[name], f"the column {name}", on_error)
+            given[name] = _shift_series(request, given[name], f"the column {name}", on_error)
     elif hasattr(given, "crs") and hasattr(given, "index"):
-        given = _series(request, given, "the series", on_error)
+        given = _shift_series(request, given, "the series", on_error)
     else:
-        moved = _moved(Job(request, "the geometries", getattr(given, "crs", None)), given, on_error)
+        moved = _shift_array(
+            Job(request, "the geometries", getattr(given, "crs", None)), given, on_error
+        )
         given = type(given)(moved) if type(given) in (list, tuple) else moved[()]
-    result: Geometries = given
+    result: GeometriesT = given
     return result
 
 
@@ -72,14 +94,14 @@ def _untyped(geometries: object) -> Any:
     return geometries
 
 
-def _series(request: Request, series: Any, name: str, on_error: OnError) -> Any:
+def _shift_series(request: Request, series: Any, name: str, on_error: GeometryPolicy) -> Any:
     job = Job(request, name, series.crs)
     crs = job.output_crs() if series.crs or job.plan.target.crs else None
-    moved = _moved(job, series.array, on_error)
+    moved = _shift_array(job, series.array, on_error)
     return type(series)(moved, index=series.index, name=series.name, crs=crs)
 
 
-def _moved(job: Job, geometries: Any, on_error: OnError) -> Any:
+def _shift_array(job: Job, geometries: Any, on_error: GeometryPolicy) -> Any:
     shaped = np.array(geometries, object)
     shapes = shaped.reshape(-1)
     if not shapely.is_valid_input(shapes).all():
@@ -89,15 +111,15 @@ def _moved(job: Job, geometries: Any, on_error: OnError) -> Any:
     vertices, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     columns = np.ascontiguousarray(vertices.T)
     job.warn_of_bare_heights(columns[2])
-    chunk = job.apply_to_vertices(*columns)
-    job.label_warnings.warn_of_other_region(chunk.moved, chunk.failed)
+    points = job.apply_to_vertices(*columns)
+    job.label_warnings.warn_of_other_region(points.moved, points.failed)
     failed = np.zeros(shapes.size, bool)
-    failed[owners[chunk.failed]] = True
+    failed[owners[points.failed]] = True
     if on_error == "raise" and failed.any():
-        raise chunk.failure(f"{job.name}: geometry {owners[chunk.first_failed]}")
+        raise points.failure(f"{job.name}: geometry {owners[points.first_failed]}")
     if on_error == "nan":
         failed &= _may_hold_rings(shapes)  # GEOS takes no ring that starts at NaN
-    np.copyto(vertices, np.column_stack(chunk.outputs), where=~failed[owners, None])
+    np.copyto(vertices, np.column_stack(points.outputs), where=~failed[owners, None])
     shapely.set_coordinates(shapes, vertices)
     if on_error != "keep":
         shapes[failed] = None
@@ -105,6 +127,6 @@ def _moved(job: Job, geometries: Any, on_error: OnError) -> Any:
 
 
 def _may_hold_rings(shapes: Any) -> Booleans:
-    kinds = shapely.GeometryType
-    plain = (kinds.POINT, kinds.LINESTRING, kinds.MULTIPOINT, kinds.MULTILINESTRING)
+    types = shapely.GeometryType
+    plain = (types.POINT, types.LINESTRING, types.MULTIPOINT, types.MULTILINESTRING)
     return ~np.isin(shapely.get_type_id(shapes), plain)

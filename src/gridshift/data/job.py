@@ -1,4 +1,4 @@
-"""One file's run: its Transformer, the policy for points without a value, and the count."""
+"""One file's run: shifting its points, counting them, and choosing the output's CRS."""
 
 from __future__ import annotations
 
@@ -32,20 +32,21 @@ _SWAP_SAMPLE = 64  # failed points of each chunk that are tried with x and y swa
 
 @dataclasses.dataclass
 class ShiftedPoints:
-    """Points before and after. Those without a value are NaN in `moved`."""
+    """A chunk of points before and after the shift. Those without a value are NaN in `moved`."""
 
-    given: list[Floats]
+    given: list[Floats]  # x, y and any heights, before the shift
     moved: Points
     summary: Summary
-    failed: Booleans
+    failed: Booleans  # True for each point without a value
     accuracies: list[Floats]  # one for each of Job.accuracy_columns
 
     @property
     def outputs(self) -> list[Floats]:
+        """The shifted x, y and any heights."""
         return list(self.moved)
 
     def failure(self, place: str) -> PointError:
-        """The error for the first point without a value, which is at `place`."""
+        """Return the error that describes the first point without a value, which is at `place`."""
         at = self.first_failed
         x, y = (float(values[at]) for values in self.given[:2])
         hint = f"; {SWAP_HINT}" if self.summary.looks_swapped else ""
@@ -57,19 +58,26 @@ class ShiftedPoints:
 
     @property
     def first_failed(self) -> int:
+        """The index of the first point without a value."""
         return int(np.argmax(self.failed))
 
 
 class Job:
-    """All that a kind of file needs to know of the route.
+    """One file's run: it shifts the file's points, counts them, and names the output's CRS.
+
+    The code of a file type finds the coordinates, passes them to `apply` a chunk at a time, and
+    passes each result to `record`.
 
     Args:
-        own_crs: What the file says of itself. The user's own choice overrules it.
-        is_assumed: `own_crs` is only the format's default.
+        request: The transformation and the options that the user asked for.
+        name: The file's name, for messages.
+        own_crs: The CRS that the file states. The user's own choice overrules it.
+        is_assumed: True if `own_crs` is only the format's default.
         own_heights: What the file says of its heights beside that CRS, such as their unit.
 
     Attributes:
         plan: What is done to the points, with the two CRSs and their heights.
+        summary: The count of the points that have been recorded so far.
     """
 
     def __init__(
@@ -90,32 +98,37 @@ class Job:
         self._warned_topics: set[str] = set()
         self.summary = Summary()
         self.label_warnings = LabelWarnings(self.plan, name)
-        usual = _METRE_DECIMALS if self.plan.target.is_projected else _DEGREE_DECIMALS
-        decimals = usual if self.options.decimals is None else self.options.decimals
+        default_decimals = _METRE_DECIMALS if self.plan.target.is_projected else _DEGREE_DECIMALS
+        decimals = default_decimals if self.options.decimals is None else self.options.decimals
         self.decimals = (decimals, decimals, _METRE_DECIMALS)  # of x, y and height in text
 
     def probe(self, x: Floats, y: Floats) -> Booleans:
-        """Whether points at these places would have a value. Nothing is counted."""
+        """Return, for each point, whether it would get a value. Nothing is counted."""
         heights = np.zeros_like(x) if self.plan.needs_heights else None
-        return self._forward(x, y, heights, 1, is_probe=True)[0].ok
+        return self._shift(x, y, heights, 1, is_probe=True)[0].ok
 
     def apply(
         self, x: Floats, y: Floats, z: Floats | None = None, *, threads: int | None = None
     ) -> ShiftedPoints:
-        """A NaN height is no height: the point moves in two dimensions. Safe from any thread."""
+        """Return the shifted points, without counting them. Any thread may call it.
+
+        A point whose height is NaN moves in two dimensions.
+        """
         heights = z if self.plan.changes_heights else None
         if heights is None and self.plan.needs_heights:
             heights = np.full_like(x, np.nan)
-        moved, routes = self._forward(x, y, heights, threads)
+        moved, routes = self._shift(x, y, heights, threads)
         if z is None:
             moved.height = None
         elif not self.plan.changes_heights:
             moved.height = np.where(moved.ok, z, np.nan)
-        elif not self.plan.needs_heights and (flat := np.isnan(z)).any():
-            again, more_routes = self._forward(x[flat], y[flat], None, threads)
+        elif not self.plan.needs_heights and (has_no_height := np.isnan(z)).any():
+            without_height, more_routes = self._shift(
+                x[has_no_height], y[has_no_height], None, threads
+            )
             routes += more_routes
             for name in ("lon", "lat", "status", *self.accuracy_columns):
-                getattr(moved, name)[flat] = getattr(again, name)
+                getattr(moved, name)[has_no_height] = getattr(without_height, name)
         failed, summary = moved.status > LAST_WITH_VALUE, Summary.of(moved.status, routes)
         if summary.failed:
             suspect = failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
@@ -130,21 +143,21 @@ class Job:
     def apply_to_vertices(
         self, x: Floats, y: Floats, z: Floats | None = None, *, threads: int | None = None
     ) -> ShiftedPoints:
-        """As `apply`, but a vertex keeps its side of 180, so that no line or ring is torn."""
-        chunk = self.apply(x, y, z, threads=threads)
+        """Return shifted vertices, each still on its side of longitude 180, so no line is torn."""
+        points = self.apply(x, y, z, threads=threads)
         if self.plan.moves_points and not (
             self.plan.target.is_projected or self.plan.target.meridian
         ):
-            turn, lon = 360 / self.plan.target.degrees_per_unit, chunk.moved.lon
+            turn, lon = 360 / self.plan.target.degrees_per_unit, points.moved.lon
             if (near := np.flatnonzero(np.abs(lon) > 0.49 * turn)).size:
                 before = (
                     self.plan.source.to_degrees(x[near], y[near])[0]
                     / self.plan.target.degrees_per_unit
                 )
                 lon[near] += turn * np.round((before - lon[near]) / turn)
-        return chunk
+        return points
 
-    def _forward(
+    def _shift(
         self, x: Floats, y: Floats, z: Floats | None, threads: int | None, *, is_probe: bool = False
     ) -> tuple[Points, Counter[str]]:
         """Return the shifted points, and how many took each of the registry's routes."""
@@ -166,24 +179,32 @@ class Job:
         return moved, usage.counts if usage else Counter()
 
     def record(
-        self, chunk: ShiftedPoints, place: Callable[[int], object], on_error: str, unit: str
+        self, points: ShiftedPoints, place: Callable[[int], object], on_error: str, noun: str
     ) -> None:
-        """Add a chunk to the summary, in the file's order. `place` numbers a point in `unit`s."""
-        if chunk.summary.failed and not self.summary.failed:
-            first = f"{unit} {place(chunk.first_failed)}"
+        """Add shifted points to the summary, or raise a PointError if one fails the run.
+
+        Call it in the file's order. `place` turns a point's index into its number in the file, and
+        `noun` says what that number counts, such as "line".
+        """
+        if points.summary.failed and not self.summary.failed:
+            first = f"{noun} {place(points.first_failed)}"
             if on_error == "fail":
-                error = chunk.failure(f"{self.name}: {first}")
+                error = points.failure(f"{self.name}: {first}")
                 raise PointError(f"{error}; --on-error keep or drop would go on")
-            chunk.summary.place_first_failure(first)
-        self.summary.add(chunk.summary)
-        self.label_warnings.warn_of_other_region(chunk.moved, chunk.failed)
+            points.summary.place_first_failure(first)
+        self.summary.add(points.summary)
+        self.label_warnings.warn_of_other_region(points.moved, points.failed)
 
     def warn_of_bare_heights(self, heights: Floats | None = None) -> None:
         """Warn once if x and y get another unit, while heights of no stated unit stay the same."""
         self.label_warnings.warn_of_bare_heights(heights)
 
-    def policy_for_geometry(self) -> Policy:
-        """Geometries and point clouds have no way to say that a coordinate is missing."""
+    def checked_geometry_policy(self) -> Policy:
+        """Return the `on_error` policy for geometries or a point cloud, which defaults to "fail".
+
+        Raise an ArgumentError for options that suit only tables, and for "nan", since these files
+        cannot say that a coordinate is missing.
+        """
         if self.options.on_error == "nan":
             raise ArgumentError(
                 f"{self.name} cannot hold NaN; --on-error must be fail, keep or drop"
@@ -196,13 +217,19 @@ class Job:
         return self.options.on_error or "fail"
 
     def output_heights(self) -> HeightSystem:
-        """As `gives`, with the vertical CRS that the grids name. It needs pyproj."""
+        """Return the output's height system, with the vertical CRS that the grids name.
+
+        It needs pyproj.
+        """
         from gridshift.operations import output_crs
 
         return output_crs.named_heights(self.plan.named_grids, self.plan.target_heights)
 
     def output_crs(self, *, required: bool = False) -> pyproj.CRS | None:
-        """What to label the output with, heights included. Without one, it warns or refuses."""
+        """Return the CRS to label the output with, heights included.
+
+        If none is known, warn and return None; or raise an ArgumentError if one is `required`.
+        """
         from gridshift.operations import output_crs
 
         grids, heights = self.plan.named_grids, self.plan.target_heights

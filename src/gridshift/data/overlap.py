@@ -1,4 +1,4 @@
-"""Lets reading, shifting and writing overlap, with only a few chunks in memory."""
+"""A threaded map that lets reading, shifting and writing overlap, with few chunks in memory."""
 
 from __future__ import annotations
 
@@ -8,27 +8,28 @@ from typing import TypeVar
 
 from gridshift.core.inputs import usable_cores
 
-Piece = TypeVar("Piece")
-Done = TypeVar("Done")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 _MOST_THREADS = 16  # one thread reads and writes, and cannot feed more
 
 
 def in_order(
-    work: Callable[[Piece], Done], pieces: Iterable[Piece], threads: int | None
-) -> Iterator[Done]:
-    """Like map, on several threads; None is all cores. The caller's thread takes the pieces.
+    work: Callable[[Item], Outcome], items: Iterable[Item], threads: int | None
+) -> Iterator[Outcome]:
+    """Yield `work(item)` for each item, in order, computed on `threads` threads or all cores.
 
-    If taking one fails, the results before it still come first, so errors keep the file's order.
+    The caller's thread reads the items. If reading one fails, the results before it are still
+    yielded first, so errors come in the file's order.
     """
     threads = min(threads or usable_cores(), _MOST_THREADS)
     if threads == 1:
-        yield from map(work, pieces)
+        yield from map(work, items)
         return
     from concurrent.futures import Future, ThreadPoolExecutor
 
-    pending: deque[Future[Done]] = deque()
-    remaining, failure = iter(pieces), None
+    pending: deque[Future[Outcome]] = deque()
+    remaining, failure = iter(items), None
     pool = ThreadPoolExecutor(threads)
     try:
         while True:

@@ -1,4 +1,4 @@
-"""What became of the points of a run."""
+"""The count of a run's points by status, and its wording for the user."""
 
 from __future__ import annotations
 
@@ -14,28 +14,48 @@ SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check th
 
 
 class Summary:
-    """`counts` maps each Status to its number of points.
+    """The number of points of each status in a transformed file or folder.
 
-    If the grids were found, not named, `routes` does so for each route that points took.
+    `transform_file` and `transform_folder` return it. As a string, it is a line for the user
+    that says why points have no value, and where the first of them is.
+
+    Attributes:
+        counts: The number of points of each `Status`.
+        total: The number of all points.
+        failed: The number of points without a value.
+        routes: The number of points that took each of the registry's routes, by its name. It is
+            empty if the grids were named, not found.
+        columns: For each table, by its name, a description of the columns that were shifted.
+
+    Examples:
+        >>> import io
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> table = io.BytesIO(b"lat,lon\\n52.5,13.4\\n48.85,2.35\\n")
+        >>> summary = gridshift.transform_file(grid, table, io.BytesIO())
+        >>> summary.total, summary.failed, summary.counts[gridshift.Status.OUTSIDE]
+        (2, 1, 1)
+        >>> print(summary)
+        1 of 2 points is outside the grid; the first without a value is at line 3
     """
 
     def __init__(self) -> None:
         self.counts: Counter[Status] = Counter()
         self.routes: Counter[str] = Counter()
-        self.columns: dict[str, str] = {}  # for each table, which of its columns were taken
-        self._first_failure: str | None = None  # its place
-        self._if_all_fail: str | None = None  # a hint
-        self.without_height = 0  # of the INVALID ones
-        self._fit_swapped = 0  # of the points outside; from a sample
-        self._tried_swapped = 0
+        self.columns: dict[str, str] = {}
+        self._first_failure: str | None = None  # where it is in the file
+        self._hint_if_all_fail: str | None = None
+        self.without_height = 0  # INVALID points that lack a height which the plan needs
+        # Some failed points are tried again with x and y swapped, and some of them get a value.
+        self._tried_swapped = self._valid_if_swapped = 0
 
     @property
     def total(self) -> int:
+        """The number of all points."""
         return self.counts.total()
 
     @property
     def failed(self) -> int:
-        """The points without a value."""
+        """The number of points without a value."""
         return sum(count for status, count in self.counts.items() if status > LAST_WITH_VALUE)
 
     def __repr__(self) -> str:
@@ -43,10 +63,11 @@ class Summary:
         return f"<Summary {counts}>"
 
     def __str__(self) -> str:
-        return "; ".join(self._causes()) or f"all {self.total:,} points have a value"
+        return "; ".join(self._clauses()) or f"all {self.total:,} points have a value"
 
     @classmethod
     def of(cls, status: Codes, routes: Counter[str] | None = None) -> Summary:
+        """Return the summary of points that have these status codes and took these routes."""
         summary = cls()
         summary.routes.update(routes)
         counts = np.bincount(status) if status.any() else [status.size]
@@ -54,36 +75,40 @@ class Summary:
         return summary
 
     def add(self, other: Summary, *, within: str | None = None) -> None:
-        """`within` names the file of `other`, among several."""
+        """Add another summary's counts. `within` names its file, if the run has several."""
         self.counts += other.counts
         self.routes += other.routes
         self.columns |= other.columns
         if other._first_failure and not self._first_failure:
             self._first_failure = ", ".join(filter(None, (within, other._first_failure)))
-        self._if_all_fail = self._if_all_fail or other._if_all_fail
+        self._hint_if_all_fail = self._hint_if_all_fail or other._hint_if_all_fail
         self.without_height += other.without_height
-        self._fit_swapped += other._fit_swapped
+        self._valid_if_swapped += other._valid_if_swapped
         self._tried_swapped += other._tried_swapped
 
     def place_first_failure(self, place: str) -> None:
+        """Note where in the file the first point without a value is, such as "line 3"."""
         self._first_failure = place
 
     def hint_if_all_fail(self, hint: str) -> None:
-        self._if_all_fail = hint
+        """Set a hint that is shown only if no point gets a value."""
+        self._hint_if_all_fail = hint
 
     def count_without_height(self, points: Booleans) -> None:
+        """Count the marked points as having failed for lack of a height."""
         self.without_height += int(points.sum())
 
-    def count_swapped(self, fit: Booleans) -> None:
-        """For some points without a value, whether they have one with x and y swapped."""
-        self._tried_swapped += fit.size
-        self._fit_swapped += int(fit.sum())
+    def count_swapped(self, has_value: Booleans) -> None:
+        """Note, for a sample of failed points, whether each has a value with x and y swapped."""
+        self._tried_swapped += has_value.size
+        self._valid_if_swapped += int(has_value.sum())
 
     @property
     def looks_swapped(self) -> bool:
-        return self._fit_swapped * 2 > self._tried_swapped
+        """True if most of the sampled failures would get a value with x and y swapped."""
+        return self._valid_if_swapped * 2 > self._tried_swapped
 
-    def _causes(self) -> Iterator[str]:
+    def _clauses(self) -> Iterator[str]:
         causes = Counter({CAUSES[s]: n for s, n in sorted(self.counts.items()) if s != Status.OK})
         causes[CAUSES[Status.INVALID]] -= self.without_height
         causes[NO_HEIGHT] = self.without_height
@@ -93,5 +118,5 @@ class Summary:
             yield f"the first without a value is at {self._first_failure}"
         if self.looks_swapped:
             yield SWAP_HINT
-        elif self._if_all_fail and 0 < self.failed == self.total:
-            yield self._if_all_fail
+        elif self._hint_if_all_fail and 0 < self.failed == self.total:
+            yield self._hint_if_all_fail

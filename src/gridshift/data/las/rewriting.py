@@ -102,7 +102,7 @@ def _set_up(request: Request, cloud: LasFile, target: str) -> _Setup:
     may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
     crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.names_start)
     job = Job(request, cloud.name, crs, own_heights=heights)
-    on_error = job.policy_for_geometry()
+    on_error = job.checked_geometry_policy()
     scalings = choose_scalings(cloud.header, bounds, job)
     if not is_measured and any(axis.needs_true_bounds for axis in scalings.values()):
         scalings = choose_scalings(cloud.header, _measure_bounds(cloud, threads), job)

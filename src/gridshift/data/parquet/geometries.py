@@ -37,7 +37,7 @@ class _ColumnShifter:
         stated, is_assumed = labels.stated_crs()
         self.labels, self.covering = labels, labels.covering()
         self.job = Job(request, source, stated, is_assumed=is_assumed)
-        self.job.policy_for_geometry()
+        self.job.checked_geometry_policy()
         self.job.summary = summary
         self.row_label = f"column {quoted(labels.name)}, row"
         if labels.has_spherical_edges and self.job.plan.target.is_projected:

@@ -57,7 +57,7 @@ class ShiftedFeatures(NamedTuple):
         """
         for group, points in self._checked_results():
             number = functools.partial(self._feature_number, group, features_before)
-            group.job.record(points, number, group.job.policy_for_geometry(), noun)
+            group.job.record(points, number, group.job.checked_geometry_policy(), noun)
 
     def preview(self) -> Preview | None:
         """Return the first group of counted vertices for a dry run, or None if there is none."""
@@ -83,7 +83,7 @@ def _check_crs_is_stated(job: Job, points: ShiftedPoints) -> None:
     """Refuse projected coordinates that are taken for degrees, or leave a hint in the summary."""
     if not _looks_projected(job, points):
         return
-    if job.policy_for_geometry() == "fail" or job.plan.source.crs is None:
+    if job.checked_geometry_policy() == "fail" or job.plan.source.crs is None:
         raise ArgumentError(
             f"{job.name}: it is not in degrees and states no projected CRS; give "
             "--from-crs and --to-crs"

@@ -171,7 +171,7 @@ class _GeoJsonPatcher:
         if stated not in self._jobs:
             own = stated or labels.WGS84_DEGREES
             job = Job(self._request, self._source, own, is_assumed=stated is None)
-            job.policy_for_geometry()
+            job.checked_geometry_policy()
             job.summary = self._summary
             crs = job.output_crs(required=self._is_labelled)
             if not self._jobs:

@@ -94,7 +94,7 @@ def preview(request: Request, source: str, is_converted: bool) -> Preview | None
     with databases.database_errors(source), databases.open_unchanged(source) as database:
         columns = _geometry_columns(database, source)
         for column, job in _jobs_for_tables(request, database, columns, source).items():
-            job.policy_for_geometry()
+            job.checked_geometry_policy()
             job.output_crs()  # for its warnings
             chunks = (_shift(job, column, blobs) for _, blobs in _read_chunks(database, column))
             if found := first_preview(chunks):
@@ -157,7 +157,7 @@ def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_Geomet
 def _patch_table(
     database: sqlite3.Connection, column: _GeometryColumn, job: Job, path: str, advance: Advance
 ) -> _PatchedLayer:
-    job.policy_for_geometry()
+    job.checked_geometry_policy()
     crs = job.output_crs()
     srs_id, extent = geopackage_crs.srs_id_for(database, crs), Extent()
 

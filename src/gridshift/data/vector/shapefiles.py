@@ -122,7 +122,7 @@ class _OpenShapefile:
         self.header = _read_header(shapes, ".shp", name)
         self.reader = _ShapeReader(shapes, self.open_part(".shx"), name)
         self.job = Job(request, name, shapefile_parts.stated_crs(parts, name))
-        self.job.policy_for_geometry()
+        self.job.checked_geometry_policy()
         self.output_crs = self.job.output_crs()
         self.table = None
         if ".dbf" in parts:
