@@ -15,6 +15,7 @@ from gridshift.io.safe_writing import is_stream
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
+    """Write a shifted copy of a vector file, in the format that the target's name asks for."""
     old = format_of(source)
     new = format_by_name(target) or old  # a stream's name tells nothing
     if new == old:

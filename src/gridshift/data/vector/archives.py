@@ -1,4 +1,4 @@
-"""Shapefiles in a zip. Its other members are copied."""
+"""Shapefiles inside a zip. The zip's other members are copied."""
 
 from __future__ import annotations
 
@@ -27,10 +27,11 @@ _BLOCK_BYTES = 1 << 20
 _UNSHIFTED_ENDINGS = (".gpkg", ".geojson", ".kml", ".gml", ".dxf", ".las", ".laz", ".tif", ".zip")
 # NotImplementedError is for a feature that Python lacks.
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError)
-Members = dict[str, zipfile.ZipInfo]  # of one Shapefile, by their endings
+Members = dict[str, zipfile.ZipInfo]  # the parts of one Shapefile, by their endings
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
+    """Write a copy of a zip in which each Shapefile is shifted, and return those layers."""
     with (
         replacing(target) as path,
         tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
@@ -63,7 +64,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
 
 
 def patch(request: Request, source: str, folder: str, progress: bool) -> list[WrittenLayer]:
-    """Write its Shapefiles unpacked, under `folder`."""
+    """Write a zip's Shapefiles, shifted and unpacked, under `folder`, and return those layers."""
     with _open_zip(source) as archive:
         found = _shapefiles_in(archive, source)
         return _patch_all(request, source, archive, found, folder, progress)
@@ -81,6 +82,7 @@ def preview(request: Request, source: str, is_converted: bool) -> Preview | None
 
 
 def pack(folder: str, path: str) -> None:
+    """Write all files of a folder into a new zip at `path`."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         for name in sorted(os.listdir(folder)):
             archive.write(os.path.join(folder, name), name)
@@ -113,13 +115,14 @@ def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, to: IO[bytes], so
 
 
 def _add(archive: ZipWriter, old: zipfile.ZipInfo, name: str, path: str) -> None:
-    """A part that was not written again is stale, and is left out."""
+    """Add the file at `path` to the zip. A part that was not written again is stale: skip it."""
     if os.path.exists(path):
         with open(path, "rb") as file, archive.open_like(old, name) as packed:
             shutil.copyfileobj(file, packed, _BLOCK_BYTES)
 
 
 def _shapefiles_in(archive: zipfile.ZipFile, source: str) -> list[Members]:
+    """Return the members of each Shapefile, after refusing a zip that is unsafe to unpack."""
     # zipfile never gives more of a member than its stated size, so that can be trusted.
     size = sum(member.file_size for member in archive.infolist())
     most = max(MAX_PACKING_RATIO * os.path.getsize(source), SMALL_UNPACKED_BYTES)

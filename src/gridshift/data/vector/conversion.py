@@ -27,6 +27,7 @@ from gridshift.io.safe_writing import is_stream, replacing, writing
 def transform(
     request: Request, source: str, old: VectorFormat, target: str, new: VectorFormat, progress: bool
 ) -> list[WrittenLayer]:
+    """Write a shifted copy of a vector file in another format, and return its layers."""
     with (
         _writing_output(target, new) as path,
         tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
@@ -51,7 +52,7 @@ def transform(
 
 @contextlib.contextmanager
 def _writing_output(target: str, new: VectorFormat) -> Iterator[str]:
-    """The path at which to write a GeoPackage, GeoJSON or a Shapefile's loose parts."""
+    """Yield the temporary path at which to write a GeoPackage, GeoJSON or a Shapefile's parts."""
     if new == GEOPACKAGE:
         with replacing_database(target) as (path, _):
             yield path
@@ -79,6 +80,7 @@ def _writing_output(target: str, new: VectorFormat) -> Iterator[str]:
 def _shifted_copy(
     request: Request, source: str, old: VectorFormat, folder: str, progress: bool
 ) -> list[WrittenLayer]:
+    """Write a shifted copy under `folder` in the input's own format, and return its layers."""
     if old == ZIPPED_SHAPEFILE:
         return archives.patch(request, source, folder, progress)
     path = os.path.join(folder, "shifted" + old.endings[0])

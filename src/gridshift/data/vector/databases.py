@@ -1,4 +1,4 @@
-"""Copies and replaces SQLite files, whose content may be partly in a -wal or -journal beside."""
+"""Safe copying and replacing of SQLite files, whose content may be partly in a -wal or -journal."""
 
 from __future__ import annotations
 
@@ -21,13 +21,17 @@ _FAILED_WRITE = ("SQLITE_FULL", "SQLITE_IOERR")
 
 
 def sql_name(name: str) -> str:
+    """Return a table's or column's name quoted for SQL."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def insert_rows(
     database: sqlite3.Connection, table: str, columns: Sequence[Sequence[object]]
 ) -> None:
-    """Many rows to a statement, as executemany would hand the GIL back and forth for each."""
+    """Insert rows, given column by column, into a table.
+
+    Each statement takes many rows, as executemany would hand the GIL back and forth for each.
+    """
     width = len(columns)
     values: list[object] = [None] * (width * len(columns[0]))
     for n, column in enumerate(columns):
@@ -40,7 +44,7 @@ def insert_rows(
 
 
 def columns_read_by(database: sqlite3.Connection, view: str) -> set[tuple[str, str]]:
-    """Tables and columns, in lower case. The view is compiled, but not run."""
+    """Return the (table, column) pairs that an SQL view reads, in lower case. It is not run."""
     read, stubbed = set(), set()
 
     def note(action: int, table: str | None, column: str | None, *_: object) -> int:
@@ -64,6 +68,7 @@ def columns_read_by(database: sqlite3.Connection, view: str) -> set[tuple[str, s
 
 
 def connect(path: str, query: str = "mode=rw") -> sqlite3.Connection:
+    """Open an SQLite file in autocommit mode. `query` holds the options of its URI."""
     # SQLite takes no host in a URI, so that of a Windows share becomes part of the path.
     uri = re.sub("^file://(?!/)", "file:////", Path(os.path.realpath(path)).as_uri()) + f"?{query}"
     return sqlite3.connect(
@@ -77,7 +82,10 @@ def _has_error_code(error: Exception, codes: tuple[str, ...]) -> bool:
 
 @contextlib.contextmanager
 def database_errors(source: str) -> Iterator[None]:
-    """For work on a copy of `source`. A failed write is left to `replacing` to name."""
+    """Turn SQLite's errors about `source`, or about a copy of it, into gridshift's.
+
+    A failed write becomes a plain OSError, to which `replacing` adds the output's name.
+    """
     try:
         yield
     except (sqlite3.Error, UnicodeDecodeError) as error:
@@ -90,9 +98,10 @@ def database_errors(source: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def replacing_database(target: str) -> Iterator[tuple[str, sqlite3.Connection | None]]:
-    """As `replacing`, and gives the connection that keeps other programs out of the old file.
+    """Yield a temporary path that will replace `target`, and a connection that locks the old file.
 
-    SQLite would play an old journal into the new file, so none may be left.
+    The connection is None if there is no old database. The old file's journals are removed with it,
+    since SQLite would play them into the new one.
     """
     journals = [os.path.realpath(target) + ending for ending in ("-wal", "-journal", "-shm")]
     with replacing(target, stale=journals) as path, contextlib.ExitStack() as stack:
@@ -120,9 +129,9 @@ def replacing_database(target: str) -> Iterator[tuple[str, sqlite3.Connection | 
 def editing_copy(
     source: str, path: str, lock_holder: sqlite3.Connection | None
 ) -> Iterator[sqlite3.Connection]:
-    """Copy all that is committed in `source` to `path`, and open that in one transaction.
+    """Copy all that is committed in `source` to `path`, and yield the copy in one transaction.
 
-    No trigger fires in it. `held` is a connection to `source`, if there is one already.
+    No trigger fires in it. `lock_holder` is a connection to `source`, if there is one already.
     """
     with contextlib.closing(connect(path, "mode=rwc")) as database:
         # The copy is thrown away if anything fails, and is synced before it is renamed.
@@ -156,7 +165,7 @@ def editing_copy(
 
 
 def open_unchanged(source: str) -> contextlib.closing[sqlite3.Connection]:
-    """Opened so that the file stays as it is, and nothing is left beside it."""
+    """Open a database for reading, so that it stays as it is and nothing is left beside it."""
     real = os.path.realpath(source)
     if os.path.exists(real + "-wal"):  # a connection that may write would fold it in
         return contextlib.closing(connect(real, "mode=ro"))

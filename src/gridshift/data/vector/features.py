@@ -1,4 +1,4 @@
-"""Shifts the vertices of features, each feature wholly or not at all."""
+"""The vertices and boxes of features. Each feature is shifted wholly or not at all."""
 
 from __future__ import annotations
 
@@ -25,27 +25,29 @@ CHUNK_BYTES = 1 << 20  # of geometry, unless one feature has more
 
 
 class Vertices(NamedTuple):
+    """The coordinates of all vertices in a chunk of features, and where each feature starts."""
+
     x: Floats
     y: Floats
     z: Floats  # NaN where there is none
-    feature_starts: Integers  # each feature's first vertex, then their number
+    feature_starts: Integers  # the index of each feature's first vertex, then the total count
 
 
 class VertexGroup(NamedTuple):
-    """The vertices that one job shifts."""
+    """Those vertices of a chunk that one job shifts, such as the ones in one CRS."""
 
     job: Job
-    selection: Integers | None = None  # None is all
-    is_counted: bool = True
+    selection: Integers | None = None  # their indexes, or None for all vertices
+    is_counted: bool = True  # False if they neither enter the summary nor can fail the run
     wraps_longitudes: bool = False  # longitudes stay within 180, and a vertex may change sides
 
 
 class ShiftedFeatures(NamedTuple):
-    """A feature with a vertex that has no value has all its old vertices."""
+    """A chunk's vertices before and after the shift. A feature that failed keeps its old ones."""
 
     old: Vertices
     new: Vertices
-    dropped: Booleans  # for each feature
+    dropped: Booleans  # True for each feature that is left out of the output
     results: list[tuple[VertexGroup, ShiftedPoints]]
 
     def record(self, features_before: int, noun: str) -> None:
@@ -92,7 +94,7 @@ def _check_crs_is_stated(job: Job, points: ShiftedPoints) -> None:
 
 
 def _looks_projected(job: Job, points: ShiftedPoints) -> bool:
-    """Whether these are a file's first vertices, and are taken for angles that they cannot be."""
+    """True if a file's first vertices all fail, and are too large for the angles they pass for."""
     if job.summary.total or job.plan.source.is_projected or job.request.names_start:
         return False
     sizes = np.maximum(np.abs(points.given[0]), np.abs(points.given[1]))
@@ -101,7 +103,7 @@ def _looks_projected(job: Job, points: ShiftedPoints) -> bool:
 
 
 def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatures:
-    """Safe from any thread."""
+    """Shift each group of vertices with its job, and return the result. Any thread may call it."""
     new, results = [old.x.copy(), old.y.copy(), old.z.copy()], []
     failed = np.zeros(len(old.feature_starts) - 1, bool)
     dropped = failed.copy()
@@ -134,7 +136,10 @@ def first_preview(chunks: Iterable[ShiftedFeatures]) -> Preview | None:
 
 
 def boxes_of_ranges(vertices: Vertices, starts: Integers, stops: Integers) -> Floats:
-    """(count, 6): the least x, y and z and then the greatest, of each run. NaN for an empty one."""
+    """Return the bounding box of each range of vertices, with NaN for an empty range.
+
+    Each row holds the least x, y and z, and then the greatest.
+    """
     boxes = np.full((len(starts), 6), np.nan)
     ends = np.column_stack([starts, stops]).ravel()
     for axis, values in enumerate(vertices[:3] if ends.size else ()):
@@ -146,7 +151,11 @@ def boxes_of_ranges(vertices: Vertices, starts: Integers, stops: Integers) -> Fl
 
 
 class Extent:
-    """A box that grows. If the old one had its west beyond its east, it lies across 180."""
+    """A bounding box that grows as features are added.
+
+    `west` and `east` are the sides of the input's box. If west is the greater, that box lies across
+    longitude 180, and the new one may do so too.
+    """
 
     def __init__(self, west: float = math.nan, east: float = math.nan) -> None:
         self._gap = (west + east) / 2 if west > east else None  # a longitude outside it
@@ -155,15 +164,17 @@ class Extent:
 
     @property
     def is_across_180(self) -> bool:
+        """True if the input's box lies across longitude 180."""
         return self._gap is not None
 
     def add_boxes(self, boxes: Floats) -> None:
+        """Grow to hold these boxes, each a row of the least x, y and z and then the greatest."""
         for axis in range(3):
             self._box[axis] = np.fmin.reduce(boxes[:, axis], initial=self._box[axis])
             self._box[axis + 3] = np.fmax.reduce(boxes[:, axis + 3], initial=self._box[axis + 3])
 
     def add(self, shifted: ShiftedFeatures, selection: slice | Booleans | None = None) -> None:
-        """Some of the vertices, or else those of all features that stay."""
+        """Grow to hold the selected vertices, by default those of all features not dropped."""
         if selection is None:
             selection = np.repeat(~shifted.dropped, np.diff(shifted.old.feature_starts))
         new = [values[selection] for values in shifted.new[:3]]
@@ -174,7 +185,10 @@ class Extent:
             self._east = np.fmax.reduce(new[0][~is_western], initial=self._east)
 
     def box(self, *, may_cross: bool = False) -> Floats:
-        """As a row of `run_boxes`. In a projection a box cannot cross 180."""
+        """Return the least x, y and z and then the greatest.
+
+        West exceeds east only if the box `may_cross` longitude 180, which a projected one cannot.
+        """
         box = self._box.copy()
         if may_cross and self._west > self._east:
             box[0], box[3] = self._west, self._east
@@ -182,17 +196,18 @@ class Extent:
 
 
 class BinaryGeometries(NamedTuple):
-    """Binary geometries, one after the other."""
+    """A chunk of geometries as WKB, GeoPackage blobs or Shapefile records, in one buffer."""
 
     layout: _native.Layout
     data: NDArray[np.uint8]
-    offsets: Integers  # of each, then the end
+    offsets: Integers  # where each geometry starts in `data`, then the end of the last
     features_before: int  # the number of features in earlier chunks
 
     @classmethod
     def join(
         cls, layout: _native.Layout, blobs: Sequence[bytes], features_before: int = 0
     ) -> BinaryGeometries:
+        """Return a chunk that holds a copy of these geometries, one after the other."""
         data = np.frombuffer(bytearray().join(blobs), np.uint8)
         return cls(
             layout,
@@ -202,7 +217,7 @@ class BinaryGeometries(NamedTuple):
         )
 
     def read_vertices(self, place: str) -> Vertices:
-        """`place` is what stands before a feature's number in a message."""
+        """Return all vertices, or raise a FormatError that names `place` and a feature's number."""
         try:
             found = _native.read_vertices(self.layout, self.data, self.offsets, MAX_WKB_DEPTH)
         except _native.Damage as damage:
@@ -211,17 +226,18 @@ class BinaryGeometries(NamedTuple):
         return Vertices(*found)
 
     def write_vertices(self, new: Vertices, srs_id: int = 0) -> Floats:
-        """Write vertices in the place of those that were read. Gives each feature's box."""
+        """Overwrite the vertices in the buffer, and return each feature's new bounding box."""
         arguments = (self.layout, self.data, self.offsets, MAX_WKB_DEPTH, new.x, new.y, new.z)
         return _native.write_vertices(*arguments, srs_id).reshape(-1, 6)
 
 
 def offsets_from_sizes(sizes: Integers | Booleans) -> Integers:
+    """Return where each item starts if items of these sizes are joined, and then the total size."""
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
 
 def float32_boxes(boxes: Floats) -> Floats:
-    """Rounded outwards, so that each box still holds its feature."""
+    """Return boxes rounded outwards to float32, so that each still holds its feature."""
     with np.errstate(over="ignore"):
         narrow = boxes.astype(np.float32)
         outwards = np.repeat(np.array([-np.inf, np.inf], np.float32), 3)
@@ -230,9 +246,9 @@ def float32_boxes(boxes: Floats) -> Floats:
 
 
 class WrittenLayer(NamedTuple):
-    """One that has been written."""
+    """A layer of features that has been shifted and written, with its CRS and its counts."""
 
     path: str
-    name: str | None  # in a file that may have several
+    name: str | None  # the layer's, if the file may hold several
     crs: pyproj.CRS | None
     summary: Summary

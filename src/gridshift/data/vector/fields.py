@@ -1,4 +1,4 @@
-"""Fits the batches that GDAL reads to what another format's fields can hold."""
+"""The conversion of attribute fields to the types that another vector format can hold."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from gridshift.progress import Advance
 
 
 def unused_name(name: str, taken: Sequence[str]) -> str:
+    """Return `name`, with a number appended if it is already taken, ignoring case."""
     choices = itertools.chain([name], (f"{name}_{n}" for n in itertools.count(1)))
     return next(c for c in choices if c.lower() not in {other.lower() for other in taken})
 
@@ -27,9 +28,10 @@ def _as_text(value: object) -> str | None:
 
 
 def schema_for(schema: Any, new: VectorFormat, nullable_booleans: set[str]) -> Any:
-    """With the types that the format has, and without the CRS that the geometry's field names.
+    """Return an Arrow schema with only field types that the new format has, and without a CRS.
 
-    `undecided` names the truth values with nulls, which many programs read from a .dbf as "?".
+    `nullable_booleans` names the boolean fields with nulls. In a .dbf they become integers, since
+    many programs would read a null as "?".
     """
     *fields, geometry = schema
     is_dbf = new.driver == SHAPEFILE.driver
@@ -51,6 +53,7 @@ def _without_dictionary(column: Any) -> Any:
 def converted_batches(
     batches: Any, schema: Any, geometry_type: LayerType, advance: Advance
 ) -> Iterator[Any]:
+    """Yield Arrow record batches converted to the output's schema and geometry type."""
     for batch in batches:
         columns = list(map(_without_dictionary, batch.columns))
         for n, field in enumerate(schema):
@@ -69,7 +72,10 @@ def converted_batches(
 
 
 def changed_fields(old: Any, new: Any) -> list[str]:
-    """A .dbf has fixed widths, and GDAL cuts and rounds to them, at times in silence."""
+    """Return the names of the fields whose values differ between the input and the written .dbf.
+
+    A .dbf has fixed widths, and GDAL cuts and rounds to them, at times in silence.
+    """
     names, changed = old.schema.names[:-1], set()
     # Batches may differ in length, so the rows are paired one by one.
     for before, after in zip(_rows(old), _rows(new), strict=False):

@@ -14,6 +14,8 @@ from gridshift.errors import file_errors
 
 
 class VectorFormat(NamedTuple):
+    """A vector format: how it is recognised, and the functions that shift and preview it."""
+
     driver: str  # GDAL's name for it
     endings: tuple[str, ...]
     signature: bytes | None
@@ -36,11 +38,12 @@ _FORMATS = (GEOPACKAGE, SHAPEFILE, ZIPPED_SHAPEFILE, GEOJSON)
 
 
 def format_by_name(path: str) -> VectorFormat | None:
+    """Return the vector format that a path's extension stands for, or None if it is unknown."""
     return next((known for known in _FORMATS if path.lower().endswith(known.endings)), None)
 
 
 def format_of(path: str) -> VectorFormat:
-    """By the content, or else by the name."""
+    """Return a file's vector format by its first bytes or its name. The default is GeoJSON."""
     start = b""
     if os.path.isfile(path):  # a pipe cannot be looked into
         with file_errors(path, "read it"), open(path, "rb") as file:

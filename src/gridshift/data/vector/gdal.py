@@ -1,4 +1,4 @@
-"""Copies layers into another format through GDAL, and proves that they arrived."""
+"""The copying of layers into another format through GDAL, with checks that they arrived."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ _OPEN_OPTIONS: dict[str, dict[str, str]] = {
     SHAPEFILE.driver: {"ADJUST_GEOM_TYPE": "ALL_SHAPES"},
     GEOJSON.driver: {"DATE_AS_STRING": "YES"},  # or text that looks like a date is rewritten
 }
-# What pyogrio or GDAL remark on, but is seen to here or loses nothing.
+# Warnings of pyogrio or GDAL about things that are handled here, or that lose nothing.
 _HARMLESS_WARNINGS = (
     "Measured (M)",
     "'crs' was not provided",
@@ -53,15 +53,17 @@ _HARMLESS_WARNINGS = (
 
 
 class _GdalLayer(NamedTuple):
+    """A layer of a vector file, with the options that GDAL needs to open it."""
+
     path: str
     driver: str
     layer: str | None = None
     encoding: str | None = None
-    with_ids: bool = False  # as the first column
+    with_ids: bool = False  # read the features' ids as the first column
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
-        """Its batches, whose last column is the geometry."""
+        """Yield a reader of the layer's Arrow record batches, whose last column is the geometry."""
         with pyogrio.raw.open_arrow(
             self.path,
             layer=self.layer,
@@ -76,13 +78,15 @@ class _GdalLayer(NamedTuple):
 
 
 class _LayerContents(NamedTuple):
+    """What a pass over a layer's features found, for choosing the output's types."""
+
     counts: GeometryCounts
-    nullable_booleans: set[str]  # fields of truth values with nulls
-    has_own_ids: bool  # which neither count from 0 nor are in a field
+    nullable_booleans: set[str]  # the names of boolean fields that hold nulls
+    has_own_ids: bool  # the features' ids neither count from 0 nor are in a field
 
 
 class GdalConversion(NamedTuple):
-    """The names are the user's, for messages."""
+    """One change of vector format. `source` and `target` are the user's names, for messages."""
 
     source: str
     old: VectorFormat
@@ -92,7 +96,7 @@ class GdalConversion(NamedTuple):
     progress: bool
 
     def write(self, layers: Sequence[WrittenLayer], path: str) -> None:
-        """`layers` are a shifted copy of the source, and `path` will become the target."""
+        """Convert the layers of a shifted copy of the source to `path`, the target-to-be."""
         if self.new.driver == SHAPEFILE.driver:
             self._write_shapefile(layers[0], path)
             return
@@ -124,7 +128,7 @@ class GdalConversion(NamedTuple):
         write_prj(layer, path, self.target)
 
     def _copy(self, layer: WrittenLayer, output: _GdalLayer) -> _GdalLayer:
-        """Gives what it has read."""
+        """Convert one layer, check the result, and return the layer as it was opened for that."""
         given = _GdalLayer(
             layer.path,
             self.old.driver,
@@ -169,7 +173,7 @@ class GdalConversion(NamedTuple):
 
 @contextlib.contextmanager
 def _gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
-    """Pass GDAL's errors and warnings on as ours, with `name` in the place of `path`."""
+    """Pass GDAL's errors and warnings on as gridshift's, with `name` in the place of `path`."""
 
     def plain(message: object) -> str:
         text = str(message).partition("; It might help")[0].replace(path, name)
@@ -259,14 +263,20 @@ def _write_layer(
 
 
 def _wkt_with_own_id(crs: pyproj.CRS) -> str:
-    """Without an id GDAL guesses one, such as that of a UTM zone in metres for one in feet."""
+    """Return a CRS as WKT with a made-up id.
+
+    Without an id GDAL guesses one, such as that of a UTM zone in metres for one in feet.
+    """
     described = {key: part for key, part in crs.to_json_dict().items() if key not in ("id", "ids")}
     number = FIRST_OWN_ID + zlib.crc32(crs.to_wkt().encode()) % FIRST_OWN_ID
     return pyproj.CRS({**described, "id": {"authority": "NONE", "code": number}}).to_wkt()
 
 
 def _require_same_geometry(old: GeometryCounts, new: GeometryCounts) -> None:
-    """GDAL does not report every write that fails, nor all that it leaves out."""
+    """Raise an OSError if the output's counts or extent differ from the input's.
+
+    GDAL does not report every write that fails, nor all that it leaves out.
+    """
     if (old.features, old.vertices) != (new.features, new.vertices):
         raise OSError(
             f"of {old.features:,} features with {old.vertices:,} vertices, {new.features:,} with "

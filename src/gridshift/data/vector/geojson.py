@@ -1,4 +1,4 @@
-"""Patches GeoJSON: all text is kept but the numbers of coordinates and boxes, and `crs`."""
+"""The patching of GeoJSON. All text is kept but the numbers of coordinates and boxes, and `crs`."""
 
 from __future__ import annotations
 
@@ -41,13 +41,16 @@ _SHORTEST_EXACT = -1  # as many decimals as restore the value
 
 
 class _GroupedChunk(NamedTuple):
+    """A chunk of GeoJSON whose vertices are grouped by the job that shifts them."""
+
     chunk: JsonChunk
     vertices: Vertices
     groups: list[VertexGroup]
-    labels: list[str]  # for each of its `crs` members
+    labels: list[str]  # the new text of each of the chunk's `crs` members
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
+    """Write a shifted copy of a GeoJSON file in its own encoding, and return its one layer."""
     with writing(target) as output, contextlib.ExitStack() as stack:
         text = GeoJsonFile(source, request.options.encoding, stack)
         patcher = _GeoJsonPatcher(request, source, text, is_labelled=True)
@@ -59,7 +62,10 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
 
 
 def patch(request: Request, source: str, path: str, progress: bool) -> list[WrittenLayer]:
-    """For GDAL to read: in UTF-8, and without a label, as the other format may hold any CRS."""
+    """Write a shifted copy of a GeoJSON file for GDAL to convert, and return its one layer.
+
+    The copy is in UTF-8 and names no CRS, as the other format may hold one that GeoJSON cannot.
+    """
     with open(path, "wb") as output, contextlib.ExitStack() as stack:
         text = GeoJsonFile(source, request.options.encoding, stack)
         patcher = _GeoJsonPatcher(request, source, text, is_labelled=False)
@@ -75,9 +81,10 @@ def preview(request: Request, source: str, is_converted: bool) -> Preview | None
 
 
 class _GeoJsonPatcher:
-    """A `crs` member holds for all in its object, so a file may need several jobs.
+    """The producer of one GeoJSON file's new text, with a job for each CRS that the file names.
 
-    Each is made when a vertex first needs it: the default may fit neither the grid nor the file.
+    A `crs` member holds for all in its object. Each job is made when a vertex first needs it, since
+    the default CRS may fit neither the grid nor the file.
     """
 
     def __init__(
@@ -97,6 +104,7 @@ class _GeoJsonPatcher:
         return WrittenLayer(path, None, self._crs, self._summary)
 
     def preview(self) -> Preview | None:
+        """Return the file's first vertices, shifted, or None if it has none."""
         with self._text.locating_errors(), contextlib.closing(self._patched_chunks()) as chunks:
             if found := first_preview(shifted for _, shifted, _ in chunks):
                 return found
@@ -104,7 +112,7 @@ class _GeoJsonPatcher:
         return shifted.preview()
 
     def new_text(self, folder: str | None, progress: bool) -> Iterator[bytes]:
-        """The new text. Each part ends between two characters."""
+        """Yield the shifted document as UTF-8, in parts that each end between two characters."""
         if not self._text.is_collection:
             yield self._new_outline(None)
             return
@@ -155,7 +163,7 @@ class _GeoJsonPatcher:
             yield from in_order(self._patch, chunks, threads)
 
     def _new_outline(self, extent: Extent | None) -> bytes:
-        """All that is not in a collection's features. `extent` is theirs."""
+        """Return the new text outside a collection's features, whose extent is given."""
         grouped = self._group_vertices(self._text.outline, needs_label=True)
         _, shifted, text = self._patch(grouped, extent)
         shifted.record(0, "feature")
@@ -187,7 +195,7 @@ class _GeoJsonPatcher:
         return self._jobs[stated]
 
     def _group_vertices(self, chunk: JsonChunk, *, needs_label: bool = False) -> _GroupedChunk:
-        """Find each vertex's job. It runs in the caller's thread, as a new job may warn."""
+        """Group a chunk's vertices by job. Call it in the main thread, as a new job may warn."""
         vertices, members = Vertices(*chunk.json.vertices()), chunk.json.systems()
         numbers = {self._document_crs: 0}
         owners = np.zeros(vertices.x.size, np.intp)
@@ -214,6 +222,7 @@ class _GeoJsonPatcher:
     def _patch(
         self, grouped: _GroupedChunk, extent: Extent | None = None
     ) -> tuple[JsonChunk, ShiftedFeatures, bytes]:
+        """Return a chunk with its shifted vertices and its new text. Any thread may call it."""
         json = grouped.chunk.json
         shifted = shift_features(grouped.vertices, grouped.groups)
         runs, sides = json.boxes()

@@ -1,4 +1,4 @@
-"""Reads a GeoJSON file as UTF-8, in pieces that each hold whole features."""
+"""The reading of a GeoJSON file as UTF-8, in chunks that each hold whole features."""
 
 from __future__ import annotations
 
@@ -19,12 +19,17 @@ from gridshift.limits import MAX_JSON_DEPTH
 
 
 class JsonChunk(NamedTuple):
+    """A stretch of GeoJSON text, and the parser's record of where its coordinates are."""
+
     text: bytes
     json: _native.GeoJson
 
 
 class GeoJsonFile:
-    """`frame` is the document without its `features`. Any other than a collection is whole."""
+    """An open GeoJSON file, divided into chunks of features and the text around them.
+
+    That text is its `outline`. For anything but a FeatureCollection, it is the whole document.
+    """
 
     def __init__(self, source: str, stated_encoding: str | None, stack: contextlib.ExitStack):
         self._name = source
@@ -50,15 +55,16 @@ class GeoJsonFile:
 
     @property
     def is_collection(self) -> bool:
+        """True if the document is a FeatureCollection, whose features are read in chunks."""
         return bool(self._cuts)
 
     def spans(self) -> Iterator[tuple[int, bytes]]:
-        """The features, a megabyte at a time: where each part starts, and its text."""
+        """Yield the offset and the text of each chunk of features, about a megabyte at a time."""
         for start, stop in itertools.pairwise(self._cuts):
             yield start, self._read(start, stop - start)
 
     def parse(self, span: tuple[int, bytes]) -> JsonChunk:
-        """Safe from any thread. The caller's thread puts `placing_damage` around it."""
+        """Parse a chunk of features, in any thread. Collect the result within `locating_errors`."""
         start, text = span
         is_first = start == self._cuts[0]
         part = _native.JsonPart.FIRST_FEATURES if is_first else _native.JsonPart.MORE_FEATURES
@@ -69,13 +75,14 @@ class GeoJsonFile:
 
     @contextlib.contextmanager
     def locating_errors(self) -> Iterator[None]:
+        """Turn the parser's errors into FormatErrors that name the line and the column."""
         try:
             yield
         except _native.Damage as damage:
             raise self._error_at(*damage.args) from None
 
     def _copy_as_utf8(self, head: bytes, spool: IO[bytes]) -> None:
-        """The text is read twice, so that of a pipe or in another encoding is copied first."""
+        """Switch to a UTF-8 copy of a pipe or of text in another encoding, as it is read twice."""
         if codec := self.encoding.codec:
             blocks = itertools.chain([head], iter(lambda: self._file.read(CHUNK_BYTES), b""))
             try:
@@ -95,6 +102,7 @@ class GeoJsonFile:
             return self._file.read(size)
 
     def _find_features(self) -> list[int]:
+        """Return the offsets at which the array of features is cut into chunks."""
         finder, self.size = _native.FeatureFinder(CHUNK_BYTES, MAX_JSON_DEPTH), 0
         with self.locating_errors():
             while block := self._read(self.size, CHUNK_BYTES):
@@ -108,7 +116,7 @@ class GeoJsonFile:
         return finder.cuts
 
     def _parse_outline(self, start: int, stop: int) -> JsonChunk:
-        """Without the text from `start` to `stop`."""
+        """Parse the document without the text from `start` to `stop`."""
         text = self._read(0, start) + self._read(stop)
         try:
             return JsonChunk(text, _native.GeoJson(text, _native.JsonPart.DOCUMENT, MAX_JSON_DEPTH))
@@ -131,14 +139,17 @@ class GeoJsonFile:
 
 
 def split_outline(outline: bytes) -> tuple[bytes, bytes]:
-    """What stands before a collection's features, and what after."""
+    """Return the text that stands before a collection's features, and the text after them."""
     finder = _native.FeatureFinder(CHUNK_BYTES, MAX_JSON_DEPTH)
     finder.feed(outline)
     return outline[: finder.cuts[0]], outline[finder.cuts[0] :]
 
 
 def insert_member(document: bytes, member: bytes) -> bytes:
-    """At its start, after `type` if that is first, and indented like the others."""
+    """Return a JSON object with a member added at its start, indented like the others.
+
+    If `type` is the first member, the new one follows it.
+    """
     start = re.match(rb'\s*\{(\s*)(?:"type"\s*:\s*"\w+"\s*,(\s*))?', document)
     assert start  # it has been parsed as an object
     indent = start[1] if start[2] is None else start[2]

@@ -1,4 +1,4 @@
-"""What geometries a layer has, and the type under which another format can hold them."""
+"""The geometry types in a layer, and the type under which another format can hold them."""
 
 from __future__ import annotations
 
@@ -27,12 +27,15 @@ _OLD_Z_FLAG = 1 << 31
 
 
 class WkbType(NamedTuple):
-    base: int
+    """A WKB geometry type: its basic shape, and whether it has Z and M values."""
+
+    base: int  # the code without Z and M, such as 3 for a polygon
     has_z: bool
     has_m: bool
 
     @classmethod
     def from_wkb(cls, wkb: bytes) -> WkbType:
+        """Return the type that the first five bytes of a WKB geometry state."""
         code = int.from_bytes(wkb[1:5], "little" if wkb[0] else "big")
         thousands, base = divmod(code & ~_OLD_Z_FLAG, 1000)
         return cls(base, thousands in (1, 3) or code >= _OLD_Z_FLAG, thousands >= 2)
@@ -40,12 +43,15 @@ class WkbType(NamedTuple):
 
 @dataclasses.dataclass
 class GeometryCounts:
+    """The number of features and vertices in a layer, with their geometry types and extent."""
+
     features: int = 0
     vertices: int = 0
     types: set[WkbType] = dataclasses.field(default_factory=set)
     extent: Extent = dataclasses.field(default_factory=Extent)
 
     def add(self, geometries: list[bytes | None], name: str) -> None:
+        """Count more WKB geometries. `name` is their file's, for a message about damage."""
         blobs = [wkb or b"" for wkb in geometries]
         found = BinaryGeometries.join(_native.Layout.WKB, blobs, self.features).read_vertices(
             f"{name}: feature"
@@ -65,10 +71,13 @@ class GeometryCounts:
 
 
 class LayerType(NamedTuple):
-    name: str  # as pyogrio has it
-    promoted_type: int | None = None  # the single type that becomes its multiple
+    """The geometry type that an output layer is declared with."""
+
+    name: str  # as pyogrio spells it
+    promoted_type: int | None = None  # a single type to be written as its multi type
 
     def promote(self, wkb: bytes | None) -> bytes | None:
+        """Return a WKB geometry, wrapped in its multi type if the layer calls for that."""
         if not wkb or (wkb_type := WkbType.from_wkb(wkb)).base != self.promoted_type:
             return wkb
         code = wkb_type.base + _SINGLE_TO_MULTI + 1000 * wkb_type.has_z + 2000 * wkb_type.has_m
@@ -78,7 +87,10 @@ class LayerType(NamedTuple):
 def choose_layer_type(
     counts: GeometryCounts, stated: str, new: VectorFormat, target: str
 ) -> LayerType:
-    """Refuses what the format cannot hold. `stated` serves a layer without any geometry."""
+    """Return the output layer's geometry type, or raise a LossyError if the format has none.
+
+    `stated` is the input's declared type, which serves a layer without any geometry.
+    """
     base = sorted({wkb_type.base for wkb_type in counts.types})
     if not base:
         return LayerType(stated)

@@ -1,4 +1,4 @@
-"""Patches a copy of a GeoPackage: geometries, spatial indexes, extents and CRS rows."""
+"""The patching of a copy of a GeoPackage: geometries, spatial indexes, extents and CRS rows."""
 
 from __future__ import annotations
 
@@ -41,6 +41,8 @@ _BLOB_STARTS = "temp.gridshift_starts"
 
 
 class _GeometryColumn(NamedTuple):
+    """A geometry column of a table or a view, as gpkg_geometry_columns lists it."""
+
     table: str
     name: str
     srs_id: int
@@ -52,12 +54,15 @@ class _GeometryColumn(NamedTuple):
 
 
 class _PatchedLayer(NamedTuple):
+    """A table that has been shifted, with the new CRS id and extent that its views take over."""
+
     layer: WrittenLayer
     srs_id: int
     box: Floats
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
+    """Write a shifted copy of a GeoPackage over `target`, and return its layers."""
     with databases.replacing_database(target) as (path, lock_holder):
         is_in_place = os.path.realpath(source) == os.path.realpath(target)
         if lock_holder and not is_in_place and is_same_file(source, target):
@@ -72,6 +77,10 @@ def patch(
     progress: bool,
     lock_holder: sqlite3.Connection | None = None,
 ) -> list[WrittenLayer]:
+    """Copy a GeoPackage to `path`, shift every layer in the copy, and return the layers.
+
+    `lock_holder` is the connection that has locked `source`, if that is being replaced.
+    """
     with (
         databases.database_errors(source),
         databases.editing_copy(source, path, lock_holder) as database,
@@ -122,11 +131,13 @@ def _shift(job: Job, column: _GeometryColumn, blobs: BinaryGeometries) -> Shifte
 
 
 def count_layers(path: str) -> int:
+    """Return the number of layers in a GeoPackage, including tables without geometry."""
     with contextlib.closing(databases.connect(path)) as database:
         return int(database.execute("SELECT count(*) FROM gpkg_contents").fetchone()[0])
 
 
 def _object_type(database: sqlite3.Connection, name: str) -> str | None:
+    """Return SQLite's type of the object with this name, such as "table" or "view", or None."""
     query = "SELECT type FROM sqlite_master WHERE name = ? COLLATE NOCASE AND type != 'index'"
     row = database.execute(query, [name]).fetchone()
     return row[0] if row else None
@@ -196,6 +207,7 @@ def _patch_table(
 def _read_chunks(
     database: sqlite3.Connection, column: _GeometryColumn
 ) -> Iterator[tuple[Integers, BinaryGeometries]]:
+    """Yield the row ids and the geometries of a column, a chunk at a time."""
     # Without its table before it, a column that is missing would be taken for a string.
     query = (
         f"SELECT _rowid_, ifnull(CAST(t.{sql_name(column.name)} AS BLOB), x'') "
@@ -223,7 +235,10 @@ def _read_chunks(
 def _store_geometries(
     database: sqlite3.Connection, column: _GeometryColumn, ids: Integers, blobs: BinaryGeometries
 ) -> None:
-    """In one statement, which cuts each blob out of the chunk. None has changed its length."""
+    """Write a chunk's geometries back to their rows.
+
+    One statement cuts each blob out of the chunk, since none has changed its length.
+    """
     insert_rows(database, _BLOB_STARTS, [ids.tolist(), (blobs.offsets[:-1] + 1).tolist()])
     table, name = sql_name(column.table), sql_name(column.name)
     start = f"(SELECT start FROM {_BLOB_STARTS} WHERE id = {table}._rowid_)"
@@ -237,7 +252,7 @@ def _store_geometries(
 
 
 def _delete_rows(database: sqlite3.Connection, table: str, ids: list[int]) -> None:
-    """Also does what GDAL's triggers would, and leaves no metadata about rows that are gone."""
+    """Delete features, update their count as GDAL's triggers would, and delete their metadata."""
     database.executemany(f"DELETE FROM {sql_name(table)} WHERE _rowid_ = ?", zip(ids))
     own = "table_name = ? COLLATE NOCASE"
     if _object_type(database, "gpkg_ogr_contents"):
@@ -270,7 +285,7 @@ def _relabel_view(
     done: dict[_GeometryColumn, _PatchedLayer],
     source: str,
 ) -> list[WrittenLayer]:
-    """A view of shifted geometries takes their CRS and extent."""
+    """Give a view the new CRS and extent of the layers that it shows, or warn if there are none."""
     read = databases.columns_read_by(database, view.table)
     bases = [
         patched

@@ -1,4 +1,4 @@
-"""The rows of gpkg_spatial_ref_sys."""
+"""The reading and adding of CRSs in a GeoPackage's table gpkg_spatial_ref_sys."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def _rows_by_id(database: sqlite3.Connection) -> dict[object, dict[str, object]]
 
 
 def _crs_text(row: dict[str, object]) -> str | None:
-    """The code counts before the text, as in GDAL."""
+    """Return the CRS that a row states, or None. As in GDAL, an EPSG code overrules the WKT."""
     organization = str(row.get("organization")).upper()
     code = f"{organization}:{row.get('organization_coordsys_id')}"
     if organization == "EPSG" and _parsed_or_none(code):
@@ -49,12 +49,13 @@ def _parsed_or_none(text: str | None) -> pyproj.CRS | None:
 
 
 def stated_crs(database: sqlite3.Connection, srs_id: object) -> str | None:
+    """Return the CRS with this id as a code or as WKT, or None if the file leaves it undefined."""
     row = _rows_by_id(database).get(srs_id)
     return _crs_text(row) if row else f"srs_id {srs_id}"  # which is no CRS, so one is asked for
 
 
 def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
-    """Of the row for this CRS, which is added if there is none."""
+    """Return the GeoPackage's id for a CRS, after adding a row for it if there is none."""
     rows = _rows_by_id(database)
     if crs is None:
         if _UNDEFINED_GEOGRAPHIC not in rows:
@@ -108,7 +109,7 @@ def _add_row(
 
 
 def _add_wkt2_extension(database: sqlite3.Connection) -> None:
-    """For a CRS that WKT 1 cannot express, such as one with ellipsoidal heights."""
+    """Add the WKT 2 column, for a CRS that WKT 1 cannot express, as with ellipsoidal heights."""
     # The column must have no default, and SQLite adds such a column only with one. So it makes
     # the statement, and the table is made anew from that.
     default = f" DEFAULT '{_UNDEFINED}'"

@@ -1,4 +1,4 @@
-"""The ways in which vector formats name a CRS."""
+"""The forms in which vector formats name a CRS: codes, .prj text and GeoJSON's `crs` member."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ WGS84_DEGREES = "OGC:CRS84"  # where GeoJSON and GeoParquet name none
 
 
 def authority_code(crs: pyproj.CRS) -> tuple[str, str] | None:
-    """Authority and code, of this very CRS and not of one like it. x is always east in a file."""
+    """Return the authority and code of exactly this CRS, or None if it has none.
+
+    The order of axes is ignored, since x is always east in a file.
+    """
     if exact := crs.to_authority(min_confidence=100):
         return exact[0], exact[1]
     for match in crs.list_authority(min_confidence=70):
@@ -28,15 +31,18 @@ def authority_code(crs: pyproj.CRS) -> tuple[str, str] | None:
 
 
 def epsg_code(crs: pyproj.CRS | None) -> int | None:
+    """Return the EPSG code of exactly this CRS, or None if it has none."""
     code = authority_code(crs) if crs else None
     return int(code[1]) if code and code[0] == "EPSG" else None
 
 
 def is_wgs84_degrees(crs: pyproj.CRS) -> bool:
+    """True if the CRS is WGS 84 in degrees, the default of GeoJSON and GeoParquet."""
     return authority_code(crs) in (("OGC", "CRS84"), ("EPSG", "4326"))
 
 
 def prj_text(crs: pyproj.CRS, name: str) -> bytes:
+    """Return the content of a .prj for this CRS, or raise a LossyError if WKT 1 cannot hold it."""
     text = wkt1_of(crs, "WKT1_ESRI", "WKT1_GDAL")
     if text is None:
         raise LossyError(f"{name}: a .prj cannot hold {crs_name(crs)}; write a GeoPackage")
@@ -44,7 +50,10 @@ def prj_text(crs: pyproj.CRS, name: str) -> bytes:
 
 
 def crs_member(crs: pyproj.CRS | None, name: str) -> str:
-    """GeoJSON without this member claims to be in WGS 84, and it can hold only codes."""
+    """Return the JSON of GeoJSON's `crs` member, or raise an ArgumentError if there is no code.
+
+    The member can hold only codes, and GeoJSON without it claims to be in WGS 84.
+    """
     if crs and (code := authority_code(crs)):
         urn = "urn:ogc:def:crs:{}::{}".format(*code)
     else:
@@ -56,7 +65,10 @@ def crs_member(crs: pyproj.CRS | None, name: str) -> str:
 
 
 def parse_crs_member(text: bytes) -> str | None:
-    """What a `crs` member says, in the forms of 2008 and of the drafts before. None for null."""
+    """Return the CRS that a GeoJSON `crs` member names, or None if the member is null.
+
+    It reads the form of the 2008 specification, and those of the drafts before it.
+    """
     member: Any = text.decode(errors="replace")
     with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError):
         member = json.loads(member)

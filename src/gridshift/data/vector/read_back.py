@@ -1,4 +1,4 @@
-"""Looks at what GDAL has written, since it closes a file that it could not finish in silence."""
+"""Checks on what GDAL has written, since it silently closes a file that it could not finish."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ _START_BYTES = 4096
 
 
 def require_whole(path: str, written: VectorFormat, layer: str, crs: pyproj.CRS | None) -> None:
+    """Raise an OSError if a file that GDAL wrote is cut short, or does not name the right CRS."""
     if written == GEOPACKAGE:
         is_whole = _is_whole_geopackage(path, layer)
         if is_whole and crs and not reads_as(_layer_crs(path, layer) or "", parse_crs(crs)):
@@ -53,7 +54,7 @@ def _is_whole_part(path: str, ending: str) -> bool:
 
 
 def _is_whole_geopackage(path: str, layer: str) -> bool:
-    """The spatial index and its triggers are written last, and would be missing."""
+    """True if the file is sound and has its spatial index and triggers, which are written last."""
     if os.path.exists(path + "-journal"):
         return False
     try:
@@ -77,7 +78,7 @@ def _layer_crs(path: str, layer: str) -> str | None:
 
 
 def unconverted_content(path: str, layer: str) -> list[str]:
-    """What a GeoPackage has beside the features of `layer`, in words."""
+    """Return phrases for what a GeoPackage loses in another format: other tables and domains."""
     lost = []
     with contextlib.closing(connect(path)) as database:
         query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name != ? COLLATE NOCASE"

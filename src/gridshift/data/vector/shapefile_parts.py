@@ -1,4 +1,4 @@
-"""The files that make up a Shapefile, and what is copied from those that hold no coordinates."""
+"""The files that make up a Shapefile, and the reading of its .prj and .dbf."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from gridshift.io.decoding import head_as_text
 from gridshift.io.grid_input import find_ignoring_case
 from gridshift.io.safe_writing import is_same_file, replacing
 
-PartPaths = dict[str, str]  # from an ending in lower case to the path
+PartPaths = dict[str, str]  # each part's path, by its ending in lower case
 
 _DESCRIPTION_ENDINGS = (".shp.xml", ".qml", ".qmd", ".lyr", ".sld")
 ATTRIBUTE_INDEX_ENDINGS = (
@@ -28,7 +28,7 @@ ATTRIBUTE_INDEX_ENDINGS = (
     ".mxs",
     ".idm",
     ".ind",
-)  # of record numbers
+)  # they hold row numbers
 COPIED_ENDINGS = (".cpg", ".cst", ".dbt", ".fpt", *_DESCRIPTION_ENDINGS, *ATTRIBUTE_INDEX_ENDINGS)
 _OUTDATED_ENDINGS = (".qpj", ".qix", ".sbn", ".sbx", ".fbn", ".fbx")
 ENDINGS = (".shp", ".shx", ".dbf", ".prj", *COPIED_ENDINGS, *_OUTDATED_ENDINGS)
@@ -36,7 +36,10 @@ _MOST_PRJ_BYTES = 1 << 16
 
 
 def parts_of(path: str) -> PartPaths:
-    """Beside it; or, if it is a link with nothing beside it, beside the file that it leads to."""
+    """Return the paths of the files that make up a Shapefile, by their endings.
+
+    If `path` is a link with no .shx beside it, they are looked for beside the file it leads to.
+    """
     folder, stem = os.path.split(os.path.splitext(path)[0])
     if os.path.islink(path) and not find_ignoring_case(folder, stem + ".shx"):
         return parts_of(os.path.realpath(path))
@@ -45,7 +48,7 @@ def parts_of(path: str) -> PartPaths:
 
 
 def part_path(path: str, ending: str) -> str:
-    """Where to write that part of the Shapefile `path`, in the case of its own ending."""
+    """Return the path for one part of a Shapefile, in upper case if the .shp's ending is."""
     stem, own = os.path.splitext(path)
     if ending == ".shp":
         return path
@@ -54,7 +57,10 @@ def part_path(path: str, ending: str) -> str:
 
 @contextlib.contextmanager
 def replacing_shapefile(target: str) -> Iterator[str]:
-    """As `replacing`. No old part stays that would be read with the new ones, in any case."""
+    """Yield a temporary path for a Shapefile whose parts will replace those of `target`.
+
+    No old part that would be read with the new ones stays, whatever the case of its ending.
+    """
     real = os.path.realpath(target)
     folder, stem = os.path.split(os.path.splitext(real)[0])
     if os.path.islink(target) and os.path.exists(target):
@@ -83,7 +89,7 @@ def replacing_shapefile(target: str) -> Iterator[str]:
 
 
 def _same_name_in_other_case(path: str) -> str | None:
-    """Another file whose name differs only in case. Parts are looked for in any case."""
+    """Return another file whose name differs only in case, and so shares its parts, or None."""
     folder, base = os.path.split(path)
     with contextlib.suppress(OSError):  # writing will say what is wrong with the folder
         for entry in os.listdir(folder):
@@ -94,7 +100,7 @@ def _same_name_in_other_case(path: str) -> str | None:
 
 
 def stated_crs(parts: PartPaths, name: str) -> str | None:
-    """The whole .prj, with the VERTCS that GDAL would leave out."""
+    """Return the text of a Shapefile's .prj, with the VERTCS that GDAL would omit, or None."""
     if ".prj" not in parts:
         return None
     with file_errors(name, "read its .prj"), open(parts[".prj"], "rb") as file:

@@ -1,4 +1,4 @@
-"""Patches the .shp, .shx and .prj of a Shapefile."""
+"""The patching of a Shapefile's .shp, .shx and .prj."""
 
 from __future__ import annotations
 
@@ -44,11 +44,14 @@ _CHUNKS_PER_SYNC = 4
 
 
 class _ShapeChunk(NamedTuple):
+    """Some consecutive records of a Shapefile, with their attributes."""
+
     shapes: BinaryGeometries
-    rows: bytes  # of the .dbf
+    rows: bytes  # their rows of the .dbf
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
+    """Write a shifted copy of a Shapefile over `target`, and return its one layer."""
     parts = shapefile_parts.parts_of(source)
     with shapefile_parts.replacing_shapefile(target) as path:
         layer = patch(request, source, parts, path, progress)
@@ -57,6 +60,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
 
 
 def write_prj(layer: WrittenLayer, path: str, name: str) -> None:
+    """Write the layer's CRS, if it has one, as the .prj of the Shapefile at `path`."""
     if layer.crs:
         with open(part_path(path, ".prj"), "wb") as file:
             file.write(prj_text(layer.crs, name))
@@ -156,12 +160,15 @@ def _read_header(file: BinaryIO, ending: str, name: str) -> bytes:
 
 
 def stated_size(header: bytes) -> int:
-    """Of a .shp or .shx, in bytes."""
+    """Return the file size in bytes that the header of a .shp or .shx states."""
     return _WORD_BYTES * int.from_bytes(header[_LENGTH_AT : _LENGTH_AT + 4], "big")
 
 
 class _ShapeReader:
-    """Goes by the .shx: after edits, the .shp may be in another order and hold dead records."""
+    """A reader of a .shp's records, in the order of the .shx.
+
+    After edits, the .shp itself may be in another order and hold dead records.
+    """
 
     def __init__(self, shapes: BinaryIO, index: BinaryIO, name: str) -> None:
         self._shapes, self._index, self._name = shapes, index, name
@@ -172,6 +179,7 @@ class _ShapeReader:
         self._size = self._unread = os.fstat(shapes.fileno()).st_size
 
     def chunks(self, table: DbfReader | None) -> Iterator[_ShapeChunk]:
+        """Yield the records with their rows of the .dbf, about a megabyte at a time."""
         done, row_bytes = 0, table.row_bytes if table else 0
         while done < self.count:
             self._index.seek(_HEADER_BYTES + done * _ENTRY_BYTES)
@@ -189,6 +197,7 @@ class _ShapeReader:
     def _read_contiguous(
         self, starts: Integers, sizes: Integers, done: int
     ) -> BinaryGeometries | None:
+        """Read the records at once, or return None if they are not back to back as listed."""
         offsets = offsets_from_sizes(sizes)
         fits = starts[0] >= _HEADER_BYTES and starts[0] + offsets[-1] <= self._size
         if not fits or offsets[-1] > self._unread or (starts - starts[0] != offsets[:-1]).any():
@@ -203,7 +212,7 @@ class _ShapeReader:
         return BinaryGeometries(_native.Layout.SHAPE, data, offsets, done)
 
     def _read_singly(self, starts: Integers, done: int) -> BinaryGeometries:
-        """By each record's own length, since some writers overstate that in the .shx."""
+        """Read each record by its own length, since some writers overstate that in the .shx."""
         records = []
         for number, start in enumerate(starts.tolist(), done + 1):
             self._shapes.seek(start)
@@ -220,12 +229,15 @@ class _ShapeReader:
 
 
 class _ShapeWriter:
+    """A writer of a new .shp and its .shx."""
+
     def __init__(self, shapes: BinaryIO, index: BinaryIO) -> None:
         self._shapes, self._index, self._extent, self.count = shapes, index, Extent(), 0
         for file in (shapes, index):
             file.write(bytes(_HEADER_BYTES))
 
     def write(self, shapes: BinaryGeometries, shifted: ShiftedFeatures, boxes: Floats) -> None:
+        """Append the records that are not dropped, numbered anew if any have been."""
         data, sizes = shapes.data, np.diff(shapes.offsets)
         if shifted.dropped.any():
             kept = ~shifted.dropped
@@ -245,6 +257,7 @@ class _ShapeWriter:
         self.count += len(sizes)
 
     def finish(self, old_header: bytes) -> None:
+        """Write both headers: the input's, with the new extent and length."""
         header, box = bytearray(old_header), self._extent.box()
         struct.pack_into("<4d", header, _BOX_AT, *np.nan_to_num(box[[0, 1, 3, 4]]))
         if not np.isnan(box[2]):

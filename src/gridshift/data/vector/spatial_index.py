@@ -1,8 +1,8 @@
-"""Fills a GeoPackage's R-tree anew, in bounded memory.
+"""The rebuilding of a GeoPackage's R-tree, in bounded memory.
 
 Inserting boxes one by one takes longer than all the rest of a run. So the nodes are packed by
-sort-tile-recursive and written to the three tables in which SQLite keeps them, whose layout is
-part of its file format.
+sort-tile-recursive and written to the three tables in which SQLite keeps them, whose layout is part
+of its file format.
 """
 
 from __future__ import annotations
@@ -29,13 +29,14 @@ RTreeCells: TypeAlias = "np.ndarray[Any, np.dtype[np.void]]"
 
 
 class SpatialIndex:
-    """Takes the features' boxes, which wait in the file `spool`, and then writes the tree."""
+    """A builder of one layer's R-tree. The boxes wait in the file `spool` until it is written."""
 
     def __init__(self, database: sqlite3.Connection, name: str, spool: IO[bytes]) -> None:
         self._database, self._name, self._spool = database, name, spool
         self._count, self._last_node = 0, _ROOT
 
     def add(self, ids: Integers, boxes: Floats) -> None:
+        """Collect the bounding boxes of some features, skipping those without vertices."""
         has_box = ~np.isnan(boxes[:, 0] + boxes[:, 1])
         cells = np.empty(np.count_nonzero(has_box), _CELL)
         cells["id"], cells["box"] = ids[has_box], float32_boxes(boxes[has_box])[:, [0, 3, 1, 4]]
@@ -43,6 +44,7 @@ class SpatialIndex:
         self._count += len(cells)
 
     def write(self) -> None:
+        """Replace the R-tree's content with the boxes that were collected."""
         query = f"SELECT max(length(data)) FROM {self._table('node')}"
         self._node_bytes = self._database.execute(query).fetchone()[0] or 0
         self._capacity = (self._node_bytes - _NODE_HEADER.size) // _CELL.itemsize
@@ -65,7 +67,7 @@ class SpatialIndex:
         return sql_name(f"{self._name}_{part}")
 
     def _empty_the_tables(self) -> bool:
-        """False if this SQLite is built to guard them, as Apple's is."""
+        """Empty the tree's tables. Return False if this SQLite guards them, as Apple's does."""
         try:
             for part in ("node", "parent", "rowid"):
                 self._database.execute(f"DELETE FROM {self._table(part)}")
@@ -87,7 +89,7 @@ class SpatialIndex:
         return np.frombuffer(self._spool.read(count * _CELL.itemsize), _CELL)
 
     def _strips(self) -> Iterator[RTreeCells]:
-        """All cells from west to east, about a run at a time: a sample sort within the spool."""
+        """Yield all cells in strips from west to east, by a sample sort within the spool."""
         starts, samples = range(0, self._count, _RUN_CELLS), []
         for start in starts:
             run = self._read(start, _RUN_CELLS)
@@ -107,7 +109,7 @@ class SpatialIndex:
                 yield strip
 
     def _write_level(self, cells: RTreeCells, total: int, link_table: str) -> RTreeCells:
-        """Write nodes for `cells`, of a level that has `total`. Gives a cell for each node."""
+        """Write nodes for some of a tree level's `total` cells, and return a cell for each."""
         per_column = self._capacity * math.ceil(math.sqrt(total / self._capacity))
         order = np.argsort(_doubled_centres(cells, 0))
         northings = _doubled_centres(cells, 1)
@@ -127,7 +129,7 @@ class SpatialIndex:
     def _write_nodes(
         self, cells: RTreeCells, numbers: Integers, link_table: str, depth: int = 0
     ) -> None:
-        """`links` is the table that leads from these cells back to their nodes."""
+        """Write cells into the numbered nodes, and into `link_table` the node that has each."""
         blobs = []
         for n in range(len(numbers)):
             own = cells[n * self._capacity : (n + 1) * self._capacity]
@@ -140,7 +142,7 @@ class SpatialIndex:
 
 
 def _doubled_centres(cells: RTreeCells, axis: int) -> Floats:
-    """Twice the middle of each box, which sorts the same."""
+    """Return twice the centre of each box along an axis, which sorts as the centre does."""
     sides = np.nan_to_num(cells["box"][:, 2 * axis : 2 * axis + 2]).astype(float)
     middles: Floats = sides[:, 0] + sides[:, 1]
     return middles
