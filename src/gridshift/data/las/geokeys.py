@@ -28,7 +28,7 @@ _ELLIPSOIDS, _ELLIPSOID_OFFSET = range(5001, 5034), 2000
 
 
 def decode(directory: bytes, doubles: bytes, texts: bytes) -> GeoKeys:
-    """Without the keys that are undefined, or whose value is not there."""
+    """Return the GeoTIFF keys in their three records, but none that is undefined or missing."""
     count = int.from_bytes(directory[6:8], "little")
     entries = directory[8 : 8 + 8 * min(count, len(directory) // 8 - 1)]
     keys: GeoKeys = {}
@@ -43,7 +43,7 @@ def decode(directory: bytes, doubles: bytes, texts: bytes) -> GeoKeys:
 
 
 def encode(keys: GeoKeys) -> dict[int, bytes]:
-    """The content of each record that is needed."""
+    """Return the data of each record that is needed to hold these GeoTIFF keys, by its number."""
     directory, doubles, texts = struct.pack("<4H", 1, 1, 0, len(keys)), b"", b""
     for key, value in sorted(keys.items()):
         if isinstance(value, str):
@@ -65,7 +65,10 @@ def _code(keys: GeoKeys, key: int) -> int | None:
 
 
 def horizontal_crs(keys: GeoKeys, may_be_degrees: bool) -> pyproj.CRS | None:
-    """None if the keys state none. An ArgumentError if they state one that cannot be used."""
+    """Return the horizontal CRS that GeoTIFF keys state, or None if they state none.
+
+    Raise an ArgumentError if they state one that cannot be used.
+    """
     model = keys.get(_MODEL)
     if model == _GEOCENTRIC_MODEL:
         raise ArgumentError("its GeoTIFF keys say that it is geocentric")
@@ -106,7 +109,7 @@ def _unit(keys: GeoKeys, key: int, size_key: int | None, category: str) -> EpsgU
 
 
 def height_system(keys: GeoKeys) -> HeightSystem:
-    """Their `metres` is None if only a datum is named, which has no unit."""
+    """Return what GeoTIFF keys say of the heights. If they name only a datum, there is no unit."""
     unit = _unit(keys, _VERTICAL_UNIT, None, "linear")
     metres, code = unit.size if unit else None, _code(keys, _VERTICAL)
     if code in _ELLIPSOIDS:
@@ -129,10 +132,12 @@ def height_system(keys: GeoKeys) -> HeightSystem:
 
 
 def vertical_keys(keys: GeoKeys) -> GeoKeys:
+    """Return only the GeoTIFF keys that describe heights."""
     return {key: value for key, value in keys.items() if _VERTICAL <= key <= _VERTICAL_UNIT}
 
 
 def keys_for_horizontal(parsed: ParsedCrs) -> GeoKeys:
+    """Return the GeoTIFF keys for a horizontal CRS, "user-defined" if it has no EPSG code."""
     assert parsed.horizontal is not None
     code = parsed.horizontal.to_epsg()
     # PROJ also finds a code for a CRS that has only the ellipsoid in common with it.
@@ -151,6 +156,7 @@ def keys_for_horizontal(parsed: ParsedCrs) -> GeoKeys:
 
 
 def keys_for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> GeoKeys:
+    """Return the GeoTIFF keys for a height system. `horizontal` supplies the ellipsoid."""
     keys: GeoKeys = {}
     if heights.metres:
         keys[_VERTICAL_UNIT] = registry.unit_by_size(heights.metres).code or _USER_DEFINED
@@ -178,7 +184,7 @@ def keys_for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> Ge
 
 
 def are_complete(keys: GeoKeys, heights: HeightSystem) -> bool:
-    """Whether a reader gets the whole CRS from these keys."""
+    """True if a reader gets the whole CRS, with these heights, from the GeoTIFF keys alone."""
     if _USER_DEFINED in (keys.get(key) for key in (_PROJECTED, _GEOGRAPHIC, _VERTICAL_UNIT)):
         return False
     if heights.ellipsoidal:

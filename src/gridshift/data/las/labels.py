@@ -1,4 +1,4 @@
-"""What a LAS file says of its CRS, and the records that say it of the output."""
+"""The reading of a LAS file's CRS, and the making of the records that state the output's."""
 
 from __future__ import annotations
 
@@ -23,27 +23,30 @@ _NO_DATUM = "unknown"  # GDAL's and PDAL's name, where only the unit of heights 
 
 
 class CrsVlrs(NamedTuple):
+    """The encoded variable length records that state the output's CRS."""
+
     records: list[bytes]
-    is_wkt: bool
+    is_wkt: bool  # whether the header's WKT bit must be set
 
 
 def is_crs_vlr(record: Vlr) -> bool:
+    """True if a variable length record is one of those that state the CRS."""
     return record.user == _USER or (record.user, record.number) == (_OLD_USER, _WKT)
 
 
 class _StatedCrs(NamedTuple):
-    """What the keys say, or what the WKT says."""
+    """The CRS that a LAS file states in one of its two places: GeoTIFF keys or WKT."""
 
-    origin: str
+    origin: str  # "GeoTIFF keys" or "WKT"
     parsed: ParsedCrs | None = None
     heights: HeightSystem = HeightSystem()
-    problem: str | None = None  # why there is no system, though one is stated
+    problem: str | None = None  # why a CRS that is stated cannot be used
 
 
 def stated_crs(
     cloud: LasFile, may_be_degrees: bool, is_needed: bool
 ) -> tuple[pyproj.CRS | None, HeightSystem]:
-    """The file's horizontal CRS, and what it says of its heights.
+    """Return the horizontal CRS that a LAS file states, or None, and what it says of its heights.
 
     The WKT bit says whether the WKT or the keys count. The other only fills in what is left open.
     `is_needed` is False if the user names the CRS, so that a faulty one does no harm.
@@ -128,7 +131,7 @@ def _is_same_horizontal(a: ParsedCrs, b: ParsedCrs) -> bool:
 
 
 def _with_matching_unit(heights: HeightSystem) -> HeightSystem:
-    """The datum and the unit may come from different places."""
+    """Return the heights with their vertical CRS in their unit, which may be stated apart."""
     if heights.vertical and heights.metres:
         return heights._replace(
             vertical=registry.vertical_crs_in_unit(heights.vertical, heights.metres)
@@ -137,10 +140,10 @@ def _with_matching_unit(heights: HeightSystem) -> HeightSystem:
 
 
 def output_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
-    """The output's CRS, in the form that the input uses where that can hold it."""
+    """Return the records for the output's CRS, in the input's form where that can hold it."""
     crs, heights = job.output_crs(), _with_matching_unit(job.output_heights())
     if job.plan.changes_heights and heights.ellipsoidal is not None:
-        heights = heights._replace(metres=heights.metres or 1.0)  # as the route took them
+        heights = heights._replace(metres=heights.metres or 1.0)  # as the plan took them
     parsed = parse_crs(crs)
     job.warn_of_bare_heights()
     if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
@@ -173,7 +176,10 @@ def _encode_vlrs(cloud: LasFile, keys: GeoKeys, wkt: str | None, *, is_wkt: bool
 
 
 def _output_vertical_keys(cloud: LasFile, heights: HeightSystem, parsed: ParsedCrs) -> GeoKeys:
-    """The old ones if they still hold, since their citation often names the geoid."""
+    """Return the GeoTIFF keys for the output's heights.
+
+    They are the input's if those still hold, since their citation often names the geoid.
+    """
     old = geokeys.vertical_keys(_read_keys(cloud))
     with contextlib.suppress(ArgumentError):
         if not heights.ellipsoidal and geokeys.height_system(old) == heights:

@@ -1,4 +1,4 @@
-"""Where the parts of a LAS file lie. They are kept as bytes, and only single fields are parsed."""
+"""The layout of a LAS file. Its parts are kept as bytes, and only single fields are parsed."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _FIELDS = {
     "legacy_by_return": (111, "5I"),
     "scales": (131, "3d"),
     "offsets": (155, "3d"),
-    "bounds": (179, "6d"),  # the most and the least of x, then of y and of z
+    "bounds": (179, "6d"),  # the greatest and the least x, then the same of y and z
     "waveforms_start": (227, "Q"),
     "extended_start": (235, "Q"),
     "extended_count": (243, "I"),
@@ -41,7 +41,7 @@ LAZ_RECORD = ("laszip encoded", 22204)
 
 
 class LasHeader:
-    """The public header block. A field that its version lacks reads as 0, and is not written."""
+    """The public header block, indexed by field name. A field that its version lacks stays 0."""
 
     def __init__(self, raw: bytes) -> None:
         self.raw = bytearray(raw)
@@ -67,10 +67,10 @@ class LasHeader:
 
 
 class Vlr(NamedTuple):
-    """A variable length record, by its place in the file."""
+    """A variable length record of a LAS file: its identity, and where it lies in the file."""
 
-    user: str
-    number: int
+    user: str  # the user ID
+    number: int  # the record ID
     start: int
     data_start: int
     end: int
@@ -78,7 +78,7 @@ class Vlr(NamedTuple):
 
 @dataclasses.dataclass
 class LasFile:
-    """An open LAS or LAZ file."""
+    """An open LAS or LAZ file, with its header and the places of its variable length records."""
 
     name: str
     file: BinaryIO
@@ -97,42 +97,50 @@ class LasFile:
 
     @property
     def count(self) -> int:
+        """The number of points that the header states."""
         return int(self.header["count"] or self.header["legacy_count"])
 
     @property
     def points_end(self) -> int:
+        """The offset of the first byte after the points."""
         if self.is_compressed:
             return self.points_limit
         return int(self.header["points_start"] + self.count * self.header["point_size"])
 
     @property
     def points_limit(self) -> int:
-        """The start of the first thing that the header places after the points."""
+        """The offset of the first thing that the header places after the points, or the size."""
         starts = [record.start for record in self.extended[:1]]
         return min(self.size, self.waveforms_start or self.size, *starts)
 
     @property
     def waveforms_start(self) -> int:
-        """0 if the file holds none."""
+        """The offset of the waveform data, or 0 if the file holds none."""
         return self.header["waveforms_start"] if self.header["encoding"] & WAVEFORMS_INSIDE else 0
 
     def format_error(self, cause: str) -> FormatError:
+        """Return a FormatError that names this file and the cause."""
         return FormatError(f"{self.name}: {cause}")
 
     def read_into(self, start: int, buffer: Any) -> None:
+        """Fill a buffer from the offset `start`, or raise a FormatError if the file is cut off."""
         with file_errors(self.name, "read it"):
             self.file.seek(start)
             if self.file.readinto(buffer) < memoryview(buffer).nbytes:  # type: ignore[attr-defined]
                 raise self.format_error(f"it is cut off at byte {self.file.tell():,}")
 
     def read(self, start: int, end: int) -> bytes:
+        """Return the bytes between two offsets, or raise a FormatError if the file is cut off."""
         if end > self.size:
             raise self.format_error(f"it is cut off at byte {self.size:,}")
         self.read_into(start, buffer := bytearray(end - start))
         return bytes(buffer)
 
     def vlr_data(self, user: str, number: int) -> bytes | None:
-        """The content of such a record. The last counts, as a file is amended at its end."""
+        """Return the data of the record with this user and number, or None.
+
+        If there are several, the last counts, as a file is amended at its end.
+        """
         for record in reversed(self.records + self.extended):
             if (record.user, record.number) == (user, number):
                 return self.read(record.data_start, record.end)
@@ -140,6 +148,7 @@ class LasFile:
 
 
 def read_layout(file: BinaryIO, name: str) -> LasFile:
+    """Read a LAS file's header and locate its records. Raise a FormatError if they do not fit."""
     with file_errors(name, "read it"):
         if not file.seekable():
             raise FormatError(f"{name}: a point cloud is read from a file, not from a stream")
@@ -234,7 +243,10 @@ def _check_points_fit(cloud: LasFile) -> None:
 
 
 def _check_uncounted_points(cloud: LasFile) -> None:
-    """A writer that was stopped leaves uncounted points. Copied as bytes, they would not move."""
+    """Raise a FormatError if the file holds more points than its header counts.
+
+    A writer that was stopped leaves such points. Copied as bytes, they would not move.
+    """
     end, size = cloud.points_end, cloud.header["point_size"]
     more, rest = divmod(cloud.points_limit - end, size)
     if more and not (rest and cloud.count) and any(cloud.read(end, end + size)):
@@ -245,6 +257,7 @@ def _check_uncounted_points(cloud: LasFile) -> None:
 
 
 def encode_vlr(header: LasHeader, user: str, number: int, description: str, data: bytes) -> bytes:
+    """Return the bytes of a variable length record, with its own header before the data."""
     signature = 0xAABB if header.minor == 0 else 0
     return (
         _VLR_HEADER.pack(signature, user.encode(), number, len(data), description.encode()) + data

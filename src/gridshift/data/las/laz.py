@@ -1,4 +1,4 @@
-"""LAZ: points that are compressed in chunks, by lazrs.
+"""The reading and writing of LAZ, whose points lazrs compresses in chunks.
 
 lazrs trusts the sizes in a file, and ends the process if it cannot allocate them. So they are
 checked here first.
@@ -34,7 +34,7 @@ ChunkSize = tuple[int, int]  # points, bytes
 
 
 def decompress(cloud: LasFile, threads: int) -> Iterator[Codes]:
-    """The points' bytes, in batches."""
+    """Yield the uncompressed bytes of a LAZ file's points, several chunks at a time."""
     record, size = cloud.vlr_data(*LAZ_RECORD), cloud.header["point_size"]
     if record is None:
         raise cloud.format_error("its points are compressed, but it lacks the record that says how")
@@ -107,7 +107,7 @@ def _read_chunk_table(cloud: LasFile, record: bytes) -> list[ChunkSize]:
 def _with_point_counts(
     chunks: list[ChunkSize], settings: lazrs.LazVlr, total: int
 ) -> list[ChunkSize]:
-    """Where chunks are of one size, their table does not say how many points the last holds."""
+    """Return the chunks with their true point counts, which a table of fixed-size chunks omits."""
     if settings.uses_variable_size_chunks():
         return chunks
     full = settings.chunk_size()
@@ -115,7 +115,10 @@ def _with_point_counts(
 
 
 def _check_layers(cloud: LasFile, chunks: list[ChunkSize], start: int) -> None:
-    """Such a chunk is a plain point, a count, the sizes of its layers, and the layers."""
+    """Raise a FormatError if the sizes within a layered chunk disagree with the chunk table.
+
+    Such a chunk is a plain point, a count, the sizes of its layers, and the layers.
+    """
     size = cloud.header["point_size"]
     layers = _LAYERS[cloud.point_format] + size - POINT_SIZES[cloud.point_format]
     form = struct.Struct(f"<{size}x{1 + layers}I")
@@ -141,13 +144,14 @@ def _lazrs_errors(cloud: LasFile) -> Iterator[None]:
 
 
 def _items(record: bytes) -> list[tuple[int, int, int]]:
+    """Return the type, size and version of each item that a LAZ record lists."""
     count = int.from_bytes(record[_ITEMS_START - 2 : _ITEMS_START], "little")
     items = record[_ITEMS_START : _ITEMS_START + 6 * count]
     return list(struct.iter_unpack("<3H", items)) if len(items) == 6 * count else []
 
 
 def compression_settings(cloud: LasFile) -> bytes:
-    """The content of the record that says how such points are compressed."""
+    """Return the data of the LAZ record, which says how this file's points are compressed."""
     extra = cloud.header["point_size"] - POINT_SIZES[cloud.point_format]
     record = bytes(lazrs.LazVlr.new_for_compression(cloud.point_format, extra).record_data())
     # Wave packets have only one coding, which LASzip knows as version 1 and lazrs also as 2.
@@ -159,7 +163,7 @@ def compression_settings(cloud: LasFile) -> bytes:
 
 
 class LazWriter:
-    """Writes points at the file's position, several chunks at a time."""
+    """A writer that compresses points to the output's current position, several chunks at once."""
 
     def __init__(self, cloud: LasFile, output: BinaryIO, threads: int) -> None:
         self._cloud, self._output = cloud, output
@@ -171,11 +175,13 @@ class LazWriter:
         output.write(bytes(_POSITION.size))
 
     def write(self, points: memoryview) -> None:
+        """Take more point records, and compress them once there are enough for all threads."""
         self._waiting += points
         while len(self._waiting) >= self._batch_bytes:
             self._compress_batch()
 
     def finish(self) -> None:
+        """Compress the remaining points, and write the chunk table."""
         if self._waiting:
             self._compress_batch()
         position, table = self._output.tell(), io.BytesIO()
@@ -198,7 +204,10 @@ class LazWriter:
         self._output.write(data)
 
     def _verify(self, data: memoryview, chunks: list[ChunkSize], points: memoryview) -> None:
-        """lazrs 0.8 garbles wave packets where points change between scanner channels."""
+        """Raise a LossyError if the compressed chunks do not decompress to the same points.
+
+        lazrs 0.8 garbles wave packets where points change between scanner channels.
+        """
         again, settings = bytearray(len(points)), self._settings
         chunks = _with_point_counts(chunks, settings, len(points) // settings.item_size())
         lazrs.decompress_points_with_chunk_table(data, settings.record_data(), again, chunks)

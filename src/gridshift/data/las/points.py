@@ -1,4 +1,4 @@
-"""Reads the points in blocks, and shifts a block in its own bytes."""
+"""The reading of LAS point records in blocks, and the shifting of a block in place."""
 
 from __future__ import annotations
 
@@ -20,15 +20,16 @@ _LEAST, _MOST = -(2**31), 2**31 - 1
 
 
 class ShiftedBlock(NamedTuple):
+    """A block of LAS point records after the shift, with what the header needs to know of it."""
+
     points: ShiftedPoints
-    block: Codes  # the points to write
-    integer_ranges: dict[
-        int, tuple[float, float]
-    ]  # the least and the most of each axis that was measured
-    dropped: NDArray[np.intp]  # how many, by return number
+    block: Codes  # the point records to write
+    integer_ranges: dict[int, tuple[float, float]]  # the least and greatest stored, by axis
+    dropped: NDArray[np.intp]  # the number of dropped points, by return number
 
     @property
     def overflowing_axis(self) -> str | None:
+        """The first of "x", "y" and "z" whose values do not fit 32-bit integers, or None."""
         beyond = (
             n
             for n, (low, high) in self.integer_ranges.items()
@@ -38,7 +39,7 @@ class ShiftedBlock(NamedTuple):
 
 
 def read_blocks(cloud: LasFile, threads: int) -> Iterator[Codes]:
-    """Each is (points, bytes), and the caller's to change."""
+    """Yield the point records as arrays of bytes, one row a point, which the caller may change."""
     size = cloud.header["point_size"]
     per_block = _BYTES_AT_ONCE // size
     if not cloud.is_compressed:
@@ -55,30 +56,30 @@ def read_blocks(cloud: LasFile, threads: int) -> Iterator[Codes]:
 
 
 def stored_xyz(block: Codes) -> NDArray[np.int32]:
-    """A view of X, Y and Z, (3, points). Every point format starts with them."""
+    """Return a (3, points) view of the integers X, Y and Z, with which every record starts."""
     return block[:, :12].view("<i4").T
 
 
 def bounds_of(cloud: LasFile, block: Codes) -> Floats:
-    """The least and the most of each axis, (3, 2)."""
+    """Return the least and the greatest x, y and z of a block of points, with shape (3, 2)."""
     integers = np.array([(axis.min(), axis.max()) for axis in stored_xyz(block)])
     return np.sort((integers.T * cloud.header["scales"] + cloud.header["offsets"]).T)
 
 
 class BlockShifter:
-    """Calling it is safe from any thread."""
+    """A callable that shifts a block of LAS point records in place. Any thread may call it."""
 
     def __init__(
-        self, cloud: LasFile, job: Job, axes: dict[int, AxisScaling], on_error: str
+        self, cloud: LasFile, job: Job, scalings: dict[int, AxisScaling], on_error: str
     ) -> None:
-        self._job, self._axes, self._drops = job, axes, on_error == "drop"
+        self._job, self._scalings, self._drops = job, scalings, on_error == "drop"
         self._old = list(zip(cloud.header["scales"], cloud.header["offsets"], strict=True))
         self._return_mask = 15 if cloud.point_format >= _FIRST_WIDE_FORMAT else 7
 
     def __call__(self, block: Codes) -> ShiftedBlock:
         given = []
         for integers, (scale, offset) in zip(
-            stored_xyz(block)[: 3 if 2 in self._axes else 2], self._old, strict=False
+            stored_xyz(block)[: 3 if 2 in self._scalings else 2], self._old, strict=False
         ):
             values = integers.astype(np.float64)
             values *= scale
@@ -94,15 +95,15 @@ class BlockShifter:
             moved = [np.where(points.failed, *pair) for pair in zip(given, moved, strict=True)]
         extremes = {}
         for n, integers in enumerate(stored_xyz(block) if len(block) else ()):
-            if n in self._axes:
+            if n in self._scalings:
                 extremes[n] = self._store(moved[n], n, integers)
             elif self._drops:
                 extremes[n] = float(integers.min()), float(integers.max())
         return ShiftedBlock(points, block, extremes, dropped)
 
     def _store(self, values: Floats, n: int, integers: NDArray[np.int32]) -> tuple[float, float]:
-        """Overwrites `values`."""
-        axis, target = self._axes[n], self._job.plan.target
+        """Store one axis as integers if they fit, and return their range. It changes `values`."""
+        axis, target = self._scalings[n], self._job.plan.target
         values -= axis.offset
         if n == 0 and not target.is_projected:
             # The offset is amid the unshifted points, so they keep their side of 180.

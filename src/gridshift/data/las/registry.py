@@ -1,4 +1,4 @@
-"""What the EPSG codes in a LAS file stand for, and the codes for what is to be written."""
+"""Look-ups in the EPSG registry, for the codes that a LAS file holds or is to hold."""
 
 from __future__ import annotations
 
@@ -17,12 +17,15 @@ from gridshift.crs.parsing import HeightSystem
 
 
 class EpsgUnit(NamedTuple):
+    """A unit of length or angle, with its EPSG code if it has one."""
+
     name: str
     size: float  # in metres or radians
     code: int | None = None
 
 
 def crs_by_code(code: int | None) -> pyproj.CRS | None:
+    """Return the CRS with this EPSG code, or None if there is none."""
     with contextlib.suppress(CRSError):
         return pyproj.CRS.from_epsg(code) if code else None
     return None
@@ -37,21 +40,26 @@ def _units(category: str) -> list[EpsgUnit]:
 
 
 def unit_by_code(code: int | None, category: str = "linear") -> EpsgUnit | None:
+    """Return the linear or angular unit with this EPSG code, or None if there is none."""
     return next((unit for unit in _units(category) if unit.code == code), None)
 
 
 def unit_by_size(size: float, category: str = "linear") -> EpsgUnit:
+    """Return the registry's unit of this size in metres or radians, or else one without a code."""
     alike = (unit for unit in _units(category) if is_same_size(unit.size, size))
     return next(alike, EpsgUnit(f"{size:.15g} {'m' if category == 'linear' else 'rad'}", size))
 
 
 def is_same_size(a: float, b: float) -> bool:
-    """Files round a foot to as few as 8 digits. The closest two feet differ in the 7th."""
+    """True if two units are the same, allowing for rounding.
+
+    Files round a foot to as few as 8 digits. The closest two feet differ in the 7th.
+    """
     return math.isclose(a, b, rel_tol=2e-8)
 
 
 def crs_in_unit(crs: pyproj.CRS, unit: EpsgUnit) -> pyproj.CRS:
-    """The same CRS with another unit on its axes. A false easting keeps its length."""
+    """Return the same CRS with another unit on its axes. A false easting keeps its length."""
     if is_same_size(crs.axis_info[0].unit_conversion_factor, unit.size):
         return crs
     description = crs.to_json_dict()
@@ -64,14 +72,14 @@ def crs_in_unit(crs: pyproj.CRS, unit: EpsgUnit) -> pyproj.CRS:
 
 
 def own_epsg_code(item: pyproj.CRS | Ellipsoid) -> int | None:
-    """The EPSG code that it carries."""
+    """Return the EPSG code that a CRS or an ellipsoid carries, or None. No search is made."""
     identifier = item.to_json_dict().get("id", {})
     is_epsg = identifier.get("authority") == "EPSG" and isinstance(identifier["code"], int)
     return int(identifier["code"]) if is_epsg else None
 
 
 def ellipsoid_code(crs: pyproj.CRS | None) -> int | None:
-    """It is looked up by its name, as within a CRS it carries no code."""
+    """Return the EPSG code of a CRS's ellipsoid, found by name as it carries none, or None."""
     with contextlib.suppress(CRSError):
         if crs and crs.ellipsoid:
             return own_epsg_code(Ellipsoid.from_name(crs.ellipsoid.name))
@@ -80,7 +88,7 @@ def ellipsoid_code(crs: pyproj.CRS | None) -> int | None:
 
 @functools.cache
 def vertical_crss_on(datum_name: str, down: bool) -> list[pyproj.CRS]:
-    """The registry's vertical CRSs with this datum and direction, in all their units."""
+    """Return the registry's vertical CRSs with this datum and direction, in all their units."""
     found = (
         pyproj.CRS.from_epsg(code)
         for code in sorted(get_codes("EPSG", PJType.VERTICAL_CRS), key=int)
@@ -95,7 +103,7 @@ def vertical_crss_on(datum_name: str, down: bool) -> list[pyproj.CRS]:
 
 
 def vertical_crs_by_datum_code(code: int | None) -> pyproj.CRS | None:
-    """Heights above the vertical datum of this code, in any unit."""
+    """Return a CRS of heights above the vertical datum with this code, in any unit, or None."""
     try:
         datum = Datum.from_epsg(code) if code else None
     except CRSError:
@@ -104,7 +112,7 @@ def vertical_crs_by_datum_code(code: int | None) -> pyproj.CRS | None:
 
 
 def vertical_crs_in_unit(vertical: pyproj.CRS, metres: float) -> pyproj.CRS:
-    """The vertical CRS in this unit: the registry's, if it has one."""
+    """Return a vertical CRS in a unit of this many metres: the registry's, if it has one."""
     axis = vertical.axis_info[0]
     if is_same_size(axis.unit_conversion_factor, metres):
         return vertical

@@ -1,4 +1,4 @@
-"""Copies a LAS or LAZ file with other coordinates, extent and CRS. All else stays as its bytes."""
+"""The copying of a LAS or LAZ file with new coordinates, extent and CRS. Other bytes are kept."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _MOST_THREADS = 32  # each holds a chunk of LAZ
 _COPY_BYTES = 4 << 20
 _WAVEFORM_FORMATS = (4, 5, 9, 10)
 _INDEX_ENDINGS = (".lax", ".LAX", ".lasx", ".LASX")  # of LAStools and of ArcGIS
-# Records that describe where the points were.
+# Records that describe where the points were, and so are left out.
 _OUTDATED_VLRS = {
     ("copc", 1): "COPC index",
     ("copc", 1000): "COPC index",
@@ -117,7 +117,10 @@ def _set_up(request: Request, cloud: LasFile, target: str) -> _Setup:
 
 
 def _reliable_bounds(cloud: LasFile, threads: int) -> tuple[Floats, bool]:
-    """The header's, unless the first points belie them. Also whether they were measured."""
+    """Return the least and greatest x, y and z, and whether they were measured from the points.
+
+    The header's bounds serve, unless the first points contradict them.
+    """
     stated = np.reshape(cloud.header["bounds"], (3, 2))[:, ::-1]
     block = next(points.read_blocks(cloud, 1), None)
     if block is None:
@@ -138,12 +141,12 @@ def _measure_bounds(cloud: LasFile, threads: int) -> Floats:
     return np.stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)], axis=1)
 
 
-def _warn_of_losses(cloud: LasFile, job: Job, axes: dict[int, AxisScaling]) -> None:
+def _warn_of_losses(cloud: LasFile, job: Job, scalings: dict[int, AxisScaling]) -> None:
     found = (_OUTDATED_VLRS.get((r.user, r.number)) for r in cloud.records + cloud.extended)
     for what in dict.fromkeys(filter(None, found)):
         warn(f"{cloud.name}: its {what} no longer fits the points, and is left out")
     if coarser := [
-        f"{'xyz'[n]} to {axis.scale:g}" for n, axis in axes.items() if axis.coarsening > 1.5
+        f"{'xyz'[n]} to {axis.scale:g}" for n, axis in scalings.items() if axis.coarsening > 1.5
     ]:
         warn(f"{cloud.name}: for its extent to fit in LAS, it is rounded: {', '.join(coarser)}")
     if cloud.point_format in _WAVEFORM_FORMATS and job.plan.moves_points:
@@ -172,7 +175,7 @@ def _is_replaced(record: Vlr) -> bool:
 def _writing_points(
     setup: _Setup, header: LasHeader, output: BinaryIO
 ) -> Iterator[Callable[[memoryview], object]]:
-    """Write all before the points, and give the function that writes those."""
+    """Write the header and the VLRs, and yield the function that writes or compresses points."""
     cloud, compression = setup.cloud, setup.compression
     records, new = [], setup.crs_vlrs.records
     for record in cloud.records:
@@ -203,7 +206,7 @@ def _writing_points(
 
 
 def _copy_tail(cloud: LasFile, header: LasHeader, output: BinaryIO) -> None:
-    """What follows the points: extended records and waveforms."""
+    """Copy the extended records and waveforms that follow the points, and update their offsets."""
     gone = [record for record in cloud.extended if _is_replaced(record)]
     edges = [cloud.points_end, *(at for r in gone for at in (r.start, r.end)), cloud.size]
     spans, base = list(zip(edges[::2], edges[1::2], strict=True)), output.tell()
@@ -223,14 +226,15 @@ def _copy_spans(cloud: LasFile, spans: Iterable[tuple[int, int]], output: Binary
 
 
 class _WrittenPoints:
-    """What the header must say of the points that were written."""
+    """The counts and bounds of the points written so far, which the header must state."""
 
-    def __init__(self, job: Job, on_error: str, axes: dict[int, AxisScaling]) -> None:
-        self._job, self._on_error, self._axes = job, on_error, axes
+    def __init__(self, job: Job, on_error: str, scalings: dict[int, AxisScaling]) -> None:
+        self._job, self._on_error, self._scalings = job, on_error, scalings
         self._integer_ranges: dict[int, tuple[float, float]] = {}
         self._dropped = np.zeros(16, np.intp)
 
     def add(self, shifted: points.ShiftedBlock) -> None:
+        """Count a block, and raise if a point fails the run or does not fit the 32-bit integers."""
         done = self._job.summary.total
         self._job.record(shifted.points, lambda n: done + n + 1, self._on_error, "point")
         if axis := shifted.overflowing_axis:
@@ -247,7 +251,7 @@ class _WrittenPoints:
 
     def _require_kept_fit(self, points: ShiftedPoints, axis: str, done: int) -> None:
         n = "xyz".index(axis)
-        misfits = np.flatnonzero(points.failed & ~self._axes[n].holds(points.given[n]))
+        misfits = np.flatnonzero(points.failed & ~self._scalings[n].holds(points.given[n]))
         if misfits.size:
             raise FormatError(
                 f"{self._job.name}: point {done + misfits[0] + 1} has no value, and cannot be "
@@ -256,8 +260,9 @@ class _WrittenPoints:
             )
 
     def update(self, header: LasHeader) -> None:
+        """Put the new scales, offsets, bounds and point counts into the header."""
         scales, offsets, bounds = (list(header[key]) for key in ("scales", "offsets", "bounds"))
-        for n, axis in self._axes.items():
+        for n, axis in self._scalings.items():
             scales[n], offsets[n] = axis.scale, axis.offset
             bounds[2 * n : 2 * n + 2] = 0, 0  # if there is no point
         for n, integers in self._integer_ranges.items():

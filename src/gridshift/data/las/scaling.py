@@ -1,4 +1,4 @@
-"""LAS holds a coordinate as a 32-bit count of steps from an offset. This chooses both."""
+"""The choice of scales and offsets, with which LAS stores coordinates as 32-bit integers."""
 
 from __future__ import annotations
 
@@ -19,18 +19,24 @@ _COARSEST_METRES = 0.001
 
 
 class AxisScaling(NamedTuple):
+    """The scale and the offset of one axis of a LAS file."""
+
     scale: float
     offset: float
     coarsening: float = 1.0  # how many times coarser than the input it had to become
     needs_true_bounds: bool = False  # the bounds are so wide that the true ones might do better
 
     def holds(self, values: Floats) -> Booleans:
+        """Return, for each coordinate, whether it fits a 32-bit integer with this scaling."""
         fits: Booleans = np.abs(values - self.offset) <= _MOST_INTEGER * abs(self.scale)
         return fits
 
 
 def choose_scalings(header: LasHeader, bounds: Floats, job: Job) -> dict[int, AxisScaling]:
-    """For the axes that change, by number. `bounds` is the least and the most of each, (3, 2)."""
+    """Return the output's scale and offset for each axis that changes, by the axis's number.
+
+    `bounds` holds the input's least and greatest x, y and z, with shape (3, 2).
+    """
     old = [AxisScaling(*pair) for pair in zip(header["scales"], header["offsets"], strict=True)]
     axes = {}
     if job.plan.moves_points:
@@ -64,13 +70,16 @@ def _metres_per_unit(crs: ParsedCrs) -> float:
 def _choose_scaling(
     old: AxisScaling, values: Floats, old_unit: float, new_unit: float
 ) -> AxisScaling:
-    """A millimetre or finer, and no coarser than before. `before` and `after` are the units."""
+    """Return a scaling that holds `values`, if possible to a millimetre and as finely as before.
+
+    The units are in metres.
+    """
     if not values.size:
         return old
     middle = float(values.min() + values.max()) / 2
-    # Far from 0 a double itself is coarse, and a finer step would mean nothing.
+    # Far from 0 a double itself is coarse, and a finer scale would mean nothing.
     reach = max(float(np.ptp(values)) / 2 + _MARGIN_METRES / new_unit, abs(middle) * 1e-6)
-    # In the same unit the old steps are divided, so that a point which stays put stays exact.
+    # In the same unit the old scale is divided, so that a point which stays put stays exact.
     base = old if math.isclose(old_unit, new_unit) else AxisScaling(1.0, 0.0)
     old_resolution = abs(old.scale) * old_unit / new_unit
     wanted = math.floor(
