@@ -1,4 +1,4 @@
-"""Patches Parquet: only the columns with coordinates are decoded and written again."""
+"""The patching of Parquet: only the columns with coordinates are decoded and written again."""
 
 from __future__ import annotations
 
@@ -80,6 +80,7 @@ def _count_rows(footer: Footer) -> int:
 
 @contextlib.contextmanager
 def _parquet_errors(source: str) -> Iterator[None]:
+    """Turn pyarrow's and the footer's errors into FormatErrors that name the input."""
     with library_errors(source, pa.ArrowException, ValueError):
         try:
             yield

@@ -1,4 +1,4 @@
-"""Writes column chunks: old ones as their bytes, and new ones from pages that pyarrow encodes."""
+"""The writing of column chunks: old ones as bytes, and new ones from pages that pyarrow encodes."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ _FLOAT_FORMATS = {PhysicalType.FLOAT: "<f", PhysicalType.DOUBLE: "<d"}
 
 
 class EncodedPages(NamedTuple):
-    """Some rows of one leaf."""
+    """The encoded Parquet pages for some rows of one leaf column."""
 
     data: memoryview
     metadata: ThriftStruct
@@ -48,7 +48,10 @@ class EncodedPages(NamedTuple):
 
 
 def encode_pages(field: Any, array: Any, codec: str) -> list[EncodedPages]:
-    """For each leaf. Without a dictionary, the pages of many batches can make up one chunk."""
+    """Encode an Arrow array as Parquet pages, and return those of each of its leaf columns.
+
+    No dictionary is used, so that the pages of many batches can make up one chunk.
+    """
     if not len(array):
         return []
     sink, table = io.BytesIO(), pa.table([array], pa.schema([field.with_type(array.type)]))
@@ -91,7 +94,7 @@ def _offset_locations(locations: list[ThriftStruct], by_bytes: int, by_rows: int
 
 
 class NewChunk:
-    """Its pages wait in `spool`, as those of one chunk must follow each other in the file."""
+    """A column chunk being built. Its pages wait in `spool`, as the file needs them adjacent."""
 
     def __init__(self, leaf: Leaf, folder: str | None) -> None:
         self._leaf, self._rows = leaf, 0
@@ -100,6 +103,7 @@ class NewChunk:
         self.locations: list[ThriftStruct] = []
 
     def add(self, pages: EncodedPages) -> None:
+        """Append the pages of the next rows."""
         _offset_locations(pages.locations, self.spool.tell(), self._rows)
         self.spool.write(pages.data)
         self._page_metadata.append(pages.metadata)
@@ -107,6 +111,7 @@ class NewChunk:
         self._rows += pages.rows
 
     def metadata(self) -> ThriftStruct:
+        """Return the chunk's ColumnMetaData, with the sizes and statistics of all its pages."""
         encodings = {
             encoding for part in self._page_metadata for encoding in part[ColumnMetaData.ENCODINGS]
         }
@@ -137,7 +142,7 @@ class NewChunk:
 
 
 class _PendingIndex(NamedTuple):
-    """Written after all row groups, where readers look for it."""
+    """A page index or Bloom filter that waits to follow all row groups, where readers look."""
 
     owner: ThriftStruct
     fields: tuple[ThriftField, ThriftField]  # in which the owner has its offset and length
@@ -145,7 +150,7 @@ class _PendingIndex(NamedTuple):
 
 
 class ParquetOutput:
-    """Written from front to back, so it may be a pipe."""
+    """A Parquet file that is being written from front to back, so it may be a pipe."""
 
     def __init__(self, old: IO[bytes], new: IO[bytes]) -> None:
         self._old, self._new, self.size = old, new, 0
@@ -153,6 +158,7 @@ class ParquetOutput:
         self._write(MAGIC)
 
     def copy(self, chunk: ThriftStruct) -> ThriftStruct:
+        """Copy a column chunk's bytes from the input, and return its entry with new offsets."""
         metadata = chunk[ColumnChunk.METADATA]
         offsets = (
             ColumnMetaData.DATA_OFFSET,
@@ -179,6 +185,7 @@ class ParquetOutput:
         return chunk
 
     def add(self, new: NewChunk, *, is_indexed: bool) -> ThriftStruct:
+        """Write a new column chunk, and return its entry for the footer."""
         metadata = new.metadata()
         metadata[ColumnMetaData.DATA_OFFSET] = self.size
         chunk = ThriftStruct({ColumnChunk.OFFSET: self.size, ColumnChunk.METADATA: metadata})
@@ -192,6 +199,7 @@ class ParquetOutput:
         return chunk
 
     def finish(self, footer: Footer) -> None:
+        """Write the page indexes, the Bloom filters and the footer."""
         for owner, (offset, length), content in sorted(
             self._indexes, key=lambda i: i.fields, reverse=True
         ):
@@ -206,6 +214,7 @@ class ParquetOutput:
     def _pop_location(
         self, owner: ThriftStruct, fields: tuple[ThriftField, ThriftField]
     ) -> tuple[int, int] | None:
+        """Remove an index's offset and length from its owner, and return them, or None."""
         start, size = (owner.pop(field, 0) for field in fields)
         if (
             start > 0 and not size and fields == ColumnMetaData.BLOOM_FILTER

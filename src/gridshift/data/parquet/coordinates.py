@@ -23,16 +23,18 @@ from gridshift.data.tables.detect.split_angles import in_single_cells
 from gridshift.data.tables.detect.stated_units import height_unit_columns, rows_in_other_units
 from gridshift.errors import FormatError, quoted, warn
 
-_NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
+_NUMBER_TYPES = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
 
 
 class CoordinateEditor:
+    """The editor of a plain Parquet table, which finds its coordinate columns as in text."""
+
     def __init__(
         self, request: Request, source: str, footer: Footer, metadata: LibraryMetadata
     ) -> None:
         names = [column.name for column in footer.columns]
-        labelling = texts.label_positions(footer)
-        samples = texts.samples(source, footer, labelling)
+        label_positions = texts.label_positions(footer)
+        samples = texts.samples(source, footer, label_positions)
         table = frames.table_of(names, samples)
         self._job = job = frames.job_for(request, source, table)
         self.summary, self._axes = job.summary, frames.coordinate_positions(table, job)
@@ -41,14 +43,17 @@ class CoordinateEditor:
         self._schema = footer.arrow_schema(self.positions)
         self._changing = self._axes if job.plan.moves_points else self._axes[2:]
         for position in self._axes:
-            name, kind = quoted(names[position]), self._schema.field(position).type
-            noted = field.type if (field := metadata.field(position)) else kind
+            name, arrow_type = quoted(names[position]), self._schema.field(position).type
+            declared = field.type if (field := metadata.field(position)) else arrow_type
             # A duration is stored as a plain integer.
-            if pa.types.is_temporal(noted) or not any(is_kind(kind) for is_kind in _NUMBERS):
-                raise FormatError(f"{source}: the column {name} holds {noted}, not numbers")
-            if kind != pa.float64() and position in self._changing:
+            if pa.types.is_temporal(declared) or not any(
+                is_type(arrow_type) for is_type in _NUMBER_TYPES
+            ):
+                raise FormatError(f"{source}: the column {name} holds {declared}, not numbers")
+            if arrow_type != pa.float64() and position in self._changing:
                 warn(
-                    f"{source}: the column {name} becomes float64, as {kind} would round the shift"
+                    f"{source}: the column {name} becomes float64, as {arrow_type} would round "
+                    "the shift"
                 )
                 metadata.widen(position)
         if self._status is not None and self._schema.field(self._status).type != pa.string():
@@ -63,14 +68,15 @@ class CoordinateEditor:
             table, [in_single_cells(PointColumns(*self._axes))], [], ".", "names"
         )
         self._labels = LabelColumns(reading, job)
-        self._labels.columns = [n for n in self._labels.columns if n in labelling]
-        self._unit_columns = [n for n in height_unit_columns(reading, job) if n in labelling]
+        self._labels.columns = [n for n in self._labels.columns if n in label_positions]
+        self._unit_columns = [n for n in height_unit_columns(reading, job) if n in label_positions]
         self.positions = [*self.positions, *self._labels.columns]
         self._added = [
             metadata.add_column(name, PhysicalType.DOUBLE) for name in job.accuracy_columns
         ]
 
-    def edit(self, arrays: Arrays, before: int) -> EditedRows:
+    def edit(self, arrays: Arrays, rows_before: int) -> EditedRows:
+        """Return a batch's new coordinate, status and accuracy columns. Any thread may call it."""
         job, on_error, new = self._job, self._job.options.on_error or "nan", {}
         given = [arrays[position].cast(pa.float64(), safe=False) for position in self._axes]
         numbers, cells = [a.to_numpy(zero_copy_only=False) for a in given], texts.ArrowTexts(arrays)
@@ -95,17 +101,17 @@ class CoordinateEditor:
             new[position] = pa.array(values, mask=np.isnan(values))
 
         def record() -> None:
-            self._labels.check(cells, lambda row: before + row + 1, "row")
-            job.record(points, lambda row: before + row + 1, on_error, "row")
+            self._labels.check(cells, lambda row: rows_before + row + 1, "row")
+            job.record(points, lambda row: rows_before + row + 1, on_error, "row")
 
         def preview() -> Preview | None:
-            self._labels.check(cells, lambda row: before + row + 1, "row")
+            self._labels.check(cells, lambda row: rows_before + row + 1, "row")
             return Preview(job, points) if points.summary.total else None
 
         return EditedRows(new, points.failed & (on_error == "drop"), record, preview)
 
     def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:
-        """Columns of numbers have no statistics but those that all chunks get."""
+        """Do nothing: columns of numbers have only the statistics that all chunks get."""
 
     def finish(self) -> None:
-        """Nothing names their CRS."""
+        """Do nothing: the footer of a plain table names no CRS."""

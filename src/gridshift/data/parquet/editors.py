@@ -1,4 +1,4 @@
-"""What the two ways of having coordinates in Parquet, columns and geometries, have in common."""
+"""The interface that the editors of coordinate columns and of geometry columns share."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.preview import Preview
 from gridshift.data.summary import Summary
 
-Arrays = dict[int, Any]  # pyarrow's, by the position of their column
+Arrays = dict[int, Any]  # pyarrow's arrays, by the position of their column
 
 
 class EditedRows(NamedTuple):
+    """A batch of Parquet rows after the shift: the new columns, and which rows to drop."""
+
     arrays: Arrays
     dropped: Booleans
     record: Callable[[], None]  # counts the points, in the file's order, or raises at a failure
@@ -21,14 +23,19 @@ class EditedRows(NamedTuple):
 
 
 class ColumnEditor(Protocol):
-    """It has changed the footer's schema as it needs."""
+    """An object that shifts the coordinates in batches of Parquet rows.
+
+    Its constructor has made any change that it needs in the footer's schema.
+    """
 
     positions: list[int]  # of the old columns that it reads, and may replace
     summary: Summary
 
-    def edit(self, arrays: Arrays, before: int) -> EditedRows:
-        """Safe from any thread. `before` is the number of rows in earlier batches."""
+    def edit(self, arrays: Arrays, rows_before: int) -> EditedRows:
+        """Return a batch with its coordinates shifted. Any thread may call it."""
 
-    def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None: ...
+    def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:
+        """Complete the metadata of a row group's new column chunks, such as their statistics."""
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:
+        """Put the output's CRS and extent into the footer, where it has a place for them."""

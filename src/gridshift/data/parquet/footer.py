@@ -28,12 +28,14 @@ _TAIL_BYTES = 8  # the footer's length, and the magic
 
 
 class Leaf(NamedTuple):
+    """A leaf of a Parquet schema, which holds values and has a chunk in each row group."""
+
     element: ThriftStruct
     path: list[bytes]
 
 
 class ParquetColumn(NamedTuple):
-    """One at the top of the schema. A nested one has several leaves, each with its own chunks."""
+    """A column at the top of a Parquet schema. A nested one has several leaves."""
 
     name: str
     elements: list[ThriftStruct]
@@ -41,6 +43,7 @@ class ParquetColumn(NamedTuple):
 
 
 def geometry_type(element: ThriftStruct) -> ThriftStruct | None:
+    """Return a schema element's GEOMETRY or GEOGRAPHY annotation, or None."""
     logical = element.get(SchemaElement.LOGICAL, {})
     found: ThriftStruct | None = logical.get(
         LogicalType.GEOMETRY, logical.get(LogicalType.GEOGRAPHY)
@@ -49,6 +52,7 @@ def geometry_type(element: ThriftStruct) -> ThriftStruct | None:
 
 
 def read_footer(file: IO[bytes]) -> bytes:
+    """Return the bytes of a Parquet file's footer, or raise a ValueError if it has none to read."""
     size = file.seek(0, os.SEEK_END)
     file.seek(max(size - _TAIL_BYTES, 0))
     tail = file.read(_TAIL_BYTES)
@@ -62,7 +66,10 @@ def read_footer(file: IO[bytes]) -> bytes:
 
 
 class Footer:
-    """Raises ValueError, without the file's name, where it cannot be used."""
+    """A parsed Parquet footer, which can be changed and encoded again.
+
+    If it cannot be used, a ValueError is raised, without the file's name.
+    """
 
     def __init__(self, raw: bytes) -> None:
         self._raw, self.fields = raw, ThriftReader(raw).read_struct()
@@ -87,7 +94,7 @@ class Footer:
                 raise ValueError("it only describes other files, so shift those")
 
     def _read_schema(self, elements: list[ThriftStruct]) -> None:
-        """It is a tree, listed depth first, in which each group tells its number of children."""
+        """List the columns and leaves of a schema, which is a tree written out depth first."""
         remaining = iter(elements[1:])
 
         def walk(parents: list[bytes]) -> list[ThriftStruct]:
@@ -107,10 +114,11 @@ class Footer:
             self.columns.append(ParquetColumn(name, own, range(first, len(self.leaves))))
 
     def position_of(self, name: object) -> int | None:
+        """Return the position of the top-level column with this name, or None."""
         return next((n for n, column in enumerate(self.columns) if column.name == name), None)
 
     def add_column(self, name: str, physical: int) -> int:
-        """Gives its position."""
+        """Append a nullable column to the schema, and return its position."""
         element = ThriftStruct(
             {
                 SchemaElement.TYPE: physical,
@@ -131,7 +139,7 @@ class Footer:
         return len(self.columns) - 1
 
     def encoded(self) -> bytes:
-        """As it ends a file."""
+        """Return the bytes that end a Parquet file: the footer, its length and the magic number."""
         self.fields[FileMetaData.GROUPS] = self.groups
         self.fields[FileMetaData.ROWS] = sum(group[RowGroup.ROWS] for group in self.groups)
         self.fields.discard(FileMetaData.KEYS)
@@ -146,14 +154,14 @@ class Footer:
         return raw + len(raw).to_bytes(4, "little") + MAGIC
 
     def arrow_schema(self, interpreted: Collection[int]) -> Any:
-        """That of `view`, without the cost of the row groups."""
+        """Return the Arrow schema that `view` would give, without the cost of the row groups."""
         return Footer(self._raw_schema).view(interpreted).schema.to_arrow_schema()
 
     def view(self, interpreted: Collection[int]) -> Any:
-        """Metadata with which pyarrow reads the old file's values just as they are stored.
+        """Return metadata with which pyarrow reads the input's values just as they are stored.
 
-        Only the columns at the positions `interpreted` keep their annotations, and each is named
-        by its position. So nothing is converted, and writing a column again cannot change it.
+        Only the columns at the positions `interpreted` keep their annotations, and each is named by
+        its position. So nothing is converted, and writing a column again cannot change it.
         """
         plain = Footer(self._raw)
         plain.keys = {}

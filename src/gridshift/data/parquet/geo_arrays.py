@@ -1,4 +1,4 @@
-"""Reads the vertices of Arrow arrays of geometry, and makes the arrays again with new ones."""
+"""The reading and replacing of the vertices in Arrow arrays of geometries."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from gridshift.data.vector.features import (
 
 
 def is_geometry(arrow_type: Any) -> bool:
-    """WKB, or GeoArrow's points in any depth of lists."""
+    """True if an Arrow type is binary, as WKB is, or GeoArrow's points in any depth of lists."""
     if arrow_type == pa.binary():
         return True
     while pa.types.is_list(arrow_type):
@@ -32,22 +32,28 @@ def is_geometry(arrow_type: Any) -> bool:
 
 
 class WkbArray:
-    def __init__(self, array: Any, place: str, before: int) -> None:
+    """An Arrow array of WKB geometries, with its vertices."""
+
+    def __init__(self, array: Any, place: str, rows_before: int) -> None:
         self._array = array
         _, offsets, data = array.buffers()
         starts = np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset)
         copy = np.frombuffer(data or b"", np.uint8).copy()
-        self._packed = BinaryGeometries(_native.Layout.WKB, copy, starts.astype(np.int64), before)
+        self._packed = BinaryGeometries(
+            _native.Layout.WKB, copy, starts.astype(np.int64), rows_before
+        )
         self.vertices = self._packed.read_vertices(place)
 
     def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
-        """The new array, and each row's box."""
+        """Return the array with new vertices, and each row's bounding box."""
         boxes, old = self._packed.write_vertices(new, srid), self._array
         buffers = [*old.buffers()[:2], pa.py_buffer(self._packed.data)]
         return pa.Array.from_buffers(old.type, len(old), buffers, offset=old.offset), boxes
 
 
 class GeoArrowArray:
+    """An Arrow array of geometries as nested lists of points, with its vertices."""
+
     def __init__(self, array: Any) -> None:
         self._lists, feature_starts = [], np.arange(len(array) + 1)
         while pa.types.is_list(array.type):
@@ -69,6 +75,7 @@ class GeoArrowArray:
         )
 
     def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
+        """Return the array with new vertices, and each row's bounding box."""
         fields = {}
         for (name, old), values in zip(self._axes.items(), new, strict=False):
             fields[name] = old.copy()
@@ -82,7 +89,7 @@ class GeoArrowArray:
 
 
 def with_boxes(covering: Any, sides: dict[str, int], boxes: Floats) -> Any:
-    """A row without vertices keeps whatever stands for that."""
+    """Return a covering column with new bounding boxes. A row without vertices stays as it is."""
     fields, narrow = {}, float32_boxes(boxes)
     for name, side in sides.items():
         old = covering.field(name).to_numpy(zero_copy_only=False)
@@ -92,7 +99,7 @@ def with_boxes(covering: Any, sides: dict[str, int], boxes: Floats) -> Any:
 
 
 def _with_fields(array: Any, fields: dict[str, Floats]) -> Any:
-    """An array of structures with new numbers in some fields, and the same nulls."""
+    """Return an array of structures with new numbers in some fields, and the same nulls."""
     children = []
     for n, field in enumerate(array.type):
         child = array.field(n)

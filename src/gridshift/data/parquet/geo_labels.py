@@ -28,7 +28,7 @@ _UNKNOWN = "srid:0"
 
 
 def read_geo(footer: Footer) -> Any:
-    """The `geo` key, or None."""
+    """Return GeoParquet's parsed `geo` key, or None. Raise a ValueError if it is damaged."""
     if GEO not in footer.keys:
         return None
     try:
@@ -44,7 +44,10 @@ def read_geo(footer: Footer) -> Any:
 
 
 def _as_plain_field(field: Any) -> Any:
-    """Where a library has registered GeoArrow's types, pyarrow has taken their notes in."""
+    """Return a field with its extension type turned back into metadata.
+
+    pyarrow makes such types from the metadata if a library has registered GeoArrow's.
+    """
     if field is None or not isinstance(field.type, pa.ExtensionType):
         return field
     extension = {
@@ -57,7 +60,10 @@ def _as_plain_field(field: Any) -> Any:
 
 
 class GeometryMetadata:
-    """Of one column. `about` is its part of the `geo` key."""
+    """What the footer says about one column's geometries: their CRS, edges and boxes.
+
+    `geo_entry` is the column's part of the `geo` key.
+    """
 
     def __init__(self, footer: Footer, metadata: LibraryMetadata, position: int, geo: Any) -> None:
         self._footer, self._metadata, self.position = footer, metadata, position
@@ -74,16 +80,18 @@ class GeometryMetadata:
         self._extension: dict[str, Any] | None = None
         name = arrow.get(_EXTENSION_NAME, b"")
         if name.startswith((b"geoarrow.", b"ogc.wkb")) and name != b"geoarrow.box":
-            note = json.loads(arrow.get(_EXTENSION_METADATA) or "{}")
-            self._extension = note if isinstance(note, dict) else {}
+            entry = json.loads(arrow.get(_EXTENSION_METADATA) or "{}")
+            self._extension = entry if isinstance(entry, dict) else {}
 
     @property
     def is_geometry(self) -> bool:
+        """True if any of the three places marks the column as holding geometries."""
         return bool(self.geo_entry) or self._logical is not None or self._extension is not None
 
     @property
     def has_spherical_edges(self) -> bool:
-        edges = (note.get("edges") for note in (self.geo_entry, self._extension or {}))
+        """True if the lines between vertices follow the globe, and are not straight in x and y."""
+        edges = (entry.get("edges") for entry in (self.geo_entry, self._extension or {}))
         return self.is_geography or any(edge not in (None, "planar") for edge in edges)
 
     def _logical_text(self) -> str:
@@ -92,7 +100,7 @@ class GeometryMetadata:
         )
 
     def stated_crs(self) -> tuple[str | None, bool]:
-        """And whether it is only the format's default."""
+        """Return the column's CRS, or None, and whether that is only the format's default."""
         if "crs" in self.geo_entry:
             stated = self.geo_entry["crs"]
         elif text := self._logical_text():
@@ -109,12 +117,16 @@ class GeometryMetadata:
         return (stated if stated is None or isinstance(stated, str) else json.dumps(stated)), False
 
     def stated_box(self) -> list[float]:
+        """Return the column's `bbox` from the `geo` key, or an empty list if none is valid."""
         box = self.geo_entry.get("bbox")
         is_box = isinstance(box, list) and len(box) in (4, 6, 8)
         return box if box and is_box and all(isinstance(side, float | int) for side in box) else []
 
     def covering(self) -> tuple[int, dict[str, int]] | None:
-        """The column of boxes, and for each of its fields that side's place in a row of boxes."""
+        """Return the position of the column that holds each row's bounding box, or None.
+
+        With it comes each of its fields' index among xmin, ymin, zmin, xmax, ymax and zmax.
+        """
         if not self.geo_entry.get("covering"):
             return None
         sides = ("xmin", "ymin", "zmin", "xmax", "ymax", "zmax")
@@ -131,6 +143,7 @@ class GeometryMetadata:
         return position, fields
 
     def write(self, crs: pyproj.CRS | None, box: Floats) -> None:
+        """Put the output's CRS and bounding box into each place that described the input's."""
         described = crs.to_json_dict() if crs else None
         is_default = crs is not None and is_wgs84_degrees(crs)
         if self.geo_entry and ("crs" in self.geo_entry or not is_default):
@@ -145,14 +158,14 @@ class GeometryMetadata:
         if self._logical is not None and (self._logical_text() or not is_default):
             self._logical[LogicalType.CRS] = self._logical_label(crs).encode()
         if self._extension is not None:
-            note = {key: value for key, value in self._extension.items() if "crs" not in key}
+            entry = {key: value for key, value in self._extension.items() if "crs" not in key}
             if described:
-                note |= {"crs": described, "crs_type": "projjson"}
-            metadata = self._field.metadata | {_EXTENSION_METADATA: json.dumps(note).encode()}
+                entry |= {"crs": described, "crs_type": "projjson"}
+            metadata = self._field.metadata | {_EXTENSION_METADATA: json.dumps(entry).encode()}
             self._metadata.set_field(self.position, self._field.with_metadata(metadata))
 
     def _logical_label(self, crs: pyproj.CRS | None) -> str:
-        """In the form that the file has, which its readers must know."""
+        """Return the CRS for the logical type, in the input's form, which its readers know."""
         if crs is None:
             return _UNKNOWN
         old = self._logical_text()

@@ -1,4 +1,4 @@
-"""GeoParquet, and Parquet's own geometry types."""
+"""The shifting of geometry columns, in GeoParquet and with Parquet's own geometry types."""
 
 from __future__ import annotations
 
@@ -31,6 +31,8 @@ from gridshift.errors import FormatError, LossyError, quoted
 
 
 class _ColumnShifter:
+    """One geometry column's job, with its growing extent and any column of bounding boxes."""
+
     def __init__(
         self, request: Request, source: str, labels: GeometryMetadata, summary: Summary
     ) -> None:
@@ -51,6 +53,7 @@ class _ColumnShifter:
         self.extent, self.group_extent = Extent(box[0], box[len(box) // 2]), Extent()
 
     def check(self, schema: Any) -> None:
+        """Raise a FormatError if the column holds no geometries, or its covering no boxes."""
         name, arrow_type = quoted(self.labels.name), schema.field(self.labels.position).type
         if not geo_arrays.is_geometry(arrow_type):
             raise FormatError(
@@ -65,12 +68,12 @@ class _ColumnShifter:
                     f"{self.job.name}: the covering of {name} holds {arrow_type}, not boxes"
                 )
 
-    def edit(self, arrays: Arrays, before: int) -> tuple[ShiftedFeatures, Floats]:
-        """Replaces its own among `arrays`."""
+    def edit(self, arrays: Arrays, rows_before: int) -> tuple[ShiftedFeatures, Floats]:
+        """Replace the column and its covering in `arrays`. Return its vertices and row boxes."""
         array = arrays[self.labels.position]
         shapes: geo_arrays.WkbArray | geo_arrays.GeoArrowArray
         if array.type == pa.binary():
-            shapes = geo_arrays.WkbArray(array, f"{self.job.name}: {self.row_label}", before)
+            shapes = geo_arrays.WkbArray(array, f"{self.job.name}: {self.row_label}", rows_before)
         else:
             shapes = geo_arrays.GeoArrowArray(array)
         # An edge on the sphere takes the short way round, so crossing 180 tears nothing.
@@ -86,7 +89,7 @@ class _ColumnShifter:
 
 
 class GeometryEditor:
-    """All geometry columns move. A row is dropped if any of its geometries is."""
+    """The editor that shifts all geometry columns. A row is dropped if any geometry in it is."""
 
     def __init__(
         self,
@@ -111,7 +114,7 @@ class GeometryEditor:
     def find(
         cls, request: Request, source: str, footer: Footer, metadata: LibraryMetadata
     ) -> GeometryEditor | None:
-        """None for plain Parquet."""
+        """Return an editor for the file's geometry columns, or None if it has none."""
         geo = read_geo(footer)
         labels = (
             GeometryMetadata(footer, metadata, position, geo)
@@ -120,13 +123,14 @@ class GeometryEditor:
         found = [each for each in labels if each.is_geometry]
         return cls(request, source, footer, metadata, geo, found) if found else None
 
-    def edit(self, arrays: Arrays, before: int) -> EditedRows:
-        edits = [column.edit(arrays, before) for column in self._columns]
+    def edit(self, arrays: Arrays, rows_before: int) -> EditedRows:
+        """Return a batch with all its geometries shifted. Any thread may call it."""
+        edits = [column.edit(arrays, rows_before) for column in self._columns]
         dropped = np.logical_or.reduce([shifted.dropped for shifted, _ in edits])
 
         def record() -> None:
             for column, (shifted, boxes) in zip(self._columns, edits, strict=True):
-                shifted.record(before, column.row_label)
+                shifted.record(rows_before, column.row_label)
                 column.group_extent.add_boxes(boxes[~dropped])
                 if column.extent.is_across_180:
                     column.extent.add(shifted._replace(dropped=dropped))
@@ -136,6 +140,7 @@ class GeometryEditor:
         )
 
     def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:
+        """Put the row group's new bounding boxes into its geospatial statistics."""
         for column in self._columns:
             box, column.group_extent = column.group_extent.box(), Extent()
             column.extent.add_boxes(box[np.newaxis])
@@ -153,6 +158,7 @@ class GeometryEditor:
             new_chunks[leaf][ColumnChunk.METADATA][ColumnMetaData.GEO_STATISTICS] = statistics
 
     def finish(self) -> None:
+        """Put each geometry column's new CRS and extent into the footer."""
         for column in self._columns:
             box = column.extent.box(may_cross=not column.job.plan.target.is_projected)
             column.labels.write(column.crs, box)

@@ -1,4 +1,4 @@
-"""The footer's keys in which Arrow, pandas and Spark keep their own account of the columns."""
+"""The footer's keys in which Arrow, pandas and Spark keep their own description of the columns."""
 
 from __future__ import annotations
 
@@ -15,14 +15,15 @@ from gridshift.data.parquet.spec import PhysicalType, SchemaElement
 
 _ARROW, _PANDAS = b"ARROW:schema", b"pandas"
 _SPARK = b"org.apache.spark.sql.parquet.row.metadata"
+# The names that Arrow and Spark have for the types of new columns.
 _TYPES = {
     PhysicalType.DOUBLE: ("float64", "double"),
     PhysicalType.INT64: ("int64", "long"),
-}  # and Spark's
+}
 
 
 class StoredRangeIndex(NamedTuple):
-    """A pandas index that was only noted as a range, and is now a column."""
+    """A pandas index that the metadata gave only as a range, and that now becomes a column."""
 
     position: int
     start: int
@@ -30,6 +31,8 @@ class StoredRangeIndex(NamedTuple):
 
 
 class LibraryMetadata:
+    """An editor that keeps Arrow's, pandas' and Spark's metadata true as the columns change."""
+
     def __init__(self, footer: Footer) -> None:
         self._footer, self._is_changed = footer, False
         self._schema = None
@@ -37,11 +40,12 @@ class LibraryMetadata:
             self._schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(stored)))
 
     def field(self, position: int) -> Any:
-        """Arrow's, or None."""
+        """Return a column's field in the stored Arrow schema, or None if there is none."""
         is_known = self._schema is not None and position < len(self._schema)
         return self._schema.field(position) if self._schema and is_known else None
 
     def set_field(self, position: int, field: Any) -> None:
+        """Replace or append a column's field in the stored Arrow schema, if the file has one."""
         if self._schema is not None and position <= len(self._schema):
             is_new = position == len(self._schema)
             self._schema = (
@@ -50,13 +54,14 @@ class LibraryMetadata:
             self._is_changed = True
 
     def set_key(self, name: bytes, value: object) -> None:
-        """As JSON. Arrow's schema has a copy of the keys, which it believes first."""
+        """Store a value as JSON in the footer, and in Arrow's copy of that key, read first."""
         text = self._footer.keys[name] = json.dumps(value).encode()
         if self._schema is not None and name in (self._schema.metadata or {}):
             self._schema = self._schema.with_metadata(self._schema.metadata | {name: text})
             self._is_changed = True
 
     def add_column(self, name: str, physical: int) -> int:
+        """Add a nullable column to the footer and to the metadata, and return its position."""
         position = self._footer.add_column(name, physical)
         self.set_field(position, pa.field(name, _TYPES[physical][0]))
         with self._editing(_SPARK) as spark:
@@ -65,7 +70,7 @@ class LibraryMetadata:
         return position
 
     def widen(self, position: int) -> None:
-        """To float64, in each account, or its reader would narrow the column again."""
+        """Declare a column as float64 everywhere, or its readers would narrow it again."""
         name, (element,), _ = self._footer.columns[position]
         element.discard(*SchemaElement.ANNOTATIONS, SchemaElement.TYPE_LENGTH)
         element[SchemaElement.TYPE] = PhysicalType.DOUBLE
@@ -79,7 +84,10 @@ class LibraryMetadata:
             spark["fields"][position]["type"] = "double"
 
     def store_range_index(self) -> StoredRangeIndex | None:
-        """Before rows are dropped, after which a range would give the others wrong labels."""
+        """Add a column for a pandas range index, and return it; or None if none is needed.
+
+        Once rows are dropped, a range would give the others wrong labels.
+        """
         labels = None
         with self._editing(_PANDAS) as pandas:
             (index,) = pandas["index_columns"]
@@ -94,21 +102,26 @@ class LibraryMetadata:
         return labels
 
     def set_row_count(self, rows: int) -> None:
+        """Make a pandas range index end at the new number of rows."""
         with self._editing(_PANDAS) as pandas:
             pandas["index_columns"][0]["stop"] = rows
 
     def finish(self) -> None:
+        """Put the Arrow schema back into the footer, if it has changed."""
         if self._schema is not None and self._is_changed:
             self._footer.keys[_ARROW] = base64.b64encode(self._schema.serialize())
 
     @contextlib.contextmanager
     def _editing(self, name: bytes) -> Iterator[Any]:
-        """A note that is missing, or has not the form that the block expects, stays as it is."""
-        note = None
+        """Yield a key's parsed JSON, and store it again if the block changes it.
+
+        A key that is missing, or lacks the form that the block expects, stays as it is.
+        """
+        entry = None
         with contextlib.suppress(ValueError, RecursionError):
-            note = json.loads(self._footer.keys.get(name) or "null")
-        before = json.dumps(note)
+            entry = json.loads(self._footer.keys.get(name) or "null")
+        before = json.dumps(entry)
         with contextlib.suppress(LookupError, TypeError, ValueError, AttributeError):
-            yield note
-            if json.dumps(note) != before:
-                self.set_key(name, note)
+            yield entry
+            if json.dumps(entry) != before:
+                self.set_key(name, entry)

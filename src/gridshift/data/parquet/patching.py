@@ -1,4 +1,4 @@
-"""Writes the row groups: changed columns anew, a batch at a time, and the others as bytes."""
+"""The writing of row groups: changed columns are encoded anew, and the others copied as bytes."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ NewChunks = dict[int, NewChunk]
 
 
 class _ArrowView:
-    """The old file as pyarrow reads it; see `Footer.view`."""
+    """The input as pyarrow reads it through `Footer.view`, with its values as they are stored."""
 
     def __init__(self, old: Any, footer: Footer, interpreted: list[int]) -> None:
         metadata = footer.view(interpreted)
@@ -48,6 +48,8 @@ class _ArrowView:
 
 
 class RowGroupPatcher:
+    """The driver that passes each row group through an editor, and writes the result."""
+
     def __init__(
         self,
         old: Any,
@@ -63,7 +65,7 @@ class RowGroupPatcher:
 
     @functools.cached_property
     def _stored(self) -> _ArrowView:
-        """It is needed only when rows are dropped, and a footer may be large."""
+        """A view that interprets no column, made only if rows are dropped as it may be large."""
         return _ArrowView(self._old, self._footer, [])
 
     def preview(self) -> Preview | None:
@@ -78,6 +80,7 @@ class RowGroupPatcher:
         return None
 
     def write(self, output: ParquetOutput, advance: Advance) -> None:
+        """Write all row groups that keep a row, and list them in the footer."""
         groups: list[ThriftStruct] = []
         done = 0
         for number, group in enumerate(self._footer.groups):
@@ -110,7 +113,7 @@ class RowGroupPatcher:
     def _edit(
         self, number: int, before: int, chunks: NewChunks, advance: Advance
     ) -> Booleans | None:
-        """Fill `chunks` with the columns that change. Gives the rows to drop, if there are any."""
+        """Fill `chunks` with the columns that change, and return the rows to drop, or None."""
         group = self._footer.groups[number]
         work, marks = functools.partial(self._edit_batch, group, before), bytearray()
         for start, edit, encoded in in_order(work, self._batches_to_edit(number), self._threads):
@@ -136,7 +139,7 @@ class RowGroupPatcher:
         return start, edit, self._encode(self._interpreted, group, edit.arrays, edit.dropped)
 
     def _drop_rows(self, number: int, position: int, dropped: Booleans, chunks: NewChunks) -> None:
-        """Fill `chunks` with a column that only loses rows."""
+        """Fill `chunks` with a column that keeps its values, and only loses the dropped rows."""
 
         def work(batch: tuple[int, Arrays]) -> LeafPages:
             start, arrays = batch
@@ -150,7 +153,7 @@ class RowGroupPatcher:
     def _batches(
         self, view: _ArrowView, number: int, positions: list[int]
     ) -> Iterator[tuple[int, Arrays]]:
-        """Each with the number of rows before it in the group."""
+        """Yield some columns of a row group in batches, each after its first row's index."""
         group, done = self._footer.groups[number], 0
         leaves = (leaf for position in positions for leaf in self._footer.columns[position].leaves)
         size = sum(
@@ -168,6 +171,7 @@ class RowGroupPatcher:
     def _encode(
         self, view: _ArrowView, group: ThriftStruct, arrays: Arrays, dropped: Booleans
     ) -> LeafPages:
+        """Return the pages of each leaf of these columns, without the dropped rows."""
         encoded, chunks = {}, group[RowGroup.CHUNKS]
         for position, array in arrays.items():
             name, _, leaves = self._footer.columns[position]

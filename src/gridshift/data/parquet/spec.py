@@ -7,10 +7,14 @@ CODECS = {0: "NONE", 1: "SNAPPY", 2: "GZIP", 4: "BROTLI", 5: "LZ4", 6: "ZSTD", 7
 
 
 class PhysicalType:
+    """The codes of the types in which Parquet stores values."""
+
     INT64, INT96, FLOAT, DOUBLE, FIXED_BYTES = 2, 3, 4, 5, 7
 
 
 class FileMetaData:
+    """The fields of the footer itself."""
+
     SCHEMA = ThriftField(2, LIST, STRUCT)
     ROWS = ThriftField(3, I64)
     GROUPS = ThriftField(4, LIST, STRUCT)
@@ -20,15 +24,21 @@ class FileMetaData:
 
 
 class KeyValue:
+    """The fields of one entry in the footer's key-value metadata."""
+
     NAME = ThriftField(1, BINARY)
     VALUE = ThriftField(2, BINARY)
 
 
 class ColumnOrder:
+    """The fields that say how a column's values sort in its statistics."""
+
     TYPE_DEFINED = ThriftField(1, STRUCT)
 
 
 class SchemaElement:
+    """The fields of one node in the schema's tree: a group or a leaf column."""
+
     TYPE = ThriftField(1, I32)
     TYPE_LENGTH = ThriftField(2, I32)
     REPETITION = ThriftField(3, I32)
@@ -41,12 +51,16 @@ class SchemaElement:
 
 
 class LogicalType:
+    """The fields that mark a column as holding geometries, and name its CRS."""
+
     GEOMETRY = ThriftField(17, STRUCT)
     GEOGRAPHY = ThriftField(18, STRUCT)
-    CRS = ThriftField(1, BINARY)  # of both
+    CRS = ThriftField(1, BINARY)  # a field of both
 
 
 class RowGroup:
+    """The fields of a row group: a run of rows, stored column by column."""
+
     CHUNKS = ThriftField(1, LIST, STRUCT)
     UNPACKED_BYTES = ThriftField(2, I64)
     ROWS = ThriftField(3, I64)
@@ -58,6 +72,8 @@ class RowGroup:
 
 
 class ColumnChunk:
+    """The fields that locate one leaf column's data within a row group, and its indexes."""
+
     OTHER_FILE = ThriftField(1, BINARY)
     OFFSET = ThriftField(2, I64)
     METADATA = ThriftField(3, STRUCT)
@@ -66,7 +82,7 @@ class ColumnChunk:
 
 
 class ColumnMetaData:
-    """ColumnMetaData."""
+    """The fields that describe a column chunk's encoding, size, pages and statistics."""
 
     TYPE = ThriftField(1, I32)
     ENCODINGS = ThriftField(2, LIST, I32)
@@ -85,22 +101,30 @@ class ColumnMetaData:
 
 
 class Statistics:
+    """The fields for a column chunk's count of nulls, and its least and greatest value."""
+
     NULLS = ThriftField(3, I64)
     MAX = ThriftField(5, BINARY)
     MIN = ThriftField(6, BINARY)
 
 
 class GeoStatistics:
+    """The fields for the bounding box of a column chunk of geometries."""
+
     BOX = ThriftField(1, STRUCT)
     # Of the box: the least x, y and z, then the greatest.
     SIDES = tuple(ThriftField(number, DOUBLE) for number in (1, 3, 5, 2, 4, 6))
 
 
 class PageLocation:
+    """The fields of an offset index, which says where each page starts and with which row."""
+
     LOCATIONS = ThriftField(1, LIST, STRUCT)  # of an offset index
     OFFSET = ThriftField(1, I64)
     FIRST_ROW = ThriftField(3, I64)
 
 
 class BloomFilterHeader:
+    """The fields of the header before a column chunk's Bloom filter."""
+
     BYTES = ThriftField(1, I32)  # after this header

@@ -1,4 +1,4 @@
-"""Parquet's cells as texts, for the columns that say something of the coordinates."""
+"""Parquet's cells as text, for the columns that describe the coordinates, such as by a unit."""
 
 from __future__ import annotations
 
@@ -13,22 +13,23 @@ from gridshift.data.parquet.editors import Arrays
 from gridshift.data.parquet.footer import Footer
 from gridshift.data.tables.syntax.table import SAMPLE_ROWS
 
-_LABELS = (pa.types.is_string, pa.types.is_binary, pa.types.is_integer)
+_LABEL_TYPES = (pa.types.is_string, pa.types.is_binary, pa.types.is_integer)
 
 
 def flat_positions(footer: Footer) -> list[int]:
+    """Return the positions of the columns that are not nested."""
     return [n for n, column in enumerate(footer.columns) if len(column.elements) == 1]
 
 
 def label_positions(footer: Footer) -> list[int]:
-    """Of the columns of texts or whole numbers."""
+    """Return the positions of the columns of text or whole numbers, which may hold labels."""
     flat = flat_positions(footer)
     schema = footer.arrow_schema(flat)
-    return [n for n in flat if any(is_kind(schema.field(n).type) for is_kind in _LABELS)]
+    return [n for n in flat if any(is_type(schema.field(n).type) for is_type in _LABEL_TYPES)]
 
 
 def samples(source: str, footer: Footer, positions: list[int]) -> dict[int, list[str]]:
-    """The first cells of these columns, as they are stored."""
+    """Return the first cells of these columns as text, by the column's position."""
     if not positions:
         return {}
     with pa.OSFile(source) as old:
@@ -40,15 +41,17 @@ def samples(source: str, footer: Footer, positions: list[int]) -> dict[int, list
 
 
 class ArrowTexts:
-    """The `Texts` of some rows."""
+    """A batch of Arrow columns, whose cells the checks on tables can read as text."""
 
     def __init__(self, arrays: Arrays) -> None:
         self._arrays, self.count = arrays, len(next(iter(arrays.values())))
 
     def text(self, position: int, row: int) -> str:
+        """Return one cell as text, which is empty for a null."""
         return _as_text(self._arrays[position][row])
 
     def distinct(self, position: int) -> list[int]:
+        """Return the first row with each distinct value of a column."""
         array = self._arrays[position]
         rows: list[int] = pc.index_in(array.unique(), value_set=array).to_pylist()
         return rows

@@ -17,32 +17,43 @@ _LONG_LIST = 15  # in the place of a length, which then follows
 
 
 class ThriftError(ValueError):
+    """An error for a Parquet footer that is damaged."""
+
     def __str__(self) -> str:
         return f"its footer is damaged: {self.args[0]}"
 
 
 class ThriftField(NamedTuple):
-    """One of another type than is asked for is not found, as Thrift has it."""
+    """The number and type of a field in a Thrift structure.
+
+    Both make up its identity: as in Thrift, a field of an unexpected type counts as missing.
+    """
 
     number: int
     type_code: int
-    item_type: int = 0  # the kind of a list's items
+    item_type: int = 0  # the type code of a list's items
 
 
 class ThriftStruct(dict[ThriftField, Any]):
+    """A Thrift structure as a dict of its fields. Reading a missing one raises a ThriftError."""
+
     def __missing__(self, field: ThriftField) -> Any:
         raise ThriftError("a field is missing")
 
     def discard(self, *fields: ThriftField) -> None:
+        """Remove those of these fields that are present."""
         for field in fields:
             self.pop(field, None)
 
 
 class ThriftReader:
+    """A decoder of Thrift's compact protocol. `at` is the offset of the next byte to read."""
+
     def __init__(self, data: bytes) -> None:
         self._data, self.at = data, 0
 
     def read_struct(self, depth: int = 0) -> ThriftStruct:
+        """Decode the next structure, with all that is nested in it."""
         if depth > MAX_FOOTER_DEPTH:
             raise ThriftError(f"it is nested deeper than the limit of {MAX_FOOTER_DEPTH}")
         fields, number = ThriftStruct(), 0
@@ -95,6 +106,7 @@ class ThriftReader:
 
 
 def encode(fields: ThriftStruct) -> bytes:
+    """Return a structure in Thrift's compact protocol."""
     parts, last = [], 0
     # A field that was set later takes the place of one with its number.
     for number, field in sorted({field.number: field for field in fields}.items()):
