@@ -1,4 +1,4 @@
-"""`gridshift.open`."""
+"""`gridshift.open`: reads a grid file, checks it, and crops it if asked."""
 
 from __future__ import annotations
 
@@ -22,17 +22,36 @@ def open(
     kind: GridKind | None = None,
     unit: HeightUnit | None = None,
 ) -> Grid:
-    """Open a grid file. The content tells the format.
+    """Open a grid file. Its format is recognised from its content.
 
     Args:
         source: A path, bytes or a binary file. A bare name that is not in the working folder is
             looked up, ignoring case, in GRIDSHIFT_DATA, PROJ_DATA and PROJ's own folders.
-        extent: West, south, east, north: keep only that part, as `crop` does.
-        lazy: True maps a binary file instead of reading it. None does so above 32 MiB.
-        filler: Where shifts of 0/0 only fill the rectangle, "exclude" gives points no value, and
-            "shift" takes the zeros as they stand.
-        kind, unit: Of a vertical grid, where neither the file nor the registry tells them. They
-            also overrule those. "geoid" is subtracted from heights, and "vertical" added.
+        extent: The part to keep, as for `crop`: west, south, east and north in degrees.
+        lazy: True maps a binary file into memory instead of reading it. None does so above 32 MiB.
+        filler: What to do where shifts of 0/0 only fill the rectangle. "exclude" gives points
+            there no value, and "shift" applies the zeros.
+        kind: What a vertical grid holds: a "geoid" is subtracted from heights, and a "vertical"
+            offset is added. It is needed if neither the file nor the registry says, and overrules
+            both.
+        unit: The unit of a vertical grid's values. It is needed, and overrules, as `kind` does.
+
+    Returns:
+        The Grid.
+
+    Raises:
+        FileError: The file is missing or cannot be read.
+        FormatError: The file is no grid, or is too damaged to use. `validate` lists its faults.
+        ArgumentError: The extent misses the grid, or `kind` or `unit` is needed.
+        MissingExtraError: The format needs an optional dependency that is not installed.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> lon, lat = grid.forward(13.4, 52.5)
+        >>> round(lon, 6), round(lat, 6)
+        (13.398258, 52.498595)
+        >>> gridshift.open("examples/demo.gsa", extent=(11, 51, 12, 52)).bounds
+        (11.0, 51.0, 12.0, 52.0)
     """
     whole = with_kind_and_unit(read_unchecked(source, extent, lazy, kind), kind, unit)
     return with_filler(check_and_crop(whole, extent, lazy), filler)
@@ -41,16 +60,19 @@ def open(
 def read_unchecked(
     given: GridSource, extent: Sequence[float] | None, lazy: bool | None, kind: GridKind | None
 ) -> Grid:
-    """The grid, however broken. Of a GeoTIFF it may be only the part around `extent`."""
+    """Return the grid in a file, even if it has findings that make it unusable.
+
+    Of a GeoTIFF, only the part around `extent` may have been decoded.
+    """
     # For an extent the file is always mapped, so that only the part needed is ever read.
     mapped = lazy if extent is None else True
     source = GridInput(given, lazy=mapped, kind=kind, extent=extent)
     grid = detection.read(source)
     if extent is not None and grid.origin.format == "GeoTIFF":
-        from gridshift.analysis.nesting_rules import child_alignment
+        from gridshift.analysis.nesting_rules import check_child_alignment
 
         # A child off its parent's lines may have to be kept beyond the part that was decoded.
-        if any(child_alignment(grid)):
+        if any(check_child_alignment(grid)):
             source.extent = None
             return detection.read(source)
     return grid
@@ -59,6 +81,10 @@ def read_unchecked(
 def check_and_crop(
     grid: Grid, extent: Sequence[float] | None, lazy: bool | None, *, repair: bool = False
 ) -> Grid:
+    """Raise a FormatError if a grid's findings make it unusable, or else crop it to any extent.
+
+    `repair` accepts the faults that the reader was able to mend.
+    """
     require_usable(grid.name, grid.origin.findings, repair=repair)
     if extent is None:
         return grid
@@ -71,7 +97,10 @@ def check_and_crop(
 
 
 def lazy_for_rewriting(source: str, target: str | None) -> bool | None:
-    """For a command that may write over its input: Windows cannot replace a mapped file."""
+    """Return the `lazy` argument with which to open `source`, when `target` will be written.
+
+    It is False if they are one file on Windows, which cannot replace a mapped file; else None.
+    """
     if sys.platform != "win32" or target is None:
         return None
     from gridshift.io.safe_writing import is_same_file

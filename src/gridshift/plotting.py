@@ -1,4 +1,4 @@
-"""Maps of grids, of the difference between two, and of a fit's residuals."""
+"""Draws maps of a grid, of the difference between two grids, and of a fit's residuals."""
 
 from __future__ import annotations
 
@@ -26,10 +26,10 @@ from matplotlib import collections, colors, figure, lines, patches, ticker  # no
 from matplotlib.axes import Axes  # noqa: E402
 
 _PIXELS = 900  # along the longer side; a grid of any size is thinned to this
-_ARROWS = 20
-_MOST_NAMES = 16
-_EXCLUDED, _OUTLINE, _BOUNDARY = "#dddddd", "#d1410c", "black"
-_LABELS = {
+_ARROWS_ON_LONGER_SIDE = 20
+_MAX_LABELLED_SUBGRIDS = 16
+_EXCLUDED_COLOUR, _SUBGRID_COLOUR, _BOUNDARY_COLOUR = "#dddddd", "#d1410c", "black"
+_COLOUR_BAR_LABELS = {
     "shift": "Horizontal shift (m)",
     "accuracy": "Stated accuracy, both axes combined (as stored, usually m)",
     "height": "Height shift (m)",
@@ -48,45 +48,61 @@ def plot(
     where: str | None = None,
     layer: str | None = None,
 ) -> Axes:
-    """Draw a grid on matplotlib axes, or on new ones, and return them.
+    """Draw a map of a grid, with its sub-grids and the area outside its scope.
 
     Args:
-        show: "shift", "accuracy", "height", or "distortion" for what a Helmert trend leaves.
-        arrows: Draw the direction of shifts and distortions.
-        boundary, where, layer: An outline to draw, given as for `mask`.
+        grid: The grid to draw.
+        ax: The matplotlib axes to draw on. None makes a new figure.
+        show: What to colour: "shift", "accuracy", "height", or "distortion", which is the shift
+            that is left after a Helmert trend is removed.
+        arrows: Whether to draw the direction of shifts and distortions.
+        boundary, where, layer: An outline to draw, given as the polygon is for `mask`.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ArgumentError: The grid has no values of the sort that `show` asks for.
+        MissingExtraError: matplotlib is not installed.
+
+    Examples:
+        >>> from matplotlib.figure import Figure
+        >>> ax = gridshift.plot(gridshift.open("examples/demo.gsa"), Figure().add_subplot())
+        >>> ax.get_title()
+        'demo.gsa: DHDN to ETRS89'
     """
     require_grids(grid)
-    check_choice("show", show, _LABELS)
-    label, is_vertical = _LABELS[show], grid.kind != "horizontal"
+    check_choice("show", show, _COLOUR_BAR_LABELS)
+    label, is_vertical = _COLOUR_BAR_LABELS[show], grid.kind != "horizontal"
     if is_vertical and show == "distortion":
         raise ArgumentError(f"{grid.name}: only horizontal shifts have a distortion to draw")
     if is_vertical and show != "accuracy":
         show, label = "height", _VERTICAL_LABELS[grid.kind]
     elif is_vertical:
         label = "Stated accuracy (m)"
-    lon, lat = sampling.raster(grid.bounds, _PIXELS)
+    lon, lat = sampling.pixel_centres(grid.bounds, _PIXELS)
     moved = grid.forward(
         lon, lat, 0.0 if show == "height" or is_vertical else None, accuracy=show == "accuracy"
     )
-    values, vectors = _values(grid, show, lon, lat, moved)
+    values, vectors = _values_to_draw(grid, show, lon, lat, moved)
     if not np.isfinite(values).any():
         what = {"accuracy": "accuracies", "height": "height shifts"}.get(show, "valid meshes")
         raise ArgumentError(f"{grid.name}: it has no {what} to draw")
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=_size(grid.bounds), layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=_figure_inches(grid.bounds), layout="constrained").add_subplot()
     names = [
         datum.name or (datum.epsg and f"EPSG:{datum.epsg}") for datum in (grid.source, grid.target)
     ]
     title = os.path.basename(grid.name)
     if all(names):
         title += f": {names[0]} to {names[1]}"
-    _frame(ax, grid.bounds, title)
-    _colour(ax, grid.bounds, values, label)
-    keys = _excluded(ax, grid, moved) + _subgrids(ax, grid)
+    _set_up_axes(ax, grid.bounds, title)
+    _draw_colour_map(ax, grid.bounds, values, label)
+    legend_entries = _shade_excluded(ax, grid, moved) + _outline_subgrids(ax, grid)
     if arrows and vectors is not None:
-        step = _PIXELS // _ARROWS
+        step = _PIXELS // _ARROWS_ON_LONGER_SIDE
         counts = [max(round(n / step), 1) for n in values.shape]
         some = np.ix_(
             *(
@@ -95,64 +111,75 @@ def plot(
             )
         )
         x, y = np.broadcast_arrays(lon, lat)
-        _arrows(ax, x[some], y[some], vectors[some], "white")
+        _draw_arrows(ax, x[some], y[some], vectors[some], "white")
     if boundary is not None:
-        keys += _boundary(ax, grid.bounds, boundary, where, layer)
-    _legend(ax, keys)
+        legend_entries += _draw_boundary(ax, grid.bounds, boundary, where, layer)
+    _draw_legend(ax, legend_entries)
     return ax
 
 
-def plot_difference(first: Grid, second: Grid, worst: comparing.Comparison, ax: Any) -> None:
+def plot_difference(first: Grid, second: Grid, comparison: comparing.Comparison, ax: Any) -> None:
+    """Draw a map of the difference between two grids, and circle the largest."""
     bounds = comparing.shared_bounds(first, second)
-    mm = comparing.difference_mm(first, second, *sampling.raster(bounds, _PIXELS))
-    _frame(ax, bounds, " against ".join(os.path.basename(grid.name) for grid in (first, second)))
-    _colour(
+    mm = comparing.difference_mm(first, second, *sampling.pixel_centres(bounds, _PIXELS))
+    _set_up_axes(
+        ax, bounds, " against ".join(os.path.basename(grid.name) for grid in (first, second))
+    )
+    _draw_colour_map(
         ax,
         bounds,
         mm,
         "Difference in height (mm)" if first.kind != "horizontal" else "Horizontal difference (mm)",
     )
-    lon = bounds[0] + (worst.lon - bounds[0] + 1e-9) % 360
-    label = f"Largest: {worst.max_mm:.1f} mm (RMS {worst.rms_mm:.1f} mm)"
+    lon = bounds[0] + (comparison.lon - bounds[0] + 1e-9) % 360
+    label = f"Largest: {comparison.max_mm:.1f} mm (RMS {comparison.rms_mm:.1f} mm)"
     style = {"color": "red", "markersize": 12, "fillstyle": "none", "clip_on": False}
-    _legend(ax, ax.plot(lon, worst.lat, "o", label=label, **style))
+    _draw_legend(ax, ax.plot(lon, comparison.lat, "o", label=label, **style))
 
 
 def plot_residuals(grid: Grid, points: Floats, residuals: Floats, rejected: Any, ax: Any) -> None:
-    """`points` are (count, 2) degrees, `residuals` (count, 2) metres, `rejected` a mask."""
+    """Draw a fit's residuals as arrows at the control points, and cross the rejected points.
+
+    `points` are (count, 2) degrees, `residuals` (count, 2) metres, and `rejected` Booleans.
+    """
     lon, lat = grid.bounds[0] + (points[:, 0] - grid.bounds[0]) % 360, points[:, 1]
-    _frame(ax, grid.bounds, "Cross-validated residuals at the control points")
-    keys = _excluded(ax, grid, grid.forward(*sampling.raster(grid.bounds, _PIXELS)))
+    _set_up_axes(ax, grid.bounds, "Cross-validated residuals at the control points")
+    legend_entries = _shade_excluded(
+        ax, grid, grid.forward(*sampling.pixel_centres(grid.bounds, _PIXELS))
+    )
     used = np.flatnonzero(~rejected & np.isfinite(residuals).all(axis=1))
     used = used[:: used.size // 3000 + 1]
-    keys += ax.plot(lon[used], lat[used], ".", color="#555555", markersize=2, label="Control point")
-    _arrows(ax, lon[used], lat[used], residuals[used], "#1f5fa8", thin=True)
+    legend_entries += ax.plot(
+        lon[used], lat[used], ".", color="#555555", markersize=2, label="Control point"
+    )
+    _draw_arrows(ax, lon[used], lat[used], residuals[used], "#1f5fa8", thin=True)
     if rejected.any():
-        keys += ax.plot(lon[rejected], lat[rejected], "x", color="red", label="Rejected")
-    _legend(ax, keys)
+        legend_entries += ax.plot(lon[rejected], lat[rejected], "x", color="red", label="Rejected")
+    _draw_legend(ax, legend_entries)
 
 
 @contextlib.contextmanager
 def axes_saved_to(path: PathLike, bounds: Bounds) -> Iterator[Any]:
-    """Axes that are saved to `path` afterwards. It needs no screen."""
-    kind = picture_format(path)
-    sheet = figure.Figure(figsize=_size(bounds), layout="constrained")
+    """Yield new axes, shaped for the area, and then save them as a picture. No screen is needed."""
+    image_format = picture_format(path)
+    sheet = figure.Figure(figsize=_figure_inches(bounds), layout="constrained")
     yield sheet.add_subplot()
     with writing(path) as file:
-        sheet.savefig(file, format=kind, dpi=150, bbox_inches="tight")
+        sheet.savefig(file, format=image_format, dpi=150, bbox_inches="tight")
 
 
 def picture_format(path: PathLike) -> str:
-    kind = os.path.splitext(path)[1][1:].lower()
-    if kind not in ("png", "svg", "pdf"):
+    """Return "png", "svg" or "pdf" by the file's extension, or raise an ArgumentError."""
+    image_format = os.path.splitext(path)[1][1:].lower()
+    if image_format not in ("png", "svg", "pdf"):
         raise ArgumentError(f"{os.fspath(path)}: a picture's name ends in .png, .svg or .pdf")
-    return kind
+    return image_format
 
 
-def _values(
+def _values_to_draw(
     grid: Grid, show: str, lon: Floats, lat: Floats, moved: Points
 ) -> tuple[Floats, Floats | None]:
-    """What to colour, and vectors in metres if it has a direction."""
+    """Return the values to colour, and their vectors in metres if they have a direction."""
     if show == "height":
         heights = -moved[2] if grid.kind == "geoid" else moved[2]
         return heights if grid.has_heights else np.full_like(heights, np.nan), None
@@ -160,7 +187,7 @@ def _values(
         return moved.height_accuracy, None
     if show == "accuracy":
         return np.hypot(*np.array([moved.lon_accuracy, moved.lat_accuracy])), None
-    shifts = sampling.degrees_moved(moved, lon, lat)
+    shifts = sampling.shift_degrees(moved, lon, lat)
     if show == "distortion" and moved.ok.any():
         x, y = np.broadcast_arrays(lon, lat)
         some = slice(None, None, int(moved.ok.sum()) // 5000 + 1)
@@ -172,28 +199,28 @@ def _values(
     return np.hypot(vectors[..., 0], vectors[..., 1]), vectors
 
 
-def _size(bounds: Bounds) -> tuple[float, float]:
-    aspect = min(max(sampling.aspect_of(bounds), 0.5), 3)
+def _figure_inches(bounds: Bounds) -> tuple[float, float]:
+    aspect = min(max(sampling.aspect_ratio(bounds), 0.5), 3)
     height = min(7, 8 / aspect)
     return height * aspect + 2, height + 1.2
 
 
-def _degrees(value: float, letters: str) -> str:
+def _tick_label(value: float, letters: str) -> str:
     value = round(float(wrap_longitude(np.array(value))), 8)
     return f"{abs(value):.8g}°{letters[value < 0] if abs(value) % 180 else ''}"
 
 
-def _frame(ax: Any, bounds: Bounds, title: str) -> None:
+def _set_up_axes(ax: Any, bounds: Bounds, title: str) -> None:
     west, south, east, north = bounds
     ax.set(xlim=(west, east), ylim=(south, north))
     ax.set_aspect(1 / max(math.cos(math.radians((south + north) / 2)), 0.01))
     for axis, letters in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(lambda value, _, letters=letters: _degrees(value, letters))
+        axis.set_major_formatter(lambda value, _, letters=letters: _tick_label(value, letters))
     ax.set_title(printable(title), parse_math=False, fontsize=11, pad=10)
 
 
-def _image(ax: Any, bounds: Bounds, values: Any, **style: Any) -> Any:
+def _draw_image(ax: Any, bounds: Bounds, values: Any, **style: Any) -> Any:
     west, south, east, north = bounds
     extent = west, east, south, north
     return ax.imshow(
@@ -206,41 +233,57 @@ def _image(ax: Any, bounds: Bounds, values: Any, **style: Any) -> Any:
     )
 
 
-def _colour(ax: Any, bounds: Bounds, values: Floats, label: str) -> None:
-    """A few extreme values are left beyond the scale, or they would flatten all the rest."""
+def _draw_colour_map(ax: Any, bounds: Bounds, values: Floats, label: str) -> None:
+    """Draw values as colours, with a colour bar.
+
+    A few extreme values are left beyond the scale, or they would flatten all the rest.
+    """
     known = values[np.isfinite(values)]
     least, low, high, most = np.percentile(known, (0, 0.5, 99.5, 100)) if known.size else (0,) * 4
     below, above = low - least > high - low > 0, most - high > high - low > 0
-    image = _image(ax, bounds, values, vmin=low if below else least, vmax=high if above else most)
+    image = _draw_image(
+        ax, bounds, values, vmin=low if below else least, vmax=high if above else most
+    )
     extend = ("both" if below else "max") if above else ("min" if below else "neither")
-    width = 0.035 / min(max(sampling.aspect_of(bounds), 0.3), 1.5)
+    width = 0.035 / min(max(sampling.aspect_ratio(bounds), 0.3), 1.5)
     bar = ax.figure.colorbar(
         image, cax=ax.inset_axes((1.03, 0, width, 1)), extend=extend, label=label
     )
     bar.formatter.set_useOffset(False)
 
 
-def _excluded(ax: Any, grid: Grid, moved: Points) -> list[Any]:
+def _shade_excluded(ax: Any, grid: Grid, moved: Points) -> list[Any]:
+    """Draw the area outside the grid's scope in grey, and return its legend entries."""
     excluded = moved.status == Status.EXCLUDED
     if not excluded.any():
         return []
-    _image(ax, grid.bounds, np.where(excluded, 1, np.nan), cmap=colors.ListedColormap([_EXCLUDED]))
+    _draw_image(
+        ax,
+        grid.bounds,
+        np.where(excluded, 1, np.nan),
+        cmap=colors.ListedColormap([_EXCLUDED_COLOUR]),
+    )
     return [
-        patches.Patch(facecolor=_EXCLUDED, edgecolor="#888888", label="Outside the validity scope")
+        patches.Patch(
+            facecolor=_EXCLUDED_COLOUR, edgecolor="#888888", label="Outside the validity scope"
+        )
     ]
 
 
-def _subgrids(ax: Any, grid: Grid) -> list[Any]:
+def _outline_subgrids(ax: Any, grid: Grid) -> list[Any]:
+    """Draw the sub-grids' borders and names, if there are several. Return the legend entries."""
     if len(grid.subgrids) < 2:
         return []
     whole = grid.bounds
     boxes = [wrapped_near(sub.bounds, whole) for sub in grid.subgrids]
     rings = [[(w, s), (e, s), (e, n), (w, n), (w, s)] for w, s, e, n in boxes]
     ax.add_collection(
-        collections.LineCollection(rings, colors=_OUTLINE, linewidths=0.9), autolim=False
+        collections.LineCollection(rings, colors=_SUBGRID_COLOUR, linewidths=0.9), autolim=False
     )
     for sub, (west, _, east, north) in zip(grid.subgrids, boxes, strict=True):
-        if len(boxes) <= _MOST_NAMES and east - west > (whole[2] - whole[0]) / 12:  # else no room
+        if (
+            len(boxes) <= _MAX_LABELLED_SUBGRIDS and east - west > (whole[2] - whole[0]) / 12
+        ):  # else no room
             ax.annotate(
                 printable(sub.name),
                 (west, north),
@@ -252,10 +295,13 @@ def _subgrids(ax: Any, grid: Grid) -> list[Any]:
                 parse_math=False,
                 bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
             )
-    return [lines.Line2D([], [], color=_OUTLINE, label="Sub-grid")]
+    return [lines.Line2D([], [], color=_SUBGRID_COLOUR, label="Sub-grid")]
 
 
-def _arrows(ax: Any, x: Floats, y: Floats, metres: Floats, colour: str, thin: bool = False) -> None:
+def _draw_arrows(
+    ax: Any, x: Floats, y: Floats, metres: Floats, colour: str, thin: bool = False
+) -> None:
+    """Draw vectors in metres as arrows, with a key that gives their scale."""
     length = np.linalg.norm(metres, axis=-1)
     known = np.isfinite(length)
     typical = float(np.percentile(length[known], 95)) if known.any() else 0
@@ -268,7 +314,7 @@ def _arrows(ax: Any, x: Floats, y: Floats, metres: Floats, colour: str, thin: bo
         x[known],
         y[known],
         *metres[known].T,
-        scale=typical * _ARROWS / 0.75,
+        scale=typical * _ARROWS_ON_LONGER_SIDE / 0.75,
         scale_units=longer,
         units=longer,
         width=0.0015 if thin else 0.003,
@@ -281,30 +327,35 @@ def _arrows(ax: Any, x: Floats, y: Floats, metres: Floats, colour: str, thin: bo
     key = float(f"{typical:.1g}")
     label = f"{key:g} m" if key >= 1 else f"{key * 1000:g} mm"
     ax.quiverkey(
-        arrows, 0.98, _below(ax, 0.5), key, label, labelpos="W", fontproperties={"size": 9}
+        arrows, 0.98, _y_below_axes(ax, 0.5), key, label, labelpos="W", fontproperties={"size": 9}
     )
 
 
-def _below(ax: Any, inches: float) -> float:
-    """That far under the axes, as a share of their height."""
+def _y_below_axes(ax: Any, inches: float) -> float:
+    """Return the y, in axes coordinates, that lies so many inches under the axes."""
     ax.apply_aspect()
     return float(-inches / (ax.get_position().height * ax.figure.get_figheight()))
 
 
-def _boundary(
+def _draw_boundary(
     ax: Any, bounds: Bounds, boundary: Any, where: str | None, layer: str | None
 ) -> list[Any]:
+    """Draw the outline of the user's polygons, and return its legend entries."""
     from gridshift.editing import polygons
 
     area = polygons.turned_to(polygons.read(boundary, where, layer), (bounds[0] + bounds[2]) / 2)
     turns = (-360, 0, 360) if bounds[2] - bounds[0] > 180 else (0,)
     rings = [ring + np.array([turn, 0]) for ring in polygons.rings(area) for turn in turns]
-    outline = collections.LineCollection(rings, colors=_BOUNDARY, linewidths=0.9)
+    outline = collections.LineCollection(rings, colors=_BOUNDARY_COLOUR, linewidths=0.9)
     ax.add_collection(outline, autolim=False)
-    return [lines.Line2D([], [], color=_BOUNDARY, linewidth=0.9, label="Boundary")]
+    return [lines.Line2D([], [], color=_BOUNDARY_COLOUR, linewidth=0.9, label="Boundary")]
 
 
-def _legend(ax: Any, keys: list[Any]) -> None:
-    if keys:
-        place = {"loc": "upper left", "bbox_to_anchor": (0, _below(ax, 0.38)), "borderaxespad": 0}
-        ax.legend(handles=keys, ncols=2, frameon=False, fontsize=9, **place)
+def _draw_legend(ax: Any, legend_entries: list[Any]) -> None:
+    if legend_entries:
+        place = {
+            "loc": "upper left",
+            "bbox_to_anchor": (0, _y_below_axes(ax, 0.38)),
+            "borderaxespad": 0,
+        }
+        ax.legend(handles=legend_entries, ncols=2, frameon=False, fontsize=9, **place)

@@ -1,4 +1,4 @@
-"""How far two grids disagree."""
+"""`compare`: measures how far the shifts of two grids differ."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.analysis.sampling import height_metres, raster, shift_metres
+from gridshift.analysis.sampling import height_metres, pixel_centres, shift_metres
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.lattice import (
@@ -20,14 +20,25 @@ from gridshift.core.lattice import (
 )
 from gridshift.errors import ArgumentError
 
-_RASTER_SIDE = 1000
-Measure = Callable[[Grid, Grid, Floats, Floats], Floats]
+_PIXELS_ON_LONGER_SIDE = 1000
+_DifferenceFunction = Callable[[Grid, Grid, Floats, Floats], Floats]
 
 
 class Comparison(NamedTuple):
-    """Horizontal differences, and where the largest is. Heights are None unless both have them.
+    """The differences between two grids, as `compare` returns them.
 
-    For vertical grids all the figures are of heights.
+    Attributes:
+        max_mm: The largest horizontal difference, or for vertical grids the largest in height.
+        rms_mm: The root mean square of that difference, weighted by area.
+        lon, lat: The place of the largest difference, in degrees.
+        height_max_mm, height_rms_mm: The same figures for heights. They are None unless both
+            grids shift heights.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> same = gridshift.compare(grid, grid)
+        >>> same.max_mm, same.rms_mm, same.height_max_mm
+        (0.0, 0.0, None)
     """
 
     max_mm: float
@@ -39,9 +50,24 @@ class Comparison(NamedTuple):
 
 
 def compare(first: Grid, second: Grid) -> Comparison:
-    """The difference between two grids' forward shifts, over the area where both are valid.
+    """Measure the difference between two grids' forward shifts, where both have values.
 
-    The maximum is sought at every node of both and on a fine raster. The RMS is by area.
+    The maximum is sought at every node of both grids, and on a fine raster.
+
+    Args:
+        first, second: Two grids of the same kind.
+
+    Returns:
+        A Comparison, with the largest difference, its place, and the RMS by area.
+
+    Raises:
+        ArgumentError: The grids are of different kinds, or have no valid area in common.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> difference = gridshift.compare(grid, gridshift.edit(grid, drop="BERLIN"))
+        >>> round(difference.max_mm, 1), round(difference.lon, 2), round(difference.lat, 2)
+        (1.1, 13.67, 52.58)
     """
     require_grids(first, second)
     if first.kind != second.kind:
@@ -49,17 +75,20 @@ def compare(first: Grid, second: Grid) -> Comparison:
             f"{first.name} is a {first.kind} grid, but {second.name} is a {second.kind} one"
         )
     area = shared_bounds(first, second)
-    found = _summary(first, second, area, difference_mm)
+    found = _difference_statistics(first, second, area, difference_mm)
     if found is None:
         raise ArgumentError(f"{first.name} and {second.name} are nowhere both valid")
     if first.kind != "horizontal":
         return Comparison(*found, *found[:2])
     both_3d = first.has_heights and second.has_heights
-    heights = _summary(first, second, area, _height_mm) if both_3d else None
+    heights = (
+        _difference_statistics(first, second, area, _height_difference_mm) if both_3d else None
+    )
     return Comparison(*found, *(heights[:2] if heights else (None, None)))
 
 
 def shared_bounds(first: Grid, second: Grid) -> Bounds:
+    """Return the rectangle that both grids cover, or raise an ArgumentError if there is none."""
     area = intersection(first.bounds, second.bounds)
     if area is None:
         raise ArgumentError(
@@ -70,17 +99,19 @@ def shared_bounds(first: Grid, second: Grid) -> Bounds:
 
 
 def difference_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
+    """Return the millimetres between two grids' shifts at these points; NaN if one has none."""
     difference = shift_metres(first, lon, lat) - shift_metres(second, lon, lat)
     mm: Floats = 1000 * np.linalg.norm(difference, axis=-1)
     return mm
 
 
-def _height_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
+def _height_difference_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
     return 1000 * np.abs(height_metres(first, lon, lat) - height_metres(second, lon, lat))
 
 
-def _places(first: Grid, second: Grid, area: Bounds) -> Iterator[tuple[Floats, Floats]]:
-    yield raster(area, _RASTER_SIDE)
+def _sample_points(first: Grid, second: Grid, area: Bounds) -> Iterator[tuple[Floats, Floats]]:
+    """Yield a raster over the area, and then the nodes that either grid has in it."""
+    yield pixel_centres(area, _PIXELS_ON_LONGER_SIDE)
     lattices = [sub.lattice for sub in first.subgrids + second.subgrids]
     lattices += [layer.lattice for layer in first.heights + second.heights]
     for lattice in dict.fromkeys(lattices):
@@ -90,12 +121,13 @@ def _places(first: Grid, second: Grid, area: Bounds) -> Iterator[tuple[Floats, F
                 yield shared.lons[None, :], shared.lats[rows, None]
 
 
-def _summary(
-    first: Grid, second: Grid, area: Bounds, measure: Measure
+def _difference_statistics(
+    first: Grid, second: Grid, area: Bounds, difference: _DifferenceFunction
 ) -> tuple[float, float, float, float] | None:
+    """Return the maximum, the RMS and the maximum's lon and lat; None if no point has a value."""
     worst, rms = None, None
-    for lon, lat in _places(first, second, area):
-        mm = measure(first, second, lon, lat)
+    for lon, lat in _sample_points(first, second, area):
+        mm = difference(first, second, lon, lat)
         known = ~np.isnan(mm)
         if not known.any():
             continue

@@ -1,4 +1,4 @@
-"""Validation rules for how sub-grids lie within and beside each other."""
+"""The validation rules for how sub-grids lie within and beside each other."""
 
 from __future__ import annotations
 
@@ -15,12 +15,14 @@ _TOLERANCE = 1e-3  # of the child's mesh
 _EDGES = ("west", "south", "east", "north")
 
 
-def children(grid: Grid) -> Iterator[tuple[SubGrid, SubGrid]]:
+def children_with_parents(grid: Grid) -> Iterator[tuple[SubGrid, SubGrid]]:
+    """Yield each sub-grid that has a parent, together with that parent."""
     return ((sub, sub.parent) for sub in grid.subgrids if sub.parent)
 
 
-def child_outside(grid: Grid) -> Iterator[Finding]:
-    for child, parent in children(grid):
+def check_children_inside(grid: Grid) -> Iterator[Finding]:
+    """Yield a finding for each child that reaches beyond its parent."""
+    for child, parent in children_with_parents(grid):
         if not contains(parent.bounds, child.bounds, _TOLERANCE * min(child.step)):
             message = (
                 f"it covers {describe_bounds(child.bounds)}, which is not inside its parent "
@@ -30,8 +32,9 @@ def child_outside(grid: Grid) -> Iterator[Finding]:
             yield finding("child-outside", message, child.name, **edges)
 
 
-def child_alignment(grid: Grid) -> Iterator[Finding]:
-    for child, parent in children(grid):
+def check_child_alignment(grid: Grid) -> Iterator[Finding]:
+    """Yield a finding for each child with an edge that is not on a grid line of its parent."""
+    for child, parent in children_with_parents(grid):
         faults, numbers = [], {}
         for index, edge in enumerate(wrapped_near(child.bounds, parent.bounds)):
             origin, step = parent.bounds[index % 2], parent.step[index % 2]
@@ -44,8 +47,9 @@ def child_alignment(grid: Grid) -> Iterator[Finding]:
             yield finding("child-alignment", message, child.name, **numbers)
 
 
-def child_step(grid: Grid) -> Iterator[Finding]:
-    for child, parent in children(grid):
+def check_child_steps(grid: Grid) -> Iterator[Finding]:
+    """Yield a finding for each axis on which a child's spacing does not divide its parent's."""
+    for child, parent in children_with_parents(grid):
         for axis, own, parents in zip(
             ("longitude", "latitude"), child.step, parent.step, strict=True
         ):
@@ -57,13 +61,17 @@ def child_step(grid: Grid) -> Iterator[Finding]:
                 yield finding("child-step", message, child.name, ratio=parents / own)
 
 
-def overlap(grid: Grid) -> Iterator[Finding]:
+def check_overlaps(grid: Grid) -> Iterator[Finding]:
+    """Yield a finding for each sub-grid that overlaps others with the same parent, or with none."""
     for sub, peers, count in overlapping_peers(grid.subgrids):
         names = ", ".join(f'"{peer.name}"' for peer in itertools.islice(peers, 5))
         more = f" and {count - 5} more" if count > 5 else ""
-        kind = "sibling" if sub.parent else "top-level"
-        message = f"it overlaps the {kind} {'sub-grids' if count > 1 else 'sub-grid'} {names}{more}"
+        relation = "sibling" if sub.parent else "top-level"
+        message = (
+            f"it overlaps the {relation} {'sub-grids' if count > 1 else 'sub-grid'} {names}{more}"
+        )
         yield finding("overlap", message, sub.name, count=count)
 
 
-RULES = (child_outside, child_alignment, child_step, overlap)
+# `validate` runs these in order. The package's docstring says how to add one.
+RULES = (check_children_inside, check_child_alignment, check_child_steps, check_overlaps)

@@ -1,4 +1,4 @@
-"""A grid's shifts in metres at chosen places, for comparing and drawing."""
+"""Samples a grid's shifts at chosen points, for comparing and drawing."""
 
 from __future__ import annotations
 
@@ -12,32 +12,40 @@ from gridshift.core.lattice import Bounds, Floats
 from gridshift.core.result import Result
 
 
-def aspect_of(bounds: Bounds) -> float:
-    """Width over height on the ground, at the middle latitude."""
+def aspect_ratio(bounds: Bounds) -> float:
+    """Return an area's width divided by its height, on the ground at its middle latitude."""
     west, south, east, north = bounds
     return (east - west) * math.cos(math.radians((south + north) / 2)) / max(north - south, 1e-9)
 
 
-def raster(bounds: Bounds, longer_side: int) -> tuple[Floats, Floats]:
-    """Longitudes (1, columns) and latitudes (rows, 1) of the centres of nearly square cells."""
+def pixel_centres(bounds: Bounds, longer_side: int) -> tuple[Floats, Floats]:
+    """Return the centres of nearly square pixels that cover an area.
+
+    `longer_side` is a count of pixels. Longitudes have the shape (1, columns), latitudes (rows, 1).
+    """
     west, south, east, north = bounds
-    aspect = max(aspect_of(bounds), 1e-9)
+    aspect = max(aspect_ratio(bounds), 1e-9)
     columns, rows = (max(round(longer_side * min(share, 1)), 2) for share in (aspect, 1 / aspect))
     lons = west + (np.arange(columns) + 0.5) * (east - west) / columns
     lats = south + (np.arange(rows) + 0.5) * (north - south) / rows
     return lons[None, :], lats[:, None]
 
 
-def degrees_moved(moved: Result, lon: Floats, lat: Floats) -> Floats:
+def shift_degrees(moved: Result, lon: Floats, lat: Floats) -> Floats:
+    """Return how far points were moved from `lon` and `lat`, as (..., 2) degrees east and north."""
     return np.stack([wrap_longitude(moved.lon - lon), moved.lat - lat], axis=-1)
 
 
 def shift_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
-    """(..., 2) east and north, or for a vertical grid (..., 1) up; NaN where it has no value."""
+    """Return a grid's shifts at these points in metres, or NaN where it has no value.
+
+    The shape is (..., 2), east and north, or for a vertical grid (..., 1), up.
+    """
     if grid.kind != "horizontal":
         return height_metres(grid, lon, lat)[..., None]
-    return shifts_in_metres(degrees_moved(grid.forward(lon, lat), lon, lat), lat)
+    return shifts_in_metres(shift_degrees(grid.forward(lon, lat), lon, lat), lat)
 
 
 def height_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
+    """Return the metres that a grid adds to heights at these points."""
     return grid.forward(lon, lat, 0.0)[2]

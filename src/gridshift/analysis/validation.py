@@ -1,4 +1,4 @@
-"""`validate`: everything that is wrong with a grid, or doubtful."""
+"""`validate`: runs all validation rules on a grid. The package's docstring says how to add one."""
 
 from __future__ import annotations
 
@@ -16,6 +16,18 @@ from gridshift.io.grid_input import GridInput, GridSource
 
 
 class Report(NamedTuple):
+    """The errors and warnings that `validate` found in one grid.
+
+    Attributes:
+        name: The name of the grid or its file.
+        findings: A Finding for each fault or doubt. It is empty for a faultless grid.
+        ok: True if no finding is an error.
+
+    Examples:
+        >>> gridshift.validate("examples/demo.gsa")
+        Report(name='examples/demo.gsa', findings=())
+    """
+
     name: str
     findings: tuple[Finding, ...]
 
@@ -30,8 +42,24 @@ def validate(
 ) -> Report:
     """Check a grid's headers, its tree of sub-grids and its values.
 
-    Given a file instead of a Grid, it also reports on one that is too broken to open. `kind` and
-    `unit` are as for `open`, but a file that does not tell them is checked as a geoid in metres.
+    Args:
+        grid: A Grid, or a file as for `open`. A file that is too broken to open gets a report too.
+        kind, unit: The kind and unit of a vertical grid's file, as for `open`. A file that does
+            not state them is checked as a geoid in metres.
+
+    Returns:
+        A Report of all findings. docs/validation.md explains their codes.
+
+    Raises:
+        FileError: The file is missing or cannot be read.
+        ArgumentError: `kind` or `unit` is not one of the choices.
+
+    Examples:
+        >>> gridshift.validate("examples/demo.gsa").ok
+        True
+        >>> report = gridshift.validate(b"This is no grid.")
+        >>> report.ok, [finding.code for finding in report.findings]
+        (False, ['unreadable'])
     """
     if not isinstance(grid, Grid):
         source = GridInput(grid, kind=kind)
@@ -45,4 +73,5 @@ def validate(
 
 
 def unreadable_report(name: str, error: Exception) -> Report:
+    """Return a report whose only finding is the error that kept a file from being read."""
     return Report(name, (finding("unreadable", str(error).removeprefix(f"{name}: ")),))

@@ -129,8 +129,8 @@ def _with_overview(grid: Grid, values: Values) -> Grid:
     source, target = (_datum(grid, end, values) for end in _DATUM_FIELDS)
     origin = grid.origin._replace(header={**grid.origin.header, **values})
     edited = dataclasses.replace(grid, source=source, target=target, origin=origin)
-    known = list(value_rules.ellipsoid(grid))
-    for found in value_rules.ellipsoid(edited):
+    known = list(value_rules.check_ellipsoids(grid))
+    for found in value_rules.check_ellipsoids(edited):
         if found not in known:
             warn(f"{grid.name}: {found}")
     if values.get("GS_TYPE", "SECONDS") != "SECONDS":

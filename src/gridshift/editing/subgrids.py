@@ -129,7 +129,7 @@ def _report_joins(grid: Grid, added: Sequence[SubGrid]) -> None:
     joined = [sub for sub in grid.subgrids if sub in added or sub.parent in added]
     names = {sub.name for sub in joined}
     with np.errstate(all="ignore"):
-        findings = list(value_rules.steps_around(grid, joined))
+        findings = list(value_rules.check_jumps_around(grid, joined))
     for found in (found for rule in nesting_rules.RULES for found in rule(grid)):
         if found.subgrid in names or any(f'"{sub.name}"' in found.message for sub in added):
             findings.append(found)
