@@ -38,9 +38,9 @@ PUERTO_RICO = [
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(layout, "MOST_BAKED_NODES", 100_000)  # for speed
-    monkeypatch.setattr(measuring, "_SCATTERED", 30_000)
-    monkeypatch.setattr(measuring, "_CLIMBERS", 300)
+    monkeypatch.setattr(layout, "MAX_BAKED_NODES", 100_000)  # for speed
+    monkeypatch.setattr(measuring, "_RANDOM_POINTS", 30_000)
+    monkeypatch.setattr(measuring, "_SEARCH_STARTS", 300)
 
 
 def gentle(lon, lat):
@@ -52,7 +52,7 @@ def mm_apart(a, b):
     return 1000 * GEOD.inv(*a[:2], *b[:2])[2]
 
 
-def fresh(grid, count=20_000):
+def points_in_and_around(grid, count=20_000):
     """All over each sub-grid, and from a millimetre to a kilometre beside its border."""
     random, points = np.random.default_rng(7), []
     for sub in grid.subgrids:
@@ -63,17 +63,19 @@ def fresh(grid, count=20_000):
     return np.concatenate(points, axis=1)
 
 
-def assert_is_honest(found, route):
+def assert_is_honest(found, chain):
     """Never exceeded, and not far above what is reached near the place that it names."""
     random = np.random.default_rng(9)
     near = random.normal(0, 10 ** random.uniform(-8, -3, 5000), (2, 5000))
-    points = np.hstack([fresh(found.grid), near + np.array([[found.lon], [found.lat]])])
-    wanted, got = route.forward(*points), found.grid.forward(*points)
+    points = np.hstack(
+        [points_in_and_around(found.grid), near + np.array([[found.lon], [found.lat]])]
+    )
+    wanted, got = chain.forward(*points), found.grid.forward(*points)
     assert found.max_mm / 1.3 - 0.05 <= np.nanmax(mm_apart(wanted, got)) <= found.max_mm
     assert not (got.ok & (wanted.status == Status.EXCLUDED)).any()
     assert (got.ok & wanted.ok)[:20_000].sum() > 0.97 * wanted.ok[:20_000].sum()
     points = scatter(found.grid.bounds, 50_000, 10)
-    mm = mm_apart(route.forward(*points), found.grid.forward(*points))
+    mm = mm_apart(chain.forward(*points), found.grid.forward(*points))
     return np.sqrt(np.nanmean(mm**2))
 
 
@@ -109,7 +111,7 @@ def test_a_bilinear_grid_is_baked_as_it_is_with_its_scope_and_accuracies():
     assert np.nanmin(baked.accuracies) == np.nanmax(baked.accuracies) == 0.5
 
 
-def test_a_step_at_a_childs_border_shows_in_the_error_of_the_inverse():
+def test_a_jump_at_a_childs_border_shows_in_the_error_of_the_inverse():
     grid = tree(step_seconds=0.01)
     found = gridshift.bake(grid, inverse=True)
     assert 365 < found.max_mm < 1.5 * 365  # 0.01 seconds both ways
@@ -118,7 +120,7 @@ def test_a_step_at_a_childs_border_shows_in_the_error_of_the_inverse():
 
 
 @pytest.mark.parametrize("hole", ["filler", "marks", "no data"])
-def test_no_value_is_made_up_where_the_route_excludes_points(hole):
+def test_no_value_is_made_up_where_the_input_excludes_points(hole):
     top = subfile(step=0.25, shift=lambda lon, lat: (lon - 5, 4 - lat / 8))
     channels, value = {"filler": (0, 0), "marks": (2, -99), "no data": (0, -99)}[hole]
     top["nodes"][6:, 9:, channels : channels + 2] = value
@@ -150,17 +152,17 @@ def test_a_biquadratic_grid_becomes_a_finer_bilinear_one():
     assert not gridshift.bake(grid, heights=False).grid.has_heights
 
 
-@pytest.mark.parametrize("way", ["forward", "inverse", "one-step"])
-def test_a_chain_is_baked_where_all_its_grids_meet(way):
-    ends = (GRS80, THIRD) if way == "forward" else (THIRD, GRS80)
+@pytest.mark.parametrize("direction", ["forward", "inverse", "one-step"])
+def test_a_chain_is_baked_where_all_its_grids_meet(direction):
+    ends = (GRS80, THIRD) if direction == "forward" else (THIRD, GRS80)
     second = wavy_grid(
         (11.1, 49, 15.1, 52), 0.2, method="biquadratic", from_crs=ends[0], to_crs=ends[1]
     )
-    route = gridshift.chain(tree(), (second, way))
-    found = gridshift.bake(route)
+    chain = gridshift.chain(tree(), (second, direction))
+    found = gridshift.bake(chain)
     assert found.grid.bounds[:3] == (11, 50, 14) and 52 <= found.grid.bounds[3] <= 52.25
     assert len(found.grid.subgrids) == 2 and found.grid.target == THIRD
-    assert_is_honest(found, route)
+    assert_is_honest(found, chain)
 
 
 def test_a_spacing_that_divides_keeps_the_tree_and_another_merges_it():

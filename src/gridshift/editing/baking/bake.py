@@ -1,4 +1,4 @@
-"""`bake`: checks that one grid can stand for the route, and makes it."""
+"""`bake`: checks that one grid can replace the given grids, and makes it."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from gridshift.core.grid import Grid, GridKind, Origin
 from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.shifting import METHODS, Method
 from gridshift.core.subgrid import SubGrid
-from gridshift.editing.baking.layout import Spacing, plan
+from gridshift.editing.baking.layout import Spacing, lay_out_nodes
 from gridshift.editing.baking.measuring import Bake, measure_error
-from gridshift.editing.baking.nodes import sampled
+from gridshift.editing.baking.nodes import sample_subgrid
 from gridshift.editing.baking.shift_field import ShiftField
 from gridshift.editing.datums import known_datums
 from gridshift.errors import ArgumentError, check_choice
@@ -28,22 +28,38 @@ def bake(
     method: Method | None = None,
     heights: bool = True,
 ) -> Bake:
-    """Make one forward, bilinear grid that does what a route does, and measure how well.
+    """Make one forward, bilinear grid that replaces an inverse or a chain, and measure its error.
 
     Args:
         via: A grid, a chain, or a pair like (grid, "inverse").
-        inverse: Turn all of it round.
-        spacing_seconds: One step, or those of longitude and latitude. None seeks the coarsest
-            with an error under 1 mm.
-        extent: West, south, east, north of the part to bake.
-        method: How the route's grids are interpolated. None is each one's own.
+        inverse: Whether to bake the inverse of `via`.
+        spacing_seconds: The spacing of the nodes, or those in longitude and latitude. None seeks
+            the coarsest with an error under 1 mm.
+        extent: The part to bake: west, south, east and north in degrees.
+        method: How the grids of `via` are interpolated. None uses each one's own method.
         heights: False leaves out the height shifts of horizontal grids, which NTv2 cannot hold.
+
+    Returns:
+        A Bake, with the new grid and its error against `via`.
+
+    Raises:
+        ArgumentError: No one grid can do what `via` does, its grids and the extent have no area
+            in common, or the spacing is not positive or gives too many nodes.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa", extent=(11, 51, 12, 52))
+        >>> back = gridshift.bake(grid, inverse=True, spacing_seconds=300).grid
+        >>> back.source.name, back.target.name
+        ('ETRS89', 'DHDN')
+        >>> [round(degrees, 7) for degrees in back.forward(*grid.forward(11.5, 51.5))]
+        [11.5, 51.5]
     """
-    route = shift_field_of(via, inverse=inverse, method=method, heights=heights)
-    return measure_error(route, baked_grid(route, spacing_seconds, extent))
+    field = shift_field_of(via, inverse=inverse, method=method, heights=heights)
+    return measure_error(field, baked_grid(field, spacing_seconds, extent))
 
 
 def shift_field_of(via: Via, *, inverse: bool, method: Method | None, heights: bool) -> ShiftField:
+    """Return the shifts that `via` applies. Raise an ArgumentError if no one grid can hold them."""
     steps = grid_steps_of(via)
     if inverse:
         steps = grid_steps_of((Chain(steps), "inverse"))
@@ -67,23 +83,28 @@ def shift_field_of(via: Via, *, inverse: bool, method: Method | None, heights: b
     return ShiftField(tuple(steps), method, first.is_vertical or (heights and has_heights))
 
 
-def baked_grid(route: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None) -> Grid:
-    chain, first = Chain(route.steps), route.steps[0]
+def baked_grid(field: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None) -> Grid:
+    """Return a new grid whose nodes hold the field's shifts."""
+    chain, first = Chain(field.steps), field.steps[0]
     kind: GridKind = "horizontal"
-    if route.is_vertical:
+    if field.is_vertical:
         kind = "geoid" if first.starts_on_ellipsoid else "vertical"
-    model, lattices, routes = plan(route, spacing, extent)
+    template, lattices, fields = lay_out_nodes(field, spacing, extent)
 
     def resampled(sub: SubGrid) -> SubGrid:
-        return sampled(sub, lattices[sub], routes[sub], route, kind)
+        return sample_subgrid(sub, lattices[sub], fields[sub], field, kind)
 
-    subgrids = map_subgrids(model, resampled).subgrids
+    subgrids = map_subgrids(template, resampled).subgrids
     if not any(sub.valid.any() for sub in subgrids):
         raise ArgumentError(f"{chain.name}: there is no whole mesh in which it has values")
     # The CRS in which a vertical grid is looked up. A geoid has it for its source.
-    places = first.grid.origin.header.get("interpolation_epsg", first.grid.source.epsg)
-    header = {"interpolation_epsg": places} if kind == "vertical" and places else {}
-    (source, _), (_, target) = _known_ends(first), _known_ends(route.steps[-1])
+    interpolation_crs = first.grid.origin.header.get("interpolation_epsg", first.grid.source.epsg)
+    header = (
+        {"interpolation_epsg": interpolation_crs}
+        if kind == "vertical" and interpolation_crs
+        else {}
+    )
+    (source, _), (_, target) = _source_and_target_of(first), _source_and_target_of(field.steps[-1])
     return Grid(
         subgrids,
         name=f"baked {chain.name}",
@@ -94,7 +115,10 @@ def baked_grid(route: ShiftField, spacing: Spacing | None, extent: Sequence[floa
     )
 
 
-def _known_ends(step: GridStep) -> list[Datum]:
-    """The result bears no name by which the registry could tell them later."""
+def _source_and_target_of(step: GridStep) -> list[Datum]:
+    """Return a step's source and target datums, with any codes that the registry has for them.
+
+    The registry knows grids by their names, so it could not supply them for the baked grid later.
+    """
     datums = known_datums(step.grid)
     return datums[::-1] if step.is_inverse else datums

@@ -1,4 +1,4 @@
-"""Where the nodes of a baked grid lie."""
+"""Chooses the sub-grids of a baked grid, and where their nodes lie."""
 
 from __future__ import annotations
 
@@ -24,69 +24,89 @@ from gridshift.core.lattice import (
 )
 from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid, with_seam_column
-from gridshift.editing.baking.shift_field import ShiftField, scatter
-from gridshift.editing.baking.spacing import best_factor, divided, round_factors
+from gridshift.editing.baking.shift_field import ShiftField, random_points
+from gridshift.editing.baking.spacing import candidate_factors, choose_factor, subdivided
 from gridshift.editing.cropping import crop_with_originals
 from gridshift.errors import ArgumentError, warn
 from gridshift.limits import MAX_BAKED_NODES, MAX_DECODED_NODES
 
 Spacing = float | Sequence[float]
-Factors = tuple[int, int]  # by which the steps of longitude and latitude are divided
+Factors = tuple[int, int]  # the parts into which a mesh is divided, in longitude and in latitude
 
 
-class Plan(NamedTuple):
-    """For each sub-grid of `model`, the lattice that takes its place and what to sample on it."""
+class NodeLayout(NamedTuple):
+    """The lattices of a grid that is about to be baked, and the shifts to sample on each.
 
-    model: Grid
+    Attributes:
+        template: The input grid, cropped, whose tree of sub-grids the baked grid copies.
+        lattices: For each sub-grid of the template, the lattice that takes its place.
+        fields: For each sub-grid of the template, the shifts to sample on that lattice.
+    """
+
+    template: Grid
     lattices: dict[SubGrid, Lattice]
-    routes: dict[SubGrid, ShiftField]
+    fields: dict[SubGrid, ShiftField]
 
 
-def plan(route: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None) -> Plan:
-    """Follows the grid with the most sub-grids, or else the finest, as seen from the start."""
-    grids = [step.grid for step in route.steps]
-    number = min(range(len(grids)), key=lambda n: (-len(grids[n].subgrids), _mesh(grids[n])))
+def lay_out_nodes(
+    field: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None
+) -> NodeLayout:
+    """Return the lattices on which to bake a field of shifts.
+
+    They copy the input grid with the most sub-grids, or else the finest, moved to where that grid
+    lies in the coordinates of the source datum.
+    """
+    grids = [step.grid for step in field.steps]
+    number = min(
+        range(len(grids)), key=lambda n: (-len(grids[n].subgrids), _finest_mesh_area(grids[n]))
+    )
     whole = map_subgrids(grids[number], with_seam_column)
     bounds = [map_subgrids(grid, with_seam_column).bounds for grid in grids]
     given = [] if extent is None else [as_extent(extent)]
-    points = scatter(_shared(route, [*bounds, *given]), 20_000)
+    points = random_points(_common_area(field, [*bounds, *given]), 20_000)
     # In whole seconds, so that a shift of a few metres leaves the bounds as they are.
-    offsets = [np.round(route.offset(n, *points) * SECONDS_PER_DEGREE) for n in range(len(grids))]
-    seen = [_moved(each, offset) for each, offset in zip(bounds, offsets, strict=True)]
-    area = _shared(route, [*seen, *given])
-    own_area = _moved(area, -offsets[number])
-    model, sources = crop_with_originals(whole, own_area)
-    routes = {
-        sub: route.through(number, source)
-        for sub, source in zip(model.subgrids, sources, strict=True)
+    offsets = [
+        np.round(field.apparent_offset(n, *points) * SECONDS_PER_DEGREE) for n in range(len(grids))
+    ]
+    offset_bounds = [
+        _offset_bounds(each, offset) for each, offset in zip(bounds, offsets, strict=True)
+    ]
+    area = _common_area(field, [*offset_bounds, *given])
+    own_area = _offset_bounds(area, -offsets[number])
+    template, originals = crop_with_originals(whole, own_area)
+    fields = {
+        sub: field.with_only_subgrid(number, original)
+        for sub, original in zip(template.subgrids, originals, strict=True)
     }
-    coarse = {sub: _displaced(sub.lattice, offsets[number]) for sub in model.subgrids}
+    # Offset like this, the new grid lines run close to those along which the field bends.
+    coarse = {sub: _offset_lattice(sub.lattice, offsets[number]) for sub in template.subgrids}
     if min(min(lattice.shape) for lattice in coarse.values()) < 2:
         raise ArgumentError(f"{whole.name}: a sub-grid of one row or column has no area to bake")
-    steps = None if spacing is None else as_spacing(spacing)
-    tops = [sub for sub in model.subgrids if sub.parent is None]
-    if steps and not all(_dividing(sub, steps) for sub in tops):
-        if len(model.subgrids) > 1:
+    seconds = None if spacing is None else as_spacing(spacing)
+    tops = [sub for sub in template.subgrids if sub.parent is None]
+    if seconds and not all(_factors_for_spacing(sub, seconds) for sub in tops):
+        if len(template.subgrids) > 1:
             warn(f"{whole.name}: the spacing does not divide its own, so its sub-grids are merged")
-        return _one_lattice(route, model, area, steps)
-    factors = _factors(Plan(model, coarse, routes), steps)
-    lattices = {sub: divided(coarse[sub], *factors[sub]) for sub in model.subgrids}
+        return _single_lattice_layout(field, template, area, seconds)
+    factors = _choose_factors(NodeLayout(template, coarse, fields), seconds)
+    lattices = {sub: subdivided(coarse[sub], *factors[sub]) for sub in template.subgrids}
     if (nodes := sum(math.prod(each.shape) for each in lattices.values())) > MAX_DECODED_NODES:
         raise ArgumentError(
             f"the spacing gives {nodes:,} nodes, over {MAX_DECODED_NODES:,}; is it in seconds?"
         )
-    return Plan(model, lattices, routes)
+    return NodeLayout(template, lattices, fields)
 
 
-def _mesh(grid: Grid) -> float:
+def _finest_mesh_area(grid: Grid) -> float:
     return min(mesh_area(sub.lattice) for sub in grid.subgrids)
 
 
-def _shared(route: ShiftField, areas: Sequence[Bounds]) -> Bounds:
+def _common_area(field: ShiftField, areas: Sequence[Bounds]) -> Bounds:
+    """Return the intersection of the areas, or raise an ArgumentError if it is empty."""
     shared, *others = sorted(areas, key=lambda area: area[2] - area[0])
     for area in others:
         if (part := intersection(shared, area)) is None:
-            names = " and ".join(step.grid.name for step in route.steps)
+            names = " and ".join(step.grid.name for step in field.steps)
             raise ArgumentError(
                 f"{names}: there is nothing to bake, as {describe_bounds(shared)} does not meet "
                 f"{describe_bounds(area)}"
@@ -95,76 +115,91 @@ def _shared(route: ShiftField, areas: Sequence[Bounds]) -> Bounds:
     return shared
 
 
-def _moved(bounds: Bounds, seconds: Floats) -> Bounds:
+def _offset_bounds(bounds: Bounds, seconds: Floats) -> Bounds:
     west, south, east, north = map(float, np.add(bounds, np.tile(seconds, 2) / SECONDS_PER_DEGREE))
     return west, max(south, -90), east, min(north, 90)
 
 
-def _displaced(lattice: Lattice, seconds: Floats) -> Lattice:
-    """Then its lines run close to those along which the route bends."""
+def _offset_lattice(lattice: Lattice, seconds: Floats) -> Lattice:
     lattice = lattice.in_seconds()
     edges = map(float, np.add(lattice[:4], np.tile(seconds, 2)))
     return Lattice._make((*edges, *lattice[4:]))
 
 
-def _whole(ratio: float) -> int | None:
+def _as_whole_number(ratio: float) -> int | None:
+    """Return the positive whole number that a ratio equals within rounding, or None."""
     return round(ratio) if round(ratio) >= 1 and abs(ratio - round(ratio)) < 1e-6 * ratio else None
 
 
-def _dividing(sub: SubGrid, steps: tuple[float, float]) -> Factors | None:
+def _factors_for_spacing(sub: SubGrid, seconds: tuple[float, float]) -> Factors | None:
+    """Return the parts into which a spacing in seconds divides a mesh, or None if not whole."""
     across, up = (
-        _whole(own * SECONDS_PER_DEGREE / step) for own, step in zip(sub.step, steps, strict=True)
+        _as_whole_number(own * SECONDS_PER_DEGREE / step)
+        for own, step in zip(sub.step, seconds, strict=True)
     )
     return (across, up) if across and up else None
 
 
-def _one_lattice(route: ShiftField, model: Grid, area: Bounds, steps: tuple[float, float]) -> Plan:
-    lons, lats = axes_over(area, steps)
+def _single_lattice_layout(
+    field: ShiftField, template: Grid, area: Bounds, seconds: tuple[float, float]
+) -> NodeLayout:
+    """Return a layout that merges all sub-grids into one lattice of that spacing in seconds."""
+    lons, lats = axes_over(area, seconds)
     lattice = Lattice.from_origin(
         area[0],
         area[1],
-        steps[0] / SECONDS_PER_DEGREE,
-        steps[1] / SECONDS_PER_DEGREE,
+        seconds[0] / SECONDS_PER_DEGREE,
+        seconds[1] / SECONDS_PER_DEGREE,
         lats.size,
         lons.size,
     ).in_seconds()
     if problem := lattice.problem():
         raise ArgumentError(f"with that spacing, {problem}")
-    top = next(sub for sub in model.subgrids if sub.parent is None)
-    return Plan(dataclasses.replace(model, subgrids=(top,)), {top: lattice}, {top: route})
+    top = next(sub for sub in template.subgrids if sub.parent is None)
+    return NodeLayout(dataclasses.replace(template, subgrids=(top,)), {top: lattice}, {top: field})
 
 
-def _factors(coarse: Plan, steps: tuple[float, float] | None) -> dict[SubGrid, Factors]:
-    most = max(math.isqrt(MAX_BAKED_NODES // node_count(coarse.model)), 1)
+def _choose_factors(
+    coarse: NodeLayout, spacing: tuple[float, float] | None
+) -> dict[SubGrid, Factors]:
+    """Return, for each sub-grid, the number of parts into which to divide its meshes."""
+    most = max(math.isqrt(MAX_BAKED_NODES // node_count(coarse.template)), 1)
     factors: dict[SubGrid, Factors] = {}
-    for sub in reversed(by_precedence(coarse.model.subgrids)):
+    for sub in reversed(by_precedence(coarse.template.subgrids)):
         least = _least_factors(sub, factors)
-        if steps:
-            factors[sub] = least if sub.parent else _dividing(sub, steps) or least
+        if spacing:
+            factors[sub] = least if sub.parent else _factors_for_spacing(sub, spacing) or least
             continue
         # Of overlapping peers the finest wins, so one that won must stay the finer.
-        rivals = [
+        peer_factors = [
             factors[peer][0]
             for peer in factors
             if peer.parent is sub.parent and intersects(peer.bounds, sub.bounds)
             if intersection(peer.bounds, sub.bounds)
         ]
-        unit, floor = math.lcm(*least), max(rivals, default=1)
-        seams = coarse.routes[sub].has_seams(coarse.model)
-        fitting = [n for n in round_factors(most, seams=seams) if n % unit == 0 and n >= floor]
-        factor = best_factor(
-            coarse.routes[sub], coarse.lattices[sub], fitting or [unit * math.ceil(floor / unit)]
+        unit, floor = math.lcm(*least), max(peer_factors, default=1)
+        jumps_mid_mesh = coarse.fields[sub].jumps_mid_mesh(coarse.template)
+        candidates = [
+            n
+            for n in candidate_factors(most, jumps_mid_mesh=jumps_mid_mesh)
+            if n % unit == 0 and n >= floor
+        ]
+        factor = choose_factor(
+            coarse.fields[sub], coarse.lattices[sub], candidates or [unit * math.ceil(floor / unit)]
         )
         factors[sub] = factor, factor
     return factors
 
 
 def _least_factors(sub: SubGrid, factors: dict[SubGrid, Factors]) -> Factors:
-    """With these or their multiples, its steps still divide those of its parent."""
+    """Return the least subdivision at which a child's spacing still divides its parent's new one.
+
+    Its multiples do so too.
+    """
     if sub.parent is None:
         return 1, 1
     across, up = (
-        factor // math.gcd(factor, _whole(outer / inner) or 1)
+        factor // math.gcd(factor, _as_whole_number(outer / inner) or 1)
         for factor, outer, inner in zip(factors[sub.parent], sub.parent.step, sub.step, strict=True)
     )
     return across, up

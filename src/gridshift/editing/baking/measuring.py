@@ -1,4 +1,4 @@
-"""How far a baked grid is from its route."""
+"""Measures the error of a baked grid against the grids that it was made from."""
 
 from __future__ import annotations
 
@@ -12,25 +12,44 @@ from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import Status
-from gridshift.editing.baking.shift_field import ShiftField, millimetres, scatter, shifts_of
-from gridshift.editing.baking.spacing import MOST_MISFIT
+from gridshift.editing.baking.shift_field import (
+    ShiftField,
+    applied_shifts,
+    random_points,
+    sizes_in_mm,
+)
+from gridshift.editing.baking.spacing import MAX_SCOPE_MISMATCH
 from gridshift.errors import ArgumentError, warn
 from gridshift.operations.steps import GridStep
 
-_SCATTERED = 200_000
-_CLIMBERS, _ROUNDS = 2000, 40
-_FINEST = 1e-7  # degrees; the gap that a step leaves in an inverse may be some centimetres wide
-# Ridges run along the lines of lattices, so most moves are along one axis.
-_MOVES = np.array([(1, 0), (0, 1), (1, 0), (0, 1), (1, 1)])[..., None]
-_UNSEEN = 1.02  # for a peak that the search comes near but does not top
-_IN_GAP = 1.2  # where an inverse has no source, the closest point varies too erratically to climb
-_FLOAT32 = 2e-7  # of a shift, which PROJ and others round on the way to radians
+_RANDOM_POINTS = 200_000
+_SEARCH_STARTS, _SEARCH_ROUNDS = 2000, 40
+# In degrees. The gap that a jump in the shifts leaves in an inverse may be only centimetres wide.
+_LAST_SEARCH_RADIUS = 1e-7
+# Ridges of error run along grid lines, so most moves of the search are along one axis.
+_SEARCH_AXES = np.array([(1, 0), (0, 1), (1, 0), (0, 1), (1, 1)])[..., None]
+_SEARCH_ALLOWANCE = 1.02  # a factor, as the search comes near a peak but does not reach its top
+# A factor where an inverse has no exact solution: the error there is too erratic for the search.
+_INEXACT_ALLOWANCE = 1.2
+_FLOAT32_ROUNDING = 2e-7  # the share of a shift that PROJ and others lose in converting to radians
 
 
 class Bake(NamedTuple):
-    """A baked grid, its horizontal error against the route, and where that is largest.
+    """A baked grid and its error against the input, as `bake` returns them.
 
-    Heights are None if it has none. For a vertical grid all the figures are of heights.
+    Attributes:
+        grid: The new forward, bilinear Grid.
+        max_mm: The largest horizontal error, or for a vertical grid the largest in height.
+        rms_mm: The root mean square of that error, weighted by area.
+        lon, lat: The place of the largest error, in degrees.
+        height_max_mm, height_rms_mm: The same figures for heights. They are None if the grid has
+            no heights.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa", extent=(11, 51, 12, 52))
+        >>> baked = gridshift.bake(grid, inverse=True, spacing_seconds=300)
+        >>> baked.rms_mm < baked.max_mm < 1, baked.height_max_mm
+        (True, None)
     """
 
     grid: Grid
@@ -42,59 +61,77 @@ class Bake(NamedTuple):
     height_rms_mm: float | None = None
 
 
-def measure_error(route: ShiftField, grid: Grid) -> Bake:
-    """Looks wherever either bends or jumps, and then climbs from the worst of those places."""
-    baked = ShiftField((GridStep(grid),), None, route.heights)
+def measure_error(field: ShiftField, grid: Grid) -> Bake:
+    """Return a baked grid with its largest and RMS error against the field that it replaces.
+
+    The error is sampled wherever either bends or jumps, and a local search from the worst of those
+    points finds the maximum.
+    """
+    baked = ShiftField((GridStep(grid),), None, field.heights)
 
     def errors(points: Floats) -> Floats:
-        moved = route.moved(*points)
-        mm = millimetres(baked.shifts(*points) - shifts_of(moved, *points), points[1])
-        return np.where(moved.status == Status.INEXACT, _IN_GAP * mm, mm)
+        moved = field.forward(*points)
+        mm = sizes_in_mm(baked.shifts(*points) - applied_shifts(moved, *points), points[1])
+        return np.where(moved.status == Status.INEXACT, _INEXACT_ALLOWANCE * mm, mm)
 
-    spread = scatter(grid.bounds, _SCATTERED)
-    wanted, got = route.shifts(*spread), baked.shifts(*spread)
-    marks = itertools.chain([spread], route.creases(grid.bounds), baked.creases(grid.bounds))
-    starts = _worst_of(marks, errors)
+    spread = random_points(grid.bounds, _RANDOM_POINTS)
+    wanted, got = field.shifts(*spread), baked.shifts(*spread)
+    probes = itertools.chain(
+        [spread], field.probe_points(grid.bounds), baked.probe_points(grid.bounds)
+    )
+    starts = _points_of_largest_error(probes, errors)
     if not starts[0].size:
         raise ArgumentError(
-            f"{grid.name}: there is no place where both it and the route have values"
+            f"{grid.name}: there is no place where both it and the input have values"
         )
-    _warn_of_misfit(grid, ~np.isnan(wanted[0]), ~np.isnan(got[0]))
-    mm = millimetres(got - wanted, spread[1])
+    _warn_of_scope_mismatch(grid, ~np.isnan(wanted[0]), ~np.isnan(got[0]))
+    mm = sizes_in_mm(got - wanted, spread[1])
     if np.isnan(mm).all():  # the valid area is so small that it fell through
         mm = errors(starts[0])
     rms = np.sqrt(np.nanmean(mm**2, axis=1))
-    rounding = _FLOAT32 * np.nan_to_num(millimetres(wanted, spread[1])).max(axis=1)
+    rounding = _FLOAT32_ROUNDING * np.nan_to_num(sizes_in_mm(wanted, spread[1])).max(axis=1)
     reach = max(max(sub.step) for sub in grid.subgrids)
 
-    def figures(kind: int) -> tuple[float, float, float, float]:
-        peak, lon, lat = _climb(starts[kind], lambda points: errors(points)[kind], reach)
-        return float(peak * _UNSEEN + rounding[kind]), float(rms[kind]), lon, lat
+    def figures(component: int) -> tuple[float, float, float, float]:
+        """Return the maximum, RMS, lon and lat of the horizontal (0) or height (1) error."""
+        peak, lon, lat = _search_for_peak(
+            starts[component], lambda points: errors(points)[component], reach
+        )
+        return (
+            float(peak * _SEARCH_ALLOWANCE + rounding[component]),
+            float(rms[component]),
+            lon,
+            lat,
+        )
 
-    if route.is_vertical:
+    if field.is_vertical:
         return Bake(grid, *(heights := figures(1)), *heights[:2])
-    return Bake(grid, *figures(0), *(figures(1)[:2] if route.heights else (None, None)))
+    return Bake(grid, *figures(0), *(figures(1)[:2] if field.heights else (None, None)))
 
 
-def _worst_of(batches: Iterable[Floats], errors: Callable[[Floats], Floats]) -> list[Floats]:
-    """(2, count) points with the largest horizontal errors, and with the largest in height."""
+def _points_of_largest_error(
+    point_groups: Iterable[Floats], errors: Callable[[Floats], Floats]
+) -> list[Floats]:
+    """Return the (2, count) points with the largest horizontal errors, then those in height."""
     worst = [np.empty((3, 0)), np.empty((3, 0))]
-    for points in batches:
-        for kind, mm in enumerate(errors(points)):
-            both = np.concatenate([worst[kind], np.vstack([points, mm])[:, ~np.isnan(mm)]], axis=1)
-            if both.shape[1] > _CLIMBERS:
-                both = both[:, np.argpartition(both[2], -_CLIMBERS)[-_CLIMBERS:]]
-            worst[kind] = both
+    for points in point_groups:
+        for component, mm in enumerate(errors(points)):
+            both = np.concatenate(
+                [worst[component], np.vstack([points, mm])[:, ~np.isnan(mm)]], axis=1
+            )
+            if both.shape[1] > _SEARCH_STARTS:
+                both = both[:, np.argpartition(both[2], -_SEARCH_STARTS)[-_SEARCH_STARTS:]]
+            worst[component] = both
     return [each[:2] for each in worst]
 
 
-def _climb(
+def _search_for_peak(
     points: Floats, error: Callable[[Floats], Floats], reach: float
 ) -> tuple[float, float, float]:
-    """The highest error near the points, and its place."""
+    """Return the largest error that a random search finds near the points, and its lon and lat."""
     random, best = np.random.default_rng(0), error(points)
-    for radius in np.geomspace(reach, _FINEST, _ROUNDS):
-        for axes in _MOVES:
+    for radius in np.geomspace(reach, _LAST_SEARCH_RADIUS, _SEARCH_ROUNDS):
+        for axes in _SEARCH_AXES:
             tried = points + axes * random.uniform(-radius, radius, points.shape)
             found = error(tried)
             better = found > best
@@ -103,11 +140,12 @@ def _climb(
     return float(best[top]), float(wrap_longitude(points[0])[top]), float(points[1, top])
 
 
-def _warn_of_misfit(grid: Grid, wanted: Booleans, got: Booleans) -> None:
+def _warn_of_scope_mismatch(grid: Grid, wanted: Booleans, got: Booleans) -> None:
+    """Warn if the baked grid has values over noticeably less or more area than its input."""
     area = max(int(wanted.sum()), 1)
-    if (lost := np.count_nonzero(wanted & ~got) / area) > 2 * MOST_MISFIT:
-        warn(f"{grid.name}: along its scope's edge, {lost:.0%} of the route's area is left out")
-    if (gained := np.count_nonzero(got & ~wanted) / area) > 2 * MOST_MISFIT:
+    if (lost := np.count_nonzero(wanted & ~got) / area) > 2 * MAX_SCOPE_MISMATCH:
+        warn(f"{grid.name}: along its scope's edge, {lost:.0%} of the input's area is left out")
+    if (gained := np.count_nonzero(got & ~wanted) / area) > 2 * MAX_SCOPE_MISMATCH:
         warn(
-            f"{grid.name}: its last meshes extrapolate over {gained:.0%} more than the route's area"
+            f"{grid.name}: its last meshes extrapolate over {gained:.0%} more than the input's area"
         )
