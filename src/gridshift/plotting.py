@@ -343,7 +343,9 @@ def _draw_boundary(
     """Draw the outline of the user's polygons, and return its legend entries."""
     from gridshift.editing import polygons
 
-    area = polygons.turned_to(polygons.read(boundary, where, layer), (bounds[0] + bounds[2]) / 2)
+    area = polygons.wrapped_to_longitude(
+        polygons.read(boundary, where, layer), (bounds[0] + bounds[2]) / 2
+    )
     turns = (-360, 0, 360) if bounds[2] - bounds[0] > 180 else (0,)
     rings = [ring + np.array([turn, 0]) for ring in polygons.rings(area) for turn in turns]
     outline = collections.LineCollection(rings, colors=_BOUNDARY_COLOUR, linewidths=0.9)

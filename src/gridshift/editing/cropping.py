@@ -1,4 +1,4 @@
-"""Cuts a grid down to an extent."""
+"""`crop`: cuts a grid down to an extent."""
 
 from __future__ import annotations
 
@@ -28,12 +28,26 @@ from gridshift.errors import ArgumentError, warn
 
 
 def crop(grid: Grid, extent: Sequence[float]) -> Grid:
-    """The part of a grid that covers `extent`: west, south, east, north in degrees.
+    """Return the part of a grid that covers an extent.
 
-    Each edge moves outward to a grid line, for a child to one of its parent's. A sub-grid that
-    takes precedence covers all that is kept of the others, so the same one answers as in the
-    whole. Sub-grids that are not needed are dropped. West may exceed east, to cross 180. The
-    result shares its nodes with `grid`.
+    Each edge moves outward to a grid line, for a child to one of its parent's. Sub-grids that are
+    not needed are dropped. Every point in the result gets its shift from the same sub-grid as in
+    the whole grid.
+
+    Args:
+        grid: The grid to cut.
+        extent: West, south, east and north in degrees. West may exceed east, to cross 180.
+
+    Returns:
+        A Grid that shares its nodes with `grid`.
+
+    Raises:
+        ArgumentError: The extent has no area, or misses the grid.
+
+    Examples:
+        >>> part = gridshift.crop(gridshift.open("examples/demo.gsa"), (11.1, 51.1, 11.9, 51.6))
+        >>> part.bounds, [sub.name for sub in part.subgrids]
+        ((11.0, 51.0, 12.0, 51.75), ['DEMO'])
     """
     return crop_with_originals(grid, extent)[0]
 
@@ -41,17 +55,18 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
 def crop_with_originals(
     grid: Grid, extent: Sequence[float], *, exact_beyond_extent: bool = True
 ) -> tuple[Grid, list[SubGrid]]:
-    """A crop, and the sub-grids from which its own were cut.
+    """Return a cropped grid, and the original sub-grid from which each of its own was cut.
 
-    Without `exact_beyond_extent` it is Esri's cut, which agrees only inside the extent.
+    Without `exact_beyond_extent` it cuts as Esri's programs do. The result then agrees with the
+    whole grid inside the extent, but perhaps not in the margin up to the next grid lines.
     """
     require_grids(grid)
     area, originals = as_extent(extent), grid.subgrids
     if any(sub.period for sub in grid.subgrids):
-        grid = map_subgrids(grid, lambda sub: _unrolled(sub, area))
+        grid = map_subgrids(grid, lambda sub: _joined_at_seam(sub, area))
     windows = _windows_over(grid, area)
     if exact_beyond_extent:
-        _cover_rims(grid, area, windows)
+        _widen_to_keep_precedence(grid, area, windows)
     cropped = map_subgrids(
         grid, lambda sub: cut_subgrid(sub, windows[sub]) if sub in windows else None
     )
@@ -67,48 +82,56 @@ def crop_with_originals(
             f"{grid.name}: the extent runs east from {area[0]:g} round the globe and meets the "
             "grid at both ends, so its whole width is kept"
         )
-    heights = tuple(_layers_over(grid.heights, cropped.bounds))
+    heights = tuple(_cropped_height_layers(grid.heights, cropped.bounds))
     if not (heights or any(sub.height for sub in cropped.subgrids)):
         # With no layer left, heights would pass through unshifted instead of being OUTSIDE.
         heights = tuple(height_layers(grid))
     pairs = zip(originals, grid.subgrids, strict=True)
-    sources = [original for original, sub in pairs if _is_kept(sub, windows)]
-    return dataclasses.replace(cropped, heights=heights), sources
+    kept_originals = [original for original, sub in pairs if _is_kept(sub, windows)]
+    return dataclasses.replace(cropped, heights=heights), kept_originals
 
 
 def esri_cut_differs(grid: Grid, extent: Sequence[float]) -> bool:
-    """Whether Esri's cut differs from the whole somewhere beyond the extent."""
+    """True if a crop as Esri's programs make it would differ from the whole beyond the extent."""
     area = as_extent(extent)
     windows = _windows_over(grid, area)
     covering = dict(windows)
-    _cover_rims(grid, area, covering)
+    _widen_to_keep_precedence(grid, area, covering)
     return covering != windows
 
 
 def _is_kept(sub: SubGrid | None, windows: dict[SubGrid, Window]) -> bool:
+    """True if a sub-grid and all its ancestors have a window."""
     return sub is None or (sub in windows and _is_kept(sub.parent, windows))
 
 
 def _windows_over(grid: Grid, area: Bounds) -> dict[SubGrid, Window]:
+    """Return the rows and columns to keep of each sub-grid that meets the area."""
     windows: dict[SubGrid, Window] = {}
     kept_children: dict[SubGrid | None, list[Bounds]] = defaultdict(list)
     for sub in sorted(grid.subgrids, key=lambda sub: -sub.depth):
         if needed := intersection(sub.bounds, area):
             # A child that is off its parent's lines could otherwise stick out of it.
-            windows[sub] = _on_parents_lines(sub, union_bounds([needed, *kept_children[sub]]))
+            windows[sub] = _window_on_parents_lines(
+                sub, union_bounds([needed, *kept_children[sub]])
+            )
             kept_children[sub.parent].append(sub.lattice.window(*windows[sub]).bounds)
     return windows
 
 
-def _on_parents_lines(sub: SubGrid, needed: Bounds) -> Window:
+def _window_on_parents_lines(sub: SubGrid, needed: Bounds) -> Window:
+    """Return the rows and columns of a sub-grid that cover `needed`, out to its parent's lines."""
     if sub.parent and (on_parent := intersection(sub.parent.bounds, needed)):
         lines = sub.parent.lattice.window(*window_over(sub.parent.lattice, on_parent))
         needed = union_bounds([needed, lines.bounds])
     return window_over(sub.lattice, intersection(sub.bounds, needed) or needed)
 
 
-def _cover_rims(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> None:
-    """Widens windows until no sub-grid answers beyond the area in place of one that outranks it."""
+def _widen_to_keep_precedence(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> None:
+    """Widen the windows until each sub-grid covers all that is kept of those that it outranks.
+
+    Otherwise a point just beyond the area could get its shift from another sub-grid than before.
+    """
     order = by_precedence(grid.subgrids)
     waiting = [sub for sub in order if _is_kept(sub, windows)]
     while waiting:
@@ -119,14 +142,14 @@ def _cover_rims(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> Non
         parents = [sub.parent] if sub.parent else []  # it must still hold its child
         for other in order[: order.index(sub)] + parents:
             if needed := intersection(other.bounds, kept):
-                window = _on_parents_lines(other, needed)
-                window = _joined(window, windows.get(other, window))
+                window = _window_on_parents_lines(other, needed)
+                window = _union_of_windows(window, windows.get(other, window))
                 if window != windows.get(other):
                     windows[other] = window
                     waiting.append(other)
 
 
-def _joined(first: Window, second: Window) -> Window:
+def _union_of_windows(first: Window, second: Window) -> Window:
     rows, columns = (
         slice(min(a.start, b.start), max(a.stop, b.stop))
         for a, b in zip(first, second, strict=True)
@@ -134,8 +157,11 @@ def _joined(first: Window, second: Window) -> Window:
     return rows, columns
 
 
-def _unrolled(sub: SubGrid, area: Bounds) -> SubGrid:
-    """A sub-grid round the world, joined at its seam if the area lies across that."""
+def _joined_at_seam(sub: SubGrid, area: Bounds) -> SubGrid:
+    """Return a global sub-grid's nodes over the area in one piece, if the area crosses its seam.
+
+    Any other sub-grid is returned as it is.
+    """
     (west, south, east, north), step = sub.bounds, sub.step[0]
     start, width = (area[0] - west + BORDER_TOLERANCE) % 360 - BORDER_TOLERANCE, area[2] - area[0]
     if not sub.period or west + start + width <= east + BORDER_TOLERANCE or width >= 360:
@@ -154,6 +180,7 @@ def _cut_channel(channel: Channel, window: Window) -> Channel:
 
 
 def cut_subgrid(sub: SubGrid, window: Window) -> SubGrid:
+    """Return the sub-grid that consists of these rows and columns. No nodes are copied."""
     return dataclasses.replace(
         sub,
         lattice=sub.lattice.window(*window),
@@ -164,7 +191,7 @@ def cut_subgrid(sub: SubGrid, window: Window) -> SubGrid:
     )
 
 
-def _layers_over(layers: Sequence[HeightLayer], kept: Bounds) -> Iterator[HeightLayer]:
+def _cropped_height_layers(layers: Sequence[HeightLayer], kept: Bounds) -> Iterator[HeightLayer]:
     for lattice, shift in layers:
         margin = np.multiply(lattice.step * 2, (-1, -1, 1, 1))  # for wide stencils
         west, south, east, north = kept + margin

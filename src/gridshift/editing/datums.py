@@ -1,4 +1,4 @@
-"""The datums that a written grid records, and what may contradict them."""
+"""Decides which datums a saved grid records, and checks them against what is known of the grid."""
 
 from __future__ import annotations
 
@@ -26,19 +26,25 @@ _OPTIONS = ("--from-crs (from_crs)", "--to-crs (to_crs)")
 _SIDES = ("source", "target")
 
 
-def as_recorded(
+def with_recorded_datums(
     grid: Grid,
     given: tuple[Datum | CrsLike | None, Datum | CrsLike | None],
     name: str,
     format: GridFormat,
     output: GridOutput,
 ) -> Grid:
-    """The grid with the datums that the file of that name is to hold."""
-    labels = [None if crs is None else _label(grid, n, crs, name) for n, crs in enumerate(given)]
-    if any(labels):
-        _check_labels(grid, labels, name, output)
-        grid = _with_datums(grid, [labels[0] or grid.source, labels[1] or grid.target])
-    _check_name(grid, name, format, output)
+    """Return the grid with the source and target datums that its new file is to record.
+
+    `given` holds the user's from_crs and to_crs, and `name` is the file's. Doubts are noted in
+    `output`, and datums that are plainly wrong raise an ArgumentError.
+    """
+    given_datums = [
+        None if crs is None else _datum_for_end(grid, n, crs, name) for n, crs in enumerate(given)
+    ]
+    if any(given_datums):
+        _check_given_datums(grid, given_datums, name, output)
+        grid = _with_datums(grid, [given_datums[0] or grid.source, given_datums[1] or grid.target])
+    _check_file_name(grid, name, format, output)
     if not format.holds_epsg_codes:
         return grid
     known = known_datums(grid)
@@ -49,16 +55,19 @@ def as_recorded(
             f"{', '.join(regions.others)}; "
             f"{_OPTIONS[1]} says which it is"
         )
-    ends = zip(labels, known, strict=True)
-    return _with_datums(grid, [label or known for label, known in ends])
+    ends = zip(given_datums, known, strict=True)
+    return _with_datums(grid, [datum or known for datum, known in ends])
 
 
 def _with_datums(grid: Grid, datums: list[Datum]) -> Grid:
     return dataclasses.replace(grid, source=datums[0], target=datums[1])
 
 
-def _label(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
-    """Of a compound CRS, the part that this end needs."""
+def _datum_for_end(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
+    """Return the datum that a user's CRS gives the grid's source (side 0) or target (side 1).
+
+    Of a compound CRS, the horizontal or the vertical part is taken, as that end needs.
+    """
     needs_vertical = IS_VERTICAL_DATUM[grid.kind][side]
     if isinstance(crs, Datum):
         datum, frame = crs, registry.datum_of_crs_code(f"EPSG:{crs.epsg}")
@@ -79,13 +88,16 @@ def _label(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
     return datum
 
 
-def _check_labels(grid: Grid, labels: list[Datum | None], name: str, output: GridOutput) -> None:
+def _check_given_datums(
+    grid: Grid, given_datums: list[Datum | None], name: str, output: GridOutput
+) -> None:
+    """Refuse datums that are the grid's own in reverse, and note any other contradiction."""
     own = identify_datums(grid)[:2]
     bare = dataclasses.replace(grid, origin=Origin())
-    new = identify_datums(_with_datums(bare, [label or Datum() for label in labels]))[:2]
-    sides = [side for side, label in enumerate(labels) if label]
-    turned = [_is_other_end(new[side], own[side], own[1 - side]) for side in sides]
-    is_known = all(turned) and all(own[1 - side].is_known for side in sides)
+    new = identify_datums(_with_datums(bare, [datum or Datum() for datum in given_datums]))[:2]
+    sides = [side for side, datum in enumerate(given_datums) if datum]
+    reversed_ends = [_is_other_end(new[side], own[side], own[1 - side]) for side in sides]
+    is_known = all(reversed_ends) and all(own[1 - side].is_known for side in sides)
     # One ellipsoid alone is no evidence, as many datums share it.
     by_ellipsoids = len(sides) == 2 and all(
         ellipsoids_differ(new[side].axes, own[side].axes)
@@ -98,7 +110,7 @@ def _check_labels(grid: Grid, labels: list[Datum | None], name: str, output: Gri
             f"{name}: {conflict}; --from-crs and --to-crs (from_crs, to_crs) name the ends of the "
             "result, and turn nothing round"
         )
-    if all(turned):
+    if all(reversed_ends):
         output.note(f"by its header {conflict} as is now recorded")
         return
     for side in sides:
@@ -114,37 +126,45 @@ def _same_ellipsoid(first: IdentifiedDatum, second: IdentifiedDatum) -> bool:
 
 
 def _is_other_end(given: IdentifiedDatum, own: IdentifiedDatum, other: IdentifiedDatum) -> bool:
+    """True if a datum matches the grid's opposite end, and not the end for which it was given."""
     return bool(given.codes & other.codes) and not given.codes & own.codes
 
 
 def _contradicts(given: IdentifiedDatum, own: IdentifiedDatum) -> bool:
+    """True if the grid's own datum is known, and the given one is demonstrably another."""
     if not own.is_known or given.codes & own.codes:
         return False
     return given.is_known or ellipsoids_differ(given.axes, own.axes)
 
 
-def _check_name(grid: Grid, name: str, format: GridFormat, output: GridOutput) -> None:
-    """Under the name of a published grid, a file is taken for that one, by PROJ as well."""
+def _check_file_name(grid: Grid, name: str, format: GridFormat, output: GridOutput) -> None:
+    """Refuse or note a file name that belongs to a published grid between other datums.
+
+    Under the name of a published grid, a file is taken for that grid, by PROJ as well.
+    """
     if not registry.operations_using(name):
         return
     blank = _with_datums(grid, [Datum(), Datum()])
-    listed = identify_datums(dataclasses.replace(blank, name=name, origin=Origin(format.name)))
-    if listed.operation is None:
+    identified = identify_datums(dataclasses.replace(blank, name=name, origin=Origin(format.name)))
+    if identified.operation is None:
         return
-    own, published = identify_datums(grid)[:2], listed[:2]
+    own, published = identify_datums(grid)[:2], identified[:2]
     conflict = (
         f"{os.path.basename(name)} is the registry's name for a grid from {published[0].name} to "
         f"{published[1].name}, but this one goes from {own[0].name} to {own[1].name}"
     )
-    is_turned = all(_is_other_end(own[n], published[n], published[1 - n]) for n in (0, 1))
-    if is_turned and own[0].is_known and own[1].is_known and not format.holds_epsg_codes:
+    is_reversed = all(_is_other_end(own[n], published[n], published[1 - n]) for n in (0, 1))
+    if is_reversed and own[0].is_known and own[1].is_known and not format.holds_epsg_codes:
         raise ArgumentError(f"{name}: {conflict}; give it another name")
-    if is_turned or any(map(_contradicts, published, own)):
+    if is_reversed or any(map(_contradicts, published, own)):
         output.note(f"{conflict}, so it may be mistaken for that")
 
 
 def known_datums(grid: Grid) -> list[Datum]:
-    """With the codes that the registry has for the grid's name, which the new file may not bear."""
+    """Return a grid's source and target, with the EPSG codes that the registry has for its name.
+
+    A copy under another name would lose them otherwise.
+    """
     if grid.source.epsg and grid.target.epsg:
         return [grid.source, grid.target]
     identity, pairs = identify_datums(grid), []
@@ -168,11 +188,13 @@ def known_datums(grid: Grid) -> list[Datum]:
         return [grid.source, grid.target]
     _, frames = min(pairs, key=lambda pair: pair[0])
     ends = zip((grid.source, grid.target), frames, strict=True)
-    return [stated if stated.epsg else _plain_datum(frame) or stated for stated, frame in ends]
+    return [
+        stated if stated.epsg else _datum_in_grid_units(frame) or stated for stated, frame in ends
+    ]
 
 
-def _plain_datum(frame: RegistryDatum) -> Datum | None:
-    """By a code in a grid's own units: degrees from Greenwich, or metres up."""
+def _datum_in_grid_units(frame: RegistryDatum) -> Datum | None:
+    """Return a registry datum with the code of a CRS in degrees from Greenwich, or in metres up."""
 
     def is_unusual(code: str) -> tuple[bool, bool]:
         axis = as_crs(code).axis_info[0]
@@ -182,5 +204,5 @@ def _plain_datum(frame: RegistryDatum) -> Datum | None:
         registry.geographic_crs_code(frame.code) or "",
         *registry.vertical_crs_codes(frame.code),
     ]
-    listed = [code for code in codes if code.startswith("EPSG:")]
-    return as_datum(min(listed, key=is_unusual)) if listed else None
+    epsg_codes = [code for code in codes if code.startswith("EPSG:")]
+    return as_datum(min(epsg_codes, key=is_unusual)) if epsg_codes else None

@@ -1,4 +1,4 @@
-"""Sets the fields of NTv2 and GEOCON headers."""
+"""Sets the fields of NTv2 and GEOCON headers, for `edit`."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, contains, describe_bounds
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.datums import known_datums
-from gridshift.editing.trees import lineage, named, parents_in, with_parents
+from gridshift.editing.trees import find_subgrids, parents_in, with_ancestors, with_parents
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.formats.geocon import layout as geocon
 from gridshift.formats.header import HeaderField
@@ -27,7 +27,7 @@ _FIELDS = {
     for field in (*ntv2.OVERVIEW, *ntv2.SUBFILE, *geocon.FIELDS)
     for name in (field.name, *field.aliases)
 }
-# Of each end: the name, semi-major axis, semi-minor axis and inverse flattening.
+# For each end, the fields of its name, semi-major axis, semi-minor axis and inverse flattening.
 _DATUM_FIELDS = {
     "source": (
         ("SYSTEM_F", "from_gcs"),
@@ -37,10 +37,22 @@ _DATUM_FIELDS = {
     ),
     "target": (("SYSTEM_T", "to_gcs"), ("MAJOR_T", "to_semi_major"), "MINOR_T", "to_flattening"),
 }
-_NTV2_PLACE = ("W_LONG", "S_LAT", "E_LONG", "N_LAT", "LONG_INC", "LAT_INC")
-_GEOCON_PLACE = ("lon_west", "lat_south", "lon_east", "lat_north", "lon_delta", "lat_delta")
-_PER_SUBGRID = (*(field.name for field in ntv2.SUBFILE), *_GEOCON_PLACE, "nrows", "ncols")
-# The others are kept by any format that holds their like.
+_NTV2_LATTICE_FIELDS = ("W_LONG", "S_LAT", "E_LONG", "N_LAT", "LONG_INC", "LAT_INC")
+_GEOCON_LATTICE_FIELDS = (
+    "lon_west",
+    "lat_south",
+    "lon_east",
+    "lat_north",
+    "lon_delta",
+    "lat_delta",
+)
+_SUBGRID_FIELDS = (
+    *(field.name for field in ntv2.SUBFILE),
+    *_GEOCON_LATTICE_FIELDS,
+    "nrows",
+    "ncols",
+)
+# The fields that only one format can store. Any other is kept by each format that has a like one.
 FIELDS_ONLY_IN = {
     "NTv2": ("GS_TYPE", "VERSION", "CREATED", "UPDATED"),
     "GEOCON": (
@@ -48,11 +60,11 @@ FIELDS_ONLY_IN = {
         *("horz_scale", "vert_scale", "from_vcs", "to_vcs"),
     ),
 }
-Values = dict[str, Any]  # by the fields' own names
+FieldValues = dict[str, Any]  # by the fields' own names
 
 
 def find_header_field(key: str) -> HeaderField:
-    """`key` is FIELD or SUBGRID.FIELD, in any case."""
+    """Return the NTv2 or GEOCON field that FIELD or SUBGRID.FIELD names, in any case."""
     name = str(key).rpartition(".")[2].strip()
     if name.upper() not in _FIELDS:
         names = ", ".join(dict.fromkeys(field.name for field in _FIELDS.values()))
@@ -60,33 +72,36 @@ def find_header_field(key: str) -> HeaderField:
     return _FIELDS[name.upper()]
 
 
-def with_fields(grid: Grid, given: Mapping[str, str | float]) -> Grid:
+def with_header_fields(grid: Grid, given: Mapping[str, str | float]) -> Grid:
+    """Return a copy of a grid with these header fields set. A key is FIELD or SUBGRID.FIELD."""
     if not isinstance(given, Mapping):
         raise ArgumentError(f"give fields and values as a dict, not {type(given).__name__}")
-    whole: Values = {}
-    parts: dict[SubGrid, Values] = defaultdict(dict)
+    grid_values: FieldValues = {}
+    subgrid_values: dict[SubGrid, FieldValues] = defaultdict(dict)
     for key, text in given.items():
         field, (owner, dot, _) = find_header_field(key), key.rpartition(".")
-        value = _parsed(field, text)
-        if field.name not in _PER_SUBGRID:
+        value = _parse_value(field, text)
+        if field.name not in _SUBGRID_FIELDS:
             if dot:
                 raise ArgumentError(f"{field.name} is a field of the whole grid, not of a sub-grid")
-            whole[field.name] = value
+            grid_values[field.name] = value
         elif dot or len(grid.subgrids) == 1 or field.name in ("CREATED", "UPDATED"):
-            for sub in named(grid, owner) if dot else grid.subgrids:
-                parts[sub][field.name] = value
+            for sub in find_subgrids(grid, owner) if dot else grid.subgrids:
+                subgrid_values[sub][field.name] = value
         else:
             raise ArgumentError(
                 f"{grid.name}: say whose {field.name} it is, as in "
                 f"{grid.subgrids[0].name}.{field.name}"
             )
     counts = dict.fromkeys(("NUM_OREC", "NUM_SREC"), ntv2.FIELDS_PER_RECORD)
-    _check_counts(grid, whole, {**counts, "NUM_FILE": len(grid.subgrids)})
-    edited = _with_overview(grid, whole)
-    return _with_records(edited, parts) if parts else edited
+    _check_counts(grid, grid_values, {**counts, "NUM_FILE": len(grid.subgrids)})
+    edited = _with_grid_fields(grid, grid_values)
+    return _with_subgrid_fields(edited, subgrid_values) if subgrid_values else edited
 
 
-def _parsed(field: HeaderField, given: str | float) -> Any:
+def _parse_value(field: HeaderField, given: str | float) -> Any:
+    """Return a value as the field stores it, or raise an ArgumentError if it does not fit."""
+
     def refusal(expected: str) -> ArgumentError:
         return ArgumentError(f"{field.name} must be {expected}, not {quoted(str(given))}")
 
@@ -117,7 +132,8 @@ def _parsed(field: HeaderField, given: str | float) -> Any:
     return number
 
 
-def _check_counts(grid: Grid, values: Values, counts: Mapping[str, int]) -> None:
+def _check_counts(grid: Grid, values: FieldValues, counts: Mapping[str, int]) -> None:
+    """Remove counts, such as GS_COUNT, from `values`. Raise an ArgumentError if one is wrong."""
     for name, count in counts.items():
         if (stated := values.pop(name, count)) != count:
             raise ArgumentError(
@@ -125,8 +141,9 @@ def _check_counts(grid: Grid, values: Values, counts: Mapping[str, int]) -> None
             )
 
 
-def _with_overview(grid: Grid, values: Values) -> Grid:
-    source, target = (_datum(grid, end, values) for end in _DATUM_FIELDS)
+def _with_grid_fields(grid: Grid, values: FieldValues) -> Grid:
+    """Return a copy with new values in the fields that concern the whole grid."""
+    source, target = (_edited_datum(grid, end, values) for end in _DATUM_FIELDS)
     origin = grid.origin._replace(header={**grid.origin.header, **values})
     edited = dataclasses.replace(grid, source=source, target=target, origin=origin)
     known = list(value_rules.check_ellipsoids(grid))
@@ -136,11 +153,11 @@ def _with_overview(grid: Grid, values: Values) -> Grid:
     if values.get("GS_TYPE", "SECONDS") != "SECONDS":
         warn(f"{grid.name}: PROJ reads NTv2 files only with GS_TYPE SECONDS")
     if (source, target) != (grid.source, grid.target):
-        _warn_of_codes(grid, edited)
+        _warn_if_epsg_code_overrules(grid, edited)
     return edited
 
 
-def _warn_of_codes(grid: Grid, edited: Grid) -> None:
+def _warn_if_epsg_code_overrules(grid: Grid, edited: Grid) -> None:
     ends = zip(_DATUM_FIELDS, ("from", "to"), known_datums(edited), strict=True)
     for end, word, known in ends:
         if known.epsg and getattr(edited, end) != getattr(grid, end):
@@ -150,8 +167,11 @@ def _warn_of_codes(grid: Grid, edited: Grid) -> None:
             )
 
 
-def _datum(grid: Grid, end: str, values: Values) -> Datum:
-    """With other axes it is no longer the datum of its EPSG code."""
+def _edited_datum(grid: Grid, end: str, values: FieldValues) -> Datum:
+    """Return the "source" or "target" datum with the name and axes that the fields give.
+
+    With other axes it loses its EPSG code.
+    """
     old: Datum = getattr(grid, end)
     names, majors, minor_field, flattening_field = _DATUM_FIELDS[end]
     name = str(values.get(names[0], values.get(names[1], old.name)))
@@ -170,27 +190,29 @@ def _datum(grid: Grid, end: str, values: Values) -> Datum:
     return Datum(name, major, minor, old.epsg if is_same else None)
 
 
-def _with_records(grid: Grid, parts: Mapping[SubGrid, Values]) -> Grid:
+def _with_subgrid_fields(grid: Grid, subgrid_values: Mapping[SubGrid, FieldValues]) -> Grid:
+    """Return a copy with new values in the fields of single sub-grids."""
+
     def changed(sub: SubGrid) -> SubGrid:
-        values, (rows, columns) = parts.get(sub, {}), sub.shape
+        values, (rows, columns) = subgrid_values.get(sub, {}), sub.shape
         _check_counts(grid, values, {"GS_COUNT": rows * columns, "nrows": rows, "ncols": columns})
         return dataclasses.replace(
             sub,
             name=values.get("SUB_NAME", sub.name),
-            lattice=_placed(grid, sub, values),
+            lattice=_edited_lattice(grid, sub, values),
             header={**sub.header, **{k: values[k] for k in values.keys() & {"CREATED", "UPDATED"}}},
         )
 
     edited = map_subgrids(grid, changed)
     new = dict(zip(grid.subgrids, edited.subgrids, strict=True))
     names = [ntv2.NO_PARENT, "", *(sub.name.upper() for sub in edited.subgrids)]
-    for values in parts.values():
+    for values in subgrid_values.values():
         if "SUB_NAME" in values and names.count(values["SUB_NAME"].upper()) > 1:
             raise ArgumentError(
                 f"{grid.name}: SUB_NAME {quoted(values['SUB_NAME'])} is blank, NONE or taken"
             )
     numbers = {sub: number for number, sub in enumerate(new)}
-    for sub, values in parts.items():
+    for sub, values in subgrid_values.items():
         if "PARENT" in values:
             edited = _with_parent(edited, edited.subgrids[numbers[sub]], values["PARENT"])
     known = [found.code for rule in nesting_rules.RULES for found in rule(grid)]
@@ -201,8 +223,8 @@ def _with_records(grid: Grid, parts: Mapping[SubGrid, Values]) -> Grid:
 
 
 def _with_parent(grid: Grid, sub: SubGrid, name: str) -> Grid:
-    parent = None if name.upper() in (ntv2.NO_PARENT, "") else named(grid, name)[0]
-    if parent and (sub in lineage(parent) or not contains(parent.bounds, sub.bounds)):
+    parent = None if name.upper() in (ntv2.NO_PARENT, "") else find_subgrids(grid, name)[0]
+    if parent and (sub in with_ancestors(parent) or not contains(parent.bounds, sub.bounds)):
         raise ArgumentError(
             f"{grid.name}: {quoted(parent.name)} cannot be the PARENT of {quoted(sub.name)}, as "
             "it lies under it or does not hold it"
@@ -210,14 +232,20 @@ def _with_parent(grid: Grid, sub: SubGrid, name: str) -> Grid:
     return with_parents(grid, {**parents_in(grid), sub: parent})
 
 
-def _placed(grid: Grid, sub: SubGrid, values: Values) -> Lattice:
-    """The same nodes at the place that the fields give."""
-    if values.keys() & set(_NTV2_PLACE):
-        fields, old = _NTV2_PLACE, lattice_in_unit(sub.lattice, header_units_per_degree(grid))
+def _edited_lattice(grid: Grid, sub: SubGrid, values: FieldValues) -> Lattice:
+    """Return a sub-grid's lattice with the bounds and spacing that the fields give.
+
+    The number of nodes must stay the same.
+    """
+    if values.keys() & set(_NTV2_LATTICE_FIELDS):
+        fields, old = (
+            _NTV2_LATTICE_FIELDS,
+            lattice_in_unit(sub.lattice, header_units_per_degree(grid)),
+        )
         stated = {**geometry_fields(old), **values}
         stated["W_LONG"], stated["E_LONG"] = -stated["W_LONG"], -stated["E_LONG"]
-    elif values.keys() & set(_GEOCON_PLACE):
-        fields, old = _GEOCON_PLACE, Lattice(*sub.bounds, *sub.step, *sub.shape)
+    elif values.keys() & set(_GEOCON_LATTICE_FIELDS):
+        fields, old = _GEOCON_LATTICE_FIELDS, Lattice(*sub.bounds, *sub.step, *sub.shape)
         stated = {**dict(zip(fields, old, strict=False)), **values}
         if stated["lon_east"] < stated["lon_west"]:
             stated["lon_east"] += 360

@@ -1,4 +1,4 @@
-"""Writes validity scopes into a grid."""
+"""`mask`: marks the meshes of a grid that lie outside its validity scope."""
 
 from __future__ import annotations
 
@@ -25,13 +25,15 @@ from gridshift.io.grid_input import PathLike
 Mark = Literal["accuracy", "shift"]
 
 
-class _Geometry(Protocol):
+class _HasGeoInterface(Protocol):
+    """A geometry object of shapely or a like library."""
+
     @property
     def __geo_interface__(self) -> object: ...
 
 
 # A file, a shapely geometry or several, or a GeoPandas object.
-Boundary: TypeAlias = "PathLike | _Geometry | Iterable[_Geometry]"
+Boundary: TypeAlias = "PathLike | _HasGeoInterface | Iterable[_HasGeoInterface]"
 
 
 def mask(
@@ -44,23 +46,42 @@ def mask(
     layer: str | None = None,
     buffer: float = 0.0,
 ) -> Grid:
-    """Limit a grid's validity scope. A scope that it has already stays in force.
+    """Limit a grid's validity scope to a polygon, or mark its zero filler.
+
+    A scope that the grid has already stays in force.
 
     Args:
+        grid: The grid to start from. It is not changed.
         polygon: A shapely geometry in degrees, or the path of a Shapefile, zipped Shapefile,
             GeoPackage or GeoJSON file. Meshes that do not touch it are excluded.
         zeros: Mark every mesh with a corner of zero filler, for software that knows only marks.
-        mark: "accuracy" leaves all shifts as they are, so other software works as before.
-            "shift" overwrites the nodes whose meshes are all excluded, as is always done in a
-            vertical grid.
-        where, layer: Choose the file's features by an SQL condition, and its layer.
+        mark: Where the marks go. "accuracy" leaves all shifts as they are, so other software works
+            as before. "shift" overwrites the nodes whose meshes are all excluded, as is always
+            done in a vertical grid.
+        where: An SQL condition that chooses features of the file.
+        layer: The layer of the file, if it has several.
         buffer: Metres by which to grow the polygon, or to shrink it if negative.
+
+    Returns:
+        The Grid with the marks.
+
+    Raises:
+        ArgumentError: Neither `polygon` nor `zeros` is given, no feature or layer matches, or the
+            polygon misses the valid part of the grid.
+        FileError: The polygon's file is missing or cannot be read.
+        FormatError: There is no polygon in it, or its coordinates do not fit its CRS.
+        MissingExtraError: A polygon is given, but the `geo` extra is not installed.
+
+    Examples:
+        >>> masked = gridshift.mask(gridshift.open("examples/demo.gsa"), "examples/region.geojson")
+        >>> masked.forward(13.4, 52.5).status.name, masked.forward(11.1, 51.1).status.name
+        ('OK', 'EXCLUDED')
     """
     require_grids(grid)
     check_choice("mark", mark, ("accuracy", "shift"))
     if polygon is None and (not zeros or where or layer or buffer):
         raise ArgumentError("give a polygon, or zeros=True without where, layer and buffer")
-    if grid.kind != "horizontal":  # its formats know no marks, only nodes without data
+    if grid.kind != "horizontal":  # vertical formats have no marks, only nodes without data
         grid, mark = map_subgrids(grid, with_seam_column), "shift"
     masked = grid
     if zeros:
@@ -68,42 +89,51 @@ def mask(
         if masked is grid:
             warn(f"{grid.name}: found no zero filler to mask")
     if polygon is not None:
-        masked = _within(masked, polygon, mark, where, layer, buffer)
+        masked = _restrict_to_polygon(masked, polygon, mark, where, layer, buffer)
     if mark == "shift" and masked is not grid and grid.kind == "horizontal":
         warn(SHIFT_MARK_WARNING)
     return masked
 
 
 def _with_filler_marked(grid: Grid, mark: str) -> Grid:
-    """The same grid object if it has no filler."""
+    """Return a copy with its zero filler marked as excluded, or `grid` itself if it has none."""
     filler = {sub: nodes for sub in grid.subgrids if (nodes := sub.reachable_filler()) is not None}
     if not filler:
         return grid
-    return restricted(grid, lambda sub: ~any_corner(filler[sub]) if sub in filler else None, mark)
+    return restrict_scope(
+        grid, lambda sub: ~any_corner(filler[sub]) if sub in filler else None, mark
+    )
 
 
-def _within(
+def _restrict_to_polygon(
     grid: Grid, polygon: Any, mark: str, where: str | None, layer: str | None, buffer: float
 ) -> Grid:
     from gridshift.editing import polygons
     from gridshift.editing.rasterising import touched_meshes
 
     area = polygons.read(polygon, where, layer)
-    edges = polygons.edges(polygons.buffered(area, buffer, grid.bounds) if buffer else area)
+    edges = polygons.directed_edges(
+        polygons.buffered(area, buffer, grid.bounds) if buffer else area
+    )
     touched = {sub: touched_meshes(sub.lattice, edges) for sub in grid.subgrids}
     if not any(meshes.any() and (meshes & sub.valid).any() for sub, meshes in touched.items()):
         raise ArgumentError(
             f"{grid.name}: the polygon ({describe_bounds(polygons.bounds(area))}) misses the valid "
             f"part of the grid ({describe_bounds(grid.bounds)})"
         )
-    return restricted(grid, touched.get, mark)
+    return restrict_scope(grid, touched.get, mark)
 
 
-def restricted(grid: Grid, kept: Callable[[SubGrid], Booleans | None], mark: str) -> Grid:
-    """Marks the meshes that `kept` leaves out. It gives None for a sub-grid that stays whole."""
+def restrict_scope(
+    grid: Grid, meshes_to_keep: Callable[[SubGrid], Booleans | None], mark: str
+) -> Grid:
+    """Return a copy of a grid in which all meshes but the chosen ones are marked as excluded.
+
+    `meshes_to_keep` flags the meshes of a sub-grid, or returns None to keep them all.
+    """
 
     def marked(sub: SubGrid) -> SubGrid:
-        meshes = kept(sub)
+        meshes = meshes_to_keep(sub)
         if meshes is None or meshes.all():
             return sub
         copy = interleaved(sub, with_accuracy=mark == "accuracy")

@@ -1,4 +1,4 @@
-"""A grid's validity scope as a geometry."""
+"""`scope`: returns a grid's validity scope as a polygon."""
 
 from __future__ import annotations
 
@@ -17,9 +17,22 @@ _PRECISION = 1e-10  # degrees; joins sub-grids whose shared edge differs by roun
 
 
 def scope(grid: Grid) -> Polygon | MultiPolygon:
-    """The area in which the grid gives a value, as a shapely Polygon or MultiPolygon.
+    """Return the area in which a grid has values.
 
-    Longitudes lie in [-180, 180], so an area that crosses 180 is cut there.
+    Args:
+        grid: The grid to outline.
+
+    Returns:
+        A shapely Polygon or MultiPolygon in degrees, which is empty if no mesh is valid.
+        Longitudes lie in [-180, 180], so an area that crosses 180 is cut there.
+
+    Raises:
+        ArgumentError: `grid` is not a Grid.
+        MissingExtraError: shapely is not installed.
+
+    Examples:
+        >>> gridshift.scope(gridshift.open("examples/demo.gsa")).bounds
+        (11.0, 51.0, 15.0, 54.0)
     """
     require_grids(grid)
     require_extra("geo", "the outline of a scope", "shapely")
@@ -40,6 +53,7 @@ def scope(grid: Grid) -> Polygon | MultiPolygon:
 
 
 def _valid_area(sub: SubGrid) -> Any:
+    """Return the union of a sub-grid's valid meshes, as a shapely geometry in degrees."""
     import shapely
 
     # A box for each run of valid meshes in a row. In node numbers their union is exact.

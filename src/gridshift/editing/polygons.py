@@ -1,4 +1,4 @@
-"""Boundaries as users hold them, turned into valid polygons in degrees."""
+"""Reads users' boundaries as valid polygons in degrees, and prepares them for masking."""
 
 from __future__ import annotations
 
@@ -35,7 +35,10 @@ _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 
 
 def read(boundary: Any, where: str | None = None, layer: str | None = None) -> Any:
-    """An array of polygons, from a geometry, a GeoPandas object or a file. They may overlap."""
+    """Return an array of valid polygons in degrees, from a geometry, a GeoPandas object or a file.
+
+    The polygons may overlap. `where` and `layer` choose features of a file.
+    """
     if isinstance(boundary, str | os.PathLike):
         name = os.fspath(boundary)
         geometries, crs = _read_file(name, where, layer)
@@ -65,37 +68,41 @@ def read(boundary: Any, where: str | None = None, layer: str | None = None) -> A
 
 
 def _read_file(name: str, where: str | None, layer: str | None) -> tuple[Any, Any]:
+    """Return the geometries of a vector file's chosen features, and the file's CRS."""
     require_extra("geo", f"reading {name}", "pyogrio")
     import pyogrio
 
     if not os.path.exists(name):
         raise MissingFileError(f"{name}: no such file")
     with (
-        _in_utf8(name) as path,
+        _path_in_utf8(name) as path,
         library_errors(name, RuntimeError, ValueError, shapely.errors.ShapelyError),
     ):
-        layers = [found for found, kind in pyogrio.list_layers(path) if kind]
+        layers = [found for found, geometry_type in pyogrio.list_layers(path) if geometry_type]
         if layer not in layers and (layer is not None or len(layers) != 1):
             raise ArgumentError(
                 f"{name}: choose a layer with --layer (layer=) from: {', '.join(layers)}"
             )
         choice = {"layer": layer or layers[0], "where": where, "force_2d": True}
         # Fields that are not needed are not read, so their code page cannot matter.
-        about, _, wkb, _ = pyogrio.raw.read(path, columns=None if where else [], **choice)
-        if where and not wkb.size and about["encoding"] != "UTF-8":
+        metadata, _, wkb, _ = pyogrio.raw.read(path, columns=None if where else [], **choice)
+        if where and not wkb.size and metadata["encoding"] != "UTF-8":
             # Of a .dbf that names no code page, GDAL has compared the bytes as they are.
-            about, _, wkb, _ = pyogrio.raw.read(path, encoding="cp1252", **choice)
+            metadata, _, wkb, _ = pyogrio.raw.read(path, encoding="cp1252", **choice)
         geometries = shapely.from_wkb(wkb, on_invalid="fix")  # closes rings that were left open
     if where and not geometries.size:
         raise ArgumentError(
-            f"{name}: no feature matches {where}; its fields are {', '.join(about['fields'])}"
+            f"{name}: no feature matches {where}; its fields are {', '.join(metadata['fields'])}"
         )
-    return geometries, about["crs"]
+    return geometries, metadata["crs"]
 
 
 @contextlib.contextmanager
-def _in_utf8(name: str) -> Iterator[str]:
-    """GDAL reads JSON only as UTF-8, so JSON that was saved otherwise is copied first."""
+def _path_in_utf8(name: str) -> Iterator[str]:
+    """Yield the file's path, or that of a UTF-8 copy if it is JSON in another encoding.
+
+    GDAL reads JSON only as UTF-8.
+    """
     raw = text = b""
     if os.path.isfile(name):
         with file_errors(name, "read it"), open(name, "rb") as file:
@@ -119,6 +126,7 @@ def _in_utf8(name: str) -> Iterator[str]:
 
 
 def _simple_parts(geometries: Any) -> Any:
+    """Return the single, non-empty points, lines and polygons of which the geometries consist."""
     parts = shapely.get_parts(geometries)
     while (shapely.get_type_id(parts) > _POLYGON).any():  # collections may nest
         parts = shapely.get_parts(parts)
@@ -126,15 +134,19 @@ def _simple_parts(geometries: Any) -> Any:
 
 
 def _as_polygons(geometries: Any, name: str = "") -> Any:
+    """Return the polygons among the geometries, repaired, and the areas that their lines enclose.
+
+    If `name` is given, lines that do not close get a warning under that name.
+    """
     parts = shapely.force_2d(_simple_parts(geometries))
-    kinds = shapely.get_type_id(parts)
-    polygons = parts[kinds == _POLYGON]
+    type_ids = shapely.get_type_id(parts)
+    polygons = parts[type_ids == _POLYGON]
     invalid = ~shapely.is_valid(polygons)
     polygons[invalid] = shapely.make_valid(
         polygons[invalid], method="structure", keep_collapsed=False
     )
     # Lines are joined first, so that an outline in pieces closes and an inner one is a hole.
-    lines = shapely.union_all(parts[np.isin(kinds, _LINES)])
+    lines = shapely.union_all(parts[np.isin(type_ids, _LINES)])
     enclosed = shapely.build_area(lines)
     loose = shapely.polygonize_full([lines])[2]
     if name and not loose.is_empty and (polygons.size or not enclosed.is_empty):
@@ -147,16 +159,17 @@ def _as_polygons(geometries: Any, name: str = "") -> Any:
     return parts[shapely.get_type_id(parts) == _POLYGON]
 
 
-def _in_degrees(polygons: Any, projection: ParsedCrs, name: str) -> Any:
-    if projection.is_projected:  # a straight edge there is a curve in degrees
+def _in_degrees(polygons: Any, crs: ParsedCrs, name: str) -> Any:
+    """Return polygons converted from their CRS to longitude and latitude."""
+    if crs.is_projected:  # a straight edge there is a curve in degrees
         west, south, east, north = bounds(polygons)
         polygons = shapely.segmentize(polygons, max(east - west, north - south) / 1000)
 
     def convert(points: Floats) -> Floats:
-        lon, lat = projection.to_degrees(points[:, 0], points[:, 1])
+        lon, lat = crs.to_degrees(points[:, 0], points[:, 1])
         if not np.isfinite([lon, lat]).all():
-            raise FormatError(f"{name}: its coordinates do not fit its CRS, {projection.name}")
-        if projection.is_projected:  # keep a polygon that crosses 180 in one piece
+            raise FormatError(f"{name}: its coordinates do not fit its CRS, {crs.name}")
+        if crs.is_projected:  # keep a polygon that crosses 180 in one piece
             lon = lon - 360 * np.round((lon - lon[0]) / 360)
         return np.column_stack([lon, lat])
 
@@ -164,17 +177,22 @@ def _in_degrees(polygons: Any, projection: ParsedCrs, name: str) -> Any:
 
 
 def bounds(polygons: Any) -> Bounds:
+    """Return the west, south, east and north of all the polygons together."""
     west, south, east, north = map(float, shapely.total_bounds(polygons))
     return west, south, east, north
 
 
 def bounds_of_those_meeting(polygons: Any, area: Bounds) -> list[Bounds]:
-    near = turned_to(polygons, (area[0] + area[2]) / 2)
+    """Return the bounds of each polygon that intersects the area."""
+    near = wrapped_to_longitude(polygons, (area[0] + area[2]) / 2)
     return [bounds(polygon) for polygon in near[shapely.intersects(near, shapely.box(*area))]]
 
 
-def turned_to(polygons: Any, lon: float) -> Any:
-    """Each polygon moved by whole turns to lie nearest `lon`, which rejoins those split at 180."""
+def wrapped_to_longitude(polygons: Any, lon: float) -> Any:
+    """Return the polygons, each moved by a multiple of 360 degrees to lie nearest `lon`.
+
+    This rejoins those that were split at 180.
+    """
     boxes = shapely.bounds(polygons)
     turns = 360 * np.round(((boxes[:, 0] + boxes[:, 2]) / 2 - lon) / 360)
     per_point = np.repeat(turns, shapely.get_num_coordinates(polygons))
@@ -182,7 +200,10 @@ def turned_to(polygons: Any, lon: float) -> Any:
 
 
 def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
-    """Grown or shrunk in an equidistant projection. Only what is `near` matters."""
+    """Return polygons grown by so many metres, or shrunk, in an equidistant projection.
+
+    Parts that are far from the area `near` are dropped.
+    """
     require_extra("geo", "a buffer", "pyproj")
     import pyproj
 
@@ -197,7 +218,9 @@ def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
         lon, reach = polygons[np.argmax(shapely.area(polygons))].centroid.x, 360
     window = shapely.box(lon - reach, south, lon + reach, north)
     # Snapping closes the hairline that rounding leaves where halves meet at 180.
-    area = shapely.union_all(shapely.intersection(turned_to(polygons, lon), window), grid_size=1e-9)
+    area = shapely.union_all(
+        shapely.intersection(wrapped_to_longitude(polygons, lon), window), grid_size=1e-9
+    )
     if area.is_empty:
         return _as_polygons(area)
     local = pyproj.Proj(proj="aeqd", lon_0=area.centroid.x, lat_0=area.centroid.y, ellps="GRS80")
@@ -215,8 +238,8 @@ def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
     return _as_polygons(shapely.transform(grown, back))
 
 
-def edges(polygons: Any) -> Floats:
-    """(count, 4): from lon, lat to lon, lat, with the inside on the left."""
+def directed_edges(polygons: Any) -> Floats:
+    """Return the polygons' edges, with the inside on the left, as rows of lon, lat, lon, lat."""
     oriented = shapely.get_rings(shapely.orient_polygons(polygons))
     points, ring = shapely.get_coordinates(oriented, return_index=True)
     joined: Floats = np.hstack([points[:-1], points[1:]])[ring[:-1] == ring[1:]]
@@ -224,4 +247,5 @@ def edges(polygons: Any) -> Floats:
 
 
 def rings(polygons: Any) -> list[Floats]:
+    """Return the (count, 2) vertices of each outer and inner ring of the polygons."""
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]

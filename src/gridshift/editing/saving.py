@@ -1,4 +1,4 @@
-"""`save`: picks the writer by the extension."""
+"""`save`: checks what a format can hold of a grid, and calls that format's writer."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from gridshift.io.grid_input import PathLike
 from gridshift.io.safe_writing import writing
 from gridshift.progress import progress_bar
 
-_SAID_ELSEWHERE = ("field-length", "duplicate-name", "blank-name")
+_CODES_NOTED_BY_WRITERS = ("field-length", "duplicate-name", "blank-name")
 
 
 def save(
@@ -35,17 +35,30 @@ def save(
     to_crs: Datum | CrsLike | None = None,
     progress: bool = False,
 ) -> None:
-    """Write a grid in the format of the extension, such as .gsb or .tif.
+    """Write a grid in the format that the file's extension names, such as .gsb or .tif.
 
-    The old file stays whole until the new one is complete. Whatever had to be cleaned or
+    An existing file stays whole until the new one is complete. Whatever had to be cleaned or
     changed is reported as a GridShiftWarning.
 
     Args:
-        byte_order: "little" or "big". None keeps that of a file in the same format.
+        grid: The grid to write.
+        path: The file to write.
+        byte_order: "little" or "big". None keeps the order of a grid that was read from the same
+            format, and is otherwise little.
         lossy: Allow heights, sub-grids or a scope to be dropped if the format cannot hold them.
-        from_crs, to_crs: A Datum or a CRS each, to record in place of the grid's own. Its
-            own two the other way round are refused.
+        from_crs, to_crs: A Datum or a CRS each, to record in place of the grid's own.
         progress: Show a bar, if standard error is a terminal.
+
+    Raises:
+        ArgumentError: The extension is unknown, the format cannot hold this kind of grid, or
+            `from_crs` and `to_crs` are the grid's own datums the other way round.
+        LossyError: The format cannot hold all of the grid, and `lossy` is False.
+        FileError: The file cannot be written.
+
+    Examples:
+        >>> gridshift.save(gridshift.open("examples/demo.gsa"), "demo.gsb")
+        >>> [sub.name for sub in gridshift.open("demo.gsb").subgrids]
+        ['DEMO', 'BERLIN']
     """
     require_grids(grid)
     format, name = format_to_write(path), os.fspath(path)
@@ -64,9 +77,9 @@ def save(
     from gridshift.editing import datums  # most runs start without the registry
 
     output = GridOutput(name, format.name, byte_order=order, lossy=lossy)
-    grid = datums.as_recorded(grid, (from_crs, to_crs), name, format, output)
+    grid = datums.with_recorded_datums(grid, (from_crs, to_crs), name, format, output)
     output.outline = functools.partial(scope, grid)
-    if not format.holds_priorities and (pair := _pair_by_priority(grid)):
+    if not format.holds_priorities and (pair := _pair_ordered_by_priority(grid)):
         output.report_loss(
             f"{format.name} has no priorities, so the shifts of {pair[0].name} would be lost where "
             f"{pair[1].name} overlaps it"
@@ -77,9 +90,9 @@ def save(
         )
     for found in grid.origin.findings if same_format else ():
         cleaned = effect_of(found) in (Effect.QUIRK, Effect.REPAIRABLE)
-        if cleaned and found.code not in _SAID_ELSEWHERE:
+        if cleaned and found.code not in _CODES_NOTED_BY_WRITERS:
             output.note(f"cleaned: {found}")
-    if any(_hides_filler(grid, sub) for sub in grid.subgrids):
+    if any(_has_unrecognisable_filler(grid, sub) for sub in grid.subgrids):
         output.note(
             "it holds zero filler, but too little else to tell it by, so it will be taken for "
             "shifts; mark it first with gridshift mask --zeros"
@@ -94,8 +107,8 @@ def save(
         warn(f"{name}: {note}")
 
 
-def _pair_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:
-    """Two sub-grids of which the first wins by its priority alone."""
+def _pair_ordered_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:
+    """Return two overlapping sub-grids of which the first wins by its priority alone, or None."""
     if not any(sub.priority for sub in grid.subgrids):
         return None
     order = by_precedence(grid.subgrids)
@@ -104,8 +117,11 @@ def _pair_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:
     )
 
 
-def _hides_filler(grid: Grid, sub: SubGrid) -> bool:
-    """A crop knows filler from the whole grid, but the file will hold the crop alone."""
+def _has_unrecognisable_filler(grid: Grid, sub: SubGrid) -> bool:
+    """True if a sub-grid has zero filler that would be taken for shifts once it is saved.
+
+    A crop knows its filler from the whole grid, but the file will hold the crop alone.
+    """
     return (
         sub.excludes_filler
         and sub.reachable_filler() is not None

@@ -1,4 +1,4 @@
-"""`edit`: takes sub-grids out of a grid and puts others in."""
+"""`edit`: removes sub-grids from a grid, adds others, and sets header fields."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from gridshift.core.lattice import contains
 from gridshift.core.peers import mesh_area
 from gridshift.core.subgrid import SubGrid
 from gridshift.crs.identity import ellipsoids_differ, identify_datums
-from gridshift.editing.headers import with_fields
-from gridshift.editing.trees import Parents, lineage, named, parents_in, with_parents
+from gridshift.editing.headers import with_header_fields
+from gridshift.editing.trees import Parents, find_subgrids, parents_in, with_ancestors, with_parents
 from gridshift.errors import ArgumentError, warn
 from gridshift.limits import MAX_SUBGRIDS
 
@@ -28,38 +28,56 @@ def edit(
     add: Grid | Iterable[Grid] = (),
     set: Mapping[str, str | float] | None = None,
 ) -> Grid:
-    """A grid with other sub-grids or header fields. The arguments apply in this order.
+    """Return a copy of a grid with other sub-grids or header fields.
+
+    The arguments apply in the order below.
 
     Args:
-        keep: Names of the only sub-grids to keep, with all that lie under them. A number from 0
-            serves where names repeat.
-        drop: Names of sub-grids to take out, with all that lie under them.
-        add: Grids between the same datums. Each of their sub-grids goes under the deepest one
-            that holds it. A step at its border gets a warning.
+        grid: The grid to start from. It is not changed.
+        keep: The names of the only sub-grids to keep, with their descendants. Where names repeat,
+            give a sub-grid's number from 0.
+        drop: The names of sub-grids to remove, with their descendants.
+        add: Grids between the same datums. Each of their sub-grids becomes a child of the deepest
+            one that contains it. A jump in the shifts at its border gets a warning.
         set: Fields of an NTv2 or GEOCON header, as {"VERSION": "2026A"}. For the field of one
             sub-grid, put its name first: "BERLIN.UPDATED".
+
+    Returns:
+        The new Grid.
+
+    Raises:
+        ArgumentError: A name or field is unknown, a value does not fit its field, an added grid is
+            of another kind or has other datums, or no sub-grid would be left.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> berlin = gridshift.edit(grid, keep="BERLIN", set={"VERSION": "2026A"})
+        >>> [sub.name for sub in berlin.subgrids], berlin.origin.header["VERSION"]
+        (['BERLIN'], '2026A')
     """
     additions = list(add) if isinstance(add, Iterable) and not isinstance(add, str) else [add]
     require_grids(grid, *additions)
-    parents = _selected(grid, named(grid, keep), named(grid, drop))
+    parents = _remaining_subgrids(grid, find_subgrids(grid, keep), find_subgrids(grid, drop))
     edited = grid
     for other in additions:
-        _check_alike(grid, other)
+        _check_can_be_added(grid, other)
         edited = dataclasses.replace(edited, heights=(*edited.heights, *other.heights))
     before = len(parents)
     for other in additions:
-        _insert(parents, other)
+        _insert_subgrids(parents, other)
     if not parents:
         raise ArgumentError(f"{grid.name}: no sub-grid would be left")
     edited = with_parents(edited, parents)
     if additions:
-        _report_joins(edited, edited.subgrids[before:])
-    return with_fields(edited, set) if set else edited
+        _warn_of_bad_joins(edited, edited.subgrids[before:])
+    return with_header_fields(edited, set) if set else edited
 
 
-def _selected(grid: Grid, keep: Sequence[SubGrid], drop: Sequence[SubGrid]) -> Parents:
+def _remaining_subgrids(grid: Grid, keep: Sequence[SubGrid], drop: Sequence[SubGrid]) -> Parents:
+    """Return the sub-grids that `keep` and `drop` leave, each with its parent if that is left."""
+
     def is_under(sub: SubGrid, chosen: Sequence[SubGrid]) -> bool:
-        return any(above in chosen for above in lineage(sub))
+        return any(above in chosen for above in with_ancestors(sub))
 
     kept = [sub for sub in grid.subgrids if not keep or is_under(sub, keep)]
     if lost := [sub.name for sub in kept if sub not in drop and is_under(sub, drop)]:
@@ -68,7 +86,9 @@ def _selected(grid: Grid, keep: Sequence[SubGrid], drop: Sequence[SubGrid]) -> P
     return {sub: sub.parent if sub.parent in left else None for sub in left}
 
 
-def _check_alike(grid: Grid, other: Grid) -> None:
+def _check_can_be_added(grid: Grid, other: Grid) -> None:
+    """Raise an ArgumentError, or warn, if `other` differs from `grid` in kind or datums."""
+
     def refusal(cause: str) -> ArgumentError:
         return ArgumentError(f"{other.name}: it cannot be added to {grid.name}, as {cause}")
 
@@ -78,54 +98,61 @@ def _check_alike(grid: Grid, other: Grid) -> None:
         raise refusal("only one of them holds error estimates")
     if other.has_heights and not grid.has_heights:
         raise refusal("it shifts heights, and the rest would not")
-    mend = "if the header is wrong, set its fields first"
+    remedy = "if the header is wrong, set its fields first"
     ours, theirs = identify_datums(grid), identify_datums(other)
     for end, own, opposite, given in (
         ("source", ours.source, ours.target, theirs.source),
         ("target", ours.target, ours.source, theirs.target),
     ):
-        is_same = bool(own.codes & given.codes) or _name(own.stated) == _name(given.stated)
-        is_turned = given.codes & opposite.codes or _name(given.stated) == _name(opposite.stated)
+        own_name, given_name = _comparable_name(own.stated), _comparable_name(given.stated)
+        is_same = bool(own.codes & given.codes) or own_name == given_name
+        is_reversed = given.codes & opposite.codes or given_name == _comparable_name(
+            opposite.stated
+        )
         conflict = f"its {end} datum is {given.name}, not {own.name}"
         if ellipsoids_differ(own.axes, given.axes):
-            raise refusal(f"its {end} ellipsoid is another; {mend}")
-        if is_same or not (_name(given.stated) and _name(own.stated)):
+            raise refusal(f"its {end} ellipsoid is another; {remedy}")
+        if is_same or not (given_name and own_name):
             continue
-        if is_turned or (own.is_known and given.is_known):
-            raise refusal(f"{conflict}; {mend}")
+        if is_reversed or (own.is_known and given.is_known):
+            raise refusal(f"{conflict}; {remedy}")
         warn(f"{other.name}: {conflict}")
     if other.method != grid.method:
         warn(f"{other.name} is interpolated {other.method}, but will be {grid.method}")
 
 
-def _name(datum: Datum) -> str:
+def _comparable_name(datum: Datum) -> str:
     return with_axes(datum).name.upper()
 
 
-def _insert(parents: Parents, other: Grid) -> None:
+def _insert_subgrids(parents: Parents, other: Grid) -> None:
+    """Add another grid's sub-grids to the tree, each under the deepest one that contains it."""
     if len(parents) + len(other.subgrids) > MAX_SUBGRIDS:
         raise ArgumentError(f"a grid holds at most {MAX_SUBGRIDS:,} sub-grids")
     # Copies, since the same grid may be added to itself.
     added = with_parents(other, parents_in(other))
     for sub in sorted(added.subgrids, key=lambda sub: sub.depth):
         parent = sub.parent
-        while holders := [s for s, above in parents.items() if above is parent and _covers(s, sub)]:
+        while holders := [
+            s for s, above in parents.items() if above is parent and _can_be_parent(s, sub)
+        ]:
             parent = min(holders, key=lambda holder: mesh_area(holder.lattice))
         for peer, above in parents.items():
-            if above is parent and _covers(sub, peer):
+            if above is parent and _can_be_parent(sub, peer):
                 parents[peer] = sub
         parents[sub] = parent
 
 
-def _covers(outer: SubGrid, inner: SubGrid) -> bool:
-    """Of two over the same area the coarser is the parent, and else the earlier."""
+def _can_be_parent(outer: SubGrid, inner: SubGrid) -> bool:
+    """True if `outer` contains `inner`, unless both have the same area and `outer` is the finer."""
     if not contains(outer.bounds, inner.bounds):
         return False
     is_finer = mesh_area(outer.lattice) < mesh_area(inner.lattice)
     return not (is_finer and contains(inner.bounds, outer.bounds))
 
 
-def _report_joins(grid: Grid, added: Sequence[SubGrid]) -> None:
+def _warn_of_bad_joins(grid: Grid, added: Sequence[SubGrid]) -> None:
+    """Warn of jumps in the shifts, misaligned edges and overlaps at the added sub-grids."""
     joined = [sub for sub in grid.subgrids if sub in added or sub.parent in added]
     names = {sub.name for sub in joined}
     with np.errstate(all="ignore"):

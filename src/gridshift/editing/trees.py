@@ -1,4 +1,4 @@
-"""Finds sub-grids by name, and hangs them under other parents."""
+"""Finds sub-grids by name, and rearranges a grid's tree of parents and children."""
 
 from __future__ import annotations
 
@@ -13,22 +13,26 @@ from gridshift.core.subgrid import SubGrid
 from gridshift.errors import ArgumentError, quoted
 from gridshift.limits import MAX_DEPTH
 
-Parents: TypeAlias = dict[SubGrid, SubGrid | None]  # in the order of the grid to be
+Parents: TypeAlias = dict[SubGrid, SubGrid | None]  # each sub-grid's parent, in file order
 
 
 def parents_in(grid: Grid) -> Parents:
+    """Return a dictionary from each sub-grid of a grid to its parent."""
     return {sub: sub.parent for sub in grid.subgrids}
 
 
-def lineage(sub: SubGrid | None) -> Iterator[SubGrid]:
-    """The sub-grid, its parent, and so on."""
+def with_ancestors(sub: SubGrid | None) -> Iterator[SubGrid]:
+    """Yield a sub-grid, then its parent, and so on up to the top level."""
     while sub is not None:
         yield sub
         sub = sub.parent
 
 
-def named(grid: Grid, names: str | Iterable[str]) -> list[SubGrid]:
-    """By name, in any case unless the exact one is there, or else by number."""
+def find_subgrids(grid: Grid, names: str | Iterable[str]) -> list[SubGrid]:
+    """Return the sub-grid for each name, or raise an ArgumentError if there is not exactly one.
+
+    An exact match comes first, then a match in any case, then a sub-grid's number from 0.
+    """
     found = []
     for name in map(str, [names] if isinstance(names, str | int) else names):
         matches = (
@@ -51,7 +55,7 @@ def named(grid: Grid, names: str | Iterable[str]) -> list[SubGrid]:
 
 
 def with_parents(grid: Grid, parents: Parents) -> Grid:
-    """The grid with copies of these sub-grids in place of its own."""
+    """Return the grid with copies of these sub-grids, under these parents, in place of its own."""
     made: dict[SubGrid, SubGrid] = {}
 
     def make(sub: SubGrid, depth: int) -> SubGrid:
@@ -60,7 +64,7 @@ def with_parents(grid: Grid, parents: Parents) -> Grid:
             parent = make(above, depth + 1) if above and depth < MAX_DEPTH else None
             if depth >= MAX_DEPTH or (parent and parent.depth + 1 >= MAX_DEPTH):
                 raise ArgumentError(f"{grid.name}: sub-grids nest at most {MAX_DEPTH} deep")
-            lattice = _in_turn_of(sub.lattice, parent.lattice) if parent else sub.lattice
+            lattice = _wrapped_near_parent(sub.lattice, parent.lattice) if parent else sub.lattice
             made[sub] = dataclasses.replace(sub, parent=parent, lattice=lattice)
         return made[sub]
 
@@ -71,8 +75,8 @@ def with_parents(grid: Grid, parents: Parents) -> Grid:
     return dataclasses.replace(grid, subgrids=subgrids, origin=origin)
 
 
-def _in_turn_of(child: Lattice, parent: Lattice) -> Lattice:
-    """Other software expects a child in its parent's turn of longitude."""
+def _wrapped_near_parent(child: Lattice, parent: Lattice) -> Lattice:
+    """Move a child by multiples of 360 degrees onto its parent, as other software expects it."""
     centres = [(each.west + each.east) / 2 / each.units_per_degree for each in (child, parent)]
     turns = 360 * child.units_per_degree * math.floor((centres[0] - centres[1] + 180) / 360)
     return child._replace(west=child.west - turns, east=child.east - turns) if turns else child

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Bounds, as_extent, describe_bounds, union_bounds
-from gridshift.editing.masking import Boundary, mask, restricted
+from gridshift.editing.masking import Boundary, mask, restrict_scope
 from gridshift.errors import ArgumentError
 from gridshift.fitting import controls as checks
 from gridshift.fitting import gridding
@@ -89,7 +89,7 @@ def fit(
     if polygon is not None:
         grid = mask(grid, polygon)
     else:
-        grid = restricted(grid, coverage.meshes, "accuracy")
+        grid = restrict_scope(grid, coverage.meshes, "accuracy")
         if not grid.subgrids[0].valid.any():
             raise ArgumentError(
                 f"the extent ({describe_bounds(grid.bounds)}) is far from all control points"
