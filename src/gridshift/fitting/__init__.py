@@ -1,4 +1,9 @@
-"""Builds a grid from control points."""
+"""`fit`: builds a grid from control points.
+
+controls.py checks the points. model.py fits a Helmert trend, rejects blunders (blunders.py), and
+models the remaining distortion (surface.py) by collocation (collocation.py) on overlapping patches
+(patches.py). gridding.py samples that model at the nodes. fit.py calls them in that order.
+"""
 
 from gridshift.errors import require_extra
 

@@ -6,49 +6,65 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from gridshift.core.lattice import Booleans, Floats
-from gridshift.fitting.collocation import RATIOS, Sample, Shape, Spectrum, System
+from gridshift.fitting.collocation import (
+    NOISE_RATIOS,
+    CollocationEquations,
+    CovarianceModel,
+    DiagonalisedEquations,
+    Observations,
+)
 from gridshift.fitting.patches import make_patches
 from gridshift.progress import with_progress
 
 _FAR_OFF_TREND = 25  # times the median distortion
-_SUSPECT = 4  # times the patch's median miss
-_GUILTY = 8  # times the mean miss of the neighbours
+_SUSPECT_RATIO = 4  # times the patch's median standardised residual
+_BLUNDER_RATIO = 8  # times the mean standardised residual of the neighbours
 _NEIGHBOURS = 16
-_LEAST_METRES = 0.005  # exact data must not have its rounding called blunders
-FEWEST_LEFT = 6
+_MIN_BLUNDER_METRES = 0.005  # exact data must not have its rounding called blunders
+MIN_POINTS_LEFT = 6
 
 
-def find_blunders(sample: Sample, *, progress: bool = False) -> Booleans:
-    sizes = np.linalg.norm(sample.values, axis=1)
+def find_blunders(observations: Observations, *, progress: bool = False) -> Booleans:
+    """Flag the observations that are gross errors, judged against their neighbours."""
+    sizes = np.linalg.norm(observations.values, axis=1)
     # These would swamp the rest. Real distortion stays below tens of metres.
     rejected: Booleans = sizes > max(_FAR_OFF_TREND * np.median(sizes), 25)
     kept = np.flatnonzero(~rejected)
-    for patch in with_progress(make_patches(sample.points[kept]), " patches", wanted=progress):
+    for patch in with_progress(
+        make_patches(observations.points[kept]), " patches", wanted=progress
+    ):
         members = kept[patch.members]
-        rejected[members[: patch.own]] = _blunders_among(sample.take(members))[: patch.own]
+        rejected[members[: patch.own_count]] = _blunders_among(observations.subset(members))[
+            : patch.own_count
+        ]
     return rejected
 
 
-def _blunders_among(sample: Sample) -> Booleans:
-    """Sets the worst points aside one by one, then lets back those that their neighbours excuse.
+def _blunders_among(observations: Observations) -> Booleans:
+    """Flag the blunders in one patch.
 
-    Real distortion, such as a step at an old network's border, makes the neighbours hard to
-    predict as well. A blunder leaves them calm once it is gone.
+    The worst points are set aside one by one. Then those are let back whose neighbours are hard to
+    predict as well, as at a real jump along an old network's border. Around a blunder, the
+    neighbours fit well once it is gone.
     """
-    count = len(sample.points)
+    count = len(observations.points)
     aside = np.zeros(count, bool)
-    if count <= FEWEST_LEFT:
+    if count <= MIN_POINTS_LEFT:
         return aside
-    spectrum = Spectrum(System(sample, Shape()))
-    ratio = min(RATIOS[16::8], key=lambda r: float(np.median(np.abs(spectrum.leave_one_out(r)[0]))))
-    distances = cdist(sample.points, sample.points)
+    diagonalised = DiagonalisedEquations(CollocationEquations(observations, CovarianceModel()))
+    ratio = min(
+        NOISE_RATIOS[16::8],
+        key=lambda r: float(np.median(np.abs(diagonalised.leave_one_out(r)[0]))),
+    )
+    distances = cdist(observations.points, observations.points)
 
     # Sweeping a point out of the precision matrix, or back in, is one update of rank one.
-    # For a point that is out, the swept matrix gives its miss and that miss's variance.
-    matrix = spectrum.precision(ratio)
-    weights = matrix @ sample.values
+    # For a point that is out, the swept matrix gives its residual and that residual's variance.
+    matrix = diagonalised.precision(ratio)
+    weights = matrix @ observations.values
 
     def sweep(point: int) -> None:
+        """Set a point aside, or let it back in if it is aside."""
         pivot, column, row = matrix[point, point], matrix[:, point].copy(), weights[point].copy()
         matrix[:] -= np.outer(column / pivot, column)
         weights[:] -= np.outer(column / pivot, row)
@@ -56,40 +72,40 @@ def _blunders_among(sample: Sample) -> Booleans:
         matrix[point, point], weights[point] = -1 / pivot, row / abs(pivot)
         aside[point] ^= True
 
-    def scores() -> tuple[Floats, Floats]:
-        """Each point's standardised miss, and its miss in metres."""
+    def residuals() -> tuple[Floats, Floats]:
+        """Return each point's leave-one-out residual, standardised and in metres."""
         sizes, diagonal = (
             np.linalg.norm(weights, axis=1),
             np.maximum(np.abs(matrix.diagonal()), 1e-300),
         )
         return sizes / np.sqrt(diagonal), np.where(aside, sizes, sizes / diagonal)
 
-    def calm_around(point: int, misses: Floats) -> float:
+    def typical_residual_near(point: int, standardised: Floats) -> float:
         others = np.flatnonzero(~aside & (np.arange(count) != point))
         near = others[np.argsort(distances[point, others])[:_NEIGHBOURS]]
-        return max(float(misses[near].mean()), float(np.median(misses[others])))
+        return max(float(standardised[near].mean()), float(np.median(standardised[others])))
 
-    while aside.sum() < min(count // 4, count - FEWEST_LEFT):
-        misses, metres = scores()
-        worst = int(np.argmax(np.where(aside, 0, misses)))
+    while aside.sum() < min(count // 4, count - MIN_POINTS_LEFT):
+        standardised, metres = residuals()
+        worst = int(np.argmax(np.where(aside, 0, standardised)))
         sweep(worst)
         if (
-            misses[worst] < _SUSPECT * np.median(scores()[0][~aside])
-            or metres[worst] < _LEAST_METRES
+            standardised[worst] < _SUSPECT_RATIO * np.median(residuals()[0][~aside])
+            or metres[worst] < _MIN_BLUNDER_METRES
         ):
             break
     while aside.any():
-        misses, metres = scores()
+        standardised, metres = residuals()
         # With few points the scale itself is uncertain.
-        limit = _GUILTY * (1 + 4 / (count - aside.sum() - 3))
-        guilt = {
-            p: misses[p] / (limit * calm_around(p, misses) + 1e-300)
-            if metres[p] > _LEAST_METRES
+        limit = _BLUNDER_RATIO * (1 + 4 / (count - aside.sum() - 3))
+        excess = {
+            p: standardised[p] / (limit * typical_residual_near(p, standardised) + 1e-300)
+            if metres[p] > _MIN_BLUNDER_METRES
             else 0.0
             for p in np.flatnonzero(aside).tolist()
         }
-        mildest = min(guilt, key=guilt.__getitem__)
-        if guilt[mildest] > 1:
+        mildest = min(excess, key=excess.__getitem__)
+        if excess[mildest] > 1:
             break
         sweep(mildest)
     return aside

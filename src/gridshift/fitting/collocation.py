@@ -16,20 +16,24 @@ from scipy.spatial.distance import cdist
 from gridshift.core.lattice import Floats
 
 # Noise variance over signal strength, with distances in units of the patch's radius.
-RATIOS = np.logspace(-9, 4, 105)
+NOISE_RATIOS = np.logspace(-9, 4, 105)
 _ANISOTROPY = 1.4
 
 
-class Sample(NamedTuple):
+class Observations(NamedTuple):
+    """The distortions observed at control points, with their positions on the local plane."""
+
     points: Floats  # (count, 2) metres
     values: Floats  # (count, components) metres
     noise: Floats  # (count,) relative standard deviations
 
-    def take(self, which: object) -> Sample:
-        return Sample(*(array[which] for array in self))  # type: ignore[call-overload]
+    def subset(self, which: object) -> Observations:
+        """Return the observations that an array of indices or Booleans selects."""
+        return Observations(*(array[which] for array in self))  # type: ignore[call-overload]
 
 
 def covariance(squared_distances: Floats, power: float) -> Floats:
+    """Return the generalised covariance of points at these squared distances."""
     if power == 2:
         spline: Floats = 0.5 * squared_distances * np.log(squared_distances + 1e-300)
         return spline
@@ -39,80 +43,91 @@ def covariance(squared_distances: Floats, power: float) -> Floats:
     return whole * np.sqrt(distances) if power % 1 else whole * distances if power == 3 else whole
 
 
-class Shape(NamedTuple):
-    """A covariance: a power of distance, in which one direction may count for more."""
+class CovarianceModel(NamedTuple):
+    """A covariance function: a power of distance, in which one direction may count for more."""
 
     power: float = 2
-    rough_azimuth: float | None = None  # degrees; the field changes faster that way
+    rough_azimuth: float | None = None  # degrees; the distortion changes faster that way
 
     def metric(self) -> Floats:
+        """Return the 2 by 2 matrix that stretches coordinates along the rough direction."""
         if self.rough_azimuth is None:
             return np.eye(2)
-        way = np.array(
+        direction = np.array(
             [np.sin(np.radians(self.rough_azimuth)), np.cos(np.radians(self.rough_azimuth))]
         )
-        metric: Floats = np.eye(2) + (_ANISOTROPY - 1) * np.outer(way, way)
+        metric: Floats = np.eye(2) + (_ANISOTROPY - 1) * np.outer(direction, direction)
         return metric
 
 
-class System:
-    """A patch's covariances, in coordinates scaled to its size."""
+class CollocationEquations:
+    """The linear equations of collocation for one patch, in coordinates scaled to its size."""
 
-    def __init__(self, sample: Sample, shape: Shape) -> None:
-        self.sample, self._power = sample, shape.power
-        self._middle = sample.points.mean(axis=0)
-        radius = max(float(np.linalg.norm(sample.points - self._middle, axis=1).max()), 1e-3)
-        self._metric = shape.metric() / radius
-        self._points = (sample.points - self._middle) @ self._metric
+    def __init__(self, observations: Observations, model: CovarianceModel) -> None:
+        self.observations, self._power = observations, model.power
+        self._middle = observations.points.mean(axis=0)
+        radius = max(float(np.linalg.norm(observations.points - self._middle, axis=1).max()), 1e-3)
+        self._metric = model.metric() / radius
+        self._points = (observations.points - self._middle) @ self._metric
 
     def terms(self, places: Floats) -> Floats:
-        """(places, points + 3): covariances with the points, then the terms of the plane."""
+        """Return a row for each place: its covariances with the points, then a plane's 3 terms."""
         scaled = (places - self._middle) @ self._metric
         signal = covariance(cdist(scaled, self._points, "sqeuclidean"), self._power)
         return np.hstack([signal, np.ones((len(scaled), 1)), scaled])
 
     def inverse(self, ratio: float) -> Floats:
+        """Return the inverse of the equations' matrix, for this ratio of noise to signal."""
         count = len(self._points)
         matrix = np.zeros((count + 3, count + 3))
-        matrix[:count] = self.terms(self.sample.points)
+        matrix[:count] = self.terms(self.observations.points)
         matrix[count:, :count] = matrix[:count, count:].T
         # The last three keep it solvable where a patch's points happen to lie on one line.
-        matrix[np.diag_indices(count + 3)] = np.r_[ratio * self.sample.noise**2, np.full(3, -1e-9)]
+        matrix[np.diag_indices(count + 3)] = np.r_[
+            ratio * self.observations.noise**2, np.full(3, -1e-9)
+        ]
         inverse: Floats = np.linalg.inv(matrix)
         return inverse
 
 
-class Spectrum:
-    """A system made diagonal, so that trying another noise level costs almost nothing."""
+class DiagonalisedEquations:
+    """A patch's equations in their eigenbasis, where trying another noise level is cheap."""
 
-    def __init__(self, system: System) -> None:
-        sample = system.sample
-        terms = system.terms(sample.points) / sample.noise[:, None]
+    def __init__(self, equations: CollocationEquations) -> None:
+        observations = equations.observations
+        terms = equations.terms(observations.points) / observations.noise[:, None]
         free = linalg.qr(terms[:, -3:], check_finite=False)[0][:, 3:]  # what no plane explains
-        eigenvalues, vectors = np.linalg.eigh(free.T @ (terms[:, :-3] / sample.noise) @ free)
+        eigenvalues, vectors = np.linalg.eigh(free.T @ (terms[:, :-3] / observations.noise) @ free)
         self._eigenvalues = np.maximum(eigenvalues, 0)
-        self._vectors = free @ vectors / sample.noise[:, None]
-        self._rotated = self._vectors.T @ sample.values
-        spread = self._eigenvalues + RATIOS[:, None]
+        self._vectors = free @ vectors / observations.noise[:, None]
+        self._rotated = self._vectors.T @ observations.values
+        spread = self._eigenvalues + NOISE_RATIOS[:, None]
         self._log_determinants = np.log(spread).sum(axis=1)
         self._misfits = (1 / spread) @ (self._rotated**2).mean(axis=1)
 
     def likeliest_ratio(self, noise: float) -> float:
-        """By restricted maximum likelihood, for a noise of that standard deviation."""
-        strengths = noise**2 / RATIOS
+        """Return the likeliest ratio of noise to signal, for noise of that standard deviation.
+
+        The estimate is by restricted maximum likelihood.
+        """
+        strengths = noise**2 / NOISE_RATIOS
         costs = (
             self._log_determinants
             + self._eigenvalues.size * np.log(strengths)
             + self._misfits / strengths
         )
-        return float(RATIOS[np.argmin(costs)])
+        return float(NOISE_RATIOS[np.argmin(costs)])
 
     def precision(self, ratio: float) -> Floats:
+        """Return the observations' inverse covariance matrix, with their mean plane eliminated."""
         matrix: Floats = (self._vectors / (self._eigenvalues + ratio)) @ self._vectors.T
         return matrix
 
     def leave_one_out(self, ratio: float) -> tuple[Floats, Floats]:
-        """Each value less the others' prediction, and that miss's variance per unit strength."""
+        """Return each value less its prediction from the others, and that residual's variance.
+
+        The variances are for a signal strength of 1.
+        """
         shrunk = self._vectors / (self._eigenvalues + ratio)
         variances = 1 / np.maximum((shrunk * self._vectors).sum(axis=1), 1e-12)
         return (shrunk @ self._rotated) * variances[:, None], variances

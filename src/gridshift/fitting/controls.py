@@ -1,4 +1,4 @@
-"""Checks control points, brings them to degrees, and merges those given twice."""
+"""Checks control points, converts them to degrees, and merges those that are given twice."""
 
 from __future__ import annotations
 
@@ -15,33 +15,39 @@ from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats, Integers
 from gridshift.crs.parsing import ParsedCrs, parse_crs
 from gridshift.errors import ArgumentError, quoted, warn
-from gridshift.fitting.patches import Plane
+from gridshift.fitting.patches import LocalPlane
 
-FEWEST = 5
+MIN_POINTS = 5
 _LARGEST_SHIFT_DEGREES = 0.25  # 28 km; datums differ by a kilometre or two at most
-_THINNEST = 0.0005  # of the points' length
+_MIN_WIDTH_TO_LENGTH = 0.0005  # of the cloud of points
 _SAME_PLACE_METRES = 0.01
 _AGREEING_METRES = 0.05
 
 
-class Controls(NamedTuple):
+class ControlPoints(NamedTuple):
+    """Points known in two datums, as their source positions in degrees and their shifts."""
+
     ids: list[str]
     lon: Floats
     lat: Floats
     shifts: Floats  # (count, 3): degrees east, degrees north, metres up or NaN
-    sd: Floats | None
+    sd: Floats | None  # standard deviations in metres
 
-    def take(self, which: Integers) -> Controls:
+    def subset(self, which: Integers) -> ControlPoints:
+        """Return the points with these indices."""
         sd = None if self.sd is None else self.sd[which]
-        return Controls(
+        return ControlPoints(
             [self.ids[n] for n in which], self.lon[which], self.lat[which], self.shifts[which], sd
         )
 
 
-def as_controls(
+def as_control_points(
     coordinates: dict[str, Any], ids: Sequence[Any] | None, sd: Any, crss: tuple[Any, Any]
-) -> Controls:
-    """`coordinates` holds the arrays of `fit` by their names."""
+) -> ControlPoints:
+    """Return the arguments of `fit` as control points, or raise an ArgumentError if unusable.
+
+    `coordinates` holds the arrays by their parameters' names, and `crss` is from_crs and to_crs.
+    """
     arrays = {
         name: as_floats(values, name).ravel()
         for name, values in coordinates.items()
@@ -58,7 +64,7 @@ def as_controls(
             raise ArgumentError(f"{name} has {size} values, but source_x has {count}")
     if ("source_height" in arrays) != ("target_height" in arrays):
         raise ArgumentError("heights are needed in both datums, or in neither")
-    require_enough(count)
+    require_enough_points(count)
     if "sd" in arrays and (unknown := np.isnan(arrays["sd"])).any():
         # A point without one counts as an ordinary point.
         sd = arrays.pop("sd")
@@ -75,13 +81,16 @@ def as_controls(
                 f"point {quoted(names[np.argmax(bad)])}: {name} is {array[np.argmax(bad)]}"
             )
 
-    ends = [_End(end, arrays, crs) for end, crs in zip(("source", "target"), crss, strict=True)]
-    _check_order(*ends)
+    ends = [
+        _CoordinatesInDatum(end, arrays, crs)
+        for end, crs in zip(("source", "target"), crss, strict=True)
+    ]
+    _check_ends_are_close(*ends)
     for end in ends:
         end.check(names)
     (lon, lat), (new_lon, new_lat) = (end.degrees for end in ends)
     rise = ends[1].heights - ends[0].heights
-    return Controls(
+    return ControlPoints(
         names,
         lon,
         lat,
@@ -90,58 +99,55 @@ def as_controls(
     )
 
 
-class _End:
+class _CoordinatesInDatum:
+    """The control points' coordinates in the source or the target datum, in degrees and metres.
+
+    `swapped` holds the degrees that they would be if x and y were exchanged.
+    """
+
     def __init__(self, name: str, arrays: dict[str, Floats], crs: Any) -> None:
         self.name, x, y = name, arrays[f"{name}_x"], arrays[f"{name}_y"]
-        self.system = ParsedCrs() if isinstance(crs, Datum) else parse_crs(crs)
+        self.parsed_crs = ParsedCrs() if isinstance(crs, Datum) else parse_crs(crs)
         self.degrees, self.swapped = (
-            np.array(self.system.to_degrees(*p)) for p in ((x, y), (y, x))
+            np.array(self.parsed_crs.to_degrees(*p)) for p in ((x, y), (y, x))
         )
         heights = arrays.get(f"{name}_height", np.full(x.size, np.nan))
-        self.heights = heights * self.system.heights.to_metres_up
+        self.heights = heights * self.parsed_crs.heights.to_metres_up
 
     def check(self, ids: list[str]) -> None:
+        """Raise an ArgumentError for a point off the globe, and warn if x and y seem swapped."""
         lon, lat = self.degrees
         if (bad := ~((np.abs(lat) <= 90) & (np.abs(lon) <= 360))).any():
             raise ArgumentError(
                 f"point {quoted(ids[np.argmax(bad)])}: its {self.name} coordinates are not on the "
                 "globe; check their order, and that the CRS fits them"
             )
-        area = self.system.crs.area_of_use if self.system.crs else None
-        if area:
-            inside, inside_swapped = (
-                np.mean(
-                    (
-                        np.nan_to_num(x - area.west + 1, posinf=0) % 360
-                        <= (area.east - area.west) % 360.000001 + 2
-                    )
-                    & (y >= area.south - 1)
-                    & (y <= area.north + 1)
-                )
-                for x, y in (self.degrees, self.swapped)
-            )
-            if inside < 0.5 < inside_swapped:
-                warn(
-                    f"the {self.name} points would lie in their CRS's area only with x and y "
-                    "swapped"
-                )
+        area = self.parsed_crs.crs.area_of_use if self.parsed_crs.crs else None
+        if area and _share_near(area, *self.degrees) < 0.5 < _share_near(area, *self.swapped):
+            warn(f"the {self.name} points would lie in their CRS's area only with x and y swapped")
 
 
-def _check_order(source: _End, target: _End) -> None:
-    def apart(a: Floats, b: Floats) -> float:
+def _share_near(area: Any, lon: Floats, lat: Floats) -> float:
+    """Return the share of the points that lie within a degree of a CRS's area of use."""
+    east_of_west = np.nan_to_num(lon - area.west + 1, posinf=0) % 360
+    in_width = east_of_west <= (area.east - area.west) % 360.000001 + 2
+    return float(np.mean(in_width & (lat >= area.south - 1) & (lat <= area.north + 1)))
+
+
+def _check_ends_are_close(source: _CoordinatesInDatum, target: _CoordinatesInDatum) -> None:
+    """Raise an ArgumentError if x and y are swapped at one end, or the ends are too far apart."""
+
+    def median_degrees_apart(a: Floats, b: Floats) -> float:
         with np.errstate(invalid="ignore"):
-            return float(
-                np.median(
-                    np.nan_to_num(
-                        np.hypot(wrap_longitude(a[0] - b[0]), a[1] - b[1]), nan=360, posinf=360
-                    )
-                )
-            )
+            distances = np.hypot(wrap_longitude(a[0] - b[0]), a[1] - b[1])
+            return float(np.median(np.nan_to_num(distances, nan=360, posinf=360)))
 
-    as_given = apart(source.degrees, target.degrees)
-    if min(apart(source.swapped, target.degrees), apart(source.degrees, target.swapped)) < min(
-        as_given / 10, _LARGEST_SHIFT_DEGREES
-    ):
+    as_given = median_degrees_apart(source.degrees, target.degrees)
+    if_swapped = min(
+        median_degrees_apart(source.swapped, target.degrees),
+        median_degrees_apart(source.degrees, target.swapped),
+    )
+    if if_swapped < min(as_given / 10, _LARGEST_SHIFT_DEGREES):
         raise ArgumentError(
             "the two coordinates are swapped in one of the datums: check the source's and the "
             "target's columns"
@@ -153,33 +159,39 @@ def _check_order(source: _End, target: _End) -> None:
         )
 
 
-def require_enough(count: int, what: str = "control points") -> None:
-    if count < FEWEST:
+def require_enough_points(count: int, what: str = "control points") -> None:
+    """Raise an ArgumentError if there are too few points to fit. `what` describes them."""
+    if count < MIN_POINTS:
         raise ArgumentError(
-            f"too few points: a fit needs at least {FEWEST} {what}, and there are {count}"
+            f"too few points: a fit needs at least {MIN_POINTS} {what}, and there are {count}"
         )
 
 
-def require_spread(controls: Controls, plane: Plane, what: str) -> None:
-    require_enough(len(controls.ids), what)
+def require_not_collinear(controls: ControlPoints, plane: LocalPlane, what: str) -> None:
+    """Raise an ArgumentError if the points are too few, or all lie on one line."""
+    require_enough_points(len(controls.ids), what)
     # A parallel is a line only in degrees, and a great circle only on the plane.
     in_degrees = np.column_stack(
         [wrap_longitude(controls.lon - plane.lon) * np.cos(np.radians(plane.lat)), controls.lat]
     )
     for points in (plane.project(controls.lon, controls.lat), in_degrees):
         length, width = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-        if width <= _THINNEST * length:
+        if width <= _MIN_WIDTH_TO_LENGTH * length:
             raise ArgumentError(
                 f"the {what} lie on one line, so they say nothing about the shift beside it"
             )
 
 
 def merge_duplicates(
-    controls: Controls, plane: Plane
-) -> tuple[Controls, Integers, list[list[str]], list[list[str]]]:
-    """The merged points, each given point's place among them, the merged ids, the conflicting ids.
+    controls: ControlPoints, plane: LocalPlane
+) -> tuple[ControlPoints, Integers, list[list[str]], list[list[str]]]:
+    """Merge the control points that share a position and agree in their shifts.
 
-    Conflicting points all stay, so that the search for blunders can tell which one is right.
+    Points that conflict all stay, so that the search for blunders can tell which one is right.
+
+    Returns:
+        The remaining points, each given point's index among them, the groups of ids that were
+        merged, and the groups of ids that conflict.
     """
     points, count = plane.project(controls.lon, controls.lat), len(controls.ids)
     # Exact repeats first: a tree cannot split them, and would compare each with each.
@@ -213,4 +225,4 @@ def merge_duplicates(
             if sd is not None:
                 sd[group[0]] = weights.sum() ** -0.5
     kept, position = np.unique(first, return_inverse=True)
-    return controls._replace(shifts=shifts, sd=sd).take(kept), position, merged, conflicts
+    return controls._replace(shifts=shifts, sd=sd).subset(kept), position, merged, conflicts

@@ -1,4 +1,4 @@
-"""`fit`: from control points to a grid."""
+"""`fit`: builds a grid and its report from control points."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from gridshift.editing.masking import Boundary, mask, restrict_scope
 from gridshift.errors import ArgumentError
 from gridshift.fitting import controls as checks
 from gridshift.fitting import gridding
-from gridshift.fitting.model import Model
-from gridshift.fitting.patches import Plane
-from gridshift.fitting.report import Fit, statistics
+from gridshift.fitting.model import ShiftModel
+from gridshift.fitting.patches import LocalPlane
+from gridshift.fitting.report import Fit, residual_statistics
 
 
 def fit(
@@ -40,7 +40,9 @@ def fit(
     layer: str | None = None,
     progress: bool = False,
 ) -> Fit:
-    """Build a grid from points known in two datums: a Helmert trend plus collocation.
+    """Build a grid from points known in two datums, as a Helmert trend plus collocation.
+
+    Duplicates are merged and blunders rejected. docs/fitting.md describes the method.
 
     Args:
         source_x, source_y, target_x, target_y: Longitudes and latitudes in degrees, or eastings
@@ -49,10 +51,27 @@ def fit(
         ids: The points' names in the report; numbers from 1 by default.
         sd: Standard deviations in metres. They weigh the points against each other.
         from_crs, to_crs: A CRS or a Datum each. NTv2 and GEOCON files need them.
-        spacing_seconds, extent: Of the top-level lattice, instead of the defaults.
+        spacing_seconds: The top-level spacing, or those in longitude and latitude. None chooses
+            the coarsest that adds little error.
+        extent: West, south, east and north in degrees. None covers the points, with a margin.
         children: Finer sub-grids, each as west, south, east, north and spacing in seconds.
         polygon, where, layer: The scope, as for `mask`. By default, the meshes near the points.
         progress: Show a bar, if standard error is a terminal.
+
+    Returns:
+        A Fit, with the grid, a report, and each point's residual.
+
+    Raises:
+        ArgumentError: There are fewer than five points, they lie on one line, their coordinates
+            are not finite or do not fit the CRSs, or the extent or a child cannot be used.
+        MissingExtraError: SciPy is not installed.
+
+    Examples:
+        >>> import numpy as np
+        >>> lon, lat = np.random.default_rng(0).uniform((13, 52), (14, 53), (30, 2)).T
+        >>> fit = gridshift.fit(lon, lat, lon + 0.001, lat - 0.002)
+        >>> [round(degrees, 6) for degrees in fit.grid.forward(13.5, 52.5)]
+        [13.501, 52.498]
     """
     coordinates = {
         "source_x": source_x,
@@ -62,7 +81,7 @@ def fit(
         "source_height": source_height,
         "target_height": target_height,
     }
-    given = checks.as_controls(
+    given = checks.as_control_points(
         coordinates, None if ids is None else list(ids), sd, (from_crs, to_crs)
     )
     if any(len(child) != 5 for child in children):
@@ -76,34 +95,35 @@ def fit(
 
         polygon = polygons.read(polygon, where, layer)
     area = None if extent is None else as_extent(extent)
-    plane = Plane.around(given.lon, given.lat)
+    plane = LocalPlane.around(given.lon, given.lat)
     controls, position, merged, conflicts = checks.merge_duplicates(given, plane)
-    model = Model(controls, plane, as_datum(from_crs), as_datum(to_crs), progress)
+    model = ShiftModel(controls, plane, as_datum(from_crs), as_datum(to_crs), progress)
 
     kept = ~model.rejected
-    coverage = gridding.Coverage(plane, controls.lon[kept], controls.lat[kept])
+    coverage = gridding.PointCoverage(plane, controls.lon[kept], controls.lat[kept])
     bounds = coverage.padded_bounds()
     if polygon is not None:  # its parts elsewhere on the globe must not stretch the grid
         bounds = union_bounds([bounds, *polygons.bounds_of_those_meeting(polygon, bounds)])
-    grid = _on_lattices(model, coverage, bounds, area, spacing_seconds, children)
+    grid = _grid_from_model(model, coverage, bounds, area, spacing_seconds, children)
     if polygon is not None:
         grid = mask(grid, polygon)
     else:
-        grid = restrict_scope(grid, coverage.meshes, "accuracy")
+        grid = restrict_scope(grid, coverage.meshes_in_reach, "accuracy")
         if not grid.subgrids[0].valid.any():
             raise ArgumentError(
                 f"the extent ({describe_bounds(grid.bounds)}) is far from all control points"
             )
 
     used = np.where(kept[:, None], model.residuals, np.nan)
-    misses = np.sqrt(np.nansum(model.residuals**2, axis=1))
+    residual_metres = np.sqrt(np.nansum(model.residuals**2, axis=1))
     report = {
         "points": len(given.ids),
         "used": int(kept.sum()),
         "merged": merged,
         "conflicts": conflicts,
         "rejected": [
-            {"id": controls.ids[n], "residual_m": float(misses[n])} for n in np.flatnonzero(~kept)
+            {"id": controls.ids[n], "residual_m": float(residual_metres[n])}
+            for n in np.flatnonzero(~kept)
         ],
         "trend": {
             "convention": "position_vector",
@@ -111,11 +131,11 @@ def fit(
             "rms_mm": model.trend_rms * 1000,
         },
         "model": {
-            **model.horizontal.shape._asdict(),
+            **model.horizontal.covariance_model._asdict(),
             "noise_mm": model.horizontal.noise * 1000,
         },
-        "cross_validation": statistics(controls.ids, used[:, :2]),
-        "height_cross_validation": statistics(controls.ids, used[:, 2:]),
+        "cross_validation": residual_statistics(controls.ids, used[:, :2]),
+        "height_cross_validation": residual_statistics(controls.ids, used[:, 2:]),
         "subgrids": [
             {
                 "name": sub.name,
@@ -135,14 +155,18 @@ def fit(
     )
 
 
-def _on_lattices(
-    model: Model,
-    coverage: gridding.Coverage,
+def _grid_from_model(
+    model: ShiftModel,
+    coverage: gridding.PointCoverage,
     bounds: Bounds,
     extent: Bounds | None,
     spacing: float | Sequence[float] | None,
     children: Sequence[Sequence[float]],
 ) -> Grid:
+    """Return the model sampled on a top-level lattice and its children, without a scope.
+
+    `bounds` is the area to cover if the user gave no `extent`.
+    """
     bounds = extent or bounds
     # The coarsest first, so that a finer one inside it becomes its child.
     children = sorted(children, key=lambda child: -child[4])
@@ -153,7 +177,9 @@ def _on_lattices(
             spacing = children[0][4] * max(math.floor(spacing / children[0][4] + 1e-9), 2)
     source, target = model.datums
     extent = extent or gridding.round_extent(bounds, spacing)
-    grid = gridding.parent_grid(model, extent, spacing, name="FIT", from_crs=source, to_crs=target)
+    grid = gridding.top_level_grid(
+        model, extent, spacing, name="FIT", from_crs=source, to_crs=target
+    )
     for child in children:
         grid = gridding.with_child(grid, model, child)
     return grid

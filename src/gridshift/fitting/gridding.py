@@ -1,4 +1,4 @@
-"""Lays a fitted model onto lattices: extent, spacing, children and scope."""
+"""Samples a fitted model as a grid, and chooses its extent, spacing, children and scope."""
 
 from __future__ import annotations
 
@@ -26,45 +26,24 @@ from gridshift.core.lattice import (
 )
 from gridshift.core.subgrid import SubGrid, any_corner
 from gridshift.errors import ArgumentError, warn
-from gridshift.fitting.model import Model
-from gridshift.fitting.patches import Plane
+from gridshift.fitting.model import ShiftModel
+from gridshift.fitting.patches import LocalPlane
 
 _ROUND_SECONDS = (
-    3600,
-    1800,
-    900,
-    600,
-    300,
-    180,
-    120,
-    60,
-    45,
-    30,
-    20,
-    15,
-    10,
-    5,
-    3,
-    2,
-    1,
-    0.5,
-    0.25,
-    0.1,
-    0.05,
-    0.02,
-    0.01,
+    *(3600, 1800, 900, 600, 300, 180, 120, 60, 45, 30, 20, 15, 10, 5, 3, 2, 1),
+    *(0.5, 0.25, 0.1, 0.05, 0.02, 0.01),
 )
 _ROUND_DEGREES = (1, 0.5, 0.25, 0.1, 0.05, 1 / 60, 1 / 120, 1 / 360, 1 / 720, 1 / 3600)
-_GRIDDING_SHARE = 0.06  # of the model's own error; this adds 0.2% to the total
+_MAX_GRIDDING_SHARE = 0.06  # of the model's own error; this adds 0.2% to the total
 _GRIDDING_FLOOR_METRES = 2e-4
-_MOST_DEFAULT_NODES = 4_000_000
+_MAX_DEFAULT_NODES = 4_000_000
 _PROBES = 400
 
 
-class Coverage:
-    """How far each control point's word carries: twice as far as its fifth neighbour."""
+class PointCoverage:
+    """The area that control points support: around each, twice as far as its fifth neighbour."""
 
-    def __init__(self, plane: Plane, lon: Floats, lat: Floats) -> None:
+    def __init__(self, plane: LocalPlane, lon: Floats, lat: Floats) -> None:
         self._plane, self.lon, self.lat = plane, plane.lon + wrap_longitude(lon - plane.lon), lat
         points = plane.project(lon, lat)
         reaches = 2 * KDTree(points).query(points, min(6, len(points)))[0][:, -1]
@@ -76,13 +55,15 @@ class Coverage:
         ]
 
     def padded_bounds(self) -> Bounds:
+        """Return the bounds of the control points, with a margin."""
         per_lon, per_lat = metres_per_degree(self._plane.lat)
         size = max(float(np.ptp(self.lon) * per_lon), float(np.ptp(self.lat) * per_lat))
         lon, lat = (float(min(self.reach, size / 10) / per) for per in (per_lon, per_lat))
         south, north = max(self.lat.min() - lat, -90), min(self.lat.max() + lat, 90)
         return self.lon.min() - lon, south, self.lon.max() + lon, north
 
-    def meshes(self, sub: SubGrid) -> Booleans:
+    def meshes_in_reach(self, sub: SubGrid) -> Booleans:
+        """Flag the meshes of a sub-grid that have a corner within reach of a control point."""
         near = np.zeros(sub.shape, bool)
         mesh = float(
             np.linalg.norm(shifts_in_metres(np.array(sub.step), np.array(self._plane.lat)))
@@ -98,8 +79,10 @@ class Coverage:
         return any_corner(near)
 
 
-def default_spacing(model: Model, coverage: Coverage, bounds: Bounds, model_error: float) -> float:
-    """The coarsest round spacing at which interpolating the nodes adds little error."""
+def default_spacing(
+    model: ShiftModel, coverage: PointCoverage, bounds: Bounds, model_error: float
+) -> float:
+    """Return the coarsest round spacing, in seconds, at which interpolation adds little error."""
     width, height = (
         (bounds[2] - bounds[0]) * SECONDS_PER_DEGREE,
         (bounds[3] - bounds[1]) * SECONDS_PER_DEGREE,
@@ -107,7 +90,7 @@ def default_spacing(model: Model, coverage: Coverage, bounds: Bounds, model_erro
     choices = [
         s
         for s in _ROUND_SECONDS
-        if s * 8 <= max(width, height) and width * height / s**2 <= _MOST_DEFAULT_NODES
+        if s * 8 <= max(width, height) and width * height / s**2 <= _MAX_DEFAULT_NODES
     ]
     if not choices:
         return _ROUND_SECONDS[-1]
@@ -131,7 +114,7 @@ def default_spacing(model: Model, coverage: Coverage, bounds: Bounds, model_erro
     errors = np.sqrt(
         (shifts_in_metres(blended - shifts[0], centre[:, 1]) ** 2).sum(axis=-1).mean(axis=-1)
     )
-    enough = errors <= max(_GRIDDING_SHARE * model_error, _GRIDDING_FLOOR_METRES)
+    enough = errors <= max(_MAX_GRIDDING_SHARE * model_error, _GRIDDING_FLOOR_METRES)
     if not enough.any():
         warn(
             f"the default spacing stops at {choices[-1]:g} seconds, which adds "
@@ -141,7 +124,7 @@ def default_spacing(model: Model, coverage: Coverage, bounds: Bounds, model_erro
 
 
 def round_extent(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
-    """Outward to a round part of a degree, and to a whole number of steps from zero."""
+    """Return bounds moved outward to round parts of a degree that are multiples of the spacing."""
     edges = []
     for low, high, step in zip(bounds[:2], bounds[2:], as_spacing(spacing), strict=True):
         fitting = (
@@ -155,15 +138,19 @@ def round_extent(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
     return west, max(south, -90), east, min(north, 90)
 
 
-def parent_grid(
-    model: Model, extent: Bounds, spacing: float | Sequence[float], **naming: Any
+def top_level_grid(
+    model: ShiftModel, extent: Bounds, spacing: float | Sequence[float], **naming: Any
 ) -> Grid:
+    """Return a grid of one sub-grid that holds the model's shifts and accuracies."""
     lons, lats = axes_over(extent, spacing)
-    return _as_grid(lons, lats, *_sampled(model, lons, lats), **naming)
+    return _as_grid(lons, lats, *_model_at_nodes(model, lons, lats), **naming)
 
 
-def with_child(grid: Grid, model: Model, child: Sequence[float]) -> Grid:
-    """The child's edges move outward to its parent's lines, and take the parent's values."""
+def with_child(grid: Grid, model: ShiftModel, child: Sequence[float]) -> Grid:
+    """Return the grid with a finer sub-grid added, given as west, south, east, north, spacing.
+
+    The child's edges move outward to its parent's lines, and take the parent's values.
+    """
     area, (wanted, _) = as_extent(child[:4]), as_spacing(child[4])
     holders = [sub for sub in grid.subgrids if contains(sub.bounds, area)]
     if not holders:
@@ -195,7 +182,7 @@ def with_child(grid: Grid, model: Model, child: Sequence[float]) -> Grid:
             "divide its parent's"
         )
     lons, lats = axes_over(lines.bounds, list(coarse / parts))
-    shifts, errors = _sampled(model, lons, lats)
+    shifts, errors = _model_at_nodes(model, lons, lats)
 
     lon, lat = np.meshgrid(lons, lats)
     moved = grid.forward(lon, lat, 0.0)
@@ -216,7 +203,8 @@ def with_child(grid: Grid, model: Model, child: Sequence[float]) -> Grid:
     )
 
 
-def _sampled(model: Model, lons: Floats, lats: Floats) -> tuple[Floats, Floats]:
+def _model_at_nodes(model: ShiftModel, lons: Floats, lats: Floats) -> tuple[Floats, Floats]:
+    """Return the model's shifts and standard errors at each node of these two axes."""
     bands = [
         model(*np.meshgrid(lons, lats[rows])) for rows in row_bands(lats.size, lons.size, 1 << 21)
     ]
@@ -224,6 +212,7 @@ def _sampled(model: Model, lons: Floats, lats: Floats) -> tuple[Floats, Floats]:
 
 
 def _as_grid(lons: Floats, lats: Floats, shifts: Floats, errors: Floats, **naming: Any) -> Grid:
+    """Return a Grid of these shifts, whose accuracies include the error of interpolation."""
     # Between nodes, interpolation misses an eighth of the second difference at the most.
     metres = shifts_in_metres(shifts[..., :2], lats[:, None])
     variance = errors**2

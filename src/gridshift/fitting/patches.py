@@ -1,4 +1,4 @@
-"""Divides the plane into overlapping patches, so that the work grows in step with the points."""
+"""Divides control points into overlapping patches, so that the work grows only linearly."""
 
 from __future__ import annotations
 
@@ -12,25 +12,26 @@ from scipy.spatial import KDTree
 from gridshift.core.datum import GRS80_SEMI_MAJOR, wrap_longitude
 from gridshift.core.lattice import Floats, Integers
 
-_ONE_PATCH = 320  # up to this many points are solved together
-_OWN_POINTS = 128
+_MAX_POINTS_UNDIVIDED = 320  # up to this many points are solved together
+_MAX_OWN_POINTS = 128
 _OVERLAP = 0.15  # of a patch's size, to each side
 _NEIGHBOURS = 14
 
 
-class Plane(NamedTuple):
-    """A stereographic projection about the points' middle. It keeps shapes, which suffices."""
+class LocalPlane(NamedTuple):
+    """A stereographic projection about the points' middle. It is conformal, which suffices."""
 
     lon: float
     lat: float
 
     @classmethod
-    def around(cls, lon: Floats, lat: Floats) -> Plane:
-        turned = lon[0] + wrap_longitude(lon - lon[0])
-        return cls(float(np.median(turned)), float(np.median(lat)))
+    def around(cls, lon: Floats, lat: Floats) -> LocalPlane:
+        """Return the plane that is centred on the median of these positions."""
+        unwrapped = lon[0] + wrap_longitude(lon - lon[0])
+        return cls(float(np.median(unwrapped)), float(np.median(lat)))
 
     def project(self, lon: Floats, lat: Floats) -> Floats:
-        """(..., 2) metres."""
+        """Return positions on the plane, as (..., 2) metres east and north."""
         lam, phi, phi0 = np.radians(lon - self.lon), np.radians(lat), math.radians(self.lat)
         along = np.cos(phi) * np.cos(lam)
         factor = (
@@ -43,14 +44,16 @@ class Plane(NamedTuple):
 
 
 class Patch(NamedTuple):
-    low: Floats  # corners of its own box. The boxes tile the plane, so outer ones are infinite.
+    """A box of the plane, and the control points that are solved together to predict in it."""
+
+    low: Floats  # corners of its own box. Boxes cover the plane, so outer ones are infinite.
     high: Floats
     margin: Floats
     members: Integers  # its own points first, then neighbours
-    own: int
+    own_count: int  # how many of the members lie in its own box
 
     def weights(self, places: Floats) -> Floats:
-        """1 inside, falling smoothly to 0 at one margin beyond the box."""
+        """Return the patch's blending weights: 1 well inside its box, and 0 a margin beyond it."""
         inward = np.minimum(places - self.low, self.high - places)
         t = np.clip((inward / self.margin + 1) / 2, 0, 1)
         weights: Floats = (t * t * (3 - 2 * t)).prod(axis=1)
@@ -58,11 +61,12 @@ class Patch(NamedTuple):
 
 
 def make_patches(points: Floats) -> list[Patch]:
+    """Return patches whose boxes cover the plane. Each has its own points and some neighbours."""
     everything, endless = np.arange(len(points)), np.full(2, np.inf)
-    if len(points) <= _ONE_PATCH:
+    if len(points) <= _MAX_POINTS_UNDIVIDED:
         return [Patch(-endless, endless, np.ones(2), everything, len(points))]
     tree, patches = KDTree(points), []
-    for low, high, own in _leaves(points, everything, -endless, endless):
+    for low, high, own in _split_into_boxes(points, everything, -endless, endless):
         first, last = np.maximum(low, tree.mins), np.minimum(high, tree.maxes)
         margin = _OVERLAP * np.maximum(last - first, 1e-3)
         # Support on every side, also where a dense cluster is the nearest thing on one of them.
@@ -73,14 +77,15 @@ def make_patches(points: Floats) -> list[Patch]:
     return patches
 
 
-def _leaves(
+def _split_into_boxes(
     points: Floats, own: Integers, low: Floats, high: Floats
 ) -> Iterator[tuple[Floats, Floats, Integers]]:
-    if own.size <= _OWN_POINTS:
+    """Halve a box until each part has few points. Yield each part's corners and point indices."""
+    if own.size <= _MAX_OWN_POINTS:
         yield low, high, own
         return
     axis = int(np.argmax(np.ptp(points[own], axis=0)))
     own, half = own[np.argsort(points[own, axis], kind="stable")], own.size // 2
     cut = points[own[half - 1 : half + 1], axis].mean()
-    yield from _leaves(points, own[:half], low, np.where(np.arange(2) == axis, cut, high))
-    yield from _leaves(points, own[half:], np.where(np.arange(2) == axis, cut, low), high)
+    yield from _split_into_boxes(points, own[:half], low, np.where(np.arange(2) == axis, cut, high))
+    yield from _split_into_boxes(points, own[half:], np.where(np.arange(2) == axis, cut, low), high)

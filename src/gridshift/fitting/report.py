@@ -1,4 +1,4 @@
-"""What a fit gives."""
+"""The result of `fit`, and the statistics in its report."""
 
 from __future__ import annotations
 
@@ -11,17 +11,39 @@ from gridshift.core.lattice import Booleans, Floats
 
 
 class Fit(NamedTuple):
-    """The grid, and how well it fits. Arrays have a row for each point as it was given."""
+    """A fitted grid and how well it fits, as `fit` returns them.
+
+    The arrays have a row for each control point, in the order given.
+
+    Attributes:
+        grid: The new Grid.
+        report: The figures that `gridshift fit --json` prints.
+        points: The source longitude and latitude, in degrees.
+        residuals: A point's shift less its prediction from the others: metres east, north and up.
+        rejected: True for a point that was left out as a blunder.
+
+    Examples:
+        >>> import numpy as np
+        >>> lon, lat = np.random.default_rng(0).uniform((13, 52), (14, 53), (30, 2)).T
+        >>> new_lat = lat - 0.002
+        >>> new_lat[7] += 0.0001  # a blunder of 11 m
+        >>> fit = gridshift.fit(lon, lat, lon + 0.001, new_lat)
+        >>> fit.report["used"], np.flatnonzero(fit.rejected).tolist(), round(fit.residuals[7, 1])
+        (29, [7], 11)
+    """
 
     grid: Grid
-    report: dict[str, Any]  # what `gridshift fit --json` prints
-    points: Floats  # source longitude and latitude
-    residuals: Floats  # metres east, north and up: a point's shift less the others' prediction
+    report: dict[str, Any]
+    points: Floats
+    residuals: Floats
     rejected: Booleans
 
 
-def statistics(ids: list[str], residuals: Floats) -> dict[str, Any] | None:
-    """Of the lengths of (count, components) residuals. NaN ones are left out."""
+def residual_statistics(ids: list[str], residuals: Floats) -> dict[str, Any] | None:
+    """Return the RMS, 95th percentile and maximum of the residuals' lengths, in millimetres.
+
+    Rows with NaN are left out. If all have NaN, the result is None.
+    """
     mm = 1000 * np.linalg.norm(residuals, axis=1)
     if np.isnan(mm).all():
         return None
