@@ -123,11 +123,12 @@ class DiagonalisedEquations:
         matrix: Floats = (self._vectors / (self._eigenvalues + ratio)) @ self._vectors.T
         return matrix
 
-    def leave_one_out(self, ratio: float) -> tuple[Floats, Floats]:
+    def leave_one_out(self, ratio: float, count: int | None = None) -> tuple[Floats, Floats]:
         """Return each value less its prediction from the others, and that residual's variance.
 
-        The variances are for a signal strength of 1.
+        The variances are for a signal strength of 1. `count` limits both to the first so many.
         """
-        shrunk = self._vectors / (self._eigenvalues + ratio)
-        variances = 1 / np.maximum((shrunk * self._vectors).sum(axis=1), 1e-12)
+        vectors = self._vectors[:count]
+        shrunk = vectors / (self._eigenvalues + ratio)
+        variances = 1 / np.maximum((shrunk * vectors).sum(axis=1), 1e-12)
         return (shrunk @ self._rotated) * variances[:, None], variances

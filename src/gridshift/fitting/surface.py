@@ -80,9 +80,7 @@ def _cross_validation_scores(
     density = squared = 0.0
     for patch, diagonalised in zip(patches, diagonalised_patches, strict=True):
         ratio = diagonalised.likeliest_ratio(noise)
-        residuals, variances = (
-            array[: patch.own_count] for array in diagonalised.leave_one_out(ratio)
-        )
+        residuals, variances = diagonalised.leave_one_out(ratio, patch.own_count)
         variances = variances[:, None] * noise**2 / ratio
         density += float((np.log(variances) + 9 * np.log1p(residuals**2 / variances / 6)).sum())
         squared += float((residuals**2).sum())
