@@ -178,9 +178,9 @@ def test_a_spacing_that_divides_keeps_the_tree_and_another_merges_it():
 def test_a_spacing_that_fits_the_area_badly_is_warned_of():
     top = subfile(step=0.25, shift=gentle)
     top["nodes"][5, 5, 2:] = -99
-    with collected_warnings() as said:
+    with collected_warnings() as warnings:
         gridshift.bake(gridshift.open(gsb(top)), spacing_seconds=1.3 * 3600)
-    assert len(said) == 2 and "left out" in said[0] and "extrapolate" in said[1]
+    assert len(warnings) == 2 and "left out" in warnings[0] and "extrapolate" in warnings[1]
 
 
 def test_of_overlapping_grids_the_finer_still_wins_when_the_coarser_is_divided():
@@ -233,11 +233,11 @@ def test_what_one_grid_cannot_do_is_refused(lifts):
         mixed = gridshift.chain(tree(), lifts[0])
     apart = gridshift.chain(tree(), wavy_grid((20, 50, 21, 51)), trust_crs=True)
     for via, keywords, cause in (
-        (mixed, {}, "both moves points and changes"),
-        (lifts[0], {"inverse": True}, "gives ellipsoidal heights"),
+        (mixed, {}, "horizontal.*vertical"),
+        (lifts[0], {"inverse": True}, "ellipsoidal heights.*--inverse"),
         (apart, {}, "nothing to bake"),
         (tree(), {"extent": (0, 0, 1, 1)}, "nothing to bake"),
-        (tree(), {"spacing_seconds": 0.01}, "is it in seconds"),
+        (tree(), {"spacing_seconds": 0.01}, "nodes.*seconds"),
         (tree(), {"spacing_seconds": 0}, "positive"),
         ("a.gsb", {}, "give a grid"),
     ):

@@ -65,12 +65,12 @@ def test_an_inverse_is_not_taken_for_the_grid_whose_name_it_bears(data):
     ],
 )
 def test_crss_the_other_way_round_are_refused(own, given):
-    with pytest.raises(ArgumentError, match="ends of the result"):
+    with pytest.raises(ArgumentError, match=r"--from-crs.*--to-crs"):
         gridshift.save(wavy_grid(**own), "a.tif", **given)
 
 
 def test_another_datum_is_recorded_with_a_warning():
-    with pytest.warns(GridShiftWarning, match="known to be DHDN, but is recorded as MGI"):
+    with pytest.warns(GridShiftWarning, match=r"DHDN.*MGI"):
         gridshift.save(wavy_grid(from_crs=4314, to_crs=4258), "a.tif", from_crs=4312)
     assert codes(gridshift.open("a.tif")) == (4312, 4258)
 
@@ -82,7 +82,7 @@ def test_each_end_takes_its_own_kind_of_crs():
         (geoid, {"to_crs": 4258}),
         (wavy_grid(), {"to_crs": gridshift.Datum(epsg=7837)}),
     ]:
-        with pytest.raises(ArgumentError, match=r"is a \w+ CRS, but"):
+        with pytest.raises(ArgumentError, match=r"(vertical|geographic) CRS.*--(from|to)-crs"):
             gridshift.save(grid, "a.tif", **given)
     gridshift.save(geoid, "a.tif", from_crs="EPSG:4258+7837", to_crs="EPSG:4258+7837")
     assert codes(gridshift.open("a.tif")) == (4258, 7837)

@@ -45,7 +45,7 @@ def top(sub):
 def test_a_sub_grid_takes_those_under_it_along():
     assert written(gridshift.edit(TREE, keep="b")) == gsb(top(B), C)
     assert written(gridshift.edit(TREE, keep=["B", "3"], drop="C")) == gsb(top(B), top(D))
-    with pytest.warns(GridShiftWarning, match="with their parents: C"):
+    with pytest.warns(GridShiftWarning, match=r"parents.* C$"):
         assert written(gridshift.edit(TREE, drop=["B"])) == gsb(A, D)
 
 
@@ -70,7 +70,7 @@ def test_a_step_at_the_border_is_reported_and_proj_uses_the_added_one(west, rela
     added = Grid.from_arrays(
         np.linspace(west, west + 1, 3), [51, 51.5, 52], 2 / 60, 1.01 / 60, unit="minutes", **DATUMS
     )
-    with pytest.warns(GridShiftWarning, match=rf"its {relation} by up to 309\.\d mm"):
+    with pytest.warns(GridShiftWarning, match=rf"{relation}.* 309\.\d mm"):
         grid = gridshift.edit(gridshift.open(gsb(A)), add=added)
     assert grid.forward(west + 0.5, 51.5).lat == pytest.approx(51.5 + 1.01 / 3600, abs=1e-10)
     written(grid)
@@ -80,9 +80,9 @@ def test_a_step_at_the_border_is_reported_and_proj_uses_the_added_one(west, rela
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"from_crs": GRS80, "to_crs": BESSEL}, "source ellipsoid is another"),
-        ({"from_crs": BESSEL._replace(name="NEW"), "to_crs": GRS80}, "source datum is NEW"),
-        ({"height_shift": 1, **DATUMS}, "shifts heights"),
+        ({"from_crs": GRS80, "to_crs": BESSEL}, "source ellipsoid"),
+        ({"from_crs": BESSEL._replace(name="NEW"), "to_crs": GRS80}, "source.* NEW"),
+        ({"height_shift": 1, **DATUMS}, "heights"),
     ],
 )
 def test_a_grid_of_other_datums_is_not_added(keywords, cause):
@@ -114,7 +114,7 @@ def test_fields_of_storage_leave_the_shifts_as_they_are():
 
 
 def test_fields_of_place_move_the_nodes():
-    with pytest.warns(GridShiftWarning, match="move to longitude -14 to -10"):
+    with pytest.warns(GridShiftWarning, match="longitude -14 to -10"):
         moved = gridshift.edit(gridshift.open(gsb(A)), set={"E_LONG": 36000, "W_LONG": 50400})
     assert written(moved) == gsb(subfile(bounds=(-14, 50, -10, 53)))
     with pytest.warns(GridShiftWarning, match="move"):
@@ -142,7 +142,7 @@ def test_a_geocon_file_from_nothing():
 def test_other_axes_end_an_epsg_code():
     grid = Grid.from_arrays([0, 1], [0, 1], 1, 1, unit="seconds", from_crs=4314, to_crs=4258)
     fields = {"SYSTEM_F": "X", "MAJOR_T": 6378140, "MINOR_T": 6356755}
-    with pytest.warns(gridshift.GridShiftWarning, match="source is still known as EPSG:4314"):
+    with pytest.warns(gridshift.GridShiftWarning, match=r"source.*EPSG:4314"):
         edited = gridshift.edit(grid, set=fields)
     assert (edited.source.epsg, edited.target) == (4314, Datum("ETRS89", 6378140, 6356755))
 
@@ -150,23 +150,23 @@ def test_other_axes_end_an_epsg_code():
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"keep": "Z"}, 'no sub-grid "Z", but "A", "B"'),
-        ({"keep": "C", "drop": "C"}, "no sub-grid would be left"),
+        ({"keep": "Z"}, '"Z".*"A", "B"'),
+        ({"keep": "C", "drop": "C"}, "no sub-grid.* left"),
         ({"add": "a.gsb"}, "expected a Grid"),
-        ({"set": {"VERSON": "1"}}, "no field of NTv2 or GEOCON"),
-        ({"set": {"VERSION": "123456789"}}, "at most 8 ASCII"),
-        ({"set": {"date": "é" * 12}}, "at most 23 bytes"),
-        ({"set": {"MAJOR_F": "6,378,137"}}, "must be a number"),
-        ({"set": {"GS_TYPE": "GRADS"}}, "SECONDS, MINUTES or DEGREES"),
+        ({"set": {"VERSON": "1"}}, "VERSON.*NTv2.*GEOCON"),
+        ({"set": {"VERSION": "123456789"}}, "VERSION.* 8 ASCII"),
+        ({"set": {"date": "é" * 12}}, "date.* 23 bytes"),
+        ({"set": {"MAJOR_F": "6,378,137"}}, "MAJOR_F.* number"),
+        ({"set": {"GS_TYPE": "GRADS"}}, "SECONDS.*MINUTES.*DEGREES"),
         ({"set": {"horz_scale": 0}}, "positive"),
-        ({"set": {"NUM_FILE": 3}}, "follows from its content: 4"),
-        ({"set": {"A.GS_COUNT": 3}}, "follows from its content: 20"),
-        ({"set": {"A.S_LAT": 0}}, "must together span the 3 meshes"),
-        ({"set": {"SUB_NAME": "X"}}, "say whose"),
-        ({"set": {"A.VERSION": "X"}}, "of the whole grid"),
+        ({"set": {"NUM_FILE": 3}}, "NUM_FILE.* 4, "),
+        ({"set": {"A.GS_COUNT": 3}}, "GS_COUNT.* 20, "),
+        ({"set": {"A.S_LAT": 0}}, "S_LAT.* 3 meshes"),
+        ({"set": {"SUB_NAME": "X"}}, r"A\.SUB_NAME"),
+        ({"set": {"A.VERSION": "X"}}, "VERSION.* whole grid"),
         ({"set": {"B.SUB_NAME": "c"}}, "taken"),
-        ({"set": {"B.PARENT": "C"}}, "cannot be the PARENT"),
-        ({"set": {"D.PARENT": "B"}}, "cannot be the PARENT"),
+        ({"set": {"B.PARENT": "C"}}, '"C".*PARENT.*"B"'),
+        ({"set": {"D.PARENT": "B"}}, '"B".*PARENT.*"D"'),
     ],
 )
 def test_what_cannot_be_done_is_refused(keywords, cause):
@@ -176,7 +176,7 @@ def test_what_cannot_be_done_is_refused(keywords, cause):
 
 def test_a_name_that_repeats_needs_a_number():
     grid = gridshift.open(gsb(A, B, D | {"SUB_NAME": "B"}))
-    with pytest.raises(ArgumentError, match="their numbers, 1, 2"):
+    with pytest.raises(ArgumentError, match=r"numbers.* 1, 2"):
         gridshift.edit(grid, drop="B")
     assert written(gridshift.edit(grid, drop="2")) == gsb(A, B)
 

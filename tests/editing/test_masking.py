@@ -92,7 +92,7 @@ def test_files_in_a_projected_crs_with_where(tmp_path, name):
     if name == "a.zip":
         path = shutil.make_archive(tmp_path / "a", "zip", tmp_path / "in")
     assert np.array_equal(valid(path, where="name = 'n1'"), valid(RING))
-    with pytest.raises(ArgumentError, match="no feature matches"):
+    with pytest.raises(ArgumentError, match="no feature"):
         valid(path, where="name = 'x'")
     with pytest.raises(gridshift.FormatError, match=name):
         valid(path, where="nonsense ((")
@@ -161,7 +161,7 @@ def test_every_level_is_masked_and_scopes_add_up(demo):
         (shapely.box(0, 0, 1, 1), "misses"),
         (shapely.box(5e5, 5e6, 6e5, 6e6), "not longitude"),
         (42, "shapely geometry"),
-        (None, "give a polygon"),
+        (None, "polygon.*zeros"),
         ("none.shp", "no such file"),
     ],
 )

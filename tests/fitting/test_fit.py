@@ -128,9 +128,9 @@ def test_a_helmert_transformation_is_recovered_with_its_parameters_and_heights()
 
 @pytest.mark.parametrize("count", [5, 6, 8, 12, 25])
 def test_a_few_honest_points_are_all_used(count):
-    with collected_warnings() as said:
+    with collected_warnings() as warnings:
         assert not gridshift.fit(*controls(count)).rejected.any()
-    assert any("cannot be found" in text for text in said) == (count < 7)
+    assert any("blunder" in text for text in warnings) == (count < 7)
 
 
 @pytest.mark.parametrize("degrees", [2e-5, 0.01, 10])
@@ -159,7 +159,7 @@ def test_standard_deviations_weigh_the_points():
     assert error(gridshift.fit(*points, sd=sd).grid) < 0.012 < error(gridshift.fit(*points).grid)
 
 
-def test_patches_join_without_steps_even_around_a_dense_cluster():
+def test_patches_join_without_jumps_even_around_a_dense_cluster():
     points = np.hstack([controls(700), controls(500, area=(12.4, 52.3, 12.45, 52.33))])
     grid = gridshift.fit(*points, spacing_seconds=5, extent=(12.1, 52.1, 12.9, 52.5)).grid
     assert error(grid) < 0.005
@@ -167,7 +167,7 @@ def test_patches_join_without_steps_even_around_a_dense_cluster():
     assert max(np.abs(np.diff(north, 2, axis=axis)).max() for axis in (0, 1)) < 0.001
 
 
-def test_children_meet_their_parents_without_a_step():
+def test_children_meet_their_parents_without_a_jump():
     children = [(12.31, 52.21, 12.39, 52.29, 15), (12.2, 52.1, 12.6, 52.4, 60)]
     grid = gridshift.fit(
         *controls(), spacing_seconds=360, extent=AREA, children=children, **DATUMS
@@ -216,8 +216,8 @@ LINE = np.linspace(0, 1, 30)
         ([controls()[n] for n in (1, 0, 2, 3)], "swapped"),
         ([controls()[n] for n in (0, 1, 3, 2)], "swapped"),
         ([*controls()[:2], controls()[2] + 3, controls()[3]], "too far apart"),
-        ([*controls()[:3], np.r_[np.nan, controls()[3][1:]]], 'point "1": target_y is nan'),
-        ([*controls()[:3], [1.0]], "target_y has 1 values"),
+        ([*controls()[:3], np.r_[np.nan, controls()[3][1:]]], '"1".*target_y.*nan'),
+        ([*controls()[:3], [1.0]], "target_y.* 1 .*source_x.* 150"),
     ],
 )
 def test_unusable_points_get_a_message_that_names_the_cause(points, cause):
@@ -262,10 +262,8 @@ def test_the_command_reads_a_projected_german_table_and_writes_heights_where_it_
     assert len(gridshift.open(tmp_path / "a.gsb").subgrids) == 2
 
     path.write_text("source_lon,source_lat,target_lon,target_lat\n1,2,3,4\n1,2,x,4\n")
-    assert (
-        'line 3: expected a number for target_x, found "x"'
-        in run("gridshift", "fit", path, tmp_path / "a.gsb", *crss).err
-    )
+    message = run("gridshift", "fit", path, tmp_path / "a.gsb", *crss).err
+    assert all(fact in message for fact in ("line 3", "target_x", '"x"'))
 
 
 def test_the_default_extent_covers_the_polygon_but_not_its_parts_overseas():
