@@ -10,16 +10,11 @@ import numpy as np
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
-from gridshift.data.frames import (
-    coordinate_positions,
-    job_for,
-    require_agreement,
-    table_of,
-    telling_positions,
-)
+from gridshift.data import frames
 from gridshift.data.job import STATUS_COLUMN, Job, ShiftedPoints
 from gridshift.data.options import Keywords, Options, checked_options
 from gridshift.data.request import Request, TransformationLike
+from gridshift.data.tables.detect.checks import TableInput
 from gridshift.data.tables.syntax.table import SAMPLE_ROWS
 from gridshift.errors import ArgumentError, require_extra
 
@@ -49,8 +44,9 @@ def _lazily(grid: TransformationLike, data: Any, checked: Options) -> Any:
         job = Job(request, "the array")
         checked.refuse_text_options(job.name)
     elif dask.is_dask_collection(data) and hasattr(data, "columns"):  # type: ignore[attr-defined]
-        table = table_of([str(name) for name in data.columns], {})
-        job = job_for(request, "the dataframe", table)
+        table = frames.table_of([str(name) for name in data.columns], {})
+        job, reading = frames.find_columns(request, "the dataframe", table)
+        frames.check_columns(reading, TableInput.DASK_NAMES, job)
     else:
         raise ArgumentError(f"give a Dask dataframe or array, not {type(data).__name__}")
     # One key in the graph, so the grid goes to each worker once, not with each partition.
@@ -70,8 +66,7 @@ def _lazily(grid: TransformationLike, data: Any, checked: Options) -> Any:
             )
         whole_points = data.rechunk({data.ndim - 1: -1})
         return whole_points.map_blocks(_shift_block, shared, meta=np.empty((0,) * data.ndim))
-    positions = coordinate_positions(table, job)
-    names = [data.columns[position] for position in positions]
+    names = [data.columns[position] for position in reading.cells]
     return data.map_partitions(
         _shift_frame, shared, names, meta=_shift_frame(data._meta, job, names)
     )
@@ -103,9 +98,10 @@ def _require_agreement(frame: Any, job: Job, names: list[Any]) -> None:
     positions, head = [list(frame.columns).index(name) for name in names], frame.head(SAMPLE_ROWS)
     read = {n for n, kind in enumerate(frame.dtypes) if kind.kind in "OU" or n in positions}
     labels = [str(name) for name in frame.columns]
-    read.update(telling_positions(labels, positions))
-    table = table_of(labels, {n: texts_in(head.iloc[:, n]) for n in read})
-    require_agreement(table, positions, job, lambda n: texts_in(frame.iloc[:, n].drop_duplicates()))
+    read.update(frames.positions_to_sample(labels, positions))
+    samples = {n: texts_in(head.iloc[:, n]) for n in read}
+    table = frames.table_of(labels, samples, lambda n: texts_in(frame.iloc[:, n].drop_duplicates()))
+    frames.check_columns(frames.reading_of(table, positions, job), TableInput.DASK_PARTITION, job)
 
 
 def _shift_frame(frame: Any, job: Job, names: list[Any]) -> Any:

@@ -16,10 +16,8 @@ from gridshift.data.parquet.spec import PhysicalType
 from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
-from gridshift.data.tables.detect.columns import PointColumns
+from gridshift.data.tables.detect.checks import TableInput
 from gridshift.data.tables.detect.label_columns import LabelColumns
-from gridshift.data.tables.detect.reading import TableReading
-from gridshift.data.tables.detect.split_angles import in_single_cells
 from gridshift.data.tables.detect.stated_units import height_unit_columns, rows_in_other_units
 from gridshift.errors import FormatError, quoted, warn
 
@@ -36,8 +34,8 @@ class CoordinateEditor:
         label_positions = texts.label_positions(footer)
         samples = texts.samples(source, footer, label_positions)
         table = frames.table_of(names, samples)
-        self._job = job = frames.job_for(request, source, table)
-        self.summary, self._axes = job.summary, frames.coordinate_positions(table, job)
+        job, reading = frames.find_columns(request, source, table)
+        self._job, self.summary, self._axes = job, job.summary, reading.cells
         self._status = footer.position_of(STATUS_COLUMN)  # from an earlier run
         self.positions = self._axes if self._status is None else [*self._axes, self._status]
         self._schema = footer.arrow_schema(self.positions)
@@ -61,12 +59,10 @@ class CoordinateEditor:
         if taken := set(job.accuracy_columns) & set(names):
             raise FormatError(f"{source}: --accuracy would overwrite its column {min(taken)}")
         flat = texts.flat_positions(footer)
-        telling = [n for n in frames.telling_positions(names, self._axes) if n in flat]
+        telling = [n for n in frames.positions_to_sample(names, self._axes) if n in flat]
         table = frames.table_of(names, samples | texts.samples(source, footer, telling))
-        frames.require_plausible(table, self._axes, job)
-        reading = TableReading(
-            table, [in_single_cells(PointColumns(*self._axes))], [], ".", "names"
-        )
+        reading = reading._replace(table=table)
+        frames.check_columns(reading, TableInput.PARQUET, job)
         self._labels = LabelColumns(reading, job)
         self._labels.columns = [n for n in self._labels.columns if n in label_positions]
         self._unit_columns = [n for n in height_unit_columns(reading, job) if n in label_positions]

@@ -13,6 +13,7 @@ from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.file_types import WORKBOOK, file_type_by_name
 from gridshift.data.options import Options
 from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.checks import TableInput, run_checks
 from gridshift.data.tables.detect.choosing import choose_columns, describe_columns
 from gridshift.data.tables.detect.columns import (
     ColumnGuess,
@@ -83,6 +84,8 @@ class _ControlReader:
                 DetectionContext(own, None, options.angles, options.decimal) for own in self.systems
             ]
             self.reading = reading = choose_columns(table, guess, contexts, options)
+        run_checks(reading, TableInput.CONTROLS, name, options, None)
+        with prefixed_with(name):
             self.others = _id_and_sd_columns(reading, options.layout)
         self.columns = sorted({*reading.cells, *self.others.values()})
         self._parts: dict[str, list[Any]] = {}
@@ -263,7 +266,7 @@ def _coordinate_positions(names: list[str]) -> list[int] | None:
 
 
 def _is_geographic(table: TableSample, at: PointColumns, guess: ColumnGuess) -> bool:
-    return guess.basis != "layout" and pair_type(table.names, at) == "geographic"
+    return guess.basis != "layout" and pair_type(table.names, at.x, at.y) == "geographic"
 
 
 def _id_and_sd_columns(reading: TableReading, layout: str | None) -> dict[str, int]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from gridshift.crs.parsing import ParsedCrs
+from gridshift.data.job import Job
 from gridshift.data.options import Options
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.header import CoordinateFinder
+from gridshift.data.tables.detect.heights import find_height_column, names_of_heights
+from gridshift.data.tables.detect.reading import Basis
 from gridshift.data.tables.syntax import units, wkt
 from gridshift.data.tables.syntax.angles import hemisphere_axis
 from gridshift.data.tables.syntax.dialects import has_two_numbers
@@ -21,9 +24,6 @@ from gridshift.errors import ArgumentError, quoted
 _HOW_TO_NAME = (
     "name them with --columns LON,LAT[,HEIGHT], by header or by number from 1, or with --layout"
 )
-
-# Given the names and where x and y are, the column of their heights.
-HeightFinder = Callable[[list[str], int, int], int | None]
 
 
 class PointColumns(NamedTuple):
@@ -65,36 +65,33 @@ def _columns_of_axis(names: Sequence[str], known: frozenset[str], pair_name: str
     return [n for n in found if not naming.part_of_angle(names[n])] or found
 
 
-def pair_type(names: Sequence[str], columns: PointColumns) -> str | None:
-    """The key of PAIRS that the two names are of."""
-    if max(columns.x, columns.y) >= len(names):
+def pair_type(names: Sequence[str], x: int, y: int) -> str | None:
+    if max(x, y) >= len(names):
         return None
     for pair_name, (xs, ys) in naming.AXIS_PAIRS.items():
-        if naming.columns_matching([names[columns.x]], xs) and naming.columns_matching(
-            [names[columns.y]], ys
-        ):
+        if naming.columns_matching([names[x]], xs) and naming.columns_matching([names[y]], ys):
             return pair_name
     return None
 
 
-def other_named_pairs(names: Sequence[str], taken: Sequence[int]) -> list[PointColumns]:
+def other_named_pairs(names: Sequence[str], taken: Sequence[int]) -> list[tuple[int, int]]:
     """Columns beside those taken whose names say that they are coordinates too."""
     rest = ["" if n in taken else name for n, name in enumerate(names)]
     pairs = []
     for pair_name, pair in naming.AXIS_PAIRS.items():
         xs, ys = (_columns_of_axis(rest, known, pair_name) for known in pair)
-        pairs += [PointColumns(x, y) for x, y in zip(xs, ys, strict=False) if x != y]
+        pairs += [(x, y) for x, y in zip(xs, ys, strict=False) if x != y]
     return pairs
 
 
-def find_wanted_columns(names: Sequence[str], wanted: Sequence[str | int]) -> list[int] | None:
+def _find_wanted_columns(names: Sequence[str], wanted: Sequence[str | int]) -> list[int] | None:
     """The columns that the user gave by name or by number from 1. None if one is not there."""
     folded = [name.strip().casefold() for name in names]
     found = []
     for column in map(str, wanted):
         matches = [n for n, name in enumerate(names) if name == column]
         matches = matches or [n for n, name in enumerate(folded) if name == column.casefold()]
-        if is_column_number(column) and (not matches or all(map(is_column_number, wanted))):
+        if _is_column_number(column) and (not matches or all(map(_is_column_number, wanted))):
             matches = [int(column) - 1] if 0 < int(column) <= len(names) else []
         if len(matches) > 1:
             raise ArgumentError(
@@ -108,7 +105,7 @@ def find_wanted_columns(names: Sequence[str], wanted: Sequence[str | int]) -> li
     return found
 
 
-def is_column_number(column: str | int) -> bool:
+def _is_column_number(column: str | int) -> bool:
     return bool(re.fullmatch(r"[0-9]{1,6}", str(column)))
 
 
@@ -121,44 +118,51 @@ def not_found_message(names: Sequence[str], wanted: Sequence[Sequence[str | int]
     return f"cannot find {what} among {listed}; {_HOW_TO_NAME}"
 
 
-def require_crs_if_projected(
-    names: Sequence[str], columns: PointColumns, source: ParsedCrs
-) -> None:
-    if source.crs is None and pair_type(names, columns) == "projected":
-        raise ArgumentError(
-            f"{quoted(names[columns.x])} and {quoted(names[columns.y])} are projected coordinates; "
-            "name their CRS with --from-crs and the output's with --to-crs or, if they are "
-            "degrees, name the columns with --columns"
-        )
-
-
 class ColumnGuess(NamedTuple):
     places: list[PointColumns]
     geometries: list[int]
-    basis: Literal["default", "names", "columns", "layout"]
+    basis: Basis
+    unused_heights: Sequence[str] = ()  # names of heights, if none is of the type that is changed
 
 
-def guess_columns(
-    table: TableSample, options: Options, source: ParsedCrs, height_of: HeightFinder
-) -> ColumnGuess:
-    if stated := guess_from_options(table, options):
-        return stated
+def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
+    options, source = job.options, job.plan.source
+    if guess := guess_from_options(table, options):
+        if guess.basis == "columns" and job.plan.needs_heights and table.has_header:
+            return guess._replace(places=[_with_height(table, at, job) for at in guess.places])
+        return guess
     if found := find_named_pair(table.names, projected=source.is_projected):
-        require_crs_if_projected(table.names, found, source)
-        height = height_of(table.names, found.x, found.y)
-        if not table.has_header and len(table.names) == 2:  # a comment gives only the order
-            height = 2
-        return ColumnGuess([found._replace(height=height)], [], "names")
-    if geometries := geometry_columns(table):
+        return _guess_from_names(table, found, job)
+    if not table.is_typed and (geometries := geometry_columns(table)):
         return ColumnGuess([], geometries, "names")
     if table.has_header:
         raise ArgumentError(not_found_message(table.names, ()))
-    first = next(
-        (n for n in range(table.usual_width) if any(row[n : n + 1] != [""] for row in table.rows)),
-        0,
-    )
-    x, y = (first, first + 1) if _is_x_first(options, source) else (first + 1, first)
+    filled = (n for n in range(table.usual_width) if any(r[n : n + 1] != [""] for r in table.rows))
+    first = next(filled, 0)
+    is_x_first = options.order == "lonlat" or (options.order is None and source.is_projected)
+    x, y = (first, first + 1) if is_x_first else (first + 1, first)
     return ColumnGuess([PointColumns(x, y, first + 2)], [], "default")
+
+
+def _guess_from_names(table: TableSample, pair: PointColumns, job: Job) -> ColumnGuess:
+    names, x, y = table.names, pair.x, pair.y
+    if job.plan.source.crs is None and pair_type(names, x, y) == "projected":
+        raise ArgumentError(
+            f"{quoted(names[x])} and {quoted(names[y])} are projected coordinates; name their CRS "
+            "with --from-crs and the output's with --to-crs or, if they are degrees, name the "
+            "columns with --columns"
+        )
+    point = _with_height(table, pair, job)
+    if not table.has_header and len(names) == 2:  # a comment gives only the order
+        point = point._replace(height=2)
+    lacks_height = point.height is None and job.plan.changes_heights
+    return ColumnGuess([point], [], "names", names_of_heights(names, x, y) if lacks_height else ())
+
+
+def _with_height(table: TableSample, point: PointColumns, job: Job) -> PointColumns:
+    if point.height is not None:
+        return point
+    return point._replace(height=find_height_column(table.names, point.x, point.y, job))
 
 
 def guess_from_options(table: TableSample, options: Options) -> ColumnGuess | None:
@@ -171,7 +175,8 @@ def guess_from_options(table: TableSample, options: Options) -> ColumnGuess | No
         names = [""] * (max(map(len, table.rows), default=0) + 1)  # a height may be lacking
     groups = _find_wanted_groups(names, options)
     if groups is None:
-        raise ArgumentError(not_found_message(table.names or table.rows[0], options.columns))
+        first_line = table.names or next(iter(table.rows), [])
+        raise ArgumentError(not_found_message(first_line, options.columns))
     geometries = [group[0] for group in groups if len(group) == 1]
     for position in geometries:
         if table.column(position) and not table.mostly(position, wkt.is_geometry):
@@ -197,16 +202,12 @@ def geometry_columns(table: TableSample) -> list[int]:
     return [n for n in range(table.usual_width) if table.mostly(n, wkt.is_geometry)]
 
 
-def _is_x_first(options: Options, source: ParsedCrs) -> bool:
-    return options.order == "lonlat" or (options.order is None and source.is_projected)
-
-
 def _gives_only_numbers(options: Options) -> bool:
-    return all(is_column_number(column) for group in options.columns for column in group)
+    return all(_is_column_number(column) for group in options.columns for column in group)
 
 
 def _find_wanted_groups(names: list[str], options: Options) -> list[list[int]] | None:
-    groups = [find_wanted_columns(names, group) for group in options.columns]
+    groups = [_find_wanted_columns(names, group) for group in options.columns]
     found = [group for group in groups if group is not None]
     return found if len(found) == len(groups) else None
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridshift.data.tables.detect.columns import PointColumns
-from gridshift.data.tables.detect.reading import DetectionContext, PointCells, Score
+from gridshift.data.tables.detect.reading import Basis, DetectionContext, PointCells, Score
 from gridshift.data.tables.detect.split_angles import (
     CellGrouping,
     group_consecutive_cells,
@@ -22,6 +22,12 @@ from gridshift.errors import ArgumentError
 
 _MOST_LEADING_CELLS = 4  # a number, a code or a date before the coordinates
 _HIGHEST_TERRAIN = 30_000  # in feet, so in metres too
+
+
+def is_unnamed(table: TableSample, basis: Basis) -> bool:
+    """True if no option, header or comment says what each of the columns holds."""
+    has_short_comment = not table.has_header and len(table.names) < table.usual_width
+    return basis == "default" or (basis == "names" and has_short_comment)
 
 
 def _readings_after_leading_cells(
@@ -80,12 +86,12 @@ def _could_be_name(table: TableSample, position: int) -> bool:
     return not table.mostly(position, re.compile(r"\d[.,°']").search)
 
 
-def require_no_leading_id(table: TableSample, point: PointCells, context: DetectionContext) -> None:
-    """Against readings in which the first cell is a point's number."""
+def explain_by_leading_id(
+    table: TableSample, point: PointCells, score: Score, context: DetectionContext
+) -> str | None:
     first = min(*point.x, *point.y)
-    score = context.score(table, point)
     if score.in_area_count and not _could_be_name(table, first):
-        return
+        return None
     rivals = [
         (each.points[0], context.score(table, each.points[0]))
         for each in _readings_after_leading_cells(table, context, first + 1)
@@ -94,9 +100,8 @@ def require_no_leading_id(table: TableSample, point: PointCells, context: Detect
         key=lambda r: (r[1].in_area_count, has_fine_coordinates(table, r[0]), r[1].on_grid_count),
         reverse=True,
     )
-    is_unread = 2 * score.readable.sum() < len(table.rows) and not table.mostly(
-        first, looks_like_coordinate
-    )
+    is_numeric = table.mostly(first, looks_like_coordinate)
+    is_unread = 2 * score.readable.sum() < len(table.rows) and not is_numeric
     for rival, rival_score in rivals:
         reason = _reason_for_rival(table, point, score, rival, rival_score, context)
         if is_unread and table.column(first) and rival_score.readable.any():
@@ -105,17 +110,14 @@ def require_no_leading_id(table: TableSample, point: PointCells, context: Detect
             likely = layout_for(table, rival)
             if context.score(table, rival.swapped()).in_area_count == rival_score.in_area_count:
                 likely += f" or {layout_for(table, rival.swapped())}"
-            otherwise = (
-                "" if is_unread else f"; if it does not, give --layout {layout_for(table, point)}"
-            )
-            raise ArgumentError(
+            otherwise = f"; if it does not, give --layout {layout_for(table, point)}"
+            return (
                 f"{table.quote_row()} seems to start with a point's name or number, as {reason}; "
-                f"give --layout {likely}, or --columns{otherwise}"
+                f"give --layout {likely}, or --columns{'' if is_unread else otherwise}"
             )
     if is_unread and table.column(first) and not score.readable.any():
-        raise ArgumentError(
-            f"{table.quote_row()} holds no two coordinates; give --layout or --columns"
-        )
+        return f"{table.quote_row()} holds no two coordinates; give --layout or --columns"
+    return None
 
 
 def _reason_for_rival(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -44,14 +45,8 @@ def height_type(name: str, shared: frozenset[str] = frozenset()) -> str | None:
     return types[0]
 
 
-def find_height_column(
-    names: Sequence[str], x: int, y: int, job: Job
-) -> tuple[int | None, list[str]]:
-    """The column of heights that goes with x and y, and what to say if there is none."""
-    shared = frozenset(naming.words_of(names[x])) & frozenset(naming.words_of(names[y]))
-    types = [None if n in (x, y) else height_type(name, shared) for n, name in enumerate(names)]
-    if "h" in names and "H" in names:  # as geodesists write the two
-        types[names.index("h")], types[names.index("H")] = "ellipsoidal", "sea"
+def find_height_column(names: Sequence[str], x: int, y: int, job: Job) -> int | None:
+    types, shared = _height_types(names, x, y), _shared_words(names[x], names[y])
     for wanted in height_types_for(job.plan.source_heights):
         found = [n for n, own_type in enumerate(types) if own_type == wanted]
         bare = [n for n in found if len(naming.words_of(names[n])) == 1]
@@ -62,20 +57,32 @@ def find_height_column(
                 "the height; name them with --columns LON,LAT,HEIGHT"
             )
         if found:
-            return found[0], []
-    others = [quoted(name) for name, own_type in zip(names, types, strict=True) if own_type]
+            return found[0]
     if job.plan.needs_heights:
-        seen = f" ({', '.join(others[:4])} does not)" if others else ""
+        others = ", ".join(map(quoted, names_of_heights(names, x, y)[:4]))
+        seen = f" ({others} does not)" if others else ""
         raise ArgumentError(
             f"the run takes {describe_heights(job.plan.source_heights)}, and no column's name "
             f"says that it holds those{seen}; name it with --columns LON,LAT,HEIGHT"
         )
-    if others and job.plan.changes_heights:
-        return None, [
-            f"{others[0]} is left as it is, since the run changes "
-            f"{describe_heights(job.plan.source_heights)}; if it holds those, name it in --columns"
-        ]
-    return None, []
+    return None
+
+
+def names_of_heights(names: Sequence[str], x: int, y: int) -> list[str]:
+    """Return the names, other than those of x and y, that are of heights of any type."""
+    return list(itertools.compress(names, _height_types(names, x, y)))
+
+
+def _shared_words(x_name: str, y_name: str) -> frozenset[str]:
+    return frozenset(naming.words_of(x_name)) & frozenset(naming.words_of(y_name))
+
+
+def _height_types(names: Sequence[str], x: int, y: int) -> list[str | None]:
+    shared = _shared_words(names[x], names[y])
+    types = [None if n in (x, y) else height_type(name, shared) for n, name in enumerate(names)]
+    if "h" in names and "H" in names:  # as geodesists write the two
+        types[names.index("h")], types[names.index("H")] = "ellipsoidal", "sea"
+    return types
 
 
 def height_types_for(heights: HeightSystem) -> tuple[str, ...]:

@@ -1,55 +1,66 @@
-"""From a table's first rows to all that is done to each row, whatever kind of file holds it."""
+"""Checks of a table against what the job does to its coordinates. checks.py orders them."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.columns import (
-    PointColumns,
-    geometry_columns,
-    other_named_pairs,
-    pair_type,
-)
+from gridshift.data.tables.detect.columns import geometry_columns, other_named_pairs, pair_type
 from gridshift.data.tables.detect.headerless import find_second_point, layout_for
 from gridshift.data.tables.detect.heights import describe_heights, height_type, height_types_for
-from gridshift.data.tables.detect.reading import DetectionContext, TableReading
-from gridshift.data.tables.detect.stated_units import is_source_height_unit, units_in_titles
-from gridshift.data.tables.syntax import units, wkt
+from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.detect.stated_units import (
+    is_source_height_unit,
+    stated_height_units,
+    units_in_titles,
+)
+from gridshift.data.tables.syntax import units
 from gridshift.data.tables.syntax.table import typical_size
-from gridshift.data.tables.syntax.units import TableUnit
-from gridshift.data.tables.syntax.values import looks_like_coordinate
-from gridshift.errors import ArgumentError, quoted
+from gridshift.data.tables.syntax.values import looks_like_coordinate, output_unit
+from gridshift.errors import ArgumentError, quoted, warn
 
 _HIGHEST_METRES = 100_000
-_IN_DEGREES, _IN_PLANE = "longitude and latitude", "easting and northing"
+_AXES = {"geographic": "longitude and latitude", "projected": "easting and northing"}
 
 
-def require_heights(reading: TableReading, job: Job) -> None:
+def require_height_unit(reading: TableReading, job: Job) -> None:
+    """Raise if the table states another unit for its heights than the job reads."""
+    for label, unit in stated_height_units(reading, job):
+        if not is_source_height_unit(unit, job):
+            own = units.name_of_size(job.plan.source_heights.metres or 1.0)
+            raise ArgumentError(
+                f"{quoted(label)} is in {unit.name}, but the run takes heights in {own}; give a "
+                f"--from-crs whose heights are in {unit.name}"
+            )
+
+
+def require_needed_heights(reading: TableReading, job: Job) -> None:
+    """Raise if the job needs heights, and a point has neither a heading nor numbers for them."""
     table = reading.table
-    for point in reading.points if table.rows else ():
+    for point in reading.points if table.rows and job.plan.needs_heights else ():
         cells = table.column(point.height[0]) if point.height else []
-        is_named = table.has_header and point.height
-        if job.plan.needs_heights and not (is_named or any(map(looks_like_coordinate, cells))):
+        if not ((table.has_header and point.height) or any(map(looks_like_coordinate, cells))):
             raise ArgumentError(
                 f"{table.quote_row()} has no height, and the run needs one; if it is in another "
                 "column, give --layout or --columns"
             )
-        is_by_place = reading.basis in ("default", "hemispheres") and point.height
-        if is_by_place and typical_size(table, point.height[0]) > _HIGHEST_METRES:
+
+
+def require_plausible_heights(reading: TableReading, job: Job) -> None:
+    """Raise if a column that is taken for heights only by its position holds huge numbers."""
+    table = reading.table
+    for point in reading.points if reading.basis in ("default", "hemispheres") else ():
+        if point.height and typical_size(table, point.height[0]) > _HIGHEST_METRES:
             raise ArgumentError(
                 f"{table.quote_row()}: the number after the coordinates cannot be a height; give "
                 f"--layout {layout_for(table, point)}"
             )
 
 
-def require_own_srid(reading: TableReading, job: Job) -> None:
-    """Extended WKT states its CRS."""
-    cells = (cell for n in reading.geometries for cell in reading.table.column(n))
+def require_srid_of_crs(reading: TableReading, job: Job) -> None:
+    """Raise if geometries in extended WKT state another SRID than that of the source CRS."""
     crs = job.plan.source.crs
-    for srid in set(map(wkt.srid_of, cells)) - {None, 0}:
+    for srid in reading.srids() - {None, 0}:
         if not job.options.trust_crs and (crs is None or crs.to_epsg() != srid):
             raise ArgumentError(
                 f"its geometries say SRID={srid}; give --from-crs EPSG:{srid}, or --trust-crs if "
@@ -57,97 +68,98 @@ def require_own_srid(reading: TableReading, job: Job) -> None:
             )
 
 
-def remarks_on(reading: TableReading, job: Job, context: DetectionContext) -> list[str]:
-    table, remarks = reading.table, []
+def warn_of_outdated_axis_names(reading: TableReading, job: Job) -> None:
+    """Warn if columns named for angles come to hold eastings and northings, or the reverse."""
     for point in reading.points:
-        at = PointColumns(point.x[0], point.y[0])
-        remarks += remarks_on_axes(table.names, at, job.plan.source, job.plan.target)
-        if point.height and table.name(point.height[0]):
-            remarks += remarks_on_height(table.name(point.height[0]), job)
-    remarks += _outdated_titles(reading, job)
-    if not job.plan.moves_points:
-        return remarks
-    for other in other_named_pairs(table.names, reading.cells):
-        if not table.rows or all(table.mostly(n, looks_like_coordinate) for n in other.positions):
-            remarks.append(left_behind(table.names, other))
-    is_lone = not table.names and len(reading.points) == 1 and reading.basis != "layout"
-    if is_lone and (second := find_second_point(table, reading.points[0], context)):
-        remarks.append(left_behind([], PointColumns(second.x[0], second.y[0])))
-    for position in geometry_columns(table):
-        if position not in reading.geometries:
-            remarks.append(
-                f"{geometries_left_behind(table.describe_column(position))}; to shift them too, "
-                "give --columns for each"
-            )
-    return list(dict.fromkeys(remarks))
-
-
-def _outdated_titles(reading: TableReading, job: Job) -> list[str]:
-    table = reading.table
-    stated = units_in_titles(table, "plane" if job.plan.source.is_projected else "angles")
-    outdated = [
-        text
-        for text, unit in stated
-        if unit.fits(job.plan.source) and not unit.fits(job.plan.target)
-    ]
-    is_converted = (job.plan.source_heights.metres or 1) != (job.plan.target_heights.metres or 1)
-    if is_converted and any(point.height for point in reading.points):
-        outdated += [text for text, _ in units_in_titles(table, "heights")]
-    return [
-        f"the title keeps {quoted(text)}, but that unit changes" for text in dict.fromkeys(outdated)
-    ]
-
-
-def remarks_on_axes(
-    names: Sequence[str], columns: PointColumns, source: ParsedCrs, target: ParsedCrs
-) -> list[str]:
-    named = {"geographic": _IN_DEGREES, "projected": _IN_PLANE}.get(pair_type(names, columns) or "")
-    if named is None or _describe_axes(target) in (
-        named,
-        _describe_axes(source),
-    ):
-        return []
-    return [f"the coordinate columns keep their names, but now hold {_describe_axes(target)}"]
+        if named := _AXES.get(pair_type(reading.table.names, point.x[0], point.y[0]) or ""):
+            before, after = _describe_axes(job.plan.source), _describe_axes(job.plan.target)
+            if after not in (named, before):
+                warn(f"the coordinate columns keep their names, but now hold {after}")
 
 
 def _describe_axes(crs: ParsedCrs) -> str:
     if not (crs.is_projected and crs.horizontal):
-        return _IN_DEGREES
+        return _AXES["geographic"]
     directions = [axis.direction for axis in crs.horizontal.axis_info]
-    return (
-        "{}ing and {}ing".format(*directions) if {*directions} == {"south", "west"} else _IN_PLANE
-    )
+    if {*directions} == {"south", "west"}:
+        return "{}ing and {}ing".format(*directions)
+    return _AXES["projected"]
 
 
-def left_behind(names: Sequence[str], other: PointColumns) -> str:
-    x, y = (quoted(names[n]) if names else n + 1 for n in other.positions)
-    return (
-        f"the columns {x} and {y} are left as they are, in the old datum; --columns may be "
-        "repeated for coordinates in one CRS"
-    )
-
-
-def geometries_left_behind(title: str) -> str:
-    return f"the geometries in {title} are left as they are, in the old datum"
-
-
-def remarks_on_height(name: str, job: Job) -> list[str]:
-    """For a column whose name the run makes false."""
-    source, target = job.plan.source_heights, job.plan.target_heights
+def warn_of_outdated_height_names(reading: TableReading, job: Job) -> None:
+    """Warn if the job refers heights to another surface than their column's name says."""
+    table, source, target = reading.table, job.plan.source_heights, job.plan.target_heights
     if (source.surface, source.down) == (target.surface, target.down):
-        return []
-    if height_type(name) in height_types_for(target) and not naming.mentions(
-        name, naming.VERTICAL_DATUMS
+        return
+    for name in (table.name(point.height[0]) for point in reading.points if point.height):
+        names_datum = naming.mentions(name, naming.VERTICAL_DATUMS)
+        is_still_true = height_type(name) in height_types_for(target) and not names_datum
+        if (name or table.is_typed) and not is_still_true:
+            warn(f"{quoted(name)} keeps its name, but now holds {describe_heights(target)}")
+
+
+def warn_of_outdated_units_in_names(reading: TableReading, job: Job) -> None:
+    """Warn if a unit changes, and is part of a name in a schema or a comment, which both stay."""
+    table = reading.table
+    for axis, position in reading.first_cells() if table.is_typed or not table.has_header else ():
+        name, (size, is_angle) = table.name(position), output_unit(job, axis)
+        if name and units.relabel(name, size, is_angle) != name:
+            now = units.name_of_size(size, is_angle=is_angle)
+            warn(f"{quoted(name)} keeps its name, but now holds {now}")
+
+
+def warn_of_outdated_titles(reading: TableReading, job: Job) -> None:
+    """Warn if a line above the table states a unit that the job changes."""
+    table, plan = reading.table, job.plan
+    stated = units_in_titles(table, "plane" if plan.source.is_projected else "angles")
+    outdated = [
+        text for text, unit in stated if unit.fits(plan.source) and not unit.fits(plan.target)
+    ]
+    if reading.has_heights and (plan.source_heights.metres or 1) != (
+        plan.target_heights.metres or 1
     ):
-        return []
-    return [f"{quoted(name)} keeps its name, but now holds {describe_heights(target)}"]
+        outdated += [text for text, _ in units_in_titles(table, "heights")]
+    for text in outdated:
+        warn(f"the title keeps {quoted(text)}, but that unit changes")
 
 
-def require_height_unit(job: Job, stated: Sequence[tuple[str, TableUnit]]) -> None:
-    metres = job.plan.source_heights.metres or 1.0
-    for label, unit in stated:
-        if not is_source_height_unit(unit, job):
-            raise ArgumentError(
-                f"{quoted(label)} is in {unit.name}, but the run takes heights in "
-                f"{units.name_of_size(metres)}; give a --from-crs whose heights are in {unit.name}"
-            )
+def warn_of_unshifted_points(reading: TableReading, job: Job) -> None:
+    """Warn of further pairs of coordinate columns, which stay in the old datum."""
+    if not job.plan.moves_points:
+        return
+    table = reading.table
+    pairs = [
+        pair
+        for pair in other_named_pairs(table.names, reading.cells)
+        if table.is_typed
+        or not table.rows
+        or all(table.mostly(n, looks_like_coordinate) for n in pair)
+    ]
+    is_lone = not table.names and len(reading.points) == 1 and reading.basis != "layout"
+    if is_lone and (second := find_second_point(table, reading.points[0], reading.contexts[0])):
+        pairs.append((second.x[0], second.y[0]))
+    for pair in pairs:
+        x, y = (quoted(table.names[n]) if table.names else n + 1 for n in pair)
+        warn(
+            f"the columns {x} and {y} are left as they are, in the old datum; --columns may be "
+            "repeated for coordinates in one CRS"
+        )
+
+
+def warn_of_unshifted_geometries(reading: TableReading, job: Job) -> None:
+    """Warn of further columns of WKT, which stay in the old datum."""
+    table = reading.table
+    advice = "" if table.is_typed else "; to shift them too, give --columns for each"
+    for position in geometry_columns(table) if job.plan.moves_points else ():
+        if position not in reading.geometries:
+            column = table.describe_column(position)
+            warn(f"the geometries in {column} are left as they are, in the old datum{advice}")
+
+
+def warn_of_unshifted_heights(reading: TableReading, job: Job) -> None:
+    """Warn if the job changes heights, but the table's names are all of other heights."""
+    for name in reading.unused_heights[:1]:
+        warn(
+            f"{quoted(name)} is left as it is, since the run changes "
+            f"{describe_heights(job.plan.source_heights)}; if it holds those, name it in --columns"
+        )

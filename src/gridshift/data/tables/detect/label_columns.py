@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.reading import PointCells, TableReading
+from gridshift.data.tables.detect.reading import DetectionContext, PointCells, TableReading
 from gridshift.data.tables.detect.split_angles import hemisphere_axes
 from gridshift.data.tables.detect.stated_units import height_unit_columns, names_other_height_unit
 from gridshift.data.tables.syntax import units
@@ -58,9 +58,8 @@ class LabelColumns:
                 self._tests[position] = _datum_fits
         self._of_heights = height_unit_columns(reading, job)
         self._hemisphere_axes: dict[int, str] = {}
-        if job.plan.source.is_degrees and job.options.angles != "decimal":
-            for point in reading.points:
-                self._hemisphere_axes |= stray_hemisphere_columns(self._table, point, reading.cells)
+        for point, context in zip(reading.points, reading.contexts, strict=True):
+            self._hemisphere_axes |= stray_hemisphere_columns(reading, point, context)
         self.columns = sorted({*self._tests, *self._of_heights, *self._hemisphere_axes})
 
     def check(self, cells: CellTexts, line_of: Callable[[int], object], unit: str) -> None:
@@ -72,7 +71,7 @@ class LabelColumns:
                     continue
                 if axis := self._hemisphere_axes.get(position):
                     with prefixed_with(f"{self._job.name}: {unit} {line_of(row)}"):
-                        require_north_or_east(self._table, position, axis, [text])
+                        require_north_or_east(self._table, position, axis, text)
                 elif remark := self._remark(position, text):
                     says = f"{self._table.describe_column(position)} says {quoted(text)}"
                     warn(f"{self._job.name}: {unit} {line_of(row)}: {says}, {remark}")
@@ -165,10 +164,13 @@ def _datum_fits(text: str, crs: ParsedCrs) -> bool | None:
 
 
 def stray_hemisphere_columns(
-    table: TableSample, point: PointCells, taken: Iterable[int]
+    reading: TableReading, point: PointCells, context: DetectionContext
 ) -> dict[int, str]:
     """The axis of each such column, by its position. `point` is in degrees."""
-    others = sorted(set(range(max(table.usual_width, len(table.names)))) - set(taken))
+    if not context.crs.is_degrees or context.angles == "decimal":
+        return {}
+    table = reading.table
+    others = sorted(set(range(max(table.usual_width, len(table.names)))) - set(reading.cells))
     lettered = {n: axis for n in others if (axis := _axis_of_letters(table, n))}
     groups, cells = {"lon": point.x, "lat": point.y}, (*point.x, *point.y)
     is_pair = len(set(lettered.values())) == 2
@@ -207,22 +209,17 @@ def _has_signs(table: TableSample, group: CellGroup) -> bool:
     return has_minus or bool(hemisphere_axes(table, group))
 
 
-def require_north_or_east(
-    table: TableSample, position: int, axis: str, texts: Iterable[str]
-) -> None:
-    for text in texts:
-        if (
-            (own := hemisphere_axis(text))
-            and axis in (own, _EITHER_AXIS)
-            and is_south_or_west(text)
-        ):
-            if not table.names:
-                advice = "give both angles theirs"
-            elif table.is_typed:
-                advice = "give the angles signs"
-            else:
-                advice = f"name it {own}_hemisphere, and fill it in every row"
-            raise ArgumentError(
-                f"{table.describe_column(position)} says {quoted(text)}, and could hold hemisphere "
-                f"letters; if so, {advice}, or else give --angles decimal"
-            )
+def require_north_or_east(table: TableSample, position: int, axis: str, text: str) -> None:
+    own_axis = hemisphere_axis(text)
+    if not (is_south_or_west(text) and axis in (own_axis, _EITHER_AXIS)):
+        return
+    if not table.names:
+        advice = "give both angles theirs"
+    elif table.is_typed:
+        advice = "give the angles signs"
+    else:
+        advice = f"name it {own_axis}_hemisphere, and fill it in every row"
+    raise ArgumentError(
+        f"{table.describe_column(position)} says {quoted(text)}, and could hold hemisphere "
+        f"letters; if so, {advice}, or else give --angles decimal"
+    )

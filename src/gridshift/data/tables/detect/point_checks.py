@@ -1,26 +1,32 @@
-"""Holds what a table says of its coordinates against the CRS and the options."""
+"""Checks of one point's columns against the rows, the CRS and the grid. checks.py orders them."""
 
 from __future__ import annotations
 
+import functools
 import re
 
 import numpy as np
 
-from gridshift.crs.parsing import ParsedCrs
+from gridshift.core.lattice import Floats
 from gridshift.data.options import Options
+from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.columns import PointColumns, pair_type
-from gridshift.data.tables.detect.headerless import has_fine_coordinates, layout_for
+from gridshift.data.tables.detect.headerless import (
+    explain_by_leading_id,
+    has_fine_coordinates,
+    is_unnamed,
+    layout_for,
+)
 from gridshift.data.tables.detect.label_columns import (
     require_north_or_east,
     stray_hemisphere_columns,
 )
 from gridshift.data.tables.detect.reading import (
-    DetectionContext,
-    PointCells,
     Score,
     TableReading,
     in_area_of_use,
 )
+from gridshift.data.tables.detect.split_angles import group_by_names
 from gridshift.data.tables.detect.stated_units import (
     title_saying_sexagesimal,
     units_in_column,
@@ -28,133 +34,231 @@ from gridshift.data.tables.detect.stated_units import (
 )
 from gridshift.data.tables.detect.zones import explain_by_zone_prefix
 from gridshift.data.tables.syntax import units
-from gridshift.data.tables.syntax.table import SAMPLE_ROWS, TableSample, typical_size
-from gridshift.data.tables.syntax.units import TableUnit
+from gridshift.data.tables.syntax.table import BLANKS, SAMPLE_ROWS, typical_size
 from gridshift.data.tables.syntax.values import ColumnValues
 from gridshift.errors import ArgumentError, FormatError, quoted, warn
 
 _NUMBER = re.compile(r"[-+]?(\d+)(?:[.,](\d*))?")
+_SPLIT_DECIMALS = re.compile(r"-?\d+,\d+,-?\d+,\d+(,.*)?")
 _FEWEST_MINUTES = 20  # that decimal degrees would all miss 60 to 99 in is one chance in 27,000
 
-_SPLIT_DECIMALS = re.compile(r"-?\d+,\d+,-?\d+,\d+(,.*)?")
+
+class ChosenPoint:
+    """One of a reading's points, with all that the checks ask about it."""
+
+    def __init__(self, reading: TableReading, index: int, options: Options) -> None:
+        self.reading, self.table, self.options = reading, reading.table, options
+        self.cells, self.context = reading.points[index], reading.contexts[index]
+        self.is_first, self.crs = index == 0, self.context.crs
+        self.x, self.y = self.cells.x[0], self.cells.y[0]  # the columns in which they start
+
+    @functools.cached_property
+    def values(self) -> tuple[ColumnValues, ColumnValues]:
+        return self.context.read_point(self.table, self.cells)
+
+    @functools.cached_property
+    def score(self) -> Score:
+        return self.context.score_values(*(column.values for column in self.values))
+
+    @property
+    def pair_type(self) -> str | None:
+        return pair_type(self.table.names, self.x, self.y)
 
 
-def check_statements(
-    reading: TableReading,
-    point: PointCells,
-    context: DetectionContext,
-    score: Score,
-    *,
-    trusts_crs: bool,
-) -> None:
-    table, crs = reading.table, context.crs
-    is_packed = context.angles in ("packed", "nmea") and crs.is_degrees
-    if is_packed and table.rows and not score.readable.any():
-        raise ArgumentError(f"{table.quote_row()} does not hold {context.angles} angles")
-    if not trusts_crs:
-        titled = units_in_titles(table, "plane" if crs.is_projected else "angles")
-        for group in point[:2]:
-            require_units(units_in_column(table, group) or titled, crs)
-    _require_clear(table, context.read_point(table, point))
-    if reading.basis == "layout" and table.has_header:
-        _require_names_agree(table, point)
-    if crs.is_projected:
-        _check_projected(table, point, context, score)
-    elif crs.is_degrees:
-        if context.angles is None:
-            _require_decimal(table, point, context, score)
-        if reading.basis == "names":
-            require_east_and_north(table, point)
+def require_no_leading_id(point: ChosenPoint) -> None:
+    """Raise if a list without names starts with each point's id, not with a coordinate."""
+    if not (point.is_first and is_unnamed(point.table, point.reading.basis)):
+        return
+    if doubt := explain_by_leading_id(point.table, point.cells, point.score, point.context):
+        raise ArgumentError(doubt)
 
 
-def require_units(stated: list[tuple[str, TableUnit]], crs: ParsedCrs) -> None:
-    for label, unit in stated:
-        if not unit.fits(crs):
-            own = units.name_of_size(crs.unit, is_angle=not crs.is_projected)
-            whose = f"{crs.name} is in {own}" if crs.crs else "no CRS is named"
+def require_no_split_decimals(point: ChosenPoint) -> None:
+    """Raise if a list without names, such as `52,5,13,4`, could have decimal commas."""
+    table, reading = point.table, point.reading
+    if table.delimiter != "," or point.options.delimiter or reading.cells_per_angle == 3:
+        return
+    is_split = table.rows and _SPLIT_DECIMALS.fullmatch(",".join(table.rows[0]))
+    if is_split and is_unnamed(table, reading.basis):
+        raise ArgumentError(
+            f"{table.quote_row()} could have decimal commas; if its commas only separate, give "
+            "--delimiter ,"
+        )
+
+
+def require_cells_under_headings(point: ChosenPoint) -> None:
+    """Raise if, between blanks, a heading or an id of two words has displaced the coordinates."""
+    table, basis, half = point.table, point.reading.basis, len(point.table.rows) / 2
+    is_named = basis == "names" and not is_unnamed(table, basis)
+    if not (point.is_first and is_named and table.delimiter == BLANKS):
+        return
+    for offset in (-1, 1, -2, 2) if point.score.in_area_count <= half else ():
+        rival = point.cells.moved_by(offset)
+        if min(rival.cells) < 0 or point.context.score(table, rival).in_area_count <= half:
+            continue
+        if point.crs.is_projected or has_fine_coordinates(table, rival):
             raise ArgumentError(
-                f"{quoted(label)} is in {unit.name}, but {whose}; give a --from-crs in "
-                f"{unit.name}, or --trust-crs if the label is wrong"
+                f"{table.quote_row()}: its coordinates seem not to stand under their headings; "
+                f"give --layout {layout_for(table, rival)}, or {layout_for(table, point.cells)} "
+                "if they do"
             )
 
 
-def _require_clear(table: TableSample, both: tuple[ColumnValues, ColumnValues]) -> None:
-    ambiguous = both[0].ambiguous | both[1].ambiguous
-    if ambiguous and (2 * len(ambiguous) >= len(table.rows) or min(ambiguous) == 0):
-        raise FormatError(f"{table.describe_row(min(ambiguous))}: {ambiguous[min(ambiguous)]}")
+def require_readable_packed_angles(point: ChosenPoint) -> None:
+    """Raise if --angles says packed or nmea, but no row can be read that way."""
+    is_packed = point.context.angles in ("packed", "nmea") and point.crs.is_degrees
+    if is_packed and point.table.rows and not point.score.readable.any():
+        raise ArgumentError(
+            f"{point.table.quote_row()} does not hold {point.context.angles} angles"
+        )
 
 
-def _require_names_agree(table: TableSample, point: PointCells) -> None:
-    x, y = point.x[0], point.y[0]
-    if pair_type(table.names, PointColumns(y, x)) not in (
-        None,
-        "plain",
-    ):
+def require_unit_of_crs(point: ChosenPoint) -> None:
+    """Raise if the table states another unit for x or y than the CRS has."""
+    if point.options.trust_crs:
+        return
+    table, crs = point.table, point.crs
+    in_titles = units_in_titles(table, "plane" if crs.is_projected else "angles")
+    for group in point.cells[:2]:
+        for label, unit in units_in_column(table, group) or in_titles:
+            if not unit.fits(crs):
+                own = units.name_of_size(crs.unit, is_angle=not crs.is_projected)
+                whose = f"{crs.name} is in {own}" if crs.crs else "no CRS is named"
+                raise ArgumentError(
+                    f"{quoted(label)} is in {unit.name}, but {whose}; give a --from-crs in "
+                    f"{unit.name}, or --trust-crs if the label is wrong"
+                )
+
+
+def require_angles_in_one_column(point: ChosenPoint) -> None:
+    """Raise if the names of numeric columns suggest minutes, seconds or hemispheres."""
+    table = point.table
+    if not point.crs.is_degrees or point.options.columns or point.options.angles:
+        return
+    suspects = [
+        name for name in map(table.name, (point.x, point.y)) if units.says_sexagesimal(name)
+    ]
+    for name in table.names:
+        if naming.part_of_angle(name) in ("seconds", "hemisphere") and naming.axis_named(name):
+            suspects.append(name)
+    if table.rows and not suspects:  # only the rows tell minutes from a minimum, in `lat_min`
+        grouped = group_by_names(table, PointColumns(point.x, point.y), point.context)
+        parts = map(table.name, (*grouped.x[1:], *grouped.y[1:]))
+        suspects = [name for name in parts if naming.part_of_angle(name) == "minutes"]
+    if suspects:
+        raise ArgumentError(
+            f"{quoted(suspects[0])} suggests that the angles are not signed decimal degrees; if "
+            "they are, name them with --columns"
+        )
+
+
+def require_unambiguous_cells(point: ChosenPoint) -> None:
+    """Raise a FormatError if the first row, or half of all, could be read in two ways."""
+    ambiguous = point.values[0].ambiguous | point.values[1].ambiguous
+    if ambiguous and (2 * len(ambiguous) >= len(point.table.rows) or 0 in ambiguous):
+        row = min(ambiguous)
+        raise FormatError(f"{point.table.describe_row(row)}: {ambiguous[row]}")
+
+
+def require_layout_to_match_names(point: ChosenPoint) -> None:
+    """Raise if --layout has N and E the other way round than the header's names."""
+    table, x, y = point.table, point.x, point.y
+    has_both = point.reading.basis == "layout" and table.has_header
+    if has_both and pair_type(table.names, y, x) not in (None, "plain"):
         raise ArgumentError(
             f"--layout has N for {table.describe_column(y)} and E for {table.describe_column(x)}; "
             f"if their names are wrong, give --columns {x + 1},{y + 1}"
         )
 
 
-def _check_projected(
-    table: TableSample, point: PointCells, context: DetectionContext, score: Score
-) -> None:
-    crs, x, y = context.crs, score.x[score.readable], score.y[score.readable]
-    if not x.size or 2 * score.in_area_count > x.size:
+def _projected_outside_area(point: ChosenPoint) -> tuple[Floats, Floats] | None:
+    """Return the readable x and y, if the CRS is projected and half or more are not in its area."""
+    score = point.score
+    x, y = score.x[score.readable], score.y[score.readable]
+    return (
+        (x, y) if point.crs.is_projected and x.size and 2 * score.in_area_count <= x.size else None
+    )
+
+
+def require_no_degrees_in_projected_crs(point: ChosenPoint) -> None:
+    """Raise if the CRS is projected, but the numbers are longitudes and latitudes."""
+    outside = _projected_outside_area(point)
+    if outside is None or np.abs(outside).max() > 360:
         return
-    if max(np.abs(x).max(), np.abs(y).max()) <= 360:
-        is_named = pair_type(table.names, PointColumns(point.x[0], point.y[0])) == "geographic"
-        if is_named or (in_area_of_use(crs, x, y) | in_area_of_use(crs, y, x)).all():
-            raise ArgumentError(
-                f"{table.quote_row()} holds degrees, but {crs.name} is projected; give its "
-                "geographic CRS as --from-crs"
-            )
-    if cause := explain_by_zone_prefix(crs, x, y):
-        if not score.on_grid_count:
+    crs, (x, y) = point.crs, outside
+    fit_as_degrees = in_area_of_use(crs, x, y) | in_area_of_use(crs, y, x)
+    if point.pair_type == "geographic" or fit_as_degrees.all():
+        raise ArgumentError(
+            f"{point.table.quote_row()} holds degrees, but {crs.name} is projected; give its "
+            "geographic CRS as --from-crs"
+        )
+
+
+def require_zone_prefix_of_crs(point: ChosenPoint) -> None:
+    """Raise if the eastings have another zone prefix than the CRS; warn if some hit the grid."""
+    outside = _projected_outside_area(point)
+    if outside and (cause := explain_by_zone_prefix(point.crs, *outside)):
+        if not point.score.on_grid_count:
             raise ArgumentError(cause)
         warn(cause)
-    elif score.on_grid_count and (crs.unit != 1 or crs.name.startswith("NAD")):
-        unit = 1.0 if crs.unit != 1 else 0.3048  # a state plane is used in both
-        factor = unit / crs.unit
-        if (
-            2 * context.score_values(x * factor, y * factor).in_area_count
-            > x.size
-            > 2 * context.score_values(y, x).in_area_count
-        ):
-            warn(
-                f"the points lie outside the area of {crs.name}, but inside it if they are in "
-                f"{'metres' if unit == 1 else 'feet'}; check --from-crs"
-            )
 
 
-def _require_decimal(
-    table: TableSample, point: PointCells, context: DetectionContext, score: Score
-) -> None:
-    """Packed angles are numbers too, and land within a degree of where they belong."""
-    starts = point.x[0], point.y[0]
-    is_large = not score.readable.any() or typical_size(table, starts[1]) > 360
-    if (
-        is_large
-        and not score.on_grid_count
-        and context._replace(angles="nmea").score(table, point).on_grid_count
-    ):
+def warn_if_feet_and_metres_are_confused(point: ChosenPoint) -> None:
+    """Warn if the points would lie in the CRS's area, were they in the other of the two units."""
+    outside, crs, score_values = (
+        _projected_outside_area(point),
+        point.crs,
+        point.context.score_values,
+    )
+    is_used_in_feet = crs.unit != 1 or crs.name.startswith("NAD")  # a state plane is used in both
+    if not (outside and is_used_in_feet and point.score.on_grid_count):
+        return
+    x, y = outside
+    other, factor = ("metres", 1 / crs.unit) if crs.unit != 1 else ("feet", 0.3048)
+    scaled, swapped = score_values(x * factor, y * factor), score_values(y, x)
+    is_better = scaled.in_area_count > x.size / 2 > swapped.in_area_count
+    if is_better and not explain_by_zone_prefix(crs, x, y):
+        warn(
+            f"the points lie outside the area of {crs.name}, but inside it if they are in "
+            f"{other}; check --from-crs"
+        )
+
+
+def require_no_nmea_angles(point: ChosenPoint) -> None:
+    """Raise if, without --angles, the points are on the grid only when read as DDMM.MM."""
+    table, context = point.table, point.context
+    if not point.crs.is_degrees or context.angles or point.score.on_grid_count:
+        return
+    is_large = not point.score.readable.any() or typical_size(table, point.y) > 360
+    if is_large and context._replace(angles="nmea").score(table, point.cells).on_grid_count:
         raise ArgumentError(
             f"{table.quote_row()} seems to hold degrees and minutes as DDMM.MM; give --angles nmea"
         )
-    if any(len(group) > 1 and table.mostly(group[1], _NUMBER.fullmatch) for group in point[:2]):
+
+
+def require_no_packed_angles(point: ChosenPoint) -> None:
+    """Raise if, without --angles, the labels or the digits suggest DD.MMSS.
+
+    The grid cannot tell: read as decimals, such angles land within a degree of where they belong.
+    """
+    table = point.table
+    if not point.crs.is_degrees or point.context.angles:
+        return
+    if any(
+        len(group) > 1 and table.mostly(group[1], _NUMBER.fullmatch) for group in point.cells[:2]
+    ):
         return
     numbers = [
-        (n, form[1], (form[2] or "").ljust(4, "0"))
-        for n in starts
+        (n, match[1], (match[2] or "").ljust(4, "0"))
+        for n in (point.x, point.y)
         for cell in table.column(n)
-        if (form := _NUMBER.fullmatch(cell.strip("NSEWnsew ")))
+        if (match := _NUMBER.fullmatch(cell.strip("NSEWnsew ")))
     ]
     if not numbers or not all(part[0] < "6" and part[2] < "6" for _, _, part in numbers):
         return
-    labels = [" ".join([table.name(n), *table.units[n : n + 1]]) for n in starts]
     minutes = {(n, whole, part[:2]) for n, whole, part in numbers}
     seconds = {part[2:4] for _, _, part in numbers}
-    if label := next(filter(units.says_sexagesimal, labels), None):
+    if label := next(filter(units.says_sexagesimal, map(table.label, (point.x, point.y))), None):
         cause = f"{quoted(label)} seems to hold packed angles"
     elif title := title_saying_sexagesimal(table):
         cause = f"{quoted(title)} suggests packed angles"
@@ -165,97 +269,65 @@ def _require_decimal(
     raise ArgumentError(f"{cause}; give --angles packed for DD.MMSS, or --angles decimal")
 
 
-def require_east_and_north(table: TableSample, point: PointCells) -> None:
-    for group, reverse in zip(point, ("w|west", "s|south"), strict=False):
-        label = " ".join([table.name(group[0]), *table.units[group[0] : group[0] + 1]])
-        if units.says_sexagesimal(label):
-            reverse = reverse[2:]  # that s is for seconds
-        says_reversed = re.search(rf"(?<![^\W_])({reverse})(?![^\W_])", label, re.IGNORECASE)
-        has_sign = any(
-            re.search("(?i)[-−–nsew]", cell.rstrip("s")) for n in group for cell in table.column(n)
-        )
-        if says_reversed and table.column(group[0]) and not has_sign:
+def require_east_and_north_positive(point: ChosenPoint) -> None:
+    """Raise if a column named like `lon_west` has values without a sign or a hemisphere."""
+    table = point.table
+    if not point.crs.is_degrees or point.reading.basis != "names":
+        return
+    for group, word in ((point.cells.x, "west"), (point.cells.y, "south")):
+        label = table.label(group[0])
+        words = word if units.says_sexagesimal(label) else f"{word[0]}|{word}"  # s may be seconds
+        if not re.search(rf"(?i)(?<![^\W_])({words})(?![^\W_])", label):
+            continue
+        cells = (cell.rstrip("s") for n in group for cell in table.column(n))
+        if table.column(group[0]) and not any(re.search("(?i)[-−–nsew]", cell) for cell in cells):
             raise ArgumentError(
                 f"{quoted(label)} seems to count the other way; give its values a minus sign or a "
                 "letter, or name it in --columns if they are east and north"
             )
 
 
-def check_point(
-    reading: TableReading, point: PointCells, context: DetectionContext, options: Options
-) -> None:
-    table = reading.table
-    score = context.score(table, point)
-    check_statements(reading, point, context, score, trusts_crs=options.trust_crs)
-    # In a typed table `Labels` does this, for every row.
-    if context.crs.is_degrees and context.angles != "decimal" and not table.is_typed:
-        for n, axis in stray_hemisphere_columns(table, point, reading.cells).items():
-            require_north_or_east(table, n, axis, table.column(n))
-    _weigh_order(reading, point, context, score, is_stated=bool(options.order))
+def require_no_stray_hemispheres(point: ChosenPoint) -> None:
+    """Raise if angles have no signs, and a column that was not taken says S or W.
+
+    This sees the rows that are known now. LabelColumns applies the same rule to a file's chunks.
+    """
+    for position, axis in stray_hemisphere_columns(
+        point.reading, point.cells, point.context
+    ).items():
+        for text in point.table.known_texts(position):
+            require_north_or_east(point.table, position, axis, text)
 
 
-def weigh_decimal_commas(table: TableSample) -> None:
-    if table.rows and _SPLIT_DECIMALS.fullmatch(",".join(table.rows[0])):
-        raise ArgumentError(
-            f"{table.quote_row()} could have decimal commas; if its commas only separate, give "
-            "--delimiter ,"
-        )
+def require_unswapped_axes(point: ChosenPoint) -> None:
+    """Raise if x and y fit the grid and the CRS better swapped; only warn if the user chose them.
 
-
-def weigh_displaced_headings(
-    table: TableSample, point: PointCells, context: DetectionContext
-) -> None:
-    """Between blanks, a heading or a name of two words moves all that follows it."""
-    score = context.score(table, point)
-    if 2 * score.in_area_count > len(table.rows):
+    Points that all miss the grid pass, as they get no value and a hint. Others would get a wrong
+    value.
+    """
+    table, context, score, basis = point.table, point.context, point.score, point.reading.basis
+    readable = int(score.readable.sum())
+    if score.in_area_count == readable:
         return
-    for offset in (-1, 1, -2, 2):
-        rival = point.moved_by(offset)
-        if min(rival.cells) < 0:
-            continue
-        rival_score = context.score(table, rival)
-        is_finer = has_fine_coordinates(table, rival)
-        if 2 * rival_score.in_area_count > len(table.rows) and (
-            is_finer or context.crs.is_projected
-        ):
-            raise ArgumentError(
-                f"{table.quote_row()}: its coordinates seem not to stand under their headings; "
-                f"give --layout {layout_for(table, rival)}, or {layout_for(table, point)} if they "
-                "do"
-            )
-
-
-def _weigh_order(
-    reading: TableReading,
-    point: PointCells,
-    context: DetectionContext,
-    score: Score,
-    *,
-    is_stated: bool,
-) -> None:
-    """If all points miss the grid, they get no value and a hint. Others would get a wrong one."""
-    table, readable = reading.table, int(score.readable.sum())
-    if score.in_area_count == readable or context.probe is None:
-        return
-    rival_score = context.score_values(score.y, score.x)
-    # It takes more to speak against "Northing" than against "y".
-    if pair_type(table.names, PointColumns(point.x[0], point.y[0])) not in (None, "plain"):
+    in_area_swapped = context.score_values(score.y, score.x).in_area_count
+    if point.pair_type not in (None, "plain"):  # it takes more to overrule "Northing" than "y"
         score = context._replace(margin=1.0).score_values(score.x, score.y)
-    cause = f"the points lie outside the area of {context.crs.name}"
-    could_hit = score.on_grid_count or len(table.rows) >= SAMPLE_ROWS  # as later rows might
-    if 2 * score.in_area_count < score.on_grid_count < 2 * rival_score.in_area_count:
+    on_grid, is_outside = score.on_grid_count, 2 * score.in_area_count < score.on_grid_count
+    cause = f"the points lie outside the area of {point.crs.name}"
+    could_hit = on_grid or len(table.rows) >= SAMPLE_ROWS  # as later rows might
+    if is_outside and on_grid < 2 * in_area_swapped:
         cause += ", but inside it with their two coordinates swapped"
-    elif could_hit and 1.25 * score.on_grid_count < rival_score.in_area_count == readable:
+    elif could_hit and 1.25 * on_grid < in_area_swapped == readable:
         cause = "some points miss the grid, but all are on it with their two coordinates swapped"
     else:
-        if reading.basis == "layout" and 2 * score.in_area_count < score.on_grid_count:
+        if is_outside and basis == "layout":
             warn(f"{cause}; check --layout and --from-crs")
         return
-    if is_stated or reading.basis in ("columns", "layout"):
+    if point.options.order or basis in ("columns", "layout"):
         warn(cause)
     elif table.has_header:
-        x, y = point.x[0] + 1, point.y[0] + 1
+        x, y = point.x + 1, point.y + 1
         raise ArgumentError(f"{cause}; give --columns {y},{x}, or {x},{y} to keep the order")
     else:
-        swapped, kept = (layout_for(table, each) for each in (point.swapped(), point))
+        swapped, kept = (layout_for(table, each) for each in (point.cells.swapped(), point.cells))
         raise ArgumentError(f"{cause}; give --layout {swapped}, or {kept} to keep the order")

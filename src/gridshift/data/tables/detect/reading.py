@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats
 from gridshift.crs.parsing import ParsedCrs
+from gridshift.data.job import Job
 from gridshift.data.options import Angles, DecimalMark
+from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.cells import CellGroup, StringCells
 from gridshift.data.tables.syntax.table import TableSample
 from gridshift.data.tables.syntax.values import ColumnValues, CoordinateReader
@@ -17,6 +19,10 @@ from gridshift.errors import ArgumentError
 
 _MARGIN_DEGREES = 0.25  # surveys do not stop at the border of a zone
 _LARGEST = 1e100  # so that sums and products of what is readable stay finite
+
+# What the choice of columns rests on: the default order, hemisphere letters, the columns' names,
+# or the option --columns or --layout.
+Basis = Literal["default", "hemispheres", "names", "columns", "layout"]
 
 
 class PointCells(NamedTuple):
@@ -34,20 +40,6 @@ class PointCells(NamedTuple):
 
     def swapped(self) -> PointCells:
         return self._replace(x=self.y, y=self.x)
-
-
-class TableReading(NamedTuple):
-    """Which cells of a row are shifted."""
-
-    table: TableSample  # with a name for each cell, where one heading stood over several
-    points: list[PointCells]
-    geometries: list[int]
-    decimal_mark: str
-    basis: Literal["default", "hemispheres", "names", "columns", "layout"]
-
-    @property
-    def cells(self) -> list[int]:
-        return [*(cell for point in self.points for cell in point.cells), *self.geometries]
 
 
 class Score(NamedTuple):
@@ -109,6 +101,41 @@ class DetectionContext(NamedTuple):
         return Score(
             x, y, readable, on_grid, on_grid & in_area_of_use(self.crs, lon, lat, self.margin)
         )
+
+
+class TableReading(NamedTuple):
+    """The cells of a table's rows that are taken for coordinates, and how they were chosen."""
+
+    table: TableSample  # with a name for each cell, where one heading stood over several
+    points: list[PointCells]
+    contexts: list[DetectionContext]  # one for each point
+    basis: Basis
+    geometries: Sequence[int] = ()  # the columns of WKT
+    decimal_mark: str = "."
+    cells_per_angle: int = 1  # as CellGrouping has it
+    unused_heights: Sequence[str] = ()  # as ColumnGuess has them
+
+    @property
+    def cells(self) -> list[int]:
+        return [*(cell for point in self.points for cell in point.cells), *self.geometries]
+
+    @property
+    def has_heights(self) -> bool:
+        return any(point.height for point in self.points)
+
+    def first_cells(self) -> list[tuple[int, int]]:
+        """Return the axis (0 for x, 1 for y, 2 for height) and first column of each coordinate."""
+        return [(axis, own[0]) for point in self.points for axis, own in enumerate(point) if own]
+
+    def srids(self) -> set[int | None]:
+        """Return the SRIDs of the geometries in the first rows, with None for those without."""
+        return {wkt.srid_of(cell) for n in self.geometries for cell in self.table.column(n)}
+
+    def shifted_by(self, job: Job) -> TableReading:
+        """Return the reading without its heights, unless the job changes heights."""
+        if job.plan.changes_heights:
+            return self
+        return self._replace(points=[PointCells(point.x, point.y) for point in self.points])
 
 
 def in_area_of_use(

@@ -67,10 +67,10 @@ def _unit_in_cell(cell: str) -> TableUnit | None:
     return units.unit_in(length.unit) if length else None
 
 
-def find_height_unit_columns(table: TableSample, job: Job) -> list[int]:
+def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
     """Those such as `elev_units`. Beside degrees, plain `units` can only be the heights' too."""
-    found = []
-    for position, name in enumerate(table.names):
+    table, found = reading.table, []
+    for position, name in enumerate(table.names if reading.has_heights else ()):
         words = set(naming.words_of(name))
         rest = words - naming.UNIT
         is_of_heights = (
@@ -88,21 +88,13 @@ def find_height_unit_columns(table: TableSample, job: Job) -> list[int]:
     return found
 
 
-def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
-    """None count unless the reading has heights."""
-    has_heights = any(point.height for point in reading.points)
-    return find_height_unit_columns(reading.table, job) if has_heights else []
-
-
-def stated_height_units(
-    table: TableSample, groups: Sequence[CellGroup], job: Job
-) -> list[tuple[str, TableUnit]]:
-    """Of the heights in `fields`. A title counts only where the table itself says nothing."""
-    if not any(groups):
+def stated_height_units(reading: TableReading, job: Job) -> list[tuple[str, TableUnit]]:
+    if not reading.has_heights:
         return []
-    stated = [each for group in groups for each in units_in_column(table, group)]
-    for position in find_height_unit_columns(table, job):
-        cells = dict.fromkeys(table.column(position))
+    table = reading.table
+    stated = [each for point in reading.points for each in units_in_column(table, point.height)]
+    for position in height_unit_columns(reading, job):
+        cells = dict.fromkeys(table.known_texts(position))
         stated += [(cell, unit) for cell in cells if (unit := units.unit_in(cell))]
     return stated or units_in_titles(table, "heights")
 

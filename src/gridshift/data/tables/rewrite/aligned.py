@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Booleans
-from gridshift.data.tables.detect.choosing import TableJob
 from gridshift.data.tables.detect.reading import TableReading
-from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter
+from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter, TableJob
 from gridshift.data.tables.syntax.cells import StringCells
 from gridshift.data.tables.syntax.dialects import (
     CharSpan,

@@ -9,9 +9,8 @@ from collections import Counter
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats, Integers
-from gridshift.data.tables.detect.choosing import TableJob
 from gridshift.data.tables.detect.reading import TableReading
-from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter
+from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter, TableJob
 from gridshift.data.tables.syntax.cells import ANY_WIDTH, DelimitedCells
 from gridshift.data.tables.syntax.dialects import Dialect, SplitLine, count_numbers, split_line
 from gridshift.data.tables.syntax.numbers import is_plain, is_whole
@@ -38,7 +37,7 @@ class DelimitedRewriter:
         self._table_job, self._dialect, self._table = table_job, dialect, table_job.reading.table
         with prefixed_with(table_job.job.name):
             self._width = RowWidth(
-                table_job.reading, bool(table_job.added), table_job.written_columns
+                table_job.reading, bool(table_job.added), table_job.result_columns
             )
         self._misfit_finder = misfit_finder = (
             MisfitFinder(table_job) if table_job.reading.points else None
@@ -149,7 +148,7 @@ class MisfitFinder:
         self._reader = CoordinateReader(
             table_job.job.plan.source, table_job.reading.decimal_mark, table_job.job.options.angles
         )
-        score = table_job.context.score(table, point)
+        score = table_job.reading.contexts[0].score(table, point)
         usual = score.readable & (np.array([len(row) for row in table.rows]) == table.usual_width)
         typical = next((rows for rows in (usual & score.on_grid, usual) if rows.any()), None)
         self._box = None

@@ -9,15 +9,14 @@ import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.core.result import LAST_WITH_VALUE, Status
-from gridshift.data.job import ACCURACY_DECIMALS, Job, ShiftedPoints
-from gridshift.data.tables.detect.choosing import TableJob
-from gridshift.data.tables.detect.reading import PointCells
+from gridshift.data.job import ACCURACY_DECIMALS, STATUS_COLUMN, Job, ShiftedPoints
+from gridshift.data.tables.detect.reading import PointCells, TableReading
 from gridshift.data.tables.detect.stated_units import (
     height_unit_columns,
     is_source_height_unit,
     rows_in_other_units,
 )
-from gridshift.data.tables.syntax import wkt
+from gridshift.data.tables.syntax import units, wkt
 from gridshift.data.tables.syntax.angles import CELL_JOINT, Axis
 from gridshift.data.tables.syntax.cells import CellGroup, Cells, LineCells
 from gridshift.data.tables.syntax.numbers import is_absent
@@ -27,13 +26,56 @@ from gridshift.data.tables.syntax.values import (
     CoordinateReader,
     Notation,
     OutputNotation,
+    output_unit,
     unit_after_number,
 )
 from gridshift.data.tables.syntax.wkt import WktGeometry
+from gridshift.errors import ArgumentError
 
 KEEP, PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
 _STATUS_TEXTS = [status.name.encode() for status in Status]
 MISSING, EMPTY, DASH = range(len(Status), len(Status) + 3)
+
+
+class TableJob:
+    """A job on one table, with the reading of its rows and the header of its output.
+
+    Attributes:
+        names, units: The header and the row of units, with the output's units in them.
+        result_columns: The names of the columns for accuracies and the status.
+        added: Those of them that the table does not have yet.
+    """
+
+    def __init__(self, job: Job, reading: TableReading) -> None:
+        self.job, self.reading, table = job, reading, reading.table
+        self.names, self.units = self._relabel(table.names), self._relabel(table.units)
+        self.result_columns = [
+            *job.accuracy_columns,
+            *([STATUS_COLUMN] if table.has_header else []),
+        ]
+        header = self.names if table.has_header else []
+        self.added = [name for name in self.result_columns if name not in header]
+
+    def _relabel(self, labels: list[str]) -> list[str]:
+        table, new = self.reading.table, list(labels)
+        one_word = table.delimiter == BLANKS
+        for axis, n in self.reading.first_cells():
+            if n < len(new):
+                size, is_angle = output_unit(self.job, axis)
+                new[n] = units.relabel(new[n], size, is_angle, table.name(n), one_word=one_word)
+        return new
+
+    def result_positions(self, width: int) -> list[int]:
+        """Return where the columns for accuracies and the status go, in rows of `width` cells."""
+        positions = [
+            width + self.added.index(name) if name in self.added else self.names.index(name)
+            for name in self.result_columns
+        ]
+        if set(positions) & set(self.reading.cells):
+            raise ArgumentError(
+                f"{self.job.name}: one column would have to serve two purposes; give --columns"
+            )
+        return positions
 
 
 class CellEdits:
@@ -120,16 +162,17 @@ class RowShifter:
 
     def __init__(self, table_job: TableJob, width: int, watched: list[int]) -> None:
         self._job, self._reading = job, reading = table_job.job, table_job.reading
-        self._places = table_job.places(width)
+        self._result_positions = table_job.result_positions(width)
         self._unit_columns = height_unit_columns(reading, job)
-        self.columns = sorted({*reading.cells, *self._places, *self._unit_columns, *watched})
+        self.columns = sorted(
+            {*reading.cells, *self._result_positions, *self._unit_columns, *watched}
+        )
         self._reader = CoordinateReader(job.plan.source, reading.decimal_mark, job.options.angles)
         self._is_delimited = reading.table.delimiter not in (BLANKS, ALIGNED)
         self._output_notation = OutputNotation(
             job, reading.decimal_mark, one_word=not self._is_delimited
         )
-        cells = (cell for n in reading.geometries for cell in reading.table.column(n))
-        self._own_srids, self._srid = {None, *map(wkt.srid_of, cells)}, None
+        self._own_srids, self._srid = {None, *reading.srids()}, None
         if any(self._own_srids):
             crs = job.output_crs()
             self._srid = crs.to_epsg() if crs else None
@@ -183,14 +226,14 @@ class RowShifter:
             self._shift_geometries(edits, cells, position, geometries, misfits, skipped.pop(0))
         if job.options.on_error == "keep":  # all of the row, so that it stays in one datum
             edits.actions[:, edits.failed] = KEEP
-        for which, position in enumerate(self._places[: len(job.accuracy_columns)]):
+        for which, position in enumerate(self._result_positions[: len(job.accuracy_columns)]):
             values = edits.accuracies(which)
             edits.set_numbers(position, values, ACCURACY_DECIMALS)
             edits.actions_of(position)[np.isnan(values)] = MISSING
         if reading.table.has_header:
-            edits.actions_of(self._places[-1])[:] = edits.status
+            edits.actions_of(self._result_positions[-1])[:] = edits.status
         for row in np.flatnonzero(misfits).tolist():
-            for position in self._places:  # someone's cell may have slipped there
+            for position in self._result_positions:  # someone's cell may have slipped there
                 if cells.text(position, row) not in ("", *Status.__members__):
                     edits.actions_of(position)[row] = KEEP
         return edits

@@ -12,12 +12,12 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.data.overlap import in_order
 from gridshift.data.preview import Preview, TextSample
-from gridshift.data.tables.detect.choosing import PendingJob, TableJob
+from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
 from gridshift.data.tables.detect.header import CoordinateFinder, detect_dialect
 from gridshift.data.tables.detect.label_columns import LabelColumns
 from gridshift.data.tables.rewrite.aligned import AlignedRewriter
 from gridshift.data.tables.rewrite.delimited import SWALLOWED_ROW_WARNING, DelimitedRewriter
-from gridshift.data.tables.rewrite.rows import RewrittenChunk
+from gridshift.data.tables.rewrite.rows import RewrittenChunk, TableJob
 from gridshift.data.tables.syntax.cells import ANY_WIDTH, LineCells
 from gridshift.data.tables.syntax.dialects import Dialect, find_point_in_titles
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, SAMPLE_ROWS
@@ -98,7 +98,7 @@ class TableRewriter:
         self, text: TextChunks, source: TextRows, dialect: Dialect, pending: PendingJob
     ) -> None:
         self._text, self._source = text, source
-        self._table_job = table_job = pending.plan(dialect.table)
+        self._table_job = table_job = TableJob(*detect_columns(pending, dialect.table))
         self.job = table_job.job
         self._titles = source.head[: dialect.header.start if dialect.header else None]
         if line := find_point_in_titles(self._titles):

@@ -32,6 +32,8 @@ class TableSample:
     is_sheet: bool = False
     is_typed: bool = False  # of Parquet or a dataframe, whose coordinates can only be numbers
     titles: list[str] = dataclasses.field(default_factory=list)  # the lines above it
+    # Returns all texts of a column, where the whole table is in memory, as a partition is.
+    all_texts: Callable[[int], list[str]] | None = None
 
     @functools.cached_property
     def usual_width(self) -> int:
@@ -52,6 +54,10 @@ class TableSample:
     def _columns(self) -> dict[int, list[str]]:
         return {}
 
+    def known_texts(self, position: int) -> list[str]:
+        """Return a column's texts in all rows if those are in memory, or else in the first ones."""
+        return self.all_texts(position) if self.all_texts else self.column(position)
+
     def mostly(self, position: int, holds: Callable[[str], object]) -> bool:
         """A footer or a slip of the pen does not change what a column is."""
         cells = self.column(position)[:_CELLS_TO_JUDGE_BY]
@@ -59,6 +65,10 @@ class TableSample:
 
     def name(self, position: int) -> str:
         return self.names[position] if position < len(self.names) else ""
+
+    def label(self, position: int) -> str:
+        """Return a column's name, followed by its cell in any row of units."""
+        return " ".join([self.name(position), *self.units[position : position + 1]])
 
     def describe_column(self, position: int) -> str:
         """For a message."""

@@ -14,10 +14,10 @@ from gridshift.data.job import Job
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.tables.detect.choosing import PendingJob, TableJob
+from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
 from gridshift.data.tables.detect.columns import make_point_finder
 from gridshift.data.tables.detect.label_columns import LabelColumns
-from gridshift.data.tables.rewrite.rows import CellEdits, RowShifter
+from gridshift.data.tables.rewrite.rows import CellEdits, RowShifter, TableJob
 from gridshift.data.tables.workbooks.finding import (
     SheetCells,
     SheetTable,
@@ -102,7 +102,8 @@ def _prepare(request: Request, workbook: Workbook) -> tuple[Job, _SheetPatcher |
     found = find_table(workbook, options.sheet, make_point_finder(options, pending.job.plan.source))
     if found is None:
         return pending.accept(), None
-    table_job = PendingJob(request, describe_sheet(workbook, found.sheet)).plan(found.table)
+    pending = PendingJob(request, describe_sheet(workbook, found.sheet))
+    table_job = TableJob(*detect_columns(pending, found.table))
     return table_job.job, _SheetPatcher(workbook, found, table_job)
 
 
@@ -160,7 +161,7 @@ class _SheetPatcher:
             raise FormatError(f"{table_job.job.name}: it has no room for another column")
         self._labels = LabelColumns(table_job.reading, table_job.job)
         self._shifter = RowShifter(table_job, self._width, self._labels.columns)
-        self._places = table_job.places(self._width)
+        self._places = table_job.result_positions(self._width)
         names = _changed_labels(table.names, table_job.names)
         if names and _part_contains(workbook, part, _TABLES):
             for position in names:

@@ -1,0 +1,98 @@
+"""The one list of checks that a table's chosen coordinate columns must pass.
+
+A check named `require_...` stops the run, with an error that names the option which settles the
+doubt. One named `warn_...` lets it go on. To add a check, write a function in point_checks.py or
+job_checks.py, and give it a line in CHECKS.
+"""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gridshift.data.job import Job
+from gridshift.data.options import Options
+from gridshift.data.tables.detect import job_checks, point_checks
+from gridshift.data.tables.detect.point_checks import ChosenPoint
+from gridshift.data.tables.detect.reading import TableReading
+from gridshift.errors import collecting_warnings, prefixed_with, warn
+
+
+class TableInput(enum.Flag):
+    """The inputs that hold tables, which differ in how much of the table a check can see."""
+
+    TEXT = enum.auto()  # text and workbooks: titles, names and the first rows
+    CONTROLS = enum.auto()  # control points: the same, but there is no grid yet, and so no Job
+    PARQUET = enum.auto()  # names and the first rows
+    DASK_NAMES = enum.auto()  # a dataframe before it is computed: only names
+    DASK_PARTITION = enum.auto()  # any part of a dataframe, so no sample of the whole
+
+
+class PointCheck(NamedTuple):
+    """A check of one point's columns against the table's rows, the CRS and the grid."""
+
+    function: Callable[[ChosenPoint], None]
+    inputs: TableInput
+
+
+class JobCheck(NamedTuple):
+    """A check of the whole table against what the job does to its coordinates."""
+
+    function: Callable[[TableReading, Job], None]
+    inputs: TableInput
+
+
+TEXT, CONTROLS, PARQUET, DASK_NAMES, DASK_PARTITION = TableInput
+_WRITTEN = TEXT | CONTROLS  # whose coordinates are text
+_TYPED = PARQUET | DASK_NAMES | DASK_PARTITION  # whose coordinates are numbers
+_SAMPLED = _WRITTEN | PARQUET  # whose first rows are known
+_ONCE_A_JOB = TEXT | PARQUET | DASK_NAMES
+
+# The first error ends the run, so a doubt about the columns comes before one about their values.
+CHECKS = (
+    PointCheck(point_checks.require_no_leading_id, _WRITTEN),
+    PointCheck(point_checks.require_no_split_decimals, _WRITTEN),
+    PointCheck(point_checks.require_cells_under_headings, _WRITTEN),
+    PointCheck(point_checks.require_readable_packed_angles, _WRITTEN),
+    PointCheck(point_checks.require_unit_of_crs, _SAMPLED | DASK_NAMES),
+    PointCheck(point_checks.require_angles_in_one_column, _TYPED),
+    PointCheck(point_checks.require_unambiguous_cells, _SAMPLED),
+    PointCheck(point_checks.require_layout_to_match_names, _WRITTEN),
+    PointCheck(point_checks.require_no_degrees_in_projected_crs, _SAMPLED),
+    PointCheck(point_checks.require_zone_prefix_of_crs, _SAMPLED),
+    PointCheck(point_checks.warn_if_feet_and_metres_are_confused, _SAMPLED),
+    PointCheck(point_checks.require_no_nmea_angles, _SAMPLED),
+    PointCheck(point_checks.require_no_packed_angles, _SAMPLED),
+    PointCheck(point_checks.require_east_and_north_positive, _SAMPLED | DASK_PARTITION),
+    PointCheck(point_checks.require_no_stray_hemispheres, _WRITTEN | DASK_PARTITION),
+    PointCheck(point_checks.require_unswapped_axes, TEXT | PARQUET),
+    JobCheck(job_checks.require_height_unit, TEXT | _TYPED),
+    JobCheck(job_checks.require_needed_heights, TEXT),
+    JobCheck(job_checks.require_plausible_heights, TEXT),
+    JobCheck(job_checks.require_srid_of_crs, TEXT),
+    JobCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB),
+    JobCheck(job_checks.warn_of_outdated_height_names, _ONCE_A_JOB),
+    JobCheck(job_checks.warn_of_outdated_units_in_names, _ONCE_A_JOB),
+    JobCheck(job_checks.warn_of_outdated_titles, TEXT),
+    JobCheck(job_checks.warn_of_unshifted_points, _ONCE_A_JOB),
+    JobCheck(job_checks.warn_of_unshifted_geometries, _ONCE_A_JOB),
+    JobCheck(job_checks.warn_of_unshifted_heights, _ONCE_A_JOB),
+)
+
+
+def run_checks(
+    reading: TableReading, table_input: TableInput, name: str, options: Options, job: Job | None
+) -> None:
+    """Run the checks that apply to this input, with the file's `name` before their messages."""
+    points = [ChosenPoint(reading, index, options) for index in range(len(reading.points))]
+    with prefixed_with(name):
+        for check in (check for check in CHECKS if table_input in check.inputs):
+            if isinstance(check, PointCheck):
+                for point in points:
+                    check.function(point)
+            elif job:
+                with collecting_warnings() as messages:
+                    check.function(reading, job)
+                for message in dict.fromkeys(messages):  # several points may give the same one
+                    warn(message)
