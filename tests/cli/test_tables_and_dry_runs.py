@@ -109,7 +109,7 @@ def test_a_dry_run_of_other_kinds_shows_their_points(tmp_path, arguments):
     assert "11.2500000000 51.5000000000  ->  11.3125000000 51.3750000000  OK" in done.out
 
 
-def test_a_dry_run_of_a_folder_tries_every_tile(tmp_path):
+def test_a_dry_run_of_a_folder_tries_every_file(tmp_path):
     (tmp_path / "in/b.txt").write_text("51 11\n")
     (tmp_path / "in/c.txt").write_text("P1 51 11\n")
     before = contents(tmp_path)

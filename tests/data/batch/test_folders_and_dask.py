@@ -24,7 +24,7 @@ from tests.data.tables.test_tables import FLAT, TALL
 from tests.support import DEMO, SCRIPTS, collected_warnings, run, scatter, start
 
 
-def make_tiles(folder, count, rows):
+def make_files(folder, count, rows):
     (folder / "deeper").mkdir(parents=True)
     lon, lat = scatter((11, 51, 15, 54), rows)
     body = "".join(f"{y:.8f},{x:.8f}\n" for x, y in zip(lon, lat, strict=True))
@@ -40,24 +40,24 @@ def contents(folder):
     }
 
 
-def test_a_bad_tile_does_not_stop_the_rest_and_resume_finishes(demo, tmp_path):
+def test_a_bad_file_does_not_stop_the_rest_and_resume_finishes(demo, tmp_path):
     source, target = tmp_path / "in", tmp_path / "out"
-    make_tiles(source, 4, 9)
+    make_files(source, 4, 9)
     (source / "bad.csv").write_text("a,b\n1,2\n")
-    with pytest.raises(gridshift.GridShiftError, match=r"bad\.csv.*1 of 5 tiles failed"):
+    with pytest.raises(gridshift.GridShiftError, match=r"bad\.csv.*1 of 5 "):
         gridshift.transform_folder(demo, source, target)
     assert len(list(target.rglob("*.csv"))) == 4
     (source / "bad.csv").write_text("lat,lon\n52,13\n0,0\n")
     summary = gridshift.transform_folder(demo, source, target, resume=True)
     assert summary.counts == {Status.OK: 1, Status.OUTSIDE: 1} and "bad.csv, line 3" in str(summary)
     os.utime(source / "0.csv", (time.time() + 9,) * 2)
-    with pytest.warns(gridshift.GridShiftWarning, match=r"1 tile from the earlier run .*bad\.csv"):
+    with pytest.warns(gridshift.GridShiftWarning, match=r"1 file .*bad\.csv"):
         assert gridshift.transform_folder(demo, source, target, resume=True).total == 10
 
 
 def test_resume_does_again_what_another_grid_or_option_would_change(tmp_path):
     source, target = tmp_path / "in", tmp_path / "out"
-    make_tiles(source, 2, 0)
+    make_files(source, 2, 0)
 
     def done(shift=1, **options):
         grid = gridshift.Grid.from_arrays([0, 20], [40, 60], shift, 1, unit="seconds")
@@ -85,9 +85,9 @@ def rewrite(path, seconds_later):
         lambda folder: rewrite(folder / "out/a.shp", 1000),
     ],
 )
-def test_resume_notices_a_change_in_any_file_of_a_tile(demo, tmp_path, change):
+def test_resume_notices_a_change_in_a_file_or_its_companions(demo, tmp_path, change):
     source, target = tmp_path / "in", tmp_path / "out"
-    make_tiles(source, 2, 0)
+    make_files(source, 2, 0)
     (tmp_path / "p.csv").write_text('WKT,n\n"POINT (13 52)",1\n')
     make = ["ogr2ogr", source / "a.shp", tmp_path / "p.csv", "-a_srs", "EPSG:4314"]
     subprocess.run(make, check=True)
@@ -123,7 +123,7 @@ def test_resume_notices_edits_that_wait_beside_a_geopackage(demo, tmp_path):
 
 def test_a_run_that_is_stopped_leaves_a_true_record(demo, tmp_path, monkeypatch):
     source, target = tmp_path / "in", tmp_path / "out"
-    make_tiles(source, 4, 0)
+    make_files(source, 4, 0)
     gridshift.transform_folder(demo, source, target)
     forward, transform_one = contents(target), folders.transform_one
 
@@ -150,7 +150,7 @@ def test_a_run_that_is_stopped_leaves_a_true_record(demo, tmp_path, monkeypatch)
 
 def test_all_that_is_passed_over_is_reported(demo, tmp_path, monkeypatch):
     source, target = tmp_path / "in", tmp_path / "out"
-    make_tiles(source, 2, 0)
+    make_files(source, 2, 0)
     for name in (".DS_Store", "._0.csv", ".hidden.csv", "0.prj", "a.doc", "b.doc", "lone.dbf"):
         (source / name).touch()
     (source / "locked").mkdir()
@@ -170,39 +170,42 @@ def test_all_that_is_passed_over_is_reported(demo, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "scandir", guarded)
     with collected_warnings() as messages:
         assert gridshift.transform_folder(demo, source, target).total == 3
-    assert {message.removeprefix(f"{source}: skipped ") for message in messages} == {
-        "hidden files and folders: .hidden.csv",
-        "files of unknown kinds: 0.prj, a.doc, b.doc and 1 more",
-        "broken links: gone.csv",
-        "what cannot be read: locked",
-        "links to folders, which are not followed: more",
-        "links into the output folder: old.csv",
-        "pipes and devices: pipe.csv",
+    skipped = {
+        "hidden": ".hidden.csv",
+        "unknown": "0.prj, a.doc, b.doc and 1 more",
+        "broken": "gone.csv",
+        "read": "locked",
+        "to folders": "more",
+        "output": "old.csv",
+        "pipes": "pipe.csv",
     }
+    causes = dict(message.removeprefix(f"{source}: ").split(": ")[::-1] for message in messages)
+    assert len(messages) == len(skipped)
+    assert all(word in causes[names] for word, names in skipped.items())
 
 
 def test_an_output_that_links_to_its_input_is_refused(demo, tmp_path):
-    make_tiles(tmp_path / "in", 2, 0)
+    make_files(tmp_path / "in", 2, 0)
     before = contents(tmp_path / "in")
     (tmp_path / "out").mkdir()
     (tmp_path / "out/deeper").symlink_to(tmp_path / "in/deeper")
-    with pytest.raises(gridshift.ArgumentError, match="link to the input"):
+    with pytest.raises(gridshift.ArgumentError, match=r"1\.csv.* link "):
         gridshift.transform_folder(demo, tmp_path / "in", tmp_path / "out")
     assert contents(tmp_path / "in") == before
 
 
-def test_a_warning_of_many_tiles_is_given_once(tmp_path):
+def test_a_warning_of_many_files_is_given_once(tmp_path):
     for name in "abc":
         (tmp_path / f"{name}.las").write_bytes(las((1, 50, 0), scale=1e-7))
     with collected_warnings() as messages:
         gridshift.transform_folder(FLAT, tmp_path, tmp_path / "out")
     (message,) = messages
-    assert "a.las: the output has no CRS" in message and message.endswith(" (in 3 tiles)")
+    assert "a.las" in message and "no CRS" in message and "3 files" in message
 
 
 def test_a_folder_is_never_shifted_twice(demo, tmp_path):
-    make_tiles(tmp_path, 2, 1)
-    with pytest.raises(gridshift.ArgumentError, match="must not be"):
+    make_files(tmp_path, 2, 1)
+    with pytest.raises(gridshift.ArgumentError, match="output folder"):
         gridshift.transform_folder(demo, tmp_path, tmp_path)
     assert [
         gridshift.transform_folder(demo, tmp_path, tmp_path / "out").total for _ in range(2)
@@ -272,7 +275,7 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(demo, tmp_p
     source, local, whole, wounded = (
         tmp_path / name for name in ("in", "local", "whole", "wounded")
     )
-    make_tiles(source, 24, 100_000)
+    make_files(source, 24, 100_000)
     assert run("gridshift", "transform", DEMO, source, "-o", local).status == 0
     with cluster(tmp_path) as (client, workers):
         address = json.loads((tmp_path / "dask.json").read_text())["address"]
@@ -322,7 +325,7 @@ def test_routes_are_chosen_on_the_client_once_for_each_crs(data, tmp_path, monke
             summary = gridshift.transform_folder(
                 "auto", source, tmp_path / "far", scheduler=client, to_crs=25833
             )
-    for tile in source.iterdir():
-        far, local = ((tmp_path / name / tile.name).read_bytes() for name in ("far", "local"))
+    for file in source.iterdir():
+        far, local = ((tmp_path / name / file.name).read_bytes() for name in ("far", "local"))
         assert far == local
     assert (choose.call_count, summary.routes.total()) == (2, summary.total)

@@ -1,4 +1,4 @@
-"""Transforms Dask dataframes and arrays lazily."""
+"""`transform_dask`: shifts Dask dataframes and arrays lazily."""
 
 from __future__ import annotations
 
@@ -24,17 +24,35 @@ Collection = TypeVar("Collection")
 def transform_dask(
     grid: TransformationLike, data: Collection, **options: Unpack[Keywords]
 ) -> Collection:
-    """Shift a Dask dataframe or array, lazily. The options are those of `transform_file`.
+    """Shift the points of a Dask dataframe or array, lazily.
 
-    A dataframe's coordinate columns are found by name, and it gains a `shift_status` column.
-    An array's last axis holds x or longitude, y or latitude, and perhaps height.
+    Args:
+        grid: A Grid, Chain or Transformer, or "auto", as for `transform_file`.
+        data: A dataframe, whose coordinate columns are found by name, or an array whose last axis
+            holds x or longitude, y or latitude, and perhaps height.
+        **options: The keywords of `transform_file`.
+
+    Returns:
+        A collection of the same type. A dataframe gains a `shift_status` column.
+
+    Raises:
+        ArgumentError: If `data` is neither, or its shape or an option does not fit.
+        MissingExtraError: If Dask is not installed.
+        PointError: On computing, if a point has no value and `on_error` is "fail".
+
+    Examples:
+        >>> import dask.array
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> points = dask.array.from_array([[13.4, 52.5], [2.35, 48.85]])
+        >>> gridshift.transform_dask(grid, points).compute().round(5).tolist()
+        [[13.39826, 52.4986], [nan, nan]]
     """
     require_extra("dask", "transform_dask", "dask")
-    shifted: Collection = _lazily(grid, data, checked_options(options))
+    shifted: Collection = _build_graph(grid, data, checked_options(options))
     return shifted
 
 
-def _lazily(grid: TransformationLike, data: Any, checked: Options) -> Any:
+def _build_graph(grid: TransformationLike, data: Any, checked: Options) -> Any:
     import dask
     import dask.array
 
@@ -72,7 +90,8 @@ def _lazily(grid: TransformationLike, data: Any, checked: Options) -> Any:
     )
 
 
-def _apply(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list[Floats]]:
+def _shift_columns(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list[Floats]]:
+    """Shift coordinate arrays. Return the points, and the arrays to store under `on_error`."""
     points = job.apply(*columns)
     if job.options.on_error == "fail" and points.failed.any():
         raise points.failure(job.name)
@@ -84,19 +103,22 @@ def _apply(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list[Floats]
 def _shift_block(block: Any, job: Job) -> Floats:
     shifted = np.array(as_floats(block, "the array"), order="C")
     columns = shifted.reshape(-1, block.shape[-1]).T[: 3 if job.plan.changes_heights else 2]
-    columns[:] = _apply(job, list(columns))[1]
+    columns[:] = _shift_columns(job, list(columns))[1]
     return shifted
 
 
 def _require_agreement(frame: Any, job: Job, names: list[Any]) -> None:
-    """In each partition, since no cell is known before it is computed."""
+    """Raise an error if a partition's cells contradict the columns that were chosen by name.
+
+    Each partition is checked, since no cell is known before it is computed.
+    """
 
     def texts_in(column: Any) -> list[str]:
         cells = zip(column.tolist(), column.isna().tolist(), strict=True)
         return ["" if is_null else str(cell).strip() for cell, is_null in cells]
 
     positions, head = [list(frame.columns).index(name) for name in names], frame.head(SAMPLE_ROWS)
-    read = {n for n, kind in enumerate(frame.dtypes) if kind.kind in "OU" or n in positions}
+    read = {n for n, dtype in enumerate(frame.dtypes) if dtype.kind in "OU" or n in positions}
     labels = [str(name) for name in frame.columns]
     read.update(frames.positions_to_sample(labels, positions))
     samples = {n: texts_in(head.iloc[:, n]) for n in read}
@@ -108,7 +130,9 @@ def _shift_frame(frame: Any, job: Job, names: list[Any]) -> Any:
     import pandas
 
     _require_agreement(frame, job, names)
-    points, outputs = _apply(job, [as_floats(frame[name], f"the column {name}") for name in names])
+    points, outputs = _shift_columns(
+        job, [as_floats(frame[name], f"the column {name}") for name in names]
+    )
     shifted = frame.copy(deep=False)
     first = 0 if job.plan.moves_points else 2  # or else x and y keep their types too
     for name, values in zip(names[first:], outputs[first:], strict=True):

@@ -1,4 +1,4 @@
-"""Transforms a folder of tiles, here or on a Dask cluster."""
+"""`transform_folder`: shifts every file in a folder, in this process or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -37,7 +37,9 @@ if TYPE_CHECKING:
 _CONNECT_SECONDS = 10
 
 
-class _Outcome(NamedTuple):
+class _FileOutcome(NamedTuple):
+    """The summary or the error of one file, with the warnings that it gave."""
+
     result: Summary | GridShiftError
     warnings: list[str]
 
@@ -52,132 +54,169 @@ def transform_folder(
     progress: bool = False,
     **options: Unpack[Keywords],
 ) -> Summary:
-    """`transform_file` for each tile under `source`, into the same place under `target`.
+    """Shift each file under a folder, into the same place under another folder.
 
-    A tile that fails does not stop the others; the first error is raised at the end.
+    A file that fails does not stop the others.
 
     Args:
+        grid: A Grid, Chain or Transformer, or "auto", as for `transform_file`.
+        source: The input folder. Files of unknown types are skipped with a warning.
+        target: The output folder, which is made if it is missing.
         scheduler: A Dask scheduler's address or a Client, whose workers see both folders under
-            the same paths. None runs here.
-        resume: Skip tiles that an earlier run made from the same files, grids and options.
+            the same paths. None runs in this process.
+        resume: Skip files that an earlier run made from the same input, grids and options.
+        progress: Show a progress bar if standard error is a terminal.
+        **options: The keywords of `transform_file`.
+
+    Returns:
+        The Summary of all points in the files that this run wrote.
+
+    Raises:
+        ArgumentError: If the output folder is or contains the input folder, or there is no file
+            of a known type.
+        FileError: If `source` is not a folder, or the scheduler cannot be reached.
+        GridShiftError: The error of the first file that failed, once all others are done.
+
+    Examples:
+        >>> import pathlib
+        >>> pathlib.Path("survey").mkdir()
+        >>> _ = pathlib.Path("survey/a.csv").write_text("lat,lon\\n52.5,13.4\\n")
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> gridshift.transform_folder(grid, "survey", "shifted").total
+        1
+        >>> gridshift.transform_folder(grid, "survey", "shifted", resume=True).total
+        0
     """
     request = Request(grid, checked_options(options))
-    every = list_files(Path(source), Path(target))
-    ledger = Ledger(Path(target), request.fingerprint(), every)
-    done = {tile for tile in every if resume and ledger.is_done(tile)}
-    tiles = [tile for tile in every if tile not in done]
-    if incomplete := [tile[1] for tile in sorted(done) if ledger.failed_points(tile)]:
+    all_pairs = list_files(Path(source), Path(target))
+    ledger = Ledger(Path(target), request.fingerprint(), all_pairs)
+    done = {pair for pair in all_pairs if resume and ledger.is_done(pair)}
+    pairs = [pair for pair in all_pairs if pair not in done]
+    if incomplete := [pair.target for pair in sorted(done) if ledger.failed_points(pair)]:
         warn(
-            f"{counted(len(incomplete), 'tile')} from the earlier run had points without a value, "
+            f"{counted(len(incomplete), 'file')} from the earlier run had points without a value, "
             f"such as {incomplete[0]}"
         )
-    ledger.forget(tiles)
-    outcomes: Iterator[tuple[FilePair, _Outcome]]
+    ledger.forget(pairs)
+    outcomes: Iterator[tuple[FilePair, _FileOutcome]]
     if scheduler is None:
-        outcomes = ((tile, _transform_tile(request, tile)) for tile in tiles)
+        outcomes = ((pair, _transform_pair(request, pair)) for pair in pairs)
     else:
-        outcomes = _on_cluster(scheduler, request, tiles)
+        outcomes = _run_on_cluster(scheduler, request, pairs)
     finished = {}
-    with progress_bar(len(tiles), " tiles", wanted=progress) as advance:
-        for tile, outcome in outcomes:
-            finished[tile] = outcome
+    with progress_bar(len(pairs), " files", wanted=progress) as advance:
+        for pair, outcome in outcomes:
+            finished[pair] = outcome
             if isinstance(outcome.result, Summary):
-                ledger.add(tile, outcome.result.failed)
+                ledger.add(pair, outcome.result.failed)
             advance(1)
     ledger.save()
-    remove_leftovers(output for _, output in tiles)
-    return _report({tile: finished[tile] for tile in tiles})
+    remove_leftovers(pair.target for pair in pairs)
+    return _summarise({pair: finished[pair] for pair in pairs})
 
 
-def _report(outcomes: dict[FilePair, _Outcome]) -> Summary:
+def _summarise(outcomes: dict[FilePair, _FileOutcome]) -> Summary:
+    """Add up the files' summaries, give each distinct warning once, and raise the first error."""
     summary, errors = Summary(), []
-    alike: dict[str, list[str]] = defaultdict(list)
-    for tile, (result, messages) in outcomes.items():
+    by_text: dict[str, list[str]] = defaultdict(list)
+    for pair, (result, messages) in outcomes.items():
         for message in dict.fromkeys(messages):
-            alike[_without_names(message, tile)].append(message)
+            by_text[_without_file_names(message, pair)].append(message)
         if isinstance(result, GridShiftError):
             errors.append(result)
         else:
-            summary.add(result, within=tile[0])
-    for first, *others in alike.values():
-        warn(f"{first} (in {1 + len(others):,} tiles)" if others else first)
+            summary.add(result, within=pair.source)
+    for first, *others in by_text.values():
+        warn(f"{first} (in {1 + len(others):,} files)" if others else first)
     for error in errors[1:20]:
         warn(f"not written: {error}")
     if errors:
         raise type(errors[0])(
-            f"{errors[0]} ({len(errors)} of {len(outcomes)} tiles failed; the rest are written, "
+            f"{errors[0]} ({len(errors)} of {len(outcomes)} files failed; the rest are written, "
             "and --resume skips them)"
         )
     return summary
 
 
-def _without_names(message: str, tile: FilePair) -> str:
-    """A worker has absolute paths, and a message may name a companion."""
-    paths = [*tile, *map(os.path.abspath, tile)]
+def _without_file_names(message: str, pair: FilePair) -> str:
+    """Return a message without the names of its files, so that like messages become equal.
+
+    A worker has absolute paths, and a message may name a companion file.
+    """
+    paths = [*pair, *map(os.path.abspath, pair)]
     for name in sorted({*paths, *(os.path.splitext(p)[0] for p in paths)}, key=len, reverse=True):
         message = message.replace(name, "")
     return message
 
 
-def _transform_tile(request: Request, tile: FilePair) -> _Outcome:
+def _transform_pair(request: Request, pair: FilePair) -> _FileOutcome:
+    """Shift one file. Its error and warnings are returned, so that they can leave a worker."""
     with collecting_warnings() as messages:
         try:
-            if os.path.realpath(tile[0]) == os.path.realpath(tile[1]):
-                raise ArgumentError(f"{tile[1]}: it is a link to the input, which would be lost")
-            with file_errors(tile[1], "make its folder"):
-                os.makedirs(os.path.dirname(tile[1]) or os.curdir, exist_ok=True)
-            return _Outcome(transform_one(request, *tile, progress=False), messages)
+            if os.path.realpath(pair.source) == os.path.realpath(pair.target):
+                raise ArgumentError(
+                    f"{pair.target}: it is a link to the input, which would be lost"
+                )
+            with file_errors(pair.target, "make its folder"):
+                os.makedirs(os.path.dirname(pair.target) or os.curdir, exist_ok=True)
+            return _FileOutcome(transform_one(request, *pair, progress=False), messages)
         except GridShiftError as error:
-            return _Outcome(error, messages)
+            return _FileOutcome(error, messages)
 
 
-def _as_is(request: Request) -> Request:
+def _identity(request: Request) -> Request:
     return request
 
 
-def _on_cluster(
-    scheduler: str | Client, request: Request, tiles: list[FilePair]
-) -> Iterator[tuple[FilePair, _Outcome]]:
+def _run_on_cluster(
+    scheduler: str | Client, request: Request, pairs: list[FilePair]
+) -> Iterator[tuple[FilePair, _FileOutcome]]:
+    """Yield each file's outcome as a worker finishes it.
+
+    A worker that needs a route asks for it. The client chooses one, and sends the file again.
+    """
     require_extra("dask", "a Dask cluster", "distributed")
     import distributed
 
     # Dask runs a task on each core.
     request = request.with_options(request.options._replace(threads=request.options.threads or 1))
     with contextlib.ExitStack() as stack:
-        client = _connected(scheduler, stack)
-        shared, decided = _share(client, request), set()
+        client = _connect(scheduler, stack)
+        shared, decided = _send_request(client, request), set()
         waiting = distributed.as_completed(loop=client.loop)
-        sent: dict[
-            Any, tuple[FilePair, Any]
-        ] = {}  # by future: the tile, and the request that it got
+        sent: dict[Any, tuple[FilePair, Any]] = {}  # by future: the files, and the request sent
         stack.callback(lambda: client.cancel(list(sent)))
 
-        def send(tile: FilePair) -> None:
-            paths = tuple(map(os.path.abspath, tile))
-            future = client.submit(_transform_tile, shared, paths, pure=False)
-            sent[future] = tile, shared
+        def send(pair: FilePair) -> None:
+            paths = FilePair(*map(os.path.abspath, pair))
+            future = client.submit(_transform_pair, shared, paths, pure=False)
+            sent[future] = pair, shared
             waiting.add(future)
 
-        for tile in tiles:
-            send(tile)
+        for pair in pairs:
+            send(pair)
         for future in waiting:
-            tile, used = sent.pop(future)
-            outcome = _outcome_of(future, tile)
+            pair, used = sent.pop(future)
+            outcome = _outcome_of(future, pair)
             if not isinstance(question := outcome.result, RouteNeeded):
-                yield tile, outcome
+                yield pair, outcome
             elif question.statement.key not in decided:
                 decided.add(question.statement.key)
                 request.decide(question)
-                shared = _share(client, request)
-                send(tile)
+                shared = _send_request(client, request)
+                send(pair)
             elif used is not shared:
-                send(tile)
+                send(pair)
             else:
                 cause = "the worker does not take the chosen route; check its version of gridshift"
-                yield tile, _Outcome(FileError(f"{tile[0]}: failed on the cluster: {cause}"), [])
+                yield (
+                    pair,
+                    _FileOutcome(FileError(f"{pair.source}: failed on the cluster: {cause}"), []),
+                )
 
 
-def _connected(scheduler: Any, stack: contextlib.ExitStack) -> Any:
+def _connect(scheduler: Any, stack: contextlib.ExitStack) -> Any:
+    """Return a Dask client for an address or a Client. `stack` closes one that is made here."""
     import distributed
 
     client = scheduler
@@ -193,20 +232,20 @@ def _connected(scheduler: Any, stack: contextlib.ExitStack) -> Any:
     return client
 
 
-def _share(client: Any, request: Request) -> Any:
-    """As a task's result the grid goes to each worker once.
+def _send_request(client: Any, request: Request) -> Any:
+    """Return a future for the request, through which its grids go to each worker once.
 
-    Unlike scattered data, it can be made again if the workers that hold it die.
+    Unlike scattered data, a task's result can be made again if the workers that hold it die.
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(_as_is, request, key=f"gridshift-grid-{uuid.uuid4().hex}")
+        return client.submit(_identity, request, key=f"gridshift-grid-{uuid.uuid4().hex}")
 
 
-def _outcome_of(future: Any, tile: FilePair) -> _Outcome:
+def _outcome_of(future: Any, pair: FilePair) -> _FileOutcome:
     try:
-        outcome: _Outcome = future.result()
+        outcome: _FileOutcome = future.result()
     except Exception as error:  # lost workers, or a worker without gridshift
         cause = f"{type(error).__name__}: " + str(error).partition("\n")[0]
-        return _Outcome(FileError(f"{tile[0]}: failed on the cluster: {cause}"), [])
+        return _FileOutcome(FileError(f"{pair.source}: failed on the cluster: {cause}"), [])
     return outcome

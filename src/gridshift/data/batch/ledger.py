@@ -1,4 +1,4 @@
-"""The record, in an output folder, of what each tile was made from. `resume` goes by it."""
+"""The record, in an output folder, of what each file was made from. `resume` goes by it."""
 
 from __future__ import annotations
 
@@ -15,73 +15,86 @@ from gridshift.data.file_types import companions_of
 from gridshift.errors import file_errors
 from gridshift.io.safe_writing import writing
 
-NAME = ".gridshift-done"
+_FILE_NAME = ".gridshift-done"
 
 
-class _Entry(NamedTuple):
-    origin: str  # a digest of the request and of the input's files
+class _LedgerEntry(NamedTuple):
+    """What is recorded of one finished output. The fields are stored in this order."""
+
+    input_digest: str  # of the request and of the input's files
     sizes: list[int]  # of the output's files
     failed: int  # points without a value
 
 
 class Ledger:
-    """A line of JSON for each tile. One that is missing or damaged only costs doing it again."""
+    """The finished files of an output folder, stored there as one line of JSON each.
 
-    def __init__(self, folder: Path, fingerprint: str, tiles: list[FilePair]) -> None:
-        self._folder, self._path = folder, folder / NAME
+    A line that is missing or damaged only costs doing its file again.
+    """
+
+    def __init__(self, folder: Path, fingerprint: str, pairs: list[FilePair]) -> None:
+        self._folder, self._path = folder, folder / _FILE_NAME
         # Taken now, so that an input which changes during the run is not recorded as done.
-        self._origins = {tile: _origin(fingerprint, tile[0]) for tile in tiles}
-        self._entries: dict[str, _Entry] = {}
+        self._input_digests = {pair: _digest_of_input(fingerprint, pair.source) for pair in pairs}
+        self._entries: dict[str, _LedgerEntry] = {}
         with contextlib.suppress(OSError):
             written = self._path.stat().st_mtime_ns
             for line in self._path.read_bytes().splitlines():
                 with contextlib.suppress(ValueError, TypeError):
-                    name, origin, sizes, failed = json.loads(line)
-                    files = _files(str(folder / name)).values()
+                    name, digest, sizes, failed = json.loads(line)
+                    files = _stat_with_companions(str(folder / name)).values()
                     is_untouched = all(info.st_mtime_ns <= written for info in files)
                     if is_untouched and sizes == [info.st_size for info in files]:
-                        self._entries[name] = _Entry(origin, sizes, int(failed))
+                        self._entries[name] = _LedgerEntry(digest, sizes, int(failed))
 
-    def is_done(self, tile: FilePair) -> bool:
-        entry = self._entries.get(self._name(tile))
-        return entry is not None and entry.origin == self._origins[tile]
+    def is_done(self, pair: FilePair) -> bool:
+        """True if the output is intact, and was made from the same input, grids and options."""
+        entry = self._entries.get(self._output_name(pair))
+        return entry is not None and entry.input_digest == self._input_digests[pair]
 
-    def failed_points(self, tile: FilePair) -> int:
-        return self._entries[self._name(tile)].failed
+    def failed_points(self, pair: FilePair) -> int:
+        """Return how many points of a finished file had no value."""
+        return self._entries[self._output_name(pair)].failed
 
-    def forget(self, tiles: list[FilePair]) -> None:
-        """Before they are written, or a kill could leave a new output under an old entry."""
-        for tile in tiles:
-            self._entries.pop(self._name(tile), None)
+    def forget(self, pairs: list[FilePair]) -> None:
+        """Remove the entries of files that are about to be written.
+
+        Otherwise a kill could leave a new output under an old entry.
+        """
+        for pair in pairs:
+            self._entries.pop(self._output_name(pair), None)
         self.save()
 
-    def add(self, tile: FilePair, failed: int) -> None:
-        sizes = [info.st_size for info in _files(tile[1]).values()]
-        name = self._name(tile)
-        self._entries[name] = _Entry(self._origins[tile], sizes, failed)
+    def add(self, pair: FilePair, failed: int) -> None:
+        """Append the entry of a finished file, with its count of points without a value."""
+        sizes = [info.st_size for info in _stat_with_companions(pair.target).values()]
+        name = self._output_name(pair)
+        self._entries[name] = _LedgerEntry(self._input_digests[pair], sizes, failed)
         with file_errors(self._path, "write it"), open(self._path, "ab") as file:
-            file.write(self._line(name))
+            file.write(self._json_line(name))
 
     def save(self) -> None:
-        """In order, so that equal runs leave equal folders."""
+        """Rewrite the whole record, sorted so that equal runs leave equal folders."""
         if self._entries or self._path.exists():
             with writing(self._path) as file:
-                file.writelines(map(self._line, sorted(self._entries)))
+                file.writelines(map(self._json_line, sorted(self._entries)))
 
-    def _name(self, tile: FilePair) -> str:
-        return Path(tile[1]).relative_to(self._folder).as_posix()
+    def _output_name(self, pair: FilePair) -> str:
+        return Path(pair.target).relative_to(self._folder).as_posix()
 
-    def _line(self, name: str) -> bytes:
+    def _json_line(self, name: str) -> bytes:
         return json.dumps([name, *self._entries[name]]).encode() + b"\n"
 
 
-def _origin(fingerprint: str, path: str) -> str:
-    files = [(name, info.st_size, info.st_mtime_ns) for name, info in _files(path).items()]
+def _digest_of_input(fingerprint: str, path: str) -> str:
+    files = [
+        (name, info.st_size, info.st_mtime_ns) for name, info in _stat_with_companions(path).items()
+    ]
     return hashlib.sha256(ascii((__version__, fingerprint, files)).encode()).hexdigest()[:32]
 
 
-def _files(path: str) -> dict[str, os.stat_result]:
-    """The file and its companions, as far as they exist."""
+def _stat_with_companions(path: str) -> dict[str, os.stat_result]:
+    """Return the sizes and times of a file and of those of its companions that exist, by name."""
     found = {}
     for each in (path, *companions_of(path)):
         with contextlib.suppress(OSError):

@@ -1,4 +1,4 @@
-"""Finds the tiles of a folder, and says what it passes over."""
+"""The listing of a folder's input files, with warnings of what is skipped."""
 
 from __future__ import annotations
 
@@ -6,56 +6,63 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from gridshift.data.file_types import FILE_TYPES, companions_of, file_type_by_name
 from gridshift.errors import ArgumentError, FileError, file_errors, warn
 from gridshift.io.safe_writing import is_leftover
 
-FilePair = tuple[str, str]  # input, output
-
 _NAMES_SHOWN = 3
 
 
+class FilePair(NamedTuple):
+    """The path of an input file, and that of its output."""
+
+    source: str
+    target: str
+
+
 def list_files(source: Path, target: Path) -> list[FilePair]:
+    """Return each file of a known type under `source`, with its place under `target`."""
     if not source.is_dir():
         raise FileError(f"{source}: not a folder")
     real_target = Path(os.path.realpath(target))
     if source.resolve().is_relative_to(real_target):
-        # A tile that is retried or resumed could be shifted twice.
+        # A file that is retried or resumed could be shifted twice.
         raise ArgumentError(
             f"{target}: the output folder must not be, or contain, the input folder"
         )
-    tiles = []
+    pairs = []
     passed_over: dict[str, list[str]] = defaultdict(list)
     with file_errors(source, "read it"):
         for path, cause in _walk(source, real_target):
             if cause:
                 passed_over[cause].append(str(path.relative_to(source)))
             else:
-                tiles.append((str(path), str(target / path.relative_to(source))))
+                pairs.append(FilePair(str(path), str(target / path.relative_to(source))))
     for cause, names in passed_over.items():
         more = len(names) - _NAMES_SHOWN
         listed = ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
         warn(f"{source}: skipped {cause}: {listed}")
-    if not tiles:
-        endings = ", ".join(ending for kind in FILE_TYPES for ending in kind.endings)
+    if not pairs:
+        endings = ", ".join(ending for each in FILE_TYPES for ending in each.endings)
         raise ArgumentError(f"{source}: it holds no file that ends in {endings}")
-    return tiles
+    return pairs
 
 
 def _walk(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
-    """Each tile with None, and all else with what it is."""
+    """Yield each path under a folder with the reason to skip it, or with None if it is input."""
     with os.scandir(folder) as found:
         entries = sorted(found, key=lambda entry: entry.name)
     companions = {name.lower() for entry in entries for name in companions_of(entry.name)}
     for entry in entries:
         path = folder / entry.name
-        if entry.name.lower() in companions or _is_litter(entry):
+        if entry.name.lower() in companions or _is_skipped_silently(entry):
             continue
         try:
             if entry.name.startswith("."):
                 yield path, "hidden files and folders"
-            elif entry.is_symlink() and (cause := _fault_of_link(path, real_target)):
+            elif entry.is_symlink() and (cause := _reason_to_skip_link(path, real_target)):
                 yield path, cause
             elif entry.is_dir():
                 if path.resolve() != real_target:
@@ -63,13 +70,13 @@ def _walk(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
             elif not entry.is_file():
                 yield path, "pipes and devices"
             else:
-                yield path, None if file_type_by_name(entry.name) else "files of unknown kinds"
+                yield path, None if file_type_by_name(entry.name) else "files of unknown types"
         except OSError:
             yield path, "what cannot be read"
 
 
-def _is_litter(entry: os.DirEntry[str]) -> bool:
-    """Hidden, and no place for data: settings, macOS's ._ files, and our own scratch."""
+def _is_skipped_silently(entry: os.DirEntry[str]) -> bool:
+    """True for hidden files that hold no data: settings, macOS's ._ files and our own scratch."""
     if entry.name.startswith("._") or is_leftover(entry.name):
         return True
     return entry.name.startswith(".") and not (
@@ -77,8 +84,8 @@ def _is_litter(entry: os.DirEntry[str]) -> bool:
     )
 
 
-def _fault_of_link(path: Path, real_target: Path) -> str | None:
-    if os.path.isdir(path):  # it may lead in a circle, or to tiles that are here already
+def _reason_to_skip_link(path: Path, real_target: Path) -> str | None:
+    if os.path.isdir(path):  # it may lead in a circle, or to files that are here already
         return "links to folders, which are not followed"
     if not os.path.exists(path):
         return "broken links"
