@@ -1,4 +1,4 @@
-"""The reference systems at the two ends of a grid."""
+"""The datums at the two ends of a grid, and lengths on the ellipsoid."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ GRS80_INVERSE_FLATTENING = 298.257222101
 
 
 class _HasWkt(Protocol):
+    """An object that can write itself as WKT, such as a pyproj CRS."""
+
     def to_wkt(self) -> str: ...
 
 
@@ -28,7 +30,17 @@ CrsLike: TypeAlias = "str | int | tuple[str, str | int] | Mapping[str, object] |
 
 
 class Datum(NamedTuple):
-    """What a grid knows of one of its ends. Axes are in metres; None is unknown."""
+    """What a grid records of its source or its target datum.
+
+    Attributes:
+        name: The name as the file has it, or "" if it has none.
+        semi_major, semi_minor: The axes of the ellipsoid in metres, or None if unknown.
+        epsg: The EPSG code of the datum's geodetic or vertical CRS, or None if unknown.
+
+    Examples:
+        >>> gridshift.open("examples/demo.gsa").source
+        Datum(name='DHDN', semi_major=6377397.155, semi_minor=6356078.963, epsg=None)
+    """
 
     name: str = ""
     semi_major: float | None = None
@@ -37,6 +49,7 @@ class Datum(NamedTuple):
 
 
 def as_crs(crs: CrsLike) -> pyproj.CRS:
+    """Return a pyproj CRS for what a user gave, or raise an ArgumentError if it is none."""
     require_extra("geo", f"the CRS {crs}", "pyproj")
     import pyproj
 
@@ -47,7 +60,7 @@ def as_crs(crs: CrsLike) -> pyproj.CRS:
 
 
 def as_datum(crs: Datum | CrsLike | None) -> Datum:
-    """From a Datum, None, or anything that pyproj takes for a CRS."""
+    """Return the Datum of a CRS. A Datum comes back as it is, and None gives an unknown one."""
     if crs is None or isinstance(crs, Datum):
         return crs or Datum()
     given = as_crs(crs)
@@ -63,11 +76,12 @@ def as_datum(crs: Datum | CrsLike | None) -> Datum:
 
 
 def semi_minor_of(semi_major: float, inverse_flattening: float) -> float:
-    """An inverse flattening of 0 stands for a sphere."""
+    """Return an ellipsoid's semi-minor axis. An inverse flattening of 0 stands for a sphere."""
     return semi_major * (1 - 1 / inverse_flattening) if inverse_flattening else semi_major
 
 
 def inverse_flattening_of(datum: Datum) -> float:
+    """Return the inverse flattening of a datum's ellipsoid, or 0 for a sphere."""
     major, minor = datum.semi_major or 0.0, datum.semi_minor or 0.0
     return round(major / (major - minor), 9) if major != minor else 0.0
 
@@ -76,7 +90,7 @@ GRS80 = Datum("", GRS80_SEMI_MAJOR, semi_minor_of(GRS80_SEMI_MAJOR, GRS80_INVERS
 
 
 def with_axes(datum: Datum) -> Datum:
-    """The datum with its ellipsoid, looked up by its EPSG code if need be and possible."""
+    """Return the datum, with missing ellipsoid axes looked up by its EPSG code if possible."""
     if (datum.semi_major is None or datum.semi_minor is None) and datum.epsg is not None:
         with contextlib.suppress(ArgumentError, MissingExtraError):
             found = as_datum(f"EPSG:{datum.epsg}")
@@ -92,7 +106,10 @@ def is_plausible_ellipsoid(semi_major: float | None, semi_minor: float | None) -
 
 
 def metres_per_degree(lat: Floats | float) -> tuple[Floats, Floats]:
-    """Along the parallel and along the meridian, on GRS80. Good for the lengths of shifts."""
+    """Return the lengths of a degree of longitude and of latitude on GRS80.
+
+    That is close enough to measure shifts on any ellipsoid.
+    """
     flattening = 1 / GRS80_INVERSE_FLATTENING
     e2 = flattening * (2 - flattening)
     radians = np.radians(lat)
@@ -102,11 +119,11 @@ def metres_per_degree(lat: Floats | float) -> tuple[Floats, Floats]:
 
 
 def shifts_in_metres(shifts: Floats, lat: Floats) -> Floats:
-    """Shifts (..., 2) in degrees east and north, as metres. `lat` broadcasts against `...`."""
+    """Convert shifts (..., 2) from degrees to metres. `lat` broadcasts against `...`."""
     metres: Floats = shifts * np.stack(metres_per_degree(lat), axis=-1)
     return metres
 
 
 def wrap_longitude(degrees: Floats) -> Floats:
-    """A longitude, or a difference of two, within [-180, 180]."""
+    """Return a longitude, or a difference of two, within [-180, 180]."""
     return degrees - 360 * np.round(degrees / 360)

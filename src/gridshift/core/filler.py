@@ -1,4 +1,4 @@
-"""Tells zeros that only fill a grid's rectangle from those that are real."""
+"""The test that tells zeros which only fill a grid's rectangle from real shifts of zero."""
 
 from __future__ import annotations
 
@@ -15,16 +15,19 @@ from gridshift.core.lattice import Booleans, Floats, Integers, Nodes, row_bands
 if TYPE_CHECKING:
     from gridshift.core.subgrid import SubGrid
 
-_CLIFF_METRES = 0.02
-_CLIFF_RATIO = 10  # to the change from one real node to the next
-_ENOUGH_RIM = 5000  # nodes; a vote of so many settles it
+# A drop to zero is abrupt if it exceeds this length, and this many times the change between the
+# two real nodes before it.
+_ABRUPT_METRES = 0.02
+_ABRUPT_RATIO = 10
+_ENOUGH_RIM_NODES = 5000  # a majority among so many settles it
 _HUGE_NODES = 16_000_000
 
 
 class Filler:
-    """True if a sub-grid's zeros are filler. It reads the nodes only when it is first asked.
+    """The answer to whether a sub-grid's zeros are filler. `bool` gives it.
 
-    Crops and masked copies share it, since a part may hold too little to tell.
+    The nodes are read only when it is first asked for. Crops and masked copies share one answer,
+    since a part may hold too little to tell.
     """
 
     def __init__(self, verdict: bool | None = None) -> None:
@@ -33,9 +36,11 @@ class Filler:
 
     @property
     def lacks_evidence(self) -> bool:
+        """True if there is neither an answer nor a sub-grid to work it out from."""
         return self._verdict is None and self._evidence is None
 
-    def rest_on(self, sub: SubGrid, source: Datum, target: Datum) -> None:
+    def set_evidence(self, sub: SubGrid, source: Datum, target: Datum) -> None:
+        """Keep the sub-grid and datums from which the answer will be worked out."""
         self._evidence = sub, source, target
 
     def __bool__(self) -> bool:
@@ -46,24 +51,30 @@ class Filler:
     def __reduce__(self) -> tuple[type[Filler], tuple[bool]]:
         return Filler, (bool(self),)
 
-    def settled_for(self, part: SubGrid) -> Filler:
-        """For a part that is to be independent of the whole. A huge whole is read only at need."""
+    def decided_for(self, part: SubGrid) -> Filler:
+        """Return the answer for a part of the sub-grid, with no reference to the whole.
+
+        A huge whole is read only if the part itself cannot tell.
+        """
         if not part.has_zeros:
             return Filler(False)
         if (whole := self._evidence) and np.prod(whole[0].shape) > _HUGE_NODES:
-            cliffs = _rim(part)[0]
-            if cliffs.size:
-                return Filler(bool(cliffs.mean() > 0.5))
+            is_abrupt = _survey_rim(part)[0]
+            if is_abrupt.size:
+                return Filler(bool(is_abrupt.mean() > 0.5))
         return Filler(bool(self))
 
 
 def is_filler(sub: SubGrid, source: Datum, target: Datum) -> bool:
-    """A real field comes down to zero at its usual slope. Beside filler it drops at once."""
-    cliffs, has_zeros, has_others = _rim(sub)
-    if has_others or not has_zeros:
-        return bool(cliffs.size and cliffs.mean() > 0.5)
+    """True if a sub-grid's zeros only fill its rectangle.
+
+    A real field comes down to zero at its usual slope. Beside filler it drops at once.
+    """
+    is_abrupt, has_zeros, has_shifts = _survey_rim(sub)
+    if has_shifts or not has_zeros:
+        return bool(is_abrupt.size and is_abrupt.mean() > 0.5)
     if sub.parent is not None:
-        return _parent_shifts_here(sub, sub.parent)
+        return _parent_contradicts_zeros(sub, sub.parent)
     if not sub.horizontal:
         return False
     # No change of ellipsoid leaves every node in place, but a crop of nothing but filler does.
@@ -71,9 +82,14 @@ def is_filler(sub: SubGrid, source: Datum, target: Datum) -> bool:
     return bool(old and new and abs(old - new) > 1)
 
 
-def _rim(sub: SubGrid) -> tuple[Booleans, bool, bool]:
-    """Whether each real node beside a zero is on a cliff; whether any node is zero; and real."""
-    found, has_zeros, has_others = [np.zeros(0, bool)], False, False
+def _survey_rim(sub: SubGrid) -> tuple[Booleans, bool, bool]:
+    """Examine the rim of the zeros, which is the real nodes beside them.
+
+    Returns:
+        For each rim node examined, True if the shift drops abruptly there; whether any node is
+        zero; and whether any has a real shift.
+    """
+    found, has_zeros, has_shifts = [np.zeros(0, bool)], False, False
     bands = list(row_bands(*sub.shape))
     # Spread over the lattice, so that stopping early does not judge by one corner.
     for band in sorted(bands, key=lambda band: band.start * 0.6180339887 / bands[0].stop % 1):
@@ -81,19 +97,20 @@ def _rim(sub: SubGrid) -> tuple[Booleans, bool, bool]:
         zeros = sub.zeros(rows)
         if zeros.any():
             real = ~zeros & sub.has_shift(rows)
-            has_zeros, has_others = True, has_others or bool(real.any())
+            has_zeros, has_shifts = True, has_shifts or bool(real.any())
             if real.any():
-                found += _cliffs(sub, band.start, zeros, real)
+                found += _abrupt_drops(sub, band.start, zeros, real)
         else:
-            has_others = has_others or bool(sub.has_shift(rows).any())
+            has_shifts = has_shifts or bool(sub.has_shift(rows).any())
         if len(bands) > 16:
-            _let_go(sub.channels[0].values)
-        if sum(cliffs.size for cliffs in found) >= _ENOUGH_RIM:
+            _release_mapped_pages(sub.channels[0].values)
+        if sum(is_abrupt.size for is_abrupt in found) >= _ENOUGH_RIM_NODES:
             break
-    return np.concatenate(found), has_zeros, has_others
+    return np.concatenate(found), has_zeros, has_shifts
 
 
-def _cliffs(sub: SubGrid, first_row: int, zeros: Booleans, real: Booleans) -> list[Booleans]:
+def _abrupt_drops(sub: SubGrid, first_row: int, zeros: Booleans, real: Booleans) -> list[Booleans]:
+    """Return, for each of four directions, True at the rim nodes where the shift drops abruptly."""
     found = []
     for axis in (0, 1):
         z, r = np.moveaxis(zeros, axis, 0), np.moveaxis(real, axis, 0)
@@ -101,34 +118,35 @@ def _cliffs(sub: SubGrid, first_row: int, zeros: Booleans, real: Booleans) -> li
         for line, inward in ((z[:-2] & r[1:-1] & r[2:], 1), (r[:-2] & r[1:-1] & z[2:], -1)):
             along, across = np.nonzero(line)
             first, second = (
-                _metres(sub, first_row + n, across)
+                _metres_at(sub, first_row + n, across)
                 if axis == 0
-                else _metres(sub, first_row + across, n)
+                else _metres_at(sub, first_row + across, n)
                 for n in (along + 1, along + 1 + inward)
             )
             drop, slope = np.linalg.norm([first, second - first], axis=-1)
-            found.append((drop > _CLIFF_METRES) & (drop > _CLIFF_RATIO * slope))
+            found.append((drop > _ABRUPT_METRES) & (drop > _ABRUPT_RATIO * slope))
     return found
 
 
-def _metres(sub: SubGrid, rows: Integers, columns: Integers) -> Floats:
+def _metres_at(sub: SubGrid, rows: Integers, columns: Integers) -> Floats:
+    """Return the shifts at these nodes in metres: east and north, or else up."""
     values = [c.values[rows, columns] * np.float64(c.scale) for c in sub.channels]
     shifts: Floats = np.stack(values, axis=-1)
     return shifts_in_metres(shifts, sub.lats[rows]) if sub.horizontal else shifts
 
 
-def _parent_shifts_here(sub: SubGrid, parent: SubGrid) -> bool:
-    """Or is filler itself, at its node nearest the child's centre."""
+def _parent_contradicts_zeros(sub: SubGrid, parent: SubGrid) -> bool:
+    """True if the parent has a clear shift nearest the child's centre, or has filler itself."""
     west, south, east, north = sub.bounds
     row = np.argmin(np.abs(parent.lats - (south + north) / 2), keepdims=True)
     column = np.argmin(np.abs((parent.lons - (west + east) / 2 + 180) % 360 - 180), keepdims=True)
     with np.errstate(invalid="ignore"):
-        metres = float(np.linalg.norm(_metres(parent, row, column)))
-    return metres > _CLIFF_RATIO * _CLIFF_METRES or bool(parent.filler)
+        metres = float(np.linalg.norm(_metres_at(parent, row, column)))
+    return metres > _ABRUPT_RATIO * _ABRUPT_METRES or bool(parent.filler)
 
 
-def _let_go(values: Nodes) -> None:
-    """Pages of a mapped file count as the process's memory until they are given back."""
+def _release_mapped_pages(values: Nodes) -> None:
+    """Give back the pages of a mapped file, which otherwise count as the process's memory."""
     owner: object = values
     while isinstance(owner, np.ndarray | memoryview):
         owner = owner.obj if isinstance(owner, memoryview) else owner.base

@@ -1,4 +1,4 @@
-"""What readers and validation have to say about a grid."""
+"""Findings: the faults and doubts that readers and validation report about a grid."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 
 class Effect(Enum):
-    """What a kind of finding means for the file."""
+    """What a finding means for opening and rewriting the file."""
 
     QUIRK = "quirk"  # not standard; read as meant, and cleaned on writing
     LAYOUT = "layout"  # not standard; usable, and written as it is
     VALUES = "values"  # about the numbers, not the format
     REPAIRABLE = "repairable"  # refused, but what was meant can be worked out on request
-    FATAL = "fatal"
+    FATAL = "fatal"  # the file cannot be opened
 
 
 # The codes are stable: scripts test for them. docs/validation.md explains each.
@@ -64,10 +64,25 @@ CODES = {
 
 
 class Finding(NamedTuple):
-    """One fault or doubt. `numbers` holds the figures that the message quotes."""
+    """One fault or doubt that `validate` reports about a grid.
+
+    Attributes:
+        code: A stable name for the rule, such as "stated-count".
+        severity: "error" or "warning".
+        message: What was found, in words.
+        subgrid: The name of the sub-grid concerned, or None for the whole grid.
+        numbers: The figures that the message quotes, by name.
+
+    Examples:
+        >>> import pathlib
+        >>> text = pathlib.Path("examples/demo.gsa").read_bytes()
+        >>> found = gridshift.validate(text.replace(b"GS_COUNT 70", b"GS_COUNT 71")).findings[0]
+        >>> found.code, found.severity, found.subgrid
+        ('stated-count', 'error', 'BERLIN')
+    """
 
     code: str
-    severity: str  # "error" or "warning"
+    severity: str
     message: str
     subgrid: str | None
     numbers: Mapping[str, float]
@@ -78,8 +93,10 @@ class Finding(NamedTuple):
 
 
 def finding(code: str, message: str, subgrid: str | None = None, **numbers: float) -> Finding:
+    """Return a Finding with the severity that `CODES` gives its code."""
     return Finding(code, CODES[code][0], message, subgrid, numbers)
 
 
 def effect_of(found: Finding) -> Effect:
+    """Return what a finding means for opening and rewriting the file."""
     return CODES[found.code][1]

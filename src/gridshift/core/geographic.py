@@ -72,6 +72,22 @@ class GeographicTransformation:
             accuracy: Also return the interpolated accuracies.
             threads: None uses all cores for big inputs. It never changes a result.
             inplace: Write into the given float64 arrays.
+
+        Returns:
+            A Result, which unpacks as `lon, lat`, or `lon, lat, height` if a height was given.
+
+        Raises:
+            ArgumentError: If the coordinates are not numbers, their shapes do not broadcast, or a
+                keyword has a value that it cannot take.
+            PointError: If a point has no value and `on_error` is "raise".
+
+        Examples:
+            >>> grid = gridshift.open("examples/demo.gsa")
+            >>> lon, lat = grid.forward(13.4, 52.5)
+            >>> round(lon, 6), round(lat, 6)
+            (13.398258, 52.498595)
+            >>> grid.forward([13.4, 2.35], [52.5, 48.85]).ok  # the second is outside
+            array([ True, False])
         """
         options = ShiftOptions(method, edge, on_error, accuracy, threads, inplace)
         return shift_points(self._shifter, FORWARD, lon, lat, height, options)[0]
@@ -106,10 +122,28 @@ class GeographicTransformation:
         inplace: bool = False,
         one_step: bool = False,
     ) -> Result:
-        """Find the points that `forward` takes to these. The arguments are the same.
+        """Shift points from the target datum back to the source datum.
 
-        `one_step` subtracts the shift at the given point instead. That is not the exact inverse,
-        but it is how NGS computes its official NADCON5 figures.
+        The result is the point that `forward` takes to the given one, found by iteration.
+
+        Args:
+            lon, lat, height: The coordinates on the target datum, in degrees and metres.
+            method, edge, on_error, accuracy, threads, inplace: As for `forward`.
+            one_step: Subtract the shift at the given point instead of iterating. That is not the
+                exact inverse, but it is how NGS computes its official NADCON5 figures.
+
+        Returns:
+            A Result, which unpacks as `lon, lat`, or `lon, lat, height` if a height was given.
+
+        Raises:
+            ArgumentError: If the coordinates or a keyword are invalid, as for `forward`.
+            PointError: If a point has no value and `on_error` is "raise".
+
+        Examples:
+            >>> grid = gridshift.open("examples/demo.gsa")
+            >>> lon, lat = grid.inverse(*grid.forward(13.4, 52.5))
+            >>> round(lon, 10), round(lat, 10)
+            (13.4, 52.5)
         """
         direction = ONE_STEP if one_step else INVERSE
         options = ShiftOptions(method, edge, on_error, accuracy, threads, inplace)

@@ -1,4 +1,4 @@
-"""The Grid: a forest of sub-grids, with an optional height layer."""
+"""The Grid: trees of sub-grids between two datums, with optional height layers."""
 
 # ruff: noqa: RUF009  (the fields of Grid are properties, not shared defaults)
 
@@ -19,12 +19,7 @@ from gridshift.core.findings import Finding
 from gridshift.core.geographic import GeographicTransformation
 from gridshift.core.inputs import as_flat_points
 from gridshift.core.kernel import GridKernel, build_kernel, build_vertical_kernel
-from gridshift.core.lattice import (
-    Bounds,
-    describe_bounds,
-    row_bands,
-    union_bounds,
-)
+from gridshift.core.lattice import Bounds, describe_bounds, row_bands, union_bounds
 from gridshift.core.peers import by_precedence
 from gridshift.core.pickling import (
     PICKLE_VERSION,
@@ -48,12 +43,14 @@ FILLER_RULES: tuple[FillerRule, ...] = get_args(FillerRule)
 
 
 class _HasTransform(Protocol):
+    """An object with a `transform` method, such as a pyproj Transformer."""
+
     @property
     def transform(self) -> Callable[..., Iterable[ArrayLike]]: ...
 
 
 class Origin(NamedTuple):
-    """The file that a grid came from, for the writer of that format and for validation."""
+    """What is kept of the file that a grid came from, for its format's writer and validation."""
 
     format: str = "arrays"
     byte_order: ByteOrder = "little"
@@ -105,13 +102,27 @@ def _while_open(field: str) -> Any:
 
 @dataclasses.dataclass(init=False, eq=False, repr=False)  # for dataclasses.replace
 class Grid(GeographicTransformation):
-    """A grid of shifts. Get one from `gridshift.open`, `from_arrays` or `from_function`.
+    """A grid of shifts between two datums.
 
-    `kind` tells what `forward` does. "horizontal" shifts longitude and latitude, and perhaps
-    ellipsoidal heights. "geoid" takes those to heights above it, and "vertical" takes heights from
-    one vertical datum to another.
+    Get one from `gridshift.open`, `from_arrays` or `from_function`. It is immutable and
+    thread-safe, it pickles with its nodes, and a `with` block closes it.
 
-    It is immutable and thread-safe, and it pickles with its nodes.
+    Attributes:
+        name: The file's path, or the name that it was made with.
+        kind: What `forward` does. "horizontal" shifts longitude and latitude, and perhaps
+            ellipsoidal heights. "geoid" takes those to heights above it, and "vertical" takes
+            heights from one vertical datum to another.
+        subgrids: Every SubGrid, in the file's order.
+        method: The interpolation that is used unless a call names another.
+        source, target: The Datum that `forward` starts from, and the one that it leads to.
+        origin: Its `header` holds the fields of the file's header, by name.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> grid
+        <Grid 'examples/demo.gsa': 2 sub-grids, longitude 11 to 15, latitude 51 to 54>
+        >>> grid.kind, grid.source.name, grid.target.name
+        ('horizontal', 'DHDN', 'ETRS89')
     """
 
     __module__ = "gridshift"  # so that pickles name no private module
@@ -144,7 +155,7 @@ class Grid(GeographicTransformation):
             if sub.filler.lacks_evidence:
                 # A copy, since a circle of references would keep a mapped file open.
                 nodes = dataclasses.replace(sub, filler=Filler(False))
-                sub.filler.rest_on(nodes, source, target)
+                sub.filler.set_evidence(nodes, source, target)
 
     @classmethod
     def from_arrays(
@@ -165,21 +176,35 @@ class Grid(GeographicTransformation):
         add_to: Grid | None = None,
         filler: FillerRule = "exclude",
     ) -> Grid:
-        """Make a grid from its nodes.
+        """Make a horizontal grid from the shifts at its nodes.
 
         Args:
             lons, lats: Evenly spaced degrees east and north, rising or falling.
-            lon_shift, lat_shift: (len(lats), len(lons)) target minus source, positive east and
-                north. NaN puts the meshes around a node outside the scope.
-            unit: Of the shifts: "seconds", "minutes" or "degrees".
-            height_shift: Metres.
-            lon_accuracy, lat_accuracy: Metres; both or neither.
-            name: Of the sub-grid.
+            lon_shift, lat_shift: Target minus source, positive east and north, as one number or
+                with the shape (len(lats), len(lons)). NaN excludes the meshes around a node.
+            unit: The unit of those shifts: "seconds", "minutes" or "degrees".
+            height_shift: The shifts of ellipsoidal heights, in metres.
+            lon_accuracy, lat_accuracy: The accuracies in metres. Give both or neither.
+            name: The name of the new sub-grid.
             method: The interpolation to use by default; bilinear unless given.
             from_crs, to_crs: A Datum each, or a CRS such as "EPSG:4314" (which needs pyproj).
             add_to: A grid to extend. The new sub-grid becomes a child of the deepest one that
                 holds it, or else another top-level one.
-            filler: As for `gridshift.open`.
+            filler: Where zeros only fill the rectangle, "exclude" gives points no value, and
+                "shift" applies the zeros.
+
+        Returns:
+            A new grid. `add_to` is left as it is.
+
+        Raises:
+            ArgumentError: If the axes are uneven or off the globe, an array has another shape,
+                or `add_to` is not a horizontal grid.
+
+        Examples:
+            >>> east = [[3.6, 3.6], [3.6, 7.2]]
+            >>> grid = gridshift.Grid.from_arrays([10, 11], [50, 51], east, 0, unit="seconds")
+            >>> round(grid.forward(11, 51).lon, 9)
+            11.002
         """
         base = add_to or cls(())
         require_grids(base)
@@ -220,17 +245,30 @@ class Grid(GeographicTransformation):
         add_to: Grid | None = None,
         filler: FillerRule = "exclude",
     ) -> Grid:
-        """Sample a transformation onto a lattice.
+        """Make a horizontal grid by sampling a transformation at evenly spaced nodes.
 
         Args:
             function: Takes arrays `lon, lat` in degrees and returns the transformed `lon, lat`.
                 A pyproj Transformer made with `always_xy=True` serves as it is. Nodes for which
                 it returns NaN or infinity are outside the scope.
             extent: West, south, east, north. East and north move outward to a whole step.
-            spacing_seconds: One step, or those of longitude and latitude.
+            spacing_seconds: The distance between nodes, or a pair for longitude and latitude.
             heights: Also pass heights of zero, and keep the third result as a height layer.
+            name, method, from_crs, to_crs, add_to, filler: As for `from_arrays`.
 
-        The other arguments are those of `from_arrays`.
+        Returns:
+            A new grid.
+
+        Raises:
+            ArgumentError: If the extent or spacing is invalid or gives too many nodes, or the
+                function moves a node by over 3 degrees or takes latitude first.
+
+        Examples:
+            >>> def shift(lon, lat):
+            ...     return lon + 0.001, lat
+            >>> grid = gridshift.Grid.from_function(shift, (10, 50, 12, 51), 1800)
+            >>> grid.subgrids[0].shape
+            (3, 5)
         """
         lons, lats, shifts = authoring.sample_shifts(function, extent, spacing_seconds, heights)
         return cls.from_arrays(
@@ -250,7 +288,7 @@ class Grid(GeographicTransformation):
 
     @property
     def bounds(self) -> Bounds:
-        """West, south, east, north of all sub-grids. East exceeds 180 if the grid crosses it."""
+        """The west, south, east and north edges in degrees. East exceeds 180 across that line."""
         west, south, east, north = union_bounds(sub.bounds for sub in self.subgrids)
         return (
             (west, south, east, north) if west >= -180 else (west + 360, south, east + 360, north)
@@ -258,6 +296,7 @@ class Grid(GeographicTransformation):
 
     @property
     def has_heights(self) -> bool:
+        """True if the grid changes heights: it is vertical, or has a height layer."""
         return self._open_contents().has_heights
 
     @overload
@@ -265,14 +304,38 @@ class Grid(GeographicTransformation):
     @overload
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.object_]: ...
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> SubGrid | NDArray[np.object_] | None:
-        """The sub-grid in use at a point, or None. For arrays, an array of these."""
+        """Find the sub-grid that `forward` uses at a point.
+
+        Args:
+            lon, lat: Degrees east and north; numbers, or arrays of any shape.
+
+        Returns:
+            A SubGrid, or None where none serves the point. For arrays, an array of these.
+
+        Raises:
+            ArgumentError: If the coordinates are not numbers, or their shapes do not broadcast.
+
+        Examples:
+            >>> grid = gridshift.open("examples/demo.gsa")
+            >>> grid.locate(13.4, 52.5).name, grid.locate(2.35, 48.85)
+            ('BERLIN', None)
+        """
         (lons, lats), shape = as_flat_points((lon, lat), GridKernel.axis_names)
         contents = self._open_contents()
         found = np.array([*contents.ranked, None], object)[contents.kernel.locate(lons, lats)]
         return found.reshape(shape) if shape else found[0]
 
     def close(self) -> None:
-        """Let go of the nodes, and so of a mapped file. The grid cannot be used afterwards."""
+        """Let go of the nodes, and so of a mapped file. Closing twice is harmless.
+
+        Afterwards, any use of the grid but its `name` raises an ArgumentError.
+
+        Examples:
+            >>> grid = gridshift.open("examples/demo.gsa")
+            >>> grid.close()
+            >>> grid
+            <Grid 'examples/demo.gsa': closed>
+        """
         self._contents = None
 
     def __enter__(self) -> Self:
@@ -314,6 +377,7 @@ def kernel_of(grid: Grid) -> GridKernel:
 
 
 def require_grids(*grids: object) -> None:
+    """Raise an ArgumentError if any argument is not a Grid."""
     for grid in grids:
         if not isinstance(grid, Grid):
             raise ArgumentError(
@@ -322,18 +386,18 @@ def require_grids(*grids: object) -> None:
 
 
 def node_count(grid: Grid) -> int:
-    """Of all sub-grids; height layers are not counted."""
+    """Return the number of nodes in all sub-grids. Height layers are not counted."""
     return sum(sub.lattice.rows * sub.lattice.columns for sub in grid.subgrids)
 
 
 def height_layers(grid: Grid) -> list[HeightLayer]:
-    """Those of the sub-grids, and those on lattices of their own."""
+    """Return all of a grid's heights: its sub-grids', then those on lattices of their own."""
     linked = [HeightLayer(sub.lattice, sub.height) for sub in grid.subgrids if sub.height]
     return [*linked, *grid.heights]
 
 
 def bytes_for_digest(grid: Grid) -> Iterator[bytes]:
-    """All that decides where the grid takes a point, in pieces for a digest."""
+    """Yield all that decides where a grid takes a point, as pieces to be hashed."""
     yield repr((grid.kind, grid.method, grid.source, grid.target)).encode()
     layers = [(layer.lattice, [layer.shift]) for layer in height_layers(grid)]
     for sub in grid.subgrids:

@@ -12,7 +12,7 @@ from gridshift.errors import check_choice
 
 
 def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Grid:
-    """A grid of changed sub-grids in the same tree. None drops one with its children."""
+    """Return a grid with each sub-grid changed. None drops a sub-grid with those under it."""
     changed: dict[SubGrid | None, SubGrid | None] = {None: None}
     for sub in sorted(grid.subgrids, key=lambda sub: sub.depth):
         new = change(sub) if sub.parent in changed else None
@@ -23,7 +23,10 @@ def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Gri
 
 
 def with_heights_linked(grid: Grid) -> Grid:
-    """For files that store all heights apart: a layer goes to the sub-grid under it."""
+    """Return a grid in which each height layer belongs to the sub-grid with its lattice, if any.
+
+    This is for formats that store all heights apart from the horizontal shifts.
+    """
     if not grid.heights:
         return grid
     waiting = defaultdict(list)
@@ -41,11 +44,13 @@ def with_heights_linked(grid: Grid) -> Grid:
 
 
 def without_heights(grid: Grid) -> Grid:
-    flat = map_subgrids(grid, lambda sub: dataclasses.replace(sub, height=None))
-    return dataclasses.replace(flat, heights=())
+    """Return a horizontal grid without its height shifts."""
+    horizontal = map_subgrids(grid, lambda sub: dataclasses.replace(sub, height=None))
+    return dataclasses.replace(horizontal, heights=())
 
 
 def with_filler(grid: Grid, rule: FillerRule) -> Grid:
+    """Return a grid that excludes its zero filler, or applies it, as `rule` says."""
     check_choice("filler", rule, FILLER_RULES)
     excludes = rule == "exclude"
     if all(sub.excludes_filler == excludes for sub in grid.subgrids):
@@ -54,13 +59,13 @@ def with_filler(grid: Grid, rule: FillerRule) -> Grid:
 
 
 def in_memory(grid: Grid) -> Grid:
-    """The grid with nodes of its own, independent of any file or larger grid."""
+    """Return a grid with nodes of its own, independent of any file or larger grid."""
     heights = tuple(HeightLayer(lattice, shift.copied()) for lattice, shift in grid.heights)
 
-    def own(sub: SubGrid) -> SubGrid:
-        copy = dataclasses.replace(interleaved(sub), filler=sub.filler.settled_for(sub))
+    def copy_nodes(sub: SubGrid) -> SubGrid:
+        copy = dataclasses.replace(interleaved(sub), filler=sub.filler.decided_for(sub))
         if sub.horizontal and sub.height:
             return dataclasses.replace(copy, height=sub.height.copied())
         return copy
 
-    return dataclasses.replace(map_subgrids(grid, own), heights=heights)
+    return dataclasses.replace(map_subgrids(grid, copy_nodes), heights=heights)

@@ -20,7 +20,24 @@ else:
 
 
 class Status(IntEnum):
-    """What became of a point, from best to worst. The first three have a value."""
+    """What became of a point, from best to worst. The first three have a value.
+
+    Attributes:
+        OK: It was shifted.
+        TAPERED: It lies in the band beyond the grid, and got part of a shift by `edge="taper"`.
+        INEXACT: No point shifts exactly to it, so the inverse gave the closest, within 1 m.
+        OUTSIDE: It lies in no sub-grid.
+        EXCLUDED: It lies outside the grid's scope, on zero filler or on nodes without data.
+        NOT_CONVERGED: The inverse found no point within 1 m.
+        INVALID: A coordinate is missing or infinite, or the latitude is beyond 90 degrees.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> grid.forward(2.35, 48.85).status
+        <Status.OUTSIDE: 3>
+        >>> grid.forward([13.4, 2.35], [52.5, 48.85]).status == gridshift.Status.OUTSIDE
+        array([False,  True])
+    """
 
     OK = 0
     TAPERED = 1
@@ -36,6 +53,7 @@ NO_HEIGHT = "without a height, which a vertical grid needs"
 STATUSES = tuple(Status)
 LAST_WITH_VALUE = int(Status.INEXACT)
 
+# For messages, after "the point is".
 CAUSES = {
     Status.TAPERED: "in the taper band beyond the grid",
     Status.INEXACT: "in a gap at a seam of the grid, so inverted to the closest point within 1 m",
@@ -49,9 +67,19 @@ CAUSES = {
 class Result(Sequence[Value], Generic[Value, Code, Flag]):
     """Shifted points: a sequence of `lon, lat`, or of `lon, lat, height` if a height was given.
 
-    `x`, `y` and `z` are other names for those three. For one point the attributes are floats and
-    a Status. For arrays they are arrays, and `status` holds Status values as uint8. What was not
-    asked for is None.
+    For one point the attributes are floats and a Status. For arrays they are arrays of the input's
+    shape. What was not asked for is None.
+
+    Attributes:
+        lon, lat, height: The coordinates. `x`, `y` and `z` are other names for them.
+        status: What became of each point. An array holds Status values as uint8.
+        lon_accuracy, lat_accuracy, height_accuracy: The grid's accuracies, with `accuracy=True`.
+
+    Examples:
+        >>> result = gridshift.open("examples/demo.gsa").forward(13.4, 52.5, 34.0)
+        >>> lon, lat, height = result
+        >>> round(result.x, 6), height, result.ok
+        (13.398258, 34.0, True)
     """
 
     __slots__ = (
@@ -84,14 +112,17 @@ class Result(Sequence[Value], Generic[Value, Code, Flag]):
 
     @property
     def x(self) -> Value:
+        """The easting or longitude: another name for `lon`."""
         return self.lon
 
     @property
     def y(self) -> Value:
+        """The northing or latitude: another name for `lat`."""
         return self.lat
 
     @property
     def z(self) -> Value | None:
+        """The height, or None if none was given: another name for `height`."""
         return self.height
 
     @property

@@ -24,20 +24,22 @@ ALL = slice(None)
 
 
 class Channel(NamedTuple):
-    """One value for each node, as the file stores it."""
+    """One quantity at every node, such as the longitude shift, as the file stores it."""
 
     values: Nodes  # (rows, columns) from the south-west; a view, in either byte order
     scale: float  # to degrees east or north, or to metres; it carries the unit and the sign
 
     def scaled(self, rows: slice = ALL, columns: slice = ALL) -> Floats:
+        """Return the values of these rows and columns in degrees or metres, as float64."""
         with np.errstate(invalid="ignore"):  # junk in a file may be a signalling NaN
             return np.multiply(self.values[rows, columns], self.scale, dtype=np.float64)
 
     def copied(self) -> Channel:
+        """Return a copy that owns its values, in the machine's byte order."""
         return Channel(self.values.astype(np.float32, order="C"), self.scale)
 
     def stored_as(self, scale: float, rows: slice = ALL) -> Nodes:
-        """The values for a file with that scale. Only a change of unit rounds them."""
+        """Return the values as a file with that scale stores them. Only a new unit rounds them."""
         if abs(scale) == abs(self.scale):
             return self.values[rows] if scale == self.scale else -self.values[rows]
         with np.errstate(over="ignore"):
@@ -45,7 +47,7 @@ class Channel(NamedTuple):
 
 
 class HeightLayer(NamedTuple):
-    """Height shifts on a lattice of their own. Others belong to their sub-grid."""
+    """Height shifts with their lattice, which need not be that of any sub-grid."""
 
     lattice: Lattice
     shift: Channel
@@ -53,20 +55,32 @@ class HeightLayer(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SubGrid:
-    """One lattice of horizontal shifts, perhaps with heights, or of heights alone.
+    """One rectangle of nodes in a Grid, with horizontal shifts, heights, or both.
 
     Arrays have row 0 in the south and column 0 in the west, and longitude before latitude.
+
+    Attributes:
+        name: Its name in the file.
+        parent: The SubGrid that it refines, or None at the top level.
+        header: The text fields of its own header, by name.
+
+    Examples:
+        >>> berlin = gridshift.open("examples/demo.gsa").subgrids[1]
+        >>> berlin.name, berlin.parent.name, berlin.bounds
+        ('BERLIN', 'DEMO', (13.0, 52.25, 13.75, 52.75))
+        >>> berlin.shifts.shape, berlin.valid.shape
+        ((7, 10, 2), (6, 9))
     """
 
     name: str
     lattice: Lattice
     horizontal: tuple[Channel, Channel] | None  # longitude, latitude
     height: Channel | None = None
-    accuracy: tuple[Nodes, ...] | None = None  # one for each of `channels`
+    accuracy: tuple[Nodes, ...] | None = None  # one array for each of `channels`
     parent: SubGrid | None = None
     # What stands in all `channels` of a node without data. NaN always does, in any of them.
     no_data: float = math.nan
-    header: Mapping[str, str] = field(default_factory=dict)  # what only its own format keeps
+    header: Mapping[str, str] = field(default_factory=dict)  # fields that only its format has
     filler: Filler = field(default_factory=Filler)
     excludes_filler: bool = True  # False takes zeros as they stand
     priority: int = 0  # where sub-grids overlap, the highest wins, however coarse or shallow
@@ -79,7 +93,7 @@ class SubGrid:
 
     @property
     def channels(self) -> tuple[Channel, ...]:
-        """Those that decide where it is valid: the two shifts, or else the height."""
+        """The channels that decide where it is valid: the two shifts, or else the height."""
         return self.horizontal or ((self.height,) if self.height else ())
 
     @property
@@ -93,57 +107,59 @@ class SubGrid:
 
     @property
     def largest_value(self) -> float:
-        """As stored. A larger one is no data."""
+        """The largest stored value that is a shift. In a vertical grid, more means no data."""
         if self.horizontal:
             return math.inf
         return float(np.float32(LARGEST_METRES / abs(self.channels[0].scale)))
 
     @property
     def period(self) -> int:
-        """The columns in a whole turn, if it is a vertical one that closes round the world."""
+        """The number of columns in 360 degrees if it is vertical and circles the world, or 0."""
         columns = 360 / self.step[0]
         closes = abs(columns - round(columns)) < 1e-3 and round(columns) <= self.shape[1]
         return round(columns) if closes and not self.horizontal else 0
 
     @property
     def bounds(self) -> Bounds:
-        """West, south, east, north in degrees. East exceeds 180 if the sub-grid crosses it."""
+        """The west, south, east and north edges in degrees. East exceeds 180 across that line."""
         return self.lattice.bounds
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Rows and columns of nodes."""
+        """The numbers of rows and of columns of nodes."""
         return self.lattice.shape
 
     @property
     def step(self) -> tuple[float, float]:
-        """Degrees of longitude and of latitude between nodes."""
+        """The distance between nodes, in degrees of longitude and of latitude."""
         return self.lattice.step
 
     @property
     def lons(self) -> Floats:
+        """The longitude of each column in degrees, from the west."""
         return self.lattice.lons
 
     @property
     def lats(self) -> Floats:
+        """The latitude of each row in degrees, from the south."""
         return self.lattice.lats
 
     @property
     def depth(self) -> int:
-        """0 for a top-level sub-grid."""
+        """The number of sub-grids above this one, which is 0 at the top level."""
         return 0 if self.parent is None else self.parent.depth + 1
 
     @property
     def shifts(self) -> Floats:
-        """(rows, columns, 2) degrees east and north; NaN at nodes without a shift.
+        """The shifts as (rows, columns, 2) degrees east and north, NaN where a node has none.
 
-        In a vertical grid it is (rows, columns, 1) metres.
+        In a vertical grid they are (rows, columns, 1) metres.
         """
         return self.shifts_in(ALL, ALL)
 
     @property
     def accuracies(self) -> Floats | None:
-        """Like `shifts`, but as stored; NaN where unknown."""
+        """The accuracies as stored, shaped like `shifts` and NaN where unknown; or else None."""
         if self.accuracy is None:
             return None
         stored = np.stack([Channel(values, 1.0).scaled() for values in self.accuracy], axis=-1)
@@ -151,15 +167,18 @@ class SubGrid:
 
     @property
     def valid(self) -> Booleans:
-        """(rows - 1, columns - 1): the meshes inside the validity scope and off zero filler."""
-        return self._meshes(without_filler=self.excludes_filler)
+        """True for each mesh inside the scope and off zero filler, as (rows - 1, columns - 1)."""
+        return self._valid_meshes(without_filler=self.excludes_filler)
 
     @property
     def in_scope(self) -> Booleans:
-        """As `valid`, by the marks and no-data alone, which are all that a file can hold."""
-        return self._meshes(without_filler=False)
+        """True for each mesh that no mark or missing node excludes. Filler does not count.
 
-    def _meshes(self, *, without_filler: bool) -> Booleans:
+        Marks and missing nodes are all that a file can hold of a scope.
+        """
+        return self._valid_meshes(without_filler=False)
+
+    def _valid_meshes(self, *, without_filler: bool) -> Booleans:
         rows, columns = self.shape
         valid = np.empty((rows - 1, columns - 1), bool)
         for band in row_bands(rows - 1, columns):
@@ -171,11 +190,13 @@ class SubGrid:
         return valid
 
     def shifts_in(self, rows: slice, columns: slice) -> Floats:
+        """Return the part of `shifts` in these rows and columns."""
         shifts = np.stack([channel.scaled(rows, columns) for channel in self.channels], axis=-1)
         shifts[~self.has_shift(rows, columns)] = np.nan
         return shifts
 
     def has_shift(self, rows: slice = ALL, columns: slice = ALL) -> Booleans:
+        """Return True for each node in these rows and columns that has data and no shift mark."""
         first, last = (self.channels[n].values[rows, columns] for n in (0, -1))
         usable: Booleans = np.isfinite(first) & np.isfinite(last)
         if not math.isnan(self.no_data):
@@ -186,22 +207,27 @@ class SubGrid:
         return usable
 
     def zeros(self, rows: slice = ALL) -> Booleans:
+        """Return True for each node in these rows whose shift is exactly zero."""
         zeros: Booleans = self.channels[-1].values[rows] == 0
         return zeros & (self.channels[0].values[rows] == 0) if zeros.any() else zeros
 
     @property
     def has_zeros(self) -> bool:
+        """True if any node's shift is exactly zero."""
         return any(self.zeros(rows).any() for rows in row_bands(*self.shape))
 
     def reachable_filler(self) -> Booleans | None:
-        """The filler nodes that no mark keeps other software from, if there are any."""
+        """Return True for each filler node of a mesh in the scope, or None if there is none.
+
+        Other software would apply these nodes as shifts.
+        """
         if not (self.has_zeros and self.filler):
             return None
         nodes = self.zeros() & any_mesh(self.in_scope)
         return nodes if nodes.any() else None
 
     def has_accuracy_mark(self, rows: slice = ALL) -> Booleans:
-        """Nodes that exclude the mesh to their north-west."""
+        """Return True for each node whose accuracies of -99 exclude the mesh to its north-west."""
         if self.accuracy is None or not self.horizontal:
             return np.zeros(self.channels[0].values[rows].shape, bool)
         marked: Booleans = (self.accuracy[0][rows] == MARK) & (self.accuracy[1][rows] == MARK)
@@ -209,9 +235,9 @@ class SubGrid:
 
 
 def interleaved(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
-    """A copy with each node's values side by side, latitude first, as the kernel reads fastest.
+    """Return a copy with each node's values side by side, latitude first.
 
-    `with_accuracy` adds accuracies of zero if there are none.
+    The kernel reads that layout fastest. `with_accuracy` adds accuracies of zero if there are none.
     """
     count = len(sub.channels)
     arrays = [channel.values for channel in sub.channels[::-1]] + [*(sub.accuracy or ())[::-1]]
@@ -224,7 +250,7 @@ def interleaved(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
 
 
 def with_nodes(sub: SubGrid, values: Sequence[Nodes], accuracy: Sequence[Nodes]) -> SubGrid:
-    """With other arrays for its `channels`, in the same units, and for their accuracies."""
+    """Return a sub-grid with other arrays for its channels and accuracies, in the same units."""
     new = [Channel(array, old.scale) for array, old in zip(values, sub.channels, strict=True)]
     if sub.horizontal:
         return replace(sub, horizontal=(new[0], new[1]), accuracy=tuple(accuracy) or None)
@@ -232,7 +258,7 @@ def with_nodes(sub: SubGrid, values: Sequence[Nodes], accuracy: Sequence[Nodes])
 
 
 def wrapped_columns(sub: SubGrid, first: int, last: int) -> SubGrid:
-    """A copy of those columns of a sub-grid round the world. They may pass either of its ends."""
+    """Return a copy of some columns of a sub-grid round the world. They may pass its ends."""
     lattice, picked = sub.lattice, np.arange(first, last + 1) % sub.period
     step = 360 * lattice.units_per_degree / sub.period
     west, east = lattice.west + first * step, lattice.west + last * step
@@ -243,21 +269,21 @@ def wrapped_columns(sub: SubGrid, first: int, last: int) -> SubGrid:
 
 
 def with_seam_column(sub: SubGrid) -> SubGrid:
-    """Round the world, with the first column again at the end, so that every mesh is stored."""
+    """Return a sub-grid with every mesh stored: round the world, its first column is repeated."""
     return wrapped_columns(sub, 0, sub.period) if sub.period == sub.shape[1] else sub
 
 
 def all_corners(nodes: Booleans) -> Booleans:
-    """For each mesh, whether all four of its nodes are set."""
+    """Return True for each mesh whose four nodes are all True."""
     pairs = nodes[:-1] & nodes[1:]
     return pairs[:, :-1] & pairs[:, 1:]
 
 
 def any_corner(nodes: Booleans) -> Booleans:
-    """For each mesh, whether any of its nodes is set."""
+    """Return True for each mesh that has a True node."""
     return ~all_corners(~nodes)
 
 
 def any_mesh(meshes: Booleans) -> Booleans:
-    """For each node, whether any of the meshes around it is set."""
+    """Return True for each node that touches a True mesh."""
     return any_corner(np.pad(meshes, 1))
