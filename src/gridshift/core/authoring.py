@@ -1,4 +1,4 @@
-"""Turns users' arrays and functions into sub-grids."""
+"""The making of sub-grids from users' arrays and functions."""
 
 from __future__ import annotations
 
@@ -35,8 +35,15 @@ def subgrid_from_arrays(
     unit: str,
     name: str | None,
 ) -> SubGrid:
+    """Check the arguments of `Grid.from_arrays`, and return the sub-grid that they describe.
+
+    Its parent is the deepest of `others` that contains it.
+    """
     check_choice("unit", unit, UNITS_PER_DEGREE)
-    (lons, lon_order), (lats, lat_order) = _axis(axes[0], "lons"), _axis(axes[1], "lats")
+    (lons, lon_order), (lats, lat_order) = (
+        _rising_axis(axes[0], "lons"),
+        _rising_axis(axes[1], "lats"),
+    )
     steps = (lons[-1] - lons[0]) / (lons.size - 1), (lats[-1] - lats[0]) / (lats.size - 1)
     edges = map(float, (lons[0], lats[0], lons[-1], lats[-1], *steps))
     lattice = Lattice._make((*edges, lats.size, lons.size, 1.0)).in_seconds()
@@ -56,8 +63,8 @@ def subgrid_from_arrays(
 
     if (accuracies[0] is None) != (accuracies[1] is None):
         raise ArgumentError("give both lon_accuracy and lat_accuracy, or neither")
-    holders = [sub for sub in others if contains(sub.bounds, lattice.bounds)]
-    parent = max(holders, key=lambda sub: sub.depth, default=None)
+    containing = [sub for sub in others if contains(sub.bounds, lattice.bounds)]
+    parent = max(containing, key=lambda sub: sub.depth, default=None)
     if len(others) >= MAX_SUBGRIDS or (parent and parent.depth + 1 >= MAX_DEPTH):
         raise ArgumentError(f"a grid holds at most {MAX_SUBGRIDS:,} sub-grids, {MAX_DEPTH} deep")
     if parent:  # other software expects a child in its parent's turn of longitude
@@ -85,8 +92,8 @@ def subgrid_from_arrays(
     return interleaved(sub)
 
 
-def _axis(values: Any, name: str) -> tuple[Floats, int]:
-    """The rising positions, and -1 if they were given falling."""
+def _rising_axis(values: Any, name: str) -> tuple[Floats, int]:
+    """Return evenly spaced positions in rising order, with -1 if they were given falling, or 1."""
     axis = as_floats(values, name)
     if axis.ndim != 1 or axis.size < 2 or not np.isfinite(axis).all():
         raise ArgumentError(f"{name} must be a row of at least two finite numbers")
@@ -101,6 +108,7 @@ def _axis(values: Any, name: str) -> tuple[Floats, int]:
 
 
 def as_spacing(spacing_seconds: float | Sequence[float]) -> tuple[float, float]:
+    """Return the spacings of longitude and latitude, from one positive number or two."""
     steps = as_floats(spacing_seconds, "the spacing").ravel()
     if steps.size not in (1, 2) or not ((steps > 0) & np.isfinite(steps)).all():
         raise ArgumentError(f"a spacing is one or two positive numbers, not {spacing_seconds!r}")
@@ -110,6 +118,7 @@ def as_spacing(spacing_seconds: float | Sequence[float]) -> tuple[float, float]:
 def axes_over(
     extent: Sequence[float], spacing_seconds: float | Sequence[float]
 ) -> tuple[Floats, Floats]:
+    """Return the longitudes and latitudes of nodes that cover an extent at this spacing."""
     west, south, east, north = as_extent(extent)
     lon_step, lat_step = as_spacing(spacing_seconds)
     columns = (east - west) * SECONDS_PER_DEGREE / lon_step + 1
@@ -130,7 +139,10 @@ def axes_over(
 def sample_shifts(
     function: Any, extent: Sequence[float], spacing_seconds: float | Sequence[float], heights: bool
 ) -> tuple[Floats, Floats, Nodes]:
-    """The axes, and the shifts in seconds and metres as (2 or 3, rows, columns)."""
+    """Sample a transformation, and return the longitudes, the latitudes and the shifts.
+
+    The shifts are (2 or 3, rows, columns): seconds east, seconds north and perhaps metres up.
+    """
     function = getattr(function, "transform", function)
     if not callable(function):
         raise ArgumentError(f"give a function of lon and lat, not {type(function).__name__}")
@@ -147,9 +159,9 @@ def sample_shifts(
             raise ArgumentError(f"the function must return {len(given)} arrays like its arguments")
         difference = np.where(np.isfinite(moved).all(axis=0), moved - given, np.nan)
         difference[0] = wrap_longitude(difference[0])
-        wild = (np.abs(difference[:2]) > _LARGEST_SHIFT_DEGREES).any(axis=0)
-        if wild.any():
-            at = int(np.argmax(wild))
+        too_far = (np.abs(difference[:2]) > _LARGEST_SHIFT_DEGREES).any(axis=0)
+        if too_far.any():
+            at = int(np.argmax(too_far))
             raise ArgumentError(
                 f"the function takes ({lon[at]:g}, {lat[at]:g}) to ({moved[0, at]:g}, "
                 f"{moved[1, at]:g}), which is no datum shift; it must return longitude and "
@@ -162,7 +174,10 @@ def sample_shifts(
 
 
 def _refuse_latitude_first(function: Any) -> None:
-    """Such a Transformer gives plausible shifts, but for another place on the globe."""
+    """Raise an ArgumentError for a pyproj Transformer that takes latitude first.
+
+    It would give plausible shifts, but for another place on the globe.
+    """
     transformer = getattr(function, "__self__", None)
     crs, definition = (getattr(transformer, name, None) for name in ("source_crs", "definition"))
     north_first = crs is not None and crs.axis_info and crs.axis_info[0].direction == "north"

@@ -10,27 +10,27 @@ import numpy as np
 from gridshift.core.datum import GRS80, Datum, is_plausible_ellipsoid, wrap_longitude
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Floats
 
-Axes = tuple[float, float]
+SemiAxes = tuple[float, float]
 
 
 class Helmert(NamedTuple):
-    """Seven parameters, in the position vector convention."""
+    """A seven-parameter transformation between two ellipsoids, in position vector convention."""
 
     translation: Floats  # metres
     rotation: Floats  # radians
-    scale: float  # less one
-    source: Axes
-    target: Axes
+    scale: float  # the scale factor minus one
+    source: SemiAxes
+    target: SemiAxes
 
     def shifts(self, lon: Floats, lat: Floats) -> Floats:
-        """(..., 3): degrees east, degrees north and metres up, for points on the ellipsoid."""
+        """Return the shifts of points on the ellipsoid: degrees east and north, and metres up."""
         point = _geocentric(lon, lat, 0.0, self.source)
         moved = self.translation + (1 + self.scale) * (point + np.cross(self.rotation, point))
         new_lon, new_lat, height = _geodetic(moved, self.target)
         return np.stack([wrap_longitude(new_lon - lon), new_lat - lat, height], axis=-1)
 
     def parameters(self) -> dict[str, float]:
-        """With the names and units of PROJ's helmert: metres, seconds, parts per million."""
+        """Return the parameters as PROJ's helmert names them, in metres, seconds and ppm."""
         seconds = self.rotation * (SECONDS_PER_DEGREE * 180 / math.pi)
         values = (*self.translation, *seconds, self.scale * 1e6)
         return dict(zip(("x", "y", "z", "rx", "ry", "rz", "s"), map(float, values), strict=True))
@@ -45,46 +45,48 @@ def fit_helmert(
     *,
     height_weight: float = 1,
 ) -> Helmert:
-    """A robust fit to `shifts`, which are as `Helmert.shifts` gives them.
+    """Fit a Helmert transformation to shifts, with little weight on outliers.
 
-    Without heights their third column is zero. That pins the tilts, which horizontal shifts over
-    a small area leave undetermined. A small `height_weight` frees them, for the closest fit.
+    `shifts` is (points, 3): degrees east, degrees north and metres up. Without heights the third
+    column is zero. That pins the tilts, which horizontal shifts over a small area leave
+    undetermined. A small `height_weight` frees them, for the closest fit.
     """
-    ends = _axes(source), _axes(target)
+    ends = _semi_axes(source), _semi_axes(target)
     start = _geocentric(lon, lat, 0.0, ends[0])
     moves = _geocentric(lon + shifts[:, 0], lat + shifts[:, 1], shifts[:, 2], ends[1]) - start
     # About the middle of the points, translation and rotation are independent.
     middle = np.median(start, axis=0)
-    arms = start - middle
-    size = float(np.median(np.linalg.norm(arms, axis=1))) or 1.0
+    offsets = start - middle
+    size = float(np.median(np.linalg.norm(offsets, axis=1))) or 1.0
     design = np.empty((lon.size, 3, 7))
     design[..., :3] = np.eye(3)
-    design[..., 3:6] = np.cross(np.eye(3), arms[:, None] / size).swapaxes(1, 2)
-    design[..., 6] = arms / size
+    design[..., 3:6] = np.cross(np.eye(3), offsets[:, None] / size).swapaxes(1, 2)
+    design[..., 6] = offsets / size
     solution = np.r_[np.median(moves, axis=0), np.zeros(4)]
     up = _geocentric(lon, lat, 1.0, ends[0]) - start
-    weigh = np.eye(3) - (1 - height_weight) * up[:, :, None] * up[:, None, :]
-    design, moves = weigh @ design, (weigh @ moves[..., None])[..., 0]
+    weights = np.eye(3) - (1 - height_weight) * up[:, :, None] * up[:, None, :]
+    design, moves = weights @ design, (weights @ moves[..., None])[..., 0]
 
     for _ in range(30):
-        misses = np.linalg.norm(moves - design @ solution, axis=1)
-        roots = 1 / np.hypot(1, misses / (2 * np.median(misses) + 1e-6))  # Cauchy's weights
+        residuals = np.linalg.norm(moves - design @ solution, axis=1)
+        roots = 1 / np.hypot(1, residuals / (2 * np.median(residuals) + 1e-6))  # Cauchy's weights
         rows = (design * roots[:, None, None]).reshape(-1, 7)
         step = np.linalg.lstsq(rows.T @ rows, rows.T @ (moves * roots[:, None]).ravel(), rcond=None)
         solution, previous = step[0], solution
         if np.abs(solution - previous).max() < 1e-5:
             break
-    turn, scale = solution[3:6] / size, float(solution[6] / size)
-    translation = solution[:3] - np.cross(turn, middle) - scale * middle
-    return Helmert(translation, turn / (1 + scale), scale, *ends)
+    rotation, scale = solution[3:6] / size, float(solution[6] / size)
+    translation = solution[:3] - np.cross(rotation, middle) - scale * middle
+    return Helmert(translation, rotation / (1 + scale), scale, *ends)
 
 
-def _axes(datum: Datum) -> Axes:
+def _semi_axes(datum: Datum) -> SemiAxes:
+    """Return a datum's ellipsoid axes, or GRS80's if they are missing or implausible."""
     known = datum if is_plausible_ellipsoid(datum.semi_major, datum.semi_minor) else GRS80
     return known.semi_major or 0.0, known.semi_minor or 0.0
 
 
-def _geocentric(lon: Floats, lat: Floats, height: Floats | float, axes: Axes) -> Floats:
+def _geocentric(lon: Floats, lat: Floats, height: Floats | float, axes: SemiAxes) -> Floats:
     (a, b), lam, phi = axes, np.radians(lon), np.radians(lat)
     normal = a * a / np.hypot(a * np.cos(phi), b * np.sin(phi))
     radius = (normal + height) * np.cos(phi)
@@ -92,8 +94,8 @@ def _geocentric(lon: Floats, lat: Floats, height: Floats | float, axes: Axes) ->
     return np.stack([radius * np.cos(lam), radius * np.sin(lam), z], axis=-1)
 
 
-def _geodetic(point: Floats, axes: Axes) -> tuple[Floats, Floats, Floats]:
-    """Bowring's formula, which is good to a micrometre near the surface."""
+def _geodetic(point: Floats, axes: SemiAxes) -> tuple[Floats, Floats, Floats]:
+    """Return longitude, latitude and height by Bowring's formula: a micrometre near the surface."""
     (a, b), (x, y, z) = axes, np.moveaxis(point, -1, 0)
     radius, focal = np.hypot(x, y), a * a - b * b
     reduced = np.arctan2(z * a, radius * b)

@@ -16,7 +16,10 @@ _POINTS_PER_THREAD = 32_768  # fewer do not pay for starting a thread
 
 
 def as_floats(values: Any, name: str) -> Floats:
-    """As float64, without a copy if it is that already. Masked and missing values become NaN."""
+    """Return values as a float64 array, without a copy if they are one already.
+
+    Masked and missing values become NaN. Text raises an ArgumentError that calls them `name`.
+    """
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
@@ -41,7 +44,7 @@ def as_floats(values: Any, name: str) -> Floats:
 def as_flat_points(
     coordinates: Sequence[Any], names: Sequence[str]
 ) -> tuple[list[Floats], tuple[int, ...]]:
-    """Contiguous one-dimensional arrays of equal length, and the shape that they stand for."""
+    """Return coordinates as contiguous, flat arrays of one length, with their broadcast shape."""
     arrays = [as_floats(values, name) for values, name in zip(coordinates, names, strict=False)]
     shape = arrays[0].shape
     if any(array.shape != shape for array in arrays):
@@ -55,6 +58,7 @@ def as_flat_points(
 
 
 def check_inplace(coordinates: Sequence[Any], names: Sequence[str]) -> None:
+    """Raise an ArgumentError unless results can be written into these very arrays."""
     for values, name in zip(coordinates, names, strict=False):
         if not (
             isinstance(values, np.ndarray)
@@ -72,16 +76,19 @@ def check_inplace(coordinates: Sequence[Any], names: Sequence[str]) -> None:
 
 
 def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def check_threads(threads: int | None) -> None:
+    """Raise an ArgumentError unless `threads` is None or a positive count."""
     if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
         raise ArgumentError(f"threads must be None or a count from 1, not {threads!r}")
 
 
 def threads_for(points: int, threads: int | None) -> int:
+    """Return how many threads pay for so many points, up to `threads` or else all cores."""
     most = points // _POINTS_PER_THREAD
     return 1 if most < 2 else min(most, int(threads or usable_cores()))

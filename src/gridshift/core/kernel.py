@@ -1,4 +1,4 @@
-"""Hands a grid's nodes to the native kernel, without copying them."""
+"""The bridge to the native kernel, which reads a grid's nodes without copying them."""
 
 from __future__ import annotations
 
@@ -77,46 +77,56 @@ def accuracy_names_of(*, is_vertical: bool) -> tuple[str, ...]:
     return ACCURACY_NAMES[2:] if is_vertical else ACCURACY_NAMES[:2]
 
 
-def build_kernel(subgrids: Sequence[SubGrid], apart: Sequence[HeightLayer]) -> _native.Kernel:
-    """For horizontal shifts, with any heights. The kernel numbers the sub-grids by precedence."""
+def build_kernel(
+    subgrids: Sequence[SubGrid], height_layers: Sequence[HeightLayer]
+) -> _native.Kernel:
+    """Return the native kernel of a horizontal grid. It numbers the sub-grids by precedence.
+
+    `height_layers` are the heights that lie on lattices of their own.
+    """
     ranked = by_precedence(subgrids)
-    alike = _in_one_layout(ranked)
-    order = alike[0].lon_shift.values.dtype
+    uniform = _in_one_layout(ranked)
+    order = uniform[0].lon_shift.values.dtype
     # In a tree, a sub-grid's heights count only where it is valid, so they fall through with it.
-    paired = [
+    ranked_heights = [
         (HeightLayer(sub.lattice, sub.height), rank if len(ranked) > 1 else -1)
         for rank, sub in enumerate(ranked)
         if sub.height
     ]
-    paired += [(layer, -1) for layer in sorted(apart, key=lambda layer: mesh_area(layer.lattice))]
-    height_order = paired[0][0].shift.values.dtype if paired else order
+    ranked_heights += [
+        (layer, -1) for layer in sorted(height_layers, key=lambda layer: mesh_area(layer.lattice))
+    ]
+    height_order = ranked_heights[0][0].shift.values.dtype if ranked_heights else order
     vertical = []
-    for (lattice, (values, scale)), _ in paired:
-        nodes = _place(lattice, [values.astype(height_order, copy=False)])
+    for (lattice, (values, scale)), _ in ranked_heights:
+        nodes = _native_lattice(lattice, [values.astype(height_order, copy=False)])
         vertical.append((*nodes, scale, scale, math.nan, True, False, math.inf, 0))
     # PROJ applies a height layer with a spacing of its own as a second step, at the shifted point.
-    spacings = {mesh_area(layer.lattice) for layer, _ in paired}
-    own_spacing = bool(paired) and not spacings & {mesh_area(sub.lattice) for sub in ranked}
+    spacings = {mesh_area(layer.lattice) for layer, _ in ranked_heights}
+    own_spacing = bool(ranked_heights) and not spacings & {mesh_area(sub.lattice) for sub in ranked}
     return _native.Kernel(
-        [_layer(sub, 1) for sub in alike],
+        [_native_layer(sub, 1) for sub in uniform],
         not order.isnative,
         vertical,
         not height_order.isnative,
         own_spacing,
-        [twin for _, twin in paired],
-        _judge(ranked),
+        [rank for _, rank in ranked_heights],
+        _filler_callback(ranked),
     )
 
 
 def build_vertical_kernel(subgrids: Sequence[SubGrid], sign: int) -> _native.Kernel:
-    """`sign` is -1 if the values are subtracted from heights."""
-    alike = _in_one_layout(by_precedence(subgrids))
-    swapped = not alike[0].channels[0].values.dtype.isnative
-    layers = [_layer(sub, sign) for sub in alike]
-    return _native.Kernel([], False, layers, swapped, False, [-1] * len(layers), _judge(alike))
+    """Return the native kernel of a vertical grid. `sign` is -1 if its values are subtracted."""
+    uniform = _in_one_layout(by_precedence(subgrids))
+    swapped = not uniform[0].channels[0].values.dtype.isnative
+    layers = [_native_layer(sub, sign) for sub in uniform]
+    return _native.Kernel(
+        [], False, layers, swapped, False, [-1] * len(layers), _filler_callback(uniform)
+    )
 
 
-def _judge(ranked: Sequence[SubGrid]) -> Callable[[int], bool]:
+def _filler_callback(ranked: Sequence[SubGrid]) -> Callable[[int], bool]:
+    """Return the function through which the kernel asks whether a sub-grid's zeros are filler."""
     return lambda rank: bool(ranked[rank].filler)
 
 
@@ -125,7 +135,10 @@ def _arrays_of(sub: SubGrid) -> list[Nodes]:
 
 
 def _in_one_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
-    """The kernel needs one byte order and one layout. Nodes from one file have that already."""
+    """Return the sub-grids in one byte order and memory layout, as the kernel needs them.
+
+    Nodes from one file have that already, and are not copied.
+    """
     layouts, strides_agree = set(), True
     for sub in subgrids:
         arrays = _arrays_of(sub)
@@ -137,10 +150,11 @@ def _in_one_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
     return [interleaved(sub, with_accuracy=with_accuracy) for sub in subgrids]
 
 
-def _layer(sub: SubGrid, sign: int) -> Layer:
+def _native_layer(sub: SubGrid, sign: int) -> Layer:
+    """Return a sub-grid as the tuple that the native kernel takes."""
     first, last = sub.channels[0], sub.channels[-1]
     return (
-        *_place(sub.lattice, _arrays_of(sub)),
+        *_native_lattice(sub.lattice, _arrays_of(sub)),
         sign * first.scale,
         sign * last.scale,
         sub.no_data,
@@ -151,6 +165,9 @@ def _layer(sub: SubGrid, sign: int) -> Layer:
     )
 
 
-def _place(lattice: Lattice, arrays: list[Nodes]) -> tuple[float, float, float, float, list[Codes]]:
+def _native_lattice(
+    lattice: Lattice, arrays: list[Nodes]
+) -> tuple[float, float, float, float, list[Codes]]:
+    """Return the south-western node, the spacing, and each array viewed as bytes."""
     west, south, _, _ = lattice.bounds
     return (west, south, *lattice.step, [array[..., None].view(np.uint8) for array in arrays])

@@ -1,4 +1,4 @@
-"""Where nodes lie, and extents."""
+"""The positions of a grid's nodes, and arithmetic on bounds that may cross 180 degrees."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ UNITS_PER_DEGREE = {"seconds": SECONDS_PER_DEGREE, "minutes": 60.0, "degrees": 1
 
 
 class Lattice(NamedTuple):
-    """Evenly spaced nodes. Bounds and steps keep the file's unit, but are east-positive."""
+    """The positions of evenly spaced nodes, in the file's unit but with longitude positive east."""
 
     west: float
     south: float
@@ -40,6 +40,7 @@ class Lattice(NamedTuple):
     def from_origin(
         cls, west: float, south: float, lon_step: float, lat_step: float, rows: int, columns: int
     ) -> Lattice:
+        """Return the lattice with this south-western node, spacing and size, in degrees."""
         east, north = west + (columns - 1) * lon_step, south + (rows - 1) * lat_step
         return cls(west, south, east, north, lon_step, lat_step, rows, columns)
 
@@ -49,7 +50,7 @@ class Lattice(NamedTuple):
 
     @property
     def bounds(self) -> Bounds:
-        """In degrees. West lies in [-180, 180), so east exceeds 180 if the lattice crosses it."""
+        """The edges in degrees. West lies in [-180, 180), so east exceeds 180 across that line."""
         unit = self.units_per_degree
         turns = math.floor((self.west / unit + 180) / 360) * 360 * unit
         west, east = self.west - turns, self.east - turns
@@ -57,7 +58,7 @@ class Lattice(NamedTuple):
 
     @property
     def step(self) -> tuple[float, float]:
-        """In degrees of longitude and latitude."""
+        """The distance between nodes, in degrees of longitude and of latitude."""
         lon, lat = self._spacing()
         return lon / self.units_per_degree, lat / self.units_per_degree
 
@@ -76,7 +77,7 @@ class Lattice(NamedTuple):
         )
 
     def problem(self) -> str | None:
-        """Why these nodes cannot lie on the globe, if they cannot."""
+        """Return the reason why these nodes cannot lie on the globe, or None if they can."""
         if self.rows < 1 or self.columns < 1:
             return f"{self.rows} rows by {self.columns} columns is not a lattice"
         west, south, east, north, lon_step, lat_step = (v / self.units_per_degree for v in self[:6])
@@ -95,7 +96,7 @@ class Lattice(NamedTuple):
         return None
 
     def window(self, rows: slice, columns: slice) -> Lattice:
-        """The part that `values[rows, columns]` fills. An edge that stays keeps its bits."""
+        """Return the lattice of these rows and columns. An edge that stays keeps its bits."""
         lon_step, lat_step = self._spacing()
         row_range, column_range = range(self.rows)[rows], range(self.columns)[columns]
 
@@ -112,7 +113,7 @@ class Lattice(NamedTuple):
         )
 
     def in_seconds(self) -> Lattice:
-        """Values within rounding of a whole thousandth of a second become exactly that."""
+        """Return the lattice in arc-seconds, with rounding noise snapped to whole thousandths."""
 
         def convert(value: float) -> float:
             seconds = value * (SECONDS_PER_DEGREE / self.units_per_degree)
@@ -124,30 +125,35 @@ class Lattice(NamedTuple):
         )
 
     def matches(self, other: Lattice) -> bool:
+        """True if the other lattice has its nodes at the same places, whatever its unit."""
         near = wrapped_near(other.bounds, self.bounds)
         return self.shape == other.shape and np.allclose(
             self.bounds, near, rtol=0, atol=BORDER_TOLERANCE
         )
 
     def describe(self) -> str:
+        """Return the size and area in words, for a message."""
         return f"{self.rows} by {self.columns} nodes over {describe_bounds(self.bounds)}"
 
 
 def _true_step(span: float, count: int, stated: float) -> float:
-    """Text headers round their steps. The bounds are the more exact, so they decide."""
+    """Return the spacing that the bounds imply, since text headers round the stated one."""
     if count < 2 or math.isclose(stated * (count - 1), span, rel_tol=1e-13):
         return stated
     return span / (count - 1)
 
 
 def row_bands(rows: int, columns: int, nodes: int = 1 << 18) -> Iterator[slice]:
-    """Slices of rows that keep the work on a huge lattice within a little memory."""
+    """Yield slices of rows with about `nodes` nodes each, to bound the memory of a pass."""
     height = max(1, nodes // max(columns, 1))
     return (slice(row, min(row + height, rows)) for row in range(0, rows, height))
 
 
 def as_extent(extent: Sequence[float]) -> Bounds:
-    """Check a user's extent. One that crosses 180 comes back with east beyond 180."""
+    """Return a user's extent as bounds, with east beyond 180 if it crosses that line.
+
+    An extent that is no area in degrees raises an ArgumentError.
+    """
     try:
         west, south, east, north = map(float, extent)
     except (TypeError, ValueError):
@@ -163,35 +169,41 @@ def as_extent(extent: Sequence[float]) -> Bounds:
 
 
 def unwrap_bounds(west: float, south: float, east: float, north: float) -> Bounds:
-    """An area across 180 gets an eastern edge beyond 180."""
+    """Return bounds whose eastern edge lies beyond 180 if the area crosses that line."""
     return west, south, east + 360 if east < west else east, north
 
 
 def wrapped_near(bounds: Bounds, other: Bounds) -> Bounds:
-    """`bounds`, moved by whole turns to lie nearest to `other`."""
+    """Return `bounds`, moved by multiples of 360 degrees to lie nearest to `other`."""
     west, south, east, north = bounds
     turns = 360 * round((west + east - other[0] - other[2]) / 720)
     return west - turns, south, east - turns, north
 
 
 def contains(outer: Bounds, inner: Bounds, slack: float = BORDER_TOLERANCE) -> bool:
+    """True if `inner` lies within `outer`, or sticks out by at most `slack` degrees."""
     west, south, east, north = wrapped_near(inner, outer)
     return min(west - outer[0], south - outer[1], outer[2] - east, outer[3] - north) >= -slack
 
 
 def intersects(first: Bounds, second: Bounds) -> bool:
+    """True if two areas overlap or touch, with longitudes compared modulo 360."""
     west, south, east, north = wrapped_near(second, first)
     return west <= first[2] and east >= first[0] and south <= first[3] and north >= first[1]
 
 
 def union_bounds(all_bounds: Iterable[Bounds]) -> Bounds:
-    listed = list(all_bounds)
-    wests, souths, easts, norths = zip(*(wrapped_near(b, listed[0]) for b in listed), strict=True)
+    """Return the bounds around all these areas, each taken in the turn nearest to the first."""
+    areas = list(all_bounds)
+    wests, souths, easts, norths = zip(*(wrapped_near(b, areas[0]) for b in areas), strict=True)
     return min(wests), min(souths), max(easts), max(norths)
 
 
 def intersection(bounds: Bounds, area: Bounds) -> Bounds | None:
-    """The part of `bounds` within `area`. If that is two pieces, what lies between is kept too."""
+    """Return the part of `bounds` within `area`, or None if they share no area.
+
+    If that part is two pieces, what lies between them is kept too.
+    """
     west, south, east, north = bounds
     turns = 360 * math.floor((west - area[0]) / 360)
     pieces = [
@@ -205,7 +217,10 @@ def intersection(bounds: Bounds, area: Bounds) -> Bounds | None:
 
 
 def window_over(lattice: Lattice, part: Bounds) -> Window:
-    """The fewest nodes that cover `part`, which is in the turn of `lattice.bounds`."""
+    """Return the fewest rows and columns that cover `part`.
+
+    Its longitudes must be in the same turn of 360 degrees as `lattice.bounds`.
+    """
 
     def lines(low: float, high: float, origin: float, step: float, count: int) -> slice:
         first = max(min(math.floor((low - origin + BORDER_TOLERANCE) / step), count - 2), 0)
@@ -220,5 +235,6 @@ def window_over(lattice: Lattice, part: Bounds) -> Window:
 
 
 def describe_bounds(bounds: Bounds) -> str:
+    """Return the ranges of longitude and latitude in words, for a message."""
     west, south, east, north = bounds
     return f"longitude {west:.8g} to {east:.8g}, latitude {south:.8g} to {north:.8g}"

@@ -1,4 +1,4 @@
-"""Sub-grids with the same parent, and which of them wins where they overlap."""
+"""Which sub-grid wins where several overlap, and which peers (children of one parent) overlap."""
 
 from __future__ import annotations
 
@@ -12,24 +12,24 @@ from gridshift.core.subgrid import SubGrid
 
 
 def mesh_area(lattice: Lattice) -> float:
-    """Rounded, so that noise in the steps does not outrank the file's order."""
+    """Return a mesh's area in square degrees, rounded so that noise cannot reorder sub-grids."""
     return float(f"{lattice.step[0] * lattice.step[1]:.9e}")
 
 
 def by_precedence(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
-    """By priority, then deepest first, then finest, then in the file's order."""
+    """Sort sub-grids as a point tries them: by priority, deepest, finest, then in file order."""
     return sorted(subgrids, key=lambda sub: (-_priority(sub), -sub.depth, mesh_area(sub.lattice)))
 
 
 def _priority(sub: SubGrid) -> int:
-    """At least its parent's, or a child that is added later would never be used."""
+    """Return a sub-grid's priority, at least its parent's, or an added child would go unused."""
     return max(sub.priority, _priority(sub.parent)) if sub.parent else sub.priority
 
 
 def overlapping_peers(
     subgrids: Sequence[SubGrid],
 ) -> Iterator[tuple[SubGrid, Iterator[SubGrid], int]]:
-    """Each sub-grid that overlaps peers further north, with those peers and their number."""
+    """Yield each sub-grid that overlaps peers further north, with those peers and their number."""
     families = defaultdict(list)
     for sub in subgrids:
         families[sub.parent].append(sub)
