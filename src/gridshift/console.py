@@ -13,20 +13,27 @@ from typing import Any
 
 from gridshift.errors import GridShiftError, GridShiftWarning, printable
 
+# The exit statuses. INCOMPLETE means done, but with points that have no value.
 DONE, FAILED, USAGE, INCOMPLETE = range(4)
 
 
 def say(program: str, message: object) -> None:
+    """Print one line on standard error, after the program's name."""
     print(f"{program}: {printable(str(message))}", file=sys.stderr, flush=True)
 
 
 def run(program: str, work: Callable[[], int | None]) -> int:
+    """Run a command's work, and return its exit status.
+
+    Errors and warnings become single lines on standard error. Ctrl-C, a kill and a closed pipe end
+    it quietly, with the status that a shell expects.
+    """
     # Starting the BLAS threads costs more than shifting a point, and nothing here gains by them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if sys.stdout is None:  # it is closed, which matters only to a command that prints
         sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     if isinstance(raw := getattr(sys.stdout, "buffer", None), io.FileIO):
-        # As with PYTHONUNBUFFERED. It would take a write that is cut short for a whole one.
+        # Unbuffered output, as with PYTHONUNBUFFERED, would take a short write for a whole one.
         own = io.FileIO(raw.fileno(), "w", closefd=False)
         own.name = raw.name
         buffered = io.BufferedWriter(own)
@@ -34,7 +41,7 @@ def run(program: str, work: Callable[[], int | None]) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
 
-    def show(message: object, *_: Any, **__: Any) -> None:
+    def show_warning(message: object, *_: Any, **__: Any) -> None:
         say(program, f"warning: {message}")
 
     # As an exception, a polite kill lets a half-written temporary file be removed.
@@ -45,7 +52,7 @@ def run(program: str, work: Callable[[], int | None]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", GridShiftWarning)
-            warnings.showwarning = show
+            warnings.showwarning = show_warning
             status = work()
         sys.stdout.flush()
         return status or DONE
@@ -70,5 +77,5 @@ def run(program: str, work: Callable[[], int | None]) -> int:
 
 
 def _discard_output() -> None:
-    """Or Python would try to flush it again on exit, and complain."""
+    """Point standard output at the null device, or Python's flush on exit would fail again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,4 +1,4 @@
-"""Everything that gridshift raises or warns about."""
+"""The errors and the warning of gridshift, and helpers that word their messages."""
 
 from __future__ import annotations
 
@@ -13,45 +13,107 @@ from typing import Self
 
 
 class GridShiftError(Exception):
-    """The base of all errors. Its message is one line: the file, the place and the cause."""
+    """The base of all errors. Its message is one line: the file, the place and the cause.
 
-    names_option = False  # of the gridshift command, which Esri's commands do not have
+    Examples:
+        >>> try:
+        ...     gridshift.open("missing.gsb")
+        ... except gridshift.GridShiftError as error:
+        ...     print(error)
+        missing.gsb: ...
+    """
+
+    # True if the message names an option of `gridshift`, which Esri's commands do not have.
+    names_option = False
 
     def settled_by_option(self) -> Self:
+        """Mark this error as naming an option that settles it, and return it."""
         self.names_option = True
         return self
 
 
 class ArgumentError(GridShiftError, ValueError):
-    """An argument or option is wrong, or one is needed."""
+    """The error for an argument or option that is wrong, or needed and missing.
+
+    Examples:
+        >>> gridshift.open("examples/demo.gsa").forward(13.4, 52.5, edge="soft")
+        Traceback (most recent call last):
+        gridshift.errors.ArgumentError: edge must be one of strict, taper, not 'soft'
+    """
 
 
 class FormatError(GridShiftError, ValueError):
-    """A file is damaged, ambiguous, or not what it should be."""
+    """The error for a file that is damaged, ambiguous, or not in the format that it should be.
+
+    Examples:
+        >>> gridshift.open("examples/region.geojson")
+        Traceback (most recent call last):
+        gridshift.errors.FormatError: examples/region.geojson: ...
+    """
 
 
 class FileError(GridShiftError, OSError):
-    """A file cannot be read or written."""
+    """The error for a file that cannot be read or written.
+
+    If the file is missing, the error is a FileNotFoundError too.
+
+    Examples:
+        >>> try:
+        ...     gridshift.open("missing.gsb")
+        ... except gridshift.FileError as error:
+        ...     print(isinstance(error, FileNotFoundError))
+        True
+    """
 
 
 class MissingFileError(FileError, FileNotFoundError):
-    """A file does not exist."""
+    """The error for a file that does not exist."""
 
 
 class PointError(GridShiftError, ValueError):
-    """A point has no value, and the caller asked to stop at that."""
+    """The error for a point without a value, if the caller asked to stop at one.
+
+    Examples:
+        >>> gridshift.open("examples/demo.gsa").forward(2.35, 48.85, on_error="raise")
+        Traceback (most recent call last):
+        gridshift.errors.PointError: examples/demo.gsa: the point at lon 2.35, lat 48.85 is ...
+    """
 
 
 class LossyError(GridShiftError, ValueError):
-    """The output cannot hold all that the input holds."""
+    """The error for an output format that cannot hold all that the input holds.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> gridshift.save(grid, "demo.gcb")  # GEOCON has no sub-grids; lossy=True drops them
+        Traceback (most recent call last):
+        gridshift.errors.LossyError: demo.gcb: ...
+    """
 
 
 class MissingExtraError(GridShiftError, ImportError):
-    """An optional dependency is not installed."""
+    """The error for an optional dependency that is not installed. It names the pip command.
+
+    Examples:
+        >>> grid = gridshift.open("examples/demo.gsa")
+        >>> try:
+        ...     gridshift.save(grid, "demo.tif")
+        ... except gridshift.MissingExtraError:  # without the tiff extra
+        ...     gridshift.save(grid, "demo.gsb")
+    """
 
 
 class GridShiftWarning(UserWarning):
-    """The work was done, but something about it needs a look."""
+    """The warning that the work was done, but something about it needs a look.
+
+    Examples:
+        >>> import warnings
+        >>> geoid = gridshift.open("examples/geoid.isg")
+        >>> with warnings.catch_warnings(action="error", category=gridshift.GridShiftWarning):
+        ...     geoid.forward(13.4, 52.5)  # without a height
+        Traceback (most recent call last):
+        gridshift.errors.GridShiftWarning: examples/geoid.isg: no point has a value...
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -69,7 +131,7 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 
 def warn(message: str) -> None:
-    """Warn from the caller's line, however deep inside the package we are."""
+    """Issue a GridShiftWarning from the user's own line, or add it to those being collected."""
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
@@ -80,25 +142,28 @@ def warn(message: str) -> None:
 
 
 def printable(text: str) -> str:
-    """Text from a file with its control characters spelled out, safe for a terminal."""
+    """Return text with its control characters escaped, so that it is safe on a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def quoted(text: str, most: int = 60) -> str:
-    """Text from a file, shortened and in quotes, for a message."""
+    """Return text from a file for a message: escaped, cut to `most` characters and in quotes."""
     return f'"{printable(text[:most])}{"..." if len(text) > most else ""}"'
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 point" or "2,000 points"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise an ArgumentError that lists the choices, unless `value` is one of them."""
     if not isinstance(value, str) or value not in choices:
         raise ArgumentError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 def require_extra(extra: str, purpose: str, *modules: str) -> None:
+    """Raise a MissingExtraError with the install command if a module cannot be imported."""
     for module in modules:
         try:
             importlib.import_module(module)
@@ -122,24 +187,24 @@ def prefixed_with(name: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def library_errors(name: str, *kinds: type[Exception]) -> Iterator[None]:
+def library_errors(name: str, *error_types: type[Exception]) -> Iterator[None]:
     """Turn what a format's library raises about a file into a FormatError of one line."""
     try:
         yield
     except GridShiftError:
         raise
-    except kinds as error:
+    except error_types as error:
         cause = " ".join(str(error).partition("; It might help")[0].split())
         raise FormatError(f"{name}: {printable(cause) or type(error).__name__}") from error
 
 
 @contextlib.contextmanager
 def file_errors(name: object, doing: str) -> Iterator[None]:
-    """Turn the system's errors into ours, with the file's name."""
+    """Turn an OSError into a FileError that reads "NAME: cannot DOING: cause"."""
     try:
         yield
     except (GridShiftError, BrokenPipeError):
         raise
     except OSError as error:
-        kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
-        raise kind(f"{name}: cannot {doing}: {error.strerror or error}") from error
+        error_type = MissingFileError if isinstance(error, FileNotFoundError) else FileError
+        raise error_type(f"{name}: cannot {doing}: {error.strerror or error}") from error

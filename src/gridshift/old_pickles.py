@@ -66,7 +66,7 @@ _PRIVATE: dict[str, dict[str, str | None]] = {
 
 
 class _OldObject:
-    """Takes whatever attributes and constructor arguments were pickled."""
+    """A stand-in for a class that has gone. It takes whatever attributes were pickled."""
 
     to_degrees = from_degrees = None  # methods of a System, which its Tiles refer to
 
@@ -75,7 +75,10 @@ class _OldObject:
 
 
 class _OldModule(ModuleType):
-    """Makes or imports a class only when a pickle asks for it, which keeps imports quick."""
+    """A stand-in for a module that has gone.
+
+    It makes or imports a class only when a pickle asks for it, which keeps imports quick.
+    """
 
     def __getattr__(self, name: str) -> object:
         module = self.__name__.removeprefix("gridshift.")

@@ -13,6 +13,7 @@ Item = TypeVar("Item")
 
 @contextlib.contextmanager
 def progress_bar(total: int | None, unit: str, *, wanted: bool) -> Iterator[Advance]:
+    """Yield a function that advances a progress bar, which shows only if wanted on a terminal."""
     if not (wanted and sys.stderr and sys.stderr.isatty()):
         yield lambda amount: None
         return
@@ -25,6 +26,7 @@ def progress_bar(total: int | None, unit: str, *, wanted: bool) -> Iterator[Adva
 
 
 def with_progress(items: Sequence[Item], unit: str, *, wanted: bool) -> Iterator[Item]:
+    """Yield the items, while a progress bar counts them."""
     with progress_bar(len(items), unit, wanted=wanted) as advance:
         for item in items:
             yield item

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import select
 import signal
 import subprocess
@@ -46,9 +47,7 @@ def test_points_without_a_value_give_status_3_and_counts_by_cause():
     assert done[:2] == (3, "nan nan\n") and "outside" in done.err and "swapped" in done.err
     done = command("transform a.gsb --decimals 0 --edge taper", stdin="51 11\n0 0\n1 1\n51 9.5\n")
     assert done[:2] == (3, "51 11\nnan nan\nnan nan\n51 10\n")
-    assert (
-        "2 of 4 points are outside" in done.err and "1 of 4 points is in the taper band" in done.err
-    )
+    assert re.search(r"2 of 4 [^;]*outside", done.err) and re.search(r"1 of 4 [^;]*taper", done.err)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +127,7 @@ def test_validate_exits_by_severity(tmp_path):
 def test_convert_needs_lossy_to_drop_heights(tmp_path):
     (tmp_path / "h.gcb").write_bytes(gcb(np.ones((5, 5, 3))))
     done = command("convert h.gcb h.gsb")
-    assert done.status == 1 and "heights would be lost" in done.err
+    assert done.status == 1 and "heights" in done.err and "--lossy" in done.err
     assert (
         command("convert h.gcb h.gsb --lossy --byte-order big --extent -68 17 -67 18").status == 0
     )

@@ -79,10 +79,10 @@ def command(
     The command prints the maximum and the RMS of the new grid's error.
     """
     keywords = {key: saving.pop(key) for key in _CHAIN_KEYWORDS}
-    route = _open_chain(source, target, format_to_write(target), method, keywords)
-    grid = baked_grid(route, spacing, extent)
+    field = _open_chain(source, target, format_to_write(target), method, keywords)
+    grid = baked_grid(field, spacing, extent)
     gridshift.save(grid, target, progress=True, **saving)
-    found = measure_error(route, _read_back(grid, target))
+    found = measure_error(field, _read_back(grid, target))
     if as_json:
         figures = {key: value for key, value in found._asdict().items() if key != "grid"}
         options.echo_json({**figures, "nodes": node_count(found.grid)})
@@ -93,6 +93,7 @@ def command(
 def _open_chain(
     source: str, target: str, format: GridFormat, method: Method | None, keywords: dict[str, Any]
 ) -> ShiftField:
+    """Open the grids to bake, without their heights if the output format holds none."""
     via: Any = transformation.open_transformation(source, keywords)
     if isinstance(via, Auto):
         raise click.UsageError(
@@ -100,17 +101,17 @@ def _open_chain(
         )
     if keywords["inverse"]:
         via = via, "one-step" if keywords["one_step"] else "inverse"
-    route = shift_field_of(via, inverse=False, method=method, heights=True)
-    if route.heights and not (route.is_vertical or format.holds_heights):
+    field = shift_field_of(via, inverse=False, method=method, heights=True)
+    if field.heights and not (field.is_vertical or format.holds_heights):
         warn(f"{target}: {format.name} holds no heights, so only the horizontal shifts are baked")
-        route = dataclasses.replace(route, heights=False)
+        field = dataclasses.replace(field, heights=False)
     steps = (
         step._replace(grid=in_memory(step.grid))
         if lazy_for_rewriting(step.grid.name, target) is False
         else step
-        for step in route.steps
+        for step in field.steps
     )
-    return dataclasses.replace(route, steps=tuple(steps))
+    return dataclasses.replace(field, steps=tuple(steps))
 
 
 def _read_back(grid: Grid, target: str) -> Grid:

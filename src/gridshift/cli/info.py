@@ -72,6 +72,7 @@ def _valid_share(sub: gridshift.SubGrid) -> float:
 
 
 def _describe(grid: gridshift.Grid) -> dict[str, Any]:
+    """Return what `info` reports about a grid, as `--json` prints it."""
     numbers = {sub: number for number, sub in enumerate(grid.subgrids)}
     source, target, entry = identify_datums(grid)
     return {
@@ -102,7 +103,7 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
 
 
 def _describe_datum(end: IdentifiedDatum) -> dict[str, Any]:
-    names = [frame.name for frame in end.matches]
+    names = [datum.name for datum in end.matches]
     found = {"known": names, "suspected": []} if end.is_known else {"known": [], "suspected": names}
     return end.stated._asdict() | found
 

@@ -103,7 +103,7 @@ table_reading = (
 
 
 def print_columns_taken(taken: Iterable[tuple[str, str]]) -> None:
-    """On a terminal, say which columns were taken from which file; once for files that agree.
+    """On a terminal, print which columns were taken from which file; once for files that agree.
 
     Call it last, where neither the rows nor the progress bar hide it.
     """

@@ -16,41 +16,48 @@ if TYPE_CHECKING:
 
 
 class Shifted(NamedTuple):
+    """The one point of a command line after shifting, with its job and the line to print."""
+
     job: Job
     points: ShiftedPoints
     line: str | None  # None if the point is dropped
 
 
 def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run: bool) -> Shifted:
-    chosen = request.options
-    if chosen.layout or chosen.sheet or len(chosen.columns) > 1:
+    """Parse and shift the point of `--lon`, `--lat` and `--height`, and format its line."""
+    options = request.options
+    if options.layout or options.sheet or len(options.columns) > 1:
         raise click.UsageError("--layout, --sheet and repeated --columns need an INPUT.")
     job = Job(request, "the point")
-    (x, x_form), (y, y_form) = _read(lon, 0, job), _read(lat, 1, job)
+    (x, x_notation), (y, y_notation) = (
+        _parse_coordinate(lon, 0, job),
+        _parse_coordinate(lat, 1, job),
+    )
     given = [x, y] if height is None else [x, y, height]
     job.warn_of_bare_heights(np.array(given[2:]))
     points = job.apply(*np.array(given)[:, None])
     failed = points.failed[0]
-    if failed and chosen.on_error == "fail" and not dry_run:
+    if failed and options.on_error == "fail" and not dry_run:
         raise points.failure(job.plan.name)
-    is_kept = failed and chosen.on_error == "keep"
+    is_kept = failed and options.on_error == "keep"
     values = given if is_kept else [float(v[0]) for v in points.outputs]
     cells = [f"{value:z.{places}f}" for value, places in zip(values, job.decimals, strict=False)]
-    for axis, (text, form) in enumerate([(lon, x_form), (lat, y_form)]):
-        if form and (is_kept or not job.plan.moves_points):
+    for axis, (text, notation) in enumerate([(lon, x_notation), (lat, y_notation)]):
+        if notation and (is_kept or not job.plan.moves_points):
             cells[axis] = text
-        elif not failed and (form or chosen.angles):
+        elif not failed and (notation or options.angles):
             from gridshift.data.tables.syntax.values import OutputNotation
 
-            if form := OutputNotation(job, ".", one_word=True).notation_for(form, axis):
-                cells[axis] = form.format(values[axis], job.decimals[axis])
-    if chosen.order == "latlon" or not (chosen.order or job.plan.target.is_projected):
+            if notation := OutputNotation(job, ".", one_word=True).notation_for(notation, axis):
+                cells[axis] = notation.format(values[axis], job.decimals[axis])
+    if options.order == "latlon" or not (options.order or job.plan.target.is_projected):
         cells[:2] = cells[1], cells[0]
     cells += [f"{values[0]:.{ACCURACY_DECIMALS}f}" for values in points.accuracies]
-    return Shifted(job, points, None if failed and chosen.on_error == "drop" else " ".join(cells))
+    return Shifted(job, points, None if failed and options.on_error == "drop" else " ".join(cells))
 
 
-def _read(text: str, axis: int, job: Job) -> tuple[float, Notation | None]:
+def _parse_coordinate(text: str, axis: int, job: Job) -> tuple[float, Notation | None]:
+    """Return a coordinate's value and notation, which is None for a plain number."""
     if not (job.options.angles in ("packed", "nmea") and job.plan.source.is_degrees):
         with contextlib.suppress(ValueError):
             return float(text), None
@@ -58,15 +65,15 @@ def _read(text: str, axis: int, job: Job) -> tuple[float, Notation | None]:
     from gridshift.data.tables.syntax.numbers import AmbiguousCell
     from gridshift.data.tables.syntax.values import CoordinateReader
 
-    spelling = CoordinateReader(job.plan.source, job.options.decimal or ".", job.options.angles)
+    reader = CoordinateReader(job.plan.source, job.options.decimal or ".", job.options.angles)
     option = ("--lon", "--lat")[axis]
     try:
-        form = spelling.parse(text, spelling.axes[axis])
-    except AmbiguousCell as unclear:
-        cause = str(unclear).removesuffix("; check --order or --columns")
+        notation = reader.parse(text, reader.axes[axis])
+    except AmbiguousCell as error:
+        cause = str(error).removesuffix("; check --order or --columns")
         raise click.BadParameter(f"{text!r}: {cause}", param_hint=option) from None
-    if form is None or not spelling.unit_fits(form):
+    if notation is None or not reader.unit_fits(notation):
         raise click.BadParameter(
             f"{text!r} is no coordinate in {job.plan.source.name}", param_hint=option
         )
-    return form.value, form
+    return notation.value, notation
