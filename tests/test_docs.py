@@ -4,15 +4,13 @@
 """
 
 import doctest
-import os
 import re
-import shutil
-import subprocess
 
 import pytest
 
 import gridshift
-from tests.support import ROOT, SCRIPTS
+from tests.shell import enter_scratch_clone, run_line
+from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -25,9 +23,7 @@ def test_examples_run_as_written(page, tmp_path, monkeypatch, request):
     blocks = BLOCK.findall(page.read_text())
     if any("BETA2007" in text for _, text in blocks):
         monkeypatch.setenv("PROJ_DATA", str(request.getfixturevalue("data") / "ntv2"))
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}")
+    enter_scratch_clone(tmp_path, monkeypatch)
     names, runner = {}, doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     for kind, text in blocks:
         if kind == "pycon":
@@ -37,14 +33,10 @@ def test_examples_run_as_written(page, tmp_path, monkeypatch, request):
             continue
         for step in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
             command, _, expected = step.partition("\n")
-            done = subprocess.run(
-                command, shell=True, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-            )
-            assert done.returncode == 0, (command, done.stdout)
-            assert doctest.OutputChecker().check_output(expected, done.stdout, doctest.ELLIPSIS), (
-                command,
-                done.stdout,
-            )
+            status, printed = run_line(command)
+            assert status == 0, (command, printed)
+            matches = doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS)
+            assert matches, (command, printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
