@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, cast, get_args, overload
 
 import numpy as np
@@ -19,7 +19,7 @@ from gridshift.core.findings import Finding
 from gridshift.core.geographic import GeographicTransformation
 from gridshift.core.inputs import as_flat_points
 from gridshift.core.kernel import GridKernel, build_kernel, build_vertical_kernel
-from gridshift.core.lattice import Bounds, describe_bounds, row_bands, union_bounds
+from gridshift.core.lattice import Bounds, describe_bounds, union_bounds
 from gridshift.core.peers import by_precedence
 from gridshift.core.pickling import (
     PICKLE_VERSION,
@@ -28,7 +28,7 @@ from gridshift.core.pickling import (
     require_known_version,
 )
 from gridshift.core.shifting import METHODS, Method
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
+from gridshift.core.subgrid import HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, check_choice, counted, warn
 
 if TYPE_CHECKING:
@@ -394,17 +394,3 @@ def height_layers(grid: Grid) -> list[HeightLayer]:
     """Return all of a grid's heights: its sub-grids', then those on lattices of their own."""
     linked = [HeightLayer(sub.lattice, sub.height) for sub in grid.subgrids if sub.height]
     return [*linked, *grid.heights]
-
-
-def bytes_for_digest(grid: Grid) -> Iterator[bytes]:
-    """Yield all that decides where a grid takes a point, as pieces to be hashed."""
-    yield repr((grid.kind, grid.method, grid.source, grid.target)).encode()
-    layers = [(layer.lattice, [layer.shift]) for layer in height_layers(grid)]
-    for sub in grid.subgrids:
-        yield repr((sub.depth, sub.no_data, sub.excludes_filler)).encode()
-        accuracies = [Channel(values, 1.0) for values in sub.accuracy or ()]
-        layers.append((sub.lattice, [*(sub.horizontal or ()), *accuracies]))
-    for lattice, channels in layers:
-        for values, scale in channels:
-            yield repr((lattice, scale)).encode()
-            yield from (values[rows].astype("<f4").tobytes() for rows in row_bands(*lattice.shape))

@@ -8,7 +8,8 @@ import dataclasses
 from typing import Literal, NamedTuple, TypeAlias
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.grid import FillerRule, bytes_for_digest
+from gridshift.core.digest import bytes_for_digest
+from gridshift.core.grid import FillerRule
 from gridshift.core.shifting import INVERSE, ONE_STEP, Direction
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
 from gridshift.data.options import Options
