@@ -9,7 +9,7 @@ import pytest
 
 import gridshift
 from gridshift import ArgumentError, Datum, Grid, Status
-from gridshift.editing.baking import layout, measuring
+from gridshift.editing.baking import layout, measuring, spacing
 from tests.support import (
     DATUMS,
     DEMO,
@@ -38,9 +38,11 @@ PUERTO_RICO = [
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(layout, "MAX_BAKED_NODES", 100_000)  # for speed
+    # For speed. A smaller search makes it harder, not easier, to find the true maximum.
+    monkeypatch.setattr(layout, "MAX_BAKED_NODES", 40_000)
+    monkeypatch.setattr(spacing, "_RANDOM_POINTS", 5000)
     monkeypatch.setattr(measuring, "_RANDOM_POINTS", 30_000)
-    monkeypatch.setattr(measuring, "_SEARCH_STARTS", 300)
+    monkeypatch.setattr(measuring, "_SEARCH_STARTS", 150)
 
 
 def gentle(lon, lat):

@@ -9,6 +9,7 @@ from scipy.interpolate import RBFInterpolator
 
 import gridshift
 from gridshift import ArgumentError, Status
+from gridshift.fitting import surface
 from tests.support import (
     COUNTRIES,
     DATUMS,
@@ -159,7 +160,8 @@ def test_standard_deviations_weigh_the_points():
     assert error(gridshift.fit(*points, sd=sd).grid) < 0.012 < error(gridshift.fit(*points).grid)
 
 
-def test_patches_join_without_jumps_even_around_a_dense_cluster():
+def test_patches_join_without_jumps_even_around_a_dense_cluster(monkeypatch):
+    monkeypatch.setattr(surface, "_MAX_TRIAL_PATCHES", 4)  # of 16, as with very many points
     points = np.hstack([controls(700), controls(500, area=(12.4, 52.3, 12.45, 52.33))])
     grid = gridshift.fit(*points, spacing_seconds=5, extent=(12.1, 52.1, 12.9, 52.5)).grid
     assert error(grid) < 0.005
