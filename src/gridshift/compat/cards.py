@@ -26,13 +26,13 @@ class _LenientStation(bluebook.Station):
             position = bluebook.with_field(position, _HEMISPHERE, "N")
         super().__init__(line, position)
 
-    def takes(self, card: bytes) -> bool:
+    def owns_height_card(self, card: bytes) -> bool:
         return card[_CODE] == b"*86*"
 
     def problem(self) -> str | None:
         if problem := super().problem():
             return problem
-        if self.height_card and not super().takes(self.height_card):
+        if self.height_card and not super().owns_height_card(self.height_card):
             return (
                 f"line {self.line + 1}: this *86* record has another station number than the *80* "
                 "record before it, but is shifted with it"
@@ -42,8 +42,8 @@ class _LenientStation(bluebook.Station):
     def cards(self) -> bytes:
         return (self.as_given or b"") + (self.height_card or b"")
 
-    def moved(self, lon: float, lat: float, height: float | None) -> bytes:
-        position, *rest = super().moved(lon, lat, height).splitlines(keepends=True)
+    def cards_with(self, lon: float, lat: float, height: float | None) -> bytes:
+        position, *rest = super().cards_with(lon, lat, height).splitlines(keepends=True)
         if (lat < 0) == (self.hemisphere in "Ss"):  # then it stays as it was typed
             position = bluebook.with_field(position, _HEMISPHERE, self.hemisphere)
         return b"".join([position, *rest])
@@ -55,12 +55,14 @@ def convert(converter: PointConverter) -> None:
     with converter.open_input() as text:
         output.write(text.encoding.mark)
         for items in bluebook.read_stations(text, text.name, _LenientStation):
-            stations, points = bluebook.coordinates(items)
+            stations, points = bluebook.station_coordinates(items)
             points[2] = np.nan_to_num(points[2]) * metres
             (moved,), (statuses,) = converter.shift(points)
             moved[2] /= metres
             written = {
-                station: station.moved(*point) if status <= LAST_WITH_VALUE else station.cards()
+                station: station.cards_with(*point)
+                if status <= LAST_WITH_VALUE
+                else station.cards()
                 for station, point, status in zip(stations, moved.T, statuses, strict=True)
             }
             cards = (item if isinstance(item, bytes) else written[item] for item in items)

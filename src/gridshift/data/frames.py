@@ -50,7 +50,7 @@ def find_columns(request: Request, name: str, table: TableSample) -> tuple[Job, 
 def _guess_reading(table: TableSample, job: Job) -> TableReading:
     with prefixed_with(job.name):
         guess = guess_columns(table, job)
-    reading = reading_of(table, guess.places[0].positions, job)
+    reading = reading_of(table, guess.points[0].positions, job)
     return reading._replace(unused_heights=guess.unused_heights)
 
 

@@ -23,13 +23,17 @@ _TICKS = 100_000  # in a second
 _MOST_REPORTS = 100
 
 
-def recognise(text: bytes) -> bool:
+def is_blue_book(text: bytes) -> bool:
+    """True if the start of a text holds an *80* record."""
     head = text[: 1 << 16]
     return b"*80*" in head and bool(re.search(rb"(?:^|[\r\n])[0-9 ]{6}\*80\*", head))
 
 
 class Station:
-    """A position card and its height card, or what there is of them. NaN is what is unreadable."""
+    """A station's position record and height record, either of which may be missing.
+
+    An angle that cannot be read is NaN. A height is NaN if missing, and infinite if unreadable.
+    """
 
     def __init__(self, line: int, position: bytes | None) -> None:
         self.line, self.position = line, position
@@ -38,11 +42,13 @@ class Station:
         self.lon = _read_angle(position, _LON, b"EW", 360) if position else math.nan
         self.height = math.nan
 
-    def takes(self, card: bytes) -> bool:
+    def owns_height_card(self, card: bytes) -> bool:
+        """True if a record is an *86* with this station's serial number, or either has none."""
         serials = [c[_SERIAL].strip().lstrip(b"0") for c in (self.position or b"", card)]
         return card[_CODE] == b"*86*" and (serials[0] == serials[1] or not all(serials))
 
     def add_height(self, card: bytes) -> None:
+        """Attach an *86* record, and read its height in metres."""
         self.height_card = card
         match = re.fullmatch(rb" *([-+]?)([0-9 ]*)", field_of(card, _HEIGHT))
         self.height = (
@@ -50,6 +56,7 @@ class Station:
         )
 
     def problem(self) -> str | None:
+        """Return the warning for a missing or unreadable record, or None."""
         if self.position is None:
             return (
                 f"line {self.line}: this *86* record has no *80* record before it, and is left as "
@@ -71,17 +78,18 @@ class Station:
         return math.isfinite(self.lat + self.lon) and not math.isinf(self.height)
 
     def cards(self) -> bytes:
+        """Return the station's records as they were read."""
         return (self.position or b"") + (self.height_card or b"")
 
-    def moved(self, lon: float, lat: float, height: float | None) -> bytes:
-        """The cards with these values. NaN is spelled out, since blanks would read as zero."""
-        position = with_field(self.position or b"", _LAT, _angle(lat, 2, "NS"))
+    def cards_with(self, lon: float, lat: float, height: float | None) -> bytes:
+        """Return the records with these values. NaN is spelled out, as blanks read as zero."""
+        position = with_field(self.position or b"", _LAT, _format_angle(lat, 2, "NS"))
         lon = (
             lon - 360 * round(lon / 360)
             if abs(lon) >= 360 or abs(self.lon) <= 180 < abs(lon)
             else lon
         )
-        position = with_field(position, _LON, _angle(lon, 3, "EW"))
+        position = with_field(position, _LON, _format_angle(lon, 3, "EW"))
         if self.height_card is None or height is None:
             return position + (self.height_card or b"")
         millimetres = "nan" if math.isnan(height) else f"{round(height * 1000): 05}".strip()
@@ -92,8 +100,8 @@ class Station:
         return position + with_field(self.height_card, _HEIGHT, millimetres)
 
 
-def _columns(card: bytes) -> tuple[str, str, str]:
-    """The card as characters, its line end, and its encoding: a UTF-8 letter takes one column."""
+def _decode_card(card: bytes) -> tuple[str, str, str]:
+    """Return a record's characters, line end and encoding. A UTF-8 letter takes one column."""
     body = card.rstrip(b"\r\n")
     try:
         text = body.decode()
@@ -105,11 +113,13 @@ def _columns(card: bytes) -> tuple[str, str, str]:
 
 
 def field_of(card: bytes, columns: slice) -> bytes:
-    return _columns(card)[0].ljust(columns.stop)[columns].encode()
+    """Return the bytes in some columns of a record, padded with blanks."""
+    return _decode_card(card)[0].ljust(columns.stop)[columns].encode()
 
 
 def with_field(card: bytes, columns: slice, value: str) -> bytes:
-    text, end, codec = _columns(card)
+    """Return a record with `value` aligned to the right in some of its columns."""
+    text, end, codec = _decode_card(card)
     field = value.rjust(columns.stop - columns.start)
     return (text[: columns.start].ljust(columns.start) + field + text[columns.stop :] + end).encode(
         codec
@@ -128,7 +138,7 @@ def _read_angle(card: bytes, columns: slice, letters: bytes, most: int) -> float
     return value if field[-1] == letters[0] else -value
 
 
-def _angle(value: float, degree_digits: int, letters: str) -> str:
+def _format_angle(value: float, degree_digits: int, letters: str) -> str:
     if math.isnan(value):
         return "nan"
     # Rounded once, as a whole number, so that 59.999996 seconds carry into the minute.
@@ -139,7 +149,7 @@ def _angle(value: float, degree_digits: int, letters: str) -> str:
 def read_stations(
     chunks: Iterable[bytes], name: str, make: type[Station] = Station
 ) -> Iterator[list[Station | bytes]]:
-    """For each chunk, its complete stations and its other lines. Broken pairs get a warning."""
+    """Yield each chunk's complete stations and other lines, and warn of broken pairs."""
     waiting: Station | None = None
     number = reports = 0
 
@@ -159,7 +169,7 @@ def read_stations(
             if waiting:
                 items.append(waiting)
                 station, waiting = waiting, None
-                if station.takes(card):
+                if station.owns_height_card(card):
                     station.add_height(card)
                     continue
             if card[_CODE] == b"*80*":
@@ -176,8 +186,8 @@ def read_stations(
         warn(f"{name}: {reports - _MOST_REPORTS:,} more records are broken")
 
 
-def coordinates(items: list[Station | bytes]) -> tuple[list[Station], Floats]:
-    """The stations among the items, and their longitudes, latitudes and heights as (3, count)."""
+def station_coordinates(items: list[Station | bytes]) -> tuple[list[Station], Floats]:
+    """Return the stations among the items, and their lon, lat and height as (3, count)."""
     stations = [item for item in items if isinstance(item, Station)]
     values = [(s.lon, s.lat, s.height) if s.is_readable else (math.nan,) * 3 for s in stations]
     return stations, np.array(values).reshape(-1, 3).T.copy()
@@ -223,7 +233,7 @@ class CardRewriter:
                 if failed and (on_error != "nan" or not station.is_readable):
                     written[station] = b"" if on_error == "drop" else station.cards()
                 else:
-                    written[station] = station.moved(x, y, z[0] if z else None)
+                    written[station] = station.cards_with(x, y, z[0] if z else None)
             cards = (item if isinstance(item, bytes) else written[item] for item in items)
             output.write(encoding.restore(b"".join(cards)))
             output.flush()
@@ -241,5 +251,5 @@ class CardRewriter:
     ) -> Iterator[tuple[list[Station | bytes], list[Station], ShiftedPoints]]:
         job = self.job
         for items in read_stations(self._chunks, job.name):
-            stations, (lon, lat, height) = coordinates(items)
+            stations, (lon, lat, height) = station_coordinates(items)
             yield items, stations, job.apply(lon, lat, height if job.plan.changes_heights else None)

@@ -50,13 +50,15 @@ _SD = naming.vocabulary("sd std stddev sigma standarddeviation")
 
 
 class _ControlRows(NamedTuple):
+    """A chunk of a control file's rows, with those that are misaligned and their numbers."""
+
     cells: Cells
     misfits: Booleans
     line_of: Callable[[int], int]
 
 
 class _ControlReader:
-    """The reading of a table's first rows, applied to all of them."""
+    """A collector of the values in a control file, by the reading of its first rows."""
 
     def __init__(
         self, table: TableSample, crss: list[ParsedCrs], options: Options, name: str
@@ -66,14 +68,14 @@ class _ControlReader:
             guess = guess_from_options(table, options) or _guess_by_names(table.names)
             if guess is None:
                 raise FormatError(_not_found_message(table.names or table.rows[0]))
-            if len(guess.places) != 2 or guess.geometries:
+            if len(guess.points) != 2 or guess.geometries:
                 raise ArgumentError(
                     "control points need a source and then a target: give --columns twice, or a "
                     "--layout such as PNENE"
                 )
             self.in_degrees = {
                 end
-                for end, at, crs in zip(_ENDS, guess.places, crss, strict=True)
+                for end, at, crs in zip(_ENDS, guess.points, crss, strict=True)
                 if crs.is_projected and _is_geographic(table, at, guess)
             }
             self.systems = [
@@ -124,15 +126,15 @@ class _ControlReader:
         bad = ~np.isfinite(column.values)
         for row, notation in () if self.options.trust_crs else column.notations.items():
             bad[row] |= not reader.unit_fits(notation)
-        self._refuse(rows, bad, key, group, column.ambiguous)
+        self._refuse_bad_rows(rows, bad, key, group, column.ambiguous)
         return column.values.copy()
 
     def _lengths(self, rows: _ControlRows, key: str, group: CellGroup, metres: float) -> Floats:
-        """In units of `metres`, whatever the column states. Cells may be empty."""
+        """Return a column in units of `metres`, whatever it states. Empty cells are NaN."""
         column = CoordinateReader(ParsedCrs(), self.reading.decimal_mark).read(
             rows.cells, group, "length"
         )
-        self._refuse(rows, np.isinf(column.values), key, group, column.ambiguous)
+        self._refuse_bad_rows(rows, np.isinf(column.values), key, group, column.ambiguous)
         stated = units_in_column(self.reading.table, group)
         sizes = np.full(rows.cells.count, stated[0][1].size if stated else metres)
         for row, notation in column.notations.items():
@@ -140,7 +142,7 @@ class _ControlReader:
                 sizes[row] = unit.size
         return column.values * (sizes / metres)
 
-    def _refuse(
+    def _refuse_bad_rows(
         self,
         rows: _ControlRows,
         bad: Booleans,
@@ -182,20 +184,20 @@ def read_controls(
 
 
 def _from_sheet(
-    name: str, finder: CoordinateFinder, start: _MakeReader, options: Options
+    name: str, finder: CoordinateFinder, make_reader: _MakeReader, options: Options
 ) -> _ControlReader | None:
     with open_workbook(name) as book:
         found = find_table(book, options.sheet, finder)
         if found is None:
             return None
-        controls = start(found.table, describe_sheet(book, found.sheet))
+        controls = make_reader(found.table, describe_sheet(book, found.sheet))
         for _, cells in read_data_rows(book, found, controls.reading, allows_formulas=True):
             controls.add(_ControlRows(cells, np.zeros(cells.count, bool), cells.number))
     return controls
 
 
 def _from_text(
-    name: str, finder: CoordinateFinder, start: _MakeReader, options: Options
+    name: str, finder: CoordinateFinder, make_reader: _MakeReader, options: Options
 ) -> _ControlReader | None:
     if options.sheet is not None:
         raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
@@ -204,7 +206,7 @@ def _from_text(
         text = TextRows(chunks, name, finder, options.delimiter)
         if text.dialect is None:
             return None
-        controls = start(text.dialect.table, name)
+        controls = make_reader(text.dialect.table, name)
         for rows in _rows_of_text(text, controls):
             controls.add(rows)
     return controls
@@ -233,7 +235,7 @@ def _rows_of_text(text: TextRows, controls: _ControlReader) -> Iterator[_Control
 
 
 def _names_of_end(names: list[str], end: str) -> list[str]:
-    """The names that are of this end, without the word that says so. The rest are blanked."""
+    """Return the names that say source, or target, without that word; others become empty."""
     words = [naming.words_of(name) for name in names]
     rests = [[word for word in own if word not in _ENDS[end]] for own in words]
     return [
@@ -249,20 +251,20 @@ def _guess_by_names(names: list[str]) -> ColumnGuess | None:
         found = find_named_pair(own, projected=False)
         if found is None:
             return None
-        ups = [n for n, name in enumerate(own) if height_type(name) in ("ellipsoidal", "any")]
-        ups = [n for n in ups if not naming.mentions(names[n], naming.ABOVE_SEA)]
-        if len(ups) > 1:
+        heights = [n for n, name in enumerate(own) if height_type(name) in ("ellipsoidal", "any")]
+        heights = [n for n in heights if not naming.mentions(names[n], naming.ABOVE_SEA)]
+        if len(heights) > 1:
             raise ArgumentError(
-                f"{quoted(names[ups[0]])} and {quoted(names[ups[1]])} could each be {end}_height; "
-                "rename one"
+                f"{quoted(names[heights[0]])} and {quoted(names[heights[1]])} could each be "
+                f"{end}_height; rename one"
             )
-        places.append(found._replace(height=ups[0] if ups else None))
+        places.append(found._replace(height=heights[0] if heights else None))
     return ColumnGuess(places, [], "names")
 
 
 def _coordinate_positions(names: list[str]) -> list[int] | None:
     guess = _guess_by_names(names)
-    return [n for at in guess.places for n in at.positions[:2]] if guess else None
+    return [n for at in guess.points for n in at.positions[:2]] if guess else None
 
 
 def _is_geographic(table: TableSample, at: PointColumns, guess: ColumnGuess) -> bool:
@@ -270,7 +272,7 @@ def _is_geographic(table: TableSample, at: PointColumns, guess: ColumnGuess) -> 
 
 
 def _id_and_sd_columns(reading: TableReading, layout: str | None) -> dict[str, int]:
-    """Where the ids and the standard deviations are."""
+    """Return the columns of the ids and the standard deviations, where there are any."""
     names, found = reading.table.names, {}
     for key, known in (("ids", _IDS), ("sd", _SD)):
         plain = [

@@ -1,4 +1,4 @@
-"""Text from a path or an open file: a table, a list of points, or Blue Book records."""
+"""Transforms or previews text from a path or an open file: a table or Blue Book records."""
 
 from __future__ import annotations
 
@@ -91,7 +91,7 @@ def _rewriter_for(
     chunks = iter(text)
     if first := next(chunks, b""):
         chunks = itertools.chain([first], chunks)
-    if bluebook.recognise(first):
+    if bluebook.is_blue_book(first):
         return bluebook.CardRewriter(text, chunks, pending.accept())
     finder = make_point_finder(options, pending.job.plan.source)
     source = TextRows(chunks, name, finder, options.delimiter, from_pipe=not stream.seekable())

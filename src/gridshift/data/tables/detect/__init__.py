@@ -1,1 +1,18 @@
-"""A stage of the work on a table."""
+"""Which cells of a table are coordinates. Start with `choosing.detect_columns`.
+
+other_formats  Files that only look like tables, and are refused by name.
+names          The words that column names use for axes, heights and parts of angles.
+header         Finds the delimiter, the header and the first row of data.
+reading        The cells that are taken for coordinates, and how well the rows support that.
+heights        Finds the column of heights by its name.
+columns        Guesses the columns by options, names or position. A known export goes here.
+stated_units   The units that a table states in its names, cells and titles.
+split_angles   Finds an angle's further cells: minutes, seconds and hemisphere.
+headerless     Other ways to read a list that has no header.
+zones          Eastings that start with the number of a zone.
+label_columns  Columns that give each row's zone, datum, unit or hemisphere.
+point_checks   Checks of a point's columns against the rows, the CRS and the grid.
+job_checks     Checks of the table against what the job does.
+checks         The one ordered list of all those checks.
+choosing       Runs the stages: a guess, a reading, the checks.
+"""

@@ -1,9 +1,4 @@
-"""Weighs the readings of a table against the evidence, and gives the one that stands.
-
-The options, the names or the defaults make a claim. It stands unless the rows bear out a rival
-reading at least as well, or the table's own statements contradict it. A doubt is an ArgumentError
-that names the option which settles it.
-"""
+"""Chooses a table's coordinate columns: a guess, then a reading of its cells, then the checks."""
 
 from __future__ import annotations
 
@@ -66,7 +61,7 @@ def detect_columns(pending: PendingJob, table: TableSample) -> tuple[Job, TableR
     context = DetectionContext(source, job.probe, options.angles, options.decimal)
     with prefixed_with(job.name):
         guess = guess_columns(table, job)
-        reading = choose_columns(table, guess, [context] * len(guess.places), options)
+        reading = choose_columns(table, guess, [context] * len(guess.points), options)
     job = pending.adopt_height_unit(reading)
     run_checks(reading.shifted_by(job), TableInput.TEXT, job.name, options, job)
     report_columns(reading, pending.accept())
@@ -85,7 +80,7 @@ def choose_columns(
 
     `contexts` has one for each of the guess's points. The reading is not checked yet.
     """
-    if not guess.places:
+    if not guess.points:
         return TableReading(table, [], [], guess.basis, guess.geometries)
     letters_decide = len(contexts) == 1 and is_unnamed(table, guess.basis) and not options.order
     lettered = group_by_hemispheres(table, contexts[0]) if letters_decide else None
@@ -117,13 +112,13 @@ def _group_cells(
     if table.names and guess.basis != "layout" and not has_more_words:
         points = [
             group_by_names(table, at, context)
-            for at, context in zip(guess.places, contexts, strict=True)
+            for at, context in zip(guess.points, contexts, strict=True)
         ]
         return CellGrouping(table, points, 1)
     counts_cells = guess.basis == "columns" and not table.has_header
     is_stated = guess.basis != "default"
     return group_by_rows(
-        table, guess.places, contexts, counts_coordinates=not counts_cells, is_stated=is_stated
+        table, guess.points, contexts, counts_coordinates=not counts_cells, is_stated=is_stated
     )
 
 
@@ -142,7 +137,7 @@ def report_columns(reading: TableReading, job: Job) -> None:
 
 
 def describe_columns(reading: TableReading, crs: ParsedCrs) -> str:
-    """In one line."""
+    """Return one line that says which columns hold which coordinates."""
     table = reading.table
 
     def cells_of(group: CellGroup) -> str:

@@ -1,4 +1,8 @@
-"""Finds the coordinate columns among a table's names."""
+"""Guesses a table's coordinate columns from the options, else its names, else their position.
+
+`guess_columns` tries those in turn. The export of an instrument, known by its header or its titles,
+is one more such source. `make_finder` lets the search for the header recognise the same lines.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +31,7 @@ _HOW_TO_NAME = (
 
 
 class PointColumns(NamedTuple):
-    """Positions from 0. x is longitude or easting."""
+    """The columns, from 0, in which a point's x (longitude or easting), y and height start."""
 
     x: int
     y: int
@@ -39,7 +43,10 @@ class PointColumns(NamedTuple):
 
 
 def find_named_pair(names: Sequence[str], *, projected: bool) -> PointColumns | None:
-    """None if these are not the names of a table of points."""
+    """Return the columns whose names say that they are x and y, or None.
+
+    `projected` prefers easting and northing to angles. Raises an ArgumentError if several fit.
+    """
     order = ["geographic", "plain", "projected"]
     for pair_name in reversed(order) if projected else order:
         xs, ys = (
@@ -66,6 +73,7 @@ def _columns_of_axis(names: Sequence[str], known: frozenset[str], pair_name: str
 
 
 def pair_type(names: Sequence[str], x: int, y: int) -> str | None:
+    """Return "geographic", "projected" or "plain" for the names of two columns, or None."""
     if max(x, y) >= len(names):
         return None
     for pair_name, (xs, ys) in naming.AXIS_PAIRS.items():
@@ -75,7 +83,7 @@ def pair_type(names: Sequence[str], x: int, y: int) -> str | None:
 
 
 def other_named_pairs(names: Sequence[str], taken: Sequence[int]) -> list[tuple[int, int]]:
-    """Columns beside those taken whose names say that they are coordinates too."""
+    """Return the pairs of columns, beside those taken, that are named as x and y too."""
     rest = ["" if n in taken else name for n, name in enumerate(names)]
     pairs = []
     for pair_name, pair in naming.AXIS_PAIRS.items():
@@ -85,7 +93,7 @@ def other_named_pairs(names: Sequence[str], taken: Sequence[int]) -> list[tuple[
 
 
 def _find_wanted_columns(names: Sequence[str], wanted: Sequence[str | int]) -> list[int] | None:
-    """The columns that the user gave by name or by number from 1. None if one is not there."""
+    """Return the columns that the user gave by name or number, or None if one is missing."""
     folded = [name.strip().casefold() for name in names]
     found = []
     for column in map(str, wanted):
@@ -110,6 +118,7 @@ def _is_column_number(column: str | int) -> bool:
 
 
 def not_found_message(names: Sequence[str], wanted: Sequence[Sequence[str | int]]) -> str:
+    """Return the message that the wanted columns, or any coordinates, are not among `names`."""
     asked = ", ".join(str(column) for group in wanted for column in group)
     what = f"the columns {asked}" if wanted else "coordinate columns"
     listed = ", ".join(quoted(name, 24) for name in names[:12])
@@ -119,17 +128,20 @@ def not_found_message(names: Sequence[str], wanted: Sequence[Sequence[str | int]
 
 
 class ColumnGuess(NamedTuple):
-    places: list[PointColumns]
-    geometries: list[int]
+    """The columns in which a table's coordinates seem to start, before its rows are checked."""
+
+    points: list[PointColumns]
+    geometries: list[int]  # the columns of WKT
     basis: Basis
     unused_heights: Sequence[str] = ()  # names of heights, if none is of the type that is changed
 
 
 def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
+    """Return the columns that the options give, or else the names, or else the default order."""
     options, source = job.options, job.plan.source
     if guess := guess_from_options(table, options):
         if guess.basis == "columns" and job.plan.needs_heights and table.has_header:
-            return guess._replace(places=[_with_height(table, at, job) for at in guess.places])
+            return guess._replace(points=[_with_height(table, at, job) for at in guess.points])
         return guess
     if found := find_named_pair(table.names, projected=source.is_projected):
         return _guess_from_names(table, found, job)
@@ -166,6 +178,7 @@ def _with_height(table: TableSample, point: PointColumns, job: Job) -> PointColu
 
 
 def guess_from_options(table: TableSample, options: Options) -> ColumnGuess | None:
+    """Return the columns that --layout or --columns gives, or None without either."""
     if options.layout:
         return ColumnGuess(_columns_in_layout(options.layout), [], "layout")
     if not options.columns:
@@ -191,14 +204,15 @@ def guess_from_options(table: TableSample, options: Options) -> ColumnGuess | No
 
 def _columns_in_layout(layout: str) -> list[PointColumns]:
     xs, ys, zs = ([n for n, own in enumerate(layout) if own == letter] for letter in "ENZ")
-    places = [PointColumns(x, y) for x, y in zip(xs, ys, strict=True)]
+    points = [PointColumns(x, y) for x, y in zip(xs, ys, strict=True)]
     for z in zs:  # each goes with the last pair before it
-        n = max((n for n, at in enumerate(places) if min(at.x, at.y) < z), default=0)
-        places[n] = places[n]._replace(height=z)
-    return places
+        n = max((n for n, at in enumerate(points) if min(at.x, at.y) < z), default=0)
+        points[n] = points[n]._replace(height=z)
+    return points
 
 
 def geometry_columns(table: TableSample) -> list[int]:
+    """Return the columns that mostly hold WKT."""
     return [n for n in range(table.usual_width) if table.mostly(n, wkt.is_geometry)]
 
 
@@ -215,7 +229,10 @@ def _find_wanted_groups(names: list[str], options: Options) -> list[list[int]] |
 def make_finder(
     options: Options, by_names: Callable[[list[str]], list[int] | None]
 ) -> CoordinateFinder:
-    """`by_names` gives the coordinates among a header's names, if no option names them."""
+    """Return the tests by which the search for a table's start knows its header and its rows.
+
+    `by_names` returns the coordinate columns of a header, for when no option names them.
+    """
     by_number = bool(options.columns) and _gives_only_numbers(options)
 
     def in_header(cells: list[str]) -> list[int] | None:
@@ -244,17 +261,16 @@ def make_finder(
         both = [cells[n] for n in positions if n < len(cells)]
         values = sum(map(_is_value, both))
         is_completed = any(hemisphere_axis(cell) or units.is_unit(cell) for cell in both)
-        return (
-            positions
-            if values == 2 or (values and is_completed and has_two_numbers(cells))
-            else None
-        )
+        is_point = values == 2 or (values and is_completed and has_two_numbers(cells))
+        return positions if is_point else None
 
     not_found = partial(not_found_message, wanted=options.columns)
     return CoordinateFinder(in_header, in_data, not_found, by_number or bool(options.layout))
 
 
 def make_point_finder(options: Options, source: ParsedCrs) -> CoordinateFinder:
+    """Return the tests for the header and the rows of a table of points in this CRS."""
+
     def by_names(cells: list[str]) -> list[int] | None:
         found = find_named_pair(cells, projected=source.is_projected)
         return found.positions if found else None

@@ -1,4 +1,4 @@
-"""Works out from its first lines where a table starts, and how its cells are parted."""
+"""Works out from its first lines where a table starts, and how its cells are separated."""
 
 from __future__ import annotations
 
@@ -43,7 +43,11 @@ _LABELLED_NUMBER = re.compile(r"[^\W\d]+(?:[=: ]*-?(?:\d+[.,]\d\d+|\d{6,})|[=:] 
 
 
 class CoordinateFinder(NamedTuple):
-    """What the caller looks for. The first two give where the coordinates of such a row start."""
+    """The caller's tests for whether a line is the header or a row of its table.
+
+    `in_header` and `in_data` return the columns of the coordinates, or None for another line.
+    `not_found` words the error for the cells of the likeliest header.
+    """
 
     in_header: Callable[[list[str]], list[int] | None]
     in_data: Callable[[list[str]], list[int] | None]
@@ -54,7 +58,10 @@ class CoordinateFinder(NamedTuple):
 def detect_dialect(
     head: bytes, name: str, finder: CoordinateFinder, delimiter: str | None, *, is_all: bool
 ) -> Dialect | None:
-    """None if more lines are needed or, when `head` is all there is, if it has no rows."""
+    """Return the dialect of the table in `head`, the first bytes of the file `name`.
+
+    None means that more lines are needed or, with `is_all`, that the text has no rows.
+    """
     refuse_other_formats(head, name)
     offset = 0
     delimiters: Sequence[str] = DELIMITERS
@@ -91,6 +98,8 @@ def detect_dialect(
 
 
 class _StartSearch:
+    """A search down the first lines of a text for its header or its first row of data."""
+
     def __init__(self, head: bytes, finder: CoordinateFinder, delimiters: Sequence[str]) -> None:
         self.head, self.finder, self.delimiters = head, finder, delimiters
         self.titles: list[int] = []  # where the lines start that are neither header nor point
@@ -98,6 +107,7 @@ class _StartSearch:
         self._comment: int | None = None
 
     def first_from(self, offset: int) -> Dialect | None:
+        """Return the dialect at the first line that is a header or a point, or None."""
         for at, line in content_lines(self.head, offset):
             self.at = at
             if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # or a name is #
@@ -111,7 +121,7 @@ class _StartSearch:
         return None
 
     def first_with_numbers(self) -> Dialect | None:
-        """Points that do not stand where they were looked for. Weighing will say where they do."""
+        """Return the dialect at the first lines with numbers, in whichever columns."""
         for n, at in enumerate(self.titles):
             self.at = at
             splits = dict(possible_splits(self.head, self.at, self.delimiters))
@@ -153,7 +163,7 @@ class _StartSearch:
         return None
 
     def _from_data_row(self, row: SplitLine, delimiter: str, positions: list[int]) -> Dialect:
-        """Lines above it that have its shape are points too, or a header with other names."""
+        """Return the dialect for a row of data. Lines above it may be rows too, or a header."""
         start, titles = row.start, [at for at in self.titles if at < row.start]
         if any(map(wkt.is_geometry, row.cells)):  # the rows before it may have none
             splits = (split_line(self.head, at, delimiter) for at in titles)
@@ -176,10 +186,10 @@ class _StartSearch:
         plain = Dialect(read_sample(self.head, start, delimiter), start)
         if delimiter != BLANKS or len(set(map(len, plain.table.rows))) < 2:
             return plain
-        placed = read_as_aligned(self.head, plain, "", "")
+        aligned = _read_as_aligned(self.head, plain, "", "")
         return (
-            placed
-            if placed and alignment_finds_numbers(placed.table, plain.table, positions)
+            aligned
+            if aligned and _alignment_finds_numbers(aligned.table, plain.table, positions)
             else plain
         )
 
@@ -191,7 +201,7 @@ class _StartSearch:
         return Dialect(table, start, header, units)
 
     def _at_aligned_header(self, header: SplitLine) -> Dialect | None:
-        """If splitting at blanks would not put each word of a row under its heading."""
+        """Return an aligned dialect, if splitting at blanks would misplace cells."""
         start, _, rule = skip_units_and_rule(self.head, header.next, BLANKS)
         if has_two_numbers(header.cells) and not rule:
             return None
@@ -199,24 +209,24 @@ class _StartSearch:
         if not has_two_numbers(split_line(self.head, first, BLANKS).cells):
             return None
         plain = self._under_header(header, BLANKS)
-        placed = read_as_aligned(self.head, plain, line_text_at(self.head, header.start), rule)
-        positions = self.finder.in_header(placed.table.names) if placed else None
-        if placed is None or positions is None or self._is_prose(placed.table.names):
+        aligned = _read_as_aligned(self.head, plain, line_text_at(self.head, header.start), rule)
+        positions = self.finder.in_header(aligned.table.names) if aligned else None
+        if aligned is None or positions is None or self._is_prose(aligned.table.names):
             return None
-        table = placed.table
-        if not holds_coordinates(table, positions):
+        table = aligned.table
+        if not _holds_coordinates(table, positions):
             return None
         words = len(header.cells)
         if rule or words > len(plain.table.names) or {*map(len, plain.table.rows)} != {words}:
-            return placed
+            return aligned
         return (
-            placed
-            if all(table.names) and alignment_finds_numbers(table, plain.table, positions)
+            aligned
+            if all(table.names) and _alignment_finds_numbers(table, plain.table, positions)
             else None
         )
 
     def _is_prose(self, names: list[str]) -> bool:
-        """Where the options give the columns, any words could be their names, but not these."""
+        """True if a line is a sentence. Where options give the columns, any other may be names."""
         is_long = any(len(name.split()) > 4 for name in names)
         return (
             self.finder.is_stated
@@ -225,7 +235,7 @@ class _StartSearch:
         )
 
     def _is_title(self, table: TableSample) -> bool:
-        """For a line such as "Points by lat, lon", which would pass for a header."""
+        """True if the supposed header is only a title, such as "Points by lat, lon"."""
         wordy = list(itertools.takewhile(lambda below: not has_two_numbers(below), table.rows))
         if table.delimiter == BLANKS:
             row = table.rows[0]
@@ -258,7 +268,7 @@ def _units_by_name(units: list[str], names: list[str], delimiter: str) -> list[s
 
 
 def _is_header(cells: list[str], delimiter: str) -> bool:
-    """Whether these could be names. In a table, some may be years or other whole numbers."""
+    """True if the cells could be names. With a delimiter, some may be whole numbers like years."""
     if sum(bool(_LABELLED_NUMBER.fullmatch(cell)) for cell in cells) > 1:
         return False
     if any(map(wkt.is_geometry, cells)):
@@ -269,8 +279,8 @@ def _is_header(cells: list[str], delimiter: str) -> bool:
     return all(map(str.isdigit, numbers))
 
 
-def read_as_aligned(head: bytes, plain: Dialect, header: str, rule: str) -> Dialect | None:
-    """`plain` is the same table, split at blanks. None if its lines are not aligned."""
+def _read_as_aligned(head: bytes, plain: Dialect, header: str, rule: str) -> Dialect | None:
+    """Return a table that was split at blanks as an aligned one, or None if it is not."""
     texts = _texts_of_rows(head, plain.start, plain.table)
     rows = plain.table.rows
     numbered = [text for text, row in zip(texts, rows, strict=True) if has_two_numbers(row)]
@@ -281,7 +291,7 @@ def read_as_aligned(head: bytes, plain: Dialect, header: str, rule: str) -> Dial
     def cells_of(line: str) -> list[str]:
         return texts_at_spans(line, cell_spans(line, columns) or [None] * len(columns))
 
-    units = cells_of(line_text_at(head, plain.units.start)) if plain.units else []
+    units = cells_of(line_text_at(head, plain.unit_row.start)) if plain.unit_row else []
     names = cells_of(header) if header else []
     table = TableSample(
         list(map(cells_of, texts)), plain.table.lines, ALIGNED, names, units, bool(header)
@@ -290,7 +300,7 @@ def read_as_aligned(head: bytes, plain: Dialect, header: str, rule: str) -> Dial
 
 
 def _texts_of_rows(head: bytes, start: int, table: TableSample) -> list[str]:
-    """The lines that the rows of `table` came from, the first of them at or after `start`."""
+    """Return the lines that the table's rows came from, the first at or after `start`."""
     texts, line = [], line_number_at(head, start)
     for wanted in table.lines:
         for _ in range(wanted - line):
@@ -300,7 +310,7 @@ def _texts_of_rows(head: bytes, start: int, table: TableSample) -> list[str]:
     return texts
 
 
-def holds_coordinates(table: TableSample, positions: list[int]) -> bool:
+def _holds_coordinates(table: TableSample, positions: list[int]) -> bool:
     if any(re.search(r"\w  +\w", name) for name in table.names[: max(positions) + 2]):
         return False
     numbered = dataclasses.replace(table, rows=list(filter(has_two_numbers, table.rows)))
@@ -314,12 +324,14 @@ def holds_coordinates(table: TableSample, positions: list[int]) -> bool:
     return 2 * len(numbered.rows) >= len(table.rows)
 
 
-def alignment_finds_numbers(placed: TableSample, plain: TableSample, positions: list[int]) -> bool:
-    """Whether their places find numbers where counting words finds something else."""
+def _alignment_finds_numbers(
+    aligned: TableSample, plain: TableSample, positions: list[int]
+) -> bool:
+    """True if the aligned table has coordinates where the split one has other cells."""
     differing = [
-        aligned[n]
-        for aligned, by_count in zip(placed.rows, plain.rows, strict=True)
+        by_place[n]
+        for by_place, by_count in zip(aligned.rows, plain.rows, strict=True)
         for n in positions
-        if n < len(aligned) and any(aligned) and aligned[n : n + 1] != by_count[n : n + 1]
+        if n < len(by_place) and any(by_place) and by_place[n : n + 1] != by_count[n : n + 1]
     ]
     return bool(differing) and all(" " not in c and looks_like_coordinate(c) for c in differing)

@@ -1,4 +1,4 @@
-"""Rivals to the default reading of a list without a header, whose first cell may be a name."""
+"""Other ways to read a list without a header, whose first cell may be a point's id."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def _readings_after_leading_cells(
 
 
 def group_by_hemispheres(table: TableSample, context: DetectionContext) -> CellGrouping | None:
-    """N and W name a column as well as a header does."""
+    """Return the point that letters such as N and W mark in the rows, or None."""
     has_letters = any(re.search("[NSEWnsew]", cell) for row in table.rows[:3] for cell in row)
     if not (context.crs.is_degrees and has_letters):
         return None
@@ -60,7 +60,7 @@ def group_by_hemispheres(table: TableSample, context: DetectionContext) -> CellG
         if [hemisphere_axes(table, group) for group in each.points[0][:2]] == [{"lon"}, {"lat"}]
         and 2 * context.score(table, each.points[0]).readable.sum() >= len(table.rows)
     ]
-    if not _could_be_name(table, 0):  # then letters further on are someone's codes
+    if not _could_be_id(table, 0):  # then letters further on are someone's codes
         found = [each for each in found if min(*each.points[0].x, *each.points[0].y) == 0]
     # Minutes and their letter make an angle too, but one that leaves the degrees unexplained.
     cells = [{*each.points[0].x, *each.points[0].y} for each in found]
@@ -82,15 +82,16 @@ def group_by_hemispheres(table: TableSample, context: DetectionContext) -> CellG
     return found[0] if found else None
 
 
-def _could_be_name(table: TableSample, position: int) -> bool:
+def _could_be_id(table: TableSample, position: int) -> bool:
     return not table.mostly(position, re.compile(r"\d[.,°']").search)
 
 
 def explain_by_leading_id(
     table: TableSample, point: PointCells, score: Score, context: DetectionContext
 ) -> str | None:
+    """Return the message for a list that fits better with an id in front, or None."""
     first = min(*point.x, *point.y)
-    if score.in_area_count and not _could_be_name(table, first):
+    if score.in_area_count and not _could_be_id(table, first):
         return None
     rivals = [
         (each.points[0], context.score(table, each.points[0]))
@@ -128,7 +129,7 @@ def _reason_for_rival(
     rival_score: Score,
     context: DetectionContext,
 ) -> str | None:
-    """What speaks for the rival, if anything does."""
+    """Return what speaks for the rival columns against those of `point`, or None."""
     if not rival_score.on_grid_count or rival_score.in_area_count < score.in_area_count:
         return None
     first, second = sorted(point[:2], key=min)
@@ -165,6 +166,7 @@ def _reason_for_rival(
 
 
 def has_fine_coordinates(table: TableSample, point: PointCells) -> bool:
+    """True if x and y both have decimals or minutes, and are written alike."""
     is_alike = _looks_like_time(table, point.x) == _looks_like_time(table, point.y)
     return is_alike and all(has_fractions(table, group) for group in point[:2])
 
@@ -174,7 +176,10 @@ def _looks_like_time(table: TableSample, group: CellGroup) -> bool:
 
 
 def _look_like_ids(table: TableSample, numbers: list[str], rival: PointCells) -> bool:
-    """A latitude may be whole and a height have decimals, but not in row after row, or so many."""
+    """True if whole numbers vary from row to row, or precede very precise coordinates.
+
+    A latitude may be whole and a height have decimals, but not so often, or so many.
+    """
     if len(numbers) > 1 and 2 * len(set(numbers)) > len(numbers) + 1:
         return True
     return all(
@@ -186,7 +191,7 @@ def _look_like_ids(table: TableSample, numbers: list[str], rival: PointCells) ->
 def find_second_point(
     table: TableSample, point: PointCells, context: DetectionContext
 ) -> PointCells | None:
-    """Further cells that read as a point close to the first, as the other end of a line does."""
+    """Return further columns that hold a point close to the first, as a line's end is."""
     width = max(*point.x, *point.y) + 1 - min(*point.x, *point.y)
     for offset in range(width, min(width + 3, table.usual_width - max(*point.x, *point.y))):
         other = point.moved_by(offset)
@@ -201,7 +206,7 @@ def find_second_point(
 
 
 def layout_for(table: TableSample, point: PointCells) -> str:
-    """The --layout that gives this reading."""
+    """Return the value of --layout that takes these columns."""
     first, end = min(*point.x, *point.y), max(*point.x, *point.y) + 1
     layout = "P".ljust(first, "_") if first else ""
     layout += "EN" if min(point.x) < min(point.y) else "NE"

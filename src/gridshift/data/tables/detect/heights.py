@@ -1,4 +1,4 @@
-"""Which column holds the kind of height that a run takes, and in which unit."""
+"""Finds, by its name, the column that holds the type of height that a job starts from."""
 
 from __future__ import annotations
 
@@ -32,7 +32,10 @@ _ONLY_BESIDE = naming.vocabulary("geodetic sea nn")  # alone, these name no heig
 
 
 def height_type(name: str, shared: frozenset[str] = frozenset()) -> str | None:
-    """One of _KINDS, or "other" for the height of something else. `shared` words mean nothing."""
+    """Return "ellipsoidal", "depth", "sea" or "any" for a column's name, or None.
+
+    "other" is the height of something else, such as an antenna. The words in `shared` are ignored.
+    """
     words = set(naming.all_words_of(re.sub(r"(?i)\ba\.s\.l\b", "asl", name)))
     outside_brackets = set(naming.words_of(name))
     types = [own_type for own_type, known in _HEIGHT_TYPES if words & known]
@@ -46,6 +49,10 @@ def height_type(name: str, shared: frozenset[str] = frozenset()) -> str | None:
 
 
 def find_height_column(names: Sequence[str], x: int, y: int, job: Job) -> int | None:
+    """Return the column of the job's source heights that goes with x and y, or None.
+
+    Raises an ArgumentError if several could be it, or if the job needs one and there is none.
+    """
     types, shared = _height_types(names, x, y), _shared_words(names[x], names[y])
     for wanted in height_types_for(job.plan.source_heights):
         found = [n for n, own_type in enumerate(types) if own_type == wanted]
@@ -86,13 +93,14 @@ def _height_types(names: Sequence[str], x: int, y: int) -> list[str | None]:
 
 
 def height_types_for(heights: HeightSystem) -> tuple[str, ...]:
-    """The kinds of name that are true of them, the best first."""
+    """Return the results of `height_type` that are true of these heights, the best first."""
     if heights.down:
         return "depth", "any"
     return ("sea", "any") if heights.ellipsoidal is False else ("ellipsoidal", "any")
 
 
 def describe_heights(heights: HeightSystem) -> str:
+    """Return what these heights are, such as "ellipsoidal heights", for a message."""
     if heights.down:
         return f"depths below {heights.surface}"
     if heights.ellipsoidal is False:

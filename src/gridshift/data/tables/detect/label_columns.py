@@ -38,13 +38,17 @@ _OTHER_DIRECTIONS = naming.vocabulary(
 
 
 class LabelColumns:
-    """Warns of each such column at most once for its contradiction, and once for its staleness."""
+    """The columns that give each row's zone, datum, unit or hemisphere, watched in every chunk.
+
+    Each gets at most one warning that it contradicts the job, and one that the job outdates it.
+    `columns` lists their positions.
+    """
 
     def __init__(self, reading: TableReading, job: Job) -> None:
         self._table, self._job = reading.table, job
         self._tests: dict[int, _LabelTest] = {}
-        self._firsts: dict[int, str] = {}
-        self._settled: set[int] = set()
+        self._first_texts: dict[int, str] = {}
+        self._contradicted: set[int] = set()
         for position, name in enumerate(self._table.names):
             words = set(naming.words_of(name)) - _NEUTRAL_WORDS
             if position in reading.cells or not words or not job.plan.moves_points:
@@ -56,59 +60,58 @@ class LabelColumns:
             # In German, a Datum is a date.
             elif words <= _DATUM and not self._table.mostly(position, _DATE.search):
                 self._tests[position] = _datum_fits
-        self._of_heights = height_unit_columns(reading, job)
+        self._height_units = height_unit_columns(reading, job)
         self._hemisphere_axes: dict[int, str] = {}
         for point, context in zip(reading.points, reading.contexts, strict=True):
             self._hemisphere_axes |= stray_hemisphere_columns(reading, point, context)
-        self.columns = sorted({*self._tests, *self._of_heights, *self._hemisphere_axes})
+        self.columns = sorted({*self._tests, *self._height_units, *self._hemisphere_axes})
 
     def check(self, cells: CellTexts, line_of: Callable[[int], object], unit: str) -> None:
-        """In the file's order. `line_of` numbers a row in `unit`s."""
+        """Warn of a chunk's labels, or raise for a stray S or W. Give the chunks in order.
+
+        `line_of` returns the number of a row, and `unit` is the word for it, "line" or "row".
+        """
         for position in self.columns:
             for row in cells.distinct(position)[:_MOST_TEXTS]:
                 text = cells.text(position, row)
-                if position in self._settled or is_absent(text):
+                if position in self._contradicted or is_absent(text):
                     continue
                 if axis := self._hemisphere_axes.get(position):
                     with prefixed_with(f"{self._job.name}: {unit} {line_of(row)}"):
                         require_north_or_east(self._table, position, axis, text)
-                elif remark := self._remark(position, text):
+                elif remark := self._warning_for(position, text):
                     says = f"{self._table.describe_column(position)} says {quoted(text)}"
                     warn(f"{self._job.name}: {unit} {line_of(row)}: {says}, {remark}")
 
-    def _remark(self, position: int, text: str) -> str | None:
-        if position in self._of_heights:
-            return self._remark_on_heights(position, text)
+    def _warning_for(self, position: int, text: str) -> str | None:
+        if position in self._height_units:
+            return self._warning_for_height_unit(position, text)
         fits, source, target = self._tests[position], self._job.plan.source, self._job.plan.target
-        is_true, is_first = fits(text, source), position not in self._firsts
-        first = self._firsts.setdefault(position, text)
+        is_true, is_first = fits(text, source), position not in self._first_texts
+        first = self._first_texts.setdefault(position, text)
         if is_true is False:
-            self._settled.add(position)
+            self._contradicted.add(position)
             return f"but the row is shifted as if it were in {source.name}"
-        if (
-            fits is _datum_fits
-            and is_true is None
-            and _normalise_datum(text) != _normalise_datum(first)
-        ):
-            self._settled.add(position)
+        is_unknown_datum = fits is _datum_fits and is_true is None
+        if is_unknown_datum and _normalise_datum(text) != _normalise_datum(first):
+            self._contradicted.add(position)
             return f"but the row is shifted like those that say {quoted(first)}"
         if not is_first or fits(text, target):
             return None
-        if fits is _datum_fits and is_true is None:
+        if is_unknown_datum:
             return "which stays as it is; check that the grid starts from that datum"
         return _OUTDATED if is_true else None
 
-    def _remark_on_heights(self, position: int, text: str) -> str | None:
+    def _warning_for_height_unit(self, position: int, text: str) -> str | None:
         job = self._job
         if names_other_height_unit(text, job):
-            self._settled.add(position)
+            self._contradicted.add(position)
             taken = units.name_of_size(job.plan.source_heights.metres or 1)
             return f"but the run takes {taken}, so such rows are INVALID"
-        if position in self._firsts or (job.plan.source_heights.metres or 1) == (
-            job.plan.target_heights.metres or 1
-        ):
+        source, target = job.plan.source_heights, job.plan.target_heights
+        if position in self._first_texts or (source.metres or 1) == (target.metres or 1):
             return None
-        self._firsts[position] = text
+        self._first_texts[position] = text
         return _OUTDATED
 
 
@@ -119,17 +122,15 @@ def _zone_in_name(crs: ParsedCrs) -> re.Match[str] | None:
 
 
 def _zone_fits(text: str, crs: ParsedCrs) -> bool | None:
-    ours, theirs = (
-        _zone_in_name(crs),
-        re.fullmatch(r"\D*?(\d\d?)(?:\.0*)? ?([A-Z]?)\D*", text.upper()),
-    )
-    if theirs is None:
+    in_crs = _zone_in_name(crs)
+    in_cell = re.fullmatch(r"\D*?(\d\d?)(?:\.0*)? ?([A-Z]?)\D*", text.upper())
+    if in_cell is None:
         return None
-    if ours is None or int(ours[1]) != int(theirs[1]):
+    if in_crs is None or int(in_crs[1]) != int(in_cell[1]):
         return False
     # Bands from N on are northern, but an S may also stand for south.
-    side, band = ours[2].upper(), theirs[2]
-    return not side or band in ("", "S") or (band >= "N") == (side == "N")
+    hemisphere, band = in_crs[2].upper(), in_cell[2]
+    return not hemisphere or band in ("", "S") or (band >= "N") == (hemisphere == "N")
 
 
 def _is_unit_of_coordinates(text: str) -> bool:
@@ -154,19 +155,19 @@ def _datum_fits(text: str, crs: ParsedCrs) -> bool | None:
     key = _normalise_datum(text)
     if key.isdigit():
         return int(key) in (horizontal.to_epsg(), horizontal.geodetic_crs.to_epsg())
-    return key in {
-        _normalise_datum(name)
-        for name in (horizontal.name, horizontal.geodetic_crs.name, crs.datum_name)
-    } or (
-        _normalise_datum(re.split("[/,]| UTM", text)[0])
-        == _normalise_datum(horizontal.geodetic_crs.name)
-    )
+    geodetic = horizontal.geodetic_crs.name
+    if key in map(_normalise_datum, (horizontal.name, geodetic, crs.datum_name)):
+        return True
+    return _normalise_datum(re.split("[/,]| UTM", text)[0]) == _normalise_datum(geodetic)
 
 
 def stray_hemisphere_columns(
     reading: TableReading, point: PointCells, context: DetectionContext
 ) -> dict[int, str]:
-    """The axis of each such column, by its position. `point` is in degrees."""
+    """Return the columns not taken that could give unsigned angles their hemispheres.
+
+    Each position maps to "lon", "lat", or "either" if the first rows do not tell.
+    """
     if not context.crs.is_degrees or context.angles == "decimal":
         return {}
     table = reading.table
@@ -195,7 +196,7 @@ def stray_hemisphere_columns(
 
 
 def _axis_of_letters(table: TableSample, position: int) -> str | None:
-    """None for the letters of both axes, as of a wind, or for codes among which are others."""
+    """Return the axis of a column's letters; None if they are mixed, or are of a wind."""
     if naming.mentions(table.name(position), _OTHER_DIRECTIONS):
         return None
     axes = {hemisphere_axis(cell) for cell in table.column(position)}
@@ -210,6 +211,7 @@ def _has_signs(table: TableSample, group: CellGroup) -> bool:
 
 
 def require_north_or_east(table: TableSample, position: int, axis: str, text: str) -> None:
+    """Raise an ArgumentError if a cell of a stray hemisphere column says S or W."""
     own_axis = hemisphere_axis(text)
     if not (is_south_or_west(text) and axis in (own_axis, _EITHER_AXIS)):
         return

@@ -1,4 +1,4 @@
-"""What the name of a column says that it holds."""
+"""The words that column names use for axes, heights and parts of angles."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from gridshift.data.tables.syntax import units
 
 
 def vocabulary(words: str) -> frozenset[str]:
+    """Return the set of the words in a string."""
     return frozenset(words.split())
 
 
@@ -66,13 +67,13 @@ _POINT_WORDS = vocabulary("point pt pnt station stn site mark punkt")
 
 @functools.lru_cache(maxsize=4096)
 def all_words_of(name: str) -> tuple[str, ...]:
-    """`decimalLatitude (°N)` gives decimal, latitude and n; `Länge` gives lange."""
+    """Return a name's words in lower case and without accents: `latDeg (°N)` has three."""
     name = unicodedata.normalize("NFKD", re.sub(_BETWEEN_WORDS, " ", name)).casefold()
     return tuple(re.findall(r"[^\W\d_]+", "".join(c for c in name if not unicodedata.combining(c))))
 
 
 def words_of(name: str) -> tuple[str, ...]:
-    """Without any remark in brackets, unless that turns the axes round, as `X (Northing)` does."""
+    """Return a name's words outside brackets; but `X (Northing)` gives only northing."""
     words = all_words_of(re.sub(r"[(\[].*", "", name).strip() or name)
     if words in (("x",), ("y",)):
         other = int(words == ("x",))
@@ -84,32 +85,34 @@ def words_of(name: str) -> tuple[str, ...]:
 
 
 def columns_matching(names: Sequence[str], known: frozenset[str]) -> list[int]:
-    """The columns that are just one of the known words; failing that, those that contain one."""
+    """Return the columns named by one of the words, or else those that contain one."""
     exact = [n for n, name in enumerate(names) if "".join(words_of(name)) in known]
     lettered = (n for n, name in enumerate(names) if _letter_before_unit(name) in known)
     return exact or columns_containing(names, known) or list(lettered)
 
 
 def _letter_before_unit(name: str) -> str | None:
-    """As in `N_ft`. What is in millimetres is a residual, and no coordinate."""
+    """Return the letter of a name like `N_ft`. One in millimetres is only a residual."""
     letter, *rest = words_of(name) or ("",)
     unit = units.unit_in(" ".join(rest)) if units.is_unit(" ".join(rest)) else None
     return letter if len(letter) == 1 and unit and not unit.is_angle and unit.size > 0.1 else None
 
 
 def columns_containing(names: Sequence[str], known: frozenset[str]) -> list[int]:
+    """Return the columns with one of the words in their name, except errors and shifts."""
     usual = known - vocabulary("e n h")  # too common as parts of other names
     words = [set(words_of(name)) for name in names]
     return [n for n, own in enumerate(words) if own & usual and not own & _NOT_COORDINATES]
 
 
 def mentions(name: str, known: frozenset[str]) -> bool:
+    """True if one of a name's words, or all of them run together, is among `known`."""
     words = all_words_of(name)
     return "".join(words) in known or not known.isdisjoint(words)
 
 
 def join_headings(words: Sequence[str], *, brackets_trail: bool = True) -> list[str]:
-    """The words of a header between blanks, with `Point ID` and `Elev (US ft)` each made one."""
+    """Return the headings among words between blanks, keeping `Elev (US ft)` as one."""
     headings: list[str] = []
     for word in words:
         last = headings[-1] if headings else ""
@@ -128,7 +131,7 @@ def join_headings(words: Sequence[str], *, brackets_trail: bool = True) -> list[
 
 
 def part_of_angle(name: str) -> str | None:
-    """ "minutes", "seconds" or "hemisphere", for names such as `lat_m`, `sec` and `N/S`."""
+    """Return "minutes", "seconds" or "hemisphere" for a name like `lat_m`, `sec` or `N/S`."""
     words = [word for word in all_words_of(name) if word not in _AXIS_OR_END]
     rest = "".join(words) or name.strip("() ")[-1:]
     if rest in MINUTES or rest in ("'", "′"):
@@ -139,4 +142,5 @@ def part_of_angle(name: str) -> str | None:
 
 
 def axis_named(name: str) -> str | None:
+    """Return "lon" or "lat" if a column's name mentions that axis, or else None."""
     return "lon" if mentions(name, LON) else "lat" if mentions(name, LAT) else None

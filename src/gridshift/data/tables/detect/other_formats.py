@@ -79,6 +79,7 @@ _SIGNATURES = (
 
 
 def refuse_other_formats(head: bytes, name: str) -> None:
+    """Raise a FormatError, with advice, if a text starts as a known other format does."""
     start = head[:4096]
     folded = start.lower()
     for description, words, pattern, advice in _SIGNATURES:
@@ -87,4 +88,4 @@ def refuse_other_formats(head: bytes, name: str) -> None:
     if os.path.splitext(name)[1].lower() == ".mid":  # only its name tells
         raise FormatError(f"{name}: this is part of a MapInfo file; {_CONVERT}")
     if head[:1024].count(0) > 2:  # one may stray into a cell
-        raise FormatError(f"{name}: this is not text, nor a kind of file that gridshift transforms")
+        raise FormatError(f"{name}: this is not text, nor a type of file that gridshift transforms")

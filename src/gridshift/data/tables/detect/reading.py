@@ -1,4 +1,4 @@
-"""How well the first rows of a table bear out one way of reading them."""
+"""A reading of a table, which says what cells are coordinates, and the score of its first rows."""
 
 from __future__ import annotations
 
@@ -26,6 +26,8 @@ Basis = Literal["default", "hemispheres", "names", "columns", "layout"]
 
 
 class PointCells(NamedTuple):
+    """The columns that hold one point of a row: a group each for x, y and any height."""
+
     x: CellGroup
     y: CellGroup
     height: CellGroup = ()
@@ -35,15 +37,19 @@ class PointCells(NamedTuple):
         return [*self.x, *self.y, *self.height]
 
     def moved_by(self, offset: int) -> PointCells:
-        """x and y, so many cells further on."""
+        """Return the columns of x and y, `offset` cells further on."""
         return PointCells(*(tuple(cell + offset for cell in group) for group in (self.x, self.y)))
 
     def swapped(self) -> PointCells:
+        """Return the point with the columns of x and y exchanged."""
         return self._replace(x=self.y, y=self.x)
 
 
 class Score(NamedTuple):
-    """A flag for each row. A row that is in the area is on the grid too."""
+    """How well the sampled rows fit a choice of columns: the x and y of each, and three flags.
+
+    `in_area` is true of a row that is on the grid and also in the CRS's area of use.
+    """
 
     x: Floats
     y: Floats
@@ -61,15 +67,16 @@ class Score(NamedTuple):
 
 
 class DetectionContext(NamedTuple):
-    """What is known of the points apart from the table."""
+    """The CRS, grid coverage and options against which a guess at the columns is tested."""
 
     crs: ParsedCrs
-    probe: Callable[[Floats, Floats], Booleans] | None  # whether they have a value
+    probe: Callable[[Floats, Floats], Booleans] | None  # whether points would get a value
     angles: Angles | None = None
     decimal: DecimalMark | None = None
     margin: float = _MARGIN_DEGREES  # round the area of use
 
     def decimal_mark(self, table: TableSample, points: list[PointCells]) -> str:
+        """Return the decimal mark that the user gave, or that of these points' cells."""
         cells = [cell for point in points for cell in (*point.x, *point.y)]
         are_angles = not self.crs.is_projected
         return self.decimal or table.decimal_mark(cells, are_angles=are_angles)
@@ -77,18 +84,21 @@ class DetectionContext(NamedTuple):
     def read_point(
         self, table: TableSample, point: PointCells
     ) -> tuple[ColumnValues, ColumnValues]:
+        """Return the x and y of the sampled rows, read from these columns."""
         try:
             mark = self.decimal_mark(table, [point])
-        except ArgumentError:  # the reading that is chosen will ask
+        except ArgumentError:  # choose_columns raises it, if it takes these columns
             mark = "."
         reader, cells = CoordinateReader(self.crs, mark, self.angles), StringCells(table.rows, mark)
         lon, lat = reader.axes
         return reader.read(cells, point.x, lon), reader.read(cells, point.y, lat)
 
     def score(self, table: TableSample, point: PointCells) -> Score:
+        """Return how well the sampled rows fit the CRS and grid, read from these columns."""
         return self.score_values(*(column.values for column in self.read_point(table, point)))
 
     def score_values(self, x: Floats, y: Floats) -> Score:
+        """Return how well these coordinates fit the CRS and the grid."""
         readable = np.maximum(np.abs(x), np.abs(y)) < _LARGEST
         x, y = np.where(readable, x, np.nan), np.where(readable, y, np.nan)
         if not readable.any():
@@ -141,7 +151,7 @@ class TableReading(NamedTuple):
 def in_area_of_use(
     crs: ParsedCrs, lon: Floats, lat: Floats, margin: float = _MARGIN_DEGREES
 ) -> Booleans:
-    """Of the CRS's use. Without one, all the world is."""
+    """Return whether each point is within `margin` degrees of the CRS's area, if it has one."""
     area = crs.horizontal.area_of_use if crs.horizontal else None
     if area is None:
         return np.isfinite(lon) & np.isfinite(lat)

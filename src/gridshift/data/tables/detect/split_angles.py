@@ -30,9 +30,11 @@ _SIXTIETHS = re.compile(r"[0-5]?[0-9](?:[.,][0-9]*)?(?![0-9]).{0,4}")
 
 
 class CellGrouping(NamedTuple):
+    """The cells of each point, and the table with a name for each of those cells."""
+
     table: TableSample
     points: list[PointCells]
-    parts: int  # 1 for degrees in one cell, up to 3 for degrees, minutes and seconds
+    cells_per_angle: int  # 1 for degrees alone, up to 3 for degrees, minutes and seconds
 
 
 def group_consecutive_cells(
@@ -43,10 +45,10 @@ def group_consecutive_cells(
     *,
     counts_coordinates: bool,
 ) -> CellGrouping | None:
-    """With each angle in `parts` cells from its place on. None if the rows do not read so.
+    """Return the points with each angle in `parts` cells, or None if the rows differ.
 
-    Args:
-        counts_coordinates: Places count coordinates, not cells, so a long one moves those after it.
+    With `counts_coordinates`, `places` count coordinates rather than cells, so an angle in several
+    cells moves those after it.
     """
     in_degrees = [context.crs.is_degrees for context in contexts]
     is_angle = {
@@ -86,12 +88,13 @@ def group_consecutive_cells(
 
 
 def names_each_cell(table: TableSample) -> bool:
+    """True if the header has a name for every cell, not one for all the cells of an angle."""
     parts = [name for name in table.names if len(name) > 1 and naming.part_of_angle(name)]
     return len(table.names) >= table.usual_width or len(parts) > 1
 
 
 def _without_lone_hemisphere(table: TableSample, point: PointCells) -> PointCells:
-    """If only the second angle has a letter after it, that may be anyone's code."""
+    """Drop a letter that only the second angle has after it, as it may be any code."""
     first, last = sorted(point[:2], key=max)
     if (
         last[-1] <= last[0]
@@ -116,7 +119,7 @@ def _with_a_name_for_each_cell(
 
 
 def _angles_in(table: TableSample, group: CellGroup) -> list[WrittenAngle]:
-    """Those of the rows that read as such, if most do."""
+    """Return the angles that these columns hold in the first rows, if most rows hold one."""
     texts = [
         CELL_JOINT.join(row[n] for n in group) for row in table.rows[:20] if len(row) > max(group)
     ]
@@ -128,7 +131,7 @@ def _angles_in(table: TableSample, group: CellGroup) -> list[WrittenAngle]:
 
 
 def hemisphere_axes(table: TableSample, group: CellGroup) -> set[str | None]:
-    """The axes that its hemispheres are of."""
+    """Return the axes, "lon" or "lat", of the hemisphere letters that a coordinate has."""
     if len(group) > 1 and table.mostly(group[-1], hemisphere_axis):
         return set(map(hemisphere_axis, table.column(group[-1]))) - {None}
     return {
@@ -152,7 +155,7 @@ def _are_written_alike(table: TableSample, point: PointCells) -> bool:
 
 
 def _has_symbols_or_hemispheres(table: TableSample, point: PointCells) -> bool:
-    """Whether signs or hemispheres show where its angles start and end."""
+    """True if symbols or letters show where both angles start and end."""
     has_hemispheres = all(hemisphere_axes(table, group) for group in point[:2])
     return has_hemispheres or all(
         any(map(_symbols, _angles_in(table, group))) for group in point[:2]
@@ -167,11 +170,10 @@ def group_by_rows(
     counts_coordinates: bool,
     is_stated: bool,
 ) -> CellGrouping:
-    """The number of cells to an angle that the rows bear out.
+    """Return the points with as many cells to an angle as the first rows support.
 
-    Args:
-        is_stated: A layout or a header says how many columns there are, so more numbers than that
-            need an explanation.
+    Raises an ArgumentError if the rows leave that open. `is_stated` says that a layout or a header
+    gives the number of columns, so that more numbers than that need an explanation.
     """
     plain = group_consecutive_cells(
         table, places, 1, contexts, counts_coordinates=counts_coordinates
@@ -192,27 +194,31 @@ def group_by_rows(
         if _has_symbols_or_hemispheres(table, point):
             return split
         score, rival_score = context.score(table, point), context.score(table, plain.points[lead])
-        is_measured = all(
-            table.mostly(group[split.parts - 1], lambda cell: not is_whole(cell))
+        has_decimals = all(
+            table.mostly(group[split.cells_per_angle - 1], lambda cell: not is_whole(cell))
             for group in point[:2]
         )
         is_padded = any(
             re.fullmatch("0[0-9].*", cell) for n in (*point.x, *point.y) for cell in table.column(n)
         )
-        if split.parts == 3 and (is_measured or is_padded):
+        if split.cells_per_angle == 3 and (has_decimals or is_padded):
             return split
-        is_telling = is_stated or is_padded or (is_measured and len(table.rows) > 2)
-        if (score.on_grid_count and (is_telling or not rival_score.on_grid_count)) or (
-            is_stated and is_measured
+        is_likely = is_stated or is_padded or (has_decimals and len(table.rows) > 2)
+        if (score.on_grid_count and (is_likely or not rival_score.on_grid_count)) or (
+            is_stated and has_decimals
         ):
             return split
         if (
-            is_measured
-            or split.parts == 3
+            has_decimals
+            or split.cells_per_angle == 3
             or score.on_grid_count >= max(rival_score.on_grid_count, 3)
         ):
             first = plain.points[lead]
-            parts = "degrees and minutes" if split.parts == 2 else "degrees, minutes and seconds"
+            parts = (
+                "degrees and minutes"
+                if split.cells_per_angle == 2
+                else "degrees, minutes and seconds"
+            )
             raise ArgumentError(
                 f"{table.quote_row()} could be {parts} in separate cells; if so, give --layout "
                 "with one letter for each angle, or else --columns "
@@ -222,11 +228,12 @@ def group_by_rows(
 
 
 def in_single_cells(at: PointColumns) -> PointCells:
+    """Return the point whose coordinates each take only the one column given."""
     return PointCells((at.x,), (at.y,), () if at.height is None else (at.height,))
 
 
 def group_by_names(table: TableSample, at: PointColumns, context: DetectionContext) -> PointCells:
-    """With the cells that a header gives to its two angles."""
+    """Return the point with the further cells that the header's names give to each coordinate."""
     point = in_single_cells(at)
     if not context.crs.is_degrees:
         return PointCells(*(_with_unit(table, group) for group in point))
@@ -277,7 +284,7 @@ def _column_of_next_part(table: TableSample, group: CellGroup, axis: str, part: 
 
 
 def _has_maximum(table: TableSample, axis: str) -> bool:
-    """Beside `lat_max`, `lat_min` is a minimum."""
+    """True if there is a name like `lat_max`, beside which `lat_min` is a minimum."""
     return any(
         naming.axis_named(name) == axis and naming.mentions(name, _MAXIMUM) for name in table.names
     )

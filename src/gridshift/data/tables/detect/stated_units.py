@@ -1,4 +1,4 @@
-"""What the lines above a table say of its units, as `Units: feet` and `Heights in m` do."""
+"""The units that a table states: in names, in cells, in columns of their own, and in titles."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ _LABEL_WORDS = _UNIT_WORDS.union(*_TOPIC_WORDS.values())
 
 
 def units_in_column(table: TableSample, group: CellGroup) -> list[tuple[str, TableUnit]]:
-    """In its name, in the row of units and in its cells; each with the text that states it."""
+    """Return each unit in a coordinate's name, row of units or cells, after its text."""
     if not group:
         return []
     name = table.name(group[0])
@@ -68,7 +68,10 @@ def _unit_in_cell(cell: str) -> TableUnit | None:
 
 
 def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
-    """Those such as `elev_units`. Beside degrees, plain `units` can only be the heights' too."""
+    """Return the columns, such as `elev_units`, that give the unit of each row's height.
+
+    Beside degrees, a plain `units` can only be that of the heights too.
+    """
     table, found = reading.table, []
     for position, name in enumerate(table.names if reading.has_heights else ()):
         words = set(naming.words_of(name))
@@ -89,6 +92,10 @@ def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
 
 
 def stated_height_units(reading: TableReading, job: Job) -> list[tuple[str, TableUnit]]:
+    """Return each unit that is stated for the heights, after the text that states it.
+
+    A title counts only where the table itself says nothing.
+    """
     if not reading.has_heights:
         return []
     table = reading.table
@@ -100,7 +107,7 @@ def stated_height_units(reading: TableReading, job: Job) -> list[tuple[str, Tabl
 
 
 def rows_in_other_units(cells: CellTexts, positions: Sequence[int], job: Job) -> list[int]:
-    """By what the `unit_columns` at `positions` say."""
+    """Return the rows whose unit columns name another unit than the job's source heights have."""
     rows = []
     for position in positions:
         texts = (cells.text(position, row) for row in cells.distinct(position))
@@ -110,6 +117,7 @@ def rows_in_other_units(cells: CellTexts, positions: Sequence[int], job: Job) ->
 
 
 def names_other_height_unit(cell: str, job: Job) -> bool:
+    """True if the cell names a unit, and not that of the job's source heights."""
     unit = units.unit_in(cell)
     return unit is not None and not is_source_height_unit(unit, job)
 
@@ -120,12 +128,13 @@ def _is_length_unit(cell: str) -> bool:
 
 
 def is_source_height_unit(unit: TableUnit, job: Job) -> bool:
-    # On a height, the two kinds of foot differ by no more than millimetres.
+    """True if this is the unit in which the job reads heights."""
+    # On a height, the two feet differ by no more than millimetres.
     return not unit.is_angle and abs(unit.size / (job.plan.source_heights.metres or 1.0) - 1) < 1e-4
 
 
 def units_in_titles(table: TableSample, topic: _Topic) -> list[tuple[str, TableUnit]]:
-    """Each with the words that state it."""
+    """Return each unit that lines like `Heights in m` state on a topic, after its text."""
     found = []
     for clause, value in _clauses_about(table, topic):
         for part in re.split(" and |/", value):
@@ -136,6 +145,7 @@ def units_in_titles(table: TableSample, topic: _Topic) -> list[tuple[str, TableU
 
 
 def title_saying_sexagesimal(table: TableSample) -> str | None:
+    """Return the part of a title that says angles have minutes and seconds, or None."""
     for clause, value in _clauses_about(table, "angles"):
         if units.says_sexagesimal(value) or naming.mentions(value, naming.MINUTES - {"m", "mm"}):
             return clause
@@ -143,7 +153,7 @@ def title_saying_sexagesimal(table: TableSample) -> str | None:
 
 
 def _clauses_about(table: TableSample, topic: _Topic) -> list[tuple[str, str]]:
-    """Those that name the subject or, if there are none, those of units in general."""
+    """Return the text and value of clauses on a topic, or else of those on units in general."""
     own, general = [], []
     for label, clause, value in (each for line in table.titles for each in _split_clauses(line)):
         words = set(naming.all_words_of(label)) - _IGNORED_WORDS
@@ -158,7 +168,7 @@ def _clauses_about(table: TableSample, topic: _Topic) -> list[tuple[str, str]]:
 
 
 def _split_clauses(line: str) -> Iterator[tuple[str, str, str]]:
-    """Each as its label, its whole text and its value. `Units: deg, ft` has two of one label."""
+    """Yield each clause's label, text and value. `Units: deg, ft` has two with one label."""
     line = line[:_LONGEST_TITLE].replace('"', "")
     line = re.sub(r"(?i)(?:\s*[:=]|(?<=units)[,;\t])[\s,;]*", ": ", line)
     label = ""

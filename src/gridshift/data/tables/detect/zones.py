@@ -20,7 +20,7 @@ _ZONE_DEGREES = 6
 
 
 def explain_by_zone_prefix(crs: ParsedCrs, x: Floats, y: Floats) -> str | None:
-    """What to say of points outside their CRS's area, if their millions explain it."""
+    """Return a message if the eastings' millions explain why they miss the CRS's area."""
     horizontal, prefix = crs.horizontal, int(np.median(x) // 1e6)
     own = _parameters(horizontal) if horizontal and crs.unit == 1 else {}
     if (
@@ -54,7 +54,7 @@ def explain_by_zone_prefix(crs: ParsedCrs, x: Floats, y: Floats) -> str | None:
 
 @functools.cache
 def _projections_of(geographic: str) -> list[tuple[str, str, dict[str, float]]]:
-    """The code, the name and the parameters of each."""
+    """Return the code, name and parameters of each EPSG projection of a geographic CRS."""
     from pyproj.database import query_crs_info
     from pyproj.enums import PJType
 

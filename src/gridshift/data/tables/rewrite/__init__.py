@@ -1,1 +1,7 @@
-"""A stage of the work on a table."""
+"""Rows in, rows out: shifts the coordinates that were detected, and copies all else.
+
+rows        Shifts the points in a chunk of rows, and says what becomes of each cell.
+delimited   Rewrites rows with a delimiter, and finds rows whose cells have slipped.
+aligned     Rewrites reports whose cells stand under their headings.
+text_table  Streams a text table through all that, a chunk at a time.
+"""

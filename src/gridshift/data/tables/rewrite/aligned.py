@@ -28,6 +28,8 @@ _ADDED_WIDTH = 12
 
 
 class _AlignedLine(NamedTuple):
+    """A decoded line of an aligned report, with the span of each cell."""
+
     text: str
     end: bytes
     codec: str
@@ -41,7 +43,7 @@ def _as_line(raw: bytes, columns: Sequence[CharSpan]) -> _AlignedLine:
 
 
 class AlignedCells(StringCells):
-    """The rows of some lines. Blank lines, comments, rules and repeated headers are no rows."""
+    """The cells of a chunk of an aligned report, without comments, rules or repeated headers."""
 
     def __init__(self, text: bytes, dialect: Dialect, mark: str) -> None:
         table, rows = dialect.table, []
@@ -63,7 +65,7 @@ class AlignedCells(StringCells):
         return self.places[row]
 
     def misfits(self, reading: TableReading) -> Booleans:
-        """A second number in a cell would pass for minutes, and a footer is no row at all."""
+        """Return whether each row is a footer, or has a number that would pass for minutes."""
         positions = [group[0] for point in reading.points for group in point[:2]]
         most = {n: max(map(_count_words, self._table.column(n)), default=1) for n in positions}
         misfits = [
@@ -87,7 +89,7 @@ def _count_words(cell: str) -> int:
 
 
 class AlignedRewriter:
-    """Its first rows settle how much each column widens, so give it the chunks in order."""
+    """A rewriter of aligned reports. The first chunk sets the widths, so give them in order."""
 
     def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
         self._table_job, self._dialect, self._columns = table_job, dialect, dialect.columns
@@ -97,6 +99,7 @@ class AlignedRewriter:
         self._end = 0  # of the longest line, once it has grown
 
     def shift(self, text: bytes) -> RewrittenChunk:
+        """Return a chunk of whole lines with its coordinates shifted."""
         reading, shifter = self._table_job.reading, self._shifter
         cells = AlignedCells(text, self._dialect, reading.decimal_mark)
         edits = shifter.shift(cells, shifter.read(cells), cells.misfits(reading))
@@ -123,6 +126,7 @@ class AlignedRewriter:
         return RewrittenChunk(text, b"".join(parts), cells, edits)
 
     def head(self, head: bytes) -> bytes:
+        """Return the text before the first row, with the header widened as the rows are."""
         return b"".join(
             self._format_other_line(_as_line(raw, self._columns)) for raw in head.splitlines(True)
         )
@@ -148,7 +152,7 @@ class AlignedRewriter:
         self._end = max([*longest, self._columns[-1].end]) + sum(self._growth)
 
     def _format_other_line(self, line: _AlignedLine) -> bytes:
-        """A line that is no row."""
+        """Return a line that is no row; a header or a rule is widened."""
         table_job, table = self._table_job, self._dialect.table
         cells = texts_at_spans(line.text, line.cells or ())
         if is_rule(line.text):
@@ -195,5 +199,5 @@ class AlignedRewriter:
 
 
 def _append_at(text: str, start: int, cell: str) -> str:
-    """With at least one blank before the cell."""
+    """Return the text with a cell added at column `start`, or at least one blank further on."""
     return text.ljust(max(start, len(text) + 1 if text.strip() else 0)) + cell

@@ -1,4 +1,4 @@
-"""Rewrites rows whose cells a delimiter or blanks part."""
+"""Rewrites rows with a delimiter or blanks between cells, and finds those whose cells slipped."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _CLOSER_IF_ODD, _CLOSER_IF_FAILED = 3, 100
 
 
 class DelimitedRewriter:
-    """Safe from any thread."""
+    """A rewriter of chunks of delimited text, which any thread may use."""
 
     def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
         self._table_job, self._dialect, self._table = table_job, dialect, table_job.reading.table
@@ -40,13 +40,14 @@ class DelimitedRewriter:
                 table_job.reading, bool(table_job.added), table_job.result_columns
             )
         self._misfit_finder = misfit_finder = (
-            MisfitFinder(table_job) if table_job.reading.points else None
+            _MisfitFinder(table_job) if table_job.reading.points else None
         )
         self._shifter = RowShifter(
             table_job, self._width.cells, watched + (misfit_finder.columns if misfit_finder else [])
         )
 
     def shift(self, text: bytes) -> RewrittenChunk:
+        """Return a chunk of whole rows with its coordinates shifted."""
         reading, width, shifter, misfit_finder = (
             self._table_job.reading,
             self._width,
@@ -78,9 +79,9 @@ class DelimitedRewriter:
         return RewrittenChunk(text, new, cells, edits, find_swallowing_quote(cells, reading))
 
     def head(self, head: bytes) -> bytes:
-        """The text before the rows, with the new names and units."""
+        """Return the text before the first row, with the new names and units."""
         table_job, table = self._table_job, self._table
-        header, stated = self._dialect.header, self._dialect.units
+        header, stated = self._dialect.header, self._dialect.unit_row
         if stated:
             head = _with_labels(head, stated, table.units, table_job.units, "")
         if header:
@@ -105,16 +106,16 @@ def _with_labels(head: bytes, row: SplitLine, old: list[str], new: list[str], ad
 
 
 class RowWidth:
-    """How many cells a row may have.
+    """The number of cells that a row may have.
 
     Attributes:
-        cells: Those of the header. Added ones come after them.
+        cells: The number in the header. Added cells come after them.
         free_text: The column that may take further words between blanks, or -1.
-        is_strict: A longer row would be misread.
+        is_strict: True if a longer row would be misread.
     """
 
     def __init__(self, reading: TableReading, adds_cells: bool, own_names: list[str]) -> None:
-        """`ours` are the names of the columns that a run adds, or updates."""
+        """Measure a table. `own_names` are the columns that the job adds or updates."""
         table, last = reading.table, max(reading.cells)
         is_blanks = table.delimiter == BLANKS
         self.cells, self.free_text = ANY_WIDTH, -1
@@ -136,11 +137,12 @@ class RowWidth:
             )
 
     def overlong(self, cells: DelimitedCells) -> Booleans:
+        """Return whether each row has too many cells to be read safely."""
         return cells.rows.counts > (self.cells if self.is_strict else ANY_WIDTH)
 
 
-class MisfitFinder:
-    """A row with a cell too many or too few has numbers in the right places, but other numbers."""
+class _MisfitFinder:
+    """A finder of rows that gained or lost a cell, and so have other numbers for coordinates."""
 
     def __init__(self, table_job: TableJob) -> None:
         self._table = table = table_job.reading.table
@@ -180,7 +182,7 @@ class MisfitFinder:
         return [row[position] for row in self._table.rows if position < len(row) == count]
 
     def misfits(self, cells: DelimitedCells, x: Floats, y: Floats) -> Integers:
-        """Among the rows with an unusual number of cells."""
+        """Return the misfits among the rows with an unusual number of cells."""
         counts = cells.rows.counts
         odd = np.flatnonzero(counts != self._table.usual_width)
         odd = self._without_anchor(cells, odd)
@@ -200,7 +202,7 @@ class MisfitFinder:
     def misfits_among(
         self, failed: Booleans, cells: DelimitedCells, x: Floats, y: Floats
     ) -> Integers:
-        """A row may lose a number, and gain a word in its description."""
+        """Return the failed rows that lost a number, but gained a word of description."""
         rows = self._without_anchor(cells, np.flatnonzero(failed))
         if self._box is None or not self._has_description:
             return rows[:0]
@@ -209,6 +211,7 @@ class MisfitFinder:
         )
 
     def _without_anchor(self, cells: DelimitedCells, rows: Integers) -> Integers:
+        """Return those of the rows whose first word is not in its usual column."""
         if not (self.columns and rows.size):
             return rows
         before, words = self.columns
@@ -218,7 +221,7 @@ class MisfitFinder:
         return unanchored
 
     def _distance(self, x: Floats, y: Floats) -> Floats:
-        """From the box round the first rows. NaN for what is no point."""
+        """Return each point's distance from the box round the first rows, or NaN."""
         gaps = [
             np.where(np.isfinite(v), np.abs(v - v.clip(low, high)), np.nan)
             for v, (low, high) in zip((x, y), self._box or (), strict=True)
@@ -229,6 +232,7 @@ class MisfitFinder:
     def _displaced_rows(
         self, cells: DelimitedCells, rows: Integers, distance: Floats, closer: int
     ) -> Integers:
+        """Return the remote rows that would be `closer` times nearer in other cells."""
         is_remote = distance > max(self._far / 10, self._size / 2)
         rows, distance = rows[is_remote], distance[is_remote]
         if not rows.size:
@@ -258,7 +262,7 @@ class MisfitFinder:
         return rows[is_displaced]
 
     def _is_led_by_a_number(self, cells: DelimitedCells, row: int) -> bool:
-        """As in "52 52.6 13.5" among "52.5 13.4": whole where they never are, and one too many."""
+        """True if a row has an extra whole number, as `52 52.6 13.5` among `52.5 13.4`."""
         own = split_line(cells.rows.select([row]), 0, self._table.delimiter).cells
         has_whole = any(is_whole(cells.text(group[0], row)) for group in self._point[:2])
         after = own[max(*self._point.x, *self._point.y) + 1 :]
@@ -271,7 +275,7 @@ def _is_word(cell: str) -> bool:
 
 
 def find_swallowing_quote(cells: DelimitedCells, reading: TableReading) -> int | None:
-    """The first row in which a quote, such as a ditto mark, joins lines that are rows."""
+    """Return the first row whose quote, such as a ditto mark, runs on over another row."""
     table = reading.table
     delimiter = table.delimiter.encode()
     starts = [group[0] for group in reading.points[0][:2]] if reading.points else []

@@ -1,4 +1,4 @@
-"""What becomes of each cell in some rows."""
+"""Shifts the points in a chunk of rows, and says what becomes of each cell."""
 
 from __future__ import annotations
 
@@ -49,10 +49,8 @@ class TableJob:
     def __init__(self, job: Job, reading: TableReading) -> None:
         self.job, self.reading, table = job, reading, reading.table
         self.names, self.units = self._relabel(table.names), self._relabel(table.units)
-        self.result_columns = [
-            *job.accuracy_columns,
-            *([STATUS_COLUMN] if table.has_header else []),
-        ]
+        status = [STATUS_COLUMN] if table.has_header else []
+        self.result_columns = [*job.accuracy_columns, *status]
         header = self.names if table.has_header else []
         self.added = [name for name in self.result_columns if name not in header]
 
@@ -79,7 +77,10 @@ class TableJob:
 
 
 class CellEdits:
-    """What becomes of the cells in `columns`, in the terms of `_native.Rows.rewrite`."""
+    """The changes to some columns of a chunk of rows, in the terms of `_native.Rows.rewrite`.
+
+    Each cell has an action: KEEP it, PRINT its column's new value, or the index of one of `texts`.
+    """
 
     def __init__(self, columns: list[int], count: int, missing: bytes) -> None:
         self.slots = {position: slot for slot, position in enumerate(columns)}
@@ -95,19 +96,22 @@ class CellEdits:
         return self.status > LAST_WITH_VALUE
 
     def actions_of(self, position: int) -> Integers:
+        """Return the actions for a column, as a view that may be changed."""
         actions: Integers = self.actions[self.slots[position]]
         return actions
 
     def set_numbers(self, position: int, values: Floats, decimals: int) -> None:
+        """Set the new numbers for all cells of a column."""
         slot = self.slots[position]
         self.actions[slot], self.values[slot], self.decimals[slot] = PRINT, values, decimals
 
     def set_text(self, cells: Cells, position: int, row: int, text: str) -> None:
+        """Set the new text for one cell."""
         self.actions[self.slots[position], row] = len(self.texts)
         self.texts.append(cells.encoded(position, row, text))
 
     def text(self, position: int, row: int, mark: str) -> str | None:
-        """None for a cell that is kept."""
+        """Return the new text of a cell with this decimal mark, or None if it is kept."""
         slot = self.slots[position]
         action = int(self.actions[slot, row])
         if action == PRINT:
@@ -115,7 +119,7 @@ class CellEdits:
         return None if action == KEEP else self.texts[action].decode()
 
     def add(self, shifted: ShiftedPoints, rows: Integers | None) -> None:
-        """`rows` has the row of each point, unless there is one in each."""
+        """Count shifted points in the rows' statuses. `rows` is None if each row has one."""
         self._chunks.append((shifted, rows))
         if rows is None:
             np.maximum(self.status, shifted.moved.status, out=self.status)
@@ -123,7 +127,7 @@ class CellEdits:
             np.maximum.at(self.status, rows, shifted.moved.status)
 
     def accuracies(self, which: int) -> Floats:
-        """The worst of each row's points."""
+        """Return, for each row, the worst of its points in one column of accuracies."""
         worst = np.full(self.status.size, np.nan)
         for shifted, rows in self._chunks:
             if rows is None:
@@ -137,13 +141,14 @@ class CellEdits:
         return next((points for points, _ in self._chunks if points.summary.total), None)
 
     def record(self, job: Job, line_of: Callable[[int], object], unit: str) -> None:
+        """Count the points in the job's summary. `line_of` numbers a row in `unit`s."""
         for shifted, rows in self._chunks:
             place = line_of if rows is None else lambda n, rows=rows: line_of(int(rows[n]))
             job.record(shifted, place, job.options.on_error or "nan", unit)
 
 
 class RewrittenChunk(NamedTuple):
-    """Some lines of text, rewritten."""
+    """A chunk of a text table as it was given and as it is written, with its changes."""
 
     given: bytes
     text: bytes
@@ -153,12 +158,17 @@ class RewrittenChunk(NamedTuple):
 
 
 class RowCoordinates(NamedTuple):
+    """The coordinates that were read from a chunk of rows."""
+
     points: list[list[ColumnValues]]  # x, y and perhaps the height of each of the reading's points
     geometries: list[list[WktGeometry | None]]  # for each such column, by row
 
 
 class RowShifter:
-    """Safe from any thread."""
+    """A shifter of the points in chunks of rows, which any thread may use.
+
+    `columns` lists all that it reads or writes, and those in `watched`, which the caller needs.
+    """
 
     def __init__(self, table_job: TableJob, width: int, watched: list[int]) -> None:
         self._job, self._reading = job, reading = table_job.job, table_job.reading
@@ -178,6 +188,7 @@ class RowShifter:
             self._srid = crs.to_epsg() if crs else None
 
     def read(self, cells: Cells) -> RowCoordinates:
+        """Return the coordinates in a chunk. Those in a wrong unit count as unreadable."""
         has_header = self._reading.table.has_header
         axes: tuple[Axis, ...] = (*self._reader.axes, "length")
         points = [
@@ -209,13 +220,12 @@ class RowShifter:
                 unit = unit_after_number(notation)
                 if unit is None or (axis < 2 and job.options.trust_crs):
                     continue
-                if not (
-                    unit.fits(job.plan.source) if axis < 2 else is_source_height_unit(unit, job)
-                ):
+                fits = unit.fits(job.plan.source) if axis < 2 else is_source_height_unit(unit, job)
+                if not fits:
                     column.values[row] = np.inf
 
     def shift(self, cells: Cells, given: RowCoordinates, misfits: Booleans) -> CellEdits:
-        """`misfits` are rows whose cells are not where they belong. They are only marked."""
+        """Return the changes to a chunk. `misfits`, rows with slipped cells, get only a status."""
         reading, job = self._reading, self._job
         is_empty = reading.table.has_header and self._is_delimited
         edits = CellEdits(self.columns, cells.count, b"" if is_empty else b"nan")
@@ -241,7 +251,7 @@ class RowShifter:
     def _skipped_rows(
         self, cells: Cells, given: RowCoordinates, misfits: Booleans
     ) -> list[Booleans | None]:
-        """Where a row has several points, some may be left out."""
+        """Return, for each of a row's several points, the rows that leave it out."""
         if len(given.points) + len(given.geometries) == 1:
             return [None]
         absent = [np.isnan(x.values) & np.isnan(y.values) for x, y, *_ in given.points]
@@ -270,10 +280,8 @@ class RowShifter:
         edits.add(shifted, rows)
         outputs, failed = shifted.outputs, shifted.failed
         if rows is not None:
-            outputs, failed = (
-                list(np.full((len(given), cells.count), np.nan)),
-                np.ones(cells.count, bool),
-            )
+            outputs = list(np.full((len(given), cells.count), np.nan))
+            failed = np.ones(cells.count, bool)
             failed[rows] = shifted.failed
             for whole, part in zip(outputs, shifted.outputs, strict=True):
                 whole[rows] = part
@@ -283,7 +291,7 @@ class RowShifter:
                 continue
             group, notations = point[order[axis]], self._output_notations(columns[axis], axis)
             edits.set_numbers(group[0], moved, job.decimals[axis])
-            for position in group[1:]:  # unless a form fills them again
+            for position in group[1:]:  # unless a notation fills them again
                 is_needed = not self._is_delimited and self._reading.table.name(position)
                 edits.actions_of(position)[:] = DASH if is_needed else EMPTY
             for row, notation in notations.items():
@@ -308,12 +316,10 @@ class RowShifter:
         for position in group:
             if has_notation or position == group[0]:
                 edits.actions_of(position)[failed] = MISSING
-            edits.actions_of(position)[~np.isfinite(given)] = (
-                KEEP  # what was no number is someone's text
-            )
+            edits.actions_of(position)[~np.isfinite(given)] = KEEP  # no number, so someone's text
 
     def _swaps_order(self, point: PointCells) -> bool:
-        """In a plain list, latitude stands before longitude, but easting before northing."""
+        """True if a bare list goes from `lat lon` to `easting northing`, or back."""
         job = self._job
         if self._reading.basis not in ("default", "hemispheres") or job.options.order:
             return False
@@ -321,11 +327,13 @@ class RowShifter:
         return changes_crs_type and (point.x[0] < point.y[0]) != job.plan.target.is_projected
 
     def _output_notations(self, column: ColumnValues, axis: int) -> dict[int, Notation]:
-        """How each row's result is written, if not as a plain number."""
-        form_for = self._output_notation.notation_for
-        if for_all := form_for(None, axis):
+        """Return the notation of each row whose result is not a plain number."""
+        notation_for = self._output_notation.notation_for
+        if for_all := notation_for(None, axis):
             return dict.fromkeys(range(column.values.size), for_all)
-        return {row: new for row, old in column.notations.items() if (new := form_for(old, axis))}
+        return {
+            row: new for row, old in column.notations.items() if (new := notation_for(old, axis))
+        }
 
     def _shift_geometries(
         self,

@@ -1,4 +1,4 @@
-"""Text as a head, which tells its dialect, and then chunks of whole rows."""
+"""Streams a text table: reads its head, then shifts and writes it a chunk of rows at a time."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from gridshift.data.preview import Preview, TextSample
 from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
 from gridshift.data.tables.detect.header import CoordinateFinder, detect_dialect
 from gridshift.data.tables.detect.label_columns import LabelColumns
+from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.rewrite.aligned import AlignedRewriter
 from gridshift.data.tables.rewrite.delimited import SWALLOWED_ROW_WARNING, DelimitedRewriter
 from gridshift.data.tables.rewrite.rows import RewrittenChunk, TableJob
@@ -32,9 +33,10 @@ _DELIMITER_WORDS = {BLANKS: "blanks", "\t": "tabs", ",": "commas", ";": "semicol
 
 
 class TextRows:
-    """`dialect` is None if there are no rows. `head` is the text before the first one.
+    """A text table, split into its `head` before the first row and chunks of whole rows.
 
-    From a pipe, the sample is the rows that have arrived, so that each can be answered at once.
+    `dialect` is None if there are no rows. From a pipe, the sample is the rows that have arrived,
+    so that each can be answered at once.
     """
 
     def __init__(
@@ -64,7 +66,7 @@ class TextRows:
         self._is_cut_off = False
 
     def whole_rows(self) -> Iterator[bytes]:
-        """Chunks that never end inside a quoted cell. Call `require_end` after the last."""
+        """Yield chunks that never end inside a quoted cell. Call `require_end` afterwards."""
         delimiter = self.dialect.table.delimiter if self.dialect else BLANKS
         carried = b""
         for chunk in filter(None, itertools.chain([self._rest], self._chunks)):
@@ -80,10 +82,11 @@ class TextRows:
         self._is_cut_off = bool(carried)
 
     def line_of(self, cells: LineCells, row: int) -> int:
-        """For a row of the chunk that comes after `lines_read`."""
+        """Return the line number of a row in the chunk that follows `lines_read`."""
         return self.lines_read + cells.line(row) + 1
 
     def require_end(self) -> None:
+        """Raise a FormatError if the rows ended in a quote that was never closed."""
         if self._is_cut_off:
             raise FormatError(
                 f"{self.name}: line {self.lines_read + 1}: a quote opens in this row and is not "
@@ -98,8 +101,8 @@ class TableRewriter:
         self, text: TextChunks, source: TextRows, dialect: Dialect, pending: PendingJob
     ) -> None:
         self._text, self._source = text, source
-        self._table_job = table_job = TableJob(*detect_columns(pending, dialect.table))
-        self.job = table_job.job
+        table_job = TableJob(*detect_columns(pending, dialect.table))
+        self.job, self._reading = table_job.job, table_job.reading
         self._titles = source.head[: dialect.header.start if dialect.header else None]
         if line := find_point_in_titles(self._titles):
             warn(
@@ -107,8 +110,8 @@ class TableRewriter:
                 "left as it is"
             )
         self._labels = LabelColumns(table_job.reading, table_job.job)
-        form = AlignedRewriter if dialect.columns else DelimitedRewriter
-        self._rewriter = form(table_job, dialect, self._labels.columns)
+        rewriter = AlignedRewriter if dialect.columns else DelimitedRewriter
+        self._rewriter = rewriter(table_job, dialect, self._labels.columns)
         # Reading ahead in a pipe would hold back the answer to a line that is already there.
         self._threads = 1 if source.from_pipe or dialect.columns else self.job.options.threads
 
@@ -139,7 +142,7 @@ class TableRewriter:
                     [as_text(line) for line in whole.splitlines()[shown]]
                     for whole in (head + chunk.given, self._rewriter.head(head) + chunk.text)
                 )
-                form = _describe_dialect(self._table_job, self._text, skipped + 1)
+                form = _describe_dialect(self._reading, self._text.encoding.codec, skipped + 1)
                 return Preview(self.job, points, TextSample(form, before, after))
         return None
 
@@ -159,14 +162,10 @@ class TableRewriter:
         source.require_end()
 
 
-def _describe_dialect(table_job: TableJob, text: TextChunks, line: int) -> str:
-    delimiter = table_job.reading.table.delimiter
-    parts = [
-        f"{text.encoding.codec} text" if text.encoding.codec else "text",
-        f"cells between {_DELIMITER_WORDS.get(delimiter, repr(delimiter))}"
-        if delimiter
-        else "aligned cells",
-        "decimal commas" if table_job.reading.decimal_mark == "," else "decimal points",
-        f"a header in line {line}" if table_job.reading.table.has_header else "no header",
-    ]
-    return f"{parts[0]} with {parts[1]}, {parts[2]} and {parts[3]}"
+def _describe_dialect(reading: TableReading, codec: str | None, header_line: int) -> str:
+    table = reading.table
+    between = _DELIMITER_WORDS.get(table.delimiter, repr(table.delimiter))
+    cells = f"cells between {between}" if table.delimiter else "aligned cells"
+    marks = "commas" if reading.decimal_mark == "," else "points"
+    header = f"a header in line {header_line}" if table.has_header else "no header"
+    return f"{f'{codec} text' if codec else 'text'} with {cells}, decimal {marks} and {header}"

@@ -1,4 +1,8 @@
-"""Coordinates as people write them, read so that they can be written back the same way."""
+"""The spellings of angles, read so that they can be written back the same way.
+
+A new symbol goes into _ANGLE, and a new word for a hemisphere into _HEMISPHERE_WORDS. A notation of
+plain digits needs a class like PackedAngle, which `values.CoordinateReader.parse` chooses.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ _OPPOSITES = {
 }
 _HEMISPHERE = "|".join([*sorted(_OPPOSITES, key=len, reverse=True), "o"])
 _NUMBER = r"[0-9]+(?:[.,][0-9]*)?"
-# These two take long to compile, and a table of plain numbers needs neither.
+# It takes long to compile, and a table of plain numbers does not need it.
 _ANGLE = rf"""(?xi)(?P<before>(?:{_HEMISPHERE})\s*)?(?P<sign>[-+−–]?)
     (?P<degrees>{_NUMBER})
     (?:(?P<after_degrees>\s*[°º˚d:-]\s*|\s+)(?P<minutes>{_NUMBER})
@@ -46,20 +50,23 @@ _LONGEST_ANGLE = 400  # characters; patterns take long over more
 
 
 class WrittenAngle(NamedTuple):
-    """Degrees, perhaps with minutes, seconds and a hemisphere."""
+    """An angle in degrees with its notation, which may have minutes, seconds and a letter."""
 
     value: float
-    mark: str
+    mark: str  # the decimal mark
     match: re.Match[str]
-    unit: str
+    unit: str  # the symbol after its last number
 
     @property
     def hemisphere(self) -> str:
-        """Its hemisphere as it is written, or nothing."""
+        """The hemisphere's letter or word as it is written, or an empty string."""
         return (self.match["before"] or self.match["after"] or "").strip()
 
     def format(self, value: float, decimals: int) -> str:
-        """`decimals` is for degrees; minutes take two fewer and seconds four, about as fine."""
+        """Return another angle as text in this notation.
+
+        `decimals` is for degrees. Minutes get two fewer and seconds four, which is about as fine.
+        """
         match = self.match
         names = [name for name in ("degrees", "minutes", "seconds") if match[name]]
         decimals = max(decimals - 2 * (len(names) - 1), 0)
@@ -92,6 +99,7 @@ class PackedAngle(NamedTuple):
     unpacked: WrittenAngle  # the same, with colons between them
 
     def format(self, value: float, decimals: int) -> str:
+        """Return another angle as text in this notation."""
         text, mark = self.unpacked.format(value, decimals), self.unpacked.mark
         if self.unpacked.match["seconds"]:
             text = text.replace(mark, "").replace(":", mark, 1)
@@ -99,12 +107,13 @@ class PackedAngle(NamedTuple):
 
 
 def hemisphere_axis(hemisphere: str) -> str | None:
-    """ "lat" for N or South, "lon" for W or Ost."""
+    """Return "lat" for a word such as N or South, "lon" for W or Ost, or else None."""
     word = hemisphere.lower()
     return "lon" if word == "o" else _OPPOSITES.get(word, (None,))[0]
 
 
 def is_south_or_west(hemisphere: str) -> bool:
+    """True if the word names a hemisphere whose angles are negative."""
     word = hemisphere.lower()
     return word in _OPPOSITES and _OPPOSITES[word][1][1] == word
 
@@ -117,9 +126,13 @@ def _hemisphere_spelled_like(old: str, negative: bool) -> str:
 
 
 def read_angle(cell: str, axis: Axis, mark: str) -> WrittenAngle | WrittenNumber | None:
-    """None if it is no angle."""
+    """Return the angle in a cell such as `52°30'N`, or None if it holds none.
+
+    `mark` is the decimal mark to write if the cell has none. Raises AmbiguousCell if the
+    hemisphere is unclear, or does not fit `axis`.
+    """
     cell = cell.strip().translate(FULL_WIDTH_TO_ASCII)
-    if len(cell) > _LONGEST_ANGLE or f"{CELL_JOINT}-" in cell:  # that is a sign, and parts nothing
+    if len(cell) > _LONGEST_ANGLE or f"{CELL_JOINT}-" in cell:  # a sign, not a separator
         return None
     if WITH_EXPONENT.fullmatch(cell):
         return read_number(cell, mark)
@@ -158,6 +171,7 @@ def read_angle(cell: str, axis: Axis, mark: str) -> WrittenAngle | WrittenNumber
 
 
 def read_packed_angle(cell: str, axis: Axis, mark: str, *, is_nmea: bool) -> PackedAngle | None:
+    """Return the angle in a cell of DD.MMSS, or of NMEA's DDMM.MM, or else None."""
     match = _PACKED.fullmatch(cell.strip().translate(FULL_WIDTH_TO_ASCII))
     if match is None:
         return None

@@ -1,4 +1,4 @@
-"""Some columns of many rows."""
+"""Access to the cells of a chunk of rows, by column and row."""
 
 from __future__ import annotations
 
@@ -17,42 +17,46 @@ from gridshift.io.decoding import as_text
 ANY_WIDTH = 1 << 20  # more cells than a line can hold
 _WITH_COMMA = re.compile(r"[-+]?[0-9]{1,20}(?:,[0-9]+)?")
 
-# The cells of one coordinate: its number or degrees, minutes and seconds, then any side or unit.
+# The cells of one coordinate: its number or degrees, minutes and seconds, then a letter or unit.
 CellGroup = tuple[int, ...]
 
 
 class CellTexts(Protocol):
-    """Columns are named by their position in the table."""
+    """The texts in a chunk of rows. A `position` is a column of the table, from 0."""
 
     count: int  # of rows
 
-    def text(self, position: int, row: int) -> str: ...
+    def text(self, position: int, row: int) -> str:
+        """Return the text of one cell."""
 
     def distinct(self, position: int) -> list[int]:
-        """The rows in which a text stands in the column for the first time."""
+        """Return the rows in which each different text of a column first appears."""
 
 
 class Cells(CellTexts, Protocol):
-    def numbers(self, position: int) -> Floats:
-        """NaN where a cell is not a plain, finite number."""
+    """The cells of a chunk of rows, as texts and as numbers."""
 
-    def filled(self, position: int) -> Booleans: ...
+    def numbers(self, position: int) -> Floats:
+        """Return a column's values, with NaN where a cell is not a plain, finite number."""
+
+    def filled(self, position: int) -> Booleans:
+        """Return whether each cell of a column holds anything."""
 
     def encoded(self, position: int, row: int, text: str) -> bytes:
-        """A new text for this cell, in the way of the old one."""
+        """Return a new text for a cell as bytes, quoted and encoded as the old one is."""
 
 
 class LineCells(Cells, Protocol):
-    """The cells of some lines of text."""
+    """The cells of a chunk of a text file, which knows the line of each row."""
 
     line_count: int
 
     def line(self, row: int) -> int:
-        """How many lines come before the row."""
+        """Return how many lines of the chunk come before the row."""
 
 
 class DelimitedCells:
-    """The cells of delimited text. See `_native.Rows`."""
+    """The cells of a chunk of delimited text, split by `_native.Rows`."""
 
     def __init__(
         self,
@@ -96,7 +100,7 @@ class DelimitedCells:
 
 
 class StringCells:
-    """Rows that are lists of texts already."""
+    """The cells of rows that are lists of strings already."""
 
     def __init__(self, rows: Sequence[Sequence[str]], mark: str) -> None:
         self.rows, self.count = rows, len(rows)

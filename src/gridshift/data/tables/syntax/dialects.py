@@ -1,4 +1,7 @@
-"""Tables whose cells are known by the place where they stand, as in a printed report."""
+"""Splits the lines at the start of a text into cells, at a delimiter or by their alignment.
+
+`head` is always those first bytes of the text, and `start`, `at` and `offset` are places in it.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +28,7 @@ _WIDEST = 2000  # characters
 
 
 def as_delimiter(given: str) -> str:
+    """Return the character that the user's delimiter, such as `tab`, stands for."""
     delimiter = _DELIMITER_NAMES.get(given, given)
     if (
         len(delimiter) != 1
@@ -37,11 +41,14 @@ def as_delimiter(given: str) -> str:
 
 
 class CharSpan(NamedTuple):
+    """A range of character positions in a line; `end` is just after the last."""
+
     start: int
     end: int
 
 
 def is_rule(line: str) -> bool:
+    """True if the line is a ruling of dashes or the like, as under a header."""
     return bool(re.fullmatch(r"[-=_~*─═\s|+:,;]+", line) and re.search(r"[-=_~*─═]{3}", line))
 
 
@@ -50,7 +57,7 @@ def _word_spans(line: str) -> list[CharSpan]:
 
 
 def find_aligned_columns(header: str, rule: str, rows: Sequence[str]) -> list[CharSpan] | None:
-    """The stretches that blanks part in every line. None if the lines are not padded to places."""
+    """Return the span of each column of a report, or None if its lines are not aligned."""
     lines = [header, *rows]
     width = max(map(len, lines))
     padded = sum("  " in line.rstrip() for line in lines)
@@ -77,7 +84,7 @@ def find_aligned_columns(header: str, rule: str, rows: Sequence[str]) -> list[Ch
 
 
 def _join_close_blocks(blocks: list[CharSpan], is_whole: list[bool]) -> list[CharSpan]:
-    """A word with no cells under it, or cells with none above, go with their close neighbour."""
+    """Join a heading without cells, or cells without one, to a neighbour one blank away."""
     columns: list[CharSpan] = []
     was_whole = False
     for block, whole in zip(blocks, is_whole, strict=True):
@@ -90,7 +97,7 @@ def _join_close_blocks(blocks: list[CharSpan], is_whole: list[bool]) -> list[Cha
 
 
 def cell_spans(line: str, columns: Sequence[CharSpan]) -> list[CharSpan | None] | None:
-    """Where each cell is. None if the line's words are in no way one column's or another's."""
+    """Return where each column's cell is in a line, or None if the words ignore the columns."""
     words = _word_spans(line)
     cells: list[CharSpan | None] = [None] * len(columns)
     for word in words:
@@ -107,11 +114,12 @@ def cell_spans(line: str, columns: Sequence[CharSpan]) -> list[CharSpan | None] 
 
 
 def texts_at_spans(line: str, cells: Sequence[CharSpan | None]) -> list[str]:
+    """Return the text in each span of a line, and an empty string where there is none."""
     return [line[cell.start : cell.end] if cell else "" for cell in cells]
 
 
 def decode_line(line: bytes) -> tuple[str, str]:
-    """With its codec. Each character of it takes one place."""
+    """Return a line as text in which each character takes one place, and its codec."""
     try:
         return line.decode(), "utf-8"
     except UnicodeDecodeError:
@@ -119,23 +127,27 @@ def decode_line(line: bytes) -> tuple[str, str]:
 
 
 class SplitLine(NamedTuple):
+    """The cells of one line, with the byte offsets of the line in the text."""
+
     cells: list[str]
     start: int
     end_of_cells: int
-    next: int  # -1 if a quote is left open
+    next: int  # the start of the next row, or -1 if a quote is left open
 
 
 class Dialect(NamedTuple):
+    """How a text table is laid out: its sample, and where its header and data stand."""
+
     table: TableSample
     start: int  # of the first row of data
     header: SplitLine | None = None
-    units: SplitLine | None = None
+    unit_row: SplitLine | None = None
     columns: Sequence[CharSpan] = ()  # if the table's delimiter is BY_PLACE
     heading: str = ""  # then, the header as it stands
 
 
 def content_lines(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
-    """Where each line with some content starts, and that line without its leading blanks."""
+    """Yield the offset of each line that holds something, and the line without its indent."""
     while offset < len(head):
         raw, following = line_at(head, offset)
         line = raw.lstrip()
@@ -145,6 +157,7 @@ def content_lines(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
 
 
 def split_line(head: bytes, start: int, delimiter: str) -> SplitLine:
+    """Return the cells of the line at `start`, unquoted and stripped."""
     cells, end, following = _native.split_row(head, start, delimiter)
     return SplitLine(
         [as_text(cell).replace('""', '"').strip() for cell in cells], start, end, following
@@ -154,7 +167,7 @@ def split_line(head: bytes, start: int, delimiter: str) -> SplitLine:
 def possible_splits(
     head: bytes, at: int, delimiters: Sequence[str]
 ) -> Iterator[tuple[str, SplitLine]]:
-    """The ways in which a line could be parted into cells."""
+    """Yield each delimiter that could separate the cells of a line, with those cells."""
     rows = {each: split_line(head, at, each) for each in delimiters}
     rows = {each: row for each, row in rows.items() if row.next >= 0}
     # A lone column of geometries shows its delimiter only by not quoting their commas.
@@ -171,7 +184,7 @@ def possible_splits(
     line = line_text_at(head, at)
     if line.count(";") == line.upper().count("SRID=") and len(rows) > 1:  # as in extended WKT
         rows.pop(";", None)
-    # Commas and blanks also occur within numbers, so they part cells only if nothing else does.
+    # Commas and blanks also occur within numbers, so they separate cells only if nothing else does.
     for delimiter, row in rows.items():
         if delimiter not in (",", BLANKS) and len(row.cells) > 1 and has_two_numbers(row.cells):
             yield delimiter, row
@@ -185,17 +198,19 @@ def possible_splits(
 
 
 def _has_commas_between(by_blanks: SplitLine, by_commas: SplitLine) -> bool:
-    """As "52 30 N,13 24 E" and "52, 13" have, but not "52,5 13,4"."""
+    """True if commas separate cells, as in `52 30 N,13 24 E` but not in `52,5 13,4`."""
     words = [word for word in by_blanks.cells if re.search(r'[\d"],|,\d|,$', word)]
     decimals = [word for word in words if looks_like_coordinate(word) and not word.endswith(",")]
     return len(decimals) < min(len(words), 2) and has_two_numbers(by_commas.cells)
 
 
 def line_number_at(head: bytes, offset: int) -> int:
+    """Return the number, from 1, of the line that starts at `offset`."""
     return count_lines(head[:offset]) + 1
 
 
 def line_text_at(head: bytes, start: int) -> str:
+    """Return the line that starts at `start`, decoded."""
     return decode_line(line_at(head, start)[0])[0]
 
 
@@ -208,6 +223,7 @@ def read_sample(
     *,
     has_header: bool = False,
 ) -> TableSample:
+    """Return the first rows from `start` on, without comments and empty lines."""
     table = TableSample([], [], delimiter, list(names), list(stated_units), has_header)
     line = line_number_at(head, start)
     while 0 <= start < len(head) and len(table.rows) < SAMPLE_ROWS:
@@ -228,7 +244,7 @@ def read_sample(
 def skip_units_and_rule(
     head: bytes, start: int, delimiter: str
 ) -> tuple[int, SplitLine | None, str]:
-    """Where the data start, past any row of units and any rule, and those two."""
+    """Return where the data start after a header, and any row of units and rule between."""
     stated, rule = None, ""
     for at, _ in content_lines(head, start):
         row = split_line(head, at, delimiter)
@@ -243,10 +259,12 @@ def skip_units_and_rule(
 
 
 def is_rule_at(head: bytes, start: int) -> bool:
+    """True if the line at `start` is a ruling of dashes or the like."""
     return is_rule(line_text_at(head, start))
 
 
 def is_unit_row(cells: list[str]) -> bool:
+    """True if the cells give the units of columns, as in `m, m, deg`."""
     stated = (
         cell.strip("()[]") == "-" or units.is_unit(cell) or units.is_sexagesimal(cell)
         for cell in cells
@@ -255,15 +273,17 @@ def is_unit_row(cells: list[str]) -> bool:
 
 
 def count_numbers(cells: list[str]) -> int:
+    """Return how many cells look like coordinates. A geometry counts as two."""
     return sum(2 if wkt.is_geometry(cell) else looks_like_coordinate(cell) for cell in cells)
 
 
 def has_two_numbers(cells: list[str]) -> bool:
+    """True if the cells hold enough numbers to be a point."""
     return count_numbers(cells) >= 2
 
 
 def find_point_in_titles(titles: bytes) -> int | None:
-    """The number of the first line that holds two numbers like coordinates."""
+    """Return the number of the first line with two numbers like coordinates, or None."""
     for number, line in enumerate(map(as_text, titles.splitlines()), 1):
         numbers = re.findall(r"(?<![\w.:/-])-?(?:\d+\.\d+|\d{5,})(?![\d.:/-])", line)
         if len(numbers) >= 2 and not line.lstrip().startswith("#"):

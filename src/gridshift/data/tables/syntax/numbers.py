@@ -1,4 +1,4 @@
-"""Coordinates as people write them, read so that they can be written back the same way."""
+"""Numbers as people write them, read so that they can be written back the same way."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from gridshift.data.tables.syntax import units
 
+# It takes long to compile, and a table of plain numbers does not need it.
 _NUMBER_AND_UNIT = (
     r"(?i)(?P<sign>[-+−–]?)(?P<digits>[0-9][0-9.,'’\s]{0,400}?)"
     rf"(?P<unit>\s*(?:{units.ANY_SPELLING}))?"
@@ -25,27 +26,33 @@ _WHOLE = re.compile(r"[-+−–]?[0-9]+")
 
 
 class AmbiguousCell(Exception):
-    """A cell that could be read in two ways. The message says how to settle it."""
+    """An error for a cell that could be read in two ways. It says how to settle that."""
 
 
 def is_absent(cell: str) -> bool:
+    """True if the cell is empty, or holds a word for a missing value such as `n/a`."""
     return cell.strip().lower() in _ABSENT
 
 
 class WrittenNumber(NamedTuple):
-    """A plain number, perhaps with its digits in groups and a unit."""
+    """A number with its notation: decimal mark, separator of thousands, and unit."""
 
     value: float
     mark: str
-    group: str = ""
+    thousands: str = ""
     unit: str = ""
 
     def format(self, value: float, decimals: int) -> str:
-        marks = {ord(","): self.group, ord("."): self.mark}
+        """Return another value as text in this notation."""
+        marks = {ord(","): self.thousands, ord("."): self.mark}
         return f"{value:z,.{decimals}f}".translate(marks) + self.unit
 
 
 def read_number(cell: str, mark: str) -> WrittenNumber | None:
+    """Return the number in a cell such as `5.820.000,25 m`, or None if it holds none.
+
+    `mark` is the table's decimal mark. Raises AmbiguousCell if the cell's own could be either.
+    """
     cell = cell.strip().translate(FULL_WIDTH_TO_ASCII)
     if WITH_EXPONENT.fullmatch(cell):
         value = float(cell.replace(",", "."))
@@ -74,7 +81,7 @@ def read_number(cell: str, mark: str) -> WrittenNumber | None:
 
 @functools.lru_cache(maxsize=CACHED_CELLS)
 def decimal_mark_in(cell: str, *, is_angle: bool) -> str | None:
-    """The decimal mark that a number gives away. 1,234 gives none, unless it is an angle."""
+    """Return the decimal mark that a number shows. A length such as `1,234` shows None."""
     marks = re.findall("[.,]", cell)
     if is_angle and len(marks) == 1:
         return str(marks[0])
@@ -87,8 +94,10 @@ def decimal_mark_in(cell: str, *, is_angle: bool) -> str | None:
 
 
 def is_whole(cell: str) -> bool:
+    """True if the cell holds only digits, perhaps after a sign."""
     return bool(_WHOLE.fullmatch(cell))
 
 
 def is_plain(cell: str) -> bool:
+    """True if the cell holds a number without a unit or grouped digits."""
     return bool(PLAIN_NUMBER.fullmatch(cell.replace(",", ".")))

@@ -1,4 +1,4 @@
-"""The first rows of a table, from text or from a sheet, and what a reading of them is."""
+"""The sample of a table's first rows, on which all decisions about the table rest."""
 
 from __future__ import annotations
 
@@ -18,11 +18,13 @@ from gridshift.errors import ArgumentError, quoted
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 ALIGNED = ""  # as a delimiter: none, since each cell stands under its heading
 SAMPLE_ROWS = 200
-_CELLS_TO_JUDGE_BY = 50  # of a column, for what kind of cells it holds
+_CELLS_TO_JUDGE_BY = 50  # of a column, to judge what it holds
 
 
 @dataclasses.dataclass(frozen=True)
 class TableSample:
+    """A table's names, titles and first rows, as strings. A `position` is a column, from 0."""
+
     rows: list[list[str]]
     lines: list[int]  # of the rows, from 1
     delimiter: str
@@ -37,14 +39,14 @@ class TableSample:
 
     @functools.cached_property
     def usual_width(self) -> int:
-        """Of the cells in a row."""
+        """The number of cells that a row normally has."""
         counts = Counter(map(len, self.rows))
         if not counts or (self.has_header and len(self.names) in counts):
             return len(self.names)
         return counts.most_common(1)[0][0]
 
     def column(self, position: int) -> list[str]:
-        """Its cells that hold something."""
+        """Return the cells of a column, without those that are empty or say so."""
         if position not in self._columns:
             cells = (row[position] for row in self.rows if 0 <= position < len(row))
             self._columns[position] = [cell for cell in cells if not is_absent(cell)]
@@ -58,12 +60,13 @@ class TableSample:
         """Return a column's texts in all rows if those are in memory, or else in the first ones."""
         return self.all_texts(position) if self.all_texts else self.column(position)
 
-    def mostly(self, position: int, holds: Callable[[str], object]) -> bool:
-        """A footer or a slip of the pen does not change what a column is."""
+    def mostly(self, position: int, test: Callable[[str], object]) -> bool:
+        """True if over half of a column's first cells pass a test, whatever a footer says."""
         cells = self.column(position)[:_CELLS_TO_JUDGE_BY]
-        return 2 * sum(bool(holds(cell)) for cell in cells) > len(cells)
+        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
     def name(self, position: int) -> str:
+        """Return a column's name, or an empty string if it has none."""
         return self.names[position] if position < len(self.names) else ""
 
     def label(self, position: int) -> str:
@@ -71,19 +74,24 @@ class TableSample:
         return " ".join([self.name(position), *self.units[position : position + 1]])
 
     def describe_column(self, position: int) -> str:
-        """For a message."""
+        """Return a column's quoted name, or else its number, for a message."""
         name = self.name(position)
         return quoted(name) if name else f"column {position + 1}"
 
     def quote_row(self, row: int = 0) -> str:
+        """Return a row's number and its quoted text, for a message."""
         delimiter = "  " if self.delimiter in (ALIGNED, "\t") else self.delimiter
         return f"{self.describe_row(row)}: {quoted(delimiter.join(self.rows[row]))}"
 
     def describe_row(self, row: int) -> str:
+        """Return "line 7" or "row 7" for a row of the sample, for a message."""
         return f"{'row' if self.is_sheet or self.is_typed else 'line'} {self.lines[row]}"
 
     def decimal_mark(self, positions: Sequence[int], *, are_angles: bool) -> str:
-        """From the coordinates, or else from what is usual with the delimiter."""
+        """Return the decimal mark of these columns, or the usual one for the delimiter.
+
+        Raises an ArgumentError if their marks could all separate thousands instead.
+        """
         cells = [c for n in positions for c in self.column(n) if looks_like_coordinate(c)]
         if marks := [mark for c in cells if (mark := decimal_mark_in(c, is_angle=are_angles))]:
             return max(".,", key=marks.count)
@@ -103,17 +111,18 @@ class TableSample:
 
 
 def all_whole(table: TableSample, position: int) -> bool:
+    """True if a column has numbers, and none of them has decimals."""
     numbers = list(filter(looks_like_coordinate, table.column(position)))
     return bool(numbers) and all(map(is_whole, numbers))
 
 
 def has_fractions(table: TableSample, group: CellGroup) -> bool:
-    """Or minutes: anything finer than a whole number."""
+    """True if a coordinate mostly has decimals or minutes, not only whole numbers."""
     return len(group) > 1 or table.mostly(group[0], lambda cell: not is_whole(cell))
 
 
 def typical_size(table: TableSample, position: int) -> float:
-    """0 for a column without numbers."""
+    """Return the median absolute value in a column, or 0 if it has no numbers."""
     sizes = [np.abs(StringCells(table.rows, mark).numbers(position)) for mark in ".,"]
     numbers = np.sort(np.fmax(*sizes))
     count = int(np.isfinite(numbers).sum())

@@ -12,6 +12,8 @@ _US_FOOT, _FOOT = 1200 / 3937, 0.3048
 
 
 class TableUnit(NamedTuple):
+    """A unit of length or angle, with a pattern for the ways in which tables spell it."""
+
     name: str
     label: str  # as it is written when a column comes to hold it
     size: float  # in metres or radians
@@ -20,9 +22,11 @@ class TableUnit(NamedTuple):
     tolerance: float = 1e-9
 
     def has_size(self, size: float) -> bool:
+        """True if this unit is `size` metres or radians, within its tolerance."""
         return math.isclose(self.size, size, rel_tol=self.tolerance)
 
     def fits(self, crs: ParsedCrs) -> bool:
+        """True if this is the unit of the CRS's horizontal axes."""
         return self.is_angle != crs.is_projected and self.has_size(crs.unit)
 
 
@@ -72,7 +76,10 @@ _GERMAN = re.compile("breite|l(ä|ae)nge", re.IGNORECASE)
 
 
 def unit_in(label: str, name: str = "") -> TableUnit | None:
-    """`name` is the column's, if `label` is from the row of units."""
+    """Return the unit that a label such as `Northing (ft)` states, or None.
+
+    `name` is the column's name, if `label` comes from a row of units.
+    """
     found = None if says_sexagesimal(label) else re.search(_UNIT_IN_LABEL, label)
     if found is None or found.lastindex is None:
         return None
@@ -83,25 +90,28 @@ def unit_in(label: str, name: str = "") -> TableUnit | None:
 
 
 def unit_at_start(text: str) -> TableUnit | None:
-    """As in `feet above the sea`, but not in `2 m`."""
+    """Return the unit that a text starts with, as `feet above sea` does but `2 m` does not."""
     text = text.strip('"()[]. ')
     return unit_in(text) if re.match(_UNIT_IN_LABEL, text) else None
 
 
 def is_unit(cell: str) -> bool:
+    """True if the cell holds only a unit, perhaps in brackets."""
     return bool(re.fullmatch(_UNIT_IN_LABEL, cell.strip("()[] ")))
 
 
 def is_sexagesimal(cell: str) -> bool:
+    """True if the cell holds only a word for degrees and minutes, such as `DMS`."""
     return bool(_SEXAGESIMAL.fullmatch(cell.strip("()[] ")))
 
 
 def says_sexagesimal(label: str) -> bool:
-    """As `lat_dms` and `DD.MMSS` do."""
+    """True if a label speaks of degrees and minutes, as `lat_dms` and `DD.MMSS` do."""
     return bool(_SEXAGESIMAL.search(label))
 
 
 def name_of_size(size: float, *, is_angle: bool = False) -> str:
+    """Return the name, for a message, of the unit that is `size` metres or radians."""
     unit = _unit_of_size(size, is_angle)
     return unit.name if unit else f"units of {size:.6g} {'rad' if is_angle else 'm'}"
 
@@ -115,7 +125,10 @@ def _unit_of_size(size: float, is_angle: bool) -> TableUnit | None:
 def relabel(
     label: str, size: float, is_angle: bool, name: str = "", *, one_word: bool = False
 ) -> str:
-    """With the unit of `size` in place of any other. Where blanks part cells, give `one_word`."""
+    """Return the label with any unit in it replaced by that of `size` metres or radians.
+
+    `name` is as for `unit_in`. Give `one_word` where blanks separate the cells.
+    """
     old, found, unit = (
         unit_in(label, name),
         re.search(_UNIT_IN_LABEL, label),

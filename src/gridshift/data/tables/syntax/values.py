@@ -38,6 +38,7 @@ Notation = WrittenAngle | WrittenNumber | PackedAngle
 
 @functools.lru_cache(maxsize=CACHED_CELLS)
 def looks_like_coordinate(cell: str) -> bool:
+    """True if the cell holds a number or an angle, in any notation."""
     if PLAIN_NUMBER.fullmatch(cell):
         return True
     if not any(map(str.isdigit, cell)):
@@ -53,13 +54,15 @@ def looks_like_coordinate(cell: str) -> bool:
 
 
 class ColumnValues(NamedTuple):
+    """The values of one coordinate in a chunk of rows, and how each was written."""
+
     values: Floats  # NaN for an absent one, infinity for one that cannot be read
     notations: dict[int, Notation]  # by row: those that are no plain numbers
     ambiguous: dict[int, str]  # by row: why it could be read in two ways
 
 
 class CoordinateReader(NamedTuple):
-    """How to read x and y."""
+    """A parser of coordinates for one CRS, decimal mark and choice of --angles."""
 
     crs: ParsedCrs
     mark: str = "."
@@ -67,12 +70,16 @@ class CoordinateReader(NamedTuple):
 
     @property
     def axes(self) -> tuple[Axis, Axis]:
-        # Grads, like metres, are plain numbers.
+        """What x and y are read as. Grads, like metres, are plain numbers."""
         return ("lon", "lat") if self.crs.is_degrees else ("length", "length")
 
     def read(
         self, cells: Cells, group: CellGroup, axis: Axis, *, words_are_absent: bool = False
     ) -> ColumnValues:
+        """Return the values of the coordinate that the columns in `group` hold.
+
+        With `words_are_absent`, a cell that starts with a letter is missing, not unreadable.
+        """
         is_packed = axis != "length" and self.angles in ("packed", "nmea")
         is_plain = len(group) == 1 and not is_packed
         values = cells.numbers(group[0]) if is_plain else np.full(cells.count, np.nan)
@@ -92,6 +99,7 @@ class CoordinateReader(NamedTuple):
         return column
 
     def parse(self, cell: str, axis: Axis) -> Notation | None:
+        """Return the value and notation of one cell, or None if it is unreadable."""
         if axis == "length":
             return read_number(cell, self.mark)
         if self.angles in ("packed", "nmea"):
@@ -99,28 +107,30 @@ class CoordinateReader(NamedTuple):
         return read_angle(cell, axis, self.mark)
 
     def unit_fits(self, notation: Notation) -> bool:
-        """Or none."""
+        """True if a parsed cell states no unit, or that of the CRS."""
         unit = unit_after_number(notation)
         return unit is None or unit.fits(self.crs)
 
 
 def unit_after_number(notation: Notation) -> TableUnit | None:
-    return (
-        units.unit_in(notation.unit)
-        if isinstance(notation, WrittenNumber) and notation.unit
-        else None
-    )
+    """Return the unit that a parsed cell such as `12.5 ft` states, or None."""
+    if isinstance(notation, WrittenNumber) and notation.unit:
+        return units.unit_in(notation.unit)
+    return None
 
 
 class OutputNotation:
-    """How results are written. Give `one_word` where blanks part the cells."""
+    """The rule for how a job's results are written: as their inputs were, if possible.
+
+    Give `one_word` where blanks separate the cells, so that a unit gets no blank in it.
+    """
 
     def __init__(self, job: Job, mark: str, *, one_word: bool) -> None:
         self._job, self._one_word = job, one_word
-        start, end = (
+        source, target = (
             (own.is_degrees, own.is_projected) for own in (job.plan.source, job.plan.target)
         )
-        self._keeps_notation = start == end
+        self._keeps_notation = source == target
         self._packed: list[Notation | None] = [None, None]
         if job.plan.target.is_degrees and job.options.angles in ("packed", "nmea"):
             zeros = ("00000", "0000") if job.options.angles == "nmea" else ("0", "0")
@@ -130,7 +140,10 @@ class OutputNotation:
             ]
 
     def notation_for(self, given: Notation | None, axis: int) -> Notation | None:
-        """For x, y or the height, by the form that it came in. None is a plain number."""
+        """Return the notation for a result whose input had `given`. None is a plain number.
+
+        `axis` is 0 for x, 1 for y and 2 for the height.
+        """
         if axis < 2 and not self._keeps_notation:
             return self._packed[axis]
         if isinstance(given, WrittenNumber) and given.unit:
@@ -141,9 +154,7 @@ class OutputNotation:
 
 
 def output_unit(job: Job, axis: int) -> tuple[float, bool]:
-    """Its size, and whether it is an angle."""
-    return (
-        (job.plan.target.unit, not job.plan.target.is_projected)
-        if axis < 2
-        else (job.plan.target_heights.metres or 1.0, False)
-    )
+    """Return the size of the output's unit on an axis, and whether it is an angle."""
+    if axis < 2:
+        return job.plan.target.unit, not job.plan.target.is_projected
+    return job.plan.target_heights.metres or 1.0, False

@@ -19,12 +19,17 @@ _TOKEN = (
 
 
 class WktGeometry(NamedTuple):
+    """A geometry as text, with its vertices and where their numbers stand in it."""
+
     text: str
     vertices: list[tuple[float, float, float]]  # NaN is no height
     places: list[list[tuple[int, int]]]  # of each one's two or three numbers in the text
 
     def format(self, numbers: Iterator[list[str]], srid: int | None) -> str:
-        """`numbers` gives x, y and z for each vertex; an empty text keeps the old one."""
+        """Return the text with a new x, y and z from `numbers` for each vertex.
+
+        An empty string keeps the old number. Any SRID is replaced by `srid`, or removed.
+        """
         parts, copied = [], 0
         if (start := re.match(_START, self.text)) and start[1]:
             parts, copied = [f"SRID={srid};" if srid else ""], start.end()
@@ -37,16 +42,18 @@ class WktGeometry(NamedTuple):
 
 
 def is_geometry(cell: str) -> bool:
+    """True if the cell starts and ends as WKT does."""
     return cell.upper().endswith((")", "EMPTY")) and bool(re.match(_START, cell))
 
 
 def srid_of(cell: str) -> int | None:
+    """Return the number after `SRID=` in extended WKT, or None."""
     start = re.match(_START, cell)
     return int(start[1]) if start and start[1] else None
 
 
 def read_geometry(cell: str) -> WktGeometry | None:
-    """None if it is none, or is broken or cut off."""
+    """Return the geometry in a cell, or None if it holds none, or a broken one."""
     start = re.match(_START, cell)
     if start is None:
         return None

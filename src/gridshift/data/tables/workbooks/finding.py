@@ -1,4 +1,4 @@
-"""Finds the sheet that holds the points, and its header."""
+"""Finds the sheet that holds the points, and reads its rows of data."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ from gridshift.errors import ArgumentError, FormatError, GridShiftError, quoted,
 
 
 class SheetTable(NamedTuple):
+    """The table on a worksheet: its sample, and the rows of its header, units and data."""
+
     sheet: Sheet
     table: TableSample
     header: int  # as all here, a row's number; 0 if there is none
@@ -36,7 +38,7 @@ class SheetTable(NamedTuple):
 def find_table(
     workbook: Workbook, wanted: str | None, finder: CoordinateFinder
 ) -> SheetTable | None:
-    """None if the sheet, or every sheet, is empty."""
+    """Return the table on the sheet `wanted`, or on the only likely one; None if all are empty."""
     sheets = workbook.sheets
     if wanted is not None:
         sheets = [sheet for sheet in sheets if sheet.name.casefold() == wanted.casefold()]
@@ -76,6 +78,7 @@ def find_table(
 
 
 def describe_sheet(workbook: Workbook, sheet: Sheet) -> str:
+    """Return the names of the workbook and the sheet, for a message."""
     return f"{workbook.name}, sheet {quoted(sheet.name)}"
 
 
@@ -84,7 +87,7 @@ def _quote_names(sheets: list[Sheet]) -> str:
 
 
 def _head_as_text(workbook: Workbook, sheet: Sheet) -> bytes:
-    """With tabs, and a line for each row, so that the rules for text can find the header."""
+    """Return a sheet's first rows as lines with tabs, in which to find the header as in text."""
     lines: list[str] = []
     number = count = 0
     for chunk in read_chunks(workbook, sheet):
@@ -105,7 +108,7 @@ def _table_in(
     if dialect is None:
         return None
     header, stated = (
-        line_number_at(text, row.start) if row else 0 for row in (dialect.header, dialect.units)
+        line_number_at(text, row.start) if row else 0 for row in (dialect.header, dialect.unit_row)
     )
     above = find_point_in_titles(text[: dialect.header.start if dialect.header else dialect.start])
     table = dataclasses.replace(dialect.table, is_sheet=True)
@@ -113,18 +116,24 @@ def _table_in(
 
 
 class SheetCells(StringCells):
+    """The cells of some rows of a worksheet, as strings."""
+
     def __init__(self, rows: list[SheetRow], mark: str) -> None:
         super().__init__([row.texts(mark) for row in rows], mark)
         self.sheet_rows = rows
 
     def number(self, row: int) -> int:
+        """Return the number that Excel shows for one of these rows."""
         return self.sheet_rows[row].number
 
 
 def read_data_rows(
     workbook: Workbook, found: SheetTable, reading: TableReading, *, allows_formulas: bool
 ) -> Iterator[tuple[SheetChunk, SheetCells]]:
-    """Each stretch of the XML, with the rows of data in it."""
+    """Yield each chunk of the sheet's XML, with the rows of data in it.
+
+    Raises a FormatError for a coordinate that is a date, or a formula where none is allowed.
+    """
     positions = set(reading.cells)
 
     def fault_of(cell: SheetCell, is_coordinate: bool) -> str | None:
@@ -153,7 +162,7 @@ def _is_data(row: SheetRow) -> bool:
 
 
 def _fills_coordinates(formula: dict[str, str], positions: set[int], first: int) -> bool:
-    """An array formula stands in one cell, and fills a range."""
+    """True if an array formula, which stands in one cell, fills any coordinate's cell."""
     if formula.get("t") not in ("array", "dataTable") or "ref" not in formula:
         return False
     corners = [parse_address(corner) for corner in formula["ref"].split(":")]

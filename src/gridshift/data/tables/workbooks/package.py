@@ -34,16 +34,20 @@ _DATE_FORMATS = {*range(14, 23), 45, 46, 47}  # of those that are built in
 
 
 class Sheet(NamedTuple):
+    """A worksheet's name, and the path of its XML in the zip."""
+
     name: str
     part: str
 
 
 def local_name(tag: str) -> str:
-    """Without its prefix."""
+    """Return an XML name without its namespace prefix."""
     return tag.rpartition(":")[2]
 
 
 def new_parser() -> expat.XMLParserType:
+    """Return an XML parser that refuses declarations of entities."""
+
     def refuse(*_: object) -> None:
         raise ValueError("its XML declares entities, which a workbook must not")
 
@@ -53,12 +57,13 @@ def new_parser() -> expat.XMLParserType:
 
 
 def unescape(text: str) -> str:
-    """Workbooks write a control character as _x000D_."""
+    """Return a text with the control characters that workbooks write like _x000D_."""
     return re.sub("_x00([01][0-9A-F])_", lambda code: chr(int(code[1], 16)), text)
 
 
 @contextlib.contextmanager
 def open_workbook(path: str) -> Iterator[Workbook]:
+    """Open an .xlsx file for a `with` block, or raise a FormatError if it is none."""
     with contextlib.ExitStack() as stack:
         with file_errors(path, "read it"), library_errors(path, *_DAMAGE):
             file = stack.enter_context(open(path, "rb"))
@@ -70,6 +75,8 @@ def open_workbook(path: str) -> Iterator[Workbook]:
 
 
 class Workbook:
+    """An open .xlsx file: its zip, sheets, shared texts and the styles that show dates."""
+
     def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
         self.archive, self.name = archive, name
         members = archive.infolist()
@@ -96,18 +103,20 @@ class Workbook:
         self.date_styles = self._date_styles()
 
     def member(self, part: str) -> zipfile.ZipInfo:
+        """Return the zip's entry for a part, or raise a FormatError if it is missing."""
         if part.lower() not in self._members:
             raise FormatError(f"{self.name}: its part {quoted(part)} is missing")
         return self._members[part.lower()]
 
     @contextlib.contextmanager
     def reading(self, part: str) -> Iterator[None]:
+        """Turn errors in a `with` block that reads a part into errors that name it."""
         place = f"{self.name}: {quoted(part)}"
         with file_errors(self.name, "read it"), library_errors(place, *_DAMAGE):
             yield
 
     def read_blocks(self, part: str) -> Iterator[bytes]:
-        """zipfile stops at the size that a part declares, so the limit holds."""
+        """Yield a part's bytes in blocks. zipfile stops at its declared size, so limits hold."""
         with self.reading(part):
             file = self.archive.open(self.member(part))
         with file:
@@ -119,6 +128,7 @@ class Workbook:
                 yield block
 
     def read_part(self, part: str) -> bytes:
+        """Return all of a part, or raise a FormatError if it is too large for that."""
         if self.member(part).file_size > MAX_WORKBOOK_PART_BYTES:
             raise FormatError(f"{self.name}: {quoted(part)} is larger than the limit of 256 MiB")
         return b"".join(self.read_blocks(part))
@@ -145,7 +155,7 @@ class Workbook:
         return found
 
     def _related_parts(self, part: str, relation: str) -> dict[str, str]:
-        """The parts of this kind that it refers to, by their ids."""
+        """Return the parts of one type of relation that a part refers to, by their ids."""
         folder, base = posixpath.split(part)
         return {
             own.get("Id", ""): posixpath.normpath(posixpath.join("/", folder, own["Target"]))[1:]
@@ -172,7 +182,7 @@ class Workbook:
         return texts
 
     def _date_styles(self) -> set[str]:
-        """The styles that show a number of days as a date or a time."""
+        """Return the styles that show a number of days as a date or a time."""
         formats, styles, is_of_cells = set(map(str, _DATE_FORMATS)), [], False
         for part in self._related_parts(self.book, "styles").values():
             for tag, own in self._elements(part):

@@ -119,7 +119,7 @@ def _write_member(
 
 
 def _overlapping_blocks(workbook: Workbook, part: str) -> Iterator[bytes]:
-    """Its blocks, each after the end of the last, so that no tag is missed between two."""
+    """Yield a part's blocks, each after the end of the last, so that no tag is cut in two."""
     tail = b""
     for block in workbook.read_blocks(part):
         yield tail + block
@@ -131,7 +131,7 @@ def _part_contains(workbook: Workbook, part: str, pattern: re.Pattern[bytes]) ->
 
 
 def _marked_for_recalculation(book: bytes) -> bytes:
-    """Formulas are stored with their last results, which may come from the old coordinates."""
+    """Return the workbook's XML, set to recompute formulas from the new coordinates."""
     if found := _CALCULATION.search(book):
         end = end_of_tag(book, found.start())
         rest = re.sub(rb"""\sfullCalcOnLoad=["'](?:0|false)["']""", b"", book[found.end() : end])
@@ -145,6 +145,8 @@ def _marked_for_recalculation(book: bytes) -> bytes:
 
 
 class _SheetPatcher:
+    """A rewriter of one sheet's XML, which replaces only the cells that change."""
+
     def __init__(self, workbook: Workbook, found: SheetTable, table_job: TableJob) -> None:
         self._workbook, self._found, self._table_job = workbook, found, table_job
         self.part = part = found.sheet.part
@@ -161,7 +163,7 @@ class _SheetPatcher:
             raise FormatError(f"{table_job.job.name}: it has no room for another column")
         self._labels = LabelColumns(table_job.reading, table_job.job)
         self._shifter = RowShifter(table_job, self._width, self._labels.columns)
-        self._places = table_job.result_positions(self._width)
+        self._result_positions = table_job.result_positions(self._width)
         names = _changed_labels(table.names, table_job.names)
         if names and _part_contains(workbook, part, _TABLES):
             for position in names:
@@ -226,7 +228,7 @@ class _SheetPatcher:
         )
 
     def _widen_dimension(self, dimension: re.Match[bytes]) -> bytes:
-        last = max([parse_address(dimension[2].decode())[0], *self._places])
+        last = max([parse_address(dimension[2].decode())[0], *self._result_positions])
         return dimension[1] + column_letters(last).encode()
 
     def _cell_xml(self, row: SheetRow, column: int, old: SheetCell | None, text: str) -> bytes:

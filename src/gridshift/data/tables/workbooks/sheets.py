@@ -1,4 +1,4 @@
-"""Walks over the rows of a sheet's XML, and knows where in it each cell stands."""
+"""Parses a sheet's XML into rows, and notes where in it each cell stands."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ _TAG = re.compile(rb"""<(?:[^"'>]|"[^"]*"|'[^']*')*+>""")
 
 @dataclasses.dataclass(slots=True)
 class SheetCell:
+    """A cell of a worksheet: its value as text, and where its element stands in the XML."""
+
     start: int  # as all places here, in bytes from the start of the XML
     attributes: dict[str, str]
     end: int = 0
@@ -37,13 +39,15 @@ class SheetCell:
 
 @dataclasses.dataclass(slots=True)
 class SheetRow:
+    """A row of a worksheet: its number from 1, where it starts in the XML, and its cells."""
+
     number: int
     start: int
     prefix: str  # of its tag, with the colon
     cells: dict[int, SheetCell]  # by column, from 0
 
     def texts(self, mark: str = ".") -> list[str]:
-        """Up to the last that holds something. Numbers get the decimal mark that texts have."""
+        """Return the cells up to the last filled one, with this decimal mark in numbers."""
         filled = {
             n: text.replace(".", mark) if cell.is_number else text
             for n, cell in self.cells.items()
@@ -53,7 +57,7 @@ class SheetRow:
 
 
 class SheetChunk(NamedTuple):
-    """Some of the XML, with the whole rows in it."""
+    """A part of a sheet's XML, with its offset and the whole rows that it holds."""
 
     start: int
     xml: bytes
@@ -61,12 +65,13 @@ class SheetChunk(NamedTuple):
 
 
 def column_letters(column: int) -> str:
+    """Return Excel's letters for a column that is counted from 0."""
     rest, last = divmod(column, 26)
     return (column_letters(rest - 1) if rest else "") + chr(ord("A") + last)
 
 
 def parse_address(reference: str) -> tuple[int, int]:
-    """The column from 0, and the row's number or 0."""
+    """Return the column from 0 and the row's number, or 0, of an address like `B7`."""
     found = _REFERENCE.fullmatch(reference)
     if found is None:
         raise ValueError(f"{reference[:20]!r} is not the address of a cell")
@@ -77,6 +82,7 @@ def parse_address(reference: str) -> tuple[int, int]:
 
 
 def end_of_tag(xml: bytes | bytearray, start: int) -> int:
+    """Return the offset just after the XML tag that opens at `start`."""
     found = _TAG.match(xml, start)
     if found is None:
         raise ValueError("its XML is not in UTF-8")
@@ -84,7 +90,7 @@ def end_of_tag(xml: bytes | bytearray, start: int) -> int:
 
 
 def read_chunks(workbook: Workbook, sheet: Sheet) -> Iterator[SheetChunk]:
-    """All of the XML, in order."""
+    """Yield all of a sheet's XML in order, in chunks that end between rows."""
     walker = _SheetParser(workbook.texts)
     for block in workbook.read_blocks(sheet.part):
         with workbook.reading(sheet.part):
@@ -100,23 +106,25 @@ def read_chunks(workbook: Workbook, sheet: Sheet) -> Iterator[SheetChunk]:
 
 
 class _SheetParser:
+    """An incremental parser of a sheet's XML, which hands on its whole rows."""
+
     def __init__(self, shared: list[str]) -> None:
         self.xml = bytearray()  # what has not been handed on
-        self._shared, self._start, self._settled = shared, 0, 0
+        self._shared, self._start, self._rows_end = shared, 0, 0
         self._rows: list[SheetRow] = []
         self._row: SheetRow | None = None
         self._cell_xml: SheetCell | None = None
         self._number, self._column = 0, -1
-        self._in_data = self._in_text = self._in_guide = False
+        self._in_data = self._in_text = self._in_phonetic = False
         self._parser = parser = new_parser()
         parser.StartElementHandler, parser.EndElementHandler = self._open, self._close
         parser.CharacterDataHandler = self._text
 
     def feed(self, block: bytes) -> SheetChunk:
-        """An empty block is the end."""
+        """Parse a block, and return the rows that it completes. An empty block is the end."""
         self.xml += block
         self._parser.Parse(block, not block)
-        size = self._settled - self._start if block else len(self.xml)
+        size = self._rows_end - self._start if block else len(self.xml)
         chunk = SheetChunk(self._start, bytes(self.xml[:size]), self._rows)
         del self.xml[:size]
         self._start, self._rows = self._start + size, []
@@ -125,8 +133,8 @@ class _SheetParser:
     def _open(self, tag: str, attributes: dict[str, str]) -> None:
         name = local_name(tag)
         if self._cell_xml:
-            self._in_guide |= name == "rPh"
-            self._in_text = name in ("v", "t") and not self._in_guide
+            self._in_phonetic |= name == "rPh"
+            self._in_text = name in ("v", "t") and not self._in_phonetic
             if name == "f":
                 self._cell_xml.formula = attributes
         elif name == "c" and self._row:
@@ -156,15 +164,15 @@ class _SheetParser:
             self._cell_xml.end = self._end_of(self._cell_xml.start)
             self._cell_xml.text, self._cell_xml = self._value_of(self._cell_xml), None
         elif name == "rPh":
-            self._in_guide = False
+            self._in_phonetic = False
         elif name == "row" and self._row and not self._cell_xml:
             self._rows.append(self._row)
-            self._settled, self._row = self._end_of(self._row.start), None
+            self._rows_end, self._row = self._end_of(self._row.start), None
         elif name == "sheetData":
             self._in_data = False
 
     def _end_of(self, start: int) -> int:
-        """Of the element that opened at `start`, and is closing now."""
+        """Return the end of the element that opened at `start` and is closing now."""
         end = end_of_tag(self.xml, start - self._start)
         if self.xml[end - 2] != ord("/"):
             end = end_of_tag(self.xml, self._parser.CurrentByteIndex - self._start)
