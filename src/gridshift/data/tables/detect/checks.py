@@ -84,7 +84,10 @@ CHECKS = (
 def run_checks(
     reading: TableReading, table_input: TableInput, name: str, options: Options, job: Job | None
 ) -> None:
-    """Run the checks that apply to this input, with the file's `name` before their messages."""
+    """Run the checks that apply to this input, with the file's `name` before their messages.
+
+    A JobCheck sees the reading's heights only if the job changes them.
+    """
     points = [ChosenPoint(reading, index, options) for index in range(len(reading.points))]
     with prefixed_with(name):
         for check in (check for check in CHECKS if table_input in check.inputs):
@@ -93,6 +96,6 @@ def run_checks(
                     check.function(point)
             elif job:
                 with collecting_warnings() as messages:
-                    check.function(reading, job)
+                    check.function(reading.shifted_by(job), job)
                 for message in dict.fromkeys(messages):  # several points may give the same one
                     warn(message)

@@ -63,7 +63,7 @@ def detect_columns(pending: PendingJob, table: TableSample) -> tuple[Job, TableR
         guess = guess_columns(table, job)
         reading = choose_columns(table, guess, [context] * len(guess.points), options)
     job = pending.adopt_height_unit(reading)
-    run_checks(reading.shifted_by(job), TableInput.TEXT, job.name, options, job)
+    run_checks(reading, TableInput.TEXT, job.name, options, job)
     report_columns(reading, pending.accept())
     sizes = (typical_size(table, point.y[0]) for point in reading.points)
     if source.crs is None and not options.angles and max(sizes, default=0) > 360:
