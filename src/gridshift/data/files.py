@@ -77,7 +77,7 @@ def transform_file(
         ,,OUTSIDE
     """
     request = Request(grid, checked_options(options))
-    return transform_one(request, _as_name(source), _as_name(target), progress)
+    return transform_one(request, _as_str_or_file(source), _as_str_or_file(target), progress)
 
 
 def transform_one(
@@ -152,5 +152,5 @@ def _refuse_feedback(source: str | BinaryIO, target: str | BinaryIO) -> None:
         )
 
 
-def _as_name(file: PathLike | BinaryIO) -> str | BinaryIO:
+def _as_str_or_file(file: PathLike | BinaryIO) -> str | BinaryIO:
     return os.fspath(file) if isinstance(file, str | os.PathLike) else file

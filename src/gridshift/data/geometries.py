@@ -91,6 +91,7 @@ def transform_geometry(
 
 
 def _untyped(geometries: object) -> Any:
+    """Return the argument as it is, with a type on which mypy allows any attribute."""
     return geometries
 
 

@@ -63,7 +63,7 @@ class Summary:
         return f"<Summary {counts}>"
 
     def __str__(self) -> str:
-        return "; ".join(self._clauses()) or f"all {self.total:,} points have a value"
+        return "; ".join(self._message_parts()) or f"all {self.total:,} points have a value"
 
     @classmethod
     def of(cls, status: Codes, routes: Counter[str] | None = None) -> Summary:
@@ -108,7 +108,7 @@ class Summary:
         """True if most of the sampled failures would get a value with x and y swapped."""
         return self._valid_if_swapped * 2 > self._tried_swapped
 
-    def _clauses(self) -> Iterator[str]:
+    def _message_parts(self) -> Iterator[str]:
         causes = Counter({CAUSES[s]: n for s, n in sorted(self.counts.items()) if s != Status.OK})
         causes[CAUSES[Status.INVALID]] -= self.without_height
         causes[NO_HEIGHT] = self.without_height

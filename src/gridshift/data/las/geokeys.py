@@ -59,7 +59,7 @@ def encode(keys: GeoKeys) -> dict[int, bytes]:
     return {number: data for number, data in records.items() if data}
 
 
-def _code(keys: GeoKeys, key: int) -> int | None:
+def _code_in_key(keys: GeoKeys, key: int) -> int | None:
     value = keys.get(key)
     return value if isinstance(value, int) else None
 
@@ -80,7 +80,7 @@ def horizontal_crs(keys: GeoKeys, may_be_degrees: bool) -> pyproj.CRS | None:
         is_projected = False
     if not is_projected and _GEOGRAPHIC not in keys:
         return None
-    code = _code(keys, _PROJECTED if is_projected else _GEOGRAPHIC)
+    code = _code_in_key(keys, _PROJECTED if is_projected else _GEOGRAPHIC)
     if code in (None, _USER_DEFINED):
         names = (keys.get(key) for key in (_PROJECTED_CITATION, _CITATION, _GEOGRAPHIC_CITATION))
         name = next((f", {quoted(str(name))}," for name in names if name), "")
@@ -90,16 +90,16 @@ def horizontal_crs(keys: GeoKeys, may_be_degrees: bool) -> pyproj.CRS | None:
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise ArgumentError(f"its GeoTIFF keys hold the code {code}, which is no horizontal CRS")
     if crs.is_projected:
-        unit = _unit(keys, _LINEAR_UNIT, _LINEAR_SIZE, "linear")
+        unit = _unit_in_keys(keys, _LINEAR_UNIT, _LINEAR_SIZE, "linear")
     else:
-        unit = _unit(keys, _ANGULAR_UNIT, _ANGULAR_SIZE, "angular")
+        unit = _unit_in_keys(keys, _ANGULAR_UNIT, _ANGULAR_SIZE, "angular")
     if unit is None or registry.is_same_size(unit.size, crs.axis_info[0].unit_conversion_factor):
         return crs
     return registry.crs_in_unit(crs.to_2d(), unit)
 
 
-def _unit(keys: GeoKeys, key: int, size_key: int | None, category: str) -> EpsgUnit | None:
-    code, size = _code(keys, key), keys.get(size_key or 0)
+def _unit_in_keys(keys: GeoKeys, key: int, size_key: int | None, category: str) -> EpsgUnit | None:
+    code, size = _code_in_key(keys, key), keys.get(size_key or 0)
     if code in (None, _USER_DEFINED):
         is_sound = isinstance(size, float) and 1e-12 < size < 1e12
         return registry.unit_by_size(float(size or 0), category) if is_sound else None
@@ -110,8 +110,8 @@ def _unit(keys: GeoKeys, key: int, size_key: int | None, category: str) -> EpsgU
 
 def height_system(keys: GeoKeys) -> HeightSystem:
     """Return what GeoTIFF keys say of the heights. If they name only a datum, there is no unit."""
-    unit = _unit(keys, _VERTICAL_UNIT, None, "linear")
-    metres, code = unit.size if unit else None, _code(keys, _VERTICAL)
+    unit = _unit_in_keys(keys, _VERTICAL_UNIT, None, "linear")
+    metres, code = unit.size if unit else None, _code_in_key(keys, _VERTICAL)
     if code in _ELLIPSOIDS:
         return HeightSystem(True, None, metres)
     crs = registry.crs_by_code(code)
@@ -121,7 +121,7 @@ def height_system(keys: GeoKeys) -> HeightSystem:
         return height_system_of(registry.vertical_crs_in_unit(crs, metres) if metres else crs)
     if crs and crs.is_geographic and len(crs.axis_info) == 3:  # as GeoTIFF 1.1 says it
         return HeightSystem(True, None, metres or 1.0)
-    datum = _code(keys, _VERTICAL_DATUM)
+    datum = _code_in_key(keys, _VERTICAL_DATUM)
     if crs := registry.vertical_crs_by_datum_code(code) or registry.vertical_crs_by_datum_code(
         datum
     ):

@@ -51,7 +51,7 @@ def stated_crs(
     The WKT bit says whether the WKT or the keys count. The other only fills in what is left open.
     `is_needed` is False if the user names the CRS, so that a faulty one does no harm.
     """
-    first, second = _from_keys(cloud, may_be_degrees), _from_wkt(cloud)
+    first, second = _crs_from_keys(cloud, may_be_degrees), _crs_from_wkt(cloud)
     if _has_wkt_bit(cloud):
         first, second = second, first
     parsed = first.parsed or second.parsed
@@ -89,7 +89,7 @@ def _read_keys(cloud: LasFile) -> GeoKeys:
     return geokeys.decode(*(cloud.vlr_data(_USER, number) or b"" for number in numbers))
 
 
-def _from_keys(cloud: LasFile, may_be_degrees: bool) -> _StatedCrs:
+def _crs_from_keys(cloud: LasFile, may_be_degrees: bool) -> _StatedCrs:
     keys, stated = _read_keys(cloud), _StatedCrs("GeoTIFF keys")
     try:
         stated = stated._replace(heights=geokeys.height_system(keys))
@@ -103,7 +103,7 @@ def _from_keys(cloud: LasFile, may_be_degrees: bool) -> _StatedCrs:
     return stated
 
 
-def _from_wkt(cloud: LasFile) -> _StatedCrs:
+def _crs_from_wkt(cloud: LasFile) -> _StatedCrs:
     data = cloud.vlr_data(_USER, _WKT) or cloud.vlr_data(_OLD_USER, _WKT) or b""
     stated, text = _StatedCrs("WKT"), as_text(data.partition(b"\0")[0]).strip("\ufeff \t\r\n'\"")
     if not text:

@@ -89,10 +89,12 @@ class LasFile:
 
     @property
     def point_format(self) -> int:
+        """The number of the point record format, without the bits that mark compression."""
         return int(self.header["point_format"] & _FORMAT_MASK)
 
     @property
     def is_compressed(self) -> bool:
+        """True for a LAZ file."""
         return bool(self.header["point_format"] & COMPRESSED)
 
     @property

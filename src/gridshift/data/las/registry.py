@@ -32,7 +32,7 @@ def crs_by_code(code: int | None) -> pyproj.CRS | None:
 
 
 @functools.cache
-def _units(category: str) -> list[EpsgUnit]:
+def _epsg_units(category: str) -> list[EpsgUnit]:
     known = get_units_map("EPSG", category).values()
     return [
         EpsgUnit(unit.name, unit.conv_factor, int(unit.code)) for unit in known if unit.conv_factor
@@ -41,12 +41,12 @@ def _units(category: str) -> list[EpsgUnit]:
 
 def unit_by_code(code: int | None, category: str = "linear") -> EpsgUnit | None:
     """Return the linear or angular unit with this EPSG code, or None if there is none."""
-    return next((unit for unit in _units(category) if unit.code == code), None)
+    return next((unit for unit in _epsg_units(category) if unit.code == code), None)
 
 
 def unit_by_size(size: float, category: str = "linear") -> EpsgUnit:
     """Return the registry's unit of this size in metres or radians, or else one without a code."""
-    alike = (unit for unit in _units(category) if is_same_size(unit.size, size))
+    alike = (unit for unit in _epsg_units(category) if is_same_size(unit.size, size))
     return next(alike, EpsgUnit(f"{size:.15g} {'m' if category == 'linear' else 'rad'}", size))
 
 

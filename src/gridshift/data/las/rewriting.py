@@ -55,7 +55,7 @@ class _Setup(NamedTuple):
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     """Write a shifted copy of a LAS or LAZ file, and return the count of its points."""
     stem = os.path.splitext(target)[0]
-    with _open(source) as file:
+    with _open_input(source) as file:
         setup = _set_up(request, layout.read_layout(file, source), target)
         cloud, job, threads = setup.cloud, setup.job, setup.threads
         _warn_of_files_beside(cloud, stem)
@@ -82,7 +82,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
 
 def preview(request: Request, source: str, target: str) -> Preview | None:
     """Return the first points of a LAS or LAZ file, shifted, or None if it has none."""
-    with _open(source) as file:
+    with _open_input(source) as file:
         setup = _set_up(request, layout.read_layout(file, source), target)
         _warn_of_waveform_file(setup.cloud)
         shift = points.BlockShifter(setup.cloud, setup.job, setup.scalings, setup.on_error)
@@ -90,7 +90,7 @@ def preview(request: Request, source: str, target: str) -> Preview | None:
         return None if block is None else Preview(setup.job, shift(block).points)
 
 
-def _open(source: str) -> BinaryIO:
+def _open_input(source: str) -> BinaryIO:
     with file_errors(source, "read it"):
         return open(source, "rb")
 
@@ -166,7 +166,7 @@ def _warn_of_files_beside(cloud: LasFile, stem: str) -> None:
         warn(f"{stem}.prj is not updated, and ArcGIS prefers it to the CRS in the point cloud")
 
 
-def _is_replaced(record: Vlr) -> bool:
+def _is_left_out(record: Vlr) -> bool:
     key = (record.user, record.number)
     return labels.is_crs_vlr(record) or key in _OUTDATED_VLRS or key == layout.LAZ_RECORD
 
@@ -179,7 +179,7 @@ def _writing_points(
     cloud, compression = setup.cloud, setup.compression
     records, new = [], setup.crs_vlrs.records
     for record in cloud.records:
-        if not _is_replaced(record):
+        if not _is_left_out(record):
             records.append(cloud.read(record.start, record.end))
         elif labels.is_crs_vlr(record):  # the new CRS takes the old one's place
             records, new = records + new, []
@@ -207,7 +207,7 @@ def _writing_points(
 
 def _copy_tail(cloud: LasFile, header: LasHeader, output: BinaryIO) -> None:
     """Copy the extended records and waveforms that follow the points, and update their offsets."""
-    gone = [record for record in cloud.extended if _is_replaced(record)]
+    gone = [record for record in cloud.extended if _is_left_out(record)]
     edges = [cloud.points_end, *(at for r in gone for at in (r.start, r.end)), cloud.size]
     spans, base = list(zip(edges[::2], edges[1::2], strict=True)), output.tell()
     _copy_spans(cloud, spans, output)
@@ -239,7 +239,7 @@ class _WrittenPoints:
         self._job.record(shifted.points, lambda n: done + n + 1, self._on_error, "point")
         if axis := shifted.overflowing_axis:
             if self._on_error == "keep":
-                self._require_kept_fit(shifted.points, axis, done)
+                self._require_kept_points_fit(shifted.points, axis, done)
             raise FormatError(
                 f"{self._job.name}: a point's {axis} does not fit the output's scale and offset: "
                 "the bounds in the header are wrong"
@@ -249,7 +249,7 @@ class _WrittenPoints:
             self._integer_ranges[n] = min(low, least), max(high, most)
         self._dropped += shifted.dropped
 
-    def _require_kept_fit(self, points: ShiftedPoints, axis: str, done: int) -> None:
+    def _require_kept_points_fit(self, points: ShiftedPoints, axis: str, done: int) -> None:
         n = "xyz".index(axis)
         misfits = np.flatnonzero(points.failed & ~self._scalings[n].holds(points.given[n]))
         if misfits.size:

@@ -127,10 +127,10 @@ class NewChunk:
             metadata[total] = sum(part[total] for part in self._page_metadata)
         parts = [part.get(ColumnMetaData.STATISTICS, {}) for part in self._page_metadata]
         if all(Statistics.NULLS in part for part in parts):
-            metadata[ColumnMetaData.STATISTICS] = self._statistics(parts)
+            metadata[ColumnMetaData.STATISTICS] = self._merged_statistics(parts)
         return metadata
 
-    def _statistics(self, parts: list[ThriftStruct]) -> ThriftStruct:
+    def _merged_statistics(self, parts: list[ThriftStruct]) -> ThriftStruct:
         merged = ThriftStruct({Statistics.NULLS: sum(part[Statistics.NULLS] for part in parts)})
         # How other values sort depends on annotations, which pyarrow was not shown.
         if code := _FLOAT_FORMATS.get(self._leaf.element[SchemaElement.TYPE]):
@@ -171,11 +171,11 @@ class ParquetOutput:
         start = min((metadata[field] for field in present), default=-1)
         distance = self.size - start
         chunk[ColumnChunk.OFFSET] = self.size
-        self._copy(start, metadata[ColumnMetaData.BYTES])
+        self._copy_from_input(start, metadata[ColumnMetaData.BYTES])
         for field in present:
             metadata[field] += distance
         if place := self._pop_location(chunk, ColumnChunk.OFFSET_INDEX):
-            index = ThriftReader(self._read(*place)).read_struct()
+            index = ThriftReader(self._read_input(*place)).read_struct()
             _offset_locations(index[PageLocation.LOCATIONS], distance)
             self._indexes.append(_PendingIndex(chunk, ColumnChunk.OFFSET_INDEX, encode(index)))
         if place := self._pop_location(chunk, ColumnChunk.COLUMN_INDEX):
@@ -207,7 +207,7 @@ class ParquetOutput:
             if isinstance(content, bytes):
                 self._write(content)
             else:
-                self._copy(*content)
+                self._copy_from_input(*content)
             owner[length] = self.size - owner[offset]
         self._write(footer.encoded())
 
@@ -219,7 +219,7 @@ class ParquetOutput:
         if (
             start > 0 and not size and fields == ColumnMetaData.BLOOM_FILTER
         ):  # as before Parquet 2.10
-            header = ThriftReader(self._read(start, _BLOOM_HEADER_BYTES))
+            header = ThriftReader(self._read_input(start, _BLOOM_HEADER_BYTES))
             size = header.read_struct()[BloomFilterHeader.BYTES] + header.at
         return (start, size) if start > 0 and size > 0 else None
 
@@ -227,12 +227,12 @@ class ParquetOutput:
         self._new.write(data)
         self.size += len(data)
 
-    def _read(self, start: int, size: int) -> bytes:
+    def _read_input(self, start: int, size: int) -> bytes:
         end = self._old.seek(0, io.SEEK_END)
         return self._old.read(min(size, end - self._old.seek(min(start, end))))
 
-    def _copy(self, start: int, size: int) -> None:
+    def _copy_from_input(self, start: int, size: int) -> None:
         if start < len(MAGIC) or not 0 <= size <= self._old.seek(0, io.SEEK_END) - start:
             raise ThriftError("a column lies outside the file")
         for done in range(0, size, _BLOCK_BYTES):
-            self._write(self._read(start + done, min(size - done, _BLOCK_BYTES)))
+            self._write(self._read_input(start + done, min(size - done, _BLOCK_BYTES)))

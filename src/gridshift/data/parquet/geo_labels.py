@@ -85,7 +85,7 @@ class GeometryMetadata:
 
     @property
     def is_geometry(self) -> bool:
-        """True if any of the three places marks the column as holding geometries."""
+        """True if the `geo` key, the logical type or GeoArrow marks the column as geometries."""
         return bool(self.geo_entry) or self._logical is not None or self._extension is not None
 
     @property
@@ -94,7 +94,7 @@ class GeometryMetadata:
         edges = (entry.get("edges") for entry in (self.geo_entry, self._extension or {}))
         return self.is_geography or any(edge not in (None, "planar") for edge in edges)
 
-    def _logical_text(self) -> str:
+    def _logical_crs_text(self) -> str:
         return str(
             (self._logical or ThriftStruct()).get(LogicalType.CRS, b"").decode(errors="replace")
         )
@@ -103,7 +103,7 @@ class GeometryMetadata:
         """Return the column's CRS, or None, and whether that is only the format's default."""
         if "crs" in self.geo_entry:
             stated = self.geo_entry["crs"]
-        elif text := self._logical_text():
+        elif text := self._logical_crs_text():
             scheme, _, name = text.partition(":")
             stated = f"EPSG:{name}" if scheme == "srid" else text
             if scheme == "projjson":
@@ -155,7 +155,7 @@ class GeometryMetadata:
                     old[axes * corner + axis] = float(side)
         else:
             self.geo_entry.pop("bbox", None)
-        if self._logical is not None and (self._logical_text() or not is_default):
+        if self._logical is not None and (self._logical_crs_text() or not is_default):
             self._logical[LogicalType.CRS] = self._logical_label(crs).encode()
         if self._extension is not None:
             entry = {key: value for key, value in self._extension.items() if "crs" not in key}
@@ -168,7 +168,7 @@ class GeometryMetadata:
         """Return the CRS for the logical type, in the input's form, which its readers know."""
         if crs is None:
             return _UNKNOWN
-        old = self._logical_text()
+        old = self._logical_crs_text()
         scheme, _, name = old.partition(":")
         if scheme == "projjson":
             self._metadata.set_key(name.encode(), crs.to_json_dict())

@@ -86,7 +86,7 @@ class RowGroupPatcher:
         for number, group in enumerate(self._footer.groups):
             rows = group[RowGroup.ROWS]
             with self._new_chunks() as edited:
-                dropped = self._edit(number, done, edited, advance) if rows > 0 else None
+                dropped = self._edit_group(number, done, edited, advance) if rows > 0 else None
                 if edited:  # some rows are left
                     self._write_group(output, number, edited, dropped)
                     if RowGroup.ORDINAL in group:
@@ -110,12 +110,12 @@ class RowGroupPatcher:
                 chunks[leaf] = NewChunk(self._footer.leaves[leaf], self._spool_folder)
             chunks[leaf].add(pages)
 
-    def _edit(
-        self, number: int, before: int, chunks: NewChunks, advance: Advance
+    def _edit_group(
+        self, number: int, rows_before: int, chunks: NewChunks, advance: Advance
     ) -> Booleans | None:
         """Fill `chunks` with the columns that change, and return the rows to drop, or None."""
         group = self._footer.groups[number]
-        work, marks = functools.partial(self._edit_batch, group, before), bytearray()
+        work, marks = functools.partial(self._edit_batch, group, rows_before), bytearray()
         for start, edit, encoded in in_order(work, self._batches_to_edit(number), self._threads):
             edit.record()
             self._add_pages(encoded, chunks)
@@ -125,16 +125,16 @@ class RowGroupPatcher:
         return np.frombuffer(marks.ljust(group[RowGroup.ROWS], b"\0"), bool) if marks else None
 
     def _batches_to_edit(self, number: int) -> Iterator[tuple[int, Arrays]]:
-        return self._batches(self._interpreted, number, self._editor.positions)
+        return self._read_batches(self._interpreted, number, self._editor.positions)
 
     def _edit_batch(
-        self, group: ThriftStruct, before: int, batch: tuple[int, Arrays]
+        self, group: ThriftStruct, rows_before: int, batch: tuple[int, Arrays]
     ) -> tuple[int, EditedRows, LeafPages]:
         """Shift and encode a batch of a row group that follows `before` rows, in any thread."""
         start, arrays = batch
-        edit = self._editor.edit(arrays, before + start)
+        edit = self._editor.edit(arrays, rows_before + start)
         if index := self._range_index:
-            rows = before + start + np.arange(len(edit.dropped))
+            rows = rows_before + start + np.arange(len(edit.dropped))
             edit.arrays[index.position] = pa.array(index.start + index.step * rows)
         return start, edit, self._encode(self._interpreted, group, edit.arrays, edit.dropped)
 
@@ -146,11 +146,11 @@ class RowGroupPatcher:
             own = dropped[start : start + len(arrays[position])]
             return self._encode(self._stored, self._footer.groups[number], arrays, own)
 
-        batches = self._batches(self._stored, number, [position])
+        batches = self._read_batches(self._stored, number, [position])
         for encoded in in_order(work, batches, self._threads):
             self._add_pages(encoded, chunks)
 
-    def _batches(
+    def _read_batches(
         self, view: _ArrowView, number: int, positions: list[int]
     ) -> Iterator[tuple[int, Arrays]]:
         """Yield some columns of a row group in batches, each after its first row's index."""

@@ -57,51 +57,51 @@ class ThriftReader:
         if depth > MAX_FOOTER_DEPTH:
             raise ThriftError(f"it is nested deeper than the limit of {MAX_FOOTER_DEPTH}")
         fields, number = ThriftStruct(), 0
-        while head := self._take(1)[0]:
+        while head := self._read_bytes(1)[0]:
             delta, type_code = divmod(head, 16)
-            number = number + delta if delta else self._signed()
+            number = number + delta if delta else self._read_zigzag()
             if type_code in (BOOL, _FALSE):
                 fields[ThriftField(number, BOOL)] = type_code == BOOL
             elif type_code == LIST:
-                count, item_type = divmod(self._take(1)[0], 16)
-                count = self._unsigned() if count == _LONG_LIST else count
+                count, item_type = divmod(self._read_bytes(1)[0], 16)
+                count = self._read_varint() if count == _LONG_LIST else count
                 fields[ThriftField(number, LIST, item_type)] = [
-                    self._value(item_type, depth) for _ in range(count)
+                    self._read_value(item_type, depth) for _ in range(count)
                 ]
             else:
-                fields[ThriftField(number, type_code)] = self._value(type_code, depth)
+                fields[ThriftField(number, type_code)] = self._read_value(type_code, depth)
         return fields
 
-    def _value(self, type_code: int, depth: int) -> Any:
+    def _read_value(self, type_code: int, depth: int) -> Any:
         if type_code in (I16, I32, I64):
-            return self._signed()
+            return self._read_zigzag()
         if type_code == BINARY:
-            return self._take(self._unsigned())
+            return self._read_bytes(self._read_varint())
         if type_code == STRUCT:
             return self.read_struct(depth + 1)
         if type_code == DOUBLE:
-            return struct.unpack("<d", self._take(8))[0]
+            return struct.unpack("<d", self._read_bytes(8))[0]
         if type_code in (BOOL, _FALSE, BYTE):
-            return self._take(1)
+            return self._read_bytes(1)
         raise ThriftError("a field is of a type that Parquet does not use")
 
-    def _take(self, count: int) -> bytes:
+    def _read_bytes(self, count: int) -> bytes:
         self.at += count
         if self.at > len(self._data):
             raise ThriftError("it is cut short")
         return self._data[self.at - count : self.at]
 
-    def _unsigned(self) -> int:
+    def _read_varint(self) -> int:
         value = 0
         for shift in range(0, 64, 7):
-            byte = self._take(1)[0]
+            byte = self._read_bytes(1)[0]
             value |= (byte & 127) << shift
             if byte < 128:
                 return value
         raise ThriftError("a number is too long")
 
-    def _signed(self) -> int:
-        half, is_negative = divmod(self._unsigned(), 2)
+    def _read_zigzag(self) -> int:
+        half, is_negative = divmod(self._read_varint(), 2)
         return -half - 1 if is_negative else half
 
 
@@ -115,29 +115,29 @@ def encode(fields: ThriftStruct) -> bytes:
         if 0 < number - last < 16:
             parts.append(bytes([16 * (number - last) + type_code]))
         else:
-            parts += [bytes([type_code]), _encoded(I16, number)]
+            parts += [bytes([type_code]), _encode_value(I16, number)]
         if field.type_code == LIST:
             parts.append(bytes([16 * min(len(value), _LONG_LIST) + field.item_type]))
             if len(value) >= _LONG_LIST:
-                parts.append(_varint(len(value)))
-            parts += [_encoded(field.item_type, item_type) for item_type in value]
+                parts.append(_encode_varint(len(value)))
+            parts += [_encode_value(field.item_type, item_type) for item_type in value]
         elif field.type_code != BOOL:
-            parts.append(_encoded(field.type_code, value))
+            parts.append(_encode_value(field.type_code, value))
         last = number
     return b"".join(parts) + b"\0"
 
 
-def _encoded(type_code: int, value: Any) -> bytes:
+def _encode_value(type_code: int, value: Any) -> bytes:
     if type_code in (I16, I32, I64):
-        return _varint(2 * value if value >= 0 else -2 * value - 1)
+        return _encode_varint(2 * value if value >= 0 else -2 * value - 1)
     if type_code == BINARY:
-        return _varint(len(value)) + bytes(value)
+        return _encode_varint(len(value)) + bytes(value)
     if type_code == STRUCT:
         return encode(value)
     return struct.pack("<d", value) if type_code == DOUBLE else bytes(value)
 
 
-def _varint(value: int) -> bytes:
+def _encode_varint(value: int) -> bytes:
     digits = bytearray()
     while value > 127:
         digits.append(value & 127 | 128)

@@ -39,7 +39,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
         writing_zip(path, old.comment) as new,
     ):
         found = _shapefiles_in(old, source)
-        layers = _patch_all(request, source, old, found, folder, progress)
+        layers = _patch_shapefiles(request, source, old, found, folder, progress)
         for layer in layers:
             shapefiles.write_prj(layer, layer.path, target)
         parts = {
@@ -50,13 +50,13 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
         for member in old.infolist():
             if member not in parts:
                 with new.open_like(member, member.filename) as file:
-                    _unpack(old, member, file, source)
+                    _unpack_member(old, member, file, source)
                 continue
             members, layer, ending = parts[member]
-            _add(new, member, member.filename, part_path(layer.path, ending))
+            _add_part(new, member, member.filename, part_path(layer.path, ending))
             if ending == ".shp" and ".prj" not in members:
                 name = part_path(member.filename, ".prj")
-                _add(new, member, name, part_path(layer.path, ".prj"))
+                _add_part(new, member, name, part_path(layer.path, ".prj"))
         names = (member.filename for member in old.infolist())
         if other := next((n for n in names if n.lower().endswith(_UNSHIFTED_ENDINGS)), None):
             warn(f"{source}: only its Shapefiles are shifted; {quoted(other)} is copied as it is")
@@ -67,7 +67,7 @@ def patch(request: Request, source: str, folder: str, progress: bool) -> list[Wr
     """Write a zip's Shapefiles, shifted and unpacked, under `folder`, and return those layers."""
     with _open_zip(source) as archive:
         found = _shapefiles_in(archive, source)
-        return _patch_all(request, source, archive, found, folder, progress)
+        return _patch_shapefiles(request, source, archive, found, folder, progress)
 
 
 def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
@@ -102,7 +102,9 @@ def _open_zip(source: str) -> zipfile.ZipFile:
         return zipfile.ZipFile(source)
 
 
-def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, to: IO[bytes], source: str) -> None:
+def _unpack_member(
+    archive: zipfile.ZipFile, member: zipfile.ZipInfo, to: IO[bytes], source: str
+) -> None:
     with _zip_errors(source):
         packed = archive.open(member)
     with packed:
@@ -114,7 +116,7 @@ def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, to: IO[bytes], so
             to.write(block)
 
 
-def _add(archive: ZipWriter, old: zipfile.ZipInfo, name: str, path: str) -> None:
+def _add_part(archive: ZipWriter, old: zipfile.ZipInfo, name: str, path: str) -> None:
     """Add the file at `path` to the zip. A part that was not written again is stale: skip it."""
     if os.path.exists(path):
         with open(path, "rb") as file, archive.open_like(old, name) as packed:
@@ -151,7 +153,7 @@ def _shapefiles_in(archive: zipfile.ZipFile, source: str) -> list[Members]:
     return found
 
 
-def _patch_all(
+def _patch_shapefiles(
     request: Request,
     source: str,
     archive: zipfile.ZipFile,
@@ -182,5 +184,5 @@ def _unpacked(
         parts = {ending: os.path.join(unpacked, f"old{ending}") for ending in members}
         for ending, member in members.items():
             with open(parts[ending], "wb") as file:
-                _unpack(archive, member, file, source)
+                _unpack_member(archive, member, file, source)
         yield parts

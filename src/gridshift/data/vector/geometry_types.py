@@ -63,10 +63,12 @@ class GeometryCounts:
 
     @property
     def has_z(self) -> bool:
+        """True if any geometry has heights."""
         return any(wkb_type.has_z for wkb_type in self.types)
 
     @property
     def has_m(self) -> bool:
+        """True if any geometry has M values."""
         return any(wkb_type.has_m for wkb_type in self.types)
 
 

@@ -105,7 +105,9 @@ def preview(request: Request, source: str, is_converted: bool) -> Preview | None
         for column, job in _jobs_for_tables(request, database, columns, source).items():
             job.checked_geometry_policy()
             job.output_crs()  # for its warnings
-            chunks = (_shift(job, column, blobs) for _, blobs in _read_chunks(database, column))
+            chunks = (
+                _shift_chunk(job, column, blobs) for _, blobs in _read_chunks(database, column)
+            )
             if found := first_preview(chunks):
                 return found
     return None
@@ -125,7 +127,7 @@ def _jobs_for_tables(
     return jobs
 
 
-def _shift(job: Job, column: _GeometryColumn, blobs: BinaryGeometries) -> ShiftedFeatures:
+def _shift_chunk(job: Job, column: _GeometryColumn, blobs: BinaryGeometries) -> ShiftedFeatures:
     vertices = blobs.read_vertices(f"{job.name}: {column.feature_noun}")
     return shift_features(vertices, [VertexGroup(job)])
 
@@ -176,7 +178,7 @@ def _patch_table(
         rows: tuple[Integers, BinaryGeometries],
     ) -> tuple[Integers, BinaryGeometries, ShiftedFeatures, Floats]:
         ids, blobs = rows
-        shifted = _shift(job, column, blobs)
+        shifted = _shift_chunk(job, column, blobs)
         return ids, blobs, shifted, blobs.write_vertices(shifted.new, srs_id)
 
     with tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool, Syncer() as syncer:

@@ -45,7 +45,7 @@ class SpatialIndex:
 
     def write(self) -> None:
         """Replace the R-tree's content with the boxes that were collected."""
-        query = f"SELECT max(length(data)) FROM {self._table('node')}"
+        query = f"SELECT max(length(data)) FROM {self._quoted_table('node')}"
         self._node_bytes = self._database.execute(query).fetchone()[0] or 0
         self._capacity = (self._node_bytes - _NODE_HEADER.size) // _CELL.itemsize
         if self._capacity < 2:
@@ -55,7 +55,7 @@ class SpatialIndex:
             return
         depth, link_table = 0, "rowid"
         if self._count <= self._capacity:
-            cells = self._read(0, self._count)
+            cells = self._read_cells(0, self._count)
         else:
             leaves = [self._write_level(strip, self._count, link_table) for strip in self._strips()]
             cells, depth, link_table = np.concatenate(leaves, dtype=_CELL), 1, "parent"
@@ -63,14 +63,14 @@ class SpatialIndex:
             cells, depth = self._write_level(cells, len(cells), link_table), depth + 1
         self._write_nodes(cells, np.array([_ROOT]), link_table, depth)
 
-    def _table(self, part: str) -> str:
+    def _quoted_table(self, part: str) -> str:
         return sql_name(f"{self._name}_{part}")
 
     def _empty_the_tables(self) -> bool:
         """Empty the tree's tables. Return False if this SQLite guards them, as Apple's does."""
         try:
             for part in ("node", "parent", "rowid"):
-                self._database.execute(f"DELETE FROM {self._table(part)}")
+                self._database.execute(f"DELETE FROM {self._quoted_table(part)}")
         except sqlite3.OperationalError as error:
             if "may not be modified" not in str(error):
                 raise
@@ -80,11 +80,11 @@ class SpatialIndex:
     def _insert_one_by_one(self) -> None:
         self._database.execute(f"DELETE FROM {sql_name(self._name)}")
         for start in range(0, self._count, _RUN_CELLS):
-            cells = self._read(start, _RUN_CELLS)
+            cells = self._read_cells(start, _RUN_CELLS)
             columns = [cells["id"].tolist(), *cells["box"].T.tolist()]
             insert_rows(self._database, sql_name(self._name), columns)
 
-    def _read(self, start: int, count: int) -> RTreeCells:
+    def _read_cells(self, start: int, count: int) -> RTreeCells:
         self._spool.seek(start * _CELL.itemsize)
         return np.frombuffer(self._spool.read(count * _CELL.itemsize), _CELL)
 
@@ -92,7 +92,7 @@ class SpatialIndex:
         """Yield all cells in strips from west to east, by a sample sort within the spool."""
         starts, samples = range(0, self._count, _RUN_CELLS), []
         for start in starts:
-            run = self._read(start, _RUN_CELLS)
+            run = self._read_cells(start, _RUN_CELLS)
             run = run.take(np.argsort(_doubled_centres(run, 0)))
             self._spool.seek(start * _CELL.itemsize)
             self._spool.write(run.tobytes())
@@ -101,10 +101,10 @@ class SpatialIndex:
         borders = np.sort(np.concatenate(samples))[step::step]
         cuts = []
         for start in starts:
-            middles = _doubled_centres(self._read(start, _RUN_CELLS), 0)
+            middles = _doubled_centres(self._read_cells(start, _RUN_CELLS), 0)
             cuts.append(start + np.r_[0, np.searchsorted(middles, borders), len(middles)])
         for n in range(len(borders) + 1):
-            parts = [self._read(cut[n], cut[n + 1] - cut[n]) for cut in cuts]
+            parts = [self._read_cells(cut[n], cut[n + 1] - cut[n]) for cut in cuts]
             if len(strip := np.concatenate(parts, dtype=_CELL)):
                 yield strip
 
@@ -135,10 +135,10 @@ class SpatialIndex:
             own = cells[n * self._capacity : (n + 1) * self._capacity]
             blob = _NODE_HEADER.pack(depth, len(own)) + own.tobytes()
             blobs.append(blob.ljust(self._node_bytes, b"\0"))
-        insert_rows(self._database, self._table("node"), [numbers.tolist(), blobs])
+        insert_rows(self._database, self._quoted_table("node"), [numbers.tolist(), blobs])
         order = np.argsort(cells["id"])
         columns = [cells["id"][order].tolist(), numbers[order // self._capacity].tolist()]
-        insert_rows(self._database, self._table(link_table), columns)
+        insert_rows(self._database, self._quoted_table(link_table), columns)
 
 
 def _doubled_centres(cells: RTreeCells, axis: int) -> Floats:
