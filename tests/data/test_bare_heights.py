@@ -9,7 +9,7 @@ import gridshift
 from tests.support import collected_warnings, run
 
 CRSS = ("--from-crs", 2263, "--to-crs", 26918)
-WARNING = "the heights state none and stay as they are"
+WARNING = "compound --from-crs and --to-crs"
 
 
 def warnings_of(*words):

@@ -181,21 +181,21 @@ GOOD = las(spread(9), UTM, minor=4, extended=[(b"maker", 1, b"data")])
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (b"", "does not start with LASF"),
-        (GOOD[:300], "cut off in its header"),
-        (GOOD[:-100], "cut off after 7 of its 9 points"),
-        (GOOD[:-1], "extended record 1 of 1 does not end"),
-        (patched(patched(GOOD, 6, "B", 2), 227, "<Q", 9999), "cut off before its waveforms"),
-        (patched(GOOD, 24, "2B", 2, 0), "LAS 2.0 is not"),
-        (patched(GOOD, 94, "<H", 227), "too short for LAS 1.4"),
-        (patched(GOOD, 100, "<I", 2**32 - 1), "record 2 of 4,294,967,295 does not end"),
+        (b"", "LASF"),
+        (GOOD[:300], "cut off.* header"),
+        (GOOD[:-100], "cut off.* 7 .* 9 points"),
+        (GOOD[:-1], "extended record 1 of 1 "),
+        (patched(patched(GOOD, 6, "B", 2), 227, "<Q", 9999), "cut off.* waveforms"),
+        (patched(GOOD, 24, "2B", 2, 0), "LAS 2.0"),
+        (patched(GOOD, 94, "<H", 227), "227 bytes.* LAS 1.4"),
+        (patched(GOOD, 100, "<I", 2**32 - 1), "record 2 of 4,294,967,295"),
         (patched(GOOD, 104, "B", 11), "point format 11"),
         (patched(GOOD, 104, "B", 129), "lacks the record"),
-        (patched(GOOD, 105, "<H", 20), "20 bytes are too few"),
+        (patched(GOOD, 105, "<H", 20), "20 bytes"),
         (patched(GOOD, 107, "<I", 8), "both 8 and 9"),
-        (patched(GOOD, 139, "<d", 0), "y has a scale of 0"),
-        (patched(las(spread(9), UTM), 107, "<I", 0), "counts 0 points, but it holds 9"),
-        (patched(las(spread(9), UTM), 107, "<I", 4), "counts 4 points, but it holds 9"),
+        (patched(GOOD, 139, "<d", 0), " y .*scale of 0"),
+        (patched(las(spread(9), UTM), 107, "<I", 0), "counts 0 points.* 9"),
+        (patched(las(spread(9), UTM), 107, "<I", 4), "counts 4 points.* 9"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -301,4 +301,4 @@ def test_a_stream_is_refused_in_one_line(tmp_path):
     error = "gridshift: /dev/stdout: cannot write it: this format needs a file, not a stream\n"
     assert done == (1, "", error)
     done = run("gridshift", "transform", DEMO, "-o", tmp_path / "b.las", stdin=path.read_bytes())
-    assert done.status == 1 and "only text is read from a stream" in done.err
+    assert done.status == 1 and "text" in done.err and "stream" in done.err

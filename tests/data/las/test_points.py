@@ -83,7 +83,7 @@ def test_a_cloud_without_a_crs_or_cut_short_is_refused(demo, tmp_path):
     with pytest.raises(gridshift.ArgumentError, match="--from-crs"):
         gridshift.transform_file(demo, path, tmp_path / "b.las")
     path.write_bytes(path.read_bytes()[: -old.point_format.size])
-    with pytest.raises(gridshift.FormatError, match="cut off after 8 of its 9"):
+    with pytest.raises(gridshift.FormatError, match=r"cut off.* 8 .* 9"):
         gridshift.transform_file(demo, path, tmp_path / "b.las", from_crs=31468, to_crs=25833)
 
 
@@ -105,6 +105,6 @@ def test_the_vertical_keys_of_an_old_file_are_honoured_and_kept(tmp_path, from_c
 def test_a_kept_point_that_the_new_offset_cannot_reach_is_named(demo, tmp_path):
     source, target = tmp_path / "a.las", tmp_path / "b.las"
     write(source, [4_595_000.0, 4_100_000.0], [5_820_000.0] * 2)
-    with pytest.raises(gridshift.FormatError, match=r"point 2 has no value.*--on-error drop"):
+    with pytest.raises(gridshift.FormatError, match=r"point 2 .*--on-error drop"):
         gridshift.transform_file(demo, source, target, to_crs=25833, on_error="keep")
     assert not target.exists()

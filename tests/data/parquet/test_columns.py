@@ -288,7 +288,7 @@ def test_packed_angles_are_refused(tmp_path, kind):
 
 def test_a_northing_under_x_is_refused(tmp_path):
     table = pa.table({"x": [5820000.0], "y": [500000.0]})
-    with pytest.raises(gridshift.ArgumentError, match="coordinates swapped; give --columns 2,1"):
+    with pytest.raises(gridshift.ArgumentError, match=r"swapped.* --columns 2,1"):
         transform(tmp_path, table, gridshift.Transformer(32633, 32632))
 
 

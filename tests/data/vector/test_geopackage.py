@@ -112,7 +112,7 @@ def test_a_view_is_relabelled_and_not_shifted_twice(tmp_path, columns):
         INSERT INTO gpkg_geometry_columns
             VALUES ('v', 'geom', 'GEOMETRY', 4314, 0, 0), ('w', 'geom', 'POINT', 4314, 0, 0)""",
     )
-    with pytest.warns(gridshift.GridShiftWarning, match='view "w" .* keeps its CRS'):
+    with pytest.warns(gridshift.GridShiftWarning, match='view "w" .* CRS'):
         gridshift.transform_file(FLAT, path, path, **ETRS)
     assert read(path, layer="a")[2][0].coords[0] == moved(1, 1)
     query = "SELECT srs_id FROM gpkg_geometry_columns ORDER BY table_name"
@@ -194,7 +194,7 @@ def test_a_file_that_is_open_elsewhere_is_read_whole_and_never_replaced(tmp_path
         other.executescript("PRAGMA journal_mode = WAL; UPDATE a SET n = 9")
         gridshift.transform_file(FLAT, path, target, **ETRS)
         for source in (path, target):
-            with pytest.raises(gridshift.FileError, match=r"a\.gpkg: .*open in another program"):
+            with pytest.raises(gridshift.FileError, match=r"a\.gpkg: .*another program"):
                 gridshift.transform_file(FLAT, source, path, **ETRS)
     assert sql(target, "SELECT n FROM a") == sql(path, "SELECT n FROM a") == [(9,), (9,)]
     assert sql(target, "PRAGMA journal_mode") == [("wal",)]

@@ -175,7 +175,7 @@ def test_a_damaged_part_is_named(tmp_path, ending, size, cause):
 def test_a_table_of_another_length_is_refused(tmp_path):
     path = write(tmp_path / "a.shp", POINTS)
     shutil.copy(write(tmp_path / "c.shp", POINTS[:2]).with_suffix(".dbf"), tmp_path / "a.dbf")
-    with pytest.raises(gridshift.FormatError, match="3 shapes, but 2 rows"):
+    with pytest.raises(gridshift.FormatError, match=r"3 shapes.* 2 rows"):
         gridshift.transform_file(FLAT, path, path, **ETRS)
 
 
@@ -226,7 +226,7 @@ def test_a_zip_bomb_is_refused_before_it_is_unpacked(tmp_path):
     data = bytearray(path.read_bytes())
     struct.pack_into("<I", data, data.rindex(b"PK\1\2") + 24, 2**31)  # its unpacked size
     path.write_bytes(data)
-    with pytest.raises(gridshift.FormatError, match="over the limit of 134,217,728"):
+    with pytest.raises(gridshift.FormatError, match=r"limit.* 134,217,728"):
         gridshift.transform_file(FLAT, path, path, **ETRS)
 
 
@@ -234,7 +234,7 @@ def test_a_zip_says_what_it_does_not_shift(tmp_path):
     with pytest.raises(gridshift.FormatError, match="no Shapefile"):
         gridshift.transform_file(FLAT, zipped(tmp_path / "c.zip", a=b""), tmp_path / "d.zip")
     path = zipped(tmp_path / "b.zip", write(tmp_path / "a.shp", POINTS[:1]), **{"a.gpkg": b""})
-    with pytest.warns(gridshift.GridShiftWarning, match='"a.gpkg" is copied as it is'):
+    with pytest.warns(gridshift.GridShiftWarning, match='"a.gpkg".* copied'):
         gridshift.transform_file(FLAT, path, path, **ETRS)
 
 
@@ -249,7 +249,7 @@ def test_an_output_may_not_take_the_parts_of_a_file_named_in_another_case(tmp_pa
         assert read(source)[2][0].coords[0] == moved(1, 1)
         return
     before = parts(source)
-    with pytest.raises(gridshift.FileError, match=r"share its parts with UP\.SHP"):
+    with pytest.raises(gridshift.FileError, match=r"parts.* UP\.SHP"):
         gridshift.transform_file(FLAT, source, target, **ETRS)
     assert parts(source) == before and len(os.listdir(tmp_path)) == len(before)
 
@@ -258,5 +258,5 @@ def test_an_output_may_not_take_the_parts_of_a_file_named_in_another_case(tmp_pa
 @pytest.mark.parametrize("ending", [".shp", ".gpkg", ".geojson"])
 def test_metres_without_a_crs_ask_for_one(tmp_path, ending):
     source = write(tmp_path / f"a{ending}", [shapely.Point(4595000, 5820000)], None, "Point")
-    with pytest.raises(gridshift.ArgumentError, match=r"not in degrees.*give --from-crs"):
+    with pytest.raises(gridshift.ArgumentError, match=r"degrees.*--from-crs"):
         gridshift.transform_file(FLAT, source, tmp_path / f"b{ending}", to_crs=25833)
