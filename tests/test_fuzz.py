@@ -1,5 +1,6 @@
 """The fuzzing harnesses on seeded mutations. fuzz/run does it at length, with sanitizers."""
 
+import os
 import random
 import struct
 
@@ -31,6 +32,12 @@ WORDS = [
     b"[",
     b"null",
 ]
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """Thousands of outputs are written here, and none has to survive a power cut."""
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
 
 def mutated(data, choose):
