@@ -50,7 +50,7 @@ _SD = naming.vocabulary("sd std stddev sigma standarddeviation")
 
 
 class _ControlRows(NamedTuple):
-    """A chunk of a control file's rows, with those that are misaligned and their numbers."""
+    """A chunk of a control file's rows, with their line numbers and which ones are misaligned."""
 
     cells: Cells
     misfits: Booleans
@@ -61,7 +61,7 @@ class _ControlReader:
     """A collector of the values in a control file, by the reading of its first rows."""
 
     def __init__(
-        self, table: TableSample, crss: list[ParsedCrs], options: Options, name: str
+        self, crss: list[ParsedCrs], options: Options, table: TableSample, name: str
     ) -> None:
         self.name, self.options = name, options
         with prefixed_with(name):
@@ -78,22 +78,22 @@ class _ControlReader:
                 for end, at, crs in zip(_ENDS, guess.points, crss, strict=True)
                 if crs.is_projected and _is_geographic(table, at, guess)
             }
-            self.systems = [
+            self._crss = [
                 ParsedCrs() if end in self.in_degrees else crs
                 for end, crs in zip(_ENDS, crss, strict=True)
             ]
             contexts = [
-                DetectionContext(own, None, options.angles, options.decimal) for own in self.systems
+                DetectionContext(own, None, options.angles, options.decimal) for own in self._crss
             ]
             self.reading = reading = choose_columns(table, guess, contexts, options)
         run_checks(reading, TableInput.CONTROLS, name, options, None)
         with prefixed_with(name):
-            self.others = _id_and_sd_columns(reading, options.layout)
-        self.columns = sorted({*reading.cells, *self.others.values()})
+            self._id_and_sd = _id_and_sd_columns(reading, options.layout)
+        self.columns = sorted({*reading.cells, *self._id_and_sd.values()})
         self._parts: dict[str, list[Any]] = {}
         self.columns_taken = [
             f"{end} {describe_columns(reading._replace(points=[point]), crs)}"
-            for end, point, crs in zip(_ENDS, reading.points, self.systems, strict=True)
+            for end, point, crs in zip(_ENDS, reading.points, self._crss, strict=True)
         ]
 
     def add(self, rows: _ControlRows) -> None:
@@ -104,17 +104,17 @@ class _ControlReader:
                 "have the cells of the first, so its columns are uncertain"
             )
         found: dict[str, Any] = {}
-        for end, point, crs in zip(_ENDS, reading.points, self.systems, strict=True):
+        for end, point, crs in zip(_ENDS, reading.points, self._crss, strict=True):
             reader = CoordinateReader(crs, reading.decimal_mark, self.options.angles)
             for key, group, axis in zip(("x", "y"), point, reader.axes, strict=False):
                 found[f"{end}_{key}"] = self._numbers(rows, f"{end}_{key}", group, reader, axis)
             if point.height:
                 metres = crs.heights.metres or 1.0
                 found[f"{end}_height"] = self._lengths(rows, f"{end}_height", point.height, metres)
-        if "sd" in self.others:
-            found["sd"] = self._lengths(rows, "sd", (self.others["sd"],), 1.0)
-        if "ids" in self.others:
-            ids = [cells.text(self.others["ids"], row) for row in range(cells.count)]
+        if "sd" in self._id_and_sd:
+            found["sd"] = self._lengths(rows, "sd", (self._id_and_sd["sd"],), 1.0)
+        if "ids" in self._id_and_sd:
+            ids = [cells.text(self._id_and_sd["ids"], row) for row in range(cells.count)]
             found["ids"] = np.array(ids, object)
         for key, values in found.items():
             self._parts.setdefault(key, []).append(values)
@@ -131,9 +131,8 @@ class _ControlReader:
 
     def _lengths(self, rows: _ControlRows, key: str, group: CellGroup, metres: float) -> Floats:
         """Return a column in units of `metres`, whatever it states. Empty cells are NaN."""
-        column = CoordinateReader(ParsedCrs(), self.reading.decimal_mark).read(
-            rows.cells, group, "length"
-        )
+        reader = CoordinateReader(ParsedCrs(), self.reading.decimal_mark)
+        column = reader.read(rows.cells, group, "length")
         self._refuse_bad_rows(rows, np.isinf(column.values), key, group, column.ambiguous)
         stated = units_in_column(self.reading.table, group)
         sizes = np.full(rows.cells.count, stated[0][1].size if stated else metres)
@@ -174,10 +173,9 @@ def read_controls(
     finder = make_finder(options, _coordinate_positions)
     if not (options.columns or options.layout):
         finder = CoordinateFinder(finder.in_header, lambda cells: None, _not_found_message)
+    make_reader = partial(_ControlReader, crss, options)
     read = _from_sheet if file_type_by_name(name) == WORKBOOK else _from_text
-    controls = read(
-        name, finder, lambda table, own: _ControlReader(table, crss, options, own), options
-    )
+    controls = read(name, finder, make_reader, options)
     if controls is None or not (arrays := controls.arrays()):
         raise FormatError(f"{name}: it holds no control points")
     return arrays, controls.in_degrees, controls.columns_taken
@@ -245,7 +243,7 @@ def _names_of_end(names: list[str], end: str) -> list[str]:
 
 
 def _guess_by_names(names: list[str]) -> ColumnGuess | None:
-    places = []
+    points = []
     for end in _ENDS:
         own = _names_of_end(names, end)
         found = find_named_pair(own, projected=False)
@@ -258,8 +256,8 @@ def _guess_by_names(names: list[str]) -> ColumnGuess | None:
                 f"{quoted(names[heights[0]])} and {quoted(names[heights[1]])} could each be "
                 f"{end}_height; rename one"
             )
-        places.append(found._replace(height=heights[0] if heights else None))
-    return ColumnGuess(places, [], "names")
+        points.append(found._replace(height=heights[0] if heights else None))
+    return ColumnGuess(points, [], "names")
 
 
 def _coordinate_positions(names: list[str]) -> list[int] | None:

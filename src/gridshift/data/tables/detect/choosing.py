@@ -84,7 +84,10 @@ def choose_columns(
         return TableReading(table, [], [], guess.basis, guess.geometries)
     letters_decide = len(contexts) == 1 and is_unnamed(table, guess.basis) and not options.order
     lettered = group_by_hemispheres(table, contexts[0]) if letters_decide else None
-    table, points, cells_per_angle = lettered or _group_cells(table, guess, contexts)
+    grouping = (
+        CellGrouping(table, [lettered], 1) if lettered else _group_cells(table, guess, contexts)
+    )
+    table, points, cells_per_angle = grouping
     # Where only some of the points are projected, they decide the decimal mark.
     deciding = [n for n, own in enumerate(contexts) if own.crs.is_projected] or range(len(points))
     mark = contexts[deciding[0]].decimal_mark(table, [points[n] for n in deciding])
@@ -118,7 +121,7 @@ def _group_cells(
     counts_cells = guess.basis == "columns" and not table.has_header
     is_stated = guess.basis != "default"
     return group_by_rows(
-        table, guess.points, contexts, counts_coordinates=not counts_cells, is_stated=is_stated
+        table, guess.points, contexts, counts_cells=counts_cells, is_stated=is_stated
     )
 
 

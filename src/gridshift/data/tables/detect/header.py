@@ -147,9 +147,8 @@ class _StartSearch:
 
     def _at_data_row(self) -> Dialect | None:
         # "42,5 19,5" has decimal commas, so blanks are tried before the comma.
-        for delimiter, row in sorted(
-            possible_splits(self.head, self.at, self.delimiters), key=lambda split: split[0] == ","
-        ):
+        splits = possible_splits(self.head, self.at, self.delimiters)
+        for delimiter, row in sorted(splits, key=lambda split: split[0] == ","):
             if self._comment is not None and has_two_numbers(row.cells):
                 names = split_line(self.head, self._comment, delimiter).cells
                 if delimiter == BLANKS:
@@ -187,11 +186,9 @@ class _StartSearch:
         if delimiter != BLANKS or len(set(map(len, plain.table.rows))) < 2:
             return plain
         aligned = _read_as_aligned(self.head, plain, "", "")
-        return (
-            aligned
-            if aligned and _alignment_finds_numbers(aligned.table, plain.table, positions)
-            else plain
-        )
+        if aligned and _alignment_finds_numbers(aligned.table, plain.table, positions):
+            return aligned
+        return plain
 
     def _under_header(self, header: SplitLine, delimiter: str) -> Dialect:
         start, units, _ = skip_units_and_rule(self.head, header.next, delimiter)
@@ -219,20 +216,14 @@ class _StartSearch:
         words = len(header.cells)
         if rule or words > len(plain.table.names) or {*map(len, plain.table.rows)} != {words}:
             return aligned
-        return (
-            aligned
-            if all(table.names) and _alignment_finds_numbers(table, plain.table, positions)
-            else None
-        )
+        is_better = all(table.names) and _alignment_finds_numbers(table, plain.table, positions)
+        return aligned if is_better else None
 
     def _is_prose(self, names: list[str]) -> bool:
         """True if a line is a sentence. Where options give the columns, any other may be names."""
         is_long = any(len(name.split()) > 4 for name in names)
-        return (
-            self.finder.is_stated
-            and is_long
-            and not naming.columns_containing(names, _SURE_COORDINATE_WORDS)
-        )
+        has_axis = naming.columns_containing(names, _SURE_COORDINATE_WORDS)
+        return self.finder.is_stated and is_long and not has_axis
 
     def _is_title(self, table: TableSample) -> bool:
         """True if the supposed header is only a title, such as "Points by lat, lon"."""

@@ -10,7 +10,6 @@ import numpy as np
 from gridshift.data.tables.detect.columns import PointColumns
 from gridshift.data.tables.detect.reading import Basis, DetectionContext, PointCells, Score
 from gridshift.data.tables.detect.split_angles import (
-    CellGrouping,
     group_consecutive_cells,
     hemisphere_axes,
 )
@@ -30,51 +29,41 @@ def is_unnamed(table: TableSample, basis: Basis) -> bool:
     return basis == "default" or (basis == "names" and has_short_comment)
 
 
-def _readings_after_leading_cells(
-    table: TableSample, context: DetectionContext, first: int
-) -> Iterator[CellGrouping]:
+def _points_from(table: TableSample, context: DetectionContext, first: int) -> Iterator[PointCells]:
+    """Yield each way to read a point that starts in column `first` or a few further on."""
     for start in range(first, min(first + _MOST_LEADING_CELLS, table.usual_width - 1)):
+        at = [PointColumns(start + 1, start, start + 2)]
         for parts in (3, 2, 1) if context.crs.is_degrees and not context.angles else (1,):
             if parts * 2 > table.usual_width - start:
                 continue
-            places = [PointColumns(start + 1, start, start + 2)]
-            try:
-                found = group_consecutive_cells(
-                    table, places, parts, [context], counts_coordinates=True
-                )
-            except ArgumentError:  # a reading that is in doubt itself is no rival
-                continue
-            if found:
-                yield found
-                yield found._replace(points=[found.points[0].swapped()])
+            if found := group_consecutive_cells(table, at, parts, [context], counts_cells=False):
+                yield from (found.points[0], found.points[0].swapped())
 
 
-def group_by_hemispheres(table: TableSample, context: DetectionContext) -> CellGrouping | None:
+def group_by_hemispheres(table: TableSample, context: DetectionContext) -> PointCells | None:
     """Return the point that letters such as N and W mark in the rows, or None."""
     has_letters = any(re.search("[NSEWnsew]", cell) for row in table.rows[:3] for cell in row)
     if not (context.crs.is_degrees and has_letters):
         return None
     found = [
         each
-        for each in _readings_after_leading_cells(table, context, 0)
-        if [hemisphere_axes(table, group) for group in each.points[0][:2]] == [{"lon"}, {"lat"}]
-        and 2 * context.score(table, each.points[0]).readable.sum() >= len(table.rows)
+        for each in _points_from(table, context, 0)
+        if [hemisphere_axes(table, group) for group in each[:2]] == [{"lon"}, {"lat"}]
+        and 2 * context.score(table, each).readable.sum() >= len(table.rows)
     ]
     if not _could_be_id(table, 0):  # then letters further on are someone's codes
-        found = [each for each in found if min(*each.points[0].x, *each.points[0].y) == 0]
+        found = [each for each in found if each.span.start == 0]
     # Minutes and their letter make an angle too, but one that leaves the degrees unexplained.
-    cells = [{*each.points[0].x, *each.points[0].y} for each in found]
+    cells = [{*each.x, *each.y} for each in found]
     found = [
         each for each, own in zip(found, cells, strict=True) if not any(own < c for c in cells)
     ]
     # In "35 N 52.5 E 13.4" the letters could belong to the numbers before them, or after.
     if len(found) > 1 and all_whole(table, 0):
-        most = max(context.score(table, each.points[0]).on_grid_count for each in found)
-        found = [
-            each for each in found if context.score(table, each.points[0]).on_grid_count == most
-        ]
+        most = max(context.score(table, each).on_grid_count for each in found)
+        found = [each for each in found if context.score(table, each).on_grid_count == most]
         if len(found) > 1:
-            layouts = " or ".join(layout_for(table, each.points[0]) for each in found[:2])
+            layouts = " or ".join(layout_for(table, each) for each in found[:2])
             raise ArgumentError(
                 f"{table.quote_row()}: its letters could go with other numbers; give --layout "
                 f"{layouts}"
@@ -90,12 +79,11 @@ def explain_by_leading_id(
     table: TableSample, point: PointCells, score: Score, context: DetectionContext
 ) -> str | None:
     """Return the message for a list that fits better with an id in front, or None."""
-    first = min(*point.x, *point.y)
+    first = point.span.start
     if score.in_area_count and not _could_be_id(table, first):
         return None
     rivals = [
-        (each.points[0], context.score(table, each.points[0]))
-        for each in _readings_after_leading_cells(table, context, first + 1)
+        (each, context.score(table, each)) for each in _points_from(table, context, first + 1)
     ]
     rivals.sort(
         key=lambda r: (r[1].in_area_count, has_fine_coordinates(table, r[0]), r[1].on_grid_count),
@@ -136,7 +124,7 @@ def _reason_for_rival(
     if _looks_like_time(table, first) and not _looks_like_time(table, second):
         return "that is written like a time or a date"
     is_number = all_whole(table, min(first))
-    after = max(*point.x, *point.y) + 1
+    after = point.span.stop
     is_too_high = after in (*rival.x, *rival.y) and typical_size(table, after) > _HIGHEST_TERRAIN
     if is_number and 2 * score.on_grid_count < rival_score.on_grid_count:
         return "only the numbers after it are on the grid"
@@ -144,18 +132,14 @@ def _reason_for_rival(
         return f"only the numbers after it are in the area of {context.crs.name}"
     if not is_number or len(first) > 1:
         return None
-    if (
-        is_too_high
-        and min(*rival.x, *rival.y) == min(second)
-        and not find_second_point(table, point, context)
-    ):
+    is_next = rival.span.start == min(second)
+    if is_too_high and is_next and not find_second_point(table, point, context):
         return "its third number cannot be a height"
     numbers = list(filter(is_whole, table.column(min(first))))
     if not all(map(str.isdigit, numbers)):
         return None
-    if has_fine_coordinates(table, rival) and (
-        context.crs.is_projected or _look_like_ids(table, numbers, rival)
-    ):
+    is_fine = has_fine_coordinates(table, rival)
+    if is_fine and (context.crs.is_projected or _look_like_ids(table, numbers, rival)):
         return "that is a whole number beside decimals"
     if context.crs.is_projected:  # near its origin, any three numbers are a point
         sizes = [typical_size(table, n) for n in (min(first), rival.x[0], rival.y[0])]
@@ -192,22 +176,20 @@ def find_second_point(
     table: TableSample, point: PointCells, context: DetectionContext
 ) -> PointCells | None:
     """Return further columns that hold a point close to the first, as a line's end is."""
-    width = max(*point.x, *point.y) + 1 - min(*point.x, *point.y)
-    for offset in range(width, min(width + 3, table.usual_width - max(*point.x, *point.y))):
+    width = len(point.span)
+    for offset in range(width, min(width + 3, table.usual_width - point.span[-1])):
         other = point.moved_by(offset)
         score, rival_score = context.score(table, point), context.score(table, other)
         reach = np.minimum(np.hypot(score.x, score.y) / 10, 1e5 if context.crs.is_projected else 1)
-        is_close = rival_score.on_grid & (
-            np.hypot(score.x - rival_score.x, score.y - rival_score.y) < reach
-        )
-        if 2 * is_close.sum() > len(table.rows):
+        distance = np.hypot(score.x - rival_score.x, score.y - rival_score.y)
+        if 2 * (rival_score.on_grid & (distance < reach)).sum() > len(table.rows):
             return other
     return None
 
 
 def layout_for(table: TableSample, point: PointCells) -> str:
     """Return the value of --layout that takes these columns."""
-    first, end = min(*point.x, *point.y), max(*point.x, *point.y) + 1
+    first, end = point.span.start, point.span.stop
     layout = "P".ljust(first, "_") if first else ""
     layout += "EN" if min(point.x) < min(point.y) else "NE"
     if table.mostly(end, looks_like_coordinate) and typical_size(table, end) < _HIGHEST_TERRAIN:

@@ -21,11 +21,7 @@ from gridshift.data.tables.detect.label_columns import (
     require_north_or_east,
     stray_hemisphere_columns,
 )
-from gridshift.data.tables.detect.reading import (
-    Score,
-    TableReading,
-    in_area_of_use,
-)
+from gridshift.data.tables.detect.reading import Score, TableReading, in_area_of_use
 from gridshift.data.tables.detect.split_angles import group_by_names
 from gridshift.data.tables.detect.stated_units import (
     title_saying_sexagesimal,

@@ -36,6 +36,11 @@ class PointCells(NamedTuple):
     def cells(self) -> list[int]:
         return [*self.x, *self.y, *self.height]
 
+    @property
+    def span(self) -> range:
+        """The columns from the first to the last that x and y take."""
+        return range(min(*self.x, *self.y), max(*self.x, *self.y) + 1)
+
     def moved_by(self, offset: int) -> PointCells:
         """Return the columns of x and y, `offset` cells further on."""
         return PointCells(*(tuple(cell + offset for cell in group) for group in (self.x, self.y)))
@@ -108,9 +113,8 @@ class DetectionContext(NamedTuple):
             on_grid = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
             if self.probe:
                 on_grid &= self.probe(x, y)
-        return Score(
-            x, y, readable, on_grid, on_grid & in_area_of_use(self.crs, lon, lat, self.margin)
-        )
+        in_area = on_grid & in_area_of_use(self.crs, lon, lat, self.margin)
+        return Score(x, y, readable, on_grid, in_area)
 
 
 class TableReading(NamedTuple):

@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from gridshift.data.tables.detect import names as naming
@@ -43,12 +44,11 @@ def group_consecutive_cells(
     parts: int,
     contexts: Sequence[DetectionContext],
     *,
-    counts_coordinates: bool,
+    counts_cells: bool,
 ) -> CellGrouping | None:
     """Return the points with each angle in `parts` cells, or None if the rows differ.
 
-    With `counts_coordinates`, `places` count coordinates rather than cells, so an angle in several
-    cells moves those after it.
+    Without `counts_cells`, `places` count coordinates, so a long angle moves those after it.
     """
     in_degrees = [context.crs.is_degrees for context in contexts]
     is_angle = {
@@ -61,9 +61,8 @@ def group_consecutive_cells(
     for place in sorted(is_angle):
         start = place + offset
         if not is_angle[place]:
-            groups[place] = (
-                (start, start + 1) if table.mostly(start + 1, units.is_unit) else (start,)
-            )
+            has_unit = table.mostly(start + 1, units.is_unit)
+            groups[place] = (start, start + 1) if has_unit else (start,)
         elif table.mostly(start, hemisphere_axis):
             groups[place] = (*range(start + 1, start + 1 + parts), start)
         else:
@@ -71,18 +70,17 @@ def group_consecutive_cells(
             groups[place] = tuple(range(start, start + parts + int(has_hemisphere)))
         if any(table.mostly(n, hemisphere_axis) for n in groups[place][:parts]) and is_angle[place]:
             return None
-        if counts_coordinates:
+        if not counts_cells:
             offset += len(groups[place]) - 1
     points = [PointCells(*(groups[n] for n in at)) for at in places]
     cells = [cell for point in points for cell in point.cells]
     if len(set(cells)) < len(cells):
         return None
-    if parts > 1 and not all(
-        _are_written_alike(table, point) for point in itertools.compress(points, in_degrees)
-    ):
+    angular = itertools.compress(points, in_degrees)
+    if parts > 1 and not all(_are_written_alike(table, point) for point in angular):
         return None
     points = [_without_lone_hemisphere(table, point) for point in points]
-    if counts_coordinates and table.has_header and not names_each_cell(table):
+    if not counts_cells and table.has_header and not names_each_cell(table):
         table = _with_a_name_for_each_cell(table, groups)
     return CellGrouping(table, points, parts)
 
@@ -96,11 +94,8 @@ def names_each_cell(table: TableSample) -> bool:
 def _without_lone_hemisphere(table: TableSample, point: PointCells) -> PointCells:
     """Drop a letter that only the second angle has after it, as it may be any code."""
     first, last = sorted(point[:2], key=max)
-    if (
-        last[-1] <= last[0]
-        or not table.mostly(last[-1], hemisphere_axis)
-        or hemisphere_axes(table, first)
-    ):
+    ends_in_letter = last[-1] > last[0] and table.mostly(last[-1], hemisphere_axis)
+    if not ends_in_letter or hemisphere_axes(table, first):
         return point
     return PointCells(last[:-1], first) if last is point.x else PointCells(first, last[:-1])
 
@@ -120,13 +115,10 @@ def _with_a_name_for_each_cell(
 
 def _angles_in(table: TableSample, group: CellGroup) -> list[WrittenAngle]:
     """Return the angles that these columns hold in the first rows, if most rows hold one."""
-    texts = [
-        CELL_JOINT.join(row[n] for n in group) for row in table.rows[:20] if len(row) > max(group)
-    ]
+    rows = table.rows[:20]
+    texts = [CELL_JOINT.join(row[n] for n in group) for row in rows if len(row) > max(group)]
     angles = [a for text in texts if isinstance(a := read_angle(text, "angle", "."), WrittenAngle)]
-    numbered = sum(
-        len(row) > group[0] and bool(re.search(r"\d", row[group[0]])) for row in table.rows[:20]
-    )
+    numbered = sum(len(row) > group[0] and bool(re.search(r"\d", row[group[0]])) for row in rows)
     return angles if 2 * len(angles) > numbered else []
 
 
@@ -134,9 +126,7 @@ def hemisphere_axes(table: TableSample, group: CellGroup) -> set[str | None]:
     """Return the axes, "lon" or "lat", of the hemisphere letters that a coordinate has."""
     if len(group) > 1 and table.mostly(group[-1], hemisphere_axis):
         return set(map(hemisphere_axis, table.column(group[-1]))) - {None}
-    return {
-        hemisphere_axis(angle.hemisphere) for angle in _angles_in(table, group) if angle.hemisphere
-    }
+    return {hemisphere_axis(own.hemisphere) for own in _angles_in(table, group) if own.hemisphere}
 
 
 def _symbols(angle: WrittenAngle) -> str:
@@ -167,7 +157,7 @@ def group_by_rows(
     places: Sequence[PointColumns],
     contexts: Sequence[DetectionContext],
     *,
-    counts_coordinates: bool,
+    counts_cells: bool,
     is_stated: bool,
 ) -> CellGrouping:
     """Return the points with as many cells to an angle as the first rows support.
@@ -175,54 +165,36 @@ def group_by_rows(
     Raises an ArgumentError if the rows leave that open. `is_stated` says that a layout or a header
     gives the number of columns, so that more numbers than that need an explanation.
     """
-    plain = group_consecutive_cells(
-        table, places, 1, contexts, counts_coordinates=counts_coordinates
+    group = partial(
+        group_consecutive_cells, table, places, contexts=contexts, counts_cells=counts_cells
     )
-    plain = plain or CellGrouping(table, [in_single_cells(at) for at in places], 1)
+    plain = group(1) or CellGrouping(table, [in_single_cells(at) for at in places], 1)
     lead = next((n for n, context in enumerate(contexts) if context.crs.is_degrees), None)
     if lead is None or contexts[lead].angles:
         return plain
-    context = contexts[lead]
-    splits = [
-        group_consecutive_cells(
-            table, places, parts, contexts, counts_coordinates=counts_coordinates
-        )
-        for parts in (3, 2)
-    ]
-    for split in filter(None, splits):
-        point = split.points[lead]
+    for split in filter(None, map(group, (3, 2))):
+        point, unsplit, parts = split.points[lead], plain.points[lead], split.cells_per_angle
         if _has_symbols_or_hemispheres(table, point):
             return split
-        score, rival_score = context.score(table, point), context.score(table, plain.points[lead])
         has_decimals = all(
-            table.mostly(group[split.cells_per_angle - 1], lambda cell: not is_whole(cell))
-            for group in point[:2]
+            table.mostly(own[parts - 1], lambda c: not is_whole(c)) for own in point[:2]
         )
-        is_padded = any(
-            re.fullmatch("0[0-9].*", cell) for n in (*point.x, *point.y) for cell in table.column(n)
-        )
-        if split.cells_per_angle == 3 and (has_decimals or is_padded):
+        cells = (cell for n in (*point.x, *point.y) for cell in table.column(n))
+        is_padded = any(re.fullmatch("0[0-9].*", cell) for cell in cells)
+        if (parts == 3 and (has_decimals or is_padded)) or (is_stated and has_decimals):
             return split
+        hits, unsplit_hits = (
+            contexts[lead].score(table, p).on_grid_count for p in (point, unsplit)
+        )
         is_likely = is_stated or is_padded or (has_decimals and len(table.rows) > 2)
-        if (score.on_grid_count and (is_likely or not rival_score.on_grid_count)) or (
-            is_stated and has_decimals
-        ):
+        if hits and (is_likely or not unsplit_hits):
             return split
-        if (
-            has_decimals
-            or split.cells_per_angle == 3
-            or score.on_grid_count >= max(rival_score.on_grid_count, 3)
-        ):
-            first = plain.points[lead]
-            parts = (
-                "degrees and minutes"
-                if split.cells_per_angle == 2
-                else "degrees, minutes and seconds"
-            )
+        if has_decimals or parts == 3 or hits >= max(unsplit_hits, 3):
+            named = "degrees and minutes" if parts == 2 else "degrees, minutes and seconds"
             raise ArgumentError(
-                f"{table.quote_row()} could be {parts} in separate cells; if so, give --layout "
+                f"{table.quote_row()} could be {named} in separate cells; if so, give --layout "
                 "with one letter for each angle, or else --columns "
-                f"{first.x[0] + 1},{first.y[0] + 1}"
+                f"{unsplit.x[0] + 1},{unsplit.y[0] + 1}"
             )
     return plain
 
@@ -267,13 +239,10 @@ def _column_of_next_part(table: TableSample, group: CellGroup, axis: str, part: 
     following = group[-1] + 1
     name = table.name(following)
     stated = table.units[following] if following < len(table.units) else ""
-    if naming.axis_named(name) in (None, axis) and (
-        part in (naming.part_of_angle(name), naming.part_of_angle(stated))
-        or (
-            (not name or name == table.name(group[0]) or name.startswith("Unnamed"))
-            and table.mostly(following, _SIXTIETHS.fullmatch)
-        )
-    ):
+    is_named = part in (naming.part_of_angle(name), naming.part_of_angle(stated))
+    has_no_own_name = name in ("", table.name(group[0])) or name.startswith("Unnamed")
+    is_part = is_named or (has_no_own_name and table.mostly(following, _SIXTIETHS.fullmatch))
+    if is_part and naming.axis_named(name) in (None, axis):
         return following
     named = [
         n

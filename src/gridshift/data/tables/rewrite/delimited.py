@@ -9,6 +9,7 @@ from collections import Counter
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats, Integers
+from gridshift.data.job import Job
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter, TableJob
 from gridshift.data.tables.syntax.cells import ANY_WIDTH, DelimitedCells
@@ -34,43 +35,24 @@ class DelimitedRewriter:
     """A rewriter of chunks of delimited text, which any thread may use."""
 
     def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
-        self._table_job, self._dialect, self._table = table_job, dialect, table_job.reading.table
+        self._table_job, self._dialect, reading = table_job, dialect, table_job.reading
         with prefixed_with(table_job.job.name):
-            self._width = RowWidth(
-                table_job.reading, bool(table_job.added), table_job.result_columns
-            )
-        self._misfit_finder = misfit_finder = (
-            _MisfitFinder(table_job) if table_job.reading.points else None
-        )
-        self._shifter = RowShifter(
-            table_job, self._width.cells, watched + (misfit_finder.columns if misfit_finder else [])
-        )
+            self._width = RowWidth(reading, bool(table_job.added), table_job.result_columns)
+        self._finder = _MisfitFinder(reading, table_job.job) if reading.points else None
+        watched = watched + (self._finder.columns if self._finder else [])
+        self._shifter = RowShifter(table_job, self._width.cells, watched)
 
     def shift(self, text: bytes) -> RewrittenChunk:
         """Return a chunk of whole rows with its coordinates shifted."""
-        reading, width, shifter, misfit_finder = (
-            self._table_job.reading,
-            self._width,
-            self._shifter,
-            self._misfit_finder,
-        )
-        cells = DelimitedCells(
-            text,
-            self._table.delimiter,
-            shifter.columns,
-            reading.decimal_mark,
-            width.cells,
-            width.free_text,
-        )
+        reading, shifter, finder = self._table_job.reading, self._shifter, self._finder
+        delimiter, mark, width = reading.table.delimiter, reading.decimal_mark, self._width
+        cells = DelimitedCells(text, delimiter, shifter.columns, mark, width.cells, width.free_text)
         given, misfits = shifter.read(cells), width.overlong(cells)
-        point = [column.values for column in given.points[0][:2]] if misfit_finder else []
-        if misfit_finder:
-            misfits[misfit_finder.misfits(cells, *point)] = True
+        point = [column.values for column in given.points[0][:2]] if finder else []
+        if finder:
+            misfits[finder.misfits(cells, *point)] = True
         edits = shifter.shift(cells, given, misfits)
-        if (
-            misfit_finder
-            and (more := misfit_finder.misfits_among(edits.failed & ~misfits, cells, *point)).size
-        ):
+        if finder and (more := finder.misfits_among(edits.failed & ~misfits, cells, *point)).size:
             misfits[more] = True
             edits = shifter.shift(cells, given, misfits)
         drops = self._table_job.job.options.on_error == "drop"
@@ -80,7 +62,7 @@ class DelimitedRewriter:
 
     def head(self, head: bytes) -> bytes:
         """Return the text before the first row, with the new names and units."""
-        table_job, table = self._table_job, self._table
+        table_job, table = self._table_job, self._table_job.reading.table
         header, stated = self._dialect.header, self._dialect.unit_row
         if stated:
             head = _with_labels(head, stated, table.units, table_job.units, "")
@@ -144,23 +126,21 @@ class RowWidth:
 class _MisfitFinder:
     """A finder of rows that gained or lost a cell, and so have other numbers for coordinates."""
 
-    def __init__(self, table_job: TableJob) -> None:
-        self._table = table = table_job.reading.table
-        self._point = point = table_job.reading.points[0]
-        self._reader = CoordinateReader(
-            table_job.job.plan.source, table_job.reading.decimal_mark, table_job.job.options.angles
-        )
-        score = table_job.reading.contexts[0].score(table, point)
+    def __init__(self, reading: TableReading, job: Job) -> None:
+        self._table, self._point = table, point = reading.table, reading.points[0]
+        crs = job.plan.source
+        self._reader = CoordinateReader(crs, reading.decimal_mark, job.options.angles)
+        score = reading.contexts[0].score(table, point)
         usual = score.readable & (np.array([len(row) for row in table.rows]) == table.usual_width)
         typical = next((rows for rows in (usual & score.on_grid, usual) if rows.any()), None)
         self._box = None
         if typical is not None:
             self._box = [(v[typical].min(), v[typical].max()) for v in (score.x, score.y)]
-        self._size = sum(high - low for low, high in self._box or ())
+        self._box_size = sum(high - low for low, high in self._box or ())
         widths_in_area = Counter(map(len, itertools.compress(table.rows, score.in_area)))
         least = 1 if len(table.rows) < _ROWS_TO_TRUST_LENGTHS else 2
-        self._counts = [count for count, rows in widths_in_area.items() if rows >= least]
-        self._numbers = max(
+        self._known_widths = [count for count, rows in widths_in_area.items() if rows >= least]
+        self._most_numbers = max(
             (count_numbers(row) for row in table.rows[:20] if len(row) == table.usual_width),
             default=0,
         )
@@ -169,13 +149,11 @@ class _MisfitFinder:
             for group in point[:2]
         )
         # Where words follow the numbers, the place of the first shows that none was lost or gained.
-        after = range(max(*point.x, *point.y) + 1, table.usual_width)
+        after = range(point.span.stop, table.usual_width)
         words = next((n for n in after if table.mostly(n, _is_word)), None)
         self.columns = [] if words is None else [words - 1, words]
         self._has_description = words is not None and table.delimiter == BLANKS
-        self._far = (
-            5e5 / table_job.job.plan.source.unit if table_job.job.plan.source.is_projected else 5.0
-        )
+        self._far = 5e5 / crs.unit if crs.is_projected else 5.0
 
     def _usual_cells(self, position: int) -> list[str]:
         count = self._table.usual_width
@@ -189,9 +167,8 @@ class _MisfitFinder:
         if self._box is None or not odd.size:
             return odd[:0]
         x, y, distance = x[odd], y[odd], self._distance(x[odd], y[odd])
-        is_misfit = ~np.isin(counts[odd], self._counts) & (
-            distance > max(self._far, 10 * self._size)
-        )
+        is_far = distance > max(self._far, 10 * self._box_size)
+        is_misfit = is_far & ~np.isin(counts[odd], self._known_widths)
         is_misfit |= np.isin(odd, self._displaced_rows(cells, odd, distance, _CLOSER_IF_ODD))
         if self._has_fractions:
             for n in np.flatnonzero((x == np.floor(x)) | (y == np.floor(y))).tolist():
@@ -206,9 +183,8 @@ class _MisfitFinder:
         rows = self._without_anchor(cells, np.flatnonzero(failed))
         if self._box is None or not self._has_description:
             return rows[:0]
-        return self._displaced_rows(
-            cells, rows, self._distance(x[rows], y[rows]), _CLOSER_IF_FAILED
-        )
+        distance = self._distance(x[rows], y[rows])
+        return self._displaced_rows(cells, rows, distance, _CLOSER_IF_FAILED)
 
     def _without_anchor(self, cells: DelimitedCells, rows: Integers) -> Integers:
         """Return those of the rows whose first word is not in its usual column."""
@@ -233,7 +209,7 @@ class _MisfitFinder:
         self, cells: DelimitedCells, rows: Integers, distance: Floats, closer: int
     ) -> Integers:
         """Return the remote rows that would be `closer` times nearer in other cells."""
-        is_remote = distance > max(self._far / 10, self._size / 2)
+        is_remote = distance > max(self._far / 10, self._box_size / 2)
         rows, distance = rows[is_remote], distance[is_remote]
         if not rows.size:
             return rows
@@ -256,7 +232,7 @@ class _MisfitFinder:
             is_closer = self._distance(x, y) < distance / closer
             if not self._has_description:
                 is_closer &= np.sign(surplus) == np.sign(offset)
-            if offset > 0 and min(*point.x, *point.y) == 0:  # what came before them is a name
+            if offset > 0 and point.span.start == 0:  # what came before them is a name
                 is_closer &= ~(wide.numbers(0) % 1 > 0)
             is_displaced |= is_closer
         return rows[is_displaced]
@@ -265,9 +241,9 @@ class _MisfitFinder:
         """True if a row has an extra whole number, as `52 52.6 13.5` among `52.5 13.4`."""
         own = split_line(cells.rows.select([row]), 0, self._table.delimiter).cells
         has_whole = any(is_whole(cells.text(group[0], row)) for group in self._point[:2])
-        after = own[max(*self._point.x, *self._point.y) + 1 :]
+        after = own[self._point.span.stop :]
         has_decimals = any(looks_like_coordinate(c) and not is_whole(c) for c in after)
-        return has_whole and has_decimals and count_numbers(own) > self._numbers
+        return has_whole and has_decimals and count_numbers(own) > self._most_numbers
 
 
 def _is_word(cell: str) -> bool:

@@ -68,9 +68,8 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
             if patcher:
                 new[patcher.part.lower()] = patcher.patched_blocks(advance)
                 if any(_part_contains(workbook, sheet.part, _FORMULA) for sheet in workbook.sheets):
-                    new[workbook.book.lower()] = [
-                        _marked_for_recalculation(workbook.read_part(workbook.book))
-                    ]
+                    book = workbook.read_part(workbook.book)
+                    new[workbook.book.lower()] = [_marked_for_recalculation(book)]
             archive.comment = workbook.archive.comment
             for member in workbook.archive.infolist():
                 blocks = new.get(member.filename.lower()) or workbook.read_blocks(member.filename)
@@ -152,11 +151,8 @@ class _SheetPatcher:
         self.part = part = found.sheet.part
         table = table_job.reading.table
         # New columns go beyond all that the sheet holds, so that nothing has to move.
-        used = {
-            name
-            for xml in _overlapping_blocks(workbook, part)
-            for name in _FILLED_CELL.findall(xml)
-        }
+        blocks = _overlapping_blocks(workbook, part)
+        used = {name for xml in blocks for name in _FILLED_CELL.findall(xml)}
         widths = [len(table.names), *map(len, table.rows), max(table_job.reading.cells) + 1]
         self._width = max(widths + [parse_address(name.decode())[0] + 1 for name in used])
         if self._width + len(table_job.added) > MOST_COLUMNS:
@@ -199,9 +195,8 @@ class _SheetPatcher:
 
     def _shifted_chunks(self) -> Iterator[tuple[SheetChunk, SheetCells, CellEdits]]:
         reading, shifter = self._table_job.reading, self._shifter
-        for chunk, cells in read_data_rows(
-            self._workbook, self._found, reading, allows_formulas=False
-        ):
+        chunks = read_data_rows(self._workbook, self._found, reading, allows_formulas=False)
+        for chunk, cells in chunks:
             edits = shifter.shift(cells, shifter.read(cells), np.zeros(cells.count, bool))
             self._labels.check(cells, cells.number, "row")
             yield chunk, cells, edits
