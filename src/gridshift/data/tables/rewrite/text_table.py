@@ -118,8 +118,7 @@ class TableRewriter:
     def write(self, output: BinaryIO, advance: Advance) -> None:
         """Write the whole table, and count its points in the job's summary."""
         encoding, source = self._text.encoding, self._source
-        # Once it has freed a block this large, glibc keeps the memory of one chunk for the next.
-        np.empty(_LARGE_BLOCK_BYTES, np.uint8)
+        _let_glibc_reuse_memory()
         is_started = False
         for chunk in self._shifted_chunks():
             chunk.edits.record(self.job, partial(source.line_of, chunk.cells), "line")
@@ -160,6 +159,14 @@ class TableRewriter:
             yield chunk
             source.lines_read += chunk.cells.line_count
         source.require_end()
+
+
+def _let_glibc_reuse_memory() -> None:
+    """Allocate and free one large block, after which glibc keeps a chunk's memory for the next.
+
+    Otherwise it returns that memory to the system each time, and two threads take a fifth longer.
+    """
+    np.empty(_LARGE_BLOCK_BYTES, np.uint8)
 
 
 def _describe_dialect(reading: TableReading, codec: str | None, header_line: int) -> str:
