@@ -11,7 +11,7 @@ from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Options
 from gridshift.data.tables.control_file import read_controls
 
-SYSTEMS = [parse_crs(None), parse_crs(31468)]
+CRSS = [parse_crs(None), parse_crs(31468)]
 CHOICES = [
     {"accuracy": True},
     {"columns": "2,1"},
@@ -22,7 +22,7 @@ CHOICES = [
     {"layout": "NEEN", "angles": "packed"},
     {"angles": "nmea"},
 ]
-ROUTES = [
+TRANSFORMATIONS = [
     GRID,
     *(
         gridshift.Transformer(*ends, via=GRID, trust_crs=True)
@@ -35,24 +35,27 @@ def points(data):
     choice = sum(data)
     options = CHOICES[choice % len(CHOICES)]
     on_error = ("nan", "keep", "drop")[choice // len(CHOICES) % 3]
-    route = ROUTES[len(data) % len(ROUTES)]
+    transformation = TRANSFORMATIONS[len(data) % len(TRANSFORMATIONS)]
     with contextlib.suppress(gridshift.GridShiftError):
         gridshift.transform_file(
-            route, io.BytesIO(data), io.BytesIO(), threads=1, on_error=on_error, **options
+            transformation, io.BytesIO(data), io.BytesIO(), threads=1, on_error=on_error, **options
         )
     gridshift.transform_file(GRID, io.BytesIO(data), io.BytesIO(), threads=1)
 
 
 def control_points(data):
-    path, systems = str(file_of("controls.csv", data)), [SYSTEMS[len(data) % 2], SYSTEMS[0]]
+    path, crss = str(file_of("controls.csv", data)), [CRSS[len(data) % 2], CRSS[0]]
     with contextlib.suppress(gridshift.GridShiftError):
-        read_controls(path, systems, Options(layout="PNEZNEZ"))
-    columns, *_ = read_controls(path, systems, Options())
+        read_controls(path, crss, Options(layout="PNEZNEZ"))
+    columns, *_ = read_controls(path, crss, Options())
     assert len({len(values) for values in columns.values()}) == 1
 
 
 def relations(*targets):
-    links = (b'<R Id="%s" Type="/%s" Target="%s"/>' % (kind, kind, part) for kind, part in targets)
+    links = (
+        b'<R Id="%s" Type="/%s" Target="%s"/>' % (relation, relation, part)
+        for relation, part in targets
+    )
     return b"<Rs>%s</Rs>" % b"".join(links)
 
 

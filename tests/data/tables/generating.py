@@ -93,7 +93,7 @@ NOTATIONS = {
 class Case(NamedTuple):
     text: str
     expected: list  # its rows of data, without their status
-    route: gridshift.Transformer
+    transformer: gridshift.Transformer
     options: dict
     has_header: bool
     about: tuple
@@ -108,7 +108,7 @@ def grid_of(name):
 
 
 @functools.cache
-def route_of(name, projected):
+def transformer_of(name, projected):
     country = COUNTRIES[name]
     return gridshift.Transformer(
         *(country.planes if projected else country.datums), via=grid_of(name)
@@ -252,7 +252,7 @@ def case(choose):
     if header == "none" and _passes_for_the_default(country, layout, notation, points):
         return case(choose)
     about = (name, layout, dialect, notation, header)
-    return Case(text, expected, route_of(name, projected), options, header == "names", about)
+    return Case(text, expected, transformer_of(name, projected), options, header == "names", about)
 
 
 def _passes_for_the_default(country, layout, notation, points):

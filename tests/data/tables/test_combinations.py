@@ -12,7 +12,7 @@ def outcome(case):
     try:
         with collecting_warnings():
             summary = gridshift.transform_file(
-                case.route, io.BytesIO(case.text.encode()), output, threads=1, **case.options
+                case.transformer, io.BytesIO(case.text.encode()), output, threads=1, **case.options
             )
     except gridshift.GridShiftError as error:
         assert "--" in str(error), (case.text, error)

@@ -238,10 +238,10 @@ def test_failing_names_the_line_and_writes_nothing(tmp_path):
         ("42,5,19,25\n", "decimal commas.*--delimiter"),
         ("lat,lon\n1.5,2.5\n42,5,19,25\n", "line 3: .*more than the 2 cells"),
         ("name lat lon\nPoint 7 42 19\n", "line 2: .*more than the 3 cells"),
-        ("lat,Longitude (W)\n48.0,1.5\n", "the other way"),
+        ("lat,Longitude (W)\n48.0,1.5\n", r"Longitude \(W\).*--columns"),
         ("lat (DD.MMSS),lon\n48.3015,1.5\n", "packed"),
         ("lat,lon\n42.5N,1.5O\n", "line 2: .*German"),
-        ('lat,lon,note\n1,1,a\n1,1,"open\n2,2,b\n', "line 3: a quote opens"),
+        ('lat,lon,note\n1,1,a\n1,1,"open\n2,2,b\n', r"line 3: .*quote"),
         (b"PK\x03\x04...", "save the sheet as CSV"),
         (b"\xd0\xcf\x11\xe0...", "save the sheet as CSV"),
         (b"\x01\x00\x00\x02\x03\x04" * 9, "not text"),
@@ -307,7 +307,7 @@ def test_many_chunks_keep_their_order(demo, threads):
 
 
 def test_a_point_that_is_taken_for_a_title_gets_a_warning():
-    with pytest.warns(gridshift.GridShiftWarning, match="line 1 looks like a point"):
+    with pytest.warns(gridshift.GridShiftWarning, match=r"line 1 .*title"):
         transform("BM1,52.5,13.4\n52.6,13.5\n")
 
 

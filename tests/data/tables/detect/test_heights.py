@@ -39,16 +39,14 @@ def test_names_of_ellipsoidal_heights(name):
     ],
 )
 def test_other_heights_get_no_ellipsoidal_shift(name):
-    with pytest.warns(GridShiftWarning, match="is left as it is"):
+    with pytest.warns(GridShiftWarning, match=r"ellipsoidal heights.*--columns"):
         assert transform(f"lat,lon,{name}\n1,1,100\n", TALL).endswith(",100,OK\n")
 
 
 def test_a_geoid_takes_its_kind_of_height_and_leaves_the_place_as_it_is_written(geoid):
-    with pytest.warns(
-        GridShiftWarning, match='"ELLIP_HT" keeps its name, but now holds heights above'
-    ):
+    with pytest.warns(GridShiftWarning, match=r'"ELLIP_HT".*heights above'):
         assert transform(BOTH, geoid).endswith("\n42.50,19.250,100,60.0000,2,OK\n")
-    with pytest.warns(GridShiftWarning, match='"Elev" keeps its name, but now holds ellipsoidal'):
+    with pytest.warns(GridShiftWarning, match=r'"Elev".*ellipsoidal'):
         assert transform(BOTH, geoid, inverse=True).endswith("\n42.50,19.250,140.0000,100,2,OK\n")
     assert transform("42:30:00N 19.250 100\n80 1 100\n1 1\n", geoid) == (
         "42:30:00N 19.250 60.0000\n80 1 nan\n1 1\n"
@@ -83,14 +81,14 @@ def test_heights_in_feet_stay_feet_or_are_relabelled(geoid):
     with collected_warnings():
         written = transform(given, geoid, from_crs=4258, to_crs="EPSG:4258+5783")
     assert written == "lat,lon,height (m),shift_status\n1,1,264.8000,OK\n"
-    with pytest.raises(ArgumentError, match="is in feet, but the run takes heights in metres"):
+    with pytest.raises(ArgumentError, match=r"feet.*metres.*--from-crs"):
         transform(given, geoid, from_crs=4937)
 
 
 def test_a_column_may_state_the_unit_of_heights(geoid):
     given = "lat,lon,height,height_units\n" + "1,1,1000,feet\n" * 300
     assert transform(given, geoid).endswith(f"1,1,{1000 - 40 / 0.3048:.4f},feet,OK\n")
-    with pytest.warns(GridShiftWarning, match='line 302: .* says "m", but the run takes'):
+    with pytest.warns(GridShiftWarning, match=r'line 302: .*"m".*INVALID'):
         assert transform(f"{given}1,1,300,m\n", geoid).endswith("\n1,1,300,m,INVALID\n")
 
 
@@ -121,7 +119,7 @@ def test_a_title_or_another_language_may_state_the_unit_of_heights(geoid, head, 
 
 def test_a_title_that_the_run_contradicts_or_outdates(geoid):
     given = "# Units: feet\nlat,lon,h\n1,1,1000\n"
-    with pytest.raises(ArgumentError, match='"Units: feet" is in feet, but the run takes'):
+    with pytest.raises(ArgumentError, match=r'"Units: feet".*metres'):
         transform(given, geoid, from_crs=4937)
     with collected_warnings() as said:
         written = transform(given, geoid, from_crs=4258, to_crs="EPSG:4258+5783")
@@ -130,7 +128,7 @@ def test_a_title_that_the_run_contradicts_or_outdates(geoid):
 
 
 def test_a_dataframe_is_refused_if_its_cells_belie_the_reading(geoid):
-    with pytest.raises(ArgumentError, match='"ft" is in feet'):
+    with pytest.raises(ArgumentError, match=r'"ft".*feet'):
         frame_through(geoid, {"lat": 1, "lon": 2, "h": 100.0, "height_units": "ft"})
     with pytest.raises(ArgumentError, match="hemisphere letters"):
         frame_through(TALL, {"lat": 1, "NS": "N", "lon": 2, "EW": "W"})
@@ -138,7 +136,7 @@ def test_a_dataframe_is_refused_if_its_cells_belie_the_reading(geoid):
 
 def test_depths_are_taken_from_their_own_column():
     crss = {"from_crs": "EPSG:4269+6357", "to_crs": "EPSG:4269+5703", "trust_crs": True}
-    with pytest.warns(GridShiftWarning, match='"depth" keeps its name, but now holds heights'):
+    with pytest.warns(GridShiftWarning, match=r'"depth".*heights'):
         assert transform("lat,lon,elev,depth\n1,1,3,25\n", **crss).endswith(",3,-25.0000,OK\n")
 
 
@@ -150,7 +148,7 @@ def frame_through(grid, row, **options):
 def test_a_dataframe_has_its_columns_chosen_in_the_same_way(geoid):
     columns = {"lat": 1, "lon": 2, "elev_ft": 10.0, "height": 100.0}
     assert frame_through(geoid, columns) == [1, 2, 10, pytest.approx(60), "OK"]
-    with pytest.warns(GridShiftWarning, match="now holds ellipsoidal"):
+    with pytest.warns(GridShiftWarning, match="ellipsoidal"):
         row = frame_through(geoid, columns, inverse=True)
     assert row == [1, 2, pytest.approx(10 + 40 / 0.3048), 100, "OK"]
 
@@ -160,8 +158,8 @@ def test_a_dataframe_has_its_columns_chosen_in_the_same_way(geoid):
     [
         ("lat lon", {"columns": [["lon", "lat"], ["a", "b"]]}, "--columns once"),
         ("lat lon", {"layout": "NE"}, "--layout does not apply"),
-        ("lat_gon lon_gon", {}, "is in gon"),
-        ("lat lon lon_hemisphere", {}, "not signed decimal degrees"),
+        ("lat_gon lon_gon", {}, "in gon"),
+        ("lat lon lon_hemisphere", {}, r"lon_hemisphere.*--columns"),
     ],
 )
 def test_what_a_dataframe_cannot_serve_is_refused(names, options, cause):

@@ -20,7 +20,7 @@ ROW = "740000.12,2100000.34\n"
     ],
 )
 def test_a_stated_unit_must_be_that_of_the_crs(given):
-    with pytest.raises(ArgumentError, match="is in US survey feet; give a --from-crs in"):
+    with pytest.raises(ArgumentError, match=r"US survey feet.*--from-crs"):
         in_plane(given)
     assert N in in_plane(given, trust_crs=True)
 
@@ -30,7 +30,7 @@ def test_a_stated_unit_must_be_that_of_the_crs(given):
     ["Lat (gon),Lon (gon)\n48.5,2.5", "lat,lon\ngrad,grad\n48.5,2.5", "lat,lon\n1 gon,2 gon"],
 )
 def test_gon_are_not_degrees(given):
-    with pytest.raises(ArgumentError, match="is in gon"):
+    with pytest.raises(ArgumentError, match="in gon"):
         transform(given)
 
 
@@ -74,7 +74,7 @@ def test_one_cell_in_another_unit_spoils_its_row():
 
 
 def test_a_column_of_units_that_contradicts_the_crs():
-    with pytest.warns(GridShiftWarning, match='"units" says "m", but the row is shifted as if'):
+    with pytest.warns(GridShiftWarning, match=r'"units".*"m".*North Carolina'):
         in_plane(f"units,N,E\nm,{ROW}")
 
 
@@ -83,10 +83,10 @@ def test_a_column_of_units_that_contradicts_the_crs():
     [
         ("Angle units: DD.MMSS\nLat,Lon", "--angles packed"),
         ("# Coordinates in degrees minutes seconds\nLat,Lon", "--angles packed"),
-        ("Angular unit = gon\nLat,Lon", "is in gon"),
-        ("Lat (gr),Lon (gr)", "is in gon"),
-        ("lat_gr,lon_gr", "is in gon"),
-        ("Lat,Lon\ngr,gr", "is in gon"),
+        ("Angular unit = gon\nLat,Lon", "in gon"),
+        ("Lat (gr),Lon (gr)", "in gon"),
+        ("lat_gr,lon_gr", "in gon"),
+        ("Lat,Lon\ngr,gr", "in gon"),
     ],
 )
 def test_angles_that_are_said_not_to_be_decimal_degrees(head, cause):
@@ -100,7 +100,7 @@ def test_labels_that_leave_degrees_degrees(head):
 
 
 def test_a_title_states_the_unit_of_a_plane():
-    with pytest.raises(ArgumentError, match='"Units: metres" is in metres'):
+    with pytest.raises(ArgumentError, match=r'"Units: metres".*--from-crs'):
         in_plane(f"Units: metres\nNorthing,Easting\n{ROW}")
     assert f"{N},{E}" in in_plane(f"Units: US survey feet\nNorthing,Easting\n{ROW}")
 

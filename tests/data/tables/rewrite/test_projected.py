@@ -17,7 +17,7 @@ def test_text_is_latitude_first_in_degrees_and_easting_first_when_projected():
     assert transform("0 9\n", zero, to_crs=25832) == "500000.0000 0.0000\n"
     assert transform("500000 0\n", zero, from_crs=25832, to_crs=4258, decimals=1) == "0.0 9.0\n"
     assert transform("0 9\n", zero, to_crs=25832, order="latlon") == "0.0000 500000.0000\n"
-    with pytest.warns(GridShiftWarning, match="now hold easting"):
+    with pytest.warns(GridShiftWarning, match="easting and northing"):
         assert transform("lat,lon\n0,9\n", zero, to_crs=25832).endswith("0.0000,500000.0000,OK\n")
 
 

@@ -26,7 +26,7 @@ def test_each_pair_is_shifted_and_the_row_gets_the_worst_status():
     "given", [LINES, 'WKT,lat,lon\n"POINT (2 1)",1,2\n', "42.5 19.25 42.6 19.35\n"]
 )
 def test_coordinates_that_stay_in_the_old_datum_get_a_warning(given):
-    with pytest.warns(GridShiftWarning, match="in the old datum"):
+    with pytest.warns(GridShiftWarning, match="old datum"):
         transform(given)
 
 
@@ -122,5 +122,5 @@ def test_a_datum_column(cells, crs, remark):
     ],
 )
 def test_ditto_marks_that_swallow_a_row_get_a_warning(given):
-    with pytest.warns(GridShiftWarning, match="line 2: a quoted cell runs on"):
+    with pytest.warns(GridShiftWarning, match=r"line 2: .*quote"):
         transform(given)

@@ -160,9 +160,9 @@ def test_a_sheet_is_chosen_only_if_no_other_could_be(shift):
 @pytest.mark.parametrize(
     ("address", "value", "cause"),
     [
-        ("B400", "=1+1", "B400 computes a coordinate by a formula"),
-        ("A3", ArrayFormula("A3:B3", "=TRANSPOSE(E1:E2)"), "A3 computes"),
-        ("B3", datetime.timedelta(hours=42, minutes=30), "B3 is a time"),
+        ("B400", "=1+1", r"B400 .*formula"),
+        ("A3", ArrayFormula("A3:B3", "=TRANSPOSE(E1:E2)"), r"A3 .*formula"),
+        ("B3", datetime.timedelta(hours=42, minutes=30), r"B3 .*time"),
     ],
 )
 def test_a_coordinate_that_is_no_plain_value_is_refused(shift, tmp_path, address, value, cause):
@@ -190,12 +190,12 @@ def test_a_damaged_workbook(shift, changes, cause):
 @pytest.mark.parametrize("limit", ["MAX_WORKBOOK_BYTES", "MAX_WORKBOOK_PART_BYTES"])
 def test_the_limits_on_unpacked_size(shift, monkeypatch, limit):
     monkeypatch.setattr(package, limit, 1000)
-    with pytest.raises(FormatError, match="larger than the limit"):
+    with pytest.raises(FormatError, match="limit of"):
         shift(book_of(["lat", "lon"], [1, 1]))
 
 
 def test_what_cannot_be_done_to_a_workbook(shift, tmp_path):
-    with pytest.raises(ArgumentError, match="none can be dropped"):
+    with pytest.raises(ArgumentError, match="--on-error"):
         shift(book_of(["lat", "lon"], [1, 1]), on_error="drop")
     with pytest.raises(ArgumentError, match=r"ends in \.xlsx"):
         gridshift.transform_file(FLAT, tmp_path / "a.xlsx", tmp_path / "b.csv")
