@@ -99,10 +99,11 @@ def test_a_sheet_without_a_header_may_start_anywhere(shift):
     assert shift(book_of([7, 19.25, 42.5]), layout="PEN") == [[7, 19.3125, 42.46875]]
 
 
-def test_the_status_goes_beyond_all_that_the_sheet_holds_and_is_updated(shift):
-    rows = shift(book_of(["lat", "lon"], *[[1, 1]] * 20_000, [1, 1, None, "note"]), decimals=0)
+def test_the_status_goes_beyond_all_that_the_sheet_holds_and_is_updated(shift, monkeypatch):
+    monkeypatch.setattr(package, "_BLOCK_BYTES", 1 << 14)  # so that these rows take many blocks
+    rows = shift(book_of(["lat", "lon"], *[[1, 1]] * 1500, [1, 1, None, "note"]), decimals=0)
     assert rows[0][4] == "shift_status" and rows[-1] == [1, 1, None, "note", "OK"]
-    assert shift.summary.counts == {Status.OK: 20_001}
+    assert shift.summary.counts == {Status.OK: 1501}
     assert shift(book_of(["lat", "shift_status", "lon"], [80, "OK", 1]), on_error="keep")[1] == [
         80,
         "OUTSIDE",
