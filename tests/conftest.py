@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# Before NumPy loads. Its BLAS threads would spin against the other workers, and slow a fit tenfold.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 
 import gridshift
