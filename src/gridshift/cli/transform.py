@@ -103,8 +103,7 @@ _RUN_OPTIONS = (
         Argument(
             "grid",
             "GRID",
-            f'The grid to apply. {options.GRID_HELP} Give "auto" to find the grids from the '
-            "input's CRS and --to-crs.",
+            f"The grid to apply. {options.GRID_HELP}",
         ),
         Argument(
             "source",
@@ -147,6 +146,8 @@ def command(
     **keywords: Any,
 ) -> int:
     """Shift one point, a file, or a folder of files.
+
+    GRID is a grid, or "auto" to find the grids from the input's CRS and --to-crs.
 
     Text without a header is read as "lat lon [height]", or as "easting northing [height]" in a
     projected CRS.
