@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from gridshift.errors import FileError, GridShiftError, file_errors
 from gridshift.io.grid_input import PathLike
-from gridshift.io.syncing import Syncer, sync
+from gridshift.io.syncing import Syncer, sync_files
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -86,7 +86,7 @@ def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
             (os.path.join(scratch, part), os.path.join(folder, part))
             for part in sorted(os.listdir(scratch), key=lambda part: (part == base, part))
         ]
-        sync(new for new, _ in parts)
+        sync_files(new for new, _ in parts)
         for new, old in parts:
             _copy_mode(old, new)
         if parts:
@@ -147,6 +147,8 @@ class _ErrorKeepingFile(io.FileIO):
 
 
 class _DiskFile(_ErrorKeepingFile):
+    """A file on disk that is flushed in the background as it grows."""
+
     def __init__(self, path: str, syncer: Syncer) -> None:
         super().__init__(path, "wb")
         self._path, self._syncer, self._unsynced = path, syncer, 0
