@@ -1,7 +1,7 @@
 """Flushing of files to the disk, at once or in the background while they are being written.
 
-Flushing early leaves the last flush little to wait for. That saves about a fifth of the time of a
-job that writes hundreds of megabytes.
+Flushing early leaves the last flush little to wait for. That matters for a job that writes
+hundreds of megabytes.
 """
 
 from __future__ import annotations
