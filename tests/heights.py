@@ -1,5 +1,6 @@
 """Builders of vertical grids. Values are (rows, columns) from the south-west."""
 
+import io
 import struct
 
 import numpy as np
@@ -69,3 +70,31 @@ def wavy_geoid(bounds=(10, 50, 14, 53), step=0.25, kind="geoid"):
     lons, lats = np.arange(west, east + 1e-9, step), np.arange(south, north + 1e-9, step)
     content = gtx(undulation(lons, lats[:, None]), west, south, step)
     return gridshift.open(content, kind=kind, unit="m")
+
+
+def geotiff(values, west=10.0, south=50.0, step=0.5, *, crs=4258, bands=(), text=None, **items):
+    """A Geodetic TIFF with any header. `bands` names them, and each holds `values`."""
+    import tifffile
+
+    xml = "".join(f'<Item name="{name}">{value}</Item>' for name, value in items.items())
+    xml += "".join(
+        f'<Item name="DESCRIPTION" sample="{n}">{band}</Item>' for n, band in enumerate(bands)
+    )
+    north, count = south + (len(values) - 1) * step, max(len(bands), 1)
+    tags = [
+        (33550, "d", 3, (step, step, 0)),
+        (33922, "d", 6, (0, 0, 0, west, north, 0)),
+        (34735, "H", 16, (1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, 2, 2048, 0, 1, crs)),
+        (42112, "s", 0, f"<GDALMetadata>{xml}</GDALMetadata>"),
+    ]
+    file = io.BytesIO()
+    tifffile.imwrite(
+        file,
+        np.array([values[::-1]] * count, "f4").squeeze(),
+        photometric="minisblack",
+        planarconfig="separate" if count > 1 else None,
+        description=text,
+        extratags=tags,
+        metadata=None,
+    )
+    return file.getvalue()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from gridshift.core.grid import FillerRule, Grid, GridKind, node_count
 from gridshift.core.grid_copies import in_memory, with_filler
-from gridshift.crs.vertical_grids import HeightUnit, with_kind_and_unit
+from gridshift.crs.vertical_grids import HeightUnit, settle_kind_and_unit
 from gridshift.formats import detection
 from gridshift.formats.header import require_usable
 from gridshift.io.grid_input import GridInput, GridSource, is_worth_mapping
@@ -33,7 +33,7 @@ def open(
             there no value, and "shift" applies the zeros.
         kind: What a vertical grid holds: a "geoid" is subtracted from heights, and a "vertical"
             offset is added. It is needed if neither the file nor the registry says, and overrules
-            both.
+            both. Offsets that the registry is known to subtract are negated in any case.
         unit: The unit of a vertical grid's values. It is needed, and overrules, as `kind` does.
 
     Returns:
@@ -53,7 +53,11 @@ def open(
         >>> gridshift.open("examples/demo.gsa", extent=(11, 51, 12, 52)).bounds
         (11.0, 51.0, 12.0, 52.0)
     """
-    whole = with_kind_and_unit(read_unchecked(source, extent, lazy, kind), kind, unit)
+    whole = settle_kind_and_unit(read_unchecked(source, extent, lazy, kind), kind, unit)
+    if whole.kind == "vertical":
+        from gridshift.crs import offset_signs  # most runs start without the registry
+
+        whole = offset_signs.with_offsets_added(whole, kind_is_given=kind is not None)
     return with_filler(check_and_crop(whole, extent, lazy), filler)
 
 

@@ -17,7 +17,7 @@ options = (
         "--kind",
         type=click.Choice(GRID_KINDS),
         help="Say what a grid holds, if its file does not. A geoid's values are subtracted from "
-        "heights, and a vertical grid's are added.",
+        "heights, and a vertical grid's are added, unless the registry subtracts them.",
     ),
     option(
         "--unit",

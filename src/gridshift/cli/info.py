@@ -12,8 +12,10 @@ from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.core.lattice import describe_bounds, row_bands
 from gridshift.crs.identity import IdentifiedDatum, identify_datums
+from gridshift.crs.offset_signs import stored_sign
 from gridshift.crs.vertical_grids import HeightUnit, with_assumed_kind_and_unit
 from gridshift.editing.cropping import cut_subgrid
+from gridshift.errors import warn
 
 _CONTENTS = {
     "horizontal": "horizontal shifts",
@@ -79,6 +81,7 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
         "file": grid.name,
         "format": grid.origin.format,
         "kind": None if "kind" in grid.origin.unstated else grid.kind,
+        "values_subtracted": _are_values_subtracted(grid),
         "byte_order": grid.origin.byte_order,
         "method": grid.method,
         "source": _describe_datum(source),
@@ -100,6 +103,18 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
             for sub in grid.subgrids
         ],
     }
+
+
+def _are_values_subtracted(grid: gridshift.Grid) -> bool | None:
+    """True if the file's values are subtracted from heights; None if horizontal or unknown."""
+    if grid.kind == "horizontal" or "kind" in grid.origin.unstated:
+        return None
+    if grid.kind == "geoid":
+        return True
+    sign = stored_sign(grid)
+    if sign.doubt:
+        warn(f"{grid.name}: its values are taken to be added, but {sign.doubt}")
+    return sign.is_subtracted
 
 
 def _describe_datum(end: IdentifiedDatum) -> dict[str, Any]:
@@ -131,6 +146,9 @@ def _print_description(description: dict[str, Any]) -> None:
         content = f"error estimates of {content}"
     echo(description["file"])
     echo(f"  format  {description['format']}, {content}, {description['method']}")
+    if description["kind"] == "vertical":
+        sign = "subtracted from" if description["values_subtracted"] else "added to"
+        echo(f"  values  {sign} heights")
     echo(f"  from    {_datum_text(description['source'])}")
     echo(f"  to      {_datum_text(description['target'])}")
     if entry := description["registry"]:

@@ -23,14 +23,33 @@ METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 120
 # No geoid is further from the ellipsoid, and few vertical datums are further apart.
 USUAL_METRES = {"geoid": 120.0, "vertical": 20.0}
 # Of the registry's methods between vertical datums, those known to add the file's values.
-_ADDING_METHODS = ("(gtx)", "(gtg)", "(NZLVD)", "(VERTCON)", "(asc)")
+_ADDING_METHODS = tuple(
+    f"Vertical Offset by Grid Interpolation ({file_type})"
+    for file_type in ("gtx", "gtg", "NZLVD", "VERTCON", "asc", "BEV AT", "PL txt")
+)
 _SAMPLE_ROWS = 32
 
 
 def with_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | None) -> Grid:
+    """Return a grid with its kind and unit settled, for a route that has its sign from PROJ.
+
+    The values are as stored. The one exception is a file that is known to be added but bears a name
+    that the registry subtracts, as a GGXF copy does: it is negated, to suit the route.
+    """
+    grid = settle_kind_and_unit(grid, kind, unit)
+    if grid.kind != "vertical" or not grid.subgrids:
+        return grid
+    from gridshift.crs import offset_signs as signs  # most runs start without the registry
+
+    if signs.registry_subtracts(grid.name, grid) and not signs.stored_sign(grid).is_subtracted:
+        return signs.negated(signs.with_offsets_added(grid))  # which warns of any doubt
+    return grid
+
+
+def settle_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | None) -> Grid:
     """Return a grid with its kind and unit settled: by the arguments, its file, or the registry.
 
-    Raise an ArgumentError if none of them tells.
+    Its values keep the sign that they have in the file. Raise an ArgumentError if nothing tells.
     """
     if kind is not None:
         check_choice("kind", kind, GRID_KINDS)
@@ -47,7 +66,13 @@ def with_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | Non
     unstated = grid.origin.unstated
     operations = _operations_at(grid) if unstated else []
     if kind is None and "kind" in unstated:
-        kind = _kind_in_registry(grid, operations)
+        kind = _kind_in_registry(operations)
+        if kind is None:
+            raise ArgumentError(
+                f"{grid.name}: nothing tells what its values are; give --kind geoid (kind=) if "
+                "they are subtracted from ellipsoidal heights, or --kind vertical if they are "
+                "added to heights"
+            ).settled_by_option()
     if kind is not None and kind != grid.kind:
         # Its datums are then not what the reader took them for.
         grid = dataclasses.replace(grid, kind=kind, source=Datum(), target=Datum())
@@ -64,11 +89,11 @@ def with_assumed_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUn
     `origin.unstated` then names what was assumed.
     """
     try:
-        return with_kind_and_unit(grid, kind, unit)
+        return settle_kind_and_unit(grid, kind, unit)
     except ArgumentError as error:
         if not error.names_option:
             raise
-    assumed = with_kind_and_unit(
+    assumed = settle_kind_and_unit(
         grid, kind or grid.kind, unit or ("m" if "unit" in grid.origin.unstated else None)
     )
     given = {"kind": kind, "unit": unit}
@@ -87,18 +112,16 @@ def _operations_at(grid: Grid) -> list[GridOperation]:
     ]
 
 
-def _kind_in_registry(grid: Grid, operations: list[GridOperation]) -> GridKind:
+def _kind_in_registry(operations: list[GridOperation]) -> GridKind | None:
+    """Return the kind of the first operation whose method has a known sign, if there is one."""
+    from gridshift.crs.offset_signs import SUBTRACTING_METHODS
+
     for operation in operations:
         if operation.method.startswith(("Geographic3D to", "Geog3D to")):
             return "geoid"
-        if operation.method.startswith("Vertical Offset by Grid") and operation.method.endswith(
-            _ADDING_METHODS
-        ):
+        if operation.method in (*_ADDING_METHODS, *SUBTRACTING_METHODS):
             return "vertical"
-    raise ArgumentError(
-        f"{grid.name}: nothing tells what its values are; give --kind geoid (kind=) if they are "
-        "subtracted from ellipsoidal heights, or --kind vertical if they are added to heights"
-    ).settled_by_option()
+    return None
 
 
 def _likely_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:

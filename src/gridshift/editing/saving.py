@@ -74,10 +74,13 @@ def save(
     usual_order = grid.origin.byte_order if same_format else "little"
     order = usual_order if byte_order is None else byte_order
     check_choice("byte_order", order, BYTE_ORDER_PREFIX)
-    from gridshift.editing import datums  # most runs start without the registry
+    from gridshift.crs import offset_signs  # most runs start without the registry
+    from gridshift.editing import datums
 
     output = GridOutput(name, format.name, byte_order=order, lossy=lossy)
     grid = datums.with_recorded_datums(grid, (from_crs, to_crs), name, format, output)
+    if grid.kind == "vertical":
+        grid = offset_signs.with_sign_for_file(grid, output)
     output.outline = functools.partial(scope, grid)
     if not format.holds_priorities and (pair := _pair_ordered_by_priority(grid)):
         output.report_loss(

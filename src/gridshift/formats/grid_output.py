@@ -28,6 +28,7 @@ class GridOutput:
         self.ending = os.path.splitext(name)[1].lower()
         self.byte_order = byte_order
         self.lossy = lossy
+        self.subtracts_offsets = False  # True if the registry subtracts a file of this name
         self.notes: dict[str, None] = {}  # an ordered set of warnings
         self.advance: Advance = lambda nodes: None  # adds written nodes to the progress bar
         self.outline: Callable[[], Any] | None = None  # gives the scope as a shapely geometry

@@ -70,6 +70,8 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     if nodes > MAX_DECODED_NODES:
         raise output.refusal(f"{nodes:,} nodes are more than the limit of {MAX_DECODED_NODES:,}")
     header = grid.origin.header if grid.origin.format == "GeoTIFF" else {}
+    if grid.kind == "vertical" and "description" in grid.origin.header:  # it may state the sign
+        header = {**header, "description": grid.origin.header["description"]}
     shared = {"interpolation_method": method, "area_of_use": header.get("area_of_use", "")}
     big = nodes * 20 > 2**32 - 2**25
     prefix: Any = BYTE_ORDER_PREFIX[output.byte_order]

@@ -39,7 +39,7 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a grid's largest sub-grid as GTX: in metres unless it is named like VERTCON 2's."""
     sub = vertical.without_repeated_column(main_subgrid(grid, output))
     output.note_method_change(grid, "bilinear")
-    if grid.kind == "vertical" and grid.origin.format != "GTX":
+    if grid.kind == "vertical" and grid.origin.format != "GTX" and not output.subtracts_offsets:
         output.note(
             "GTX cannot say that these metres are added; give PROJ +multiplier=1, and gridshift "
             "--kind vertical"
