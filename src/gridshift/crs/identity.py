@@ -103,16 +103,13 @@ def identify_datums(grid: Grid) -> GridIdentity:
         stated, by_code, by_name
     )
     if is_reversed or any(
-        coded
-        and named
-        and not set(coded) & set(named)
-        and not metres_apart(coded, named, grid.bounds)
+        _codes_contradict(coded, named, grid.bounds)
         for coded, named in zip(by_code, by_name, strict=True)
     ):
         operations, by_name = {}, [(), ()]  # it only bears another grid's name
     source, target = (
         IdentifiedDatum(datum, matches, True)
-        if (matches := _distinct(named + coded))
+        if (matches := _distinct(named + coded if _has_epsg(named) else coded + named))
         else _suspected_from_name(datum, is_vertical)
         for datum, coded, named, is_vertical in zip(
             stated, by_code, by_name, IS_VERTICAL_DATUM[grid.kind], strict=True
@@ -165,6 +162,23 @@ def _axes_of(datum: Datum | RegistryDatum) -> EllipsoidAxes | None:
 
 def _distinct(found: Iterable[RegistryDatum | None]) -> _Matches:
     return tuple(dict.fromkeys(datum for datum in found if datum))
+
+
+def _has_epsg(datums: _Matches) -> bool:
+    return any(datum.code.startswith("EPSG:") for datum in datums)
+
+
+def _codes_contradict(coded: _Matches, named: _Matches, area: Bounds) -> bool:
+    """True if the datum of a file's EPSG code is none of those that the registry has for its name.
+
+    Another authority, such as IGNF, has its own code for the same datum, and nothing joins the two.
+    Then only the ellipsoids can contradict.
+    """
+    if not (coded and named) or set(coded) & set(named):
+        return False
+    if not _has_epsg(named):
+        return all(ellipsoids_differ(_axes_of(coded[0]), _axes_of(datum)) for datum in named)
+    return not metres_apart(coded, named, area)
 
 
 def _possible_matches(codes: Iterable[str], stated: Datum, is_vertical: bool) -> _Matches:

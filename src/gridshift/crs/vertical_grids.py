@@ -13,7 +13,7 @@ from gridshift.core.grid import GRID_KINDS, Grid, GridKind
 from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import intersects
 from gridshift.core.subgrid import LARGEST_METRES, Channel, SubGrid
-from gridshift.errors import ArgumentError, check_choice
+from gridshift.errors import ArgumentError, check_choice, warn
 
 if TYPE_CHECKING:
     from gridshift.crs.registry import GridOperation
@@ -73,6 +73,8 @@ def settle_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | N
                 "they are subtracted from ellipsoidal heights, or --kind vertical if they are "
                 "added to heights"
             ).settled_by_option()
+    if kind is None or kind == overruling_kind(grid):
+        grid = _with_header_corrected(grid)
     if kind is not None and kind != grid.kind:
         # Its datums are then not what the reader took them for.
         grid = dataclasses.replace(grid, kind=kind, source=Datum(), target=Datum())
@@ -99,6 +101,49 @@ def with_assumed_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUn
     given = {"kind": kind, "unit": unit}
     unstated = tuple(what for what in grid.origin.unstated if given[what] is None)
     return dataclasses.replace(assumed, origin=assumed.origin._replace(unstated=unstated))
+
+
+def overruling_kind(grid: Grid) -> GridKind | None:
+    """Return the registry's kind for a vertical grid's name and place, if it is not the header's.
+
+    This holds for the formats in which official files are known to misstate their kind.
+    """
+    if grid.origin.format not in ("GeoTIFF", "BYN") or "kind" in grid.origin.unstated:
+        return None
+    kind = _kind_in_registry(_operations_at(grid))
+    return None if kind == grid.kind else kind
+
+
+def _with_header_corrected(grid: Grid) -> Grid:
+    """Return a grid with the kind that the registry, or its own codes, give it against its header.
+
+    Norway's chart datum of 2021 is labelled as offsets between vertical datums, yet its source is
+    geographic, and it is subtracted from ellipsoidal heights.
+    """
+    from gridshift.crs import registry  # most runs start without it
+    from gridshift.crs.identity import IS_VERTICAL_DATUM
+
+    datums = [registry.datum_of_crs_code(f"EPSG:{end.epsg}") for end in (grid.source, grid.target)]
+    are_vertical = tuple(datum and datum.semi_major is None for datum in datums)
+    codes_say_geoid = grid.kind == "vertical" and are_vertical == IS_VERTICAL_DATUM["geoid"]
+    listed = overruling_kind(grid)
+    kind = listed or ("geoid" if codes_say_geoid else None)
+    if kind is None:
+        return grid
+    # A .byn header has no type for offsets, so it calls a difference of geoids a geoid.
+    if not (listed and (codes_say_geoid or grid.origin.format == "BYN")):
+        reason = "the registry has that for its name" if listed else "its source is geographic"
+        warn(
+            f"{grid.name}: it is taken for a {kind} grid, as {reason}, though its header says "
+            f"{grid.kind}; --kind (kind=) overrules that"
+        )
+    source, target = (
+        end if is_vertical == needs_vertical else Datum()
+        for end, is_vertical, needs_vertical in zip(
+            (grid.source, grid.target), are_vertical, IS_VERTICAL_DATUM[kind], strict=True
+        )
+    )
+    return dataclasses.replace(grid, kind=kind, source=source, target=target)
 
 
 def _operations_at(grid: Grid) -> list[GridOperation]:

@@ -18,6 +18,7 @@ from gridshift.crs.identity import (
     identify_datums,
 )
 from gridshift.crs.registry import RegistryDatum
+from gridshift.crs.vertical_grids import overruling_kind
 from gridshift.errors import ArgumentError
 from gridshift.formats.grid_formats import GridFormat
 from gridshift.formats.grid_output import GridOutput
@@ -144,8 +145,13 @@ def _check_file_name(grid: Grid, name: str, format: GridFormat, output: GridOutp
     """
     if not registry.operations_using(name):
         return
-    blank = _with_datums(grid, [Datum(), Datum()])
-    identified = identify_datums(dataclasses.replace(blank, name=name, origin=Origin(format.name)))
+    saved = dataclasses.replace(grid, name=name, origin=Origin(format.name))
+    if grid.kind != "horizontal" and (kind := overruling_kind(saved)):
+        raise ArgumentError(
+            f"{name}: that is the registry's name for a {kind} grid, so this {grid.kind} one would "
+            "be read as such; give it another name"
+        )
+    identified = identify_datums(_with_datums(saved, [Datum(), Datum()]))
     if identified.operation is None:
         return
     own, published = identify_datums(grid)[:2], identified[:2]
