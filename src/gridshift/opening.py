@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from gridshift.core.grid import FillerRule, Grid, GridKind, node_count
 from gridshift.core.grid_copies import in_memory, with_filler
 from gridshift.crs.vertical_grids import HeightUnit, settle_kind_and_unit
+from gridshift.errors import FormatError
 from gridshift.formats import detection
 from gridshift.formats.header import require_usable
 from gridshift.io.grid_input import GridInput, GridSource, is_worth_mapping
@@ -71,7 +72,13 @@ def read_unchecked(
     # For an extent the file is always mapped, so that only the part needed is ever read.
     mapped = lazy if extent is None else True
     source = GridInput(given, lazy=mapped, kind=kind, extent=extent)
-    grid = detection.read(source)
+    try:
+        grid = detection.read(source)
+    except FormatError as error:
+        from gridshift.crs.model_files import add_advice  # most runs start without the registry
+
+        add_advice(error)
+        raise
     if extent is not None and grid.origin.format == "GeoTIFF":
         from gridshift.analysis.nesting_rules import check_child_alignment
 

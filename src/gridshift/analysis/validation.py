@@ -66,6 +66,9 @@ def validate(
         try:
             grid = with_assumed_kind_and_unit(detection.read(source), kind, unit)
         except FormatError as error:
+            from gridshift.crs.model_files import add_advice  # most runs start without the registry
+
+            add_advice(error)
             return unreadable_report(source.name, error)
     with np.errstate(all="ignore"):  # the values may be anything
         found = [f for rule in (*nesting_rules.RULES, *value_rules.RULES) for f in rule(grid)]

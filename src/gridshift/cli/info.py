@@ -12,10 +12,12 @@ from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.core.lattice import describe_bounds, row_bands
 from gridshift.crs.identity import IdentifiedDatum, identify_datums
+from gridshift.crs.model_files import how_to_apply, operation_of
 from gridshift.crs.offset_signs import stored_sign
 from gridshift.crs.vertical_grids import HeightUnit, with_assumed_kind_and_unit
 from gridshift.editing.cropping import cut_subgrid
 from gridshift.errors import warn
+from gridshift.formats.models import ModelFile, ModelFileError
 
 _CONTENTS = {
     "horizontal": "horizontal shifts",
@@ -50,18 +52,73 @@ def command(
     kind: GridKind | None, unit: HeightUnit | None, names: tuple[str, ...], as_json: bool
 ) -> None:
     """Describe grids: datums, area, sub-grids and valid share."""
-    opened = (
-        opening.check_and_crop(opening.read_unchecked(name, None, None, kind), None, None)
-        for name in names
-    )
-    described = [_describe(with_assumed_kind_and_unit(grid, kind, unit)) for grid in opened]
+    described = [_describe_file(name, kind, unit) for name in names]
     if as_json:
         options.echo_json(described)
         return
     for number, description in enumerate(described):
         if number:
             echo()
-        _print_description(description)
+        if description["type"] == "grid":
+            _print_description(description)
+        else:
+            _print_model(description)
+
+
+def _describe_file(name: str, kind: GridKind | None, unit: HeightUnit | None) -> dict[str, Any]:
+    try:
+        grid = opening.check_and_crop(opening.read_unchecked(name, None, None, kind), None, None)
+    except ModelFileError as error:
+        return _describe_model(error.model)
+    return _describe(with_assumed_kind_and_unit(grid, kind, unit))
+
+
+def _describe_model(model: ModelFile) -> dict[str, Any]:
+    """Return what `info` reports about a model file, as `--json` prints it."""
+    entry = operation_of(model)
+    return model._asdict() | {
+        "bands": [{"name": name, "unit": unit} for name, unit in model.bands],
+        "registry": entry
+        and {
+            "operation": entry.name,
+            "accuracy_m": entry.accuracy,
+            "source_crs": entry.source,
+            "target_crs": entry.target,
+        },
+        "use": how_to_apply(model),
+    }
+
+
+def _print_model(description: dict[str, Any]) -> None:
+    bounds, area = description["bounds"], ""
+    if bounds and description["is_projected"]:
+        area = "x {0:.10g} to {2:.10g}, y {1:.10g} to {3:.10g}".format(*bounds)
+    elif bounds:
+        area = describe_bounds(bounds)
+    bands = (
+        f"{band['name']} ({band['unit']})" if band["unit"] else band["name"]
+        for band in description["bands"]
+    )
+    lines = {
+        "format": f"{description['format']}, {description['type']}",
+        "about": " ".join(description["description"].split()),
+        "from": description["source_crs"] or "not stated",
+        "to": description["target_crs"] or "not stated",
+        "listed": description["registry"] and _operation_text(description["registry"]),
+        "area": area,
+        "size": ", ".join(f"{what}: {count:,}" for what, count in description["size"].items()),
+        "values": ", ".join(bands),
+        "use": description["use"],
+    }
+    echo(description["file"])
+    for label, text in lines.items():
+        if text:
+            echo(f"  {label:8}{text}")
+
+
+def _operation_text(entry: dict[str, Any]) -> str:
+    accuracy = "" if entry["accuracy_m"] is None else f", accurate to {entry['accuracy_m']:g} m"
+    return f"{entry['operation']}{accuracy}"
 
 
 def _valid_share(sub: gridshift.SubGrid) -> float:
@@ -80,6 +137,7 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
     return {
         "file": grid.name,
         "format": grid.origin.format,
+        "type": "grid",
         "kind": None if "kind" in grid.origin.unstated else grid.kind,
         "values_subtracted": _are_values_subtracted(grid),
         "byte_order": grid.origin.byte_order,
@@ -152,8 +210,7 @@ def _print_description(description: dict[str, Any]) -> None:
     echo(f"  from    {_datum_text(description['source'])}")
     echo(f"  to      {_datum_text(description['target'])}")
     if entry := description["registry"]:
-        accuracy = "" if entry["accuracy_m"] is None else f", accurate to {entry['accuracy_m']:g} m"
-        echo(f"  listed  {entry['operation']}{accuracy}")
+        echo(f"  listed  {_operation_text(entry)}")
     echo(f"  area    {describe_bounds(description['bounds'])}")
     echo()
     subs = description["subgrids"]

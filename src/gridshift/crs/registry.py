@@ -350,3 +350,18 @@ def near_datums() -> list[NearDatums]:
         metres = max(1.0 if accuracy is None else accuracy, shift + 6.4e6 * (turn + scale))
         found.append(NearDatums(keys[source], keys[target], metres, area_bounds(*area)))
     return found
+
+
+def pipelines_using(file: str) -> list[GridOperation]:
+    """Return the live operations that are given as a PROJ string which names this file."""
+    rows = _rows(
+        f"""select op.name, op.method_name, {_ENDS}, op.accuracy, {_BOUNDS}
+        from other_transformation op {_AREA.format("other_transformation")}
+        where not op.deprecated and instr(op.method_name || ' ', ?)
+        order by op.accuracy is null, op.accuracy, op.code""",
+        f"={file} ",
+    )
+    return [
+        GridOperation(name, method, source, target, accuracy, area_bounds(*area), file)
+        for name, method, source, target, accuracy, *area in rows
+    ]

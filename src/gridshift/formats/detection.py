@@ -43,6 +43,10 @@ def read(file: GridInput) -> Grid:
     if format := detect_format(file):
         with file_errors(file.name, "read it"):
             return _with_all_zero_finding(format.driver.read(file))
+    from gridshift.formats import models  # most runs start without json
+
+    if model := models.read_json_model(file):
+        raise models.refusal_of(model)
     for pattern, cause in _MISTAKEN_FOR_GRIDS:
         if re.match(pattern, file.text):
             raise FormatError(f"{file.name}: {cause}")

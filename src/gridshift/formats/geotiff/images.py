@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice
@@ -37,11 +38,6 @@ _BANDS_READ = (
     VALUE_ACCURACY,
 )
 UNSTATED = "UNSTATED"  # stands for the TYPE of an image that has one band and describes nothing
-_UNSUPPORTED_TYPES = {
-    "GEOCENTRIC_TRANSLATION": "a grid of geocentric translations",
-    "VELOCITY": "a velocity grid",
-    "DEFORMATION_MODEL": "part of a deformation model",
-}
 
 
 class UnusableImage(Exception):
@@ -63,6 +59,21 @@ class InheritedMetadata:
         self.descriptions: dict[str | None, meta.MetadataItems] = {}  # the bands' names, by TYPE
         self.units: dict[str, str] = {}  # by band name, as a band's index may differ
         self.directions: dict[str, str] = {}  # the positive_value, by band name
+
+
+def origin_and_steps(tags: Mapping[int, Any]) -> tuple[float, float, float, float]:
+    """Return the longitude and latitude of raster point 0, 0, and the steps east and south."""
+    if meta.MATRIX in tags:
+        lon_step, skew, _, lon, other_skew, rise, _, lat = map(float, tags[meta.MATRIX][:8])
+        if skew or other_skew:
+            raise UnusableImage("its lattice is rotated")
+        return lon, lat, lon_step, -rise
+    if meta.PIXEL_SCALE not in tags or meta.TIEPOINT not in tags:
+        refusal = UnusableImage if meta.parse_geokeys(tags) else UnsupportedImage
+        raise refusal("this is an ordinary image, without a tie point and a pixel scale")
+    lon_step, lat_step = map(float, tags[meta.PIXEL_SCALE][:2])
+    column, row, _, lon, lat = map(float, tags[meta.TIEPOINT][:5])
+    return lon - column * lon_step, lat + row * lat_step, lon_step, lat_step
 
 
 class GridImage:
@@ -109,28 +120,11 @@ class GridImage:
                     name, band, inherited
                 )
 
-    def _origin_and_steps(self) -> tuple[float, float, float, float]:
-        """Return the longitude and latitude of raster point 0, 0, and the steps east and south."""
-        if meta.MATRIX in self.tags:
-            lon_step, skew, _, lon, other_skew, rise, _, lat = map(
-                float, self.tags[meta.MATRIX][:8]
-            )
-            if skew or other_skew:
-                raise UnusableImage("its lattice is rotated")
-            return lon, lat, lon_step, -rise
-        if meta.PIXEL_SCALE not in self.tags or meta.TIEPOINT not in self.tags:
-            refusal = UnusableImage if self.keys else UnsupportedImage
-            raise refusal("this is an ordinary image, without a tie point and a pixel scale")
-        lon_step, lat_step = map(float, self.tags[meta.PIXEL_SCALE][:2])
-        column, row, _, lon, lat = map(float, self.tags[meta.TIEPOINT][:5])
-        return lon - column * lon_step, lat + row * lat_step, lon_step, lat_step
-
     def _read_lattice(self) -> Lattice:
-        lon, lat, lon_step, lat_step = self._origin_and_steps()
+        lon, lat, lon_step, lat_step = origin_and_steps(self.tags)
         if self.keys.get(meta.MODEL_TYPE, meta.GEOGRAPHIC) != meta.GEOGRAPHIC:
-            what = "a grid" if self.item("TYPE") else "a raster"
             raise UnsupportedImage(
-                f"this is {what} in projected coordinates, not of geographic offsets"
+                "this is a raster in projected coordinates, not of geographic offsets"
             )
         if self.keys.get(meta.ANGULAR_UNIT, meta.DEGREE) not in (meta.DEGREE, 9122):
             raise UnusableImage("its nodes are not placed in degrees")
@@ -168,7 +162,7 @@ class GridImage:
                 raise UnsupportedImage("this is a georeferenced image, not a grid of offsets")
             grid_type = meta.THREE_D if meta.HEIGHT_BAND in named else meta.HORIZONTAL
         if grid_type not in _REQUIRED_BANDS:
-            what = _UNSUPPORTED_TYPES.get(grid_type, f"a grid of type {quoted(grid_type)}")
+            what = f"a grid of type {quoted(grid_type)}"
             raise UnsupportedImage(f"this is {what}, which gridshift does not apply")
         bands = named or dict(zip(_REQUIRED_BANDS[grid_type], range(count), strict=False))
         if missing := [band for band in _REQUIRED_BANDS[grid_type] if band not in bands]:

@@ -27,7 +27,9 @@ from gridshift.formats.geotiff.images import (
     UnsupportedImage,
     UnusableImage,
 )
+from gridshift.formats.geotiff.models import describe_model
 from gridshift.formats.geotiff.pixels import ImageWindow
+from gridshift.formats.models import ModelFileError, refusal_of
 from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
@@ -51,6 +53,8 @@ def read(file: GridInput) -> Grid:
         _as_format_errors(file.name),
         tifffile.TiffFile(stream) as tiff,
     ):
+        if tiff.pages and (model := describe_model(tiff.pages, file)):
+            raise refusal_of(model)
         images = _grid_images(tiff.pages, file)
         byte_order: ByteOrder = "big" if tiff.byteorder == ">" else "little"
         whole = [ImageWindow.whole(image) for image in images]
@@ -120,9 +124,10 @@ def _as_format_errors(name: str) -> Iterator[None]:
             yield
         if logged_errors:
             raise ValueError(logged_errors[0])
-    except (GridShiftError, Warning):
-        raise
     except Exception as error:  # each codec has its own family
+        is_damaged_model = isinstance(error, ModelFileError) and logged_errors
+        if isinstance(error, GridShiftError | Warning) and not is_damaged_model:
+            raise
         if isinstance(error, UnusableImage) and not logged_errors:
             raise FormatError(f"{name}: {error}") from None
         cause = quoted(logged_errors[0] if logged_errors else str(error), 120)

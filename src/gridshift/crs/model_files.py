@@ -1,0 +1,52 @@
+"""What the registry knows of a model file, such as a triangulation, and how a user can apply it."""
+
+from __future__ import annotations
+
+import os
+
+from gridshift.crs import registry
+from gridshift.crs.registry import GridOperation
+from gridshift.errors import FormatError
+from gridshift.formats.models import DEFORMATION_PART, ModelFile, ModelFileError
+
+
+def operation_of(model: ModelFile) -> GridOperation | None:
+    """Return one operation of the registry that uses a model file under PROJ's name, or None.
+
+    One between the file's own CRSs is preferred, and then one that changes more than heights.
+    """
+    name = os.path.basename(model.file)
+    operations = [
+        operation
+        for operation in (*registry.operations_using(name), *registry.pipelines_using(name))
+        if operation.file == name and operation.source != operation.target
+    ]
+    own = {model.source_crs, model.target_crs}
+    return min(
+        operations,
+        key=lambda each: (-len(own & {each.source, each.target}), "Vertical" in each.method),
+        default=None,
+    )
+
+
+def add_advice(error: FormatError) -> None:
+    """Add how the file can be applied to an error's message, if the error refuses a model file."""
+    if isinstance(error, ModelFileError):
+        error.args = (f"{error}; {how_to_apply(error.model)}",)
+
+
+def how_to_apply(model: ModelFile) -> str:
+    """Return the advice on how a model file can be applied, as a clause for a message."""
+    if operation := operation_of(model):
+        return (
+            f"gridshift transform auto --from-crs {operation.source} --to-crs {operation.target} "
+            "applies it through PROJ, from the working folder or GRIDSHIFT_DATA"
+        )
+    if model.format == "GGXF":
+        return "neither gridshift nor PROJ applies one from GGXF"
+    if model.type == DEFORMATION_PART:
+        return "PROJ applies it only through the model's JSON master file"
+    return (
+        "no operation between two CRSs in the registry uses a file of this name, so apply it with "
+        "PROJ's own cct"
+    )
