@@ -84,7 +84,6 @@ def test_the_facts_of_a_master_file_and_of_its_part(tmp_path):
         ("choices/fr_ign_gr3df97a.tif", ["NTF cartesiennes", "x_translation (metre)", "-5.5"]),
         ("choices/ca_nrc_NAD83v70VG.tif", ["velocity grid", "millimetres per year", "409"]),
         ("choices/cz_cuzk_table_-y-x_3_v1710.tif", ["projected", "EPSG:5514", "x -908000"]),
-        ("ggxf/alaska_velocity.ggxf", ["velocity grid", "velocityUp (m/yr)", "53.25"]),
     ],
 )
 def test_published_models_are_described(data, name, facts):

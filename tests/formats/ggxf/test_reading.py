@@ -48,7 +48,7 @@ def test_ngs_geoid(data):
     geoid = gridshift.open(data / "ggxf/PRGEOID18.ggxf")
     assert geoid.method == "biquadratic"
     assert geoid.forward(-66.4378, 18.28887, 100).z == pytest.approx(139.7021, abs=5e-5)
-    with pytest.raises(FormatError, match="velocity grid"):
+    with pytest.raises(FormatError, match="velocityGrid"):
         gridshift.open(data / "ggxf/alaska_velocity.ggxf")
 
 
@@ -238,7 +238,7 @@ PROJECTED = (
     'PROJECTION["Transverse_Mercator"],UNIT["metre",1]]'
 )
 REFUSED = {
-    "projected coordinates": document(content="Cartesian2dOffsets"),
+    "Cartesian2dOffsets": document(content="Cartesian2dOffsets"),
     "GGXF-2.0": document(ggxfVersion="GGXF-2.0"),
     "2 groups, whose values are summed": document(
         ggxfGroups=[GROUP, GROUP | {"ggxfGroupName": "H"}]

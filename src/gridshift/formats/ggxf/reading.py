@@ -23,7 +23,6 @@ from gridshift.formats.ggxf.attributes import (
     EXTENT,
     AttributeRecord,
 )
-from gridshift.formats.ggxf.models import MODEL_CONTENTS, describe_model
 from gridshift.formats.ggxf.parameters import (
     CONTENTS,
     DEPTH,
@@ -36,7 +35,6 @@ from gridshift.formats.ggxf.parameters import (
 )
 from gridshift.formats.ggxf.placement import NodePlacement, read_placement, with_priorities
 from gridshift.formats.header import clean_text
-from gridshift.formats.models import refusal_of
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
 METHODS: tuple[Method, ...] = ("bilinear", "biquadratic", "bicubic")
@@ -51,8 +49,6 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
     version, content = header.text("ggxfVersion", "GGXF-1"), header.text("content")
     if version.partition(".")[0] != "GGXF-1":
         raise header.error(f"it is of version {quoted(version)}; gridshift reads GGXF-1")
-    if content in MODEL_CONTENTS:
-        raise refusal_of(describe_model(header))
     if content not in CONTENTS:
         raise header.error(
             f"its content is {quoted(content)}; gridshift applies {', '.join(CONTENTS)}"
