@@ -15,6 +15,7 @@ from gridshift.errors import ArgumentError, MissingExtraError, require_extra
 if TYPE_CHECKING:
     import pyproj
 
+_ELLIPSOIDAL = "+ellipsoidal"  # after a 2D CRS, it adds ellipsoidal heights in metres
 GRS80_SEMI_MAJOR = 6378137.0
 GRS80_INVERSE_FLATTENING = 298.257222101
 
@@ -54,6 +55,11 @@ def as_crs(crs: CrsLike) -> pyproj.CRS:
     import pyproj
 
     try:
+        if isinstance(crs, str) and crs.rstrip().lower().endswith(_ELLIPSOIDAL):
+            flat = pyproj.CRS.from_user_input(crs.rstrip()[: -len(_ELLIPSOIDAL)])
+            if flat.is_compound or flat.is_vertical or flat.is_geocentric:
+                raise ArgumentError(f"{flat.name} takes no {_ELLIPSOIDAL}, as it has a third axis")
+            return flat.to_3d()
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         raise ArgumentError(f"{str(crs)[:80]!r} is not a CRS; give one like EPSG:4258") from None
