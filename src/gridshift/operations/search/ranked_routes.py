@@ -1,0 +1,98 @@
+"""The routes of one search in the order in which points try them, with their areas and rivals."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.lattice import Bounds, intersection
+from gridshift.core.shifting import Batch
+from gridshift.operations.search import ranking, rivals
+from gridshift.operations.search.areas import envelope_of, is_on_a_map
+from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
+from gridshift.operations.steps import Position, run_steps_on_part
+
+_SMOOTH_SAMPLE = 9  # points a side, of an area in which two routes without grids are compared
+
+
+class RouteArea(NamedTuple):
+    """A route with one box of its area of use, as a rectangle in the source CRS."""
+
+    route: PreparedRoute
+    envelope: Bounds
+    yields_to: tuple[Bounds, ...]  # the envelopes in which another route comes first
+
+
+class RankedRoutes:
+    """The routes of a search, in the order in which a point tries them."""
+
+    def __init__(self, search: RouteSearch) -> None:
+        self.search = search
+        found = search.candidates
+        self._boxes = ranking.ranked_boxes(found.routes, found.superseded)
+        self._prepared = {each.route: PreparedRoute(each.route, search) for each in self._boxes}
+        self.routes = list(self._prepared.values())
+        self._rivals: dict[PreparedRoute, list[rivals.Rival]] = {}
+
+    @functools.cached_property
+    def areas(self) -> list[RouteArea]:
+        """The areas of the routes that could run, given their grids."""
+        boxes = [each for each in self._boxes if not each.route.obstacle]
+        envelopes = [(each.route, envelope_of(each.box, self.search.source.crs)) for each in boxes]
+        return [
+            RouteArea(
+                self._prepared[route],
+                envelope,
+                tuple(
+                    own for other, own in envelopes if other in each.yields_to and other.installed
+                ),
+            )
+            for each, (route, envelope) in zip(boxes, envelopes, strict=True)
+        ]
+
+    def routes_at(self, position: Position) -> Iterator[PreparedRoute]:
+        """Yield the routes that one point would try first, if its coordinates tell that at once."""
+        x, y, _ = position
+        crs = self.search.source.crs
+        if not (is_on_a_map(crs) or (crs.is_greenwich_degrees and abs(x) <= 180)):
+            return
+        for route, (west, south, east, north), yields_to in self.areas:
+            if not (west <= x <= east and south <= y <= north):
+                continue
+            if not any(w <= x <= e and s <= y <= n for w, s, e, n in yields_to):
+                yield route
+
+    def rivals_of(self, route: PreparedRoute) -> list[rivals.Rival]:
+        """Return the routes of equal rank that may disagree with this one somewhere."""
+        if route not in self._rivals:
+            later = self.routes[self.routes.index(route) + 1 :]
+            crss = self.search.source.crs, self.search.target.crs
+            found = rivals.rivals_of(route, later, crss)
+            self._rivals[route] = [r for r in found if self._may_disagree(route, r.route)]
+        return self._rivals[route]
+
+    def _may_disagree(self, first: PreparedRoute, second: PreparedRoute) -> bool:
+        """False if two routes are so smooth that a few points show them to agree everywhere."""
+        source = self.search.source.crs
+        if first.has_grids or second.has_grids or source.is_geocentric:
+            return True
+        west, south, east, north = intersection(first.box, second.box) or first.box
+        lon, lat = np.linspace((west, south), (east, north), _SMOOTH_SAMPLE).T
+        given = list(source.from_degrees(*(axis.ravel() for axis in np.meshgrid(lon, lat))))
+        if self.search.candidates.source.heights.ellipsoidal is not None:
+            given.append(np.zeros_like(given[0]))
+        sample = Batch(given, [], np.empty(0, np.uint8), {}, None, False, False, 1)
+        results = [
+            run_steps_on_part(r.runnable.alternatives[0], sample, slice(None))
+            for r in (first, second)
+            if r.runnable.alternatives
+        ]
+        if len(results) < 2:
+            return False
+        metres = rivals.metres_between(
+            results[0].outputs, results[1].outputs, self.search.target.crs
+        )
+        return bool(rivals.disagree(1.1 * metres, first).any())  # with room for what lies between
