@@ -1,0 +1,246 @@
+"""Gives each point of a batch its route, and shifts it."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridshift.core.lattice import Booleans
+from gridshift.core.result import LAST_WITH_VALUE, Status
+from gridshift.core.shifting import Batch, RouteUsage
+from gridshift.errors import MissingFileError
+from gridshift.operations.search import rivals
+from gridshift.operations.search.areas import PointLocator, in_box
+from gridshift.operations.search.candidates import common_area
+from gridshift.operations.search.prepared import PreparedRoute
+from gridshift.operations.search.ranked_routes import RankedRoutes
+from gridshift.operations.steps import Step, run_steps_on_part
+
+# The topics of the warnings that are given once, whichever routes they name.
+BETTER_ROUTE, RIVAL_ROUTES = "better route", "rival routes"
+_MOST_NAMED = 3  # routes in a message
+_RIVAL_SAMPLE = 1000  # points of a batch on which two routes are compared for a warning
+
+
+class Reservation(NamedTuple):
+    """Points that a route would serve, if its grid were installed or did not exclude them."""
+
+    route: PreparedRoute
+    points: Booleans
+
+
+class Assignment:
+    """One batch on its way through the routes."""
+
+    def __init__(self, ranked: RankedRoutes, batch: Batch) -> None:
+        # Several routes may read a point, so its result must not overwrite it.
+        pairs = zip(batch.inputs, batch.outputs, strict=True)
+        batch = batch._replace(inputs=[old.copy() if old is new else old for old, new in pairs])
+        self._ranked, self._batch = ranked, batch
+        self._usage = RouteUsage(Counter(), {})
+        self._locator = PointLocator(batch, ranked.search.source)
+        self._pending: Booleans = np.isfinite(batch.inputs[0])
+        for values in batch.inputs[1:]:
+            self._pending &= np.isfinite(values)
+        self._missing: list[Reservation] = []  # by routes that lack a grid
+        self._excluding: list[Reservation] = []  # by routes whose grids exclude the points
+        self._held_back: list[Reservation] = []  # by routes that may not stand in for those
+        batch.status[:] = Status.OUTSIDE
+        batch.status[~self._pending] = Status.INVALID
+
+    def run(self) -> RouteUsage:
+        """Write the batch's outputs. Raise a FileError if a point needs a missing grid."""
+        for route, envelope, yields_to in self._ranked.areas:
+            if not self._pending.any():
+                break
+            if (points := self._locator.in_envelope(envelope, self._pending)) is not None:
+                for other in yields_to:
+                    if (taken := self._locator.in_envelope(other, points)) is not None:
+                        points &= ~taken
+                self._offer(route, points)
+        if self._pending.any():
+            self._serve_the_rest()
+        batch = self._batch
+        if (failed := batch.status > LAST_WITH_VALUE).any():
+            for values in (*batch.outputs, *batch.accuracies.values()):
+                values[failed] = np.nan
+        return self._usage
+
+    def _serve_the_rest(self) -> None:
+        """Deal with the points that no route has served within its rectangle on the map."""
+        lon, lat = self._locator.degrees
+        is_invalid = self._pending & ~(np.isfinite(lon) & (np.abs(lat) <= 90))
+        self._batch.status[is_invalid], self._pending[is_invalid] = Status.INVALID, False
+        routes = [route for route in self._ranked.routes if not route.route.obstacle]
+        # The rectangle of a large area can miss a part of it, and an offshore route has yielded.
+        for route in routes:
+            self._offer(route, self._locator.in_box(route.box, self._pending))
+        self._stop_for_missing_grids()
+        search = self._ranked.search
+        if area := common_area(search.source.crs, search.target.crs):
+            for route in routes:
+                points = self._locator.in_box(area, self._pending)
+                if points.any() and route.shifts_nothing:
+                    self._offer(route, points)
+        # A grid mostly reaches beyond the area that the registry states, as out to sea.
+        for route in routes:
+            if route.has_grids and self._pending.any() and route.runnable.alternatives:
+                beyond = self._pending & ~in_box(route.box, lon, lat)
+                beyond &= route.may_serve_beyond_its_area(lon, lat)
+                self._offer(route, beyond, is_beyond_area=True)
+
+    def _offer(
+        self, route: PreparedRoute, points: Booleans, *, is_beyond_area: bool = False
+    ) -> None:
+        """Let a route serve those of some pending points that no better route has reserved."""
+        if not points.any():
+            return
+        if not route.runnable.alternatives:
+            self._missing.append(Reservation(route, points))
+            return
+        better = [each for each in (*self._missing, *self._excluding) if each.route.outranks(route)]
+        if better and not route.may_stand_in:
+            reserved = np.logical_or.reduce([self._in_its_area(each) for each in better])
+            self._held_back.append(Reservation(route, points & reserved))
+            points = points & ~reserved
+        for steps in route.runnable.alternatives:
+            if (points & self._pending).any():
+                self._shift(steps, points & self._pending)
+        if route.has_grids and (excluded := points & (self._batch.status == Status.EXCLUDED)).any():
+            self._excluding.append(Reservation(route, excluded))
+        served = points & ~self._pending
+        if served.any() and not self._batch.is_probe:
+            if not is_beyond_area:
+                self._consult_rivals(route, served)
+            self._count(route, served, is_beyond_area=is_beyond_area)
+            self._warn_of_stand_in(route, served, better)
+
+    def _in_its_area(self, reservation: Reservation) -> Booleans:
+        """Return the reserved points that lie in the route's area, not only in its envelope."""
+        return self._locator.in_box(reservation.route.box, reservation.points)
+
+    def _shift(self, steps: Sequence[Step], points: Booleans) -> None:
+        at = slice(None) if points.all() else np.flatnonzero(points)
+        part = run_steps_on_part(steps, self._batch, at)
+        has_value = part.status <= LAST_WITH_VALUE
+        if not has_value.all():
+            # Of two failures, any other says more than OUTSIDE.
+            np.maximum(self._batch.status[at], part.status, out=part.status, where=~has_value)
+        self._pending[at] = ~has_value
+        self._store(part, at)
+
+    def _store(self, part: Batch, at: slice | NDArray[np.intp]) -> None:
+        batch = self._batch
+        batch.status[at] = part.status
+        for whole, values in zip(
+            (*batch.outputs, *batch.accuracies.values()),
+            (*part.outputs, *part.accuracies.values()),
+            strict=True,
+        ):
+            whole[at] = values
+
+    def _consult_rivals(self, route: PreparedRoute, served: Booleans) -> None:
+        """Where a route of equal rank disagrees, hand it the points or warn. Update `served`."""
+        batch, target = self._batch, self._ranked.search.target.crs
+        for rival, is_favoured in self._ranked.rivals_of(route):
+            if not is_favoured and self._has_warned(RIVAL_ROUTES):
+                continue
+            at = np.flatnonzero(self._locator.in_box(rival.box, served))
+            if at.size and not rival.runnable.alternatives:
+                self._usage.warnings[RIVAL_ROUTES] = rivals.missing_rival_warning(route, rival)
+            at = at if is_favoured else at[:: at.size // _RIVAL_SAMPLE + 1]
+            for steps in rival.runnable.alternatives if at.size else ():
+                theirs = run_steps_on_part(steps, batch, at).outputs
+                metres = rivals.metres_between([ours[at] for ours in batch.outputs], theirs, target)
+                disputed = at[rivals.disagree(metres, route)]
+                if disputed.size and is_favoured:
+                    self._store(run_steps_on_part(steps, batch, disputed), disputed)
+                    served[disputed] = False
+                    self._count(rival, np.ones(disputed.size, bool))
+                elif disputed.size:
+                    warning = rivals.disagreement_warning(route, rival, float(np.nanmax(metres)))
+                    self._usage.warnings[RIVAL_ROUTES] = warning
+
+    def _count(
+        self, route: PreparedRoute, served: Booleans, *, is_beyond_area: bool = False
+    ) -> None:
+        if not (count := int(np.count_nonzero(served))):
+            return
+        warnings = list(route.runnable.warnings)
+        if is_beyond_area:
+            warnings.append(
+                f"some points are on the grid of {route.route.name} but outside its area of use, "
+                f"so its datums and accuracy may not hold for them; that area is {route.area_name}"
+            )
+        self._usage.counts[route.title + ", outside its area of use" * is_beyond_area] += count
+        self._usage.warnings.update(zip(warnings, warnings, strict=True))
+
+    def _warn_of_stand_in(
+        self, route: PreparedRoute, served: Booleans, better: Sequence[Reservation]
+    ) -> None:
+        if self._has_warned(BETTER_ROUTE):
+            return
+        for reservation in better:
+            is_missing = not reservation.route.runnable.alternatives
+            if route.has_grids and not is_missing:  # one grid simply takes over from another
+                continue
+            if (served & self._in_its_area(reservation)).any():
+                self._usage.warnings[BETTER_ROUTE] = self._stand_in_warning(
+                    route, reservation.route
+                )
+                return
+        if route.is_superseded and served.any():
+            self._usage.warnings[BETTER_ROUTE] = f"the registry has superseded {route.title}"
+
+    def _stand_in_warning(self, route: PreparedRoute, better: PreparedRoute) -> str:
+        is_missing = not better.runnable.alternatives
+        why = better.what_it_lacks() if is_missing else f"{better.title} excludes them"
+        if self._ranked.search.options.accept_accuracy is None:
+            return f"for these points a better route exists: {why}"
+        return f"as --accept-accuracy allows, some points take {route.title}, since {why}"
+
+    def _has_warned(self, topic: str) -> bool:
+        return topic in self._usage.warnings or topic in self._batch.warned_topics
+
+    def _stop_for_missing_grids(self) -> None:
+        batch = self._batch
+        # An installed grid that excludes a point has had its say.
+        unserved = self._pending & (batch.status != Status.EXCLUDED)
+        wanted = {each.route: unserved & self._in_its_area(each) for each in self._missing}
+        wanted = {route: points for route, points in wanted.items() if points.any()}
+        if not wanted:
+            return
+        waiting = np.logical_or.reduce(list(wanted.values()))
+        if batch.is_probe:  # they do lie where such points should
+            batch.status[waiting], self._pending[waiting] = Status.OK, False
+            for output, given in zip(batch.outputs, batch.inputs, strict=True):
+                output[waiting] = given[waiting]
+            return
+        stand_ins = []
+        for route, points in self._held_back:
+            if (points & waiting).any():
+                stand_ins.append(route)
+                waiting &= ~points
+        raise missing_grids_error(list(wanted), stand_ins)
+
+
+def missing_grids_error(
+    missing: Sequence[PreparedRoute], stand_ins: Sequence[PreparedRoute]
+) -> MissingFileError:
+    """Return the error for points whose routes lack grids, with any lesser route as a way out."""
+    message = "no installed grid serves these points: "
+    message += "; or ".join(route.what_it_lacks() for route in missing[:_MOST_NAMED])
+    if len(missing) > _MOST_NAMED:
+        message += f"; gridshift routes lists {len(missing) - _MOST_NAMED} more"
+    if worst := max(stand_ins, key=lambda route: route.accuracy, default=None):
+        if worst.accuracy < math.inf:
+            way_out = f"--accept-accuracy {worst.accuracy:g} (accept_accuracy={worst.accuracy:g})"
+        else:
+            way_out = f'--route "{worst.route.name}" (route=)'
+        message += f"; or give {way_out} to take {worst.title}"
+    return MissingFileError(message)
