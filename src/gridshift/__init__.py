@@ -42,7 +42,7 @@ _EXPORTS = {
     "gridshift.formats.ngs": "combine",
     "gridshift.opening": "open",
     "gridshift.operations.chain": "Chain chain",
-    "gridshift.operations.search.routes": "routes",
+    "gridshift.operations.search.listing": "routes",
     "gridshift.operations.transformer": "Transformer",
     "gridshift.plotting": "plot",
 }
@@ -87,7 +87,7 @@ if TYPE_CHECKING:  # type checkers and editors cannot read the table
     from gridshift.opening import open as open
     from gridshift.operations.chain import Chain as Chain
     from gridshift.operations.chain import chain as chain
-    from gridshift.operations.search.routes import routes as routes
+    from gridshift.operations.search.listing import routes as routes
     from gridshift.operations.transformer import Transformer as Transformer
     from gridshift.plotting import plot as plot
 else:

@@ -28,24 +28,24 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-# For each old module, its public classes. They are found in `gridshift` itself.
-_PUBLIC = {
-    "core.chain": "Chain",
-    "routes.chain": "Chain",
-    "routes.transformer": "Transformer",
-    "editing.comparing": "Comparison",
-    "editing.validation": "Report",
+# For each old module, the classes that live on: where each is now, under gridshift.
+_MOVED = {
+    "core.chain": {"Chain": ":Chain"},
+    "routes.chain": {"Chain": ":Chain"},
+    "routes.transformer": {"Transformer": ":Transformer"},
+    "routes.candidates": {
+        "Candidate": ".operations.search.route:Route",
+        "GridFile": ".operations.search.route:GridFile",
+    },
+    "editing.comparing": {"Comparison": ":Comparison"},
+    "editing.validation": {"Report": ":Report"},
 }
 # For each old module, its private classes: a named tuple with its fields, any other with None.
 _PRIVATE: dict[str, dict[str, str | None]] = {
     "core.chain": {"Step": "grid inverse one_step"},
     "core.tiles": {"Tiles": None},
     "routes": {},
-    "routes.candidates": {
-        "Candidate": "name accuracy area bounds grids obstacle pipeline",
-        "GridFile": "name url paths",
-        "Terminal": "crs heights",
-    },
+    "routes.candidates": {"Terminal": "crs heights"},
     "routes.choice": {"Choice": "ends routes said direction"},
     "routes.crs": {"Heights": "ellipsoidal vertical metres down", "System": None},
     "routes.heights": {"HeightPlan": "steps takes gives changes"},
@@ -82,8 +82,9 @@ class _OldModule(ModuleType):
 
     def __getattr__(self, name: str) -> object:
         module = self.__name__.removeprefix("gridshift.")
-        if name == _PUBLIC.get(module):
-            return getattr(import_module("gridshift"), name)
+        if name in _MOVED.get(module, ()):
+            home, _, new_name = _MOVED[module][name].partition(":")
+            return getattr(import_module(f"gridshift{home}"), new_name)
         if name not in _PRIVATE.get(module, ()):
             raise AttributeError(name)
         fields = _PRIVATE[module][name]
@@ -92,7 +93,7 @@ class _OldModule(ModuleType):
 
 def register_old_modules() -> None:
     """Let pickle import the old modules, though their files are gone."""
-    for name in {*_PUBLIC, *_PRIVATE}:
+    for name in {*_MOVED, *_PRIVATE}:
         sys.modules[f"gridshift.{name}"] = _OldModule(f"gridshift.{name}")
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import gridshift
 from gridshift.crs.identity import identify_datums
-from gridshift.operations.search.installed import open_listed
+from gridshift.operations.search.installed import InstalledGrids
 from tests import heights as build
 from tests.support import collected_warnings, run
 
@@ -49,7 +49,7 @@ def test_norways_chart_datum_is_a_surface_above_the_ellipsoid(name, header, warn
     done = transform(write(name, **header), "EPSG:4937", "EPSG:9883", "60.5 5.5 30\n")
     assert (done.status, float(done.out.split()[2]), "warning" in done.err) == (0, 10, warns)
     with collected_warnings():
-        assert open_listed(name, "geoid", "exclude").kind == "geoid"
+        assert InstalledGrids().open_grid(name, "geoid").kind == "geoid"
 
 
 def test_a_renamed_copy_is_known_by_its_geographic_source():

@@ -14,7 +14,8 @@ from pyproj.crs import CoordinateOperation
 import gridshift
 from gridshift.crs import registry
 from gridshift.crs.identity import identify_datums
-from gridshift.operations.search.installed import open_listed
+from gridshift.crs.registry_operations import GridOperation, grid_stem
+from gridshift.operations.search.installed import InstalledGrids
 from tests import heights as build
 from tests.support import collected_warnings, run
 
@@ -62,7 +63,7 @@ def registry_operations():
         ).fetchall()
     for authority, code, method, *names in rows:
         operation = CoordinateOperation.from_authority(authority, code)
-        yield operation, method, {registry.grid_stem(name) for name in names if name}
+        yield operation, method, {grid_stem(name) for name in names if name}
 
 
 def sign_in_proj(operation):
@@ -103,8 +104,8 @@ def test_every_operation_has_the_kind_sign_and_direction_that_proj_gives_it():
 
 def test_a_method_of_unknown_sign_is_not_guessed(monkeypatch):
     method = "Vertical Offset by Grid Interpolation (new)"
-    operation = registry.GridOperation("new", method, "EPSG:5713", "EPSG:9245", 1, None, "new.gtx")
-    monkeypatch.setattr(registry, "operations_using", lambda name: [operation])
+    operation = GridOperation("new", method, "EPSG:5713", "EPSG:9245", 1, None, "new.gtx")
+    monkeypatch.setattr("gridshift.crs.registry_operations.operations_using", lambda _: [operation])
     with pytest.raises(gridshift.ArgumentError, match="--kind"):
         gridshift.open(build.gtx(VALUES))
 
@@ -133,7 +134,7 @@ def test_copies_of_copies_give_the_same_heights(stem, ending, second):
     options = {"kind": "vertical"} if stem + ending == "copy.gtx" else {}
     assert height(stem + ending, **options) == 99.5
     if stem != "copy":  # a found route subtracts, as PROJ's pipeline does
-        assert open_listed(stem + ending, "vertical", "exclude").forward(*POINT).z == 100.5
+        assert InstalledGrids().open_grid(stem + ending, "vertical").forward(*POINT).z == 100.5
     if not (options and second == "again.yaml"):  # GGXF needs datums
         save(gridshift.open(stem + ending, **options), second)
         assert height(second) == 99.5

@@ -37,7 +37,11 @@ from gridshift.core.lattice import describe_bounds
     """,
 )
 def command(from_crs: str, to_crs: str, at: tuple[float, float] | None, as_json: bool) -> None:
-    """List the routes between two CRSs, and which grids are installed."""
+    """List the routes between two CRSs, and which grids are installed.
+
+    They come in the order in which a point tries them. Give a code or a name to transform --route
+    to take another.
+    """
     found = gridshift.routes(from_crs, to_crs, at=at)
     if not found:
         console.say("gridshift", "the registry has no route there but a ballpark one")
@@ -45,16 +49,28 @@ def command(from_crs: str, to_crs: str, at: tuple[float, float] | None, as_json:
         options.echo_json(
             [
                 route._asdict()
-                | {"grids": [grid._asdict() for grid in route.grids], "installed": route.installed}
+                | {
+                    "grids": [grid._asdict() for grid in route.grids],
+                    "installed": route.installed,
+                    "codes": route.codes,
+                }
                 for route in found
             ]
         )
         return
     for route in found:
         echo(route.name)
-        echo(f"  accuracy  {'unknown' if route.accuracy is None else f'{route.accuracy:g} m'}")
+        if route.codes:
+            echo(f"  code      {' + '.join(route.codes)}")
+        accuracy = "unknown" if route.accuracy is None else f"{route.accuracy:g} m"
+        echo(f"  accuracy  {accuracy}{', if --epoch is given' * route.needs_epoch}")
         if route.bounds:
-            echo(f"  area      {route.area.rstrip('.')} ({describe_bounds(route.bounds)})")
+            box = describe_bounds(route.bounds)
+            echo(
+                f"  area      {route.area.rstrip('.')} ({box})"
+                if route.area
+                else f"  area      {box}"
+            )
         for grid in route.grids:
             how = f"pyproj sync --file {grid.name}" if grid.url else "ask its agency"
             state = f"installed as {grid.paths[0]}" if grid.paths else f"missing: {how}"

@@ -45,6 +45,25 @@ _CRS_OPTIONS = (
     option("--to-crs", metavar="CRS", help="Write the output in this CRS."),
     option("--trust-crs", is_flag=True, help="Do not check that the grids' datums fit the CRSs."),
 )
+_ROUTE_OPTIONS = (
+    option(
+        "--route",
+        metavar="CODE|NAME",
+        help="Take only this operation, as gridshift routes lists it, such as EPSG:1776.",
+    ),
+    option(
+        "--accept-accuracy",
+        metavar="METRES",
+        type=float,
+        help="Let an installed route of this accuracy or better stand in for a missing grid.",
+    ),
+    option(
+        "--epoch",
+        metavar="YEAR|DATE",
+        help="Give the date of the coordinates, as 2025.5 or 2025-07-02, for routes that depend "
+        "on time. The default is the epoch that the file states.",
+    ),
+)
 _TABLE_OPTIONS = (
     *options.table_reading,
     option(
@@ -117,6 +136,7 @@ _RUN_OPTIONS = (
         "One point": _POINT_OPTIONS,
         "Grids": _GRID_OPTIONS,
         "CRSs": _CRS_OPTIONS,
+        "Choosing the route, with auto": _ROUTE_OPTIONS,
         "Reading text and tables": _TABLE_OPTIONS,
         "Output": _OUTPUT_OPTIONS,
         "Running": _RUN_OPTIONS,

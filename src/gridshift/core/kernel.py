@@ -33,7 +33,7 @@ class GridKernel:
     """The Shifter of one grid: its native kernel, with the grid's name and default method."""
 
     axis_names = ("lon", "lat", "height")
-    may_lack_grids = False
+    chooses_routes = False
 
     def __init__(
         self, native: _native.Kernel, name: str, method: Method, *, is_vertical: bool

@@ -54,7 +54,7 @@ STATUSES = tuple(Status)
 LAST_WITH_VALUE = int(Status.INEXACT)
 
 # For messages, after "the point is".
-CAUSES = {
+_CAUSES = {
     Status.TAPERED: "in the taper band beyond the grid",
     Status.INEXACT: "in a gap at a seam of the grid, so inverted to the closest point within 1 m",
     Status.OUTSIDE: "outside the grid",
@@ -62,6 +62,13 @@ CAUSES = {
     Status.NOT_CONVERGED: "without a source within 1 m",
     Status.INVALID: "missing or not a valid coordinate",
 }
+
+
+def cause_of(status: int, *, by_routes: bool) -> str:
+    """Return the words for a status other than OK. Routes that are found may have no grid."""
+    if by_routes and status == Status.OUTSIDE:
+        return "outside the area that the routes cover"
+    return _CAUSES[STATUSES[status]]
 
 
 class Result(Sequence[Value], Generic[Value, Code, Flag]):

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridshift.core.inputs import as_flat_points, check_inplace, check_threads, threads_for
 from gridshift.core.lattice import Codes, Floats
-from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Result
+from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Result, cause_of
 from gridshift.errors import PointError, check_choice, warn
 
 Method = Literal["bilinear", "biquadratic", "bicubic", "natspline"]  # in the kernel's order
@@ -83,6 +83,7 @@ class Batch(NamedTuple):
     keep: bool  # a point without a value keeps its input, instead of becoming NaN
     threads: int
     is_probe: bool = False
+    warned_topics: Set[str] = frozenset()
 
 
 class RouteUsage(NamedTuple):
@@ -112,8 +113,8 @@ class Shifter(Protocol):
         """The accuracies that it can give, by their names in a Result."""
 
     @property
-    def may_lack_grids(self) -> bool:
-        """True if it may stop in the middle of a batch, at a point whose grid is missing."""
+    def chooses_routes(self) -> bool:
+        """True if it chooses a route for each point, and so may stop at a missing grid."""
 
     def shift(self, direction: Direction, batch: Batch) -> RouteUsage | None:
         """Write the batch's outputs, status and accuracies."""
@@ -165,7 +166,7 @@ def shift_points(
 def _batch_for(shifter: Shifter, inputs: list[Floats], options: ShiftOptions) -> Batch:
     count = inputs[0].size
     # Before an error nothing may be written, or the caller's arrays would be half shifted.
-    may_raise = options.on_error == "raise" or shifter.may_lack_grids
+    may_raise = options.on_error == "raise" or shifter.chooses_routes
     return Batch(
         inputs,
         inputs if options.inplace and not may_raise else [np.empty(count) for _ in inputs],
@@ -176,6 +177,7 @@ def _batch_for(shifter: Shifter, inputs: list[Floats], options: ShiftOptions) ->
         options.on_error == "keep",
         threads_for(count, options.threads),
         options.is_probe,
+        options.warned_topics,
     )
 
 
@@ -184,7 +186,7 @@ def _raise_at_first_failure(shifter: Shifter, batch: Batch, shape: tuple[int, ..
         return
     first = int(np.argmax(batch.status > LAST_WITH_VALUE))
     index = ", ".join(str(i) for i in np.unravel_index(first, shape)) if shape else ""
-    cause = CAUSES[STATUSES[batch.status[first]]]
+    cause = cause_of(batch.status[first], by_routes=shifter.chooses_routes)
     if shifter.needs_heights and np.isnan(batch.inputs[2][first]):
         cause = NO_HEIGHT
     x, y = (f"{shifter.axis_names[axis]} {float(batch.inputs[axis][first])}" for axis in (0, 1))

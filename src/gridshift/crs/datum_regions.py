@@ -9,6 +9,7 @@ from gridshift.core.lattice import Bounds, contains, intersects
 from gridshift.crs import registry
 from gridshift.crs.identity import identify_datums
 from gridshift.crs.registry import RegistryDatum
+from gridshift.crs.registry_operations import operations_using
 
 _SAME_AREA_DEGREES = 0.5
 
@@ -37,7 +38,7 @@ def datum_regions_of(grid: Grid, target: RegistryDatum) -> DatumRegions | None:
     if grid.kind == "horizontal" or identify_datums(grid).operation is None:
         return None
     areas: dict[str, Bounds] = {}
-    for operation in registry.operations_using(grid.name):
+    for operation in operations_using(grid.name):
         datum = registry.datum_of_crs_code(operation.target)
         if (
             datum

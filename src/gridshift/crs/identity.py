@@ -12,7 +12,8 @@ from gridshift.core.datum import Datum, is_plausible_ellipsoid
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Bounds, intersects
 from gridshift.crs import registry
-from gridshift.crs.registry import GridOperation, RegistryDatum
+from gridshift.crs.registry import RegistryDatum
+from gridshift.crs.registry_operations import GridOperation, operations_using
 
 if TYPE_CHECKING:
     import pyproj
@@ -196,7 +197,7 @@ def _operations_that_fit(grid: Grid) -> dict[GridOperation, _Matches]:
     # The name of a grid that was computed may end in that of a file that went into it.
     is_from_file = grid.origin.format != Origin().format
     fitting: dict[GridOperation, _Matches] = {}
-    for operation in registry.operations_using(grid.name) if is_from_file else ():
+    for operation in operations_using(grid.name) if is_from_file else ():
         source, target = map(registry.datum_of_crs_code, (operation.source, operation.target))
         if source and target and _fits_operation(grid, operation, source, target):
             fitting[operation] = source, target

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import os
+import re
 
-from gridshift.crs import registry
-from gridshift.crs.registry import GridOperation
+from gridshift.crs.registry_operations import GridOperation, operations_using, pipelines_using
 from gridshift.errors import FormatError
-from gridshift.formats.models import DEFORMATION_PART, ModelFile, ModelFileError
+from gridshift.formats.models import (
+    DEFORMATION_PART,
+    PROJECTED,
+    TRIANGULATION,
+    ModelFile,
+    ModelFileError,
+)
 
 
 def operation_of(model: ModelFile) -> GridOperation | None:
@@ -18,7 +24,7 @@ def operation_of(model: ModelFile) -> GridOperation | None:
     name = os.path.basename(model.file)
     operations = [
         operation
-        for operation in (*registry.operations_using(name), *registry.pipelines_using(name))
+        for operation in (*operations_using(name), *pipelines_using(name))
         if operation.file == name and operation.source != operation.target
     ]
     own = {model.source_crs, model.target_crs}
@@ -27,6 +33,12 @@ def operation_of(model: ModelFile) -> GridOperation | None:
         key=lambda each: (-len(own & {each.source, each.target}), "Vertical" in each.method),
         default=None,
     )
+
+
+def is_whole_route(model: ModelFile) -> bool:
+    """True if a file leads from x and y in one CRS to those in another, and gives both codes."""
+    has_codes = all(re.fullmatch(r"\w+:\w+", crs) for crs in (model.source_crs, model.target_crs))
+    return has_codes and model.type in (TRIANGULATION, PROJECTED)
 
 
 def add_advice(error: FormatError) -> None:
@@ -42,8 +54,11 @@ def how_to_apply(model: ModelFile) -> str:
             f"gridshift transform auto --from-crs {operation.source} --to-crs {operation.target} "
             "applies it through PROJ, from the working folder or GRIDSHIFT_DATA"
         )
-    if model.format == "GGXF":
-        return "neither gridshift nor PROJ applies one from GGXF"
+    if is_whole_route(model):
+        return (
+            f"gridshift transform auto --from-crs {model.source_crs} --to-crs {model.target_crs} "
+            f'--route "{model.file}" applies it through PROJ'
+        )
     if model.type == DEFORMATION_PART:
         return "PROJ applies it only through the model's JSON master file"
     return (

@@ -17,7 +17,7 @@ from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import intersects
 from gridshift.core.subgrid import Channel
 from gridshift.crs import registry
-from gridshift.crs.registry import GridOperation
+from gridshift.crs.registry_operations import GridOperation, operations_between, operations_using
 from gridshift.errors import warn
 from gridshift.formats.grid_output import GridOutput
 
@@ -128,7 +128,7 @@ def negated(grid: Grid) -> Grid:
 def _subtracting_operations(name: str, grid: Grid) -> list[GridOperation]:
     return [
         operation
-        for operation in registry.operations_using(name)
+        for operation in operations_using(name)
         if operation.method in SUBTRACTING_METHODS
         and (not operation.area or intersects(operation.area, grid.bounds))
     ]
@@ -139,7 +139,7 @@ def _between_its_datums(grid: Grid) -> list[GridOperation]:
     if not (grid.source.epsg and grid.target.epsg):
         return []
     ends = (registry.datum_of_crs_code(f"EPSG:{end.epsg}") for end in (grid.source, grid.target))
-    operations = registry.operations_between(*(end.code if end else "" for end in ends))
+    operations = operations_between(*(end.code if end else "" for end in ends))
     return [operation for operation in operations if operation.method in SUBTRACTING_METHODS]
 
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import functools
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gridshift.core.datum import CrsLike, as_crs, wrap_longitude
-from gridshift.core.lattice import Floats
+from gridshift.core.lattice import Bounds, Floats, unwrap_bounds
 from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
@@ -56,6 +58,8 @@ class ParsedCrs:
     degrees_per_unit: float = 1.0  # of the geographic CRS, or of that under the projection
     meridian: float = 0.0  # degrees east of Greenwich
     unproject: pyproj.Transformer | None = None  # from x and y to angles on the same datum
+    is_y_first: bool = False  # the CRS itself has northing or latitude first
+    is_geocentric: bool = False
 
     @property
     def name(self) -> str:
@@ -63,6 +67,7 @@ class ParsedCrs:
 
     @property
     def is_projected(self) -> bool:
+        """True if x and y are lengths. That includes a geocentric CRS."""
         return self.unproject is not None
 
     @property
@@ -72,6 +77,47 @@ class ParsedCrs:
     @property
     def is_greenwich_degrees(self) -> bool:
         return self.is_degrees and not self.meridian
+
+    @property
+    def area_of_use(self) -> Bounds | None:
+        """In degrees, with east beyond 180 if it crosses that."""
+        return unwrap_bounds(*self._area.bounds) if self._area else None
+
+    @property
+    def area_name(self) -> str:
+        """The registry's words for the area of use. It is empty if that is unknown."""
+        return (self._area and self._area.name) or ""
+
+    @functools.cached_property
+    def _area(self) -> Any:
+        """pyproj's area of use. WKT 1 has none, so the registry has to supply it."""
+        if self.crs is None or self.horizontal is None:
+            return None
+        area = self.horizontal.area_of_use or self.crs.area_of_use
+        if area is None and self.horizontal.name != "unknown":  # which takes long to look up
+            own = self.horizontal.to_json_dict().get("id")
+            code = (
+                (own["authority"], own["code"]) if own else self.horizontal.to_authority(None, 90)
+            )
+            with contextlib.suppress(ArgumentError):  # a file may state any code
+                return code and as_crs(code).area_of_use
+        return area
+
+    @property
+    def projection_name(self) -> str:
+        """The name of the map projection, such as "UTM zone 32N". It is empty if there is none."""
+        operation = self.horizontal and self.horizontal.coordinate_operation
+        return operation.name if operation else ""
+
+    @property
+    def datum_parameters(self) -> tuple[object, ...]:
+        """The values of a datum shift that the CRS itself carries, as +towgs84 or +nadgrids."""
+        return _bound_parameters(self.crs, vertical=False)
+
+    @property
+    def geoid_parameters(self) -> tuple[object, ...]:
+        """The file of a geoid that the CRS itself carries, as +geoidgrids."""
+        return _bound_parameters(self.crs, vertical=True)
 
     def with_heights(self, heights: HeightSystem) -> ParsedCrs:
         return dataclasses.replace(self, heights=heights)
@@ -93,6 +139,8 @@ class ParsedCrs:
     def places_points_like(self, other: ParsedCrs) -> bool:
         """True if two CRSs have the same datum and projection, however they are written."""
         datums = {system.datum_name for system in (self, other)} - {None}
+        if not datums and self.datum_parameters and other.datum_parameters:
+            return self.datum_parameters == other.datum_parameters and self.projects_like(other)
         return len(datums) < 2 and self.projects_like(other)
 
     def projects_like(self, other: ParsedCrs) -> bool:
@@ -157,19 +205,21 @@ def parse_crs(given: CrsLike | None) -> ParsedCrs:
     geodetic = horizontal.geodetic_crs
     is_plain = horizontal.is_projected or (horizontal.is_geographic and not horizontal.is_derived)
     if horizontal.is_geocentric:
-        raise ArgumentError(f"{crs.name} is geocentric here; give a geographic or projected CRS")
+        return _parse_geocentric(crs, horizontal)
     if geodetic is None or not is_plain:
         raise ArgumentError(f"{crs.name} is neither a projected nor a plain geographic CRS")
     if not {axis.direction for axis in geodetic.axis_info} >= {"east", "north"}:
         raise ArgumentError(
             f"{crs_name(crs)} counts its angles west or south, which is not supported"
         )
-    unproject = None
+    unproject, is_y_first = None, horizontal.axis_info[0].direction == "north"
     if horizontal.is_projected:
         try:
             found = pyproj.Transformer.from_crs(horizontal, geodetic, always_xy=True)
             # pyproj makes it anew in each thread, and from the steps that needs no search.
             unproject = pyproj.Transformer.from_pipeline(found.definition)
+            ordered = found.source_crs or horizontal  # with x first, by PROJ's rule for that
+            is_y_first = ordered.axis_info[0].name != horizontal.axis_info[0].name
         except pyproj.exceptions.ProjError as error:
             raise ArgumentError(f"pyproj cannot project to {crs.name}: {error}") from None
     meridian = geodetic.prime_meridian
@@ -183,7 +233,34 @@ def parse_crs(given: CrsLike | None) -> ParsedCrs:
         if meridian
         else 0.0,
         unproject,
+        is_y_first,
     )
+
+
+def _parse_geocentric(crs: pyproj.CRS, unbound: pyproj.CRS) -> ParsedCrs:
+    import pyproj
+
+    ellipsoid, meridian = unbound.ellipsoid, unbound.prime_meridian
+    is_in_metres = unbound.axis_info[0].unit_conversion_factor == 1
+    if ellipsoid is None or not is_in_metres or (meridian and meridian.longitude):
+        raise ArgumentError(f"{crs_name(crs)} is geocentric, but not in metres from Greenwich")
+    unproject = pyproj.Transformer.from_pipeline(
+        f"+proj=pipeline +step +inv +proj=cart +a={ellipsoid.semi_major_metre!r} "
+        f"+b={ellipsoid.semi_minor_metre!r} +step +proj=unitconvert +xy_in=rad +xy_out=deg"
+    )
+    # Z is no height, but it gives an ellipsoidal one in metres.
+    heights = HeightSystem(True, None, 1.0)
+    return ParsedCrs(crs, unbound, heights, 1.0, unproject=unproject, is_geocentric=True)
+
+
+def _bound_parameters(crs: pyproj.CRS | None, *, vertical: bool) -> tuple[object, ...]:
+    """Return the values of the operation that is bound to a CRS's horizontal or vertical part."""
+    if crs is None:
+        return ()
+    for part in [crs] if crs.is_bound else crs.sub_crs_list:
+        if part.is_bound and part.coordinate_operation and _unbound(part).is_vertical == vertical:
+            return tuple(parameter.value for parameter in part.coordinate_operation.params)
+    return ()
 
 
 def _unbound(crs: pyproj.CRS) -> pyproj.CRS:

@@ -16,7 +16,7 @@ from gridshift.core.subgrid import LARGEST_METRES, Channel, SubGrid
 from gridshift.errors import ArgumentError, check_choice, warn
 
 if TYPE_CHECKING:
-    from gridshift.crs.registry import GridOperation
+    from gridshift.crs.registry_operations import GridOperation
 
 HeightUnit = Literal["m", "cm", "mm", "ft", "us-ft"]
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
@@ -147,9 +147,9 @@ def _with_header_corrected(grid: Grid) -> Grid:
 
 
 def _operations_at(grid: Grid) -> list[GridOperation]:
-    from gridshift.crs import registry  # most runs start without it
+    from gridshift.crs.registry_operations import operations_using
 
-    operations = registry.operations_using(grid.name)
+    operations = operations_using(grid.name)
     return [
         operation
         for operation in operations

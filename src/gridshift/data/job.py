@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift.core.datum import CrsLike
 from gridshift.core.lattice import Booleans, Floats
-from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Points, Status
+from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, Points, Status, cause_of
 from gridshift.core.shifting import FORWARD, ShiftOptions, shift_points
 from gridshift.crs.parsing import HeightSystem
 from gridshift.data.label_warnings import LabelWarnings
@@ -51,7 +51,7 @@ class ShiftedPoints:
         x, y = (float(values[at]) for values in self.given[:2])
         hint = f"; {SWAP_HINT}" if self.summary.looks_swapped else ""
         point = f"the point ({x}, {y})" if np.isfinite(x + y) else "the point"
-        cause = CAUSES[STATUSES[self.moved.status[at]]]
+        cause = cause_of(self.moved.status[at], by_routes=self.summary.by_routes)
         if self.summary.without_height and (len(self.given) < 3 or np.isnan(self.given[2][at])):
             cause = NO_HEIGHT
         return PointError(f"{place}: {point} is {cause}{hint}")
@@ -114,7 +114,7 @@ class Job:
 
         A point whose height is NaN moves in two dimensions.
         """
-        heights = z if self.plan.changes_heights else None
+        heights = z if self.plan.reads_heights else None
         if heights is None and self.plan.needs_heights:
             heights = np.full_like(x, np.nan)
         moved, routes = self._shift(x, y, heights, threads)
@@ -130,6 +130,7 @@ class Job:
             for name in ("lon", "lat", "status", *self.accuracy_columns):
                 getattr(moved, name)[has_no_height] = getattr(without_height, name)
         failed, summary = moved.status > LAST_WITH_VALUE, Summary.of(moved.status, routes)
+        summary.by_routes = self.plan.chooses_routes
         if summary.failed:
             suspect = failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
             if self.plan.needs_heights and heights is not None:

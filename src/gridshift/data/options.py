@@ -17,7 +17,9 @@ from gridshift.core.shifting import (
     check_options,
 )
 from gridshift.errors import ArgumentError, check_choice
+from gridshift.operations.search.options import EpochLike
 
+# What becomes of a point without a value.
 Policy = Literal["nan", "keep", "drop", "fail"]
 Order = Literal["latlon", "lonlat"]
 Angles = Literal["decimal", "packed", "nmea"]
@@ -27,7 +29,7 @@ ON_ERROR: tuple[Policy, ...] = get_args(Policy)
 
 
 class Keywords(TypedDict, total=False):
-    """As callers may give them."""
+    """The keywords as callers may give them, for type checkers."""
 
     inverse: bool
     one_step: bool
@@ -39,6 +41,9 @@ class Keywords(TypedDict, total=False):
     from_crs: CrsLike | None
     to_crs: CrsLike | None
     trust_crs: bool
+    route: str | None
+    accept_accuracy: float | None
+    epoch: EpochLike | None
     columns: str | ColumnGroup | Sequence[ColumnGroup] | None
     layout: str | None
     angles: Angles | None
@@ -51,7 +56,7 @@ class Keywords(TypedDict, total=False):
 
 
 class Options(NamedTuple):
-    """Checked, and with their defaults."""
+    """The keywords of one run, checked and with their defaults."""
 
     inverse: bool = False
     one_step: bool = False
@@ -63,6 +68,9 @@ class Options(NamedTuple):
     from_crs: CrsLike | None = None
     to_crs: CrsLike | None = None
     trust_crs: bool = False
+    route: str | None = None
+    accept_accuracy: float | None = None
+    epoch: EpochLike | None = None
     columns: tuple[ColumnGroup, ...] = ()  # one group for each point or geometry of a row
     layout: str | None = None
     angles: Angles | None = None
@@ -79,13 +87,14 @@ class Options(NamedTuple):
         return (ONE_STEP if self.one_step else INVERSE) if self.inverse else FORWARD
 
     def refuse_text_options(self, name: str) -> None:
-        """For a kind of file that has no use for them."""
+        """Raise an ArgumentError if an option for text or workbooks is given for another file."""
         for option in ("layout", "angles", "sheet"):
             if getattr(self, option) is not None:
                 raise ArgumentError(f"{name}: --{option} does not apply to this kind of input")
 
 
 def checked_options(keywords: Keywords) -> Options:
+    """Return the options of a run, or raise an ArgumentError if a keyword is unknown or wrong."""
     if unknown := keywords.keys() - Options._fields:
         raise ArgumentError(
             f"there is no option {min(unknown)}; there are {', '.join(Options._fields)}"

@@ -1,4 +1,4 @@
-"""What the user asks for, and the Transformer that it comes to for each file."""
+"""What the user asks for, and the Plan that this comes to for each file."""
 
 from __future__ import annotations
 
@@ -10,181 +10,198 @@ from typing import Literal, NamedTuple, TypeAlias
 from gridshift.core.datum import CrsLike
 from gridshift.core.digest import bytes_for_digest
 from gridshift.core.grid import FillerRule
-from gridshift.core.shifting import INVERSE, ONE_STEP, Direction
+from gridshift.core.shifting import INVERSE, ONE_STEP
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
 from gridshift.data.options import Options
 from gridshift.errors import ArgumentError, GridShiftError, collecting_warnings, warn
 from gridshift.operations.chain import Via, grid_steps_of
 from gridshift.operations.plan import DatumChange, Plan, build_plan
+from gridshift.operations.search.options import RouteOptions, checked_route_options
 from gridshift.operations.steps import in_direction
 from gridshift.operations.transformer import Transformer, plan_of
 
 
 @dataclasses.dataclass(frozen=True)
 class Auto:
-    """In place of grids: find them, as a Transformer without `via` does."""
+    """Stands in place of grids, to have them found as a Transformer without `via` finds them."""
 
     filler: FillerRule = "exclude"
 
 
+# What the functions for files take as their first argument.
 TransformationLike: TypeAlias = Via | Transformer | Auto | Literal["auto"]
 
 
 class FileCrs(NamedTuple):
-    """What a file says of itself. See `Job`."""
+    """What a file says of its own coordinates."""
 
     crs: CrsLike | None
-    is_assumed: bool
-    heights: HeightSystem
+    is_assumed: bool  # the CRS is only the default of the file's type
+    heights: HeightSystem  # what it says of them beside the CRS, such as their unit
+    epoch: float | None = None
 
     @property
-    def key(self) -> tuple[str, bool, HeightSystem]:
-        return str(self.crs), self.is_assumed, self.heights
+    def key(self) -> tuple[object, ...]:
+        """Equal for files that say the same."""
+        return str(self.crs), *self[1:]
 
 
 class RouteNeeded(GridShiftError):
-    """A worker's copy of a Request meets a CRS for which no route has been chosen yet.
+    """A worker's copy of a Request has met a CRS for which no routes have been searched yet.
 
-    Workers may see other grids than the client. So the client passes this to `Request.decide`,
-    and sends the file again with the Request, which then holds the choice and its grids.
+    Workers may see other grids than the client. So the client calls `Request.prepare` with
+    `file_crs`, and sends the file again with the Request, which then holds the routes and grids.
     """
 
-    def __init__(self, statement: FileCrs) -> None:
-        super().__init__(statement)
-        self.statement = statement
+    def __init__(self, file_crs: FileCrs) -> None:
+        super().__init__(file_crs)
+        self.file_crs = file_crs
 
 
 class Request:
-    """Grids or a Transformer, with the options. One serves all files of a folder."""
+    """The grids or the Transformer that the user gave, with the options. It serves many files."""
 
-    def __init__(self, route: TransformationLike, options: Options) -> None:
+    def __init__(self, transformation: TransformationLike, options: Options) -> None:
         self.options = options
-        self._is_proven = isinstance(route, Transformer)
-        self._is_remote = False
-        self._made: dict[object, tuple[Plan | GridShiftError, list[str]]] = {}
-        self._way: DatumChange | Auto
-        if isinstance(route, Transformer):
+        self._is_transformer = isinstance(transformation, Transformer)
+        self._is_on_worker = False
+        self._plans: dict[object, tuple[Plan | GridShiftError, list[str]]] = {}  # with warnings
+        self._datum_change: DatumChange | RouteOptions  # the latter if routes are to be searched
+        search = checked_route_options(options.route, options.accept_accuracy, options.epoch)
+        if isinstance(transformation, Transformer):
             if options.from_crs is not None or options.to_crs is not None:
                 raise ArgumentError("a Transformer has its CRSs, so give no from_crs or to_crs")
-            plan = plan_of(route)
-            self._start, self._way, self._end = plan.source, plan.datum_change, plan.target
-            if options.inverse:
-                self._start, self._end = self._end, self._start
-        else:
-            self._start, self._end = parse_crs(options.from_crs), parse_crs(options.to_crs)
-            if isinstance(route, str) and route == "auto":
-                route = Auto()
-            self._way = route if isinstance(route, Auto) else grid_steps_of(route)
-        if isinstance(self._way, Auto):
-            if options.inverse:
-                raise ArgumentError("the CRSs give auto its direction, so give no --inverse")
-        elif options.one_step and not options.inverse:
-            raise ArgumentError("one_step is a kind of inverse; give inverse too")
-        elif isinstance(self._way, tuple):
-            self._way = in_direction(self._way, options.direction)
+            search.require_none_for("a Transformer that is already made")
+            plan = plan_of(transformation)
+            ends = (plan.target, plan.source) if options.inverse else (plan.source, plan.target)
+            self._source, self._target = ends
+            self._datum_change = self._in_asked_direction(plan.datum_change)
+            return
+        self._source, self._target = parse_crs(options.from_crs), parse_crs(options.to_crs)
+        if isinstance(transformation, str) and transformation == "auto":
+            transformation = Auto()
+        if not isinstance(transformation, Auto):
+            search.require_none_for("a named grid")
+            self._datum_change = self._in_asked_direction(grid_steps_of(transformation))
         elif options.inverse:
-            self._way = self._way.reversed(options.direction)
+            raise ArgumentError("the CRSs give auto its direction, so give no --inverse")
+        else:
+            inverse = ONE_STEP if options.one_step else INVERSE
+            self._datum_change = dataclasses.replace(
+                search, filler=transformation.filler, nadcon5_inverse=inverse
+            )
 
     def __copy__(self) -> Request:
+        """Copy without `__setstate__`, which would take the copy for a worker's."""
         twin = Request.__new__(Request)
         vars(twin).update(vars(self))
         return twin
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state, _is_remote=True)
+        vars(self).update(state, _is_on_worker=True)
 
     @property
-    def names_start(self) -> bool:
-        """Whether the user has named the input's CRS, so that a file need not."""
-        return self._start.crs is not None
+    def has_source_crs(self) -> bool:
+        """True if the user has named the input's CRS, so that a file need not."""
+        return self._source.crs is not None
 
     def with_options(self, options: Options) -> Request:
-        """For options that do not touch the route."""
+        """Return a copy with other options. Those that go into a plan must be the same."""
         changed = copy.copy(self)
         changed.options = options
         return changed
 
     def fingerprint(self) -> str:
-        """A digest of all that decides the output: nodes, directions, CRSs and options."""
+        """Return a digest of all that decides the output: nodes, directions, CRSs and options."""
         import hashlib
 
         options = self.options._replace(threads=None, from_crs=None, to_crs=None)
-        crss = [system.crs and system.crs.to_wkt() for system in (self._start, self._end)]
+        crss = [end.crs and end.crs.to_wkt() for end in (self._source, self._target)]
         digest = hashlib.sha256(repr((options, crss)).encode())
-        if not isinstance(self._way, tuple):
+        if isinstance(change := self._datum_change, tuple):
+            for step in change:
+                digest.update(step.direction.encode())
+                for part in bytes_for_digest(step.grid):
+                    digest.update(part)
+        else:
             from gridshift.operations.search.installed import InstalledGrids
 
-            filler = self._way.filler if isinstance(self._way, Auto) else "exclude"
-            digest.update(repr((filler, InstalledGrids().listed_files())).encode())
-        for step in self._way if isinstance(self._way, tuple) else ():
-            digest.update(repr(list(Direction).index(step.direction)).encode())
-            for part in bytes_for_digest(step.grid):
-                digest.update(part)
+            search = change if isinstance(change, RouteOptions) else change.search.options
+            digest.update(repr((search, InstalledGrids().registered_files())).encode())
         return digest.hexdigest()
 
-    def decide(self, question: RouteNeeded) -> None:
-        """A refusal is kept too, for the worker to raise under its file's name."""
-        self._decide(question.statement)
-
-    def _decide(self, statement: FileCrs) -> None:
-        if statement.key in self._made:
+    def prepare(self, file_crs: FileCrs) -> None:
+        """Make the plan for such files. A refusal is kept, to be raised under each file's name."""
+        if file_crs.key in self._plans:
             return
         with collecting_warnings() as messages:
             try:
-                self._made[statement.key] = self._make(*statement), messages
+                self._plans[file_crs.key] = self._build_plan(file_crs), messages
             except GridShiftError as error:
-                self._made[statement.key] = error, []
+                self._plans[file_crs.key] = error, []
 
-    def plan_for(self, statement: FileCrs) -> Plan:
-        """Files that say the same of themselves share one, and its warnings."""
-        if self._is_remote and isinstance(self._way, Auto) and statement.key not in self._made:
-            raise RouteNeeded(statement)
-        self._decide(statement)
-        plan, messages = self._made[statement.key]
+    def plan_for(self, file_crs: FileCrs) -> Plan:
+        """Return the plan for a file, and give its warnings. Files that say the same share one."""
+        must_search = isinstance(self._datum_change, RouteOptions)
+        if self._is_on_worker and must_search and file_crs.key not in self._plans:
+            raise RouteNeeded(file_crs)
+        self.prepare(file_crs)
+        plan, messages = self._plans[file_crs.key]
         if isinstance(plan, GridShiftError):
             raise copy.copy(plan)
         for message in messages:
             warn(message)
         return plan
 
-    def _make(self, own_crs: CrsLike | None, is_assumed: bool, own_heights: HeightSystem) -> Plan:
-        start, own = self._start, ParsedCrs()
-        if not self.names_start:
-            start = own = parse_crs(own_crs)
-        else:
-            with contextlib.suppress(ArgumentError):  # it may be why the user names another
-                own = parse_crs(own_crs)
-            if self._is_proven and not (is_assumed or self.options.trust_crs):
-                own.with_heights(own.heights.completed_by(own_heights)).require_same(
-                    start, "the Transformer starts from"
-                )
-        # A CRS without a third axis leaves what the file says of its heights in force.
-        start = start.with_heights(
-            start.heights.completed_by(own.heights).completed_by(own_heights)
-        )
-        is_files_own = own_crs is not None and not self.names_start
+    def _in_asked_direction(self, change: DatumChange) -> DatumChange:
+        options = self.options
+        if options.one_step and not options.inverse:
+            raise ArgumentError("one_step is a kind of inverse; give inverse too")
+        if isinstance(change, tuple):
+            return in_direction(change, options.direction)
+        return change.reversed(options.direction) if options.inverse else change
+
+    def _build_plan(self, file_crs: FileCrs) -> Plan:
+        source = self._source_for(file_crs)
+        is_files_own = file_crs.crs is not None and not self.has_source_crs
         try:
             return build_plan(
-                start,
-                self._way_from(start),
-                self._end,
-                trust_crs=self.options.trust_crs or (self._is_proven and not is_files_own),
+                source,
+                self._datum_change_for(source, file_crs.epoch),
+                self._target,
+                # A Transformer's own CRSs were checked when it was made.
+                trust_crs=self.options.trust_crs or (self._is_transformer and not is_files_own),
             )
         except ArgumentError as error:
-            if is_files_own and self._end.crs is not None:
-                whose = "it states none" if is_assumed else "its own is wrong"
+            if is_files_own and self._target.crs is not None:
+                whose = "it states none" if file_crs.is_assumed else "its own is wrong"
                 error.args = (f"{error}; name its CRS with --from-crs if {whose}",)
             raise
 
-    def _way_from(self, start: ParsedCrs) -> DatumChange:
-        if isinstance(self._way, tuple):
-            return self._way
-        from gridshift.operations.search.choosing import find_chooser
-        from gridshift.operations.search.routes import search_crss
+    def _source_for(self, file_crs: FileCrs) -> ParsedCrs:
+        """Return the CRS of a file's points: the user's if one was named, or else the file's."""
+        source, own = self._source, ParsedCrs()
+        if not self.has_source_crs:
+            source = own = parse_crs(file_crs.crs)
+        else:
+            with contextlib.suppress(ArgumentError):  # it may be why the user names another
+                own = parse_crs(file_crs.crs)
+            if self._is_transformer and not (file_crs.is_assumed or self.options.trust_crs):
+                own.with_heights(own.heights.completed_by(file_crs.heights)).require_same(
+                    source, "the Transformer starts from"
+                )
+        # A CRS without a third axis leaves what the file says of its heights in force.
+        heights = source.heights.completed_by(own.heights).completed_by(file_crs.heights)
+        return source.with_heights(heights)
 
-        if isinstance(self._way, Auto):
-            inverse = ONE_STEP if self.options.one_step else INVERSE
-            return find_chooser(start, self._end, nadcon5_inverse=inverse, filler=self._way.filler)
-        # What a file says of its heights may call for other routes than its Transformer has.
-        is_same_search = search_crss(start, self._end) == self._way.ends
-        return self._way if is_same_search else find_chooser(start, self._end)
+    def _datum_change_for(self, source: ParsedCrs, epoch: float | None) -> DatumChange:
+        change = self._datum_change
+        if isinstance(change, tuple):
+            return change
+        if not isinstance(change, RouteOptions):
+            return change.for_file(source, self._target, epoch)
+        from gridshift.operations.search.choosing import find_chooser
+
+        if change.epoch is None:
+            change = dataclasses.replace(change, epoch=epoch)
+        return find_chooser(source, self._target, change)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Codes
-from gridshift.core.result import CAUSES, LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Status
+from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Status, cause_of
 
-SWAP_HINT = "with the two coordinates swapped the grid would be hit, so check their order"
+SWAP_HINT = "with the two coordinates swapped there would be a value, so check their order"
 
 
 class Summary:
@@ -37,6 +38,8 @@ class Summary:
         >>> print(summary)
         1 of 2 points is outside the grid; the first without a value is at line 3
     """
+
+    by_routes = False  # True if the routes were found, and no grid was named
 
     def __init__(self) -> None:
         self.counts: Counter[Status] = Counter()
@@ -79,6 +82,7 @@ class Summary:
         self.counts += other.counts
         self.routes += other.routes
         self.columns |= other.columns
+        self.by_routes |= other.by_routes
         if other._first_failure and not self._first_failure:
             self._first_failure = ", ".join(filter(None, (within, other._first_failure)))
         self._hint_if_all_fail = self._hint_if_all_fail or other._hint_if_all_fail
@@ -109,11 +113,12 @@ class Summary:
         return self._valid_if_swapped * 2 > self._tried_swapped
 
     def _message_parts(self) -> Iterator[str]:
-        causes = Counter({CAUSES[s]: n for s, n in sorted(self.counts.items()) if s != Status.OK})
-        causes[CAUSES[Status.INVALID]] -= self.without_height
+        cause = functools.partial(cause_of, by_routes=self.by_routes)
+        causes = Counter({cause(s): n for s, n in sorted(self.counts.items()) if s != Status.OK})
+        causes[cause(Status.INVALID)] -= self.without_height
         causes[NO_HEIGHT] = self.without_height
-        for cause, count in (+causes).items():
-            yield f"{count:,} of {self.total:,} points {'is' if count == 1 else 'are'} {cause}"
+        for words, count in (+causes).items():
+            yield f"{count:,} of {self.total:,} points {'is' if count == 1 else 'are'} {words}"
         if self._first_failure:
             yield f"the first without a value is at {self._first_failure}"
         if self.looks_swapped:

@@ -18,6 +18,7 @@ from gridshift.crs.identity import (
     identify_datums,
 )
 from gridshift.crs.registry import RegistryDatum
+from gridshift.crs.registry_operations import operations_using
 from gridshift.crs.vertical_grids import overruling_kind
 from gridshift.errors import ArgumentError
 from gridshift.formats.grid_formats import GridFormat
@@ -143,7 +144,7 @@ def _check_file_name(grid: Grid, name: str, format: GridFormat, output: GridOutp
 
     Under the name of a published grid, a file is taken for that grid, by PROJ as well.
     """
-    if not registry.operations_using(name):
+    if not operations_using(name):
         return
     saved = dataclasses.replace(grid, name=name, origin=Origin(format.name))
     if grid.kind != "horizontal" and (kind := overruling_kind(saved)):
@@ -174,7 +175,7 @@ def known_datums(grid: Grid) -> list[Datum]:
     if grid.source.epsg and grid.target.epsg:
         return [grid.source, grid.target]
     identity, pairs = identify_datums(grid), []
-    for entry in registry.operations_using(grid.name) if identity.operation else ():
+    for entry in operations_using(grid.name) if identity.operation else ():
         old, new = (
             registry.datum_of_crs_code(entry.source),
             registry.datum_of_crs_code(entry.target),

@@ -22,6 +22,7 @@ from gridshift.crs.identity import (
     metres_apart,
 )
 from gridshift.crs.parsing import ParsedCrs
+from gridshift.crs.registry_operations import operations_between
 from gridshift.errors import ArgumentError, warn
 from gridshift.operations.helmert_check import compare_with_helmert
 from gridshift.operations.steps import GridStep
@@ -235,7 +236,7 @@ def _check_against_helmert(
 def _suggest_grids(source: IdentifiedDatum, target: IdentifiedDatum, area: Bounds) -> str:
     """Return the part of a message that names the registry's grids between two datums."""
     pairs = itertools.product(source.codes, target.codes)
-    operations = [operation for pair in pairs for operation in registry.operations_between(*pair)]
+    operations = [operation for pair in pairs for operation in operations_between(*pair)]
     here = [
         operation for operation in operations if operation.area and intersects(operation.area, area)
     ]

@@ -113,23 +113,32 @@ def warn_of_assumed_unit(source: ParsedCrs, heights: HeightSystem) -> None:
 
 
 def with_heights_in_metres(
-    source: ParsedCrs, before: HeightSystem, steps: Sequence[Step], after: HeightSystem
+    source: ParsedCrs,
+    before: HeightSystem,
+    steps: Sequence[Step],
+    after: HeightSystem,
+    *,
+    in_degrees: bool = True,
 ) -> HeightSteps:
     """Return steps that change heights, between conversions to metres upward and back."""
     if before.metres is None and source.is_projected and source.unit != 1:
         warn(f"{source.name} has no height axis, so heights are taken for metres")
-    scaled = [*scale_steps(before.to_metres_up), *steps, *scale_steps(1 / after.to_metres_up)]
+    scaled = [
+        *scale_steps(before.to_metres_up, in_degrees=in_degrees),
+        *steps,
+        *scale_steps(1 / after.to_metres_up, in_degrees=in_degrees),
+    ]
     return HeightSteps(scaled, before, after, True)
 
 
 def with_heights_rescaled(
-    before: HeightSystem, steps: Sequence[Step], after: HeightSystem
+    before: HeightSystem, steps: Sequence[Step], after: HeightSystem, *, in_degrees: bool = True
 ) -> HeightSteps:
     """Return steps that leave heights alone, followed by any change of the heights' unit."""
-    scale = scale_steps(before.to_metres_up / after.to_metres_up)
+    scale = scale_steps(before.to_metres_up / after.to_metres_up, in_degrees=in_degrees)
     return HeightSteps([*steps, *scale], before, after, bool(scale))
 
 
-def scale_steps(factor: float) -> list[Step]:
+def scale_steps(factor: float, *, in_degrees: bool) -> list[Step]:
     """Return the step that multiplies heights by a factor, or no step if that is 1."""
-    return [] if abs(factor - 1) < 1e-14 else [HeightScale(factor)]
+    return [] if abs(factor - 1) < 1e-14 else [HeightScale(factor, in_degrees)]

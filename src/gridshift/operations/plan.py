@@ -6,10 +6,9 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-from gridshift.core.lattice import Bounds, unwrap_bounds
 from gridshift.core.result import ACCURACY_NAMES, Result, Status
 from gridshift.core.shifting import EDGES, METHODS, Batch, Direction, RouteUsage, ShiftOptions
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, heights_at_ends
@@ -21,7 +20,7 @@ from gridshift.operations.heights import (
     with_heights_in_metres,
     with_heights_rescaled,
 )
-from gridshift.operations.projection import Projection, ProjectionStep, tiled_window
+from gridshift.operations.projection import Projection, projection_steps, projections_for
 from gridshift.operations.steps import (
     GridStep,
     HeightScale,
@@ -56,7 +55,8 @@ class Plan:
         datum_change: The named grids, or else the registry's routes.
         steps: All that is done to a point, with projections and changes of unit.
         moves_points: False if x and y come back as they are.
-        changes_heights: False if heights come back as they are, and so need not be read.
+        changes_heights: False if heights come back as they are.
+        reads_heights: True if heights change, or if the new x and y depend on them.
         needs_heights: True if a point without a height has no value.
         accuracy_names: The accuracies that it can give, as a Result names them.
         axis_names: What messages call the coordinates.
@@ -71,6 +71,7 @@ class Plan:
     steps: tuple[Step, ...]
     moves_points: bool
     changes_heights: bool
+    reads_heights: bool
     needs_heights: bool
     accuracy_names: tuple[str, ...]
     axis_names: tuple[str, str, str] = ("x", "y", "z")
@@ -81,7 +82,7 @@ class Plan:
         return self.datum_change if isinstance(self.datum_change, tuple) else ()
 
     @property
-    def may_lack_grids(self) -> bool:
+    def chooses_routes(self) -> bool:
         return not self.named_grids
 
     def __str__(self) -> str:
@@ -89,7 +90,7 @@ class Plan:
         return "\n  ".join([f"From {self.source.name} to {self.target.name}:", *lines])
 
     def shift(self, direction: Direction, batch: Batch) -> RouteUsage | None:
-        return run_steps(self._steps_by_direction[direction], batch)
+        return run_steps(self._steps_in(direction), batch)
 
     def shift_one(
         self, direction: Direction, x: float, y: float, z: float | None, options: ShiftOptions
@@ -100,12 +101,17 @@ class Plan:
         position = float(x), float(y), None if z is None else float(z)
         if not math.isfinite(position[0] + position[1] + (position[2] or 0)):
             return None
-        moved = run_steps_on_one(self._steps_by_direction[direction], position, options)
+        moved = run_steps_on_one(self._steps_in(direction), position, options)
         return None if moved is None else Result(*moved, Status.OK)
+
+    def _steps_in(self, direction: Direction) -> tuple[Step, ...]:
+        if direction not in self._steps_by_direction:
+            self._steps_by_direction[direction] = in_direction(self.steps, direction)
+        return self._steps_by_direction[direction]
 
     @functools.cached_property
     def _steps_by_direction(self) -> dict[Direction, tuple[Step, ...]]:
-        return {direction: in_direction(self.steps, direction) for direction in Direction}
+        return {}
 
 
 def build_plan(
@@ -115,6 +121,7 @@ def build_plan(
 
     `trust_crs` skips the check that named grids lead from the one datum to the other.
     """
+    feeds_heights = False
     if isinstance(datum_change, tuple):
         name = " then ".join(step.name for step in datum_change)
         moves_points = any(not step.is_vertical for step in datum_change)
@@ -127,23 +134,22 @@ def build_plan(
             from gridshift.operations.datum_checks import check_ends
 
             check_ends(source, datum_change, target)
+        moves_points = moves_points or not _have_same_positions(source, target)
+        projections = projections_for(source, target, [step.grid.bounds for step in datum_change])
+        steps = _between_projections(projections, heights.steps, moves_points)
     else:
-        name = f"{source.name} to {target.name}"
-        moves_points = datum_change.ends[0].crs.to_2d() != datum_change.ends[1].crs.to_2d()
-        heights = _heights_by_routes(source, datum_change, target)
+        name, search = f"{source.name} to {target.name}", datum_change.search
+        moves_points = search.moves_points
+        feeds_heights = _feeds_heights(source, datum_change, target)
+        heights = _heights_by_routes(source, datum_change, target, feeds_heights)
         needs_heights = heights.source.surface != heights.target.surface
         accuracies = ACCURACY_NAMES if needs_heights else ACCURACY_NAMES[:2]
-
-    window = tiled_window(_likely_areas(source, datum_change, target))
-    to_degrees = _projection_steps(source, window, to_degrees=True)
-    from_degrees = _projection_steps(target, window, to_degrees=False)
-    moves_points |= bool(to_degrees or from_degrees) and not source.places_points_like(target)
-    in_degrees = tuple(heights.steps)
-    if not in_degrees and not (source.is_projected or target.is_projected):
-        in_degrees = (HeightScale(1.0),)  # or nothing would refuse a latitude beyond 90
-    steps = (*to_degrees, *in_degrees, *from_degrees)
-    if to_degrees and not moves_points:
-        steps = (HeightsOnly(to_degrees, in_degrees),)
+        steps = tuple(heights.steps)  # the routes have their own projections
+        if not search.candidates.routes:
+            steps = _between_projections((search.source, search.target), steps, moves_points)
+        elif not moves_points:
+            steps = (HeightsOnly((), steps),)
+    is_geocentric = source.is_geocentric or target.is_geocentric
     return Plan(
         name=name,
         source=source,
@@ -153,15 +159,37 @@ def build_plan(
         datum_change=datum_change,
         steps=steps,
         moves_points=moves_points,
-        changes_heights=heights.changes_heights,
-        needs_heights=needs_heights,
+        changes_heights=heights.changes_heights or is_geocentric,
+        reads_heights=heights.changes_heights or is_geocentric or feeds_heights,
+        needs_heights=needs_heights or is_geocentric,
         accuracy_names=accuracies,
     )
 
 
+def _between_projections(
+    projections: tuple[Projection, Projection], in_degrees: Sequence[Step], moves_points: bool
+) -> tuple[Step, ...]:
+    """Return steps that work in degrees, with the projections before and after them."""
+    source, target = projections
+    to_degrees = projection_steps(source, to_degrees=True)
+    if not in_degrees and not (source.crs.is_projected or target.crs.is_projected):
+        in_degrees = (HeightScale(1.0),)  # or nothing would refuse a latitude beyond 90
+    if to_degrees and not moves_points:
+        return (HeightsOnly(to_degrees, tuple(in_degrees)),)
+    return (*to_degrees, *in_degrees, *projection_steps(target, to_degrees=False))
+
+
+def _have_same_positions(source: ParsedCrs, target: ParsedCrs) -> bool:
+    """True if a point that no grid moves has the same x and y in two CRSs."""
+    if source.is_geocentric or target.is_geocentric:
+        return False
+    are_degrees = source.is_greenwich_degrees and target.is_greenwich_degrees
+    return are_degrees or source.places_points_like(target)
+
+
 def _target_of_grids(source: ParsedCrs, target: ParsedCrs, moves_points: bool) -> ParsedCrs:
     """Return the output's CRS. Unless one is named, vertical grids keep that of the input."""
-    if target.crs is None and not moves_points:
+    if target.crs is None and not moves_points and not source.is_geocentric:
         target = dataclasses.replace(source, crs=source.horizontal, heights=HeightSystem())
     if not source.is_degrees and target.crs is None:
         raise ArgumentError(
@@ -170,30 +198,21 @@ def _target_of_grids(source: ParsedCrs, target: ParsedCrs, moves_points: bool) -
     return target
 
 
-def _heights_by_routes(source: ParsedCrs, chooser: RouteChooser, target: ParsedCrs) -> HeightSteps:
-    source_heights, target_heights = heights_at_ends(source, target)
-    warn_of_assumed_unit(source, source_heights)
-    if chooser.routes and chooser.ends[0].heights.ellipsoidal is not None:
-        return with_heights_in_metres(source, source_heights, [chooser], target_heights)
-    steps = [HorizontalOnly(chooser)] if chooser.routes else []
-    return with_heights_rescaled(source_heights, steps, target_heights)
+def _feeds_heights(source: ParsedCrs, chooser: RouteChooser, target: ParsedCrs) -> bool:
+    """True if both CRSs have heights, and a route has a Helmert step that they can enter."""
+    have_heights = None not in (source.heights.ellipsoidal, target.heights.ellipsoidal)
+    return have_heights and any("proj=cart" in r.pipeline for r in chooser.search.candidates.routes)
 
 
-def _projection_steps(crs: ParsedCrs, window: Bounds, *, to_degrees: bool) -> tuple[Step, ...]:
-    if crs.is_greenwich_degrees:
-        return ()
-    return (ProjectionStep(Projection(crs, window), to_degrees),)
-
-
-def _likely_areas(
-    source: ParsedCrs, datum_change: DatumChange, target: ParsedCrs
-) -> Iterator[Bounds]:
-    """Yield areas in which most points will lie, the most telling first."""
-    crss = [source.horizontal, target.horizontal]
-    if isinstance(datum_change, tuple):
-        yield from (step.grid.bounds for step in datum_change)
-    else:
-        crss = [*(end.crs for end in datum_change.ends), *crss]
-    for crs in crss:
-        if crs is not None and (area := crs.area_of_use):
-            yield unwrap_bounds(*area.bounds)
+def _heights_by_routes(
+    source: ParsedCrs, chooser: RouteChooser, target: ParsedCrs, feeds_heights: bool
+) -> HeightSteps:
+    before, after = heights_at_ends(source, target)
+    warn_of_assumed_unit(source, before)
+    found = chooser.search.candidates
+    if not found.routes:
+        return with_heights_rescaled(before, [], after)
+    if found.source.heights.ellipsoidal is not None:
+        return with_heights_in_metres(source, before, [chooser], after, in_degrees=False)
+    step = HorizontalOnly((chooser,), passes_heights=feeds_heights)
+    return with_heights_rescaled(before, [step], after, in_degrees=False)

@@ -5,17 +5,18 @@ from __future__ import annotations
 import functools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Bounds, wrapped_near
+from gridshift.core.lattice import Bounds, unwrap_bounds, wrapped_near
 from gridshift.core.polynomial_tiles import TiledMap, count_tiles
 from gridshift.core.result import Status
-from gridshift.core.shifting import Batch, Direction, ShiftOptions
+from gridshift.core.shifting import FORWARD, INVERSE, Batch, Direction, ShiftOptions
 from gridshift.crs.parsing import ParsedCrs
-from gridshift.operations.steps import Position, copy_heights
+from gridshift.operations.proj_step import ProjStep
+from gridshift.operations.steps import Position, Step, copy_heights
 
 _TILE_DEGREES, _TILE_METRES = 3.0, 320_000.0
 _TOLERANCE_METRES = 1e-7  # at the checks, so that a route with two projections keeps a micrometre
@@ -33,7 +34,7 @@ _SMOOTH = {
 _SMOOTH_FROM_DEGREES = _SMOOTH | {"cass", "labrd", "stere"}
 
 
-def tiled_window(areas: Iterable[Bounds]) -> Bounds:
+def _tiled_window(areas: Iterable[Bounds]) -> Bounds:
     """Return the window in which tiles are fitted: around the first area that is small enough."""
     for area in areas:
         west, south, east, north = wrapped_near(area, (0, 0, 0, 0))
@@ -103,3 +104,33 @@ class ProjectionStep(NamedTuple):
     def describe(self) -> str:
         name = self.projection.crs.name
         return f"from {name} to degrees" if self.to_degrees else f"from degrees to {name}"
+
+
+def projections_for(
+    source: ParsedCrs, target: ParsedCrs, grid_areas: Sequence[Bounds] = ()
+) -> tuple[Projection, Projection]:
+    """Return the projections of two CRSs, with tiles where most points will lie.
+
+    That is on the named grids if there are any, or else in the area of a datum or of a CRS.
+    """
+
+    def areas() -> Iterator[Bounds]:
+        yield from grid_areas
+        crss = [crs for crs in (source.horizontal, target.horizontal) if crs]
+        datums = [] if grid_areas else [crs.geodetic_crs or crs for crs in crss]
+        yield from (
+            unwrap_bounds(*area.bounds) for c in (*datums, *crss) if (area := c.area_of_use)
+        )
+
+    is_needed = source.is_projected or target.is_projected
+    window = _tiled_window(areas()) if is_needed else _NOWHERE
+    return Projection(source, window), Projection(target, window)
+
+
+def projection_steps(projection: Projection, *, to_degrees: bool) -> tuple[Step, ...]:
+    """Return the step between a CRS's coordinates and degrees from Greenwich, if one is needed."""
+    crs = projection.crs
+    if crs.is_geocentric and crs.unproject:
+        description = f"between {crs.name} and degrees with ellipsoidal heights"
+        return (ProjStep(crs.unproject, description, direction=FORWARD if to_degrees else INVERSE),)
+    return () if crs.is_greenwich_degrees else (ProjectionStep(projection, to_degrees),)

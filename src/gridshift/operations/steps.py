@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridshift.core.datum import Datum
 from gridshift.core.grid import Grid, kernel_of
@@ -88,7 +89,9 @@ class GridStep(NamedTuple):
         if self.shifts_heights:
             kernel_of(self.grid).shift(self.direction, batch)
         else:
-            HorizontalOnly(self._replace(shifts_heights=True)).apply(batch)
+            without_heights = batch._replace(inputs=batch.inputs[:2], outputs=batch.outputs[:2])
+            self._replace(shifts_heights=True).apply(without_heights)
+            copy_heights(batch, 1.0)
 
     def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
         x, y, z = position
@@ -116,33 +119,41 @@ class GridStep(NamedTuple):
 
 
 class HorizontalOnly(NamedTuple):
-    """Applies another step to x and y alone, and leaves heights as they are."""
+    """Applies other steps to x and y alone, and leaves heights as they are."""
 
-    step: Step
+    steps: tuple[Step, ...]
+    passes_heights: bool = True  # to the steps, as a Helmert step's x and y depend on them
 
     def apply(self, batch: Batch) -> RouteUsage | None:
-        usage = self.step.apply(batch._replace(inputs=batch.inputs[:2], outputs=batch.outputs[:2]))
+        inputs, outputs = batch.inputs[:2], batch.outputs[:2]
+        if self.passes_heights and len(batch.inputs) > 2:
+            heights = np.where(np.isfinite(batch.inputs[2]), batch.inputs[2], 0.0)
+            inputs, outputs = [*inputs, heights], [*outputs, np.empty_like(heights)]
+        usage = run_steps(self.steps, batch._replace(inputs=inputs, outputs=outputs))
         copy_heights(batch, 1.0)
         return usage
 
     def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        moved = self.step.apply_to_one((position[0], position[1], None), options)
-        return moved and (moved[0], moved[1], position[2])
+        x, y, z = position
+        moved = run_steps_on_one(self.steps, (x, y, z if self.passes_heights else None), options)
+        return moved and (moved[0], moved[1], z)
 
     def reversed(self, inverse: Direction) -> HorizontalOnly:
-        return HorizontalOnly(self.step.reversed(inverse))
+        return self._replace(steps=in_direction(self.steps, inverse))
 
     def describe(self) -> str:
-        return self.step.describe()
+        return ", then ".join(step.describe() for step in self.steps)
 
 
 class HeightScale(NamedTuple):
-    """Multiplies heights, for another unit or for depths. x and y must be valid degrees."""
+    """Multiplies heights, for another unit or for depths."""
 
     factor: float
+    in_degrees: bool = True  # x and y are; so a latitude beyond 90 is invalid
 
     def apply(self, batch: Batch) -> None:
-        invalid = ~(np.isfinite(batch.inputs[0]) & (np.abs(batch.inputs[1]) <= 90))
+        x, y = batch.inputs[:2]
+        invalid = ~(np.isfinite(x) & (np.abs(y) <= 90 if self.in_degrees else np.isfinite(y)))
         batch.status[:] = np.where(invalid, Status.INVALID, Status.OK)
         for output, given in zip(batch.outputs[:2], batch.inputs, strict=False):
             output[:] = np.where(invalid, np.nan, given)
@@ -150,10 +161,11 @@ class HeightScale(NamedTuple):
 
     def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
         x, y, z = position
-        return (x, y, None if z is None else z * self.factor) if abs(y) <= 90 else None
+        is_valid = abs(y) <= 90 or not self.in_degrees
+        return (x, y, None if z is None else z * self.factor) if is_valid else None
 
     def reversed(self, inverse: Direction) -> HeightScale:
-        return HeightScale(1 / self.factor)
+        return self._replace(factor=1 / self.factor)
 
     def describe(self) -> str:
         return "no change" if self.factor == 1 else f"heights times {self.factor:.12g}"
@@ -246,7 +258,7 @@ def run_steps(steps: Sequence[Step], batch: Batch) -> RouteUsage | None:
     for total in batch.accuracies.values():
         total[:] = 0
     usage = None
-    for step in steps or [HeightScale(1.0)]:
+    for step in steps or [HeightScale(1.0, in_degrees=False)]:
         for part in for_step.accuracies.values():
             part[:] = 0
         usage = step.apply(for_step) or usage
@@ -265,3 +277,18 @@ def run_steps(steps: Sequence[Step], batch: Batch) -> RouteUsage | None:
             for output, given, moved in zip(batch.outputs, batch.inputs, points, strict=True):
                 output[:] = np.where(failed, given, moved)
     return usage
+
+
+def run_steps_on_part(steps: Sequence[Step], batch: Batch, at: slice | NDArray[np.intp]) -> Batch:
+    """Take some points of a batch through the steps, and return them as a batch of their own."""
+    given = [values[at] for values in batch.inputs]
+    count = given[0].size
+    outputs: list[Floats] = [np.empty(count) for _ in given]
+    part = batch._replace(
+        inputs=given,
+        outputs=outputs,
+        status=np.empty(count, np.uint8),
+        accuracies={name: np.empty(count) for name in batch.accuracies},
+    )
+    run_steps(steps, part)
+    return part

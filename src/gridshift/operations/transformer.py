@@ -30,10 +30,13 @@ from gridshift.operations.chain import (
     grids_with_directions,
 )
 from gridshift.operations.plan import Plan, build_plan
+from gridshift.operations.search.options import EpochLike, checked_route_options
 
 if TYPE_CHECKING:
     import pyproj
     from numpy.typing import ArrayLike
+
+_ROUTE_KEYWORDS = ("route", "accept_accuracy", "epoch")
 
 
 class Transformer:
@@ -45,8 +48,12 @@ class Transformer:
         from_crs, to_crs: Anything that pyproj takes for a CRS. With `via`, None stands for
             degrees on the grid's own datum.
         via: A Grid or a Chain, or a pair like (grid, "inverse"). It is applied as given. Without
-            it each point takes the registry's most accurate route whose grids are installed.
+            it each point takes the route that PROJ would give it with the same grids installed.
         trust_crs: Do not check that `via` leads from the one datum to the other.
+        route: The code or the name of the operation to take, as `gridshift.routes` lists it.
+        accept_accuracy: Metres. An installed route that states this accuracy or better may stand
+            in for one whose grid is missing.
+        epoch: The date of the coordinates, as a decimal year or a date, for routes that need it.
 
     Raises:
         ArgumentError: A CRS is unknown, `via` does not fit the CRSs, or there is no route.
@@ -70,16 +77,21 @@ class Transformer:
         *,
         via: Via | None = None,
         trust_crs: bool = False,
+        route: str | None = None,
+        accept_accuracy: float | None = None,
+        epoch: EpochLike | None = None,
     ) -> None:
         source, target = parse_crs(from_crs), parse_crs(to_crs)
         self._warned_topics: set[str] = set()
+        options = checked_route_options(route, accept_accuracy, epoch)
         if via is not None:
+            options.require_none_for("via")
             self._plan = build_plan(source, grid_steps_of(via), target, trust_crs=trust_crs)
             return
         # Only a run that searches for routes pays for importing the search.
         from gridshift.operations.search.choosing import find_chooser
 
-        chooser = find_chooser(source, target)
+        chooser = find_chooser(source, target, options)
         chooser.require_a_route()
         self._plan = build_plan(source, chooser, target, trust_crs=trust_crs)
 
@@ -208,7 +220,9 @@ class Transformer:
         if isinstance(datum_change := self._plan.datum_change, tuple):
             return state | {"via": grids_with_directions(datum_change)}
         # With its grids, so that a worker need not find them, and cannot find others.
-        return state | {"via": None, "found_grids": datum_change.open_all_grids()}
+        options = datum_change.search.options
+        keywords = {name: getattr(options, name) for name in _ROUTE_KEYWORDS}
+        return state | {"via": None, "found_grids": datum_change.contents(), **keywords}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "version" not in state:
@@ -222,8 +236,10 @@ class Transformer:
                 self._plan = build_plan(source, grids, target, trust_crs=True)
                 return
             from gridshift.operations.search.choosing import find_chooser
+            from gridshift.operations.search.installed import InstalledGrids
 
-            chooser = find_chooser(source, target, only_grids=state["found_grids"])
+            options = checked_route_options(*map(state.get, _ROUTE_KEYWORDS))
+            chooser = find_chooser(source, target, options, InstalledGrids(state["found_grids"]))
             self._plan = build_plan(source, chooser, target, trust_crs=True)
 
     def _shift(

@@ -200,9 +200,9 @@ def _run_on_cluster(
             outcome = _outcome_of(future, pair)
             if not isinstance(question := outcome.result, RouteNeeded):
                 yield pair, outcome
-            elif question.statement.key not in decided:
-                decided.add(question.statement.key)
-                request.decide(question)
+            elif question.file_crs.key not in decided:
+                decided.add(question.file_crs.key)
+                request.prepare(question.file_crs)
                 shared = _send_request(client, request)
                 send(pair)
             elif used is not shared:

@@ -100,7 +100,7 @@ def _set_up(request: Request, cloud: LasFile, target: str) -> _Setup:
     threads = min(request.options.threads or usable_cores(), _MOST_THREADS)
     bounds, is_measured = _reliable_bounds(cloud, threads)
     may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
-    crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.names_start)
+    crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.has_source_crs)
     job = Job(request, cloud.name, crs, own_heights=heights)
     on_error = job.checked_geometry_policy()
     scalings = choose_scalings(cloud.header, bounds, job)

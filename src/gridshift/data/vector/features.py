@@ -95,7 +95,7 @@ def _check_crs_is_stated(job: Job, points: ShiftedPoints) -> None:
 
 def _looks_projected(job: Job, points: ShiftedPoints) -> bool:
     """True if a file's first vertices all fail, and are too large for the angles they pass for."""
-    if job.summary.total or job.plan.source.is_projected or job.request.names_start:
+    if job.summary.total or job.plan.source.is_projected or job.request.has_source_crs:
         return False
     sizes = np.maximum(np.abs(points.given[0]), np.abs(points.given[1]))
     sizes = sizes[np.isfinite(sizes)]

@@ -2,186 +2,350 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridshift.core.datum import wrap_longitude
-from gridshift.core.grid import FillerRule, Grid, GridKind
-from gridshift.core.lattice import Booleans, Floats
-from gridshift.core.shifting import FORWARD, INVERSE, Direction
+from gridshift.core.grid import Grid, GridKind
+from gridshift.core.grid_copies import with_filler
+from gridshift.core.lattice import Booleans, Floats, describe_bounds, intersection
+from gridshift.core.shifting import FORWARD, INVERSE
 from gridshift.crs import registry
-from gridshift.errors import ArgumentError, GridShiftError, warn
-from gridshift.operations.pipelines import PipelineStep, ProjStep, as_steps, parse
-from gridshift.operations.search.installed import open_listed
-from gridshift.operations.search.routes import GridFile, Route, SearchCrs, area_of
+from gridshift.crs.parsing import ParsedCrs
+from gridshift.crs.registry_operations import (
+    GridOperation,
+    grid_stem,
+    operations_by_name,
+    operations_using,
+    run_in_opposite_directions,
+)
+from gridshift.errors import GridShiftError, warn
+from gridshift.operations.pipelines import (
+    FILE_KEYS,
+    PipelineStep,
+    files_in,
+    parse_pipeline,
+    reversed_pipeline,
+    steps_that_need_epoch,
+)
+from gridshift.operations.proj_step import proj_step
+from gridshift.operations.projection import Projection, ProjectionStep
+from gridshift.operations.search import names, ranking
+from gridshift.operations.search.areas import in_box
+from gridshift.operations.search.candidates import Candidates, common_area
+from gridshift.operations.search.installed import InstalledGrids
+from gridshift.operations.search.options import RouteOptions, decimal_year
+from gridshift.operations.search.route import WORLD, GridFile, Route
+from gridshift.operations.search.splitting import SplitPipeline, split_off_projections
 from gridshift.operations.steps import GridStep, Step
 
 
-class Search(NamedTuple):
-    """What the routes between two ends share."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class RouteSearch:
+    """The outcome of one search, and all that its routes share."""
 
-    start: SearchCrs
-    end: SearchCrs
-    nadcon5_inverse: Direction  # INVERSE, or ONE_STEP as NGS inverts it
-    filler: FillerRule
-    opened: dict[str, Grid | None]  # by path; None for a file that will not do
+    source: Projection  # of the user's CRS, which `candidates.source` may only stand in for
+    target: Projection
+    candidates: Candidates
+    installed: InstalledGrids
+    options: RouteOptions
+    moves_points: bool
 
 
-class Ready(NamedTuple):
-    ways: list[list[Step]]  # several if the agency publishes the grid in parts
-    remarks: list[str]  # to be made once the route is used
-    obstacle: str | None = None
+class RunnableRoute(NamedTuple):
+    """The steps of a route, or why it has none."""
+
+    alternatives: Sequence[Sequence[Step]] = ()  # several if a grid is published in parts
+    warnings: Sequence[str] = ()  # to be given once the route is used
+    problem: str | None = None  # with a file that is installed
 
 
 class PreparedRoute:
-    def __init__(self, candidate: Route, search: Search) -> None:
-        self.candidate, self._search = candidate, search
-        self.accuracy = math.inf if candidate.accuracy is None else candidate.accuracy
-        self.has_grids, self.bounds = bool(candidate.grids), area_of(candidate)
+    """A route of one search. Its grids are opened, and its steps made, when they are first needed.
 
-    def __getstate__(self) -> dict[str, object]:
-        """With its grids, so that a worker need not find them, and cannot find others."""
-        return vars(self) | {"ready": self.ready}
+    Attributes:
+        route: The route as it is listed.
+        accuracy: The metres that it can be said to keep. They are infinite if that is unknown.
+        box: Its area of use, in degrees.
+    """
 
-    @property
-    def title(self) -> str:
-        files = ", ".join(os.path.basename((*g.paths, g.name)[0]) for g in self.candidate.grids)
-        stated = "of unknown accuracy" if self.accuracy == math.inf else f"{self.accuracy:g} m"
-        return f"{self.candidate.name} [{stated}, {files or 'no grid'}]"
-
-    @property
-    def is_only_grids(self) -> bool:
-        """Then its grids tell where it has a value. Parameters give one anywhere."""
-        ways = self.ready.ways
-        return self.has_grids and not any(isinstance(s, ProjStep) for way in ways for s in way)
-
-    def holds(self, lon: Floats, lat: Floats) -> Booleans:
-        west, south, east, north = self.bounds
-        across = np.abs(lon - (west + east) / 2)
-        if (across > 180).any():
-            with np.errstate(invalid="ignore"):
-                across = np.abs(wrap_longitude(across))
-        inside: Booleans = (across <= (east - west) / 2) & (lat >= south) & (lat <= north)
-        return inside
-
-    def open_grids(self) -> dict[str, Grid]:
-        """Return the installed grids that it uses, by their paths."""
-        _ = self.ready  # which opens them
-        opened = self._search.opened
-        paths = (path for file in self.candidate.grids for path in file.paths)
-        return {path: grid for path in paths if (grid := opened.get(path))}
-
-    def lack(self) -> str:
-        """What keeps it from running."""
-        if obstacle := self.candidate.obstacle or self.ready.obstacle:
-            return f"{self.title} needs {obstacle}, which gridshift cannot apply"
-        kinds = {self._file(step): self._kind(step) for step in self._words() if "grids" in step}
-        missing = [file for file, kind in kinds.items() if not self._grids_of(file, kind)]
-        return f"{self.title} needs " + " and ".join(map(_how_to_get, missing))
+    def __init__(self, route: Route, search: RouteSearch) -> None:
+        self.route, self._search = route, search
+        self.box, self.has_grids = route.bounds or WORLD, bool(route.grids)
+        self.is_superseded = route in search.candidates.superseded
+        self._timed_steps = steps_that_need_epoch(parse_pipeline(route.pipeline))
+        self._lacks_epoch = bool(self._timed_steps) and search.options.epoch is None
+        self.accuracy = math.inf if self._lacks_epoch else ranking.accuracy_of(route)
 
     @functools.cached_property
-    def ready(self) -> Ready:
-        """Without ways if it cannot run."""
-        if self.candidate.obstacle or not self.candidate.installed:
-            return Ready([], [])
-        words = self._words()
-        grids = {
-            step["grids"]: self._grids_of(self._file(step), self._kind(step))
-            for step in words
-            if "grids" in step
-        }
-        if not all(grids.values()):
-            return Ready([], [])
-        west, south, east, north = self.candidate.bounds or (0, 0, 1, 1)
-        place = float(wrap_longitude(np.array((west + east) / 2))), (south + north) / 2
-        ways = []
+    def title(self) -> str:
+        """The route's name with its accuracy and grids, as a run reports it."""
+        named = {self._search.installed.grid_file(n).name for n in files_in(self._pipeline)}
+        files = [
+            os.path.basename((*g.paths, g.name)[0]) for g in self.route.grids if g.name in named
+        ]
+        stated = "of unknown accuracy" if self.accuracy == math.inf else f"{self.accuracy:g} m"
+        if self._timed_steps:
+            epoch = self._search.options.epoch
+            stated += " without an epoch" if epoch is None else f" at epoch {epoch:.6g}"
+        return f"{self.route.name} [{stated}, {', '.join(files) or 'no grid'}]"
+
+    @property
+    def area_name(self) -> str:
+        """The route's area of use, short enough for a message."""
+        name = self.route.area.rstrip(".")
+        return (name if len(name) <= 80 else f"{name[:77]}...") or describe_bounds(self.box)
+
+    @functools.cached_property
+    def runnable(self) -> RunnableRoute:
+        """The route's steps. It has none if a grid is missing or cannot be used."""
+        if self.route.obstacle or not self.route.installed:
+            return RunnableRoute()
         try:
-            for part in range(max(map(len, grids.values()), default=1)):
-                chosen = {name: found[min(part, len(found) - 1)] for name, found in grids.items()}
-                ways.append(as_steps(words, functools.partial(self._step, chosen), place))
-        except ArgumentError as error:
-            return Ready([], [], f"more than a datum shift ({error})")
-        return Ready(ways, list(self._remarks(words, ways[0])))
+            parts = {s["grids"]: self._grids_for(s) for s in self._split.our_grid_steps}
+            alternatives = [
+                self._steps({name: grids[min(n, len(grids) - 1)] for name, grids in parts.items()})
+                for n in range(max(map(len, parts.values()), default=1))
+            ]
+        except GridShiftError as error:
+            warn(f"passed over {self.route.name}: {error}")
+            return RunnableRoute(problem=str(error))
+        return RunnableRoute(alternatives, list(self._warnings(parts)))
 
-    def _words(self) -> list[PipelineStep]:
-        """The pipeline, from and to longitude first and heights in metres upward."""
-        before, after = (_adapters(end) for end in self._search[:2])
-        undone = [{"inv": "", **step} for step in reversed(after)]
-        return [*before, *parse(self.candidate.pipeline), *undone]
+    @functools.cached_property
+    def shifts_nothing(self) -> bool:
+        """True if the route only takes one datum for the other, and changes no coordinate."""
+        if self.has_grids or not self.runnable.alternatives:
+            return False
+        source, target = self._search.source.crs, self._search.target.crs
+        if source.is_geocentric or target.is_geocentric:
+            return not any("helmert" in step["proj"] for step in self._pipeline)
+        given = source.from_degrees(*self._test_points)
+        step = proj_step([each for each in self._pipeline if "omit_fwd" not in each])
+        moved = step.transformer.transform(*given, np.full(2, 100.0), np.full(2, self._epoch))
+        with np.errstate(invalid="ignore"):
+            turned = np.subtract(target.to_degrees(moved[0], moved[1]), source.to_degrees(*given))
+        has_heights = self._search.candidates.source.heights.ellipsoidal is not None
+        lifted = np.abs(moved[2] - 100).max() if has_heights else 0.0
+        return bool(np.abs(turned).max() < 1e-8 and lifted < 1e-6)
 
-    def _file(self, step: PipelineStep) -> GridFile:
-        name = registry.published_grid(step["grids"]).name
-        return next(file for file in self.candidate.grids if file.name == name)
+    @property
+    def may_stand_in(self) -> bool:
+        """True if the route may serve points for which a better one lacks its grid.
 
-    @staticmethod
-    def _kind(step: PipelineStep) -> GridKind:
-        if step["proj"] != "vgridshift":
-            return "horizontal"
-        sources = (
-            registry.datum_of_crs_code(e.source) for e in registry.operations_using(step["grids"])
+        Unless the user states an accuracy, only a route with grids of its own may.
+        """
+        accepted = self._search.options.accept_accuracy
+        # An accuracy that is a sum has rounding errors, and messages print six digits of it.
+        return self.has_grids if accepted is None else self.accuracy <= accepted * (1 + 1e-5)
+
+    def outranks(self, later: PreparedRoute) -> bool:
+        """True if a point is better served by this route than by one that comes later."""
+        is_more_accurate = ranking.accuracy_of(self.route) < ranking.accuracy_of(later.route)
+        return self.has_grids and (is_more_accurate or later.is_superseded)
+
+    def what_it_lacks(self) -> str:
+        """Return a clause that says why the route cannot run, and what would mend that."""
+        if self.route.obstacle:
+            return f"{self.title} needs {self.route.obstacle}"
+        if self.runnable.problem:
+            return f"{self.title} is installed, but unusable: {self.runnable.problem}"
+        missing = (file for file in self.route.grids if not file.paths)
+        return f"{self.title} needs " + " and ".join(map(_how_to_get, missing))
+
+    def may_serve_beyond_its_area(self, lon: Floats, lat: Floats) -> Booleans:
+        """Return where the route's grids may be used although its area of use ends before them.
+
+        That is not where its other operations end too, nor where the registry has one of its grids
+        lead from or to another datum.
+        """
+        allowed = np.ones(lon.size, bool)
+        known = operations_by_name()
+        own = set(map(names.without_inverse, names.operations_in(self.route.name)))
+        with_grids = set()
+        for file in self.route.grids:
+            datums = {each: _datums_of(each) for each in operations_using(file.name)}
+            own_datums = {pair for each, pair in datums.items() if each.name in own}
+            with_grids |= {each.name for each in datums}
+            for operation, pair in datums.items():
+                if operation.area and pair not in own_datums:
+                    allowed &= ~in_box(operation.area, lon, lat)
+        for name in own - with_grids:
+            if name in known and (area := known[name].area):
+                allowed &= in_box(area, lon, lat)
+        return allowed
+
+    def contents(self) -> dict[str, Grid | bytes]:
+        """Return the files that the route reads, by path, as `InstalledGrids` takes them."""
+        if not self.runnable.alternatives:
+            return {}
+        installed, ours = self._search.installed, self._split.our_grid_steps
+        contents: dict[str, Grid | bytes] = {}
+        for step in ours:
+            contents |= self._open_parts(step)
+        our_files = set(map(installed.grid_file, files_in(ours)))
+        for file in self.route.grids:
+            if file not in our_files:
+                contents[file.paths[0]] = installed.content(file.paths[0])
+        return contents
+
+    @functools.cached_property
+    def _pipeline(self) -> list[PipelineStep]:
+        """The route's steps from and to the user's x and y, with heights in metres upward."""
+        search, candidates = self._search, self._search.candidates
+        return [
+            *_steps_into(candidates.source, search.source.crs),
+            *parse_pipeline(self.route.pipeline),
+            *reversed_pipeline(_steps_into(candidates.target, search.target.crs)),
+        ]
+
+    @functools.cached_property
+    def _test_points(self) -> Floats:
+        area = common_area(self._search.source.crs, self._search.target.crs)
+        west, south, east, north = (area and intersection(self.box, area)) or self.box
+        shares = np.array([0.49, 0.52])
+        return np.array(
+            [wrap_longitude(west + shares * (east - west)), south + shares * (north - south)]
         )
-        return "geoid" if any(frame and frame.semi_major for frame in sources) else "vertical"
 
-    def _grids_of(self, file: GridFile, kind: GridKind) -> list[Grid]:
-        """The first file that will do. Unless that is PROJ's whole grid, also the other parts."""
-        opened = self._search.opened
+    @functools.cached_property
+    def _split(self) -> SplitPipeline:
+        search = self._search
+        return split_off_projections(
+            self._pipeline, search.source, search.target, self._test_points
+        )
+
+    @functools.cached_property
+    def _epoch(self) -> float:
+        """The user's epoch, or else that of a model. A Helmert step falls back on its own."""
+        if self._search.options.epoch is not None:
+            return self._search.options.epoch
+        installed = self._search.installed
+        for step in self._timed_steps:
+            if step["proj"] == "deformation":
+                return float(step["t_epoch"])
+            if step["proj"] == "defmodel":
+                date = installed.reference_epoch(installed.grid_file(step["model"]).paths[0])
+                return decimal_year(date) if date else math.inf
+        return math.inf
+
+    def _steps(self, grids: dict[str, Grid]) -> list[Step]:
+        steps = self._split.as_steps(
+            lambda step: self._grid_step(step, grids[step["grids"]]), self._with_paths, self._epoch
+        )
+        if not self._search.moves_points and steps and isinstance(steps[-1], ProjectionStep):
+            steps.pop()  # the plan keeps the x and y that it was given
+        return steps
+
+    def _open_parts(self, step: PipelineStep) -> dict[str, Grid]:
+        """Open the first usable file of a grid, with the other parts if it is only a part."""
+        installed = self._search.installed
+        file = installed.grid_file(files_in([step])[0])
         found: dict[str, Grid] = {}
+        errors = []
         for path in file.paths:
-            stem = registry.grid_stem(path)
-            if found and (stem in found or registry.grid_stem(file.name) in (stem, *found)):
+            stems = set(map(grid_stem, found))
+            stem, whole = grid_stem(path), grid_stem(file.name)
+            if found and (stem in stems or whole in {stem, *stems}):
                 continue
-            if path not in opened:
-                try:
-                    opened[path] = open_listed(path, kind, self._search.filler)
-                except GridShiftError as error:
-                    opened[path] = None
-                    warn(f"passed over {error}")
-            if grid := opened[path]:
-                found[stem] = grid
-        return list(found.values())
+            try:
+                found[path] = installed.open_grid(path, _kind_for(step))
+            except GridShiftError as error:
+                errors.append(error)
+        if not found:
+            raise errors[0]
+        for each in errors:
+            warn(f"passed over {each}")
+        return found
 
-    def _step(self, grids: dict[str, Grid], step: PipelineStep) -> GridStep:
-        grid, inverse = grids[step["grids"]], "inv" in step
+    def _grids_for(self, step: PipelineStep) -> list[Grid]:
+        return [
+            with_filler(g, self._search.options.filler) for g in self._open_parts(step).values()
+        ]
+
+    def _grid_step(self, step: PipelineStep, grid: Grid) -> GridStep:
+        is_inverse = "inv" in step
         if step["proj"] == "vgridshift":
-            adds = (float(step.get("multiplier", -1)) > 0) != inverse
+            adds = (float(step.get("multiplier", -1)) > 0) != is_inverse
             return GridStep(grid, INVERSE if adds == (grid.kind == "geoid") else FORWARD)
-        inverse ^= registry.run_in_opposite_directions(grid.name, step["grids"])
+        is_inverse ^= run_in_opposite_directions(grid.name, step["grids"])
         is_nadcon5 = step["proj"] == "gridshift"
-        has_heights = is_nadcon5 and "no_z_transform" not in step
-        backward = self._search.nadcon5_inverse if is_nadcon5 else INVERSE
-        return GridStep(grid, backward if inverse else FORWARD, has_heights)
+        inverse = self._search.options.nadcon5_inverse if is_nadcon5 else INVERSE
+        shifts_heights = is_nadcon5 and "no_z_transform" not in step
+        return GridStep(grid, inverse if is_inverse else FORWARD, shifts_heights)
 
-    def _remarks(self, words: Sequence[PipelineStep], steps: Sequence[Step]) -> list[str]:
-        remarks = []
-        if epochs := [step["t_epoch"] for step in words if "t_epoch" in step]:
-            remarks.append(f"{self.title} depends on the date, and is applied for {epochs[0]}")
-        # Ellipsoidal heights should change with the datum, but a 2D step passes them by.
-        ellipsoidal, is_flat = self._search.start.heights.ellipsoidal, False
-        for step in steps:
-            if isinstance(step, GridStep) and not step.is_vertical:
-                is_flat |= bool(ellipsoidal) and not (step.shifts_heights and step.grid.has_heights)
-            elif isinstance(step, ProjStep):
-                is_flat |= bool(ellipsoidal) and "v_3" in step.transformer.definition
+    def _with_paths(self, step: PipelineStep) -> PipelineStep:
+        installed, step = self._search.installed, dict(step)
+        for key in step.keys() & set(FILE_KEYS):
+            paths = {
+                name: installed.path_for_proj(installed.grid_file(name).paths[0])
+                for name in files_in([step])
+            }
+            step[key] = ",".join(paths.get(n.lstrip("@"), n) for n in step[key].split(","))
+        return step
+
+    def _warnings(self, grids: dict[str, list[Grid]]) -> Iterator[str]:
+        if self._lacks_epoch:
+            epoch = self._timed_steps[0].get("t_epoch") if self._epoch == math.inf else self._epoch
+            yield (
+                f"{self.route.name} depends on the date, and is applied for {epoch}; give the "
+                "date of the coordinates with --epoch (epoch=)"
+            )
+        candidates = self._search.candidates
+        is_ellipsoidal = bool(candidates.source.heights.ellipsoidal)
+        has_geoid = is_ellipsoidal or candidates.target.heights.ellipsoidal
+        if self.route in candidates.on_sister_datum and has_geoid:
+            yield (
+                f"{self.title} is for another realisation of the datum, on which ellipsoidal "
+                "heights may differ by some centimetres"
+            )
+        # Ellipsoidal heights should change with the datum, but a 2D step leaves them as they are.
+        has_2d_step = False
+        for step in self._split.middle:
+            if step["proj"] == "vgridshift" and step["grids"] in grids:
+                is_ellipsoidal = self._grid_step(step, grids[step["grids"]][0]).ends_on_ellipsoid
+            elif step.get("grids") in grids:
+                ours = self._grid_step(step, grids[step["grids"]][0])
+                has_2d_step |= is_ellipsoidal and not (
+                    ours.shifts_heights and ours.grid.has_heights
+                )
             else:
-                ellipsoidal = isinstance(step, GridStep) and step.ends_on_ellipsoid
-        if is_flat:
-            remarks.append(f"{self.title} has a 2D step, which does not change ellipsoidal heights")
-        return remarks
+                has_2d_step |= is_ellipsoidal and "v_3" in step
+        if has_2d_step:
+            yield f"{self.title} has a 2D step, which does not change ellipsoidal heights"
 
 
-def _adapters(end: SearchCrs) -> list[PipelineStep]:
-    adapters = [{"proj": "affine", "s33": repr(1 / end.heights.to_metres_up)}]
-    if end.crs.axis_info[0].direction == "north":
-        adapters.append({"proj": "axisswap", "order": "2,1"})
-    return adapters
+def _steps_into(searched: ParsedCrs, users: ParsedCrs) -> list[PipelineStep]:
+    """Return the steps from the user's x, y and metres upward to the axes of a searched CRS."""
+    steps = [{"proj": "affine", "s33": repr(1 / searched.heights.to_metres_up)}]
+    if searched.horizontal is not users.horizontal:  # the registry's, in degrees from Greenwich
+        steps += parse_pipeline(users.unproject.definition) if users.unproject else []
+        scale = repr(users.degrees_per_unit)
+        steps.append({"proj": "affine", "s11": scale, "s22": scale, "xoff": repr(users.meridian)})
+    return [*steps, {"proj": "axisswap", "order": "2,1"}] if searched.is_y_first else steps
+
+
+def _kind_for(step: PipelineStep) -> GridKind:
+    if step["proj"] != "vgridshift":
+        return "horizontal"
+    sources = [registry.datum_of_crs_code(o.source) for o in operations_using(step["grids"])]
+    return "geoid" if not sources or any(d and d.semi_major for d in sources) else "vertical"
+
+
+def _datums_of(operation: GridOperation) -> frozenset[registry.RegistryDatum | None]:
+    """Return an operation's two datums. That of a compound CRS is None."""
+    return frozenset(map(registry.datum_of_crs_code, (operation.source, operation.target)))
 
 
 def _how_to_get(file: GridFile) -> str:
-    if file.url is None:
+    if file.url is not None:
+        return f"{file.name} from {file.url} (pyproj sync --file {file.name})"
+    if operations_using(file.name):
         return f"{file.name}, which only its agency distributes"
-    return f"{file.name} from {file.url} (pyproj sync --file {file.name})"
+    return f"{file.name}, which is not in the working folder or in GRIDSHIFT_DATA"
