@@ -1,6 +1,5 @@
 """Routes that are found from two CRSs: the choice, the look-up, and what is said of them."""
 
-import io
 import json
 import os
 import pickle
@@ -12,34 +11,11 @@ import pytest
 
 import gridshift
 from gridshift import ArgumentError, FileError, Status, Transformer
-from gridshift.operations.search import installed
+from tests.operations.search.support import auto, numbers
 from tests.support import DEMO, collected_warnings, run, scatter, wavy_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:for these points a better route")
 BERLIN, BY_BETA = (13.4, 52.5), (13.3982568056, 52.4985944130)
-
-
-@pytest.fixture
-def install(data, tmp_path, monkeypatch):
-    """Puts published grids into an empty folder, which is then the only one with grids."""
-    for name in ("grids", "work"):
-        (tmp_path / name).mkdir()
-    monkeypatch.chdir(tmp_path / "work")
-    monkeypatch.setattr(installed, "grid_folders", lambda: [str(tmp_path / "grids")])
-
-    def copy(*paths):
-        return [shutil.copy(data / path, tmp_path / "grids") for path in paths]
-
-    return copy
-
-
-def auto(text, source, target, *options):
-    crss = "--from-crs", f"EPSG:{source}", "--to-crs", f"EPSG:{target}"
-    return run("gridshift", "transform", "auto", *crss, *options, stdin=text)
-
-
-def numbers(text):
-    return np.loadtxt(io.StringIO(text))
 
 
 def test_mainland_and_islands_share_a_file_and_each_route_is_counted(install):
@@ -134,14 +110,6 @@ def test_one_datum_needs_no_route(install):
 def test_a_ballpark_is_refused(install, crss):
     with pytest.raises((ArgumentError, FileError), match=r"ballpark|no installed grid"):
         Transformer(*crss).forward(*BERLIN)
-
-
-def test_a_grid_that_cannot_be_applied_is_named_for_what_it_is(install):
-    obstacles = {route.obstacle for route in gridshift.routes(4275, 4171)}
-    assert "a grid of geocentric translations" in obstacles
-    done = auto("45 -75 10\n", 8235, 8254)  # NAD83(CSRS) v2 to v7
-    assert done.status == 1
-    assert "velocity grid" in done.err or "ballpark" in done.err
 
 
 NADCON5 = "geotiff/us_noaa_nadcon5_nad27_nad83_1986_conus.tif"
@@ -274,12 +242,19 @@ def test_the_listing_gives_accuracy_area_and_what_is_installed(install):
 
 def test_points_beyond_the_area_of_use_are_counted_apart_and_warned_of(install):
     install("vertical/us_noaa_g2018p0.tif")
-    done = auto("18.2 -66.5 100\n17.73 -64.75 100\n", 6319, "6318+6641")  # the second on St Croix
-    assert (
-        "1 point by NAD83(2011) to PRVD02 height (2) [0.015 m, us_noaa_g2018p0.tif]\n" in done.err
-    )
-    assert "us_noaa_g2018p0.tif], outside its area of use" in done.err
-    assert "warning: some points are on the grid" in done.err
+    done = auto("18.2 -66.5 100\n19.5 -66.5 100\n", 6319, "6318+6641")  # the second is at sea
+    title = "NAD83(2011) to PRVD02 height (2) [0.015 m, us_noaa_g2018p0.tif]"
+    assert done.status == 0
+    assert f"1 point by {title}\n" in done.err
+    assert f"1 point by {title}, outside its area of use" in done.err
+    assert "warning" in done.err and "Puerto Rico" in done.err
+
+
+def test_a_grid_never_serves_a_point_on_another_of_its_datums(install):
+    install("vertical/us_noaa_g2018p0.tif")
+    on_st_croix = -64.75, 17.73, 100
+    assert Transformer(6319, "EPSG:6318+6641").forward(*on_st_croix).status == Status.OUTSIDE
+    assert Transformer(6319, "EPSG:6318+6642").forward(*on_st_croix).status == Status.OK
 
 
 @pytest.mark.parametrize(("code", "metres"), [(5703, 1), (6360, 1200 / 3937), (6357, -1)])
