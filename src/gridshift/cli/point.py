@@ -37,6 +37,9 @@ def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run
     job.warn_of_bare_heights(np.array(given[2:]))
     points = job.apply(*np.array(given)[:, None])
     failed = points.failed[0]
+    if height is not None and not job.plan.changes_heights:
+        points.given.append(np.array([height]))
+        points.moved.height = np.where(points.failed, np.nan, height)
     if failed and options.on_error == "fail" and not dry_run:
         raise points.failure(job.plan.name)
     is_kept = failed and options.on_error == "keep"

@@ -120,7 +120,10 @@ def _shift_array(job: Job, geometries: Any, on_error: GeometryPolicy) -> Any:
         raise points.failure(f"{job.name}: geometry {owners[points.first_failed]}")
     if on_error == "nan":
         failed &= _may_hold_rings(shapes)  # GEOS takes no ring that starts at NaN
-    np.copyto(vertices, np.column_stack(points.outputs), where=~failed[owners, None])
+    moved = np.column_stack(points.outputs)
+    np.copyto(vertices[:, : moved.shape[1]], moved, where=~failed[owners, None])
+    if on_error == "nan":
+        vertices[points.failed & ~failed[owners]] = np.nan  # with a height that is not shifted
     shapely.set_coordinates(shapes, vertices)
     if on_error != "keep":
         shapes[failed] = None

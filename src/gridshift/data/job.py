@@ -27,6 +27,7 @@ STATUS_COLUMN = "shift_status"
 ACCURACY_DECIMALS = 6
 LARGEST_ANGLE = 400  # in degrees or grads
 _DEGREE_DECIMALS, _METRE_DECIMALS = 10, 4
+HIGHEST_HEIGHT = 100_000  # a greater number is a code, or a mark for a missing height
 _SWAP_SAMPLE = 64  # failed points of each chunk that are tried with x and y swapped
 
 
@@ -112,16 +113,19 @@ class Job:
     ) -> ShiftedPoints:
         """Return the shifted points, without counting them. Any thread may call it.
 
-        A point whose height is NaN moves in two dimensions.
+        A point whose height is NaN moves in two dimensions. Heights that the plan does not change
+        are left out of the result, though x and y may depend on them.
         """
         heights = z if self.plan.reads_heights else None
+        if not self.plan.changes_heights:
+            z = None
+            if heights is not None:
+                heights = np.where(np.abs(heights) <= HIGHEST_HEIGHT, heights, 0.0)
         if heights is None and self.plan.needs_heights:
             heights = np.full_like(x, np.nan)
         moved, routes = self._shift(x, y, heights, threads)
         if z is None:
             moved.height = None
-        elif not self.plan.changes_heights:
-            moved.height = np.where(moved.ok, z, np.nan)
         elif not self.plan.needs_heights and (has_no_height := np.isnan(z)).any():
             without_height, more_routes = self._shift(
                 x[has_no_height], y[has_no_height], None, threads

@@ -85,9 +85,9 @@ def _build_graph(grid: TransformationLike, data: Any, checked: Options) -> Any:
         whole_points = data.rechunk({data.ndim - 1: -1})
         return whole_points.map_blocks(_shift_block, shared, meta=np.empty((0,) * data.ndim))
     names = [data.columns[position] for position in reading.cells]
-    return data.map_partitions(
-        _shift_frame, shared, names, meta=_shift_frame(data._meta, job, names)
-    )
+    kept = [data.columns[position] for position in reading.kept_heights]
+    meta = _shift_frame(data._meta, job, names, kept)
+    return data.map_partitions(_shift_frame, shared, names, kept, meta=meta)
 
 
 def _shift_columns(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list[Floats]]:
@@ -96,14 +96,15 @@ def _shift_columns(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list
     if job.options.on_error == "fail" and points.failed.any():
         raise points.failure(job.name)
     kept = points.failed & (job.options.on_error == "keep")
-    outputs = [np.where(kept, old, new) for old, new in zip(columns, points.outputs, strict=True)]
+    outputs = [np.where(kept, *pair) for pair in zip(points.given, points.outputs, strict=True)]
     return points, outputs if job.plan.moves_points else [*columns[:2], *outputs[2:]]
 
 
 def _shift_block(block: Any, job: Job) -> Floats:
     shifted = np.array(as_floats(block, "the array"), order="C")
-    columns = shifted.reshape(-1, block.shape[-1]).T[: 3 if job.plan.changes_heights else 2]
-    columns[:] = _shift_columns(job, list(columns))[1]
+    columns = shifted.reshape(-1, block.shape[-1]).T
+    outputs = _shift_columns(job, list(columns))[1]
+    columns[: len(outputs)] = outputs
     return shifted
 
 
@@ -126,13 +127,16 @@ def _require_agreement(frame: Any, job: Job, names: list[Any]) -> None:
     frames.check_columns(frames.reading_of(table, positions, job), TableInput.DASK_PARTITION, job)
 
 
-def _shift_frame(frame: Any, job: Job, names: list[Any]) -> Any:
+def _shift_frame(frame: Any, job: Job, names: list[Any], kept_heights: list[Any]) -> Any:
+    """Return a shifted partition. `kept_heights` names any column that is read but not changed."""
     import pandas
 
     _require_agreement(frame, job, names)
-    points, outputs = _shift_columns(
-        job, [as_floats(frame[name], f"the column {name}") for name in names]
-    )
+    columns = [as_floats(frame[name], f"the column {name}") for name in names]
+    for name in kept_heights:
+        heights = frame.iloc[:, list(frame.columns).index(name)]  # the name may occur twice
+        columns.append(pandas.to_numeric(heights, errors="coerce").to_numpy(float, na_value=np.nan))
+    points, outputs = _shift_columns(job, columns)
     shifted = frame.copy(deep=False)
     first = 0 if job.plan.moves_points else 2  # or else x and y keep their types too
     for name, values in zip(names[first:], outputs[first:], strict=True):

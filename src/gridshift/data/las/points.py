@@ -79,7 +79,7 @@ class BlockShifter:
     def __call__(self, block: Codes) -> ShiftedBlock:
         given = []
         for integers, (scale, offset) in zip(
-            stored_xyz(block)[: 3 if 2 in self._scalings else 2], self._old, strict=False
+            stored_xyz(block)[: 3 if self._job.plan.reads_heights else 2], self._old, strict=False
         ):
             values = integers.astype(np.float64)
             values *= scale
@@ -92,7 +92,8 @@ class BlockShifter:
             dropped = np.bincount(returns, minlength=16)
             block, moved = block[~points.failed], [values[~points.failed] for values in moved]
         elif points.summary.failed:
-            moved = [np.where(points.failed, *pair) for pair in zip(given, moved, strict=True)]
+            pairs = zip(points.given, moved, strict=True)
+            moved = [np.where(points.failed, *pair) for pair in pairs]
         extremes = {}
         for n, integers in enumerate(stored_xyz(block) if len(block) else ()):
             if n in self._scalings:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -21,7 +23,10 @@ from gridshift.data.tables.detect.label_columns import LabelColumns
 from gridshift.data.tables.detect.stated_units import height_unit_columns, rows_in_other_units
 from gridshift.errors import FormatError, quoted, warn
 
-_NUMBER_TYPES = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
+
+def _holds_numbers(arrow_type: Any) -> bool:
+    tests = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
+    return any(is_type(arrow_type) for is_type in tests)
 
 
 class CoordinateEditor:
@@ -44,9 +49,7 @@ class CoordinateEditor:
             name, arrow_type = quoted(names[position]), self._schema.field(position).type
             declared = field.type if (field := metadata.field(position)) else arrow_type
             # A duration is stored as a plain integer.
-            if pa.types.is_temporal(declared) or not any(
-                is_type(arrow_type) for is_type in _NUMBER_TYPES
-            ):
+            if pa.types.is_temporal(declared) or not _holds_numbers(arrow_type):
                 raise FormatError(f"{source}: the column {name} holds {declared}, not numbers")
             if arrow_type != pa.float64() and position in self._changing:
                 warn(
@@ -66,7 +69,12 @@ class CoordinateEditor:
         self._labels = LabelColumns(reading, job)
         self._labels.columns = [n for n in self._labels.columns if n in label_positions]
         self._unit_columns = [n for n in height_unit_columns(reading, job) if n in label_positions]
-        self.positions = [*self.positions, *self._labels.columns]
+        self._kept_heights = [
+            n
+            for n in reading.kept_heights
+            if n in flat and _holds_numbers(footer.arrow_schema([n]).field(n).type)
+        ]
+        self.positions = [*self.positions, *self._labels.columns, *self._kept_heights]
         self._added = [
             metadata.add_column(name, PhysicalType.DOUBLE) for name in job.accuracy_columns
         ]
@@ -80,6 +88,9 @@ class CoordinateEditor:
         if mislabelled := rows_in_other_units(cells, self._unit_columns, job):
             taken[2] = taken[2].copy()
             taken[2][mislabelled] += np.inf  # an absent one stays absent
+        for position in self._kept_heights:
+            heights = arrays[position].cast(pa.float64(), safe=False)
+            taken.append(heights.to_numpy(zero_copy_only=False))
         points = job.apply(*taken, threads=1)
         for position, old, values, moved in zip(
             self._axes, given, numbers, points.outputs, strict=True

@@ -252,4 +252,4 @@ class CardRewriter:
         job = self.job
         for items in read_stations(self._chunks, job.name):
             stations, (lon, lat, height) = station_coordinates(items)
-            yield items, stations, job.apply(lon, lat, height if job.plan.changes_heights else None)
+            yield items, stations, job.apply(lon, lat, height)

@@ -109,7 +109,7 @@ def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatu
     dropped = failed.copy()
     for group in groups:
         job, selection = group.job, slice(None) if group.selection is None else group.selection
-        heights = old.z[selection] if job.plan.changes_heights else None
+        heights = old.z[selection] if job.plan.reads_heights else None
         apply = job.apply if group.wraps_longitudes else job.apply_to_vertices
         points = apply(old.x[selection], old.y[selection], heights, threads=1)
         results.append((group, points))

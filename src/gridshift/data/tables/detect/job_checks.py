@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from gridshift.crs.parsing import ParsedCrs
-from gridshift.data.job import Job
+from gridshift.data.job import HIGHEST_HEIGHT, Job
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.columns import geometry_columns, other_named_pairs, pair_type
 from gridshift.data.tables.detect.headerless import find_second_point, layout_for
@@ -19,7 +19,6 @@ from gridshift.data.tables.syntax.table import typical_size
 from gridshift.data.tables.syntax.values import looks_like_coordinate, output_unit
 from gridshift.errors import ArgumentError, quoted, warn
 
-_HIGHEST_METRES = 100_000
 _AXES = {"geographic": "longitude and latitude", "projected": "easting and northing"}
 
 
@@ -50,7 +49,7 @@ def require_plausible_heights(reading: TableReading, job: Job) -> None:
     """Raise if a column that is taken for heights only by its position holds huge numbers."""
     table = reading.table
     for point in reading.points if reading.basis in ("default", "hemispheres") else ():
-        if point.height and typical_size(table, point.height[0]) > _HIGHEST_METRES:
+        if point.height and typical_size(table, point.height[0]) > HIGHEST_HEIGHT:
             raise ArgumentError(
                 f"{table.quote_row()}: the number after the coordinates cannot be a height; give "
                 f"--layout {layout_for(table, point)}"

@@ -128,6 +128,8 @@ class TableReading(NamedTuple):
     decimal_mark: str = "."
     cells_per_angle: int = 1  # as CellGrouping has it
     unused_heights: Sequence[str] = ()  # as ColumnGuess has them
+    # For each point, the column of any heights that stay as they are, but that x and y depend on.
+    kept_heights: Sequence[int | None] = ()
 
     @property
     def cells(self) -> list[int]:
@@ -146,10 +148,14 @@ class TableReading(NamedTuple):
         return {wkt.srid_of(cell) for n in self.geometries for cell in self.table.column(n)}
 
     def shifted_by(self, job: Job) -> TableReading:
-        """Return the reading without its heights, unless the job changes heights."""
-        if job.plan.changes_heights:
+        """Return the reading with heights in its points only if the job changes heights."""
+        if job.plan.changes_heights or not self.has_heights:
             return self
-        return self._replace(points=[PointCells(point.x, point.y) for point in self.points])
+        kept = [point.height[0] if point.height else None for point in self.points]
+        return self._replace(
+            points=[PointCells(point.x, point.y) for point in self.points],
+            kept_heights=kept if job.plan.reads_heights else (),
+        )
 
 
 def in_area_of_use(

@@ -174,8 +174,9 @@ class RowShifter:
         self._job, self._reading = job, reading = table_job.job, table_job.reading
         self._result_positions = table_job.result_positions(width)
         self._unit_columns = height_unit_columns(reading, job)
+        kept = (position for position in reading.kept_heights if position is not None)
         self.columns = sorted(
-            {*reading.cells, *self._result_positions, *self._unit_columns, *watched}
+            {*reading.cells, *kept, *self._result_positions, *self._unit_columns, *watched}
         )
         self._reader = CoordinateReader(job.plan.source, reading.decimal_mark, job.options.angles)
         self._is_delimited = reading.table.delimiter not in (BLANKS, ALIGNED)
@@ -204,6 +205,9 @@ class RowShifter:
             self._invalidate_other_units(columns)
             for height in columns[2:]:
                 height.values[mislabelled] += np.inf  # an absent one stays absent
+        for columns, position in zip(points, self._reading.kept_heights, strict=False):
+            if position is not None:
+                columns.append(self._reader.read(cells, (position,), "length"))
         geometries = [
             [self._geometry(cells.text(position, row)) for row in range(cells.count)]
             for position in self._reading.geometries
@@ -280,7 +284,7 @@ class RowShifter:
         edits.add(shifted, rows)
         outputs, failed = shifted.outputs, shifted.failed
         if rows is not None:
-            outputs = list(np.full((len(given), cells.count), np.nan))
+            outputs = list(np.full((len(outputs), cells.count), np.nan))
             failed = np.ones(cells.count, bool)
             failed[rows] = shifted.failed
             for whole, part in zip(outputs, shifted.outputs, strict=True):
@@ -351,7 +355,7 @@ class RowShifter:
                 vertices += own
                 owners += [row] * len(own)
         x, y, z = np.array(vertices, float).reshape(-1, 3).T.copy()
-        shifted = job.apply_to_vertices(x, y, z if job.plan.changes_heights else None, threads=1)
+        shifted = job.apply_to_vertices(x, y, z, threads=1)
         rows = np.array(owners, np.intp)
         edits.add(shifted, rows)
         texts = [
