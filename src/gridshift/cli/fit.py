@@ -12,7 +12,6 @@ from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.datum import as_datum
 from gridshift.core.grid_copies import without_heights
 from gridshift.core.lattice import describe_bounds
-from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Keywords, checked_options
 from gridshift.data.tables.control_file import read_controls
 from gridshift.errors import warn
@@ -118,7 +117,9 @@ def command(
         plotting.picture_format(picture)
     crss: dict[str, Any] = {"source": from_crs, "target": to_crs}
     reading = {key: keywords.pop(key) for key in _TABLE_KEYWORDS}
-    parsed_crss = [parse_crs(crs) for crs in crss.values()]
+    from gridshift.fitting.controls import parse_control_crs
+
+    parsed_crss = [parse_control_crs(crs) for crs in crss.values()]
     columns, in_degrees, taken = read_controls(
         controls, parsed_crss, checked_options(cast(Keywords, reading))
     )

@@ -53,7 +53,8 @@ def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run
 
             if notation := OutputNotation(job, ".", one_word=True).notation_for(notation, axis):
                 cells[axis] = notation.format(values[axis], job.decimals[axis])
-    if options.order == "latlon" or not (options.order or job.plan.target.is_projected):
+    is_y_first = options.order == "latlon" or not (options.order or job.plan.target.is_projected)
+    if is_y_first and not (job.plan.source if is_kept else job.plan.target).is_geocentric:
         cells[:2] = cells[1], cells[0]
     cells += [f"{values[0]:.{ACCURACY_DECIMALS}f}" for values in points.accuracies]
     return Shifted(job, points, None if failed and options.on_error == "drop" else " ".join(cells))

@@ -16,13 +16,15 @@ from gridshift.data.files import input_type, preview_one
 from gridshift.data.job import Job, ShiftedPoints
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
+from gridshift.data.tables.detect.choosing import coordinate_roles
 from gridshift.data.tables.rewrite.text_table import SHOWN_ROWS
 
 
 def show_point(shifted: Shifted) -> int:
     """Print the plan and the result for a single point, and return the exit status."""
-    roles = "easting, northing" if shifted.job.plan.source.is_projected else "longitude, latitude"
-    echo(f"The point is read as {roles} in {shifted.job.plan.source.name}")
+    source = shifted.job.plan.source
+    roles = coordinate_roles(source)[: 3 if source.is_geocentric else 2]
+    echo(f"The point is read as {', '.join(roles)} in {source.name}")
     _show_plan(shifted.job)
     _show_points(shifted.job, shifted.points)
     return console.DONE
@@ -86,7 +88,7 @@ def _show_plan(job: Job) -> None:
 
 def _show_points(job: Job, points: ShiftedPoints) -> None:
     echo("Before and after (x, y and any height):")
-    before = (4 if job.plan.source.is_projected else 10,) * 2 + job.decimals[2:]
+    before = (4 if job.plan.source.is_projected else 10,) * 2 + (4,)
     for n in range(min(SHOWN_ROWS, points.failed.size)):
         old, new = (
             " ".join(f"{v[n]:z.{places}f}" for v, places in zip(values, decimals, strict=False))

@@ -21,10 +21,12 @@ _POINT_OPTIONS = (
     option(
         "--lat",
         metavar="ANGLE",
-        help="Give the point's latitude, as in 52.5 or 52:30:00N, or its northing.",
+        help="Give the point's latitude, as in 52.5 or 52:30:00N, or its northing or geocentric Y.",
     ),
-    option("--lon", metavar="ANGLE", help="Give the point's longitude, or its easting."),
-    option("--height", type=float, help="Give the point's height."),
+    option(
+        "--lon", metavar="ANGLE", help="Give the point's longitude, or its easting or geocentric X."
+    ),
+    option("--height", type=float, help="Give the point's height, or its geocentric Z."),
 )
 _GRID_OPTIONS = (
     *transformation.options,
@@ -43,7 +45,12 @@ _CRS_OPTIONS = (
         help="Read the input in this CRS. The default is the file's own, or else degrees.",
     ),
     option("--to-crs", metavar="CRS", help="Write the output in this CRS."),
-    option("--trust-crs", is_flag=True, help="Do not check that the grids' datums fit the CRSs."),
+    option(
+        "--trust-crs",
+        is_flag=True,
+        help="Do not check that the grids' datums fit the CRSs, or that geocentric points are "
+        "near the Earth's surface.",
+    ),
 )
 _ROUTE_OPTIONS = (
     option(
@@ -170,7 +177,7 @@ def command(
     GRID is a grid, or "auto" to find the grids from the input's CRS and --to-crs.
 
     Text without a header is read as "lat lon [height]", or as "easting northing [height]" in a
-    projected CRS.
+    projected CRS, or as "X Y Z" in a geocentric one.
     """
     is_point = (lat, lon, height) != (None, None, None)
     is_folder = source is not None and os.path.isdir(source)

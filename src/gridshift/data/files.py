@@ -42,7 +42,8 @@ def transform_file(
             tables), "keep", "drop", or "fail" (the default in vector files and point clouds,
             and whenever the output replaces the input).
         from_crs, to_crs: The input's and the output's CRS. The first defaults to the file's own.
-        trust_crs: Do not check that the grids fit the CRSs.
+        trust_crs: Do not check that the grids fit the CRSs, or that geocentric points are near the
+            Earth's surface.
         columns: The names, or numbers from 1, of x or longitude, y or latitude, and perhaps
             height; or the one column that holds WKT. A list of such lists shifts several.
         layout: A letter for each column, as in "PNEZD".

@@ -103,6 +103,7 @@ def _shift_series(request: Request, series: Any, name: str, on_error: GeometryPo
 
 
 def _shift_array(job: Job, geometries: Any, on_error: GeometryPolicy) -> Any:
+    job.refuse_geocentric()
     shaped = np.array(geometries, object)
     shapes = shaped.reshape(-1)
     if not shapely.is_valid_input(shapes).all():

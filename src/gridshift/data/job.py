@@ -14,6 +14,7 @@ from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, Points, Status, cause_of
 from gridshift.core.shifting import FORWARD, ShiftOptions, shift_points
 from gridshift.crs.parsing import HeightSystem
+from gridshift.data import geocentric
 from gridshift.data.label_warnings import LabelWarnings
 from gridshift.data.options import Policy
 from gridshift.data.request import FileCrs, Request
@@ -40,6 +41,7 @@ class ShiftedPoints:
     summary: Summary
     failed: Booleans  # True for each point without a value
     accuracies: list[Floats]  # one for each of Job.accuracy_columns
+    invalid: dict[str, Booleans]  # the INVALID points whose cause is known, by that cause
 
     @property
     def outputs(self) -> list[Floats]:
@@ -53,8 +55,7 @@ class ShiftedPoints:
         hint = f"; {SWAP_HINT}" if self.summary.looks_swapped else ""
         point = f"the point ({x}, {y})" if np.isfinite(x + y) else "the point"
         cause = cause_of(self.moved.status[at], by_routes=self.summary.by_routes)
-        if self.summary.without_height and (len(self.given) < 3 or np.isnan(self.given[2][at])):
-            cause = NO_HEIGHT
+        cause = next((own for own, points in self.invalid.items() if points[at]), cause)
         return PointError(f"{place}: {point} is {cause}{hint}")
 
     @property
@@ -101,10 +102,14 @@ class Job:
         self.label_warnings = LabelWarnings(self.plan, name)
         default_decimals = _METRE_DECIMALS if self.plan.target.is_projected else _DEGREE_DECIMALS
         decimals = default_decimals if self.options.decimals is None else self.options.decimals
-        self.decimals = (decimals, decimals, _METRE_DECIMALS)  # of x, y and height in text
+        of_heights = decimals if self.plan.target.is_geocentric else _METRE_DECIMALS
+        self.decimals = (decimals, decimals, of_heights)  # of x, y and height in text
 
     def probe(self, x: Floats, y: Floats) -> Booleans:
-        """Return, for each point, whether it would get a value. Nothing is counted."""
+        """Return, for each point, whether it would get a value. Nothing is counted.
+
+        It means nothing for a geocentric source, where x and y alone are no place.
+        """
         heights = np.zeros_like(x) if self.plan.needs_heights else None
         return self._shift(x, y, heights, 1, is_probe=True)[0].ok
 
@@ -123,7 +128,13 @@ class Job:
                 heights = np.where(np.abs(heights) <= HIGHEST_HEIGHT, heights, 0.0)
         if heights is None and self.plan.needs_heights:
             heights = np.full_like(x, np.nan)
-        moved, routes = self._shift(x, y, heights, threads)
+        invalid = {}
+        if self.plan.needs_heights and heights is not None:
+            invalid = self._find_invalid(x, y, heights)
+        if (is_remote := invalid.get(geocentric.OFF_THE_SURFACE)) is not None:
+            moved, routes = self._shift(np.where(is_remote, np.nan, x), y, heights, threads)
+        else:
+            moved, routes = self._shift(x, y, heights, threads)
         if z is None:
             moved.height = None
         elif not self.plan.needs_heights and (has_no_height := np.isnan(z)).any():
@@ -137,13 +148,31 @@ class Job:
         summary.by_routes = self.plan.chooses_routes
         if summary.failed:
             suspect = failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
-            if self.plan.needs_heights and heights is not None:
-                summary.count_without_height(suspect & np.isnan(heights))
-                suspect &= ~np.isnan(heights)
-            missed = np.flatnonzero(suspect)[:_SWAP_SAMPLE]
-            summary.count_swapped(self.probe(y[missed], x[missed]))
+            for cause, points in invalid.items():
+                points &= moved.status == Status.INVALID
+                summary.explain_invalid(cause, points)
+                suspect &= ~points
+            if not self.plan.source.is_geocentric:
+                missed = np.flatnonzero(suspect)[:_SWAP_SAMPLE]
+                summary.count_swapped(self.probe(y[missed], x[missed]))
         accuracies = [getattr(moved, name) for name in self.accuracy_columns]
-        return ShiftedPoints([x, y] if z is None else [x, y, z], moved, summary, failed, accuracies)
+        given = [x, y] if z is None else [x, y, z]
+        return ShiftedPoints(given, moved, summary, failed, accuracies, invalid)
+
+    def _find_invalid(self, x: Floats, y: Floats, z: Floats) -> dict[str, Booleans]:
+        """Return, by cause, the points that lack a needed height or are not truly geocentric."""
+        has_position = np.isfinite(x) & np.isfinite(y)
+        lacks_z = has_position & np.isnan(z)
+        if not self.plan.source.is_geocentric:
+            cause = geocentric.NO_HEIGHT_FOR_XYZ if self.plan.target.is_geocentric else NO_HEIGHT
+            return {cause: lacks_z}
+        if self.options.trust_crs:
+            return {geocentric.NO_Z: lacks_z}
+        is_near = geocentric.is_near_surface(x, y, z)
+        if geocentric.could_be_projected(x[is_near], y[is_near], z[is_near]):
+            self._warn_once("projected", f"{self.name}: {geocentric.MAY_BE_PROJECTED}")
+        is_remote = has_position & np.isfinite(z) & ~is_near
+        return {geocentric.NO_Z: lacks_z, geocentric.OFF_THE_SURFACE: is_remote}
 
     def apply_to_vertices(
         self, x: Floats, y: Floats, z: Floats | None = None, *, threads: int | None = None
@@ -178,10 +207,13 @@ class Job:
         except GridShiftError as error:
             raise type(error)(f"{self.name}: {error}") from None
         for topic, message in usage.warnings.items() if usage else ():
-            if topic not in self._warned_topics:
-                self._warned_topics.add(topic)
-                warn(message)
+            self._warn_once(topic, message)
         return moved, usage.counts if usage else Counter()
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned_topics:
+            self._warned_topics.add(topic)
+            warn(message)
 
     def record(
         self, points: ShiftedPoints, place: Callable[[int], object], on_error: str, noun: str
@@ -210,6 +242,7 @@ class Job:
         Raise an ArgumentError for options that suit only tables, and for "nan", since these files
         cannot say that a coordinate is missing.
         """
+        self.refuse_geocentric()
         if self.options.on_error == "nan":
             raise ArgumentError(
                 f"{self.name} cannot hold NaN; --on-error must be fail, keep or drop"
@@ -220,6 +253,16 @@ class Job:
                 f"{self.name} is no table, so --accuracy and --columns do not apply"
             )
         return self.options.on_error or "fail"
+
+    def refuse_geocentric(self) -> None:
+        """Raise an ArgumentError if either CRS is geocentric, as only tables and arrays may be."""
+        for crs in (self.plan.source, self.plan.target):
+            if crs.is_geocentric:
+                raise ArgumentError(
+                    f"{self.name}: {crs.name} is geocentric here, and X, Y, Z are handled only as "
+                    "columns of a table or an array; geometries and point clouds need a geographic "
+                    "or projected --from-crs and --to-crs"
+                )
 
     def output_heights(self) -> HeightSystem:
         """Return the output's height system, with the vertical CRS that the grids name.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Codes
-from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Status, cause_of
+from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Status, cause_of
 
 SWAP_HINT = "with the two coordinates swapped there would be a value, so check their order"
 
@@ -47,7 +47,7 @@ class Summary:
         self.columns: dict[str, str] = {}
         self._first_failure: str | None = None  # where it is in the file
         self._hint_if_all_fail: str | None = None
-        self.without_height = 0  # INVALID points that lack a height which the plan needs
+        self._invalid_causes: Counter[str] = Counter()  # where more is known than the status says
         # Some failed points are tried again with x and y swapped, and some of them get a value.
         self._tried_swapped = self._valid_if_swapped = 0
 
@@ -86,7 +86,7 @@ class Summary:
         if other._first_failure and not self._first_failure:
             self._first_failure = ", ".join(filter(None, (within, other._first_failure)))
         self._hint_if_all_fail = self._hint_if_all_fail or other._hint_if_all_fail
-        self.without_height += other.without_height
+        self._invalid_causes += other._invalid_causes
         self._valid_if_swapped += other._valid_if_swapped
         self._tried_swapped += other._tried_swapped
 
@@ -98,9 +98,9 @@ class Summary:
         """Set a hint that is shown only if no point gets a value."""
         self._hint_if_all_fail = hint
 
-    def count_without_height(self, points: Booleans) -> None:
-        """Count the marked points as having failed for lack of a height."""
-        self.without_height += int(points.sum())
+    def explain_invalid(self, cause: str, points: Booleans) -> None:
+        """Note why the marked points are INVALID, in words that follow "the point is"."""
+        self._invalid_causes[cause] += int(points.sum())
 
     def count_swapped(self, has_value: Booleans) -> None:
         """Note, for a sample of failed points, whether each has a value with x and y swapped."""
@@ -115,8 +115,8 @@ class Summary:
     def _message_parts(self) -> Iterator[str]:
         cause = functools.partial(cause_of, by_routes=self.by_routes)
         causes = Counter({cause(s): n for s, n in sorted(self.counts.items()) if s != Status.OK})
-        causes[cause(Status.INVALID)] -= self.without_height
-        causes[NO_HEIGHT] = self.without_height
+        causes[cause(Status.INVALID)] -= self._invalid_causes.total()
+        causes.update(self._invalid_causes)
         for words, count in (+causes).items():
             yield f"{count:,} of {self.total:,} points {'is' if count == 1 else 'are'} {words}"
         if self._first_failure:

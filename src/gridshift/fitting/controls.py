@@ -99,6 +99,17 @@ def as_control_points(
     )
 
 
+def parse_control_crs(crs: Any) -> ParsedCrs:
+    """Take the CRS of control points apart, or raise an ArgumentError if it is geocentric."""
+    parsed = parse_crs(crs)
+    if parsed.is_geocentric:
+        raise ArgumentError(
+            f"{parsed.name} is geocentric here, but control points must be geographic or "
+            "projected; convert them first with gridshift transform auto"
+        )
+    return parsed
+
+
 class _CoordinatesInDatum:
     """The control points' coordinates in the source or the target datum, in degrees and metres.
 
@@ -107,7 +118,7 @@ class _CoordinatesInDatum:
 
     def __init__(self, name: str, arrays: dict[str, Floats], crs: Any) -> None:
         self.name, x, y = name, arrays[f"{name}_x"], arrays[f"{name}_y"]
-        self.parsed_crs = ParsedCrs() if isinstance(crs, Datum) else parse_crs(crs)
+        self.parsed_crs = ParsedCrs() if isinstance(crs, Datum) else parse_control_crs(crs)
         self.degrees, self.swapped = (
             np.array(self.parsed_crs.to_degrees(*p)) for p in ((x, y), (y, x))
         )

@@ -114,6 +114,8 @@ def _crs_from_wkt(cloud: LasFile) -> _StatedCrs:
         return stated._replace(problem=f"its WKT, {quoted(text)}, cannot be read")
     except ArgumentError as error:
         return stated._replace(problem=printable(str(error)))
+    if parsed.is_geocentric:
+        return stated._replace(problem="its WKT says that it is geocentric")
     heights = parsed.heights
     if not 1e-12 < parsed.unit < 1e12 or not 1e-12 < (heights.metres or 1) < 1e12:
         return stated._replace(problem=f"its WKT, {quoted(text)}, has a unit of no sensible size")

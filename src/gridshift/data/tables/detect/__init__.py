@@ -5,6 +5,7 @@ names          The words that column names use for axes, heights and parts of an
 header         Finds the delimiter, the header and the first row of data.
 reading        The cells that are taken for coordinates, and how well the rows support that.
 heights        Finds the column of heights by its name.
+geocentric     Finds X, Y and Z, and gives the order and the headings of the output.
 columns        Guesses the columns by options, names or position. A known export goes here.
 stated_units   The units that a table states in its names, cells and titles.
 split_angles   Finds an angle's further cells: minutes, seconds and hemisphere.

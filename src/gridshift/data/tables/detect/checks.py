@@ -72,6 +72,7 @@ CHECKS = (
     JobCheck(job_checks.require_plausible_heights, TEXT),
     JobCheck(job_checks.require_srid_of_crs, TEXT),
     JobCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB),
+    JobCheck(job_checks.warn_of_outdated_geocentric_names, _ONCE_A_JOB),
     JobCheck(job_checks.warn_of_outdated_height_names, _ONCE_A_JOB),
     JobCheck(job_checks.warn_of_outdated_units_in_names, _ONCE_A_JOB),
     JobCheck(job_checks.warn_of_outdated_titles, TEXT),

@@ -62,13 +62,15 @@ def detect_columns(pending: PendingJob, table: TableSample) -> tuple[Job, TableR
     with prefixed_with(job.name):
         guess = guess_columns(table, job)
         reading = choose_columns(table, guess, [context] * len(guess.points), options)
+    if reading.geometries:
+        job.refuse_geocentric()
     job = pending.adopt_height_unit(reading)
     run_checks(reading, TableInput.TEXT, job.name, options, job)
     report_columns(reading, pending.accept())
     sizes = (typical_size(table, point.y[0]) for point in reading.points)
     if source.crs is None and not options.angles and max(sizes, default=0) > 360:
         job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
-    elif reading.basis == "default" and table.usual_width > 2:
+    elif reading.basis == "default" and table.usual_width > 2 and not source.is_geocentric:
         job.summary.hint_if_all_fail("if the first column is an id, give --layout or --columns")
     return job, reading.shifted_by(job)
 
@@ -139,6 +141,14 @@ def report_columns(reading: TableReading, job: Job) -> None:
     job.warn_of_bare_heights(None if is_unsampled else np.array(sizes))
 
 
+def coordinate_roles(crs: ParsedCrs) -> tuple[str, str, str]:
+    """Return what messages call the three coordinates of a point in this CRS."""
+    if crs.is_geocentric:
+        return "X", "Y", "Z"
+    x, y = ("easting", "northing") if crs.is_projected else ("longitude", "latitude")
+    return x, y, "height"
+
+
 def describe_columns(reading: TableReading, crs: ParsedCrs) -> str:
     """Return one line that says which columns hold which coordinates."""
     table = reading.table
@@ -152,11 +162,10 @@ def describe_columns(reading: TableReading, crs: ParsedCrs) -> str:
             else f"columns {min(group) + 1} to {max(group) + 1}"
         )
 
-    roles = ("easting", "northing") if crs.is_projected else ("longitude", "latitude")
     groups = [
         (group, role)
         for point in reading.points
-        for group, role in zip(point, (*roles, "height"), strict=True)
+        for group, role in zip(point, coordinate_roles(crs), strict=True)
         if group
     ]
     groups += [((position,), "WKT") for position in reading.geometries]

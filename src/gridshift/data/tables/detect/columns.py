@@ -14,6 +14,7 @@ from typing import NamedTuple
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.options import Options
+from gridshift.data.tables.detect import geocentric
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.header import CoordinateFinder
 from gridshift.data.tables.detect.heights import find_height_column, names_of_heights
@@ -121,10 +122,12 @@ def not_found_message(names: Sequence[str], wanted: Sequence[Sequence[str | int]
     """Return the message that the wanted columns, or any coordinates, are not among `names`."""
     asked = ", ".join(str(column) for group in wanted for column in group)
     what = f"the columns {asked}" if wanted else "coordinate columns"
+    return f"cannot find {what} among {_list_names(names)}; {_HOW_TO_NAME}"
+
+
+def _list_names(names: Sequence[str]) -> str:
     listed = ", ".join(quoted(name, 24) for name in names[:12])
-    if len(names) > 12:
-        listed += ", ..."
-    return f"cannot find {what} among {listed}; {_HOW_TO_NAME}"
+    return f"{listed}, ..." if len(names) > 12 else listed
 
 
 class ColumnGuess(NamedTuple):
@@ -139,6 +142,8 @@ class ColumnGuess(NamedTuple):
 def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     """Return the columns that the options give, or else the names, or else the default order."""
     options, source = job.options, job.plan.source
+    if source.is_geocentric:
+        return _guess_geocentric(table, options)
     if guess := guess_from_options(table, options):
         if guess.basis == "columns" and job.plan.needs_heights and table.has_header:
             return guess._replace(points=[_with_height(table, at, job) for at in guess.points])
@@ -154,6 +159,36 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     is_x_first = options.order == "lonlat" or (options.order is None and source.is_projected)
     x, y = (first, first + 1) if is_x_first else (first + 1, first)
     return ColumnGuess([PointColumns(x, y, first + 2)], [], "default")
+
+
+def _guess_geocentric(table: TableSample, options: Options) -> ColumnGuess:
+    """Return the columns of X, Y and Z. Only names and --columns can put Y before X."""
+    if guess := guess_from_options(table, options):
+        points = []
+        for x, y, z in guess.points:
+            if guess.basis == "layout":
+                x, y = sorted((x, y))
+                if pair_type(table.names, y, x) == "plain":
+                    raise ArgumentError(f"Y stands before X; {geocentric.HOW_TO_NAME_XYZ}")
+            elif z is None and table.has_header:
+                z = geocentric.find_named_axis(table.names, "z")
+            if z is None:
+                raise ArgumentError(f"geocentric points need a Z; {geocentric.HOW_TO_NAME_XYZ}")
+            points.append(PointColumns(x, y, z))
+        return guess._replace(points=points)
+    if named := geocentric.find_named_xyz(table.names):
+        return ColumnGuess([PointColumns(*named)], [], "names")
+    if not table.is_typed and (geometries := geometry_columns(table)):
+        return ColumnGuess([], geometries, "names")
+    if table.has_header:
+        raise ArgumentError(
+            f"cannot find geocentric X, Y and Z among {_list_names(table.names)}; "
+            f"{geocentric.HOW_TO_NAME_XYZ}"
+        )
+    x, y, z = geocentric.find_unnamed_xyz(table)
+    if pair_type(table.names, 1, 0) == "plain":  # a comment gives only the order
+        x, y = y, x
+    return ColumnGuess([PointColumns(x, y, z)], [], "names" if table.names else "default")
 
 
 def _guess_from_names(table: TableSample, pair: PointColumns, job: Job) -> ColumnGuess:
@@ -272,6 +307,8 @@ def make_point_finder(options: Options, source: ParsedCrs) -> CoordinateFinder:
     """Return the tests for the header and the rows of a table of points in this CRS."""
 
     def by_names(cells: list[str]) -> list[int] | None:
+        if source.is_geocentric and (named := geocentric.find_named_xyz(cells)):
+            return named[:2]
         found = find_named_pair(cells, projected=source.is_projected)
         return found.positions if found else None
 

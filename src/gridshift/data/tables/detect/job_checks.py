@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import HIGHEST_HEIGHT, Job
+from gridshift.data.tables.detect import geocentric
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.columns import geometry_columns, other_named_pairs, pair_type
 from gridshift.data.tables.detect.headerless import find_second_point, layout_for
@@ -39,8 +40,9 @@ def require_needed_heights(reading: TableReading, job: Job) -> None:
     for point in reading.points if table.rows and job.plan.needs_heights else ():
         cells = table.column(point.height[0]) if point.height else []
         if not ((table.has_header and point.height) or any(map(looks_like_coordinate, cells))):
+            what = "Z" if job.plan.source.is_geocentric else "height"
             raise ArgumentError(
-                f"{table.quote_row()} has no height, and the run needs one; if it is in another "
+                f"{table.quote_row()} has no {what}, and the run needs one; if it is in another "
                 "column, give --layout or --columns"
             )
 
@@ -48,7 +50,8 @@ def require_needed_heights(reading: TableReading, job: Job) -> None:
 def require_plausible_heights(reading: TableReading, job: Job) -> None:
     """Raise if a column that is taken for heights only by its position holds huge numbers."""
     table = reading.table
-    for point in reading.points if reading.basis in ("default", "hemispheres") else ():
+    is_guess = reading.basis in ("default", "hemispheres") and not job.plan.source.is_geocentric
+    for point in reading.points if is_guess else ():
         if point.height and typical_size(table, point.height[0]) > HIGHEST_HEIGHT:
             raise ArgumentError(
                 f"{table.quote_row()}: the number after the coordinates cannot be a height; give "
@@ -69,11 +72,29 @@ def require_srid_of_crs(reading: TableReading, job: Job) -> None:
 
 def warn_of_outdated_axis_names(reading: TableReading, job: Job) -> None:
     """Warn if columns named for angles come to hold eastings and northings, or the reverse."""
-    for point in reading.points:
+    for point in () if geocentric.changes_axes(job) else reading.points:
         if named := _AXES.get(pair_type(reading.table.names, point.x[0], point.y[0]) or ""):
             before, after = _describe_axes(job.plan.source), _describe_axes(job.plan.target)
             if after not in (named, before):
                 warn(f"the coordinate columns keep their names, but now hold {after}")
+
+
+def warn_of_outdated_geocentric_names(reading: TableReading, job: Job) -> None:
+    """Warn if columns become or cease to be X, Y, Z, but are named in a schema or a comment."""
+    table = reading.table
+    names_stay = table.is_typed or (table.names and not table.has_header)
+    for index in range(len(reading.points)) if names_stay and geocentric.changes_axes(job) else ():
+        columns = geocentric.output_columns(reading, index, job)
+        names = [table.name(position) for position in columns]
+        if job.plan.target.is_geocentric:
+            pairs = zip(names, "xyz", strict=False)
+            is_still_true = all(axis in naming.words_of(name) for name, axis in pairs)
+        else:  # plain x, y and z fit any CRS
+            is_still_true = not naming.mentions(" ".join(names), geocentric.GEOCENTRIC_WORDS)
+        if not is_still_true:
+            described = ", ".join(map(table.describe_column, columns))
+            now = ", ".join(geocentric.output_axis_names(job))
+            warn(f"{described} keep their names, but now hold {now}")
 
 
 def _describe_axes(crs: ParsedCrs) -> str:
@@ -88,7 +109,10 @@ def _describe_axes(crs: ParsedCrs) -> str:
 def warn_of_outdated_height_names(reading: TableReading, job: Job) -> None:
     """Warn if the job refers heights to another surface than their column's name says."""
     table, source, target = reading.table, job.plan.source_heights, job.plan.target_heights
-    if (source.surface, source.down) == (target.surface, target.down):
+    if geocentric.changes_axes(job) or (source.surface, source.down) == (
+        target.surface,
+        target.down,
+    ):
         return
     for name in (table.name(point.height[0]) for point in reading.points if point.height):
         names_datum = naming.mentions(name, naming.VERTICAL_DATUMS)

@@ -55,7 +55,7 @@ HEMISPHERE = ONLY_HEMISPHERE | vocabulary("dir direction ref h card cardinal ind
 
 _NOT_COORDINATES = vocabulary(
     "accuracy acc error err sd std sigma dev shift offset delta ref dir hemisphere hem hemi rms "
-    "precision residual"
+    "precision residual vel velocity"
 )
 # Words that make one heading with the word before them, or with the word after.
 _ID_WORDS = vocabulary("id no nr num number name")

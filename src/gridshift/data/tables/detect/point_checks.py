@@ -63,7 +63,8 @@ class ChosenPoint:
 
 def require_no_leading_id(point: ChosenPoint) -> None:
     """Raise if a list without names starts with each point's id, not with a coordinate."""
-    if not (point.is_first and is_unnamed(point.table, point.reading.basis)):
+    is_guess = is_unnamed(point.table, point.reading.basis) and not point.crs.is_geocentric
+    if not (point.is_first and is_guess):
         return
     if doubt := explain_by_leading_id(point.table, point.cells, point.score, point.context):
         raise ArgumentError(doubt)
@@ -73,6 +74,8 @@ def require_no_split_decimals(point: ChosenPoint) -> None:
     """Raise if a list without names, such as `52,5,13,4`, could have decimal commas."""
     table, reading = point.table, point.reading
     if table.delimiter != "," or point.options.delimiter or reading.cells_per_angle == 3:
+        return
+    if point.crs.is_geocentric:  # split numbers would not be on the Earth's surface
         return
     is_split = table.rows and _SPLIT_DECIMALS.fullmatch(",".join(table.rows[0]))
     if is_split and is_unnamed(table, reading.basis):
@@ -159,7 +162,7 @@ def require_unambiguous_cells(point: ChosenPoint) -> None:
 def require_layout_to_match_names(point: ChosenPoint) -> None:
     """Raise if --layout has N and E the other way round than the header's names."""
     table, x, y = point.table, point.x, point.y
-    has_both = point.reading.basis == "layout" and table.has_header
+    has_both = point.reading.basis == "layout" and table.has_header and not point.crs.is_geocentric
     if has_both and pair_type(table.names, y, x) not in (None, "plain"):
         raise ArgumentError(
             f"--layout has N for {table.describe_column(y)} and E for {table.describe_column(x)}; "

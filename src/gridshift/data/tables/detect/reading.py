@@ -106,7 +106,7 @@ class DetectionContext(NamedTuple):
         """Return how well these coordinates fit the CRS and the grid."""
         readable = np.maximum(np.abs(x), np.abs(y)) < _LARGEST
         x, y = np.where(readable, x, np.nan), np.where(readable, y, np.nan)
-        if not readable.any():
+        if self.crs.is_geocentric or not readable.any():  # X and Y alone are no place
             return Score(x, y, readable, readable, readable)
         with np.errstate(invalid="ignore", over="ignore"):
             lon, lat = self.crs.to_degrees(x, y)

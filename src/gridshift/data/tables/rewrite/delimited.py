@@ -79,11 +79,12 @@ def _with_labels(head: bytes, row: SplitLine, old: list[str], new: list[str], ad
         codec = "utf-8" if text.encode() == raw else "cp1252"
         for before, after in zip(old, new, strict=True):
             # As bytes, since the line's other names may be in any code page.
-            found = raw.find(before.encode(codec, "replace"), at)
-            if found >= 0:
-                end = found + len(before.encode(codec, "replace"))
-                label = after.encode(codec, "replace")
-                raw, at = raw[:found] + label + raw[end:], found + len(label)
+            words = map(re.escape, before.encode(codec, "replace").split())
+            written = re.compile(rb"\s+".join(words).replace(b'"', b'""?'))
+            if found := written.search(raw, at):
+                label = found[0] if after == before else after.encode(codec, "replace")
+                raw = raw[: found.start()] + label + raw[found.end() :]
+                at = found.start() + len(label)
     return head[: row.start] + raw + added.encode() + head[row.end_of_cells :]
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.data.job import ACCURACY_DECIMALS, STATUS_COLUMN, Job, ShiftedPoints
-from gridshift.data.tables.detect.reading import PointCells, TableReading
+from gridshift.data.tables.detect.geocentric import renamed_headings, swaps_x_and_y
+from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.detect.stated_units import (
     height_unit_columns,
     is_source_height_unit,
@@ -48,7 +49,8 @@ class TableJob:
 
     def __init__(self, job: Job, reading: TableReading) -> None:
         self.job, self.reading, table = job, reading, reading.table
-        self.names, self.units = self._relabel(table.names), self._relabel(table.units)
+        self.names = self._relabel(renamed_headings(reading, job))
+        self.units = self._relabel(table.units)
         status = [STATUS_COLUMN] if table.has_header else []
         self.result_columns = [*job.accuracy_columns, *status]
         header = self.names if table.has_header else []
@@ -234,8 +236,8 @@ class RowShifter:
         is_empty = reading.table.has_header and self._is_delimited
         edits = CellEdits(self.columns, cells.count, b"" if is_empty else b"nan")
         skipped = self._skipped_rows(cells, given, misfits)
-        for point, columns in zip(reading.points, given.points, strict=True):
-            self._shift_point(edits, cells, point, columns, misfits, skipped.pop(0))
+        for index, columns in enumerate(given.points):
+            self._shift_point(edits, cells, index, columns, misfits, skipped.pop(0))
         for position, geometries in zip(reading.geometries, given.geometries, strict=True):
             self._shift_geometries(edits, cells, position, geometries, misfits, skipped.pop(0))
         if job.options.on_error == "keep":  # all of the row, so that it stays in one datum
@@ -271,7 +273,7 @@ class RowShifter:
         self,
         edits: CellEdits,
         cells: Cells,
-        point: PointCells,
+        index: int,
         columns: list[ColumnValues],
         misfits: Booleans,
         skipped: Booleans | None,
@@ -289,7 +291,8 @@ class RowShifter:
             failed[rows] = shifted.failed
             for whole, part in zip(outputs, shifted.outputs, strict=True):
                 whole[rows] = part
-        order = (1, 0, 2) if self._swaps_order(point) else (0, 1, 2)
+        point = self._reading.points[index]
+        order = (1, 0, 2) if swaps_x_and_y(self._reading, index, job) else (0, 1, 2)
         for axis, moved in enumerate(outputs):
             if axis < 2 and not job.plan.moves_points:
                 continue
@@ -321,14 +324,6 @@ class RowShifter:
             if has_notation or position == group[0]:
                 edits.actions_of(position)[failed] = MISSING
             edits.actions_of(position)[~np.isfinite(given)] = KEEP  # no number, so someone's text
-
-    def _swaps_order(self, point: PointCells) -> bool:
-        """True if a bare list goes from `lat lon` to `easting northing`, or back."""
-        job = self._job
-        if self._reading.basis not in ("default", "hemispheres") or job.options.order:
-            return False
-        changes_crs_type = job.plan.source.is_projected != job.plan.target.is_projected
-        return changes_crs_type and (point.x[0] < point.y[0]) != job.plan.target.is_projected
 
     def _output_notations(self, column: ColumnValues, axis: int) -> dict[int, Notation]:
         """Return the notation of each row whose result is not a plain number."""
