@@ -44,6 +44,11 @@ def transform_file(
         from_crs, to_crs: The input's and the output's CRS. The first defaults to the file's own.
         trust_crs: Do not check that the grids fit the CRSs, or that geocentric points are near the
             Earth's surface.
+        route: With "auto", the code or the name of the operation that every point is to take.
+        accept_accuracy: With "auto", the metres up to which an installed route may stand in for
+            a better one whose grid is missing.
+        epoch: With "auto", the date of the coordinates, as a decimal year or a date. It overrules
+            an epoch that the file states.
         columns: The names, or numbers from 1, of x or longitude, y or latitude, and perhaps
             height; or the one column that holds WKT. A list of such lists shifts several.
         layout: A letter for each column, as in "PNEZD".

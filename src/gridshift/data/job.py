@@ -14,7 +14,7 @@ from gridshift.core.lattice import Booleans, Floats
 from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, Points, Status, cause_of
 from gridshift.core.shifting import FORWARD, ShiftOptions, shift_points
 from gridshift.crs.parsing import HeightSystem
-from gridshift.data import geocentric
+from gridshift.data import epochs, geocentric
 from gridshift.data.label_warnings import LabelWarnings
 from gridshift.data.options import Policy
 from gridshift.data.request import FileCrs, Request
@@ -76,9 +76,11 @@ class Job:
         own_crs: The CRS that the file states. The user's own choice overrules it.
         is_assumed: True if `own_crs` is only the format's default.
         own_heights: What the file says of its heights beside that CRS, such as their unit.
+        own_epoch: The coordinate epoch that the file states, as it stands there.
 
     Attributes:
         plan: What is done to the points, with the two CRSs and their heights.
+        epoch: The decimal year of the coordinates: the user's, or else the file's, or None.
         summary: The count of the points that have been recorded so far.
     """
 
@@ -90,12 +92,15 @@ class Job:
         *,
         is_assumed: bool = False,
         own_heights: HeightSystem | None = None,
+        own_epoch: object = None,
     ) -> None:
         self.request, self.options, self.name = request, request.options, name
+        epoch = epochs.stated_epoch(own_epoch, name)
         with prefixed_with(name):
             self.plan = request.plan_for(
-                FileCrs(own_crs, is_assumed, own_heights or HeightSystem())
+                FileCrs(own_crs, is_assumed, own_heights or HeightSystem(), epoch)
             )
+        self.epoch = epochs.epoch_in_force(self.plan, epoch, name)
         self.accuracy_columns = self.plan.accuracy_names if self.options.accuracy else ()
         self._warned_topics: set[str] = set()
         self.summary = Summary()
@@ -272,6 +277,10 @@ class Job:
         from gridshift.operations import output_crs
 
         return output_crs.named_heights(self.plan.named_grids, self.plan.target_heights)
+
+    def output_epoch(self, crs: pyproj.CRS | None) -> float | None:
+        """Return the epoch to state beside the output's CRS, or None unless that CRS is dynamic."""
+        return self.epoch if self.epoch and crs and epochs.is_dynamic(crs) else None
 
     def output_crs(self, *, required: bool = False) -> pyproj.CRS | None:
         """Return the CRS to label the output with, heights included.

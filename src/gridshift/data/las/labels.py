@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from typing import NamedTuple
 
 import pyproj
@@ -10,6 +11,7 @@ from pyproj.exceptions import CRSError
 
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, compound_crs, parse_crs
 from gridshift.crs.wkt1 import wkt1_of
+from gridshift.data.epochs import wkt_with_epoch
 from gridshift.data.job import Job
 from gridshift.data.las import geokeys, registry
 from gridshift.data.las.geokeys import GeoKeys
@@ -20,6 +22,10 @@ from gridshift.io.decoding import as_text
 _USER, _OLD_USER, _WKT = "LASF_Projection", "liblas", 2112
 _FIRST_FORMAT_OF_WKT = 6
 _NO_DATUM = "unknown"  # GDAL's and PDAL's name, where only the unit of heights is known
+_WITH_EPOCH = re.compile(  # WKT 2 wraps a CRS and its coordinate epoch in this
+    r"COORDINATEMETADATA\s*[\[(](.*?)(?:,\s*(?:COORD)?EPOCH\s*[\[(]([^\[\]()]*)[\])]\s*)?[\])]",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 class CrsVlrs(NamedTuple):
@@ -80,6 +86,20 @@ def stated_crs(
     return parsed.horizontal if parsed else None, _with_matching_unit(heights)
 
 
+def stated_epoch(cloud: LasFile) -> object:
+    """Return the coordinate epoch in a LAS file's WKT or GeoTIFF keys, unchecked, or None."""
+    in_keys, in_wkt = _read_keys(cloud).get(geokeys.EPOCH), _read_wkt(cloud)[1]
+    return (in_wkt or in_keys) if _has_wkt_bit(cloud) else (in_keys or in_wkt)
+
+
+def _read_wkt(cloud: LasFile) -> tuple[str, str | None]:
+    """Return the WKT of the CRS, which may be empty, and the text of any epoch beside it."""
+    data = cloud.vlr_data(_USER, _WKT) or cloud.vlr_data(_OLD_USER, _WKT) or b""
+    text = as_text(data.partition(b"\0")[0]).strip("\ufeff \t\r\n'\"")
+    wrapped = _WITH_EPOCH.fullmatch(text)
+    return (wrapped[1].strip(), wrapped[2]) if wrapped else (text, None)
+
+
 def _has_wkt_bit(cloud: LasFile) -> bool:
     return cloud.header.minor >= 4 and bool(cloud.header["encoding"] & WKT_BIT)
 
@@ -104,8 +124,7 @@ def _crs_from_keys(cloud: LasFile, may_be_degrees: bool) -> _StatedCrs:
 
 
 def _crs_from_wkt(cloud: LasFile) -> _StatedCrs:
-    data = cloud.vlr_data(_USER, _WKT) or cloud.vlr_data(_OLD_USER, _WKT) or b""
-    stated, text = _StatedCrs("WKT"), as_text(data.partition(b"\0")[0]).strip("\ufeff \t\r\n'\"")
+    stated, text = _StatedCrs("WKT"), _read_wkt(cloud)[0]
     if not text:
         return stated
     try:
@@ -148,22 +167,27 @@ def output_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
         heights = heights._replace(metres=heights.metres or 1.0)  # as the plan took them
     parsed = parse_crs(crs)
     job.warn_of_bare_heights()
+    # LAS 1.4 provides for no epoch, and many readers fail on one. So none is added, only kept.
+    epoch = job.output_epoch(crs) if stated_epoch(cloud) else None
     if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
-        return _encode_vlrs(
-            cloud, {}, _output_wkt(parsed, heights, job.name) if crs else None, is_wkt=True
-        )
+        wkt = _output_wkt(parsed, heights, epoch, job.name) if crs else None
+        return _encode_vlrs(cloud, {}, wkt, is_wkt=True)
     horizontal = geokeys.keys_for_horizontal(parsed) if crs else {}
+    if epoch:
+        horizontal[geokeys.EPOCH] = epoch
     keys = horizontal | _output_vertical_keys(cloud, heights, parsed)
     if crs is None or geokeys.are_complete(keys, heights):
         return _encode_vlrs(cloud, keys, None, is_wkt=False)
     if cloud.header.minor >= 4:
-        return _encode_vlrs(cloud, {}, _output_wkt(parsed, heights, job.name), is_wkt=True)
+        return _encode_vlrs(cloud, {}, _output_wkt(parsed, heights, epoch, job.name), is_wkt=True)
     warn(
         f"{job.name}: GeoTIFF keys cannot name {parsed.name}, so it is added as WKT, which not "
         f"every reader of LAS 1.{cloud.header.minor} looks for"
     )
     # Vertical keys that say half of it would overrule the WKT.
-    return _encode_vlrs(cloud, horizontal, _output_wkt(parsed, heights, job.name), is_wkt=False)
+    return _encode_vlrs(
+        cloud, horizontal, _output_wkt(parsed, heights, None, job.name), is_wkt=False
+    )
 
 
 def _encode_vlrs(cloud: LasFile, keys: GeoKeys, wkt: str | None, *, is_wkt: bool) -> CrsVlrs:
@@ -189,18 +213,30 @@ def _output_vertical_keys(cloud: LasFile, heights: HeightSystem, parsed: ParsedC
     return geokeys.keys_for_heights(heights, parsed.horizontal)
 
 
-def _output_wkt(parsed: ParsedCrs, heights: HeightSystem, name: str) -> str:
+def _output_wkt(parsed: ParsedCrs, heights: HeightSystem, epoch: float | None, name: str) -> str:
+    """Return the output's WKT, which is WKT 1 unless it has an epoch or that cannot express it."""
     assert parsed.crs is not None and parsed.horizontal is not None
     crs = parsed.horizontal
     if heights.vertical:
         # A compound CRS of the registry keeps its code.
         is_whole = parsed.heights.vertical == heights.vertical
         crs = parsed.crs if is_whole else compound_crs(crs, heights.vertical)
+    is_complete = heights.vertical or heights == HeightSystem()
     if (text := wkt1_of(crs, "WKT1_GDAL")) is None:
-        warn(f"{name}: WKT1 cannot express {parsed.name}, so it is written as WKT2")
-        return (parsed.crs if heights.ellipsoidal else crs).to_wkt()
-    if heights.vertical or heights == HeightSystem():
-        return text
+        if not epoch:
+            warn(f"{name}: WKT1 cannot express {parsed.name}, so it is written as WKT2")
+        crs = parsed.crs if heights.ellipsoidal else crs
+    elif not epoch:
+        return text if is_complete else _with_bare_heights(text, crs, heights)
+    elif heights.ellipsoidal and heights.to_metres_up == 1:
+        crs = crs.to_3d()
+    elif not is_complete:
+        crs = pyproj.CRS(_with_bare_heights(text, crs, heights))
+    return wkt_with_epoch(crs.to_wkt(), epoch) if epoch else crs.to_wkt()
+
+
+def _with_bare_heights(text: str, crs: pyproj.CRS, heights: HeightSystem) -> str:
+    """Return the WKT 1 of a horizontal CRS, joined with heights that have no vertical CRS."""
     # WKT1 has no 3D CRS. It marks ellipsoidal heights by the type of their datum.
     datum, datum_type = {
         True: ("Ellipsoid", 2002),

@@ -101,7 +101,7 @@ def _set_up(request: Request, cloud: LasFile, target: str) -> _Setup:
     bounds, is_measured = _reliable_bounds(cloud, threads)
     may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
     crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.has_source_crs)
-    job = Job(request, cloud.name, crs, own_heights=heights)
+    job = Job(request, cloud.name, crs, own_heights=heights, own_epoch=labels.stated_epoch(cloud))
     on_error = job.checked_geometry_policy()
     scalings = choose_scalings(cloud.header, bounds, job)
     if not is_measured and any(axis.needs_true_bounds for axis in scalings.values()):

@@ -142,12 +142,16 @@ class GeometryMetadata:
             raise ValueError(f"the covering of its column {quoted(self.name)} is not understood")
         return position, fields
 
-    def write(self, crs: pyproj.CRS | None, box: Floats) -> None:
-        """Put the output's CRS and bounding box into each place that described the input's."""
+    def write(self, crs: pyproj.CRS | None, epoch: float | None, box: Floats) -> None:
+        """Put the output's CRS, epoch and box into each place that described the input's."""
         described = crs.to_json_dict() if crs else None
         is_default = crs is not None and is_wgs84_degrees(crs)
         if self.geo_entry and ("crs" in self.geo_entry or not is_default):
             self.geo_entry["crs"] = described
+        if self.geo_entry and epoch:  # the other two places cannot hold one
+            self.geo_entry["epoch"] = epoch
+        else:
+            self.geo_entry.pop("epoch", None)
         if (old := self.stated_box()) and np.isfinite(box[[0, 1, 3, 4]]).all():
             axes = len(old) // 2
             for corner, axis in np.ndindex(2, min(axes, 3)):

@@ -38,7 +38,8 @@ class _ColumnShifter:
     ) -> None:
         stated, is_assumed = labels.stated_crs()
         self.labels, self.covering = labels, labels.covering()
-        self.job = Job(request, source, stated, is_assumed=is_assumed)
+        epoch = labels.geo_entry.get("epoch")
+        self.job = Job(request, source, stated, is_assumed=is_assumed, own_epoch=epoch)
         self.job.checked_geometry_policy()
         self.job.summary = summary
         self.row_label = f"column {quoted(labels.name)}, row"
@@ -161,6 +162,6 @@ class GeometryEditor:
         """Put each geometry column's new CRS and extent into the footer."""
         for column in self._columns:
             box = column.extent.box(may_cross=not column.job.plan.target.is_projected)
-            column.labels.write(column.crs, box)
+            column.labels.write(column.crs, column.job.output_epoch(column.crs), box)
         if self._geo:
             self._metadata.set_key(GEO, self._geo)

@@ -252,3 +252,4 @@ class WrittenLayer(NamedTuple):
     name: str | None  # the layer's, if the file may hold several
     crs: pyproj.CRS | None
     summary: Summary
+    epoch: float | None = None  # of the new coordinates, whether or not the format holds it

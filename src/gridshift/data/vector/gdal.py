@@ -17,7 +17,7 @@ from gridshift.data.vector import labels, read_back
 from gridshift.data.vector.features import WrittenLayer
 from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, VectorFormat
 from gridshift.data.vector.geometry_types import GeometryCounts, LayerType, choose_layer_type
-from gridshift.data.vector.geopackage_crs import FIRST_OWN_ID
+from gridshift.data.vector.geopackage_crs import FIRST_OWN_ID, add_epoch_to_new_file
 from gridshift.data.vector.shapefile_parts import part_path
 from gridshift.data.vector.shapefiles import write_prj
 from gridshift.errors import (
@@ -106,6 +106,9 @@ class GdalConversion(NamedTuple):
         for layer in layers:
             names.append(fields.unused_name(layer.name or "layer", names))
             self._copy(layer, _GdalLayer(path, self.new.driver, names[-1]))
+        for layer, name in zip(layers, names, strict=True):
+            if layer.epoch and self.new == GEOPACKAGE:
+                add_epoch_to_new_file(path, name, layer.epoch)
 
     def _write_shapefile(self, layer: WrittenLayer, path: str) -> None:
         # GDAL gives the parts endings in lower case, whatever it is told, and drops a VERTCS.
@@ -168,6 +171,8 @@ class GdalConversion(NamedTuple):
             lost := read_back.unconverted_content(layer.path, layer.name or "")
         ):
             warn(f"{self.source}: {self.target} cannot hold its {' and its '.join(lost)}")
+        if layer.epoch and self.old == GEOPACKAGE:
+            warn(f"{self.source}: {self.target} cannot hold its epoch, {layer.epoch:.7g}")
         return given
 
 

@@ -101,7 +101,8 @@ class _GeoJsonPatcher:
         self._document_crs = labels.parse_crs_member(members[0]) if members else None
 
     def layer(self, path: str) -> WrittenLayer:
-        return WrittenLayer(path, None, self._crs, self._summary)
+        epoch = next((job.output_epoch(self._crs) for job in self._jobs.values()), None)
+        return WrittenLayer(path, None, self._crs, self._summary, epoch)
 
     def preview(self) -> Preview | None:
         """Return the file's first vertices, shifted, or None if it has none."""

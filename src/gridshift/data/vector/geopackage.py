@@ -118,7 +118,12 @@ def _jobs_for_tables(
 ) -> dict[_GeometryColumn, Job]:
     """Return a job for each column that is not a view's. So all CRSs are checked beforehand."""
     jobs = {
-        column: Job(request, source, geopackage_crs.stated_crs(database, column.srs_id))
+        column: Job(
+            request,
+            source,
+            geopackage_crs.stated_crs(database, column.srs_id),
+            own_epoch=geopackage_crs.stated_epoch(database, column.srs_id),
+        )
         for column in columns
         if _object_type(database, column.table) != "view"
     }
@@ -172,7 +177,8 @@ def _patch_table(
 ) -> _PatchedLayer:
     job.checked_geometry_policy()
     crs = job.output_crs()
-    srs_id, extent = geopackage_crs.srs_id_for(database, crs), Extent()
+    epoch = job.output_epoch(crs)
+    srs_id, extent = geopackage_crs.srs_id_for(database, crs, epoch), Extent()
 
     def work(
         rows: tuple[Integers, BinaryGeometries],
@@ -200,7 +206,7 @@ def _patch_table(
         if has_index:
             index.write()
     patched = _PatchedLayer(
-        WrittenLayer(path, column.table, crs, job.summary), srs_id, extent.box()
+        WrittenLayer(path, column.table, crs, job.summary, epoch), srs_id, extent.box()
     )
     _store_crs_and_extent(database, column, srs_id, patched.box)
     return patched
@@ -304,4 +310,4 @@ def _relabel_view(
     extent = Extent()
     extent.add_boxes(np.array([base.box for base in bases]))
     _store_crs_and_extent(database, view, bases[0].srs_id, extent.box())
-    return [WrittenLayer(bases[0].layer.path, view.table, bases[0].layer.crs, Summary())]
+    return [bases[0].layer._replace(name=view.table, summary=Summary())]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import sqlite3
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
 from gridshift.crs.parsing import crs_name
 from gridshift.crs.wkt1 import wkt1_of
-from gridshift.data.vector.databases import insert_rows
+from gridshift.data.vector.databases import connect, insert_rows
 from gridshift.data.vector.labels import authority_code
 from gridshift.errors import ArgumentError
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import pyproj
 
 _TABLE, _WKT2, _UNDEFINED = "gpkg_spatial_ref_sys", "definition_12_063", "undefined"
+_EPOCH = "epoch"
 _UNDEFINED_GEOGRAPHIC = 0
 FIRST_OWN_ID = 100_000
 
@@ -54,8 +56,13 @@ def stated_crs(database: sqlite3.Connection, srs_id: object) -> str | None:
     return _crs_text(row) if row else f"srs_id {srs_id}"  # which is no CRS, so one is asked for
 
 
-def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
-    """Return the GeoPackage's id for a CRS, after adding a row for it if there is none."""
+def stated_epoch(database: sqlite3.Connection, srs_id: object) -> object:
+    """Return what the epoch column holds for the CRS with this id, or None if there is nothing."""
+    return _rows_by_id(database).get(srs_id, {}).get(_EPOCH)
+
+
+def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None, epoch: float | None) -> int:
+    """Return the GeoPackage's id for a CRS at an epoch, after adding a row if there is none."""
     rows = _rows_by_id(database)
     if crs is None:
         if _UNDEFINED_GEOGRAPHIC not in rows:
@@ -63,10 +70,12 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
         return _UNDEFINED_GEOGRAPHIC
     authority, code = authority_code(crs) or ("NONE", "")
     if (authority, code) == ("OGC", "CRS84"):  # x is the longitude in any case
-        return srs_id_for(database, as_crs("EPSG:4326"))
+        return srs_id_for(database, as_crs("EPSG:4326"), epoch)
     ids = [n for n in rows if isinstance(n, int) and abs(n) < 2**31 - 1]
     for srs_id in ids:
         row = rows[srs_id]
+        if (row.get(_EPOCH) or None) != epoch:
+            continue
         named = str(row.get("organization")).upper(), str(row.get("organization_coordsys_id"))
         is_candidate = named == (authority, code) if code.isdecimal() else named[0] == "NONE"
         if is_candidate and (known := _parsed_or_none(_crs_text(row))) and crs.equals(known):
@@ -74,11 +83,33 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None) -> int:
     srs_id = max([FIRST_OWN_ID - 1, *ids]) + 1
     if not code.isdecimal():
         authority, code = "NONE", str(srs_id)
-    elif int(code) not in rows:
+    elif int(code) not in rows and epoch is None:
         srs_id = int(code)
     wkt1 = wkt1_of(crs, "WKT1_GDAL") or _UNDEFINED
     _add_row(database, crs_name(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
+    if epoch is not None:
+        _set_epoch(database, srs_id, epoch)
     return srs_id
+
+
+def add_epoch_to_new_file(path: str, layer: str, epoch: float) -> None:
+    """Give an epoch to a layer that GDAL has just written, and so to all layers in its CRS."""
+    query = "SELECT srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
+    try:
+        with contextlib.closing(connect(path)) as database:
+            _set_epoch(database, database.execute(query, [layer]).fetchone()[0], epoch)
+    except sqlite3.Error as error:
+        raise OSError(str(error)) from error
+
+
+def _set_epoch(database: sqlite3.Connection, srs_id: int, epoch: float) -> None:
+    if not _has_column(database, _EPOCH):
+        _add_epoch_extension(database)
+    database.execute(f"UPDATE {_TABLE} SET {_EPOCH} = ? WHERE srs_id = ?", (epoch, srs_id))
+
+
+def _has_column(database: sqlite3.Connection, name: str) -> bool:
+    return any(row[1].lower() == name for row in database.execute(f"PRAGMA table_info({_TABLE})"))
 
 
 def _add_row(
@@ -97,9 +128,7 @@ def _add_row(
         "organization_coordsys_id": code,
         "definition": wkt1,
     }
-    if any(
-        column[1].lower() == _WKT2 for column in database.execute(f"PRAGMA table_info({_TABLE})")
-    ):
+    if _has_column(database, _WKT2):
         row[_WKT2] = wkt2
     elif wkt1 == _UNDEFINED != wkt2:
         _add_wkt2_extension(database)
@@ -123,13 +152,31 @@ def _add_wkt2_extension(database: sqlite3.Connection) -> None:
     for row in rows:
         row[_WKT2] = known.to_wkt() if (known := _parsed_or_none(_crs_text(row))) else _UNDEFINED
         insert_rows(database, _TABLE, [[value] for value in row.values()])
+    _register_extension(database, _WKT2, "gpkg_crs_wkt", "spec120")
+
+
+def _add_epoch_extension(database: sqlite3.Connection) -> None:
+    """Add the epoch column. Version 1.1 of the WKT 2 extension has it, and replaces version 1.0."""
+    if not _has_column(database, _WKT2):
+        _add_wkt2_extension(database)
+    database.execute(f"ALTER TABLE {_TABLE} ADD {_EPOCH} DOUBLE")
+    for column in (_WKT2, _EPOCH):
+        _register_extension(database, column, "gpkg_crs_wkt_1_1", "spec")
+
+
+def _register_extension(database: sqlite3.Connection, column: str, name: str, spec: str) -> None:
+    """List the extension that a column belongs to, in place of any earlier version of it."""
     database.execute(
         "CREATE TABLE IF NOT EXISTS gpkg_extensions (table_name TEXT, column_name TEXT, "
         "extension_name TEXT NOT NULL, definition TEXT NOT NULL, scope TEXT NOT NULL, "
         "CONSTRAINT ge_tce UNIQUE (table_name, column_name, extension_name))"
     )
     database.execute(
+        "DELETE FROM gpkg_extensions WHERE extension_name LIKE 'gpkg_crs_wkt%' AND column_name = ?",
+        [column],
+    )
+    database.execute(
         "INSERT INTO gpkg_extensions (table_name, column_name, extension_name, definition, scope) "
-        "VALUES (?, ?, 'gpkg_crs_wkt', ?, 'read-write')",
-        (_TABLE, _WKT2, "http://www.geopackage.org/spec120/#extension_crs_wkt"),
+        "VALUES (?, ?, ?, ?, 'read-write')",
+        (_TABLE, column, name, f"http://www.geopackage.org/{spec}/#extension_crs_wkt"),
     )

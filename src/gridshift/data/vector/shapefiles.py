@@ -112,7 +112,8 @@ def patch(request: Request, name: str, parts: PartPaths, path: str, progress: bo
             is_stale = has_dropped and ending in shapefile_parts.ATTRIBUTE_INDEX_ENDINGS
             if ending in parts and not is_stale:
                 shutil.copyfileobj(old.open_part(ending), create(ending))
-    return WrittenLayer(path, None, old.output_crs, old.job.summary)
+    epoch = old.job.output_epoch(old.output_crs)
+    return WrittenLayer(path, None, old.output_crs, old.job.summary, epoch)
 
 
 class _OpenShapefile:

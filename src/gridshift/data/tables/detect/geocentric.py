@@ -48,7 +48,7 @@ def find_named_xyz(names: Sequence[str]) -> list[int] | None:
 def find_unnamed_xyz(table: TableSample) -> list[int]:
     """Return the three adjacent columns of a list that put its points on the Earth's surface.
 
-    If none do, return the only three that hold numbers. Raises an ArgumentError if there is a choice.
+    If none do, return the first that hold numbers. Raises an ArgumentError if there is a choice.
     """
     width = min(table.usual_width, _MOST_LEADING_CELLS + 3)
     is_numeric = [table.mostly(n, looks_like_coordinate) for n in range(width)]
