@@ -217,6 +217,8 @@ def _output_wkt(parsed: ParsedCrs, heights: HeightSystem, epoch: float | None, n
     """Return the output's WKT, which is WKT 1 unless it has an epoch or that cannot express it."""
     assert parsed.crs is not None and parsed.horizontal is not None
     crs = parsed.horizontal
+    if parsed.heights.ellipsoidal and crs.is_projected and (code := crs.to_epsg(100)):
+        crs = pyproj.CRS(code)  # a projected CRS loses its code when it gains a third axis
     if heights.vertical:
         # A compound CRS of the registry keeps its code.
         is_whole = parsed.heights.vertical == heights.vertical

@@ -59,7 +59,11 @@ def crs_member(crs: pyproj.CRS | None, name: str) -> str:
     else:
         parts = [authority_code(part) for part in crs.sub_crs_list] if crs else []
         if not parts or None in parts:
-            raise ArgumentError(f"{name}: GeoJSON needs a CRS with a code; give one with --to-crs")
+            flat = authority_code(crs.to_2d()) if crs else None
+            way_out = "give one with --to-crs"
+            if flat:
+                way_out += f", such as {':'.join(flat)} without its heights, or write a GeoPackage"
+            raise ArgumentError(f"{name}: GeoJSON needs a CRS with a code; {way_out}")
         urn = "urn:ogc:def:crs," + ",".join("crs:{}::{}".format(*part) for part in parts if part)
     return json.dumps({"type": "name", "properties": {"name": urn}})
 
