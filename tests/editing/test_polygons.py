@@ -42,3 +42,9 @@ def test_an_error_names_the_file_and_not_its_copy(tmp_path):
     with pytest.raises(gridshift.FormatError) as caught:
         polygons.read(tmp_path / "a.geojson")
     assert str(caught.value).count("a.geojson") == str(caught.value).count(str(tmp_path)) > 0
+
+
+def test_a_geocentric_boundary_is_refused(tmp_path):
+    box = shapely.box(4.0e6, 5.0e5, 4.1e6, 6.0e5)
+    with pytest.raises(gridshift.FormatError, match="geocentric"):
+        polygons.read(write(tmp_path / "a.gpkg", [box], crs="EPSG:4978"))

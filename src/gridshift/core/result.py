@@ -49,7 +49,7 @@ class Status(IntEnum):
 
 
 ACCURACY_NAMES = ("lon_accuracy", "lat_accuracy", "height_accuracy")
-NO_HEIGHT = "without a height, which a vertical grid needs"
+NO_HEIGHT = "without a height, which this transformation needs"
 STATUSES = tuple(Status)
 LAST_WITH_VALUE = int(Status.INEXACT)
 

@@ -63,7 +63,9 @@ class ParsedCrs:
 
     @property
     def name(self) -> str:
-        return "degrees" if self.crs is None else crs_name(self.crs)
+        if self.crs is None:
+            return "degrees"
+        return crs_name(self.crs) + " (geocentric)" * self.is_geocentric
 
     @property
     def is_projected(self) -> bool:

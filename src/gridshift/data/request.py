@@ -190,6 +190,8 @@ class Request:
                 own.with_heights(own.heights.completed_by(file_crs.heights)).require_same(
                     source, "the Transformer starts from"
                 )
+        if own.is_geocentric:  # its Z says nothing of the heights in another CRS
+            own = ParsedCrs()
         # A CRS without a third axis leaves what the file says of its heights in force.
         heights = source.heights.completed_by(own.heights).completed_by(file_crs.heights)
         return source.with_heights(heights)

@@ -55,7 +55,10 @@ def read(boundary: Any, where: str | None = None, layer: str | None = None) -> A
         raise FormatError(f"{name}: some coordinates are not finite")
     polygons = _as_polygons(geometries, name)
     if crs is not None and polygons.size:
-        polygons = _in_degrees(polygons, parse_crs(crs), name)
+        parsed = parse_crs(crs)
+        if parsed.is_geocentric:
+            raise FormatError(f"{name}: it is geocentric; give a geographic or projected boundary")
+        polygons = _in_degrees(polygons, parsed, name)
     if not polygons.size:
         raise FormatError(f"{name}: it holds no polygon and no closed line")
     west, south, east, north = bounds(polygons)
