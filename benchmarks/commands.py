@@ -22,7 +22,7 @@ def measure(scratch):
         sys.exit("cct is missing: install PROJ's programs (Debian: proj-bin)")
     lon, lat = scatter(gridshift.open(path).bounds)
     shift = f"+proj=hgridshift +grids={path}"
-    yield _text(scratch, "degrees", (lon, lat), 10, [path, "--order", "lonlat"], shift, faster=8)
+    yield _text(scratch, "degrees", (lon, lat), 10, [path, "--order", "lonlat"], shift)
 
     random = np.random.default_rng(0)
     plane = random.uniform(3.4e6, 3.6e6, POINTS), random.uniform(5.3e6, 5.9e6, POINTS)
@@ -31,7 +31,7 @@ def measure(scratch):
         f"+step {shift} +step +proj=utm +zone=32 +ellps=GRS80"
     )
     crss = ["--from-crs", "EPSG:31467", "--to-crs", "EPSG:25832"]
-    yield _text(scratch, "projected", plane, 4, [path, *crss], pipeline, faster=10)
+    yield _text(scratch, "projected", plane, 4, [path, *crss], pipeline)
     yield _text(scratch, "projected", plane, 4, [path, *crss], pipeline, times=10)
 
     point = partial(execute, GRIDSHIFT, "transform", path, *crss, "--lon", 35e5, "--lat", 55e5)
@@ -41,7 +41,7 @@ def measure(scratch):
     yield row("one point, projected", ours * 1000, peer, theirs * 1000, "ms", cost=True)
 
 
-def _text(scratch, kind, points, decimals, arguments, pipeline, *, faster=None, times=1):
+def _text(scratch, kind, points, decimals, arguments, pipeline, *, times=1):
     lines, our_file, their_file = (scratch / f"{name}.txt" for name in ("points", "ours", "theirs"))
     np.savetxt(lines, np.column_stack(points), f"%.{decimals - 1}f")
     lines.write_bytes(lines.read_bytes() * times)
@@ -55,4 +55,4 @@ def _text(scratch, kind, points, decimals, arguments, pipeline, *, faster=None, 
     results = (np.loadtxt(file, usecols=(0, 1), max_rows=10_000) for file in (our_file, their_file))
     np.testing.assert_allclose(*results, rtol=0, atol=1.5 * 10.0**-decimals)
     work = f"{2 * times} million lines of text, {kind}"
-    return row(work, ours, "`cct -o FILE`", theirs, "s", faster=faster)
+    return row(work, ours, "`cct -o FILE`", theirs, "s")

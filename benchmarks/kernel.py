@@ -42,7 +42,7 @@ def with_children(across):
 
 def measure(scratch):
     beta = published("ntv2/BETA2007.gsb")
-    yield from against_proj("BETA2007.gsb", beta, {"forward": 25, "inverse": 15})
+    yield from against_proj("BETA2007.gsb", beta, {"forward": 20, "inverse": 15})
     yield from against_proj(
         "ABCSRSV4.GSB (57 sub-grids)",
         published("ntv2/ABCSRSV4.GSB"),

@@ -35,7 +35,7 @@ with open(sys.argv[3], "r+b") as file:
 """
 
 
-def write_tile(path, millions):
+def write_cloud(path, millions):
     """Scan lines over rolling ground, a million points to each strip of 1,000 by 100 m."""
     header = laspy.LasHeader(point_format=6, version="1.4")
     header.scales, header.offsets = np.full(3, 0.01), np.array([3_500_000, 5_500_000, 0])
@@ -72,7 +72,7 @@ def measure(scratch):
     for kind in ("LAS", "LAZ"):
         files, peaks = [scratch / f"{name}.{kind.lower()}" for name in ("in", "out")], []
         for millions, rounds in ((10, 3), (100, 1)):
-            write_tile(files[0], millions)
+            write_cloud(files[0], millions)
             ours, theirs, copy, peak = compare((OURS, LASPY, COPY), grid, *files, rounds=rounds)
             work = f"{kind}, {millions} million points"
             yield row(
