@@ -52,6 +52,8 @@ def report(lines):
         print(f"{len(lines[outcome]):8,} {len(lines[outcome]) / total:8.3%}  {outcome}")
     silent = sum(len(lines[outcome]) for outcome in comparing.SILENT)
     print(f"{silent:,} of {total:,} points ({silent / total:.3%}) differ without a warning")
+    if faulty := len(lines[comparing.SAME_SURFACE]):
+        print(f"or {(silent + faulty) / total:.3%} with the heights that PROJ should have kept")
     for line in lines[comparing.UNEXPLAINED][:20]:
         print("unexplained:", line)
     return int(silent >= MOST_SILENT_SHARE * total or bool(lines[comparing.UNEXPLAINED]))

@@ -28,12 +28,13 @@ NO_ROUTE = "no value from either, or only a ballpark from PROJ"
 NO_VALUE = "no value, where PROJ has one"
 EXCLUDED = "no value, on filler or outside a grid's scope"
 ONLY_OURS = "a value, where PROJ has none"
+# PROJ 9.5 is no oracle for these heights. It has since been mended to leave them, as we do.
+SAME_SURFACE = "the same x and y, but PROJ changes a height that stays on its vertical datum"
 # The differences without a warning that docs/routes.md lists.
 LISTED = (
     NADCON5 := "different: NADCON5 is inverted exactly",
     BY_CRS_AREA := "different: a CRS's own area chose between routes of equal rank",
     FILLER := "different: PROJ's grid has filler there, and another serves",
-    SAME_SURFACE := "different: PROJ changes a height that stays on its vertical datum",
     OTHER_SUBGRID := "different: PROJ reads a coarser sub-grid",
     MILLIMETRES := "different: PROJ takes the millimetres of VERTCON's GTX files for metres",
     PROJ_FALLS_BACK := "different: PROJ takes a ballpark, or a route outside its area",

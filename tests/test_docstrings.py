@@ -13,7 +13,7 @@ from tests.support import ROOT
 # These serve the package itself. The manual does not mention them.
 INTERNAL = """
 settled_by_option has_accuracy_mark has_shift reachable_filler shifts_in zeros add count_swapped
-count_without_height hint_if_all_fail of place_first_failure
+count_without_height explain_invalid hint_if_all_fail of place_first_failure
 """
 
 
