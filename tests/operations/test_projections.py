@@ -76,7 +76,7 @@ def test_crss_that_fit_the_other_way_round_stop_the_run(demo):
     [
         ({"from_crs": 31468}, "--to-crs"),
         ({"from_crs": "EPSG:0"}, "not a CRS"),
-        ({"from_crs": 4978}, "is geocentric"),
+        ({"from_crs": 5783}, "neither a projected"),
     ],
 )
 def test_crss_that_cannot_serve(demo, options, cause):

@@ -142,7 +142,7 @@ def test_a_latitude_beyond_the_pole_is_invalid_without_any_grid(start, end):
 
 @pytest.mark.parametrize(
     ("crs", "cause"),
-    [(4978, "geocentric"), ("+proj=longlat +datum=WGS84 +axis=wnu", "west or south")],
+    [(5783, "neither a projected"), ("+proj=longlat +datum=WGS84 +axis=wnu", "west or south")],
 )
 def test_a_crs_of_another_kind_is_refused_as_such(crs, cause):
     with pytest.raises(ArgumentError, match=cause):
