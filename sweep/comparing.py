@@ -169,7 +169,7 @@ def _outcome(transformer, has_warned, point, place, theirs, used):
 
 
 def _is_on_a_child(route, place):
-    grids = [each for each in route.contents().values() if isinstance(each, gridshift.Grid)]
+    grids = [each for each in route.files_to_pickle().values() if isinstance(each, gridshift.Grid)]
     return any((sub := grid.locate(*place)) and sub.parent for grid in grids)
 
 

@@ -35,7 +35,7 @@ def operation_of(model: ModelFile) -> GridOperation | None:
     )
 
 
-def is_whole_route(model: ModelFile) -> bool:
+def can_serve_as_route(model: ModelFile) -> bool:
     """True if a file leads from x and y in one CRS to those in another, and gives both codes."""
     has_codes = all(re.fullmatch(r"\w+:\w+", crs) for crs in (model.source_crs, model.target_crs))
     return has_codes and model.type in (TRIANGULATION, PROJECTED)
@@ -54,7 +54,7 @@ def how_to_apply(model: ModelFile) -> str:
             f"gridshift transform auto --from-crs {operation.source} --to-crs {operation.target} "
             "applies it through PROJ, from the working folder or GRIDSHIFT_DATA"
         )
-    if is_whole_route(model):
+    if can_serve_as_route(model):
         return (
             f"gridshift transform auto --from-crs {model.source_crs} --to-crs {model.target_crs} "
             f'--route "{model.file}" applies it through PROJ'

@@ -276,7 +276,9 @@ class Job:
         """
         from gridshift.operations import output_crs
 
-        return output_crs.named_heights(self.plan.named_grids, self.plan.target_heights)
+        return output_crs.with_vertical_crs_of_grids(
+            self.plan.named_grids, self.plan.target_heights
+        )
 
     def output_epoch(self, crs: pyproj.CRS | None) -> float | None:
         """Return the epoch to state beside the output's CRS, or None unless that CRS is dynamic."""
@@ -293,8 +295,10 @@ class Job:
         with prefixed_with(self.name):
             crs = output_crs.output_crs(grids, self.plan.target, heights)
             if crs is not None:
-                output_crs.warn_if_replaced(crs)
-        self.label_warnings.regions = output_crs.labelled_regions(grids, heights) if crs else None
+                output_crs.warn_if_crs_is_deprecated(crs)
+        self.label_warnings.regions = (
+            output_crs.regions_of_output_datum(grids, heights) if crs else None
+        )
         if crs is None and required:
             raise ArgumentError(f"{self.name}: the output needs a CRS; give one with --to-crs")
         if crs is None:

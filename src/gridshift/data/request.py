@@ -201,7 +201,7 @@ class Request:
         if isinstance(change, tuple):
             return change
         if not isinstance(change, RouteOptions):
-            return change.for_file(source, self._target, epoch)
+            return change.adapted_to_file(source, self._target, epoch)
         from gridshift.operations.search.choosing import find_chooser
 
         if change.epoch is None:

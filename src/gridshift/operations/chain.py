@@ -96,9 +96,9 @@ def chain(*steps: Via, trust_crs: bool = False) -> Chain:
         raise ArgumentError("a chain needs at least one grid")
     marked = mark_height_shifts([step for part in parts for step in part], None)
     if not trust_crs:
-        from gridshift.operations.datum_checks import check_joins
+        from gridshift.operations.datum_checks import check_chain_datums
 
-        check_joins(parts)
+        check_chain_datums(parts)
     return Chain(marked)
 
 

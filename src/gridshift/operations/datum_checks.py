@@ -44,7 +44,7 @@ class Agreement(IntEnum):
     WRONG = 4  # they are known to differ
 
 
-class Verdict(NamedTuple):
+class DatumComparison(NamedTuple):
     """The outcome of comparing two datums."""
 
     agreement: Agreement
@@ -73,38 +73,40 @@ class GridEnds(NamedTuple):
 _NO_DATUM = IdentifiedDatum(Datum())
 
 
-def ends_of(step: GridStep) -> GridEnds:
+def grid_ends_of(step: GridStep) -> GridEnds:
     """Return the identified datums of a grid, in the direction in which the step applies it."""
     source, target, _ = identify_datums(step.grid)
     return GridEnds(step, target, source) if step.is_inverse else GridEnds(step, source, target)
 
 
-def compare_datums(given: IdentifiedDatum | None, ends: GridEnds) -> Verdict:
+def compare_datums(given: IdentifiedDatum | None, ends: GridEnds) -> DatumComparison:
     """Return how the datum that the points are on agrees with the one that a step starts from."""
     own, other = ends.before, ends.after
     if given is None:
-        return Verdict(Agreement.SAME)
-    wrong = Verdict(Agreement.WRONG if own.is_known and given.is_known else Agreement.SUSPECT)
+        return DatumComparison(Agreement.SAME)
+    wrong = DatumComparison(
+        Agreement.WRONG if own.is_known and given.is_known else Agreement.SUSPECT
+    )
     if given.codes & own.codes:
-        return Verdict(
+        return DatumComparison(
             Agreement.UNKNOWN if own.codes == other.codes and not own.is_known else Agreement.SAME
         )
     if ellipsoids_differ(given.axes, own.axes):
-        return Verdict(Agreement.WRONG if own.is_known else Agreement.SUSPECT)
+        return DatumComparison(Agreement.WRONG if own.is_known else Agreement.SUSPECT)
     if given.codes & other.codes:
         return wrong
     if not (given.matches and own.matches):
-        return Verdict(Agreement.UNKNOWN)
+        return DatumComparison(Agreement.UNKNOWN)
     metres = metres_apart(given.matches, own.matches, ends.area)
-    return Verdict(Agreement.NEAR, metres) if metres else wrong
+    return DatumComparison(Agreement.NEAR, metres) if metres else wrong
 
 
-def check_ends(source: ParsedCrs, steps: Sequence[GridStep], target: ParsedCrs) -> None:
+def check_grids_fit_crss(source: ParsedCrs, steps: Sequence[GridStep], target: ParsedCrs) -> None:
     """Refuse grids that do not lead from the one CRS to the other, and warn if that is in doubt."""
     given = datum_of_crs(source.horizontal), datum_of_crs(target.horizontal)
     horizontal_steps = [step for step in steps if not step.is_vertical]
     if horizontal_steps:
-        _check_horizontal(given, source, horizontal_steps, target)
+        _check_horizontal_datums(given, source, horizontal_steps, target)
     elif given[0] and given[1]:
         conflict = f"the points go from {given[0].name} to {given[1].name}, but no grid moves them"
         verdict = compare_datums(given[0], GridEnds(steps[0], given[1], _NO_DATUM))
@@ -115,10 +117,10 @@ def check_ends(source: ParsedCrs, steps: Sequence[GridStep], target: ParsedCrs) 
     for crs, outer in zip(given, (steps, steps[::-1]), strict=True):
         for step in itertools.takewhile(lambda step: step.is_vertical, outer):
             if step.grid.kind == "geoid" and (horizontal_steps or crs is (given[0] or given[1])):
-                _check_geoid(crs, step)
+                _check_geoid_datum(crs, step)
     vertical_steps = [step for step in steps if step.is_vertical]
     if vertical_steps:
-        _check_vertical(source, vertical_steps, target)
+        _check_vertical_datums(source, vertical_steps, target)
 
 
 def _towgs84_differs(source: ParsedCrs, target: ParsedCrs) -> bool:
@@ -133,17 +135,17 @@ def _towgs84_translation(crs: pyproj.CRS | None) -> Sequence[float]:
     return list(operation.towgs84 if operation else ())[:3] or (0, 0, 0)
 
 
-def _check_geoid(points: IdentifiedDatum | None, step: GridStep) -> None:
+def _check_geoid_datum(points: IdentifiedDatum | None, step: GridStep) -> None:
     ends = GridEnds(step, identify_datums(step.grid).source, _NO_DATUM)
     if points is not None:
         conflict = f"the points are on {points.name}, but {ends.name} is for {ends.before.name}"
         _refuse_or_warn(compare_datums(points, ends), conflict)
 
 
-def _check_vertical(
+def _check_vertical_datums(
     source: ParsedCrs, vertical_steps: Sequence[GridStep], target: ParsedCrs
 ) -> None:
-    outer_ends = ends_of(vertical_steps[0]), ends_of(vertical_steps[-1]).reversed()
+    outer_ends = grid_ends_of(vertical_steps[0]), grid_ends_of(vertical_steps[-1]).reversed()
     for crs, ends, verb in zip((source, target), outer_ends, ("takes", "gives"), strict=True):
         given = datum_of_crs(crs.heights.vertical)
         if given is None:
@@ -160,7 +162,7 @@ def _check_vertical(
             return
 
 
-def _refuse_or_warn(verdict: Verdict, conflict: str) -> None:
+def _refuse_or_warn(verdict: DatumComparison, conflict: str) -> None:
     if verdict.agreement == Agreement.WRONG:
         raise ArgumentError(f"{conflict}; {_TRUST_HINT}")
     if verdict.agreement == Agreement.SUSPECT:
@@ -169,13 +171,13 @@ def _refuse_or_warn(verdict: Verdict, conflict: str) -> None:
         warn(f"{conflict}, which is the same only to about {verdict.metres:.2g} m")
 
 
-def _check_horizontal(
+def _check_horizontal_datums(
     given: tuple[IdentifiedDatum | None, IdentifiedDatum | None],
     source: ParsedCrs,
     steps: Sequence[GridStep],
     target: ParsedCrs,
 ) -> None:
-    first, last = ends_of(steps[0]), ends_of(steps[-1]).reversed()
+    first, last = grid_ends_of(steps[0]), grid_ends_of(steps[-1]).reversed()
     verdicts = compare_datums(given[0], first), compare_datums(given[1], last)
     worst = max(verdict.agreement for verdict in verdicts)
     names = " then ".join(os.path.basename(step.grid.name) for step in steps)
@@ -244,24 +246,24 @@ def _suggest_grids(source: IdentifiedDatum, target: IdentifiedDatum, area: Bound
     return f"for those datums the registry has {' or '.join(files[:4])}; " if files else ""
 
 
-def check_joins(parts: Sequence[Sequence[GridStep]]) -> None:
+def check_chain_datums(parts: Sequence[Sequence[GridStep]]) -> None:
     """Refuse or warn unless each part of a chain starts from the datum where the last one ends."""
     numbered = [(number, step) for number, part in enumerate(parts) for step in part]
     for is_vertical in (False, True):
         alike = [(number, step) for number, step in numbered if step.is_vertical == is_vertical]
         for (first, before), (second, after) in itertools.pairwise(alike):
             if first != second and not (before.ends_on_ellipsoid or after.starts_on_ellipsoid):
-                _check_join(before, after)
+                _check_grids_share_datum(before, after)
     for at, (number, step) in enumerate(numbered):
         if step.grid.kind == "geoid":
             # The datum there is where the nearest horizontal grid ends, or else where one starts.
             neighbours = [(n, s) for n, s in numbered[:at][::-1] if not s.is_vertical]
             neighbours += [(n, s.reversed(INVERSE)) for n, s in numbered[at:] if not s.is_vertical]
             if neighbours and neighbours[0][0] != number:
-                _check_geoid(_without_wgs84(ends_of(neighbours[0][1]).after), step)
+                _check_geoid_datum(_without_wgs84(grid_ends_of(neighbours[0][1]).after), step)
 
 
-def _check_join(before: GridStep, after: GridStep) -> None:
+def _check_grids_share_datum(before: GridStep, after: GridStep) -> None:
     (origin, end), (start, goal) = before.datums, after.datums
     for field in ("epsg", "name"):  # spares most chains the registry
         a, b, c, d = (getattr(datum, field) for datum in (origin, end, start, goal))
@@ -274,14 +276,14 @@ def _check_join(before: GridStep, after: GridStep) -> None:
             return
     if before.grid is after.grid and before.is_inverse != after.is_inverse:
         return
-    reached, ends = _without_wgs84(ends_of(before).after), ends_of(after)
+    reached, ends = _without_wgs84(grid_ends_of(before).after), grid_ends_of(after)
     verdict = compare_datums(reached, ends)
     conflict = (
         f"{before.name} ends in {reached.name}, but {after.name} starts from {ends.before.name}"
     )
     is_repeated = end != origin and (origin, end) == (start, goal)
     if verdict.agreement == Agreement.UNKNOWN and is_repeated:
-        verdict = Verdict(Agreement.SUSPECT)
+        verdict = DatumComparison(Agreement.SUSPECT)
     _refuse_or_warn(
         verdict, conflict if verdict.metres else f"{conflict}; check each step's direction"
     )

@@ -14,7 +14,7 @@ from gridshift.crs.datum_regions import DatumRegions, datum_regions_of
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, compound_crs, height_system_of, parse_crs
 from gridshift.crs.registry import RegistryDatum
 from gridshift.errors import ArgumentError, warn
-from gridshift.operations.datum_checks import ends_of
+from gridshift.operations.datum_checks import grid_ends_of
 from gridshift.operations.steps import GridStep
 
 if TYPE_CHECKING:
@@ -34,13 +34,13 @@ def output_crs(
     if heights.ellipsoidal:
         is_plain = crs.is_geographic and heights.to_metres_up == 1
         return crs.to_3d() if vertical_steps and is_plain else crs
-    vertical = named_heights(grids, heights).vertical
+    vertical = with_vertical_crs_of_grids(grids, heights).vertical
     if vertical is None and vertical_steps:
         warn(f"the output has no vertical CRS, as {vertical_steps[-1].grid.name} names none")
-    return crs if vertical is None else compound_crs(crs, _in_unit(vertical, heights))
+    return crs if vertical is None else compound_crs(crs, _vertical_crs_in_unit(vertical, heights))
 
 
-def warn_if_replaced(crs: pyproj.CRS) -> None:
+def warn_if_crs_is_deprecated(crs: pyproj.CRS) -> None:
     """Warn of a deprecated CRS whose successor has another origin, as GDAL takes it for that."""
     successors = list(map(as_crs, crs.get_non_deprecated())) if crs.is_deprecated else []
     with contextlib.suppress(ArgumentError):  # it is of a type that gridshift does not take
@@ -51,17 +51,23 @@ def warn_if_replaced(crs: pyproj.CRS) -> None:
             )
 
 
-def named_heights(grids: Sequence[GridStep], heights: HeightSystem) -> HeightSystem:
+def with_vertical_crs_of_grids(grids: Sequence[GridStep], heights: HeightSystem) -> HeightSystem:
     """Return `heights` with the vertical CRS where the last vertical grid ends, if it has none."""
     last = _last_vertical_datum(grids, heights)
     registered = list(map(as_crs, registry.vertical_crs_codes(last[1].code) if last else []))
     if not registered:
         return heights
-    vertical = next((each for each in registered if _has_unit_of(each, heights)), registered[0])
-    return heights._replace(vertical=_in_unit(vertical, heights), metres=heights.metres or 1.0)
+    vertical = next(
+        (each for each in registered if _has_height_unit_of(each, heights)), registered[0]
+    )
+    return heights._replace(
+        vertical=_vertical_crs_in_unit(vertical, heights), metres=heights.metres or 1.0
+    )
 
 
-def labelled_regions(grids: Sequence[GridStep], heights: HeightSystem) -> DatumRegions | None:
+def regions_of_output_datum(
+    grids: Sequence[GridStep], heights: HeightSystem
+) -> DatumRegions | None:
     """Return the regions of the grid that names the vertical CRS, if it leads to several."""
     last = _last_vertical_datum(grids, heights)
     return datum_regions_of(*last) if last else None
@@ -74,7 +80,7 @@ def _last_vertical_datum(
     vertical_steps = [step for step in grids if step.is_vertical]
     if heights.ellipsoidal is not False or heights.vertical is not None or not vertical_steps:
         return None
-    matches = ends_of(vertical_steps[-1]).after.matches
+    matches = grid_ends_of(vertical_steps[-1]).after.matches
     return (vertical_steps[-1].grid, matches[0]) if matches else None
 
 
@@ -84,13 +90,13 @@ def _horizontal_crs_of(grids: Sequence[GridStep]) -> pyproj.CRS | None:
     return as_crs(f"EPSG:{ends[-1].epsg}").to_2d() if ends and ends[-1].epsg else None
 
 
-def _has_unit_of(vertical: pyproj.CRS, heights: HeightSystem) -> bool:
+def _has_height_unit_of(vertical: pyproj.CRS, heights: HeightSystem) -> bool:
     return math.isclose(height_system_of(vertical).to_metres_up, heights.to_metres_up, rel_tol=1e-9)
 
 
-def _in_unit(vertical: pyproj.CRS, heights: HeightSystem) -> pyproj.CRS:
+def _vertical_crs_in_unit(vertical: pyproj.CRS, heights: HeightSystem) -> pyproj.CRS:
     """Return a vertical CRS in the unit and direction of `heights`, which the registry may lack."""
-    if _has_unit_of(vertical, heights):
+    if _has_height_unit_of(vertical, heights):
         return vertical
     metres, kind = heights.metres or 1.0, "depth" if heights.down else "height"
     unit = {1.0: "metre", 0.3048: "foot", 0.30480061: "US survey foot"}.get(

@@ -90,7 +90,7 @@ class Plan:
         return "\n  ".join([f"From {self.source.name} to {self.target.name}:", *lines])
 
     def shift(self, direction: Direction, batch: Batch) -> RouteUsage | None:
-        return run_steps(self._steps_in(direction), batch)
+        return run_steps(self._steps_for_direction(direction), batch)
 
     def shift_one(
         self, direction: Direction, x: float, y: float, z: float | None, options: ShiftOptions
@@ -101,10 +101,10 @@ class Plan:
         position = float(x), float(y), None if z is None else float(z)
         if not math.isfinite(position[0] + position[1] + (position[2] or 0)):
             return None
-        moved = run_steps_on_one(self._steps_in(direction), position, options)
+        moved = run_steps_on_one(self._steps_for_direction(direction), position, options)
         return None if moved is None else Result(*moved, Status.OK)
 
-    def _steps_in(self, direction: Direction) -> tuple[Step, ...]:
+    def _steps_for_direction(self, direction: Direction) -> tuple[Step, ...]:
         if direction not in self._steps_by_direction:
             self._steps_by_direction[direction] = in_direction(self.steps, direction)
         return self._steps_by_direction[direction]
@@ -127,26 +127,26 @@ def build_plan(
         moves_points = any(not step.is_vertical for step in datum_change)
         needs_heights = any(step.is_vertical for step in datum_change)
         accuracies = accuracy_names(datum_change)
-        target = _target_of_grids(source, target, moves_points)
+        target = _output_crs_for_grids(source, target, moves_points)
         heights = heights_through_grids(source, datum_change, target)
         if not trust_crs and (source.crs or target.crs):
             # Only a run with a CRS pays for importing the registry.
-            from gridshift.operations.datum_checks import check_ends
+            from gridshift.operations.datum_checks import check_grids_fit_crss
 
-            check_ends(source, datum_change, target)
+            check_grids_fit_crss(source, datum_change, target)
         moves_points = moves_points or not _have_same_positions(source, target)
         projections = projections_for(source, target, [step.grid.bounds for step in datum_change])
-        steps = _between_projections(projections, heights.steps, moves_points)
+        steps = _add_projection_steps(projections, heights.steps, moves_points)
     else:
         name, search = f"{source.name} to {target.name}", datum_change.search
         moves_points = search.moves_points
-        feeds_heights = _feeds_heights(source, datum_change, target)
-        heights = _heights_by_routes(source, datum_change, target, feeds_heights)
+        feeds_heights = _heights_enter_helmert(source, datum_change, target)
+        heights = _height_steps_for_routes(source, datum_change, target, feeds_heights)
         needs_heights = heights.source.surface != heights.target.surface
         accuracies = ACCURACY_NAMES if needs_heights else ACCURACY_NAMES[:2]
         steps = tuple(heights.steps)  # the routes have their own projections
         if not search.candidates.routes:
-            steps = _between_projections((search.source, search.target), steps, moves_points)
+            steps = _add_projection_steps((search.source, search.target), steps, moves_points)
         elif not moves_points:
             steps = (HeightsOnly((), steps),)
     is_geocentric = source.is_geocentric or target.is_geocentric
@@ -166,7 +166,7 @@ def build_plan(
     )
 
 
-def _between_projections(
+def _add_projection_steps(
     projections: tuple[Projection, Projection], in_degrees: Sequence[Step], moves_points: bool
 ) -> tuple[Step, ...]:
     """Return steps that work in degrees, with the projections before and after them."""
@@ -187,7 +187,7 @@ def _have_same_positions(source: ParsedCrs, target: ParsedCrs) -> bool:
     return are_degrees or source.places_points_like(target)
 
 
-def _target_of_grids(source: ParsedCrs, target: ParsedCrs, moves_points: bool) -> ParsedCrs:
+def _output_crs_for_grids(source: ParsedCrs, target: ParsedCrs, moves_points: bool) -> ParsedCrs:
     """Return the output's CRS. Unless one is named, vertical grids keep that of the input."""
     if target.crs is None and not moves_points and not source.is_geocentric:
         target = dataclasses.replace(source, crs=source.horizontal, heights=HeightSystem())
@@ -198,13 +198,13 @@ def _target_of_grids(source: ParsedCrs, target: ParsedCrs, moves_points: bool) -
     return target
 
 
-def _feeds_heights(source: ParsedCrs, chooser: RouteChooser, target: ParsedCrs) -> bool:
+def _heights_enter_helmert(source: ParsedCrs, chooser: RouteChooser, target: ParsedCrs) -> bool:
     """True if both CRSs have heights, and a route has a Helmert step that they can enter."""
     have_heights = None not in (source.heights.ellipsoidal, target.heights.ellipsoidal)
     return have_heights and any("proj=cart" in r.pipeline for r in chooser.search.candidates.routes)
 
 
-def _heights_by_routes(
+def _height_steps_for_routes(
     source: ParsedCrs, chooser: RouteChooser, target: ParsedCrs, feeds_heights: bool
 ) -> HeightSteps:
     before, after = heights_at_ends(source, target)

@@ -222,7 +222,7 @@ class Transformer:
         # With its grids, so that a worker need not find them, and cannot find others.
         options = datum_change.search.options
         keywords = {name: getattr(options, name) for name in _ROUTE_KEYWORDS}
-        return state | {"via": None, "found_grids": datum_change.contents(), **keywords}
+        return state | {"via": None, "found_grids": datum_change.files_to_pickle(), **keywords}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "version" not in state:

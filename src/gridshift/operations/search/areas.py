@@ -19,14 +19,14 @@ _POINTS_PER_SIDE = 21  # as many as PROJ projects, so that the rectangles are th
 _EVERYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
 
 
-def is_on_a_map(crs: ParsedCrs) -> bool:
+def tests_areas_in_map_units(crs: ParsedCrs) -> bool:
     """True if areas are tested on the CRS's own x and y, as PROJ does for a projected CRS."""
     return crs.is_projected and not crs.is_geocentric
 
 
 def envelope_of(box: Bounds, crs: ParsedCrs) -> Bounds:
     """Return the rectangle around a box of degrees on a CRS's map, or else the box itself."""
-    if not is_on_a_map(crs):
+    if not tests_areas_in_map_units(crs):
         return box
     if box == WORLD:
         return _EVERYWHERE
@@ -61,7 +61,7 @@ class PointLocator:
 
     def __init__(self, batch: Batch, projection: Projection) -> None:
         self._batch, self._projection = batch, projection
-        self._is_on_a_map = is_on_a_map(projection.crs)
+        self._is_on_a_map = tests_areas_in_map_units(projection.crs)
         self._x, self._y = batch.inputs[:2] if self._is_on_a_map else self.degrees
         self._extent = (
             np.fmin.reduce(self._x, initial=math.inf),

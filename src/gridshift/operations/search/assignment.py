@@ -62,16 +62,16 @@ class Assignment:
                 for other in yields_to:
                     if (taken := self._locator.in_envelope(other, points)) is not None:
                         points &= ~taken
-                self._offer(route, points)
+                self._try_route(route, points)
         if self._pending.any():
-            self._serve_the_rest()
+            self._serve_remaining_points()
         batch = self._batch
         if (failed := batch.status > LAST_WITH_VALUE).any():
             for values in (*batch.outputs, *batch.accuracies.values()):
                 values[failed] = np.nan
         return self._usage
 
-    def _serve_the_rest(self) -> None:
+    def _serve_remaining_points(self) -> None:
         """Deal with the points that no route has served within its rectangle on the map."""
         lon, lat = self._locator.degrees
         is_invalid = self._pending & ~(np.isfinite(lon) & (np.abs(lat) <= 90))
@@ -79,22 +79,22 @@ class Assignment:
         routes = [route for route in self._ranked.routes if not route.route.obstacle]
         # The rectangle of a large area can miss a part of it, and an offshore route has yielded.
         for route in routes:
-            self._offer(route, self._locator.in_box(route.box, self._pending))
+            self._try_route(route, self._locator.in_box(route.box, self._pending))
         self._stop_for_missing_grids()
         search = self._ranked.search
         if area := common_area(search.source.crs, search.target.crs):
             for route in routes:
                 points = self._locator.in_box(area, self._pending)
                 if points.any() and route.shifts_nothing:
-                    self._offer(route, points)
+                    self._try_route(route, points)
         # A grid mostly reaches beyond the area that the registry states, as out to sea.
         for route in routes:
             if route.has_grids and self._pending.any() and route.runnable.alternatives:
                 beyond = self._pending & ~in_box(route.box, lon, lat)
                 beyond &= route.may_serve_beyond_its_area(lon, lat)
-                self._offer(route, beyond, is_beyond_area=True)
+                self._try_route(route, beyond, is_beyond_area=True)
 
-    def _offer(
+    def _try_route(
         self, route: PreparedRoute, points: Booleans, *, is_beyond_area: bool = False
     ) -> None:
         """Let a route serve those of some pending points that no better route has reserved."""
@@ -104,27 +104,29 @@ class Assignment:
             self._missing.append(Reservation(route, points))
             return
         better = [each for each in (*self._missing, *self._excluding) if each.route.outranks(route)]
-        if better and not route.may_stand_in:
-            reserved = np.logical_or.reduce([self._in_its_area(each) for each in better])
+        if better and not route.may_replace_better_route:
+            reserved = np.logical_or.reduce(
+                [self._reserved_points_in_area(each) for each in better]
+            )
             self._held_back.append(Reservation(route, points & reserved))
             points = points & ~reserved
         for steps in route.runnable.alternatives:
             if (points & self._pending).any():
-                self._shift(steps, points & self._pending)
+                self._shift_points(steps, points & self._pending)
         if route.has_grids and (excluded := points & (self._batch.status == Status.EXCLUDED)).any():
             self._excluding.append(Reservation(route, excluded))
         served = points & ~self._pending
         if served.any() and not self._batch.is_probe:
             if not is_beyond_area:
-                self._consult_rivals(route, served)
-            self._count(route, served, is_beyond_area=is_beyond_area)
-            self._warn_of_stand_in(route, served, better)
+                self._compare_with_rival_routes(route, served)
+            self._count_served_points(route, served, is_beyond_area=is_beyond_area)
+            self._warn_of_better_route(route, served, better)
 
-    def _in_its_area(self, reservation: Reservation) -> Booleans:
+    def _reserved_points_in_area(self, reservation: Reservation) -> Booleans:
         """Return the reserved points that lie in the route's area, not only in its envelope."""
         return self._locator.in_box(reservation.route.box, reservation.points)
 
-    def _shift(self, steps: Sequence[Step], points: Booleans) -> None:
+    def _shift_points(self, steps: Sequence[Step], points: Booleans) -> None:
         at = slice(None) if points.all() else np.flatnonzero(points)
         part = run_steps_on_part(steps, self._batch, at)
         has_value = part.status <= LAST_WITH_VALUE
@@ -132,9 +134,9 @@ class Assignment:
             # Of two failures, any other says more than OUTSIDE.
             np.maximum(self._batch.status[at], part.status, out=part.status, where=~has_value)
         self._pending[at] = ~has_value
-        self._store(part, at)
+        self._store_results(part, at)
 
-    def _store(self, part: Batch, at: slice | NDArray[np.intp]) -> None:
+    def _store_results(self, part: Batch, at: slice | NDArray[np.intp]) -> None:
         batch = self._batch
         batch.status[at] = part.status
         for whole, values in zip(
@@ -144,7 +146,7 @@ class Assignment:
         ):
             whole[at] = values
 
-    def _consult_rivals(self, route: PreparedRoute, served: Booleans) -> None:
+    def _compare_with_rival_routes(self, route: PreparedRoute, served: Booleans) -> None:
         """Where a route of equal rank disagrees, hand it the points or warn. Update `served`."""
         batch, target = self._batch, self._ranked.search.target.crs
         for rival, is_favoured in self._ranked.rivals_of(route):
@@ -159,14 +161,14 @@ class Assignment:
                 metres = rivals.metres_between([ours[at] for ours in batch.outputs], theirs, target)
                 disputed = at[rivals.disagree(metres, route)]
                 if disputed.size and is_favoured:
-                    self._store(run_steps_on_part(steps, batch, disputed), disputed)
+                    self._store_results(run_steps_on_part(steps, batch, disputed), disputed)
                     served[disputed] = False
-                    self._count(rival, np.ones(disputed.size, bool))
+                    self._count_served_points(rival, np.ones(disputed.size, bool))
                 elif disputed.size:
                     warning = rivals.disagreement_warning(route, rival, float(np.nanmax(metres)))
                     self._usage.warnings[RIVAL_ROUTES] = warning
 
-    def _count(
+    def _count_served_points(
         self, route: PreparedRoute, served: Booleans, *, is_beyond_area: bool = False
     ) -> None:
         if not (count := int(np.count_nonzero(served))):
@@ -180,7 +182,7 @@ class Assignment:
         self._usage.counts[route.title + ", outside its area of use" * is_beyond_area] += count
         self._usage.warnings.update(zip(warnings, warnings, strict=True))
 
-    def _warn_of_stand_in(
+    def _warn_of_better_route(
         self, route: PreparedRoute, served: Booleans, better: Sequence[Reservation]
     ) -> None:
         if self._has_warned(BETTER_ROUTE):
@@ -189,17 +191,17 @@ class Assignment:
             is_missing = not reservation.route.runnable.alternatives
             if route.has_grids and not is_missing:  # one grid simply takes over from another
                 continue
-            if (served & self._in_its_area(reservation)).any():
-                self._usage.warnings[BETTER_ROUTE] = self._stand_in_warning(
+            if (served & self._reserved_points_in_area(reservation)).any():
+                self._usage.warnings[BETTER_ROUTE] = self._better_route_warning(
                     route, reservation.route
                 )
                 return
         if route.is_superseded and served.any():
             self._usage.warnings[BETTER_ROUTE] = f"the registry has superseded {route.title}"
 
-    def _stand_in_warning(self, route: PreparedRoute, better: PreparedRoute) -> str:
+    def _better_route_warning(self, route: PreparedRoute, better: PreparedRoute) -> str:
         is_missing = not better.runnable.alternatives
-        why = better.what_it_lacks() if is_missing else f"{better.title} excludes them"
+        why = better.why_it_cannot_run() if is_missing else f"{better.title} excludes them"
         if self._ranked.search.options.accept_accuracy is None:
             return f"for these points a better route exists: {why}"
         return f"as --accept-accuracy allows, some points take {route.title}, since {why}"
@@ -211,7 +213,9 @@ class Assignment:
         batch = self._batch
         # An installed grid that excludes a point has had its say.
         unserved = self._pending & (batch.status != Status.EXCLUDED)
-        wanted = {each.route: unserved & self._in_its_area(each) for each in self._missing}
+        wanted = {
+            each.route: unserved & self._reserved_points_in_area(each) for each in self._missing
+        }
         wanted = {route: points for route, points in wanted.items() if points.any()}
         if not wanted:
             return
@@ -234,7 +238,7 @@ def missing_grids_error(
 ) -> MissingFileError:
     """Return the error for points whose routes lack grids, with any lesser route as a way out."""
     message = "no installed grid serves these points: "
-    message += "; or ".join(route.what_it_lacks() for route in missing[:_MOST_NAMED])
+    message += "; or ".join(route.why_it_cannot_run() for route in missing[:_MOST_NAMED])
     if len(missing) > _MOST_NAMED:
         message += f"; gridshift routes lists {len(missing) - _MOST_NAMED} more"
     if worst := max(stand_ins, key=lambda route: route.accuracy, default=None):

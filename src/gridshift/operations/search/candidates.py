@@ -15,7 +15,7 @@ from gridshift.core.lattice import Bounds, intersection
 from gridshift.crs import registry
 from gridshift.crs.database import area_bounds
 from gridshift.crs.identity import datum_family, datum_of_crs
-from gridshift.crs.model_files import is_whole_route
+from gridshift.crs.model_files import can_serve_as_route
 from gridshift.crs.parsing import (
     HeightSystem,
     ParsedCrs,
@@ -52,14 +52,14 @@ class Candidates(NamedTuple):
     target: ParsedCrs
     routes: tuple[Route, ...]
     superseded: tuple[Route, ...] = ()  # PROJ would leave these out, but their grids are installed
-    on_sister_datum: tuple[Route, ...] = ()  # those of `routes` that PROJ counts as ballparks
+    on_other_realisation: tuple[Route, ...] = ()  # those of `routes` that PROJ counts as ballparks
 
     def with_each_route(self, change: Callable[[Route], Route]) -> Candidates:
         """Return a copy in which a function has been applied to every route."""
         return self._replace(
             routes=tuple(map(change, self.routes)),
             superseded=tuple(map(change, self.superseded)),
-            on_sister_datum=tuple(map(change, self.on_sister_datum)),
+            on_other_realisation=tuple(map(change, self.on_other_realisation)),
         )
 
 
@@ -78,12 +78,12 @@ def crss_to_search(source: ParsedCrs, target: ParsedCrs) -> tuple[ParsedCrs, Par
     if (
         before.surface == after.surface
         and not before.ellipsoidal
-        and _have_one_geoid(source, target)
+        and _carry_same_geoid(source, target)
     ):
         if _is_3d(source) and _is_3d(target):
             return source.with_heights(HeightSystem()), target.with_heights(HeightSystem())
         before = after = HeightSystem()
-    return _with_heights(source, before), _with_heights(target, after)
+    return _with_height_axis(source, before), _with_height_axis(target, after)
 
 
 def find_candidates(
@@ -96,18 +96,18 @@ def find_candidates(
     """
     if wanted is not None and wanted.lower().endswith(_MODEL_ENDINGS):
         return _route_through_file(wanted, source, target, installed)
-    found = _ask_proj(source, target, installed)
+    found = _list_proj_operations(source, target, installed)
     keeps_heights = source.heights.ellipsoidal is None and _is_3d(source)
     if keeps_heights and (
         not found.routes or any("vgridshift" in r.pipeline for r in found.routes)
     ):
         # PROJ does not see that the two vertical CRSs have one datum, so they are left out.
-        source, target = (_with_heights(crs, HeightSystem()) for crs in (source, target))
-        found = _ask_proj(source, target, installed)
-    if not found.routes and (registered := _as_registered(source, target)):
-        found = _ask_proj(*registered, installed)
+        source, target = (_with_height_axis(crs, HeightSystem()) for crs in (source, target))
+        found = _list_proj_operations(source, target, installed)
+    if not found.routes and (registered := _registry_crss_for(source, target)):
+        found = _list_proj_operations(*registered, installed)
     if wanted is not None:
-        return _narrowed_to(wanted, found, installed)
+        return _select_named_route(wanted, found, installed)
     if any(
         any(successor in route.name for route in found.routes)
         and installed.grid_file(old).paths
@@ -115,13 +115,13 @@ def find_candidates(
         for old, successor, new in superseded_grids()
     ):
         current = {route.name for route in found.routes}
-        every = _ask_proj(found.source, found.target, installed, superseded=True).routes
+        every = _list_proj_operations(found.source, found.target, installed, superseded=True).routes
         others = (r for r in every if r.name not in current and r.grids and r.installed)
         found = found._replace(superseded=tuple(others))
     return found
 
 
-def have_one_datum(source: ParsedCrs, target: ParsedCrs) -> bool:
+def have_same_datum(source: ParsedCrs, target: ParsedCrs) -> bool:
     """True if two CRSs stand on the same geodetic datum, and carry no parameters that differ."""
     bindings = source.datum_parameters, target.datum_parameters
     if all(bindings) and bindings[0] != bindings[1]:
@@ -149,12 +149,12 @@ def _is_3d(parsed: ParsedCrs) -> bool:
     return parsed.crs is not None and len(parsed.crs.axis_info) > 2
 
 
-def _have_one_geoid(source: ParsedCrs, target: ParsedCrs) -> bool:
+def _carry_same_geoid(source: ParsedCrs, target: ParsedCrs) -> bool:
     """False if both CRSs carry a geoid of their own (+geoidgrids), and not the same one."""
     return len({source.geoid_parameters, target.geoid_parameters} - {()}) < 2
 
 
-def _with_heights(parsed: ParsedCrs, heights: HeightSystem) -> ParsedCrs:
+def _with_height_axis(parsed: ParsedCrs, heights: HeightSystem) -> ParsedCrs:
     """Return a CRS with a third axis for these heights, or with none if they are unstated."""
     crs = parsed.crs
     assert crs is not None
@@ -171,7 +171,7 @@ def _with_heights(parsed: ParsedCrs, heights: HeightSystem) -> ParsedCrs:
     return dataclasses.replace(parsed, crs=whole, heights=height_system_of(heights.vertical))
 
 
-def _as_registered(source: ParsedCrs, target: ParsedCrs) -> tuple[ParsedCrs, ParsedCrs] | None:
+def _registry_crss_for(source: ParsedCrs, target: ParsedCrs) -> tuple[ParsedCrs, ParsedCrs] | None:
     """Return the registry's geographic CRSs for two CRSs, or None if they would tell no more.
 
     Files name datums in ways that PROJ does not recognise, and the registry lists a vertical
@@ -186,28 +186,28 @@ def _as_registered(source: ParsedCrs, target: ParsedCrs) -> tuple[ParsedCrs, Par
         geographic, heights = parse_crs(code), parsed.heights
         is_news |= as_crs(code).datum != (parsed.horizontal.geodetic_crs or parsed.horizontal).datum
         if heights.vertical is not None:
-            heights = height_system_of(_in_metres_upward(heights.vertical))
+            heights = height_system_of(_vertical_crs_in_metres(heights.vertical))
             is_news |= heights.vertical != parsed.heights.vertical
-        ends.append(_with_heights(geographic, heights))
+        ends.append(_with_height_axis(geographic, heights))
     return (ends[0], ends[1]) if is_news else None
 
 
-def _in_metres_upward(vertical: pyproj.CRS) -> pyproj.CRS:
+def _vertical_crs_in_metres(vertical: pyproj.CRS) -> pyproj.CRS:
     datum = datum_of_crs(vertical)
     codes = registry.vertical_crs_codes(datum.matches[0].code) if datum and datum.matches else []
     return next((v for v in map(as_crs, codes) if height_system_of(v).to_metres_up == 1), vertical)
 
 
-def _narrowed_to(wanted: str, found: Candidates, installed: InstalledGrids) -> Candidates:
+def _select_named_route(wanted: str, found: Candidates, installed: InstalledGrids) -> Candidates:
     def searches() -> Iterator[Candidates]:
         yield found
         for authority in (None, "any"):
-            yield _ask_proj(found.source, found.target, installed, True, authority)
+            yield _list_proj_operations(found.source, found.target, installed, True, authority)
 
     operations = names.operations_in(wanted)
     for candidates in searches():
         routes = [route for route in candidates.routes if route.name == wanted] or [
-            route for route in candidates.routes if names.has_operations(route.name, operations)
+            route for route in candidates.routes if names.route_includes(route.name, operations)
         ]
         if routes:
             return candidates._replace(routes=tuple(routes))
@@ -226,7 +226,7 @@ def _route_through_file(
     if not file.paths:
         raise MissingFileError(f"{name}: there is no such file")
     model = installed.describe(file.paths[0])
-    if model is None or not is_whole_route(model):
+    if model is None or not can_serve_as_route(model):
         raise ArgumentError(
             f"{name}: a file serves as --route only if it is a triangulation or a grid in "
             "projected coordinates that gives the codes of its CRSs; see gridshift info"
@@ -252,7 +252,7 @@ def _route_through_file(
     return Candidates(source, target, (route,))
 
 
-def _ask_proj(
+def _list_proj_operations(
     source: ParsedCrs,
     target: ParsedCrs,
     installed: InstalledGrids,
@@ -292,13 +292,19 @@ def _ask_proj(
         route(op.name, op.accuracy, op.area_of_use, op.to_proj4() or "")
         for op in group.unavailable_operations
     ]
-    area = min((source.area_of_use or WORLD, target.area_of_use or WORLD), key=ranking.size_of)
+    area = min(
+        (source.area_of_use or WORLD, target.area_of_use or WORLD), key=ranking.spherical_area_of
+    )
     routes = list(heapq.merge(seen, unseen, key=lambda each: _place_in_projs_list(each, area)))
     exact = [each for each in routes if "ballpark" not in each.name.lower()]
-    sisters = [each._replace(name=name) for each in routes if (name := _name_on_sister(each))]
-    if sisters and not (have_one_datum(source, target) and source.projects_like(target)):
+    sisters = [
+        each._replace(name=name)
+        for each in routes
+        if (name := _name_without_realisation_offsets(each))
+    ]
+    if sisters and not (have_same_datum(source, target) and source.projects_like(target)):
         sisters = []
-    return Candidates(source, target, (*exact, *sisters), on_sister_datum=tuple(sisters))
+    return Candidates(source, target, (*exact, *sisters), on_other_realisation=tuple(sisters))
 
 
 def _place_in_projs_list(route: Route, crs_area: Bounds) -> tuple[float, ...]:
@@ -308,14 +314,14 @@ def _place_in_projs_list(route: Route, crs_area: Bounds) -> tuple[float, ...]:
         "ballpark" in route.name.lower(),
         route.accuracy is None,
         route.accuracy is None and not route.grids,
-        -ranking.size_of(shared) if shared else 0,
+        -ranking.spherical_area_of(shared) if shared else 0,
         ranking.accuracy_of(route),
         bool(route.grids),
         route.name.count(" + "),
     )
 
 
-def _name_on_sister(route: Route) -> str | None:
+def _name_without_realisation_offsets(route: Route) -> str | None:
     """Return a ballpark's name without its offsets, if those only join realisations of a datum.
 
     A vertical grid can be read on any of them, as long as x and y stay.

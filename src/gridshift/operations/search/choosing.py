@@ -25,7 +25,7 @@ from gridshift.operations.search.candidates import (
     Candidates,
     crss_to_search,
     find_candidates,
-    have_one_datum,
+    have_same_datum,
 )
 from gridshift.operations.search.installed import InstalledGrids
 from gridshift.operations.search.options import RouteOptions
@@ -48,7 +48,7 @@ class RouteChooser:
     def __reduce__(self) -> tuple[Any, ...]:
         """Go to a worker with the files, so that it need not find them, and cannot find others."""
         search = dataclasses.replace(self.search, installed=InstalledGrids({}))
-        return _with_files, (search, self.contents())
+        return _unpickle_chooser, (search, self.files_to_pickle())
 
     def apply(self, batch: Batch) -> RouteUsage:
         return Assignment(self.ranked, batch).run()
@@ -61,7 +61,7 @@ class RouteChooser:
                 missing.append(route)
                 continue
             needs_stand_in = route.is_superseded or any(each.outranks(route) for each in missing)
-            if needs_stand_in and not (route.may_stand_in and BETTER_ROUTE in warned):
+            if needs_stand_in and not (route.may_replace_better_route and BETTER_ROUTE in warned):
                 return None
             if not all(warning in warned for warning in route.runnable.warnings):
                 return None
@@ -99,10 +99,12 @@ class RouteChooser:
             lines.append(each.title + state)
         return "\n       ".join(lines)
 
-    def contents(self) -> dict[str, Grid | bytes]:
+    def files_to_pickle(self) -> dict[str, Grid | bytes]:
         """Return the installed files of all routes, by path."""
         return {
-            path: file for route in self.ranked.routes for path, file in route.contents().items()
+            path: file
+            for route in self.ranked.routes
+            for path, file in route.files_to_pickle().items()
         }
 
     def require_a_route(self) -> None:
@@ -111,7 +113,7 @@ class RouteChooser:
         missing = [each for each in routes if not each.route.installed or each.route.obstacle]
         installed = [each for each in routes if each not in missing]
         for each in installed:
-            if each.may_stand_in or not any(
+            if each.may_replace_better_route or not any(
                 other.outranks(each) and contains(other.box, each.box) for other in missing
             ):
                 return
@@ -120,7 +122,9 @@ class RouteChooser:
                 [each for each in missing if each.has_grids] or missing, installed[:1]
             )
 
-    def for_file(self, source: ParsedCrs, target: ParsedCrs, epoch: float | None) -> RouteChooser:
+    def adapted_to_file(
+        self, source: ParsedCrs, target: ParsedCrs, epoch: float | None
+    ) -> RouteChooser:
         """Return a chooser with the same files and options, for what a file adds to its CRSs.
 
         That is what its heights are, and its epoch if the options have none.
@@ -145,7 +149,7 @@ def find_chooser(
     """Search for the routes between two CRSs. Raise an ArgumentError if all are ballparks."""
     installed = installed or InstalledGrids()
     ends = crss_to_search(source, target)
-    has_one_datum = have_one_datum(source, target)
+    has_one_datum = have_same_datum(source, target)
     is_geocentric = source.is_geocentric or target.is_geocentric
     moves_points = is_geocentric or not (has_one_datum and source.projects_like(target))
     without_routes = RouteChooser(
@@ -158,7 +162,7 @@ def find_chooser(
         )
     )
     # Even on one datum the registry may have an operation between two projected CRSs.
-    may_need_none = has_one_datum and _have_one_surface(*ends) and options.route is None
+    may_need_none = has_one_datum and _need_no_vertical_grid(*ends) and options.route is None
     if may_need_none and not (source.is_projected and target.is_projected and moves_points):
         return without_routes
     found = find_candidates(*ends, installed, options.route)
@@ -171,7 +175,7 @@ def find_chooser(
     return chooser
 
 
-def _have_one_surface(source: ParsedCrs, target: ParsedCrs) -> bool:
+def _need_no_vertical_grid(source: ParsedCrs, target: ParsedCrs) -> bool:
     """True if two CRSs from `crss_to_search` have no heights, or both have ellipsoidal ones."""
     return source.heights.ellipsoidal is not False and target.heights.ellipsoidal is not False
 
@@ -195,14 +199,14 @@ def _reversed_route(route: Route) -> Route:
     return route._replace(name=names.reversed_name(route.name), pipeline=pipeline_text(steps))
 
 
-def _with_files(search: RouteSearch, files: Mapping[str, Grid | bytes]) -> RouteChooser:
+def _unpickle_chooser(search: RouteSearch, files: Mapping[str, Grid | bytes]) -> RouteChooser:
     """Return the chooser of a pickled search. Only the files that came with it are installed."""
     installed = InstalledGrids(files)
 
-    def as_installed(route: Route) -> Route:
+    def with_pickled_paths(route: Route) -> Route:
         paths = [tuple(path for path in file.paths if path in files) for file in route.grids]
         grids = (file._replace(paths=own) for file, own in zip(route.grids, paths, strict=True))
         return route._replace(grids=tuple(grids))
 
-    candidates = search.candidates.with_each_route(as_installed)
+    candidates = search.candidates.with_each_route(with_pickled_paths)
     return RouteChooser(dataclasses.replace(search, candidates=candidates, installed=installed))

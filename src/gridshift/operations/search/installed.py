@@ -47,7 +47,7 @@ class InstalledGrids:
         self._found: dict[str, GridFile] = {}
         self._copies: dict[str, str] = {}
         listings = [list(only)] if only is not None else map(_paths_in, _search_folders())
-        self._folders = [_by_stem(paths) for paths in listings]
+        self._folders = [_group_by_stem(paths) for paths in listings]
 
     def registered_files(self) -> list[tuple[str, int, int]]:
         """Return the path, size and time of each file with a name that the registry knows."""
@@ -60,7 +60,9 @@ class InstalledGrids:
         """Return where the file that a pipeline calls by this name is installed, if anywhere."""
         if name not in self._found:
             published = published_grid(name)
-            self._found[name] = GridFile(published.name, published.url, self._find(published.names))
+            self._found[name] = GridFile(
+                published.name, published.url, self._find_paths(published.names)
+            )
         return self._found[name]
 
     def grid_files(self, names: Iterable[str]) -> tuple[GridFile, ...]:
@@ -68,7 +70,9 @@ class InstalledGrids:
         files = []
         for file in map(self.grid_file, names):
             files.append(file)
-            for part in _grid_references(self._model_in(file.paths[0]) if file.paths else {}):
+            for part in _grids_of_deformation_model(
+                self._read_deformation_model(file.paths[0]) if file.paths else {}
+            ):
                 # The registry does not list these, but PROJ publishes them beside their model.
                 url = file.url and f"{file.url.rpartition('/')[0]}/{part['filename']}"
                 files.append(self.grid_file(part["filename"])._replace(url=url))
@@ -79,7 +83,9 @@ class InstalledGrids:
         if path not in self._opened:
             brought = self._brought and self._brought[path]
             try:
-                self._opened[path] = brought if isinstance(brought, Grid) else _open(path, kind)
+                self._opened[path] = (
+                    brought if isinstance(brought, Grid) else _open_and_check_grid(path, kind)
+                )
             except GridShiftError as error:
                 self._opened[path] = error
         if isinstance(opened := self._opened[path], GridShiftError):
@@ -114,8 +120,8 @@ class InstalledGrids:
             # PROJ would take the points on a part that is cut off for points outside the grid.
             with contextlib.suppress(MissingExtraError):
                 self.describe(path)
-        if model := self._model_in(path):
-            for part in _grid_references(model):
+        if model := self._read_deformation_model(path):
+            for part in _grids_of_deformation_model(model):
                 part["filename"] = self.path_for_proj(self.grid_file(part["filename"]).paths[0])
         elif self._brought is None and "," not in path:
             return path
@@ -128,9 +134,9 @@ class InstalledGrids:
 
     def reference_epoch(self, path: str) -> str | None:
         """Return the date to which the deformation model in a file refers, if it holds one."""
-        return self._model_in(path).get("reference_epoch")
+        return self._read_deformation_model(path).get("reference_epoch")
 
-    def _find(self, names: Sequence[str]) -> tuple[str, ...]:
+    def _find_paths(self, names: Sequence[str]) -> tuple[str, ...]:
         """Return the files that hold a grid with these names: by folder, then by name."""
         if self._brought is None and os.path.dirname(names[0]):  # as in +nadgrids=./my.gsb
             return (os.path.abspath(names[0]),) if os.path.isfile(names[0]) else ()
@@ -142,17 +148,19 @@ class InstalledGrids:
             paths = [path for path in paths if os.path.basename(path).lower() == own]
         return tuple(path for path in paths if self._brought or _looks_like_a_grid(path, names[0]))
 
-    def _model_in(self, path: str) -> dict[str, Any]:
+    def _read_deformation_model(self, path: str) -> dict[str, Any]:
         """Return the deformation model in a file. It is empty if the file holds something else."""
         if path.lower().endswith(".json") and _DEFORMATION_MODEL in (text := self.content(path)):
             with contextlib.suppress(ValueError, LookupError, TypeError):  # PROJ will say what
                 model: dict[str, Any] = json.loads(text)
-                if all(isinstance(part["filename"], str) for part in _grid_references(model)):
+                if all(
+                    isinstance(part["filename"], str) for part in _grids_of_deformation_model(model)
+                ):
                     return model
         return {}
 
 
-def _grid_references(model: dict[str, Any]) -> list[dict[str, str]]:
+def _grids_of_deformation_model(model: dict[str, Any]) -> list[dict[str, str]]:
     return [component["spatial_model"] for component in model.get("components", ())]
 
 
@@ -169,7 +177,7 @@ def _paths_in(folder: str) -> list[str]:
         return []
 
 
-def _by_stem(paths: Sequence[str]) -> dict[str, list[str]]:
+def _group_by_stem(paths: Sequence[str]) -> dict[str, list[str]]:
     by_stem = defaultdict(list)
     for path in paths:
         by_stem[grid_stem(path)].append(path)
@@ -187,7 +195,7 @@ def _looks_like_a_grid(path: str, name: str) -> bool:
     return False
 
 
-def _open(path: str, kind: GridKind) -> Grid:
+def _open_and_check_grid(path: str, kind: GridKind) -> Grid:
     grid = detection.read(GridInput(path, kind=kind))
     require_usable(path, grid.origin.findings)
     grid = with_kind_and_unit(grid, kind if "kind" in grid.origin.unstated else None, None)

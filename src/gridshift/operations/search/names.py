@@ -59,14 +59,14 @@ def codes_in(name: str) -> tuple[str, ...]:
     return tuple(known[each].code for each in names if each in known)
 
 
-def has_operations(name: str, wanted: Sequence[str]) -> bool:
+def route_includes(name: str, wanted: Sequence[str]) -> bool:
     """True if a route holds each of the wanted operations, which are given by name or by code."""
     held = {without_inverse(operation).casefold() for operation in operations_in(name)}
 
-    def is_held(operation: str) -> bool:
+    def is_in_route(operation: str) -> bool:
         steps = names_of_steps(operation)
         return without_inverse(operation).casefold() in held or (
             bool(steps) and {step.casefold() for step in steps} <= held
         )
 
-    return all(is_held(operation_name(each) or each) for each in wanted)
+    return all(is_in_route(operation_name(each) or each) for each in wanted)

@@ -54,7 +54,7 @@ def checked_route_options(
         raise ArgumentError(f"a route is a code such as EPSG:1776, or a name, not {route!r}")
     return RouteOptions(
         None if route is None else str(route).strip(),
-        None if accept_accuracy is None else _as_metres(accept_accuracy),
+        None if accept_accuracy is None else _checked_accuracy(accept_accuracy),
         None if epoch is None else decimal_year(epoch),
     )
 
@@ -65,7 +65,7 @@ def decimal_year(epoch: EpochLike) -> float:
     with contextlib.suppress(TypeError, ValueError):
         if isinstance(epoch, str) and "-" in epoch:
             epoch = datetime.datetime.fromisoformat(epoch.strip())
-        year = _year_of(epoch) if isinstance(epoch, datetime.date) else float(epoch)
+        year = _decimal_year_of_date(epoch) if isinstance(epoch, datetime.date) else float(epoch)
     if not _FIRST_YEAR <= year <= _LAST_YEAR:
         raise ArgumentError(
             f"an epoch is a year from {_FIRST_YEAR} to {_LAST_YEAR} such as 2025.5, or a date "
@@ -74,12 +74,12 @@ def decimal_year(epoch: EpochLike) -> float:
     return year
 
 
-def _year_of(date: datetime.date) -> float:
+def _decimal_year_of_date(date: datetime.date) -> float:
     start, end = (datetime.date(year, 1, 1).toordinal() for year in (date.year, date.year + 1))
     return date.year + (date.toordinal() - start) / (end - start)
 
 
-def _as_metres(accuracy: float) -> float:
+def _checked_accuracy(accuracy: float) -> float:
     with contextlib.suppress(TypeError, ValueError):
         if float(accuracy) >= 0:
             return float(accuracy)

@@ -108,15 +108,19 @@ class PreparedRoute:
         if self.route.obstacle or not self.route.installed:
             return RunnableRoute()
         try:
-            parts = {s["grids"]: self._grids_for(s) for s in self._split.our_grid_steps}
+            parts = {
+                s["grids"]: self._grids_for_step(s) for s in self._split_pipeline.kernel_grid_steps
+            }
             alternatives = [
-                self._steps({name: grids[min(n, len(grids) - 1)] for name, grids in parts.items()})
+                self._build_steps(
+                    {name: grids[min(n, len(grids) - 1)] for name, grids in parts.items()}
+                )
                 for n in range(max(map(len, parts.values()), default=1))
             ]
         except GridShiftError as error:
             warn(f"passed over {self.route.name}: {error}")
             return RunnableRoute(problem=str(error))
-        return RunnableRoute(alternatives, list(self._warnings(parts)))
+        return RunnableRoute(alternatives, list(self._route_warnings(parts)))
 
     @functools.cached_property
     def shifts_nothing(self) -> bool:
@@ -136,7 +140,7 @@ class PreparedRoute:
         return bool(np.abs(turned).max() < 1e-8 and lifted < 1e-6)
 
     @property
-    def may_stand_in(self) -> bool:
+    def may_replace_better_route(self) -> bool:
         """True if the route may serve points for which a better one lacks its grid.
 
         Unless the user states an accuracy, only a route with grids of its own may.
@@ -150,14 +154,14 @@ class PreparedRoute:
         is_more_accurate = ranking.accuracy_of(self.route) < ranking.accuracy_of(later.route)
         return self.has_grids and (is_more_accurate or later.is_superseded)
 
-    def what_it_lacks(self) -> str:
+    def why_it_cannot_run(self) -> str:
         """Return a clause that says why the route cannot run, and what would mend that."""
         if self.route.obstacle:
             return f"{self.title} needs {self.route.obstacle}"
         if self.runnable.problem:
             return f"{self.title} is installed, but unusable: {self.runnable.problem}"
         missing = (file for file in self.route.grids if not file.paths)
-        return f"{self.title} needs " + " and ".join(map(_how_to_get, missing))
+        return f"{self.title} needs " + " and ".join(map(_how_to_get_grid, missing))
 
     def may_serve_beyond_its_area(self, lon: Floats, lat: Floats) -> Booleans:
         """Return where the route's grids may be used although its area of use ends before them.
@@ -181,14 +185,14 @@ class PreparedRoute:
                 allowed &= in_box(area, lon, lat)
         return allowed
 
-    def contents(self) -> dict[str, Grid | bytes]:
+    def files_to_pickle(self) -> dict[str, Grid | bytes]:
         """Return the files that the route reads, by path, as `InstalledGrids` takes them."""
         if not self.runnable.alternatives:
             return {}
-        installed, ours = self._search.installed, self._split.our_grid_steps
+        installed, ours = self._search.installed, self._split_pipeline.kernel_grid_steps
         contents: dict[str, Grid | bytes] = {}
         for step in ours:
-            contents |= self._open_parts(step)
+            contents |= self._open_grid_files(step)
         our_files = set(map(installed.grid_file, files_in(ours)))
         for file in self.route.grids:
             if file not in our_files:
@@ -200,9 +204,9 @@ class PreparedRoute:
         """The route's steps from and to the user's x and y, with heights in metres upward."""
         search, candidates = self._search, self._search.candidates
         return [
-            *_steps_into(candidates.source, search.source.crs),
+            *_steps_to_crs_axes(candidates.source, search.source.crs),
             *parse_pipeline(self.route.pipeline),
-            *reversed_pipeline(_steps_into(candidates.target, search.target.crs)),
+            *reversed_pipeline(_steps_to_crs_axes(candidates.target, search.target.crs)),
         ]
 
     @functools.cached_property
@@ -215,7 +219,7 @@ class PreparedRoute:
         )
 
     @functools.cached_property
-    def _split(self) -> SplitPipeline:
+    def _split_pipeline(self) -> SplitPipeline:
         search = self._search
         return split_off_projections(
             self._pipeline, search.source, search.target, self._test_points
@@ -235,15 +239,17 @@ class PreparedRoute:
                 return decimal_year(date) if date else math.inf
         return math.inf
 
-    def _steps(self, grids: dict[str, Grid]) -> list[Step]:
-        steps = self._split.as_steps(
-            lambda step: self._grid_step(step, grids[step["grids"]]), self._with_paths, self._epoch
+    def _build_steps(self, grids: dict[str, Grid]) -> list[Step]:
+        steps = self._split_pipeline.as_steps(
+            lambda step: self._grid_step(step, grids[step["grids"]]),
+            self._with_installed_paths,
+            self._epoch,
         )
         if not self._search.moves_points and steps and isinstance(steps[-1], ProjectionStep):
             steps.pop()  # the plan keeps the x and y that it was given
         return steps
 
-    def _open_parts(self, step: PipelineStep) -> dict[str, Grid]:
+    def _open_grid_files(self, step: PipelineStep) -> dict[str, Grid]:
         """Open the first usable file of a grid, with the other parts if it is only a part."""
         installed = self._search.installed
         file = installed.grid_file(files_in([step])[0])
@@ -255,7 +261,7 @@ class PreparedRoute:
             if found and (stem in stems or whole in {stem, *stems}):
                 continue
             try:
-                found[path] = installed.open_grid(path, _kind_for(step))
+                found[path] = installed.open_grid(path, _grid_kind_for_step(step))
             except GridShiftError as error:
                 errors.append(error)
         if not found:
@@ -264,9 +270,10 @@ class PreparedRoute:
             warn(f"passed over {each}")
         return found
 
-    def _grids_for(self, step: PipelineStep) -> list[Grid]:
+    def _grids_for_step(self, step: PipelineStep) -> list[Grid]:
         return [
-            with_filler(g, self._search.options.filler) for g in self._open_parts(step).values()
+            with_filler(g, self._search.options.filler)
+            for g in self._open_grid_files(step).values()
         ]
 
     def _grid_step(self, step: PipelineStep, grid: Grid) -> GridStep:
@@ -280,7 +287,7 @@ class PreparedRoute:
         shifts_heights = is_nadcon5 and "no_z_transform" not in step
         return GridStep(grid, inverse if is_inverse else FORWARD, shifts_heights)
 
-    def _with_paths(self, step: PipelineStep) -> PipelineStep:
+    def _with_installed_paths(self, step: PipelineStep) -> PipelineStep:
         installed, step = self._search.installed, dict(step)
         for key in step.keys() & set(FILE_KEYS):
             paths = {
@@ -290,7 +297,7 @@ class PreparedRoute:
             step[key] = ",".join(paths.get(n.lstrip("@"), n) for n in step[key].split(","))
         return step
 
-    def _warnings(self, grids: dict[str, list[Grid]]) -> Iterator[str]:
+    def _route_warnings(self, grids: dict[str, list[Grid]]) -> Iterator[str]:
         if self._lacks_epoch:
             epoch = self._timed_steps[0].get("t_epoch") if self._epoch == math.inf else self._epoch
             yield (
@@ -300,14 +307,14 @@ class PreparedRoute:
         candidates = self._search.candidates
         is_ellipsoidal = bool(candidates.source.heights.ellipsoidal)
         has_geoid = is_ellipsoidal or candidates.target.heights.ellipsoidal
-        if self.route in candidates.on_sister_datum and has_geoid:
+        if self.route in candidates.on_other_realisation and has_geoid:
             yield (
                 f"{self.title} is for another realisation of the datum, on which ellipsoidal "
                 "heights may differ by some centimetres"
             )
         # Ellipsoidal heights should change with the datum, but a 2D step leaves them as they are.
         has_2d_step = False
-        for step in self._split.middle:
+        for step in self._split_pipeline.middle:
             if step["proj"] == "vgridshift" and step["grids"] in grids:
                 is_ellipsoidal = self._grid_step(step, grids[step["grids"]][0]).ends_on_ellipsoid
             elif step.get("grids") in grids:
@@ -321,7 +328,7 @@ class PreparedRoute:
             yield f"{self.title} has a 2D step, which does not change ellipsoidal heights"
 
 
-def _steps_into(searched: ParsedCrs, users: ParsedCrs) -> list[PipelineStep]:
+def _steps_to_crs_axes(searched: ParsedCrs, users: ParsedCrs) -> list[PipelineStep]:
     """Return the steps from the user's x, y and metres upward to the axes of a searched CRS."""
     steps = [{"proj": "affine", "s33": repr(1 / searched.heights.to_metres_up)}]
     if searched.horizontal is not users.horizontal:  # the registry's, in degrees from Greenwich
@@ -331,7 +338,7 @@ def _steps_into(searched: ParsedCrs, users: ParsedCrs) -> list[PipelineStep]:
     return [*steps, {"proj": "axisswap", "order": "2,1"}] if searched.is_y_first else steps
 
 
-def _kind_for(step: PipelineStep) -> GridKind:
+def _grid_kind_for_step(step: PipelineStep) -> GridKind:
     if step["proj"] != "vgridshift":
         return "horizontal"
     sources = [registry.datum_of_crs_code(o.source) for o in operations_using(step["grids"])]
@@ -343,7 +350,7 @@ def _datums_of(operation: GridOperation) -> frozenset[registry.RegistryDatum | N
     return frozenset(map(registry.datum_of_crs_code, (operation.source, operation.target)))
 
 
-def _how_to_get(file: GridFile) -> str:
+def _how_to_get_grid(file: GridFile) -> str:
     if file.url is not None:
         return f"{file.name} from {file.url} (pyproj sync --file {file.name})"
     if operations_using(file.name):

@@ -11,7 +11,7 @@ import numpy as np
 from gridshift.core.lattice import Bounds, intersection
 from gridshift.core.shifting import Batch
 from gridshift.operations.search import ranking, rivals
-from gridshift.operations.search.areas import envelope_of, is_on_a_map
+from gridshift.operations.search.areas import envelope_of, tests_areas_in_map_units
 from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
 from gridshift.operations.steps import Position, run_steps_on_part
 
@@ -57,7 +57,7 @@ class RankedRoutes:
         """Yield the routes that one point would try first, if its coordinates tell that at once."""
         x, y, _ = position
         crs = self.search.source.crs
-        if not (is_on_a_map(crs) or (crs.is_greenwich_degrees and abs(x) <= 180)):
+        if not (tests_areas_in_map_units(crs) or (crs.is_greenwich_degrees and abs(x) <= 180)):
             return
         for route, (west, south, east, north), yields_to in self.areas:
             if not (west <= x <= east and south <= y <= north):

@@ -51,7 +51,13 @@ def rank_of(route: Route, box: Bounds, is_superseded: bool) -> tuple[float, ...]
     Where the keys are equal, the order of PROJ's own list decides.
     """
     accuracies = [accuracy_of(route), *(_successors_accuracies(route) if is_superseded else ())]
-    return max(accuracies), is_superseded, not is_preferred(route), not route.area, size_of(box)
+    return (
+        max(accuracies),
+        is_superseded,
+        not is_preferred(route),
+        not route.area,
+        spherical_area_of(box),
+    )
 
 
 def accuracy_of(route: Route) -> float:
@@ -77,7 +83,7 @@ def _boxes_of(route: Route) -> Sequence[Bounds]:
     return [(west, south, 180, north), (-180, south, east - 360, north)]
 
 
-def size_of(box: Bounds) -> float:
+def spherical_area_of(box: Bounds) -> float:
     """Return a measure of the area that a box covers on a sphere."""
     west, south, east, north = box
     return (east - west) * (math.sin(math.radians(north)) - math.sin(math.radians(south)))

@@ -67,15 +67,15 @@ def disagree(metres: Floats, route: PreparedRoute) -> Booleans:
 def disagreement_warning(first: PreparedRoute, rival: PreparedRoute, metres: float) -> str:
     """Return the warning for points that `first` has served, though `rival` might be right."""
 
-    def described(route: PreparedRoute) -> str:
+    def title_with_area(route: PreparedRoute) -> str:
         return f"{route.title}, for {route.area_name}"
 
     codes = [code for code in rival.route.codes if code not in first.route.codes]
     argument = codes[0] if len(codes) == 1 else f'"{rival.route.name}"'
     return (
         f"two routes of equal rank differ by {metres:.2g} m at some points. These took "
-        f"{described(first)}. The other is {described(rival)}. Name the right one with --route "
-        f"(route=), as in --route {argument}"
+        f"{title_with_area(first)}. The other is {title_with_area(rival)}. Name the right one "
+        f"with --route (route=), as in --route {argument}"
     )
 
 
@@ -83,7 +83,7 @@ def missing_rival_warning(first: PreparedRoute, rival: PreparedRoute) -> str:
     """Return the warning for points that `first` has served, as the likelier route lacks a grid."""
     return (
         f"some points took {first.title}, for {first.area_name}, but the CRS is for the area of "
-        f"another route: {rival.what_it_lacks()}"
+        f"another route: {rival.why_it_cannot_run()}"
     )
 
 
@@ -91,14 +91,16 @@ def _favoured_by_name(
     first: PreparedRoute, second: PreparedRoute, crss: Sequence[ParsedCrs]
 ) -> PreparedRoute | None:
     """Return the route whose area alone names the country or state that a CRS is for."""
-    regions = set().union(*map(_region_of, crss))
+    regions = set().union(*map(_place_names_of, crss))
     ours, theirs = (set(_PLACE.findall(each.route.area)) for each in (first, second))
     if not (ours and theirs):
         return None
-    return _only_one(first, bool(regions & ours - theirs), second, bool(regions & theirs - ours))
+    return _route_that_alone_qualifies(
+        first, bool(regions & ours - theirs), second, bool(regions & theirs - ours)
+    )
 
 
-def _region_of(crs: ParsedCrs) -> set[str]:
+def _place_names_of(crs: ParsedCrs) -> set[str]:
     """Return the places at the head of a CRS's area, as "United States - California - ..." has.
 
     What follows them lists counties, or only some of the countries in a zone.
@@ -115,10 +117,10 @@ def _favoured_by_box(
     first_holds, second_holds = (any(contains(r.box, a) for a in areas) for r in (first, second))
     if second_holds and not first_holds and contains(second.box, first.box):
         return None  # the first is then for a part of the same place, not for a neighbour
-    return _only_one(first, first_holds, second, second_holds)
+    return _route_that_alone_qualifies(first, first_holds, second, second_holds)
 
 
-def _only_one(
+def _route_that_alone_qualifies(
     first: PreparedRoute, for_first: bool, second: PreparedRoute, for_second: bool
 ) -> PreparedRoute | None:
     return None if for_first == for_second else first if for_first else second

@@ -36,9 +36,9 @@ class SplitPipeline(NamedTuple):
     test_points: Floats  # (2, 2) longitudes and latitudes at which steps can be tried out
 
     @property
-    def our_grid_steps(self) -> list[PipelineStep]:
+    def kernel_grid_steps(self) -> list[PipelineStep]:
         """The steps that read a grid that our kernel applies."""
-        return [self.middle[number] for number in _our_grids(self.middle)]
+        return [self.middle[number] for number in _kernel_grid_step_numbers(self.middle)]
 
     def as_steps(
         self,
@@ -51,8 +51,11 @@ class SplitPipeline(NamedTuple):
         `grid_step` makes the step for one of our grids, and `with_paths` puts the paths of
         installed files into a step that PROJ is to run.
         """
-        ours, in_radians = _our_grids(self.middle), _in_radians(self.middle)
-        blocks = _blocks_around(self.middle, ours)
+        ours, in_radians = (
+            _kernel_grid_step_numbers(self.middle),
+            _radians_at_each_step(self.middle),
+        )
+        blocks = _push_pop_numbers_around_grids(self.middle, ours)
         nested: list[list[Step]] = [[]]
         waiting: list[PipelineStep] = []
         epoch_of_waiting = epoch
@@ -101,14 +104,16 @@ def split_off_projections(
     ]
     before: tuple[Step, ...] = ()
     after: tuple[Step, ...] = ()
-    if (rest := _after_unprojecting(middle, source, test_points)) is not None:
+    if (rest := _steps_after_projection(middle, source, test_points)) is not None:
         before, middle = (ProjectionStep(source, to_degrees=True),), rest
-    if (rest := _after_unprojecting(reversed_pipeline(middle), target, test_points)) is not None:
+    if (
+        rest := _steps_after_projection(reversed_pipeline(middle), target, test_points)
+    ) is not None:
         after, middle = (ProjectionStep(target, to_degrees=False),), reversed_pipeline(rest)
     return SplitPipeline(before, middle, after, test_points)
 
 
-def _after_unprojecting(
+def _steps_after_projection(
     steps: Sequence[PipelineStep], projection: Projection, test_points: Floats
 ) -> list[PipelineStep] | None:
     """Return the steps that remain if the points come in degrees, not in the CRS's x and y.
@@ -135,7 +140,7 @@ def _after_unprojecting(
     return [*scale, _TO_RADIANS, *steps[first + 1 :]]
 
 
-def _in_radians(steps: Sequence[PipelineStep]) -> list[bool]:
+def _radians_at_each_step(steps: Sequence[PipelineStep]) -> list[bool]:
     """Return whether x and y are radians before each step, and after the last."""
     states, pushed = [False], []
     for step in steps:
@@ -152,17 +157,19 @@ def _in_radians(steps: Sequence[PipelineStep]) -> list[bool]:
     return states
 
 
-def _our_grids(steps: Sequence[PipelineStep]) -> list[int]:
+def _kernel_grid_step_numbers(steps: Sequence[PipelineStep]) -> list[int]:
     """Return the numbers of the steps that read one grid in longitude and latitude."""
     return [
         number
-        for number, (step, in_radians) in enumerate(zip(steps, _in_radians(steps), strict=False))
+        for number, (step, in_radians) in enumerate(
+            zip(steps, _radians_at_each_step(steps), strict=False)
+        )
         if in_radians and step["proj"] in _OUR_METHODS
         if files_in([step]) == [step["grids"].lstrip("@")]
     ]
 
 
-def _blocks_around(steps: Sequence[PipelineStep], ours: Sequence[int]) -> set[int]:
+def _push_pop_numbers_around_grids(steps: Sequence[PipelineStep], ours: Sequence[int]) -> set[int]:
     """Return the numbers of each push and pop that set coordinates aside around one of our grids.
 
     PROJ does that to read a geoid on another datum. Its stack does not last from one of our steps
