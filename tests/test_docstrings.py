@@ -12,8 +12,9 @@ from tests.support import ROOT
 
 # These serve the package itself. The manual does not mention them.
 INTERNAL = """
-settled_by_option has_accuracy_mark has_shift reachable_filler shifts_in zeros add count_swapped
-count_without_height explain_invalid hint_if_all_fail of place_first_failure
+settled_by_option has_accuracy_mark has_shift reachable_filler shifts_in zeros add of
+count_without_height note_first_failure_place note_swapped_axes_trial note_why_points_are_invalid
+set_hint_if_all_fail
 """
 
 

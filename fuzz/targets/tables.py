@@ -9,7 +9,7 @@ import gridshift
 from fuzz.scratch import FOLDER, GRID, file_of
 from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Options
-from gridshift.data.tables.control_file import read_controls
+from gridshift.data.tables.control_file import read_control_points
 
 CRSS = [parse_crs(None), parse_crs(31468)]
 CHOICES = [
@@ -46,8 +46,8 @@ def points(data):
 def control_points(data):
     path, crss = str(file_of("controls.csv", data)), [CRSS[len(data) % 2], CRSS[0]]
     with contextlib.suppress(gridshift.GridShiftError):
-        read_controls(path, crss, Options(layout="PNEZNEZ"))
-    columns, *_ = read_controls(path, crss, Options())
+        read_control_points(path, crss, Options(layout="PNEZNEZ"))
+    columns, *_ = read_control_points(path, crss, Options())
     assert len({len(values) for values in columns.values()}) == 1
 
 

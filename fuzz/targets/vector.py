@@ -12,7 +12,7 @@ import pyproj
 
 from fuzz.scratch import FOLDER, GRID, file_of
 from gridshift.core._native import Layout
-from gridshift.data.files import transform_one
+from gridshift.data.files import transform_requested_file
 from gridshift.data.options import Options
 from gridshift.data.request import Request
 from gridshift.data.vector.features import BinaryGeometries, Vertices
@@ -26,7 +26,7 @@ _REQUEST = Request(
 
 def _transform(name, data):
     target = FOLDER / f"out-{name}"
-    transform_one(_REQUEST, str(file_of(name, data)), str(target), progress=False)
+    transform_requested_file(_REQUEST, str(file_of(name, data)), str(target), progress=False)
     return target
 
 

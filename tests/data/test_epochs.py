@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 import gridshift
-from gridshift.data.epochs import is_dynamic
+from gridshift.data.epochs import is_dynamic_crs
 from tests.data.las.builder import keys, las
 from tests.data.vector.building import FLAT, change, from_wkt, listing, read, sql, write
 from tests.support import collected_warnings
@@ -151,4 +151,4 @@ def test_which_crss_are_dynamic():
     for code in ("9000", "7912", "4326", "32632+3855", "4258", "25832+5783", "7931"):
         crs = pyproj.CRS(f"EPSG:{code}")
         forms = [crs] if code[0] == "7" else [crs, pyproj.CRS(crs.to_wkt("WKT1_GDAL"))]
-        assert {*map(is_dynamic, forms)} == {code in ("9000", "7912", "4326", "32632+3855")}
+        assert {*map(is_dynamic_crs, forms)} == {code in ("9000", "7912", "4326", "32632+3855")}

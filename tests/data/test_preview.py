@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import gridshift
-from gridshift.data.files import preview_one
+from gridshift.data.files import preview_requested_file
 from gridshift.data.options import Options
 from gridshift.data.request import Request
 from tests.data.las.builder import keys, las
@@ -38,7 +38,7 @@ def test_the_first_points_come_back_and_nothing_is_written(tmp_path, ending):
     else:
         layer(POINTS).to_file(source)
     before = contents(tmp_path)
-    points = preview_one(REQUEST, str(source), str(tmp_path / f"b.{ending}")).points
+    points = preview_requested_file(REQUEST, str(source), str(tmp_path / f"b.{ending}")).points
     assert (points.moved.x[0], points.moved.y[0]) == pytest.approx(moved(1, 1))
     assert points.failed.tolist() == [False, True] and contents(tmp_path) == before
 
@@ -47,8 +47,8 @@ def test_a_file_without_points_is_warned_of_once_and_refused_as_in_a_real_run(tm
     source = str(tmp_path / "a.gpkg")
     layer([]).to_file(source, layer="first")
     with collected_warnings() as messages:
-        assert preview_one(Request(FLAT, Options(trust_crs=True)), source, None) is None
+        assert preview_requested_file(Request(FLAT, Options(trust_crs=True)), source, None) is None
     assert len(messages) == 1
     layer([]).to_file(source, layer="second")
     with pytest.raises(gridshift.ArgumentError, match="2 layers"):
-        preview_one(REQUEST, source, "b.shp")
+        preview_requested_file(REQUEST, source, "b.shp")

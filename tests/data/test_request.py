@@ -4,9 +4,9 @@ import pickle
 import pytest
 
 import gridshift
-from gridshift.data.files import preview_one
-from gridshift.data.options import Keywords, Options, checked_options
-from gridshift.data.overlap import in_order
+from gridshift.data.files import preview_requested_file
+from gridshift.data.options import Options, TransformKeywords, checked_options
+from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.request import Request
 from tests.data.tables.test_tables import FLAT, TALL
 from tests.support import wavy_grid
@@ -28,12 +28,12 @@ def test_the_fingerprint_follows_all_that_changes_the_output(demo):
 
 
 def test_a_preview_has_the_first_points():
-    found = preview_one(Request(FLAT, Options()), io.BytesIO(b"1 1\n"), None)
+    found = preview_requested_file(Request(FLAT, Options()), io.BytesIO(b"1 1\n"), None)
     assert found.points.moved.x[0] == 1.0625
 
 
 def test_the_typed_keywords_are_the_options():
-    assert set(Keywords.__annotations__) == set(Options._fields)
+    assert set(TransformKeywords.__annotations__) == set(Options._fields)
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -44,5 +44,5 @@ def test_overlapped_work_keeps_the_order_of_results_and_errors(threads):
 
     seen = []
     with pytest.raises(gridshift.FormatError):
-        seen.extend(in_order(lambda n: n * n, pieces(), threads))
+        seen.extend(threaded_map_in_order(lambda n: n * n, pieces(), threads))
     assert seen == [n * n for n in range(20)]

@@ -12,8 +12,8 @@ from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.datum import as_datum
 from gridshift.core.grid_copies import without_heights
 from gridshift.core.lattice import describe_bounds
-from gridshift.data.options import Keywords, checked_options
-from gridshift.data.tables.control_file import read_controls
+from gridshift.data.options import TransformKeywords, checked_options
+from gridshift.data.tables.control_file import read_control_points
 from gridshift.errors import warn
 from gridshift.formats.grid_formats import format_to_write
 from gridshift.io.safe_writing import writing_together
@@ -120,8 +120,8 @@ def command(
     from gridshift.fitting.controls import parse_control_crs
 
     parsed_crss = [parse_control_crs(crs) for crs in crss.values()]
-    columns, in_degrees, taken = read_controls(
-        controls, parsed_crss, checked_options(cast(Keywords, reading))
+    columns, in_degrees, taken = read_control_points(
+        controls, parsed_crss, checked_options(cast(TransformKeywords, reading))
     )
     if dry_run:
         for line in taken:

@@ -34,7 +34,7 @@ def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run
         _parse_coordinate(lat, 1, job),
     )
     given = [x, y] if height is None else [x, y, height]
-    job.warn_of_bare_heights(np.array(given[2:]))
+    job.warn_of_unitless_heights(np.array(given[2:]))
     points = job.apply(*np.array(given)[:, None])
     failed = points.failed[0]
     if height is not None and not job.plan.changes_heights:
@@ -76,7 +76,7 @@ def _parse_coordinate(text: str, axis: int, job: Job) -> tuple[float, Notation |
     except AmbiguousCell as error:
         cause = str(error).removesuffix("; check --order or --columns")
         raise click.BadParameter(f"{text!r}: {cause}", param_hint=option) from None
-    if notation is None or not reader.unit_fits(notation):
+    if notation is None or not reader.unit_matches_crs(notation):
         raise click.BadParameter(
             f"{text!r} is no coordinate in {job.plan.source.name}", param_hint=option
         )

@@ -11,19 +11,19 @@ from gridshift import console
 from gridshift.cli.options import echo
 from gridshift.cli.point import Shifted
 from gridshift.core.result import STATUSES
-from gridshift.data.batch.listing import list_files
-from gridshift.data.files import input_type, preview_one
+from gridshift.data.batch.listing import list_inputs_and_outputs
+from gridshift.data.files import file_type_of_input, preview_requested_file
 from gridshift.data.job import Job, ShiftedPoints
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
-from gridshift.data.tables.detect.choosing import coordinate_roles
+from gridshift.data.tables.detect.choosing import axis_names_for_messages
 from gridshift.data.tables.rewrite.text_table import SHOWN_ROWS
 
 
 def show_point(shifted: Shifted) -> int:
     """Print the plan and the result for a single point, and return the exit status."""
     source = shifted.job.plan.source
-    roles = coordinate_roles(source)[: 3 if source.is_geocentric else 2]
+    roles = axis_names_for_messages(source)[: 3 if source.is_geocentric else 2]
     echo(f"The point is read as {', '.join(roles)} in {source.name}")
     _show_plan(shifted.job)
     _show_points(shifted.job, shifted.points)
@@ -40,7 +40,7 @@ def show_file(request: Request, source: str | BinaryIO, target: str | None) -> i
 def show_folder(request: Request, source: str, target: str | None) -> int:
     """Print how each file is read, and the first points of each plan. Return the exit status."""
     with tempfile.TemporaryDirectory() as scratch:
-        files = list_files(Path(source), Path(target or scratch))
+        files = list_inputs_and_outputs(Path(source), Path(target or scratch))
     shown_plans: set[str] = set()
     status = console.DONE
     for file, output in files:
@@ -70,11 +70,11 @@ def _show(preview: Preview) -> None:
 def _describe_file(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
     """Print how a file is read, and return its preview, or None if it holds no point."""
     name = source if isinstance(source, str) else "<stdin>"
-    found = preview_one(request, source, target)
+    found = preview_requested_file(request, source, target)
     if found is None:
         echo(f"{name}: it holds no point")
         return None
-    form = found.text.form if found.text else "/".join(input_type(source).names)
+    form = found.text.form if found.text else "/".join(file_type_of_input(source).names)
     echo(f"{name}: {form}, in {found.job.plan.source.name}")
     for columns in found.job.summary.columns.values():
         echo(f"  {columns}")

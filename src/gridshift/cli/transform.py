@@ -13,8 +13,8 @@ from gridshift import console
 from gridshift.cli import options, point, transformation
 from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.shifting import EDGES
-from gridshift.data.file_types import format_names
-from gridshift.data.options import ON_ERROR, Keywords, checked_options
+from gridshift.data.file_types import supported_format_names
+from gridshift.data.options import ON_ERROR, TransformKeywords, checked_options
 from gridshift.data.request import Request
 
 _POINT_OPTIONS = (
@@ -134,8 +134,8 @@ _RUN_OPTIONS = (
         Argument(
             "source",
             "[INPUT]",
-            f"The file of points ({', '.join(format_names())}), or a folder of such files. "
-            "Without it, text comes from standard input.",
+            f"The file of points ({', '.join(supported_format_names())}), or a folder of such "
+            "files. Without it, text comes from standard input.",
             required=False,
         ),
     ],
@@ -191,7 +191,7 @@ def command(
     output = None if output == "-" and not is_folder else output
 
     if is_point or dry_run:
-        request = Request(grids, checked_options(cast(Keywords, keywords)))
+        request = Request(grids, checked_options(cast(TransformKeywords, keywords)))
         if lat is not None and lon is not None:
             return _transform_point(request, lon, lat, height, dry_run)
         from gridshift.cli import preview

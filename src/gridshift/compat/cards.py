@@ -20,32 +20,34 @@ class _LenientStation(bluebook.Station):
     """
 
     def __init__(self, line: int, position: bytes | None) -> None:
-        self.hemisphere = bluebook.field_of(position or b"", _HEMISPHERE).decode()
+        self.hemisphere = bluebook.read_record_field(position or b"", _HEMISPHERE).decode()
         self.as_given = position
         if position and self.hemisphere == " ":
-            position = bluebook.with_field(position, _HEMISPHERE, "N")
+            position = bluebook.replace_record_field(position, _HEMISPHERE, "N")
         super().__init__(line, position)
 
-    def owns_height_card(self, card: bytes) -> bool:
+    def matches_height_record(self, card: bytes) -> bool:
         return card[_CODE] == b"*86*"
 
-    def problem(self) -> str | None:
-        if problem := super().problem():
+    def broken_record_warning(self) -> str | None:
+        if problem := super().broken_record_warning():
             return problem
-        if self.height_card and not super().owns_height_card(self.height_card):
+        if self.height_card and not super().matches_height_record(self.height_card):
             return (
                 f"line {self.line + 1}: this *86* record has another station number than the *80* "
                 "record before it, but is shifted with it"
             )
         return None
 
-    def cards(self) -> bytes:
+    def original_records(self) -> bytes:
         return (self.as_given or b"") + (self.height_card or b"")
 
-    def cards_with(self, lon: float, lat: float, height: float | None) -> bytes:
-        position, *rest = super().cards_with(lon, lat, height).splitlines(keepends=True)
+    def records_with_coordinates(self, lon: float, lat: float, height: float | None) -> bytes:
+        position, *rest = (
+            super().records_with_coordinates(lon, lat, height).splitlines(keepends=True)
+        )
         if (lat < 0) == (self.hemisphere in "Ss"):  # then it stays as it was typed
-            position = bluebook.with_field(position, _HEMISPHERE, self.hemisphere)
+            position = bluebook.replace_record_field(position, _HEMISPHERE, self.hemisphere)
         return b"".join([position, *rest])
 
 
@@ -60,9 +62,9 @@ def convert(converter: PointConverter) -> None:
             (moved,), (statuses,) = converter.shift(points)
             moved[2] /= metres
             written = {
-                station: station.cards_with(*point)
+                station: station.records_with_coordinates(*point)
                 if status <= LAST_WITH_VALUE
-                else station.cards()
+                else station.original_records()
                 for station, point, status in zip(stations, moved.T, statuses, strict=True)
             }
             cards = (item if isinstance(item, bytes) else written[item] for item in items)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _SAME_EPOCH_YEARS = 0.005  # a date and its year with two decimals may differ by so much
 
 
-def stated_epoch(value: object, name: str) -> float | None:
+def parse_file_epoch(value: object, name: str) -> float | None:
     """Return the decimal year in a file's field, or None if it has none. Warn if it is faulty."""
     if not value:  # GDAL takes 0 for none
         return None
@@ -26,7 +26,7 @@ def stated_epoch(value: object, name: str) -> float | None:
         return None
 
 
-def epoch_in_force(plan: Plan, own: float | None, name: str) -> float | None:
+def choose_user_or_file_epoch(plan: Plan, own: float | None, name: str) -> float | None:
     """Return the user's epoch, or else the file's `own`. Warn if they differ and that matters."""
     if isinstance(plan.datum_change, tuple):
         return own
@@ -38,7 +38,7 @@ def epoch_in_force(plan: Plan, own: float | None, name: str) -> float | None:
     return epoch
 
 
-def is_dynamic(crs: pyproj.CRS) -> bool:
+def is_dynamic_crs(crs: pyproj.CRS) -> bool:
     """True if a place's coordinates change with time in this CRS. As in GDAL, WGS 84 counts."""
     geodetic = crs.geodetic_crs or crs
     if code := geodetic.to_epsg():  # WKT 1 does not say whether a datum is dynamic

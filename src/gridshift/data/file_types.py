@@ -72,7 +72,7 @@ def name_of_file(file: str | BinaryIO) -> str:
     return file if isinstance(file, str) else str(getattr(file, "name", "<input>"))
 
 
-def ending_of(name: str) -> str:
+def file_extension(name: str) -> str:
     """Return a file name's extension in lower case, with its dot."""
     return os.path.splitext(name)[1].lower()
 
@@ -80,11 +80,11 @@ def ending_of(name: str) -> str:
 def file_type_by_name(name: str) -> FileType | None:
     """Return the file type that a name's extension stands for, or None if it is unknown."""
     return next(
-        (file_type for file_type in FILE_TYPES if ending_of(name) in file_type.endings), None
+        (file_type for file_type in FILE_TYPES if file_extension(name) in file_type.endings), None
     )
 
 
-def companions_of(name: str) -> list[str]:
+def sidecar_file_names(name: str) -> list[str]:
     """Return the names that a file's companions may have, such as a Shapefile's .dbf and .prj."""
     file_type, stem = file_type_by_name(name), os.path.splitext(name)[0]
     endings = file_type.companions if file_type else ()
@@ -107,6 +107,6 @@ def file_type_of(path: str) -> FileType:
     return next(signed, None) or file_type_by_name(path) or TEXT
 
 
-def format_names() -> list[str]:
+def supported_format_names() -> list[str]:
     """Return the names of all formats of users' files, for the help text."""
     return [name for file_type in FILE_TYPES for name in file_type.names]

@@ -7,7 +7,7 @@ import stat
 from typing import BinaryIO, Unpack
 
 from gridshift.data.file_types import TEXT, FileType, file_type_by_name, file_type_of, name_of_file
-from gridshift.data.options import Keywords, checked_options
+from gridshift.data.options import TransformKeywords, checked_options
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request, TransformationLike
 from gridshift.data.summary import Summary
@@ -22,7 +22,7 @@ def transform_file(
     target: PathLike | BinaryIO,
     *,
     progress: bool = False,
-    **options: Unpack[Keywords],
+    **options: Unpack[TransformKeywords],
 ) -> Summary:
     """Write a copy of a user's file in which only the coordinates are changed.
 
@@ -83,19 +83,21 @@ def transform_file(
         ,,OUTSIDE
     """
     request = Request(grid, checked_options(options))
-    return transform_one(request, _as_str_or_file(source), _as_str_or_file(target), progress)
+    return transform_requested_file(
+        request, _as_str_or_file(source), _as_str_or_file(target), progress
+    )
 
 
-def transform_one(
+def transform_requested_file(
     request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
 ) -> Summary:
     """Write one file with its coordinates shifted, and return the count of its points."""
-    file_type = input_type(source)
-    _refuse_feedback(source, target)
+    file_type = file_type_of_input(source)
+    _refuse_appending_to_input(source, target)
     target_type = file_type_by_name(target) if isinstance(target, str) else None
     if target_type is None and isinstance(target, str) and is_stream(target):
         target_type = file_type  # which refuses if it must seek
-    _require_same_type(source, file_type, target_type or TEXT)
+    _require_same_file_type(source, file_type, target_type or TEXT)
     if file_type == TEXT and not (isinstance(source, str) and isinstance(target, str)):
         from gridshift.data.tables import text  # slow to import, so only for text
 
@@ -107,12 +109,14 @@ def transform_one(
     return file_type.transform(request, source, target, progress)
 
 
-def preview_one(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
+def preview_requested_file(
+    request: Request, source: str | BinaryIO, target: str | None
+) -> Preview | None:
     """Return a file's first points, shifted, or None if it has none. No output is written.
 
     `target` counts only for the format that its name asks for.
     """
-    file_type = input_type(source)
+    file_type = file_type_of_input(source)
     if file_type == TEXT:
         from gridshift.data.tables import text
 
@@ -120,16 +124,18 @@ def preview_one(request: Request, source: str | BinaryIO, target: str | None) ->
     name = name_of_file(source)
     if target is None or file_type_by_name(target) is None:
         target = name if file_type_by_name(name) == file_type else f"output{file_type.endings[0]}"
-    _require_same_type(source, file_type, file_type_by_name(target) or TEXT)
+    _require_same_file_type(source, file_type, file_type_by_name(target) or TEXT)
     return file_type.preview(request, name, target)
 
 
-def input_type(source: str | BinaryIO) -> FileType:
+def file_type_of_input(source: str | BinaryIO) -> FileType:
     """Return the file type of a path or an open file. An open file is always text."""
     return file_type_of(source) if isinstance(source, str) else TEXT
 
 
-def _require_same_type(source: str | BinaryIO, file_type: FileType, target_type: FileType) -> None:
+def _require_same_file_type(
+    source: str | BinaryIO, file_type: FileType, target_type: FileType
+) -> None:
     is_piped = not isinstance(source, str) or (is_stream(source) and file_type == TEXT)
     if is_piped and target_type != TEXT:
         raise ArgumentError(
@@ -143,7 +149,7 @@ def _require_same_type(source: str | BinaryIO, file_type: FileType, target_type:
         )
 
 
-def _refuse_feedback(source: str | BinaryIO, target: str | BinaryIO) -> None:
+def _refuse_appending_to_input(source: str | BinaryIO, target: str | BinaryIO) -> None:
     """Raise an ArgumentError if the output is appended to the input, which would never end."""
     if isinstance(target, str) and not is_stream(target):
         return

@@ -23,7 +23,7 @@ _DEEPEST, _HIGHEST = -15_000, 50_000  # metres: below any borehole or trench, ab
 _HIGHEST_TERRAIN = 9000
 
 
-def is_near_surface(x: Floats, y: Floats, z: Floats) -> Booleans:
+def is_near_earth_surface(x: Floats, y: Floats, z: Floats) -> Booleans:
     """Return, for each geocentric point, whether it is on or near the Earth's surface."""
     with np.errstate(over="ignore"):
         radii = np.hypot(np.hypot(x, y) / _SEMI_MAJOR, z / _SEMI_MINOR)

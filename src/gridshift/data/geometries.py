@@ -74,15 +74,15 @@ def transform_geometry(
             "trust_crs": trust_crs,
         }
     )
-    request, given = Request(route, options), _untyped(geometries)
+    request, given = Request(route, options), _cast_to_any(geometries)
     if hasattr(given, "crs") and hasattr(given, "columns"):
         given = given.copy()
         for name in given.columns[given.dtypes == "geometry"]:
-            given[name] = _shift_series(request, given[name], f"the column {name}", on_error)
+            given[name] = _shift_geoseries(request, given[name], f"the column {name}", on_error)
     elif hasattr(given, "crs") and hasattr(given, "index"):
-        given = _shift_series(request, given, "the series", on_error)
+        given = _shift_geoseries(request, given, "the series", on_error)
     else:
-        moved = _shift_array(
+        moved = _shift_geometry_array(
             Job(request, "the geometries", getattr(given, "crs", None)), given, on_error
         )
         given = type(given)(moved) if type(given) in (list, tuple) else moved[()]
@@ -90,20 +90,20 @@ def transform_geometry(
     return result
 
 
-def _untyped(geometries: object) -> Any:
+def _cast_to_any(geometries: object) -> Any:
     """Return the argument as it is, with a type on which mypy allows any attribute."""
     return geometries
 
 
-def _shift_series(request: Request, series: Any, name: str, on_error: GeometryPolicy) -> Any:
+def _shift_geoseries(request: Request, series: Any, name: str, on_error: GeometryPolicy) -> Any:
     job = Job(request, name, series.crs)
     crs = job.output_crs() if series.crs or job.plan.target.crs else None
-    moved = _shift_array(job, series.array, on_error)
+    moved = _shift_geometry_array(job, series.array, on_error)
     return type(series)(moved, index=series.index, name=series.name, crs=crs)
 
 
-def _shift_array(job: Job, geometries: Any, on_error: GeometryPolicy) -> Any:
-    job.refuse_geocentric()
+def _shift_geometry_array(job: Job, geometries: Any, on_error: GeometryPolicy) -> Any:
+    job.refuse_geocentric_crs()
     shaped = np.array(geometries, object)
     shapes = shaped.reshape(-1)
     if not shapely.is_valid_input(shapes).all():
@@ -112,15 +112,15 @@ def _shift_array(job: Job, geometries: Any, on_error: GeometryPolicy) -> Any:
         raise ArgumentError(f"{job.name}: shapely would lose the M values; use transform_file")
     vertices, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     columns = np.ascontiguousarray(vertices.T)
-    job.warn_of_bare_heights(columns[2])
+    job.warn_of_unitless_heights(columns[2])
     points = job.apply_to_vertices(*columns)
-    job.label_warnings.warn_of_other_region(points.moved, points.failed)
+    job.label_warnings.warn_if_outside_datum_region(points.moved, points.failed)
     failed = np.zeros(shapes.size, bool)
     failed[owners[points.failed]] = True
     if on_error == "raise" and failed.any():
-        raise points.failure(f"{job.name}: geometry {owners[points.first_failed]}")
+        raise points.failure(f"{job.name}: geometry {owners[points.first_failed_index]}")
     if on_error == "nan":
-        failed &= _may_hold_rings(shapes)  # GEOS takes no ring that starts at NaN
+        failed &= _may_hold_polygon_rings(shapes)  # GEOS takes no ring that starts at NaN
     moved = np.column_stack(points.outputs)
     np.copyto(vertices[:, : moved.shape[1]], moved, where=~failed[owners, None])
     if on_error == "nan":
@@ -131,7 +131,7 @@ def _shift_array(job: Job, geometries: Any, on_error: GeometryPolicy) -> Any:
     return shaped
 
 
-def _may_hold_rings(shapes: Any) -> Booleans:
+def _may_hold_polygon_rings(shapes: Any) -> Booleans:
     types = shapely.GeometryType
     plain = (types.POINT, types.LINESTRING, types.MULTIPOINT, types.MULTILINESTRING)
     return ~np.isin(shapely.get_type_id(shapes), plain)

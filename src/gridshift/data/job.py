@@ -15,7 +15,7 @@ from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, Points, Status, ca
 from gridshift.core.shifting import FORWARD, ShiftOptions, shift_points
 from gridshift.crs.parsing import HeightSystem
 from gridshift.data import epochs, geocentric
-from gridshift.data.label_warnings import LabelWarnings
+from gridshift.data.label_warnings import HeightLabelWarnings
 from gridshift.data.options import Policy
 from gridshift.data.request import FileCrs, Request
 from gridshift.data.summary import SWAP_HINT, Summary
@@ -50,7 +50,7 @@ class ShiftedPoints:
 
     def failure(self, place: str) -> PointError:
         """Return the error that describes the first point without a value, which is at `place`."""
-        at = self.first_failed
+        at = self.first_failed_index
         x, y = (float(values[at]) for values in self.given[:2])
         hint = f"; {SWAP_HINT}" if self.summary.looks_swapped else ""
         point = f"the point ({x}, {y})" if np.isfinite(x + y) else "the point"
@@ -59,7 +59,7 @@ class ShiftedPoints:
         return PointError(f"{place}: {point} is {cause}{hint}")
 
     @property
-    def first_failed(self) -> int:
+    def first_failed_index(self) -> int:
         """The index of the first point without a value."""
         return int(np.argmax(self.failed))
 
@@ -95,16 +95,16 @@ class Job:
         own_epoch: object = None,
     ) -> None:
         self.request, self.options, self.name = request, request.options, name
-        epoch = epochs.stated_epoch(own_epoch, name)
+        epoch = epochs.parse_file_epoch(own_epoch, name)
         with prefixed_with(name):
             self.plan = request.plan_for(
                 FileCrs(own_crs, is_assumed, own_heights or HeightSystem(), epoch)
             )
-        self.epoch = epochs.epoch_in_force(self.plan, epoch, name)
+        self.epoch = epochs.choose_user_or_file_epoch(self.plan, epoch, name)
         self.accuracy_columns = self.plan.accuracy_names if self.options.accuracy else ()
         self._warned_topics: set[str] = set()
         self.summary = Summary()
-        self.label_warnings = LabelWarnings(self.plan, name)
+        self.label_warnings = HeightLabelWarnings(self.plan, name)
         default_decimals = _METRE_DECIMALS if self.plan.target.is_projected else _DEGREE_DECIMALS
         decimals = default_decimals if self.options.decimals is None else self.options.decimals
         of_heights = decimals if self.plan.target.is_geocentric else _METRE_DECIMALS
@@ -116,7 +116,7 @@ class Job:
         It means nothing for a geocentric source, where x and y alone are no place.
         """
         heights = np.zeros_like(x) if self.plan.needs_heights else None
-        return self._shift(x, y, heights, 1, is_probe=True)[0].ok
+        return self._shift_by_plan(x, y, heights, 1, is_probe=True)[0].ok
 
     def apply(
         self, x: Floats, y: Floats, z: Floats | None = None, *, threads: int | None = None
@@ -135,15 +135,15 @@ class Job:
             heights = np.full_like(x, np.nan)
         invalid = {}
         if self.plan.needs_heights and heights is not None:
-            invalid = self._find_invalid(x, y, heights)
+            invalid = self._find_invalid_points(x, y, heights)
         if (is_remote := invalid.get(geocentric.OFF_THE_SURFACE)) is not None:
-            moved, routes = self._shift(np.where(is_remote, np.nan, x), y, heights, threads)
+            moved, routes = self._shift_by_plan(np.where(is_remote, np.nan, x), y, heights, threads)
         else:
-            moved, routes = self._shift(x, y, heights, threads)
+            moved, routes = self._shift_by_plan(x, y, heights, threads)
         if z is None:
             moved.height = None
         elif not self.plan.needs_heights and (has_no_height := np.isnan(z)).any():
-            without_height, more_routes = self._shift(
+            without_height, more_routes = self._shift_by_plan(
                 x[has_no_height], y[has_no_height], None, threads
             )
             routes += more_routes
@@ -155,16 +155,16 @@ class Job:
             suspect = failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
             for cause, points in invalid.items():
                 points &= moved.status == Status.INVALID
-                summary.explain_invalid(cause, points)
+                summary.note_why_points_are_invalid(cause, points)
                 suspect &= ~points
             if not self.plan.source.is_geocentric:
                 missed = np.flatnonzero(suspect)[:_SWAP_SAMPLE]
-                summary.count_swapped(self.probe(y[missed], x[missed]))
+                summary.note_swapped_axes_trial(self.probe(y[missed], x[missed]))
         accuracies = [getattr(moved, name) for name in self.accuracy_columns]
         given = [x, y] if z is None else [x, y, z]
         return ShiftedPoints(given, moved, summary, failed, accuracies, invalid)
 
-    def _find_invalid(self, x: Floats, y: Floats, z: Floats) -> dict[str, Booleans]:
+    def _find_invalid_points(self, x: Floats, y: Floats, z: Floats) -> dict[str, Booleans]:
         """Return, by cause, the points that lack a needed height or are not truly geocentric."""
         has_position = np.isfinite(x) & np.isfinite(y)
         lacks_z = has_position & np.isnan(z)
@@ -173,7 +173,7 @@ class Job:
             return {cause: lacks_z}
         if self.options.trust_crs:
             return {geocentric.NO_Z: lacks_z}
-        is_near = geocentric.is_near_surface(x, y, z)
+        is_near = geocentric.is_near_earth_surface(x, y, z)
         if geocentric.could_be_projected(x[is_near], y[is_near], z[is_near]):
             self._warn_once("projected", f"{self.name}: {geocentric.MAY_BE_PROJECTED}")
         is_remote = has_position & np.isfinite(z) & ~is_near
@@ -196,7 +196,7 @@ class Job:
                 lon[near] += turn * np.round((before - lon[near]) / turn)
         return points
 
-    def _shift(
+    def _shift_by_plan(
         self, x: Floats, y: Floats, z: Floats | None, threads: int | None, *, is_probe: bool = False
     ) -> tuple[Points, Counter[str]]:
         """Return the shifted points, and how many took each of the registry's routes."""
@@ -229,25 +229,25 @@ class Job:
         `noun` says what that number counts, such as "line".
         """
         if points.summary.failed and not self.summary.failed:
-            first = f"{noun} {place(points.first_failed)}"
+            first = f"{noun} {place(points.first_failed_index)}"
             if on_error == "fail":
                 error = points.failure(f"{self.name}: {first}")
                 raise PointError(f"{error}; --on-error keep or drop would go on")
-            points.summary.place_first_failure(first)
+            points.summary.note_first_failure_place(first)
         self.summary.add(points.summary)
-        self.label_warnings.warn_of_other_region(points.moved, points.failed)
+        self.label_warnings.warn_if_outside_datum_region(points.moved, points.failed)
 
-    def warn_of_bare_heights(self, heights: Floats | None = None) -> None:
+    def warn_of_unitless_heights(self, heights: Floats | None = None) -> None:
         """Warn once if x and y get another unit, while heights of no stated unit stay the same."""
-        self.label_warnings.warn_of_bare_heights(heights)
+        self.label_warnings.warn_of_unitless_heights(heights)
 
-    def checked_geometry_policy(self) -> Policy:
+    def checked_geometry_on_error(self) -> Policy:
         """Return the `on_error` policy for geometries or a point cloud, which defaults to "fail".
 
         Raise an ArgumentError for options that suit only tables, and for "nan", since these files
         cannot say that a coordinate is missing.
         """
-        self.refuse_geocentric()
+        self.refuse_geocentric_crs()
         if self.options.on_error == "nan":
             raise ArgumentError(
                 f"{self.name} cannot hold NaN; --on-error must be fail, keep or drop"
@@ -259,7 +259,7 @@ class Job:
             )
         return self.options.on_error or "fail"
 
-    def refuse_geocentric(self) -> None:
+    def refuse_geocentric_crs(self) -> None:
         """Raise an ArgumentError if either CRS is geocentric, as only tables and arrays may be."""
         for crs in (self.plan.source, self.plan.target):
             if crs.is_geocentric:
@@ -282,7 +282,7 @@ class Job:
 
     def output_epoch(self, crs: pyproj.CRS | None) -> float | None:
         """Return the epoch to state beside the output's CRS, or None unless that CRS is dynamic."""
-        return self.epoch if self.epoch and crs and epochs.is_dynamic(crs) else None
+        return self.epoch if self.epoch and crs and epochs.is_dynamic_crs(crs) else None
 
     def output_crs(self, *, required: bool = False) -> pyproj.CRS | None:
         """Return the CRS to label the output with, heights included.

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _REGION_SAMPLE = 16  # points of each chunk
 
 
-class LabelWarnings:
+class HeightLabelWarnings:
     """The warnings about one file's heights, each of which is issued at most once."""
 
     def __init__(self, plan: Plan, name: str) -> None:
@@ -32,7 +32,7 @@ class LabelWarnings:
             plan.changes_heights or math.isclose(old_unit, new_unit, rel_tol=1e-4)
         )
 
-    def warn_of_bare_heights(self, heights: Floats | None) -> None:
+    def warn_of_unitless_heights(self, heights: Floats | None) -> None:
         """Warn if x and y get another unit, while heights of no stated unit stay as they are.
 
         Readers take such heights to be in the unit of x and y. If `heights` are given, one of
@@ -45,7 +45,7 @@ class LabelWarnings:
                 "they are; to convert them, give a compound --from-crs and --to-crs"
             )
 
-    def warn_of_other_region(self, moved: Points, failed: Booleans) -> None:
+    def warn_if_outside_datum_region(self, moved: Points, failed: Booleans) -> None:
         """Warn if a sample of the points lies where the grid gives another vertical datum."""
         if self.regions is None:
             return

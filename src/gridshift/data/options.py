@@ -28,7 +28,7 @@ DecimalMark = Literal[".", ","]
 ON_ERROR: tuple[Policy, ...] = get_args(Policy)
 
 
-class Keywords(TypedDict, total=False):
+class TransformKeywords(TypedDict, total=False):
     """The keywords as callers may give them, for type checkers."""
 
     inverse: bool
@@ -93,7 +93,7 @@ class Options(NamedTuple):
                 raise ArgumentError(f"{name}: --{option} does not apply to this kind of input")
 
 
-def checked_options(keywords: Keywords) -> Options:
+def checked_options(keywords: TransformKeywords) -> Options:
     """Return the options of a run, or raise an ArgumentError if a keyword is unknown or wrong."""
     if unknown := keywords.keys() - Options._fields:
         raise ArgumentError(
@@ -109,11 +109,11 @@ def checked_options(keywords: Keywords) -> Options:
         raise ArgumentError(f"decimals must be from 0 to 17, not {options.decimals!r}")
     if options.layout is not None and (options.columns or options.order):
         raise ArgumentError("a layout names the columns and their order, so give neither beside it")
-    layout = None if options.layout is None else _as_layout(options.layout)
-    return options._replace(columns=_as_groups(keywords.get("columns")), layout=layout)
+    layout = None if options.layout is None else _parse_layout_option(options.layout)
+    return options._replace(columns=_parse_columns_option(keywords.get("columns")), layout=layout)
 
 
-def _as_layout(given: str) -> str:
+def _parse_layout_option(given: str) -> str:
     layout = re.sub("[ ,]", "", str(given).upper()).replace("H", "Z")
     pairs = layout.count("N")
     if set(layout) - set("PNEZDC_") or not 0 < pairs == layout.count("E") >= layout.count("Z"):
@@ -124,7 +124,9 @@ def _as_layout(given: str) -> str:
     return layout
 
 
-def _as_groups(given: str | ColumnGroup | Sequence[ColumnGroup] | None) -> tuple[ColumnGroup, ...]:
+def _parse_columns_option(
+    given: str | ColumnGroup | Sequence[ColumnGroup] | None,
+) -> tuple[ColumnGroup, ...]:
     if given is None:
         return ()
     if isinstance(given, str):

@@ -14,7 +14,7 @@ Outcome = TypeVar("Outcome")
 _MOST_THREADS = 16  # one thread reads and writes, and cannot feed more
 
 
-def in_order(
+def threaded_map_in_order(
     work: Callable[[Item], Outcome], items: Iterable[Item], threads: int | None
 ) -> Iterator[Outcome]:
     """Yield `work(item)` for each item, in order, computed on `threads` threads or all cores.

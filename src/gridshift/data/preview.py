@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gridshift.data.job import Job, ShiftedPoints
 
 
-class TextSample(NamedTuple):
+class TextBeforeAndAfter(NamedTuple):
     """The first rows of a text file, as they are and as they would be written."""
 
     form: str  # a description of the file's layout, for the user
@@ -20,4 +20,4 @@ class Preview(NamedTuple):
 
     job: Job
     points: ShiftedPoints
-    text: TextSample | None = None  # only for text files
+    text: TextBeforeAndAfter | None = None  # only for text files

@@ -46,7 +46,7 @@ class FileCrs(NamedTuple):
         return str(self.crs), *self[1:]
 
 
-class RouteNeeded(GridShiftError):
+class RouteSearchNeeded(GridShiftError):
     """A worker's copy of a Request has met a CRS for which no routes have been searched yet.
 
     Workers may see other grids than the client. So the client calls `Request.prepare` with
@@ -75,14 +75,14 @@ class Request:
             plan = plan_of(transformation)
             ends = (plan.target, plan.source) if options.inverse else (plan.source, plan.target)
             self._source, self._target = ends
-            self._datum_change = self._in_asked_direction(plan.datum_change)
+            self._datum_change = self._orient_datum_change(plan.datum_change)
             return
         self._source, self._target = parse_crs(options.from_crs), parse_crs(options.to_crs)
         if isinstance(transformation, str) and transformation == "auto":
             transformation = Auto()
         if not isinstance(transformation, Auto):
             search.require_none_for("a named grid")
-            self._datum_change = self._in_asked_direction(grid_steps_of(transformation))
+            self._datum_change = self._orient_datum_change(grid_steps_of(transformation))
         elif options.inverse:
             raise ArgumentError("the CRSs give auto its direction, so give no --inverse")
         else:
@@ -144,7 +144,7 @@ class Request:
         """Return the plan for a file, and give its warnings. Files that say the same share one."""
         must_search = isinstance(self._datum_change, RouteOptions)
         if self._is_on_worker and must_search and file_crs.key not in self._plans:
-            raise RouteNeeded(file_crs)
+            raise RouteSearchNeeded(file_crs)
         self.prepare(file_crs)
         plan, messages = self._plans[file_crs.key]
         if isinstance(plan, GridShiftError):
@@ -153,7 +153,7 @@ class Request:
             warn(message)
         return plan
 
-    def _in_asked_direction(self, change: DatumChange) -> DatumChange:
+    def _orient_datum_change(self, change: DatumChange) -> DatumChange:
         options = self.options
         if options.one_step and not options.inverse:
             raise ArgumentError("one_step is a kind of inverse; give inverse too")
@@ -162,12 +162,12 @@ class Request:
         return change.reversed(options.direction) if options.inverse else change
 
     def _build_plan(self, file_crs: FileCrs) -> Plan:
-        source = self._source_for(file_crs)
+        source = self._source_crs_for_file(file_crs)
         is_files_own = file_crs.crs is not None and not self.has_source_crs
         try:
             return build_plan(
                 source,
-                self._datum_change_for(source, file_crs.epoch),
+                self._datum_change_for_file(source, file_crs.epoch),
                 self._target,
                 # A Transformer's own CRSs were checked when it was made.
                 trust_crs=self.options.trust_crs or (self._is_transformer and not is_files_own),
@@ -178,7 +178,7 @@ class Request:
                 error.args = (f"{error}; name its CRS with --from-crs if {whose}",)
             raise
 
-    def _source_for(self, file_crs: FileCrs) -> ParsedCrs:
+    def _source_crs_for_file(self, file_crs: FileCrs) -> ParsedCrs:
         """Return the CRS of a file's points: the user's if one was named, or else the file's."""
         source, own = self._source, ParsedCrs()
         if not self.has_source_crs:
@@ -196,7 +196,7 @@ class Request:
         heights = source.heights.completed_by(own.heights).completed_by(file_crs.heights)
         return source.with_heights(heights)
 
-    def _datum_change_for(self, source: ParsedCrs, epoch: float | None) -> DatumChange:
+    def _datum_change_for_file(self, source: ParsedCrs, epoch: float | None) -> DatumChange:
         change = self._datum_change
         if isinstance(change, tuple):
             return change

@@ -66,7 +66,7 @@ class Summary:
         return f"<Summary {counts}>"
 
     def __str__(self) -> str:
-        return "; ".join(self._message_parts()) or f"all {self.total:,} points have a value"
+        return "; ".join(self._report_clauses()) or f"all {self.total:,} points have a value"
 
     @classmethod
     def of(cls, status: Codes, routes: Counter[str] | None = None) -> Summary:
@@ -90,19 +90,19 @@ class Summary:
         self._valid_if_swapped += other._valid_if_swapped
         self._tried_swapped += other._tried_swapped
 
-    def place_first_failure(self, place: str) -> None:
+    def note_first_failure_place(self, place: str) -> None:
         """Note where in the file the first point without a value is, such as "line 3"."""
         self._first_failure = place
 
-    def hint_if_all_fail(self, hint: str) -> None:
+    def set_hint_if_all_fail(self, hint: str) -> None:
         """Set a hint that is shown only if no point gets a value."""
         self._hint_if_all_fail = hint
 
-    def explain_invalid(self, cause: str, points: Booleans) -> None:
+    def note_why_points_are_invalid(self, cause: str, points: Booleans) -> None:
         """Note why the marked points are INVALID, in words that follow "the point is"."""
         self._invalid_causes[cause] += int(points.sum())
 
-    def count_swapped(self, has_value: Booleans) -> None:
+    def note_swapped_axes_trial(self, has_value: Booleans) -> None:
         """Note, for a sample of failed points, whether each has a value with x and y swapped."""
         self._tried_swapped += has_value.size
         self._valid_if_swapped += int(has_value.sum())
@@ -112,7 +112,7 @@ class Summary:
         """True if most of the sampled failures would get a value with x and y swapped."""
         return self._valid_if_swapped * 2 > self._tried_swapped
 
-    def _message_parts(self) -> Iterator[str]:
+    def _report_clauses(self) -> Iterator[str]:
         cause = functools.partial(cause_of, by_routes=self.by_routes)
         causes = Counter({cause(s): n for s, n in sorted(self.counts.items()) if s != Status.OK})
         causes[cause(Status.INVALID)] -= self._invalid_causes.total()

@@ -16,7 +16,7 @@ import pytest
 import gridshift
 from gridshift import Status
 from gridshift.data.batch import folders
-from gridshift.data.file_types import companions_of
+from gridshift.data.file_types import sidecar_file_names
 from gridshift.data.vector import shapefile_parts
 from gridshift.operations.search import choosing, installed
 from tests.data.las.builder import keys, las
@@ -100,7 +100,7 @@ def test_resume_notices_a_change_in_a_file_or_its_companions(demo, tmp_path, cha
 def test_every_part_that_a_shapefile_keeps_is_a_companion():
     assert {f"a{ending}" for ending in shapefile_parts.ENDINGS} <= {
         "a.shp",
-        *companions_of("a.shp"),
+        *sidecar_file_names("a.shp"),
     }
 
 
@@ -125,7 +125,7 @@ def test_a_run_that_is_stopped_leaves_a_true_record(demo, tmp_path, monkeypatch)
     source, target = tmp_path / "in", tmp_path / "out"
     make_files(source, 4, 0)
     gridshift.transform_folder(demo, source, target)
-    forward, transform_one = contents(target), folders.transform_one
+    forward, transform_one = contents(target), folders.transform_requested_file
 
     def stop_after_the_second(request, source, target, progress):
         summary = transform_one(request, source, target, progress)
@@ -135,7 +135,7 @@ def test_a_run_that_is_stopped_leaves_a_true_record(demo, tmp_path, monkeypatch)
 
     def stopped(**options):
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(folders, "transform_one", stop_after_the_second)
+            patch.setattr(folders, "transform_requested_file", stop_after_the_second)
             gridshift.transform_folder(demo, source, target, **options)
 
     stopped(inverse=True)

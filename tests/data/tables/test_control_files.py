@@ -6,7 +6,7 @@ import gridshift
 from gridshift import GridShiftError
 from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import checked_options
-from gridshift.data.tables.control_file import read_controls
+from gridshift.data.tables.control_file import read_control_points
 from tests.fitting.test_fit import controls
 from tests.support import run
 
@@ -22,7 +22,9 @@ def read(tmp_path):
             path.write_text(content, "utf-8")
         else:
             content.save(path)
-        return read_controls(str(path), list(map(parse_crs, crss)), checked_options(options))[0]
+        return read_control_points(str(path), list(map(parse_crs, crss)), checked_options(options))[
+            0
+        ]
 
     return read
 

@@ -12,9 +12,9 @@ from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
 from gridshift.data import frames
 from gridshift.data.job import STATUS_COLUMN, Job, ShiftedPoints
-from gridshift.data.options import Keywords, Options, checked_options
+from gridshift.data.options import Options, TransformKeywords, checked_options
 from gridshift.data.request import Request, TransformationLike
-from gridshift.data.tables.detect.checks import TableInput
+from gridshift.data.tables.detect.checks import TableInputType
 from gridshift.data.tables.syntax.table import SAMPLE_ROWS
 from gridshift.errors import ArgumentError, require_extra
 
@@ -22,7 +22,7 @@ Collection = TypeVar("Collection")
 
 
 def transform_dask(
-    grid: TransformationLike, data: Collection, **options: Unpack[Keywords]
+    grid: TransformationLike, data: Collection, **options: Unpack[TransformKeywords]
 ) -> Collection:
     """Shift the points of a Dask dataframe or array, lazily.
 
@@ -48,11 +48,11 @@ def transform_dask(
         [[13.39826, 52.4986], [nan, nan]]
     """
     require_extra("dask", "transform_dask", "dask")
-    shifted: Collection = _build_graph(grid, data, checked_options(options))
+    shifted: Collection = _build_dask_graph(grid, data, checked_options(options))
     return shifted
 
 
-def _build_graph(grid: TransformationLike, data: Any, checked: Options) -> Any:
+def _build_dask_graph(grid: TransformationLike, data: Any, checked: Options) -> Any:
     import dask
     import dask.array
 
@@ -62,9 +62,9 @@ def _build_graph(grid: TransformationLike, data: Any, checked: Options) -> Any:
         job = Job(request, "the array")
         checked.refuse_text_options(job.name)
     elif dask.is_dask_collection(data) and hasattr(data, "columns"):  # type: ignore[attr-defined]
-        table = frames.table_of([str(name) for name in data.columns], {})
-        job, reading = frames.find_columns(request, "the dataframe", table)
-        frames.check_columns(reading, TableInput.DASK_NAMES, job)
+        table = frames.make_table_sample([str(name) for name in data.columns], {})
+        job, reading = frames.find_coordinate_columns(request, "the dataframe", table)
+        frames.check_coordinate_columns(reading, TableInputType.DASK_NAMES, job)
     else:
         raise ArgumentError(f"give a Dask dataframe or array, not {type(data).__name__}")
     # One key in the graph, so the grid goes to each worker once, not with each partition.
@@ -83,14 +83,14 @@ def _build_graph(grid: TransformationLike, data: Any, checked: Options) -> Any:
                 "the run needs heights, so the array's last axis must have 3 values"
             )
         whole_points = data.rechunk({data.ndim - 1: -1})
-        return whole_points.map_blocks(_shift_block, shared, meta=np.empty((0,) * data.ndim))
+        return whole_points.map_blocks(_shift_array_block, shared, meta=np.empty((0,) * data.ndim))
     names = [data.columns[position] for position in reading.cells]
     kept = [data.columns[position] for position in reading.kept_heights]
-    meta = _shift_frame(data._meta, job, names, kept)
-    return data.map_partitions(_shift_frame, shared, names, kept, meta=meta)
+    meta = _shift_partition(data._meta, job, names, kept)
+    return data.map_partitions(_shift_partition, shared, names, kept, meta=meta)
 
 
-def _shift_columns(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list[Floats]]:
+def _shift_coordinate_arrays(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list[Floats]]:
     """Shift coordinate arrays. Return the points, and the arrays to store under `on_error`."""
     points = job.apply(*columns)
     if job.options.on_error == "fail" and points.failed.any():
@@ -100,43 +100,47 @@ def _shift_columns(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list
     return points, outputs if job.plan.moves_points else [*columns[:2], *outputs[2:]]
 
 
-def _shift_block(block: Any, job: Job) -> Floats:
+def _shift_array_block(block: Any, job: Job) -> Floats:
     shifted = np.array(as_floats(block, "the array"), order="C")
     columns = shifted.reshape(-1, block.shape[-1]).T
-    outputs = _shift_columns(job, list(columns))[1]
+    outputs = _shift_coordinate_arrays(job, list(columns))[1]
     columns[: len(outputs)] = outputs
     return shifted
 
 
-def _require_agreement(frame: Any, job: Job, names: list[Any]) -> None:
+def _check_partition_columns(frame: Any, job: Job, names: list[Any]) -> None:
     """Raise an error if a partition's cells contradict the columns that were chosen by name.
 
     Each partition is checked, since no cell is known before it is computed.
     """
 
-    def texts_in(column: Any) -> list[str]:
+    def column_as_texts(column: Any) -> list[str]:
         cells = zip(column.tolist(), column.isna().tolist(), strict=True)
         return ["" if is_null else str(cell).strip() for cell, is_null in cells]
 
     positions, head = [list(frame.columns).index(name) for name in names], frame.head(SAMPLE_ROWS)
     read = {n for n, dtype in enumerate(frame.dtypes) if dtype.kind in "OU" or n in positions}
     labels = [str(name) for name in frame.columns]
-    read.update(frames.positions_to_sample(labels, positions))
-    samples = {n: texts_in(head.iloc[:, n]) for n in read}
-    table = frames.table_of(labels, samples, lambda n: texts_in(frame.iloc[:, n].drop_duplicates()))
-    frames.check_columns(frames.reading_of(table, positions, job), TableInput.DASK_PARTITION, job)
+    read.update(frames.column_indices_to_sample(labels, positions))
+    samples = {n: column_as_texts(head.iloc[:, n]) for n in read}
+    table = frames.make_table_sample(
+        labels, samples, lambda n: column_as_texts(frame.iloc[:, n].drop_duplicates())
+    )
+    frames.check_coordinate_columns(
+        frames.table_reading_at_columns(table, positions, job), TableInputType.DASK_PARTITION, job
+    )
 
 
-def _shift_frame(frame: Any, job: Job, names: list[Any], kept_heights: list[Any]) -> Any:
+def _shift_partition(frame: Any, job: Job, names: list[Any], kept_heights: list[Any]) -> Any:
     """Return a shifted partition. `kept_heights` names any column that is read but not changed."""
     import pandas
 
-    _require_agreement(frame, job, names)
+    _check_partition_columns(frame, job, names)
     columns = [as_floats(frame[name], f"the column {name}") for name in names]
     for name in kept_heights:
         heights = frame.iloc[:, list(frame.columns).index(name)]  # the name may occur twice
         columns.append(pandas.to_numeric(heights, errors="coerce").to_numpy(float, na_value=np.nan))
-    points, outputs = _shift_columns(job, columns)
+    points, outputs = _shift_coordinate_arrays(job, columns)
     shifted = frame.copy(deep=False)
     first = 0 if job.plan.moves_points else 2  # or else x and y keep their types too
     for name, values in zip(names[first:], outputs[first:], strict=True):

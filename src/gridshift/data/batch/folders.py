@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from gridshift.data.batch.ledger import Ledger
-from gridshift.data.batch.listing import FilePair, list_files
-from gridshift.data.files import transform_one
-from gridshift.data.options import Keywords, checked_options
-from gridshift.data.request import Request, RouteNeeded, TransformationLike
+from gridshift.data.batch.ledger import FinishedFilesLedger
+from gridshift.data.batch.listing import InputOutputPaths, list_inputs_and_outputs
+from gridshift.data.files import transform_requested_file
+from gridshift.data.options import TransformKeywords, checked_options
+from gridshift.data.request import Request, RouteSearchNeeded, TransformationLike
 from gridshift.data.summary import Summary
 from gridshift.errors import (
     ArgumentError,
@@ -52,7 +52,7 @@ def transform_folder(
     scheduler: str | Client | None = None,
     resume: bool = False,
     progress: bool = False,
-    **options: Unpack[Keywords],
+    **options: Unpack[TransformKeywords],
 ) -> Summary:
     """Shift each file under a folder, into the same place under another folder.
 
@@ -88,19 +88,19 @@ def transform_folder(
         0
     """
     request = Request(grid, checked_options(options))
-    all_pairs = list_files(Path(source), Path(target))
-    ledger = Ledger(Path(target), request.fingerprint(), all_pairs)
-    done = {pair for pair in all_pairs if resume and ledger.is_done(pair)}
+    all_pairs = list_inputs_and_outputs(Path(source), Path(target))
+    ledger = FinishedFilesLedger(Path(target), request.fingerprint(), all_pairs)
+    done = {pair for pair in all_pairs if resume and ledger.is_output_up_to_date(pair)}
     pairs = [pair for pair in all_pairs if pair not in done]
-    if incomplete := [pair.target for pair in sorted(done) if ledger.failed_points(pair)]:
+    if incomplete := [pair.target for pair in sorted(done) if ledger.failed_point_count(pair)]:
         warn(
             f"{counted(len(incomplete), 'file')} from the earlier run had points without a value, "
             f"such as {incomplete[0]}"
         )
-    ledger.forget(pairs)
-    outcomes: Iterator[tuple[FilePair, _FileOutcome]]
+    ledger.remove_entries(pairs)
+    outcomes: Iterator[tuple[InputOutputPaths, _FileOutcome]]
     if scheduler is None:
-        outcomes = ((pair, _transform_pair(request, pair)) for pair in pairs)
+        outcomes = ((pair, _transform_listed_file(request, pair)) for pair in pairs)
     else:
         outcomes = _run_on_cluster(scheduler, request, pairs)
     finished = {}
@@ -112,10 +112,10 @@ def transform_folder(
             advance(1)
     ledger.save()
     remove_leftovers(pair.target for pair in pairs)
-    return _summarise({pair: finished[pair] for pair in pairs})
+    return _combine_file_outcomes({pair: finished[pair] for pair in pairs})
 
 
-def _summarise(outcomes: dict[FilePair, _FileOutcome]) -> Summary:
+def _combine_file_outcomes(outcomes: dict[InputOutputPaths, _FileOutcome]) -> Summary:
     """Add up the files' summaries, give each distinct warning once, and raise the first error."""
     summary, errors = Summary(), []
     by_text: dict[str, list[str]] = defaultdict(list)
@@ -138,7 +138,7 @@ def _summarise(outcomes: dict[FilePair, _FileOutcome]) -> Summary:
     return summary
 
 
-def _without_file_names(message: str, pair: FilePair) -> str:
+def _without_file_names(message: str, pair: InputOutputPaths) -> str:
     """Return a message without the names of its files, so that like messages become equal.
 
     A worker has absolute paths, and a message may name a companion file.
@@ -149,7 +149,7 @@ def _without_file_names(message: str, pair: FilePair) -> str:
     return message
 
 
-def _transform_pair(request: Request, pair: FilePair) -> _FileOutcome:
+def _transform_listed_file(request: Request, pair: InputOutputPaths) -> _FileOutcome:
     """Shift one file. Its error and warnings are returned, so that they can leave a worker."""
     with collecting_warnings() as messages:
         try:
@@ -159,18 +159,18 @@ def _transform_pair(request: Request, pair: FilePair) -> _FileOutcome:
                 )
             with file_errors(pair.target, "make its folder"):
                 os.makedirs(os.path.dirname(pair.target) or os.curdir, exist_ok=True)
-            return _FileOutcome(transform_one(request, *pair, progress=False), messages)
+            return _FileOutcome(transform_requested_file(request, *pair, progress=False), messages)
         except GridShiftError as error:
             return _FileOutcome(error, messages)
 
 
-def _identity(request: Request) -> Request:
+def _return_request_unchanged(request: Request) -> Request:
     return request
 
 
 def _run_on_cluster(
-    scheduler: str | Client, request: Request, pairs: list[FilePair]
-) -> Iterator[tuple[FilePair, _FileOutcome]]:
+    scheduler: str | Client, request: Request, pairs: list[InputOutputPaths]
+) -> Iterator[tuple[InputOutputPaths, _FileOutcome]]:
     """Yield each file's outcome as a worker finishes it.
 
     A worker that needs a route asks for it. The client chooses one, and sends the file again.
@@ -181,32 +181,34 @@ def _run_on_cluster(
     # Dask runs a task on each core.
     request = request.with_options(request.options._replace(threads=request.options.threads or 1))
     with contextlib.ExitStack() as stack:
-        client = _connect(scheduler, stack)
-        shared, decided = _send_request(client, request), set()
+        client = _connect_to_scheduler(scheduler, stack)
+        shared, decided = _send_request_to_workers(client, request), set()
         waiting = distributed.as_completed(loop=client.loop)
-        sent: dict[Any, tuple[FilePair, Any]] = {}  # by future: the files, and the request sent
+        sent: dict[
+            Any, tuple[InputOutputPaths, Any]
+        ] = {}  # by future: the files, and the request sent
         stack.callback(lambda: client.cancel(list(sent)))
 
-        def send(pair: FilePair) -> None:
-            paths = FilePair(*map(os.path.abspath, pair))
-            future = client.submit(_transform_pair, shared, paths, pure=False)
+        def submit_file(pair: InputOutputPaths) -> None:
+            paths = InputOutputPaths(*map(os.path.abspath, pair))
+            future = client.submit(_transform_listed_file, shared, paths, pure=False)
             sent[future] = pair, shared
             waiting.add(future)
 
         for pair in pairs:
-            send(pair)
+            submit_file(pair)
         for future in waiting:
             pair, used = sent.pop(future)
-            outcome = _outcome_of(future, pair)
-            if not isinstance(question := outcome.result, RouteNeeded):
+            outcome = _file_outcome_of_future(future, pair)
+            if not isinstance(question := outcome.result, RouteSearchNeeded):
                 yield pair, outcome
             elif question.file_crs.key not in decided:
                 decided.add(question.file_crs.key)
                 request.prepare(question.file_crs)
-                shared = _send_request(client, request)
-                send(pair)
+                shared = _send_request_to_workers(client, request)
+                submit_file(pair)
             elif used is not shared:
-                send(pair)
+                submit_file(pair)
             else:
                 cause = "the worker does not take the chosen route; check its version of gridshift"
                 yield (
@@ -215,7 +217,7 @@ def _run_on_cluster(
                 )
 
 
-def _connect(scheduler: Any, stack: contextlib.ExitStack) -> Any:
+def _connect_to_scheduler(scheduler: Any, stack: contextlib.ExitStack) -> Any:
     """Return a Dask client for an address or a Client. `stack` closes one that is made here."""
     import distributed
 
@@ -232,17 +234,19 @@ def _connect(scheduler: Any, stack: contextlib.ExitStack) -> Any:
     return client
 
 
-def _send_request(client: Any, request: Request) -> Any:
+def _send_request_to_workers(client: Any, request: Request) -> Any:
     """Return a future for the request, through which its grids go to each worker once.
 
     Unlike scattered data, a task's result can be made again if the workers that hold it die.
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(_identity, request, key=f"gridshift-grid-{uuid.uuid4().hex}")
+        return client.submit(
+            _return_request_unchanged, request, key=f"gridshift-grid-{uuid.uuid4().hex}"
+        )
 
 
-def _outcome_of(future: Any, pair: FilePair) -> _FileOutcome:
+def _file_outcome_of_future(future: Any, pair: InputOutputPaths) -> _FileOutcome:
     try:
         outcome: _FileOutcome = future.result()
     except Exception as error:  # lost workers, or a worker without gridshift

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridshift import __version__
-from gridshift.data.batch.listing import FilePair
-from gridshift.data.file_types import companions_of
+from gridshift.data.batch.listing import InputOutputPaths
+from gridshift.data.file_types import sidecar_file_names
 from gridshift.errors import file_errors
 from gridshift.io.safe_writing import writing
 
@@ -26,13 +26,13 @@ class _LedgerEntry(NamedTuple):
     failed: int  # points without a value
 
 
-class Ledger:
+class FinishedFilesLedger:
     """The finished files of an output folder, stored there as one line of JSON each.
 
     A line that is missing or damaged only costs doing its file again.
     """
 
-    def __init__(self, folder: Path, fingerprint: str, pairs: list[FilePair]) -> None:
+    def __init__(self, folder: Path, fingerprint: str, pairs: list[InputOutputPaths]) -> None:
         self._folder, self._path = folder, folder / _FILE_NAME
         # Taken now, so that an input which changes during the run is not recorded as done.
         self._input_digests = {pair: _digest_of_input(fingerprint, pair.source) for pair in pairs}
@@ -47,16 +47,16 @@ class Ledger:
                     if is_untouched and sizes == [info.st_size for info in files]:
                         self._entries[name] = _LedgerEntry(digest, sizes, int(failed))
 
-    def is_done(self, pair: FilePair) -> bool:
+    def is_output_up_to_date(self, pair: InputOutputPaths) -> bool:
         """True if the output is intact, and was made from the same input, grids and options."""
         entry = self._entries.get(self._output_name(pair))
         return entry is not None and entry.input_digest == self._input_digests[pair]
 
-    def failed_points(self, pair: FilePair) -> int:
+    def failed_point_count(self, pair: InputOutputPaths) -> int:
         """Return how many points of a finished file had no value."""
         return self._entries[self._output_name(pair)].failed
 
-    def forget(self, pairs: list[FilePair]) -> None:
+    def remove_entries(self, pairs: list[InputOutputPaths]) -> None:
         """Remove the entries of files that are about to be written.
 
         Otherwise a kill could leave a new output under an old entry.
@@ -65,24 +65,24 @@ class Ledger:
             self._entries.pop(self._output_name(pair), None)
         self.save()
 
-    def add(self, pair: FilePair, failed: int) -> None:
+    def add(self, pair: InputOutputPaths, failed: int) -> None:
         """Append the entry of a finished file, with its count of points without a value."""
         sizes = [info.st_size for info in _stat_with_companions(pair.target).values()]
         name = self._output_name(pair)
         self._entries[name] = _LedgerEntry(self._input_digests[pair], sizes, failed)
         with file_errors(self._path, "write it"), open(self._path, "ab") as file:
-            file.write(self._json_line(name))
+            file.write(self._entry_as_json_line(name))
 
     def save(self) -> None:
         """Rewrite the whole record, sorted so that equal runs leave equal folders."""
         if self._entries or self._path.exists():
             with writing(self._path) as file:
-                file.writelines(map(self._json_line, sorted(self._entries)))
+                file.writelines(map(self._entry_as_json_line, sorted(self._entries)))
 
-    def _output_name(self, pair: FilePair) -> str:
+    def _output_name(self, pair: InputOutputPaths) -> str:
         return Path(pair.target).relative_to(self._folder).as_posix()
 
-    def _json_line(self, name: str) -> bytes:
+    def _entry_as_json_line(self, name: str) -> bytes:
         return json.dumps([name, *self._entries[name]]).encode() + b"\n"
 
 
@@ -96,7 +96,7 @@ def _digest_of_input(fingerprint: str, path: str) -> str:
 def _stat_with_companions(path: str) -> dict[str, os.stat_result]:
     """Return the sizes and times of a file and of those of its companions that exist, by name."""
     found = {}
-    for each in (path, *companions_of(path)):
+    for each in (path, *sidecar_file_names(path)):
         with contextlib.suppress(OSError):
             found[os.path.basename(each)] = os.stat(each)
     return found

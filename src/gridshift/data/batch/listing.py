@@ -8,21 +8,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from gridshift.data.file_types import FILE_TYPES, companions_of, file_type_by_name
+from gridshift.data.file_types import FILE_TYPES, file_type_by_name, sidecar_file_names
 from gridshift.errors import ArgumentError, FileError, file_errors, warn
 from gridshift.io.safe_writing import is_leftover
 
 _NAMES_SHOWN = 3
 
 
-class FilePair(NamedTuple):
+class InputOutputPaths(NamedTuple):
     """The path of an input file, and that of its output."""
 
     source: str
     target: str
 
 
-def list_files(source: Path, target: Path) -> list[FilePair]:
+def list_inputs_and_outputs(source: Path, target: Path) -> list[InputOutputPaths]:
     """Return each file of a known type under `source`, with its place under `target`."""
     if not source.is_dir():
         raise FileError(f"{source}: not a folder")
@@ -35,11 +35,11 @@ def list_files(source: Path, target: Path) -> list[FilePair]:
     pairs = []
     passed_over: dict[str, list[str]] = defaultdict(list)
     with file_errors(source, "read it"):
-        for path, cause in _walk(source, real_target):
+        for path, cause in _paths_with_skip_reasons(source, real_target):
             if cause:
                 passed_over[cause].append(str(path.relative_to(source)))
             else:
-                pairs.append(FilePair(str(path), str(target / path.relative_to(source))))
+                pairs.append(InputOutputPaths(str(path), str(target / path.relative_to(source))))
     for cause, names in passed_over.items():
         more = len(names) - _NAMES_SHOWN
         listed = ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
@@ -50,14 +50,14 @@ def list_files(source: Path, target: Path) -> list[FilePair]:
     return pairs
 
 
-def _walk(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
+def _paths_with_skip_reasons(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
     """Yield each path under a folder with the reason to skip it, or with None if it is input."""
     with os.scandir(folder) as found:
         entries = sorted(found, key=lambda entry: entry.name)
-    companions = {name.lower() for entry in entries for name in companions_of(entry.name)}
+    companions = {name.lower() for entry in entries for name in sidecar_file_names(entry.name)}
     for entry in entries:
         path = folder / entry.name
-        if entry.name.lower() in companions or _is_skipped_silently(entry):
+        if entry.name.lower() in companions or _is_hidden_non_data_file(entry):
             continue
         try:
             if entry.name.startswith("."):
@@ -66,7 +66,7 @@ def _walk(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
                 yield path, cause
             elif entry.is_dir():
                 if path.resolve() != real_target:
-                    yield from _walk(path, real_target)
+                    yield from _paths_with_skip_reasons(path, real_target)
             elif not entry.is_file():
                 yield path, "pipes and devices"
             else:
@@ -75,7 +75,7 @@ def _walk(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
             yield path, "what cannot be read"
 
 
-def _is_skipped_silently(entry: os.DirEntry[str]) -> bool:
+def _is_hidden_non_data_file(entry: os.DirEntry[str]) -> bool:
     """True for hidden files that hold no data: settings, macOS's ._ files and our own scratch."""
     if entry.name.startswith("._") or is_leftover(entry.name):
         return True

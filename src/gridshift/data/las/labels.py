@@ -166,7 +166,7 @@ def output_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
     if job.plan.changes_heights and heights.ellipsoidal is not None:
         heights = heights._replace(metres=heights.metres or 1.0)  # as the plan took them
     parsed = parse_crs(crs)
-    job.warn_of_bare_heights()
+    job.warn_of_unitless_heights()
     # LAS 1.4 provides for no epoch, and many readers fail on one. So none is added, only kept.
     epoch = job.output_epoch(crs) if stated_epoch(cloud) else None
     if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:

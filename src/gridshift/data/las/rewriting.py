@@ -15,7 +15,7 @@ from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
 from gridshift.data.las import layout, points
 from gridshift.data.las.layout import LasFile, LasHeader, Vlr
 from gridshift.data.las.scaling import AxisScaling, choose_scalings
-from gridshift.data.overlap import in_order
+from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
@@ -68,7 +68,9 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
                 _writing_points(setup, header, output) as write,
                 progress_bar(cloud.count, " points", wanted=progress) as advance,
             ):
-                for shifted in in_order(shift, points.read_blocks(cloud, threads), threads):
+                for shifted in threaded_map_in_order(
+                    shift, points.read_blocks(cloud, threads), threads
+                ):
                     written.add(shifted)
                     write(shifted.block.reshape(-1).data)
                     advance(shifted.points.failed.size)
@@ -102,7 +104,7 @@ def _set_up(request: Request, cloud: LasFile, target: str) -> _Setup:
     may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
     crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.has_source_crs)
     job = Job(request, cloud.name, crs, own_heights=heights, own_epoch=labels.stated_epoch(cloud))
-    on_error = job.checked_geometry_policy()
+    on_error = job.checked_geometry_on_error()
     scalings = choose_scalings(cloud.header, bounds, job)
     if not is_measured and any(axis.needs_true_bounds for axis in scalings.values()):
         scalings = choose_scalings(cloud.header, _measure_bounds(cloud, threads), job)

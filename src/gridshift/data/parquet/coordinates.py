@@ -18,9 +18,12 @@ from gridshift.data.parquet.spec import PhysicalType
 from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
-from gridshift.data.tables.detect.checks import TableInput
-from gridshift.data.tables.detect.label_columns import LabelColumns
-from gridshift.data.tables.detect.stated_units import height_unit_columns, rows_in_other_units
+from gridshift.data.tables.detect.checks import TableInputType
+from gridshift.data.tables.detect.label_columns import CrsLabelColumns
+from gridshift.data.tables.detect.stated_units import (
+    height_unit_columns,
+    rows_with_wrong_height_unit,
+)
 from gridshift.errors import FormatError, quoted, warn
 
 
@@ -38,8 +41,8 @@ class CoordinateEditor:
         names = [column.name for column in footer.columns]
         label_positions = texts.label_positions(footer)
         samples = texts.samples(source, footer, label_positions)
-        table = frames.table_of(names, samples)
-        job, reading = frames.find_columns(request, source, table)
+        table = frames.make_table_sample(names, samples)
+        job, reading = frames.find_coordinate_columns(request, source, table)
         self._job, self.summary, self._axes = job, job.summary, reading.cells
         self._status = footer.position_of(STATUS_COLUMN)  # from an earlier run
         self.positions = self._axes if self._status is None else [*self._axes, self._status]
@@ -62,11 +65,11 @@ class CoordinateEditor:
         if taken := set(job.accuracy_columns) & set(names):
             raise FormatError(f"{source}: --accuracy would overwrite its column {min(taken)}")
         flat = texts.flat_positions(footer)
-        telling = [n for n in frames.positions_to_sample(names, self._axes) if n in flat]
-        table = frames.table_of(names, samples | texts.samples(source, footer, telling))
+        telling = [n for n in frames.column_indices_to_sample(names, self._axes) if n in flat]
+        table = frames.make_table_sample(names, samples | texts.samples(source, footer, telling))
         reading = reading._replace(table=table)
-        frames.check_columns(reading, TableInput.PARQUET, job)
-        self._labels = LabelColumns(reading, job)
+        frames.check_coordinate_columns(reading, TableInputType.PARQUET, job)
+        self._labels = CrsLabelColumns(reading, job)
         self._labels.columns = [n for n in self._labels.columns if n in label_positions]
         self._unit_columns = [n for n in height_unit_columns(reading, job) if n in label_positions]
         self._kept_heights = [
@@ -85,7 +88,7 @@ class CoordinateEditor:
         given = [arrays[position].cast(pa.float64(), safe=False) for position in self._axes]
         numbers, cells = [a.to_numpy(zero_copy_only=False) for a in given], texts.ArrowTexts(arrays)
         taken = list(numbers)
-        if mislabelled := rows_in_other_units(cells, self._unit_columns, job):
+        if mislabelled := rows_with_wrong_height_unit(cells, self._unit_columns, job):
             taken[2] = taken[2].copy()
             taken[2][mislabelled] += np.inf  # an absent one stays absent
         for position in self._kept_heights:

@@ -40,7 +40,7 @@ class _ColumnShifter:
         self.labels, self.covering = labels, labels.covering()
         epoch = labels.geo_entry.get("epoch")
         self.job = Job(request, source, stated, is_assumed=is_assumed, own_epoch=epoch)
-        self.job.checked_geometry_policy()
+        self.job.checked_geometry_on_error()
         self.job.summary = summary
         self.row_label = f"column {quoted(labels.name)}, row"
         if labels.has_spherical_edges and self.job.plan.target.is_projected:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridshift.core.lattice import Booleans
-from gridshift.data.overlap import in_order
+from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.parquet.chunks import EncodedPages, NewChunk, ParquetOutput, encode_pages
 from gridshift.data.parquet.editors import Arrays, ColumnEditor, EditedRows
 from gridshift.data.parquet.footer import Footer
@@ -116,7 +116,9 @@ class RowGroupPatcher:
         """Fill `chunks` with the columns that change, and return the rows to drop, or None."""
         group = self._footer.groups[number]
         work, marks = functools.partial(self._edit_batch, group, rows_before), bytearray()
-        for start, edit, encoded in in_order(work, self._batches_to_edit(number), self._threads):
+        for start, edit, encoded in threaded_map_in_order(
+            work, self._batches_to_edit(number), self._threads
+        ):
             edit.record()
             self._add_pages(encoded, chunks)
             if edit.dropped.any():
@@ -147,7 +149,7 @@ class RowGroupPatcher:
             return self._encode(self._stored, self._footer.groups[number], arrays, own)
 
         batches = self._read_batches(self._stored, number, [position])
-        for encoded in in_order(work, batches, self._threads):
+        for encoded in threaded_map_in_order(work, batches, self._threads):
             self._add_pages(encoded, chunks)
 
     def _read_batches(

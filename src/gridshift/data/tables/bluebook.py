@@ -38,24 +38,24 @@ class Station:
     def __init__(self, line: int, position: bytes | None) -> None:
         self.line, self.position = line, position
         self.height_card: bytes | None = None
-        self.lat = _read_angle(position, _LAT, b"NS", 90) if position else math.nan
-        self.lon = _read_angle(position, _LON, b"EW", 360) if position else math.nan
+        self.lat = _read_dms_field(position, _LAT, b"NS", 90) if position else math.nan
+        self.lon = _read_dms_field(position, _LON, b"EW", 360) if position else math.nan
         self.height = math.nan
 
-    def owns_height_card(self, card: bytes) -> bool:
+    def matches_height_record(self, card: bytes) -> bool:
         """True if a record is an *86* with this station's serial number, or either has none."""
         serials = [c[_SERIAL].strip().lstrip(b"0") for c in (self.position or b"", card)]
         return card[_CODE] == b"*86*" and (serials[0] == serials[1] or not all(serials))
 
-    def add_height(self, card: bytes) -> None:
+    def attach_height_record(self, card: bytes) -> None:
         """Attach an *86* record, and read its height in metres."""
         self.height_card = card
-        match = re.fullmatch(rb" *([-+]?)([0-9 ]*)", field_of(card, _HEIGHT))
+        match = re.fullmatch(rb" *([-+]?)([0-9 ]*)", read_record_field(card, _HEIGHT))
         self.height = (
             int(match[1] + (match[2].replace(b" ", b"0") or b"0")) / 1000 if match else math.inf
         )
 
-    def problem(self) -> str | None:
+    def broken_record_warning(self) -> str | None:
         """Return the warning for a missing or unreadable record, or None."""
         if self.position is None:
             return (
@@ -77,19 +77,19 @@ class Station:
     def is_readable(self) -> bool:
         return math.isfinite(self.lat + self.lon) and not math.isinf(self.height)
 
-    def cards(self) -> bytes:
+    def original_records(self) -> bytes:
         """Return the station's records as they were read."""
         return (self.position or b"") + (self.height_card or b"")
 
-    def cards_with(self, lon: float, lat: float, height: float | None) -> bytes:
+    def records_with_coordinates(self, lon: float, lat: float, height: float | None) -> bytes:
         """Return the records with these values. NaN is spelled out, as blanks read as zero."""
-        position = with_field(self.position or b"", _LAT, _format_angle(lat, 2, "NS"))
+        position = replace_record_field(self.position or b"", _LAT, _format_dms_field(lat, 2, "NS"))
         lon = (
             lon - 360 * round(lon / 360)
             if abs(lon) >= 360 or abs(self.lon) <= 180 < abs(lon)
             else lon
         )
-        position = with_field(position, _LON, _format_angle(lon, 3, "EW"))
+        position = replace_record_field(position, _LON, _format_dms_field(lon, 3, "EW"))
         if self.height_card is None or height is None:
             return position + (self.height_card or b"")
         millimetres = "nan" if math.isnan(height) else f"{round(height * 1000): 05}".strip()
@@ -97,10 +97,10 @@ class Station:
             raise FormatError(
                 f"line {self.line + 1}: a height of {height:.3f} m does not fit its columns"
             )
-        return position + with_field(self.height_card, _HEIGHT, millimetres)
+        return position + replace_record_field(self.height_card, _HEIGHT, millimetres)
 
 
-def _decode_card(card: bytes) -> tuple[str, str, str]:
+def _decode_record(card: bytes) -> tuple[str, str, str]:
     """Return a record's characters, line end and encoding. A UTF-8 letter takes one column."""
     body = card.rstrip(b"\r\n")
     try:
@@ -112,22 +112,22 @@ def _decode_card(card: bytes) -> tuple[str, str, str]:
     return body.decode(codec), card[len(body) :].decode(), codec
 
 
-def field_of(card: bytes, columns: slice) -> bytes:
+def read_record_field(card: bytes, columns: slice) -> bytes:
     """Return the bytes in some columns of a record, padded with blanks."""
-    return _decode_card(card)[0].ljust(columns.stop)[columns].encode()
+    return _decode_record(card)[0].ljust(columns.stop)[columns].encode()
 
 
-def with_field(card: bytes, columns: slice, value: str) -> bytes:
+def replace_record_field(card: bytes, columns: slice, value: str) -> bytes:
     """Return a record with `value` aligned to the right in some of its columns."""
-    text, end, codec = _decode_card(card)
+    text, end, codec = _decode_record(card)
     field = value.rjust(columns.stop - columns.start)
     return (text[: columns.start].ljust(columns.start) + field + text[columns.stop :] + end).encode(
         codec
     )
 
 
-def _read_angle(card: bytes, columns: slice, letters: bytes, most: int) -> float:
-    field = field_of(card, columns).upper()
+def _read_dms_field(card: bytes, columns: slice, letters: bytes, most: int) -> float:
+    field = read_record_field(card, columns).upper()
     digits = field[:-1].replace(b" ", b"0")
     if not digits.isdigit() or field[-1] not in letters:
         return math.nan
@@ -138,7 +138,7 @@ def _read_angle(card: bytes, columns: slice, letters: bytes, most: int) -> float
     return value if field[-1] == letters[0] else -value
 
 
-def _format_angle(value: float, degree_digits: int, letters: str) -> str:
+def _format_dms_field(value: float, degree_digits: int, letters: str) -> str:
     if math.isnan(value):
         return "nan"
     # Rounded once, as a whole number, so that 59.999996 seconds carry into the minute.
@@ -153,10 +153,10 @@ def read_stations(
     waiting: Station | None = None
     number = reports = 0
 
-    def checked(items: list[Station | bytes]) -> list[Station | bytes]:
+    def warn_of_broken_stations(items: list[Station | bytes]) -> list[Station | bytes]:
         nonlocal reports
         for item in items:
-            if isinstance(item, Station) and (problem := item.problem()):
+            if isinstance(item, Station) and (problem := item.broken_record_warning()):
                 reports += 1
                 if reports <= _MOST_REPORTS:
                     warn(f"{name}: {problem}")
@@ -169,19 +169,19 @@ def read_stations(
             if waiting:
                 items.append(waiting)
                 station, waiting = waiting, None
-                if station.owns_height_card(card):
-                    station.add_height(card)
+                if station.matches_height_record(card):
+                    station.attach_height_record(card)
                     continue
             if card[_CODE] == b"*80*":
                 waiting = make(number, card)
             elif card[_CODE] == b"*86*":
                 items.append(orphan := make(number, None))
-                orphan.add_height(card)
+                orphan.attach_height_record(card)
             else:
                 items.append(card)
-        yield checked(items)
+        yield warn_of_broken_stations(items)
     if waiting:
-        yield checked([waiting])
+        yield warn_of_broken_stations([waiting])
     if reports > _MOST_REPORTS:
         warn(f"{name}: {reports - _MOST_REPORTS:,} more records are broken")
 
@@ -193,7 +193,7 @@ def station_coordinates(items: list[Station | bytes]) -> tuple[list[Station], Fl
     return stations, np.array(values).reshape(-1, 3).T.copy()
 
 
-def _check_options(job: Job) -> None:
+def _require_blue_book_options(job: Job) -> None:
     if not (job.plan.source.is_degrees and job.plan.target.is_degrees):
         raise ArgumentError(f"{job.name}: Blue Book records hold degrees, so both CRSs must too")
     if job.options.accuracy:
@@ -213,11 +213,11 @@ def _check_options(job: Job) -> None:
         )
 
 
-class CardRewriter:
+class BlueBookRewriter:
     """A file of Blue Book records, ready to be written or previewed."""
 
     def __init__(self, text: TextChunks, chunks: Iterable[bytes], job: Job) -> None:
-        _check_options(job)
+        _require_blue_book_options(job)
         self._text, self._chunks, self.job = text, chunks, job
 
     def write(self, output: BinaryIO, advance: Advance) -> None:
@@ -231,9 +231,9 @@ class CardRewriter:
                 stations, points.failed, *points.outputs, strict=True
             ):
                 if failed and (on_error != "nan" or not station.is_readable):
-                    written[station] = b"" if on_error == "drop" else station.cards()
+                    written[station] = b"" if on_error == "drop" else station.original_records()
                 else:
-                    written[station] = station.cards_with(x, y, z[0] if z else None)
+                    written[station] = station.records_with_coordinates(x, y, z[0] if z else None)
             cards = (item if isinstance(item, bytes) else written[item] for item in items)
             output.write(encoding.restore(b"".join(cards)))
             output.flush()

@@ -13,25 +13,25 @@ from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.file_types import WORKBOOK, file_type_by_name
 from gridshift.data.options import Options
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.checks import TableInput, run_checks
-from gridshift.data.tables.detect.choosing import choose_columns, describe_columns
+from gridshift.data.tables.detect.checks import TableInputType, run_table_checks
+from gridshift.data.tables.detect.choosing import complete_column_guess, describe_columns
 from gridshift.data.tables.detect.columns import (
     ColumnGuess,
     PointColumns,
-    find_named_pair,
-    guess_from_options,
-    make_finder,
-    pair_type,
+    columns_from_options,
+    find_xy_by_headings,
+    make_header_and_row_tests,
+    xy_heading_type,
 )
-from gridshift.data.tables.detect.header import CoordinateFinder
-from gridshift.data.tables.detect.heights import height_type
-from gridshift.data.tables.detect.reading import DetectionContext, TableReading
+from gridshift.data.tables.detect.header import HeaderAndRowTests
+from gridshift.data.tables.detect.heights import height_type_of_heading
+from gridshift.data.tables.detect.reading import ColumnDetectionContext, TableReading
 from gridshift.data.tables.detect.stated_units import units_in_column
-from gridshift.data.tables.rewrite.aligned import AlignedCells
+from gridshift.data.tables.rewrite.aligned import FixedWidthCells
 from gridshift.data.tables.rewrite.delimited import (
     SWALLOWED_ROW_WARNING,
-    RowWidth,
-    find_swallowing_quote,
+    RowCellLimit,
+    find_row_with_runaway_quote,
 )
 from gridshift.data.tables.rewrite.text_table import TextRows
 from gridshift.data.tables.syntax import units
@@ -45,11 +45,11 @@ from gridshift.errors import ArgumentError, FormatError, file_errors, prefixed_w
 from gridshift.io.decoding import TextChunks
 
 _ENDS = {"source": naming.SOURCE, "target": naming.TARGET}
-_IDS = naming.vocabulary("id name point pointid pointname pointno station punkt nr")
-_SD = naming.vocabulary("sd std stddev sigma standarddeviation")
+_IDS = naming.word_set("id name point pointid pointname pointno station punkt nr")
+_SD = naming.word_set("sd std stddev sigma standarddeviation")
 
 
-class _ControlRows(NamedTuple):
+class _ControlPointRows(NamedTuple):
     """A chunk of a control file's rows, with their line numbers and which ones are misaligned."""
 
     cells: Cells
@@ -57,7 +57,7 @@ class _ControlRows(NamedTuple):
     line_of: Callable[[int], int]
 
 
-class _ControlReader:
+class _ControlPointReader:
     """A collector of the values in a control file, by the reading of its first rows."""
 
     def __init__(
@@ -65,9 +65,11 @@ class _ControlReader:
     ) -> None:
         self.name, self.options = name, options
         with prefixed_with(name):
-            guess = guess_from_options(table, options) or _guess_by_names(table.names)
+            guess = columns_from_options(table, options) or _guess_columns_from_headings(
+                table.names
+            )
             if guess is None:
-                raise FormatError(_not_found_message(table.names or table.rows[0]))
+                raise FormatError(_missing_columns_message(table.names or table.rows[0]))
             if len(guess.points) != 2 or guess.geometries:
                 raise ArgumentError(
                     "control points need a source and then a target: give --columns twice, or a "
@@ -76,19 +78,20 @@ class _ControlReader:
             self.in_degrees = {
                 end
                 for end, at, crs in zip(_ENDS, guess.points, crss, strict=True)
-                if crs.is_projected and _is_geographic(table, at, guess)
+                if crs.is_projected and _has_lon_lat_headings(table, at, guess)
             }
             self._crss = [
                 ParsedCrs() if end in self.in_degrees else crs
                 for end, crs in zip(_ENDS, crss, strict=True)
             ]
             contexts = [
-                DetectionContext(own, None, options.angles, options.decimal) for own in self._crss
+                ColumnDetectionContext(own, None, options.angles, options.decimal)
+                for own in self._crss
             ]
-            self.reading = reading = choose_columns(table, guess, contexts, options)
-        run_checks(reading, TableInput.CONTROLS, name, options, None)
+            self.reading = reading = complete_column_guess(table, guess, contexts, options)
+        run_table_checks(reading, TableInputType.CONTROLS, name, options, None)
         with prefixed_with(name):
-            self._id_and_sd = _id_and_sd_columns(reading, options.layout)
+            self._id_and_sd = _id_and_std_dev_columns(reading, options.layout)
         self.columns = sorted({*reading.cells, *self._id_and_sd.values()})
         self._parts: dict[str, list[Any]] = {}
         self.columns_taken = [
@@ -96,40 +99,52 @@ class _ControlReader:
             for end, point, crs in zip(_ENDS, reading.points, self._crss, strict=True)
         ]
 
-    def add(self, rows: _ControlRows) -> None:
+    def add(self, rows: _ControlPointRows) -> None:
         cells, reading = rows.cells, self.reading
         if rows.misfits.any():
+            place = self._describe_file_and_row(rows, int(np.argmax(rows.misfits)))
             raise FormatError(
-                f"{self._place(rows, int(np.argmax(rows.misfits)))}: this row does not "
-                "have the cells of the first, so its columns are uncertain"
+                f"{place}: this row does not have the cells of the first, "
+                "so its columns are uncertain"
             )
         found: dict[str, Any] = {}
         for end, point, crs in zip(_ENDS, reading.points, self._crss, strict=True):
             reader = CoordinateReader(crs, reading.decimal_mark, self.options.angles)
             for key, group, axis in zip(("x", "y"), point, reader.axes, strict=False):
-                found[f"{end}_{key}"] = self._numbers(rows, f"{end}_{key}", group, reader, axis)
+                found[f"{end}_{key}"] = self._read_coordinate_column(
+                    rows, f"{end}_{key}", group, reader, axis
+                )
             if point.height:
                 metres = crs.heights.metres or 1.0
-                found[f"{end}_height"] = self._lengths(rows, f"{end}_height", point.height, metres)
+                found[f"{end}_height"] = self._read_length_column(
+                    rows, f"{end}_height", point.height, metres
+                )
         if "sd" in self._id_and_sd:
-            found["sd"] = self._lengths(rows, "sd", (self._id_and_sd["sd"],), 1.0)
+            found["sd"] = self._read_length_column(rows, "sd", (self._id_and_sd["sd"],), 1.0)
         if "ids" in self._id_and_sd:
             ids = [cells.text(self._id_and_sd["ids"], row) for row in range(cells.count)]
             found["ids"] = np.array(ids, object)
         for key, values in found.items():
             self._parts.setdefault(key, []).append(values)
 
-    def _numbers(
-        self, rows: _ControlRows, key: str, group: CellGroup, reader: CoordinateReader, axis: Axis
+    def _read_coordinate_column(
+        self,
+        rows: _ControlPointRows,
+        key: str,
+        group: CellGroup,
+        reader: CoordinateReader,
+        axis: Axis,
     ) -> Floats:
         column = reader.read(rows.cells, group, axis)
         bad = ~np.isfinite(column.values)
         for row, notation in () if self.options.trust_crs else column.notations.items():
-            bad[row] |= not reader.unit_fits(notation)
+            bad[row] |= not reader.unit_matches_crs(notation)
         self._refuse_bad_rows(rows, bad, key, group, column.ambiguous)
         return column.values.copy()
 
-    def _lengths(self, rows: _ControlRows, key: str, group: CellGroup, metres: float) -> Floats:
+    def _read_length_column(
+        self, rows: _ControlPointRows, key: str, group: CellGroup, metres: float
+    ) -> Floats:
         """Return a column in units of `metres`, whatever it states. Empty cells are NaN."""
         reader = CoordinateReader(ParsedCrs(), self.reading.decimal_mark)
         column = reader.read(rows.cells, group, "length")
@@ -143,7 +158,7 @@ class _ControlReader:
 
     def _refuse_bad_rows(
         self,
-        rows: _ControlRows,
+        rows: _ControlPointRows,
         bad: Booleans,
         key: str,
         group: CellGroup,
@@ -153,50 +168,54 @@ class _ControlReader:
             row = int(np.argmax(bad))
             cell = " ".join(rows.cells.text(position, row) for position in group)
             cause = ambiguous.get(row) or f"expected a number for {key}, found {quoted(cell)}"
-            raise FormatError(f"{self._place(rows, row)}: {cause}")
+            raise FormatError(f"{self._describe_file_and_row(rows, row)}: {cause}")
 
-    def _place(self, rows: _ControlRows, row: int) -> str:
+    def _describe_file_and_row(self, rows: _ControlPointRows, row: int) -> str:
         unit = "row" if self.reading.table.is_sheet else "line"
         return f"{self.name}: {unit} {rows.line_of(row)}"
 
-    def arrays(self) -> dict[str, Any]:
+    def arrays_by_keyword(self) -> dict[str, Any]:
         return {key: np.concatenate(parts) for key, parts in self._parts.items()}
 
 
-_MakeReader = Callable[[TableSample, str], _ControlReader]
+_MakeReader = Callable[[TableSample, str], _ControlPointReader]
 
 
-def read_controls(
+def read_control_points(
     name: str, crss: list[ParsedCrs], options: Options
 ) -> tuple[dict[str, Any], set[str], list[str]]:
     """Return the keywords for `gridshift.fit`, the ends in degrees, and the columns taken."""
-    finder = make_finder(options, _coordinate_positions)
+    finder = make_header_and_row_tests(options, _coordinate_column_indices)
     if not (options.columns or options.layout):
-        finder = CoordinateFinder(finder.in_header, lambda cells: None, _not_found_message)
-    make_reader = partial(_ControlReader, crss, options)
-    read = _from_sheet if file_type_by_name(name) == WORKBOOK else _from_text
+        finder = HeaderAndRowTests(finder.in_header, lambda cells: None, _missing_columns_message)
+    make_reader = partial(_ControlPointReader, crss, options)
+    read = (
+        _read_controls_from_sheet
+        if file_type_by_name(name) == WORKBOOK
+        else _read_controls_from_text
+    )
     controls = read(name, finder, make_reader, options)
-    if controls is None or not (arrays := controls.arrays()):
+    if controls is None or not (arrays := controls.arrays_by_keyword()):
         raise FormatError(f"{name}: it holds no control points")
     return arrays, controls.in_degrees, controls.columns_taken
 
 
-def _from_sheet(
-    name: str, finder: CoordinateFinder, make_reader: _MakeReader, options: Options
-) -> _ControlReader | None:
+def _read_controls_from_sheet(
+    name: str, finder: HeaderAndRowTests, make_reader: _MakeReader, options: Options
+) -> _ControlPointReader | None:
     with open_workbook(name) as book:
         found = find_table(book, options.sheet, finder)
         if found is None:
             return None
         controls = make_reader(found.table, describe_sheet(book, found.sheet))
         for _, cells in read_data_rows(book, found, controls.reading, allows_formulas=True):
-            controls.add(_ControlRows(cells, np.zeros(cells.count, bool), cells.number))
+            controls.add(_ControlPointRows(cells, np.zeros(cells.count, bool), cells.number))
     return controls
 
 
-def _from_text(
-    name: str, finder: CoordinateFinder, make_reader: _MakeReader, options: Options
-) -> _ControlReader | None:
+def _read_controls_from_text(
+    name: str, finder: HeaderAndRowTests, make_reader: _MakeReader, options: Options
+) -> _ControlPointReader | None:
     if options.sheet is not None:
         raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
     with file_errors(name, "read it"), open(name, "rb") as file:
@@ -205,36 +224,38 @@ def _from_text(
         if text.dialect is None:
             return None
         controls = make_reader(text.dialect.table, name)
-        for rows in _rows_of_text(text, controls):
+        for rows in _control_rows_in_text(text, controls):
             controls.add(rows)
     return controls
 
 
-def _rows_of_text(text: TextRows, controls: _ControlReader) -> Iterator[_ControlRows]:
+def _control_rows_in_text(
+    text: TextRows, controls: _ControlPointReader
+) -> Iterator[_ControlPointRows]:
     reading, dialect = controls.reading, text.dialect
     with prefixed_with(text.name):
-        width = RowWidth(reading, False, [])
-    cells: AlignedCells | DelimitedCells
-    for chunk in text.whole_rows():
+        width = RowCellLimit(reading, False, [])
+    cells: FixedWidthCells | DelimitedCells
+    for chunk in text.chunks_of_whole_rows():
         if dialect and dialect.columns:
-            cells = AlignedCells(chunk, dialect, reading.decimal_mark)
-            misfits = cells.misfits(reading)
+            cells = FixedWidthCells(chunk, dialect, reading.decimal_mark)
+            misfits = cells.find_misaligned_rows(reading)
         else:
             delimiter = reading.table.delimiter
             cells = DelimitedCells(
                 chunk, delimiter, controls.columns, reading.decimal_mark, width.cells
             )
-            misfits = width.overlong(cells)
-            if (row := find_swallowing_quote(cells, reading)) is not None:
+            misfits = width.has_too_many_cells(cells)
+            if (row := find_row_with_runaway_quote(cells, reading)) is not None:
                 warn(f"{text.name}: line {text.line_of(cells, row)}: {SWALLOWED_ROW_WARNING}")
-        yield _ControlRows(cells, misfits, partial(text.line_of, cells))
+        yield _ControlPointRows(cells, misfits, partial(text.line_of, cells))
         text.lines_read += cells.line_count
-    text.require_end()
+    text.require_quotes_closed()
 
 
-def _names_of_end(names: list[str], end: str) -> list[str]:
+def _source_or_target_headings(names: list[str], end: str) -> list[str]:
     """Return the names that say source, or target, without that word; others become empty."""
-    words = [naming.words_of(name) for name in names]
+    words = [naming.main_words_in_heading(name) for name in names]
     rests = [[word for word in own if word not in _ENDS[end]] for own in words]
     return [
         " ".join(rest) if len(rest) < len(own) else ""
@@ -242,15 +263,19 @@ def _names_of_end(names: list[str], end: str) -> list[str]:
     ]
 
 
-def _guess_by_names(names: list[str]) -> ColumnGuess | None:
+def _guess_columns_from_headings(names: list[str]) -> ColumnGuess | None:
     points = []
     for end in _ENDS:
-        own = _names_of_end(names, end)
-        found = find_named_pair(own, projected=False)
+        own = _source_or_target_headings(names, end)
+        found = find_xy_by_headings(own, projected=False)
         if found is None:
             return None
-        heights = [n for n, name in enumerate(own) if height_type(name) in ("ellipsoidal", "any")]
-        heights = [n for n in heights if not naming.mentions(names[n], naming.ABOVE_SEA)]
+        heights = [
+            n
+            for n, name in enumerate(own)
+            if height_type_of_heading(name) in ("ellipsoidal", "any")
+        ]
+        heights = [n for n in heights if not naming.heading_mentions(names[n], naming.ABOVE_SEA)]
         if len(heights) > 1:
             raise ArgumentError(
                 f"{quoted(names[heights[0]])} and {quoted(names[heights[1]])} could each be "
@@ -260,21 +285,22 @@ def _guess_by_names(names: list[str]) -> ColumnGuess | None:
     return ColumnGuess(points, [], "names")
 
 
-def _coordinate_positions(names: list[str]) -> list[int] | None:
-    guess = _guess_by_names(names)
+def _coordinate_column_indices(names: list[str]) -> list[int] | None:
+    guess = _guess_columns_from_headings(names)
     return [n for at in guess.points for n in at.positions[:2]] if guess else None
 
 
-def _is_geographic(table: TableSample, at: PointColumns, guess: ColumnGuess) -> bool:
-    return guess.basis != "layout" and pair_type(table.names, at.x, at.y) == "geographic"
+def _has_lon_lat_headings(table: TableSample, at: PointColumns, guess: ColumnGuess) -> bool:
+    return guess.basis != "layout" and xy_heading_type(table.names, at.x, at.y) == "geographic"
 
 
-def _id_and_sd_columns(reading: TableReading, layout: str | None) -> dict[str, int]:
+def _id_and_std_dev_columns(reading: TableReading, layout: str | None) -> dict[str, int]:
     """Return the columns of the ids and the standard deviations, where there are any."""
     names, found = reading.table.names, {}
     for key, known in (("ids", _IDS), ("sd", _SD)):
         plain = [
-            "".join(w for w in naming.words_of(name) if not units.is_unit(w)) for name in names
+            "".join(w for w in naming.main_words_in_heading(name) if not units.is_unit_name(w))
+            for name in names
         ]
         matches = [n for n, name in enumerate(plain) if name in known and n not in reading.cells]
         if key == "sd" and len(matches) > 1:
@@ -294,7 +320,7 @@ def _id_and_sd_columns(reading: TableReading, layout: str | None) -> dict[str, i
     return found
 
 
-def _not_found_message(names: list[str]) -> str:
+def _missing_columns_message(names: list[str]) -> str:
     return (
         "a header must name the columns source_lon, source_lat, target_lon and target_lat (or "
         f"source_x and so on), but this line has {quoted(' '.join(names))}; or give --layout, or "

@@ -14,8 +14,8 @@ from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook
-from gridshift.data.tables.detect.choosing import PendingJob
-from gridshift.data.tables.detect.columns import make_point_finder
+from gridshift.data.tables.detect.choosing import JobWithHeldWarnings
+from gridshift.data.tables.detect.columns import header_and_row_tests_for_crs
 from gridshift.data.tables.rewrite.text_table import TableRewriter, TextRows
 from gridshift.errors import ArgumentError, file_errors
 from gridshift.io.decoding import TextChunks
@@ -40,7 +40,7 @@ def transform(
     request: Request, source: str | BinaryIO, target: str | BinaryIO, progress: bool
 ) -> Summary:
     """Write the text with its coordinates shifted, and return the count of its points."""
-    pending = _planner_for(request, source)
+    pending = _make_pending_job(request, source)
     with contextlib.ExitStack() as stack:
         # Entered first, so that the input is closed before the output replaces it.
         output = stack.enter_context(writing(target)) if isinstance(target, str) else target
@@ -48,10 +48,10 @@ def transform(
         if isinstance(output, io.RawIOBase):  # which may take only a part of what it is given
             output = io.BufferedWriter(output)
             stack.callback(output.detach)
-        stream = stack.enter_context(_opened(source))
+        stream = stack.enter_context(_open_binary_input(source))
         size = os.path.getsize(source) if isinstance(source, str) else None
         advance = stack.enter_context(progress_bar(size, "B", wanted=progress))
-        rewriter = _rewriter_for(stream, pending)
+        rewriter = _choose_rewriter(stream, pending)
         rewriter.write(output, advance)
         output.flush()
     return rewriter.job.summary
@@ -61,30 +61,30 @@ def preview(
     request: Request, source: str | BinaryIO, target: str | BinaryIO | None
 ) -> Preview | None:
     """Return the text's first points and lines, shifted, or None if it holds no point."""
-    pending = _planner_for(request, source)
-    with _opened(source) as stream:
-        return _rewriter_for(stream, pending).preview()
+    pending = _make_pending_job(request, source)
+    with _open_binary_input(source) as stream:
+        return _choose_rewriter(stream, pending).preview()
 
 
-def _planner_for(request: Request, source: str | BinaryIO) -> PendingJob:
+def _make_pending_job(request: Request, source: str | BinaryIO) -> JobWithHeldWarnings:
     name = name_of_file(source)
     if request.options.sheet is not None:
         raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
     if not isinstance(source, str) and (not hasattr(source, "read") or hasattr(source, "encoding")):
         raise ArgumentError(f"{name}: give a path or a binary file")
-    return PendingJob(request, name)
+    return JobWithHeldWarnings(request, name)
 
 
-def _opened(source: str | BinaryIO) -> contextlib.AbstractContextManager[BinaryIO]:
+def _open_binary_input(source: str | BinaryIO) -> contextlib.AbstractContextManager[BinaryIO]:
     if not isinstance(source, str):
         return contextlib.nullcontext(source)  # the caller closes its own file
     with file_errors(source, "read it"):
         return open(source, "rb")
 
 
-def _rewriter_for(
-    stream: BinaryIO, pending: PendingJob
-) -> TableRewriter | bluebook.CardRewriter | _EmptyTable:
+def _choose_rewriter(
+    stream: BinaryIO, pending: JobWithHeldWarnings
+) -> TableRewriter | bluebook.BlueBookRewriter | _EmptyTable:
     """Read the start of the text, and return the rewriter for what it holds."""
     name, options = pending.job.name, pending.job.options
     text = TextChunks(stream, name, options.encoding)
@@ -92,9 +92,9 @@ def _rewriter_for(
     if first := next(chunks, b""):
         chunks = itertools.chain([first], chunks)
     if bluebook.is_blue_book(first):
-        return bluebook.CardRewriter(text, chunks, pending.accept())
-    finder = make_point_finder(options, pending.job.plan.source)
+        return bluebook.BlueBookRewriter(text, chunks, pending.release_warnings())
+    finder = header_and_row_tests_for_crs(options, pending.job.plan.source)
     source = TextRows(chunks, name, finder, options.delimiter, from_pipe=not stream.seekable())
     if source.dialect is None:
-        return _EmptyTable(text, source.head, pending.accept())
+        return _EmptyTable(text, source.head, pending.release_warnings())
     return TableRewriter(text, source, source.dialect, pending)

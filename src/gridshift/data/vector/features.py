@@ -59,7 +59,7 @@ class ShiftedFeatures(NamedTuple):
         """
         for group, points in self._checked_results():
             number = functools.partial(self._feature_number, group, features_before)
-            group.job.record(points, number, group.job.checked_geometry_policy(), noun)
+            group.job.record(points, number, group.job.checked_geometry_on_error(), noun)
 
     def preview(self) -> Preview | None:
         """Return the first group of counted vertices for a dry run, or None if there is none."""
@@ -77,7 +77,7 @@ class ShiftedFeatures(NamedTuple):
         for group, points in self.results:
             if group.is_counted:
                 _check_crs_is_stated(group.job, points)
-                group.job.warn_of_bare_heights(self.old.z)
+                group.job.warn_of_unitless_heights(self.old.z)
                 yield group, points
 
 
@@ -85,12 +85,12 @@ def _check_crs_is_stated(job: Job, points: ShiftedPoints) -> None:
     """Refuse projected coordinates that are taken for degrees, or leave a hint in the summary."""
     if not _looks_projected(job, points):
         return
-    if job.checked_geometry_policy() == "fail" or job.plan.source.crs is None:
+    if job.checked_geometry_on_error() == "fail" or job.plan.source.crs is None:
         raise ArgumentError(
             f"{job.name}: it is not in degrees and states no projected CRS; give "
             "--from-crs and --to-crs"
         )
-    job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
+    job.summary.set_hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
 
 
 def _looks_projected(job: Job, points: ShiftedPoints) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridshift.crs.parsing import crs_name
 from gridshift.data.job import Job
-from gridshift.data.overlap import in_order
+from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
@@ -157,11 +157,11 @@ class _GeoJsonPatcher:
         threads = self._request.options.threads
 
         def grouped() -> Generator[_GroupedChunk, None, None]:
-            for chunk in in_order(self._text.parse, self._text.spans(), threads):
+            for chunk in threaded_map_in_order(self._text.parse, self._text.spans(), threads):
                 yield self._group_vertices(chunk)
 
         with contextlib.closing(grouped()) as chunks:  # or a traceback keeps its threads alive
-            yield from in_order(self._patch, chunks, threads)
+            yield from threaded_map_in_order(self._patch, chunks, threads)
 
     def _new_outline(self, extent: Extent | None) -> bytes:
         """Return the new text outside a collection's features, whose extent is given."""
@@ -180,7 +180,7 @@ class _GeoJsonPatcher:
         if stated not in self._jobs:
             own = stated or labels.WGS84_DEGREES
             job = Job(self._request, self._source, own, is_assumed=stated is None)
-            job.checked_geometry_policy()
+            job.checked_geometry_on_error()
             job.summary = self._summary
             crs = job.output_crs(required=self._is_labelled)
             if not self._jobs:

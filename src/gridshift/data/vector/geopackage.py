@@ -14,7 +14,7 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import Floats, Integers
 from gridshift.data.job import Job
-from gridshift.data.overlap import in_order
+from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
@@ -103,7 +103,7 @@ def preview(request: Request, source: str, is_converted: bool) -> Preview | None
     with databases.database_errors(source), databases.open_unchanged(source) as database:
         columns = _geometry_columns(database, source)
         for column, job in _jobs_for_tables(request, database, columns, source).items():
-            job.checked_geometry_policy()
+            job.checked_geometry_on_error()
             job.output_crs()  # for its warnings
             chunks = (
                 _shift_chunk(job, column, blobs) for _, blobs in _read_chunks(database, column)
@@ -175,7 +175,7 @@ def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_Geomet
 def _patch_table(
     database: sqlite3.Connection, column: _GeometryColumn, job: Job, path: str, advance: Advance
 ) -> _PatchedLayer:
-    job.checked_geometry_policy()
+    job.checked_geometry_on_error()
     crs = job.output_crs()
     epoch = job.output_epoch(crs)
     srs_id, extent = geopackage_crs.srs_id_for(database, crs, epoch), Extent()
@@ -192,7 +192,7 @@ def _patch_table(
         has_index = _object_type(database, index_name) is not None
         index = SpatialIndex(database, index_name, spool)
         chunks = _read_chunks(database, column)
-        for ids, blobs, shifted, boxes in in_order(work, chunks, job.options.threads):
+        for ids, blobs, shifted, boxes in threaded_map_in_order(work, chunks, job.options.threads):
             shifted.record(blobs.features_before, column.feature_noun)
             _store_geometries(database, column, ids, blobs)
             if shifted.dropped.any():

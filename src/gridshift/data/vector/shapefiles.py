@@ -14,7 +14,7 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import Floats, Integers
 from gridshift.data.job import Job
-from gridshift.data.overlap import in_order
+from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.vector import shapefile_parts
@@ -96,7 +96,9 @@ def patch(request: Request, name: str, parts: PartPaths, path: str, progress: bo
         syncer = stack.enter_context(Syncer())
         with progress_bar(old.reader.count, " features", wanted=progress) as advance:
             chunks, threads = old.reader.chunks(old.table), request.options.threads
-            for number, (chunk, shifted, boxes) in enumerate(in_order(work, chunks, threads), 1):
+            for number, (chunk, shifted, boxes) in enumerate(
+                threaded_map_in_order(work, chunks, threads), 1
+            ):
                 shifted.record(chunk.shapes.features_before, "feature")
                 writer.write(chunk.shapes, shifted, boxes)
                 if table:
@@ -127,7 +129,7 @@ class _OpenShapefile:
         self.header = _read_header(shapes, ".shp", name)
         self.reader = _ShapeReader(shapes, self.open_part(".shx"), name)
         self.job = Job(request, name, shapefile_parts.stated_crs(parts, name))
-        self.job.checked_geometry_policy()
+        self.job.checked_geometry_on_error()
         self.output_crs = self.job.output_crs()
         self.table = None
         if ".dbf" in parts:

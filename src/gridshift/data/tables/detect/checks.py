@@ -14,12 +14,12 @@ from typing import NamedTuple
 from gridshift.data.job import Job
 from gridshift.data.options import Options
 from gridshift.data.tables.detect import job_checks, point_checks
-from gridshift.data.tables.detect.point_checks import ChosenPoint
+from gridshift.data.tables.detect.point_checks import PointColumnsUnderCheck
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.errors import collecting_warnings, prefixed_with, warn
 
 
-class TableInput(enum.Flag):
+class TableInputType(enum.Flag):
     """The inputs that hold tables, which differ in how much of the table a check can see."""
 
     TEXT = enum.auto()  # text and workbooks: titles, names and the first rows
@@ -29,21 +29,21 @@ class TableInput(enum.Flag):
     DASK_PARTITION = enum.auto()  # any part of a dataframe, so no sample of the whole
 
 
-class PointCheck(NamedTuple):
+class PointColumnsCheck(NamedTuple):
     """A check of one point's columns against the table's rows, the CRS and the grid."""
 
-    function: Callable[[ChosenPoint], None]
-    inputs: TableInput
+    function: Callable[[PointColumnsUnderCheck], None]
+    inputs: TableInputType
 
 
-class JobCheck(NamedTuple):
+class WholeTableCheck(NamedTuple):
     """A check of the whole table against what the job does to its coordinates."""
 
     function: Callable[[TableReading, Job], None]
-    inputs: TableInput
+    inputs: TableInputType
 
 
-TEXT, CONTROLS, PARQUET, DASK_NAMES, DASK_PARTITION = TableInput
+TEXT, CONTROLS, PARQUET, DASK_NAMES, DASK_PARTITION = TableInputType
 _WRITTEN = TEXT | CONTROLS  # whose coordinates are text
 _TYPED = PARQUET | DASK_NAMES | DASK_PARTITION  # whose coordinates are numbers
 _SAMPLED = _WRITTEN | PARQUET  # whose first rows are known
@@ -51,52 +51,54 @@ _ONCE_A_JOB = TEXT | PARQUET | DASK_NAMES
 
 # The first error ends the run, so a doubt about the columns comes before one about their values.
 CHECKS = (
-    PointCheck(point_checks.require_no_leading_id, _WRITTEN),
-    PointCheck(point_checks.require_no_split_decimals, _WRITTEN),
-    PointCheck(point_checks.require_cells_under_headings, _WRITTEN),
-    PointCheck(point_checks.require_readable_packed_angles, _WRITTEN),
-    PointCheck(point_checks.require_unit_of_crs, _SAMPLED | DASK_NAMES),
-    PointCheck(point_checks.require_angles_in_one_column, _TYPED),
-    PointCheck(point_checks.require_unambiguous_cells, _SAMPLED),
-    PointCheck(point_checks.require_layout_to_match_names, _WRITTEN),
-    PointCheck(point_checks.require_no_degrees_in_projected_crs, _SAMPLED),
-    PointCheck(point_checks.require_zone_prefix_of_crs, _SAMPLED),
-    PointCheck(point_checks.warn_if_feet_and_metres_are_confused, _SAMPLED),
-    PointCheck(point_checks.require_no_nmea_angles, _SAMPLED),
-    PointCheck(point_checks.require_no_packed_angles, _SAMPLED),
-    PointCheck(point_checks.require_east_and_north_positive, _SAMPLED | DASK_PARTITION),
-    PointCheck(point_checks.require_no_stray_hemispheres, _WRITTEN | DASK_PARTITION),
-    PointCheck(point_checks.require_unswapped_axes, TEXT | PARQUET),
-    JobCheck(job_checks.require_height_unit, TEXT | _TYPED),
-    JobCheck(job_checks.require_needed_heights, TEXT),
-    JobCheck(job_checks.require_plausible_heights, TEXT),
-    JobCheck(job_checks.require_srid_of_crs, TEXT),
-    JobCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB),
-    JobCheck(job_checks.warn_of_outdated_geocentric_names, _ONCE_A_JOB),
-    JobCheck(job_checks.warn_of_outdated_height_names, _ONCE_A_JOB),
-    JobCheck(job_checks.warn_of_outdated_units_in_names, _ONCE_A_JOB),
-    JobCheck(job_checks.warn_of_outdated_titles, TEXT),
-    JobCheck(job_checks.warn_of_unshifted_points, _ONCE_A_JOB),
-    JobCheck(job_checks.warn_of_unshifted_geometries, _ONCE_A_JOB),
-    JobCheck(job_checks.warn_of_unshifted_heights, _ONCE_A_JOB),
+    PointColumnsCheck(point_checks.require_no_leading_point_id, _WRITTEN),
+    PointColumnsCheck(point_checks.require_no_split_decimal_commas, _WRITTEN),
+    PointColumnsCheck(point_checks.require_values_under_headings, _WRITTEN),
+    PointColumnsCheck(point_checks.require_readable_packed_angles, _WRITTEN),
+    PointColumnsCheck(point_checks.require_unit_of_crs, _SAMPLED | DASK_NAMES),
+    PointColumnsCheck(point_checks.require_angles_in_one_column, _TYPED),
+    PointColumnsCheck(point_checks.require_unambiguous_numbers, _SAMPLED),
+    PointColumnsCheck(point_checks.require_layout_to_match_names, _WRITTEN),
+    PointColumnsCheck(point_checks.require_no_degrees_in_projected_crs, _SAMPLED),
+    PointColumnsCheck(point_checks.require_zone_prefix_of_crs, _SAMPLED),
+    PointColumnsCheck(point_checks.warn_if_feet_and_metres_are_confused, _SAMPLED),
+    PointColumnsCheck(point_checks.require_no_nmea_angles, _SAMPLED),
+    PointColumnsCheck(point_checks.require_no_packed_angles, _SAMPLED),
+    PointColumnsCheck(point_checks.require_east_and_north_positive, _SAMPLED | DASK_PARTITION),
+    PointColumnsCheck(point_checks.require_no_unused_hemispheres, _WRITTEN | DASK_PARTITION),
+    PointColumnsCheck(point_checks.require_unswapped_axes, TEXT | PARQUET),
+    WholeTableCheck(job_checks.require_matching_height_unit, TEXT | _TYPED),
+    WholeTableCheck(job_checks.require_heights_if_needed, TEXT),
+    WholeTableCheck(job_checks.require_plausible_heights, TEXT),
+    WholeTableCheck(job_checks.require_srid_of_crs, TEXT),
+    WholeTableCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB),
+    WholeTableCheck(job_checks.warn_of_outdated_geocentric_names, _ONCE_A_JOB),
+    WholeTableCheck(job_checks.warn_of_outdated_height_names, _ONCE_A_JOB),
+    WholeTableCheck(job_checks.warn_of_outdated_units_in_names, _ONCE_A_JOB),
+    WholeTableCheck(job_checks.warn_of_outdated_units_in_titles, TEXT),
+    WholeTableCheck(job_checks.warn_of_unshifted_xy_columns, _ONCE_A_JOB),
+    WholeTableCheck(job_checks.warn_of_unshifted_geometries, _ONCE_A_JOB),
+    WholeTableCheck(job_checks.warn_of_unshifted_height_column, _ONCE_A_JOB),
 )
 
 
-def run_checks(
-    reading: TableReading, table_input: TableInput, name: str, options: Options, job: Job | None
+def run_table_checks(
+    reading: TableReading, table_input: TableInputType, name: str, options: Options, job: Job | None
 ) -> None:
     """Run the checks that apply to this input, with the file's `name` before their messages.
 
-    A JobCheck sees the reading's heights only if the job changes them.
+    A WholeTableCheck sees the reading's heights only if the job changes them.
     """
-    points = [ChosenPoint(reading, index, options) for index in range(len(reading.points))]
+    points = [
+        PointColumnsUnderCheck(reading, index, options) for index in range(len(reading.points))
+    ]
     with prefixed_with(name):
         for check in (check for check in CHECKS if table_input in check.inputs):
-            if isinstance(check, PointCheck):
+            if isinstance(check, PointColumnsCheck):
                 for point in points:
                     check.function(point)
             elif job:
                 with collecting_warnings() as messages:
-                    check.function(reading.shifted_by(job), job)
+                    check.function(reading.without_unchanged_heights(job), job)
                 for message in dict.fromkeys(messages):  # several points may give the same one
                     warn(message)

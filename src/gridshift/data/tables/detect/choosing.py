@@ -8,24 +8,27 @@ from gridshift.crs.parsing import HeightSystem, ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.options import Options
 from gridshift.data.request import Request
-from gridshift.data.tables.detect.checks import TableInput, run_checks
+from gridshift.data.tables.detect.checks import TableInputType, run_table_checks
 from gridshift.data.tables.detect.columns import ColumnGuess, guess_columns
-from gridshift.data.tables.detect.headerless import group_by_hemispheres, is_unnamed
-from gridshift.data.tables.detect.reading import Basis, DetectionContext, TableReading
+from gridshift.data.tables.detect.headerless import (
+    columns_are_unlabelled,
+    find_columns_by_hemispheres,
+)
+from gridshift.data.tables.detect.reading import Basis, ColumnDetectionContext, TableReading
 from gridshift.data.tables.detect.split_angles import (
-    CellGrouping,
-    group_by_names,
-    group_by_rows,
-    names_each_cell,
+    AngleColumnGrouping,
+    group_columns_by_headings,
+    group_columns_by_values,
+    has_heading_for_each_column,
 )
 from gridshift.data.tables.detect.stated_units import stated_height_units
 from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.cells import CellGroup
-from gridshift.data.tables.syntax.table import BLANKS, TableSample, typical_size
+from gridshift.data.tables.syntax.table import BLANKS, TableSample, median_absolute_value
 from gridshift.errors import ArgumentError, collecting_warnings, prefixed_with, warn
 
 
-class PendingJob:
+class JobWithHeldWarnings:
     """A Job whose warnings are held back, since a table's unit of heights may still replace it."""
 
     def __init__(self, request: Request, name: str) -> None:
@@ -46,37 +49,37 @@ class PendingJob:
                     self.job = Job(job.request, job.name, own_heights=heights)
         return self.job
 
-    def accept(self) -> Job:
+    def release_warnings(self) -> Job:
         """Issue the warnings that were held back, and return the job."""
         for message in self._warnings:
             warn(message)
         return self.job
 
 
-def detect_columns(pending: PendingJob, table: TableSample) -> tuple[Job, TableReading]:
+def detect_columns(pending: JobWithHeldWarnings, table: TableSample) -> tuple[Job, TableReading]:
     """Return the final job for a text or a sheet, and the checked reading of what it shifts."""
     job, options, source = pending.job, pending.job.options, pending.job.plan.source
     if options.angles and not (source.is_degrees or job.plan.target.is_degrees):
         raise ArgumentError(f"{job.name}: --angles needs a CRS in degrees")
-    context = DetectionContext(source, job.probe, options.angles, options.decimal)
+    context = ColumnDetectionContext(source, job.probe, options.angles, options.decimal)
     with prefixed_with(job.name):
         guess = guess_columns(table, job)
-        reading = choose_columns(table, guess, [context] * len(guess.points), options)
+        reading = complete_column_guess(table, guess, [context] * len(guess.points), options)
     if reading.geometries:
-        job.refuse_geocentric()
+        job.refuse_geocentric_crs()
     job = pending.adopt_height_unit(reading)
-    run_checks(reading, TableInput.TEXT, job.name, options, job)
-    report_columns(reading, pending.accept())
-    sizes = (typical_size(table, point.y[0]) for point in reading.points)
+    run_table_checks(reading, TableInputType.TEXT, job.name, options, job)
+    report_chosen_columns(reading, pending.release_warnings())
+    sizes = (median_absolute_value(table, point.y[0]) for point in reading.points)
     if source.crs is None and not options.angles and max(sizes, default=0) > 360:
-        job.summary.hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
+        job.summary.set_hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
     elif reading.basis == "default" and table.usual_width > 2 and not source.is_geocentric:
-        job.summary.hint_if_all_fail("if the first column is an id, give --layout or --columns")
-    return job, reading.shifted_by(job)
+        job.summary.set_hint_if_all_fail("if the first column is an id, give --layout or --columns")
+    return job, reading.without_unchanged_heights(job)
 
 
-def choose_columns(
-    table: TableSample, guess: ColumnGuess, contexts: list[DetectionContext], options: Options
+def complete_column_guess(
+    table: TableSample, guess: ColumnGuess, contexts: list[ColumnDetectionContext], options: Options
 ) -> TableReading:
     """Turn a guess into a reading: find all cells of each coordinate, and the decimal mark.
 
@@ -84,10 +87,14 @@ def choose_columns(
     """
     if not guess.points:
         return TableReading(table, [], [], guess.basis, guess.geometries)
-    letters_decide = len(contexts) == 1 and is_unnamed(table, guess.basis) and not options.order
-    lettered = group_by_hemispheres(table, contexts[0]) if letters_decide else None
+    letters_decide = (
+        len(contexts) == 1 and columns_are_unlabelled(table, guess.basis) and not options.order
+    )
+    lettered = find_columns_by_hemispheres(table, contexts[0]) if letters_decide else None
     grouping = (
-        CellGrouping(table, [lettered], 1) if lettered else _group_cells(table, guess, contexts)
+        AngleColumnGrouping(table, [lettered], 1)
+        if lettered
+        else _group_columns_by_coordinate(table, guess, contexts)
     )
     table, points, cells_per_angle = grouping
     # Where only some of the points are projected, they decide the decimal mark.
@@ -109,39 +116,43 @@ def choose_columns(
     return reading
 
 
-def _group_cells(
-    table: TableSample, guess: ColumnGuess, contexts: list[DetectionContext]
-) -> CellGrouping:
+def _group_columns_by_coordinate(
+    table: TableSample, guess: ColumnGuess, contexts: list[ColumnDetectionContext]
+) -> AngleColumnGrouping:
     # Between blanks, one heading may stand over all the words of an angle.
-    has_more_words = table.delimiter == BLANKS and not names_each_cell(table)
+    has_more_words = table.delimiter == BLANKS and not has_heading_for_each_column(table)
     if table.names and guess.basis != "layout" and not has_more_words:
         points = [
-            group_by_names(table, at, context)
+            group_columns_by_headings(table, at, context)
             for at, context in zip(guess.points, contexts, strict=True)
         ]
-        return CellGrouping(table, points, 1)
+        return AngleColumnGrouping(table, points, 1)
     counts_cells = guess.basis == "columns" and not table.has_header
     is_stated = guess.basis != "default"
-    return group_by_rows(
+    return group_columns_by_values(
         table, guess.points, contexts, counts_cells=counts_cells, is_stated=is_stated
     )
 
 
-def report_columns(reading: TableReading, job: Job) -> None:
+def report_chosen_columns(reading: TableReading, job: Job) -> None:
     """Put the columns taken in the job's summary, and warn of heights that state no unit."""
     table = reading.table
-    job.summary.columns[job.name] = describe_columns(reading.shifted_by(job), job.plan.source)
+    job.summary.columns[job.name] = describe_columns(
+        reading.without_unchanged_heights(job), job.plan.source
+    )
     if job.plan.changes_heights or stated_height_units(reading, job):
         return
-    sizes = [typical_size(table, point.height[0]) for point in reading.points if point.height]
+    sizes = [
+        median_absolute_value(table, point.height[0]) for point in reading.points if point.height
+    ]
     for position in reading.geometries:
         found = filter(None, map(wkt.read_geometry, table.column(position)[:1]))
         sizes += [z for geometry in found for _, _, z in geometry.vertices]
     is_unsampled = table.is_typed and reading.has_heights
-    job.warn_of_bare_heights(None if is_unsampled else np.array(sizes))
+    job.warn_of_unitless_heights(None if is_unsampled else np.array(sizes))
 
 
-def coordinate_roles(crs: ParsedCrs) -> tuple[str, str, str]:
+def axis_names_for_messages(crs: ParsedCrs) -> tuple[str, str, str]:
     """Return what messages call the three coordinates of a point in this CRS."""
     if crs.is_geocentric:
         return "X", "Y", "Z"
@@ -153,7 +164,7 @@ def describe_columns(reading: TableReading, crs: ParsedCrs) -> str:
     """Return one line that says which columns hold which coordinates."""
     table = reading.table
 
-    def cells_of(group: CellGroup) -> str:
+    def describe_column_group(group: CellGroup) -> str:
         if table.name(group[0]):
             return " ".join(table.describe_column(n) for n in sorted(group) if table.name(n))
         return (
@@ -165,8 +176,8 @@ def describe_columns(reading: TableReading, crs: ParsedCrs) -> str:
     groups = [
         (group, role)
         for point in reading.points
-        for group, role in zip(point, coordinate_roles(crs), strict=True)
+        for group, role in zip(point, axis_names_for_messages(crs), strict=True)
         if group
     ]
     groups += [((position,), "WKT") for position in reading.geometries]
-    return ", ".join(f"{role} in {cells_of(group)}" for group, role in sorted(groups))
+    return ", ".join(f"{role} in {describe_column_group(group)}" for group, role in sorted(groups))

@@ -1,7 +1,8 @@
 """Guesses a table's coordinate columns from the options, else its names, else their position.
 
 `guess_columns` tries those in turn. The export of an instrument, known by its header or its titles,
-is one more such source. `make_finder` lets the search for the header recognise the same lines.
+is one more such source. `make_header_and_row_tests` lets the search for the header recognise the
+same lines.
 """
 
 from __future__ import annotations
@@ -16,11 +17,11 @@ from gridshift.data.job import Job
 from gridshift.data.options import Options
 from gridshift.data.tables.detect import geocentric
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.header import CoordinateFinder
-from gridshift.data.tables.detect.heights import find_height_column, names_of_heights
+from gridshift.data.tables.detect.header import HeaderAndRowTests
+from gridshift.data.tables.detect.heights import find_height_column, height_headings
 from gridshift.data.tables.detect.reading import Basis
 from gridshift.data.tables.syntax import units, wkt
-from gridshift.data.tables.syntax.angles import hemisphere_axis
+from gridshift.data.tables.syntax.angles import axis_of_hemisphere
 from gridshift.data.tables.syntax.dialects import has_two_numbers
 from gridshift.data.tables.syntax.table import TableSample
 from gridshift.data.tables.syntax.values import looks_like_coordinate
@@ -43,7 +44,7 @@ class PointColumns(NamedTuple):
         return [position for position in self if position is not None]
 
 
-def find_named_pair(names: Sequence[str], *, projected: bool) -> PointColumns | None:
+def find_xy_by_headings(names: Sequence[str], *, projected: bool) -> PointColumns | None:
     """Return the columns whose names say that they are x and y, or None.
 
     `projected` prefers easting and northing to angles. Raises an ArgumentError if several fit.
@@ -51,7 +52,8 @@ def find_named_pair(names: Sequence[str], *, projected: bool) -> PointColumns | 
     order = ["geographic", "plain", "projected"]
     for pair_name in reversed(order) if projected else order:
         xs, ys = (
-            _columns_of_axis(names, known, pair_name) for known in naming.AXIS_PAIRS[pair_name]
+            _columns_named_for_axis(names, known, pair_name)
+            for known in naming.AXIS_PAIRS[pair_name]
         )
         if not xs or not ys or xs == ys:
             continue
@@ -66,34 +68,38 @@ def find_named_pair(names: Sequence[str], *, projected: bool) -> PointColumns | 
     return None
 
 
-def _columns_of_axis(names: Sequence[str], known: frozenset[str], pair_name: str) -> list[int]:
-    found = naming.columns_matching(names, known)
+def _columns_named_for_axis(
+    names: Sequence[str], known: frozenset[str], pair_name: str
+) -> list[int]:
+    found = naming.columns_named_by_words(names, known)
     if pair_name != "geographic":
         return found
-    return [n for n in found if not naming.part_of_angle(names[n])] or found
+    return [n for n in found if not naming.angle_part_in_heading(names[n])] or found
 
 
-def pair_type(names: Sequence[str], x: int, y: int) -> str | None:
+def xy_heading_type(names: Sequence[str], x: int, y: int) -> str | None:
     """Return "geographic", "projected" or "plain" for the names of two columns, or None."""
     if max(x, y) >= len(names):
         return None
     for pair_name, (xs, ys) in naming.AXIS_PAIRS.items():
-        if naming.columns_matching([names[x]], xs) and naming.columns_matching([names[y]], ys):
+        if naming.columns_named_by_words([names[x]], xs) and naming.columns_named_by_words(
+            [names[y]], ys
+        ):
             return pair_name
     return None
 
 
-def other_named_pairs(names: Sequence[str], taken: Sequence[int]) -> list[tuple[int, int]]:
+def unused_xy_column_pairs(names: Sequence[str], taken: Sequence[int]) -> list[tuple[int, int]]:
     """Return the pairs of columns, beside those taken, that are named as x and y too."""
     rest = ["" if n in taken else name for n, name in enumerate(names)]
     pairs = []
     for pair_name, pair in naming.AXIS_PAIRS.items():
-        xs, ys = (_columns_of_axis(rest, known, pair_name) for known in pair)
+        xs, ys = (_columns_named_for_axis(rest, known, pair_name) for known in pair)
         pairs += [(x, y) for x, y in zip(xs, ys, strict=False) if x != y]
     return pairs
 
 
-def _find_wanted_columns(names: Sequence[str], wanted: Sequence[str | int]) -> list[int] | None:
+def _find_user_given_columns(names: Sequence[str], wanted: Sequence[str | int]) -> list[int] | None:
     """Return the columns that the user gave by name or number, or None if one is missing."""
     folded = [name.strip().casefold() for name in names]
     found = []
@@ -118,14 +124,14 @@ def _is_column_number(column: str | int) -> bool:
     return bool(re.fullmatch(r"[0-9]{1,6}", str(column)))
 
 
-def not_found_message(names: Sequence[str], wanted: Sequence[Sequence[str | int]]) -> str:
+def missing_columns_message(names: Sequence[str], wanted: Sequence[Sequence[str | int]]) -> str:
     """Return the message that the wanted columns, or any coordinates, are not among `names`."""
     asked = ", ".join(str(column) for group in wanted for column in group)
     what = f"the columns {asked}" if wanted else "coordinate columns"
-    return f"cannot find {what} among {_list_names(names)}; {_HOW_TO_NAME}"
+    return f"cannot find {what} among {_quote_headings(names)}; {_HOW_TO_NAME}"
 
 
-def _list_names(names: Sequence[str]) -> str:
+def _quote_headings(names: Sequence[str]) -> str:
     listed = ", ".join(quoted(name, 24) for name in names[:12])
     return f"{listed}, ..." if len(names) > 12 else listed
 
@@ -143,17 +149,19 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     """Return the columns that the options give, or else the names, or else the default order."""
     options, source = job.options, job.plan.source
     if source.is_geocentric:
-        return _guess_geocentric(table, options)
-    if guess := guess_from_options(table, options):
+        return _guess_geocentric_columns(table, options)
+    if guess := columns_from_options(table, options):
         if guess.basis == "columns" and job.plan.needs_heights and table.has_header:
-            return guess._replace(points=[_with_height(table, at, job) for at in guess.points])
+            return guess._replace(
+                points=[_add_height_column(table, at, job) for at in guess.points]
+            )
         return guess
-    if found := find_named_pair(table.names, projected=source.is_projected):
-        return _guess_from_names(table, found, job)
+    if found := find_xy_by_headings(table.names, projected=source.is_projected):
+        return _guess_columns_from_headings(table, found, job)
     if not table.is_typed and (geometries := geometry_columns(table)):
         return ColumnGuess([], geometries, "names")
     if table.has_header:
-        raise ArgumentError(not_found_message(table.names, ()))
+        raise ArgumentError(missing_columns_message(table.names, ()))
     filled = (n for n in range(table.usual_width) if any(r[n : n + 1] != [""] for r in table.rows))
     first = next(filled, 0)
     is_x_first = options.order == "lonlat" or (options.order is None and source.is_projected)
@@ -161,73 +169,73 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     return ColumnGuess([PointColumns(x, y, first + 2)], [], "default")
 
 
-def _guess_geocentric(table: TableSample, options: Options) -> ColumnGuess:
+def _guess_geocentric_columns(table: TableSample, options: Options) -> ColumnGuess:
     """Return the columns of X, Y and Z. Only names and --columns can put Y before X."""
-    if guess := guess_from_options(table, options):
+    if guess := columns_from_options(table, options):
         points = []
         for x, y, z in guess.points:
             if guess.basis == "layout":
                 x, y = sorted((x, y))
-                if pair_type(table.names, y, x) == "plain":
+                if xy_heading_type(table.names, y, x) == "plain":
                     raise ArgumentError(f"Y stands before X; {geocentric.HOW_TO_NAME_XYZ}")
             elif z is None and table.has_header:
-                z = geocentric.find_named_axis(table.names, "z")
+                z = geocentric.find_axis_column_by_heading(table.names, "z")
             if z is None:
                 raise ArgumentError(f"geocentric points need a Z; {geocentric.HOW_TO_NAME_XYZ}")
             points.append(PointColumns(x, y, z))
         return guess._replace(points=points)
-    if named := geocentric.find_named_xyz(table.names):
+    if named := geocentric.find_xyz_by_headings(table.names):
         return ColumnGuess([PointColumns(*named)], [], "names")
     if not table.is_typed and (geometries := geometry_columns(table)):
         return ColumnGuess([], geometries, "names")
     if table.has_header:
         raise ArgumentError(
-            f"cannot find geocentric X, Y and Z among {_list_names(table.names)}; "
+            f"cannot find geocentric X, Y and Z among {_quote_headings(table.names)}; "
             f"{geocentric.HOW_TO_NAME_XYZ}"
         )
-    x, y, z = geocentric.find_unnamed_xyz(table)
-    if pair_type(table.names, 1, 0) == "plain":  # a comment gives only the order
+    x, y, z = geocentric.find_xyz_by_values(table)
+    if xy_heading_type(table.names, 1, 0) == "plain":  # a comment gives only the order
         x, y = y, x
     return ColumnGuess([PointColumns(x, y, z)], [], "names" if table.names else "default")
 
 
-def _guess_from_names(table: TableSample, pair: PointColumns, job: Job) -> ColumnGuess:
+def _guess_columns_from_headings(table: TableSample, pair: PointColumns, job: Job) -> ColumnGuess:
     names, x, y = table.names, pair.x, pair.y
-    if job.plan.source.crs is None and pair_type(names, x, y) == "projected":
+    if job.plan.source.crs is None and xy_heading_type(names, x, y) == "projected":
         raise ArgumentError(
             f"{quoted(names[x])} and {quoted(names[y])} are projected coordinates; name their CRS "
             "with --from-crs and the output's with --to-crs or, if they are degrees, name the "
             "columns with --columns"
         )
-    point = _with_height(table, pair, job)
+    point = _add_height_column(table, pair, job)
     if not table.has_header and len(names) == 2:  # a comment gives only the order
         point = point._replace(height=2)
     lacks_height = point.height is None and job.plan.changes_heights
-    return ColumnGuess([point], [], "names", names_of_heights(names, x, y) if lacks_height else ())
+    return ColumnGuess([point], [], "names", height_headings(names, x, y) if lacks_height else ())
 
 
-def _with_height(table: TableSample, point: PointColumns, job: Job) -> PointColumns:
+def _add_height_column(table: TableSample, point: PointColumns, job: Job) -> PointColumns:
     if point.height is not None:
         return point
     return point._replace(height=find_height_column(table.names, point.x, point.y, job))
 
 
-def guess_from_options(table: TableSample, options: Options) -> ColumnGuess | None:
+def columns_from_options(table: TableSample, options: Options) -> ColumnGuess | None:
     """Return the columns that --layout or --columns gives, or None without either."""
     if options.layout:
-        return ColumnGuess(_columns_in_layout(options.layout), [], "layout")
+        return ColumnGuess(_columns_from_layout_option(options.layout), [], "layout")
     if not options.columns:
         return None
     names = table.names
-    if not table.has_header and _gives_only_numbers(options):
+    if not table.has_header and _columns_are_given_by_number(options):
         names = [""] * (max(map(len, table.rows), default=0) + 1)  # a height may be lacking
-    groups = _find_wanted_groups(names, options)
+    groups = _resolve_columns_option(names, options)
     if groups is None:
         first_line = table.names or next(iter(table.rows), [])
-        raise ArgumentError(not_found_message(first_line, options.columns))
+        raise ArgumentError(missing_columns_message(first_line, options.columns))
     geometries = [group[0] for group in groups if len(group) == 1]
     for position in geometries:
-        if table.column(position) and not table.mostly(position, wkt.is_geometry):
+        if table.column(position) and not table.most_cells_pass(position, wkt.looks_like_wkt):
             raise ArgumentError(
                 f"{table.describe_column(position)} holds no WKT; columns are LON,LAT or "
                 "LON,LAT,HEIGHT"
@@ -237,7 +245,7 @@ def guess_from_options(table: TableSample, options: Options) -> ColumnGuess | No
     )
 
 
-def _columns_in_layout(layout: str) -> list[PointColumns]:
+def _columns_from_layout_option(layout: str) -> list[PointColumns]:
     xs, ys, zs = ([n for n, own in enumerate(layout) if own == letter] for letter in "ENZ")
     points = [PointColumns(x, y) for x, y in zip(xs, ys, strict=True)]
     for z in zs:  # each goes with the last pair before it
@@ -248,27 +256,27 @@ def _columns_in_layout(layout: str) -> list[PointColumns]:
 
 def geometry_columns(table: TableSample) -> list[int]:
     """Return the columns that mostly hold WKT."""
-    return [n for n in range(table.usual_width) if table.mostly(n, wkt.is_geometry)]
+    return [n for n in range(table.usual_width) if table.most_cells_pass(n, wkt.looks_like_wkt)]
 
 
-def _gives_only_numbers(options: Options) -> bool:
+def _columns_are_given_by_number(options: Options) -> bool:
     return all(_is_column_number(column) for group in options.columns for column in group)
 
 
-def _find_wanted_groups(names: list[str], options: Options) -> list[list[int]] | None:
-    groups = [_find_wanted_columns(names, group) for group in options.columns]
+def _resolve_columns_option(names: list[str], options: Options) -> list[list[int]] | None:
+    groups = [_find_user_given_columns(names, group) for group in options.columns]
     found = [group for group in groups if group is not None]
     return found if len(found) == len(groups) else None
 
 
-def make_finder(
+def make_header_and_row_tests(
     options: Options, by_names: Callable[[list[str]], list[int] | None]
-) -> CoordinateFinder:
+) -> HeaderAndRowTests:
     """Return the tests by which the search for a table's start knows its header and its rows.
 
     `by_names` returns the coordinate columns of a header, for when no option names them.
     """
-    by_number = bool(options.columns) and _gives_only_numbers(options)
+    by_number = bool(options.columns) and _columns_are_given_by_number(options)
 
     def in_header(cells: list[str]) -> list[int] | None:
         if not options.columns:
@@ -277,44 +285,48 @@ def make_finder(
             except ArgumentError:
                 if not options.layout:
                     raise
-                return _columns_in_layout(options.layout)[0].positions[:2]
-        groups = _find_wanted_groups(cells, options)
+                return _columns_from_layout_option(options.layout)[0].positions[:2]
+        groups = _resolve_columns_option(cells, options)
         positions = groups[0][:2] if groups else None
-        if positions and by_number and any(not cells[n] or _is_value(cells[n]) for n in positions):
+        if (
+            positions
+            and by_number
+            and any(not cells[n] or _is_coordinate_or_wkt(cells[n]) for n in positions)
+        ):
             return None
         return positions
 
     def in_data(cells: list[str]) -> list[int] | None:
         if options.columns:
             padded = [*cells, ""]
-            groups = _find_wanted_groups(padded, options) if by_number else None
+            groups = _resolve_columns_option(padded, options) if by_number else None
             positions = groups[0][:2] if groups else []
-            return positions if any(_is_value(padded[n]) for n in positions) else None
-        if not options.layout and any(map(wkt.is_geometry, cells)):
+            return positions if any(_is_coordinate_or_wkt(padded[n]) for n in positions) else None
+        if not options.layout and any(map(wkt.looks_like_wkt, cells)):
             return []
-        positions = _columns_in_layout(options.layout or "NE")[0].positions[:2]
+        positions = _columns_from_layout_option(options.layout or "NE")[0].positions[:2]
         both = [cells[n] for n in positions if n < len(cells)]
-        values = sum(map(_is_value, both))
-        is_completed = any(hemisphere_axis(cell) or units.is_unit(cell) for cell in both)
+        values = sum(map(_is_coordinate_or_wkt, both))
+        is_completed = any(axis_of_hemisphere(cell) or units.is_unit_name(cell) for cell in both)
         is_point = values == 2 or (values and is_completed and has_two_numbers(cells))
         return positions if is_point else None
 
-    not_found = partial(not_found_message, wanted=options.columns)
-    return CoordinateFinder(in_header, in_data, not_found, by_number or bool(options.layout))
+    not_found = partial(missing_columns_message, wanted=options.columns)
+    return HeaderAndRowTests(in_header, in_data, not_found, by_number or bool(options.layout))
 
 
-def make_point_finder(options: Options, source: ParsedCrs) -> CoordinateFinder:
+def header_and_row_tests_for_crs(options: Options, source: ParsedCrs) -> HeaderAndRowTests:
     """Return the tests for the header and the rows of a table of points in this CRS."""
 
     def by_names(cells: list[str]) -> list[int] | None:
-        if source.is_geocentric and (named := geocentric.find_named_xyz(cells)):
+        if source.is_geocentric and (named := geocentric.find_xyz_by_headings(cells)):
             return named[:2]
-        found = find_named_pair(cells, projected=source.is_projected)
+        found = find_xy_by_headings(cells, projected=source.is_projected)
         return found.positions if found else None
 
-    return make_finder(options, by_names)
+    return make_header_and_row_tests(options, by_names)
 
 
-def _is_value(cell: str) -> bool:
+def _is_coordinate_or_wkt(cell: str) -> bool:
     # "nan" is what an earlier run wrote for a point without a value.
-    return cell.lower() == "nan" or looks_like_coordinate(cell) or wkt.is_geometry(cell)
+    return cell.lower() == "nan" or looks_like_coordinate(cell) or wkt.looks_like_wkt(cell)

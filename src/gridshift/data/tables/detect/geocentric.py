@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridshift.data.geocentric import is_near_surface
+from gridshift.data.geocentric import is_near_earth_surface
 from gridshift.data.job import Job
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.reading import TableReading
@@ -19,45 +19,45 @@ from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError, quoted
 
 HOW_TO_NAME_XYZ = "name them with --columns X,Y,Z, by header or by number from 1"
-GEOCENTRIC_WORDS = naming.vocabulary(
-    "ecef geocentric cartesian xecef yecef zecef ecefx ecefy ecefz"
-)
+GEOCENTRIC_WORDS = naming.word_set("ecef geocentric cartesian xecef yecef zecef ecefx ecefy ecefz")
 _MOST_LEADING_CELLS = 4  # a number, a code or a date before the coordinates
 
 
-def find_named_axis(names: Sequence[str], axis: str) -> int | None:
+def find_axis_column_by_heading(names: Sequence[str], axis: str) -> int | None:
     """Return the column whose name says that it is geocentric "x", "y" or "z", or None.
 
     Raises an ArgumentError if several fit.
     """
-    known = naming.vocabulary(f"{axis} {axis}coord {axis}ecef ecef{axis}")
-    marked = [name if naming.mentions(name, GEOCENTRIC_WORDS) else "" for name in names]
-    found = naming.columns_matching(marked, known) or naming.columns_matching(names, known)
+    known = naming.word_set(f"{axis} {axis}coord {axis}ecef ecef{axis}")
+    marked = [name if naming.heading_mentions(name, GEOCENTRIC_WORDS) else "" for name in names]
+    found = naming.columns_named_by_words(marked, known) or naming.columns_named_by_words(
+        names, known
+    )
     if len(found) > 1:
         rivals = " and ".join(quoted(names[n]) for n in found[:4])
         raise ArgumentError(f"the columns {rivals} could each be {axis.upper()}; {HOW_TO_NAME_XYZ}")
     return found[0] if found else None
 
 
-def find_named_xyz(names: Sequence[str]) -> list[int] | None:
+def find_xyz_by_headings(names: Sequence[str]) -> list[int] | None:
     """Return the three columns that are named as X, Y and Z, or None."""
-    found = [n for axis in "xyz" if (n := find_named_axis(names, axis)) is not None]
+    found = [n for axis in "xyz" if (n := find_axis_column_by_heading(names, axis)) is not None]
     return found if len(set(found)) == 3 else None
 
 
-def find_unnamed_xyz(table: TableSample) -> list[int]:
+def find_xyz_by_values(table: TableSample) -> list[int]:
     """Return the three adjacent columns of a list that put its points on the Earth's surface.
 
     If none do, return the first that hold numbers. Raises an ArgumentError if there is a choice.
     """
     width = min(table.usual_width, _MOST_LEADING_CELLS + 3)
-    is_numeric = [table.mostly(n, looks_like_coordinate) for n in range(width)]
+    is_numeric = [table.most_cells_pass(n, looks_like_coordinate) for n in range(width)]
     starts = [n for n in range(width - 2) if all(is_numeric[n : n + 3])]
     sizes = [
         np.fmax(*(np.abs(StringCells(table.rows, mark).numbers(n)) for mark in ".,"))
         for n in range(width)
     ]
-    counts = [int(is_near_surface(*sizes[n : n + 3]).sum()) for n in starts]
+    counts = [int(is_near_earth_surface(*sizes[n : n + 3]).sum()) for n in starts]
     likely = [n for n, count in zip(starts, counts, strict=True) if 2 * count >= max(counts)]
     if len(likely) > 1:
         choices = " or ".join(f"{n + 1},{n + 2},{n + 3}" for n in likely)
@@ -69,19 +69,19 @@ def find_unnamed_xyz(table: TableSample) -> list[int]:
     return [first, first + 1, first + 2]
 
 
-def changes_axes(job: Job) -> bool:
+def converts_to_or_from_xyz(job: Job) -> bool:
     """True if the input or the output is geocentric, but not both."""
     return job.plan.source.is_geocentric != job.plan.target.is_geocentric
 
 
-def output_columns(reading: TableReading, index: int, job: Job) -> list[int]:
+def output_coordinate_columns(reading: TableReading, index: int, job: Job) -> list[int]:
     """Return the columns in which a point's new x, y and any height start."""
     point = reading.points[index]
     x, y, *height = (group[0] for group in point if group)
-    return [y, x, *height] if swaps_x_and_y(reading, index, job) else [x, y, *height]
+    return [y, x, *height] if output_swaps_xy_columns(reading, index, job) else [x, y, *height]
 
 
-def swaps_x_and_y(reading: TableReading, index: int, job: Job) -> bool:
+def output_swaps_xy_columns(reading: TableReading, index: int, job: Job) -> bool:
     """True if a point's new x goes into the cells of its old y, and the reverse.
 
     A bare list goes from `lat lon` to `easting northing`, and back. Geocentric X always stands
@@ -119,8 +119,10 @@ def renamed_headings(reading: TableReading, job: Job) -> list[str]:
     A unit in brackets stays. If another column has one of the names, all three get a number.
     """
     table, names = reading.table, list(reading.table.names)
-    for index in range(len(reading.points)) if table.has_header and changes_axes(job) else ():
-        columns = output_columns(reading, index, job)
+    for index in (
+        range(len(reading.points)) if table.has_header and converts_to_or_from_xyz(job) else ()
+    ):
+        columns = output_coordinate_columns(reading, index, job)
         taken = {name.casefold() for n, name in enumerate(names) if n not in columns}
         endings = itertools.chain([""], (f"_{n}" for n in itertools.count(2)))
         choices = ([name + ending for name in output_axis_names(job)] for ending in endings)
@@ -128,5 +130,5 @@ def renamed_headings(reading: TableReading, job: Job) -> list[str]:
         for position, name in zip(columns, free, strict=False):
             if old := table.name(position):
                 unit = re.search(r" ?[(\[][^(\[]*$", old)
-                names[position] = name + (unit[0] if unit and units.is_unit(unit[0]) else "")
+                names[position] = name + (unit[0] if unit and units.is_unit_name(unit[0]) else "")
     return names

@@ -9,25 +9,25 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.other_formats import refuse_other_formats
+from gridshift.data.tables.detect.other_formats import refuse_non_table_formats
 from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.dialects import (
     DELIMITERS,
     Dialect,
     SplitLine,
-    as_delimiter,
     cell_spans,
-    content_lines,
     count_numbers,
     find_aligned_columns,
     has_two_numbers,
-    is_rule_at,
+    is_ruled_line_at,
     is_unit_row,
     line_number_at,
     line_text_at,
-    possible_splits,
-    read_sample,
-    skip_units_and_rule,
+    non_empty_lines,
+    parse_delimiter_option,
+    read_first_rows,
+    skip_unit_row_and_ruled_line,
+    split_by_each_delimiter,
     split_line,
     texts_at_spans,
 )
@@ -42,7 +42,7 @@ _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _LABELLED_NUMBER = re.compile(r"[^\W\d]+(?:[=: ]*-?(?:\d+[.,]\d\d+|\d{6,})|[=:] ?-?\d+[.,]\d)")
 
 
-class CoordinateFinder(NamedTuple):
+class HeaderAndRowTests(NamedTuple):
     """The caller's tests for whether a line is the header or a row of its table.
 
     `in_header` and `in_data` return the columns of the coordinates, or None for another line.
@@ -56,25 +56,25 @@ class CoordinateFinder(NamedTuple):
 
 
 def detect_dialect(
-    head: bytes, name: str, finder: CoordinateFinder, delimiter: str | None, *, is_all: bool
+    head: bytes, name: str, finder: HeaderAndRowTests, delimiter: str | None, *, is_all: bool
 ) -> Dialect | None:
     """Return the dialect of the table in `head`, the first bytes of the file `name`.
 
     None means that more lines are needed or, with `is_all`, that the text has no rows.
     """
-    refuse_other_formats(head, name)
+    refuse_non_table_formats(head, name)
     offset = 0
     delimiters: Sequence[str] = DELIMITERS
     if stated := _SEP_LINE.match(head):
-        offset, delimiters = stated.end(), (as_delimiter(as_text(stated[1])),)
+        offset, delimiters = stated.end(), (parse_delimiter_option(as_text(stated[1])),)
     if delimiter is not None:
-        delimiters = (as_delimiter(delimiter),)
-    search = _StartSearch(head, finder, delimiters)
+        delimiters = (parse_delimiter_option(delimiter),)
+    search = _TableStartSearch(head, finder, delimiters)
     try:
-        dialect = search.first_from(offset)
+        dialect = search.find_header_or_data_row(offset)
         is_over = is_all or len(search.titles) >= MOST_LEADING_LINES
         if dialect is None and is_over:
-            dialect = search.first_with_numbers()
+            dialect = search.find_first_numeric_rows()
     except ArgumentError as error:
         raise ArgumentError(f"{name}: line {line_number_at(head, search.at)}: {error}") from None
     if dialect:
@@ -97,22 +97,22 @@ def detect_dialect(
     )
 
 
-class _StartSearch:
+class _TableStartSearch:
     """A search down the first lines of a text for its header or its first row of data."""
 
-    def __init__(self, head: bytes, finder: CoordinateFinder, delimiters: Sequence[str]) -> None:
+    def __init__(self, head: bytes, finder: HeaderAndRowTests, delimiters: Sequence[str]) -> None:
         self.head, self.finder, self.delimiters = head, finder, delimiters
         self.titles: list[int] = []  # where the lines start that are neither header nor point
         self.at = 0
         self._comment: int | None = None
 
-    def first_from(self, offset: int) -> Dialect | None:
+    def find_header_or_data_row(self, offset: int) -> Dialect | None:
         """Return the dialect at the first line that is a header or a point, or None."""
-        for at, line in content_lines(self.head, offset):
+        for at, line in non_empty_lines(self.head, offset):
             self.at = at
             if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # or a name is #
                 self._comment = self.head.index(b"#", self.at) + 1
-            elif dialect := self._at_header() or self._at_data_row():
+            elif dialect := self._try_line_as_header() or self._try_line_as_data_row():
                 return dialect
             else:
                 self.titles.append(self.at)
@@ -120,112 +120,122 @@ class _StartSearch:
                     break
         return None
 
-    def first_with_numbers(self) -> Dialect | None:
+    def find_first_numeric_rows(self) -> Dialect | None:
         """Return the dialect at the first lines with numbers, in whichever columns."""
         for n, at in enumerate(self.titles):
             self.at = at
-            splits = dict(possible_splits(self.head, self.at, self.delimiters))
+            splits = dict(split_by_each_delimiter(self.head, self.at, self.delimiters))
             delimiter = max(splits, key=lambda d: count_numbers(splits[d].cells), default="")
             both = (split_line(self.head, start, delimiter) for start in self.titles[n : n + 2])
             if delimiter and all(has_two_numbers(row.cells) for row in both):
-                return self._from_data_row(splits[delimiter], delimiter, [])
+                return self._dialect_from_data_row(splits[delimiter], delimiter, [])
         return None
 
-    def _at_header(self) -> Dialect | None:
-        for delimiter, row in possible_splits(self.head, self.at, self.delimiters):
-            if delimiter == BLANKS and (dialect := self._at_aligned_header(row)):
+    def _try_line_as_header(self) -> Dialect | None:
+        for delimiter, row in split_by_each_delimiter(self.head, self.at, self.delimiters):
+            if delimiter == BLANKS and (dialect := self._try_line_as_aligned_header(row)):
                 return dialect
-            names = naming.join_headings(row.cells) if delimiter == BLANKS else row.cells
-            if _is_header(names, delimiter) and self.finder.in_header(names) is not None:
-                dialect = self._under_header(row, delimiter)
+            names = naming.join_multiword_headings(row.cells) if delimiter == BLANKS else row.cells
+            if _could_be_header(names, delimiter) and self.finder.in_header(names) is not None:
+                dialect = self._dialect_from_header(row, delimiter)
                 table = dialect.table
                 stands_apart = table.lines[:1] > [line_number_at(self.head, dialect.start)]
-                is_prose = stands_apart and self._is_prose(names)
-                if not (table.rows and (is_prose or self._is_title(table))):
+                is_prose = stands_apart and self._line_is_sentence(names)
+                if not (table.rows and (is_prose or self._header_is_only_title(table))):
                     return dialect
         return None
 
-    def _at_data_row(self) -> Dialect | None:
+    def _try_line_as_data_row(self) -> Dialect | None:
         # "42,5 19,5" has decimal commas, so blanks are tried before the comma.
-        splits = possible_splits(self.head, self.at, self.delimiters)
+        splits = split_by_each_delimiter(self.head, self.at, self.delimiters)
         for delimiter, row in sorted(splits, key=lambda split: split[0] == ","):
             if self._comment is not None and has_two_numbers(row.cells):
                 names = split_line(self.head, self._comment, delimiter).cells
                 if delimiter == BLANKS:
-                    names = naming.join_headings(names)
+                    names = naming.join_multiword_headings(names)
                 if len(names) != len(row.cells):  # then only its first two words can be names
                     names = names[:2]
                 if self.finder.in_header(names) is not None:
-                    return Dialect(read_sample(self.head, row.start, delimiter, names), row.start)
+                    return Dialect(
+                        read_first_rows(self.head, row.start, delimiter, names), row.start
+                    )
             if (positions := self.finder.in_data(row.cells)) is not None:
-                return self._from_data_row(row, delimiter, positions)
+                return self._dialect_from_data_row(row, delimiter, positions)
         return None
 
-    def _from_data_row(self, row: SplitLine, delimiter: str, positions: list[int]) -> Dialect:
+    def _dialect_from_data_row(
+        self, row: SplitLine, delimiter: str, positions: list[int]
+    ) -> Dialect:
         """Return the dialect for a row of data. Lines above it may be rows too, or a header."""
         start, titles = row.start, [at for at in self.titles if at < row.start]
-        if any(map(wkt.is_geometry, row.cells)):  # the rows before it may have none
+        if any(map(wkt.looks_like_wkt, row.cells)):  # the rows before it may have none
             splits = (split_line(self.head, at, delimiter) for at in titles)
             for header in splits:
                 if len(header.cells) == len(row.cells) and all(header.cells):
-                    return self._under_header(header, delimiter)
+                    return self._dialect_from_header(header, delimiter)
         for at in reversed(titles):
             above = split_line(self.head, at, delimiter)
-            names = naming.join_headings(above.cells) if delimiter == BLANKS else above.cells
-            if is_rule_at(self.head, at) or is_unit_row(above.cells):
+            names = (
+                naming.join_multiword_headings(above.cells) if delimiter == BLANKS else above.cells
+            )
+            if is_ruled_line_at(self.head, at) or is_unit_row(above.cells):
                 continue
             if not has_two_numbers(above.cells):
                 is_full = sum(map(bool, names)) >= sum(map(bool, row.cells))
-                if is_full and len(names) == len(row.cells) and not self._is_prose(names):
-                    return self._under_header(above, delimiter)
+                if is_full and len(names) == len(row.cells) and not self._line_is_sentence(names):
+                    return self._dialect_from_header(above, delimiter)
                 break
-            if len(above.cells) != len(row.cells) and not _has_decimals_like(above, row):
+            if len(above.cells) != len(row.cells) and not _line_above_has_coordinates(above, row):
                 break
             start, row = at, above
-        plain = Dialect(read_sample(self.head, start, delimiter), start)
+        plain = Dialect(read_first_rows(self.head, start, delimiter), start)
         if delimiter != BLANKS or len(set(map(len, plain.table.rows))) < 2:
             return plain
-        aligned = _read_as_aligned(self.head, plain, "", "")
-        if aligned and _alignment_finds_numbers(aligned.table, plain.table, positions):
+        aligned = _reread_as_fixed_width(self.head, plain, "", "")
+        if aligned and _fixed_width_reads_better(aligned.table, plain.table, positions):
             return aligned
         return plain
 
-    def _under_header(self, header: SplitLine, delimiter: str) -> Dialect:
-        start, units, _ = skip_units_and_rule(self.head, header.next, delimiter)
-        names = naming.join_headings(header.cells) if delimiter == BLANKS else header.cells
-        stated = _units_by_name(units.cells, names, delimiter) if units else []
-        table = read_sample(self.head, start, delimiter, names, stated, has_header=True)
+    def _dialect_from_header(self, header: SplitLine, delimiter: str) -> Dialect:
+        start, units, _ = skip_unit_row_and_ruled_line(self.head, header.next, delimiter)
+        names = (
+            naming.join_multiword_headings(header.cells) if delimiter == BLANKS else header.cells
+        )
+        stated = _align_units_with_headings(units.cells, names, delimiter) if units else []
+        table = read_first_rows(self.head, start, delimiter, names, stated, has_header=True)
         return Dialect(table, start, header, units)
 
-    def _at_aligned_header(self, header: SplitLine) -> Dialect | None:
+    def _try_line_as_aligned_header(self, header: SplitLine) -> Dialect | None:
         """Return an aligned dialect, if splitting at blanks would misplace cells."""
-        start, _, rule = skip_units_and_rule(self.head, header.next, BLANKS)
+        start, _, rule = skip_unit_row_and_ruled_line(self.head, header.next, BLANKS)
         if has_two_numbers(header.cells) and not rule:
             return None
-        first = next(content_lines(self.head, start), (start, b""))[0]
+        first = next(non_empty_lines(self.head, start), (start, b""))[0]
         if not has_two_numbers(split_line(self.head, first, BLANKS).cells):
             return None
-        plain = self._under_header(header, BLANKS)
-        aligned = _read_as_aligned(self.head, plain, line_text_at(self.head, header.start), rule)
+        plain = self._dialect_from_header(header, BLANKS)
+        aligned = _reread_as_fixed_width(
+            self.head, plain, line_text_at(self.head, header.start), rule
+        )
         positions = self.finder.in_header(aligned.table.names) if aligned else None
-        if aligned is None or positions is None or self._is_prose(aligned.table.names):
+        if aligned is None or positions is None or self._line_is_sentence(aligned.table.names):
             return None
         table = aligned.table
-        if not _holds_coordinates(table, positions):
+        if not _columns_hold_coordinates(table, positions):
             return None
         words = len(header.cells)
         if rule or words > len(plain.table.names) or {*map(len, plain.table.rows)} != {words}:
             return aligned
-        is_better = all(table.names) and _alignment_finds_numbers(table, plain.table, positions)
+        is_better = all(table.names) and _fixed_width_reads_better(table, plain.table, positions)
         return aligned if is_better else None
 
-    def _is_prose(self, names: list[str]) -> bool:
+    def _line_is_sentence(self, names: list[str]) -> bool:
         """True if a line is a sentence. Where options give the columns, any other may be names."""
         is_long = any(len(name.split()) > 4 for name in names)
-        has_axis = naming.columns_containing(names, _SURE_COORDINATE_WORDS)
+        has_axis = naming.columns_containing_words(names, _SURE_COORDINATE_WORDS)
         return self.finder.is_stated and is_long and not has_axis
 
-    def _is_title(self, table: TableSample) -> bool:
+    def _header_is_only_title(self, table: TableSample) -> bool:
         """True if the supposed header is only a title, such as "Points by lat, lon"."""
         wordy = list(itertools.takewhile(lambda below: not has_two_numbers(below), table.rows))
         if table.delimiter == BLANKS:
@@ -236,33 +246,33 @@ class _StartSearch:
         lacks_cells = len(wordy) == len(table.rows) and all(len(below) < 2 for below in wordy)
         return lacks_cells or any(
             below != table.names
-            and _is_header(below, table.delimiter)
+            and _could_be_header(below, table.delimiter)
             and all(below)
             and self.finder.in_header(below) is not None
             for below in wordy
         )
 
 
-def _has_decimals_like(above: SplitLine, row: SplitLine) -> bool:
+def _line_above_has_coordinates(above: SplitLine, row: SplitLine) -> bool:
     places = [n for n, cell in enumerate(row.cells) if re.search(r"\d[.,]\d|\d{5}", cell)][:2]
     return len(places) == 2 and all(
         n < len(above.cells) and looks_like_coordinate(above.cells[n]) for n in places
     )
 
 
-def _units_by_name(units: list[str], names: list[str], delimiter: str) -> list[str]:
+def _align_units_with_headings(units: list[str], names: list[str], delimiter: str) -> list[str]:
     if delimiter == BLANKS:  # the empty cells before the first one cannot be seen
-        units = naming.join_headings(units, brackets_trail=False)
-        first = min(naming.columns_matching(names, naming.AXES), default=0)
+        units = naming.join_multiword_headings(units, brackets_trail=False)
+        first = min(naming.columns_named_by_words(names, naming.AXES), default=0)
         units = [""] * min(first, len(names) - len(units)) + units
     return [*units, *[""] * len(names)][: len(names)]
 
 
-def _is_header(cells: list[str], delimiter: str) -> bool:
+def _could_be_header(cells: list[str], delimiter: str) -> bool:
     """True if the cells could be names. With a delimiter, some may be whole numbers like years."""
     if sum(bool(_LABELLED_NUMBER.fullmatch(cell)) for cell in cells) > 1:
         return False
-    if any(map(wkt.is_geometry, cells)):
+    if any(map(wkt.looks_like_wkt, cells)):
         return False
     numbers = list(filter(looks_like_coordinate, cells))
     if delimiter == BLANKS:
@@ -270,27 +280,34 @@ def _is_header(cells: list[str], delimiter: str) -> bool:
     return all(map(str.isdigit, numbers))
 
 
-def _read_as_aligned(head: bytes, plain: Dialect, header: str, rule: str) -> Dialect | None:
+def _reread_as_fixed_width(head: bytes, plain: Dialect, header: str, rule: str) -> Dialect | None:
     """Return a table that was split at blanks as an aligned one, or None if it is not."""
-    texts = _texts_of_rows(head, plain.start, plain.table)
+    texts = _source_lines_of_rows(head, plain.start, plain.table)
     rows = plain.table.rows
     numbered = [text for text, row in zip(texts, rows, strict=True) if has_two_numbers(row)]
     columns = find_aligned_columns(header, rule, numbered)
     if not columns or len(columns) < 2:
         return None
 
-    def cells_of(line: str) -> list[str]:
+    def split_at_column_spans(line: str) -> list[str]:
         return texts_at_spans(line, cell_spans(line, columns) or [None] * len(columns))
 
-    units = cells_of(line_text_at(head, plain.unit_row.start)) if plain.unit_row else []
-    names = cells_of(header) if header else []
+    units = (
+        split_at_column_spans(line_text_at(head, plain.unit_row.start)) if plain.unit_row else []
+    )
+    names = split_at_column_spans(header) if header else []
     table = TableSample(
-        list(map(cells_of, texts)), plain.table.lines, ALIGNED, names, units, bool(header)
+        list(map(split_at_column_spans, texts)),
+        plain.table.lines,
+        ALIGNED,
+        names,
+        units,
+        bool(header),
     )
     return plain._replace(table=table, columns=columns, heading=header)
 
 
-def _texts_of_rows(head: bytes, start: int, table: TableSample) -> list[str]:
+def _source_lines_of_rows(head: bytes, start: int, table: TableSample) -> list[str]:
     """Return the lines that the table's rows came from, the first at or after `start`."""
     texts, line = [], line_number_at(head, start)
     for wanted in table.lines:
@@ -301,21 +318,21 @@ def _texts_of_rows(head: bytes, start: int, table: TableSample) -> list[str]:
     return texts
 
 
-def _holds_coordinates(table: TableSample, positions: list[int]) -> bool:
+def _columns_hold_coordinates(table: TableSample, positions: list[int]) -> bool:
     if any(re.search(r"\w  +\w", name) for name in table.names[: max(positions) + 2]):
         return False
     numbered = dataclasses.replace(table, rows=list(filter(has_two_numbers, table.rows)))
     for position in positions:
         # Headings that ran together show that the lines only happen to have gaps in common.
-        is_one = len(naming.join_headings(table.name(position).split())) == 1
-        if not (is_one or numbered.mostly(position, lambda cell: " " not in cell)):
+        is_one = len(naming.join_multiword_headings(table.name(position).split())) == 1
+        if not (is_one or numbered.most_cells_pass(position, lambda cell: " " not in cell)):
             return False
-        if not numbered.mostly(position, looks_like_coordinate):
+        if not numbered.most_cells_pass(position, looks_like_coordinate):
             return False
     return 2 * len(numbered.rows) >= len(table.rows)
 
 
-def _alignment_finds_numbers(
+def _fixed_width_reads_better(
     aligned: TableSample, plain: TableSample, positions: list[int]
 ) -> bool:
     """True if the aligned table has coordinates where the split one has other cells."""

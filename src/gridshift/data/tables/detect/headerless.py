@@ -8,14 +8,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridshift.data.tables.detect.columns import PointColumns
-from gridshift.data.tables.detect.reading import Basis, DetectionContext, PointCells, Score
+from gridshift.data.tables.detect.reading import (
+    Basis,
+    ColumnDetectionContext,
+    ColumnFitScore,
+    PointColumnGroups,
+)
 from gridshift.data.tables.detect.split_angles import (
-    group_consecutive_cells,
-    hemisphere_axes,
+    axes_of_hemisphere_letters,
+    group_adjacent_dms_columns,
 )
 from gridshift.data.tables.syntax.cells import CellGroup, StringCells
-from gridshift.data.tables.syntax.numbers import is_whole
-from gridshift.data.tables.syntax.table import TableSample, all_whole, has_fractions, typical_size
+from gridshift.data.tables.syntax.numbers import is_whole_number
+from gridshift.data.tables.syntax.table import (
+    TableSample,
+    has_decimals_or_minutes,
+    has_only_whole_numbers,
+    median_absolute_value,
+)
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError
 
@@ -23,35 +33,39 @@ _MOST_LEADING_CELLS = 4  # a number, a code or a date before the coordinates
 _HIGHEST_TERRAIN = 30_000  # in feet, so in metres too
 
 
-def is_unnamed(table: TableSample, basis: Basis) -> bool:
+def columns_are_unlabelled(table: TableSample, basis: Basis) -> bool:
     """True if no option, header or comment says what each of the columns holds."""
     has_short_comment = not table.has_header and len(table.names) < table.usual_width
     return basis == "default" or (basis == "names" and has_short_comment)
 
 
-def _points_from(table: TableSample, context: DetectionContext, first: int) -> Iterator[PointCells]:
+def _candidate_point_columns(
+    table: TableSample, context: ColumnDetectionContext, first: int
+) -> Iterator[PointColumnGroups]:
     """Yield each way to read a point that starts in column `first` or a few further on."""
     for start in range(first, min(first + _MOST_LEADING_CELLS, table.usual_width - 1)):
         at = [PointColumns(start + 1, start, start + 2)]
         for parts in (3, 2, 1) if context.crs.is_degrees and not context.angles else (1,):
             if parts * 2 > table.usual_width - start:
                 continue
-            if found := group_consecutive_cells(table, at, parts, [context], counts_cells=False):
+            if found := group_adjacent_dms_columns(table, at, parts, [context], counts_cells=False):
                 yield from (found.points[0], found.points[0].swapped())
 
 
-def group_by_hemispheres(table: TableSample, context: DetectionContext) -> PointCells | None:
+def find_columns_by_hemispheres(
+    table: TableSample, context: ColumnDetectionContext
+) -> PointColumnGroups | None:
     """Return the point that letters such as N and W mark in the rows, or None."""
     has_letters = any(re.search("[NSEWnsew]", cell) for row in table.rows[:3] for cell in row)
     if not (context.crs.is_degrees and has_letters):
         return None
     found = [
         each
-        for each in _points_from(table, context, 0)
-        if [hemisphere_axes(table, group) for group in each[:2]] == [{"lon"}, {"lat"}]
+        for each in _candidate_point_columns(table, context, 0)
+        if [axes_of_hemisphere_letters(table, group) for group in each[:2]] == [{"lon"}, {"lat"}]
         and 2 * context.score(table, each).readable.sum() >= len(table.rows)
     ]
-    if not _could_be_id(table, 0):  # then letters further on are someone's codes
+    if not _column_could_be_point_id(table, 0):  # then letters further on are someone's codes
         found = [each for each in found if each.span.start == 0]
     # Minutes and their letter make an angle too, but one that leaves the degrees unexplained.
     cells = [{*each.x, *each.y} for each in found]
@@ -59,11 +73,11 @@ def group_by_hemispheres(table: TableSample, context: DetectionContext) -> Point
         each for each, own in zip(found, cells, strict=True) if not any(own < c for c in cells)
     ]
     # In "35 N 52.5 E 13.4" the letters could belong to the numbers before them, or after.
-    if len(found) > 1 and all_whole(table, 0):
+    if len(found) > 1 and has_only_whole_numbers(table, 0):
         most = max(context.score(table, each).on_grid_count for each in found)
         found = [each for each in found if context.score(table, each).on_grid_count == most]
         if len(found) > 1:
-            layouts = " or ".join(layout_for(table, each) for each in found[:2])
+            layouts = " or ".join(layout_option_for_columns(table, each) for each in found[:2])
             raise ArgumentError(
                 f"{table.quote_row()}: its letters could go with other numbers; give --layout "
                 f"{layouts}"
@@ -71,35 +85,39 @@ def group_by_hemispheres(table: TableSample, context: DetectionContext) -> Point
     return found[0] if found else None
 
 
-def _could_be_id(table: TableSample, position: int) -> bool:
-    return not table.mostly(position, re.compile(r"\d[.,°']").search)
+def _column_could_be_point_id(table: TableSample, position: int) -> bool:
+    return not table.most_cells_pass(position, re.compile(r"\d[.,°']").search)
 
 
-def explain_by_leading_id(
-    table: TableSample, point: PointCells, score: Score, context: DetectionContext
+def leading_id_message(
+    table: TableSample,
+    point: PointColumnGroups,
+    score: ColumnFitScore,
+    context: ColumnDetectionContext,
 ) -> str | None:
     """Return the message for a list that fits better with an id in front, or None."""
     first = point.span.start
-    if score.in_area_count and not _could_be_id(table, first):
+    if score.in_area_count and not _column_could_be_point_id(table, first):
         return None
     rivals = [
-        (each, context.score(table, each)) for each in _points_from(table, context, first + 1)
+        (each, context.score(table, each))
+        for each in _candidate_point_columns(table, context, first + 1)
     ]
     rivals.sort(
-        key=lambda r: (r[1].in_area_count, has_fine_coordinates(table, r[0]), r[1].on_grid_count),
+        key=lambda r: (r[1].in_area_count, x_and_y_have_fractions(table, r[0]), r[1].on_grid_count),
         reverse=True,
     )
-    is_numeric = table.mostly(first, looks_like_coordinate)
+    is_numeric = table.most_cells_pass(first, looks_like_coordinate)
     is_unread = 2 * score.readable.sum() < len(table.rows) and not is_numeric
     for rival, rival_score in rivals:
-        reason = _reason_for_rival(table, point, score, rival, rival_score, context)
+        reason = _reason_to_prefer_columns(table, point, score, rival, rival_score, context)
         if is_unread and table.column(first) and rival_score.readable.any():
             reason = "it does not start with a coordinate"
         if reason:
-            likely = layout_for(table, rival)
+            likely = layout_option_for_columns(table, rival)
             if context.score(table, rival.swapped()).in_area_count == rival_score.in_area_count:
-                likely += f" or {layout_for(table, rival.swapped())}"
-            otherwise = f"; if it does not, give --layout {layout_for(table, point)}"
+                likely += f" or {layout_option_for_columns(table, rival.swapped())}"
+            otherwise = f"; if it does not, give --layout {layout_option_for_columns(table, point)}"
             return (
                 f"{table.quote_row()} seems to start with a point's name or number, as {reason}; "
                 f"give --layout {likely}, or --columns{'' if is_unread else otherwise}"
@@ -109,23 +127,25 @@ def explain_by_leading_id(
     return None
 
 
-def _reason_for_rival(
+def _reason_to_prefer_columns(
     table: TableSample,
-    point: PointCells,
-    score: Score,
-    rival: PointCells,
-    rival_score: Score,
-    context: DetectionContext,
+    point: PointColumnGroups,
+    score: ColumnFitScore,
+    rival: PointColumnGroups,
+    rival_score: ColumnFitScore,
+    context: ColumnDetectionContext,
 ) -> str | None:
     """Return what speaks for the rival columns against those of `point`, or None."""
     if not rival_score.on_grid_count or rival_score.in_area_count < score.in_area_count:
         return None
     first, second = sorted(point[:2], key=min)
-    if _looks_like_time(table, first) and not _looks_like_time(table, second):
+    if _looks_like_date_or_time(table, first) and not _looks_like_date_or_time(table, second):
         return "that is written like a time or a date"
-    is_number = all_whole(table, min(first))
+    is_number = has_only_whole_numbers(table, min(first))
     after = point.span.stop
-    is_too_high = after in (*rival.x, *rival.y) and typical_size(table, after) > _HIGHEST_TERRAIN
+    is_too_high = (
+        after in (*rival.x, *rival.y) and median_absolute_value(table, after) > _HIGHEST_TERRAIN
+    )
     if is_number and 2 * score.on_grid_count < rival_score.on_grid_count:
         return "only the numbers after it are on the grid"
     if (is_number or is_too_high) and 2 * score.in_area_count < rival_score.in_area_count:
@@ -133,33 +153,33 @@ def _reason_for_rival(
     if not is_number or len(first) > 1:
         return None
     is_next = rival.span.start == min(second)
-    if is_too_high and is_next and not find_second_point(table, point, context):
+    if is_too_high and is_next and not find_second_point_in_row(table, point, context):
         return "its third number cannot be a height"
-    numbers = list(filter(is_whole, table.column(min(first))))
+    numbers = list(filter(is_whole_number, table.column(min(first))))
     if not all(map(str.isdigit, numbers)):
         return None
-    is_fine = has_fine_coordinates(table, rival)
-    if is_fine and (context.crs.is_projected or _look_like_ids(table, numbers, rival)):
+    is_fine = x_and_y_have_fractions(table, rival)
+    if is_fine and (context.crs.is_projected or _look_like_point_ids(table, numbers, rival)):
         return "that is a whole number beside decimals"
     if context.crs.is_projected:  # near its origin, any three numbers are a point
-        sizes = [typical_size(table, n) for n in (min(first), rival.x[0], rival.y[0])]
+        sizes = [median_absolute_value(table, n) for n in (min(first), rival.x[0], rival.y[0])]
         steps = set(np.diff(StringCells([[number] for number in numbers], ".").numbers(0)))
         if steps == {1} or sizes[0] < min(sizes[1:]) or 10 * sizes[0] < max(sizes[1:]) < 1e5:
             return "that is small or counts up, and the numbers after it make a point too"
     return None
 
 
-def has_fine_coordinates(table: TableSample, point: PointCells) -> bool:
+def x_and_y_have_fractions(table: TableSample, point: PointColumnGroups) -> bool:
     """True if x and y both have decimals or minutes, and are written alike."""
-    is_alike = _looks_like_time(table, point.x) == _looks_like_time(table, point.y)
-    return is_alike and all(has_fractions(table, group) for group in point[:2])
+    is_alike = _looks_like_date_or_time(table, point.x) == _looks_like_date_or_time(table, point.y)
+    return is_alike and all(has_decimals_or_minutes(table, group) for group in point[:2])
 
 
-def _looks_like_time(table: TableSample, group: CellGroup) -> bool:
-    return table.mostly(group[0], re.compile(r"\d[-:]\d").search)
+def _looks_like_date_or_time(table: TableSample, group: CellGroup) -> bool:
+    return table.most_cells_pass(group[0], re.compile(r"\d[-:]\d").search)
 
 
-def _look_like_ids(table: TableSample, numbers: list[str], rival: PointCells) -> bool:
+def _look_like_point_ids(table: TableSample, numbers: list[str], rival: PointColumnGroups) -> bool:
     """True if whole numbers vary from row to row, or precede very precise coordinates.
 
     A latitude may be whole and a height have decimals, but not so often, or so many.
@@ -167,18 +187,19 @@ def _look_like_ids(table: TableSample, numbers: list[str], rival: PointCells) ->
     if len(numbers) > 1 and 2 * len(set(numbers)) > len(numbers) + 1:
         return True
     return all(
-        len(group) > 1 or table.mostly(group[0], lambda cell: re.search(r"[.,]\d{5}|[°:]", cell))
+        len(group) > 1
+        or table.most_cells_pass(group[0], lambda cell: re.search(r"[.,]\d{5}|[°:]", cell))
         for group in rival[:2]
     )
 
 
-def find_second_point(
-    table: TableSample, point: PointCells, context: DetectionContext
-) -> PointCells | None:
+def find_second_point_in_row(
+    table: TableSample, point: PointColumnGroups, context: ColumnDetectionContext
+) -> PointColumnGroups | None:
     """Return further columns that hold a point close to the first, as a line's end is."""
     width = len(point.span)
     for offset in range(width, min(width + 3, table.usual_width - point.span[-1])):
-        other = point.moved_by(offset)
+        other = point.offset_by_columns(offset)
         score, rival_score = context.score(table, point), context.score(table, other)
         reach = np.minimum(np.hypot(score.x, score.y) / 10, 1e5 if context.crs.is_projected else 1)
         distance = np.hypot(score.x - rival_score.x, score.y - rival_score.y)
@@ -187,11 +208,14 @@ def find_second_point(
     return None
 
 
-def layout_for(table: TableSample, point: PointCells) -> str:
+def layout_option_for_columns(table: TableSample, point: PointColumnGroups) -> str:
     """Return the value of --layout that takes these columns."""
     first, end = point.span.start, point.span.stop
     layout = "P".ljust(first, "_") if first else ""
     layout += "EN" if min(point.x) < min(point.y) else "NE"
-    if table.mostly(end, looks_like_coordinate) and typical_size(table, end) < _HIGHEST_TERRAIN:
+    if (
+        table.most_cells_pass(end, looks_like_coordinate)
+        and median_absolute_value(table, end) < _HIGHEST_TERRAIN
+    ):
         layout, end = layout + "Z", end + 1
     return layout + "D" if end < table.usual_width else layout

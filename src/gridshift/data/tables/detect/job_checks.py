@@ -6,9 +6,20 @@ from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import HIGHEST_HEIGHT, Job
 from gridshift.data.tables.detect import geocentric
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.columns import geometry_columns, other_named_pairs, pair_type
-from gridshift.data.tables.detect.headerless import find_second_point, layout_for
-from gridshift.data.tables.detect.heights import describe_heights, height_type, height_types_for
+from gridshift.data.tables.detect.columns import (
+    geometry_columns,
+    unused_xy_column_pairs,
+    xy_heading_type,
+)
+from gridshift.data.tables.detect.headerless import (
+    find_second_point_in_row,
+    layout_option_for_columns,
+)
+from gridshift.data.tables.detect.heights import (
+    acceptable_height_types,
+    describe_height_system,
+    height_type_of_heading,
+)
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.detect.stated_units import (
     is_source_height_unit,
@@ -16,25 +27,25 @@ from gridshift.data.tables.detect.stated_units import (
     units_in_titles,
 )
 from gridshift.data.tables.syntax import units
-from gridshift.data.tables.syntax.table import typical_size
+from gridshift.data.tables.syntax.table import median_absolute_value
 from gridshift.data.tables.syntax.values import looks_like_coordinate, output_unit
 from gridshift.errors import ArgumentError, quoted, warn
 
 _AXES = {"geographic": "longitude and latitude", "projected": "easting and northing"}
 
 
-def require_height_unit(reading: TableReading, job: Job) -> None:
+def require_matching_height_unit(reading: TableReading, job: Job) -> None:
     """Raise if the table states another unit for its heights than the job reads."""
     for label, unit in stated_height_units(reading, job):
         if not is_source_height_unit(unit, job):
-            own = units.name_of_size(job.plan.source_heights.metres or 1.0)
+            own = units.unit_name_for_size(job.plan.source_heights.metres or 1.0)
             raise ArgumentError(
                 f"{quoted(label)} is in {unit.name}, but the run takes heights in {own}; give a "
                 f"--from-crs whose heights are in {unit.name}"
             )
 
 
-def require_needed_heights(reading: TableReading, job: Job) -> None:
+def require_heights_if_needed(reading: TableReading, job: Job) -> None:
     """Raise if the job needs heights, and a point has neither a heading nor numbers for them."""
     table = reading.table
     for point in reading.points if table.rows and job.plan.needs_heights else ():
@@ -52,10 +63,10 @@ def require_plausible_heights(reading: TableReading, job: Job) -> None:
     table = reading.table
     is_guess = reading.basis in ("default", "hemispheres") and not job.plan.source.is_geocentric
     for point in reading.points if is_guess else ():
-        if point.height and typical_size(table, point.height[0]) > HIGHEST_HEIGHT:
+        if point.height and median_absolute_value(table, point.height[0]) > HIGHEST_HEIGHT:
             raise ArgumentError(
                 f"{table.quote_row()}: the number after the coordinates cannot be a height; give "
-                f"--layout {layout_for(table, point)}"
+                f"--layout {layout_option_for_columns(table, point)}"
             )
 
 
@@ -72,8 +83,8 @@ def require_srid_of_crs(reading: TableReading, job: Job) -> None:
 
 def warn_of_outdated_axis_names(reading: TableReading, job: Job) -> None:
     """Warn if columns named for angles come to hold eastings and northings, or the reverse."""
-    for point in () if geocentric.changes_axes(job) else reading.points:
-        if named := _AXES.get(pair_type(reading.table.names, point.x[0], point.y[0]) or ""):
+    for point in () if geocentric.converts_to_or_from_xyz(job) else reading.points:
+        if named := _AXES.get(xy_heading_type(reading.table.names, point.x[0], point.y[0]) or ""):
             before, after = _describe_axes(job.plan.source), _describe_axes(job.plan.target)
             if after not in (named, before):
                 warn(f"the coordinate columns keep their names, but now hold {after}")
@@ -83,14 +94,18 @@ def warn_of_outdated_geocentric_names(reading: TableReading, job: Job) -> None:
     """Warn if columns become or cease to be X, Y, Z, but are named in a schema or a comment."""
     table = reading.table
     names_stay = table.is_typed or (table.names and not table.has_header)
-    for index in range(len(reading.points)) if names_stay and geocentric.changes_axes(job) else ():
-        columns = geocentric.output_columns(reading, index, job)
+    for index in (
+        range(len(reading.points)) if names_stay and geocentric.converts_to_or_from_xyz(job) else ()
+    ):
+        columns = geocentric.output_coordinate_columns(reading, index, job)
         names = [table.name(position) for position in columns]
         if job.plan.target.is_geocentric:
             pairs = zip(names, "xyz", strict=False)
-            is_still_true = all(axis in naming.words_of(name) for name, axis in pairs)
+            is_still_true = all(axis in naming.main_words_in_heading(name) for name, axis in pairs)
         else:  # plain x, y and z fit any CRS
-            is_still_true = not naming.mentions(" ".join(names), geocentric.GEOCENTRIC_WORDS)
+            is_still_true = not naming.heading_mentions(
+                " ".join(names), geocentric.GEOCENTRIC_WORDS
+            )
         if not is_still_true:
             described = ", ".join(map(table.describe_column, columns))
             now = ", ".join(geocentric.output_axis_names(job))
@@ -109,29 +124,33 @@ def _describe_axes(crs: ParsedCrs) -> str:
 def warn_of_outdated_height_names(reading: TableReading, job: Job) -> None:
     """Warn if the job refers heights to another surface than their column's name says."""
     table, source, target = reading.table, job.plan.source_heights, job.plan.target_heights
-    if geocentric.changes_axes(job) or (source.surface, source.down) == (
+    if geocentric.converts_to_or_from_xyz(job) or (source.surface, source.down) == (
         target.surface,
         target.down,
     ):
         return
     for name in (table.name(point.height[0]) for point in reading.points if point.height):
-        names_datum = naming.mentions(name, naming.VERTICAL_DATUMS)
-        is_still_true = height_type(name) in height_types_for(target) and not names_datum
+        names_datum = naming.heading_mentions(name, naming.VERTICAL_DATUMS)
+        is_still_true = (
+            height_type_of_heading(name) in acceptable_height_types(target) and not names_datum
+        )
         if (name or table.is_typed) and not is_still_true:
-            warn(f"{quoted(name)} keeps its name, but now holds {describe_heights(target)}")
+            warn(f"{quoted(name)} keeps its name, but now holds {describe_height_system(target)}")
 
 
 def warn_of_outdated_units_in_names(reading: TableReading, job: Job) -> None:
     """Warn if a unit changes, and is part of a name in a schema or a comment, which both stay."""
     table = reading.table
-    for axis, position in reading.first_cells() if table.is_typed or not table.has_header else ():
+    for axis, position in (
+        reading.coordinate_start_columns() if table.is_typed or not table.has_header else ()
+    ):
         name, (size, is_angle) = table.name(position), output_unit(job, axis)
-        if name and units.relabel(name, size, is_angle) != name:
-            now = units.name_of_size(size, is_angle=is_angle)
+        if name and units.replace_unit_in_label(name, size, is_angle) != name:
+            now = units.unit_name_for_size(size, is_angle=is_angle)
             warn(f"{quoted(name)} keeps its name, but now holds {now}")
 
 
-def warn_of_outdated_titles(reading: TableReading, job: Job) -> None:
+def warn_of_outdated_units_in_titles(reading: TableReading, job: Job) -> None:
     """Warn if a line above the table states a unit that the job changes."""
     table, plan = reading.table, job.plan
     stated = units_in_titles(table, "plane" if plan.source.is_projected else "angles")
@@ -146,20 +165,22 @@ def warn_of_outdated_titles(reading: TableReading, job: Job) -> None:
         warn(f"the title keeps {quoted(text)}, but that unit changes")
 
 
-def warn_of_unshifted_points(reading: TableReading, job: Job) -> None:
+def warn_of_unshifted_xy_columns(reading: TableReading, job: Job) -> None:
     """Warn of further pairs of coordinate columns, which stay in the old datum."""
     if not job.plan.moves_points:
         return
     table = reading.table
     pairs = [
         pair
-        for pair in other_named_pairs(table.names, reading.cells)
+        for pair in unused_xy_column_pairs(table.names, reading.cells)
         if table.is_typed
         or not table.rows
-        or all(table.mostly(n, looks_like_coordinate) for n in pair)
+        or all(table.most_cells_pass(n, looks_like_coordinate) for n in pair)
     ]
     is_lone = not table.names and len(reading.points) == 1 and reading.basis != "layout"
-    if is_lone and (second := find_second_point(table, reading.points[0], reading.contexts[0])):
+    if is_lone and (
+        second := find_second_point_in_row(table, reading.points[0], reading.contexts[0])
+    ):
         pairs.append((second.x[0], second.y[0]))
     for pair in pairs:
         x, y = (quoted(table.names[n]) if table.names else n + 1 for n in pair)
@@ -179,10 +200,11 @@ def warn_of_unshifted_geometries(reading: TableReading, job: Job) -> None:
             warn(f"the geometries in {column} are left as they are, in the old datum{advice}")
 
 
-def warn_of_unshifted_heights(reading: TableReading, job: Job) -> None:
+def warn_of_unshifted_height_column(reading: TableReading, job: Job) -> None:
     """Warn if the job changes heights, but the table's names are all of other heights."""
     for name in reading.unused_heights[:1]:
         warn(
             f"{quoted(name)} is left as it is, since the run changes "
-            f"{describe_heights(job.plan.source_heights)}; if it holds those, name it in --columns"
+            f"{describe_height_system(job.plan.source_heights)}; if it holds those, "
+            "name it in --columns"
         )

@@ -8,22 +8,26 @@ from collections.abc import Callable
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.reading import DetectionContext, PointCells, TableReading
-from gridshift.data.tables.detect.split_angles import hemisphere_axes
-from gridshift.data.tables.detect.stated_units import height_unit_columns, names_other_height_unit
+from gridshift.data.tables.detect.reading import (
+    ColumnDetectionContext,
+    PointColumnGroups,
+    TableReading,
+)
+from gridshift.data.tables.detect.split_angles import axes_of_hemisphere_letters
+from gridshift.data.tables.detect.stated_units import height_unit_columns, states_wrong_height_unit
 from gridshift.data.tables.syntax import units
-from gridshift.data.tables.syntax.angles import hemisphere_axis, is_south_or_west
+from gridshift.data.tables.syntax.angles import axis_of_hemisphere, is_south_or_west
 from gridshift.data.tables.syntax.cells import CellGroup, CellTexts
-from gridshift.data.tables.syntax.numbers import is_absent
+from gridshift.data.tables.syntax.numbers import is_missing_value
 from gridshift.data.tables.syntax.table import TableSample
 from gridshift.errors import ArgumentError, prefixed_with, quoted, warn
 
 # Whether a cell is true of a CRS. None if that cannot be told.
 _LabelTest = Callable[[str, ParsedCrs], bool | None]
 
-_ZONE = naming.vocabulary("zone utmzone streifen fuseau huso fuso")
-_DATUM = naming.vocabulary("datum crs srs srid epsg bezugssystem")
-_NEUTRAL_WORDS = naming.vocabulary(
+_ZONE = naming.word_set("zone utmzone streifen fuseau huso fuso")
+_DATUM = naming.word_set("datum crs srs srid epsg bezugssystem")
+_NEUTRAL_WORDS = naming.word_set(
     "utm gk mga grid map geodetic horizontal horiz coord coordinate coordinates xy linear code "
     "name number no nr id source gps"
 )
@@ -32,12 +36,10 @@ _OUTDATED = "which stays as it is, and is not true of the output"
 _MOST_TEXTS = 100  # in a chunk, that are looked at
 
 _EITHER_AXIS = "either"
-_OTHER_DIRECTIONS = naming.vocabulary(
-    "wind aspect exposure exposition facing heading course travel"
-)
+_OTHER_DIRECTIONS = naming.word_set("wind aspect exposure exposition facing heading course travel")
 
 
-class LabelColumns:
+class CrsLabelColumns:
     """The columns that give each row's zone, datum, unit or hemisphere, watched in every chunk.
 
     Each gets at most one warning that it contradicts the job, and one that the job outdates it.
@@ -50,20 +52,22 @@ class LabelColumns:
         self._first_texts: dict[int, str] = {}
         self._contradicted: set[int] = set()
         for position, name in enumerate(self._table.names):
-            words = set(naming.words_of(name)) - _NEUTRAL_WORDS
+            words = set(naming.main_words_in_heading(name)) - _NEUTRAL_WORDS
             if position in reading.cells or not words or not job.plan.moves_points:
                 continue
-            if words <= _ZONE and _zone_in_name(job.plan.source):
-                self._tests[position] = _zone_fits
-            elif words <= naming.UNIT and self._table.mostly(position, _is_unit_of_coordinates):
-                self._tests[position] = _unit_fits
+            if words <= _ZONE and _zone_in_crs_name(job.plan.source):
+                self._tests[position] = _zone_matches_crs
+            elif words <= naming.UNIT and self._table.most_cells_pass(
+                position, _is_unit_of_coordinates
+            ):
+                self._tests[position] = _unit_matches_crs
             # In German, a Datum is a date.
-            elif words <= _DATUM and not self._table.mostly(position, _DATE.search):
-                self._tests[position] = _datum_fits
+            elif words <= _DATUM and not self._table.most_cells_pass(position, _DATE.search):
+                self._tests[position] = _datum_matches_crs
         self._height_units = height_unit_columns(reading, job)
         self._hemisphere_axes: dict[int, str] = {}
         for point, context in zip(reading.points, reading.contexts, strict=True):
-            self._hemisphere_axes |= stray_hemisphere_columns(reading, point, context)
+            self._hemisphere_axes |= unused_hemisphere_columns(reading, point, context)
         self.columns = sorted({*self._tests, *self._height_units, *self._hemisphere_axes})
 
     def check(self, cells: CellTexts, line_of: Callable[[int], object], unit: str) -> None:
@@ -74,16 +78,16 @@ class LabelColumns:
         for position in self.columns:
             for row in cells.distinct(position)[:_MOST_TEXTS]:
                 text = cells.text(position, row)
-                if position in self._contradicted or is_absent(text):
+                if position in self._contradicted or is_missing_value(text):
                     continue
                 if axis := self._hemisphere_axes.get(position):
                     with prefixed_with(f"{self._job.name}: {unit} {line_of(row)}"):
                         require_north_or_east(self._table, position, axis, text)
-                elif remark := self._warning_for(position, text):
+                elif remark := self._warning_for_label(position, text):
                     says = f"{self._table.describe_column(position)} says {quoted(text)}"
                     warn(f"{self._job.name}: {unit} {line_of(row)}: {says}, {remark}")
 
-    def _warning_for(self, position: int, text: str) -> str | None:
+    def _warning_for_label(self, position: int, text: str) -> str | None:
         if position in self._height_units:
             return self._warning_for_height_unit(position, text)
         fits, source, target = self._tests[position], self._job.plan.source, self._job.plan.target
@@ -92,8 +96,8 @@ class LabelColumns:
         if is_true is False:
             self._contradicted.add(position)
             return f"but the row is shifted as if it were in {source.name}"
-        is_unknown_datum = fits is _datum_fits and is_true is None
-        if is_unknown_datum and _normalise_datum(text) != _normalise_datum(first):
+        is_unknown_datum = fits is _datum_matches_crs and is_true is None
+        if is_unknown_datum and _normalise_datum_name(text) != _normalise_datum_name(first):
             self._contradicted.add(position)
             return f"but the row is shifted like those that say {quoted(first)}"
         if not is_first or fits(text, target):
@@ -104,9 +108,9 @@ class LabelColumns:
 
     def _warning_for_height_unit(self, position: int, text: str) -> str | None:
         job = self._job
-        if names_other_height_unit(text, job):
+        if states_wrong_height_unit(text, job):
             self._contradicted.add(position)
-            taken = units.name_of_size(job.plan.source_heights.metres or 1)
+            taken = units.unit_name_for_size(job.plan.source_heights.metres or 1)
             return f"but the run takes {taken}, so such rows are INVALID"
         source, target = job.plan.source_heights, job.plan.target_heights
         if position in self._first_texts or (source.metres or 1) == (target.metres or 1):
@@ -115,14 +119,14 @@ class LabelColumns:
         return _OUTDATED
 
 
-def _zone_in_name(crs: ParsedCrs) -> re.Match[str] | None:
+def _zone_in_crs_name(crs: ParsedCrs) -> re.Match[str] | None:
     conversion = crs.horizontal.coordinate_operation if crs.horizontal else None
     names = f"{crs.name} {conversion.name if conversion else ''}"
     return re.search(r"(?i)\bzone[ =](\d\d?)([NS]?)\b", names)
 
 
-def _zone_fits(text: str, crs: ParsedCrs) -> bool | None:
-    in_crs = _zone_in_name(crs)
+def _zone_matches_crs(text: str, crs: ParsedCrs) -> bool | None:
+    in_crs = _zone_in_crs_name(crs)
     in_cell = re.fullmatch(r"\D*?(\d\d?)(?:\.0*)? ?([A-Z]?)\D*", text.upper())
     if in_cell is None:
         return None
@@ -134,35 +138,35 @@ def _zone_fits(text: str, crs: ParsedCrs) -> bool | None:
 
 
 def _is_unit_of_coordinates(text: str) -> bool:
-    return units.is_unit(text) and text.lower() not in ("mm", "cm", "km")
+    return units.is_unit_name(text) and text.lower() not in ("mm", "cm", "km")
 
 
-def _unit_fits(text: str, crs: ParsedCrs) -> bool | None:
-    unit = units.unit_in(text)
+def _unit_matches_crs(text: str, crs: ParsedCrs) -> bool | None:
+    unit = units.unit_in_label(text)
     if unit is None or not (unit.is_angle or crs.is_projected):  # it may be the heights'
         return None
     return unit.fits(crs)
 
 
-def _normalise_datum(name: str) -> str:
+def _normalise_datum_name(name: str) -> str:
     return re.sub(r"^(?:EPSG|D_|GCS_)|[\W_]|(?<!\d)19(?=\d\d(?!\d))", "", name.upper())
 
 
-def _datum_fits(text: str, crs: ParsedCrs) -> bool | None:
+def _datum_matches_crs(text: str, crs: ParsedCrs) -> bool | None:
     horizontal = crs.horizontal
     if horizontal is None or horizontal.geodetic_crs is None or crs.datum_name is None:
         return None
-    key = _normalise_datum(text)
+    key = _normalise_datum_name(text)
     if key.isdigit():
         return int(key) in (horizontal.to_epsg(), horizontal.geodetic_crs.to_epsg())
     geodetic = horizontal.geodetic_crs.name
-    if key in map(_normalise_datum, (horizontal.name, geodetic, crs.datum_name)):
+    if key in map(_normalise_datum_name, (horizontal.name, geodetic, crs.datum_name)):
         return True
-    return _normalise_datum(re.split("[/,]| UTM", text)[0]) == _normalise_datum(geodetic)
+    return _normalise_datum_name(re.split("[/,]| UTM", text)[0]) == _normalise_datum_name(geodetic)
 
 
-def stray_hemisphere_columns(
-    reading: TableReading, point: PointCells, context: DetectionContext
+def unused_hemisphere_columns(
+    reading: TableReading, point: PointColumnGroups, context: ColumnDetectionContext
 ) -> dict[int, str]:
     """Return the columns not taken that could give unsigned angles their hemispheres.
 
@@ -172,47 +176,51 @@ def stray_hemisphere_columns(
         return {}
     table = reading.table
     others = sorted(set(range(max(table.usual_width, len(table.names)))) - set(reading.cells))
-    lettered = {n: axis for n in others if (axis := _axis_of_letters(table, n))}
+    lettered = {n: axis for n in others if (axis := _axis_of_hemisphere_column(table, n))}
     groups, cells = {"lon": point.x, "lat": point.y}, (*point.x, *point.y)
     is_pair = len(set(lettered.values())) == 2
     found = {}
     for position, axis in lettered.items():
         name = table.name(position)
         distance = min(abs(position - cell) for cell in cells)
-        is_named = naming.axis_named(name) == axis or naming.mentions(name, naming.ONLY_HEMISPHERE)
-        is_close = distance <= 2 and naming.part_of_angle(name) == "hemisphere"
-        is_beside = distance == 1 and table.mostly(position, lambda cell: len(cell) == 1)
-        if (is_pair or is_named or is_close or is_beside) and not _has_signs(table, groups[axis]):
+        is_named = naming.axis_in_heading(name) == axis or naming.heading_mentions(
+            name, naming.ONLY_HEMISPHERE
+        )
+        is_close = distance <= 2 and naming.angle_part_in_heading(name) == "hemisphere"
+        is_beside = distance == 1 and table.most_cells_pass(position, lambda cell: len(cell) == 1)
+        if (is_pair or is_named or is_close or is_beside) and not _has_minus_or_hemisphere(
+            table, groups[axis]
+        ):
             found[position] = axis
     for position in others:  # whose first rows are blank
         name = table.name(position)
-        if naming.part_of_angle(name) == "hemisphere" and not table.column(position):
-            axis = naming.axis_named(name) or hemisphere_axis(name[:1])
-            if axis and not _has_signs(table, groups[axis]):
+        if naming.angle_part_in_heading(name) == "hemisphere" and not table.column(position):
+            axis = naming.axis_in_heading(name) or axis_of_hemisphere(name[:1])
+            if axis and not _has_minus_or_hemisphere(table, groups[axis]):
                 found[position] = axis
-            elif not axis and naming.mentions(name, naming.ONLY_HEMISPHERE):
+            elif not axis and naming.heading_mentions(name, naming.ONLY_HEMISPHERE):
                 found[position] = _EITHER_AXIS
     return found
 
 
-def _axis_of_letters(table: TableSample, position: int) -> str | None:
+def _axis_of_hemisphere_column(table: TableSample, position: int) -> str | None:
     """Return the axis of a column's letters; None if they are mixed, or are of a wind."""
-    if naming.mentions(table.name(position), _OTHER_DIRECTIONS):
+    if naming.heading_mentions(table.name(position), _OTHER_DIRECTIONS):
         return None
-    axes = {hemisphere_axis(cell) for cell in table.column(position)}
-    if naming.mentions(table.name(position), naming.ONLY_HEMISPHERE):
+    axes = {axis_of_hemisphere(cell) for cell in table.column(position)}
+    if naming.heading_mentions(table.name(position), naming.ONLY_HEMISPHERE):
         axes.discard(None)
     return axes.pop() if len(axes) == 1 else None
 
 
-def _has_signs(table: TableSample, group: CellGroup) -> bool:
+def _has_minus_or_hemisphere(table: TableSample, group: CellGroup) -> bool:
     has_minus = any(cell.startswith(("-", "−", "–")) for cell in table.column(group[0]))
-    return has_minus or bool(hemisphere_axes(table, group))
+    return has_minus or bool(axes_of_hemisphere_letters(table, group))
 
 
 def require_north_or_east(table: TableSample, position: int, axis: str, text: str) -> None:
     """Raise an ArgumentError if a cell of a stray hemisphere column says S or W."""
-    own_axis = hemisphere_axis(text)
+    own_axis = axis_of_hemisphere(text)
     if not (is_south_or_west(text) and axis in (own_axis, _EITHER_AXIS)):
         return
     if not table.names:

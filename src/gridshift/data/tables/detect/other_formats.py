@@ -78,7 +78,7 @@ _SIGNATURES = (
 )
 
 
-def refuse_other_formats(head: bytes, name: str) -> None:
+def refuse_non_table_formats(head: bytes, name: str) -> None:
     """Raise a FormatError, with advice, if a text starts as a known other format does."""
     start = head[:4096]
     folded = start.lower()

@@ -14,7 +14,7 @@ from gridshift.data.options import Angles, DecimalMark
 from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.cells import CellGroup, StringCells
 from gridshift.data.tables.syntax.table import TableSample
-from gridshift.data.tables.syntax.values import ColumnValues, CoordinateReader
+from gridshift.data.tables.syntax.values import CoordinateReader, ParsedCoordinateColumn
 from gridshift.errors import ArgumentError
 
 _MARGIN_DEGREES = 0.25  # surveys do not stop at the border of a zone
@@ -25,7 +25,7 @@ _LARGEST = 1e100  # so that sums and products of what is readable stay finite
 Basis = Literal["default", "hemispheres", "names", "columns", "layout"]
 
 
-class PointCells(NamedTuple):
+class PointColumnGroups(NamedTuple):
     """The columns that hold one point of a row: a group each for x, y and any height."""
 
     x: CellGroup
@@ -41,16 +41,18 @@ class PointCells(NamedTuple):
         """The columns from the first to the last that x and y take."""
         return range(min(*self.x, *self.y), max(*self.x, *self.y) + 1)
 
-    def moved_by(self, offset: int) -> PointCells:
+    def offset_by_columns(self, offset: int) -> PointColumnGroups:
         """Return the columns of x and y, `offset` cells further on."""
-        return PointCells(*(tuple(cell + offset for cell in group) for group in (self.x, self.y)))
+        return PointColumnGroups(
+            *(tuple(cell + offset for cell in group) for group in (self.x, self.y))
+        )
 
-    def swapped(self) -> PointCells:
+    def swapped(self) -> PointColumnGroups:
         """Return the point with the columns of x and y exchanged."""
         return self._replace(x=self.y, y=self.x)
 
 
-class Score(NamedTuple):
+class ColumnFitScore(NamedTuple):
     """How well the sampled rows fit a choice of columns: the x and y of each, and three flags.
 
     `in_area` is true of a row that is on the grid and also in the CRS's area of use.
@@ -71,7 +73,7 @@ class Score(NamedTuple):
         return int(self.in_area.sum())
 
 
-class DetectionContext(NamedTuple):
+class ColumnDetectionContext(NamedTuple):
     """The CRS, grid coverage and options against which a guess at the columns is tested."""
 
     crs: ParsedCrs
@@ -80,53 +82,55 @@ class DetectionContext(NamedTuple):
     decimal: DecimalMark | None = None
     margin: float = _MARGIN_DEGREES  # round the area of use
 
-    def decimal_mark(self, table: TableSample, points: list[PointCells]) -> str:
+    def decimal_mark(self, table: TableSample, points: list[PointColumnGroups]) -> str:
         """Return the decimal mark that the user gave, or that of these points' cells."""
         cells = [cell for point in points for cell in (*point.x, *point.y)]
         are_angles = not self.crs.is_projected
         return self.decimal or table.decimal_mark(cells, are_angles=are_angles)
 
-    def read_point(
-        self, table: TableSample, point: PointCells
-    ) -> tuple[ColumnValues, ColumnValues]:
+    def read_sample_xy(
+        self, table: TableSample, point: PointColumnGroups
+    ) -> tuple[ParsedCoordinateColumn, ParsedCoordinateColumn]:
         """Return the x and y of the sampled rows, read from these columns."""
         try:
             mark = self.decimal_mark(table, [point])
-        except ArgumentError:  # choose_columns raises it, if it takes these columns
+        except ArgumentError:  # complete_column_guess raises it, if it takes these columns
             mark = "."
         reader, cells = CoordinateReader(self.crs, mark, self.angles), StringCells(table.rows, mark)
         lon, lat = reader.axes
         return reader.read(cells, point.x, lon), reader.read(cells, point.y, lat)
 
-    def score(self, table: TableSample, point: PointCells) -> Score:
+    def score(self, table: TableSample, point: PointColumnGroups) -> ColumnFitScore:
         """Return how well the sampled rows fit the CRS and grid, read from these columns."""
-        return self.score_values(*(column.values for column in self.read_point(table, point)))
+        return self.score_coordinates(
+            *(column.values for column in self.read_sample_xy(table, point))
+        )
 
-    def score_values(self, x: Floats, y: Floats) -> Score:
+    def score_coordinates(self, x: Floats, y: Floats) -> ColumnFitScore:
         """Return how well these coordinates fit the CRS and the grid."""
         readable = np.maximum(np.abs(x), np.abs(y)) < _LARGEST
         x, y = np.where(readable, x, np.nan), np.where(readable, y, np.nan)
         if self.crs.is_geocentric or not readable.any():  # X and Y alone are no place
-            return Score(x, y, readable, readable, readable)
+            return ColumnFitScore(x, y, readable, readable, readable)
         with np.errstate(invalid="ignore", over="ignore"):
             lon, lat = self.crs.to_degrees(x, y)
             on_grid = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
             if self.probe:
                 on_grid &= self.probe(x, y)
         in_area = on_grid & in_area_of_use(self.crs, lon, lat, self.margin)
-        return Score(x, y, readable, on_grid, in_area)
+        return ColumnFitScore(x, y, readable, on_grid, in_area)
 
 
 class TableReading(NamedTuple):
     """The cells of a table's rows that are taken for coordinates, and how they were chosen."""
 
     table: TableSample  # with a name for each cell, where one heading stood over several
-    points: list[PointCells]
-    contexts: list[DetectionContext]  # one for each point
+    points: list[PointColumnGroups]
+    contexts: list[ColumnDetectionContext]  # one for each point
     basis: Basis
     geometries: Sequence[int] = ()  # the columns of WKT
     decimal_mark: str = "."
-    cells_per_angle: int = 1  # as CellGrouping has it
+    cells_per_angle: int = 1  # as AngleColumnGrouping has it
     unused_heights: Sequence[str] = ()  # as ColumnGuess has them
     # For each point, the column of any heights that stay as they are, but that x and y depend on.
     kept_heights: Sequence[int | None] = ()
@@ -139,7 +143,7 @@ class TableReading(NamedTuple):
     def has_heights(self) -> bool:
         return any(point.height for point in self.points)
 
-    def first_cells(self) -> list[tuple[int, int]]:
+    def coordinate_start_columns(self) -> list[tuple[int, int]]:
         """Return the axis (0 for x, 1 for y, 2 for height) and first column of each coordinate."""
         return [(axis, own[0]) for point in self.points for axis, own in enumerate(point) if own]
 
@@ -147,13 +151,13 @@ class TableReading(NamedTuple):
         """Return the SRIDs of the geometries in the first rows, with None for those without."""
         return {wkt.srid_of(cell) for n in self.geometries for cell in self.table.column(n)}
 
-    def shifted_by(self, job: Job) -> TableReading:
+    def without_unchanged_heights(self, job: Job) -> TableReading:
         """Return the reading with heights in its points only if the job changes heights."""
         if job.plan.changes_heights or not self.has_heights:
             return self
         kept = [point.height[0] if point.height else None for point in self.points]
         return self._replace(
-            points=[PointCells(point.x, point.y) for point in self.points],
+            points=[PointColumnGroups(point.x, point.y) for point in self.points],
             kept_heights=kept if job.plan.reads_heights else (),
         )
 

@@ -11,41 +11,41 @@ from typing import NamedTuple
 
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.columns import PointColumns
-from gridshift.data.tables.detect.reading import DetectionContext, PointCells
+from gridshift.data.tables.detect.reading import ColumnDetectionContext, PointColumnGroups
 from gridshift.data.tables.syntax import units
 from gridshift.data.tables.syntax.angles import (
     CELL_JOINT,
-    WrittenAngle,
-    hemisphere_axis,
+    AngleWithNotation,
+    axis_of_hemisphere,
     read_angle,
 )
 from gridshift.data.tables.syntax.cells import CellGroup
-from gridshift.data.tables.syntax.numbers import is_whole
+from gridshift.data.tables.syntax.numbers import is_whole_number
 from gridshift.data.tables.syntax.table import TableSample
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError
 
 _WHOLE_PART = re.compile(r"(?:[NSEW] ?)?[-+−–]?[0-9]{1,3} ?[°º˚d'′’m]?", re.IGNORECASE)
-_MAXIMUM = naming.vocabulary("max maximum")
+_MAXIMUM = naming.word_set("max maximum")
 _SIXTIETHS = re.compile(r"[0-5]?[0-9](?:[.,][0-9]*)?(?![0-9]).{0,4}")
 
 
-class CellGrouping(NamedTuple):
+class AngleColumnGrouping(NamedTuple):
     """The cells of each point, and the table with a name for each of those cells."""
 
     table: TableSample
-    points: list[PointCells]
+    points: list[PointColumnGroups]
     cells_per_angle: int  # 1 for degrees alone, up to 3 for degrees, minutes and seconds
 
 
-def group_consecutive_cells(
+def group_adjacent_dms_columns(
     table: TableSample,
     places: Sequence[PointColumns],
     parts: int,
-    contexts: Sequence[DetectionContext],
+    contexts: Sequence[ColumnDetectionContext],
     *,
     counts_cells: bool,
-) -> CellGrouping | None:
+) -> AngleColumnGrouping | None:
     """Return the points with each angle in `parts` cells, or None if the rows differ.
 
     Without `counts_cells`, `places` count coordinates, so a long angle moves those after it.
@@ -61,114 +61,131 @@ def group_consecutive_cells(
     for place in sorted(is_angle):
         start = place + offset
         if not is_angle[place]:
-            has_unit = table.mostly(start + 1, units.is_unit)
+            has_unit = table.most_cells_pass(start + 1, units.is_unit_name)
             groups[place] = (start, start + 1) if has_unit else (start,)
-        elif table.mostly(start, hemisphere_axis):
+        elif table.most_cells_pass(start, axis_of_hemisphere):
             groups[place] = (*range(start + 1, start + 1 + parts), start)
         else:
-            has_hemisphere = table.mostly(start + parts, hemisphere_axis)
+            has_hemisphere = table.most_cells_pass(start + parts, axis_of_hemisphere)
             groups[place] = tuple(range(start, start + parts + int(has_hemisphere)))
-        if any(table.mostly(n, hemisphere_axis) for n in groups[place][:parts]) and is_angle[place]:
+        if (
+            any(table.most_cells_pass(n, axis_of_hemisphere) for n in groups[place][:parts])
+            and is_angle[place]
+        ):
             return None
         if not counts_cells:
             offset += len(groups[place]) - 1
-    points = [PointCells(*(groups[n] for n in at)) for at in places]
+    points = [PointColumnGroups(*(groups[n] for n in at)) for at in places]
     cells = [cell for point in points for cell in point.cells]
     if len(set(cells)) < len(cells):
         return None
     angular = itertools.compress(points, in_degrees)
-    if parts > 1 and not all(_are_written_alike(table, point) for point in angular):
+    if parts > 1 and not all(_xy_use_same_dms_symbols(table, point) for point in angular):
         return None
     points = [_without_lone_hemisphere(table, point) for point in points]
-    if not counts_cells and table.has_header and not names_each_cell(table):
-        table = _with_a_name_for_each_cell(table, groups)
-    return CellGrouping(table, points, parts)
+    if not counts_cells and table.has_header and not has_heading_for_each_column(table):
+        table = _with_heading_for_each_column(table, groups)
+    return AngleColumnGrouping(table, points, parts)
 
 
-def names_each_cell(table: TableSample) -> bool:
+def has_heading_for_each_column(table: TableSample) -> bool:
     """True if the header has a name for every cell, not one for all the cells of an angle."""
-    parts = [name for name in table.names if len(name) > 1 and naming.part_of_angle(name)]
+    parts = [name for name in table.names if len(name) > 1 and naming.angle_part_in_heading(name)]
     return len(table.names) >= table.usual_width or len(parts) > 1
 
 
-def _without_lone_hemisphere(table: TableSample, point: PointCells) -> PointCells:
+def _without_lone_hemisphere(table: TableSample, point: PointColumnGroups) -> PointColumnGroups:
     """Drop a letter that only the second angle has after it, as it may be any code."""
     first, last = sorted(point[:2], key=max)
-    ends_in_letter = last[-1] > last[0] and table.mostly(last[-1], hemisphere_axis)
-    if not ends_in_letter or hemisphere_axes(table, first):
+    ends_in_letter = last[-1] > last[0] and table.most_cells_pass(last[-1], axis_of_hemisphere)
+    if not ends_in_letter or axes_of_hemisphere_letters(table, first):
         return point
-    return PointCells(last[:-1], first) if last is point.x else PointCells(first, last[:-1])
+    return (
+        PointColumnGroups(last[:-1], first)
+        if last is point.x
+        else PointColumnGroups(first, last[:-1])
+    )
 
 
-def _with_a_name_for_each_cell(
+def _with_heading_for_each_column(
     table: TableSample, groups: Mapping[int | None, CellGroup]
 ) -> TableSample:
-    def spread(labels: list[str]) -> list[str]:
+    def pad_labels_to_columns(labels: list[str]) -> list[str]:
         cells = []
         for place, label in enumerate(labels):
             group = groups.get(place, (0,))
             cells += [label if cell == group[0] else "" for cell in sorted(group)]
         return cells
 
-    return dataclasses.replace(table, names=spread(table.names), units=spread(table.units))
+    return dataclasses.replace(
+        table, names=pad_labels_to_columns(table.names), units=pad_labels_to_columns(table.units)
+    )
 
 
-def _angles_in(table: TableSample, group: CellGroup) -> list[WrittenAngle]:
+def _sample_angles_in_columns(table: TableSample, group: CellGroup) -> list[AngleWithNotation]:
     """Return the angles that these columns hold in the first rows, if most rows hold one."""
     rows = table.rows[:20]
     texts = [CELL_JOINT.join(row[n] for n in group) for row in rows if len(row) > max(group)]
-    angles = [a for text in texts if isinstance(a := read_angle(text, "angle", "."), WrittenAngle)]
+    angles = [
+        a for text in texts if isinstance(a := read_angle(text, "angle", "."), AngleWithNotation)
+    ]
     numbered = sum(len(row) > group[0] and bool(re.search(r"\d", row[group[0]])) for row in rows)
     return angles if 2 * len(angles) > numbered else []
 
 
-def hemisphere_axes(table: TableSample, group: CellGroup) -> set[str | None]:
+def axes_of_hemisphere_letters(table: TableSample, group: CellGroup) -> set[str | None]:
     """Return the axes, "lon" or "lat", of the hemisphere letters that a coordinate has."""
-    if len(group) > 1 and table.mostly(group[-1], hemisphere_axis):
-        return set(map(hemisphere_axis, table.column(group[-1]))) - {None}
-    return {hemisphere_axis(own.hemisphere) for own in _angles_in(table, group) if own.hemisphere}
+    if len(group) > 1 and table.most_cells_pass(group[-1], axis_of_hemisphere):
+        return set(map(axis_of_hemisphere, table.column(group[-1]))) - {None}
+    return {
+        axis_of_hemisphere(own.hemisphere)
+        for own in _sample_angles_in_columns(table, group)
+        if own.hemisphere
+    }
 
 
-def _symbols(angle: WrittenAngle) -> str:
+def _dms_symbols_of(angle: AngleWithNotation) -> str:
     match = angle.match
     between = (match["after_degrees"], match["after_minutes"], angle.unit)
     return "|".join((text or "").strip() for text in between).strip("|")
 
 
-def _are_written_alike(table: TableSample, point: PointCells) -> bool:
-    xs, ys = _angles_in(table, point.x), _angles_in(table, point.y)
+def _xy_use_same_dms_symbols(table: TableSample, point: PointColumnGroups) -> bool:
+    xs, ys = _sample_angles_in_columns(table, point.x), _sample_angles_in_columns(table, point.y)
     if not (xs and ys):
         return False
-    symbols = _symbols(xs[0])
+    symbols = _dms_symbols_of(xs[0])
     # In "52° 13°" the second number has the sign of degrees, so it is no minutes.
-    return symbols == _symbols(ys[0]) and len(re.findall("[°º˚]", symbols)) < 2
+    return symbols == _dms_symbols_of(ys[0]) and len(re.findall("[°º˚]", symbols)) < 2
 
 
-def _has_symbols_or_hemispheres(table: TableSample, point: PointCells) -> bool:
+def _has_symbols_or_hemispheres(table: TableSample, point: PointColumnGroups) -> bool:
     """True if symbols or letters show where both angles start and end."""
-    has_hemispheres = all(hemisphere_axes(table, group) for group in point[:2])
+    has_hemispheres = all(axes_of_hemisphere_letters(table, group) for group in point[:2])
     return has_hemispheres or all(
-        any(map(_symbols, _angles_in(table, group))) for group in point[:2]
+        any(map(_dms_symbols_of, _sample_angles_in_columns(table, group))) for group in point[:2]
     )
 
 
-def group_by_rows(
+def group_columns_by_values(
     table: TableSample,
     places: Sequence[PointColumns],
-    contexts: Sequence[DetectionContext],
+    contexts: Sequence[ColumnDetectionContext],
     *,
     counts_cells: bool,
     is_stated: bool,
-) -> CellGrouping:
+) -> AngleColumnGrouping:
     """Return the points with as many cells to an angle as the first rows support.
 
     Raises an ArgumentError if the rows leave that open. `is_stated` says that a layout or a header
     gives the number of columns, so that more numbers than that need an explanation.
     """
     group = partial(
-        group_consecutive_cells, table, places, contexts=contexts, counts_cells=counts_cells
+        group_adjacent_dms_columns, table, places, contexts=contexts, counts_cells=counts_cells
     )
-    plain = group(1) or CellGrouping(table, [in_single_cells(at) for at in places], 1)
+    plain = group(1) or AngleColumnGrouping(
+        table, [one_column_per_coordinate(at) for at in places], 1
+    )
     lead = next((n for n, context in enumerate(contexts) if context.crs.is_degrees), None)
     if lead is None or contexts[lead].angles:
         return plain
@@ -177,7 +194,8 @@ def group_by_rows(
         if _has_symbols_or_hemispheres(table, point):
             return split
         has_decimals = all(
-            table.mostly(own[parts - 1], lambda c: not is_whole(c)) for own in point[:2]
+            table.most_cells_pass(own[parts - 1], lambda c: not is_whole_number(c))
+            for own in point[:2]
         )
         cells = (cell for n in (*point.x, *point.y) for cell in table.column(n))
         is_padded = any(re.fullmatch("0[0-9].*", cell) for cell in cells)
@@ -199,63 +217,77 @@ def group_by_rows(
     return plain
 
 
-def in_single_cells(at: PointColumns) -> PointCells:
+def one_column_per_coordinate(at: PointColumns) -> PointColumnGroups:
     """Return the point whose coordinates each take only the one column given."""
-    return PointCells((at.x,), (at.y,), () if at.height is None else (at.height,))
+    return PointColumnGroups((at.x,), (at.y,), () if at.height is None else (at.height,))
 
 
-def group_by_names(table: TableSample, at: PointColumns, context: DetectionContext) -> PointCells:
+def group_columns_by_headings(
+    table: TableSample, at: PointColumns, context: ColumnDetectionContext
+) -> PointColumnGroups:
     """Return the point with the further cells that the header's names give to each coordinate."""
-    point = in_single_cells(at)
+    point = one_column_per_coordinate(at)
     if not context.crs.is_degrees:
-        return PointCells(*(_with_unit(table, group) for group in point))
+        return PointColumnGroups(*(_add_unit_column(table, group) for group in point))
     groups = {"lon": point.x, "lat": point.y}
     for part in ("minutes", "seconds"):
         found = {
-            axis: _column_of_next_part(table, group, axis, part) for axis, group in groups.items()
+            axis: _minutes_or_seconds_column(table, group, axis, part)
+            for axis, group in groups.items()
         }
-        is_named = any(naming.axis_named(table.name(n)) for n in found.values() if n is not None)
+        is_named = any(
+            naming.axis_in_heading(table.name(n)) for n in found.values() if n is not None
+        )
         if None in found.values() and not is_named:
             break
         groups |= {axis: (*groups[axis], n) for axis, n in found.items() if n is not None}
     hemispheres = _hemisphere_columns(table, groups)
     x, y = ((*groups[axis], *hemispheres.get(axis, ())) for axis in ("lon", "lat"))
-    return PointCells(x, y, _with_unit(table, point.height))
+    return PointColumnGroups(x, y, _add_unit_column(table, point.height))
 
 
-def _with_unit(table: TableSample, group: CellGroup) -> CellGroup:
-    if group and not table.name(group[0] + 1) and table.mostly(group[0] + 1, units.is_unit):
+def _add_unit_column(table: TableSample, group: CellGroup) -> CellGroup:
+    if (
+        group
+        and not table.name(group[0] + 1)
+        and table.most_cells_pass(group[0] + 1, units.is_unit_name)
+    ):
         return (group[0], group[0] + 1)
     return group
 
 
-def _column_of_next_part(table: TableSample, group: CellGroup, axis: str, part: str) -> int | None:
+def _minutes_or_seconds_column(
+    table: TableSample, group: CellGroup, axis: str, part: str
+) -> int | None:
     if len(group) != {"minutes": 1, "seconds": 2}[part]:
         return None
-    if table.rows and not table.mostly(group[-1], _WHOLE_PART.fullmatch):
+    if table.rows and not table.most_cells_pass(group[-1], _WHOLE_PART.fullmatch):
         return None
-    if part == "minutes" and _has_maximum(table, axis):
+    if part == "minutes" and _has_max_heading_for_axis(table, axis):
         return None
     following = group[-1] + 1
     name = table.name(following)
     stated = table.units[following] if following < len(table.units) else ""
-    is_named = part in (naming.part_of_angle(name), naming.part_of_angle(stated))
+    is_named = part in (naming.angle_part_in_heading(name), naming.angle_part_in_heading(stated))
     has_no_own_name = name in ("", table.name(group[0])) or name.startswith("Unnamed")
-    is_part = is_named or (has_no_own_name and table.mostly(following, _SIXTIETHS.fullmatch))
-    if is_part and naming.axis_named(name) in (None, axis):
+    is_part = is_named or (
+        has_no_own_name and table.most_cells_pass(following, _SIXTIETHS.fullmatch)
+    )
+    if is_part and naming.axis_in_heading(name) in (None, axis):
         return following
     named = [
         n
         for n, name in enumerate(table.names)
-        if naming.part_of_angle(name) == part and naming.axis_named(name) == axis
+        if naming.angle_part_in_heading(name) == part and naming.axis_in_heading(name) == axis
     ]
     return named[0] if len(named) == 1 else None
 
 
-def _has_maximum(table: TableSample, axis: str) -> bool:
+def _has_max_heading_for_axis(table: TableSample, axis: str) -> bool:
     """True if there is a name like `lat_max`, beside which `lat_min` is a minimum."""
     return any(
-        naming.axis_named(name) == axis and naming.mentions(name, _MAXIMUM) for name in table.names
+        naming.axis_in_heading(name) == axis and naming.heading_mentions(name, _MAXIMUM)
+        for name in table.names
     )
 
 
@@ -265,22 +297,31 @@ def _hemisphere_columns(table: TableSample, groups: dict[str, CellGroup]) -> dic
     named: dict[str, CellGroup] = {}
     close: dict[str, CellGroup] = {}
     for axis, group in groups.items():
-        if hemisphere_axes(table, group):
+        if axes_of_hemisphere_letters(table, group):
             continue
         for n in sorted(others, key=lambda n: abs(n - group[-1] - 0.25)):
             name = table.name(n)
-            is_named = naming.part_of_angle(name) == "hemisphere"
-            if not table.mostly(n, lambda cell, axis=axis: hemisphere_axis(cell) == axis):  # type: ignore[misc]
-                if is_named and naming.axis_named(name) == axis and table.mostly(n, _is_short_word):
+            is_named = naming.angle_part_in_heading(name) == "hemisphere"
+            if not table.most_cells_pass(
+                n,
+                lambda cell, axis=axis: axis_of_hemisphere(cell) == axis,  # type: ignore[misc]
+            ):
+                if (
+                    is_named
+                    and naming.axis_in_heading(name) == axis
+                    and table.most_cells_pass(n, _is_short_non_number)
+                ):
                     raise ArgumentError(f"{table.describe_column(n)} must hold N, S, E or W")
-            elif naming.axis_named(name) == axis or naming.mentions(name, naming.ONLY_HEMISPHERE):
+            elif naming.axis_in_heading(name) == axis or naming.heading_mentions(
+                name, naming.ONLY_HEMISPHERE
+            ):
                 named.setdefault(axis, (n,))
-            elif {*map(hemisphere_axis, table.column(n))} != {axis}:
+            elif {*map(axis_of_hemisphere, table.column(n))} != {axis}:
                 continue
             elif min(taken) - 1 <= n <= max(taken) + 2 and (is_named or len(name) < 3):
                 close.setdefault(axis, (n,))
     return close | named if len({*named, *close}) == 2 else named
 
 
-def _is_short_word(cell: str) -> bool:
+def _is_short_non_number(cell: str) -> bool:
     return len(cell) <= 2 and not looks_like_coordinate(cell)

@@ -20,14 +20,12 @@ from gridshift.data.tables.syntax.units import TableUnit
 _Topic = Literal["angles", "plane", "heights"]
 
 _LONGEST_TITLE = 400  # characters of a line, that are looked at
-_UNIT_WORDS = naming.UNIT | naming.vocabulary("einheiten unite unites unidad unidades")
-_IGNORED_WORDS = naming.vocabulary(
-    "all the of and are is given value values format project measure"
-)
-_OF_ANGLES = naming.vocabulary("angle angles angular winkel winkeleinheit")
-_OF_POINTS = naming.vocabulary("coordinate coordinates coords koordinaten horizontal xy")
-_OF_LENGTHS = naming.vocabulary("linear distance distances length lengths langeneinheit")
-_OF_HEIGHTS = naming.vocabulary("vertical elevations depths hohen hoehen alturas altitudes")
+_UNIT_WORDS = naming.UNIT | naming.word_set("einheiten unite unites unidad unidades")
+_IGNORED_WORDS = naming.word_set("all the of and are is given value values format project measure")
+_OF_ANGLES = naming.word_set("angle angles angular winkel winkeleinheit")
+_OF_POINTS = naming.word_set("coordinate coordinates coords koordinaten horizontal xy")
+_OF_LENGTHS = naming.word_set("linear distance distances length lengths langeneinheit")
+_OF_HEIGHTS = naming.word_set("vertical elevations depths hohen hoehen alturas altitudes")
 _TOPIC_WORDS: dict[_Topic, frozenset[str]] = {
     "angles": _OF_ANGLES | _OF_POINTS | naming.LON | naming.LAT,
     "plane": _OF_LENGTHS | _OF_POINTS,
@@ -43,10 +41,10 @@ def units_in_column(table: TableSample, group: CellGroup) -> list[tuple[str, Tab
     if not group:
         return []
     name = table.name(group[0])
-    found = [(name, units.unit_in(name))]
+    found = [(name, units.unit_in_label(name))]
     if group[0] < len(table.units):
         found.append(
-            (f"{name} {table.units[group[0]]}", units.unit_in(table.units[group[0]], name))
+            (f"{name} {table.units[group[0]]}", units.unit_in_label(table.units[group[0]], name))
         )
     cells = [" ".join(row[n] for n in group) for row in table.rows if len(row) > max(group)]
     cells = [cell for cell in cells if re.search(r"\d", cell)]
@@ -64,7 +62,7 @@ def _unit_in_cell(cell: str) -> TableUnit | None:
         length = read_number(cell, ".")
     except AmbiguousCell:
         length = read_number(cell, ",")
-    return units.unit_in(length.unit) if length else None
+    return units.unit_in_label(length.unit) if length else None
 
 
 def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
@@ -74,7 +72,7 @@ def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
     """
     table, found = reading.table, []
     for position, name in enumerate(table.names if reading.has_heights else ()):
-        words = set(naming.words_of(name))
+        words = set(naming.main_words_in_heading(name))
         rest = words - naming.UNIT
         is_of_heights = (
             rest <= KNOWN_WORDS - NEUTRAL_WORDS | {"vertical", "v"}
@@ -85,7 +83,7 @@ def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
         if (
             rest != words
             and is_of_heights
-            and (is_yet_empty or table.mostly(position, _is_length_unit))
+            and (is_yet_empty or table.most_cells_pass(position, _is_length_unit))
         ):
             found.append(position)
     return found
@@ -101,29 +99,29 @@ def stated_height_units(reading: TableReading, job: Job) -> list[tuple[str, Tabl
     table = reading.table
     stated = [each for point in reading.points for each in units_in_column(table, point.height)]
     for position in height_unit_columns(reading, job):
-        cells = dict.fromkeys(table.known_texts(position))
-        stated += [(cell, unit) for cell in cells if (unit := units.unit_in(cell))]
+        cells = dict.fromkeys(table.available_column_texts(position))
+        stated += [(cell, unit) for cell in cells if (unit := units.unit_in_label(cell))]
     return stated or units_in_titles(table, "heights")
 
 
-def rows_in_other_units(cells: CellTexts, positions: Sequence[int], job: Job) -> list[int]:
+def rows_with_wrong_height_unit(cells: CellTexts, positions: Sequence[int], job: Job) -> list[int]:
     """Return the rows whose unit columns name another unit than the job's source heights have."""
     rows = []
     for position in positions:
         texts = (cells.text(position, row) for row in cells.distinct(position))
-        if others := {text for text in texts if names_other_height_unit(text, job)}:
+        if others := {text for text in texts if states_wrong_height_unit(text, job)}:
             rows += [row for row in range(cells.count) if cells.text(position, row) in others]
     return rows
 
 
-def names_other_height_unit(cell: str, job: Job) -> bool:
+def states_wrong_height_unit(cell: str, job: Job) -> bool:
     """True if the cell names a unit, and not that of the job's source heights."""
-    unit = units.unit_in(cell)
+    unit = units.unit_in_label(cell)
     return unit is not None and not is_source_height_unit(unit, job)
 
 
 def _is_length_unit(cell: str) -> bool:
-    unit = units.unit_in(cell) if units.is_unit(cell) else None
+    unit = units.unit_in_label(cell) if units.is_unit_name(cell) else None
     return unit is not None and not unit.is_angle
 
 
@@ -136,27 +134,31 @@ def is_source_height_unit(unit: TableUnit, job: Job) -> bool:
 def units_in_titles(table: TableSample, topic: _Topic) -> list[tuple[str, TableUnit]]:
     """Return each unit that lines like `Heights in m` state on a topic, after its text."""
     found = []
-    for clause, value in _clauses_about(table, topic):
+    for clause, value in _title_clauses_on_topic(table, topic):
         for part in re.split(" and |/", value):
-            unit = units.unit_at_start(part)
+            unit = units.unit_at_start_of_text(part)
             if unit and unit.is_angle == (topic == "angles"):
                 found.append((clause, unit))
     return found
 
 
-def title_saying_sexagesimal(table: TableSample) -> str | None:
+def title_clause_mentioning_dms(table: TableSample) -> str | None:
     """Return the part of a title that says angles have minutes and seconds, or None."""
-    for clause, value in _clauses_about(table, "angles"):
-        if units.says_sexagesimal(value) or naming.mentions(value, naming.MINUTES - {"m", "mm"}):
+    for clause, value in _title_clauses_on_topic(table, "angles"):
+        if units.mentions_dms(value) or naming.heading_mentions(
+            value, naming.MINUTES - {"m", "mm"}
+        ):
             return clause
     return None
 
 
-def _clauses_about(table: TableSample, topic: _Topic) -> list[tuple[str, str]]:
+def _title_clauses_on_topic(table: TableSample, topic: _Topic) -> list[tuple[str, str]]:
     """Return the text and value of clauses on a topic, or else of those on units in general."""
     own, general = [], []
-    for label, clause, value in (each for line in table.titles for each in _split_clauses(line)):
-        words = set(naming.all_words_of(label)) - _IGNORED_WORDS
+    for label, clause, value in (
+        each for line in table.titles for each in _split_title_into_clauses(line)
+    ):
+        words = set(naming.all_words_in_heading(label)) - _IGNORED_WORDS
         if not words or not words <= _LABEL_WORDS:
             continue
         is_on_topic = not words.isdisjoint(_TOPIC_WORDS[topic])
@@ -167,7 +169,7 @@ def _clauses_about(table: TableSample, topic: _Topic) -> list[tuple[str, str]]:
     return own or general
 
 
-def _split_clauses(line: str) -> Iterator[tuple[str, str, str]]:
+def _split_title_into_clauses(line: str) -> Iterator[tuple[str, str, str]]:
     """Yield each clause's label, text and value. `Units: deg, ft` has two with one label."""
     line = line[:_LONGEST_TITLE].replace('"', "")
     line = re.sub(r"(?i)(?:\s*[:=]|(?<=units)[,;\t])[\s,;]*", ": ", line)
@@ -178,5 +180,5 @@ def _split_clauses(line: str) -> Iterator[tuple[str, str, str]]:
         if len(parts) == 2:
             label = parts[0]
             yield label, clause, parts[1]
-        elif units.is_unit(clause):
+        elif units.is_unit_name(clause):
             yield label, f"{label}: {clause}", clause

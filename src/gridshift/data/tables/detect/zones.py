@@ -19,10 +19,10 @@ _FALSE_EASTING, _MERIDIAN = "8806", "8802"  # EPSG's codes
 _ZONE_DEGREES = 6
 
 
-def explain_by_zone_prefix(crs: ParsedCrs, x: Floats, y: Floats) -> str | None:
+def wrong_zone_prefix_message(crs: ParsedCrs, x: Floats, y: Floats) -> str | None:
     """Return a message if the eastings' millions explain why they miss the CRS's area."""
     horizontal, prefix = crs.horizontal, int(np.median(x) // 1e6)
-    own = _parameters(horizontal) if horizontal and crs.unit == 1 else {}
+    own = _projection_parameters(horizontal) if horizontal and crs.unit == 1 else {}
     if (
         horizontal is None
         or horizontal.geodetic_crs is None
@@ -33,13 +33,13 @@ def explain_by_zone_prefix(crs: ParsedCrs, x: Floats, y: Floats) -> str | None:
     if prefix == own_prefix or not 0 <= prefix <= 64 or own[_FALSE_EASTING] % 1e6 != 5e5:
         return None
     fitting = []
-    for code, name, theirs in _projections_of(horizontal.geodetic_crs.name):
+    for code, name, theirs in _projected_crss_based_on(horizontal.geodetic_crs.name):
         # Without a prefix, an easting says nothing for another zone.
         reach = _ZONE_DEGREES if prefix else 0
         if (
             theirs.get(_FALSE_EASTING) == prefix * 1e6 + 5e5
             and abs(theirs.get(_MERIDIAN, np.inf) - own[_MERIDIAN]) <= reach
-            and _area_holds_most(parse_crs(code), x, y)
+            and _most_points_in_crs_area(parse_crs(code), x, y)
         ):
             fitting.append(f"{code} ({name})")
     has = f"starts with the zone number {prefix}" if prefix else "has no zone number"
@@ -47,26 +47,26 @@ def explain_by_zone_prefix(crs: ParsedCrs, x: Floats, y: Floats) -> str | None:
     if fitting:
         return f"{cause}; as --from-crs, {' or '.join(fitting[:3])} fits"
     moved = x + (own_prefix - prefix) * 1e6
-    if _area_holds_most(crs, moved, y) and (prefix > 1 or own_prefix):
+    if _most_points_in_crs_area(crs, moved, y) and (prefix > 1 or own_prefix):
         return f"{cause}; give a --from-crs whose false easting is {prefix * 1e6 + 5e5:.0f}"
     return None
 
 
 @functools.cache
-def _projections_of(geographic: str) -> list[tuple[str, str, dict[str, float]]]:
+def _projected_crss_based_on(geographic: str) -> list[tuple[str, str, dict[str, float]]]:
     """Return the code, name and parameters of each EPSG projection of a geographic CRS."""
     from pyproj.database import query_crs_info
     from pyproj.enums import PJType
 
     infos = query_crs_info("EPSG", PJType.PROJECTED_CRS)
     names = {f"EPSG:{i.code}": i.name for i in infos if i.name.startswith(f"{geographic} / ")}
-    return [(code, name, _parameters(as_crs(code))) for code, name in names.items()]
+    return [(code, name, _projection_parameters(as_crs(code))) for code, name in names.items()]
 
 
-def _area_holds_most(crs: ParsedCrs, x: Floats, y: Floats) -> bool:
+def _most_points_in_crs_area(crs: ParsedCrs, x: Floats, y: Floats) -> bool:
     return bool(in_area_of_use(crs, *crs.to_degrees(x, y)).mean() > 0.5)
 
 
-def _parameters(horizontal: pyproj.CRS | None) -> dict[str, float]:
+def _projection_parameters(horizontal: pyproj.CRS | None) -> dict[str, float]:
     conversion = horizontal.coordinate_operation if horizontal else None
     return {each.code: float(each.value) for each in conversion.params} if conversion else {}

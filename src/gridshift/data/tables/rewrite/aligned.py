@@ -17,10 +17,10 @@ from gridshift.data.tables.syntax.dialects import (
     cell_spans,
     decode_line,
     has_two_numbers,
-    is_rule,
+    is_ruled_line,
     texts_at_spans,
 )
-from gridshift.data.tables.syntax.numbers import is_absent
+from gridshift.data.tables.syntax.numbers import is_missing_value
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 
 _GAP = 2  # before an added column
@@ -36,24 +36,26 @@ class _AlignedLine(NamedTuple):
     cells: list[CharSpan | None] | None  # None if its words do not keep to the columns
 
 
-def _as_line(raw: bytes, columns: Sequence[CharSpan]) -> _AlignedLine:
+def _parse_aligned_line(raw: bytes, columns: Sequence[CharSpan]) -> _AlignedLine:
     body = raw.rstrip(b"\r\n")
     text, codec = decode_line(body)
     return _AlignedLine(text, raw[len(body) :], codec, cell_spans(text, columns))
 
 
-class AlignedCells(StringCells):
+class FixedWidthCells(StringCells):
     """The cells of a chunk of an aligned report, without comments, rules or repeated headers."""
 
     def __init__(self, text: bytes, dialect: Dialect, mark: str) -> None:
         table, rows = dialect.table, []
-        self.lines = [_as_line(raw, dialect.columns) for raw in text.splitlines(keepends=True)]
+        self.lines = [
+            _parse_aligned_line(raw, dialect.columns) for raw in text.splitlines(keepends=True)
+        ]
         self.line_count = len(self.lines)
         self.places: list[int] = []  # of the rows among the lines
         for place, line in enumerate(self.lines):
             cells, start = texts_at_spans(line.text, line.cells or ()), line.text.strip()[:2]
             is_comment = start[:1] == "#" and not (start[1:].strip() and has_two_numbers(cells))
-            if not start.strip("\x1a") or is_comment or is_rule(line.text):
+            if not start.strip("\x1a") or is_comment or is_ruled_line(line.text):
                 continue
             if line.cells is None or cells not in (table.names, table.units):
                 self.places.append(place)
@@ -64,14 +66,14 @@ class AlignedCells(StringCells):
     def line(self, row: int) -> int:
         return self.places[row]
 
-    def misfits(self, reading: TableReading) -> Booleans:
+    def find_misaligned_rows(self, reading: TableReading) -> Booleans:
         """Return whether each row is a footer, or has a number that would pass for minutes."""
         positions = [group[0] for point in reading.points for group in point[:2]]
         most = {n: max(map(_count_words, self._table.column(n)), default=1) for n in positions}
         misfits = [
             not row
             or any(
-                _count_words(row[n]) > most[n] or _is_text(row[n])
+                _count_words(row[n]) > most[n] or _is_non_numeric_text(row[n])
                 for n in positions
                 if n < len(row)
             )
@@ -80,15 +82,15 @@ class AlignedCells(StringCells):
         return np.array(misfits, bool)
 
 
-def _is_text(cell: str) -> bool:
-    return not (is_absent(cell) or looks_like_coordinate(cell))
+def _is_non_numeric_text(cell: str) -> bool:
+    return not (is_missing_value(cell) or looks_like_coordinate(cell))
 
 
 def _count_words(cell: str) -> int:
     return len(cell.split())
 
 
-class AlignedRewriter:
+class FixedWidthRewriter:
     """A rewriter of aligned reports. The first chunk sets the widths, so give them in order."""
 
     def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
@@ -101,8 +103,8 @@ class AlignedRewriter:
     def shift(self, text: bytes) -> RewrittenChunk:
         """Return a chunk of whole lines with its coordinates shifted."""
         reading, shifter = self._table_job.reading, self._shifter
-        cells = AlignedCells(text, self._dialect, reading.decimal_mark)
-        edits = shifter.shift(cells, shifter.read(cells), cells.misfits(reading))
+        cells = FixedWidthCells(text, self._dialect, reading.decimal_mark)
+        edits = shifter.shift(cells, shifter.read(cells), cells.find_misaligned_rows(reading))
         news = [
             {
                 n: new
@@ -112,7 +114,7 @@ class AlignedRewriter:
             for row in range(cells.count)
         ]
         if not self._end:
-            self._settle_widths(cells, news)
+            self._set_column_widths(cells, news)
         rows, parts = dict(zip(cells.places, news, strict=True)), []
         is_dropped = edits.failed & (self._table_job.job.options.on_error == "drop")
         dropped = {cells.places[row] for row in np.flatnonzero(is_dropped)}
@@ -121,17 +123,18 @@ class AlignedRewriter:
                 parts.append(
                     self._format_line(line, rows[place])
                     if place in rows
-                    else self._format_other_line(line)
+                    else self._format_non_data_line(line)
                 )
         return RewrittenChunk(text, b"".join(parts), cells, edits)
 
     def head(self, head: bytes) -> bytes:
         """Return the text before the first row, with the header widened as the rows are."""
         return b"".join(
-            self._format_other_line(_as_line(raw, self._columns)) for raw in head.splitlines(True)
+            self._format_non_data_line(_parse_aligned_line(raw, self._columns))
+            for raw in head.splitlines(True)
         )
 
-    def _settle_widths(self, cells: AlignedCells, news: list[dict[int, str]]) -> None:
+    def _set_column_widths(self, cells: FixedWidthCells, news: list[dict[int, str]]) -> None:
         table_job = self._table_job
         lines = [cells.lines[place] for place in cells.places]
         for n, column in enumerate(self._columns):
@@ -151,12 +154,12 @@ class AlignedRewriter:
         longest = [len(line.text.rstrip()) for line in lines if line.cells]
         self._end = max([*longest, self._columns[-1].end]) + sum(self._growth)
 
-    def _format_other_line(self, line: _AlignedLine) -> bytes:
+    def _format_non_data_line(self, line: _AlignedLine) -> bytes:
         """Return a line that is no row; a header or a rule is widened."""
         table_job, table = self._table_job, self._dialect.table
         cells = texts_at_spans(line.text, line.cells or ())
-        if is_rule(line.text):
-            return self._format_rule(line)
+        if is_ruled_line(line.text):
+            return self._widen_ruled_line(line)
         if cells and cells == table.names:
             return self._format_line(line, dict(enumerate([*table_job.names, *table_job.added])))
         if cells and cells == table.units:
@@ -177,14 +180,16 @@ class AlignedRewriter:
                     start = (
                         (column if cell != old else span or column).end + grown + growth - len(cell)
                     )
-                text = _append_at(text, start, cell)
+                text = _append_cell_at_position(text, start, cell)
             grown += growth
         text += line.text[copied:]
         for k, n in enumerate(sorted(n for n in new if n >= len(self._columns))):
-            text = _append_at(text.rstrip(), self._end + _GAP + k * (_ADDED_WIDTH + _GAP), new[n])
+            text = _append_cell_at_position(
+                text.rstrip(), self._end + _GAP + k * (_ADDED_WIDTH + _GAP), new[n]
+            )
         return text.encode(line.codec, "replace") + line.end
 
-    def _format_rule(self, line: _AlignedLine) -> bytes:
+    def _widen_ruled_line(self, line: _AlignedLine) -> bytes:
         text = line.text
         for column, growth in reversed(list(zip(self._columns, self._growth, strict=True))):
             text = (
@@ -198,6 +203,6 @@ class AlignedRewriter:
         return text.encode(line.codec) + line.end
 
 
-def _append_at(text: str, start: int, cell: str) -> str:
+def _append_cell_at_position(text: str, start: int, cell: str) -> str:
     """Return the text with a cell added at column `start`, or at least one blank further on."""
     return text.ljust(max(start, len(text) + 1 if text.strip() else 0)) + cell

@@ -14,7 +14,7 @@ from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter, TableJob
 from gridshift.data.tables.syntax.cells import ANY_WIDTH, DelimitedCells
 from gridshift.data.tables.syntax.dialects import Dialect, SplitLine, count_numbers, split_line
-from gridshift.data.tables.syntax.numbers import is_plain, is_whole
+from gridshift.data.tables.syntax.numbers import is_plain_number, is_whole_number
 from gridshift.data.tables.syntax.table import BLANKS
 from gridshift.data.tables.syntax.values import CoordinateReader, looks_like_coordinate
 from gridshift.errors import FormatError, prefixed_with
@@ -37,8 +37,8 @@ class DelimitedRewriter:
     def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
         self._table_job, self._dialect, reading = table_job, dialect, table_job.reading
         with prefixed_with(table_job.job.name):
-            self._width = RowWidth(reading, bool(table_job.added), table_job.result_columns)
-        self._finder = _MisfitFinder(reading, table_job.job) if reading.points else None
+            self._width = RowCellLimit(reading, bool(table_job.added), table_job.result_columns)
+        self._finder = _MisalignedRowFinder(reading, table_job.job) if reading.points else None
         watched = watched + (self._finder.columns if self._finder else [])
         self._shifter = RowShifter(table_job, self._width.cells, watched)
 
@@ -47,32 +47,39 @@ class DelimitedRewriter:
         reading, shifter, finder = self._table_job.reading, self._shifter, self._finder
         delimiter, mark, width = reading.table.delimiter, reading.decimal_mark, self._width
         cells = DelimitedCells(text, delimiter, shifter.columns, mark, width.cells, width.free_text)
-        given, misfits = shifter.read(cells), width.overlong(cells)
+        given, misfits = shifter.read(cells), width.has_too_many_cells(cells)
         point = [column.values for column in given.points[0][:2]] if finder else []
         if finder:
-            misfits[finder.misfits(cells, *point)] = True
+            misfits[finder.find_misaligned_rows(cells, *point)] = True
         edits = shifter.shift(cells, given, misfits)
-        if finder and (more := finder.misfits_among(edits.failed & ~misfits, cells, *point)).size:
+        if (
+            finder
+            and (
+                more := finder.misaligned_among_failed(edits.failed & ~misfits, cells, *point)
+            ).size
+        ):
             misfits[more] = True
             edits = shifter.shift(cells, given, misfits)
         drops = self._table_job.job.options.on_error == "drop"
         dropped = edits.failed if drops else np.zeros(cells.count, bool)
         new = cells.rows.rewrite(edits.values, edits.decimals, edits.actions, edits.texts, dropped)
-        return RewrittenChunk(text, new, cells, edits, find_swallowing_quote(cells, reading))
+        return RewrittenChunk(text, new, cells, edits, find_row_with_runaway_quote(cells, reading))
 
     def head(self, head: bytes) -> bytes:
         """Return the text before the first row, with the new names and units."""
         table_job, table = self._table_job, self._table_job.reading.table
         header, stated = self._dialect.header, self._dialect.unit_row
         if stated:
-            head = _with_labels(head, stated, table.units, table_job.units, "")
+            head = _replace_header_labels(head, stated, table.units, table_job.units, "")
         if header:
             added = "".join(table.delimiter + name for name in table_job.added)
-            head = _with_labels(head, header, table.names, table_job.names, added)
+            head = _replace_header_labels(head, header, table.names, table_job.names, added)
         return head
 
 
-def _with_labels(head: bytes, row: SplitLine, old: list[str], new: list[str], added: str) -> bytes:
+def _replace_header_labels(
+    head: bytes, row: SplitLine, old: list[str], new: list[str], added: str
+) -> bytes:
     raw = head[row.start : row.end_of_cells]
     if old != new:
         text, at = as_text(raw), 0
@@ -88,7 +95,7 @@ def _with_labels(head: bytes, row: SplitLine, old: list[str], new: list[str], ad
     return head[: row.start] + raw + added.encode() + head[row.end_of_cells :]
 
 
-class RowWidth:
+class RowCellLimit:
     """The number of cells that a row may have.
 
     Attributes:
@@ -105,7 +112,7 @@ class RowWidth:
         if table.has_header:
             self.cells = len(table.names)
             tail = max(n for n, name in enumerate(table.names) if name not in own_names)
-            if is_blanks and tail > last and not table.mostly(tail, looks_like_coordinate):
+            if is_blanks and tail > last and not table.most_cells_pass(tail, looks_like_coordinate):
                 self.free_text = tail
         elif adds_cells and not is_blanks:
             self.cells = max([*map(len, table.rows), last + 1])
@@ -119,12 +126,12 @@ class RowWidth:
                 "delimiter, or give --delimiter"
             )
 
-    def overlong(self, cells: DelimitedCells) -> Booleans:
+    def has_too_many_cells(self, cells: DelimitedCells) -> Booleans:
         """Return whether each row has too many cells to be read safely."""
         return cells.rows.counts > (self.cells if self.is_strict else ANY_WIDTH)
 
 
-class _MisfitFinder:
+class _MisalignedRowFinder:
     """A finder of rows that gained or lost a cell, and so have other numbers for coordinates."""
 
     def __init__(self, reading: TableReading, job: Job) -> None:
@@ -146,48 +153,51 @@ class _MisfitFinder:
             default=0,
         )
         self._has_fractions = all(
-            len(group) == 1 and not any(map(is_whole, self._usual_cells(group[0])))
+            len(group) == 1
+            and not any(map(is_whole_number, self._column_in_usual_width_rows(group[0])))
             for group in point[:2]
         )
         # Where words follow the numbers, the place of the first shows that none was lost or gained.
         after = range(point.span.stop, table.usual_width)
-        words = next((n for n in after if table.mostly(n, _is_word)), None)
+        words = next((n for n in after if table.most_cells_pass(n, _is_non_numeric)), None)
         self.columns = [] if words is None else [words - 1, words]
         self._has_description = words is not None and table.delimiter == BLANKS
         self._far = 5e5 / crs.unit if crs.is_projected else 5.0
 
-    def _usual_cells(self, position: int) -> list[str]:
+    def _column_in_usual_width_rows(self, position: int) -> list[str]:
         count = self._table.usual_width
         return [row[position] for row in self._table.rows if position < len(row) == count]
 
-    def misfits(self, cells: DelimitedCells, x: Floats, y: Floats) -> Integers:
+    def find_misaligned_rows(self, cells: DelimitedCells, x: Floats, y: Floats) -> Integers:
         """Return the misfits among the rows with an unusual number of cells."""
         counts = cells.rows.counts
         odd = np.flatnonzero(counts != self._table.usual_width)
-        odd = self._without_anchor(cells, odd)
+        odd = self._rows_with_first_word_moved(cells, odd)
         if self._box is None or not odd.size:
             return odd[:0]
-        x, y, distance = x[odd], y[odd], self._distance(x[odd], y[odd])
+        x, y, distance = x[odd], y[odd], self._distance_from_sample_bounds(x[odd], y[odd])
         is_far = distance > max(self._far, 10 * self._box_size)
         is_misfit = is_far & ~np.isin(counts[odd], self._known_widths)
-        is_misfit |= np.isin(odd, self._displaced_rows(cells, odd, distance, _CLOSER_IF_ODD))
+        is_misfit |= np.isin(
+            odd, self._rows_nearer_in_other_columns(cells, odd, distance, _CLOSER_IF_ODD)
+        )
         if self._has_fractions:
             for n in np.flatnonzero((x == np.floor(x)) | (y == np.floor(y))).tolist():
-                is_misfit[n] |= self._is_led_by_a_number(cells, int(odd[n]))
+                is_misfit[n] |= self._has_extra_leading_integer(cells, int(odd[n]))
         misfits: Integers = odd[is_misfit]
         return misfits
 
-    def misfits_among(
+    def misaligned_among_failed(
         self, failed: Booleans, cells: DelimitedCells, x: Floats, y: Floats
     ) -> Integers:
         """Return the failed rows that lost a number, but gained a word of description."""
-        rows = self._without_anchor(cells, np.flatnonzero(failed))
+        rows = self._rows_with_first_word_moved(cells, np.flatnonzero(failed))
         if self._box is None or not self._has_description:
             return rows[:0]
-        distance = self._distance(x[rows], y[rows])
-        return self._displaced_rows(cells, rows, distance, _CLOSER_IF_FAILED)
+        distance = self._distance_from_sample_bounds(x[rows], y[rows])
+        return self._rows_nearer_in_other_columns(cells, rows, distance, _CLOSER_IF_FAILED)
 
-    def _without_anchor(self, cells: DelimitedCells, rows: Integers) -> Integers:
+    def _rows_with_first_word_moved(self, cells: DelimitedCells, rows: Integers) -> Integers:
         """Return those of the rows whose first word is not in its usual column."""
         if not (self.columns and rows.size):
             return rows
@@ -197,7 +207,7 @@ class _MisfitFinder:
         unanchored: Integers = rows[~(is_word & is_number)[rows]]
         return unanchored
 
-    def _distance(self, x: Floats, y: Floats) -> Floats:
+    def _distance_from_sample_bounds(self, x: Floats, y: Floats) -> Floats:
         """Return each point's distance from the box round the first rows, or NaN."""
         gaps = [
             np.where(np.isfinite(v), np.abs(v - v.clip(low, high)), np.nan)
@@ -206,7 +216,7 @@ class _MisfitFinder:
         distance: Floats = np.maximum(*gaps)
         return distance
 
-    def _displaced_rows(
+    def _rows_nearer_in_other_columns(
         self, cells: DelimitedCells, rows: Integers, distance: Floats, closer: int
     ) -> Integers:
         """Return the remote rows that would be `closer` times nearer in other cells."""
@@ -221,16 +231,16 @@ class _MisfitFinder:
         is_displaced = np.zeros(rows.size, bool)
         surplus = cells.rows.counts[rows] - self._table.usual_width
         for offset in _OFFSETS:
-            groups = point.moved_by(offset)[:2]
+            groups = point.offset_by_columns(offset)[:2]
             if min(map(min, groups)) < 0 or wide.count != rows.size:
                 continue
-            if len(point.x) == 1 and self._table.mostly(point.x[0], is_plain):
+            if len(point.x) == 1 and self._table.most_cells_pass(point.x[0], is_plain_number):
                 x, y = (wide.numbers(group[0]) for group in groups)
             else:
                 x, y = (
                     reader.read(wide, *own).values for own in zip(groups, reader.axes, strict=True)
                 )
-            is_closer = self._distance(x, y) < distance / closer
+            is_closer = self._distance_from_sample_bounds(x, y) < distance / closer
             if not self._has_description:
                 is_closer &= np.sign(surplus) == np.sign(offset)
             if offset > 0 and point.span.start == 0:  # what came before them is a name
@@ -238,20 +248,20 @@ class _MisfitFinder:
             is_displaced |= is_closer
         return rows[is_displaced]
 
-    def _is_led_by_a_number(self, cells: DelimitedCells, row: int) -> bool:
+    def _has_extra_leading_integer(self, cells: DelimitedCells, row: int) -> bool:
         """True if a row has an extra whole number, as `52 52.6 13.5` among `52.5 13.4`."""
         own = split_line(cells.rows.select([row]), 0, self._table.delimiter).cells
-        has_whole = any(is_whole(cells.text(group[0], row)) for group in self._point[:2])
+        has_whole = any(is_whole_number(cells.text(group[0], row)) for group in self._point[:2])
         after = own[self._point.span.stop :]
-        has_decimals = any(looks_like_coordinate(c) and not is_whole(c) for c in after)
+        has_decimals = any(looks_like_coordinate(c) and not is_whole_number(c) for c in after)
         return has_whole and has_decimals and count_numbers(own) > self._most_numbers
 
 
-def _is_word(cell: str) -> bool:
+def _is_non_numeric(cell: str) -> bool:
     return not looks_like_coordinate(cell)
 
 
-def find_swallowing_quote(cells: DelimitedCells, reading: TableReading) -> int | None:
+def find_row_with_runaway_quote(cells: DelimitedCells, reading: TableReading) -> int | None:
     """Return the first row whose quote, such as a ditto mark, runs on over another row."""
     table = reading.table
     delimiter = table.delimiter.encode()

@@ -10,23 +10,23 @@ import numpy as np
 from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.data.job import ACCURACY_DECIMALS, STATUS_COLUMN, Job, ShiftedPoints
-from gridshift.data.tables.detect.geocentric import renamed_headings, swaps_x_and_y
+from gridshift.data.tables.detect.geocentric import output_swaps_xy_columns, renamed_headings
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.detect.stated_units import (
     height_unit_columns,
     is_source_height_unit,
-    rows_in_other_units,
+    rows_with_wrong_height_unit,
 )
 from gridshift.data.tables.syntax import units, wkt
 from gridshift.data.tables.syntax.angles import CELL_JOINT, Axis
-from gridshift.data.tables.syntax.cells import CellGroup, Cells, LineCells
-from gridshift.data.tables.syntax.numbers import is_absent
+from gridshift.data.tables.syntax.cells import CellGroup, Cells, CellsWithLineNumbers
+from gridshift.data.tables.syntax.numbers import is_missing_value
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS
 from gridshift.data.tables.syntax.values import (
-    ColumnValues,
     CoordinateReader,
     Notation,
     OutputNotation,
+    ParsedCoordinateColumn,
     output_unit,
     unit_after_number,
 )
@@ -49,23 +49,25 @@ class TableJob:
 
     def __init__(self, job: Job, reading: TableReading) -> None:
         self.job, self.reading, table = job, reading, reading.table
-        self.names = self._relabel(renamed_headings(reading, job))
-        self.units = self._relabel(table.units)
+        self.names = self._labels_with_output_units(renamed_headings(reading, job))
+        self.units = self._labels_with_output_units(table.units)
         status = [STATUS_COLUMN] if table.has_header else []
         self.result_columns = [*job.accuracy_columns, *status]
         header = self.names if table.has_header else []
         self.added = [name for name in self.result_columns if name not in header]
 
-    def _relabel(self, labels: list[str]) -> list[str]:
+    def _labels_with_output_units(self, labels: list[str]) -> list[str]:
         table, new = self.reading.table, list(labels)
         one_word = table.delimiter == BLANKS
-        for axis, n in self.reading.first_cells():
+        for axis, n in self.reading.coordinate_start_columns():
             if n < len(new):
                 size, is_angle = output_unit(self.job, axis)
-                new[n] = units.relabel(new[n], size, is_angle, table.name(n), one_word=one_word)
+                new[n] = units.replace_unit_in_label(
+                    new[n], size, is_angle, table.name(n), one_word=one_word
+                )
         return new
 
-    def result_positions(self, width: int) -> list[int]:
+    def accuracy_and_status_columns(self, width: int) -> list[int]:
         """Return where the columns for accuracies and the status go, in rows of `width` cells."""
         positions = [
             width + self.added.index(name) if name in self.added else self.names.index(name)
@@ -97,7 +99,7 @@ class CellEdits:
     def failed(self) -> Booleans:
         return self.status > LAST_WITH_VALUE
 
-    def actions_of(self, position: int) -> Integers:
+    def edit_actions_for_column(self, position: int) -> Integers:
         """Return the actions for a column, as a view that may be changed."""
         actions: Integers = self.actions[self.slots[position]]
         return actions
@@ -138,7 +140,7 @@ class CellEdits:
                 np.fmax.at(worst, rows, shifted.accuracies[which])
         return worst
 
-    def first_points(self) -> ShiftedPoints | None:
+    def first_shifted_points(self) -> ShiftedPoints | None:
         """Return the points of the first coordinate columns that hold any."""
         return next((points for points, _ in self._chunks if points.summary.total), None)
 
@@ -154,7 +156,7 @@ class RewrittenChunk(NamedTuple):
 
     given: bytes
     text: bytes
-    cells: LineCells
+    cells: CellsWithLineNumbers
     edits: CellEdits
     swallowing_row: int | None = None  # a row whose quotes seem to hold another row
 
@@ -162,7 +164,9 @@ class RewrittenChunk(NamedTuple):
 class RowCoordinates(NamedTuple):
     """The coordinates that were read from a chunk of rows."""
 
-    points: list[list[ColumnValues]]  # x, y and perhaps the height of each of the reading's points
+    points: list[
+        list[ParsedCoordinateColumn]
+    ]  # x, y and perhaps the height of each of the reading's points
     geometries: list[list[WktGeometry | None]]  # for each such column, by row
 
 
@@ -174,7 +178,7 @@ class RowShifter:
 
     def __init__(self, table_job: TableJob, width: int, watched: list[int]) -> None:
         self._job, self._reading = job, reading = table_job.job, table_job.reading
-        self._result_positions = table_job.result_positions(width)
+        self._result_positions = table_job.accuracy_and_status_columns(width)
         self._unit_columns = height_unit_columns(reading, job)
         kept = (position for position in reading.kept_heights if position is not None)
         self.columns = sorted(
@@ -202,24 +206,27 @@ class RowShifter:
             ]
             for point in self._reading.points
         ]
-        mislabelled = rows_in_other_units(cells, self._unit_columns, self._job)
+        mislabelled = rows_with_wrong_height_unit(cells, self._unit_columns, self._job)
         for columns in points:
-            self._invalidate_other_units(columns)
+            self._invalidate_wrong_unit_values(columns)
             for height in columns[2:]:
                 height.values[mislabelled] += np.inf  # an absent one stays absent
         for columns, position in zip(points, self._reading.kept_heights, strict=False):
             if position is not None:
                 columns.append(self._reader.read(cells, (position,), "length"))
         geometries = [
-            [self._geometry(cells.text(position, row)) for row in range(cells.count)]
+            [
+                self._read_wkt_if_srid_matches(cells.text(position, row))
+                for row in range(cells.count)
+            ]
             for position in self._reading.geometries
         ]
         return RowCoordinates(points, geometries)
 
-    def _geometry(self, cell: str) -> WktGeometry | None:
+    def _read_wkt_if_srid_matches(self, cell: str) -> WktGeometry | None:
         return wkt.read_geometry(cell) if wkt.srid_of(cell) in self._own_srids else None
 
-    def _invalidate_other_units(self, columns: list[ColumnValues]) -> None:
+    def _invalidate_wrong_unit_values(self, columns: list[ParsedCoordinateColumn]) -> None:
         job = self._job
         for axis, column in enumerate(columns):
             for row, notation in column.notations.items():
@@ -235,9 +242,9 @@ class RowShifter:
         reading, job = self._reading, self._job
         is_empty = reading.table.has_header and self._is_delimited
         edits = CellEdits(self.columns, cells.count, b"" if is_empty else b"nan")
-        skipped = self._skipped_rows(cells, given, misfits)
+        skipped = self._rows_lacking_each_point(cells, given, misfits)
         for index, columns in enumerate(given.points):
-            self._shift_point(edits, cells, index, columns, misfits, skipped.pop(0))
+            self._shift_point_columns(edits, cells, index, columns, misfits, skipped.pop(0))
         for position, geometries in zip(reading.geometries, given.geometries, strict=True):
             self._shift_geometries(edits, cells, position, geometries, misfits, skipped.pop(0))
         if job.options.on_error == "keep":  # all of the row, so that it stays in one datum
@@ -245,16 +252,16 @@ class RowShifter:
         for which, position in enumerate(self._result_positions[: len(job.accuracy_columns)]):
             values = edits.accuracies(which)
             edits.set_numbers(position, values, ACCURACY_DECIMALS)
-            edits.actions_of(position)[np.isnan(values)] = MISSING
+            edits.edit_actions_for_column(position)[np.isnan(values)] = MISSING
         if reading.table.has_header:
-            edits.actions_of(self._result_positions[-1])[:] = edits.status
+            edits.edit_actions_for_column(self._result_positions[-1])[:] = edits.status
         for row in np.flatnonzero(misfits).tolist():
             for position in self._result_positions:  # someone's cell may have slipped there
                 if cells.text(position, row) not in ("", *Status.__members__):
-                    edits.actions_of(position)[row] = KEEP
+                    edits.edit_actions_for_column(position)[row] = KEEP
         return edits
 
-    def _skipped_rows(
+    def _rows_lacking_each_point(
         self, cells: Cells, given: RowCoordinates, misfits: Booleans
     ) -> list[Booleans | None]:
         """Return, for each of a row's several points, the rows that leave it out."""
@@ -262,19 +269,21 @@ class RowShifter:
             return [None]
         absent = [np.isnan(x.values) & np.isnan(y.values) for x, y, *_ in given.points]
         absent += [
-            np.array([is_absent(cells.text(position, row)) for row in range(cells.count)], bool)
+            np.array(
+                [is_missing_value(cells.text(position, row)) for row in range(cells.count)], bool
+            )
             for position in self._reading.geometries
         ]
         skipped = [own | misfits for own in absent]
         skipped[0] &= ~np.logical_and.reduce(skipped)  # such a row counts once
         return [own if own.any() else None for own in skipped]
 
-    def _shift_point(
+    def _shift_point_columns(
         self,
         edits: CellEdits,
         cells: Cells,
         index: int,
-        columns: list[ColumnValues],
+        columns: list[ParsedCoordinateColumn],
         misfits: Booleans,
         skipped: Booleans | None,
     ) -> None:
@@ -292,7 +301,7 @@ class RowShifter:
             for whole, part in zip(outputs, shifted.outputs, strict=True):
                 whole[rows] = part
         point = self._reading.points[index]
-        order = (1, 0, 2) if swaps_x_and_y(self._reading, index, job) else (0, 1, 2)
+        order = (1, 0, 2) if output_swaps_xy_columns(self._reading, index, job) else (0, 1, 2)
         for axis, moved in enumerate(outputs):
             if axis < 2 and not job.plan.moves_points:
                 continue
@@ -300,18 +309,18 @@ class RowShifter:
             edits.set_numbers(group[0], moved, job.decimals[axis])
             for position in group[1:]:  # unless a notation fills them again
                 is_needed = not self._is_delimited and self._reading.table.name(position)
-                edits.actions_of(position)[:] = DASH if is_needed else EMPTY
+                edits.edit_actions_for_column(position)[:] = DASH if is_needed else EMPTY
             for row, notation in notations.items():
                 if not failed[row]:
                     text = notation.format(float(moved[row]), job.decimals[axis])
                     for position, cell in zip(group, text.split(CELL_JOINT), strict=False):
                         edits.set_text(cells, position, row, cell)
             if failed.any() or axis == 2:
-                self._mark_missing(
+                self._mark_failed_cells_missing(
                     edits, group, failed, given[order[axis]], has_notation=bool(notations)
                 )
 
-    def _mark_missing(
+    def _mark_failed_cells_missing(
         self,
         edits: CellEdits,
         group: CellGroup,
@@ -322,10 +331,12 @@ class RowShifter:
     ) -> None:
         for position in group:
             if has_notation or position == group[0]:
-                edits.actions_of(position)[failed] = MISSING
-            edits.actions_of(position)[~np.isfinite(given)] = KEEP  # no number, so someone's text
+                edits.edit_actions_for_column(position)[failed] = MISSING
+            edits.edit_actions_for_column(position)[~np.isfinite(given)] = (
+                KEEP  # no number, so someone's text
+            )
 
-    def _output_notations(self, column: ColumnValues, axis: int) -> dict[int, Notation]:
+    def _output_notations(self, column: ParsedCoordinateColumn, axis: int) -> dict[int, Notation]:
         """Return the notation of each row whose result is not a plain number."""
         notation_for = self._output_notation.notation_for
         if for_all := notation_for(None, axis):
@@ -369,6 +380,6 @@ class RowShifter:
                 continue
             text = geometry.format(numbers, self._srid)
             if row in failed:
-                edits.actions_of(position)[row] = MISSING
+                edits.edit_actions_for_column(position)[row] = MISSING
             else:
                 edits.set_text(cells, position, row, text)

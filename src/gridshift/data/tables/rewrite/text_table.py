@@ -10,17 +10,17 @@ from typing import BinaryIO
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.data.overlap import in_order
-from gridshift.data.preview import Preview, TextSample
-from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
-from gridshift.data.tables.detect.header import CoordinateFinder, detect_dialect
-from gridshift.data.tables.detect.label_columns import LabelColumns
+from gridshift.data.overlap import threaded_map_in_order
+from gridshift.data.preview import Preview, TextBeforeAndAfter
+from gridshift.data.tables.detect.choosing import JobWithHeldWarnings, detect_columns
+from gridshift.data.tables.detect.header import HeaderAndRowTests, detect_dialect
+from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
-from gridshift.data.tables.rewrite.aligned import AlignedRewriter
+from gridshift.data.tables.rewrite.aligned import FixedWidthRewriter
 from gridshift.data.tables.rewrite.delimited import SWALLOWED_ROW_WARNING, DelimitedRewriter
 from gridshift.data.tables.rewrite.rows import RewrittenChunk, TableJob
-from gridshift.data.tables.syntax.cells import ANY_WIDTH, LineCells
-from gridshift.data.tables.syntax.dialects import Dialect, find_point_in_titles
+from gridshift.data.tables.syntax.cells import ANY_WIDTH, CellsWithLineNumbers
+from gridshift.data.tables.syntax.dialects import Dialect, find_point_above_table
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, SAMPLE_ROWS
 from gridshift.errors import FormatError, warn
 from gridshift.io.decoding import TextChunks, as_text, count_lines
@@ -43,7 +43,7 @@ class TextRows:
         self,
         chunks: Iterator[bytes],
         name: str,
-        finder: CoordinateFinder,
+        finder: HeaderAndRowTests,
         delimiter: str | None,
         *,
         from_pipe: bool = False,
@@ -65,8 +65,8 @@ class TextRows:
         self.lines_read = count_lines(self.head)  # the caller adds those of each chunk
         self._is_cut_off = False
 
-    def whole_rows(self) -> Iterator[bytes]:
-        """Yield chunks that never end inside a quoted cell. Call `require_end` afterwards."""
+    def chunks_of_whole_rows(self) -> Iterator[bytes]:
+        """Yield chunks that never end inside a quoted cell. Then call `require_quotes_closed`."""
         delimiter = self.dialect.table.delimiter if self.dialect else BLANKS
         carried = b""
         for chunk in filter(None, itertools.chain([self._rest], self._chunks)):
@@ -81,11 +81,11 @@ class TextRows:
                 break
         self._is_cut_off = bool(carried)
 
-    def line_of(self, cells: LineCells, row: int) -> int:
+    def line_of(self, cells: CellsWithLineNumbers, row: int) -> int:
         """Return the line number of a row in the chunk that follows `lines_read`."""
         return self.lines_read + cells.line(row) + 1
 
-    def require_end(self) -> None:
+    def require_quotes_closed(self) -> None:
         """Raise a FormatError if the rows ended in a quote that was never closed."""
         if self._is_cut_off:
             raise FormatError(
@@ -98,19 +98,19 @@ class TableRewriter:
     """A text table whose coordinate columns are chosen, ready to be written or previewed."""
 
     def __init__(
-        self, text: TextChunks, source: TextRows, dialect: Dialect, pending: PendingJob
+        self, text: TextChunks, source: TextRows, dialect: Dialect, pending: JobWithHeldWarnings
     ) -> None:
         self._text, self._source = text, source
         table_job = TableJob(*detect_columns(pending, dialect.table))
         self.job, self._reading = table_job.job, table_job.reading
         self._titles = source.head[: dialect.header.start if dialect.header else None]
-        if line := find_point_in_titles(self._titles):
+        if line := find_point_above_table(self._titles):
             warn(
                 f"{self.job.name}: line {line} looks like a point, but is taken for a title and "
                 "left as it is"
             )
-        self._labels = LabelColumns(table_job.reading, table_job.job)
-        rewriter = AlignedRewriter if dialect.columns else DelimitedRewriter
+        self._labels = CrsLabelColumns(table_job.reading, table_job.job)
+        rewriter = FixedWidthRewriter if dialect.columns else DelimitedRewriter
         self._rewriter = rewriter(table_job, dialect, self._labels.columns)
         # Reading ahead in a pipe would hold back the answer to a line that is already there.
         self._threads = 1 if source.from_pipe or dialect.columns else self.job.options.threads
@@ -136,18 +136,20 @@ class TableRewriter:
         head, skipped = self._source.head, count_lines(self._titles)
         shown = slice(skipped, count_lines(head) + SHOWN_ROWS)
         for chunk in self._shifted_chunks():
-            if points := chunk.edits.first_points():
+            if points := chunk.edits.first_shifted_points():
                 before, after = (
                     [as_text(line) for line in whole.splitlines()[shown]]
                     for whole in (head + chunk.given, self._rewriter.head(head) + chunk.text)
                 )
-                form = _describe_dialect(self._reading, self._text.encoding.codec, skipped + 1)
-                return Preview(self.job, points, TextSample(form, before, after))
+                form = _describe_text_format(self._reading, self._text.encoding.codec, skipped + 1)
+                return Preview(self.job, points, TextBeforeAndAfter(form, before, after))
         return None
 
     def _shifted_chunks(self) -> Iterator[RewrittenChunk]:
         source, has_swallowed = self._source, False
-        for chunk in in_order(self._rewriter.shift, source.whole_rows(), self._threads):
+        for chunk in threaded_map_in_order(
+            self._rewriter.shift, source.chunks_of_whole_rows(), self._threads
+        ):
             line_of = partial(source.line_of, chunk.cells)
             self._labels.check(chunk.cells, line_of, "line")
             if chunk.swallowing_row is not None and not has_swallowed:
@@ -158,7 +160,7 @@ class TableRewriter:
                 )
             yield chunk
             source.lines_read += chunk.cells.line_count
-        source.require_end()
+        source.require_quotes_closed()
 
 
 def _let_glibc_reuse_memory() -> None:
@@ -169,7 +171,7 @@ def _let_glibc_reuse_memory() -> None:
     np.empty(_LARGE_BLOCK_BYTES, np.uint8)
 
 
-def _describe_dialect(reading: TableReading, codec: str | None, header_line: int) -> str:
+def _describe_text_format(reading: TableReading, codec: str | None, header_line: int) -> str:
     table = reading.table
     between = _DELIMITER_WORDS.get(table.delimiter, repr(table.delimiter))
     cells = f"cells between {between}" if table.delimiter else "aligned cells"

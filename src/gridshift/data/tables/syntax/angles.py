@@ -13,7 +13,7 @@ from gridshift.data.tables.syntax.numbers import (
     FULL_WIDTH_TO_ASCII,
     WITH_EXPONENT,
     AmbiguousCell,
-    WrittenNumber,
+    NumberWithNotation,
     read_number,
 )
 
@@ -49,7 +49,7 @@ NMEA_ANGLE = re.compile(r"[NSEW] ?[0-9]{4,5}\.[0-9]+|[0-9]{4,5}\.[0-9]+ ?[NSEW]"
 _LONGEST_ANGLE = 400  # characters; patterns take long over more
 
 
-class WrittenAngle(NamedTuple):
+class AngleWithNotation(NamedTuple):
     """An angle in degrees with its notation, which may have minutes, seconds and a letter."""
 
     value: float
@@ -88,7 +88,7 @@ class WrittenAngle(NamedTuple):
         if not self.hemisphere:
             return text
         old = match["before"] or match["after"]
-        new = old.replace(self.hemisphere, _hemisphere_spelled_like(self.hemisphere, negative))
+        new = old.replace(self.hemisphere, _hemisphere_word_for_sign(self.hemisphere, negative))
         return new + text if match["before"] else text + new
 
 
@@ -96,7 +96,7 @@ class PackedAngle(NamedTuple):
     """An angle with nothing between its parts: DD.MMSS, or NMEA's DDMM.MM."""
 
     value: float
-    unpacked: WrittenAngle  # the same, with colons between them
+    unpacked: AngleWithNotation  # the same, with colons between them
 
     def format(self, value: float, decimals: int) -> str:
         """Return another angle as text in this notation."""
@@ -106,7 +106,7 @@ class PackedAngle(NamedTuple):
         return text.replace(":", "")
 
 
-def hemisphere_axis(hemisphere: str) -> str | None:
+def axis_of_hemisphere(hemisphere: str) -> str | None:
     """Return "lat" for a word such as N or South, "lon" for W or Ost, or else None."""
     word = hemisphere.lower()
     return "lon" if word == "o" else _OPPOSITES.get(word, (None,))[0]
@@ -118,14 +118,14 @@ def is_south_or_west(hemisphere: str) -> bool:
     return word in _OPPOSITES and _OPPOSITES[word][1][1] == word
 
 
-def _hemisphere_spelled_like(old: str, negative: bool) -> str:
+def _hemisphere_word_for_sign(old: str, negative: bool) -> str:
     if is_south_or_west(old) == negative:
         return old
     new = _OPPOSITES[old.lower()][1][negative]
     return new.upper() if old.isupper() else new.title() if old.istitle() else new
 
 
-def read_angle(cell: str, axis: Axis, mark: str) -> WrittenAngle | WrittenNumber | None:
+def read_angle(cell: str, axis: Axis, mark: str) -> AngleWithNotation | NumberWithNotation | None:
     """Return the angle in a cell such as `52°30'N`, or None if it holds none.
 
     `mark` is the decimal mark to write if the cell has none. Raises AmbiguousCell if the
@@ -153,16 +153,18 @@ def read_angle(cell: str, axis: Axis, mark: str) -> WrittenAngle | WrittenNumber
     repeats_sign = has_minus and is_south_or_west(hemisphere) and CELL_JOINT in cell
     if max(numbers[1:], default=0) >= 60 or numbers[0] > 720 or stray_unit:
         return None
-    if hemisphere and ((match["sign"] and not repeats_sign) or hemisphere_axis(hemisphere) is None):
+    if hemisphere and (
+        (match["sign"] and not repeats_sign) or axis_of_hemisphere(hemisphere) is None
+    ):
         return None
     if axis != "angle" and hemisphere.upper() == "O":
         raise AmbiguousCell("O is east in German, but west in French and Spanish; write E or W")
-    if axis != "angle" and hemisphere and hemisphere_axis(hemisphere) != axis:
+    if axis != "angle" and hemisphere and axis_of_hemisphere(hemisphere) != axis:
         wanted = "longitude" if axis == "lon" else "latitude"
         raise AmbiguousCell(f"its letter does not fit a {wanted}; check --order or --columns")
     value = sum(number / 60**place for place, number in enumerate(numbers))
     own_mark = re.search("[.,]", parts[-1])
-    return WrittenAngle(
+    return AngleWithNotation(
         -value if has_minus or is_south_or_west(hemisphere) else value,
         own_mark[0] if own_mark else mark,
         match,
@@ -183,4 +185,4 @@ def read_packed_angle(cell: str, axis: Axis, mark: str, *, is_nmea: bool) -> Pac
         part = part.ljust(4, "0")  # spreadsheets drop the last zeros
         number = f"{whole}:{part[:2]}:{part[2:4]}{mark}{part[4:]}"
     angle = read_angle(match["before"] + number + match["after"], axis, mark)
-    return PackedAngle(angle.value, angle) if isinstance(angle, WrittenAngle) else None
+    return PackedAngle(angle.value, angle) if isinstance(angle, AngleWithNotation) else None

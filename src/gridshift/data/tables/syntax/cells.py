@@ -46,7 +46,7 @@ class Cells(CellTexts, Protocol):
         """Return a new text for a cell as bytes, quoted and encoded as the old one is."""
 
 
-class LineCells(Cells, Protocol):
+class CellsWithLineNumbers(Cells, Protocol):
     """The cells of a chunk of a text file, which knows the line of each row."""
 
     line_count: int
@@ -106,15 +106,15 @@ class StringCells:
         self.rows, self.count = rows, len(rows)
         self._plain = PLAIN_NUMBER if mark == "." else _WITH_COMMA
 
-    def _column(self, position: int) -> list[str]:
+    def _column_texts(self, position: int) -> list[str]:
         return [row[position] if position < len(row) else "" for row in self.rows]
 
     def numbers(self, position: int) -> Floats:
-        is_plain, cells = self._plain.fullmatch, self._column(position)
+        is_plain, cells = self._plain.fullmatch, self._column_texts(position)
         return np.array([float(c.replace(",", ".")) if is_plain(c) else math.nan for c in cells])
 
     def filled(self, position: int) -> Booleans:
-        return np.array([bool(cell) for cell in self._column(position)], bool)
+        return np.array([bool(cell) for cell in self._column_texts(position)], bool)
 
     def text(self, position: int, row: int) -> str:
         return self.rows[row][position] if position < len(self.rows[row]) else ""
@@ -124,6 +124,6 @@ class StringCells:
 
     def distinct(self, position: int) -> list[int]:
         firsts: dict[str, int] = {}
-        for row, cell in enumerate(self._column(position)):
+        for row, cell in enumerate(self._column_texts(position)):
             firsts.setdefault(cell, row)
         return list(firsts.values())

@@ -27,7 +27,7 @@ _STRAY_SHARE = 0.05  # of the rows may reach into the gap between two columns
 _WIDEST = 2000  # characters
 
 
-def as_delimiter(given: str) -> str:
+def parse_delimiter_option(given: str) -> str:
     """Return the character that the user's delimiter, such as `tab`, stands for."""
     delimiter = _DELIMITER_NAMES.get(given, given)
     if (
@@ -47,7 +47,7 @@ class CharSpan(NamedTuple):
     end: int
 
 
-def is_rule(line: str) -> bool:
+def is_ruled_line(line: str) -> bool:
     """True if the line is a ruling of dashes or the like, as under a header."""
     return bool(re.fullmatch(r"[-=_~*─═\s|+:,;]+", line) and re.search(r"[-=_~*─═]{3}", line))
 
@@ -80,10 +80,10 @@ def find_aligned_columns(header: str, rule: str, rows: Sequence[str]) -> list[Ch
         bool(heading and not heading.startswith(("(", "[")) and in_rows[start:end].any())
         for heading, (start, end) in zip(headings, blocks, strict=True)
     ]
-    return _join_close_blocks(blocks, is_whole) if header else blocks
+    return _merge_incomplete_columns(blocks, is_whole) if header else blocks
 
 
-def _join_close_blocks(blocks: list[CharSpan], is_whole: list[bool]) -> list[CharSpan]:
+def _merge_incomplete_columns(blocks: list[CharSpan], is_whole: list[bool]) -> list[CharSpan]:
     """Join a heading without cells, or cells without one, to a neighbour one blank away."""
     columns: list[CharSpan] = []
     was_whole = False
@@ -146,7 +146,7 @@ class Dialect(NamedTuple):
     heading: str = ""  # then, the header as it stands
 
 
-def content_lines(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
+def non_empty_lines(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
     """Yield the offset of each line that holds something, and the line without its indent."""
     while offset < len(head):
         raw, following = line_at(head, offset)
@@ -164,7 +164,7 @@ def split_line(head: bytes, start: int, delimiter: str) -> SplitLine:
     )
 
 
-def possible_splits(
+def split_by_each_delimiter(
     head: bytes, at: int, delimiters: Sequence[str]
 ) -> Iterator[tuple[str, SplitLine]]:
     """Yield each delimiter that could separate the cells of a line, with those cells."""
@@ -176,7 +176,7 @@ def possible_splits(
         if row and len(row.cells) == 1:
             both = [row.cells, split_line(head, row.next, delimiter).cells]
             if any(
-                len(cells) == 1 and wkt.is_geometry(cells[0]) and wkt.read_geometry(cells[0])
+                len(cells) == 1 and wkt.looks_like_wkt(cells[0]) and wkt.read_geometry(cells[0])
                 for cells in both
             ):
                 yield delimiter, row
@@ -189,7 +189,7 @@ def possible_splits(
         if delimiter not in (",", BLANKS) and len(row.cells) > 1 and has_two_numbers(row.cells):
             yield delimiter, row
             return
-    if BLANKS in rows and "," in rows and _has_commas_between(rows[BLANKS], rows[","]):
+    if BLANKS in rows and "," in rows and _commas_are_delimiters(rows[BLANKS], rows[","]):
         del rows[BLANKS]
     for delimiter, row in rows.items():
         # Between blanks a # starts a remark, but a heading may be "Point #".
@@ -197,7 +197,7 @@ def possible_splits(
             yield delimiter, row
 
 
-def _has_commas_between(by_blanks: SplitLine, by_commas: SplitLine) -> bool:
+def _commas_are_delimiters(by_blanks: SplitLine, by_commas: SplitLine) -> bool:
     """True if commas separate cells, as in `52 30 N,13 24 E` but not in `52,5 13,4`."""
     words = [word for word in by_blanks.cells if re.search(r'[\d"],|,\d|,$', word)]
     decimals = [word for word in words if looks_like_coordinate(word) and not word.endswith(",")]
@@ -214,7 +214,7 @@ def line_text_at(head: bytes, start: int) -> str:
     return decode_line(line_at(head, start)[0])[0]
 
 
-def read_sample(
+def read_first_rows(
     head: bytes,
     start: int,
     delimiter: str,
@@ -241,14 +241,14 @@ def read_sample(
     return table
 
 
-def skip_units_and_rule(
+def skip_unit_row_and_ruled_line(
     head: bytes, start: int, delimiter: str
 ) -> tuple[int, SplitLine | None, str]:
     """Return where the data start after a header, and any row of units and rule between."""
     stated, rule = None, ""
-    for at, _ in content_lines(head, start):
+    for at, _ in non_empty_lines(head, start):
         row = split_line(head, at, delimiter)
-        if is_rule_at(head, at) and not rule:
+        if is_ruled_line_at(head, at) and not rule:
             rule = line_text_at(head, at)
         elif is_unit_row(row.cells) and row.next >= 0 and not stated:
             stated = row
@@ -258,15 +258,15 @@ def skip_units_and_rule(
     return start, stated, rule
 
 
-def is_rule_at(head: bytes, start: int) -> bool:
+def is_ruled_line_at(head: bytes, start: int) -> bool:
     """True if the line at `start` is a ruling of dashes or the like."""
-    return is_rule(line_text_at(head, start))
+    return is_ruled_line(line_text_at(head, start))
 
 
 def is_unit_row(cells: list[str]) -> bool:
     """True if the cells give the units of columns, as in `m, m, deg`."""
     stated = (
-        cell.strip("()[]") == "-" or units.is_unit(cell) or units.is_sexagesimal(cell)
+        cell.strip("()[]") == "-" or units.is_unit_name(cell) or units.is_dms_label(cell)
         for cell in cells
     )
     return sum(stated) >= 2 and not has_two_numbers(cells)
@@ -274,7 +274,7 @@ def is_unit_row(cells: list[str]) -> bool:
 
 def count_numbers(cells: list[str]) -> int:
     """Return how many cells look like coordinates. A geometry counts as two."""
-    return sum(2 if wkt.is_geometry(cell) else looks_like_coordinate(cell) for cell in cells)
+    return sum(2 if wkt.looks_like_wkt(cell) else looks_like_coordinate(cell) for cell in cells)
 
 
 def has_two_numbers(cells: list[str]) -> bool:
@@ -282,7 +282,7 @@ def has_two_numbers(cells: list[str]) -> bool:
     return count_numbers(cells) >= 2
 
 
-def find_point_in_titles(titles: bytes) -> int | None:
+def find_point_above_table(titles: bytes) -> int | None:
     """Return the number of the first line with two numbers like coordinates, or None."""
     for number, line in enumerate(map(as_text, titles.splitlines()), 1):
         numbers = re.findall(r"(?<![\w.:/-])-?(?:\d+\.\d+|\d{5,})(?![\d.:/-])", line)

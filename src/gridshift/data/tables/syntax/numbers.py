@@ -29,12 +29,12 @@ class AmbiguousCell(Exception):
     """An error for a cell that could be read in two ways. It says how to settle that."""
 
 
-def is_absent(cell: str) -> bool:
+def is_missing_value(cell: str) -> bool:
     """True if the cell is empty, or holds a word for a missing value such as `n/a`."""
     return cell.strip().lower() in _ABSENT
 
 
-class WrittenNumber(NamedTuple):
+class NumberWithNotation(NamedTuple):
     """A number with its notation: decimal mark, separator of thousands, and unit."""
 
     value: float
@@ -48,7 +48,7 @@ class WrittenNumber(NamedTuple):
         return f"{value:z,.{decimals}f}".translate(marks) + self.unit
 
 
-def read_number(cell: str, mark: str) -> WrittenNumber | None:
+def read_number(cell: str, mark: str) -> NumberWithNotation | None:
     """Return the number in a cell such as `5.820.000,25 m`, or None if it holds none.
 
     `mark` is the table's decimal mark. Raises AmbiguousCell if the cell's own could be either.
@@ -56,7 +56,7 @@ def read_number(cell: str, mark: str) -> WrittenNumber | None:
     cell = cell.strip().translate(FULL_WIDTH_TO_ASCII)
     if WITH_EXPONENT.fullmatch(cell):
         value = float(cell.replace(",", "."))
-        return WrittenNumber(value, mark) if math.isfinite(value) else None
+        return NumberWithNotation(value, mark) if math.isfinite(value) else None
     match = re.fullmatch(_NUMBER_AND_UNIT, cell)
     if match is None:
         return None
@@ -73,7 +73,7 @@ def read_number(cell: str, mark: str) -> WrittenNumber | None:
         return None
     value = float(f"{re.sub('[^0-9]', '', whole)}.{fraction}")
     sign = 1 if match["sign"] in ("", "+") else -1
-    length = WrittenNumber(
+    length = NumberWithNotation(
         sign * value, own_mark or mark, grouped["group"] if grouped else "", match["unit"] or ""
     )
     return length if math.isfinite(value) else None
@@ -93,11 +93,11 @@ def decimal_mark_in(cell: str, *, is_angle: bool) -> str | None:
     return str(marks[0]) if marks and not could_be_thousands else None
 
 
-def is_whole(cell: str) -> bool:
+def is_whole_number(cell: str) -> bool:
     """True if the cell holds only digits, perhaps after a sign."""
     return bool(_WHOLE.fullmatch(cell))
 
 
-def is_plain(cell: str) -> bool:
+def is_plain_number(cell: str) -> bool:
     """True if the cell holds a number without a unit or grouped digits."""
     return bool(PLAIN_NUMBER.fullmatch(cell.replace(",", ".")))

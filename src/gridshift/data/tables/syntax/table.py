@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gridshift.data.tables.syntax.cells import CellGroup, StringCells
-from gridshift.data.tables.syntax.numbers import decimal_mark_in, is_absent, is_whole
+from gridshift.data.tables.syntax.numbers import decimal_mark_in, is_missing_value, is_whole_number
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError, quoted
 
@@ -47,20 +47,20 @@ class TableSample:
 
     def column(self, position: int) -> list[str]:
         """Return the cells of a column, without those that are empty or say so."""
-        if position not in self._columns:
+        if position not in self._column_cache:
             cells = (row[position] for row in self.rows if 0 <= position < len(row))
-            self._columns[position] = [cell for cell in cells if not is_absent(cell)]
-        return self._columns[position]
+            self._column_cache[position] = [cell for cell in cells if not is_missing_value(cell)]
+        return self._column_cache[position]
 
     @functools.cached_property
-    def _columns(self) -> dict[int, list[str]]:
+    def _column_cache(self) -> dict[int, list[str]]:
         return {}
 
-    def known_texts(self, position: int) -> list[str]:
+    def available_column_texts(self, position: int) -> list[str]:
         """Return a column's texts in all rows if those are in memory, or else in the first ones."""
         return self.all_texts(position) if self.all_texts else self.column(position)
 
-    def mostly(self, position: int, test: Callable[[str], object]) -> bool:
+    def most_cells_pass(self, position: int, test: Callable[[str], object]) -> bool:
         """True if over half of a column's first cells pass a test, whatever a footer says."""
         cells = self.column(position)[:_CELLS_TO_JUDGE_BY]
         return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
@@ -110,18 +110,18 @@ class TableSample:
         return "," if has_commas or self.delimiter == ";" else "."
 
 
-def all_whole(table: TableSample, position: int) -> bool:
+def has_only_whole_numbers(table: TableSample, position: int) -> bool:
     """True if a column has numbers, and none of them has decimals."""
     numbers = list(filter(looks_like_coordinate, table.column(position)))
-    return bool(numbers) and all(map(is_whole, numbers))
+    return bool(numbers) and all(map(is_whole_number, numbers))
 
 
-def has_fractions(table: TableSample, group: CellGroup) -> bool:
+def has_decimals_or_minutes(table: TableSample, group: CellGroup) -> bool:
     """True if a coordinate mostly has decimals or minutes, not only whole numbers."""
-    return len(group) > 1 or table.mostly(group[0], lambda cell: not is_whole(cell))
+    return len(group) > 1 or table.most_cells_pass(group[0], lambda cell: not is_whole_number(cell))
 
 
-def typical_size(table: TableSample, position: int) -> float:
+def median_absolute_value(table: TableSample, position: int) -> float:
     """Return the median absolute value in a column, or 0 if it has no numbers."""
     sizes = [np.abs(StringCells(table.rows, mark).numbers(position)) for mark in ".,"]
     numbers = np.sort(np.fmax(*sizes))

@@ -75,12 +75,12 @@ _SEXAGESIMAL = re.compile(
 _GERMAN = re.compile("breite|l(ä|ae)nge", re.IGNORECASE)
 
 
-def unit_in(label: str, name: str = "") -> TableUnit | None:
+def unit_in_label(label: str, name: str = "") -> TableUnit | None:
     """Return the unit that a label such as `Northing (ft)` states, or None.
 
     `name` is the column's name, if `label` comes from a row of units.
     """
-    found = None if says_sexagesimal(label) else re.search(_UNIT_IN_LABEL, label)
+    found = None if mentions_dms(label) else re.search(_UNIT_IN_LABEL, label)
     if found is None or found.lastindex is None:
         return None
     unit = _UNITS[found.lastindex - 1]
@@ -89,28 +89,28 @@ def unit_in(label: str, name: str = "") -> TableUnit | None:
     return unit
 
 
-def unit_at_start(text: str) -> TableUnit | None:
+def unit_at_start_of_text(text: str) -> TableUnit | None:
     """Return the unit that a text starts with, as `feet above sea` does but `2 m` does not."""
     text = text.strip('"()[]. ')
-    return unit_in(text) if re.match(_UNIT_IN_LABEL, text) else None
+    return unit_in_label(text) if re.match(_UNIT_IN_LABEL, text) else None
 
 
-def is_unit(cell: str) -> bool:
+def is_unit_name(cell: str) -> bool:
     """True if the cell holds only a unit, perhaps in brackets."""
     return bool(re.fullmatch(_UNIT_IN_LABEL, cell.strip("()[] ")))
 
 
-def is_sexagesimal(cell: str) -> bool:
+def is_dms_label(cell: str) -> bool:
     """True if the cell holds only a word for degrees and minutes, such as `DMS`."""
     return bool(_SEXAGESIMAL.fullmatch(cell.strip("()[] ")))
 
 
-def says_sexagesimal(label: str) -> bool:
+def mentions_dms(label: str) -> bool:
     """True if a label speaks of degrees and minutes, as `lat_dms` and `DD.MMSS` do."""
     return bool(_SEXAGESIMAL.search(label))
 
 
-def name_of_size(size: float, *, is_angle: bool = False) -> str:
+def unit_name_for_size(size: float, *, is_angle: bool = False) -> str:
     """Return the name, for a message, of the unit that is `size` metres or radians."""
     unit = _unit_of_size(size, is_angle)
     return unit.name if unit else f"units of {size:.6g} {'rad' if is_angle else 'm'}"
@@ -122,15 +122,15 @@ def _unit_of_size(size: float, is_angle: bool) -> TableUnit | None:
     )
 
 
-def relabel(
+def replace_unit_in_label(
     label: str, size: float, is_angle: bool, name: str = "", *, one_word: bool = False
 ) -> str:
     """Return the label with any unit in it replaced by that of `size` metres or radians.
 
-    `name` is as for `unit_in`. Give `one_word` where blanks separate the cells.
+    `name` is as for `unit_in_label`. Give `one_word` where blanks separate the cells.
     """
     old, found, unit = (
-        unit_in(label, name),
+        unit_in_label(label, name),
         re.search(_UNIT_IN_LABEL, label),
         _unit_of_size(size, is_angle),
     )

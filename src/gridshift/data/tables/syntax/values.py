@@ -15,9 +15,9 @@ from gridshift.data.tables.syntax import units
 from gridshift.data.tables.syntax.angles import (
     CELL_JOINT,
     NMEA_ANGLE,
+    AngleWithNotation,
     Axis,
     PackedAngle,
-    WrittenAngle,
     read_angle,
     read_packed_angle,
 )
@@ -26,14 +26,14 @@ from gridshift.data.tables.syntax.numbers import (
     CACHED_CELLS,
     PLAIN_NUMBER,
     AmbiguousCell,
-    WrittenNumber,
-    is_absent,
+    NumberWithNotation,
+    is_missing_value,
     read_number,
 )
 from gridshift.data.tables.syntax.units import TableUnit
 from gridshift.errors import quoted
 
-Notation = WrittenAngle | WrittenNumber | PackedAngle
+Notation = AngleWithNotation | NumberWithNotation | PackedAngle
 
 
 @functools.lru_cache(maxsize=CACHED_CELLS)
@@ -53,7 +53,7 @@ def looks_like_coordinate(cell: str) -> bool:
         return True
 
 
-class ColumnValues(NamedTuple):
+class ParsedCoordinateColumn(NamedTuple):
     """The values of one coordinate in a chunk of rows, and how each was written."""
 
     values: Floats  # NaN for an absent one, infinity for one that cannot be read
@@ -75,7 +75,7 @@ class CoordinateReader(NamedTuple):
 
     def read(
         self, cells: Cells, group: CellGroup, axis: Axis, *, words_are_absent: bool = False
-    ) -> ColumnValues:
+    ) -> ParsedCoordinateColumn:
         """Return the values of the coordinate that the columns in `group` hold.
 
         With `words_are_absent`, a cell that starts with a letter is missing, not unreadable.
@@ -83,7 +83,7 @@ class CoordinateReader(NamedTuple):
         is_packed = axis != "length" and self.angles in ("packed", "nmea")
         is_plain = len(group) == 1 and not is_packed
         values = cells.numbers(group[0]) if is_plain else np.full(cells.count, np.nan)
-        column, unread = ColumnValues(values, {}, {}), np.isnan(values)
+        column, unread = ParsedCoordinateColumn(values, {}, {}), np.isnan(values)
         if not unread.any():
             return column
         for row in np.flatnonzero(unread & cells.filled(group[0])).tolist():
@@ -94,7 +94,9 @@ class CoordinateReader(NamedTuple):
                 notation, column.ambiguous[row] = None, f"{quoted(' '.join(parts))}: {ambiguous}"
             if notation:
                 values[row], column.notations[row] = notation.value, notation
-            elif not (is_absent(parts[0]) or (words_are_absent and parts[0].lstrip()[0].isalpha())):
+            elif not (
+                is_missing_value(parts[0]) or (words_are_absent and parts[0].lstrip()[0].isalpha())
+            ):
                 values[row] = np.inf
         return column
 
@@ -106,7 +108,7 @@ class CoordinateReader(NamedTuple):
             return read_packed_angle(cell, axis, self.mark, is_nmea=self.angles == "nmea")
         return read_angle(cell, axis, self.mark)
 
-    def unit_fits(self, notation: Notation) -> bool:
+    def unit_matches_crs(self, notation: Notation) -> bool:
         """True if a parsed cell states no unit, or that of the CRS."""
         unit = unit_after_number(notation)
         return unit is None or unit.fits(self.crs)
@@ -114,8 +116,8 @@ class CoordinateReader(NamedTuple):
 
 def unit_after_number(notation: Notation) -> TableUnit | None:
     """Return the unit that a parsed cell such as `12.5 ft` states, or None."""
-    if isinstance(notation, WrittenNumber) and notation.unit:
-        return units.unit_in(notation.unit)
+    if isinstance(notation, NumberWithNotation) and notation.unit:
+        return units.unit_in_label(notation.unit)
     return None
 
 
@@ -146,9 +148,9 @@ class OutputNotation:
         """
         if axis < 2 and not self._keeps_notation:
             return self._packed[axis]
-        if isinstance(given, WrittenNumber) and given.unit:
+        if isinstance(given, NumberWithNotation) and given.unit:
             size, is_angle = output_unit(self._job, axis)
-            unit = units.relabel(given.unit, size, is_angle, one_word=self._one_word)
+            unit = units.replace_unit_in_label(given.unit, size, is_angle, one_word=self._one_word)
             return given._replace(unit=unit)
         return given
 

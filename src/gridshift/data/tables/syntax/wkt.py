@@ -41,7 +41,7 @@ class WktGeometry(NamedTuple):
         return "".join(parts) + self.text[copied:]
 
 
-def is_geometry(cell: str) -> bool:
+def looks_like_wkt(cell: str) -> bool:
     """True if the cell starts and ends as WKT does."""
     return cell.upper().endswith((")", "EMPTY")) and bool(re.match(_START, cell))
 

@@ -7,10 +7,14 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gridshift.data.tables.detect.header import MOST_LEADING_LINES, CoordinateFinder, detect_dialect
+from gridshift.data.tables.detect.header import (
+    MOST_LEADING_LINES,
+    HeaderAndRowTests,
+    detect_dialect,
+)
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.syntax.cells import StringCells
-from gridshift.data.tables.syntax.dialects import find_point_in_titles, line_number_at
+from gridshift.data.tables.syntax.dialects import find_point_above_table, line_number_at
 from gridshift.data.tables.syntax.table import SAMPLE_ROWS, TableSample
 from gridshift.data.tables.workbooks.package import Sheet, Workbook
 from gridshift.data.tables.workbooks.sheets import (
@@ -18,8 +22,8 @@ from gridshift.data.tables.workbooks.sheets import (
     SheetChunk,
     SheetRow,
     column_letters,
-    parse_address,
-    read_chunks,
+    parse_cell_address,
+    read_sheet_chunks,
 )
 from gridshift.errors import ArgumentError, FormatError, GridShiftError, quoted, warn
 
@@ -36,7 +40,7 @@ class SheetTable(NamedTuple):
 
 
 def find_table(
-    workbook: Workbook, wanted: str | None, finder: CoordinateFinder
+    workbook: Workbook, wanted: str | None, finder: HeaderAndRowTests
 ) -> SheetTable | None:
     """Return the table on the sheet `wanted`, or on the only likely one; None if all are empty."""
     sheets = workbook.sheets
@@ -45,14 +49,14 @@ def find_table(
         if not sheets:
             raise ArgumentError(
                 f"{workbook.name}: it has no sheet {quoted(wanted)}, but "
-                f"{_quote_names(workbook.sheets)}"
+                f"{_quote_sheet_names(workbook.sheets)}"
             )
     found: list[SheetTable] = []
     doubts, errors = [], []
     for sheet in sheets:
-        text = _head_as_text(workbook, sheet)
+        text = _first_rows_as_tsv(workbook, sheet)
         try:
-            found += filter(None, [_table_in(text, workbook, sheet, finder)])
+            found += filter(None, [_detect_table_in_tsv(text, workbook, sheet, finder)])
         except ArgumentError as error:  # its names are those of coordinates, but unclear
             doubts.append((sheet, error))
         except GridShiftError as error:
@@ -61,8 +65,8 @@ def find_table(
     likely = [*(each.sheet for each in named), *(sheet for sheet, _ in doubts)]
     if len(likely := likely or [each.sheet for each in found]) > 1:
         raise ArgumentError(
-            f"{workbook.name}: the sheets {_quote_names(likely)} could each hold the points; name "
-            "one with --sheet, and run again on the result for the next"
+            f"{workbook.name}: the sheets {_quote_sheet_names(likely)} could each hold the "
+            "points; name one with --sheet, and run again on the result for the next"
         )
     if doubts or (errors and not found):
         raise doubts[0][1] if doubts else errors[0]
@@ -82,15 +86,15 @@ def describe_sheet(workbook: Workbook, sheet: Sheet) -> str:
     return f"{workbook.name}, sheet {quoted(sheet.name)}"
 
 
-def _quote_names(sheets: list[Sheet]) -> str:
+def _quote_sheet_names(sheets: list[Sheet]) -> str:
     return ", ".join(quoted(sheet.name) for sheet in sheets[:10]) or "none"
 
 
-def _head_as_text(workbook: Workbook, sheet: Sheet) -> bytes:
+def _first_rows_as_tsv(workbook: Workbook, sheet: Sheet) -> bytes:
     """Return a sheet's first rows as lines with tabs, in which to find the header as in text."""
     lines: list[str] = []
     number = count = 0
-    for chunk in read_chunks(workbook, sheet):
+    for chunk in read_sheet_chunks(workbook, sheet):
         for row in chunk.rows:
             if cells := row.texts():
                 cells = [re.sub(r"[\x00-\x1f]", " ", c[:1000]).replace('"', '""') for c in cells]
@@ -101,8 +105,8 @@ def _head_as_text(workbook: Workbook, sheet: Sheet) -> bytes:
     return "".join(lines).encode()
 
 
-def _table_in(
-    text: bytes, workbook: Workbook, sheet: Sheet, finder: CoordinateFinder
+def _detect_table_in_tsv(
+    text: bytes, workbook: Workbook, sheet: Sheet, finder: HeaderAndRowTests
 ) -> SheetTable | None:
     dialect = detect_dialect(text, describe_sheet(workbook, sheet), finder, "\t", is_all=True)
     if dialect is None:
@@ -110,7 +114,9 @@ def _table_in(
     header, stated = (
         line_number_at(text, row.start) if row else 0 for row in (dialect.header, dialect.unit_row)
     )
-    above = find_point_in_titles(text[: dialect.header.start if dialect.header else dialect.start])
+    above = find_point_above_table(
+        text[: dialect.header.start if dialect.header else dialect.start]
+    )
     table = dataclasses.replace(dialect.table, is_sheet=True)
     return SheetTable(sheet, table, header, stated, line_number_at(text, dialect.start), above)
 
@@ -136,35 +142,39 @@ def read_data_rows(
     """
     positions = set(reading.cells)
 
-    def fault_of(cell: SheetCell, is_coordinate: bool) -> str | None:
+    def reason_to_refuse_cell(cell: SheetCell, is_coordinate: bool) -> str | None:
         if cell.formula is not None and not allows_formulas:
             with workbook.reading(found.sheet.part):
-                if is_coordinate or _fills_coordinates(cell.formula, positions, found.first):
+                if is_coordinate or _array_formula_covers_points(
+                    cell.formula, positions, found.first
+                ):
                     return "computes a coordinate by a formula; paste its column as values"
         is_date = cell.is_number and cell.attributes.get("s") in workbook.date_styles
         if is_coordinate and is_date and cell.text:
             return "is a time or a date, which counts days; write the angle as a number or as text"
         return None
 
-    for chunk in read_chunks(workbook, found.sheet):
+    for chunk in read_sheet_chunks(workbook, found.sheet):
         for row in chunk.rows:
             for column, cell in row.cells.items():
-                if fault := fault_of(cell, column in positions and row.number >= found.first):
+                if fault := reason_to_refuse_cell(
+                    cell, column in positions and row.number >= found.first
+                ):
                     address = f"{column_letters(column)}{row.number}"
                     raise FormatError(f"{describe_sheet(workbook, found.sheet)}: {address} {fault}")
-        rows = [row for row in chunk.rows if row.number >= found.first and _is_data(row)]
+        rows = [row for row in chunk.rows if row.number >= found.first and _is_data_row(row)]
         yield chunk, SheetCells(rows, reading.decimal_mark)
 
 
-def _is_data(row: SheetRow) -> bool:
+def _is_data_row(row: SheetRow) -> bool:
     first = next((cell.text.strip() for cell in row.cells.values() if cell.text.strip()), "")
     return bool(first) and not first.startswith("# ")
 
 
-def _fills_coordinates(formula: dict[str, str], positions: set[int], first: int) -> bool:
+def _array_formula_covers_points(formula: dict[str, str], positions: set[int], first: int) -> bool:
     """True if an array formula, which stands in one cell, fills any coordinate's cell."""
     if formula.get("t") not in ("array", "dataTable") or "ref" not in formula:
         return False
-    corners = [parse_address(corner) for corner in formula["ref"].split(":")]
+    corners = [parse_cell_address(corner) for corner in formula["ref"].split(":")]
     (left, _), (right, bottom) = corners[0], corners[-1]
     return bottom >= first and any(left <= position <= right for position in positions)

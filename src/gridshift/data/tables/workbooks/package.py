@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from gridshift.data.tables.detect.other_formats import refuse_other_formats
+from gridshift.data.tables.detect.other_formats import refuse_non_table_formats
 from gridshift.errors import FormatError, file_errors, library_errors, quoted
 from gridshift.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_PART_BYTES
 
@@ -40,23 +40,23 @@ class Sheet(NamedTuple):
     part: str
 
 
-def local_name(tag: str) -> str:
+def strip_xml_namespace(tag: str) -> str:
     """Return an XML name without its namespace prefix."""
     return tag.rpartition(":")[2]
 
 
-def new_parser() -> expat.XMLParserType:
+def make_safe_xml_parser() -> expat.XMLParserType:
     """Return an XML parser that refuses declarations of entities."""
 
-    def refuse(*_: object) -> None:
+    def refuse_doctype(*_: object) -> None:
         raise ValueError("its XML declares entities, which a workbook must not")
 
     parser = expat.ParserCreate()
-    parser.buffer_text, parser.StartDoctypeDeclHandler = True, refuse
+    parser.buffer_text, parser.StartDoctypeDeclHandler = True, refuse_doctype
     return parser
 
 
-def unescape(text: str) -> str:
+def unescape_control_characters(text: str) -> str:
     """Return a text with the control characters that workbooks write like _x000D_."""
     return re.sub("_x00([01][0-9A-F])_", lambda code: chr(int(code[1], 16)), text)
 
@@ -68,7 +68,7 @@ def open_workbook(path: str) -> Iterator[Workbook]:
         with file_errors(path, "read it"), library_errors(path, *_DAMAGE):
             file = stack.enter_context(open(path, "rb"))
             if not (head := file.read(4096)).startswith(b"PK"):
-                refuse_other_formats(head, path)
+                refuse_non_table_formats(head, path)
                 raise FormatError(f"{path}: this is no workbook; if it is text, name it .csv")
             archive = stack.enter_context(zipfile.ZipFile(file))
         yield Workbook(archive, path)
@@ -96,13 +96,13 @@ class Workbook:
         parts = self._related_parts(self.book, "worksheet")
         self.sheets = [
             Sheet(attributes.get("name", ""), parts[attributes["id"]])
-            for tag, attributes in self._elements(self.book)
+            for tag, attributes in self._list_xml_elements(self.book)
             if tag == "sheet" and attributes.get("id") in parts
         ]
-        self.texts = self._shared_texts()
-        self.date_styles = self._date_styles()
+        self.texts = self._read_shared_strings()
+        self.date_styles = self._find_date_styles()
 
-    def member(self, part: str) -> zipfile.ZipInfo:
+    def zip_entry(self, part: str) -> zipfile.ZipInfo:
         """Return the zip's entry for a part, or raise a FormatError if it is missing."""
         if part.lower() not in self._members:
             raise FormatError(f"{self.name}: its part {quoted(part)} is missing")
@@ -118,7 +118,7 @@ class Workbook:
     def read_blocks(self, part: str) -> Iterator[bytes]:
         """Yield a part's bytes in blocks. zipfile stops at its declared size, so limits hold."""
         with self.reading(part):
-            file = self.archive.open(self.member(part))
+            file = self.archive.open(self.zip_entry(part))
         with file:
             while True:
                 with self.reading(part):
@@ -129,28 +129,30 @@ class Workbook:
 
     def read_part(self, part: str) -> bytes:
         """Return all of a part, or raise a FormatError if it is too large for that."""
-        if self.member(part).file_size > MAX_WORKBOOK_PART_BYTES:
+        if self.zip_entry(part).file_size > MAX_WORKBOOK_PART_BYTES:
             raise FormatError(f"{self.name}: {quoted(part)} is larger than the limit of 256 MiB")
         return b"".join(self.read_blocks(part))
 
-    def _parse(
+    def _parse_xml_part(
         self,
         part: str,
         start: Callable[[str, dict[str, str]], object],
         end: Callable[[str], object] | None = None,
         text: Callable[[str], object] | None = None,
     ) -> None:
-        parser = new_parser()
+        parser = make_safe_xml_parser()
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler = text
         with self.reading(part):
             parser.Parse(self.read_part(part), True)
 
-    def _elements(self, part: str) -> list[tuple[str, dict[str, str]]]:
+    def _list_xml_elements(self, part: str) -> list[tuple[str, dict[str, str]]]:
         found: list[tuple[str, dict[str, str]]] = []
-        self._parse(
+        self._parse_xml_part(
             part,
-            lambda tag, own: found.append((local_name(tag), {local_name(k): own[k] for k in own})),
+            lambda tag, own: found.append(
+                (strip_xml_namespace(tag), {strip_xml_namespace(k): own[k] for k in own})
+            ),
         )
         return found
 
@@ -159,11 +161,11 @@ class Workbook:
         folder, base = posixpath.split(part)
         return {
             own.get("Id", ""): posixpath.normpath(posixpath.join("/", folder, own["Target"]))[1:]
-            for _, own in self._elements(posixpath.join(folder, "_rels", f"{base}.rels"))
+            for _, own in self._list_xml_elements(posixpath.join(folder, "_rels", f"{base}.rels"))
             if own.get("Type", "").endswith(f"/{relation}") and "Target" in own
         }
 
-    def _shared_texts(self) -> list[str]:
+    def _read_shared_strings(self) -> list[str]:
         texts: list[str] = []
         pieces: list[str] = []
         inside: list[str] = []
@@ -178,14 +180,16 @@ class Workbook:
                 pieces.append(piece)
 
         for part in self._related_parts(self.book, "sharedStrings").values():
-            self._parse(part, lambda tag, _: inside.append(local_name(tag)), end, text)
+            self._parse_xml_part(
+                part, lambda tag, _: inside.append(strip_xml_namespace(tag)), end, text
+            )
         return texts
 
-    def _date_styles(self) -> set[str]:
+    def _find_date_styles(self) -> set[str]:
         """Return the styles that show a number of days as a date or a time."""
         formats, styles, is_of_cells = set(map(str, _DATE_FORMATS)), [], False
         for part in self._related_parts(self.book, "styles").values():
-            for tag, own in self._elements(part):
+            for tag, own in self._list_xml_elements(part):
                 code = re.sub(r'"[^"]*"|[\\_*].|\[(?!h+\])[^\]]*\]', "", own.get("formatCode", ""))
                 if tag == "numFmt" and re.search("(?i)h|yy|dd|mm", code):
                     formats.add(own.get("numFmtId", ""))

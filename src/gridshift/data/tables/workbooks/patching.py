@@ -9,14 +9,14 @@ from html import escape
 
 import numpy as np
 
-from gridshift.data.file_types import ending_of
+from gridshift.data.file_types import file_extension
 from gridshift.data.job import Job
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
-from gridshift.data.tables.detect.columns import make_point_finder
-from gridshift.data.tables.detect.label_columns import LabelColumns
+from gridshift.data.tables.detect.choosing import JobWithHeldWarnings, detect_columns
+from gridshift.data.tables.detect.columns import header_and_row_tests_for_crs
+from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.rewrite.rows import CellEdits, RowShifter, TableJob
 from gridshift.data.tables.workbooks.finding import (
     SheetCells,
@@ -32,8 +32,8 @@ from gridshift.data.tables.workbooks.sheets import (
     SheetChunk,
     SheetRow,
     column_letters,
-    end_of_tag,
-    parse_address,
+    end_of_xml_tag,
+    parse_cell_address,
 )
 from gridshift.errors import ArgumentError, FormatError, quoted, warn
 from gridshift.io.safe_writing import writing
@@ -55,58 +55,66 @@ _BEFORE_CALCULATION = re.compile(
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     """Write the workbook with its coordinates shifted, and return the count of its points."""
-    _check_options(request, source, target)
+    _require_workbook_options(request, source, target)
     # Entered first, so that the input is closed before the output replaces it.
     with writing(target) as output, open_workbook(source) as workbook:
-        job, patcher = _prepare(request, workbook)
-        size = workbook.member(patcher.part).file_size if patcher else None
+        job, patcher = _make_job_and_sheet_patcher(request, workbook)
+        size = workbook.zip_entry(patcher.part).file_size if patcher else None
         with (
             progress_bar(size, "B", wanted=progress) as advance,
             zipfile.ZipFile(output, "w") as archive,
         ):
             new: dict[str, Iterable[bytes]] = {}
             if patcher:
-                new[patcher.part.lower()] = patcher.patched_blocks(advance)
-                if any(_part_contains(workbook, sheet.part, _FORMULA) for sheet in workbook.sheets):
+                new[patcher.part.lower()] = patcher.patched_xml_blocks(advance)
+                if any(
+                    _xml_part_contains(workbook, sheet.part, _FORMULA) for sheet in workbook.sheets
+                ):
                     book = workbook.read_part(workbook.book)
                     new[workbook.book.lower()] = [_marked_for_recalculation(book)]
             archive.comment = workbook.archive.comment
             for member in workbook.archive.infolist():
                 blocks = new.get(member.filename.lower()) or workbook.read_blocks(member.filename)
-                _write_member(archive, member, blocks)
+                _write_zip_entry(archive, member, blocks)
     return job.summary
 
 
 def preview(request: Request, source: str, target: str) -> Preview | None:
     """Return the workbook's first points, shifted, or None if it holds no point."""
-    _check_options(request, source, target)
+    _require_workbook_options(request, source, target)
     with open_workbook(source) as workbook:
-        _, patcher = _prepare(request, workbook)
+        _, patcher = _make_job_and_sheet_patcher(request, workbook)
         return patcher.preview() if patcher else None
 
 
-def _check_options(request: Request, source: str, target: str) -> None:
+def _require_workbook_options(request: Request, source: str, target: str) -> None:
     if request.options.on_error == "drop":
         raise ArgumentError(
             f"{source}: formulas and charts refer to a sheet's rows, so none can be dropped; "
             "--on-error must be nan, keep or fail"
         )
-    if ending_of(source) != ending_of(target) and ".xlsm" in map(ending_of, (source, target)):
+    if file_extension(source) != file_extension(target) and ".xlsm" in map(
+        file_extension, (source, target)
+    ):
         raise ArgumentError(f"{target}: Excel opens a workbook only with its own ending")
 
 
-def _prepare(request: Request, workbook: Workbook) -> tuple[Job, _SheetPatcher | None]:
+def _make_job_and_sheet_patcher(
+    request: Request, workbook: Workbook
+) -> tuple[Job, _SheetPatcher | None]:
     """Find the sheet with the points. There is no patcher if every sheet is empty."""
-    pending, options = PendingJob(request, workbook.name), request.options
-    found = find_table(workbook, options.sheet, make_point_finder(options, pending.job.plan.source))
+    pending, options = JobWithHeldWarnings(request, workbook.name), request.options
+    found = find_table(
+        workbook, options.sheet, header_and_row_tests_for_crs(options, pending.job.plan.source)
+    )
     if found is None:
-        return pending.accept(), None
-    pending = PendingJob(request, describe_sheet(workbook, found.sheet))
+        return pending.release_warnings(), None
+    pending = JobWithHeldWarnings(request, describe_sheet(workbook, found.sheet))
     table_job = TableJob(*detect_columns(pending, found.table))
     return table_job.job, _SheetPatcher(workbook, found, table_job)
 
 
-def _write_member(
+def _write_zip_entry(
     archive: zipfile.ZipFile, member: zipfile.ZipInfo, blocks: Iterable[bytes]
 ) -> None:
     info = zipfile.ZipInfo(member.filename, member.date_time)
@@ -117,7 +125,7 @@ def _write_member(
             file.write(block)
 
 
-def _overlapping_blocks(workbook: Workbook, part: str) -> Iterator[bytes]:
+def _read_overlapping_xml_blocks(workbook: Workbook, part: str) -> Iterator[bytes]:
     """Yield a part's blocks, each after the end of the last, so that no tag is cut in two."""
     tail = b""
     for block in workbook.read_blocks(part):
@@ -125,14 +133,14 @@ def _overlapping_blocks(workbook: Workbook, part: str) -> Iterator[bytes]:
         tail = block[-256:]
 
 
-def _part_contains(workbook: Workbook, part: str, pattern: re.Pattern[bytes]) -> bool:
-    return any(map(pattern.search, _overlapping_blocks(workbook, part)))
+def _xml_part_contains(workbook: Workbook, part: str, pattern: re.Pattern[bytes]) -> bool:
+    return any(map(pattern.search, _read_overlapping_xml_blocks(workbook, part)))
 
 
 def _marked_for_recalculation(book: bytes) -> bytes:
     """Return the workbook's XML, set to recompute formulas from the new coordinates."""
     if found := _CALCULATION.search(book):
-        end = end_of_tag(book, found.start())
+        end = end_of_xml_tag(book, found.start())
         rest = re.sub(rb"""\sfullCalcOnLoad=["'](?:0|false)["']""", b"", book[found.end() : end])
         flag = b"" if b"fullCalcOnLoad" in rest else b' fullCalcOnLoad="1"'
         return book[: found.end()] + flag + rest + book[end:]
@@ -151,17 +159,17 @@ class _SheetPatcher:
         self.part = part = found.sheet.part
         table = table_job.reading.table
         # New columns go beyond all that the sheet holds, so that nothing has to move.
-        blocks = _overlapping_blocks(workbook, part)
+        blocks = _read_overlapping_xml_blocks(workbook, part)
         used = {name for xml in blocks for name in _FILLED_CELL.findall(xml)}
         widths = [len(table.names), *map(len, table.rows), max(table_job.reading.cells) + 1]
-        self._width = max(widths + [parse_address(name.decode())[0] + 1 for name in used])
+        self._width = max(widths + [parse_cell_address(name.decode())[0] + 1 for name in used])
         if self._width + len(table_job.added) > MOST_COLUMNS:
             raise FormatError(f"{table_job.job.name}: it has no room for another column")
-        self._labels = LabelColumns(table_job.reading, table_job.job)
+        self._labels = CrsLabelColumns(table_job.reading, table_job.job)
         self._shifter = RowShifter(table_job, self._width, self._labels.columns)
-        self._result_positions = table_job.result_positions(self._width)
-        names = _changed_labels(table.names, table_job.names)
-        if names and _part_contains(workbook, part, _TABLES):
+        self._result_positions = table_job.accuracy_and_status_columns(self._width)
+        names = _changed_headings(table.names, table_job.names)
+        if names and _xml_part_contains(workbook, part, _TABLES):
             for position in names:
                 warn(
                     f"{table_job.job.name}: {quoted(table.names[position])} keeps its name, since "
@@ -170,10 +178,10 @@ class _SheetPatcher:
             names = {}
         self._headings = {
             found.header: names | dict(enumerate(table_job.added, self._width)),
-            found.units: _changed_labels(table.units, table_job.units),
+            found.units: _changed_headings(table.units, table_job.units),
         }
 
-    def patched_blocks(self, advance: Advance) -> Iterator[bytes]:
+    def patched_xml_blocks(self, advance: Advance) -> Iterator[bytes]:
         job, reading, shifter = self._table_job.job, self._table_job.reading, self._shifter
         for chunk, cells, edits in self._shifted_chunks():
             edits.record(job, cells.number, "row")
@@ -189,7 +197,7 @@ class _SheetPatcher:
 
     def preview(self) -> Preview | None:
         for _, _, edits in self._shifted_chunks():
-            if points := edits.first_points():
+            if points := edits.first_shifted_points():
                 return Preview(self._table_job.job, points)
         return None
 
@@ -208,7 +216,7 @@ class _SheetPatcher:
             if not (new := news.get(row.number)):
                 continue
             start = row.start - chunk.start
-            opening = end_of_tag(xml, start)
+            opening = end_of_xml_tag(xml, start)
             parts += xml[copied:start], _SPANS.sub(b"", xml[start:opening])  # it would be outdated
             copied = opening
             for column in sorted(new):
@@ -219,11 +227,11 @@ class _SheetPatcher:
                 copied = old.end - chunk.start if old else at
         patched = b"".join([*parts, xml[copied:]])
         return (
-            _DIMENSION.sub(self._widen_dimension, patched, count=1) if not chunk.start else patched
+            _DIMENSION.sub(self._widen_used_range, patched, count=1) if not chunk.start else patched
         )
 
-    def _widen_dimension(self, dimension: re.Match[bytes]) -> bytes:
-        last = max([parse_address(dimension[2].decode())[0], *self._result_positions])
+    def _widen_used_range(self, dimension: re.Match[bytes]) -> bytes:
+        last = max([parse_cell_address(dimension[2].decode())[0], *self._result_positions])
         return dimension[1] + column_letters(last).encode()
 
     def _cell_xml(self, row: SheetRow, column: int, old: SheetCell | None, text: str) -> bytes:
@@ -250,5 +258,5 @@ class _SheetPatcher:
         )
 
 
-def _changed_labels(old: list[str], new: list[str]) -> dict[int, str]:
+def _changed_headings(old: list[str], new: list[str]) -> dict[int, str]:
     return {n: label for n, label in enumerate(new) if label != old[n]}

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from gridshift.data.tables.workbooks.package import (
     Sheet,
     Workbook,
-    local_name,
-    new_parser,
-    unescape,
+    make_safe_xml_parser,
+    strip_xml_namespace,
+    unescape_control_characters,
 )
 from gridshift.errors import FormatError
 from gridshift.limits import MAX_WORKBOOK_PART_BYTES
@@ -70,7 +70,7 @@ def column_letters(column: int) -> str:
     return (column_letters(rest - 1) if rest else "") + chr(ord("A") + last)
 
 
-def parse_address(reference: str) -> tuple[int, int]:
+def parse_cell_address(reference: str) -> tuple[int, int]:
     """Return the column from 0 and the row's number, or 0, of an address like `B7`."""
     found = _REFERENCE.fullmatch(reference)
     if found is None:
@@ -81,7 +81,7 @@ def parse_address(reference: str) -> tuple[int, int]:
     return column - 1, int(found[2] or 0)
 
 
-def end_of_tag(xml: bytes | bytearray, start: int) -> int:
+def end_of_xml_tag(xml: bytes | bytearray, start: int) -> int:
     """Return the offset just after the XML tag that opens at `start`."""
     found = _TAG.match(xml, start)
     if found is None:
@@ -89,7 +89,7 @@ def end_of_tag(xml: bytes | bytearray, start: int) -> int:
     return found.end()
 
 
-def read_chunks(workbook: Workbook, sheet: Sheet) -> Iterator[SheetChunk]:
+def read_sheet_chunks(workbook: Workbook, sheet: Sheet) -> Iterator[SheetChunk]:
     """Yield all of a sheet's XML in order, in chunks that end between rows."""
     walker = _SheetParser(workbook.texts)
     for block in workbook.read_blocks(sheet.part):
@@ -113,12 +113,15 @@ class _SheetParser:
         self._shared, self._start, self._rows_end = shared, 0, 0
         self._rows: list[SheetRow] = []
         self._row: SheetRow | None = None
-        self._cell_xml: SheetCell | None = None
+        self._open_cell: SheetCell | None = None
         self._number, self._column = 0, -1
         self._in_data = self._in_text = self._in_phonetic = False
-        self._parser = parser = new_parser()
-        parser.StartElementHandler, parser.EndElementHandler = self._open, self._close
-        parser.CharacterDataHandler = self._text
+        self._parser = parser = make_safe_xml_parser()
+        parser.StartElementHandler, parser.EndElementHandler = (
+            self._on_element_start,
+            self._on_element_end,
+        )
+        parser.CharacterDataHandler = self._on_character_data
 
     def feed(self, block: bytes) -> SheetChunk:
         """Parse a block, and return the rows that it completes. An empty block is the end."""
@@ -130,18 +133,20 @@ class _SheetParser:
         self._start, self._rows = self._start + size, []
         return chunk
 
-    def _open(self, tag: str, attributes: dict[str, str]) -> None:
-        name = local_name(tag)
-        if self._cell_xml:
+    def _on_element_start(self, tag: str, attributes: dict[str, str]) -> None:
+        name = strip_xml_namespace(tag)
+        if self._open_cell:
             self._in_phonetic |= name == "rPh"
             self._in_text = name in ("v", "t") and not self._in_phonetic
             if name == "f":
-                self._cell_xml.formula = attributes
+                self._open_cell.formula = attributes
         elif name == "c" and self._row:
-            column = parse_address(attributes["r"])[0] if "r" in attributes else self._column + 1
+            column = (
+                parse_cell_address(attributes["r"])[0] if "r" in attributes else self._column + 1
+            )
             if not self._column < column < MOST_COLUMNS:
                 raise ValueError(f"the cells of row {self._number} are out of order")
-            self._cell_xml = self._row.cells[column] = SheetCell(
+            self._open_cell = self._row.cells[column] = SheetCell(
                 self._parser.CurrentByteIndex, attributes
             )
             self._column = column
@@ -154,31 +159,31 @@ class _SheetParser:
         elif name == "sheetData":
             self._in_data = True
 
-    def _text(self, text: str) -> None:
-        if self._in_text and self._cell_xml:
-            self._cell_xml.text += text
+    def _on_character_data(self, text: str) -> None:
+        if self._in_text and self._open_cell:
+            self._open_cell.text += text
 
-    def _close(self, tag: str) -> None:
-        name, self._in_text = local_name(tag), False
-        if name == "c" and self._cell_xml:
-            self._cell_xml.end = self._end_of(self._cell_xml.start)
-            self._cell_xml.text, self._cell_xml = self._value_of(self._cell_xml), None
+    def _on_element_end(self, tag: str) -> None:
+        name, self._in_text = strip_xml_namespace(tag), False
+        if name == "c" and self._open_cell:
+            self._open_cell.end = self._element_end_offset(self._open_cell.start)
+            self._open_cell.text, self._open_cell = self._cell_value_as_text(self._open_cell), None
         elif name == "rPh":
             self._in_phonetic = False
-        elif name == "row" and self._row and not self._cell_xml:
+        elif name == "row" and self._row and not self._open_cell:
             self._rows.append(self._row)
-            self._rows_end, self._row = self._end_of(self._row.start), None
+            self._rows_end, self._row = self._element_end_offset(self._row.start), None
         elif name == "sheetData":
             self._in_data = False
 
-    def _end_of(self, start: int) -> int:
+    def _element_end_offset(self, start: int) -> int:
         """Return the end of the element that opened at `start` and is closing now."""
-        end = end_of_tag(self.xml, start - self._start)
+        end = end_of_xml_tag(self.xml, start - self._start)
         if self.xml[end - 2] != ord("/"):
-            end = end_of_tag(self.xml, self._parser.CurrentByteIndex - self._start)
+            end = end_of_xml_tag(self.xml, self._parser.CurrentByteIndex - self._start)
         return self._start + end
 
-    def _value_of(self, cell: SheetCell) -> str:
+    def _cell_value_as_text(self, cell: SheetCell) -> str:
         cell_type = cell.attributes.get("t", "n")
         if not cell.text:
             return ""
@@ -187,4 +192,4 @@ class _SheetParser:
         if cell_type == "b":
             return "FALSE" if cell.text == "0" else "TRUE"
         text = self._shared[abs(int(cell.text))] if cell_type == "s" else cell.text
-        return unescape(text) if "_x" in text else text
+        return unescape_control_characters(text) if "_x" in text else text
