@@ -36,7 +36,7 @@ def make_table_sample(
 def find_coordinate_columns(
     request: Request, name: str, table: TableSample
 ) -> tuple[Job, TableReading]:
-    """Return the job for a table of typed columns, and the reading of what it shifts, unchecked."""
+    """Return the job for a dataframe or Parquet table, and its coordinate columns, unchecked."""
     pending, options = JobWithHeldWarnings(request, name), request.options
     if options.angles == "decimal":  # as they always are here, but saying so settles a doubt
         options = options._replace(angles=None)

@@ -42,7 +42,7 @@ class FileCrs(NamedTuple):
 
     @property
     def key(self) -> tuple[object, ...]:
-        """Equal for files that say the same."""
+        """A dictionary key that is equal for files that state the same CRS, heights and epoch."""
         return str(self.crs), *self[1:]
 
 
@@ -131,7 +131,7 @@ class Request:
         return digest.hexdigest()
 
     def prepare(self, file_crs: FileCrs) -> None:
-        """Make the plan for such files. A refusal is kept, to be raised under each file's name."""
+        """Cache the plan for files that state this CRS, or the error to raise for each of them."""
         if file_crs.key in self._plans:
             return
         with collecting_warnings() as messages:

@@ -187,7 +187,7 @@ def read_stations(
 
 
 def station_coordinates(items: list[Station | bytes]) -> tuple[list[Station], Floats]:
-    """Return the stations among the items, and their lon, lat and height as (3, count)."""
+    """Return the stations among a chunk's lines, and their lon, lat and height as (3, count)."""
     stations = [item for item in items if isinstance(item, Station)]
     values = [(s.lon, s.lat, s.height) if s.is_readable else (math.nan,) * 3 for s in stations]
     return stations, np.array(values).reshape(-1, 3).T.copy()

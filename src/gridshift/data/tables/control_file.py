@@ -58,7 +58,7 @@ class _ControlPointRows(NamedTuple):
 
 
 class _ControlPointReader:
-    """A collector of the values in a control file, by the reading of its first rows."""
+    """A reader that collects the source and target coordinates in a file of control points."""
 
     def __init__(
         self, crss: list[ParsedCrs], options: Options, table: TableSample, name: str
@@ -184,7 +184,7 @@ _MakeReader = Callable[[TableSample, str], _ControlPointReader]
 def read_control_points(
     name: str, crss: list[ParsedCrs], options: Options
 ) -> tuple[dict[str, Any], set[str], list[str]]:
-    """Return the keywords for `gridshift.fit`, the ends in degrees, and the columns taken."""
+    """Return a file's arrays for `gridshift.fit`, which ends are in degrees, and columns used."""
     finder = make_header_and_row_tests(options, _coordinate_column_indices)
     if not (options.columns or options.layout):
         finder = HeaderAndRowTests(finder.in_header, lambda cells: None, _missing_columns_message)

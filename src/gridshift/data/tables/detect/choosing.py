@@ -57,7 +57,7 @@ class JobWithHeldWarnings:
 
 
 def detect_columns(pending: JobWithHeldWarnings, table: TableSample) -> tuple[Job, TableReading]:
-    """Return the final job for a text or a sheet, and the checked reading of what it shifts."""
+    """Find and check the coordinate columns of a text or sheet; return the job with them."""
     job, options, source = pending.job, pending.job.options, pending.job.plan.source
     if options.angles and not (source.is_degrees or job.plan.target.is_degrees):
         raise ArgumentError(f"{job.name}: --angles needs a CRS in degrees")
@@ -81,7 +81,7 @@ def detect_columns(pending: JobWithHeldWarnings, table: TableSample) -> tuple[Jo
 def complete_column_guess(
     table: TableSample, guess: ColumnGuess, contexts: list[ColumnDetectionContext], options: Options
 ) -> TableReading:
-    """Turn a guess into a reading: find all cells of each coordinate, and the decimal mark.
+    """Complete guessed start columns with each coordinate's further columns and decimal mark.
 
     `contexts` has one for each of the guess's points. The reading is not checked yet.
     """
@@ -135,7 +135,7 @@ def _group_columns_by_coordinate(
 
 
 def report_chosen_columns(reading: TableReading, job: Job) -> None:
-    """Put the columns taken in the job's summary, and warn of heights that state no unit."""
+    """Note the coordinate columns in the job's summary, and warn of heights without a unit."""
     table = reading.table
     job.summary.columns[job.name] = describe_columns(
         reading.without_unchanged_heights(job), job.plan.source

@@ -90,7 +90,7 @@ def xy_heading_type(names: Sequence[str], x: int, y: int) -> str | None:
 
 
 def unused_xy_column_pairs(names: Sequence[str], taken: Sequence[int]) -> list[tuple[int, int]]:
-    """Return the pairs of columns, beside those taken, that are named as x and y too."""
+    """Return the pairs of columns that have headings of x and y, but are not being shifted."""
     rest = ["" if n in taken else name for n, name in enumerate(names)]
     pairs = []
     for pair_name, pair in naming.AXIS_PAIRS.items():
@@ -146,7 +146,7 @@ class ColumnGuess(NamedTuple):
 
 
 def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
-    """Return the columns that the options give, or else the names, or else the default order."""
+    """Guess the coordinate columns from the options, else the headings, else the usual order."""
     options, source = job.options, job.plan.source
     if source.is_geocentric:
         return _guess_geocentric_columns(table, options)
@@ -272,7 +272,7 @@ def _resolve_columns_option(names: list[str], options: Options) -> list[list[int
 def make_header_and_row_tests(
     options: Options, by_names: Callable[[list[str]], list[int] | None]
 ) -> HeaderAndRowTests:
-    """Return the tests by which the search for a table's start knows its header and its rows.
+    """Return the functions that tell whether a line of text is a table's header or a data row.
 
     `by_names` returns the coordinate columns of a header, for when no option names them.
     """

@@ -95,7 +95,7 @@ def leading_id_message(
     score: ColumnFitScore,
     context: ColumnDetectionContext,
 ) -> str | None:
-    """Return the message for a list that fits better with an id in front, or None."""
+    """Return an error message if a headerless table seems to start with point ids, or None."""
     first = point.span.start
     if score.in_area_count and not _column_could_be_point_id(table, first):
         return None
@@ -135,7 +135,7 @@ def _reason_to_prefer_columns(
     rival_score: ColumnFitScore,
     context: ColumnDetectionContext,
 ) -> str | None:
-    """Return what speaks for the rival columns against those of `point`, or None."""
+    """Return why the `rival` columns are likelier the coordinates than `point` is, or None."""
     if not rival_score.on_grid_count or rival_score.in_area_count < score.in_area_count:
         return None
     first, second = sorted(point[:2], key=min)

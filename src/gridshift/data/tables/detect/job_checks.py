@@ -122,7 +122,7 @@ def _describe_axes(crs: ParsedCrs) -> str:
 
 
 def warn_of_outdated_height_names(reading: TableReading, job: Job) -> None:
-    """Warn if the job refers heights to another surface than their column's name says."""
+    """Warn if a height column's name will be wrong for the output's reference surface."""
     table, source, target = reading.table, job.plan.source_heights, job.plan.target_heights
     if geocentric.converts_to_or_from_xyz(job) or (source.surface, source.down) == (
         target.surface,
@@ -139,7 +139,7 @@ def warn_of_outdated_height_names(reading: TableReading, job: Job) -> None:
 
 
 def warn_of_outdated_units_in_names(reading: TableReading, job: Job) -> None:
-    """Warn if a unit changes, and is part of a name in a schema or a comment, which both stay."""
+    """Warn if a column's name states the old unit, and cannot be rewritten (schema or comment)."""
     table = reading.table
     for axis, position in (
         reading.coordinate_start_columns() if table.is_typed or not table.has_header else ()
@@ -201,7 +201,7 @@ def warn_of_unshifted_geometries(reading: TableReading, job: Job) -> None:
 
 
 def warn_of_unshifted_height_column(reading: TableReading, job: Job) -> None:
-    """Warn if the job changes heights, but the table's names are all of other heights."""
+    """Warn if a height column is not shifted, as its heading does not fit the source heights."""
     for name in reading.unused_heights[:1]:
         warn(
             f"{quoted(name)} is left as it is, since the run changes "

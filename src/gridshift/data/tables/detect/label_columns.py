@@ -168,7 +168,7 @@ def _datum_matches_crs(text: str, crs: ParsedCrs) -> bool | None:
 def unused_hemisphere_columns(
     reading: TableReading, point: PointColumnGroups, context: ColumnDetectionContext
 ) -> dict[int, str]:
-    """Return the columns not taken that could give unsigned angles their hemispheres.
+    """Return the unread columns of N, S, E or W that could give unsigned angles their signs.
 
     Each position maps to "lon", "lat", or "either" if the first rows do not tell.
     """
@@ -204,7 +204,7 @@ def unused_hemisphere_columns(
 
 
 def _axis_of_hemisphere_column(table: TableSample, position: int) -> str | None:
-    """Return the axis of a column's letters; None if they are mixed, or are of a wind."""
+    """Return "lat" for a column of N/S or "lon" for E/W; None if mixed or a wind direction."""
     if naming.heading_mentions(table.name(position), _OTHER_DIRECTIONS):
         return None
     axes = {axis_of_hemisphere(cell) for cell in table.column(position)}

@@ -40,7 +40,7 @@ _FEWEST_MINUTES = 20  # that decimal degrees would all miss 60 to 99 in is one c
 
 
 class PointColumnsUnderCheck:
-    """One of a reading's points, with all that the checks ask about it."""
+    """The columns chosen for one point of a table, with the sampled values that checks need."""
 
     def __init__(self, reading: TableReading, index: int, options: Options) -> None:
         self.reading, self.table, self.options = reading, reading.table, options
@@ -291,7 +291,7 @@ def require_east_and_north_positive(point: PointColumnsUnderCheck) -> None:
 
 
 def require_no_unused_hemispheres(point: PointColumnsUnderCheck) -> None:
-    """Raise if angles have no signs, and a column that was not taken says S or W.
+    """Raise if angles have no signs, and a column not read as part of them says S or W.
 
     This sees the rows that are known now. CrsLabelColumns applies the same rule to a file's chunks.
     """

@@ -46,7 +46,7 @@ def group_adjacent_dms_columns(
     *,
     counts_cells: bool,
 ) -> AngleColumnGrouping | None:
-    """Return the points with each angle in `parts` cells, or None if the rows differ.
+    """Return each point's columns with an angle in `parts` of them; None if rows do not fit.
 
     Without `counts_cells`, `places` count coordinates, so a long angle moves those after it.
     """
@@ -175,7 +175,7 @@ def group_columns_by_values(
     counts_cells: bool,
     is_stated: bool,
 ) -> AngleColumnGrouping:
-    """Return the points with as many cells to an angle as the first rows support.
+    """Return each point's columns, judging by the values whether an angle takes 1, 2 or 3.
 
     Raises an ArgumentError if the rows leave that open. `is_stated` says that a layout or a header
     gives the number of columns, so that more numbers than that need an explanation.

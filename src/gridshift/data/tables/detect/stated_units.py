@@ -37,7 +37,7 @@ _LABEL_WORDS = _UNIT_WORDS.union(*_TOPIC_WORDS.values())
 
 
 def units_in_column(table: TableSample, group: CellGroup) -> list[tuple[str, TableUnit]]:
-    """Return each unit in a coordinate's name, row of units or cells, after its text."""
+    """Return (text, unit) for each unit in a coordinate's heading, row of units or cells."""
     if not group:
         return []
     name = table.name(group[0])
@@ -90,7 +90,7 @@ def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
 
 
 def stated_height_units(reading: TableReading, job: Job) -> list[tuple[str, TableUnit]]:
-    """Return each unit that is stated for the heights, after the text that states it.
+    """Return (text, unit) for each unit that the table states for its heights.
 
     A title counts only where the table itself says nothing.
     """
@@ -132,7 +132,7 @@ def is_source_height_unit(unit: TableUnit, job: Job) -> bool:
 
 
 def units_in_titles(table: TableSample, topic: _Topic) -> list[tuple[str, TableUnit]]:
-    """Return each unit that lines like `Heights in m` state on a topic, after its text."""
+    """Return (text, unit) for each unit that titles like `Heights in m` state on a topic."""
     found = []
     for clause, value in _title_clauses_on_topic(table, topic):
         for part in re.split(" and |/", value):

@@ -169,7 +169,7 @@ class _MisalignedRowFinder:
         return [row[position] for row in self._table.rows if position < len(row) == count]
 
     def find_misaligned_rows(self, cells: DelimitedCells, x: Floats, y: Floats) -> Integers:
-        """Return the misfits among the rows with an unusual number of cells."""
+        """Return the rows with an unusual number of cells whose coordinates seem displaced."""
         counts = cells.rows.counts
         odd = np.flatnonzero(counts != self._table.usual_width)
         odd = self._rows_with_first_word_moved(cells, odd)
@@ -219,7 +219,7 @@ class _MisalignedRowFinder:
     def _rows_nearer_in_other_columns(
         self, cells: DelimitedCells, rows: Integers, distance: Floats, closer: int
     ) -> Integers:
-        """Return the remote rows that would be `closer` times nearer in other cells."""
+        """Return the outliers that lie `closer` times nearer if read from other columns."""
         is_remote = distance > max(self._far / 10, self._box_size / 2)
         rows, distance = rows[is_remote], distance[is_remote]
         if not rows.size:
