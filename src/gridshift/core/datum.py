@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
@@ -62,7 +63,10 @@ def as_crs(crs: CrsLike) -> pyproj.CRS:
             return flat.to_3d()
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
-        raise ArgumentError(f"{str(crs)[:80]!r} is not a CRS; give one like EPSG:4258") from None
+        hint = ", and its epoch with --epoch (epoch=)" if re.search(r"@ *\d", str(crs)) else ""
+        raise ArgumentError(
+            f"{str(crs)[:80]!r} is not a CRS; give one like EPSG:4258{hint}"
+        ) from None
 
 
 def as_datum(crs: Datum | CrsLike | None) -> Datum:

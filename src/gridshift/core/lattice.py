@@ -18,6 +18,7 @@ Integers: TypeAlias = "np.ndarray[Any, np.dtype[np.signedinteger[Any]]]"
 Bounds: TypeAlias = tuple[float, float, float, float]  # west, south, east, north in degrees
 Window: TypeAlias = tuple[slice, slice]  # rows, columns
 
+WORLD: Bounds = (-180, -90, 180, 90)
 BORDER_TOLERANCE = 1e-9  # degrees beyond a border that still count as on it
 SECONDS_PER_DEGREE = 3600.0
 UNITS_PER_DEGREE = {"seconds": SECONDS_PER_DEGREE, "minutes": 60.0, "degrees": 1.0}

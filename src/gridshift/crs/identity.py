@@ -12,6 +12,7 @@ from gridshift.core.datum import Datum, is_plausible_ellipsoid
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Bounds, intersects
 from gridshift.crs import registry
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.crs.registry import RegistryDatum
 from gridshift.crs.registry_operations import GridOperation, operations_using
 
@@ -88,6 +89,25 @@ def datum_of_crs(crs: pyproj.CRS | None) -> IdentifiedDatum | None:
         codes = registry.datum_codes_named(stated.name)
     matches = _possible_matches(codes, stated, crs.is_vertical)
     return IdentifiedDatum(stated, matches[:1], bool(matches))
+
+
+def have_same_datum(source: ParsedCrs, target: ParsedCrs) -> bool:
+    """True if two CRSs stand on the same geodetic datum, and carry no parameters that differ."""
+    bindings = source.datum_parameters, target.datum_parameters
+    if all(bindings) and bindings[0] != bindings[1]:
+        return False
+    datums = [datum_of_crs(crs.horizontal) for crs in (source, target)]
+    if datums[0] and datums[1] and datums[0].codes and datums[1].codes:
+        # What a CRS carries leads to WGS 84, so there it is a shift on top of the datum.
+        is_shifted = registry.WGS84 in datums[0].codes and any(map(any, bindings))
+        return datums[0].codes == datums[1].codes and not (is_shifted and not all(bindings))
+    old, new = (crs.horizontal and crs.horizontal.geodetic_crs for crs in (source, target))
+    return (
+        bindings[0] == bindings[1]
+        and old is not None
+        and new is not None
+        and old.datum == new.datum
+    )
 
 
 def identify_datums(grid: Grid) -> GridIdentity:

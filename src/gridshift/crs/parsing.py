@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gridshift.core.datum import CrsLike, as_crs, wrap_longitude
-from gridshift.core.lattice import Bounds, Floats, unwrap_bounds
+from gridshift.core.lattice import WORLD, Bounds, Floats, intersection, unwrap_bounds
 from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
@@ -177,6 +177,11 @@ class ParsedCrs:
         if self.unproject:
             x, y = transform_with_pyproj(self.unproject, x, y, inverse=True)
         return x, y
+
+
+def common_area(source: ParsedCrs, target: ParsedCrs) -> Bounds | None:
+    """Return where the areas of use of two CRSs overlap, or None if they do not."""
+    return intersection(source.area_of_use or WORLD, target.area_of_use or WORLD)
 
 
 def heights_at_ends(source: ParsedCrs, target: ParsedCrs) -> tuple[HeightSystem, HeightSystem]:

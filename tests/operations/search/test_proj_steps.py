@@ -171,7 +171,9 @@ def test_an_official_file_with_an_odd_header_serves(install):
     assert_close(moved, by_steps(f"+proj=vgridshift +grids={path}", -151.74, -16.5, 10), 1e-6)
 
 
-@pytest.mark.parametrize("grids", ["my.gsb", "./my.gsb", "@my.gsb", "my.gsb,@null"])
+@pytest.mark.parametrize(
+    "grids", ["my.gsb", "./my.gsb", "@my.gsb", "my.gsb,@null", "@no.gsb,@my.gsb"]
+)
 def test_the_grids_that_a_crs_carries_are_applied(install, grids):
     gridshift.save(gridshift.open(DEMO), "my.gsb")
     gridshift.save(gridshift.open(ROOT / "examples/geoid.isg"), "my.gtx")

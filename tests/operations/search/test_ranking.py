@@ -4,6 +4,7 @@ import datetime
 import json
 import pickle
 import re
+import shutil
 
 import numpy as np
 import pyproj
@@ -223,6 +224,58 @@ def test_the_accuracy_that_a_refusal_offers_works_and_no_better_one_does(install
     assert "--accept-accuracy" in done.err and "OSTN15" in done.err
     with pytest.raises(FileError, match="accept_accuracy=2"):
         Transformer(4326, 27700).forward(-0.1, 51.5)
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "point"), [(27700, 4258, (530000, 180000)), (4267, 4269, (-100, 40))]
+)
+def test_projs_detour_through_wgs84_can_be_accepted(install, source, target, point):
+    refused = auto("", source, target, "--lon", point[0], "--lat", point[1])
+    figure = float(re.search(r"--accept-accuracy ([\d.]+)", refused.err)[1])
+    with collected_warnings() as said:
+        transformer = pickle.loads(
+            pickle.dumps(Transformer(source, target, accept_accuracy=figure))
+        )
+        moved = transformer.forward(*point)
+    assert_close(moved, by_proj(source, target, *point), 1e-10)
+    detour = next(r for r in gridshift.routes(source, target, at=tuple(moved)) if r.installed)
+    assert detour.name in said[-1]
+    assert_close(Transformer(source, target, route=detour.name).forward(*point), tuple(moved), 0)
+
+
+def test_a_continents_route_serves_where_proj_lists_only_some_countries(install):
+    assert not any(route.installed for route in gridshift.routes(9000, 25832)[:2])
+    transformer = Transformer(9000, 25832, epoch=2025)
+    moved = transformer.forward(9, 50)
+    assert_close(moved, by_proj(9000, 25832, 9, 50, 0, 2025)[:2], 1e-3)
+    assert_close(transformer.inverse(*moved), (9, 50), 1e-8)
+
+
+def test_a_route_between_the_geographic_crss_can_be_named(install):
+    (path,) = install("ntv2/ntf_r93.gsb")
+    moved = Transformer(4326, 27572, route="EPSG:15960").forward(2.35, 48.85)
+    expected = Transformer(4171, 27572, via=(gridshift.open(path), "inverse")).forward(2.35, 48.85)
+    assert_close(moved, tuple(expected), 1e-6)
+
+
+def test_the_listing_has_the_route_that_a_run_takes_beyond_its_box(install):
+    for source, target, at in ((23031, 4258, (5.086, 52.087)), (4326, 3035, (-21.9, 64.1))):
+        x, y = by_proj(pyproj.CRS(source).geodetic_crs, source, *at)
+        done = auto("", source, target, "--lon", x, "--lat", y)
+        assert f"1 point by {gridshift.routes(source, target, at=at)[0].name} [" in done.err
+
+
+def test_no_route_takes_a_geoid_from_a_height_on_another_ellipsoid(install, data):
+    install("routes/nl_nsgi_nlgeo2018.tif", "routes/nl_nsgi_rdtrans2018.tif")
+    install("routes/TKY2JGD.tif", "vertical/jp_gsi_gsigeo2011.tif")
+    shutil.copy(data / "vertical/egm96_15_downsampled.gtx", "egm96_15.gtx")
+    steps = "+inv +proj=vgridshift +grids=./egm96_15.gtx|+proj=vgridshift +grids={}"
+    expected = by_steps(steps.format(data / "routes/nl_nsgi_nlgeo2018.tif"), 5, 52, 10)[2]
+    with collected_warnings():
+        moved = Transformer("EPSG:4289+5773", 7415).forward(5, 52, 10)
+    assert moved.z == pytest.approx(expected, abs=0.5)
+    done = auto("35.7 139.7 10\n", "4326+5773", "30169+6695")
+    assert (done.status, done.out) == (1, "") and "EPSG:4979" in done.err
 
 
 def test_an_accepted_route_does_not_displace_an_installed_grid(install):

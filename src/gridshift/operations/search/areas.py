@@ -8,11 +8,10 @@ import math
 import numpy as np
 
 from gridshift.core.datum import wrap_longitude
-from gridshift.core.lattice import Booleans, Bounds, Floats
+from gridshift.core.lattice import WORLD, Booleans, Bounds, Floats
 from gridshift.core.shifting import Batch
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.operations.projection import Projection, projection_steps
-from gridshift.operations.search.route import WORLD
 from gridshift.operations.steps import run_steps
 
 _POINTS_PER_SIDE = 21  # as many as PROJ projects, so that the rectangles are the same

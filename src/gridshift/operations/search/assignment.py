@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from gridshift.core.lattice import Booleans
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.core.shifting import Batch, RouteUsage
+from gridshift.crs.parsing import common_area
 from gridshift.errors import MissingFileError
 from gridshift.operations.search import rivals
 from gridshift.operations.search.areas import PointLocator, in_box
-from gridshift.operations.search.candidates import common_area
 from gridshift.operations.search.prepared import PreparedRoute
 from gridshift.operations.search.ranked_routes import RankedRoutes
 from gridshift.operations.steps import Step, run_steps_on_part
@@ -80,13 +80,19 @@ class Assignment:
         # The rectangle of a large area can miss a part of it, and an offshore route has yielded.
         for route in routes:
             self._try_route(route, self._locator.in_box(route.box, self._pending))
+        in_crs_area = np.zeros_like(self._pending)
+        if area := common_area(self._ranked.search.source.crs, self._ranked.search.target.crs):
+            in_crs_area = self._locator.in_box(area, self._pending)
+        if in_crs_area.any():
+            for route in self._ranked.fallbacks:
+                self._try_route(route, self._locator.in_box(route.box, self._pending & in_crs_area))
+        for route in self._ranked.routes:
+            if route.route.obstacle and route.has_grids:  # the error will say what is wrong
+                self._try_route(route, self._locator.in_box(route.box, self._pending))
         self._stop_for_missing_grids()
-        search = self._ranked.search
-        if area := common_area(search.source.crs, search.target.crs):
-            for route in routes:
-                points = self._locator.in_box(area, self._pending)
-                if points.any() and route.shifts_nothing:
-                    self._try_route(route, points)
+        for route in routes:
+            if (points := self._pending & in_crs_area).any() and route.shifts_nothing:
+                self._try_route(route, points, is_beyond_area=True)
         # A grid mostly reaches beyond the area that the registry states, as out to sea.
         for route in routes:
             if route.has_grids and self._pending.any() and route.runnable.alternatives:
@@ -174,7 +180,7 @@ class Assignment:
         if not (count := int(np.count_nonzero(served))):
             return
         warnings = list(route.runnable.warnings)
-        if is_beyond_area:
+        if is_beyond_area and route.has_grids:
             warnings.append(
                 f"some points are on the grid of {route.route.name} but outside its area of use, "
                 f"so its datums and accuracy may not hold for them; that area is {route.area_name}"
@@ -237,6 +243,9 @@ def missing_grids_error(
     missing: Sequence[PreparedRoute], stand_ins: Sequence[PreparedRoute]
 ) -> MissingFileError:
     """Return the error for points whose routes lack grids, with any lesser route as a way out."""
+    if all(route.route.obstacle for route in missing):  # then no download would help
+        return MissingFileError(f"no route serves these points: {missing[0].why_it_cannot_run()}")
+    missing = [route for route in missing if not route.route.obstacle]
     message = "no installed grid serves these points: "
     message += "; or ".join(route.why_it_cannot_run() for route in missing[:_MOST_NAMED])
     if len(missing) > _MOST_NAMED:

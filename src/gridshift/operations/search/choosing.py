@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import contains
 from gridshift.core.shifting import ONE_STEP, Batch, Direction, RouteUsage, ShiftOptions
-from gridshift.crs.identity import datum_of_crs
+from gridshift.crs.identity import datum_of_crs, have_same_datum
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.errors import ArgumentError
 from gridshift.operations.pipelines import parse_pipeline, pipeline_text, reversed_pipeline
@@ -21,15 +21,11 @@ from gridshift.operations.search.assignment import (
     Assignment,
     missing_grids_error,
 )
-from gridshift.operations.search.candidates import (
-    Candidates,
-    crss_to_search,
-    find_candidates,
-    have_same_datum,
-)
+from gridshift.operations.search.candidates import crss_to_search, find_candidates
 from gridshift.operations.search.installed import InstalledGrids
 from gridshift.operations.search.options import RouteOptions
-from gridshift.operations.search.prepared import RouteSearch
+from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
+from gridshift.operations.search.proj_operations import Candidates
 from gridshift.operations.search.ranked_routes import RankedRoutes
 from gridshift.operations.search.route import Route
 from gridshift.operations.steps import Position, run_steps_on_one
@@ -101,26 +97,20 @@ class RouteChooser:
 
     def files_to_pickle(self) -> dict[str, Grid | bytes]:
         """Return the installed files of all routes, by path."""
-        return {
-            path: file
-            for route in self.ranked.routes
-            for path, file in route.files_to_pickle().items()
-        }
+        routes = *self.ranked.routes, *self.ranked.fallbacks
+        return {path: file for route in routes for path, file in route.files_to_pickle().items()}
 
     def require_a_route(self) -> None:
         """Raise a FileError if no point anywhere could have a value."""
-        routes = self.ranked.routes
-        missing = [each for each in routes if not each.route.installed or each.route.obstacle]
-        installed = [each for each in routes if each not in missing]
-        for each in installed:
-            if each.may_replace_better_route or not any(
-                other.outranks(each) and contains(other.box, each.box) for other in missing
-            ):
-                return
-        if routes:
-            raise missing_grids_error(
-                [each for each in missing if each.has_grids] or missing, installed[:1]
-            )
+        ranked = self.ranked
+        if not ranked.routes or _can_serve_a_point(ranked.routes):
+            return
+        routes = [*ranked.routes, *ranked.fallbacks]
+        if not _can_serve_a_point(routes):
+            unusable = [each for each in routes if not each.route.can_run]
+            with_grids = [each for each in unusable if each.has_grids]
+            usable = [each for each in routes if each.route.can_run]
+            raise missing_grids_error(with_grids or unusable, usable[:1])
 
     def adapted_to_file(
         self, source: ParsedCrs, target: ParsedCrs, epoch: float | None
@@ -173,6 +163,17 @@ def find_chooser(
     if not routes:
         raise _ballpark_error(source, target)
     return chooser
+
+
+def _can_serve_a_point(routes: Sequence[PreparedRoute]) -> bool:
+    """True if a route can run, and not all of its area is reserved for a missing grid."""
+    missing = [each for each in routes if not (each.route.installed or each.route.obstacle)]
+    return any(
+        each.may_replace_better_route
+        or not any(other.outranks(each) and contains(other.box, each.box) for other in missing)
+        for each in routes
+        if each.route.can_run
+    )
 
 
 def _need_no_vertical_grid(source: ParsedCrs, target: ParsedCrs) -> bool:

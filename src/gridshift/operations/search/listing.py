@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 
-from gridshift.core.datum import CrsLike
+import numpy as np
+
+from gridshift.core.datum import CrsLike, wrap_longitude
 from gridshift.core.lattice import intersects
-from gridshift.crs.parsing import parse_crs
+from gridshift.crs.parsing import common_area, parse_crs
 from gridshift.errors import ArgumentError
-from gridshift.operations.search import ranking
+from gridshift.operations.projection import projections_for
 from gridshift.operations.search.candidates import crss_to_search, find_candidates
 from gridshift.operations.search.installed import InstalledGrids
+from gridshift.operations.search.options import RouteOptions
+from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
+from gridshift.operations.search.ranked_routes import RankedRoutes
 from gridshift.operations.search.route import Route
 
 
@@ -38,12 +43,27 @@ def routes(
     """
     if at is not None and not (len(at) == 2 and math.isfinite(at[0]) and abs(at[1]) <= 90):
         raise ArgumentError(f"a place is a longitude and a latitude in degrees, not {at!r}")
-    ends = crss_to_search(parse_crs(from_crs), parse_crs(to_crs))
-    found = find_candidates(*ends, InstalledGrids())
-    ranked = ranking.ranked_boxes(found.routes, found.superseded)
-    if at is not None:
-        ranked = [each for each in ranked if intersects(each.box, (*at, *at))]
-        # The offshore routes that yield to another one here are tried last.
-        usable = {each.route for each in ranked if each.route.installed}
-        ranked.sort(key=lambda each: bool(usable.intersection(each.yields_to)))
-    return list(dict.fromkeys(each.route for each in ranked))
+    source, target, installed = parse_crs(from_crs), parse_crs(to_crs), InstalledGrids()
+    found = find_candidates(*crss_to_search(source, target), installed)
+    search = RouteSearch(*projections_for(source, target), found, installed, RouteOptions(), True)
+    ranked = RankedRoutes(search)
+    if at is None:
+        listed, in_crs_area = ranked.routes, True
+    else:
+        area = common_area(source, target)
+        listed = _routes_tried_at(ranked, *at)
+        in_crs_area = area is not None and intersects(area, (*at, *at))
+    if in_crs_area and not any(each.route.can_run for each in listed):
+        further = [
+            each for each in ranked.fallbacks if at is None or intersects(each.box, (*at, *at))
+        ]
+        listed = [*listed, *further] or [each for each in ranked.routes if each.shifts_nothing]
+    return [each.route for each in listed]
+
+
+def _routes_tried_at(ranked: RankedRoutes, lon: float, lat: float) -> list[PreparedRoute]:
+    """Return the routes whose areas hold a place, in the order in which a run tries them."""
+    x, y = ranked.search.source.crs.from_degrees(wrap_longitude(np.array([lon])), np.array([lat]))
+    first = ranked.routes_at((float(x[0]), float(y[0]), None))
+    others = (each for each in ranked.routes if intersects(each.box, (lon, lat, lon, lat)))
+    return list(dict.fromkeys([*first, *others]))

@@ -14,10 +14,10 @@ import numpy as np
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, GridKind
 from gridshift.core.grid_copies import with_filler
-from gridshift.core.lattice import Booleans, Floats, describe_bounds, intersection
+from gridshift.core.lattice import WORLD, Booleans, Floats, describe_bounds, intersection
 from gridshift.core.shifting import FORWARD, INVERSE
 from gridshift.crs import registry
-from gridshift.crs.parsing import ParsedCrs
+from gridshift.crs.parsing import ParsedCrs, common_area
 from gridshift.crs.registry_operations import (
     GridOperation,
     grid_stem,
@@ -38,10 +38,11 @@ from gridshift.operations.proj_step import proj_step
 from gridshift.operations.projection import Projection, ProjectionStep
 from gridshift.operations.search import names, ranking
 from gridshift.operations.search.areas import in_box
-from gridshift.operations.search.candidates import Candidates, common_area
+from gridshift.operations.search.height_check import adds_its_values
 from gridshift.operations.search.installed import InstalledGrids
 from gridshift.operations.search.options import RouteOptions, decimal_year
-from gridshift.operations.search.route import WORLD, GridFile, Route
+from gridshift.operations.search.proj_operations import Candidates
+from gridshift.operations.search.route import GridFile, Route
 from gridshift.operations.search.splitting import SplitPipeline, split_off_projections
 from gridshift.operations.steps import GridStep, Step
 
@@ -105,7 +106,7 @@ class PreparedRoute:
     @functools.cached_property
     def runnable(self) -> RunnableRoute:
         """The route's steps. It has none if a grid is missing or cannot be used."""
-        if self.route.obstacle or not self.route.installed:
+        if not self.route.can_run:
             return RunnableRoute()
         try:
             parts = {
@@ -279,7 +280,7 @@ class PreparedRoute:
     def _grid_step(self, step: PipelineStep, grid: Grid) -> GridStep:
         is_inverse = "inv" in step
         if step["proj"] == "vgridshift":
-            adds = (float(step.get("multiplier", -1)) > 0) != is_inverse
+            adds = adds_its_values(step)
             return GridStep(grid, INVERSE if adds == (grid.kind == "geoid") else FORWARD)
         is_inverse ^= run_in_opposite_directions(grid.name, step["grids"])
         is_nadcon5 = step["proj"] == "gridshift"

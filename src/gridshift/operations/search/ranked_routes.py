@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from gridshift.core.lattice import Bounds, intersection
 from gridshift.core.shifting import Batch
 from gridshift.operations.search import ranking, rivals
 from gridshift.operations.search.areas import envelope_of, tests_areas_in_map_units
+from gridshift.operations.search.candidates import find_fallbacks
 from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
 from gridshift.operations.steps import Position, run_steps_on_part
 
@@ -53,6 +55,20 @@ class RankedRoutes:
             for each, (route, envelope) in zip(boxes, envelopes, strict=True)
         ]
 
+    @functools.cached_property
+    def fallbacks(self) -> list[PreparedRoute]:
+        """Further routes for points that none of `routes` serves. They take another search."""
+        search = self.search
+        if search.options.route is not None or not self.routes:
+            return []
+        routes = {each.route.name: each for each in self.routes}
+        for found in find_fallbacks(search.candidates, search.installed):
+            for each in RankedRoutes(dataclasses.replace(search, candidates=found)).routes:
+                if not each.route.obstacle:
+                    routes.setdefault(each.route.name, each)
+        further = [each for each in routes.values() if each not in self.routes]
+        return sorted(further, key=lambda each: ranking.accuracy_of(each.route))
+
     def routes_at(self, position: Position) -> Iterator[PreparedRoute]:
         """Yield the routes that one point would try first, if its coordinates tell that at once."""
         x, y, _ = position
@@ -68,7 +84,8 @@ class RankedRoutes:
     def rivals_of(self, route: PreparedRoute) -> list[rivals.Rival]:
         """Return the routes of equal rank that may disagree with this one somewhere."""
         if route not in self._rivals:
-            later = self.routes[self.routes.index(route) + 1 :]
+            peers = self.routes if route in self.routes else self.fallbacks
+            later = peers[peers.index(route) + 1 :]
             crss = self.search.source.crs, self.search.target.crs
             found = rivals.rivals_of(route, later, crss)
             self._rivals[route] = [r for r in found if self._may_disagree(route, r.route)]

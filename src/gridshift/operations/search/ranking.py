@@ -10,10 +10,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gridshift.core.lattice import Bounds
+from gridshift.core.lattice import WORLD, Bounds
 from gridshift.crs.registry_operations import superseded_accuracies
 from gridshift.operations.search import names
-from gridshift.operations.search.route import WORLD, Route
+from gridshift.operations.search.route import Route
 
 # PROJ lets no smaller area displace these among routes of equal accuracy: NADCON5 comes before
 # the older grids of single states, and Australia's null transformations before their rivals.

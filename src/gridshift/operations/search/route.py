@@ -8,8 +8,6 @@ from gridshift.core.lattice import Bounds
 from gridshift.operations.pipelines import parse_pipeline, steps_that_need_epoch
 from gridshift.operations.search import names
 
-WORLD: Bounds = (-180, -90, 180, 90)
-
 
 class GridFile(NamedTuple):
     """A file that a route needs: a grid, a triangulation or a deformation model."""
@@ -34,6 +32,11 @@ class Route(NamedTuple):
     def installed(self) -> bool:
         """True if all of its grids are installed."""
         return all(grid.paths for grid in self.grids)
+
+    @property
+    def can_run(self) -> bool:
+        """True if its grids are installed, and nothing else is in its way."""
+        return self.installed and not self.obstacle
 
     @property
     def needs_epoch(self) -> bool:
