@@ -4,7 +4,7 @@ import numpy as np
 
 from fuzz.scratch import FOLDER, file_of
 from fuzz.targets.tables import CARDS
-from gridshift.compat.geocon_cmb import read_conversion_file
+from gridshift.compat.geocon_cmb import read_header_values_and_paths
 from tests import support
 
 (FOLDER / "grid.gcb").write_bytes(support.gcb(np.ones((4, 4, 3))))
@@ -16,7 +16,7 @@ def compat_lines(data):
 
 
 def conversion_file(data):
-    assert len(read_conversion_file(str(file_of("conversion.txt", data)))) == 9
+    assert len(read_header_values_and_paths(str(file_of("conversion.txt", data)))) == 9
 
 
 TARGETS = {

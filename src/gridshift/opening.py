@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from gridshift.core.grid import FillerRule, Grid, GridKind, node_count
 from gridshift.core.grid_copies import in_memory, with_filler
-from gridshift.crs.vertical_grids import HeightUnit, settle_kind_and_unit
+from gridshift.crs.vertical_grids import HeightUnit, resolve_kind_and_unit
 from gridshift.errors import FormatError
 from gridshift.formats import detection
 from gridshift.formats.header import require_usable
@@ -54,11 +54,11 @@ def open(
         >>> gridshift.open("examples/demo.gsa", extent=(11, 51, 12, 52)).bounds
         (11.0, 51.0, 12.0, 52.0)
     """
-    whole = settle_kind_and_unit(read_unchecked(source, extent, lazy, kind), kind, unit)
+    whole = resolve_kind_and_unit(read_unchecked(source, extent, lazy, kind), kind, unit)
     if whole.kind == "vertical":
         from gridshift.crs import offset_signs  # most runs start without the registry
 
-        whole = offset_signs.with_offsets_added(whole, kind_is_given=kind is not None)
+        whole = offset_signs.with_additive_offsets(whole, kind_is_given=kind is not None)
     return with_filler(check_and_crop(whole, extent, lazy), filler)
 
 
@@ -75,9 +75,11 @@ def read_unchecked(
     try:
         grid = detection.read(source)
     except FormatError as error:
-        from gridshift.crs.model_files import add_advice  # most runs start without the registry
+        from gridshift.crs.model_files import (
+            add_usage_advice_to_error,  # most runs start without the registry
+        )
 
-        add_advice(error)
+        add_usage_advice_to_error(error)
         raise
     if extent is not None and grid.origin.format == "GeoTIFF":
         from gridshift.analysis.nesting_rules import check_child_alignment

@@ -121,7 +121,7 @@ def plot(
 def plot_difference(first: Grid, second: Grid, comparison: comparing.Comparison, ax: Any) -> None:
     """Draw a map of the difference between two grids, and circle the largest."""
     bounds = comparing.shared_bounds(first, second)
-    mm = comparing.difference_mm(first, second, *sampling.pixel_centres(bounds, _PIXELS))
+    mm = comparing.shift_difference_mm(first, second, *sampling.pixel_centres(bounds, _PIXELS))
     _set_up_axes(
         ax, bounds, " against ".join(os.path.basename(grid.name) for grid in (first, second))
     )
@@ -187,7 +187,7 @@ def _values_to_draw(
         return moved.height_accuracy, None
     if show == "accuracy":
         return np.hypot(*np.array([moved.lon_accuracy, moved.lat_accuracy])), None
-    shifts = sampling.shift_degrees(moved, lon, lat)
+    shifts = sampling.displacement_in_degrees(moved, lon, lat)
     if show == "distortion" and moved.ok.any():
         x, y = np.broadcast_arrays(lon, lat)
         some = slice(None, None, int(moved.ok.sum()) // 5000 + 1)
@@ -343,11 +343,11 @@ def _draw_boundary(
     """Draw the outline of the user's polygons, and return its legend entries."""
     from gridshift.editing import polygons
 
-    area = polygons.wrapped_to_longitude(
-        polygons.read(boundary, where, layer), (bounds[0] + bounds[2]) / 2
+    area = polygons.wrap_polygons_near_longitude(
+        polygons.read_polygons(boundary, where, layer), (bounds[0] + bounds[2]) / 2
     )
     turns = (-360, 0, 360) if bounds[2] - bounds[0] > 180 else (0,)
-    rings = [ring + np.array([turn, 0]) for ring in polygons.rings(area) for turn in turns]
+    rings = [ring + np.array([turn, 0]) for ring in polygons.ring_vertices(area) for turn in turns]
     outline = collections.LineCollection(rings, colors=_BOUNDARY_COLOUR, linewidths=0.9)
     ax.add_collection(outline, autolim=False)
     return [lines.Line2D([], [], color=_BOUNDARY_COLOUR, linewidth=0.9, label="Boundary")]

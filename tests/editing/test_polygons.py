@@ -11,9 +11,9 @@ TOWNS = {"Köln": shapely.box(6, 50, 7, 51), "Bonn": shapely.box(7, 50, 8, 51)}
 
 
 def assert_both_and_each_can_be_read(path, **choice):
-    assert len(polygons.read(path, **choice)) == 2
+    assert len(polygons.read_polygons(path, **choice)) == 2
     for name, shape in TOWNS.items():
-        (found,) = polygons.read(path, f"name = '{name}'", **choice)
+        (found,) = polygons.read_polygons(path, f"name = '{name}'", **choice)
         assert found.equals(shape)
 
 
@@ -40,11 +40,11 @@ def test_a_shapefile_need_not_name_its_code_page(tmp_path, encoding):
 def test_an_error_names_the_file_and_not_its_copy(tmp_path):
     (tmp_path / "a.geojson").write_text("{nothing", "utf-16")
     with pytest.raises(gridshift.FormatError) as caught:
-        polygons.read(tmp_path / "a.geojson")
+        polygons.read_polygons(tmp_path / "a.geojson")
     assert str(caught.value).count("a.geojson") == str(caught.value).count(str(tmp_path)) > 0
 
 
 def test_a_geocentric_boundary_is_refused(tmp_path):
     box = shapely.box(4.0e6, 5.0e5, 4.1e6, 6.0e5)
     with pytest.raises(gridshift.FormatError, match="geocentric"):
-        polygons.read(write(tmp_path / "a.gpkg", [box], crs="EPSG:4978"))
+        polygons.read_polygons(write(tmp_path / "a.gpkg", [box], crs="EPSG:4978"))

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import gridshift
-from gridshift.formats.grid_formats import FORMATS, format_to_write
+from gridshift.formats.grid_formats import FORMATS, format_for_output_path
 from gridshift.io import safe_writing
 from gridshift.io.safe_writing import replacing, writing, writing_together
 from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of
@@ -72,7 +72,7 @@ def test_a_missing_folder_is_named(demo, tmp_path):
 @pytest.mark.parametrize("ending", [e for format in FORMATS for e in format.endings])
 def test_a_full_disk_costs_no_grid(tmp_path, ending, in_place):
     source = tmp_path / f"a{ending}"
-    is_horizontal = "horizontal" in format_to_write(source).kinds
+    is_horizontal = "horizontal" in format_for_output_path(source).kinds
     gridshift.save(wavy_grid(step=0.1) if is_horizontal else wavy_geoid(step=0.1), source)
     target = source if in_place else source.with_stem("b")
     kind = [] if is_horizontal else ["--kind", "geoid"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.analysis.sampling import height_metres, pixel_centres, shift_metres
+from gridshift.analysis.sampling import pixel_centres, sample_height_shifts, sample_shifts_in_metres
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.lattice import (
@@ -75,7 +75,7 @@ def compare(first: Grid, second: Grid) -> Comparison:
             f"{first.name} is a {first.kind} grid, but {second.name} is a {second.kind} one"
         )
     area = shared_bounds(first, second)
-    found = _difference_statistics(first, second, area, difference_mm)
+    found = _difference_statistics(first, second, area, shift_difference_mm)
     if found is None:
         raise ArgumentError(f"{first.name} and {second.name} are nowhere both valid")
     if first.kind != "horizontal":
@@ -98,18 +98,22 @@ def shared_bounds(first: Grid, second: Grid) -> Bounds:
     return area
 
 
-def difference_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
+def shift_difference_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
     """Return the millimetres between two grids' shifts at these points; NaN if one has none."""
-    difference = shift_metres(first, lon, lat) - shift_metres(second, lon, lat)
+    difference = sample_shifts_in_metres(first, lon, lat) - sample_shifts_in_metres(
+        second, lon, lat
+    )
     mm: Floats = 1000 * np.linalg.norm(difference, axis=-1)
     return mm
 
 
 def _height_difference_mm(first: Grid, second: Grid, lon: Floats, lat: Floats) -> Floats:
-    return 1000 * np.abs(height_metres(first, lon, lat) - height_metres(second, lon, lat))
+    return 1000 * np.abs(
+        sample_height_shifts(first, lon, lat) - sample_height_shifts(second, lon, lat)
+    )
 
 
-def _sample_points(first: Grid, second: Grid, area: Bounds) -> Iterator[tuple[Floats, Floats]]:
+def _points_to_compare(first: Grid, second: Grid, area: Bounds) -> Iterator[tuple[Floats, Floats]]:
     """Yield a raster over the area, and then the nodes that either grid has in it."""
     yield pixel_centres(area, _PIXELS_ON_LONGER_SIDE)
     lattices = [sub.lattice for sub in first.subgrids + second.subgrids]
@@ -126,7 +130,7 @@ def _difference_statistics(
 ) -> tuple[float, float, float, float] | None:
     """Return the maximum, the RMS and the maximum's lon and lat; None if no point has a value."""
     worst, rms = None, None
-    for lon, lat in _sample_points(first, second, area):
+    for lon, lat in _points_to_compare(first, second, area):
         mm = difference(first, second, lon, lat)
         known = ~np.isnan(mm)
         if not known.any():

@@ -20,7 +20,7 @@ def children_with_parents(grid: Grid) -> Iterator[tuple[SubGrid, SubGrid]]:
     return ((sub, sub.parent) for sub in grid.subgrids if sub.parent)
 
 
-def check_children_inside(grid: Grid) -> Iterator[Finding]:
+def check_children_inside_parents(grid: Grid) -> Iterator[Finding]:
     """Yield a finding for each child that reaches beyond its parent."""
     for child, parent in children_with_parents(grid):
         if not contains(parent.bounds, child.bounds, _TOLERANCE * min(child.step)):
@@ -47,7 +47,7 @@ def check_child_alignment(grid: Grid) -> Iterator[Finding]:
             yield finding("child-alignment", message, child.name, **numbers)
 
 
-def check_child_steps(grid: Grid) -> Iterator[Finding]:
+def check_child_spacing(grid: Grid) -> Iterator[Finding]:
     """Yield a finding for each axis on which a child's spacing does not divide its parent's."""
     for child, parent in children_with_parents(grid):
         for axis, own, parents in zip(
@@ -61,7 +61,7 @@ def check_child_steps(grid: Grid) -> Iterator[Finding]:
                 yield finding("child-step", message, child.name, ratio=parents / own)
 
 
-def check_overlaps(grid: Grid) -> Iterator[Finding]:
+def check_sibling_overlaps(grid: Grid) -> Iterator[Finding]:
     """Yield a finding for each sub-grid that overlaps others with the same parent, or with none."""
     for sub, peers, count in overlapping_peers(grid.subgrids):
         names = ", ".join(f'"{peer.name}"' for peer in itertools.islice(peers, 5))
@@ -74,4 +74,9 @@ def check_overlaps(grid: Grid) -> Iterator[Finding]:
 
 
 # `validate` runs these in order. The package's docstring says how to add one.
-RULES = (check_children_inside, check_child_alignment, check_child_steps, check_overlaps)
+RULES = (
+    check_children_inside_parents,
+    check_child_alignment,
+    check_child_spacing,
+    check_sibling_overlaps,
+)

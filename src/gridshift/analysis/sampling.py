@@ -31,21 +31,21 @@ def pixel_centres(bounds: Bounds, longer_side: int) -> tuple[Floats, Floats]:
     return lons[None, :], lats[:, None]
 
 
-def shift_degrees(moved: Result, lon: Floats, lat: Floats) -> Floats:
+def displacement_in_degrees(moved: Result, lon: Floats, lat: Floats) -> Floats:
     """Return how far points were moved from `lon` and `lat`, as (..., 2) degrees east and north."""
     return np.stack([wrap_longitude(moved.lon - lon), moved.lat - lat], axis=-1)
 
 
-def shift_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
+def sample_shifts_in_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
     """Return a grid's shifts at these points in metres, or NaN where it has no value.
 
     The shape is (..., 2), east and north, or for a vertical grid (..., 1), up.
     """
     if grid.kind != "horizontal":
-        return height_metres(grid, lon, lat)[..., None]
-    return shifts_in_metres(shift_degrees(grid.forward(lon, lat), lon, lat), lat)
+        return sample_height_shifts(grid, lon, lat)[..., None]
+    return shifts_in_metres(displacement_in_degrees(grid.forward(lon, lat), lon, lat), lat)
 
 
-def height_metres(grid: Grid, lon: Floats, lat: Floats) -> Floats:
+def sample_height_shifts(grid: Grid, lon: Floats, lat: Floats) -> Floats:
     """Return the metres that a grid adds to heights at these points."""
     return grid.forward(lon, lat, 0.0)[2]

@@ -66,15 +66,17 @@ def validate(
         try:
             grid = with_assumed_kind_and_unit(detection.read(source), kind, unit)
         except FormatError as error:
-            from gridshift.crs.model_files import add_advice  # most runs start without the registry
+            from gridshift.crs.model_files import (
+                add_usage_advice_to_error,  # most runs start without the registry
+            )
 
-            add_advice(error)
-            return unreadable_report(source.name, error)
+            add_usage_advice_to_error(error)
+            return report_for_unreadable_file(source.name, error)
     with np.errstate(all="ignore"):  # the values may be anything
         found = [f for rule in (*nesting_rules.RULES, *value_rules.RULES) for f in rule(grid)]
     return Report(grid.name, (*grid.origin.findings, *found))
 
 
-def unreadable_report(name: str, error: Exception) -> Report:
+def report_for_unreadable_file(name: str, error: Exception) -> Report:
     """Return a report whose only finding is the error that kept a file from being read."""
     return Report(name, (finding("unreadable", str(error).removeprefix(f"{name}: ")),))

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.analysis.nesting_rules import children_with_parents
-from gridshift.analysis.sampling import shift_metres
+from gridshift.analysis.sampling import sample_shifts_in_metres
 from gridshift.core.datum import is_plausible_ellipsoid, shifts_in_metres
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, height_layers
 from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Lattice, Nodes, row_bands
 from gridshift.core.subgrid import ALL, MARK, Channel, HeightLayer, SubGrid
 from gridshift.crs.vertical_grids import USUAL_METRES
-from gridshift.formats.grid_formats import original_format
+from gridshift.formats.grid_formats import format_read_from
 
 _LARGE_SHIFT_DEGREES = 0.05  # about 5 km
 _SPIKE_METRES = 0.25
@@ -24,7 +24,7 @@ _SPIKE_RATIO = 10  # of a spike's height to the roughness around it
 _BORDER_JUMP_MM = 5
 
 
-class _FaultyNodes(NamedTuple):
+class _FaultyNodeCount(NamedTuple):
     """The number of nodes that have some fault, and the position of the first."""
 
     nodes: int
@@ -41,9 +41,9 @@ class _FaultyNodes(NamedTuple):
         return finding(code, message, subgrid, count=self.nodes, lon=self.lon, lat=self.lat)
 
 
-def _find_faulty_nodes(
+def _count_faulty_nodes(
     lattice: Lattice, is_faulty: Callable[[slice], Booleans]
-) -> _FaultyNodes | None:
+) -> _FaultyNodeCount | None:
     """Count the nodes that `is_faulty` flags in each band of rows. Return None if it flags none."""
     total, first = 0, None
     for rows in row_bands(*lattice.shape):
@@ -52,15 +52,15 @@ def _find_faulty_nodes(
         if total and first is None:
             row, column = np.unravel_index(np.argmax(flags), flags.shape)
             first = float(lattice.lons[column]), float(lattice.lats[rows][row])
-    return _FaultyNodes(total, *first) if first else None
+    return _FaultyNodeCount(total, *first) if first else None
 
 
-def _find_faulty_pairs(
+def _count_faulty_value_pairs(
     lattice: Lattice, pair: tuple[Nodes, ...] | None, is_faulty: Callable[[Nodes, Nodes], Booleans]
-) -> _FaultyNodes | None:
+) -> _FaultyNodeCount | None:
     """Count the nodes at which `is_faulty` flags the two values, such as east and north."""
     return (
-        _find_faulty_nodes(lattice, lambda r: is_faulty(pair[0][r], pair[-1][r])) if pair else None
+        _count_faulty_nodes(lattice, lambda r: is_faulty(pair[0][r], pair[-1][r])) if pair else None
     )
 
 
@@ -69,33 +69,33 @@ def _stored_shifts(sub: SubGrid) -> tuple[Nodes, Nodes]:
     return sub.channels[0].values, sub.channels[-1].values
 
 
-def _extra_height_layers(grid: Grid) -> list[HeightLayer]:
+def _horizontal_grid_height_layers(grid: Grid) -> list[HeightLayer]:
     """Return a horizontal grid's height shifts. A vertical grid's are checked as its shifts."""
     return height_layers(grid) if grid.kind == "horizontal" else []
 
 
-def check_finite(grid: Grid) -> Iterator[Finding]:
+def check_values_are_finite(grid: Grid) -> Iterator[Finding]:
     """Yield findings for infinite values, and for NaN where the format does not mean "no data"."""
-    format = original_format(grid)
+    format = format_read_from(grid)
     nan_is_fault = format is not None and format.nan_is_fault and grid.kind == "horizontal"
 
-    def is_faulty(a: Nodes, b: Nodes) -> Booleans:
+    def is_not_finite(a: Nodes, b: Nodes) -> Booleans:
         bad: Booleans = (
             ~(np.isfinite(a) & np.isfinite(b)) if nan_is_fault else np.isinf(a) | np.isinf(b)
         )
         return bad
 
     for sub in grid.subgrids:
-        if faults := _find_faulty_pairs(sub.lattice, _stored_shifts(sub), is_faulty):
+        if faults := _count_faulty_value_pairs(sub.lattice, _stored_shifts(sub), is_not_finite):
             yield faults.finding("non-finite", "a shift that is not a finite number", sub.name)
-        if faults := _find_faulty_pairs(sub.lattice, sub.accuracy, is_faulty):
+        if faults := _count_faulty_value_pairs(sub.lattice, sub.accuracy, is_not_finite):
             yield faults.finding("non-finite-accuracy", "an accuracy that is not finite", sub.name)
-    for lattice, (values, _) in _extra_height_layers(grid):
-        if faults := _find_faulty_pairs(lattice, (values,), is_faulty):
+    for lattice, (values, _) in _horizontal_grid_height_layers(grid):
+        if faults := _count_faulty_value_pairs(lattice, (values,), is_not_finite):
             yield faults.finding("non-finite", "a height shift that is not a finite number", None)
 
 
-def check_half_marks(grid: Grid) -> Iterator[Finding]:
+def check_unpaired_scope_marks(grid: Grid) -> Iterator[Finding]:
     """Yield findings for nodes with the scope mark, -99, in only one of their two values."""
     for sub in grid.subgrids if grid.kind == "horizontal" else ():
         pairs = {
@@ -103,7 +103,7 @@ def check_half_marks(grid: Grid) -> Iterator[Finding]:
             "accuracy": sub.accuracy,
         }
         for quantity, pair in pairs.items():
-            if faults := _find_faulty_pairs(
+            if faults := _count_faulty_value_pairs(
                 sub.lattice, pair, lambda a, b: (a == MARK) != (b == MARK)
             ):
                 fault = f"-99 in one {quantity} only, which is no scope mark"
@@ -115,13 +115,13 @@ def check_large_heights(grid: Grid) -> Iterator[Finding]:
     for sub in grid.subgrids if grid.kind != "horizontal" else ():
         most, (values, scale) = USUAL_METRES[grid.kind], sub.channels[0]
 
-        def is_large(
+        def is_height_too_large(
             a: Nodes, _: Nodes, sub: SubGrid = sub, limit: float = most / scale
         ) -> Booleans:
             large: Booleans = (np.abs(a) > limit) & (a != np.float32(sub.no_data))
             return large & np.isfinite(a)
 
-        if faults := _find_faulty_pairs(sub.lattice, (values,), is_large):
+        if faults := _count_faulty_value_pairs(sub.lattice, (values,), is_height_too_large):
             fault = f"a value of over {most:g} m, as if in the wrong unit or standing for no data"
             yield faults.finding("large-shift", fault, sub.name)
 
@@ -130,11 +130,11 @@ def check_large_shifts(grid: Grid) -> Iterator[Finding]:
     """Yield findings for horizontal shifts that are too large for a change of datum."""
     for sub in grid.subgrids if grid.kind == "horizontal" else ():
 
-        def is_large(rows: slice, sub: SubGrid = sub) -> Booleans:
+        def is_shift_too_large(rows: slice, sub: SubGrid = sub) -> Booleans:
             large: Booleans = np.abs(sub.shifts_in(rows, ALL)) > _LARGE_SHIFT_DEGREES
             return large[..., 0] | large[..., 1]
 
-        if faults := _find_faulty_nodes(sub.lattice, is_large):
+        if faults := _count_faulty_nodes(sub.lattice, is_shift_too_large):
             fault = "a shift of over 3 minutes, as if in the wrong unit"
             yield faults.finding("large-shift", fault, sub.name)
 
@@ -143,19 +143,19 @@ def check_spikes(grid: Grid) -> Iterator[Finding]:
     """Yield findings for single nodes whose shifts stand far off those of all their neighbours."""
     for sub in grid.subgrids:
 
-        def metres(rows: slice, sub: SubGrid = sub) -> Floats:
+        def shift_rows_in_metres(rows: slice, sub: SubGrid = sub) -> Floats:
             shifts = sub.shifts_in(rows, ALL)
             if sub.filler:  # filler has a finding of its own
                 shifts[sub.zeros(rows)] = np.nan
             return shifts_in_metres(shifts, sub.lats[rows, None]) if sub.horizontal else shifts
 
-        yield from _spike_findings(sub.lattice, metres, "shift", sub.name)
-    for lattice, shift in _extra_height_layers(grid):
+        yield from _spike_findings(sub.lattice, shift_rows_in_metres, "shift", sub.name)
+    for lattice, shift in _horizontal_grid_height_layers(grid):
 
-        def heights(rows: slice, shift: Channel = shift) -> Floats:
+        def height_rows_in_metres(rows: slice, shift: Channel = shift) -> Floats:
             return shift.scaled(rows)[..., None]
 
-        yield from _spike_findings(lattice, heights, "height shift", None)
+        yield from _spike_findings(lattice, height_rows_in_metres, "height shift", None)
 
 
 def _spike_findings(
@@ -190,7 +190,7 @@ def _spike_findings(
             largest = max(largest, float(heights[found].max(initial=0)))
         return found
 
-    if faults := _find_faulty_nodes(lattice, is_spike):
+    if faults := _count_faulty_nodes(lattice, is_spike):
         found = faults.finding(
             "spike", f"a {quantity} up to {largest:.3g} m off all its neighbours", name
         )
@@ -201,12 +201,12 @@ def check_zero_filler(grid: Grid) -> Iterator[Finding]:
     """Yield a finding for each sub-grid with unmarked zeros that only fill its rectangle."""
     for sub in grid.subgrids:
         filler = sub.reachable_filler()
-        if filler is not None and (faults := _find_faulty_nodes(sub.lattice, filler.__getitem__)):
+        if filler is not None and (faults := _count_faulty_nodes(sub.lattice, filler.__getitem__)):
             fault = "zeros that look like filler (gridshift mask --zeros marks them)"
             yield faults.finding("zero-filler", fault, sub.name)
 
 
-def check_border_jumps(grid: Grid) -> Iterator[Finding]:
+def check_child_border_jumps(grid: Grid) -> Iterator[Finding]:
     """Yield a finding for each child at whose border the shift jumps from its parent's."""
     usable = _without_error_estimate_warning(grid)
     for child, parent in children_with_parents(grid):
@@ -215,7 +215,7 @@ def check_border_jumps(grid: Grid) -> Iterator[Finding]:
         yield from _largest_jump_finding(usable, child, inside[:, on_parent], outside[:, on_parent])
 
 
-def check_jumps_around(grid: Grid, subgrids: Iterable[SubGrid]) -> Iterator[Finding]:
+def check_border_jumps_of_subgrids(grid: Grid, subgrids: Iterable[SubGrid]) -> Iterator[Finding]:
     """Yield a finding for each of these sub-grids at whose border the shift jumps.
 
     The whole border is checked, against whichever parent or neighbour lies beyond it.
@@ -245,7 +245,7 @@ def _largest_jump_finding(
     """Yield a finding for the largest jump in shift between paired points, if over the limit."""
     if not inside.size:
         return
-    own, beyond = (shift_metres(grid, *points) for points in (inside, outside))
+    own, beyond = (sample_shifts_in_metres(grid, *points) for points in (inside, outside))
     jumps = np.nan_to_num(1000 * np.linalg.norm(own - beyond, axis=-1))
     jumps[grid.locate(*inside) != sub] = 0
     worst = int(np.argmax(jumps))
@@ -286,12 +286,12 @@ def check_ellipsoids(grid: Grid) -> Iterator[Finding]:
 
 # `validate` runs these in order. The package's docstring says how to add one.
 RULES = (
-    check_finite,
-    check_half_marks,
+    check_values_are_finite,
+    check_unpaired_scope_marks,
     check_large_shifts,
     check_large_heights,
     check_spikes,
     check_zero_filler,
-    check_border_jumps,
+    check_child_border_jumps,
     check_ellipsoids,
 )

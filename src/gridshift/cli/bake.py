@@ -16,11 +16,11 @@ from gridshift.core.grid import Grid, node_count
 from gridshift.core.grid_copies import in_memory
 from gridshift.core.shifting import Method
 from gridshift.data.request import Auto
-from gridshift.editing.baking.bake import baked_grid, shift_field_of
-from gridshift.editing.baking.measuring import Bake, measure_error
+from gridshift.editing.baking.bake import combined_shift_field, grid_sampled_from_field
+from gridshift.editing.baking.measuring import Bake, measure_baking_error
 from gridshift.editing.baking.shift_field import ShiftField
 from gridshift.errors import collecting_warnings, counted, warn
-from gridshift.formats.grid_formats import GridFormat, format_to_write
+from gridshift.formats.grid_formats import GridFormat, format_for_output_path
 from gridshift.opening import lazy_for_rewriting
 
 _CHAIN_KEYWORDS = ("inverse", "one_step", "then", "filler", "kind", "unit", "trust_crs")
@@ -79,10 +79,10 @@ def command(
     The command prints the maximum and the RMS of the new grid's error.
     """
     keywords = {key: saving.pop(key) for key in _CHAIN_KEYWORDS}
-    field = _open_chain(source, target, format_to_write(target), method, keywords)
-    grid = baked_grid(field, spacing, extent)
+    field = _open_chain(source, target, format_for_output_path(target), method, keywords)
+    grid = grid_sampled_from_field(field, spacing, extent)
     gridshift.save(grid, target, progress=True, **saving)
-    found = measure_error(field, _read_back(grid, target))
+    found = measure_baking_error(field, _read_back(grid, target))
     if as_json:
         figures = {key: value for key, value in found._asdict().items() if key != "grid"}
         options.echo_json({**figures, "nodes": node_count(found.grid)})
@@ -101,7 +101,7 @@ def _open_chain(
         )
     if keywords["inverse"]:
         via = via, "one-step" if keywords["one_step"] else "inverse"
-    field = shift_field_of(via, inverse=False, method=method, heights=True)
+    field = combined_shift_field(via, inverse=False, method=method, heights=True)
     if field.heights and not (field.is_vertical or format.holds_heights):
         warn(f"{target}: {format.name} holds no heights, so only the horizontal shifts are baked")
         field = dataclasses.replace(field, heights=False)

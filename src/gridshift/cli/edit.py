@@ -12,7 +12,7 @@ from gridshift.cli.subcommand import option, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.editing.headers import FIELDS_ONLY_IN, find_header_field
-from gridshift.formats.grid_formats import format_to_write
+from gridshift.formats.grid_formats import format_for_output_path
 from gridshift.opening import lazy_for_rewriting
 
 
@@ -80,7 +80,7 @@ def command(
         raise click.UsageError("--set takes FIELD=VALUE, as in --set VERSION=2026A.")
     fields, format = (
         dict(setting.split("=", 1) for setting in settings),
-        format_to_write(target).name,
+        format_for_output_path(target).name,
     )
     for key in fields:
         for holder, names in FIELDS_ONLY_IN.items():

@@ -15,7 +15,7 @@ from gridshift.core.lattice import describe_bounds
 from gridshift.data.options import TransformKeywords, checked_options
 from gridshift.data.tables.control_file import read_control_points
 from gridshift.errors import warn
-from gridshift.formats.grid_formats import format_to_write
+from gridshift.formats.grid_formats import format_for_output_path
 from gridshift.io.safe_writing import writing_together
 
 _TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal", "encoding")
@@ -110,7 +110,7 @@ def command(
     **keywords: Any,
 ) -> None:
     """Build a grid from points known in two datums."""
-    format = format_to_write(target)
+    format = format_for_output_path(target)
     if picture:
         from gridshift import plotting
 

@@ -12,10 +12,10 @@ from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.core.lattice import describe_bounds, row_bands
 from gridshift.crs.identity import IdentifiedDatum, identify_datums
-from gridshift.crs.model_files import how_to_apply, operation_of
-from gridshift.crs.offset_signs import stored_sign
+from gridshift.crs.model_files import advice_on_applying_model, registry_operation_using_model
+from gridshift.crs.offset_signs import offset_sign_in_file
 from gridshift.crs.vertical_grids import HeightUnit, with_assumed_kind_and_unit
-from gridshift.editing.cropping import cut_subgrid
+from gridshift.editing.cropping import crop_subgrid_to_window
 from gridshift.errors import warn
 from gridshift.formats.models import ModelFile, ModelFileError
 
@@ -75,7 +75,7 @@ def _describe_file(name: str, kind: GridKind | None, unit: HeightUnit | None) ->
 
 def _describe_model(model: ModelFile) -> dict[str, Any]:
     """Return what `info` reports about a model file, as `--json` prints it."""
-    entry = operation_of(model)
+    entry = registry_operation_using_model(model)
     return model._asdict() | {
         "bands": [{"name": name, "unit": unit} for name, unit in model.bands],
         "registry": entry
@@ -85,7 +85,7 @@ def _describe_model(model: ModelFile) -> dict[str, Any]:
             "source_crs": entry.source,
             "target_crs": entry.target,
         },
-        "use": how_to_apply(model),
+        "use": advice_on_applying_model(model),
     }
 
 
@@ -126,7 +126,7 @@ def _valid_share(sub: gridshift.SubGrid) -> float:
     # A band at a time, so that a huge mapped grid needs no array of its size.
     rows, columns = sub.shape
     bands = (slice(band.start, band.stop + 1) for band in row_bands(rows - 1, columns))
-    valid = sum(int(cut_subgrid(sub, (band, slice(None))).valid.sum()) for band in bands)
+    valid = sum(int(crop_subgrid_to_window(sub, (band, slice(None))).valid.sum()) for band in bands)
     return valid / ((rows - 1) * (columns - 1)) if min(rows, columns) > 1 else 1.0
 
 
@@ -169,7 +169,7 @@ def _are_values_subtracted(grid: gridshift.Grid) -> bool | None:
         return None
     if grid.kind == "geoid":
         return True
-    sign = stored_sign(grid)
+    sign = offset_sign_in_file(grid)
     if sign.doubt:
         warn(f"{grid.name}: its values are taken to be added, but {sign.doubt}")
     return sign.is_subtracted

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gridshift
 from gridshift import console
-from gridshift.analysis.validation import unreadable_report
+from gridshift.analysis.validation import report_for_unreadable_file
 from gridshift.cli import grids, options
 from gridshift.cli.options import echo
 from gridshift.cli.subcommand import Argument, option, subcommand
@@ -68,4 +68,4 @@ def _validate(name: str, kind: GridKind | None, unit: HeightUnit | None) -> grid
     try:
         return gridshift.validate(name, kind=kind, unit=unit)
     except gridshift.FileError as error:
-        return unreadable_report(name, error)
+        return report_for_unreadable_file(name, error)

@@ -34,7 +34,7 @@ class EsriArguments(NamedTuple):
     flags: dict[str, Any]  # by letter: True or its values; by group: the letter chosen
     operands: list[str]
 
-    def overrule(self, winner: str, losers: str) -> None:
+    def drop_conflicting_flags(self, winner: str, losers: str) -> None:
         """If the flag `winner` is given, remove each flag in `losers` with a warning."""
         for letter in losers:
             if winner in self.flags and self.flags.pop(letter, None) is not None:
@@ -53,20 +53,20 @@ class EsriProgram(NamedTuple):
     def run(self, work: Callable[[EsriArguments], int | None], words: Sequence[str] | None) -> int:
         """Parse `words`, or else sys.argv, call `work` with them, and return the exit status."""
 
-        def parse_and_work() -> int | None:
+        def parse_and_run_command() -> int | None:
             try:
-                arguments = self._parse(list(sys.argv[1:] if words is None else words))
+                arguments = self._parse_command_line(list(sys.argv[1:] if words is None else words))
                 if arguments is None:
-                    print(self._help())
+                    print(self._format_help_text())
                     return console.DONE
                 return work(arguments)
             except UsageError as error:
                 console.say(self.name, f"{error}; see {self.name} -help")
                 return console.FAILED  # Esri's have no status of its own for it
 
-        return console.run(self.name, parse_and_work)
+        return console.run(self.name, parse_and_run_command)
 
-    def _help(self) -> str:
+    def _format_help_text(self) -> str:
         rows = [("-?, -help", "Show this help")]
         rows += [(f"-{flag.letter} {flag.values}".strip(), flag.help) for flag in self.flags]
         width = max(len(left) for left, _ in rows)
@@ -74,7 +74,7 @@ class EsriProgram(NamedTuple):
         usage = f"Usage: {self.name} [options] {self.operands}"
         return f"{usage}\nOptions:\n{options}\n\n{self.notes}".strip()
 
-    def _parse(self, words: list[str]) -> EsriArguments | None:
+    def _parse_command_line(self, words: list[str]) -> EsriArguments | None:
         """Return the flags and operands of a command line, or None if it asks for help."""
         known = {flag.letter: flag for flag in self.flags}
         parsed = EsriArguments({}, [])
@@ -88,7 +88,7 @@ class EsriProgram(NamedTuple):
             elif word.lstrip("-") in ("?", "help"):
                 return None
             elif flag := known.get(word.lstrip("-")):
-                parsed.flags[flag.letter] = _take_values(flag, words)
+                parsed.flags[flag.letter] = _pop_flag_values(flag, words)
                 if flag.group:
                     parsed.flags[flag.group] = flag.letter
             else:
@@ -98,7 +98,7 @@ class EsriProgram(NamedTuple):
         return parsed
 
 
-def _take_values(flag: EsriFlag, words: list[str]) -> Any:
+def _pop_flag_values(flag: EsriFlag, words: list[str]) -> Any:
     """Remove a flag's values from the front of `words`, and return them, or True if it has none."""
     names = flag.values.split()
     if len(words) < len(names):
@@ -133,13 +133,13 @@ BYTE_ORDER_FLAGS = (
 )
 
 
-def byte_order(arguments: EsriArguments) -> ByteOrder | None:
+def byte_order_from_flags(arguments: EsriArguments) -> ByteOrder | None:
     """Return the byte order that -B, -L or -N asks for, or None if none of them is given."""
     orders: dict[str, ByteOrder] = {"B": "big", "L": "little", "N": sys.byteorder}
     return orders.get(arguments.flags.get("order", ""))
 
 
-def ntv2_extent(values: Sequence[float] | None) -> Bounds | None:
+def parse_ntv2_extent_flag(values: Sequence[float] | None) -> Bounds | None:
     """Return the values of an NTv2 command's -e as west, south, east and north, or None.
 
     None means the whole grid, which scripts ask for with an extent that has no width or height.
@@ -152,6 +152,6 @@ def ntv2_extent(values: Sequence[float] | None) -> Bounds | None:
     return west, max(south, -90), east, min(north, 90)
 
 
-def geocon_extent(values: Sequence[float] | None) -> Bounds | None:
+def parse_geocon_extent_flag(values: Sequence[float] | None) -> Bounds | None:
     """Return a GEOCON command's latitude-first extent as west, south, east, north; or None."""
-    return ntv2_extent(values and [values[1], values[0], values[3], values[2]])
+    return parse_ntv2_extent_flag(values and [values[1], values[0], values[3], values[2]])

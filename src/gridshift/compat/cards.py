@@ -13,7 +13,7 @@ from gridshift.data.tables import bluebook
 _CODE, _HEMISPHERE = slice(6, 10), slice(55, 56)
 
 
-class _LenientStation(bluebook.Station):
+class _EsriBlueBookStation(bluebook.Station):
     """A Blue Book station as Esri's program reads it.
 
     A blank hemisphere is north, and an *86* card goes with any *80* card before it.
@@ -51,15 +51,15 @@ class _LenientStation(bluebook.Station):
         return b"".join([position, *rest])
 
 
-def convert(converter: PointConverter) -> None:
+def shift_bluebook_records(converter: PointConverter) -> None:
     """Shift the Blue Book records of the input, and write them to standard output."""
     output, metres = sys.stdout.buffer, converter.units[2]
     with converter.open_input() as text:
         output.write(text.encoding.mark)
-        for items in bluebook.read_stations(text, text.name, _LenientStation):
+        for items in bluebook.read_stations(text, text.name, _EsriBlueBookStation):
             stations, points = bluebook.station_coordinates(items)
             points[2] = np.nan_to_num(points[2]) * metres
-            (moved,), (statuses,) = converter.shift(points)
+            (moved,), (statuses,) = converter.shift_through_passes(points)
             moved[2] /= metres
             written = {
                 station: station.records_with_coordinates(*point)
@@ -70,4 +70,4 @@ def convert(converter: PointConverter) -> None:
             cards = (item if isinstance(item, bytes) else written[item] for item in items)
             output.write(text.encoding.restore(b"".join(cards)))
             output.flush()
-    converter.warn_of_failures()
+    converter.warn_of_failed_points()

@@ -52,11 +52,11 @@ class ShiftPass(NamedTuple):
     is_return: bool = False  # it starts from the result of the pass before it
 
     @property
-    def ending(self) -> bytes:
+    def trailing_blank_line(self) -> bytes:
         """The blank line that follows the return half of a round trip, or nothing."""
         return b"\n" if self.is_return else b""
 
-    def apply(self, grid: Grid, points: Floats) -> Points:
+    def shift_points(self, grid: Grid, points: Floats) -> Points:
         """Shift points as Esri's programs do: taper at the edge, and keep those that fail."""
         shift = grid.inverse if self.inverse else grid.forward
         height = points[2] if len(points) > 2 else None
@@ -74,7 +74,7 @@ def extent_to_load(name: str, extent: Bounds | None) -> Bounds | None:
     return extent
 
 
-def ignore_unit_flag(arguments: EsriArguments, letter: str) -> None:
+def drop_invalid_unit_flag(arguments: EsriArguments, letter: str) -> None:
     """Remove a -c or -h whose factor cannot be a unit, and warn that 1 is used instead."""
     warn(f"-{letter} {arguments.flags.pop(letter):g} is no unit, so it is taken for 1")
 
@@ -115,7 +115,7 @@ class PointConverter:
         self.summary = Summary()
         self._on_filler = 0
 
-    def shift(self, points: Floats) -> tuple[list[Floats], Floats]:
+    def shift_through_passes(self, points: Floats) -> tuple[list[Floats], Floats]:
         """Return the points after each pass, and their statuses in each pass.
 
         Points are shaped (2 or 3, count), in degrees and metres.
@@ -123,9 +123,11 @@ class PointConverter:
         results: list[Floats] = []
         statuses = []
         for shift_pass in self.passes:
-            moved = shift_pass.apply(self.grid, results[-1] if shift_pass.is_return else points)
+            moved = shift_pass.shift_points(
+                self.grid, results[-1] if shift_pass.is_return else points
+            )
             if not results:
-                strict = shift_pass.apply(self._without_filler, points)
+                strict = shift_pass.shift_points(self._without_filler, points)
                 differs = ~strict.ok | (np.abs(strict.lat - moved.lat) > 1e-11)
                 self._on_filler += int(np.count_nonzero(moved.ok & differs))
             if self.geocon:
@@ -142,14 +144,14 @@ class PointConverter:
             return [rows] * len(self.passes)
         with np.errstate(over="ignore"):
             given = (rows[:, self.order] * self.units).T
-            results, _ = self.shift(given)
+            results, _ = self.shift_through_passes(given)
             # What was not shifted is echoed exactly, not multiplied and divided by the unit.
             return [
                 np.where(r.T == given.T, rows[:, self.order], r.T / self.units)[:, self.order]
                 for r in results
             ]
 
-    def convert(self, rows: Floats) -> bytes:
+    def shift_and_format_rows(self, rows: Floats) -> bytes:
         """Shift rows of coordinates, and return the lines to print for them."""
         shown = self._shift_in_user_units(rows)
         if len(self.passes) == 1:
@@ -157,7 +159,7 @@ class PointConverter:
         return b"".join(
             shift_pass.label
             + _native.write_points(values[row : row + 1].copy(), self.separator)
-            + shift_pass.ending
+            + shift_pass.trailing_blank_line
             for row in range(len(rows))
             for shift_pass, values in zip(self.passes, shown, strict=True)
         )
@@ -170,15 +172,15 @@ class PointConverter:
                 warn("-p has no effect with points among the arguments")
             whole = len(words) - len(words) % self.width
             if values := [parse_number(word) for word in words[:whole]]:
-                output.write(self.convert(np.array(values).reshape(-1, self.width)))
+                output.write(self.shift_and_format_rows(np.array(values).reshape(-1, self.width)))
             if words[whole:]:
                 warn(f"{' '.join(words[whole:])} is left over: a point has {self.width} numbers")
         else:
             with self.open_input() as text:
                 for chunk in text:
-                    output.writelines(self._convert_lines(chunk))
+                    output.writelines(self._shift_input_lines(chunk))
                     output.flush()
-        self.warn_of_failures()
+        self.warn_of_failed_points()
 
     @contextlib.contextmanager
     def open_input(self) -> Iterator[TextChunks]:
@@ -189,25 +191,25 @@ class PointConverter:
                 stream = sys.stdin.buffer if name == "-" else stack.enter_context(open(name, "rb"))
             yield TextChunks(stream, "<stdin>" if name == "-" else name)
 
-    def _convert_lines(self, chunk: bytes) -> Iterator[bytes]:
+    def _shift_input_lines(self, chunk: bytes) -> Iterator[bytes]:
         """Yield the output for a chunk of input lines, with "invalid:" for any that is no point."""
         rows, offset = np.empty((min(len(chunk) // 4 + 1, 1 << 16), self.width)), 0
         while offset < len(chunk):
             offset, _, count = _native.read_points(chunk, offset, rows)
             if count:
-                yield self.convert(rows[:count])
+                yield self.shift_and_format_rows(rows[:count])
             if count < len(rows) and offset < len(chunk):
                 raw, offset = line_at(chunk, offset)
                 line = as_text(raw).replace("\x1a", "").strip()
                 if _native.read_points(normalize_numbers(line), 0, rows[:1])[2]:
-                    yield self.convert(rows[:1])
+                    yield self.shift_and_format_rows(rows[:1])
                 elif line:
                     shown = "\t".join(map(printable, line.split("\t")))
                     if self.geocon:
                         shown = shown.replace(",", " ")
                     yield f"invalid: {shown}\n".encode()
 
-    def warn_of_failures(self) -> None:
+    def warn_of_failed_points(self) -> None:
         """Give one warning that counts the points which did not get a full, real shift."""
         sys.stdout.flush()
         phrases = [

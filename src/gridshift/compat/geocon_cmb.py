@@ -9,13 +9,18 @@ import re
 from collections.abc import Sequence
 
 import gridshift
-from gridshift.compat.arguments import BYTE_ORDER_FLAGS, EsriArguments, EsriProgram, byte_order
-from gridshift.compat.input_files import for_each_file
+from gridshift.compat.arguments import (
+    BYTE_ORDER_FLAGS,
+    EsriArguments,
+    EsriProgram,
+    byte_order_from_flags,
+)
+from gridshift.compat.input_files import process_each_input_file
 from gridshift.core.datum import GRS80
 from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.geocon import layout
 from gridshift.formats.grid_formats import WRITABLE_ENDINGS
-from gridshift.formats.ngs import combine_in_given_order
+from gridshift.formats.ngs import combine_files_ignoring_names
 from gridshift.io.decoding import TextChunks, as_text
 
 _FIELDS = ("info", "source", "date", "from_gcs", "to_gcs")
@@ -43,7 +48,7 @@ def _run_command(arguments: EsriArguments) -> int:
 
     def process_file(name: str) -> bool:
         print(printable(name), flush=True)
-        lines = read_conversion_file(name)
+        lines = read_header_values_and_paths(name)
         header = dict(zip(_FIELDS, lines, strict=False))
         for field in layout.FIELDS:
             if len(header.get(field.name, "").encode()) >= field.width:
@@ -53,16 +58,18 @@ def _run_command(arguments: EsriArguments) -> int:
                 )
         output, *parts = (path.strip('"').replace("\\", os.sep) for path in lines[len(_FIELDS) :])
         source, target = (GRS80._replace(name=header.pop(key)) for key in ("from_gcs", "to_gcs"))
-        grid = combine_in_given_order(parts, source, target)
+        grid = combine_files_ignoring_names(parts, source, target)
         header |= {"from_vcs": "NAD_1983", "to_vcs": "NAD_1983"}
         grid = dataclasses.replace(grid, origin=grid.origin._replace(header=header))
-        gridshift.save(grid, output, byte_order=byte_order(arguments) or grid.origin.byte_order)
+        gridshift.save(
+            grid, output, byte_order=byte_order_from_flags(arguments) or grid.origin.byte_order
+        )
         return True
 
-    return for_each_file(_PROGRAM.name, arguments, process_file)
+    return process_each_input_file(_PROGRAM.name, arguments, process_file)
 
 
-def read_conversion_file(name: str) -> list[str]:
+def read_header_values_and_paths(name: str) -> list[str]:
     """Return the nine lines of a geocon_cmb conversion file: five header values, then four paths.
 
     The header values may be blank.

@@ -13,14 +13,14 @@ from gridshift.compat.arguments import (
     EsriFlag,
     EsriProgram,
     UsageError,
-    geocon_extent,
+    parse_geocon_extent_flag,
 )
 from gridshift.compat.converting import (
     CVT_FLAGS,
     PointConverter,
     ShiftPass,
+    drop_invalid_unit_flag,
     extent_to_load,
-    ignore_unit_flag,
 )
 from gridshift.core.shifting import Method
 from gridshift.errors import warn
@@ -60,30 +60,34 @@ def _run_command(arguments: EsriArguments) -> None:
     flags, has_points = arguments.flags, len(arguments.operands) > 1
     if "k" in flags and has_points:
         raise UsageError("-k reads records, so it takes no points among the arguments")
-    arguments.overrule("k", "ARcrs")
-    arguments.overrule("A", "LCNQ")
-    arguments.overrule("d", "e")
+    arguments.drop_conflicting_flags("k", "ARcrs")
+    arguments.drop_conflicting_flags("A", "LCNQ")
+    arguments.drop_conflicting_flags("d", "e")
     if flags.get("h") == 0:
-        ignore_unit_flag(arguments, "h")
+        drop_invalid_unit_flag(arguments, "h")
     if flags.get("c") == 0:
         warn("-c 0 puts no point on the grid")
-    extent = extent_to_load(arguments.operands[0], geocon_extent(flags.get("e")))
+    extent = extent_to_load(arguments.operands[0], parse_geocon_extent_flag(flags.get("e")))
     grid = gridshift.open(arguments.operands[0], extent=extent, lazy=flags.get("d"))
-    if dumped := geocon_extent(flags.get("E")):
+    if dumped := parse_geocon_extent_flag(flags.get("E")):
         sys.stdout.writelines(geocon_dumps.format_nodes(gridshift.crop(grid, dumped)))
         sys.stdout.flush()
         if not (has_points or "p" in flags) and sys.stdin.isatty():
             return
     converter = PointConverter(
-        grid, arguments, list(_shift_passes(arguments)), geocon=True, echo_only=flags.get("c") == 0
+        grid,
+        arguments,
+        list(_shift_passes_from_flags(arguments)),
+        geocon=True,
+        echo_only=flags.get("c") == 0,
     )
     if "k" in flags:
-        cards.convert(converter)
+        cards.shift_bluebook_records(converter)
     else:
         converter.run()
 
 
-def _shift_passes(arguments: EsriArguments) -> Iterator[ShiftPass]:
+def _shift_passes_from_flags(arguments: EsriArguments) -> Iterator[ShiftPass]:
     """Yield a pass for each interpolation that the flags ask for, and with -R its return pass."""
     flags = arguments.flags
     chosen, inverse = flags.get("method", ""), flags.get("direction") == "i"

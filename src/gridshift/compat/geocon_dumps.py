@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from gridshift.compat.input_files import require_format
+from gridshift.compat.input_files import require_grid_format
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.grid import Grid, height_layers
 from gridshift.errors import printable
@@ -22,14 +22,14 @@ _DATA_HEADING = (
 )
 
 
-def _header_values(grid: Grid) -> dict[str, Any]:
-    require_format(grid, "GEOCON")
+def _geocon_header_fields(grid: Grid) -> dict[str, Any]:
+    require_grid_format(grid, "GEOCON")
     return build_header(grid, grid.subgrids[0], grid.source, grid.target)
 
 
-def format_listing(grid: Grid) -> str:
+def format_summary_line(grid: Grid) -> str:
     """Return a grid's line in geocon_file -l: its name, bounds, steps and counts."""
-    name, h = printable(grid.name), _header_values(grid)
+    name, h = printable(grid.name), _geocon_header_fields(grid)
     start = f"{name:20}" if len(name) <= 20 else f"{name}\n{'':20}"
     return (
         f"{start} {h['lon_west']:8.3f} {h['lat_south']:7.3f} {h['lon_east']:8.3f} "
@@ -40,7 +40,7 @@ def format_listing(grid: Grid) -> str:
 
 def format_header(grid: Grid) -> Iterator[str]:
     """Yield the lines of geocon_file -h, one for each header field."""
-    values = _header_values(grid)
+    values = _geocon_header_fields(grid)
     yield f"{'path':17} = {printable(grid.name)}\n"
     for group in FIELD_GROUPS:
         for field in group:
@@ -55,7 +55,7 @@ def format_header(grid: Grid) -> Iterator[str]:
 
 def format_nodes(grid: Grid) -> Iterator[str]:
     """Yield the text of geocon_file -d: each row of unscaled node values, from the south-west."""
-    require_format(grid, "GEOCON")
+    require_grid_format(grid, "GEOCON")
     sub, height = grid.subgrids[0], height_layers(grid)[0].shift
     lons = wrap_longitude(sub.lons).tolist()
     for row, lat in enumerate(sub.lats.tolist()):

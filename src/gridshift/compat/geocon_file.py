@@ -14,10 +14,10 @@ from gridshift.compat.arguments import (
     EsriArguments,
     EsriFlag,
     EsriProgram,
-    byte_order,
-    geocon_extent,
+    byte_order_from_flags,
+    parse_geocon_extent_flag,
 )
-from gridshift.compat.input_files import for_each_file, require_format
+from gridshift.compat.input_files import process_each_input_file, require_grid_format
 from gridshift.errors import warn
 from gridshift.opening import lazy_for_rewriting
 
@@ -43,29 +43,29 @@ def main(words: Sequence[str] | None = None) -> int:
 def _run_command(arguments: EsriArguments) -> int:
     flags = arguments.flags
     # An extent selects nodes, so a header alone is that of the whole file.
-    extent = geocon_extent(flags.get("e"))
+    extent = parse_geocon_extent_flag(flags.get("e"))
     if extent and not flags.keys() & set("do"):
         warn("-e has no effect without -d or -o")
         extent = None
-    arguments.overrule("l", "hd")
-    arguments.overrule("o", "d")
+    arguments.drop_conflicting_flags("l", "hd")
+    arguments.drop_conflicting_flags("o", "d")
     if not flags.keys() & set("lhdo"):
         warn("nothing is shown without -l, -h or -d")
     heading = [geocon_dumps.LIST_HEADING]  # before the first file that can be read
 
     def process_file(name: str) -> bool:
         grid = gridshift.open(name, extent=extent, lazy=lazy_for_rewriting(name, flags.get("o")))
-        require_format(grid, "GEOCON")
+        require_grid_format(grid, "GEOCON")
         if "l" in flags:
             if heading:
                 print(heading.pop())
-            sys.stdout.write(geocon_dumps.format_listing(grid))
+            sys.stdout.write(geocon_dumps.format_summary_line(grid))
         if "h" in flags:
             sys.stdout.writelines(geocon_dumps.format_header(grid))
         if "d" in flags:
             sys.stdout.writelines(geocon_dumps.format_nodes(grid))
         if "o" in flags:
-            gridshift.save(grid, flags["o"], byte_order=byte_order(arguments))
+            gridshift.save(grid, flags["o"], byte_order=byte_order_from_flags(arguments))
         return True
 
-    return for_each_file(_PROGRAM.name, arguments, process_file)
+    return process_each_input_file(_PROGRAM.name, arguments, process_file)

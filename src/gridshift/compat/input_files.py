@@ -10,7 +10,9 @@ from gridshift import console
 from gridshift.compat.arguments import EsriArguments, UsageError
 
 
-def for_each_file(program: str, arguments: EsriArguments, work: Callable[[str], bool]) -> int:
+def process_each_input_file(
+    program: str, arguments: EsriArguments, work: Callable[[str], bool]
+) -> int:
     """Call `work` on each file that the command line names, and return the exit status.
 
     `work` returns whether its file was in order. One that is not, or that raises an error, fails
@@ -31,7 +33,7 @@ def for_each_file(program: str, arguments: EsriArguments, work: Callable[[str], 
     return status
 
 
-def require_format(grid: gridshift.Grid, format: str) -> None:
+def require_grid_format(grid: gridshift.Grid, format: str) -> None:
     """Raise a FormatError unless the grid was read from a file of the named format."""
     if grid.origin.format != format:
         raise gridshift.FormatError(

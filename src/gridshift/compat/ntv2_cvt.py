@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import gridshift
-from gridshift.compat.arguments import NTV2_EXTENT_FLAG, EsriArguments, EsriProgram, ntv2_extent
+from gridshift.compat.arguments import (
+    NTV2_EXTENT_FLAG,
+    EsriArguments,
+    EsriProgram,
+    parse_ntv2_extent_flag,
+)
 from gridshift.compat.converting import (
     CVT_FLAGS,
     PointConverter,
     ShiftPass,
+    drop_invalid_unit_flag,
     extent_to_load,
-    ignore_unit_flag,
 )
 from gridshift.errors import warn
 
@@ -31,8 +36,8 @@ def main(words: Sequence[str] | None = None) -> int:
 def _run_command(arguments: EsriArguments) -> None:
     flags, name = arguments.flags, arguments.operands[0]
     if flags.get("c", 1) <= 0:
-        ignore_unit_flag(arguments, "c")
-    extent, missed = extent_to_load(name, ntv2_extent(flags.get("e"))), False
+        drop_invalid_unit_flag(arguments, "c")
+    extent, missed = extent_to_load(name, parse_ntv2_extent_flag(flags.get("e"))), False
     grid = gridshift.open(name, lazy=True if extent else flags.get("d"))
     try:
         grid = gridshift.crop(grid, extent) if extent else grid

@@ -12,7 +12,7 @@ from gridshift.core.grid import Grid
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import printable
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE
-from gridshift.formats.ntv2.writing import geometry_fields
+from gridshift.formats.ntv2.writing import header_fields_for_lattice
 
 LIST_HEADING = (
     "filename\n"
@@ -25,7 +25,7 @@ SUMMARY_HEADING = (
 )
 
 
-class CroppedFile(NamedTuple):
+class CroppedNtv2Grid(NamedTuple):
     """A whole NTv2 grid, and the pieces of its sub-grids that the extent of -e leaves.
 
     Listings show the pieces, but with the numbers and totals of the whole file.
@@ -34,7 +34,7 @@ class CroppedFile(NamedTuple):
     whole: Grid
     cuts: dict[SubGrid, SubGrid]  # each sub-grid that is left, and what is left of it
 
-    def numbers(self) -> dict[SubGrid, int]:
+    def subgrid_indices(self) -> dict[SubGrid, int]:
         """Return each sub-grid's index in the whole file."""
         return {sub: number for number, sub in enumerate(self.whole.subgrids)}
 
@@ -49,15 +49,15 @@ def _format_bounds(edges: Any) -> str:
     return " ".join(f"{edge:8.3f}" for edge in edges[:4])
 
 
-def _format_real(value: float) -> str:
+def _format_float(value: float) -> str:
     """Return a number with up to 16 significant digits, and ".0" after a whole one."""
     text = f"{value:.16g}"
     return f"{text}.0" if text.lstrip("-").isdigit() else text
 
 
-def format_listing(cropped: CroppedFile, *, summary: bool) -> Iterator[str]:
+def format_subgrid_listing(cropped: CroppedNtv2Grid, *, summary: bool) -> Iterator[str]:
     """Yield the lines of ntv2_file -l: one for each sub-grid, or with `summary` just one."""
-    whole, numbers = cropped.whole, cropped.numbers()
+    whole, numbers = cropped.whole, cropped.subgrid_indices()
     edges = np.array([_lattice_in_degrees(sub) for sub in whole.subgrids])
     total = _format_bounds([*edges.min(axis=0)[:2], *edges.max(axis=0)[2:4]])
     name = printable(whole.name)
@@ -74,18 +74,20 @@ def format_listing(cropped: CroppedFile, *, summary: bool) -> Iterator[str]:
     yield f"  tot --------     {total}\n\n" if len(edges) > 1 else "\n"
 
 
-def format_dump(cropped: CroppedFile, *, summary: bool, nodes: str | None) -> Iterator[str]:
+def format_headers_and_nodes(
+    cropped: CroppedNtv2Grid, *, summary: bool, nodes: str | None
+) -> Iterator[str]:
     """Yield the text of ntv2_file -h, -d or -a: the headers, and any nodes.
 
     `nodes` is "shifts" for -d, "accuracies" for -a, or None.
     """
-    whole, numbers = cropped.whole, cropped.numbers()
+    whole, numbers = cropped.whole, cropped.subgrid_indices()
     shown = list(cropped.cuts or whole.subgrids)  # an extent that misses leaves the overview whole
     header = {**whole.origin.header, "NUM_FILE": len(shown)}
     yield f"filename {printable(whole.name)}\n========  hdr {'=' * 35}\n"
     for field in OVERVIEW:
         value, name = header[field.name], header["spellings"].get(field.name, field.name)
-        yield f"{printable(name):8} {_format_real(value) if field.type is float else value}\n"
+        yield f"{printable(name):8} {_format_float(value) if field.type is float else value}\n"
     yield "\n"
     children: dict[SubGrid | None, list[str]] = defaultdict(list)
     for sub in shown:
@@ -97,36 +99,36 @@ def format_dump(cropped: CroppedFile, *, summary: bool, nodes: str | None) -> It
     if not summary:
         yield f"num-recs    {len(numbers):6}\nnum-parents {len(children[None]):6}\n"
         yield "parents     " + (" " * 12).join(children[None])
-        yield f"conversion  {_format_real(per_unit)}  [ {header['GS_TYPE'].upper():8} ]\n\n"
+        yield f"conversion  {_format_float(per_unit)}  [ {header['GS_TYPE'].upper():8} ]\n\n"
     for sub, cut in cropped.cuts.items():
         if not summary:
             yield f"======== {numbers[sub]:4} {'=' * 35}\n"
-            yield from _format_record(cut, per_unit)
+            yield from _format_subgrid_header(cut, per_unit)
             parent = f"{sub.parent.name:8}  [ {numbers[sub.parent]} ]" if sub.parent else "NONE    "
             yield f"\nname        {sub.name:8}\nparent      {parent}\nnum subs    {counts[sub]}\n"
             if children[sub]:
                 yield "sub files   " + (" " * 12).join(children[sub])
-            yield from _format_geometry(cut)
+            yield from _format_counts_and_bounds(cut)
         if nodes:
             yield from _format_nodes(cut, with_accuracies=nodes == "accuracies")
 
 
-def _format_geometry(sub: SubGrid) -> Iterator[str]:
+def _format_counts_and_bounds(sub: SubGrid) -> Iterator[str]:
     (rows, columns), degrees = sub.shape, _lattice_in_degrees(sub)
     yield f"num recs    {rows * columns}\nnum cols    {columns}\nnum rows    {rows}\n"
     for axis, first in (("lat", 1), ("lon", 0)):
         for label, value in zip(("min", "max", "inc"), degrees[first::2], strict=True):
-            yield f"{axis} {label}     {_format_real(value)}\n"
+            yield f"{axis} {label}     {_format_float(value)}\n"
     yield "\n"
 
 
-def _format_record(sub: SubGrid, per_unit: float) -> Iterator[str]:
+def _format_subgrid_header(sub: SubGrid, per_unit: float) -> Iterator[str]:
     names = {"SUB_NAME": sub.name, "PARENT": sub.parent.name if sub.parent else "NONE"}
-    values = {**names, **sub.header, **geometry_fields(sub.lattice)}
+    values = {**names, **sub.header, **header_fields_for_lattice(sub.lattice)}
     for field in SUBFILE:
         value = values[field.name]
         text = (
-            f"{_format_real(value):14} [ {_format_real(value * per_unit):>13} ]"
+            f"{_format_float(value):14} [ {_format_float(value * per_unit):>13} ]"
             if field.type is float
             else value
         )

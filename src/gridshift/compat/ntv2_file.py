@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import gridshift
 from gridshift import opening
-from gridshift.analysis.validation import unreadable_report
+from gridshift.analysis.validation import report_for_unreadable_file
 from gridshift.compat import ntv2_dumps
 from gridshift.compat.arguments import (
     BYTE_ORDER_FLAGS,
@@ -17,14 +17,14 @@ from gridshift.compat.arguments import (
     EsriArguments,
     EsriFlag,
     EsriProgram,
-    byte_order,
-    ntv2_extent,
+    byte_order_from_flags,
+    parse_ntv2_extent_flag,
 )
-from gridshift.compat.input_files import for_each_file, require_format
+from gridshift.compat.input_files import process_each_input_file, require_grid_format
 from gridshift.core.findings import Effect, effect_of
-from gridshift.editing.cropping import crop_with_originals, esri_cut_differs
+from gridshift.editing.cropping import crop_and_track_subgrids, esri_crop_loses_precedence
 from gridshift.errors import printable, warn
-from gridshift.formats.grid_output import in_writing_order
+from gridshift.formats.grid_output import subgrids_in_writing_order
 
 # Quirks that do not fail Esri's validation.
 _TOLERATED_CODES = ("child-order", "field-length", "duplicate-name", "padding")
@@ -53,21 +53,23 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _run_command(arguments: EsriArguments) -> int:
     flags = arguments.flags
-    arguments.overrule("l", "hda")
+    arguments.drop_conflicting_flags("l", "hda")
     if not flags.keys() & set("vlhdao"):
         warn("nothing is shown without -v, -l, -h, -d or -a")
-    extent, summary = ntv2_extent(flags.get("e")), "s" in flags
+    extent, summary = parse_ntv2_extent_flag(flags.get("e")), "s" in flags
     # It comes before the first file that can be listed.
     heading = [ntv2_dumps.SUMMARY_HEADING if summary else ntv2_dumps.LIST_HEADING]
 
-    def show(cropped: ntv2_dumps.CroppedFile) -> None:
+    def print_listing_or_dump(cropped: ntv2_dumps.CroppedNtv2Grid) -> None:
         if "l" in flags:
             if heading:
                 print(heading.pop())
-            sys.stdout.writelines(ntv2_dumps.format_listing(cropped, summary=summary))
+            sys.stdout.writelines(ntv2_dumps.format_subgrid_listing(cropped, summary=summary))
         if flags.keys() & set("hda"):
             nodes = "accuracies" if "a" in flags else "shifts" if "d" in flags else None
-            sys.stdout.writelines(ntv2_dumps.format_dump(cropped, summary=summary, nodes=nodes))
+            sys.stdout.writelines(
+                ntv2_dumps.format_headers_and_nodes(cropped, summary=summary, nodes=nodes)
+            )
 
     def process_file(name: str) -> bool:
         lazy = opening.lazy_for_rewriting(name, flags.get("o"))
@@ -76,9 +78,9 @@ def _run_command(arguments: EsriArguments) -> int:
         except gridshift.FormatError as error:
             if "v" not in flags:
                 raise
-            return not _print_faults(name, unreadable_report(name, error))
-        require_format(whole, "NTv2")
-        faults = _print_faults(name, gridshift.validate(whole)) if "v" in flags else []
+            return not _print_validation_failures(name, report_for_unreadable_file(name, error))
+        require_grid_format(whole, "NTv2")
+        faults = _print_validation_failures(name, gridshift.validate(whole)) if "v" in flags else []
         if "v" in flags and not flags.keys() & set("lhdao"):
             return not faults
         if "i" not in flags and any(effect_of(fault) is not Effect.QUIRK for fault in faults):
@@ -87,26 +89,30 @@ def _run_command(arguments: EsriArguments) -> int:
         try:
             grid, originals = whole, list(whole.subgrids)
             if extent:
-                grid, originals = crop_with_originals(whole, extent, exact_beyond_extent=False)
+                grid, originals = crop_and_track_subgrids(whole, extent, exact_beyond_extent=False)
         except gridshift.ArgumentError:
-            show(ntv2_dumps.CroppedFile(whole, {}))
+            print_listing_or_dump(ntv2_dumps.CroppedNtv2Grid(whole, {}))
             raise
-        show(ntv2_dumps.CroppedFile(whole, dict(zip(originals, grid.subgrids, strict=True))))
+        print_listing_or_dump(
+            ntv2_dumps.CroppedNtv2Grid(whole, dict(zip(originals, grid.subgrids, strict=True)))
+        )
         if "o" in flags:
-            if extent and esri_cut_differs(whole, extent):
+            if extent and esri_crop_loses_precedence(whole, extent):
                 warn(
                     f"{flags['o']}: beyond the extent it answers from coarser sub-grids than "
                     f"{name} does; gridshift convert --extent keeps the finer ones"
                 )
             gridshift.save(
-                _in_depth_first_order(grid), flags["o"], byte_order=byte_order(arguments)
+                _with_subgrids_depth_first(grid),
+                flags["o"],
+                byte_order=byte_order_from_flags(arguments),
             )
         return "o" in flags or not faults
 
-    return for_each_file(_PROGRAM.name, arguments, process_file)
+    return process_each_input_file(_PROGRAM.name, arguments, process_file)
 
 
-def _print_faults(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
+def _print_validation_failures(name: str, report: gridshift.Report) -> list[gridshift.Finding]:
     """Print and return the findings that fail Esri's validation. The others become warnings."""
     faults = []
     for found in report.findings:
@@ -122,11 +128,13 @@ def _print_faults(name: str, report: gridshift.Report) -> list[gridshift.Finding
     return faults
 
 
-def _in_depth_first_order(grid: gridshift.Grid) -> gridshift.Grid:
+def _with_subgrids_depth_first(grid: gridshift.Grid) -> gridshift.Grid:
     """Return the grid with each sub-grid followed by all of its descendants."""
-    numbers = {sub: number for number, sub in enumerate(in_writing_order(grid.subgrids))}
+    numbers = {sub: number for number, sub in enumerate(subgrids_in_writing_order(grid.subgrids))}
 
-    def path(sub: gridshift.SubGrid | None) -> list[int]:
-        return [*path(sub.parent), numbers[sub]] if sub else []
+    def indices_from_top_level(sub: gridshift.SubGrid | None) -> list[int]:
+        return [*indices_from_top_level(sub.parent), numbers[sub]] if sub else []
 
-    return dataclasses.replace(grid, subgrids=tuple(sorted(grid.subgrids, key=path)))
+    return dataclasses.replace(
+        grid, subgrids=tuple(sorted(grid.subgrids, key=indices_from_top_level))
+    )

@@ -48,7 +48,7 @@ class IdentifiedDatum(NamedTuple):
 
     @property
     def axes(self) -> EllipsoidAxes | None:
-        return _axes_of(self.matches[0] if self.matches else self.stated)
+        return _plausible_ellipsoid_axes(self.matches[0] if self.matches else self.stated)
 
     @property
     def name(self) -> str:
@@ -87,7 +87,7 @@ def datum_of_crs(crs: pyproj.CRS | None) -> IdentifiedDatum | None:
         codes = [f"{own['authority']}:{own['code']}"]
     else:
         codes = registry.datum_codes_named(stated.name)
-    matches = _possible_matches(codes, stated, crs.is_vertical)
+    matches = _compatible_registry_datums(codes, stated, crs.is_vertical)
     return IdentifiedDatum(stated, matches[:1], bool(matches))
 
 
@@ -117,21 +117,27 @@ def identify_datums(grid: Grid) -> GridIdentity:
     of its name. Failing both, they are suspected from the names in its header.
     """
     stated = grid.source, grid.target
-    by_code = [_distinct([registry.datum_of_crs_code(f"EPSG:{datum.epsg}")]) for datum in stated]
-    operations = _operations_that_fit(grid)
-    by_name = [_distinct(datums[side] for datums in operations.values()) for side in (0, 1)]
-    is_reversed = _file_states(stated, by_code, by_name[::-1]) and not _file_states(
-        stated, by_code, by_name
-    )
+    by_code = [
+        _distinct_datums([registry.datum_of_crs_code(f"EPSG:{datum.epsg}")]) for datum in stated
+    ]
+    operations = _operations_matching_grid(grid)
+    by_name = [_distinct_datums(datums[side] for datums in operations.values()) for side in (0, 1)]
+    is_reversed = _file_states_both_datums(
+        stated, by_code, by_name[::-1]
+    ) and not _file_states_both_datums(stated, by_code, by_name)
     if is_reversed or any(
-        _codes_contradict(coded, named, grid.bounds)
+        _code_contradicts_file_name(coded, named, grid.bounds)
         for coded, named in zip(by_code, by_name, strict=True)
     ):
         operations, by_name = {}, [(), ()]  # it only bears another grid's name
     source, target = (
         IdentifiedDatum(datum, matches, True)
-        if (matches := _distinct(named + coded if _has_epsg(named) else coded + named))
-        else _suspected_from_name(datum, is_vertical)
+        if (
+            matches := _distinct_datums(
+                named + coded if _any_has_epsg_code(named) else coded + named
+            )
+        )
+        else _guess_datum_from_name(datum, is_vertical)
         for datum, coded, named, is_vertical in zip(
             stated, by_code, by_name, IS_VERTICAL_DATUM[grid.kind], strict=True
         )
@@ -147,7 +153,10 @@ def metres_apart(
     starts = [
         start
         for start in first
-        if not all(ellipsoids_differ(_axes_of(start), _axes_of(goal)) for goal in goals)
+        if not all(
+            ellipsoids_differ(_plausible_ellipsoid_axes(start), _plausible_ellipsoid_axes(goal))
+            for goal in goals
+        )
     ]
     if not starts:
         return None
@@ -176,20 +185,20 @@ def datum_family(name: str) -> str:
     return re.split(r"\(| v\d", name)[0].strip()
 
 
-def _axes_of(datum: Datum | RegistryDatum) -> EllipsoidAxes | None:
+def _plausible_ellipsoid_axes(datum: Datum | RegistryDatum) -> EllipsoidAxes | None:
     major, minor = datum.semi_major, datum.semi_minor
     return (major, minor) if major and minor and is_plausible_ellipsoid(major, minor) else None
 
 
-def _distinct(found: Iterable[RegistryDatum | None]) -> _Matches:
+def _distinct_datums(found: Iterable[RegistryDatum | None]) -> _Matches:
     return tuple(dict.fromkeys(datum for datum in found if datum))
 
 
-def _has_epsg(datums: _Matches) -> bool:
+def _any_has_epsg_code(datums: _Matches) -> bool:
     return any(datum.code.startswith("EPSG:") for datum in datums)
 
 
-def _codes_contradict(coded: _Matches, named: _Matches, area: Bounds) -> bool:
+def _code_contradicts_file_name(coded: _Matches, named: _Matches, area: Bounds) -> bool:
     """True if the datum of a file's EPSG code is none of those that the registry has for its name.
 
     Another authority, such as IGNF, has its own code for the same datum, and nothing joins the two.
@@ -197,34 +206,39 @@ def _codes_contradict(coded: _Matches, named: _Matches, area: Bounds) -> bool:
     """
     if not (coded and named) or set(coded) & set(named):
         return False
-    if not _has_epsg(named):
-        return all(ellipsoids_differ(_axes_of(coded[0]), _axes_of(datum)) for datum in named)
+    if not _any_has_epsg_code(named):
+        return all(
+            ellipsoids_differ(_plausible_ellipsoid_axes(coded[0]), _plausible_ellipsoid_axes(datum))
+            for datum in named
+        )
     return not metres_apart(coded, named, area)
 
 
-def _possible_matches(codes: Iterable[str], stated: Datum, is_vertical: bool) -> _Matches:
+def _compatible_registry_datums(codes: Iterable[str], stated: Datum, is_vertical: bool) -> _Matches:
     """Return the datums with these codes whose type and ellipsoid agree with the stated one."""
     return tuple(
         datum
-        for datum in _distinct(map(registry.datum_by_code, codes))
+        for datum in _distinct_datums(map(registry.datum_by_code, codes))
         if (datum.semi_major is None) == is_vertical
-        and not ellipsoids_differ(_axes_of(datum), _axes_of(stated))
+        and not ellipsoids_differ(
+            _plausible_ellipsoid_axes(datum), _plausible_ellipsoid_axes(stated)
+        )
     )
 
 
-def _operations_that_fit(grid: Grid) -> dict[GridOperation, _Matches]:
+def _operations_matching_grid(grid: Grid) -> dict[GridOperation, _Matches]:
     """Return the operations for a file of the grid's name that it fits, with their two datums."""
     # The name of a grid that was computed may end in that of a file that went into it.
     is_from_file = grid.origin.format != Origin().format
     fitting: dict[GridOperation, _Matches] = {}
     for operation in operations_using(grid.name) if is_from_file else ():
         source, target = map(registry.datum_of_crs_code, (operation.source, operation.target))
-        if source and target and _fits_operation(grid, operation, source, target):
+        if source and target and _grid_matches_operation(grid, operation, source, target):
             fitting[operation] = source, target
     return fitting
 
 
-def _fits_operation(
+def _grid_matches_operation(
     grid: Grid, operation: GridOperation, source: RegistryDatum, target: RegistryDatum
 ) -> bool:
     """True unless the grid's extent, kind or ellipsoids contradict an operation."""
@@ -232,40 +246,42 @@ def _fits_operation(
         return False
     if (source.semi_major is None, target.semi_major is None) != IS_VERTICAL_DATUM[grid.kind]:
         return False
-    old, new = _axes_of(grid.source), _axes_of(grid.target)
+    old, new = _plausible_ellipsoid_axes(grid.source), _plausible_ellipsoid_axes(grid.target)
     # NADCON grids turned into NTv2 (guhpgn.gsb) have the target's ellipsoid at both ends.
-    left_at_default = bool(old and new) and not ellipsoids_differ(old, new) and _shifts_far(grid)
-    return not ellipsoids_differ(new, _axes_of(target)) and (
-        left_at_default or not ellipsoids_differ(old, _axes_of(source))
+    left_at_default = (
+        bool(old and new) and not ellipsoids_differ(old, new) and _centre_shift_is_large(grid)
+    )
+    return not ellipsoids_differ(new, _plausible_ellipsoid_axes(target)) and (
+        left_at_default or not ellipsoids_differ(old, _plausible_ellipsoid_axes(source))
     )
 
 
-def _shifts_far(grid: Grid) -> bool:
+def _centre_shift_is_large(grid: Grid) -> bool:
     """True if the grid's centre moves by over 30 m, as it does between no two modern datums."""
     rows, columns = (slice(size // 2, size // 2 + 1) for size in grid.subgrids[0].shape)
     return bool(np.abs(grid.subgrids[0].shifts_in(rows, columns)).max() > 1 / 3600)
 
 
-def _file_states(
+def _file_states_both_datums(
     stated: Iterable[Datum], by_code: Iterable[_Matches], expected: Iterable[_Matches]
 ) -> bool:
     """True if a file gives both expected datums by their codes, or by names as NTv2 cuts them."""
 
-    def has_name(datum: Datum, match: RegistryDatum) -> bool:
+    def datum_name_matches(datum: Datum, match: RegistryDatum) -> bool:
         names = map(registry.normalised_name, (match.name, match.name[:8]))
         return registry.normalised_name(datum.name) in names
 
     return all(
-        any(match in coded if coded else has_name(datum, match) for match in matches)
+        any(match in coded if coded else datum_name_matches(datum, match) for match in matches)
         for datum, coded, matches in zip(stated, by_code, expected, strict=True)
     )
 
 
-def _suspected_from_name(datum: Datum, is_vertical: bool) -> IdentifiedDatum:
+def _guess_datum_from_name(datum: Datum, is_vertical: bool) -> IdentifiedDatum:
     by_name = registry.datum_codes_by_name() if datum.name else {}
     name = registry.normalised_name(datum.name)
     codes = by_name.get(name, [])
     if not codes and len(datum.name) == 8:  # NTv2 has cut it
         codes = [c for full, some in by_name.items() if full.startswith(name) for c in some][:20]
     codes = codes or by_name.get(re.sub(r"(?<=[a-z]{3})\d+$", "", name), [])  # as for DHDN90
-    return IdentifiedDatum(datum, _possible_matches(codes, datum, is_vertical))
+    return IdentifiedDatum(datum, _compatible_registry_datums(codes, datum, is_vertical))

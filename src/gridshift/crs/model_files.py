@@ -16,7 +16,7 @@ from gridshift.formats.models import (
 )
 
 
-def operation_of(model: ModelFile) -> GridOperation | None:
+def registry_operation_using_model(model: ModelFile) -> GridOperation | None:
     """Return one operation of the registry that uses a model file under PROJ's name, or None.
 
     One between the file's own CRSs is preferred, and then one that changes more than heights.
@@ -41,15 +41,15 @@ def can_serve_as_route(model: ModelFile) -> bool:
     return has_codes and model.type in (TRIANGULATION, PROJECTED)
 
 
-def add_advice(error: FormatError) -> None:
+def add_usage_advice_to_error(error: FormatError) -> None:
     """Add how the file can be applied to an error's message, if the error refuses a model file."""
     if isinstance(error, ModelFileError):
-        error.args = (f"{error}; {how_to_apply(error.model)}",)
+        error.args = (f"{error}; {advice_on_applying_model(error.model)}",)
 
 
-def how_to_apply(model: ModelFile) -> str:
+def advice_on_applying_model(model: ModelFile) -> str:
     """Return the advice on how a model file can be applied, as a clause for a message."""
-    if operation := operation_of(model):
+    if operation := registry_operation_using_model(model):
         return (
             f"gridshift transform auto --from-crs {operation.source} --to-crs {operation.target} "
             "applies it through PROJ, from the working folder or GRIDSHIFT_DATA"

@@ -33,43 +33,48 @@ _ORIGINAL_NAME = re.compile(r"(?:Converted|Written by gridshift) from (\S+\w)")
 _WAS_NEGATED = "negated_on_opening"  # a key of `origin.header`
 
 
-class StoredSign(NamedTuple):
+class OffsetSign(NamedTuple):
     """The sign with which a file's offsets apply, and the reason for any doubt about it."""
 
     is_subtracted: bool
     doubt: str = ""
 
 
-def stored_sign(grid: Grid) -> StoredSign:
+def offset_sign_in_file(grid: Grid) -> OffsetSign:
     """Return the sign of a vertical grid's values, as they were read from its file."""
-    text = _description_of(grid)
+    text = _header_description(grid)
     if _ADDED in text or _SUBTRACTED in text:
-        return StoredSign(_SUBTRACTED in text)
+        return OffsetSign(_SUBTRACTED in text)
     # GGXF's standard says that offsets are added, whatever the file is called.
-    if grid.origin.format != "GGXF" and registry_subtracts(grid.name, grid):
-        return StoredSign(True)
+    if grid.origin.format != "GGXF" and registry_subtracts_offsets(grid.name, grid):
+        return OffsetSign(True)
     original = _ORIGINAL_NAME.search(text)
-    copied = _subtracting_operations(original[1], grid) if original else []
-    if any(_agrees_with_codes(grid, each.source, each.target) for each in copied):
-        return StoredSign(True)
-    related = copied or _subtracting_operations(grid.name, grid) or _between_its_datums(grid)
+    copied = _operations_subtracting_file(original[1], grid) if original else []
+    if any(_grid_datums_match_crss(grid, each.source, each.target) for each in copied):
+        return OffsetSign(True)
+    related = (
+        copied
+        or _operations_subtracting_file(grid.name, grid)
+        or _subtracting_operations_by_datum(grid)
+    )
     if related:
-        return StoredSign(False, f"those of {related[0].file}, for these heights, are subtracted")
+        return OffsetSign(False, f"those of {related[0].file}, for these heights, are subtracted")
     if grid.origin.format == "BYN":
-        return StoredSign(False, "those of NRCan's own .byn files are subtracted")
-    return StoredSign(False)
+        return OffsetSign(False, "those of NRCan's own .byn files are subtracted")
+    return OffsetSign(False)
 
 
-def registry_subtracts(name: str, grid: Grid) -> bool:
+def registry_subtracts_offsets(name: str, grid: Grid) -> bool:
     """True if the registry subtracts the offsets of a file with this name and the grid's place."""
-    operations = _subtracting_operations(name, grid)
+    operations = _operations_subtracting_file(name, grid)
     has_codes = grid.source.epsg or grid.target.epsg
     return bool(operations) and not (
-        has_codes and any(_agrees_with_codes(grid, each.target, each.source) for each in operations)
+        has_codes
+        and any(_grid_datums_match_crss(grid, each.target, each.source) for each in operations)
     )
 
 
-def with_offsets_added(grid: Grid, *, kind_is_given: bool = False) -> Grid:
+def with_additive_offsets(grid: Grid, *, kind_is_given: bool = False) -> Grid:
     """Return a grid that was just read, with its offsets negated if its file's are subtracted.
 
     Warn if the sign is in doubt. A user who gives the kind has said that they are added: that ends
@@ -77,7 +82,7 @@ def with_offsets_added(grid: Grid, *, kind_is_given: bool = False) -> Grid:
     """
     if grid.kind != "vertical" or not grid.subgrids or grid.origin.header.get(_WAS_NEGATED):
         return grid
-    sign = stored_sign(grid)
+    sign = offset_sign_in_file(grid)
     if sign.doubt and (not kind_is_given or grid.origin.format == "BYN"):
         warn(
             f"{grid.name}: its values are added to heights, but {sign.doubt}; if it was copied or "
@@ -85,37 +90,37 @@ def with_offsets_added(grid: Grid, *, kind_is_given: bool = False) -> Grid:
         )
     if not sign.is_subtracted:
         return grid
-    if kind_is_given and _SUBTRACTED not in _description_of(grid):
+    if kind_is_given and _SUBTRACTED not in _header_description(grid):
         warn(
             f"{grid.name}: its values are subtracted from heights, as the registry says of this "
             "grid; --kind vertical (kind=) does not change that, and is not needed"
         )
-    return _with_header(negated(grid), {_WAS_NEGATED: True})
+    return _with_header_fields(with_offsets_negated(grid), {_WAS_NEGATED: True})
 
 
-def with_sign_for_file(grid: Grid, output: GridOutput) -> Grid:
+def with_offset_sign_for_output(grid: Grid, output: GridOutput) -> Grid:
     """Return a vertical grid with the values and the description that its new file must hold.
 
     Under a name that the registry subtracts, the values are negated, since PROJ subtracts them too.
     """
-    if output.format != "GGXF" and registry_subtracts(output.name, grid):
+    if output.format != "GGXF" and registry_subtracts_offsets(output.name, grid):
         output.subtracts_offsets = True
-        return _with_stated_sign(negated(grid), _SUBTRACTED)
+        return _with_sign_in_description(with_offsets_negated(grid), _SUBTRACTED)
     if grid.origin.header.get(_WAS_NEGATED):
         output.note(f"its values are to be added, so their sign is opposite to that in {grid.name}")
-        return _with_stated_sign(grid, _ADDED)
+        return _with_sign_in_description(grid, _ADDED)
     origin = grid.origin._replace(format=output.format)
-    read_back = stored_sign(dataclasses.replace(grid, name=output.name, origin=origin))
+    read_back = offset_sign_in_file(dataclasses.replace(grid, name=output.name, origin=origin))
     is_misleading = read_back.is_subtracted or read_back.doubt
     # A file that stated its sign keeps doing so in another format.
     return (
-        _with_stated_sign(grid, _ADDED)
-        if is_misleading or _ADDED in _description_of(grid)
+        _with_sign_in_description(grid, _ADDED)
+        if is_misleading or _ADDED in _header_description(grid)
         else grid
     )
 
 
-def negated(grid: Grid) -> Grid:
+def with_offsets_negated(grid: Grid) -> Grid:
     """Return a vertical grid with the opposite sign. Its nodes are shared, not copied."""
     return map_subgrids(
         grid,
@@ -125,7 +130,7 @@ def negated(grid: Grid) -> Grid:
     )
 
 
-def _subtracting_operations(name: str, grid: Grid) -> list[GridOperation]:
+def _operations_subtracting_file(name: str, grid: Grid) -> list[GridOperation]:
     return [
         operation
         for operation in operations_using(name)
@@ -134,7 +139,7 @@ def _subtracting_operations(name: str, grid: Grid) -> list[GridOperation]:
     ]
 
 
-def _between_its_datums(grid: Grid) -> list[GridOperation]:
+def _subtracting_operations_by_datum(grid: Grid) -> list[GridOperation]:
     """Return the subtracting operations between the datums of a grid's EPSG codes, either way."""
     if not (grid.source.epsg and grid.target.epsg):
         return []
@@ -143,7 +148,7 @@ def _between_its_datums(grid: Grid) -> list[GridOperation]:
     return [operation for operation in operations if operation.method in SUBTRACTING_METHODS]
 
 
-def _agrees_with_codes(grid: Grid, source: str, target: str) -> bool:
+def _grid_datums_match_crss(grid: Grid, source: str, target: str) -> bool:
     """True if each EPSG code that the grid states is on the datum of the CRS given for that end."""
     return all(
         not end.epsg
@@ -152,17 +157,17 @@ def _agrees_with_codes(grid: Grid, source: str, target: str) -> bool:
     )
 
 
-def _description_of(grid: Grid) -> str:
+def _header_description(grid: Grid) -> str:
     texts = (str(grid.origin.header.get(key, "")) for key in _DESCRIPTION_KEYS)
     return " ".join(" ".join(texts).split())
 
 
-def _with_stated_sign(grid: Grid, statement: str) -> Grid:
-    rest = _description_of(grid).replace(_ADDED, "").replace(_SUBTRACTED, "").strip(" .")
+def _with_sign_in_description(grid: Grid, statement: str) -> Grid:
+    rest = _header_description(grid).replace(_ADDED, "").replace(_SUBTRACTED, "").strip(" .")
     text = f"{rest}. {statement}" if rest else statement
-    return _with_header(grid, dict.fromkeys(_DESCRIPTION_KEYS, text))
+    return _with_header_fields(grid, dict.fromkeys(_DESCRIPTION_KEYS, text))
 
 
-def _with_header(grid: Grid, fields: dict[str, object]) -> Grid:
+def _with_header_fields(grid: Grid, fields: dict[str, object]) -> Grid:
     origin = grid.origin._replace(header={**grid.origin.header, **fields})
     return dataclasses.replace(grid, origin=origin)

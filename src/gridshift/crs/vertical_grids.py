@@ -36,17 +36,22 @@ def with_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | Non
     The values are as stored. The one exception is a file that is known to be added but bears a name
     that the registry subtracts, as a GGXF copy does: it is negated, to suit the route.
     """
-    grid = settle_kind_and_unit(grid, kind, unit)
+    grid = resolve_kind_and_unit(grid, kind, unit)
     if grid.kind != "vertical" or not grid.subgrids:
         return grid
     from gridshift.crs import offset_signs as signs  # most runs start without the registry
 
-    if signs.registry_subtracts(grid.name, grid) and not signs.stored_sign(grid).is_subtracted:
-        return signs.negated(signs.with_offsets_added(grid))  # which warns of any doubt
+    if (
+        signs.registry_subtracts_offsets(grid.name, grid)
+        and not signs.offset_sign_in_file(grid).is_subtracted
+    ):
+        return signs.with_offsets_negated(
+            signs.with_additive_offsets(grid)
+        )  # which warns of any doubt
     return grid
 
 
-def settle_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | None) -> Grid:
+def resolve_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | None) -> Grid:
     """Return a grid with its kind and unit settled: by the arguments, its file, or the registry.
 
     Its values keep the sign that they have in the file. Raise an ArgumentError if nothing tells.
@@ -64,24 +69,26 @@ def settle_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | N
     if kind == "horizontal":
         raise ArgumentError(f"{grid.name}: it holds heights, not horizontal shifts")
     unstated = grid.origin.unstated
-    operations = _operations_at(grid) if unstated else []
+    operations = _registry_operations_for_grid(grid) if unstated else []
     if kind is None and "kind" in unstated:
-        kind = _kind_in_registry(operations)
+        kind = _grid_kind_from_operations(operations)
         if kind is None:
             raise ArgumentError(
                 f"{grid.name}: nothing tells what its values are; give --kind geoid (kind=) if "
                 "they are subtracted from ellipsoidal heights, or --kind vertical if they are "
                 "added to heights"
             ).settled_by_option()
-    if kind is None or kind == overruling_kind(grid):
-        grid = _with_header_corrected(grid)
+    if kind is None or kind == registry_kind_if_header_differs(grid):
+        grid = _with_grid_kind_corrected(grid)
     if kind is not None and kind != grid.kind:
         # Its datums are then not what the reader took them for.
         grid = dataclasses.replace(grid, kind=kind, source=Datum(), target=Datum())
     if unit is None and "unit" in unstated:
-        unit = _likely_unit(grid, any("VERTCON" in operation.method for operation in operations))
+        unit = _guess_height_unit(
+            grid, any("VERTCON" in operation.method for operation in operations)
+        )
     if unit is not None:
-        grid = map_subgrids(grid, lambda sub: _with_unit(sub, METRES_PER_UNIT[unit]))
+        grid = map_subgrids(grid, lambda sub: _with_height_unit(sub, METRES_PER_UNIT[unit]))
     return dataclasses.replace(grid, origin=grid.origin._replace(unstated=()))
 
 
@@ -91,11 +98,11 @@ def with_assumed_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUn
     `origin.unstated` then names what was assumed.
     """
     try:
-        return settle_kind_and_unit(grid, kind, unit)
+        return resolve_kind_and_unit(grid, kind, unit)
     except ArgumentError as error:
         if not error.names_option:
             raise
-    assumed = settle_kind_and_unit(
+    assumed = resolve_kind_and_unit(
         grid, kind or grid.kind, unit or ("m" if "unit" in grid.origin.unstated else None)
     )
     given = {"kind": kind, "unit": unit}
@@ -103,18 +110,18 @@ def with_assumed_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUn
     return dataclasses.replace(assumed, origin=assumed.origin._replace(unstated=unstated))
 
 
-def overruling_kind(grid: Grid) -> GridKind | None:
+def registry_kind_if_header_differs(grid: Grid) -> GridKind | None:
     """Return the registry's kind for a vertical grid's name and place, if it is not the header's.
 
     This holds for the formats in which official files are known to misstate their kind.
     """
     if grid.origin.format not in ("GeoTIFF", "BYN") or "kind" in grid.origin.unstated:
         return None
-    kind = _kind_in_registry(_operations_at(grid))
+    kind = _grid_kind_from_operations(_registry_operations_for_grid(grid))
     return None if kind == grid.kind else kind
 
 
-def _with_header_corrected(grid: Grid) -> Grid:
+def _with_grid_kind_corrected(grid: Grid) -> Grid:
     """Return a grid with the kind that the registry, or its own codes, give it against its header.
 
     Norway's chart datum of 2021 is labelled as offsets between vertical datums, yet its source is
@@ -126,7 +133,7 @@ def _with_header_corrected(grid: Grid) -> Grid:
     datums = [registry.datum_of_crs_code(f"EPSG:{end.epsg}") for end in (grid.source, grid.target)]
     are_vertical = tuple(datum and datum.semi_major is None for datum in datums)
     codes_say_geoid = grid.kind == "vertical" and are_vertical == IS_VERTICAL_DATUM["geoid"]
-    listed = overruling_kind(grid)
+    listed = registry_kind_if_header_differs(grid)
     kind = listed or ("geoid" if codes_say_geoid else None)
     if kind is None:
         return grid
@@ -146,7 +153,7 @@ def _with_header_corrected(grid: Grid) -> Grid:
     return dataclasses.replace(grid, kind=kind, source=source, target=target)
 
 
-def _operations_at(grid: Grid) -> list[GridOperation]:
+def _registry_operations_for_grid(grid: Grid) -> list[GridOperation]:
     from gridshift.crs.registry_operations import operations_using
 
     operations = operations_using(grid.name)
@@ -157,7 +164,7 @@ def _operations_at(grid: Grid) -> list[GridOperation]:
     ]
 
 
-def _kind_in_registry(operations: list[GridOperation]) -> GridKind | None:
+def _grid_kind_from_operations(operations: list[GridOperation]) -> GridKind | None:
     """Return the kind of the first operation whose method has a known sign, if there is one."""
     from gridshift.crs.offset_signs import SUBTRACTING_METHODS
 
@@ -169,9 +176,9 @@ def _kind_in_registry(operations: list[GridOperation]) -> GridKind | None:
     return None
 
 
-def _likely_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
+def _guess_height_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
     """Return the unit of a file that states none. It is metres by custom, if the values can be."""
-    largest = max(map(_largest_value, grid.subgrids))
+    largest = max(map(_largest_sampled_magnitude, grid.subgrids))
     is_usual = largest <= USUAL_METRES[grid.kind]
     if is_vertcon and not is_usual:
         return "mm"
@@ -184,7 +191,7 @@ def _likely_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
     ).settled_by_option()
 
 
-def _largest_value(sub: SubGrid) -> float:
+def _largest_sampled_magnitude(sub: SubGrid) -> float:
     """Return the largest size in a sample of rows, so that a mapped file stays unread.
 
     One or two distinct values beyond any real height are taken for no-data.
@@ -197,7 +204,7 @@ def _largest_value(sub: SubGrid) -> float:
     return float((sizes if np.unique(sizes[beyond]).size > 2 else sizes[~beyond]).max(initial=0))
 
 
-def _with_unit(sub: SubGrid, metres: float) -> SubGrid:
+def _with_height_unit(sub: SubGrid, metres: float) -> SubGrid:
     if sub.channels[0].scale == metres:
         return sub
     return dataclasses.replace(sub, height=Channel(sub.channels[0].values, metres))

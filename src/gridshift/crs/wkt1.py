@@ -20,14 +20,14 @@ _ESRI_METRES = 'UNIT["Meter",1.0]]'
 
 
 @functools.lru_cache(32)  # for the files of a folder
-def wkt1_of(crs: pyproj.CRS, *dialects: Wkt1Dialect) -> str | None:
+def crs_as_wkt1(crs: pyproj.CRS, *dialects: Wkt1Dialect) -> str | None:
     """Return WKT 1 that reads back as this CRS, in the first dialect that can, or else None."""
     parsed = parse_crs(crs)
-    texts = (text for dialect in dialects for text in _possible_texts(parsed, crs, dialect))
-    return next((text for text in texts if reads_as(text, parsed)), None)
+    texts = (text for dialect in dialects for text in _candidate_wkt1_texts(parsed, crs, dialect))
+    return next((text for text in texts if wkt_matches_crs(text, parsed)), None)
 
 
-def reads_as(text: str, parsed: ParsedCrs) -> bool:
+def wkt_matches_crs(text: str, parsed: ParsedCrs) -> bool:
     """True if the CRS in a text puts coordinates where `parsed` does. It may omit the heights."""
     try:
         read = parse_crs(text)
@@ -40,7 +40,9 @@ def reads_as(text: str, parsed: ParsedCrs) -> bool:
     return has_same_heights and read.projects_like(parsed)
 
 
-def _possible_texts(parsed: ParsedCrs, crs: pyproj.CRS, dialect: Wkt1Dialect) -> Iterator[str]:
+def _candidate_wkt1_texts(
+    parsed: ParsedCrs, crs: pyproj.CRS, dialect: Wkt1Dialect
+) -> Iterator[str]:
     from pyproj.exceptions import CRSError
 
     with contextlib.suppress(CRSError):

@@ -49,10 +49,10 @@ def crop(grid: Grid, extent: Sequence[float]) -> Grid:
         >>> part.bounds, [sub.name for sub in part.subgrids]
         ((11.0, 51.0, 12.0, 51.75), ['DEMO'])
     """
-    return crop_with_originals(grid, extent)[0]
+    return crop_and_track_subgrids(grid, extent)[0]
 
 
-def crop_with_originals(
+def crop_and_track_subgrids(
     grid: Grid, extent: Sequence[float], *, exact_beyond_extent: bool = True
 ) -> tuple[Grid, list[SubGrid]]:
     """Return a cropped grid, and the original sub-grid from which each of its own was cut.
@@ -63,12 +63,12 @@ def crop_with_originals(
     require_grids(grid)
     area, originals = as_extent(extent), grid.subgrids
     if any(sub.period for sub in grid.subgrids):
-        grid = map_subgrids(grid, lambda sub: _joined_at_seam(sub, area))
-    windows = _windows_over(grid, area)
+        grid = map_subgrids(grid, lambda sub: _join_across_longitude_seam(sub, area))
+    windows = _subgrid_windows_over_area(grid, area)
     if exact_beyond_extent:
-        _widen_to_keep_precedence(grid, area, windows)
+        _widen_windows_for_precedence(grid, area, windows)
     cropped = map_subgrids(
-        grid, lambda sub: cut_subgrid(sub, windows[sub]) if sub in windows else None
+        grid, lambda sub: crop_subgrid_to_window(sub, windows[sub]) if sub in windows else None
     )
     if not cropped.subgrids:
         swapped = intersection(grid.bounds, (area[1], area[0], area[3], area[2]))
@@ -87,39 +87,39 @@ def crop_with_originals(
         # With no layer left, heights would pass through unshifted instead of being OUTSIDE.
         heights = tuple(height_layers(grid))
     pairs = zip(originals, grid.subgrids, strict=True)
-    kept_originals = [original for original, sub in pairs if _is_kept(sub, windows)]
+    kept_originals = [original for original, sub in pairs if _subgrid_survives_crop(sub, windows)]
     return dataclasses.replace(cropped, heights=heights), kept_originals
 
 
-def esri_cut_differs(grid: Grid, extent: Sequence[float]) -> bool:
+def esri_crop_loses_precedence(grid: Grid, extent: Sequence[float]) -> bool:
     """True if a crop as Esri's programs make it would differ from the whole beyond the extent."""
     area = as_extent(extent)
-    windows = _windows_over(grid, area)
+    windows = _subgrid_windows_over_area(grid, area)
     covering = dict(windows)
-    _widen_to_keep_precedence(grid, area, covering)
+    _widen_windows_for_precedence(grid, area, covering)
     return covering != windows
 
 
-def _is_kept(sub: SubGrid | None, windows: dict[SubGrid, Window]) -> bool:
+def _subgrid_survives_crop(sub: SubGrid | None, windows: dict[SubGrid, Window]) -> bool:
     """True if a sub-grid and all its ancestors have a window."""
-    return sub is None or (sub in windows and _is_kept(sub.parent, windows))
+    return sub is None or (sub in windows and _subgrid_survives_crop(sub.parent, windows))
 
 
-def _windows_over(grid: Grid, area: Bounds) -> dict[SubGrid, Window]:
+def _subgrid_windows_over_area(grid: Grid, area: Bounds) -> dict[SubGrid, Window]:
     """Return the rows and columns to keep of each sub-grid that meets the area."""
     windows: dict[SubGrid, Window] = {}
     kept_children: dict[SubGrid | None, list[Bounds]] = defaultdict(list)
     for sub in sorted(grid.subgrids, key=lambda sub: -sub.depth):
         if needed := intersection(sub.bounds, area):
             # A child that is off its parent's lines could otherwise stick out of it.
-            windows[sub] = _window_on_parents_lines(
+            windows[sub] = _window_aligned_to_parent(
                 sub, union_bounds([needed, *kept_children[sub]])
             )
             kept_children[sub.parent].append(sub.lattice.window(*windows[sub]).bounds)
     return windows
 
 
-def _window_on_parents_lines(sub: SubGrid, needed: Bounds) -> Window:
+def _window_aligned_to_parent(sub: SubGrid, needed: Bounds) -> Window:
     """Return the rows and columns of a sub-grid that cover `needed`, out to its parent's lines."""
     if sub.parent and (on_parent := intersection(sub.parent.bounds, needed)):
         lines = sub.parent.lattice.window(*window_over(sub.parent.lattice, on_parent))
@@ -127,13 +127,13 @@ def _window_on_parents_lines(sub: SubGrid, needed: Bounds) -> Window:
     return window_over(sub.lattice, intersection(sub.bounds, needed) or needed)
 
 
-def _widen_to_keep_precedence(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> None:
+def _widen_windows_for_precedence(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> None:
     """Widen the windows until each sub-grid covers all that is kept of those that it outranks.
 
     Otherwise a point just beyond the area could get its shift from another sub-grid than before.
     """
     order = by_precedence(grid.subgrids)
-    waiting = [sub for sub in order if _is_kept(sub, windows)]
+    waiting = [sub for sub in order if _subgrid_survives_crop(sub, windows)]
     while waiting:
         sub = waiting.pop()
         kept = sub.lattice.window(*windows[sub]).bounds
@@ -142,7 +142,7 @@ def _widen_to_keep_precedence(grid: Grid, area: Bounds, windows: dict[SubGrid, W
         parents = [sub.parent] if sub.parent else []  # it must still hold its child
         for other in order[: order.index(sub)] + parents:
             if needed := intersection(other.bounds, kept):
-                window = _window_on_parents_lines(other, needed)
+                window = _window_aligned_to_parent(other, needed)
                 window = _union_of_windows(window, windows.get(other, window))
                 if window != windows.get(other):
                     windows[other] = window
@@ -157,7 +157,7 @@ def _union_of_windows(first: Window, second: Window) -> Window:
     return rows, columns
 
 
-def _joined_at_seam(sub: SubGrid, area: Bounds) -> SubGrid:
+def _join_across_longitude_seam(sub: SubGrid, area: Bounds) -> SubGrid:
     """Return a global sub-grid's nodes over the area in one piece, if the area crosses its seam.
 
     Any other sub-grid is returned as it is.
@@ -167,7 +167,7 @@ def _joined_at_seam(sub: SubGrid, area: Bounds) -> SubGrid:
     if not sub.period or west + start + width <= east + BORDER_TOLERANCE or width >= 360:
         return sub
     part = west, max(south, area[1]), east, min(north, area[3])
-    rows = cut_subgrid(sub, (window_over(sub.lattice, part)[0], slice(None)))
+    rows = crop_subgrid_to_window(sub, (window_over(sub.lattice, part)[0], slice(None)))
     first, last = (
         math.floor((start + BORDER_TOLERANCE) / step),
         math.ceil((start + width - BORDER_TOLERANCE) / step),
@@ -175,18 +175,21 @@ def _joined_at_seam(sub: SubGrid, area: Bounds) -> SubGrid:
     return wrapped_columns(rows, first, min(last, first + sub.period))
 
 
-def _cut_channel(channel: Channel, window: Window) -> Channel:
+def _crop_channel_to_window(channel: Channel, window: Window) -> Channel:
     return Channel(channel.values[window], channel.scale)
 
 
-def cut_subgrid(sub: SubGrid, window: Window) -> SubGrid:
+def crop_subgrid_to_window(sub: SubGrid, window: Window) -> SubGrid:
     """Return the sub-grid that consists of these rows and columns. No nodes are copied."""
     return dataclasses.replace(
         sub,
         lattice=sub.lattice.window(*window),
         horizontal=sub.horizontal
-        and (_cut_channel(sub.lon_shift, window), _cut_channel(sub.lat_shift, window)),
-        height=sub.height and _cut_channel(sub.height, window),
+        and (
+            _crop_channel_to_window(sub.lon_shift, window),
+            _crop_channel_to_window(sub.lat_shift, window),
+        ),
+        height=sub.height and _crop_channel_to_window(sub.height, window),
         accuracy=sub.accuracy and tuple(values[window] for values in sub.accuracy),
     )
 
@@ -197,4 +200,4 @@ def _cropped_height_layers(layers: Sequence[HeightLayer], kept: Bounds) -> Itera
         west, south, east, north = kept + margin
         if part := intersection(lattice.bounds, (west, south, east, north)):
             window = window_over(lattice, part)
-            yield HeightLayer(lattice.window(*window), _cut_channel(shift, window))
+            yield HeightLayer(lattice.window(*window), _crop_channel_to_window(shift, window))

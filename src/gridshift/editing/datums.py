@@ -19,7 +19,7 @@ from gridshift.crs.identity import (
 )
 from gridshift.crs.registry import RegistryDatum
 from gridshift.crs.registry_operations import operations_using
-from gridshift.crs.vertical_grids import overruling_kind
+from gridshift.crs.vertical_grids import registry_kind_if_header_differs
 from gridshift.errors import ArgumentError
 from gridshift.formats.grid_formats import GridFormat
 from gridshift.formats.grid_output import GridOutput
@@ -28,7 +28,7 @@ _OPTIONS = ("--from-crs (from_crs)", "--to-crs (to_crs)")
 _SIDES = ("source", "target")
 
 
-def with_recorded_datums(
+def with_datums_for_output(
     grid: Grid,
     given: tuple[Datum | CrsLike | None, Datum | CrsLike | None],
     name: str,
@@ -41,15 +41,16 @@ def with_recorded_datums(
     `output`, and datums that are plainly wrong raise an ArgumentError.
     """
     given_datums = [
-        None if crs is None else _datum_for_end(grid, n, crs, name) for n, crs in enumerate(given)
+        None if crs is None else _datum_from_user_crs(grid, n, crs, name)
+        for n, crs in enumerate(given)
     ]
     if any(given_datums):
         _check_given_datums(grid, given_datums, name, output)
         grid = _with_datums(grid, [given_datums[0] or grid.source, given_datums[1] or grid.target])
-    _check_file_name(grid, name, format, output)
+    _check_file_name_fits_datums(grid, name, format, output)
     if not format.holds_epsg_codes:
         return grid
-    known = known_datums(grid)
+    known = datums_with_registry_codes(grid)
     target = None if grid.target.epsg else registry.datum_of_crs_code(f"EPSG:{known[1].epsg}")
     if target and (regions := datum_regions_of(grid, target)):
         output.note(
@@ -65,7 +66,7 @@ def _with_datums(grid: Grid, datums: list[Datum]) -> Grid:
     return dataclasses.replace(grid, source=datums[0], target=datums[1])
 
 
-def _datum_for_end(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
+def _datum_from_user_crs(grid: Grid, side: int, crs: Datum | CrsLike, name: str) -> Datum:
     """Return the datum that a user's CRS gives the grid's source (side 0) or target (side 1).
 
     Of a compound CRS, the horizontal or the vertical part is taken, as that end needs.
@@ -98,7 +99,9 @@ def _check_given_datums(
     bare = dataclasses.replace(grid, origin=Origin())
     new = identify_datums(_with_datums(bare, [datum or Datum() for datum in given_datums]))[:2]
     sides = [side for side, datum in enumerate(given_datums) if datum]
-    reversed_ends = [_is_other_end(new[side], own[side], own[1 - side]) for side in sides]
+    reversed_ends = [
+        _is_datum_of_opposite_end(new[side], own[side], own[1 - side]) for side in sides
+    ]
     is_known = all(reversed_ends) and all(own[1 - side].is_known for side in sides)
     # One ellipsoid alone is no evidence, as many datums share it.
     by_ellipsoids = len(sides) == 2 and all(
@@ -116,7 +119,7 @@ def _check_given_datums(
         output.note(f"by its header {conflict} as is now recorded")
         return
     for side in sides:
-        if _contradicts(new[side], own[side]):
+        if _contradicts_grid_datum(new[side], own[side]):
             output.note(
                 f"its {_SIDES[side]} datum is known to be {own[side].name}, but is recorded as "
                 f"{new[side].name}"
@@ -127,19 +130,23 @@ def _same_ellipsoid(first: IdentifiedDatum, second: IdentifiedDatum) -> bool:
     return bool(first.axes and second.axes) and not ellipsoids_differ(first.axes, second.axes)
 
 
-def _is_other_end(given: IdentifiedDatum, own: IdentifiedDatum, other: IdentifiedDatum) -> bool:
+def _is_datum_of_opposite_end(
+    given: IdentifiedDatum, own: IdentifiedDatum, other: IdentifiedDatum
+) -> bool:
     """True if a datum matches the grid's opposite end, and not the end for which it was given."""
     return bool(given.codes & other.codes) and not given.codes & own.codes
 
 
-def _contradicts(given: IdentifiedDatum, own: IdentifiedDatum) -> bool:
+def _contradicts_grid_datum(given: IdentifiedDatum, own: IdentifiedDatum) -> bool:
     """True if the grid's own datum is known, and the given one is demonstrably another."""
     if not own.is_known or given.codes & own.codes:
         return False
     return given.is_known or ellipsoids_differ(given.axes, own.axes)
 
 
-def _check_file_name(grid: Grid, name: str, format: GridFormat, output: GridOutput) -> None:
+def _check_file_name_fits_datums(
+    grid: Grid, name: str, format: GridFormat, output: GridOutput
+) -> None:
     """Refuse or note a file name that belongs to a published grid between other datums.
 
     Under the name of a published grid, a file is taken for that grid, by PROJ as well.
@@ -147,7 +154,7 @@ def _check_file_name(grid: Grid, name: str, format: GridFormat, output: GridOutp
     if not operations_using(name):
         return
     saved = dataclasses.replace(grid, name=name, origin=Origin(format.name))
-    if grid.kind != "horizontal" and (kind := overruling_kind(saved)):
+    if grid.kind != "horizontal" and (kind := registry_kind_if_header_differs(saved)):
         raise ArgumentError(
             f"{name}: that is the registry's name for a {kind} grid, so this {grid.kind} one would "
             "be read as such; give it another name"
@@ -160,14 +167,16 @@ def _check_file_name(grid: Grid, name: str, format: GridFormat, output: GridOutp
         f"{os.path.basename(name)} is the registry's name for a grid from {published[0].name} to "
         f"{published[1].name}, but this one goes from {own[0].name} to {own[1].name}"
     )
-    is_reversed = all(_is_other_end(own[n], published[n], published[1 - n]) for n in (0, 1))
+    is_reversed = all(
+        _is_datum_of_opposite_end(own[n], published[n], published[1 - n]) for n in (0, 1)
+    )
     if is_reversed and own[0].is_known and own[1].is_known and not format.holds_epsg_codes:
         raise ArgumentError(f"{name}: {conflict}; give it another name")
-    if is_reversed or any(map(_contradicts, published, own)):
+    if is_reversed or any(map(_contradicts_grid_datum, published, own)):
         output.note(f"{conflict}, so it may be mistaken for that")
 
 
-def known_datums(grid: Grid) -> list[Datum]:
+def datums_with_registry_codes(grid: Grid) -> list[Datum]:
     """Return a grid's source and target, with the EPSG codes that the registry has for its name.
 
     A copy under another name would lose them otherwise.
@@ -196,14 +205,15 @@ def known_datums(grid: Grid) -> list[Datum]:
     _, frames = min(pairs, key=lambda pair: pair[0])
     ends = zip((grid.source, grid.target), frames, strict=True)
     return [
-        stated if stated.epsg else _datum_in_grid_units(frame) or stated for stated, frame in ends
+        stated if stated.epsg else _datum_with_standard_unit_crs(frame) or stated
+        for stated, frame in ends
     ]
 
 
-def _datum_in_grid_units(frame: RegistryDatum) -> Datum | None:
+def _datum_with_standard_unit_crs(frame: RegistryDatum) -> Datum | None:
     """Return a registry datum with the code of a CRS in degrees from Greenwich, or in metres up."""
 
-    def is_unusual(code: str) -> tuple[bool, bool]:
+    def is_depth_and_is_scaled(code: str) -> tuple[bool, bool]:
         axis = as_crs(code).axis_info[0]
         return axis.direction == "down", axis.unit_conversion_factor != 1
 
@@ -212,4 +222,4 @@ def _datum_in_grid_units(frame: RegistryDatum) -> Datum | None:
         *registry.vertical_crs_codes(frame.code),
     ]
     epsg_codes = [code for code in codes if code.startswith("EPSG:")]
-    return as_datum(min(epsg_codes, key=is_unusual)) if epsg_codes else None
+    return as_datum(min(epsg_codes, key=is_depth_and_is_scaled)) if epsg_codes else None

@@ -14,13 +14,22 @@ from gridshift.core.grid import Grid
 from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, contains, describe_bounds
 from gridshift.core.subgrid import SubGrid
-from gridshift.editing.datums import known_datums
-from gridshift.editing.trees import find_subgrids, parents_in, with_ancestors, with_parents
+from gridshift.editing.datums import datums_with_registry_codes
+from gridshift.editing.trees import (
+    find_subgrids_by_name,
+    parent_by_subgrid,
+    subgrid_and_ancestors,
+    with_subgrid_tree,
+)
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.formats.geocon import layout as geocon
 from gridshift.formats.header import HeaderField
 from gridshift.formats.ntv2 import layout as ntv2
-from gridshift.formats.ntv2.writing import geometry_fields, header_units_per_degree, lattice_in_unit
+from gridshift.formats.ntv2.writing import (
+    header_fields_for_lattice,
+    header_units_per_degree,
+    lattice_in_unit,
+)
 
 _FIELDS = {
     name.upper(): field
@@ -80,13 +89,13 @@ def with_header_fields(grid: Grid, given: Mapping[str, str | float]) -> Grid:
     subgrid_values: dict[SubGrid, FieldValues] = defaultdict(dict)
     for key, text in given.items():
         field, (owner, dot, _) = find_header_field(key), key.rpartition(".")
-        value = _parse_value(field, text)
+        value = _parse_field_value(field, text)
         if field.name not in _SUBGRID_FIELDS:
             if dot:
                 raise ArgumentError(f"{field.name} is a field of the whole grid, not of a sub-grid")
             grid_values[field.name] = value
         elif dot or len(grid.subgrids) == 1 or field.name in ("CREATED", "UPDATED"):
-            for sub in find_subgrids(grid, owner) if dot else grid.subgrids:
+            for sub in find_subgrids_by_name(grid, owner) if dot else grid.subgrids:
                 subgrid_values[sub][field.name] = value
         else:
             raise ArgumentError(
@@ -94,45 +103,47 @@ def with_header_fields(grid: Grid, given: Mapping[str, str | float]) -> Grid:
                 f"{grid.subgrids[0].name}.{field.name}"
             )
     counts = dict.fromkeys(("NUM_OREC", "NUM_SREC"), ntv2.FIELDS_PER_RECORD)
-    _check_counts(grid, grid_values, {**counts, "NUM_FILE": len(grid.subgrids)})
-    edited = _with_grid_fields(grid, grid_values)
-    return _with_subgrid_fields(edited, subgrid_values) if subgrid_values else edited
+    _check_and_drop_count_fields(grid, grid_values, {**counts, "NUM_FILE": len(grid.subgrids)})
+    edited = _with_grid_header_fields(grid, grid_values)
+    return _with_subgrid_header_fields(edited, subgrid_values) if subgrid_values else edited
 
 
-def _parse_value(field: HeaderField, given: str | float) -> Any:
+def _parse_field_value(field: HeaderField, given: str | float) -> Any:
     """Return a value as the field stores it, or raise an ArgumentError if it does not fit."""
 
-    def refusal(expected: str) -> ArgumentError:
+    def invalid_value_error(expected: str) -> ArgumentError:
         return ArgumentError(f"{field.name} must be {expected}, not {quoted(str(given))}")
 
     text = str(given).strip()
     if field.choices:
         if text.upper() not in (*field.choices, "0", "1"):
-            raise refusal(" or ".join(field.choices))
+            raise invalid_value_error(" or ".join(field.choices))
         return int(text) if text.isdigit() else field.choices.index(text.upper())
     if field.name == "GS_TYPE":
         if text.lower() not in UNITS_PER_DEGREE:
-            raise refusal("SECONDS, MINUTES or DEGREES")
+            raise invalid_value_error("SECONDS, MINUTES or DEGREES")
         return text.upper()
     if field.type is str:
         if field in geocon.FIELDS:
             if not (text.isprintable() and len(text.encode()) < field.width):
-                raise refusal(f"plain text of at most {field.width - 1} bytes")
+                raise invalid_value_error(f"plain text of at most {field.width - 1} bytes")
         elif not (text.isprintable() and text.isascii() and len(text) <= field.width):
-            raise refusal(f"at most {field.width} ASCII characters")
+            raise invalid_value_error(f"at most {field.width} ASCII characters")
         return text
     try:
         number = float(text)
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise refusal("a number")
+        raise invalid_value_error("a number")
     if field.name.endswith("_scale") and not 1e-9 < number < 1e18:
-        raise refusal("a positive scale")
+        raise invalid_value_error("a positive scale")
     return number
 
 
-def _check_counts(grid: Grid, values: FieldValues, counts: Mapping[str, int]) -> None:
+def _check_and_drop_count_fields(
+    grid: Grid, values: FieldValues, counts: Mapping[str, int]
+) -> None:
     """Remove counts, such as GS_COUNT, from `values`. Raise an ArgumentError if one is wrong."""
     for name, count in counts.items():
         if (stated := values.pop(name, count)) != count:
@@ -141,9 +152,9 @@ def _check_counts(grid: Grid, values: FieldValues, counts: Mapping[str, int]) ->
             )
 
 
-def _with_grid_fields(grid: Grid, values: FieldValues) -> Grid:
+def _with_grid_header_fields(grid: Grid, values: FieldValues) -> Grid:
     """Return a copy with new values in the fields that concern the whole grid."""
-    source, target = (_edited_datum(grid, end, values) for end in _DATUM_FIELDS)
+    source, target = (_datum_from_edited_fields(grid, end, values) for end in _DATUM_FIELDS)
     origin = grid.origin._replace(header={**grid.origin.header, **values})
     edited = dataclasses.replace(grid, source=source, target=target, origin=origin)
     known = list(value_rules.check_ellipsoids(grid))
@@ -153,12 +164,12 @@ def _with_grid_fields(grid: Grid, values: FieldValues) -> Grid:
     if values.get("GS_TYPE", "SECONDS") != "SECONDS":
         warn(f"{grid.name}: PROJ reads NTv2 files only with GS_TYPE SECONDS")
     if (source, target) != (grid.source, grid.target):
-        _warn_if_epsg_code_overrules(grid, edited)
+        _warn_if_epsg_hides_datum_edit(grid, edited)
     return edited
 
 
-def _warn_if_epsg_code_overrules(grid: Grid, edited: Grid) -> None:
-    ends = zip(_DATUM_FIELDS, ("from", "to"), known_datums(edited), strict=True)
+def _warn_if_epsg_hides_datum_edit(grid: Grid, edited: Grid) -> None:
+    ends = zip(_DATUM_FIELDS, ("from", "to"), datums_with_registry_codes(edited), strict=True)
     for end, word, known in ends:
         if known.epsg and getattr(edited, end) != getattr(grid, end):
             warn(
@@ -167,7 +178,7 @@ def _warn_if_epsg_code_overrules(grid: Grid, edited: Grid) -> None:
             )
 
 
-def _edited_datum(grid: Grid, end: str, values: FieldValues) -> Datum:
+def _datum_from_edited_fields(grid: Grid, end: str, values: FieldValues) -> Datum:
     """Return the "source" or "target" datum with the name and axes that the fields give.
 
     With other axes it loses its EPSG code.
@@ -190,20 +201,22 @@ def _edited_datum(grid: Grid, end: str, values: FieldValues) -> Datum:
     return Datum(name, major, minor, old.epsg if is_same else None)
 
 
-def _with_subgrid_fields(grid: Grid, subgrid_values: Mapping[SubGrid, FieldValues]) -> Grid:
+def _with_subgrid_header_fields(grid: Grid, subgrid_values: Mapping[SubGrid, FieldValues]) -> Grid:
     """Return a copy with new values in the fields of single sub-grids."""
 
-    def changed(sub: SubGrid) -> SubGrid:
+    def edit_subgrid_header(sub: SubGrid) -> SubGrid:
         values, (rows, columns) = subgrid_values.get(sub, {}), sub.shape
-        _check_counts(grid, values, {"GS_COUNT": rows * columns, "nrows": rows, "ncols": columns})
+        _check_and_drop_count_fields(
+            grid, values, {"GS_COUNT": rows * columns, "nrows": rows, "ncols": columns}
+        )
         return dataclasses.replace(
             sub,
             name=values.get("SUB_NAME", sub.name),
-            lattice=_edited_lattice(grid, sub, values),
+            lattice=_lattice_from_edited_fields(grid, sub, values),
             header={**sub.header, **{k: values[k] for k in values.keys() & {"CREATED", "UPDATED"}}},
         )
 
-    edited = map_subgrids(grid, changed)
+    edited = map_subgrids(grid, edit_subgrid_header)
     new = dict(zip(grid.subgrids, edited.subgrids, strict=True))
     names = [ntv2.NO_PARENT, "", *(sub.name.upper() for sub in edited.subgrids)]
     for values in subgrid_values.values():
@@ -214,7 +227,9 @@ def _with_subgrid_fields(grid: Grid, subgrid_values: Mapping[SubGrid, FieldValue
     numbers = {sub: number for number, sub in enumerate(new)}
     for sub, values in subgrid_values.items():
         if "PARENT" in values:
-            edited = _with_parent(edited, edited.subgrids[numbers[sub]], values["PARENT"])
+            edited = _with_subgrid_reparented(
+                edited, edited.subgrids[numbers[sub]], values["PARENT"]
+            )
     known = [found.code for rule in nesting_rules.RULES for found in rule(grid)]
     for found in (found for rule in nesting_rules.RULES for found in rule(edited)):
         if found.code not in known:
@@ -222,17 +237,17 @@ def _with_subgrid_fields(grid: Grid, subgrid_values: Mapping[SubGrid, FieldValue
     return edited
 
 
-def _with_parent(grid: Grid, sub: SubGrid, name: str) -> Grid:
-    parent = None if name.upper() in (ntv2.NO_PARENT, "") else find_subgrids(grid, name)[0]
-    if parent and (sub in with_ancestors(parent) or not contains(parent.bounds, sub.bounds)):
+def _with_subgrid_reparented(grid: Grid, sub: SubGrid, name: str) -> Grid:
+    parent = None if name.upper() in (ntv2.NO_PARENT, "") else find_subgrids_by_name(grid, name)[0]
+    if parent and (sub in subgrid_and_ancestors(parent) or not contains(parent.bounds, sub.bounds)):
         raise ArgumentError(
             f"{grid.name}: {quoted(parent.name)} cannot be the PARENT of {quoted(sub.name)}, as "
             "it lies under it or does not hold it"
         )
-    return with_parents(grid, {**parents_in(grid), sub: parent})
+    return with_subgrid_tree(grid, {**parent_by_subgrid(grid), sub: parent})
 
 
-def _edited_lattice(grid: Grid, sub: SubGrid, values: FieldValues) -> Lattice:
+def _lattice_from_edited_fields(grid: Grid, sub: SubGrid, values: FieldValues) -> Lattice:
     """Return a sub-grid's lattice with the bounds and spacing that the fields give.
 
     The number of nodes must stay the same.
@@ -242,7 +257,7 @@ def _edited_lattice(grid: Grid, sub: SubGrid, values: FieldValues) -> Lattice:
             _NTV2_LATTICE_FIELDS,
             lattice_in_unit(sub.lattice, header_units_per_degree(grid)),
         )
-        stated = {**geometry_fields(old), **values}
+        stated = {**header_fields_for_lattice(old), **values}
         stated["W_LONG"], stated["E_LONG"] = -stated["W_LONG"], -stated["E_LONG"]
     elif values.keys() & set(_GEOCON_LATTICE_FIELDS):
         fields, old = _GEOCON_LATTICE_FIELDS, Lattice(*sub.bounds, *sub.step, *sub.shape)

@@ -25,7 +25,7 @@ from gridshift.io.grid_input import PathLike
 Mark = Literal["accuracy", "shift"]
 
 
-class _HasGeoInterface(Protocol):
+class _ShapelyLikeGeometry(Protocol):
     """A geometry object of shapely or a like library."""
 
     @property
@@ -33,7 +33,7 @@ class _HasGeoInterface(Protocol):
 
 
 # A file, a shapely geometry or several, or a GeoPandas object.
-Boundary: TypeAlias = "PathLike | _HasGeoInterface | Iterable[_HasGeoInterface]"
+Boundary: TypeAlias = "PathLike | _ShapelyLikeGeometry | Iterable[_ShapelyLikeGeometry]"
 
 
 def mask(
@@ -89,7 +89,7 @@ def mask(
         if masked is grid:
             warn(f"{grid.name}: found no zero filler to mask")
     if polygon is not None:
-        masked = _restrict_to_polygon(masked, polygon, mark, where, layer, buffer)
+        masked = _restrict_scope_to_polygon(masked, polygon, mark, where, layer, buffer)
     if mark == "shift" and masked is not grid and grid.kind == "horizontal":
         warn(SHIFT_MARK_WARNING)
     return masked
@@ -100,31 +100,31 @@ def _with_filler_marked(grid: Grid, mark: str) -> Grid:
     filler = {sub: nodes for sub in grid.subgrids if (nodes := sub.reachable_filler()) is not None}
     if not filler:
         return grid
-    return restrict_scope(
+    return restrict_scope_to_meshes(
         grid, lambda sub: ~any_corner(filler[sub]) if sub in filler else None, mark
     )
 
 
-def _restrict_to_polygon(
+def _restrict_scope_to_polygon(
     grid: Grid, polygon: Any, mark: str, where: str | None, layer: str | None, buffer: float
 ) -> Grid:
     from gridshift.editing import polygons
-    from gridshift.editing.rasterising import touched_meshes
+    from gridshift.editing.rasterising import meshes_touched_by_polygons
 
-    area = polygons.read(polygon, where, layer)
+    area = polygons.read_polygons(polygon, where, layer)
     edges = polygons.directed_edges(
-        polygons.buffered(area, buffer, grid.bounds) if buffer else area
+        polygons.buffer_by_metres(area, buffer, grid.bounds) if buffer else area
     )
-    touched = {sub: touched_meshes(sub.lattice, edges) for sub in grid.subgrids}
+    touched = {sub: meshes_touched_by_polygons(sub.lattice, edges) for sub in grid.subgrids}
     if not any(meshes.any() and (meshes & sub.valid).any() for sub, meshes in touched.items()):
         raise ArgumentError(
-            f"{grid.name}: the polygon ({describe_bounds(polygons.bounds(area))}) misses the valid "
-            f"part of the grid ({describe_bounds(grid.bounds)})"
+            f"{grid.name}: the polygon ({describe_bounds(polygons.total_bounds(area))}) "
+            f"misses the valid part of the grid ({describe_bounds(grid.bounds)})"
         )
-    return restrict_scope(grid, touched.get, mark)
+    return restrict_scope_to_meshes(grid, touched.get, mark)
 
 
-def restrict_scope(
+def restrict_scope_to_meshes(
     grid: Grid, meshes_to_keep: Callable[[SubGrid], Booleans | None], mark: str
 ) -> Grid:
     """Return a copy of a grid in which all meshes but the chosen ones are marked as excluded.
@@ -132,7 +132,7 @@ def restrict_scope(
     `meshes_to_keep` flags the meshes of a sub-grid, or returns None to keep them all.
     """
 
-    def marked(sub: SubGrid) -> SubGrid:
+    def with_scope_marked(sub: SubGrid) -> SubGrid:
         meshes = meshes_to_keep(sub)
         if meshes is None or meshes.all():
             return sub
@@ -148,4 +148,4 @@ def restrict_scope(
                 np.copyto(values, sub.no_data, where=outside)
         return copy
 
-    return map_subgrids(grid, marked)
+    return map_subgrids(grid, with_scope_marked)

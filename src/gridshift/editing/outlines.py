@@ -40,7 +40,7 @@ def scope(grid: Grid) -> Polygon | MultiPolygon:
 
     pieces = []
     for sub in map(with_seam_column, grid.subgrids):
-        area = _valid_area(sub)
+        area = _union_of_valid_meshes(sub)
         pieces.append(shapely.intersection(area, shapely.box(-180, -270, 180, 270)))
         if sub.bounds[2] > 180:
             beyond = shapely.intersection(area, shapely.box(180, -270, 540, 270))
@@ -52,7 +52,7 @@ def scope(grid: Grid) -> Polygon | MultiPolygon:
     )
 
 
-def _valid_area(sub: SubGrid) -> Any:
+def _union_of_valid_meshes(sub: SubGrid) -> Any:
     """Return the union of a sub-grid's valid meshes, as a shapely geometry in degrees."""
     import shapely
 

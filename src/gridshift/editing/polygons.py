@@ -34,14 +34,14 @@ _POLYGON = shapely.GeometryType.POLYGON
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 
 
-def read(boundary: Any, where: str | None = None, layer: str | None = None) -> Any:
+def read_polygons(boundary: Any, where: str | None = None, layer: str | None = None) -> Any:
     """Return an array of valid polygons in degrees, from a geometry, a GeoPandas object or a file.
 
     The polygons may overlap. `where` and `layer` choose features of a file.
     """
     if isinstance(boundary, str | os.PathLike):
         name = os.fspath(boundary)
-        geometries, crs = _read_file(name, where, layer)
+        geometries, crs = _read_vector_file(name, where, layer)
     elif where or layer:
         raise ArgumentError("where and layer choose features of a file, but a geometry was given")
     else:
@@ -58,10 +58,10 @@ def read(boundary: Any, where: str | None = None, layer: str | None = None) -> A
         parsed = parse_crs(crs)
         if parsed.is_geocentric:
             raise FormatError(f"{name}: it is geocentric; give a geographic or projected boundary")
-        polygons = _in_degrees(polygons, parsed, name)
+        polygons = _polygons_in_degrees(polygons, parsed, name)
     if not polygons.size:
         raise FormatError(f"{name}: it holds no polygon and no closed line")
-    west, south, east, north = bounds(polygons)
+    west, south, east, north = total_bounds(polygons)
     if max(-south, north) > 90.001 or max(-west, east) > 720:
         raise FormatError(
             f"{name}: its coordinates, such as {east:.10g} and {north:.10g}, are not longitude and "
@@ -70,7 +70,7 @@ def read(boundary: Any, where: str | None = None, layer: str | None = None) -> A
     return polygons
 
 
-def _read_file(name: str, where: str | None, layer: str | None) -> tuple[Any, Any]:
+def _read_vector_file(name: str, where: str | None, layer: str | None) -> tuple[Any, Any]:
     """Return the geometries of a vector file's chosen features, and the file's CRS."""
     require_extra("geo", f"reading {name}", "pyogrio")
     import pyogrio
@@ -78,7 +78,7 @@ def _read_file(name: str, where: str | None, layer: str | None) -> tuple[Any, An
     if not os.path.exists(name):
         raise MissingFileError(f"{name}: no such file")
     with (
-        _path_in_utf8(name) as path,
+        _path_or_utf8_copy(name) as path,
         library_errors(name, RuntimeError, ValueError, shapely.errors.ShapelyError),
     ):
         layers = [found for found, geometry_type in pyogrio.list_layers(path) if geometry_type]
@@ -101,7 +101,7 @@ def _read_file(name: str, where: str | None, layer: str | None) -> tuple[Any, An
 
 
 @contextlib.contextmanager
-def _path_in_utf8(name: str) -> Iterator[str]:
+def _path_or_utf8_copy(name: str) -> Iterator[str]:
     """Yield the file's path, or that of a UTF-8 copy if it is JSON in another encoding.
 
     GDAL reads JSON only as UTF-8.
@@ -128,7 +128,7 @@ def _path_in_utf8(name: str) -> Iterator[str]:
             raise
 
 
-def _simple_parts(geometries: Any) -> Any:
+def _split_multipart_geometries(geometries: Any) -> Any:
     """Return the single, non-empty points, lines and polygons of which the geometries consist."""
     parts = shapely.get_parts(geometries)
     while (shapely.get_type_id(parts) > _POLYGON).any():  # collections may nest
@@ -141,7 +141,7 @@ def _as_polygons(geometries: Any, name: str = "") -> Any:
 
     If `name` is given, lines that do not close get a warning under that name.
     """
-    parts = shapely.force_2d(_simple_parts(geometries))
+    parts = shapely.force_2d(_split_multipart_geometries(geometries))
     type_ids = shapely.get_type_id(parts)
     polygons = parts[type_ids == _POLYGON]
     invalid = ~shapely.is_valid(polygons)
@@ -158,17 +158,17 @@ def _as_polygons(geometries: Any, name: str = "") -> Any:
             f"{name}: {len(loose.geoms)} lines do not close and are left out; one starts at "
             f"{x:.10g}, {y:.10g}"
         )
-    parts = _simple_parts(np.append(polygons, enclosed))
+    parts = _split_multipart_geometries(np.append(polygons, enclosed))
     return parts[shapely.get_type_id(parts) == _POLYGON]
 
 
-def _in_degrees(polygons: Any, crs: ParsedCrs, name: str) -> Any:
+def _polygons_in_degrees(polygons: Any, crs: ParsedCrs, name: str) -> Any:
     """Return polygons converted from their CRS to longitude and latitude."""
     if crs.is_projected:  # a straight edge there is a curve in degrees
-        west, south, east, north = bounds(polygons)
+        west, south, east, north = total_bounds(polygons)
         polygons = shapely.segmentize(polygons, max(east - west, north - south) / 1000)
 
-    def convert(points: Floats) -> Floats:
+    def vertices_to_degrees(points: Floats) -> Floats:
         lon, lat = crs.to_degrees(points[:, 0], points[:, 1])
         if not np.isfinite([lon, lat]).all():
             raise FormatError(f"{name}: its coordinates do not fit its CRS, {crs.name}")
@@ -176,22 +176,22 @@ def _in_degrees(polygons: Any, crs: ParsedCrs, name: str) -> Any:
             lon = lon - 360 * np.round((lon - lon[0]) / 360)
         return np.column_stack([lon, lat])
 
-    return _as_polygons(shapely.transform(polygons, convert))
+    return _as_polygons(shapely.transform(polygons, vertices_to_degrees))
 
 
-def bounds(polygons: Any) -> Bounds:
+def total_bounds(polygons: Any) -> Bounds:
     """Return the west, south, east and north of all the polygons together."""
     west, south, east, north = map(float, shapely.total_bounds(polygons))
     return west, south, east, north
 
 
-def bounds_of_those_meeting(polygons: Any, area: Bounds) -> list[Bounds]:
+def bounds_of_polygons_in_area(polygons: Any, area: Bounds) -> list[Bounds]:
     """Return the bounds of each polygon that intersects the area."""
-    near = wrapped_to_longitude(polygons, (area[0] + area[2]) / 2)
-    return [bounds(polygon) for polygon in near[shapely.intersects(near, shapely.box(*area))]]
+    near = wrap_polygons_near_longitude(polygons, (area[0] + area[2]) / 2)
+    return [total_bounds(polygon) for polygon in near[shapely.intersects(near, shapely.box(*area))]]
 
 
-def wrapped_to_longitude(polygons: Any, lon: float) -> Any:
+def wrap_polygons_near_longitude(polygons: Any, lon: float) -> Any:
     """Return the polygons, each moved by a multiple of 360 degrees to lie nearest `lon`.
 
     This rejoins those that were split at 180.
@@ -202,7 +202,7 @@ def wrapped_to_longitude(polygons: Any, lon: float) -> Any:
     return shapely.transform(polygons, lambda points: points - np.outer(per_point, (1, 0)))
 
 
-def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
+def buffer_by_metres(polygons: Any, metres: float, near: Bounds) -> Any:
     """Return polygons grown by so many metres, or shrunk, in an equidistant projection.
 
     Parts that are far from the area `near` are dropped.
@@ -222,13 +222,13 @@ def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
     window = shapely.box(lon - reach, south, lon + reach, north)
     # Snapping closes the hairline that rounding leaves where halves meet at 180.
     area = shapely.union_all(
-        shapely.intersection(wrapped_to_longitude(polygons, lon), window), grid_size=1e-9
+        shapely.intersection(wrap_polygons_near_longitude(polygons, lon), window), grid_size=1e-9
     )
     if area.is_empty:
         return _as_polygons(area)
     local = pyproj.Proj(proj="aeqd", lon_0=area.centroid.x, lat_0=area.centroid.y, ellps="GRS80")
 
-    def back(points: Floats) -> Floats:
+    def unproject_vertices(points: Floats) -> Floats:
         x, y = local(points[:, 0], points[:, 1], inverse=True)
         return np.column_stack([lon + wrap_longitude(x - lon), y])
 
@@ -238,7 +238,7 @@ def buffered(polygons: Any, metres: float, near: Bounds) -> Any:
     grown = shapely.segmentize(shapely.buffer(plane, metres, quad_segs=16), 2000)
     if grown.is_empty:
         raise ArgumentError(f"a buffer of {metres:g} m shrinks the polygon to nothing")
-    return _as_polygons(shapely.transform(grown, back))
+    return _as_polygons(shapely.transform(grown, unproject_vertices))
 
 
 def directed_edges(polygons: Any) -> Floats:
@@ -249,6 +249,6 @@ def directed_edges(polygons: Any) -> Floats:
     return joined
 
 
-def rings(polygons: Any) -> list[Floats]:
+def ring_vertices(polygons: Any) -> list[Floats]:
     """Return the (count, 2) vertices of each outer and inner ring of the polygons."""
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]

@@ -15,8 +15,8 @@ from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.outlines import scope
 from gridshift.errors import ArgumentError, check_choice, warn
-from gridshift.formats.grid_formats import FORMATS, format_to_write
-from gridshift.formats.grid_output import GridOutput, pair_with_other_winner
+from gridshift.formats.grid_formats import FORMATS, format_for_output_path
+from gridshift.formats.grid_output import GridOutput, overlap_ranked_differently
 from gridshift.formats.header import BYTE_ORDER_PREFIX
 from gridshift.io.grid_input import PathLike
 from gridshift.io.safe_writing import writing
@@ -61,7 +61,7 @@ def save(
         ['DEMO', 'BERLIN']
     """
     require_grids(grid)
-    format, name = format_to_write(path), os.fspath(path)
+    format, name = format_for_output_path(path), os.fspath(path)
     if grid.kind not in format.kinds:
         endings = ", ".join(
             e for other in FORMATS if grid.kind in other.kinds for e in other.endings
@@ -78,11 +78,11 @@ def save(
     from gridshift.editing import datums
 
     output = GridOutput(name, format.name, byte_order=order, lossy=lossy)
-    grid = datums.with_recorded_datums(grid, (from_crs, to_crs), name, format, output)
+    grid = datums.with_datums_for_output(grid, (from_crs, to_crs), name, format, output)
     if grid.kind == "vertical":
-        grid = offset_signs.with_sign_for_file(grid, output)
+        grid = offset_signs.with_offset_sign_for_output(grid, output)
     output.outline = functools.partial(scope, grid)
-    if not format.holds_priorities and (pair := _pair_ordered_by_priority(grid)):
+    if not format.holds_priorities and (pair := _overlap_decided_by_priority(grid)):
         output.report_loss(
             f"{format.name} has no priorities, so the shifts of {pair[0].name} would be lost where "
             f"{pair[1].name} overlaps it"
@@ -95,7 +95,7 @@ def save(
         cleaned = effect_of(found) in (Effect.QUIRK, Effect.REPAIRABLE)
         if cleaned and found.code not in _CODES_NOTED_BY_WRITERS:
             output.note(f"cleaned: {found}")
-    if any(_has_unrecognisable_filler(grid, sub) for sub in grid.subgrids):
+    if any(_filler_would_be_read_as_shifts(grid, sub) for sub in grid.subgrids):
         output.note(
             "it holds zero filler, but too little else to tell it by, so it will be taken for "
             "shifts; mark it first with gridshift mask --zeros"
@@ -110,17 +110,17 @@ def save(
         warn(f"{name}: {note}")
 
 
-def _pair_ordered_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:
+def _overlap_decided_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:
     """Return two overlapping sub-grids of which the first wins by its priority alone, or None."""
     if not any(sub.priority for sub in grid.subgrids):
         return None
     order = by_precedence(grid.subgrids)
-    return pair_with_other_winner(
+    return overlap_ranked_differently(
         order, sorted(order, key=lambda sub: (-sub.depth, mesh_area(sub.lattice)))
     )
 
 
-def _has_unrecognisable_filler(grid: Grid, sub: SubGrid) -> bool:
+def _filler_would_be_read_as_shifts(grid: Grid, sub: SubGrid) -> bool:
     """True if a sub-grid has zero filler that would be taken for shifts once it is saved.
 
     A crop knows its filler from the whole grid, but the file will hold the crop alone.

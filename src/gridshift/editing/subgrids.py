@@ -15,7 +15,13 @@ from gridshift.core.peers import mesh_area
 from gridshift.core.subgrid import SubGrid
 from gridshift.crs.identity import ellipsoids_differ, identify_datums
 from gridshift.editing.headers import with_header_fields
-from gridshift.editing.trees import Parents, find_subgrids, parents_in, with_ancestors, with_parents
+from gridshift.editing.trees import (
+    Parents,
+    find_subgrids_by_name,
+    parent_by_subgrid,
+    subgrid_and_ancestors,
+    with_subgrid_tree,
+)
 from gridshift.errors import ArgumentError, warn
 from gridshift.limits import MAX_SUBGRIDS
 
@@ -57,71 +63,78 @@ def edit(
     """
     additions = list(add) if isinstance(add, Iterable) and not isinstance(add, str) else [add]
     require_grids(grid, *additions)
-    parents = _remaining_subgrids(grid, find_subgrids(grid, keep), find_subgrids(grid, drop))
+    parents = _subgrids_after_keep_and_drop(
+        grid, find_subgrids_by_name(grid, keep), find_subgrids_by_name(grid, drop)
+    )
     edited = grid
     for other in additions:
-        _check_can_be_added(grid, other)
+        _check_same_kind_and_datums(grid, other)
         edited = dataclasses.replace(edited, heights=(*edited.heights, *other.heights))
     before = len(parents)
     for other in additions:
         _insert_subgrids(parents, other)
     if not parents:
         raise ArgumentError(f"{grid.name}: no sub-grid would be left")
-    edited = with_parents(edited, parents)
+    edited = with_subgrid_tree(edited, parents)
     if additions:
-        _warn_of_bad_joins(edited, edited.subgrids[before:])
+        _warn_of_subgrid_border_faults(edited, edited.subgrids[before:])
     return with_header_fields(edited, set) if set else edited
 
 
-def _remaining_subgrids(grid: Grid, keep: Sequence[SubGrid], drop: Sequence[SubGrid]) -> Parents:
+def _subgrids_after_keep_and_drop(
+    grid: Grid, keep: Sequence[SubGrid], drop: Sequence[SubGrid]
+) -> Parents:
     """Return the sub-grids that `keep` and `drop` leave, each with its parent if that is left."""
 
-    def is_under(sub: SubGrid, chosen: Sequence[SubGrid]) -> bool:
-        return any(above in chosen for above in with_ancestors(sub))
+    def is_or_descends_from(sub: SubGrid, chosen: Sequence[SubGrid]) -> bool:
+        return any(above in chosen for above in subgrid_and_ancestors(sub))
 
-    kept = [sub for sub in grid.subgrids if not keep or is_under(sub, keep)]
-    if lost := [sub.name for sub in kept if sub not in drop and is_under(sub, drop)]:
+    kept = [sub for sub in grid.subgrids if not keep or is_or_descends_from(sub, keep)]
+    if lost := [sub.name for sub in kept if sub not in drop and is_or_descends_from(sub, drop)]:
         warn(f"{grid.name}: dropped with their parents: {', '.join(lost)}")
-    left = dict.fromkeys(sub for sub in kept if not is_under(sub, drop))
+    left = dict.fromkeys(sub for sub in kept if not is_or_descends_from(sub, drop))
     return {sub: sub.parent if sub.parent in left else None for sub in left}
 
 
-def _check_can_be_added(grid: Grid, other: Grid) -> None:
+def _check_same_kind_and_datums(grid: Grid, other: Grid) -> None:
     """Raise an ArgumentError, or warn, if `other` differs from `grid` in kind or datums."""
 
-    def refusal(cause: str) -> ArgumentError:
+    def cannot_add_error(cause: str) -> ArgumentError:
         return ArgumentError(f"{other.name}: it cannot be added to {grid.name}, as {cause}")
 
     if other.kind != grid.kind:
-        raise refusal(f"it is a {other.kind} grid, not a {grid.kind} one")
+        raise cannot_add_error(f"it is a {other.kind} grid, not a {grid.kind} one")
     if other.origin.holds_errors != grid.origin.holds_errors:
-        raise refusal("only one of them holds error estimates")
+        raise cannot_add_error("only one of them holds error estimates")
     if other.has_heights and not grid.has_heights:
-        raise refusal("it shifts heights, and the rest would not")
+        raise cannot_add_error("it shifts heights, and the rest would not")
     remedy = "if the header is wrong, set its fields first"
     ours, theirs = identify_datums(grid), identify_datums(other)
     for end, own, opposite, given in (
         ("source", ours.source, ours.target, theirs.source),
         ("target", ours.target, ours.source, theirs.target),
     ):
-        own_name, given_name = _comparable_name(own.stated), _comparable_name(given.stated)
+        own_name, given_name = (
+            _datum_name_for_comparison(own.stated),
+            _datum_name_for_comparison(given.stated),
+        )
         is_same = bool(own.codes & given.codes) or own_name == given_name
-        is_reversed = given.codes & opposite.codes or given_name == _comparable_name(
+        is_reversed = given.codes & opposite.codes or given_name == _datum_name_for_comparison(
             opposite.stated
         )
         conflict = f"its {end} datum is {given.name}, not {own.name}"
         if ellipsoids_differ(own.axes, given.axes):
-            raise refusal(f"its {end} ellipsoid is another; {remedy}")
+            raise cannot_add_error(f"its {end} ellipsoid is another; {remedy}")
         if is_same or not (given_name and own_name):
             continue
         if is_reversed or (own.is_known and given.is_known):
-            raise refusal(f"{conflict}; {remedy}")
+            raise cannot_add_error(f"{conflict}; {remedy}")
         warn(f"{other.name}: {conflict}")
     if other.method != grid.method:
         warn(f"{other.name} is interpolated {other.method}, but will be {grid.method}")
 
 
-def _comparable_name(datum: Datum) -> str:
+def _datum_name_for_comparison(datum: Datum) -> str:
     return with_axes(datum).name.upper()
 
 
@@ -130,7 +143,7 @@ def _insert_subgrids(parents: Parents, other: Grid) -> None:
     if len(parents) + len(other.subgrids) > MAX_SUBGRIDS:
         raise ArgumentError(f"a grid holds at most {MAX_SUBGRIDS:,} sub-grids")
     # Copies, since the same grid may be added to itself.
-    added = with_parents(other, parents_in(other))
+    added = with_subgrid_tree(other, parent_by_subgrid(other))
     for sub in sorted(added.subgrids, key=lambda sub: sub.depth):
         parent = sub.parent
         while holders := [
@@ -151,12 +164,12 @@ def _can_be_parent(outer: SubGrid, inner: SubGrid) -> bool:
     return not (is_finer and contains(inner.bounds, outer.bounds))
 
 
-def _warn_of_bad_joins(grid: Grid, added: Sequence[SubGrid]) -> None:
+def _warn_of_subgrid_border_faults(grid: Grid, added: Sequence[SubGrid]) -> None:
     """Warn of jumps in the shifts, misaligned edges and overlaps at the added sub-grids."""
     joined = [sub for sub in grid.subgrids if sub in added or sub.parent in added]
     names = {sub.name for sub in joined}
     with np.errstate(all="ignore"):
-        findings = list(value_rules.check_jumps_around(grid, joined))
+        findings = list(value_rules.check_border_jumps_of_subgrids(grid, joined))
     for found in (found for rule in nesting_rules.RULES for found in rule(grid)):
         if found.subgrid in names or any(f'"{sub.name}"' in found.message for sub in added):
             findings.append(found)

@@ -16,19 +16,19 @@ from gridshift.limits import MAX_DEPTH
 Parents: TypeAlias = dict[SubGrid, SubGrid | None]  # each sub-grid's parent, in file order
 
 
-def parents_in(grid: Grid) -> Parents:
+def parent_by_subgrid(grid: Grid) -> Parents:
     """Return a dictionary from each sub-grid of a grid to its parent."""
     return {sub: sub.parent for sub in grid.subgrids}
 
 
-def with_ancestors(sub: SubGrid | None) -> Iterator[SubGrid]:
+def subgrid_and_ancestors(sub: SubGrid | None) -> Iterator[SubGrid]:
     """Yield a sub-grid, then its parent, and so on up to the top level."""
     while sub is not None:
         yield sub
         sub = sub.parent
 
 
-def find_subgrids(grid: Grid, names: str | Iterable[str]) -> list[SubGrid]:
+def find_subgrids_by_name(grid: Grid, names: str | Iterable[str]) -> list[SubGrid]:
     """Return the sub-grid for each name, or raise an ArgumentError if there is not exactly one.
 
     An exact match comes first, then a match in any case, then a sub-grid's number from 0.
@@ -54,28 +54,32 @@ def find_subgrids(grid: Grid, names: str | Iterable[str]) -> list[SubGrid]:
     return found
 
 
-def with_parents(grid: Grid, parents: Parents) -> Grid:
+def with_subgrid_tree(grid: Grid, parents: Parents) -> Grid:
     """Return the grid with copies of these sub-grids, under these parents, in place of its own."""
     made: dict[SubGrid, SubGrid] = {}
 
-    def make(sub: SubGrid, depth: int) -> SubGrid:
+    def copy_under_new_parent(sub: SubGrid, depth: int) -> SubGrid:
         if sub not in made:
             above = parents[sub]
-            parent = make(above, depth + 1) if above and depth < MAX_DEPTH else None
+            parent = (
+                copy_under_new_parent(above, depth + 1) if above and depth < MAX_DEPTH else None
+            )
             if depth >= MAX_DEPTH or (parent and parent.depth + 1 >= MAX_DEPTH):
                 raise ArgumentError(f"{grid.name}: sub-grids nest at most {MAX_DEPTH} deep")
-            lattice = _wrapped_near_parent(sub.lattice, parent.lattice) if parent else sub.lattice
+            lattice = (
+                _wrap_longitudes_to_parent(sub.lattice, parent.lattice) if parent else sub.lattice
+            )
             made[sub] = dataclasses.replace(sub, parent=parent, lattice=lattice)
         return made[sub]
 
-    subgrids = tuple(make(sub, 0) for sub in parents)
+    subgrids = tuple(copy_under_new_parent(sub, 0) for sub in parents)
     names = {None, *(sub.name for sub in subgrids)}
     findings = tuple(found for found in grid.origin.findings if found.subgrid in names)
     origin = grid.origin._replace(findings=findings)
     return dataclasses.replace(grid, subgrids=subgrids, origin=origin)
 
 
-def _wrapped_near_parent(child: Lattice, parent: Lattice) -> Lattice:
+def _wrap_longitudes_to_parent(child: Lattice, parent: Lattice) -> Lattice:
     """Move a child by multiples of 360 degrees onto its parent, as other software expects it."""
     centres = [(each.west + each.east) / 2 / each.units_per_degree for each in (child, parent)]
     turns = 360 * child.units_per_degree * math.floor((centres[0] - centres[1] + 180) / 360)

@@ -13,7 +13,7 @@ from gridshift.fitting.collocation import (
     DiagonalisedEquations,
     Observations,
 )
-from gridshift.fitting.patches import make_patches
+from gridshift.fitting.patches import split_points_into_patches
 from gridshift.progress import with_progress
 
 _FAR_OFF_TREND = 25  # times the median distortion
@@ -31,16 +31,16 @@ def find_blunders(observations: Observations, *, progress: bool = False) -> Bool
     rejected: Booleans = sizes > max(_FAR_OFF_TREND * np.median(sizes), 25)
     kept = np.flatnonzero(~rejected)
     for patch in with_progress(
-        make_patches(observations.points[kept]), " patches", wanted=progress
+        split_points_into_patches(observations.points[kept]), " patches", wanted=progress
     ):
         members = kept[patch.members]
-        rejected[members[: patch.own_count]] = _blunders_among(observations.subset(members))[
-            : patch.own_count
-        ]
+        rejected[members[: patch.own_count]] = _find_blunders_in_patch(
+            observations.subset(members)
+        )[: patch.own_count]
     return rejected
 
 
-def _blunders_among(observations: Observations) -> Booleans:
+def _find_blunders_in_patch(observations: Observations) -> Booleans:
     """Flag the blunders in one patch.
 
     The worst points are set aside one by one. Then those are let back whose neighbours are hard to
@@ -54,16 +54,16 @@ def _blunders_among(observations: Observations) -> Booleans:
     diagonalised = DiagonalisedEquations(CollocationEquations(observations, CovarianceModel()))
     ratio = min(
         NOISE_RATIOS[16::8],
-        key=lambda r: float(np.median(np.abs(diagonalised.leave_one_out(r)[0]))),
+        key=lambda r: float(np.median(np.abs(diagonalised.leave_one_out_residuals(r)[0]))),
     )
     distances = cdist(observations.points, observations.points)
 
     # Sweeping a point out of the precision matrix, or back in, is one update of rank one.
     # For a point that is out, the swept matrix gives its residual and that residual's variance.
-    matrix = diagonalised.precision(ratio)
+    matrix = diagonalised.precision_matrix(ratio)
     weights = matrix @ observations.values
 
-    def sweep(point: int) -> None:
+    def toggle_point_exclusion(point: int) -> None:
         """Set a point aside, or let it back in if it is aside."""
         pivot, column, row = matrix[point, point], matrix[:, point].copy(), weights[point].copy()
         matrix[:] -= np.outer(column / pivot, column)
@@ -72,7 +72,7 @@ def _blunders_among(observations: Observations) -> Booleans:
         matrix[point, point], weights[point] = -1 / pivot, row / abs(pivot)
         aside[point] ^= True
 
-    def residuals() -> tuple[Floats, Floats]:
+    def leave_one_out_residuals() -> tuple[Floats, Floats]:
         """Return each point's leave-one-out residual, standardised and in metres."""
         sizes, diagonal = (
             np.linalg.norm(weights, axis=1),
@@ -86,16 +86,16 @@ def _blunders_among(observations: Observations) -> Booleans:
         return max(float(standardised[near].mean()), float(np.median(standardised[others])))
 
     while aside.sum() < min(count // 4, count - MIN_POINTS_LEFT):
-        standardised, metres = residuals()
+        standardised, metres = leave_one_out_residuals()
         worst = int(np.argmax(np.where(aside, 0, standardised)))
-        sweep(worst)
+        toggle_point_exclusion(worst)
         if (
-            standardised[worst] < _SUSPECT_RATIO * np.median(residuals()[0][~aside])
+            standardised[worst] < _SUSPECT_RATIO * np.median(leave_one_out_residuals()[0][~aside])
             or metres[worst] < _MIN_BLUNDER_METRES
         ):
             break
     while aside.any():
-        standardised, metres = residuals()
+        standardised, metres = leave_one_out_residuals()
         # With few points the scale itself is uncertain.
         limit = _BLUNDER_RATIO * (1 + 4 / (count - aside.sum() - 3))
         excess = {
@@ -107,5 +107,5 @@ def _blunders_among(observations: Observations) -> Booleans:
         mildest = min(excess, key=excess.__getitem__)
         if excess[mildest] > 1:
             break
-        sweep(mildest)
+        toggle_point_exclusion(mildest)
     return aside

@@ -49,7 +49,7 @@ class CovarianceModel(NamedTuple):
     power: float = 2
     rough_azimuth: float | None = None  # degrees; the distortion changes faster that way
 
-    def metric(self) -> Floats:
+    def anisotropy_matrix(self) -> Floats:
         """Return the 2 by 2 matrix that stretches coordinates along the rough direction."""
         if self.rough_azimuth is None:
             return np.eye(2)
@@ -67,20 +67,20 @@ class CollocationEquations:
         self.observations, self._power = observations, model.power
         self._middle = observations.points.mean(axis=0)
         radius = max(float(np.linalg.norm(observations.points - self._middle, axis=1).max()), 1e-3)
-        self._metric = model.metric() / radius
+        self._metric = model.anisotropy_matrix() / radius
         self._points = (observations.points - self._middle) @ self._metric
 
-    def terms(self, places: Floats) -> Floats:
+    def covariance_and_plane_terms(self, places: Floats) -> Floats:
         """Return a row for each place: its covariances with the points, then a plane's 3 terms."""
         scaled = (places - self._middle) @ self._metric
         signal = covariance(cdist(scaled, self._points, "sqeuclidean"), self._power)
         return np.hstack([signal, np.ones((len(scaled), 1)), scaled])
 
-    def inverse(self, ratio: float) -> Floats:
+    def inverse_matrix(self, ratio: float) -> Floats:
         """Return the inverse of the equations' matrix, for this ratio of noise to signal."""
         count = len(self._points)
         matrix = np.zeros((count + 3, count + 3))
-        matrix[:count] = self.terms(self.observations.points)
+        matrix[:count] = self.covariance_and_plane_terms(self.observations.points)
         matrix[count:, :count] = matrix[:count, count:].T
         # The last three keep it solvable where a patch's points happen to lie on one line.
         matrix[np.diag_indices(count + 3)] = np.r_[
@@ -95,7 +95,9 @@ class DiagonalisedEquations:
 
     def __init__(self, equations: CollocationEquations) -> None:
         observations = equations.observations
-        terms = equations.terms(observations.points) / observations.noise[:, None]
+        terms = (
+            equations.covariance_and_plane_terms(observations.points) / observations.noise[:, None]
+        )
         free = linalg.qr(terms[:, -3:], check_finite=False)[0][:, 3:]  # what no plane explains
         eigenvalues, vectors = np.linalg.eigh(free.T @ (terms[:, :-3] / observations.noise) @ free)
         self._eigenvalues = np.maximum(eigenvalues, 0)
@@ -105,7 +107,7 @@ class DiagonalisedEquations:
         self._log_determinants = np.log(spread).sum(axis=1)
         self._misfits = (1 / spread) @ (self._rotated**2).mean(axis=1)
 
-    def likeliest_ratio(self, noise: float) -> float:
+    def likeliest_noise_ratio(self, noise: float) -> float:
         """Return the likeliest ratio of noise to signal, for noise of that standard deviation.
 
         The estimate is by restricted maximum likelihood.
@@ -118,12 +120,14 @@ class DiagonalisedEquations:
         )
         return float(NOISE_RATIOS[np.argmin(costs)])
 
-    def precision(self, ratio: float) -> Floats:
+    def precision_matrix(self, ratio: float) -> Floats:
         """Return the observations' inverse covariance matrix, with their mean plane eliminated."""
         matrix: Floats = (self._vectors / (self._eigenvalues + ratio)) @ self._vectors.T
         return matrix
 
-    def leave_one_out(self, ratio: float, count: int | None = None) -> tuple[Floats, Floats]:
+    def leave_one_out_residuals(
+        self, ratio: float, count: int | None = None
+    ) -> tuple[Floats, Floats]:
         """Return each value less its prediction from the others, and that residual's variance.
 
         The variances are for a signal strength of 1. `count` limits both to the first so many.

@@ -85,9 +85,9 @@ def as_control_points(
         _CoordinatesInDatum(end, arrays, crs)
         for end, crs in zip(("source", "target"), crss, strict=True)
     ]
-    _check_ends_are_close(*ends)
+    _check_source_is_near_target(*ends)
     for end in ends:
-        end.check(names)
+        end.check_range_and_axis_order(names)
     (lon, lat), (new_lon, new_lat) = (end.degrees for end in ends)
     rise = ends[1].heights - ends[0].heights
     return ControlPoints(
@@ -125,7 +125,7 @@ class _CoordinatesInDatum:
         heights = arrays.get(f"{name}_height", np.full(x.size, np.nan))
         self.heights = heights * self.parsed_crs.heights.to_metres_up
 
-    def check(self, ids: list[str]) -> None:
+    def check_range_and_axis_order(self, ids: list[str]) -> None:
         """Raise an ArgumentError for a point off the globe, and warn if x and y seem swapped."""
         lon, lat = self.degrees
         if (bad := ~((np.abs(lat) <= 90) & (np.abs(lon) <= 360))).any():
@@ -134,18 +134,20 @@ class _CoordinatesInDatum:
                 "globe; check their order, and that the CRS fits them"
             )
         area = self.parsed_crs.crs.area_of_use if self.parsed_crs.crs else None
-        if area and _share_near(area, *self.degrees) < 0.5 < _share_near(area, *self.swapped):
+        if area and _fraction_near_area_of_use(
+            area, *self.degrees
+        ) < 0.5 < _fraction_near_area_of_use(area, *self.swapped):
             warn(f"the {self.name} points would lie in their CRS's area only with x and y swapped")
 
 
-def _share_near(area: Any, lon: Floats, lat: Floats) -> float:
+def _fraction_near_area_of_use(area: Any, lon: Floats, lat: Floats) -> float:
     """Return the share of the points that lie within a degree of a CRS's area of use."""
     east_of_west = np.nan_to_num(lon - area.west + 1, posinf=0) % 360
     in_width = east_of_west <= (area.east - area.west) % 360.000001 + 2
     return float(np.mean(in_width & (lat >= area.south - 1) & (lat <= area.north + 1)))
 
 
-def _check_ends_are_close(source: _CoordinatesInDatum, target: _CoordinatesInDatum) -> None:
+def _check_source_is_near_target(source: _CoordinatesInDatum, target: _CoordinatesInDatum) -> None:
     """Raise an ArgumentError if x and y are swapped at one end, or the ends are too far apart."""
 
     def median_degrees_apart(a: Floats, b: Floats) -> float:
@@ -193,7 +195,7 @@ def require_not_collinear(controls: ControlPoints, plane: LocalPlane, what: str)
             )
 
 
-def merge_duplicates(
+def merge_duplicate_points(
     controls: ControlPoints, plane: LocalPlane
 ) -> tuple[ControlPoints, Integers, list[list[str]], list[list[str]]]:
     """Merge the control points that share a position and agree in their shifts.

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Bounds, as_extent, describe_bounds, union_bounds
-from gridshift.editing.masking import Boundary, mask, restrict_scope
+from gridshift.editing.masking import Boundary, mask, restrict_scope_to_meshes
 from gridshift.errors import ArgumentError
 from gridshift.fitting import controls as checks
 from gridshift.fitting import gridding
@@ -93,22 +93,22 @@ def fit(
     if polygon is not None:
         from gridshift.editing import polygons
 
-        polygon = polygons.read(polygon, where, layer)
+        polygon = polygons.read_polygons(polygon, where, layer)
     area = None if extent is None else as_extent(extent)
-    plane = LocalPlane.around(given.lon, given.lat)
-    controls, position, merged, conflicts = checks.merge_duplicates(given, plane)
+    plane = LocalPlane.centred_on_points(given.lon, given.lat)
+    controls, position, merged, conflicts = checks.merge_duplicate_points(given, plane)
     model = ShiftModel(controls, plane, as_datum(from_crs), as_datum(to_crs), progress)
 
     kept = ~model.rejected
     coverage = gridding.PointCoverage(plane, controls.lon[kept], controls.lat[kept])
     bounds = coverage.padded_bounds()
     if polygon is not None:  # its parts elsewhere on the globe must not stretch the grid
-        bounds = union_bounds([bounds, *polygons.bounds_of_those_meeting(polygon, bounds)])
+        bounds = union_bounds([bounds, *polygons.bounds_of_polygons_in_area(polygon, bounds)])
     grid = _grid_from_model(model, coverage, bounds, area, spacing_seconds, children)
     if polygon is not None:
         grid = mask(grid, polygon)
     else:
-        grid = restrict_scope(grid, coverage.meshes_in_reach, "accuracy")
+        grid = restrict_scope_to_meshes(grid, coverage.meshes_near_control_points, "accuracy")
         if not grid.subgrids[0].valid.any():
             raise ArgumentError(
                 f"the extent ({describe_bounds(grid.bounds)}) is far from all control points"
@@ -176,10 +176,10 @@ def _grid_from_model(
         if children and children[0][4] > 0:
             spacing = children[0][4] * max(math.floor(spacing / children[0][4] + 1e-9), 2)
     source, target = model.datums
-    extent = extent or gridding.round_extent(bounds, spacing)
-    grid = gridding.top_level_grid(
+    extent = extent or gridding.round_extent_outward(bounds, spacing)
+    grid = gridding.sample_model_as_grid(
         model, extent, spacing, name="FIT", from_crs=source, to_crs=target
     )
     for child in children:
-        grid = gridding.with_child(grid, model, child)
+        grid = gridding.with_finer_subgrid(grid, model, child)
     return grid

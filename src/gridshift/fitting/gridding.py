@@ -62,7 +62,7 @@ class PointCoverage:
         south, north = max(self.lat.min() - lat, -90), min(self.lat.max() + lat, 90)
         return self.lon.min() - lon, south, self.lon.max() + lon, north
 
-    def meshes_in_reach(self, sub: SubGrid) -> Booleans:
+    def meshes_near_control_points(self, sub: SubGrid) -> Booleans:
         """Flag the meshes of a sub-grid that have a corner within reach of a control point."""
         near = np.zeros(sub.shape, bool)
         mesh = float(
@@ -123,7 +123,7 @@ def default_spacing(
     return choices[int(np.argmax(enough)) if enough.any() else -1]
 
 
-def round_extent(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
+def round_extent_outward(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
     """Return bounds moved outward to round parts of a degree that are multiples of the spacing."""
     edges = []
     for low, high, step in zip(bounds[:2], bounds[2:], as_spacing(spacing), strict=True):
@@ -138,15 +138,17 @@ def round_extent(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
     return west, max(south, -90), east, min(north, 90)
 
 
-def top_level_grid(
+def sample_model_as_grid(
     model: ShiftModel, extent: Bounds, spacing: float | Sequence[float], **naming: Any
 ) -> Grid:
     """Return a grid of one sub-grid that holds the model's shifts and accuracies."""
     lons, lats = axes_over(extent, spacing)
-    return _as_grid(lons, lats, *_model_at_nodes(model, lons, lats), **naming)
+    return _grid_from_node_shifts(
+        lons, lats, *_evaluate_model_at_nodes(model, lons, lats), **naming
+    )
 
 
-def with_child(grid: Grid, model: ShiftModel, child: Sequence[float]) -> Grid:
+def with_finer_subgrid(grid: Grid, model: ShiftModel, child: Sequence[float]) -> Grid:
     """Return the grid with a finer sub-grid added, given as west, south, east, north, spacing.
 
     The child's edges move outward to its parent's lines, and take the parent's values.
@@ -182,7 +184,7 @@ def with_child(grid: Grid, model: ShiftModel, child: Sequence[float]) -> Grid:
             "divide its parent's"
         )
     lons, lats = axes_over(lines.bounds, list(coarse / parts))
-    shifts, errors = _model_at_nodes(model, lons, lats)
+    shifts, errors = _evaluate_model_at_nodes(model, lons, lats)
 
     lon, lat = np.meshgrid(lons, lats)
     moved = grid.forward(lon, lat, 0.0)
@@ -193,7 +195,7 @@ def with_child(grid: Grid, model: ShiftModel, child: Sequence[float]) -> Grid:
         for n, part in zip(lon.shape, parts[::-1], strict=True)
     ]
     own = np.minimum(np.minimum.outer(*inward), 1)[..., None]
-    return _as_grid(
+    return _grid_from_node_shifts(
         lons,
         lats,
         own * shifts + (1 - own) * inherited,
@@ -203,7 +205,9 @@ def with_child(grid: Grid, model: ShiftModel, child: Sequence[float]) -> Grid:
     )
 
 
-def _model_at_nodes(model: ShiftModel, lons: Floats, lats: Floats) -> tuple[Floats, Floats]:
+def _evaluate_model_at_nodes(
+    model: ShiftModel, lons: Floats, lats: Floats
+) -> tuple[Floats, Floats]:
     """Return the model's shifts and standard errors at each node of these two axes."""
     bands = [
         model(*np.meshgrid(lons, lats[rows])) for rows in row_bands(lats.size, lons.size, 1 << 21)
@@ -211,7 +215,9 @@ def _model_at_nodes(model: ShiftModel, lons: Floats, lats: Floats) -> tuple[Floa
     return np.vstack([band[0] for band in bands]), np.vstack([band[1] for band in bands])
 
 
-def _as_grid(lons: Floats, lats: Floats, shifts: Floats, errors: Floats, **naming: Any) -> Grid:
+def _grid_from_node_shifts(
+    lons: Floats, lats: Floats, shifts: Floats, errors: Floats, **naming: Any
+) -> Grid:
     """Return a Grid of these shifts, whose accuracies include the error of interpolation."""
     # Between nodes, interpolation misses an eighth of the second difference at the most.
     metres = shifts_in_metres(shifts[..., :2], lats[:, None])

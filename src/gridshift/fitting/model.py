@@ -49,31 +49,33 @@ class ShiftModel:
                 "look at the residuals"
             )
         everyone = np.ones(len(controls.ids), bool)
-        self._fit_trend(everyone)
-        self.rejected = find_blunders(self._observations(everyone, slice(2)), progress=progress)
+        self._fit_helmert_trend(everyone)
+        self.rejected = find_blunders(
+            self._distortion_observations(everyone, slice(2)), progress=progress
+        )
         if with_height.any():
             checks.require_enough_points(int(with_height.sum()), "points with both heights")
             self.rejected[with_height] |= find_blunders(
-                self._observations(with_height, slice(2, 3)), progress=progress
+                self._distortion_observations(with_height, slice(2, 3)), progress=progress
             )
         kept = ~self.rejected
         checks.require_not_collinear(
             controls.subset(np.flatnonzero(kept)), plane, "control points that agree"
         )
 
-        self._fit_trend(kept)
+        self._fit_helmert_trend(kept)
         self.trend_rms = math.sqrt((self._distortion[kept, :2] ** 2).sum(axis=1).mean())
         self.residuals = np.full_like(self._distortion, np.nan)
-        self.horizontal, self.vertical = self._fit_surface(everyone, slice(2)), None
+        self.horizontal, self.vertical = self._fit_distortion_surface(everyone, slice(2)), None
         if with_height.any():
             checks.require_not_collinear(
                 controls.subset(np.flatnonzero(kept & with_height)),
                 plane,
                 "points with both heights",
             )
-            self.vertical = self._fit_surface(with_height, slice(2, 3))
+            self.vertical = self._fit_distortion_surface(with_height, slice(2, 3))
 
-    def _fit_trend(self, which: Any) -> None:
+    def _fit_helmert_trend(self, which: Any) -> None:
         """Fit the Helmert trend to the chosen points, and store the distortion at all points."""
         _, lon, lat, shifts, _ = self.controls
         rises = shifts[which, 2]
@@ -84,19 +86,21 @@ class ShiftModel:
         rest = shifts - self.trend.shifts(lon, lat)
         self._distortion = np.column_stack([shifts_in_metres(rest[:, :2], lat), rest[:, 2]])
 
-    def _observations(self, which: Any, components: slice) -> Observations:
+    def _distortion_observations(self, which: Any, components: slice) -> Observations:
         """Return some components (east, north, up) of the distortion at the chosen points."""
         _, lon, lat, _, sd = self.controls
         noise = np.ones(lon.size) if sd is None else (sd / np.median(sd)).clip(1e-2, 1e3)
         points = self.plane.project(lon, lat)
         return Observations(points, self._distortion[:, components], noise).subset(which)
 
-    def _fit_surface(self, which: Any, components: slice) -> DistortionSurface:
+    def _fit_distortion_surface(self, which: Any, components: slice) -> DistortionSurface:
         """Fit a surface to the chosen points, blunders aside, and store the residuals of all."""
         used, left_out = which & ~self.rejected, which & self.rejected
-        surface = DistortionSurface(self._observations(used, components), progress=self.progress)
+        surface = DistortionSurface(
+            self._distortion_observations(used, components), progress=self.progress
+        )
         self.residuals[used, components] = surface.residuals
-        others = self._observations(left_out, components)
+        others = self._distortion_observations(left_out, components)
         self.residuals[left_out, components] = others.values - surface.predict(others.points)[0]
         return surface
 

@@ -25,7 +25,7 @@ class LocalPlane(NamedTuple):
     lat: float
 
     @classmethod
-    def around(cls, lon: Floats, lat: Floats) -> LocalPlane:
+    def centred_on_points(cls, lon: Floats, lat: Floats) -> LocalPlane:
         """Return the plane that is centred on the median of these positions."""
         unwrapped = lon[0] + wrap_longitude(lon - lon[0])
         return cls(float(np.median(unwrapped)), float(np.median(lat)))
@@ -52,7 +52,7 @@ class Patch(NamedTuple):
     members: Integers  # its own points first, then neighbours
     own_count: int  # how many of the members lie in its own box
 
-    def weights(self, places: Floats) -> Floats:
+    def blending_weights(self, places: Floats) -> Floats:
         """Return the patch's blending weights: 1 well inside its box, and 0 a margin beyond it."""
         inward = np.minimum(places - self.low, self.high - places)
         t = np.clip((inward / self.margin + 1) / 2, 0, 1)
@@ -60,7 +60,7 @@ class Patch(NamedTuple):
         return weights
 
 
-def make_patches(points: Floats) -> list[Patch]:
+def split_points_into_patches(points: Floats) -> list[Patch]:
     """Return patches whose boxes cover the plane. Each has its own points and some neighbours."""
     everything, endless = np.arange(len(points)), np.full(2, np.inf)
     if len(points) <= _MAX_POINTS_UNDIVIDED:

@@ -14,7 +14,7 @@ from gridshift.fitting.collocation import (
     DiagonalisedEquations,
     Observations,
 )
-from gridshift.fitting.patches import Patch, make_patches
+from gridshift.fitting.patches import Patch, split_points_into_patches
 from gridshift.progress import with_progress
 
 _POWERS = (1, 1.5, 2, 2.5, 3)
@@ -41,7 +41,7 @@ def choose_covariance(
     """
     trial_patches = patches[:: -(-len(patches) // _MAX_TRIAL_PATCHES)]
 
-    def trial(model: CovarianceModel) -> tuple[float, CovarianceModel, float]:
+    def score_covariance_model(model: CovarianceModel) -> tuple[float, CovarianceModel, float]:
         """Return a model's penalised squared error, the model, and its best noise level."""
         diagonalised_patches = [
             DiagonalisedEquations(CollocationEquations(observations.subset(patch.members), model))
@@ -49,7 +49,7 @@ def choose_covariance(
         ]
         # No point can be noisier than it is hard to predict.
         residuals = np.vstack(
-            [diagonalised.leave_one_out(1e-3)[0] for diagonalised in diagonalised_patches]
+            [diagonalised.leave_one_out_residuals(1e-3)[0] for diagonalised in diagonalised_patches]
         )
         noises = np.maximum(
             1.5 * np.sqrt(np.mean(residuals**2)) * 0.8 ** np.arange(28), _MIN_NOISE_METRES
@@ -65,8 +65,13 @@ def choose_covariance(
         squared *= 1 if model.rough_azimuth is None else 1.01 + 20 / len(observations.points)
         return squared, model, noise
 
-    best = min((trial(CovarianceModel(power)) for power in _POWERS), key=itemgetter(0))
-    anisotropic = (trial(CovarianceModel(best[1].power, azimuth)) for azimuth in (0, 45, 90, 135))
+    best = min(
+        (score_covariance_model(CovarianceModel(power)) for power in _POWERS), key=itemgetter(0)
+    )
+    anisotropic = (
+        score_covariance_model(CovarianceModel(best[1].power, azimuth))
+        for azimuth in (0, 45, 90, 135)
+    )
     return min(best, *anisotropic, key=itemgetter(0))[1:]
 
 
@@ -79,8 +84,8 @@ def _cross_validation_scores(
     """
     density = squared = 0.0
     for patch, diagonalised in zip(patches, diagonalised_patches, strict=True):
-        ratio = diagonalised.likeliest_ratio(noise)
-        residuals, variances = diagonalised.leave_one_out(ratio, patch.own_count)
+        ratio = diagonalised.likeliest_noise_ratio(noise)
+        residuals, variances = diagonalised.leave_one_out_residuals(ratio, patch.own_count)
         variances = variances[:, None] * noise**2 / ratio
         density += float((np.log(variances) + 9 * np.log1p(residuals**2 / variances / 6)).sum())
         squared += float((residuals**2).sum())
@@ -97,7 +102,7 @@ class DistortionSurface:
     """
 
     def __init__(self, observations: Observations, *, progress: bool = False) -> None:
-        patches = make_patches(observations.points)
+        patches = split_points_into_patches(observations.points)
         self.covariance_model, self.noise = choose_covariance(observations, patches)
         self.residuals = np.empty_like(observations.values)
         standardised = np.empty_like(observations.values)
@@ -107,10 +112,10 @@ class DistortionSurface:
                 observations.subset(patch.members), self.covariance_model
             )
             diagonalised = DiagonalisedEquations(equations)
-            ratio = diagonalised.likeliest_ratio(self.noise)
+            ratio = diagonalised.likeliest_noise_ratio(self.noise)
             solved = _SolvedPatch(patch, equations, ratio, self.noise**2 / ratio)
             residuals, variances = (
-                array[: patch.own_count] for array in diagonalised.leave_one_out(ratio)
+                array[: patch.own_count] for array in diagonalised.leave_one_out_residuals(ratio)
             )
             own = patch.members[: patch.own_count]
             self.residuals[own] = residuals
@@ -132,21 +137,24 @@ class DistortionSurface:
             strip = slice(*np.searchsorted(ys, (low[1], high[1])))
             reached = order[strip][(xs[strip] > low[0]) & (xs[strip] < high[0])]
             if reached.size:
-                sums[reached] += _weighted_prediction(solved, places[reached])
+                sums[reached] += _weighted_patch_prediction(solved, places[reached])
         means = sums[:, :-1] / sums[:, -1:]
         return means[:, :-1], np.sqrt(means[:, -1:]) * self._calibration
 
 
-def _weighted_prediction(solved: _SolvedPatch, places: Floats) -> Floats:
+def _weighted_patch_prediction(solved: _SolvedPatch, places: Floats) -> Floats:
     """Return one patch's predicted values, their variance and 1, all times its weight there."""
-    inverse, values = solved.equations.inverse(solved.ratio), solved.equations.observations.values
+    inverse, values = (
+        solved.equations.inverse_matrix(solved.ratio),
+        solved.equations.observations.values,
+    )
     coefficients = inverse[:, :-3] @ values
     rows = np.ones((len(places), values.shape[1] + 2))
     for start in range(0, len(places), _PLACES_AT_ONCE):
         some = slice(start, start + _PLACES_AT_ONCE)
-        terms = solved.equations.terms(places[some])
+        terms = solved.equations.covariance_and_plane_terms(places[some])
         rows[some, :-2] = terms @ coefficients
         rows[some, -2] = -np.einsum("ij,ij->i", terms @ inverse, terms)
     rows[:, -2] = solved.strength * np.maximum(rows[:, -2], solved.ratio * 1e-3)
     # A patch counts for less where it knows less, as beside a neighbour's dense cluster.
-    return rows * (solved.patch.weights(places) / rows[:, -2])[:, None]
+    return rows * (solved.patch.blending_weights(places) / rows[:, -2])[:, None]

@@ -10,7 +10,7 @@ from gridshift.core.lattice import Lattice
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
-from gridshift.formats.header import clean_text
+from gridshift.formats.header import clean_header_text
 from gridshift.io.grid_input import GridInput
 
 # A title; west, south and both steps in radians, positive to the east; columns, rows.
@@ -30,9 +30,9 @@ def read(file: GridInput) -> Grid:
     title, *radians, columns, rows = _HEADER.unpack_from(file.head)
     west, south, lon_step, lat_step = map(math.degrees, radians)
     lattice = Lattice.from_origin(west, south, lon_step, lat_step, rows, columns)
-    lattice = vertical.require_valid(lattice, file).in_seconds()
+    lattice = vertical.require_valid_lattice(lattice, file).in_seconds()
     nodes = vertical.read_binary_nodes(file, lattice, _HEADER.size, "2f4", "little")
     # Unlike the header's longitudes, their shifts are positive to the west.
     shifts = Channel(nodes[..., 0], -_DEGREES), Channel(nodes[..., 1], _DEGREES)
-    origin = Origin("CTable2", header={"title": clean_text(title)})
+    origin = Origin("CTable2", header={"title": clean_header_text(title)})
     return Grid((SubGrid("CTABLE2", lattice, shifts),), name=file.name, origin=origin)

@@ -42,11 +42,11 @@ def read(file: GridInput) -> Grid:
     """
     if format := detect_format(file):
         with file_errors(file.name, "read it"):
-            return _with_all_zero_finding(format.driver.read(file))
+            return _with_finding_if_all_zero(format.driver.read(file))
     from gridshift.formats import models  # most runs start without json
 
-    if model := models.read_json_model(file):
-        raise models.refusal_of(model)
+    if model := models.describe_proj_json_file(file):
+        raise models.unsupported_model_error(model)
     for pattern, cause in _MISTAKEN_FOR_GRIDS:
         if re.match(pattern, file.text):
             raise FormatError(f"{file.name}: {cause}")
@@ -56,7 +56,7 @@ def read(file: GridInput) -> Grid:
     )
 
 
-def _with_all_zero_finding(grid: Grid) -> Grid:
+def _with_finding_if_all_zero(grid: Grid) -> Grid:
     """Return the grid, with a zero-filler finding if it is vertical and all its values are zero.
 
     A window cut from beside a geoid is such a grid. It has no jump from real values to zeros, by

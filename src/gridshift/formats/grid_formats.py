@@ -86,12 +86,12 @@ FORMAT_NAMES = ", ".join(format.name for format in FORMATS)
 WRITABLE_ENDINGS = ", ".join(ending for format in FORMATS for ending in format.endings)
 
 
-def original_format(grid: Grid) -> GridFormat | None:
+def format_read_from(grid: Grid) -> GridFormat | None:
     """Return the format that a grid was read from, or None if it came from no file."""
     return next((format for format in FORMATS if format.name == grid.origin.format), None)
 
 
-def format_to_write(path: PathLike) -> GridFormat:
+def format_for_output_path(path: PathLike) -> GridFormat:
     """Return the grid format that an output path's ending selects, or raise an ArgumentError."""
     if not isinstance(path, str | os.PathLike):
         raise ArgumentError(f"a grid is saved to a path, not to {type(path).__name__}")

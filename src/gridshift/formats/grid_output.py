@@ -51,7 +51,7 @@ class GridOutput:
             raise error.settled_by_option()
         self.note(message.replace("would be", "are"))
 
-    def note_method_change(self, grid: Grid, method: str) -> None:
+    def warn_if_interpolation_changes(self, grid: Grid, method: str) -> None:
         """Warn if the grid is not interpolated by `method`, which the format's readers use."""
         if grid.method != method:
             self.note(
@@ -60,13 +60,13 @@ class GridOutput:
             )
 
 
-def datums_with_axes(grid: Grid, output: GridOutput) -> tuple[Datum, Datum]:
+def datums_with_ellipsoid_axes(grid: Grid, output: GridOutput) -> tuple[Datum, Datum]:
     """Return the source and target datums with their ellipsoids' axes, which some headers need.
 
     The axes come from the grid, or else from its EPSG codes. Without either, the write is refused.
     """
 
-    def require_axes(datum: Datum, end: str) -> Datum:
+    def require_ellipsoid_axes(datum: Datum, end: str) -> Datum:
         datum = with_axes(datum)
         if datum.semi_major is not None and datum.semi_minor is not None:
             return datum
@@ -77,20 +77,22 @@ def datums_with_axes(grid: Grid, output: GridOutput) -> tuple[Datum, Datum]:
             "--from-crs and --to-crs (from_crs, to_crs)"
         ).settled_by_option()
 
-    return require_axes(grid.source, "source"), require_axes(grid.target, "target")
+    return require_ellipsoid_axes(grid.source, "source"), require_ellipsoid_axes(
+        grid.target, "target"
+    )
 
 
-def main_subgrid(grid: Grid, output: GridOutput) -> SubGrid:
+def largest_top_level_subgrid(grid: Grid, output: GridOutput) -> SubGrid:
     """Return the largest top-level sub-grid, for a format that holds only one lattice.
 
     The loss of any other sub-grids, and of accuracies, is reported to `output`.
     """
 
-    def size(sub: SubGrid) -> tuple[bool, float]:
+    def top_level_then_area_key(sub: SubGrid) -> tuple[bool, float]:
         west, south, east, north = sub.bounds
         return sub.parent is None, (east - west) * (north - south)
 
-    main = max(grid.subgrids, key=size)
+    main = max(grid.subgrids, key=top_level_then_area_key)
     if len(grid.subgrids) > 1:
         output.report_loss(
             f"{output.format} holds one lattice, so all sub-grids but {main.name} would be lost"
@@ -100,7 +102,7 @@ def main_subgrid(grid: Grid, output: GridOutput) -> SubGrid:
     return main
 
 
-def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
+def subgrids_in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     """Return the sub-grids in an order in which PROJ picks the same one for a point as we do.
 
     PROJ needs parents before their children, and of overlapping peers it takes the first. Apart
@@ -115,13 +117,13 @@ def in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     ]
     ordered: dict[SubGrid, None] = {}
 
-    def place(sub: SubGrid | None) -> None:
+    def append_after_parent(sub: SubGrid | None) -> None:
         if sub is not None and sub not in ordered:
-            place(sub.parent)
+            append_after_parent(sub.parent)
             ordered[sub] = None
 
     for sub in subgrids:
-        place(sub)
+        append_after_parent(sub)
     return list(ordered)
 
 
@@ -132,7 +134,7 @@ def subgrids_overlap(first: SubGrid, second: SubGrid) -> bool:
     return bool((shared > 1e-3 * np.minimum(first.step, second.step)).all())
 
 
-def pair_with_other_winner(
+def overlap_ranked_differently(
     order: Sequence[SubGrid], other_order: Sequence[SubGrid]
 ) -> tuple[SubGrid, SubGrid] | None:
     """Return two overlapping sub-grids that two orders of precedence rank differently, or None.
@@ -150,7 +152,7 @@ def pair_with_other_winner(
     return None
 
 
-def unique_names(
+def unique_subgrid_names(
     wanted: Sequence[str], output: GridOutput, *, width: int = 255, reserved: str = ""
 ) -> list[str]:
     """Return the sub-grid names with a number added to each blank, repeated or reserved one.

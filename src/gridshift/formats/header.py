@@ -37,7 +37,7 @@ def unpack_field(field: HeaderField, data: Any, offset: int, byte_order: str) ->
     return struct.unpack_from(BYTE_ORDER_PREFIX[byte_order] + field.struct_code, data, offset)[0]
 
 
-def clean_text(raw: bytes | str) -> str:
+def clean_header_text(raw: bytes | str) -> str:
     """Return a text field up to its terminator, without padding or control characters."""
     text = as_text(raw.lstrip(b"\0").partition(b"\0")[0]) if isinstance(raw, bytes) else raw
     return "".join(c if c.isprintable() else " " for c in text).strip()
@@ -45,7 +45,7 @@ def clean_text(raw: bytes | str) -> str:
 
 def as_ascii(text: str) -> str:
     """Return text without its accents, and with "_" for any other character beyond ASCII."""
-    letters = unicodedata.normalize("NFKD", clean_text(text).replace("ß", "ss"))
+    letters = unicodedata.normalize("NFKD", clean_header_text(text).replace("ß", "ss"))
     return "".join(c if c.isascii() else "_" for c in letters if not unicodedata.combining(c))
 
 

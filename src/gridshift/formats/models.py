@@ -46,21 +46,21 @@ class ModelFileError(FormatError):
     model: ModelFile
 
 
-def refusal_of(model: ModelFile) -> ModelFileError:
+def unsupported_model_error(model: ModelFile) -> ModelFileError:
     """Return the error that says which type a model file is."""
     error = ModelFileError(f"{model.file}: this is a {model.type}, which gridshift does not open")
     error.model = model
     return error
 
 
-def read_json_model(file: GridInput) -> ModelFile | None:
+def describe_proj_json_file(file: GridInput) -> ModelFile | None:
     """Describe a triangulation or a deformation model in PROJ's JSON. Any other file gives None."""
     if not (file.text.lstrip().startswith("{") and _JSON_KEYS.search(file.text)):
         return None
     with file_errors(file.name, "read it"), file.stream() as stream:
         text = as_text(stream.read()).lstrip("\ufeff")
     try:
-        return _describe_document(file.name, json.loads(text))
+        return _describe_json_model(file.name, json.loads(text))
     except KeyError as error:
         raise FormatError(f"{file.name}: the JSON lacks {quoted(str(error.args[0]))}") from None
     except (ValueError, TypeError, OverflowError, RecursionError) as error:
@@ -68,27 +68,29 @@ def read_json_model(file: GridInput) -> ModelFile | None:
         raise FormatError(f"{file.name}: the JSON is damaged or cut off: {cause}") from None
 
 
-def _describe_document(name: str, document: dict[str, Any]) -> ModelFile | None:
+def _describe_json_model(name: str, document: dict[str, Any]) -> ModelFile | None:
     if document.get("file_type") == "triangulation_file":
         model_type, ends = TRIANGULATION, ("input_crs", "output_crs")
-        size = {key: len(_list_at(document, key)) for key in ("vertices", "triangles")}
-        bands = [(str(column), "") for column in _list_at(document, "vertices_columns")]
+        size = {key: len(_require_json_list(document, key)) for key in ("vertices", "triangles")}
+        bands = [(str(column), "") for column in _require_json_list(document, "vertices_columns")]
     elif document.get("file_type") == "deformation_model_master_file":
         model_type, ends = DEFORMATION, ("source_crs", "target_crs")
-        size = {"components": len(_list_at(document, "components"))}
+        size = {"components": len(_require_json_list(document, "components"))}
         offsets = ("horizontal_offset", "vertical_offset")
         bands = [(key, str(unit)) for key in offsets if (unit := document.get(f"{key}_unit"))]
     else:
         return None
     bounds = None
     if "extent" in document:
-        west, south, east, north = map(float, _list_at(document["extent"]["parameters"], "bbox"))
+        west, south, east, north = map(
+            float, _require_json_list(document["extent"]["parameters"], "bbox")
+        )
         bounds = west, south, east, north
     text, source, target = (str(document.get(key, "")) for key in ("description", *ends))
     return ModelFile(name, "JSON", model_type, text, source, target, bounds, False, size, bands)
 
 
-def _list_at(document: dict[str, Any], key: str) -> list[Any]:
+def _require_json_list(document: dict[str, Any], key: str) -> list[Any]:
     if not isinstance(value := document[key], list):
         raise ValueError(f"{key} is not a list")
     return value

@@ -38,7 +38,7 @@ def read(file: GridInput) -> Grid:
         path = find_ignoring_case(folder, wanted)
         if path is None:
             raise MissingFileError(f"{file.name}: its other half {wanted} is not beside it")
-        halves.append(_read_half(GridInput(path, lazy=file.lazy)))
+        halves.append(_read_las_or_los_file(GridInput(path, lazy=file.lazy)))
     (lattice, lat), (other, lon) = halves
     if not lattice.matches(other):
         raise FormatError(
@@ -54,7 +54,7 @@ def read(file: GridInput) -> Grid:
     return Grid((sub,), name=file.name, origin=Origin("NADCON"))
 
 
-def _read_half(file: GridInput) -> tuple[Lattice, Nodes]:
+def _read_las_or_los_file(file: GridInput) -> tuple[Lattice, Nodes]:
     """Return the lattice of one .las or .los file, and its shifts in seconds."""
     if not recognise(file):
         raise FormatError(f"{file.name}: not a NADCON grid")

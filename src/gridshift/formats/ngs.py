@@ -21,7 +21,7 @@ from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice, warn
 from gridshift.formats.header import BYTE_ORDER_PREFIX
-from gridshift.formats.vertical import vertical_grid
+from gridshift.formats.vertical import make_vertical_grid
 from gridshift.io.grid_input import GridInput, GridSource, find_ignoring_case
 
 NgsShiftUnit = Literal["seconds", "1e-5-seconds"]
@@ -81,7 +81,7 @@ class _NgsFileName(NamedTuple):
         return [GRS80._replace(name=f"NAD_1983_{end}") for end in ends]
 
 
-class _NgsPart(NamedTuple):
+class _NgsComponentFile(NamedTuple):
     """One .b file as read: the latitude, longitude or height shifts of a grid."""
 
     path: str
@@ -96,7 +96,7 @@ def recognise(file: GridInput) -> bool:
     return file.head[:4] in (b"\x2c\0\0\0", b"\0\0\0\x2c")
 
 
-def _parse_name(path: str) -> _NgsFileName | None:
+def _parse_ngs_file_name(path: str) -> _NgsFileName | None:
     """Return what a file's name tells, or None if it follows no naming scheme of NGS."""
     for product in (_GEOCON, _NADCON5):
         if match := re.fullmatch(product.pattern, os.path.basename(path).lower()):
@@ -108,8 +108,8 @@ def read(file: GridInput) -> Grid:
     """Read a .b file and its other parts beside it as one grid. A vertical grid is one file."""
     vertcon = re.fullmatch(_VERTCON_NAME, os.path.basename(file.name).lower())
     if vertcon or file.kind in ("geoid", "vertical"):
-        return _read_vertical(file, vertcon)
-    name = _parse_name(file.name)
+        return _read_vertical_grid(file, vertcon)
+    name = _parse_ngs_file_name(file.name)
     if name is None or file.path is None:
         raise FormatError(
             f"{file.name}: this is one part of an NGS grid, and without NGS's file name its unit "
@@ -120,15 +120,15 @@ def read(file: GridInput) -> Grid:
     for role, word in zip(_ROLES, name.product.roles, strict=True):
         folder, wanted = os.path.dirname(file.path), name.prefix + word + name.suffix
         if path := find_ignoring_case(folder, wanted):
-            parts.append(_read_part(GridInput(path, lazy=file.lazy)))
+            parts.append(_read_component_file(GridInput(path, lazy=file.lazy)))
         elif role != "height" or name.product is _GEOCON:
             raise MissingFileError(f"{file.name}: its {role} part {wanted} is not beside it")
-    return _grid_from_parts(file.name, parts, None, None)
+    return _grid_from_component_files(file.name, parts, None, None)
 
 
-def _read_vertical(file: GridInput, name: re.Match[str] | None) -> Grid:
+def _read_vertical_grid(file: GridInput, name: re.Match[str] | None) -> Grid:
     """Read one .b file as a vertical grid. `name` is the match of a VERTCON 3 file name, if any."""
-    part = _read_part(file)
+    part = _read_component_file(file)
     ends = (
         [Datum(end.upper(), epsg=_EPSG_CODES.get(end)) for end in name.groups()[:2]] if name else []
     )
@@ -138,7 +138,7 @@ def _read_vertical(file: GridInput, name: re.Match[str] | None) -> Grid:
         holds_errors=bool(name and name[3] == "err"),
         unstated=() if name else ("kind", "unit"),
     )
-    grid = vertical_grid(file, origin, part.lattice, part.values, kind="vertical")
+    grid = make_vertical_grid(file, origin, part.lattice, part.values, kind="vertical")
     old, new = ends or (Datum(), Datum())
     return dataclasses.replace(grid, method="biquadratic", source=old, target=new)
 
@@ -191,26 +191,26 @@ def combine(
         [-66.02, 19.01, 101.5]
     """
     files = (lat_file, lon_file) if height_file is None else (lat_file, lon_file, height_file)
-    parts = [_read_part(GridInput(file, lazy=False)) for file in files]
-    if conflict := _describe_name_conflict(parts):
+    parts = [_read_component_file(GridInput(file, lazy=False)) for file in files]
+    if conflict := _describe_file_name_conflict(parts):
         raise ArgumentError(conflict)
-    return _grid_from_parts(parts[0].path, parts, unit, height_unit, (from_crs, to_crs))
+    return _grid_from_component_files(parts[0].path, parts, unit, height_unit, (from_crs, to_crs))
 
 
-def combine_in_given_order(paths: Sequence[str], source: Datum, target: Datum) -> Grid:
+def combine_files_ignoring_names(paths: Sequence[str], source: Datum, target: Datum) -> Grid:
     """Make one grid from latitude, longitude and height files, even if their names disagree.
 
     This is geocon_cmb's rule. Files without NGS's names are taken to be in GEOCON's units.
     """
-    lat, lon, height = parts = [_read_part(GridInput(path, lazy=False)) for path in paths]
-    if conflict := _describe_name_conflict(parts):
+    lat, lon, height = parts = [_read_component_file(GridInput(path, lazy=False)) for path in paths]
+    if conflict := _describe_file_name_conflict(parts):
         warn(f"{conflict}; it is used as listed")
     unit = None if lat.name and lon.name else _GEOCON.unit
     height_unit = None if height.name else _GEOCON.height_unit
-    return _grid_from_parts(lat.path, parts, unit, height_unit, (source, target))
+    return _grid_from_component_files(lat.path, parts, unit, height_unit, (source, target))
 
 
-def _read_part(file: GridInput) -> _NgsPart:
+def _read_component_file(file: GridInput) -> _NgsComponentFile:
     """Read one .b file, and check its size and the markers around each of its Fortran records."""
     data, name = file.buffer(), file.name
     if not recognise(file) or len(data) < _HEADER_BYTES:
@@ -243,10 +243,12 @@ def _read_part(file: GridInput) -> _NgsPart:
             f"{name}: row {row + 1}: the record marker at its {('start', 'end')[side]} is "
             f"{markers[row, side]}, not {columns * 4}"
         )
-    return _NgsPart(name, _parse_name(name), byte_order, lattice, records[:, 1:-1])
+    return _NgsComponentFile(
+        name, _parse_ngs_file_name(name), byte_order, lattice, records[:, 1:-1]
+    )
 
 
-def _describe_name_conflict(parts: list[_NgsPart]) -> str | None:
+def _describe_file_name_conflict(parts: list[_NgsComponentFile]) -> str | None:
     """Return a message if the files' names contradict their order or each other, or else None."""
     first = parts[0]
     for role, part in enumerate(parts):
@@ -260,7 +262,7 @@ def _describe_name_conflict(parts: list[_NgsPart]) -> str | None:
     return None
 
 
-def _require_same_lattice(parts: list[_NgsPart]) -> None:
+def _require_same_lattice(parts: list[_NgsComponentFile]) -> None:
     """Raise a FormatError if the parts' lattices differ, as only that of NADCON5's heights may."""
     first = parts[0]
     for role, part in enumerate(parts):
@@ -272,7 +274,7 @@ def _require_same_lattice(parts: list[_NgsPart]) -> None:
             )
 
 
-def _channel_with_unit(part: _NgsPart, given: str | None, keyword: str) -> Channel:
+def _values_scaled_by_unit(part: _NgsComponentFile, given: str | None, keyword: str) -> Channel:
     """Return a part's values, scaled by the unit that was given or that its file name implies.
 
     `keyword` is "unit" or "height_unit": the argument of `combine` that `given` came from.
@@ -291,9 +293,9 @@ def _channel_with_unit(part: _NgsPart, given: str | None, keyword: str) -> Chann
     return Channel(part.values, 1 / units[unit])
 
 
-def _grid_from_parts(
+def _grid_from_component_files(
     label: str,
-    parts: list[_NgsPart],
+    parts: list[_NgsComponentFile],
     unit: str | None,
     height_unit: str | None,
     ends: tuple[Any, Any] = (None, None),
@@ -304,8 +306,8 @@ def _grid_from_parts(
     """
     _require_same_lattice(parts)
     first = parts[0]
-    lat, lon = (_channel_with_unit(part, unit, "unit") for part in parts[:2])
-    height = _channel_with_unit(parts[2], height_unit, "height_unit") if parts[2:] else None
+    lat, lon = (_values_scaled_by_unit(part, unit, "unit") for part in parts[:2])
+    height = _values_scaled_by_unit(parts[2], height_unit, "height_unit") if parts[2:] else None
     height_layers = []
     if height and not parts[2].lattice.matches(first.lattice):
         height_layers.append(HeightLayer(parts[2].lattice, height))

@@ -10,7 +10,7 @@ from gridshift.core.lattice import SECONDS_PER_DEGREE
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
-from gridshift.formats.header import clean_text
+from gridshift.formats.header import clean_header_text
 from gridshift.io.grid_input import GridInput
 
 # Records of 16 bytes: their number; south, north, east, west and two steps in degrees, positive to
@@ -29,7 +29,7 @@ def read(file: GridInput) -> Grid:
     if file.size < _HEADER.size:
         raise FormatError(f"{file.name}: the file is cut off within its NTv1 header")
     records, south, north, east, west, lat_step, lon_step, *rest = _HEADER.unpack_from(file.head)
-    unit, old, new = map(clean_text, rest[:3])
+    unit, old, new = map(clean_header_text, rest[:3])
     if records != _RECORDS:
         raise FormatError(f"{file.name}: header: it counts {records} records, not {_RECORDS}")
     if unit.upper() != "SECONDS":

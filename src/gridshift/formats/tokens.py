@@ -38,7 +38,7 @@ class Tokenizer:
             self._warned.add(topic)
             warn(f"{self.name}: line {self.line_number}: {message}")
 
-    def _has_text(self) -> bool:
+    def _has_text_left(self) -> bool:
         """True if any text is left. Loads the next chunk once the current one is used up."""
         if self._offset >= len(self._chunk):
             chunk = next(self._chunks, None)
@@ -48,24 +48,24 @@ class Tokenizer:
             self.ends_cleanly = chunk.endswith((b"\n", b"\r", b"\x1a"))
         return True
 
-    def peek(self) -> str | None:
+    def peek_line(self) -> str | None:
         """Return the next line, stripped, without moving past it; or None at the end."""
-        while self._has_text():
+        while self._has_text_left():
             raw, _ = line_at(self._chunk, self._offset)
             line = as_text(raw).replace("\ufeff", "").replace("\x1a", "").strip()
             if line and not line.startswith("#"):
                 return line
-            self.skip()
+            self.skip_line()
         return None
 
-    def skip(self) -> None:
+    def skip_line(self) -> None:
         """Move past the current line."""
         _, self._offset = line_at(self._chunk, self._offset)
         self.line_number += 1
 
     def error(self, expected: str) -> FormatError:
         """Return a FormatError that quotes the current line and says what was expected there."""
-        line = self.peek()
+        line = self.peek_line()
         if line is None:
             return FormatError(f"{self.name}: the file ends where {expected} should follow")
         cause = f"expected {expected}, found {quoted(line)}"
@@ -76,7 +76,7 @@ class Tokenizer:
             )
         return FormatError(f"{self.name}: line {self.line_number}: {cause}")
 
-    def read_field(
+    def read_header_field(
         self, field: HeaderField, all_fields: Sequence[HeaderField], *, fixed_width: bool = False
     ) -> tuple[str, Any]:
         """Read the line of one header field, and return its name as spelled and its value.
@@ -85,7 +85,7 @@ class Tokenizer:
         unless it looks like another of `all_fields`. With `fixed_width`, a name ends after 8
         columns, and may touch its value.
         """
-        line = self.peek() or ""
+        line = self.peek_line() or ""
         word = re.split(r"[\s#]", line, maxsplit=1)[0]
         spelled, rest = word[:8] if fixed_width else word, line[len(word) :]
         tail = word[len(spelled) :]
@@ -93,19 +93,19 @@ class Tokenizer:
         long_name = rest.strip() and (len(line) > 16 if field.type is str else tail[:1].isalpha())
         if tail and not (long_name and not rest.lstrip().startswith("#")):
             rest = tail + rest
-        is_misspelt = spelled.upper() not in _names_of(field)
+        is_misspelt = spelled.upper() not in _field_name_and_aliases(field)
         if is_misspelt:
-            if not (self.ends_cleanly and _is_misspelling_of(spelled, field, all_fields)):
+            if not (self.ends_cleanly and _is_misspelt_field_name(spelled, field, all_fields)):
                 raise self.error(f"the field {field.name}")
             if after := line[len(word) :].strip():
                 spelled, rest = word, after
-        value = self._parse_value(field, rest.strip())
+        value = self._parse_field_value(field, rest.strip())
         if is_misspelt:
             self._warn_once(field.name, f"{quoted(spelled)} is taken for the field {field.name}")
-        self.skip()
+        self.skip_line()
         return spelled, value
 
-    def _parse_value(self, field: HeaderField, text: str) -> Any:
+    def _parse_field_value(self, field: HeaderField, text: str) -> Any:
         """Convert a header field's text, perhaps quoted or with a comment, to the field's type."""
         if match := _QUOTED.fullmatch(text):
             text = match[match.lastindex or 0]
@@ -135,18 +135,20 @@ class Tokenizer:
         Reading stops when `nodes` is full, or at a line that is not at least `min_columns` numbers.
         """
         filled = 0
-        while filled < len(nodes) and self._has_text():
-            filled += self._read_plain_nodes(nodes[filled:], min_columns)
+        while filled < len(nodes) and self._has_text_left():
+            filled += self._read_well_formed_node_lines(nodes[filled:], min_columns)
             if filled < len(nodes) and self._offset < len(self._chunk):
                 before = self.line_number
-                line = self.peek() or ""
+                line = self.peek_line() or ""
                 if self.line_number == before:
-                    if not (rows := self._read_irregular_nodes(line, nodes[filled:], min_columns)):
+                    if not (
+                        rows := self._read_irregular_node_line(line, nodes[filled:], min_columns)
+                    ):
                         break
                     filled += rows
         return filled
 
-    def _read_plain_nodes(self, nodes: Nodes, min_columns: int) -> int:
+    def _read_well_formed_node_lines(self, nodes: Nodes, min_columns: int) -> int:
         """Read the node lines that the native parser accepts unchanged, and return their count."""
         self._offset, lines, rows = _native.read_nodes(
             self._chunk, self._offset, nodes, min_columns
@@ -154,7 +156,7 @@ class Tokenizer:
         self.line_number += lines
         return rows
 
-    def _read_irregular_nodes(self, line: str, nodes: Nodes, min_columns: int) -> int:
+    def _read_irregular_node_line(self, line: str, nodes: Nodes, min_columns: int) -> int:
         """Read a node line with typographic characters or extra columns, and return the count.
 
         Following lines with as many extra columns are read too. A line that is no node gives 0.
@@ -166,10 +168,10 @@ class Tokenizer:
         if len(words) > width:
             self._warn_once("columns", f"columns after the first {width} are ignored")
             wide = np.empty((min(len(nodes), (1 << 16) // len(words) + 1), len(words)), np.float32)
-            if rows := self._read_plain_nodes(wide, len(words)):
+            if rows := self._read_well_formed_node_lines(wide, len(words)):
                 nodes[:rows] = wide[:rows, :width]
                 return rows
-        self.skip()
+        self.skip_line()
         return 1
 
     def read_numbers(self, limit: int) -> Floats:
@@ -178,7 +180,7 @@ class Tokenizer:
         Reading stops soon after more than `limit` have been found.
         """
         parts, count = [np.empty(0)], 0
-        while count <= limit and self._has_text():
+        while count <= limit and self._has_text_left():
             rest = self._chunk[self._offset :]
             try:
                 if rest.translate(None, b"0123456789+-.eE \t\r\n"):
@@ -188,7 +190,7 @@ class Tokenizer:
                 self.line_number += count_lines(rest)
             except ValueError:  # comments, decimal commas or a mistake: line by line, then
                 chunk, numbers = self._chunk, []
-                while self._chunk is chunk and self.peek() is not None:
+                while self._chunk is chunk and self.peek_line() is not None:
                     numbers += self.read_line_of_numbers()
                 parts.append(np.array(numbers))
             count += parts[-1].size
@@ -196,10 +198,10 @@ class Tokenizer:
 
     def read_line_of_numbers(self) -> list[float]:
         """Return the numbers on the next line. Raise a FormatError if it holds anything else."""
-        numbers = numbers_in(self.peek() or "")
+        numbers = parse_line_of_numbers(self.peek_line() or "")
         if not numbers:
             raise self.error("numbers")
-        self.skip()
+        self.skip_line()
         return numbers
 
     def skip_nodes(self, width: int, min_columns: int) -> int:
@@ -210,26 +212,33 @@ class Tokenizer:
         return total
 
 
-def _names_of(field: HeaderField) -> tuple[str, ...]:
+def _field_name_and_aliases(field: HeaderField) -> tuple[str, ...]:
     return field.name.upper(), *field.aliases
 
 
-def _is_misspelling_of(word: str, field: HeaderField, all_fields: Sequence[HeaderField]) -> bool:
+def _is_misspelt_field_name(
+    word: str, field: HeaderField, all_fields: Sequence[HeaderField]
+) -> bool:
     """True if a word in a header can be taken for a misspelt name of the expected field.
 
     It cannot if it names another field or resembles a later one: then a line is missing or astray.
     """
 
-    def similarity(other: HeaderField) -> float:
-        return max(difflib.SequenceMatcher(None, word.upper(), n).ratio() for n in _names_of(other))
+    def similarity_to_field_name(other: HeaderField) -> float:
+        return max(
+            difflib.SequenceMatcher(None, word.upper(), n).ratio()
+            for n in _field_name_and_aliases(other)
+        )
 
-    if any(word.upper() in _names_of(other) for other in all_fields):
+    if any(word.upper() in _field_name_and_aliases(other) for other in all_fields):
         return False
-    best = max(map(similarity, all_fields[all_fields.index(field) :]))
-    return word[:1].isalpha() and (similarity(field) == best or best < _MIN_NAME_SIMILARITY)
+    best = max(map(similarity_to_field_name, all_fields[all_fields.index(field) :]))
+    return word[:1].isalpha() and (
+        similarity_to_field_name(field) == best or best < _MIN_NAME_SIMILARITY
+    )
 
 
-def numbers_in(line: str) -> list[float] | None:
+def parse_line_of_numbers(line: str) -> list[float] | None:
     """Return the numbers on a line, or None if anything else comes before its comment.
 
     Decimal commas are accepted, and a negative number may touch the one before it.
@@ -242,14 +251,14 @@ def numbers_in(line: str) -> list[float] | None:
     return [float(word.replace(",", ".")) for word in words]
 
 
-def quote_value(text: str, *, always_quoted: bool = False) -> str:
+def quote_header_text_if_needed(text: str, *, always_quoted: bool = False) -> str:
     """Return a header's text value, in quotes if it would not read back unchanged without."""
     if always_quoted or re.search(r"""[\s#"'“]""", text):
         return '"' + text.replace('"', '""') + '"'
     return text
 
 
-def write_nodes(file: BinaryIO, bands: Iterable[Nodes]) -> None:
+def write_nodes_as_text(file: BinaryIO, bands: Iterable[Nodes]) -> None:
     """Write bands of rows as text, with a line for each run of values along the last axis."""
     for band in bands:
         file.write(_native.write_nodes(band.reshape(-1, band.shape[-1])))

@@ -10,7 +10,7 @@ import pyproj
 from pyproj.exceptions import CRSError
 
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, compound_crs, parse_crs
-from gridshift.crs.wkt1 import wkt1_of
+from gridshift.crs.wkt1 import crs_as_wkt1
 from gridshift.data.epochs import wkt_with_epoch
 from gridshift.data.job import Job
 from gridshift.data.las import geokeys, registry
@@ -224,7 +224,7 @@ def _output_wkt(parsed: ParsedCrs, heights: HeightSystem, epoch: float | None, n
         is_whole = parsed.heights.vertical == heights.vertical
         crs = parsed.crs if is_whole else compound_crs(crs, heights.vertical)
     is_complete = heights.vertical or heights == HeightSystem()
-    if (text := wkt1_of(crs, "WKT1_GDAL")) is None:
+    if (text := crs_as_wkt1(crs, "WKT1_GDAL")) is None:
         if not epoch:
             warn(f"{name}: WKT1 cannot express {parsed.name}, so it is written as WKT2")
         crs = parsed.crs if heights.ellipsoidal else crs

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
 from gridshift.crs.parsing import crs_name
-from gridshift.crs.wkt1 import wkt1_of
+from gridshift.crs.wkt1 import crs_as_wkt1
 from gridshift.data.vector.databases import connect, insert_rows
 from gridshift.data.vector.labels import authority_code
 from gridshift.errors import ArgumentError
@@ -85,7 +85,7 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None, epoch: floa
         authority, code = "NONE", str(srs_id)
     elif int(code) not in rows and epoch is None:
         srs_id = int(code)
-    wkt1 = wkt1_of(crs, "WKT1_GDAL") or _UNDEFINED
+    wkt1 = crs_as_wkt1(crs, "WKT1_GDAL") or _UNDEFINED
     _add_row(database, crs_name(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
     if epoch is not None:
         _set_epoch(database, srs_id, epoch)

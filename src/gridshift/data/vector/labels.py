@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridshift.core.datum import as_crs
 from gridshift.crs.parsing import crs_name
-from gridshift.crs.wkt1 import wkt1_of
+from gridshift.crs.wkt1 import crs_as_wkt1
 from gridshift.errors import ArgumentError, LossyError
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def is_wgs84_degrees(crs: pyproj.CRS) -> bool:
 
 def prj_text(crs: pyproj.CRS, name: str) -> bytes:
     """Return the content of a .prj for this CRS, or raise a LossyError if WKT 1 cannot hold it."""
-    text = wkt1_of(crs, "WKT1_ESRI", "WKT1_GDAL")
+    text = crs_as_wkt1(crs, "WKT1_ESRI", "WKT1_GDAL")
     if text is None:
         raise LossyError(f"{name}: a .prj cannot hold {crs_name(crs)}; write a GeoPackage")
     return text.encode()

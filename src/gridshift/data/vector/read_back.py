@@ -9,7 +9,7 @@ import struct
 from typing import TYPE_CHECKING
 
 from gridshift.crs.parsing import crs_name, parse_crs
-from gridshift.crs.wkt1 import reads_as
+from gridshift.crs.wkt1 import wkt_matches_crs
 from gridshift.data.vector import labels
 from gridshift.data.vector.databases import connect, sql_name
 from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, VectorFormat
@@ -28,7 +28,7 @@ def require_whole(path: str, written: VectorFormat, layer: str, crs: pyproj.CRS 
     """Raise an OSError if a file that GDAL wrote is cut short, or does not name the right CRS."""
     if written == GEOPACKAGE:
         is_whole = _is_whole_geopackage(path, layer)
-        if is_whole and crs and not reads_as(_layer_crs(path, layer) or "", parse_crs(crs)):
+        if is_whole and crs and not wkt_matches_crs(_layer_crs(path, layer) or "", parse_crs(crs)):
             raise OSError(f"GDAL has labelled it with another CRS than {crs_name(crs)}")
     elif written == GEOJSON:
         with open(path, "rb") as file:

@@ -9,11 +9,11 @@ from gridshift.core.grid import Grid, GridKind, Origin
 from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.shifting import METHODS, Method
 from gridshift.core.subgrid import SubGrid
-from gridshift.editing.baking.layout import Spacing, lay_out_nodes
-from gridshift.editing.baking.measuring import Bake, measure_error
+from gridshift.editing.baking.layout import Spacing, choose_output_lattices
+from gridshift.editing.baking.measuring import Bake, measure_baking_error
 from gridshift.editing.baking.nodes import sample_subgrid
 from gridshift.editing.baking.shift_field import ShiftField
-from gridshift.editing.datums import known_datums
+from gridshift.editing.datums import datums_with_registry_codes
 from gridshift.errors import ArgumentError, check_choice
 from gridshift.operations.chain import Chain, Via, grid_steps_of
 from gridshift.operations.steps import GridStep
@@ -54,11 +54,13 @@ def bake(
         >>> [round(degrees, 7) for degrees in back.forward(*grid.forward(11.5, 51.5))]
         [11.5, 51.5]
     """
-    field = shift_field_of(via, inverse=inverse, method=method, heights=heights)
-    return measure_error(field, baked_grid(field, spacing_seconds, extent))
+    field = combined_shift_field(via, inverse=inverse, method=method, heights=heights)
+    return measure_baking_error(field, grid_sampled_from_field(field, spacing_seconds, extent))
 
 
-def shift_field_of(via: Via, *, inverse: bool, method: Method | None, heights: bool) -> ShiftField:
+def combined_shift_field(
+    via: Via, *, inverse: bool, method: Method | None, heights: bool
+) -> ShiftField:
     """Return the shifts that `via` applies. Raise an ArgumentError if no one grid can hold them."""
     steps = grid_steps_of(via)
     if inverse:
@@ -83,18 +85,20 @@ def shift_field_of(via: Via, *, inverse: bool, method: Method | None, heights: b
     return ShiftField(tuple(steps), method, first.is_vertical or (heights and has_heights))
 
 
-def baked_grid(field: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None) -> Grid:
+def grid_sampled_from_field(
+    field: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None
+) -> Grid:
     """Return a new grid whose nodes hold the field's shifts."""
     chain, first = Chain(field.steps), field.steps[0]
     kind: GridKind = "horizontal"
     if field.is_vertical:
         kind = "geoid" if first.starts_on_ellipsoid else "vertical"
-    template, lattices, fields = lay_out_nodes(field, spacing, extent)
+    template, lattices, fields = choose_output_lattices(field, spacing, extent)
 
-    def resampled(sub: SubGrid) -> SubGrid:
+    def resample_subgrid(sub: SubGrid) -> SubGrid:
         return sample_subgrid(sub, lattices[sub], fields[sub], field, kind)
 
-    subgrids = map_subgrids(template, resampled).subgrids
+    subgrids = map_subgrids(template, resample_subgrid).subgrids
     if not any(sub.valid.any() for sub in subgrids):
         raise ArgumentError(f"{chain.name}: there is no whole mesh in which it has values")
     # The CRS in which a vertical grid is looked up. A geoid has it for its source.
@@ -104,7 +108,10 @@ def baked_grid(field: ShiftField, spacing: Spacing | None, extent: Sequence[floa
         if kind == "vertical" and interpolation_crs
         else {}
     )
-    (source, _), (_, target) = _source_and_target_of(first), _source_and_target_of(field.steps[-1])
+    (source, _), (_, target) = (
+        _source_and_target_datums(first),
+        _source_and_target_datums(field.steps[-1]),
+    )
     return Grid(
         subgrids,
         name=f"baked {chain.name}",
@@ -115,10 +122,10 @@ def baked_grid(field: ShiftField, spacing: Spacing | None, extent: Sequence[floa
     )
 
 
-def _source_and_target_of(step: GridStep) -> list[Datum]:
+def _source_and_target_datums(step: GridStep) -> list[Datum]:
     """Return a step's source and target datums, with any codes that the registry has for them.
 
     The registry knows grids by their names, so it could not supply them for the baked grid later.
     """
-    datums = known_datums(step.grid)
+    datums = datums_with_registry_codes(step.grid)
     return datums[::-1] if step.is_inverse else datums

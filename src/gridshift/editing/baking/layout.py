@@ -24,9 +24,13 @@ from gridshift.core.lattice import (
 )
 from gridshift.core.peers import by_precedence, mesh_area
 from gridshift.core.subgrid import SubGrid, with_seam_column
-from gridshift.editing.baking.shift_field import ShiftField, random_points
-from gridshift.editing.baking.spacing import candidate_factors, choose_factor, subdivided
-from gridshift.editing.cropping import crop_with_originals
+from gridshift.editing.baking.shift_field import ShiftField, random_points_in_area
+from gridshift.editing.baking.spacing import (
+    candidate_subdivisions,
+    choose_mesh_subdivision,
+    subdivide_lattice,
+)
+from gridshift.editing.cropping import crop_and_track_subgrids
 from gridshift.errors import ArgumentError, warn
 from gridshift.limits import MAX_BAKED_NODES, MAX_DECODED_NODES
 
@@ -48,7 +52,7 @@ class NodeLayout(NamedTuple):
     fields: dict[SubGrid, ShiftField]
 
 
-def lay_out_nodes(
+def choose_output_lattices(
     field: ShiftField, spacing: Spacing | None, extent: Sequence[float] | None
 ) -> NodeLayout:
     """Return the lattices on which to bake a field of shifts.
@@ -63,33 +67,36 @@ def lay_out_nodes(
     whole = map_subgrids(grids[number], with_seam_column)
     bounds = [map_subgrids(grid, with_seam_column).bounds for grid in grids]
     given = [] if extent is None else [as_extent(extent)]
-    points = random_points(_common_area(field, [*bounds, *given]), 20_000)
+    points = random_points_in_area(_require_common_area(field, [*bounds, *given]), 20_000)
     # In whole seconds, so that a shift of a few metres leaves the bounds as they are.
     offsets = [
-        np.round(field.apparent_offset(n, *points) * SECONDS_PER_DEGREE) for n in range(len(grids))
+        np.round(field.grid_offset_in_source_datum(n, *points) * SECONDS_PER_DEGREE)
+        for n in range(len(grids))
     ]
     offset_bounds = [
-        _offset_bounds(each, offset) for each, offset in zip(bounds, offsets, strict=True)
+        _move_bounds_by_seconds(each, offset) for each, offset in zip(bounds, offsets, strict=True)
     ]
-    area = _common_area(field, [*offset_bounds, *given])
-    own_area = _offset_bounds(area, -offsets[number])
-    template, originals = crop_with_originals(whole, own_area)
+    area = _require_common_area(field, [*offset_bounds, *given])
+    own_area = _move_bounds_by_seconds(area, -offsets[number])
+    template, originals = crop_and_track_subgrids(whole, own_area)
     fields = {
         sub: field.with_only_subgrid(number, original)
         for sub, original in zip(template.subgrids, originals, strict=True)
     }
     # Offset like this, the new grid lines run close to those along which the field bends.
-    coarse = {sub: _offset_lattice(sub.lattice, offsets[number]) for sub in template.subgrids}
+    coarse = {
+        sub: _move_lattice_by_seconds(sub.lattice, offsets[number]) for sub in template.subgrids
+    }
     if min(min(lattice.shape) for lattice in coarse.values()) < 2:
         raise ArgumentError(f"{whole.name}: a sub-grid of one row or column has no area to bake")
     seconds = None if spacing is None else as_spacing(spacing)
     tops = [sub for sub in template.subgrids if sub.parent is None]
-    if seconds and not all(_factors_for_spacing(sub, seconds) for sub in tops):
+    if seconds and not all(_subdivisions_for_spacing(sub, seconds) for sub in tops):
         if len(template.subgrids) > 1:
             warn(f"{whole.name}: the spacing does not divide its own, so its sub-grids are merged")
         return _single_lattice_layout(field, template, area, seconds)
-    factors = _choose_factors(NodeLayout(template, coarse, fields), seconds)
-    lattices = {sub: subdivided(coarse[sub], *factors[sub]) for sub in template.subgrids}
+    factors = _choose_mesh_subdivisions(NodeLayout(template, coarse, fields), seconds)
+    lattices = {sub: subdivide_lattice(coarse[sub], *factors[sub]) for sub in template.subgrids}
     if (nodes := sum(math.prod(each.shape) for each in lattices.values())) > MAX_DECODED_NODES:
         raise ArgumentError(
             f"the spacing gives {nodes:,} nodes, over {MAX_DECODED_NODES:,}; is it in seconds?"
@@ -101,7 +108,7 @@ def _finest_mesh_area(grid: Grid) -> float:
     return min(mesh_area(sub.lattice) for sub in grid.subgrids)
 
 
-def _common_area(field: ShiftField, areas: Sequence[Bounds]) -> Bounds:
+def _require_common_area(field: ShiftField, areas: Sequence[Bounds]) -> Bounds:
     """Return the intersection of the areas, or raise an ArgumentError if it is empty."""
     shared, *others = sorted(areas, key=lambda area: area[2] - area[0])
     for area in others:
@@ -115,12 +122,12 @@ def _common_area(field: ShiftField, areas: Sequence[Bounds]) -> Bounds:
     return shared
 
 
-def _offset_bounds(bounds: Bounds, seconds: Floats) -> Bounds:
+def _move_bounds_by_seconds(bounds: Bounds, seconds: Floats) -> Bounds:
     west, south, east, north = map(float, np.add(bounds, np.tile(seconds, 2) / SECONDS_PER_DEGREE))
     return west, max(south, -90), east, min(north, 90)
 
 
-def _offset_lattice(lattice: Lattice, seconds: Floats) -> Lattice:
+def _move_lattice_by_seconds(lattice: Lattice, seconds: Floats) -> Lattice:
     lattice = lattice.in_seconds()
     edges = map(float, np.add(lattice[:4], np.tile(seconds, 2)))
     return Lattice._make((*edges, *lattice[4:]))
@@ -131,7 +138,7 @@ def _as_whole_number(ratio: float) -> int | None:
     return round(ratio) if round(ratio) >= 1 and abs(ratio - round(ratio)) < 1e-6 * ratio else None
 
 
-def _factors_for_spacing(sub: SubGrid, seconds: tuple[float, float]) -> Factors | None:
+def _subdivisions_for_spacing(sub: SubGrid, seconds: tuple[float, float]) -> Factors | None:
     """Return the parts into which a spacing in seconds divides a mesh, or None if not whole."""
     across, up = (
         _as_whole_number(own * SECONDS_PER_DEGREE / step)
@@ -159,16 +166,16 @@ def _single_lattice_layout(
     return NodeLayout(dataclasses.replace(template, subgrids=(top,)), {top: lattice}, {top: field})
 
 
-def _choose_factors(
+def _choose_mesh_subdivisions(
     coarse: NodeLayout, spacing: tuple[float, float] | None
 ) -> dict[SubGrid, Factors]:
     """Return, for each sub-grid, the number of parts into which to divide its meshes."""
     most = max(math.isqrt(MAX_BAKED_NODES // node_count(coarse.template)), 1)
     factors: dict[SubGrid, Factors] = {}
     for sub in reversed(by_precedence(coarse.template.subgrids)):
-        least = _least_factors(sub, factors)
+        least = _least_nesting_subdivisions(sub, factors)
         if spacing:
-            factors[sub] = least if sub.parent else _factors_for_spacing(sub, spacing) or least
+            factors[sub] = least if sub.parent else _subdivisions_for_spacing(sub, spacing) or least
             continue
         # Of overlapping peers the finest wins, so one that won must stay the finer.
         peer_factors = [
@@ -181,17 +188,17 @@ def _choose_factors(
         jumps_mid_mesh = coarse.fields[sub].jumps_mid_mesh(coarse.template)
         candidates = [
             n
-            for n in candidate_factors(most, jumps_mid_mesh=jumps_mid_mesh)
+            for n in candidate_subdivisions(most, jumps_mid_mesh=jumps_mid_mesh)
             if n % unit == 0 and n >= floor
         ]
-        factor = choose_factor(
+        factor = choose_mesh_subdivision(
             coarse.fields[sub], coarse.lattices[sub], candidates or [unit * math.ceil(floor / unit)]
         )
         factors[sub] = factor, factor
     return factors
 
 
-def _least_factors(sub: SubGrid, factors: dict[SubGrid, Factors]) -> Factors:
+def _least_nesting_subdivisions(sub: SubGrid, factors: dict[SubGrid, Factors]) -> Factors:
     """Return the least subdivision at which a child's spacing still divides its parent's new one.
 
     Its multiples do so too.

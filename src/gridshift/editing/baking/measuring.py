@@ -15,8 +15,8 @@ from gridshift.core.result import Status
 from gridshift.editing.baking.shift_field import (
     ShiftField,
     applied_shifts,
-    random_points,
-    sizes_in_mm,
+    random_points_in_area,
+    shift_lengths_in_mm,
 )
 from gridshift.editing.baking.spacing import MAX_SCOPE_MISMATCH
 from gridshift.errors import ArgumentError, warn
@@ -61,7 +61,7 @@ class Bake(NamedTuple):
     height_rms_mm: float | None = None
 
 
-def measure_error(field: ShiftField, grid: Grid) -> Bake:
+def measure_baking_error(field: ShiftField, grid: Grid) -> Bake:
     """Return a baked grid with its largest and RMS error against the field that it replaces.
 
     The error is sampled wherever either bends or jumps, and a local search from the worst of those
@@ -69,33 +69,33 @@ def measure_error(field: ShiftField, grid: Grid) -> Bake:
     """
     baked = ShiftField((GridStep(grid),), None, field.heights)
 
-    def errors(points: Floats) -> Floats:
+    def errors_in_mm_at(points: Floats) -> Floats:
         moved = field.forward(*points)
-        mm = sizes_in_mm(baked.shifts(*points) - applied_shifts(moved, *points), points[1])
+        mm = shift_lengths_in_mm(baked.shifts(*points) - applied_shifts(moved, *points), points[1])
         return np.where(moved.status == Status.INEXACT, _INEXACT_ALLOWANCE * mm, mm)
 
-    spread = random_points(grid.bounds, _RANDOM_POINTS)
+    spread = random_points_in_area(grid.bounds, _RANDOM_POINTS)
     wanted, got = field.shifts(*spread), baked.shifts(*spread)
     probes = itertools.chain(
-        [spread], field.probe_points(grid.bounds), baked.probe_points(grid.bounds)
+        [spread], field.error_test_points(grid.bounds), baked.error_test_points(grid.bounds)
     )
-    starts = _points_of_largest_error(probes, errors)
+    starts = _points_of_largest_error(probes, errors_in_mm_at)
     if not starts[0].size:
         raise ArgumentError(
             f"{grid.name}: there is no place where both it and the input have values"
         )
     _warn_of_scope_mismatch(grid, ~np.isnan(wanted[0]), ~np.isnan(got[0]))
-    mm = sizes_in_mm(got - wanted, spread[1])
+    mm = shift_lengths_in_mm(got - wanted, spread[1])
     if np.isnan(mm).all():  # the valid area is so small that it fell through
-        mm = errors(starts[0])
+        mm = errors_in_mm_at(starts[0])
     rms = np.sqrt(np.nanmean(mm**2, axis=1))
-    rounding = _FLOAT32_ROUNDING * np.nan_to_num(sizes_in_mm(wanted, spread[1])).max(axis=1)
+    rounding = _FLOAT32_ROUNDING * np.nan_to_num(shift_lengths_in_mm(wanted, spread[1])).max(axis=1)
     reach = max(max(sub.step) for sub in grid.subgrids)
 
-    def figures(component: int) -> tuple[float, float, float, float]:
+    def error_statistics(component: int) -> tuple[float, float, float, float]:
         """Return the maximum, RMS, lon and lat of the horizontal (0) or height (1) error."""
-        peak, lon, lat = _search_for_peak(
-            starts[component], lambda points: errors(points)[component], reach
+        peak, lon, lat = _search_for_largest_error(
+            starts[component], lambda points: errors_in_mm_at(points)[component], reach
         )
         return (
             float(peak * _SEARCH_ALLOWANCE + rounding[component]),
@@ -105,8 +105,10 @@ def measure_error(field: ShiftField, grid: Grid) -> Bake:
         )
 
     if field.is_vertical:
-        return Bake(grid, *(heights := figures(1)), *heights[:2])
-    return Bake(grid, *figures(0), *(figures(1)[:2] if field.heights else (None, None)))
+        return Bake(grid, *(heights := error_statistics(1)), *heights[:2])
+    return Bake(
+        grid, *error_statistics(0), *(error_statistics(1)[:2] if field.heights else (None, None))
+    )
 
 
 def _points_of_largest_error(
@@ -125,7 +127,7 @@ def _points_of_largest_error(
     return [each[:2] for each in worst]
 
 
-def _search_for_peak(
+def _search_for_largest_error(
     points: Floats, error: Callable[[Floats], Floats], reach: float
 ) -> tuple[float, float, float]:
     """Return the largest error that a random search finds near the points, and its lon and lat."""

@@ -33,9 +33,9 @@ def sample_subgrid(
 
     `own_field` supplies the shifts. `field`, with all sub-grids, says where the whole input ends.
     """
-    values, accuracies, status = _values_at_nodes(own_field, lattice)
+    values, accuracies, status = _sample_field_at_nodes(own_field, lattice)
     blank = dataclasses.replace(template, lattice=lattice, filler=Filler(False))
-    scope = _valid_meshes(own_field, field, lattice, status)
+    scope = _meshes_in_field_scope(own_field, field, lattice, status)
     if kind != "horizontal":
         heights = -values[2] if kind == "geoid" else values[2]
         # Vertical formats have no marks, so the nodes around an excluded mesh lose their values.
@@ -64,7 +64,7 @@ def sample_subgrid(
     )
 
 
-def _values_at_nodes(field: ShiftField, lattice: Lattice) -> tuple[Nodes, Nodes, Codes]:
+def _sample_field_at_nodes(field: ShiftField, lattice: Lattice) -> tuple[Nodes, Nodes, Codes]:
     """Return a field's shifts, accuracies and statuses at the nodes of a lattice.
 
     The shifts are seconds east and north, and metres up. The two accuracies are 0 where unknown.
@@ -88,13 +88,15 @@ def _values_at_nodes(field: ShiftField, lattice: Lattice) -> tuple[Nodes, Nodes,
     return values, accuracies, status
 
 
-def _valid_meshes(
+def _meshes_in_field_scope(
     own_field: ShiftField, field: ShiftField, lattice: Lattice, status: Codes
 ) -> Booleans:
     """Flag the meshes that reach into the field's area, and nowhere into a part it excludes."""
     scope = ~all_corners(status == Status.EXCLUDED)
     doubtful = (
-        scope if own_field.finest_scope_spacing else scope & any_corner(status > LAST_WITH_VALUE)
+        scope
+        if own_field.finest_masked_subgrid_spacing
+        else scope & any_corner(status > LAST_WITH_VALUE)
     )
     # Sample each mesh from just inside its corners, closely enough to meet every excluded mesh.
     across, up = (
@@ -104,7 +106,7 @@ def _valid_meshes(
             min(math.ceil(step / finest - 1e-6), _MAX_SAMPLES_ALONG_MESH) + 2,
         )
         for step, finest in zip(
-            lattice.step, own_field.finest_scope_spacing or lattice.step, strict=True
+            lattice.step, own_field.finest_masked_subgrid_spacing or lattice.step, strict=True
         )
     )
     for band in row_bands(*scope.shape):

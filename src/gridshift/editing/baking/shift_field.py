@@ -103,14 +103,14 @@ class ShiftField:
     def without_accuracy_marks(self) -> ShiftField:
         """Return a copy without the scope marks in the accuracies, which other software ignores."""
 
-        def bare(grid: Grid) -> Grid:
+        def without_accuracies(grid: Grid) -> Grid:
             return map_subgrids(grid, lambda sub: dataclasses.replace(sub, accuracy=None))
 
-        steps = tuple(step._replace(grid=bare(step.grid)) for step in self.steps)
+        steps = tuple(step._replace(grid=without_accuracies(step.grid)) for step in self.steps)
         return dataclasses.replace(self, steps=steps)
 
     @functools.cached_property
-    def finest_scope_spacing(self) -> tuple[float, float] | None:
+    def finest_masked_subgrid_spacing(self) -> tuple[float, float] | None:
         """The spacing in degrees of the finest sub-grid that excludes a mesh, if any does."""
         spacings = [sub.step for s in self.steps for sub in s.grid.subgrids if not sub.valid.all()]
         return (min(s[0] for s in spacings), min(s[1] for s in spacings)) if spacings else None
@@ -119,7 +119,7 @@ class ShiftField:
         """True if a grid is read biquadratically, so that its shifts jump halfway across a mesh."""
         return (self.method or grid.method) == "biquadratic"
 
-    def _field_before(self, number: int) -> ShiftField | None:
+    def _field_of_earlier_steps(self, number: int) -> ShiftField | None:
         """Return the field that moves a point to where the grid of step `number` is read.
 
         None means that the grid is read where the point starts.
@@ -128,17 +128,17 @@ class ShiftField:
         steps = self.steps[: number + 1 if step.direction is INVERSE else number]
         return ShiftField(steps, self.method, False) if steps and not self.is_vertical else None
 
-    def apparent_offset(self, number: int, lon: Floats, lat: Floats) -> Floats:
+    def grid_offset_in_source_datum(self, number: int, lon: Floats, lat: Floats) -> Floats:
         """Return the degrees by which the grid of step `number` is displaced in the source datum.
 
         It is the median over these points of the shift that precedes the reading, reversed.
         """
-        before = self._field_before(number)
+        before = self._field_of_earlier_steps(number)
         shifts = before.shifts(lon, lat)[:2] if before else np.zeros((2, 1))
         shifts = shifts[:, ~np.isnan(shifts[0])]
         return -np.median(shifts, axis=1) if shifts.size else np.zeros(2)
 
-    def probe_points(self, area: Bounds) -> Iterator[Floats]:
+    def error_test_points(self, area: Bounds) -> Iterator[Floats]:
         """Yield (2, count) arrays of the points in an area at which the field may bend or jump.
 
         After the earlier shifts, they land on each grid's nodes, grid lines and mesh centres.
@@ -146,7 +146,7 @@ class ShiftField:
         margin = self.largest_shift(area)
         west, south, east, north = np.add(area, (-margin, -margin, margin, margin))
         for number, step in enumerate(self.steps):
-            before, grid = self._field_before(number), step.grid
+            before, grid = self._field_of_earlier_steps(number), step.grid
             layers = grid.heights if self.heights else ()
             # Where a child's scope ends, its parent's shifts take over at once.
             lattices = {layer.lattice: False for layer in layers} | {
@@ -156,18 +156,20 @@ class ShiftField:
             for lattice, jumps_at_lines in lattices.items():
                 if part := intersection(lattice.bounds, (west, south, east, north)):
                     near = lattice.window(*window_over(lattice, part))
-                    for points in _probe_points_on(near, self.jumps_mid_mesh(grid), jumps_at_lines):
-                        yield before._inverse_points(points) if before else points
+                    for points in _error_test_points_on_lattice(
+                        near, self.jumps_mid_mesh(grid), jumps_at_lines
+                    ):
+                        yield before._source_points_for_targets(points) if before else points
 
     def largest_shift(self, area: Bounds) -> float:
         """Estimate the largest shift in an area, in degrees, by adding up that of each grid."""
         if self.is_vertical:
             return 0.0
-        lon, lat = random_points(area, 2000)
+        lon, lat = random_points_in_area(area, 2000)
         singles = (ShiftField((GridStep(step.grid),), None, False) for step in self.steps)
         return sum(float(np.nan_to_num(np.abs(one.shifts(lon, lat))).max()) for one in singles)
 
-    def _inverse_points(self, targets: Floats) -> Floats:
+    def _source_points_for_targets(self, targets: Floats) -> Floats:
         """Return the (2, count) points that the field moves onto these targets."""
         sources = np.array(self._chain.inverse(*targets, method=self.method))
         # An inverse in one step is not quite undone by the forward shift.
@@ -185,14 +187,14 @@ def applied_shifts(moved: Points, lon: Floats, lat: Floats) -> Floats:
     return np.stack([east, north, 0 * north if moved.height is None else moved.height])
 
 
-def sizes_in_mm(difference: Floats, lat: Floats) -> Floats:
+def shift_lengths_in_mm(difference: Floats, lat: Floats) -> Floats:
     """Return the (2, count) horizontal and vertical millimetres of (3, count) shifts."""
     metres = np.hypot(*shifts_in_metres(difference[:2].T, lat).T), np.abs(difference[2])
     mm: Floats = 1000 * np.stack(metres)
     return mm
 
 
-def random_points(area: Bounds, count: int) -> Floats:
+def random_points_in_area(area: Bounds, count: int) -> Floats:
     """Return (2, count) random points, even by area. They are seeded, so a bake is repeatable."""
     west, south, east, north = area
     random = np.random.default_rng(count)
@@ -201,7 +203,7 @@ def random_points(area: Bounds, count: int) -> Floats:
     return np.stack([random.uniform(west, east, count), lats])
 
 
-def _probe_points_on(
+def _error_test_points_on_lattice(
     lattice: Lattice, jumps_mid_mesh: bool, jumps_at_lines: bool
 ) -> Iterator[Floats]:
     """Yield a lattice's nodes, the middles of its meshes and their sides, and points just outside.
@@ -209,7 +211,7 @@ def _probe_points_on(
     Where the shifts jump, at the middles or at the grid lines, points lie on both sides instead.
     """
 
-    def along(nodes: Floats) -> Floats:
+    def test_positions_on_axis(nodes: Floats) -> Floats:
         middles = (nodes[:-1] + nodes[1:]) / 2
         places = [nodes[:1] - NUDGE_DEGREES, nodes[-1:] + NUDGE_DEGREES]
         places += [nodes - NUDGE_DEGREES, nodes + NUDGE_DEGREES] if jumps_at_lines else [nodes]
@@ -218,6 +220,9 @@ def _probe_points_on(
         )
         return np.concatenate(places)
 
-    lons, lats = wrap_longitude(along(lattice.lons)), along(lattice.lats)
+    lons, lats = (
+        wrap_longitude(test_positions_on_axis(lattice.lons)),
+        test_positions_on_axis(lattice.lats),
+    )
     for rows in row_bands(lats.size, lons.size):
         yield np.reshape(np.meshgrid(lons, lats[rows]), (2, -1))

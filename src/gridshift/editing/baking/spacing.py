@@ -12,8 +12,8 @@ from gridshift.core.result import Status
 from gridshift.editing.baking.shift_field import (
     ShiftField,
     applied_shifts,
-    random_points,
-    sizes_in_mm,
+    random_points_in_area,
+    shift_lengths_in_mm,
 )
 
 _TARGET_ERROR_MM = 0.85  # under 1 mm, with room for what the trial points miss
@@ -32,7 +32,7 @@ class _SpacingErrors(NamedTuple):
     max_mm: float
 
 
-def subdivided(lattice: Lattice, across: int, up: int) -> Lattice:
+def subdivide_lattice(lattice: Lattice, across: int, up: int) -> Lattice:
     """Return a lattice over the same area, with each mesh divided into `across` by `up` parts."""
     return lattice._replace(
         lon_step=lattice.lon_step / across,
@@ -42,7 +42,7 @@ def subdivided(lattice: Lattice, across: int, up: int) -> Lattice:
     )
 
 
-def candidate_factors(most: int, *, jumps_mid_mesh: bool) -> list[int]:
+def candidate_subdivisions(most: int, *, jumps_mid_mesh: bool) -> list[int]:
     """Return the round numbers of parts, up to `most`, into which a mesh may be divided.
 
     If the shifts jump halfway across a mesh, only odd numbers qualify. A node on the jump would
@@ -53,7 +53,7 @@ def candidate_factors(most: int, *, jumps_mid_mesh: bool) -> list[int]:
     ]
 
 
-def choose_factor(field: ShiftField, lattice: Lattice, factors: Sequence[int]) -> int:
+def choose_mesh_subdivision(field: ShiftField, lattice: Lattice, factors: Sequence[int]) -> int:
     """Return the first subdivision of a lattice that meets the targets for error and scope.
 
     If none does, return the first that is nearly as good as the best.
@@ -61,14 +61,17 @@ def choose_factor(field: ShiftField, lattice: Lattice, factors: Sequence[int]) -
     if len(factors) == 1:
         return factors[0]
     points = np.concatenate(
-        [random_points(lattice.bounds, _RANDOM_POINTS), _thinned_probe_points(field, lattice)],
+        [
+            random_points_in_area(lattice.bounds, _RANDOM_POINTS),
+            _thinned_error_test_points(field, lattice),
+        ],
         axis=1,
     )
     wanted = field.shifts(*points)
     trials = {}
     for factor in factors:
-        trial = trials[factor] = _errors_on_lattice(
-            field, subdivided(lattice, factor, factor), points, wanted
+        trial = trials[factor] = _baking_errors_on_lattice(
+            field, subdivide_lattice(lattice, factor, factor), points, wanted
         )
         if trial.max_mm <= _TARGET_ERROR_MM and trial.scope_mismatch <= MAX_SCOPE_MISMATCH:
             return factor
@@ -80,11 +83,11 @@ def choose_factor(field: ShiftField, lattice: Lattice, factors: Sequence[int]) -
     return min(trials)
 
 
-def _thinned_probe_points(field: ShiftField, lattice: Lattice) -> Floats:
+def _thinned_error_test_points(field: ShiftField, lattice: Lattice) -> Floats:
     """Return the field's probe points inside a lattice, thinned evenly if there are very many."""
     west, south, east, north = lattice.bounds
     random, share, kept = np.random.default_rng(0), 1.0, np.empty((2, 0))
-    for lon, lat in field.probe_points(lattice.bounds):
+    for lon, lat in field.error_test_points(lattice.bounds):
         lon = west + (lon - west) % 360
         chosen = (lon <= east) & (south <= lat) & (lat <= north) & (random.random(lon.size) < share)
         kept = np.concatenate([kept, [lon[chosen], lat[chosen]]], axis=1)
@@ -93,7 +96,7 @@ def _thinned_probe_points(field: ShiftField, lattice: Lattice) -> Floats:
     return kept
 
 
-def _errors_on_lattice(
+def _baking_errors_on_lattice(
     field: ShiftField, lattice: Lattice, points: Floats, wanted: Floats
 ) -> _SpacingErrors:
     """Return the errors that baking on this lattice would leave at the points.
@@ -111,7 +114,7 @@ def _errors_on_lattice(
     if not field.is_vertical:
         shifts[:, beyond] = field.extrapolated_shifts(lon[beyond], lat[beyond], max(lattice.step))
     got = np.sum(np.prod(1 - np.abs(place - corners), axis=1) * shifts[:, order], axis=1)
-    mm = np.nan_to_num(sizes_in_mm(got - wanted, points[1]).max(axis=0))
+    mm = np.nan_to_num(shift_lengths_in_mm(got - wanted, points[1]).max(axis=0))
     has_value = ~np.isnan(wanted[0, :_RANDOM_POINTS])
     gets_value = (~np.isnan(got[0]) & moved.ok[order].any(axis=0))[:_RANDOM_POINTS]
     count = max(int(has_value.sum()), 1)

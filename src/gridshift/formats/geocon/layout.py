@@ -56,6 +56,6 @@ def describes_error_estimates(info: str, path: str) -> bool:
     return "error" in label and "shift" not in label
 
 
-def reoriented(nodes: Nodes, header: Mapping[str, Any]) -> Nodes:
+def flip_node_order(nodes: Nodes, header: Mapping[str, Any]) -> Nodes:
     """Return a view of the nodes, flipped from the file's order to south-west first, or back."""
     return nodes[:: -1 if header["lat_dir"] else 1, :: -1 if header["lon_dir"] else 1]

@@ -15,7 +15,7 @@ from gridshift.core.lattice import Lattice, Nodes
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.geocon import layout
-from gridshift.formats.header import BYTE_ORDER_PREFIX, clean_text
+from gridshift.formats.header import BYTE_ORDER_PREFIX, clean_header_text
 from gridshift.formats.tokens import Tokenizer
 from gridshift.io.grid_input import GridInput
 
@@ -31,10 +31,10 @@ def recognise(file: GridInput) -> bool:
 
 def read(file: GridInput) -> Grid:
     """Read a binary or text GEOCON file. Faults in its values are listed in `origin.findings`."""
-    return _read_binary(file) if file.head[:4] in _MAGIC else _read_text(file)
+    return _read_binary_file(file) if file.head[:4] in _MAGIC else _read_text_file(file)
 
 
-def _read_binary(file: GridInput) -> Grid:
+def _read_binary_file(file: GridInput) -> Grid:
     data = file.buffer()
     byte_order: ByteOrder = "big" if file.head[:4] == b"GCON" else "little"
     if len(data) < layout.HEADER_BYTES:
@@ -48,11 +48,11 @@ def _read_binary(file: GridInput) -> Grid:
             f"{layout.VERSION}, of {layout.HEADER_BYTES} bytes, is defined"
         )
     header = {
-        field.name: clean_text(value) if field.type is str else value
+        field.name: clean_header_text(value) if field.type is str else value
         for field, value in zip(layout.FIELDS, values, strict=True)
     }
     findings: list[Finding] = []
-    lattice, nodes = _checked_lattice(header, findings), None
+    lattice, nodes = _header_lattice_if_usable(header, findings), None
     if lattice:
         count, room = math.prod(lattice.shape), len(data) - layout.HEADER_BYTES
         if count * 12 == room:
@@ -62,17 +62,17 @@ def _read_binary(file: GridInput) -> Grid:
             findings.append(
                 _node_count_finding(lattice, room / 12, f"{room:,} bytes follow the header")
             )
-    return _make_grid(file.name, header, byte_order, lattice, nodes, findings)
+    return _grid_from_header_and_nodes(file.name, header, byte_order, lattice, nodes, findings)
 
 
-def _read_text(file: GridInput) -> Grid:
+def _read_text_file(file: GridInput) -> Grid:
     header: dict[str, Any] = {}
     findings: list[Finding] = []
     with file.stream() as stream:
         tokens = Tokenizer(stream, file.name)
         for field in layout.FIELDS:
-            _, value = tokens.read_field(field, layout.FIELDS)
-            if field.type is str and len(value := clean_text(value)) >= field.width:
+            _, value = tokens.read_header_field(field, layout.FIELDS)
+            if field.type is str and len(value := clean_header_text(value)) >= field.width:
                 message = (
                     f"line {tokens.line_number - 1}: {field.name} {quoted(value)} is cut to "
                     f"{field.width - 1} characters"
@@ -80,12 +80,12 @@ def _read_text(file: GridInput) -> Grid:
                 findings.append(finding("field-length", message))
                 value = value[: field.width - 1].rstrip()
             header[field.name] = value
-        lattice, nodes = _checked_lattice(header, findings), None
+        lattice, nodes = _header_lattice_if_usable(header, findings), None
         if lattice:
             wanted = math.prod(lattice.shape)
             nodes = np.empty((min(wanted, file.size // _SHORTEST_NODE), 3), np.float32)
             count = tokens.read_nodes(nodes, 3) + tokens.skip_nodes(3, 3)
-            rest = tokens.peek()
+            rest = tokens.peek_line()
             if rest and re.match(r"END\b", rest, re.IGNORECASE):
                 warn(
                     f"{file.name}: line {tokens.line_number}: GEOCON text has no END, so it and "
@@ -101,7 +101,7 @@ def _read_text(file: GridInput) -> Grid:
                 where = f"the lines up to {tokens.line_number - 1} hold {count:,}"
                 findings.append(_node_count_finding(lattice, count, where))
                 nodes = None
-    return _make_grid(file.name, header, "little", lattice, nodes, findings)
+    return _grid_from_header_and_nodes(file.name, header, "little", lattice, nodes, findings)
 
 
 def _node_count_finding(lattice: Lattice, found: float, where: str) -> Finding:
@@ -113,7 +113,7 @@ def _node_count_finding(lattice: Lattice, found: float, where: str) -> Finding:
     return finding("node-count", message, stated=stated, found=found)
 
 
-def _checked_lattice(header: dict[str, Any], findings: list[Finding]) -> Lattice | None:
+def _header_lattice_if_usable(header: dict[str, Any], findings: list[Finding]) -> Lattice | None:
     """Return a GEOCON header's lattice, or None if it is unusable. Faults go into `findings`."""
     faults = [
         finding(code, f"{key} is {header[key]:g}, not {expected}", None, value=header[key])
@@ -144,7 +144,7 @@ def _checked_lattice(header: dict[str, Any], findings: list[Finding]) -> Lattice
     return lattice
 
 
-def _make_grid(
+def _grid_from_header_and_nodes(
     name: str,
     header: dict[str, Any],
     byte_order: ByteOrder,
@@ -155,7 +155,7 @@ def _make_grid(
     holds_errors = layout.describes_error_estimates(header["info"], name)
     subgrids = []
     if lattice and nodes is not None:
-        nodes = layout.reoriented(nodes.reshape(*lattice.shape, 3), header)
+        nodes = layout.flip_node_order(nodes.reshape(*lattice.shape, 3), header)
         lat, lon = (Channel(nodes[..., index], 1 / header["horz_scale"]) for index in (0, 1))
         height = Channel(nodes[..., 2], 1 / header["vert_scale"])
         subgrids.append(SubGrid("GEOCON", lattice, (lon, lat), height))

@@ -17,30 +17,36 @@ from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Nodes, contains, 
 from gridshift.core.subgrid import Channel, SubGrid, all_corners, any_mesh
 from gridshift.errors import quoted
 from gridshift.formats.geocon import layout
-from gridshift.formats.grid_output import GridOutput, datums_with_axes, main_subgrid
-from gridshift.formats.header import BYTE_ORDER_PREFIX, HeaderField, clean_text
-from gridshift.formats.tokens import quote_value, write_nodes
+from gridshift.formats.grid_output import (
+    GridOutput,
+    datums_with_ellipsoid_axes,
+    largest_top_level_subgrid,
+)
+from gridshift.formats.header import BYTE_ORDER_PREFIX, HeaderField, clean_header_text
+from gridshift.formats.tokens import quote_header_text_if_needed, write_nodes_as_text
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a grid's largest sub-grid as GEOCON: text for a .gca file, and otherwise binary."""
-    sub = main_subgrid(grid, output)
-    output.note_method_change(grid, "biquadratic")
-    height = _heights_on_lattice(grid, sub, output)
-    header = build_header(grid, sub, *datums_with_axes(grid, output))
+    sub = largest_top_level_subgrid(grid, output)
+    output.warn_if_interpolation_changes(grid, "biquadratic")
+    height = _height_shifts_at_nodes(grid, sub, output)
+    header = build_header(grid, sub, *datums_with_ellipsoid_axes(grid, output))
     if grid.origin.holds_errors and not layout.describes_error_estimates(
         header["info"], output.name
     ):
         output.note("it holds error estimates, but its description does not say so")
-    header.setdefault("vert_scale", _header_scale(height.scale))
-    values = [_fit_to_field(field, header[field.name], output) for field in layout.FIELDS]
-    bands = _node_bands(sub, height, _nodes_to_keep(sub, output), header, output)
+    header.setdefault("vert_scale", _header_scale_for_channel(height.scale))
+    values = [_coerce_to_header_field(field, header[field.name], output) for field in layout.FIELDS]
+    bands = _node_rows_in_file_order(
+        sub, height, _mask_of_nodes_to_write(sub, output), header, output
+    )
     if output.ending == ".gca":
         for field, value in zip(layout.FIELDS, values, strict=True):
             last_of_group = any(field is group[-1] for group in layout.FIELD_GROUPS)
             end = "\n\n" if last_of_group else "\n"
-            file.write(f"{field.name:16} {_format_value(field, value)}{end}".encode())
-        write_nodes(file, bands)
+            file.write(f"{field.name:16} {_format_header_value(field, value)}{end}".encode())
+        write_nodes_as_text(file, bands)
     else:
         prefix = BYTE_ORDER_PREFIX[output.byte_order]
         preamble = layout.MAGIC, layout.VERSION, layout.HEADER_BYTES, 0
@@ -62,7 +68,7 @@ def build_header(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict
         "date": "",
         "lat_dir": 0,
         "lon_dir": 0,
-        "horz_scale": _header_scale(sub.lat_shift.scale),
+        "horz_scale": _header_scale_for_channel(sub.lat_shift.scale),
         "from_vcs": "",
         "to_vcs": "",
     }
@@ -82,29 +88,29 @@ def build_header(grid: Grid, sub: SubGrid, source: Datum, target: Datum) -> dict
     return header
 
 
-def _header_scale(scale: float) -> float:
+def _header_scale_for_channel(scale: float) -> float:
     """Return the horz_scale or vert_scale under which a channel's stored values need no change."""
     return float(f"{1 / abs(scale):.15g}")
 
 
-def _fit_to_field(field: HeaderField, value: Any, output: GridOutput) -> Any:
+def _coerce_to_header_field(field: HeaderField, value: Any, output: GridOutput) -> Any:
     """Return a value in its header field's type. Text is cut to fit, with a warning."""
     if field.type is not str:
         return field.type(value)
-    fitted = clean_text(value).encode()[: field.width - 1].decode(errors="ignore").rstrip()
+    fitted = clean_header_text(value).encode()[: field.width - 1].decode(errors="ignore").rstrip()
     if fitted != value:
         output.note(f"{field.name} {quoted(value)} is cut to {field.width - 1} bytes of plain text")
     return fitted
 
 
-def _format_value(field: HeaderField, value: Any) -> str:
+def _format_header_value(field: HeaderField, value: Any) -> str:
     """Return a header field's value as it is written in a .gca file."""
     if field.type is str:
-        return quote_value(value, always_quoted=True)
+        return quote_header_text_if_needed(value, always_quoted=True)
     return field.choices[value] if field.choices else repr(value).removesuffix(".0")
 
 
-def _heights_on_lattice(grid: Grid, sub: SubGrid, output: GridOutput) -> Channel:
+def _height_shifts_at_nodes(grid: Grid, sub: SubGrid, output: GridOutput) -> Channel:
     """Return the grid's height shifts at the nodes of `sub`: its own, resampled ones, or zeros."""
     if sub.height:
         return sub.height
@@ -132,7 +138,7 @@ def _heights_on_lattice(grid: Grid, sub: SubGrid, output: GridOutput) -> Channel
     return Channel(heights, 1.0)
 
 
-def _nodes_to_keep(sub: SubGrid, output: GridOutput) -> Booleans:
+def _mask_of_nodes_to_write(sub: SubGrid, output: GridOutput) -> Booleans:
     """Return a mask of the nodes whose shifts are written.
 
     The others become NaN, which is the only way in which GEOCON can hold a scope.
@@ -150,7 +156,7 @@ def _nodes_to_keep(sub: SubGrid, output: GridOutput) -> Booleans:
     return keep
 
 
-def _node_bands(
+def _node_rows_in_file_order(
     sub: SubGrid, height: Channel, keep: Booleans, header: dict[str, Any], output: GridOutput
 ) -> Iterator[Nodes]:
     """Yield the nodes in the order and scales of the GEOCON header, some rows at a time."""
@@ -163,5 +169,5 @@ def _node_bands(
         )
         band = np.stack(channels, axis=-1, dtype=np.float32)
         band[~keep[rows] & np.isfinite(band[..., :2]).all(axis=-1), :2] = np.nan
-        yield np.ascontiguousarray(layout.reoriented(band, header))
+        yield np.ascontiguousarray(layout.flip_node_order(band, header))
         output.advance(band[..., 0].size)

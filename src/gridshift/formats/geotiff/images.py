@@ -61,7 +61,7 @@ class InheritedMetadata:
         self.directions: dict[str, str] = {}  # the positive_value, by band name
 
 
-def origin_and_steps(tags: Mapping[int, Any]) -> tuple[float, float, float, float]:
+def raster_origin_and_steps(tags: Mapping[int, Any]) -> tuple[float, float, float, float]:
     """Return the longitude and latitude of raster point 0, 0, and the steps east and south."""
     if meta.MATRIX in tags:
         lon_step, skew, _, lon, other_skew, rise, _, lat = map(float, tags[meta.MATRIX][:8])
@@ -84,36 +84,36 @@ class GridImage:
         self.page = page
         self.tags = {tag.code: tag.value for tag in page.tags.values()}
         self.keys = meta.parse_geokeys(self.tags)
-        self.items = meta.parse_items(self.tags.get(meta.METADATA))
+        self.items = meta.parse_gdal_metadata(self.tags.get(meta.METADATA))
         self._descriptions = {
             key: text for key, text in self.items.items() if key[0] == "DESCRIPTION"
         }
         if inherited.type:
             self.items.setdefault(("TYPE", None), inherited.type)
         if not self._descriptions:
-            self.items |= inherited.descriptions.get(self.item("TYPE"), {})
+            self.items |= inherited.descriptions.get(self.metadata_value("TYPE"), {})
         self.lattice = self._read_lattice()
         self.type, bands = self._identify_bands()
         self.bands = {name: bands[name] for name in _BANDS_READ if name in bands}
         self.units: dict[str, str] = {}
         self.scales: dict[str, float] = {}
 
-    def item(self, name: str, band: int | None = None) -> str | None:
+    def metadata_value(self, name: str, band: int | None = None) -> str | None:
         """Return a GDAL metadata item of the image or of one band, or None if it is absent."""
         return self.items.get((name, band))
 
-    def resolve_units(self, inherited: InheritedMetadata) -> None:
+    def resolve_band_units_and_signs(self, inherited: InheritedMetadata) -> None:
         """Set each band's unit and sign, and record them in `inherited` for the next image.
 
         A band's SCALE and OFFSET are not inherited.
         """
         if not inherited.units:
-            inherited.type = self.item("TYPE")
+            inherited.type = self.metadata_value("TYPE")
         if self._descriptions:
-            inherited.descriptions[self.item("TYPE")] = self._descriptions
+            inherited.descriptions[self.metadata_value("TYPE")] = self._descriptions
         for name, band in self.bands.items():
             usual = "arc-second" if name in _SHIFT_DIRECTIONS else "metre"
-            unit = self.item("UNITTYPE", band) or inherited.units.get(name, usual)
+            unit = self.metadata_value("UNITTYPE", band) or inherited.units.get(name, usual)
             self.units[name] = inherited.units[name] = unit
             if name not in (meta.LAT_ACCURACY, meta.LON_ACCURACY):
                 self.scales[name] = self._unit_factor(name, band) * self._band_sign(
@@ -121,7 +121,7 @@ class GridImage:
                 )
 
     def _read_lattice(self) -> Lattice:
-        lon, lat, lon_step, lat_step = origin_and_steps(self.tags)
+        lon, lat, lon_step, lat_step = raster_origin_and_steps(self.tags)
         if self.keys.get(meta.MODEL_TYPE, meta.GEOGRAPHIC) != meta.GEOGRAPHIC:
             raise UnsupportedImage(
                 "this is a raster in projected coordinates, not of geographic offsets"
@@ -142,8 +142,8 @@ class GridImage:
     def _identify_bands(self) -> tuple[str, dict[str, int]]:
         """Return the image's TYPE, as stated or implied, and the index of each band by its name."""
         count = int(self.page.samplesperpixel)
-        named = {text: n for n in range(count) if (text := self.item("DESCRIPTION", n))}
-        grid_type = self.item("TYPE")
+        named = {text: n for n in range(count) if (text := self.metadata_value("DESCRIPTION", n))}
+        grid_type = self.metadata_value("TYPE")
         values = next((name for name in named if name in _VERTICAL_BANDS), None)
         if values and grid_type in (None, meta.GEOID, meta.VERTICAL):
             bands = {VALUE: named[values]}
@@ -157,7 +157,7 @@ class GridImage:
                 )
             return grid_type or UNSTATED, {VALUE: 0}
         if grid_type is None:
-            scaled = self.page.dtype.kind == "f" or self.item("SCALE", 0)
+            scaled = self.page.dtype.kind == "f" or self.metadata_value("SCALE", 0)
             if meta.LAT_BAND not in named and not (count in (2, 4) and scaled):
                 raise UnsupportedImage("this is a georeferenced image, not a grid of offsets")
             grid_type = meta.THREE_D if meta.HEIGHT_BAND in named else meta.HORIZONTAL
@@ -173,7 +173,7 @@ class GridImage:
 
     def _unit_factor(self, name: str, band: int) -> float:
         """Return the factor that converts a band's values to degrees or metres."""
-        if float(self.item("constant_offset", band) or 0):
+        if float(self.metadata_value("constant_offset", band) or 0):
             raise UnusableImage(f"its {name} has a constant_offset, which only projected grids use")
         units, unit = _ANGLES if name in _SHIFT_DIRECTIONS else _LENGTHS, self.units[name]
         if unit.lower() not in units:
@@ -184,7 +184,7 @@ class GridImage:
         """Return 1 if a band is positive to the east, to the north or upward, and otherwise -1."""
         usual, opposite = _SHIFT_DIRECTIONS.get(name, ("up", "down"))
         before = inherited.directions.get(name, usual)
-        positive = (self.item("positive_value", band) or before).lower()
+        positive = (self.metadata_value("positive_value", band) or before).lower()
         if positive not in (usual, opposite):
             raise UnusableImage(f"its {name} is positive to {quoted(positive)}")
         if positive != before and ("DESCRIPTION", band) not in self._descriptions:

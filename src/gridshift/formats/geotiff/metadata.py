@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of
-from gridshift.formats.header import as_ascii, clean_text
+from gridshift.formats.header import as_ascii, clean_header_text
 
 # TIFF tags
 DESCRIPTION, COPYRIGHT, PIXEL_SCALE, TIEPOINT = 270, 33432, 33550, 33922
@@ -38,7 +38,7 @@ MetadataItems = dict[tuple[str, int | None], str]
 _ROLES = ("DESCRIPTION", "UNITTYPE", "SCALE", "OFFSET")
 
 
-def parse_items(xml: str | None) -> MetadataItems:
+def parse_gdal_metadata(xml: str | None) -> MetadataItems:
     """Return the items in the XML of a GDAL_METADATA tag, by name and band."""
     if not xml:
         return {}
@@ -48,16 +48,16 @@ def parse_items(xml: str | None) -> MetadataItems:
     for item in ElementTree.fromstring(xml).iter("Item"):
         band, role = item.get("sample"), item.get("role", "").upper()
         name = role if role in _ROLES else item.get("name", "")
-        items[name, None if band is None else int(band)] = clean_text(item.text or "")
+        items[name, None if band is None else int(band)] = clean_header_text(item.text or "")
     return items
 
 
-def format_items(items: MetadataItems) -> str:
+def format_gdal_metadata(items: MetadataItems) -> str:
     """Return metadata items as the XML of a GDAL_METADATA tag."""
     root = ElementTree.Element("GDALMetadata")
     for (name, band), text in items.items():
         item = ElementTree.SubElement(root, "Item", name=name)
-        item.text = clean_text(text)
+        item.text = clean_header_text(text)
         if band is not None:
             item.set("sample", str(band))
         if name in _ROLES:
@@ -81,7 +81,7 @@ def parse_geokeys(tags: Mapping[int, Any]) -> dict[int, Any]:
     return keys
 
 
-def geokey_tags(source: Datum) -> list[tuple[Any, ...]]:
+def geokey_tags_for_datum(source: Datum) -> list[tuple[Any, ...]]:
     """Return the TIFF tags whose GeoKeys say that nodes lie on this datum, in tifffile's form."""
     keys: dict[int, Any] = {
         MODEL_TYPE: GEOGRAPHIC,
@@ -115,11 +115,13 @@ def datum_from_geokeys(keys: Mapping[int, Any]) -> Datum:
     if major and minor is None and INVERSE_FLATTENING in keys:
         minor = semi_minor_of(major, keys[INVERSE_FLATTENING])
     major, minor = (float(major), float(minor)) if major and minor else (None, None)
-    name = clean_text(str(keys.get(CRS_NAME, ""))).partition("|")[0].removeprefix("GCS Name = ")
+    name = (
+        clean_header_text(str(keys.get(CRS_NAME, ""))).partition("|")[0].removeprefix("GCS Name = ")
+    )
     return Datum(name, major, minor, int(code) if code and code != USER_DEFINED else None)
 
 
-def datum_from_items(items: MetadataItems, end: str) -> Datum:
+def datum_from_gdal_metadata(items: MetadataItems, end: str) -> Datum:
     """Return the datum that metadata items state for `end`, which is "source" or "target"."""
     code, wkt = items.get((f"{end}_crs_epsg_code", None)), items.get((f"{end}_crs_wkt", None), "")
     name = re.match(r'\w+\["((?:[^"]|"")*)"', wkt)
@@ -131,7 +133,7 @@ def datum_from_items(items: MetadataItems, end: str) -> Datum:
     )
 
 
-def datum_items(datum: Datum, end: str, *, is_vertical: bool) -> MetadataItems:
+def gdal_metadata_for_datum(datum: Datum, end: str, *, is_vertical: bool) -> MetadataItems:
     """Return the metadata items that state a source or target datum, by EPSG code or as WKT."""
     if datum.epsg:
         return {(f"{end}_crs_epsg_code", None): str(datum.epsg)}

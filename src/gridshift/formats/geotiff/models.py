@@ -8,7 +8,7 @@ from typing import Any
 
 from gridshift.formats import models
 from gridshift.formats.geotiff import metadata as meta
-from gridshift.formats.geotiff.images import UnusableImage, origin_and_steps
+from gridshift.formats.geotiff.images import UnusableImage, raster_origin_and_steps
 from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_SUBGRIDS
 
@@ -19,11 +19,11 @@ _MODEL_TYPES = {
 }
 
 
-def describe_model(pages: Any, file: GridInput) -> models.ModelFile | None:
+def describe_unsupported_tiff(pages: Any, file: GridInput) -> models.ModelFile | None:
     """Describe a TIFF by its first image if that is of a model, and otherwise return None."""
     first = pages[0]
     tags = {tag.code: tag.value for tag in first.tags.values()}
-    keys, items = meta.parse_geokeys(tags), meta.parse_items(tags.get(meta.METADATA))
+    keys, items = meta.parse_geokeys(tags), meta.parse_gdal_metadata(tags.get(meta.METADATA))
     stated_type, is_projected = (
         items.get(("TYPE", None)),
         keys.get(meta.MODEL_TYPE) == meta.PROJECTED,
@@ -38,7 +38,7 @@ def describe_model(pages: Any, file: GridInput) -> models.ModelFile | None:
         if max(ends) > file.size:
             raise UnusableImage("the file is cut off: not all of its tiles or strips are there")
         if number == 0 or meta.TIEPOINT in page.tags:
-            extents.append(_bounds_of(page))
+            extents.append(_image_bounds(page))
     wests, souths, easts, norths = zip(*extents, strict=True)
     model_type = _MODEL_TYPES.get(stated_type, models.PROJECTED)
     code = keys.get(meta.PROJECTED_CRS_CODE if is_projected else meta.CRS_CODE, meta.USER_DEFINED)
@@ -49,8 +49,8 @@ def describe_model(pages: Any, file: GridInput) -> models.ModelFile | None:
         "GeoTIFF",
         model_type,
         str(tags.get(meta.DESCRIPTION, "")),
-        _stated_crs(items, "source") or (f"EPSG:{code}" if is_source else ""),
-        _stated_crs(items, "target"),
+        _crs_code_or_name(items, "source") or (f"EPSG:{code}" if is_source else ""),
+        _crs_code_or_name(items, "target"),
         (min(wests), min(souths), max(easts), max(norths)),
         is_projected,
         {"rows": int(first.imagelength), "columns": int(first.imagewidth), "images": len(extents)},
@@ -61,17 +61,17 @@ def describe_model(pages: Any, file: GridInput) -> models.ModelFile | None:
     )
 
 
-def _bounds_of(page: Any) -> tuple[float, float, float, float]:
+def _image_bounds(page: Any) -> tuple[float, float, float, float]:
     """Return the west, south, east and north of an image's nodes, in the unit of its CRS."""
     tags = {tag.code: tag.value for tag in page.tags.values()}
-    x, y, x_step, y_step = origin_and_steps(tags)
+    x, y, x_step, y_step = raster_origin_and_steps(tags)
     half = 0.5 if meta.parse_geokeys(tags).get(meta.RASTER_TYPE) == meta.PIXEL_IS_AREA else 0.0
     west, east = sorted(x + (half + n) * x_step for n in (0, page.imagewidth - 1))
     south, north = sorted(y - (half + n) * y_step for n in (0, page.imagelength - 1))
     return west, south, east, north
 
 
-def _stated_crs(items: meta.MetadataItems, end: str) -> str:
+def _crs_code_or_name(items: meta.MetadataItems, end: str) -> str:
     """Return the code, or else the name, of the CRS for `end`, which is "source" or "target"."""
     if code := items.get((f"{end}_crs_epsg_code", None)):
         return f"EPSG:{code}"

@@ -41,17 +41,17 @@ class ImageWindow(NamedTuple):
         whole = self.image.lattice
         if self.is_empty:
             return whole
-        rows = _flip_rows(self.rows, self.image)
+        rows = _flip_row_range(self.rows, self.image)
         return whole.window(slice(rows.start, rows.stop), slice(self.columns[0], self.columns.stop))
 
 
-def _flip_rows(rows: range, image: GridImage) -> range:
+def _flip_row_range(rows: range, image: GridImage) -> range:
     """Convert a range of rows from the file's order to south-first order, or back."""
     count = image.lattice.rows
     return range(count - rows.stop, count - rows.start) if image.north_first else rows
 
 
-def windows_covering(images: Sequence[GridImage], area: Bounds) -> list[ImageWindow]:
+def windows_covering_area(images: Sequence[GridImage], area: Bounds) -> list[ImageWindow]:
     """Return for each image a window that holds every node that a crop to `area` may keep.
 
     There is a margin, as a crop moves its edges out to the lines of other lattices.
@@ -64,15 +64,15 @@ def windows_covering(images: Sequence[GridImage], area: Bounds) -> list[ImageWin
     for image in images:
         lattice = image.lattice
         (first_lon, first_lat, _, _), (lon_step, lat_step) = lattice.bounds, lattice.step
-        rows = _indices_covering(south - first_lat, north - first_lat, lat_step, lattice.rows)
+        rows = _row_or_column_range(south - first_lat, north - first_lat, lat_step, lattice.rows)
         start = (west - first_lon) % 360
         ends = [
-            _indices_covering(at, at + east - west, lon_step, lattice.columns)
+            _row_or_column_range(at, at + east - west, lon_step, lattice.columns)
             for at in (start - 720, start - 360, start, start + 360)
         ]
         overlaps = [lines for lines in ends if lines] or [range(0)]
         columns = overlaps[0] if len(overlaps) == 1 else range(lattice.columns)
-        windows.append(ImageWindow(image, _flip_rows(rows, image), columns))
+        windows.append(ImageWindow(image, _flip_row_range(rows, image), columns))
     return windows
 
 
@@ -83,12 +83,12 @@ def _intersects_area(lattice: Lattice, area: Bounds) -> bool:
     return intersects((west, south, west + 360 if may_close else east, north), area)
 
 
-def _indices_covering(low: float, high: float, step: float, count: int) -> range:
+def _row_or_column_range(low: float, high: float, step: float, count: int) -> range:
     """Return the indices of the rows or columns that span two distances from the first one."""
     return range(max(math.floor(low / step), 0), min(math.ceil(high / step) + 1, count))
 
 
-def require_complete(image: GridImage, file_size: int) -> None:
+def require_all_tiles_or_strips(image: GridImage, file_size: int) -> None:
     """Raise UnusableImage if an image lacks some of its tiles or strips, or is a volume."""
     page = image.page
     segments = list(zip(page.dataoffsets, page.databytecounts, strict=True))
@@ -102,14 +102,16 @@ def require_complete(image: GridImage, file_size: int) -> None:
         raise UnusableImage("it is a volume, not an image")
 
 
-def decoded_size(window: ImageWindow) -> int:
+def decoded_size_in_nodes(window: ImageWindow) -> int:
     """Return the memory that decoding a window would take, counted in nodes of up to 16 bytes."""
     page = window.image.page
-    padded_bytes = math.prod(page.chunks) * len(_segment_numbers(window)) * page.dtype.itemsize
+    padded_bytes = (
+        math.prod(page.chunks) * len(_tile_or_strip_numbers(window)) * page.dtype.itemsize
+    )
     return int(max(len(window.rows) * len(window.columns), padded_bytes // 16))
 
 
-def _segment_numbers(window: ImageWindow) -> list[int]:
+def _tile_or_strip_numbers(window: ImageWindow) -> list[int]:
     """Return the numbers of the TIFF tiles or strips that a window touches."""
     if window.is_empty:
         return []
@@ -132,7 +134,7 @@ def _read_raw_values(window: ImageWindow) -> Any:
         return page.asarray(squeeze=False, maxworkers=1)[:, 0]
     shape = page.shaped[0], len(rows), len(columns), page.shaped[-1]
     stored, file = np.full(shape, page.nodata, page.dtype), page.parent.filehandle
-    for number in _segment_numbers(window):
+    for number in _tile_or_strip_numbers(window):
         if not (page.dataoffsets[number] and page.databytecounts[number]):
             continue
         file.seek(page.dataoffsets[number])
@@ -146,7 +148,7 @@ def _read_raw_values(window: ImageWindow) -> Any:
     return stored
 
 
-def decode(window: ImageWindow) -> dict[str, Channel]:
+def decode_window(window: ImageWindow) -> dict[str, Channel]:
     """Return a window's bands by name, as float32 from the south-west.
 
     No-data becomes NaN, or in a band of accuracies -1.
@@ -163,8 +165,8 @@ def decode(window: ImageWindow) -> dict[str, Channel]:
     channels = {}
     for at, (name, band) in enumerate(image.bands.items()):
         values, stored = nodes[..., at], raw[..., band]
-        scale = float(image.item("SCALE", band) or 1)
-        offset = float(image.item("OFFSET", band) or 0)
+        scale = float(image.metadata_value("SCALE", band) or 1)
+        offset = float(image.metadata_value("OFFSET", band) or 0)
         values[:] = stored if (scale, offset) == (1, 0) else stored * np.float64(scale) + offset
         is_accuracy = name.endswith("accuracy")
         if not (is_accuracy and no_data == MARK):
@@ -176,11 +178,11 @@ def decode(window: ImageWindow) -> dict[str, Channel]:
             values *= image.scales[name]
         channels[name] = Channel(values, 1.0 if is_accuracy else image.scales[name])
     if meta.LAT_BAND in channels and meta.LON_BAND in channels:
-        _shift_marks_to_nan(channels[meta.LON_BAND].values, channels[meta.LAT_BAND].values)
+        _no_shift_marks_to_nan(channels[meta.LON_BAND].values, channels[meta.LAT_BAND].values)
     return channels
 
 
-def _shift_marks_to_nan(lon: Nodes, lat: Nodes) -> None:
+def _no_shift_marks_to_nan(lon: Nodes, lat: Nodes) -> None:
     """Replace NTv2's -99 marks for "no shift" by NaN, in place.
 
     Other converters carry the marks over as values, and flip the longitude's sign.

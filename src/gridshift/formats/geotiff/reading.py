@@ -27,9 +27,9 @@ from gridshift.formats.geotiff.images import (
     UnsupportedImage,
     UnusableImage,
 )
-from gridshift.formats.geotiff.models import describe_model
+from gridshift.formats.geotiff.models import describe_unsupported_tiff
 from gridshift.formats.geotiff.pixels import ImageWindow
-from gridshift.formats.models import ModelFileError, refusal_of
+from gridshift.formats.models import ModelFileError, unsupported_model_error
 from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
@@ -50,24 +50,24 @@ def read(file: GridInput) -> Grid:
 
     with (
         file.stream() as stream,
-        _as_format_errors(file.name),
+        _tiff_errors_as_format_errors(file.name),
         tifffile.TiffFile(stream) as tiff,
     ):
-        if tiff.pages and (model := describe_model(tiff.pages, file)):
-            raise refusal_of(model)
-        images = _grid_images(tiff.pages, file)
+        if tiff.pages and (model := describe_unsupported_tiff(tiff.pages, file)):
+            raise unsupported_model_error(model)
+        images = _select_grid_images(tiff.pages, file)
         byte_order: ByteOrder = "big" if tiff.byteorder == ">" else "little"
         whole = [ImageWindow.whole(image) for image in images]
         if file.extent is not None:
-            windows = pixels.windows_covering(images, as_extent(file.extent))
-            grid = _make_grid(file.name, windows, byte_order)
+            windows = pixels.windows_covering_area(images, as_extent(file.extent))
+            grid = _grid_from_windows(file.name, windows, byte_order)
             # Whether zeros are filler is judged on the whole grid.
-            if not (_holds_zeros(grid, windows) and _within_node_limit(whole)):
+            if not (_has_zero_nodes(grid, windows) and _within_node_limit(whole)):
                 return grid
-        return _make_grid(file.name, whole, byte_order)
+        return _grid_from_windows(file.name, whole, byte_order)
 
 
-def _grid_images(pages: Iterable[Any], file: GridInput) -> list[GridImage]:
+def _select_grid_images(pages: Iterable[Any], file: GridInput) -> list[GridImage]:
     """Return the TIFF images that make up the grid, without overviews, masks and other types."""
     images: list[GridImage] = []
     inherited = InheritedMetadata()
@@ -83,8 +83,8 @@ def _grid_images(pages: Iterable[Any], file: GridInput) -> list[GridImage]:
                 raise
             continue
         if not images or _is_horizontal(image) == _is_horizontal(images[0]):
-            image.resolve_units(inherited)
-            pixels.require_complete(image, file.size)
+            image.resolve_band_units_and_signs(inherited)
+            pixels.require_all_tiles_or_strips(image, file.size)
             images.append(image)
     return images
 
@@ -94,10 +94,10 @@ def _is_horizontal(image: GridImage) -> bool:
 
 
 def _within_node_limit(windows: list[ImageWindow]) -> bool:
-    return sum(map(pixels.decoded_size, windows)) <= MAX_DECODED_NODES
+    return sum(map(pixels.decoded_size_in_nodes, windows)) <= MAX_DECODED_NODES
 
 
-def _holds_zeros(grid: Grid, windows: list[ImageWindow]) -> bool:
+def _has_zero_nodes(grid: Grid, windows: list[ImageWindow]) -> bool:
     """True if any decoded sub-grid has nodes of zero, which may be filler."""
     main = (window for window in windows if window.image.type != meta.HEIGHT)
     pairs = zip(grid.subgrids, main, strict=True)
@@ -105,20 +105,20 @@ def _holds_zeros(grid: Grid, windows: list[ImageWindow]) -> bool:
 
 
 @contextlib.contextmanager
-def _as_format_errors(name: str) -> Iterator[None]:
+def _tiff_errors_as_format_errors(name: str) -> Iterator[None]:
     """Turn whatever tifffile raises, or logs as an error, into a FormatError that names the file.
 
     tifffile logs a broken directory and goes on, which would lose a sub-grid in silence.
     """
     thread, logged_errors = threading.get_ident(), []
 
-    def collect(record: logging.LogRecord) -> bool:
+    def capture_logged_error(record: logging.LogRecord) -> bool:
         if record.thread == thread and record.levelno >= logging.ERROR:
             logged_errors.append(record.getMessage().rpartition("> ")[2])
         return record.thread != thread
 
     logger = logging.getLogger("tifffile")
-    logger.addFilter(collect)
+    logger.addFilter(capture_logged_error)
     try:
         with np.errstate(all="ignore"):
             yield
@@ -133,10 +133,10 @@ def _as_format_errors(name: str) -> Iterator[None]:
         cause = quoted(logged_errors[0] if logged_errors else str(error), 120)
         raise FormatError(f"{name}: the TIFF is damaged or cut off: {cause}") from error
     finally:
-        logger.removeFilter(collect)
+        logger.removeFilter(capture_logged_error)
 
 
-def _make_grid(name: str, windows: list[ImageWindow], byte_order: ByteOrder) -> Grid:
+def _grid_from_windows(name: str, windows: list[ImageWindow], byte_order: ByteOrder) -> Grid:
     """Decode the image windows, and return them as the sub-grids and height layers of one grid."""
     if not _within_node_limit(windows):
         raise UnusableImage(f"it holds more than the limit of {MAX_DECODED_NODES:,} nodes")
@@ -150,35 +150,39 @@ def _make_grid(name: str, windows: list[ImageWindow], byte_order: ByteOrder) -> 
     kind = _KINDS[first.type]
     if any(_KINDS[image.type] != kind for image in images):
         raise UnusableImage("its images are grids of different kinds")
-    method = first.item("interpolation_method") or "bilinear"
+    method = first.metadata_value("interpolation_method") or "bilinear"
     if method not in METHODS:
         raise UnusableImage(f"it asks for the interpolation {quoted(method)}, which is unknown")
-    nester, heights = _SubGridNester(len(main)), []
+    tree_builder, heights = _SubGridTreeBuilder(len(main)), []
     for window in windows:
         if window.image.type == meta.HEIGHT:
-            heights.append(HeightLayer(window.lattice, pixels.decode(window)[meta.HEIGHT_BAND]))
+            heights.append(
+                HeightLayer(window.lattice, pixels.decode_window(window)[meta.HEIGHT_BAND])
+            )
         else:
-            nester.add(window)
+            tree_builder.add_window(window)
     texts = {
-        "area_of_use": first.item("area_of_use"),
+        "area_of_use": first.metadata_value("area_of_use"),
         "description": first.tags.get(meta.DESCRIPTION),
         "copyright": first.tags.get(meta.COPYRIGHT),
     }
     header: dict[str, object] = {key: text for key, text in texts.items() if isinstance(text, str)}
     source = meta.datum_from_geokeys(first.keys)
-    target = meta.datum_from_items(first.items, "target")
+    target = meta.datum_from_gdal_metadata(first.items, "target")
     if kind == "vertical":  # then the GeoKeys say only where the nodes lie
         header["interpolation_epsg"], source = (
             source.epsg,
-            meta.datum_from_items(first.items, "source"),
+            meta.datum_from_gdal_metadata(first.items, "source"),
         )
     unstated = ("kind",) if first.type == UNSTATED else ()
     origin = Origin("GeoTIFF", byte_order, header, unstated=unstated)
-    grid = Grid(tuple(nester.subgrids), tuple(heights), name, method, source, target, origin, kind)
+    grid = Grid(
+        tuple(tree_builder.subgrids), tuple(heights), name, method, source, target, origin, kind
+    )
     return with_heights_linked(grid)
 
 
-class _SubGridNester:
+class _SubGridTreeBuilder:
     """A builder that nests a TIFF's sub-grids by their parents' names, or else by their bounds."""
 
     def __init__(self, count: int) -> None:
@@ -186,10 +190,13 @@ class _SubGridNester:
         self._named: dict[str | None, SubGrid] = {}
         self._inward = np.empty((count, 4))  # west, south, -east, -north
 
-    def add(self, window: ImageWindow) -> None:
+    def add_window(self, window: ImageWindow) -> None:
         """Decode a window as the next sub-grid, whose parent is one of those added before."""
         image = window.image
-        name, parent_name = image.item("grid_name"), image.item("parent_grid_name")
+        name, parent_name = (
+            image.metadata_value("grid_name"),
+            image.metadata_value("parent_grid_name"),
+        )
         count = len(self.subgrids)
         self._inward[count] = np.multiply(image.lattice.bounds, (1, 1, -1, -1))
         parent = self._named.get(parent_name) if parent_name else None
@@ -202,13 +209,13 @@ class _SubGridNester:
             )
         if parent and parent.depth + 1 >= MAX_DEPTH:
             raise UnusableImage(f"its sub-grids are nested deeper than the limit of {MAX_DEPTH}")
-        sub = _make_subgrid(name or f"GRID{count + 1}", window, parent)
+        sub = _subgrid_from_window(name or f"GRID{count + 1}", window, parent)
         self.subgrids.append(sub)
         self._named[name] = sub
 
 
-def _make_subgrid(name: str, window: ImageWindow, parent: SubGrid | None) -> SubGrid:
-    channels = pixels.decode(window)
+def _subgrid_from_window(name: str, window: ImageWindow, parent: SubGrid | None) -> SubGrid:
+    channels = pixels.decode_window(window)
     accuracy: tuple[Nodes, ...] | None = None
     if VALUE in channels:
         if VALUE_ACCURACY in channels:

@@ -23,9 +23,13 @@ from gridshift.core.lattice import (
 from gridshift.core.subgrid import BESIDE_MARK, MARK, Channel, SubGrid
 from gridshift.errors import require_extra
 from gridshift.formats.geotiff import metadata as meta
-from gridshift.formats.grid_output import GridOutput, in_writing_order, unique_names
+from gridshift.formats.grid_output import (
+    GridOutput,
+    subgrids_in_writing_order,
+    unique_subgrid_names,
+)
 from gridshift.formats.header import BYTE_ORDER_PREFIX
-from gridshift.formats.vertical import values_in_rows, without_repeated_column
+from gridshift.formats.vertical import values_in_rows, without_wraparound_columns
 from gridshift.limits import MAX_DECODED_NODES
 
 _TILE_SIZE = 256
@@ -59,10 +63,10 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     import tifffile
 
     method = grid.method if grid.method == "biquadratic" else "bilinear"  # PROJ knows these two
-    output.note_method_change(grid, method)
+    output.warn_if_interpolation_changes(grid, method)
     images = list(
-        _output_images(
-            grid if grid.kind == "horizontal" else map_subgrids(grid, without_repeated_column),
+        _images_to_write(
+            grid if grid.kind == "horizontal" else map_subgrids(grid, without_wraparound_columns),
             output,
         )
     )
@@ -103,9 +107,11 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
             )
 
 
-def _output_images(grid: Grid, output: GridOutput) -> Iterator[_OutputImage]:
-    ordered = in_writing_order(grid.subgrids)
-    names = dict(zip(ordered, unique_names([sub.name for sub in ordered], output), strict=True))
+def _images_to_write(grid: Grid, output: GridOutput) -> Iterator[_OutputImage]:
+    ordered = subgrids_in_writing_order(grid.subgrids)
+    names = dict(
+        zip(ordered, unique_subgrid_names([sub.name for sub in ordered], output), strict=True)
+    )
     children = Counter(sub.parent for sub in ordered)
     # Heights share their sub-grid's directory only if every sub-grid has its own.
     heights_in_same_image = not grid.heights and all(sub.height for sub in ordered)
@@ -120,10 +126,10 @@ def _output_images(grid: Grid, output: GridOutput) -> Iterator[_OutputImage]:
         }
         if grid.kind == "horizontal":
             grid_type = meta.THREE_D if heights_in_same_image else meta.HORIZONTAL
-            bands = _offset_bands(sub, heights_in_same_image)
+            bands = _horizontal_grid_bands(sub, heights_in_same_image)
         else:
             grid_type, description = _VERTICAL_TYPE_AND_BAND[grid.kind]
-            bands = _vertical_bands(sub, description)
+            bands = _vertical_grid_bands(sub, description)
         yield _OutputImage(grid_type, _lattice_to_write(sub.lattice, sub), bands, items)
     if not heights_in_same_image:
         for lattice, shift in height_layers(grid):
@@ -133,10 +139,10 @@ def _output_images(grid: Grid, output: GridOutput) -> Iterator[_OutputImage]:
             )
 
 
-def _offset_bands(sub: SubGrid, with_height: bool) -> list[_OutputBand]:
+def _horizontal_grid_bands(sub: SubGrid, with_height: bool) -> list[_OutputBand]:
     bands = [
-        _OutputBand(meta.LAT_BAND, "arc-second", _shift_reader(sub, sub.lat_shift)),
-        _OutputBand(meta.LON_BAND, "arc-second", _shift_reader(sub, sub.lon_shift)),
+        _OutputBand(meta.LAT_BAND, "arc-second", _make_shift_row_reader(sub, sub.lat_shift)),
+        _OutputBand(meta.LON_BAND, "arc-second", _make_shift_row_reader(sub, sub.lon_shift)),
     ]
     if with_height and sub.height:
         bands.append(_height_band(sub.height))
@@ -147,7 +153,7 @@ def _offset_bands(sub: SubGrid, with_height: bool) -> list[_OutputBand]:
     return bands
 
 
-def _vertical_bands(sub: SubGrid, description: str) -> list[_OutputBand]:
+def _vertical_grid_bands(sub: SubGrid, description: str) -> list[_OutputBand]:
     bands = [
         _OutputBand(description, "metre", functools.partial(values_in_rows, sub, no_data=np.nan))
     ]
@@ -177,19 +183,19 @@ def _lattice_to_write(lattice: Lattice, sub: SubGrid | None = None) -> Lattice:
     return Lattice(*bounds, *steps, *lattice.shape)
 
 
-def _shift_reader(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
+def _make_shift_row_reader(sub: SubGrid, channel: Channel) -> Callable[[slice], Nodes]:
     """Return a function that gives rows of shifts in seconds, with NaN where a node has none.
 
     PROJ would apply any finite no-data value as a shift.
     """
 
-    def read(rows: slice) -> Nodes:
+    def read_rows_in_seconds(rows: slice) -> Nodes:
         seconds = channel.stored_as(1 / SECONDS_PER_DEGREE, rows)
         return np.where(
             sub.has_shift(rows), np.where(seconds == MARK, BESIDE_MARK, seconds), np.nan
         )
 
-    return read
+    return read_rows_in_seconds
 
 
 def _height_band(shift: Channel) -> _OutputBand:
@@ -199,10 +205,12 @@ def _height_band(shift: Channel) -> _OutputBand:
 def _image_tags(grid: Grid, image: _OutputImage, shared: dict[str, str]) -> list[tuple[Any, ...]]:
     named = {"TYPE": image.grid_type, **image.items, **shared}
     items: meta.MetadataItems = {(name, None): text for name, text in named.items() if text}
-    items |= meta.datum_items(grid.target, "target", is_vertical=grid.kind != "horizontal")
+    items |= meta.gdal_metadata_for_datum(
+        grid.target, "target", is_vertical=grid.kind != "horizontal"
+    )
     node_datum = grid.source
     if grid.kind == "vertical":
-        items |= meta.datum_items(grid.source, "source", is_vertical=True)
+        items |= meta.gdal_metadata_for_datum(grid.source, "source", is_vertical=True)
         node_datum = Datum(epsg=grid.origin.header.get("interpolation_epsg"))
     for number, band in enumerate(image.bands):
         items |= {("UNITTYPE", number): band.unit, ("DESCRIPTION", number): band.description}
@@ -212,9 +220,9 @@ def _image_tags(grid: Grid, image: _OutputImage, shared: dict[str, str]) -> list
     return [
         (meta.PIXEL_SCALE, "d", 3, (*image.lattice.step, 0.0)),
         (meta.TIEPOINT, "d", 6, (0.0, 0.0, 0.0, west, north, 0.0)),
-        (meta.METADATA, "s", 0, meta.format_items(items)),
+        (meta.METADATA, "s", 0, meta.format_gdal_metadata(items)),
         (meta.NO_DATA, "s", 0, "nan"),
-        *meta.geokey_tags(node_datum),
+        *meta.geokey_tags_for_datum(node_datum),
     ]
 
 

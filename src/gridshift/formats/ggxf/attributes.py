@@ -50,7 +50,7 @@ DESCRIPTIVE_KEYS = (
 CRS_KEYS = ("interpolationCrsWkt", "sourceCrsWkt", "targetCrsWkt")
 
 
-def normalize_name(key: str) -> str:
+def normalize_attribute_name(key: str) -> str:
     """Return an attribute's name in lower case and without underscores, for comparison.
 
     The standard's own examples spell some names as extent_description.
@@ -82,19 +82,21 @@ class AttributeRecord:
         self.location = location
         if not isinstance(items, Mapping):
             raise self.error("expected attributes, as name: value")
-        self._items = {normalize_name(k): v for k, v in items.items() if not (v is None or v == "")}
+        self._items = {
+            normalize_attribute_name(k): v for k, v in items.items() if not (v is None or v == "")
+        }
 
     def error(self, cause: str) -> FormatError:
         """Return a FormatError that starts with this record's location in the file."""
         return FormatError(f"{self.location}: {cause}")
 
     def __contains__(self, key: str) -> bool:
-        return normalize_name(key) in self._items
+        return normalize_attribute_name(key) in self._items
 
     def __getitem__(self, key: str) -> Any:
         if key not in self:
             raise self.error(f"{key} is missing")
-        return self._items[normalize_name(key)]
+        return self._items[normalize_attribute_name(key)]
 
     def text(self, key: str, default: str | None = None) -> str:
         """Return an attribute as stripped text. It may be missing only if there is a default."""
@@ -134,7 +136,9 @@ class AttributeRecord:
 
     def record(self, key: str) -> AttributeRecord:
         """Return the attributes nested under a key, or an empty record if the key is missing."""
-        return AttributeRecord(self._items.get(normalize_name(key), {}), f"{self.location}: {key}")
+        return AttributeRecord(
+            self._items.get(normalize_attribute_name(key), {}), f"{self.location}: {key}"
+        )
 
     def records(self, key: str, noun: str, name_key: str = "name") -> list[AttributeRecord]:
         """Return the records listed under a key, or an empty list if the key is missing.

@@ -38,7 +38,7 @@ class GgxfCrsSet(NamedTuple):
     target: GgxfCrs | None
 
 
-def attribute_findings(
+def attribute_fault_findings(
     header: AttributeRecord,
     group: AttributeRecord,
     grids: Iterable[AttributeRecord],
@@ -88,7 +88,7 @@ def check_point_findings(
     for number, point in enumerate(points, 1):
         try:
             with np.errstate(all="ignore"):
-                metres = _error_in_metres(point, grid, crs_set, parameters)
+                metres = _check_point_error_metres(point, grid, crs_set, parameters)
         except FormatError as error:
             not_run.append(str(error).removeprefix(f"{header.location}: "))
         else:
@@ -108,14 +108,17 @@ def check_point_findings(
         yield finding("check-point", message, None, **numbers)
 
 
-def _error_in_metres(
+def _check_point_error_metres(
     point: AttributeRecord, grid: Grid, crs_set: GgxfCrsSet, parameters: dict[str, NodeParameter]
 ) -> float:
     """Return how far the grid misses a check point: 0 if within tolerance, inf for no value."""
-    start = _read_position(point, "sourceCrsCoordinates", crs_set.source)
-    expected = _read_position(point, "targetCrsCoordinates", crs_set.target)
+    start = _read_check_point_position(point, "sourceCrsCoordinates", crs_set.source)
+    expected = _read_check_point_position(point, "targetCrsCoordinates", crs_set.target)
     if "lon" not in start:
-        start = _read_position(point, "interpolationCrsCoordinates", crs_set.interpolation) | start
+        start = (
+            _read_check_point_position(point, "interpolationCrsCoordinates", crs_set.interpolation)
+            | start
+        )
     has_heights = any(each.role == "z" for each in parameters.values())
     height = start.get("z") if has_heights and "z" in expected else None
     if height is None and grid.kind != "horizontal":
@@ -130,7 +133,7 @@ def _error_in_metres(
         apart = np.array(
             [wrap_longitude(np.array(moved.lon - expected["lon"])), moved.lat - expected["lat"]]
         )
-        decimals = max(map(_count_decimals, point.numbers("targetCrsCoordinates")[:2]))
+        decimals = max(map(_guess_rounding_decimals, point.numbers("targetCrsCoordinates")[:2]))
         beyond = np.maximum(np.abs(apart) - 0.5 * 10.0**-decimals, 0)
         off, excess = np.hypot(*shifts_in_metres(np.array([apart, beyond]), np.array(moved.lat)).T)
         if not excess <= _TOLERANCE_METRES:
@@ -138,16 +141,18 @@ def _error_in_metres(
     return metres
 
 
-def _read_position(point: AttributeRecord, key: str, ggxf_crs: GgxfCrs | None) -> dict[str, float]:
+def _read_check_point_position(
+    point: AttributeRecord, key: str, ggxf_crs: GgxfCrs | None
+) -> dict[str, float]:
     """Return a check point's coordinates as "lon", "lat" and "z", in degrees and metres."""
     if ggxf_crs is None:
         raise point.error(f"the CRS of its {key} is not stated")
     numbers = point.numbers(key)
     if not min(len(ggxf_crs.axes), 2) <= len(numbers) <= len(ggxf_crs.axes):
         raise point.error(f"its {key} do not fit the {len(ggxf_crs.axes)} axes of their CRS")
-    return ggxf_crs.to_position(numbers)
+    return ggxf_crs.to_lon_lat_z(numbers)
 
 
-def _count_decimals(number: float) -> int:
+def _guess_rounding_decimals(number: float) -> int:
     """Return how many decimals a coordinate in degrees seems to be rounded to, from 7 to 12."""
     return next((n for n in range(_MIN_DECIMALS, 12) if round(number, n) == number), 12)

@@ -14,7 +14,7 @@ from pyproj.exceptions import CRSError
 from gridshift.core.datum import Datum, inverse_flattening_of
 from gridshift.errors import quoted
 from gridshift.formats.ggxf.attributes import AttributeRecord
-from gridshift.formats.header import clean_text
+from gridshift.formats.header import clean_header_text
 
 _DIRECTIONS = {
     "east": ("lon", 1),
@@ -53,12 +53,12 @@ class GgxfCrs(NamedTuple):
         """Return the axis that measures "lon", "lat" or "z", or None if the CRS has none."""
         return next((axis for axis in self.axes if axis.role == role), None)
 
-    def to_position(self, coordinates: Sequence[float]) -> dict[str, float]:
+    def to_lon_lat_z(self, coordinates: Sequence[float]) -> dict[str, float]:
         """Convert coordinates in this CRS to "lon", "lat" and "z", in degrees and metres."""
         pairs = zip(self.axes, coordinates, strict=False)
         return {axis.role: axis.origin + value * axis.scale for axis, value in pairs}
 
-    def to_coordinates(self, position: dict[str, float]) -> list[float]:
+    def from_lon_lat_z(self, position: dict[str, float]) -> list[float]:
         """Convert "lon", "lat" and "z" to rounded coordinates in this CRS's order and units."""
         return [
             round((position[axis.role] - axis.origin) / axis.scale, 5 if axis.role == "z" else 10)
@@ -82,12 +82,12 @@ class _UnusableCrs(Exception):
 def parse_wkt(wkt: str) -> GgxfCrs:
     """Return the axes and datums of a geographic, vertical or compound CRS that is given as WKT."""
     try:
-        return _from_pyproj(wkt, pyproj.CRS.from_wkt(wkt))
+        return _ggxf_crs_from_pyproj(wkt, pyproj.CRS.from_wkt(wkt))
     except (CRSError, ValueError):
         raise _UnusableCrs(f"not the WKT of a CRS: {quoted(wkt)}") from None
 
 
-def _from_pyproj(wkt: str, crs: pyproj.CRS) -> GgxfCrs:
+def _ggxf_crs_from_pyproj(wkt: str, crs: pyproj.CRS) -> GgxfCrs:
     axes: list[GgxfAxis] = []
     horizontal = vertical = None
     for part in crs.sub_crs_list or [crs]:
@@ -105,9 +105,9 @@ def _from_pyproj(wkt: str, crs: pyproj.CRS) -> GgxfCrs:
             )
         if part.ellipsoid:
             lengths = part.ellipsoid.semi_major_metre, part.ellipsoid.semi_minor_metre
-            horizontal = Datum(clean_text(part.name), *lengths, _epsg_code(part, wkt))
+            horizontal = Datum(clean_header_text(part.name), *lengths, _epsg_code(part, wkt))
         else:
-            vertical = Datum(clean_text(part.name), epsg=_epsg_code(part, wkt))
+            vertical = Datum(clean_header_text(part.name), epsg=_epsg_code(part, wkt))
     return GgxfCrs(wkt, tuple(axes), horizontal, vertical)
 
 
@@ -140,13 +140,15 @@ def _epsg_code(crs: pyproj.CRS, wkt: str) -> int | None:
     return code if registered and registered.name == datum["name"] else None
 
 
-def geographic_crs_for(datum: Datum, dimensions: int, known_wkts: Sequence[str]) -> GgxfCrs | None:
+def geographic_crs_for_datum(
+    datum: Datum, dimensions: int, known_wkts: Sequence[str]
+) -> GgxfCrs | None:
     """Return a datum's CRS in degrees from Greenwich, latitude first; None if too little is known.
 
     `known_wkts` are CRSs of the file that the grid was read from, which may describe the datum.
     """
     usual = (GgxfAxis("lat", 1), GgxfAxis("lon", 1), GgxfAxis("z", 1))[:dimensions]
-    for crs in _candidate_crss(datum, known_wkts):
+    for crs in _candidate_crss_for_datum(datum, known_wkts):
         with contextlib.suppress(CRSError, _UnusableCrs):
             if len(crs.axis_info) != dimensions:
                 crs = crs.to_3d() if dimensions == 3 else crs.to_2d()
@@ -155,12 +157,16 @@ def geographic_crs_for(datum: Datum, dimensions: int, known_wkts: Sequence[str])
                 return ggxf_crs
     if not (datum.semi_major and datum.semi_minor):
         return None
-    name = _as_wkt_text(datum.name)
+    name = _quote_name_for_wkt(datum.name)
     axes = [f'AXIS["latitude",north,{_DEGREE}]', f'AXIS["longitude",east,{_DEGREE}]']
     if dimensions == 3:
         axes.append(f'AXIS["ellipsoidal height",up,{_METRE}]')
     shape = f"{float(datum.semi_major)},{float(inverse_flattening_of(datum))}"
-    code = f',ID["EPSG",{datum.epsg}]' if datum.epsg and not _candidate_crss(datum, ()) else ""
+    code = (
+        f',ID["EPSG",{datum.epsg}]'
+        if datum.epsg and not _candidate_crss_for_datum(datum, ())
+        else ""
+    )
     with contextlib.suppress(_UnusableCrs):
         return parse_wkt(
             f'GEOGCRS[{name},DATUM[{name},ELLIPSOID["unknown",{shape},{_METRE}]],'
@@ -169,19 +175,19 @@ def geographic_crs_for(datum: Datum, dimensions: int, known_wkts: Sequence[str])
     return None
 
 
-def vertical_crs_for(datum: Datum, known_wkts: Sequence[str]) -> GgxfCrs | None:
+def vertical_crs_for_datum(datum: Datum, known_wkts: Sequence[str]) -> GgxfCrs | None:
     """Return a vertical datum's CRS, or None if too little is known of the datum.
 
     A CRS from the registry or from `known_wkts` stays as it is, so it may be in feet or of depths.
     """
-    for crs in _candidate_crss(datum, known_wkts):
+    for crs in _candidate_crss_for_datum(datum, known_wkts):
         for part in crs.sub_crs_list or [crs]:
             with contextlib.suppress(_UnusableCrs):
                 if part.is_vertical:
                     return parse_wkt(part.to_wkt(pretty=True))
     if not datum.name or datum.semi_major:
         return None
-    name = _as_wkt_text(datum.name)
+    name = _quote_name_for_wkt(datum.name)
     with contextlib.suppress(_UnusableCrs):
         return parse_wkt(
             f'VERTCRS[{name},VDATUM[{name}],CS[vertical,1],AXIS["gravity-related height",up,'
@@ -190,7 +196,7 @@ def vertical_crs_for(datum: Datum, known_wkts: Sequence[str]) -> GgxfCrs | None:
     return None
 
 
-def _candidate_crss(datum: Datum, known_wkts: Sequence[str]) -> list[pyproj.CRS]:
+def _candidate_crss_for_datum(datum: Datum, known_wkts: Sequence[str]) -> list[pyproj.CRS]:
     """Return the CRS of a datum's EPSG code, then those of `known_wkts` on that datum."""
     found = []
     if datum.epsg:
@@ -204,5 +210,5 @@ def _candidate_crss(datum: Datum, known_wkts: Sequence[str]) -> list[pyproj.CRS]
     return found
 
 
-def _as_wkt_text(name: str) -> str:
-    return '"' + (clean_text(name) or "unknown").replace('"', '""') + '"'
+def _quote_name_for_wkt(name: str) -> str:
+    return '"' + (clean_header_text(name) or "unknown").replace('"', '""') + '"'

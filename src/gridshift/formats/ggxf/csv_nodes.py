@@ -15,7 +15,7 @@ import numpy as np
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.lattice import Floats
 from gridshift.errors import FormatError, MissingFileError, file_errors, quoted
-from gridshift.formats.ggxf.attributes import AttributeRecord, as_number, normalize_name
+from gridshift.formats.ggxf.attributes import AttributeRecord, as_number, normalize_attribute_name
 from gridshift.formats.ggxf.parameters import NodeParameter
 from gridshift.formats.ggxf.placement import NodePlacement
 from gridshift.io.decoding import TextChunks, as_text
@@ -34,7 +34,9 @@ def read(
     path, count = _find_csv_file(file, reference), math.prod(placement.shape)
     names = [each.name for each in parameters]
     with file_errors(path, "read it"), open(path, "rb") as stream:
-        coordinate_names, values = _read_rows(_numbered_lines(stream, path), path, names, count)
+        coordinate_names, values = _read_node_rows(
+            _numbered_data_lines(stream, path), path, names, count
+        )
     for at, name in enumerate(coordinate_names, len(names)):
         _check_node_coordinates(path, name, values[:, at], values[:, -1], placement)
     return values[:, : len(names)].reshape(*placement.shape, len(names))
@@ -61,7 +63,7 @@ def _find_csv_file(file: GridInput, reference: AttributeRecord) -> str:
     return path
 
 
-def _numbered_lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
+def _numbered_data_lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
     """Yield the number and text of each line that is not blank, a comment or a sep= hint."""
     lines = (line for chunk in TextChunks(stream, path) for line in chunk.splitlines())
     for number, raw in enumerate(lines, 1):
@@ -70,7 +72,7 @@ def _numbered_lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _split_cells(line: str, separator: str | None) -> list[str]:
+def _split_csv_line(line: str, separator: str | None) -> list[str]:
     if separator and '"' in line and len(line) < csv.field_size_limit():
         return next(
             csv.reader([line.replace("\0", "?")], delimiter=separator, skipinitialspace=True)
@@ -78,7 +80,7 @@ def _split_cells(line: str, separator: str | None) -> list[str]:
     return [cell.strip('"') for cell in line.split(separator)]
 
 
-def _read_rows(
+def _read_node_rows(
     lines: Iterator[tuple[int, str]], path: str, names: list[str], count: int
 ) -> tuple[list[str], Floats]:
     """Return the names of the CSV's coordinate columns, and a row of numbers for each node.
@@ -88,20 +90,24 @@ def _read_rows(
     number, line = next(lines, (1, ""))
     # A spreadsheet may have changed the separator that the YAML file states.
     separator = next((mark for mark in ",;|" if mark in line), None)
-    header = [normalize_name(cell.replace(" ", "")) for cell in _split_cells(line, separator)]
+    header = [
+        normalize_attribute_name(cell.replace(" ", "")) for cell in _split_csv_line(line, separator)
+    ]
     while header and not header[-1]:
         header.pop()
-    coordinate_names = [name for name in _COORDINATE_COLUMNS if normalize_name(name) in header]
+    coordinate_names = [
+        name for name in _COORDINATE_COLUMNS if normalize_attribute_name(name) in header
+    ]
     for name in (*names, *coordinate_names):
-        if header.count(normalize_name(name)) != 1:
+        if header.count(normalize_attribute_name(name)) != 1:
             raise FormatError(
                 f"{path}: line {number}: expected a header with one column {quoted(name)}, found "
                 f"{quoted(line)}"
             )
-    columns = [header.index(normalize_name(name)) for name in (*names, *coordinate_names)]
+    columns = [header.index(normalize_attribute_name(name)) for name in (*names, *coordinate_names)]
     values, rows = array.array("d"), 0
     for number, line in lines:
-        cells = _split_cells(line, separator)
+        cells = _split_csv_line(line, separator)
         try:
             if len(cells) < len(header) or "".join(cells[len(header) :]).strip():
                 raise ValueError

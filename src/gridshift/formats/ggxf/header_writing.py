@@ -18,7 +18,7 @@ from gridshift.formats.ggxf import crs
 from gridshift.formats.ggxf.attributes import BOX_KEYS, CRS_KEYS, DESCRIPTIVE_KEYS, EXTENT, VERSION
 from gridshift.formats.ggxf.conformance import GgxfCrsSet
 from gridshift.formats.grid_output import GridOutput
-from gridshift.formats.header import clean_text
+from gridshift.formats.header import clean_header_text
 
 _MAX_CHECK_POINTS = 25
 _MAX_VERTICES = 1000
@@ -36,11 +36,11 @@ def crs_set_to_write(grid: Grid, retained: Mapping[str, Any], output: GridOutput
     known_wkts = [retained[key] for key in (*CRS_KEYS[1:], CRS_KEYS[0]) if key in retained]
     dimensions = 3 if grid.has_heights else 2
 
-    def end(datum: Datum, which: str, is_vertical: bool) -> crs.GgxfCrs:
+    def require_crs_for_datum(datum: Datum, which: str, is_vertical: bool) -> crs.GgxfCrs:
         ggxf_crs = (
-            crs.vertical_crs_for(datum, known_wkts)
+            crs.vertical_crs_for_datum(datum, known_wkts)
             if is_vertical
-            else crs.geographic_crs_for(datum, dimensions, known_wkts)
+            else crs.geographic_crs_for_datum(datum, dimensions, known_wkts)
         )
         if ggxf_crs is None:
             raise output.refusal(
@@ -49,14 +49,14 @@ def crs_set_to_write(grid: Grid, retained: Mapping[str, Any], output: GridOutput
             ).settled_by_option()
         return ggxf_crs
 
-    source = end(grid.source, "source", grid.kind == "vertical")
-    target = end(grid.target, "target", grid.kind != "horizontal")
+    source = require_crs_for_datum(grid.source, "source", grid.kind == "vertical")
+    target = require_crs_for_datum(grid.target, "target", grid.kind != "horizontal")
     datum = grid.source
     if grid.kind == "vertical":
         datum = Datum(epsg=grid.origin.header.get("interpolation_epsg"))
         if CRS_KEYS[0] in retained:
             datum = crs.parse_wkt(retained[CRS_KEYS[0]]).horizontal or datum
-    node_crs = crs.geographic_crs_for(datum, 2, known_wkts)
+    node_crs = crs.geographic_crs_for_datum(datum, 2, known_wkts)
     if node_crs is None:
         output.note(f"{grid.name} does not say on which datum its nodes lie, so WGS 84 is stated")
         node_crs = crs.parse_wkt(as_crs(_WGS84).to_wkt(pretty=True))
@@ -68,7 +68,7 @@ def build_header(
 ) -> dict[str, Any]:
     """Return a GGXF header's texts, extent and CRSs. `outline` is the scope's geometry, or None."""
     old = grid.origin.header
-    name = clean_text(os.path.basename(grid.name))
+    name = clean_header_text(os.path.basename(grid.name))
     datums = [s.vertical or s.horizontal for s in crs_set[1:] if s]
     ends = " to ".join(datum.name for datum in datums if datum)
     header: dict[str, Any] = {
@@ -77,7 +77,7 @@ def build_header(
         "title": ends,
         "version": "1",
         "abstract": f"From {ends}. Written by gridshift from {name}.",
-        "filename": clean_text(os.path.basename(output.name)),
+        "filename": clean_header_text(os.path.basename(output.name)),
     }
     header |= {
         ours: old[theirs] for theirs, ours in _KEYS_OF_OTHER_FORMATS.items() if old.get(theirs)
@@ -124,10 +124,10 @@ def make_check_points(grid: Grid, crs_set: GgxfCrsSet) -> list[dict[str, Any]]:
         moved = as_others_read_it.forward(*point_xy, start["z"] if grid.has_heights else None)
         if moved.ok and crs_set.source and crs_set.target:
             shifted = {"lon": float(moved.lon), "lat": float(moved.lat), "z": float(moved.z or 0)}
-            point = {"sourceCrsCoordinates": crs_set.source.to_coordinates(start)}
-            point["targetCrsCoordinates"] = crs_set.target.to_coordinates(shifted)
+            point = {"sourceCrsCoordinates": crs_set.source.from_lon_lat_z(start)}
+            point["targetCrsCoordinates"] = crs_set.target.from_lon_lat_z(shifted)
             if grid.kind == "vertical":
-                point["interpolationCrsCoordinates"] = crs_set.interpolation.to_coordinates(start)
+                point["interpolationCrsCoordinates"] = crs_set.interpolation.from_lon_lat_z(start)
             points.append(point)
     return points
 

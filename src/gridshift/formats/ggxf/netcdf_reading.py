@@ -14,7 +14,11 @@ import numpy as np
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Floats, row_bands
 from gridshift.errors import FormatError, GridShiftError, quoted
-from gridshift.formats.ggxf.attributes import NETCDF_NAMES, AttributeRecord, normalize_name
+from gridshift.formats.ggxf.attributes import (
+    NETCDF_NAMES,
+    AttributeRecord,
+    normalize_attribute_name,
+)
 from gridshift.formats.ggxf.parameters import NodeParameter
 from gridshift.formats.ggxf.placement import NodePlacement
 from gridshift.formats.ggxf.reading import grid_from_document
@@ -22,19 +26,23 @@ from gridshift.io.decoding import as_text
 from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_DEFLATE_RATIO, MAX_DEPTH, MAX_SUBGRIDS, SMALL_NETCDF_BYTES
 
-_STANDARD_NAMES = {normalize_name(theirs): ours for ours, theirs in NETCDF_NAMES.items()}
+_STANDARD_NAMES = {normalize_attribute_name(theirs): ours for ours, theirs in NETCDF_NAMES.items()}
 _COUNTS = ("iNodeCount", "jNodeCount")
 
 
 def read(file: GridInput) -> Grid:
     """Read a GGXF file in netCDF-4 as a grid."""
-    with file.stream() as stream, _as_format_errors(file.name), h5py.File(stream, "r") as root:
+    with (
+        file.stream() as stream,
+        _hdf5_errors_as_format_errors(file.name),
+        h5py.File(stream, "r") as root,
+    ):
         reader = _NetcdfReader(file)
         return grid_from_document(reader.read_document(root), reader.load_nodes)
 
 
 @contextlib.contextmanager
-def _as_format_errors(name: str) -> Iterator[None]:
+def _hdf5_errors_as_format_errors(name: str) -> Iterator[None]:
     """Turn the errors that h5py raises for a damaged file into a FormatError that names it."""
     try:
         yield
@@ -53,17 +61,18 @@ class _NetcdfReader:
         self._groups_left = MAX_SUBGRIDS + 1
         self._bytes_left = max(file.size * MAX_DEFLATE_RATIO, SMALL_NETCDF_BYTES)
 
-    def _error(self, cause: str) -> FormatError:
+    def _error_naming_file(self, cause: str) -> FormatError:
         return FormatError(f"{self._name}: {cause}")
 
     def read_document(self, root: Any) -> AttributeRecord:
         """Return the file's attributes and groups, named and nested as in GGXF's YAML form."""
         flat = {
-            _STANDARD_NAMES.get(normalize_name(k), k): v for k, v in _read_attributes(root).items()
+            _STANDARD_NAMES.get(normalize_attribute_name(k), k): v
+            for k, v in _read_attributes(root).items()
         }
         version = re.search(r"GGXF-[^,\s]*", str(flat.get("ggxfVersion")))
         if not (version or "interpolationCrsWkt" in flat):
-            raise self._error("this is a netCDF-4 or HDF5 file, but not GGXF")
+            raise self._error_naming_file("this is a netCDF-4 or HDF5 file, but not GGXF")
         flat["ggxfVersion"] = version and version[0]
         groups = []
         for name, group in self._groups_and_variables(root)[0].items():
@@ -71,16 +80,21 @@ class _NetcdfReader:
                 self._read_grid(*child, 0) for child in self._groups_and_variables(group)[0].items()
             ]
             groups.append(
-                self._unflatten(_read_attributes(group)) | {"ggxfGroupName": name, "grids": grids}
+                self._nest_dotted_attributes(_read_attributes(group))
+                | {"ggxfGroupName": name, "grids": grids}
             )
-        return AttributeRecord(self._unflatten(flat) | {"ggxfGroups": groups}, self._name)
+        return AttributeRecord(
+            self._nest_dotted_attributes(flat) | {"ggxfGroups": groups}, self._name
+        )
 
     def _groups_and_variables(self, group: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return a netCDF group's subgroups and its variables, each by name. Links are refused."""
         groups, variables = {}, {}
         for name in group:
             if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-                raise self._error(f"{quoted(str(name))} is a link, which gridshift does not follow")
+                raise self._error_naming_file(
+                    f"{quoted(str(name))} is a link, which gridshift does not follow"
+                )
             member = group[name]
             if isinstance(member, h5py.Group):
                 groups[name] = member
@@ -88,22 +102,26 @@ class _NetcdfReader:
                 variables[name] = member
         self._groups_left -= len(groups)
         if self._groups_left < 0:
-            raise self._error(f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids")
+            raise self._error_naming_file(
+                f"it has more than the limit of {MAX_SUBGRIDS:,} sub-grids"
+            )
         return groups, variables
 
     def _read_grid(self, name: str, group: Any, depth: int) -> dict[str, Any]:
         """Return a grid's attributes and children, with its unread variables under "data"."""
         if depth >= MAX_DEPTH:
-            raise self._error(f"its grids are nested deeper than the limit of {MAX_DEPTH}")
+            raise self._error_naming_file(
+                f"its grids are nested deeper than the limit of {MAX_DEPTH}"
+            )
         children, variables = self._groups_and_variables(group)
-        return self._unflatten(_read_attributes(group)) | {
+        return self._nest_dotted_attributes(_read_attributes(group)) | {
             "gridName": name,
             **{key: variables[key].size for key in (*_COUNTS, "kNodeCount") if key in variables},
             "data": variables,
             "childGrids": [self._read_grid(*child, depth + 1) for child in children.items()],
         }
 
-    def _unflatten(self, flat: dict[str, Any]) -> dict[str, Any]:
+    def _nest_dotted_attributes(self, flat: dict[str, Any]) -> dict[str, Any]:
         """Return attributes with dotted names, such as parameters.0.unitName, as a nested tree."""
         tree: dict[str, Any] = {}
         for key, value in flat.items():
@@ -112,21 +130,23 @@ class _NetcdfReader:
             for part in path:
                 holder = holder.setdefault(part, {})
                 if not isinstance(holder, dict):
-                    raise self._error(f"the attribute {quoted(key)} clashes with another")
+                    raise self._error_naming_file(
+                        f"the attribute {quoted(key)} clashes with another"
+                    )
             holder[last] = value
-        return {key: self._with_lists(key, value) for key, value in tree.items()}
+        return {key: self._numbered_keys_to_lists(key, value) for key, value in tree.items()}
 
-    def _with_lists(self, name: str, value: Any) -> Any:
+    def _numbered_keys_to_lists(self, name: str, value: Any) -> Any:
         """Return a tree in which each mapping with the keys count, 0, 1, ... has become a list."""
         if not isinstance(value, dict):
             return value
-        items = {key: self._with_lists(key, item) for key, item in value.items()}
+        items = {key: self._numbered_keys_to_lists(key, item) for key, item in value.items()}
         if "count" not in items and "0" not in items:
             return items
         stated = items.pop("count", len(items))
         numbers = [str(number) for number in range(len(items))]
         if stated != len(items) or set(numbers) != set(items):
-            raise self._error(f"the entries of {quoted(name)} do not fit their count")
+            raise self._error_naming_file(f"the entries of {quoted(name)} do not fit their count")
         return [items[number] for number in numbers]
 
     def load_nodes(
@@ -178,10 +198,12 @@ class _NetcdfReader:
             missing_values.append(np.array([variable.fillvalue], float))
         elif written < chunks and "_FillValue" not in variable.attrs:
             raise grid.error(f"{label} has parts that were never written")
-        return _unpack_values(variable, shape, np.concatenate([[], *missing_values]), flags)
+        return _apply_scale_and_no_data(
+            variable, shape, np.concatenate([[], *missing_values]), flags
+        )
 
 
-def _unpack_values(
+def _apply_scale_and_no_data(
     variable: Any, shape: tuple[int, int, int], missing_values: Floats, flags: Floats
 ) -> Floats:
     """Return a variable as float32, with its scale and offset applied and no-data as NaN.
@@ -209,13 +231,13 @@ def _unpack_values(
 
 
 def _read_attributes(holder: Any) -> dict[str, Any]:
-    return {str(key): _as_python_value(holder.attrs[key]) for key in holder.attrs}
+    return {str(key): _attribute_as_python_value(holder.attrs[key]) for key in holder.attrs}
 
 
-def _as_python_value(value: Any) -> Any:
+def _attribute_as_python_value(value: Any) -> Any:
     """Return an HDF5 attribute as a str, int, float or list; or None if it is of another type."""
     if isinstance(value, np.ndarray):
-        items = [_as_python_value(item) for item in value.ravel()]
+        items = [_attribute_as_python_value(item) for item in value.ravel()]
         return items[0] if len(items) == 1 else items
     if isinstance(value, str):
         value = value.encode(errors="surrogateescape")

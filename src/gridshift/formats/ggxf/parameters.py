@@ -73,7 +73,7 @@ def read_parameters(header: AttributeRecord, content: str) -> dict[str, NodePara
 
 def _read_parameter(name: str, record: AttributeRecord) -> NodeParameter:
     unit = record.text("unitName", "")
-    angle, length = _unit_size(unit, ANGLES), _unit_size(unit, LENGTHS)
+    angle, length = _look_up_unit_size(unit, ANGLES), _look_up_unit_size(unit, LENGTHS)
     is_angle = name in (LAT, LON)
     if name in (LAT + UNCERTAINTY, LON + UNCERTAINTY):
         is_angle = angle is not None
@@ -83,21 +83,30 @@ def _read_parameter(name: str, record: AttributeRecord) -> NodeParameter:
         no_data = as_number(record["noDataFlag"]) if "noDataFlag" in record else math.nan
     except ValueError:
         raise record.error("noDataFlag is not a number") from None
-    scale = _unit_scale(record, angle or length, is_angle)
+    scale = _factor_to_degrees_or_metres(record, angle or length, is_angle)
     return NodeParameter(name, record.text("parameterSet", name), scale, is_angle, no_data, record)
 
 
-def _unit_size(unit: str, units: dict[str, float]) -> float | None:
+def _look_up_unit_size(unit: str, units: dict[str, float]) -> float | None:
     """Return the size that `units` lists for a loosely spelled unit name, or None."""
 
-    def bare(name: str) -> str:
+    def normalize_unit_name(name: str) -> str:
         letters = "".join(filter(str.isalpha, name.lower()))
         return _UNIT_ABBREVIATIONS.get(letters, letters).replace("meter", "metre").removesuffix("s")
 
-    return next((size for name, size in units.items() if bare(name) == bare(unit)), None)
+    return next(
+        (
+            size
+            for name, size in units.items()
+            if normalize_unit_name(name) == normalize_unit_name(unit)
+        ),
+        None,
+    )
 
 
-def _unit_scale(record: AttributeRecord, named: float | None, is_angle: bool) -> float:
+def _factor_to_degrees_or_metres(
+    record: AttributeRecord, named: float | None, is_angle: bool
+) -> float:
     """Return a parameter's factor to degrees or metres, from its unit's name and its unitSiRatio.
 
     `named` is the factor that the name implies, if it is known. If the two disagree, the file is
@@ -117,8 +126,8 @@ def _unit_scale(record: AttributeRecord, named: float | None, is_angle: bool) ->
     return scale if named in (None, LENGTHS["foot"]) else named or scale
 
 
-def si_ratio(unit: str) -> float | None:
+def unit_si_ratio(unit: str) -> float | None:
     """Return the unitSiRatio to write for a unit, in radians or metres, or None if unknown."""
-    if angle := _unit_size(unit, ANGLES):
+    if angle := _look_up_unit_size(unit, ANGLES):
         return float(f"{math.radians(angle):.15g}")
-    return _unit_size(unit, LENGTHS)
+    return _look_up_unit_size(unit, LENGTHS)

@@ -15,7 +15,7 @@ from gridshift.core.subgrid import SubGrid
 from gridshift.errors import FormatError, quoted
 from gridshift.formats.ggxf.attributes import AttributeRecord
 from gridshift.formats.ggxf.crs import GgxfCrs
-from gridshift.formats.grid_output import pair_with_other_winner, subgrids_overlap
+from gridshift.formats.grid_output import overlap_ranked_differently, subgrids_overlap
 
 
 class AxisSpacing(NamedTuple):
@@ -43,13 +43,13 @@ class NodePlacement(NamedTuple):
         steps = abs(self.lon.step), abs(self.lat.step)
         return Lattice.from_origin(west, south, *steps, rows, columns)
 
-    def from_south_west(self, values: Floats) -> Floats:
+    def as_rows_from_south_west(self, values: Floats) -> Floats:
         """Return a view of values that are indexed by i and j, as rows from the south-west."""
         values = values if self.lat.dimension == 0 else values.T
         return values[:: 1 if self.lat.step > 0 else -1, :: 1 if self.lon.step > 0 else -1]
 
 
-def read_placement(record: AttributeRecord, ggxf_crs: GgxfCrs) -> NodePlacement:
+def read_node_placement(record: AttributeRecord, ggxf_crs: GgxfCrs) -> NodePlacement:
     """Return where a grid's nodes lie, from its counts and affineCoeffs. Rotation is refused."""
     if "kNodeCount" in record:
         raise record.error("it has a third dimension, which gridshift does not apply")
@@ -73,7 +73,7 @@ def read_placement(record: AttributeRecord, ggxf_crs: GgxfCrs) -> NodePlacement:
     return placement
 
 
-def in_standard_order(
+def subgrids_in_ggxf_search_order(
     subgrids: Sequence[SubGrid], priorities: Mapping[SubGrid, int]
 ) -> list[SubGrid]:
     """Return the sub-grids in the order in which the GGXF standard tries them for a point.
@@ -84,13 +84,17 @@ def in_standard_order(
     for sub in sorted(by_precedence(subgrids), key=lambda sub: -priorities.get(sub, 0)):
         children[sub.parent].append(sub)
 
-    def below(parent: SubGrid | None) -> list[SubGrid]:
-        return [each for child in children[parent] for each in (*below(child), child)]
+    def descendants_children_first(parent: SubGrid | None) -> list[SubGrid]:
+        return [
+            each
+            for child in children[parent]
+            for each in (*descendants_children_first(child), child)
+        ]
 
-    return below(None)
+    return descendants_children_first(None)
 
 
-def with_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
+def with_subgrid_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
     """Return the grid, with priorities set where GGXF would pick another sub-grid than we do.
 
     Our own rule picks the deepest and finest. Siblings that overlap without distinct priorities are
@@ -105,8 +109,8 @@ def with_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
                     f"{grid.name}: the grids {quoted(sub.name)} and {quoted(peer.name)} overlap, "
                     "so each needs a gridPriority of its own"
                 )
-    order = in_standard_order(grid.subgrids, stated)
-    if not (has_overlaps and pair_with_other_winner(order, by_precedence(grid.subgrids))):
+    order = subgrids_in_ggxf_search_order(grid.subgrids, stated)
+    if not (has_overlaps and overlap_ranked_differently(order, by_precedence(grid.subgrids))):
         return grid
     ranks = {sub: rank for rank, sub in enumerate(reversed(order))}
     return map_subgrids(grid, lambda sub: dataclasses.replace(sub, priority=ranks[sub]))

@@ -33,8 +33,12 @@ from gridshift.formats.ggxf.parameters import (
     NodeParameter,
     read_parameters,
 )
-from gridshift.formats.ggxf.placement import NodePlacement, read_placement, with_priorities
-from gridshift.formats.header import clean_text
+from gridshift.formats.ggxf.placement import (
+    NodePlacement,
+    read_node_placement,
+    with_subgrid_priorities,
+)
+from gridshift.formats.header import clean_header_text
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
 METHODS: tuple[Method, ...] = ("bilinear", "biquadratic", "bicubic")
@@ -53,22 +57,24 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
         raise header.error(
             f"its content is {quoted(content)}; gridshift applies {', '.join(CONTENTS)}"
         )
-    kind, group = CONTENTS[content][0], _only_group(header)
+    kind, group = CONTENTS[content][0], _require_single_group(header)
     parameters = read_parameters(header, content)
     crs_set = conformance.GgxfCrsSet(
         crs.read_crs(header, CRS_KEYS[0]),
         *(crs.read_crs(header, key) if key in header else None for key in CRS_KEYS[1:]),
     )
     ends = _read_datums(header, kind, crs_set, parameters)
-    grids = _list_grids(group, crs_set.interpolation)
-    method = _read_method(header, group, [record for record, _, _ in grids])
-    stored, constants = _split_stored_and_constant(group, parameters)
+    grids = _list_grids_parents_first(group, crs_set.interpolation)
+    method = _read_interpolation_method(header, group, [record for record, _, _ in grids])
+    stored, constants = _stored_and_constant_parameters(group, parameters)
 
     subgrids: dict[AttributeRecord, SubGrid] = {}
     priorities = {}
     for record, parent, placement in grids:
         arrays = zip(stored, load(record, stored, placement), strict=True)
-        values = {each.name: placement.from_south_west(array) for each, array in arrays} | constants
+        values = {
+            each.name: placement.as_rows_from_south_west(array) for each, array in arrays
+        } | constants
         sub = _make_subgrid(
             record, placement, parameters, values, subgrids[parent] if parent else None
         )
@@ -76,17 +82,17 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
         if "gridPriority" in record:
             priorities[sub] = record.whole_number("gridPriority")
     grid = Grid(tuple(subgrids.values()), (), header.location, method, *ends, kind=kind)
-    grid = with_priorities(grid, priorities)
+    grid = with_subgrid_priorities(grid, priorities)
     _refuse_swapped_axes(header, grid)
     findings = (
-        *conformance.attribute_findings(header, group, subgrids, parameters, crs_set.source),
+        *conformance.attribute_fault_findings(header, group, subgrids, parameters, crs_set.source),
         *conformance.check_point_findings(header, grid, crs_set, parameters),
     )
-    retained = _header_to_retain(header, group, parameters, crs_set.interpolation)
+    retained = _header_attributes_to_keep(header, group, parameters, crs_set.interpolation)
     return dataclasses.replace(grid, origin=Origin("GGXF", header=retained, findings=findings))
 
 
-def _only_group(header: AttributeRecord) -> AttributeRecord:
+def _require_single_group(header: AttributeRecord) -> AttributeRecord:
     """Return a document's one group. Several groups, or one with time functions, are refused."""
     groups = header.records("ggxfGroups", "group", "ggxfGroupName")
     if not groups:
@@ -100,7 +106,7 @@ def _only_group(header: AttributeRecord) -> AttributeRecord:
     return groups[0]
 
 
-def _read_method(
+def _read_interpolation_method(
     header: AttributeRecord, group: AttributeRecord, grids: list[AttributeRecord]
 ) -> Method:
     """Return the one interpolation method that all of the document's grids use.
@@ -150,7 +156,7 @@ def _read_datums(
     return ends[0], ends[1]
 
 
-def _split_stored_and_constant(
+def _stored_and_constant_parameters(
     group: AttributeRecord, parameters: dict[str, NodeParameter]
 ) -> tuple[list[NodeParameter], dict[str, Any]]:
     """Return the parameters that are stored at each node, and the values of the constant ones."""
@@ -171,7 +177,7 @@ def _split_stored_and_constant(
     return [parameters[name] for name in names], dict(constants)
 
 
-def _list_grids(
+def _list_grids_parents_first(
     group: AttributeRecord, ggxf_crs: crs.GgxfCrs
 ) -> list[tuple[AttributeRecord, AttributeRecord | None, NodePlacement]]:
     """Return each grid's attributes, parent and placement, with parents before their children.
@@ -179,7 +185,7 @@ def _list_grids(
     No nodes are loaded yet, so that the limits on depth and size are checked first.
     """
 
-    def walk(
+    def walk_nested_grids(
         parent: AttributeRecord, key: str, depth: int
     ) -> Iterator[tuple[AttributeRecord, AttributeRecord | None]]:
         for record in parent.records(key, "grid", "gridName"):
@@ -188,9 +194,12 @@ def _list_grids(
             if "grids" in record:
                 raise record.error("the grids within a grid are called childGrids")
             yield record, parent if depth else None
-            yield from walk(record, "childGrids", depth + 1)
+            yield from walk_nested_grids(record, "childGrids", depth + 1)
 
-    grids = [(*pair, read_placement(pair[0], ggxf_crs)) for pair in walk(group, "grids", 0)]
+    grids = [
+        (*pair, read_node_placement(pair[0], ggxf_crs))
+        for pair in walk_nested_grids(group, "grids", 0)
+    ]
     if not grids:
         raise group.error("it has no grids")
     if len(grids) > MAX_SUBGRIDS:
@@ -222,26 +231,26 @@ def _make_subgrid(
         planes[HEIGHT] = np.empty(lattice.shape, np.float32)
     with np.errstate(all="ignore"):
         for name, plane in planes.items():
-            _fill_plane(plane, values[name], parameters[name])
+            _copy_parameter_values(plane, values[name], parameters[name])
 
-    def channel(name: str) -> Channel:
+    def channel_for_parameter(name: str) -> Channel:
         return Channel(planes[name], parameters[name].scale)
 
-    label = clean_text(record.text("gridName", ""))
+    label = clean_header_text(record.text("gridName", ""))
     accuracy = tuple(planes[name] for name in reversed(uncertainties)) or None
     if LAT not in values:
-        return SubGrid(label, lattice, None, channel(shifts[0]), accuracy, parent)
-    height = channel(HEIGHT) if HEIGHT in values else None
+        return SubGrid(label, lattice, None, channel_for_parameter(shifts[0]), accuracy, parent)
+    height = channel_for_parameter(HEIGHT) if HEIGHT in values else None
     header = (
         {"accuracy_unit": "arc-second"}
         if uncertainties and parameters[uncertainties[0]].is_angle
         else {}
     )
-    horizontal = channel(LON), channel(LAT)
+    horizontal = channel_for_parameter(LON), channel_for_parameter(LAT)
     return SubGrid(label, lattice, horizontal, height, accuracy, parent, header=header)
 
 
-def _fill_plane(plane: Nodes, values: Floats | float, parameter: NodeParameter) -> None:
+def _copy_parameter_values(plane: Nodes, values: Floats | float, parameter: NodeParameter) -> None:
     """Copy one parameter's values into a sub-grid's array, with our own marks for no data.
 
     Uncertainties become seconds or metres, and depth offsets become height offsets.
@@ -272,7 +281,7 @@ def _refuse_swapped_axes(header: AttributeRecord, grid: Grid) -> None:
         )
 
 
-def _header_to_retain(
+def _header_attributes_to_keep(
     header: AttributeRecord,
     group: AttributeRecord,
     parameters: dict[str, NodeParameter],

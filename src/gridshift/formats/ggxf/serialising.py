@@ -14,7 +14,12 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import row_bands
 from gridshift.formats.ggxf.attributes import NETCDF_NAMES, VERSION
-from gridshift.formats.ggxf.writing import NO_DATA, GgxfDocument, GridEntry, node_values
+from gridshift.formats.ggxf.writing import (
+    NO_DATA,
+    GgxfDocument,
+    GridEntry,
+    parameter_values_in_rows,
+)
 from gridshift.formats.grid_output import GridOutput
 from gridshift.formats.header import BYTE_ORDER_PREFIX
 
@@ -29,25 +34,28 @@ def write_netcdf(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> 
     variables = defaultdict(list)
     for each in document.header["parameters"]:
         variables[each.get("parameterSet", each["parameterName"])].append(each["parameterName"])
-    header = {NETCDF_NAMES.get(key, key): value for key, value in _flatten(document.header)}
+    header = {
+        NETCDF_NAMES.get(key, key): value
+        for key, value in _flatten_to_dotted_names(document.header)
+    }
     header["Conventions"] = f"{VERSION}, ACDD-1.3"
     # The standard's text has the first name, but its examples and OGC's reader have the second.
     header["extent_description"] = header["extentDescription"]
     # HDF5 reads back what it writes, and does not recover from a full disk.
     image = io.BytesIO()
     with h5netcdf.File(image, "w") as root:
-        _set_attributes(root, header)
+        _write_netcdf_attributes(root, header)
         group = root.create_group(document.group_name)
-        _set_attributes(group, document.group)
+        _write_netcdf_attributes(group, document.group)
         for variable, names in variables.items():
             if len(names) > 1:
                 group.dimensions[f"{variable}Count"] = len(names)
         for entry in document.grids:
-            _add_grid(group, entry, variables, output)
+            _write_subgrid_as_netcdf_group(group, entry, variables, output)
     file.write(image.getbuffer())
 
 
-def _flatten(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+def _flatten_to_dotted_names(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
     """Yield nested attributes under netCDF's dotted names, such as parameters.0.unitName."""
     if isinstance(value, list) and isinstance(value[0], dict):
         value = {"count": len(value), **dict(enumerate(value))}
@@ -55,10 +63,10 @@ def _flatten(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
         yield name, value
         return
     for key, item in value.items():
-        yield from _flatten(item, f"{name}.{key}" if name else key)
+        yield from _flatten_to_dotted_names(item, f"{name}.{key}" if name else key)
 
 
-def _set_attributes(group: Any, attributes: dict[str, Any]) -> None:
+def _write_netcdf_attributes(group: Any, attributes: dict[str, Any]) -> None:
     for key, value in attributes.items():
         if isinstance(value, str):  # as netCDF's characters, not its strings
             group.attrs[key] = np.bytes_(value.encode(errors="replace"))
@@ -68,13 +76,13 @@ def _set_attributes(group: Any, attributes: dict[str, Any]) -> None:
             )
 
 
-def _add_grid(
+def _write_subgrid_as_netcdf_group(
     parent: Any, entry: GridEntry, variables: dict[str, list[str]], output: GridOutput
 ) -> None:
     """Write a sub-grid, and its children within it, as a netCDF group under `parent`."""
     group, (rows, columns) = parent.create_group(entry.name), entry.sub.shape
     group.dimensions["iNodeCount"], group.dimensions["jNodeCount"] = rows, columns
-    _set_attributes(group, entry.attributes)
+    _write_netcdf_attributes(group, entry.attributes)
     for name, members in variables.items():
         rank = 3 if len(members) > 1 else 2
         variable = group.create_variable(
@@ -88,11 +96,11 @@ def _add_grid(
         )
         variable.attrs["missing_value"] = np.float32(NO_DATA)
         for band in row_bands(rows, columns, _CHUNK_SIZE * columns):
-            nodes = node_values(entry.sub, members, band)
+            nodes = parameter_values_in_rows(entry.sub, members, band)
             variable[band] = nodes if rank == 3 else nodes[..., 0]
             output.advance(nodes[..., 0].size // len(variables))
     for child in entry.children:
-        _add_grid(group, child, variables, output)
+        _write_subgrid_as_netcdf_group(group, child, variables, output)
 
 
 def write_yaml(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> None:
@@ -111,7 +119,7 @@ def write_yaml(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> No
             file.write(_dump_yaml([{"gridName": name, **attributes, **counts}], indent))
             file.write(f"{indent}  data: [\n".encode())
             for rows in row_bands(*sub.shape, nodes=1 << 15):
-                nodes = node_values(sub, names, rows)
+                nodes = parameter_values_in_rows(sub, names, rows)
                 text = _native.write_nodes(nodes.reshape(-1, 1))
                 if b"e" in text:  # in YAML 1.1 it is no number without a point
                     text = re.sub(rb"(?<![.\d])(\d)e", rb"\1.0e", text)
@@ -131,7 +139,7 @@ def _dump_yaml(value: Any, indent: str) -> bytes:
     """Return attributes as indented YAML in UTF-8, with each list of numbers in brackets."""
     import yaml
 
-    class Dumper(yaml.SafeDumper):
+    class QuotingDumper(yaml.SafeDumper):
         """A YAML dumper that quotes text which some readers would take for a number, like 1e3."""
 
     def represent_text(dumper: yaml.SafeDumper, value: str) -> yaml.Node:
@@ -143,7 +151,7 @@ def _dump_yaml(value: Any, indent: str) -> bytes:
         is_flat = not isinstance(items[0], dict)
         return dumper.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=is_flat)
 
-    Dumper.add_representer(str, represent_text)
-    Dumper.add_representer(list, represent_list)
-    dumped = yaml.dump(value, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=100)
+    QuotingDumper.add_representer(str, represent_text)
+    QuotingDumper.add_representer(list, represent_list)
+    dumped = yaml.dump(value, Dumper=QuotingDumper, sort_keys=False, allow_unicode=True, width=100)
     return textwrap.indent(dumped, indent).encode()

@@ -19,10 +19,14 @@ from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, with_nodes, w
 from gridshift.errors import quoted
 from gridshift.formats.ggxf import header_writing
 from gridshift.formats.ggxf.conformance import GgxfCrsSet
-from gridshift.formats.ggxf.parameters import DEPTH, HEIGHT, LAT, LON, UNCERTAINTY, si_ratio
-from gridshift.formats.ggxf.placement import in_standard_order
+from gridshift.formats.ggxf.parameters import DEPTH, HEIGHT, LAT, LON, UNCERTAINTY, unit_si_ratio
+from gridshift.formats.ggxf.placement import subgrids_in_ggxf_search_order
 from gridshift.formats.ggxf.reading import METHODS
-from gridshift.formats.grid_output import GridOutput, pair_with_other_winner, unique_names
+from gridshift.formats.grid_output import (
+    GridOutput,
+    overlap_ranked_differently,
+    unique_subgrid_names,
+)
 from gridshift.limits import MAX_DECODED_NODES
 
 NO_DATA = -999999.0  # float32 holds it exactly, and it is no shift in any unit written
@@ -58,9 +62,9 @@ def document_from_grid(grid: Grid, output: GridOutput) -> GgxfDocument:
         )
     retained = grid.origin.header if grid.origin.format == "GGXF" else {}
     outline = output.outline() if output.outline else None
-    grid = _adapt_to_ggxf(grid, output)
+    grid = _adapt_grid_to_ggxf(grid, output)
     crs_set = header_writing.crs_set_to_write(grid, retained, output)
-    content, parameters = _content_and_parameters(grid, crs_set, retained, output)
+    content, parameters = _content_type_and_parameters(grid, crs_set, retained, output)
     header = header_writing.build_header(grid, content, crs_set, outline, output)
     header["parameters"] = parameters
     if points := header_writing.make_check_points(grid, crs_set):
@@ -69,13 +73,15 @@ def document_from_grid(grid: Grid, output: GridOutput) -> GgxfDocument:
     if "tidalSurface" in retained:
         group["tidalSurface"] = retained["tidalSurface"]
     name = retained.get("ggxfGroupName") or os.path.splitext(os.path.basename(grid.name))[0]
-    return GgxfDocument(header, _as_identifier(name) or "grids", group, _grid_entries(grid, output))
+    return GgxfDocument(
+        header, _as_ggxf_identifier(name) or "grids", group, _subgrid_entry_tree(grid, output)
+    )
 
 
-def _adapt_to_ggxf(grid: Grid, output: GridOutput) -> Grid:
+def _adapt_grid_to_ggxf(grid: Grid, output: GridOutput) -> Grid:
     """Return the grid with its interpolation, heights and scope changed to what GGXF can hold."""
     if grid.method not in METHODS:
-        output.note_method_change(grid, METHODS[0])
+        output.warn_if_interpolation_changes(grid, METHODS[0])
         grid = dataclasses.replace(grid, method=METHODS[0])
     if grid.has_heights and (grid.heights or not all(sub.height for sub in grid.subgrids)):
         output.report_loss(
@@ -100,7 +106,7 @@ def _scope_marks_to_no_data(sub: SubGrid, output: GridOutput) -> SubGrid:
     return with_nodes(sub, shifts, [np.maximum(values, 0) for values in sub.accuracy])
 
 
-def _content_and_parameters(
+def _content_type_and_parameters(
     grid: Grid, crs_set: GgxfCrsSet, retained: Mapping[str, Any], output: GridOutput
 ) -> tuple[str, list[dict[str, Any]]]:
     """Return the `content` attribute for a grid, and the attributes of each of its parameters."""
@@ -134,7 +140,7 @@ def _parameter_attributes(name: str, axis: int, unit: str) -> dict[str, Any]:
     parameter: dict[str, Any] = {"parameterName": name}
     if name.startswith((LAT, LON, HEIGHT)):
         parameter["parameterSet"] = "offsetUncertainty" if UNCERTAINTY in name else "offset"
-    return parameter | {"sourceCrsAxis": axis, "unitName": unit, "unitSiRatio": si_ratio(unit)}
+    return parameter | {"sourceCrsAxis": axis, "unitName": unit, "unitSiRatio": unit_si_ratio(unit)}
 
 
 def _accuracy_unit(grid: Grid, output: GridOutput) -> str | None:
@@ -144,22 +150,22 @@ def _accuracy_unit(grid: Grid, output: GridOutput) -> str | None:
         for sub in grid.subgrids
         if any((values > 0).any() for values in sub.accuracy or ())
     }
-    if len(units) > 1 or not all(map(si_ratio, units)):
+    if len(units) > 1 or not all(map(unit_si_ratio, units)):
         output.note("its accuracies are not in one known unit, so they are dropped")
         return None
     return next(iter(units), None)
 
 
-def _as_identifier(name: str) -> str:
+def _as_ggxf_identifier(name: str) -> str:
     """Return a name as a GGXF identifier, which clashes with no netCDF dimension or variable."""
     word = re.sub(r"\W", "_", name, flags=re.ASCII)[:200]
     return f"G{word}" if re.match(r"\d", word) or _RESERVED_NAMES.fullmatch(word) else word
 
 
-def _grid_entries(grid: Grid, output: GridOutput) -> list[GridEntry]:
+def _subgrid_entry_tree(grid: Grid, output: GridOutput) -> list[GridEntry]:
     """Return the top-level sub-grids and their children, with names, positions and priorities."""
     subgrids, ranked = grid.subgrids, by_precedence(grid.subgrids)
-    wanted = [_as_identifier(sub.name) for sub in subgrids]
+    wanted = [_as_ggxf_identifier(sub.name) for sub in subgrids]
     changed = [
         (sub.name, new) for sub, new in zip(subgrids, wanted, strict=True) if sub.name != new
     ]
@@ -167,12 +173,14 @@ def _grid_entries(grid: Grid, output: GridOutput) -> list[GridEntry]:
         others = f", and {len(changed) - 1} more likewise" if changed[1:] else ""
         old, new = map(quoted, changed[0])
         output.note(f"GGXF's names are identifiers, so {old} becomes {new}{others}")
-    names = dict(zip(subgrids, unique_names(wanted, output), strict=True))
+    names = dict(zip(subgrids, unique_subgrid_names(wanted, output), strict=True))
     overlap_parents = {sub.parent for sub, _, _ in overlapping_peers(subgrids)}
     prioritised = [sub for sub in reversed(ranked) if sub.parent in overlap_parents]
     priorities = {sub: priority for priority, sub in enumerate(prioritised, 1)}
     if overlap_parents and (
-        pair := pair_with_other_winner(ranked, in_standard_order(subgrids, priorities))
+        pair := overlap_ranked_differently(
+            ranked, subgrids_in_ggxf_search_order(subgrids, priorities)
+        )
     ):
         output.report_loss(
             f"in GGXF a grid ranks with its parent, so the shifts of {pair[0].name} would be lost "
@@ -182,19 +190,19 @@ def _grid_entries(grid: Grid, output: GridOutput) -> list[GridEntry]:
     for sub in subgrids:
         children[sub.parent].append(sub)
 
-    def within(parent: SubGrid | None, around: Any) -> Iterator[GridEntry]:
+    def entries_for_children(parent: SubGrid | None, around: Any) -> Iterator[GridEntry]:
         for sub in children[parent]:
             bounds = wrapped_near(sub.bounds, around or sub.bounds)
             attributes: dict[str, Any] = (
                 {"gridPriority": priorities[sub]} if sub in priorities else {}
             )
             attributes["affineCoeffs"] = [bounds[1], sub.step[1], 0.0, bounds[0], 0.0, sub.step[0]]
-            yield GridEntry(names[sub], attributes, sub, list(within(sub, bounds)))
+            yield GridEntry(names[sub], attributes, sub, list(entries_for_children(sub, bounds)))
 
-    return list(within(None, None))
+    return list(entries_for_children(None, None))
 
 
-def node_values(sub: SubGrid, names: list[str], rows: slice) -> Nodes:
+def parameter_values_in_rows(sub: SubGrid, names: list[str], rows: slice) -> Nodes:
     """Return the named parameters in some rows of a sub-grid, shaped (i, j, parameters)."""
     usable = sub.has_shift(rows)
     nodes = np.full((*usable.shape, len(names)), NO_DATA, np.float32)

@@ -28,10 +28,10 @@ _TAGS = frozenset(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", 
 
 def read(file: GridInput) -> Grid:
     """Read a GGXF file in YAML as a grid."""
-    text = _read_text(file)
+    text = _read_whole_file_as_text(file)
     events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
-        document = _YamlBuilder(file.name, events, len(text)).document()
+        document = _YamlTreeBuilder(file.name, events, len(text)).build_document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = printable(" ".join(filter(None, (error.problem, error.context))))
@@ -46,7 +46,7 @@ def read(file: GridInput) -> Grid:
     )
 
 
-def _read_text(file: GridInput) -> str:
+def _read_whole_file_as_text(file: GridInput) -> str:
     """Return the whole file as one string. It is not read by lines, as one may hold all nodes."""
     codec, mark = detect_encoding(file.head)
     with file.stream() as stream:
@@ -58,7 +58,7 @@ def _read_text(file: GridInput) -> str:
     return text.rstrip("\x1a").replace("\xa0", " ")
 
 
-class _YamlBuilder:
+class _YamlTreeBuilder:
     """A builder of lists, mappings and strings from YAML's parser events, within limits on size.
 
     PyYAML's own would turn NO into False and 010 into 8, and sets no limit on aliases.
@@ -69,17 +69,17 @@ class _YamlBuilder:
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._size, self._limit = 0, MAX_ALIAS_RATIO * characters  # as if written out
 
-    def _error(self, event: Any, cause: str) -> FormatError:
+    def _error_at_line(self, event: Any, cause: str) -> FormatError:
         return FormatError(f"{self._name}: line {event.start_mark.line + 1}: {cause}")
 
-    def document(self) -> Any:
+    def build_document(self) -> Any:
         """Return the content of the file's one YAML document. A second document is refused."""
         document = None
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
                 value = self._build_value(next(self._events), 0)
                 if document is not None and value is not None:
-                    raise self._error(event, "a second document begins")
+                    raise self._error_at_line(event, "a second document begins")
                 document = document if value is None else value
         return document
 
@@ -87,7 +87,7 @@ class _YamlBuilder:
         if isinstance(event, yaml.AliasEvent):
             return self._resolve_alias(event)
         if event.tag and event.tag not in _TAGS:
-            raise self._error(event, f"the tag {quoted(event.tag)} has no place in GGXF")
+            raise self._error_at_line(event, f"the tag {quoted(event.tag)} has no place in GGXF")
         before = self._size
         self._size += 1
         value: Any
@@ -95,43 +95,49 @@ class _YamlBuilder:
             self._size += len(event.value)
             value = None if event.value in _NULLS and not event.style else event.value
         elif depth >= MAX_YAML_DEPTH:
-            raise self._error(event, f"it is nested deeper than the limit of {MAX_YAML_DEPTH}")
+            raise self._error_at_line(
+                event, f"it is nested deeper than the limit of {MAX_YAML_DEPTH}"
+            )
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._build_value(item, depth + 1) for item in self._until_end()]
+            value = [
+                self._build_value(item, depth + 1) for item in self._events_until_collection_end()
+            ]
         else:
             value = self._build_mapping(depth + 1)
         if event.anchor:
             self._anchors[event.anchor] = value, self._size - before
         return value
 
-    def _until_end(self) -> Iterator[Any]:
+    def _events_until_collection_end(self) -> Iterator[Any]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
 
     def _resolve_alias(self, event: Any) -> Any:
         if event.anchor not in self._anchors:
-            raise self._error(event, f"the alias {quoted(event.anchor)} has no anchor before it")
+            raise self._error_at_line(
+                event, f"the alias {quoted(event.anchor)} has no anchor before it"
+            )
         value, size = self._anchors[event.anchor]
         self._size += size
         if self._size > self._limit:
-            raise self._error(
+            raise self._error_at_line(
                 event, f"its aliases expand beyond the limit of {MAX_ALIAS_RATIO} times its size"
             )
         return value
 
     def _build_mapping(self, depth: int) -> dict[str, Any]:
         items: dict[str, Any] = {}
-        for event in self._until_end():
+        for event in self._events_until_collection_end():
             key = self._build_value(event, depth)
             if not isinstance(key, str):
-                raise self._error(event, "expected the name of an attribute")
+                raise self._error_at_line(event, "expected the name of an attribute")
             if key in items:
-                raise self._error(event, f"{quoted(key)} is given twice")
+                raise self._error_at_line(event, f"{quoted(key)} is given twice")
             items[key] = self._build_value(next(self._events), depth)
         merged = items.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
-                raise self._error(event, "only attributes can be merged with <<")
+                raise self._error_at_line(event, "only attributes can be merged with <<")
             items = other | items
         return items
 
@@ -144,7 +150,7 @@ def _load_nodes(
 ) -> list[Floats]:
     """Return one array for each parameter of a grid, from its inline data or from its CSV file."""
     if "dataSource" not in grid:
-        values = _inline_nodes(grid, (*placement.shape, len(parameters)))
+        values = _parse_inline_node_values(grid, (*placement.shape, len(parameters)))
     elif "data" in grid:
         raise grid.error("it has both data and a dataSource")
     else:
@@ -152,7 +158,7 @@ def _load_nodes(
     return [values[..., at] for at in range(len(parameters))]
 
 
-def _inline_nodes(grid: AttributeRecord, shape: tuple[int, int, int]) -> Floats:
+def _parse_inline_node_values(grid: AttributeRecord, shape: tuple[int, int, int]) -> Floats:
     """Return a grid's `data` attribute as an array, shaped (i, j, parameters).
 
     The data may be one flat list, or be in lists for each i, for each node, or both.

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.lattice import Nodes
 from gridshift.errors import quoted
-from gridshift.formats.header import BYTE_ORDER_PREFIX, HeaderField, clean_text, unpack_field
+from gridshift.formats.header import BYTE_ORDER_PREFIX, HeaderField, clean_header_text, unpack_field
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
 from gridshift.io.decoding import as_text
 from gridshift.io.grid_input import GridInput
@@ -45,14 +45,16 @@ class _GsbReader:
 
     def read(self) -> Ntv2File:
         file = self.file
-        overview = self._read_record(OVERVIEW, "the overview record")
+        overview = self._read_header_record(OVERVIEW, "the overview record")
         if overview is None:
             return file
         file.overview = overview
         while self._subfile_follows():
             if not file.check_subgrid_limit():
                 return file
-            fields = self._read_record(SUBFILE, f"the header of sub-grid {len(file.subfiles) + 1}")
+            fields = self._read_header_record(
+                SUBFILE, f"the header of sub-grid {len(file.subfiles) + 1}"
+            )
             if fields is None:
                 return file
             file.subfiles.append(Subfile(fields))
@@ -81,7 +83,9 @@ class _GsbReader:
         ended = self._field_name_at(self.offset).startswith(b"END")
         return self._subfile_starts_at(self.offset) or (expected and not ended)
 
-    def _read_record(self, fields: Sequence[HeaderField], what: str) -> dict[str, Any] | None:
+    def _read_header_record(
+        self, fields: Sequence[HeaderField], what: str
+    ) -> dict[str, Any] | None:
         """Return a header record's values by name, or None if it is cut off or out of order."""
         sizes = [12 + self.pad if field.type is int else 16 for field in fields]
         if self.offset + sum(sizes) > len(self.data):
@@ -98,10 +102,10 @@ class _GsbReader:
                     )
                     self.file.add_finding("field-order", message, offset=self.offset)
                     return None
-                self.file.record_spelling(field, spelled)
+                self.file.report_nonstandard_field_name(field, spelled)
             value = unpack_field(field, self.data, self.offset + 8, self.file.byte_order)
             if field.type is str:
-                raw, value = value, clean_text(value)
+                raw, value = value, clean_header_text(value)
                 if not (raw.isascii() and raw.decode().isprintable()):
                     message = f"{field.name} is {quoted(as_text(raw))}, not plain ASCII text"
                     self.file.add_finding("field-characters", message, values.get("SUB_NAME"))
@@ -113,7 +117,7 @@ class _GsbReader:
 
     def _read_nodes(self, subfile: Subfile) -> bool:
         """Attach the nodes that follow to the sub-file. Return False if their end is not found."""
-        stated, implied = subfile.fields["GS_COUNT"], subfile.implied_count()
+        stated, implied = subfile.fields["GS_COUNT"], subfile.implied_node_count()
         bytes_left = len(self.data) - self.offset
         counts = [count for count in (stated, implied) if count is not None and count >= 0]
         widths = [self.floats_per_node] if self.floats_per_node else [4, 2]
@@ -123,7 +127,9 @@ class _GsbReader:
             for count in counts
             if count * width * 4 <= bytes_left
         ]
-        layout = next((layout for layout in layouts if self._is_followed_by_record(*layout)), None)
+        layout = next(
+            (layout for layout in layouts if self._nodes_end_at_record_or_eof(*layout)), None
+        )
         is_last = len(self.file.subfiles) >= self.file.overview["NUM_FILE"]
         if layout is None and is_last and (stated, widths[0]) in layouts:
             # Junk in place of the end record. More than that could be nodes or a damaged
@@ -141,15 +147,15 @@ class _GsbReader:
             )
             self.file.add_finding(code, message, subfile.name, stated=stated)
             return False
-        subfile.nodes, self.floats_per_node = self._view_nodes(*layout), layout[1]
+        subfile.nodes, self.floats_per_node = self._nodes_as_array_view(*layout), layout[1]
         self.offset += subfile.nodes.nbytes
         return True
 
-    def _view_nodes(self, count: int, width: int) -> Nodes:
+    def _nodes_as_array_view(self, count: int, width: int) -> Nodes:
         dtype = np.dtype(BYTE_ORDER_PREFIX[self.file.byte_order] + "f4")
         return np.frombuffer(self.data, dtype, count * width, self.offset).reshape(count, width)
 
-    def _is_followed_by_record(self, count: int, width: int) -> bool:
+    def _nodes_end_at_record_or_eof(self, count: int, width: int) -> bool:
         """True if `count` nodes of `width` floats would end at another record or the file's end."""
         end = self.offset + count * width * 4
         if self._subfile_starts_at(end) or self._field_name_at(end).startswith(b"END"):
@@ -157,7 +163,7 @@ class _GsbReader:
         if width == 4 or self.floats_per_node:
             return b"SUB_NAME".startswith(self._field_name_at(end))
         return end == len(self.data) and not _looks_like_four_value_nodes(
-            self._view_nodes(min(count, 4096), 2)
+            self._nodes_as_array_view(min(count, 4096), 2)
         )
 
     def _check_end_record(self) -> None:

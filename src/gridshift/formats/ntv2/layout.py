@@ -64,7 +64,7 @@ class Subfile:
             return None
         return round(rows) + 1, round(columns) + 1
 
-    def implied_count(self) -> int | None:
+    def implied_node_count(self) -> int | None:
         """Return the node count that the bounds and steps imply, or None if they are absurd."""
         shape = self.shape()
         return math.prod(shape) if shape else None
@@ -101,7 +101,7 @@ class Ntv2File:
         """Record a fault in the file. `numbers` are the figures that the message quotes."""
         self.findings.append(finding(code, message, subgrid, **numbers))
 
-    def record_spelling(self, field: HeaderField, spelled: str) -> None:
+    def report_nonstandard_field_name(self, field: HeaderField, spelled: str) -> None:
         """Add a finding for a field name that is not standard, once for the whole file."""
         if spelled != field.name and field.name not in self.spellings:
             self.spellings[field.name] = spelled

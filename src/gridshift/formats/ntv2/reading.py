@@ -27,16 +27,16 @@ def grid_from_records(file: Ntv2File, kind: str | None) -> Grid:
     `kind`, the names in the file decide between shifts and a geoid.
     """
     if file.overview:
-        _check_overview(file)
+        _check_overview_record(file)
     unit = file.units_per_degree or SECONDS_PER_DEGREE
-    lattices = [_checked_lattice(file, subfile, unit) for subfile in file.subfiles]
+    lattices = [_subfile_lattice_if_usable(file, subfile, unit) for subfile in file.subfiles]
     parents = find_parents(file)
     built: dict[int | None, SubGrid | None] = {None: None}
     for number in sorted(range(len(parents)), key=lambda number: _nesting_depth(number, parents)):
         subfile, lattice, parent = file.subfiles[number], lattices[number], parents[number]
         # A sub-grid under a broken one is left out: as a top-level one it would mislead.
         if parent in built and lattice and subfile.nodes is not None:
-            built[number] = _make_subgrid(subfile, subfile.nodes, lattice, built[parent])
+            built[number] = _subgrid_from_subfile(subfile, subfile.nodes, lattice, built[parent])
     overview = file.overview
     source, target = (
         Datum(
@@ -48,10 +48,10 @@ def grid_from_records(file: Ntv2File, kind: str | None) -> Grid:
     header = {**overview, "spellings": file.spellings}
     origin = Origin("NTv2", file.byte_order, header, tuple(file.findings))
     grid = Grid(subgrids, name=file.name, source=source, target=target, origin=origin)
-    if kind == "horizontal" or (kind is None and not _is_named_as_geoid(file)):
+    if kind == "horizontal" or (kind is None and not _is_australian_geoid_file(file)):
         return grid
     return dataclasses.replace(
-        map_subgrids(grid, _as_geoid),
+        map_subgrids(grid, _latitude_shifts_as_geoid),
         kind="geoid",
         method="bicubic",  # as Geoscience Australia interpolates it
         target=Datum(target.name),
@@ -62,7 +62,7 @@ def _nesting_depth(number: int | None, parents: list[int | None]) -> int:
     return 0 if number is None else 1 + _nesting_depth(parents[number], parents)
 
 
-def _is_named_as_geoid(file: Ntv2File) -> bool:
+def _is_australian_geoid_file(file: Ntv2File) -> bool:
     """True if an NTv2 file bears the name of an Australian geoid, and has one ellipsoid.
 
     Australia publishes its geoids as NTv2, and nothing but names tells them from shifts.
@@ -74,7 +74,7 @@ def _is_named_as_geoid(file: Ntv2File) -> bool:
     return is_named and overview.get("MAJOR_F") == overview.get("MAJOR_T")
 
 
-def _as_geoid(sub: SubGrid) -> SubGrid:
+def _latitude_shifts_as_geoid(sub: SubGrid) -> SubGrid:
     """Return an NTv2 sub-grid with its latitude shifts taken as geoid heights.
 
     The next two values of each node are deflections of the vertical, which are not kept.
@@ -83,7 +83,7 @@ def _as_geoid(sub: SubGrid) -> SubGrid:
     return SubGrid(sub.name, sub.lattice, None, height, no_data=_NO_GEOID, header=sub.header)
 
 
-def _make_subgrid(
+def _subgrid_from_subfile(
     subfile: Subfile, nodes: Nodes, lattice: Lattice, parent: SubGrid | None
 ) -> SubGrid:
     # Rows run from east to west, and longitude shifts are west-positive.
@@ -100,7 +100,7 @@ def _make_subgrid(
     )
 
 
-def _check_overview(file: Ntv2File) -> None:
+def _check_overview_record(file: Ntv2File) -> None:
     """Add a finding for each wrong count or unknown unit in the file's overview record."""
     overview, found = file.overview, len(file.subfiles)
     for key in ("NUM_OREC", "NUM_SREC"):
@@ -118,7 +118,7 @@ def _check_overview(file: Ntv2File) -> None:
         file.add_finding("subgrid-count", message, stated=overview["NUM_FILE"], found=found)
 
 
-def _checked_lattice(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice | None:
+def _subfile_lattice_if_usable(file: Ntv2File, subfile: Subfile, unit: float) -> Lattice | None:
     """Return a sub-file's lattice, or None if it is unusable. Each fault becomes a finding."""
     f, name, before = subfile.fields, subfile.name, len(file.findings)
     axes = (("S_LAT", "N_LAT", "LAT_INC"), ("E_LONG", "W_LONG", "LONG_INC"))

@@ -10,9 +10,9 @@ import numpy as np
 
 from gridshift.core.lattice import Nodes
 from gridshift.errors import FormatError, quoted
-from gridshift.formats.header import HeaderField, clean_text
+from gridshift.formats.header import HeaderField, clean_header_text
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
-from gridshift.formats.tokens import Tokenizer, quote_value, write_nodes
+from gridshift.formats.tokens import Tokenizer, quote_header_text_if_needed, write_nodes_as_text
 from gridshift.io.grid_input import GridInput
 
 _SHORTEST_NODE = len("0 0\n")
@@ -38,22 +38,22 @@ def read(grid_input: GridInput) -> Ntv2File:
 
 def _read_all_records(tokens: Tokenizer, file: Ntv2File, size: int) -> None:
     """Read the overview record and every sub-file into `file`. `size` is the text's, in bytes."""
-    file.overview = _read_record(tokens, file, OVERVIEW)
+    file.overview = _read_header_record(tokens, file, OVERVIEW)
     max_nodes = (
         size // _SHORTEST_NODE + 1
     )  # no header can make us allocate more than the text fills
-    while (line := tokens.peek()) is not None and not _END.match(line):
+    while (line := tokens.peek_line()) is not None and not _END.match(line):
         if not file.check_subgrid_limit():
             return
         start = tokens.line_number
-        subfile = Subfile(_read_record(tokens, file, SUBFILE))
+        subfile = Subfile(_read_header_record(tokens, file, SUBFILE))
         file.subfiles.append(subfile)
-        wanted = max(subfile.fields["GS_COUNT"], subfile.implied_count() or 0, 0)
+        wanted = max(subfile.fields["GS_COUNT"], subfile.implied_node_count() or 0, 0)
         nodes = np.empty((min(wanted, max_nodes), 4), np.float32)
         count = tokens.read_nodes(nodes, 2) + tokens.skip_nodes(4, 2)
         max_nodes -= min(count, max_nodes)
-        following = tokens.peek()
-        is_whole = count in (subfile.fields["GS_COUNT"], subfile.implied_count())
+        following = tokens.peek_line()
+        is_whole = count in (subfile.fields["GS_COUNT"], subfile.implied_node_count())
         more_due = is_whole and len(file.subfiles) < file.overview["NUM_FILE"]
         if following and not (more_due or _END.match(following) or _SUB_NAME.match(following)):
             raise tokens.error(
@@ -81,20 +81,20 @@ def _read_all_records(tokens: Tokenizer, file: Ntv2File, size: int) -> None:
     file.is_complete = True
 
 
-def _read_record(
+def _read_header_record(
     tokens: Tokenizer, file: Ntv2File, fields: Sequence[HeaderField]
 ) -> dict[str, Any]:
     """Return one header record's values by field name, with text cut to NTv2's 8 characters."""
     values: dict[str, Any] = {}
     for field in fields:
-        spelled, value = tokens.read_field(field, (*OVERVIEW, *SUBFILE), fixed_width=True)
-        file.record_spelling(field, spelled)
+        spelled, value = tokens.read_header_field(field, (*OVERVIEW, *SUBFILE), fixed_width=True)
+        file.report_nonstandard_field_name(field, spelled)
         if field.type is str:
             place = f"line {tokens.line_number - 1}: {field.name} {quoted(value)}"
             if not (value.isascii() and value.isprintable()):
                 message = f"{place} is not plain ASCII text"
                 file.add_finding("field-characters", message, values.get("SUB_NAME"))
-            value = clean_text(value)
+            value = clean_header_text(value)
             if len(value) > field.width:
                 value = value[: field.width].rstrip()
                 message = f"{place} is cut to 8 characters, {quoted(value)}"
@@ -113,13 +113,17 @@ def write(
     def write_record(fields: Sequence[HeaderField], values: Mapping[str, Any]) -> None:
         for field in fields:
             value = values[field.name]
-            token = (quote_value(value) or '""') if field.type is str else repr(field.type(value))
+            token = (
+                (quote_header_text_if_needed(value) or '""')
+                if field.type is str
+                else repr(field.type(value))
+            )
             file.write(f"{field.name:8} {token}\n".encode())
         file.write(b"\n")
 
     write_record(OVERVIEW, overview)
     for fields, bands in subfiles:
         write_record(SUBFILE, fields)
-        write_nodes(file, bands)
+        write_nodes_as_text(file, bands)
         file.write(b"\n")
     file.write(b"END\n")

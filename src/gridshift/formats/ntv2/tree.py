@@ -24,8 +24,8 @@ def find_parents(file: Ntv2File) -> list[int | None]:
     for number, subfile in enumerate(subfiles):
         by_name[subfile.name].append(number)
         by_upper_name[subfile.name.upper()].append(number)
-    _check_names(file, by_name)
-    smallest_container = _make_container_search(subfiles)
+    _check_subfile_names(file, by_name)
+    smallest_container = _make_enclosing_subfile_search(subfiles)
 
     parents: list[int | None] = []
     for number, subfile in enumerate(subfiles):
@@ -52,7 +52,7 @@ def find_parents(file: Ntv2File) -> list[int | None]:
             )
             parent = smallest_container(number, None)
         parents.append(parent)
-    _break_circles(file, parents)
+    _break_parent_cycles(file, parents)
     early = [n for n, parent in enumerate(parents) if parent is not None and parent > n]
     if early:  # the format allows it, but PROJ then ignores the tree
         message = "it comes before its parent"
@@ -62,7 +62,7 @@ def find_parents(file: Ntv2File) -> list[int | None]:
     return parents
 
 
-def _check_names(file: Ntv2File, by_name: dict[str, list[int]]) -> None:
+def _check_subfile_names(file: Ntv2File, by_name: dict[str, list[int]]) -> None:
     """Add a finding for each blank or repeated SUB_NAME."""
     for name, numbers in by_name.items():
         if not name:
@@ -72,7 +72,7 @@ def _check_names(file: Ntv2File, by_name: dict[str, list[int]]) -> None:
             file.add_finding("duplicate-name", message, name, count=len(numbers))
 
 
-def _make_container_search(
+def _make_enclosing_subfile_search(
     subfiles: Sequence[Subfile],
 ) -> Callable[[int, list[int] | None], int | None]:
     """Return a function that finds the smallest sub-file whose bounds contain another's.
@@ -85,7 +85,7 @@ def _make_container_search(
         areas = (edges[:, 2:] - edges[:, :2]).prod(axis=1)
     budget = _MAX_COMPARISONS  # a file of nothing but such faults must not take for ever
 
-    def smallest_container(child: int, among: list[int] | None) -> int | None:
+    def smallest_enclosing_subfile(child: int, among: list[int] | None) -> int | None:
         nonlocal budget
         budget -= len(among or subfiles)
         if budget < 0:
@@ -96,10 +96,10 @@ def _make_container_search(
         containers = numbers[low.all(axis=1) & high.all(axis=1) & larger][::-1]
         return int(containers[np.argmin(areas[containers])]) if containers.size else None
 
-    return smallest_container
+    return smallest_enclosing_subfile
 
 
-def _break_circles(file: Ntv2File, parents: list[int | None]) -> None:
+def _break_parent_cycles(file: Ntv2File, parents: list[int | None]) -> None:
     """Cut each circle of parents above its largest member, and any branch nested too deep."""
     depths: dict[int | None, int] = {None: 0}
     for start in range(len(parents)):

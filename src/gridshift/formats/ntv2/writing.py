@@ -13,9 +13,9 @@ from gridshift.core.subgrid import BESIDE_MARK, MARK, SHIFT_MARK_WARNING, SubGri
 from gridshift.errors import quoted
 from gridshift.formats.grid_output import (
     GridOutput,
-    datums_with_axes,
-    in_writing_order,
-    unique_names,
+    datums_with_ellipsoid_axes,
+    subgrids_in_writing_order,
+    unique_subgrid_names,
 )
 from gridshift.formats.header import as_ascii
 from gridshift.formats.ntv2 import binary, text
@@ -26,32 +26,32 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a grid as binary or text NTv2, and report to `output` what NTv2 cannot hold."""
     if any(layer.shift.values.any() for layer in height_layers(grid)):
         output.report_loss("NTv2 has no height layer, so heights would be lost")
-    output.note_method_change(grid, "bilinear")
+    output.warn_if_interpolation_changes(grid, "bilinear")
     accuracy_units = {sub.header.get("accuracy_unit", "metre") for sub in grid.subgrids}
     for unit_name in accuracy_units - {"metre"}:
         output.note(f"accuracies stay in {quoted(unit_name)}, though NTv2 expects metres")
     was_ntv2 = grid.origin.format == "NTv2"
     unit = header_units_per_degree(grid)
-    source, target = datums_with_axes(grid, output)
+    source, target = datums_with_ellipsoid_axes(grid, output)
     overview = {
         "NUM_OREC": FIELDS_PER_RECORD,
         "NUM_SREC": FIELDS_PER_RECORD,
         "NUM_FILE": len(grid.subgrids),
         "GS_TYPE": grid.origin.header.get("GS_TYPE", "SECONDS").upper(),
-        "VERSION": _fit_to_field(grid.origin.header.get("VERSION", "NTv2.0"), output),
-        "SYSTEM_F": _fit_to_field(source.name, output),
-        "SYSTEM_T": _fit_to_field(target.name, output),
+        "VERSION": _as_8_ascii_characters(grid.origin.header.get("VERSION", "NTv2.0"), output),
+        "SYSTEM_F": _as_8_ascii_characters(source.name, output),
+        "SYSTEM_T": _as_8_ascii_characters(target.name, output),
         "MAJOR_F": source.semi_major,
         "MINOR_F": source.semi_minor,
         "MAJOR_T": target.semi_major,
         "MINOR_T": target.semi_minor,
     }
-    ordered = in_writing_order(grid.subgrids)
-    names = _subfile_names(ordered, output)
+    ordered = subgrids_in_writing_order(grid.subgrids)
+    names = _unique_subfile_names(ordered, output)
     subfiles = (
         (
-            _subfile_record(sub, lattice_in_unit(sub.lattice, unit), names, output),
-            _node_bands(sub, unit, was_ntv2, output),
+            _subfile_header_record(sub, lattice_in_unit(sub.lattice, unit), names, output),
+            _node_rows_in_file_order(sub, unit, was_ntv2, output),
         )
         for sub in ordered
     )
@@ -61,7 +61,7 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
         binary.write(file, overview, subfiles, output.byte_order)
 
 
-def _fit_to_field(value: str, output: GridOutput) -> str:
+def _as_8_ascii_characters(value: str, output: GridOutput) -> str:
     """Return text as at most 8 ASCII characters, with a warning if that changes it."""
     fitted = as_ascii(value)[:8].rstrip()
     if fitted != value:
@@ -69,10 +69,12 @@ def _fit_to_field(value: str, output: GridOutput) -> str:
     return fitted
 
 
-def _subfile_names(subgrids: Sequence[SubGrid], output: GridOutput) -> dict[SubGrid | None, str]:
+def _unique_subfile_names(
+    subgrids: Sequence[SubGrid], output: GridOutput
+) -> dict[SubGrid | None, str]:
     """Return a unique SUB_NAME for each sub-grid, and "NONE" under the key None."""
-    wanted = [_fit_to_field(sub.name, output) for sub in subgrids]
-    unique = unique_names(wanted, output, width=8, reserved=NO_PARENT)
+    wanted = [_as_8_ascii_characters(sub.name, output) for sub in subgrids]
+    unique = unique_subgrid_names(wanted, output, width=8, reserved=NO_PARENT)
     return {None: NO_PARENT, **dict(zip(subgrids, unique, strict=True))}
 
 
@@ -90,7 +92,7 @@ def lattice_in_unit(lattice: Lattice, unit: float) -> Lattice:
     return Lattice._make((*(value * factor for value in seconds[:6]), *lattice.shape, unit))
 
 
-def _subfile_record(
+def _subfile_header_record(
     sub: SubGrid, lattice: Lattice, names: dict[SubGrid | None, str], output: GridOutput
 ) -> dict[str, Any]:
     count = lattice.rows * lattice.columns
@@ -99,13 +101,13 @@ def _subfile_record(
     return {
         "SUB_NAME": names[sub],
         "PARENT": names[sub.parent],
-        "CREATED": _fit_to_field(sub.header.get("CREATED", ""), output),
-        "UPDATED": _fit_to_field(sub.header.get("UPDATED", ""), output),
-        **geometry_fields(lattice),
+        "CREATED": _as_8_ascii_characters(sub.header.get("CREATED", ""), output),
+        "UPDATED": _as_8_ascii_characters(sub.header.get("UPDATED", ""), output),
+        **header_fields_for_lattice(lattice),
     }
 
 
-def geometry_fields(lattice: Lattice) -> dict[str, Any]:
+def header_fields_for_lattice(lattice: Lattice) -> dict[str, Any]:
     """Return the NTv2 header fields for a lattice's bounds, steps and node count."""
     return {
         "S_LAT": lattice.south,
@@ -118,7 +120,9 @@ def geometry_fields(lattice: Lattice) -> dict[str, Any]:
     }
 
 
-def _node_bands(sub: SubGrid, unit: float, was_ntv2: bool, output: GridOutput) -> Iterator[Nodes]:
+def _node_rows_in_file_order(
+    sub: SubGrid, unit: float, was_ntv2: bool, output: GridOutput
+) -> Iterator[Nodes]:
     """Yield a sub-grid's nodes in NTv2's order and signs, some rows at a time.
 
     A node without a shift becomes the -99 mark.

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _SAMPLE_ROWS = 32
 
 
-def vertical_grid(
+def make_vertical_grid(
     file: GridInput,
     origin: Origin,
     lattice: Lattice,
@@ -44,7 +44,7 @@ def vertical_grid(
     return Grid((sub,), name=file.name, origin=origin, kind=kind)
 
 
-def require_valid(lattice: Lattice, file: GridInput) -> Lattice:
+def require_valid_lattice(lattice: Lattice, file: GridInput) -> Lattice:
     """Return the lattice of a file's header, or raise a FormatError if it is impossible."""
     if problem := lattice.problem():
         raise FormatError(f"{file.name}: header: {problem}")
@@ -117,7 +117,7 @@ def as_float32(values: Floats) -> Nodes:
         return values.astype(np.float32, order="C")
 
 
-def without_repeated_column(sub: SubGrid) -> SubGrid:
+def without_wraparound_columns(sub: SubGrid) -> SubGrid:
     """Return a sub-grid without its last columns if they repeat the first, 360 degrees on.
 
     PROJ misreads the western half of a grid round the world that has such a column.
@@ -147,7 +147,7 @@ def values_in_rows(sub: SubGrid, rows: slice, no_data: float, unit: float = 1.0)
     return np.where(sub.has_shift(rows), sub.channels[0].stored_as(unit, rows), np.float32(no_data))
 
 
-def value_bands(
+def row_blocks_to_write(
     sub: SubGrid,
     no_data: float,
     output: GridOutput,
@@ -163,7 +163,7 @@ def value_bands(
         output.advance(band.size)
 
 
-def write_binary(file: BinaryIO, bands: Iterator[Nodes], byte_order: str) -> None:
+def write_float32_rows(file: BinaryIO, bands: Iterator[Nodes], byte_order: str) -> None:
     """Write bands of rows as float32 in the given byte order."""
     for band in bands:
         file.write(band.astype(BYTE_ORDER_PREFIX[byte_order] + "f4", copy=False).data)

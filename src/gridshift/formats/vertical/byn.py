@@ -77,7 +77,7 @@ def read(file: GridInput) -> Grid:
     if lat_remainder or lon_remainder:
         raise FormatError(f"{file.name}: header: the steps do not divide the bounds")
     edges = h.west, h.south, h.east, h.north, h.lon_step, h.lat_step
-    lattice = vertical.require_valid(
+    lattice = vertical.require_valid_lattice(
         Lattice(*edges, rows + 1, columns + 1, SECONDS_PER_DEGREE), file
     )
     byte_order: ByteOrder = "little" if h.is_little_endian else "big"
@@ -88,5 +88,5 @@ def read(file: GridInput) -> Grid:
     values[stored == (32767 if h.value_bytes == 2 else 9999 * (h.factor or 1000))] = np.nan
     stated = {"kind": h.type == _GEOID, "unit": h.factor}  # GDAL leaves both at 0
     origin = Origin("BYN", byte_order, unstated=tuple(key for key in stated if not stated[key]))
-    grid = vertical.vertical_grid(file, origin, lattice, values)
+    grid = vertical.make_vertical_grid(file, origin, lattice, values)
     return dataclasses.replace(grid, target=Datum(_DATUMS.get(h.vertical_datum, "")))

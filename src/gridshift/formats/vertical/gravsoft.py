@@ -11,7 +11,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
-from gridshift.formats.tokens import Tokenizer, numbers_in
+from gridshift.formats.tokens import Tokenizer, parse_line_of_numbers
 from gridshift.io.grid_input import GridInput
 
 _NO_DATA = 9999.0
@@ -26,7 +26,11 @@ def recognise(file: GridInput) -> bool:
     """True if the text starts with six numbers that fit together as bounds and steps."""
     numbers: list[float] = []
     for line in itertools.islice(file.text.splitlines(), 100):
-        if (more := numbers_in(line[:200].rpartition(" ")[0] if len(line) > 200 else line)) is None:
+        if (
+            more := parse_line_of_numbers(
+                line[:200].rpartition(" ")[0] if len(line) > 200 else line
+            )
+        ) is None:
             return False
         if len(numbers := numbers + more) >= 6:
             return _lattice_from_header(numbers) is not None
@@ -45,4 +49,4 @@ def read(file: GridInput) -> Grid:
         values = vertical.read_text_nodes(tokens, lattice, 1, numbers[6:])
     nodes = vertical.as_float32(values.reshape(lattice.shape)[::-1])
     origin = Origin("Gravsoft", unstated=("kind", "unit"))
-    return vertical.vertical_grid(file, origin, lattice, nodes, no_data=_NO_DATA)
+    return vertical.make_vertical_grid(file, origin, lattice, nodes, no_data=_NO_DATA)

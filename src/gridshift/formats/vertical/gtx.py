@@ -9,7 +9,7 @@ from typing import BinaryIO
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Lattice
 from gridshift.formats import vertical
-from gridshift.formats.grid_output import GridOutput, main_subgrid
+from gridshift.formats.grid_output import GridOutput, largest_top_level_subgrid
 from gridshift.io.grid_input import GridInput
 
 _HEADER = struct.Struct(">4d2i")  # south, west, steps of latitude and longitude, rows, columns
@@ -32,13 +32,13 @@ def read(file: GridInput) -> Grid:
     lattice = _lattice_from_header(file.head)
     values = vertical.read_binary_nodes(file, lattice, _HEADER.size, "f4", "big")
     origin = Origin("GTX", "big", unstated=("kind", "unit"))
-    return vertical.vertical_grid(file, origin, lattice, values, no_data=_NO_DATA)
+    return vertical.make_vertical_grid(file, origin, lattice, values, no_data=_NO_DATA)
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a grid's largest sub-grid as GTX: in metres unless it is named like VERTCON 2's."""
-    sub = vertical.without_repeated_column(main_subgrid(grid, output))
-    output.note_method_change(grid, "bilinear")
+    sub = vertical.without_wraparound_columns(largest_top_level_subgrid(grid, output))
+    output.warn_if_interpolation_changes(grid, "bilinear")
     if grid.kind == "vertical" and grid.origin.format != "GTX" and not output.subtracts_offsets:
         output.note(
             "GTX cannot say that these metres are added; give PROJ +multiplier=1, and gridshift "
@@ -50,4 +50,6 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
         output.note("it is written in millimetres, which is what readers take this name to mean")
     (west, south, _, _), (lon_step, lat_step) = sub.bounds, sub.step
     file.write(_HEADER.pack(south, west, lat_step, lon_step, *sub.shape))
-    vertical.write_binary(file, vertical.value_bands(sub, _NO_DATA, output, unit=unit), "big")
+    vertical.write_float32_rows(
+        file, vertical.row_blocks_to_write(sub, _NO_DATA, output, unit=unit), "big"
+    )

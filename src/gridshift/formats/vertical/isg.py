@@ -13,9 +13,9 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice
 from gridshift.errors import FormatError, quoted
 from gridshift.formats import vertical
-from gridshift.formats.grid_output import GridOutput, main_subgrid
+from gridshift.formats.grid_output import GridOutput, largest_top_level_subgrid
 from gridshift.formats.header import as_ascii
-from gridshift.formats.tokens import Tokenizer, numbers_in, write_nodes
+from gridshift.formats.tokens import Tokenizer, parse_line_of_numbers, write_nodes_as_text
 from gridshift.io.grid_input import GridInput
 
 _NO_DATA = -9999.0
@@ -32,19 +32,23 @@ class _IsgHeader:
         self.name, self.comment = tokens.name, []
         self.values: dict[str, str] = {}
         self._lines: dict[str, int] = {}
-        while not (line := _next_line(tokens, "begin_of_head")).lower().startswith("begin_of_head"):
+        while (
+            not (line := _require_next_line(tokens, "begin_of_head"))
+            .lower()
+            .startswith("begin_of_head")
+        ):
             self.comment.append(line)
             if len(self.comment) > _MAX_COMMENT_LINES:
                 raise tokens.error("begin_of_head")
-        while not (tokens.peek() or "").lower().startswith("end_of_head"):
-            field = re.fullmatch(r"([^:=]+)[:=](.*)", tokens.peek() or "")
+        while not (tokens.peek_line() or "").lower().startswith("end_of_head"):
+            field = re.fullmatch(r"([^:=]+)[:=](.*)", tokens.peek_line() or "")
             if field is None:
                 raise tokens.error("a key with : or = and its value, or end_of_head")
             key, value = " ".join(field[1].lower().split()), field[2].strip()
             if value not in ("", "---"):
                 self.values[key], self._lines[key] = value, tokens.line_number
-            tokens.skip()
-        tokens.skip()
+            tokens.skip_line()
+        tokens.skip_line()
 
     def error(self, key: str, expected: str) -> FormatError:
         """Return a FormatError for a header key that is missing, or is not what was expected."""
@@ -55,7 +59,7 @@ class _IsgHeader:
             f"{self.name}: line {self._lines[key]}: {key} is {found}, not {expected}"
         )
 
-    def number(self, key: str) -> tuple[float, float]:
+    def number_and_rounding_error(self, key: str) -> tuple[float, float]:
         """Return a key's number or DMS angle, and how far rounding may have moved it."""
         text = self.values.get(key, "").partition("#")[0].strip()
         rounding = 0.5 * 10.0 ** -len(re.sub(r"^[^.,]*[.,]?|\D", "", text))
@@ -67,24 +71,24 @@ class _IsgHeader:
             )
             sign = 1 if angle[1] in ("", "+") else -1
             return sign * seconds / SECONDS_PER_DEGREE, rounding / SECONDS_PER_DEGREE
-        numbers = numbers_in(text)
+        numbers = parse_line_of_numbers(text)
         if not numbers or len(numbers) > 1 or not math.isfinite(numbers[0]):
             raise self.error(key, "a number")
         return numbers[0], rounding
 
-    def count(self, key: str) -> int:
+    def row_or_column_count(self, key: str) -> int:
         """Return a key's value as a count of rows or columns, which must be at least two."""
-        value, _ = self.number(key)
+        value, _ = self.number_and_rounding_error(key)
         if not (2 <= value < 2**31 and value.is_integer()):
             raise self.error(key, "a count of two or more")
         return int(value)
 
 
-def _next_line(tokens: Tokenizer, expected: str) -> str:
-    line = tokens.peek()
+def _require_next_line(tokens: Tokenizer, expected: str) -> str:
+    line = tokens.peek_line()
     if line is None:
         raise tokens.error(expected)
-    tokens.skip()
+    tokens.skip_line()
     return line
 
 
@@ -101,7 +105,7 @@ def read(file: GridInput) -> Grid:
         for key, wanted in _SUPPORTED.items():
             if header.values.get(key, wanted).lower().replace(" ", "") != wanted:
                 raise header.error(key, f"{wanted}, the only one that gridshift reads")
-        lattice = vertical.require_valid(_lattice_from_header(header), file)
+        lattice = vertical.require_valid_lattice(_lattice_from_header(header), file)
         values = vertical.read_text_nodes(tokens, lattice, 1, [])
     unit_key = "data units" if "data units" in header.values else "units"
     metres = _METRES.get(header.values.get(unit_key, "m").lower())
@@ -112,10 +116,12 @@ def read(file: GridInput) -> Grid:
         header=header.values | {"comment": header.comment},
         unstated=() if unit_key in header.values else ("unit",),
     )
-    no_data = header.number("nodata")[0] if "nodata" in header.values else _NO_DATA
+    no_data = (
+        header.number_and_rounding_error("nodata")[0] if "nodata" in header.values else _NO_DATA
+    )
     values[values == no_data] = math.nan
     nodes = vertical.as_float32(values.reshape(lattice.shape)[::-1])
-    grid = vertical.vertical_grid(file, origin, lattice, nodes, metres=metres)
+    grid = vertical.make_vertical_grid(file, origin, lattice, nodes, metres=metres)
     code = header.values.get("epsg code", "")
     return dataclasses.replace(
         grid,
@@ -134,13 +140,16 @@ def _lattice_from_header(header: _IsgHeader) -> Lattice:
     """
     axes = []
     for axis, key in (("lon", "ncols"), ("lat", "nrows")):
-        (low, slack), (high, _) = header.number(f"{axis} min"), header.number(f"{axis} max")
-        step, rounding = header.number(f"delta {axis}")
+        (low, slack), (high, _) = (
+            header.number_and_rounding_error(f"{axis} min"),
+            header.number_and_rounding_error(f"{axis} max"),
+        )
+        step, rounding = header.number_and_rounding_error(f"delta {axis}")
         high += 360 if axis == "lon" and high < low else 0
-        count = header.count(key)
+        count = header.row_or_column_count(key)
         axes.append((low, high, count, step, min(rounding + 2 * slack / count, abs(step) / 100)))
 
-    def misfit(are_edges: bool) -> tuple[bool, bool, float]:
+    def bounds_and_steps_mismatch(are_edges: bool) -> tuple[bool, bool, float]:
         """Return a sort key that is lower the better this meaning of the bounds fits the steps."""
         steps = [
             (high - low) / (count if are_edges else count - 1) for low, high, count, *_ in axes
@@ -152,10 +161,13 @@ def _lattice_from_header(header: _IsgHeader) -> Lattice:
         )
         return max(errors) > 0, not is_round, max(errors)
 
-    are_edges = misfit(True) <= misfit(False)
-    if misfit(are_edges)[0]:
+    are_edges = bounds_and_steps_mismatch(True) <= bounds_and_steps_mismatch(False)
+    if bounds_and_steps_mismatch(are_edges)[0]:
         raise FormatError(f"{header.name}: the header's bounds, steps and counts do not agree")
-    if misfit(True)[:2] == misfit(False)[:2] and not header.values.get("isg format", "1") >= "2":
+    if (
+        bounds_and_steps_mismatch(True)[:2] == bounds_and_steps_mismatch(False)[:2]
+        and not header.values.get("isg format", "1") >= "2"
+    ):
         are_edges = True
     (west, east, lon_step), (south, north, lat_step) = (
         (low + half, high - half, (high - low - 2 * half) / (count - 1))
@@ -167,8 +179,8 @@ def _lattice_from_header(header: _IsgHeader) -> Lattice:
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a geoid's largest sub-grid as ISG version 1, on whose bounds all readers agree."""
-    sub = main_subgrid(grid, output)
-    output.note_method_change(grid, "bilinear")
+    sub = largest_top_level_subgrid(grid, output)
+    output.warn_if_interpolation_changes(grid, "bilinear")
     old = grid.origin.header if grid.origin.format == "ISG" else {}
     (west, south, east, north), (lon_step, lat_step) = sub.bounds, sub.step
     texts = {
@@ -197,4 +209,4 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
         "end_of_head " + "=" * 50,
     ]
     file.write("".join(f"{line}\n" for line in lines).encode())
-    write_nodes(file, vertical.value_bands(sub, _NO_DATA, output, north_first=True))
+    write_nodes_as_text(file, vertical.row_blocks_to_write(sub, _NO_DATA, output, north_first=True))

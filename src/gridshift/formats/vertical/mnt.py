@@ -11,7 +11,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Floats, Lattice
 from gridshift.errors import FormatError
 from gridshift.formats import vertical
-from gridshift.formats.tokens import Tokenizer, numbers_in
+from gridshift.formats.tokens import Tokenizer, parse_line_of_numbers
 from gridshift.io.grid_input import GridInput
 
 # West, east, south, north, the two steps; the order; whether nodes have coordinates; their count
@@ -24,10 +24,12 @@ _HEADER = re.compile(
 def _parse_header(line: str) -> tuple[re.Match[str], Lattice] | None:
     """Return the fields and the lattice of an IGN header line, or None if the line is not one."""
     header = _HEADER.fullmatch(line[:1000])
-    numbers = numbers_in(header[1]) if header else None
+    numbers = parse_line_of_numbers(header[1]) if header else None
     if not (header and numbers and len(numbers) == 6):
         return None
-    if header[4] == "1" and numbers_in(header[7] or ""):  # no title, but more of a Gravsoft grid
+    if header[4] == "1" and parse_line_of_numbers(
+        header[7] or ""
+    ):  # no title, but more of a Gravsoft grid
         return None
     west, east, south, north, lon_step, lat_step = numbers
     lattice = vertical.lattice_from_bounds(west, south, east, north, lon_step, lat_step)
@@ -44,8 +46,8 @@ def read(file: GridInput) -> Grid:
     """Read an IGN file as a grid of heights whose kind and unit are unstated."""
     with file.stream() as stream:
         tokens = Tokenizer(stream, file.name)
-        parsed = _parse_header(tokens.peek() or "")
-        constant = numbers_in(parsed[0][6]) if parsed else None
+        parsed = _parse_header(tokens.peek_line() or "")
+        constant = parse_line_of_numbers(parsed[0][6]) if parsed else None
         if parsed is None or not constant:
             raise tokens.error("an IGN header")
         header, lattice = parsed
@@ -55,8 +57,8 @@ def read(file: GridInput) -> Grid:
                 f"{file.name}: it has {count} values a node, like a grid of geocentric "
                 "translations, which gridshift does not apply"
             )
-        tokens.skip()
-        nodes = _from_south_west(
+        tokens.skip_line()
+        nodes = _reorder_nodes_from_south_west(
             vertical.read_text_nodes(tokens, lattice, 2 * has_coordinates + 1 + has_code, []),
             lattice,
             order,
@@ -65,10 +67,10 @@ def read(file: GridInput) -> Grid:
         _check_node_coordinates(nodes, lattice, file.name)
     values = vertical.as_float32(nodes[..., 2 * has_coordinates] + constant[0])
     origin = Origin("IGN mnt", header={"title": header[7] or ""}, unstated=("kind", "unit"))
-    return vertical.vertical_grid(file, origin, lattice, values)
+    return vertical.make_vertical_grid(file, origin, lattice, values)
 
 
-def _from_south_west(nodes: Floats, lattice: Lattice, order: int) -> Floats:
+def _reorder_nodes_from_south_west(nodes: Floats, lattice: Lattice, order: int) -> Floats:
     """Return nodes that are listed in one of IGN's four orders as rows from the south-west.
 
     Orders 1 and 3 list columns, from the south and from the north. Orders 2 and 4 list rows, from

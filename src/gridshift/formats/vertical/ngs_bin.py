@@ -10,7 +10,7 @@ from typing import BinaryIO
 from gridshift.core.grid import ByteOrder, Grid, Origin
 from gridshift.core.lattice import Lattice, row_bands
 from gridshift.formats import vertical
-from gridshift.formats.grid_output import GridOutput, main_subgrid
+from gridshift.formats.grid_output import GridOutput, largest_top_level_subgrid
 from gridshift.formats.header import BYTE_ORDER_PREFIX
 from gridshift.io.grid_input import GridInput
 
@@ -40,14 +40,14 @@ def read(file: GridInput) -> Grid:
     byte_order = _ORDERS[file.head[40:44]]
     lattice = _lattice_from_header(file.head, byte_order)
     values = vertical.read_binary_nodes(file, lattice, _HEADER_BYTES, "f4", byte_order)
-    grid = vertical.vertical_grid(file, Origin("NGS bin", byte_order), lattice, values)
+    grid = vertical.make_vertical_grid(file, Origin("NGS bin", byte_order), lattice, values)
     return dataclasses.replace(grid, method="biquadratic")
 
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a geoid's largest sub-grid as an NGS .bin file."""
-    sub = main_subgrid(grid, output)
-    output.note_method_change(grid, "biquadratic")
+    sub = largest_top_level_subgrid(grid, output)
+    output.warn_if_interpolation_changes(grid, "biquadratic")
     if not all(sub.has_shift(rows).all() for rows in row_bands(*sub.shape)):
         output.report_loss(
             "NGS bin cannot mark nodes without data, so they would be written as NaN"
@@ -55,4 +55,6 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     (west, south, _, _), (lon_step, lat_step) = sub.bounds, sub.step
     header = south, west % 360, lat_step, lon_step, *sub.shape, 1
     file.write(struct.pack(BYTE_ORDER_PREFIX[output.byte_order] + _HEADER, *header))
-    vertical.write_binary(file, vertical.value_bands(sub, math.nan, output), output.byte_order)
+    vertical.write_float32_rows(
+        file, vertical.row_blocks_to_write(sub, math.nan, output), output.byte_order
+    )
