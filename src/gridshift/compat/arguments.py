@@ -51,7 +51,7 @@ class EsriProgram(NamedTuple):
     needs_file: bool = True
 
     def run(self, work: Callable[[EsriArguments], int | None], words: Sequence[str] | None) -> int:
-        """Parse `words`, or else sys.argv, call `work` with them, and return the exit status."""
+        """Parse the command line, call `work` with its arguments, and return the exit status."""
 
         def parse_and_run_command() -> int | None:
             try:

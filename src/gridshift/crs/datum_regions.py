@@ -15,14 +15,14 @@ _SAME_AREA_DEGREES = 0.5
 
 
 class DatumRegions(NamedTuple):
-    """The region of one of a grid's target datums, and those of its others."""
+    """The areas of use of a vertical grid's target datums, where it serves more than one."""
 
     name: str  # of the datum that is taken for the grid's target
     area: Bounds
     others: dict[str, Bounds]  # by the datum's name
 
     def other_at(self, lon: float, lat: float) -> str | None:
-        """Return the name of the other datum whose region holds a point, if there is one."""
+        """Return the name of a datum, not the grid's assumed target, whose area holds a point."""
         # Boxes overlap along a coast, so within `area` only an enclave counts.
         spot = lon, lat, lon, lat
         for name, area in self.others.items():

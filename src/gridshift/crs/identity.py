@@ -43,7 +43,7 @@ class IdentifiedDatum(NamedTuple):
 
     @property
     def codes(self) -> set[str]:
-        """The registry's codes of the matches."""
+        """The codes of the registry's datums that match this one."""
         return {match.code for match in self.matches}
 
     @property
@@ -52,7 +52,7 @@ class IdentifiedDatum(NamedTuple):
 
     @property
     def name(self) -> str:
-        """What messages call it."""
+        """The datum's name as messages give it."""
         if self.matches:
             return self.matches[0].name
         code = f"EPSG:{self.stated.epsg}" if self.stated.epsg else "an unnamed datum"
@@ -148,7 +148,7 @@ def identify_datums(grid: Grid) -> GridIdentity:
 def metres_apart(
     first: Iterable[RegistryDatum], second: Iterable[RegistryDatum], area: Bounds
 ) -> float | None:
-    """Return how well the registry equates two datums in an area, or None if they are not near."""
+    """Return the metres within which the registry equates two datums, or None if not near."""
     goals = list(second)
     starts = [
         start

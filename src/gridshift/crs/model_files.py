@@ -17,7 +17,7 @@ from gridshift.formats.models import (
 
 
 def registry_operation_using_model(model: ModelFile) -> GridOperation | None:
-    """Return one operation of the registry that uses a model file under PROJ's name, or None.
+    """Return a registry operation that uses a file such as a triangulation, by name, or None.
 
     One between the file's own CRSs is preferred, and then one that changes more than heights.
     """
@@ -42,13 +42,13 @@ def can_serve_as_route(model: ModelFile) -> bool:
 
 
 def add_usage_advice_to_error(error: FormatError) -> None:
-    """Add how the file can be applied to an error's message, if the error refuses a model file."""
+    """Append advice on applying the file, if the error refuses a triangulation or the like."""
     if isinstance(error, ModelFileError):
         error.args = (f"{error}; {advice_on_applying_model(error.model)}",)
 
 
 def advice_on_applying_model(model: ModelFile) -> str:
-    """Return the advice on how a model file can be applied, as a clause for a message."""
+    """Return a clause for a message on how to apply a triangulation, velocity grid or the like."""
     if operation := registry_operation_using_model(model):
         return (
             f"gridshift transform auto --from-crs {operation.source} --to-crs {operation.target} "

@@ -122,7 +122,7 @@ def registry_kind_if_header_differs(grid: Grid) -> GridKind | None:
 
 
 def _with_grid_kind_corrected(grid: Grid) -> Grid:
-    """Return a grid with the kind that the registry, or its own codes, give it against its header.
+    """Return a grid with its header's kind replaced by what the registry or its EPSG codes imply.
 
     Norway's chart datum of 2021 is labelled as offsets between vertical datums, yet its source is
     geographic, and it is subtracted from ellipsoidal heights.
@@ -192,7 +192,7 @@ def _guess_height_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
 
 
 def _largest_sampled_magnitude(sub: SubGrid) -> float:
-    """Return the largest size in a sample of rows, so that a mapped file stays unread.
+    """Return the largest absolute value in a sample of rows, so that a mapped file stays unread.
 
     One or two distinct values beyond any real height are taken for no-data.
     """

@@ -101,7 +101,7 @@ def esri_crop_loses_precedence(grid: Grid, extent: Sequence[float]) -> bool:
 
 
 def _subgrid_survives_crop(sub: SubGrid | None, windows: dict[SubGrid, Window]) -> bool:
-    """True if a sub-grid and all its ancestors have a window."""
+    """True if the crop keeps some nodes of a sub-grid, and of each of its ancestors."""
     return sub is None or (sub in windows and _subgrid_survives_crop(sub.parent, windows))
 
 
@@ -128,7 +128,7 @@ def _window_aligned_to_parent(sub: SubGrid, needed: Bounds) -> Window:
 
 
 def _widen_windows_for_precedence(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> None:
-    """Widen the windows until each sub-grid covers all that is kept of those that it outranks.
+    """Widen each sub-grid's crop until it covers all that is kept of the sub-grids it outranks.
 
     Otherwise a point just beyond the area could get its shift from another sub-grid than before.
     """

@@ -133,7 +133,7 @@ def _same_ellipsoid(first: IdentifiedDatum, second: IdentifiedDatum) -> bool:
 def _is_datum_of_opposite_end(
     given: IdentifiedDatum, own: IdentifiedDatum, other: IdentifiedDatum
 ) -> bool:
-    """True if a datum matches the grid's opposite end, and not the end for which it was given."""
+    """True if a datum given as the grid's source matches only its target, or the reverse."""
     return bool(given.codes & other.codes) and not given.codes & own.codes
 
 

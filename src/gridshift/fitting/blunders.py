@@ -41,7 +41,7 @@ def find_blunders(observations: Observations, *, progress: bool = False) -> Bool
 
 
 def _find_blunders_in_patch(observations: Observations) -> Booleans:
-    """Flag the blunders in one patch.
+    """Flag the gross errors among one patch of neighbouring control points.
 
     The worst points are set aside one by one. Then those are let back whose neighbours are hard to
     predict as well, as at a real jump along an old network's border. Around a blunder, the
@@ -64,7 +64,7 @@ def _find_blunders_in_patch(observations: Observations) -> Booleans:
     weights = matrix @ observations.values
 
     def toggle_point_exclusion(point: int) -> None:
-        """Set a point aside, or let it back in if it is aside."""
+        """Exclude a control point from the solution, or include it again if it is excluded."""
         pivot, column, row = matrix[point, point], matrix[:, point].copy(), weights[point].copy()
         matrix[:] -= np.outer(column / pivot, column)
         weights[:] -= np.outer(column / pivot, row)

@@ -26,7 +26,7 @@ _JSON_KEYS = re.compile(r'"(file_type|vertices|triangles|components)"\s*:')
 
 
 class ModelFile(NamedTuple):
-    """What a model file says of itself. Texts that it omits are empty."""
+    """The metadata of a file that is no Grid, such as a triangulation. Omitted texts are empty."""
 
     file: str
     format: str
@@ -41,13 +41,13 @@ class ModelFile(NamedTuple):
 
 
 class ModelFileError(FormatError):
-    """The error for a model file that was given as a grid. It carries the file's description."""
+    """The error for a triangulation, velocity grid or the like that was opened as a shift grid."""
 
     model: ModelFile
 
 
 def unsupported_model_error(model: ModelFile) -> ModelFileError:
-    """Return the error that says which type a model file is."""
+    """Return the error that says a file is, say, a triangulation, which gridshift cannot open."""
     error = ModelFileError(f"{model.file}: this is a {model.type}, which gridshift does not open")
     error.model = model
     return error

@@ -20,7 +20,7 @@ _MODEL_TYPES = {
 
 
 def describe_unsupported_tiff(pages: Any, file: GridInput) -> models.ModelFile | None:
-    """Describe a TIFF by its first image if that is of a model, and otherwise return None."""
+    """Describe a TIFF of velocities, geocentric or projected shifts or deformation; else None."""
     first = pages[0]
     tags = {tag.code: tag.value for tag in first.tags.values()}
     keys, items = meta.parse_geokeys(tags), meta.parse_gdal_metadata(tags.get(meta.METADATA))

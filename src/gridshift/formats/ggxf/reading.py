@@ -93,7 +93,7 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
 
 
 def _require_single_group(header: AttributeRecord) -> AttributeRecord:
-    """Return a document's one group. Several groups, or one with time functions, are refused."""
+    """Return a GGXF document's only group of grids. Refuse several, or one with time functions."""
     groups = header.records("ggxfGroups", "group", "ggxfGroupName")
     if not groups:
         raise header.error("it has no ggxfGroups")
