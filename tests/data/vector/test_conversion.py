@@ -101,8 +101,10 @@ def test_an_empty_layer_and_a_compound_crs(tmp_path, name):
 
 
 def test_a_feature_that_gdal_loses_is_noticed(tmp_path, monkeypatch):
-    fitted = fields.converted_batches
-    monkeypatch.setattr(fields, "converted_batches", lambda *given: (b[1:] for b in fitted(*given)))
+    fitted = fields.convert_record_batches
+    monkeypatch.setattr(
+        fields, "convert_record_batches", lambda *given: (b[1:] for b in fitted(*given))
+    )
     with pytest.raises(gridshift.FileError, match=r"b\.gpkg: .*2 features .* 1 with 1"):
         convert(write(tmp_path / "a.shp", POINT * 2), "b.gpkg")
     assert not (tmp_path / "b.gpkg").exists()

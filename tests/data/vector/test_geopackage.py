@@ -128,7 +128,7 @@ def test_the_spatial_index_is_sound_and_finds_the_new_places(
     monkeypatch.setattr(spatial_index, "_RUN_CELLS", 512)
     monkeypatch.setattr(geopackage, "_MOST_ROWS", 700)
     if is_guarded:
-        monkeypatch.setattr(spatial_index.SpatialIndex, "_empty_the_tables", lambda self: False)
+        monkeypatch.setattr(spatial_index.SpatialIndex, "_empty_rtree_tables", lambda self: False)
     points = shapely.points(np.random.default_rng(count).uniform(5, 15, (count, 2)))
     path = write(tmp_path / "a.gpkg", [*points, None, shapely.Point(1, 80), shapely.Polygon()])
     gridshift.transform_file(FLAT, path, path, to_crs=25832, on_error="drop", trust_crs=True)

@@ -6,7 +6,7 @@ import shapely
 
 import gridshift
 from gridshift.core._native import Layout
-from gridshift.data.vector.features import BinaryGeometries, Vertices, float32_boxes
+from gridshift.data.vector.features import BinaryGeometries, Vertices, round_boxes_out_to_float32
 from gridshift.limits import MAX_WKB_DEPTH
 from tests.data.vector.building import moved, random_wkb
 
@@ -82,6 +82,6 @@ def test_damage_and_deep_nesting_name_the_feature():
 
 def test_narrow_boxes_hold_the_wide_ones():
     boxes = np.random.default_rng(2).normal(0, 1e6, (500, 6))
-    narrow = float32_boxes(boxes)
+    narrow = round_boxes_out_to_float32(boxes)
     assert (narrow[:, :3] <= boxes[:, :3]).all() and (narrow[:, 3:] >= boxes[:, 3:]).all()
     np.testing.assert_allclose(narrow, boxes, rtol=2**-23)

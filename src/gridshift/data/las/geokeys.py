@@ -28,7 +28,7 @@ _USER_DEFINED = 32767
 _ELLIPSOIDS, _ELLIPSOID_OFFSET = range(5001, 5034), 2000
 
 
-def decode(directory: bytes, doubles: bytes, texts: bytes) -> GeoKeys:
+def decode_geokeys(directory: bytes, doubles: bytes, texts: bytes) -> GeoKeys:
     """Return the GeoTIFF keys in their three records, but none that is undefined or missing."""
     count = int.from_bytes(directory[6:8], "little")
     entries = directory[8 : 8 + 8 * min(count, len(directory) // 8 - 1)]
@@ -43,7 +43,7 @@ def decode(directory: bytes, doubles: bytes, texts: bytes) -> GeoKeys:
     return keys
 
 
-def encode(keys: GeoKeys) -> dict[int, bytes]:
+def encode_geokeys(keys: GeoKeys) -> dict[int, bytes]:
     """Return the data of each record that is needed to hold these GeoTIFF keys, by its number."""
     directory, doubles, texts = struct.pack("<4H", 1, 1, 0, len(keys)), b"", b""
     for key, value in sorted(keys.items()):
@@ -60,7 +60,7 @@ def encode(keys: GeoKeys) -> dict[int, bytes]:
     return {number: data for number, data in records.items() if data}
 
 
-def _code_in_key(keys: GeoKeys, key: int) -> int | None:
+def _integer_value_of_key(keys: GeoKeys, key: int) -> int | None:
     value = keys.get(key)
     return value if isinstance(value, int) else None
 
@@ -81,7 +81,7 @@ def horizontal_crs(keys: GeoKeys, may_be_degrees: bool) -> pyproj.CRS | None:
         is_projected = False
     if not is_projected and _GEOGRAPHIC not in keys:
         return None
-    code = _code_in_key(keys, _PROJECTED if is_projected else _GEOGRAPHIC)
+    code = _integer_value_of_key(keys, _PROJECTED if is_projected else _GEOGRAPHIC)
     if code in (None, _USER_DEFINED):
         names = (keys.get(key) for key in (_PROJECTED_CITATION, _CITATION, _GEOGRAPHIC_CITATION))
         name = next((f", {quoted(str(name))}," for name in names if name), "")
@@ -91,16 +91,20 @@ def horizontal_crs(keys: GeoKeys, may_be_degrees: bool) -> pyproj.CRS | None:
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise ArgumentError(f"its GeoTIFF keys hold the code {code}, which is no horizontal CRS")
     if crs.is_projected:
-        unit = _unit_in_keys(keys, _LINEAR_UNIT, _LINEAR_SIZE, "linear")
+        unit = _unit_stated_by_keys(keys, _LINEAR_UNIT, _LINEAR_SIZE, "linear")
     else:
-        unit = _unit_in_keys(keys, _ANGULAR_UNIT, _ANGULAR_SIZE, "angular")
-    if unit is None or registry.is_same_size(unit.size, crs.axis_info[0].unit_conversion_factor):
+        unit = _unit_stated_by_keys(keys, _ANGULAR_UNIT, _ANGULAR_SIZE, "angular")
+    if unit is None or registry.is_same_unit_size(
+        unit.size, crs.axis_info[0].unit_conversion_factor
+    ):
         return crs
     return registry.crs_in_unit(crs.to_2d(), unit)
 
 
-def _unit_in_keys(keys: GeoKeys, key: int, size_key: int | None, category: str) -> EpsgUnit | None:
-    code, size = _code_in_key(keys, key), keys.get(size_key or 0)
+def _unit_stated_by_keys(
+    keys: GeoKeys, key: int, size_key: int | None, category: str
+) -> EpsgUnit | None:
+    code, size = _integer_value_of_key(keys, key), keys.get(size_key or 0)
     if code in (None, _USER_DEFINED):
         is_sound = isinstance(size, float) and 1e-12 < size < 1e12
         return registry.unit_by_size(float(size or 0), category) if is_sound else None
@@ -111,8 +115,8 @@ def _unit_in_keys(keys: GeoKeys, key: int, size_key: int | None, category: str) 
 
 def height_system(keys: GeoKeys) -> HeightSystem:
     """Return what GeoTIFF keys say of the heights. If they name only a datum, there is no unit."""
-    unit = _unit_in_keys(keys, _VERTICAL_UNIT, None, "linear")
-    metres, code = unit.size if unit else None, _code_in_key(keys, _VERTICAL)
+    unit = _unit_stated_by_keys(keys, _VERTICAL_UNIT, None, "linear")
+    metres, code = unit.size if unit else None, _integer_value_of_key(keys, _VERTICAL)
     if code in _ELLIPSOIDS:
         return HeightSystem(True, None, metres)
     crs = registry.crs_by_code(code)
@@ -122,7 +126,7 @@ def height_system(keys: GeoKeys) -> HeightSystem:
         return height_system_of(registry.vertical_crs_in_unit(crs, metres) if metres else crs)
     if crs and crs.is_geographic and len(crs.axis_info) == 3:  # as GeoTIFF 1.1 says it
         return HeightSystem(True, None, metres or 1.0)
-    datum = _code_in_key(keys, _VERTICAL_DATUM)
+    datum = _integer_value_of_key(keys, _VERTICAL_DATUM)
     if crs := registry.vertical_crs_by_datum_code(code) or registry.vertical_crs_by_datum_code(
         datum
     ):
@@ -168,10 +172,11 @@ def keys_for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> Ge
     elif heights.vertical:
         # The unit's key overrules the code's own unit, so any on this datum will do.
         code = (
-            registry.own_epsg_code(heights.vertical)
+            registry.embedded_epsg_code(heights.vertical)
             or next(
                 map(
-                    registry.own_epsg_code, registry.vertical_crss_on(heights.surface, heights.down)
+                    registry.embedded_epsg_code,
+                    registry.vertical_crss_on_datum(heights.surface, heights.down),
                 ),
                 None,
             )
@@ -184,7 +189,7 @@ def keys_for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> Ge
     return keys
 
 
-def are_complete(keys: GeoKeys, heights: HeightSystem) -> bool:
+def keys_state_full_crs(keys: GeoKeys, heights: HeightSystem) -> bool:
     """True if a reader gets the whole CRS, with these heights, from the GeoTIFF keys alone."""
     if _USER_DEFINED in (keys.get(key) for key in (_PROJECTED, _GEOGRAPHIC, _VERTICAL_UNIT)):
         return False

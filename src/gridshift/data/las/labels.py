@@ -57,8 +57,8 @@ def stated_crs(
     The WKT bit says whether the WKT or the keys count. The other only fills in what is left open.
     `is_needed` is False if the user names the CRS, so that a faulty one does no harm.
     """
-    first, second = _crs_from_keys(cloud, may_be_degrees), _crs_from_wkt(cloud)
-    if _has_wkt_bit(cloud):
+    first, second = _crs_from_geokeys(cloud, may_be_degrees), _crs_from_wkt(cloud)
+    if _header_flags_crs_as_wkt(cloud):
         first, second = second, first
     parsed = first.parsed or second.parsed
     if is_needed and not parsed and (first.problem or second.problem or not may_be_degrees):
@@ -68,7 +68,7 @@ def stated_crs(
         is_needed
         and first.parsed
         and second.parsed
-        and not _is_same_horizontal(first.parsed, second.parsed)
+        and not _is_same_horizontal_crs(first.parsed, second.parsed)
     ):
         warn(
             f"{cloud.name}: it is in {first.parsed.name} by its {first.origin} and in "
@@ -83,13 +83,13 @@ def stated_crs(
         heights = heights._replace(metres=parsed.unit if parsed and parsed.is_projected else 1.0)
         if heights.metres != 1:
             warn(f"{cloud.name}: its heights have no unit, and are taken to have that of x and y")
-    return parsed.horizontal if parsed else None, _with_matching_unit(heights)
+    return parsed.horizontal if parsed else None, _match_vertical_crs_to_unit(heights)
 
 
 def stated_epoch(cloud: LasFile) -> object:
     """Return the coordinate epoch in a LAS file's WKT or GeoTIFF keys, unchecked, or None."""
-    in_keys, in_wkt = _read_keys(cloud).get(geokeys.EPOCH), _read_wkt(cloud)[1]
-    return (in_wkt or in_keys) if _has_wkt_bit(cloud) else (in_keys or in_wkt)
+    in_keys, in_wkt = _read_geokeys(cloud).get(geokeys.EPOCH), _read_wkt(cloud)[1]
+    return (in_wkt or in_keys) if _header_flags_crs_as_wkt(cloud) else (in_keys or in_wkt)
 
 
 def _read_wkt(cloud: LasFile) -> tuple[str, str | None]:
@@ -100,17 +100,17 @@ def _read_wkt(cloud: LasFile) -> tuple[str, str | None]:
     return (wrapped[1].strip(), wrapped[2]) if wrapped else (text, None)
 
 
-def _has_wkt_bit(cloud: LasFile) -> bool:
+def _header_flags_crs_as_wkt(cloud: LasFile) -> bool:
     return cloud.header.minor >= 4 and bool(cloud.header["encoding"] & WKT_BIT)
 
 
-def _read_keys(cloud: LasFile) -> GeoKeys:
+def _read_geokeys(cloud: LasFile) -> GeoKeys:
     numbers = (geokeys.DIRECTORY, geokeys.DOUBLES, geokeys.TEXTS)
-    return geokeys.decode(*(cloud.vlr_data(_USER, number) or b"" for number in numbers))
+    return geokeys.decode_geokeys(*(cloud.vlr_data(_USER, number) or b"" for number in numbers))
 
 
-def _crs_from_keys(cloud: LasFile, may_be_degrees: bool) -> _StatedCrs:
-    keys, stated = _read_keys(cloud), _StatedCrs("GeoTIFF keys")
+def _crs_from_geokeys(cloud: LasFile, may_be_degrees: bool) -> _StatedCrs:
+    keys, stated = _read_geokeys(cloud), _StatedCrs("GeoTIFF keys")
     try:
         stated = stated._replace(heights=geokeys.height_system(keys))
         if crs := geokeys.horizontal_crs(keys, may_be_degrees):
@@ -143,7 +143,7 @@ def _crs_from_wkt(cloud: LasFile) -> _StatedCrs:
     return stated._replace(parsed=parsed, heights=heights)
 
 
-def _is_same_horizontal(a: ParsedCrs, b: ParsedCrs) -> bool:
+def _is_same_horizontal_crs(a: ParsedCrs, b: ParsedCrs) -> bool:
     try:
         a.with_heights(HeightSystem()).require_same(b, "")
     except ArgumentError:
@@ -151,7 +151,7 @@ def _is_same_horizontal(a: ParsedCrs, b: ParsedCrs) -> bool:
     return True
 
 
-def _with_matching_unit(heights: HeightSystem) -> HeightSystem:
+def _match_vertical_crs_to_unit(heights: HeightSystem) -> HeightSystem:
     """Return the heights with their vertical CRS in their unit, which may be stated apart."""
     if heights.vertical and heights.metres:
         return heights._replace(
@@ -160,23 +160,23 @@ def _with_matching_unit(heights: HeightSystem) -> HeightSystem:
     return heights
 
 
-def output_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
+def output_crs_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
     """Return the records for the output's CRS, in the input's form where that can hold it."""
-    crs, heights = job.output_crs(), _with_matching_unit(job.output_heights())
+    crs, heights = job.output_crs(), _match_vertical_crs_to_unit(job.output_heights())
     if job.plan.changes_heights and heights.ellipsoidal is not None:
         heights = heights._replace(metres=heights.metres or 1.0)  # as the plan took them
     parsed = parse_crs(crs)
     job.warn_of_unitless_heights()
     # LAS 1.4 provides for no epoch, and many readers fail on one. So none is added, only kept.
     epoch = job.output_epoch(crs) if stated_epoch(cloud) else None
-    if _has_wkt_bit(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
+    if _header_flags_crs_as_wkt(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
         wkt = _output_wkt(parsed, heights, epoch, job.name) if crs else None
         return _encode_vlrs(cloud, {}, wkt, is_wkt=True)
     horizontal = geokeys.keys_for_horizontal(parsed) if crs else {}
     if epoch:
         horizontal[geokeys.EPOCH] = epoch
     keys = horizontal | _output_vertical_keys(cloud, heights, parsed)
-    if crs is None or geokeys.are_complete(keys, heights):
+    if crs is None or geokeys.keys_state_full_crs(keys, heights):
         return _encode_vlrs(cloud, keys, None, is_wkt=False)
     if cloud.header.minor >= 4:
         return _encode_vlrs(cloud, {}, _output_wkt(parsed, heights, epoch, job.name), is_wkt=True)
@@ -191,7 +191,7 @@ def output_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
 
 
 def _encode_vlrs(cloud: LasFile, keys: GeoKeys, wkt: str | None, *, is_wkt: bool) -> CrsVlrs:
-    parts = geokeys.encode(keys) if keys else {}
+    parts = geokeys.encode_geokeys(keys) if keys else {}
     records = [encode_vlr(cloud.header, _USER, n, "GeoTIFF", data) for n, data in parts.items()]
     if wkt:
         data = wkt.encode() + b"\0"
@@ -206,7 +206,7 @@ def _output_vertical_keys(cloud: LasFile, heights: HeightSystem, parsed: ParsedC
 
     They are the input's if those still hold, since their citation often names the geoid.
     """
-    old = geokeys.vertical_keys(_read_keys(cloud))
+    old = geokeys.vertical_keys(_read_geokeys(cloud))
     with contextlib.suppress(ArgumentError):
         if not heights.ellipsoidal and geokeys.height_system(old) == heights:
             return old
@@ -229,15 +229,15 @@ def _output_wkt(parsed: ParsedCrs, heights: HeightSystem, epoch: float | None, n
             warn(f"{name}: WKT1 cannot express {parsed.name}, so it is written as WKT2")
         crs = parsed.crs if heights.ellipsoidal else crs
     elif not epoch:
-        return text if is_complete else _with_bare_heights(text, crs, heights)
+        return text if is_complete else _wkt_with_heights_lacking_crs(text, crs, heights)
     elif heights.ellipsoidal and heights.to_metres_up == 1:
         crs = crs.to_3d()
     elif not is_complete:
-        crs = pyproj.CRS(_with_bare_heights(text, crs, heights))
+        crs = pyproj.CRS(_wkt_with_heights_lacking_crs(text, crs, heights))
     return wkt_with_epoch(crs.to_wkt(), epoch) if epoch else crs.to_wkt()
 
 
-def _with_bare_heights(text: str, crs: pyproj.CRS, heights: HeightSystem) -> str:
+def _wkt_with_heights_lacking_crs(text: str, crs: pyproj.CRS, heights: HeightSystem) -> str:
     """Return the WKT 1 of a horizontal CRS, joined with heights that have no vertical CRS."""
     # WKT1 has no 3D CRS. It marks ellipsoidal heights by the type of their datum.
     datum, datum_type = {

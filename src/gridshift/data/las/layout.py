@@ -167,12 +167,12 @@ def read_layout(file: BinaryIO, name: str) -> LasFile:
     )
     _check_point_fields(cloud)
     # Points that are cut off explain a missing record, so they are checked first.
-    _check_points_fit(cloud)
+    _check_points_fit_in_file(cloud)
     cloud.extended += _read_vlrs(
         cloud, _EXTENDED_VLR_HEADER, header["extended_count"], header["extended_start"], size
     )
-    _check_points_fit(cloud)
-    _check_uncounted_points(cloud)
+    _check_points_fit_in_file(cloud)
+    _refuse_uncounted_points(cloud)
     return cloud
 
 
@@ -231,7 +231,7 @@ def _check_point_fields(cloud: LasFile) -> None:
             )
 
 
-def _check_points_fit(cloud: LasFile) -> None:
+def _check_points_fit_in_file(cloud: LasFile) -> None:
     start = cloud.header["points_start"]
     if cloud.points_limit < start:
         raise cloud.format_error("its header places extended records before the points")
@@ -244,7 +244,7 @@ def _check_points_fit(cloud: LasFile) -> None:
         raise cloud.format_error("it is cut off before its waveforms")
 
 
-def _check_uncounted_points(cloud: LasFile) -> None:
+def _refuse_uncounted_points(cloud: LasFile) -> None:
     """Raise a FormatError if the file holds more points than its header counts.
 
     A writer that was stopped leaves such points. Copied as bytes, they would not move.

@@ -33,22 +33,23 @@ _POSITION = struct.Struct("<q")
 ChunkSize = tuple[int, int]  # points, bytes
 
 
-def decompress(cloud: LasFile, threads: int) -> Iterator[Codes]:
+def decompress_points(cloud: LasFile, threads: int) -> Iterator[Codes]:
     """Yield the uncompressed bytes of a LAZ file's points, several chunks at a time."""
     record, size = cloud.vlr_data(*LAZ_RECORD), cloud.header["point_size"]
     if record is None:
         raise cloud.format_error("its points are compressed, but it lacks the record that says how")
     is_chunked = record[:1] != bytes([_UNCHUNKED])
     found, expected = (
-        [item[:2] for item in _items(r)] for r in (record, compression_settings(cloud))
+        [item[:2] for item in _compressed_field_groups(r)]
+        for r in (record, compression_settings(cloud))
     )
     if found != expected or (cloud.point_format in _LAYERS and not is_chunked):
         raise cloud.format_error(f"its compression does not fit point format {cloud.point_format}")
-    with _lazrs_errors(cloud):
+    with _translating_lazrs_errors(cloud):
         chunks = _read_chunk_table(cloud, record) if is_chunked else []
     start = cloud.header["points_start"] + _POSITION.size
     if cloud.point_format in _LAYERS:
-        _check_layers(cloud, chunks, start)
+        _check_chunk_layer_sizes(cloud, chunks, start)
     if not is_chunked or any(count * size > _MOST_BYTES for count, _ in chunks):
         yield from _decompress_in_sequence(cloud, record)
         return
@@ -56,7 +57,7 @@ def decompress(cloud: LasFile, threads: int) -> Iterator[Codes]:
         batch = chunks[first : first + threads]
         count, length = map(sum, zip(*batch, strict=True))
         data, points = cloud.read(start, start + length), np.empty(count * size, np.uint8)
-        with _lazrs_errors(cloud):
+        with _translating_lazrs_errors(cloud):
             lazrs.decompress_points_with_chunk_table(data, record, points, batch)
         start += length
         yield points
@@ -65,13 +66,13 @@ def decompress(cloud: LasFile, threads: int) -> Iterator[Codes]:
 def _decompress_in_sequence(cloud: LasFile, record: bytes) -> Iterator[Codes]:
     size = cloud.header["point_size"]
     at_once = (8 << 20) // size
-    with _lazrs_errors(cloud):
+    with _translating_lazrs_errors(cloud):
         cloud.file.seek(cloud.header["points_start"])
         reader = lazrs.LasZipDecompressor(cloud.file, record)
         position = cloud.file.tell()
     for done in range(0, cloud.count, at_once):
         points = np.empty(min(at_once, cloud.count - done) * size, np.uint8)
-        with _lazrs_errors(cloud):
+        with _translating_lazrs_errors(cloud):
             cloud.file.seek(position)  # others may have read from the file meanwhile
             reader.decompress_many(points)
             position = cloud.file.tell()
@@ -90,7 +91,7 @@ def _read_chunk_table(cloud: LasFile, record: bytes) -> list[ChunkSize]:
     if listed > room // POINT_SIZES[0] + 1:  # a chunk starts with a plain point
         raise cloud.format_error(f"it is damaged: it has no room for {counted(listed, 'chunk')}")
     coded = cloud.read(table, min(table + 64 + 16 * listed, cloud.size))
-    chunks = _with_point_counts(
+    chunks = _chunks_with_point_counts(
         lazrs.read_chunk_table_only(io.BytesIO(coded), settings), settings, cloud.count
     )
     while chunks and chunks[-1][0] <= 0 and chunks[-1][1] < cloud.header["point_size"]:
@@ -104,7 +105,7 @@ def _read_chunk_table(cloud: LasFile, record: bytes) -> list[ChunkSize]:
     return chunks
 
 
-def _with_point_counts(
+def _chunks_with_point_counts(
     chunks: list[ChunkSize], settings: lazrs.LazVlr, total: int
 ) -> list[ChunkSize]:
     """Return the chunks with their true point counts, which a table of fixed-size chunks omits."""
@@ -114,7 +115,7 @@ def _with_point_counts(
     return [(min(full, total - n * full), length) for n, (_, length) in enumerate(chunks)]
 
 
-def _check_layers(cloud: LasFile, chunks: list[ChunkSize], start: int) -> None:
+def _check_chunk_layer_sizes(cloud: LasFile, chunks: list[ChunkSize], start: int) -> None:
     """Raise a FormatError if the sizes within a layered chunk disagree with the chunk table.
 
     Such a chunk is a plain point, a count, the sizes of its layers, and the layers.
@@ -132,7 +133,7 @@ def _check_layers(cloud: LasFile, chunks: list[ChunkSize], start: int) -> None:
 
 
 @contextlib.contextmanager
-def _lazrs_errors(cloud: LasFile) -> Iterator[None]:
+def _translating_lazrs_errors(cloud: LasFile) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
@@ -143,7 +144,7 @@ def _lazrs_errors(cloud: LasFile) -> Iterator[None]:
         raise
 
 
-def _items(record: bytes) -> list[tuple[int, int, int]]:
+def _compressed_field_groups(record: bytes) -> list[tuple[int, int, int]]:
     """Return the type, size and version of each item that a LAZ record lists."""
     count = int.from_bytes(record[_ITEMS_START - 2 : _ITEMS_START], "little")
     items = record[_ITEMS_START : _ITEMS_START + 6 * count]
@@ -157,7 +158,7 @@ def compression_settings(cloud: LasFile) -> bytes:
     # Wave packets have only one coding, which LASzip knows as version 1 and lazrs also as 2.
     items = [
         (item_type, size, 1 if item_type == _WAVE_PACKET_13 else v)
-        for item_type, size, v in _items(record)
+        for item_type, size, v in _compressed_field_groups(record)
     ]
     return record[:_ITEMS_START] + struct.pack(f"<{3 * len(items)}H", *itertools.chain(*items))
 
@@ -178,12 +179,12 @@ class LazWriter:
         """Take more point records, and compress them once there are enough for all threads."""
         self._waiting += points
         while len(self._waiting) >= self._batch_bytes:
-            self._compress_batch()
+            self._compress_pending_points()
 
     def finish(self) -> None:
         """Compress the remaining points, and write the chunk table."""
         if self._waiting:
-            self._compress_batch()
+            self._compress_pending_points()
         position, table = self._output.tell(), io.BytesIO()
         lazrs.write_chunk_table(table, self._chunks, self._settings)
         self._output.seek(self._start)
@@ -191,25 +192,27 @@ class LazWriter:
         self._output.seek(position)
         self._output.write(table.getvalue())
 
-    def _compress_batch(self) -> None:
+    def _compress_pending_points(self) -> None:
         # In memory, since lazrs would turn a full disk or Ctrl-C into an error of its own.
         with memoryview(self._waiting) as view, view[: self._batch_bytes] as batch:
             whole = lazrs.compress_points(self._settings, batch, True)
             chunks = lazrs.read_chunk_table(io.BytesIO(whole), self._settings)
             data = memoryview(whole)[_POSITION.size : _POSITION.unpack_from(whole)[0]]
             if self._cloud.point_format in _LAYERED_WAVEFORMS:
-                self._verify(data, chunks, batch)
+                self._verify_lossless_compression(data, chunks, batch)
         del self._waiting[: self._batch_bytes]
         self._chunks += chunks
         self._output.write(data)
 
-    def _verify(self, data: memoryview, chunks: list[ChunkSize], points: memoryview) -> None:
+    def _verify_lossless_compression(
+        self, data: memoryview, chunks: list[ChunkSize], points: memoryview
+    ) -> None:
         """Raise a LossyError if the compressed chunks do not decompress to the same points.
 
         lazrs 0.8 garbles wave packets where points change between scanner channels.
         """
         again, settings = bytearray(len(points)), self._settings
-        chunks = _with_point_counts(chunks, settings, len(points) // settings.item_size())
+        chunks = _chunks_with_point_counts(chunks, settings, len(points) // settings.item_size())
         lazrs.decompress_points_with_chunk_table(data, settings.record_data(), again, chunks)
         if again != points:
             raise LossyError(

@@ -19,7 +19,7 @@ _RETURN_BYTE, _FIRST_WIDE_FORMAT = 14, 6
 _LEAST, _MOST = -(2**31), 2**31 - 1
 
 
-class ShiftedBlock(NamedTuple):
+class ShiftedPointBlock(NamedTuple):
     """A block of LAS point records after the shift, with what the header needs to know of it."""
 
     points: ShiftedPoints
@@ -38,7 +38,7 @@ class ShiftedBlock(NamedTuple):
         return next(("xyz"[n] for n in beyond), None)
 
 
-def read_blocks(cloud: LasFile, threads: int) -> Iterator[Codes]:
+def read_point_blocks(cloud: LasFile, threads: int) -> Iterator[Codes]:
     """Yield the point records as arrays of bytes, one row a point, which the caller may change."""
     size = cloud.header["point_size"]
     per_block = _BYTES_AT_ONCE // size
@@ -50,23 +50,23 @@ def read_blocks(cloud: LasFile, threads: int) -> Iterator[Codes]:
     elif cloud.points_end > cloud.header["points_start"] or cloud.count:
         from gridshift.data.las import laz
 
-        for decompressed_bytes in laz.decompress(cloud, threads):
+        for decompressed_bytes in laz.decompress_points(cloud, threads):
             points = decompressed_bytes.reshape(-1, size)
             yield from np.array_split(points, math.ceil(len(points) / per_block))
 
 
-def stored_xyz(block: Codes) -> NDArray[np.int32]:
+def integer_xyz_view(block: Codes) -> NDArray[np.int32]:
     """Return a (3, points) view of the integers X, Y and Z, with which every record starts."""
     return block[:, :12].view("<i4").T
 
 
-def bounds_of(cloud: LasFile, block: Codes) -> Floats:
+def point_block_bounds(cloud: LasFile, block: Codes) -> Floats:
     """Return the least and the greatest x, y and z of a block of points, with shape (3, 2)."""
-    integers = np.array([(axis.min(), axis.max()) for axis in stored_xyz(block)])
+    integers = np.array([(axis.min(), axis.max()) for axis in integer_xyz_view(block)])
     return np.sort((integers.T * cloud.header["scales"] + cloud.header["offsets"]).T)
 
 
-class BlockShifter:
+class PointBlockShifter:
     """A callable that shifts a block of LAS point records in place. Any thread may call it."""
 
     def __init__(
@@ -76,10 +76,12 @@ class BlockShifter:
         self._old = list(zip(cloud.header["scales"], cloud.header["offsets"], strict=True))
         self._return_mask = 15 if cloud.point_format >= _FIRST_WIDE_FORMAT else 7
 
-    def __call__(self, block: Codes) -> ShiftedBlock:
+    def __call__(self, block: Codes) -> ShiftedPointBlock:
         given = []
         for integers, (scale, offset) in zip(
-            stored_xyz(block)[: 3 if self._job.plan.reads_heights else 2], self._old, strict=False
+            integer_xyz_view(block)[: 3 if self._job.plan.reads_heights else 2],
+            self._old,
+            strict=False,
         ):
             values = integers.astype(np.float64)
             values *= scale
@@ -95,14 +97,16 @@ class BlockShifter:
             pairs = zip(points.given, moved, strict=True)
             moved = [np.where(points.failed, *pair) for pair in pairs]
         extremes = {}
-        for n, integers in enumerate(stored_xyz(block) if len(block) else ()):
+        for n, integers in enumerate(integer_xyz_view(block) if len(block) else ()):
             if n in self._scalings:
-                extremes[n] = self._store(moved[n], n, integers)
+                extremes[n] = self._store_axis_as_integers(moved[n], n, integers)
             elif self._drops:
                 extremes[n] = float(integers.min()), float(integers.max())
-        return ShiftedBlock(points, block, extremes, dropped)
+        return ShiftedPointBlock(points, block, extremes, dropped)
 
-    def _store(self, values: Floats, n: int, integers: NDArray[np.int32]) -> tuple[float, float]:
+    def _store_axis_as_integers(
+        self, values: Floats, n: int, integers: NDArray[np.int32]
+    ) -> tuple[float, float]:
         """Store one axis as integers if they fit, and return their range. It changes `values`."""
         axis, target = self._scalings[n], self._job.plan.target
         values -= axis.offset

@@ -46,11 +46,11 @@ def unit_by_code(code: int | None, category: str = "linear") -> EpsgUnit | None:
 
 def unit_by_size(size: float, category: str = "linear") -> EpsgUnit:
     """Return the registry's unit of this size in metres or radians, or else one without a code."""
-    alike = (unit for unit in _epsg_units(category) if is_same_size(unit.size, size))
+    alike = (unit for unit in _epsg_units(category) if is_same_unit_size(unit.size, size))
     return next(alike, EpsgUnit(f"{size:.15g} {'m' if category == 'linear' else 'rad'}", size))
 
 
-def is_same_size(a: float, b: float) -> bool:
+def is_same_unit_size(a: float, b: float) -> bool:
     """True if two units are the same, allowing for rounding.
 
     Files round a foot to as few as 8 digits. The closest two feet differ in the 7th.
@@ -60,7 +60,7 @@ def is_same_size(a: float, b: float) -> bool:
 
 def crs_in_unit(crs: pyproj.CRS, unit: EpsgUnit) -> pyproj.CRS:
     """Return the same CRS with another unit on its axes. A false easting keeps its length."""
-    if is_same_size(crs.axis_info[0].unit_conversion_factor, unit.size):
+    if is_same_unit_size(crs.axis_info[0].unit_conversion_factor, unit.size):
         return crs
     description = crs.to_json_dict()
     description.pop("id", None)
@@ -71,7 +71,7 @@ def crs_in_unit(crs: pyproj.CRS, unit: EpsgUnit) -> pyproj.CRS:
     return pyproj.CRS.from_json_dict(description)
 
 
-def own_epsg_code(item: pyproj.CRS | Ellipsoid) -> int | None:
+def embedded_epsg_code(item: pyproj.CRS | Ellipsoid) -> int | None:
     """Return the EPSG code that a CRS or an ellipsoid carries, or None. No search is made."""
     identifier = item.to_json_dict().get("id", {})
     is_epsg = identifier.get("authority") == "EPSG" and isinstance(identifier["code"], int)
@@ -82,12 +82,12 @@ def ellipsoid_code(crs: pyproj.CRS | None) -> int | None:
     """Return the EPSG code of a CRS's ellipsoid, found by name as it carries none, or None."""
     with contextlib.suppress(CRSError):
         if crs and crs.ellipsoid:
-            return own_epsg_code(Ellipsoid.from_name(crs.ellipsoid.name))
+            return embedded_epsg_code(Ellipsoid.from_name(crs.ellipsoid.name))
     return None
 
 
 @functools.cache
-def vertical_crss_on(datum_name: str, down: bool) -> list[pyproj.CRS]:
+def vertical_crss_on_datum(datum_name: str, down: bool) -> list[pyproj.CRS]:
     """Return the registry's vertical CRSs with this datum and direction, in all their units."""
     found = (
         pyproj.CRS.from_epsg(code)
@@ -108,15 +108,17 @@ def vertical_crs_by_datum_code(code: int | None) -> pyproj.CRS | None:
         datum = Datum.from_epsg(code) if code else None
     except CRSError:
         return None
-    return next(iter(vertical_crss_on(datum.name, False)), None) if datum else None
+    return next(iter(vertical_crss_on_datum(datum.name, False)), None) if datum else None
 
 
 def vertical_crs_in_unit(vertical: pyproj.CRS, metres: float) -> pyproj.CRS:
     """Return a vertical CRS in a unit of this many metres: the registry's, if it has one."""
     axis = vertical.axis_info[0]
-    if is_same_size(axis.unit_conversion_factor, metres):
+    if is_same_unit_size(axis.unit_conversion_factor, metres):
         return vertical
-    for twin in vertical_crss_on(HeightSystem(False, vertical).surface, axis.direction == "down"):
-        if is_same_size(twin.axis_info[0].unit_conversion_factor, metres):
+    for twin in vertical_crss_on_datum(
+        HeightSystem(False, vertical).surface, axis.direction == "down"
+    ):
+        if is_same_unit_size(twin.axis_info[0].unit_conversion_factor, metres):
             return twin
     return crs_in_unit(vertical, unit_by_size(metres))

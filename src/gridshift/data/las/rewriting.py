@@ -40,7 +40,7 @@ _OUTDATED_VLRS = {
 }
 
 
-class _Setup(NamedTuple):
+class _OutputSettings(NamedTuple):
     """All that is decided about a point cloud before its first point is shifted."""
 
     cloud: LasFile
@@ -56,25 +56,25 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
     """Write a shifted copy of a LAS or LAZ file, and return the count of its points."""
     stem = os.path.splitext(target)[0]
     with _open_input(source) as file:
-        setup = _set_up(request, layout.read_layout(file, source), target)
+        setup = _choose_output_settings(request, layout.read_layout(file, source), target)
         cloud, job, threads = setup.cloud, setup.job, setup.threads
-        _warn_of_files_beside(cloud, stem)
+        _warn_of_sidecar_files(cloud, stem)
         stale = [stem + ending for ending in _INDEX_ENDINGS]
         with writing(target, seeks=True, stale=stale) as output:
             header = LasHeader(bytes(cloud.header.raw))
-            shift = points.BlockShifter(cloud, job, setup.scalings, setup.on_error)
-            written = _WrittenPoints(job, setup.on_error, setup.scalings)
+            shift = points.PointBlockShifter(cloud, job, setup.scalings, setup.on_error)
+            written = _WrittenPointTotals(job, setup.on_error, setup.scalings)
             with (
                 _writing_points(setup, header, output) as write,
                 progress_bar(cloud.count, " points", wanted=progress) as advance,
             ):
                 for shifted in threaded_map_in_order(
-                    shift, points.read_blocks(cloud, threads), threads
+                    shift, points.read_point_blocks(cloud, threads), threads
                 ):
                     written.add(shifted)
                     write(shifted.block.reshape(-1).data)
                     advance(shifted.points.failed.size)
-            _copy_tail(cloud, header, output)
+            _copy_data_after_points(cloud, header, output)
             written.update(header)
             output.seek(0)
             output.write(header.raw)
@@ -85,10 +85,10 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
 def preview(request: Request, source: str, target: str) -> Preview | None:
     """Return the first points of a LAS or LAZ file, shifted, or None if it has none."""
     with _open_input(source) as file:
-        setup = _set_up(request, layout.read_layout(file, source), target)
+        setup = _choose_output_settings(request, layout.read_layout(file, source), target)
         _warn_of_waveform_file(setup.cloud)
-        shift = points.BlockShifter(setup.cloud, setup.job, setup.scalings, setup.on_error)
-        block = next(points.read_blocks(setup.cloud, 1), None)
+        shift = points.PointBlockShifter(setup.cloud, setup.job, setup.scalings, setup.on_error)
+        block = next(points.read_point_blocks(setup.cloud, 1), None)
         return None if block is None else Preview(setup.job, shift(block).points)
 
 
@@ -97,10 +97,10 @@ def _open_input(source: str) -> BinaryIO:
         return open(source, "rb")
 
 
-def _set_up(request: Request, cloud: LasFile, target: str) -> _Setup:
+def _choose_output_settings(request: Request, cloud: LasFile, target: str) -> _OutputSettings:
     """Choose the output's CRS, scales, offsets and compression, and warn of what it loses."""
     threads = min(request.options.threads or usable_cores(), _MOST_THREADS)
-    bounds, is_measured = _reliable_bounds(cloud, threads)
+    bounds, is_measured = _stated_or_measured_bounds(cloud, threads)
     may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
     crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.has_source_crs)
     job = Job(request, cloud.name, crs, own_heights=heights, own_epoch=labels.stated_epoch(cloud))
@@ -108,26 +108,26 @@ def _set_up(request: Request, cloud: LasFile, target: str) -> _Setup:
     scalings = choose_scalings(cloud.header, bounds, job)
     if not is_measured and any(axis.needs_true_bounds for axis in scalings.values()):
         scalings = choose_scalings(cloud.header, _measure_bounds(cloud, threads), job)
-    crs_vlrs = labels.output_vlrs(cloud, job)
-    _warn_of_losses(cloud, job, scalings)
+    crs_vlrs = labels.output_crs_vlrs(cloud, job)
+    _warn_of_lost_information(cloud, job, scalings)
     compression = None
     if target.lower().endswith(".laz"):
         from gridshift.data.las import laz
 
         compression = laz.compression_settings(cloud)
-    return _Setup(cloud, job, on_error, scalings, crs_vlrs, compression, threads)
+    return _OutputSettings(cloud, job, on_error, scalings, crs_vlrs, compression, threads)
 
 
-def _reliable_bounds(cloud: LasFile, threads: int) -> tuple[Floats, bool]:
+def _stated_or_measured_bounds(cloud: LasFile, threads: int) -> tuple[Floats, bool]:
     """Return the least and greatest x, y and z, and whether they were measured from the points.
 
     The header's bounds serve, unless the first points contradict them.
     """
     stated = np.reshape(cloud.header["bounds"], (3, 2))[:, ::-1]
-    block = next(points.read_blocks(cloud, 1), None)
+    block = next(points.read_point_blocks(cloud, 1), None)
     if block is None:
         return np.repeat(cloud.header["offsets"], 2).reshape(3, 2), True
-    seen, slack = points.bounds_of(cloud, block), np.abs(cloud.header["scales"])
+    seen, slack = points.point_block_bounds(cloud, block), np.abs(cloud.header["scales"])
     if len(block) == cloud.count:
         return seen, True
     is_inside = (stated[:, 0] <= seen[:, 0] + slack) & (seen[:, 1] - slack <= stated[:, 1])
@@ -138,12 +138,15 @@ def _reliable_bounds(cloud: LasFile, threads: int) -> tuple[Floats, bool]:
 
 def _measure_bounds(cloud: LasFile, threads: int) -> Floats:
     each = np.array(
-        [points.bounds_of(cloud, block) for block in points.read_blocks(cloud, threads)]
+        [
+            points.point_block_bounds(cloud, block)
+            for block in points.read_point_blocks(cloud, threads)
+        ]
     )
     return np.stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)], axis=1)
 
 
-def _warn_of_losses(cloud: LasFile, job: Job, scalings: dict[int, AxisScaling]) -> None:
+def _warn_of_lost_information(cloud: LasFile, job: Job, scalings: dict[int, AxisScaling]) -> None:
     found = (_OUTDATED_VLRS.get((r.user, r.number)) for r in cloud.records + cloud.extended)
     for what in dict.fromkeys(filter(None, found)):
         warn(f"{cloud.name}: its {what} no longer fits the points, and is left out")
@@ -160,7 +163,7 @@ def _warn_of_waveform_file(cloud: LasFile) -> None:
         warn(f"{cloud.name}: its waveforms are in a .wdp file; copy that beside the output")
 
 
-def _warn_of_files_beside(cloud: LasFile, stem: str) -> None:
+def _warn_of_sidecar_files(cloud: LasFile, stem: str) -> None:
     """Warn of a missing .wdp or an old .prj beside the output, whose path starts with `stem`."""
     if not os.path.exists(f"{stem}.wdp"):
         _warn_of_waveform_file(cloud)
@@ -168,20 +171,20 @@ def _warn_of_files_beside(cloud: LasFile, stem: str) -> None:
         warn(f"{stem}.prj is not updated, and ArcGIS prefers it to the CRS in the point cloud")
 
 
-def _is_left_out(record: Vlr) -> bool:
+def _is_vlr_omitted_from_copy(record: Vlr) -> bool:
     key = (record.user, record.number)
     return labels.is_crs_vlr(record) or key in _OUTDATED_VLRS or key == layout.LAZ_RECORD
 
 
 @contextlib.contextmanager
 def _writing_points(
-    setup: _Setup, header: LasHeader, output: BinaryIO
+    setup: _OutputSettings, header: LasHeader, output: BinaryIO
 ) -> Iterator[Callable[[memoryview], object]]:
     """Write the header and the VLRs, and yield the function that writes or compresses points."""
     cloud, compression = setup.cloud, setup.compression
     records, new = [], setup.crs_vlrs.records
     for record in cloud.records:
-        if not _is_left_out(record):
+        if not _is_vlr_omitted_from_copy(record):
             records.append(cloud.read(record.start, record.end))
         elif labels.is_crs_vlr(record):  # the new CRS takes the old one's place
             records, new = records + new, []
@@ -195,7 +198,7 @@ def _writing_points(
     output.writelines([header.raw, *records])
     # LAS 1.0 has a signature here, and some programs their own data.
     padding = cloud.records[-1].end if cloud.records else len(header.raw)
-    _copy_spans(cloud, [(padding, cloud.header["points_start"])], output)
+    _copy_byte_ranges(cloud, [(padding, cloud.header["points_start"])], output)
     header["record_count"], header["points_start"] = len(records), output.tell()
     if compression:
         from gridshift.data.las import laz
@@ -207,12 +210,12 @@ def _writing_points(
         yield output.write
 
 
-def _copy_tail(cloud: LasFile, header: LasHeader, output: BinaryIO) -> None:
+def _copy_data_after_points(cloud: LasFile, header: LasHeader, output: BinaryIO) -> None:
     """Copy the extended records and waveforms that follow the points, and update their offsets."""
-    gone = [record for record in cloud.extended if _is_left_out(record)]
+    gone = [record for record in cloud.extended if _is_vlr_omitted_from_copy(record)]
     edges = [cloud.points_end, *(at for r in gone for at in (r.start, r.end)), cloud.size]
     spans, base = list(zip(edges[::2], edges[1::2], strict=True)), output.tell()
-    _copy_spans(cloud, spans, output)
+    _copy_byte_ranges(cloud, spans, output)
     for field in ("waveforms_start", "extended_start"):
         if cloud.points_end <= (old := header[field]) <= cloud.size:
             header[field] = base + sum(max(min(old, end) - start, 0) for start, end in spans)
@@ -221,13 +224,13 @@ def _copy_tail(cloud: LasFile, header: LasHeader, output: BinaryIO) -> None:
         header["extended_start"] = 0
 
 
-def _copy_spans(cloud: LasFile, spans: Iterable[tuple[int, int]], output: BinaryIO) -> None:
+def _copy_byte_ranges(cloud: LasFile, spans: Iterable[tuple[int, int]], output: BinaryIO) -> None:
     for start, end in spans:
         for at in range(start, end, _COPY_BYTES):
             output.write(cloud.read(at, min(at + _COPY_BYTES, end)))
 
 
-class _WrittenPoints:
+class _WrittenPointTotals:
     """The counts and bounds of the points written so far, which the header must state."""
 
     def __init__(self, job: Job, on_error: str, scalings: dict[int, AxisScaling]) -> None:
@@ -235,13 +238,13 @@ class _WrittenPoints:
         self._integer_ranges: dict[int, tuple[float, float]] = {}
         self._dropped = np.zeros(16, np.intp)
 
-    def add(self, shifted: points.ShiftedBlock) -> None:
+    def add(self, shifted: points.ShiftedPointBlock) -> None:
         """Count a block, and raise if a point fails the run or does not fit the 32-bit integers."""
         done = self._job.summary.total
         self._job.record(shifted.points, lambda n: done + n + 1, self._on_error, "point")
         if axis := shifted.overflowing_axis:
             if self._on_error == "keep":
-                self._require_kept_points_fit(shifted.points, axis, done)
+                self._require_failed_points_fit_int32(shifted.points, axis, done)
             raise FormatError(
                 f"{self._job.name}: a point's {axis} does not fit the output's scale and offset: "
                 "the bounds in the header are wrong"
@@ -251,7 +254,7 @@ class _WrittenPoints:
             self._integer_ranges[n] = min(low, least), max(high, most)
         self._dropped += shifted.dropped
 
-    def _require_kept_points_fit(self, points: ShiftedPoints, axis: str, done: int) -> None:
+    def _require_failed_points_fit_int32(self, points: ShiftedPoints, axis: str, done: int) -> None:
         n = "xyz".index(axis)
         misfits = np.flatnonzero(points.failed & ~self._scalings[n].holds(points.given[n]))
         if misfits.size:

@@ -38,7 +38,7 @@ class _OpenParquet(NamedTuple):
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     """Write a shifted copy of a Parquet file, and return the count of its points."""
-    with writing(target) as new, _opened(request, source, spool_folder(target)) as old:
+    with writing(target) as new, _open_parquet_input(request, source, spool_folder(target)) as old:
         output, rows = ParquetOutput(old.file, new), _count_rows(old.footer)
         with progress_bar(rows, " rows", wanted=progress) as advance:
             old.patcher.write(output, advance)
@@ -52,14 +52,14 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
 
 def preview(request: Request, source: str, target: str) -> Preview | None:
     """Return the first points of a Parquet file, shifted, or None if it has none."""
-    with _opened(request, source, None) as old:
+    with _open_parquet_input(request, source, None) as old:
         return old.patcher.preview()
 
 
 @contextlib.contextmanager
-def _opened(request: Request, source: str, spool: str | None) -> Iterator[_OpenParquet]:
+def _open_parquet_input(request: Request, source: str, spool: str | None) -> Iterator[_OpenParquet]:
     """Open the file and find its coordinates. New columns will wait in the folder `spool`."""
-    with _parquet_errors(source), contextlib.ExitStack() as stack:
+    with _translating_parquet_errors(source), contextlib.ExitStack() as stack:
         with file_errors(source, "read it"):
             file = stack.enter_context(open(source, "rb"))
         if not file.seekable():
@@ -79,7 +79,7 @@ def _count_rows(footer: Footer) -> int:
 
 
 @contextlib.contextmanager
-def _parquet_errors(source: str) -> Iterator[None]:
+def _translating_parquet_errors(source: str) -> Iterator[None]:
     """Turn pyarrow's and the footer's errors into FormatErrors that name the input."""
     with library_errors(source, pa.ArrowException, ValueError):
         try:

@@ -12,7 +12,7 @@ from typing import IO, Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridshift.data.parquet.footer import Footer, Leaf, read_footer
+from gridshift.data.parquet.footer import Footer, LeafColumn, read_footer
 from gridshift.data.parquet.spec import (
     MAGIC,
     BloomFilterHeader,
@@ -29,7 +29,7 @@ from gridshift.data.parquet.thrift import (
     ThriftField,
     ThriftReader,
     ThriftStruct,
-    encode,
+    encode_struct,
 )
 
 _BLOCK_BYTES = 1 << 20
@@ -73,7 +73,7 @@ def encode_pages(field: Any, array: Any, codec: str) -> list[EncodedPages]:
         locations = ThriftReader(bytes(data[index_start:][:index_bytes])).read_struct()[
             PageLocation.LOCATIONS
         ]
-        _offset_locations(locations, -start)
+        _offset_page_locations(locations, -start)
         levels = leaf.max_definition_level, leaf.max_repetition_level
         found.append(
             EncodedPages(
@@ -87,16 +87,16 @@ def encode_pages(field: Any, array: Any, codec: str) -> list[EncodedPages]:
     return found
 
 
-def _offset_locations(locations: list[ThriftStruct], by_bytes: int, by_rows: int = 0) -> None:
+def _offset_page_locations(locations: list[ThriftStruct], by_bytes: int, by_rows: int = 0) -> None:
     for location in locations:
         location[PageLocation.OFFSET] += by_bytes
         location[PageLocation.FIRST_ROW] += by_rows
 
 
-class NewChunk:
+class ColumnChunkBuilder:
     """A column chunk being built. Its pages wait in `spool`, as the file needs them adjacent."""
 
-    def __init__(self, leaf: Leaf, folder: str | None) -> None:
+    def __init__(self, leaf: LeafColumn, folder: str | None) -> None:
         self._leaf, self._rows = leaf, 0
         self.spool = tempfile.SpooledTemporaryFile(_BLOCK_BYTES, dir=folder)  # noqa: SIM115
         self._page_metadata: list[ThriftStruct] = []
@@ -104,7 +104,7 @@ class NewChunk:
 
     def add(self, pages: EncodedPages) -> None:
         """Append the pages of the next rows."""
-        _offset_locations(pages.locations, self.spool.tell(), self._rows)
+        _offset_page_locations(pages.locations, self.spool.tell(), self._rows)
         self.spool.write(pages.data)
         self._page_metadata.append(pages.metadata)
         self.locations += pages.locations
@@ -141,7 +141,7 @@ class NewChunk:
         return merged
 
 
-class _PendingIndex(NamedTuple):
+class _PendingIndexOrBloomFilter(NamedTuple):
     """A page index or Bloom filter that waits to follow all row groups, where readers look."""
 
     owner: ThriftStruct
@@ -154,8 +154,8 @@ class ParquetOutput:
 
     def __init__(self, old: IO[bytes], new: IO[bytes]) -> None:
         self._old, self._new, self.size = old, new, 0
-        self._indexes: list[_PendingIndex] = []
-        self._write(MAGIC)
+        self._indexes: list[_PendingIndexOrBloomFilter] = []
+        self._append_bytes(MAGIC)
 
     def copy(self, chunk: ThriftStruct) -> ThriftStruct:
         """Copy a column chunk's bytes from the input, and return its entry with new offsets."""
@@ -174,25 +174,29 @@ class ParquetOutput:
         self._copy_from_input(start, metadata[ColumnMetaData.BYTES])
         for field in present:
             metadata[field] += distance
-        if place := self._pop_location(chunk, ColumnChunk.OFFSET_INDEX):
+        if place := self._pop_index_location(chunk, ColumnChunk.OFFSET_INDEX):
             index = ThriftReader(self._read_input(*place)).read_struct()
-            _offset_locations(index[PageLocation.LOCATIONS], distance)
-            self._indexes.append(_PendingIndex(chunk, ColumnChunk.OFFSET_INDEX, encode(index)))
-        if place := self._pop_location(chunk, ColumnChunk.COLUMN_INDEX):
-            self._indexes.append(_PendingIndex(chunk, ColumnChunk.COLUMN_INDEX, place))
-        if place := self._pop_location(metadata, ColumnMetaData.BLOOM_FILTER):
-            self._indexes.append(_PendingIndex(metadata, ColumnMetaData.BLOOM_FILTER, place))
+            _offset_page_locations(index[PageLocation.LOCATIONS], distance)
+            self._indexes.append(
+                _PendingIndexOrBloomFilter(chunk, ColumnChunk.OFFSET_INDEX, encode_struct(index))
+            )
+        if place := self._pop_index_location(chunk, ColumnChunk.COLUMN_INDEX):
+            self._indexes.append(_PendingIndexOrBloomFilter(chunk, ColumnChunk.COLUMN_INDEX, place))
+        if place := self._pop_index_location(metadata, ColumnMetaData.BLOOM_FILTER):
+            self._indexes.append(
+                _PendingIndexOrBloomFilter(metadata, ColumnMetaData.BLOOM_FILTER, place)
+            )
         return chunk
 
-    def add(self, new: NewChunk, *, is_indexed: bool) -> ThriftStruct:
+    def add(self, new: ColumnChunkBuilder, *, is_indexed: bool) -> ThriftStruct:
         """Write a new column chunk, and return its entry for the footer."""
         metadata = new.metadata()
         metadata[ColumnMetaData.DATA_OFFSET] = self.size
         chunk = ThriftStruct({ColumnChunk.OFFSET: self.size, ColumnChunk.METADATA: metadata})
         if is_indexed:
-            _offset_locations(new.locations, self.size)
-            index = encode(ThriftStruct({PageLocation.LOCATIONS: new.locations}))
-            self._indexes.append(_PendingIndex(chunk, ColumnChunk.OFFSET_INDEX, index))
+            _offset_page_locations(new.locations, self.size)
+            index = encode_struct(ThriftStruct({PageLocation.LOCATIONS: new.locations}))
+            self._indexes.append(_PendingIndexOrBloomFilter(chunk, ColumnChunk.OFFSET_INDEX, index))
         new.spool.seek(0)
         shutil.copyfileobj(new.spool, self._new, _BLOCK_BYTES)
         self.size += metadata[ColumnMetaData.BYTES]
@@ -205,13 +209,13 @@ class ParquetOutput:
         ):
             owner[offset] = self.size
             if isinstance(content, bytes):
-                self._write(content)
+                self._append_bytes(content)
             else:
                 self._copy_from_input(*content)
             owner[length] = self.size - owner[offset]
-        self._write(footer.encoded())
+        self._append_bytes(footer.encoded())
 
-    def _pop_location(
+    def _pop_index_location(
         self, owner: ThriftStruct, fields: tuple[ThriftField, ThriftField]
     ) -> tuple[int, int] | None:
         """Remove an index's offset and length from its owner, and return them, or None."""
@@ -223,7 +227,7 @@ class ParquetOutput:
             size = header.read_struct()[BloomFilterHeader.BYTES] + header.at
         return (start, size) if start > 0 and size > 0 else None
 
-    def _write(self, data: bytes) -> None:
+    def _append_bytes(self, data: bytes) -> None:
         self._new.write(data)
         self.size += len(data)
 
@@ -235,4 +239,4 @@ class ParquetOutput:
         if start < len(MAGIC) or not 0 <= size <= self._old.seek(0, io.SEEK_END) - start:
             raise ThriftError("a column lies outside the file")
         for done in range(0, size, _BLOCK_BYTES):
-            self._write(self._read_input(start + done, min(size - done, _BLOCK_BYTES)))
+            self._append_bytes(self._read_input(start + done, min(size - done, _BLOCK_BYTES)))

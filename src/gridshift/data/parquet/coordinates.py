@@ -27,7 +27,7 @@ from gridshift.data.tables.detect.stated_units import (
 from gridshift.errors import FormatError, quoted, warn
 
 
-def _holds_numbers(arrow_type: Any) -> bool:
+def _is_numeric_arrow_type(arrow_type: Any) -> bool:
     tests = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
     return any(is_type(arrow_type) for is_type in tests)
 
@@ -39,8 +39,8 @@ class CoordinateEditor:
         self, request: Request, source: str, footer: Footer, metadata: LibraryMetadata
     ) -> None:
         names = [column.name for column in footer.columns]
-        label_positions = texts.label_positions(footer)
-        samples = texts.samples(source, footer, label_positions)
+        label_positions = texts.text_or_integer_columns(footer)
+        samples = texts.first_values_as_text(source, footer, label_positions)
         table = frames.make_table_sample(names, samples)
         job, reading = frames.find_coordinate_columns(request, source, table)
         self._job, self.summary, self._axes = job, job.summary, reading.cells
@@ -52,7 +52,7 @@ class CoordinateEditor:
             name, arrow_type = quoted(names[position]), self._schema.field(position).type
             declared = field.type if (field := metadata.field(position)) else arrow_type
             # A duration is stored as a plain integer.
-            if pa.types.is_temporal(declared) or not _holds_numbers(arrow_type):
+            if pa.types.is_temporal(declared) or not _is_numeric_arrow_type(arrow_type):
                 raise FormatError(f"{source}: the column {name} holds {declared}, not numbers")
             if arrow_type != pa.float64() and position in self._changing:
                 warn(
@@ -64,9 +64,11 @@ class CoordinateEditor:
             raise FormatError(f"{source}: its column {STATUS_COLUMN} is not text")
         if taken := set(job.accuracy_columns) & set(names):
             raise FormatError(f"{source}: --accuracy would overwrite its column {min(taken)}")
-        flat = texts.flat_positions(footer)
+        flat = texts.unnested_column_positions(footer)
         telling = [n for n in frames.column_indices_to_sample(names, self._axes) if n in flat]
-        table = frames.make_table_sample(names, samples | texts.samples(source, footer, telling))
+        table = frames.make_table_sample(
+            names, samples | texts.first_values_as_text(source, footer, telling)
+        )
         reading = reading._replace(table=table)
         frames.check_coordinate_columns(reading, TableInputType.PARQUET, job)
         self._labels = CrsLabelColumns(reading, job)
@@ -75,7 +77,7 @@ class CoordinateEditor:
         self._kept_heights = [
             n
             for n in reading.kept_heights
-            if n in flat and _holds_numbers(footer.arrow_schema([n]).field(n).type)
+            if n in flat and _is_numeric_arrow_type(footer.arrow_schema([n]).field(n).type)
         ]
         self.positions = [*self.positions, *self._labels.columns, *self._kept_heights]
         self._added = [
@@ -86,7 +88,8 @@ class CoordinateEditor:
         """Return a batch's new coordinate, status and accuracy columns. Any thread may call it."""
         job, on_error, new = self._job, self._job.options.on_error or "nan", {}
         given = [arrays[position].cast(pa.float64(), safe=False) for position in self._axes]
-        numbers, cells = [a.to_numpy(zero_copy_only=False) for a in given], texts.ArrowTexts(arrays)
+        numbers = [a.to_numpy(zero_copy_only=False) for a in given]
+        cells = texts.ArrowColumnsAsText(arrays)
         taken = list(numbers)
         if mislabelled := rows_with_wrong_height_unit(cells, self._unit_columns, job):
             taken[2] = taken[2].copy()
@@ -110,15 +113,17 @@ class CoordinateEditor:
         for position, values in zip(self._added, points.accuracies, strict=True):
             new[position] = pa.array(values, mask=np.isnan(values))
 
-        def record() -> None:
+        def check_and_count_points() -> None:
             self._labels.check(cells, lambda row: rows_before + row + 1, "row")
             job.record(points, lambda row: rows_before + row + 1, on_error, "row")
 
-        def preview() -> Preview | None:
+        def preview_points() -> Preview | None:
             self._labels.check(cells, lambda row: rows_before + row + 1, "row")
             return Preview(job, points) if points.summary.total else None
 
-        return EditedRows(new, points.failed & (on_error == "drop"), record, preview)
+        return EditedRows(
+            new, points.failed & (on_error == "drop"), check_and_count_points, preview_points
+        )
 
     def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:
         """Do nothing: columns of numbers have only the statistics that all chunks get."""

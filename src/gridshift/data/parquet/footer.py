@@ -21,13 +21,13 @@ from gridshift.data.parquet.spec import (
     RowGroup,
     SchemaElement,
 )
-from gridshift.data.parquet.thrift import ThriftError, ThriftReader, ThriftStruct, encode
+from gridshift.data.parquet.thrift import ThriftError, ThriftReader, ThriftStruct, encode_struct
 from gridshift.limits import MAX_FOOTER_DEPTH
 
 _TAIL_BYTES = 8  # the footer's length, and the magic
 
 
-class Leaf(NamedTuple):
+class LeafColumn(NamedTuple):
     """A leaf of a Parquet schema, which holds values and has a chunk in each row group."""
 
     element: ThriftStruct
@@ -42,7 +42,7 @@ class ParquetColumn(NamedTuple):
     leaves: range
 
 
-def geometry_type(element: ThriftStruct) -> ThriftStruct | None:
+def geometry_annotation(element: ThriftStruct) -> ThriftStruct | None:
     """Return a schema element's GEOMETRY or GEOGRAPHY annotation, or None."""
     logical = element.get(SchemaElement.LOGICAL, {})
     found: ThriftStruct | None = logical.get(
@@ -79,12 +79,12 @@ class Footer:
             for key in self.fields.get(FileMetaData.KEYS, [])
         }
         self.columns: list[ParquetColumn] = []
-        self.leaves: list[Leaf] = []
+        self.leaves: list[LeafColumn] = []
         self._read_schema(self.fields[FileMetaData.SCHEMA])
         schema = {
             field: value for field, value in self.fields.items() if field != FileMetaData.GROUPS
         }
-        self._raw_schema = encode(ThriftStruct(schema))
+        self._raw_schema = encode_struct(ThriftStruct(schema))
         if FileMetaData.ENCRYPTION in self.fields:
             raise ValueError("it is encrypted")
         for group in self.groups:
@@ -97,19 +97,19 @@ class Footer:
         """List the columns and leaves of a schema, which is a tree written out depth first."""
         remaining = iter(elements[1:])
 
-        def walk(parents: list[bytes]) -> list[ThriftStruct]:
+        def read_schema_subtree(parents: list[bytes]) -> list[ThriftStruct]:
             if len(parents) > MAX_FOOTER_DEPTH:
                 raise ValueError(f"a column is nested deeper than the limit of {MAX_FOOTER_DEPTH}")
             element = next(remaining, ThriftStruct())
             path, found = [*parents, element[SchemaElement.NAME]], [element]
             if SchemaElement.TYPE in element and not element.get(SchemaElement.CHILDREN):
-                self.leaves.append(Leaf(element, path))
+                self.leaves.append(LeafColumn(element, path))
             for _ in range(element.get(SchemaElement.CHILDREN, 0)):
-                found += walk(path)
+                found += read_schema_subtree(path)
             return found
 
         for _ in range(elements[0].get(SchemaElement.CHILDREN, 0) if elements else 0):
-            first, own = len(self.leaves), walk([])
+            first, own = len(self.leaves), read_schema_subtree([])
             name = own[0][SchemaElement.NAME].decode(errors="replace")
             self.columns.append(ParquetColumn(name, own, range(first, len(self.leaves))))
 
@@ -129,7 +129,7 @@ class Footer:
         self.columns.append(
             ParquetColumn(name, [element], range(len(self.leaves), len(self.leaves) + 1))
         )
-        self.leaves.append(Leaf(element, [name.encode()]))
+        self.leaves.append(LeafColumn(element, [name.encode()]))
         self.fields[FileMetaData.SCHEMA].append(element)
         self.fields[FileMetaData.SCHEMA][0][SchemaElement.CHILDREN] += 1
         if FileMetaData.ORDERS in self.fields:
@@ -150,7 +150,7 @@ class Footer:
                 else {KeyValue.NAME: name, KeyValue.VALUE: value}
             )
             self.fields.setdefault(FileMetaData.KEYS, []).append(key)
-        raw = encode(self.fields)
+        raw = encode_struct(self.fields)
         return raw + len(raw).to_bytes(4, "little") + MAGIC
 
     def arrow_schema(self, interpreted: Collection[int]) -> Any:
@@ -168,7 +168,7 @@ class Footer:
         for position, column in enumerate(plain.columns):
             column.elements[0][SchemaElement.NAME] = b"%d" % position
             for element in column.elements:
-                if position not in interpreted or geometry_type(element) is not None:
+                if position not in interpreted or geometry_annotation(element) is not None:
                     element.discard(*SchemaElement.ANNOTATIONS)
                 if element.get(SchemaElement.TYPE) == PhysicalType.INT96:  # the same twelve bytes
                     element.update(

@@ -12,13 +12,13 @@ from gridshift.core.lattice import Floats
 from gridshift.data.vector.features import (
     BinaryGeometries,
     Vertices,
-    boxes_of_ranges,
-    float32_boxes,
+    boxes_of_vertex_ranges,
     offsets_from_sizes,
+    round_boxes_out_to_float32,
 )
 
 
-def is_geometry(arrow_type: Any) -> bool:
+def is_geometry_arrow_type(arrow_type: Any) -> bool:
     """True if an Arrow type is binary, as WKB is, or GeoArrow's points in any depth of lists."""
     if arrow_type == pa.binary():
         return True
@@ -80,25 +80,25 @@ class GeoArrowArray:
         for (name, old), values in zip(self._axes.items(), new, strict=False):
             fields[name] = old.copy()
             fields[name][self._is_vertex] = values
-        array = _with_fields(self._points, fields)
+        array = _replace_struct_fields(self._points, fields)
         for old in reversed(self._lists):
             array = pa.Array.from_buffers(
                 old.type, len(old), old.buffers()[:2], offset=old.offset, children=[array]
             )
-        return array, boxes_of_ranges(new, new.feature_starts[:-1], new.feature_starts[1:])
+        return array, boxes_of_vertex_ranges(new, new.feature_starts[:-1], new.feature_starts[1:])
 
 
-def with_boxes(covering: Any, sides: dict[str, int], boxes: Floats) -> Any:
+def replace_bounding_boxes(covering: Any, sides: dict[str, int], boxes: Floats) -> Any:
     """Return a covering column with new bounding boxes. A row without vertices stays as it is."""
-    fields, narrow = {}, float32_boxes(boxes)
+    fields, narrow = {}, round_boxes_out_to_float32(boxes)
     for name, side in sides.items():
         old = covering.field(name).to_numpy(zero_copy_only=False)
         new = (narrow if old.dtype == np.float32 else boxes)[:, side]
         fields[name] = np.where(np.isnan(new), old, new)
-    return _with_fields(covering, fields)
+    return _replace_struct_fields(covering, fields)
 
 
-def _with_fields(array: Any, fields: dict[str, Floats]) -> Any:
+def _replace_struct_fields(array: Any, fields: dict[str, Floats]) -> Any:
     """Return an array of structures with new numbers in some fields, and the same nulls."""
     children = []
     for n, field in enumerate(array.type):

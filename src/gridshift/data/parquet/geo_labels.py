@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridshift.core.lattice import Floats
-from gridshift.data.parquet.footer import Footer, geometry_type
+from gridshift.data.parquet.footer import Footer, geometry_annotation
 from gridshift.data.parquet.library_metadata import LibraryMetadata
 from gridshift.data.parquet.spec import LogicalType, SchemaElement
 from gridshift.data.parquet.thrift import ThriftStruct
@@ -27,7 +27,7 @@ _EXTENSION_NAME, _EXTENSION_METADATA = b"ARROW:extension:name", b"ARROW:extensio
 _UNKNOWN = "srid:0"
 
 
-def read_geo(footer: Footer) -> Any:
+def read_geoparquet_metadata(footer: Footer) -> Any:
     """Return GeoParquet's parsed `geo` key, or None. Raise a ValueError if it is damaged."""
     if GEO not in footer.keys:
         return None
@@ -43,7 +43,7 @@ def read_geo(footer: Footer) -> Any:
     return geo
 
 
-def _as_plain_field(field: Any) -> Any:
+def _field_without_extension_type(field: Any) -> Any:
     """Return a field with its extension type turned back into metadata.
 
     pyarrow makes such types from the metadata if a library has registered GeoArrow's.
@@ -69,13 +69,13 @@ class GeometryMetadata:
         self._footer, self._metadata, self.position = footer, metadata, position
         self.name, elements, _ = footer.columns[position]
         self.geo_entry: dict[str, Any] = geo["columns"].get(self.name, {}) if geo else {}
-        self._logical = geometry_type(elements[0])
-        if any(geometry_type(element) is not None for element in elements[1:]):
+        self._logical = geometry_annotation(elements[0])
+        if any(geometry_annotation(element) is not None for element in elements[1:]):
             raise ValueError(
                 f"its column {quoted(self.name)} has geometries within lists or fields"
             )
         self.is_geography = LogicalType.GEOGRAPHY in elements[0].get(SchemaElement.LOGICAL, {})
-        self._field = _as_plain_field(metadata.field(position))
+        self._field = _field_without_extension_type(metadata.field(position))
         arrow = (self._field and self._field.metadata) or {}
         self._extension: dict[str, Any] | None = None
         name = arrow.get(_EXTENSION_NAME, b"")
@@ -94,7 +94,7 @@ class GeometryMetadata:
         edges = (entry.get("edges") for entry in (self.geo_entry, self._extension or {}))
         return self.is_geography or any(edge not in (None, "planar") for edge in edges)
 
-    def _logical_crs_text(self) -> str:
+    def _crs_text_in_logical_type(self) -> str:
         return str(
             (self._logical or ThriftStruct()).get(LogicalType.CRS, b"").decode(errors="replace")
         )
@@ -103,7 +103,7 @@ class GeometryMetadata:
         """Return the column's CRS, or None, and whether that is only the format's default."""
         if "crs" in self.geo_entry:
             stated = self.geo_entry["crs"]
-        elif text := self._logical_crs_text():
+        elif text := self._crs_text_in_logical_type():
             scheme, _, name = text.partition(":")
             stated = f"EPSG:{name}" if scheme == "srid" else text
             if scheme == "projjson":
@@ -159,8 +159,8 @@ class GeometryMetadata:
                     old[axes * corner + axis] = float(side)
         else:
             self.geo_entry.pop("bbox", None)
-        if self._logical is not None and (self._logical_crs_text() or not is_default):
-            self._logical[LogicalType.CRS] = self._logical_label(crs).encode()
+        if self._logical is not None and (self._crs_text_in_logical_type() or not is_default):
+            self._logical[LogicalType.CRS] = self._new_crs_for_logical_type(crs).encode()
         if self._extension is not None:
             entry = {key: value for key, value in self._extension.items() if "crs" not in key}
             if described:
@@ -168,11 +168,11 @@ class GeometryMetadata:
             metadata = self._field.metadata | {_EXTENSION_METADATA: json.dumps(entry).encode()}
             self._metadata.set_field(self.position, self._field.with_metadata(metadata))
 
-    def _logical_label(self, crs: pyproj.CRS | None) -> str:
+    def _new_crs_for_logical_type(self, crs: pyproj.CRS | None) -> str:
         """Return the CRS for the logical type, in the input's form, which its readers know."""
         if crs is None:
             return _UNKNOWN
-        old = self._logical_crs_text()
+        old = self._crs_text_in_logical_type()
         scheme, _, name = old.partition(":")
         if scheme == "projjson":
             self._metadata.set_key(name.encode(), crs.to_json_dict())

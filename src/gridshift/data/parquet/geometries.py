@@ -13,7 +13,7 @@ from gridshift.data.job import Job
 from gridshift.data.parquet import geo_arrays
 from gridshift.data.parquet.editors import Arrays, EditedRows
 from gridshift.data.parquet.footer import Footer
-from gridshift.data.parquet.geo_labels import GEO, GeometryMetadata, read_geo
+from gridshift.data.parquet.geo_labels import GEO, GeometryMetadata, read_geoparquet_metadata
 from gridshift.data.parquet.library_metadata import LibraryMetadata
 from gridshift.data.parquet.spec import ColumnChunk, ColumnMetaData, GeoStatistics
 from gridshift.data.parquet.thrift import ThriftStruct
@@ -23,14 +23,14 @@ from gridshift.data.vector.features import (
     Extent,
     ShiftedFeatures,
     VertexGroup,
-    first_preview,
+    preview_first_vertices,
     shift_features,
 )
 from gridshift.data.vector.labels import epsg_code
 from gridshift.errors import FormatError, LossyError, quoted
 
 
-class _ColumnShifter:
+class _GeometryColumnShifter:
     """One geometry column's job, with its growing extent and any column of bounding boxes."""
 
     def __init__(
@@ -56,7 +56,7 @@ class _ColumnShifter:
     def check(self, schema: Any) -> None:
         """Raise a FormatError if the column holds no geometries, or its covering no boxes."""
         name, arrow_type = quoted(self.labels.name), schema.field(self.labels.position).type
-        if not geo_arrays.is_geometry(arrow_type):
+        if not geo_arrays.is_geometry_arrow_type(arrow_type):
             raise FormatError(
                 f"{self.job.name}: its column {name} holds {arrow_type}, not geometries"
             )
@@ -85,7 +85,7 @@ class _ColumnShifter:
         arrays[self.labels.position], boxes = shapes.with_vertices(shifted.new, self._srid)
         if self.covering:
             position, sides = self.covering
-            arrays[position] = geo_arrays.with_boxes(arrays[position], sides, boxes)
+            arrays[position] = geo_arrays.replace_bounding_boxes(arrays[position], sides, boxes)
         return shifted, boxes
 
 
@@ -102,7 +102,9 @@ class GeometryEditor:
         found: list[GeometryMetadata],
     ) -> None:
         self._footer, self._metadata, self._geo, self.summary = footer, metadata, geo, Summary()
-        self._columns = [_ColumnShifter(request, source, labels, self.summary) for labels in found]
+        self._columns = [
+            _GeometryColumnShifter(request, source, labels, self.summary) for labels in found
+        ]
         coverings = {column.covering[0] for column in self._columns if column.covering}
         self.positions = sorted(coverings | {labels.position for labels in found})
         schema = footer.arrow_schema(self.positions)
@@ -116,7 +118,7 @@ class GeometryEditor:
         cls, request: Request, source: str, footer: Footer, metadata: LibraryMetadata
     ) -> GeometryEditor | None:
         """Return an editor for the file's geometry columns, or None if it has none."""
-        geo = read_geo(footer)
+        geo = read_geoparquet_metadata(footer)
         labels = (
             GeometryMetadata(footer, metadata, position, geo)
             for position in range(len(footer.columns))
@@ -129,7 +131,7 @@ class GeometryEditor:
         edits = [column.edit(arrays, rows_before) for column in self._columns]
         dropped = np.logical_or.reduce([shifted.dropped for shifted, _ in edits])
 
-        def record() -> None:
+        def count_vertices() -> None:
             for column, (shifted, boxes) in zip(self._columns, edits, strict=True):
                 shifted.record(rows_before, column.row_label)
                 column.group_extent.add_boxes(boxes[~dropped])
@@ -137,7 +139,10 @@ class GeometryEditor:
                     column.extent.add(shifted._replace(dropped=dropped))
 
         return EditedRows(
-            arrays, dropped, record, lambda: first_preview(shifted for shifted, _ in edits)
+            arrays,
+            dropped,
+            count_vertices,
+            lambda: preview_first_vertices(shifted for shifted, _ in edits),
         )
 
     def end_group(self, old_chunks: list[ThriftStruct], new_chunks: list[ThriftStruct]) -> None:

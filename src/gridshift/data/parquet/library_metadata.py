@@ -22,7 +22,7 @@ _TYPES = {
 }
 
 
-class StoredRangeIndex(NamedTuple):
+class PandasRangeIndexColumn(NamedTuple):
     """A pandas index that the metadata gave only as a range, and that now becomes a column."""
 
     position: int
@@ -64,7 +64,7 @@ class LibraryMetadata:
         """Add a nullable column to the footer and to the metadata, and return its position."""
         position = self._footer.add_column(name, physical)
         self.set_field(position, pa.field(name, _TYPES[physical][0]))
-        with self._editing(_SPARK) as spark:
+        with self._editing_json_key(_SPARK) as spark:
             field = {"name": name, "type": _TYPES[physical][1], "nullable": True, "metadata": {}}
             spark["fields"].append(field)
         return position
@@ -76,20 +76,20 @@ class LibraryMetadata:
         element[SchemaElement.TYPE] = PhysicalType.DOUBLE
         if field := self.field(position):
             self.set_field(position, field.with_type(pa.float64()))
-        with self._editing(_PANDAS) as pandas:
+        with self._editing_json_key(_PANDAS) as pandas:
             for column in pandas["columns"]:
                 if column["field_name"] == name:
                     column.update(pandas_type="float64", numpy_type="float64", metadata=None)
-        with self._editing(_SPARK) as spark:
+        with self._editing_json_key(_SPARK) as spark:
             spark["fields"][position]["type"] = "double"
 
-    def store_range_index(self) -> StoredRangeIndex | None:
+    def store_range_index(self) -> PandasRangeIndexColumn | None:
         """Add a column for a pandas range index, and return it; or None if none is needed.
 
         Once rows are dropped, a range would give the others wrong labels.
         """
         labels = None
-        with self._editing(_PANDAS) as pandas:
+        with self._editing_json_key(_PANDAS) as pandas:
             (index,) = pandas["index_columns"]
             name, start, step = index["name"], int(index["start"]), int(index["step"])
             if (name, start, step) != (None, 0, 1):  # which only counts the rows
@@ -98,12 +98,14 @@ class LibraryMetadata:
                 column = {"name": name, "field_name": stored, "metadata": None}
                 pandas["columns"].append(column | {"pandas_type": "int64", "numpy_type": "int64"})
                 pandas["index_columns"] = [stored]
-                labels = StoredRangeIndex(self.add_column(stored, PhysicalType.INT64), start, step)
+                labels = PandasRangeIndexColumn(
+                    self.add_column(stored, PhysicalType.INT64), start, step
+                )
         return labels
 
     def set_row_count(self, rows: int) -> None:
         """Make a pandas range index end at the new number of rows."""
-        with self._editing(_PANDAS) as pandas:
+        with self._editing_json_key(_PANDAS) as pandas:
             pandas["index_columns"][0]["stop"] = rows
 
     def finish(self) -> None:
@@ -112,7 +114,7 @@ class LibraryMetadata:
             self._footer.keys[_ARROW] = base64.b64encode(self._schema.serialize())
 
     @contextlib.contextmanager
-    def _editing(self, name: bytes) -> Iterator[Any]:
+    def _editing_json_key(self, name: bytes) -> Iterator[Any]:
         """Yield a key's parsed JSON, and store it again if the block changes it.
 
         A key that is missing, or lacks the form that the block expects, stays as it is.

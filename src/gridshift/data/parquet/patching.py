@@ -13,10 +13,15 @@ import pyarrow.parquet as pq
 
 from gridshift.core.lattice import Booleans
 from gridshift.data.overlap import threaded_map_in_order
-from gridshift.data.parquet.chunks import EncodedPages, NewChunk, ParquetOutput, encode_pages
+from gridshift.data.parquet.chunks import (
+    ColumnChunkBuilder,
+    EncodedPages,
+    ParquetOutput,
+    encode_pages,
+)
 from gridshift.data.parquet.editors import Arrays, ColumnEditor, EditedRows
 from gridshift.data.parquet.footer import Footer
-from gridshift.data.parquet.library_metadata import StoredRangeIndex
+from gridshift.data.parquet.library_metadata import PandasRangeIndexColumn
 from gridshift.data.parquet.spec import (
     CODECS,
     ColumnChunk,
@@ -32,10 +37,10 @@ from gridshift.progress import Advance
 
 _BATCH_BYTES, _MOST_ROWS = 2 << 20, 1 << 17
 LeafPages = dict[int, EncodedPages]  # by the leaf's number
-NewChunks = dict[int, NewChunk]
+NewChunks = dict[int, ColumnChunkBuilder]
 
 
-class _ArrowView:
+class _RawValueReader:
     """The input as pyarrow reads it through `Footer.view`, with its values as they are stored."""
 
     def __init__(self, old: Any, footer: Footer, interpreted: list[int]) -> None:
@@ -55,25 +60,25 @@ class RowGroupPatcher:
         old: Any,
         footer: Footer,
         editor: ColumnEditor,
-        range_index: StoredRangeIndex | None,
+        range_index: PandasRangeIndexColumn | None,
         spool_folder: str | None,
         threads: int | None,
     ) -> None:
         self._footer, self._editor, self._range_index = footer, editor, range_index
         self._spool_folder, self._threads = spool_folder, threads
-        self._old, self._interpreted = old, _ArrowView(old, footer, editor.positions)
+        self._old, self._interpreted = old, _RawValueReader(old, footer, editor.positions)
 
     @functools.cached_property
-    def _stored(self) -> _ArrowView:
+    def _all_raw_columns_reader(self) -> _RawValueReader:
         """A view that interprets no column, made only if rows are dropped as it may be large."""
-        return _ArrowView(self._old, self._footer, [])
+        return _RawValueReader(self._old, self._footer, [])
 
     def preview(self) -> Preview | None:
         """Return the first points of the file, shifted, or None if it has none."""
         done = 0
         for number, group in enumerate(self._footer.groups):
             for batch in self._batches_to_edit(number) if group[RowGroup.ROWS] > 0 else ():
-                _, edit, _ = self._edit_batch(group, done, batch)
+                _, edit, _ = self._shift_and_encode_batch(group, done, batch)
                 if found := edit.preview():
                     return found
             done += group[RowGroup.ROWS]
@@ -85,10 +90,10 @@ class RowGroupPatcher:
         done = 0
         for number, group in enumerate(self._footer.groups):
             rows = group[RowGroup.ROWS]
-            with self._new_chunks() as edited:
-                dropped = self._edit_group(number, done, edited, advance) if rows > 0 else None
+            with self._temporary_chunk_builders() as edited:
+                dropped = self._shift_row_group(number, done, edited, advance) if rows > 0 else None
                 if edited:  # some rows are left
-                    self._write_group(output, number, edited, dropped)
+                    self._write_row_group(output, number, edited, dropped)
                     if RowGroup.ORDINAL in group:
                         group[RowGroup.ORDINAL] = len(groups)
                     groups.append(group)
@@ -96,7 +101,7 @@ class RowGroupPatcher:
         self._footer.groups = groups
 
     @contextlib.contextmanager
-    def _new_chunks(self) -> Iterator[NewChunks]:
+    def _temporary_chunk_builders(self) -> Iterator[NewChunks]:
         chunks: NewChunks = {}
         try:
             yield chunks
@@ -104,23 +109,24 @@ class RowGroupPatcher:
             for chunk in chunks.values():
                 chunk.spool.close()
 
-    def _add_pages(self, encoded: LeafPages, chunks: NewChunks) -> None:
+    def _add_pages_to_chunks(self, encoded: LeafPages, chunks: NewChunks) -> None:
         for leaf, pages in encoded.items():
             if leaf not in chunks:
-                chunks[leaf] = NewChunk(self._footer.leaves[leaf], self._spool_folder)
+                chunks[leaf] = ColumnChunkBuilder(self._footer.leaves[leaf], self._spool_folder)
             chunks[leaf].add(pages)
 
-    def _edit_group(
+    def _shift_row_group(
         self, number: int, rows_before: int, chunks: NewChunks, advance: Advance
     ) -> Booleans | None:
         """Fill `chunks` with the columns that change, and return the rows to drop, or None."""
         group = self._footer.groups[number]
-        work, marks = functools.partial(self._edit_batch, group, rows_before), bytearray()
+        work = functools.partial(self._shift_and_encode_batch, group, rows_before)
+        marks = bytearray()
         for start, edit, encoded in threaded_map_in_order(
             work, self._batches_to_edit(number), self._threads
         ):
             edit.record()
-            self._add_pages(encoded, chunks)
+            self._add_pages_to_chunks(encoded, chunks)
             if edit.dropped.any():
                 marks += bytes(start - len(marks)) + edit.dropped.tobytes()
             advance(len(edit.dropped))
@@ -129,7 +135,7 @@ class RowGroupPatcher:
     def _batches_to_edit(self, number: int) -> Iterator[tuple[int, Arrays]]:
         return self._read_batches(self._interpreted, number, self._editor.positions)
 
-    def _edit_batch(
+    def _shift_and_encode_batch(
         self, group: ThriftStruct, rows_before: int, batch: tuple[int, Arrays]
     ) -> tuple[int, EditedRows, LeafPages]:
         """Shift and encode a batch of a row group that follows `before` rows, in any thread."""
@@ -138,22 +144,30 @@ class RowGroupPatcher:
         if index := self._range_index:
             rows = rows_before + start + np.arange(len(edit.dropped))
             edit.arrays[index.position] = pa.array(index.start + index.step * rows)
-        return start, edit, self._encode(self._interpreted, group, edit.arrays, edit.dropped)
+        return (
+            start,
+            edit,
+            self._encode_columns_as_pages(self._interpreted, group, edit.arrays, edit.dropped),
+        )
 
-    def _drop_rows(self, number: int, position: int, dropped: Booleans, chunks: NewChunks) -> None:
+    def _drop_rows_from_column(
+        self, number: int, position: int, dropped: Booleans, chunks: NewChunks
+    ) -> None:
         """Fill `chunks` with a column that keeps its values, and only loses the dropped rows."""
 
-        def work(batch: tuple[int, Arrays]) -> LeafPages:
+        def encode_kept_rows(batch: tuple[int, Arrays]) -> LeafPages:
             start, arrays = batch
             own = dropped[start : start + len(arrays[position])]
-            return self._encode(self._stored, self._footer.groups[number], arrays, own)
+            return self._encode_columns_as_pages(
+                self._all_raw_columns_reader, self._footer.groups[number], arrays, own
+            )
 
-        batches = self._read_batches(self._stored, number, [position])
-        for encoded in threaded_map_in_order(work, batches, self._threads):
-            self._add_pages(encoded, chunks)
+        batches = self._read_batches(self._all_raw_columns_reader, number, [position])
+        for encoded in threaded_map_in_order(encode_kept_rows, batches, self._threads):
+            self._add_pages_to_chunks(encoded, chunks)
 
     def _read_batches(
-        self, view: _ArrowView, number: int, positions: list[int]
+        self, view: _RawValueReader, number: int, positions: list[int]
     ) -> Iterator[tuple[int, Arrays]]:
         """Yield some columns of a row group in batches, each after its first row's index."""
         group, done = self._footer.groups[number], 0
@@ -170,8 +184,8 @@ class RowGroupPatcher:
         if done != group[RowGroup.ROWS]:
             raise ThriftError(f"row group {number + 1} has fewer rows than it says")
 
-    def _encode(
-        self, view: _ArrowView, group: ThriftStruct, arrays: Arrays, dropped: Booleans
+    def _encode_columns_as_pages(
+        self, view: _RawValueReader, group: ThriftStruct, arrays: Arrays, dropped: Booleans
     ) -> LeafPages:
         """Return the pages of each leaf of these columns, without the dropped rows."""
         encoded, chunks = {}, group[RowGroup.CHUNKS]
@@ -191,16 +205,16 @@ class RowGroupPatcher:
                 encoded[leaf] = pages
         return encoded
 
-    def _write_group(
+    def _write_row_group(
         self, output: ParquetOutput, number: int, edited: NewChunks, dropped: Booleans | None
     ) -> None:
         group, chunks = self._footer.groups[number], []
         old, group[RowGroup.OFFSET] = group[RowGroup.CHUNKS], output.size
         is_indexed = any(ColumnChunk.OFFSET_INDEX[0] in chunk for chunk in old)
         for position, (_, _, leaves) in enumerate(self._footer.columns):
-            with self._new_chunks() as shortened:
+            with self._temporary_chunk_builders() as shortened:
                 if dropped is not None and not edited.keys() >= set(leaves):
-                    self._drop_rows(number, position, dropped, shortened)
+                    self._drop_rows_from_column(number, position, dropped, shortened)
                 for leaf in leaves:
                     if new := edited.get(leaf) or shortened.get(leaf):
                         chunks.append(output.add(new, is_indexed=is_indexed))

@@ -16,19 +16,19 @@ from gridshift.data.tables.syntax.table import SAMPLE_ROWS
 _LABEL_TYPES = (pa.types.is_string, pa.types.is_binary, pa.types.is_integer)
 
 
-def flat_positions(footer: Footer) -> list[int]:
+def unnested_column_positions(footer: Footer) -> list[int]:
     """Return the positions of the columns that are not nested."""
     return [n for n, column in enumerate(footer.columns) if len(column.elements) == 1]
 
 
-def label_positions(footer: Footer) -> list[int]:
+def text_or_integer_columns(footer: Footer) -> list[int]:
     """Return the positions of the columns of text or whole numbers, which may hold labels."""
-    flat = flat_positions(footer)
+    flat = unnested_column_positions(footer)
     schema = footer.arrow_schema(flat)
     return [n for n in flat if any(is_type(schema.field(n).type) for is_type in _LABEL_TYPES)]
 
 
-def samples(source: str, footer: Footer, positions: list[int]) -> dict[int, list[str]]:
+def first_values_as_text(source: str, footer: Footer, positions: list[int]) -> dict[int, list[str]]:
     """Return the first cells of these columns as text, by the column's position."""
     if not positions:
         return {}
@@ -36,11 +36,11 @@ def samples(source: str, footer: Footer, positions: list[int]) -> dict[int, list
         file = pq.ParquetFile(old, metadata=footer.view([]), buffer_size=1 << 16, pre_buffer=False)
         names = [str(position) for position in positions]
         for batch in file.iter_batches(SAMPLE_ROWS, columns=names, use_threads=False):
-            return {n: [_as_text(cell) for cell in batch[str(n)]] for n in positions}
+            return {n: [_arrow_value_as_text(cell) for cell in batch[str(n)]] for n in positions}
     return {}
 
 
-class ArrowTexts:
+class ArrowColumnsAsText:
     """A batch of Arrow columns, whose cells the checks on tables can read as text."""
 
     def __init__(self, arrays: Arrays) -> None:
@@ -48,7 +48,7 @@ class ArrowTexts:
 
     def text(self, position: int, row: int) -> str:
         """Return one cell as text, which is empty for a null."""
-        return _as_text(self._arrays[position][row])
+        return _arrow_value_as_text(self._arrays[position][row])
 
     def distinct(self, position: int) -> list[int]:
         """Return the first row with each distinct value of a column."""
@@ -57,7 +57,7 @@ class ArrowTexts:
         return rows
 
 
-def _as_text(cell: Any) -> str:
+def _arrow_value_as_text(cell: Any) -> str:
     if not cell.is_valid:
         return ""
     if isinstance(cell, pa.BinaryScalar):  # as a text is too, which need not be sound UTF-8

@@ -105,7 +105,7 @@ class ThriftReader:
         return -half - 1 if is_negative else half
 
 
-def encode(fields: ThriftStruct) -> bytes:
+def encode_struct(fields: ThriftStruct) -> bytes:
     """Return a structure in Thrift's compact protocol."""
     parts, last = [], 0
     # A field that was set later takes the place of one with its number.
@@ -133,7 +133,7 @@ def _encode_value(type_code: int, value: Any) -> bytes:
     if type_code == BINARY:
         return _encode_varint(len(value)) + bytes(value)
     if type_code == STRUCT:
-        return encode(value)
+        return encode_struct(value)
     return struct.pack("<d", value) if type_code == DOUBLE else bytes(value)
 
 

@@ -9,15 +9,15 @@ from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import conversion
-from gridshift.data.vector.formats import format_by_name, format_of
+from gridshift.data.vector.formats import detect_vector_format, format_by_extension
 from gridshift.errors import collecting_warnings, warn
 from gridshift.io.safe_writing import is_stream
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     """Write a shifted copy of a vector file, in the format that the target's name asks for."""
-    old = format_of(source)
-    new = format_by_name(target) or old  # a stream's name tells nothing
+    old = detect_vector_format(source)
+    new = format_by_extension(target) or old  # a stream's name tells nothing
     if new == old:
         layers = old.transform(request, source, target, progress)
     else:
@@ -34,8 +34,8 @@ def preview(request: Request, source: str, target: str) -> Preview | None:
     A file without vertices is transformed into a temporary folder, which costs little, so that
     the dry run refuses and warns of all that the real one would.
     """
-    old = format_of(source)
-    is_converted = (format_by_name(target) or old) != old
+    old = detect_vector_format(source)
+    is_converted = (format_by_extension(target) or old) != old
     try:
         with collecting_warnings() as messages:
             found = old.preview(request, source, is_converted)

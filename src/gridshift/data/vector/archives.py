@@ -38,8 +38,8 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
         _open_zip(source) as old,
         writing_zip(path, old.comment) as new,
     ):
-        found = _shapefiles_in(old, source)
-        layers = _patch_shapefiles(request, source, old, found, folder, progress)
+        found = _list_shapefile_members(old, source)
+        layers = _shift_zipped_shapefiles(request, source, old, found, folder, progress)
         for layer in layers:
             shapefiles.write_prj(layer, layer.path, target)
         parts = {
@@ -53,35 +53,37 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
                     _unpack_member(old, member, file, source)
                 continue
             members, layer, ending = parts[member]
-            _add_part(new, member, member.filename, part_path(layer.path, ending))
+            _add_shapefile_part(new, member, member.filename, part_path(layer.path, ending))
             if ending == ".shp" and ".prj" not in members:
                 name = part_path(member.filename, ".prj")
-                _add_part(new, member, name, part_path(layer.path, ".prj"))
+                _add_shapefile_part(new, member, name, part_path(layer.path, ".prj"))
         names = (member.filename for member in old.infolist())
         if other := next((n for n in names if n.lower().endswith(_UNSHIFTED_ENDINGS)), None):
             warn(f"{source}: only its Shapefiles are shifted; {quoted(other)} is copied as it is")
     return layers
 
 
-def patch(request: Request, source: str, folder: str, progress: bool) -> list[WrittenLayer]:
+def unpack_and_shift(
+    request: Request, source: str, folder: str, progress: bool
+) -> list[WrittenLayer]:
     """Write a zip's Shapefiles, shifted and unpacked, under `folder`, and return those layers."""
     with _open_zip(source) as archive:
-        found = _shapefiles_in(archive, source)
-        return _patch_shapefiles(request, source, archive, found, folder, progress)
+        found = _list_shapefile_members(archive, source)
+        return _shift_zipped_shapefiles(request, source, archive, found, folder, progress)
 
 
 def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
     """Return the first vertices of a zip's Shapefiles, shifted, or None if they have none."""
     with _open_zip(source) as archive:
-        for members in _shapefiles_in(archive, source):
-            name = _name_for_messages(members, source)
-            with _unpacked(archive, members, source, None) as parts:
-                if found := shapefiles.preview_parts(request, name, parts):
+        for members in _list_shapefile_members(archive, source):
+            name = _shapefile_name_for_messages(members, source)
+            with _unpacking_shapefile(archive, members, source, None) as parts:
+                if found := shapefiles.preview_shapefile_parts(request, name, parts):
                     return found
     return None
 
 
-def pack(folder: str, path: str) -> None:
+def zip_folder(folder: str, path: str) -> None:
     """Write all files of a folder into a new zip at `path`."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         for name in sorted(os.listdir(folder)):
@@ -89,7 +91,7 @@ def pack(folder: str, path: str) -> None:
 
 
 @contextlib.contextmanager
-def _zip_errors(source: str) -> Iterator[None]:
+def _translating_zip_errors(source: str) -> Iterator[None]:
     try:
         with file_errors(source, "read it"):
             yield
@@ -98,32 +100,32 @@ def _zip_errors(source: str) -> Iterator[None]:
 
 
 def _open_zip(source: str) -> zipfile.ZipFile:
-    with _zip_errors(source):
+    with _translating_zip_errors(source):
         return zipfile.ZipFile(source)
 
 
 def _unpack_member(
     archive: zipfile.ZipFile, member: zipfile.ZipInfo, to: IO[bytes], source: str
 ) -> None:
-    with _zip_errors(source):
+    with _translating_zip_errors(source):
         packed = archive.open(member)
     with packed:
         while True:
-            with _zip_errors(source):
+            with _translating_zip_errors(source):
                 block = packed.read(_BLOCK_BYTES)
             if not block:
                 return
             to.write(block)
 
 
-def _add_part(archive: ZipWriter, old: zipfile.ZipInfo, name: str, path: str) -> None:
+def _add_shapefile_part(archive: ZipWriter, old: zipfile.ZipInfo, name: str, path: str) -> None:
     """Add the file at `path` to the zip. A part that was not written again is stale: skip it."""
     if os.path.exists(path):
         with open(path, "rb") as file, archive.open_like(old, name) as packed:
             shutil.copyfileobj(file, packed, _BLOCK_BYTES)
 
 
-def _shapefiles_in(archive: zipfile.ZipFile, source: str) -> list[Members]:
+def _list_shapefile_members(archive: zipfile.ZipFile, source: str) -> list[Members]:
     """Return the members of each Shapefile, after refusing a zip that is unsafe to unpack."""
     # zipfile never gives more of a member than its stated size, so that can be trusted.
     size = sum(member.file_size for member in archive.infolist())
@@ -153,7 +155,7 @@ def _shapefiles_in(archive: zipfile.ZipFile, source: str) -> list[Members]:
     return found
 
 
-def _patch_shapefiles(
+def _shift_zipped_shapefiles(
     request: Request,
     source: str,
     archive: zipfile.ZipFile,
@@ -163,19 +165,22 @@ def _patch_shapefiles(
 ) -> list[WrittenLayer]:
     layers = []
     for number, members in enumerate(found):
-        name, path = _name_for_messages(members, source), os.path.join(folder, f"{number}.shp")
-        with _unpacked(archive, members, source, folder) as parts:
-            layer = shapefiles.patch(request, name, parts, path, progress)
+        name, path = (
+            _shapefile_name_for_messages(members, source),
+            os.path.join(folder, f"{number}.shp"),
+        )
+        with _unpacking_shapefile(archive, members, source, folder) as parts:
+            layer = shapefiles.write_shifted_copy(request, name, parts, path, progress)
         layers.append(layer._replace(name=posixpath.basename(members[".shp"].filename)[:-4]))
     return layers
 
 
-def _name_for_messages(members: Members, source: str) -> str:
+def _shapefile_name_for_messages(members: Members, source: str) -> str:
     return f"{source}/{printable(members['.shp'].filename)}"
 
 
 @contextlib.contextmanager
-def _unpacked(
+def _unpacking_shapefile(
     archive: zipfile.ZipFile, members: Members, source: str, folder: str | None
 ) -> Iterator[PartPaths]:
     """Unpack one Shapefile into a temporary folder under `folder`, and yield its parts' paths."""

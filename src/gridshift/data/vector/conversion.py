@@ -10,7 +10,11 @@ from collections.abc import Iterator
 
 from gridshift.data.request import Request
 from gridshift.data.vector import archives, geojson, geopackage, shapefiles
-from gridshift.data.vector.databases import connect, database_errors, replacing_database
+from gridshift.data.vector.databases import (
+    connect_sqlite,
+    replacing_database,
+    translating_sqlite_errors,
+)
 from gridshift.data.vector.features import WrittenLayer
 from gridshift.data.vector.formats import (
     GEOJSON,
@@ -19,7 +23,11 @@ from gridshift.data.vector.formats import (
     ZIPPED_SHAPEFILE,
     VectorFormat,
 )
-from gridshift.data.vector.shapefile_parts import part_path, parts_of, replacing_shapefile
+from gridshift.data.vector.shapefile_parts import (
+    find_shapefile_parts,
+    part_path,
+    replacing_shapefile,
+)
 from gridshift.errors import ArgumentError, file_errors
 from gridshift.io.safe_writing import is_stream, replacing, writing
 
@@ -29,17 +37,17 @@ def transform(
 ) -> list[WrittenLayer]:
     """Write a shifted copy of a vector file in another format, and return its layers."""
     with (
-        _writing_output(target, new) as path,
+        _temporary_output_path(target, new) as path,
         tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
     ):
-        layers = _shifted_copy(request, source, old, folder, progress)
+        layers = _write_shifted_copy(request, source, old, folder, progress)
         if len(layers) > 1 and new != GEOPACKAGE:
             count = geopackage.count_layers(layers[0].path) if old == GEOPACKAGE else len(layers)
             raise ArgumentError(
                 f"{source} has {count} layers, and {target} can hold only one of them"
             )
         if old.driver == new.driver:  # into a zip or out of one
-            for ending, part in parts_of(layers[0].path).items():
+            for ending, part in find_shapefile_parts(layers[0].path).items():
                 os.replace(part, part_path(path, ending))
             shapefiles.write_prj(layers[0], path, target)
         else:
@@ -51,7 +59,7 @@ def transform(
 
 
 @contextlib.contextmanager
-def _writing_output(target: str, new: VectorFormat) -> Iterator[str]:
+def _temporary_output_path(target: str, new: VectorFormat) -> Iterator[str]:
     """Yield the temporary path at which to write a GeoPackage, GeoJSON or a Shapefile's parts."""
     if new == GEOPACKAGE:
         with replacing_database(target) as (path, _):
@@ -64,8 +72,10 @@ def _writing_output(target: str, new: VectorFormat) -> Iterator[str]:
             replacing(target) as path,
             tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
         ):
-            yield os.path.join(folder, _stem(target).removesuffix(".shp") + ".shp")
-            archives.pack(folder, path)
+            yield os.path.join(
+                folder, _file_name_without_extension(target).removesuffix(".shp") + ".shp"
+            )
+            archives.zip_folder(folder, path)
     elif is_stream(target):
         with file_errors(target, "write it"), tempfile.TemporaryDirectory() as folder:
             path = os.path.join(folder, "converted.geojson")
@@ -77,16 +87,19 @@ def _writing_output(target: str, new: VectorFormat) -> Iterator[str]:
             yield path
 
 
-def _shifted_copy(
+def _write_shifted_copy(
     request: Request, source: str, old: VectorFormat, folder: str, progress: bool
 ) -> list[WrittenLayer]:
     """Write a shifted copy under `folder` in the input's own format, and return its layers."""
     if old == ZIPPED_SHAPEFILE:
-        return archives.patch(request, source, folder, progress)
+        return archives.unpack_and_shift(request, source, folder, progress)
     path = os.path.join(folder, "shifted" + old.endings[0])
     if old == GEOPACKAGE:
-        layers = geopackage.patch(request, source, path, progress)
-        with database_errors(source), contextlib.closing(connect(path)) as database:
+        layers = geopackage.write_shifted_copy(request, source, path, progress)
+        with (
+            translating_sqlite_errors(source),
+            contextlib.closing(connect_sqlite(path)) as database,
+        ):
             # pyogrio cannot open a layer that is declared as any geometry with Z or M.
             database.execute(
                 "UPDATE gpkg_geometry_columns SET z = 0, m = 0 "
@@ -94,11 +107,13 @@ def _shifted_copy(
             )
         return layers
     if old == GEOJSON:
-        (layer,) = geojson.patch(request, source, path, progress)
+        (layer,) = geojson.write_shifted_copy(request, source, path, progress)
     else:
-        layer = shapefiles.patch(request, source, parts_of(source), path, progress)
-    return [layer._replace(name=_stem(source))]
+        layer = shapefiles.write_shifted_copy(
+            request, source, find_shapefile_parts(source), path, progress
+        )
+    return [layer._replace(name=_file_name_without_extension(source))]
 
 
-def _stem(path: str) -> str:
+def _file_name_without_extension(path: str) -> str:
     return os.path.splitext(os.path.basename(path))[0]

@@ -20,7 +20,7 @@ _NOT_A_DATABASE = ("SQLITE_NOTADB", "SQLITE_CORRUPT")
 _FAILED_WRITE = ("SQLITE_FULL", "SQLITE_IOERR")
 
 
-def sql_name(name: str) -> str:
+def quote_sql_name(name: str) -> str:
     """Return a table's or column's name quoted for SQL."""
     return '"' + name.replace('"', '""') + '"'
 
@@ -43,19 +43,19 @@ def insert_rows(
         database.execute(f"INSERT INTO {table} VALUES {rows}", some)
 
 
-def columns_read_by(database: sqlite3.Connection, view: str) -> set[tuple[str, str]]:
+def columns_read_by_view(database: sqlite3.Connection, view: str) -> set[tuple[str, str]]:
     """Return the (table, column) pairs that an SQL view reads, in lower case. It is not run."""
     read, stubbed = set(), set()
 
-    def note(action: int, table: str | None, column: str | None, *_: object) -> int:
+    def record_column_read(action: int, table: str | None, column: str | None, *_: object) -> int:
         if action == sqlite3.SQLITE_READ:
             read.add((str(table).lower(), str(column).lower()))
         return sqlite3.SQLITE_OK
 
-    database.set_authorizer(note)
+    database.set_authorizer(record_column_read)
     while True:
         try:
-            database.execute(f"EXPLAIN SELECT * FROM {sql_name(view)}").close()
+            database.execute(f"EXPLAIN SELECT * FROM {quote_sql_name(view)}").close()
             break
         except sqlite3.OperationalError as error:
             missing = str(error).partition("no such function: ")[2]  # one of GDAL's, say
@@ -67,7 +67,7 @@ def columns_read_by(database: sqlite3.Connection, view: str) -> set[tuple[str, s
     return read
 
 
-def connect(path: str, query: str = "mode=rw") -> sqlite3.Connection:
+def connect_sqlite(path: str, query: str = "mode=rw") -> sqlite3.Connection:
     """Open an SQLite file in autocommit mode. `query` holds the options of its URI."""
     # SQLite takes no host in a URI, so that of a Windows share becomes part of the path.
     uri = re.sub("^file://(?!/)", "file:////", Path(os.path.realpath(path)).as_uri()) + f"?{query}"
@@ -76,12 +76,12 @@ def connect(path: str, query: str = "mode=rw") -> sqlite3.Connection:
     )
 
 
-def _has_error_code(error: Exception, codes: tuple[str, ...]) -> bool:
+def _has_sqlite_error_code(error: Exception, codes: tuple[str, ...]) -> bool:
     return str(getattr(error, "sqlite_errorname", "")).startswith(codes)
 
 
 @contextlib.contextmanager
-def database_errors(source: str) -> Iterator[None]:
+def translating_sqlite_errors(source: str) -> Iterator[None]:
     """Turn SQLite's errors about `source`, or about a copy of it, into gridshift's.
 
     A failed write becomes a plain OSError, to which `replacing` adds the output's name.
@@ -89,9 +89,9 @@ def database_errors(source: str) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, UnicodeDecodeError) as error:
-        if _has_error_code(error, _FAILED_WRITE):
+        if _has_sqlite_error_code(error, _FAILED_WRITE):
             raise OSError(f"{error}; the disk may be full") from error
-        if _has_error_code(error, _IN_USE):
+        if _has_sqlite_error_code(error, _IN_USE):
             raise FileError(f"{source}: another program is writing to it; try again") from None
         raise FormatError(f"{source}: {printable(str(error)[:200])}") from error
 
@@ -108,15 +108,15 @@ def replacing_database(target: str) -> Iterator[tuple[str, sqlite3.Connection | 
         lock_holder = None
         try:
             if os.path.isfile(target):
-                old = stack.enter_context(contextlib.closing(connect(target)))
+                old = stack.enter_context(contextlib.closing(connect_sqlite(target)))
                 # In WAL mode this fails if the file is so much as open elsewhere.
                 old.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK")
                 lock_holder = old
         except (sqlite3.Error, UnicodeDecodeError) as error:
             stack.close()
             has_journal = any(map(os.path.exists, journals))
-            if _has_error_code(error, _IN_USE) or (
-                has_journal and not _has_error_code(error, _NOT_A_DATABASE)
+            if _has_sqlite_error_code(error, _IN_USE) or (
+                has_journal and not _has_sqlite_error_code(error, _NOT_A_DATABASE)
             ):
                 raise FileError(
                     f"{target}: cannot replace it: it is open in another program; close it there, "
@@ -126,14 +126,14 @@ def replacing_database(target: str) -> Iterator[tuple[str, sqlite3.Connection | 
 
 
 @contextlib.contextmanager
-def editing_copy(
+def editing_database_copy(
     source: str, path: str, lock_holder: sqlite3.Connection | None
 ) -> Iterator[sqlite3.Connection]:
     """Copy all that is committed in `source` to `path`, and yield the copy in one transaction.
 
     No trigger fires in it. `lock_holder` is a connection to `source`, if there is one already.
     """
-    with contextlib.closing(connect(path, "mode=rwc")) as database:
+    with contextlib.closing(connect_sqlite(path, "mode=rwc")) as database:
         # The copy is thrown away if anything fails, and is synced before it is renamed.
         database.executescript(
             "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF"
@@ -141,7 +141,7 @@ def editing_copy(
         with (
             contextlib.nullcontext(lock_holder)
             if lock_holder
-            else open_unchanged(source) as original
+            else open_database_read_only(source) as original
         ):
             original.execute("BEGIN")
             original.execute("SELECT count(*) FROM sqlite_master")  # or backup waits for ever
@@ -155,7 +155,7 @@ def editing_copy(
         query = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' ORDER BY rowid"
         triggers = database.execute(query).fetchall()
         for name, _ in triggers:
-            database.execute(f"DROP TRIGGER {sql_name(str(name))}")
+            database.execute(f"DROP TRIGGER {quote_sql_name(str(name))}")
         yield database
         for _, statement in triggers:
             database.execute(str(statement))
@@ -164,12 +164,12 @@ def editing_copy(
             database.execute("PRAGMA journal_mode = WAL")
 
 
-def open_unchanged(source: str) -> contextlib.closing[sqlite3.Connection]:
+def open_database_read_only(source: str) -> contextlib.closing[sqlite3.Connection]:
     """Open a database for reading, so that it stays as it is and nothing is left beside it."""
     real = os.path.realpath(source)
     if os.path.exists(real + "-wal"):  # a connection that may write would fold it in
-        return contextlib.closing(connect(real, "mode=ro"))
+        return contextlib.closing(connect_sqlite(real, "mode=ro"))
     if os.path.exists(real + "-journal") or os.access(os.path.dirname(real), os.W_OK):
         # Only such a connection rolls a crashed write back, and removes the -wal that it makes.
-        return contextlib.closing(connect(real))
-    return contextlib.closing(connect(real, "immutable=1"))
+        return contextlib.closing(connect_sqlite(real))
+    return contextlib.closing(connect_sqlite(real, "immutable=1"))

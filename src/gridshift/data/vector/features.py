@@ -57,13 +57,13 @@ class ShiftedFeatures(NamedTuple):
             features_before: The number of features in earlier chunks.
             noun: What stands before a feature's number in a message.
         """
-        for group, points in self._checked_results():
+        for group, points in self._groups_after_crs_checks():
             number = functools.partial(self._feature_number, group, features_before)
             group.job.record(points, number, group.job.checked_geometry_on_error(), noun)
 
     def preview(self) -> Preview | None:
         """Return the first group of counted vertices for a dry run, or None if there is none."""
-        for group, points in self._checked_results():
+        for group, points in self._groups_after_crs_checks():
             if points.summary.total:
                 return Preview(group.job, points)
         return None
@@ -72,7 +72,7 @@ class ShiftedFeatures(NamedTuple):
         vertex = point if group.selection is None else group.selection[point]
         return features_before + int(np.searchsorted(self.old.feature_starts, vertex, "right"))
 
-    def _checked_results(self) -> Iterator[tuple[VertexGroup, ShiftedPoints]]:
+    def _groups_after_crs_checks(self) -> Iterator[tuple[VertexGroup, ShiftedPoints]]:
         """Yield each counted group, after refusing or warning of a CRS or unit that is missing."""
         for group, points in self.results:
             if group.is_counted:
@@ -130,12 +130,12 @@ def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatu
     )
 
 
-def first_preview(chunks: Iterable[ShiftedFeatures]) -> Preview | None:
+def preview_first_vertices(chunks: Iterable[ShiftedFeatures]) -> Preview | None:
     """Return the preview of the first chunk that has a vertex, or None. No more are read."""
     return next(filter(None, (chunk.preview() for chunk in chunks)), None)
 
 
-def boxes_of_ranges(vertices: Vertices, starts: Integers, stops: Integers) -> Floats:
+def boxes_of_vertex_ranges(vertices: Vertices, starts: Integers, stops: Integers) -> Floats:
     """Return the bounding box of each range of vertices, with NaN for an empty range.
 
     Each row holds the least x, y and z, and then the greatest.
@@ -236,7 +236,7 @@ def offsets_from_sizes(sizes: Integers | Booleans) -> Integers:
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
 
-def float32_boxes(boxes: Floats) -> Floats:
+def round_boxes_out_to_float32(boxes: Floats) -> Floats:
     """Return boxes rounded outwards to float32, so that each still holds its feature."""
     with np.errstate(over="ignore"):
         narrow = boxes.astype(np.float32)

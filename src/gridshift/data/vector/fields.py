@@ -15,19 +15,19 @@ from gridshift.data.vector.geometry_types import LayerType
 from gridshift.progress import Advance
 
 
-def unused_name(name: str, taken: Sequence[str]) -> str:
+def unique_name(name: str, taken: Sequence[str]) -> str:
     """Return `name`, with a number appended if it is already taken, ignoring case."""
     choices = itertools.chain([name], (f"{name}_{n}" for n in itertools.count(1)))
     return next(c for c in choices if c.lower() not in {other.lower() for other in taken})
 
 
-def _as_text(value: object) -> str | None:
+def _as_hex_or_json_text(value: object) -> str | None:
     if value is None:
         return None
     return value.hex() if isinstance(value, bytes) else json.dumps(value, ensure_ascii=False)
 
 
-def schema_for(schema: Any, new: VectorFormat, nullable_booleans: set[str]) -> Any:
+def schema_for_output_format(schema: Any, new: VectorFormat, nullable_booleans: set[str]) -> Any:
     """Return an Arrow schema with only field types that the new format has, and without a CRS.
 
     `nullable_booleans` names the boolean fields with nulls. In a .dbf they become integers, since
@@ -43,24 +43,26 @@ def schema_for(schema: Any, new: VectorFormat, nullable_booleans: set[str]) -> A
             fields[n] = pa.field(field.name, pa.int16())
         elif (is_list and new != GEOJSON) or (field.type == pa.binary() and new != GEOPACKAGE):
             fields[n] = pa.field(field.name, pa.string())
-    return pa.schema([*fields, pa.field(unused_name("geom", schema.names[:-1]), geometry.type)])
+    return pa.schema([*fields, pa.field(unique_name("geom", schema.names[:-1]), geometry.type)])
 
 
-def _without_dictionary(column: Any) -> Any:
+def _dictionary_column_as_codes(column: Any) -> Any:
     return column.indices if pa.types.is_dictionary(column.type) else column
 
 
-def converted_batches(
+def convert_record_batches(
     batches: Any, schema: Any, geometry_type: LayerType, advance: Advance
 ) -> Iterator[Any]:
     """Yield Arrow record batches converted to the output's schema and geometry type."""
     for batch in batches:
-        columns = list(map(_without_dictionary, batch.columns))
+        columns = list(map(_dictionary_column_as_codes, batch.columns))
         for n, field in enumerate(schema):
             if field.type == columns[n].type:
                 continue
             if field.type == pa.string():
-                columns[n] = pa.array(map(_as_text, columns[n].to_pylist()), pa.string())
+                columns[n] = pa.array(
+                    map(_as_hex_or_json_text, columns[n].to_pylist()), pa.string()
+                )
             else:
                 columns[n] = columns[n].cast(field.type)
         if geometry_type.promoted_type:
@@ -71,33 +73,34 @@ def converted_batches(
         advance(len(batch))
 
 
-def changed_fields(old: Any, new: Any) -> list[str]:
+def fields_changed_in_dbf(old: Any, new: Any) -> list[str]:
     """Return the names of the fields whose values differ between the input and the written .dbf.
 
     A .dbf has fixed widths, and GDAL cuts and rounds to them, at times in silence.
     """
     names, changed = old.schema.names[:-1], set()
     # Batches may differ in length, so the rows are paired one by one.
-    for before, after in zip(_rows(old), _rows(new), strict=False):
+    for before, after in zip(_attribute_rows(old), _attribute_rows(new), strict=False):
         for name, a, b in zip(names, before, after, strict=False):
-            if a != b and _is_changed(a, b):
+            if a != b and _is_value_changed_in_dbf(a, b):
                 changed.add(name)
     return [name for name in names if name in changed]
 
 
-def _rows(batches: Any) -> Iterator[tuple[object, ...]]:
+def _attribute_rows(batches: Any) -> Iterator[tuple[object, ...]]:
     for batch in batches:
         yield from zip(
-            *(_without_dictionary(column).to_pylist() for column in batch.columns[:-1]), strict=True
+            *(_dictionary_column_as_codes(column).to_pylist() for column in batch.columns[:-1]),
+            strict=True,
         )
 
 
-def _is_changed(old: object, new: object) -> bool:
+def _is_value_changed_in_dbf(old: object, new: object) -> bool:
     if isinstance(old, float):
         is_close = isinstance(new, float) and math.isclose(old, new, rel_tol=1e-12)
         return not (is_close or math.isnan(old))
     if isinstance(old, list | dict | bytes):
-        old = _as_text(old)
+        old = _as_hex_or_json_text(old)
     # A .dbf pads text with blanks, and has no other null.
     seen = "" if new is None else str(new)
     return isinstance(old, int | str) and str(old).strip() != seen.strip()

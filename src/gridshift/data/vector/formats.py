@@ -37,16 +37,16 @@ GEOJSON = VectorFormat("GeoJSON", (".geojson", ".json"), None, geojson.transform
 _FORMATS = (GEOPACKAGE, SHAPEFILE, ZIPPED_SHAPEFILE, GEOJSON)
 
 
-def format_by_name(path: str) -> VectorFormat | None:
+def format_by_extension(path: str) -> VectorFormat | None:
     """Return the vector format that a path's extension stands for, or None if it is unknown."""
     return next((known for known in _FORMATS if path.lower().endswith(known.endings)), None)
 
 
-def format_of(path: str) -> VectorFormat:
+def detect_vector_format(path: str) -> VectorFormat:
     """Return a file's vector format by its first bytes or its name. The default is GeoJSON."""
     start = b""
     if os.path.isfile(path):  # a pipe cannot be looked into
         with file_errors(path, "read it"), open(path, "rb") as file:
             start = file.read(16)
     signed = (known for known in _FORMATS if known.signature and start.startswith(known.signature))
-    return next(signed, None) or format_by_name(path) or GEOJSON
+    return next(signed, None) or format_by_extension(path) or GEOJSON

@@ -77,7 +77,7 @@ class _GdalLayer(NamedTuple):
             yield batches
 
 
-class _LayerContents(NamedTuple):
+class _LayerScanResult(NamedTuple):
     """What a pass over a layer's features found, for choosing the output's types."""
 
     counts: GeometryCounts
@@ -101,11 +101,11 @@ class GdalConversion(NamedTuple):
             self._write_shapefile(layers[0], path)
             return
         if self.new == GEOJSON:
-            labels.crs_member(layers[0].crs, self.target)
+            labels.geojson_crs_member(layers[0].crs, self.target)
         names: list[str] = []
         for layer in layers:
-            names.append(fields.unused_name(layer.name or "layer", names))
-            self._copy(layer, _GdalLayer(path, self.new.driver, names[-1]))
+            names.append(fields.unique_name(layer.name or "layer", names))
+            self._convert_and_check_layer(layer, _GdalLayer(path, self.new.driver, names[-1]))
         for layer, name in zip(layers, names, strict=True):
             if layer.epoch and self.new == GEOPACKAGE:
                 add_epoch_to_new_file(path, name, layer.epoch)
@@ -113,13 +113,13 @@ class GdalConversion(NamedTuple):
     def _write_shapefile(self, layer: WrittenLayer, path: str) -> None:
         # GDAL gives the parts endings in lower case, whatever it is told, and drops a VERTCS.
         output = _GdalLayer(os.path.join(os.path.dirname(layer.path), "new.shp"), self.new.driver)
-        given = self._copy(layer, output)
+        given = self._convert_and_check_layer(layer, output)
         with (
-            _gdal_messages(self.target, output.path, writes=True),
+            _translating_gdal_messages(self.target, output.path, writes=True),
             given.opened() as before,
             output.opened() as after,
         ):
-            changed = fields.changed_fields(before, after)
+            changed = fields.fields_changed_in_dbf(before, after)
         if changed:
             warn(
                 f"{self.target}: a .dbf cuts or rounds values of {', '.join(map(quoted, changed))}"
@@ -130,7 +130,7 @@ class GdalConversion(NamedTuple):
             file.write(b"UTF-8")
         write_prj(layer, path, self.target)
 
-    def _copy(self, layer: WrittenLayer, output: _GdalLayer) -> _GdalLayer:
+    def _convert_and_check_layer(self, layer: WrittenLayer, output: _GdalLayer) -> _GdalLayer:
         """Convert one layer, check the result, and return the layer as it was opened for that."""
         given = _GdalLayer(
             layer.path,
@@ -138,7 +138,7 @@ class GdalConversion(NamedTuple):
             layer.name if self.old == GEOPACKAGE else None,
             self.encoding if self.old.driver == SHAPEFILE.driver else None,
         )
-        with _gdal_messages(self.source, layer.path, writes=False):
+        with _translating_gdal_messages(self.source, layer.path, writes=False):
             counts, nullable_booleans, has_own_ids = _scan_layer(given, self.source)
             stated = "Unknown"
             if not counts.types:
@@ -150,25 +150,27 @@ class GdalConversion(NamedTuple):
             )
         geometry_type = choose_layer_type(counts, stated, self.new, self.target)
         given = given._replace(with_ids=has_own_ids and self.old == GEOJSON)
-        with _gdal_messages(self.target, output.path, writes=True):
+        with _translating_gdal_messages(self.target, output.path, writes=True):
             with (
                 given.opened() as batches,
                 progress_bar(counts.features, " features", wanted=self.progress) as advance,
             ):
-                schema = fields.schema_for(batches.schema, self.new, nullable_booleans)
+                schema = fields.schema_for_output_format(
+                    batches.schema, self.new, nullable_booleans
+                )
                 if given.with_ids:
                     schema = schema.set(0, pa.field("id", pa.int64()))
                 _write_layer(
-                    fields.converted_batches(batches, schema, geometry_type, advance),
+                    fields.convert_record_batches(batches, schema, geometry_type, advance),
                     schema,
                     geometry_type,
                     output,
                     layer.crs,
                 )
-            read_back.require_whole(output.path, self.new, output.layer or "", layer.crs)
-            _require_same_geometry(counts, _scan_layer(output, self.target).counts)
+            read_back.require_complete_output(output.path, self.new, output.layer or "", layer.crs)
+            _require_same_counts_and_extent(counts, _scan_layer(output, self.target).counts)
         if self.old == GEOPACKAGE and (
-            lost := read_back.unconverted_content(layer.path, layer.name or "")
+            lost := read_back.content_lost_in_conversion(layer.path, layer.name or "")
         ):
             warn(f"{self.source}: {self.target} cannot hold its {' and its '.join(lost)}")
         if layer.epoch and self.old == GEOPACKAGE:
@@ -177,10 +179,10 @@ class GdalConversion(NamedTuple):
 
 
 @contextlib.contextmanager
-def _gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
+def _translating_gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
     """Pass GDAL's errors and warnings on as gridshift's, with `name` in the place of `path`."""
 
-    def plain(message: object) -> str:
+    def clean_gdal_message(message: object) -> str:
         text = str(message).partition("; It might help")[0].replace(path, name)
         text = re.sub(r"sqlite3_\w+\(.*\) failed: ", "", text, flags=re.DOTALL)  # a page of SQL
         text = text.replace(os.path.splitext(path)[0], os.path.splitext(name)[0])
@@ -194,10 +196,10 @@ def _gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
             raise
         except (RuntimeError, ValueError, OSError, pa.ArrowException) as error:
             if writes:
-                raise OSError(plain(error)) from error
-            raise FormatError(f"{name}: {plain(error)}") from error
+                raise OSError(clean_gdal_message(error)) from error
+            raise FormatError(f"{name}: {clean_gdal_message(error)}") from error
     remarks = (
-        plain(each.message)
+        clean_gdal_message(each.message)
         for each in caught
         if issubclass(each.category, UserWarning | RuntimeWarning)
         and not any(words in str(each.message) for words in _HARMLESS_WARNINGS)
@@ -206,7 +208,7 @@ def _gdal_messages(name: str, path: str, *, writes: bool) -> Iterator[None]:
         warn(f"{name}: {remark}")
 
 
-def _scan_layer(given: _GdalLayer, name: str) -> _LayerContents:
+def _scan_layer(given: _GdalLayer, name: str) -> _LayerScanResult:
     counts, nullable_booleans, is_counting = GeometryCounts(), set(), True
     try:
         with given._replace(with_ids=True).opened() as batches:
@@ -223,7 +225,7 @@ def _scan_layer(given: _GdalLayer, name: str) -> _LayerContents:
         if "UTF8" not in str(error).upper().replace("-", ""):
             raise
         raise FormatError(f"{name}: its text is not UTF-8; give --encoding") from None
-    return _LayerContents(counts, nullable_booleans, not (is_counting or has_field))
+    return _LayerScanResult(counts, nullable_booleans, not (is_counting or has_field))
 
 
 def _write_layer(
@@ -235,7 +237,7 @@ def _write_layer(
 ) -> None:
     failures: list[BaseException] = []
 
-    def guarded() -> Iterator[Any]:
+    def batches_recording_errors() -> Iterator[Any]:
         try:
             yield from batches
         except BaseException as error:  # GDAL would turn it into text
@@ -244,7 +246,7 @@ def _write_layer(
     options, label = {}, None
     if output.driver == GEOPACKAGE.driver:  # or a field named "fid" would be taken for the key
         options = {
-            "FID": fields.unused_name("fid", schema.names),
+            "FID": fields.unique_name("fid", schema.names),
             "GEOMETRY_NAME": schema.names[-1],
         }
     if crs and output.driver != SHAPEFILE.driver:
@@ -252,9 +254,13 @@ def _write_layer(
         if code:
             label = ":".join(code)
         else:
-            label = _wkt_with_own_id(crs) if output.driver == GEOPACKAGE.driver else crs.to_wkt()
+            label = (
+                _wkt_with_placeholder_id(crs)
+                if output.driver == GEOPACKAGE.driver
+                else crs.to_wkt()
+            )
     pyogrio.raw.write_arrow(
-        pa.RecordBatchReader.from_batches(schema, guarded()),
+        pa.RecordBatchReader.from_batches(schema, batches_recording_errors()),
         output.path,
         layer=output.layer,
         driver=output.driver,
@@ -267,7 +273,7 @@ def _write_layer(
         raise failures[0]
 
 
-def _wkt_with_own_id(crs: pyproj.CRS) -> str:
+def _wkt_with_placeholder_id(crs: pyproj.CRS) -> str:
     """Return a CRS as WKT with a made-up id.
 
     Without an id GDAL guesses one, such as that of a UTM zone in metres for one in feet.
@@ -277,7 +283,7 @@ def _wkt_with_own_id(crs: pyproj.CRS) -> str:
     return pyproj.CRS({**described, "id": {"authority": "NONE", "code": number}}).to_wkt()
 
 
-def _require_same_geometry(old: GeometryCounts, new: GeometryCounts) -> None:
+def _require_same_counts_and_extent(old: GeometryCounts, new: GeometryCounts) -> None:
     """Raise an OSError if the output's counts or extent differ from the input's.
 
     GDAL does not report every write that fails, nor all that it leaves out.

@@ -24,11 +24,16 @@ from gridshift.data.vector.features import (
     VertexGroup,
     Vertices,
     WrittenLayer,
-    boxes_of_ranges,
-    first_preview,
+    boxes_of_vertex_ranges,
+    preview_first_vertices,
     shift_features,
 )
-from gridshift.data.vector.geojson_text import GeoJsonFile, JsonChunk, insert_member, split_outline
+from gridshift.data.vector.geojson_text import (
+    GeoJsonFile,
+    JsonChunk,
+    insert_json_member,
+    split_text_around_features,
+)
 from gridshift.errors import LossyError
 from gridshift.io.safe_writing import spool_folder, writing
 from gridshift.progress import Advance, progress_bar
@@ -40,7 +45,7 @@ _EMPTY_COLLECTION = b'{"type": "FeatureCollection", "features": []}\n'
 _SHORTEST_EXACT = -1  # as many decimals as restore the value
 
 
-class _GroupedChunk(NamedTuple):
+class _ChunkWithVertexGroups(NamedTuple):
     """A chunk of GeoJSON whose vertices are grouped by the job that shifts them."""
 
     chunk: JsonChunk
@@ -61,7 +66,9 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
     return [patcher.layer(target)]
 
 
-def patch(request: Request, source: str, path: str, progress: bool) -> list[WrittenLayer]:
+def write_shifted_copy(
+    request: Request, source: str, path: str, progress: bool
+) -> list[WrittenLayer]:
     """Write a shifted copy of a GeoJSON file for GDAL to convert, and return its one layer.
 
     The copy is in UTF-8 and names no CRS, as the other format may hold one that GeoJSON cannot.
@@ -98,7 +105,7 @@ class _GeoJsonPatcher:
         outline = text.outline
         members = [outline.text[a:b] for a, b, _, _, depth in outline.json.systems() if depth == 0]
         self._has_member = bool(members)
-        self._document_crs = labels.parse_crs_member(members[0]) if members else None
+        self._document_crs = labels.parse_geojson_crs_member(members[0]) if members else None
 
     def layer(self, path: str) -> WrittenLayer:
         epoch = next((job.output_epoch(self._crs) for job in self._jobs.values()), None)
@@ -106,16 +113,18 @@ class _GeoJsonPatcher:
 
     def preview(self) -> Preview | None:
         """Return the file's first vertices, shifted, or None if it has none."""
-        with self._text.locating_errors(), contextlib.closing(self._patched_chunks()) as chunks:
-            if found := first_preview(shifted for _, shifted, _ in chunks):
+        with self._text.locating_errors(), contextlib.closing(self._shifted_chunks()) as chunks:
+            if found := preview_first_vertices(shifted for _, shifted, _ in chunks):
                 return found
-        _, shifted, _ = self._patch(self._group_vertices(self._text.outline, needs_label=True))
+        _, shifted, _ = self._shift_chunk(
+            self._group_vertices_by_crs(self._text.outline, needs_label=True)
+        )
         return shifted.preview()
 
     def new_text(self, folder: str | None, progress: bool) -> Iterator[bytes]:
         """Yield the shifted document as UTF-8, in parts that each end between two characters."""
         if not self._text.is_collection:
-            yield self._new_outline(None)
+            yield self._new_text_around_features(None)
             return
         _, sides = self._text.outline.json.boxes()
         extent = Extent(*sides[:2]) if sides.size else None
@@ -123,7 +132,7 @@ class _GeoJsonPatcher:
             self._text.locating_errors(),
             progress_bar(self._text.size, "B", wanted=progress) as advance,
             tempfile.SpooledTemporaryFile(2 * CHUNK_BYTES, dir=folder) as spool,
-            contextlib.closing(self._new_features(extent, advance)) as features,
+            contextlib.closing(self._shifted_features_text(extent, advance)) as features,
         ):
             # Features wait until what may stand before them is known: the CRS and the box.
             sizes = []
@@ -131,17 +140,17 @@ class _GeoJsonPatcher:
                 sizes.append(spool.write(part))
                 if self._jobs and not extent:
                     break
-            yield split_outline(self._new_outline(extent))[0]
+            yield split_text_around_features(self._new_text_around_features(extent))[0]
             spool.seek(0)
             yield from map(spool.read, sizes)
             yield from features
-            yield split_outline(self._new_outline(extent))[1]
+            yield split_text_around_features(self._new_text_around_features(extent))[1]
 
-    def _new_features(
+    def _shifted_features_text(
         self, extent: Extent | None, advance: Advance
     ) -> Generator[bytes, None, None]:
         done, is_first = 0, True
-        for chunk, shifted, text in self._patched_chunks():
+        for chunk, shifted, text in self._shifted_chunks():
             shifted.record(done, "feature")
             if extent:
                 extent.add(shifted)
@@ -153,20 +162,21 @@ class _GeoJsonPatcher:
             done += len(shifted.dropped)
             advance(len(chunk.text))
 
-    def _patched_chunks(self) -> Generator[tuple[JsonChunk, ShiftedFeatures, bytes], None, None]:
+    def _shifted_chunks(self) -> Generator[tuple[JsonChunk, ShiftedFeatures, bytes], None, None]:
         threads = self._request.options.threads
 
-        def grouped() -> Generator[_GroupedChunk, None, None]:
+        def parse_and_group_chunks() -> Generator[_ChunkWithVertexGroups, None, None]:
             for chunk in threaded_map_in_order(self._text.parse, self._text.spans(), threads):
-                yield self._group_vertices(chunk)
+                yield self._group_vertices_by_crs(chunk)
 
-        with contextlib.closing(grouped()) as chunks:  # or a traceback keeps its threads alive
-            yield from threaded_map_in_order(self._patch, chunks, threads)
+        # Closed here, or a traceback keeps its threads alive.
+        with contextlib.closing(parse_and_group_chunks()) as chunks:
+            yield from threaded_map_in_order(self._shift_chunk, chunks, threads)
 
-    def _new_outline(self, extent: Extent | None) -> bytes:
+    def _new_text_around_features(self, extent: Extent | None) -> bytes:
         """Return the new text outside a collection's features, whose extent is given."""
-        grouped = self._group_vertices(self._text.outline, needs_label=True)
-        _, shifted, text = self._patch(grouped, extent)
+        grouped = self._group_vertices_by_crs(self._text.outline, needs_label=True)
+        _, shifted, text = self._shift_chunk(grouped, extent)
         shifted.record(0, "feature")
         if shifted.dropped.any():
             text = _EMPTY_COLLECTION
@@ -174,9 +184,9 @@ class _GeoJsonPatcher:
             return text
         if self._crs and labels.is_wgs84_degrees(self._crs):  # RFC 7946 wants none then
             return text
-        return insert_member(text, b'"crs": ' + self._label.encode())
+        return insert_json_member(text, b'"crs": ' + self._label.encode())
 
-    def _job_for(self, stated: str | None) -> Job:
+    def _job_for_crs(self, stated: str | None) -> Job:
         if stated not in self._jobs:
             own = stated or labels.WGS84_DEGREES
             job = Job(self._request, self._source, own, is_assumed=stated is None)
@@ -186,7 +196,7 @@ class _GeoJsonPatcher:
             if not self._jobs:
                 self._crs, self._may_cross = crs, not job.plan.target.is_projected
                 if self._is_labelled:
-                    self._label = labels.crs_member(crs, self._source)
+                    self._label = labels.geojson_crs_member(crs, self._source)
             elif crs and self._crs and crs != self._crs:
                 raise LossyError(
                     f"{self._source}: its features would end up in both {crs_name(self._crs)} and "
@@ -195,7 +205,9 @@ class _GeoJsonPatcher:
             self._jobs[stated] = job
         return self._jobs[stated]
 
-    def _group_vertices(self, chunk: JsonChunk, *, needs_label: bool = False) -> _GroupedChunk:
+    def _group_vertices_by_crs(
+        self, chunk: JsonChunk, *, needs_label: bool = False
+    ) -> _ChunkWithVertexGroups:
         """Group a chunk's vertices by job. Call it in the main thread, as a new job may warn."""
         vertices, members = Vertices(*chunk.json.vertices()), chunk.json.systems()
         numbers = {self._document_crs: 0}
@@ -204,31 +216,31 @@ class _GeoJsonPatcher:
         for start, stop, first, last, _ in sorted(members, key=lambda member: member[4]):
             member = chunk.text[start:stop]
             if member not in named:
-                named[member] = labels.parse_crs_member(member)
+                named[member] = labels.parse_geojson_crs_member(member)
             if named[member] is not None:
                 owners[first:last] = numbers.setdefault(named[member], len(numbers))
         groups = []
         for stated, number in numbers.items():
             if (is_own := owners == number).any():
                 selection = None if is_own.all() else np.flatnonzero(is_own)
-                groups.append(VertexGroup(self._job_for(stated), selection))
+                groups.append(VertexGroup(self._job_for_crs(stated), selection))
         if not self._jobs and (needs_label or len(numbers) > 1):
-            self._job_for(list(numbers)[-1])
+            self._job_for_crs(list(numbers)[-1])
         texts = [
             self._label if named[chunk.text[a:b]] or (needs_label and depth == 0) else "null"
             for a, b, _, _, depth in members
         ]
-        return _GroupedChunk(chunk, vertices, groups, texts)
+        return _ChunkWithVertexGroups(chunk, vertices, groups, texts)
 
-    def _patch(
-        self, grouped: _GroupedChunk, extent: Extent | None = None
+    def _shift_chunk(
+        self, grouped: _ChunkWithVertexGroups, extent: Extent | None = None
     ) -> tuple[JsonChunk, ShiftedFeatures, bytes]:
         """Return a chunk with its shifted vertices and its new text. Any thread may call it."""
         json = grouped.chunk.json
         shifted = shift_features(grouped.vertices, grouped.groups)
         runs, sides = json.boxes()
         runs, sides = runs.reshape(-1, 2), sides.reshape(-1, 2)
-        boxes = boxes_of_ranges(shifted.new, runs[:, 0], runs[:, 1])
+        boxes = boxes_of_vertex_ranges(shifted.new, runs[:, 0], runs[:, 1])
         for n in np.flatnonzero((sides[:, 0] > sides[:, 1]) & (runs[:, 0] < runs[:, 1])):
             across = Extent(*sides[n])
             across.add(shifted, slice(*runs[n]))

@@ -40,13 +40,13 @@ class GeoJsonFile:
         self._start = len(self.encoding.mark)
         if self.encoding.codec or not self._file.seekable():
             self._copy_as_utf8(head[self._start :], stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
-        self._cuts = self._find_features()
+        self._cuts = self._find_feature_chunk_offsets()
         if self._cuts:
-            self.outline = self._parse_outline(self._cuts[0], self._cuts[-1])
+            self.outline = self._parse_without_features(self._cuts[0], self._cuts[-1])
             if self.outline.json.type != "featurecollection":  # they are a foreign member
                 self._cuts = []
         if not self._cuts:
-            self.outline = self._parse_outline(0, 0)
+            self.outline = self._parse_without_features(0, 0)
             if (
                 self.outline.json.type == "featurecollection"
                 and self.outline.json.vertices()[0].size
@@ -61,7 +61,7 @@ class GeoJsonFile:
     def spans(self) -> Iterator[tuple[int, bytes]]:
         """Yield the offset and the text of each chunk of features, about a megabyte at a time."""
         for start, stop in itertools.pairwise(self._cuts):
-            yield start, self._read(start, stop - start)
+            yield start, self._read_bytes_at(start, stop - start)
 
     def parse(self, span: tuple[int, bytes]) -> JsonChunk:
         """Parse a chunk of features, in any thread. Collect the result within `locating_errors`."""
@@ -79,7 +79,7 @@ class GeoJsonFile:
         try:
             yield
         except _native.Damage as damage:
-            raise self._error_at(*damage.args) from None
+            raise self._format_error_at_offset(*damage.args) from None
 
     def _copy_as_utf8(self, head: bytes, spool: IO[bytes]) -> None:
         """Switch to a UTF-8 copy of a pipe or of text in another encoding, as it is read twice."""
@@ -96,28 +96,30 @@ class GeoJsonFile:
             shutil.copyfileobj(self._file, spool)
         self._file, self._start = spool, 0
 
-    def _read(self, start: int, size: int = -1) -> bytes:
+    def _read_bytes_at(self, start: int, size: int = -1) -> bytes:
         with file_errors(self._name, "read it"):
             self._file.seek(self._start + start)
             return self._file.read(size)
 
-    def _find_features(self) -> list[int]:
+    def _find_feature_chunk_offsets(self) -> list[int]:
         """Return the offsets at which the array of features is cut into chunks."""
         finder, self.size = _native.FeatureFinder(CHUNK_BYTES, MAX_JSON_DEPTH), 0
         with self.locating_errors():
-            while block := self._read(self.size, CHUNK_BYTES):
+            while block := self._read_bytes_at(self.size, CHUNK_BYTES):
                 finder.feed(block)
                 self.size += len(block)
             if finder.cuts and not finder.is_complete:
                 # A lost quote or bracket shows in the last piece, and not at the end of the file.
                 self._cuts = finder.cuts
-                self.parse((self._cuts[-1], self._read(self._cuts[-1])))
-                raise self._error_at("not valid JSON: it ends within its features", self.size)
+                self.parse((self._cuts[-1], self._read_bytes_at(self._cuts[-1])))
+                raise self._format_error_at_offset(
+                    "not valid JSON: it ends within its features", self.size
+                )
         return finder.cuts
 
-    def _parse_outline(self, start: int, stop: int) -> JsonChunk:
+    def _parse_without_features(self, start: int, stop: int) -> JsonChunk:
         """Parse the document without the text from `start` to `stop`."""
-        text = self._read(0, start) + self._read(stop)
+        text = self._read_bytes_at(0, start) + self._read_bytes_at(stop)
         try:
             return JsonChunk(text, _native.GeoJson(text, _native.JsonPart.DOCUMENT, MAX_JSON_DEPTH))
         except _native.Damage as damage:
@@ -127,25 +129,25 @@ class GeoJsonFile:
                     for span in self.spans():
                         self.parse(span)
                 offset += stop - start
-            raise self._error_at(cause, offset) from None
+            raise self._format_error_at_offset(cause, offset) from None
 
-    def _error_at(self, cause: str, offset: int) -> FormatError:
+    def _format_error_at_offset(self, cause: str, offset: int) -> FormatError:
         line, column = 1, 1
         for start in range(0, offset, CHUNK_BYTES):
-            block = self._read(start, min(CHUNK_BYTES, offset - start))
+            block = self._read_bytes_at(start, min(CHUNK_BYTES, offset - start))
             line += block.count(b"\n")
             column = len(block) - block.rfind(b"\n") if b"\n" in block else column + len(block)
         return FormatError(f"{self._name}: line {line}, column {column}: {cause}")
 
 
-def split_outline(outline: bytes) -> tuple[bytes, bytes]:
+def split_text_around_features(outline: bytes) -> tuple[bytes, bytes]:
     """Return the text that stands before a collection's features, and the text after them."""
     finder = _native.FeatureFinder(CHUNK_BYTES, MAX_JSON_DEPTH)
     finder.feed(outline)
     return outline[: finder.cuts[0]], outline[finder.cuts[0] :]
 
 
-def insert_member(document: bytes, member: bytes) -> bytes:
+def insert_json_member(document: bytes, member: bytes) -> bytes:
     """Return a JSON object with a member added at its start, indented like the others.
 
     If `type` is the first member, the new one follows it.

@@ -19,7 +19,7 @@ from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import databases, geopackage_crs
-from gridshift.data.vector.databases import insert_rows, sql_name
+from gridshift.data.vector.databases import insert_rows, quote_sql_name
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     BinaryGeometries,
@@ -27,7 +27,7 @@ from gridshift.data.vector.features import (
     ShiftedFeatures,
     VertexGroup,
     WrittenLayer,
-    first_preview,
+    preview_first_vertices,
     shift_features,
 )
 from gridshift.data.vector.spatial_index import SpatialIndex
@@ -53,7 +53,7 @@ class _GeometryColumn(NamedTuple):
         return f"layer {quoted(self.table)}, feature"
 
 
-class _PatchedLayer(NamedTuple):
+class _ShiftedTable(NamedTuple):
     """A table that has been shifted, with the new CRS id and extent that its views take over."""
 
     layer: WrittenLayer
@@ -67,10 +67,12 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
         is_in_place = os.path.realpath(source) == os.path.realpath(target)
         if lock_holder and not is_in_place and is_same_file(source, target):
             lock_holder.close()  # a second name of the input, which its lock would shut us out of
-        return patch(request, source, path, progress, lock_holder if is_in_place else None)
+        return write_shifted_copy(
+            request, source, path, progress, lock_holder if is_in_place else None
+        )
 
 
-def patch(
+def write_shifted_copy(
     request: Request,
     source: str,
     path: str,
@@ -82,33 +84,37 @@ def patch(
     `lock_holder` is the connection that has locked `source`, if that is being replaced.
     """
     with (
-        databases.database_errors(source),
-        databases.editing_copy(source, path, lock_holder) as database,
+        databases.translating_sqlite_errors(source),
+        databases.editing_database_copy(source, path, lock_holder) as database,
     ):
         columns = _geometry_columns(database, source)
         jobs = _jobs_for_tables(request, database, columns, source)
         database.execute(f"CREATE TABLE {_BLOB_STARTS} (id INTEGER PRIMARY KEY, start)")
-        counts = (f"SELECT count(*) FROM {sql_name(column.table)}" for column in jobs)
+        counts = (f"SELECT count(*) FROM {quote_sql_name(column.table)}" for column in jobs)
         total = sum(database.execute(query).fetchone()[0] for query in counts) if progress else 0
         with progress_bar(total, " features", wanted=progress) as advance:
-            done = {c: _patch_table(database, c, job, path, advance) for c, job in jobs.items()}
+            done = {c: _shift_table(database, c, job, path, advance) for c, job in jobs.items()}
         layers = [patched.layer for patched in done.values()]
         for view in (column for column in columns if column not in jobs):
-            layers += _relabel_view(database, view, done, source)
+            layers += _update_view_crs_and_extent(database, view, done, source)
     return layers
 
 
 def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
     """Return the first vertices of a GeoPackage, shifted, or None if it has none."""
-    with databases.database_errors(source), databases.open_unchanged(source) as database:
+    with (
+        databases.translating_sqlite_errors(source),
+        databases.open_database_read_only(source) as database,
+    ):
         columns = _geometry_columns(database, source)
         for column, job in _jobs_for_tables(request, database, columns, source).items():
             job.checked_geometry_on_error()
             job.output_crs()  # for its warnings
             chunks = (
-                _shift_chunk(job, column, blobs) for _, blobs in _read_chunks(database, column)
+                _shift_chunk(job, column, blobs)
+                for _, blobs in _read_geometry_chunks(database, column)
             )
-            if found := first_preview(chunks):
+            if found := preview_first_vertices(chunks):
                 return found
     return None
 
@@ -125,7 +131,7 @@ def _jobs_for_tables(
             own_epoch=geopackage_crs.stated_epoch(database, column.srs_id),
         )
         for column in columns
-        if _object_type(database, column.table) != "view"
+        if _sqlite_object_type(database, column.table) != "view"
     }
     if not jobs:
         raise FormatError(f"{source}: it has no layer with geometries")
@@ -139,11 +145,11 @@ def _shift_chunk(job: Job, column: _GeometryColumn, blobs: BinaryGeometries) -> 
 
 def count_layers(path: str) -> int:
     """Return the number of layers in a GeoPackage, including tables without geometry."""
-    with contextlib.closing(databases.connect(path)) as database:
+    with contextlib.closing(databases.connect_sqlite(path)) as database:
         return int(database.execute("SELECT count(*) FROM gpkg_contents").fetchone()[0])
 
 
-def _object_type(database: sqlite3.Connection, name: str) -> str | None:
+def _sqlite_object_type(database: sqlite3.Connection, name: str) -> str | None:
     """Return SQLite's type of the object with this name, such as "table" or "view", or None."""
     query = "SELECT type FROM sqlite_master WHERE name = ? COLLATE NOCASE AND type != 'index'"
     row = database.execute(query, [name]).fetchone()
@@ -151,7 +157,7 @@ def _object_type(database: sqlite3.Connection, name: str) -> str | None:
 
 
 def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_GeometryColumn]:
-    if not _object_type(database, "gpkg_contents"):
+    if not _sqlite_object_type(database, "gpkg_contents"):
         raise FormatError(f"{source}: it is not a GeoPackage")
     query = (
         "SELECT table_name FROM gpkg_contents "
@@ -161,26 +167,28 @@ def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_Geomet
         raise FormatError(
             f"{source}: its layer {quoted(str(raster[0]))} is a raster, which cannot be shifted"
         )
-    if not _object_type(database, "gpkg_geometry_columns"):
+    if not _sqlite_object_type(database, "gpkg_geometry_columns"):
         return []
     columns: dict[tuple[str, str], _GeometryColumn] = {}  # a column that is listed twice moves once
     query = "SELECT table_name, column_name, srs_id FROM gpkg_geometry_columns"
     for table, name, srs_id in database.execute(query).fetchall():
-        if _object_type(database, str(table)):  # a table that was dropped may still be listed
+        if _sqlite_object_type(
+            database, str(table)
+        ):  # a table that was dropped may still be listed
             column = _GeometryColumn(str(table), str(name), srs_id)
             columns.setdefault((column.table.lower(), column.name.lower()), column)
     return list(columns.values())
 
 
-def _patch_table(
+def _shift_table(
     database: sqlite3.Connection, column: _GeometryColumn, job: Job, path: str, advance: Advance
-) -> _PatchedLayer:
+) -> _ShiftedTable:
     job.checked_geometry_on_error()
     crs = job.output_crs()
     epoch = job.output_epoch(crs)
-    srs_id, extent = geopackage_crs.srs_id_for(database, crs, epoch), Extent()
+    srs_id, extent = geopackage_crs.find_or_add_srs_id(database, crs, epoch), Extent()
 
-    def work(
+    def shift_geometry_blobs(
         rows: tuple[Integers, BinaryGeometries],
     ) -> tuple[Integers, BinaryGeometries, ShiftedFeatures, Floats]:
         ids, blobs = rows
@@ -189,10 +197,12 @@ def _patch_table(
 
     with tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool, Syncer() as syncer:
         index_name = f"rtree_{column.table}_{column.name}"
-        has_index = _object_type(database, index_name) is not None
+        has_index = _sqlite_object_type(database, index_name) is not None
         index = SpatialIndex(database, index_name, spool)
-        chunks = _read_chunks(database, column)
-        for ids, blobs, shifted, boxes in threaded_map_in_order(work, chunks, job.options.threads):
+        chunks = _read_geometry_chunks(database, column)
+        for ids, blobs, shifted, boxes in threaded_map_in_order(
+            shift_geometry_blobs, chunks, job.options.threads
+        ):
             shifted.record(blobs.features_before, column.feature_noun)
             _store_geometries(database, column, ids, blobs)
             if shifted.dropped.any():
@@ -205,21 +215,21 @@ def _patch_table(
         syncer.start(path)
         if has_index:
             index.write()
-    patched = _PatchedLayer(
+    patched = _ShiftedTable(
         WrittenLayer(path, column.table, crs, job.summary, epoch), srs_id, extent.box()
     )
     _store_crs_and_extent(database, column, srs_id, patched.box)
     return patched
 
 
-def _read_chunks(
+def _read_geometry_chunks(
     database: sqlite3.Connection, column: _GeometryColumn
 ) -> Iterator[tuple[Integers, BinaryGeometries]]:
     """Yield the row ids and the geometries of a column, a chunk at a time."""
     # Without its table before it, a column that is missing would be taken for a string.
     query = (
-        f"SELECT _rowid_, ifnull(CAST(t.{sql_name(column.name)} AS BLOB), x'') "
-        f"FROM {sql_name(column.table)} t WHERE _rowid_ >= ? ORDER BY _rowid_ LIMIT {_MOST_ROWS}"
+        f"SELECT _rowid_, ifnull(CAST(t.{quote_sql_name(column.name)} AS BLOB), x'') "
+        f"FROM {quote_sql_name(column.table)} t WHERE _rowid_ >= ? ORDER BY _rowid_ LIMIT {_MOST_ROWS}"
     )
     first, done = -(2**63), 0
     while first < 2**63:
@@ -248,7 +258,7 @@ def _store_geometries(
     One statement cuts each blob out of the chunk, since none has changed its length.
     """
     insert_rows(database, _BLOB_STARTS, [ids.tolist(), (blobs.offsets[:-1] + 1).tolist()])
-    table, name = sql_name(column.table), sql_name(column.name)
+    table, name = quote_sql_name(column.table), quote_sql_name(column.name)
     start = f"(SELECT start FROM {_BLOB_STARTS} WHERE id = {table}._rowid_)"
     # OR ABORT overrules a unique column's ON CONFLICT, which could delete or skip a row.
     database.execute(
@@ -261,12 +271,12 @@ def _store_geometries(
 
 def _delete_rows(database: sqlite3.Connection, table: str, ids: list[int]) -> None:
     """Delete features, update their count as GDAL's triggers would, and delete their metadata."""
-    database.executemany(f"DELETE FROM {sql_name(table)} WHERE _rowid_ = ?", zip(ids))
+    database.executemany(f"DELETE FROM {quote_sql_name(table)} WHERE _rowid_ = ?", zip(ids))
     own = "table_name = ? COLLATE NOCASE"
-    if _object_type(database, "gpkg_ogr_contents"):
+    if _sqlite_object_type(database, "gpkg_ogr_contents"):
         query = f"UPDATE gpkg_ogr_contents SET feature_count = feature_count - ? WHERE {own}"
         database.execute(query, (len(ids), table))
-    if _object_type(database, "gpkg_metadata_reference"):
+    if _sqlite_object_type(database, "gpkg_metadata_reference"):
         query = f"DELETE FROM gpkg_metadata_reference WHERE {own} AND row_id_value = ?"
         database.executemany(query, ((table, rowid) for rowid in ids))
 
@@ -287,14 +297,14 @@ def _store_crs_and_extent(
     )
 
 
-def _relabel_view(
+def _update_view_crs_and_extent(
     database: sqlite3.Connection,
     view: _GeometryColumn,
-    done: dict[_GeometryColumn, _PatchedLayer],
+    done: dict[_GeometryColumn, _ShiftedTable],
     source: str,
 ) -> list[WrittenLayer]:
     """Give a view the new CRS and extent of the layers that it shows, or warn if there are none."""
-    read = databases.columns_read_by(database, view.table)
+    read = databases.columns_read_by_view(database, view.table)
     bases = [
         patched
         for column, patched in done.items()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gridshift.core.datum import as_crs
 from gridshift.crs.parsing import crs_name
 from gridshift.crs.wkt1 import crs_as_wkt1
-from gridshift.data.vector.databases import connect, insert_rows
+from gridshift.data.vector.databases import connect_sqlite, insert_rows
 from gridshift.data.vector.labels import authority_code
 from gridshift.errors import ArgumentError
 
@@ -22,18 +22,18 @@ _UNDEFINED_GEOGRAPHIC = 0
 FIRST_OWN_ID = 100_000
 
 
-def _rows_by_id(database: sqlite3.Connection) -> dict[object, dict[str, object]]:
+def _crs_rows_by_srs_id(database: sqlite3.Connection) -> dict[object, dict[str, object]]:
     cursor = database.execute(f"SELECT * FROM {_TABLE}")
     names = [column[0].lower() for column in cursor.description]
     rows = (dict(zip(names, values, strict=True)) for values in cursor)
     return {row.get("srs_id"): row for row in rows}
 
 
-def _crs_text(row: dict[str, object]) -> str | None:
+def _crs_stated_in_row(row: dict[str, object]) -> str | None:
     """Return the CRS that a row states, or None. As in GDAL, an EPSG code overrules the WKT."""
     organization = str(row.get("organization")).upper()
     code = f"{organization}:{row.get('organization_coordsys_id')}"
-    if organization == "EPSG" and _parsed_or_none(code):
+    if organization == "EPSG" and _parse_crs_or_none(code):
         return code
     for column in (_WKT2, "definition"):
         text = str(row.get(column) or _UNDEFINED).strip()
@@ -43,7 +43,7 @@ def _crs_text(row: dict[str, object]) -> str | None:
     return code if organization not in ("NONE", "GDAL") else None
 
 
-def _parsed_or_none(text: str | None) -> pyproj.CRS | None:
+def _parse_crs_or_none(text: str | None) -> pyproj.CRS | None:
     try:
         return as_crs(text) if text else None
     except ArgumentError:
@@ -52,25 +52,31 @@ def _parsed_or_none(text: str | None) -> pyproj.CRS | None:
 
 def stated_crs(database: sqlite3.Connection, srs_id: object) -> str | None:
     """Return the CRS with this id as a code or as WKT, or None if the file leaves it undefined."""
-    row = _rows_by_id(database).get(srs_id)
-    return _crs_text(row) if row else f"srs_id {srs_id}"  # which is no CRS, so one is asked for
+    row = _crs_rows_by_srs_id(database).get(srs_id)
+    return (
+        _crs_stated_in_row(row) if row else f"srs_id {srs_id}"
+    )  # which is no CRS, so one is asked for
 
 
 def stated_epoch(database: sqlite3.Connection, srs_id: object) -> object:
     """Return what the epoch column holds for the CRS with this id, or None if there is nothing."""
-    return _rows_by_id(database).get(srs_id, {}).get(_EPOCH)
+    return _crs_rows_by_srs_id(database).get(srs_id, {}).get(_EPOCH)
 
 
-def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None, epoch: float | None) -> int:
+def find_or_add_srs_id(
+    database: sqlite3.Connection, crs: pyproj.CRS | None, epoch: float | None
+) -> int:
     """Return the GeoPackage's id for a CRS at an epoch, after adding a row if there is none."""
-    rows = _rows_by_id(database)
+    rows = _crs_rows_by_srs_id(database)
     if crs is None:
         if _UNDEFINED_GEOGRAPHIC not in rows:
-            _add_row(database, "Undefined geographic SRS", 0, "NONE", 0, _UNDEFINED, _UNDEFINED)
+            _insert_crs_row(
+                database, "Undefined geographic SRS", 0, "NONE", 0, _UNDEFINED, _UNDEFINED
+            )
         return _UNDEFINED_GEOGRAPHIC
     authority, code = authority_code(crs) or ("NONE", "")
     if (authority, code) == ("OGC", "CRS84"):  # x is the longitude in any case
-        return srs_id_for(database, as_crs("EPSG:4326"), epoch)
+        return find_or_add_srs_id(database, as_crs("EPSG:4326"), epoch)
     ids = [n for n in rows if isinstance(n, int) and abs(n) < 2**31 - 1]
     for srs_id in ids:
         row = rows[srs_id]
@@ -78,7 +84,11 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None, epoch: floa
             continue
         named = str(row.get("organization")).upper(), str(row.get("organization_coordsys_id"))
         is_candidate = named == (authority, code) if code.isdecimal() else named[0] == "NONE"
-        if is_candidate and (known := _parsed_or_none(_crs_text(row))) and crs.equals(known):
+        if (
+            is_candidate
+            and (known := _parse_crs_or_none(_crs_stated_in_row(row)))
+            and crs.equals(known)
+        ):
             return srs_id
     srs_id = max([FIRST_OWN_ID - 1, *ids]) + 1
     if not code.isdecimal():
@@ -86,7 +96,7 @@ def srs_id_for(database: sqlite3.Connection, crs: pyproj.CRS | None, epoch: floa
     elif int(code) not in rows and epoch is None:
         srs_id = int(code)
     wkt1 = crs_as_wkt1(crs, "WKT1_GDAL") or _UNDEFINED
-    _add_row(database, crs_name(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
+    _insert_crs_row(database, crs_name(crs), srs_id, authority, int(code), wkt1, crs.to_wkt())
     if epoch is not None:
         _set_epoch(database, srs_id, epoch)
     return srs_id
@@ -96,7 +106,7 @@ def add_epoch_to_new_file(path: str, layer: str, epoch: float) -> None:
     """Give an epoch to a layer that GDAL has just written, and so to all layers in its CRS."""
     query = "SELECT srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
     try:
-        with contextlib.closing(connect(path)) as database:
+        with contextlib.closing(connect_sqlite(path)) as database:
             _set_epoch(database, database.execute(query, [layer]).fetchone()[0], epoch)
     except sqlite3.Error as error:
         raise OSError(str(error)) from error
@@ -112,7 +122,7 @@ def _has_column(database: sqlite3.Connection, name: str) -> bool:
     return any(row[1].lower() == name for row in database.execute(f"PRAGMA table_info({_TABLE})"))
 
 
-def _add_row(
+def _insert_crs_row(
     database: sqlite3.Connection,
     name: str,
     srs_id: int,
@@ -143,14 +153,16 @@ def _add_wkt2_extension(database: sqlite3.Connection) -> None:
     # the statement, and the table is made anew from that.
     default = f" DEFAULT '{_UNDEFINED}'"
     database.execute(f"ALTER TABLE {_TABLE} ADD {_WKT2} TEXT NOT NULL{default}")
-    rows = _rows_by_id(database).values()
+    rows = _crs_rows_by_srs_id(database).values()
     query = "SELECT sql FROM sqlite_master WHERE tbl_name = ? AND sql NOT NULL ORDER BY type DESC"
     statements = database.execute(query, [_TABLE]).fetchall()
     database.execute(f"DROP TABLE {_TABLE}")
     for (statement,) in statements:
         database.execute(statement.replace(default, ""))
     for row in rows:
-        row[_WKT2] = known.to_wkt() if (known := _parsed_or_none(_crs_text(row))) else _UNDEFINED
+        row[_WKT2] = (
+            known.to_wkt() if (known := _parse_crs_or_none(_crs_stated_in_row(row))) else _UNDEFINED
+        )
         insert_rows(database, _TABLE, [[value] for value in row.values()])
     _register_extension(database, _WKT2, "gpkg_crs_wkt", "spec120")
 

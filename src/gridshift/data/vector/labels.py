@@ -49,7 +49,7 @@ def prj_text(crs: pyproj.CRS, name: str) -> bytes:
     return text.encode()
 
 
-def crs_member(crs: pyproj.CRS | None, name: str) -> str:
+def geojson_crs_member(crs: pyproj.CRS | None, name: str) -> str:
     """Return the JSON of GeoJSON's `crs` member, or raise an ArgumentError if there is no code.
 
     The member can hold only codes, and GeoJSON without it claims to be in WGS 84.
@@ -68,7 +68,7 @@ def crs_member(crs: pyproj.CRS | None, name: str) -> str:
     return json.dumps({"type": "name", "properties": {"name": urn}})
 
 
-def parse_crs_member(text: bytes) -> str | None:
+def parse_geojson_crs_member(text: bytes) -> str | None:
     """Return the CRS that a GeoJSON `crs` member names, or None if the member is null.
 
     It reads the form of the 2008 specification, and those of the drafts before it.

@@ -35,14 +35,14 @@ ENDINGS = (".shp", ".shx", ".dbf", ".prj", *COPIED_ENDINGS, *_OUTDATED_ENDINGS)
 _MOST_PRJ_BYTES = 1 << 16
 
 
-def parts_of(path: str) -> PartPaths:
+def find_shapefile_parts(path: str) -> PartPaths:
     """Return the paths of the files that make up a Shapefile, by their endings.
 
     If `path` is a link with no .shx beside it, they are looked for beside the file it leads to.
     """
     folder, stem = os.path.split(os.path.splitext(path)[0])
     if os.path.islink(path) and not find_ignoring_case(folder, stem + ".shx"):
-        return parts_of(os.path.realpath(path))
+        return find_shapefile_parts(os.path.realpath(path))
     found = {ending: find_ignoring_case(folder, stem + ending) for ending in ENDINGS}
     return {ending: part for ending, part in found.items() if part} | {".shp": path}
 
@@ -64,12 +64,12 @@ def replacing_shapefile(target: str) -> Iterator[str]:
     real = os.path.realpath(target)
     folder, stem = os.path.split(os.path.splitext(real)[0])
     if os.path.islink(target) and os.path.exists(target):
-        for ending, part in parts_of(target).items():
+        for ending, part in find_shapefile_parts(target).items():
             if ending in (".shx", ".dbf", ".prj") and not is_same_file(
-                part, parts_of(real).get(ending, "")
+                part, find_shapefile_parts(real).get(ending, "")
             ):
                 raise FileError(f"{target}: cannot write it: it is a link, but its {ending} is not")
-    namesake = _same_name_in_other_case(real)
+    namesake = _file_differing_only_in_case(real)
     if namesake:
         raise FileError(
             f"{target}: cannot write it: it would share its parts with {namesake}; give exactly "
@@ -88,7 +88,7 @@ def replacing_shapefile(target: str) -> Iterator[str]:
                 stale.append(os.path.join(folder, entry))
 
 
-def _same_name_in_other_case(path: str) -> str | None:
+def _file_differing_only_in_case(path: str) -> str | None:
     """Return another file whose name differs only in case, and so shares its parts, or None."""
     folder, base = os.path.split(path)
     with contextlib.suppress(OSError):  # writing will say what is wrong with the folder

@@ -25,8 +25,8 @@ from gridshift.data.vector.features import (
     ShiftedFeatures,
     VertexGroup,
     WrittenLayer,
-    first_preview,
     offsets_from_sizes,
+    preview_first_vertices,
     shift_features,
 )
 from gridshift.data.vector.labels import prj_text
@@ -52,9 +52,9 @@ class _ShapeChunk(NamedTuple):
 
 def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
     """Write a shifted copy of a Shapefile over `target`, and return its one layer."""
-    parts = shapefile_parts.parts_of(source)
+    parts = shapefile_parts.find_shapefile_parts(source)
     with shapefile_parts.replacing_shapefile(target) as path:
-        layer = patch(request, source, parts, path, progress)
+        layer = write_shifted_copy(request, source, parts, path, progress)
         write_prj(layer, path, target)
     return [layer]
 
@@ -68,36 +68,38 @@ def write_prj(layer: WrittenLayer, path: str, name: str) -> None:
 
 def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
     """Return the first vertices of a Shapefile, shifted, or None if it has none."""
-    return preview_parts(request, source, shapefile_parts.parts_of(source))
+    return preview_shapefile_parts(request, source, shapefile_parts.find_shapefile_parts(source))
 
 
-def preview_parts(request: Request, name: str, parts: PartPaths) -> Preview | None:
+def preview_shapefile_parts(request: Request, name: str, parts: PartPaths) -> Preview | None:
     """Return the first vertices of the Shapefile that has these parts, shifted, or None."""
     with contextlib.ExitStack() as stack:
         old = _OpenShapefile(request, name, parts, stack)
-        return first_preview(map(old.shift, old.reader.chunks(old.table)))
+        return preview_first_vertices(map(old.shift, old.reader.chunks(old.table)))
 
 
-def patch(request: Request, name: str, parts: PartPaths, path: str, progress: bool) -> WrittenLayer:
+def write_shifted_copy(
+    request: Request, name: str, parts: PartPaths, path: str, progress: bool
+) -> WrittenLayer:
     """Write the shifted .shp to `path`, and beside it all the other parts but the .prj."""
     with contextlib.ExitStack() as stack:
 
-        def create(ending: str) -> BinaryIO:
+        def create_output_part(ending: str) -> BinaryIO:
             return stack.enter_context(open(part_path(path, ending), "wb"))
 
-        def work(chunk: _ShapeChunk) -> tuple[_ShapeChunk, ShiftedFeatures, Floats]:
+        def shift_shape_records(chunk: _ShapeChunk) -> tuple[_ShapeChunk, ShiftedFeatures, Floats]:
             shifted = old.shift(chunk)
             return chunk, shifted, chunk.shapes.write_vertices(shifted.new)
 
         old = _OpenShapefile(request, name, parts, stack)
-        table = DbfWriter(old.table, create(".dbf")) if old.table else None
-        writer = _ShapeWriter(create(".shp"), create(".shx"))
+        table = DbfWriter(old.table, create_output_part(".dbf")) if old.table else None
+        writer = _ShapeWriter(create_output_part(".shp"), create_output_part(".shx"))
         growing = [part_path(path, ending) for ending in (".shp", ".dbf") if ending in parts]
         syncer = stack.enter_context(Syncer())
         with progress_bar(old.reader.count, " features", wanted=progress) as advance:
             chunks, threads = old.reader.chunks(old.table), request.options.threads
             for number, (chunk, shifted, boxes) in enumerate(
-                threaded_map_in_order(work, chunks, threads), 1
+                threaded_map_in_order(shift_shape_records, chunks, threads), 1
             ):
                 shifted.record(chunk.shapes.features_before, "feature")
                 writer.write(chunk.shapes, shifted, boxes)
@@ -113,7 +115,7 @@ def patch(request: Request, name: str, parts: PartPaths, path: str, progress: bo
         for ending in shapefile_parts.COPIED_ENDINGS:
             is_stale = has_dropped and ending in shapefile_parts.ATTRIBUTE_INDEX_ENDINGS
             if ending in parts and not is_stale:
-                shutil.copyfileobj(old.open_part(ending), create(ending))
+                shutil.copyfileobj(old.open_part(ending), create_output_part(ending))
     epoch = old.job.output_epoch(old.output_crs)
     return WrittenLayer(path, None, old.output_crs, old.job.summary, epoch)
 
@@ -162,7 +164,7 @@ def _read_header(file: BinaryIO, ending: str, name: str) -> bytes:
     return header
 
 
-def stated_size(header: bytes) -> int:
+def file_size_in_header(header: bytes) -> int:
     """Return the file size in bytes that the header of a .shp or .shx states."""
     return _WORD_BYTES * int.from_bytes(header[_LENGTH_AT : _LENGTH_AT + 4], "big")
 
@@ -175,7 +177,7 @@ class _ShapeReader:
 
     def __init__(self, shapes: BinaryIO, index: BinaryIO, name: str) -> None:
         self._shapes, self._index, self._name = shapes, index, name
-        size = stated_size(_read_header(index, ".shx", name))
+        size = file_size_in_header(_read_header(index, ".shx", name))
         if not _HEADER_BYTES <= size <= os.fstat(index.fileno()).st_size:
             raise FormatError(f"{name}: its .shx is damaged or cut short")
         self.count = (size - _HEADER_BYTES) // _ENTRY_BYTES
@@ -193,11 +195,13 @@ class _ShapeReader:
             sizes += _ENTRY_BYTES
             count = int(np.searchsorted(np.cumsum(sizes + row_bytes), CHUNK_BYTES)) or 1
             starts, sizes = starts[:count], sizes[:count]
-            shapes = self._read_contiguous(starts, sizes, done) or self._read_singly(starts, done)
+            shapes = self._read_adjacent_records(
+                starts, sizes, done
+            ) or self._read_records_one_by_one(starts, done)
             yield _ShapeChunk(shapes, table.read(len(starts)) if table else b"")
             done += len(starts)
 
-    def _read_contiguous(
+    def _read_adjacent_records(
         self, starts: Integers, sizes: Integers, done: int
     ) -> BinaryGeometries | None:
         """Read the records at once, or return None if they are not back to back as listed."""
@@ -214,7 +218,7 @@ class _ShapeReader:
         self._unread -= data.size
         return BinaryGeometries(_native.Layout.SHAPE, data, offsets, done)
 
-    def _read_singly(self, starts: Integers, done: int) -> BinaryGeometries:
+    def _read_records_one_by_one(self, starts: Integers, done: int) -> BinaryGeometries:
         """Read each record by its own length, since some writers overstate that in the .shx."""
         records = []
         for number, start in enumerate(starts.tolist(), done + 1):

@@ -16,8 +16,8 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from gridshift.core.lattice import Floats, Integers
-from gridshift.data.vector.databases import insert_rows, sql_name
-from gridshift.data.vector.features import float32_boxes
+from gridshift.data.vector.databases import insert_rows, quote_sql_name
+from gridshift.data.vector.features import round_boxes_out_to_float32
 
 # The box is the least and greatest x, then the same of y.
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])
@@ -39,80 +39,86 @@ class SpatialIndex:
         """Collect the bounding boxes of some features, skipping those without vertices."""
         has_box = ~np.isnan(boxes[:, 0] + boxes[:, 1])
         cells = np.empty(np.count_nonzero(has_box), _CELL)
-        cells["id"], cells["box"] = ids[has_box], float32_boxes(boxes[has_box])[:, [0, 3, 1, 4]]
+        cells["id"], cells["box"] = (
+            ids[has_box],
+            round_boxes_out_to_float32(boxes[has_box])[:, [0, 3, 1, 4]],
+        )
         self._spool.write(cells.tobytes())
         self._count += len(cells)
 
     def write(self) -> None:
         """Replace the R-tree's content with the boxes that were collected."""
-        query = f"SELECT max(length(data)) FROM {self._quoted_table('node')}"
+        query = f"SELECT max(length(data)) FROM {self._quoted_rtree_table_name('node')}"
         self._node_bytes = self._database.execute(query).fetchone()[0] or 0
         self._capacity = (self._node_bytes - _NODE_HEADER.size) // _CELL.itemsize
         if self._capacity < 2:
             raise sqlite3.DatabaseError(f"its spatial index {self._name} is damaged")
-        if not self._empty_the_tables():
-            self._insert_one_by_one()
+        if not self._empty_rtree_tables():
+            self._insert_boxes_one_by_one()
             return
         depth, link_table = 0, "rowid"
         if self._count <= self._capacity:
-            cells = self._read_cells(0, self._count)
+            cells = self._read_spooled_boxes(0, self._count)
         else:
-            leaves = [self._write_level(strip, self._count, link_table) for strip in self._strips()]
+            leaves = [
+                self._write_rtree_level(strip, self._count, link_table)
+                for strip in self._boxes_in_west_east_strips()
+            ]
             cells, depth, link_table = np.concatenate(leaves, dtype=_CELL), 1, "parent"
         while len(cells) > self._capacity:
-            cells, depth = self._write_level(cells, len(cells), link_table), depth + 1
-        self._write_nodes(cells, np.array([_ROOT]), link_table, depth)
+            cells, depth = self._write_rtree_level(cells, len(cells), link_table), depth + 1
+        self._write_rtree_nodes(cells, np.array([_ROOT]), link_table, depth)
 
-    def _quoted_table(self, part: str) -> str:
-        return sql_name(f"{self._name}_{part}")
+    def _quoted_rtree_table_name(self, part: str) -> str:
+        return quote_sql_name(f"{self._name}_{part}")
 
-    def _empty_the_tables(self) -> bool:
+    def _empty_rtree_tables(self) -> bool:
         """Empty the tree's tables. Return False if this SQLite guards them, as Apple's does."""
         try:
             for part in ("node", "parent", "rowid"):
-                self._database.execute(f"DELETE FROM {self._quoted_table(part)}")
+                self._database.execute(f"DELETE FROM {self._quoted_rtree_table_name(part)}")
         except sqlite3.OperationalError as error:
             if "may not be modified" not in str(error):
                 raise
             return False
         return True
 
-    def _insert_one_by_one(self) -> None:
-        self._database.execute(f"DELETE FROM {sql_name(self._name)}")
+    def _insert_boxes_one_by_one(self) -> None:
+        self._database.execute(f"DELETE FROM {quote_sql_name(self._name)}")
         for start in range(0, self._count, _RUN_CELLS):
-            cells = self._read_cells(start, _RUN_CELLS)
+            cells = self._read_spooled_boxes(start, _RUN_CELLS)
             columns = [cells["id"].tolist(), *cells["box"].T.tolist()]
-            insert_rows(self._database, sql_name(self._name), columns)
+            insert_rows(self._database, quote_sql_name(self._name), columns)
 
-    def _read_cells(self, start: int, count: int) -> RTreeCells:
+    def _read_spooled_boxes(self, start: int, count: int) -> RTreeCells:
         self._spool.seek(start * _CELL.itemsize)
         return np.frombuffer(self._spool.read(count * _CELL.itemsize), _CELL)
 
-    def _strips(self) -> Iterator[RTreeCells]:
+    def _boxes_in_west_east_strips(self) -> Iterator[RTreeCells]:
         """Yield all cells in strips from west to east, by a sample sort within the spool."""
         starts, samples = range(0, self._count, _RUN_CELLS), []
         for start in starts:
-            run = self._read_cells(start, _RUN_CELLS)
-            run = run.take(np.argsort(_doubled_centres(run, 0)))
+            run = self._read_spooled_boxes(start, _RUN_CELLS)
+            run = run.take(np.argsort(_doubled_box_centres(run, 0)))
             self._spool.seek(start * _CELL.itemsize)
             self._spool.write(run.tobytes())
-            samples.append(_doubled_centres(run[::_SAMPLE_STEP], 0))
+            samples.append(_doubled_box_centres(run[::_SAMPLE_STEP], 0))
         step = max(_RUN_CELLS // _SAMPLE_STEP, 1)
         borders = np.sort(np.concatenate(samples))[step::step]
         cuts = []
         for start in starts:
-            middles = _doubled_centres(self._read_cells(start, _RUN_CELLS), 0)
+            middles = _doubled_box_centres(self._read_spooled_boxes(start, _RUN_CELLS), 0)
             cuts.append(start + np.r_[0, np.searchsorted(middles, borders), len(middles)])
         for n in range(len(borders) + 1):
-            parts = [self._read_cells(cut[n], cut[n + 1] - cut[n]) for cut in cuts]
+            parts = [self._read_spooled_boxes(cut[n], cut[n + 1] - cut[n]) for cut in cuts]
             if len(strip := np.concatenate(parts, dtype=_CELL)):
                 yield strip
 
-    def _write_level(self, cells: RTreeCells, total: int, link_table: str) -> RTreeCells:
+    def _write_rtree_level(self, cells: RTreeCells, total: int, link_table: str) -> RTreeCells:
         """Write nodes for some of a tree level's `total` cells, and return a cell for each."""
         per_column = self._capacity * math.ceil(math.sqrt(total / self._capacity))
-        order = np.argsort(_doubled_centres(cells, 0))
-        northings = _doubled_centres(cells, 1)
+        order = np.argsort(_doubled_box_centres(cells, 0))
+        northings = _doubled_box_centres(cells, 1)
         for start in range(0, len(cells), per_column):
             column = order[start : start + per_column]
             column[:] = column[np.argsort(northings[column])]
@@ -123,10 +129,10 @@ class SpatialIndex:
         for side, extreme in enumerate((np.minimum, np.maximum, np.minimum, np.maximum)):
             nodes["box"][:, side] = extreme.reduceat(cells["box"][:, side], starts)
         self._last_node += len(nodes)
-        self._write_nodes(cells, nodes["id"], link_table)
+        self._write_rtree_nodes(cells, nodes["id"], link_table)
         return nodes
 
-    def _write_nodes(
+    def _write_rtree_nodes(
         self, cells: RTreeCells, numbers: Integers, link_table: str, depth: int = 0
     ) -> None:
         """Write cells into the numbered nodes, and into `link_table` the node that has each."""
@@ -135,13 +141,15 @@ class SpatialIndex:
             own = cells[n * self._capacity : (n + 1) * self._capacity]
             blob = _NODE_HEADER.pack(depth, len(own)) + own.tobytes()
             blobs.append(blob.ljust(self._node_bytes, b"\0"))
-        insert_rows(self._database, self._quoted_table("node"), [numbers.tolist(), blobs])
+        insert_rows(
+            self._database, self._quoted_rtree_table_name("node"), [numbers.tolist(), blobs]
+        )
         order = np.argsort(cells["id"])
         columns = [cells["id"][order].tolist(), numbers[order // self._capacity].tolist()]
-        insert_rows(self._database, self._quoted_table(link_table), columns)
+        insert_rows(self._database, self._quoted_rtree_table_name(link_table), columns)
 
 
-def _doubled_centres(cells: RTreeCells, axis: int) -> Floats:
+def _doubled_box_centres(cells: RTreeCells, axis: int) -> Floats:
     """Return twice the centre of each box along an axis, which sorts as the centre does."""
     sides = np.nan_to_num(cells["box"][:, 2 * axis : 2 * axis + 2]).astype(float)
     middles: Floats = sides[:, 0] + sides[:, 1]
