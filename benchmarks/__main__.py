@@ -13,7 +13,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle BLAS threads spin, and disturb 
 import pyproj
 
 from benchmarks.measuring import HEADING
-from gridshift.core.inputs import usable_cores
+from gridshift.core.inputs import count_usable_cores
 
 SECTIONS = (
     "kernel",
@@ -37,7 +37,7 @@ chosen = sys.argv[1:] or SECTIONS
 if set(chosen) - set(SECTIONS):
     sys.exit(f"the sections are: {' '.join(SECTIONS)}")
 print(
-    f"{processor()}, {usable_cores()} cores, {platform.system()}, Python "
+    f"{processor()}, {count_usable_cores()} cores, {platform.system()}, Python "
     f"{platform.python_version()}, "
     f"NumPy {version('numpy')}, pyproj {pyproj.__version__} (PROJ {pyproj.proj_version_str})."
 )

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from gridshift.core.grid import FillerRule, Grid, GridKind, node_count
-from gridshift.core.grid_copies import in_memory, with_filler
+from gridshift.core.grid_copies import copy_grid_into_memory, with_filler
 from gridshift.crs.vertical_grids import HeightUnit, resolve_kind_and_unit
 from gridshift.errors import FormatError
 from gridshift.formats import detection
@@ -106,7 +106,7 @@ def check_and_crop(
     grid = crop(grid, extent)
     if lazy is None:
         lazy = is_worth_mapping(node_count(grid) * 16)
-    return grid if lazy else in_memory(grid)
+    return grid if lazy else copy_grid_into_memory(grid)
 
 
 def lazy_for_rewriting(source: str, target: str | None) -> bool | None:

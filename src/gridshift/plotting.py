@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gridshift.analysis import comparing, sampling
-from gridshift.core.datum import shifts_in_metres, with_axes, wrap_longitude
+from gridshift.core.datum import shifts_in_metres, with_ellipsoid_axes, wrap_longitude
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.helmert import fit_helmert
 from gridshift.core.lattice import Bounds, Floats, wrapped_near
@@ -192,7 +192,7 @@ def _values_to_draw(
         x, y = np.broadcast_arrays(lon, lat)
         some = slice(None, None, int(moved.ok.sum()) // 5000 + 1)
         known = np.pad(shifts[moved.ok][some], ((0, 0), (0, 1)))
-        ends = with_axes(grid.source), with_axes(grid.target)
+        ends = with_ellipsoid_axes(grid.source), with_ellipsoid_axes(grid.target)
         trend = fit_helmert(x[moved.ok][some], y[moved.ok][some], known, *ends, height_weight=1e-3)
         shifts -= trend.shifts(x, y)[..., :2]
     vectors = shifts_in_metres(shifts, lat)

@@ -15,8 +15,8 @@ from gridshift.core.lattice import (
     Floats,
     describe_bounds,
     intersection,
-    row_bands,
-    window_over,
+    row_slices,
+    rows_and_columns_covering,
 )
 from gridshift.errors import ArgumentError
 
@@ -120,8 +120,8 @@ def _points_to_compare(first: Grid, second: Grid, area: Bounds) -> Iterator[tupl
     lattices += [layer.lattice for layer in first.heights + second.heights]
     for lattice in dict.fromkeys(lattices):
         if part := intersection(lattice.bounds, area):
-            shared = lattice.window(*window_over(lattice, part))
-            for rows in row_bands(*shared.shape):
+            shared = lattice.window(*rows_and_columns_covering(lattice, part))
+            for rows in row_slices(*shared.shape):
                 yield shared.lons[None, :], shared.lats[rows, None]
 
 

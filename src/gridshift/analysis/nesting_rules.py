@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import contains, describe_bounds, wrapped_near
-from gridshift.core.peers import overlapping_peers
+from gridshift.core.peers import overlapping_sibling_subgrids
 from gridshift.core.subgrid import SubGrid
 
 _TOLERANCE = 1e-3  # of the child's mesh
@@ -63,7 +63,7 @@ def check_child_spacing(grid: Grid) -> Iterator[Finding]:
 
 def check_sibling_overlaps(grid: Grid) -> Iterator[Finding]:
     """Yield a finding for each sub-grid that overlaps others with the same parent, or with none."""
-    for sub, peers, count in overlapping_peers(grid.subgrids):
+    for sub, peers, count in overlapping_sibling_subgrids(grid.subgrids):
         names = ", ".join(f'"{peer.name}"' for peer in itertools.islice(peers, 5))
         more = f" and {count - 5} more" if count > 5 else ""
         relation = "sibling" if sub.parent else "top-level"

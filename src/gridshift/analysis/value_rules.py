@@ -13,7 +13,7 @@ from gridshift.analysis.sampling import sample_shifts_in_metres
 from gridshift.core.datum import is_plausible_ellipsoid, shifts_in_metres
 from gridshift.core.findings import Finding, finding
 from gridshift.core.grid import Grid, height_layers
-from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Lattice, Nodes, row_bands
+from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Lattice, Nodes, row_slices
 from gridshift.core.subgrid import ALL, MARK, Channel, HeightLayer, SubGrid
 from gridshift.crs.vertical_grids import USUAL_METRES
 from gridshift.formats.grid_formats import format_read_from
@@ -46,7 +46,7 @@ def _count_faulty_nodes(
 ) -> _FaultyNodeCount | None:
     """Count the nodes that `is_faulty` flags in each band of rows. Return None if it flags none."""
     total, first = 0, None
-    for rows in row_bands(*lattice.shape):
+    for rows in row_slices(*lattice.shape):
         flags = is_faulty(rows)
         total += int(np.count_nonzero(flags))
         if total and first is None:

@@ -13,7 +13,7 @@ import gridshift
 from gridshift.cli import options, transformation
 from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.grid import Grid, node_count
-from gridshift.core.grid_copies import in_memory
+from gridshift.core.grid_copies import copy_grid_into_memory
 from gridshift.core.shifting import Method
 from gridshift.data.request import Auto
 from gridshift.editing.baking.bake import combined_shift_field, grid_sampled_from_field
@@ -106,7 +106,7 @@ def _open_chain(
         warn(f"{target}: {format.name} holds no heights, so only the horizontal shifts are baked")
         field = dataclasses.replace(field, heights=False)
     steps = (
-        step._replace(grid=in_memory(step.grid))
+        step._replace(grid=copy_grid_into_memory(step.grid))
         if lazy_for_rewriting(step.grid.name, target) is False
         else step
         for step in field.steps

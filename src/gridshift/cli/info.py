@@ -10,7 +10,7 @@ from gridshift.cli import grids, options
 from gridshift.cli.options import echo
 from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.grid import GridKind
-from gridshift.core.lattice import describe_bounds, row_bands
+from gridshift.core.lattice import describe_bounds, row_slices
 from gridshift.crs.identity import IdentifiedDatum, identify_datums
 from gridshift.crs.model_files import advice_on_applying_model, registry_operation_using_model
 from gridshift.crs.offset_signs import offset_sign_in_file
@@ -125,7 +125,7 @@ def _valid_share(sub: gridshift.SubGrid) -> float:
     """Return the fraction of a sub-grid's meshes that are valid."""
     # A band at a time, so that a huge mapped grid needs no array of its size.
     rows, columns = sub.shape
-    bands = (slice(band.start, band.stop + 1) for band in row_bands(rows - 1, columns))
+    bands = (slice(band.start, band.stop + 1) for band in row_slices(rows - 1, columns))
     valid = sum(int(crop_subgrid_to_window(sub, (band, slice(None))).valid.sum()) for band in bands)
     return valid / ((rows - 1) * (columns - 1)) if min(rows, columns) > 1 else 1.0
 

@@ -21,7 +21,7 @@ from gridshift.compat.arguments import (
     parse_ntv2_extent_flag,
 )
 from gridshift.compat.input_files import process_each_input_file, require_grid_format
-from gridshift.core.findings import Effect, effect_of
+from gridshift.core.findings import Effect, effect_of_finding
 from gridshift.editing.cropping import crop_and_track_subgrids, esri_crop_loses_precedence
 from gridshift.errors import printable, warn
 from gridshift.formats.grid_output import subgrids_in_writing_order
@@ -83,7 +83,9 @@ def _run_command(arguments: EsriArguments) -> int:
         faults = _print_validation_failures(name, gridshift.validate(whole)) if "v" in flags else []
         if "v" in flags and not flags.keys() & set("lhdao"):
             return not faults
-        if "i" not in flags and any(effect_of(fault) is not Effect.QUIRK for fault in faults):
+        if "i" not in flags and any(
+            effect_of_finding(fault) is not Effect.QUIRK for fault in faults
+        ):
             raise gridshift.FormatError(f"{name}: stopped at its errors; -i goes on after them")
         whole = opening.check_and_crop(whole, None, lazy, repair="i" in flags)
         try:
@@ -116,7 +118,7 @@ def _print_validation_failures(name: str, report: gridshift.Report) -> list[grid
     """Print and return the findings that fail Esri's validation. The others become warnings."""
     faults = []
     for found in report.findings:
-        if effect_of(found) is Effect.VALUES or found.code in _TOLERATED_CODES:
+        if effect_of_finding(found) is Effect.VALUES or found.code in _TOLERATED_CODES:
             warn(f"{name}: [{found.code}] {found}")
         else:
             faults.append(found)

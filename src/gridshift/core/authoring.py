@@ -18,9 +18,9 @@ from gridshift.core.lattice import (
     Nodes,
     as_extent,
     contains,
-    row_bands,
+    row_slices,
 )
-from gridshift.core.subgrid import MARK, Channel, SubGrid, interleaved
+from gridshift.core.subgrid import MARK, Channel, SubGrid, with_interleaved_node_values
 from gridshift.errors import ArgumentError, check_choice
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
@@ -41,8 +41,8 @@ def subgrid_from_arrays(
     """
     check_choice("unit", unit, UNITS_PER_DEGREE)
     (lons, lon_order), (lats, lat_order) = (
-        _rising_axis(axes[0], "lons"),
-        _rising_axis(axes[1], "lats"),
+        _sort_axis_ascending(axes[0], "lons"),
+        _sort_axis_ascending(axes[1], "lats"),
     )
     steps = (lons[-1] - lons[0]) / (lons.size - 1), (lats[-1] - lats[0]) / (lats.size - 1)
     edges = map(float, (lons[0], lats[0], lons[-1], lats[-1], *steps))
@@ -50,7 +50,7 @@ def subgrid_from_arrays(
     if problem := lattice.problem():
         raise ArgumentError(problem)
 
-    def nodes(values: Any, label: str) -> Nodes:
+    def as_node_array(values: Any, label: str) -> Nodes:
         array = as_floats(values, label)
         if array.shape not in ((), lattice.shape):
             raise ArgumentError(
@@ -79,20 +79,23 @@ def subgrid_from_arrays(
         str(name or f"GRID{len(others) or ''}"),
         lattice,
         (
-            Channel(nodes(shifts[0], "lon_shift"), scale),
-            Channel(nodes(shifts[1], "lat_shift"), scale),
+            Channel(as_node_array(shifts[0], "lon_shift"), scale),
+            Channel(as_node_array(shifts[1], "lat_shift"), scale),
         ),
-        None if shifts[2] is None else Channel(nodes(shifts[2], "height_shift"), 1.0),
+        None if shifts[2] is None else Channel(as_node_array(shifts[2], "height_shift"), 1.0),
         None
         if accuracies[0] is None
-        else (nodes(accuracies[0], "lon_accuracy"), nodes(accuracies[1], "lat_accuracy")),
+        else (
+            as_node_array(accuracies[0], "lon_accuracy"),
+            as_node_array(accuracies[1], "lat_accuracy"),
+        ),
         parent,
         no_data=MARK,
     )
-    return interleaved(sub)
+    return with_interleaved_node_values(sub)
 
 
-def _rising_axis(values: Any, name: str) -> tuple[Floats, int]:
+def _sort_axis_ascending(values: Any, name: str) -> tuple[Floats, int]:
     """Return evenly spaced positions in rising order, with -1 if they were given falling, or 1."""
     axis = as_floats(values, name)
     if axis.ndim != 1 or axis.size < 2 or not np.isfinite(axis).all():
@@ -107,7 +110,7 @@ def _rising_axis(values: Any, name: str) -> tuple[Floats, int]:
     return axis, order
 
 
-def as_spacing(spacing_seconds: float | Sequence[float]) -> tuple[float, float]:
+def as_lon_lat_spacing(spacing_seconds: float | Sequence[float]) -> tuple[float, float]:
     """Return the spacings of longitude and latitude, from one positive number or two."""
     steps = as_floats(spacing_seconds, "the spacing").ravel()
     if steps.size not in (1, 2) or not ((steps > 0) & np.isfinite(steps)).all():
@@ -115,12 +118,12 @@ def as_spacing(spacing_seconds: float | Sequence[float]) -> tuple[float, float]:
     return float(steps[0]), float(steps[-1])
 
 
-def axes_over(
+def node_axes_over_extent(
     extent: Sequence[float], spacing_seconds: float | Sequence[float]
 ) -> tuple[Floats, Floats]:
     """Return the longitudes and latitudes of nodes that cover an extent at this spacing."""
     west, south, east, north = as_extent(extent)
-    lon_step, lat_step = as_spacing(spacing_seconds)
+    lon_step, lat_step = as_lon_lat_spacing(spacing_seconds)
     columns = (east - west) * SECONDS_PER_DEGREE / lon_step + 1
     rows = (north - south) * SECONDS_PER_DEGREE / lat_step + 1
     if rows * columns > MAX_DECODED_NODES:
@@ -146,9 +149,9 @@ def sample_shifts(
     function = getattr(function, "transform", function)
     if not callable(function):
         raise ArgumentError(f"give a function of lon and lat, not {type(function).__name__}")
-    lons, lats = axes_over(extent, spacing_seconds)
+    lons, lats = node_axes_over_extent(extent, spacing_seconds)
     shifts = np.empty((2 + heights, lats.size, lons.size), np.float32)
-    for band in row_bands(lats.size, lons.size):
+    for band in row_slices(lats.size, lons.size):
         lon, lat = (axis.ravel() for axis in np.meshgrid(wrap_longitude(lons), lats[band]))
         given = [lon, lat, np.zeros_like(lon)][: len(shifts)]
         returned = function(*(array.copy() for array in given))

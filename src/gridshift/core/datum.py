@@ -99,7 +99,7 @@ def inverse_flattening_of(datum: Datum) -> float:
 GRS80 = Datum("", GRS80_SEMI_MAJOR, semi_minor_of(GRS80_SEMI_MAJOR, GRS80_INVERSE_FLATTENING))
 
 
-def with_axes(datum: Datum) -> Datum:
+def with_ellipsoid_axes(datum: Datum) -> Datum:
     """Return the datum, with missing ellipsoid axes looked up by its EPSG code if possible."""
     if (datum.semi_major is None or datum.semi_minor is None) and datum.epsg is not None:
         with contextlib.suppress(ArgumentError, MissingExtraError):

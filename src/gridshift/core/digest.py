@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from gridshift.core.grid import Grid, height_layers
-from gridshift.core.lattice import row_bands
+from gridshift.core.lattice import row_slices
 from gridshift.core.subgrid import Channel
 
 
@@ -20,4 +20,4 @@ def bytes_for_digest(grid: Grid) -> Iterator[bytes]:
     for lattice, channels in layers:
         for values, scale in channels:
             yield repr((lattice, scale)).encode()
-            yield from (values[rows].astype("<f4").tobytes() for rows in row_bands(*lattice.shape))
+            yield from (values[rows].astype("<f4").tobytes() for rows in row_slices(*lattice.shape))

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridshift.core.datum import Datum, shifts_in_metres, with_axes
-from gridshift.core.lattice import Booleans, Floats, Integers, Nodes, row_bands
+from gridshift.core.datum import Datum, shifts_in_metres, with_ellipsoid_axes
+from gridshift.core.lattice import Booleans, Floats, Integers, Nodes, row_slices
 
 if TYPE_CHECKING:
     from gridshift.core.subgrid import SubGrid
@@ -59,7 +59,7 @@ class Filler:
         if not part.has_zeros:
             return Filler(False)
         if (whole := self._evidence) and np.prod(whole[0].shape) > _HUGE_NODES:
-            is_abrupt = _survey_rim(part)[0]
+            is_abrupt = _examine_nodes_beside_zeros(part)[0]
             if is_abrupt.size:
                 return Filler(bool(is_abrupt.mean() > 0.5))
         return Filler(bool(self))
@@ -70,19 +70,19 @@ def is_filler(sub: SubGrid, source: Datum, target: Datum) -> bool:
 
     A real field comes down to zero at its usual slope. Beside filler it drops at once.
     """
-    is_abrupt, has_zeros, has_shifts = _survey_rim(sub)
+    is_abrupt, has_zeros, has_shifts = _examine_nodes_beside_zeros(sub)
     if has_shifts or not has_zeros:
         return bool(is_abrupt.size and is_abrupt.mean() > 0.5)
     if sub.parent is not None:
-        return _parent_contradicts_zeros(sub, sub.parent)
+        return _parent_implies_zeros_are_filler(sub, sub.parent)
     if not sub.horizontal:
         return False
     # No change of ellipsoid leaves every node in place, but a crop of nothing but filler does.
-    old, new = with_axes(source).semi_major, with_axes(target).semi_major
+    old, new = with_ellipsoid_axes(source).semi_major, with_ellipsoid_axes(target).semi_major
     return bool(old and new and abs(old - new) > 1)
 
 
-def _survey_rim(sub: SubGrid) -> tuple[Booleans, bool, bool]:
+def _examine_nodes_beside_zeros(sub: SubGrid) -> tuple[Booleans, bool, bool]:
     """Examine the rim of the zeros, which is the real nodes beside them.
 
     Returns:
@@ -90,7 +90,7 @@ def _survey_rim(sub: SubGrid) -> tuple[Booleans, bool, bool]:
         zero; and whether any has a real shift.
     """
     found, has_zeros, has_shifts = [np.zeros(0, bool)], False, False
-    bands = list(row_bands(*sub.shape))
+    bands = list(row_slices(*sub.shape))
     # Spread over the lattice, so that stopping early does not judge by one corner.
     for band in sorted(bands, key=lambda band: band.start * 0.6180339887 / bands[0].stop % 1):
         rows = slice(band.start, band.stop + 2)
@@ -99,7 +99,7 @@ def _survey_rim(sub: SubGrid) -> tuple[Booleans, bool, bool]:
             real = ~zeros & sub.has_shift(rows)
             has_zeros, has_shifts = True, has_shifts or bool(real.any())
             if real.any():
-                found += _abrupt_drops(sub, band.start, zeros, real)
+                found += _abrupt_drops_to_zero(sub, band.start, zeros, real)
         else:
             has_shifts = has_shifts or bool(sub.has_shift(rows).any())
         if len(bands) > 16:
@@ -109,7 +109,9 @@ def _survey_rim(sub: SubGrid) -> tuple[Booleans, bool, bool]:
     return np.concatenate(found), has_zeros, has_shifts
 
 
-def _abrupt_drops(sub: SubGrid, first_row: int, zeros: Booleans, real: Booleans) -> list[Booleans]:
+def _abrupt_drops_to_zero(
+    sub: SubGrid, first_row: int, zeros: Booleans, real: Booleans
+) -> list[Booleans]:
     """Return, for each of four directions, True at the rim nodes where the shift drops abruptly."""
     found = []
     for axis in (0, 1):
@@ -118,9 +120,9 @@ def _abrupt_drops(sub: SubGrid, first_row: int, zeros: Booleans, real: Booleans)
         for line, inward in ((z[:-2] & r[1:-1] & r[2:], 1), (r[:-2] & r[1:-1] & z[2:], -1)):
             along, across = np.nonzero(line)
             first, second = (
-                _metres_at(sub, first_row + n, across)
+                _node_shifts_in_metres(sub, first_row + n, across)
                 if axis == 0
-                else _metres_at(sub, first_row + across, n)
+                else _node_shifts_in_metres(sub, first_row + across, n)
                 for n in (along + 1, along + 1 + inward)
             )
             drop, slope = np.linalg.norm([first, second - first], axis=-1)
@@ -128,20 +130,20 @@ def _abrupt_drops(sub: SubGrid, first_row: int, zeros: Booleans, real: Booleans)
     return found
 
 
-def _metres_at(sub: SubGrid, rows: Integers, columns: Integers) -> Floats:
+def _node_shifts_in_metres(sub: SubGrid, rows: Integers, columns: Integers) -> Floats:
     """Return the shifts at these nodes in metres: east and north, or else up."""
     values = [c.values[rows, columns] * np.float64(c.scale) for c in sub.channels]
     shifts: Floats = np.stack(values, axis=-1)
     return shifts_in_metres(shifts, sub.lats[rows]) if sub.horizontal else shifts
 
 
-def _parent_contradicts_zeros(sub: SubGrid, parent: SubGrid) -> bool:
+def _parent_implies_zeros_are_filler(sub: SubGrid, parent: SubGrid) -> bool:
     """True if the parent has a clear shift nearest the child's centre, or has filler itself."""
     west, south, east, north = sub.bounds
     row = np.argmin(np.abs(parent.lats - (south + north) / 2), keepdims=True)
     column = np.argmin(np.abs((parent.lons - (west + east) / 2 + 180) % 360 - 180), keepdims=True)
     with np.errstate(invalid="ignore"):
-        metres = float(np.linalg.norm(_metres_at(parent, row, column)))
+        metres = float(np.linalg.norm(_node_shifts_in_metres(parent, row, column)))
     return metres > _ABRUPT_RATIO * _ABRUPT_METRES or bool(parent.filler)
 
 

@@ -97,6 +97,6 @@ def finding(code: str, message: str, subgrid: str | None = None, **numbers: floa
     return Finding(code, CODES[code][0], message, subgrid, numbers)
 
 
-def effect_of(found: Finding) -> Effect:
+def effect_of_finding(found: Finding) -> Effect:
     """Return what a finding means for opening and rewriting the file."""
     return CODES[found.code][1]

@@ -17,14 +17,14 @@ from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.filler import Filler
 from gridshift.core.findings import Finding
 from gridshift.core.geographic import GeographicTransformation
-from gridshift.core.inputs import as_flat_points
+from gridshift.core.inputs import as_flat_coordinate_arrays
 from gridshift.core.kernel import GridKernel, build_kernel, build_vertical_kernel
 from gridshift.core.lattice import Bounds, describe_bounds, union_bounds
-from gridshift.core.peers import by_precedence
+from gridshift.core.peers import sort_subgrids_by_precedence
 from gridshift.core.pickling import (
     PICKLE_VERSION,
-    grid_fields,
-    plain_grid_data,
+    grid_as_plain_data,
+    grid_fields_from_plain_data,
     require_known_version,
 )
 from gridshift.core.shifting import METHODS, Method
@@ -42,7 +42,7 @@ FillerRule = Literal["exclude", "shift"]
 FILLER_RULES: tuple[FillerRule, ...] = get_args(FillerRule)
 
 
-class _HasTransform(Protocol):
+class _HasTransformMethod(Protocol):
     """An object with a `transform` method, such as a pyproj Transformer."""
 
     @property
@@ -64,7 +64,7 @@ _UNKNOWN_DATUM, _NO_FILE = Datum(), Origin()
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Contents:
+class _OpenGridContents:
     """All that a Grid lets go of when it is closed, with what is derived from it on first use."""
 
     subgrids: tuple[SubGrid, ...]
@@ -82,7 +82,7 @@ class _Contents:
 
     @functools.cached_property
     def ranked(self) -> list[SubGrid]:
-        return by_precedence(self.subgrids)
+        return sort_subgrids_by_precedence(self.subgrids)
 
     @functools.cached_property
     def kernel(self) -> GridKernel:
@@ -95,7 +95,7 @@ class _Contents:
         return GridKernel(kernel, self.name, self.method, is_vertical=self.kind != "horizontal")
 
 
-def _while_open(field: str) -> Any:
+def _property_requiring_open_grid(field: str) -> Any:
     """Return a read-only property for a field of a Grid's contents."""
     return property(lambda grid: getattr(grid._open_contents(), field))
 
@@ -127,14 +127,16 @@ class Grid(GeographicTransformation):
 
     __module__ = "gridshift"  # so that pickles name no private module
 
-    subgrids: tuple[SubGrid, ...] = _while_open("subgrids")
-    heights: tuple[HeightLayer, ...] = _while_open("heights")  # on lattices of their own
+    subgrids: tuple[SubGrid, ...] = _property_requiring_open_grid("subgrids")
+    heights: tuple[HeightLayer, ...] = _property_requiring_open_grid(
+        "heights"
+    )  # on lattices of their own
     name: str = cast(str, property(lambda grid: grid._name))
-    method: Method = _while_open("method")
-    source: Datum = _while_open("source")
-    target: Datum = _while_open("target")
-    origin: Origin = _while_open("origin")
-    kind: GridKind = _while_open("kind")
+    method: Method = _property_requiring_open_grid("method")
+    source: Datum = _property_requiring_open_grid("source")
+    target: Datum = _property_requiring_open_grid("target")
+    origin: Origin = _property_requiring_open_grid("origin")
+    kind: GridKind = _property_requiring_open_grid("kind")
 
     def __init__(
         self,
@@ -148,7 +150,7 @@ class Grid(GeographicTransformation):
         kind: GridKind = "horizontal",
     ) -> None:
         self._name = name
-        self._contents: _Contents | None = _Contents(
+        self._contents: _OpenGridContents | None = _OpenGridContents(
             subgrids, heights, name, method, source, target, origin, kind
         )
         for sub in subgrids:
@@ -233,7 +235,7 @@ class Grid(GeographicTransformation):
     @classmethod
     def from_function(
         cls,
-        function: Callable[..., Iterable[ArrayLike]] | _HasTransform,
+        function: Callable[..., Iterable[ArrayLike]] | _HasTransformMethod,
         extent: Sequence[float],
         spacing_seconds: float | tuple[float, float],
         *,
@@ -320,7 +322,7 @@ class Grid(GeographicTransformation):
             >>> grid.locate(13.4, 52.5).name, grid.locate(2.35, 48.85)
             ('BERLIN', None)
         """
-        (lons, lats), shape = as_flat_points((lon, lat), GridKernel.axis_names)
+        (lons, lats), shape = as_flat_coordinate_arrays((lon, lat), GridKernel.axis_names)
         contents = self._open_contents()
         found = np.array([*contents.ranked, None], object)[contents.kernel.locate(lons, lats)]
         return found.reshape(shape) if shape else found[0]
@@ -352,20 +354,20 @@ class Grid(GeographicTransformation):
 
     def __getstate__(self) -> dict[str, Any]:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {"version": PICKLE_VERSION, **plain_grid_data(fields)}
+        return {"version": PICKLE_VERSION, **grid_as_plain_data(fields)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "version" not in state:
-            state = old_pickles.grid_data(plain_grid_data(state))
+            state = old_pickles.grid_data(grid_as_plain_data(state))
         require_known_version(state)
-        fields = grid_fields(state)
+        fields = grid_fields_from_plain_data(state)
         Grid.__init__(self, **fields | {"origin": Origin(**fields["origin"])})
 
     @property
     def _shifter(self) -> GridKernel:
         return self._open_contents().kernel
 
-    def _open_contents(self) -> _Contents:
+    def _open_contents(self) -> _OpenGridContents:
         if (contents := self._contents) is None:
             raise ArgumentError(f"{self.name}: the grid is closed")
         return contents

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from gridshift.core.grid import FILLER_RULES, FillerRule, Grid
-from gridshift.core.subgrid import HeightLayer, SubGrid, interleaved
+from gridshift.core.subgrid import HeightLayer, SubGrid, with_interleaved_node_values
 from gridshift.errors import check_choice
 
 
@@ -22,7 +22,7 @@ def map_subgrids(grid: Grid, change: Callable[[SubGrid], SubGrid | None]) -> Gri
     return dataclasses.replace(grid, subgrids=tuple(sub for sub in kept if sub is not None))
 
 
-def with_heights_linked(grid: Grid) -> Grid:
+def attach_heights_to_subgrids(grid: Grid) -> Grid:
     """Return a grid in which each height layer belongs to the sub-grid with its lattice, if any.
 
     This is for formats that store all heights apart from the horizontal shifts.
@@ -58,12 +58,14 @@ def with_filler(grid: Grid, rule: FillerRule) -> Grid:
     return map_subgrids(grid, lambda sub: dataclasses.replace(sub, excludes_filler=excludes))
 
 
-def in_memory(grid: Grid) -> Grid:
+def copy_grid_into_memory(grid: Grid) -> Grid:
     """Return a grid with nodes of its own, independent of any file or larger grid."""
     heights = tuple(HeightLayer(lattice, shift.copied()) for lattice, shift in grid.heights)
 
     def copy_nodes(sub: SubGrid) -> SubGrid:
-        copy = dataclasses.replace(interleaved(sub), filler=sub.filler.decided_for(sub))
+        copy = dataclasses.replace(
+            with_interleaved_node_values(sub), filler=sub.filler.decided_for(sub)
+        )
         if sub.horizontal and sub.height:
             return dataclasses.replace(copy, height=sub.height.copied())
         return copy

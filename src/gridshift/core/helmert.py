@@ -24,9 +24,9 @@ class Helmert(NamedTuple):
 
     def shifts(self, lon: Floats, lat: Floats) -> Floats:
         """Return the shifts of points on the ellipsoid: degrees east and north, and metres up."""
-        point = _geocentric(lon, lat, 0.0, self.source)
+        point = _geodetic_to_geocentric(lon, lat, 0.0, self.source)
         moved = self.translation + (1 + self.scale) * (point + np.cross(self.rotation, point))
-        new_lon, new_lat, height = _geodetic(moved, self.target)
+        new_lon, new_lat, height = _geocentric_to_geodetic(moved, self.target)
         return np.stack([wrap_longitude(new_lon - lon), new_lat - lat, height], axis=-1)
 
     def parameters(self) -> dict[str, float]:
@@ -51,9 +51,12 @@ def fit_helmert(
     column is zero. That pins the tilts, which horizontal shifts over a small area leave
     undetermined. A small `height_weight` frees them, for the closest fit.
     """
-    ends = _semi_axes(source), _semi_axes(target)
-    start = _geocentric(lon, lat, 0.0, ends[0])
-    moves = _geocentric(lon + shifts[:, 0], lat + shifts[:, 1], shifts[:, 2], ends[1]) - start
+    ends = _ellipsoid_semi_axes(source), _ellipsoid_semi_axes(target)
+    start = _geodetic_to_geocentric(lon, lat, 0.0, ends[0])
+    moves = (
+        _geodetic_to_geocentric(lon + shifts[:, 0], lat + shifts[:, 1], shifts[:, 2], ends[1])
+        - start
+    )
     # About the middle of the points, translation and rotation are independent.
     middle = np.median(start, axis=0)
     offsets = start - middle
@@ -63,7 +66,7 @@ def fit_helmert(
     design[..., 3:6] = np.cross(np.eye(3), offsets[:, None] / size).swapaxes(1, 2)
     design[..., 6] = offsets / size
     solution = np.r_[np.median(moves, axis=0), np.zeros(4)]
-    up = _geocentric(lon, lat, 1.0, ends[0]) - start
+    up = _geodetic_to_geocentric(lon, lat, 1.0, ends[0]) - start
     weights = np.eye(3) - (1 - height_weight) * up[:, :, None] * up[:, None, :]
     design, moves = weights @ design, (weights @ moves[..., None])[..., 0]
 
@@ -80,13 +83,15 @@ def fit_helmert(
     return Helmert(translation, rotation / (1 + scale), scale, *ends)
 
 
-def _semi_axes(datum: Datum) -> SemiAxes:
+def _ellipsoid_semi_axes(datum: Datum) -> SemiAxes:
     """Return a datum's ellipsoid axes, or GRS80's if they are missing or implausible."""
     known = datum if is_plausible_ellipsoid(datum.semi_major, datum.semi_minor) else GRS80
     return known.semi_major or 0.0, known.semi_minor or 0.0
 
 
-def _geocentric(lon: Floats, lat: Floats, height: Floats | float, axes: SemiAxes) -> Floats:
+def _geodetic_to_geocentric(
+    lon: Floats, lat: Floats, height: Floats | float, axes: SemiAxes
+) -> Floats:
     (a, b), lam, phi = axes, np.radians(lon), np.radians(lat)
     normal = a * a / np.hypot(a * np.cos(phi), b * np.sin(phi))
     radius = (normal + height) * np.cos(phi)
@@ -94,7 +99,7 @@ def _geocentric(lon: Floats, lat: Floats, height: Floats | float, axes: SemiAxes
     return np.stack([radius * np.cos(lam), radius * np.sin(lam), z], axis=-1)
 
 
-def _geodetic(point: Floats, axes: SemiAxes) -> tuple[Floats, Floats, Floats]:
+def _geocentric_to_geodetic(point: Floats, axes: SemiAxes) -> tuple[Floats, Floats, Floats]:
     """Return longitude, latitude and height by Bowring's formula: a micrometre near the surface."""
     (a, b), (x, y, z) = axes, np.moveaxis(point, -1, 0)
     radius, focal = np.hypot(x, y), a * a - b * b

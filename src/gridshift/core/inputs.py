@@ -41,7 +41,7 @@ def as_floats(values: Any, name: str) -> Floats:
     return floats
 
 
-def as_flat_points(
+def as_flat_coordinate_arrays(
     coordinates: Sequence[Any], names: Sequence[str]
 ) -> tuple[list[Floats], tuple[int, ...]]:
     """Return coordinates as contiguous, flat arrays of one length, with their broadcast shape."""
@@ -57,7 +57,7 @@ def as_flat_points(
     return [a.ravel() if a.flags.aligned else a.flatten() for a in arrays], shape
 
 
-def check_inplace(coordinates: Sequence[Any], names: Sequence[str]) -> None:
+def check_arrays_writable_in_place(coordinates: Sequence[Any], names: Sequence[str]) -> None:
     """Raise an ArgumentError unless results can be written into these very arrays."""
     for values, name in zip(coordinates, names, strict=False):
         if not (
@@ -75,7 +75,7 @@ def check_inplace(coordinates: Sequence[Any], names: Sequence[str]) -> None:
         raise ArgumentError("inplace=True needs arrays that do not overlap")
 
 
-def usable_cores() -> int:
+def count_usable_cores() -> int:
     """Return the number of cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -88,7 +88,7 @@ def check_threads(threads: int | None) -> None:
         raise ArgumentError(f"threads must be None or a count from 1, not {threads!r}")
 
 
-def threads_for(points: int, threads: int | None) -> int:
+def choose_thread_count(points: int, threads: int | None) -> int:
     """Return how many threads pay for so many points, up to `threads` or else all cores."""
     most = points // _POINTS_PER_THREAD
-    return 1 if most < 2 else min(most, int(threads or usable_cores()))
+    return 1 if most < 2 else min(most, int(threads or count_usable_cores()))

@@ -10,10 +10,10 @@ import numpy as np
 
 from gridshift.core import _native
 from gridshift.core.lattice import Codes, Floats, Integers, Lattice, Nodes
-from gridshift.core.peers import by_precedence, mesh_area
+from gridshift.core.peers import mesh_area, sort_subgrids_by_precedence
 from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, STATUSES, Result
 from gridshift.core.shifting import METHODS, Batch, Direction, Method, ShiftOptions
-from gridshift.core.subgrid import HeightLayer, SubGrid, interleaved
+from gridshift.core.subgrid import HeightLayer, SubGrid, with_interleaved_node_values
 
 if TYPE_CHECKING:
     from gridshift.core._native import Layer
@@ -84,8 +84,8 @@ def build_kernel(
 
     `height_layers` are the heights that lie on lattices of their own.
     """
-    ranked = by_precedence(subgrids)
-    uniform = _in_one_layout(ranked)
+    ranked = sort_subgrids_by_precedence(subgrids)
+    uniform = _with_uniform_memory_layout(ranked)
     order = uniform[0].lon_shift.values.dtype
     # In a tree, a sub-grid's heights count only where it is valid, so they fall through with it.
     ranked_heights = [
@@ -99,13 +99,13 @@ def build_kernel(
     height_order = ranked_heights[0][0].shift.values.dtype if ranked_heights else order
     vertical = []
     for (lattice, (values, scale)), _ in ranked_heights:
-        nodes = _native_lattice(lattice, [values.astype(height_order, copy=False)])
+        nodes = _lattice_as_native_tuple(lattice, [values.astype(height_order, copy=False)])
         vertical.append((*nodes, scale, scale, math.nan, True, False, math.inf, 0))
     # PROJ applies a height layer with a spacing of its own as a second step, at the shifted point.
     spacings = {mesh_area(layer.lattice) for layer, _ in ranked_heights}
     own_spacing = bool(ranked_heights) and not spacings & {mesh_area(sub.lattice) for sub in ranked}
     return _native.Kernel(
-        [_native_layer(sub, 1) for sub in uniform],
+        [_subgrid_as_native_tuple(sub, 1) for sub in uniform],
         not order.isnative,
         vertical,
         not height_order.isnative,
@@ -117,9 +117,9 @@ def build_kernel(
 
 def build_vertical_kernel(subgrids: Sequence[SubGrid], sign: int) -> _native.Kernel:
     """Return the native kernel of a vertical grid. `sign` is -1 if its values are subtracted."""
-    uniform = _in_one_layout(by_precedence(subgrids))
+    uniform = _with_uniform_memory_layout(sort_subgrids_by_precedence(subgrids))
     swapped = not uniform[0].channels[0].values.dtype.isnative
-    layers = [_native_layer(sub, sign) for sub in uniform]
+    layers = [_subgrid_as_native_tuple(sub, sign) for sub in uniform]
     return _native.Kernel(
         [], False, layers, swapped, False, [-1] * len(layers), _filler_callback(uniform)
     )
@@ -130,31 +130,31 @@ def _filler_callback(ranked: Sequence[SubGrid]) -> Callable[[int], bool]:
     return lambda rank: bool(ranked[rank].filler)
 
 
-def _arrays_of(sub: SubGrid) -> list[Nodes]:
+def _value_and_accuracy_arrays(sub: SubGrid) -> list[Nodes]:
     return [*(channel.values for channel in sub.channels), *(sub.accuracy or ())]
 
 
-def _in_one_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
+def _with_uniform_memory_layout(subgrids: Sequence[SubGrid]) -> Sequence[SubGrid]:
     """Return the sub-grids in one byte order and memory layout, as the kernel needs them.
 
     Nodes from one file have that already, and are not copied.
     """
     layouts, strides_agree = set(), True
     for sub in subgrids:
-        arrays = _arrays_of(sub)
+        arrays = _value_and_accuracy_arrays(sub)
         layouts |= {(len(arrays), array.dtype, array.strides[1]) for array in arrays}
         strides_agree &= all(array.strides == arrays[0].strides for array in arrays)
     if strides_agree and len(layouts) == 1:
         return subgrids
     with_accuracy = any(sub.accuracy for sub in subgrids)
-    return [interleaved(sub, with_accuracy=with_accuracy) for sub in subgrids]
+    return [with_interleaved_node_values(sub, with_accuracy=with_accuracy) for sub in subgrids]
 
 
-def _native_layer(sub: SubGrid, sign: int) -> Layer:
+def _subgrid_as_native_tuple(sub: SubGrid, sign: int) -> Layer:
     """Return a sub-grid as the tuple that the native kernel takes."""
     first, last = sub.channels[0], sub.channels[-1]
     return (
-        *_native_lattice(sub.lattice, _arrays_of(sub)),
+        *_lattice_as_native_tuple(sub.lattice, _value_and_accuracy_arrays(sub)),
         sign * first.scale,
         sign * last.scale,
         sub.no_data,
@@ -165,7 +165,7 @@ def _native_layer(sub: SubGrid, sign: int) -> Layer:
     )
 
 
-def _native_lattice(
+def _lattice_as_native_tuple(
     lattice: Lattice, arrays: list[Nodes]
 ) -> tuple[float, float, float, float, list[Codes]]:
     """Return the south-western node, the spacing, and each array viewed as bytes."""

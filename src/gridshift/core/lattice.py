@@ -60,7 +60,7 @@ class Lattice(NamedTuple):
     @property
     def step(self) -> tuple[float, float]:
         """The distance between nodes, in degrees of longitude and of latitude."""
-        lon, lat = self._spacing()
+        lon, lat = self._spacing_in_file_units()
         return lon / self.units_per_degree, lat / self.units_per_degree
 
     @property
@@ -71,10 +71,10 @@ class Lattice(NamedTuple):
     def lats(self) -> Floats:
         return np.linspace(self.bounds[1], self.bounds[3], self.rows)
 
-    def _spacing(self) -> tuple[float, float]:
+    def _spacing_in_file_units(self) -> tuple[float, float]:
         return (
-            _true_step(self.east - self.west, self.columns, self.lon_step),
-            _true_step(self.north - self.south, self.rows, self.lat_step),
+            _spacing_implied_by_bounds(self.east - self.west, self.columns, self.lon_step),
+            _spacing_implied_by_bounds(self.north - self.south, self.rows, self.lat_step),
         )
 
     def problem(self) -> str | None:
@@ -98,17 +98,25 @@ class Lattice(NamedTuple):
 
     def window(self, rows: slice, columns: slice) -> Lattice:
         """Return the lattice of these rows and columns. An edge that stays keeps its bits."""
-        lon_step, lat_step = self._spacing()
+        lon_step, lat_step = self._spacing_in_file_units()
         row_range, column_range = range(self.rows)[rows], range(self.columns)[columns]
 
-        def line(number: int, count: int, low: float, high: float, step: float) -> float:
+        def row_or_column_position(
+            number: int, count: int, low: float, high: float, step: float
+        ) -> float:
             return high if number == count - 1 else low + number * step
 
         return self._replace(
-            west=line(column_range[0], self.columns, self.west, self.east, lon_step),
-            east=line(column_range[-1], self.columns, self.west, self.east, lon_step),
-            south=line(row_range[0], self.rows, self.south, self.north, lat_step),
-            north=line(row_range[-1], self.rows, self.south, self.north, lat_step),
+            west=row_or_column_position(
+                column_range[0], self.columns, self.west, self.east, lon_step
+            ),
+            east=row_or_column_position(
+                column_range[-1], self.columns, self.west, self.east, lon_step
+            ),
+            south=row_or_column_position(row_range[0], self.rows, self.south, self.north, lat_step),
+            north=row_or_column_position(
+                row_range[-1], self.rows, self.south, self.north, lat_step
+            ),
             rows=len(row_range),
             columns=len(column_range),
         )
@@ -116,11 +124,13 @@ class Lattice(NamedTuple):
     def in_seconds(self) -> Lattice:
         """Return the lattice in arc-seconds, with rounding noise snapped to whole thousandths."""
 
-        def convert(value: float) -> float:
+        def to_arc_seconds(value: float) -> float:
             seconds = value * (SECONDS_PER_DEGREE / self.units_per_degree)
             return round(seconds, 3) if abs(round(seconds, 3) - seconds) < 1e-7 else seconds
 
-        west, south, east, north, lon_step, lat_step = map(convert, (*self[:4], *self._spacing()))
+        west, south, east, north, lon_step, lat_step = map(
+            to_arc_seconds, (*self[:4], *self._spacing_in_file_units())
+        )
         return Lattice(
             west, south, east, north, lon_step, lat_step, *self.shape, SECONDS_PER_DEGREE
         )
@@ -137,14 +147,14 @@ class Lattice(NamedTuple):
         return f"{self.rows} by {self.columns} nodes over {describe_bounds(self.bounds)}"
 
 
-def _true_step(span: float, count: int, stated: float) -> float:
+def _spacing_implied_by_bounds(span: float, count: int, stated: float) -> float:
     """Return the spacing that the bounds imply, since text headers round the stated one."""
     if count < 2 or math.isclose(stated * (count - 1), span, rel_tol=1e-13):
         return stated
     return span / (count - 1)
 
 
-def row_bands(rows: int, columns: int, nodes: int = 1 << 18) -> Iterator[slice]:
+def row_slices(rows: int, columns: int, nodes: int = 1 << 18) -> Iterator[slice]:
     """Yield slices of rows with about `nodes` nodes each, to bound the memory of a pass."""
     height = max(1, nodes // max(columns, 1))
     return (slice(row, min(row + height, rows)) for row in range(0, rows, height))
@@ -217,21 +227,23 @@ def intersection(bounds: Bounds, area: Bounds) -> Bounds | None:
     return pieces[0][0], max(south, area[1]), pieces[-1][1], min(north, area[3])
 
 
-def window_over(lattice: Lattice, part: Bounds) -> Window:
+def rows_and_columns_covering(lattice: Lattice, part: Bounds) -> Window:
     """Return the fewest rows and columns that cover `part`.
 
     Its longitudes must be in the same turn of 360 degrees as `lattice.bounds`.
     """
 
-    def lines(low: float, high: float, origin: float, step: float, count: int) -> slice:
+    def covering_index_range(
+        low: float, high: float, origin: float, step: float, count: int
+    ) -> slice:
         first = max(min(math.floor((low - origin + BORDER_TOLERANCE) / step), count - 2), 0)
         last = min(max(math.ceil((high - origin - BORDER_TOLERANCE) / step), first + 1), count - 1)
         return slice(first, last + 1)
 
     (west, south, _, _), (lon_step, lat_step) = lattice.bounds, lattice.step
     return (
-        lines(part[1], part[3], south, lat_step, lattice.rows),
-        lines(part[0], part[2], west, lon_step, lattice.columns),
+        covering_index_range(part[1], part[3], south, lat_step, lattice.rows),
+        covering_index_range(part[0], part[2], west, lon_step, lattice.columns),
     )
 
 

@@ -16,17 +16,20 @@ def mesh_area(lattice: Lattice) -> float:
     return float(f"{lattice.step[0] * lattice.step[1]:.9e}")
 
 
-def by_precedence(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
+def sort_subgrids_by_precedence(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     """Sort sub-grids as a point tries them: by priority, deepest, finest, then in file order."""
-    return sorted(subgrids, key=lambda sub: (-_priority(sub), -sub.depth, mesh_area(sub.lattice)))
+    return sorted(
+        subgrids,
+        key=lambda sub: (-_priority_with_inheritance(sub), -sub.depth, mesh_area(sub.lattice)),
+    )
 
 
-def _priority(sub: SubGrid) -> int:
+def _priority_with_inheritance(sub: SubGrid) -> int:
     """Return a sub-grid's priority, at least its parent's, or an added child would go unused."""
-    return max(sub.priority, _priority(sub.parent)) if sub.parent else sub.priority
+    return max(sub.priority, _priority_with_inheritance(sub.parent)) if sub.parent else sub.priority
 
 
-def overlapping_peers(
+def overlapping_sibling_subgrids(
     subgrids: Sequence[SubGrid],
 ) -> Iterator[tuple[SubGrid, Iterator[SubGrid], int]]:
     """Yield each sub-grid that overlaps peers further north, with those peers and their number."""

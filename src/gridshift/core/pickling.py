@@ -13,7 +13,7 @@ from gridshift.core.datum import Datum
 from gridshift.core.filler import Filler
 from gridshift.core.findings import Finding
 from gridshift.core.lattice import Lattice
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, interleaved
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, with_interleaved_node_values
 from gridshift.errors import FormatError
 
 PICKLE_VERSION = 2  # of Grids, Chains and Transformers; old_pickles.py reads those without one
@@ -25,13 +25,15 @@ def require_known_version(state: Mapping[str, Any]) -> None:
         raise FormatError("this pickle was written by a later gridshift; upgrade to read it")
 
 
-def plain_grid_data(fields: Mapping[str, Any]) -> dict[str, Any]:
+def grid_as_plain_data(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Return a Grid's fields as dicts, tuples, strings, numbers and NumPy arrays."""
     numbers = {sub: number for number, sub in enumerate(fields["subgrids"])}
     origin = fields["origin"]
     return {
         **fields,
-        "subgrids": [_plain_subgrid(sub, numbers.get(sub.parent)) for sub in fields["subgrids"]],
+        "subgrids": [
+            _subgrid_as_plain_data(sub, numbers.get(sub.parent)) for sub in fields["subgrids"]
+        ],
         "heights": [(lattice._asdict(), tuple(shift)) for lattice, shift in fields["heights"]],
         "source": fields["source"]._asdict(),
         "target": fields["target"]._asdict(),
@@ -39,20 +41,20 @@ def plain_grid_data(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def grid_fields(data: Mapping[str, Any]) -> dict[str, Any]:
+def grid_fields_from_plain_data(data: Mapping[str, Any]) -> dict[str, Any]:
     """Return a Grid's fields from their plain data. `origin` is left as Origin's keywords."""
     subgrids: dict[int, SubGrid] = {}
 
-    def subgrid(number: int) -> SubGrid:
+    def rebuild_subgrid_once(number: int) -> SubGrid:
         if number not in subgrids:  # a child may come before its parent
             plain = data["subgrids"][number]
-            parent = None if plain["parent"] is None else subgrid(plain["parent"])
+            parent = None if plain["parent"] is None else rebuild_subgrid_once(plain["parent"])
             subgrids[number] = _rebuild_subgrid(plain, parent)
         return subgrids[number]
 
     findings = tuple(Finding(**found) for found in data["origin"]["findings"])
     return {
-        "subgrids": tuple(map(subgrid, range(len(data["subgrids"])))),
+        "subgrids": tuple(map(rebuild_subgrid_once, range(len(data["subgrids"])))),
         "heights": tuple(
             HeightLayer(Lattice(**lattice), Channel(*shift)) for lattice, shift in data["heights"]
         ),
@@ -65,7 +67,7 @@ def grid_fields(data: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _plain_subgrid(sub: SubGrid, parent_number: int | None) -> dict[str, Any]:
+def _subgrid_as_plain_data(sub: SubGrid, parent_number: int | None) -> dict[str, Any]:
     return {
         "name": sub.name,
         "lattice": sub.lattice._asdict(),
@@ -97,4 +99,4 @@ def _rebuild_subgrid(plain: Mapping[str, Any], parent: SubGrid | None) -> SubGri
         plain["excludes_filler"],
         plain["priority"],
     )
-    return interleaved(sub)  # pickling has taken each node's values apart
+    return with_interleaved_node_values(sub)  # pickling has taken each node's values apart

@@ -27,7 +27,7 @@ _MIN_SPLIT_GAIN = 16
 _GIVEN_UP, _UNTRIED = -1, -2
 
 
-class _Tiling(NamedTuple):
+class _FittedTiles(NamedTuple):
     """The tiles fitted so far, and a raster of cells that tells which tile covers each point.
 
     It is never changed, only replaced. So threads need no lock, and at worst fit a tile twice.
@@ -64,7 +64,7 @@ class TiledMap:
         rows, columns = count_tiles(window, side)
         self._corner = [math.floor(edge / side) * side if rows else 0.0 for edge in window[:2]]
         cells = np.full((rows * _CELLS_ACROSS, columns * _CELLS_ACROSS), _UNTRIED, np.int32)
-        self._tiling = self._make_tiling(
+        self._tiling = self._assemble_fitted_tiles(
             cells, np.full(cells.shape, np.nan), np.empty((0, TILE_SIZE))
         )
 
@@ -84,7 +84,7 @@ class TiledMap:
         """
         tiling, (out_x, out_y) = self._tiling, outputs[:2]
         if not tiling.cells.size:
-            out_x[:], out_y[:], failed[:] = self._map_exactly(inputs[0], inputs[1])
+            out_x[:], out_y[:], failed[:] = self._apply_exact_function(inputs[0], inputs[1])
             return bool(failed.any())
         # A sample shows most of the tiles that are needed, and spares the rest a second pass.
         if not len(tiling.tiles) and failed.size > 4096:
@@ -98,24 +98,26 @@ class TiledMap:
             self._fit_missing_tiles(tiling, x, y).native.arrays(x, y, x, y, left, 1)
             out_x[at], out_y[at], failed[at] = x, y, left
         at = np.flatnonzero(failed != 0)
-        out_x[at], out_y[at], failed[at] = self._map_exactly(out_x[at], out_y[at])
+        out_x[at], out_y[at], failed[at] = self._apply_exact_function(out_x[at], out_y[at])
         return bool(failed.any())
 
-    def _map_exactly(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Booleans]:
+    def _apply_exact_function(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Booleans]:
         x, y = self._function(x, y)
         lost = ~(np.isfinite(x) & np.isfinite(y))
         x[lost] = y[lost] = np.nan
         return x, y, lost
 
-    def _make_tiling(self, cells: NDArray[np.int32], errors: Floats, tiles: Floats) -> _Tiling:
+    def _assemble_fitted_tiles(
+        self, cells: NDArray[np.int32], errors: Floats, tiles: Floats
+    ) -> _FittedTiles:
         west, south = self._corner
-        return _Tiling(
+        return _FittedTiles(
             cells, errors, tiles, _native.Polynomials(west, south, self._cell_side, cells, tiles)
         )
 
-    def _fit_missing_tiles(self, tiling: _Tiling, x: Floats, y: Floats) -> _Tiling:
+    def _fit_missing_tiles(self, tiling: _FittedTiles, x: Floats, y: Floats) -> _FittedTiles:
         """Fit the untried tiles in which these points lie, and return the new tiling."""
-        rows, columns = self._occupied_cells(tiling, x, y)
+        rows, columns = self._tile_lookup_indices(tiling, x, y)
         found = tiling.cells[rows, columns]
         if not (found <= _UNTRIED).any():
             return tiling
@@ -137,11 +139,11 @@ class TiledMap:
             for (column, row), number, error in zip(corners.T, numbers, worst, strict=True):
                 square = np.s_[row : row + across, column : column + across]
                 cells[square], errors[square] = number, error
-        self._tiling = tiling = self._make_tiling(cells, errors, tiles)
+        self._tiling = tiling = self._assemble_fitted_tiles(cells, errors, tiles)
         return tiling
 
-    def _occupied_cells(
-        self, tiling: _Tiling, x: Floats, y: Floats
+    def _tile_lookup_indices(
+        self, tiling: _FittedTiles, x: Floats, y: Floats
     ) -> tuple[NDArray[np.intp], ...]:
         """Return the row and column of each cell that holds a point, found as in the C++."""
         rows, columns = tiling.cells.shape

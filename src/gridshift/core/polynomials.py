@@ -48,14 +48,17 @@ def fit_tiles(function: PlaneMap, x: Floats, y: Floats, side: float) -> tuple[Fl
     """
     half = side / 2 * _FIT_MARGIN
     with np.errstate(invalid="ignore", over="ignore"):
-        values = _sample_squares(function, x, y, half * _FIT_POINTS)
+        values = _sample_function_on_squares(function, x, y, half * _FIT_POINTS)
         origin = values[_SAMPLES // 2, _SAMPLES // 2]
-        chebyshev = _multiply_both_axes(_TO_CHEBYSHEV, values - origin) * _IS_KEPT[..., None, None]
-        powers = _multiply_both_axes(_TO_POWERS, chebyshev)
+        chebyshev = (
+            _apply_matrix_along_both_axes(_TO_CHEBYSHEV, values - origin)
+            * _IS_KEPT[..., None, None]
+        )
+        powers = _apply_matrix_along_both_axes(_TO_POWERS, chebyshev)
         errors = (
-            _multiply_both_axes(_AT_CHECKS, powers)
+            _apply_matrix_along_both_axes(_AT_CHECKS, powers)
             + origin
-            - _sample_squares(function, x, y, half * _CHECK_POINTS)
+            - _sample_function_on_squares(function, x, y, half * _CHECK_POINTS)
         )
     tiles = np.zeros((TILE_SIZE, x.size))
     tiles[0], tiles[1], tiles[2:4], tiles[4] = x, y, origin, 1 / half
@@ -65,7 +68,9 @@ def fit_tiles(function: PlaneMap, x: Floats, y: Floats, side: float) -> tuple[Fl
     return tiles.T, np.abs(errors).max(axis=(0, 1, 2))
 
 
-def _sample_squares(function: PlaneMap, x: Floats, y: Floats, offsets: Floats) -> Floats:
+def _sample_function_on_squares(
+    function: PlaneMap, x: Floats, y: Floats, offsets: Floats
+) -> Floats:
     """Return the function's values on a lattice in each square, by row, column, output, square."""
     shape = offsets.size, offsets.size, x.size
     across, up = x + offsets[:, None], y + offsets[:, None, None]
@@ -73,7 +78,7 @@ def _sample_squares(function: PlaneMap, x: Floats, y: Floats, offsets: Floats) -
     return np.stack([output.reshape(shape) for output in outputs], axis=2)
 
 
-def _multiply_both_axes(matrix: Floats, values: Floats) -> Floats:
+def _apply_matrix_along_both_axes(matrix: Floats, values: Floats) -> Floats:
     """Return `values` with the matrix applied along each of its first two axes."""
     for _ in range(2):
         total = np.zeros((len(matrix), *values.shape[1:]))

@@ -64,7 +64,7 @@ _CAUSES = {
 }
 
 
-def cause_of(status: int, *, by_routes: bool) -> str:
+def describe_status(status: int, *, by_routes: bool) -> str:
     """Return the words for a status other than OK. Routes that are found may have no grid."""
     if by_routes and status == Status.OUTSIDE:
         return "outside the area that the routes cover"

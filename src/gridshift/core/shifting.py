@@ -10,9 +10,14 @@ from typing import Any, Literal, NamedTuple, Protocol, TypedDict, get_args
 
 import numpy as np
 
-from gridshift.core.inputs import as_flat_points, check_inplace, check_threads, threads_for
+from gridshift.core.inputs import (
+    as_flat_coordinate_arrays,
+    check_arrays_writable_in_place,
+    check_threads,
+    choose_thread_count,
+)
 from gridshift.core.lattice import Codes, Floats
-from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Result, cause_of
+from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, STATUSES, Result, describe_status
 from gridshift.errors import PointError, check_choice, warn
 
 Method = Literal["bilinear", "biquadratic", "bicubic", "natspline"]  # in the kernel's order
@@ -150,20 +155,20 @@ def shift_points(
     check_choice("on_error", options.on_error, ("nan", "keep", "raise"))
     given = (x, y) if z is None else (x, y, z)
     if options.inplace:
-        check_inplace(given, shifter.axis_names)
-    inputs, shape = as_flat_points(given, shifter.axis_names)
+        check_arrays_writable_in_place(given, shifter.axis_names)
+    inputs, shape = as_flat_coordinate_arrays(given, shifter.axis_names)
     if z is None and shifter.needs_heights:
         if inputs[0].size and options.on_error != "raise":
             warn(f"{shifter.name}: no point has a value, as all are {NO_HEIGHT}")
         inputs.append(np.full(inputs[0].size, np.nan))
-    batch = _batch_for(shifter, inputs, options)
+    batch = _allocate_batch(shifter, inputs, options)
     usage = shifter.shift(direction, batch)
     if options.on_error == "raise":
         _raise_at_first_failure(shifter, batch, shape)
-    return _result_of(batch, given, shape, options.inplace), usage
+    return _batch_as_result(batch, given, shape, options.inplace), usage
 
 
-def _batch_for(shifter: Shifter, inputs: list[Floats], options: ShiftOptions) -> Batch:
+def _allocate_batch(shifter: Shifter, inputs: list[Floats], options: ShiftOptions) -> Batch:
     count = inputs[0].size
     # Before an error nothing may be written, or the caller's arrays would be half shifted.
     may_raise = options.on_error == "raise" or shifter.chooses_routes
@@ -175,7 +180,7 @@ def _batch_for(shifter: Shifter, inputs: list[Floats], options: ShiftOptions) ->
         options.method,
         options.edge == "taper",
         options.on_error == "keep",
-        threads_for(count, options.threads),
+        choose_thread_count(count, options.threads),
         options.is_probe,
         options.warned_topics,
     )
@@ -186,7 +191,7 @@ def _raise_at_first_failure(shifter: Shifter, batch: Batch, shape: tuple[int, ..
         return
     first = int(np.argmax(batch.status > LAST_WITH_VALUE))
     index = ", ".join(str(i) for i in np.unravel_index(first, shape)) if shape else ""
-    cause = cause_of(batch.status[first], by_routes=shifter.chooses_routes)
+    cause = describe_status(batch.status[first], by_routes=shifter.chooses_routes)
     if shifter.needs_heights and np.isnan(batch.inputs[2][first]):
         cause = NO_HEIGHT
     x, y = (f"{shifter.axis_names[axis]} {float(batch.inputs[axis][first])}" for axis in (0, 1))
@@ -194,7 +199,7 @@ def _raise_at_first_failure(shifter: Shifter, batch: Batch, shape: tuple[int, ..
     raise PointError(f"{shifter.name}: {point} at {x}, {y} is {cause}")
 
 
-def _result_of(
+def _batch_as_result(
     batch: Batch, given: tuple[Any, ...], shape: tuple[int, ...], inplace: bool
 ) -> Result:
     """Return a shifted batch in the shape of the coordinates that the caller gave."""
@@ -205,12 +210,14 @@ def _result_of(
                 target[...] = output.reshape(shape)
     elif not shape:
         stated = {name: float(array[0]) for name, array in batch.accuracies.items()}
-        return _result([float(array[0]) for array in outputs], STATUSES[batch.status[0]], stated)
+        return _make_result(
+            [float(array[0]) for array in outputs], STATUSES[batch.status[0]], stated
+        )
     shaped = list(given) if inplace else [array.reshape(shape) for array in outputs]
     accuracies = {name: array.reshape(shape) for name, array in batch.accuracies.items()}
-    return _result(shaped, batch.status.reshape(shape), accuracies)
+    return _make_result(shaped, batch.status.reshape(shape), accuracies)
 
 
-def _result(coordinates: list[Any], status: Any, accuracies: dict[str, Any]) -> Result:
+def _make_result(coordinates: list[Any], status: Any, accuracies: dict[str, Any]) -> Result:
     lon, lat, *height = coordinates
     return Result(lon, lat, height[0] if height else None, status, **accuracies)

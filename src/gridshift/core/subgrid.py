@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift import old_pickles
 from gridshift.core.filler import Filler
-from gridshift.core.lattice import Booleans, Bounds, Floats, Lattice, Nodes, row_bands
+from gridshift.core.lattice import Booleans, Bounds, Floats, Lattice, Nodes, row_slices
 
 MARK = -99.0  # a pair of these puts meshes outside the validity scope
 BESIDE_MARK = np.nextafter(np.float32(MARK), np.float32(0))  # for a real shift that equals it
@@ -181,12 +181,12 @@ class SubGrid:
     def _valid_meshes(self, *, without_filler: bool) -> Booleans:
         rows, columns = self.shape
         valid = np.empty((rows - 1, columns - 1), bool)
-        for band in row_bands(rows - 1, columns):
+        for band in row_slices(rows - 1, columns):
             nodes = slice(band.start, band.stop + 1)
             usable = self.has_shift(nodes)
             if without_filler and (zeros := self.zeros(nodes)).any() and self.filler:
                 usable &= ~zeros
-            valid[band] = all_corners(usable) & ~self.has_accuracy_mark(band)[:, 1:]
+            valid[band] = meshes_with_all_corners(usable) & ~self.has_accuracy_mark(band)[:, 1:]
         return valid
 
     def shifts_in(self, rows: slice, columns: slice) -> Floats:
@@ -214,7 +214,7 @@ class SubGrid:
     @property
     def has_zeros(self) -> bool:
         """True if any node's shift is exactly zero."""
-        return any(self.zeros(rows).any() for rows in row_bands(*self.shape))
+        return any(self.zeros(rows).any() for rows in row_slices(*self.shape))
 
     def reachable_filler(self) -> Booleans | None:
         """Return True for each filler node of a mesh in the scope, or None if there is none.
@@ -223,7 +223,7 @@ class SubGrid:
         """
         if not (self.has_zeros and self.filler):
             return None
-        nodes = self.zeros() & any_mesh(self.in_scope)
+        nodes = self.zeros() & nodes_touching_meshes(self.in_scope)
         return nodes if nodes.any() else None
 
     def has_accuracy_mark(self, rows: slice = ALL) -> Booleans:
@@ -234,7 +234,7 @@ class SubGrid:
         return marked
 
 
-def interleaved(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
+def with_interleaved_node_values(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
     """Return a copy with each node's values side by side, latitude first.
 
     The kernel reads that layout fastest. `with_accuracy` adds accuracies of zero if there are none.
@@ -242,14 +242,14 @@ def interleaved(sub: SubGrid, *, with_accuracy: bool = False) -> SubGrid:
     count = len(sub.channels)
     arrays = [channel.values for channel in sub.channels[::-1]] + [*(sub.accuracy or ())[::-1]]
     nodes = np.zeros((*sub.shape, 2 * count if with_accuracy else len(arrays)), np.float32)
-    for rows in row_bands(*sub.shape, nodes=1 << 14):
+    for rows in row_slices(*sub.shape, nodes=1 << 14):
         for index, values in enumerate(arrays):
             nodes[rows, :, index] = values[rows]
     planes = [nodes[..., index] for index in range(nodes.shape[-1])]
-    return with_nodes(sub, planes[:count][::-1], planes[count:][::-1])
+    return with_node_arrays(sub, planes[:count][::-1], planes[count:][::-1])
 
 
-def with_nodes(sub: SubGrid, values: Sequence[Nodes], accuracy: Sequence[Nodes]) -> SubGrid:
+def with_node_arrays(sub: SubGrid, values: Sequence[Nodes], accuracy: Sequence[Nodes]) -> SubGrid:
     """Return a sub-grid with other arrays for its channels and accuracies, in the same units."""
     new = [Channel(array, old.scale) for array, old in zip(values, sub.channels, strict=True)]
     if sub.horizontal:
@@ -257,7 +257,7 @@ def with_nodes(sub: SubGrid, values: Sequence[Nodes], accuracy: Sequence[Nodes])
     return replace(sub, height=new[0], accuracy=tuple(accuracy) or None)
 
 
-def wrapped_columns(sub: SubGrid, first: int, last: int) -> SubGrid:
+def copy_columns_with_wraparound(sub: SubGrid, first: int, last: int) -> SubGrid:
     """Return a copy of some columns of a sub-grid round the world. They may pass its ends."""
     lattice, picked = sub.lattice, np.arange(first, last + 1) % sub.period
     step = 360 * lattice.units_per_degree / sub.period
@@ -265,25 +265,25 @@ def wrapped_columns(sub: SubGrid, first: int, last: int) -> SubGrid:
     lattice = lattice._replace(west=west, east=east, lon_step=step, columns=picked.size)
     values = [channel.values[:, picked] for channel in sub.channels]
     accuracy = [array[:, picked] for array in sub.accuracy or ()]
-    return with_nodes(replace(sub, lattice=lattice), values, accuracy)
+    return with_node_arrays(replace(sub, lattice=lattice), values, accuracy)
 
 
-def with_seam_column(sub: SubGrid) -> SubGrid:
+def with_first_column_repeated(sub: SubGrid) -> SubGrid:
     """Return a sub-grid with every mesh stored: round the world, its first column is repeated."""
-    return wrapped_columns(sub, 0, sub.period) if sub.period == sub.shape[1] else sub
+    return copy_columns_with_wraparound(sub, 0, sub.period) if sub.period == sub.shape[1] else sub
 
 
-def all_corners(nodes: Booleans) -> Booleans:
+def meshes_with_all_corners(nodes: Booleans) -> Booleans:
     """Return True for each mesh whose four nodes are all True."""
     pairs = nodes[:-1] & nodes[1:]
     return pairs[:, :-1] & pairs[:, 1:]
 
 
-def any_corner(nodes: Booleans) -> Booleans:
+def meshes_with_any_corner(nodes: Booleans) -> Booleans:
     """Return True for each mesh that has a True node."""
-    return ~all_corners(~nodes)
+    return ~meshes_with_all_corners(~nodes)
 
 
-def any_mesh(meshes: Booleans) -> Booleans:
+def nodes_touching_meshes(meshes: Booleans) -> Booleans:
     """Return True for each node that touches a True mesh."""
-    return any_corner(np.pad(meshes, 1))
+    return meshes_with_any_corner(np.pad(meshes, 1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridshift.core.datum import CrsLike
 from gridshift.core.lattice import Booleans, Floats
-from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, Points, Status, cause_of
+from gridshift.core.result import LAST_WITH_VALUE, NO_HEIGHT, Points, Status, describe_status
 from gridshift.core.shifting import FORWARD, ShiftOptions, shift_points
 from gridshift.crs.parsing import HeightSystem
 from gridshift.data import epochs, geocentric
@@ -54,7 +54,7 @@ class ShiftedPoints:
         x, y = (float(values[at]) for values in self.given[:2])
         hint = f"; {SWAP_HINT}" if self.summary.looks_swapped else ""
         point = f"the point ({x}, {y})" if np.isfinite(x + y) else "the point"
-        cause = cause_of(self.moved.status[at], by_routes=self.summary.by_routes)
+        cause = describe_status(self.moved.status[at], by_routes=self.summary.by_routes)
         cause = next((own for own, points in self.invalid.items() if points[at]), cause)
         return PointError(f"{place}: {point} is {cause}{hint}")
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from gridshift.core.inputs import usable_cores
+from gridshift.core.inputs import count_usable_cores
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -22,7 +22,7 @@ def threaded_map_in_order(
     The caller's thread reads the items. If reading one fails, the results before it are still
     yielded first, so errors come in the file's order.
     """
-    threads = min(threads or usable_cores(), _MOST_THREADS)
+    threads = min(threads or count_usable_cores(), _MOST_THREADS)
     if threads == 1:
         yield from map(work, items)
         return

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Codes
-from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Status, cause_of
+from gridshift.core.result import LAST_WITH_VALUE, STATUSES, Status, describe_status
 
 SWAP_HINT = "with the two coordinates swapped there would be a value, so check their order"
 
@@ -113,7 +113,7 @@ class Summary:
         return self._valid_if_swapped * 2 > self._tried_swapped
 
     def _report_clauses(self) -> Iterator[str]:
-        cause = functools.partial(cause_of, by_routes=self.by_routes)
+        cause = functools.partial(describe_status, by_routes=self.by_routes)
         causes = Counter({cause(s): n for s, n in sorted(self.counts.items()) if s != Status.OK})
         causes[cause(Status.INVALID)] -= self._invalid_causes.total()
         causes.update(self._invalid_causes)

@@ -19,11 +19,11 @@ from gridshift.core.lattice import (
     contains,
     describe_bounds,
     intersection,
+    rows_and_columns_covering,
     union_bounds,
-    window_over,
 )
-from gridshift.core.peers import by_precedence
-from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, wrapped_columns
+from gridshift.core.peers import sort_subgrids_by_precedence
+from gridshift.core.subgrid import Channel, HeightLayer, SubGrid, copy_columns_with_wraparound
 from gridshift.errors import ArgumentError, warn
 
 
@@ -122,9 +122,9 @@ def _subgrid_windows_over_area(grid: Grid, area: Bounds) -> dict[SubGrid, Window
 def _window_aligned_to_parent(sub: SubGrid, needed: Bounds) -> Window:
     """Return the rows and columns of a sub-grid that cover `needed`, out to its parent's lines."""
     if sub.parent and (on_parent := intersection(sub.parent.bounds, needed)):
-        lines = sub.parent.lattice.window(*window_over(sub.parent.lattice, on_parent))
+        lines = sub.parent.lattice.window(*rows_and_columns_covering(sub.parent.lattice, on_parent))
         needed = union_bounds([needed, lines.bounds])
-    return window_over(sub.lattice, intersection(sub.bounds, needed) or needed)
+    return rows_and_columns_covering(sub.lattice, intersection(sub.bounds, needed) or needed)
 
 
 def _widen_windows_for_precedence(grid: Grid, area: Bounds, windows: dict[SubGrid, Window]) -> None:
@@ -132,7 +132,7 @@ def _widen_windows_for_precedence(grid: Grid, area: Bounds, windows: dict[SubGri
 
     Otherwise a point just beyond the area could get its shift from another sub-grid than before.
     """
-    order = by_precedence(grid.subgrids)
+    order = sort_subgrids_by_precedence(grid.subgrids)
     waiting = [sub for sub in order if _subgrid_survives_crop(sub, windows)]
     while waiting:
         sub = waiting.pop()
@@ -167,12 +167,14 @@ def _join_across_longitude_seam(sub: SubGrid, area: Bounds) -> SubGrid:
     if not sub.period or west + start + width <= east + BORDER_TOLERANCE or width >= 360:
         return sub
     part = west, max(south, area[1]), east, min(north, area[3])
-    rows = crop_subgrid_to_window(sub, (window_over(sub.lattice, part)[0], slice(None)))
+    rows = crop_subgrid_to_window(
+        sub, (rows_and_columns_covering(sub.lattice, part)[0], slice(None))
+    )
     first, last = (
         math.floor((start + BORDER_TOLERANCE) / step),
         math.ceil((start + width - BORDER_TOLERANCE) / step),
     )
-    return wrapped_columns(rows, first, min(last, first + sub.period))
+    return copy_columns_with_wraparound(rows, first, min(last, first + sub.period))
 
 
 def _crop_channel_to_window(channel: Channel, window: Window) -> Channel:
@@ -199,5 +201,5 @@ def _cropped_height_layers(layers: Sequence[HeightLayer], kept: Bounds) -> Itera
         margin = np.multiply(lattice.step * 2, (-1, -1, 1, 1))  # for wide stencils
         west, south, east, north = kept + margin
         if part := intersection(lattice.bounds, (west, south, east, north)):
-            window = window_over(lattice, part)
+            window = rows_and_columns_covering(lattice, part)
             yield HeightLayer(lattice.window(*window), _crop_channel_to_window(shift, window))

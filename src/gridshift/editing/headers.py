@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gridshift.analysis import nesting_rules, value_rules
-from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of, with_axes
+from gridshift.core.datum import Datum, inverse_flattening_of, semi_minor_of, with_ellipsoid_axes
 from gridshift.core.grid import Grid
 from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, contains, describe_bounds
@@ -188,7 +188,7 @@ def _datum_from_edited_fields(grid: Grid, end: str, values: FieldValues) -> Datu
     name = str(values.get(names[0], values.get(names[1], old.name)))
     if not values.keys() & {*majors, minor_field, flattening_field}:
         return old._replace(name=name)
-    old = with_axes(old)
+    old = with_ellipsoid_axes(old)
     major = values.get(majors[0], values.get(majors[1], old.semi_major))
     minor, flattening = values.get(minor_field, old.semi_minor), values.get(flattening_field)
     if flattening is None and majors[1] in values and old.semi_minor:

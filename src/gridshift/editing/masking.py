@@ -14,10 +14,10 @@ from gridshift.core.subgrid import (
     MARK,
     SHIFT_MARK_WARNING,
     SubGrid,
-    any_corner,
-    any_mesh,
-    interleaved,
-    with_seam_column,
+    meshes_with_any_corner,
+    nodes_touching_meshes,
+    with_first_column_repeated,
+    with_interleaved_node_values,
 )
 from gridshift.errors import ArgumentError, check_choice, warn
 from gridshift.io.grid_input import PathLike
@@ -82,7 +82,7 @@ def mask(
     if polygon is None and (not zeros or where or layer or buffer):
         raise ArgumentError("give a polygon, or zeros=True without where, layer and buffer")
     if grid.kind != "horizontal":  # vertical formats have no marks, only nodes without data
-        grid, mark = map_subgrids(grid, with_seam_column), "shift"
+        grid, mark = map_subgrids(grid, with_first_column_repeated), "shift"
     masked = grid
     if zeros:
         masked = _with_filler_marked(grid, mark)
@@ -101,7 +101,7 @@ def _with_filler_marked(grid: Grid, mark: str) -> Grid:
     if not filler:
         return grid
     return restrict_scope_to_meshes(
-        grid, lambda sub: ~any_corner(filler[sub]) if sub in filler else None, mark
+        grid, lambda sub: ~meshes_with_any_corner(filler[sub]) if sub in filler else None, mark
     )
 
 
@@ -136,12 +136,12 @@ def restrict_scope_to_meshes(
         meshes = meshes_to_keep(sub)
         if meshes is None or meshes.all():
             return sub
-        copy = interleaved(sub, with_accuracy=mark == "accuracy")
+        copy = with_interleaved_node_values(sub, with_accuracy=mark == "accuracy")
         if mark == "accuracy":
             for values in copy.accuracy or ():
                 np.copyto(values[:-1, 1:], MARK, where=~meshes)
         else:
-            outside = ~any_mesh(meshes)
+            outside = ~nodes_touching_meshes(meshes)
             if sub.period:  # the first and the last column are one
                 outside[:, 0] = outside[:, sub.period] = outside[:, 0] & outside[:, sub.period]
             for values, _ in copy.channels:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridshift.core.grid import Grid, require_grids
-from gridshift.core.subgrid import SubGrid, with_seam_column
+from gridshift.core.subgrid import SubGrid, with_first_column_repeated
 from gridshift.errors import require_extra
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def scope(grid: Grid) -> Polygon | MultiPolygon:
     import shapely
 
     pieces = []
-    for sub in map(with_seam_column, grid.subgrids):
+    for sub in map(with_first_column_repeated, grid.subgrids):
         area = _union_of_valid_meshes(sub)
         pieces.append(shapely.intersection(area, shapely.box(-180, -270, 180, 270)))
         if sub.bounds[2] > 180:

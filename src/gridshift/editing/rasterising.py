@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Integers, Lattice, row_bands
+from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Floats, Integers, Lattice, row_slices
 
 _CROSSINGS_AT_ONCE = 1 << 20
 
@@ -28,7 +28,7 @@ def meshes_touched_by_polygons(lattice: Lattice, edges: Floats) -> Booleans:
     for turn in range(
         first_turn, math.floor((east + BORDER_TOLERANCE - edges[:, ::2].min()) / 360) + 1
     ):
-        for rows in row_bands(*touched.shape, nodes=1 << 21):
+        for rows in row_slices(*touched.shape, nodes=1 << 21):
             near = (high >= rows.start - 1) & (low <= rows.stop + 1)
             x = (edges[near, ::2] + 360 * turn - west) / lon_step
             band = touched[rows]

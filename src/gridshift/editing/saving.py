@@ -9,9 +9,9 @@ import numpy as np
 
 from gridshift.core.datum import CrsLike, Datum
 from gridshift.core.filler import is_filler
-from gridshift.core.findings import Effect, effect_of
+from gridshift.core.findings import Effect, effect_of_finding
 from gridshift.core.grid import ByteOrder, Grid, node_count, require_grids
-from gridshift.core.peers import by_precedence, mesh_area
+from gridshift.core.peers import mesh_area, sort_subgrids_by_precedence
 from gridshift.core.subgrid import SubGrid
 from gridshift.editing.outlines import scope
 from gridshift.errors import ArgumentError, check_choice, warn
@@ -92,7 +92,7 @@ def save(
             f"{format.name} cannot say that these are error estimates, so that would be lost"
         )
     for found in grid.origin.findings if same_format else ():
-        cleaned = effect_of(found) in (Effect.QUIRK, Effect.REPAIRABLE)
+        cleaned = effect_of_finding(found) in (Effect.QUIRK, Effect.REPAIRABLE)
         if cleaned and found.code not in _CODES_NOTED_BY_WRITERS:
             output.note(f"cleaned: {found}")
     if any(_filler_would_be_read_as_shifts(grid, sub) for sub in grid.subgrids):
@@ -114,7 +114,7 @@ def _overlap_decided_by_priority(grid: Grid) -> tuple[SubGrid, SubGrid] | None:
     """Return two overlapping sub-grids of which the first wins by its priority alone, or None."""
     if not any(sub.priority for sub in grid.subgrids):
         return None
-    order = by_precedence(grid.subgrids)
+    order = sort_subgrids_by_precedence(grid.subgrids)
     return overlap_ranked_differently(
         order, sorted(order, key=lambda sub: (-sub.depth, mesh_area(sub.lattice)))
     )

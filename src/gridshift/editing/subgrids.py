@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from gridshift.analysis import nesting_rules, value_rules
-from gridshift.core.datum import Datum, with_axes
+from gridshift.core.datum import Datum, with_ellipsoid_axes
 from gridshift.core.grid import Grid, require_grids
 from gridshift.core.lattice import contains
 from gridshift.core.peers import mesh_area
@@ -135,7 +135,7 @@ def _check_same_kind_and_datums(grid: Grid, other: Grid) -> None:
 
 
 def _datum_name_for_comparison(datum: Datum) -> str:
-    return with_axes(datum).name.upper()
+    return with_ellipsoid_axes(datum).name.upper()
 
 
 def _insert_subgrids(parents: Parents, other: Grid) -> None:

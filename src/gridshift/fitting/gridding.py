@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from gridshift.core.authoring import as_spacing, axes_over
+from gridshift.core.authoring import as_lon_lat_spacing, node_axes_over_extent
 from gridshift.core.datum import metres_per_degree, shifts_in_metres, wrap_longitude
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import (
@@ -21,10 +21,10 @@ from gridshift.core.lattice import (
     contains,
     describe_bounds,
     intersection,
-    row_bands,
-    window_over,
+    row_slices,
+    rows_and_columns_covering,
 )
-from gridshift.core.subgrid import SubGrid, any_corner
+from gridshift.core.subgrid import SubGrid, meshes_with_any_corner
 from gridshift.errors import ArgumentError, warn
 from gridshift.fitting.model import ShiftModel
 from gridshift.fitting.patches import LocalPlane
@@ -68,7 +68,7 @@ class PointCoverage:
         mesh = float(
             np.linalg.norm(shifts_in_metres(np.array(sub.step), np.array(self._plane.lat)))
         )
-        for rows in row_bands(*sub.shape):
+        for rows in row_slices(*sub.shape):
             nodes = self._plane.project(*np.meshgrid(sub.lons, sub.lats[rows]))
             for reach, tree in self._trees:
                 # At least a mesh, so that a control point's own mesh is always inside.
@@ -76,7 +76,7 @@ class PointCoverage:
                 near[rows][far] = np.isfinite(
                     tree.query(nodes[far], distance_upper_bound=max(reach, mesh))[0]
                 )
-        return any_corner(near)
+        return meshes_with_any_corner(near)
 
 
 def default_spacing(
@@ -126,7 +126,7 @@ def default_spacing(
 def round_extent_outward(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
     """Return bounds moved outward to round parts of a degree that are multiples of the spacing."""
     edges = []
-    for low, high, step in zip(bounds[:2], bounds[2:], as_spacing(spacing), strict=True):
+    for low, high, step in zip(bounds[:2], bounds[2:], as_lon_lat_spacing(spacing), strict=True):
         fitting = (
             u
             for u in _ROUND_DEGREES
@@ -142,7 +142,7 @@ def sample_model_as_grid(
     model: ShiftModel, extent: Bounds, spacing: float | Sequence[float], **naming: Any
 ) -> Grid:
     """Return a grid of one sub-grid that holds the model's shifts and accuracies."""
-    lons, lats = axes_over(extent, spacing)
+    lons, lats = node_axes_over_extent(extent, spacing)
     return _grid_from_node_shifts(
         lons, lats, *_evaluate_model_at_nodes(model, lons, lats), **naming
     )
@@ -153,7 +153,7 @@ def with_finer_subgrid(grid: Grid, model: ShiftModel, child: Sequence[float]) ->
 
     The child's edges move outward to its parent's lines, and take the parent's values.
     """
-    area, (wanted, _) = as_extent(child[:4]), as_spacing(child[4])
+    area, (wanted, _) = as_extent(child[:4]), as_lon_lat_spacing(child[4])
     holders = [sub for sub in grid.subgrids if contains(sub.bounds, area)]
     if not holders:
         raise ArgumentError(
@@ -162,7 +162,7 @@ def with_finer_subgrid(grid: Grid, model: ShiftModel, child: Sequence[float]) ->
         )
     parent = max(holders, key=lambda sub: sub.depth)
     lines = parent.lattice.window(
-        *window_over(parent.lattice, intersection(parent.bounds, area) or area)
+        *rows_and_columns_covering(parent.lattice, intersection(parent.bounds, area) or area)
     )
     if any(
         sub.parent is parent and intersection(sub.bounds, lines.bounds) for sub in grid.subgrids
@@ -183,7 +183,7 @@ def with_finer_subgrid(grid: Grid, model: ShiftModel, child: Sequence[float]) ->
             f"a child's spacing of {wanted:g} seconds becomes {(coarse / parts).min():.6g}, to "
             "divide its parent's"
         )
-    lons, lats = axes_over(lines.bounds, list(coarse / parts))
+    lons, lats = node_axes_over_extent(lines.bounds, list(coarse / parts))
     shifts, errors = _evaluate_model_at_nodes(model, lons, lats)
 
     lon, lat = np.meshgrid(lons, lats)
@@ -210,7 +210,7 @@ def _evaluate_model_at_nodes(
 ) -> tuple[Floats, Floats]:
     """Return the model's shifts and standard errors at each node of these two axes."""
     bands = [
-        model(*np.meshgrid(lons, lats[rows])) for rows in row_bands(lats.size, lons.size, 1 << 21)
+        model(*np.meshgrid(lons, lats[rows])) for rows in row_slices(lats.size, lons.size, 1 << 21)
     ]
     return np.vstack([band[0] for band in bands]), np.vstack([band[1] for band in bands])
 

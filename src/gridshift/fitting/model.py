@@ -9,7 +9,7 @@ import numpy as np
 
 from gridshift.core.datum import Datum, shifts_in_metres
 from gridshift.core.helmert import fit_helmert
-from gridshift.core.lattice import Floats, row_bands
+from gridshift.core.lattice import Floats, row_slices
 from gridshift.errors import warn
 from gridshift.fitting import controls as checks
 from gridshift.fitting.blunders import MIN_POINTS_LEFT, find_blunders
@@ -111,7 +111,7 @@ class ShiftModel:
         """
         shape, lon, lat = lon.shape, lon.ravel(), lat.ravel()
         shifts = np.vstack(
-            [self.trend.shifts(lon[some], lat[some]) for some in row_bands(lon.size, 1)]
+            [self.trend.shifts(lon[some], lat[some]) for some in row_slices(lon.size, 1)]
         )
         places = self.plane.project(lon, lat)
         metres, errors = self.horizontal.predict(places, progress=self.progress)

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from gridshift.core.datum import Datum, with_axes
+from gridshift.core.datum import Datum, with_ellipsoid_axes
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import wrapped_near
-from gridshift.core.peers import by_precedence, overlapping_peers
+from gridshift.core.peers import overlapping_sibling_subgrids, sort_subgrids_by_precedence
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
 from gridshift.progress import Advance
@@ -67,7 +67,7 @@ def datums_with_ellipsoid_axes(grid: Grid, output: GridOutput) -> tuple[Datum, D
     """
 
     def require_ellipsoid_axes(datum: Datum, end: str) -> Datum:
-        datum = with_axes(datum)
+        datum = with_ellipsoid_axes(datum)
         if datum.semi_major is not None and datum.semi_minor is not None:
             return datum
         if datum.epsg is not None:
@@ -108,9 +108,9 @@ def subgrids_in_writing_order(subgrids: Sequence[SubGrid]) -> list[SubGrid]:
     PROJ needs parents before their children, and of overlapping peers it takes the first. Apart
     from that, the given order is kept.
     """
-    overlap_parents = {sub.parent for sub, _, _ in overlapping_peers(subgrids)}
+    overlap_parents = {sub.parent for sub, _, _ in overlapping_sibling_subgrids(subgrids)}
     queues = defaultdict(list)
-    for sub in reversed(by_precedence(subgrids) if overlap_parents else ()):
+    for sub in reversed(sort_subgrids_by_precedence(subgrids) if overlap_parents else ()):
         queues[sub.parent].append(sub)
     subgrids = [
         queues[sub.parent].pop() if sub.parent in overlap_parents else sub for sub in subgrids

@@ -10,7 +10,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gridshift.core.findings import Effect, Finding, effect_of
+from gridshift.core.findings import Effect, Finding, effect_of_finding
 from gridshift.errors import FormatError, warn
 from gridshift.io.decoding import as_text
 
@@ -55,7 +55,7 @@ def require_usable(name: str, findings: Sequence[Finding], *, repair: bool = Fal
     With `repair`, repairable findings pass. Those that cast doubt on the results become warnings.
     """
     for found in findings:
-        effect = effect_of(found)
+        effect = effect_of_finding(found)
         if effect is Effect.FATAL or (effect is Effect.REPAIRABLE and not repair):
             raise FormatError(f"{name}: {found}")
     for found in findings:

@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from gridshift.core.inputs import usable_cores
+from gridshift.core.inputs import count_usable_cores
 from gridshift.core.lattice import Floats
 from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
 from gridshift.data.las import layout, points
@@ -99,7 +99,7 @@ def _open_input(source: str) -> BinaryIO:
 
 def _choose_output_settings(request: Request, cloud: LasFile, target: str) -> _OutputSettings:
     """Choose the output's CRS, scales, offsets and compression, and warn of what it loses."""
-    threads = min(request.options.threads or usable_cores(), _MOST_THREADS)
+    threads = min(request.options.threads or count_usable_cores(), _MOST_THREADS)
     bounds, is_measured = _stated_or_measured_bounds(cloud, threads)
     may_be_degrees = bool(np.abs(bounds[:2]).max() <= LARGEST_ANGLE)
     crs, heights = labels.stated_crs(cloud, may_be_degrees, not request.has_source_crs)

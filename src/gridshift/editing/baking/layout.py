@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.authoring import as_spacing, axes_over
+from gridshift.core.authoring import as_lon_lat_spacing, node_axes_over_extent
 from gridshift.core.grid import Grid, node_count
 from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import (
@@ -22,8 +22,8 @@ from gridshift.core.lattice import (
     intersection,
     intersects,
 )
-from gridshift.core.peers import by_precedence, mesh_area
-from gridshift.core.subgrid import SubGrid, with_seam_column
+from gridshift.core.peers import mesh_area, sort_subgrids_by_precedence
+from gridshift.core.subgrid import SubGrid, with_first_column_repeated
 from gridshift.editing.baking.shift_field import ShiftField, random_points_in_area
 from gridshift.editing.baking.spacing import (
     candidate_subdivisions,
@@ -64,8 +64,8 @@ def choose_output_lattices(
     number = min(
         range(len(grids)), key=lambda n: (-len(grids[n].subgrids), _finest_mesh_area(grids[n]))
     )
-    whole = map_subgrids(grids[number], with_seam_column)
-    bounds = [map_subgrids(grid, with_seam_column).bounds for grid in grids]
+    whole = map_subgrids(grids[number], with_first_column_repeated)
+    bounds = [map_subgrids(grid, with_first_column_repeated).bounds for grid in grids]
     given = [] if extent is None else [as_extent(extent)]
     points = random_points_in_area(_require_common_area(field, [*bounds, *given]), 20_000)
     # In whole seconds, so that a shift of a few metres leaves the bounds as they are.
@@ -89,7 +89,7 @@ def choose_output_lattices(
     }
     if min(min(lattice.shape) for lattice in coarse.values()) < 2:
         raise ArgumentError(f"{whole.name}: a sub-grid of one row or column has no area to bake")
-    seconds = None if spacing is None else as_spacing(spacing)
+    seconds = None if spacing is None else as_lon_lat_spacing(spacing)
     tops = [sub for sub in template.subgrids if sub.parent is None]
     if seconds and not all(_subdivisions_for_spacing(sub, seconds) for sub in tops):
         if len(template.subgrids) > 1:
@@ -151,7 +151,7 @@ def _single_lattice_layout(
     field: ShiftField, template: Grid, area: Bounds, seconds: tuple[float, float]
 ) -> NodeLayout:
     """Return a layout that merges all sub-grids into one lattice of that spacing in seconds."""
-    lons, lats = axes_over(area, seconds)
+    lons, lats = node_axes_over_extent(area, seconds)
     lattice = Lattice.from_origin(
         area[0],
         area[1],
@@ -172,7 +172,7 @@ def _choose_mesh_subdivisions(
     """Return, for each sub-grid, the number of parts into which to divide its meshes."""
     most = max(math.isqrt(MAX_BAKED_NODES // node_count(coarse.template)), 1)
     factors: dict[SubGrid, Factors] = {}
-    for sub in reversed(by_precedence(coarse.template.subgrids)):
+    for sub in reversed(sort_subgrids_by_precedence(coarse.template.subgrids)):
         least = _least_nesting_subdivisions(sub, factors)
         if spacing:
             factors[sub] = least if sub.parent else _subdivisions_for_spacing(sub, spacing) or least

@@ -10,15 +10,15 @@ import numpy as np
 
 from gridshift.core.filler import Filler
 from gridshift.core.grid import GridKind
-from gridshift.core.lattice import SECONDS_PER_DEGREE, Booleans, Codes, Lattice, Nodes, row_bands
+from gridshift.core.lattice import SECONDS_PER_DEGREE, Booleans, Codes, Lattice, Nodes, row_slices
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.core.subgrid import (
     MARK,
     Channel,
     SubGrid,
-    all_corners,
-    any_corner,
-    any_mesh,
+    meshes_with_all_corners,
+    meshes_with_any_corner,
+    nodes_touching_meshes,
 )
 from gridshift.editing.baking.shift_field import NUDGE_DEGREES, ShiftField, applied_shifts
 
@@ -39,7 +39,9 @@ def sample_subgrid(
     if kind != "horizontal":
         heights = -values[2] if kind == "geoid" else values[2]
         # Vertical formats have no marks, so the nodes around an excluded mesh lose their values.
-        heights[any_mesh(all_corners(status <= LAST_WITH_VALUE) & ~scope)] = np.nan
+        heights[
+            nodes_touching_meshes(meshes_with_all_corners(status <= LAST_WITH_VALUE) & ~scope)
+        ] = np.nan
         accuracy = (accuracies[0],) if accuracies[0].any() else None
         return dataclasses.replace(
             blank, height=Channel(heights, 1.0), accuracy=accuracy, no_data=math.nan
@@ -74,7 +76,7 @@ def _sample_field_at_nodes(field: ShiftField, lattice: Lattice) -> tuple[Nodes, 
         np.empty(lattice.shape, np.uint8),
         field.without_accuracy_marks(),
     )
-    for rows in row_bands(*lattice.shape):
+    for rows in row_slices(*lattice.shape):
         lon, lat = np.meshgrid(lattice.lons, lattice.lats[rows])
         moved = field.forward(lon, lat, accuracy=True)
         shifts, status[rows] = applied_shifts(moved, lon, lat), moved.status
@@ -92,11 +94,11 @@ def _meshes_in_field_scope(
     own_field: ShiftField, field: ShiftField, lattice: Lattice, status: Codes
 ) -> Booleans:
     """Flag the meshes that reach into the field's area, and nowhere into a part it excludes."""
-    scope = ~all_corners(status == Status.EXCLUDED)
+    scope = ~meshes_with_all_corners(status == Status.EXCLUDED)
     doubtful = (
         scope
         if own_field.finest_masked_subgrid_spacing
-        else scope & any_corner(status > LAST_WITH_VALUE)
+        else scope & meshes_with_any_corner(status > LAST_WITH_VALUE)
     )
     # Sample each mesh from just inside its corners, closely enough to meet every excluded mesh.
     across, up = (
@@ -109,7 +111,7 @@ def _meshes_in_field_scope(
             lattice.step, own_field.finest_masked_subgrid_spacing or lattice.step, strict=True
         )
     )
-    for band in row_bands(*scope.shape):
+    for band in row_slices(*scope.shape):
         rows, columns = np.nonzero(doubtful[band])
         reaches = np.zeros(rows.size, bool)
         scope[band][rows, columns] = False

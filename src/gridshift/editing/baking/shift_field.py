@@ -18,12 +18,12 @@ from gridshift.core.lattice import (
     Floats,
     Lattice,
     intersection,
-    row_bands,
-    window_over,
+    row_slices,
+    rows_and_columns_covering,
 )
 from gridshift.core.result import Points
 from gridshift.core.shifting import INVERSE, ONE_STEP, Method
-from gridshift.core.subgrid import SubGrid, with_seam_column
+from gridshift.core.subgrid import SubGrid, with_first_column_repeated
 from gridshift.operations.chain import Chain
 from gridshift.operations.steps import GridStep
 
@@ -150,12 +150,13 @@ class ShiftField:
             layers = grid.heights if self.heights else ()
             # Where a child's scope ends, its parent's shifts take over at once.
             lattices = {layer.lattice: False for layer in layers} | {
-                with_seam_column(sub).lattice: sub.parent is not None and not sub.valid.all()
+                with_first_column_repeated(sub).lattice: sub.parent is not None
+                and not sub.valid.all()
                 for sub in grid.subgrids
             }
             for lattice, jumps_at_lines in lattices.items():
                 if part := intersection(lattice.bounds, (west, south, east, north)):
-                    near = lattice.window(*window_over(lattice, part))
+                    near = lattice.window(*rows_and_columns_covering(lattice, part))
                     for points in _error_test_points_on_lattice(
                         near, self.jumps_mid_mesh(grid), jumps_at_lines
                     ):
@@ -224,5 +225,5 @@ def _error_test_points_on_lattice(
         wrap_longitude(test_positions_on_axis(lattice.lons)),
         test_positions_on_axis(lattice.lats),
     )
-    for rows in row_bands(lats.size, lons.size):
+    for rows in row_slices(lats.size, lons.size):
         yield np.reshape(np.meshgrid(lons, lats[rows]), (2, -1))

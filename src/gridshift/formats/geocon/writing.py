@@ -13,8 +13,8 @@ import numpy as np
 
 from gridshift.core.datum import Datum, inverse_flattening_of
 from gridshift.core.grid import Grid, height_layers
-from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Nodes, contains, row_bands
-from gridshift.core.subgrid import Channel, SubGrid, all_corners, any_mesh
+from gridshift.core.lattice import BORDER_TOLERANCE, Booleans, Nodes, contains, row_slices
+from gridshift.core.subgrid import Channel, SubGrid, meshes_with_all_corners, nodes_touching_meshes
 from gridshift.errors import quoted
 from gridshift.formats.geocon import layout
 from gridshift.formats.grid_output import (
@@ -133,7 +133,7 @@ def _height_shifts_at_nodes(grid: Grid, sub: SubGrid, output: GridOutput) -> Cha
         method=grid.method,
     )
     heights = np.empty(sub.shape, np.float32)
-    for rows in row_bands(*sub.shape):
+    for rows in row_slices(*sub.shape):
         heights[rows] = sampler.forward(sub.lons, sub.lats[rows, None], 0.0).height
     return Channel(heights, 1.0)
 
@@ -145,9 +145,9 @@ def _mask_of_nodes_to_write(sub: SubGrid, output: GridOutput) -> Booleans:
     """
     keep, valid = sub.has_shift(), sub.in_scope
     if not valid.all():
-        if not np.array_equal(all_corners(keep), valid):
-            keep &= any_mesh(valid)
-        if regained := int(np.count_nonzero(all_corners(keep) & ~valid)):
+        if not np.array_equal(meshes_with_all_corners(keep), valid):
+            keep &= nodes_touching_meshes(valid)
+        if regained := int(np.count_nonzero(meshes_with_all_corners(keep) & ~valid)):
             output.report_loss(
                 "GEOCON can exclude only all four meshes around a node, so the scope would be "
                 f"lost in {regained:,} meshes"
@@ -160,7 +160,7 @@ def _node_rows_in_file_order(
     sub: SubGrid, height: Channel, keep: Booleans, header: dict[str, Any], output: GridOutput
 ) -> Iterator[Nodes]:
     """Yield the nodes in the order and scales of the GEOCON header, some rows at a time."""
-    bands = list(row_bands(*sub.shape, nodes=1 << 15))
+    bands = list(row_slices(*sub.shape, nodes=1 << 15))
     for rows in reversed(bands) if header["lat_dir"] else bands:
         channels = (
             sub.lat_shift.stored_as(1 / header["horz_scale"], rows),

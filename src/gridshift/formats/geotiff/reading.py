@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridshift.core.grid import ByteOrder, Grid, GridKind, Origin
-from gridshift.core.grid_copies import with_heights_linked
+from gridshift.core.grid_copies import attach_heights_to_subgrids
 from gridshift.core.lattice import BORDER_TOLERANCE, Nodes, as_extent
 from gridshift.core.shifting import METHODS
 from gridshift.core.subgrid import HeightLayer, SubGrid
@@ -179,7 +179,7 @@ def _grid_from_windows(name: str, windows: list[ImageWindow], byte_order: ByteOr
     grid = Grid(
         tuple(tree_builder.subgrids), tuple(heights), name, method, source, target, origin, kind
     )
-    return with_heights_linked(grid)
+    return attach_heights_to_subgrids(grid)
 
 
 class _SubGridTreeBuilder:

@@ -12,7 +12,7 @@ from gridshift.core.datum import Datum, as_crs
 from gridshift.core.grid import Grid
 from gridshift.core.grid_copies import with_filler
 from gridshift.core.lattice import describe_bounds, intersects
-from gridshift.core.peers import by_precedence
+from gridshift.core.peers import sort_subgrids_by_precedence
 from gridshift.core.subgrid import SubGrid
 from gridshift.formats.ggxf import crs
 from gridshift.formats.ggxf.attributes import BOX_KEYS, CRS_KEYS, DESCRIPTIVE_KEYS, EXTENT, VERSION
@@ -114,7 +114,7 @@ def _bounding_polygon_wkt(outline: Any) -> str:
 
 def make_check_points(grid: Grid, crs_set: GgxfCrsSet) -> list[dict[str, Any]]:
     """Return GGXF check points and their results, one in each of up to 25 sub-grids."""
-    ranked = by_precedence(grid.subgrids)
+    ranked = sort_subgrids_by_precedence(grid.subgrids)
     as_others_read_it = with_filler(grid, "shift")
     points = []
     for rank in np.unique(np.linspace(0, len(ranked) - 1, _MAX_CHECK_POINTS).astype(int)):

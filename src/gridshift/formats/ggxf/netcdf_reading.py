@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import Floats, row_bands
+from gridshift.core.lattice import Floats, row_slices
 from gridshift.errors import FormatError, GridShiftError, quoted
 from gridshift.formats.ggxf.attributes import (
     NETCDF_NAMES,
@@ -219,7 +219,7 @@ def _apply_scale_and_no_data(
         # A mark and its variable may differ in precision, so they are compared in the lower.
         common = np.float32 if raw.dtype.kind == "f" else np.float64
         missing_values, flags = missing_values.astype(common), flags.astype(common)
-        for rows in row_bands(*shape[:2]):
+        for rows in row_slices(*shape[:2]):
             band = (
                 raw[rows] if (scale == 1).all() and not offset.any() else raw[rows] * scale + offset
             )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gridshift.core.grid import Grid
 from gridshift.core.grid_copies import map_subgrids
 from gridshift.core.lattice import Floats, Lattice
-from gridshift.core.peers import by_precedence, overlapping_peers
+from gridshift.core.peers import overlapping_sibling_subgrids, sort_subgrids_by_precedence
 from gridshift.core.subgrid import SubGrid
 from gridshift.errors import FormatError, quoted
 from gridshift.formats.ggxf.attributes import AttributeRecord
@@ -81,7 +81,9 @@ def subgrids_in_ggxf_search_order(
     Siblings go by priority, each after its own children and before the children of the next.
     """
     children = defaultdict(list)
-    for sub in sorted(by_precedence(subgrids), key=lambda sub: -priorities.get(sub, 0)):
+    for sub in sorted(
+        sort_subgrids_by_precedence(subgrids), key=lambda sub: -priorities.get(sub, 0)
+    ):
         children[sub.parent].append(sub)
 
     def descendants_children_first(parent: SubGrid | None) -> list[SubGrid]:
@@ -101,7 +103,7 @@ def with_subgrid_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
     refused.
     """
     has_overlaps = False
-    for sub, peers, _ in overlapping_peers(grid.subgrids):
+    for sub, peers, _ in overlapping_sibling_subgrids(grid.subgrids):
         for peer in (peer for peer in peers if subgrids_overlap(sub, peer)):
             has_overlaps = True
             if sub not in stated or peer not in stated or stated[sub] == stated[peer]:
@@ -110,7 +112,10 @@ def with_subgrid_priorities(grid: Grid, stated: Mapping[SubGrid, int]) -> Grid:
                     "so each needs a gridPriority of its own"
                 )
     order = subgrids_in_ggxf_search_order(grid.subgrids, stated)
-    if not (has_overlaps and overlap_ranked_differently(order, by_precedence(grid.subgrids))):
+    if not (
+        has_overlaps
+        and overlap_ranked_differently(order, sort_subgrids_by_precedence(grid.subgrids))
+    ):
         return grid
     ranks = {sub: rank for rank, sub in enumerate(reversed(order))}
     return map_subgrids(grid, lambda sub: dataclasses.replace(sub, priority=ranks[sub]))

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gridshift.core import _native
-from gridshift.core.lattice import row_bands
+from gridshift.core.lattice import row_slices
 from gridshift.formats.ggxf.attributes import NETCDF_NAMES, VERSION
 from gridshift.formats.ggxf.writing import (
     NO_DATA,
@@ -95,7 +95,7 @@ def _write_subgrid_as_netcdf_group(
             fletcher32=True,
         )
         variable.attrs["missing_value"] = np.float32(NO_DATA)
-        for band in row_bands(rows, columns, _CHUNK_SIZE * columns):
+        for band in row_slices(rows, columns, _CHUNK_SIZE * columns):
             nodes = parameter_values_in_rows(entry.sub, members, band)
             variable[band] = nodes if rank == 3 else nodes[..., 0]
             output.advance(nodes[..., 0].size // len(variables))
@@ -118,7 +118,7 @@ def write_yaml(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> No
             counts = {"iNodeCount": sub.shape[0], "jNodeCount": sub.shape[1]}
             file.write(_dump_yaml([{"gridName": name, **attributes, **counts}], indent))
             file.write(f"{indent}  data: [\n".encode())
-            for rows in row_bands(*sub.shape, nodes=1 << 15):
+            for rows in row_slices(*sub.shape, nodes=1 << 15):
                 nodes = parameter_values_in_rows(sub, names, rows)
                 text = _native.write_nodes(nodes.reshape(-1, 1))
                 if b"e" in text:  # in YAML 1.1 it is no number without a point

@@ -14,8 +14,14 @@ import numpy as np
 from gridshift.core.grid import Grid, node_count
 from gridshift.core.grid_copies import map_subgrids, without_heights
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Nodes, wrapped_near
-from gridshift.core.peers import by_precedence, overlapping_peers
-from gridshift.core.subgrid import SubGrid, all_corners, any_mesh, with_nodes, with_seam_column
+from gridshift.core.peers import overlapping_sibling_subgrids, sort_subgrids_by_precedence
+from gridshift.core.subgrid import (
+    SubGrid,
+    meshes_with_all_corners,
+    nodes_touching_meshes,
+    with_first_column_repeated,
+    with_node_arrays,
+)
 from gridshift.errors import quoted
 from gridshift.formats.ggxf import header_writing
 from gridshift.formats.ggxf.conformance import GgxfCrsSet
@@ -88,7 +94,9 @@ def _adapt_grid_to_ggxf(grid: Grid, output: GridOutput) -> Grid:
             "a GGXF group has heights at all its nodes or at none, so they would be lost"
         )
         grid = without_heights(grid)
-    return map_subgrids(grid, lambda sub: _scope_marks_to_no_data(with_seam_column(sub), output))
+    return map_subgrids(
+        grid, lambda sub: _scope_marks_to_no_data(with_first_column_repeated(sub), output)
+    )
 
 
 def _scope_marks_to_no_data(sub: SubGrid, output: GridOutput) -> SubGrid:
@@ -96,14 +104,14 @@ def _scope_marks_to_no_data(sub: SubGrid, output: GridOutput) -> SubGrid:
     if sub.accuracy is None or min(sub.shape) < 2 or not sub.has_accuracy_mark().any():
         return sub
     in_scope = sub.in_scope
-    needed = any_mesh(in_scope)
-    if gained := int((all_corners(needed) & ~in_scope).sum()):
+    needed = nodes_touching_meshes(in_scope)
+    if gained := int((meshes_with_all_corners(needed) & ~in_scope).sum()):
         output.note(
             f"{sub.name}: no-data cannot exclude a gap that is one mesh wide, so the scope grows "
             f"by {gained:,} of its meshes"
         )
     shifts = [np.where(needed, channel.values, np.float32(np.nan)) for channel in sub.channels]
-    return with_nodes(sub, shifts, [np.maximum(values, 0) for values in sub.accuracy])
+    return with_node_arrays(sub, shifts, [np.maximum(values, 0) for values in sub.accuracy])
 
 
 def _content_type_and_parameters(
@@ -164,7 +172,7 @@ def _as_ggxf_identifier(name: str) -> str:
 
 def _subgrid_entry_tree(grid: Grid, output: GridOutput) -> list[GridEntry]:
     """Return the top-level sub-grids and their children, with names, positions and priorities."""
-    subgrids, ranked = grid.subgrids, by_precedence(grid.subgrids)
+    subgrids, ranked = grid.subgrids, sort_subgrids_by_precedence(grid.subgrids)
     wanted = [_as_ggxf_identifier(sub.name) for sub in subgrids]
     changed = [
         (sub.name, new) for sub, new in zip(subgrids, wanted, strict=True) if sub.name != new
@@ -174,7 +182,7 @@ def _subgrid_entry_tree(grid: Grid, output: GridOutput) -> list[GridEntry]:
         old, new = map(quoted, changed[0])
         output.note(f"GGXF's names are identifiers, so {old} becomes {new}{others}")
     names = dict(zip(subgrids, unique_subgrid_names(wanted, output), strict=True))
-    overlap_parents = {sub.parent for sub, _, _ in overlapping_peers(subgrids)}
+    overlap_parents = {sub.parent for sub, _, _ in overlapping_sibling_subgrids(subgrids)}
     prioritised = [sub for sub in reversed(ranked) if sub.parent in overlap_parents]
     priorities = {sub: priority for priority, sub in enumerate(prioritised, 1)}
     if overlap_parents and (

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gridshift.core.grid import Grid, height_layers
-from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_bands
+from gridshift.core.lattice import UNITS_PER_DEGREE, Lattice, Nodes, row_slices
 from gridshift.core.subgrid import BESIDE_MARK, MARK, SHIFT_MARK_WARNING, SubGrid
 from gridshift.errors import quoted
 from gridshift.formats.grid_output import (
@@ -128,7 +128,7 @@ def _node_rows_in_file_order(
     A node without a shift becomes the -99 mark.
     """
     is_unchanged = was_ntv2 and sub.no_data == MARK and sub.lon_shift.scale == -1 / unit
-    for rows in row_bands(*sub.shape, nodes=1 << 15):
+    for rows in row_slices(*sub.shape, nodes=1 << 15):
         band = np.zeros((rows.stop - rows.start, sub.shape[1], 4), np.float32)
         nodes = band[:, ::-1]
         nodes[..., 0] = sub.lat_shift.stored_as(1 / unit, rows)

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 
 from gridshift.core.grid import ByteOrder, Grid, GridKind, Origin
-from gridshift.core.lattice import Floats, Lattice, Nodes, row_bands
-from gridshift.core.subgrid import Channel, SubGrid, wrapped_columns
+from gridshift.core.lattice import Floats, Lattice, Nodes, row_slices
+from gridshift.core.subgrid import Channel, SubGrid, copy_columns_with_wraparound
 from gridshift.errors import FormatError, warn
 from gridshift.formats.header import BYTE_ORDER_PREFIX
 
@@ -124,7 +124,9 @@ def without_wraparound_columns(sub: SubGrid) -> SubGrid:
     """
     if not 0 < sub.period < sub.shape[1]:
         return sub
-    return dataclasses.replace(wrapped_columns(sub, 0, sub.period - 1), parent=sub.parent)
+    return dataclasses.replace(
+        copy_columns_with_wraparound(sub, 0, sub.period - 1), parent=sub.parent
+    )
 
 
 def is_all_zero(sub: SubGrid) -> bool:
@@ -139,7 +141,7 @@ def is_all_zero(sub: SubGrid) -> bool:
     sample = slice(None, None, max(sub.shape[0] // _SAMPLE_ROWS, 1))
     if has_nonzero(sample) or not sub.zeros(sample).any():
         return False
-    return not any(map(has_nonzero, row_bands(*sub.shape)))
+    return not any(map(has_nonzero, row_slices(*sub.shape)))
 
 
 def values_in_rows(sub: SubGrid, rows: slice, no_data: float, unit: float = 1.0) -> Nodes:
@@ -156,7 +158,7 @@ def row_blocks_to_write(
     unit: float = 1.0,
 ) -> Iterator[Nodes]:
     """Yield a vertical sub-grid's values for writing, some rows at a time, and show progress."""
-    bands = list(row_bands(*sub.shape, nodes=1 << 16))
+    bands = list(row_slices(*sub.shape, nodes=1 << 16))
     for rows in reversed(bands) if north_first else bands:
         band = values_in_rows(sub, rows, no_data, unit)
         yield np.ascontiguousarray(band[::-1] if north_first else band)

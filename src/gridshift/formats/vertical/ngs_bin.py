@@ -8,7 +8,7 @@ import struct
 from typing import BinaryIO
 
 from gridshift.core.grid import ByteOrder, Grid, Origin
-from gridshift.core.lattice import Lattice, row_bands
+from gridshift.core.lattice import Lattice, row_slices
 from gridshift.formats import vertical
 from gridshift.formats.grid_output import GridOutput, largest_top_level_subgrid
 from gridshift.formats.header import BYTE_ORDER_PREFIX
@@ -48,7 +48,7 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a geoid's largest sub-grid as an NGS .bin file."""
     sub = largest_top_level_subgrid(grid, output)
     output.warn_if_interpolation_changes(grid, "biquadratic")
-    if not all(sub.has_shift(rows).all() for rows in row_bands(*sub.shape)):
+    if not all(sub.has_shift(rows).all() for rows in row_slices(*sub.shape)):
         output.report_loss(
             "NGS bin cannot mark nodes without data, so they would be written as NaN"
         )
