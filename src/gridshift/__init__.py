@@ -98,14 +98,14 @@ else:
             raise AttributeError(f"module 'gridshift' has no attribute {name!r}")
         from gridshift.errors import MissingExtraError
 
-        def load() -> Any:
+        def import_public_name() -> Any:
             globals()[name] = getattr(import_module(_MODULE_OF[name]), name)
             return globals()[name]
 
         try:
-            return load()
+            return import_public_name()
         except MissingExtraError:  # raised when it is called, so that `import *` and help() work
-            return lambda *arguments, **keywords: load()(*arguments, **keywords)
+            return lambda *arguments, **keywords: import_public_name()(*arguments, **keywords)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -17,12 +17,12 @@ from gridshift.errors import GridShiftError, GridShiftWarning, printable
 DONE, FAILED, USAGE, INCOMPLETE = range(4)
 
 
-def say(program: str, message: object) -> None:
+def print_to_stderr(program: str, message: object) -> None:
     """Print one line on standard error, after the program's name."""
     print(f"{program}: {printable(str(message))}", file=sys.stderr, flush=True)
 
 
-def run(program: str, work: Callable[[], int | None]) -> int:
+def run_command(program: str, work: Callable[[], int | None]) -> int:
     """Run a command's work, and return its exit status.
 
     Errors and warnings become single lines on standard error. Ctrl-C, a kill and a closed pipe end
@@ -42,7 +42,7 @@ def run(program: str, work: Callable[[], int | None]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
 
     def show_warning(message: object, *_: Any, **__: Any) -> None:
-        say(program, f"warning: {message}")
+        print_to_stderr(program, f"warning: {message}")
 
     # As an exception, a polite kill lets a half-written temporary file be removed.
     kills = [signal.SIGTERM]
@@ -59,23 +59,23 @@ def run(program: str, work: Callable[[], int | None]) -> int:
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
-        _discard_output()
+        _redirect_stdout_to_null()
         return 141  # as for a program that SIGPIPE ended
     except (GridShiftError, OSError) as error:
-        say(program, error)
+        print_to_stderr(program, error)
         with contextlib.suppress(OSError):
             sys.stdout.flush()
             return FAILED
-        _discard_output()
+        _redirect_stdout_to_null()
         return FAILED
     except MemoryError:
-        say(program, "out of memory")
+        print_to_stderr(program, "out of memory")
         return FAILED
     finally:
         for kill, handler in previous.items():
             signal.signal(kill, handler)
 
 
-def _discard_output() -> None:
+def _redirect_stdout_to_null() -> None:
     """Point standard output at the null device, or Python's flush on exit would fail again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

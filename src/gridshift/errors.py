@@ -174,7 +174,7 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
 
 
 @contextlib.contextmanager
-def prefixed_with(name: str) -> Iterator[None]:
+def prefixing_messages(name: str) -> Iterator[None]:
     """Put a file's name before the errors and warnings of code that does not know it."""
     try:
         with collecting_warnings() as messages:
@@ -187,7 +187,7 @@ def prefixed_with(name: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def library_errors(name: str, *error_types: type[Exception]) -> Iterator[None]:
+def translating_library_errors(name: str, *error_types: type[Exception]) -> Iterator[None]:
     """Turn what a format's library raises about a file into a FormatError of one line."""
     try:
         yield

@@ -11,7 +11,7 @@ from gridshift.crs.vertical_grids import HeightUnit, resolve_kind_and_unit
 from gridshift.errors import FormatError
 from gridshift.formats import detection
 from gridshift.formats.header import require_usable
-from gridshift.io.grid_input import GridInput, GridSource, is_worth_mapping
+from gridshift.io.grid_input import GridInput, GridSource, is_worth_memory_mapping
 
 
 def open(
@@ -54,15 +54,15 @@ def open(
         >>> gridshift.open("examples/demo.gsa", extent=(11, 51, 12, 52)).bounds
         (11.0, 51.0, 12.0, 52.0)
     """
-    whole = resolve_kind_and_unit(read_unchecked(source, extent, lazy, kind), kind, unit)
+    whole = resolve_kind_and_unit(read_grid_unchecked(source, extent, lazy, kind), kind, unit)
     if whole.kind == "vertical":
         from gridshift.crs import offset_signs  # most runs start without the registry
 
         whole = offset_signs.with_additive_offsets(whole, kind_is_given=kind is not None)
-    return with_filler(check_and_crop(whole, extent, lazy), filler)
+    return with_filler(check_and_crop_grid(whole, extent, lazy), filler)
 
 
-def read_unchecked(
+def read_grid_unchecked(
     given: GridSource, extent: Sequence[float] | None, lazy: bool | None, kind: GridKind | None
 ) -> Grid:
     """Return the grid in a file, even if it has findings that make it unusable.
@@ -91,7 +91,7 @@ def read_unchecked(
     return grid
 
 
-def check_and_crop(
+def check_and_crop_grid(
     grid: Grid, extent: Sequence[float] | None, lazy: bool | None, *, repair: bool = False
 ) -> Grid:
     """Raise a FormatError if a grid's findings make it unusable, or else crop it to any extent.
@@ -105,11 +105,11 @@ def check_and_crop(
 
     grid = crop(grid, extent)
     if lazy is None:
-        lazy = is_worth_mapping(node_count(grid) * 16)
+        lazy = is_worth_memory_mapping(node_count(grid) * 16)
     return grid if lazy else copy_grid_into_memory(grid)
 
 
-def lazy_for_rewriting(source: str, target: str | None) -> bool | None:
+def lazy_option_for_rewriting(source: str, target: str | None) -> bool | None:
     """Return the `lazy` argument with which to open `source`, when `target` will be written.
 
     It is False if they are one file on Windows, which cannot replace a mapped file; else None.

@@ -91,7 +91,9 @@ def plot(
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=_figure_inches(grid.bounds), layout="constrained").add_subplot()
+        ax = pyplot.figure(
+            figsize=_figure_size_in_inches(grid.bounds), layout="constrained"
+        ).add_subplot()
     names = [
         datum.name or (datum.epsg and f"EPSG:{datum.epsg}") for datum in (grid.source, grid.target)
     ]
@@ -100,7 +102,7 @@ def plot(
         title += f": {names[0]} to {names[1]}"
     _set_up_axes(ax, grid.bounds, title)
     _draw_colour_map(ax, grid.bounds, values, label)
-    legend_entries = _shade_excluded(ax, grid, moved) + _outline_subgrids(ax, grid)
+    legend_entries = _shade_area_outside_scope(ax, grid, moved) + _outline_subgrids(ax, grid)
     if arrows and vectors is not None:
         step = _PIXELS // _ARROWS_ON_LONGER_SIDE
         counts = [max(round(n / step), 1) for n in values.shape]
@@ -113,7 +115,7 @@ def plot(
         x, y = np.broadcast_arrays(lon, lat)
         _draw_arrows(ax, x[some], y[some], vectors[some], "white")
     if boundary is not None:
-        legend_entries += _draw_boundary(ax, grid.bounds, boundary, where, layer)
+        legend_entries += _draw_boundary_polygons(ax, grid.bounds, boundary, where, layer)
     _draw_legend(ax, legend_entries)
     return ax
 
@@ -144,7 +146,7 @@ def plot_residuals(grid: Grid, points: Floats, residuals: Floats, rejected: Any,
     """
     lon, lat = grid.bounds[0] + (points[:, 0] - grid.bounds[0]) % 360, points[:, 1]
     _set_up_axes(ax, grid.bounds, "Cross-validated residuals at the control points")
-    legend_entries = _shade_excluded(
+    legend_entries = _shade_area_outside_scope(
         ax, grid, grid.forward(*sampling.pixel_centres(grid.bounds, _PIXELS))
     )
     used = np.flatnonzero(~rejected & np.isfinite(residuals).all(axis=1))
@@ -159,10 +161,10 @@ def plot_residuals(grid: Grid, points: Floats, residuals: Floats, rejected: Any,
 
 
 @contextlib.contextmanager
-def axes_saved_to(path: PathLike, bounds: Bounds) -> Iterator[Any]:
+def drawing_to_picture_file(path: PathLike, bounds: Bounds) -> Iterator[Any]:
     """Yield new axes, shaped for the area, and then save them as a picture. No screen is needed."""
     image_format = picture_format(path)
-    sheet = figure.Figure(figsize=_figure_inches(bounds), layout="constrained")
+    sheet = figure.Figure(figsize=_figure_size_in_inches(bounds), layout="constrained")
     yield sheet.add_subplot()
     with writing(path) as file:
         sheet.savefig(file, format=image_format, dpi=150, bbox_inches="tight")
@@ -199,7 +201,7 @@ def _values_to_draw(
     return np.hypot(vectors[..., 0], vectors[..., 1]), vectors
 
 
-def _figure_inches(bounds: Bounds) -> tuple[float, float]:
+def _figure_size_in_inches(bounds: Bounds) -> tuple[float, float]:
     aspect = min(max(sampling.aspect_ratio(bounds), 0.5), 3)
     height = min(7, 8 / aspect)
     return height * aspect + 2, height + 1.2
@@ -220,7 +222,7 @@ def _set_up_axes(ax: Any, bounds: Bounds, title: str) -> None:
     ax.set_title(printable(title), parse_math=False, fontsize=11, pad=10)
 
 
-def _draw_image(ax: Any, bounds: Bounds, values: Any, **style: Any) -> Any:
+def _draw_raster(ax: Any, bounds: Bounds, values: Any, **style: Any) -> Any:
     west, south, east, north = bounds
     extent = west, east, south, north
     return ax.imshow(
@@ -241,7 +243,7 @@ def _draw_colour_map(ax: Any, bounds: Bounds, values: Floats, label: str) -> Non
     known = values[np.isfinite(values)]
     least, low, high, most = np.percentile(known, (0, 0.5, 99.5, 100)) if known.size else (0,) * 4
     below, above = low - least > high - low > 0, most - high > high - low > 0
-    image = _draw_image(
+    image = _draw_raster(
         ax, bounds, values, vmin=low if below else least, vmax=high if above else most
     )
     extend = ("both" if below else "max") if above else ("min" if below else "neither")
@@ -252,12 +254,12 @@ def _draw_colour_map(ax: Any, bounds: Bounds, values: Floats, label: str) -> Non
     bar.formatter.set_useOffset(False)
 
 
-def _shade_excluded(ax: Any, grid: Grid, moved: Points) -> list[Any]:
+def _shade_area_outside_scope(ax: Any, grid: Grid, moved: Points) -> list[Any]:
     """Draw the area outside the grid's scope in grey, and return its legend entries."""
     excluded = moved.status == Status.EXCLUDED
     if not excluded.any():
         return []
-    _draw_image(
+    _draw_raster(
         ax,
         grid.bounds,
         np.where(excluded, 1, np.nan),
@@ -337,7 +339,7 @@ def _y_below_axes(ax: Any, inches: float) -> float:
     return float(-inches / (ax.get_position().height * ax.figure.get_figheight()))
 
 
-def _draw_boundary(
+def _draw_boundary_polygons(
     ax: Any, bounds: Bounds, boundary: Any, where: str | None, layer: str | None
 ) -> list[Any]:
     """Draw the outline of the user's polygons, and return its legend entries."""

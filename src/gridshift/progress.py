@@ -25,7 +25,7 @@ def progress_bar(total: int | None, unit: str, *, wanted: bool) -> Iterator[Adva
         yield bar.update
 
 
-def with_progress(items: Sequence[Item], unit: str, *, wanted: bool) -> Iterator[Item]:
+def iterate_with_progress_bar(items: Sequence[Item], unit: str, *, wanted: bool) -> Iterator[Item]:
     """Yield the items, while a progress bar counts them."""
     with progress_bar(len(items), unit, wanted=wanted) as advance:
         for item in items:

@@ -299,7 +299,7 @@ def test_on_windows_no_command_has_its_target_mapped_when_it_saves(line, monkeyp
 
     monkeypatch.setattr(opening, "sys", type(sys)("sys"))
     opening.sys.platform = "win32"
-    monkeypatch.setattr(grid_input, "is_worth_mapping", lambda size: True)
+    monkeypatch.setattr(grid_input, "is_worth_memory_mapping", lambda size: True)
     monkeypatch.setattr(grid_input.mmap, "mmap", Watched)
     monkeypatch.setattr(gridshift, "save", watching)
     assert run(*line.split()).status == 0 and saves == [[]]

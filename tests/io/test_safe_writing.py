@@ -12,7 +12,7 @@ import pytest
 import gridshift
 from gridshift.formats.grid_formats import FORMATS, format_for_output_path
 from gridshift.io import safe_writing
-from gridshift.io.safe_writing import replacing, writing, writing_together
+from gridshift.io.safe_writing import replacing_file, writing, writing_all_files_or_none
 from tests.full_disk import assert_a_full_disk_changes_nothing, contents, disk_of
 from tests.heights import wavy_geoid
 from tests.support import DEMO, gsb, python, run, scatter, start, subfile, wavy_grid
@@ -126,7 +126,7 @@ def test_a_failed_write_counts_even_if_a_library_swallows_it(path):
 
 @pytest.mark.parametrize("kind", [OSError, gridshift.FormatError])
 def test_no_message_names_the_temporary_path(path, kind):
-    with pytest.raises(gridshift.GridShiftError) as caught, replacing(path) as temporary:
+    with pytest.raises(gridshift.GridShiftError) as caught, replacing_file(path) as temporary:
         raise kind(f"no room for {temporary}")
     assert str(caught.value).endswith(f"no room for {path}")
 
@@ -137,7 +137,7 @@ def test_a_name_that_ends_in_a_slash_does_not_become_a_file(tmp_path):
 
 
 def write_parts(folder):
-    with replacing(folder / "a.shp", stale=[str(folder / "a.qix")]) as temporary:
+    with replacing_file(folder / "a.shp", stale=[str(folder / "a.qix")]) as temporary:
         for ending in (".shp", ".prj", ".shx"):
             Path(temporary).with_suffix(ending).write_text("new")
 
@@ -175,7 +175,7 @@ def test_outputs_that_belong_together_appear_together(demo, path, monkeypatch, f
         rename(source, target)
 
     monkeypatch.setattr(os, "replace", replace)
-    with pytest.raises(gridshift.FileError, match=r"b\.gsb"), writing_together():
+    with pytest.raises(gridshift.FileError, match=r"b\.gsb"), writing_all_files_or_none():
         gridshift.save(demo, path)
         gridshift.save(demo, path.parent / ("b.gsb" if failure == "rename" else "no/b.gsb"))
     assert contents(path.parent) == {path: OLD}

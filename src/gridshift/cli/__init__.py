@@ -28,7 +28,7 @@ _COMMANDS = (
 )
 
 
-class _Group(click.Group):
+class _LazySubcommandGroup(click.Group):
     """The group of subcommands, which imports only the one that runs."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -42,10 +42,11 @@ class _Group(click.Group):
 
 
 @click.group(
-    cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    cls=_LazySubcommandGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(gridshift.__version__, message="gridshift %(version)s")
-def _group() -> None:
+def _root_command() -> None:
     """Read, check, edit, build and apply datum shift grids.
 
     Each command has its own --help, with examples.
@@ -57,13 +58,13 @@ def _group() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `gridshift` with these arguments, or else the process's, and return the exit status."""
 
-    def work() -> int | None:
+    def parse_and_run_subcommand() -> int | None:
         # Not click's own main loop, which has other ideas about Ctrl-C and closed pipes.
         try:
-            with _group.make_context(
+            with _root_command.make_context(
                 "gridshift", list(sys.argv[1:] if arguments is None else arguments)
             ) as context:
-                status: int | None = _group.invoke(context)
+                status: int | None = _root_command.invoke(context)
                 return status
         except click.exceptions.Exit as stop:
             return stop.exit_code
@@ -71,4 +72,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
             error.show()
             return console.USAGE
 
-    return console.run("gridshift", work)
+    return console.run_command("gridshift", parse_and_run_subcommand)

@@ -21,7 +21,7 @@ from gridshift.editing.baking.measuring import Bake, measure_baking_error
 from gridshift.editing.baking.shift_field import ShiftField
 from gridshift.errors import collecting_warnings, counted, warn
 from gridshift.formats.grid_formats import GridFormat, format_for_output_path
-from gridshift.opening import lazy_for_rewriting
+from gridshift.opening import lazy_option_for_rewriting
 
 _CHAIN_KEYWORDS = ("inverse", "one_step", "then", "filler", "kind", "unit", "trust_crs")
 
@@ -53,7 +53,7 @@ _CHAIN_KEYWORDS = ("inverse", "one_step", "then", "filler", "kind", "unit", "tru
                 help="Put the top level's nodes this far apart. The default is the coarsest "
                 "spacing that keeps the error within 1 mm.",
             ),
-            options.extent("Bake only this area."),
+            options.extent_option("Bake only this area."),
         ],
         "Output": [*options.saving, options.as_json],
     },
@@ -79,18 +79,18 @@ def command(
     The command prints the maximum and the RMS of the new grid's error.
     """
     keywords = {key: saving.pop(key) for key in _CHAIN_KEYWORDS}
-    field = _open_chain(source, target, format_for_output_path(target), method, keywords)
+    field = _open_grids_to_bake(source, target, format_for_output_path(target), method, keywords)
     grid = grid_sampled_from_field(field, spacing, extent)
     gridshift.save(grid, target, progress=True, **saving)
-    found = measure_baking_error(field, _read_back(grid, target))
+    found = measure_baking_error(field, _reopen_written_grid(grid, target))
     if as_json:
         figures = {key: value for key, value in found._asdict().items() if key != "grid"}
         options.echo_json({**figures, "nodes": node_count(found.grid)})
     else:
-        _print_error(found)
+        _print_size_and_accuracy(found)
 
 
-def _open_chain(
+def _open_grids_to_bake(
     source: str, target: str, format: GridFormat, method: Method | None, keywords: dict[str, Any]
 ) -> ShiftField:
     """Open the grids to bake, without their heights if the output format holds none."""
@@ -107,14 +107,14 @@ def _open_chain(
         field = dataclasses.replace(field, heights=False)
     steps = (
         step._replace(grid=copy_grid_into_memory(step.grid))
-        if lazy_for_rewriting(step.grid.name, target) is False
+        if lazy_option_for_rewriting(step.grid.name, target) is False
         else step
         for step in field.steps
     )
     return dataclasses.replace(field, steps=tuple(steps))
 
 
-def _read_back(grid: Grid, target: str) -> Grid:
+def _reopen_written_grid(grid: Grid, target: str) -> Grid:
     """Return the grid as it is read back from its file.
 
     A format may round the nodes, drop sub-grids, or be interpolated in another way.
@@ -127,8 +127,8 @@ def _read_back(grid: Grid, target: str) -> Grid:
         return gridshift.open(target, kind=grid.kind, unit="m")
 
 
-def _print_error(found: Bake) -> None:
-    def round_up(mm: float) -> str:
+def _print_size_and_accuracy(found: Bake) -> None:
+    def format_mm_rounded_up(mm: float) -> str:
         return f"{math.ceil(mm * 1000) / 1000:.3f}"
 
     grid = found.grid
@@ -140,11 +140,11 @@ def _print_error(found: Bake) -> None:
     )
     what = "horizontal" if grid.kind == "horizontal" else "height"
     print(
-        f"{what} error: maximum {round_up(found.max_mm)} mm at lon {found.lon:.6f}, "
+        f"{what} error: maximum {format_mm_rounded_up(found.max_mm)} mm at lon {found.lon:.6f}, "
         f"lat {found.lat:.6f}; RMS {found.rms_mm:.3f} mm"
     )
     if what == "horizontal" and found.height_max_mm is not None:
         print(
-            f"height error: maximum {round_up(found.height_max_mm)} mm; "
+            f"height error: maximum {format_mm_rounded_up(found.height_max_mm)} mm; "
             f"RMS {found.height_rms_mm:.3f} mm"
         )

@@ -41,12 +41,12 @@ def command(
     picture: str | None,
 ) -> None:
     """Measure the difference between two grids where both are valid."""
-    first, second = grids.open_all(names, kind, unit)
+    first, second = grids.open_named_grids(names, kind, unit)
     found = gridshift.compare(first, second)
     if picture:
         from gridshift import plotting
 
-        with plotting.axes_saved_to(picture, shared_bounds(first, second)) as ax:
+        with plotting.drawing_to_picture_file(picture, shared_bounds(first, second)) as ax:
             plotting.plot_difference(first, second, found, ax)
     if as_json:
         options.echo_json(found._asdict())

@@ -11,7 +11,7 @@ from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.errors import warn
 from gridshift.formats.grid_formats import WRITABLE_ENDINGS
-from gridshift.opening import lazy_for_rewriting
+from gridshift.opening import lazy_option_for_rewriting
 
 
 @subcommand(
@@ -25,7 +25,10 @@ from gridshift.opening import lazy_for_rewriting
         ),
     ],
     options={
-        "Input": [options.extent("Keep only the part that covers this area."), *grids.options],
+        "Input": [
+            options.extent_option("Keep only the part that covers this area."),
+            *grids.options,
+        ],
         "Output": options.saving,
     },
     examples="""
@@ -49,7 +52,7 @@ def command(
     OUT may be IN.
     """
     grid = gridshift.open(
-        source, extent=extent, lazy=lazy_for_rewriting(source, target), kind=kind, unit=unit
+        source, extent=extent, lazy=lazy_option_for_rewriting(source, target), kind=kind, unit=unit
     )
     gridshift.save(grid, target, progress=True, **saving)
     if extent and grid.method in ("biquadratic", "bicubic"):

@@ -13,7 +13,7 @@ from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.editing.headers import FIELDS_ONLY_IN, find_header_field
 from gridshift.formats.grid_formats import format_for_output_path
-from gridshift.opening import lazy_for_rewriting
+from gridshift.opening import lazy_option_for_rewriting
 
 
 @subcommand(
@@ -89,7 +89,7 @@ def command(
                     f"{target}: {key} is a field of {holder}, not {format}"
                 )
     grid, *others = (
-        gridshift.open(name, lazy=lazy_for_rewriting(name, target), kind=kind, unit=unit)
+        gridshift.open(name, lazy=lazy_option_for_rewriting(name, target), kind=kind, unit=unit)
         for name in (source, *add)
     )
     edited = gridshift.edit(grid, keep=keep, drop=drop, add=others, set=fields)

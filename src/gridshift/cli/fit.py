@@ -16,7 +16,7 @@ from gridshift.data.options import TransformKeywords, checked_options
 from gridshift.data.tables.control_file import read_control_points
 from gridshift.errors import warn
 from gridshift.formats.grid_formats import format_for_output_path
-from gridshift.io.safe_writing import writing_together
+from gridshift.io.safe_writing import writing_all_files_or_none
 
 _TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal", "encoding")
 
@@ -59,7 +59,7 @@ _TABLE_KEYWORDS = ("columns", "layout", "angles", "sheet", "delimiter", "decimal
                 help="Put the nodes this far apart. The default is the coarsest round spacing "
                 "that adds little to the error of the fit.",
             ),
-            options.extent("Cover this area, instead of the control points with a margin."),
+            options.extent_option("Cover this area, instead of the control points with a margin."),
             option(
                 "--child",
                 "children",
@@ -126,9 +126,9 @@ def command(
     if dry_run:
         for line in taken:
             echo(f"{controls}: {line}")
-        _print_first_points(columns)
+        _print_first_control_points(columns)
         return
-    options.print_columns_taken((controls, line) for line in taken)
+    options.print_coordinate_columns_used((controls, line) for line in taken)
     crss |= {end: as_datum(crss[end]) for end in in_degrees}
     try:
         fit = gridshift.fit(
@@ -143,25 +143,25 @@ def command(
             "written; .tif holds both"
         )
         grid = without_heights(grid)
-    with writing_together():
+    with writing_all_files_or_none():
         if picture:
-            with plotting.axes_saved_to(picture, grid.bounds) as ax:
+            with plotting.drawing_to_picture_file(picture, grid.bounds) as ax:
                 plotting.plot_residuals(grid, fit.points, fit.residuals[:, :2], fit.rejected, ax)
         gridshift.save(grid, target, lossy=lossy, progress=True)
     if as_json:
         options.echo_json(fit.report)
     else:
-        _print_report(fit.report)
+        _print_fit_report(fit.report)
 
 
-def _print_first_points(columns: dict[str, Any]) -> None:
+def _print_first_control_points(columns: dict[str, Any]) -> None:
     echo(f"Control points: {len(columns['source_x']):,}, of which the first are read as")
     echo("  " + " ".join(columns))
     for row in itertools.islice(zip(*columns.values(), strict=True), 5):
         echo("  " + " ".join(map(str, row)))
 
 
-def _print_report(report: dict[str, Any]) -> None:
+def _print_fit_report(report: dict[str, Any]) -> None:
     trend = report["trend"]
     echo(f"Control points: {report['points']:,} given, {report['used']:,} used")
     for title, key in (

@@ -27,7 +27,7 @@ options = (
 )
 
 
-def open_all(
+def open_named_grids(
     names: Sequence[str],
     kind: GridKind | None,
     unit: HeightUnit | None,
@@ -40,7 +40,7 @@ def open_all(
     """
     if len(names) == 1 or not (kind or unit):
         return [gridshift.open(name, filler=filler, kind=kind, unit=unit) for name in names]
-    as_read = [opening.read_unchecked(name, None, None, None) for name in names]
+    as_read = [opening.read_grid_unchecked(name, None, None, None) for name in names]
     meant = [bool(grid.origin.unstated) for grid in as_read]
     if not any(meant):
         meant = [grid.kind != "horizontal" for grid in as_read]

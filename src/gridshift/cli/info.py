@@ -52,7 +52,7 @@ def command(
     kind: GridKind | None, unit: HeightUnit | None, names: tuple[str, ...], as_json: bool
 ) -> None:
     """Describe grids: datums, area, sub-grids and valid share."""
-    described = [_describe_file(name, kind, unit) for name in names]
+    described = [_describe_grid_or_model_file(name, kind, unit) for name in names]
     if as_json:
         options.echo_json(described)
         return
@@ -60,20 +60,24 @@ def command(
         if number:
             echo()
         if description["type"] == "grid":
-            _print_description(description)
+            _print_grid_description(description)
         else:
-            _print_model(description)
+            _print_model_description(description)
 
 
-def _describe_file(name: str, kind: GridKind | None, unit: HeightUnit | None) -> dict[str, Any]:
+def _describe_grid_or_model_file(
+    name: str, kind: GridKind | None, unit: HeightUnit | None
+) -> dict[str, Any]:
     try:
-        grid = opening.check_and_crop(opening.read_unchecked(name, None, None, kind), None, None)
+        grid = opening.check_and_crop_grid(
+            opening.read_grid_unchecked(name, None, None, kind), None, None
+        )
     except ModelFileError as error:
-        return _describe_model(error.model)
-    return _describe(with_assumed_kind_and_unit(grid, kind, unit))
+        return _describe_model_file(error.model)
+    return _describe_grid(with_assumed_kind_and_unit(grid, kind, unit))
 
 
-def _describe_model(model: ModelFile) -> dict[str, Any]:
+def _describe_model_file(model: ModelFile) -> dict[str, Any]:
     """Return what `info` reports about a model file, as `--json` prints it."""
     entry = registry_operation_using_model(model)
     return model._asdict() | {
@@ -89,7 +93,7 @@ def _describe_model(model: ModelFile) -> dict[str, Any]:
     }
 
 
-def _print_model(description: dict[str, Any]) -> None:
+def _print_model_description(description: dict[str, Any]) -> None:
     bounds, area = description["bounds"], ""
     if bounds and description["is_projected"]:
         area = "x {0:.10g} to {2:.10g}, y {1:.10g} to {3:.10g}".format(*bounds)
@@ -104,7 +108,8 @@ def _print_model(description: dict[str, Any]) -> None:
         "about": " ".join(description["description"].split()),
         "from": description["source_crs"] or "not stated",
         "to": description["target_crs"] or "not stated",
-        "listed": description["registry"] and _operation_text(description["registry"]),
+        "listed": description["registry"]
+        and _format_operation_and_accuracy(description["registry"]),
         "area": area,
         "size": ", ".join(f"{what}: {count:,}" for what, count in description["size"].items()),
         "values": ", ".join(bands),
@@ -116,12 +121,12 @@ def _print_model(description: dict[str, Any]) -> None:
             echo(f"  {label:8}{text}")
 
 
-def _operation_text(entry: dict[str, Any]) -> str:
+def _format_operation_and_accuracy(entry: dict[str, Any]) -> str:
     accuracy = "" if entry["accuracy_m"] is None else f", accurate to {entry['accuracy_m']:g} m"
     return f"{entry['operation']}{accuracy}"
 
 
-def _valid_share(sub: gridshift.SubGrid) -> float:
+def _fraction_of_valid_meshes(sub: gridshift.SubGrid) -> float:
     """Return the fraction of a sub-grid's meshes that are valid."""
     # A band at a time, so that a huge mapped grid needs no array of its size.
     rows, columns = sub.shape
@@ -130,7 +135,7 @@ def _valid_share(sub: gridshift.SubGrid) -> float:
     return valid / ((rows - 1) * (columns - 1)) if min(rows, columns) > 1 else 1.0
 
 
-def _describe(grid: gridshift.Grid) -> dict[str, Any]:
+def _describe_grid(grid: gridshift.Grid) -> dict[str, Any]:
     """Return what `info` reports about a grid, as `--json` prints it."""
     numbers = {sub: number for number, sub in enumerate(grid.subgrids)}
     source, target, entry = identify_datums(grid)
@@ -139,7 +144,7 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
         "format": grid.origin.format,
         "type": "grid",
         "kind": None if "kind" in grid.origin.unstated else grid.kind,
-        "values_subtracted": _are_values_subtracted(grid),
+        "values_subtracted": _is_subtracted_from_heights(grid),
         "byte_order": grid.origin.byte_order,
         "method": grid.method,
         "source": _describe_datum(source),
@@ -156,14 +161,14 @@ def _describe(grid: gridshift.Grid) -> dict[str, Any]:
                 "bounds": sub.bounds,
                 "shape": sub.shape,
                 "step_seconds": [round(step * 3600, 9) for step in sub.step],
-                "valid_share": _valid_share(sub),
+                "valid_share": _fraction_of_valid_meshes(sub),
             }
             for sub in grid.subgrids
         ],
     }
 
 
-def _are_values_subtracted(grid: gridshift.Grid) -> bool | None:
+def _is_subtracted_from_heights(grid: gridshift.Grid) -> bool | None:
     """True if the file's values are subtracted from heights; None if horizontal or unknown."""
     if grid.kind == "horizontal" or "kind" in grid.origin.unstated:
         return None
@@ -181,7 +186,7 @@ def _describe_datum(end: IdentifiedDatum) -> dict[str, Any]:
     return end.stated._asdict() | found
 
 
-def _datum_text(datum: dict[str, Any]) -> str:
+def _format_datum(datum: dict[str, Any]) -> str:
     code = f"EPSG:{datum['epsg']}" if datum["epsg"] else ""
     axes = (
         f"axes {datum['semi_major']:.3f} and {datum['semi_minor']:.3f} m"
@@ -196,7 +201,7 @@ def _datum_text(datum: dict[str, Any]) -> str:
     return stated
 
 
-def _print_description(description: dict[str, Any]) -> None:
+def _print_grid_description(description: dict[str, Any]) -> None:
     content = _CONTENTS[description["kind"]]
     if description["kind"] == "horizontal" and description["has_heights"]:
         content = "horizontal and height shifts"
@@ -207,10 +212,10 @@ def _print_description(description: dict[str, Any]) -> None:
     if description["kind"] == "vertical":
         sign = "subtracted from" if description["values_subtracted"] else "added to"
         echo(f"  values  {sign} heights")
-    echo(f"  from    {_datum_text(description['source'])}")
-    echo(f"  to      {_datum_text(description['target'])}")
+    echo(f"  from    {_format_datum(description['source'])}")
+    echo(f"  to      {_format_datum(description['target'])}")
     if entry := description["registry"]:
-        echo(f"  listed  {_operation_text(entry)}")
+        echo(f"  listed  {_format_operation_and_accuracy(entry)}")
     echo(f"  area    {describe_bounds(description['bounds'])}")
     echo()
     subs = description["subgrids"]

@@ -12,7 +12,7 @@ from gridshift.cli.subcommand import option, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
 from gridshift.editing.masking import Mark
-from gridshift.opening import lazy_for_rewriting
+from gridshift.opening import lazy_option_for_rewriting
 
 
 @subcommand(
@@ -73,7 +73,9 @@ def command(
         raise click.UsageError(
             "Give --polygon or --zeros; --where, --layer and --buffer need --polygon."
         )
-    grid = gridshift.open(source, lazy=lazy_for_rewriting(source, target), kind=kind, unit=unit)
+    grid = gridshift.open(
+        source, lazy=lazy_option_for_rewriting(source, target), kind=kind, unit=unit
+    )
     masked = gridshift.mask(
         grid, polygon, zeros=zeros, mark=mark, where=where, layer=layer, buffer=buffer
     )

@@ -28,7 +28,7 @@ lossy = option(
 )
 
 
-def extent(help: str) -> click.Option:
+def extent_option(help: str) -> click.Option:
     """Return the option `--extent`, with a help text that goes on to give its units."""
     help += " Give its west, south, east and north edges in degrees."
     return option("--extent", type=float, nargs=4, metavar="W S E N", help=help)
@@ -102,7 +102,7 @@ table_reading = (
 )
 
 
-def print_columns_taken(taken: Iterable[tuple[str, str]]) -> None:
+def print_coordinate_columns_used(taken: Iterable[tuple[str, str]]) -> None:
     """On a terminal, print which columns were taken from which file; once for files that agree.
 
     Call it last, where neither the rows nor the progress bar hide it.
@@ -113,7 +113,7 @@ def print_columns_taken(taken: Iterable[tuple[str, str]]) -> None:
     for file, columns in taken:
         first_files.setdefault(columns, file)
     for columns, file in first_files.items():
-        console.say("gridshift", f"{file}: {columns}")
+        console.print_to_stderr("gridshift", f"{file}: {columns}")
 
 
 def echo(line: str = "") -> None:

@@ -33,7 +33,7 @@ from gridshift.crs.vertical_grids import HeightUnit
                 default=True,
                 help="Draw the directions of the shifts as arrows (the default), or omit them.",
             ),
-            options.extent("Draw only this area."),
+            options.extent_option("Draw only this area."),
         ],
         "Outline": [
             option("--boundary", metavar="FILE", help="Draw the outlines in this vector file."),
@@ -58,8 +58,8 @@ def command(
     **drawing: Any,
 ) -> None:
     """Draw a grid as .png, .svg or .pdf."""
-    from gridshift.plotting import axes_saved_to
+    from gridshift.plotting import drawing_to_picture_file
 
     grid = gridshift.open(source, extent=extent, kind=kind, unit=unit)
-    with axes_saved_to(target, grid.bounds) as ax:
+    with drawing_to_picture_file(target, grid.bounds) as ax:
         gridshift.plot(grid, ax, **drawing)

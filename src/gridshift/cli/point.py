@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gridshift.data.tables.syntax.values import Notation
 
 
-class Shifted(NamedTuple):
+class ShiftedCommandLinePoint(NamedTuple):
     """The one point of a command line after shifting, with its job and the line to print."""
 
     job: Job
@@ -23,7 +23,9 @@ class Shifted(NamedTuple):
     line: str | None  # None if the point is dropped
 
 
-def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run: bool) -> Shifted:
+def parse_and_shift_point(
+    request: Request, lon: str, lat: str, height: float | None, *, dry_run: bool
+) -> ShiftedCommandLinePoint:
     """Parse and shift the point of `--lon`, `--lat` and `--height`, and format its line."""
     options = request.options
     if options.layout or options.sheet or len(options.columns) > 1:
@@ -57,7 +59,9 @@ def shift(request: Request, lon: str, lat: str, height: float | None, *, dry_run
     if is_y_first and not (job.plan.source if is_kept else job.plan.target).is_geocentric:
         cells[:2] = cells[1], cells[0]
     cells += [f"{values[0]:.{ACCURACY_DECIMALS}f}" for values in points.accuracies]
-    return Shifted(job, points, None if failed and options.on_error == "drop" else " ".join(cells))
+    return ShiftedCommandLinePoint(
+        job, points, None if failed and options.on_error == "drop" else " ".join(cells)
+    )
 
 
 def _parse_coordinate(text: str, axis: int, job: Job) -> tuple[float, Notation | None]:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import gridshift
 from gridshift import console
 from gridshift.cli.options import echo
-from gridshift.cli.point import Shifted
+from gridshift.cli.point import ShiftedCommandLinePoint
 from gridshift.core.result import STATUSES
 from gridshift.data.batch.listing import list_inputs_and_outputs
 from gridshift.data.files import file_type_of_input, preview_requested_file
@@ -20,24 +20,24 @@ from gridshift.data.tables.detect.choosing import axis_names_for_messages
 from gridshift.data.tables.rewrite.text_table import SHOWN_ROWS
 
 
-def show_point(shifted: Shifted) -> int:
+def print_point_preview(shifted: ShiftedCommandLinePoint) -> int:
     """Print the plan and the result for a single point, and return the exit status."""
     source = shifted.job.plan.source
     roles = axis_names_for_messages(source)[: 3 if source.is_geocentric else 2]
     echo(f"The point is read as {', '.join(roles)} in {source.name}")
-    _show_plan(shifted.job)
-    _show_points(shifted.job, shifted.points)
+    _print_plan(shifted.job)
+    _print_points_before_and_after(shifted.job, shifted.points)
     return console.DONE
 
 
-def show_file(request: Request, source: str | BinaryIO, target: str | None) -> int:
+def print_file_preview(request: Request, source: str | BinaryIO, target: str | None) -> int:
     """Print how a file is read, its plan and its first points, and return the exit status."""
-    if preview := _describe_file(request, source, target):
-        _show(preview)
+    if preview := _print_how_file_is_read(request, source, target):
+        _print_plan_and_points(preview)
     return console.DONE
 
 
-def show_folder(request: Request, source: str, target: str | None) -> int:
+def print_folder_preview(request: Request, source: str, target: str | None) -> int:
     """Print how each file is read, and the first points of each plan. Return the exit status."""
     with tempfile.TemporaryDirectory() as scratch:
         files = list_inputs_and_outputs(Path(source), Path(target or scratch))
@@ -45,21 +45,21 @@ def show_folder(request: Request, source: str, target: str | None) -> int:
     status = console.DONE
     for file, output in files:
         try:
-            preview = _describe_file(request, file, output)
+            preview = _print_how_file_is_read(request, file, output)
         except gridshift.GridShiftError as error:
-            console.say("gridshift", error)
+            console.print_to_stderr("gridshift", error)
             status = console.FAILED
             continue
         if preview and str(preview.job.plan) not in shown_plans:
             shown_plans.add(str(preview.job.plan))
-            _show(preview)
+            _print_plan_and_points(preview)
     return status
 
 
-def _show(preview: Preview) -> None:
-    _show_plan(preview.job)
+def _print_plan_and_points(preview: Preview) -> None:
+    _print_plan(preview.job)
     if preview.text is None:
-        _show_points(preview.job, preview.points)
+        _print_points_before_and_after(preview.job, preview.points)
         return
     for title, lines in (("Before:", preview.text.before), ("After:", preview.text.after)):
         echo(title)
@@ -67,7 +67,9 @@ def _show(preview: Preview) -> None:
             echo(f"  {line.expandtabs()}")
 
 
-def _describe_file(request: Request, source: str | BinaryIO, target: str | None) -> Preview | None:
+def _print_how_file_is_read(
+    request: Request, source: str | BinaryIO, target: str | None
+) -> Preview | None:
     """Print how a file is read, and return its preview, or None if it holds no point."""
     name = source if isinstance(source, str) else "<stdin>"
     found = preview_requested_file(request, source, target)
@@ -81,12 +83,12 @@ def _describe_file(request: Request, source: str | BinaryIO, target: str | None)
     return found
 
 
-def _show_plan(job: Job) -> None:
+def _print_plan(job: Job) -> None:
     for line in str(job.plan).splitlines():
         echo(line)
 
 
-def _show_points(job: Job, points: ShiftedPoints) -> None:
+def _print_points_before_and_after(job: Job, points: ShiftedPoints) -> None:
     echo("Before and after (x, y and any height):")
     before = (4 if job.plan.source.is_projected else 10,) * 2 + (4,)
     for n in range(min(SHOWN_ROWS, points.failed.size)):

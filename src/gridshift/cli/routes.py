@@ -44,7 +44,7 @@ def command(from_crs: str, to_crs: str, at: tuple[float, float] | None, as_json:
     """
     found = gridshift.routes(from_crs, to_crs, at=at)
     if not found:
-        console.say("gridshift", "the registry has no route there but a ballpark one")
+        console.print_to_stderr("gridshift", "the registry has no route there but a ballpark one")
     if as_json:
         options.echo_json(
             [

@@ -197,8 +197,8 @@ def command(
         from gridshift.cli import preview
 
         if source and is_folder:
-            return preview.show_folder(request, source, output)
-        return preview.show_file(request, _or_stdin(source), output)
+            return preview.print_folder_preview(request, source, output)
+        return preview.print_file_preview(request, _input_path_or_stdin(source), output)
     if source and output and is_folder:
         summary = gridshift.transform_folder(
             grids, source, output, scheduler=scheduler, resume=resume, progress=True, **keywords
@@ -207,29 +207,29 @@ def command(
         progress = output is not None or not sys.stdout.isatty()
         summary = gridshift.transform_file(
             grids,
-            _or_stdin(source),
+            _input_path_or_stdin(source),
             output or sys.stdout.buffer,
             progress=progress,
             **keywords,
         )
-    options.print_columns_taken(summary.columns.items())
+    options.print_coordinate_columns_used(summary.columns.items())
     if not (summary.total or resume):
-        console.say("gridshift", f"{source or 'the input'}: no point was found in it")
-    return transformation.report_summary(summary)
+        console.print_to_stderr("gridshift", f"{source or 'the input'}: no point was found in it")
+    return transformation.print_route_and_failure_counts(summary)
 
 
-def _or_stdin(source: str | None) -> str | BinaryIO:
+def _input_path_or_stdin(source: str | None) -> str | BinaryIO:
     return source if source and source != "-" else sys.stdin.buffer
 
 
 def _transform_point(
     request: Request, lon: str, lat: str, height: float | None, dry_run: bool
 ) -> int:
-    shifted = point.shift(request, lon, lat, height, dry_run=dry_run)
+    shifted = point.parse_and_shift_point(request, lon, lat, height, dry_run=dry_run)
     if dry_run:
         from gridshift.cli import preview
 
-        return preview.show_point(shifted)
+        return preview.print_point_preview(shifted)
     if shifted.line is not None:
         print(shifted.line)
-    return transformation.report_summary(shifted.points.summary)
+    return transformation.print_route_and_failure_counts(shifted.points.summary)

@@ -67,14 +67,16 @@ def open_transformation(grid: str, keywords: dict[str, Any]) -> TransformationLi
     if keywords["one_step"] and not (keywords["inverse"] or any(inverted)):
         raise click.UsageError("--one-step is a kind of inverse: give --inverse too.")
     if len(names) == 1 and not inverted[0]:
-        return grids.open_all(names, kind, unit, filler)[0]
+        return grids.open_named_grids(names, kind, unit, filler)[0]
     if keywords["inverse"]:
         raise click.UsageError(
             "--inverse could mean one step or the whole chain. Name the grids in the order of "
             "travel, with inverse: before each that runs backward."
         )
     backward: Any = "one-step" if keywords.pop("one_step") else "inverse"
-    opened = grids.open_all([name.removeprefix(_INVERSE) for name in names], kind, unit, filler)
+    opened = grids.open_named_grids(
+        [name.removeprefix(_INVERSE) for name in names], kind, unit, filler
+    )
     return gridshift.chain(
         *(
             (grid, backward) if inverse else grid
@@ -84,10 +86,10 @@ def open_transformation(grid: str, keywords: dict[str, Any]) -> TransformationLi
     )
 
 
-def report_summary(summary: gridshift.Summary) -> int:
+def print_route_and_failure_counts(summary: gridshift.Summary) -> int:
     """Print how many points took each route and how many failed, and return the exit status."""
     for title, count in summary.routes.most_common():
-        console.say("gridshift", f"{counted(count, 'point')} by {title}")
+        console.print_to_stderr("gridshift", f"{counted(count, 'point')} by {title}")
     if summary.counts[gridshift.Status.OK] < summary.total:
-        console.say("gridshift", summary)
+        console.print_to_stderr("gridshift", summary)
     return console.INCOMPLETE if summary.failed else console.DONE

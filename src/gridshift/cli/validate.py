@@ -45,7 +45,7 @@ def command(
 
     The exit status is 1 if any grid has an error.
     """
-    reports = [_validate(name, kind, unit) for name in names]
+    reports = [_validate_grid_file(name, kind, unit) for name in names]
     if as_json:
         options.echo_json(
             [
@@ -63,7 +63,9 @@ def command(
     return console.DONE if passed else console.FAILED
 
 
-def _validate(name: str, kind: GridKind | None, unit: HeightUnit | None) -> gridshift.Report:
+def _validate_grid_file(
+    name: str, kind: GridKind | None, unit: HeightUnit | None
+) -> gridshift.Report:
     """Return a grid's report, also if the file cannot be read, so that the others are checked."""
     try:
         return gridshift.validate(name, kind=kind, unit=unit)

@@ -61,10 +61,10 @@ class EsriProgram(NamedTuple):
                     return console.DONE
                 return work(arguments)
             except UsageError as error:
-                console.say(self.name, f"{error}; see {self.name} -help")
+                console.print_to_stderr(self.name, f"{error}; see {self.name} -help")
                 return console.FAILED  # Esri's have no status of its own for it
 
-        return console.run(self.name, parse_and_run_command)
+        return console.run_command(self.name, parse_and_run_command)
 
     def _format_help_text(self) -> str:
         rows = [("-?, -help", "Show this help")]

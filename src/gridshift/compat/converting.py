@@ -19,7 +19,12 @@ from gridshift.core.result import Points, Status
 from gridshift.core.shifting import Method
 from gridshift.data.summary import Summary
 from gridshift.errors import FormatError, file_errors, printable, warn
-from gridshift.io.decoding import TextChunks, as_text, line_at, normalize_numbers
+from gridshift.io.decoding import (
+    TextChunks,
+    decode_utf8_or_cp1252,
+    line_at_offset,
+    normalize_spaces_and_minus,
+)
 
 CVT_FLAGS = (
     EsriFlag("r", "Longitude before latitude"),
@@ -199,9 +204,9 @@ class PointConverter:
             if count:
                 yield self.shift_and_format_rows(rows[:count])
             if count < len(rows) and offset < len(chunk):
-                raw, offset = line_at(chunk, offset)
-                line = as_text(raw).replace("\x1a", "").strip()
-                if _native.read_points(normalize_numbers(line), 0, rows[:1])[2]:
+                raw, offset = line_at_offset(chunk, offset)
+                line = decode_utf8_or_cp1252(raw).replace("\x1a", "").strip()
+                if _native.read_points(normalize_spaces_and_minus(line), 0, rows[:1])[2]:
                     yield self.shift_and_format_rows(rows[:1])
                 elif line:
                     shown = "\t".join(map(printable, line.split("\t")))

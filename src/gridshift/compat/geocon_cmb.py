@@ -21,7 +21,7 @@ from gridshift.errors import file_errors, printable, warn
 from gridshift.formats.geocon import layout
 from gridshift.formats.grid_formats import WRITABLE_ENDINGS
 from gridshift.formats.ngs import combine_files_ignoring_names
-from gridshift.io.decoding import TextChunks, as_text
+from gridshift.io.decoding import TextChunks, decode_utf8_or_cp1252
 
 _FIELDS = ("info", "source", "date", "from_gcs", "to_gcs")
 _LINES_HELP = (
@@ -76,7 +76,7 @@ def read_header_values_and_paths(name: str) -> list[str]:
     """
     with file_errors(name, "read it"), open(name, "rb") as file:
         chunks = itertools.islice(TextChunks(file, name), 2)  # the first may end at any line
-        text = as_text(b"".join(chunks)).replace("\x1a", "")
+        text = decode_utf8_or_cp1252(b"".join(chunks)).replace("\x1a", "")
     lines = [line.strip() for line in re.split(r"\r\n?|\n", text)]
     # Where the sixth is no output path, blank lines and comments have been put between them.
     for nine in (lines[:9], [line for line in lines if line and not line.startswith("#")][:9]):

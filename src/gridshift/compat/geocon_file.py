@@ -19,7 +19,7 @@ from gridshift.compat.arguments import (
 )
 from gridshift.compat.input_files import process_each_input_file, require_grid_format
 from gridshift.errors import warn
-from gridshift.opening import lazy_for_rewriting
+from gridshift.opening import lazy_option_for_rewriting
 
 _PROGRAM = EsriProgram(
     "geocon_file",
@@ -54,7 +54,9 @@ def _run_command(arguments: EsriArguments) -> int:
     heading = [geocon_dumps.LIST_HEADING]  # before the first file that can be read
 
     def process_file(name: str) -> bool:
-        grid = gridshift.open(name, extent=extent, lazy=lazy_for_rewriting(name, flags.get("o")))
+        grid = gridshift.open(
+            name, extent=extent, lazy=lazy_option_for_rewriting(name, flags.get("o"))
+        )
         require_grid_format(grid, "GEOCON")
         if "l" in flags:
             if heading:

@@ -28,7 +28,7 @@ def process_each_input_file(
         except gridshift.GridShiftError as error:
             sys.stdout.flush()
             hint = ", with gridshift convert" if error.names_option else ""
-            console.say(program, f"{error}{hint}")
+            console.print_to_stderr(program, f"{error}{hint}")
             status = console.FAILED
     return status
 

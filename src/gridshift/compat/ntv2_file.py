@@ -72,9 +72,11 @@ def _run_command(arguments: EsriArguments) -> int:
             )
 
     def process_file(name: str) -> bool:
-        lazy = opening.lazy_for_rewriting(name, flags.get("o"))
+        lazy = opening.lazy_option_for_rewriting(name, flags.get("o"))
         try:
-            whole = opening.read_unchecked(name, None, lazy, "horizontal")  # a geoid's records too
+            whole = opening.read_grid_unchecked(
+                name, None, lazy, "horizontal"
+            )  # a geoid's records too
         except gridshift.FormatError as error:
             if "v" not in flags:
                 raise
@@ -87,7 +89,7 @@ def _run_command(arguments: EsriArguments) -> int:
             effect_of_finding(fault) is not Effect.QUIRK for fault in faults
         ):
             raise gridshift.FormatError(f"{name}: stopped at its errors; -i goes on after them")
-        whole = opening.check_and_crop(whole, None, lazy, repair="i" in flags)
+        whole = opening.check_and_crop_grid(whole, None, lazy, repair="i" in flags)
         try:
             grid, originals = whole, list(whole.subgrids)
             if extent:

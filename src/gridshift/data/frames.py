@@ -13,7 +13,7 @@ from gridshift.data.tables.detect.columns import PointColumns, guess_columns
 from gridshift.data.tables.detect.reading import ColumnDetectionContext, TableReading
 from gridshift.data.tables.detect.split_angles import one_column_per_coordinate
 from gridshift.data.tables.syntax.table import TableSample
-from gridshift.errors import ArgumentError, prefixed_with
+from gridshift.errors import ArgumentError, prefixing_messages
 
 
 def make_table_sample(
@@ -52,7 +52,7 @@ def find_coordinate_columns(
 
 
 def _guess_coordinate_columns(table: TableSample, job: Job) -> TableReading:
-    with prefixed_with(job.name):
+    with prefixing_messages(job.name):
         guess = guess_columns(table, job)
     reading = table_reading_at_columns(table, guess.points[0].positions, job)
     return reading._replace(unused_heights=guess.unused_heights)

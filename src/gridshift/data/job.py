@@ -19,7 +19,7 @@ from gridshift.data.label_warnings import HeightLabelWarnings
 from gridshift.data.options import Policy
 from gridshift.data.request import FileCrs, Request
 from gridshift.data.summary import SWAP_HINT, Summary
-from gridshift.errors import ArgumentError, GridShiftError, PointError, prefixed_with, warn
+from gridshift.errors import ArgumentError, GridShiftError, PointError, prefixing_messages, warn
 
 if TYPE_CHECKING:
     import pyproj
@@ -96,7 +96,7 @@ class Job:
     ) -> None:
         self.request, self.options, self.name = request, request.options, name
         epoch = epochs.parse_file_epoch(own_epoch, name)
-        with prefixed_with(name):
+        with prefixing_messages(name):
             self.plan = request.plan_for(
                 FileCrs(own_crs, is_assumed, own_heights or HeightSystem(), epoch)
             )
@@ -292,7 +292,7 @@ class Job:
         from gridshift.operations import output_crs
 
         grids, heights = self.plan.named_grids, self.plan.target_heights
-        with prefixed_with(self.name):
+        with prefixing_messages(self.name):
             crs = output_crs.output_crs(grids, self.plan.target, heights)
             if crs is not None:
                 output_crs.warn_if_crs_is_deprecated(crs)

@@ -21,11 +21,11 @@ from gridshift.errors import (
     GridShiftError,
     MissingFileError,
     file_errors,
-    library_errors,
     require_extra,
+    translating_library_errors,
     warn,
 )
-from gridshift.io.decoding import as_text, detect_encoding, head_as_text
+from gridshift.io.decoding import decode_file_start, decode_utf8_or_cp1252, detect_encoding
 
 require_extra("geo", "working with polygons", "shapely")
 import shapely  # noqa: E402
@@ -79,7 +79,7 @@ def _read_vector_file(name: str, where: str | None, layer: str | None) -> tuple[
         raise MissingFileError(f"{name}: no such file")
     with (
         _path_or_utf8_copy(name) as path,
-        library_errors(name, RuntimeError, ValueError, shapely.errors.ShapelyError),
+        translating_library_errors(name, RuntimeError, ValueError, shapely.errors.ShapelyError),
     ):
         layers = [found for found, geometry_type in pyogrio.list_layers(path) if geometry_type]
         if layer not in layers and (layer is not None or len(layers) != 1):
@@ -109,11 +109,13 @@ def _path_or_utf8_copy(name: str) -> Iterator[str]:
     raw = text = b""
     if os.path.isfile(name):
         with file_errors(name, "read it"), open(name, "rb") as file:
-            if head_as_text(head := file.read(512)).lstrip().startswith("{"):
+            if decode_file_start(head := file.read(512)).lstrip().startswith("{"):
                 raw = head + file.read()
                 codec, mark = detect_encoding(head)
                 body = raw[len(mark) :]
-                text = (body.decode(codec, "replace") if codec else as_text(body)).encode()
+                text = (
+                    body.decode(codec, "replace") if codec else decode_utf8_or_cp1252(body)
+                ).encode()
     if text == raw:
         yield name
         return

@@ -14,7 +14,7 @@ from gridshift.fitting.collocation import (
     Observations,
 )
 from gridshift.fitting.patches import split_points_into_patches
-from gridshift.progress import with_progress
+from gridshift.progress import iterate_with_progress_bar
 
 _FAR_OFF_TREND = 25  # times the median distortion
 _SUSPECT_RATIO = 4  # times the patch's median standardised residual
@@ -30,7 +30,7 @@ def find_blunders(observations: Observations, *, progress: bool = False) -> Bool
     # These would swamp the rest. Real distortion stays below tens of metres.
     rejected: Booleans = sizes > max(_FAR_OFF_TREND * np.median(sizes), 25)
     kept = np.flatnonzero(~rejected)
-    for patch in with_progress(
+    for patch in iterate_with_progress_bar(
         split_points_into_patches(observations.points[kept]), " patches", wanted=progress
     ):
         members = kept[patch.members]

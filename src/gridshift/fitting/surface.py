@@ -15,7 +15,7 @@ from gridshift.fitting.collocation import (
     Observations,
 )
 from gridshift.fitting.patches import Patch, split_points_into_patches
-from gridshift.progress import with_progress
+from gridshift.progress import iterate_with_progress_bar
 
 _POWERS = (1, 1.5, 2, 2.5, 3)
 _MAX_TRIAL_PATCHES = 32
@@ -107,7 +107,7 @@ class DistortionSurface:
         self.residuals = np.empty_like(observations.values)
         standardised = np.empty_like(observations.values)
         self._solved_patches = []
-        for patch in with_progress(patches, " patches", wanted=progress):
+        for patch in iterate_with_progress_bar(patches, " patches", wanted=progress):
             equations = CollocationEquations(
                 observations.subset(patch.members), self.covariance_model
             )
@@ -131,7 +131,7 @@ class DistortionSurface:
         sums = np.zeros((len(places), self.residuals.shape[1] + 2))  # values, variance, weight
         order = np.argsort(places[:, 1], kind="stable")
         xs, ys = np.ascontiguousarray(places[order].T)
-        for solved in with_progress(self._solved_patches, " patches", wanted=progress):
+        for solved in iterate_with_progress_bar(self._solved_patches, " patches", wanted=progress):
             patch = solved.patch
             low, high = patch.low - patch.margin, patch.high + patch.margin
             strip = slice(*np.searchsorted(ys, (low[1], high[1])))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from gridshift.core.findings import Effect, Finding, effect_of_finding
 from gridshift.errors import FormatError, warn
-from gridshift.io.decoding import as_text
+from gridshift.io.decoding import decode_utf8_or_cp1252
 
 BYTE_ORDER_PREFIX = {"little": "<", "big": ">"}  # for struct formats and NumPy dtypes
 
@@ -39,7 +39,11 @@ def unpack_field(field: HeaderField, data: Any, offset: int, byte_order: str) ->
 
 def clean_header_text(raw: bytes | str) -> str:
     """Return a text field up to its terminator, without padding or control characters."""
-    text = as_text(raw.lstrip(b"\0").partition(b"\0")[0]) if isinstance(raw, bytes) else raw
+    text = (
+        decode_utf8_or_cp1252(raw.lstrip(b"\0").partition(b"\0")[0])
+        if isinstance(raw, bytes)
+        else raw
+    )
     return "".join(c if c.isprintable() else " " for c in text).strip()
 
 

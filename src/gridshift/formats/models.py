@@ -11,7 +11,7 @@ import re
 from typing import Any, NamedTuple
 
 from gridshift.errors import FormatError, file_errors, quoted
-from gridshift.io.decoding import as_text
+from gridshift.io.decoding import decode_utf8_or_cp1252
 from gridshift.io.grid_input import GridInput
 
 TRIANGULATION = "triangulation"
@@ -58,7 +58,7 @@ def describe_proj_json_file(file: GridInput) -> ModelFile | None:
     if not (file.text.lstrip().startswith("{") and _JSON_KEYS.search(file.text)):
         return None
     with file_errors(file.name, "read it"), file.stream() as stream:
-        text = as_text(stream.read()).lstrip("\ufeff")
+        text = decode_utf8_or_cp1252(stream.read()).lstrip("\ufeff")
     try:
         return _describe_json_model(file.name, json.loads(text))
     except KeyError as error:

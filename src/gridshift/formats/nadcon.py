@@ -11,7 +11,7 @@ from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import SECONDS_PER_DEGREE, Lattice, Nodes
 from gridshift.core.subgrid import Channel, SubGrid
 from gridshift.errors import FormatError, MissingFileError
-from gridshift.io.grid_input import GridInput, find_ignoring_case
+from gridshift.io.grid_input import GridInput, find_file_ignoring_case
 
 _HEADER = struct.Struct("<64x3i5f")  # columns, rows, 1; west, step, south, step, 0
 
@@ -35,7 +35,7 @@ def read(file: GridInput) -> Grid:
     folder, base = os.path.split(stem)
     halves = []
     for wanted in (base + ".las", base + ".los"):
-        path = find_ignoring_case(folder, wanted)
+        path = find_file_ignoring_case(folder, wanted)
         if path is None:
             raise MissingFileError(f"{file.name}: its other half {wanted} is not beside it")
         halves.append(_read_las_or_los_file(GridInput(path, lazy=file.lazy)))

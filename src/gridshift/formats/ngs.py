@@ -22,7 +22,7 @@ from gridshift.core.subgrid import Channel, HeightLayer, SubGrid
 from gridshift.errors import ArgumentError, FormatError, MissingFileError, check_choice, warn
 from gridshift.formats.header import BYTE_ORDER_PREFIX
 from gridshift.formats.vertical import make_vertical_grid
-from gridshift.io.grid_input import GridInput, GridSource, find_ignoring_case
+from gridshift.io.grid_input import GridInput, GridSource, find_file_ignoring_case
 
 NgsShiftUnit = Literal["seconds", "1e-5-seconds"]
 NgsHeightUnit = Literal["m", "cm"]
@@ -119,7 +119,7 @@ def read(file: GridInput) -> Grid:
     parts = []
     for role, word in zip(_ROLES, name.product.roles, strict=True):
         folder, wanted = os.path.dirname(file.path), name.prefix + word + name.suffix
-        if path := find_ignoring_case(folder, wanted):
+        if path := find_file_ignoring_case(folder, wanted):
             parts.append(_read_component_file(GridInput(path, lazy=file.lazy)))
         elif role != "height" or name.product is _GEOCON:
             raise MissingFileError(f"{file.name}: its {role} part {wanted} is not beside it")

@@ -14,7 +14,13 @@ from gridshift.core import _native
 from gridshift.core.lattice import Floats, Nodes
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.formats.header import HeaderField
-from gridshift.io.decoding import TextChunks, as_text, count_lines, line_at, normalize_numbers
+from gridshift.io.decoding import (
+    TextChunks,
+    count_lines,
+    decode_utf8_or_cp1252,
+    line_at_offset,
+    normalize_spaces_and_minus,
+)
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.][0-9]*|,[0-9]+)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _QUOTED = re.compile(r"""(?:"((?:[^"]|"")*)"|'([^']*)'|“([^”]*)”)\s*(?:#.*)?""")
@@ -51,8 +57,8 @@ class Tokenizer:
     def peek_line(self) -> str | None:
         """Return the next line, stripped, without moving past it; or None at the end."""
         while self._has_text_left():
-            raw, _ = line_at(self._chunk, self._offset)
-            line = as_text(raw).replace("\ufeff", "").replace("\x1a", "").strip()
+            raw, _ = line_at_offset(self._chunk, self._offset)
+            line = decode_utf8_or_cp1252(raw).replace("\ufeff", "").replace("\x1a", "").strip()
             if line and not line.startswith("#"):
                 return line
             self.skip_line()
@@ -60,7 +66,7 @@ class Tokenizer:
 
     def skip_line(self) -> None:
         """Move past the current line."""
-        _, self._offset = line_at(self._chunk, self._offset)
+        _, self._offset = line_at_offset(self._chunk, self._offset)
         self.line_number += 1
 
     def error(self, expected: str) -> FormatError:
@@ -161,8 +167,8 @@ class Tokenizer:
 
         Following lines with as many extra columns are read too. A line that is no node gives 0.
         """
-        width, words = nodes.shape[1], normalize_numbers(line.partition("#")[0]).split()
-        kept = b" ".join(words[:width]) if len(words) > width else normalize_numbers(line)
+        width, words = nodes.shape[1], normalize_spaces_and_minus(line.partition("#")[0]).split()
+        kept = b" ".join(words[:width]) if len(words) > width else normalize_spaces_and_minus(line)
         if not _native.read_nodes(kept, 0, nodes, min_columns)[2]:
             return 0
         if len(words) > width:
@@ -243,7 +249,7 @@ def parse_line_of_numbers(line: str) -> list[float] | None:
 
     Decimal commas are accepted, and a negative number may touch the one before it.
     """
-    text = normalize_numbers(line.partition("#")[0]).decode().replace(";", " ")
+    text = normalize_spaces_and_minus(line.partition("#")[0]).decode().replace(";", " ")
     text = text.replace(",", " ") if "." in text else re.sub(r",(?!\d)", " ", text)
     words = re.sub(r"(?<=[0-9.])-", " -", text).split()
     if not all(_NUMBER.fullmatch(word) or word.lower() == "nan" for word in words):

@@ -61,7 +61,7 @@ def detect_encoding(head: bytes, stated: str | None = None) -> Encoding:
     return Encoding(None if name.startswith("utf-8") else name)
 
 
-def as_text(raw: bytes) -> str:
+def decode_utf8_or_cp1252(raw: bytes) -> str:
     """Decode a name or a cell as UTF-8 or, if it is not that, as the Western Windows code page."""
     try:
         return raw.decode()
@@ -69,13 +69,13 @@ def as_text(raw: bytes) -> str:
         return raw.decode("cp1252", "replace")
 
 
-def head_as_text(head: bytes) -> str:
+def decode_file_start(head: bytes) -> str:
     """Decode a file's first bytes in their detected encoding, replacing any that are invalid."""
     encoding = detect_encoding(head)
     return head[len(encoding.mark) :].decode(encoding.codec or "utf-8", "replace")
 
 
-def normalize_numbers(line: str) -> bytes:
+def normalize_spaces_and_minus(line: str) -> bytes:
     """Return a line of numbers with single plain spaces and ASCII minus signs.
 
     Word processors put in non-breaking spaces and typographic minus signs.
@@ -83,7 +83,7 @@ def normalize_numbers(line: str) -> bytes:
     return " ".join(line.replace("−", "-").split()).encode()
 
 
-def line_at(text: bytes, offset: int) -> tuple[bytes, int]:
+def line_at_offset(text: bytes, offset: int) -> tuple[bytes, int]:
     """Return the line that starts at `offset`, without its end, and where the next one starts."""
     end = _LINE_END.search(text, offset)
     return (text[offset : end.start()], end.end()) if end else (text[offset:], len(text))
@@ -123,8 +123,12 @@ class TextChunks:
         self.bytes_read = self._bytes_reported = 0
         self._stream = stream
         self._read_some = getattr(stream, "read1", stream.read)
-        self._head = self._read()
-        while len(self._head) < 4 and not self._head.endswith(b"\n") and (more := self._read()):
+        self._head = self._read_raw_bytes()
+        while (
+            len(self._head) < 4
+            and not self._head.endswith(b"\n")
+            and (more := self._read_raw_bytes())
+        ):
             self._head += more
         self.encoding = detect_encoding(self._head, encoding)
 
@@ -133,7 +137,7 @@ class TextChunks:
         new, self._bytes_reported = self.bytes_read - self._bytes_reported, self.bytes_read
         return new
 
-    def _read(self) -> bytes:
+    def _read_raw_bytes(self) -> bytes:
         with file_errors(self.name, "read it"):
             data: bytes = self._read_some(MAX_LINE_BYTES)
             if not data and _wait_if_nonblocking(self._stream):
@@ -142,7 +146,10 @@ class TextChunks:
         return data
 
     def _read_decoded(self) -> Iterator[bytes]:
-        data, codec = self._head[len(self.encoding.mark) :] or self._read(), self.encoding.codec
+        data, codec = (
+            self._head[len(self.encoding.mark) :] or self._read_raw_bytes(),
+            self.encoding.codec,
+        )
         decoder = codecs.getincrementaldecoder(codec)() if codec else None
         while True:
             try:
@@ -153,7 +160,7 @@ class TextChunks:
                 ) from None
             if not data:
                 return
-            data = self._read()
+            data = self._read_raw_bytes()
 
     def __iter__(self) -> Iterator[bytes]:
         pending, done = b"", 0

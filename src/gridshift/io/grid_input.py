@@ -12,14 +12,14 @@ from collections.abc import Iterator, Sequence
 from typing import BinaryIO, TypeAlias
 
 from gridshift.errors import ArgumentError, MissingFileError, file_errors
-from gridshift.io.decoding import head_as_text
+from gridshift.io.decoding import decode_file_start
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
 GridSource: TypeAlias = "PathLike | bytes | bytearray | memoryview | BinaryIO"
 Buffer: TypeAlias = "bytes | mmap.mmap"
 
 
-def is_worth_mapping(size_bytes: int) -> bool:
+def is_worth_memory_mapping(size_bytes: int) -> bool:
     """True if a file of this size is better mapped into memory than read whole."""
     return size_bytes > 32 << 20
 
@@ -73,7 +73,7 @@ class GridInput:
     @functools.cached_property
     def text(self) -> str:
         """The file's first 64 KiB as text, with any invalid bytes replaced."""
-        return head_as_text(self.head)
+        return decode_file_start(self.head)
 
     @property
     def is_text(self) -> bool:
@@ -91,7 +91,9 @@ class GridInput:
         if self._content is not None:
             return self._content
         with file_errors(self.name, "read it"), self.stream() as file:
-            if self.size and (is_worth_mapping(self.size) if self.lazy is None else self.lazy):
+            if self.size and (
+                is_worth_memory_mapping(self.size) if self.lazy is None else self.lazy
+            ):
                 return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             return file.read()
 
@@ -106,7 +108,7 @@ def find_grid_file(name: str) -> str:
         raise MissingFileError(f"{name}: no such file")
     folders = [folder for folder in dict.fromkeys(grid_folders()) if os.path.isdir(folder)]
     for folder in folders:
-        if match := find_ignoring_case(folder, name):
+        if match := find_file_ignoring_case(folder, name):
             return match
     raise MissingFileError(
         f"{name}: no such file here"
@@ -115,7 +117,7 @@ def find_grid_file(name: str) -> str:
     )
 
 
-def find_ignoring_case(folder: str, name: str) -> str | None:
+def find_file_ignoring_case(folder: str, name: str) -> str | None:
     """Return the path of the file with this name in the folder, or None if there is none.
 
     The exact name is preferred; otherwise upper and lower case count as the same.

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from gridshift.errors import FileError, GridShiftError, file_errors
 from gridshift.io.grid_input import PathLike
-from gridshift.io.syncing import Syncer, sync_files
+from gridshift.io.syncing import BackgroundDiskFlusher, sync_files
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -30,7 +30,7 @@ _BYTES_PER_SYNC = 2 << 20
 _WAITS_SECONDS = (0.01, 0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ()
 
 
-class _StagedOutput(NamedTuple):
+class _OutputAwaitingRename(NamedTuple):
     """An output that is whole and synced, and waits to be renamed."""
 
     name: str  # as the user gave it
@@ -38,15 +38,15 @@ class _StagedOutput(NamedTuple):
     stale: list[str]  # files that belong to the old output, and are removed with it
 
 
-_pending_outputs: ContextVar[tuple[list[_StagedOutput], contextlib.ExitStack]] = ContextVar(
+_pending_outputs: ContextVar[tuple[list[_OutputAwaitingRename], contextlib.ExitStack]] = ContextVar(
     "pending_outputs"
 )
 
 
 @contextlib.contextmanager
-def writing_together() -> Iterator[None]:
+def writing_all_files_or_none() -> Iterator[None]:
     """Make the files that are written in this block appear at its end: all of them, or none."""
-    staged: list[_StagedOutput] = []
+    staged: list[_OutputAwaitingRename] = []
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(_pending_outputs.reset, _pending_outputs.set((staged, cleanup)))
         yield
@@ -55,7 +55,7 @@ def writing_together() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
+def replacing_file(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
     """Yield a temporary path to write to. On success, sync it and rename it over `path`.
 
     It has the target's own name, in a hidden folder beside the target, so that libraries which go
@@ -70,7 +70,7 @@ def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
     name = os.fspath(path)
     with contextlib.ExitStack() as stack:
         if _pending_outputs.get(None) is None:
-            stack.enter_context(writing_together())
+            stack.enter_context(writing_all_files_or_none())
         stack.enter_context(file_errors(name, "write it"))
         staged, cleanup = _pending_outputs.get()
         if is_stream(name):
@@ -80,7 +80,7 @@ def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
         folder, base = os.path.split(os.path.realpath(name))  # a link keeps pointing at its file
         scratch = tempfile.mkdtemp(prefix=f".{base[:40]}.", suffix=_SCRATCH_SUFFIX, dir=folder)
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        with _hiding_scratch_path(scratch, name):
+        with _hiding_temp_path_in_errors(scratch, name):
             yield os.path.join(scratch, base)
         parts = [
             (os.path.join(scratch, part), os.path.join(folder, part))
@@ -88,9 +88,9 @@ def replacing(path: PathLike, *, stale: Iterable[str] = ()) -> Iterator[str]:
         ]
         sync_files(new for new, _ in parts)
         for new, old in parts:
-            _copy_mode(old, new)
+            _copy_owner_and_permissions(old, new)
         if parts:
-            staged.append(_StagedOutput(name, parts, list(stale)))
+            staged.append(_OutputAwaitingRename(name, parts, list(stale)))
 
 
 @contextlib.contextmanager
@@ -109,11 +109,11 @@ def writing(
     name = os.fspath(path)
     with contextlib.ExitStack() as stack:
         stack.enter_context(file_errors(name, "write it"))
-        raw: _ErrorKeepingFile
+        raw: _FileRememberingWriteError
         if seeks or not is_stream(name):
-            scratch = stack.enter_context(replacing(name, stale=stale))
-            raw = _DiskFile(scratch, stack.enter_context(Syncer()))
-        elif (descriptor := _open_descriptor_of(name)) is not None:
+            scratch = stack.enter_context(replacing_file(name, stale=stale))
+            raw = _BackgroundFlushedFile(scratch, stack.enter_context(BackgroundDiskFlusher()))
+        elif (descriptor := _file_descriptor_named_by(name)) is not None:
             if sys.stdout:
                 sys.stdout.flush()
             # Opened anew by its name, a file behind `>>` would be emptied.
@@ -130,7 +130,7 @@ def writing(
             raise raw.failure
 
 
-class _ErrorKeepingFile(io.FileIO):
+class _FileRememberingWriteError(io.FileIO):
     """A file that remembers the first error in writing to it.
 
     A format's library may swallow that error, or blame it on the input.
@@ -146,10 +146,10 @@ class _ErrorKeepingFile(io.FileIO):
             raise
 
 
-class _DiskFile(_ErrorKeepingFile):
+class _BackgroundFlushedFile(_FileRememberingWriteError):
     """A file on disk that is flushed in the background as it grows."""
 
-    def __init__(self, path: str, syncer: Syncer) -> None:
+    def __init__(self, path: str, syncer: BackgroundDiskFlusher) -> None:
         super().__init__(path, "wb")
         self._path, self._syncer, self._unsynced = path, syncer, 0
 
@@ -162,7 +162,7 @@ class _DiskFile(_ErrorKeepingFile):
         return count
 
 
-class _UnseekableFile(_ErrorKeepingFile):
+class _UnseekableFile(_FileRememberingWriteError):
     """A stream that is written from where it stands.
 
     Even if there is a file behind it, what that held before is not ours to seek in.
@@ -174,7 +174,7 @@ class _UnseekableFile(_ErrorKeepingFile):
 
 def is_stream(path: PathLike) -> bool:
     """True if the path is a pipe, a device, or a name such as /dev/stdout for an open file."""
-    if _open_descriptor_of(os.fspath(path)) is not None:
+    if _file_descriptor_named_by(os.fspath(path)) is not None:
         return True
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
@@ -184,21 +184,21 @@ def is_same_file(a: str, b: str) -> bool:
     return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
 
 
-def is_leftover(name: str) -> bool:
+def is_temporary_folder_name(name: str) -> bool:
     """True if this is the name of a writer's temporary folder, which a kill may leave behind."""
     return name.endswith(_SCRATCH_SUFFIX)
 
 
-def remove_leftovers(paths: Iterable[str]) -> None:
+def remove_stale_temporary_folders(paths: Iterable[str]) -> None:
     """Remove the temporary folders that killed writers of these paths left behind."""
     wanted = {(os.path.dirname(path), os.path.basename(path)[:40]) for path in paths}
     for folder in {folder for folder, _ in wanted if os.path.isdir(folder)}:
         for entry in os.listdir(folder):
-            if is_leftover(entry) and (folder, entry[1:].rsplit(".", 2)[0]) in wanted:
+            if is_temporary_folder_name(entry) and (folder, entry[1:].rsplit(".", 2)[0]) in wanted:
                 shutil.rmtree(os.path.join(folder, entry), ignore_errors=True)
 
 
-def _open_descriptor_of(name: str) -> int | None:
+def _file_descriptor_named_by(name: str) -> int | None:
     """Return the file descriptor that a name such as /dev/stdout stands for, or else None."""
     for _ in range(_MAX_LINKS):
         folder, base = os.path.split(name)
@@ -212,7 +212,7 @@ def _open_descriptor_of(name: str) -> int | None:
 
 
 @contextlib.contextmanager
-def _hiding_scratch_path(scratch: str, name: str) -> Iterator[None]:
+def _hiding_temp_path_in_errors(scratch: str, name: str) -> Iterator[None]:
     """Put the output's own folder in place of the temporary one in any error message.
 
     Libraries name the file that they were given, which the user has never heard of.
@@ -226,7 +226,7 @@ def _hiding_scratch_path(scratch: str, name: str) -> Iterator[None]:
         raise
 
 
-def _rename_into_place(staged: list[_StagedOutput], cleanup: contextlib.ExitStack) -> None:
+def _rename_into_place(staged: list[_OutputAwaitingRename], cleanup: contextlib.ExitStack) -> None:
     """Rename finished outputs over their targets: all of them, or none.
 
     One rename is atomic. For several, the old files first move to a backup folder, from which they
@@ -244,20 +244,20 @@ def _rename_into_place(staged: list[_StagedOutput], cleanup: contextlib.ExitStac
             folder, base = os.path.split(main)
             with file_errors(output.name, "write it"):
                 backups.append(tempfile.mkdtemp(_BACKUP_SUFFIX, f"{base[:40]}.", folder))
-            cleanup.callback(_remove_if_empty, backups[-1])
+            cleanup.callback(_remove_folder_if_empty, backups[-1])
             places = {os.path.basename(path): path for path in old_files}
             renames += [(output.name, places[p], os.path.join(backups[-1], p)) for p in places]
         renames += [(output.name, *part) for part in output.parts]
     try:
         for name, source, target in renames:
             with file_errors(name, "replace it"):
-                _rename(source, target)
+                _rename_with_retries(source, target)
     except BaseException:
         if os.path.exists(renames[-1][1]):
             for _, source, target in reversed(renames):
                 if not os.path.lexists(source):
                     with contextlib.suppress(OSError):
-                        _rename(target, source)
+                        _rename_with_retries(target, source)
         raise
     for folder in {os.path.dirname(output.parts[-1][1]) for output in staged}:
         _sync_folder(folder)
@@ -265,7 +265,7 @@ def _rename_into_place(staged: list[_StagedOutput], cleanup: contextlib.ExitStac
         shutil.rmtree(backup, ignore_errors=True)
 
 
-def spool_folder(target: str) -> str | None:
+def folder_for_temporary_files(target: str) -> str | None:
     """Return the folder for an output's large temporary files, or None for the system's own.
 
     It is on the target's disk, because the system's folder may be in memory.
@@ -273,7 +273,7 @@ def spool_folder(target: str) -> str | None:
     return None if is_stream(target) else os.path.dirname(os.path.realpath(target))
 
 
-def _rename(source: str, target: str) -> None:
+def _rename_with_retries(source: str, target: str) -> None:
     for seconds in _WAITS_SECONDS:
         with contextlib.suppress(PermissionError):
             return os.replace(source, target)
@@ -286,12 +286,12 @@ def _rename(source: str, target: str) -> None:
         raise
 
 
-def _remove_if_empty(folder: str) -> None:
+def _remove_folder_if_empty(folder: str) -> None:
     with contextlib.suppress(OSError):
         os.rmdir(folder)
 
 
-def _copy_mode(old: str, new: str) -> None:
+def _copy_owner_and_permissions(old: str, new: str) -> None:
     """Give the new file the old one's owner and permissions, as far as the system allows."""
     if sys.platform == "win32":  # its only mode is read-only, and such a file is not replaced
         return

@@ -21,7 +21,7 @@ def sync_files(paths: Iterable[str]) -> None:
             os.fsync(file.fileno())
 
 
-class Syncer:
+class BackgroundDiskFlusher:
     """A context manager that flushes growing files to the disk on a background thread.
 
     Leaving its block waits for the thread and raises any error that it met, because the system may
@@ -32,7 +32,7 @@ class Syncer:
         self._pool: ThreadPoolExecutor | None = None
         self._last: Future[None] | None = None
 
-    def __enter__(self) -> Syncer:
+    def __enter__(self) -> BackgroundDiskFlusher:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:

@@ -28,7 +28,7 @@ from gridshift.errors import (
     warn,
 )
 from gridshift.io.grid_input import PathLike
-from gridshift.io.safe_writing import remove_leftovers
+from gridshift.io.safe_writing import remove_stale_temporary_folders
 from gridshift.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def transform_folder(
                 ledger.add(pair, outcome.result.failed)
             advance(1)
     ledger.save()
-    remove_leftovers(pair.target for pair in pairs)
+    remove_stale_temporary_folders(pair.target for pair in pairs)
     return _combine_file_outcomes({pair: finished[pair] for pair in pairs})
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gridshift.data.file_types import FILE_TYPES, file_type_by_name, sidecar_file_names
 from gridshift.errors import ArgumentError, FileError, file_errors, warn
-from gridshift.io.safe_writing import is_leftover
+from gridshift.io.safe_writing import is_temporary_folder_name
 
 _NAMES_SHOWN = 3
 
@@ -77,7 +77,7 @@ def _paths_with_skip_reasons(folder: Path, real_target: Path) -> Iterator[tuple[
 
 def _is_hidden_non_data_file(entry: os.DirEntry[str]) -> bool:
     """True for hidden files that hold no data: settings, macOS's ._ files and our own scratch."""
-    if entry.name.startswith("._") or is_leftover(entry.name):
+    if entry.name.startswith("._") or is_temporary_folder_name(entry.name):
         return True
     return entry.name.startswith(".") and not (
         file_type_by_name(entry.name) or os.path.isdir(entry)

@@ -17,7 +17,7 @@ from gridshift.data.las import geokeys, registry
 from gridshift.data.las.geokeys import GeoKeys
 from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, LasFile, Vlr, encode_vlr
 from gridshift.errors import ArgumentError, printable, quoted, warn
-from gridshift.io.decoding import as_text
+from gridshift.io.decoding import decode_utf8_or_cp1252
 
 _USER, _OLD_USER, _WKT = "LASF_Projection", "liblas", 2112
 _FIRST_FORMAT_OF_WKT = 6
@@ -95,7 +95,7 @@ def stated_epoch(cloud: LasFile) -> object:
 def _read_wkt(cloud: LasFile) -> tuple[str, str | None]:
     """Return the WKT of the CRS, which may be empty, and the text of any epoch beside it."""
     data = cloud.vlr_data(_USER, _WKT) or cloud.vlr_data(_OLD_USER, _WKT) or b""
-    text = as_text(data.partition(b"\0")[0]).strip("\ufeff \t\r\n'\"")
+    text = decode_utf8_or_cp1252(data.partition(b"\0")[0]).strip("\ufeff \t\r\n'\"")
     wrapped = _WITH_EPOCH.fullmatch(text)
     return (wrapped[1].strip(), wrapped[2]) if wrapped else (text, None)
 

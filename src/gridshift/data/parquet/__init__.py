@@ -9,8 +9,14 @@ from typing import BinaryIO, NamedTuple
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.errors import FileError, GridShiftError, file_errors, library_errors, require_extra
-from gridshift.io.safe_writing import spool_folder, writing
+from gridshift.errors import (
+    FileError,
+    GridShiftError,
+    file_errors,
+    require_extra,
+    translating_library_errors,
+)
+from gridshift.io.safe_writing import folder_for_temporary_files, writing
 from gridshift.progress import progress_bar
 
 require_extra("parquet", "Parquet", "pyarrow")
@@ -38,7 +44,10 @@ class _OpenParquet(NamedTuple):
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:
     """Write a shifted copy of a Parquet file, and return the count of its points."""
-    with writing(target) as new, _open_parquet_input(request, source, spool_folder(target)) as old:
+    with (
+        writing(target) as new,
+        _open_parquet_input(request, source, folder_for_temporary_files(target)) as old,
+    ):
         output, rows = ParquetOutput(old.file, new), _count_rows(old.footer)
         with progress_bar(rows, " rows", wanted=progress) as advance:
             old.patcher.write(output, advance)
@@ -81,7 +90,7 @@ def _count_rows(footer: Footer) -> int:
 @contextlib.contextmanager
 def _translating_parquet_errors(source: str) -> Iterator[None]:
     """Turn pyarrow's and the footer's errors into FormatErrors that name the input."""
-    with library_errors(source, pa.ArrowException, ValueError):
+    with translating_library_errors(source, pa.ArrowException, ValueError):
         try:
             yield
         except OSError as error:

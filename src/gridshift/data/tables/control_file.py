@@ -41,7 +41,14 @@ from gridshift.data.tables.syntax.table import TableSample
 from gridshift.data.tables.syntax.values import CoordinateReader, unit_after_number
 from gridshift.data.tables.workbooks.finding import describe_sheet, find_table, read_data_rows
 from gridshift.data.tables.workbooks.package import open_workbook
-from gridshift.errors import ArgumentError, FormatError, file_errors, prefixed_with, quoted, warn
+from gridshift.errors import (
+    ArgumentError,
+    FormatError,
+    file_errors,
+    prefixing_messages,
+    quoted,
+    warn,
+)
 from gridshift.io.decoding import TextChunks
 
 _ENDS = {"source": naming.SOURCE, "target": naming.TARGET}
@@ -64,7 +71,7 @@ class _ControlPointReader:
         self, crss: list[ParsedCrs], options: Options, table: TableSample, name: str
     ) -> None:
         self.name, self.options = name, options
-        with prefixed_with(name):
+        with prefixing_messages(name):
             guess = columns_from_options(table, options) or _guess_columns_from_headings(
                 table.names
             )
@@ -90,7 +97,7 @@ class _ControlPointReader:
             ]
             self.reading = reading = complete_column_guess(table, guess, contexts, options)
         run_table_checks(reading, TableInputType.CONTROLS, name, options, None)
-        with prefixed_with(name):
+        with prefixing_messages(name):
             self._id_and_sd = _id_and_std_dev_columns(reading, options.layout)
         self.columns = sorted({*reading.cells, *self._id_and_sd.values()})
         self._parts: dict[str, list[Any]] = {}
@@ -233,7 +240,7 @@ def _control_rows_in_text(
     text: TextRows, controls: _ControlPointReader
 ) -> Iterator[_ControlPointRows]:
     reading, dialect = controls.reading, text.dialect
-    with prefixed_with(text.name):
+    with prefixing_messages(text.name):
         width = RowCellLimit(reading, False, [])
     cells: FixedWidthCells | DelimitedCells
     for chunk in text.chunks_of_whole_rows():

@@ -19,7 +19,7 @@ from gridshift.data.vector.features import WrittenLayer
 from gridshift.data.vector.shapefile_parts import ENDINGS, PartPaths, part_path
 from gridshift.data.vector.zip_writer import ZipWriter, writing_zip
 from gridshift.errors import FormatError, file_errors, printable, quoted, warn
-from gridshift.io.safe_writing import replacing
+from gridshift.io.safe_writing import replacing_file
 from gridshift.limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, SMALL_UNPACKED_BYTES
 
 _ENCRYPTED = 0x1  # among a member's flags
@@ -33,7 +33,7 @@ Members = dict[str, zipfile.ZipInfo]  # the parts of one Shapefile, by their end
 def transform(request: Request, source: str, target: str, progress: bool) -> list[WrittenLayer]:
     """Write a copy of a zip in which each Shapefile is shifted, and return those layers."""
     with (
-        replacing(target) as path,
+        replacing_file(target) as path,
         tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
         _open_zip(source) as old,
         writing_zip(path, old.comment) as new,

@@ -29,7 +29,7 @@ from gridshift.data.vector.shapefile_parts import (
     replacing_shapefile,
 )
 from gridshift.errors import ArgumentError, file_errors
-from gridshift.io.safe_writing import is_stream, replacing, writing
+from gridshift.io.safe_writing import is_stream, replacing_file, writing
 
 
 def transform(
@@ -69,7 +69,7 @@ def _temporary_output_path(target: str, new: VectorFormat) -> Iterator[str]:
             yield path
     elif new == ZIPPED_SHAPEFILE:
         with (
-            replacing(target) as path,
+            replacing_file(target) as path,
             tempfile.TemporaryDirectory(dir=os.path.dirname(path)) as folder,
         ):
             yield os.path.join(
@@ -83,7 +83,7 @@ def _temporary_output_path(target: str, new: VectorFormat) -> Iterator[str]:
             with open(path, "rb") as file, writing(target) as stream:
                 shutil.copyfileobj(file, stream)
     else:
-        with replacing(target) as path:
+        with replacing_file(target) as path:
             yield path
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gridshift.errors import FileError, FormatError, printable
-from gridshift.io.safe_writing import replacing
+from gridshift.io.safe_writing import replacing_file
 
 _WAIT_SECONDS = 1.0  # for another program's lock
 _MOST_PARAMETERS = 999  # in a statement, before SQLite 3.32
@@ -104,7 +104,7 @@ def replacing_database(target: str) -> Iterator[tuple[str, sqlite3.Connection | 
     since SQLite would play them into the new one.
     """
     journals = [os.path.realpath(target) + ending for ending in ("-wal", "-journal", "-shm")]
-    with replacing(target, stale=journals) as path, contextlib.ExitStack() as stack:
+    with replacing_file(target, stale=journals) as path, contextlib.ExitStack() as stack:
         lock_holder = None
         try:
             if os.path.isfile(target):

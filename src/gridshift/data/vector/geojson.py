@@ -35,7 +35,7 @@ from gridshift.data.vector.geojson_text import (
     split_text_around_features,
 )
 from gridshift.errors import LossyError
-from gridshift.io.safe_writing import spool_folder, writing
+from gridshift.io.safe_writing import folder_for_temporary_files, writing
 from gridshift.progress import Advance, progress_bar
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
         text = GeoJsonFile(source, request.options.encoding, stack)
         patcher = _GeoJsonPatcher(request, source, text, is_labelled=True)
         mark = text.encoding.mark
-        for part in patcher.new_text(spool_folder(target), progress):
+        for part in patcher.new_text(folder_for_temporary_files(target), progress):
             output.write(mark + text.encoding.restore(part))
             mark = b""
     return [patcher.layer(target)]

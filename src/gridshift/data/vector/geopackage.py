@@ -33,7 +33,7 @@ from gridshift.data.vector.features import (
 from gridshift.data.vector.spatial_index import SpatialIndex
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.io.safe_writing import is_same_file
-from gridshift.io.syncing import Syncer
+from gridshift.io.syncing import BackgroundDiskFlusher
 from gridshift.progress import Advance, progress_bar
 
 _MOST_ROWS = 16_384
@@ -195,7 +195,10 @@ def _shift_table(
         shifted = _shift_chunk(job, column, blobs)
         return ids, blobs, shifted, blobs.write_vertices(shifted.new, srs_id)
 
-    with tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool, Syncer() as syncer:
+    with (
+        tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool,
+        BackgroundDiskFlusher() as syncer,
+    ):
         index_name = f"rtree_{column.table}_{column.name}"
         has_index = _sqlite_object_type(database, index_name) is not None
         index = SpatialIndex(database, index_name, spool)

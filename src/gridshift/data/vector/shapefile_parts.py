@@ -12,10 +12,16 @@ from typing import BinaryIO
 import numpy as np
 
 from gridshift.core.lattice import Booleans
-from gridshift.errors import FileError, FormatError, file_errors, library_errors, require_extra
-from gridshift.io.decoding import head_as_text
-from gridshift.io.grid_input import find_ignoring_case
-from gridshift.io.safe_writing import is_same_file, replacing
+from gridshift.errors import (
+    FileError,
+    FormatError,
+    file_errors,
+    require_extra,
+    translating_library_errors,
+)
+from gridshift.io.decoding import decode_file_start
+from gridshift.io.grid_input import find_file_ignoring_case
+from gridshift.io.safe_writing import is_same_file, replacing_file
 
 PartPaths = dict[str, str]  # each part's path, by its ending in lower case
 
@@ -41,9 +47,9 @@ def find_shapefile_parts(path: str) -> PartPaths:
     If `path` is a link with no .shx beside it, they are looked for beside the file it leads to.
     """
     folder, stem = os.path.split(os.path.splitext(path)[0])
-    if os.path.islink(path) and not find_ignoring_case(folder, stem + ".shx"):
+    if os.path.islink(path) and not find_file_ignoring_case(folder, stem + ".shx"):
         return find_shapefile_parts(os.path.realpath(path))
-    found = {ending: find_ignoring_case(folder, stem + ending) for ending in ENDINGS}
+    found = {ending: find_file_ignoring_case(folder, stem + ending) for ending in ENDINGS}
     return {ending: part for ending, part in found.items() if part} | {".shp": path}
 
 
@@ -76,7 +82,7 @@ def replacing_shapefile(target: str) -> Iterator[str]:
             "that name to replace it, or another name"
         )
     stale: list[str] = []
-    with replacing(target, stale=stale) as path:
+    with replacing_file(target, stale=stale) as path:
         yield path
         for entry in os.listdir(folder):
             ending = entry[len(stem) :].lower()
@@ -104,12 +110,12 @@ def stated_crs(parts: PartPaths, name: str) -> str | None:
     if ".prj" not in parts:
         return None
     with file_errors(name, "read its .prj"), open(parts[".prj"], "rb") as file:
-        text = head_as_text(file.read(_MOST_PRJ_BYTES)).strip("\0\x1a \t\r\n")
+        text = decode_file_start(file.read(_MOST_PRJ_BYTES)).strip("\0\x1a \t\r\n")
     if text.lower().startswith("projection"):  # ArcInfo's keywords, from before WKT
         require_extra("geo", f"the old kind of .prj of {name}", "pyogrio")
         import pyogrio
 
-        with library_errors(name, RuntimeError, ValueError):
+        with translating_library_errors(name, RuntimeError, ValueError):
             text = pyogrio.read_info(parts[".shp"])["crs"] or text
     return text or None
 

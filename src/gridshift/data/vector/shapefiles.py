@@ -32,7 +32,7 @@ from gridshift.data.vector.features import (
 from gridshift.data.vector.labels import prj_text
 from gridshift.data.vector.shapefile_parts import DbfReader, DbfWriter, PartPaths, part_path
 from gridshift.errors import FormatError, file_errors
-from gridshift.io.syncing import Syncer
+from gridshift.io.syncing import BackgroundDiskFlusher
 from gridshift.progress import progress_bar
 
 SIGNATURE = struct.pack(">i", 9994)
@@ -95,7 +95,7 @@ def write_shifted_copy(
         table = DbfWriter(old.table, create_output_part(".dbf")) if old.table else None
         writer = _ShapeWriter(create_output_part(".shp"), create_output_part(".shx"))
         growing = [part_path(path, ending) for ending in (".shp", ".dbf") if ending in parts]
-        syncer = stack.enter_context(Syncer())
+        syncer = stack.enter_context(BackgroundDiskFlusher())
         with progress_bar(old.reader.count, " features", wanted=progress) as advance:
             chunks, threads = old.reader.chunks(old.table), request.options.threads
             for number, (chunk, shifted, boxes) in enumerate(

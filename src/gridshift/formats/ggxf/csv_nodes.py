@@ -18,8 +18,8 @@ from gridshift.errors import FormatError, MissingFileError, file_errors, quoted
 from gridshift.formats.ggxf.attributes import AttributeRecord, as_number, normalize_attribute_name
 from gridshift.formats.ggxf.parameters import NodeParameter
 from gridshift.formats.ggxf.placement import NodePlacement
-from gridshift.io.decoding import TextChunks, as_text
-from gridshift.io.grid_input import GridInput, find_ignoring_case
+from gridshift.io.decoding import TextChunks, decode_utf8_or_cp1252
+from gridshift.io.grid_input import GridInput, find_file_ignoring_case
 
 _COORDINATE_COLUMNS = {"nodeLatitude": "lat", "nodeLongitude": "lon"}
 
@@ -54,7 +54,7 @@ def _find_csv_file(file: GridInput, reference: AttributeRecord) -> str:
     if re.search(r"[/\\:]", name) or not name.isprintable():
         raise not_beside
     folder = os.path.dirname(file.path)
-    path = find_ignoring_case(folder, name)
+    path = find_file_ignoring_case(folder, name)
     if path is None:
         raise MissingFileError(f"{reference.location}: {quoted(name)} is not beside it")
     allowed_folders = os.path.realpath(folder), os.path.dirname(os.path.realpath(file.path))
@@ -67,7 +67,7 @@ def _numbered_data_lines(stream: BinaryIO, path: str) -> Iterator[tuple[int, str
     """Yield the number and text of each line that is not blank, a comment or a sep= hint."""
     lines = (line for chunk in TextChunks(stream, path) for line in chunk.splitlines())
     for number, raw in enumerate(lines, 1):
-        line = as_text(raw).strip()
+        line = decode_utf8_or_cp1252(raw).strip()
         if line.strip(',;" \t\x1a') and not line.startswith(("# ", "sep=")):
             yield number, line
 

@@ -22,7 +22,7 @@ from gridshift.formats.ggxf.attributes import (
 from gridshift.formats.ggxf.parameters import NodeParameter
 from gridshift.formats.ggxf.placement import NodePlacement
 from gridshift.formats.ggxf.reading import grid_from_document
-from gridshift.io.decoding import as_text
+from gridshift.io.decoding import decode_utf8_or_cp1252
 from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_DEFLATE_RATIO, MAX_DEPTH, MAX_SUBGRIDS, SMALL_NETCDF_BYTES
 
@@ -242,7 +242,7 @@ def _attribute_as_python_value(value: Any) -> Any:
     if isinstance(value, str):
         value = value.encode(errors="surrogateescape")
     if isinstance(value, bytes):
-        return as_text(value)
+        return decode_utf8_or_cp1252(value)
     if isinstance(value, np.floating):
         return float(str(value))  # a float32 step of 0.05 was 0.05
     return int(value) if isinstance(value, np.integer) else None

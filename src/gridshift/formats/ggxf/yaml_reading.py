@@ -18,7 +18,7 @@ from gridshift.formats.ggxf.attributes import AttributeRecord, as_number
 from gridshift.formats.ggxf.parameters import NodeParameter
 from gridshift.formats.ggxf.placement import NodePlacement
 from gridshift.formats.ggxf.reading import grid_from_document
-from gridshift.io.decoding import as_text, detect_encoding
+from gridshift.io.decoding import decode_utf8_or_cp1252, detect_encoding
 from gridshift.io.grid_input import GridInput
 from gridshift.limits import MAX_ALIAS_RATIO, MAX_YAML_DEPTH
 
@@ -52,7 +52,7 @@ def _read_whole_file_as_text(file: GridInput) -> str:
     with file.stream() as stream:
         content = stream.read()[len(mark) :]
     try:
-        text = content.decode(codec) if codec else as_text(content)
+        text = content.decode(codec) if codec else decode_utf8_or_cp1252(content)
     except UnicodeError:
         raise FormatError(f"{file.name}: the text is not valid {codec}") from None
     return text.rstrip("\x1a").replace("\xa0", " ")

@@ -12,7 +12,7 @@ from gridshift.core.lattice import Nodes
 from gridshift.errors import quoted
 from gridshift.formats.header import BYTE_ORDER_PREFIX, HeaderField, clean_header_text, unpack_field
 from gridshift.formats.ntv2.layout import OVERVIEW, SUBFILE, Ntv2File, Subfile
-from gridshift.io.decoding import as_text
+from gridshift.io.decoding import decode_utf8_or_cp1252
 from gridshift.io.grid_input import GridInput
 
 _END = b"END     " + bytes(8)
@@ -107,7 +107,7 @@ class _GsbReader:
             if field.type is str:
                 raw, value = value, clean_header_text(value)
                 if not (raw.isascii() and raw.decode().isprintable()):
-                    message = f"{field.name} is {quoted(as_text(raw))}, not plain ASCII text"
+                    message = f"{field.name} is {quoted(decode_utf8_or_cp1252(raw))}, not plain ASCII text"
                     self.file.add_finding("field-characters", message, values.get("SUB_NAME"))
             elif field.type is int:
                 self.junk_in_pads |= any(self.data[self.offset + 12 : self.offset + size])

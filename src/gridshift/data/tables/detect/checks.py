@@ -16,7 +16,7 @@ from gridshift.data.options import Options
 from gridshift.data.tables.detect import job_checks, point_checks
 from gridshift.data.tables.detect.point_checks import PointColumnsUnderCheck
 from gridshift.data.tables.detect.reading import TableReading
-from gridshift.errors import collecting_warnings, prefixed_with, warn
+from gridshift.errors import collecting_warnings, prefixing_messages, warn
 
 
 class TableInputType(enum.Flag):
@@ -92,7 +92,7 @@ def run_table_checks(
     points = [
         PointColumnsUnderCheck(reading, index, options) for index in range(len(reading.points))
     ]
-    with prefixed_with(name):
+    with prefixing_messages(name):
         for check in (check for check in CHECKS if table_input in check.inputs):
             if isinstance(check, PointColumnsCheck):
                 for point in points:

@@ -25,7 +25,7 @@ from gridshift.data.tables.detect.stated_units import stated_height_units
 from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.cells import CellGroup
 from gridshift.data.tables.syntax.table import BLANKS, TableSample, median_absolute_value
-from gridshift.errors import ArgumentError, collecting_warnings, prefixed_with, warn
+from gridshift.errors import ArgumentError, collecting_warnings, prefixing_messages, warn
 
 
 class JobWithHeldWarnings:
@@ -62,7 +62,7 @@ def detect_columns(pending: JobWithHeldWarnings, table: TableSample) -> tuple[Jo
     if options.angles and not (source.is_degrees or job.plan.target.is_degrees):
         raise ArgumentError(f"{job.name}: --angles needs a CRS in degrees")
     context = ColumnDetectionContext(source, job.probe, options.angles, options.decimal)
-    with prefixed_with(job.name):
+    with prefixing_messages(job.name):
         guess = guess_columns(table, job)
         reading = complete_column_guess(table, guess, [context] * len(guess.points), options)
     if reading.geometries:

@@ -34,7 +34,7 @@ from gridshift.data.tables.syntax.dialects import (
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, TableSample
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError, FormatError
-from gridshift.io.decoding import as_text, line_at
+from gridshift.io.decoding import decode_utf8_or_cp1252, line_at_offset
 
 MOST_LEADING_LINES = 100
 _SURE_COORDINATE_WORDS = naming.LON | naming.LAT | {"easting", "northing"}
@@ -66,7 +66,10 @@ def detect_dialect(
     offset = 0
     delimiters: Sequence[str] = DELIMITERS
     if stated := _SEP_LINE.match(head):
-        offset, delimiters = stated.end(), (parse_delimiter_option(as_text(stated[1])),)
+        offset, delimiters = (
+            stated.end(),
+            (parse_delimiter_option(decode_utf8_or_cp1252(stated[1])),),
+        )
     if delimiter is not None:
         delimiters = (parse_delimiter_option(delimiter),)
     search = _TableStartSearch(head, finder, delimiters)
@@ -84,7 +87,7 @@ def detect_dialect(
         if not (is_all or settled or any(map(has_two_numbers, rows))):
             return None
         above = head[: dialect.header.start if dialect.header else dialect.start]
-        titles = [as_text(line) for line in above.splitlines()]
+        titles = [decode_utf8_or_cp1252(line) for line in above.splitlines()]
         return dialect._replace(table=dataclasses.replace(dialect.table, titles=titles))
     if not (search.titles and is_over):
         return None
@@ -312,7 +315,7 @@ def _source_lines_of_rows(head: bytes, start: int, table: TableSample) -> list[s
     texts, line = [], line_number_at(head, start)
     for wanted in table.lines:
         for _ in range(wanted - line):
-            start = line_at(head, start)[1]
+            start = line_at_offset(head, start)[1]
         texts.append(line_text_at(head, start))
         line = wanted
     return texts

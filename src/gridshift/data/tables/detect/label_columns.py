@@ -20,7 +20,7 @@ from gridshift.data.tables.syntax.angles import axis_of_hemisphere, is_south_or_
 from gridshift.data.tables.syntax.cells import CellGroup, CellTexts
 from gridshift.data.tables.syntax.numbers import is_missing_value
 from gridshift.data.tables.syntax.table import TableSample
-from gridshift.errors import ArgumentError, prefixed_with, quoted, warn
+from gridshift.errors import ArgumentError, prefixing_messages, quoted, warn
 
 # Whether a cell is true of a CRS. None if that cannot be told.
 _LabelTest = Callable[[str, ParsedCrs], bool | None]
@@ -81,7 +81,7 @@ class CrsLabelColumns:
                 if position in self._contradicted or is_missing_value(text):
                     continue
                 if axis := self._hemisphere_axes.get(position):
-                    with prefixed_with(f"{self._job.name}: {unit} {line_of(row)}"):
+                    with prefixing_messages(f"{self._job.name}: {unit} {line_of(row)}"):
                         require_north_or_east(self._table, position, axis, text)
                 elif remark := self._warning_for_label(position, text):
                     says = f"{self._table.describe_column(position)} says {quoted(text)}"

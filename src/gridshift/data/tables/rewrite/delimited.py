@@ -17,8 +17,8 @@ from gridshift.data.tables.syntax.dialects import Dialect, SplitLine, count_numb
 from gridshift.data.tables.syntax.numbers import is_plain_number, is_whole_number
 from gridshift.data.tables.syntax.table import BLANKS
 from gridshift.data.tables.syntax.values import CoordinateReader, looks_like_coordinate
-from gridshift.errors import FormatError, prefixed_with
-from gridshift.io.decoding import as_text
+from gridshift.errors import FormatError, prefixing_messages
+from gridshift.io.decoding import decode_utf8_or_cp1252
 
 SWALLOWED_ROW_WARNING = (
     "a quoted cell runs on over what looks like another row, which is not read; if the quotes are "
@@ -36,7 +36,7 @@ class DelimitedRewriter:
 
     def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
         self._table_job, self._dialect, reading = table_job, dialect, table_job.reading
-        with prefixed_with(table_job.job.name):
+        with prefixing_messages(table_job.job.name):
             self._width = RowCellLimit(reading, bool(table_job.added), table_job.result_columns)
         self._finder = _MisalignedRowFinder(reading, table_job.job) if reading.points else None
         watched = watched + (self._finder.columns if self._finder else [])
@@ -82,7 +82,7 @@ def _replace_header_labels(
 ) -> bytes:
     raw = head[row.start : row.end_of_cells]
     if old != new:
-        text, at = as_text(raw), 0
+        text, at = decode_utf8_or_cp1252(raw), 0
         codec = "utf-8" if text.encode() == raw else "cp1252"
         for before, after in zip(old, new, strict=True):
             # As bytes, since the line's other names may be in any code page.

@@ -23,7 +23,7 @@ from gridshift.data.tables.syntax.cells import ANY_WIDTH, CellsWithLineNumbers
 from gridshift.data.tables.syntax.dialects import Dialect, find_point_above_table
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, SAMPLE_ROWS
 from gridshift.errors import FormatError, warn
-from gridshift.io.decoding import TextChunks, as_text, count_lines
+from gridshift.io.decoding import TextChunks, count_lines, decode_utf8_or_cp1252
 from gridshift.limits import MAX_LINE_BYTES
 from gridshift.progress import Advance
 
@@ -138,7 +138,7 @@ class TableRewriter:
         for chunk in self._shifted_chunks():
             if points := chunk.edits.first_shifted_points():
                 before, after = (
-                    [as_text(line) for line in whole.splitlines()[shown]]
+                    [decode_utf8_or_cp1252(line) for line in whole.splitlines()[shown]]
                     for whole in (head + chunk.given, self._rewriter.head(head) + chunk.text)
                 )
                 form = _describe_text_format(self._reading, self._text.encoding.codec, skipped + 1)

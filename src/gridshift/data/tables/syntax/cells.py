@@ -12,7 +12,7 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.core.lattice import Booleans, Floats
 from gridshift.data.tables.syntax.numbers import PLAIN_NUMBER
-from gridshift.io.decoding import as_text
+from gridshift.io.decoding import decode_utf8_or_cp1252
 
 ANY_WIDTH = 1 << 20  # more cells than a line can hold
 _WITH_COMMA = re.compile(r"[-+]?[0-9]{1,20}(?:,[0-9]+)?")
@@ -80,7 +80,7 @@ class DelimitedCells:
         return filled
 
     def text(self, position: int, row: int) -> str:
-        return as_text(self.rows.cell(self._slots[position], row)).replace('""', '"')
+        return decode_utf8_or_cp1252(self.rows.cell(self._slots[position], row)).replace('""', '"')
 
     def encoded(self, position: int, row: int, text: str) -> bytes:
         old = self.rows.cell(self._slots[position], row)

@@ -17,7 +17,7 @@ from gridshift.data.tables.syntax import units, wkt
 from gridshift.data.tables.syntax.table import BLANKS, SAMPLE_ROWS, TableSample
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError
-from gridshift.io.decoding import as_text, count_lines, line_at
+from gridshift.io.decoding import count_lines, decode_utf8_or_cp1252, line_at_offset
 
 DELIMITERS = ("\t", ";", "|", ",", BLANKS)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
@@ -149,7 +149,7 @@ class Dialect(NamedTuple):
 def non_empty_lines(head: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
     """Yield the offset of each line that holds something, and the line without its indent."""
     while offset < len(head):
-        raw, following = line_at(head, offset)
+        raw, following = line_at_offset(head, offset)
         line = raw.lstrip()
         if line.strip(b' \t,;|"\x1a'):
             yield offset, line
@@ -160,7 +160,10 @@ def split_line(head: bytes, start: int, delimiter: str) -> SplitLine:
     """Return the cells of the line at `start`, unquoted and stripped."""
     cells, end, following = _native.split_row(head, start, delimiter)
     return SplitLine(
-        [as_text(cell).replace('""', '"').strip() for cell in cells], start, end, following
+        [decode_utf8_or_cp1252(cell).replace('""', '"').strip() for cell in cells],
+        start,
+        end,
+        following,
     )
 
 
@@ -211,7 +214,7 @@ def line_number_at(head: bytes, offset: int) -> int:
 
 def line_text_at(head: bytes, start: int) -> str:
     """Return the line that starts at `start`, decoded."""
-    return decode_line(line_at(head, start)[0])[0]
+    return decode_line(line_at_offset(head, start)[0])[0]
 
 
 def read_first_rows(
@@ -232,7 +235,7 @@ def read_first_rows(
         # As in "#12;42.5;19.5", a point may have such a name.
         if is_comment and has_header and re.fullmatch(r"#\w+", row.cells[0]):
             is_comment = not has_two_numbers(row.cells[1:])
-        following = line_at(head, start)[1] if is_comment else row.next
+        following = line_at_offset(head, start)[1] if is_comment else row.next
         if any(row.cells) and not is_comment and following >= 0:
             table.rows.append(row.cells)
             table.lines.append(line)
@@ -284,7 +287,7 @@ def has_two_numbers(cells: list[str]) -> bool:
 
 def find_point_above_table(titles: bytes) -> int | None:
     """Return the number of the first line with two numbers like coordinates, or None."""
-    for number, line in enumerate(map(as_text, titles.splitlines()), 1):
+    for number, line in enumerate(map(decode_utf8_or_cp1252, titles.splitlines()), 1):
         numbers = re.findall(r"(?<![\w.:/-])-?(?:\d+\.\d+|\d{5,})(?![\d.:/-])", line)
         if len(numbers) >= 2 and not line.lstrip().startswith("#"):
             return number

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from gridshift.data.tables.detect.other_formats import refuse_non_table_formats
-from gridshift.errors import FormatError, file_errors, library_errors, quoted
+from gridshift.errors import FormatError, file_errors, quoted, translating_library_errors
 from gridshift.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_PART_BYTES
 
 _BLOCK_BYTES = 1 << 18
@@ -65,7 +65,7 @@ def unescape_control_characters(text: str) -> str:
 def open_workbook(path: str) -> Iterator[Workbook]:
     """Open an .xlsx file for a `with` block, or raise a FormatError if it is none."""
     with contextlib.ExitStack() as stack:
-        with file_errors(path, "read it"), library_errors(path, *_DAMAGE):
+        with file_errors(path, "read it"), translating_library_errors(path, *_DAMAGE):
             file = stack.enter_context(open(path, "rb"))
             if not (head := file.read(4096)).startswith(b"PK"):
                 refuse_non_table_formats(head, path)
@@ -112,7 +112,7 @@ class Workbook:
     def reading(self, part: str) -> Iterator[None]:
         """Turn errors in a `with` block that reads a part into errors that name it."""
         place = f"{self.name}: {quoted(part)}"
-        with file_errors(self.name, "read it"), library_errors(place, *_DAMAGE):
+        with file_errors(self.name, "read it"), translating_library_errors(place, *_DAMAGE):
             yield
 
     def read_blocks(self, part: str) -> Iterator[bytes]:
