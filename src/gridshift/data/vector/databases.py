@@ -84,7 +84,7 @@ def _has_sqlite_error_code(error: Exception, codes: tuple[str, ...]) -> bool:
 def translating_sqlite_errors(source: str) -> Iterator[None]:
     """Turn SQLite's errors about `source`, or about a copy of it, into gridshift's.
 
-    A failed write becomes a plain OSError, to which `replacing` adds the output's name.
+    A failed write becomes a plain OSError, to which `replacing_file` adds the output's name.
     """
     try:
         yield

@@ -232,7 +232,8 @@ def _read_geometry_chunks(
     # Without its table before it, a column that is missing would be taken for a string.
     query = (
         f"SELECT _rowid_, ifnull(CAST(t.{quote_sql_name(column.name)} AS BLOB), x'') "
-        f"FROM {quote_sql_name(column.table)} t WHERE _rowid_ >= ? ORDER BY _rowid_ LIMIT {_MOST_ROWS}"
+        f"FROM {quote_sql_name(column.table)} t WHERE _rowid_ >= ? "
+        f"ORDER BY _rowid_ LIMIT {_MOST_ROWS}"
     )
     first, done = -(2**63), 0
     while first < 2**63:

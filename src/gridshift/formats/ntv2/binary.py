@@ -107,7 +107,8 @@ class _GsbReader:
             if field.type is str:
                 raw, value = value, clean_header_text(value)
                 if not (raw.isascii() and raw.decode().isprintable()):
-                    message = f"{field.name} is {quoted(decode_utf8_or_cp1252(raw))}, not plain ASCII text"
+                    shown = quoted(decode_utf8_or_cp1252(raw))
+                    message = f"{field.name} is {shown}, not plain ASCII text"
                     self.file.add_finding("field-characters", message, values.get("SUB_NAME"))
             elif field.type is int:
                 self.junk_in_pads |= any(self.data[self.offset + 12 : self.offset + size])
