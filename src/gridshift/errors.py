@@ -27,7 +27,7 @@ class GridShiftError(Exception):
     names_option = False
 
     def settled_by_option(self) -> Self:
-        """Mark this error as naming an option that settles it, and return it."""
+        """Mark this error as one that the user can resolve with an option, and return it."""
         self.names_option = True
         return self
 

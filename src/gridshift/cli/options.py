@@ -29,7 +29,7 @@ lossy = option(
 
 
 def extent_option(help: str) -> click.Option:
-    """Return the option `--extent`, with a help text that goes on to give its units."""
+    """Return the `--extent` option. Its help is `help` plus a sentence on the four edges."""
     help += " Give its west, south, east and north edges in degrees."
     return option("--extent", type=float, nargs=4, metavar="W S E N", help=help)
 
@@ -103,7 +103,7 @@ table_reading = (
 
 
 def print_coordinate_columns_used(taken: Iterable[tuple[str, str]]) -> None:
-    """On a terminal, print which columns were taken from which file; once for files that agree.
+    """On a terminal, print the columns read as coordinates, once for files that share them.
 
     Call it last, where neither the rows nor the progress bar hide it.
     """

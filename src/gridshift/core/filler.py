@@ -83,7 +83,7 @@ def is_filler(sub: SubGrid, source: Datum, target: Datum) -> bool:
 
 
 def _examine_nodes_beside_zeros(sub: SubGrid) -> tuple[Booleans, bool, bool]:
-    """Examine the rim of the zeros, which is the real nodes beside them.
+    """Examine the rim of a sub-grid's zeros: the nodes with real shifts that adjoin them.
 
     Returns:
         For each rim node examined, True if the shift drops abruptly there; whether any node is

@@ -374,7 +374,7 @@ class Grid(GeographicTransformation):
 
 
 def kernel_of(grid: Grid) -> GridKernel:
-    """Return what applies a grid to points. It is built when it is first asked for."""
+    """Return the kernel that applies a grid to points. It is built on first use."""
     return grid._shifter
 
 

@@ -32,7 +32,7 @@ def _priority_with_inheritance(sub: SubGrid) -> int:
 def overlapping_sibling_subgrids(
     subgrids: Sequence[SubGrid],
 ) -> Iterator[tuple[SubGrid, Iterator[SubGrid], int]]:
-    """Yield each sub-grid that overlaps peers further north, with those peers and their number."""
+    """Yield each sub-grid that overlaps siblings further north, with those and their count."""
     families = defaultdict(list)
     for sub in subgrids:
         families[sub.parent].append(sub)

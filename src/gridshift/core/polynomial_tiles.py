@@ -28,7 +28,7 @@ _GIVEN_UP, _UNTRIED = -1, -2
 
 
 class _FittedTiles(NamedTuple):
-    """The tiles fitted so far, and a raster of cells that tells which tile covers each point.
+    """The tiles fitted so far, and a lookup raster whose cells say which tile covers them.
 
     It is never changed, only replaced. So threads need no lock, and at worst fit a tile twice.
     """
@@ -145,7 +145,7 @@ class TiledMap:
     def _tile_lookup_indices(
         self, tiling: _FittedTiles, x: Floats, y: Floats
     ) -> tuple[NDArray[np.intp], ...]:
-        """Return the row and column of each cell that holds a point, found as in the C++."""
+        """Return the points' rows and columns in the tile lookup raster, rounded as in the C++."""
         rows, columns = tiling.cells.shape
         with np.errstate(over="ignore"):
             across, up = (

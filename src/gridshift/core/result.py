@@ -65,7 +65,7 @@ _CAUSES = {
 
 
 def describe_status(status: int, *, by_routes: bool) -> str:
-    """Return the words for a status other than OK. Routes that are found may have no grid."""
+    """Return a message's words for a point status other than OK. A route may have no grid."""
     if by_routes and status == Status.OUTSIDE:
         return "outside the area that the routes cover"
     return _CAUSES[STATUSES[status]]

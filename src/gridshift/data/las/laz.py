@@ -145,7 +145,7 @@ def _translating_lazrs_errors(cloud: LasFile) -> Iterator[None]:
 
 
 def _compressed_field_groups(record: bytes) -> list[tuple[int, int, int]]:
-    """Return the type, size and version of each item that a LAZ record lists."""
+    """Return the type, size and version of each group of point fields in a LAZ record."""
     count = int.from_bytes(record[_ITEMS_START - 2 : _ITEMS_START], "little")
     items = record[_ITEMS_START : _ITEMS_START + 6 * count]
     return list(struct.iter_unpack("<3H", items)) if len(items) == 6 * count else []

@@ -29,7 +29,7 @@ def text_or_integer_columns(footer: Footer) -> list[int]:
 
 
 def first_values_as_text(source: str, footer: Footer, positions: list[int]) -> dict[int, list[str]]:
-    """Return the first cells of these columns as text, by the column's position."""
+    """Return the first values of these columns as text, by the column's position."""
     if not positions:
         return {}
     with pa.OSFile(source) as old:

@@ -232,7 +232,7 @@ class BinaryGeometries(NamedTuple):
 
 
 def offsets_from_sizes(sizes: Integers | Booleans) -> Integers:
-    """Return where each item starts if items of these sizes are joined, and then the total size."""
+    """Return the offsets of byte strings of these sizes when joined, and then the total size."""
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
 

@@ -131,7 +131,7 @@ class GdalConversion(NamedTuple):
         write_prj(layer, path, self.target)
 
     def _convert_and_check_layer(self, layer: WrittenLayer, output: _GdalLayer) -> _GdalLayer:
-        """Convert one layer, check the result, and return the layer as it was opened for that."""
+        """Convert one layer, check the output, and return the input layer with its options."""
         given = _GdalLayer(
             layer.path,
             self.old.driver,
@@ -274,7 +274,7 @@ def _write_layer(
 
 
 def _wkt_with_placeholder_id(crs: pyproj.CRS) -> str:
-    """Return a CRS as WKT with a made-up id.
+    """Return a CRS as WKT with a placeholder in place of its authority code.
 
     Without an id GDAL guesses one, such as that of a UTM zone in metres for one in feet.
     """

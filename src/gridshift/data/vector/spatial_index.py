@@ -95,7 +95,7 @@ class SpatialIndex:
         return np.frombuffer(self._spool.read(count * _CELL.itemsize), _CELL)
 
     def _boxes_in_west_east_strips(self) -> Iterator[RTreeCells]:
-        """Yield all cells in strips from west to east, by a sample sort within the spool."""
+        """Yield all boxes in strips from west to east, by a sample sort within the spool."""
         starts, samples = range(0, self._count, _RUN_CELLS), []
         for start in starts:
             run = self._read_spooled_boxes(start, _RUN_CELLS)
@@ -115,7 +115,7 @@ class SpatialIndex:
                 yield strip
 
     def _write_rtree_level(self, cells: RTreeCells, total: int, link_table: str) -> RTreeCells:
-        """Write nodes for some of a tree level's `total` cells, and return a cell for each."""
+        """Pack some of a tree level's `total` boxes into nodes, and return each node's box."""
         per_column = self._capacity * math.ceil(math.sqrt(total / self._capacity))
         order = np.argsort(_doubled_box_centres(cells, 0))
         northings = _doubled_box_centres(cells, 1)
@@ -135,7 +135,7 @@ class SpatialIndex:
     def _write_rtree_nodes(
         self, cells: RTreeCells, numbers: Integers, link_table: str, depth: int = 0
     ) -> None:
-        """Write cells into the numbered nodes, and into `link_table` the node that has each."""
+        """Write boxes into the numbered R-tree nodes, and each box's node into `link_table`."""
         blobs = []
         for n in range(len(numbers)):
             own = cells[n * self._capacity : (n + 1) * self._capacity]
