@@ -22,7 +22,8 @@ def command(*arguments, given=b""):
 
 with tempfile.TemporaryDirectory() as folder:
     grid, table = Path(folder, "demo.gsb"), Path(folder, "points.txt")
-    command("convert", DEMO, grid)
+    command("convert", DEMO, Path(folder, "demo.tif"))
+    command("convert", Path(folder, "demo.tif"), grid)
     command("convert", grid, grid, "--byte-order", "big")
     # The standard streams must pass line endings on as they are.
     for ending in (b"\n", b"\r\n"):
@@ -30,6 +31,9 @@ with tempfile.TemporaryDirectory() as folder:
     table.write_bytes(b"52.5 13.4\n" * 100_000)
     command("transform", grid, table, "-o", table)
     assert table.read_bytes() == (EXPECTED + b"\n") * 100_000
+
+on_meridian = command("transform", "auto", "--from-crs=4258", "--to-crs=25833", given=b"0 15")
+assert on_meridian == b"500000.0000 0.0000"
 
 points = np.random.default_rng(0).uniform((11.5, 51.5), (14.5, 53.5), (200_000, 2)).T
 demo = gridshift.open(DEMO)

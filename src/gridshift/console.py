@@ -68,6 +68,9 @@ def run_command(program: str, work: Callable[[], int | None]) -> int:
             return FAILED
         _redirect_stdout_to_null()
         return FAILED
+    except ImportError as error:  # a dependency is missing or damaged
+        print_to_stderr(program, f"{error}; install gridshift again with pip")
+        return FAILED
     except MemoryError:
         print_to_stderr(program, "out of memory")
         return FAILED

@@ -97,8 +97,8 @@ class MissingExtraError(GridShiftError, ImportError):
     Examples:
         >>> grid = gridshift.open("examples/demo.gsa")
         >>> try:
-        ...     gridshift.save(grid, "demo.tif")
-        ... except gridshift.MissingExtraError:  # without the tiff extra
+        ...     gridshift.save(grid, "demo.ggxf")
+        ... except gridshift.MissingExtraError:  # without the ggxf extra
         ...     gridshift.save(grid, "demo.gsb")
     """
 

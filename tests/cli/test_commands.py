@@ -224,3 +224,12 @@ def test_progress_shows_on_a_terminal():
     os.close(terminal)
     assert b"B/s" in os.read(screen, 4096)
     os.close(screen)
+
+
+def test_a_missing_dependency_gives_one_line():
+    done = python("""
+sys.modules["pyproj"] = None
+from gridshift.cli import main
+sys.exit(main(["routes", "EPSG:4314", "EPSG:4258"]))
+""")
+    assert done.returncode == 1 and "pyproj" in done.stderr and done.stderr.count("\n") == 1

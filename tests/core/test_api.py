@@ -217,9 +217,9 @@ def test_every_public_name_loads():
 
 def test_a_missing_extra_gives_its_install_command():
     done = python("""
-sys.modules.update(dict.fromkeys(["shapely", "tifffile", "matplotlib", "scipy", "pyproj"]))
+sys.modules.update(dict.fromkeys(["shapely", "h5py", "matplotlib", "scipy"]))
 grid = gridshift.open("examples/demo.gsa")
-for use in ("scope(grid)", "open(b'II*\\\\0')", "plot(grid)", "fit(0, 0, 0, 0)"):
+for use in ("scope(grid)", "save(grid, 'a.ggxf')", "plot(grid)", "fit(0, 0, 0, 0)"):
     try:
         eval("gridshift." + use)
     except gridshift.MissingExtraError as error:
@@ -227,7 +227,7 @@ for use in ("scope(grid)", "open(b'II*\\\\0')", "plot(grid)", "fit(0, 0, 0, 0)")
 from gridshift import *
 print(grid.forward(13.4, 52.5).ok)
 """)
-    assert done.stdout.split() == ['".[geo]"', '".[tiff]"', '".[plot]"', '".[fit]"', "True"]
+    assert done.stdout.split() == ['".[geo]"', '".[ggxf]"', '".[plot]"', '".[fit]"', "True"]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import itertools
-import sys
 
 import numpy as np
 import pyproj
@@ -88,7 +87,7 @@ def test_a_height_layer_of_its_own_is_resampled_for_geocon(data, tmp_path):
     np.testing.assert_allclose(again.forward(*nodes).height, grid.forward(*nodes).height, atol=1e-6)
 
 
-def test_ellipsoids_come_from_codes_or_are_asked_for(tmp_path, monkeypatch):
+def test_ellipsoids_come_from_codes_or_are_asked_for(tmp_path):
     bare = Grid.from_arrays([0, 1], [0, 1], 1, 1, unit="seconds")
     for name in ("a.gsb", "a.gcb"):
         with pytest.raises(gridshift.ArgumentError, match="--from-crs"):
@@ -97,9 +96,6 @@ def test_ellipsoids_come_from_codes_or_are_asked_for(tmp_path, monkeypatch):
     assert converted(coded, tmp_path / "a.gsb")[0].source == pytest.approx(
         ("NAD27", 6378206.4, 6356583.8, None)
     )
-    monkeypatch.setitem(sys.modules, "pyproj", None)
-    with pytest.raises(gridshift.MissingExtraError, match="EPSG:4267"):
-        gridshift.save(coded, tmp_path / "a.gsb")
 
 
 @pytest.mark.parametrize("mark", ["accuracy", "shift"])

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.errors import ArgumentError, MissingExtraError, require_extra
+from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
     import pyproj
@@ -52,7 +52,6 @@ class Datum(NamedTuple):
 
 def as_crs(crs: CrsLike) -> pyproj.CRS:
     """Return a pyproj CRS for what a user gave, or raise an ArgumentError if it is none."""
-    require_extra("geo", f"the CRS {crs}", "pyproj")
     import pyproj
 
     try:
@@ -102,7 +101,7 @@ GRS80 = Datum("", GRS80_SEMI_MAJOR, semi_minor_of(GRS80_SEMI_MAJOR, GRS80_INVERS
 def with_ellipsoid_axes(datum: Datum) -> Datum:
     """Return the datum, with missing ellipsoid axes looked up by its EPSG code if possible."""
     if (datum.semi_major is None or datum.semi_minor is None) and datum.epsg is not None:
-        with contextlib.suppress(ArgumentError, MissingExtraError):
+        with contextlib.suppress(ArgumentError):
             found = as_datum(f"EPSG:{datum.epsg}")
             return found._replace(name=datum.name or found.name)
     return datum

@@ -189,7 +189,7 @@ class Grid(GeographicTransformation):
             lon_accuracy, lat_accuracy: The accuracies in metres. Give both or neither.
             name: The name of the new sub-grid.
             method: The interpolation to use by default; bilinear unless given.
-            from_crs, to_crs: A Datum each, or a CRS such as "EPSG:4314" (which needs pyproj).
+            from_crs, to_crs: A Datum each, or a CRS such as "EPSG:4314".
             add_to: A grid to extend. The new sub-grid becomes a child of the deepest one that
                 holds it, or else another top-level one.
             filler: Where zeros only fill the rectangle, "exclude" gives points no value, and

@@ -270,10 +270,7 @@ class Job:
                 )
 
     def output_heights(self) -> HeightSystem:
-        """Return the output's height system, with the vertical CRS that the grids name.
-
-        It needs pyproj.
-        """
+        """Return the output's height system, with the vertical CRS that the grids name."""
         from gridshift.operations import output_crs
 
         return output_crs.with_vertical_crs_of_grids(

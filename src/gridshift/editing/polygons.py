@@ -209,7 +209,6 @@ def buffer_by_metres(polygons: Any, metres: float, near: Bounds) -> Any:
 
     Parts that are far from the area `near` are dropped.
     """
-    require_extra("geo", "a buffer", "pyproj")
     import pyproj
 
     if not (isinstance(metres, numbers.Real) and abs(metres) <= 1e6):

@@ -15,7 +15,7 @@ from gridshift.core.grid import Grid
 from gridshift.core.lattice import wrapped_near
 from gridshift.core.peers import overlapping_sibling_subgrids, sort_subgrids_by_precedence
 from gridshift.core.subgrid import SubGrid
-from gridshift.errors import ArgumentError, LossyError, quoted, require_extra
+from gridshift.errors import ArgumentError, LossyError, quoted
 from gridshift.progress import Advance
 
 
@@ -70,8 +70,6 @@ def datums_with_ellipsoid_axes(grid: Grid, output: GridOutput) -> tuple[Datum, D
         datum = with_ellipsoid_axes(datum)
         if datum.semi_major is not None and datum.semi_minor is not None:
             return datum
-        if datum.epsg is not None:
-            require_extra("geo", f"looking up the ellipsoid of EPSG:{datum.epsg}", "pyproj")
         raise output.refusal(
             f"{output.format} needs the {end} ellipsoid, and {grid.name} does not give it; give "
             "--from-crs and --to-crs (from_crs, to_crs)"

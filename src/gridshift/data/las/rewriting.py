@@ -12,19 +12,20 @@ import numpy as np
 from gridshift.core.inputs import count_usable_cores
 from gridshift.core.lattice import Floats
 from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
-from gridshift.data.las import layout, points
+from gridshift.data.las import (
+    labels,
+    layout,
+    points,
+)
 from gridshift.data.las.layout import LasFile, LasHeader, Vlr
 from gridshift.data.las.scaling import AxisScaling, choose_scalings
 from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.errors import FormatError, file_errors, require_extra, warn
+from gridshift.errors import FormatError, file_errors, warn
 from gridshift.io.safe_writing import writing
 from gridshift.progress import progress_bar
-
-require_extra("las", "a point cloud", "pyproj")
-from gridshift.data.las import labels  # noqa: E402
 
 _MOST_THREADS = 32  # each holds a chunk of LAZ
 _COPY_BYTES = 4 << 20

@@ -30,7 +30,7 @@ from gridshift.errors import (
 )
 from gridshift.progress import progress_bar
 
-require_extra("geo", "a change of vector format", "pyogrio", "pyarrow", "pyproj")
+require_extra("geo", "a change of vector format", "pyogrio", "pyarrow")
 import pyarrow as pa  # noqa: E402
 import pyogrio  # noqa: E402
 import pyproj  # noqa: E402

@@ -15,7 +15,7 @@ from gridshift.core.grid_copies import attach_heights_to_subgrids
 from gridshift.core.lattice import BORDER_TOLERANCE, Nodes, as_extent
 from gridshift.core.shifting import METHODS
 from gridshift.core.subgrid import HeightLayer, SubGrid
-from gridshift.errors import FormatError, GridShiftError, quoted, require_extra
+from gridshift.errors import FormatError, GridShiftError, quoted
 from gridshift.formats.geotiff import metadata as meta
 from gridshift.formats.geotiff import pixels
 from gridshift.formats.geotiff.images import (
@@ -45,7 +45,6 @@ _KINDS: dict[str, GridKind] = {
 
 def read(file: GridInput) -> Grid:
     """Read a Geodetic TIFF as a grid. With an extent, decode only the pixels around it."""
-    require_extra("tiff", f"reading {file.name}", "tifffile", "imagecodecs")
     import tifffile
 
     with (

@@ -21,7 +21,6 @@ from gridshift.core.lattice import (
     wrapped_near,
 )
 from gridshift.core.subgrid import BESIDE_MARK, MARK, Channel, SubGrid
-from gridshift.errors import require_extra
 from gridshift.formats.geotiff import metadata as meta
 from gridshift.formats.grid_output import (
     GridOutput,
@@ -59,7 +58,6 @@ class _OutputImage(NamedTuple):
 
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a grid as a Geodetic TIFF, with an image for each sub-grid and height layer."""
-    require_extra("tiff", f"writing {output.name}", "tifffile", "imagecodecs")
     import tifffile
 
     method = grid.method if grid.method == "biquadratic" else "bilinear"  # PROJ knows these two

@@ -30,7 +30,7 @@ def recognise(file: GridInput) -> bool:
 def read(file: GridInput) -> Grid:
     """Read a GGXF file, in netCDF or in YAML, as a grid."""
     is_netcdf = file.head.startswith(_HDF5)
-    require_extra("ggxf", f"reading {file.name}", "h5py" if is_netcdf else "yaml", "pyproj")
+    require_extra("ggxf", f"reading {file.name}", "h5py" if is_netcdf else "yaml")
     if is_netcdf:
         from gridshift.formats.ggxf import netcdf_reading
 
@@ -43,7 +43,7 @@ def read(file: GridInput) -> Grid:
 def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     """Write a grid as GGXF: netCDF if the output ends in .ggxf, and otherwise YAML."""
     libraries = ("h5py", "h5netcdf") if output.ending == ".ggxf" else ("yaml",)
-    require_extra("ggxf", f"writing {output.name}", *libraries, "pyproj", "shapely")
+    require_extra("ggxf", f"writing {output.name}", *libraries, "shapely")
     from gridshift.formats.ggxf import serialising, writing
 
     write_form = serialising.write_netcdf if output.ending == ".ggxf" else serialising.write_yaml

@@ -23,7 +23,7 @@ from gridshift.crs.registry_operations import (
     published_grid,
 )
 from gridshift.crs.vertical_grids import with_kind_and_unit
-from gridshift.errors import FormatError, GridShiftError, MissingExtraError, file_errors
+from gridshift.errors import FormatError, GridShiftError, file_errors
 from gridshift.formats import detection
 from gridshift.formats.header import require_usable
 from gridshift.formats.models import ModelFile, ModelFileError
@@ -118,8 +118,7 @@ class InstalledGrids:
             return self._copies[path]
         if path.lower().endswith(".tif"):
             # PROJ would take the points on a part that is cut off for points outside the grid.
-            with contextlib.suppress(MissingExtraError):
-                self.describe(path)
+            self.describe(path)
         if model := self._read_deformation_model(path):
             for part in _grids_of_deformation_model(model):
                 part["filename"] = self.path_for_proj(self.grid_file(part["filename"]).paths[0])
