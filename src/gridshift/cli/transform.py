@@ -90,9 +90,9 @@ _OUTPUT_OPTIONS = (
     option(
         "--on-error",
         type=click.Choice(ON_ERROR),
-        help="For a point without a value, write nan, keep the input, drop the point, or fail. "
-        "The default is nan, but fail for vector files, point clouds and a file that is its own "
-        "output.",
+        help="For a point without a value, write nan, keep the input, drop the point, or fail "
+        "(also spelt raise). The default is nan, but fail for vector files, point clouds and a "
+        "file that is its own output.",
     ),
     option(
         "--decimals",

@@ -68,7 +68,7 @@ class GeographicTransformation:
             method: "bilinear", "biquadratic", "bicubic" or "natspline". None is the format's own.
             edge: "strict", or "taper" to fade the shift out over one mesh beyond the grid.
             on_error: What a point without a value becomes: "nan", "keep" (its input), or
-                "raise" for a PointError that names the first one.
+                "raise" (also "fail") for a PointError that names the first one.
             accuracy: Also return the interpolated accuracies.
             threads: None uses all cores for big inputs. It never changes a result.
             inplace: Write into the given float64 arrays.

@@ -12,7 +12,15 @@ from gridshift.core import _native
 from gridshift.core.lattice import Codes, Floats, Integers, Lattice, Nodes
 from gridshift.core.peers import mesh_area, sort_subgrids_by_precedence
 from gridshift.core.result import ACCURACY_NAMES, LAST_WITH_VALUE, STATUSES, Result
-from gridshift.core.shifting import METHODS, Batch, Direction, Method, ShiftOptions
+from gridshift.core.shifting import (
+    METHODS,
+    ON_ERROR,
+    STOPPING,
+    Batch,
+    Direction,
+    Method,
+    ShiftOptions,
+)
 from gridshift.core.subgrid import HeightLayer, SubGrid, with_interleaved_node_values
 
 if TYPE_CHECKING:
@@ -25,7 +33,7 @@ _POINT_OPTIONS: dict[tuple[str, str, str], tuple[int, bool, bool]] = {
     (method, edge, on_error): (number, edge == "taper", on_error == "keep")
     for number, method in enumerate(METHODS)
     for edge in ("strict", "taper")
-    for on_error in ("nan", "keep", "raise")
+    for on_error in ON_ERROR
 }
 
 
@@ -67,7 +75,7 @@ class GridKernel:
             x, y, z, status = self._native.point(code, number, taper, keep, x, y, z)
         except (KeyError, TypeError):
             return None
-        if status > LAST_WITH_VALUE and (options.on_error == "raise" or self.needs_heights):
+        if status > LAST_WITH_VALUE and (options.on_error in STOPPING or self.needs_heights):
             return None
         return Result(x, y, z, STATUSES[status])
 

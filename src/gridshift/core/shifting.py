@@ -22,7 +22,9 @@ from gridshift.errors import PointError, check_choice, warn
 
 Method = Literal["bilinear", "biquadratic", "bicubic", "natspline"]  # in the kernel's order
 Edge = Literal["strict", "taper"]
-OnError = Literal["nan", "keep", "raise"]
+OnError = Literal["nan", "keep", "raise", "fail"]
+ON_ERROR: tuple[OnError, ...] = get_args(OnError)
+STOPPING = ("raise", "fail")  # both words stop at a point without a value
 METHODS: tuple[Method, ...] = get_args(Method)
 EDGES: tuple[Edge, ...] = get_args(Edge)
 _NUMBER = (float, int)
@@ -152,18 +154,18 @@ def shift_points(
     ):
         return result, None
     check_options(options.method, options.edge, options.threads)
-    check_choice("on_error", options.on_error, ("nan", "keep", "raise"))
+    check_choice("on_error", options.on_error, ON_ERROR)
     given = (x, y) if z is None else (x, y, z)
     if options.inplace:
         check_arrays_writable_in_place(given, shifter.axis_names)
     inputs, shape = as_flat_coordinate_arrays(given, shifter.axis_names)
     if z is None and shifter.needs_heights:
-        if inputs[0].size and options.on_error != "raise":
+        if inputs[0].size and options.on_error not in STOPPING:
             warn(f"{shifter.name}: no point has a value, as all are {NO_HEIGHT}")
         inputs.append(np.full(inputs[0].size, np.nan))
     batch = _allocate_batch(shifter, inputs, options)
     usage = shifter.shift(direction, batch)
-    if options.on_error == "raise":
+    if options.on_error in STOPPING:
         _raise_at_first_failure(shifter, batch, shape)
     return _batch_as_result(batch, given, shape, options.inplace), usage
 
@@ -171,7 +173,7 @@ def shift_points(
 def _allocate_batch(shifter: Shifter, inputs: list[Floats], options: ShiftOptions) -> Batch:
     count = inputs[0].size
     # Before an error nothing may be written, or the caller's arrays would be half shifted.
-    may_raise = options.on_error == "raise" or shifter.chooses_routes
+    may_raise = options.on_error in STOPPING or shifter.chooses_routes
     return Batch(
         inputs,
         inputs if options.inplace and not may_raise else [np.empty(count) for _ in inputs],

@@ -40,7 +40,7 @@ def transform_file(
         accuracy: Add columns with the grid's accuracies to a table.
         on_error: What to do with a point that has no value: "nan" (the default in text and
             tables), "keep", "drop", or "fail" (the default in vector files and point clouds,
-            and whenever the output replaces the input).
+            and whenever the output replaces the input). "raise" is the same as "fail".
         from_crs, to_crs: The input's and the output's CRS. The first defaults to the file's own.
         trust_crs: Do not check that the grids fit the CRSs, or that geocentric points are near the
             Earth's surface.

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeVar, get_args
 import numpy as np
 
 from gridshift.core.lattice import Booleans
-from gridshift.core.shifting import Edge, Method
+from gridshift.core.shifting import STOPPING, Edge, Method
 from gridshift.data.job import Job
 from gridshift.data.options import checked_options
 from gridshift.data.request import Request, TransformationLike
@@ -17,7 +17,7 @@ require_extra("geo", "transform_geometry", "shapely")
 import shapely  # noqa: E402
 
 GeometriesT = TypeVar("GeometriesT")
-GeometryPolicy = Literal["raise", "keep", "nan", "drop"]
+GeometryPolicy = Literal["raise", "fail", "keep", "nan", "drop"]
 
 
 def transform_geometry(
@@ -41,9 +41,9 @@ def transform_geometry(
         geometries: A geometry, a list, tuple or array of them, a GeoSeries or a GeoDataFrame.
         inverse: Apply the transformation backwards.
         one_step, method, edge, threads: As for `Grid.inverse`.
-        on_error: What to do with a geometry if one of its vertices has no value: "raise" a
-            PointError, "keep" it as it is, or "drop" it and leave None. "nan" makes that vertex
-            NaN, and a polygon None.
+        on_error: What to do with a geometry if one of its vertices has no value: "raise" or
+            "fail" with a PointError, "keep" it as it is, or "drop" it and leave None. "nan" makes
+            that vertex NaN, and a polygon None.
         trust_crs: Apply the transformation whatever CRS the geometries state.
 
     Returns:
@@ -117,7 +117,7 @@ def _shift_geometry_array(job: Job, geometries: Any, on_error: GeometryPolicy) -
     job.label_warnings.warn_if_outside_datum_region(points.moved, points.failed)
     failed = np.zeros(shapes.size, bool)
     failed[owners[points.failed]] = True
-    if on_error == "raise" and failed.any():
+    if on_error in STOPPING and failed.any():
         raise points.failure(f"{job.name}: geometry {owners[points.first_failed_index]}")
     if on_error == "nan":
         failed &= _may_hold_polygon_rings(shapes)  # GEOS takes no ring that starts at NaN

@@ -20,7 +20,7 @@ from gridshift.errors import ArgumentError, check_choice
 from gridshift.operations.search.options import EpochLike
 
 # What becomes of a point without a value.
-Policy = Literal["nan", "keep", "drop", "fail"]
+Policy = Literal["nan", "keep", "drop", "fail", "raise"]
 Order = Literal["latlon", "lonlat"]
 Angles = Literal["decimal", "packed", "nmea"]
 ColumnGroup = Sequence[str | int]
@@ -110,6 +110,8 @@ def checked_options(keywords: TransformKeywords) -> Options:
     if options.layout is not None and (options.columns or options.order):
         raise ArgumentError("a layout names the columns and their order, so give neither beside it")
     layout = None if options.layout is None else _parse_layout_option(options.layout)
+    if options.on_error == "raise":  # the code for files knows only the other word
+        options = options._replace(on_error="fail")
     return options._replace(columns=_parse_columns_option(keywords.get("columns")), layout=layout)
 
 

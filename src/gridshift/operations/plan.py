@@ -10,7 +10,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from gridshift.core.result import ACCURACY_NAMES, Result, Status
-from gridshift.core.shifting import EDGES, METHODS, Batch, Direction, RouteUsage, ShiftOptions
+from gridshift.core.shifting import (
+    EDGES,
+    METHODS,
+    ON_ERROR,
+    Batch,
+    Direction,
+    RouteUsage,
+    ShiftOptions,
+)
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, heights_at_ends
 from gridshift.errors import ArgumentError
 from gridshift.operations.heights import (
@@ -40,7 +48,7 @@ if TYPE_CHECKING:
 # registry's routes.
 DatumChange: TypeAlias = "tuple[GridStep, ...] | RouteChooser"
 
-_VALID_OPTIONS = tuple(itertools.product((None, *METHODS), EDGES, ("nan", "keep", "raise")))
+_VALID_OPTIONS = tuple(itertools.product((None, *METHODS), EDGES, ON_ERROR))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
