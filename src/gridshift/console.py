@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import os
+import re
 import signal
 import sys
 import warnings
@@ -16,10 +17,39 @@ from gridshift.errors import GridShiftError, GridShiftWarning, printable
 # The exit statuses. INCOMPLETE means done, but with points that have no value.
 DONE, FAILED, USAGE, INCOMPLETE = range(4)
 
+# An option in a message: its keyword, and any value, with or without quotes.
+_KEYWORD = re.compile(r'`([a-z_]+)=(?:"([^`]*)"|([^`" ]*))`')
+# What else the library's messages name, and what the command line has in its place.
+_COMMAND_LINE_WORDS = (
+    (r"`gridshift\.download\([^`]*\)`", "--download"),
+    (r"`gridshift\.chain`", "--then"),
+    (r"`target=`", "-o"),
+    (r"`gridshift\.([a-z]+)`", r"gridshift \1"),
+)
+
+
+def with_flags(message: str) -> str:
+    """Return a message of the library with the flags of the command line in place of keywords."""
+
+    def as_flag(match: re.Match[str]) -> str:
+        flag, value = "--" + match[1].replace("_", "-"), match[2] or match[3]
+        if not value or match[3] == "True":
+            return flag
+        # Double quotes work in the shells of Windows too.
+        return f"{flag} {value}" if re.fullmatch(r"[\w.,:+\[\]-]+", value) else f'{flag} "{value}"'
+
+    for pattern, words in _COMMAND_LINE_WORDS:
+        message = re.sub(pattern, words, message)
+    return _KEYWORD.sub(as_flag, message)
+
 
 def print_to_stderr(program: str, message: object) -> None:
-    """Print one line on standard error, after the program's name."""
-    print(f"{program}: {printable(str(message))}", file=sys.stderr, flush=True)
+    """Print one line on standard error after the program's name, and then an error's advice."""
+    lines = [str(message)]
+    if isinstance(message, GridShiftError) and message.advice:
+        lines = [message.args[0], *message.advice]
+    text = "\n  ".join(printable(with_flags(line)) for line in lines)
+    print(f"{program}: {text}", file=sys.stderr, flush=True)
 
 
 def run_command(program: str, work: Callable[[], int | None]) -> int:

@@ -1,4 +1,8 @@
-"""The errors and the warning of gridshift, and helpers that word their messages."""
+"""The errors and the warning of gridshift, and helpers that word their messages.
+
+A message gives the cause first, and then what to type. It names an option as Python has it, in
+backticks: `from_crs=`, `inverse=True`, `layout="PNEZD"`. The commands print these as flags.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from typing import Self
 
 
 class GridShiftError(Exception):
-    """The base of all errors. Its message is one line: the file, the place and the cause.
+    """The base of all errors. Its message names the file, the place and the cause in one line.
 
     Examples:
         >>> try:
@@ -25,6 +29,10 @@ class GridShiftError(Exception):
 
     # True if the message names an option of `gridshift`, which Esri's commands do not have.
     names_option = False
+    advice: tuple[str, ...] = ()  # further lines of the message, each with one way out
+
+    def __str__(self) -> str:
+        return "\n  ".join([super().__str__(), *self.advice])
 
     def settled_by_option(self) -> Self:
         """Mark this error as one that the user can resolve with an option, and return it."""
@@ -180,7 +188,7 @@ def prefixing_messages(name: str) -> Iterator[None]:
         with collecting_warnings() as messages:
             yield
     except GridShiftError as error:
-        error.args = (f"{name}: {error}",)
+        error.args = (f"{name}: {error.args[0]}",)
         raise
     for message in messages:
         warn(f"{name}: {message}")
