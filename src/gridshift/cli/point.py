@@ -70,6 +70,7 @@ def _parse_coordinate(text: str, axis: int, job: Job) -> tuple[float, Notation |
         with contextlib.suppress(ValueError):
             return float(text), None
     # Only now, so that a plain number does not wait for these.
+    from gridshift.data.tables.syntax.angles import CHECK_ORDER_HINT
     from gridshift.data.tables.syntax.numbers import AmbiguousCell
     from gridshift.data.tables.syntax.values import CoordinateReader
 
@@ -78,7 +79,7 @@ def _parse_coordinate(text: str, axis: int, job: Job) -> tuple[float, Notation |
     try:
         notation = reader.parse(text, reader.axes[axis])
     except AmbiguousCell as error:
-        cause = str(error).removesuffix("; check --order or --columns")
+        cause = str(error).removesuffix(CHECK_ORDER_HINT)  # --lon and --lat have no order
         raise click.BadParameter(f"{text!r}: {cause}", param_hint=option) from None
     if notation is None or not reader.unit_matches_crs(notation):
         raise click.BadParameter(

@@ -17,6 +17,8 @@ from gridshift.data.tables.syntax.numbers import (
     read_number,
 )
 
+CHECK_ORDER_HINT = "; check `order=` or `columns=`"
+
 Axis = Literal["lon", "lat", "angle", "length"]  # an "angle" may be either of the first two
 
 # Joins the cells of one coordinate. Patterns take it for a blank, and writing keeps it in place.
@@ -161,7 +163,7 @@ def read_angle(cell: str, axis: Axis, mark: str) -> AngleWithNotation | NumberWi
         raise AmbiguousCell("O is east in German, but west in French and Spanish; write E or W")
     if axis != "angle" and hemisphere and axis_of_hemisphere(hemisphere) != axis:
         wanted = "longitude" if axis == "lon" else "latitude"
-        raise AmbiguousCell(f"its letter does not fit a {wanted}; check --order or --columns")
+        raise AmbiguousCell(f"its letter does not fit a {wanted}{CHECK_ORDER_HINT}")
     value = sum(number / 60**place for place, number in enumerate(numbers))
     own_mark = re.search("[.,]", parts[-1])
     return AngleWithNotation(
