@@ -13,6 +13,7 @@ from gridshift import console
 
 _COMMANDS = (
     "transform",
+    "crs",
     "routes",
     "info",
     "validate",

@@ -34,6 +34,12 @@ def extent_option(help: str) -> click.Option:
     return option("--extent", type=float, nargs=4, metavar="W S E N", help=help)
 
 
+def place(help: str) -> click.Option:
+    """Return the option `--at`, with a help text that goes on to give its units."""
+    help += " Give its longitude and latitude in degrees."
+    return option("--at", type=float, nargs=2, metavar="LON LAT", help=help)
+
+
 # The keywords of gridshift.save.
 saving = (
     option(

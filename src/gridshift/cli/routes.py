@@ -6,7 +6,7 @@ import gridshift
 from gridshift import console
 from gridshift.cli import options
 from gridshift.cli.options import echo
-from gridshift.cli.subcommand import Argument, option, subcommand
+from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.lattice import describe_bounds
 
 
@@ -18,13 +18,7 @@ from gridshift.core.lattice import describe_bounds
     ],
     options={
         "Options": [
-            option(
-                "--at",
-                type=float,
-                nargs=2,
-                metavar="LON LAT",
-                help="List only the routes whose area of use holds this place.",
-            ),
+            options.place("List only the routes whose area of use holds this place."),
             options.as_json,
         ]
     },

@@ -197,6 +197,12 @@ def contains(outer: Bounds, inner: Bounds, slack: float = BORDER_TOLERANCE) -> b
     return min(west - outer[0], south - outer[1], outer[2] - east, outer[3] - north) >= -slack
 
 
+def check_place(at: Sequence[float] | None) -> None:
+    """Raise an ArgumentError unless `at` is a longitude and a latitude in degrees, or None."""
+    if at is not None and not (len(at) == 2 and abs(at[0]) <= 360 and abs(at[1]) <= 90):
+        raise ArgumentError(f"a place is a longitude and then a latitude in degrees, not {at!r}")
+
+
 def intersects(first: Bounds, second: Bounds) -> bool:
     """True if two areas overlap or touch, with longitudes compared modulo 360."""
     west, south, east, north = wrapped_near(second, first)
