@@ -12,6 +12,7 @@ from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.datum import as_datum
 from gridshift.core.grid_copies import without_heights
 from gridshift.core.lattice import describe_bounds
+from gridshift.crs.user_input import read_users_crs
 from gridshift.data.options import TransformKeywords, checked_options
 from gridshift.data.tables.control_file import read_control_points
 from gridshift.errors import warn
@@ -115,7 +116,7 @@ def command(
         from gridshift import plotting
 
         plotting.picture_format(picture)
-    crss: dict[str, Any] = {"source": from_crs, "target": to_crs}
+    crss: dict[str, Any] = {"source": read_users_crs(from_crs), "target": read_users_crs(to_crs)}
     reading = {key: keywords.pop(key) for key in _TABLE_KEYWORDS}
     from gridshift.fitting.controls import parse_control_crs
 

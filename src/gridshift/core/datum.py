@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
@@ -16,7 +17,7 @@ from gridshift.errors import ArgumentError
 if TYPE_CHECKING:
     import pyproj
 
-_ELLIPSOIDAL = "+ellipsoidal"  # after a 2D CRS, it adds ellipsoidal heights in metres
+ELLIPSOIDAL = "+ellipsoidal"  # after a 2D CRS, it adds ellipsoidal heights in metres
 GRS80_SEMI_MAJOR = 6378137.0
 GRS80_INVERSE_FLATTENING = 298.257222101
 
@@ -27,8 +28,10 @@ class _HasWkt(Protocol):
     def to_wkt(self) -> str: ...
 
 
-# What pyproj takes for a CRS: "EPSG:4314", 4314, WKT, a PROJ string, a CRS object.
-CrsLike: TypeAlias = "str | int | tuple[str, str | int] | Mapping[str, object] | _HasWkt"
+# A CRS as "EPSG:4314", 4314, a name, WKT, a PROJ string, a CRS object, or the path of a .prj file.
+CrsLike: TypeAlias = (
+    "str | int | os.PathLike[str] | tuple[str, str | int] | Mapping[str, object] | _HasWkt"
+)
 
 
 class Datum(NamedTuple):
@@ -51,18 +54,18 @@ class Datum(NamedTuple):
 
 
 def as_crs(crs: CrsLike) -> pyproj.CRS:
-    """Return a pyproj CRS for what a user gave, or raise an ArgumentError if it is none."""
+    """Return a pyproj CRS for anything that pyproj takes, or else raise an ArgumentError."""
     import pyproj
 
     try:
-        if isinstance(crs, str) and crs.rstrip().lower().endswith(_ELLIPSOIDAL):
-            flat = pyproj.CRS.from_user_input(crs.rstrip()[: -len(_ELLIPSOIDAL)])
+        if isinstance(crs, str) and crs.rstrip().lower().endswith(ELLIPSOIDAL):
+            flat = pyproj.CRS.from_user_input(crs.rstrip()[: -len(ELLIPSOIDAL)])
             if flat.is_compound or flat.is_vertical or flat.is_geocentric:
-                raise ArgumentError(f"{flat.name} takes no {_ELLIPSOIDAL}, as it has a third axis")
+                raise ArgumentError(f"{flat.name} takes no {ELLIPSOIDAL}, as it has a third axis")
             return flat.to_3d()
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
-        hint = ", and its epoch with --epoch (epoch=)" if re.search(r"@ *\d", str(crs)) else ""
+        hint = ", and its epoch with `epoch=`" if re.search(r"@ *\d", str(crs)) else ""
         raise ArgumentError(
             f"{str(crs)[:80]!r} is not a CRS; give one like EPSG:4258{hint}"
         ) from None

@@ -12,6 +12,7 @@ from gridshift.core.digest import bytes_for_digest
 from gridshift.core.grid import FillerRule
 from gridshift.core.shifting import INVERSE, ONE_STEP
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
+from gridshift.crs.user_input import parse_users_crs
 from gridshift.data.options import Options
 from gridshift.errors import ArgumentError, GridShiftError, collecting_warnings, warn
 from gridshift.operations.chain import Via, grid_steps_of
@@ -77,7 +78,7 @@ class Request:
             self._source, self._target = ends
             self._datum_change = self._orient_datum_change(plan.datum_change)
             return
-        self._source, self._target = parse_crs(options.from_crs), parse_crs(options.to_crs)
+        self._source, self._target = map(parse_users_crs, (options.from_crs, options.to_crs))
         if isinstance(transformation, str) and transformation == "auto":
             transformation = Auto()
         if not isinstance(transformation, Auto):

@@ -19,6 +19,7 @@ from gridshift.crs.identity import (
 )
 from gridshift.crs.registry import RegistryDatum
 from gridshift.crs.registry_operations import operations_using
+from gridshift.crs.user_input import read_users_crs
 from gridshift.crs.vertical_grids import registry_kind_if_header_differs
 from gridshift.errors import ArgumentError
 from gridshift.formats.grid_formats import GridFormat
@@ -78,7 +79,7 @@ def _datum_from_user_crs(grid: Grid, side: int, crs: Datum | CrsLike, name: str)
             return datum  # a bare name may be of either kind
         is_vertical = (frame or datum).semi_major is None
     else:
-        whole = as_crs(crs)
+        whole = read_users_crs(crs)
         parts = (part for part in whole.sub_crs_list if part.is_vertical and needs_vertical)
         datum = as_datum(next(parts, whole))
         is_vertical = datum.semi_major is None

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Bounds, as_extent, describe_bounds, union_bounds
+from gridshift.crs.user_input import read_users_crs
 from gridshift.editing.masking import Boundary, mask, restrict_scope_to_meshes
 from gridshift.errors import ArgumentError
 from gridshift.fitting import controls as checks
@@ -73,6 +74,10 @@ def fit(
         >>> [round(degrees, 6) for degrees in fit.grid.forward(13.5, 52.5)]
         [13.501, 52.498]
     """
+    from_crs, to_crs = (
+        crs if crs is None or isinstance(crs, Datum) else read_users_crs(crs)
+        for crs in (from_crs, to_crs)
+    )
     coordinates = {
         "source_x": source_x,
         "source_y": source_y,

@@ -22,6 +22,7 @@ from gridshift.core.shifting import (
     shift_points,
 )
 from gridshift.crs.parsing import parse_crs
+from gridshift.crs.user_input import parse_users_crs
 from gridshift.errors import collecting_warnings, warn
 from gridshift.operations.chain import (
     Via,
@@ -45,8 +46,8 @@ class Transformer:
     It is immutable and thread-safe, and it pickles with its grids. `print` shows its steps.
 
     Args:
-        from_crs, to_crs: Anything that pyproj takes for a CRS. With `via`, None stands for
-            degrees on the grid's own datum.
+        from_crs, to_crs: A CRS each: a code, a name, the path of a .prj file, or anything that
+            pyproj takes. With `via`, None stands for degrees on the grid's own datum.
         via: A Grid or a Chain, or a pair like (grid, "inverse"). It is applied as given. Without
             it each point takes the route that PROJ would give it with the same grids installed.
         trust_crs: Do not check that `via` leads from the one datum to the other.
@@ -81,7 +82,7 @@ class Transformer:
         accept_accuracy: float | None = None,
         epoch: EpochLike | None = None,
     ) -> None:
-        source, target = parse_crs(from_crs), parse_crs(to_crs)
+        source, target = parse_users_crs(from_crs), parse_users_crs(to_crs)
         self._warned_topics: set[str] = set()
         options = checked_route_options(route, accept_accuracy, epoch)
         if via is not None:

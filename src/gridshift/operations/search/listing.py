@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from gridshift.core.datum import CrsLike, wrap_longitude
-from gridshift.core.lattice import intersects
-from gridshift.crs.parsing import common_area, parse_crs
-from gridshift.errors import ArgumentError
+from gridshift.core.lattice import check_place, intersects
+from gridshift.crs.parsing import common_area
+from gridshift.crs.user_input import parse_users_crs
 from gridshift.operations.projection import projections_for
 from gridshift.operations.search.candidates import crss_to_search, find_candidates
 from gridshift.operations.search.installed import InstalledGrids
@@ -25,7 +23,7 @@ def routes(
     """List the registry's routes from one CRS to another, in the order in which points try them.
 
     Args:
-        from_crs, to_crs: Anything that pyproj takes for a CRS.
+        from_crs, to_crs: A CRS each, as for `Transformer`.
         at: A longitude and latitude. Only routes whose area of use holds it are listed.
 
     Returns:
@@ -41,9 +39,9 @@ def routes(
         >>> best.name, best.codes, best.accuracy, best.grids[0].name
         ('DHDN to ETRS89 (8)', ('EPSG:15948',), 0.9, 'de_adv_BETA2007.tif')
     """
-    if at is not None and not (len(at) == 2 and math.isfinite(at[0]) and abs(at[1]) <= 90):
-        raise ArgumentError(f"a place is a longitude and a latitude in degrees, not {at!r}")
-    source, target, installed = parse_crs(from_crs), parse_crs(to_crs), InstalledGrids()
+    check_place(at)
+    source, target = parse_users_crs(from_crs), parse_users_crs(to_crs)
+    installed = InstalledGrids()
     found = find_candidates(*crss_to_search(source, target), installed)
     search = RouteSearch(*projections_for(source, target), found, installed, RouteOptions(), True)
     ranked = RankedRoutes(search)
