@@ -19,10 +19,17 @@ DONE, FAILED, USAGE, INCOMPLETE = range(4)
 
 # An option in a message: its keyword, and any value, with or without quotes.
 _KEYWORD = re.compile(r'`([a-z_]+)=(?:"([^`]*)"|([^`" ]*))`')
+_AUTO = r"gridshift transform auto --from-crs \1 --to-crs \2"
 # What else the library's messages name, and what the command line has in its place.
 _COMMAND_LINE_WORDS = (
     (r"`gridshift\.download\([^`]*\)`", "--download"),
     (r"`gridshift\.chain`", "--then"),
+    (r"`gridshift\.crop`", "gridshift convert --extent"),
+    (r"`gridshift\.Transformer`", "gridshift transform auto"),
+    (r'`gridshift\.Transformer\("(\S+)", "(\S+)"\)`', _AUTO),
+    (r'`gridshift\.Transformer\("(\S+)", "(\S+)", route=("[^`]*")\)`', _AUTO + r" --route \3"),
+    (r" \(in a Transformer, [^`]*`[^`]*`\)", ""),
+    (re.escape("`columns=[[...], [...]]`"), "--columns ... --columns ..."),
     (r"`target=`", "-o"),
     (r"`gridshift\.([a-z]+)`", r"gridshift \1"),
 )

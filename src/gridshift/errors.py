@@ -15,6 +15,12 @@ from collections.abc import Collection, Iterator
 from contextvars import ContextVar
 from typing import Self
 
+# The advice for a grid that is applied in the wrong direction.
+REVERSE_HINT = (
+    "add or remove `inverse=True` "
+    '(in a Transformer, reverse the grid with `gridshift.chain((grid, "inverse"))`)'
+)
+
 
 class GridShiftError(Exception):
     """The base of all errors. Its message names the file, the place and the cause in one line.

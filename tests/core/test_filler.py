@@ -76,7 +76,7 @@ def test_a_crop_keeps_the_verdict_on_the_whole(tmp_path, lazy):
     one_ellipsoid = gsb(subfile(step=0.25, shift=coast), MAJOR_F=6378137.0, MINOR_F=6356752.314)
     part = gridshift.open(one_ellipsoid, extent=(13.3, 51, 13.9, 52), lazy=lazy)
     assert part.forward(13.5, 51.5).status is Status.EXCLUDED
-    with pytest.warns(gridshift.GridShiftWarning, match="mask --zeros"):
+    with pytest.warns(gridshift.GridShiftWarning, match="mask.*`zeros=True`"):
         gridshift.save(part, tmp_path / "a.gsb")
     gridshift.save(gridshift.mask(part, zeros=True), tmp_path / "a.gsb")
     assert not gridshift.open(tmp_path / "a.gsb").forward(13.5, 51.5).ok

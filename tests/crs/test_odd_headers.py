@@ -53,7 +53,7 @@ def test_norways_chart_datum_is_a_surface_above_the_ellipsoid(name, header, warn
 
 
 def test_a_renamed_copy_is_known_by_its_geographic_source():
-    with pytest.warns(gridshift.GridShiftWarning, match="geographic.*--kind"):
+    with pytest.warns(gridshift.GridShiftWarning, match="geographic.*`kind="):
         assert gridshift.open(write("copy.tif", **AS_PUBLISHED)).kind == "geoid"
     assert gridshift.open("copy.tif", kind="geoid").forward(5.5, 60.5, 30).z == -10
 

@@ -86,7 +86,7 @@ def test_every_operation_has_the_kind_sign_and_direction_that_proj_gives_it():
             sign = own_sign or signs.get(stem) or (1 if method == ADDED_BY_LATER_PROJ else None)
             seen.add(sign)
             if sign is None:
-                with pytest.raises(gridshift.ArgumentError, match="--kind"):
+                with pytest.raises(gridshift.ArgumentError, match="`kind="):
                     gridshift.open(path, unit="m")
                 continue
             grid = gridshift.open(path, unit="m")
@@ -106,7 +106,7 @@ def test_a_method_of_unknown_sign_is_not_guessed(monkeypatch):
     method = "Vertical Offset by Grid Interpolation (new)"
     operation = GridOperation("new", method, "EPSG:5713", "EPSG:9245", 1, None, "new.gtx")
     monkeypatch.setattr("gridshift.crs.registry_operations.operations_using", lambda _: [operation])
-    with pytest.raises(gridshift.ArgumentError, match="--kind"):
+    with pytest.raises(gridshift.ArgumentError, match="`kind="):
         gridshift.open(build.gtx(VALUES))
 
 
@@ -169,7 +169,7 @@ def test_a_renamed_byn_is_in_doubt():
 
 
 def test_no_given_kind_turns_the_sign_round():
-    with pytest.warns(gridshift.GridShiftWarning, match="subtracted.*--kind vertical"):
+    with pytest.warns(gridshift.GridShiftWarning, match='subtracted.*`kind="vertical"`'):
         assert height(canadian(), kind="vertical") == 99.5
     assert height(OFFICIAL, kind="geoid") == 99.5
 

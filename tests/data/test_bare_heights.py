@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 import gridshift
+from gridshift.console import with_flags
 from tests.support import collected_warnings, run
 
 CRSS = ("--from-crs", 2263, "--to-crs", 26918)
@@ -44,7 +45,7 @@ def test_in_features(tmp_path, ending, heights, count):
     assert warnings_of(path, "-o", path, *CRSS[2:]) == count
     with collected_warnings() as said:
         gridshift.transform_geometry(gridshift.Transformer(2263, 26918), frame)
-    assert str(said).count(WARNING) == count
+    assert with_flags(str(said)).count(WARNING) == count
 
 
 @pytest.mark.parametrize(("name", "count"), [("z", 1), ("z_ft", 0), ("weight", 0)])

@@ -37,5 +37,5 @@ def test_the_label_keeps_the_third_axis(ending, tmp_path):
 
 def test_geojson_names_the_crs_that_it_can_hold(tmp_path):
     path = write(tmp_path / "a.geojson", [POINT], "EPSG:25832", "Point Z")
-    with pytest.raises(gridshift.ArgumentError, match=r"--to-crs.*EPSG:25833"):
+    with pytest.raises(gridshift.ArgumentError, match=r"`to_crs=.*EPSG:25833"):
         gridshift.transform_file("auto", path, path, **CRSS)

@@ -79,7 +79,7 @@ def test_the_files_epoch_is_used_and_kept_only_in_a_dynamic_crs(form, target, st
 def test_the_users_epoch_overrules_the_files(form, tmp_path):
     source, target = make(tmp_path / f"a.{form}", 2025.5), tmp_path / f"b.{form}"
     (message,) = transform(source, target, to_crs=ETRF2000, epoch=2005)
-    assert "2025.5" in message and "--epoch 2005" in message
+    assert "2025.5" in message and "`epoch=2005" in message
     assert point_and_epoch(target) == (expected(ETRF2000, 2005), None)
     assert transform(source, target, to_crs=ETRF2000, epoch="2025-07-02") == []
     assert transform(source, target, to_crs=ITRF2014, epoch=2005) == []  # nothing depends on it

@@ -236,7 +236,7 @@ def test_what_one_grid_cannot_do_is_refused(lifts):
     apart = gridshift.chain(tree(), wavy_grid((20, 50, 21, 51)), trust_crs=True)
     for via, keywords, cause in (
         (mixed, {}, "horizontal.*vertical"),
-        (lifts[0], {"inverse": True}, "ellipsoidal heights.*--inverse"),
+        (lifts[0], {"inverse": True}, "ellipsoidal heights.*`inverse="),
         (apart, {}, "nothing to bake"),
         (tree(), {"extent": (0, 0, 1, 1)}, "nothing to bake"),
         (tree(), {"spacing_seconds": 0.01}, "nodes.*seconds"),

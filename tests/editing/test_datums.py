@@ -65,7 +65,7 @@ def test_an_inverse_is_not_taken_for_the_grid_whose_name_it_bears(data):
     ],
 )
 def test_crss_the_other_way_round_are_refused(own, given):
-    with pytest.raises(ArgumentError, match=r"--from-crs.*--to-crs"):
+    with pytest.raises(ArgumentError, match=r"`from_crs=.*`to_crs="):
         gridshift.save(wavy_grid(**own), "a.tif", **given)
 
 
@@ -82,7 +82,7 @@ def test_each_end_takes_its_own_kind_of_crs():
         (geoid, {"to_crs": 4258}),
         (wavy_grid(), {"to_crs": gridshift.Datum(epsg=7837)}),
     ]:
-        with pytest.raises(ArgumentError, match=r"(vertical|geographic) CRS.*--(from|to)-crs"):
+        with pytest.raises(ArgumentError, match=r"(vertical|geographic) CRS.*`(from|to)_crs="):
             gridshift.save(grid, "a.tif", **given)
     gridshift.save(geoid, "a.tif", from_crs="EPSG:4258+7837", to_crs="EPSG:4258+7837")
     assert codes(gridshift.open("a.tif")) == (4258, 7837)

@@ -55,7 +55,7 @@ def test_the_read_only_formats_convert(data, tmp_path, name, target):
 
 def test_heights_are_not_lost_without_consent(data, tmp_path):
     grid = gridshift.open(data / GCB)
-    with pytest.raises(LossyError, match=r"heights.*--lossy"):
+    with pytest.raises(LossyError, match=r"heights.*`lossy="):
         gridshift.save(grid, tmp_path / "a.gsb")
     assert not list(tmp_path.iterdir())
     again, said = converted(grid, tmp_path / "a.gsb", lossy=True)
@@ -90,7 +90,7 @@ def test_a_height_layer_of_its_own_is_resampled_for_geocon(data, tmp_path):
 def test_ellipsoids_come_from_codes_or_are_asked_for(tmp_path):
     bare = Grid.from_arrays([0, 1], [0, 1], 1, 1, unit="seconds")
     for name in ("a.gsb", "a.gcb"):
-        with pytest.raises(gridshift.ArgumentError, match="--from-crs"):
+        with pytest.raises(gridshift.ArgumentError, match="`from_crs="):
             gridshift.save(bare, tmp_path / name)
     coded, _ = converted(bare, tmp_path / "a.tif", from_crs="EPSG:4267", to_crs="EPSG:4269")
     assert converted(coded, tmp_path / "a.gsb")[0].source == pytest.approx(

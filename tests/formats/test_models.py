@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import gridshift
+from gridshift.console import with_flags
 from tests import heights as build
 from tests.support import run
 
@@ -55,14 +56,15 @@ def test_info_describes_what_the_rest_refuses(tmp_path, name, content, type, adv
     description = described(path)
     assert type in description["type"]
     assert (description["registry"] is not None) == ("transform auto" in description["use"])
-    with pytest.raises(gridshift.FormatError, match=f"{type}.*{advice}") as caught:
+    with pytest.raises(gridshift.FormatError, match=type) as caught:
         gridshift.open(path)
+    assert advice in with_flags(str(caught.value))
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
-    assert advice in str(gridshift.validate(path).findings[0])
+    assert advice in with_flags(str(gridshift.validate(path).findings[0]))
     for command, *rest in (["transform"], ["convert", tmp_path / "out.tif"], ["compare", path]):
         done = run("gridshift", command, path, *rest, stdin="60 25\n")
         assert (done.status, done.out, done.err.count("\n")) == (1, "", 1)
-        assert str(caught.value) in done.err
+        assert with_flags(str(caught.value)) in done.err
 
 
 def test_the_facts_of_a_master_file_and_of_its_part(tmp_path):

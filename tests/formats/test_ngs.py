@@ -34,11 +34,11 @@ def test_any_part_opens_the_set_in_the_unit_of_its_name(tmp_path, order, names, 
 
 def test_an_unknown_unit_is_asked_for(tmp_path):
     parts = write_parts(tmp_path, ("a.b", "b.b", "c.b"))
-    with pytest.raises(FormatError, match="gridshift combine"):
+    with pytest.raises(FormatError, match=r"`gridshift\.combine`"):
         gridshift.open(parts[0])
-    with pytest.raises(ArgumentError, match="--unit"):
+    with pytest.raises(ArgumentError, match="`unit="):
         gridshift.combine(*parts)
-    with pytest.raises(ArgumentError, match="--height-unit"):
+    with pytest.raises(ArgumentError, match="`height_unit="):
         gridshift.combine(*parts, unit="seconds")
     assert gridshift.combine(*parts, unit="seconds", height_unit="cm").forward(
         -67, 17.5, 0

@@ -97,9 +97,9 @@ def test_what_is_no_grid_of_heights_is_refused_by_name(content, cause):
 
 
 def test_kind_and_unit_are_never_guessed(tmp_path):
-    with pytest.raises(ArgumentError, match="--kind"):
+    with pytest.raises(ArgumentError, match="`kind="):
         gridshift.open(FILES["gtx"])
-    with pytest.raises(ArgumentError, match="--unit"):
+    with pytest.raises(ArgumentError, match="`unit="):
         gridshift.open(build.gtx(VALUES * 1000), kind="vertical")
     assert_holds_the_values(gridshift.open(build.gtx(VALUES * 100), kind="vertical", unit="cm"))
     feet = gridshift.open(build.isg(VALUES, data_units="feet").encode())

@@ -41,7 +41,7 @@ def test_each_listed_pair_runs_quietly_and_is_refused_the_other_way_round(data):
             for *pair, turned in registry.execute(query, [path.name]):
                 grid, (start, end) = gridshift.open(path), pair[::-1] if turned else pair
                 assert said(start, end, grid) == said(end, start, (grid, "inverse")) == ""
-                with pytest.raises(ArgumentError, match="--inverse"):
+                with pytest.raises(ArgumentError, match="`inverse="):
                     Transformer(end, start, via=grid)
                 pairs += 1
     assert pairs > 50
@@ -63,9 +63,9 @@ def test_a_datum_is_known_in_any_spelling_and_on_any_meridian(data, form):
         (BETA, 4314, 4283, "to GDA94"),  # also equated with WGS 84, but not in Germany
         (BETA, "+proj=longlat +ellps=intl", 4258, "6378388"),
         ("routes/DLx_ETRS89_geo.gsb", 27493, 3763, "Datum 73 .* Lisbon .*D73_ETRS89"),
-        ("ntv2/NA83SCRS.GSB", 4269, 4269, "--trust-crs"),
-        (CHRISTMAS, 7848, None, "--to-crs"),
-        (CHRISTMAS, None, 4283, "--inverse"),
+        ("ntv2/NA83SCRS.GSB", 4269, 4269, "`trust_crs="),
+        (CHRISTMAS, 7848, None, "`to_crs="),
+        (CHRISTMAS, None, 4283, "`inverse="),
     ],
 )
 def test_another_datum_is_refused(data, name, start, end, cause):
@@ -104,7 +104,7 @@ def test_a_name_counts_in_any_case_and_format_but_only_for_the_grid_that_it_mean
 def test_a_renamed_grid_is_suspected_from_its_header_and_its_shifts(data, tmp_path):
     germany = renamed(data, BETA, tmp_path)
     assert said(4314, 4258, germany) == "" and "DHDN" in said(4312, 4258, germany)
-    with pytest.raises(ArgumentError, match="--inverse"):
+    with pytest.raises(ArgumentError, match="`inverse="):
         Transformer(4258, 4314, via=germany)
     lisbon = renamed(data, "routes/DLx_ETRS89_geo.gsb", tmp_path)
     assert said(4207, 4258, lisbon) == "" and "unlikely" in said(4274, 4258, lisbon)
@@ -112,7 +112,7 @@ def test_a_renamed_grid_is_suspected_from_its_header_and_its_shifts(data, tmp_pa
     assert said(3906, 4258, gridshift.open(data / "ntv2/mne.gsb")) == ""
     assert "unlikely" in said(28992, 4258, gridshift.open(data / "routes/nl_nsgi_rdcorr2018.tif"))
     assert said(4759, 6318, gridshift.open(data / GCB)) == ""
-    assert "--inverse" in said(6318, 4759, gridshift.open(data / GCB))
+    assert "`inverse=" in said(6318, 4759, gridshift.open(data / GCB))
 
 
 def test_one_ellipsoid_at_both_ends_proves_nothing():
@@ -139,7 +139,7 @@ def test_the_same_test_joins_the_steps_of_a_chain(data):
 def test_codes_tell_datums_on_one_ellipsoid_apart():
     grid = Grid.from_arrays([-68, -64], [17, 19], 1, 0, unit="seconds", from_crs=4759, to_crs=6319)
     assert said(4437, 6566, grid) == ""
-    with pytest.raises(ArgumentError, match="--inverse"):
+    with pytest.raises(ArgumentError, match="`inverse="):
         Transformer(6566, 4437, via=grid)
 
 

@@ -77,7 +77,7 @@ def test_a_3d_grid_shifts_heights_only_while_they_are_ellipsoidal():
 @pytest.mark.parametrize(
     ("start", "end", "cause"),
     [
-        ("6318+6641", "6319", "--inverse"),
+        ("6318+6641", "6319", "`inverse="),
         ("6319", "6319", "gives heights from a vertical datum"),
         ("6319", "6318+5703", "North American Vertical Datum 1988, but .* Puerto Rico"),
         ("4139", "4139+6641", "on Puerto Rico, but .* is for NAD83"),
@@ -93,7 +93,7 @@ def test_the_direction_between_vertical_datums_is_checked(data):
         grid = gridshift.open(data / "vertical" / name)
         route = Transformer("EPSG:4167+7839", "EPSG:4167+5761", via=grid)
         assert route.forward(168.92, -44.42, 50).z == pytest.approx(50.3046, abs=1e-4)
-        with pytest.raises(ArgumentError, match="--inverse"):
+        with pytest.raises(ArgumentError, match="`inverse="):
             Transformer("EPSG:4167+5761", "EPSG:4167+7839", via=grid)
     unnamed = gridshift.open(gtx(np.ones((2, 2))), kind="vertical")
     with pytest.warns(GridShiftWarning, match="nothing confirms"):

@@ -65,7 +65,7 @@ def test_heights_above_sea_level_get_no_ellipsoidal_shift():
 
 
 def test_crss_that_fit_the_other_way_round_stop_the_run(demo):
-    with pytest.raises(ArgumentError, match="--inverse"):
+    with pytest.raises(ArgumentError, match="`inverse="):
         transform("391000 5820000", demo, from_crs=25833, to_crs=31468)
     with pytest.warns(GridShiftWarning, match="neither way"):
         transform("391000 5820000", demo, from_crs=23033, to_crs=25833)
@@ -74,7 +74,7 @@ def test_crss_that_fit_the_other_way_round_stop_the_run(demo):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"from_crs": 31468}, "--to-crs"),
+        ({"from_crs": 31468}, "`to_crs="),
         ({"from_crs": "EPSG:0"}, "not a CRS"),
         ({"from_crs": 5783}, "neither a projected"),
     ],
@@ -89,7 +89,7 @@ def test_datums_on_one_ellipsoid_are_told_apart_by_the_grids_codes():
         [-68, -64], [17, 19], 0.005, 0, unit="seconds", from_crs=4759, to_crs=6319
     )
     assert transform("200000 240000", grid, from_crs=4437, to_crs=6566).startswith("200000.14")
-    with pytest.raises(ArgumentError, match="--inverse"):
+    with pytest.raises(ArgumentError, match="`inverse="):
         transform("200000 240000", grid, from_crs=6566, to_crs=4437)
 
 

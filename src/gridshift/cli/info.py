@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import gridshift
-from gridshift import opening
+from gridshift import console, opening
 from gridshift.cli import grids, options
 from gridshift.cli.options import echo
 from gridshift.cli.subcommand import Argument, subcommand
@@ -89,7 +89,7 @@ def _describe_model_file(model: ModelFile) -> dict[str, Any]:
             "source_crs": entry.source,
             "target_crs": entry.target,
         },
-        "use": advice_on_applying_model(model),
+        "use": console.with_flags(advice_on_applying_model(model)),
     }
 
 

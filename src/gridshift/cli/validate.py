@@ -45,7 +45,7 @@ def command(
 
     The exit status is 1 if any grid has an error.
     """
-    reports = [_validate_grid_file(name, kind, unit) for name in names]
+    reports = [_worded_with_flags(_validate_grid_file(name, kind, unit)) for name in names]
     if as_json:
         options.echo_json(
             [
@@ -61,6 +61,12 @@ def command(
                 echo(f"{report.name}: no findings")
     passed = all(not report.findings if strict else report.ok for report in reports)
     return console.DONE if passed else console.FAILED
+
+
+def _worded_with_flags(report: gridshift.Report) -> gridshift.Report:
+    """Return a report whose findings name flags in place of Python's keywords."""
+    findings = (f._replace(message=console.with_flags(f.message)) for f in report.findings)
+    return gridshift.Report(report.name, tuple(findings))
 
 
 def _validate_grid_file(

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 import gridshift
-from gridshift import opening
+from gridshift import console, opening
 from gridshift.analysis.validation import report_for_unreadable_file
 from gridshift.compat import ntv2_dumps
 from gridshift.compat.arguments import (
@@ -127,7 +127,7 @@ def _print_validation_failures(name: str, report: gridshift.Report) -> list[grid
     if faults:
         print(printable(f"{name}:"))
         for found in faults:
-            print(printable(f"  {found.severity} [{found.code}] {found}"))
+            print(printable(console.with_flags(f"  {found.severity} [{found.code}] {found}")))
         print()
     return faults
 

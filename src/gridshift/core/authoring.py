@@ -185,4 +185,6 @@ def _refuse_latitude_first(function: Any) -> None:
     crs, definition = (getattr(transformer, name, None) for name in ("source_crs", "definition"))
     north_first = crs is not None and crs.axis_info and crs.axis_info[0].direction == "north"
     if north_first or str(definition).startswith("proj=pipeline step proj=axisswap order=2,1"):
-        raise ArgumentError("the Transformer takes latitude first; make it with always_xy=True")
+        raise ArgumentError(
+            "pyproj's Transformer takes latitude first; make it with always_xy=True"
+        )

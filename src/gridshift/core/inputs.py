@@ -68,11 +68,11 @@ def check_arrays_writable_in_place(coordinates: Sequence[Any], names: Sequence[s
             and values.shape == coordinates[0].shape
         ):
             raise ArgumentError(
-                f"inplace=True needs writeable, unmasked float64 arrays of one shape, and {name} "
+                f"`inplace=True` needs writeable, unmasked float64 arrays of one shape, and {name} "
                 "is not one"
             )
     if any(np.shares_memory(a, b) for a, b in itertools.combinations(coordinates, 2)):
-        raise ArgumentError("inplace=True needs arrays that do not overlap")
+        raise ArgumentError("`inplace=True` needs arrays that do not overlap")
 
 
 def count_usable_cores() -> int:
@@ -85,7 +85,7 @@ def count_usable_cores() -> int:
 def check_threads(threads: int | None) -> None:
     """Raise an ArgumentError unless `threads` is None or a positive count."""
     if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
-        raise ArgumentError(f"threads must be None or a count from 1, not {threads!r}")
+        raise ArgumentError(f"`threads=` must be a whole number from 1, not {threads!r}")
 
 
 def choose_thread_count(points: int, threads: int | None) -> int:

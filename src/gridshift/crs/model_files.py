@@ -51,13 +51,14 @@ def advice_on_applying_model(model: ModelFile) -> str:
     """Return a clause for a message on how to apply a triangulation, velocity grid or the like."""
     if operation := registry_operation_using_model(model):
         return (
-            f"gridshift transform auto --from-crs {operation.source} --to-crs {operation.target} "
-            "applies it through PROJ, from the working folder or GRIDSHIFT_DATA"
+            f'`gridshift.Transformer("{operation.source}", "{operation.target}")` applies it '
+            "through PROJ, from the working folder or GRIDSHIFT_DATA"
         )
     if can_serve_as_route(model):
         return (
-            f"gridshift transform auto --from-crs {model.source_crs} --to-crs {model.target_crs} "
-            f'--route "{model.file}" applies it through PROJ'
+            f'`gridshift.Transformer("{model.source_crs}", "{model.target_crs}", '
+            f'route="{model.file}")` '
+            "applies it through PROJ"
         )
     if model.type == DEFORMATION_PART:
         return "PROJ applies it only through the model's JSON master file"

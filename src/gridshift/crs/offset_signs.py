@@ -93,7 +93,7 @@ def with_additive_offsets(grid: Grid, *, kind_is_given: bool = False) -> Grid:
     if kind_is_given and _SUBTRACTED not in _header_description(grid):
         warn(
             f"{grid.name}: its values are subtracted from heights, as the registry says of this "
-            "grid; --kind vertical (kind=) does not change that, and is not needed"
+            'grid; `kind="vertical"` does not change that, and is not needed'
         )
     return _with_header_fields(with_offsets_negated(grid), {_WAS_NEGATED: True})
 

@@ -135,7 +135,7 @@ class ParsedCrs:
         if not (same_heights and self.places_points_like(other)):
             raise ArgumentError(
                 f"it is in {self.name}, but {whose} {other.name}; if its own CRS is wrong, give "
-                "trust_crs=True"
+                "`trust_crs=True`"
             )
 
     def places_points_like(self, other: ParsedCrs) -> bool:

@@ -74,9 +74,9 @@ def resolve_kind_and_unit(grid: Grid, kind: GridKind | None, unit: HeightUnit | 
         kind = _grid_kind_from_operations(operations)
         if kind is None:
             raise ArgumentError(
-                f"{grid.name}: nothing tells what its values are; give --kind geoid (kind=) if "
-                "they are subtracted from ellipsoidal heights, or --kind vertical if they are "
-                "added to heights"
+                f"{grid.name}: the file does not say what its values are; open it with "
+                '`kind="geoid"` if they are subtracted from ellipsoidal heights, or '
+                '`kind="vertical"` if they are added to heights'
             ).settled_by_option()
     if kind is None or kind == registry_kind_if_header_differs(grid):
         grid = _with_grid_kind_corrected(grid)
@@ -142,7 +142,7 @@ def _with_grid_kind_corrected(grid: Grid) -> Grid:
         reason = "the registry has that for its name" if listed else "its source is geographic"
         warn(
             f"{grid.name}: it is taken for a {kind} grid, as {reason}, though its header says "
-            f"{grid.kind}; --kind (kind=) overrules that"
+            f"{grid.kind}; to overrule that, open it with `kind=`"
         )
     source, target = (
         end if is_vertical == needs_vertical else Datum()
@@ -187,7 +187,7 @@ def _guess_height_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
         return "m"
     raise ArgumentError(
         f"{grid.name}: it states no unit, and its values of up to {largest:.6g} may not be metres; "
-        f"give --unit (unit=) as one of {', '.join(METRES_PER_UNIT)}"
+        f"open it with `unit=` set to one of {', '.join(METRES_PER_UNIT)}"
     ).settled_by_option()
 
 

@@ -34,7 +34,7 @@ def choose_user_or_file_epoch(plan: Plan, own: float | None, name: str) -> float
     epoch = search.options.epoch
     differs = epoch is not None and own is not None and abs(epoch - own) > _SAME_EPOCH_YEARS
     if differs and any(route.needs_epoch for route in search.candidates.routes):
-        warn(f"{name}: it states the epoch {own:.7g}, but --epoch {epoch:.7g} overrules that")
+        warn(f"{name}: it states the epoch {own:.7g}, but `epoch={epoch:.7g}` overrules that")
     return epoch
 
 

@@ -139,13 +139,13 @@ def _require_same_file_type(
     is_piped = not isinstance(source, str) or (is_stream(source) and file_type == TEXT)
     if is_piped and target_type != TEXT:
         raise ArgumentError(
-            f"{name_of_file(source)}: only text is read from a stream, and it stays text; name "
-            "the input file, or an output (-o) that is text"
+            f"{name_of_file(source)}: only text is read from a stream, and it stays text; name the "
+            "input file, or give `target=` a text file"
         )
     if target_type != file_type and file_type.names:
         raise ArgumentError(
-            f"{name_of_file(source)}: the output is of the input's kind, so name one (-o) that "
-            f"ends in {', '.join(file_type.endings)}"
+            f"{name_of_file(source)}: the output keeps the input's format, so give `target=` a "
+            f"name that ends in {', '.join(file_type.endings)}"
         )
 
 
@@ -159,8 +159,8 @@ def _refuse_appending_to_input(source: str | BinaryIO, target: str | BinaryIO) -
         return
     if stat.S_ISREG(a.st_mode) and os.path.samestat(a, b):
         raise ArgumentError(
-            f"{name_of_file(source)}: the output is written into it as it is read; to replace "
-            "it, give its name as the output (-o)"
+            f"{name_of_file(source)}: the output would be written into this file while it is read; "
+            "to replace it, give its name as `target=`"
         )
 
 

@@ -42,7 +42,10 @@ def find_coordinate_columns(
         options = options._replace(angles=None)
     options.refuse_text_options(name)
     if len(options.columns) > 1 or any(len(group) < 2 for group in options.columns):
-        raise ArgumentError(f"{name}: it takes --columns once, as LON,LAT or LON,LAT,HEIGHT")
+        raise ArgumentError(
+            f'{name}: only one point in each row can be shifted; give `columns="LON,LAT[,HEIGHT]"` '
+            "once"
+        )
     job = pending.adopt_height_unit(_guess_coordinate_columns(table, pending.job))
     reading = _guess_coordinate_columns(
         table, job

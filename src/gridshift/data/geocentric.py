@@ -9,12 +9,12 @@ from gridshift.core.lattice import Booleans, Floats
 NO_Z = "without a Z, which a geocentric CRS needs"
 NO_HEIGHT_FOR_XYZ = "without a height, which geocentric X, Y, Z need"
 OFF_THE_SURFACE = (
-    "far from the Earth's surface as geocentric X, Y, Z (check --from-crs and the columns, or "
-    "give --trust-crs)"
+    "far from the Earth's surface as geocentric X, Y, Z (check `from_crs=` and the columns, or "
+    "give `trust_crs=True`)"
 )
 MAY_BE_PROJECTED = (
     "every Z is small enough to be a height, so as geocentric X, Y, Z the points lie on the "
-    "equator; if they are projected, correct --from-crs, and if not, give --trust-crs"
+    "equator; if they are projected, correct `from_crs=`, and if not, give `trust_crs=True`"
 )
 
 # The Earth's ellipsoids differ by less than a kilometre, so one serves for all.

@@ -232,7 +232,7 @@ class Job:
             first = f"{noun} {place(points.first_failed_index)}"
             if on_error == "fail":
                 error = points.failure(f"{self.name}: {first}")
-                raise PointError(f"{error}; --on-error keep or drop would go on")
+                raise PointError(f'{error}; to go on, give `on_error="keep"` or `on_error="drop"`')
             points.summary.note_first_failure_place(first)
         self.summary.add(points.summary)
         self.label_warnings.warn_if_outside_datum_region(points.moved, points.failed)
@@ -250,12 +250,13 @@ class Job:
         self.refuse_geocentric_crs()
         if self.options.on_error == "nan":
             raise ArgumentError(
-                f"{self.name} cannot hold NaN; --on-error must be fail, keep or drop"
+                f'{self.name} cannot hold NaN; give `on_error="fail"`, `on_error="keep"` or '
+                '`on_error="drop"`'
             )
         self.options.refuse_text_options(self.name)
         if self.options.accuracy or self.options.columns:
             raise ArgumentError(
-                f"{self.name} is no table, so --accuracy and --columns do not apply"
+                f"{self.name} is not a table, so `accuracy=True` and `columns=` do not apply"
             )
         return self.options.on_error or "fail"
 
@@ -266,7 +267,7 @@ class Job:
                 raise ArgumentError(
                     f"{self.name}: {crs.name} is geocentric here, and X, Y, Z are handled only as "
                     "columns of a table or an array; geometries and point clouds need a geographic "
-                    "or projected --from-crs and --to-crs"
+                    "or projected `from_crs=` and `to_crs=`"
                 )
 
     def output_heights(self) -> HeightSystem:
@@ -297,9 +298,10 @@ class Job:
             output_crs.regions_of_output_datum(grids, heights) if crs else None
         )
         if crs is None and required:
-            raise ArgumentError(f"{self.name}: the output needs a CRS; give one with --to-crs")
+            raise ArgumentError(f"{self.name}: the output needs a CRS; give one with `to_crs=`")
         if crs is None:
             warn(
-                f"{self.name}: the output has no CRS, as the grid names none; --to-crs gives it one"
+                f"{self.name}: the output has no CRS, as the grid names none; give one with "
+                "`to_crs=`"
             )
         return crs

@@ -42,7 +42,7 @@ class HeightLabelWarnings:
             self._heights_keep_old_unit = False
             warn(
                 f"{self._name}: x and y get another unit, but the heights state none and stay as "
-                "they are; to convert them, give a compound --from-crs and --to-crs"
+                "they are; to convert them, give a compound `from_crs=` and `to_crs=`"
             )
 
     def warn_if_outside_datum_region(self, moved: Points, failed: Booleans) -> None:
@@ -55,6 +55,6 @@ class HeightLabelWarnings:
         if other := next(filter(None, map(self.regions.other_at, lon, lat)), None):
             warn(
                 f"{self._name}: the output is labelled with {self.regions.name}, but some points "
-                f"lie where the grid gives {other}; name the right one in a compound --to-crs"
+                f"lie where the grid gives {other}; name the right one in a compound `to_crs=`"
             )
             self.regions = None

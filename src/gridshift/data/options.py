@@ -90,7 +90,7 @@ class Options(NamedTuple):
         """Raise an ArgumentError if an option for text or workbooks is given for another file."""
         for option in ("layout", "angles", "sheet"):
             if getattr(self, option) is not None:
-                raise ArgumentError(f"{name}: --{option} does not apply to this kind of input")
+                raise ArgumentError(f"{name}: `{option}=` does not apply to this kind of input")
 
 
 def checked_options(keywords: TransformKeywords) -> Options:
@@ -106,9 +106,11 @@ def checked_options(keywords: TransformKeywords) -> Options:
         if getattr(options, name) is not None:
             check_choice(name, getattr(options, name), get_args(choices))
     if options.decimals is not None and options.decimals not in range(18):
-        raise ArgumentError(f"decimals must be from 0 to 17, not {options.decimals!r}")
+        raise ArgumentError(f"`decimals=` must be from 0 to 17, not {options.decimals!r}")
     if options.layout is not None and (options.columns or options.order):
-        raise ArgumentError("a layout names the columns and their order, so give neither beside it")
+        raise ArgumentError(
+            "`layout=` already names the columns and their order; leave out `columns=` and `order=`"
+        )
     layout = None if options.layout is None else _parse_layout_option(options.layout)
     if options.on_error == "raise":  # the code for files knows only the other word
         options = options._replace(on_error="fail")
@@ -120,8 +122,9 @@ def _parse_layout_option(given: str) -> str:
     pairs = layout.count("N")
     if set(layout) - set("PNEZDC_") or not 0 < pairs == layout.count("E") >= layout.count("Z"):
         raise ArgumentError(
-            "a layout has a letter for each column, as in PNEZD: P point, N northing or latitude, "
-            f"E easting or longitude, Z height, D description, C code, _ other; not {given!r}"
+            f'{given!r} is not a layout; give a letter for each column, as in `layout="PNEZD"`: P '
+            "point, N northing or latitude, E easting or longitude, Z height, D description, C "
+            "code, _ other"
         )
     return layout
 
@@ -138,5 +141,7 @@ def _parse_columns_option(
     else:
         groups = [list(given)]  # type: ignore[arg-type]
     if any(len(group) not in (1, 2, 3) for group in groups):
-        raise ArgumentError(f"columns are LON,LAT or LON,LAT,HEIGHT, or one of WKT, not {given!r}")
+        raise ArgumentError(
+            f"`columns=` takes LON,LAT or LON,LAT,HEIGHT, or one column of WKT, not {given!r}"
+        )
     return tuple(groups)

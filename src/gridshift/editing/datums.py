@@ -25,7 +25,7 @@ from gridshift.errors import ArgumentError
 from gridshift.formats.grid_formats import GridFormat
 from gridshift.formats.grid_output import GridOutput
 
-_OPTIONS = ("--from-crs (from_crs)", "--to-crs (to_crs)")
+_OPTIONS = ("`from_crs=`", "`to_crs=`")
 _SIDES = ("source", "target")
 
 
@@ -56,8 +56,7 @@ def with_datums_for_output(
     if target and (regions := datum_regions_of(grid, target)):
         output.note(
             f"its target is recorded as {target.name}, but it also serves "
-            f"{', '.join(regions.others)}; "
-            f"{_OPTIONS[1]} says which it is"
+            f"{', '.join(regions.others)}; to record another, give {_OPTIONS[1]}"
         )
     ends = zip(given_datums, known, strict=True)
     return _with_datums(grid, [datum or known for datum, known in ends])
@@ -113,8 +112,8 @@ def _check_given_datums(
     conflict = f"it goes from {own[0].name} to {own[1].name}, not the other way round"
     if is_known or by_ellipsoids:
         raise ArgumentError(
-            f"{name}: {conflict}; --from-crs and --to-crs (from_crs, to_crs) name the ends of the "
-            "result, and turn nothing round"
+            f"{name}: {conflict}; `from_crs=` and `to_crs=` only label the result, and do not "
+            "reverse the grid"
         )
     if all(reversed_ends):
         output.note(f"by its header {conflict} as is now recorded")

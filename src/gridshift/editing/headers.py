@@ -174,7 +174,8 @@ def _warn_if_epsg_hides_datum_edit(grid: Grid, edited: Grid) -> None:
         if known.epsg and getattr(edited, end) != getattr(grid, end):
             warn(
                 f"{grid.name}: its {end} is still known as EPSG:{known.epsg}, which GeoTIFF and "
-                f"GGXF record instead of these fields; --{word}-crs ({word}_crs) records another"
+                "GGXF record instead of these fields; to record another, save it with "
+                f"`{word}_crs=`"
             )
 
 
@@ -272,7 +273,8 @@ def _lattice_from_edited_fields(grid: Grid, sub: SubGrid, values: FieldValues) -
         if not (step > 0 and abs((high - low) / step - (count - 1)) < 1e-3):
             raise ArgumentError(
                 f"{grid.name}: {', '.join(names)} must together span the {count - 1} meshes of "
-                f"{quoted(sub.name)}; to cut or resample it, use convert --extent or bake"
+                f"{quoted(sub.name)}; to cut it, use `gridshift.crop`, and to resample it, "
+                "`gridshift.bake`"
             )
     if problem := new.problem():
         raise ArgumentError(f"{grid.name}: {problem}")

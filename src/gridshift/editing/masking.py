@@ -80,7 +80,10 @@ def mask(
     require_grids(grid)
     check_choice("mark", mark, ("accuracy", "shift"))
     if polygon is None and (not zeros or where or layer or buffer):
-        raise ArgumentError("give a polygon, or zeros=True without where, layer and buffer")
+        raise ArgumentError(
+            "there is no polygon to mask with; give `polygon=`, or `zeros=True` without `where=`, "
+            "`layer=` and `buffer=`"
+        )
     if grid.kind != "horizontal":  # vertical formats have no marks, only nodes without data
         grid, mark = map_subgrids(grid, with_first_column_repeated), "shift"
     masked = grid

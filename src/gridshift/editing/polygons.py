@@ -43,7 +43,9 @@ def read_polygons(boundary: Any, where: str | None = None, layer: str | None = N
         name = os.fspath(boundary)
         geometries, crs = _read_vector_file(name, where, layer)
     elif where or layer:
-        raise ArgumentError("where and layer choose features of a file, but a geometry was given")
+        raise ArgumentError(
+            "`where=` and `layer=` choose features of a file, but a geometry was given"
+        )
     else:
         name, crs = "the boundary", getattr(boundary, "crs", None)
         geometries = np.ravel(np.array(getattr(boundary, "geometry", boundary), object))
@@ -84,7 +86,7 @@ def _read_vector_file(name: str, where: str | None, layer: str | None) -> tuple[
         layers = [found for found, geometry_type in pyogrio.list_layers(path) if geometry_type]
         if layer not in layers and (layer is not None or len(layers) != 1):
             raise ArgumentError(
-                f"{name}: choose a layer with --layer (layer=) from: {', '.join(layers)}"
+                f"{name}: it has several layers; give `layer=` one of: {', '.join(layers)}"
             )
         choice = {"layer": layer or layers[0], "where": where, "force_2d": True}
         # Fields that are not needed are not read, so their code page cannot matter.
@@ -212,7 +214,7 @@ def buffer_by_metres(polygons: Any, metres: float, near: Bounds) -> Any:
     import pyproj
 
     if not (isinstance(metres, numbers.Real) and abs(metres) <= 1e6):
-        raise ArgumentError(f"a buffer is a number of metres up to 1,000 km, not {metres!r}")
+        raise ArgumentError(f"`buffer=` must be a number of metres up to 1,000 km, not {metres!r}")
     west, south, east, north = near
     lon, lat = (west + east) / 2, (south + north) / 2
     lat_margin = 2 * abs(metres) / float(metres_per_degree(lat)[1]) + 0.01

@@ -97,8 +97,8 @@ def save(
             output.note(f"cleaned: {found}")
     if any(_filler_would_be_read_as_shifts(grid, sub) for sub in grid.subgrids):
         output.note(
-            "it holds zero filler, but too little else to tell it by, so it will be taken for "
-            "shifts; mark it first with gridshift mask --zeros"
+            "its zero filler will be read as real shifts, as too few other nodes are left to "
+            "recognise it; mark it first, using `gridshift.mask` with `zeros=True`"
         )
     with (
         writing(path, seeks=format.needs_seeking) as file,

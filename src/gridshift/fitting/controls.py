@@ -105,7 +105,7 @@ def parse_control_crs(crs: Any) -> ParsedCrs:
     if parsed.is_geocentric:
         raise ArgumentError(
             f"{parsed.name} is geocentric here, but control points must be geographic or "
-            "projected; convert them first with gridshift transform auto"
+            "projected; convert them first with `gridshift.Transformer`"
         )
     return parsed
 

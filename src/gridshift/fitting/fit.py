@@ -94,7 +94,9 @@ def fit(
             "a child is five numbers: west, south, east, north and its spacing in seconds"
         )
     if polygon is None and (where or layer):
-        raise ArgumentError("where and layer choose features of a polygon file, but none was given")
+        raise ArgumentError(
+            "`where=` and `layer=` choose features of a polygon file; name one with `polygon=`"
+        )
     if polygon is not None:
         from gridshift.editing import polygons
 

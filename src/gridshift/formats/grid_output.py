@@ -47,7 +47,7 @@ class GridOutput:
         The message must say "would be", which the warning turns into "are".
         """
         if not self.lossy:
-            error = LossyError(f"{self.name}: {message}; to accept that, give --lossy (lossy=True)")
+            error = LossyError(f"{self.name}: {message}; to accept that, give `lossy=True`")
             raise error.settled_by_option()
         self.note(message.replace("would be", "are"))
 
@@ -72,7 +72,7 @@ def datums_with_ellipsoid_axes(grid: Grid, output: GridOutput) -> tuple[Datum, D
             return datum
         raise output.refusal(
             f"{output.format} needs the {end} ellipsoid, and {grid.name} does not give it; give "
-            "--from-crs and --to-crs (from_crs, to_crs)"
+            "`from_crs=` and `to_crs=`"
         ).settled_by_option()
 
     return require_ellipsoid_axes(grid.source, "source"), require_ellipsoid_axes(

@@ -113,8 +113,8 @@ def read(file: GridInput) -> Grid:
     if name is None or file.path is None:
         raise FormatError(
             f"{file.name}: this is one part of an NGS grid, and without NGS's file name its unit "
-            "and its other parts are unknown; give them to gridshift combine (gridshift.combine), "
-            "or give --kind if it holds heights"
+            "and its other parts are unknown; give them to `gridshift.combine`, or open it with "
+            "`kind=` if it holds heights"
         )
     parts = []
     for role, word in zip(_ROLES, name.product.roles, strict=True):
@@ -286,8 +286,8 @@ def _values_scaled_by_unit(part: _NgsComponentFile, given: str | None, keyword: 
     unit = given or named
     if not unit:
         raise ArgumentError(
-            f"{part.path}: neither the file nor its name tells its unit; give "
-            f"--{keyword.replace('_', '-')} ({keyword}=) as {' or '.join(units)}"
+            f"{part.path}: neither the file nor its name tells its unit; give `{keyword}=` as "
+            f"{' or '.join(units)}"
         )
     check_choice(keyword, unit, units)
     return Channel(part.values, 1 / units[unit])

@@ -23,15 +23,14 @@ from gridshift.crs.identity import (
 )
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.crs.registry_operations import operations_between
-from gridshift.errors import ArgumentError, warn
+from gridshift.errors import REVERSE_HINT, ArgumentError, warn
 from gridshift.operations.helmert_check import compare_with_helmert
 from gridshift.operations.steps import GridStep
 
 if TYPE_CHECKING:
     import pyproj
 
-_TRUST_HINT = "--trust-crs (trust_crs=True) skips this check"
-_INVERSE_HINT = "turn it round with --inverse, or without it if it was given"
+_TRUST_HINT = "to skip this check, give `trust_crs=True`"
 
 
 class Agreement(IntEnum):
@@ -154,7 +153,7 @@ def _check_vertical_datums(
             f"the CRS has heights from {given.name}, but {ends.name} {verb} heights from "
             f"{ends.before.name}"
         )
-        hint = f"; {_INVERSE_HINT}" if given.codes & ends.after.codes else ""
+        hint = f"; {REVERSE_HINT}" if given.codes & ends.after.codes else ""
         verdict = compare_datums(given, ends)
         _refuse_or_warn(verdict, conflict + hint)
         if verdict.agreement == Agreement.UNKNOWN and ends.step.grid.kind == "vertical":
@@ -193,8 +192,8 @@ def _check_horizontal_datums(
         if if_reversed < Agreement.SUSPECT:
             # Ellipsoids in a header are proof enough of the direction, though names are not.
             if worst == Agreement.WRONG or ellipsoids_differ(first.before.axes, last.before.axes):
-                raise ArgumentError(f"{conflict}; {_INVERSE_HINT}")
-            warn(f"{conflict}, by its header; if so, {_INVERSE_HINT}")
+                raise ArgumentError(f"{conflict}; {REVERSE_HINT}")
+            warn(f"{conflict}, by its header; if so, {REVERSE_HINT}")
         elif worst == Agreement.WRONG:
             better = _suggest_grids(given[0] or first.before, given[1] or last.before, first.area)
             raise ArgumentError(f"{conflict}; {better}{_TRUST_HINT}")

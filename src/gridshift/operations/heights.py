@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, heights_at_ends
-from gridshift.errors import ArgumentError, warn
+from gridshift.errors import REVERSE_HINT, ArgumentError, warn
 from gridshift.operations.steps import GridStep, HeightScale, Step
 
 _HEIGHT_WORDS = {True: "ellipsoidal heights", False: "heights from a vertical datum"}
@@ -34,7 +34,8 @@ def heights_through_grids(
     if before.surface != after.surface:
         raise ArgumentError(
             f"its heights refer to {before.surface}, and a horizontal grid cannot take them to "
-            f"{after.surface}; add a geoid or vertical grid with --then, or give a 2D --to-crs"
+            f"{after.surface}; add a geoid or vertical grid with `gridshift.chain`, or give a 2D "
+            "`to_crs=`"
         )
     if before.ellipsoidal is False:
         if source.heights.ellipsoidal is None:
@@ -63,7 +64,11 @@ def _heights_through_vertical_grids(
         (after, last, last.ends_on_ellipsoid, "gives", "output's"),
     ):
         if heights.ellipsoidal != is_ellipsoidal:
-            hint = "; is its direction right (--inverse)?" if step.grid.kind == "geoid" else ""
+            hint = (
+                (f"; if its direction is wrong, {REVERSE_HINT}")
+                if step.grid.kind == "geoid"
+                else ""
+            )
             raise ArgumentError(
                 f"the {whose} heights refer to {heights.surface}, but {step.name} {verb} "
                 f"{_HEIGHT_WORDS[is_ellipsoidal]}{hint}"
@@ -108,7 +113,7 @@ def warn_of_assumed_unit(source: ParsedCrs, heights: HeightSystem) -> None:
         unit, other = ("metres", "feet") if heights.metres == 1 else ("feet", "metres")
         warn(
             f"the input's heights state no unit, so they are taken to be in {unit} like the "
-            f"output's; if they are in {other}, give a compound --from-crs (from_crs)"
+            f"output's; if they are in {other}, give a compound `from_crs=`"
         )
 
 

@@ -201,7 +201,7 @@ def _output_crs_for_grids(source: ParsedCrs, target: ParsedCrs, moves_points: bo
         target = dataclasses.replace(source, crs=source.horizontal, heights=HeightSystem())
     if not source.is_degrees and target.crs is None:
         raise ArgumentError(
-            f"the points are in {source.name}; name the output's CRS with --to-crs (to_crs)"
+            f"the points are in {source.name}; name the output's CRS with `to_crs=`"
         )
     return target
 

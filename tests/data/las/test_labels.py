@@ -109,7 +109,7 @@ def test_a_crs_that_is_stated_in_one_way_only_is_found(shift, records, encoding)
 )
 def test_a_crs_that_cannot_be_used_is_named_and_can_be_overruled(shift, records, cause):
     # These could pass for degrees.
-    with pytest.raises(gridshift.ArgumentError, match=f"{cause}.*--from-crs"):
+    with pytest.raises(gridshift.ArgumentError, match=f"{cause}.*`from_crs="):
         shift(records, 4269, (10, 50, 0))
     assert shift(records, 4269, from_crs=26914).x[0] == pytest.approx(-99)
 

@@ -80,7 +80,7 @@ def test_heights_and_points_without_a_value(tmp_path):
 def test_a_cloud_without_a_crs_or_cut_short_is_refused(demo, tmp_path):
     path = tmp_path / "a.las"
     old = write(path, [4_595_000.0] * 9, [5_820_000.0] * 9, crs=None, point_format=3)
-    with pytest.raises(gridshift.ArgumentError, match="--from-crs"):
+    with pytest.raises(gridshift.ArgumentError, match="`from_crs="):
         gridshift.transform_file(demo, path, tmp_path / "b.las")
     path.write_bytes(path.read_bytes()[: -old.point_format.size])
     with pytest.raises(gridshift.FormatError, match=r"cut off.* 8 .* 9"):
@@ -105,6 +105,6 @@ def test_the_vertical_keys_of_an_old_file_are_honoured_and_kept(tmp_path, from_c
 def test_a_kept_point_that_the_new_offset_cannot_reach_is_named(demo, tmp_path):
     source, target = tmp_path / "a.las", tmp_path / "b.las"
     write(source, [4_595_000.0, 4_100_000.0], [5_820_000.0] * 2)
-    with pytest.raises(gridshift.FormatError, match=r"point 2 .*--on-error drop"):
+    with pytest.raises(gridshift.FormatError, match=r'point 2 .*`on_error="drop"`'):
         gridshift.transform_file(demo, source, target, to_crs=25833, on_error="keep")
     assert not target.exists()

@@ -70,7 +70,7 @@ def test_narrow_columns_are_widened_rather_than_rounded(tmp_path):
     ("table", "cause"),
     [
         (pa.table({"x": ["1"], "y": ["1"]}), "not numbers"),
-        (pa.table({"a": [1.0], "b": [1.0]}), "--columns"),
+        (pa.table({"a": [1.0], "b": [1.0]}), "`columns="),
         (pa.table({"x": [1.0], "y": [1.0]}, metadata={"geo": "{}"}), "GeoParquet"),
     ],
 )
@@ -288,7 +288,7 @@ def test_packed_angles_are_refused(tmp_path, kind):
 
 def test_a_northing_under_x_is_refused(tmp_path):
     table = pa.table({"x": [5820000.0], "y": [500000.0]})
-    with pytest.raises(gridshift.ArgumentError, match=r"swapped.* --columns 2,1"):
+    with pytest.raises(gridshift.ArgumentError, match=r'swapped.* `columns="2,1"`'):
         transform(tmp_path, table, gridshift.Transformer(32633, 32632))
 
 

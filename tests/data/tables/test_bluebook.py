@@ -115,7 +115,7 @@ def test_a_height_just_below_zero_keeps_its_sign(data, command):
 
 def test_options_and_heights_that_its_fields_cannot_serve_are_refused():
     for options, cause in (
-        ({"layout": "PNE"}, "--layout does not apply"),
+        ({"layout": "PNE"}, "`layout=` does not apply"),
         (
             {"from_crs": "EPSG:4269+6360", "to_crs": "EPSG:4269+5703"},
             "ellipsoidal heights in metres",

@@ -3,6 +3,7 @@ import random
 from collections import Counter
 
 import gridshift
+from gridshift.console import with_flags
 from gridshift.errors import collecting_warnings
 from tests.data.tables import generating
 
@@ -15,7 +16,7 @@ def outcome(case):
                 case.transformer, io.BytesIO(case.text.encode()), output, threads=1, **case.options
             )
     except gridshift.GridShiftError as error:
-        assert "--" in str(error), (case.text, error)
+        assert "--" in with_flags(str(error)), (case.text, error)
         return "refused"
     if summary.failed == summary.total and not (case.has_header or "layout" in case.options):
         return "no value"  # a bare list that is not in the documented order

@@ -75,9 +75,9 @@ def test_stated_units_of_heights_and_deviations_are_converted(read):
     ("text", "options", "cause"),
     [
         ("source_x (ft),source_y,target_x,target_y\n1,1,1,1", {"crss": (31467, 25832)}, "in feet"),
-        (f"{NAMES.replace('lat', 'lat_dms')}\n52.3,13.15,52.45,13.3", {}, "--angles"),
-        ("A 52.5 13.25 52.75 13.5", {}, "--layout"),
-        ("A 52.5 13.25 52.75 13.5", {"layout": "PNE"}, "--columns twice"),
+        (f"{NAMES.replace('lat', 'lat_dms')}\n52.3,13.15,52.45,13.3", {}, "`angles="),
+        ("A 52.5 13.25 52.75 13.5", {}, "`layout="),
+        ("A 52.5 13.25 52.75 13.5", {"layout": "PNE"}, "`columns=` twice"),
         (f"{NAMES}\n1,1,1,1\n1,1,1,1\n1,1,1,1,1", {}, "line 4: .*uncertain"),
         (f"{NAMES}\n1,1,1,x", {}, r"line 2: .*target_x"),
     ],

@@ -87,7 +87,7 @@ def test_a_table_without_a_code_page_needs_its_encoding(tmp_path):
     assert read(target)[1].to_pylist() == [{"имя": "Київ"}]
     source = write(tmp_path / "c.shp", POINT, attributes={"name": ["Київ"]}, encoding="cp1251")
     (tmp_path / "c.cpg").unlink()
-    with pytest.raises(gridshift.FormatError, match=r"c\.shp: .*--encoding"):
+    with pytest.raises(gridshift.FormatError, match=r"c\.shp: .*`encoding="):
         convert(source, "b.gpkg")
 
 

@@ -258,5 +258,5 @@ def test_an_output_may_not_take_the_parts_of_a_file_named_in_another_case(tmp_pa
 @pytest.mark.parametrize("ending", [".shp", ".gpkg", ".geojson"])
 def test_metres_without_a_crs_ask_for_one(tmp_path, ending):
     source = write(tmp_path / f"a{ending}", [shapely.Point(4595000, 5820000)], None, "Point")
-    with pytest.raises(gridshift.ArgumentError, match=r"degrees.*--from-crs"):
+    with pytest.raises(gridshift.ArgumentError, match=r"degrees.*`from_crs="):
         gridshift.transform_file(FLAT, source, tmp_path / f"b{ending}", to_crs=25833)

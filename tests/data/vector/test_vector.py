@@ -91,7 +91,9 @@ def test_a_vertex_without_a_value_fails_the_run_unless_told_otherwise(tmp_path, 
     lines = [shapely.LineString([(1, 1), (2, 2)]), shapely.LineString([(1, 1), (1, 80)])]
     source = write(tmp_path / f"a.{extension}", lines, "EPSG:4258", "LineString", {"n": [1, 2]})
     target = tmp_path / f"b.{extension}"
-    with pytest.raises(gridshift.PointError, match=r"feature 2: .*--on-error keep or drop"):
+    with pytest.raises(
+        gridshift.PointError, match=r'feature 2: .*`on_error="keep"` or `on_error="drop"`'
+    ):
         gridshift.transform_file(FLAT, source, target, to_crs=4258)
     assert not list(tmp_path.glob("*b.*"))
     assert gridshift.transform_file(FLAT, source, target, to_crs=4258, on_error="keep").failed == 1

@@ -171,7 +171,7 @@ def test_names_become_identifiers(path):
 
 def test_a_geoid_needs_its_datums_and_closes_round_the_world(path):
     geoid = wavy_geoid((-180, -90, 170, 90), 10)
-    with pytest.raises(gridshift.ArgumentError, match="--from-crs"):
+    with pytest.raises(gridshift.ArgumentError, match="`from_crs="):
         gridshift.save(geoid, path)
     gridshift.save(geoid, path, **GEOID_ENDS)
     again, points = gridshift.open(path), scatter((-180, -90, 180, 90))

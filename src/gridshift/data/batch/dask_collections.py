@@ -76,7 +76,7 @@ def _build_dask_graph(grid: TransformationLike, data: Any, checked: Options) -> 
             )
         if checked.on_error == "drop" or checked.accuracy or checked.columns:
             raise ArgumentError(
-                'on_error="drop", accuracy and columns need a dataframe, not an array'
+                '`on_error="drop"`, `accuracy=True` and `columns=` need a dataframe, not an array'
             )
         if job.plan.needs_heights and data.shape[-1] < 3:
             raise ArgumentError(

@@ -63,7 +63,7 @@ def stated_crs(
     parsed = first.parsed or second.parsed
     if is_needed and not parsed and (first.problem or second.problem or not may_be_degrees):
         cause = first.problem or second.problem or "it is not in degrees and states no CRS"
-        raise ArgumentError(f"{cloud.name}: {cause}; give --from-crs and --to-crs")
+        raise ArgumentError(f"{cloud.name}: {cause}; give `from_crs=` and `to_crs=`")
     if (
         is_needed
         and first.parsed

@@ -262,7 +262,7 @@ class _WrittenPointTotals:
             raise FormatError(
                 f"{self._job.name}: point {done + misfits[0] + 1} has no value, and cannot be "
                 f"kept: its old {axis} is too far from the new ones for LAS to hold both; give "
-                "--on-error drop"
+                '`on_error="drop"`'
             )
 
     def update(self, header: LasHeader) -> None:

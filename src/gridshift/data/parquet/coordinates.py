@@ -63,7 +63,7 @@ class CoordinateEditor:
         if self._status is not None and self._schema.field(self._status).type != pa.string():
             raise FormatError(f"{source}: its column {STATUS_COLUMN} is not text")
         if taken := set(job.accuracy_columns) & set(names):
-            raise FormatError(f"{source}: --accuracy would overwrite its column {min(taken)}")
+            raise FormatError(f"{source}: `accuracy=True` would overwrite its column {min(taken)}")
         flat = texts.unnested_column_positions(footer)
         telling = [n for n in frames.column_indices_to_sample(names, self._axes) if n in flat]
         table = frames.make_table_sample(

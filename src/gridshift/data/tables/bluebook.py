@@ -197,11 +197,11 @@ def _require_blue_book_options(job: Job) -> None:
     if not (job.plan.source.is_degrees and job.plan.target.is_degrees):
         raise ArgumentError(f"{job.name}: Blue Book records hold degrees, so both CRSs must too")
     if job.options.accuracy:
-        raise ArgumentError(f"{job.name}: Blue Book records have no room for --accuracy")
+        raise ArgumentError(f"{job.name}: Blue Book records have no room for `accuracy=True`")
     job.options.refuse_text_options(job.name)
     if job.options.columns:
         raise ArgumentError(
-            f"{job.name}: Blue Book records have fixed fields, so give no --columns"
+            f"{job.name}: Blue Book records have fixed fields, so leave out `columns=`"
         )
     ends = (job.plan.source_heights, job.plan.target_heights)
     if job.plan.changes_heights and any(

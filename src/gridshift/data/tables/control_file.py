@@ -79,8 +79,8 @@ class _ControlPointReader:
                 raise FormatError(_missing_columns_message(table.names or table.rows[0]))
             if len(guess.points) != 2 or guess.geometries:
                 raise ArgumentError(
-                    "control points need a source and then a target: give --columns twice, or a "
-                    "--layout such as PNENE"
+                    "control points need a source and then a target: give `columns=` twice, or a "
+                    'layout such as `layout="PNENE"`'
                 )
             self.in_degrees = {
                 end
@@ -224,7 +224,7 @@ def _read_controls_from_text(
     name: str, finder: HeaderAndRowTests, make_reader: _MakeReader, options: Options
 ) -> _ControlPointReader | None:
     if options.sheet is not None:
-        raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
+        raise ArgumentError(f"{name}: `sheet=` applies to workbooks, and this is text")
     with file_errors(name, "read it"), open(name, "rb") as file:
         chunks = iter(TextChunks(file, name, options.encoding))
         text = TextRows(chunks, name, finder, options.delimiter)
@@ -330,6 +330,6 @@ def _id_and_std_dev_columns(reading: TableReading, layout: str | None) -> dict[s
 def _missing_columns_message(names: list[str]) -> str:
     return (
         "a header must name the columns source_lon, source_lat, target_lon and target_lat (or "
-        f"source_x and so on), but this line has {quoted(' '.join(names))}; or give --layout, or "
-        "--columns twice"
+        f"source_x and so on), but this line has {quoted(' '.join(names))}; or give `layout=`, or "
+        "`columns=` twice"
     )

@@ -69,7 +69,7 @@ def preview(
 def _make_pending_job(request: Request, source: str | BinaryIO) -> JobWithHeldWarnings:
     name = name_of_file(source)
     if request.options.sheet is not None:
-        raise ArgumentError(f"{name}: --sheet applies to workbooks, and this is text")
+        raise ArgumentError(f"{name}: `sheet=` applies to workbooks, and this is text")
     if not isinstance(source, str) and (not hasattr(source, "read") or hasattr(source, "encoding")):
         raise ArgumentError(f"{name}: give a path or a binary file")
     return JobWithHeldWarnings(request, name)

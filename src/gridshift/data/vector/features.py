@@ -87,10 +87,10 @@ def _check_crs_is_stated(job: Job, points: ShiftedPoints) -> None:
         return
     if job.checked_geometry_on_error() == "fail" or job.plan.source.crs is None:
         raise ArgumentError(
-            f"{job.name}: it is not in degrees and states no projected CRS; give "
-            "--from-crs and --to-crs"
+            f"{job.name}: it is not in degrees and states no projected CRS; give `from_crs=` and "
+            "`to_crs=`"
         )
-    job.summary.set_hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
+    job.summary.set_hint_if_all_fail("if these are not degrees, give `from_crs=` and `to_crs=`")
 
 
 def _looks_projected(job: Job, points: ShiftedPoints) -> bool:

@@ -224,7 +224,7 @@ def _scan_layer(given: _GdalLayer, name: str) -> _LayerScanResult:
     except (UnicodeError, pa.ArrowInvalid) as error:
         if "UTF8" not in str(error).upper().replace("-", ""):
             raise
-        raise FormatError(f"{name}: its text is not UTF-8; give --encoding") from None
+        raise FormatError(f"{name}: its text is not UTF-8; give `encoding=`") from None
     return _LayerScanResult(counts, nullable_booleans, not (is_counting or has_field))
 
 

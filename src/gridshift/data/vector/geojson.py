@@ -200,7 +200,7 @@ class _GeoJsonPatcher:
             elif crs and self._crs and crs != self._crs:
                 raise LossyError(
                     f"{self._source}: its features would end up in both {crs_name(self._crs)} and "
-                    f"{crs_name(crs)}; name one with --to-crs"
+                    f"{crs_name(crs)}; name one with `to_crs=`"
                 )
             self._jobs[stated] = job
         return self._jobs[stated]

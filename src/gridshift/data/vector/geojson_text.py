@@ -89,7 +89,7 @@ class GeoJsonFile:
                 spool.writelines(text.encode() for text in codecs.iterdecode(blocks, codec))
             except UnicodeError:
                 raise FormatError(
-                    f"{self._name}: it is not {codec} text; give --encoding"
+                    f"{self._name}: it is not {codec} text; give `encoding=`"
                 ) from None
         else:
             spool.write(head)

@@ -60,7 +60,7 @@ def geojson_crs_member(crs: pyproj.CRS | None, name: str) -> str:
         parts = [authority_code(part) for part in crs.sub_crs_list] if crs else []
         if not parts or None in parts:
             flat = authority_code(crs.to_2d()) if crs else None
-            way_out = "give one with --to-crs"
+            way_out = "give one with `to_crs=`"
             if flat:
                 way_out += f", such as {':'.join(flat)} without its heights, or write a GeoPackage"
             raise ArgumentError(f"{name}: GeoJSON needs a CRS with a code; {way_out}")

@@ -79,7 +79,7 @@ def combined_shift_field(
     if last.ends_on_ellipsoid:
         raise ArgumentError(
             f"{name}: no kind of grid gives ellipsoidal heights when it runs forward; bake the "
-            "other direction, and apply that with --inverse"
+            "other direction, and apply that with `inverse=True`"
         )
     has_heights = any(step.grid.has_heights for step in steps)
     return ShiftField(tuple(steps), method, first.is_vertical or (heights and has_heights))

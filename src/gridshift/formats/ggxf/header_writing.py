@@ -45,7 +45,7 @@ def crs_set_to_write(grid: Grid, retained: Mapping[str, Any], output: GridOutput
         if ggxf_crs is None:
             raise output.refusal(
                 f"GGXF needs a {'vertical' if is_vertical else 'geographic'} {which} CRS, and "
-                f"{grid.name} does not give one; give --from-crs and --to-crs (from_crs, to_crs)"
+                f"{grid.name} does not give one; give `from_crs=` and `to_crs=`"
             ).settled_by_option()
         return ggxf_crs
 

@@ -41,8 +41,8 @@ def write(grid: Grid, file: BinaryIO, output: GridOutput) -> None:
     output.warn_if_interpolation_changes(grid, "bilinear")
     if grid.kind == "vertical" and grid.origin.format != "GTX" and not output.subtracts_offsets:
         output.note(
-            "GTX cannot say that these metres are added; give PROJ +multiplier=1, and gridshift "
-            "--kind vertical"
+            "GTX cannot record that these values are added to heights; use it with +multiplier=1 "
+            'in PROJ, and open it with `kind="vertical"` in gridshift'
         )
     unit = 1.0
     if grid.kind == "vertical" and os.path.basename(output.name).lower() in _IN_MILLIMETRES:

@@ -24,7 +24,7 @@ from tests.support import DEMO, run
     ],
 )
 def test_a_doubt_names_the_layout_that_settles_it(given, layout, expected):
-    with pytest.raises(ArgumentError, match=rf"--layout {layout}\b"):
+    with pytest.raises(ArgumentError, match=rf'`layout="{layout}"`'):
         in_plane(given)
     assert in_plane(given, layout=layout) == in_plane(given, layout=layout.lower()) == expected
 
@@ -41,7 +41,7 @@ def test_a_doubt_names_the_layout_that_settles_it(given, layout, expected):
     ],
 )
 def test_a_point_number_is_no_latitude(given):
-    with pytest.raises(ArgumentError, match="--layout PNE"):
+    with pytest.raises(ArgumentError, match='`layout="PNE'):
         transform(given)
 
 
@@ -55,7 +55,7 @@ def test_the_default_stands_where_nothing_speaks_against_it(given):
 
 
 def test_near_the_origin_a_count_gives_the_point_number_away():
-    with pytest.raises(ArgumentError, match="--layout P"):
+    with pytest.raises(ArgumentError, match='`layout="P'):
         in_plane("101 4587 -3305\n102 4590 -3310\n", "Japan")
     assert in_plane("45872 -3305 12", "Japan").split() == [
         *shifted(45872, -3305, 30169, 2451),
@@ -65,7 +65,7 @@ def test_near_the_origin_a_count_gives_the_point_number_away():
 
 def test_an_x_that_is_the_northing_is_noticed_by_the_area_of_use():
     given = "x,y\n740000.12,2100000.34\n"
-    with pytest.raises(ArgumentError, match=r"swapped.*--columns 2,1"):
+    with pytest.raises(ArgumentError, match=r'swapped.*`columns="2,1"`'):
         in_plane(given)
     assert in_plane(given, columns="y,x").endswith(f"{N},{E},OK\n")
     with pytest.warns(GridShiftWarning, match="swapped"):
@@ -77,14 +77,14 @@ def test_a_remark_in_brackets_may_turn_x_and_y_round():
 
 
 def test_a_swapped_list_that_partly_hits_the_grid_is_refused():
-    with pytest.raises(ArgumentError, match=r"swapped.*--layout EN"):
+    with pytest.raises(ArgumentError, match=r'swapped.*`layout="EN'):
         transform("19.5 25.5\n19.5 42.5\n19.5 43.5\n")
 
 
 def test_a_layout_skips_a_header_but_must_agree_with_its_names():
     row = "101,740000.12,2100000.34\n"
     assert in_plane(f"a,b,c\n{row}", layout="PNE") == f"a,b,c,shift_status\n101,{N},{E},OK\n"
-    with pytest.raises(ArgumentError, match=r"Easting.*Northing.*--columns 3,2"):
+    with pytest.raises(ArgumentError, match=r'Easting.*Northing.*`columns="3,2"`'):
         in_plane(f"id,Easting,Northing\n{row}", layout="PNE")
 
 
@@ -99,29 +99,29 @@ def test_options_that_make_no_sense_are_refused(options):
 
 @pytest.mark.parametrize("row", ["P1 E2100000.34 N740000.12", "P1,x=2100000.3,y=740000.1"])
 def test_a_row_is_never_taken_for_a_header(row):
-    with pytest.raises(gridshift.GridShiftError, match="--layout"):
+    with pytest.raises(gridshift.GridShiftError, match="`layout="):
         in_plane(f"{row}\n{row}\n")
 
 
 def test_headings_that_do_not_match_the_words_are_not_trusted():
-    with pytest.raises(ArgumentError, match=r"headings.*--layout"):
+    with pytest.raises(ArgumentError, match=r"headings.*`layout="):
         in_plane("Mark Label Northing Easting Elev\n101 740000.12 2100000.34 335.2 TREE\n")
 
 
 def test_a_third_number_that_cannot_be_a_height_is_not_shifted():
-    with pytest.raises(ArgumentError, match=r"height.*--layout NED"):
+    with pytest.raises(ArgumentError, match=r'height.*`layout="NED'):
         transform("42.5 19.25 1700000000\n", TALL)
     assert transform("1 1 1700000000", TALL, layout="NED", decimals=0) == "1 1 1700000000"
 
 
 @pytest.mark.parametrize("given", ["id,lat,lon\n1,35.78,-78.64\n", "35.78 -78.64\n"])
 def test_degrees_under_a_projected_crs(given):
-    with pytest.raises(ArgumentError, match=r"degrees.*projected.*--from-crs"):
+    with pytest.raises(ArgumentError, match=r"degrees.*projected.*`from_crs="):
         in_plane(given)
 
 
 def test_metres_under_a_crs_in_feet_get_a_warning():
-    with pytest.warns(GridShiftWarning, match=r"metres.*--from-crs"):
+    with pytest.warns(GridShiftWarning, match=r"metres.*`from_crs="):
         in_plane("Northing,Easting\n200000.488,200000.384\n")
 
 

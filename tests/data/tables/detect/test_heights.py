@@ -39,7 +39,7 @@ def test_names_of_ellipsoidal_heights(name):
     ],
 )
 def test_other_heights_get_no_ellipsoidal_shift(name):
-    with pytest.warns(GridShiftWarning, match=r"ellipsoidal heights.*--columns"):
+    with pytest.warns(GridShiftWarning, match=r"ellipsoidal heights.*`columns="):
         assert transform(f"lat,lon,{name}\n1,1,100\n", TALL).endswith(",100,OK\n")
 
 
@@ -71,7 +71,7 @@ def test_small_h_is_ellipsoidal_and_capital_h_is_not(geoid):
     ],
 )
 def test_a_geoid_run_without_its_heights_is_refused(geoid, given, options):
-    with pytest.raises(ArgumentError, match=r"height.*--columns"):
+    with pytest.raises(ArgumentError, match=r"height.*`columns="):
         transform(given, geoid, **options)
 
 
@@ -81,7 +81,7 @@ def test_heights_in_feet_stay_feet_or_are_relabelled(geoid):
     with collected_warnings():
         written = transform(given, geoid, from_crs=4258, to_crs="EPSG:4258+5783")
     assert written == "lat,lon,height (m),shift_status\n1,1,264.8000,OK\n"
-    with pytest.raises(ArgumentError, match=r"feet.*metres.*--from-crs"):
+    with pytest.raises(ArgumentError, match=r"feet.*metres.*`from_crs="):
         transform(given, geoid, from_crs=4937)
 
 
@@ -156,10 +156,10 @@ def test_a_dataframe_has_its_columns_chosen_in_the_same_way(geoid):
 @pytest.mark.parametrize(
     ("names", "options", "cause"),
     [
-        ("lat lon", {"columns": [["lon", "lat"], ["a", "b"]]}, "--columns once"),
-        ("lat lon", {"layout": "NE"}, "--layout does not apply"),
+        ("lat lon", {"columns": [["lon", "lat"], ["a", "b"]]}, "`columns=.* once"),
+        ("lat lon", {"layout": "NE"}, "`layout=` does not apply"),
         ("lat_gon lon_gon", {}, "in gon"),
-        ("lat lon lon_hemisphere", {}, r"lon_hemisphere.*--columns"),
+        ("lat lon lon_hemisphere", {}, r"lon_hemisphere.*`columns="),
     ],
 )
 def test_what_a_dataframe_cannot_serve_is_refused(names, options, cause):

@@ -20,7 +20,7 @@ ROW = "740000.12,2100000.34\n"
     ],
 )
 def test_a_stated_unit_must_be_that_of_the_crs(given):
-    with pytest.raises(ArgumentError, match=r"US survey feet.*--from-crs"):
+    with pytest.raises(ArgumentError, match=r"US survey feet.*`from_crs="):
         in_plane(given)
     assert N in in_plane(given, trust_crs=True)
 
@@ -81,8 +81,8 @@ def test_a_column_of_units_that_contradicts_the_crs():
 @pytest.mark.parametrize(
     ("head", "cause"),
     [
-        ("Angle units: DD.MMSS\nLat,Lon", "--angles packed"),
-        ("# Coordinates in degrees minutes seconds\nLat,Lon", "--angles packed"),
+        ("Angle units: DD.MMSS\nLat,Lon", '`angles="packed"`'),
+        ("# Coordinates in degrees minutes seconds\nLat,Lon", '`angles="packed"`'),
         ("Angular unit = gon\nLat,Lon", "in gon"),
         ("Lat (gr),Lon (gr)", "in gon"),
         ("lat_gr,lon_gr", "in gon"),
@@ -100,7 +100,7 @@ def test_labels_that_leave_degrees_degrees(head):
 
 
 def test_a_title_states_the_unit_of_a_plane():
-    with pytest.raises(ArgumentError, match=r'"Units: metres".*--from-crs'):
+    with pytest.raises(ArgumentError, match=r'"Units: metres".*`from_crs='):
         in_plane(f"Units: metres\nNorthing,Easting\n{ROW}")
     assert f"{N},{E}" in in_plane(f"Units: US survey feet\nNorthing,Easting\n{ROW}")
 

@@ -25,7 +25,7 @@ def test_the_names_of_exif_are_read_with_their_hemispheres(options):
     ids=lambda given: given[:20],
 )
 def test_letters_that_are_not_taken_are_a_doubt(given, options):
-    with pytest.raises(ArgumentError, match=r"hemisphere letters.*--angles decimal"):
+    with pytest.raises(ArgumentError, match=r'hemisphere letters.*`angles="decimal"`'):
         transform(given, FLAT, **options)
     assert "1.5625000000" in transform(given, FLAT, angles="decimal", **options).splitlines()[-1]
 

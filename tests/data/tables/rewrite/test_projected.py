@@ -38,7 +38,7 @@ def test_digits_in_groups(demo, given, pattern):
 
 
 def test_a_comma_that_could_mark_thousands_is_asked_about(demo):
-    with pytest.raises(ArgumentError, match="--decimal"):
+    with pytest.raises(ArgumentError, match="`decimal="):
         transform("x;y\n595,000;820,000\n", demo, **GK4_UTM33)
     with pytest.raises(gridshift.FormatError, match=r"line 3.*thousands"):
         transform("x;y\n4595000.5;5820000.5\n595,000;820,000\n", demo, **GK4_UTM33)

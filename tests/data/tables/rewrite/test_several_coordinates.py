@@ -77,7 +77,7 @@ def test_a_line_is_not_torn_at_180():
 
 def test_an_srid_must_be_the_inputs_and_becomes_the_outputs():
     given, grid = "id,geom\n7,SRID=4314;POINT(9 50)\n", grid_of("Germany")
-    with pytest.raises(ArgumentError, match="--from-crs EPSG:4314"):
+    with pytest.raises(ArgumentError, match='`from_crs="EPSG:4314"`'):
         transform(given, grid)
     assert "7,SRID=4258;POINT(9.0025 49.9988),OK" in transform(
         given.replace("50)", "50.00005)"), grid, from_crs=4314, to_crs=4258, decimals=4

@@ -72,13 +72,13 @@ def test_angles_and_projected_coordinates_become_each_other():
 @pytest.mark.parametrize(
     ("given", "option"),
     [
-        ("id,lat_dms,lon_dms\nA,52.3000,13.2400\n", "--angles packed"),
-        ("lat,lon\ndd.mmss,dd.mmss\n52.3000,13.2400\n", "--angles packed"),
-        ("5230.000,N,01324.000,E\n", "--angles nmea"),
-        ("5230.000N,01324.000E\n", "--angles nmea"),
-        ("12 13.4 15 7.5\n", "--layout"),
-        ("42.5 1.5 W\n", "--angles decimal"),
-        ("lat,lon,a,b,c,d\n42.5,1.5,x,y,N,W\n", "--angles decimal"),
+        ("id,lat_dms,lon_dms\nA,52.3000,13.2400\n", '`angles="packed"`'),
+        ("lat,lon\ndd.mmss,dd.mmss\n52.3000,13.2400\n", '`angles="packed"`'),
+        ("5230.000,N,01324.000,E\n", '`angles="nmea"`'),
+        ("5230.000N,01324.000E\n", '`angles="nmea"`'),
+        ("12 13.4 15 7.5\n", "`layout="),
+        ("42.5 1.5 W\n", '`angles="decimal"`'),
+        ("lat,lon,a,b,c,d\n42.5,1.5,x,y,N,W\n", '`angles="decimal"`'),
         ("lat,lon,lon_hemisphere\n42.5,1.5,+\n", "N, S, E or W"),
     ],
 )
@@ -90,7 +90,7 @@ def test_angles_that_could_be_read_in_two_ways(given, option):
 def test_many_numbers_that_all_fit_as_packed_angles_are_asked_about():
     parts = np.random.default_rng(0).integers(60, size=(30, 4))
     given = "".join("42.{:02}{:02} 19.{:02}{:02}\n".format(*row) for row in parts)
-    with pytest.raises(ArgumentError, match="--angles packed"):
+    with pytest.raises(ArgumentError, match='`angles="packed"`'):
         transform(given)
     assert float(transform(given, angles="decimal").split()[0]) == pytest.approx(
         float(given.split()[0]) - 1 / 32, abs=1e-10

@@ -149,7 +149,7 @@ def test_a_sheet_is_chosen_only_if_no_other_could_be(shift):
     book.create_sheet("Costs", 0).append([12.5, 13.5])
     assert shift(book, decimals=2)[1] == [0.97, 1.06, "OK"]
     book.copy_worksheet(book["Sheet"]).title = "More"
-    with pytest.raises(ArgumentError, match=r'"Sheet", "More" could each .* --sheet'):
+    with pytest.raises(ArgumentError, match=r'"Sheet", "More" could each .* `sheet='):
         shift(book)
     assert (
         shift(book, sheet="More", decimals=2)[1][0] == 0.97 and shift.book["Sheet"]["A2"].value == 1
@@ -196,7 +196,7 @@ def test_the_limits_on_unpacked_size(shift, monkeypatch, limit):
 
 
 def test_what_cannot_be_done_to_a_workbook(shift, tmp_path):
-    with pytest.raises(ArgumentError, match="--on-error"):
+    with pytest.raises(ArgumentError, match="`on_error="):
         shift(book_of(["lat", "lon"], [1, 1]), on_error="drop")
     with pytest.raises(ArgumentError, match=r"ends in \.xlsx"):
         gridshift.transform_file(FLAT, tmp_path / "a.xlsx", tmp_path / "b.csv")

@@ -60,7 +60,7 @@ def detect_columns(pending: JobWithHeldWarnings, table: TableSample) -> tuple[Jo
     """Find and check the coordinate columns of a text or sheet; return the job with them."""
     job, options, source = pending.job, pending.job.options, pending.job.plan.source
     if options.angles and not (source.is_degrees or job.plan.target.is_degrees):
-        raise ArgumentError(f"{job.name}: --angles needs a CRS in degrees")
+        raise ArgumentError(f"{job.name}: `angles=` needs a CRS in degrees")
     context = ColumnDetectionContext(source, job.probe, options.angles, options.decimal)
     with prefixing_messages(job.name):
         guess = guess_columns(table, job)
@@ -72,9 +72,11 @@ def detect_columns(pending: JobWithHeldWarnings, table: TableSample) -> tuple[Jo
     report_chosen_columns(reading, pending.release_warnings())
     sizes = (median_absolute_value(table, point.y[0]) for point in reading.points)
     if source.crs is None and not options.angles and max(sizes, default=0) > 360:
-        job.summary.set_hint_if_all_fail("if these are no degrees, give --from-crs and --to-crs")
+        job.summary.set_hint_if_all_fail("if these are not degrees, give `from_crs=` and `to_crs=`")
     elif reading.basis == "default" and table.usual_width > 2 and not source.is_geocentric:
-        job.summary.set_hint_if_all_fail("if the first column is an id, give --layout or --columns")
+        job.summary.set_hint_if_all_fail(
+            "if the first column is an id, give `layout=` or `columns=`"
+        )
     return job, reading.without_unchanged_heights(job)
 
 
@@ -112,7 +114,7 @@ def complete_column_guess(
         guess.unused_heights,
     )
     if len(set(reading.cells)) < len(reading.cells):
-        raise ArgumentError("one column would have to serve two purposes; check --columns")
+        raise ArgumentError("one column would have to serve two purposes; check `columns=`")
     return reading
 
 

@@ -28,7 +28,7 @@ from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError, quoted
 
 _HOW_TO_NAME = (
-    "name them with --columns LON,LAT[,HEIGHT], by header or by number from 1, or with --layout"
+    'name them with `columns="LON,LAT[,HEIGHT]"`, by header or by number from 1, or with `layout=`'
 )
 
 
@@ -61,8 +61,8 @@ def find_xy_by_headings(names: Sequence[str], *, projected: bool) -> PointColumn
             if len(found) > 1:
                 rivals = " and ".join(quoted(names[n]) for n in found[:4])
                 raise ArgumentError(
-                    f"the columns {rivals} could each be the {role}; {_HOW_TO_NAME}; --columns may "
-                    "be repeated"
+                    f"the columns {rivals} could each be the {role}; {_HOW_TO_NAME}; for several "
+                    "points in a row, give `columns=[[...], [...]]`"
                 )
         return PointColumns(xs[0], ys[0])
     return None
@@ -116,7 +116,7 @@ def _find_user_given_columns(names: Sequence[str], wanted: Sequence[str | int]) 
             return None
         found.append(matches[0])
     if len(set(found)) < len(found):
-        raise ArgumentError("--columns names one column twice")
+        raise ArgumentError("`columns=` names one column twice")
     return found
 
 
@@ -204,8 +204,8 @@ def _guess_columns_from_headings(table: TableSample, pair: PointColumns, job: Jo
     if job.plan.source.crs is None and xy_heading_type(names, x, y) == "projected":
         raise ArgumentError(
             f"{quoted(names[x])} and {quoted(names[y])} are projected coordinates; name their CRS "
-            "with --from-crs and the output's with --to-crs or, if they are degrees, name the "
-            "columns with --columns"
+            "with `from_crs=` and the output's with `to_crs=` or, if they are degrees, name the "
+            "columns with `columns=`"
         )
     point = _add_height_column(table, pair, job)
     if not table.has_header and len(names) == 2:  # a comment gives only the order

@@ -18,7 +18,7 @@ from gridshift.data.tables.syntax.table import TableSample
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError, quoted
 
-HOW_TO_NAME_XYZ = "name them with --columns X,Y,Z, by header or by number from 1"
+HOW_TO_NAME_XYZ = 'name them with `columns="X,Y,Z"`, by header or by number from 1'
 GEOCENTRIC_WORDS = naming.word_set("ecef geocentric cartesian xecef yecef zecef ecefx ecefy ecefz")
 _MOST_LEADING_CELLS = 4  # a number, a code or a date before the coordinates
 
@@ -60,10 +60,9 @@ def find_xyz_by_values(table: TableSample) -> list[int]:
     counts = [int(is_near_earth_surface(*sizes[n : n + 3]).sum()) for n in starts]
     likely = [n for n, count in zip(starts, counts, strict=True) if 2 * count >= max(counts)]
     if len(likely) > 1:
-        choices = " or ".join(f"{n + 1},{n + 2},{n + 3}" for n in likely)
+        choices = " or ".join(f'`columns="{n + 1},{n + 2},{n + 3}"`' for n in likely)
         raise ArgumentError(
-            f"{table.quote_row()}: it is unclear which numbers are X, Y and Z; give --columns "
-            f"{choices}"
+            f"{table.quote_row()}: it is unclear which numbers are X, Y and Z; give {choices}"
         )
     first = likely[0] if likely else next(itertools.compress(range(width), is_numeric), 0)
     return [first, first + 1, first + 2]

@@ -79,8 +79,7 @@ def find_columns_by_hemispheres(
         if len(found) > 1:
             layouts = " or ".join(layout_option_for_columns(table, each) for each in found[:2])
             raise ArgumentError(
-                f"{table.quote_row()}: its letters could go with other numbers; give --layout "
-                f"{layouts}"
+                f"{table.quote_row()}: its letters could go with other numbers; give {layouts}"
             )
     return found[0] if found else None
 
@@ -117,13 +116,13 @@ def leading_id_message(
             likely = layout_option_for_columns(table, rival)
             if context.score(table, rival.swapped()).in_area_count == rival_score.in_area_count:
                 likely += f" or {layout_option_for_columns(table, rival.swapped())}"
-            otherwise = f"; if it does not, give --layout {layout_option_for_columns(table, point)}"
+            otherwise = f"; if it does not, give {layout_option_for_columns(table, point)}"
             return (
                 f"{table.quote_row()} seems to start with a point's name or number, as {reason}; "
-                f"give --layout {likely}, or --columns{'' if is_unread else otherwise}"
+                f"give {likely}, or `columns=`{'' if is_unread else otherwise}"
             )
     if is_unread and table.column(first) and not score.readable.any():
-        return f"{table.quote_row()} holds no two coordinates; give --layout or --columns"
+        return f"{table.quote_row()} holds no two coordinates; give `layout=` or `columns=`"
     return None
 
 
@@ -209,7 +208,7 @@ def find_second_point_in_row(
 
 
 def layout_option_for_columns(table: TableSample, point: PointColumnGroups) -> str:
-    """Return the value of --layout that takes these columns."""
+    """Return the `layout` option that takes these columns, as a message names it."""
     first, end = point.span.start, point.span.stop
     layout = "P".ljust(first, "_") if first else ""
     layout += "EN" if min(point.x) < min(point.y) else "NE"
@@ -218,4 +217,6 @@ def layout_option_for_columns(table: TableSample, point: PointColumnGroups) -> s
         and median_absolute_value(table, end) < _HIGHEST_TERRAIN
     ):
         layout, end = layout + "Z", end + 1
-    return layout + "D" if end < table.usual_width else layout
+    if end < table.usual_width:
+        layout += "D"
+    return f'`layout="{layout}"`'

@@ -68,7 +68,7 @@ def find_height_column(names: Sequence[str], x: int, y: int, job: Job) -> int | 
         if len(found) > 1 and job.plan.changes_heights:
             raise ArgumentError(
                 f"the columns {' and '.join(quoted(names[n]) for n in found[:4])} could each be "
-                "the height; name them with --columns LON,LAT,HEIGHT"
+                'the height; name them with `columns="LON,LAT,HEIGHT"`'
             )
         if found:
             return found[0]
@@ -77,7 +77,7 @@ def find_height_column(names: Sequence[str], x: int, y: int, job: Job) -> int | 
         seen = f" ({others} does not)" if others else ""
         raise ArgumentError(
             f"the run takes {describe_height_system(job.plan.source_heights)}, and no column's "
-            f"name says that it holds those{seen}; name it with --columns LON,LAT,HEIGHT"
+            f'name says that it holds those{seen}; name it with `columns="LON,LAT,HEIGHT"`'
         )
     return None
 

@@ -41,7 +41,7 @@ def require_matching_height_unit(reading: TableReading, job: Job) -> None:
             own = units.unit_name_for_size(job.plan.source_heights.metres or 1.0)
             raise ArgumentError(
                 f"{quoted(label)} is in {unit.name}, but the run takes heights in {own}; give a "
-                f"--from-crs whose heights are in {unit.name}"
+                f"`from_crs=` whose heights are in {unit.name}"
             )
 
 
@@ -54,7 +54,7 @@ def require_heights_if_needed(reading: TableReading, job: Job) -> None:
             what = "Z" if job.plan.source.is_geocentric else "height"
             raise ArgumentError(
                 f"{table.quote_row()} has no {what}, and the run needs one; if it is in another "
-                "column, give --layout or --columns"
+                "column, give `layout=` or `columns=`"
             )
 
 
@@ -66,7 +66,7 @@ def require_plausible_heights(reading: TableReading, job: Job) -> None:
         if point.height and median_absolute_value(table, point.height[0]) > HIGHEST_HEIGHT:
             raise ArgumentError(
                 f"{table.quote_row()}: the number after the coordinates cannot be a height; give "
-                f"--layout {layout_option_for_columns(table, point)}"
+                f"{layout_option_for_columns(table, point)}"
             )
 
 
@@ -76,8 +76,8 @@ def require_srid_of_crs(reading: TableReading, job: Job) -> None:
     for srid in reading.srids() - {None, 0}:
         if not job.options.trust_crs and (crs is None or crs.to_epsg() != srid):
             raise ArgumentError(
-                f"its geometries say SRID={srid}; give --from-crs EPSG:{srid}, or --trust-crs if "
-                "that is wrong"
+                f'its geometries say SRID={srid}; give `from_crs="EPSG:{srid}"`, or '
+                "`trust_crs=True` if that is wrong"
             )
 
 
@@ -185,15 +185,17 @@ def warn_of_unshifted_xy_columns(reading: TableReading, job: Job) -> None:
     for pair in pairs:
         x, y = (quoted(table.names[n]) if table.names else n + 1 for n in pair)
         warn(
-            f"the columns {x} and {y} are left as they are, in the old datum; --columns may be "
-            "repeated for coordinates in one CRS"
+            f"the columns {x} and {y} are left as they are, in the old datum; if they are in the "
+            "same CRS, name every point with `columns=[[...], [...]]`"
         )
 
 
 def warn_of_unshifted_geometries(reading: TableReading, job: Job) -> None:
     """Warn of further columns of WKT, which stay in the old datum."""
     table = reading.table
-    advice = "" if table.is_typed else "; to shift them too, give --columns for each"
+    advice = (
+        "" if table.is_typed else ("; to shift them too, name each with `columns=[[...], [...]]`")
+    )
     for position in geometry_columns(table) if job.plan.moves_points else ():
         if position not in reading.geometries:
             column = table.describe_column(position)
@@ -205,6 +207,6 @@ def warn_of_unshifted_height_column(reading: TableReading, job: Job) -> None:
     for name in reading.unused_heights[:1]:
         warn(
             f"{quoted(name)} is left as it is, since the run changes "
-            f"{describe_height_system(job.plan.source_heights)}; if it holds those, "
-            "name it in --columns"
+            f"{describe_height_system(job.plan.source_heights)}; if it holds those, name it in "
+            "`columns=`"
         )

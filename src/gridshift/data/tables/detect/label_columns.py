@@ -231,5 +231,5 @@ def require_north_or_east(table: TableSample, position: int, axis: str, text: st
         advice = f"name it {own_axis}_hemisphere, and fill it in every row"
     raise ArgumentError(
         f"{table.describe_column(position)} says {quoted(text)}, and could hold hemisphere "
-        f"letters; if so, {advice}, or else give --angles decimal"
+        f'letters; if so, {advice}, or else give `angles="decimal"`'
     )

@@ -73,7 +73,12 @@ _SIGNATURES = (
         _LINE + rb"(?:UNITS? +(?i:met|foot|usfoot)\w* +(?i:dms|dec)|NEZ +\d+ +-?\d)",
         _EXPORT,
     ),
-    ("a raw NMEA log", b"$g", _LINE + rb"\$G[A-Z]{4},", f"{_EXPORT}; --angles nmea reads DDMM.MM"),
+    (
+        "a raw NMEA log",
+        b"$g",
+        _LINE + rb"\$G[A-Z]{4},",
+        f'{_EXPORT}; `angles="nmea"` reads DDMM.MM',
+    ),
     ("a raw RINEX record", b"rinex", rb".{60}RINEX VERSION", _EXPORT),
 )
 

@@ -83,7 +83,7 @@ def require_no_split_decimal_commas(point: PointColumnsUnderCheck) -> None:
     if is_split and columns_are_unlabelled(table, reading.basis):
         raise ArgumentError(
             f"{table.quote_row()} could have decimal commas; if its commas only separate, give "
-            "--delimiter ,"
+            '`delimiter=","`'
         )
 
 
@@ -100,8 +100,8 @@ def require_values_under_headings(point: PointColumnsUnderCheck) -> None:
         if point.crs.is_projected or x_and_y_have_fractions(table, rival):
             raise ArgumentError(
                 f"{table.quote_row()}: its coordinates seem not to stand under their headings; "
-                f"give --layout {layout_option_for_columns(table, rival)}, "
-                f"or {layout_option_for_columns(table, point.cells)} if they do"
+                f"give {layout_option_for_columns(table, rival)}, or "
+                f"{layout_option_for_columns(table, point.cells)} if they do"
             )
 
 
@@ -126,8 +126,8 @@ def require_unit_of_crs(point: PointColumnsUnderCheck) -> None:
                 own = units.unit_name_for_size(crs.unit, is_angle=not crs.is_projected)
                 whose = f"{crs.name} is in {own}" if crs.crs else "no CRS is named"
                 raise ArgumentError(
-                    f"{quoted(label)} is in {unit.name}, but {whose}; give a --from-crs in "
-                    f"{unit.name}, or --trust-crs if the label is wrong"
+                    f"{quoted(label)} is in {unit.name}, but {whose}; give a `from_crs=` in "
+                    f"{unit.name}, or `trust_crs=True` if the label is wrong"
                 )
 
 
@@ -150,7 +150,7 @@ def require_angles_in_one_column(point: PointColumnsUnderCheck) -> None:
     if suspects:
         raise ArgumentError(
             f"{quoted(suspects[0])} suggests that the angles are not signed decimal degrees; if "
-            "they are, name them with --columns"
+            "they are, name them with `columns=`"
         )
 
 
@@ -168,8 +168,8 @@ def require_layout_to_match_names(point: PointColumnsUnderCheck) -> None:
     has_both = point.reading.basis == "layout" and table.has_header and not point.crs.is_geocentric
     if has_both and xy_heading_type(table.names, y, x) not in (None, "plain"):
         raise ArgumentError(
-            f"--layout has N for {table.describe_column(y)} and E for {table.describe_column(x)}; "
-            f"if their names are wrong, give --columns {x + 1},{y + 1}"
+            f"`layout=` has N for {table.describe_column(y)} and E for {table.describe_column(x)}; "
+            f'if their names are wrong, give `columns="{x + 1},{y + 1}"`'
         )
 
 
@@ -192,7 +192,7 @@ def require_no_degrees_in_projected_crs(point: PointColumnsUnderCheck) -> None:
     if point.xy_heading_type == "geographic" or fit_as_degrees.all():
         raise ArgumentError(
             f"{point.table.quote_row()} holds degrees, but {crs.name} is projected; give its "
-            "geographic CRS as --from-crs"
+            "geographic CRS as `from_crs=`"
         )
 
 
@@ -221,8 +221,8 @@ def warn_if_feet_and_metres_are_confused(point: PointColumnsUnderCheck) -> None:
     is_better = scaled.in_area_count > x.size / 2 > swapped.in_area_count
     if is_better and not wrong_zone_prefix_message(crs, x, y):
         warn(
-            f"the points lie outside the area of {crs.name}, but inside it if they are in "
-            f"{other}; check --from-crs"
+            f"the points lie outside the area of {crs.name}, but inside it if they are in {other}; "
+            "check `from_crs=`"
         )
 
 
@@ -234,7 +234,8 @@ def require_no_nmea_angles(point: PointColumnsUnderCheck) -> None:
     is_large = not point.score.readable.any() or median_absolute_value(table, point.y) > 360
     if is_large and context._replace(angles="nmea").score(table, point.cells).on_grid_count:
         raise ArgumentError(
-            f"{table.quote_row()} seems to hold degrees and minutes as DDMM.MM; give --angles nmea"
+            f"{table.quote_row()} seems to hold degrees and minutes as DDMM.MM; give "
+            '`angles="nmea"`'
         )
 
 
@@ -269,7 +270,7 @@ def require_no_packed_angles(point: PointColumnsUnderCheck) -> None:
         cause = "no coordinate has more than 59 where packed angles have minutes and seconds"
     else:
         return
-    raise ArgumentError(f"{cause}; give --angles packed for DD.MMSS, or --angles decimal")
+    raise ArgumentError(f'{cause}; give `angles="packed"` for DD.MMSS, or `angles="decimal"`')
 
 
 def require_east_and_north_positive(point: PointColumnsUnderCheck) -> None:
@@ -286,7 +287,7 @@ def require_east_and_north_positive(point: PointColumnsUnderCheck) -> None:
         if table.column(group[0]) and not any(re.search("(?i)[-−–nsew]", cell) for cell in cells):
             raise ArgumentError(
                 f"{quoted(label)} seems to count the other way; give its values a minus sign or a "
-                "letter, or name it in --columns if they are east and north"
+                "letter, or name it in `columns=` if they are east and north"
             )
 
 
@@ -327,15 +328,17 @@ def require_unswapped_axes(point: PointColumnsUnderCheck) -> None:
         cause = "some points miss the grid, but all are on it with their two coordinates swapped"
     else:
         if is_outside and basis == "layout":
-            warn(f"{cause}; check --layout and --from-crs")
+            warn(f"{cause}; check `layout=` and `from_crs=`")
         return
     if point.options.order or basis in ("columns", "layout"):
         warn(cause)
     elif table.has_header:
         x, y = point.x + 1, point.y + 1
-        raise ArgumentError(f"{cause}; give --columns {y},{x}, or {x},{y} to keep the order")
+        raise ArgumentError(
+            f'{cause}; give `columns="{y},{x}"`, or `columns="{x},{y}"` to keep the order'
+        )
     else:
         swapped, kept = (
             layout_option_for_columns(table, each) for each in (point.cells.swapped(), point.cells)
         )
-        raise ArgumentError(f"{cause}; give --layout {swapped}, or {kept} to keep the order")
+        raise ArgumentError(f"{cause}; give {swapped}, or {kept} to keep the order")

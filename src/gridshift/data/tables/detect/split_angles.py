@@ -210,9 +210,9 @@ def group_columns_by_values(
         if has_decimals or parts == 3 or hits >= max(unsplit_hits, 3):
             named = "degrees and minutes" if parts == 2 else "degrees, minutes and seconds"
             raise ArgumentError(
-                f"{table.quote_row()} could be {named} in separate cells; if so, give --layout "
-                "with one letter for each angle, or else --columns "
-                f"{unsplit.x[0] + 1},{unsplit.y[0] + 1}"
+                f"{table.quote_row()} could be {named} in separate cells; if so, give `layout=` "
+                "with one letter for each angle, or else "
+                f'`columns="{unsplit.x[0] + 1},{unsplit.y[0] + 1}"`'
             )
     return plain
 

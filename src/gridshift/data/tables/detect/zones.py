@@ -41,14 +41,17 @@ def wrong_zone_prefix_message(crs: ParsedCrs, x: Floats, y: Floats) -> str | Non
             and abs(theirs.get(_MERIDIAN, np.inf) - own[_MERIDIAN]) <= reach
             and _most_points_in_crs_area(parse_crs(code), x, y)
         ):
-            fitting.append(f"{code} ({name})")
+            fitting.append(f'`from_crs="{code}"` ({name})')
     has = f"starts with the zone number {prefix}" if prefix else "has no zone number"
     cause = f"the easting {np.median(x):.0f} {has}, unlike those of {crs.name}"
     if fitting:
-        return f"{cause}; as --from-crs, {' or '.join(fitting[:3])} fits"
+        return f"{cause}; it fits {' or '.join(fitting[:3])}"
     moved = x + (own_prefix - prefix) * 1e6
     if _most_points_in_crs_area(crs, moved, y) and (prefix > 1 or own_prefix):
-        return f"{cause}; give a --from-crs whose false easting is {prefix * 1e6 + 5e5:.0f}"
+        return (
+            f"{cause}; give a `from_crs=` whose false easting is "
+            f"{prefix * 1000000.0 + 500000.0:.0f}"
+        )
     return None
 
 

@@ -123,7 +123,7 @@ class RowCellLimit:
             raise FormatError(
                 f"line {table.lines[overlong[0]]}: this row has more than the {self.cells} cells "
                 "of the first, so its columns are uncertain; quote cells that contain the "
-                "delimiter, or give --delimiter"
+                "delimiter, or give `delimiter=`"
             )
 
     def has_too_many_cells(self, cells: DelimitedCells) -> Booleans:

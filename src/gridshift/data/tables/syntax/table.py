@@ -98,8 +98,8 @@ class TableSample:
         for cell in cells:
             if "," in cell or ("." in cell and self.delimiter == ";"):
                 raise ArgumentError(
-                    f"{quoted(cell)} could have decimals or thousands; give the decimal mark with "
-                    "--decimal"
+                    f"{quoted(cell)} could have decimals or thousands; give the decimal mark, as "
+                    '`decimal="."` or `decimal=","`'
                 )
         if self.delimiter not in (";", "\t"):
             return "."

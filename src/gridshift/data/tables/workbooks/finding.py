@@ -65,8 +65,8 @@ def find_table(
     likely = [*(each.sheet for each in named), *(sheet for sheet, _ in doubts)]
     if len(likely := likely or [each.sheet for each in found]) > 1:
         raise ArgumentError(
-            f"{workbook.name}: the sheets {_quote_sheet_names(likely)} could each hold the "
-            "points; name one with --sheet, and run again on the result for the next"
+            f"{workbook.name}: the sheets {_quote_sheet_names(likely)} could each hold the points; "
+            "name one with `sheet=`, and run again on the result for the next"
         )
     if doubts or (errors and not found):
         raise doubts[0][1] if doubts else errors[0]

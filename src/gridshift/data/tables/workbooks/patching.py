@@ -90,8 +90,8 @@ def preview(request: Request, source: str, target: str) -> Preview | None:
 def _require_workbook_options(request: Request, source: str, target: str) -> None:
     if request.options.on_error == "drop":
         raise ArgumentError(
-            f"{source}: formulas and charts refer to a sheet's rows, so none can be dropped; "
-            "--on-error must be nan, keep or fail"
+            f"{source}: formulas and charts refer to a sheet's rows, so none can be dropped; give "
+            '`on_error="nan"`, `on_error="keep"` or `on_error="fail"`'
         )
     if file_extension(source) != file_extension(target) and ".xlsm" in map(
         file_extension, (source, target)
