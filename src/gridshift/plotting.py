@@ -174,7 +174,10 @@ def picture_format(path: PathLike) -> str:
     """Return "png", "svg" or "pdf" by the file's extension, or raise an ArgumentError."""
     image_format = os.path.splitext(path)[1][1:].lower()
     if image_format not in ("png", "svg", "pdf"):
-        raise ArgumentError(f"{os.fspath(path)}: a picture's name ends in .png, .svg or .pdf")
+        raise ArgumentError(
+            f"{os.fspath(path)}: the picture's format is unknown; end the name in .png, .svg or "
+            ".pdf"
+        )
     return image_format
 
 

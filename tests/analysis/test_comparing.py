@@ -39,5 +39,5 @@ def test_one_changed_node_is_found_unless_it_is_outside_the_scope():
 def test_grids_without_common_ground_are_an_error():
     with pytest.raises(gridshift.ArgumentError, match="do not overlap"):
         gridshift.compare(grid(0), grid(0, 5))
-    with pytest.raises(gridshift.ArgumentError, match="nowhere both valid"):
+    with pytest.raises(gridshift.ArgumentError, match="no place where both have values"):
         gridshift.compare(grid(0), grid(np.nan))

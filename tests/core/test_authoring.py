@@ -92,7 +92,7 @@ def test_from_function_samples_targets_and_leaves_out_failures():
 @pytest.mark.parametrize(
     ("function", "cause"),
     [
-        (lambda lon, lat: (lat, lon), "no datum shift"),
+        (lambda lon, lat: (lat, lon), "too far for a datum shift"),
         (pyproj.Transformer.from_crs(4230, 4326), "always_xy"),
         (
             pyproj.Transformer.from_pipeline(

@@ -54,9 +54,9 @@ def test_an_extent_may_cross_180(extent):
     [
         ((0, 0, 1, 1), "misses"),
         ((51, 11, 52, 12), "swapped"),
-        ((11, 52, 12, 51), "no area"),
+        ((11, 52, 12, 51), "not an area"),
         ((1, 2, 3), "four numbers"),
-        ((11, np.nan, 12, 52), "no area"),
+        ((11, np.nan, 12, 52), "not an area"),
     ],
 )
 def test_a_wrong_extent_is_refused(extent, cause):

@@ -67,7 +67,7 @@ def test_heights_above_sea_level_get_no_ellipsoidal_shift():
 def test_crss_that_fit_the_other_way_round_stop_the_run(demo):
     with pytest.raises(ArgumentError, match="`inverse="):
         transform("391000 5820000", demo, from_crs=25833, to_crs=31468)
-    with pytest.warns(GridShiftWarning, match="neither way"):
+    with pytest.warns(GridShiftWarning, match="neither direction"):
         transform("391000 5820000", demo, from_crs=23033, to_crs=25833)
 
 

@@ -104,7 +104,7 @@ def test_heights_in_a_bound_crs_are_found():
 
 
 def test_no_kind_of_height_passes_for_another():
-    with pytest.warns(GridShiftWarning, match="taken to refer to .* already"):
+    with pytest.warns(GridShiftWarning, match="assumed to refer to .* already"):
         assert Transformer(4258, "EPSG:4258+5783", via=TALL).forward(1, 1, 10).z == 10
     for start, end in (("4937", "4258+5783"), ("4258+5783", "4937")):
         with pytest.raises(ArgumentError, match="cannot take them"):

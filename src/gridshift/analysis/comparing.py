@@ -77,7 +77,10 @@ def compare(first: Grid, second: Grid) -> Comparison:
     area = shared_bounds(first, second)
     found = _difference_statistics(first, second, area, shift_difference_mm)
     if found is None:
-        raise ArgumentError(f"{first.name} and {second.name} are nowhere both valid")
+        raise ArgumentError(
+            f"{first.name} and {second.name} have no place where both have values, so they cannot "
+            "be compared"
+        )
     if first.kind != "horizontal":
         return Comparison(*found, *found[:2])
     both_3d = first.has_heights and second.has_heights

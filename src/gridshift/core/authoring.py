@@ -167,8 +167,8 @@ def sample_shifts(
             at = int(np.argmax(too_far))
             raise ArgumentError(
                 f"the function takes ({lon[at]:g}, {lat[at]:g}) to ({moved[0, at]:g}, "
-                f"{moved[1, at]:g}), which is no datum shift; it must return longitude and "
-                "latitude in degrees"
+                f"{moved[1, at]:g}), which is too far for a datum shift; it must return longitude "
+                "and latitude in degrees"
             )
         difference[:2] *= SECONDS_PER_DEGREE
         shifts[:, band] = difference.reshape(len(shifts), -1, lons.size)

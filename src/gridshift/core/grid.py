@@ -369,7 +369,7 @@ class Grid(GeographicTransformation):
 
     def _open_contents(self) -> _OpenGridContents:
         if (contents := self._contents) is None:
-            raise ArgumentError(f"{self.name}: the grid is closed")
+            raise ArgumentError(f"{self.name}: the grid is closed; open it again")
         return contents
 
 

@@ -173,8 +173,8 @@ def as_extent(extent: Sequence[float]) -> Bounds:
         ) from None
     if not (-90 <= south < north <= 90 and abs(west) <= 720 and abs(east) <= 720 and west != east):
         raise ArgumentError(
-            f"the extent west {west:g}, south {south:g}, east {east:g}, north {north:g} is no "
-            "area in degrees"
+            f"the extent west {west:g}, south {south:g}, east {east:g}, north {north:g} is not an "
+            "area in degrees; check the order of the four numbers"
         )
     return west, south, east if east > west else west + (east - west) % 360, north
 

@@ -22,7 +22,7 @@ def parse_file_epoch(value: object, name: str) -> float | None:
     try:
         return decimal_year(str(value))
     except ArgumentError:
-        warn(f"{name}: its epoch, {quoted(str(value))}, is no plausible year and is ignored")
+        warn(f"{name}: its epoch, {quoted(str(value))}, is not a plausible year and is ignored")
         return None
 
 

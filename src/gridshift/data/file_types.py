@@ -94,7 +94,7 @@ def sidecar_file_names(name: str) -> list[str]:
 def file_type_of(path: str) -> FileType:
     """Return a file's type by its first bytes, or else by its name. The default is text."""
     if os.path.isdir(path):
-        raise ArgumentError(f"{path} is a folder; transform_folder takes those")
+        raise ArgumentError(f"{path} is a folder; use gridshift.transform_folder")
     start = b""
     if os.path.isfile(path) or not os.path.exists(path):  # a pipe cannot be looked into
         with file_errors(path, "read it"), open(path, "rb") as file:

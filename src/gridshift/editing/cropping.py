@@ -72,7 +72,9 @@ def crop_and_track_subgrids(
     )
     if not cropped.subgrids:
         swapped = intersection(grid.bounds, (area[1], area[0], area[3], area[2]))
-        hint = "; it would meet it with longitudes and latitudes swapped" if swapped else ""
+        hint = (
+            ("; it would overlap the grid with longitudes and latitudes swapped") if swapped else ""
+        )
         raise ArgumentError(
             f"{grid.name}: the extent ({describe_bounds(area)}) misses the grid "
             f"({describe_bounds(grid.bounds)}){hint}"

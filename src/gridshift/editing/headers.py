@@ -77,7 +77,9 @@ def find_header_field(key: str) -> HeaderField:
     name = str(key).rpartition(".")[2].strip()
     if name.upper() not in _FIELDS:
         names = ", ".join(dict.fromkeys(field.name for field in _FIELDS.values()))
-        raise ArgumentError(f"{quoted(name)} is no field of NTv2 or GEOCON; they have {names}")
+        raise ArgumentError(
+            f"{quoted(name)} is not a header field of NTv2 or GEOCON; the fields are {names}"
+        )
     return _FIELDS[name.upper()]
 
 
@@ -99,7 +101,7 @@ def with_header_fields(grid: Grid, given: Mapping[str, str | float]) -> Grid:
                 subgrid_values[sub][field.name] = value
         else:
             raise ArgumentError(
-                f"{grid.name}: say whose {field.name} it is, as in "
+                f"{grid.name}: each sub-grid has its own {field.name}; name the sub-grid, as in "
                 f"{grid.subgrids[0].name}.{field.name}"
             )
     counts = dict.fromkeys(("NUM_OREC", "NUM_SREC"), ntv2.FIELDS_PER_RECORD)
@@ -148,7 +150,7 @@ def _check_and_drop_count_fields(
     for name, count in counts.items():
         if (stated := values.pop(name, count)) != count:
             raise ArgumentError(
-                f"{grid.name}: {name} follows from its content: {count}, not {stated:g}"
+                f"{grid.name}: {name} is computed from the grid, and is {count}, not {stated:g}"
             )
 
 
@@ -242,8 +244,8 @@ def _with_subgrid_reparented(grid: Grid, sub: SubGrid, name: str) -> Grid:
     parent = None if name.upper() in (ntv2.NO_PARENT, "") else find_subgrids_by_name(grid, name)[0]
     if parent and (sub in subgrid_and_ancestors(parent) or not contains(parent.bounds, sub.bounds)):
         raise ArgumentError(
-            f"{grid.name}: {quoted(parent.name)} cannot be the PARENT of {quoted(sub.name)}, as "
-            "it lies under it or does not hold it"
+            f"{grid.name}: {quoted(parent.name)} cannot be the PARENT of {quoted(sub.name)}, as it "
+            "is nested within that sub-grid or does not cover it"
         )
     return with_subgrid_tree(grid, {**parent_by_subgrid(grid), sub: parent})
 

@@ -124,7 +124,7 @@ def _check_same_kind_and_datums(grid: Grid, other: Grid) -> None:
         )
         conflict = f"its {end} datum is {given.name}, not {own.name}"
         if ellipsoids_differ(own.axes, given.axes):
-            raise cannot_add_error(f"its {end} ellipsoid is another; {remedy}")
+            raise cannot_add_error(f"its {end} ellipsoid is different; {remedy}")
         if is_same or not (given_name and own_name):
             continue
         if is_reversed or (own.is_known and given.is_known):

@@ -43,7 +43,9 @@ def find_subgrids_by_name(grid: Grid, names: str | Iterable[str]) -> list[SubGri
         if not matches:
             some = ", ".join(quoted(sub.name) for sub in grid.subgrids[:20])
             more = " and more" if len(grid.subgrids) > 20 else ""
-            raise ArgumentError(f"{grid.name}: it has no sub-grid {quoted(name)}, but {some}{more}")
+            raise ArgumentError(
+                f"{grid.name}: it has no sub-grid {quoted(name)}; it has {some}{more}"
+            )
         if len(matches) > 1:
             numbers = ", ".join(str(grid.subgrids.index(sub)) for sub in matches[:20])
             raise ArgumentError(

@@ -191,7 +191,8 @@ def require_not_collinear(controls: ControlPoints, plane: LocalPlane, what: str)
         length, width = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
         if width <= _MIN_WIDTH_TO_LENGTH * length:
             raise ArgumentError(
-                f"the {what} lie on one line, so they say nothing about the shift beside it"
+                f"the {what} lie on one line, so the shift on either side is unknown; add points "
+                "off that line"
             )
 
 

@@ -117,8 +117,8 @@ def default_spacing(
     enough = errors <= max(_MAX_GRIDDING_SHARE * model_error, _GRIDDING_FLOOR_METRES)
     if not enough.any():
         warn(
-            f"the default spacing stops at {choices[-1]:g} seconds, which adds "
-            f"{errors[-1] * 1000:.1f} mm; give a finer one or a child"
+            f"the default spacing stops at {choices[-1]:g} seconds, which adds an error of "
+            f"{errors[-1] * 1000:.1f} mm; give a finer spacing, or add a child sub-grid"
         )
     return choices[int(np.argmax(enough)) if enough.any() else -1]
 
@@ -168,8 +168,8 @@ def with_finer_subgrid(grid: Grid, model: ShiftModel, child: Sequence[float]) ->
         sub.parent is parent and intersection(sub.bounds, lines.bounds) for sub in grid.subgrids
     ):
         raise ArgumentError(
-            f"the child ({describe_bounds(area)}) overlaps another, once both are on their "
-            "parent's lines"
+            f"the child ({describe_bounds(area)}) overlaps another, once both are aligned to their "
+            "parent's grid lines"
         )
     coarse = np.array(parent.step) * SECONDS_PER_DEGREE
     parts = np.ceil(coarse / wanted - 1e-6)

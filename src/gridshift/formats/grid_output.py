@@ -93,7 +93,7 @@ def largest_top_level_subgrid(grid: Grid, output: GridOutput) -> SubGrid:
     main = max(grid.subgrids, key=top_level_then_area_key)
     if len(grid.subgrids) > 1:
         output.report_loss(
-            f"{output.format} holds one lattice, so all sub-grids but {main.name} would be lost"
+            f"{output.format} holds a single grid, so all sub-grids but {main.name} would be lost"
         )
     if main.accuracy is not None and any((values > 0).any() for values in main.accuracy):
         output.note(f"{output.format} holds no accuracies, so they are dropped")

@@ -37,7 +37,9 @@ def read(file: GridInput) -> Grid:
     for wanted in (base + ".las", base + ".los"):
         path = find_file_ignoring_case(folder, wanted)
         if path is None:
-            raise MissingFileError(f"{file.name}: its other half {wanted} is not beside it")
+            raise MissingFileError(
+                f"{file.name}: its other half {wanted} is missing; put it in the same folder"
+            )
         halves.append(_read_las_or_los_file(GridInput(path, lazy=file.lazy)))
     (lattice, lat), (other, lon) = halves
     if not lattice.matches(other):

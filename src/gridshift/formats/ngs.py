@@ -122,7 +122,9 @@ def read(file: GridInput) -> Grid:
         if path := find_file_ignoring_case(folder, wanted):
             parts.append(_read_component_file(GridInput(path, lazy=file.lazy)))
         elif role != "height" or name.product is _GEOCON:
-            raise MissingFileError(f"{file.name}: its {role} part {wanted} is not beside it")
+            raise MissingFileError(
+                f"{file.name}: its {role} part {wanted} is missing; put it in the same folder"
+            )
     return _grid_from_component_files(file.name, parts, None, None)
 
 
@@ -286,7 +288,7 @@ def _values_scaled_by_unit(part: _NgsComponentFile, given: str | None, keyword: 
     unit = given or named
     if not unit:
         raise ArgumentError(
-            f"{part.path}: neither the file nor its name tells its unit; give `{keyword}=` as "
+            f"{part.path}: neither the file nor its name states its unit; give `{keyword}=` as "
             f"{' or '.join(units)}"
         )
     check_choice(keyword, unit, units)

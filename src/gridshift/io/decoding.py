@@ -55,7 +55,9 @@ def detect_encoding(head: bytes, stated: str | None = None) -> Encoding:
         "".encode(stated)
         name = codecs.lookup(stated).name
     except LookupError:
-        raise ArgumentError(f"{stated!r} is not an encoding that Python knows") from None
+        raise ArgumentError(
+            f'{stated!r} is not a known encoding; give one such as `encoding="cp1252"`'
+        ) from None
     if name in ("utf-16", "utf-32"):
         name += "-le"  # the plain codec would write a mark before every chunk
     return Encoding(None if name.startswith("utf-8") else name)

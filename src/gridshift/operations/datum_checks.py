@@ -198,7 +198,10 @@ def _check_horizontal_datums(
             better = _suggest_grids(given[0] or first.before, given[1] or last.before, first.area)
             raise ArgumentError(f"{conflict}; {better}{_TRUST_HINT}")
         else:
-            warn(f"{conflict} by its header, which fits neither way")
+            warn(
+                f"{conflict} by its header, which fits neither direction; check the grid and the "
+                "CRSs"
+            )
     elif worst == Agreement.NEAR:
         near = [
             f"{crs.name} is taken for {ends.before.name}"

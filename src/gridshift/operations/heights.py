@@ -40,7 +40,7 @@ def heights_through_grids(
     if before.ellipsoidal is False:
         if source.heights.ellipsoidal is None:
             warn(
-                f"nothing says what the input's heights are, so they are taken to refer to "
+                "the input states no vertical datum, so its heights are assumed to refer to "
                 f"{before.surface} already"
             )
         elif any(step.grid.has_heights for step in grids):
@@ -127,7 +127,7 @@ def with_heights_in_metres(
 ) -> HeightSteps:
     """Return steps that change heights, between conversions to metres upward and back."""
     if before.metres is None and source.is_projected and source.unit != 1:
-        warn(f"{source.name} has no height axis, so heights are taken for metres")
+        warn(f"{source.name} has no height axis, so heights are assumed to be in metres")
     scaled = [
         *scale_steps(before.to_metres_up, in_degrees=in_degrees),
         *steps,

@@ -126,7 +126,7 @@ def test_wrong_bounds_cost_no_precision(tmp_path, monkeypatch, bounds):
 def test_an_extent_that_needs_a_coarser_scale_is_reported(tmp_path):
     corners, path = [(9, 0, 0), (9, 40, 0), (9, -40, 0)], tmp_path / "a.las"
     path.write_bytes(las(corners, keys({1024: 2, 2048: 4258}), scale=2e-8))
-    assert "rounded: y to 0.01" in str(through(path, path))
+    assert "fits in LAS: y to 0.01" in str(through(path, path))
 
 
 def test_an_absurd_offset_is_no_crash(tmp_path):

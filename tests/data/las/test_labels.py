@@ -69,7 +69,7 @@ def test_the_angular_unit_key_overrules_the_code(shift):
 )
 def test_the_wkt_bit_chooses(shift, minor, encoding, lon):
     new = shift(wkt(26915) + keys(ZONE_14), 4269, minor=minor, encoding=encoding)
-    assert new.x[0] == pytest.approx(lon) and "WKT bit chooses" in shift.said
+    assert new.x[0] == pytest.approx(lon) and "WKT flag" in shift.said
     assert len(new.vlrs.get("GeoKeyDirectoryVlr") + new.vlrs.get("WktCoordinateSystemVlr")) == 1
 
 
@@ -103,7 +103,7 @@ def test_a_crs_that_is_stated_in_one_way_only_is_found(shift, records, encoding)
         (keys({1024: 2, 2048: 32767}), "user-defined geographic CRS"),
         (keys({1024: 3, 2048: 4269}), "geocentric"),
         (keys({1024: 1, 3072: 1234}), "code 1234"),
-        (keys(ZONE_14 | {3076: 9102}), "no linear unit"),
+        (keys(ZONE_14 | {3076: 9102}), "not a known linear unit"),
         (wkt('PROJCS["cut'), "WKT.*cannot be read"),
     ],
 )

@@ -248,7 +248,7 @@ def test_hemisphere_letters_are_refused(tmp_path, before, options):
     ("columns", "message"),
     [
         ({"lat_deg": [3.0], "lat_min": [30.0], "lon_deg": [2.0], "lon_min": [24.0]}, "not signed"),
-        ({"lat": [3.5], "lon_west": [2.4]}, "count the other way"),
+        ({"lat": [3.5], "lon_west": [2.4]}, "west or south as positive"),
     ],
 )
 def test_angles_that_are_not_what_they_seem_are_refused(tmp_path, columns, message):
@@ -311,7 +311,7 @@ def test_a_column_may_state_the_unit_of_heights(tmp_path):
     assert result["height_units"].equals(table["height_units"])
     with pytest.warns(gridshift.GridShiftWarning, match="row 301"):
         assert transform(tmp_path, table, on_error="drop").num_rows == 300
-    with pytest.raises(gridshift.ArgumentError, match="is in feet, but the run takes"):
+    with pytest.raises(gridshift.ArgumentError, match="is in feet, but the transformation expects"):
         transform(tmp_path, table, from_crs=4937, to_crs=4937)
 
 
@@ -319,8 +319,8 @@ def test_a_column_may_state_the_unit_of_heights(tmp_path):
     ("name", "cell", "remark"),
     [
         ("shape", "POINT (13.4 52.5)", 'geometries in "shape" are left as they are'),
-        ("datum", "DHDN", "is not true of the output"),
-        ("epsg", 4314, "is not true of the output"),
+        ("datum", "DHDN", "wrong for the output"),
+        ("epsg", 4314, "wrong for the output"),
     ],
 )
 def test_columns_that_stay_in_the_old_datum_get_a_warning(tmp_path, demo, name, cell, remark):

@@ -184,7 +184,7 @@ def test_nodes_come_only_from_beside_the_file(tmp_path):
     for name in ("../outer.csv", "..\\outer.csv", str(tmp_path / "outer.csv"), "link.csv"):
         with pytest.raises(FormatError, match="not a file beside"):
             gridshift.open(beside(inner, b"", ggxf.with_csv(name)[0]))
-    with pytest.raises(gridshift.FileError, match="not beside it"):
+    with pytest.raises(gridshift.FileError, match=r"outer\.csv.* is missing"):
         gridshift.open(beside(inner, b"", ggxf.with_csv("outer.csv")[0]))
     with pytest.raises(FormatError, match="by its path"):
         gridshift.open(NAMES_CSV)

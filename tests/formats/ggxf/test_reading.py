@@ -257,7 +257,7 @@ REFUSED = {
     "prime meridians": document(sourceCrsWkt=geographic(meridian=2)),
     "lie in the target": document(interpolationCrsWkt=geographic("New")),
     "swapped": document(grid(affineCoeffs=[10, 0, 1, 50, 1, 0])),
-    "no unit of angle": document(parameters=offsets(unit=METRE)),
+    "not a unit of angle": document(parameters=offsets(unit=METRE)),
     "does not fit": document(parameters=offsets(unitSiRatio=0.0174532925)),
     'not fit "ft"': document(parameters=offsets(unitName="ft", unitSiRatio=0.3048)),
     "needs the parameters": document(content="geographic3dOffsets"),

@@ -80,7 +80,7 @@ def _build_dask_graph(grid: TransformationLike, data: Any, checked: Options) -> 
             )
         if job.plan.needs_heights and data.shape[-1] < 3:
             raise ArgumentError(
-                "the run needs heights, so the array's last axis must have 3 values"
+                "the transformation needs heights, so the array's last axis must have 3 values"
             )
         whole_points = data.rechunk({data.ndim - 1: -1})
         return whole_points.map_blocks(_shift_array_block, shared, meta=np.empty((0,) * data.ndim))

@@ -46,7 +46,7 @@ def list_inputs_and_outputs(source: Path, target: Path) -> list[InputOutputPaths
         warn(f"{source}: skipped {cause}: {listed}")
     if not pairs:
         endings = ", ".join(ending for each in FILE_TYPES for ending in each.endings)
-        raise ArgumentError(f"{source}: it holds no file that ends in {endings}")
+        raise ArgumentError(f"{source}: the folder holds no file that ends in {endings}")
     return pairs
 
 

@@ -89,7 +89,7 @@ def horizontal_crs(keys: GeoKeys, may_be_degrees: bool) -> pyproj.CRS | None:
         raise ArgumentError(f"its GeoTIFF keys hold a user-defined {what}{name} with no EPSG code")
     crs = registry.crs_by_code(code)
     if crs is None or not (crs.is_projected or crs.is_geographic):
-        raise ArgumentError(f"its GeoTIFF keys hold the code {code}, which is no horizontal CRS")
+        raise ArgumentError(f"its GeoTIFF keys hold the code {code}, which is not a horizontal CRS")
     if crs.is_projected:
         unit = _unit_stated_by_keys(keys, _LINEAR_UNIT, _LINEAR_SIZE, "linear")
     else:
@@ -110,7 +110,9 @@ def _unit_stated_by_keys(
         return registry.unit_by_size(float(size or 0), category) if is_sound else None
     if unit := registry.unit_by_code(code, category):
         return unit
-    raise ArgumentError(f"its GeoTIFF key {key} holds the code {code}, which is no {category} unit")
+    raise ArgumentError(
+        f"its GeoTIFF key {key} holds the code {code}, which is not a known {category} unit"
+    )
 
 
 def height_system(keys: GeoKeys) -> HeightSystem:

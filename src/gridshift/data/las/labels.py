@@ -72,7 +72,8 @@ def stated_crs(
     ):
         warn(
             f"{cloud.name}: it is in {first.parsed.name} by its {first.origin} and in "
-            f"{second.parsed.name} by its {second.origin}; the header's WKT bit chooses the first"
+            f"{second.parsed.name} by its {second.origin}; the first is used, as the header's WKT "
+            "flag says"
         )
     elif is_needed and first.problem and parsed:
         warn(f"{cloud.name}: {first.problem}, so the CRS is taken from its {second.origin}")
@@ -196,7 +197,7 @@ def _encode_vlrs(cloud: LasFile, keys: GeoKeys, wkt: str | None, *, is_wkt: bool
     if wkt:
         data = wkt.encode() + b"\0"
         if len(data) > MOST_RECORD_BYTES:
-            raise cloud.format_error("the output's CRS is too long for a record")
+            raise cloud.format_error("the output's CRS is too long for a LAS record")
         records.append(encode_vlr(cloud.header, _USER, _WKT, "WKT", data))
     return CrsVlrs(records, is_wkt)
 

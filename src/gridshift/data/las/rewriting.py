@@ -154,7 +154,10 @@ def _warn_of_lost_information(cloud: LasFile, job: Job, scalings: dict[int, Axis
     if coarser := [
         f"{'xyz'[n]} to {axis.scale:g}" for n, axis in scalings.items() if axis.coarsening > 1.5
     ]:
-        warn(f"{cloud.name}: for its extent to fit in LAS, it is rounded: {', '.join(coarser)}")
+        warn(
+            f"{cloud.name}: its coordinates are rounded so that its extent fits in LAS: "
+            f"{', '.join(coarser)}"
+        )
     if cloud.point_format in _WAVEFORM_FORMATS and job.plan.moves_points:
         warn(f"{cloud.name}: the directions of its waveforms are kept, and refer to the old axes")
 
@@ -248,7 +251,7 @@ class _WrittenPointTotals:
                 self._require_failed_points_fit_int32(shifted.points, axis, done)
             raise FormatError(
                 f"{self._job.name}: a point's {axis} does not fit the output's scale and offset: "
-                "the bounds in the header are wrong"
+                "the bounds in the header are wrong; repair the header first"
             )
         for n, (low, high) in shifted.integer_ranges.items():
             least, most = self._integer_ranges.get(n, (low, high))

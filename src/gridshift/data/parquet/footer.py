@@ -60,7 +60,7 @@ def read_footer(file: IO[bytes]) -> bytes:
     if tail[4:] == b"PARE":
         raise ValueError("it is encrypted")
     if tail[4:] != MAGIC or length > size - _TAIL_BYTES - len(MAGIC):
-        raise ValueError("it does not end as Parquet does, so it is cut short or another format")
+        raise ValueError("it lacks Parquet's end marker, so it is cut short or in another format")
     file.seek(size - _TAIL_BYTES - length)
     return file.read(length)
 

@@ -139,7 +139,9 @@ class GeometryMetadata:
         except (ValueError, LookupError, TypeError, AttributeError):
             name, fields = None, {}
         if (position := self._footer.position_of(name)) is None:
-            raise ValueError(f"the covering of its column {quoted(self.name)} is not understood")
+            raise ValueError(
+                f"the bounding-box covering of its column {quoted(self.name)} is not understood"
+            )
         return position, fields
 
     def write(self, crs: pyproj.CRS | None, epoch: float | None, box: Floats) -> None:

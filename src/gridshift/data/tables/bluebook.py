@@ -63,14 +63,16 @@ class Station:
                 "it is"
             )
         if math.isnan(self.lat + self.lon):
-            return f"line {self.line}: columns 45 to 69 of this *80* record are no position"
+            return f"line {self.line}: columns 45 to 69 of this *80* record do not hold a position"
         if self.height_card is None:
             return (
                 f"line {self.line}: this *80* record has no *86* record after it, so only its "
                 "position is shifted"
             )
         if math.isinf(self.height):
-            return f"line {self.line + 1}: columns 46 to 52 of this *86* record are no height"
+            return (
+                f"line {self.line + 1}: columns 46 to 52 of this *86* record do not hold a height"
+            )
         return None
 
     @property
@@ -195,7 +197,10 @@ def station_coordinates(items: list[Station | bytes]) -> tuple[list[Station], Fl
 
 def _require_blue_book_options(job: Job) -> None:
     if not (job.plan.source.is_degrees and job.plan.target.is_degrees):
-        raise ArgumentError(f"{job.name}: Blue Book records hold degrees, so both CRSs must too")
+        raise ArgumentError(
+            f"{job.name}: Blue Book records hold degrees, so `from_crs=` and `to_crs=` must be in "
+            "degrees too"
+        )
     if job.options.accuracy:
         raise ArgumentError(f"{job.name}: Blue Book records have no room for `accuracy=True`")
     job.options.refuse_text_options(job.name)
@@ -208,8 +213,8 @@ def _require_blue_book_options(job: Job) -> None:
         h.ellipsoidal is False or h.to_metres_up != 1 for h in ends
     ):
         raise ArgumentError(
-            f"{job.name}: the field of Blue Book records that is shifted holds ellipsoidal heights "
-            "in metres, and this run takes or gives others"
+            f"{job.name}: only ellipsoidal heights in metres are shifted in Blue Book records, but "
+            "this transformation starts or ends with other heights"
         )
 
 

@@ -111,8 +111,8 @@ class _ControlPointReader:
         if rows.misfits.any():
             place = self._describe_file_and_row(rows, int(np.argmax(rows.misfits)))
             raise FormatError(
-                f"{place}: this row does not have the cells of the first, "
-                "so its columns are uncertain"
+                f"{place}: this row's cells do not match those of the first row, so its columns "
+                "are uncertain"
             )
         found: dict[str, Any] = {}
         for end, point, crs in zip(_ENDS, reading.points, self._crss, strict=True):

@@ -141,7 +141,9 @@ def _list_shapefile_members(archive: zipfile.ZipFile, source: str) -> list[Membe
             raise FormatError(f"{source}: it is encrypted; unpack it first")
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             # zipfile would unpack a block of bzip2 or LZMA whole, however large it turns out.
-            raise FormatError(f"{source}: it is packed by another method than deflate; unpack it")
+            raise FormatError(
+                f"{source}: it is compressed by a method other than deflate; unpack it first"
+            )
         if by_name.setdefault(member.filename.lower(), member) is not member:
             raise FormatError(f"{source}: it has two members named {quoted(member.filename)}")
     found = [

@@ -44,7 +44,8 @@ def transform(
         if len(layers) > 1 and new != GEOPACKAGE:
             count = geopackage.count_layers(layers[0].path) if old == GEOPACKAGE else len(layers)
             raise ArgumentError(
-                f"{source} has {count} layers, and {target} can hold only one of them"
+                f"{source} has {count} layers, and {target} can hold only one of them; write a "
+                "GeoPackage"
             )
         if old.driver == new.driver:  # into a zip or out of one
             for ending, part in find_shapefile_parts(layers[0].path).items():

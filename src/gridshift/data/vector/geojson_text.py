@@ -51,7 +51,10 @@ class GeoJsonFile:
                 self.outline.json.type == "featurecollection"
                 and self.outline.json.vertices()[0].size
             ):
-                raise FormatError(f'{source}: its member "features" is not spelled just so')
+                raise FormatError(
+                    f'{source}: its member "features" has an unusual spelling; write it exactly as '
+                    '"features"'
+                )
 
     @property
     def is_collection(self) -> bool:

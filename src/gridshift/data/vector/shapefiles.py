@@ -160,7 +160,7 @@ class _OpenShapefile:
 def _read_header(file: BinaryIO, ending: str, name: str) -> bytes:
     header = file.read(_HEADER_BYTES)
     if len(header) < _HEADER_BYTES or not header.startswith(SIGNATURE):
-        raise FormatError(f"{name}: its {ending} does not start as that of a Shapefile does")
+        raise FormatError(f"{name}: its {ending} does not start with a Shapefile header")
     return header
 
 
@@ -228,8 +228,8 @@ class _ShapeReader:
             self._unread -= size  # or records that overlap could multiply the file
             if start < _HEADER_BYTES or start + size > self._size or self._unread < 0:
                 raise FormatError(
-                    f"{self._name}: feature {number}: the .shp is cut short, or its .shx is not "
-                    "its own"
+                    f"{self._name}: feature {number}: the .shp is cut short, or the .shx belongs "
+                    "to another file"
                 )
             records.append(head + self._shapes.read(size - _ENTRY_BYTES))
         return BinaryGeometries.join(_native.Layout.SHAPE, records, done)

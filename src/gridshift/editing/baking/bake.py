@@ -73,8 +73,8 @@ def combined_shift_field(
             raise ArgumentError(f"{step.grid.name}: it holds error estimates, not shifts to bake")
         if step.is_vertical != first.is_vertical:
             raise ArgumentError(
-                f"{name}: no one grid both moves points and changes their vertical datum; bake "
-                "the horizontal and the vertical grids apart"
+                f"{name}: a single grid cannot both move points and change their vertical datum; "
+                "bake the horizontal and the vertical grids separately"
             )
     if last.ends_on_ellipsoid:
         raise ArgumentError(

@@ -93,7 +93,10 @@ def choose_output_lattices(
     tops = [sub for sub in template.subgrids if sub.parent is None]
     if seconds and not all(_subdivisions_for_spacing(sub, seconds) for sub in tops):
         if len(template.subgrids) > 1:
-            warn(f"{whole.name}: the spacing does not divide its own, so its sub-grids are merged")
+            warn(
+                f"{whole.name}: the new spacing does not divide the grid's spacing, so its "
+                "sub-grids are merged"
+            )
         return _single_lattice_layout(field, template, area, seconds)
     factors = _choose_mesh_subdivisions(NodeLayout(template, coarse, fields), seconds)
     lattices = {sub: subdivide_lattice(coarse[sub], *factors[sub]) for sub in template.subgrids}

@@ -117,7 +117,7 @@ def _height_shifts_at_nodes(grid: Grid, sub: SubGrid, output: GridOutput) -> Cha
     layers = tuple(height_layers(grid))
     if not layers:
         return Channel(np.broadcast_to(np.float32(0), sub.shape), 1.0)
-    message = "GEOCON has one lattice, so heights would be resampled onto the horizontal one"
+    message = "GEOCON has one set of nodes, so heights would be resampled onto the horizontal nodes"
     if all(
         layer.lattice.step[0] >= sub.step[0]
         and layer.lattice.step[1] >= sub.step[1]

@@ -56,7 +56,9 @@ def _find_csv_file(file: GridInput, reference: AttributeRecord) -> str:
     folder = os.path.dirname(file.path)
     path = find_file_ignoring_case(folder, name)
     if path is None:
-        raise MissingFileError(f"{reference.location}: {quoted(name)} is not beside it")
+        raise MissingFileError(
+            f"{reference.location}: {quoted(name)} is missing; put it in the same folder"
+        )
     allowed_folders = os.path.realpath(folder), os.path.dirname(os.path.realpath(file.path))
     if not os.path.isfile(path) or os.path.dirname(os.path.realpath(path)) not in allowed_folders:
         raise not_beside

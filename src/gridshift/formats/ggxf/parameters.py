@@ -78,7 +78,7 @@ def _read_parameter(name: str, record: AttributeRecord) -> NodeParameter:
     if name in (LAT + UNCERTAINTY, LON + UNCERTAINTY):
         is_angle = angle is not None
     elif length if is_angle else angle:
-        raise record.error(f"{quoted(unit)} is no unit of {'angle' if is_angle else 'length'}")
+        raise record.error(f"{quoted(unit)} is not a unit of {'angle' if is_angle else 'length'}")
     try:
         no_data = as_number(record["noDataFlag"]) if "noDataFlag" in record else math.nan
     except ValueError:

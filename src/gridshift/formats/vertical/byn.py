@@ -71,7 +71,7 @@ def read(file: GridInput) -> Grid:
             f"{file.name}: its header scales its bounds, and programs disagree on which way"
         )
     if h.factor and not 1e-6 < h.factor < 1e12:
-        raise FormatError(f"{file.name}: header: the factor is {h.factor:g}")
+        raise FormatError(f"{file.name}: header: the scale factor cannot be {h.factor:g}")
     rows, lat_remainder = divmod(h.north - h.south, h.lat_step)
     columns, lon_remainder = divmod(h.east - h.west, h.lon_step)
     if lat_remainder or lon_remainder:

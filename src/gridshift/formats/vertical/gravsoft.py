@@ -45,7 +45,7 @@ def read(file: GridInput) -> Grid:
         while len(numbers) < 6:
             numbers += tokens.read_line_of_numbers()
         if (lattice := _lattice_from_header(numbers)) is None:
-            raise FormatError(f"{file.name}: its first six numbers are no bounds and steps")
+            raise FormatError(f"{file.name}: its first six numbers are not valid bounds and steps")
         values = vertical.read_text_nodes(tokens, lattice, 1, numbers[6:])
     nodes = vertical.as_float32(values.reshape(lattice.shape)[::-1])
     origin = Origin("Gravsoft", unstated=("kind", "unit"))

@@ -200,7 +200,7 @@ def test_what_cannot_be_done_to_a_workbook(shift, tmp_path):
         shift(book_of(["lat", "lon"], [1, 1]), on_error="drop")
     with pytest.raises(ArgumentError, match=r"ends in \.xlsx"):
         gridshift.transform_file(FLAT, tmp_path / "a.xlsx", tmp_path / "b.csv")
-    with pytest.raises(ArgumentError, match="its own ending"):
+    with pytest.raises(ArgumentError, match="input's ending"):
         gridshift.transform_file(FLAT, tmp_path / "a.xlsx", tmp_path / "b.xlsm")
     (tmp_path / "old.xls").write_bytes(b"\xd0\xcf\x11\xe0" + bytes(99))
     with pytest.raises(FormatError, match=r"save it as \.xlsx"):

@@ -114,7 +114,7 @@ def complete_column_guess(
         guess.unused_heights,
     )
     if len(set(reading.cells)) < len(reading.cells):
-        raise ArgumentError("one column would have to serve two purposes; check `columns=`")
+        raise ArgumentError("the same column would be used twice; check `columns=`")
     return reading
 
 

@@ -110,7 +110,8 @@ def _find_user_given_columns(names: Sequence[str], wanted: Sequence[str | int]) 
             matches = [int(column) - 1] if 0 < int(column) <= len(names) else []
         if len(matches) > 1:
             raise ArgumentError(
-                f"{len(matches)} columns are named {quoted(column)}; give its number from 1"
+                f"{len(matches)} columns are named {quoted(column)}; give the column's number in "
+                "`columns=`, counting from 1"
             )
         if not matches:
             return None
@@ -177,7 +178,9 @@ def _guess_geocentric_columns(table: TableSample, options: Options) -> ColumnGue
             if guess.basis == "layout":
                 x, y = sorted((x, y))
                 if xy_heading_type(table.names, y, x) == "plain":
-                    raise ArgumentError(f"Y stands before X; {geocentric.HOW_TO_NAME_XYZ}")
+                    raise ArgumentError(
+                        f"the Y column comes before the X column; {geocentric.HOW_TO_NAME_XYZ}"
+                    )
             elif z is None and table.has_header:
                 z = geocentric.find_axis_column_by_heading(table.names, "z")
             if z is None:
@@ -237,8 +240,8 @@ def columns_from_options(table: TableSample, options: Options) -> ColumnGuess | 
     for position in geometries:
         if table.column(position) and not table.most_cells_pass(position, wkt.looks_like_wkt):
             raise ArgumentError(
-                f"{table.describe_column(position)} holds no WKT; columns are LON,LAT or "
-                "LON,LAT,HEIGHT"
+                f"{table.describe_column(position)} holds no WKT; for coordinates in separate "
+                'columns, give `columns="LON,LAT[,HEIGHT]"`'
             )
     return ColumnGuess(
         [PointColumns(*group) for group in groups if len(group) > 1], geometries, "columns"

@@ -79,7 +79,8 @@ def find_columns_by_hemispheres(
         if len(found) > 1:
             layouts = " or ".join(layout_option_for_columns(table, each) for each in found[:2])
             raise ArgumentError(
-                f"{table.quote_row()}: its letters could go with other numbers; give {layouts}"
+                f"{table.quote_row()}: it is unclear which numbers its hemisphere letters belong "
+                f"to; give {layouts}"
             )
     return found[0] if found else None
 
@@ -122,7 +123,7 @@ def leading_id_message(
                 f"give {likely}, or `columns=`{'' if is_unread else otherwise}"
             )
     if is_unread and table.column(first) and not score.readable.any():
-        return f"{table.quote_row()} holds no two coordinates; give `layout=` or `columns=`"
+        return f"{table.quote_row()} does not hold two coordinates; give `layout=` or `columns=`"
     return None
 
 

@@ -76,8 +76,9 @@ def find_height_column(names: Sequence[str], x: int, y: int, job: Job) -> int | 
         others = ", ".join(map(quoted, height_headings(names, x, y)[:4]))
         seen = f" ({others} does not)" if others else ""
         raise ArgumentError(
-            f"the run takes {describe_height_system(job.plan.source_heights)}, and no column's "
-            f'name says that it holds those{seen}; name it with `columns="LON,LAT,HEIGHT"`'
+            f"the transformation needs {describe_height_system(job.plan.source_heights)}, and no "
+            f"column's name says that it holds those{seen}; name the column with "
+            '`columns="LON,LAT,HEIGHT"`'
         )
     return None
 

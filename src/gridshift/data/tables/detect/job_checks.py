@@ -40,8 +40,8 @@ def require_matching_height_unit(reading: TableReading, job: Job) -> None:
         if not is_source_height_unit(unit, job):
             own = units.unit_name_for_size(job.plan.source_heights.metres or 1.0)
             raise ArgumentError(
-                f"{quoted(label)} is in {unit.name}, but the run takes heights in {own}; give a "
-                f"`from_crs=` whose heights are in {unit.name}"
+                f"{quoted(label)} is in {unit.name}, but the transformation expects heights in "
+                f"{own}; give a `from_crs=` whose heights are in {unit.name}"
             )
 
 
@@ -53,8 +53,8 @@ def require_heights_if_needed(reading: TableReading, job: Job) -> None:
         if not ((table.has_header and point.height) or any(map(looks_like_coordinate, cells))):
             what = "Z" if job.plan.source.is_geocentric else "height"
             raise ArgumentError(
-                f"{table.quote_row()} has no {what}, and the run needs one; if it is in another "
-                "column, give `layout=` or `columns=`"
+                f"{table.quote_row()} has no {what}, and the transformation needs one; if it is in "
+                "another column, give `layout=` or `columns=`"
             )
 
 
@@ -206,7 +206,7 @@ def warn_of_unshifted_height_column(reading: TableReading, job: Job) -> None:
     """Warn if a height column is not shifted, as its heading does not fit the source heights."""
     for name in reading.unused_heights[:1]:
         warn(
-            f"{quoted(name)} is left as it is, since the run changes "
+            f"{quoted(name)} is left as it is, since the transformation changes "
             f"{describe_height_system(job.plan.source_heights)}; if it holds those, name it in "
             "`columns=`"
         )

@@ -32,7 +32,7 @@ _NEUTRAL_WORDS = naming.word_set(
     "name number no nr id source gps"
 )
 _DATE = re.compile(r"\d[-./:]\d|\d\.? ?[^\W\d]{3,}\.? ?\d|[^\W\d]{3,}\.? \d\d?,? \d{4}|^\d{6,}$")
-_OUTDATED = "which stays as it is, and is not true of the output"
+_OUTDATED = "which is left as it is, and is wrong for the output"
 _MOST_TEXTS = 100  # in a chunk, that are looked at
 
 _EITHER_AXIS = "either"
@@ -111,7 +111,7 @@ class CrsLabelColumns:
         if states_wrong_height_unit(text, job):
             self._contradicted.add(position)
             taken = units.unit_name_for_size(job.plan.source_heights.metres or 1)
-            return f"but the run takes {taken}, so such rows are INVALID"
+            return f"but the transformation expects {taken}, so such rows are INVALID"
         source, target = job.plan.source_heights, job.plan.target_heights
         if position in self._first_texts or (source.metres or 1) == (target.metres or 1):
             return None

@@ -99,7 +99,7 @@ def require_values_under_headings(point: PointColumnsUnderCheck) -> None:
             continue
         if point.crs.is_projected or x_and_y_have_fractions(table, rival):
             raise ArgumentError(
-                f"{table.quote_row()}: its coordinates seem not to stand under their headings; "
+                f"{table.quote_row()}: its coordinates do not seem to line up with their headings; "
                 f"give {layout_option_for_columns(table, rival)}, or "
                 f"{layout_option_for_columns(table, point.cells)} if they do"
             )
@@ -267,7 +267,10 @@ def require_no_packed_angles(point: PointColumnsUnderCheck) -> None:
     elif title := title_clause_mentioning_dms(table):
         cause = f"{quoted(title)} suggests packed angles"
     elif len(minutes) >= _FEWEST_MINUTES and len(seconds) >= _FEWEST_MINUTES / 2:
-        cause = "no coordinate has more than 59 where packed angles have minutes and seconds"
+        cause = (
+            "the coordinates could be packed angles, as their minutes and seconds would never "
+            "exceed 59"
+        )
     else:
         return
     raise ArgumentError(f'{cause}; give `angles="packed"` for DD.MMSS, or `angles="decimal"`')
@@ -286,8 +289,9 @@ def require_east_and_north_positive(point: PointColumnsUnderCheck) -> None:
         cells = (cell.rstrip("s") for n in group for cell in table.column(n))
         if table.column(group[0]) and not any(re.search("(?i)[-−–nsew]", cell) for cell in cells):
             raise ArgumentError(
-                f"{quoted(label)} seems to count the other way; give its values a minus sign or a "
-                "letter, or name it in `columns=` if they are east and north"
+                f"{quoted(label)} seems to count west or south as positive; give its values a "
+                "minus sign or a hemisphere letter, or name it in `columns=` if they are east and "
+                "north"
             )
 
 

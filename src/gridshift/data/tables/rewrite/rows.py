@@ -75,7 +75,7 @@ class TableJob:
         ]
         if set(positions) & set(self.reading.cells):
             raise ArgumentError(
-                f"{self.job.name}: one column would have to serve two purposes; give `columns=`"
+                f"{self.job.name}: the same column would be used twice; give `columns=`"
             )
         return positions
 

@@ -90,7 +90,7 @@ class TextRows:
         if self._is_cut_off:
             raise FormatError(
                 f"{self.name}: line {self.lines_read + 1}: a quote opens in this row and is not "
-                "closed within 1 MiB"
+                "closed within 1 MiB; close or remove it"
             )
 
 

@@ -48,7 +48,7 @@ def find_table(
         sheets = [sheet for sheet in sheets if sheet.name.casefold() == wanted.casefold()]
         if not sheets:
             raise ArgumentError(
-                f"{workbook.name}: it has no sheet {quoted(wanted)}, but "
+                f"{workbook.name}: it has no sheet {quoted(wanted)}; give `sheet=` one of "
                 f"{_quote_sheet_names(workbook.sheets)}"
             )
     found: list[SheetTable] = []

@@ -69,7 +69,7 @@ def open_workbook(path: str) -> Iterator[Workbook]:
             file = stack.enter_context(open(path, "rb"))
             if not (head := file.read(4096)).startswith(b"PK"):
                 refuse_non_table_formats(head, path)
-                raise FormatError(f"{path}: this is no workbook; if it is text, name it .csv")
+                raise FormatError(f"{path}: this is not a workbook; if it is text, name it .csv")
             archive = stack.enter_context(zipfile.ZipFile(file))
         yield Workbook(archive, path)
 
@@ -84,9 +84,11 @@ class Workbook:
             raise FormatError(f"{name}: unpacked, it is larger than the limit of 4 GiB")
         self._members = {member.filename.lower(): member for member in members}
         if len(self._members) < len(members):
-            raise FormatError(f"{name}: two of its parts have one name")
+            raise FormatError(f"{name}: it is damaged: two of its parts have the same name")
         if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
-            raise FormatError(f"{name}: a part of it is packed in a way that workbooks are not")
+            raise FormatError(
+                f"{name}: a part of it is compressed in an unusual way; save it again as .xlsx"
+            )
         books = self._related_parts("", "officeDocument") if "_rels/.rels" in self._members else {}
         self.book = next(iter(books.values()), "")
         if not self.book.endswith(".xml"):

@@ -96,7 +96,9 @@ def _require_workbook_options(request: Request, source: str, target: str) -> Non
     if file_extension(source) != file_extension(target) and ".xlsm" in map(
         file_extension, (source, target)
     ):
-        raise ArgumentError(f"{target}: Excel opens a workbook only with its own ending")
+        raise ArgumentError(
+            f"{target}: Excel would not open it with this ending; keep the input's ending"
+        )
 
 
 def _make_job_and_sheet_patcher(
