@@ -210,7 +210,8 @@ class Job:
         try:
             moved, usage = shift_points(self.plan, FORWARD, x, y, z, options)
         except GridShiftError as error:
-            raise type(error)(f"{self.name}: {error}") from None
+            error.args = (f"{self.name}: {error.args[0]}",)
+            raise
         for topic, message in usage.warnings.items() if usage else ():
             self._warn_once(topic, message)
         return moved, usage.counts if usage else Counter()

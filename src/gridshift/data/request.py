@@ -27,6 +27,7 @@ class Auto:
     """Stands in place of grids, to have them found as a Transformer without `via` finds them."""
 
     filler: FillerRule = "exclude"
+    stops_for_better_grids: bool = False  # as in RouteOptions
 
 
 # What the functions for files take as their first argument.
@@ -71,7 +72,7 @@ class Request:
         search = checked_route_options(options.route, options.accept_accuracy, options.epoch)
         if isinstance(transformation, Transformer):
             if options.from_crs is not None or options.to_crs is not None:
-                raise ArgumentError("a Transformer has its CRSs, so give no from_crs or to_crs")
+                raise ArgumentError("a Transformer has its CRSs; give no `from_crs=` or `to_crs=`")
             search.require_none_for("a Transformer that is already made")
             plan = plan_of(transformation)
             ends = (plan.target, plan.source) if options.inverse else (plan.source, plan.target)
@@ -85,11 +86,11 @@ class Request:
             search.require_none_for("a named grid")
             self._datum_change = self._orient_datum_change(grid_steps_of(transformation))
         elif options.inverse:
-            raise ArgumentError("the CRSs give auto its direction, so give no --inverse")
+            raise ArgumentError("the two CRSs give the direction, so give no `inverse=`")
         else:
             inverse = ONE_STEP if options.one_step else INVERSE
             self._datum_change = dataclasses.replace(
-                search, filler=transformation.filler, nadcon5_inverse=inverse
+                search, nadcon5_inverse=inverse, **dataclasses.asdict(transformation)
             )
 
     def __copy__(self) -> Request:
@@ -157,7 +158,7 @@ class Request:
     def _orient_datum_change(self, change: DatumChange) -> DatumChange:
         options = self.options
         if options.one_step and not options.inverse:
-            raise ArgumentError("one_step is a kind of inverse; give inverse too")
+            raise ArgumentError("`one_step=` is a kind of inverse; give `inverse=True` too")
         if isinstance(change, tuple):
             return in_direction(change, options.direction)
         return change.reversed(options.direction) if options.inverse else change
@@ -176,7 +177,7 @@ class Request:
         except ArgumentError as error:
             if is_files_own and self._target.crs is not None:
                 whose = "it states none" if file_crs.is_assumed else "its own is wrong"
-                error.args = (f"{error}; name its CRS with --from-crs if {whose}",)
+                error.args = (f"{error}; name its CRS with `from_crs=` if {whose}",)
             raise
 
     def _source_crs_for_file(self, file_crs: FileCrs) -> ParsedCrs:

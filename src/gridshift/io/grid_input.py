@@ -131,19 +131,27 @@ def find_file_ignoring_case(folder: str, name: str) -> str | None:
     return next((os.path.join(folder, e) for e in entries if e.lower() == name.lower()), None)
 
 
+def user_grid_folder() -> str:
+    """Return the folder in which PROJ keeps the grids that a user has downloaded."""
+    return os.environ.get("PROJ_USER_WRITABLE_DIRECTORY") or _default_user_folder()
+
+
+def _default_user_folder() -> str:
+    if sys.platform == "win32":
+        parent = os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/AppData/Local")
+    elif sys.platform == "darwin":
+        parent = os.path.expanduser("~/Library/Application Support")
+    else:
+        parent = os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")
+    return os.path.join(parent, "proj")
+
+
 def grid_folders() -> Iterator[str]:
     """Yield the folders to search for grids: GRIDSHIFT_DATA, then PROJ's in PROJ's own order."""
     environ = os.environ
     for variable in ("GRIDSHIFT_DATA", "PROJ_USER_WRITABLE_DIRECTORY"):
         yield from filter(None, environ.get(variable, "").split(os.pathsep))
-    if sys.platform == "win32":
-        yield os.path.join(environ.get("LOCALAPPDATA", ""), "proj")
-    elif sys.platform == "darwin":
-        yield os.path.expanduser("~/Library/Application Support/proj")
-    else:
-        yield os.path.join(
-            environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share"), "proj"
-        )
+    yield from dict.fromkeys([user_grid_folder(), _default_user_folder()])
     for variable in ("PROJ_DATA", "PROJ_LIB"):
         yield from filter(None, environ.get(variable, "").split(os.pathsep))
     yield os.path.join(sys.prefix, "Library", "share", "proj")  # conda on Windows

@@ -49,7 +49,7 @@ def test_a_missing_grid_stops_the_run_and_says_how_to_get_it(install, tmp_path):
     done = auto("", 31256, 25833, tmp_path / "in.txt", "-o", tmp_path / "out.txt")
     name = "at_bev_AT_GIS_GRID_2021_09_28.tif"
     assert done.status == 1
-    assert f"https://cdn.proj.org/{name} (pyproj sync --file {name})" in done.err
+    assert name in done.err and "--download" in done.err
     assert not (tmp_path / "out.txt").exists()
     with pytest.raises(FileError, match=name):
         Transformer(31256, 25833).forward(2000, 340000)
@@ -59,8 +59,8 @@ def test_every_missing_grid_of_a_route_is_named_and_no_other(install):
     install("geotiff/us_noaa_nadcon5_nad83_2007_nad83_2011_prvi.tif")
     done = auto("18.2 -66.5\n", 4139, 6318)
     assert done.status == 1
-    assert done.err.count("pyproj sync --file") == 5
-    assert "--file us_noaa_nadcon5_nad83_2007_nad83_2011_prvi.tif" not in done.err
+    assert done.err.count("_prvi.tif") == 5
+    assert "us_noaa_nadcon5_nad83_2007_nad83_2011_prvi.tif" not in done.err
 
 
 def test_a_better_grid_is_mentioned_once_and_only_for_its_own_area(install):
@@ -72,7 +72,7 @@ def test_a_better_grid_is_mentioned_once_and_only_for_its_own_area(install):
     with collected_warnings() as said:
         route.forward(9.2, 48.8), route.forward(9.1, 48.7)
     assert len(said) == 1
-    assert "pyproj sync --file de_lgl_bw_BWTA2017.tif" in said[0]
+    assert 'gridshift.download("de_lgl_bw_BWTA2017.tif")' in said[0]
 
 
 def test_a_superseded_grid_serves_only_where_it_is_all_there_is(install):

@@ -127,7 +127,7 @@ def test_a_deformation_model_finds_its_grids_in_our_folders(install, tmp_path):
     assert metres_east(transformer.forward(174, -41, 0)) == pytest.approx(1, abs=1e-5)
     with collected_warnings() as said:
         assert metres_east(Transformer(4959, 7907).forward(174, -41, 0)) == pytest.approx(0)
-    assert "--epoch" in said[0] and "2000" in said[0]
+    assert "epoch=" in said[0] and "2000" in said[0]
     pickled = pickle.dumps(transformer)
     os.remove(tmp_path / "grids" / MODEL_GRID)
     assert metres_east(pickle.loads(pickled).forward(174, -41, 0)) == pytest.approx(1, abs=1e-5)

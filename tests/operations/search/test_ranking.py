@@ -119,7 +119,7 @@ def test_rivals_that_nothing_decides_between_get_one_warning(install):
     with collected_warnings() as said:
         moved = [transformer.forward(*FRESNO) for _ in range(3)]
     assert_close(moved[0], by_steps(f"+proj=hgridshift +grids={nevada}", *FRESNO), 1e-9)
-    assert len(said) == 1 and all(fact in said[0] for fact in ("cnhpgn", "nvhpgn", "--route"))
+    assert len(said) == 1 and all(fact in said[0] for fact in ("cnhpgn", "nvhpgn", "route="))
 
 
 def test_rivals_that_agree_get_no_warning(install):

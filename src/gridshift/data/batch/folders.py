@@ -75,7 +75,7 @@ def transform_folder(
         ArgumentError: If the output folder is or contains the input folder, or there is no file
             of a known type.
         FileError: If `source` is not a folder, or the scheduler cannot be reached.
-        GridShiftError: The error of the first file that failed, once all others are done.
+        GridShiftError: The error of a file that failed, once all others are done.
 
     Examples:
         >>> import pathlib
@@ -128,13 +128,15 @@ def _combine_file_outcomes(outcomes: dict[InputOutputPaths, _FileOutcome]) -> Su
             summary.add(result, within=pair.source)
     for first, *others in by_text.values():
         warn(f"{first} (in {1 + len(others):,} files)" if others else first)
+    errors.sort(key=lambda error: not error.advice)  # a missing grid may be why most failed
     for error in errors[1:20]:
-        warn(f"not written: {error}")
+        warn(f"not written: {error.args[0]}")
     if errors:
-        raise type(errors[0])(
-            f"{errors[0]} ({len(errors)} of {len(outcomes)} files failed; the rest are written, "
-            "and --resume skips them)"
+        errors[0].args = (
+            f"{errors[0].args[0]} ({len(errors)} of {len(outcomes)} files failed; the rest are "
+            "written, and `resume=True` skips them)",
         )
+        raise errors[0]
     return summary
 
 

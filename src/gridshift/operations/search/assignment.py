@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,24 +12,16 @@ from gridshift.core.lattice import Booleans
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.core.shifting import Batch, RouteUsage
 from gridshift.crs.parsing import common_area
-from gridshift.errors import MissingFileError
 from gridshift.operations.search import rivals
 from gridshift.operations.search.areas import PointLocator, in_box
+from gridshift.operations.search.missing_grids import Reservation, missing_grids_error
 from gridshift.operations.search.prepared import PreparedRoute
 from gridshift.operations.search.ranked_routes import RankedRoutes
 from gridshift.operations.steps import Step, run_steps_on_part
 
 # The topics of the warnings that are given once, whichever routes they name.
 BETTER_ROUTE, RIVAL_ROUTES = "better route", "rival routes"
-_MOST_NAMED = 3  # routes in a message
 _RIVAL_SAMPLE = 1000  # points of a batch on which two routes are compared for a warning
-
-
-class Reservation(NamedTuple):
-    """Points that a route would serve, if its grid were installed or did not exclude them."""
-
-    route: PreparedRoute
-    points: Booleans
 
 
 class Assignment:
@@ -50,6 +40,8 @@ class Assignment:
         self._missing: list[Reservation] = []  # by routes that lack a grid
         self._excluding: list[Reservation] = []  # by routes whose grids exclude the points
         self._held_back: list[Reservation] = []  # by routes that may not stand in for those
+        self._outdone: list[Reservation] = []  # by routes that lack a grid, of points now served
+        self._stand_ins: list[PreparedRoute] = []  # the routes that served those
         batch.status[:] = Status.OUTSIDE
         batch.status[~self._pending] = Status.INVALID
 
@@ -65,6 +57,11 @@ class Assignment:
                 self._try_route(route, points)
         if self._pending.any():
             self._serve_remaining_points()
+        if self._outdone and self._ranked.search.options.stops_for_better_grids:
+            places = self._locator.degrees
+            error = missing_grids_error(self._ranked, self._outdone, places, self._stand_ins)
+            if error.published_names:
+                raise error
         batch = self._batch
         if (failed := batch.status > LAST_WITH_VALUE).any():
             for values in (*batch.outputs, *batch.accuracies.values()):
@@ -127,6 +124,18 @@ class Assignment:
                 self._compare_with_rival_routes(route, served)
             self._count_served_points(route, served, is_beyond_area=is_beyond_area)
             self._warn_of_better_route(route, served, better)
+            if self._ranked.search.options.stops_for_better_grids:
+                self._note_better_routes(route, served, better)
+
+    def _note_better_routes(
+        self, route: PreparedRoute, served: Booleans, better: Sequence[Reservation]
+    ) -> None:
+        """Record the routes that would have taken points from this one, given their grids."""
+        favoured = [rival.route for rival in self._ranked.rivals_of(route) if rival.is_favoured]
+        for other in (*(each.route for each in better), *favoured):
+            if other.missing_files and (points := self._locator.in_box(other.box, served)).any():
+                self._outdone.append(Reservation(other, points))
+                self._stand_ins.append(route)
 
     def _reserved_points_in_area(self, reservation: Reservation) -> Booleans:
         """Return the reserved points that lie in the route's area, not only in its envelope."""
@@ -210,7 +219,7 @@ class Assignment:
         why = better.why_it_cannot_run() if is_missing else f"{better.title} excludes them"
         if self._ranked.search.options.accept_accuracy is None:
             return f"for these points a better route exists: {why}"
-        return f"as --accept-accuracy allows, some points take {route.title}, since {why}"
+        return f"as `accept_accuracy=` allows, some points take {route.title}, since {why}"
 
     def _has_warned(self, topic: str) -> bool:
         return topic in self._usage.warnings or topic in self._batch.warned_topics
@@ -219,13 +228,14 @@ class Assignment:
         batch = self._batch
         # An installed grid that excludes a point has had its say.
         unserved = self._pending & (batch.status != Status.EXCLUDED)
-        wanted = {
-            each.route: unserved & self._reserved_points_in_area(each) for each in self._missing
-        }
-        wanted = {route: points for route, points in wanted.items() if points.any()}
+        wanted = [
+            Reservation(each.route, points)
+            for each in self._missing
+            if (points := unserved & self._reserved_points_in_area(each)).any()
+        ]
         if not wanted:
             return
-        waiting = np.logical_or.reduce(list(wanted.values()))
+        waiting = np.logical_or.reduce([each.points for each in wanted])
         if batch.is_probe:  # they do lie where such points should
             batch.status[waiting], self._pending[waiting] = Status.OK, False
             for output, given in zip(batch.outputs, batch.inputs, strict=True):
@@ -236,24 +246,5 @@ class Assignment:
             if (points & waiting).any():
                 stand_ins.append(route)
                 waiting &= ~points
-        raise missing_grids_error(list(wanted), stand_ins)
-
-
-def missing_grids_error(
-    missing: Sequence[PreparedRoute], stand_ins: Sequence[PreparedRoute]
-) -> MissingFileError:
-    """Return the error for points whose routes lack grids, with any lesser route as a way out."""
-    if all(route.route.obstacle for route in missing):  # then no download would help
-        return MissingFileError(f"no route serves these points: {missing[0].why_it_cannot_run()}")
-    missing = [route for route in missing if not route.route.obstacle]
-    message = "no installed grid serves these points: "
-    message += "; or ".join(route.why_it_cannot_run() for route in missing[:_MOST_NAMED])
-    if len(missing) > _MOST_NAMED:
-        message += f"; gridshift routes lists {len(missing) - _MOST_NAMED} more"
-    if worst := max(stand_ins, key=lambda route: route.accuracy, default=None):
-        if worst.accuracy < math.inf:
-            way_out = f"--accept-accuracy {worst.accuracy:g} (accept_accuracy={worst.accuracy:g})"
-        else:
-            way_out = f'--route "{worst.route.name}" (route=)'
-        message += f"; or give {way_out} to take {worst.title}"
-    return MissingFileError(message)
+        stand_ins = [] if waiting.any() else stand_ins  # or accepting them would not be enough
+        raise missing_grids_error(self._ranked, wanted, self._locator.degrees, stand_ins)

@@ -44,13 +44,14 @@ _MODEL_ENDINGS = (".json", ".tif", ".tiff")
 def crss_to_search(source: ParsedCrs, target: ParsedCrs) -> tuple[ParsedCrs, ParsedCrs]:
     """Return the two CRSs whose routes are wanted. Their `heights` are set only if those change."""
     if source.crs is None or target.crs is None:
-        which = "--to-crs (to_crs)" if source.crs else "--from-crs (from_crs)"
-        raise ArgumentError(f"to find the grids, name the CRS with {which}")
+        end = "output" if source.crs else "input"
+        which = "`to_crs=`" if source.crs else "`from_crs=`"
+        raise ArgumentError(f"the CRS of the {end} is not known; name it with {which}")
     if source.heights.ellipsoidal is None and target.heights.ellipsoidal is False:
         raise ArgumentError(
             f"nothing says what heights in {source.name} are, so they cannot be taken to "
             f"{target.heights.surface}; if they are ellipsoidal, add +ellipsoidal to the code in "
-            "--from-crs (from_crs), or else give a compound CRS such as EPSG:4258+5709"
+            "`from_crs=`, or else give a compound CRS such as EPSG:4258+5709"
         )
     before, after = heights_at_ends(source, target)
     if (
@@ -69,7 +70,7 @@ def find_candidates(
 ) -> Candidates:
     """Return the routes between two CRSs from `crss_to_search`. None of them is a ballpark.
 
-    `wanted` is the value of --route. Only routes with those operations are then returned, be they
+    `wanted` is the value of `route`. Only routes with those operations are then returned, be they
     superseded or of another authority. It may also be a file that is a whole route by itself.
     """
     if wanted is not None and wanted.lower().endswith(_MODEL_ENDINGS):
@@ -202,7 +203,7 @@ def _route_through_file(
     model = installed.describe(file.paths[0])
     if model is None or not can_serve_as_route(model):
         raise ArgumentError(
-            f"{name}: a file serves as --route only if it is a triangulation or a grid in "
+            f"{name}: a file serves as `route=` only if it is a triangulation or a grid in "
             "projected coordinates that gives the codes of its CRSs; see gridshift info"
         )
     ends = [parse_crs(model.source_crs), parse_crs(model.target_crs)]

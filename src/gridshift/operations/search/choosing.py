@@ -19,10 +19,10 @@ from gridshift.operations.search.assignment import (
     BETTER_ROUTE,
     RIVAL_ROUTES,
     Assignment,
-    missing_grids_error,
 )
 from gridshift.operations.search.candidates import crss_to_search, find_candidates
 from gridshift.operations.search.installed import InstalledGrids
+from gridshift.operations.search.missing_grids import error_for_area
 from gridshift.operations.search.options import RouteOptions
 from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
 from gridshift.operations.search.proj_operations import Candidates
@@ -105,12 +105,10 @@ class RouteChooser:
         ranked = self.ranked
         if not ranked.routes or _can_serve_a_point(ranked.routes):
             return
-        routes = [*ranked.routes, *ranked.fallbacks]
-        if not _can_serve_a_point(routes):
-            unusable = [each for each in routes if not each.route.can_run]
-            with_grids = [each for each in unusable if each.has_grids]
-            usable = [each for each in routes if each.route.can_run]
-            raise missing_grids_error(with_grids or unusable, usable[:1])
+        if not _can_serve_a_point([*ranked.routes, *ranked.fallbacks]) and (
+            error := error_for_area(ranked, None)
+        ):
+            raise error
 
     def adapted_to_file(
         self, source: ParsedCrs, target: ParsedCrs, epoch: float | None

@@ -28,6 +28,8 @@ class RouteOptions:
         epoch: The decimal year of the coordinates, for routes that depend on time.
         filler: Whether the zero filler of grids is excluded, or applied as shifts.
         nadcon5_inverse: INVERSE, or ONE_STEP to invert NADCON5 as NGS does.
+        stops_for_better_grids: Stop where a lesser route would serve, if a better one's grid can be
+            downloaded. That changes no result, so a folder's fingerprint leaves it out.
     """
 
     route: str | None = None
@@ -35,14 +37,15 @@ class RouteOptions:
     epoch: float | None = None
     filler: FillerRule = "exclude"
     nadcon5_inverse: Direction = INVERSE
+    stops_for_better_grids: bool = dataclasses.field(default=False, repr=False)
 
     def require_none_for(self, what: str) -> None:
         """Raise an ArgumentError if an option is given that `what` has no use for."""
         for name in ("route", "accept_accuracy", "epoch"):
             if getattr(self, name) is not None:
                 raise ArgumentError(
-                    f"--{name.replace('_', '-')} ({name}=) is for routes that gridshift finds "
-                    f"itself, so it does not go with {what}"
+                    f"`{name}=` is for routes that gridshift finds itself, so it does not go with "
+                    f"{what}"
                 )
 
 

@@ -26,6 +26,7 @@ from gridshift.crs.registry_operations import (
     run_in_opposite_directions,
 )
 from gridshift.errors import GridShiftError, warn
+from gridshift.io.grid_input import user_grid_folder
 from gridshift.operations.pipelines import (
     FILE_KEYS,
     PipelineStep,
@@ -161,8 +162,18 @@ class PreparedRoute:
             return f"{self.title} needs {self.route.obstacle}"
         if self.runnable.problem:
             return f"{self.title} is installed, but unusable: {self.runnable.problem}"
-        missing = (file for file in self.route.grids if not file.paths)
-        return f"{self.title} needs " + " and ".join(map(_how_to_get_grid, missing))
+        return f"{self.title} lacks a grid; {how_to_get(self.missing_files)}"
+
+    @property
+    def missing_files(self) -> tuple[GridFile, ...]:
+        """The files that would let the route run: absent ones, or else damaged downloads."""
+        if self.route.obstacle:
+            return ()
+        absent = tuple(file for file in self.route.grids if not file.paths)
+        if absent or not self.runnable.problem:
+            return absent
+        downloads = os.path.abspath(user_grid_folder())
+        return tuple(f for f in self.route.grids if f.paths[0] == os.path.join(downloads, f.name))
 
     def may_serve_beyond_its_area(self, lon: Floats, lat: Floats) -> Booleans:
         """Return where the route's grids may be used although its area of use ends before them.
@@ -303,7 +314,7 @@ class PreparedRoute:
             epoch = self._timed_steps[0].get("t_epoch") if self._epoch == math.inf else self._epoch
             yield (
                 f"{self.route.name} depends on the date, and is applied for {epoch}; give the "
-                "date of the coordinates with --epoch (epoch=)"
+                "date of the coordinates with `epoch=`"
             )
         candidates = self._search.candidates
         is_ellipsoidal = bool(candidates.source.heights.ellipsoidal)
@@ -351,9 +362,14 @@ def _datums_of(operation: GridOperation) -> frozenset[registry.RegistryDatum | N
     return frozenset(map(registry.datum_of_crs_code, (operation.source, operation.target)))
 
 
-def _how_to_get_grid(file: GridFile) -> str:
-    if file.url is not None:
-        return f"{file.name} from {file.url} (pyproj sync --file {file.name})"
-    if operations_using(file.name):
-        return f"{file.name}, which only its agency distributes"
-    return f"{file.name}, which is not in the working folder or in GRIDSHIFT_DATA"
+def how_to_get(files: Sequence[GridFile]) -> str:
+    """Return a clause that says how to install some grids."""
+    files = list(dict.fromkeys(files))
+    if by_hand := " and ".join(file.name for file in files if not file.url):
+        is_registered = any(operations_using(file.name) for file in files if not file.url)
+        way = f"put {by_hand} into the working folder, or into one that GRIDSHIFT_DATA names"
+        return way + " (only its agency distributes it)" * is_registered
+    call = ", ".join(f'"{file.name}"' for file in files)
+    if len(files) > 1:
+        return f"to fetch them, use `gridshift.download({call})`"
+    return f"to fetch it, use `gridshift.download({call})` (or pyproj sync --file {files[0].name})"

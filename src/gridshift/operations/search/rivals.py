@@ -71,11 +71,11 @@ def disagreement_warning(first: PreparedRoute, rival: PreparedRoute, metres: flo
         return f"{route.title}, for {route.area_name}"
 
     codes = [code for code in rival.route.codes if code not in first.route.codes]
-    argument = codes[0] if len(codes) == 1 else f'"{rival.route.name}"'
+    argument = codes[0] if len(codes) == 1 else rival.route.name
     return (
         f"two routes of equal rank differ by {metres:.2g} m at some points. These took "
-        f"{title_with_area(first)}. The other is {title_with_area(rival)}. Name the right one "
-        f"with --route (route=), as in --route {argument}"
+        f"{title_with_area(first)}. The other is {title_with_area(rival)}. Name the right one, "
+        f'as in `route="{argument}"`'
     )
 
 
