@@ -3,11 +3,14 @@ from pathlib import Path
 
 # Before NumPy loads. Its BLAS threads would spin against the other workers, and slow a fit tenfold.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test may reach the real server. This port is closed; `mirror` names one that answers.
+os.environ.update(PROJ_NETWORK="OFF", PROJ_NETWORK_ENDPOINT="http://127.0.0.1:9", no_proxy="*")
 
 import pytest
 
 import gridshift
 from gridshift.core import _native
+from tests.mirror import serving
 from tests.support import DEMO, ROOT
 
 
@@ -23,6 +26,15 @@ def data():
 @pytest.fixture(scope="session")
 def demo():
     return gridshift.open(DEMO)
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A server of grids on loopback. Downloads come from it, and go into an empty user folder."""
+    with serving(tmp_path / "proj") as server:
+        monkeypatch.setenv("PROJ_NETWORK_ENDPOINT", server.url)
+        monkeypatch.setenv("PROJ_USER_WRITABLE_DIRECTORY", str(server.user_folder))
+        yield server
 
 
 @pytest.fixture(params=["avx2", "portable"])
