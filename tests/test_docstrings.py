@@ -8,6 +8,7 @@ import shutil
 import pytest
 
 import gridshift
+from tests.mirror import SPAIN, made_up_spain
 from tests.support import ROOT
 
 # These serve the package itself. The manual does not mention them.
@@ -35,7 +36,9 @@ PUBLIC = dict(public_things())
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_the_example_runs(name, tmp_path, monkeypatch):
+def test_the_example_runs(name, tmp_path, monkeypatch, request):
+    if name == "download":
+        request.getfixturevalue("mirror").publish(SPAIN, made_up_spain(tmp_path))
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(PUBLIC[name]) or ""

@@ -42,6 +42,7 @@ _EXPORTS = {
     "gridshift.formats.ngs": "combine",
     "gridshift.opening": "open",
     "gridshift.operations.chain": "Chain chain",
+    "gridshift.operations.search.downloading": "download",
     "gridshift.operations.search.listing": "routes",
     "gridshift.operations.transformer": "Transformer",
     "gridshift.plotting": "plot",
@@ -87,6 +88,7 @@ if TYPE_CHECKING:  # type checkers and editors cannot read the table
     from gridshift.opening import open as open
     from gridshift.operations.chain import Chain as Chain
     from gridshift.operations.chain import chain as chain
+    from gridshift.operations.search.downloading import download as download
     from gridshift.operations.search.listing import routes as routes
     from gridshift.operations.transformer import Transformer as Transformer
     from gridshift.plotting import plot as plot

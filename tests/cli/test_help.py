@@ -5,6 +5,7 @@ from importlib import import_module
 
 import pytest
 
+from tests.mirror import SPAIN, made_up_spain
 from tests.shell import enter_scratch_clone, run_line
 from tests.support import run
 
@@ -26,7 +27,8 @@ def test_arguments_and_options_are_described_in_short_groups(name):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_the_help_ends_with_examples_that_run_as_written(name, tmp_path, monkeypatch):
+def test_the_help_ends_with_examples_that_run_as_written(name, tmp_path, monkeypatch, mirror):
+    mirror.publish(SPAIN, made_up_spain(tmp_path))
     enter_scratch_clone(tmp_path, monkeypatch)
     shown = run("gridshift", name, "--help")
     examples = shown.out.partition("\nExamples:\n")[2].replace("\\\n", "")

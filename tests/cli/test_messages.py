@@ -18,14 +18,8 @@ from tests.support import run
 
 PACKAGE = Path(gridshift.__file__).parent
 COMMAND_LINE = ("cli/", "compat/", "console.py")
-NOT_YET_CONVERTED = (
-    "operations/search/",
-    "core/datum.py",
-    "data/request.py",
-    "data/batch/folders.py",
-)
 PYTHON_ONLY = {"inplace"}
-FLAG = re.compile(r"(?<![\w-])--(?:[a-z][a-z-]*|\{)")
+FLAG = re.compile(r"(?<!pyproj sync )(?<![\w-])--(?:[a-z][a-z-]*|\{)")
 
 
 @pytest.mark.parametrize(
@@ -74,7 +68,7 @@ def library_strings():
         (f"{name}:{line}", text)
         for path in sorted(PACKAGE.rglob("*.py"))
         for name in [path.relative_to(PACKAGE).as_posix()]
-        if not name.startswith(COMMAND_LINE + NOT_YET_CONVERTED)
+        if not name.startswith(COMMAND_LINE)
         for line, text in strings_in(ast.parse(path.read_text(encoding="utf-8")))
     ]
 

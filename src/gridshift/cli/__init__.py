@@ -15,6 +15,7 @@ _COMMANDS = (
     "transform",
     "crs",
     "routes",
+    "download",
     "info",
     "validate",
     "convert",

@@ -66,7 +66,7 @@ def command(from_crs: str, to_crs: str, at: tuple[float, float] | None, as_json:
                 else f"  area      {box}"
             )
         for grid in route.grids:
-            how = f"pyproj sync --file {grid.name}" if grid.url else "ask its agency"
+            how = f"gridshift download {grid.name}" if grid.url else "ask its agency"
             state = f"installed as {grid.paths[0]}" if grid.paths else f"missing: {how}"
             echo(f"  grid      {grid.name}, {state}")
         if route.obstacle:
