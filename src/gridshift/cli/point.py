@@ -1,4 +1,4 @@
-"""`transform --lat --lon`: one point, answered in the notation that it was given in."""
+"""One point of `transform`, answered in the notation that it was given in."""
 
 from __future__ import annotations
 
@@ -15,6 +15,15 @@ if TYPE_CHECKING:
     from gridshift.data.tables.syntax.values import Notation
 
 
+class GivenPoint(NamedTuple):
+    """The one point of a command line, as it was typed."""
+
+    x: str
+    y: str
+    height: float | None
+    flags: tuple[str, str]  # by which x and y were given
+
+
 class ShiftedCommandLinePoint(NamedTuple):
     """The one point of a command line after shifting, with its job and the line to print."""
 
@@ -23,17 +32,37 @@ class ShiftedCommandLinePoint(NamedTuple):
     line: str | None  # None if the point is dropped
 
 
+def point_of_options(
+    lon_lat: tuple[str | None, str | None], x_y: tuple[str | None, str | None], height: float | None
+) -> GivenPoint | None:
+    """Return the point that the options give, or None. Raise a UsageError for part of one."""
+    match lon_lat, x_y:
+        case (str(lon), str(lat)), (None, None):
+            return GivenPoint(lon, lat, height, ("--lon", "--lat"))
+        case (None, None), (str(x), str(y)):
+            return GivenPoint(x, y, height, ("--x", "--y"))
+        case (None, None), (None, None) if height is None:
+            return None
+    raise click.UsageError("One point needs either --lat and --lon, or --x and --y.")
+
+
 def parse_and_shift_point(
-    request: Request, lon: str, lat: str, height: float | None, *, dry_run: bool
+    request: Request, point: GivenPoint, *, dry_run: bool
 ) -> ShiftedCommandLinePoint:
-    """Parse and shift the point of `--lon`, `--lat` and `--height`, and format its line."""
+    """Parse and shift the point of a command line, and format its line."""
     options = request.options
+    lon, lat, height, flags = point
     if options.layout or options.sheet or len(options.columns) > 1:
         raise click.UsageError("--layout, --sheet and repeated --columns need an INPUT.")
     job = Job(request, "the point")
+    if flags[0] == "--x" and not job.plan.source.is_projected:
+        raise click.UsageError(
+            f"--x and --y are for a projected --from-crs. In {job.plan.source.name}, give --lon "
+            "and --lat."
+        )
     (x, x_notation), (y, y_notation) = (
-        _parse_coordinate(lon, 0, job),
-        _parse_coordinate(lat, 1, job),
+        _parse_coordinate(lon, 0, flags[0], job),
+        _parse_coordinate(lat, 1, flags[1], job),
     )
     given = [x, y] if height is None else [x, y, height]
     job.warn_of_unitless_heights(np.array(given[2:]))
@@ -64,7 +93,7 @@ def parse_and_shift_point(
     )
 
 
-def _parse_coordinate(text: str, axis: int, job: Job) -> tuple[float, Notation | None]:
+def _parse_coordinate(text: str, axis: int, option: str, job: Job) -> tuple[float, Notation | None]:
     """Return a coordinate's value and notation, which is None for a plain number."""
     if not (job.options.angles in ("packed", "nmea") and job.plan.source.is_degrees):
         with contextlib.suppress(ValueError):
@@ -75,7 +104,6 @@ def _parse_coordinate(text: str, axis: int, job: Job) -> tuple[float, Notation |
     from gridshift.data.tables.syntax.values import CoordinateReader
 
     reader = CoordinateReader(job.plan.source, job.options.decimal or ".", job.options.angles)
-    option = ("--lon", "--lat")[axis]
     try:
         notation = reader.parse(text, reader.axes[axis])
     except AmbiguousCell as error:

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import os
 import sys
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import click
 
-import gridshift
 from gridshift import console
-from gridshift.cli import options, point, transformation
+from gridshift.cli import operands, options, point, running, transformation
 from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.shifting import EDGES
 from gridshift.data.file_types import supported_format_names
-from gridshift.data.options import ON_ERROR, TransformKeywords, checked_options
-from gridshift.data.request import Request
+from gridshift.data.options import ON_ERROR
+from gridshift.data.request import Auto
 
 _POINT_OPTIONS = (
     option(
         "--lat",
         metavar="ANGLE",
-        help="Give the point's latitude, as in 52.5 or 52:30:00N, or its northing or geocentric Y.",
+        help="Give the point's latitude, as in 52.5 or 52:30:00N.",
     ),
-    option(
-        "--lon", metavar="ANGLE", help="Give the point's longitude, or its easting or geocentric X."
-    ),
+    option("--lon", metavar="ANGLE", help="Give the point's longitude."),
+    option("--x", metavar="X", help="Give a projected point's easting, or its geocentric X."),
+    option("--y", metavar="Y", help="Give a projected point's northing, or its geocentric Y."),
     option("--height", type=float, help="Give the point's height, or its geocentric Z."),
 )
 _GRID_OPTIONS = (
@@ -42,7 +41,8 @@ _CRS_OPTIONS = (
     option(
         "--from-crs",
         metavar="CRS",
-        help="Read the input in this CRS. The default is the file's own, or else degrees.",
+        help="Read the input in this CRS: a code such as EPSG:25833, a name or a .prj file. The "
+        "default is the file's own, or else degrees.",
     ),
     option("--to-crs", metavar="CRS", help="Write the output in this CRS."),
     option(
@@ -53,6 +53,11 @@ _CRS_OPTIONS = (
     ),
 )
 _ROUTE_OPTIONS = (
+    option(
+        "--download",
+        is_flag=True,
+        help="Fetch the missing grids that the points need, as gridshift download does.",
+    ),
     option(
         "--route",
         metavar="CODE|NAME",
@@ -128,8 +133,10 @@ _RUN_OPTIONS = (
     arguments=[
         Argument(
             "grid",
-            "GRID",
-            f"The grid to apply. {options.GRID_HELP}",
+            "[GRID]",
+            f"The grid to apply. {options.GRID_HELP} Without it, or with the word auto, the CRSs "
+            "choose the grids.",
+            required=False,
         ),
         Argument(
             "source",
@@ -143,30 +150,33 @@ _RUN_OPTIONS = (
         "One point": _POINT_OPTIONS,
         "Grids": _GRID_OPTIONS,
         "CRSs": _CRS_OPTIONS,
-        "Choosing the route, with auto": _ROUTE_OPTIONS,
+        "Choosing the route, if no grid is named": _ROUTE_OPTIONS,
         "Reading text and tables": _TABLE_OPTIONS,
         "Output": _OUTPUT_OPTIONS,
         "Running": _RUN_OPTIONS,
     },
     examples="""
-        # Shift one point.
+        # Take a list of points from WGS 84 to UTM. The CRSs choose the transformation.
+        $ echo 52.5 13.4 > points.txt
+        $ gridshift transform points.txt --from-crs 4326 --to-crs 25833 -o utm.txt
+
+        # Transform one projected point.
+        $ gridshift transform --x 391000 --y 5818000 --from-crs 25833 --to-crs "WGS 84"
+
+        # Shift one point through a grid of your own.
         $ gridshift transform examples/demo.gsa --lat 52.5 --lon 13.4
-
-        # Shift a table backward.
-        $ printf 'id,lat,lon\\nA,52.5,13.4\\n' > points.csv
-        $ gridshift transform examples/demo.gsa points.csv -o shifted.csv --inverse
-
-        # Let the two CRSs choose the transformation.
-        $ gridshift transform auto --lat 52.5 --lon 13.4 --from-crs EPSG:4178 --to-crs EPSG:25833
     """,
 )
 def command(
-    grid: str,
+    grid: str | None,
     source: str | None,
     output: str | None,
     lat: str | None,
     lon: str | None,
+    x: str | None,
+    y: str | None,
     height: float | None,
+    download: bool,
     scheduler: str | None,
     resume: bool,
     dry_run: bool,
@@ -174,62 +184,31 @@ def command(
 ) -> int:
     """Shift one point, a file, or a folder of files.
 
-    GRID is a grid, or "auto" to find the grids from the input's CRS and --to-crs.
+    Give --to-crs, and --from-crs unless the file states its CRS; gridshift then finds the grids.
+    Or name the grid to apply.
 
     Text without a header is read as "lat lon [height]", or as "easting northing [height]" in a
     projected CRS, or as "X Y Z" in a geocentric one.
     """
-    is_point = (lat, lon, height) != (None, None, None)
+    given = point.point_of_options((lon, lat), (x, y), height)
+    if grid is None and keywords["to_crs"] is None:
+        raise click.UsageError("Name the CRS to transform to with --to-crs, or a GRID to apply.")
+    needs_grid = given or any(keywords[key] for key in ("inverse", "then", "kind", "unit"))
+    may_be_auto = keywords["to_crs"] is not None and not needs_grid
+    grid, source = operands.grid_and_input(grid, source, may_be_auto=may_be_auto)
     is_folder = source is not None and os.path.isdir(source)
-    if is_point and (lat is None or lon is None or source or output):
-        raise click.UsageError("One point needs --lat and --lon, and no INPUT or --output.")
+    if given and (source or output):
+        raise click.UsageError("One point goes with no INPUT or --output.")
     if is_folder and output is None and not dry_run:
         raise click.UsageError("A folder needs an output folder: give -o.")
     if (scheduler or resume) and not is_folder:
         raise click.UsageError("--scheduler and --resume need a folder as INPUT.")
     grids = transformation.open_transformation(grid, keywords)
+    if download and not isinstance(grids, Auto):
+        raise click.UsageError("--download is for the grids that the CRSs choose; name no GRID.")
+    if not (given or source) and sys.stdin and sys.stdin.isatty():
+        console.print_to_stderr("gridshift", "no INPUT is named, so type the points here")
     output = None if output == "-" and not is_folder else output
-
-    if is_point or dry_run:
-        request = Request(grids, checked_options(cast(TransformKeywords, keywords)))
-        if lat is not None and lon is not None:
-            return _transform_point(request, lon, lat, height, dry_run)
-        from gridshift.cli import preview
-
-        if source and is_folder:
-            return preview.print_folder_preview(request, source, output)
-        return preview.print_file_preview(request, _input_path_or_stdin(source), output)
-    if source and output and is_folder:
-        summary = gridshift.transform_folder(
-            grids, source, output, scheduler=scheduler, resume=resume, progress=True, **keywords
-        )
-    else:
-        progress = output is not None or not sys.stdout.isatty()
-        summary = gridshift.transform_file(
-            grids,
-            _input_path_or_stdin(source),
-            output or sys.stdout.buffer,
-            progress=progress,
-            **keywords,
-        )
-    options.print_coordinate_columns_used(summary.columns.items())
-    if not (summary.total or resume):
-        console.print_to_stderr("gridshift", f"{source or 'the input'}: no point was found in it")
-    return transformation.print_route_and_failure_counts(summary)
-
-
-def _input_path_or_stdin(source: str | None) -> str | BinaryIO:
-    return source if source and source != "-" else sys.stdin.buffer
-
-
-def _transform_point(
-    request: Request, lon: str, lat: str, height: float | None, dry_run: bool
-) -> int:
-    shifted = point.parse_and_shift_point(request, lon, lat, height, dry_run=dry_run)
-    if dry_run:
-        from gridshift.cli import preview
-
-        return preview.print_point_preview(shifted)
-    if shifted.line is not None:
-        print(shifted.line)
-    return transformation.print_route_and_failure_counts(shifted.points.summary)
+    source = source or "-"
+    run = running.TransformRun(grids, keywords, given, source, output, dry_run, scheduler, resume)
+    return running.run_with_downloads(run) if download else running.run_and_offer_downloads(run)

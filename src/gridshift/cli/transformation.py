@@ -59,8 +59,8 @@ def open_transformation(grid: str, keywords: dict[str, Any]) -> TransformationLi
     if grid == "auto" and not os.path.isfile(grid):
         if names[1:] or kind or unit or keywords["inverse"]:
             raise click.UsageError(
-                "auto finds the whole route from the CRSs, so it takes no --inverse, --then, "
-                "--kind or --unit."
+                "--inverse, --then, --kind and --unit need a named grid. Without one, or with "
+                "auto, the CRSs give the whole route."
             )
         return Auto(filler)
     inverted = [name.startswith(_INVERSE) for name in names]

@@ -1,0 +1,135 @@
+"""Carries out a `transform` command, and starts it again once missing grids are fetched."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import os
+import sys
+from typing import Any, BinaryIO, cast
+
+import gridshift
+from gridshift import console
+from gridshift.cli import options, transformation
+from gridshift.cli.point import GivenPoint, parse_and_shift_point
+from gridshift.data.options import TransformKeywords, checked_options
+from gridshift.data.request import Auto, Request, TransformationLike
+from gridshift.io.safe_writing import is_stream
+
+
+@dataclasses.dataclass(frozen=True)
+class TransformRun:
+    """What one command line asks for. It is started again after a download."""
+
+    grids: TransformationLike
+    keywords: dict[str, Any]
+    point: GivenPoint | None
+    source: str  # "-" for standard input
+    output: str | None
+    dry_run: bool
+    scheduler: str | None
+    resume: bool
+    copy_of_source: BinaryIO | None = None  # if the source is a stream
+
+    @property
+    def reads_stream(self) -> bool:
+        return not self.point and (self.source == "-" or is_stream(self.source))
+
+    @property
+    def writes_stream(self) -> bool:
+        return not (self.point or self.dry_run) and (not self.output or is_stream(self.output))
+
+    def rewound_input(self) -> str | BinaryIO:
+        """Return the input's path, or the stream to read it from."""
+        if self.copy_of_source:
+            self.copy_of_source.seek(0)
+        return self.copy_of_source or (sys.stdin.buffer if self.source == "-" else self.source)
+
+    def execute(self) -> int:
+        """Shift the points, print the results, and return the exit status."""
+        grids, source, output = self.grids, self.source, self.output
+        is_folder = source != "-" and os.path.isdir(source)
+        if self.point or self.dry_run:
+            request = Request(grids, checked_options(cast(TransformKeywords, self.keywords)))
+            if self.point:
+                return _transform_point(request, self.point, self.dry_run)
+            from gridshift.cli import preview
+
+            if is_folder:
+                return preview.print_folder_preview(request, source, output)
+            return preview.print_file_preview(request, self.rewound_input(), output)
+        if output and is_folder:
+            running: dict[str, Any] = {"scheduler": self.scheduler, "resume": self.resume}
+            summary = gridshift.transform_folder(
+                grids, source, output, progress=True, **running, **self.keywords
+            )
+        else:
+            summary = self.transform_file(output or sys.stdout.buffer)
+        options.print_coordinate_columns_used(summary.columns.items())
+        if not (summary.total or self.resume):
+            name = "the input" if source == "-" else source
+            console.print_to_stderr("gridshift", f"{name}: no point was found in it")
+        return transformation.print_route_and_failure_counts(summary)
+
+    def transform_file(self, target: str | BinaryIO) -> gridshift.Summary:
+        progress = self.output is not None or not sys.stdout.isatty()
+        return gridshift.transform_file(
+            self.grids, self.rewound_input(), target, progress=progress, **self.keywords
+        )
+
+
+def run_with_downloads(run: TransformRun) -> int:
+    from gridshift.cli import fetching
+
+    def variant(wants_best: bool) -> TransformRun:
+        grids = dataclasses.replace(cast(Auto, run.grids), stops_for_better_grids=wants_best)
+        return dataclasses.replace(run, grids=grids)
+
+    with contextlib.ExitStack() as stack:
+        if run.reads_stream:
+            copy = stack.enter_context(fetching.rereadable_copy(run.rewound_input()))
+            run = dataclasses.replace(run, copy_of_source=copy)
+        if not run.writes_stream:
+            return fetching.with_downloads(lambda best: variant(best).execute())
+        # A stream cannot take back the rows that precede the first point without its grid.
+        nowhere = os.devnull if run.output else stack.enter_context(open(os.devnull, "wb"))
+        fetching.with_downloads(
+            lambda best: variant(best).transform_file(nowhere), is_rehearsal=True
+        )
+        return run.execute()
+
+
+def run_and_offer_downloads(run: TransformRun) -> int:
+    if run.reads_stream or not all(each and each.isatty() for each in (sys.stdin, sys.stderr)):
+        return run.execute()
+    while True:
+        written = _bytes_written_to_stdout()
+        try:
+            return run.execute()
+        except gridshift.FileError as error:
+            from gridshift.cli import fetching
+
+            is_untouched = not run.output and written is not None
+            is_untouched &= written == _bytes_written_to_stdout()
+            if not fetching.can_be_fetched(error) or (run.writes_stream and not is_untouched):
+                raise
+            if not fetching.offer_download(error):
+                return console.FAILED
+
+
+def _bytes_written_to_stdout() -> int | None:
+    """Return how much standard output holds: 0 for a terminal, and None for a pipe."""
+    if sys.stdout.isatty():
+        return 0
+    return sys.stdout.buffer.tell() if sys.stdout.seekable() else None
+
+
+def _transform_point(request: Request, given: GivenPoint, dry_run: bool) -> int:
+    shifted = parse_and_shift_point(request, given, dry_run=dry_run)
+    if dry_run:
+        from gridshift.cli import preview
+
+        return preview.print_point_preview(shifted)
+    if shifted.line is not None:
+        print(shifted.line)
+    return transformation.print_route_and_failure_counts(shifted.points.summary)
