@@ -9,6 +9,7 @@ import re
 import pytest
 
 import gridshift
+from tests.mirror import SPAIN
 from tests.shell import enter_scratch_clone, run_line
 from tests.support import ROOT
 
@@ -23,6 +24,9 @@ def test_examples_run_as_written(page, tmp_path, monkeypatch, request):
     blocks = BLOCK.findall(page.read_text())
     if any("BETA2007" in text for _, text in blocks):
         monkeypatch.setenv("PROJ_DATA", str(request.getfixturevalue("data") / "ntv2"))
+    if any("SPED2ETV2" in text for _, text in blocks):
+        spain = request.getfixturevalue("data") / "choices" / SPAIN
+        request.getfixturevalue("mirror").publish(SPAIN, spain.read_bytes())
     enter_scratch_clone(tmp_path, monkeypatch)
     names, runner = {}, doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     for kind, text in blocks:
