@@ -152,10 +152,10 @@ def check_spikes(grid: Grid) -> Iterator[Finding]:
         yield from _spike_findings(sub.lattice, shift_rows_in_metres, "shift", sub.name)
     for lattice, shift in _horizontal_grid_height_layers(grid):
 
-        def height_rows_in_metres(rows: slice, shift: Channel = shift) -> Floats:
+        def height_shifts_of_rows(rows: slice, shift: Channel = shift) -> Floats:
             return shift.scaled(rows)[..., None]
 
-        yield from _spike_findings(lattice, height_rows_in_metres, "height shift", None)
+        yield from _spike_findings(lattice, height_shifts_of_rows, "height shift", None)
 
 
 def _spike_findings(

@@ -60,7 +60,7 @@ class ShiftedPoints:
 
     @property
     def first_failed_index(self) -> int:
-        """The index of the first point without a value."""
+        """The index of the first point without a value, or 0 if all have one."""
         return int(np.argmax(self.failed))
 
 

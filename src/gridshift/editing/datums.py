@@ -205,12 +205,12 @@ def datums_with_registry_codes(grid: Grid) -> list[Datum]:
     _, frames = min(pairs, key=lambda pair: pair[0])
     ends = zip((grid.source, grid.target), frames, strict=True)
     return [
-        stated if stated.epsg else _datum_with_standard_unit_crs(frame) or stated
+        stated if stated.epsg else _datum_with_preferred_epsg_crs(frame) or stated
         for stated, frame in ends
     ]
 
 
-def _datum_with_standard_unit_crs(frame: RegistryDatum) -> Datum | None:
+def _datum_with_preferred_epsg_crs(frame: RegistryDatum) -> Datum | None:
     """Return a registry datum with the code of a CRS in degrees from Greenwich, or in metres up."""
 
     def is_depth_and_is_scaled(code: str) -> tuple[bool, bool]:

@@ -64,13 +64,13 @@ class Projection:
         return self._window if names and names <= smooth else _NOWHERE
 
     @functools.cached_property
-    def from_degrees(self) -> TiledMap:
+    def tiles_from_degrees(self) -> TiledMap:
         window = self._window_if_smooth(_SMOOTH_FROM_DEGREES)
         tolerance = _TOLERANCE_METRES / self.crs.unit
         return TiledMap(self.crs.from_degrees, window, _TILE_DEGREES, tolerance)
 
     @functools.cached_property
-    def to_degrees(self) -> TiledMap:
+    def tiles_to_degrees(self) -> TiledMap:
         west, south, east, north = self._window_if_smooth(_SMOOTH)
         lon, lat = np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5))
         x, y = self.crs.from_degrees(lon.ravel(), lat.ravel())
@@ -87,7 +87,8 @@ class ProjectionStep(NamedTuple):
 
     @property
     def _tiles(self) -> TiledMap:
-        return self.projection.to_degrees if self.to_degrees else self.projection.from_degrees
+        projection = self.projection
+        return projection.tiles_to_degrees if self.to_degrees else projection.tiles_from_degrees
 
     def apply(self, batch: Batch) -> None:
         if self._tiles.apply(batch.inputs, batch.outputs, batch.status, batch.threads):

@@ -57,13 +57,13 @@ class ShiftedFeatures(NamedTuple):
             features_before: The number of features in earlier chunks.
             noun: What stands before a feature's number in a message.
         """
-        for group, points in self._groups_after_crs_checks():
+        for group, points in self._groups_checked_for_missing_crs():
             number = functools.partial(self._feature_number, group, features_before)
             group.job.record(points, number, group.job.checked_geometry_on_error(), noun)
 
     def preview(self) -> Preview | None:
         """Return the first group of counted vertices for a dry run, or None if there is none."""
-        for group, points in self._groups_after_crs_checks():
+        for group, points in self._groups_checked_for_missing_crs():
             if points.summary.total:
                 return Preview(group.job, points)
         return None
@@ -72,7 +72,7 @@ class ShiftedFeatures(NamedTuple):
         vertex = point if group.selection is None else group.selection[point]
         return features_before + int(np.searchsorted(self.old.feature_starts, vertex, "right"))
 
-    def _groups_after_crs_checks(self) -> Iterator[tuple[VertexGroup, ShiftedPoints]]:
+    def _groups_checked_for_missing_crs(self) -> Iterator[tuple[VertexGroup, ShiftedPoints]]:
         """Yield each counted group, after refusing or warning of a CRS or unit that is missing."""
         for group, points in self.results:
             if group.is_counted:

@@ -48,7 +48,7 @@ class SpatialIndex:
 
     def write(self) -> None:
         """Replace the R-tree's content with the boxes that were collected."""
-        query = f"SELECT max(length(data)) FROM {self._quoted_rtree_table_name('node')}"
+        query = f"SELECT max(length(data)) FROM {self._quoted_shadow_table_name('node')}"
         self._node_bytes = self._database.execute(query).fetchone()[0] or 0
         self._capacity = (self._node_bytes - _NODE_HEADER.size) // _CELL.itemsize
         if self._capacity < 2:
@@ -69,14 +69,14 @@ class SpatialIndex:
             cells, depth = self._write_rtree_level(cells, len(cells), link_table), depth + 1
         self._write_rtree_nodes(cells, np.array([_ROOT]), link_table, depth)
 
-    def _quoted_rtree_table_name(self, part: str) -> str:
+    def _quoted_shadow_table_name(self, part: str) -> str:
         return quote_sql_name(f"{self._name}_{part}")
 
     def _empty_rtree_tables(self) -> bool:
         """Empty the tree's tables. Return False if this SQLite guards them, as Apple's does."""
         try:
             for part in ("node", "parent", "rowid"):
-                self._database.execute(f"DELETE FROM {self._quoted_rtree_table_name(part)}")
+                self._database.execute(f"DELETE FROM {self._quoted_shadow_table_name(part)}")
         except sqlite3.OperationalError as error:
             if "may not be modified" not in str(error):
                 raise
@@ -142,11 +142,11 @@ class SpatialIndex:
             blob = _NODE_HEADER.pack(depth, len(own)) + own.tobytes()
             blobs.append(blob.ljust(self._node_bytes, b"\0"))
         insert_rows(
-            self._database, self._quoted_rtree_table_name("node"), [numbers.tolist(), blobs]
+            self._database, self._quoted_shadow_table_name("node"), [numbers.tolist(), blobs]
         )
         order = np.argsort(cells["id"])
         columns = [cells["id"][order].tolist(), numbers[order // self._capacity].tolist()]
-        insert_rows(self._database, self._quoted_rtree_table_name(link_table), columns)
+        insert_rows(self._database, self._quoted_shadow_table_name(link_table), columns)
 
 
 def _doubled_box_centres(cells: RTreeCells, axis: int) -> Floats:

@@ -172,7 +172,7 @@ def _single_lattice_layout(
 def _choose_mesh_subdivisions(
     coarse: NodeLayout, spacing: tuple[float, float] | None
 ) -> dict[SubGrid, Factors]:
-    """Return, for each sub-grid, the number of parts into which to divide its meshes."""
+    """Return, for each sub-grid, into how many parts to divide its meshes along each axis."""
     most = max(math.isqrt(MAX_BAKED_NODES // node_count(coarse.template)), 1)
     factors: dict[SubGrid, Factors] = {}
     for sub in reversed(sort_subgrids_by_precedence(coarse.template.subgrids)):

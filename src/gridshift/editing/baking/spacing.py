@@ -25,7 +25,7 @@ _ROUND_FACTORS = (1, 2, 3, 4, 5, 6, 8, 9, 12, 15, 20, 25, 30, 45, 60, 75, 120, 2
 
 
 class _SpacingErrors(NamedTuple):
-    """Three measures of how badly one spacing reproduces the input, the most important first."""
+    """A spacing's scope mismatch, share over the target and largest error, compared in turn."""
 
     scope_mismatch: float  # the share of the area where only the input or the result has a value
     share_over_target: float  # the share of the area with an error above the target
