@@ -37,6 +37,7 @@ LISTED = (
     FILLER := "different: PROJ's grid has filler there, and another serves",
     OTHER_SUBGRID := "different: PROJ reads a coarser sub-grid",
     MILLIMETRES := "different: PROJ takes the millimetres of VERTCON's GTX files for metres",
+    ROUND_TRIP := "different: PROJ's trip through degrees moves a point that should stay",
     PROJ_FALLS_BACK := "different: PROJ takes a ballpark, or a route outside its area",
 )
 UNEXPLAINED = "different, and unexplained"
@@ -175,11 +176,15 @@ def _is_on_a_child(route, place):
 
 def _class_of(transformer, title, point, place, used, has_route):
     ranked = plan_of(transformer).datum_change.ranked
+    if not (ranked.routes or ranked.search.moves_points) and "labrd" in used.definition:
+        return ROUND_TRIP
     theirs = [each for each in ranked.routes if f"{each.route.name} + " in f"{used.description} + "]
     ours = next((each for each in ranked.routes if each.title == title), None)
     if ours in theirs and "inv proj=gridshift" in used.definition:
         return NADCON5
-    if ours in theirs and re.search(r"vertcon.\.gtx multiplier=1", used.definition):
+    # PROJ's pipeline names the GeoTIFF even when it falls back on the older file.
+    is_vertcon = re.search(r"vertcon\S* multiplier=1", used.definition)
+    if ours in theirs and is_vertcon and ".gtx" in title:
         return MILLIMETRES
     if ours in theirs and _is_on_a_child(ours, place):
         return OTHER_SUBGRID
