@@ -76,6 +76,16 @@ def test_x_is_the_easting_even_where_the_crs_has_the_northing_first():
     assert done == (0, f"{lat:.10f} {lon:.10f}\n", "")
 
 
+def test_a_point_that_does_not_fit_its_projected_crs():
+    crss = "--from-crs", "25830", "--to-crs", "4258"
+    in_degrees = run("gridshift", "transform", "--lat", 40.4, "--lon", -3.7, *crss)
+    assert in_degrees[:2] == (1, "") and "--from-crs" in in_degrees.err
+    swapped = run("gridshift", "transform", "--x", 4475000, "--y", 440000, *crss)
+    assert swapped.status == 0 and "warning" in swapped.err and "--x" in swapped.err
+    near_origin = "--lat", 10, "--lon", 20, "--from-crs", 6677, "--to-crs", 6668
+    assert run("gridshift", "transform", *near_origin)[::2] == (0, "")
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -8,11 +8,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import click
 import numpy as np
 
+from gridshift.core.lattice import contains
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import ACCURACY_DECIMALS, Job, ShiftedPoints
 from gridshift.data.request import Request
+from gridshift.errors import ArgumentError, warn
 
 if TYPE_CHECKING:
     from gridshift.data.tables.syntax.values import Notation
+
+
+_FAR_DEGREES = 10
 
 
 class GivenPoint(NamedTuple):
@@ -68,6 +74,8 @@ def parse_and_shift_point(
     job.warn_of_unitless_heights(np.array(given[2:]))
     points = job.apply(*np.array(given)[:, None])
     failed = points.failed[0]
+    if not (failed or options.trust_crs):
+        _check_area_of_projected_point(x, y, flags, job.plan.source)
     if height is not None and not job.plan.changes_heights:
         points.given.append(np.array([height]))
         points.moved.height = np.where(points.failed, np.nan, height)
@@ -91,6 +99,26 @@ def parse_and_shift_point(
     return ShiftedCommandLinePoint(
         job, points, None if failed and options.on_error == "drop" else " ".join(cells)
     )
+
+
+def _check_area_of_projected_point(
+    x: float, y: float, flags: tuple[str, str], crs: ParsedCrs
+) -> None:
+    """Refuse degrees that are given for a projected CRS, and warn of a point far from its area."""
+    if not crs.is_projected or crs.is_geocentric or (area := crs.area_of_use) is None:
+        return
+    (lon,), (lat,) = crs.to_degrees(np.array([x]), np.array([y]))
+    place = lon, lat, lon, lat
+    if flags[0] == "--lon" and abs(x) <= 180 and abs(y) <= 90 and not contains(area, place):
+        raise ArgumentError(
+            f"the point is in degrees, but {crs.name} is projected; give its geographic CRS as "
+            "--from-crs, or an easting and a northing with --x and --y"
+        )
+    if not contains(area, place, _FAR_DEGREES):
+        warn(
+            f"the point lies at longitude {lon:.1f}, latitude {lat:.1f}, far from the area of "
+            f"{crs.name}; check --from-crs, and that {flags[0]} is the easting"
+        )
 
 
 def _parse_coordinate(text: str, axis: int, option: str, job: Job) -> tuple[float, Notation | None]:
