@@ -19,6 +19,8 @@ from tests.support import DEMO, collected_warnings, run
         ("6566+6641", "EPSG:6566+6641"),
         ("EPSG:6566 + EPSG:6641", "EPSG:6566+6641"),
         ("102100", "ESRI:102100"),
+        ("102718", "ESRI:102718"),
+        ("54009", "ESRI:54009"),
         ("WGS84", "EPSG:4326"),
         ("etrs89 utm zone 33n", "EPSG:25833"),
         ("British National Grid", "EPSG:27700"),
@@ -93,6 +95,16 @@ def test_a_file_without_a_crs_is_named(tmp_path, content):
         path.write_text(content)
     done = run("gridshift", "routes", "4326", path)
     assert done.status == 1 and str(path) in done.err and done.err.count("\n") == 1
+
+
+@pytest.mark.parametrize("joint", [",", "\r\n", ""])
+def test_a_second_crs_in_a_file_is_not_dropped(tmp_path, joint):
+    path = tmp_path / "site.prj"
+    path.write_text(joint.join(pyproj.CRS(code).to_wkt("WKT1_ESRI") for code in (28992, 5709)))
+    assert [part.to_epsg() for part in read_users_crs(path).sub_crs_list] == [28992, 5709]
+    path.write_text("\n".join(pyproj.CRS(code).to_wkt() for code in (28992, 5709)))
+    with pytest.raises(gridshift.ArgumentError, match="several"):
+        read_users_crs(path)
 
 
 def test_a_saved_grid_takes_its_datums_in_these_forms(tmp_path):

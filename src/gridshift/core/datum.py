@@ -57,6 +57,8 @@ def as_crs(crs: CrsLike) -> pyproj.CRS:
     """Return a pyproj CRS for anything that pyproj takes, or else raise an ArgumentError."""
     import pyproj
 
+    if isinstance(crs, str):  # without the comma, PROJ would drop Esri's vertical CRS unread
+        crs = re.sub(r"\]\s*(?=VERTCS\[)", "],", crs)
     try:
         if isinstance(crs, str) and crs.rstrip().lower().endswith(ELLIPSOIDAL):
             flat = pyproj.CRS.from_user_input(crs.rstrip()[: -len(ELLIPSOIDAL)])

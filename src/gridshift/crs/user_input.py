@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import ELLIPSOIDAL, CrsLike, as_crs
+from gridshift.crs.database import query_rows
 from gridshift.crs.parsing import ParsedCrs, compound_crs, parse_crs
 from gridshift.errors import ArgumentError, file_errors, printable, quoted, warn
 from gridshift.io.decoding import decode_file_start
@@ -26,6 +27,8 @@ _CODES = re.compile(rf"{_CODE}(?: *\+ *{_CODE})?", re.IGNORECASE)
 # WKT, PROJJSON, a PROJ string, or a code or URN with its authority.
 _DEFINITION = re.compile(r'\w+\s*[\[(]\s*("|\w+\s*\[)|\{|.*=|\w+:')
 _FILE_NAME = re.compile(r"(?i).*\.(prj|wkt|qpj|txt|json)$|[A-Z]:[\\/]|\.*[\\/]")
+_ESRI_ONLY = """select 1 from crs_view where code = ? and auth_name in ('EPSG', 'ESRI')
+    group by code having min(auth_name) = 'ESRI'"""
 _MOST_FILE_BYTES = 1 << 20
 _MOST_SUGGESTED = 5
 
@@ -45,8 +48,9 @@ def read_users_crs(given: CrsLike) -> pyproj.CRS:
     if text.lower().endswith(ELLIPSOIDAL):
         return as_crs(read_users_crs(text[: -len(ELLIPSOIDAL)]).srs + ELLIPSOIDAL)
     if codes := _CODES.fullmatch(" ".join(text.split())):
-        # PROJ looks for one bare code among those of all authorities.
-        return as_crs(text if text.isdigit() else "EPSG:" + "+".join(filter(None, codes.groups())))
+        if text.isdigit() and query_rows(_ESRI_ONLY, text):
+            return as_crs(f"ESRI:{text}")
+        return as_crs("EPSG:" + "+".join(filter(None, codes.groups())))
     if _FILE_NAME.match(text) and (os.path.isfile(text) or "=" not in text):
         return _read_crs_file(text)
     if _DEFINITION.match(text) or "@" in text:
@@ -57,6 +61,8 @@ def read_users_crs(given: CrsLike) -> pyproj.CRS:
 def _read_crs_file(path: str) -> pyproj.CRS:
     with file_errors(path, "read the CRS from it"), open(path, "rb") as file:
         text = decode_file_start(file.read(_MOST_FILE_BYTES)).strip("\0\x1a \t\r\n")
+    if re.search(r"\]\s*(?!VERTCS)[A-Z_]+\[", text):  # PROJ would read only the first
+        raise ArgumentError(f"{path}: it holds several CRSs; give a file with one, or a code")
     if _DEFINITION.match(text) or _CODES.fullmatch(text):
         with contextlib.suppress(ArgumentError):
             return as_crs(text)
