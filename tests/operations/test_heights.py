@@ -167,8 +167,6 @@ def test_a_geoid_alone_does_not_pass_over_the_shift_of_a_bound_crs(data):
 def test_only_the_geoid_that_is_missing_is_asked_for(data, tmp_path, monkeypatch):
     (tmp_path / "egm96_15.gtx").symlink_to(data / "vertical/egm96_15_downsampled.gtx")
     monkeypatch.setenv("GRIDSHIFT_DATA", str(tmp_path))
-    with pytest.raises(
-        gridshift.FileError, match=r"\] needs us_nga_egm08_25.tif from [^;]*\)(;|$)"
-    ) as error:
+    with pytest.raises(gridshift.FileError, match="the grid us_nga_egm08_25") as error:
         Transformer("EPSG:4326+5773", "EPSG:4326+3855")
-    assert "--file us_nga_egm96" not in str(error.value)
+    assert "us_nga_egm96" not in str(error.value)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import io
-import shutil
 import sys
 import tempfile
 import warnings
@@ -13,6 +12,7 @@ from typing import BinaryIO, TypeGuard, TypeVar, cast
 
 from gridshift import console
 from gridshift.errors import FileError, file_errors
+from gridshift.io.decoding import read_what_has_arrived
 from gridshift.io.fetching import PublishedFile, describe_size, server_name
 from gridshift.operations.search.downloading import Downloader
 from gridshift.operations.search.missing_grids import MissingGridError
@@ -81,7 +81,8 @@ def rereadable_copy(source: str | BinaryIO) -> Iterator[BinaryIO]:
         with file_errors(name, "copy it to a temporary file"):
             stream = stack.enter_context(open(source, "rb")) if isinstance(source, str) else source
             copy = stack.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(stream, copy)
+            while chunk := read_what_has_arrived(stream):
+                copy.write(chunk)
             copy.flush()
             reader = stack.enter_context(open(copy.fileno(), "rb", closefd=False))
         cast(io.FileIO, reader.raw).name = name

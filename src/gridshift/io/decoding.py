@@ -113,6 +113,13 @@ def _wait_if_nonblocking(stream: BinaryIO) -> bool:
     return True
 
 
+def read_what_has_arrived(stream: BinaryIO) -> bytes:
+    """Return the next bytes of a stream, up to a megabyte. They are empty only at its end."""
+    read_some = getattr(stream, "read1", stream.read)
+    data: bytes = read_some(MAX_LINE_BYTES)
+    return read_some(MAX_LINE_BYTES) if not data and _wait_if_nonblocking(stream) else data
+
+
 class TextChunks:
     """An iterator over a text stream, in chunks of whole lines of about a megabyte.
 
@@ -124,7 +131,6 @@ class TextChunks:
         self.name = name
         self.bytes_read = self._bytes_reported = 0
         self._stream = stream
-        self._read_some = getattr(stream, "read1", stream.read)
         self._head = self._read_raw_bytes()
         while (
             len(self._head) < 4
@@ -141,9 +147,7 @@ class TextChunks:
 
     def _read_raw_bytes(self) -> bytes:
         with file_errors(self.name, "read it"):
-            data: bytes = self._read_some(MAX_LINE_BYTES)
-            if not data and _wait_if_nonblocking(self._stream):
-                data = self._read_some(MAX_LINE_BYTES)
+            data = read_what_has_arrived(self._stream)
         self.bytes_read += len(data)
         return data
 

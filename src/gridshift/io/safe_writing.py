@@ -221,7 +221,7 @@ def _hiding_temp_path_in_errors(scratch: str, name: str) -> Iterator[None]:
         with file_errors(name, "write it"):
             yield
     except GridShiftError as error:
-        message = str(error).replace(scratch + os.sep, os.path.join(os.path.dirname(name), ""))
+        message = error.args[0].replace(scratch + os.sep, os.path.join(os.path.dirname(name), ""))
         error.args = (message.replace(scratch, os.path.dirname(name) or os.curdir),)
         raise
 

@@ -21,7 +21,7 @@ def at_epoch(epoch):
     return pyproj.Transformer.from_crs(9000, 9067, always_xy=True).transform(2, 46, 0, epoch)[:2]
 
 
-@pytest.mark.filterwarnings("ignore:.*--accept-accuracy")
+@pytest.mark.filterwarnings("ignore:.*accept_accuracy")
 @pytest.mark.parametrize(
     ("point", "crss", "option", "values", "wanted"),
     [

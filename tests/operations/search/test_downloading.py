@@ -35,12 +35,16 @@ def published(mirror, tmp_path, monkeypatch):
         mirror.publish(f"us_noaa_{state}hpgn.tif", made_up_grid(tmp_path, box, (4269, 4152)), box)
 
 
-def test_the_message_is_short_and_nothing_is_fetched_unasked(mirror):
-    done = auto("40.4 -3.7", 4230, 4258)
+@pytest.mark.parametrize("output", [(), ("-o", "out.txt")])
+def test_the_message_is_short_and_nothing_is_fetched_unasked(mirror, output):
+    done = auto("40.4 -3.7", 4230, 4258, *output)
     cause, download, accept = done.err.splitlines()
     assert (done.status, done.out, mirror.requests) == (1, "", [])
     assert SPAIN in cause and "0.2 m" in cause and "1.5 m" in cause and "agency" not in done.err
     assert "--download" in download and "--accept-accuracy 1.5" in accept
+    assert "\\n" not in cause
+    accepted = auto("40.4 -3.7", 4230, 4258, "--accept-accuracy", 1.5)
+    assert accepted.status == 0 and SPAIN in accepted.err and "agency" not in accepted.err
 
 
 def test_python_is_told_what_to_call(mirror):
@@ -66,6 +70,7 @@ def test_only_the_grid_for_the_place_is_named_and_fetched(mirror, point, crs, gr
     refused, wanted = auto(point, 4326, crs), [grid] if grid else []
     assert sorted(set(re.findall(r"\w+\.tif", refused.err))) == wanted
     assert ("--download" in refused.err) == bool(grid) and "--accept-accuracy 4" in refused.err
+    assert ("nyhpgn" in auto(point, 4326, crs, "--accept-accuracy", 4).err) == bool(grid)
     assert auto(point, 4326, crs, "--download", "--accept-accuracy", 4).status == 0
     assert mirror.fetched == wanted
 
@@ -150,6 +155,22 @@ def test_a_damaged_grid_in_the_user_folder_is_fetched_again(mirror):
 def test_the_grids_for_two_crss(mirror, crss, at, names):
     paths = gridshift.download(from_crs=crss[0], to_crs=crss[1], at=at)
     assert sorted(path.name for path in paths) == sorted(mirror.fetched) == names
+
+
+@pytest.mark.parametrize("content", [b"", b"<html>"])
+def test_a_grid_that_proj_cannot_open_is_named(mirror, content):
+    mirror.user_folder.mkdir()
+    (mirror.user_folder / SPAIN).write_bytes(content)
+    process = start("gridshift", "transform", *ED50)  # PROJ reads its folder's name only once
+    said = process.communicate(b"40.4 -3.7")[1].decode()
+    assert process.returncode == 1 and said.count("\n") == 1 and SPAIN in said
+
+
+def test_a_download_that_cannot_help_says_why():
+    swapped = run("gridshift", "download", *ED50, "--at", 40.4, -3.7)
+    assert swapped.status == 1 and "longitude first" in swapped.err
+    absent = run("gridshift", "download", "--from-crs=27700", "--to-crs=4258", "--at", -1, 52)
+    assert absent.status == 1 and "OSTN15" in absent.err and "--accept" not in absent.err
 
 
 def test_a_deformation_model_brings_its_grids(mirror):

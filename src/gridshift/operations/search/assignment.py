@@ -21,6 +21,7 @@ from gridshift.operations.steps import Step, run_steps_on_part
 
 # The topics of the warnings that are given once, whichever routes they name.
 BETTER_ROUTE, RIVAL_ROUTES = "better route", "rival routes"
+_ABROAD_SAMPLE = 50
 _RIVAL_SAMPLE = 1000  # points of a batch on which two routes are compared for a warning
 
 
@@ -202,17 +203,30 @@ class Assignment:
     ) -> None:
         if self._has_warned(BETTER_ROUTE):
             return
-        for reservation in better:
+        for reservation in sorted(better, key=lambda each: self._order_of_mention(each.route)):
             is_missing = not reservation.route.runnable.alternatives
             if route.has_grids and not is_missing:  # one grid simply takes over from another
                 continue
-            if (served & self._reserved_points_in_area(reservation)).any():
+            points = served & self._reserved_points_in_area(reservation)
+            is_accepted = is_missing and not route.has_grids
+            if points.any() and not (is_accepted and self._are_abroad(reservation.route, points)):
                 self._usage.warnings[BETTER_ROUTE] = self._better_route_warning(
                     route, reservation.route
                 )
                 return
         if route.is_superseded and served.any():
             self._usage.warnings[BETTER_ROUTE] = f"the registry has superseded {route.title}"
+
+    def _order_of_mention(self, route: PreparedRoute) -> tuple[bool, bool]:
+        """Return a key that puts a grid that can be fetched first, and a neighbour's last."""
+        is_neighbours = any(rival.is_favoured for rival in self._ranked.rivals_of(route))
+        return not route.can_be_fetched, is_neighbours
+
+    def _are_abroad(self, route: PreparedRoute, points: Booleans) -> bool:
+        """True if a sample of some points is all in another country than a route's."""
+        at = np.flatnonzero(points)
+        lon, lat = (axis[at[:: at.size // _ABROAD_SAMPLE + 1]] for axis in self._locator.degrees)
+        return bool(route.is_for_another_country(lon, lat).all())
 
     def _better_route_warning(self, route: PreparedRoute, better: PreparedRoute) -> str:
         is_missing = not better.runnable.alternatives

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gridshift.core.datum import CrsLike
-from gridshift.core.lattice import Booleans, check_place
+from gridshift.core.lattice import WORLD, Booleans, check_place, contains
 from gridshift.crs.registry_operations import grid_stem, published_grid
 from gridshift.crs.user_input import parse_users_crs
 from gridshift.errors import ArgumentError, MissingFileError
@@ -24,6 +24,8 @@ from gridshift.operations.search.missing_grids import (
     file_names,
 )
 from gridshift.operations.search.options import RouteOptions
+
+_NEAR_DEGREES = 1
 
 
 def download(
@@ -50,7 +52,8 @@ def download(
         there already, and undamaged, is not fetched again.
 
     Raises:
-        ArgumentError: Neither names nor two CRSs are given, or both are, or a CRS is unknown.
+        ArgumentError: Neither names nor two CRSs are given, or both are, or a CRS is unknown,
+            or the place is outside its area.
         FileError: A grid is not on the server, or cannot be fetched or saved whole.
 
     Examples:
@@ -60,7 +63,10 @@ def download(
     downloader = Downloader(progress=progress)
     if names and (from_crs, to_crs, at) == (None, None, None):
         if not all(isinstance(name, str) for name in names):
-            raise ArgumentError("give each name of a grid as a string of its own")
+            raise ArgumentError(
+                "the names of grids are strings, each an argument of its own; two CRSs go into "
+                "`from_crs=` and `to_crs=`"
+            )
         files = downloader.files_named(names)
         downloader.fetch(files)
         # Only a deformation model itself tells which grids belong to it.
@@ -71,12 +77,19 @@ def download(
         raise ArgumentError("give either the names of grids, or `from_crs=` and `to_crs=`")
     check_place(at)
     source, target = parse_users_crs(from_crs), parse_users_crs(to_crs)
+    for crs in (source, target):
+        if at and not contains(crs.area_of_use or WORLD, (*at, *at), _NEAR_DEGREES):
+            raise ArgumentError(
+                f"longitude {at[0]:g}, latitude {at[1]:g} is outside the area of {crs.name}; "
+                "`at=` takes the longitude first"
+            )
     while error := error_for_area(find_chooser(source, target, RouteOptions()).ranked, at):
         if files := downloader.files_for(error):
             downloader.fetch(files)
-        elif downloader.paths:
+        elif downloader.paths or not error.needs:
             break
         else:
+            error.advice = error.advice[:1]  # the rest is for a run that transforms points
             raise error
     return downloader.paths
 

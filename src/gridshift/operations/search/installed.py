@@ -27,7 +27,7 @@ from gridshift.errors import FormatError, GridShiftError, file_errors
 from gridshift.formats import detection
 from gridshift.formats.header import require_usable
 from gridshift.formats.models import ModelFile, ModelFileError
-from gridshift.io.grid_input import GridInput, grid_folders
+from gridshift.io.grid_input import GridInput, grid_folders, user_grid_folder
 from gridshift.operations.search.route import GridFile
 
 _DEFORMATION_MODEL = b"deformation_model_master_file"
@@ -106,6 +106,19 @@ class InstalledGrids:
         except ModelFileError as error:
             return error.model
         return None
+
+    def damaged_file_error(self, projs_message: str) -> FormatError:
+        """Return the error for a search that PROJ gave up, with the damaged file if it is found."""
+        for path, *_ in sorted(self.registered_files(), key=lambda file: file[1]):
+            try:
+                if published_grid(os.path.basename(path)).url:
+                    self.describe(path)
+            except FormatError as error:
+                return FormatError(f"{error}. It keeps PROJ from finding routes, so delete it")
+        return FormatError(
+            f"PROJ cannot search for routes, perhaps as a grid in {user_grid_folder()} is "
+            f"damaged: {projs_message}"
+        )
 
     def path_for_proj(self, path: str) -> str:
         """Return a path at which PROJ can read an installed file.

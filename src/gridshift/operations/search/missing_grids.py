@@ -10,7 +10,6 @@ import numpy as np
 
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.lattice import WORLD, Booleans, Floats, intersection
-from gridshift.crs.countries import is_abroad
 from gridshift.crs.parsing import common_area
 from gridshift.errors import MissingFileError
 from gridshift.operations.search.areas import in_box
@@ -153,7 +152,6 @@ def _needs_of(
     firsts = [int(np.argmax(each.points)) for each in missing]
     sample = np.union1d(waiting[:: waiting.size // _SAMPLE + 1], firsts)
     lon, lat = wrap_longitude(places[0][sample]), places[1][sample]
-    crs_areas = [end.crs.area_name for end in (ranked.search.source, ranked.search.target)]
     for first, points in missing:
         favoured = [rival.route for rival in ranked.rivals_of(first) if rival.is_favoured]
         for route in (*favoured, first):
@@ -161,7 +159,7 @@ def _needs_of(
             if not route.missing_files:
                 continue
             if skip_abroad and at.any():
-                at &= ~is_abroad(route.route.area, crs_areas, lon, lat)
+                at &= ~route.is_for_another_country(lon, lat)
             if at.any():
                 yield GridNeed(route.missing_files, route.accuracy, lon[at], lat[at])
 

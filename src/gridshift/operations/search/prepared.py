@@ -17,6 +17,7 @@ from gridshift.core.grid_copies import with_filler
 from gridshift.core.lattice import WORLD, Booleans, Floats, describe_bounds, intersection
 from gridshift.core.shifting import FORWARD, INVERSE
 from gridshift.crs import registry
+from gridshift.crs.countries import is_abroad
 from gridshift.crs.parsing import ParsedCrs, common_area
 from gridshift.crs.registry_operations import (
     GridOperation,
@@ -174,6 +175,16 @@ class PreparedRoute:
             return absent
         downloads = os.path.abspath(user_grid_folder())
         return tuple(f for f in self.route.grids if f.paths[0] == os.path.join(downloads, f.name))
+
+    @property
+    def can_be_fetched(self) -> bool:
+        """True if the route lacks grids, and PROJ publishes them all."""
+        return bool(self.missing_files) and all(file.url for file in self.missing_files)
+
+    def is_for_another_country(self, lon: Floats, lat: Floats) -> Booleans:
+        """Return which points are plainly not in the route's country, although in its box."""
+        crs_areas = [end.crs.area_name for end in (self._search.source, self._search.target)]
+        return is_abroad(self.route.area, crs_areas, wrap_longitude(lon), lat)
 
     def may_serve_beyond_its_area(self, lon: Floats, lat: Floats) -> Booleans:
         """Return where the route's grids may be used although its area of use ends before them.

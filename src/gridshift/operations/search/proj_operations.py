@@ -66,6 +66,7 @@ def list_proj_operations(
     authority: str | None = None,
 ) -> Candidates:
     """Return the routes that PROJ lists if it may count on every grid, but for the ballparks."""
+    from pyproj.exceptions import ProjError
     from pyproj.transformer import TransformerGroup
 
     assert source.crs is not None and target.crs is not None
@@ -76,6 +77,8 @@ def list_proj_operations(
             )
     except IndexError:  # pyproj's, if even the best operation has a method that PROJ lacks
         return Candidates(source, target, ())
+    except ProjError as error:  # it cannot pass over a damaged grid in one of PROJ's own folders
+        raise installed.damaged_file_error(str(error)) from None
     # pyproj parts PROJ's one list into the operations whose grids it sees, and the others.
     seen, unseen = (
         [_as_route(operation, source, target, installed) for operation in part]
