@@ -145,6 +145,12 @@ def operations_by_name() -> dict[str, NamedOperation]:
     return {name: NamedOperation(code, area_bounds(*area)) for _, _, name, code, *area in rows}
 
 
+@functools.cache
+def operation_names() -> frozenset[str]:
+    """Return the names of all transformations. That is far quicker than `operations_by_name`."""
+    return frozenset(name for (name,) in query_rows(f"select name from {_OPERATIONS}"))
+
+
 def operation_name(code: str) -> str | None:
     """Return the name of the transformation with a code such as "EPSG:1776", or just "1776"."""
     key = code.upper().replace("::", ":") if ":" in code else f"EPSG:{code}"

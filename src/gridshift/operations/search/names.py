@@ -5,7 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
-from gridshift.crs.registry_operations import names_of_steps, operation_name, operations_by_name
+from gridshift.crs.registry_operations import (
+    names_of_steps,
+    operation_name,
+    operation_names,
+    operations_by_name,
+)
 
 _INVERSE = "Inverse of "
 _JOINT = re.compile(r"( \+ | using )")
@@ -19,7 +24,7 @@ _BOOKKEEPING = re.compile(
 
 def operations_in(name: str) -> list[str]:
     """Return the names of the operations in a route's name, in order."""
-    pieces, known = _JOINT.split(name), operations_by_name()
+    pieces, known = _JOINT.split(name), operation_names()
     operations = []
     while pieces:
         # Every other piece is a joint, and the registry's own names may hold such joints too.
