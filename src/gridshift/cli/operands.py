@@ -9,7 +9,7 @@ from gridshift.errors import ArgumentError, FileError
 from gridshift.formats import detection
 from gridshift.formats.grid_formats import FORMATS
 from gridshift.io.grid_input import GridInput
-from gridshift.io.safe_writing import is_stream
+from gridshift.io.streams import is_stream
 
 AUTO = "auto"
 

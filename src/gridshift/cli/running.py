@@ -14,7 +14,7 @@ from gridshift.cli import options, transformation
 from gridshift.cli.point import GivenPoint, parse_and_shift_point
 from gridshift.data.options import TransformKeywords, checked_options
 from gridshift.data.request import Auto, Request, TransformationLike
-from gridshift.io.safe_writing import is_stream
+from gridshift.io.streams import is_stream
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,7 +12,8 @@ from gridshift.cli import grids, options
 from gridshift.cli.subcommand import Argument, subcommand
 from gridshift.core.grid import GridKind
 from gridshift.crs.vertical_grids import HeightUnit
-from gridshift.io.safe_writing import is_stream, writing
+from gridshift.io.safe_writing import writing
+from gridshift.io.streams import is_stream
 
 
 @subcommand(

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import ELLIPSOIDAL, CrsLike, as_crs
-from gridshift.crs.database import query_rows
 from gridshift.crs.parsing import ParsedCrs, compound_crs, parse_crs
 from gridshift.errors import ArgumentError, file_errors, printable, quoted, warn
 from gridshift.io.decoding import decode_file_start
@@ -48,6 +47,8 @@ def read_users_crs(given: CrsLike) -> pyproj.CRS:
     if text.lower().endswith(ELLIPSOIDAL):
         return as_crs(read_users_crs(text[: -len(ELLIPSOIDAL)]).srs + ELLIPSOIDAL)
     if codes := _CODES.fullmatch(" ".join(text.split())):
+        from gridshift.crs.database import query_rows  # most runs start without the registry
+
         if text.isdigit() and query_rows(_ESRI_ONLY, text):
             return as_crs(f"ESRI:{text}")
         return as_crs("EPSG:" + "+".join(filter(None, codes.groups())))

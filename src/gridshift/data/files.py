@@ -13,7 +13,8 @@ from gridshift.data.request import Request, TransformationLike
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError
 from gridshift.io.grid_input import PathLike
-from gridshift.io.safe_writing import is_same_file, is_stream
+from gridshift.io.safe_writing import is_same_file
+from gridshift.io.streams import is_stream
 
 
 def transform_file(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import io
 import os
-import re
 import shutil
 import stat
 import sys
@@ -17,14 +16,13 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from gridshift.errors import FileError, GridShiftError, file_errors
 from gridshift.io.grid_input import PathLike
+from gridshift.io.streams import file_descriptor_named_by, is_stream
 from gridshift.io.syncing import BackgroundDiskFlusher, sync_files
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 _SCRATCH_SUFFIX, _BACKUP_SUFFIX = ".gridshift-tmp", ".gridshift-old"
-_DESCRIPTOR_FOLDER = re.compile(r"/dev/fd|/proc/(\d+)(?:/task/\d+)?/fd")
-_MAX_LINKS = 40
 _BYTES_PER_SYNC = 2 << 20
 # On Windows a virus scanner or an indexer often holds a new file for a moment.
 _WAITS_SECONDS = (0.01, 0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ()
@@ -113,7 +111,7 @@ def writing(
         if seeks or not is_stream(name):
             scratch = stack.enter_context(replacing_file(name, stale=stale))
             raw = _BackgroundFlushedFile(scratch, stack.enter_context(BackgroundDiskFlusher()))
-        elif (descriptor := _file_descriptor_named_by(name)) is not None:
+        elif (descriptor := file_descriptor_named_by(name)) is not None:
             if sys.stdout:
                 sys.stdout.flush()
             # Opened anew by its name, a file behind `>>` would be emptied.
@@ -172,13 +170,6 @@ class _UnseekableFile(_FileRememberingWriteError):
         return False
 
 
-def is_stream(path: PathLike) -> bool:
-    """True if the path is a pipe, a device, or a name such as /dev/stdout for an open file."""
-    if _file_descriptor_named_by(os.fspath(path)) is not None:
-        return True
-    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-
-
 def is_same_file(a: str, b: str) -> bool:
     """True if both paths exist and lead to one file."""
     return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
@@ -196,19 +187,6 @@ def remove_stale_temporary_folders(paths: Iterable[str]) -> None:
         for entry in os.listdir(folder):
             if is_temporary_folder_name(entry) and (folder, entry[1:].rsplit(".", 2)[0]) in wanted:
                 shutil.rmtree(os.path.join(folder, entry), ignore_errors=True)
-
-
-def _file_descriptor_named_by(name: str) -> int | None:
-    """Return the file descriptor that a name such as /dev/stdout stands for, or else None."""
-    for _ in range(_MAX_LINKS):
-        folder, base = os.path.split(name)
-        found = _DESCRIPTOR_FOLDER.fullmatch(os.path.realpath(folder))
-        if found and base.isdecimal() and found[1] in (None, str(os.getpid())):
-            return int(base)
-        if not os.path.islink(name):
-            break
-        name = os.path.join(folder, os.readlink(name))
-    return None
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from gridshift.data.summary import Summary
 from gridshift.data.vector import conversion
 from gridshift.data.vector.formats import detect_vector_format, format_by_extension
 from gridshift.errors import collecting_warnings, warn
-from gridshift.io.safe_writing import is_stream
+from gridshift.io.streams import is_stream
 
 
 def transform(request: Request, source: str, target: str, progress: bool) -> Summary:

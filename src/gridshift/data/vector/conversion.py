@@ -29,7 +29,8 @@ from gridshift.data.vector.shapefile_parts import (
     replacing_shapefile,
 )
 from gridshift.errors import ArgumentError, file_errors
-from gridshift.io.safe_writing import is_stream, replacing_file, writing
+from gridshift.io.safe_writing import replacing_file, writing
+from gridshift.io.streams import is_stream
 
 
 def transform(
