@@ -184,8 +184,8 @@ def command(
 ) -> int:
     """Shift one point, a file, or a folder of files.
 
-    Give --to-crs, and --from-crs unless the file states its CRS; gridshift then finds the grids.
-    Or name the grid to apply.
+    GRID is a grid, or "auto" to find the grids from the input's CRS and --to-crs. Without it, auto
+    is implied. Give --from-crs too, unless the file states its CRS.
 
     Text without a header is read as "lat lon [height]", or as "easting northing [height]" in a
     projected CRS, or as "X Y Z" in a geocentric one.
