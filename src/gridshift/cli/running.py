@@ -72,6 +72,7 @@ class TransformRun:
         return transformation.print_route_and_failure_counts(summary)
 
     def transform_file(self, target: str | BinaryIO) -> gridshift.Summary:
+        """Write the shifted input to a target, and return its summary."""
         progress = self.output is not None or not sys.stdout.isatty()
         return gridshift.transform_file(
             self.grids, self.rewound_input(), target, progress=progress, **self.keywords
@@ -79,6 +80,7 @@ class TransformRun:
 
 
 def run_with_downloads(run: TransformRun) -> int:
+    """Carry out a run, fetch the grids that its points need, and return the exit status."""
     from gridshift.cli import fetching
 
     def variant(wants_best: bool) -> TransformRun:
@@ -100,6 +102,10 @@ def run_with_downloads(run: TransformRun) -> int:
 
 
 def run_and_offer_downloads(run: TransformRun) -> int:
+    """Carry out a run, and return the exit status. On a terminal, offer any grid that it lacks.
+
+    There is no offer if the run could not start again, as its input or output has flowed away.
+    """
     if run.reads_stream or not all(each and each.isatty() for each in (sys.stdin, sys.stderr)):
         return run.execute()
     while True:
