@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from gridshift.core.datum import ELLIPSOIDAL, CrsLike, as_crs
 from gridshift.crs.parsing import ParsedCrs, compound_crs, parse_crs
 from gridshift.errors import ArgumentError, file_errors, printable, quoted, warn
-from gridshift.io.decoding import decode_file_start
+from gridshift.io.decoding import decode_prj
 
 if TYPE_CHECKING:
     import pyproj
@@ -61,7 +61,7 @@ def read_users_crs(given: CrsLike) -> pyproj.CRS:
 
 def _read_crs_file(path: str) -> pyproj.CRS:
     with file_errors(path, "read the CRS from it"), open(path, "rb") as file:
-        text = decode_file_start(file.read(_MOST_FILE_BYTES)).strip("\0\x1a \t\r\n")
+        text = decode_prj(file.read(_MOST_FILE_BYTES))
     if re.search(r"\]\s*(?!VERTCS)[A-Z_]+\[", text):  # PROJ would read only the first
         raise ArgumentError(f"{path}: it holds several CRSs; give a file with one, or a code")
     if _DEFINITION.match(text) or _CODES.fullmatch(text):

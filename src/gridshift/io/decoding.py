@@ -77,6 +77,11 @@ def decode_file_start(head: bytes) -> str:
     return head[len(encoding.mark) :].decode(encoding.codec or "utf-8", "replace")
 
 
+def decode_prj(raw: bytes) -> str:
+    """Decode a file that holds a CRS, without the padding and end marks that programs add."""
+    return decode_file_start(raw).strip("\0\x1a \t\r\n")
+
+
 def normalize_spaces_and_minus(line: str) -> bytes:
     """Return a line of numbers with single plain spaces and ASCII minus signs.
 

@@ -19,7 +19,7 @@ from gridshift.errors import (
     require_extra,
     translating_library_errors,
 )
-from gridshift.io.decoding import decode_file_start
+from gridshift.io.decoding import decode_prj
 from gridshift.io.grid_input import find_file_ignoring_case
 from gridshift.io.safe_writing import is_same_file, replacing_file
 
@@ -110,7 +110,7 @@ def stated_crs(parts: PartPaths, name: str) -> str | None:
     if ".prj" not in parts:
         return None
     with file_errors(name, "read its .prj"), open(parts[".prj"], "rb") as file:
-        text = decode_file_start(file.read(_MOST_PRJ_BYTES)).strip("\0\x1a \t\r\n")
+        text = decode_prj(file.read(_MOST_PRJ_BYTES))
     if text.lower().startswith("projection"):  # ArcInfo's keywords, from before WKT
         require_extra("geo", f"the old kind of .prj of {name}", "pyogrio")
         import pyogrio
