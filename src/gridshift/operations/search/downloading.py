@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -111,12 +112,7 @@ class Downloader:
         files = []
         for name in names:
             index = self._read_index(name)
-            by_stem = {
-                grid_stem(alias): file
-                for file in index.values()
-                for alias in published_grid(file.name).names
-            }
-            file = index.get(name) or by_stem.get(grid_stem(name))
+            file = index.get(name) or self._files_by_stem.get(grid_stem(name))
             if file is None or Path(name).name != name:
                 raise MissingFileError(
                     f"{name}: {server_name()} has no grid of this name; `gridshift.routes` lists "
@@ -157,6 +153,15 @@ class Downloader:
             fetch(file, progress=self._progress)
         self.paths = list(dict.fromkeys([*self.paths, *(file.path for file in files)]))
         return bool(absent)
+
+    @functools.cached_property
+    def _files_by_stem(self) -> dict[str, PublishedFile]:
+        """The files of the index, which must have been read, by the stems of all their names."""
+        return {
+            grid_stem(alias): file
+            for file in self._index.values()
+            for alias in published_grid(file.name).names
+        }
 
     def _read_index(self, wanted: str) -> dict[str, PublishedFile]:
         self._index = self._index or fetch_index(wanted)
