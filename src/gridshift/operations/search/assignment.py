@@ -58,7 +58,7 @@ class Assignment:
                 self._try_route(route, points)
         if self._pending.any():
             self._serve_remaining_points()
-        if self._outdone and self._ranked.search.options.stops_for_better_grids:
+        if self._outdone:
             places = self._locator.degrees
             error = missing_grids_error(self._ranked, self._outdone, places, self._stand_ins)
             if error.published_names:
@@ -132,8 +132,7 @@ class Assignment:
         self, route: PreparedRoute, served: Booleans, better: Sequence[Reservation]
     ) -> None:
         """Record the routes that would have taken points from this one, given their grids."""
-        favoured = [rival.route for rival in self._ranked.rivals_of(route) if rival.is_favoured]
-        for other in (*(each.route for each in better), *favoured):
+        for other in (*(each.route for each in better), *self._ranked.favoured_over(route)):
             if other.missing_files and (points := self._locator.in_box(other.box, served)).any():
                 self._outdone.append(Reservation(other, points))
                 self._stand_ins.append(route)
@@ -219,8 +218,7 @@ class Assignment:
 
     def _order_of_mention(self, route: PreparedRoute) -> tuple[bool, bool]:
         """Return a key that puts a grid that can be fetched first, and a neighbour's last."""
-        is_neighbours = any(rival.is_favoured for rival in self._ranked.rivals_of(route))
-        return not route.can_be_fetched, is_neighbours
+        return not route.can_be_fetched, bool(self._ranked.favoured_over(route))
 
     def _are_abroad(self, route: PreparedRoute, points: Booleans) -> bool:
         """True if a sample of some points is all in another country than a route's."""

@@ -15,7 +15,6 @@ from gridshift.errors import MissingFileError
 from gridshift.operations.search.areas import in_box
 from gridshift.operations.search.prepared import PreparedRoute, how_to_get
 from gridshift.operations.search.ranked_routes import RankedRoutes
-from gridshift.operations.search.rivals import Rival
 from gridshift.operations.search.route import GridFile
 
 _MOST_NAMED = 6  # grids in a message; a route through NADCON5 may need as many
@@ -122,7 +121,7 @@ def error_for_area(ranked: RankedRoutes, at: tuple[float, float] | None) -> Miss
     for route in routes:
         points = in_box(route.box, lon, lat) & (not route.route.can_run)
         for other in usable if points.any() else ():
-            if not (route.outranks(other) or Rival(route, True) in ranked.rivals_of(other)):
+            if not (route.outranks(other) or route in ranked.favoured_over(other)):
                 points &= ~in_box(other.box, lon, lat)
         if points.any():
             missing.append(Reservation(route, points))
@@ -153,11 +152,10 @@ def _needs_of(
     sample = np.union1d(waiting[:: waiting.size // _SAMPLE + 1], firsts)
     lon, lat = wrap_longitude(places[0][sample]), places[1][sample]
     for first, points in missing:
-        favoured = [rival.route for rival in ranked.rivals_of(first) if rival.is_favoured]
-        for route in (*favoured, first):
-            at = points[sample] & in_box(route.box, lon, lat)
+        for route in (*ranked.favoured_over(first), first):
             if not route.missing_files:
                 continue
+            at = points[sample] & in_box(route.box, lon, lat)
             if skip_abroad and at.any():
                 at &= ~route.is_for_another_country(lon, lat)
             if at.any():

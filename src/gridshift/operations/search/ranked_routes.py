@@ -91,6 +91,10 @@ class RankedRoutes:
             self._rivals[route] = [r for r in found if self._may_disagree(route, r.route)]
         return self._rivals[route]
 
+    def favoured_over(self, route: PreparedRoute) -> list[PreparedRoute]:
+        """Return the rivals of a route that the CRSs' own areas prefer to it."""
+        return [rival.route for rival in self.rivals_of(route) if rival.is_favoured]
+
     def _may_disagree(self, first: PreparedRoute, second: PreparedRoute) -> bool:
         """False if two routes are so smooth that a few points show them to agree everywhere."""
         source = self.search.source.crs
