@@ -31,7 +31,8 @@ nb::object as_array(std::vector<T> values) {
 
 nb::tuple as_tuple(Vertices found) {
     return nb::make_tuple(as_array(std::move(found.x)), as_array(std::move(found.y)),
-                          as_array(std::move(found.z)), as_array(std::move(found.feature_starts)));
+                          as_array(std::move(found.z)), as_array(std::move(found.feature_starts)),
+                          as_array(std::move(found.path_starts)));
 }
 
 ShiftedVertices as_shifted(const Numbers& x, const Numbers& y, const Numbers& z) {
@@ -39,33 +40,64 @@ ShiftedVertices as_shifted(const Numbers& x, const Numbers& y, const Numbers& z)
     return {x.data(), y.data(), z.data(), x.size()};
 }
 
-// Reads the vertices of all features or, given `shifted`, overwrites them. A feature of no bytes
-// has no geometry.
-VertexVisitor walk_features(Layout layout, const Array<std::uint8_t>& data, const Offsets& offsets,
-                            const ShiftedVertices* shifted, const WkbOptions& options) {
+// Calls `work` with the index and the bytes of each feature, and names that index in any Damage.
+template <class Work>
+void for_each_feature(const Array<std::uint8_t>& data, const Offsets& offsets, Work work) {
     const nb::gil_scoped_release unlocked;
-    VertexVisitor visitor(shifted);
-    if (!shifted)
-        for (auto* axis : {&visitor.found.x, &visitor.found.y, &visitor.found.z})
-            axis->reserve(data.size() / 16);
     for (std::size_t n = 0; n + 1 < offsets.size(); ++n) {
         const std::int64_t start = offsets(n), end = offsets(n + 1);
         require(0 <= start && start <= end && static_cast<std::uint64_t>(end) <= data.size(),
                 "an offset is outside the data");
-        const ByteCursor bytes(data.data() + start, static_cast<std::size_t>(end - start));
         try {
-            if (layout == Layout::kShape)
-                walk_shape_record(bytes, visitor);
-            else if (start < end && layout == Layout::kGeoPackage)
-                walk_geopackage_blob(bytes, visitor, options);
-            else if (start < end)
-                walk_wkb(bytes, visitor, options);
+            work(n, ByteCursor(data.data() + start, static_cast<std::size_t>(end - start)));
         } catch (const Damage& damage) {
             throw Damage{damage.cause, n};
         }
-        visitor.end_feature();
     }
+}
+
+// A feature of no bytes has no geometry.
+void walk(Layout layout, ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& options) {
+    if (layout == Layout::kShape)
+        walk_shape_record(bytes, visitor);
+    else if (bytes.left() && layout == Layout::kGeoPackage)
+        walk_geopackage_blob(bytes, visitor, options);
+    else if (bytes.left())
+        walk_wkb(bytes, visitor, options);
+    visitor.end_feature();
+}
+
+// Reads the vertices of all features or, given `shifted`, overwrites them.
+VertexVisitor walk_features(Layout layout, const Array<std::uint8_t>& data, const Offsets& offsets,
+                            const ShiftedVertices* shifted, const WkbOptions& options) {
+    VertexVisitor visitor(shifted);
+    if (!shifted)
+        for (auto* axis : {&visitor.found.x, &visitor.found.y, &visitor.found.z})
+            axis->reserve(data.size() / 16);
+    for_each_feature(data, offsets,
+                     [&](std::size_t, ByteCursor bytes) { walk(layout, bytes, visitor, options); });
     return visitor;
+}
+
+nb::tuple reverse_rings(Layout layout, Array<std::uint8_t> data, Offsets offsets, int max_depth,
+                        Array<const bool> chosen, bool faces_only) {
+    require(chosen.size() + 1 == offsets.size(), "the choice does not fit the features");
+    const WkbOptions options{0, max_depth, faces_only ? Reversal::kFaces : Reversal::kRings};
+    std::vector<std::uint8_t> out;
+    std::vector<std::int64_t> ends{0};
+    VertexVisitor unused(nullptr);
+    for_each_feature(data, offsets, [&](std::size_t n, ByteCursor bytes) {
+        if (chosen(n) && layout == Layout::kShape) {
+            append_reversed_shape_record(bytes, out);
+        } else {
+            const std::size_t size = bytes.left();
+            const std::uint8_t* const first = bytes.take(size);
+            out.insert(out.end(), first, first + size);
+            if (chosen(n)) walk(layout, {out.data() + ends.back(), size}, unused, options);
+        }
+        ends.push_back(static_cast<std::int64_t>(out.size()));
+    });
+    return nb::make_tuple(as_array(std::move(out)), as_array(std::move(ends)));
 }
 
 void bind_binary(nb::module_& module) {
@@ -83,18 +115,21 @@ void bind_binary(nb::module_& module) {
         const ShiftedVertices shifted = as_shifted(x, y, z);
         return as_array(walk_features(layout, data, offsets, &shifted, {srs_id, max_depth}).boxes);
     });
+    module.def("reverse_rings", reverse_rings);
 }
 
 nb::bytes write_json(const GeoJson& json, Numbers x, Numbers y, Numbers z,
                      Array<const double, 2> boxes, Array<const bool> dropped,
-                     std::vector<std::string> crs_values, std::array<int, 3> decimals) {
-    require(x.size() == json.vertices.x.size() && boxes.size() == 6 * json.boxes.size() &&
+                     Array<const bool> mirrored, std::vector<std::string> crs_values,
+                     std::array<int, 3> decimals) {
+    require(x.size() == json.vertices.x.size() && mirrored.size() == x.size() &&
+                boxes.size() == 6 * json.boxes.size() &&
                 dropped.size() + 1 == json.vertices.feature_starts.size() &&
                 crs_values.size() == json.crs_members.size(),
             "the changes do not fit the text");
     require(*std::max_element(decimals.begin(), decimals.end()) <= 17, "too many decimals");
-    const GeoJson::Changes changes{as_shifted(x, y, z), boxes.data(), dropped.data(),
-                                   std::move(crs_values), decimals};
+    const GeoJson::Changes changes{as_shifted(x, y, z), boxes.data(),          dropped.data(),
+                                   mirrored.data(),     std::move(crs_values), decimals};
     std::string text;
     {
         const nb::gil_scoped_release unlocked;

@@ -28,6 +28,22 @@ void print(std::string& out, double value, int decimals) {
     out.append(digits, end);
 }
 
+// Reverses the JSON array that runs from `start` to the end of `out`. Its spacing stays in place.
+void reverse_last_array(std::string& out, std::size_t start) {
+    const std::string old = out.substr(start);
+    JsonReader json(old, 0, std::numeric_limits<int>::max());  // its depth has been checked
+    std::vector<TextSpan> elements;
+    json.array([&] { elements.push_back(json.value()); });
+    out.resize(start);
+    std::size_t copied = 0;
+    for (std::size_t n = 0; n < elements.size(); ++n) {
+        out.append(json.text({copied, elements[n].start}));
+        out.append(json.text(elements[elements.size() - 1 - n]));
+        copied = elements[n].end;
+    }
+    out.append(old, copied);
+}
+
 }  // namespace
 
 void FeatureFinder::feed(std::string_view block) {
@@ -120,7 +136,7 @@ std::string GeoJson::read_object(int level) {
         if (name == content) {
             refuse_duplicate(has_content, name);
             has_content = true;
-            if (!json_.accept_null()) read_contents(name, level + 1);
+            if (!json_.accept_null()) read_contents(object_type, name, level + 1);
         } else if (name == "crs") {
             refuse_duplicate(own_crs.has_value(), name);
             own_crs = crs_members.size();
@@ -149,9 +165,11 @@ std::string GeoJson::read_object(int level) {
     return object_type;
 }
 
-void GeoJson::read_contents(const std::string& name, int level) {
+void GeoJson::read_contents(const std::string& object_type, const std::string& name, int level) {
     if (name == "coordinates") {
-        read_coordinates();
+        const bool has_rings = object_type == "polygon" || object_type == "multipolygon";
+        const bool is_multiple = object_type.compare(0, 5, "multi") == 0;
+        read_coordinates(has_rings + is_multiple, has_rings);
     } else if (name == "geometry") {
         read_object(level);
     } else {
@@ -168,15 +186,19 @@ double GeoJson::parse_coordinate(TextSpan span) const {
     return value;
 }
 
-void GeoJson::read_coordinates() {
+// A path is a line, a ring or a single point. `levels_to_path` arrays enclose each.
+void GeoJson::read_coordinates(int levels_to_path, bool has_rings) {
     if (json_.peek() != '[') json_.fail("not valid GeoJSON: an array of coordinates is expected");
     double position[] = {kNoValue, kNoValue, kNoValue};
     std::size_t numbers = 0;
     bool has_arrays = false;
+    const bool is_ring = has_rings && levels_to_path == 0;
+    const std::size_t first = vertices.x.size();
+    if (is_ring) edits_.push_back({{json_.at(), json_.at()}, first, EditType::kRingStart});
     json_.array([&] {
         if (!numbers && json_.peek() == '[') {
             has_arrays = true;
-            return read_coordinates();
+            return read_coordinates(levels_to_path - 1, has_rings);
         }
         if (numbers > 2 || (numbers == 2 && json_.peek() == 'n')) {  // M and more, or no height
             json_.value();
@@ -191,6 +213,9 @@ void GeoJson::read_coordinates() {
     });
     if (numbers == 1) json_.fail("not valid GeoJSON: a position has only one number");
     if (numbers) vertices.add(position[0], position[1], position[2]);
+    if (levels_to_path == 0) vertices.end_path();
+    if (is_ring && has_arrays && vertices.x.size() > first)
+        edits_.push_back({{json_.at(), json_.at()}, first, EditType::kRingEnd});
 }
 
 GeoJson::BoxMember GeoJson::read_box() {
@@ -211,7 +236,7 @@ GeoJson::BoxMember GeoJson::read_box() {
 std::string GeoJson::write(const Changes& changes) const {
     std::string out;
     out.reserve(text_.size() + 24 * vertices.x.size());
-    std::size_t copied = 0;
+    std::size_t copied = 0, ring_start = 0;
     const auto replace = [&](TextSpan span) {
         out.append(text_.substr(copied, span.start - copied));
         copied = span.end;
@@ -244,6 +269,12 @@ std::string GeoJson::write(const Changes& changes) const {
             } else if (edit->type == EditType::kCrs) {
                 replace(edit->span);
                 out += changes.crs_values[edit->index];
+            } else if (edit->type == EditType::kRingStart) {
+                replace(edit->span);
+                ring_start = out.size();
+            } else if (edit->type == EditType::kRingEnd) {
+                replace(edit->span);
+                if (changes.mirrored[edit->index]) reverse_last_array(out, ring_start);
             } else {
                 const auto axis = static_cast<std::size_t>(edit->type);
                 put(edit->span, old[axis][edit->index], updated[axis][edit->index], axis);

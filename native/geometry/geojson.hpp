@@ -51,6 +51,7 @@ public:
         ShiftedVertices shifted;
         const double* boxes;                  // six numbers for each "bbox"; NaN removes it
         const bool* dropped;                  // for each feature
+        const bool* mirrored;                 // for each vertex: whether its ring is reversed
         std::vector<std::string> crs_values;  // for each "crs"
         std::array<int, 3> decimals;          // negative: the fewest digits that restore the value
     };
@@ -65,7 +66,7 @@ public:
     std::string type;  // of a document, in lower case
 
 private:
-    enum class EditType : std::uint8_t { kX, kY, kZ, kCrs, kBox };
+    enum class EditType : std::uint8_t { kX, kY, kZ, kCrs, kBox, kRingStart, kRingEnd };
     // A span of the text that `write` may replace.
     struct Edit {
         TextSpan span;
@@ -75,8 +76,8 @@ private:
 
     std::string read_object(int level);
     std::string peek_type() const;
-    void read_contents(const std::string& name, int level);
-    void read_coordinates();
+    void read_contents(const std::string& object_type, const std::string& name, int level);
+    void read_coordinates(int levels_to_path, bool has_rings);
     double parse_coordinate(TextSpan span) const;
     BoxMember read_box();
 

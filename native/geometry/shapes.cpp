@@ -2,47 +2,39 @@
 #include "geometry/binary.hpp"
 
 namespace gridshift {
-namespace {
-
-// A type's number plus 10 is the same shape with Z, and plus 20 with M alone.
-enum ShapeType {
-    kNull = 0,
-    kPoint = 1,
-    kPolyLine = 3,
-    kPolygon = 5,
-    kMultiPoint = 8,
-    kMultiPatch = 31
-};
-
-}  // namespace
 
 void walk_shape_record(ByteCursor bytes, VertexVisitor& visitor) {
     const auto integer = [&]() -> std::size_t { return load<std::uint32_t>(bytes.take(4)); };
     bytes.take(8);  // its number and length
     const std::size_t type = integer();
-    if (type == kNull) return;
-    const bool is_patch = type == kMultiPatch, has_z = is_patch || type / 10 == 1;
+    if (type == kNullShape) return;
+    const bool is_patch = type == kMultiPatchShape, has_z = is_patch || type / 10 == 1;
     const std::size_t base_type = type < 30 ? type % 10 : 0;
-    if (base_type == kPoint) {
+    if (base_type == kPointShape) {
         std::uint8_t* const xy = bytes.take(16);
         std::uint8_t* const z = has_z ? bytes.take(8) : nullptr;
         // Esri's "no data" is any number below -1e38. It and NaN both stand for an empty point.
         if (load<double>(xy) >= -1e38 || load<double>(xy + 8) >= -1e38) visitor.visit(xy, z, true);
         return;
     }
-    if (!is_patch && base_type != kPolyLine && base_type != kPolygon && base_type != kMultiPoint)
+    if (!is_patch && base_type != kPolyLineShape && base_type != kPolygonShape &&
+        base_type != kMultiPointShape)
         throw Damage{"its shape is of the unknown type " + std::to_string(type)};
 
     std::uint8_t* const box = bytes.take(32);
-    const std::size_t parts = base_type == kMultiPoint ? 0 : integer();
+    const std::size_t parts = base_type == kMultiPointShape ? 0 : integer();
     const std::size_t count = integer();
-    bytes.take(parts, is_patch ? 8 : 4);  // where each starts, and in a patch its type
+    const std::uint8_t* const starts = bytes.take(parts, is_patch ? 8 : 4);  // then a patch's types
     if (count == 0) return;
     std::uint8_t* const xy = bytes.take(count, 16);
     std::uint8_t* const z_range = has_z ? bytes.take(16) : nullptr;
     std::uint8_t* const z = has_z ? bytes.take(count, 8) : nullptr;
-    for (std::size_t n = 0; n < count; ++n)
+    for (std::size_t n = 0, part = 1; n < count; ++n) {
+        if (n && !parts) visitor.end_path();
+        for (; part < parts && load<std::uint32_t>(starts + 4 * part) <= n; ++part)
+            visitor.end_path();
         visitor.visit(xy + 16 * n, z ? z + 8 * n : nullptr, true);
+    }
     if (!visitor.writes()) return;
 
     store(box, visitor.box.x.low);

@@ -24,13 +24,21 @@ struct Damage {
 struct Vertices {
     std::vector<double> x, y, z;
     std::vector<std::int64_t> feature_starts{0};  // each feature's first vertex, then the total
+    std::vector<std::int64_t> path_starts{0};     // the same of each line, ring or single point
 
     void add(double east, double north, double up) {
         x.push_back(east);
         y.push_back(north);
         z.push_back(up);
     }
-    void end_feature() { feature_starts.push_back(static_cast<std::int64_t>(x.size())); }
+    void end_path() {
+        const auto count = static_cast<std::int64_t>(x.size());
+        if (count > path_starts.back()) path_starts.push_back(count);
+    }
+    void end_feature() {
+        end_path();
+        feature_starts.push_back(path_starts.back());
+    }
 };
 
 // The new coordinates of the vertices, in the same order.
@@ -81,6 +89,7 @@ class ByteCursor {
 public:
     ByteCursor(std::uint8_t* first, std::size_t size) : at_(first), left_(size) {}
 
+    std::size_t left() const { return left_; }
     std::uint8_t* take(std::size_t count, std::size_t each = 1) {
         if (count > left_ / each) throw Damage{"its geometry is cut short"};
         std::uint8_t* const taken = at_;
@@ -121,6 +130,7 @@ public:
         ++next_;
     }
 
+    void end_path() { found.end_path(); }
     void end_feature() {
         if (!shifted_) return found.end_feature();
         boxes.insert(boxes.end(),

@@ -57,11 +57,12 @@ public:
     WkbWalker(ByteCursor bytes, VertexVisitor& visitor, const WkbOptions& options)
         : bytes_(bytes), visitor_(visitor), options_(options) {}
 
-    void walk_geometry(int depth) {
+    void walk_geometry(int depth, bool is_face = false) {
         if (depth > options_.max_depth)
             throw Damage{"its geometry is nested deeper than the limit of " +
                          std::to_string(options_.max_depth)};
-        switch (read_header()) {
+        const std::uint32_t type = read_header();
+        switch (type) {
             case kPoint:
                 return walk_point();
             case kLineString:
@@ -70,7 +71,9 @@ public:
                 return walk_line(true);
             case kPolygon:
             case kTriangle:
-                for (auto rings = read_integer(); rings; --rings) walk_line(false);
+                for (auto rings = read_integer(); rings; --rings)
+                    walk_line(false, options_.reversal == Reversal::kRings ||
+                                         (options_.reversal == Reversal::kFaces && is_face));
                 return;
             case kMultiPoint:
             case kMultiLineString:
@@ -82,7 +85,8 @@ public:
             case kMultiSurface:
             case kPolyhedralSurface:
             case kTin:
-                for (auto parts = read_integer(); parts; --parts) walk_geometry(depth + 1);
+                for (auto parts = read_integer(); parts; --parts)
+                    walk_geometry(depth + 1, type == kPolyhedralSurface || type == kTin);
                 return;
             default:
                 throw Damage{"its geometry is of an unknown type"};
@@ -120,13 +124,17 @@ private:
         const Point given = point_at(xy);
         const bool is_empty = std::isnan(given.x) && std::isnan(given.y);
         if (!is_empty) visit(xy);
+        visitor_.end_path();
     }
 
-    void walk_line(bool is_arcs) {
+    void walk_line(bool is_arcs, bool is_reversed = false) {
         const std::size_t count = read_integer();
         std::uint8_t* const first = bytes_.take(count, vertex_bytes_);
         const auto vertex = [&](std::size_t n) { return first + n * vertex_bytes_; };
         for (std::size_t n = 0; n < count; ++n) visit(vertex(n));
+        visitor_.end_path();
+        for (std::size_t n = 0; is_reversed && n < count / 2; ++n)
+            std::swap_ranges(vertex(n), vertex(n + 1), vertex(count - 1 - n));
         if (!is_arcs || !visitor_.writes()) return;
         for (std::size_t n = 2; n < count; n += 2)
             extend_by_arc(point_at(vertex(n - 2)), point_at(vertex(n - 1)), point_at(vertex(n)),

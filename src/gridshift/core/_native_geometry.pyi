@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 _Numbers: TypeAlias = NDArray[np.floating[Any]]  # float64
 _Offsets: TypeAlias = NDArray[np.signedinteger[Any]]  # int64
-# x, y and z, which is NaN where there is none; then each feature's first vertex, and the total.
-_Vertices: TypeAlias = tuple[_Numbers, _Numbers, _Numbers, _Offsets]
+# x, y and z, which is NaN where there is none; then each feature's first vertex, and the total;
+# then the same of each line, ring or single point.
+_Vertices: TypeAlias = tuple[_Numbers, _Numbers, _Numbers, _Offsets, _Offsets]
 
 class Damage(ValueError):
     """The error for malformed geometry.
@@ -44,6 +45,20 @@ def write_vertices(
     """Overwrite the vertices of binary features in `data`, and return their bounding boxes.
 
     Each box is the least x, y and z and then the greatest, with NaN where there are none.
+    """
+
+def reverse_rings(
+    layout: Layout,
+    data: NDArray[np.uint8],
+    offsets: _Offsets,
+    max_depth: int,
+    chosen: NDArray[np.bool_],
+    faces_only: bool,
+    /,
+) -> tuple[NDArray[np.uint8], _Offsets]:
+    """Return new data and offsets, in which the rings of the chosen features run the other way.
+
+    With `faces_only`, WKB has only the faces of its polyhedral surfaces and TINs reversed.
     """
 
 class FeatureFinder:
@@ -91,6 +106,7 @@ class GeoJson:
         z: _Numbers,
         boxes: _Numbers,
         dropped: NDArray[np.bool_],
+        mirrored: NDArray[np.bool_],
         labels: Sequence[str],
         decimals: Sequence[int],
         /,
@@ -103,6 +119,7 @@ class GeoJson:
             z: The new height.
             boxes: Six numbers for each "bbox" member. NaN removes the member.
             dropped: Whether to leave out each feature.
+            mirrored: For each vertex, whether to reverse the ring that starts there.
             labels: The new JSON value of each "crs" member.
             decimals: The decimals of x, y and z. -1 prints as many as restore the value.
         """

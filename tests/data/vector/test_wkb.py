@@ -13,7 +13,7 @@ from tests.data.vector.building import moved, random_wkb
 
 def shifted(blobs, layout=Layout.WKB, srs_id=0):
     packed = BinaryGeometries.join(layout, blobs)
-    x, y, z, feature_starts = packed.read_vertices("a: feature")
+    x, y, z, feature_starts, _ = packed.read_vertices("a: feature")
     boxes = packed.write_vertices(Vertices(*moved(x, y), z + 1.5, feature_starts), srs_id)
     return packed.data.tobytes(), boxes
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,6 +32,7 @@ class Vertices(NamedTuple):
     y: Floats
     z: Floats  # NaN where there is none
     feature_starts: Integers  # the index of each feature's first vertex, then the total count
+    path_starts: Integers | None = None  # the same of each line, ring or single point, if known
 
 
 class VertexGroup(NamedTuple):
@@ -48,6 +50,7 @@ class ShiftedFeatures(NamedTuple):
     old: Vertices
     new: Vertices
     dropped: Booleans  # True for each feature that is left out of the output
+    unmoved: Booleans  # True for each feature that failed, whether it is dropped or kept
     results: list[tuple[VertexGroup, ShiftedPoints]]
 
     def record(self, features_before: int, noun: str) -> None:
@@ -126,7 +129,7 @@ def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatu
         for values, given in zip(new, old[:3], strict=True):
             values[is_unmoved] = given[is_unmoved]
     return ShiftedFeatures(
-        old, Vertices(new[0], new[1], new[2], old.feature_starts), dropped, results
+        old, old._replace(x=new[0], y=new[1], z=new[2]), dropped, failed, results
     )
 
 
@@ -218,12 +221,31 @@ class BinaryGeometries(NamedTuple):
 
     def read_vertices(self, place: str) -> Vertices:
         """Return all vertices, or raise a FormatError that names `place` and a feature's number."""
-        try:
+        with self._naming_damaged_feature(place):
             found = _native.read_vertices(self.layout, self.data, self.offsets, MAX_WKB_DEPTH)
+        return Vertices(*found)
+
+    def with_rings_reversed(
+        self, chosen: Booleans, place: str, *, faces_only: bool = False
+    ) -> BinaryGeometries:
+        """Return a copy in which the rings of the chosen features run the other way.
+
+        WKB keeps its size. With `faces_only`, it has only the faces of polyhedral surfaces and TINs
+        reversed. A Shapefile's record grows if it has a strip of an even number of triangles.
+        """
+        with self._naming_damaged_feature(place):
+            data, offsets = _native.reverse_rings(
+                self.layout, self.data, self.offsets, MAX_WKB_DEPTH, chosen, faces_only
+            )
+        return self._replace(data=data, offsets=offsets)
+
+    @contextlib.contextmanager
+    def _naming_damaged_feature(self, place: str) -> Iterator[None]:
+        try:
+            yield
         except _native.Damage as damage:
             cause, index = damage.args
             raise FormatError(f"{place} {self.features_before + index + 1}: {cause}") from None
-        return Vertices(*found)
 
     def write_vertices(self, new: Vertices, srs_id: int = 0) -> Floats:
         """Overwrite the vertices in the buffer, and return each feature's new bounding box."""
@@ -253,3 +275,4 @@ class WrittenLayer(NamedTuple):
     crs: pyproj.CRS | None
     summary: Summary
     epoch: float | None = None  # of the new coordinates, whether or not the format holds it
+    is_mirrored: bool = False  # the change of CRS has mirrored the plane

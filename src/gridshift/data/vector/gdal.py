@@ -160,13 +160,10 @@ class GdalConversion(NamedTuple):
                 )
                 if given.with_ids:
                     schema = schema.set(0, pa.field("id", pa.int64()))
-                _write_layer(
-                    fields.convert_record_batches(batches, schema, geometry_type, advance),
-                    schema,
-                    geometry_type,
-                    output,
-                    layer.crs,
-                )
+                converted = fields.convert_record_batches(batches, schema, geometry_type, advance)
+                if layer.is_mirrored and self.new == GEOJSON:
+                    converted = map(_with_right_hand_rule, converted)
+                _write_layer(converted, schema, geometry_type, output, layer.crs)
             read_back.require_complete_output(output.path, self.new, output.layer or "", layer.crs)
             _require_same_counts_and_extent(counts, _scan_layer(output, self.target).counts)
         if self.old == GEOPACKAGE and (
@@ -226,6 +223,18 @@ def _scan_layer(given: _GdalLayer, name: str) -> _LayerScanResult:
             raise
         raise FormatError(f"{name}: its text is not UTF-8; give `encoding=`") from None
     return _LayerScanResult(counts, nullable_booleans, not (is_counting or has_field))
+
+
+def _with_right_hand_rule(batch: Any) -> Any:
+    """Return a record batch whose outer rings run anticlockwise, and whose holes run clockwise."""
+    require_extra("geo", "a change of vector format", "shapely")
+    import shapely
+
+    old = batch.columns[-1].to_numpy(zero_copy_only=False)
+    shapes = shapely.from_wkb(old, on_invalid="ignore")  # such as a ring that is not closed
+    new = shapely.to_wkb(shapely.orient_polygons(shapes), flavor="iso")
+    column = pa.array(np.where(shapely.is_missing(shapes), old, new), batch.columns[-1].type)
+    return pa.RecordBatch.from_arrays([*batch.columns[:-1], column], schema=batch.schema)
 
 
 def _write_layer(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from gridshift.core.lattice import Booleans
 from gridshift.crs.parsing import crs_name
 from gridshift.data.job import Job
 from gridshift.data.overlap import threaded_map_in_order
@@ -34,6 +35,7 @@ from gridshift.data.vector.geojson_text import (
     insert_json_member,
     split_text_around_features,
 )
+from gridshift.data.vector.mirroring import mirrors_plane
 from gridshift.errors import LossyError
 from gridshift.io.safe_writing import folder_for_temporary_files, writing
 from gridshift.progress import Advance, progress_bar
@@ -100,6 +102,7 @@ class _GeoJsonPatcher:
         self._request, self._source, self._text = request, source, text
         self._is_labelled, self._label = is_labelled, "null"
         self._jobs: dict[str | None, Job] = {}
+        self._mirroring_jobs: set[Job] = set()
         self._summary = Summary()
         self._crs: pyproj.CRS | None = None
         outline = text.outline
@@ -203,6 +206,8 @@ class _GeoJsonPatcher:
                     f"{crs_name(crs)}; name one with `to_crs=`"
                 )
             self._jobs[stated] = job
+            if mirrors_plane(job.plan):
+                self._mirroring_jobs.add(job)
         return self._jobs[stated]
 
     def _group_vertices_by_crs(
@@ -249,6 +254,15 @@ class _GeoJsonPatcher:
             boxes[0] = extent.box(may_cross=self._may_cross)
         wanted = self._request.options.decimals
         decimals = (_SHORTEST_EXACT,) * 3 if wanted is None else (wanted, wanted, _SHORTEST_EXACT)
-        x, y, z, _ = shifted.new
-        text = json.write(x, y, z, boxes, shifted.dropped, grouped.labels, decimals)
+        x, y, z = shifted.new[:3]
+        mirrored = self._mirrored_vertices(shifted)
+        text = json.write(x, y, z, boxes, shifted.dropped, mirrored, grouped.labels, decimals)
         return grouped.chunk, shifted, text
+
+    def _mirrored_vertices(self, shifted: ShiftedFeatures) -> Booleans:
+        """Return, for each vertex, whether its ring must be reversed to keep its direction."""
+        mirrored = np.zeros(shifted.old.x.size, bool)
+        for group, _ in shifted.results:
+            if group.job in self._mirroring_jobs:
+                mirrored[slice(None) if group.selection is None else group.selection] = True
+        return mirrored & np.repeat(~shifted.unmoved, np.diff(shifted.old.feature_starts))

@@ -30,6 +30,7 @@ from gridshift.data.vector.features import (
     preview_first_vertices,
     shift_features,
 )
+from gridshift.data.vector.mirroring import mirrors_plane
 from gridshift.data.vector.spatial_index import SpatialIndex
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.io.safe_writing import is_same_file
@@ -185,7 +186,7 @@ def _shift_table(
 ) -> _ShiftedTable:
     job.checked_geometry_on_error()
     crs = job.output_crs()
-    epoch = job.output_epoch(crs)
+    epoch, is_mirrored = job.output_epoch(crs), mirrors_plane(job.plan)
     srs_id, extent = geopackage_crs.find_or_add_srs_id(database, crs, epoch), Extent()
 
     def shift_geometry_blobs(
@@ -193,7 +194,11 @@ def _shift_table(
     ) -> tuple[Integers, BinaryGeometries, ShiftedFeatures, Floats]:
         ids, blobs = rows
         shifted = _shift_chunk(job, column, blobs)
-        return ids, blobs, shifted, blobs.write_vertices(shifted.new, srs_id)
+        boxes = blobs.write_vertices(shifted.new, srs_id)
+        if is_mirrored:  # a polygon's holes are known by their place, but a face has an outside
+            place = f"{job.name}: {column.feature_noun}"
+            blobs = blobs.with_rings_reversed(~shifted.unmoved, place, faces_only=True)
+        return ids, blobs, shifted, boxes
 
     with (
         tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool,
@@ -219,7 +224,7 @@ def _shift_table(
         if has_index:
             index.write()
     patched = _ShiftedTable(
-        WrittenLayer(path, column.table, crs, job.summary, epoch), srs_id, extent.box()
+        WrittenLayer(path, column.table, crs, job.summary, epoch, is_mirrored), srs_id, extent.box()
     )
     _store_crs_and_extent(database, column, srs_id, patched.box)
     return patched

@@ -30,6 +30,7 @@ from gridshift.data.vector.features import (
     shift_features,
 )
 from gridshift.data.vector.labels import prj_text
+from gridshift.data.vector.mirroring import mirrors_plane
 from gridshift.data.vector.shapefile_parts import DbfReader, DbfWriter, PartPaths, part_path
 from gridshift.errors import FormatError, file_errors
 from gridshift.io.syncing import BackgroundDiskFlusher
@@ -89,9 +90,14 @@ def write_shifted_copy(
 
         def shift_shape_records(chunk: _ShapeChunk) -> tuple[_ShapeChunk, ShiftedFeatures, Floats]:
             shifted = old.shift(chunk)
-            return chunk, shifted, chunk.shapes.write_vertices(shifted.new)
+            boxes = chunk.shapes.write_vertices(shifted.new)
+            if is_mirrored:  # only its direction tells a hole from an outer ring
+                shapes = chunk.shapes.with_rings_reversed(~shifted.unmoved, f"{name}: feature")
+                chunk = chunk._replace(shapes=shapes)
+            return chunk, shifted, boxes
 
         old = _OpenShapefile(request, name, parts, stack)
+        is_mirrored = mirrors_plane(old.job.plan)
         table = DbfWriter(old.table, create_output_part(".dbf")) if old.table else None
         writer = _ShapeWriter(create_output_part(".shp"), create_output_part(".shx"))
         growing = [part_path(path, ending) for ending in (".shp", ".dbf") if ending in parts]
@@ -117,7 +123,7 @@ def write_shifted_copy(
             if ending in parts and not is_stale:
                 shutil.copyfileobj(old.open_part(ending), create_output_part(ending))
     epoch = old.job.output_epoch(old.output_crs)
-    return WrittenLayer(path, None, old.output_crs, old.job.summary, epoch)
+    return WrittenLayer(path, None, old.output_crs, old.job.summary, epoch, is_mirrored)
 
 
 class _OpenShapefile:
