@@ -175,7 +175,7 @@ class Job:
             return {geocentric.NO_Z: lacks_z}
         is_near = geocentric.is_near_earth_surface(x, y, z)
         if geocentric.could_be_projected(x[is_near], y[is_near], z[is_near]):
-            self._warn_once("projected", f"{self.name}: {geocentric.MAY_BE_PROJECTED}")
+            self.warn_once("projected", f"{self.name}: {geocentric.MAY_BE_PROJECTED}")
         is_remote = has_position & np.isfinite(z) & ~is_near
         return {geocentric.NO_Z: lacks_z, geocentric.OFF_THE_SURFACE: is_remote}
 
@@ -213,10 +213,11 @@ class Job:
             error.args = (f"{self.name}: {error.args[0]}",)
             raise
         for topic, message in usage.warnings.items() if usage else ():
-            self._warn_once(topic, message)
+            self.warn_once(topic, message)
         return moved, usage.counts if usage else Counter()
 
-    def _warn_once(self, topic: str, message: str) -> None:
+    def warn_once(self, topic: str, message: str) -> None:
+        """Warn, unless this job has warned of the topic before."""
         if topic not in self._warned_topics:
             self._warned_topics.add(topic)
             warn(message)
