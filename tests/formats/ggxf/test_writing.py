@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 
+import h5py
 import numpy as np
 import pyproj
 import pytest
@@ -92,6 +93,7 @@ def test_what_is_written_means_what_the_standard_says(tmp_path):
         "ellipsoidalHeightOffset": np.sin(lon) + 0.1 * lat - 5,
         "longitudeOffsetUncertainty": 0.5,
         "latitudeOffsetUncertainty": 0.25,
+        "ellipsoidalHeightOffsetUncertainty": document["parameters"][-1]["noDataFlag"],
     }
     values = np.reshape(nodes["data"], (*i.shape, len(expected)))
     for at, parameter in enumerate(document["parameters"]):
@@ -115,6 +117,34 @@ def test_a_tree_survives_with_all_that_it_holds(path):
     assert again.subgrids[1].parent is again.subgrids[0] and faults(path) == []
     assert again.forward(179, 52, accuracy=True).lat_accuracy == 0.25
     assert again.source.epsg == 4314 and again.target.epsg == 4937
+
+
+def test_a_height_uncertainty_without_data_is_not_reported_as_dropped(path):
+    keywords = {"lon_accuracy": 0.5, "lat_accuracy": 0.25, "from_crs": 4314, "to_crs": 4258}
+    gridshift.save(wavy_grid(heights=True, **keywords), path)
+    document = written(gridshift.open(path), path.parent)  # a warning would fail the test
+    document["ggxfGroups"][0]["grids"][0]["data"][5] = 0.1
+    path.with_name("b.yaml").write_text(yaml.safe_dump(document), "utf-8")
+    with pytest.warns(gridshift.GridShiftWarning, match="HeightOffsetUncertainty.* is dropped"):
+        gridshift.save(gridshift.open(path.with_name("b.yaml")), path)
+
+
+@pytest.mark.filterwarnings("ignore:.*WGS 84 is stated")
+@pytest.mark.parametrize(
+    ("grid", "ends", "sizes"),
+    [
+        (wavy_grid(), {"from_crs": 4314, "to_crs": 4258}, [2, 2]),
+        (wavy_geoid(), GEOID_ENDS, []),
+        (wavy_geoid(kind="vertical"), {"from_crs": 7968, "to_crs": 5703}, []),
+    ],
+)
+def test_netcdf_has_no_check_point_of_a_single_number(tmp_path, grid, ends, sizes):
+    """netCDF4 reads one as a scalar, where the schema of OGC's reader asks for a list."""
+    gridshift.save(grid, tmp_path / "a.ggxf", **ends)
+    with h5py.File(tmp_path / "a.ggxf") as file:
+        assert [v.size for key, v in file.attrs.items() if key.endswith("Coordinates")] == sizes
+        assert ("checkPoints.count" in file.attrs) == bool(sizes)
+    assert len(written(grid, tmp_path, **ends)["checkPoints"]) == 1
 
 
 def test_tiny_and_huge_numbers_are_numbers_to_any_yaml_reader(tmp_path):

@@ -27,6 +27,7 @@ from gridshift.formats.ggxf.parameters import (
     CONTENTS,
     DEPTH,
     HEIGHT,
+    HEIGHT_UNCERTAINTY,
     LAT,
     LON,
     UNCERTAINTY,
@@ -70,6 +71,7 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
 
     subgrids: dict[AttributeRecord, SubGrid] = {}
     priorities = {}
+    with_values = {name: each for name, each in parameters.items() if name != HEIGHT_UNCERTAINTY}
     for record, parent, placement in grids:
         arrays = zip(stored, load(record, stored, placement), strict=True)
         values = {
@@ -79,6 +81,8 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
             record, placement, parameters, values, subgrids[parent] if parent else None
         )
         subgrids[record] = sub
+        if HEIGHT_UNCERTAINTY in values and _has_data(values, parameters[HEIGHT_UNCERTAINTY]):
+            with_values = parameters
         if "gridPriority" in record:
             priorities[sub] = record.whole_number("gridPriority")
     grid = Grid(tuple(subgrids.values()), (), header.location, method, *ends, kind=kind)
@@ -88,7 +92,7 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
         *conformance.attribute_fault_findings(header, group, subgrids, parameters, crs_set.source),
         *conformance.check_point_findings(header, grid, crs_set, parameters),
     )
-    retained = _header_attributes_to_keep(header, group, parameters, crs_set.interpolation)
+    retained = _header_attributes_to_keep(header, group, with_values, crs_set.interpolation)
     return dataclasses.replace(grid, origin=Origin("GGXF", header=retained, findings=findings))
 
 
@@ -262,6 +266,12 @@ def _copy_parameter_values(plane: Nodes, values: Floats | float, parameter: Node
         plane[~(plane >= 0)] = -1  # unknown, and never a scope mark
     elif parameter.name == DEPTH:  # a Grid shifts heights, not depths
         plane *= -1
+
+
+def _has_data(values: dict[str, Any], parameter: NodeParameter) -> bool:
+    """True if a parameter has a value at any of a grid's nodes."""
+    own = values[parameter.name]
+    return bool(np.any(np.isfinite(own) & (own != parameter.no_data)))
 
 
 def _refuse_swapped_axes(header: AttributeRecord, grid: Grid) -> None:

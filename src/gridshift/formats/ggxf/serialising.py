@@ -34,10 +34,11 @@ def write_netcdf(document: GgxfDocument, file: BinaryIO, output: GridOutput) -> 
     variables = defaultdict(list)
     for each in document.header["parameters"]:
         variables[each.get("parameterSet", each["parameterName"])].append(each["parameterName"])
-    header = {
-        NETCDF_NAMES.get(key, key): value
-        for key, value in _flatten_to_dotted_names(document.header)
-    }
+    nested = dict(document.header)
+    # netCDF cannot tell a list of one number from a number, and OGC's reader then refuses the file.
+    if any(len(point["targetCrsCoordinates"]) == 1 for point in nested.get("checkPoints", ())):
+        del nested["checkPoints"]
+    header = {NETCDF_NAMES.get(key, key): value for key, value in _flatten_to_dotted_names(nested)}
     header["Conventions"] = f"{VERSION}, ACDD-1.3"
     # The standard's text has the first name, but its examples and OGC's reader have the second.
     header["extent_description"] = header["extentDescription"]
