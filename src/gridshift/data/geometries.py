@@ -6,11 +6,13 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
-from gridshift.core.lattice import Booleans
+from gridshift.core.lattice import Booleans, Integers
 from gridshift.core.shifting import STOPPING, Edge, Method
 from gridshift.data.job import Job
 from gridshift.data.options import checked_options
 from gridshift.data.request import Request, TransformationLike
+from gridshift.data.vector.features import offsets_from_sizes
+from gridshift.data.vector.tears import has_long_step, mend_tears
 from gridshift.errors import ArgumentError, check_choice, require_extra
 
 require_extra("geo", "transform_geometry", "shapely")
@@ -114,6 +116,8 @@ def _shift_geometry_array(job: Job, geometries: Any, on_error: GeometryPolicy) -
     columns = np.ascontiguousarray(vertices.T)
     job.warn_of_unitless_heights(columns[2])
     points = job.apply_to_vertices(*columns)
+    if (has_long_step(job, columns[0], points.moved.lon) & (np.diff(owners) == 0)).any():
+        mend_tears(job, points, *_starts_of_geometries_and_paths(shapes))
     job.label_warnings.warn_if_outside_datum_region(points.moved, points.failed)
     failed = np.zeros(shapes.size, bool)
     failed[owners[points.failed]] = True
@@ -129,6 +133,22 @@ def _shift_geometry_array(job: Job, geometries: Any, on_error: GeometryPolicy) -
     if on_error != "keep":
         shapes[failed] = None
     return shaped
+
+
+def _starts_of_geometries_and_paths(shapes: Any) -> tuple[Integers, Integers]:
+    """Return where each geometry starts among all vertices, and where each line or ring does."""
+    geometry_starts = offsets_from_sizes(shapely.get_num_coordinates(shapes))
+    path_starts, parts, starts = [geometry_starts], shapes, geometry_starts[:-1]
+    while parts.size:  # one level of nesting at a time
+        is_collection = shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT
+        members = shapely.get_parts(np.where(is_collection, parts, None), return_index=True)
+        parts, owners = np.hstack([members, shapely.get_rings(parts, return_index=True)])
+        owners = owners.astype(np.intp)
+        ends = offsets_from_sizes(shapely.get_num_coordinates(parts))
+        _, firsts, numbers = np.unique(owners, return_index=True, return_inverse=True)
+        starts = starts[owners] + ends[:-1] - ends[firsts[numbers]]
+        path_starts.append(starts)
+    return geometry_starts, np.unique(np.concatenate(path_starts))
 
 
 def _may_hold_polygon_rings(shapes: Any) -> Booleans:

@@ -15,6 +15,7 @@ from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
 from gridshift.data.preview import Preview
 from gridshift.data.summary import Summary
+from gridshift.data.vector.tears import mend_tears
 from gridshift.errors import ArgumentError, FormatError
 from gridshift.limits import MAX_WKB_DEPTH
 
@@ -115,6 +116,8 @@ def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatu
         heights = old.z[selection] if job.plan.reads_heights else None
         apply = job.apply if group.wraps_longitudes else job.apply_to_vertices
         points = apply(old.x[selection], old.y[selection], heights, threads=1)
+        if not group.wraps_longitudes:
+            mend_tears(job, points, *_starts_within_group(old, group))
         results.append((group, points))
         for axis, values in enumerate(points.outputs):
             if axis == 2 or job.plan.moves_points:
@@ -131,6 +134,15 @@ def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatu
     return ShiftedFeatures(
         old, old._replace(x=new[0], y=new[1], z=new[2]), dropped, failed, results
     )
+
+
+def _starts_within_group(vertices: Vertices, group: VertexGroup) -> list[Integers]:
+    """Return where the features and the paths start among a group's own vertices."""
+    paths = vertices.feature_starts if vertices.path_starts is None else vertices.path_starts
+    return [
+        starts if group.selection is None else np.searchsorted(group.selection, starts)
+        for starts in (vertices.feature_starts, paths)
+    ]
 
 
 def preview_first_vertices(chunks: Iterable[ShiftedFeatures]) -> Preview | None:
