@@ -163,6 +163,12 @@ void bind_json(nb::module_& module) {
             },
             nb::keep_alive<1, 2>())
         .def_ro("type", &GeoJson::type)
+        .def_prop_ro("foreign_coordinates",
+                     [](const GeoJson& json) {
+                         return nb::make_tuple(json.foreign_coordinates.start,
+                                               json.foreign_coordinates.end);
+                     })
+        .def_ro("is_json_fg", &GeoJson::is_json_fg)
         .def("vertices", [](const GeoJson& json) { return as_tuple(json.vertices); })
         .def("systems",
              [](const GeoJson& json) {

@@ -18,6 +18,12 @@ const char* coordinates_member_of(const std::string& type) {
     return nullptr;
 }
 
+// True for a geometry under another name, such as JSON-FG's "place", and for a geocoder's centre.
+bool has_foreign_coordinates(const std::string& name, std::string_view value) {
+    if (name == "center" || name == "centroid") return value[0] == '[' || value[0] == '{';
+    return name != "properties" && value.find("\"coordinates\"") != std::string_view::npos;
+}
+
 void print(std::string& out, double value, int decimals) {
     char digits[kMaxNumberLength];
     char* end;
@@ -151,8 +157,13 @@ std::string GeoJson::read_object(int level) {
             box.removal_span =
                 last_end ? TextSpan{last_end, box.value.end} : TextSpan{name_start, 0};
             edits_.push_back({box.value, *own_box, EditType::kBox});
-        } else {
+        } else if (name == "coordrefsys") {
+            is_json_fg = true;
             json_.value();
+        } else if (has_foreign_coordinates(name, json_.text(json_.value()))) {
+            is_json_fg |= name == "place";
+            JsonReader at_name(text_.substr(name_start), 0, 0);
+            foreign_coordinates = {name_start, name_start + at_name.string().end};
         }
         last_end = json_.at();
         return true;

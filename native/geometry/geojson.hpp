@@ -63,7 +63,9 @@ public:
     Vertices vertices;
     std::vector<Member> crs_members;  // in the text's order
     std::vector<BoxMember> boxes;
-    std::string type;  // of a document, in lower case
+    std::string type;              // of a document, in lower case
+    TextSpan foreign_coordinates;  // the name of a member that has coordinates but is not shifted
+    bool is_json_fg = false;
 
 private:
     enum class EditType : std::uint8_t { kX, kY, kZ, kCrs, kBox, kRingStart, kRingEnd };

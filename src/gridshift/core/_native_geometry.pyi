@@ -86,6 +86,12 @@ class GeoJson:
     @property
     def type(self) -> str:
         """The GeoJSON type of a whole document, in lower case."""
+    @property
+    def foreign_coordinates(self) -> tuple[int, int]:
+        """The start and end of the quoted name of a foreign member with coordinates, or (0, 0)."""
+    @property
+    def is_json_fg(self) -> bool:
+        """True if an object has JSON-FG's "coordRefSys", or a geometry as its "place"."""
     def vertices(self) -> _Vertices:
         """Return the coordinates of all vertices, and where each feature starts among them."""
     def systems(self) -> list[tuple[int, int, int, int, int]]:

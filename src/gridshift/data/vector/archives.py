@@ -41,7 +41,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
         found = _list_shapefile_members(old, source)
         layers = _shift_zipped_shapefiles(request, source, old, found, folder, progress)
         for layer in layers:
-            shapefiles.write_prj(layer, layer.path, target)
+            shapefiles.label_with_crs(layer, layer.path, target)
         parts = {
             member: (members, layer, ending)
             for members, layer in zip(found, layers, strict=True)

@@ -51,7 +51,7 @@ def transform(
         if old.driver == new.driver:  # into a zip or out of one
             for ending, part in find_shapefile_parts(layers[0].path).items():
                 os.replace(part, part_path(path, ending))
-            shapefiles.write_prj(layers[0], path, target)
+            shapefiles.label_with_crs(layers[0], path, target)
         else:
             from gridshift.data.vector.gdal import GdalConversion
 
@@ -97,7 +97,7 @@ def _write_shifted_copy(
         return archives.unpack_and_shift(request, source, folder, progress)
     path = os.path.join(folder, "shifted" + old.endings[0])
     if old == GEOPACKAGE:
-        layers = geopackage.write_shifted_copy(request, source, path, progress)
+        layers = geopackage.write_shifted_copy(request, source, path, progress, is_converted=True)
         with (
             translating_sqlite_errors(source),
             contextlib.closing(connect_sqlite(path)) as database,

@@ -25,6 +25,19 @@ def quote_sql_name(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def sqlite_object_type(database: sqlite3.Connection, name: str) -> str | None:
+    """Return SQLite's type of the object with this name, such as "table" or "view", or None."""
+    query = "SELECT type FROM sqlite_master WHERE name = ? COLLATE NOCASE AND type != 'index'"
+    row = database.execute(query, [name]).fetchone()
+    return row[0] if row else None
+
+
+def has_column(database: sqlite3.Connection, table: str, column: str) -> bool:
+    """True if there is such a table, and it has this column."""
+    query = "SELECT 1 FROM pragma_table_info(?) WHERE name = ? COLLATE NOCASE"
+    return bool(database.execute(query, (table, column)).fetchone())
+
+
 def insert_rows(
     database: sqlite3.Connection, table: str, columns: Sequence[Sequence[object]]
 ) -> None:

@@ -19,7 +19,7 @@ from gridshift.data.vector.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, Vector
 from gridshift.data.vector.geometry_types import GeometryCounts, LayerType, choose_layer_type
 from gridshift.data.vector.geopackage_crs import FIRST_OWN_ID, add_epoch_to_new_file
 from gridshift.data.vector.shapefile_parts import part_path
-from gridshift.data.vector.shapefiles import write_prj
+from gridshift.data.vector.shapefiles import label_with_crs
 from gridshift.errors import (
     FormatError,
     GridShiftError,
@@ -128,7 +128,7 @@ class GdalConversion(NamedTuple):
             os.replace(part_path(output.path, ending), part_path(path, ending))
         with open(part_path(path, ".cpg"), "wb") as file:
             file.write(b"UTF-8")
-        write_prj(layer, path, self.target)
+        label_with_crs(layer, path, self.target)
 
     def _convert_and_check_layer(self, layer: WrittenLayer, output: _GdalLayer) -> _GdalLayer:
         """Convert one layer, check the output, and return the input layer with its options."""

@@ -17,7 +17,7 @@ from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.vector import labels
+from gridshift.data.vector import labels, metadata
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     Extent,
@@ -36,7 +36,7 @@ from gridshift.data.vector.geojson_text import (
     split_text_around_features,
 )
 from gridshift.data.vector.mirroring import mirrors_plane
-from gridshift.errors import LossyError
+from gridshift.errors import LossyError, quoted, warn
 from gridshift.io.safe_writing import folder_for_temporary_files, writing
 from gridshift.progress import Advance, progress_bar
 
@@ -103,6 +103,7 @@ class _GeoJsonPatcher:
         self._is_labelled, self._label = is_labelled, "null"
         self._jobs: dict[str | None, Job] = {}
         self._mirroring_jobs: set[Job] = set()
+        self._has_warned_of_foreign = False
         self._summary = Summary()
         self._crs: pyproj.CRS | None = None
         outline = text.outline
@@ -181,6 +182,9 @@ class _GeoJsonPatcher:
         grouped = self._group_vertices_by_crs(self._text.outline, needs_label=True)
         _, shifted, text = self._shift_chunk(grouped, extent)
         shifted.record(0, "feature")
+        if self._text.is_collection:
+            plans = [job.plan for job in self._jobs.values()]
+            text = metadata.with_resolutions_in_new_units(text, plans)
         if shifted.dropped.any():
             text = _EMPTY_COLLECTION
         elif self._has_member:
@@ -210,10 +214,27 @@ class _GeoJsonPatcher:
                 self._mirroring_jobs.add(job)
         return self._jobs[stated]
 
+    def _check_foreign_members(self, chunk: JsonChunk) -> None:
+        """Warn of coordinates that are not shifted, and refuse any that GDAL would convert."""
+        if chunk.json.is_json_fg and not self._is_labelled:
+            raise LossyError(
+                f'{self._source}: it is JSON-FG, whose "place" and "coordRefSys" are not shifted, '
+                "so it cannot become another format; convert it with ogr2ogr first"
+            )
+        start, stop = chunk.json.foreign_coordinates
+        if start < stop and not self._has_warned_of_foreign:
+            self._has_warned_of_foreign = True
+            name = quoted(chunk.text[start + 1 : stop - 1].decode(errors="replace"))
+            warn(
+                f"{self._source}: its member {name} is not part of GeoJSON, so the coordinates in "
+                "it are not shifted"
+            )
+
     def _group_vertices_by_crs(
         self, chunk: JsonChunk, *, needs_label: bool = False
     ) -> _ChunkWithVertexGroups:
         """Group a chunk's vertices by job. Call it in the main thread, as a new job may warn."""
+        self._check_foreign_members(chunk)
         vertices, members = Vertices(*chunk.json.vertices()), chunk.json.systems()
         numbers = {self._document_crs: 0}
         owners = np.zeros(vertices.x.size, np.intp)

@@ -18,8 +18,8 @@ from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.vector import databases, geopackage_crs
-from gridshift.data.vector.databases import insert_rows, quote_sql_name
+from gridshift.data.vector import databases, geopackage_crs, geopackage_metadata
+from gridshift.data.vector.databases import insert_rows, quote_sql_name, sqlite_object_type
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     BinaryGeometries,
@@ -79,10 +79,13 @@ def write_shifted_copy(
     path: str,
     progress: bool,
     lock_holder: sqlite3.Connection | None = None,
+    *,
+    is_converted: bool = False,
 ) -> list[WrittenLayer]:
     """Copy a GeoPackage to `path`, shift every layer in the copy, and return the layers.
 
-    `lock_holder` is the connection that has locked `source`, if that is being replaced.
+    `lock_holder` is the connection that has locked `source`, if that is being replaced. If the
+    copy `is_converted` afterwards, only its layers matter.
     """
     with (
         databases.translating_sqlite_errors(source),
@@ -95,6 +98,9 @@ def write_shifted_copy(
         total = sum(database.execute(query).fetchone()[0] for query in counts) if progress else 0
         with progress_bar(total, " features", wanted=progress) as advance:
             done = {c: _shift_table(database, c, job, path, advance) for c, job in jobs.items()}
+        geopackage_metadata.update_resolutions(database, {c.table: jobs[c].plan for c in jobs})
+        if not is_converted:
+            geopackage_metadata.warn_of_what_stays(database, source)
         layers = [patched.layer for patched in done.values()]
         for view in (column for column in columns if column not in jobs):
             layers += _update_view_crs_and_extent(database, view, done, source)
@@ -132,7 +138,7 @@ def _jobs_for_tables(
             own_epoch=geopackage_crs.stated_epoch(database, column.srs_id),
         )
         for column in columns
-        if _sqlite_object_type(database, column.table) != "view"
+        if sqlite_object_type(database, column.table) != "view"
     }
     if not jobs:
         raise FormatError(f"{source}: it has no layer with geometries")
@@ -150,15 +156,8 @@ def count_layers(path: str) -> int:
         return int(database.execute("SELECT count(*) FROM gpkg_contents").fetchone()[0])
 
 
-def _sqlite_object_type(database: sqlite3.Connection, name: str) -> str | None:
-    """Return SQLite's type of the object with this name, such as "table" or "view", or None."""
-    query = "SELECT type FROM sqlite_master WHERE name = ? COLLATE NOCASE AND type != 'index'"
-    row = database.execute(query, [name]).fetchone()
-    return row[0] if row else None
-
-
 def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_GeometryColumn]:
-    if not _sqlite_object_type(database, "gpkg_contents"):
+    if not sqlite_object_type(database, "gpkg_contents"):
         raise FormatError(f"{source}: it is not a GeoPackage")
     query = (
         "SELECT table_name FROM gpkg_contents "
@@ -168,14 +167,12 @@ def _geometry_columns(database: sqlite3.Connection, source: str) -> list[_Geomet
         raise FormatError(
             f"{source}: its layer {quoted(str(raster[0]))} is a raster, which cannot be shifted"
         )
-    if not _sqlite_object_type(database, "gpkg_geometry_columns"):
+    if not sqlite_object_type(database, "gpkg_geometry_columns"):
         return []
     columns: dict[tuple[str, str], _GeometryColumn] = {}  # a column that is listed twice moves once
     query = "SELECT table_name, column_name, srs_id FROM gpkg_geometry_columns"
     for table, name, srs_id in database.execute(query).fetchall():
-        if _sqlite_object_type(
-            database, str(table)
-        ):  # a table that was dropped may still be listed
+        if sqlite_object_type(database, str(table)):  # a table that was dropped may still be listed
             column = _GeometryColumn(str(table), str(name), srs_id)
             columns.setdefault((column.table.lower(), column.name.lower()), column)
     return list(columns.values())
@@ -205,7 +202,7 @@ def _shift_table(
         BackgroundDiskFlusher() as syncer,
     ):
         index_name = f"rtree_{column.table}_{column.name}"
-        has_index = _sqlite_object_type(database, index_name) is not None
+        has_index = sqlite_object_type(database, index_name) is not None
         index = SpatialIndex(database, index_name, spool)
         chunks = _read_geometry_chunks(database, column)
         for ids, blobs, shifted, boxes in threaded_map_in_order(
@@ -227,6 +224,7 @@ def _shift_table(
         WrittenLayer(path, column.table, crs, job.summary, epoch, is_mirrored), srs_id, extent.box()
     )
     _store_crs_and_extent(database, column, srs_id, patched.box)
+    geopackage_metadata.remove_nga_index(database, column.table)
     return patched
 
 
@@ -282,10 +280,10 @@ def _delete_rows(database: sqlite3.Connection, table: str, ids: list[int]) -> No
     """Delete features, update their count as GDAL's triggers would, and delete their metadata."""
     database.executemany(f"DELETE FROM {quote_sql_name(table)} WHERE _rowid_ = ?", zip(ids))
     own = "table_name = ? COLLATE NOCASE"
-    if _sqlite_object_type(database, "gpkg_ogr_contents"):
+    if sqlite_object_type(database, "gpkg_ogr_contents"):
         query = f"UPDATE gpkg_ogr_contents SET feature_count = feature_count - ? WHERE {own}"
         database.execute(query, (len(ids), table))
-    if _sqlite_object_type(database, "gpkg_metadata_reference"):
+    if sqlite_object_type(database, "gpkg_metadata_reference"):
         query = f"DELETE FROM gpkg_metadata_reference WHERE {own} AND row_id_value = ?"
         database.executemany(query, ((table, rowid) for rowid in ids))
 

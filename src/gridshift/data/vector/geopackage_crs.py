@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gridshift.core.datum import as_crs
 from gridshift.crs.parsing import crs_name
 from gridshift.crs.wkt1 import crs_as_wkt1
-from gridshift.data.vector.databases import connect_sqlite, insert_rows
+from gridshift.data.vector.databases import connect_sqlite, has_column, insert_rows
 from gridshift.data.vector.labels import authority_code
 from gridshift.errors import ArgumentError
 
@@ -113,13 +113,9 @@ def add_epoch_to_new_file(path: str, layer: str, epoch: float) -> None:
 
 
 def _set_epoch(database: sqlite3.Connection, srs_id: int, epoch: float) -> None:
-    if not _has_column(database, _EPOCH):
+    if not has_column(database, _TABLE, _EPOCH):
         _add_epoch_extension(database)
     database.execute(f"UPDATE {_TABLE} SET {_EPOCH} = ? WHERE srs_id = ?", (epoch, srs_id))
-
-
-def _has_column(database: sqlite3.Connection, name: str) -> bool:
-    return any(row[1].lower() == name for row in database.execute(f"PRAGMA table_info({_TABLE})"))
 
 
 def _insert_crs_row(
@@ -138,7 +134,7 @@ def _insert_crs_row(
         "organization_coordsys_id": code,
         "definition": wkt1,
     }
-    if _has_column(database, _WKT2):
+    if has_column(database, _TABLE, _WKT2):
         row[_WKT2] = wkt2
     elif wkt1 == _UNDEFINED != wkt2:
         _add_wkt2_extension(database)
@@ -169,7 +165,7 @@ def _add_wkt2_extension(database: sqlite3.Connection) -> None:
 
 def _add_epoch_extension(database: sqlite3.Connection) -> None:
     """Add the epoch column. Version 1.1 of the WKT 2 extension has it, and replaces version 1.0."""
-    if not _has_column(database, _WKT2):
+    if not has_column(database, _TABLE, _WKT2):
         _add_wkt2_extension(database)
     database.execute(f"ALTER TABLE {_TABLE} ADD {_EPOCH} DOUBLE")
     for column in (_WKT2, _EPOCH):

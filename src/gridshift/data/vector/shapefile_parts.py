@@ -25,7 +25,7 @@ from gridshift.io.safe_writing import is_same_file, replacing_file
 
 PartPaths = dict[str, str]  # each part's path, by its ending in lower case
 
-_DESCRIPTION_ENDINGS = (".shp.xml", ".qml", ".qmd", ".lyr", ".sld")
+DESCRIPTION_ENDINGS = (".shp.xml", ".qml", ".qmd", ".lyr", ".sld")
 ATTRIBUTE_INDEX_ENDINGS = (
     ".ain",
     ".aih",
@@ -35,7 +35,7 @@ ATTRIBUTE_INDEX_ENDINGS = (
     ".idm",
     ".ind",
 )  # they hold row numbers
-COPIED_ENDINGS = (".cpg", ".cst", ".dbt", ".fpt", *_DESCRIPTION_ENDINGS, *ATTRIBUTE_INDEX_ENDINGS)
+COPIED_ENDINGS = (".cpg", ".cst", ".dbt", ".fpt", *DESCRIPTION_ENDINGS, *ATTRIBUTE_INDEX_ENDINGS)
 _OUTDATED_ENDINGS = (".qpj", ".qix", ".sbn", ".sbx", ".fbn", ".fbx")
 ENDINGS = (".shp", ".shx", ".dbf", ".prj", *COPIED_ENDINGS, *_OUTDATED_ENDINGS)
 _MOST_PRJ_BYTES = 1 << 16
@@ -89,7 +89,7 @@ def replacing_shapefile(target: str) -> Iterator[str]:
             if (
                 entry.startswith(stem)
                 and ending in ENDINGS[1:]
-                and ending not in _DESCRIPTION_ENDINGS
+                and ending not in DESCRIPTION_ENDINGS
             ):
                 stale.append(os.path.join(folder, entry))
 

@@ -7,6 +7,7 @@ import os
 import shutil
 import struct
 from collections.abc import Iterator
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from gridshift.data.job import Job
 from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
-from gridshift.data.vector import shapefile_parts
+from gridshift.data.vector import metadata, shapefile_parts
 from gridshift.data.vector.features import (
     CHUNK_BYTES,
     BinaryGeometries,
@@ -56,15 +57,22 @@ def transform(request: Request, source: str, target: str, progress: bool) -> lis
     parts = shapefile_parts.find_shapefile_parts(source)
     with shapefile_parts.replacing_shapefile(target) as path:
         layer = write_shifted_copy(request, source, parts, path, progress)
-        write_prj(layer, path, target)
+        label_with_crs(layer, path, target)
     return [layer]
 
 
-def write_prj(layer: WrittenLayer, path: str, name: str) -> None:
-    """Write the layer's CRS, if it has one, as the .prj of the Shapefile at `path`."""
+def label_with_crs(layer: WrittenLayer, path: str, name: str) -> None:
+    """Write the layer's CRS, if it has one, as the .prj of the Shapefile at `path`.
+
+    Warn of any description beside it that still gives the old CRS.
+    """
     if layer.crs:
         with open(part_path(path, ".prj"), "wb") as file:
             file.write(prj_text(layer.crs, name))
+    for ending in shapefile_parts.DESCRIPTION_ENDINGS:
+        description = Path(part_path(path, ending))
+        if description.exists() and metadata.states_crs_or_extent(description.read_bytes()):
+            metadata.warn_of_outdated_description(name, f"its {ending}")
 
 
 def preview(request: Request, source: str, is_converted: bool) -> Preview | None:
