@@ -240,16 +240,19 @@ def test_each_form_of_laz_is_read(three_chunks, tmp_path, monkeypatch, form):
     assert np.array_equal(new.intensity, cloud.intensity)
 
 
-def test_the_oldest_laz_has_no_chunks(tmp_path):
-    (source := tmp_path / "a.las").write_bytes(las(spread(300), UTM))
+@pytest.mark.parametrize(("count", "chunk_size"), [(9, 50_000), (9, 2**32 - 1), (50_100, 0)])
+def test_the_oldest_laz_has_no_chunks(tmp_path, capfd, count, chunk_size):
+    (source := tmp_path / "a.las").write_bytes(las(spread(count), UTM, point_format=0))
     through(source, path := tmp_path / "a.laz")
-    data = path.read_bytes()
+    data, cloud = path.read_bytes(), laspy.read(path)
     (start,) = struct.unpack_from("<I", data, 96)
-    (table,) = struct.unpack_from("<q", data, start)
-    front = patched(data[:start], data.index(b"laszip encoded") + 52, "<H", 1)
-    path.write_bytes(front + data[start + 8 : table])
+    at = data.index(b"laszip encoded") + 52
+    one_chunk = lazrs.LazVlr(patched(data[at:start], 12, "<I", 10**6))
+    whole = lazrs.compress_points(one_chunk, cloud.points.array.tobytes(), False)
+    front = patched(patched(data[:start], at, "<H", 1), at + 12, "<I", chunk_size)
+    path.write_bytes(front + whole[8 : struct.unpack_from("<q", whole)[0]])
     through(path, path)
-    assert path.read_bytes() == data
+    assert path.read_bytes() == data and capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("channels", [1, 4])

@@ -24,7 +24,8 @@ import lazrs  # noqa: E402
 
 _ITEMS_START = 34  # in the LAZ record; each item is a type, a size and a version
 _WAVE_PACKET_13 = 9
-_UNCHUNKED = 1  # the compressor of the oldest files
+_UNCHUNKED = 1  # the compressor of LASzip 1.x
+_CHUNK_SIZE = slice(12, 16)  # in the LAZ record
 _LAYERS = {6: 9, 7: 10, 8: 11, 9: 10, 10: 12}  # by point format; each extra byte adds one
 _LAYERED_WAVEFORMS = (9, 10)
 _MOST_BYTES = 256 << 20  # of a chunk's points; a larger one is read bit by bit, on one core
@@ -45,12 +46,18 @@ def decompress_points(cloud: LasFile, threads: int) -> Iterator[Codes]:
     )
     if found != expected or (cloud.point_format in _LAYERS and not is_chunked):
         raise cloud.format_error(f"its compression does not fit point format {cloud.point_format}")
+    if not is_chunked:
+        # Its chunk size means nothing. But lazrs takes 0 for chunks of any size, and panics.
+        mended = bytearray(record)
+        mended[_CHUNK_SIZE] = struct.pack("<I", 50_000)
+        yield from _decompress_in_sequence(cloud, bytes(mended))
+        return
     with _translating_lazrs_errors(cloud):
-        chunks = _read_chunk_table(cloud, record) if is_chunked else []
+        chunks = _read_chunk_table(cloud, record)
     start = cloud.header["points_start"] + _POSITION.size
     if cloud.point_format in _LAYERS:
         _check_chunk_layer_sizes(cloud, chunks, start)
-    if not is_chunked or any(count * size > _MOST_BYTES for count, _ in chunks):
+    if any(count * size > _MOST_BYTES for count, _ in chunks):
         yield from _decompress_in_sequence(cloud, record)
         return
     for first in range(0, len(chunks), threads):  # lazrs gives each chunk a core
@@ -133,14 +140,16 @@ def _check_chunk_layer_sizes(cloud: LasFile, chunks: list[ChunkSize], start: int
 
 
 @contextlib.contextmanager
-def _translating_lazrs_errors(cloud: LasFile) -> Iterator[None]:
+def _translating_lazrs_errors(
+    cloud: LasFile, failure: str = "compressed points cannot be read"
+) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
         # A panic in Rust is no Exception, and its class cannot be imported.
         if isinstance(error, lazrs.LazrsError) or type(error).__name__ == "PanicException":
             cause = " ".join(str(error).split())
-            raise cloud.format_error(f"its compressed points cannot be read: {cause}") from None
+            raise cloud.format_error(f"its {failure}: {cause}") from None
         raise
 
 
@@ -194,7 +203,11 @@ class LazWriter:
 
     def _compress_pending_points(self) -> None:
         # In memory, since lazrs would turn a full disk or Ctrl-C into an error of its own.
-        with memoryview(self._waiting) as view, view[: self._batch_bytes] as batch:
+        with (
+            _translating_lazrs_errors(self._cloud, "points cannot be compressed"),
+            memoryview(self._waiting) as view,
+            view[: self._batch_bytes] as batch,
+        ):
             whole = lazrs.compress_points(self._settings, batch, True)
             chunks = lazrs.read_chunk_table(io.BytesIO(whole), self._settings)
             data = memoryview(whole)[_POSITION.size : _POSITION.unpack_from(whole)[0]]
