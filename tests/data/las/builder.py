@@ -56,7 +56,7 @@ def las(
     seen = steps * scales + offsets if len(xyz) else np.zeros((1, 3))
 
     front = b"".join(record(*each) for each in records) + padding
-    header_size = (227, 227, 227, 235, 375)[minor] + len(header_tail)
+    header_size = (227, 227, 227, 235, 375, 393)[minor] + len(header_tail)
     start = header_size + len(front)
     end = start + points.size
     tail = b"".join(record(*each, "Q") for each in extended)
@@ -76,4 +76,6 @@ def las(
     if minor >= 4:
         count = len(extended) + bool(waveforms)
         header += struct.pack("<QI16Q", end if count else 0, count, len(xyz), *returns)
+    if minor >= 5:
+        header += struct.pack("<2dH", 0, 0, 1300)
     return header + header_tail + front + points.tobytes() + tail

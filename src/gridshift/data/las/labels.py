@@ -102,7 +102,13 @@ def _read_wkt(cloud: LasFile) -> tuple[str, str | None]:
 
 
 def _header_flags_crs_as_wkt(cloud: LasFile) -> bool:
-    return cloud.header.minor >= 4 and bool(cloud.header["encoding"] & WKT_BIT)
+    has_flag = cloud.header.minor >= 4 and bool(cloud.header["encoding"] & WKT_BIT)
+    return has_flag or _takes_wkt2(cloud)
+
+
+def _takes_wkt2(cloud: LasFile) -> bool:
+    """True from LAS 1.5 on, which allows every version of WKT and no GeoTIFF keys."""
+    return cloud.header.minor >= 5
 
 
 def _read_geokeys(cloud: LasFile) -> GeoKeys:
@@ -168,10 +174,10 @@ def output_crs_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
         heights = heights._replace(metres=heights.metres or 1.0)  # as the plan took them
     parsed = parse_crs(crs)
     job.warn_of_unitless_heights()
-    # LAS 1.4 provides for no epoch, and many readers fail on one. So none is added, only kept.
-    epoch = job.output_epoch(crs) if stated_epoch(cloud) else None
+    # Before 1.5, LAS provides for no epoch and many readers fail on one. So it is only kept there.
+    epoch = job.output_epoch(crs) if _takes_wkt2(cloud) or stated_epoch(cloud) else None
     if _header_flags_crs_as_wkt(cloud) or cloud.point_format >= _FIRST_FORMAT_OF_WKT:
-        wkt = _output_wkt(parsed, heights, epoch, job.name) if crs else None
+        wkt = _output_wkt(parsed, heights, epoch, cloud) if crs else None
         return _encode_vlrs(cloud, {}, wkt, is_wkt=True)
     horizontal = geokeys.keys_for_horizontal(parsed) if crs else {}
     if epoch:
@@ -180,15 +186,13 @@ def output_crs_vlrs(cloud: LasFile, job: Job) -> CrsVlrs:
     if crs is None or geokeys.keys_state_full_crs(keys, heights):
         return _encode_vlrs(cloud, keys, None, is_wkt=False)
     if cloud.header.minor >= 4:
-        return _encode_vlrs(cloud, {}, _output_wkt(parsed, heights, epoch, job.name), is_wkt=True)
+        return _encode_vlrs(cloud, {}, _output_wkt(parsed, heights, epoch, cloud), is_wkt=True)
     warn(
         f"{job.name}: GeoTIFF keys cannot name {parsed.name}, so it is added as WKT, which not "
         f"every reader of LAS 1.{cloud.header.minor} looks for"
     )
     # Vertical keys that say half of it would overrule the WKT.
-    return _encode_vlrs(
-        cloud, horizontal, _output_wkt(parsed, heights, None, job.name), is_wkt=False
-    )
+    return _encode_vlrs(cloud, horizontal, _output_wkt(parsed, heights, None, cloud), is_wkt=False)
 
 
 def _encode_vlrs(cloud: LasFile, keys: GeoKeys, wkt: str | None, *, is_wkt: bool) -> CrsVlrs:
@@ -214,7 +218,9 @@ def _output_vertical_keys(cloud: LasFile, heights: HeightSystem, parsed: ParsedC
     return geokeys.keys_for_heights(heights, parsed.horizontal)
 
 
-def _output_wkt(parsed: ParsedCrs, heights: HeightSystem, epoch: float | None, name: str) -> str:
+def _output_wkt(
+    parsed: ParsedCrs, heights: HeightSystem, epoch: float | None, cloud: LasFile
+) -> str:
     """Return the output's WKT, which is WKT 1 unless it has an epoch or that cannot express it."""
     assert parsed.crs is not None and parsed.horizontal is not None
     crs = parsed.horizontal
@@ -226,8 +232,8 @@ def _output_wkt(parsed: ParsedCrs, heights: HeightSystem, epoch: float | None, n
         crs = parsed.crs if is_whole else compound_crs(crs, heights.vertical)
     is_complete = heights.vertical or heights == HeightSystem()
     if (text := crs_as_wkt1(crs, "WKT1_GDAL")) is None:
-        if not epoch:
-            warn(f"{name}: WKT1 cannot express {parsed.name}, so it is written as WKT2")
+        if not (epoch or _takes_wkt2(cloud)):
+            warn(f"{cloud.name}: WKT1 cannot express {parsed.name}, so it is written as WKT2")
         crs = parsed.crs if heights.ellipsoidal else crs
     elif not epoch:
         return text if is_complete else _wkt_with_heights_lacking_crs(text, crs, heights)

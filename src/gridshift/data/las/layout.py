@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from gridshift.errors import FormatError, counted, file_errors
 
-# Offset and struct code, from the ASPRS specification. Those from 227 on came with 1.3 and 1.4.
+# Offset and struct code, from the ASPRS specification. Those from 227 on came with 1.3 to 1.5.
 _FIELDS = {
     "encoding": (6, "H"),
     "version": (24, "2B"),
@@ -29,8 +29,10 @@ _FIELDS = {
     "extended_count": (243, "I"),
     "count": (247, "Q"),
     "by_return": (255, "15Q"),
+    "time_range": (375, "2d"),  # the greatest and the least GPS time that is not 0
+    "time_offset": (391, "H"),
 }
-_HEADER_SIZES = (227, 227, 227, 235, 375, 375)  # by minor version; 1.5 only adds to 1.4
+_HEADER_SIZES = (227, 227, 227, 235, 375, 393)  # by minor version
 POINT_SIZES = (20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67)  # by format, without extra bytes
 _VLR_HEADER, _EXTENDED_VLR_HEADER = struct.Struct("<H16sHH32s"), struct.Struct("<H16sHQ32s")
 MOST_RECORD_BYTES = 0xFFFF
@@ -185,8 +187,8 @@ def _parse_header(start: bytes, name: str) -> LasHeader:
     if major != 1 or minor >= len(_HEADER_SIZES):
         raise FormatError(f"{name}: LAS {major}.{minor} is not a known version")
     size = LasHeader(start)["header_size"]
-    # Some writers of 1.3 leave out the one field that it added.
-    if size < _HEADER_SIZES[minor if minor != 3 else 2]:
+    # Some writers of 1.3 leave out the one field that it added. Nor are those of 1.5 needed.
+    if size < _HEADER_SIZES[minor - 1 if minor in (3, 5) else minor]:
         raise FormatError(f"{name}: a header of {size} bytes is too short for LAS 1.{minor}")
     if size > len(start):
         raise FormatError(f"{name}: it is cut off in its header")

@@ -15,7 +15,8 @@ from gridshift.data.las.layout import LasFile
 from gridshift.data.las.scaling import AxisScaling
 
 _BYTES_AT_ONCE = 2 << 20  # small enough for the cache, which each pass over a block then hits
-_RETURN_BYTE, _FIRST_WIDE_FORMAT = 14, 6
+_RETURN_BYTE, FIRST_WIDE_FORMAT = 14, 6
+_GPS_TIME = slice(22, 30)  # in the wide formats, which are all that LAS 1.5 has
 _LEAST, _MOST = -(2**31), 2**31 - 1
 
 
@@ -60,6 +61,12 @@ def integer_xyz_view(block: Codes) -> NDArray[np.int32]:
     return block[:, :12].view("<i4").T
 
 
+def nonzero_gps_times(block: Codes) -> Floats:
+    """Return the GPS times of a block of points, from which LAS 1.5 takes its header's range."""
+    times: Floats = block[:, _GPS_TIME].view("<f8")
+    return times[times != 0]
+
+
 def point_block_bounds(cloud: LasFile, block: Codes) -> Floats:
     """Return the least and the greatest x, y and z of a block of points, with shape (3, 2)."""
     integers = np.array([(axis.min(), axis.max()) for axis in integer_xyz_view(block)])
@@ -74,7 +81,7 @@ class PointBlockShifter:
     ) -> None:
         self._job, self._scalings, self._drops = job, scalings, on_error == "drop"
         self._old = list(zip(cloud.header["scales"], cloud.header["offsets"], strict=True))
-        self._return_mask = 15 if cloud.point_format >= _FIRST_WIDE_FORMAT else 7
+        self._return_mask = 15 if cloud.point_format >= FIRST_WIDE_FORMAT else 7
 
     def __call__(self, block: Codes) -> ShiftedPointBlock:
         given = []

@@ -64,7 +64,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
         with writing(target, seeks=True, stale=stale) as output:
             header = LasHeader(bytes(cloud.header.raw))
             shift = points.PointBlockShifter(cloud, job, setup.scalings, setup.on_error)
-            written = _WrittenPointTotals(job, setup.on_error, setup.scalings)
+            written = _WrittenPointTotals(setup)
             with (
                 _writing_points(setup, header, output) as write,
                 progress_bar(cloud.count, " points", wanted=progress) as advance,
@@ -237,8 +237,14 @@ def _copy_byte_ranges(cloud: LasFile, spans: Iterable[tuple[int, int]], output: 
 class _WrittenPointTotals:
     """The counts and bounds of the points written so far, which the header must state."""
 
-    def __init__(self, job: Job, on_error: str, scalings: dict[int, AxisScaling]) -> None:
-        self._job, self._on_error, self._scalings = job, on_error, scalings
+    def __init__(self, setup: _OutputSettings) -> None:
+        self._job, self._on_error, self._scalings = setup.job, setup.on_error, setup.scalings
+        self._measures_times = (
+            setup.on_error == "drop"
+            and "time_range" in setup.cloud.header
+            and setup.cloud.point_format >= points.FIRST_WIDE_FORMAT
+        )
+        self._latest = self._earliest = np.nan
         self._integer_ranges: dict[int, tuple[float, float]] = {}
         self._dropped = np.zeros(16, np.intp)
 
@@ -257,6 +263,10 @@ class _WrittenPointTotals:
             least, most = self._integer_ranges.get(n, (low, high))
             self._integer_ranges[n] = min(low, least), max(high, most)
         self._dropped += shifted.dropped
+        if self._measures_times:
+            times = points.nonzero_gps_times(shifted.block)
+            self._latest = np.fmax.reduce(times, initial=self._latest)
+            self._earliest = np.fmin.reduce(times, initial=self._earliest)
 
     def _require_failed_points_fit_int32(self, points: ShiftedPoints, axis: str, done: int) -> None:
         n = "xyz".index(axis)
@@ -269,11 +279,12 @@ class _WrittenPointTotals:
             )
 
     def update(self, header: LasHeader) -> None:
-        """Put the new scales, offsets, bounds and point counts into the header."""
+        """Put the new scales, offsets, bounds, point counts and range of times into the header."""
         scales, offsets, bounds = (list(header[key]) for key in ("scales", "offsets", "bounds"))
         for n, axis in self._scalings.items():
             scales[n], offsets[n] = axis.scale, axis.offset
-            bounds[2 * n : 2 * n + 2] = 0, 0  # if there is no point
+        if self._job.summary.total == self._dropped.sum():  # no point is left
+            bounds, header["time_offset"] = [0] * 6, 0
         for n, integers in self._integer_ranges.items():
             bounds[2 * n : 2 * n + 2] = sorted(
                 (s * scales[n] + offsets[n] for s in integers), reverse=True
@@ -281,6 +292,8 @@ class _WrittenPointTotals:
         header["scales"], header["offsets"], header["bounds"] = scales, offsets, bounds
         # A count that the input left at 0 stays so.
         total, by_return = int(self._dropped.sum()), self._dropped[1:].tolist()
+        if total and self._measures_times:
+            header["time_range"] = np.nan_to_num([self._latest, self._earliest])
         for field in ("legacy_count", "count"):
             header[field] = max(header[field] - total, 0)
         for field in ("legacy_by_return", "by_return"):
