@@ -12,6 +12,7 @@ import numpy as np
 
 from gridshift.core.datum import CrsLike, as_crs, wrap_longitude
 from gridshift.core.lattice import WORLD, Bounds, Floats, intersection, unwrap_bounds
+from gridshift.crs.registry import current_datum_name
 from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class HeightSystem(NamedTuple):
     def surface(self) -> str:
         """The name of what the heights are measured from."""
         if self.vertical is not None:
-            return str(self.vertical.datum.name if self.vertical.datum else self.vertical.name)
+            return _datum_name_of(self.vertical) or str(self.vertical.name)
         return "a vertical datum" if self.ellipsoidal is False else "the ellipsoid"
 
 
@@ -157,9 +158,9 @@ class ParsedCrs:
 
     @property
     def datum_name(self) -> str | None:
-        """The name of the datum, or None if the CRS gives only an ellipsoid."""
+        """The registry's present name of the datum, or None if the CRS gives only an ellipsoid."""
         geodetic = self.horizontal and self.horizontal.geodetic_crs
-        name = geodetic.datum.name.removesuffix(" ensemble") if geodetic and geodetic.datum else ""
+        name = _datum_name_of(geodetic) if geodetic else ""
         return None if not name or "unknown" in name.lower() else name
 
     def to_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -177,6 +178,20 @@ class ParsedCrs:
         if self.unproject:
             x, y = transform_with_pyproj(self.unproject, x, y, inverse=True)
         return x, y
+
+
+def _datum_name_of(crs: pyproj.CRS) -> str:
+    """Return the present name of a geodetic or vertical CRS's datum. It is empty without one."""
+    description = crs.to_json_dict()
+    datum, own = (
+        description.get("datum") or description.get("datum_ensemble"),
+        description.get("id"),
+    )
+    if not datum:
+        return ""
+    code = f"{own['authority']}:{own['code']}" if own else None
+    name = current_datum_name(datum["name"], code, is_vertical=crs.is_vertical)
+    return name.removesuffix(" ensemble")
 
 
 def common_area(source: ParsedCrs, target: ParsedCrs) -> Bounds | None:

@@ -150,6 +150,30 @@ def datum_codes_named(name: str) -> list[str]:
 
 
 @functools.cache
+def _epsg_datum_names(*, is_vertical: bool) -> dict[str, str]:
+    """Map the code of each of EPSG's geodetic or vertical datums to its full name."""
+    table = "vertical_datum" if is_vertical else "geodetic_datum"
+    return dict(query_rows(f"select 'EPSG:' || code, name from {table} where auth_name = 'EPSG'"))
+
+
+@functools.lru_cache(256)
+def current_datum_name(name: str, crs_code: str | None, *, is_vertical: bool) -> str:
+    """Return the name that the registry now has for a datum, or `name` if that is in doubt.
+
+    The registry renames datums, and files keep the name of their day. `crs_code` is the code that
+    a file gives the datum's CRS. It counts unless the name is known to be another datum's.
+    """
+    names = _epsg_datum_names(is_vertical=is_vertical)
+    if name in names.values() or "unknown" in name.lower():
+        return name
+    codes = names.keys() & datum_codes_named(name)
+    coded = datum_codes_by_crs().get(crs_code or "", "")
+    if coded in (codes or names):
+        return names[coded]
+    return names[codes.pop()] if len(codes) == 1 else name
+
+
+@functools.cache
 def near_datums() -> list[NearDatums]:
     """Return the datums that an ensemble joins, or a Helmert transformation that shifts little."""
     keys = datum_codes_by_crs()
