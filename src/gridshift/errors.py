@@ -131,6 +131,7 @@ class GridShiftWarning(UserWarning):
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_noted: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 @contextlib.contextmanager
@@ -144,11 +145,23 @@ def collecting_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+@contextlib.contextmanager
+def noting_warnings(messages: list[str]) -> Iterator[None]:
+    """Add each warning that is issued in this block to a list. It is issued all the same."""
+    token = _noted.set(messages)
+    try:
+        yield
+    finally:
+        _noted.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a GridShiftWarning from the user's own line, or add it to those being collected."""
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
+    if (noted := _noted.get()) is not None:
+        noted.append(message)
     package, level, frame = os.path.dirname(__file__), 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back

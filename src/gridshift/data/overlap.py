@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
@@ -34,7 +35,8 @@ def threaded_map_in_order(
     try:
         while True:
             try:
-                pending.append(pool.submit(work, next(remaining)))
+                # In the caller's context, so that warnings go where the caller's own do.
+                pending.append(pool.submit(contextvars.copy_context().run, work, next(remaining)))
             except StopIteration:
                 break
             except Exception as error:
