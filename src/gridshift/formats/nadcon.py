@@ -40,6 +40,7 @@ def read(file: GridInput) -> Grid:
             raise MissingFileError(
                 f"{file.name}: its other half {wanted} is missing; put it in the same folder"
             )
+        file.parts.append(path)
         halves.append(_read_las_or_los_file(GridInput(path, lazy=file.lazy)))
     (lattice, lat), (other, lon) = halves
     if not lattice.matches(other):

@@ -120,6 +120,7 @@ def read(file: GridInput) -> Grid:
     for role, word in zip(_ROLES, name.product.roles, strict=True):
         folder, wanted = os.path.dirname(file.path), name.prefix + word + name.suffix
         if path := find_file_ignoring_case(folder, wanted):
+            file.parts.append(path)
             parts.append(_read_component_file(GridInput(path, lazy=file.lazy)))
         elif role != "height" or name.product is _GEOCON:
             raise MissingFileError(

@@ -35,6 +35,7 @@ class GridInput:
         lazy: Whether `buffer` maps the file into memory. None maps it only if it is large.
         kind: The grid's kind, if the user named it.
         extent: What the grid will be cropped to, so that a reader may leave out the rest.
+        parts: The paths of the files beside it from which the reader took nodes.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class GridInput:
         self.extent = extent
         self.kind = kind
         self.path: str | None = None
+        self.parts: list[str] = []
         self._content: bytes | None = None
         if isinstance(given, str | os.PathLike):
             self.name = self.path = find_grid_file(os.fspath(given))

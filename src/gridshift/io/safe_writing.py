@@ -10,7 +10,7 @@ import stat
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
@@ -39,6 +39,17 @@ class _OutputAwaitingRename(NamedTuple):
 _pending_outputs: ContextVar[tuple[list[_OutputAwaitingRename], contextlib.ExitStack]] = ContextVar(
     "pending_outputs"
 )
+_stream_watcher: ContextVar[Callable[[memoryview], object]] = ContextVar("stream_watcher")
+
+
+@contextlib.contextmanager
+def watching_streams(watcher: Callable[[memoryview], object]) -> Iterator[None]:
+    """Pass all that `writing` sends into a pipe or a device in this block to a function too."""
+    token = _stream_watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _stream_watcher.reset(token)
 
 
 @contextlib.contextmanager
@@ -165,6 +176,16 @@ class _UnseekableFile(_FileRememberingWriteError):
 
     Even if there is a file behind it, what that held before is not ours to seek in.
     """
+
+    def __init__(self, file: str | int, mode: str) -> None:
+        super().__init__(file, mode)
+        self._watcher = _stream_watcher.get(None)  # now, since a library's thread may write
+
+    def write(self, data: ReadableBuffer, /) -> int:
+        count = super().write(data)
+        if count and self._watcher:
+            self._watcher(memoryview(data).cast("B")[:count])
+        return count
 
     def seekable(self) -> bool:
         return False

@@ -32,6 +32,7 @@ def read(
 ) -> Floats:
     """Return the values in the CSV file that a dataSource names, shaped (i, j, parameters)."""
     path, count = _find_csv_file(file, reference), math.prod(placement.shape)
+    file.parts.append(path)
     names = [each.name for each in parameters]
     with file_errors(path, "read it"), open(path, "rb") as stream:
         coordinate_names, values = _read_node_rows(
