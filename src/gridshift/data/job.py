@@ -82,6 +82,7 @@ class Job:
         plan: What is done to the points, with the two CRSs and their heights.
         epoch: The decimal year of the coordinates: the user's, or else the file's, or None.
         summary: The count of the points that have been recorded so far.
+        part: The layer or the column that the recorded points are in, if the file has such parts.
     """
 
     def __init__(
@@ -109,6 +110,9 @@ class Job:
         decimals = default_decimals if self.options.decimals is None else self.options.decimals
         of_heights = decimals if self.plan.target.is_geocentric else _METRE_DECIMALS
         self.decimals = (decimals, decimals, of_heights)  # of x, y and height in text
+        self.part = ""
+        if request.jobs is not None:
+            request.jobs.append(self)
 
     def probe(self, x: Floats, y: Floats) -> Booleans:
         """Return, for each point, whether it would get a value. Nothing is counted.
@@ -151,6 +155,9 @@ class Job:
                 getattr(moved, name)[has_no_height] = getattr(without_height, name)
         failed, summary = moved.status > LAST_WITH_VALUE, Summary.of(moved.status, routes)
         summary.by_routes = self.plan.chooses_routes
+        if self.request.jobs is not None:  # the jobs of a file's layers may share one summary
+            for counts in (summary.counts, routes):
+                summary.counts_by_job.update({(id(self), key): n for key, n in counts.items()})
         if summary.failed:
             suspect = failed & (moved.status != Status.EXCLUDED) & np.isfinite(x + y)
             for cause, points in invalid.items():
@@ -228,8 +235,9 @@ class Job:
         """Add shifted points to the summary, or raise a PointError if one fails the run.
 
         Call it in the file's order. `place` turns a point's index into its number in the file, and
-        `noun` says what that number counts, such as "line".
+        `noun` says what that number counts, such as "line", or 'layer "roads", feature'.
         """
+        self.part = noun.rpartition(", ")[0]
         if points.summary.failed and not self.summary.failed:
             first = f"{noun} {place(points.first_failed_index)}"
             if on_error == "fail":

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import dataclasses
-from typing import Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from gridshift.core.datum import CrsLike
 from gridshift.core.digest import bytes_for_digest
@@ -20,6 +20,9 @@ from gridshift.operations.plan import DatumChange, Plan, build_plan
 from gridshift.operations.search.options import RouteOptions, checked_route_options
 from gridshift.operations.steps import in_direction
 from gridshift.operations.transformer import Transformer, plan_of
+
+if TYPE_CHECKING:
+    from gridshift.data.job import Job
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,6 +65,8 @@ class RouteSearchNeeded(GridShiftError):
 
 class Request:
     """The grids or the Transformer that the user gave, with the options. It serves many files."""
+
+    jobs: list[Job] | None = None  # those made from it, if they are to be reported
 
     def __init__(self, transformation: TransformationLike, options: Options) -> None:
         self.options = options
@@ -111,6 +116,12 @@ class Request:
         """Return a copy with other options. Those that go into a plan must be the same."""
         changed = copy.copy(self)
         changed.options = options
+        return changed
+
+    def with_list_for_jobs(self, jobs: list[Job]) -> Request:
+        """Return a copy whose jobs add themselves to a list, for the report on one file."""
+        changed = copy.copy(self)
+        changed.jobs = jobs
         return changed
 
     def fingerprint(self) -> str:

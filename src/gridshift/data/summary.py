@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Summary:
         routes: The number of points that took each of the registry's routes, by its name. It is
             empty if the grids were named, not found.
         columns: For each table, by its name, a description of the columns that were shifted.
+        report: What the run's report holds, as `json.load` would return it: checksums, CRSs,
+            routes, grids and warnings. It is None unless the run was given `report`.
 
     Examples:
         >>> import io
@@ -45,11 +48,18 @@ class Summary:
         self.counts: Counter[Status] = Counter()
         self.routes: Counter[str] = Counter()
         self.columns: dict[str, str] = {}
+        self.report: dict[str, Any] | None = None
+        # For a report only: the counts of each status and route, by the id of the points' Job.
+        self.counts_by_job: Counter[tuple[int, Status | str]] = Counter()
         self._first_failure: str | None = None  # where it is in the file
         self._hint_if_all_fail: str | None = None
         self._invalid_causes: Counter[str] = Counter()  # where more is known than the status says
         # Some failed points are tried again with x and y swapped, and some of them get a value.
         self._tried_swapped = self._valid_if_swapped = 0
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Start from the defaults, since an earlier release's pickle lacks some attributes."""
+        vars(self).update(vars(Summary()), **state)
 
     @property
     def total(self) -> int:
@@ -81,6 +91,7 @@ class Summary:
         """Add another summary's counts. `within` names its file, if the run has several."""
         self.counts += other.counts
         self.routes += other.routes
+        self.counts_by_job.update(other.counts_by_job)
         self.columns |= other.columns
         self.by_routes |= other.by_routes
         if other._first_failure and not self._first_failure:
