@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import stat
 from typing import BinaryIO, Unpack
@@ -9,6 +10,7 @@ from typing import BinaryIO, Unpack
 from gridshift.data.file_types import TEXT, FileType, file_type_by_name, file_type_of, name_of_file
 from gridshift.data.options import TransformKeywords, checked_options
 from gridshift.data.preview import Preview
+from gridshift.data.report import ReportLike, report_settings
 from gridshift.data.request import Request, TransformationLike
 from gridshift.data.summary import Summary
 from gridshift.errors import ArgumentError
@@ -23,6 +25,7 @@ def transform_file(
     target: PathLike | BinaryIO,
     *,
     progress: bool = False,
+    report: ReportLike = None,
     **options: Unpack[TransformKeywords],
 ) -> Summary:
     """Write a copy of a user's file in which only the coordinates are changed.
@@ -35,6 +38,8 @@ def transform_file(
         source: The input's path. Text may also be a file that is open in binary mode.
         target: The output's path, which may be the input's. For text it may be an open file.
         progress: Show a progress bar, if standard error is a terminal.
+        report: The path of a JSON file for the record of the run, with checksums, CRSs, routes
+            and warnings. `Summary.report` then holds the same. True fills only that.
         **options: The keywords below, which are the options of `gridshift transform`.
         inverse: Apply the transformation backwards.
         one_step, method, edge, threads: As for `Grid.inverse`.
@@ -84,9 +89,18 @@ def transform_file(
         ,,OUTSIDE
     """
     request = Request(grid, checked_options(options))
-    return transform_requested_file(
-        request, _as_str_or_file(source), _as_str_or_file(target), progress
-    )
+    source, target = _as_str_or_file(source), _as_str_or_file(target)
+    if (settings := report_settings(report)) is None:
+        return transform_requested_file(request, source, target, progress)
+    from gridshift.data.report import entries, run  # a run without a report does not wait for them
+
+    record = run.RunReport(settings, request.options, source, target)
+    record.entries.append(entry := entries.new_entry(name_of_file(source)))
+    transform = functools.partial(transform_requested_file, progress=progress)
+    with record.watching():
+        summary = entries.transform_and_fill_entry(entry, transform, request, source, target)
+    summary.report = record.finish()
+    return summary
 
 
 def transform_requested_file(

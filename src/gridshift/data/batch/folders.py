@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import uuid
 import warnings
@@ -15,6 +16,7 @@ from gridshift.data.batch.ledger import FinishedFilesLedger
 from gridshift.data.batch.listing import InputOutputPaths, list_inputs_and_outputs
 from gridshift.data.files import transform_requested_file
 from gridshift.data.options import TransformKeywords, checked_options
+from gridshift.data.report import Json, ReportLike, report_settings
 from gridshift.data.request import Request, RouteSearchNeeded, TransformationLike
 from gridshift.data.summary import Summary
 from gridshift.errors import (
@@ -34,6 +36,8 @@ from gridshift.progress import progress_bar
 if TYPE_CHECKING:
     from distributed import Client
 
+    from gridshift.data.report.run import RunReport
+
 _CONNECT_SECONDS = 10
 
 
@@ -42,6 +46,7 @@ class _FileOutcome(NamedTuple):
 
     result: Summary | GridShiftError
     warnings: list[str]
+    report_entry: Json | None = None
 
 
 def transform_folder(
@@ -52,6 +57,7 @@ def transform_folder(
     scheduler: str | Client | None = None,
     resume: bool = False,
     progress: bool = False,
+    report: ReportLike = None,
     **options: Unpack[TransformKeywords],
 ) -> Summary:
     """Shift each file under a folder, into the same place under another folder.
@@ -66,6 +72,7 @@ def transform_folder(
             the same paths. None runs in this process.
         resume: Skip files that an earlier run made from the same input, grids and options.
         progress: Show a progress bar if standard error is a terminal.
+        report: As for `transform_file`. It is one report, with an entry for each file.
         **options: The keywords of `transform_file`.
 
     Returns:
@@ -88,9 +95,34 @@ def transform_folder(
         0
     """
     request = Request(grid, checked_options(options))
-    all_pairs = list_inputs_and_outputs(Path(source), Path(target))
-    ledger = FinishedFilesLedger(Path(target), request.fingerprint(), all_pairs)
+    run = functools.partial(
+        _transform_files, request, Path(source), Path(target), scheduler, resume, progress
+    )
+    if (settings := report_settings(report)) is None:
+        return run(None)
+    from gridshift.data.report.run import RunReport  # a run without a report does not wait for it
+
+    record = RunReport(settings, request.options, os.fspath(source), os.fspath(target))
+    with record.watching():
+        summary = run(record)
+    summary.report = record.finish()
+    return summary
+
+
+def _transform_files(
+    request: Request,
+    source: Path,
+    target: Path,
+    scheduler: str | Client | None,
+    resume: bool,
+    progress: bool,
+    record: RunReport | None,
+) -> Summary:
+    all_pairs = list_inputs_and_outputs(source, target)
+    ledger = FinishedFilesLedger(target, request.fingerprint(), all_pairs)
     done = {pair for pair in all_pairs if resume and ledger.is_output_up_to_date(pair)}
+    entries = _list_files_in_report(record, all_pairs, done, ledger) if record else {}
+    done -= {pair for pair, entry in entries.items() if not entry["resumed"]}
     pairs = [pair for pair in all_pairs if pair not in done]
     if incomplete := [pair.target for pair in sorted(done) if ledger.failed_point_count(pair)]:
         warn(
@@ -100,26 +132,52 @@ def transform_folder(
     ledger.remove_entries(pairs)
     outcomes: Iterator[tuple[InputOutputPaths, _FileOutcome]]
     if scheduler is None:
-        outcomes = ((pair, _transform_listed_file(request, pair)) for pair in pairs)
+        outcomes = ((pair, _transform_listed_file(request, pair, bool(record))) for pair in pairs)
     else:
-        outcomes = _run_on_cluster(scheduler, request, pairs)
+        outcomes = _run_on_cluster(scheduler, request, pairs, bool(record))
     finished = {}
     with progress_bar(len(pairs), " files", wanted=progress) as advance:
         for pair, outcome in outcomes:
             finished[pair] = outcome
+            if record:
+                entries[pair].update(
+                    outcome.report_entry or {},
+                    message=str(outcome.result),
+                    warnings=outcome.warnings,
+                )
+                record.grid_files.add_files(entries[pair]["transformations"])
             if isinstance(outcome.result, Summary):
-                ledger.add(pair, outcome.result.failed)
+                ledger.add(pair, outcome.result.failed, entries.get(pair))
             advance(1)
     ledger.save()
     remove_stale_temporary_folders(pair.target for pair in pairs)
     return _combine_file_outcomes({pair: finished[pair] for pair in pairs})
 
 
+def _list_files_in_report(
+    record: RunReport,
+    pairs: list[InputOutputPaths],
+    done: set[InputOutputPaths],
+    ledger: FinishedFilesLedger,
+) -> dict[InputOutputPaths, Json]:
+    """Give each file an entry in the report, and return them. Those that are done are complete."""
+    from gridshift.data.report.entries import entry_of_skipped_file, new_entry
+
+    entries = {}
+    for pair in pairs:
+        entries[pair] = new_entry(os.path.abspath(pair.source)) | {"warnings": [], "resumed": False}
+        if pair in done:
+            earlier, failed = ledger.report_entry(pair), ledger.failed_point_count(pair)
+            entries[pair] |= entry_of_skipped_file(*pair, earlier, failed) or {}
+    record.entries += entries.values()
+    return entries
+
+
 def _combine_file_outcomes(outcomes: dict[InputOutputPaths, _FileOutcome]) -> Summary:
     """Add up the files' summaries, give each distinct warning once, and raise the first error."""
     summary, errors = Summary(), []
     by_text: dict[str, list[str]] = defaultdict(list)
-    for pair, (result, messages) in outcomes.items():
+    for pair, (result, messages, _) in outcomes.items():
         for message in dict.fromkeys(messages):
             by_text[_without_file_names(message, pair)].append(message)
         if isinstance(result, GridShiftError):
@@ -151,8 +209,16 @@ def _without_file_names(message: str, pair: InputOutputPaths) -> str:
     return message
 
 
-def _transform_listed_file(request: Request, pair: InputOutputPaths) -> _FileOutcome:
+def _transform_listed_file(
+    request: Request, pair: InputOutputPaths, is_reported: bool
+) -> _FileOutcome:
     """Shift one file. Its error and warnings are returned, so that they can leave a worker."""
+    transform = functools.partial(transform_requested_file, progress=False)
+    entry: Json = {}
+    if is_reported:
+        from gridshift.data.report.entries import transform_and_fill_entry
+
+        transform = functools.partial(transform_and_fill_entry, entry, transform)
     with collecting_warnings() as messages:
         try:
             if os.path.realpath(pair.source) == os.path.realpath(pair.target):
@@ -161,9 +227,9 @@ def _transform_listed_file(request: Request, pair: InputOutputPaths) -> _FileOut
                 )
             with file_errors(pair.target, "make its folder"):
                 os.makedirs(os.path.dirname(pair.target) or os.curdir, exist_ok=True)
-            return _FileOutcome(transform_requested_file(request, *pair, progress=False), messages)
+            return _FileOutcome(transform(request, *pair), messages, entry)
         except GridShiftError as error:
-            return _FileOutcome(error, messages)
+            return _FileOutcome(error, messages, entry)
 
 
 def _return_request_unchanged(request: Request) -> Request:
@@ -171,7 +237,7 @@ def _return_request_unchanged(request: Request) -> Request:
 
 
 def _run_on_cluster(
-    scheduler: str | Client, request: Request, pairs: list[InputOutputPaths]
+    scheduler: str | Client, request: Request, pairs: list[InputOutputPaths], is_reported: bool
 ) -> Iterator[tuple[InputOutputPaths, _FileOutcome]]:
     """Yield each file's outcome as a worker finishes it.
 
@@ -193,7 +259,7 @@ def _run_on_cluster(
 
         def submit_file(pair: InputOutputPaths) -> None:
             paths = InputOutputPaths(*map(os.path.abspath, pair))
-            future = client.submit(_transform_listed_file, shared, paths, pure=False)
+            future = client.submit(_transform_listed_file, shared, paths, is_reported, pure=False)
             sent[future] = pair, shared
             waiting.add(future)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from gridshift import __version__
 from gridshift.data.batch.listing import InputOutputPaths
 from gridshift.data.file_types import sidecar_file_names
+from gridshift.data.report import Json
 from gridshift.errors import file_errors
 from gridshift.io.safe_writing import writing
 
@@ -24,6 +25,7 @@ class _LedgerEntry(NamedTuple):
     input_digest: str  # of the request and of the input's files
     sizes: list[int]  # of the output's files
     failed: int  # points without a value
+    report_entry: Json | None = None  # if the run made a report
 
 
 class FinishedFilesLedger:
@@ -41,11 +43,11 @@ class FinishedFilesLedger:
             written = self._path.stat().st_mtime_ns
             for line in self._path.read_bytes().splitlines():
                 with contextlib.suppress(ValueError, TypeError):
-                    name, digest, sizes, failed = json.loads(line)
+                    name, digest, sizes, failed, *more = json.loads(line)
                     files = _stat_with_companions(str(folder / name)).values()
                     is_untouched = all(info.st_mtime_ns <= written for info in files)
                     if is_untouched and sizes == [info.st_size for info in files]:
-                        self._entries[name] = _LedgerEntry(digest, sizes, int(failed))
+                        self._entries[name] = _LedgerEntry(digest, sizes, int(failed), *more)
 
     def is_output_up_to_date(self, pair: InputOutputPaths) -> bool:
         """True if the output is intact, and was made from the same input, grids and options."""
@@ -56,6 +58,10 @@ class FinishedFilesLedger:
         """Return how many points of a finished file had no value."""
         return self._entries[self._output_name(pair)].failed
 
+    def report_entry(self, pair: InputOutputPaths) -> Json | None:
+        """Return what the report said of a finished file, or None if its run made no report."""
+        return self._entries[self._output_name(pair)].report_entry
+
     def remove_entries(self, pairs: list[InputOutputPaths]) -> None:
         """Remove the entries of files that are about to be written.
 
@@ -65,11 +71,11 @@ class FinishedFilesLedger:
             self._entries.pop(self._output_name(pair), None)
         self.save()
 
-    def add(self, pair: InputOutputPaths, failed: int) -> None:
+    def add(self, pair: InputOutputPaths, failed: int, report_entry: Json | None) -> None:
         """Append the entry of a finished file, with its count of points without a value."""
         sizes = [info.st_size for info in _stat_with_companions(pair.target).values()]
         name = self._output_name(pair)
-        self._entries[name] = _LedgerEntry(self._input_digests[pair], sizes, failed)
+        self._entries[name] = _LedgerEntry(self._input_digests[pair], sizes, failed, report_entry)
         with file_errors(self._path, "write it"), open(self._path, "ab") as file:
             file.write(self._entry_as_json_line(name))
 

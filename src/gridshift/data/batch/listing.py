@@ -8,7 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from gridshift.data.file_types import FILE_TYPES, file_type_by_name, sidecar_file_names
+from gridshift.data.file_types import (
+    FILE_TYPES,
+    file_extension,
+    file_type_by_name,
+    sidecar_file_names,
+)
+from gridshift.data.report import is_report
 from gridshift.errors import ArgumentError, FileError, file_errors, warn
 from gridshift.io.safe_writing import is_temporary_folder_name
 
@@ -69,7 +75,7 @@ def _paths_with_skip_reasons(folder: Path, real_target: Path) -> Iterator[tuple[
                     yield from _paths_with_skip_reasons(path, real_target)
             elif not entry.is_file():
                 yield path, "pipes and devices"
-            else:
+            elif not (file_extension(entry.name) == ".json" and is_report(path)):
                 yield path, None if file_type_by_name(entry.name) else "files of unknown types"
         except OSError:
             yield path, "what cannot be read"
