@@ -29,6 +29,10 @@ class GivenPoint(NamedTuple):
     height: float | None
     flags: tuple[str, str]  # by which x and y were given
 
+    def __str__(self) -> str:
+        height = "" if self.height is None else f" --height {self.height}"
+        return f"{self.flags[0]} {self.x} {self.flags[1]} {self.y}{height}"
+
 
 class ShiftedCommandLinePoint(NamedTuple):
     """The one point of a command line after shifting, with its job and the line to print."""

@@ -14,7 +14,9 @@ from gridshift.cli.subcommand import Argument, option, subcommand
 from gridshift.core.shifting import EDGES
 from gridshift.data.file_types import supported_format_names
 from gridshift.data.options import ON_ERROR
+from gridshift.data.report import ReportSettings
 from gridshift.data.request import Auto
+from gridshift.errors import noting_warnings
 
 _POINT_OPTIONS = (
     option(
@@ -109,6 +111,12 @@ _OUTPUT_OPTIONS = (
         is_flag=True,
         help="Add the grid's accuracy in longitude and in latitude to each point.",
     ),
+    option(
+        "--report",
+        metavar="FILE.json",
+        help="Write a record of the run: its files and grids with their checksums, the columns, "
+        "CRSs and routes, the counts and the warnings.",
+    ),
 )
 _RUN_OPTIONS = (
     options.dry_run,
@@ -180,6 +188,7 @@ def command(
     scheduler: str | None,
     resume: bool,
     dry_run: bool,
+    report: str | None,
     **keywords: Any,
 ) -> int:
     """Shift one point, a file, or a folder of files.
@@ -203,12 +212,19 @@ def command(
         raise click.UsageError("A folder needs an output folder: give -o.")
     if (scheduler or resume) and not is_folder:
         raise click.UsageError("--scheduler and --resume need a folder as INPUT.")
-    grids = transformation.open_transformation(grid, keywords)
+    options_as_given, grid_warnings = dict(keywords), list[str]()
+    with noting_warnings(grid_warnings):
+        grids = transformation.open_transformation(grid, keywords)
     if download and not isinstance(grids, Auto):
         raise click.UsageError("--download is for the grids that the CRSs choose; name no GRID.")
     if not (given or source) and sys.stdin and sys.stdin.isatty():
         console.print_to_stderr("gridshift", "no INPUT is named, so type the points here")
     output = None if output == "-" and not is_folder else output
     source = source or "-"
-    run = running.TransformRun(grids, keywords, given, source, output, dry_run, scheduler, resume)
+    settings = None
+    if report is not None:
+        settings = ReportSettings(report, options_as_given, grid_warnings, console.with_flags)
+    run = running.TransformRun(
+        grids, keywords, given, source, output, dry_run, scheduler, resume, settings
+    )
     return running.run_with_downloads(run) if download else running.run_and_offer_downloads(run)
