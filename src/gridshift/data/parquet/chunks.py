@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridshift.data.parquet.footer import Footer, LeafColumn, read_footer
+from gridshift.data.parquet.pages import PAGE_OFFSETS, chunk_start, walk_pages
 from gridshift.data.parquet.spec import (
     MAGIC,
     BloomFilterHeader,
@@ -160,20 +161,18 @@ class ParquetOutput:
     def copy(self, chunk: ThriftStruct) -> ThriftStruct:
         """Copy a column chunk's bytes from the input, and return its entry with new offsets."""
         metadata = chunk[ColumnChunk.METADATA]
-        offsets = (
-            ColumnMetaData.DATA_OFFSET,
-            ColumnMetaData.INDEX_OFFSET,
-            ColumnMetaData.DICTIONARY_OFFSET,
-        )
-        # Some writers put 0 or -1 for a page that there is not.
-        metadata.discard(*(field for field in offsets[1:] if metadata.get(field, 0) <= 0))
-        present = [field for field in offsets if metadata.get(field, 0) > 0]
-        start = min((metadata[field] for field in present), default=-1)
+        start = chunk_start(metadata)
+        end = max((page.end for page in walk_pages(self._old, metadata)), default=start)
+        for size in (ColumnMetaData.UNPACKED_BYTES, ColumnMetaData.BYTES):
+            metadata[size] += max(end - start - metadata[ColumnMetaData.BYTES], 0)
         distance = self.size - start
         chunk[ColumnChunk.OFFSET] = self.size
         self._copy_from_input(start, metadata[ColumnMetaData.BYTES])
-        for field in present:
-            metadata[field] += distance
+        for field in PAGE_OFFSETS:
+            if metadata.get(field, 0) > 0:
+                metadata[field] += distance
+            elif field != ColumnMetaData.DATA_OFFSET:
+                metadata.discard(field)
         if place := self._pop_index_location(chunk, ColumnChunk.OFFSET_INDEX):
             index = ThriftReader(self._read_input(*place)).read_struct()
             _offset_page_locations(index[PageLocation.LOCATIONS], distance)

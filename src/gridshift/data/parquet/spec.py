@@ -116,6 +116,18 @@ class GeoStatistics:
     SIDES = tuple(ThriftField(number, DOUBLE) for number in (1, 3, 5, 2, 4, 6))
 
 
+class PageHeader:
+    """The fields of the header before each page."""
+
+    TYPE = ThriftField(1, I32)
+    UNPACKED_BYTES = ThriftField(2, I32)  # after this header
+    BYTES = ThriftField(3, I32)
+    DATA = ThriftField(5, STRUCT)
+    DICTIONARY = ThriftField(7, STRUCT)
+    DATA_V2 = ThriftField(8, STRUCT)
+    VALUES = ThriftField(1, I32)  # a field of all three
+
+
 class PageLocation:
     """The fields of an offset index, which says where each page starts and with which row."""
 
