@@ -1,10 +1,14 @@
 """Column chunks that are copied or shortened. pyarrow and fastparquet are the readers."""
 
+import fastparquet
+import numpy as np
+import pandas
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import gridshift
+from gridshift.data.parquet import patching
 from gridshift.data.parquet.footer import Footer, read_footer
 from gridshift.data.parquet.spec import ColumnChunk, ColumnMetaData, RowGroup
 from gridshift.data.parquet.thrift import BINARY, ThriftField, ThriftReader
@@ -12,6 +16,11 @@ from tests.data.vector.building import FLAT
 
 CREATED_BY = ThriftField(6, BINARY)
 NAMES = ["ab", "cd", "ab", "ef", "gh", "cd", "ij", "ab"] * 5
+
+
+def read_with_fastparquet(path):
+    with path.open("rb") as file:
+        return fastparquet.ParquetFile(file).to_pandas()
 
 
 def as_old_parquet_mr_writes(path):
@@ -55,3 +64,64 @@ def test_damaged_pages_are_not_copied(tmp_path):
     path.write_bytes(data)
     with pytest.raises(gridshift.FormatError, match=r'a\.pq: .*pages of its column "n.* damaged'):
         gridshift.transform_file(FLAT, path, path)
+
+
+@pytest.mark.parametrize("writer", ["pyarrow", "fastparquet"])
+@pytest.mark.parametrize(
+    ("count", "compression"), [(1, None), (4, "snappy"), (200, "lz4"), (300, "zstd"), (4, "gzip")]
+)
+def test_dropping_rows_keeps_categories_and_their_order(
+    tmp_path, monkeypatch, writer, count, compression
+):
+    monkeypatch.setattr(patching, "_MOST_ROWS", 37)
+    random, path = np.random.default_rng(count), tmp_path / "a.pq"
+    codes, labels = np.repeat(random.integers(count, size=20), 10), random.permutation(count)
+    frame = pandas.DataFrame({"x": 1.0, "y": np.where(random.random(200) < 0.3, 80.0, 1.0)})
+    frame.loc[:50, "y"] = 80.0  # a whole batch
+    frame["grade"] = pandas.Categorical.from_codes(codes, labels.astype(str), ordered=True)
+    frame["gaps"] = frame["grade"].where(random.random(200) < 0.8)
+    frame["number"] = pandas.Categorical.from_codes(codes, labels / 2)
+    frame["shift_status"] = pandas.Categorical(["OUTSIDE"] * 200)
+    if writer == "pyarrow":
+        frame.to_parquet(path, compression=compression)
+    else:
+        fastparquet.write(str(path), frame, compression=compression)
+    readers = (pandas.read_parquet, read_with_fastparquet)
+    before = [read(path) for read in readers]
+    gridshift.transform_file(FLAT, path, path, on_error="drop")
+    for read, old in zip(readers, before, strict=True):
+        new, names = read(path), ["grade", "gaps", "number"]
+        expected = old.loc[frame["y"] < 80, names].reset_index(drop=True)
+        pandas.testing.assert_frame_equal(new[names], expected)
+        assert set(new["shift_status"]) == {"OK"}
+
+
+def test_a_dictionary_within_a_list_or_a_structure_is_kept(tmp_path):
+    grades = pa.DictionaryArray.from_arrays([2, 0, None, 2], ["low", "mid", "high"], ordered=True)
+    record = pa.StructArray.from_arrays(
+        [[True] * 4, grades], ["flag", "grade"], mask=pa.array([False, False, False, True])
+    )
+    lists = pa.ListArray.from_arrays([0, 1, 2, 2, 4], grades)
+    table = pa.table({"x": [1.0] * 4, "y": [1.0, 80, 1, 1], "record": record, "lists": lists})
+    pq.write_table(table, path := tmp_path / "a.pq")
+    gridshift.transform_file(FLAT, path, path, on_error="drop")
+    new = pq.read_table(path).drop_columns(["x", "y"])
+    assert new.to_pylist() == table.drop_columns(["x", "y"]).take([0, 2, 3]).to_pylist()
+    for leaf in (new["record"].chunk(0).field("grade"), new["lists"].chunk(0).values):
+        assert leaf.dictionary.equals(grades.dictionary)
+
+
+def test_values_beyond_a_full_dictionary_and_odd_numbers_stay(tmp_path):
+    odd = np.tile([0.0, -0.0, np.nan, np.inf], 500)
+    table = pa.table({"x": [1.0] * 2000, "y": [80.0] + [1] * 1999, "n": range(2000), "odd": odd})
+    pq.write_table(table, path := tmp_path / "a.pq", dictionary_pagesize_limit=100)
+    gridshift.transform_file(FLAT, path, path, on_error="drop")
+    new = pq.read_table(path)
+    assert new["n"].equals(table["n"][1:]) and new["odd"].to_numpy().tobytes() == odd[1:].tobytes()
+
+
+def test_fastparquet_reads_categories_that_never_had_a_dictionary(tmp_path):
+    frame = pandas.DataFrame({"x": 1.0, "y": [1.0, 80, 1], "kind": pandas.Categorical([*"abc"])})
+    frame.to_parquet(path := tmp_path / "a.pq", use_dictionary=False)
+    gridshift.transform_file(FLAT, path, path, on_error="drop")
+    assert list(read_with_fastparquet(path)["kind"]) == ["a", "c"]

@@ -13,12 +13,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridshift.data.parquet.footer import Footer, LeafColumn, read_footer
-from gridshift.data.parquet.pages import PAGE_OFFSETS, chunk_start, walk_pages
+from gridshift.data.parquet.pages import (
+    PAGE_OFFSETS,
+    DictionaryPage,
+    chunk_start,
+    read_dictionary_page,
+    walk_pages,
+)
 from gridshift.data.parquet.spec import (
     MAGIC,
     BloomFilterHeader,
     ColumnChunk,
     ColumnMetaData,
+    PageHeader,
     PageLocation,
     PhysicalType,
     RowGroup,
@@ -46,12 +53,13 @@ class EncodedPages(NamedTuple):
     locations: list[ThriftStruct]  # with offsets into `data`
     rows: int
     levels: tuple[int, int]  # the greatest of definition and repetition
+    dictionary: DictionaryPage | None  # if they hold indexes; it is in neither `data` nor its sizes
 
 
-def encode_pages(field: Any, array: Any, codec: str) -> list[EncodedPages]:
+def encode_pages(field: Any, array: Any, codec: str, *, use_dictionary: bool) -> list[EncodedPages]:
     """Encode an Arrow array as Parquet pages, and return those of each of its leaf columns.
 
-    No dictionary is used, so that the pages of many batches can make up one chunk.
+    The pages of many batches make up one chunk, so all of them need the same dictionary or none.
     """
     if not len(array):
         return []
@@ -61,7 +69,8 @@ def encode_pages(field: Any, array: Any, codec: str) -> list[EncodedPages]:
         sink,
         row_group_size=len(array),
         compression=codec,
-        use_dictionary=False,
+        use_dictionary=use_dictionary,
+        dictionary_pagesize_limit=2**31 - 1,
         store_schema=False,
         write_page_index=True,
     )
@@ -70,6 +79,10 @@ def encode_pages(field: Any, array: Any, codec: str) -> list[EncodedPages]:
     for chunk, leaf in zip(footer.groups[0][RowGroup.CHUNKS], schema, strict=True):
         metadata = chunk[ColumnChunk.METADATA]
         start = metadata[ColumnMetaData.DATA_OFFSET]
+        if dictionary := read_dictionary_page(sink, metadata) if use_dictionary else None:
+            _count_dictionary_in_sizes(metadata, dictionary, -1)
+            # Its extremes may be those of stand-ins for the values.
+            metadata[ColumnMetaData.STATISTICS].discard(Statistics.MIN, Statistics.MAX)
         index_start, index_bytes = (chunk[place] for place in ColumnChunk.OFFSET_INDEX)
         locations = ThriftReader(bytes(data[index_start:][:index_bytes])).read_struct()[
             PageLocation.LOCATIONS
@@ -83,9 +96,18 @@ def encode_pages(field: Any, array: Any, codec: str) -> list[EncodedPages]:
                 locations,
                 len(array),
                 levels,
+                dictionary,
             )
         )
     return found
+
+
+def _count_dictionary_in_sizes(metadata: ThriftStruct, page: DictionaryPage, sign: int) -> None:
+    """Add a dictionary page to a chunk's two sizes, or with a sign of -1 subtract it."""
+    header_bytes = len(encode_struct(page.header))
+    metadata[ColumnMetaData.BYTES] += sign * (header_bytes + len(page.body))
+    unpacked = page.header[PageHeader.UNPACKED_BYTES]
+    metadata[ColumnMetaData.UNPACKED_BYTES] += sign * (header_bytes + unpacked)
 
 
 def _offset_page_locations(locations: list[ThriftStruct], by_bytes: int, by_rows: int = 0) -> None:
@@ -102,6 +124,7 @@ class ColumnChunkBuilder:
         self.spool = tempfile.SpooledTemporaryFile(_BLOCK_BYTES, dir=folder)  # noqa: SIM115
         self._page_metadata: list[ThriftStruct] = []
         self.locations: list[ThriftStruct] = []
+        self.dictionary: DictionaryPage | None = None
 
     def add(self, pages: EncodedPages) -> None:
         """Append the pages of the next rows."""
@@ -110,6 +133,7 @@ class ColumnChunkBuilder:
         self._page_metadata.append(pages.metadata)
         self.locations += pages.locations
         self._rows += pages.rows
+        self.dictionary = pages.dictionary
 
     def metadata(self) -> ThriftStruct:
         """Return the chunk's ColumnMetaData, with the sizes and statistics of all its pages."""
@@ -126,6 +150,10 @@ class ColumnChunkBuilder:
         )
         for total in (ColumnMetaData.VALUES, ColumnMetaData.UNPACKED_BYTES, ColumnMetaData.BYTES):
             metadata[total] = sum(part[total] for part in self._page_metadata)
+        if not self.dictionary:  # from these fastparquet learns not to look for one
+            metadata[ColumnMetaData.PAGE_COUNTS] = [
+                count for part in self._page_metadata for count in part[ColumnMetaData.PAGE_COUNTS]
+            ]
         parts = [part.get(ColumnMetaData.STATISTICS, {}) for part in self._page_metadata]
         if all(Statistics.NULLS in part for part in parts):
             metadata[ColumnMetaData.STATISTICS] = self._merged_statistics(parts)
@@ -190,15 +218,19 @@ class ParquetOutput:
     def add(self, new: ColumnChunkBuilder, *, is_indexed: bool) -> ThriftStruct:
         """Write a new column chunk, and return its entry for the footer."""
         metadata = new.metadata()
-        metadata[ColumnMetaData.DATA_OFFSET] = self.size
         chunk = ThriftStruct({ColumnChunk.OFFSET: self.size, ColumnChunk.METADATA: metadata})
+        if new.dictionary:
+            metadata[ColumnMetaData.DICTIONARY_OFFSET] = self.size
+            _count_dictionary_in_sizes(metadata, new.dictionary, 1)
+            self._append_bytes(encode_struct(new.dictionary.header) + new.dictionary.body)
+        metadata[ColumnMetaData.DATA_OFFSET] = self.size
         if is_indexed:
             _offset_page_locations(new.locations, self.size)
             index = encode_struct(ThriftStruct({PageLocation.LOCATIONS: new.locations}))
             self._indexes.append(_PendingIndexOrBloomFilter(chunk, ColumnChunk.OFFSET_INDEX, index))
         new.spool.seek(0)
         shutil.copyfileobj(new.spool, self._new, _BLOCK_BYTES)
-        self.size += metadata[ColumnMetaData.BYTES]
+        self.size += new.spool.tell()
         return chunk
 
     def finish(self, footer: Footer) -> None:

@@ -109,7 +109,9 @@ class CoordinateEditor:
             new[position] = pa.array(np.where(kept, values, moved), mask=mask)
         if self._status is not None:
             names = pa.array([status.name for status in Status])
-            new[self._status] = names.take(points.moved.status)
+            new[self._status] = pa.DictionaryArray.from_arrays(
+                points.moved.status.astype(np.int32), names
+            )
         for position, values in zip(self._added, points.accuracies, strict=True):
             new[position] = pa.array(values, mask=np.isnan(values))
 

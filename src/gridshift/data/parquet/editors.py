@@ -5,12 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+import pyarrow as pa
+
 from gridshift.core.lattice import Booleans
 from gridshift.data.parquet.thrift import ThriftStruct
 from gridshift.data.preview import Preview
 from gridshift.data.summary import Summary
 
 Arrays = dict[int, Any]  # pyarrow's arrays, by the position of their column
+
+
+def with_list_values(lists: Any, values: Any) -> Any:
+    """Return an Arrow array of lists with other values, and the same lengths and nulls."""
+    arrow_type = pa.list_(lists.type.value_field.with_type(values.type))
+    return pa.Array.from_buffers(
+        arrow_type, len(lists), lists.buffers()[:2], offset=lists.offset, children=[values]
+    )
 
 
 class EditedRows(NamedTuple):

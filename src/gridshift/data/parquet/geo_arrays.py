@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from gridshift.core import _native
 from gridshift.core.lattice import Floats
+from gridshift.data.parquet.editors import with_list_values
 from gridshift.data.vector.features import (
     BinaryGeometries,
     Vertices,
@@ -82,9 +83,7 @@ class GeoArrowArray:
             fields[name][self._is_vertex] = values
         array = _replace_struct_fields(self._points, fields)
         for old in reversed(self._lists):
-            array = pa.Array.from_buffers(
-                old.type, len(old), old.buffers()[:2], offset=old.offset, children=[array]
-            )
+            array = with_list_values(old, array)
         return array, boxes_of_vertex_ranges(new, new.feature_starts[:-1], new.feature_starts[1:])
 
 

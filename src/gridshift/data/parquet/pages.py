@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from gridshift.data.parquet.spec import MAGIC, ColumnMetaData, PageHeader
+from gridshift.data.parquet.spec import DICTIONARY_ENCODINGS, MAGIC, ColumnMetaData, PageHeader
 from gridshift.data.parquet.thrift import ThriftError, ThriftReader, ThriftStruct
 from gridshift.errors import quoted
 
@@ -23,6 +24,28 @@ class Page(NamedTuple):
     header: ThriftStruct
     body_start: int
     end: int
+
+
+class DictionaryPage(NamedTuple):
+    """The page that lists a column chunk's distinct values, with its body as it is stored."""
+
+    header: ThriftStruct
+    body: bytes
+
+
+def read_dictionary_page(file: IO[bytes], metadata: ThriftStruct) -> DictionaryPage | None:
+    """Return a column chunk's dictionary, or None unless all its values are indexes into one."""
+    pages = walk_pages(file, metadata)
+    first = next(pages, None)
+    if first is None or PageHeader.DICTIONARY not in first.header:
+        return None
+    for header, _, _ in pages:
+        encoding = header.get(PageHeader.DATA, {}).get(PageHeader.ENCODING)
+        encoding = header.get(PageHeader.DATA_V2, {}).get(PageHeader.ENCODING_V2, encoding)
+        if encoding not in DICTIONARY_ENCODINGS:
+            return None
+    file.seek(first.body_start)
+    return DictionaryPage(first.header, file.read(first.end - first.body_start))
 
 
 def chunk_start(metadata: ThriftStruct) -> int:
@@ -53,8 +76,9 @@ def walk_pages(file: IO[bytes], metadata: ThriftStruct) -> Iterator[Page]:
 
 def _read_page_header(file: IO[bytes], start: int) -> Page | None:
     """Return the page that starts at an offset, or None if none does."""
+    file_size = file.seek(0, os.SEEK_END)
     for size in _HEADER_BYTES:
-        file.seek(start)
+        file.seek(min(start, file_size))
         reader = ThriftReader(file.read(size))
         try:
             header = reader.read_struct()
@@ -63,5 +87,5 @@ def _read_page_header(file: IO[bytes], start: int) -> Page | None:
                 return None
         else:
             body, length = start + reader.at, header.get(PageHeader.BYTES, -1)
-            return Page(header, body, body + length) if length >= 0 else None
+            return Page(header, body, body + length) if 0 <= length <= file_size - body else None
     return None

@@ -19,6 +19,7 @@ from gridshift.data.parquet.chunks import (
     ParquetOutput,
     encode_pages,
 )
+from gridshift.data.parquet.dictionaries import read_dictionary, with_leaves_as_indexes
 from gridshift.data.parquet.editors import Arrays, ColumnEditor, EditedRows
 from gridshift.data.parquet.footer import Footer
 from gridshift.data.parquet.library_metadata import PandasRangeIndexColumn
@@ -144,25 +145,48 @@ class RowGroupPatcher:
         if index := self._range_index:
             rows = rows_before + start + np.arange(len(edit.dropped))
             edit.arrays[index.position] = pa.array(index.start + index.step * rows)
-        return (
-            start,
-            edit,
-            self._encode_columns_as_pages(self._interpreted, group, edit.arrays, edit.dropped),
-        )
+        encoded: LeafPages = {}
+        for position, array in edit.arrays.items():
+            kept = array.filter(~edit.dropped) if edit.dropped.any() else array
+            encoded |= self._encode_column(
+                self._interpreted,
+                group,
+                position,
+                kept,
+                use_dictionary=pa.types.is_dictionary(array.type),
+            )
+        return start, edit, encoded
 
     def _drop_rows_from_column(
         self, number: int, position: int, dropped: Booleans, chunks: NewChunks
     ) -> None:
         """Fill `chunks` with a column that keeps its values, and only loses the dropped rows."""
+        group, view = self._footer.groups[number], self._all_raw_columns_reader
+        dictionaries = {
+            leaf: read_dictionary(
+                self._old,
+                group[RowGroup.CHUNKS][leaf][ColumnChunk.METADATA],
+                self._footer.leaves[leaf].element,
+                self._output_codec(group, position),
+            )
+            for leaf in self._footer.columns[position].leaves
+        }
 
         def encode_kept_rows(batch: tuple[int, Arrays]) -> LeafPages:
             start, arrays = batch
-            own = dropped[start : start + len(arrays[position])]
-            return self._encode_columns_as_pages(
-                self._all_raw_columns_reader, self._footer.groups[number], arrays, own
-            )
+            kept = arrays[position].filter(~dropped[start : start + len(arrays[position])])
+            encoded = {}
+            if not all(dictionaries.values()):
+                encoded = self._encode_column(view, group, position, kept, use_dictionary=False)
+            if any(dictionaries.values()):
+                indexes = with_leaves_as_indexes(kept, iter(dictionaries.values()))
+                indexed = self._encode_column(view, group, position, indexes, use_dictionary=True)
+                for leaf, pages in indexed.items():
+                    if dictionary := dictionaries[leaf]:
+                        encoded[leaf] = pages._replace(dictionary=dictionary.page)
+            return encoded
 
-        batches = self._read_batches(self._all_raw_columns_reader, number, [position])
+        batches = self._read_batches(view, number, [position])
         for encoded in threaded_map_in_order(encode_kept_rows, batches, self._threads):
             self._add_pages_to_chunks(encoded, chunks)
 
@@ -184,26 +208,36 @@ class RowGroupPatcher:
         if done != group[RowGroup.ROWS]:
             raise ThriftError(f"row group {number + 1} has fewer rows than it says")
 
-    def _encode_columns_as_pages(
-        self, view: _RawValueReader, group: ThriftStruct, arrays: Arrays, dropped: Booleans
+    def _encode_column(
+        self,
+        view: _RawValueReader,
+        group: ThriftStruct,
+        position: int,
+        array: Any,
+        *,
+        use_dictionary: bool,
     ) -> LeafPages:
-        """Return the pages of each leaf of these columns, without the dropped rows."""
-        encoded, chunks = {}, group[RowGroup.CHUNKS]
-        for position, array in arrays.items():
-            name, _, leaves = self._footer.columns[position]
-            is_new = position >= len(view.fields)
-            field = pa.field("new", array.type) if is_new else view.fields[position]
-            codec = chunks[0 if is_new else leaves[0]][ColumnChunk.METADATA][ColumnMetaData.CODEC]
-            kept = array.filter(~dropped) if dropped.any() else array
-            for leaf, pages in zip(
-                leaves, encode_pages(field, kept, CODECS.get(codec, "SNAPPY")), strict=False
-            ):
-                physical = self._footer.leaves[leaf].element[SchemaElement.TYPE]
-                fits = physical in (pages.metadata[ColumnMetaData.TYPE], PhysicalType.INT96)
-                if not (fits and (is_new or pages.levels == view.levels[leaf])):
-                    raise ValueError(f"its column {quoted(name)} cannot be written as it is stored")
-                encoded[leaf] = pages
+        """Return the pages of each leaf of a column, or raise a ValueError if they misfit it."""
+        name, _, leaves = self._footer.columns[position]
+        is_new = position >= len(view.fields)
+        field = pa.field("new", array.type) if is_new else view.fields[position]
+        codec = self._output_codec(group, 0 if is_new else position)
+        each = encode_pages(field, array, codec, use_dictionary=use_dictionary)
+        encoded = dict(zip(leaves, each, strict=False))
+        for leaf, pages in encoded.items():
+            physical = self._footer.leaves[leaf].element[SchemaElement.TYPE]
+            fits = use_dictionary or physical in (
+                pages.metadata[ColumnMetaData.TYPE],
+                PhysicalType.INT96,
+            )
+            if not (fits and (is_new or pages.levels == view.levels[leaf])):
+                raise ValueError(f"its column {quoted(name)} cannot be written as it is stored")
         return encoded
+
+    def _output_codec(self, group: ThriftStruct, position: int) -> str:
+        """Return the codec for a column's new pages, which is that of its first leaf."""
+        chunk = group[RowGroup.CHUNKS][self._footer.columns[position].leaves[0]]
+        return CODECS.get(chunk[ColumnChunk.METADATA][ColumnMetaData.CODEC], "SNAPPY")
 
     def _write_row_group(
         self, output: ParquetOutput, number: int, edited: NewChunks, dropped: Booleans | None

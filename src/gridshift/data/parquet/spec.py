@@ -3,13 +3,14 @@
 from gridshift.data.parquet.thrift import BINARY, DOUBLE, I16, I32, I64, LIST, STRUCT, ThriftField
 
 MAGIC = b"PAR1"
+DICTIONARY_ENCODINGS = (2, 8)  # of data pages that hold indexes into a dictionary
 CODECS = {0: "NONE", 1: "SNAPPY", 2: "GZIP", 4: "BROTLI", 5: "LZ4", 6: "ZSTD", 7: "LZ4"}
 
 
 class PhysicalType:
     """The codes of the types in which Parquet stores values."""
 
-    INT64, INT96, FLOAT, DOUBLE, FIXED_BYTES = 2, 3, 4, 5, 7
+    BOOLEAN, INT32, INT64, INT96, FLOAT, DOUBLE, BYTES, FIXED_BYTES = range(8)
 
 
 class FileMetaData:
@@ -96,6 +97,7 @@ class ColumnMetaData:
     INDEX_OFFSET = ThriftField(10, I64)
     DICTIONARY_OFFSET = ThriftField(11, I64)
     STATISTICS = ThriftField(12, STRUCT)
+    PAGE_COUNTS = ThriftField(13, LIST, STRUCT)  # by type and encoding
     BLOOM_FILTER = (ThriftField(14, I64), ThriftField(15, I32))
     GEO_STATISTICS = ThriftField(17, STRUCT)
 
@@ -122,10 +124,13 @@ class PageHeader:
     TYPE = ThriftField(1, I32)
     UNPACKED_BYTES = ThriftField(2, I32)  # after this header
     BYTES = ThriftField(3, I32)
+    CHECKSUM = ThriftField(4, I32)
     DATA = ThriftField(5, STRUCT)
     DICTIONARY = ThriftField(7, STRUCT)
     DATA_V2 = ThriftField(8, STRUCT)
     VALUES = ThriftField(1, I32)  # a field of all three
+    ENCODING = ThriftField(2, I32)  # of DATA and of DICTIONARY
+    ENCODING_V2 = ThriftField(4, I32)
 
 
 class PageLocation:
