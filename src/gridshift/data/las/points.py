@@ -63,8 +63,8 @@ def integer_xyz_view(block: Codes) -> NDArray[np.int32]:
 
 def nonzero_gps_times(block: Codes) -> Floats:
     """Return the GPS times of a block of points, from which LAS 1.5 takes its header's range."""
-    times: Floats = block[:, _GPS_TIME].view("<f8")
-    return times[times != 0]
+    times = block[:, _GPS_TIME].view("<f8")
+    return np.extract(times != 0, times)
 
 
 def point_block_bounds(cloud: LasFile, block: Codes) -> Floats:
