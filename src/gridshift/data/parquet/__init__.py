@@ -30,6 +30,7 @@ from gridshift.data.parquet.geometries import GeometryEditor  # noqa: E402
 from gridshift.data.parquet.library_metadata import LibraryMetadata  # noqa: E402
 from gridshift.data.parquet.patching import RowGroupPatcher  # noqa: E402
 from gridshift.data.parquet.spec import RowGroup  # noqa: E402
+from gridshift.data.parquet.unshifted import warn_of_unshifted_coordinates  # noqa: E402
 
 
 class _OpenParquet(NamedTuple):
@@ -77,6 +78,7 @@ def _open_parquet_input(request: Request, source: str, spool: str | None) -> Ite
         metadata = LibraryMetadata(footer)
         editor: ColumnEditor | None = GeometryEditor.find(request, source, footer, metadata)
         editor = editor or CoordinateEditor(request, source, footer, metadata)
+        warn_of_unshifted_coordinates(source, footer, metadata, editor.positions)
         range_index = metadata.store_range_index() if options.on_error == "drop" else None
         arrow_file = stack.enter_context(pa.OSFile(source))
         patcher = RowGroupPatcher(arrow_file, footer, editor, range_index, spool, options.threads)

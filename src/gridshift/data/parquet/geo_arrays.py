@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow as pa
 from gridshift.core import _native
 from gridshift.core.lattice import Floats
 from gridshift.data.parquet.editors import with_list_values
+from gridshift.data.tables.syntax import wkt
 from gridshift.data.vector.features import (
     BinaryGeometries,
     Vertices,
@@ -17,19 +19,25 @@ from gridshift.data.vector.features import (
     offsets_from_sizes,
     round_boxes_out_to_float32,
 )
+from gridshift.errors import FormatError
 
 
 def is_geometry_arrow_type(arrow_type: Any) -> bool:
     """True if an Arrow type is binary, as WKB is, or GeoArrow's points in any depth of lists."""
     if arrow_type == pa.binary():
         return True
-    while pa.types.is_list(arrow_type):
+    while _is_list_of_points_or_lists(arrow_type):
         arrow_type = arrow_type.value_type
     if not pa.types.is_struct(arrow_type):
-        return False
+        return bool(pa.types.is_list(arrow_type))
     return {"x", "y"} <= {f.name for f in arrow_type} and all(
         f.type == pa.float64() for f in arrow_type
     )
+
+
+def _is_list_of_points_or_lists(arrow_type: Any) -> bool:
+    """True for any list but one of doubles, which is how Parquet stores an interleaved point."""
+    return bool(pa.types.is_list(arrow_type) and arrow_type.value_type != pa.float64())
 
 
 class WkbArray:
@@ -52,39 +60,96 @@ class WkbArray:
         return pa.Array.from_buffers(old.type, len(old), buffers, offset=old.offset), boxes
 
 
-class GeoArrowArray:
-    """An Arrow array of geometries as nested lists of points, with its vertices."""
+class WktArray:
+    """An Arrow array of WKT geometries, with its vertices."""
 
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: Any, place: str, rows_before: int) -> None:
+        self._texts: list[str | None] = array.to_pylist()
+        self._geometries = [text and wkt.read_geometry(text.strip()) for text in self._texts]
+        for row, geometry in enumerate(self._geometries):
+            if self._texts[row] and not geometry:
+                raise FormatError(f"{place} {rows_before + row + 1}: its WKT cannot be read")
+        each = [geometry.vertices if geometry else [] for geometry in self._geometries]
+        x, y, z = np.array([*itertools.chain(*each)], float).reshape(-1, 3).T.copy()
+        self.vertices = Vertices(x, y, z, offsets_from_sizes(np.array([*map(len, each)])))
+
+    def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
+        """Return the array with new vertices, and each row's bounding box."""
+        numbers = ([*map(repr, vertex)] for vertex in np.column_stack(new[:3]).tolist())
+        texts = [
+            geometry.format(numbers, srid) if geometry else text
+            for text, geometry in zip(self._texts, self._geometries, strict=True)
+        ]
+        return pa.array(texts, pa.string()), _boxes_of_features(new)
+
+
+class GeoArrowArray:
+    """An Arrow array of geometries as nested lists of points, with its vertices.
+
+    A point is a structure, or a list of interleaved numbers. The third of those is its height,
+    unless `third_is_measure`.
+    """
+
+    def __init__(self, array: Any, *, third_is_measure: bool) -> None:
         self._lists, feature_starts = [], np.arange(len(array) + 1)
-        while pa.types.is_list(array.type):
+        path_starts = feature_starts
+        while _is_list_of_points_or_lists(array.type):
             self._lists.append(array)
-            feature_starts, array = array.offsets.to_numpy()[feature_starts], array.values
+            path_starts = array.offsets.to_numpy()
+            feature_starts, array = path_starts[feature_starts], array.values
         self._points = array
-        fields = dict(zip((field.name for field in array.type), array.flatten(), strict=True))
-        self._axes = {
-            name: fields[name].to_numpy(zero_copy_only=False) for name in "xyz" if name in fields
-        }
+        self._axes = _read_axes(array, "xy" if third_is_measure else "xyz")
         x, y = self._axes["x"], self._axes["y"]
         z = self._axes.get("z", np.full(len(x), np.nan))
-        self._is_vertex = is_vertex = ~(
-            np.isnan(x) & np.isnan(y)
-        )  # the others are null or empty points
+        self._is_vertex = is_vertex = ~(np.isnan(x) & np.isnan(y))  # not a null or empty point
         is_vertex[: feature_starts[0]] = is_vertex[feature_starts[-1] :] = False
+        before = offsets_from_sizes(is_vertex)
         self.vertices = Vertices(
-            x[is_vertex], y[is_vertex], z[is_vertex], offsets_from_sizes(is_vertex)[feature_starts]
+            x[is_vertex], y[is_vertex], z[is_vertex], before[feature_starts], before[path_starts]
         )
 
     def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
         """Return the array with new vertices, and each row's bounding box."""
-        fields = {}
+        axes = {}
         for (name, old), values in zip(self._axes.items(), new, strict=False):
-            fields[name] = old.copy()
-            fields[name][self._is_vertex] = values
-        array = _replace_struct_fields(self._points, fields)
+            axes[name] = old.copy()
+            axes[name][self._is_vertex] = values
+        is_struct = pa.types.is_struct(self._points.type)
+        array = (_replace_struct_fields if is_struct else _replace_interleaved)(self._points, axes)
         for old in reversed(self._lists):
             array = with_list_values(old, array)
-        return array, boxes_of_vertex_ranges(new, new.feature_starts[:-1], new.feature_starts[1:])
+        return array, _boxes_of_features(new)
+
+
+def _boxes_of_features(vertices: Vertices) -> Floats:
+    starts = vertices.feature_starts
+    return boxes_of_vertex_ranges(vertices, starts[:-1], starts[1:])
+
+
+def _read_axes(points: Any, interleaved: str) -> dict[str, Floats]:
+    """Return the x, y and any z of GeoArrow's points. Of a list, only `interleaved` are read."""
+    if pa.types.is_struct(points.type):
+        fields = dict(zip((field.name for field in points.type), points.flatten(), strict=True))
+        return {n: fields[n].to_numpy(zero_copy_only=False) for n in "xyz" if n in fields}
+    offsets = points.offsets.to_numpy()
+    starts, sizes = offsets[:-1], np.diff(offsets)
+    if not np.isin(sizes, (0, 2, 3, 4)).all():
+        raise ValueError("a point among its geometries does not have 2, 3 or 4 numbers")
+    numbers = np.append(points.values.to_numpy(zero_copy_only=False), np.nan)
+    return {
+        name: numbers[np.where(sizes > n, starts + n, -1)] for n, name in enumerate(interleaved)
+    }
+
+
+def _replace_interleaved(points: Any, axes: dict[str, Floats]) -> Any:
+    """Return an array of interleaved points with new numbers on their first axes."""
+    offsets, old = points.offsets.to_numpy(), points.values
+    numbers = old.to_numpy(zero_copy_only=False, writable=True)
+    for n, values in enumerate(axes.values()):
+        has_axis = np.diff(offsets) > n
+        numbers[offsets[:-1][has_axis] + n] = values[has_axis]
+    nulls = old.is_null().to_numpy(zero_copy_only=False)
+    return with_list_values(points, pa.array(numbers, mask=nulls))
 
 
 def replace_bounding_boxes(covering: Any, sides: dict[str, int], boxes: Floats) -> Any:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 GEO = b"geo"
 _EXTENSION_NAME, _EXTENSION_METADATA = b"ARROW:extension:name", b"ARROW:extension:metadata"
+_GEOMETRY_EXTENSIONS = (b"geoarrow.", b"ogc.wkb")
 _UNKNOWN = "srid:0"
 
 
@@ -41,6 +42,14 @@ def read_geoparquet_metadata(footer: Footer) -> Any:
     if missing := [name for name in names if footer.position_of(name) is None]:
         raise ValueError(f"its GeoParquet column {quoted(missing[0])} is missing")
     return geo
+
+
+def has_geoarrow_type(field: Any) -> bool:
+    """True if an Arrow field, or one within it, has one of GeoArrow's types."""
+    field = _field_without_extension_type(field)
+    if (field.metadata or {}).get(_EXTENSION_NAME, b"").startswith(_GEOMETRY_EXTENSIONS):
+        return True
+    return any(has_geoarrow_type(field.type.field(n)) for n in range(field.type.num_fields))
 
 
 def _field_without_extension_type(field: Any) -> Any:
@@ -78,15 +87,25 @@ class GeometryMetadata:
         self._field = _field_without_extension_type(metadata.field(position))
         arrow = (self._field and self._field.metadata) or {}
         self._extension: dict[str, Any] | None = None
-        name = arrow.get(_EXTENSION_NAME, b"")
-        if name.startswith((b"geoarrow.", b"ogc.wkb")) and name != b"geoarrow.box":
+        self.extension_name = arrow.get(_EXTENSION_NAME, b"")
+        if self.extension_name.startswith(_GEOMETRY_EXTENSIONS):
             entry = json.loads(arrow.get(_EXTENSION_METADATA) or "{}")
             self._extension = entry if isinstance(entry, dict) else {}
 
     @property
     def is_geometry(self) -> bool:
         """True if the `geo` key, the logical type or GeoArrow marks the column as geometries."""
-        return bool(self.geo_entry) or self._logical is not None or self._extension is not None
+        is_marked = self._extension is not None and self.extension_name != b"geoarrow.box"
+        return bool(self.geo_entry) or self._logical is not None or is_marked
+
+    @property
+    def third_is_measure(self) -> bool:
+        """True if the column's interleaved points are x, y and M. Only a field's name says so."""
+        field = self._field
+        while field is not None and field.type.num_fields == 1:
+            field = field.type.field(0)
+        leaf = self._footer.columns[self.position].elements[-1][SchemaElement.NAME]
+        return leaf == b"xym" or (field is not None and field.name == "xym")
 
     @property
     def has_spherical_edges(self) -> bool:
@@ -149,7 +168,8 @@ class GeometryMetadata:
         described = crs.to_json_dict() if crs else None
         is_default = crs is not None and is_wgs84_degrees(crs)
         if self.geo_entry and ("crs" in self.geo_entry or not is_default):
-            self.geo_entry["crs"] = described
+            is_wkt = isinstance(self.geo_entry.get("crs"), str)  # as before GeoParquet 0.4
+            self.geo_entry["crs"] = crs.to_wkt() if crs and is_wkt else described
         if self.geo_entry and epoch:  # the other two places cannot hold one
             self.geo_entry["epoch"] = epoch
         else:

@@ -49,6 +49,7 @@ class _GeometryColumnShifter:
                 "projected CRS cannot hold"
             )
         self.crs = self.job.output_crs()
+        self._third_is_measure = labels.third_is_measure
         self._srid = epsg_code(self.crs) or 0
         box = labels.stated_box() or [math.nan] * 4
         self.extent, self.group_extent = Extent(box[0], box[len(box) // 2]), Extent()
@@ -56,7 +57,8 @@ class _GeometryColumnShifter:
     def check(self, schema: Any) -> None:
         """Raise a FormatError if the column holds no geometries, or its covering no boxes."""
         name, arrow_type = quoted(self.labels.name), schema.field(self.labels.position).type
-        if not geo_arrays.is_geometry_arrow_type(arrow_type):
+        is_wkt = self.labels.extension_name == b"geoarrow.wkt" and arrow_type == pa.string()
+        if not (is_wkt or geo_arrays.is_geometry_arrow_type(arrow_type)):
             raise FormatError(
                 f"{self.job.name}: its column {name} holds {arrow_type}, not geometries"
             )
@@ -71,12 +73,14 @@ class _GeometryColumnShifter:
 
     def edit(self, arrays: Arrays, rows_before: int) -> tuple[ShiftedFeatures, Floats]:
         """Replace the column and its covering in `arrays`. Return its vertices and row boxes."""
-        array = arrays[self.labels.position]
-        shapes: geo_arrays.WkbArray | geo_arrays.GeoArrowArray
+        array, place = arrays[self.labels.position], f"{self.job.name}: {self.row_label}"
+        shapes: geo_arrays.WkbArray | geo_arrays.WktArray | geo_arrays.GeoArrowArray
         if array.type == pa.binary():
-            shapes = geo_arrays.WkbArray(array, f"{self.job.name}: {self.row_label}", rows_before)
+            shapes = geo_arrays.WkbArray(array, place, rows_before)
+        elif array.type == pa.string():
+            shapes = geo_arrays.WktArray(array, place, rows_before)
         else:
-            shapes = geo_arrays.GeoArrowArray(array)
+            shapes = geo_arrays.GeoArrowArray(array, third_is_measure=self._third_is_measure)
         # An edge on the sphere takes the short way round, so crossing 180 tears nothing.
         shifted = shift_features(
             shapes.vertices,
@@ -168,5 +172,8 @@ class GeometryEditor:
         for column in self._columns:
             box = column.extent.box(may_cross=not column.job.plan.target.is_projected)
             column.labels.write(column.crs, column.job.output_epoch(column.crs), box)
+            if column.covering:  # as GeoArrow's boxes, it has a CRS of its own
+                boxes = GeometryMetadata(self._footer, self._metadata, column.covering[0], None)
+                boxes.write(column.crs, None, box)
         if self._geo:
             self._metadata.set_key(GEO, self._geo)
