@@ -227,3 +227,31 @@ def test_a_full_disk_changes_nothing(tmp_path, name):
     assert_a_full_disk_changes_nothing(
         tmp_path, "transform", tmp_path / "g.tif", source, "-o", tmp_path / name, "--to-crs", 4258
     )
+
+
+@pytest.mark.parametrize("is_oriented", [False, True])
+@pytest.mark.parametrize("is_multiple", [False, True])
+@pytest.mark.parametrize("encoding", ["WKB", "geoarrow"])
+def test_a_stated_orientation_survives_mirrored_axes(
+    tmp_path, monkeypatch, encoding, is_multiple, is_oriented
+):
+    monkeypatch.setattr(patching, "_MOST_ROWS", 3)
+    path = tmp_path / "a.parquet"
+    shape = shapely.orient_polygons(
+        shapely.box(14, 50, 15, 51) - shapely.box(14.2, 50.2, 14.4, 50.4)
+    )
+    shape = shapely.MultiPolygon([shape, shapely.box(16, 50, 17, 51)]) if is_multiple else shape
+    beyond = shapely.transform(shape, lambda points: points + np.array([0, 50]))
+    frame = geopandas.GeoDataFrame(geometry=[shape, None, beyond, shape, shape], crs=4156)
+    frame.to_parquet(path, geometry_encoding=encoding)
+    table = pq.read_table(path)
+    geo = json.loads(table.schema.metadata[b"geo"])
+    geo["columns"]["geometry"] |= {"orientation": "counterclockwise"} if is_oriented else {}
+    pq.write_table(table.replace_schema_metadata({"geo": json.dumps(geo)}), path)
+    gridshift.transform_file("auto", path, path, to_crs=5513, on_error="keep")
+    proj = pyproj.Transformer.from_crs(4156, 5513, always_xy=True)
+    mirrored = shapely.transform(shape, proj.transform, interleaved=False)
+    expected = shapely.orient_polygons(mirrored, exterior_cw=not is_oriented)
+    new = geopandas.read_parquet(path).geometry
+    assert new[[0, 3, 4]].geom_equals_exact(expected, 1e-3).all()
+    assert new[1] is None and new[2].equals_exact(beyond, 0)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridshift.core import _native
-from gridshift.core.lattice import Floats
+from gridshift.core.lattice import Booleans, Floats
 from gridshift.data.parquet.editors import with_list_values
 from gridshift.data.tables.syntax import wkt
 from gridshift.data.vector.features import (
@@ -45,19 +45,26 @@ class WkbArray:
 
     def __init__(self, array: Any, place: str, rows_before: int) -> None:
         self._array = array
-        _, offsets, data = array.buffers()
-        starts = np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset)
-        copy = np.frombuffer(data or b"", np.uint8).copy()
-        self._packed = BinaryGeometries(
-            _native.Layout.WKB, copy, starts.astype(np.int64), rows_before
-        )
+        self._packed = _copy_wkb(array, rows_before)
         self.vertices = self._packed.read_vertices(place)
 
     def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
         """Return the array with new vertices, and each row's bounding box."""
-        boxes, old = self._packed.write_vertices(new, srid), self._array
-        buffers = [*old.buffers()[:2], pa.py_buffer(self._packed.data)]
-        return pa.Array.from_buffers(old.type, len(old), buffers, offset=old.offset), boxes
+        boxes = self._packed.write_vertices(new, srid)
+        return _with_wkb(self._array, self._packed), boxes
+
+
+def _copy_wkb(array: Any, rows_before: int) -> BinaryGeometries:
+    _, offsets, data = array.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset)
+    copy = np.frombuffer(data or b"", np.uint8).copy()
+    return BinaryGeometries(_native.Layout.WKB, copy, starts.astype(np.int64), rows_before)
+
+
+def _with_wkb(array: Any, packed: BinaryGeometries) -> Any:
+    """Return an array of WKB with the bytes of its changed copy, and the same nulls."""
+    buffers = [*array.buffers()[:2], pa.py_buffer(packed.data)]
+    return pa.Array.from_buffers(array.type, len(array), buffers, offset=array.offset)
 
 
 class WktArray:
@@ -150,6 +157,29 @@ def _replace_interleaved(points: Any, axes: dict[str, Floats]) -> Any:
         numbers[offsets[:-1][has_axis] + n] = values[has_axis]
     nulls = old.is_null().to_numpy(zero_copy_only=False)
     return with_list_values(points, pa.array(numbers, mask=nulls))
+
+
+def reverse_wkb_rings(array: Any, chosen: Booleans, place: str, *, faces_only: bool) -> Any:
+    """Return an array of WKB in which the rings of the chosen rows run the other way."""
+    packed = _copy_wkb(array, 0)
+    turned = packed.with_rings_reversed(chosen, place, faces_only=faces_only)
+    packed.data[packed.offsets[0] : packed.offsets[-1]] = turned.data
+    return _with_wkb(array, packed)
+
+
+def reverse_geoarrow_rings(array: Any, chosen: Booleans) -> Any:
+    """Return an array of polygons in which the rings of the chosen rows run the other way."""
+    if not _is_list_of_points_or_lists(array.type):
+        return array
+    offsets = array.offsets.to_numpy()
+    sizes, is_chosen = np.diff(offsets), np.zeros(len(array.values), bool)
+    is_chosen[offsets[0] : offsets[-1]] = np.repeat(chosen, sizes)
+    if _is_list_of_points_or_lists(array.type.value_type):
+        return with_list_values(array, reverse_geoarrow_rings(array.values, is_chosen))
+    order = np.arange(len(array.values))
+    first_plus_last = np.repeat(offsets[:-1] + offsets[1:].astype(np.int64) - 1, sizes * chosen)
+    order[is_chosen] = first_plus_last - order[is_chosen]
+    return with_list_values(array, array.values.take(order))
 
 
 def replace_bounding_boxes(covering: Any, sides: dict[str, int], boxes: Floats) -> Any:

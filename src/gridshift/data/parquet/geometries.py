@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gridshift.core.lattice import Floats
+from gridshift.core.lattice import Booleans, Floats
 from gridshift.data.job import Job
 from gridshift.data.parquet import geo_arrays
 from gridshift.data.parquet.editors import Arrays, EditedRows
@@ -27,6 +27,7 @@ from gridshift.data.vector.features import (
     shift_features,
 )
 from gridshift.data.vector.labels import epsg_code
+from gridshift.data.vector.mirroring import mirrors_plane
 from gridshift.errors import FormatError, LossyError, quoted
 
 
@@ -50,6 +51,7 @@ class _GeometryColumnShifter:
             )
         self.crs = self.job.output_crs()
         self._third_is_measure = labels.third_is_measure
+        self._is_mirrored = mirrors_plane(self.job.plan)
         self._srid = epsg_code(self.crs) or 0
         box = labels.stated_box() or [math.nan] * 4
         self.extent, self.group_extent = Extent(box[0], box[len(box) // 2]), Extent()
@@ -86,11 +88,24 @@ class _GeometryColumnShifter:
             shapes.vertices,
             [VertexGroup(self.job, wraps_longitudes=self.labels.has_spherical_edges)],
         )
-        arrays[self.labels.position], boxes = shapes.with_vertices(shifted.new, self._srid)
+        array, boxes = shapes.with_vertices(shifted.new, self._srid)
+        if self._is_mirrored:
+            array = self._with_rings_reversed(array, ~shifted.unmoved, place)
+        arrays[self.labels.position] = array
         if self.covering:
             position, sides = self.covering
             arrays[position] = geo_arrays.replace_bounding_boxes(arrays[position], sides, boxes)
         return shifted, boxes
+
+    def _with_rings_reversed(self, array: Any, chosen: Booleans, place: str) -> Any:
+        """Return mirrored geometries with the rings reversed whose direction has a meaning."""
+        entry = self.labels.geo_entry
+        is_oriented = bool(entry.get("orientation"))
+        if array.type == pa.binary():  # the face of a solid always has an outside
+            return geo_arrays.reverse_wkb_rings(array, chosen, place, faces_only=not is_oriented)
+        if is_oriented and entry.get("encoding") in ("polygon", "multipolygon"):
+            return geo_arrays.reverse_geoarrow_rings(array, chosen)
+        return array
 
 
 class GeometryEditor:
