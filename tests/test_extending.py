@@ -1,5 +1,6 @@
 """The two examples of docs/architecture.md, added to a copy of the package."""
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -14,7 +15,7 @@ os.chdir(os.environ["PYTHONPATH"])
 os.mkdir("in")
 np.save("in/a.npy", [[10.0, 50.0]])
 gridshift.save(gridshift.open(b"UNIFORM 0.5 0.25"), "g.uni", lossy=True)
-main(["transform", "g.uni", "in", "-o", "out"])
+main(["transform", "g.uni", "in", "-o", "out", "--report", "run.json"])
 print(np.load("out/a.npy"))
 assert main(["transform", "g.uni", "in/a.npy", "--dry-run"]) == 0
 main(["transform", "--help"]), main(["convert", "--help"]), main(["info", "out/a.npy"])
@@ -35,5 +36,8 @@ def test_a_format_and_a_kind_of_file_take_one_module_and_one_row(tmp_path, monke
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     done = python(USE)
     assert done.stdout.startswith("[[10.5  50.25]]"), done.stderr
+    (file,) = json.loads((tmp_path / "run.json").read_text())["files"]
+    assert file["output"][0]["bytes"] == (tmp_path / "out/a.npy").stat().st_size
+    assert file["transformations"][0]["routes"][0]["points"] == 1
     assert "->  10.5000000000 50.2500000000" in done.stdout
     assert "NumPy" in done.stdout and ".uni" in done.stdout and "Uniform" in done.stderr

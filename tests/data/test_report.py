@@ -19,6 +19,7 @@ import pytest
 import shapely
 
 import gridshift
+from gridshift.cli import running
 from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.report import checksums
 from gridshift.errors import collecting_warnings, warn
@@ -26,6 +27,7 @@ from gridshift.io.grid_input import user_grid_folder
 from gridshift.operations.search import installed
 from tests import ggxf, heights
 from tests.data.las.builder import las
+from tests.data.tables import test_bluebook
 from tests.data.vector.building import write
 from tests.mirror import SPAIN, made_up_spain
 from tests.support import DEMO, collected_warnings, python, run
@@ -192,6 +194,27 @@ def test_a_point_cloud_between_two_projections_has_a_route_without_grids():
     _, report = reported("a.las", "-o", "b.las", "--from-crs", 25833, "--to-crs", 25832)
     assert (only_route(report)["points"], only_route(report)["grids"]) == (2, [])
     assert listed(report["files"][0]["output"]) == on_disk("b.las")
+
+
+def test_blue_book_records_and_geojson_that_goes_to_a_device():
+    position = test_bluebook.position("18300000000N066300000000W")
+    text = "\n".join([position, test_bluebook.height("  75001"), ""])
+    described = grid_in_report(test_bluebook.grid(east=1), text.encode("latin-1"))
+    assert described["files"] == []  # it was made in memory
+    write("a.geojson", [BERLIN], "EPSG:4326")
+    _, to_file = reported("a.geojson", "--to-crs", 32633, "-o", "b.geojson")
+    _, to_device = reported("a.geojson", "--to-crs", 32633, "-o", os.devnull)
+    for report in (to_file, to_device):
+        assert report["files"][0]["output"][0]["sha256"] == sha(Path("b.geojson").read_bytes())
+
+
+def test_a_point_that_cannot_be_printed_is_a_failure(monkeypatch):
+    def fail(*_, **__):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(running, "print", fail, raising=False)
+    done, report = reported(DEMO, "--lat", 52.5, "--lon", 13.4)
+    assert (done.status, report["outcome"], report["files"][0]["output"]) == (1, "failed", [])
 
 
 def test_each_layer_has_its_own_crs_and_count():

@@ -166,15 +166,20 @@ def _transform_point(
 
         return preview.print_point_preview(parse_and_shift_point(request, given, dry_run=True))
     if report:
-        shifted = _shift_and_report_point(request, given, report)
+        shifted = _print_and_report_point(request, given, report)
     else:
-        shifted = parse_and_shift_point(request, given, dry_run=False)
-    if shifted.line is not None:
-        print(shifted.line)
+        shifted = _print_point(request, given)
     return transformation.print_route_and_failure_counts(shifted.points.summary)
 
 
-def _shift_and_report_point(
+def _print_point(request: Request, given: GivenPoint) -> ShiftedCommandLinePoint:
+    shifted = parse_and_shift_point(request, given, dry_run=False)
+    if shifted.line is not None:
+        print(shifted.line, flush=True)
+    return shifted
+
+
+def _print_and_report_point(
     request: Request, given: GivenPoint, report: RunReport
 ) -> ShiftedCommandLinePoint:
     from gridshift.data.report import entries
@@ -182,7 +187,7 @@ def _shift_and_report_point(
     report.entries.append(entry := entries.new_entry("<command line>"))
     entry["input"] = [entries.describe_text("<command line>", str(given))]
     with report.watching():
-        shifted = parse_and_shift_point(request, given, dry_run=False)
+        shifted = _print_point(request, given)
     printed = "" if shifted.line is None else shifted.line + os.linesep
     entry["output"] = [entries.describe_text("<stdout>", printed)]
     entries.add_results(entry, [shifted.job], shifted.points.summary)
