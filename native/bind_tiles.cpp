@@ -12,8 +12,8 @@ namespace {
 
 class Polynomials {
 public:
-    Polynomials(double west, double south, double cell, Array<const std::int32_t, 2> cells,
-                Array<const double, 2> tiles)
+    Polynomials(double west, double south, double cell_width, double cell_height,
+                Array<const std::int32_t, 2> cells, Array<const double, 2> tiles)
         : cells_(cells), tiles_(tiles) {
         require(tiles.shape(1) * sizeof(double) == sizeof(Tile), "a tile has the wrong size");
         const auto count = static_cast<std::int64_t>(tiles.shape(0));
@@ -22,7 +22,8 @@ public:
                 "a cell names no tile");
         tiling_ = {west,
                    south,
-                   1 / cell,
+                   1 / cell_width,
+                   1 / cell_height,
                    static_cast<std::int64_t>(cells.shape(0)),
                    static_cast<std::int64_t>(cells.shape(1)),
                    cells.data(),
@@ -58,7 +59,7 @@ private:
 void bind_tiles(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Polynomials>(module, "Polynomials")
-        .def(nb::init<double, double, double, Array<const std::int32_t, 2>,
+        .def(nb::init<double, double, double, double, Array<const std::int32_t, 2>,
                       Array<const double, 2>>())
         .def("arrays", &Polynomials::arrays, "x"_a, "y"_a, "out_x"_a.noconvert(),
              "out_y"_a.noconvert(), "declined"_a.noconvert(), "threads"_a)

@@ -21,8 +21,8 @@ GRIDSHIFT_INLINE Vector polynomial(Term term, Vector u, Vector v2) {
 }
 
 GRIDSHIFT_INLINE std::int32_t tile_number_at(const Tiling& tiling, double x, double y) {
-    const double column = (x - tiling.west) * tiling.cells_per_unit;
-    const double row = (y - tiling.south) * tiling.cells_per_unit;
+    const double column = (x - tiling.west) * tiling.columns_per_unit;
+    const double row = (y - tiling.south) * tiling.rows_per_unit;
     if (!(column >= 0 && column < static_cast<double>(tiling.columns) && row >= 0 &&
           row < static_cast<double>(tiling.rows)))
         return kNoTile;
@@ -44,9 +44,10 @@ bool evaluate_in_one_tile(const Tiling& tiling, const PlanePoints p) {
     double u[kRunLength], v[kRunLength];
     std::int64_t outside_count = 0;
     for (std::size_t i = 0; i < kRunLength; ++i) {
-        u[i] = (p.x[i] - tile.centre[0]) * tile.scale;
-        v[i] = (p.y[i] - tile.centre[1]) * tile.scale;
-        outside_count += !((u[i] * u[i] < tile.safe_square) & (v[i] * v[i] < tile.safe_square));
+        u[i] = (p.x[i] - tile.centre[0]) * tile.scale[0];
+        v[i] = (p.y[i] - tile.centre[1]) * tile.scale[1];
+        outside_count +=
+            !((u[i] * u[i] < tile.safe_square[0]) & (v[i] * v[i] < tile.safe_square[1]));
     }
     if (outside_count) return false;
     double* const outputs[] = {p.out_x, p.out_y};
@@ -78,8 +79,8 @@ std::size_t evaluate_one_by_one(const Tiling tiling, const PlanePoints p, std::s
         if (number >= 0) {
             const Tile* const tile = tiles[i] = tiling.tiles + number;
             p.declined[i] = 0;
-            u[i] = (p.x[i] - tile->centre[0]) * tile->scale;
-            v[i] = (p.y[i] - tile->centre[1]) * tile->scale;
+            u[i] = (p.x[i] - tile->centre[0]) * tile->scale[0];
+            v[i] = (p.y[i] - tile->centre[1]) * tile->scale[1];
         } else {
             tiles[i] = nullptr;
             p.declined[i] = static_cast<std::uint8_t>(-number);

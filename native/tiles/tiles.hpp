@@ -1,4 +1,4 @@
-// Evaluates a smooth map of the plane, such as a projection, from polynomials on square tiles.
+// Evaluates a smooth map of the plane, such as a projection, from polynomials on tiles.
 // gridshift/core/polynomial_tiles.py lays the tiles out, and polynomials.py fits them.
 #pragma once
 
@@ -10,10 +10,8 @@ namespace gridshift {
 // The polynomials of one tile. A point's position in it is (u, v) = ((x, y) - centre) * scale. Each
 // output is origin + even(u, v * v) + v * odd(u, v * v), of degree 7.
 struct Tile {
-    double centre[2], origin[2];
-    double scale;
-    double safe_square;  // a point with u * u and v * v below this is surely in the tile
-    double unused[2];
+    double centre[2], origin[2], scale[2];
+    double safe_square[2];  // a point with u * u and v * v below these is surely in the tile
     // By rising powers of v * v, and within each by rising powers of u. The four lanes are the even
     // parts of both outputs, and then the odd parts.
     double terms[8 + 6 + 4 + 2][4];
@@ -21,9 +19,9 @@ struct Tile {
 
 constexpr std::int32_t kNoTile = -1;  // also for a point beyond all cells
 
-// A raster of square cells, which tells the tile that covers each. A tile may cover many cells.
+// A raster of cells, which tells the tile that covers each. A tile may cover many cells.
 struct Tiling {
-    double west, south, cells_per_unit;
+    double west, south, columns_per_unit, rows_per_unit;
     std::int64_t rows, columns;
     const std::int32_t* cells;  // each cell's index in `tiles`, or a negative number for none
     const Tile* tiles;

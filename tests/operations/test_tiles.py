@@ -10,7 +10,7 @@ import pytest
 import gridshift
 from gridshift import Status, Transformer
 from gridshift.core import _native
-from gridshift.core.polynomial_tiles import TiledMap
+from gridshift.core.polynomial_tiles import TiledMap, squares_over
 from tests.support import same, scatter, wavy_grid
 
 MICROMETRE = 1e-6
@@ -154,11 +154,40 @@ def test_points_all_over_the_world_cost_few_fits(crs, monkeypatch):
     assert sum(counts) < 300_000
 
 
+@pytest.mark.parametrize("code", [3857, 3395, 3832, 6933, 4087, "+proj=mill +ellps=GRS80"])
+def test_a_cylindrical_map_of_the_world_keeps_a_micrometre(code):
+    crs = pyproj.CRS(code)
+    route = Transformer(crs.geodetic_crs, crs)
+    peer = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
+    lon, lat = scatter((-185, -88, 185, 88), 20_000)
+    lon[:6], lat[6:9] = (-180, 180, -179.8, 179.8, 179.9, -30), (0, -85.5, 85.5)
+    expected = np.array(peer.transform(lon, lat))
+    assert np.abs(expected - tuple(route.forward(lon, lat))).max() < MICROMETRE
+    back = np.array(peer.transform(*expected, direction="INVERSE"))
+    assert np.abs(back - tuple(route.inverse(*expected))).max() * 111_700 < MICROMETRE
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "bounds"),
+    [
+        (4326, 3857, (174, -42, 175, -41)),
+        (3857, 4326, (1.0e6, 8.0e6, 1.1e6, 8.1e6)),
+        (4258, 3035, (9, 50, 10, 51)),
+        (25838, 4258, (3e5, 4.5e6, 4e5, 4.6e6)),
+        (4937, "EPSG:25832+ellipsoidal", (9, 50, 10, 51)),
+    ],
+)
+def test_dense_points_of_everyday_routes_hardly_reach_pyproj(source, target, bounds, monkeypatch):
+    route, counts = Transformer(source, target), count_calls(monkeypatch)
+    assert route.forward(*scatter(bounds, 50_000)).ok.all()
+    assert sum(counts) < 3000
+
+
 def test_a_map_with_a_step_or_noise_is_left_to_itself():
     def rough(x, y):
         return x + (x > 0.3) * 1e-3, y + np.where(y > 5, np.sin(1e9 * x) * 1e-5, 0)
 
     x, y = scatter((0, 0, 9, 9), 20_000)
     moved, failed = [x.copy(), y.copy()], np.empty(x.size, np.uint8)
-    assert not TiledMap(rough, (0, 0, 9, 9), 4, 1e-9).apply(moved, moved, failed, 1)
+    assert not TiledMap(rough, squares_over((0, 0, 9, 9), 4), 1e-9).apply(moved, moved, failed, 1)
     np.testing.assert_allclose(moved, rough(x, y), rtol=0, atol=1e-12)

@@ -86,12 +86,19 @@ class Kernel:
 class Polynomials:
     """The compiled code that evaluates the polynomial tiles of a map of the plane.
 
-    `cells` is a raster of squares with the side `cell`, from the corner (`west`, `south`). Each
-    holds the row of `tiles` that covers it, or a negative number if none does.
+    `cells` is a raster that starts at the corner (`west`, `south`). Each cell holds the row of
+    `tiles` that covers it, or a negative number if none does.
     """
 
     def __init__(
-        self, west: float, south: float, cell: float, cells: NDArray[np.int32], tiles: _Floats, /
+        self,
+        west: float,
+        south: float,
+        cell_width: float,
+        cell_height: float,
+        cells: NDArray[np.int32],
+        tiles: _Floats,
+        /,
     ) -> None: ...
     def arrays(
         self,

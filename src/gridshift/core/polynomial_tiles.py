@@ -1,6 +1,6 @@
 """A fast substitute for a slow, smooth map of the plane, such as a projection.
 
-The plane is cut into square tiles, each with its own polynomials. A tile is fitted when a point
+The plane is cut into tiles, each with its own polynomials. A tile is fitted when a point
 first lands in it. One that fails its check is split, and in the end left to the map itself. The
 tiles' places are fixed, so other points never change a point's result.
 """
@@ -17,9 +17,11 @@ from gridshift.core import _native
 from gridshift.core.lattice import Booleans, Bounds, Codes, Floats
 from gridshift.core.polynomials import TILE_SIZE, PlaneMap, fit_tiles
 
+TOLERANCE_METRES = 1e-7  # at the checks, so that a route of several tiled steps keeps a micrometre
+TOLERANCE_DEGREES = TOLERANCE_METRES / 111_700
 _MAX_SPLITS = 3
 _CELLS_ACROSS = 1 << _MAX_SPLITS  # cells along the side of a tile that is not split
-_MAX_TILES = 300  # before any split. It bounds the memory, and what scattered points can cost.
+_MAX_TILES = 500  # before any split. It bounds the memory, and what scattered points can cost.
 # A split divides a smooth map's error by 256, but not that of noise or a kink. A tile whose error
 # fell by less than this is not split again.
 _MIN_SPLIT_GAIN = 16
@@ -39,13 +41,35 @@ class _FittedTiles(NamedTuple):
     native: _native.Polynomials
 
 
-def count_tiles(window: Bounds, side: float) -> tuple[int, int]:
-    """Return the rows and columns of tiles that cover the window, or (0, 0) if it is too large."""
+class TileLayout(NamedTuple):
+    """Where the tiles lie before any split, in the unit of the map's inputs."""
+
+    west: float = 0.0
+    south: float = 0.0
+    width: float = 1.0  # of one tile
+    height: float = 1.0
+    columns: int = 0
+    rows: int = 0
+
+
+NO_TILES = TileLayout()
+
+
+def squares_over(window: Bounds, side: float) -> TileLayout:
+    """Return the layout of the squares that cover a window, or NO_TILES if it is too large."""
     if not all(map(math.isfinite, window)):
-        return 0, 0
+        return NO_TILES
     west, south, east, north = (math.floor(edge / side) for edge in window)
-    rows, columns = north - south + 1, east - west + 1
-    return (rows, columns) if rows * columns <= _MAX_TILES else (0, 0)
+    layout = TileLayout(west * side, south * side, side, side, east - west + 1, north - south + 1)
+    return layout if layout.columns * layout.rows <= _MAX_TILES else NO_TILES
+
+
+def bands_over(window: Bounds, height: float) -> TileLayout:
+    """Return a layout of tiles as wide as the window, for a map that is linear in x."""
+    if not all(map(math.isfinite, window)):
+        return NO_TILES
+    west, south, east, north = window
+    return TileLayout(west, south, east - west, height, 1, math.ceil((north - south) / height))
 
 
 class TiledMap:
@@ -53,23 +77,21 @@ class TiledMap:
 
     Args:
         function: The exact map, from which tiles are fitted, and which serves where there are none.
-        window: The area of the inputs that may get tiles.
-        side: The side of a tile that is not split, in the unit of the inputs.
+        layout: The places that may get tiles.
         tolerance: The largest error that a tile may have, in the unit of the outputs.
     """
 
-    def __init__(self, function: PlaneMap, window: Bounds, side: float, tolerance: float) -> None:
-        self._function, self._window = function, window
-        self._side, self._tolerance, self._cell_side = side, tolerance, side / _CELLS_ACROSS
-        rows, columns = count_tiles(window, side)
-        self._corner = [math.floor(edge / side) * side if rows else 0.0 for edge in window[:2]]
-        cells = np.full((rows * _CELLS_ACROSS, columns * _CELLS_ACROSS), _UNTRIED, np.int32)
+    def __init__(self, function: PlaneMap, layout: TileLayout, tolerance: float) -> None:
+        self._function, self._layout, self._tolerance = function, layout, tolerance
+        self._corner = layout.west, layout.south
+        self._cell_sides = layout.width / _CELLS_ACROSS, layout.height / _CELLS_ACROSS
+        shape = layout.rows * _CELLS_ACROSS, layout.columns * _CELLS_ACROSS
         self._tiling = self._assemble_fitted_tiles(
-            cells, np.full(cells.shape, np.nan), np.empty((0, TILE_SIZE))
+            np.full(shape, _UNTRIED, np.int32), np.full(shape, np.nan), np.empty((0, TILE_SIZE))
         )
 
     def __reduce__(self) -> tuple[object, ...]:
-        return TiledMap, (self._function, self._window, self._side, self._tolerance)
+        return TiledMap, (self._function, self._layout, self._tolerance)
 
     def point(self, x: float, y: float) -> tuple[float, float] | None:
         """Return one mapped point, or None if no tile has been fitted there yet."""
@@ -110,10 +132,8 @@ class TiledMap:
     def _assemble_fitted_tiles(
         self, cells: NDArray[np.int32], errors: Floats, tiles: Floats
     ) -> _FittedTiles:
-        west, south = self._corner
-        return _FittedTiles(
-            cells, errors, tiles, _native.Polynomials(west, south, self._cell_side, cells, tiles)
-        )
+        native = _native.Polynomials(*self._corner, *self._cell_sides, cells, tiles)
+        return _FittedTiles(cells, errors, tiles, native)
 
     def _fit_missing_tiles(self, tiling: _FittedTiles, x: Floats, y: Floats) -> _FittedTiles:
         """Fit the untried tiles in which these points lie, and return the new tiling."""
@@ -122,6 +142,7 @@ class TiledMap:
         if not (found <= _UNTRIED).any():
             return tiling
         cells, errors, tiles = tiling.cells.copy(), tiling.errors.copy(), tiling.tiles
+        corner, cell_sides = np.reshape([self._corner, self._cell_sides], (2, 2, 1))
         for level in range(_MAX_SPLITS + 1):
             waiting, across = cells[rows, columns] == _UNTRIED - level, _CELLS_ACROSS >> level
             if not waiting.any():
@@ -129,8 +150,8 @@ class TiledMap:
             is_corner = np.zeros(cells.shape, bool)
             is_corner[rows[waiting] // across * across, columns[waiting] // across * across] = True
             corners = np.array(np.nonzero(is_corner.T))  # columns, then rows
-            x, y = np.reshape(self._corner, (2, 1)) + (corners + across / 2) * self._cell_side
-            new, worst = fit_tiles(self._function, x, y, across * self._cell_side)
+            centres = corner + (corners + across / 2) * cell_sides
+            new, worst = fit_tiles(self._function, centres, across * cell_sides)
             passes = worst <= self._tolerance
             is_stuck = worst * _MIN_SPLIT_GAIN > errors[corners[1], corners[0]]
             numbers = np.where(is_stuck | (level == _MAX_SPLITS), _GIVEN_UP, _UNTRIED - level - 1)
@@ -149,8 +170,8 @@ class TiledMap:
         rows, columns = tiling.cells.shape
         with np.errstate(over="ignore"):
             across, up = (
-                (v - edge) * (1 / self._cell_side)
-                for v, edge in zip((x, y), self._corner, strict=True)
+                (values - edge) * (1 / side)
+                for values, edge, side in zip((x, y), self._corner, self._cell_sides, strict=True)
             )
         inside = (across >= 0) & (across < columns) & (up >= 0) & (up < rows)
         is_used = np.zeros((rows, columns), bool)

@@ -1,7 +1,7 @@
-"""The fitting of polynomials of degree 7 to a map of the plane, on square tiles.
+"""The fitting of polynomials of degree 7 to a map of the plane, on rectangular tiles.
 
 All arithmetic is element by element. A matrix product would round differently with the processor
-and with the number of squares, and a point's result must depend on neither.
+and with the number of tiles, and a point's result must depend on neither.
 """
 
 from __future__ import annotations
@@ -16,9 +16,10 @@ from gridshift.core.lattice import Floats
 PlaneMap: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 TILE_SIZE = 88  # float64 values in one Tile of native/tiles/tiles.hpp
-# A fit reaches beyond its square, so that the edge of a domain cannot slip in between two checks.
-_FIT_MARGIN = 1.0625
-_SAMPLES = 8  # along each side of a square, which is one more than the degree
+# A fit reaches beyond its tile by this share of the shorter side, so that the edge of a domain
+# cannot slip in between two checks.
+_FIT_MARGIN = 1 / 32
+_SAMPLES = 8  # along each side of a tile, which is one more than the degree
 # cos(k pi / 16) from k = 0 to 8, written out as libraries differ in the last digit.
 _QUARTER_TURN = (
     1.0, 0.9807852804032304, 0.9238795325112867, 0.8314696123025452, 0.7071067811865476,
@@ -40,15 +41,15 @@ _AT_CHECKS = np.vander(_CHECK_POINTS, _SAMPLES, increasing=True)
 _IS_KEPT = _DEGREES[:, None] // 2 * 2 + _DEGREES < _SAMPLES
 
 
-def fit_tiles(function: PlaneMap, x: Floats, y: Floats, side: float) -> tuple[Floats, Floats]:
-    """Fit a tile to `function` on the square around each centre (x, y).
+def fit_tiles(function: PlaneMap, centres: Floats, sides: Floats) -> tuple[Floats, Floats]:
+    """Fit a tile to `function` around each centre. Both arrays have a row for x and one for y.
 
     Return the tiles, one a row in the native layout, and the largest error of each. The error is
     NaN where `function` has no value.
     """
-    half = side / 2 * _FIT_MARGIN
+    reach = sides / 2 + sides.min() * _FIT_MARGIN
     with np.errstate(invalid="ignore", over="ignore"):
-        values = _sample_function_on_squares(function, x, y, half * _FIT_POINTS)
+        values = _sample_function_on_tiles(function, centres, reach * _FIT_POINTS)
         origin = values[_SAMPLES // 2, _SAMPLES // 2]
         chebyshev = (
             _apply_matrix_along_both_axes(_TO_CHEBYSHEV, values - origin)
@@ -58,22 +59,20 @@ def fit_tiles(function: PlaneMap, x: Floats, y: Floats, side: float) -> tuple[Fl
         errors = (
             _apply_matrix_along_both_axes(_AT_CHECKS, powers)
             + origin
-            - _sample_function_on_squares(function, x, y, half * _CHECK_POINTS)
+            - _sample_function_on_tiles(function, centres, reach * _CHECK_POINTS)
         )
-    tiles = np.zeros((TILE_SIZE, x.size))
-    tiles[0], tiles[1], tiles[2:4], tiles[4] = x, y, origin, 1 / half
-    tiles[5] = 0.9999 / (_FIT_MARGIN * _FIT_MARGIN)  # just inside the square, squared
+    tiles = np.empty((TILE_SIZE, centres.shape[1]))
+    tiles[0:2], tiles[2:4], tiles[4:6] = centres, origin, 1 / reach
+    tiles[6:8] = 0.9999 * (sides / 2 / reach) ** 2  # just inside the tile, squared
     terms = [powers[v : v + 2, u] for v in range(0, _SAMPLES, 2) for u in range(_SAMPLES - v)]
-    tiles[8:] = np.reshape(terms, (-1, x.size))
+    tiles[8:] = np.reshape(terms, (-1, centres.shape[1]))
     return tiles.T, np.abs(errors).max(axis=(0, 1, 2))
 
 
-def _sample_function_on_squares(
-    function: PlaneMap, x: Floats, y: Floats, offsets: Floats
-) -> Floats:
-    """Return the function's values on a lattice in each square, by row, column, output, square."""
-    shape = offsets.size, offsets.size, x.size
-    across, up = x + offsets[:, None], y + offsets[:, None, None]
+def _sample_function_on_tiles(function: PlaneMap, centres: Floats, offsets: Floats) -> Floats:
+    """Return the function's values on a lattice in each tile, by row, column, output and tile."""
+    shape = offsets.shape[1], offsets.shape[1], centres.shape[1]
+    across, up = centres[0] + offsets[0, :, None], centres[1] + offsets[1, :, None, None]
     outputs = function(*(np.broadcast_to(axis, shape).ravel() for axis in (across, up)))
     return np.stack([output.reshape(shape) for output in outputs], axis=2)
 

@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import functools
-import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridshift.core.lattice import Bounds, unwrap_bounds, wrapped_near
-from gridshift.core.polynomial_tiles import TiledMap, count_tiles
+from gridshift.core.polynomial_tiles import (
+    NO_TILES,
+    TOLERANCE_DEGREES,
+    TOLERANCE_METRES,
+    TiledMap,
+    TileLayout,
+    bands_over,
+    squares_over,
+)
 from gridshift.core.result import Status
 from gridshift.core.shifting import FORWARD, INVERSE, Batch, Direction, ShiftOptions
 from gridshift.crs.parsing import ParsedCrs
@@ -19,10 +26,7 @@ from gridshift.operations.proj_step import ProjStep
 from gridshift.operations.steps import Position, Step, copy_heights
 
 _TILE_DEGREES, _TILE_METRES = 3.0, 320_000.0
-_TOLERANCE_METRES = 1e-7  # at the checks, so that a route with two projections keeps a micrometre
-_METRES_PER_DEGREE = 111_700.0  # at most
 _MARGIN_DEGREES = 1.5
-_NOWHERE = (math.nan,) * 4
 # PROJ's names for the steps that are tested to be smooth. An iteration that stops at a threshold
 # leaves narrow bands that differ by several micrometres, which a tile's check may miss. So does the
 # polyconic's snap to the equator.
@@ -32,51 +36,76 @@ _SMOOTH = {
     *("omerc", "sinu", "somerc", "sterea", "tmerc", "utm", "webmerc"),
 }
 _SMOOTH_FROM_DEGREES = _SMOOTH | {"cass", "labrd", "stere"}
-
-
-def _tiled_window(areas: Iterable[Bounds]) -> Bounds:
-    """Return the window in which tiles are fitted: around the first area that is small enough."""
-    for area in areas:
-        west, south, east, north = wrapped_near(area, (0, 0, 0, 0))
-        window = (
-            max(west - _MARGIN_DEGREES, -180),
-            max(south - _MARGIN_DEGREES, -90),
-            min(east + _MARGIN_DEGREES, 180),
-            min(north + _MARGIN_DEGREES, 90),
-        )
-        if any(count_tiles(window, _TILE_DEGREES)):
-            return window
-    return _NOWHERE
+# In these x is linear in the longitude, so one tile can reach round the world, and a CRS of any
+# size needs few. Its fit must stop short of 180 degrees, where x jumps.
+_CYLINDRICAL = {"cea", "eqc", "merc", "mill", "webmerc"}
+_BANDS_WINDOW = (-179.8, -85.5, 179.8, 85.5)
 
 
 class Projection:
-    """The map projection of a CRS, both ways. Within `window`, tiles stand in for pyproj."""
+    """The map projection of a CRS, both ways, with tiles where most points will lie.
 
-    def __init__(self, crs: ParsedCrs, window: Bounds) -> None:
-        self.crs, self._window = crs, window
+    That is on the named grids if there are any, or else in the area of a datum or of a CRS.
 
-    def _window_if_smooth(self, smooth: set[str]) -> Bounds:
-        unproject = self.crs.unproject
-        names = set(re.findall(r"proj=(\w+)", unproject.definition)) if unproject else set()
-        ellipsoid = self.crs.horizontal and self.crs.horizontal.ellipsoid
-        if "tmerc" in names and ellipsoid and not ellipsoid.inverse_flattening:
-            return _NOWHERE  # on a sphere, PROJ's is noisy near the equator
-        return self._window if names and names <= smooth else _NOWHERE
+    Args:
+        crs: The CRS whose projection this is.
+        ends: The source and the target CRS of the plan.
+        grid_areas: The bounds of the plan's named grids.
+    """
+
+    def __init__(
+        self, crs: ParsedCrs, ends: Sequence[ParsedCrs], grid_areas: Sequence[Bounds]
+    ) -> None:
+        self.crs, self._ends, self._grid_areas = crs, ends, grid_areas
 
     @functools.cached_property
     def tiles_from_degrees(self) -> TiledMap:
-        window = self._window_if_smooth(_SMOOTH_FROM_DEGREES)
-        tolerance = _TOLERANCE_METRES / self.crs.unit
-        return TiledMap(self.crs.from_degrees, window, _TILE_DEGREES, tolerance)
+        layout = self._layout(_SMOOTH_FROM_DEGREES, _TILE_DEGREES, lambda window: window)
+        return TiledMap(self.crs.from_degrees, layout, TOLERANCE_METRES / self.crs.unit)
 
     @functools.cached_property
     def tiles_to_degrees(self) -> TiledMap:
-        west, south, east, north = self._window_if_smooth(_SMOOTH)
-        lon, lat = np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5))
+        layout = self._layout(_SMOOTH, _TILE_METRES / self.crs.unit, self._window_on_map)
+        return TiledMap(self.crs.to_degrees, layout, TOLERANCE_DEGREES)
+
+    def _layout(
+        self, smooth: set[str], side: float, to_inputs: Callable[[Bounds], Bounds]
+    ) -> TileLayout:
+        """Return squares around the first area that is small enough, or else any bands."""
+        unproject = self.crs.unproject
+        methods = set(re.findall(r"proj=(\w+)", unproject.definition)) if unproject else set()
+        if not methods or not methods <= smooth:
+            return NO_TILES
+        ellipsoid = self.crs.horizontal and self.crs.horizontal.ellipsoid
+        if "tmerc" in methods and ellipsoid and not ellipsoid.inverse_flattening:
+            return NO_TILES  # on a sphere, PROJ's is noisy near the equator
+        for window in map(_with_margin, self._areas()):
+            is_small = squares_over(window, _TILE_DEGREES) != NO_TILES
+            if is_small and (layout := squares_over(to_inputs(window), side)) != NO_TILES:
+                return layout
+        return bands_over(to_inputs(_BANDS_WINDOW), side) if methods & _CYLINDRICAL else NO_TILES
+
+    def _areas(self) -> Iterator[Bounds]:
+        yield from self._grid_areas
+        crss = [] if self._grid_areas else [end.horizontal for end in self._ends if end.horizontal]
+        datums = (crs.geodetic_crs or crs for crs in crss)
+        yield from (unwrap_bounds(*area.bounds) for crs in datums if (area := crs.area_of_use))
+        yield from (end.area_of_use for end in self._ends if end.area_of_use)
+
+    def _window_on_map(self, window: Bounds) -> Bounds:
+        lon, lat = np.meshgrid(*np.linspace(window[:2], window[2:], 5).T)
         x, y = self.crs.from_degrees(lon.ravel(), lat.ravel())
-        plane = x.min(), y.min(), x.max(), y.max()
-        side, tolerance = _TILE_METRES / self.crs.unit, _TOLERANCE_METRES / _METRES_PER_DEGREE
-        return TiledMap(self.crs.to_degrees, plane, side, tolerance)
+        return x.min(), y.min(), x.max(), y.max()
+
+
+def _with_margin(area: Bounds) -> Bounds:
+    west, south, east, north = wrapped_near(area, (0, 0, 0, 0))
+    return (
+        max(west - _MARGIN_DEGREES, -180),
+        max(south - _MARGIN_DEGREES, -90),
+        min(east + _MARGIN_DEGREES, 180),
+        min(north + _MARGIN_DEGREES, 90),
+    )
 
 
 class ProjectionStep(NamedTuple):
@@ -110,22 +139,9 @@ class ProjectionStep(NamedTuple):
 def projections_for(
     source: ParsedCrs, target: ParsedCrs, grid_areas: Sequence[Bounds] = ()
 ) -> tuple[Projection, Projection]:
-    """Return the projections of two CRSs, with tiles where most points will lie.
-
-    That is on the named grids if there are any, or else in the area of a datum or of a CRS.
-    """
-
-    def areas() -> Iterator[Bounds]:
-        yield from grid_areas
-        crss = [crs for crs in (source.horizontal, target.horizontal) if crs]
-        datums = [] if grid_areas else [crs.geodetic_crs or crs for crs in crss]
-        yield from (
-            unwrap_bounds(*area.bounds) for c in (*datums, *crss) if (area := c.area_of_use)
-        )
-
-    is_needed = source.is_projected or target.is_projected
-    window = _tiled_window(areas()) if is_needed else _NOWHERE
-    return Projection(source, window), Projection(target, window)
+    """Return the projections of a plan's two CRSs. `grid_areas` are those of its named grids."""
+    ends = source, target
+    return Projection(source, ends, grid_areas), Projection(target, ends, grid_areas)
 
 
 def projection_steps(projection: Projection, *, to_degrees: bool) -> tuple[Step, ...]:
