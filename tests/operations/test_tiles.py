@@ -189,5 +189,6 @@ def test_a_map_with_a_step_or_noise_is_left_to_itself():
 
     x, y = scatter((0, 0, 9, 9), 20_000)
     moved, failed = [x.copy(), y.copy()], np.empty(x.size, np.uint8)
-    assert not TiledMap(rough, squares_over((0, 0, 9, 9), 4), 1e-9).apply(moved, moved, failed, 1)
+    TiledMap(rough, squares_over((0, 0, 9, 9), 4), 1e-9).apply(moved, moved, failed, 1)
+    assert not failed.any()
     np.testing.assert_allclose(moved, rough(x, y), rtol=0, atol=1e-12)

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridshift.core import _native
-from gridshift.core.lattice import Booleans, Bounds, Codes, Floats
+from gridshift.core.lattice import Bounds, Codes, Floats
 from gridshift.core.polynomials import TILE_SIZE, PlaneMap, fit_tiles
+from gridshift.core.result import Status
 
 TOLERANCE_METRES = 1e-7  # at the checks, so that a route of several tiled steps keeps a micrometre
 TOLERANCE_DEGREES = TOLERANCE_METRES / 111_700
@@ -98,36 +99,33 @@ class TiledMap:
         return self._tiling.native.point(x, y)
 
     def apply(
-        self, inputs: list[Floats], outputs: list[Floats], failed: Codes, threads: int
-    ) -> bool:
-        """Map arrays of points into `outputs`, and return whether any point has no value.
-
-        Such a point becomes NaN and gets 1 in `failed`. The others get 0 there.
-        """
+        self, inputs: list[Floats], outputs: list[Floats], status: Codes, threads: int
+    ) -> None:
+        """Map arrays of points into `outputs`. A point without a value is NaN and INVALID."""
         tiling, (out_x, out_y) = self._tiling, outputs[:2]
         if not tiling.cells.size:
-            out_x[:], out_y[:], failed[:] = self._apply_exact_function(inputs[0], inputs[1])
-            return bool(failed.any())
+            out_x[:], out_y[:], status[:] = self._apply_exact_function(inputs[0], inputs[1])
+            return
         # A sample shows most of the tiles that are needed, and spares the rest a second pass.
-        if not len(tiling.tiles) and failed.size > 4096:
+        if not len(tiling.tiles) and status.size > 4096:
             tiling = self._fit_missing_tiles(
-                tiling, *(values[:: failed.size >> 11] for values in inputs[:2])
+                tiling, *(values[:: status.size >> 11] for values in inputs[:2])
             )
-        if not tiling.native.arrays(inputs[0], inputs[1], out_x, out_y, failed, threads):
-            return False
-        if (at := np.flatnonzero(failed >= -_UNTRIED)).size:
-            x, y, left = out_x[at], out_y[at], failed[at]
+        # Until the end, the status of a point without a tile is its cell's number without the sign.
+        if not tiling.native.arrays(inputs[0], inputs[1], out_x, out_y, status, threads):
+            return
+        if (at := np.flatnonzero(status >= -_UNTRIED)).size:
+            x, y, left = out_x[at], out_y[at], status[at]
             self._fit_missing_tiles(tiling, x, y).native.arrays(x, y, x, y, left, 1)
-            out_x[at], out_y[at], failed[at] = x, y, left
-        at = np.flatnonzero(failed != 0)
-        out_x[at], out_y[at], failed[at] = self._apply_exact_function(out_x[at], out_y[at])
-        return bool(failed.any())
+            out_x[at], out_y[at], status[at] = x, y, left
+        if (at := np.flatnonzero(status != 0)).size:
+            out_x[at], out_y[at], status[at] = self._apply_exact_function(out_x[at], out_y[at])
 
-    def _apply_exact_function(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Booleans]:
+    def _apply_exact_function(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Codes]:
         x, y = self._function(x, y)
         lost = ~(np.isfinite(x) & np.isfinite(y))
         x[lost] = y[lost] = np.nan
-        return x, y, lost
+        return x, y, lost * np.uint8(Status.INVALID)
 
     def _assemble_fitted_tiles(
         self, cells: NDArray[np.int32], errors: Floats, tiles: Floats

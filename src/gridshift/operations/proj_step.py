@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
 from gridshift.core.shifting import FORWARD, Batch, Direction, ShiftOptions
 from gridshift.errors import ArgumentError
@@ -28,16 +29,23 @@ class ProjStep(NamedTuple):
     failure: Status = Status.INVALID  # the status of a point that PROJ cannot take
     direction: Direction = FORWARD
 
-    def apply(self, batch: Batch) -> None:
-        x, y, *heights = batch.inputs
-        given = [x, y, heights[0] if heights else np.zeros_like(x), np.full_like(x, self.epoch)]
+    def transform(self, x: Floats, y: Floats, z: Floats) -> list[Floats]:
+        """Return new arrays of x, y and z, which are NaN where PROJ gives no value."""
+        given = [x, y, z, np.full_like(x, self.epoch)]
         # With some NumPy versions pyproj takes an array of one for a number, and warns.
         moved = self._transform(*(np.resize(axis, 2) if x.size == 1 else axis for axis in given))
-        moved = [axis[: x.size] for axis in moved[:3]]
-        failed = ~np.isfinite(moved[0] + moved[1] + moved[2])
-        batch.status[:] = np.where(failed, self.failure, Status.OK)
+        axes: list[Floats] = [axis[: x.size] for axis in moved[:3]]
+        failed = ~np.isfinite(axes[0] + axes[1] + axes[2])
+        for axis in axes:
+            axis[failed] = np.nan
+        return axes
+
+    def apply(self, batch: Batch) -> None:
+        x, y, *heights = batch.inputs
+        moved = self.transform(x, y, heights[0] if heights else np.zeros_like(x))
+        batch.status[:] = np.isnan(moved[0]) * np.uint8(self.failure)
         for output, values in zip(batch.outputs, moved, strict=False):
-            output[:] = np.where(failed, np.nan, values)
+            output[:] = values
         for accuracies in batch.accuracies.values():
             accuracies[:] = np.nan
 

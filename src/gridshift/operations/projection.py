@@ -19,7 +19,6 @@ from gridshift.core.polynomial_tiles import (
     bands_over,
     squares_over,
 )
-from gridshift.core.result import Status
 from gridshift.core.shifting import FORWARD, INVERSE, Batch, Direction, ShiftOptions
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.operations.proj_step import ProjStep
@@ -120,8 +119,7 @@ class ProjectionStep(NamedTuple):
         return projection.tiles_to_degrees if self.to_degrees else projection.tiles_from_degrees
 
     def apply(self, batch: Batch) -> None:
-        if self._tiles.apply(batch.inputs, batch.outputs, batch.status, batch.threads):
-            np.multiply(batch.status, np.uint8(Status.INVALID), out=batch.status)
+        self._tiles.apply(batch.inputs, batch.outputs, batch.status, batch.threads)
         copy_heights(batch, 1.0)
 
     def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:

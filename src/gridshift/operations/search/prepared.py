@@ -36,7 +36,7 @@ from gridshift.operations.pipelines import (
     reversed_pipeline,
     steps_that_need_epoch,
 )
-from gridshift.operations.proj_step import proj_step
+from gridshift.operations.proj_step import ProjStep, proj_step
 from gridshift.operations.projection import Projection, ProjectionStep
 from gridshift.operations.search import names, ranking
 from gridshift.operations.search.areas import in_box
@@ -126,6 +126,11 @@ class PreparedRoute:
         return RunnableRoute(alternatives, list(self._route_warnings(parts)))
 
     @functools.cached_property
+    def as_one_step(self) -> ProjStep:
+        """A route without grids as PROJ runs it, which for a few points is quicker than tiles."""
+        return proj_step([each for each in self._pipeline if "omit_fwd" not in each], self._epoch)
+
+    @functools.cached_property
     def shifts_nothing(self) -> bool:
         """True if the route only takes one datum for the other, and changes no coordinate."""
         if self.has_grids or not self.runnable.alternatives:
@@ -134,8 +139,7 @@ class PreparedRoute:
         if source.is_geocentric or target.is_geocentric:
             return not any("helmert" in step["proj"] for step in self._pipeline)
         given = source.from_degrees(*self._test_points)
-        step = proj_step([each for each in self._pipeline if "omit_fwd" not in each])
-        moved = step.transformer.transform(*given, np.full(2, 100.0), np.full(2, self._epoch))
+        moved = self.as_one_step.transform(*given, np.full(2, 100.0))
         with np.errstate(invalid="ignore"):
             turned = np.subtract(target.to_degrees(moved[0], moved[1]), source.to_degrees(*given))
         has_heights = self._search.candidates.source.heights.ellipsoidal is not None

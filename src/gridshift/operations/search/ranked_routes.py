@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Bounds, intersection
-from gridshift.core.shifting import Batch
+from gridshift.errors import ArgumentError
 from gridshift.operations.search import ranking, rivals
 from gridshift.operations.search.areas import envelope_of, tests_areas_in_map_units
 from gridshift.operations.search.candidates import find_fallbacks
 from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
-from gridshift.operations.steps import Position, run_steps_on_part
+from gridshift.operations.steps import Position
 
 _SMOOTH_SAMPLE = 9  # points a side, of an area in which two routes without grids are compared
 
@@ -102,18 +102,14 @@ class RankedRoutes:
             return True
         west, south, east, north = intersection(first.box, second.box) or first.box
         lon, lat = np.linspace((west, south), (east, north), _SMOOTH_SAMPLE).T
-        given = list(source.from_degrees(*(axis.ravel() for axis in np.meshgrid(lon, lat))))
-        if self.search.candidates.source.heights.ellipsoidal is not None:
-            given.append(np.zeros_like(given[0]))
-        sample = Batch(given, [], np.empty(0, np.uint8), {}, None, False, False, 1)
-        results = [
-            run_steps_on_part(r.runnable.alternatives[0], sample, slice(None))
-            for r in (first, second)
-            if r.runnable.alternatives
-        ]
-        if len(results) < 2:
+        x, y = source.from_degrees(*(axis.ravel() for axis in np.meshgrid(lon, lat)))
+        axes = 2 if self.search.candidates.source.heights.ellipsoidal is None else 3
+        try:
+            ours, theirs = (
+                route.as_one_step.transform(x, y, np.zeros_like(x))[:axes]
+                for route in (first, second)
+            )
+        except ArgumentError:  # PROJ cannot run one of them
             return False
-        metres = rivals.metres_between(
-            results[0].outputs, results[1].outputs, self.search.target.crs
-        )
+        metres = rivals.metres_between(ours, theirs, self.search.target.crs)
         return bool(rivals.disagree(1.1 * metres, first).any())  # with room for what lies between

@@ -1,7 +1,7 @@
 """Splits one of PROJ's pipelines into our steps.
 
-Our kernel takes the grids that it knows, and our tiles take the map projections at the two ends.
-All between them stays with PROJ.
+Our kernel takes the grids that it knows, and our tiles take the map projections at the two ends
+and the Helmert transformations. All else stays with PROJ.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import numpy as np
 
 from gridshift.core.lattice import Floats
 from gridshift.operations.heights import scale_steps
+from gridshift.operations.helmert_step import HelmertStep, is_smooth_in_degrees
 from gridshift.operations.pipelines import PipelineStep, files_in, reversed_pipeline
 from gridshift.operations.proj_step import proj_step
 from gridshift.operations.projection import Projection, ProjectionStep
@@ -90,7 +91,7 @@ class SplitPipeline(NamedTuple):
             factor = float(z[1]) / 2000
             if np.abs([x, y] - given[:2]).max() < 1e-13 and abs(z[0] - 10 * factor) < 1e-9:
                 return [] if abs(factor - 1) < 1e-12 else scale_steps(factor, in_degrees=False)
-        return [step]
+        return [HelmertStep(step) if is_smooth_in_degrees(steps) else step]
 
 
 def split_off_projections(
