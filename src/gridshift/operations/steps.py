@@ -238,11 +238,11 @@ def run_steps(steps: Sequence[Step], batch: Batch) -> RouteUsage | None:
 
     A point's status is the worst of its steps, and its accuracy their root sum of squares.
     """
-    if len(steps) == 1 and isinstance(steps[0], GridStep):
+    # Only a grid can keep inputs and write all accuracies by itself.
+    if len(steps) == 1 and (isinstance(steps[0], GridStep) or not (batch.keep or batch.accuracies)):
         for total in batch.accuracies.values():  # the grid may have only some of them
             total[:] = np.nan
-        steps[0].apply(batch)
-        return None
+        return steps[0].apply(batch)
     count = batch.status.size
     # With `keep` the inputs are needed at the end, and an output may be its input.
     points = batch.outputs
@@ -279,7 +279,7 @@ def run_steps(steps: Sequence[Step], batch: Batch) -> RouteUsage | None:
     return usage
 
 
-def run_steps_on_part(steps: Sequence[Step], batch: Batch, at: slice | NDArray[np.intp]) -> Batch:
+def run_steps_on_part(steps: Sequence[Step], batch: Batch, at: NDArray[np.intp]) -> Batch:
     """Take some points of a batch through the steps, and return them as a batch of their own."""
     given = [values[at] for values in batch.inputs]
     count = given[0].size

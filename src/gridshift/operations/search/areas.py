@@ -55,6 +55,12 @@ def in_box(box: Bounds, lon: Floats, lat: Floats) -> Booleans:
     return inside & (lat >= south) & (lat <= north)
 
 
+def _extent_of(x: Floats, y: Floats, lesser: np.ufunc, greater: np.ufunc) -> Bounds:
+    west, south = (lesser.reduce(axis, initial=math.inf) for axis in (x, y))
+    east, north = (greater.reduce(axis, initial=-math.inf) for axis in (x, y))
+    return west, south, east, north
+
+
 class PointLocator:
     """Tells which points of a batch lie in an area, and unprojects them only if it has to."""
 
@@ -62,12 +68,18 @@ class PointLocator:
         self._batch, self._projection = batch, projection
         self._is_on_a_map = tests_areas_in_map_units(projection.crs)
         self._x, self._y = batch.inputs[:2] if self._is_on_a_map else self.degrees
+        extent = _extent_of(self._x, self._y, np.minimum, np.maximum)  # NaN if any point is
+        self._are_finite = all(map(math.isfinite, extent))
         self._extent = (
-            np.fmin.reduce(self._x, initial=math.inf),
-            np.fmin.reduce(self._y, initial=math.inf),
-            np.fmax.reduce(self._x, initial=-math.inf),
-            np.fmax.reduce(self._y, initial=-math.inf),
+            extent if self._are_finite else _extent_of(self._x, self._y, np.fmin, np.fmax)
         )
+
+    def finite_points(self) -> Booleans:
+        """Return which points have no missing or infinite coordinate."""
+        finite = np.ones(self._x.size, bool)
+        for values in self._batch.inputs[2 if self._are_finite else 0 :]:
+            finite &= np.isfinite(values)
+        return finite
 
     @functools.cached_property
     def degrees(self) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from gridshift.operations.search.areas import PointLocator, in_box
 from gridshift.operations.search.missing_grids import Reservation, missing_grids_error
 from gridshift.operations.search.prepared import PreparedRoute
 from gridshift.operations.search.ranked_routes import RankedRoutes
-from gridshift.operations.steps import Step, run_steps_on_part
+from gridshift.operations.steps import Step, run_steps, run_steps_on_part
 
 # The topics of the warnings that are given once, whichever routes they name.
 BETTER_ROUTE, RIVAL_ROUTES = "better route", "rival routes"
@@ -35,16 +35,15 @@ class Assignment:
         self._ranked, self._batch = ranked, batch
         self._usage = RouteUsage(Counter(), {})
         self._locator = PointLocator(batch, ranked.search.source)
-        self._pending: Booleans = np.isfinite(batch.inputs[0])
-        for values in batch.inputs[1:]:
-            self._pending &= np.isfinite(values)
+        self._pending = self._locator.finite_points()
         self._missing: list[Reservation] = []  # by routes that lack a grid
         self._excluding: list[Reservation] = []  # by routes whose grids exclude the points
         self._held_back: list[Reservation] = []  # by routes that may not stand in for those
         self._outdone: list[Reservation] = []  # by routes that lack a grid, of points now served
         self._stand_ins: list[PreparedRoute] = []  # the routes that served those
         batch.status[:] = Status.OUTSIDE
-        batch.status[~self._pending] = Status.INVALID
+        if not self._pending.all():
+            batch.status[~self._pending] = Status.INVALID
 
     def run(self) -> RouteUsage:
         """Write the batch's outputs. Raise a FileError if a point needs a missing grid."""
@@ -64,7 +63,8 @@ class Assignment:
             if error.published_names:
                 raise error
         batch = self._batch
-        if (failed := batch.status > LAST_WITH_VALUE).any():
+        if batch.status.any():
+            failed = batch.status > LAST_WITH_VALUE
             for values in (*batch.outputs, *batch.accuracies.values()):
                 values[failed] = np.nan
         return self._usage
@@ -115,8 +115,8 @@ class Assignment:
             self._held_back.append(Reservation(route, points & reserved))
             points = points & ~reserved
         for steps in route.runnable.alternatives:
-            if (points & self._pending).any():
-                self._shift_points(steps, points & self._pending)
+            if (waiting := points & self._pending).any():
+                self._shift_points(steps, waiting)
         if route.has_grids and (excluded := points & (self._batch.status == Status.EXCLUDED)).any():
             self._excluding.append(Reservation(route, excluded))
         served = points & ~self._pending
@@ -142,13 +142,17 @@ class Assignment:
         return self._locator.in_box(reservation.route.box, reservation.points)
 
     def _shift_points(self, steps: Sequence[Step], points: Booleans) -> None:
-        at = slice(None) if points.all() else np.flatnonzero(points)
-        part = run_steps_on_part(steps, self._batch, at)
-        has_value = part.status <= LAST_WITH_VALUE
-        if not has_value.all():
+        batch, at = self._batch, slice(None) if points.all() else np.flatnonzero(points)
+        if isinstance(at, slice):  # one route serves all, and writes straight into the outputs
+            part = batch._replace(status=np.empty_like(batch.status))
+            run_steps(steps, part)
+        else:
+            part = run_steps_on_part(steps, batch, at)
+        failed = part.status > LAST_WITH_VALUE
+        if failed.any():
             # Of two failures, any other says more than OUTSIDE.
-            np.maximum(self._batch.status[at], part.status, out=part.status, where=~has_value)
-        self._pending[at] = ~has_value
+            np.maximum(batch.status[at], part.status, out=part.status, where=failed)
+        self._pending[at] = failed
         self._store_results(part, at)
 
     def _store_results(self, part: Batch, at: slice | NDArray[np.intp]) -> None:
