@@ -1,6 +1,5 @@
 // The Python bindings of the polynomial tiles. gridshift/core/_native.pyi describes the arguments.
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/pair.h>
+#include <nanobind/stl/tuple.h>
 
 #include <algorithm>
 
@@ -42,10 +41,10 @@ public:
             threads);
     }
 
-    std::optional<std::pair<double, double>> point(double x, double y) const {
+    std::tuple<double, double, int> point(double x, double y) const {
         std::uint8_t declined;
-        if (evaluate_portable(tiling_, {&x, &y, &x, &y, &declined}, 1)) return std::nullopt;
-        return std::pair(x, y);
+        evaluate_portable(tiling_, {&x, &y, &x, &y, &declined}, 1);
+        return {x, y, declined};
     }
 
 private:

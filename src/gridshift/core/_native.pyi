@@ -115,8 +115,8 @@ class Polynomials:
         points get 0 there.
         """
 
-    def point(self, x: float, y: float, /) -> tuple[float, float] | None:
-        """Return one mapped point, or None if it has no tile."""
+    def point(self, x: float, y: float, /) -> tuple[float, float, int]:
+        """Map one point likewise, and return its x, y and `declined`."""
 
 def use_avx2(wanted: bool, /) -> bool:
     """Choose the AVX2 code or the portable code, and return whether AVX2 is now in use."""

@@ -19,6 +19,8 @@ from gridshift.core.shifting import (
     Batch,
     Direction,
     Method,
+    PointFunction,
+    Position,
     ShiftOptions,
 )
 from gridshift.core.subgrid import HeightLayer, SubGrid, with_interleaved_node_values
@@ -78,6 +80,17 @@ class GridKernel:
         if status > LAST_WITH_VALUE and (options.on_error in STOPPING or self.needs_heights):
             return None
         return Result(x, y, z, STATUSES[status])
+
+    def point_function(self, direction: Direction, options: ShiftOptions) -> PointFunction:
+        """Return the function that shifts one point as a step of a plan. The options are valid."""
+        code, point = _DIRECTION_CODES[direction], self._native.point
+        method, taper, _ = _POINT_OPTIONS[options.method or self._method, options.edge, "nan"]
+
+        def shift(x: float, y: float, z: float | None) -> Position | None:
+            x, y, z, status = point(code, method, taper, False, x, y, z)
+            return None if status else (x, y, z)
+
+        return shift
 
 
 def accuracy_names_of(*, is_vertical: bool) -> tuple[str, ...]:

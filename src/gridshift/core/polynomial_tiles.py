@@ -17,6 +17,7 @@ from gridshift.core import _native
 from gridshift.core.lattice import Bounds, Codes, Floats
 from gridshift.core.polynomials import TILE_SIZE, PlaneMap, fit_tiles
 from gridshift.core.result import Status
+from gridshift.core.shifting import PointFunction, Position
 
 TOLERANCE_METRES = 1e-7  # at the checks, so that a route of several tiled steps keeps a micrometre
 TOLERANCE_DEGREES = TOLERANCE_METRES / 111_700
@@ -94,9 +95,16 @@ class TiledMap:
     def __reduce__(self) -> tuple[object, ...]:
         return TiledMap, (self._function, self._layout, self._tolerance)
 
-    def point(self, x: float, y: float) -> tuple[float, float] | None:
-        """Return one mapped point, or None if no tile has been fitted there yet."""
-        return self._tiling.native.point(x, y)
+    def point_function(self, exact: PointFunction) -> PointFunction:
+        """Return the map for one point. `exact` serves it where there will be no tile."""
+
+        def shift(x: float, y: float, z: float | None) -> Position | None:
+            x, y, declined = self._tiling.native.point(x, y)
+            if not declined:
+                return x, y, z
+            return exact(x, y, z) if declined == -_GIVEN_UP else None  # `apply` fits the tile
+
+        return shift
 
     def apply(
         self, inputs: list[Floats], outputs: list[Floats], status: Codes, threads: int

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 from collections import Counter
-from collections.abc import Set
+from collections.abc import Callable, Set
 from enum import StrEnum
-from typing import Any, Literal, NamedTuple, Protocol, TypedDict, get_args
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypedDict, get_args
 
 import numpy as np
 
@@ -28,6 +28,9 @@ STOPPING = ("raise", "fail")  # both words stop at a point without a value
 METHODS: tuple[Method, ...] = get_args(Method)
 EDGES: tuple[Edge, ...] = get_args(Edge)
 _NUMBER = (float, int)
+Position: TypeAlias = tuple[float, float, float | None]  # x, y and any height of one point
+# Shifts one point without NumPy, if its status is OK. None leaves it to the code for arrays.
+PointFunction: TypeAlias = Callable[[float, float, float | None], Position | None]
 
 
 class Direction(StrEnum):

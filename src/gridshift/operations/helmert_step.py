@@ -9,10 +9,9 @@ import numpy as np
 
 from gridshift.core.lattice import Floats
 from gridshift.core.polynomial_tiles import TOLERANCE_DEGREES, TiledMap, TileLayout
-from gridshift.core.shifting import Batch, Direction, ShiftOptions
+from gridshift.core.shifting import Batch, Direction, PointFunction, ShiftOptions
 from gridshift.operations.pipelines import PipelineStep
 from gridshift.operations.proj_step import ProjStep
-from gridshift.operations.steps import Position
 
 _SMOOTH = {
     *("cart", "helmert", "molobadekas", "molodensky", "geogoffset", "longlat"),
@@ -47,17 +46,16 @@ class HelmertStep:
 
     def apply(self, batch: Batch) -> None:
         if len(batch.inputs) > 2:
-            return self._exact.apply(batch)
+            self._exact.apply(batch)
+            return
         self._tiles.apply(batch.inputs, batch.outputs, batch.status, batch.threads)
         for accuracies in batch.accuracies.values():
             accuracies[:] = np.nan
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        x, y, z = position
-        if z is not None:
-            return self._exact.apply_to_one(position, options)
-        moved = self._tiles.point(x, y)
-        return moved and (*moved, None)
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        by_proj = self._exact.point_function(options)
+        by_tiles = self._tiles.point_function(by_proj)
+        return lambda x, y, z: by_tiles(x, y, z) if z is None else by_proj(x, y, z)
 
     def reversed(self, inverse: Direction) -> HelmertStep:
         return HelmertStep(self._exact.reversed(inverse))

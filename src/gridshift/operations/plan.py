@@ -16,6 +16,7 @@ from gridshift.core.shifting import (
     ON_ERROR,
     Batch,
     Direction,
+    PointFunction,
     RouteUsage,
     ShiftOptions,
 )
@@ -37,8 +38,8 @@ from gridshift.operations.steps import (
     Step,
     accuracy_names,
     in_direction,
+    point_function_of,
     run_steps,
-    run_steps_on_one,
 )
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
 DatumChange: TypeAlias = "tuple[GridStep, ...] | RouteChooser"
 
 _VALID_OPTIONS = tuple(itertools.product((None, *METHODS), EDGES, ON_ERROR))
+_OK = Status.OK
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,14 +105,25 @@ class Plan:
     def shift_one(
         self, direction: Direction, x: float, y: float, z: float | None, options: ShiftOptions
     ) -> Result | None:
-        is_valid = (options.method, options.edge, options.on_error) in _VALID_OPTIONS
-        if not is_valid or (z is None and self.needs_heights):
+        key = direction, options.method, options.edge, options.on_error, options.warned_topics
+        try:
+            function = self._point_functions[key]
+        except TypeError:  # an option that cannot be a key, such as a list
             return None
-        position = float(x), float(y), None if z is None else float(z)
-        if not math.isfinite(position[0] + position[1] + (position[2] or 0)):
+        except KeyError:
+            if key[1:4] not in _VALID_OPTIONS:
+                return None
+            steps = self._steps_for_direction(direction)
+            function = self._point_functions[key] = point_function_of(steps, options)
+        x, y, z = float(x), float(y), None if z is None else float(z)
+        if not math.isfinite(x + y + (z or 0.0)) or (z is None and self.needs_heights):
             return None
-        moved = run_steps_on_one(self._steps_for_direction(direction), position, options)
-        return None if moved is None else Result(*moved, Status.OK)
+        moved = function(x, y, z)
+        return moved and Result(moved[0], moved[1], moved[2], _OK)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Return the fields, without what is cached: functions for one point cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def _steps_for_direction(self, direction: Direction) -> tuple[Step, ...]:
         if direction not in self._steps_by_direction:
@@ -119,6 +132,10 @@ class Plan:
 
     @functools.cached_property
     def _steps_by_direction(self) -> dict[Direction, tuple[Step, ...]]:
+        return {}
+
+    @functools.cached_property
+    def _point_functions(self) -> dict[object, PointFunction]:
         return {}
 
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
-from gridshift.core.shifting import FORWARD, Batch, Direction, ShiftOptions
+from gridshift.core.shifting import FORWARD, Batch, Direction, PointFunction, Position, ShiftOptions
 from gridshift.errors import ArgumentError
 from gridshift.operations.pipelines import PipelineStep, files_in, pipeline_text
-from gridshift.operations.steps import Position
 
 if TYPE_CHECKING:
     import pyproj
@@ -49,9 +48,12 @@ class ProjStep(NamedTuple):
         for accuracies in batch.accuracies.values():
             accuracies[:] = np.nan
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        x, y, z, _ = self._transform(position[0], position[1], position[2] or 0.0, self.epoch)
-        return (x, y, None if position[2] is None else z) if math.isfinite(x + y + z) else None
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        def shift(x: float, y: float, z: float | None) -> Position | None:
+            x, y, height, _ = self._transform(x, y, z or 0.0, self.epoch)
+            return (x, y, None if z is None else height) if math.isfinite(x + y + height) else None
+
+        return shift
 
     def reversed(self, inverse: Direction) -> ProjStep:
         return self._replace(direction=self.direction.reversed(inverse))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -19,10 +20,18 @@ from gridshift.core.polynomial_tiles import (
     bands_over,
     squares_over,
 )
-from gridshift.core.shifting import FORWARD, INVERSE, Batch, Direction, ShiftOptions
+from gridshift.core.shifting import (
+    FORWARD,
+    INVERSE,
+    Batch,
+    Direction,
+    PointFunction,
+    Position,
+    ShiftOptions,
+)
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.operations.proj_step import ProjStep
-from gridshift.operations.steps import Position, Step, copy_heights
+from gridshift.operations.steps import Step, copy_heights
 
 _TILE_DEGREES, _TILE_METRES = 3.0, 320_000.0
 _MARGIN_DEGREES = 1.5
@@ -122,9 +131,15 @@ class ProjectionStep(NamedTuple):
         self._tiles.apply(batch.inputs, batch.outputs, batch.status, batch.threads)
         copy_heights(batch, 1.0)
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        moved = self._tiles.point(position[0], position[1])
-        return moved and (*moved, position[2])
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        crs = self.projection.crs
+        project = crs.to_degrees if self.to_degrees else crs.from_degrees
+
+        def exact(x: float, y: float, z: float | None) -> Position | None:
+            x, y = map(float, project(x, y))  # type: ignore[arg-type]  # it takes numbers too
+            return (x, y, z) if math.isfinite(x + y) else None
+
+        return self._tiles.point_function(exact)
 
     def reversed(self, inverse: Direction) -> ProjectionStep:
         return self._replace(to_degrees=not self.to_degrees)

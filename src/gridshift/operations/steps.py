@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +20,11 @@ from gridshift.core.shifting import (
     ONE_STEP,
     Batch,
     Direction,
+    PointFunction,
+    Position,
     RouteUsage,
     ShiftOptions,
 )
-
-Position: TypeAlias = tuple[float, float, float | None]  # x, y and any height of one point
 
 _GRID_NOUNS = {"horizontal": "grid", "geoid": "geoid", "vertical": "vertical grid"}
 _DIRECTION_WORDS = {FORWARD: "forward", INVERSE: "inverse", ONE_STEP: "inverse in one step"}
@@ -36,8 +36,8 @@ class Step(Protocol):
     def apply(self, batch: Batch) -> RouteUsage | None:
         """Write every output and status. A point without a value becomes NaN."""
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        """Shift one point without NumPy, if its status is OK. None leaves it to `apply`."""
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        """Return a function that does the same for one point, with all else settled beforehand."""
 
     def reversed(self, inverse: Direction) -> Self:
         """Return the step that undoes this one. `inverse` is how a grid is then inverted."""
@@ -93,13 +93,9 @@ class GridStep(NamedTuple):
             self._replace(shifts_heights=True).apply(without_heights)
             copy_heights(batch, 1.0)
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        x, y, z = position
-        height = z if self.shifts_heights else None
-        moved = kernel_of(self.grid).shift_one(self.direction, x, y, height, options)
-        if moved is None or moved.status != Status.OK:
-            return None
-        return moved.lon, moved.lat, moved.height if self.shifts_heights else z
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        shift = kernel_of(self.grid).point_function(self.direction, options)
+        return shift if self.shifts_heights else _keeping_height(shift, passes_height=False)
 
     def reversed(self, inverse: Direction) -> GridStep:
         return self._replace(direction=self.direction.reversed(inverse))
@@ -133,10 +129,9 @@ class HorizontalOnly(NamedTuple):
         copy_heights(batch, 1.0)
         return usage
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        x, y, z = position
-        moved = run_steps_on_one(self.steps, (x, y, z if self.passes_heights else None), options)
-        return moved and (moved[0], moved[1], z)
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        shift = point_function_of(self.steps, options)
+        return _keeping_height(shift, passes_height=self.passes_heights)
 
     def reversed(self, inverse: Direction) -> HorizontalOnly:
         return self._replace(steps=in_direction(self.steps, inverse))
@@ -159,10 +154,12 @@ class HeightScale(NamedTuple):
             output[:] = np.where(invalid, np.nan, given)
         copy_heights(batch, self.factor)
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        x, y, z = position
-        is_valid = abs(y) <= 90 or not self.in_degrees
-        return (x, y, None if z is None else z * self.factor) if is_valid else None
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        def scale(x: float, y: float, z: float | None) -> Position | None:
+            is_valid = abs(y) <= 90 or not self.in_degrees
+            return (x, y, None if z is None else z * self.factor) if is_valid else None
+
+        return scale
 
     def reversed(self, inverse: Direction) -> HeightScale:
         return self._replace(factor=1 / self.factor)
@@ -187,9 +184,9 @@ class HeightsOnly(NamedTuple):
                 output[batch.status > LAST_WITH_VALUE] = np.nan
         return usage
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        moved = run_steps_on_one((*self.position_steps, *self.height_steps), position, options)
-        return moved and (position[0], position[1], moved[2])
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        shift = point_function_of((*self.position_steps, *self.height_steps), options)
+        return lambda x, y, z: (moved := shift(x, y, z)) and (x, y, moved[2])
 
     def reversed(self, inverse: Direction) -> HeightsOnly:
         return self._replace(height_steps=in_direction(self.height_steps, inverse))
@@ -222,15 +219,26 @@ def in_direction(steps: Sequence[AnyStep], direction: Direction) -> tuple[AnySte
     return tuple(step.reversed(direction) for step in reversed(steps))
 
 
-def run_steps_on_one(
-    steps: Sequence[Step], position: Position, options: ShiftOptions
-) -> Position | None:
-    """Take one point through the steps without NumPy. None leaves it to `run_steps`."""
-    for step in steps:
-        if (moved := step.apply_to_one(position, options)) is None:
-            return None
-        position = moved
-    return position
+def point_function_of(steps: Sequence[Step], options: ShiftOptions) -> PointFunction:
+    """Return the function that takes one point through the steps."""
+    functions = [step.point_function(options) for step in steps]
+
+    def run_all(x: float, y: float, z: float | None) -> Position | None:
+        for function in functions:
+            if (moved := function(x, y, z)) is None:
+                return None
+            x, y, z = moved
+        return x, y, z
+
+    return functions[0] if len(functions) == 1 else run_all
+
+
+def _keeping_height(shift: PointFunction, *, passes_height: bool) -> PointFunction:
+    def shift_x_and_y(x: float, y: float, z: float | None) -> Position | None:
+        moved = shift(x, y, z if passes_height else None)
+        return moved and (moved[0], moved[1], z)
+
+    return shift_x_and_y
 
 
 def run_steps(steps: Sequence[Step], batch: Batch) -> RouteUsage | None:

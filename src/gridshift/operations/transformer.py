@@ -83,7 +83,7 @@ class Transformer:
         epoch: EpochLike | None = None,
     ) -> None:
         source, target = parse_users_crs(from_crs), parse_users_crs(to_crs)
-        self._warned_topics: set[str] = set()
+        self._warned_topics: frozenset[str] = frozenset()
         options = checked_route_options(route, accept_accuracy, epoch)
         if via is not None:
             options.require_none_for("via")
@@ -230,7 +230,7 @@ class Transformer:
             state = old_pickles.transformer_arguments(state)
         require_known_version(state)
         source, target = parse_crs(state["from_crs"]), parse_crs(state["to_crs"])
-        self._warned_topics = set()
+        self._warned_topics = frozenset()
         with collecting_warnings():  # they were given when it was made
             if state["via"] is not None:
                 grids = grid_steps_of(chain(*state["via"], trust_crs=True))
@@ -253,10 +253,11 @@ class Transformer:
     ) -> Result:
         options.warned_topics = self._warned_topics
         result, usage = shift_points(self._plan, direction, x, y, z, options)
-        for topic, message in usage.warnings.items() if usage else ():
-            if topic not in self._warned_topics:
-                self._warned_topics.add(topic)
-                warn(message)
+        if usage:
+            for topic, message in usage.warnings.items():
+                if topic not in self._warned_topics:
+                    self._warned_topics |= {topic}
+                    warn(message)
         return result
 
 

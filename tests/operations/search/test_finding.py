@@ -264,3 +264,17 @@ def test_a_vertical_route_is_found_in_any_unit_and_direction(install, code, metr
     expected = proj.transform(-95, 40, 100 * 1200 / 3937)[2] / metres
     moved = Transformer("EPSG:4269+5702", f"EPSG:4269+{code}").forward(-95, 40, 100)
     assert moved.z == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::gridshift.GridShiftWarning")
+@pytest.mark.parametrize(("source", "target"), [(4326, 4230), (4326, 4284)])
+def test_single_points_on_the_edges_of_areas_take_the_routes_that_arrays_take(
+    install, source, target
+):
+    corners = np.reshape([route.bounds for route in gridshift.routes(source, target)], (-1, 2))
+    nudged = [np.nextafter(corners, towards) for towards in (-np.inf, np.inf)]
+    lon, lat = np.vstack([corners, *nudged]).T
+    transformer = gridshift.Transformer(source, target, accept_accuracy=100)
+    together = transformer.forward(lon, lat)
+    alone = [tuple(transformer.forward(x, y)) for x, y in zip(lon, lat, strict=True)]
+    np.testing.assert_array_equal(np.transpose(alone), tuple(together))

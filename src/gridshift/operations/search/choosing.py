@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from bisect import bisect
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import contains
-from gridshift.core.shifting import ONE_STEP, Batch, Direction, RouteUsage, ShiftOptions
+from gridshift.core.shifting import (
+    ONE_STEP,
+    Batch,
+    Direction,
+    PointFunction,
+    Position,
+    RouteUsage,
+    ShiftOptions,
+)
 from gridshift.crs.identity import datum_of_crs, have_same_datum
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.errors import ArgumentError
@@ -28,7 +37,7 @@ from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
 from gridshift.operations.search.proj_operations import Candidates
 from gridshift.operations.search.ranked_routes import RankedRoutes
 from gridshift.operations.search.route import Route
-from gridshift.operations.steps import Position, run_steps_on_one
+from gridshift.operations.steps import Step, point_function_of
 
 
 class RouteChooser:
@@ -49,27 +58,37 @@ class RouteChooser:
     def apply(self, batch: Batch) -> RouteUsage:
         return Assignment(self.ranked, batch).run()
 
-    def apply_to_one(self, position: Position, options: ShiftOptions) -> Position | None:
-        """Shift a point if its first route serves it, and there is nothing new to warn of."""
-        warned, missing = options.warned_topics, []
-        for route in self.ranked.routes_at(position):
-            if not route.runnable.alternatives:
-                missing.append(route)
-                continue
-            needs_stand_in = route.is_superseded or any(each.outranks(route) for each in missing)
-            if needs_stand_in and not (route.may_replace_better_route and BETTER_ROUTE in warned):
-                return None
-            if not all(warning in warned for warning in route.runnable.warnings):
-                return None
-            moved = run_steps_on_one(route.runnable.alternatives[0], position, options)
-            to_consult = [
-                rival.route
-                for rival in self.ranked.rivals_of(route)
-                if rival.is_favoured or RIVAL_ROUTES not in warned
-            ]
-            is_disputed = to_consult and set(to_consult) & set(self.ranked.routes_at(position))
-            return None if is_disputed else moved
-        return None
+    def point_function(self, options: ShiftOptions) -> PointFunction:
+        # The edges of the routes' areas cut the plane into cells, each with one choice.
+        x_edges, y_edges = self.ranked.edges
+        by_cell: dict[tuple[int, int], PointFunction | None] = {}
+
+        def shift(x: float, y: float, z: float | None) -> Position | None:
+            cell = bisect(x_edges, x), bisect(y_edges, y)
+            if cell not in by_cell:
+                steps = self._undisputed_steps(self.ranked.routes_at(x, y), options.warned_topics)
+                by_cell[cell] = None if steps is None else point_function_of(steps, options)
+            function = by_cell[cell]
+            return function(x, y, z) if function else None
+
+        return shift
+
+    def _undisputed_steps(
+        self, routes: Sequence[PreparedRoute], warned: Set[str]
+    ) -> Sequence[Step] | None:
+        """Return the steps of the first route that can run, unless it needs a check or warns."""
+        route = next((each for each in routes if each.runnable.alternatives), None)
+        if route is None or not all(warning in warned for warning in route.runnable.warnings):
+            return None
+        missing = routes[: routes.index(route)]
+        needs_stand_in = route.is_superseded or any(each.outranks(route) for each in missing)
+        if needs_stand_in and not (route.may_replace_better_route and BETTER_ROUTE in warned):
+            return None
+        is_disputed = any(
+            rival.route in routes and (rival.is_favoured or RIVAL_ROUTES not in warned)
+            for rival in self.ranked.rivals_of(route)
+        )
+        return None if is_disputed else route.runnable.alternatives[0]
 
     def reversed(self, inverse: Direction) -> RouteChooser:
         search, found = self.search, self.search.candidates

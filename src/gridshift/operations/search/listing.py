@@ -62,6 +62,6 @@ def routes(
 def _routes_tried_at(ranked: RankedRoutes, lon: float, lat: float) -> list[PreparedRoute]:
     """Return the routes whose areas hold a place, in the order in which a run tries them."""
     x, y = ranked.search.source.crs.from_degrees(wrap_longitude(np.array([lon])), np.array([lat]))
-    first = ranked.routes_at((float(x[0]), float(y[0]), None))
+    first = ranked.routes_at(float(x[0]), float(y[0]))
     others = (each for each in ranked.routes if intersects(each.box, (lon, lat, lon, lat)))
     return list(dict.fromkeys([*first, *others]))

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Bounds, intersection
+from gridshift.core.lattice import WORLD, Bounds, intersection
 from gridshift.errors import ArgumentError
 from gridshift.operations.search import ranking, rivals
 from gridshift.operations.search.areas import envelope_of, tests_areas_in_map_units
 from gridshift.operations.search.candidates import find_fallbacks
 from gridshift.operations.search.prepared import PreparedRoute, RouteSearch
-from gridshift.operations.steps import Position
 
 _SMOOTH_SAMPLE = 9  # points a side, of an area in which two routes without grids are compared
 
@@ -69,17 +68,31 @@ class RankedRoutes:
         further = [each for each in routes.values() if each not in self.routes]
         return sorted(further, key=lambda each: ranking.accuracy_of(each.route))
 
-    def routes_at(self, position: Position) -> Iterator[PreparedRoute]:
-        """Yield the routes that one point would try first, if its coordinates tell that at once."""
-        x, y, _ = position
+    @functools.cached_property
+    def edges(self) -> tuple[list[float], list[float]]:
+        """Each x, and each y, from which on `routes_at` may give other routes, in rising order."""
+        boxes = [WORLD, *(area.envelope for area in self.areas)]
+        x_edges, y_edges = (
+            sorted(
+                edge
+                for box in boxes
+                for edge in (float(box[axis]), math.nextafter(box[axis + 2], math.inf))
+            )
+            for axis in (0, 1)
+        )
+        return x_edges, y_edges
+
+    def routes_at(self, x: float, y: float) -> list[PreparedRoute]:
+        """Return the routes that a point would try first, if its coordinates tell that at once."""
         crs = self.search.source.crs
         if not (tests_areas_in_map_units(crs) or (crs.is_greenwich_degrees and abs(x) <= 180)):
-            return
-        for route, (west, south, east, north), yields_to in self.areas:
-            if not (west <= x <= east and south <= y <= north):
-                continue
-            if not any(w <= x <= e and s <= y <= n for w, s, e, n in yields_to):
-                yield route
+            return []
+        return [
+            route
+            for route, (west, south, east, north), yields_to in self.areas
+            if west <= x <= east and south <= y <= north
+            if not any(w <= x <= e and s <= y <= n for w, s, e, n in yields_to)
+        ]
 
     def rivals_of(self, route: PreparedRoute) -> list[rivals.Rival]:
         """Return the routes of equal rank that may disagree with this one somewhere."""
