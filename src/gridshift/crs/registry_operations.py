@@ -146,9 +146,10 @@ def operations_by_name() -> dict[str, NamedOperation]:
 
 
 @functools.cache
-def operation_names() -> frozenset[str]:
-    """Return the names of all transformations. That is far quicker than `operations_by_name`."""
-    return frozenset(name for (name,) in query_rows(f"select name from {_OPERATIONS}"))
+def names_with_joints() -> frozenset[str]:
+    """Return the transformations' names that hold " + " or " using ", as those of routes do."""
+    query = f"select name from {_OPERATIONS} where instr(name, ' + ') or instr(name, ' using ')"
+    return frozenset(name for (name,) in query_rows(query))
 
 
 def operation_name(code: str) -> str | None:
@@ -171,15 +172,19 @@ def names_of_steps(name: str) -> list[str]:
 @functools.cache
 def superseded_grids() -> list[tuple[str, str, str | None]]:
     """Return the grid of each superseded operation, with its successor's name and any grid."""
+    # Asked table by table, SQLite uses their indexes, and need not copy all operations first.
     return query_rows(
-        f"""select distinct old.grid_name, successor.name, new.grid_name from supersession s
-        join grid_transformation old
-            on (old.auth_name, old.code) = (s.superseded_auth_name, s.superseded_code)
-        join {_OPERATIONS} successor
-            on (successor.auth_name, successor.code) = (s.replacement_auth_name, s.replacement_code)
-        left join grid_transformation new
-            on (new.auth_name, new.code) = (s.replacement_auth_name, s.replacement_code)
-        where s.same_source_target_crs and not old.deprecated"""
+        " union ".join(
+            f"""select old.grid_name, successor.name,
+                {"successor.grid_name" if table == "grid_transformation" else "null"}
+            from supersession s
+            join grid_transformation old
+                on (old.auth_name, old.code) = (s.superseded_auth_name, s.superseded_code)
+            join {table} successor on (successor.auth_name, successor.code)
+                = (s.replacement_auth_name, s.replacement_code)
+            where s.same_source_target_crs and not old.deprecated"""
+            for table in _OPERATION_TABLES
+        )
     )
 
 

@@ -184,7 +184,7 @@ def _search_folders() -> list[str]:
 
 def _paths_in(folder: str) -> list[str]:
     try:
-        return [os.path.abspath(os.path.join(folder, name)) for name in sorted(os.listdir(folder))]
+        return sorted(entry.path for entry in os.scandir(os.path.abspath(folder)))
     except OSError:
         return []
 

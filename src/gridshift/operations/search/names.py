@@ -7,8 +7,8 @@ from collections.abc import Collection, Sequence
 
 from gridshift.crs.registry_operations import (
     names_of_steps,
+    names_with_joints,
     operation_name,
-    operation_names,
     operations_by_name,
 )
 
@@ -24,7 +24,7 @@ _BOOKKEEPING = re.compile(
 
 def operations_in(name: str) -> list[str]:
     """Return the names of the operations in a route's name, in order."""
-    pieces, known = _JOINT.split(name), operation_names()
+    pieces, known = _JOINT.split(name), names_with_joints()
     operations = []
     while pieces:
         # Every other piece is a joint, and the registry's own names may hold such joints too.
@@ -37,7 +37,9 @@ def operations_in(name: str) -> list[str]:
 
 def without_inverse(operation: str) -> str:
     """Return the name of an operation as the registry has it, whichever way it is applied."""
-    return re.sub(f"^({_INVERSE})+", "", operation)
+    while operation.startswith(_INVERSE):
+        operation = operation.removeprefix(_INVERSE)
+    return operation
 
 
 def transformations_in(name: str, projections: Collection[str]) -> list[str]:

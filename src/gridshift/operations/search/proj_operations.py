@@ -92,7 +92,7 @@ def list_proj_operations(
     others = [
         each._replace(name=name)
         for each in routes
-        if (name := _name_without_realisation_offsets(each))
+        if each not in exact and (name := _name_without_realisation_offsets(each))
     ]
     if others and not (have_same_datum(source, target) and source.projects_like(target)):
         others = []
@@ -141,7 +141,7 @@ def _as_route(
     else:
         name, text = operation.name, operation.to_proj4() or ""
     steps, area = parse_pipeline(text), operation.area_of_use
-    if (needed := _without_absent_optional_grids(steps, installed)) != steps:
+    if "@" in text and (needed := _without_absent_optional_grids(steps, installed)) != steps:
         steps, text = needed, pipeline_text(needed)
     obstacle = _MIXED_ELLIPSOIDS if mixes_ellipsoids(steps) else None
     projections = source.projection_name, target.projection_name
