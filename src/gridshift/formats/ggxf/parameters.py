@@ -13,7 +13,6 @@ from gridshift.formats.ggxf.attributes import AttributeRecord, as_number
 UNCERTAINTY = "Uncertainty"
 LAT, LON, HEIGHT = "latitudeOffset", "longitudeOffset", "ellipsoidalHeightOffset"
 DEPTH = "depthOffset"
-HEIGHT_UNCERTAINTY = HEIGHT + UNCERTAINTY  # a Grid has no place for it
 # Each content's kind of grid, and the sets of parameters that it may have.
 CONTENTS: dict[str, tuple[GridKind, list[tuple[str, ...]]]] = {
     "geographic2dOffsets": ("horizontal", [(LAT, LON)]),

@@ -27,7 +27,6 @@ from gridshift.formats.ggxf.parameters import (
     CONTENTS,
     DEPTH,
     HEIGHT,
-    HEIGHT_UNCERTAINTY,
     LAT,
     LON,
     UNCERTAINTY,
@@ -42,6 +41,7 @@ from gridshift.formats.ggxf.placement import (
 from gridshift.formats.header import clean_header_text
 from gridshift.limits import MAX_DECODED_NODES, MAX_DEPTH, MAX_SUBGRIDS
 
+_UNREAD = HEIGHT + UNCERTAINTY  # a Grid has no place for it
 METHODS: tuple[Method, ...] = ("bilinear", "biquadratic", "bicubic")
 # Returns one array for each of a grid's parameters, indexed by i and j.
 NodeLoader: TypeAlias = Callable[
@@ -71,7 +71,7 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
 
     subgrids: dict[AttributeRecord, SubGrid] = {}
     priorities = {}
-    with_values = {name: each for name, each in parameters.items() if name != HEIGHT_UNCERTAINTY}
+    with_values = {name: each for name, each in parameters.items() if name != _UNREAD}
     for record, parent, placement in grids:
         arrays = zip(stored, load(record, stored, placement), strict=True)
         values = {
@@ -81,7 +81,7 @@ def grid_from_document(header: AttributeRecord, load: NodeLoader) -> Grid:
             record, placement, parameters, values, subgrids[parent] if parent else None
         )
         subgrids[record] = sub
-        if HEIGHT_UNCERTAINTY in values and _has_data(values, parameters[HEIGHT_UNCERTAINTY]):
+        if _UNREAD in values and _has_data(values, parameters[_UNREAD]):
             with_values = parameters
         if "gridPriority" in record:
             priorities[sub] = record.whole_number("gridPriority")

@@ -25,15 +25,7 @@ from gridshift.core.subgrid import (
 from gridshift.errors import quoted
 from gridshift.formats.ggxf import header_writing
 from gridshift.formats.ggxf.conformance import GgxfCrsSet
-from gridshift.formats.ggxf.parameters import (
-    DEPTH,
-    HEIGHT,
-    HEIGHT_UNCERTAINTY,
-    LAT,
-    LON,
-    UNCERTAINTY,
-    unit_si_ratio,
-)
+from gridshift.formats.ggxf.parameters import DEPTH, HEIGHT, LAT, LON, UNCERTAINTY, unit_si_ratio
 from gridshift.formats.ggxf.placement import subgrids_in_ggxf_search_order
 from gridshift.formats.ggxf.reading import METHODS
 from gridshift.formats.grid_output import (
@@ -148,7 +140,7 @@ def _content_type_and_parameters(
             if measure := measures.pop(name + UNCERTAINTY, None):
                 parameters[-1]["uncertaintyMeasure"] = measure
         if HEIGHT in names:  # GGXF wants all three uncertainties or none, so this one has no data
-            parameters.append(_parameter_attributes(HEIGHT_UNCERTAINTY, 2, "metre"))
+            parameters.append(_parameter_attributes(HEIGHT + UNCERTAINTY, 2, "metre"))
     for name in measures:
         output.note(f"{quoted(name)} is dropped")
     return content, parameters
@@ -227,7 +219,7 @@ def parameter_values_in_rows(sub: SubGrid, names: list[str], rows: slice) -> Nod
     for at, name in enumerate(names):
         side = 1 if name.startswith(LAT) else 0
         if name.endswith(UNCERTAINTY):
-            if sub.accuracy is None or name == HEIGHT_UNCERTAINTY:
+            if sub.accuracy is None or name == HEIGHT + UNCERTAINTY:
                 continue
             values = sub.accuracy[side][rows]
             known = usable & (values > 0)
