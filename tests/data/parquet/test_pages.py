@@ -1,5 +1,7 @@
 """Column chunks that are copied or shortened. pyarrow and fastparquet are the readers."""
 
+import struct
+
 import fastparquet
 import numpy as np
 import pandas
@@ -8,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gridshift
-from gridshift.data.parquet import patching
+from gridshift.data.parquet import dictionaries, patching
 from gridshift.data.parquet.footer import Footer, read_footer
 from gridshift.data.parquet.spec import ColumnChunk, ColumnMetaData, RowGroup
 from gridshift.data.parquet.thrift import BINARY, ThriftField, ThriftReader
@@ -125,3 +127,12 @@ def test_fastparquet_reads_categories_that_never_had_a_dictionary(tmp_path):
     frame.to_parquet(path := tmp_path / "a.pq", use_dictionary=False)
     gridshift.transform_file(FLAT, path, path, on_error="drop")
     assert list(read_with_fastparquet(path)["kind"]) == ["a", "c"]
+
+
+def test_lz4_is_read_with_and_without_hadoops_frames():
+    """Each frame is a block after its two sizes, unpacked and packed, in big-endian order."""
+    parts = [b"oak" * 50, b"elm" * 9]
+    blocks = [pa.compress(part, "lz4_raw", asbytes=True) for part in parts]
+    frames = [struct.pack(">2I", len(a), len(b)) + b for a, b in zip(parts, blocks, strict=True)]
+    assert dictionaries._decompress_lz4(b"".join(frames), 177) == b"".join(parts)
+    assert dictionaries._decompress_lz4(blocks[0], 150) == parts[0]

@@ -54,6 +54,8 @@ def read_dictionary(
     file: IO[bytes], metadata: ThriftStruct, element: ThriftStruct, new_codec: str
 ) -> Dictionary | None:
     """Return the dictionary of a leaf column's chunk, or None unless it holds all the values."""
+    if element[SchemaElement.TYPE] == PhysicalType.BOOLEAN:  # pyarrow reads none of these
+        return None
     page = read_dictionary_page(file, metadata)
     if page is None or (codec := CODECS.get(metadata[ColumnMetaData.CODEC])) is None:
         return None
@@ -90,10 +92,8 @@ def _decompress_lz4(body: bytes, size: int) -> bytes:
 def _decode_plain_values(data: bytes, count: int, element: ThriftStruct) -> Any:
     """Return the values of a page in Parquet's PLAIN encoding, or raise a ValueError."""
     physical = element[SchemaElement.TYPE]
-    if not 0 <= count <= 8 * len(data):
+    if not 0 <= count <= len(data):
         raise ValueError("a dictionary page is damaged")
-    if physical == PhysicalType.BOOLEAN:
-        return pa.Array.from_buffers(pa.bool_(), count, [None, pa.py_buffer(data)])
     if physical != PhysicalType.BYTES:
         width = _WIDTHS.get(physical) or element[SchemaElement.TYPE_LENGTH]
         return pa.Array.from_buffers(pa.binary(width), count, [None, pa.py_buffer(data)])
