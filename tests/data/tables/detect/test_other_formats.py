@@ -26,6 +26,10 @@ from tests.data.tables.test_tables import transform
         ("M5", "For M5|Adr 00001|PI1 101|Y 12.5 m |X 13.4 m |\n"),
         ("FBK", 'JOB a\nNEZ 1 12.5 13.4 1.0 "IP"\n'),
         ("NMEA", "$GPGGA,120000,1230.000,N,01324.000,E,1,08\n"),
+        ("OPUS", " FILE: a.26o\n\n   NGS OPUS SOLUTION REPORT\n\n X: 12.5 13.4\n12.5 13.4\n"),
+        ("OPUS", "NGS OPUS-RS SOLUTION REPORT\n12.5 13.4\n"),
+        ("datasheet", "The NGS Data Sheet\n\n12.5 13.4\n"),
+        ("datasheet", " AB1234 ****\n AB1234  PID         -  AB1234\n12.5 13.4\n"),
         ("PLY", "ply\nformat ascii 1.0\nend_header\n12.5 13.4 1\n"),
     ],
 )
@@ -36,7 +40,8 @@ def test_other_kinds_of_text_are_refused_by_name(kind, text, encoding):
 
 
 @pytest.mark.parametrize(
-    "title", ["[Points]", "[2026] survey", "<north field>", "Version 2 of the list"]
+    "title",
+    ["[Points]", "[2026] survey", "<north field>", "Version 2 of the list", "From OPUS and NGS"],
 )
 def test_a_title_is_no_such_file(title):
     assert transform(f"{title}\nlat,lon\n1,1\n", decimals=0).endswith("1,1,OK\n")

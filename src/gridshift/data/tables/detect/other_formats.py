@@ -10,6 +10,7 @@ from gridshift.errors import FormatError
 _CONVERT = "convert it to GeoPackage, as ogr2ogr can"
 _WARP = "a raster must be warped, as gdalwarp can"
 _EXPORT = "export its points as CSV"
+_ONE_MARK = "copy the position that you need into a table, or give it as one point"
 _AS_CSV = "or save the sheet as CSV"
 _ROOT = rb"\s*(?:<[?!][^<]*)*<(?:\w+:)?"
 _LINE = rb"(?:[^\r\n]*[\r\n]){0,40}?"  # any of the first lines
@@ -78,6 +79,18 @@ _SIGNATURES = (
         b"$g",
         _LINE + rb"\$G[A-Z]{4},",
         f'{_EXPORT}; `angles="nmea"` reads DDMM.MM',
+    ),
+    (
+        "an OPUS solution report",
+        b"opus",
+        rb"(?s).*?NGS OPUS(?:-\w+)? (?:NETWORK ADJUSTMENT|SOLUTION) REPORT",
+        _ONE_MARK,
+    ),
+    (
+        "an NGS datasheet",
+        b"ngs pid",
+        rb"(?s).*?(?:The NGS Data Sheet\s*[\r\n]|\b([A-Z]{2}\d{4}) +PID +- +\1\b)",
+        _ONE_MARK,
     ),
     ("a raw RINEX record", b"rinex", rb".{60}RINEX VERSION", _EXPORT),
 )
