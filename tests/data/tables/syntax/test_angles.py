@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridshift import ArgumentError, Grid
-from tests.data.tables.test_tables import transform
+from gridshift import ArgumentError, Grid, GridShiftWarning
+from tests.data.tables.test_tables import TALL, transform
 
 ZERO = Grid.from_arrays([0, 20], [0, 60], 0, 0, unit="seconds")
 
@@ -32,12 +32,43 @@ ZERO = Grid.from_arrays([0, 20], [0, 60], 0, 0, unit="seconds")
         ("", "42.5 1.5 N W1", "42.46875 1.56250 N W1"),
         ("lat,lon,code,wind", "42.5,1.5,E,N", "42.46875,1.56250,E,N"),
         ("lat,lon,min", "48,2,30", "47.96875,2.06250,30"),
+        ("lat,lon", "37 56 14.1(N),007 53 29.2(W)", "37 54 21.6(N),007 49 44.2(W)"),
+        ("", "37 56 14.1(N) 000 01 29.2(W)", "37 54 21.6(N) 000 02 15.8(E)"),
+        ("lat,lon", "N100014.1,W0075329.2", "N095821.6,W0074944.2"),
+        ("lat,lon", "375614N,0075329W", "375421.5N,0074944.0W"),
+        ("", "A W0075329.2 N375614.1", "A W0074944.2 N375421.6"),
+        ("LATDD LATMN LATSS LONDD LONMN LONSS", "52 30 0 -1 24 0", "52 28 7.5 -1 20 15.0"),
+        ("LATD,LATM,LOND,LONM", "52,30,13,24", "52,28.125,13,27.750"),
+        ("Breite,B2,B3,Laenge,L2,L3", "52,30,0,13,24,0", "52,28,7.5,13,27,45.0"),
     ],
 )
 def test_angles_in_several_cells_come_back_in_them(header, given, expected):
     if header:
         given, expected = f"{header}\n{given}", expected + (",OK" if "," in header else " OK")
     assert transform(given, decimals=5).splitlines()[-1] == expected
+
+
+@pytest.mark.parametrize("columns", ["d,a", "4,1"])
+def test_naming_the_degrees_takes_minutes_and_seconds_along(columns):
+    shifted = transform("a,b,c,d,e,f\n52,30,0,13,24,0", columns=columns, decimals=5)
+    assert shifted.endswith("52,28,7.5,13,27,45.0,OK")
+
+
+def test_whole_degrees_before_what_could_be_minutes_are_doubted():
+    given = "lat,b,lon,d\n52,30.5,13,24.5"
+    with pytest.warns(GridShiftWarning, match='"d" and "b" could hold their minutes'):
+        transform(given)
+    assert transform(given, angles="decimal", decimals=5).endswith("51.96875,30.5,13.06250,24.5,OK")
+
+
+def test_a_name_like_an_angle_without_decimals_stays_a_name():
+    assert transform("N123456 42.5 19.25", layout="PNE", decimals=2) == "N123456 42.47 19.31"
+    assert transform("id,lat,lon\nN123456,42.5,19.25", decimals=2).endswith("42.47,19.31,OK")
+
+
+def test_g_after_a_height_is_no_unit():
+    shifted = transform("lat,lon,Ht(G)\n42.5,19.25,10\n", TALL, decimals=2)
+    assert shifted == "lat,lon,Ht(G),shift_status\n42.47,19.31,11.5000,OK\n"
 
 
 def test_a_failed_angle_leaves_none_of_its_cells():

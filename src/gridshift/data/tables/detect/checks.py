@@ -57,6 +57,7 @@ CHECKS = (
     PointColumnsCheck(point_checks.require_readable_packed_angles, _WRITTEN),
     PointColumnsCheck(point_checks.require_unit_of_crs, _SAMPLED | DASK_NAMES),
     PointColumnsCheck(point_checks.require_angles_in_one_column, _TYPED),
+    PointColumnsCheck(point_checks.warn_of_stranded_minutes, _WRITTEN),
     PointColumnsCheck(point_checks.require_unambiguous_numbers, _SAMPLED),
     PointColumnsCheck(point_checks.require_layout_to_match_names, _WRITTEN),
     PointColumnsCheck(point_checks.require_no_degrees_in_projected_crs, _SAMPLED),

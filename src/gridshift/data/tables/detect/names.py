@@ -46,7 +46,7 @@ UNIT = word_set("unit units einheit uom")
 SOURCE, TARGET = word_set("source src from old"), word_set("target tgt dst to new")
 _AXIS_OR_END = LON | LAT | SOURCE | TARGET
 
-MINUTES = word_set("m mm min mins minute minutes minuten minutos")
+MINUTES = word_set("m mm mn min mins minute minutes minuten minutos")
 SECONDS = word_set("s ss sec secs second seconds sek sekunden secondes segundos")
 ONLY_HEMISPHERE = word_set("ns ew we hem hemi hemisphere")
 HEMISPHERE = ONLY_HEMISPHERE | word_set("dir direction ref h card cardinal indicator")
@@ -59,7 +59,10 @@ _NOT_COORDINATES = word_set(
 _ID_WORDS = word_set("id no nr num number name")
 _QUALIFIERS = ELLIPSOIDAL | word_set("orthometric ortho antenna geoid grid source target")
 _QUALIFIABLE = (AXES | HEIGHT | ABOVE_SEA) - word_set("e n")
-_BETWEEN_WORDS = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})"  # as in GPSLatitudeRef
+_BETWEEN_WORDS = (
+    r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})"  # as in GPSLatitudeRef
+    r"|(?i:(?:(?<=\blat)|(?<=\blon)|(?<=\blong))(?=(?:dd?|deg|m[mn]?|min|ss?|sec)\b))"  # LATMN
+)
 _POINT_WORDS = word_set("point pt pnt station stn site mark punkt")
 
 

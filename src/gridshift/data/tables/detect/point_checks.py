@@ -22,7 +22,10 @@ from gridshift.data.tables.detect.label_columns import (
     unused_hemisphere_columns,
 )
 from gridshift.data.tables.detect.reading import ColumnFitScore, TableReading, in_area_of_use
-from gridshift.data.tables.detect.split_angles import group_columns_by_headings
+from gridshift.data.tables.detect.split_angles import (
+    group_adjacent_dms_columns,
+    group_columns_by_headings,
+)
 from gridshift.data.tables.detect.stated_units import (
     title_clause_mentioning_dms,
     units_in_column,
@@ -151,6 +154,20 @@ def require_angles_in_one_column(point: PointColumnsUnderCheck) -> None:
         raise ArgumentError(
             f"{quoted(suspects[0])} suggests that the angles are not signed decimal degrees; if "
             "they are, name them with `columns=`"
+        )
+
+
+def warn_of_stranded_minutes(point: PointColumnsUnderCheck) -> None:
+    """Warn if both angles are whole degrees, and the column after each could hold its minutes."""
+    table, context = point.table, point.context
+    if not point.crs.is_degrees or context.angles or len(point.cells.x + point.cells.y) > 2:
+        return
+    at = PointColumns(point.x, point.y, *point.cells.height[:1])
+    if table.names and group_adjacent_dms_columns(table, [at], 2, [context], counts_cells=True):
+        x, y = (table.describe_column(position + 1) for position in (point.x, point.y))
+        warn(
+            f"the angles are whole degrees, and {x} and {y} could hold their minutes; if so, name "
+            'those lon_min and lat_min, or else give `angles="decimal"`'
         )
 
 

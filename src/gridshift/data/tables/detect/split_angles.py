@@ -16,6 +16,7 @@ from gridshift.data.tables.syntax import units
 from gridshift.data.tables.syntax.angles import (
     CELL_JOINT,
     AngleWithNotation,
+    PackedAngle,
     axis_of_hemisphere,
     read_angle,
 )
@@ -126,9 +127,9 @@ def _sample_angles_in_columns(table: TableSample, group: CellGroup) -> list[Angl
     """Return the angles that these columns hold in the first rows, if most rows hold one."""
     rows = table.rows[:20]
     texts = [CELL_JOINT.join(row[n] for n in group) for row in rows if len(row) > max(group)]
-    angles = [
-        a for text in texts if isinstance(a := read_angle(text, "angle", "."), AngleWithNotation)
-    ]
+    read = (read_angle(text, "angle", ".") for text in texts)
+    unpacked = (own.unpacked if isinstance(own, PackedAngle) else own for own in read)
+    angles = [own for own in unpacked if isinstance(own, AngleWithNotation)]
     numbered = sum(len(row) > group[0] and bool(re.search(r"\d", row[group[0]])) for row in rows)
     return angles if 2 * len(angles) > numbered else []
 
@@ -241,6 +242,11 @@ def group_columns_by_headings(
         if None in found.values() and not is_named:
             break
         groups |= {axis: (*groups[axis], n) for axis, n in found.items() if n is not None}
+    if max(map(len, groups.values())) == 1 and not context.angles:
+        # Whatever their names, two sets of degrees, minutes and seconds are no coincidence.
+        by_values = group_adjacent_dms_columns(table, [at], 3, [context], counts_cells=True)
+        if by_values:
+            groups = {"lon": by_values.points[0].x, "lat": by_values.points[0].y}
     hemispheres = _hemisphere_columns(table, groups)
     x, y = ((*groups[axis], *hemispheres.get(axis, ())) for axis in ("lon", "lat"))
     return PointColumnGroups(x, y, _add_unit_column(table, point.height))

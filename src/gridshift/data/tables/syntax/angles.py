@@ -43,9 +43,14 @@ _ANGLE = rf"""(?xi)(?P<before>(?:{_HEMISPHERE})\s*)?(?P<sign>[-+−–]?)
     (?:(?P<after_degrees>\s*[°º˚d:-]\s*|\s+)(?P<minutes>{_NUMBER})
         (?:(?P<after_minutes>\s*['′’´‘m:-]\s*|\s+)(?P<seconds>{_NUMBER}))?)?
     (?P<unit>\s*(?:[°º˚"″”′’´]|'{{1,2}}|′′|’’|´´|deg|(?<=m[0-9])s|(?<=[0-9])[dm]))?
-    (?P<after>\s*(?:{_HEMISPHERE}))?"""
+    (?P<after>\s*(?:{_HEMISPHERE})|\s*\([NSEW]\))?"""
 _PACKED = re.compile(
     r"(?P<before>[^0-9]*)(?P<whole>[0-9]+)(?:(?P<point>[.,])(?P<part>[0-9]*))?(?P<after>[^0-9]*)"
+)
+# DDMMSS for a latitude and DDDMMSS for a longitude, with a letter, as NGS writes N375614.10000.
+_RUN_TOGETHER = re.compile(
+    r"(?P<degrees>[NS] ?[0-9]{2}|[EW] ?[0-9]{3}|[0-9]{2}(?=.*[NS]$)|[0-9]{3}(?=.*[EW]$))"
+    r"(?P<minutes>[0-9]{2})(?P<seconds>[0-9]{2}(?P<decimals>[.,][0-9]+)? ?[NSEW]?)"
 )
 NMEA_ANGLE = re.compile(r"[NSEW] ?[0-9]{4,5}\.[0-9]+|[0-9]{4,5}\.[0-9]+ ?[NSEW]")
 _LONGEST_ANGLE = 400  # characters; patterns take long over more
@@ -62,12 +67,13 @@ class AngleWithNotation(NamedTuple):
     @property
     def hemisphere(self) -> str:
         """The hemisphere's letter or word as it is written, or an empty string."""
-        return (self.match["before"] or self.match["after"] or "").strip()
+        return _hemisphere_in(self.match)
 
-    def format(self, value: float, decimals: int) -> str:
+    def format(self, value: float, decimals: int, *, keeps_width: bool = False) -> str:
         """Return another angle as text in this notation.
 
         `decimals` is for degrees. Minutes get two fewer and seconds four, which is about as fine.
+        With `keeps_width`, the degrees are filled with zeros to as many digits as they had.
         """
         match = self.match
         names = [name for name in ("degrees", "minutes", "seconds") if match[name]]
@@ -80,7 +86,7 @@ class AngleWithNotation(NamedTuple):
         for name in reversed(names):
             rest, whole = (0, rest) if name == "degrees" else divmod(rest, 60)
             digits = re.split("[.,]", match[name])[0]
-            padded = digits.startswith("0") or name != "degrees"
+            padded = digits.startswith("0") or name != "degrees" or keeps_width
             text = f"{separators.get(name, '')}{whole:0{len(digits) if padded else 1}}{text}"
         negative = value < 0 and ticks > 0
         if negative and (match["sign"] or not self.hemisphere):
@@ -95,17 +101,22 @@ class AngleWithNotation(NamedTuple):
 
 
 class PackedAngle(NamedTuple):
-    """An angle with nothing between its parts: DD.MMSS, or NMEA's DDMM.MM."""
+    """An angle with nothing between its parts: DD.MMSS, NMEA's DDMM.MM, or NGS's DDMMSS.SS."""
 
     value: float
     unpacked: AngleWithNotation  # the same, with colons between them
+    has_mark_after_degrees: bool = False
 
     def format(self, value: float, decimals: int) -> str:
         """Return another angle as text in this notation."""
-        text, mark = self.unpacked.format(value, decimals), self.unpacked.mark
-        if self.unpacked.match["seconds"]:
-            text = text.replace(mark, "").replace(":", mark, 1)
+        text = self.unpacked.format(value, decimals, keeps_width=not self.has_mark_after_degrees)
+        if self.has_mark_after_degrees:
+            text = text.replace(self.unpacked.mark, "").replace(":", self.unpacked.mark, 1)
         return text.replace(":", "")
+
+
+def _hemisphere_in(match: re.Match[str]) -> str:
+    return (match["before"] or match["after"] or "").strip().strip("()")
 
 
 def axis_of_hemisphere(hemisphere: str) -> str | None:
@@ -127,7 +138,9 @@ def _hemisphere_word_for_sign(old: str, negative: bool) -> str:
     return new.upper() if old.isupper() else new.title() if old.istitle() else new
 
 
-def read_angle(cell: str, axis: Axis, mark: str) -> AngleWithNotation | NumberWithNotation | None:
+def read_angle(
+    cell: str, axis: Axis, mark: str
+) -> AngleWithNotation | PackedAngle | NumberWithNotation | None:
     """Return the angle in a cell such as `52°30'N`, or None if it holds none.
 
     `mark` is the decimal mark to write if the cell has none. Raises AmbiguousCell if the
@@ -138,13 +151,17 @@ def read_angle(cell: str, axis: Axis, mark: str) -> AngleWithNotation | NumberWi
         return None
     if WITH_EXPONENT.fullmatch(cell):
         return read_number(cell, mark)
+    # Without decimals, and outside a column of angles, N375614 is as likely a point's name.
+    if (joined := _RUN_TOGETHER.fullmatch(cell)) and (joined["decimals"] or axis != "angle"):
+        angle = read_angle(":".join(joined.group("degrees", "minutes", "seconds")), axis, mark)
+        return PackedAngle(angle.value, angle) if isinstance(angle, AngleWithNotation) else None
     # In 42d30m15s the last letter is no hemisphere.
     seconds_letter = re.fullmatch(r"(.*[0-9]\s*m\s*[0-9.,]+)(s)(\s*[NSEWO]?)", cell)
     match = re.fullmatch(_ANGLE, seconds_letter[1] + seconds_letter[3] if seconds_letter else cell)
     if match is None:
         return None
     parts = [match[name] for name in ("degrees", "minutes", "seconds") if match[name]]
-    hemisphere = (match["before"] or match["after"] or "").strip()
+    hemisphere = _hemisphere_in(match)
     if not all(part.isdigit() for part in parts[:-1]) or (match["before"] and match["after"]):
         return None
     numbers = [float(part.replace(",", ".")) for part in parts]
@@ -187,4 +204,6 @@ def read_packed_angle(cell: str, axis: Axis, mark: str, *, is_nmea: bool) -> Pac
         part = part.ljust(4, "0")  # spreadsheets drop the last zeros
         number = f"{whole}:{part[:2]}:{part[2:4]}{mark}{part[4:]}"
     angle = read_angle(match["before"] + number + match["after"], axis, mark)
-    return PackedAngle(angle.value, angle) if isinstance(angle, AngleWithNotation) else None
+    if not isinstance(angle, AngleWithNotation):
+        return None
+    return PackedAngle(angle.value, angle, has_mark_after_degrees=not is_nmea)

@@ -72,6 +72,7 @@ _UNIT_IN_LABEL = (
 _SEXAGESIMAL = re.compile(
     r"(?<![a-z])d{1,3}\W?m[ms.,: ]{0,20}(?![a-z])|sexages|packed|°\W*['′]", re.I
 )
+_HEIGHT = re.compile(r"(?i)(?<![a-z])(?:[hz]|ht|hgt|height|elev[a-z]*|alt[a-z]*)(?![a-z])")
 _GERMAN = re.compile("breite|l(ä|ae)nge", re.IGNORECASE)
 
 
@@ -84,6 +85,8 @@ def unit_in_label(label: str, name: str = "") -> TableUnit | None:
     if found is None or found.lastindex is None:
         return None
     unit = _UNITS[found.lastindex - 1]
+    if unit is _GON and _HEIGHT.search(label + name):  # as in Topcon's Ht(G)
+        return None
     if unit is _GON and found[0].lower() in ("grad", "gr", "grd") and _GERMAN.search(label + name):
         return _DEGREES
     return unit
