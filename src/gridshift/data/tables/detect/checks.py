@@ -1,8 +1,8 @@
 """The one list of checks that a table's chosen coordinate columns must pass.
 
 A check named `require_...` stops the run, with an error that names the option which settles the
-doubt. One named `warn_...` lets it go on. To add a check, write a function in point_checks.py or
-job_checks.py, and give it a line in CHECKS.
+doubt. One named `warn_...` lets it go on. To add a check, write a function in point_checks.py,
+angle_checks.py or job_checks.py, and give it a line in CHECKS.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from gridshift.data.job import Job
 from gridshift.data.options import Options
-from gridshift.data.tables.detect import job_checks, point_checks
+from gridshift.data.tables.detect import angle_checks, job_checks, point_checks
 from gridshift.data.tables.detect.point_checks import PointColumnsUnderCheck
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.errors import collecting_warnings, prefixing_messages, warn
@@ -54,19 +54,19 @@ CHECKS = (
     PointColumnsCheck(point_checks.require_no_leading_point_id, _WRITTEN),
     PointColumnsCheck(point_checks.require_no_split_decimal_commas, _WRITTEN),
     PointColumnsCheck(point_checks.require_values_under_headings, _WRITTEN),
-    PointColumnsCheck(point_checks.require_readable_packed_angles, _WRITTEN),
+    PointColumnsCheck(angle_checks.require_readable_packed_angles, _WRITTEN),
     PointColumnsCheck(point_checks.require_unit_of_crs, _SAMPLED | DASK_NAMES),
-    PointColumnsCheck(point_checks.require_angles_in_one_column, _TYPED),
-    PointColumnsCheck(point_checks.warn_of_stranded_minutes, _WRITTEN),
+    PointColumnsCheck(angle_checks.require_angles_in_one_column, _TYPED),
+    PointColumnsCheck(angle_checks.warn_of_stranded_minutes, _WRITTEN),
     PointColumnsCheck(point_checks.require_unambiguous_numbers, _SAMPLED),
     PointColumnsCheck(point_checks.require_layout_to_match_names, _WRITTEN),
     PointColumnsCheck(point_checks.require_no_degrees_in_projected_crs, _SAMPLED),
     PointColumnsCheck(point_checks.require_zone_prefix_of_crs, _SAMPLED),
     PointColumnsCheck(point_checks.warn_if_feet_and_metres_are_confused, _SAMPLED),
-    PointColumnsCheck(point_checks.require_no_nmea_angles, _SAMPLED),
-    PointColumnsCheck(point_checks.require_no_packed_angles, _SAMPLED),
-    PointColumnsCheck(point_checks.require_east_and_north_positive, _SAMPLED | DASK_PARTITION),
-    PointColumnsCheck(point_checks.require_no_unused_hemispheres, _WRITTEN | DASK_PARTITION),
+    PointColumnsCheck(angle_checks.require_no_nmea_angles, _SAMPLED),
+    PointColumnsCheck(angle_checks.require_no_packed_angles, _SAMPLED),
+    PointColumnsCheck(angle_checks.require_east_and_north_positive, _SAMPLED | DASK_PARTITION),
+    PointColumnsCheck(angle_checks.require_no_unused_hemispheres, _WRITTEN | DASK_PARTITION),
     PointColumnsCheck(point_checks.require_unswapped_axes, TEXT | PARQUET),
     WholeTableCheck(job_checks.require_matching_height_unit, TEXT | _TYPED),
     WholeTableCheck(job_checks.require_heights_if_needed, TEXT),
