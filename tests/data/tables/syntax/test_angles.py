@@ -3,6 +3,7 @@ import pytest
 
 from gridshift import ArgumentError, Grid, GridShiftWarning
 from tests.data.tables.test_tables import TALL, transform
+from tests.support import collected_warnings
 
 ZERO = Grid.from_arrays([0, 20], [0, 60], 0, 0, unit="seconds")
 
@@ -69,6 +70,23 @@ def test_a_name_like_an_angle_without_decimals_stays_a_name():
 def test_g_after_a_height_is_no_unit():
     shifted = transform("lat,lon,Ht(G)\n42.5,19.25,10\n", TALL, decimals=2)
     assert shifted == "lat,lon,Ht(G),shift_status\n42.47,19.31,11.5000,OK\n"
+
+
+def test_packed_angles_on_a_small_site_are_doubted():
+    seconds = np.random.default_rng(1).uniform(10, 45, (40, 2))
+    given = "".join(f"{52.30 + a / 1e4:.8f},{13.24 + b / 1e4:.8f}\n" for a, b in seconds)
+    with pytest.warns(GridShiftWarning, match='`angles="packed"`'):
+        transform(given)
+    assert transform(given, ZERO, angles="decimal", decimals=8) == given
+
+
+def test_few_sites_in_decimal_degrees_are_taken_for_packed():
+    rng = np.random.default_rng(2)
+    with collected_warnings() as doubts:
+        for size in np.geomspace(1e-4, 1e-2, 100):
+            points = rng.uniform(1, 19, 2) + rng.uniform(0, size, (30, 2))
+            transform("".join(f"{lat:.8f},{lon:.8f}\n" for lat, lon in points))
+    assert len(doubts) <= 5
 
 
 def test_a_failed_angle_leaves_none_of_its_cells():

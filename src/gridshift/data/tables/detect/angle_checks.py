@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
+
+import numpy as np
 
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.columns import PointColumns
@@ -24,6 +27,8 @@ from gridshift.errors import ArgumentError, quoted, warn
 
 _NUMBER = re.compile(r"[-+]?(\d+)(?:[.,](\d*))?")
 _FEWEST_MINUTES = 20  # that decimal degrees would all miss 60 to 99 in is one chance in 27,000
+_FEWEST_SECONDS = 10  # or round numbers such as 52.1 and 52.2 would pass for packed angles
+_SUSPICIOUS_CHANCE = 0.05
 
 
 def require_readable_packed_angles(point: PointColumnsUnderCheck) -> None:
@@ -86,7 +91,7 @@ def require_no_nmea_angles(point: PointColumnsUnderCheck) -> None:
 
 
 def require_no_packed_angles(point: PointColumnsUnderCheck) -> None:
-    """Raise if, without --angles, the labels or the digits suggest DD.MMSS.
+    """Raise if, without --angles, the labels or the digits suggest DD.MMSS; warn if they may.
 
     The grid cannot tell: read as decimals, such angles land within a degree of where they belong.
     """
@@ -108,18 +113,33 @@ def require_no_packed_angles(point: PointColumnsUnderCheck) -> None:
         return
     minutes = {(n, whole, part[:2]) for n, whole, part in numbers}
     seconds = {part[2:4] for _, _, part in numbers}
+    advice = 'give `angles="packed"` for DD.MMSS, or `angles="decimal"`'
+    by_digits = (
+        "the coordinates could be packed angles, as their minutes and seconds would never exceed 59"
+    )
     if label := next(filter(units.mentions_dms, map(table.label, (point.x, point.y))), None):
         cause = f"{quoted(label)} seems to hold packed angles"
     elif title := title_clause_mentioning_dms(table):
         cause = f"{quoted(title)} suggests packed angles"
-    elif len(minutes) >= _FEWEST_MINUTES and len(seconds) >= _FEWEST_MINUTES / 2:
-        cause = (
-            "the coordinates could be packed angles, as their minutes and seconds would never "
-            "exceed 59"
-        )
-    else:
+    elif len(seconds) < _FEWEST_SECONDS:
         return
-    raise ArgumentError(f'{cause}; give `angles="packed"` for DD.MMSS, or `angles="decimal"`')
+    elif len(minutes) >= _FEWEST_MINUTES:
+        cause = by_digits
+    else:
+        columns = ({int(part[:4]) for n, _, part in numbers if n == m} for m in (point.x, point.y))
+        if math.prod(map(_chance_to_look_packed, columns)) < _SUSPICIOUS_CHANCE:
+            warn(f"{by_digits}; {advice}")
+        return
+    raise ArgumentError(f"{cause}; {advice}")
+
+
+def _chance_to_look_packed(decimals: set[int]) -> float:
+    """Return the share of places at which a site of this shape would pass for DD.MMSS.
+
+    `decimals` has the first four decimals of its angles along one axis, as whole numbers.
+    """
+    moved = np.add.outer(np.arange(10_000, dtype=np.int16), np.array(list(decimals), np.int16))
+    return float(((moved % 100 < 60) & (moved % 10_000 < 6000)).all(axis=1).mean())
 
 
 def require_east_and_north_positive(point: PointColumnsUnderCheck) -> None:
