@@ -6,7 +6,7 @@ import pytest
 
 import gridshift
 from gridshift import ArgumentError, GridShiftWarning, Status
-from tests.data.tables.generating import grid_of
+from tests.data.tables.generating import grid_of, projection
 from tests.data.tables.places import E, N, in_plane, shifted
 from tests.data.tables.test_tables import FLAT, TALL, transform
 from tests.support import DEMO, run
@@ -200,3 +200,27 @@ def test_a_description_of_several_words_stays_whole_in_run_after_run():
     once = transform(given, decimals=0)
     assert once == "id lat lon note shift_status\n7 1 1 OLD OAK OK\n8 2 2 IP OK\n"
     assert transform(once, decimals=0) == once
+
+
+def in_poland(text, **options):
+    return transform(text, "auto", **{"from_crs": 2180, "to_crs": 9702} | options)
+
+
+def test_x_may_be_the_northing_where_the_crs_says_so():
+    given = "Nr,X,Y,H\n1,486000,637000,100\n"
+    with pytest.warns(GridShiftWarning, match='`columns="3,2"` if "X" is the northing'):
+        in_poland(given)
+    lon, lat = projection(2180).transform(637000, 486000, direction="INVERSE")
+    assert f"1,{lat:.10f},{lon:.10f},100,OK" in in_poland(given, columns="3,2")
+    in_poland(given.replace("X,Y", "X (Northing),Y (Easting)"), to_crs=2178)
+    with pytest.warns(GridShiftWarning, match='"x" gets the easting'):
+        in_poland("x,y\n21,52.2\n", from_crs=9702, to_crs=2180)
+
+
+def test_the_area_of_use_settles_which_axis_x_is():
+    assert in_plane("X,Y\n3500000,5500000\n", "Germany").endswith("OK\n")
+
+
+def test_advice_to_swap_the_columns_keeps_the_height():
+    with pytest.raises(ArgumentError, match='give `columns="2,1,3"`'):
+        in_plane("X,Y,Z\n" + "5500000,3500000,10\n" * 200, "Germany")

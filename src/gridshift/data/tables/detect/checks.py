@@ -72,6 +72,7 @@ CHECKS = (
     WholeTableCheck(job_checks.require_heights_if_needed, TEXT),
     WholeTableCheck(job_checks.require_plausible_heights, TEXT),
     WholeTableCheck(job_checks.require_srid_of_crs, TEXT),
+    WholeTableCheck(job_checks.warn_if_x_may_be_northing, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_geocentric_names, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_height_names, _ONCE_A_JOB),

@@ -208,6 +208,11 @@ def find_second_point_in_row(
     return None
 
 
+def columns_option_for(point: PointColumnGroups) -> str:
+    """Return the `columns` option that takes these columns, as a message names it."""
+    return f'`columns="{",".join(str(group[0] + 1) for group in point if group)}"`'
+
+
 def layout_option_for_columns(table: TableSample, point: PointColumnGroups) -> str:
     """Return the `layout` option that takes these columns, as a message names it."""
     first, end = point.span.start, point.span.stop

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from gridshift.core.lattice import Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import HIGHEST_HEIGHT, Job
 from gridshift.data.tables.detect import geocentric
@@ -12,6 +13,7 @@ from gridshift.data.tables.detect.columns import (
     xy_heading_type,
 )
 from gridshift.data.tables.detect.headerless import (
+    columns_option_for,
     find_second_point_in_row,
     layout_option_for_columns,
 )
@@ -20,7 +22,7 @@ from gridshift.data.tables.detect.heights import (
     describe_height_system,
     height_type_of_heading,
 )
-from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.detect.reading import TableReading, in_area_of_use
 from gridshift.data.tables.detect.stated_units import (
     is_source_height_unit,
     stated_height_units,
@@ -79,6 +81,48 @@ def require_srid_of_crs(reading: TableReading, job: Job) -> None:
                 f'its geometries say SRID={srid}; give `from_crs="EPSG:{srid}"`, or '
                 "`trust_crs=True` if that is wrong"
             )
+
+
+def warn_if_x_may_be_northing(reading: TableReading, job: Job) -> None:
+    """Warn of columns named X and Y where a CRS calls its northing X, unless its area decides."""
+    table, source, target = reading.table, job.plan.source, job.plan.target
+    if reading.basis != "names" or not (_calls_northing_x(source) or _calls_northing_x(target)):
+        return
+    for point, context in zip(reading.points, reading.contexts, strict=True):
+        x, y = point.x[0], point.y[0]
+        names = f"{table.name(x)} {table.name(y)}"
+        if xy_heading_type(table.names, x, y) != "plain" or _names_directions(names):
+            continue
+        score = context.score(table, point)
+        given, (x_name, y_name) = (score.x, score.y), map(table.describe_column, (x, y))
+        if _calls_northing_x(source):
+            if _could_be_swapped(source, *given):
+                warn(
+                    f"{x_name} is read as the easting, but {source.name} calls its northing X; "
+                    f"give {columns_option_for(point.swapped())} if {x_name} is the northing, or "
+                    f"else {columns_option_for(point)}"
+                )
+        elif _could_be_swapped(target, *target.from_degrees(*source.to_degrees(*given))):
+            warn(
+                f"{x_name} gets the easting and {y_name} the northing, but {target.name} calls its northing X"
+            )
+
+
+def _calls_northing_x(crs: ParsedCrs) -> bool:
+    if not crs.is_projected or crs.is_geocentric or crs.horizontal is None:
+        return False
+    return str(crs.horizontal.axis_info[int(crs.is_y_first)].abbrev).upper() == "Y"
+
+
+def _names_directions(names: str) -> bool:
+    """True if names such as `X (Easting)` say which way the axes point."""
+    return naming.heading_mentions(names, frozenset().union(*naming.AXIS_PAIRS["projected"]))
+
+
+def _could_be_swapped(crs: ParsedCrs, x: Floats, y: Floats) -> bool:
+    """True if as many points would lie in the CRS's area with x and y swapped, or none is known."""
+    kept, swapped = (in_area_of_use(crs, *crs.to_degrees(*xy)).sum() for xy in ((x, y), (y, x)))
+    return bool(swapped >= kept)
 
 
 def warn_of_outdated_axis_names(reading: TableReading, job: Job) -> None:

@@ -12,6 +12,7 @@ from gridshift.data.options import Options
 from gridshift.data.tables.detect.columns import xy_heading_type
 from gridshift.data.tables.detect.headerless import (
     columns_are_unlabelled,
+    columns_option_for,
     layout_option_for_columns,
     leading_id_message,
     x_and_y_have_fractions,
@@ -128,7 +129,7 @@ def require_layout_to_match_names(point: PointColumnsUnderCheck) -> None:
     if has_both and xy_heading_type(table.names, y, x) not in (None, "plain"):
         raise ArgumentError(
             f"`layout=` has N for {table.describe_column(y)} and E for {table.describe_column(x)}; "
-            f'if their names are wrong, give `columns="{x + 1},{y + 1}"`'
+            f"if their names are wrong, give {columns_option_for(point.cells)}"
         )
 
 
@@ -214,13 +215,11 @@ def require_unswapped_axes(point: PointColumnsUnderCheck) -> None:
         return
     if point.options.order or basis in ("columns", "layout"):
         warn(cause)
-    elif table.has_header:
-        x, y = point.x + 1, point.y + 1
-        raise ArgumentError(
-            f'{cause}; give `columns="{y},{x}"`, or `columns="{x},{y}"` to keep the order'
-        )
+        return
+    if table.has_header:
+        swapped, kept = map(columns_option_for, (point.cells.swapped(), point.cells))
     else:
         swapped, kept = (
             layout_option_for_columns(table, each) for each in (point.cells.swapped(), point.cells)
         )
-        raise ArgumentError(f"{cause}; give {swapped}, or {kept} to keep the order")
+    raise ArgumentError(f"{cause}; give {swapped}, or {kept} to keep the order")
