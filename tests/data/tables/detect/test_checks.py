@@ -224,3 +224,11 @@ def test_the_area_of_use_settles_which_axis_x_is():
 def test_advice_to_swap_the_columns_keeps_the_height():
     with pytest.raises(ArgumentError, match='give `columns="2,1,3"`'):
         in_plane("X,Y,Z\n" + "5500000,3500000,10\n" * 200, "Germany")
+
+
+@pytest.mark.parametrize("height", ["120.0", "20.0"])
+def test_advice_does_not_take_heights_for_latitudes_because_they_hit_the_grid(height):
+    given = f"A,19.6,-155.1,{height},x\nB,45.1,-100.2,40.0,x\nC,20.1,-100.3,30.0,x\n"
+    with pytest.raises(ArgumentError, match='give `layout="PNEZD"`') as caught:
+        transform(given, grid_of("Carolina"))
+    assert ("P_END" in str(caught.value)) == (height == "20.0")

@@ -226,7 +226,7 @@ def _add_height_column(table: TableSample, point: PointColumns, job: Job) -> Poi
 def columns_from_options(table: TableSample, options: Options) -> ColumnGuess | None:
     """Return the columns that --layout or --columns gives, or None without either."""
     if options.layout:
-        return ColumnGuess(_columns_from_layout_option(options.layout), [], "layout")
+        return ColumnGuess(columns_of_layout(options.layout), [], "layout")
     if not options.columns:
         return None
     names = table.names
@@ -248,7 +248,8 @@ def columns_from_options(table: TableSample, options: Options) -> ColumnGuess | 
     )
 
 
-def _columns_from_layout_option(layout: str) -> list[PointColumns]:
+def columns_of_layout(layout: str) -> list[PointColumns]:
+    """Return the points that a layout such as PNEZD has, with one column for each letter."""
     xs, ys, zs = ([n for n, own in enumerate(layout) if own == letter] for letter in "ENZ")
     points = [PointColumns(x, y) for x, y in zip(xs, ys, strict=True)]
     for z in zs:  # each goes with the last pair before it
@@ -288,7 +289,7 @@ def make_header_and_row_tests(
             except ArgumentError:
                 if not options.layout:
                     raise
-                return _columns_from_layout_option(options.layout)[0].positions[:2]
+                return columns_of_layout(options.layout)[0].positions[:2]
         groups = _resolve_columns_option(cells, options)
         positions = groups[0][:2] if groups else None
         if (
@@ -307,7 +308,7 @@ def make_header_and_row_tests(
             return positions if any(_is_coordinate_or_wkt(padded[n]) for n in positions) else None
         if not options.layout and any(map(wkt.looks_like_wkt, cells)):
             return []
-        positions = _columns_from_layout_option(options.layout or "NE")[0].positions[:2]
+        positions = columns_of_layout(options.layout or "NE")[0].positions[:2]
         both = [cells[n] for n in positions if n < len(cells)]
         values = sum(map(_is_coordinate_or_wkt, both))
         is_completed = any(axis_of_hemisphere(cell) or units.is_unit_name(cell) for cell in both)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.data.tables.detect.columns import PointColumns
+from gridshift.data.tables.detect.columns import PointColumns, columns_of_layout
 from gridshift.data.tables.detect.reading import (
     Basis,
     ColumnDetectionContext,
@@ -17,6 +18,7 @@ from gridshift.data.tables.detect.reading import (
 from gridshift.data.tables.detect.split_angles import (
     axes_of_hemisphere_letters,
     group_adjacent_dms_columns,
+    group_columns_by_values,
 )
 from gridshift.data.tables.syntax.cells import CellGroup, StringCells
 from gridshift.data.tables.syntax.numbers import is_whole_number
@@ -77,7 +79,9 @@ def find_columns_by_hemispheres(
         most = max(context.score(table, each).on_grid_count for each in found)
         found = [each for each in found if context.score(table, each).on_grid_count == most]
         if len(found) > 1:
-            layouts = " or ".join(layout_option_for_columns(table, each) for each in found[:2])
+            layouts = " or ".join(
+                layout_option_for_columns(table, each, context) for each in found[:2]
+            )
             raise ArgumentError(
                 f"{table.quote_row()}: it is unclear which numbers its hemisphere letters belong "
                 f"to; give {layouts}"
@@ -99,12 +103,15 @@ def leading_id_message(
     first = point.span.start
     if score.in_area_count and not _column_could_be_point_id(table, first):
         return None
-    rivals = [
-        (each, context.score(table, each))
-        for each in _candidate_point_columns(table, context, first + 1)
-    ]
+    candidates = _candidate_point_columns(table, context, first + 1)
+    rivals = [(each, context.score(table, each)) for each in candidates]
     rivals.sort(
-        key=lambda r: (r[1].in_area_count, x_and_y_have_fractions(table, r[0]), r[1].on_grid_count),
+        key=lambda r: (
+            _are_all_places(r[1], context),
+            r[1].in_area_count,
+            x_and_y_have_fractions(table, r[0]),
+            r[1].on_grid_count,
+        ),
         reverse=True,
     )
     is_numeric = table.most_cells_pass(first, looks_like_coordinate)
@@ -114,10 +121,8 @@ def leading_id_message(
         if is_unread and table.column(first) and rival_score.readable.any():
             reason = "it does not start with a coordinate"
         if reason:
-            likely = layout_option_for_columns(table, rival)
-            if context.score(table, rival.swapped()).in_area_count == rival_score.in_area_count:
-                likely += f" or {layout_option_for_columns(table, rival.swapped())}"
-            otherwise = f"; if it does not, give {layout_option_for_columns(table, point)}"
+            likely = _layouts_that_fit(table, rival, rivals, context)
+            otherwise = f"; if it does not, give {layout_option_for_columns(table, point, context)}"
             return (
                 f"{table.quote_row()} seems to start with a point's name or number, as {reason}; "
                 f"give {likely}, or `columns=`{'' if is_unread else otherwise}"
@@ -125,6 +130,40 @@ def leading_id_message(
     if is_unread and table.column(first) and not score.readable.any():
         return f"{table.quote_row()} does not hold two coordinates; give `layout=` or `columns=`"
     return None
+
+
+def _are_all_places(score: ColumnFitScore, context: ColumnDetectionContext) -> bool:
+    """True if no row is made impossible by a latitude beyond a pole, or a longitude beyond 360."""
+    is_impossible = (np.abs(score.y) > 90) | (np.abs(score.x) > 360)
+    return not (context.crs.is_degrees and is_impossible.any())
+
+
+def _layouts_that_fit(
+    table: TableSample,
+    best: PointColumnGroups,
+    rivals: list[tuple[PointColumnGroups, ColumnFitScore]],
+    context: ColumnDetectionContext,
+) -> str:
+    """Return the option for the best columns, and for others that the sample bears out as well.
+
+    Those are the same columns swapped, and earlier ones, which may only reach beyond the grid.
+    """
+    most = context.score(table, best).in_area_count
+    fitting = [
+        each
+        for each, score in rivals
+        if each != best
+        and _are_all_places(score, context)
+        and (
+            score.in_area_count == most
+            if each == best.swapped()
+            else each.span.start < best.span.start
+            and score.in_area_count
+            and x_and_y_have_fractions(table, each)
+        )
+    ]
+    in_order = sorted([best, *fitting[:2]], key=lambda each: each.span.start)
+    return " or ".join(layout_option_for_columns(table, each, context) for each in in_order)
 
 
 def _reason_to_prefer_columns(
@@ -213,8 +252,13 @@ def columns_option_for(point: PointColumnGroups) -> str:
     return f'`columns="{",".join(str(group[0] + 1) for group in point if group)}"`'
 
 
-def layout_option_for_columns(table: TableSample, point: PointColumnGroups) -> str:
-    """Return the `layout` option that takes these columns, as a message names it."""
+def layout_option_for_columns(
+    table: TableSample, point: PointColumnGroups, context: ColumnDetectionContext
+) -> str:
+    """Return the `layout` option that takes these columns, as a message names it.
+
+    It is tried on the sample. If it would take other cells, the `columns` option is returned.
+    """
     first, end = point.span.start, point.span.stop
     layout = "P".ljust(first, "_") if first else ""
     layout += "EN" if min(point.x) < min(point.y) else "NE"
@@ -225,4 +269,11 @@ def layout_option_for_columns(table: TableSample, point: PointColumnGroups) -> s
         layout, end = layout + "Z", end + 1
     if end < table.usual_width:
         layout += "D"
-    return f'`layout="{layout}"`'
+    with contextlib.suppress(ArgumentError):
+        places = columns_of_layout(layout)
+        tried = group_columns_by_values(
+            table, places, [context], counts_cells=False, is_stated=True
+        )
+        if tried.points[0][:2] == point[:2]:
+            return f'`layout="{layout}"`'
+    return columns_option_for(point)

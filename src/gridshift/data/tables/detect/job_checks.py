@@ -68,7 +68,7 @@ def require_plausible_heights(reading: TableReading, job: Job) -> None:
         if point.height and median_absolute_value(table, point.height[0]) > HIGHEST_HEIGHT:
             raise ArgumentError(
                 f"{table.quote_row()}: the number after the coordinates cannot be a height; give "
-                f"{layout_option_for_columns(table, point)}"
+                f"{layout_option_for_columns(table, point, reading.contexts[0])}"
             )
 
 
@@ -104,7 +104,8 @@ def warn_if_x_may_be_northing(reading: TableReading, job: Job) -> None:
                 )
         elif _could_be_swapped(target, *target.from_degrees(*source.to_degrees(*given))):
             warn(
-                f"{x_name} gets the easting and {y_name} the northing, but {target.name} calls its northing X"
+                f"{x_name} gets the easting and {y_name} the northing, but {target.name} calls its "
+                f"northing X; if that is as you want it, give {columns_option_for(point)}"
             )
 
 

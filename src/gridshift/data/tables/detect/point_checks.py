@@ -92,8 +92,8 @@ def require_values_under_headings(point: PointColumnsUnderCheck) -> None:
         if point.crs.is_projected or x_and_y_have_fractions(table, rival):
             raise ArgumentError(
                 f"{table.quote_row()}: its coordinates do not seem to line up with their headings; "
-                f"give {layout_option_for_columns(table, rival)}, or "
-                f"{layout_option_for_columns(table, point.cells)} if they do"
+                f"give {layout_option_for_columns(table, rival, point.context)}, or "
+                f"{layout_option_for_columns(table, point.cells, point.context)} if they do"
             )
 
 
@@ -220,6 +220,7 @@ def require_unswapped_axes(point: PointColumnsUnderCheck) -> None:
         swapped, kept = map(columns_option_for, (point.cells.swapped(), point.cells))
     else:
         swapped, kept = (
-            layout_option_for_columns(table, each) for each in (point.cells.swapped(), point.cells)
+            layout_option_for_columns(table, each, context)
+            for each in (point.cells.swapped(), point.cells)
         )
     raise ArgumentError(f"{cause}; give {swapped}, or {kept} to keep the order")
