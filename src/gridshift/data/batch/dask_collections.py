@@ -12,6 +12,7 @@ from gridshift.core.lattice import Floats
 from gridshift.core.result import Status
 from gridshift.data import frames
 from gridshift.data.job import STATUS_COLUMN, Job, ShiftedPoints
+from gridshift.data.missing_heights import without_codes_for_missing
 from gridshift.data.options import Options, TransformKeywords, checked_options
 from gridshift.data.request import Request, TransformationLike
 from gridshift.data.tables.detect.checks import TableInputType
@@ -140,7 +141,10 @@ def _shift_partition(frame: Any, job: Job, names: list[Any], kept_heights: list[
     for name in kept_heights:
         heights = frame.iloc[:, list(frame.columns).index(name)]  # the name may occur twice
         columns.append(pandas.to_numeric(heights, errors="coerce").to_numpy(float, na_value=np.nan))
-    points, outputs = _shift_coordinate_arrays(job, columns)
+    taken = [*columns[:2], *(without_codes_for_missing(heights, job) for heights in columns[2:])]
+    points, outputs = _shift_coordinate_arrays(job, taken)
+    if len(outputs) > 2:
+        outputs[2] = np.where(np.isnan(taken[2]), columns[2], outputs[2])
     shifted = frame.copy(deep=False)
     first = 0 if job.plan.moves_points else 2  # or else x and y keep their types too
     for name, values in zip(names[first:], outputs[first:], strict=True):

@@ -10,6 +10,7 @@ import pyarrow as pa
 from gridshift.core.result import Status
 from gridshift.data import frames
 from gridshift.data.job import STATUS_COLUMN
+from gridshift.data.missing_heights import without_codes_for_missing
 from gridshift.data.parquet import texts
 from gridshift.data.parquet.editors import Arrays, EditedRows
 from gridshift.data.parquet.footer import Footer
@@ -97,13 +98,14 @@ class CoordinateEditor:
         for position in self._kept_heights:
             heights = arrays[position].cast(pa.float64(), safe=False)
             taken.append(heights.to_numpy(zero_copy_only=False))
+        taken[2:] = [without_codes_for_missing(heights, job) for heights in taken[2:]]
         points = job.apply(*taken, threads=1)
-        for position, old, values, moved in zip(
-            self._axes, given, numbers, points.outputs, strict=True
+        for position, old, values, read, moved in zip(
+            self._axes, given, numbers, points.given, points.outputs, strict=True
         ):
             if position not in self._changing:
                 continue
-            kept = np.isnan(values) | (points.failed & (on_error == "keep"))
+            kept = np.isnan(read) | (points.failed & (on_error == "keep"))
             nulls = np.where(kept, old.is_null().to_numpy(zero_copy_only=False), points.failed)
             mask = nulls if self._schema.field(position).nullable else None
             new[position] = pa.array(np.where(kept, values, moved), mask=mask)

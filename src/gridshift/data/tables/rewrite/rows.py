@@ -10,6 +10,7 @@ import numpy as np
 from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.data.job import ACCURACY_DECIMALS, STATUS_COLUMN, Job, ShiftedPoints
+from gridshift.data.missing_heights import without_codes_for_missing
 from gridshift.data.tables.detect.geocentric import output_swaps_xy_columns, renamed_headings
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.detect.stated_units import (
@@ -214,6 +215,8 @@ class RowShifter:
         for columns, position in zip(points, self._reading.kept_heights, strict=False):
             if position is not None:
                 columns.append(self._reader.read(cells, (position,), "length"))
+        for height in (columns[2] for columns in points if len(columns) > 2):
+            height.values[:] = without_codes_for_missing(height.values, self._job)
         geometries = [
             [
                 self._read_wkt_if_srid_matches(cells.text(position, row))

@@ -17,7 +17,7 @@ _NUMBER_AND_UNIT = (
 _GROUPED_DIGITS = re.compile(r"[0-9]{1,3}(?:(?P<group>[.,'’\s])[0-9]{3})(?:(?P=group)[0-9]{3})*")
 PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,20}(?:\.[0-9]*)?")
 WITH_EXPONENT = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?[eE][-+]?[0-9]+")
-_ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "?"}
+_ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "-----", "–", "?"}
 FULL_WIDTH_TO_ASCII = {
     code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
 }  # from East Asian keyboards
