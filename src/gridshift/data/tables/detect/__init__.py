@@ -2,11 +2,12 @@
 
 other_formats  Files that only look like tables, and are refused by name.
 names          The words that column names use for axes, heights and parts of angles.
+exports        The exports of survey software, as rows of one table. A new one goes here.
 header         Finds the delimiter, the header and the first row of data.
 reading        The cells that are taken for coordinates, and how well the rows support that.
 heights        Finds the column of heights by its name.
 geocentric     Finds X, Y and Z, and gives the order and the headings of the output.
-columns        Guesses the columns by options, names or position. A known export goes here.
+columns        Guesses the columns by options, names or position.
 stated_units   The units that a table states in its names, cells and titles.
 split_angles   Finds an angle's further cells: minutes, seconds and hemisphere.
 headerless     Other ways to read a list that has no header.

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.columns import PointColumns
+from gridshift.data.tables.detect.exports import export_with_headings
 from gridshift.data.tables.detect.label_columns import (
     require_north_or_east,
     unused_hemisphere_columns,
@@ -95,8 +96,8 @@ def require_no_packed_angles(point: PointColumnsUnderCheck) -> None:
 
     The grid cannot tell: read as decimals, such angles land within a degree of where they belong.
     """
-    table = point.table
-    if not point.crs.is_degrees or point.context.angles:
+    table, export = point.table, export_with_headings(point.table.names)
+    if not point.crs.is_degrees or point.context.angles or export.angles == "decimal":
         return
     if any(
         len(group) > 1 and table.most_cells_pass(group[1], _NUMBER.fullmatch)
@@ -121,6 +122,9 @@ def require_no_packed_angles(point: PointColumnsUnderCheck) -> None:
         cause = f"{quoted(label)} seems to hold packed angles"
     elif title := title_clause_mentioning_dms(table):
         cause = f"{quoted(title)} suggests packed angles"
+    elif export.angles == "packed" and len(minutes) < _FEWEST_MINUTES:
+        warn(f"{export.name} usually have packed angles; {advice}")
+        return
     elif len(seconds) < _FEWEST_SECONDS:
         return
     elif len(minutes) >= _FEWEST_MINUTES:

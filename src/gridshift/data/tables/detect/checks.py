@@ -78,6 +78,7 @@ CHECKS = (
     WholeTableCheck(job_checks.warn_of_outdated_height_names, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_units_in_names, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_units_in_titles, TEXT),
+    WholeTableCheck(job_checks.warn_of_angles_relative_to_axes, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_unshifted_xy_columns, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_unshifted_geometries, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_unshifted_height_column, _ONCE_A_JOB),

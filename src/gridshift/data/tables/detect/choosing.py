@@ -123,7 +123,8 @@ def _group_columns_by_coordinate(
 ) -> AngleColumnGrouping:
     # Between blanks, one heading may stand over all the words of an angle.
     has_more_words = table.delimiter == BLANKS and not has_heading_for_each_column(table)
-    if table.names and guess.basis != "layout" and not has_more_words:
+    is_one_cell_each = guess.basis == "export" and not table.has_header
+    if is_one_cell_each or (table.names and guess.basis != "layout" and not has_more_words):
         points = [
             group_columns_by_headings(table, at, context)
             for at, context in zip(guess.points, contexts, strict=True)

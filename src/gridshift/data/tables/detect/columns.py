@@ -1,8 +1,7 @@
 """Guesses a table's coordinate columns from the options, else its names, else their position.
 
-`guess_columns` tries those in turn. The export of an instrument, known by its header or its titles,
-is one more such source. `make_header_and_row_tests` lets the search for the header recognise the
-same lines.
+`guess_columns` tries those in turn, and before the names it asks for a known export.
+`make_header_and_row_tests` lets the search for the header recognise the same lines.
 """
 
 from __future__ import annotations
@@ -17,8 +16,14 @@ from gridshift.data.job import Job
 from gridshift.data.options import Options
 from gridshift.data.tables.detect import geocentric
 from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.exports import export_with_headings, find_column
 from gridshift.data.tables.detect.header import HeaderAndRowTests
-from gridshift.data.tables.detect.heights import find_height_column, height_headings
+from gridshift.data.tables.detect.heights import (
+    acceptable_height_types,
+    find_height_column,
+    height_headings,
+    height_type_of_heading,
+)
 from gridshift.data.tables.detect.reading import Basis
 from gridshift.data.tables.syntax import units, wkt
 from gridshift.data.tables.syntax.angles import axis_of_hemisphere
@@ -157,6 +162,9 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
                 points=[_add_height_column(table, at, job) for at in guess.points]
             )
         return guess
+    if points := _points_of_export(table.names, source, options):
+        _require_crs_if_projected(table.names, points[0], job)
+        return ColumnGuess([_with_fitting_height(table, at, job) for at in points], [], "export")
     if found := find_xy_by_headings(table.names, projected=source.is_projected):
         return _guess_columns_from_headings(table, found, job)
     if not table.is_typed and (geometries := geometry_columns(table)):
@@ -168,6 +176,35 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     is_x_first = options.order == "lonlat" or (options.order is None and source.is_projected)
     x, y = (first, first + 1) if is_x_first else (first + 1, first)
     return ColumnGuess([PointColumns(x, y, first + 2)], [], "default")
+
+
+def _points_of_export(
+    names: Sequence[str], source: ParsedCrs, options: Options
+) -> list[PointColumns]:
+    """Return the points of a known export, if it has any of the CRS's type."""
+    export, points = export_with_headings(names), []
+    for patterns in export.points:
+        x, y, *height = (find_column(names, pattern) for pattern in patterns)
+        if x is None or y is None:
+            continue
+        if options.order and (export.start or export.follows_crs_axes):
+            is_y_first = options.order == "latlon"
+        else:
+            is_y_first = export.follows_crs_axes and (source.is_y_first or source.crs is None)
+        points.append(PointColumns(*((y, x) if is_y_first else (x, y)), *height))
+    if points and source.is_projected and xy_heading_type(names, *points[0][:2]) == "geographic":
+        plane = find_xy_by_headings(names, projected=True)
+        if plane and xy_heading_type(names, plane.x, plane.y) != "geographic":
+            return []
+    return points
+
+
+def _with_fitting_height(table: TableSample, point: PointColumns, job: Job) -> PointColumns:
+    """Return an export's point, with another column of heights if its own are of the wrong type."""
+    fitting = (None, *acceptable_height_types(job.plan.source_heights))
+    if point.height is None or height_type_of_heading(table.name(point.height)) in fitting:
+        return point
+    return _add_height_column(table, point._replace(height=None), job)
 
 
 def _guess_geocentric_columns(table: TableSample, options: Options) -> ColumnGuess:
@@ -204,17 +241,21 @@ def _guess_geocentric_columns(table: TableSample, options: Options) -> ColumnGue
 
 def _guess_columns_from_headings(table: TableSample, pair: PointColumns, job: Job) -> ColumnGuess:
     names, x, y = table.names, pair.x, pair.y
-    if job.plan.source.crs is None and xy_heading_type(names, x, y) == "projected":
-        raise ArgumentError(
-            f"{quoted(names[x])} and {quoted(names[y])} are projected coordinates; name their CRS "
-            "with `from_crs=` and the output's with `to_crs=` or, if they are degrees, name the "
-            "columns with `columns=`"
-        )
+    _require_crs_if_projected(names, pair, job)
     point = _add_height_column(table, pair, job)
     if not table.has_header and len(names) == 2:  # a comment gives only the order
         point = point._replace(height=2)
     lacks_height = point.height is None and job.plan.changes_heights
     return ColumnGuess([point], [], "names", height_headings(names, x, y) if lacks_height else ())
+
+
+def _require_crs_if_projected(names: Sequence[str], pair: PointColumns, job: Job) -> None:
+    if job.plan.source.crs is None and xy_heading_type(names, pair.x, pair.y) == "projected":
+        raise ArgumentError(
+            f"{quoted(names[pair.x])} and {quoted(names[pair.y])} are projected coordinates; name "
+            "their CRS with `from_crs=` and the output's with `to_crs=` or, if they are degrees, "
+            "name the columns with `columns=`"
+        )
 
 
 def _add_height_column(table: TableSample, point: PointColumns, job: Job) -> PointColumns:
@@ -325,6 +366,8 @@ def header_and_row_tests_for_crs(options: Options, source: ParsedCrs) -> HeaderA
     def by_names(cells: list[str]) -> list[int] | None:
         if source.is_geocentric and (named := geocentric.find_xyz_by_headings(cells)):
             return named[:2]
+        if points := _points_of_export(cells, source, options):
+            return points[0].positions
         found = find_xy_by_headings(cells, projected=source.is_projected)
         return found.positions if found else None
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.exports import export_with_headings, export_without_header
 from gridshift.data.tables.detect.other_formats import refuse_non_table_formats
 from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.dialects import (
@@ -74,7 +75,7 @@ def detect_dialect(
         delimiters = (parse_delimiter_option(delimiter),)
     search = _TableStartSearch(head, finder, delimiters)
     try:
-        dialect = search.find_header_or_data_row(offset)
+        dialect = _dialect_of_export(head, delimiters) or search.find_header_or_data_row(offset)
         is_over = is_all or len(search.titles) >= MOST_LEADING_LINES
         if dialect is None and is_over:
             dialect = search.find_first_numeric_rows()
@@ -98,6 +99,15 @@ def detect_dialect(
     raise FormatError(
         f"{name}: line {line_number_at(head, widest.start)}: {finder.not_found(widest.cells)}"
     )
+
+
+def _dialect_of_export(head: bytes, delimiters: Sequence[str]) -> Dialect | None:
+    """Return the dialect of a known export that has no header, with names for its columns."""
+    found = export_without_header(head)
+    if found is None or found[0].delimiter not in delimiters:
+        return None
+    export, start = found
+    return Dialect(read_first_rows(head, start, export.delimiter, export.headings), start)
 
 
 class _TableStartSearch:
@@ -153,11 +163,7 @@ class _TableStartSearch:
         splits = split_by_each_delimiter(self.head, self.at, self.delimiters)
         for delimiter, row in sorted(splits, key=lambda split: split[0] == ","):
             if self._comment is not None and has_two_numbers(row.cells):
-                names = split_line(self.head, self._comment, delimiter).cells
-                if delimiter == BLANKS:
-                    names = naming.join_multiword_headings(names)
-                if len(names) != len(row.cells):  # then only its first two words can be names
-                    names = names[:2]
+                names = self._names_in_comment(self._comment, delimiter, len(row.cells))
                 if self.finder.in_header(names) is not None:
                     return Dialect(
                         read_first_rows(self.head, row.start, delimiter, names), row.start
@@ -165,6 +171,16 @@ class _TableStartSearch:
             if (positions := self.finder.in_data(row.cells)) is not None:
                 return self._dialect_from_data_row(row, delimiter, positions)
         return None
+
+    def _names_in_comment(self, start: int, delimiter: str, width: int) -> list[str]:
+        """Return the names that a comment gives to the columns of a row of `width` cells."""
+        for each in DELIMITERS:  # an export's may have another delimiter than its rows
+            if export_with_headings(names := split_line(self.head, start, each).cells).points:
+                return names
+        names = split_line(self.head, start, delimiter).cells
+        if delimiter == BLANKS:
+            names = naming.join_multiword_headings(names)
+        return names if len(names) == width else names[:2]  # as only those two can be names
 
     def _dialect_from_data_row(
         self, row: SplitLine, delimiter: str, positions: list[int]

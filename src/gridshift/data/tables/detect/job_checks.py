@@ -12,6 +12,7 @@ from gridshift.data.tables.detect.columns import (
     unused_xy_column_pairs,
     xy_heading_type,
 )
+from gridshift.data.tables.detect.exports import export_with_headings
 from gridshift.data.tables.detect.headerless import (
     columns_option_for,
     find_second_point_in_row,
@@ -208,6 +209,13 @@ def warn_of_outdated_units_in_titles(reading: TableReading, job: Job) -> None:
         outdated += [text for text, _ in units_in_titles(table, "heights")]
     for text in outdated:
         warn(f"the title keeps {quoted(text)}, but that unit changes")
+
+
+def warn_of_angles_relative_to_axes(reading: TableReading, job: Job) -> None:
+    """Warn if a known export holds directions that refer to the axes of the old CRS."""
+    what, plan = export_with_headings(reading.table.names).relative_to_axes, job.plan
+    if what and not plan.source.projects_like(plan.target):
+        warn(f"{what} are left as they are, and refer to the axes of {plan.source.name}")
 
 
 def warn_of_unshifted_xy_columns(reading: TableReading, job: Job) -> None:

@@ -21,8 +21,8 @@ _MARGIN_DEGREES = 0.25  # surveys do not stop at the border of a zone
 _LARGEST = 1e100  # so that sums and products of what is readable stay finite
 
 # What the choice of columns rests on: the default order, hemisphere letters, the columns' names,
-# or the option --columns or --layout.
-Basis = Literal["default", "hemispheres", "names", "columns", "layout"]
+# a known export's row, or the option --columns or --layout.
+Basis = Literal["default", "hemispheres", "names", "export", "columns", "layout"]
 
 
 class PointColumnGroups(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Literal
 
 from gridshift.data.job import Job
 from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.exports import export_with_headings, find_column
 from gridshift.data.tables.detect.heights import KNOWN_WORDS, NEUTRAL_WORDS
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.syntax import units
@@ -101,7 +102,18 @@ def stated_height_units(reading: TableReading, job: Job) -> list[tuple[str, Tabl
     for position in height_unit_columns(reading, job):
         cells = dict.fromkeys(table.available_column_texts(position))
         stated += [(cell, unit) for cell in cells if (unit := units.unit_in_label(cell))]
-    return stated or units_in_titles(table, "heights")
+    return stated or _height_unit_of_export(table) or units_in_titles(table, "heights")
+
+
+def _height_unit_of_export(table: TableSample) -> list[tuple[str, TableUnit]]:
+    """Return the unit in which a known export's columns end, as `NAVD88 height (ftUS)` does."""
+    for pattern in export_with_headings(table.names).height_unit_columns:
+        position = find_column(table.names, pattern)
+        for cell in [] if position is None else table.column(position)[:1]:
+            ending = cell.rpartition("(")[2].rstrip(")")
+            if _is_length_unit(ending) and (unit := units.unit_in_label(ending)):
+                return [(cell, unit)]
+    return []
 
 
 def rows_with_wrong_height_unit(cells: CellTexts, positions: Sequence[int], job: Job) -> list[int]:

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 from gridshift.data.tables.syntax.numbers import (
     FULL_WIDTH_TO_ASCII,
+    LABELLED_NUMBER,
     WITH_EXPONENT,
     AmbiguousCell,
     NumberWithNotation,
@@ -149,7 +150,7 @@ def read_angle(
     cell = cell.strip().translate(FULL_WIDTH_TO_ASCII)
     if len(cell) > _LONGEST_ANGLE or f"{CELL_JOINT}-" in cell:  # a sign, not a separator
         return None
-    if WITH_EXPONENT.fullmatch(cell):
+    if WITH_EXPONENT.fullmatch(cell) or LABELLED_NUMBER.fullmatch(cell):
         return read_number(cell, mark)
     # Without decimals, and outside a column of angles, N375614 is as likely a point's name.
     if (joined := _RUN_TOGETHER.fullmatch(cell)) and (joined["decimals"] or axis != "angle"):

@@ -17,6 +17,7 @@ _NUMBER_AND_UNIT = (
 _GROUPED_DIGITS = re.compile(r"[0-9]{1,3}(?:(?P<group>[.,'’\s])[0-9]{3})(?:(?P=group)[0-9]{3})*")
 PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,20}(?:\.[0-9]*)?")
 WITH_EXPONENT = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?[eE][-+]?[0-9]+")
+LABELLED_NUMBER = re.compile(r"(-?[0-9]+\.[0-9]+)(,(?:Lat|Lon|Ellh))")  # as DJI writes 52.5,Lat
 _ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "-----", "–", "?"}
 FULL_WIDTH_TO_ASCII = {
     code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
@@ -57,6 +58,8 @@ def read_number(cell: str, mark: str) -> NumberWithNotation | None:
     if WITH_EXPONENT.fullmatch(cell):
         value = float(cell.replace(",", "."))
         return NumberWithNotation(value, mark) if math.isfinite(value) else None
+    if labelled := LABELLED_NUMBER.fullmatch(cell):
+        return NumberWithNotation(float(labelled[1]), ".", unit=labelled[2])
     match = re.fullmatch(_NUMBER_AND_UNIT, cell)
     if match is None:
         return None
@@ -82,6 +85,8 @@ def read_number(cell: str, mark: str) -> NumberWithNotation | None:
 @functools.lru_cache(maxsize=CACHED_CELLS)
 def decimal_mark_in(cell: str, *, is_angle: bool) -> str | None:
     """Return the decimal mark that a number shows. A length such as `1,234` shows None."""
+    if LABELLED_NUMBER.fullmatch(cell):
+        return "."
     marks = re.findall("[.,]", cell)
     if is_angle and len(marks) == 1:
         return str(marks[0])
