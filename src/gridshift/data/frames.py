@@ -8,7 +8,7 @@ from gridshift.data.job import Job
 from gridshift.data.request import Request
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.checks import TableInputType, run_table_checks
-from gridshift.data.tables.detect.choosing import JobWithHeldWarnings, report_chosen_columns
+from gridshift.data.tables.detect.choosing import PendingJob, report_chosen_columns
 from gridshift.data.tables.detect.columns import PointColumns, guess_columns
 from gridshift.data.tables.detect.reading import ColumnDetectionContext, TableReading
 from gridshift.data.tables.detect.split_angles import one_column_per_coordinate
@@ -37,7 +37,7 @@ def find_coordinate_columns(
     request: Request, name: str, table: TableSample
 ) -> tuple[Job, TableReading]:
     """Return the job for a dataframe or Parquet table, and its coordinate columns, unchecked."""
-    pending, options = JobWithHeldWarnings(request, name), request.options
+    pending, options = PendingJob(request, name), request.options
     if options.angles == "decimal":  # as they always are here, but saying so settles a doubt
         options = options._replace(angles=None)
     options.refuse_text_options(name)
@@ -46,7 +46,7 @@ def find_coordinate_columns(
             f'{name}: only one point in each row can be shifted; give `columns="LON,LAT[,HEIGHT]"` '
             "once"
         )
-    job = pending.adopt_height_unit(_guess_coordinate_columns(table, pending.job))
+    job = pending.adopt_height_unit(_guess_coordinate_columns(table, pending.adopt_crs(table)))
     reading = _guess_coordinate_columns(
         table, job
     )  # again, since the job may now convert the heights

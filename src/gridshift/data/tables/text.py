@@ -14,7 +14,7 @@ from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.tables import bluebook
-from gridshift.data.tables.detect.choosing import JobWithHeldWarnings
+from gridshift.data.tables.detect.choosing import PendingJob
 from gridshift.data.tables.detect.columns import header_and_row_tests_for_crs
 from gridshift.data.tables.rewrite.text_table import TableRewriter, TextRows
 from gridshift.errors import ArgumentError, file_errors
@@ -66,13 +66,13 @@ def preview(
         return _choose_rewriter(stream, pending).preview()
 
 
-def _make_pending_job(request: Request, source: str | BinaryIO) -> JobWithHeldWarnings:
+def _make_pending_job(request: Request, source: str | BinaryIO) -> PendingJob:
     name = name_of_file(source)
     if request.options.sheet is not None:
         raise ArgumentError(f"{name}: `sheet=` applies to workbooks, and this is text")
     if not isinstance(source, str) and (not hasattr(source, "read") or hasattr(source, "encoding")):
         raise ArgumentError(f"{name}: give a path or a binary file")
-    return JobWithHeldWarnings(request, name)
+    return PendingJob(request, name)
 
 
 def _open_binary_input(source: str | BinaryIO) -> contextlib.AbstractContextManager[BinaryIO]:
@@ -83,17 +83,17 @@ def _open_binary_input(source: str | BinaryIO) -> contextlib.AbstractContextMana
 
 
 def _choose_rewriter(
-    stream: BinaryIO, pending: JobWithHeldWarnings
+    stream: BinaryIO, pending: PendingJob
 ) -> TableRewriter | bluebook.BlueBookRewriter | _EmptyTable:
     """Read the start of the text, and return the rewriter for what it holds."""
-    name, options = pending.job.name, pending.job.options
+    name, options = pending.name, pending.options
     text = TextChunks(stream, name, options.encoding)
     chunks = iter(text)
     if first := next(chunks, b""):
         chunks = itertools.chain([first], chunks)
     if bluebook.is_blue_book(first):
         return bluebook.BlueBookRewriter(text, chunks, pending.release_warnings())
-    finder = header_and_row_tests_for_crs(options, pending.job.plan.source)
+    finder = header_and_row_tests_for_crs(options, pending.users_crs)
     source = TextRows(chunks, name, finder, options.delimiter, from_pipe=not stream.seekable())
     if source.dialect is None:
         return _EmptyTable(text, source.head, pending.release_warnings())

@@ -102,8 +102,7 @@ def test_a_zone_column_that_contradicts_the_crs_however_late():
     [
         (["NAD27", "WGS84"], {}, 'like those that say "NAD27"'),
         (["WGS 84"], {"from_crs": 4267, "to_crs": 4269}, "as if it were in NAD27"),
-        (["NAD 1927"], {"from_crs": 4267, "to_crs": 4269}, "wrong for the output"),
-        (["EPSG:4267"], {"from_crs": 4267, "to_crs": 4269}, "wrong for the output"),
+        (["Old grid"], {"from_crs": 4267, "to_crs": 4269}, "stays as it is"),
         (["12.03.2026", "2026-03-13"], {}, None),
     ],
 )

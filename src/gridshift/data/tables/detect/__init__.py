@@ -8,6 +8,9 @@ reading        The cells that are taken for coordinates, and how well the rows s
 heights        Finds the column of heights by its name.
 geocentric     Finds X, Y and Z, and gives the order and the headings of the output.
 columns        Guesses the columns by options, names or position.
+crs_lines      Finds the text of a CRS in a line that is no row.
+crs_labels     Reads, compares and writes the texts that name a CRS.
+stated_crs     What a table says of its CRS, and what it must say of the output's.
 stated_units   The units that a table states in its names, cells and titles.
 split_angles   Finds an angle's further cells: minutes, seconds and hemisphere.
 headerless     Other ways to read a list that has no header.

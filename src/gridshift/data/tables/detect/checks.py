@@ -72,6 +72,8 @@ CHECKS = (
     WholeTableCheck(job_checks.require_heights_if_needed, TEXT),
     WholeTableCheck(job_checks.require_plausible_heights, TEXT),
     WholeTableCheck(job_checks.require_srid_of_crs, TEXT),
+    WholeTableCheck(job_checks.warn_of_false_crs_statements, _ONCE_A_JOB),
+    WholeTableCheck(job_checks.warn_of_other_stated_heights, TEXT | PARQUET),
     WholeTableCheck(job_checks.warn_if_x_may_be_northing, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_geocentric_names, _ONCE_A_JOB),

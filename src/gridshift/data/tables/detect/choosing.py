@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
-from gridshift.crs.parsing import HeightSystem, ParsedCrs
+from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.options import Options
 from gridshift.data.request import Request
@@ -21,19 +23,65 @@ from gridshift.data.tables.detect.split_angles import (
     group_columns_by_values,
     has_heading_for_each_column,
 )
+from gridshift.data.tables.detect.stated_crs import TableCrs, crs_stated_by_table
 from gridshift.data.tables.detect.stated_units import stated_height_units
 from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.cells import CellGroup
 from gridshift.data.tables.syntax.table import BLANKS, TableSample, median_absolute_value
-from gridshift.errors import ArgumentError, collecting_warnings, prefixing_messages, warn
+from gridshift.errors import ArgumentError, collecting_warnings, prefixing_messages, quoted, warn
 
 
-class JobWithHeldWarnings:
-    """A Job whose warnings are held back, since a table's unit of heights may still replace it."""
+class PendingJob:
+    """A Job to be, which a table's own words for its CRS and its unit of heights may still change.
+
+    Its warnings are held back until it is settled.
+
+    Attributes:
+        table_crs: The table's own CRS, if the job starts from that.
+        needs_table_crs: True if the run could not have gone ahead without it.
+    """
 
     def __init__(self, request: Request, name: str) -> None:
-        with collecting_warnings() as self._warnings:
-            self.job = Job(request, name)
+        self._request, self.name, self.options = request, name, request.options
+        self._job: Job | None = None
+        self._warnings: list[str] = []
+        self.table_crs: TableCrs | None = None
+        self.needs_table_crs = False
+        # If the user has named the CRSs, a fault in them is reported before any input is read.
+        self.users_crs = self.job.plan.source if request.has_source_crs else ParsedCrs()
+
+    @property
+    def job(self) -> Job:
+        return self._job or self._start(ParsedCrs())
+
+    def _start(self, own: ParsedCrs) -> Job:
+        with collecting_warnings() as messages:
+            self._job = Job(self._request, self.name, own.crs, own_heights=own.heights)
+        self._warnings = messages
+        return self._job
+
+    def adopt_crs(self, table: TableSample) -> Job:
+        """Return the job, made for the CRS that the table names unless the user has named one."""
+        if self._request.has_source_crs:
+            return self.job
+        with contextlib.suppress(ArgumentError):  # which `job` raises again if the table is silent
+            self._start(ParsedCrs())
+        runs_in_degrees = self._job is not None
+        stated = crs_stated_by_table(table, self.options, prefers_degrees=runs_in_degrees)
+        if stated is None:
+            return self.job
+        self.needs_table_crs = not (runs_in_degrees and stated.crs.is_degrees)
+        try:
+            self._start(stated.crs)
+            self.table_crs = stated
+        except ArgumentError as error:
+            cause = error.args[0].removeprefix(f"{self.name}: ")
+            says = f"{stated.statement.place} says {quoted(stated.statement.text)}"
+            error.args = (f"{self.name}: {says}: {cause}",)
+            if self.needs_table_crs:
+                raise
+            warn(f"{error.args[0]}; the run goes on without that CRS")
+        return self.job
 
     def adopt_height_unit(self, reading: TableReading) -> Job:
         """Return the job, made anew for the table's unit of heights if the source CRS has none."""
@@ -44,21 +92,23 @@ class JobWithHeldWarnings:
             stated = [unit for _, unit in stated_height_units(reading, job)]
             if stated and not stated[0].is_angle:
                 in_own_feet = plan.source.is_projected and stated[0].fits(plan.source)
-                heights = HeightSystem(metres=plan.source.unit if in_own_feet else stated[0].size)
-                with collecting_warnings() as self._warnings:
-                    self.job = Job(job.request, job.name, own_heights=heights)
+                metres = plan.source.unit if in_own_feet else stated[0].size
+                own = self.table_crs.crs if self.table_crs else ParsedCrs()
+                self._start(own.with_heights(own.heights._replace(metres=metres)))
         return self.job
 
     def release_warnings(self) -> Job:
         """Issue the warnings that were held back, and return the job."""
+        job = self.job
         for message in self._warnings:
             warn(message)
-        return self.job
+        return job
 
 
-def detect_columns(pending: JobWithHeldWarnings, table: TableSample) -> tuple[Job, TableReading]:
+def detect_columns(pending: PendingJob, table: TableSample) -> tuple[Job, TableReading]:
     """Find and check the coordinate columns of a text or sheet; return the job with them."""
-    job, options, source = pending.job, pending.job.options, pending.job.plan.source
+    job = pending.adopt_crs(table)
+    options, source = job.options, job.plan.source
     if options.angles and not (source.is_degrees or job.plan.target.is_degrees):
         raise ArgumentError(f"{job.name}: `angles=` needs a CRS in degrees")
     context = ColumnDetectionContext(source, job.probe, options.angles, options.decimal)
@@ -77,6 +127,7 @@ def detect_columns(pending: JobWithHeldWarnings, table: TableSample) -> tuple[Jo
         job.summary.set_hint_if_all_fail(
             "if the first column is an id, give `layout=` or `columns=`"
         )
+    reading = reading._replace(has_crs_from_rows=pending.needs_table_crs)
     return job, reading.without_unchanged_heights(job)
 
 

@@ -178,6 +178,18 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     return ColumnGuess([PointColumns(x, y, first + 2)], [], "default")
 
 
+def first_named_point(
+    table: TableSample, options: Options, *, projected: bool
+) -> PointColumns | None:
+    """Return the first point that the options or the names give, before the CRS is known."""
+    if guess := columns_from_options(table, options):
+        return next(iter(guess.points), None)
+    own = _points_of_export(table.names, ParsedCrs(), options)
+    if own and not projected:
+        return own[0]
+    return find_xy_by_headings(table.names, projected=projected) or next(iter(own), None)
+
+
 def _points_of_export(
     names: Sequence[str], source: ParsedCrs, options: Options
 ) -> list[PointColumns]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.crs_lines import names_only_crs
 from gridshift.data.tables.detect.exports import export_with_headings, export_without_header
 from gridshift.data.tables.detect.other_formats import refuse_non_table_formats
 from gridshift.data.tables.syntax import wkt
@@ -125,6 +126,8 @@ class _TableStartSearch:
             self.at = at
             if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # or a name is #
                 self._comment = self.head.index(b"#", self.at) + 1
+            elif names_only_crs(line_text_at(self.head, at)):
+                continue
             elif dialect := self._try_line_as_header() or self._try_line_as_data_row():
                 return dialect
             else:

@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.crs_labels import comparable_name, is_true_of
 from gridshift.data.tables.detect.reading import (
     ColumnDetectionContext,
     PointColumnGroups,
     TableReading,
 )
 from gridshift.data.tables.detect.split_angles import axes_of_hemisphere_letters
+from gridshift.data.tables.detect.stated_crs import (
+    NEUTRAL_WORDS,
+    OUTDATED,
+    crs_columns,
+    crs_of_statement,
+    remark_on_text_that_stays,
+    statement_in_cell,
+    text_for_output,
+)
 from gridshift.data.tables.detect.stated_units import height_unit_columns, states_wrong_height_unit
 from gridshift.data.tables.syntax import units
 from gridshift.data.tables.syntax.angles import axis_of_hemisphere, is_south_or_west
@@ -26,17 +37,18 @@ from gridshift.errors import ArgumentError, prefixing_messages, quoted, warn
 _LabelTest = Callable[[str, ParsedCrs], bool | None]
 
 _ZONE = naming.word_set("zone utmzone streifen fuseau huso fuso")
-_DATUM = naming.word_set("datum crs srs srid epsg bezugssystem")
-_NEUTRAL_WORDS = naming.word_set(
-    "utm gk mga grid map geodetic horizontal horiz coord coordinate coordinates xy linear code "
-    "name number no nr id source gps"
-)
-_DATE = re.compile(r"\d[-./:]\d|\d\.? ?[^\W\d]{3,}\.? ?\d|[^\W\d]{3,}\.? \d\d?,? \d{4}|^\d{6,}$")
-_OUTDATED = "which is left as it is, and is wrong for the output"
 _MOST_TEXTS = 100  # in a chunk, that are looked at
+_MOST_CRSS = 20  # that are looked up, which takes a tenth of a second each
 
 _EITHER_AXIS = "either"
 _OTHER_DIRECTIONS = naming.word_set("wind aspect exposure exposition facing heading course travel")
+
+
+class _Verdict(NamedTuple):
+    """What follows from one text in a column of CRSs."""
+
+    is_true: bool | None  # of the input; None if that cannot be told
+    new_text: str | None  # for the output; None if the old one has to stay, though it may be false
 
 
 class CrsLabelColumns:
@@ -52,7 +64,7 @@ class CrsLabelColumns:
         self._first_texts: dict[int, str] = {}
         self._contradicted: set[int] = set()
         for position, name in enumerate(self._table.names):
-            words = set(naming.main_words_in_heading(name)) - _NEUTRAL_WORDS
+            words = set(naming.main_words_in_heading(name)) - NEUTRAL_WORDS
             if position in reading.cells or not words or not job.plan.moves_points:
                 continue
             if words <= _ZONE and _zone_in_crs_name(job.plan.source):
@@ -61,14 +73,61 @@ class CrsLabelColumns:
                 position, _is_unit_of_coordinates
             ):
                 self._tests[position] = _unit_matches_crs
-            # In German, a Datum is a date.
-            elif words <= _DATUM and not self._table.most_cells_pass(position, _DATE.search):
-                self._tests[position] = _datum_matches_crs
+        self._crs_columns = [n for n in crs_columns(self._table) if n not in reading.cells]
+        self._needs_crs = reading.has_crs_from_rows
+        self._outdated: set[int] = set()
+        self._verdicts: dict[tuple[int, str], _Verdict] = {}
         self._height_units = height_unit_columns(reading, job)
         self._hemisphere_axes: dict[int, str] = {}
         for point, context in zip(reading.points, reading.contexts, strict=True):
             self._hemisphere_axes |= unused_hemisphere_columns(reading, point, context)
-        self.columns = sorted({*self._tests, *self._height_units, *self._hemisphere_axes})
+        self.columns = sorted(
+            {*self._tests, *self._crs_columns, *self._height_units, *self._hemisphere_axes}
+        )
+
+    def rows_in_other_crs(self, cells: CellTexts) -> list[int]:
+        """Return the rows that get no value, as they name another CRS than the first rows did."""
+        strange = self._cells_by_verdict(cells, lambda verdict, _: verdict.is_true is False)
+        return [row for _, _, rows in strange for row in rows] if self._needs_crs else []
+
+    def rewritten_cells(self, cells: CellTexts) -> Iterator[tuple[int, str, list[int]]]:
+        """Yield a column, a text that names the output's CRS, and the rows that are to get it."""
+        return self._cells_by_verdict(
+            cells, lambda verdict, old: verdict.new_text not in (None, old)
+        )
+
+    def _cells_by_verdict(
+        self, cells: CellTexts, is_wanted: Callable[[_Verdict, str], bool]
+    ) -> Iterator[tuple[int, str, list[int]]]:
+        for position in self._crs_columns:
+            texts = [cells.text(position, row) for row in cells.distinct(position)]
+            for text in texts:
+                if is_wanted(verdict := self._judge_crs_cell(position, text), text):
+                    rows = list(range(cells.count))
+                    if len(texts) > 1:
+                        rows = [row for row in rows if cells.text(position, row) == text]
+                    yield position, verdict.new_text or text, rows
+
+    def _judge_crs_cell(self, position: int, text: str) -> _Verdict:
+        if (position, text) not in self._verdicts:
+            table, job, source = self._table, self._job, self._job.plan.source
+            statement = None if is_missing_value(text) else statement_in_cell(table, position, text)
+            if statement is None:
+                verdict = _Verdict(True, text)
+            elif source.crs is None:
+                verdict = _Verdict(None, None if job.plan.moves_points else text)
+            elif len(self._verdicts) > _MOST_CRSS:
+                verdict = _Verdict(False, None)
+            elif stated := crs_of_statement(statement, table, job):
+                is_true = is_true_of(stated, source, is_datum=statement.is_datum)
+                verdict = _Verdict(
+                    is_true, text_for_output(statement, table, job) if is_true else None
+                )
+            else:
+                new_text = text_for_output(statement, table, job)
+                verdict = _Verdict(False if self._needs_crs else None, new_text)
+            self._verdicts[position, text] = verdict
+        return self._verdicts[position, text]
 
     def check(self, cells: CellTexts, line_of: Callable[[int], object], unit: str) -> None:
         """Warn of a chunk's labels, or raise for a stray S or W. Give the chunks in order.
@@ -90,21 +149,31 @@ class CrsLabelColumns:
     def _warning_for_label(self, position: int, text: str) -> str | None:
         if position in self._height_units:
             return self._warning_for_height_unit(position, text)
+        if position in self._crs_columns:
+            return self._warning_for_crs(position, text)
         fits, source, target = self._tests[position], self._job.plan.source, self._job.plan.target
         is_true, is_first = fits(text, source), position not in self._first_texts
-        first = self._first_texts.setdefault(position, text)
+        self._first_texts.setdefault(position, text)
         if is_true is False:
             self._contradicted.add(position)
             return f"but the row is shifted as if it were in {source.name}"
-        is_unknown_datum = fits is _datum_matches_crs and is_true is None
-        if is_unknown_datum and _normalise_datum_name(text) != _normalise_datum_name(first):
+        return OUTDATED if is_true and is_first and not fits(text, target) else None
+
+    def _warning_for_crs(self, position: int, text: str) -> str | None:
+        is_true, new_text = self._judge_crs_cell(position, text)
+        source, first = self._job.plan.source, self._first_texts.setdefault(position, text)
+        if is_true is False:
+            self._contradicted.add(position)
+            if self._needs_crs:
+                return f"but the run starts from {source.name}, so such rows are INVALID"
+            return f"but the row is shifted as if it were in {source.name}"
+        if is_true is None and comparable_name(text) != comparable_name(first):
             self._contradicted.add(position)
             return f"but the row is shifted like those that say {quoted(first)}"
-        if not is_first or fits(text, target):
+        if new_text is not None or position in self._outdated:
             return None
-        if is_unknown_datum:
-            return "which stays as it is; check that the grid starts from that datum"
-        return _OUTDATED if is_true else None
+        self._outdated.add(position)
+        return remark_on_text_that_stays(self._job, is_understood=bool(is_true))
 
     def _warning_for_height_unit(self, position: int, text: str) -> str | None:
         job = self._job
@@ -116,7 +185,7 @@ class CrsLabelColumns:
         if position in self._first_texts or (source.metres or 1) == (target.metres or 1):
             return None
         self._first_texts[position] = text
-        return _OUTDATED
+        return OUTDATED
 
 
 def _zone_in_crs_name(crs: ParsedCrs) -> re.Match[str] | None:
@@ -146,23 +215,6 @@ def _unit_matches_crs(text: str, crs: ParsedCrs) -> bool | None:
     if unit is None or not (unit.is_angle or crs.is_projected):  # it may be the heights'
         return None
     return unit.fits(crs)
-
-
-def _normalise_datum_name(name: str) -> str:
-    return re.sub(r"^(?:EPSG|D_|GCS_)|[\W_]|(?<!\d)19(?=\d\d(?!\d))", "", name.upper())
-
-
-def _datum_matches_crs(text: str, crs: ParsedCrs) -> bool | None:
-    horizontal = crs.horizontal
-    if horizontal is None or horizontal.geodetic_crs is None or crs.datum_name is None:
-        return None
-    key = _normalise_datum_name(text)
-    if key.isdigit():
-        return int(key) in (horizontal.to_epsg(), horizontal.geodetic_crs.to_epsg())
-    geodetic = horizontal.geodetic_crs.name
-    if key in map(_normalise_datum_name, (horizontal.name, geodetic, crs.datum_name)):
-        return True
-    return _normalise_datum_name(re.split("[/,]| UTM", text)[0]) == _normalise_datum_name(geodetic)
 
 
 def unused_hemisphere_columns(

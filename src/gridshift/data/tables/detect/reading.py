@@ -134,6 +134,8 @@ class TableReading(NamedTuple):
     unused_heights: Sequence[str] = ()  # as ColumnGuess has them
     # For each point, the column of any heights that stay as they are, but that x and y depend on.
     kept_heights: Sequence[int | None] = ()
+    # True if only the table has named the CRS, so that a row which names another gets no value.
+    has_crs_from_rows: bool = False
 
     @property
     def cells(self) -> list[int]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Booleans
+from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter, TableJob
 from gridshift.data.tables.syntax.cells import StringCells
@@ -93,9 +94,9 @@ def _count_words(cell: str) -> int:
 class FixedWidthRewriter:
     """A rewriter of aligned reports. The first chunk sets the widths, so give them in order."""
 
-    def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
+    def __init__(self, table_job: TableJob, dialect: Dialect, labels: CrsLabelColumns) -> None:
         self._table_job, self._dialect, self._columns = table_job, dialect, dialect.columns
-        self._shifter = RowShifter(table_job, len(self._columns), watched)
+        self._shifter = RowShifter(table_job, len(self._columns), labels)
         self._growth = [0] * len(self._columns)
         self._is_left = [True] * len(self._columns)
         self._end = 0  # of the longest line, once it has grown

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.data.job import Job
+from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter, TableJob
 from gridshift.data.tables.syntax.cells import ANY_WIDTH, DelimitedCells
@@ -34,13 +35,13 @@ _CLOSER_IF_ODD, _CLOSER_IF_FAILED = 3, 100
 class DelimitedRewriter:
     """A rewriter of chunks of delimited text, which any thread may use."""
 
-    def __init__(self, table_job: TableJob, dialect: Dialect, watched: list[int]) -> None:
+    def __init__(self, table_job: TableJob, dialect: Dialect, labels: CrsLabelColumns) -> None:
         self._table_job, self._dialect, reading = table_job, dialect, table_job.reading
         with prefixing_messages(table_job.job.name):
             self._width = RowCellLimit(reading, bool(table_job.added), table_job.result_columns)
         self._finder = _MisalignedRowFinder(reading, table_job.job) if reading.points else None
-        watched = watched + (self._finder.columns if self._finder else [])
-        self._shifter = RowShifter(table_job, self._width.cells, watched)
+        watched = self._finder.columns if self._finder else []
+        self._shifter = RowShifter(table_job, self._width.cells, labels, watched)
 
     def shift(self, text: bytes) -> RewrittenChunk:
         """Return a chunk of whole rows with its coordinates shifted."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ from gridshift.core.result import LAST_WITH_VALUE, Status
 from gridshift.data.job import ACCURACY_DECIMALS, STATUS_COLUMN, Job, ShiftedPoints
 from gridshift.data.missing_heights import without_codes_for_missing
 from gridshift.data.tables.detect.geocentric import output_swaps_xy_columns, renamed_headings
+from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.detect.stated_crs import rewritten_titles
 from gridshift.data.tables.detect.stated_units import (
     height_unit_columns,
     is_source_height_unit,
@@ -45,6 +47,7 @@ class TableJob:
     Attributes:
         names, units: The header and the row of units, with the output's units in them.
         result_columns: The names of the columns for accuracies and the status.
+        titles: The old and the new text of each CRS above the table, by the index of its line.
         added: Those of them that the table does not have yet.
     """
 
@@ -52,6 +55,7 @@ class TableJob:
         self.job, self.reading, table = job, reading, reading.table
         self.names = self._labels_with_output_units(renamed_headings(reading, job))
         self.units = self._labels_with_output_units(table.units)
+        self.titles = rewritten_titles(table, job)
         status = [STATUS_COLUMN] if table.has_header else []
         self.result_columns = [*job.accuracy_columns, *status]
         header = self.names if table.has_header else []
@@ -177,13 +181,16 @@ class RowShifter:
     `columns` lists all that it reads or writes, and those in `watched`, which the caller needs.
     """
 
-    def __init__(self, table_job: TableJob, width: int, watched: list[int]) -> None:
+    def __init__(
+        self, table_job: TableJob, width: int, labels: CrsLabelColumns, watched: Sequence[int] = ()
+    ) -> None:
+        self._labels = labels
         self._job, self._reading = job, reading = table_job.job, table_job.reading
         self._result_positions = table_job.accuracy_and_status_columns(width)
         self._unit_columns = height_unit_columns(reading, job)
         kept = (position for position in reading.kept_heights if position is not None)
         self.columns = sorted(
-            {*reading.cells, *kept, *self._result_positions, *self._unit_columns, *watched}
+            {*reading.cells, *kept, *self._result_positions, *labels.columns, *watched}
         )
         self._reader = CoordinateReader(job.plan.source, reading.decimal_mark, job.options.angles)
         self._is_delimited = reading.table.delimiter not in (BLANKS, ALIGNED)
@@ -245,11 +252,19 @@ class RowShifter:
         reading, job = self._reading, self._job
         is_empty = reading.table.has_header and self._is_delimited
         edits = CellEdits(self.columns, cells.count, b"" if is_empty else b"nan")
+        if strangers := self._labels.rows_in_other_crs(cells):
+            misfits = misfits.copy()
+            misfits[strangers] = True
         skipped = self._rows_lacking_each_point(cells, given, misfits)
         for index, columns in enumerate(given.points):
             self._shift_point_columns(edits, cells, index, columns, misfits, skipped.pop(0))
         for position, geometries in zip(reading.geometries, given.geometries, strict=True):
             self._shift_geometries(edits, cells, position, geometries, misfits, skipped.pop(0))
+        for position, text, rows in self._labels.rewritten_cells(cells):
+            edits.set_text(cells, position, rows[0], text)
+            actions = edits.edit_actions_for_column(position)
+            actions[rows] = actions[rows[0]]
+            actions[edits.failed] = KEEP
         if job.options.on_error == "keep":  # all of the row, so that it stays in one datum
             edits.actions[:, edits.failed] = KEEP
         for which, position in enumerate(self._result_positions[: len(job.accuracy_columns)]):

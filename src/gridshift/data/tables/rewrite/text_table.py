@@ -12,7 +12,7 @@ import numpy as np
 from gridshift.core import _native
 from gridshift.data.overlap import threaded_map_in_order
 from gridshift.data.preview import Preview, TextBeforeAndAfter
-from gridshift.data.tables.detect.choosing import JobWithHeldWarnings, detect_columns
+from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
 from gridshift.data.tables.detect.header import HeaderAndRowTests, detect_dialect
 from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
@@ -98,11 +98,12 @@ class TableRewriter:
     """A text table whose coordinate columns are chosen, ready to be written or previewed."""
 
     def __init__(
-        self, text: TextChunks, source: TextRows, dialect: Dialect, pending: JobWithHeldWarnings
+        self, text: TextChunks, source: TextRows, dialect: Dialect, pending: PendingJob
     ) -> None:
         self._text, self._source = text, source
         table_job = TableJob(*detect_columns(pending, dialect.table))
         self.job, self._reading = table_job.job, table_job.reading
+        self._new_titles = table_job.titles
         self._titles = source.head[: dialect.header.start if dialect.header else None]
         if line := find_point_above_table(self._titles):
             warn(
@@ -111,7 +112,7 @@ class TableRewriter:
             )
         self._labels = CrsLabelColumns(table_job.reading, table_job.job)
         rewriter = FixedWidthRewriter if dialect.columns else DelimitedRewriter
-        self._rewriter = rewriter(table_job, dialect, self._labels.columns)
+        self._rewriter = rewriter(table_job, dialect, self._labels)
         # Reading ahead in a pipe would hold back the answer to a line that is already there.
         self._threads = 1 if source.from_pipe or dialect.columns else self.job.options.threads
 
@@ -124,26 +125,35 @@ class TableRewriter:
             chunk.edits.record(self.job, partial(source.line_of, chunk.cells), "line")
             if not is_started:  # only now, as the first rows settle the widths of aligned columns
                 is_started = True
-                output.write(encoding.mark + encoding.restore(self._rewriter.head(source.head)))
+                output.write(encoding.mark + encoding.restore(self._new_head()))
             output.write(encoding.restore(chunk.text))
             output.flush()
             advance(self._text.take_progress())
         if not is_started:
-            output.write(encoding.mark + encoding.restore(self._rewriter.head(source.head)))
+            output.write(encoding.mark + encoding.restore(self._new_head()))
 
     def preview(self) -> Preview | None:
         """Return the first points and lines before and after, or None if there is no point."""
         head, skipped = self._source.head, count_lines(self._titles)
-        shown = slice(skipped, count_lines(head) + SHOWN_ROWS)
+        shown = slice(min([skipped, *self._new_titles]), count_lines(head) + SHOWN_ROWS)
         for chunk in self._shifted_chunks():
             if points := chunk.edits.first_shifted_points():
                 before, after = (
                     [decode_utf8_or_cp1252(line) for line in whole.splitlines()[shown]]
-                    for whole in (head + chunk.given, self._rewriter.head(head) + chunk.text)
+                    for whole in (head + chunk.given, self._new_head() + chunk.text)
                 )
                 form = _describe_text_format(self._reading, self._text.encoding.codec, skipped + 1)
                 return Preview(self.job, points, TextBeforeAndAfter(form, before, after))
         return None
+
+    def _new_head(self) -> bytes:
+        """Return the text before the first row, with the output's CRS, names and units."""
+        lines = self._rewriter.head(self._source.head).splitlines(keepends=True)
+        for index, (old, new) in self._new_titles.items():
+            codec = "utf-8" if old.encode() in lines[index] else "cp1252"
+            before, _, after = lines[index].rpartition(old.encode(codec, "replace"))
+            lines[index] = before + new.encode(codec, "replace") + after
+        return b"".join(lines)
 
     def _shifted_chunks(self) -> Iterator[RewrittenChunk]:
         source, has_swallowed = self._source, False

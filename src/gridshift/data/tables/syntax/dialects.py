@@ -289,6 +289,8 @@ def find_point_above_table(titles: bytes) -> int | None:
     """Return the number of the first line with two numbers like coordinates, or None."""
     for number, line in enumerate(map(decode_utf8_or_cp1252, titles.splitlines()), 1):
         numbers = re.findall(r"(?<![\w.:/-])-?(?:\d+\.\d+|\d{5,})(?![\d.:/-])", line)
-        if len(numbers) >= 2 and not line.lstrip().startswith("#"):
+        if len(numbers) >= 2 and not re.match(
+            r"\s*(?:#|.*\+proj=|.*[A-Z]\[)", line
+        ):  # a comment, or a CRS
             return number
     return None

@@ -14,7 +14,7 @@ from gridshift.data.job import Job
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
-from gridshift.data.tables.detect.choosing import JobWithHeldWarnings, detect_columns
+from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
 from gridshift.data.tables.detect.columns import header_and_row_tests_for_crs
 from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.rewrite.rows import CellEdits, RowShifter, TableJob
@@ -105,13 +105,13 @@ def _make_job_and_sheet_patcher(
     request: Request, workbook: Workbook
 ) -> tuple[Job, _SheetPatcher | None]:
     """Find the sheet with the points. There is no patcher if every sheet is empty."""
-    pending, options = JobWithHeldWarnings(request, workbook.name), request.options
+    pending, options = PendingJob(request, workbook.name), request.options
     found = find_table(
-        workbook, options.sheet, header_and_row_tests_for_crs(options, pending.job.plan.source)
+        workbook, options.sheet, header_and_row_tests_for_crs(options, pending.users_crs)
     )
     if found is None:
         return pending.release_warnings(), None
-    pending = JobWithHeldWarnings(request, describe_sheet(workbook, found.sheet))
+    pending = PendingJob(request, describe_sheet(workbook, found.sheet))
     table_job = TableJob(*detect_columns(pending, found.table))
     return table_job.job, _SheetPatcher(workbook, found, table_job)
 
@@ -168,7 +168,7 @@ class _SheetPatcher:
         if self._width + len(table_job.added) > MOST_COLUMNS:
             raise FormatError(f"{table_job.job.name}: it has no room for another column")
         self._labels = CrsLabelColumns(table_job.reading, table_job.job)
-        self._shifter = RowShifter(table_job, self._width, self._labels.columns)
+        self._shifter = RowShifter(table_job, self._width, self._labels)
         self._result_positions = table_job.accuracy_and_status_columns(self._width)
         names = _changed_headings(table.names, table_job.names)
         if names and _xml_part_contains(workbook, part, _TABLES):
@@ -182,6 +182,7 @@ class _SheetPatcher:
             found.header: names | dict(enumerate(table_job.added, self._width)),
             found.units: _changed_headings(table.units, table_job.units),
         }
+        self._titles = {index + 1: texts for index, texts in table_job.titles.items()}
 
     def patched_xml_blocks(self, advance: Advance) -> Iterator[bytes]:
         job, reading, shifter = self._table_job.job, self._table_job.reading, self._shifter
@@ -194,6 +195,11 @@ class _SheetPatcher:
                     for position in shifter.columns
                 )
                 news[row.number] = {position: text for position, text in texts if text is not None}
+            for row in chunk.rows:
+                if row.number in self._titles:
+                    old, new = self._titles[row.number]
+                    own = {n: cell.text for n, cell in row.cells.items() if old in cell.text}
+                    news[row.number] = {n: text.replace(old, new) for n, text in own.items()}
             yield self._patch_chunk(chunk, news)
             advance(len(chunk.xml))
 
