@@ -10,7 +10,9 @@ import numpy as np
 from gridshift.core.lattice import Booleans
 from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
-from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter, TableJob
+from gridshift.data.tables.rewrite.edits import RewrittenChunk
+from gridshift.data.tables.rewrite.rows import RowShifter
+from gridshift.data.tables.rewrite.table_job import TableJob
 from gridshift.data.tables.syntax.cells import StringCells
 from gridshift.data.tables.syntax.dialects import (
     CharSpan,

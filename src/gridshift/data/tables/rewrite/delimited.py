@@ -12,7 +12,9 @@ from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.data.job import Job
 from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
-from gridshift.data.tables.rewrite.rows import RewrittenChunk, RowShifter, TableJob
+from gridshift.data.tables.rewrite.edits import RewrittenChunk
+from gridshift.data.tables.rewrite.rows import RowShifter
+from gridshift.data.tables.rewrite.table_job import TableJob
 from gridshift.data.tables.syntax.cells import ANY_WIDTH, DelimitedCells
 from gridshift.data.tables.syntax.dialects import Dialect, SplitLine, count_numbers, split_line
 from gridshift.data.tables.syntax.numbers import is_plain_number, is_whole_number

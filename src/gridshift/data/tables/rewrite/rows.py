@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core.lattice import Booleans, Floats, Integers
-from gridshift.core.result import LAST_WITH_VALUE, Status
-from gridshift.data.job import ACCURACY_DECIMALS, STATUS_COLUMN, Job, ShiftedPoints
+from gridshift.core.lattice import Booleans, Floats
+from gridshift.core.result import Status
+from gridshift.data.job import ACCURACY_DECIMALS
 from gridshift.data.missing_heights import without_codes_for_missing
-from gridshift.data.tables.detect.geocentric import output_swaps_xy_columns, renamed_headings
+from gridshift.data.tables.detect.geocentric import output_swaps_xy_columns
 from gridshift.data.tables.detect.label_columns import CrsLabelColumns
-from gridshift.data.tables.detect.reading import TableReading
-from gridshift.data.tables.detect.stated_crs import rewritten_titles
 from gridshift.data.tables.detect.stated_units import (
     height_unit_columns,
     is_source_height_unit,
     rows_with_wrong_height_unit,
 )
-from gridshift.data.tables.syntax import units, wkt
+from gridshift.data.tables.rewrite.edits import DASH, EMPTY, KEEP, MISSING, CellEdits
+from gridshift.data.tables.rewrite.table_job import TableJob
+from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.angles import CELL_JOINT, Axis
-from gridshift.data.tables.syntax.cells import CellGroup, Cells, CellsWithLineNumbers
+from gridshift.data.tables.syntax.cells import CellGroup, Cells
 from gridshift.data.tables.syntax.numbers import is_missing_value
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS
 from gridshift.data.tables.syntax.values import (
@@ -30,140 +30,9 @@ from gridshift.data.tables.syntax.values import (
     Notation,
     OutputNotation,
     ParsedCoordinateColumn,
-    output_unit,
     unit_after_number,
 )
 from gridshift.data.tables.syntax.wkt import WktGeometry
-from gridshift.errors import ArgumentError
-
-KEEP, PRINT = -1, -2  # the actions of Rows.rewrite that are not a text's index
-_STATUS_TEXTS = [status.name.encode() for status in Status]
-MISSING, EMPTY, DASH = range(len(Status), len(Status) + 3)
-
-
-class TableJob:
-    """A job on one table, with the reading of its rows and the header of its output.
-
-    Attributes:
-        names, units: The header and the row of units, with the output's units in them.
-        result_columns: The names of the columns for accuracies and the status.
-        titles: The old and the new text of each CRS above the table, by the index of its line.
-        added: Those of them that the table does not have yet.
-    """
-
-    def __init__(self, job: Job, reading: TableReading) -> None:
-        self.job, self.reading, table = job, reading, reading.table
-        self.names = self._labels_with_output_units(renamed_headings(reading, job))
-        self.units = self._labels_with_output_units(table.units)
-        self.titles = rewritten_titles(table, job)
-        status = [STATUS_COLUMN] if table.has_header else []
-        self.result_columns = [*job.accuracy_columns, *status]
-        header = self.names if table.has_header else []
-        self.added = [name for name in self.result_columns if name not in header]
-
-    def _labels_with_output_units(self, labels: list[str]) -> list[str]:
-        table, new = self.reading.table, list(labels)
-        one_word = table.delimiter == BLANKS
-        for axis, n in self.reading.coordinate_start_columns():
-            if n < len(new):
-                size, is_angle = output_unit(self.job, axis)
-                new[n] = units.replace_unit_in_label(
-                    new[n], size, is_angle, table.name(n), one_word=one_word
-                )
-        return new
-
-    def accuracy_and_status_columns(self, width: int) -> list[int]:
-        """Return where the columns for accuracies and the status go, in rows of `width` cells."""
-        positions = [
-            width + self.added.index(name) if name in self.added else self.names.index(name)
-            for name in self.result_columns
-        ]
-        if set(positions) & set(self.reading.cells):
-            raise ArgumentError(
-                f"{self.job.name}: the same column would be used twice; give `columns=`"
-            )
-        return positions
-
-
-class CellEdits:
-    """The changes to some columns of a chunk of rows, in the terms of `_native.Rows.rewrite`.
-
-    Each cell has an action: KEEP it, PRINT its column's new value, or the index of one of `texts`.
-    """
-
-    def __init__(self, columns: list[int], count: int, missing: bytes) -> None:
-        self.slots = {position: slot for slot, position in enumerate(columns)}
-        self.actions = np.full((len(columns), count), KEEP, np.int32)
-        self.values: list[Floats] = [np.empty(count)] * len(columns)
-        self.decimals = [0] * len(columns)
-        self.texts = [*_STATUS_TEXTS, missing, b"", b"-"]
-        self.status = np.zeros(count, np.uint8)  # the worst of each row's points
-        self._chunks: list[tuple[ShiftedPoints, Integers | None]] = []
-
-    @property
-    def failed(self) -> Booleans:
-        return self.status > LAST_WITH_VALUE
-
-    def edit_actions_for_column(self, position: int) -> Integers:
-        """Return the actions for a column, as a view that may be changed."""
-        actions: Integers = self.actions[self.slots[position]]
-        return actions
-
-    def set_numbers(self, position: int, values: Floats, decimals: int) -> None:
-        """Set the new numbers for all cells of a column."""
-        slot = self.slots[position]
-        self.actions[slot], self.values[slot], self.decimals[slot] = PRINT, values, decimals
-
-    def set_text(self, cells: Cells, position: int, row: int, text: str) -> None:
-        """Set the new text for one cell."""
-        self.actions[self.slots[position], row] = len(self.texts)
-        self.texts.append(cells.encoded(position, row, text))
-
-    def text(self, position: int, row: int, mark: str) -> str | None:
-        """Return the new text of a cell with this decimal mark, or None if it is kept."""
-        slot = self.slots[position]
-        action = int(self.actions[slot, row])
-        if action == PRINT:
-            return f"{self.values[slot][row]:z.{self.decimals[slot]}f}".replace(".", mark)
-        return None if action == KEEP else self.texts[action].decode()
-
-    def add(self, shifted: ShiftedPoints, rows: Integers | None) -> None:
-        """Count shifted points in the rows' statuses. `rows` is None if each row has one."""
-        self._chunks.append((shifted, rows))
-        if rows is None:
-            np.maximum(self.status, shifted.moved.status, out=self.status)
-        else:
-            np.maximum.at(self.status, rows, shifted.moved.status)
-
-    def accuracies(self, which: int) -> Floats:
-        """Return, for each row, the worst of its points in one column of accuracies."""
-        worst = np.full(self.status.size, np.nan)
-        for shifted, rows in self._chunks:
-            if rows is None:
-                np.fmax(worst, shifted.accuracies[which], out=worst)
-            else:
-                np.fmax.at(worst, rows, shifted.accuracies[which])
-        return worst
-
-    def first_shifted_points(self) -> ShiftedPoints | None:
-        """Return the points of the first coordinate columns that hold any."""
-        return next((points for points, _ in self._chunks if points.summary.total), None)
-
-    def record(self, job: Job, line_of: Callable[[int], object], unit: str) -> None:
-        """Count the points in the job's summary. `line_of` numbers a row in `unit`s."""
-        for shifted, rows in self._chunks:
-            place = line_of if rows is None else lambda n, rows=rows: line_of(int(rows[n]))
-            job.record(shifted, place, job.options.on_error or "nan", unit)
-
-
-class RewrittenChunk(NamedTuple):
-    """A chunk of a text table as it was given and as it is written, with its changes."""
-
-    given: bytes
-    text: bytes
-    cells: CellsWithLineNumbers
-    edits: CellEdits
-    swallowing_row: int | None = None  # a row whose quotes seem to hold another row
 
 
 class RowCoordinates(NamedTuple):

@@ -18,7 +18,8 @@ from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.rewrite.aligned import FixedWidthRewriter
 from gridshift.data.tables.rewrite.delimited import SWALLOWED_ROW_WARNING, DelimitedRewriter
-from gridshift.data.tables.rewrite.rows import RewrittenChunk, TableJob
+from gridshift.data.tables.rewrite.edits import RewrittenChunk
+from gridshift.data.tables.rewrite.table_job import TableJob
 from gridshift.data.tables.syntax.cells import ANY_WIDTH, CellsWithLineNumbers
 from gridshift.data.tables.syntax.dialects import Dialect, find_point_above_table
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, SAMPLE_ROWS

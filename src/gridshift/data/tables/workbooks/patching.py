@@ -17,7 +17,9 @@ from gridshift.data.summary import Summary
 from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
 from gridshift.data.tables.detect.columns import header_and_row_tests_for_crs
 from gridshift.data.tables.detect.label_columns import CrsLabelColumns
-from gridshift.data.tables.rewrite.rows import CellEdits, RowShifter, TableJob
+from gridshift.data.tables.rewrite.edits import CellEdits
+from gridshift.data.tables.rewrite.rows import RowShifter
+from gridshift.data.tables.rewrite.table_job import TableJob
 from gridshift.data.tables.workbooks.finding import (
     SheetCells,
     SheetTable,
