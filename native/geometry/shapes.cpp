@@ -14,7 +14,8 @@ void walk_shape_record(ByteCursor bytes, VertexVisitor& visitor) {
         std::uint8_t* const xy = bytes.take(16);
         std::uint8_t* const z = has_z ? bytes.take(8) : nullptr;
         // Esri's "no data" is any number below -1e38. It and NaN both stand for an empty point.
-        if (load<double>(xy) >= -1e38 || load<double>(xy + 8) >= -1e38) visitor.visit(xy, z, true);
+        if (load<double>(xy) >= -1e38 || load<double>(xy + 8) >= -1e38)
+            visitor.visit({xy, 16}, {z, 8}, 1, true);
         return;
     }
     if (!is_patch && base_type != kPolyLineShape && base_type != kPolygonShape &&
@@ -29,21 +30,24 @@ void walk_shape_record(ByteCursor bytes, VertexVisitor& visitor) {
     std::uint8_t* const xy = bytes.take(count, 16);
     std::uint8_t* const z_range = has_z ? bytes.take(16) : nullptr;
     std::uint8_t* const z = has_z ? bytes.take(count, 8) : nullptr;
-    for (std::size_t n = 0, part = 1; n < count; ++n) {
-        if (n && !parts) visitor.end_path();
-        for (; part < parts && load<std::uint32_t>(starts + 4 * part) <= n; ++part)
-            visitor.end_path();
-        visitor.visit(xy + 16 * n, z ? z + 8 * n : nullptr, true);
+    for (std::size_t first = 0, next_part = 1; first < count; ++next_part) {
+        std::size_t end = parts ? count : first + 1;  // a multipoint's points are not joined
+        if (next_part < parts)
+            end =
+                std::clamp<std::size_t>(load<std::uint32_t>(starts + 4 * next_part), first, count);
+        visitor.visit({xy + 16 * first, 16}, {z ? z + 8 * first : nullptr, 8}, end - first, true);
+        visitor.end_path();
+        first = end;
     }
     if (!visitor.writes()) return;
 
-    store(box, visitor.box.x.low);
-    store(box + 8, visitor.box.y.low);
-    store(box + 16, visitor.box.x.high);
-    store(box + 24, visitor.box.y.high);
+    store(box, visitor.box.x.low());
+    store(box + 8, visitor.box.y.low());
+    store(box + 16, visitor.box.x.high());
+    store(box + 24, visitor.box.y.high());
     if (!visitor.box.z.empty()) {
-        store(z_range, visitor.box.z.low);
-        store(z_range + 8, visitor.box.z.high);
+        store(z_range, visitor.box.z.low());
+        store(z_range + 8, visitor.box.z.high());
     }
 }
 

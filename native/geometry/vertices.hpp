@@ -48,14 +48,18 @@ struct ShiftedVertices {
 };
 
 // The least and greatest of some values, ignoring NaN. Both are NaN until a value is added.
-struct Range {
-    double low = kNoValue, high = kNoValue;
-
+class Range {
+public:
     void add(double value) {
-        if (value < low || std::isnan(low)) low = value;
-        if (value > high || std::isnan(high)) high = value;
+        low_ = std::min(low_, value);  // which keeps its first argument if the second is NaN
+        high_ = std::max(high_, value);
     }
-    bool empty() const { return std::isnan(low); }
+    bool empty() const { return low_ > high_; }
+    double low() const { return empty() ? kNoValue : low_; }
+    double high() const { return empty() ? kNoValue : high_; }
+
+private:
+    double low_ = std::numeric_limits<double>::infinity(), high_ = -low_;
 };
 
 // The bounding box of a geometry.
@@ -103,6 +107,14 @@ private:
     std::size_t left_;
 };
 
+// The places of some values that lie `step` bytes apart.
+struct Strided {
+    std::uint8_t* first;
+    std::size_t step;
+
+    std::uint8_t* operator[](std::size_t n) const { return first + n * step; }
+};
+
 // Receives every vertex of some binary features. Without `shifted`, it only collects the vertices.
 // With it, it overwrites them with the new ones, and collects each feature's envelope.
 class VertexVisitor {
@@ -111,30 +123,19 @@ public:
 
     bool writes() const { return shifted_ != nullptr; }
 
-    // `xy` is two doubles, and `z` one or null.
-    void visit(std::uint8_t* xy, std::uint8_t* z, bool little) {
-        if (!shifted_) {
-            found.add(load<double>(xy, little), load<double>(xy + 8, little),
-                      z ? load<double>(z, little) : kNoValue);
-            return;
-        }
-        if (next_ == shifted_->count) throw Damage{"it has more vertices than were shifted"};
-        store(xy, shifted_->x[next_], little);
-        store(xy + 8, shifted_->y[next_], little);
-        box.x.add(shifted_->x[next_]);
-        box.y.add(shifted_->y[next_]);
-        if (z && !std::isnan(shifted_->z[next_])) {
-            store(z, shifted_->z[next_], little);
-            box.z.add(shifted_->z[next_]);
-        }
-        ++next_;
+    // Visits `count` vertices. `xy` has two doubles for each, and `z` one or is null.
+    void visit(Strided xy, Strided z, std::size_t count, bool little) {
+        if (shifted_)
+            write(xy, z, count, little);
+        else
+            read(xy, z, count, little);
     }
 
     void end_path() { found.end_path(); }
     void end_feature() {
         if (!shifted_) return found.end_feature();
-        boxes.insert(boxes.end(),
-                     {box.x.low, box.y.low, box.z.low, box.x.high, box.y.high, box.z.high});
+        boxes.insert(boxes.end(), {box.x.low(), box.y.low(), box.z.low(), box.x.high(),
+                                   box.y.high(), box.z.high()});
         box = Envelope();
     }
 
@@ -143,6 +144,34 @@ public:
     std::vector<double> boxes;  // for each feature, its least x, y and z, then its greatest
 
 private:
+    void read(Strided xy, Strided z, std::size_t count, bool little) {
+        const std::size_t first = found.x.size();
+        for (auto* axis : {&found.x, &found.y, &found.z}) axis->resize(first + count, kNoValue);
+        for (std::size_t n = 0; n < count; ++n) {
+            found.x[first + n] = load<double>(xy[n], little);
+            found.y[first + n] = load<double>(xy[n] + 8, little);
+            if (z.first) found.z[first + n] = load<double>(z[n], little);
+        }
+    }
+
+    void write(Strided xy, Strided z, std::size_t count, bool little) {
+        if (count > shifted_->count - next_) throw Damage{"it has more vertices than were shifted"};
+        const double *x = shifted_->x + next_, *y = shifted_->y + next_, *up = shifted_->z + next_;
+        Envelope grown = box;  // a local copy, which the stores of bytes cannot alias
+        for (std::size_t n = 0; n < count; ++n) {
+            grown.x.add(x[n]);
+            grown.y.add(y[n]);
+            store(xy[n], x[n], little);
+            store(xy[n] + 8, y[n], little);
+            if (z.first && !std::isnan(up[n])) {
+                grown.z.add(up[n]);
+                store(z[n], up[n], little);
+            }
+        }
+        box = grown;
+        next_ += count;
+    }
+
     const ShiftedVertices* shifted_;
     std::size_t next_ = 0;
 };

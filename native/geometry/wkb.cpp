@@ -98,7 +98,11 @@ private:
     Point point_at(const std::uint8_t* xy) const {
         return {load<double>(xy, little_), load<double>(xy + 8, little_)};
     }
-    void visit(std::uint8_t* xy) { visitor_.visit(xy, has_z_ ? xy + 16 : nullptr, little_); }
+    void visit_path(std::uint8_t* xy, std::size_t count) {
+        std::uint8_t* const z = has_z_ && count ? xy + 16 : nullptr;
+        visitor_.visit({xy, vertex_bytes_}, {z, vertex_bytes_}, count, little_);
+        visitor_.end_path();
+    }
 
     // Reads a part's header and returns its WkbType. Every part has its own byte order and
     // dimensions.
@@ -123,16 +127,14 @@ private:
         std::uint8_t* const xy = bytes_.take(vertex_bytes_);
         const Point given = point_at(xy);
         const bool is_empty = std::isnan(given.x) && std::isnan(given.y);
-        if (!is_empty) visit(xy);
-        visitor_.end_path();
+        if (!is_empty) visit_path(xy, 1);
     }
 
     void walk_line(bool is_arcs, bool is_reversed = false) {
         const std::size_t count = read_integer();
         std::uint8_t* const first = bytes_.take(count, vertex_bytes_);
         const auto vertex = [&](std::size_t n) { return first + n * vertex_bytes_; };
-        for (std::size_t n = 0; n < count; ++n) visit(vertex(n));
-        visitor_.end_path();
+        visit_path(first, count);
         for (std::size_t n = 0; is_reversed && n < count / 2; ++n)
             std::swap_ranges(vertex(n), vertex(n + 1), vertex(count - 1 - n));
         if (!is_arcs || !visitor_.writes()) return;
@@ -171,8 +173,8 @@ void walk_geopackage_blob(ByteCursor bytes, VertexVisitor& visitor, const WkbOpt
     store(header + 4, options.srs_id, little);
     const auto put = [&](int axis, const Range& range) {
         if (range.empty()) return;
-        store(envelope + 16 * axis, range.low, little);
-        store(envelope + 16 * axis + 8, range.high, little);
+        store(envelope + 16 * axis, range.low(), little);
+        store(envelope + 16 * axis + 8, range.high(), little);
     };
     if (envelope_code == 0) return;
     put(0, visitor.box.x);

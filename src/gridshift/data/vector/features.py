@@ -108,7 +108,7 @@ def _looks_projected(job: Job, points: ShiftedPoints) -> bool:
 
 def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatures:
     """Shift each group of vertices with its job, and return the result. Any thread may call it."""
-    new, results = [old.x.copy(), old.y.copy(), old.z.copy()], []
+    new, results = [old.x, old.y, old.z], []
     failed = np.zeros(len(old.feature_starts) - 1, bool)
     dropped = failed.copy()
     for group in groups:
@@ -120,7 +120,12 @@ def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatu
             mend_tears(job, points, *_starts_within_group(old, group))
         results.append((group, points))
         for axis, values in enumerate(points.outputs):
-            if axis == 2 or job.plan.moves_points:
+            if axis < 2 and not job.plan.moves_points:
+                continue
+            if group.selection is None:
+                new[axis] = values
+            else:
+                new[axis] = new[axis].copy()
                 new[axis][selection] = values
         if points.summary.failed:
             missed = np.arange(old.x.size)[selection][points.failed]
@@ -129,8 +134,7 @@ def shift_features(old: Vertices, groups: Sequence[VertexGroup]) -> ShiftedFeatu
             dropped[owners] = job.options.on_error == "drop"
     if failed.any():
         is_unmoved = np.repeat(failed, np.diff(old.feature_starts))
-        for values, given in zip(new, old[:3], strict=True):
-            values[is_unmoved] = given[is_unmoved]
+        new = [np.where(is_unmoved, *pair) for pair in zip(old[:3], new, strict=True)]
     return ShiftedFeatures(
         old, old._replace(x=new[0], y=new[1], z=new[2]), dropped, failed, results
     )

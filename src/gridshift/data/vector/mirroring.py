@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from gridshift.core.datum import wrap_longitude
-from gridshift.core.lattice import WORLD
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.operations.plan import Plan
 
 _STEP_DEGREES = 1e-3
-_PROBES_EACH_WAY = 16
+_PROBE_LATITUDES = np.linspace(-85, 85, 24)
 
 
 def mirrors_plane(plan: Plan) -> bool:
@@ -23,10 +22,7 @@ def _is_mirror_image(crs: ParsedCrs) -> bool:
     """True if a turn from east to north is clockwise in this CRS's x and y."""
     if not crs.is_projected:
         return False
-    west, south, east, north = crs.area_of_use or WORLD
-    shares = (np.arange(_PROBES_EACH_WAY) + 0.5) / _PROBES_EACH_WAY
-    mesh = np.meshgrid(west + shares * (east - west), south + shares * (north - south))
-    lon, lat = (axis.ravel() for axis in mesh)
+    lon, lat = (axis.ravel() for axis in np.meshgrid(2 * _PROBE_LATITUDES, _PROBE_LATITUDES))
     with np.errstate(invalid="ignore"):
         x, y = crs.from_degrees(lon, lat)
         east_x, east_y = crs.from_degrees(lon + _STEP_DEGREES, lat)

@@ -199,21 +199,22 @@ class _ShapeReader:
 
     def chunks(self, table: DbfReader | None) -> Iterator[_ShapeChunk]:
         """Yield the records with their rows of the .dbf, about a megabyte at a time."""
-        done, row_bytes = 0, table.row_bytes if table else 0
-        while done < self.count:
-            self._index.seek(_HEADER_BYTES + done * _ENTRY_BYTES)
-            raw = self._index.read(min(self.count - done, _MOST_RECORDS) * _ENTRY_BYTES)
-            starts, sizes = _WORD_BYTES * np.frombuffer(raw, ">u4").reshape(-1, 2).T.astype(
-                np.int64
-            )
-            sizes += _ENTRY_BYTES
-            count = int(np.searchsorted(np.cumsum(sizes + row_bytes), CHUNK_BYTES)) or 1
-            starts, sizes = starts[:count], sizes[:count]
-            shapes = self._read_adjacent_records(
-                starts, sizes, done
-            ) or self._read_records_one_by_one(starts, done)
+        done = 0
+        for starts, sizes in self._places_of_chunks(table.row_bytes if table else 0):
+            shapes = self._read_adjacent_records(starts, sizes, done)
+            shapes = shapes or self._read_records_one_by_one(starts, done)
             yield _ShapeChunk(shapes, table.read(len(starts)) if table else b"")
             done += len(starts)
+
+    def _places_of_chunks(self, row_bytes: int) -> Iterator[tuple[Integers, Integers]]:
+        """Yield the start and the size in bytes of each record of a chunk, as the .shx has them."""
+        self._index.seek(_HEADER_BYTES)
+        for done in range(0, self.count, _MOST_RECORDS):
+            raw = self._index.read(min(self.count - done, _MOST_RECORDS) * _ENTRY_BYTES)
+            entries = _WORD_BYTES * np.frombuffer(raw, ">u4").astype(np.int64)
+            starts, sizes = entries[::2], entries[1::2] + _ENTRY_BYTES
+            cuts = 1 + np.flatnonzero(np.diff(np.cumsum(sizes + row_bytes) // CHUNK_BYTES))
+            yield from zip(np.split(starts, cuts), np.split(sizes, cuts), strict=True)
 
     def _read_adjacent_records(
         self, starts: Integers, sizes: Integers, done: int
