@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import json
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
+from gridshift.core.datum import as_crs
 from gridshift.crs.parsing import ParsedCrs, parse_crs
 from gridshift.errors import ArgumentError
 
@@ -30,7 +32,7 @@ def crs_as_wkt1(crs: pyproj.CRS, *dialects: Wkt1Dialect) -> str | None:
 def wkt_matches_crs(text: str, parsed: ParsedCrs) -> bool:
     """True if the CRS in a text puts coordinates where `parsed` does. It may omit the heights."""
     try:
-        read = parse_crs(text)
+        read = parse_crs(_without_name(as_crs(text)))
     except ArgumentError:
         return False
     ours, theirs = parsed.heights, read.heights
@@ -38,6 +40,14 @@ def wkt_matches_crs(text: str, parsed: ParsedCrs) -> bool:
         ours.to_metres_up, theirs.to_metres_up
     )
     return has_same_heights and read.projects_like(parsed)
+
+
+def _without_name(crs: pyproj.CRS) -> pyproj.CRS:
+    """Return the same CRS unnamed. PROJ takes 70 ms to look up a projected one by its name."""
+    described = crs.to_json_dict()
+    if described["type"] != "ProjectedCRS" or "id" in described:
+        return crs
+    return as_crs(json.dumps({**described, "name": "unknown"}))
 
 
 def _candidate_wkt1_texts(
