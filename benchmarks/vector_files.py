@@ -23,8 +23,8 @@ PIPELINE = (
 )
 # The ending, the least ratio to ogr2ogr, and the options with which that is fastest.
 FORMATS = {
-    "GeoPackage": ("gpkg", 3, ["-gt", "unlimited", "--config", "OGR_SQLITE_CACHE", "512"]),
-    "Shapefile": ("shp", 4, []),
+    "GeoPackage": ("gpkg", 8, ["-gt", "unlimited", "--config", "OGR_SQLITE_CACHE", "512"]),
+    "Shapefile": ("shp", 8, []),
     "GeoJSON": ("geojson", 2, []),
     "GeoParquet": ("parquet", None, None),
 }

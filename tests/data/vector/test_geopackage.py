@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 import gridshift
-from gridshift.data.vector import geopackage, spatial_index
+from gridshift.data.vector import geopackage_rows, spatial_index
 from tests.data.vector.building import (
     ETRS,
     FLAT,
@@ -126,7 +126,7 @@ def test_the_spatial_index_is_sound_and_finds_the_new_places(
     tmp_path, monkeypatch, count, is_guarded
 ):
     monkeypatch.setattr(spatial_index, "_RUN_CELLS", 512)
-    monkeypatch.setattr(geopackage, "_MOST_ROWS", 700)
+    monkeypatch.setattr(geopackage_rows, "_MOST_ROWS", 700)
     if is_guarded:
         monkeypatch.setattr(spatial_index.SpatialIndex, "_empty_rtree_tables", lambda self: False)
     points = shapely.points(np.random.default_rng(count).uniform(5, 15, (count, 2)))
@@ -243,3 +243,28 @@ def test_what_cannot_be_shifted_is_refused(tmp_path, script, cause):
     with pytest.raises(gridshift.FormatError, match=cause):
         gridshift.transform_file(FLAT, path, tmp_path / "b.gpkg", **ETRS)
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("encoding", ["UTF-8", "UTF-16le", "UTF-16be"])
+@pytest.mark.parametrize("step", [1, 7, 2**52])
+def test_each_geometry_returns_to_its_row_whatever_the_ids_and_the_encoding(
+    tmp_path, encoding, step
+):
+    shapes = random_shapes(np.random.default_rng(0), "LineString", 300)
+    source, path = write(tmp_path / "a.gpkg", shapes, spatial_index=False), tmp_path / "b.gpkg"
+    tables = ("a", "gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
+    change(path, f"PRAGMA encoding = '{encoding}'; CREATE TABLE first (n)")
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        for table in tables:
+            database.execute(
+                sql(source, f"SELECT sql FROM sqlite_master WHERE name = '{table}'")[0][0]
+            )
+            for row in sql(source, f"SELECT * FROM {table}"):
+                own = ((row[0] - 150) * step, *row[1:]) if table == "a" else row
+                database.execute(f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", own)
+    gridshift.transform_file(FLAT, path, path, **ETRS)
+    rows = sql(path, "SELECT * FROM a ORDER BY fid")
+    found = [blob and shapely.from_wkb(blob[40:]) for _, blob, _ in rows]  # after its header
+    assert [shape is None for shape in found] == [shape is None for shape in shapes]
+    expected = np.column_stack(moved(*shapely.get_coordinates(shapes).T))
+    np.testing.assert_allclose(shapely.get_coordinates(found), expected, rtol=0, atol=1e-12)

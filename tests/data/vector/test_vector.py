@@ -181,7 +181,7 @@ def test_a_geoid_changes_only_heights_and_needs_them(data, tmp_path, extension):
 
 @pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson"])
 def test_no_thread_outlives_a_failure(tmp_path, monkeypatch, extension):
-    for module in ("geopackage", "shapefiles", "geojson_text"):
+    for module in ("geopackage_rows", "shapefiles", "geojson_text"):
         monkeypatch.setattr(f"gridshift.data.vector.{module}.CHUNK_BYTES", 50)
     path = write(tmp_path / f"a.{extension}", [shapely.Point(1, 80)] * 50)
     before = threading.active_count()

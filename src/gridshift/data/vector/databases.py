@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import shutil
 import sqlite3
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from gridshift.io.safe_writing import replacing_file
 _WAIT_SECONDS = 1.0  # for another program's lock
 _MOST_PARAMETERS = 999  # in a statement, before SQLite 3.32
 _KEPT_STATEMENTS = 16  # Those of insert_rows are large, and the last of each call differs.
+_CACHE_KIB = 8192  # so that the pages of a chunk that was read ahead are there to be updated
 _IN_USE = ("SQLITE_BUSY", "SQLITE_LOCKED")
 _NOT_A_DATABASE = ("SQLITE_NOTADB", "SQLITE_CORRUPT")
 _FAILED_WRITE = ("SQLITE_FULL", "SQLITE_IOERR")
@@ -146,24 +148,24 @@ def editing_database_copy(
 
     No trigger fires in it. `lock_holder` is a connection to `source`, if there is one already.
     """
-    with contextlib.closing(connect_sqlite(path, "mode=rwc")) as database:
-        # The copy is thrown away if anything fails, and is synced before it is renamed.
+    with (
+        contextlib.nullcontext(lock_holder) if lock_holder else open_database_read_only(source)
+    ) as original:
+        original.execute("BEGIN")
+        original.execute("SELECT count(*) FROM sqlite_master")  # which takes the read lock
+        (journal_mode,) = original.execute("PRAGMA journal_mode").fetchone()
+        # Copying the file is far faster than SQLite's backup. But it would miss what is in a -wal,
+        # and closing a file ends all of a process's locks on it.
+        if lock_holder or journal_mode == "wal":
+            with _open_scratch_database(path) as database:
+                original.backup(database)
+        else:
+            shutil.copyfile(source, path)
+        original.execute("ROLLBACK")
+    with _open_scratch_database(path) as database:
         database.executescript(
-            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF"
-        )
-        with (
-            contextlib.nullcontext(lock_holder)
-            if lock_holder
-            else open_database_read_only(source) as original
-        ):
-            original.execute("BEGIN")
-            original.execute("SELECT count(*) FROM sqlite_master")  # or backup waits for ever
-            (journal_mode,) = original.execute("PRAGMA journal_mode").fetchone()
-            original.backup(database)
-            original.execute("ROLLBACK")
-        database.executescript(
-            "PRAGMA journal_mode = OFF; PRAGMA foreign_keys = OFF; PRAGMA temp_store = MEMORY; "
-            "PRAGMA ignore_check_constraints = ON; BEGIN"
+            "PRAGMA foreign_keys = OFF; PRAGMA temp_store = MEMORY; "
+            f"PRAGMA cache_size = -{_CACHE_KIB}; PRAGMA ignore_check_constraints = ON; BEGIN"
         )
         query = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' ORDER BY rowid"
         triggers = database.execute(query).fetchall()
@@ -175,6 +177,16 @@ def editing_database_copy(
         database.execute("COMMIT")
         if journal_mode == "wal":
             database.execute("PRAGMA journal_mode = WAL")
+
+
+@contextlib.contextmanager
+def _open_scratch_database(path: str) -> Iterator[sqlite3.Connection]:
+    """Open a copy that is thrown away if anything fails, and is synced before it is renamed."""
+    with contextlib.closing(connect_sqlite(path, "mode=rwc")) as database:
+        database.executescript(
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = OFF; PRAGMA journal_mode = OFF"
+        )
+        yield database
 
 
 def open_database_read_only(source: str) -> contextlib.closing[sqlite3.Connection]:

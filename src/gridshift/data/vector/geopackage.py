@@ -6,12 +6,10 @@ import contextlib
 import os
 import sqlite3
 import tempfile
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gridshift.core import _native
 from gridshift.core.lattice import Floats, Integers
 from gridshift.data.job import Job
 from gridshift.data.overlap import threaded_map_in_order
@@ -19,9 +17,8 @@ from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector import databases, geopackage_crs, geopackage_metadata
-from gridshift.data.vector.databases import insert_rows, quote_sql_name, sqlite_object_type
+from gridshift.data.vector.databases import quote_sql_name, sqlite_object_type
 from gridshift.data.vector.features import (
-    CHUNK_BYTES,
     BinaryGeometries,
     Extent,
     ShiftedFeatures,
@@ -30,15 +27,13 @@ from gridshift.data.vector.features import (
     preview_first_vertices,
     shift_features,
 )
+from gridshift.data.vector.geopackage_rows import read_geometry_chunks, store_geometries
 from gridshift.data.vector.mirroring import mirrors_plane
-from gridshift.data.vector.spatial_index import SpatialIndex
+from gridshift.data.vector.spatial_index import RTreeCells, SpatialIndex, rtree_cells
 from gridshift.errors import FormatError, quoted, warn
 from gridshift.io.safe_writing import is_same_file
 from gridshift.io.syncing import BackgroundDiskFlusher
 from gridshift.progress import Advance, progress_bar
-
-_MOST_ROWS = 16_384
-_BLOB_STARTS = "temp.gridshift_starts"
 
 
 class _GeometryColumn(NamedTuple):
@@ -93,7 +88,6 @@ def write_shifted_copy(
     ):
         columns = _geometry_columns(database, source)
         jobs = _jobs_for_tables(request, database, columns, source)
-        database.execute(f"CREATE TABLE {_BLOB_STARTS} (id INTEGER PRIMARY KEY, start)")
         counts = (f"SELECT count(*) FROM {quote_sql_name(column.table)}" for column in jobs)
         total = sum(database.execute(query).fetchone()[0] for query in counts) if progress else 0
         with progress_bar(total, " features", wanted=progress) as advance:
@@ -119,7 +113,7 @@ def preview(request: Request, source: str, is_converted: bool) -> Preview | None
             job.output_crs()  # for its warnings
             chunks = (
                 _shift_chunk(job, column, blobs)
-                for _, blobs in _read_geometry_chunks(database, column)
+                for _, blobs in read_geometry_chunks(database, column.table, column.name)
             )
             if found := preview_first_vertices(chunks):
                 return found
@@ -188,14 +182,15 @@ def _shift_table(
 
     def shift_geometry_blobs(
         rows: tuple[Integers, BinaryGeometries],
-    ) -> tuple[Integers, BinaryGeometries, ShiftedFeatures, Floats]:
+    ) -> tuple[Integers, BinaryGeometries, ShiftedFeatures, Floats, RTreeCells]:
         ids, blobs = rows
         shifted = _shift_chunk(job, column, blobs)
         boxes = blobs.write_vertices(shifted.new, srs_id)
         if is_mirrored:  # a polygon's holes are known by their place, but a face has an outside
             place = f"{job.name}: {column.feature_noun}"
             blobs = blobs.with_rings_reversed(~shifted.unmoved, place, faces_only=True)
-        return ids, blobs, shifted, boxes
+        boxes[shifted.dropped] = np.nan
+        return ids, blobs, shifted, boxes, rtree_cells(ids, boxes)
 
     with (
         tempfile.TemporaryFile(dir=os.path.dirname(path)) as spool,
@@ -204,18 +199,17 @@ def _shift_table(
         index_name = f"rtree_{column.table}_{column.name}"
         has_index = sqlite_object_type(database, index_name) is not None
         index = SpatialIndex(database, index_name, spool)
-        chunks = _read_geometry_chunks(database, column)
-        for ids, blobs, shifted, boxes in threaded_map_in_order(
+        chunks = read_geometry_chunks(database, column.table, column.name)
+        for ids, blobs, shifted, boxes, cells in threaded_map_in_order(
             shift_geometry_blobs, chunks, job.options.threads
         ):
             shifted.record(blobs.features_before, column.feature_noun)
-            _store_geometries(database, column, ids, blobs)
+            store_geometries(database, column.table, column.name, ids, blobs)
             if shifted.dropped.any():
                 _delete_rows(database, column.table, ids[shifted.dropped].tolist())
-                boxes[shifted.dropped] = np.nan
             extent.add_boxes(boxes)
             if has_index:
-                index.add(ids, boxes)
+                index.add(cells)
             advance(len(ids))
         syncer.start(path)
         if has_index:
@@ -226,54 +220,6 @@ def _shift_table(
     _store_crs_and_extent(database, column, srs_id, patched.box)
     geopackage_metadata.remove_nga_index(database, column.table)
     return patched
-
-
-def _read_geometry_chunks(
-    database: sqlite3.Connection, column: _GeometryColumn
-) -> Iterator[tuple[Integers, BinaryGeometries]]:
-    """Yield the row ids and the geometries of a column, a chunk at a time."""
-    # Without its table before it, a column that is missing would be taken for a string.
-    query = (
-        f"SELECT _rowid_, ifnull(CAST(t.{quote_sql_name(column.name)} AS BLOB), x'') "
-        f"FROM {quote_sql_name(column.table)} t WHERE _rowid_ >= ? "
-        f"ORDER BY _rowid_ LIMIT {_MOST_ROWS}"
-    )
-    first, done = -(2**63), 0
-    while first < 2**63:
-        ids, blobs, size = [], [], 0
-        with contextlib.closing(database.execute(query, [first])) as cursor:
-            for rowid, blob in cursor:
-                ids.append(rowid)
-                blobs.append(blob)
-                size += len(blob)
-                if size > CHUNK_BYTES:
-                    break
-        if not ids:
-            return
-        numbers = np.array(ids)
-        if numbers.dtype.kind != "i" or ids[0] < first or (numbers[1:] <= numbers[:-1]).any():
-            raise sqlite3.DatabaseError(f"the rows of {quoted(column.table)} are out of order")
-        yield numbers, BinaryGeometries.join(_native.Layout.GEOPACKAGE, blobs, done)
-        first, done = ids[-1] + 1, done + len(ids)
-
-
-def _store_geometries(
-    database: sqlite3.Connection, column: _GeometryColumn, ids: Integers, blobs: BinaryGeometries
-) -> None:
-    """Write a chunk's geometries back to their rows.
-
-    One statement cuts each blob out of the chunk, since none has changed its length.
-    """
-    insert_rows(database, _BLOB_STARTS, [ids.tolist(), (blobs.offsets[:-1] + 1).tolist()])
-    table, name = quote_sql_name(column.table), quote_sql_name(column.name)
-    start = f"(SELECT start FROM {_BLOB_STARTS} WHERE id = {table}._rowid_)"
-    # OR ABORT overrules a unique column's ON CONFLICT, which could delete or skip a row.
-    database.execute(
-        f"UPDATE OR ABORT {table} SET {name} = substr(?, {start}, length(CAST({name} AS BLOB))) "
-        f"WHERE _rowid_ BETWEEN ? AND ? AND length({name}) > 0",
-        (blobs.data.data, int(ids[0]), int(ids[-1])),
-    )
-    database.execute(f"DELETE FROM {_BLOB_STARTS}")
 
 
 def _delete_rows(database: sqlite3.Connection, table: str, ids: list[int]) -> None:

@@ -28,6 +28,14 @@ _SAMPLE_STEP = 256
 RTreeCells: TypeAlias = "np.ndarray[Any, np.dtype[np.void]]"
 
 
+def rtree_cells(ids: Integers, boxes: Floats) -> RTreeCells:
+    """Return the features' ids and boxes as an R-tree has them, skipping those without vertices."""
+    has_box = ~np.isnan(boxes[:, 0] + boxes[:, 1])
+    cells = np.empty(len(ids), _CELL)
+    cells["id"], cells["box"] = ids, round_boxes_out_to_float32(boxes)[:, [0, 3, 1, 4]]
+    return cells.compress(has_box)
+
+
 class SpatialIndex:
     """A builder of one layer's R-tree. The boxes wait in the file `spool` until it is written."""
 
@@ -35,14 +43,8 @@ class SpatialIndex:
         self._database, self._name, self._spool = database, name, spool
         self._count, self._last_node = 0, _ROOT
 
-    def add(self, ids: Integers, boxes: Floats) -> None:
-        """Collect the bounding boxes of some features, skipping those without vertices."""
-        has_box = ~np.isnan(boxes[:, 0] + boxes[:, 1])
-        cells = np.empty(np.count_nonzero(has_box), _CELL)
-        cells["id"], cells["box"] = (
-            ids[has_box],
-            round_boxes_out_to_float32(boxes[has_box])[:, [0, 3, 1, 4]],
-        )
+    def add(self, cells: RTreeCells) -> None:
+        """Collect the boxes of some features, as `rtree_cells` returns them."""
         self._spool.write(cells.tobytes())
         self._count += len(cells)
 
@@ -144,8 +146,9 @@ class SpatialIndex:
         insert_rows(
             self._database, self._quoted_shadow_table_name("node"), [numbers.tolist(), blobs]
         )
-        order = np.argsort(cells["id"])
-        columns = [cells["id"][order].tolist(), numbers[order // self._capacity].tolist()]
+        ids = cells["id"].astype(np.int64)
+        order = np.argsort(ids)
+        columns = [ids[order].tolist(), numbers[order // self._capacity].tolist()]
         insert_rows(self._database, self._quoted_shadow_table_name(link_table), columns)
 
 
