@@ -135,9 +135,9 @@ def test_dropping_leaves_valid_json_and_the_box_of_the_rest(tmp_path, outside):
 
 def test_documents_that_are_no_collection(tmp_path):
     one = {"bbox": [1, 1, 1, 1], **feature([1, 1], features=[feature([5, 5])])}
-    result = shifted(tmp_path, one)
+    with pytest.warns(gridshift.GridShiftWarning, match='"features" is not part of GeoJSON'):
+        result, empty = shifted(tmp_path, one), shifted(tmp_path, one | {"geometry": None})
     assert result["bbox"] == [*moved(1, 1)] * 2 and result["features"] == one["features"]
-    empty = shifted(tmp_path, one | {"geometry": None})
     assert "bbox" not in empty and empty["crs"] == named(4258)
     assert shifted(tmp_path, feature([1, 80]), on_error="drop")["features"] == []
     assert shifted(tmp_path, collection()) == collection(crs=named(4258))
