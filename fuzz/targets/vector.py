@@ -40,6 +40,16 @@ def wkb(data):
     packed.write_vertices(Vertices(counting, np.sin(counting), old.z, old.feature_starts), 4258)
     new = packed.read_vertices("feature")
     assert np.array_equal(new.x, counting) and np.array_equal(new.z, old.z, equal_nan=True)
+    turned = packed.with_rings_reversed(np.array([True]), "feature").read_vertices("feature")
+    assert np.array_equal(np.sort(turned.x), counting)
+
+
+def shape_record(data):
+    """Reversing its rings and strips loses no vertex."""
+    packed = BinaryGeometries.join(Layout.SHAPE, [data])
+    old = packed.read_vertices("feature")
+    new = packed.with_rings_reversed(np.array([True]), "feature").read_vertices("feature")
+    assert np.array_equal(np.unique(old.x), np.unique(new.x), equal_nan=True)
 
 
 def shapefile(data):
@@ -134,6 +144,7 @@ _PARQUET_FILES = [
 TARGETS = {
     "parquet": (parquet, _PARQUET_FILES),
     "wkb": (wkb, [*_GEOMETRIES, b"GP\0\x09" + bytes(68) + _GEOMETRIES[0]]),
+    "shape_record": (shape_record, [struct.pack("<8xi32x4i20d", 31, 1, 4, 0, 0, *range(20))]),
     "shapefile": (shapefile, [b"<>".join(_shapefile_parts()), _zipped_shapefile()]),
     "geojson": (geojson, [json.dumps(seed).encode() for seed in (_COLLECTION, _FEATURES[2])]),
 }
