@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pyproj
 import pytest
@@ -8,7 +10,7 @@ from tests.data.vector.building import read, write
 
 SHIFT = 0.0625
 EASTWARDS = gridshift.Grid.from_arrays([-180, 180], [-89, 89], 3600 * SHIFT, 0, unit="seconds")
-FORMS = ["gpkg", "shp", "geojson", "shapely"]
+FORMS = ["gpkg", "shp", "geojson", "shapely", "csv"]
 
 
 def transformed(folder, form, shapes, source, target):
@@ -16,6 +18,12 @@ def transformed(folder, form, shapes, source, target):
     route = gridshift.Transformer(source, target, via=EASTWARDS, trust_crs=True)
     if form == "shapely":
         return gridshift.transform_geometry(route, shapes)
+    if form == "csv":
+        cells = shapely.to_wkt(shapes, rounding_precision=-1)
+        path = folder / "a.csv"
+        path.write_text("n,WKT\n" + "".join(f'1,"{cell or "POINT EMPTY"}"\n' for cell in cells))
+        gridshift.transform_file(route, path, path, decimals=9)
+        return shapely.from_wkt([row[1] for row in csv.reader(path.read_text().splitlines()[1:])])
     path = write(folder / f"a.{form}", shapes, f"EPSG:{source}")
     gridshift.transform_file(route, path, path)
     return read(path)[2]
@@ -69,15 +77,18 @@ def test_separate_parts_are_no_tear(tmp_path, form):
         assert_same(transformed(tmp_path, form, given, 32760, 3857), projected(shapes, 3857))
 
 
-def test_paths_are_found_at_any_depth_of_a_collection(tmp_path):
+@pytest.mark.parametrize("form", ["shapely", "gpkg", "geojson", "csv"])
+def test_paths_are_found_at_any_depth_of_a_collection(tmp_path, form):
     def collection(east):
         line = shapely.MultiLineString([[(170, 0), (171, 0)], [(179, 0), (east, 0)]])
-        inner = shapely.GeometryCollection([shapely.box(175, 0, 176, 1), shapely.Point(), line])
+        inner = shapely.GeometryCollection(
+            [shapely.box(175, 0, 176, 1), shapely.LineString(), line]
+        )
         return shapely.GeometryCollection([inner, shapely.Point(182 if east > 180 else -178, 0)])
 
     shapes = [collection(179.5), collection(181)]
     given = projected(shapes, 32660, 0, over=False)
-    assert_same(transformed(tmp_path, "shapely", given, 32660, 3857), projected(shapes, 3857))
+    assert_same(transformed(tmp_path, form, given, 32660, 3857), projected(shapes, 3857))
 
 
 def test_a_ring_round_a_pole_stays_closed_and_gets_a_warning_only_on_a_map_with_an_edge(tmp_path):

@@ -11,8 +11,8 @@ from gridshift.core.shifting import STOPPING, Edge, Method
 from gridshift.data.job import Job
 from gridshift.data.options import checked_options
 from gridshift.data.request import Request, TransformationLike
+from gridshift.data.tears import has_long_step, mend_tears
 from gridshift.data.vector.features import offsets_from_sizes
-from gridshift.data.vector.tears import has_long_step, mend_tears
 from gridshift.errors import ArgumentError, check_choice, require_extra
 
 require_extra("geo", "transform_geometry", "shapely")

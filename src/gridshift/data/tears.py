@@ -64,7 +64,8 @@ def mend_tears(
     both arrays of starts end with the number of vertices.
     """
     (old_x, old_y), (x, y) = points.given[:2], points.outputs[:2]
-    if not job.plan.moves_points or not (is_long := has_long_step(job, old_x, x)).any():
+    is_flat = not (job.plan.source.is_geocentric or job.plan.target.is_geocentric)
+    if not (job.plan.moves_points and is_flat and (is_long := has_long_step(job, old_x, x)).any()):
         return
     starts_path = np.zeros(x.size + 1, bool)
     starts_path[path_starts] = True

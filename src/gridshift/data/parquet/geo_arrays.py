@@ -78,7 +78,12 @@ class WktArray:
                 raise FormatError(f"{place} {rows_before + row + 1}: its WKT cannot be read")
         each = [geometry.vertices if geometry else [] for geometry in self._geometries]
         x, y, z = np.array([*itertools.chain(*each)], float).reshape(-1, 3).T.copy()
-        self.vertices = Vertices(x, y, z, offsets_from_sizes(np.array([*map(len, each)])))
+        self.vertices = Vertices(
+            x,
+            y,
+            z,
+            *wkt.starts_of_geometries_and_paths(geometry or None for geometry in self._geometries),
+        )
 
     def with_vertices(self, new: Vertices, srid: int) -> tuple[Any, Floats]:
         """Return the array with new vertices, and each row's bounding box."""

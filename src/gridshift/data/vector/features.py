@@ -15,7 +15,7 @@ from gridshift.core.lattice import Booleans, Floats, Integers
 from gridshift.data.job import LARGEST_ANGLE, Job, ShiftedPoints
 from gridshift.data.preview import Preview
 from gridshift.data.summary import Summary
-from gridshift.data.vector.tears import mend_tears
+from gridshift.data.tears import mend_tears
 from gridshift.errors import ArgumentError, FormatError
 from gridshift.limits import MAX_WKB_DEPTH
 

@@ -32,7 +32,8 @@ from gridshift.data.tables.syntax.values import (
     ParsedCoordinateColumn,
     unit_after_number,
 )
-from gridshift.data.tables.syntax.wkt import WktGeometry
+from gridshift.data.tables.syntax.wkt import WktGeometry, starts_of_geometries_and_paths
+from gridshift.data.tears import mend_tears
 
 
 class RowCoordinates(NamedTuple):
@@ -241,14 +242,16 @@ class RowShifter:
         misfits: Booleans,
         skipped: Booleans | None,
     ) -> None:
-        job, vertices, owners = self._job, [], []
+        job, vertices, owners, taken = self._job, [], [], []
         for row, geometry in enumerate(geometries):
             if skipped is None or not skipped[row]:
-                own = geometry.vertices if geometry and not misfits[row] else [(np.nan,) * 3]
+                taken.append(usable := None if misfits[row] else geometry)
+                own = usable.vertices if usable else [(np.nan,) * 3]
                 vertices += own
                 owners += [row] * len(own)
         x, y, z = np.array(vertices, float).reshape(-1, 3).T.copy()
         shifted = job.apply_to_vertices(x, y, z, threads=1)
+        mend_tears(job, shifted, *starts_of_geometries_and_paths(taken, missing_vertices=1))
         rows = np.array(owners, np.intp)
         edits.add(shifted, rows)
         texts = [

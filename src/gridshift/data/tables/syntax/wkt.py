@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
+
+import numpy as np
+
+from gridshift.core.lattice import Integers
 
 _TYPE = (
     r"(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|CIRCULARSTRING|COMPOUNDCURVE"
@@ -24,6 +28,7 @@ class WktGeometry(NamedTuple):
     text: str
     vertices: list[tuple[float, float, float]]  # NaN is no height
     places: list[list[tuple[int, int]]]  # of each one's two or three numbers in the text
+    path_starts: list[int]  # the first vertex of each line, ring or single point
 
     def format(self, numbers: Iterator[list[str]], srid: int | None) -> str:
         """Return the text with a new x, y and z from `numbers` for each vertex.
@@ -39,6 +44,20 @@ class WktGeometry(NamedTuple):
                     parts += self.text[copied:first], number
                     copied = last
         return "".join(parts) + self.text[copied:]
+
+
+def starts_of_geometries_and_paths(
+    geometries: Iterable[WktGeometry | None], *, missing_vertices: int = 0
+) -> tuple[Integers, Integers]:
+    """Return where each geometry and each path starts among all vertices, and then their number.
+
+    A None counts as a geometry of `missing_vertices`.
+    """
+    starts, paths = [0], []
+    for geometry in geometries:
+        paths += [starts[-1] + n for n in (geometry.path_starts if geometry else [0])]
+        starts.append(starts[-1] + (len(geometry.vertices) if geometry else missing_vertices))
+    return np.array(starts), np.array([*paths, starts[-1]])
 
 
 def looks_like_wkt(cell: str) -> bool:
@@ -57,18 +76,24 @@ def read_geometry(cell: str) -> WktGeometry | None:
     start = re.match(_START, cell)
     if start is None:
         return None
-    geometry, at, depth = WktGeometry(cell, [], []), start.end(), 0
-    third_is_measure = False
+    geometry, at, depth = WktGeometry(cell, [], [], []), start.end(), 0
+    third_is_measure = is_points = is_joined = False
     tokens = re.compile(_TOKEN)
     while token := tokens.match(cell, at):
         at = token.end()
+        if token["type"]:
+            is_points = token["type"].upper().endswith("POINT")
         if token["type"] and (token["tag"] or not depth):  # a part may leave its tag unsaid
             third_is_measure = token["tag"] in ("M", "m")
         elif token["mark"]:
+            is_joined &= token["mark"] == ","
             depth += {"(": 1, ")": -1, ",": 0}[token["mark"]]
             if depth <= 0:
                 break
         elif token["x"]:
+            if not is_joined:
+                geometry.path_starts.append(len(geometry.vertices))
+            is_joined = not is_points
             has_height = token["z"] and not third_is_measure
             height = float(token["z"] if has_height else "nan")
             geometry.vertices.append((float(token["x"]), float(token["y"]), height))
