@@ -97,3 +97,10 @@ def test_a_ring_round_a_pole_stays_closed_and_gets_a_warning_only_on_a_map_with_
     with pytest.warns(gridshift.GridShiftWarning, match="goes round a pole"):
         assert_same(transformed(tmp_path, "gpkg", given, 3031, 3857), projected(ring, 3857))
     assert_same(transformed(tmp_path, "gpkg", given, 3031, 3976), projected(ring, 3976))
+
+
+def test_a_conic_map_is_not_continued_over_itself(tmp_path):
+    line = [shapely.LineString([(30, 70), (80, 70), (130, 70)])]  # the edge is at 88
+    with pytest.warns(gridshift.GridShiftWarning, match="far beyond that edge"):
+        found = transformed(tmp_path, "gpkg", line, 4326, 3347)
+    assert_same(found, projected(line, 3347, over=False))

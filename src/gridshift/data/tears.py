@@ -109,20 +109,31 @@ def _moves_that_mend(
     stays = (turns == 0) | (np.hypot(*moves) < _NO_MOVE_UNITS)
     moves[:, stays | ~np.isin(features, features[1:][is_torn])] = 0
 
-    starts = np.flatnonzero(starts_path)
-    ends = np.append(starts[1:], lon.size) - 1
-    is_ring = (old[0][starts] == old[0][ends]) & (old[1][starts] == old[1][ends])
-    is_opened = is_ring & (moves[:, starts] != moves[:, ends]).any(axis=0)
-    hopeless = np.append(features[starts[is_opened]], features[~np.isfinite(moves).all(axis=0)])
-    if hopeless.size:
-        moves[:, np.isin(features, hopeless)] = 0
+    # A cone's map that goes on too far covers itself, and the point would stand for another place.
+    misses = target.to_degrees(*(new + moves))[0] - (lon + 360 * turns)
+    is_misplaced = moves.any(axis=0) & np.isfinite(misses) & (np.abs(misses) > _BESIDE_DEGREES)
+    is_faulty = is_misplaced | ~np.isfinite(moves).all(axis=0)
+    is_faulty[_starts_of_opened_rings(old, moves, starts_path)] = True
+    if is_faulty.any():
+        moves[:, np.isin(features, features[is_faulty])] = 0
         job.warn_once(
             "torn",
-            f"{job.name}: a feature goes round a pole, so it is torn at the edge of the map of "
-            f"{job.plan.target.name}; cut it at that edge first, or give a polar `to_crs=`",
+            f"{job.name}: a feature is torn at the edge of the map of {job.plan.target.name}, as "
+            "it goes round a pole or far beyond that edge; cut it there first, or give another "
+            "`to_crs=`",
         )
     result: Floats = moves
     return result
+
+
+def _starts_of_opened_rings(
+    old: tuple[Floats, Floats], moves: Floats, starts_path: Booleans
+) -> Integers:
+    """Return the first vertex of each ring whose two ends would move apart, as round a pole."""
+    starts = np.flatnonzero(starts_path)
+    ends = np.append(starts[1:], starts_path.size) - 1
+    is_ring = (old[0][starts] == old[0][ends]) & (old[1][starts] == old[1][ends])
+    return starts.compress(is_ring & (moves[:, starts] != moves[:, ends]).any(axis=0))
 
 
 def _continuous_longitudes(crs: ParsedCrs, x: Floats, y: Floats) -> Floats:
