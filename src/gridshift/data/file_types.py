@@ -18,13 +18,18 @@ Transform = Callable[[Request, str, str, bool], Summary]
 MakePreview = Callable[[Request, str, str], Preview | None]
 
 
+class NotDemError(ArgumentError):
+    """The error for a TIFF that holds something other than heights. A folder skips such a file."""
+
+
 class FileType(NamedTuple):
     """A type of user's file: how it is recognised, and which module transforms it."""
 
     names: tuple[str, ...]  # the names of its formats, which convert into one another
     module: str  # under gridshift.data, with `transform` and `preview`; imported on first use
     endings: tuple[str, ...]
-    signature: bytes | None = None  # a file that starts so is of this type, whatever its name
+    # A file that starts so is of this type, whatever its name.
+    signature: bytes | tuple[bytes, ...] | None = None
     companions: tuple[str, ...] = ()  # the endings of files that belong with such a file
 
     @property
@@ -46,6 +51,18 @@ TEXT = FileType(
     (".csv", ".tsv", ".tab", ".txt", ".xyz", ".dat", ".asc", ".bb"),
 )
 WORKBOOK = FileType(("Excel workbook",), "tables.workbooks", (".xlsx", ".xlsm"))
+WORLD_FILE_ENDINGS = (".tfw", ".tifw", ".tiffw", ".wld")
+RASTER = FileType(
+    ("GeoTIFF DEM",),
+    "raster",
+    (".tif", ".tiff"),
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    (
+        *WORLD_FILE_ENDINGS,
+        ".prj",
+        *(tif + more for tif in (".tif", ".tiff") for more in (".aux.xml", ".ovr", ".msk")),
+    ),
+)
 FILE_TYPES = (
     TEXT,
     WORKBOOK,
