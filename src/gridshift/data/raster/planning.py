@@ -1,0 +1,99 @@
+"""The Job for a DEM: its CRS and unit, and the refusal of a plan that a raster cannot follow."""
+
+from __future__ import annotations
+
+import math
+
+from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
+from gridshift.crs.user_input import parse_users_crs
+from gridshift.data.job import Job
+from gridshift.data.raster import labels
+from gridshift.data.raster.reading import Dem, gdal_command
+from gridshift.data.request import Request
+from gridshift.data.tables.syntax.units import unit_name_for_size
+from gridshift.errors import ArgumentError, prefixing_messages, warn
+
+
+def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
+    """Return a DEM's Job, and the factor from its band's unit to the unit that the Job takes."""
+    options, name = request.options, dem.name
+    options.refuse_text_options(name)
+    if options.accuracy or options.columns:
+        raise ArgumentError(f"{name} is a raster, so `accuracy=True` and `columns=` do not apply")
+    crs = labels.stated_crs(dem)
+    if crs is None and not request.has_source_crs:
+        raise ArgumentError(f"{name}: it states no CRS; give one with `from_crs=`")
+    stated = labels.stated_heights(dem, crs)
+    with prefixing_messages(name):
+        own = parse_crs(crs)
+    unit = labels.stated_unit(dem, must_be_length=not options.trust_crs)
+    if unit and stated.metres is None:
+        # Plain "ft" is the foot of x and y, if they have one.
+        stated = stated._replace(metres=own.unit if unit.fits(own) else unit.size)
+    elif unit and stated.metres and not unit.has_size(stated.metres):
+        if not (options.trust_crs or parse_users_crs(options.from_crs).heights.metres):
+            raise ArgumentError(
+                f"{name}: its heights are in {unit.name} by its band, but in "
+                f"{unit_name_for_size(stated.metres)} by its CRS; give the right unit in a "
+                "compound `from_crs=`, or `trust_crs=True` for the CRS's"
+            )
+        unit = None
+    # GDAL's CRS stays whole where it is right, as a geoid that is bound to it counts.
+    own_crs = crs if _are_same_heights(own.heights, stated) else own.horizontal
+    job = Job(request, name, own_crs, own_heights=stated, own_epoch=labels.stated_epoch(dem))
+    _refuse_moving_cells(job)
+    _check_that_heights_change(job, stated)
+    taken = job.plan.source_heights.metres or 1.0
+    if unit is None or unit.has_size(taken) or options.trust_crs:
+        return job, 1.0
+    warn(
+        f"{name}: its heights are read in {unit.name}, as its band states, though the CRS given "
+        f"has {unit_name_for_size(taken)}; for the CRS's unit, give `trust_crs=True`"
+    )
+    return job, (stated.metres or unit.size) / taken
+
+
+def _are_same_heights(a: HeightSystem, b: HeightSystem) -> bool:
+    is_same_surface = a.ellipsoidal == b.ellipsoidal and a.surface == b.surface
+    return is_same_surface and math.isclose(a.to_metres_up, b.to_metres_up)
+
+
+def _refuse_moving_cells(job: Job) -> None:
+    job.refuse_geocentric_crs()
+    plan = job.plan
+    if not plan.moves_points:
+        return
+    source, target = _crs_for_gdal(plan.source), _crs_for_gdal(plan.target)
+    if plan.target.crs is None:
+        target = _crs_for_gdal(parse_crs(job.output_crs(required=True)))
+    options = ("-s_srs", source, "-t_srs", target, "-r", "bilinear", "-ot", "Float32")
+    command = gdal_command("gdalwarp", *options, source=job.name, suffix="warped")
+    before = " before its heights are shifted" if plan.changes_heights else ""
+    raise ArgumentError(
+        f"{job.name}: this would move its cells, and in a raster gridshift changes only heights. "
+        f"To resample it{before}, run: {command}"
+    )
+
+
+def _crs_for_gdal(crs: ParsedCrs) -> str:
+    """Return the code or WKT of a horizontal CRS. With heights, gdalwarp might skip a geoid."""
+    assert crs.horizontal is not None
+    code = None if crs.datum_parameters else crs.horizontal.to_authority(min_confidence=90)
+    return ":".join(code) if code else labels.horizontal_part(crs.crs).to_wkt()
+
+
+def _check_that_heights_change(job: Job, stated: HeightSystem) -> None:
+    """Refuse to only label heights, and warn of heights that seem to be shifted already."""
+    plan = job.plan
+    if not plan.changes_heights and plan.source.heights.ellipsoidal is None:
+        raise ArgumentError(
+            f"{job.name}: it does not state what its heights refer to, so none would change; say "
+            'it in `from_crs=`, as in "EPSG:25832+ellipsoidal" or "EPSG:25832+7837"'
+        )
+    if not plan.changes_heights:
+        warn(f"{job.name}: its heights refer to {plan.source_heights.surface} already, and stay")
+    elif stated.ellipsoidal is not None and stated.surface != plan.source_heights.surface:
+        warn(
+            f"{job.name}: it states that its heights refer to {stated.surface}, but they are taken "
+            f"to refer to {plan.source_heights.surface}; check that it was not shifted before"
+        )
