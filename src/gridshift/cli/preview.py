@@ -11,13 +11,14 @@ from gridshift import console
 from gridshift.cli.options import echo
 from gridshift.cli.point import ShiftedCommandLinePoint
 from gridshift.core.result import STATUSES
-from gridshift.data.batch.listing import list_inputs_and_outputs
+from gridshift.data.batch.listing import is_skipped_tiff, list_inputs_and_outputs
 from gridshift.data.files import file_type_of_input, preview_requested_file
 from gridshift.data.job import Job, ShiftedPoints
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.tables.detect.choosing import axis_names_for_messages
 from gridshift.data.tables.rewrite.text_table import SHOWN_ROWS
+from gridshift.errors import warn
 
 
 def print_point_preview(shifted: ShiftedCommandLinePoint) -> int:
@@ -47,8 +48,11 @@ def print_folder_preview(request: Request, source: str, target: str | None) -> i
         try:
             preview = _print_how_file_is_read(request, file, output)
         except gridshift.GridShiftError as error:
-            console.print_to_stderr("gridshift", error)
-            status = console.FAILED
+            if is_skipped_tiff(file, error, files):
+                warn(f"skipped {error}")
+            else:
+                console.print_to_stderr("gridshift", error)
+                status = console.FAILED
             continue
         if preview and str(preview.job.plan) not in shown_plans:
             shown_plans.add(str(preview.job.plan))

@@ -204,7 +204,7 @@ def command(
         raise click.UsageError("Name the CRS to transform to with --to-crs, or a GRID to apply.")
     needs_grid = given or any(keywords[key] for key in ("inverse", "then", "kind", "unit"))
     may_be_auto = keywords["to_crs"] is not None and not needs_grid
-    grid, source = operands.grid_and_input(grid, source, may_be_auto=may_be_auto)
+    grid, source = operands.grid_and_input(grid, source, output, may_be_auto=may_be_auto)
     is_folder = source is not None and os.path.isdir(source)
     if given and (source or output):
         raise click.UsageError("One point goes with no INPUT or --output.")

@@ -81,6 +81,7 @@ FILE_TYPES = (
         ),
     ),
     FileType(("LAS", "LAZ"), "las", (".las", ".laz"), b"LASF", (".lax", ".lasx")),
+    RASTER,
 )
 
 

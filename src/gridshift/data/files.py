@@ -30,8 +30,9 @@ def transform_file(
 ) -> Summary:
     """Write a copy of a user's file in which only the coordinates are changed.
 
-    The file may be text, a workbook, Parquet, a GeoPackage, a Shapefile, GeoJSON, LAS or LAZ.
-    It is read a chunk at a time, so its size does not matter.
+    The file may be text, a workbook, Parquet, a GeoPackage, a Shapefile, GeoJSON, LAS or LAZ;
+    or a GeoTIFF DEM, if only heights change. It is read a chunk at a time, so its size does
+    not matter.
 
     Args:
         grid: A Grid, a Chain or a Transformer; or "auto", to find installed grids by the CRSs.

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from gridshift.data.batch.ledger import FinishedFilesLedger
-from gridshift.data.batch.listing import InputOutputPaths, list_inputs_and_outputs
+from gridshift.data.batch.listing import InputOutputPaths, is_skipped_tiff, list_inputs_and_outputs
 from gridshift.data.files import transform_requested_file
 from gridshift.data.options import TransformKeywords, checked_options
 from gridshift.data.report import Json, ReportLike, report_settings
@@ -151,6 +151,11 @@ def _transform_files(
             advance(1)
     ledger.save()
     remove_stale_temporary_folders(pair.target for pair in pairs)
+    skipped = {p for p in pairs if is_skipped_tiff(p.source, finished[p].result, all_pairs)}
+    for pair in skipped if len(skipped) < len(all_pairs) else ():
+        finished[pair] = _FileOutcome(Summary(), [f"skipped {finished[pair].result}"])
+        if record:
+            record.entries.remove(entries[pair])
     return _combine_file_outcomes({pair: finished[pair] for pair in pairs})
 
 

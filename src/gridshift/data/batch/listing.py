@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 from gridshift.data.file_types import (
     FILE_TYPES,
+    RASTER,
+    NotDemError,
     file_extension,
     file_type_by_name,
     sidecar_file_names,
 )
 from gridshift.data.report import is_report
-from gridshift.errors import ArgumentError, FileError, file_errors, warn
+from gridshift.errors import ArgumentError, FileError, PointError, file_errors, warn
 from gridshift.io.safe_writing import is_temporary_folder_name
 
 _NAMES_SHOWN = 3
@@ -54,6 +56,20 @@ def list_inputs_and_outputs(source: Path, target: Path) -> list[InputOutputPaths
         endings = ", ".join(ending for each in FILE_TYPES for ending in each.endings)
         raise ArgumentError(f"{source}: the folder holds no file that ends in {endings}")
     return pairs
+
+
+def is_skipped_tiff(source: str, outcome: object, pairs: list[InputOutputPaths]) -> bool:
+    """True if a file's outcome is the refusal of a TIFF, which does not fail its folder.
+
+    Pictures and grids often lie beside DEMs. And a folder of points may hold a DEM that the run
+    is not meant for, which earlier releases skipped as a file of unknown type.
+    """
+    is_refusal = isinstance(outcome, ValueError | ImportError)
+    if not is_refusal or isinstance(outcome, PointError) or file_type_by_name(source) != RASTER:
+        return False
+    return isinstance(outcome, NotDemError) or any(
+        file_type_by_name(pair.source) != RASTER for pair in pairs
+    )
 
 
 def _paths_with_skip_reasons(folder: Path, real_target: Path) -> Iterator[tuple[Path, str | None]]:
