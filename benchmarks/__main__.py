@@ -23,6 +23,7 @@ SECTIONS = (
     "user_data",
     "vector_files",
     "point_clouds",
+    "rasters",
     "fitting",
 )
 
