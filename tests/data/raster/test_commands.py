@@ -1,10 +1,12 @@
 """DEMs on the command line and in folders, and the TIFFs that are refused."""
 
 import json
+import shlex
 import shutil
 import sys
 
 import numpy as np
+import pyproj
 import pytest
 import tifffile
 from rasterio.control import GroundControlPoint
@@ -50,8 +52,20 @@ def test_a_dry_run_shows_the_first_cells(transform, geoid, tmp_path):
 
 def test_cells_that_would_move_are_refused_with_the_command(transform):
     done = transform("dem.tif --to-crs 4258 --dry-run")
-    command = "gdalwarp -s_srs EPSG:25832 -t_srs EPSG:4258 -r bilinear -ot Float32 dem.tif dem_w"
+    command = "gdalwarp -r bilinear -ot Float32 -s_srs EPSG:25832 -t_srs EPSG:4258 dem.tif dem_w"
     assert done.status and command in done.err
+
+
+@pytest.mark.parametrize(("crs", "point"), [(31468, (5819000, 4595000)), (4314, (52.5, 13.4))])
+def test_the_command_for_a_named_grid_moves_cells_as_that_grid_does(transform, crs, point):
+    shutil.copy(DEMO, "demo.gsa")
+    error = transform(f"demo.gsa dem.tif -o b.tif --from-crs {crs} --to-crs 25833").err
+    assert "gdalwarp" in transform("demo.gsa dem.tif -o b.tif --from-crs 4314").err
+    convert, warp = map(shlex.split, error.partition("run: ")[2].split(" && "))
+    assert run(*convert).status == 0
+    found = pyproj.Transformer.from_pipeline(warp[warp.index("-ct") + 1]).transform(*point)
+    wanted = gridshift.Transformer(crs, 25833, via=gridshift.open(DEMO)).forward(*point[::-1])
+    assert found == pytest.approx((wanted.x, wanted.y), abs=1e-3)
 
 
 @pytest.mark.parametrize(

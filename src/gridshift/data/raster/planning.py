@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
+from gridshift.crs.parsing import HeightSystem, parse_crs
 from gridshift.crs.user_input import parse_users_crs
 from gridshift.data.job import Job
 from gridshift.data.raster import labels
-from gridshift.data.raster.reading import Dem, gdal_command
+from gridshift.data.raster.reading import Dem
+from gridshift.data.raster.warping import refuse_moving_cells
 from gridshift.data.request import Request
 from gridshift.data.tables.syntax.units import unit_name_for_size
 from gridshift.errors import ArgumentError, prefixing_messages, warn
@@ -41,7 +42,7 @@ def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
     # GDAL's CRS stays whole where it is right, as a geoid that is bound to it counts.
     own_crs = crs if _are_same_heights(own.heights, stated) else own.horizontal
     job = Job(request, name, own_crs, own_heights=stated, own_epoch=labels.stated_epoch(dem))
-    _refuse_moving_cells(job)
+    refuse_moving_cells(job)
     _check_that_heights_change(job, stated)
     taken = job.plan.source_heights.metres or 1.0
     if unit is None or unit.has_size(taken) or options.trust_crs:
@@ -56,30 +57,6 @@ def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
 def _are_same_heights(a: HeightSystem, b: HeightSystem) -> bool:
     is_same_surface = a.ellipsoidal == b.ellipsoidal and a.surface == b.surface
     return is_same_surface and math.isclose(a.to_metres_up, b.to_metres_up)
-
-
-def _refuse_moving_cells(job: Job) -> None:
-    job.refuse_geocentric_crs()
-    plan = job.plan
-    if not plan.moves_points:
-        return
-    source, target = _crs_for_gdal(plan.source), _crs_for_gdal(plan.target)
-    if plan.target.crs is None:
-        target = _crs_for_gdal(parse_crs(job.output_crs(required=True)))
-    options = ("-s_srs", source, "-t_srs", target, "-r", "bilinear", "-ot", "Float32")
-    command = gdal_command("gdalwarp", *options, source=job.name, suffix="warped")
-    before = " before its heights are shifted" if plan.changes_heights else ""
-    raise ArgumentError(
-        f"{job.name}: this would move its cells, and in a raster gridshift changes only heights. "
-        f"To resample it{before}, run: {command}"
-    )
-
-
-def _crs_for_gdal(crs: ParsedCrs) -> str:
-    """Return the code or WKT of a horizontal CRS. With heights, gdalwarp might skip a geoid."""
-    assert crs.horizontal is not None
-    code = None if crs.datum_parameters else crs.horizontal.to_authority(min_confidence=90)
-    return ":".join(code) if code else labels.horizontal_part(crs.crs).to_wkt()
 
 
 def _check_that_heights_change(job: Job, stated: HeightSystem) -> None:
