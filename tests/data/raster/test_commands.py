@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pyproj
 import pytest
+import rasterio.shutil
 import tifffile
 from rasterio.control import GroundControlPoint
 
@@ -84,6 +85,13 @@ def test_what_is_no_placed_dem_is_refused(tmp_path, geoid, values, options, word
         shift(geoid, write_dem(tmp_path / "a.tif", values, **options))
 
 
+def test_a_geoid_that_does_not_say_so_gets_a_warning(tmp_path, geoid):
+    rasterio.shutil.copy(geoid, tmp_path / "a.tif", driver="GTiff")
+    assert "as small and smooth as a geoid's" in shift(geoid, tmp_path / "a.tif")[1]
+    place = {"crs": "EPSG:4326", "transform": rasterio.Affine(0.05, 0, 9, 0, -0.05, 52)}
+    assert not shift(geoid, write_dem(tmp_path / "low.tif", terrain() / 10, **place))[1]
+
+
 def test_further_images_are_not_lost(tmp_path, geoid):
     source = write_dem(tmp_path / "a.tif", terrain())
     tifffile.imwrite(source, terrain(), append="force")
@@ -115,6 +123,7 @@ def tiles(transform, tmp_path):
     for name in ("dem.tif", "geoid.tif"):
         shutil.copy(name, "tiles")
     write_dem("tiles/photo.tif", PICTURE)
+    tifffile.imwrite("tiles/unplaced.tif", terrain())
     (tmp_path / "tiles/dem.tif.aux.xml").write_text("<PAMDataset/>")
     return tmp_path / "tiles"
 
@@ -122,7 +131,7 @@ def tiles(transform, tmp_path):
 def test_a_folder_skips_the_tiffs_that_are_no_dems(transform, tiles, geoid, tmp_path):
     for more in ("--dry-run", "--report run.json", "--resume"):
         done = transform(f"geoid.tif tiles -o out {more}")
-        assert done.status == 0 and done.err.count("skipped") == 2, done.err
+        assert done.status == 0 and done.err.count("skipped") == 3, done.err
     assert [path.name for path in tmp_path.glob("out/[!.]*")] == ["dem.tif"]
     assert_close(read("out/dem.tif"), by_proj(geoid, terrain()))
     assert len(json.loads((tmp_path / "run.json").read_text())["files"]) == 1
@@ -148,5 +157,5 @@ def test_a_folder_on_dask(tiles, geoid, tmp_path):
     ):
         grid = gridshift.open(geoid, kind="geoid")
         summary = gridshift.transform_folder(grid, tiles, tmp_path / "out", scheduler=client)
-    assert summary.total == 4000 and sum("skipped" in text for text in told) == 2
+    assert summary.total == 4000 and sum("skipped" in text for text in told) == 3
     assert_close(read(tmp_path / "out/other.tif"), by_proj(geoid, terrain(seed=1)))

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 
-from gridshift.crs.parsing import HeightSystem, parse_crs
+import numpy as np
+
+from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
 from gridshift.crs.user_input import parse_users_crs
 from gridshift.data.job import Job
 from gridshift.data.raster import labels
-from gridshift.data.raster.reading import Dem
+from gridshift.data.raster.reading import Dem, gdal_errors
 from gridshift.data.raster.warping import refuse_moving_cells
 from gridshift.data.request import Request
 from gridshift.data.tables.syntax.units import unit_name_for_size
 from gridshift.errors import ArgumentError, prefixing_messages, warn
+
+_FINEST_GEOID_DEGREES = 1 / 61  # nearly all have nodes a minute or more apart
+_HIGHEST_GEOID, _STEEPEST_GEOID = 110, 60  # in metres, and in metres for each degree
 
 
 def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
@@ -44,6 +49,11 @@ def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
     job = Job(request, name, own_crs, own_heights=stated, own_epoch=labels.stated_epoch(dem))
     refuse_moving_cells(job)
     _check_that_heights_change(job, stated)
+    if not options.trust_crs and _looks_like_geoid(dem, job.plan.source):
+        warn(
+            f"{name}: its values are as small and smooth as a geoid's, but are shifted as a DEM's; "
+            "check that the grid is named before the input"
+        )
     taken = job.plan.source_heights.metres or 1.0
     if unit is None or unit.has_size(taken) or options.trust_crs:
         return job, 1.0
@@ -52,6 +62,21 @@ def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
         f"has {unit_name_for_size(taken)}; for the CRS's unit, give `trust_crs=True`"
     )
     return job, (stated.metres or unit.size) / taken
+
+
+def _looks_like_geoid(dem: Dem, crs: ParsedCrs) -> bool:
+    """True if a raster has a geoid's coarse lattice, and its middle has a geoid's values."""
+    dataset, degrees = dem.dataset, min(dem.dataset.res) * crs.degrees_per_unit
+    if crs.is_projected or degrees < _FINEST_GEOID_DEGREES:
+        return False
+    rows, columns = ((max(n // 2 - 100, 0), min(n // 2 + 100, n)) for n in dataset.shape)
+    with gdal_errors(dem.name):
+        stored = dataset.read(dem.band + 1, window=(rows, columns), masked=True, out_dtype="f8")
+    values = stored.filled(np.nan) * dataset.scales[dem.band] + dataset.offsets[dem.band]
+    values[np.isinf(values)] = np.nan
+    steps = np.abs(np.diff(values, axis=0))
+    is_rough = (steps > _STEEPEST_GEOID * degrees).any()
+    return bool((steps > 0).any() and not is_rough and not (np.abs(values) > _HIGHEST_GEOID).any())
 
 
 def _are_same_heights(a: HeightSystem, b: HeightSystem) -> bool:
