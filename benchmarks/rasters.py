@@ -54,7 +54,9 @@ def measure(scratch):
     (theirs,) = best(partial(gdalwarp, geoid, source, outputs[1]), rounds=1, outputs=outputs[1:])
     if (metres := largest_difference(*outputs)) > 1e-4:
         sys.exit(f"gdalwarp's heights differ from ours by up to {metres:g} m")
-    yield row("36 million cells", seconds, "`gdalwarp -multi`", theirs, "s", faster=12)
+    yield row(
+        "36 million cells", seconds, "`gdalwarp -multi`, on all cores", theirs, "s", faster=12
+    )
     small = in_process(OURS, geoid, source, outputs[0])[1]
     write_dem(source, round(SIDE * 10**0.5))
     large = in_process(OURS, geoid, source, outputs[0])[1]

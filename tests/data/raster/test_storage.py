@@ -91,19 +91,28 @@ def test_metadata_stay_and_statistics_go(tmp_path, geoid):
     assert 'VERTICAL_DATUM is kept as "GRS80"' in warnings
 
 
-@pytest.mark.parametrize("is_external", [False, True])
-def test_overviews_are_made_anew_in_place(tmp_path, geoid, is_external):
+@pytest.mark.parametrize("external", [{}, {"TIFF_USE_OVR": True}, {"USE_RRD": True}])
+def test_overviews_are_made_anew_in_place(tmp_path, geoid, external):
     source = write_dem(tmp_path / "a.tif", terrain(48, 64))
-    with rasterio.Env(TIFF_USE_OVR=is_external), rasterio.open(source, "r+") as dem:
+    with rasterio.Env(**external), rasterio.open(source, "r+") as dem:
         dem.build_overviews([2, 4], Resampling.average)
     with rasterio.open(source) as dem:
         dem.stats()
-    assert len(list(tmp_path.iterdir())) == 2 + is_external
+    assert len(list(tmp_path.iterdir())) == 2 + len(external)
     shift(geoid, source, source)
     assert list(tmp_path.iterdir()) == [source]
     with rasterio.open(source) as dem:
         assert dem.overviews(1) == [2, 4] and dem.tags(1) == {}
         assert_close(dem.read(1, out_shape=(24, 32)), halved(dem.read(1)))
+
+
+def test_overviews_keep_the_method_that_the_file_names(tmp_path, geoid):
+    def describe(dem):
+        dem.build_overviews([2], Resampling.nearest)
+        dem.update_tags(ns="rio_overview", resampling="nearest")
+
+    output, _ = shift(geoid, write_dem(tmp_path / "a.tif", terrain(), describe=describe))
+    assert np.isin(read(output, out_shape=(20, 25)), read(output)).all()
 
 
 @pytest.mark.parametrize("size", [100, 300])  # without overviews, and with

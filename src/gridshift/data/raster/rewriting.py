@@ -13,12 +13,12 @@ from gridshift.data.preview import Preview
 from gridshift.data.raster import labels
 from gridshift.data.raster.cells import BlockShifter, ShiftedBlock, read_blocks
 from gridshift.data.raster.planning import job_for_dem
-from gridshift.data.raster.reading import open_dem
+from gridshift.data.raster.reading import Dem, open_dem
 from gridshift.data.raster.writing import warn_of_changes, writing_dem
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.errors import warn
-from gridshift.io.safe_writing import replacing_file
+from gridshift.io.safe_writing import is_same_file, replacing_file
 from gridshift.progress import progress_bar
 
 # These follow a raster's whole name. They hold its statistics, overviews and mask.
@@ -33,7 +33,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
         label = labels.output_label(dem, job)
         warn_of_changes(dem)
         shift, cells = BlockShifter(dem, job, unit_factor), dem.dataset.width * dem.dataset.height
-        with replacing_file(target, stale=_stale_sidecars(target)) as path:
+        with replacing_file(target, stale=_stale_sidecars(dem, target)) as path:
             with (
                 progress_bar(cells, " cells", wanted=progress) as advance,
                 writing_dem(dem, job, label, path, threads) as write,
@@ -72,12 +72,16 @@ def _record(job: Job, shifted: ShiftedBlock) -> None:
         job.record(shifted.points, lambda _: shifted.first_failure, on_error, "row")
 
 
-def _stale_sidecars(target: str) -> list[str]:
+def _stale_sidecars(dem: Dem, target: str) -> list[str]:
     """Return the files that would describe the output wrongly, if an earlier one left them."""
     stem = os.path.splitext(target)[0]
     beside = [(target, ending) for ending in _DERIVED_ENDINGS]
     # Unlike the others, a .wld may belong to a picture of the same name.
     beside += [(stem, ending) for ending in WORLD_FILE_ENDINGS if ending != ".wld"]
+    if is_same_file(dem.name, target) and any(
+        os.path.splitext(path)[1].lower() == ".aux" for path in dem.dataset.files
+    ):
+        beside += [(stem, ".aux"), (stem, ".rrd")]  # Erdas's, whose CRS would overrule the new one
     return [start + form for start, ending in beside for form in (ending, ending.upper())]
 
 
