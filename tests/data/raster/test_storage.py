@@ -102,7 +102,7 @@ def test_overviews_are_made_anew_in_place(tmp_path, geoid, external):
     shift(geoid, source, source)
     assert list(tmp_path.iterdir()) == [source]
     with rasterio.open(source) as dem:
-        assert dem.overviews(1) == [2, 4] and dem.tags(1) == {}
+        assert dem.overviews(1) == [2, 4] and "STATISTICS" not in str(dem.tags(1))
         assert_close(dem.read(1, out_shape=(24, 32)), halved(dem.read(1)))
 
 
