@@ -91,4 +91,4 @@ def test_pages_repeat_the_header_and_a_row_out_of_line_is_invalid():
 
 def test_a_footer_keeps_its_numbers():
     given = "Point    Lat  Lon\n=====  =====  ===\nA       42.5  1.0\nTotal:     1  row\n"
-    assert transform(given, decimals=1).splitlines()[-1] == "Total:     1  row  INVALID"
+    assert transform(given, decimals=1).splitlines()[-1] == "Total:     1  row"

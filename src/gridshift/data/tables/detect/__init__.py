@@ -5,6 +5,7 @@ names          The words that column names use for axes, heights and parts of an
 exports        The exports of survey software, as rows of one table. A new one goes here.
 header         Finds the delimiter, the header and the first row of data.
 reading        The cells that are taken for coordinates, and how well the rows support that.
+sections       Tells the rows from further sections, footers and totals.
 heights        Finds the column of heights by its name.
 geocentric     Finds X, Y and Z, and gives the order and the headings of the output.
 columns        Guesses the columns by options, names or position.

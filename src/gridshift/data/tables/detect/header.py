@@ -12,6 +12,7 @@ from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.crs_lines import names_only_crs
 from gridshift.data.tables.detect.exports import export_with_headings, export_without_header
 from gridshift.data.tables.detect.other_formats import refuse_non_table_formats
+from gridshift.data.tables.detect.sections import first_section_of
 from gridshift.data.tables.syntax import wkt
 from gridshift.data.tables.syntax.dialects import (
     DELIMITERS,
@@ -225,7 +226,7 @@ class _TableStartSearch:
         )
         stated = _align_units_with_headings(units.cells, names, delimiter) if units else []
         table = read_first_rows(self.head, start, delimiter, names, stated, has_header=True)
-        return Dialect(table, start, header, units)
+        return Dialect(first_section_of(table), start, header, units)
 
     def _try_line_as_aligned_header(self, header: SplitLine) -> Dialect | None:
         """Return an aligned dialect, if splitting at blanks would misplace cells."""

@@ -16,9 +16,16 @@ from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
 from gridshift.data.tables.detect.header import HeaderAndRowTests, detect_dialect
 from gridshift.data.tables.detect.label_columns import CrsLabelColumns
 from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.detect.sections import LineRole, SectionFinder
 from gridshift.data.tables.rewrite.aligned import FixedWidthRewriter
 from gridshift.data.tables.rewrite.delimited import SWALLOWED_ROW_WARNING, DelimitedRewriter
 from gridshift.data.tables.rewrite.edits import RewrittenChunk
+from gridshift.data.tables.rewrite.passages import (
+    Passage,
+    PassageCopier,
+    split_into_passages,
+    with_text_replaced,
+)
 from gridshift.data.tables.rewrite.table_job import TableJob
 from gridshift.data.tables.syntax.cells import ANY_WIDTH, CellsWithLineNumbers
 from gridshift.data.tables.syntax.dialects import Dialect, find_point_above_table
@@ -114,6 +121,12 @@ class TableRewriter:
         self._labels = CrsLabelColumns(table_job.reading, table_job.job)
         rewriter = FixedWidthRewriter if dialect.columns else DelimitedRewriter
         self._rewriter = rewriter(table_job, dialect, self._labels)
+        has_sections = dialect.header and table_job.reading.points
+        self._dialect, self._sections = (
+            dialect,
+            SectionFinder(self._reading) if has_sections else None,
+        )
+        self._copier = PassageCopier(table_job)
         # Reading ahead in a pipe would hold back the answer to a line that is already there.
         self._threads = 1 if source.from_pipe or dialect.columns else self.job.options.threads
 
@@ -123,7 +136,8 @@ class TableRewriter:
         _let_glibc_reuse_memory()
         is_started = False
         for chunk in self._shifted_chunks():
-            chunk.edits.record(self.job, partial(source.line_of, chunk.cells), "line")
+            if isinstance(chunk, RewrittenChunk):
+                chunk.edits.record(self.job, partial(source.line_of, chunk.cells), "line")
             if not is_started:  # only now, as the first rows settle the widths of aligned columns
                 is_started = True
                 output.write(encoding.mark + encoding.restore(self._new_head()))
@@ -138,7 +152,7 @@ class TableRewriter:
         head, skipped = self._source.head, count_lines(self._titles)
         shown = slice(min([skipped, *self._new_titles]), count_lines(head) + SHOWN_ROWS)
         for chunk in self._shifted_chunks():
-            if points := chunk.edits.first_shifted_points():
+            if isinstance(chunk, RewrittenChunk) and (points := chunk.edits.first_shifted_points()):
                 before, after = (
                     [decode_utf8_or_cp1252(line) for line in whole.splitlines()[shown]]
                     for whole in (head + chunk.given, self._new_head() + chunk.text)
@@ -150,17 +164,19 @@ class TableRewriter:
     def _new_head(self) -> bytes:
         """Return the text before the first row, with the output's CRS, names and units."""
         lines = self._rewriter.head(self._source.head).splitlines(keepends=True)
-        for index, (old, new) in self._new_titles.items():
-            codec = "utf-8" if old.encode() in lines[index] else "cp1252"
-            before, _, after = lines[index].rpartition(old.encode(codec, "replace"))
-            lines[index] = before + new.encode(codec, "replace") + after
+        for index, texts in self._new_titles.items():
+            lines[index] = with_text_replaced(lines[index], *texts)
         return b"".join(lines)
 
-    def _shifted_chunks(self) -> Iterator[RewrittenChunk]:
+    def _shifted_chunks(self) -> Iterator[RewrittenChunk | Passage]:
         source, has_swallowed = self._source, False
-        for chunk in threaded_map_in_order(
-            self._rewriter.shift, source.chunks_of_whole_rows(), self._threads
-        ):
+        for chunk in self._chunks_by_section():
+            if isinstance(chunk, Passage):
+                new_head = self._rewriter.head(source.head)
+                yield self._copier.copy(chunk, source.lines_read + 1, source.head, new_head)
+                source.lines_read += count_lines(chunk.text)
+                continue
+            self._copier.require_rows_in_same_crs()
             line_of = partial(source.line_of, chunk.cells)
             self._labels.check(chunk.cells, line_of, "line")
             if chunk.swallowing_row is not None and not has_swallowed:
@@ -172,6 +188,33 @@ class TableRewriter:
             yield chunk
             source.lines_read += chunk.cells.line_count
         source.require_quotes_closed()
+
+    def _chunks_by_section(self) -> Iterator[RewrittenChunk | Passage]:
+        """Yield the shifted rows, and between them the lines that are no rows.
+
+        Such lines fail as points, so only a chunk with a failure need be searched for them. The
+        first is searched in any case, so that a short report's other numbers are never shifted.
+        """
+        chunks, sections = self._source.chunks_of_whole_rows(), self._sections
+        for text in itertools.islice(chunks, 1 if sections else 0):
+            yield from self._shift_passages(text, None)
+        for chunk in threaded_map_in_order(self._rewriter.shift, chunks, self._threads):
+            if sections and (chunk.edits.failed.any() or not sections.is_among_rows):
+                yield from self._shift_passages(chunk.given, chunk)
+            else:
+                yield chunk
+
+    def _shift_passages(
+        self, text: bytes, shifted_whole: RewrittenChunk | None
+    ) -> Iterator[RewrittenChunk | Passage]:
+        assert self._sections
+        for passage in split_into_passages(text, self._dialect, self._sections):
+            if passage.role != LineRole.ROW:
+                yield passage
+            elif shifted_whole and len(passage.text) == len(text):
+                yield shifted_whole
+            else:
+                yield self._rewriter.shift(passage.text)
 
 
 def _let_glibc_reuse_memory() -> None:

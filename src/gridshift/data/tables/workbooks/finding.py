@@ -13,9 +13,15 @@ from gridshift.data.tables.detect.header import (
     detect_dialect,
 )
 from gridshift.data.tables.detect.reading import TableReading
+from gridshift.data.tables.detect.sections import OTHER_SECTION_WARNING, LineRole, SectionFinder
 from gridshift.data.tables.syntax.cells import StringCells
-from gridshift.data.tables.syntax.dialects import find_point_above_table, line_number_at
+from gridshift.data.tables.syntax.dialects import (
+    find_point_above_table,
+    has_two_numbers,
+    line_number_at,
+)
 from gridshift.data.tables.syntax.table import SAMPLE_ROWS, TableSample
+from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.data.tables.workbooks.package import Sheet, Workbook
 from gridshift.data.tables.workbooks.sheets import (
     SheetCell,
@@ -26,6 +32,12 @@ from gridshift.data.tables.workbooks.sheets import (
     read_sheet_chunks,
 )
 from gridshift.errors import ArgumentError, FormatError, GridShiftError, quoted, warn
+
+# A function of several rows of this sheet, as SUM(C2:C9) and SUBTOTAL(109,Marks[Length]) are.
+_AGGREGATE = re.compile(
+    r"(?i)\b(?:SUM|SUBTOTAL|AGGREGATE|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|STDEV[.PS]*)\((?:\d+,)*"
+    r"(?:\$?([A-Z]+)\$?\d+:\$?\1\$?\d+|\w*\[[^@#\[][^]]*\])\)"
+)
 
 
 class SheetTable(NamedTuple):
@@ -154,16 +166,60 @@ def read_data_rows(
             return "is a time or a date, which counts days; write the angle as a number or as text"
         return None
 
+    place, sieve = describe_sheet(workbook, found.sheet), _RowSieve(found, reading)
     for chunk in read_sheet_chunks(workbook, found.sheet):
+        rows = sieve.rows_of_data(chunk.rows, place)
+        numbers = {row.number for row in rows}
         for row in chunk.rows:
+            is_point = row.number in numbers
             for column, cell in row.cells.items():
-                if fault := reason_to_refuse_cell(
-                    cell, column in positions and row.number >= found.first
-                ):
-                    address = f"{column_letters(column)}{row.number}"
-                    raise FormatError(f"{describe_sheet(workbook, found.sheet)}: {address} {fault}")
-        rows = [row for row in chunk.rows if row.number >= found.first and _is_data_row(row)]
+                if fault := reason_to_refuse_cell(cell, is_point and column in positions):
+                    raise FormatError(f"{place}: {column_letters(column)}{row.number} {fault}")
         yield chunk, SheetCells(rows, reading.decimal_mark)
+
+
+class _RowSieve:
+    """A filter of a sheet's rows, which passes neither totals nor those of another section."""
+
+    def __init__(self, found: SheetTable, reading: TableReading) -> None:
+        self._reading, self._next = reading, found.first
+        self._sections = SectionFinder(reading) if found.header and reading.points else None
+        self._has_warned = False
+
+    def rows_of_data(self, rows: list[SheetRow], place: str) -> list[SheetRow]:
+        """Return those of the next rows that are points, and warn of others with numbers."""
+        rows = [row for row in rows if row.number >= self._next and _is_data_row(row)]
+        rows = [row for row in rows if not self._sums_up_rows(row)]
+        if self._sections is None:
+            return rows
+        lines, indexes = list[list[str]](), []
+        for row in rows:
+            lines += [[]] * (row.number > self._next)  # for the empty rows before it
+            indexes.append(len(lines))
+            lines.append(row.texts(self._reading.decimal_mark))
+            self._next = row.number + 1
+        roles = self._sections.roles(lines)
+        for row, index in zip(rows, indexes, strict=True):
+            is_other = roles[index] == LineRole.OTHER_SECTION
+            if is_other and not self._has_warned and has_two_numbers(lines[index]):
+                self._has_warned = True
+                warn(f"{place}: row {row.number} {OTHER_SECTION_WARNING}")
+        return [row for row, n in zip(rows, indexes, strict=True) if roles[n] == LineRole.ROW]
+
+    def _sums_up_rows(self, row: SheetRow) -> bool:
+        """True if a formula in a row totals or averages others, and no coordinate is typed in."""
+        if not any(
+            cell.formula_text and _AGGREGATE.search(cell.formula_text)
+            for cell in row.cells.values()
+        ):
+            return False
+        cells = list(filter(None, map(row.cells.get, self._reading.cells)))
+        if any(cell.formula is None and looks_like_coordinate(cell.text) for cell in cells):
+            return False
+        # A formula without a text shares that of the cell to its left, or else of one above.
+        computed = [cell.formula_text for cell in cells if cell.formula is not None]
+        texts = list(filter(None, computed))
+        return not computed or (bool(texts) and all(map(_AGGREGATE.search, texts)))
 
 
 def _is_data_row(row: SheetRow) -> bool:

@@ -31,6 +31,7 @@ class SheetCell:
     end: int = 0
     text: str = ""
     formula: dict[str, str] | None = None  # its attributes
+    formula_text: str = ""  # which only the first of the cells that share a formula has
 
     @property
     def is_number(self) -> bool:
@@ -115,7 +116,7 @@ class _SheetParser:
         self._row: SheetRow | None = None
         self._open_cell: SheetCell | None = None
         self._number, self._column = 0, -1
-        self._in_data = self._in_text = self._in_phonetic = False
+        self._in_data = self._in_text = self._in_formula = self._in_phonetic = False
         self._parser = parser = make_safe_xml_parser()
         parser.StartElementHandler, parser.EndElementHandler = (
             self._on_element_start,
@@ -138,6 +139,7 @@ class _SheetParser:
         if self._open_cell:
             self._in_phonetic |= name == "rPh"
             self._in_text = name in ("v", "t") and not self._in_phonetic
+            self._in_formula = name == "f"
             if name == "f":
                 self._open_cell.formula = attributes
         elif name == "c" and self._row:
@@ -162,9 +164,11 @@ class _SheetParser:
     def _on_character_data(self, text: str) -> None:
         if self._in_text and self._open_cell:
             self._open_cell.text += text
+        elif self._in_formula and self._open_cell:
+            self._open_cell.formula_text += text
 
     def _on_element_end(self, tag: str) -> None:
-        name, self._in_text = strip_xml_namespace(tag), False
+        name, self._in_text, self._in_formula = strip_xml_namespace(tag), False, False
         if name == "c" and self._open_cell:
             self._open_cell.end = self._element_end_offset(self._open_cell.start)
             self._open_cell.text, self._open_cell = self._cell_value_as_text(self._open_cell), None
