@@ -62,8 +62,8 @@ def parse_and_shift_point(
     """Parse and shift the point of a command line, and format its line."""
     options = request.options
     lon, lat, height, flags = point
-    if options.layout or options.sheet or len(options.columns) > 1:
-        raise click.UsageError("--layout, --sheet and repeated --columns need an INPUT.")
+    if options.layout or options.sheet or options.append or len(options.columns) > 1:
+        raise click.UsageError("--layout, --sheet, --append and repeated --columns need an INPUT.")
     job = Job(request, "the point")
     if flags[0] == "--x" and not job.plan.source.is_projected:
         raise click.UsageError(

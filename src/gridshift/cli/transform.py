@@ -107,6 +107,12 @@ _OUTPUT_OPTIONS = (
         help="Write this many decimals. The default is 10 for degrees and 4 for metres.",
     ),
     option(
+        "--append",
+        is_flag=True,
+        help="Keep a table's coordinates, and add the results as new columns that are named for "
+        "the output's CRS.",
+    ),
+    option(
         "--accuracy",
         is_flag=True,
         help="Add the grid's accuracy in longitude and in latitude to each point.",

@@ -44,6 +44,7 @@ def transform_file(
         **options: The keywords below, which are the options of `gridshift transform`.
         inverse: Apply the transformation backwards.
         one_step, method, edge, threads: As for `Grid.inverse`.
+        append: Keep a table's coordinates, and add the results as new columns.
         accuracy: Add columns with the grid's accuracies to a table.
         on_error: What to do with a point that has no value: "nan" (the default in text and
             tables), "keep", "drop", or "fail" (the default in vector files and point clouds,

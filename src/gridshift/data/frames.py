@@ -12,6 +12,7 @@ from gridshift.data.tables.detect.choosing import PendingJob, report_chosen_colu
 from gridshift.data.tables.detect.columns import PointColumns, guess_columns
 from gridshift.data.tables.detect.reading import ColumnDetectionContext, TableReading
 from gridshift.data.tables.detect.split_angles import one_column_per_coordinate
+from gridshift.data.tables.rewrite.appending import appended_columns
 from gridshift.data.tables.syntax.table import TableSample
 from gridshift.errors import ArgumentError, prefixing_messages
 
@@ -40,7 +41,7 @@ def find_coordinate_columns(
     pending, options = PendingJob(request, name), request.options
     if options.angles == "decimal":  # as they always are here, but saying so settles a doubt
         options = options._replace(angles=None)
-    options.refuse_text_options(name)
+    options._replace(append=False).refuse_text_options(name)
     if len(options.columns) > 1 or any(len(group) < 2 for group in options.columns):
         raise ArgumentError(
             f'{name}: only one point in each row can be shifted; give `columns="LON,LAT[,HEIGHT]"` '
@@ -71,6 +72,11 @@ def table_reading_at_columns(table: TableSample, positions: list[int], job: Job)
 def check_coordinate_columns(reading: TableReading, table_input: TableInputType, job: Job) -> None:
     """Run the checks of tables that apply to this input, which may raise an error or warn."""
     run_table_checks(reading, table_input, job.name, job.options, job)
+
+
+def columns_to_append(reading: TableReading, job: Job) -> dict[str, int]:
+    """Return the name of each column that `append` adds, with its axis: 0, 1, or 2 for heights."""
+    return {column.name: column.axis for column in appended_columns(reading, job)}
 
 
 def column_indices_to_sample(names: Sequence[str], positions: list[int]) -> list[int]:

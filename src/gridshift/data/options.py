@@ -38,6 +38,7 @@ class TransformKeywords(TypedDict, total=False):
     on_error: Policy | None
     threads: int | None
     accuracy: bool
+    append: bool
     from_crs: CrsLike | None
     to_crs: CrsLike | None
     trust_crs: bool
@@ -80,6 +81,7 @@ class Options(NamedTuple):
     delimiter: str | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    append: bool = False
 
     @property
     def direction(self) -> Direction:
@@ -88,8 +90,8 @@ class Options(NamedTuple):
 
     def refuse_text_options(self, name: str) -> None:
         """Raise an ArgumentError if an option for text or workbooks is given for another file."""
-        for option in ("layout", "angles", "sheet"):
-            if getattr(self, option) is not None:
+        for option in ("layout", "angles", "sheet", "append"):
+            if getattr(self, option) not in (None, False):
                 raise ArgumentError(f"{name}: `{option}=` does not apply to this kind of input")
 
 

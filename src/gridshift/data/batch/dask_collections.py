@@ -87,8 +87,9 @@ def _build_dask_graph(grid: TransformationLike, data: Any, checked: Options) -> 
         return whole_points.map_blocks(_shift_array_block, shared, meta=np.empty((0,) * data.ndim))
     names = [data.columns[position] for position in reading.cells]
     kept = [data.columns[position] for position in reading.kept_heights]
-    meta = _shift_partition(data._meta, job, names, kept)
-    return data.map_partitions(_shift_partition, shared, names, kept, meta=meta)
+    appended = frames.columns_to_append(reading, job)
+    meta = _shift_partition(data._meta, job, names, kept, appended)
+    return data.map_partitions(_shift_partition, shared, names, kept, appended, meta=meta)
 
 
 def _shift_coordinate_arrays(job: Job, columns: list[Floats]) -> tuple[ShiftedPoints, list[Floats]]:
@@ -132,8 +133,14 @@ def _check_partition_columns(frame: Any, job: Job, names: list[Any]) -> None:
     )
 
 
-def _shift_partition(frame: Any, job: Job, names: list[Any], kept_heights: list[Any]) -> Any:
-    """Return a shifted partition. `kept_heights` names any column that is read but not changed."""
+def _shift_partition(
+    frame: Any, job: Job, names: list[Any], kept_heights: list[Any], appended: dict[str, int]
+) -> Any:
+    """Return a shifted partition.
+
+    `kept_heights` names any column that is read but not changed, and `appended` gives the axis of
+    each column to add.
+    """
     import pandas
 
     _check_partition_columns(frame, job, names)
@@ -147,7 +154,9 @@ def _shift_partition(frame: Any, job: Job, names: list[Any], kept_heights: list[
         outputs[2] = np.where(np.isnan(taken[2]), columns[2], outputs[2])
     shifted = frame.copy(deep=False)
     first = 0 if job.plan.moves_points else 2  # or else x and y keep their types too
-    for name, values in zip(names[first:], outputs[first:], strict=True):
+    replaced = zip(names[first:], outputs[first:], strict=True)
+    added = [(name, points.outputs[axis]) for name, axis in appended.items()]
+    for name, values in added if job.options.append else replaced:
         shifted[name] = values
     for name, values in zip(job.accuracy_columns, points.accuracies, strict=True):
         shifted[name] = values

@@ -49,6 +49,8 @@ class CoordinateEditor:
         self.positions = self._axes if self._status is None else [*self._axes, self._status]
         self._schema = footer.arrow_schema(self.positions)
         self._changing = self._axes if job.plan.moves_points else self._axes[2:]
+        if job.options.append:
+            self._changing = []
         for position in self._axes:
             name, arrow_type = quoted(names[position]), self._schema.field(position).type
             declared = field.type if (field := metadata.field(position)) else arrow_type
@@ -81,6 +83,10 @@ class CoordinateEditor:
             if n in flat and _is_numeric_arrow_type(footer.arrow_schema([n]).field(n).type)
         ]
         self.positions = [*self.positions, *self._labels.columns, *self._kept_heights]
+        self._appended = {
+            metadata.add_column(name, PhysicalType.DOUBLE): axis
+            for name, axis in frames.columns_to_append(reading, job).items()
+        }
         self._added = [
             metadata.add_column(name, PhysicalType.DOUBLE) for name in job.accuracy_columns
         ]
@@ -114,7 +120,8 @@ class CoordinateEditor:
             new[self._status] = pa.DictionaryArray.from_arrays(
                 points.moved.status.astype(np.int32), names
             )
-        for position, values in zip(self._added, points.accuracies, strict=True):
+        appended = [(position, points.outputs[axis]) for position, axis in self._appended.items()]
+        for position, values in [*appended, *zip(self._added, points.accuracies, strict=True)]:
             new[position] = pa.array(values, mask=np.isnan(values))
 
         def check_and_count_points() -> None:

@@ -41,6 +41,7 @@ class WholeTableCheck(NamedTuple):
 
     function: Callable[[TableReading, Job], None]
     inputs: TableInputType
+    is_of_replacing: bool = False  # it does not apply if the results are appended
 
 
 TEXT, CONTROLS, PARQUET, DASK_NAMES, DASK_PARTITION = TableInputType
@@ -75,14 +76,16 @@ CHECKS = (
     WholeTableCheck(job_checks.warn_of_false_crs_statements, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_other_stated_heights, TEXT | PARQUET),
     WholeTableCheck(job_checks.warn_if_x_may_be_northing, _ONCE_A_JOB),
-    WholeTableCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB),
-    WholeTableCheck(job_checks.warn_of_outdated_geocentric_names, _ONCE_A_JOB),
-    WholeTableCheck(job_checks.warn_of_outdated_height_names, _ONCE_A_JOB),
-    WholeTableCheck(job_checks.warn_of_outdated_units_in_names, _ONCE_A_JOB),
-    WholeTableCheck(job_checks.warn_of_outdated_units_in_titles, TEXT),
-    WholeTableCheck(job_checks.warn_of_angles_relative_to_axes, _ONCE_A_JOB),
-    WholeTableCheck(job_checks.warn_of_unshifted_xy_columns, _ONCE_A_JOB),
-    WholeTableCheck(job_checks.warn_of_unshifted_geometries, _ONCE_A_JOB),
+    WholeTableCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB, is_of_replacing=True),
+    WholeTableCheck(
+        job_checks.warn_of_outdated_geocentric_names, _ONCE_A_JOB, is_of_replacing=True
+    ),
+    WholeTableCheck(job_checks.warn_of_outdated_height_names, _ONCE_A_JOB, is_of_replacing=True),
+    WholeTableCheck(job_checks.warn_of_outdated_units_in_names, _ONCE_A_JOB, is_of_replacing=True),
+    WholeTableCheck(job_checks.warn_of_outdated_units_in_titles, TEXT, is_of_replacing=True),
+    WholeTableCheck(job_checks.warn_of_angles_relative_to_axes, _ONCE_A_JOB, is_of_replacing=True),
+    WholeTableCheck(job_checks.warn_of_unshifted_xy_columns, _ONCE_A_JOB, is_of_replacing=True),
+    WholeTableCheck(job_checks.warn_of_unshifted_geometries, _ONCE_A_JOB, is_of_replacing=True),
     WholeTableCheck(job_checks.warn_of_unshifted_height_column, _ONCE_A_JOB),
 )
 
@@ -102,7 +105,7 @@ def run_table_checks(
             if isinstance(check, PointColumnsCheck):
                 for point in points:
                     check.function(point)
-            elif job:
+            elif job and not (check.is_of_replacing and options.append):
                 with collecting_warnings() as messages:
                     check.function(reading.without_unchanged_heights(job), job)
                 for message in dict.fromkeys(messages):  # several points may give the same one

@@ -165,7 +165,8 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     if points := _points_of_export(table.names, source, options):
         _require_crs_if_projected(table.names, points[0], job)
         return ColumnGuess([_with_fitting_height(table, at, job) for at in points], [], "export")
-    if found := find_xy_by_headings(table.names, projected=source.is_projected):
+    tagged = _names_with_code_of(table.names, source)
+    if found := find_xy_by_headings(tagged or table.names, projected=source.is_projected):
         return _guess_columns_from_headings(table, found, job)
     if not table.is_typed and (geometries := geometry_columns(table)):
         return ColumnGuess([], geometries, "names")
@@ -176,6 +177,15 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     is_x_first = options.order == "lonlat" or (options.order is None and source.is_projected)
     x, y = (first, first + 1) if is_x_first else (first + 1, first)
     return ColumnGuess([PointColumns(x, y, first + 2)], [], "default")
+
+
+def _names_with_code_of(names: Sequence[str], crs: ParsedCrs) -> list[str] | None:
+    """Return only the names with the CRS's code in them, as `append` writes it, if two have it."""
+    if crs.horizontal is None or not any("_EPSG" in name for name in names):
+        return None
+    tag = f"_EPSG{crs.horizontal.to_epsg()}"
+    tagged = [name if name.endswith(tag) else "" for name in names]
+    return tagged if find_xy_by_headings(tagged, projected=crs.is_projected) else None
 
 
 def first_named_point(

@@ -15,7 +15,8 @@ from gridshift.errors import ArgumentError, quoted
 NEUTRAL_WORDS = naming.word_set(
     "gps gnss rtk point pt coord coords coordinate position pos site station mark ground value "
     "decimal in above over u uber level mean a s l wgs etrs nad itrf gda grs dhdn source src "
-    "old new m ft feet us usft survey meter meters metre metres metros pies pieds piedi"
+    "old new m ft feet us usft survey meter meters metre metres metros pies pieds piedi "
+    "epsg shifted"
 )
 _OF_OTHER_THINGS = naming.word_set(
     "antenna ant instrument instr rod pole prism reflector agl geoid undulation separation sep "
@@ -28,6 +29,7 @@ _HEIGHT_TYPES = (
     ("any", naming.HEIGHT),
 )
 KNOWN_WORDS = NEUTRAL_WORDS.union(*(words for _, words in _HEIGHT_TYPES))
+_OF_DATUM = r"(?i)(?:height|depth|elev|elevation)[ _]%s(?:_\w+)?"
 _ONLY_BESIDE = naming.word_set("geodetic sea nn")  # alone, these name no height
 
 
@@ -57,6 +59,13 @@ def find_height_column(names: Sequence[str], x: int, y: int, job: Job) -> int | 
         _height_type_of_each_column(names, x, y),
         _words_in_both_xy_headings(names[x], names[y]),
     )
+    if vertical := job.plan.source_heights.vertical:  # as in height_NAVD88
+        datum = re.escape(vertical.name.split()[0])
+        named = [
+            n for n, own in enumerate(types) if own and re.fullmatch(_OF_DATUM % datum, names[n])
+        ]
+        if len(named) == 1:
+            return named[0]
     for wanted in acceptable_height_types(job.plan.source_heights):
         found = [n for n, own_type in enumerate(types) if own_type == wanted]
         bare = [n for n in found if len(naming.main_words_in_heading(names[n])) == 1]

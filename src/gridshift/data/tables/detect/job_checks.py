@@ -44,6 +44,7 @@ from gridshift.data.tables.syntax.table import median_absolute_value
 from gridshift.data.tables.syntax.values import looks_like_coordinate, output_unit
 from gridshift.errors import ArgumentError, quoted, warn
 
+_APPEND = "`append=True` puts the results in columns of their own"
 _AXES = {"geographic": "longitude and latitude", "projected": "easting and northing"}
 
 
@@ -153,7 +154,9 @@ def warn_if_x_may_be_northing(reading: TableReading, job: Job) -> None:
                     f"give {columns_option_for(point.swapped())} if {x_name} is the northing, or "
                     f"else {columns_option_for(point)}"
                 )
-        elif _could_be_swapped(target, *target.from_degrees(*source.to_degrees(*given))):
+        elif not job.options.append and _could_be_swapped(
+            target, *target.from_degrees(*source.to_degrees(*given))
+        ):
             warn(
                 f"{x_name} gets the easting and {y_name} the northing, but {target.name} calls its "
                 f"northing X; if that is as you want it, give {columns_option_for(point)}"
@@ -183,7 +186,7 @@ def warn_of_outdated_axis_names(reading: TableReading, job: Job) -> None:
         if named := _AXES.get(xy_heading_type(reading.table.names, point.x[0], point.y[0]) or ""):
             before, after = _describe_axes(job.plan.source), _describe_axes(job.plan.target)
             if after not in (named, before):
-                warn(f"the coordinate columns keep their names, but now hold {after}")
+                warn(f"the coordinate columns keep their names, but now hold {after}; {_APPEND}")
 
 
 def warn_of_outdated_geocentric_names(reading: TableReading, job: Job) -> None:
@@ -205,7 +208,7 @@ def warn_of_outdated_geocentric_names(reading: TableReading, job: Job) -> None:
         if not is_still_true:
             described = ", ".join(map(table.describe_column, columns))
             now = ", ".join(geocentric.output_axis_names(job))
-            warn(f"{described} keep their names, but now hold {now}")
+            warn(f"{described} keep their names, but now hold {now}; {_APPEND}")
 
 
 def _describe_axes(crs: ParsedCrs) -> str:
@@ -230,7 +233,8 @@ def warn_of_outdated_height_names(reading: TableReading, job: Job) -> None:
         own_type = height_type_of_heading(name) or ("any" if reading.basis == "export" else None)
         is_still_true = own_type in acceptable_height_types(target) and not names_datum
         if (name or table.is_typed) and not is_still_true:
-            warn(f"{quoted(name)} keeps its name, but now holds {describe_height_system(target)}")
+            now = describe_height_system(target)
+            warn(f"{quoted(name)} keeps its name, but now holds {now}; {_APPEND}")
 
 
 def warn_of_outdated_units_in_names(reading: TableReading, job: Job) -> None:
@@ -242,7 +246,7 @@ def warn_of_outdated_units_in_names(reading: TableReading, job: Job) -> None:
         name, (size, is_angle) = table.name(position), output_unit(job, axis)
         if name and units.replace_unit_in_label(name, size, is_angle) != name:
             now = units.unit_name_for_size(size, is_angle=is_angle)
-            warn(f"{quoted(name)} keeps its name, but now holds {now}")
+            warn(f"{quoted(name)} keeps its name, but now holds {now}; {_APPEND}")
 
 
 def warn_of_outdated_units_in_titles(reading: TableReading, job: Job) -> None:

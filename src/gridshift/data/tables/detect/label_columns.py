@@ -115,7 +115,9 @@ class CrsLabelColumns:
             if statement is None:
                 verdict = _Verdict(True, text)
             elif source.crs is None:
-                verdict = _Verdict(None, None if job.plan.moves_points else text)
+                verdict = _Verdict(
+                    None, None if job.plan.moves_points and not job.options.append else text
+                )
             elif len(self._verdicts) > _MOST_CRSS:
                 verdict = _Verdict(False, None)
             elif stated := crs_of_statement(statement, table, job):
@@ -157,7 +159,8 @@ class CrsLabelColumns:
         if is_true is False:
             self._contradicted.add(position)
             return f"but the row is shifted as if it were in {source.name}"
-        return OUTDATED if is_true and is_first and not fits(text, target) else None
+        is_replaced = is_true and is_first and not self._job.options.append
+        return OUTDATED if is_replaced and not fits(text, target) else None
 
     def _warning_for_crs(self, position: int, text: str) -> str | None:
         is_true, new_text = self._judge_crs_cell(position, text)
@@ -182,7 +185,8 @@ class CrsLabelColumns:
             taken = units.unit_name_for_size(job.plan.source_heights.metres or 1)
             return f"but the transformation expects {taken}, so such rows are INVALID"
         source, target = job.plan.source_heights, job.plan.target_heights
-        if position in self._first_texts or (source.metres or 1) == (target.metres or 1):
+        keeps_unit = job.options.append or (source.metres or 1) == (target.metres or 1)
+        if position in self._first_texts or keeps_unit:
             return None
         self._first_texts[position] = text
         return OUTDATED

@@ -176,7 +176,7 @@ def crs_of_statement(statement: CrsStatement, table: TableSample, job: Job) -> P
 def text_for_output(statement: CrsStatement, table: TableSample, job: Job) -> str | None:
     """Return what a statement must say of the output: the same, another text, or else None."""
     plan, old = job.plan, statement.text
-    if not (plan.moves_points or plan.changes_heights):
+    if job.options.append or not (plan.moves_points or plan.changes_heights):
         return old
     stated = crs_of_statement(statement, table, job)
     if stated is None:

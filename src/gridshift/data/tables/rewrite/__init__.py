@@ -1,5 +1,6 @@
 """Rows in, rows out: shifts the coordinates that were detected, and copies all else.
 
+appending   The order and the names of the columns that `append` adds.
 table_job   The header and the titles of the output.
 edits       The changes to the cells of a chunk of rows.
 rows        Shifts the points in a chunk of rows, and says what becomes of each cell.

@@ -27,7 +27,7 @@ from gridshift.data.tables.syntax.numbers import is_missing_value
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 
 _GAP = 2  # before an added column
-_ADDED_WIDTH = 12
+_RESULT_WIDTH, _COORDINATE_WIDTH = 12, 15  # the least of an added column
 
 
 class _AlignedLine(NamedTuple):
@@ -101,6 +101,9 @@ class FixedWidthRewriter:
         self._shifter = RowShifter(table_job, len(self._columns), labels)
         self._growth = [0] * len(self._columns)
         self._is_left = [True] * len(self._columns)
+        self._added_widths = [_RESULT_WIDTH] * len(table_job.added)
+        for n, column in enumerate(table_job.appended):
+            self._added_widths[n] = max(len(column.name), _COORDINATE_WIDTH)
         self._end = 0  # of the longest line, once it has grown
 
     def shift(self, text: bytes) -> RewrittenChunk:
@@ -186,10 +189,11 @@ class FixedWidthRewriter:
                 text = _append_cell_at_position(text, start, cell)
             grown += growth
         text += line.text[copied:]
-        for k, n in enumerate(sorted(n for n in new if n >= len(self._columns))):
-            text = _append_cell_at_position(
-                text.rstrip(), self._end + _GAP + k * (_ADDED_WIDTH + _GAP), new[n]
-            )
+        start = self._end + _GAP
+        for n, width in enumerate(self._added_widths, len(self._columns)):
+            if n in new:
+                text = _append_cell_at_position(text.rstrip(), start, new[n])
+            start += width + _GAP
         return text.encode(line.codec, "replace") + line.end
 
     def _widen_ruled_line(self, line: _AlignedLine) -> bytes:
@@ -198,11 +202,11 @@ class FixedWidthRewriter:
             text = (
                 text[: column.end] + text[column.end - 1 : column.end] * growth + text[column.end :]
             )
-        if added := self._table_job.added:
+        if self._added_widths:
             stroke = text.rstrip()[-1]
             between = stroke if len(text.split()) == 1 else " "
             text = text.rstrip().ljust(self._end, between)
-            text += (between * _GAP + stroke * _ADDED_WIDTH) * len(added)
+            text += "".join(between * _GAP + stroke * width for width in self._added_widths)
         return text.encode(line.codec) + line.end
 
 

@@ -18,6 +18,7 @@ from gridshift.data.tables.detect.stated_units import (
     is_source_height_unit,
     rows_with_wrong_height_unit,
 )
+from gridshift.data.tables.rewrite.appending import GEOMETRY
 from gridshift.data.tables.rewrite.edits import DASH, EMPTY, KEEP, MISSING, CellEdits
 from gridshift.data.tables.rewrite.table_job import TableJob
 from gridshift.data.tables.syntax import wkt
@@ -58,9 +59,14 @@ class RowShifter:
         self._job, self._reading = job, reading = table_job.job, table_job.reading
         self._result_positions = table_job.accuracy_and_status_columns(width)
         self._unit_columns = height_unit_columns(reading, job)
+        self._appended = {
+            (column.owner, column.axis): position
+            for position, column in enumerate(table_job.appended, width)
+        }
         kept = (position for position in reading.kept_heights if position is not None)
         self.columns = sorted(
             {*reading.cells, *kept, *self._result_positions, *labels.columns, *watched}
+            | set(self._appended.values())
         )
         self._reader = CoordinateReader(job.plan.source, reading.decimal_mark, job.options.angles)
         self._is_delimited = reading.table.delimiter not in (BLANKS, ALIGNED)
@@ -128,14 +134,19 @@ class RowShifter:
         skipped = self._rows_lacking_each_point(cells, given, misfits)
         for index, columns in enumerate(given.points):
             self._shift_point_columns(edits, cells, index, columns, misfits, skipped.pop(0))
-        for position, geometries in zip(reading.geometries, given.geometries, strict=True):
+        for index, geometries in enumerate(given.geometries):
+            position = self._appended.get((index, GEOMETRY), reading.geometries[index])
             self._shift_geometries(edits, cells, position, geometries, misfits, skipped.pop(0))
         for position, text, rows in self._labels.rewritten_cells(cells):
             edits.set_text(cells, position, rows[0], text)
             actions = edits.edit_actions_for_column(position)
             actions[rows] = actions[rows[0]]
             actions[edits.failed] = KEEP
-        if job.options.on_error == "keep":  # all of the row, so that it stays in one datum
+        if job.options.append:
+            for position in self._appended.values():
+                actions = edits.edit_actions_for_column(position)
+                actions[actions == KEEP] = MISSING
+        elif job.options.on_error == "keep":  # all of the row, so that it stays in one datum
             edits.actions[:, edits.failed] = KEEP
         for which, position in enumerate(self._result_positions[: len(job.accuracy_columns)]):
             values = edits.accuracies(which)
@@ -193,7 +204,8 @@ class RowShifter:
         for axis, moved in enumerate(outputs):
             if axis < 2 and not job.plan.moves_points:
                 continue
-            group, notations = point[order[axis]], self._output_notations(columns[axis], axis)
+            group = (self._appended[index, axis],) if self._appended else point[order[axis]]
+            notations = self._output_notations(columns[axis], axis)
             edits.set_numbers(group[0], moved, job.decimals[axis])
             for position in group[1:]:  # unless a notation fills them again
                 is_needed = not self._is_delimited and self._reading.table.name(position)

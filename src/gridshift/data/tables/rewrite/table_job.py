@@ -6,6 +6,7 @@ from gridshift.data.job import STATUS_COLUMN, Job
 from gridshift.data.tables.detect.geocentric import renamed_headings
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.detect.stated_crs import rewritten_titles
+from gridshift.data.tables.rewrite.appending import appended_columns
 from gridshift.data.tables.syntax import units
 from gridshift.data.tables.syntax.table import BLANKS
 from gridshift.data.tables.syntax.values import (
@@ -21,18 +22,23 @@ class TableJob:
         names, units: The header and the row of units, with the output's units in them.
         result_columns: The names of the columns for accuracies and the status.
         titles: The old and the new text of each CRS above the table, by the index of its line.
-        added: Those of them that the table does not have yet.
+        appended: The new columns for the results, if they do not replace the coordinates.
+        added: The names of those, and of the result columns that the table does not have yet.
     """
 
     def __init__(self, job: Job, reading: TableReading) -> None:
         self.job, self.reading, table = job, reading, reading.table
-        self.names = self._labels_with_output_units(renamed_headings(reading, job))
-        self.units = self._labels_with_output_units(table.units)
+        self.names, self.units = table.names, table.units
+        if not job.options.append:
+            self.names = self._labels_with_output_units(renamed_headings(reading, job))
+            self.units = self._labels_with_output_units(table.units)
+        self.appended = appended_columns(reading, job)
         self.titles = rewritten_titles(table, job)
         status = [STATUS_COLUMN] if table.has_header else []
         self.result_columns = [*job.accuracy_columns, *status]
         header = self.names if table.has_header else []
-        self.added = [name for name in self.result_columns if name not in header]
+        self.added = [column.name for column in self.appended]
+        self.added += [name for name in self.result_columns if name not in header]
 
     def _labels_with_output_units(self, labels: list[str]) -> list[str]:
         table, new = self.reading.table, list(labels)

@@ -146,8 +146,8 @@ class OutputNotation:
 
         `axis` is 0 for x, 1 for y and 2 for the height.
         """
-        if axis < 2 and not self._keeps_notation:
-            return self._packed[axis]
+        if self._job.options.append or (axis < 2 and not self._keeps_notation):
+            return self._packed[axis] if axis < 2 else None
         if isinstance(given, NumberWithNotation) and given.unit:
             size, is_angle = output_unit(self._job, axis)
             unit = units.replace_unit_in_label(given.unit, size, is_angle, one_word=self._one_word)

@@ -33,6 +33,9 @@ from gridshift.data.tables.workbooks.sheets import (
 )
 from gridshift.errors import ArgumentError, FormatError, GridShiftError, quoted, warn
 
+_FORMULA_FAULT = (
+    "computes a coordinate by a formula; paste its column as values, or give `append=True`"
+)
 # A function of several rows of this sheet, as SUM(C2:C9) and SUBTOTAL(109,Marks[Length]) are.
 _AGGREGATE = re.compile(
     r"(?i)\b(?:SUM|SUBTOTAL|AGGREGATE|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|STDEV[.PS]*)\((?:\d+,)*"
@@ -160,7 +163,7 @@ def read_data_rows(
                 if is_coordinate or _array_formula_covers_points(
                     cell.formula, positions, found.first
                 ):
-                    return "computes a coordinate by a formula; paste its column as values"
+                    return _FORMULA_FAULT
         is_date = cell.is_number and cell.attributes.get("s") in workbook.date_styles
         if is_coordinate and is_date and cell.text:
             return "is a time or a date, which counts days; write the angle as a number or as text"

@@ -171,7 +171,6 @@ class _SheetPatcher:
             raise FormatError(f"{table_job.job.name}: it has no room for another column")
         self._labels = CrsLabelColumns(table_job.reading, table_job.job)
         self._shifter = RowShifter(table_job, self._width, self._labels)
-        self._result_positions = table_job.accuracy_and_status_columns(self._width)
         names = _changed_headings(table.names, table_job.names)
         if names and _xml_part_contains(workbook, part, _TABLES):
             for position in names:
@@ -213,7 +212,8 @@ class _SheetPatcher:
 
     def _shifted_chunks(self) -> Iterator[tuple[SheetChunk, SheetCells, CellEdits]]:
         reading, shifter = self._table_job.reading, self._shifter
-        chunks = read_data_rows(self._workbook, self._found, reading, allows_formulas=False)
+        stay = self._table_job.job.options.append
+        chunks = read_data_rows(self._workbook, self._found, reading, allows_formulas=stay)
         for chunk, cells in chunks:
             edits = shifter.shift(cells, shifter.read(cells), np.zeros(cells.count, bool))
             self._labels.check(cells, cells.number, "row")
@@ -241,7 +241,8 @@ class _SheetPatcher:
         )
 
     def _widen_used_range(self, dimension: re.Match[bytes]) -> bytes:
-        last = max([parse_cell_address(dimension[2].decode())[0], *self._result_positions])
+        last_added = self._width + len(self._table_job.added) - 1
+        last = max(parse_cell_address(dimension[2].decode())[0], last_added)
         return dimension[1] + column_letters(last).encode()
 
     def _cell_xml(self, row: SheetRow, column: int, old: SheetCell | None, text: str) -> bytes:
