@@ -9,7 +9,8 @@ from gridshift.data.request import Request
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.checks import TableInputType, run_table_checks
 from gridshift.data.tables.detect.choosing import PendingJob, report_chosen_columns
-from gridshift.data.tables.detect.columns import PointColumns, guess_columns
+from gridshift.data.tables.detect.columns import guess_columns
+from gridshift.data.tables.detect.headings import PointColumns
 from gridshift.data.tables.detect.reading import ColumnDetectionContext, TableReading
 from gridshift.data.tables.detect.split_angles import one_column_per_coordinate
 from gridshift.data.tables.rewrite.appending import appended_columns

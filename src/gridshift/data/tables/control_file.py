@@ -17,13 +17,11 @@ from gridshift.data.tables.detect.checks import TableInputType, run_table_checks
 from gridshift.data.tables.detect.choosing import complete_column_guess, describe_columns
 from gridshift.data.tables.detect.columns import (
     ColumnGuess,
-    PointColumns,
     columns_from_options,
-    find_xy_by_headings,
     make_header_and_row_tests,
-    xy_heading_type,
 )
 from gridshift.data.tables.detect.header import HeaderAndRowTests
+from gridshift.data.tables.detect.headings import PointColumns, find_xy_by_headings, xy_heading_type
 from gridshift.data.tables.detect.heights import height_type_of_heading
 from gridshift.data.tables.detect.reading import ColumnDetectionContext, TableReading
 from gridshift.data.tables.detect.stated_units import units_in_column

@@ -8,6 +8,7 @@ reading        The cells that are taken for coordinates, and how well the rows s
 sections       Tells the rows from further sections, footers and totals.
 heights        Finds the column of heights by its name.
 geocentric     Finds X, Y and Z, and gives the order and the headings of the output.
+headings       Finds the columns of x and y by their headings.
 columns        Guesses the columns by options, names or position.
 crs_lines      Finds the text of a CRS in a line that is no row.
 crs_labels     Reads, compares and writes the texts that name a CRS.
@@ -16,7 +17,8 @@ stated_units   The units that a table states in its names, cells and titles.
 split_angles   Finds an angle's further cells: minutes, seconds and hemisphere.
 headerless     Other ways to read a list that has no header.
 zones          Eastings that start with the number of a zone.
-label_columns  Columns that give each row's zone, datum, unit or hemisphere.
+label_headings       Finds the columns of x and y by their headings.
+columns  Columns that give each row's zone, datum, unit or hemisphere.
 point_checks   Checks of a point's columns against the rows, the CRS and the grid.
 angle_checks   Checks that angles are not packed, split or counted westward unnoticed.
 job_checks     Checks of the table against what the job does.

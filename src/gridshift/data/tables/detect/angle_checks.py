@@ -8,8 +8,8 @@ import re
 import numpy as np
 
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.columns import PointColumns
 from gridshift.data.tables.detect.exports import export_with_headings
+from gridshift.data.tables.detect.headings import PointColumns
 from gridshift.data.tables.detect.label_columns import (
     require_north_or_east,
     unused_hemisphere_columns,

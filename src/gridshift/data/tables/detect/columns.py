@@ -15,9 +15,15 @@ from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.options import Options
 from gridshift.data.tables.detect import geocentric
-from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.exports import export_with_headings, find_column
 from gridshift.data.tables.detect.header import HeaderAndRowTests
+from gridshift.data.tables.detect.headings import (
+    HOW_TO_NAME,
+    PointColumns,
+    find_xy_by_headings,
+    names_with_code_of,
+    xy_heading_type,
+)
 from gridshift.data.tables.detect.heights import (
     acceptable_height_types,
     find_height_column,
@@ -31,77 +37,6 @@ from gridshift.data.tables.syntax.dialects import has_two_numbers
 from gridshift.data.tables.syntax.table import TableSample
 from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import ArgumentError, quoted
-
-_HOW_TO_NAME = (
-    'name them with `columns="LON,LAT[,HEIGHT]"`, by header or by number from 1, or with `layout=`'
-)
-
-
-class PointColumns(NamedTuple):
-    """The columns, from 0, in which a point's x (longitude or easting), y and height start."""
-
-    x: int
-    y: int
-    height: int | None = None
-
-    @property
-    def positions(self) -> list[int]:
-        return [position for position in self if position is not None]
-
-
-def find_xy_by_headings(names: Sequence[str], *, projected: bool) -> PointColumns | None:
-    """Return the columns whose names say that they are x and y, or None.
-
-    `projected` prefers easting and northing to angles. Raises an ArgumentError if several fit.
-    """
-    order = ["geographic", "plain", "projected"]
-    for pair_name in reversed(order) if projected else order:
-        xs, ys = (
-            _columns_named_for_axis(names, known, pair_name)
-            for known in naming.AXIS_PAIRS[pair_name]
-        )
-        if not xs or not ys or xs == ys:
-            continue
-        for role, found in (("x or longitude", xs), ("y or latitude", ys)):
-            if len(found) > 1:
-                rivals = " and ".join(quoted(names[n]) for n in found[:4])
-                raise ArgumentError(
-                    f"the columns {rivals} could each be the {role}; {_HOW_TO_NAME}; for several "
-                    "points in a row, give `columns=[[...], [...]]`"
-                )
-        return PointColumns(xs[0], ys[0])
-    return None
-
-
-def _columns_named_for_axis(
-    names: Sequence[str], known: frozenset[str], pair_name: str
-) -> list[int]:
-    found = naming.columns_named_by_words(names, known)
-    if pair_name != "geographic":
-        return found
-    return [n for n in found if not naming.angle_part_in_heading(names[n])] or found
-
-
-def xy_heading_type(names: Sequence[str], x: int, y: int) -> str | None:
-    """Return "geographic", "projected" or "plain" for the names of two columns, or None."""
-    if max(x, y) >= len(names):
-        return None
-    for pair_name, (xs, ys) in naming.AXIS_PAIRS.items():
-        if naming.columns_named_by_words([names[x]], xs) and naming.columns_named_by_words(
-            [names[y]], ys
-        ):
-            return pair_name
-    return None
-
-
-def unused_xy_column_pairs(names: Sequence[str], taken: Sequence[int]) -> list[tuple[int, int]]:
-    """Return the pairs of columns that have headings of x and y, but are not being shifted."""
-    rest = ["" if n in taken else name for n, name in enumerate(names)]
-    pairs = []
-    for pair_name, pair in naming.AXIS_PAIRS.items():
-        xs, ys = (_columns_named_for_axis(rest, known, pair_name) for known in pair)
-        pairs += [(x, y) for x, y in zip(xs, ys, strict=False) if x != y]
-    return pairs
 
 
 def _find_user_given_columns(names: Sequence[str], wanted: Sequence[str | int]) -> list[int] | None:
@@ -134,7 +69,7 @@ def missing_columns_message(names: Sequence[str], wanted: Sequence[Sequence[str 
     """Return the message that the wanted columns, or any coordinates, are not among `names`."""
     asked = ", ".join(str(column) for group in wanted for column in group)
     what = f"the columns {asked}" if wanted else "coordinate columns"
-    return f"cannot find {what} among {_quote_headings(names)}; {_HOW_TO_NAME}"
+    return f"cannot find {what} among {_quote_headings(names)}; {HOW_TO_NAME}"
 
 
 def _quote_headings(names: Sequence[str]) -> str:
@@ -165,7 +100,7 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     if points := _points_of_export(table.names, source, options):
         _require_crs_if_projected(table.names, points[0], job)
         return ColumnGuess([_with_fitting_height(table, at, job) for at in points], [], "export")
-    tagged = _names_with_code_of(table.names, source)
+    tagged = names_with_code_of(table.names, source)
     if found := find_xy_by_headings(tagged or table.names, projected=source.is_projected):
         return _guess_columns_from_headings(table, found, job)
     if not table.is_typed and (geometries := geometry_columns(table)):
@@ -177,15 +112,6 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
     is_x_first = options.order == "lonlat" or (options.order is None and source.is_projected)
     x, y = (first, first + 1) if is_x_first else (first + 1, first)
     return ColumnGuess([PointColumns(x, y, first + 2)], [], "default")
-
-
-def _names_with_code_of(names: Sequence[str], crs: ParsedCrs) -> list[str] | None:
-    """Return only the names with the CRS's code in them, as `append` writes it, if two have it."""
-    if crs.horizontal is None or not any("_EPSG" in name for name in names):
-        return None
-    tag = f"_EPSG{crs.horizontal.to_epsg()}"
-    tagged = [name if name.endswith(tag) else "" for name in names]
-    return tagged if find_xy_by_headings(tagged, projected=crs.is_projected) else None
 
 
 def first_named_point(

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridshift.data.tables.detect.columns import PointColumns, columns_of_layout
+from gridshift.data.tables.detect.columns import columns_of_layout
+from gridshift.data.tables.detect.headings import PointColumns
 from gridshift.data.tables.detect.reading import (
     Basis,
     ColumnDetectionContext,

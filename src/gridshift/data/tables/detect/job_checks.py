@@ -7,11 +7,7 @@ from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import HIGHEST_HEIGHT, Job
 from gridshift.data.tables.detect import geocentric
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.columns import (
-    geometry_columns,
-    unused_xy_column_pairs,
-    xy_heading_type,
-)
+from gridshift.data.tables.detect.columns import geometry_columns
 from gridshift.data.tables.detect.crs_labels import are_same_heights, is_true_of
 from gridshift.data.tables.detect.exports import export_with_headings
 from gridshift.data.tables.detect.headerless import (
@@ -19,6 +15,7 @@ from gridshift.data.tables.detect.headerless import (
     find_second_point_in_row,
     layout_option_for_columns,
 )
+from gridshift.data.tables.detect.headings import unused_xy_column_pairs, xy_heading_type
 from gridshift.data.tables.detect.heights import (
     acceptable_height_types,
     describe_height_system,

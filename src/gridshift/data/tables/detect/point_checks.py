@@ -9,7 +9,6 @@ import numpy as np
 
 from gridshift.core.lattice import Floats
 from gridshift.data.options import Options
-from gridshift.data.tables.detect.columns import xy_heading_type
 from gridshift.data.tables.detect.headerless import (
     columns_are_unlabelled,
     columns_option_for,
@@ -17,6 +16,7 @@ from gridshift.data.tables.detect.headerless import (
     leading_id_message,
     x_and_y_have_fractions,
 )
+from gridshift.data.tables.detect.headings import xy_heading_type
 from gridshift.data.tables.detect.reading import ColumnFitScore, TableReading, in_area_of_use
 from gridshift.data.tables.detect.stated_units import (
     units_in_column,

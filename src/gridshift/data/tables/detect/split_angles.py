@@ -10,7 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.columns import PointColumns
+from gridshift.data.tables.detect.headings import PointColumns
 from gridshift.data.tables.detect.reading import ColumnDetectionContext, PointColumnGroups
 from gridshift.data.tables.syntax import units
 from gridshift.data.tables.syntax.angles import (

@@ -11,7 +11,7 @@ from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
 from gridshift.data.job import Job
 from gridshift.data.options import Options
 from gridshift.data.tables.detect import names as naming
-from gridshift.data.tables.detect.columns import PointColumns, first_named_point, xy_heading_type
+from gridshift.data.tables.detect.columns import first_named_point
 from gridshift.data.tables.detect.crs_labels import (
     are_same_heights,
     crs_of_label,
@@ -22,6 +22,7 @@ from gridshift.data.tables.detect.crs_labels import (
 )
 from gridshift.data.tables.detect.crs_lines import DATE, crs_in_title
 from gridshift.data.tables.detect.exports import export_with_headings, find_column
+from gridshift.data.tables.detect.headings import PointColumns, xy_heading_type
 from gridshift.data.tables.detect.heights import height_type_of_heading
 from gridshift.data.tables.syntax.table import BLANKS, TableSample
 from gridshift.errors import ArgumentError, collecting_warnings
