@@ -28,6 +28,7 @@ ACROSS_THE_EDGE = {"crs": "EPSG:4258", "transform": Affine(0.01, 0, 14.8, 0, -0.
 @pytest.mark.parametrize("seed", range(12))
 def test_every_cell_agrees_with_proj(tmp_path, geoid, monkeypatch, seed):
     monkeypatch.setattr(cells, "_WINDOW_CELLS", 700)
+    monkeypatch.setattr(cells, "_WINDOW_COLUMNS", 32)
     monkeypatch.setattr(cells, "_CHUNK_CELLS", 200)
     random = np.random.default_rng(seed)
     values = terrain(*random.integers(1, 90, 2), ("float32", "float64")[seed % 2], seed)

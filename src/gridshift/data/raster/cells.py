@@ -17,7 +17,7 @@ from gridshift.data.summary import Summary
 
 Values: TypeAlias = NDArray[np.floating]
 
-_WINDOW_CELLS = 1 << 21
+_WINDOW_CELLS, _WINDOW_COLUMNS = 1 << 21, 4096
 _CHUNK_CELLS = 1 << 16  # so that a chunk's coordinates stay in the processor's cache
 # GDAL takes a value for no-data if it is within this share of it.
 _NO_DATA_TOLERANCE = 4 * float(np.finfo(np.float32).eps)
@@ -59,9 +59,8 @@ def read_blocks(dem: Dem) -> Iterator[Block]:
     """Yield all cells in windows of whole tiles or strips, so that each is coded only once."""
     dataset = dem.dataset
     rows, columns = dataset.block_shapes[dem.band]
-    cells = _WINDOW_CELLS // dataset.count
-    width = min(columns * max(cells // (rows * columns), 1), dataset.width)
-    height = rows * max(cells // (rows * width), 1)
+    width = min(columns * max(_WINDOW_COLUMNS // columns, 1), dataset.width)
+    height = rows * max(_WINDOW_CELLS // (dataset.count * rows * width), 1)
     for top in range(0, dataset.height, height):
         for left in range(0, dataset.width, width):
             size = min(width, dataset.width - left), min(height, dataset.height - top)
