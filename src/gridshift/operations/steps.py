@@ -175,13 +175,13 @@ class HeightsOnly(NamedTuple):
     height_steps: tuple[Step, ...]
 
     def apply(self, batch: Batch) -> RouteUsage | None:
-        scratch: list[Floats] = [np.empty(batch.status.size) for _ in batch.inputs]
+        scratch: list[Floats] = [np.empty(batch.status.size) for _ in batch.inputs[:2]]
         steps = [*self.position_steps, *self.height_steps]
-        usage = run_steps(steps, batch._replace(outputs=scratch))
-        for output, values in zip(batch.outputs, [*batch.inputs[:2], *scratch[2:]], strict=True):
-            output[:] = values
-            if batch.status.any():
-                output[batch.status > LAST_WITH_VALUE] = np.nan
+        usage = run_steps(steps, batch._replace(outputs=[*scratch, *batch.outputs[2:]]))
+        for output, given in zip(batch.outputs[:2], batch.inputs, strict=False):
+            output[:] = given
+        for output in batch.outputs if batch.status.any() else ():
+            output[batch.status > LAST_WITH_VALUE] = np.nan
         return usage
 
     def point_function(self, options: ShiftOptions) -> PointFunction:
