@@ -17,8 +17,7 @@ stated_units   The units that a table states in its names, cells and titles.
 split_angles   Finds an angle's further cells: minutes, seconds and hemisphere.
 headerless     Other ways to read a list that has no header.
 zones          Eastings that start with the number of a zone.
-label_headings       Finds the columns of x and y by their headings.
-columns  Columns that give each row's zone, datum, unit or hemisphere.
+label_columns  Columns that give each row's zone, datum, unit or hemisphere.
 point_checks   Checks of a point's columns against the rows, the CRS and the grid.
 angle_checks   Checks that angles are not packed, split or counted westward unnoticed.
 job_checks     Checks of the table against what the job does.
