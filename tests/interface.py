@@ -26,6 +26,8 @@ def parameters(name, function):
             where = "keyword" if each.kind is each.KEYWORD_ONLY else place
             default = "" if each.default is each.empty else f"={each.default!r}"
             yield f"{name}({where}: {each.name}{default})"
+            if default:  # a parameter that a release required may become optional
+                yield f"{name}({where}: {each.name})"
 
 
 def help_text(module, *words):
