@@ -18,7 +18,9 @@ from gridshift.progress import iterate_with_progress_bar
 
 _FAR_OFF_TREND = 25  # times the median distortion
 _SUSPECT_RATIO = 4  # times the patch's median standardised residual
-_BLUNDER_RATIO = 8  # times the mean standardised residual of the neighbours
+# Times the mean standardised residual of the neighbours, by the number of components. The size of
+# one component varies more by chance than the length of two.
+_BLUNDER_RATIOS = {1: 10, 2: 8}
 _NEIGHBOURS = 16
 _MIN_BLUNDER_METRES = 0.005  # exact data must not have its rounding called blunders
 MIN_POINTS_LEFT = 6
@@ -97,7 +99,7 @@ def _find_blunders_in_patch(observations: Observations) -> Booleans:
     while aside.any():
         standardised, metres = leave_one_out_residuals()
         # With few points the scale itself is uncertain.
-        limit = _BLUNDER_RATIO * (1 + 4 / (count - aside.sum() - 3))
+        limit = _BLUNDER_RATIOS[weights.shape[1]] * (1 + 4 / (count - aside.sum() - 3))
         excess = {
             p: standardised[p] / (limit * typical_residual_near(p, standardised) + 1e-300)
             if metres[p] > _MIN_BLUNDER_METRES

@@ -98,7 +98,9 @@ class DiagonalisedEquations:
         terms = (
             equations.covariance_and_plane_terms(observations.points) / observations.noise[:, None]
         )
-        free = linalg.qr(terms[:, -3:], check_finite=False)[0][:, 3:]  # what no plane explains
+        # What no plane explains. Points on one line determine only two of its three terms.
+        basis, triangle, _ = linalg.qr(terms[:, -3:], pivoting=True, check_finite=False)
+        free = basis[:, np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7) :]
         eigenvalues, vectors = np.linalg.eigh(free.T @ (terms[:, :-3] / observations.noise) @ free)
         self._eigenvalues = np.maximum(eigenvalues, 0)
         self._vectors = free @ vectors / observations.noise[:, None]
@@ -112,13 +114,17 @@ class DiagonalisedEquations:
 
         The estimate is by restricted maximum likelihood.
         """
+        return float(NOISE_RATIOS[np.argmin(self.deviances(noise))])
+
+    def deviances(self, noise: float) -> Floats:
+        """Return -2 times the restricted log likelihood, for each of NOISE_RATIOS."""
         strengths = noise**2 / NOISE_RATIOS
-        costs = (
+        deviances: Floats = (
             self._log_determinants
             + self._eigenvalues.size * np.log(strengths)
             + self._misfits / strengths
         )
-        return float(NOISE_RATIOS[np.argmin(costs)])
+        return deviances
 
     def precision_matrix(self, ratio: float) -> Floats:
         """Return the observations' inverse covariance matrix, with their mean plane eliminated."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from gridshift.core.datum import Datum, shifts_in_metres, wrap_longitude
 from gridshift.core.inputs import as_floats
 from gridshift.core.lattice import Floats, Integers
-from gridshift.crs.parsing import ParsedCrs, parse_crs
+from gridshift.crs.parsing import ParsedCrs, height_system_of, parse_crs
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.fitting.patches import LocalPlane
 
@@ -32,21 +32,28 @@ class ControlPoints(NamedTuple):
     lat: Floats
     shifts: Floats  # (count, 3): degrees east, degrees north, metres up or NaN
     sd: Floats | None  # standard deviations in metres
+    height: Floats  # in the source, as metres up or NaN
 
     def subset(self, which: Integers) -> ControlPoints:
         """Return the points with these indices."""
         sd = None if self.sd is None else self.sd[which]
-        return ControlPoints(
-            [self.ids[n] for n in which], self.lon[which], self.lat[which], self.shifts[which], sd
-        )
+        ids, height = [self.ids[n] for n in which], self.height[which]
+        return ControlPoints(ids, self.lon[which], self.lat[which], self.shifts[which], sd, height)
+
+
+def listed_ids(ids: Iterable[str], most: int = 10) -> str:
+    """Return the first of some points' ids for a message, with a count of the rest."""
+    names = [quoted(str(name)) for name in ids]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
 def as_control_points(
-    coordinates: dict[str, Any], ids: Sequence[Any] | None, sd: Any, crss: tuple[Any, Any]
+    coordinates: dict[str, Any], ids: Sequence[Any] | None, sd: Any, crss: Sequence[ParsedCrs]
 ) -> ControlPoints:
     """Return the arguments of `fit` as control points, or raise an ArgumentError if unusable.
 
     `coordinates` holds the arrays by their parameters' names, and `crss` is from_crs and to_crs.
+    Without target_x and target_y, only the points' heights change.
     """
     arrays = {
         name: as_floats(values, name).ravel()
@@ -64,7 +71,8 @@ def as_control_points(
             raise ArgumentError(f"{name} has {size} values, but source_x has {count}")
     if ("source_height" in arrays) != ("target_height" in arrays):
         raise ArgumentError("heights are needed in both datums, or in neither")
-    require_enough_points(count)
+    if "target_x" in arrays:
+        require_enough_points(count)
     if "sd" in arrays and (unknown := np.isnan(arrays["sd"])).any():
         # A point without one counts as an ordinary point.
         sd = arrays.pop("sd")
@@ -81,26 +89,30 @@ def as_control_points(
                 f"point {quoted(names[np.argmax(bad)])}: {name} is {array[np.argmax(bad)]}"
             )
 
-    ends = [
-        _CoordinatesInDatum(end, arrays, crs)
-        for end, crs in zip(("source", "target"), crss, strict=True)
-    ]
-    _check_source_is_near_target(*ends)
-    for end in ends:
+    source = target = _CoordinatesInDatum("source", arrays, crss[0])
+    if "target_x" in arrays:
+        target = _CoordinatesInDatum("target", arrays, crss[1])
+        _check_source_is_near_target(source, target)
+    for end in dict.fromkeys((source, target)):
         end.check_range_and_axis_order(names)
-    (lon, lat), (new_lon, new_lat) = (end.degrees for end in ends)
-    rise = ends[1].heights - ends[0].heights
-    return ControlPoints(
-        names,
-        lon,
-        lat,
-        np.column_stack([wrap_longitude(new_lon - lon), new_lat - lat, rise]),
-        arrays.get("sd"),
+    (lon, lat), (new_lon, new_lat) = source.degrees, target.degrees
+    height, new_height = (
+        arrays.get(f"{end}_height", np.full(count, np.nan)) * crs.heights.to_metres_up
+        for end, crs in zip(("source", "target"), crss, strict=True)
     )
+    shifts = np.column_stack([wrap_longitude(new_lon - lon), new_lat - lat, new_height - height])
+    return ControlPoints(names, lon, lat, shifts, arrays.get("sd"), height)
 
 
 def parse_control_crs(crs: Any) -> ParsedCrs:
-    """Take the CRS of control points apart, or raise an ArgumentError if it is geocentric."""
+    """Take the CRS of control points apart, or raise an ArgumentError if it is geocentric.
+
+    With a Datum or None, the points are in degrees. A vertical CRS says only what heights are.
+    """
+    if crs is None or isinstance(crs, Datum):
+        return ParsedCrs()
+    if crs.is_vertical and not (crs.is_compound or crs.is_bound):
+        return ParsedCrs(crs, heights=height_system_of(crs))
     parsed = parse_crs(crs)
     if parsed.is_geocentric:
         raise ArgumentError(
@@ -111,19 +123,22 @@ def parse_control_crs(crs: Any) -> ParsedCrs:
 
 
 class _CoordinatesInDatum:
-    """The control points' coordinates in the source or the target datum, in degrees and metres.
+    """The control points' coordinates in the source or the target datum, in degrees.
 
     `swapped` holds the degrees that they would be if x and y were exchanged.
     """
 
-    def __init__(self, name: str, arrays: dict[str, Floats], crs: Any) -> None:
+    def __init__(self, name: str, arrays: dict[str, Floats], crs: ParsedCrs) -> None:
         self.name, x, y = name, arrays[f"{name}_x"], arrays[f"{name}_y"]
-        self.parsed_crs = ParsedCrs() if isinstance(crs, Datum) else parse_control_crs(crs)
+        if crs.crs is not None and crs.horizontal is None:
+            raise ArgumentError(
+                f"{crs.name} has only heights, so it cannot place the {name} points; give a "
+                'compound CRS, such as "EPSG:4258+7837"'
+            )
+        self.parsed_crs = crs
         self.degrees, self.swapped = (
             np.array(self.parsed_crs.to_degrees(*p)) for p in ((x, y), (y, x))
         )
-        heights = arrays.get(f"{name}_height", np.full(x.size, np.nan))
-        self.heights = heights * self.parsed_crs.heights.to_metres_up
 
     def check_range_and_axis_order(self, ids: list[str]) -> None:
         """Raise an ArgumentError for a point off the globe, and warn if x and y seem swapped."""
@@ -133,7 +148,7 @@ class _CoordinatesInDatum:
                 f"point {quoted(ids[np.argmax(bad)])}: its {self.name} coordinates are not on the "
                 "globe; check their order, and that the CRS fits them"
             )
-        area = self.parsed_crs.crs.area_of_use if self.parsed_crs.crs else None
+        area = self.parsed_crs.horizontal and self.parsed_crs.horizontal.area_of_use
         if area and _fraction_near_area_of_use(
             area, *self.degrees
         ) < 0.5 < _fraction_near_area_of_use(area, *self.swapped):

@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-import math
+import dataclasses
 from collections.abc import Iterable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridshift.core.datum import CrsLike, Datum, as_datum
 from gridshift.core.grid import Grid
-from gridshift.core.lattice import Bounds, as_extent, describe_bounds, union_bounds
+from gridshift.core.lattice import as_extent, describe_bounds, union_bounds
 from gridshift.crs.user_input import read_users_crs
 from gridshift.editing.masking import Boundary, mask, restrict_scope_to_meshes
-from gridshift.errors import ArgumentError
+from gridshift.errors import ArgumentError, warn
 from gridshift.fitting import controls as checks
-from gridshift.fitting import gridding
-from gridshift.fitting.model import ShiftModel
+from gridshift.fitting import gridding, heights
+from gridshift.fitting.height_model import HeightModel
+from gridshift.fitting.model import FittedModel, ShiftModel
 from gridshift.fitting.patches import LocalPlane
-from gridshift.fitting.report import Fit, residual_statistics
+from gridshift.fitting.report import Fit, describe_fit
 
 
 def fit(
     source_x: ArrayLike,
     source_y: ArrayLike,
-    target_x: ArrayLike,
-    target_y: ArrayLike,
+    target_x: ArrayLike | None = None,
+    target_y: ArrayLike | None = None,
     *,
     source_height: ArrayLike | None = None,
     target_height: ArrayLike | None = None,
@@ -33,6 +35,9 @@ def fit(
     sd: ArrayLike | None = None,
     from_crs: Datum | CrsLike | None = None,
     to_crs: Datum | CrsLike | None = None,
+    base: Grid | None = None,
+    kind: Literal["geoid", "vertical"] | None = None,
+    trust_crs: bool = False,
     spacing_seconds: float | Sequence[float] | None = None,
     extent: Sequence[float] | None = None,
     children: Sequence[Sequence[float]] = (),
@@ -41,17 +46,24 @@ def fit(
     layer: str | None = None,
     progress: bool = False,
 ) -> Fit:
-    """Build a grid from points known in two datums, as a Helmert trend plus collocation.
+    """Build a grid from points known in two datums, as a trend plus collocation.
 
+    Without `target_x` and `target_y` it is a geoid or a vertical grid, by the CRSs' heights.
     Duplicates are merged and blunders rejected. docs/fitting.md describes the method.
 
     Args:
         source_x, source_y, target_x, target_y: Longitudes and latitudes in degrees, or eastings
             and northings if the CRSs are projected.
-        source_height, target_height: Ellipsoidal heights, for a 3D grid. NaN where unknown.
+        source_height, target_height: Heights or depths in the CRSs' units, and NaN where unknown.
+            For a 3D horizontal grid they are ellipsoidal.
         ids: The points' names in the report; numbers from 1 by default.
         sd: Standard deviations in metres. They weigh the points against each other.
         from_crs, to_crs: A CRS or a Datum each. NTv2 and GEOCON files need them.
+        base: A geoid or vertical grid. Only the heights' difference from it is fitted, and the
+            new grid holds the sum.
+        kind: What to make of heights if the CRSs do not say what they are: a "geoid" from
+            ellipsoidal to levelled ones, or a "vertical" grid between levelled ones.
+        trust_crs: Fit heights that seem swapped, or in another unit than their CRS has.
         spacing_seconds: The top-level spacing, or those in longitude and latitude. None chooses
             the coarsest that adds little error.
         extent: West, south, east and north in degrees. None covers the points, with a margin.
@@ -63,8 +75,9 @@ def fit(
         A Fit, with the grid, a report, and each point's residual.
 
     Raises:
-        ArgumentError: There are fewer than five points, they lie on one line, their coordinates
-            are not finite or do not fit the CRSs, or the extent or a child cannot be used.
+        ArgumentError: A horizontal fit has fewer than five points, or all on one line; the
+            coordinates are not finite, or do not fit the CRSs or the base; nothing says what
+            the heights are; or the extent or a child cannot be used.
         MissingExtraError: SciPy is not installed.
 
     Examples:
@@ -73,6 +86,10 @@ def fit(
         >>> fit = gridshift.fit(lon, lat, lon + 0.001, lat - 0.002)
         >>> [round(degrees, 6) for degrees in fit.grid.forward(13.5, 52.5)]
         [13.501, 52.498]
+        >>> heights = {"source_height": 140 + lon, "target_height": np.full(30, 113.5)}
+        >>> geoid = gridshift.fit(lon, lat, **heights, from_crs=4937, to_crs="4258+7837").grid
+        >>> geoid.kind, round(geoid.forward(13.5, 52.5, 100).height, 3)
+        ('geoid', 60.0)
     """
     from_crs, to_crs = (
         crs if crs is None or isinstance(crs, Datum) else read_users_crs(crs)
@@ -86,9 +103,12 @@ def fit(
         "source_height": source_height,
         "target_height": target_height,
     }
-    given = checks.as_control_points(
-        coordinates, None if ids is None else list(ids), sd, (from_crs, to_crs)
-    )
+    ends = None
+    if _fits_only_heights(coordinates, base or kind):
+        ends = heights.settle_height_ends(from_crs, to_crs, kind, base)
+        heights.check_height_crss(ends, base)
+    crss = ends[1:] if ends else [checks.parse_control_crs(crs) for crs in (from_crs, to_crs)]
+    given = checks.as_control_points(coordinates, None if ids is None else list(ids), sd, crss)
     if any(len(child) != 5 for child in children):
         raise ArgumentError(
             "a child is five numbers: west, south, east, north and its spacing in seconds"
@@ -102,91 +122,78 @@ def fit(
 
         polygon = polygons.read_polygons(polygon, where, layer)
     area = None if extent is None else as_extent(extent)
-    plane = LocalPlane.centred_on_points(given.lon, given.lat)
-    controls, position, merged, conflicts = checks.merge_duplicate_points(given, plane)
-    model = ShiftModel(controls, plane, as_datum(from_crs), as_datum(to_crs), progress)
 
-    kept = ~model.rejected
-    coverage = gridding.PointCoverage(plane, controls.lon[kept], controls.lat[kept])
+    rows = np.arange(len(given.ids))  # of the given points that take part
+    if ends:
+        if ends.is_reversed:
+            given = given._replace(shifts=-given.shifts, height=given.height + given.shifts[:, 2])
+        rows = rows[heights.usable_height_points(given, base)]
+        if not trust_crs:
+            heights.check_heights(given.subset(rows), ends.kind, base)
+    plane = LocalPlane.centred_on_points(given.lon[rows], given.lat[rows])
+    controls, position, merged, conflicts = checks.merge_duplicate_points(given.subset(rows), plane)
+    datums = as_datum(from_crs), as_datum(to_crs)
+    model: FittedModel
+    if ends:
+        model = HeightModel(controls, plane, base, ends.kind == "geoid", progress)
+    else:
+        model = ShiftModel(controls, plane, *datums, progress)
+
+    coverage = gridding.PointCoverage(model)
     bounds = coverage.padded_bounds()
     if polygon is not None:  # its parts elsewhere on the globe must not stretch the grid
         bounds = union_bounds([bounds, *polygons.bounds_of_polygons_in_area(polygon, bounds)])
-    grid = _grid_from_model(model, coverage, bounds, area, spacing_seconds, children)
-    if polygon is not None:
-        grid = mask(grid, polygon)
+    grid = gridding.sample_model(model, coverage, bounds, area, spacing_seconds, children)
+    if ends:
+        grid = heights.as_vertical_grid(grid, ends, datums)
     else:
-        grid = restrict_scope_to_meshes(grid, coverage.meshes_near_control_points, "accuracy")
+        grid = dataclasses.replace(grid, source=datums[0], target=datums[1])
+    grid = _with_scope(grid, coverage, polygon)
+
+    count = len(given.ids)
+    report = {"points": count, "merged": merged, "conflicts": conflicts}
+    cross_validated, rejected = np.full((count, 3), np.nan), np.zeros(count, bool)
+    cross_validated[rows], rejected[rows] = model.residuals[position], model.rejected[position]
+    points = np.column_stack([given.lon, given.lat])
+    return Fit(grid, report | describe_fit(model, grid), points, cross_validated, rejected)
+
+
+def _fits_only_heights(coordinates: dict[str, Any], base_or_kind: object) -> bool:
+    """True if the arguments ask for a fit of heights. Raise an ArgumentError if they are mixed."""
+    lacking = {name for name, values in coordinates.items() if values is None}
+    if lacking == {"target_x", "target_y"}:
+        return True
+    if lacking - {"source_height", "target_height"}:
+        raise ArgumentError(
+            "the points need source_x and source_y, and then either target_x and target_y, or "
+            "source_height and target_height"
+        )
+    if base_or_kind:
+        raise ArgumentError(
+            "`base=` and `kind=` are for a fit of heights alone; leave out target_x and target_y"
+        )
+    return False
+
+
+def _with_scope(grid: Grid, coverage: gridding.PointCoverage, polygon: Boundary | None) -> Grid:
+    """Return a grid that is valid within the polygon, or else near the control points."""
+    mark = "accuracy" if grid.kind == "horizontal" else "shift"
+    if polygon is None:
+        grid = restrict_scope_to_meshes(grid, coverage.meshes_near_control_points, mark)
         if not grid.subgrids[0].valid.any():
             raise ArgumentError(
                 f"the extent ({describe_bounds(grid.bounds)}) is far from all control points"
             )
-
-    used = np.where(kept[:, None], model.residuals, np.nan)
-    residual_metres = np.sqrt(np.nansum(model.residuals**2, axis=1))
-    report = {
-        "points": len(given.ids),
-        "used": int(kept.sum()),
-        "merged": merged,
-        "conflicts": conflicts,
-        "rejected": [
-            {"id": controls.ids[n], "residual_m": float(residual_metres[n])}
-            for n in np.flatnonzero(~kept)
-        ],
-        "trend": {
-            "convention": "position_vector",
-            **model.trend.parameters(),
-            "rms_mm": model.trend_rms * 1000,
-        },
-        "model": {
-            **model.horizontal.covariance_model._asdict(),
-            "noise_mm": model.horizontal.noise * 1000,
-        },
-        "cross_validation": residual_statistics(controls.ids, used[:, :2]),
-        "height_cross_validation": residual_statistics(controls.ids, used[:, 2:]),
-        "subgrids": [
-            {
-                "name": sub.name,
-                "bounds": sub.bounds,
-                "shape": sub.shape,
-                "step_seconds": [round(s * 3600, 9) for s in sub.step],
-            }
-            for sub in grid.subgrids
-        ],
-    }
-    return Fit(
-        grid,
-        report,
-        np.column_stack([given.lon, given.lat]),
-        model.residuals[position],
-        model.rejected[position],
-    )
-
-
-def _grid_from_model(
-    model: ShiftModel,
-    coverage: gridding.PointCoverage,
-    bounds: Bounds,
-    extent: Bounds | None,
-    spacing: float | Sequence[float] | None,
-    children: Sequence[Sequence[float]],
-) -> Grid:
-    """Return the model sampled on a top-level lattice and its children, without a scope.
-
-    `bounds` is the area to cover if the user gave no `extent`.
-    """
-    bounds = extent or bounds
-    # The coarsest first, so that a finer one inside it becomes its child.
-    children = sorted(children, key=lambda child: -child[4])
-    if spacing is None:
-        error = math.sqrt((model.horizontal.residuals**2).sum(axis=1).mean())
-        spacing = gridding.default_spacing(model, coverage, bounds, error)
-        if children and children[0][4] > 0:
-            spacing = children[0][4] * max(math.floor(spacing / children[0][4] + 1e-9), 2)
-    source, target = model.datums
-    extent = extent or gridding.round_extent_outward(bounds, spacing)
-    grid = gridding.sample_model_as_grid(
-        model, extent, spacing, name="FIT", from_crs=source, to_crs=target
-    )
-    for child in children:
-        grid = gridding.with_finer_subgrid(grid, model, child)
+        return grid
+    grid = mask(grid, polygon)
+    top = grid.subgrids[0]
+    # Most formats of heights drop the accuracies, which would otherwise tell.
+    if grid.kind != "horizontal" and top.accuracy:
+        beyond = top.valid & ~coverage.meshes_near_control_points(top)
+        if beyond.any():
+            warn(
+                f"{beyond.sum() / top.valid.sum():.0%} of the polygon is far from all points, so "
+                "heights are extrapolated there, with standard errors of up to "
+                f"{top.accuracy[0][1:, 1:][beyond].max():.2f} m"
+            )
     return grid

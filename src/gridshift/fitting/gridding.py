@@ -26,8 +26,7 @@ from gridshift.core.lattice import (
 )
 from gridshift.core.subgrid import SubGrid, meshes_with_any_corner
 from gridshift.errors import ArgumentError, warn
-from gridshift.fitting.model import ShiftModel
-from gridshift.fitting.patches import LocalPlane
+from gridshift.fitting.model import HEIGHT, FittedModel
 
 _ROUND_SECONDS = (
     *(3600, 1800, 900, 600, 300, 180, 120, 60, 45, 30, 20, 15, 10, 5, 3, 2, 1),
@@ -43,12 +42,15 @@ _PROBES = 400
 class PointCoverage:
     """The area that control points support: around each, twice as far as its fifth neighbour."""
 
-    def __init__(self, plane: LocalPlane, lon: Floats, lat: Floats) -> None:
+    def __init__(self, model: FittedModel) -> None:
+        kept, plane = ~model.rejected, model.plane
+        lon, lat = model.controls.lon[kept], model.controls.lat[kept]
         self._plane, self.lon, self.lat = plane, plane.lon + wrap_longitude(lon - plane.lon), lat
+        self._min_margin = model.min_reach_metres
         points = plane.project(lon, lat)
-        reaches = 2 * KDTree(points).query(points, min(6, len(points)))[0][:, -1]
+        reaches = 2 * KDTree(points).query(points, [min(6, len(points))])[0][:, 0]
         # Chance gaps between points must not become holes, nor one far point cover everything.
-        self.reach = max(float(np.quantile(reaches, 0.75)), 1.0)
+        self.reach = max(float(np.quantile(reaches, 0.75)), self._min_margin, 1.0)
         levels = np.ceil(2 * np.log2(np.clip(reaches / self.reach, 1, 16)) - 0.5)
         self._trees = [
             (self.reach * 2 ** (n / 2), KDTree(points[levels == n])) for n in np.unique(levels)
@@ -58,7 +60,8 @@ class PointCoverage:
         """Return the bounds of the control points, with a margin."""
         per_lon, per_lat = metres_per_degree(self._plane.lat)
         size = max(float(np.ptp(self.lon) * per_lon), float(np.ptp(self.lat) * per_lat))
-        lon, lat = (float(min(self.reach, size / 10) / per) for per in (per_lon, per_lat))
+        margin = max(min(self.reach, size / 10), self._min_margin)
+        lon, lat = (float(margin / per) for per in (per_lon, per_lat))
         south, north = max(self.lat.min() - lat, -90), min(self.lat.max() + lat, 90)
         return self.lon.min() - lon, south, self.lon.max() + lon, north
 
@@ -79,9 +82,50 @@ class PointCoverage:
         return meshes_with_any_corner(near)
 
 
-def default_spacing(
-    model: ShiftModel, coverage: PointCoverage, bounds: Bounds, model_error: float
-) -> float:
+def sample_model(
+    model: FittedModel,
+    coverage: PointCoverage,
+    bounds: Bounds,
+    extent: Bounds | None,
+    spacing: float | Sequence[float] | None,
+    children: Sequence[Sequence[float]],
+) -> Grid:
+    """Return the model sampled on a top-level lattice and its children, without datums or scope.
+
+    `bounds` is the area to cover if the user gave no `extent`. The grid is a horizontal one, also
+    for a model of heights, whose accuracies then stand for both axes.
+    """
+    bounds = extent or bounds
+    # The coarsest first, so that a finer one inside it becomes its child.
+    children = sorted(children, key=lambda child: -child[4])
+    if spacing is None:
+        spacing = _default_spacing(model, coverage, bounds)
+        if children and children[0][4] > 0:
+            spacing = children[0][4] * max(math.floor(spacing / children[0][4] + 1e-9), 2)
+    lons, lats = node_axes_over_extent(extent or _round_extent_outward(bounds, spacing), spacing)
+    shifts, errors = _evaluate_model_at_nodes(model, lons, lats)
+    if model.components == HEIGHT:
+        # The nodes cannot show what a base has between them.
+        steps = np.array([as_lon_lat_spacing(spacing)])
+        (lost,) = _gridding_errors(model, coverage, steps, (lons[0], lats[0]))
+        errors = np.hypot(errors, lost)
+        if lost > max(_model_error(model) / 2, 1e-3):
+            warn(
+                f"a spacing of {steps.max():g} seconds is too coarse, and adds an error of "
+                f"{lost * 1000:.1f} mm; give a finer one, or leave it to the default"
+            )
+    grid = _grid_from_node_shifts(model, lons, lats, shifts, errors, name="FIT")
+    for child in children:
+        grid = _with_finer_subgrid(grid, model, child)
+    return grid
+
+
+def _model_error(model: FittedModel) -> float:
+    """Return the RMS in metres of the cross-validated residuals, or 0 if there are none."""
+    return math.sqrt(np.nansum(model.surface.residuals**2, axis=1).mean())
+
+
+def _default_spacing(model: FittedModel, coverage: PointCoverage, bounds: Bounds) -> float:
     """Return the coarsest round spacing, in seconds, at which interpolation adds little error."""
     width, height = (
         (bounds[2] - bounds[0]) * SECONDS_PER_DEGREE,
@@ -94,27 +138,8 @@ def default_spacing(
     ]
     if not choices:
         return _ROUND_SECONDS[-1]
-    random = np.random.default_rng(0)
-    at = random.integers(coverage.lon.size, size=_PROBES)
-    # Each probe lies near a control point, at a random place in a mesh of each spacing.
-    centre = np.column_stack([coverage.lon[at], coverage.lat[at]])
-    centre += (
-        random.normal(size=(_PROBES, 2))
-        * coverage.reach
-        / 8
-        / shifts_in_metres(np.ones(2), centre[:, 1])
-    )
-    part = random.uniform(size=(_PROBES, 2))
-    corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[:, None]
-    places = centre + np.array(choices)[:, None, None, None] / SECONDS_PER_DEGREE * (corners - part)
-    places = np.vstack([centre[None], places.reshape(-1, _PROBES, 2)])
-    shifts = model(places[..., 0], np.clip(places[..., 1], -90, 90))[0][..., :2]
-    weights = np.where(corners, part, 1 - part).prod(axis=-1)[..., None]
-    blended = (shifts[1:].reshape(len(choices), 4, _PROBES, 2) * weights).sum(axis=1)
-    errors = np.sqrt(
-        (shifts_in_metres(blended - shifts[0], centre[:, 1]) ** 2).sum(axis=-1).mean(axis=-1)
-    )
-    enough = errors <= max(_MAX_GRIDDING_SHARE * model_error, _GRIDDING_FLOOR_METRES)
+    errors = _gridding_errors(model, coverage, np.column_stack([choices, choices]), (0, 0))
+    enough = errors <= max(_MAX_GRIDDING_SHARE * _model_error(model), _GRIDDING_FLOOR_METRES)
     if not enough.any():
         warn(
             f"the default spacing stops at {choices[-1]:g} seconds, which adds an error of "
@@ -123,7 +148,38 @@ def default_spacing(
     return choices[int(np.argmax(enough)) if enough.any() else -1]
 
 
-def round_extent_outward(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
+def _gridding_errors(
+    model: FittedModel, coverage: PointCoverage, steps_seconds: Floats, node: tuple[float, float]
+) -> Floats:
+    """Return the RMS error, in metres, that interpolation adds near the control points.
+
+    There is one for each row of (count, 2) spacings, on the lattice that has a node at `node`.
+    """
+    random = np.random.default_rng(0)
+    at = random.integers(coverage.lon.size, size=_PROBES)
+    probes = np.column_stack([coverage.lon[at], coverage.lat[at]])
+    probes += (
+        random.normal(size=(_PROBES, 2))
+        * coverage.reach
+        / 8
+        / shifts_in_metres(np.ones(2), probes[:, 1])
+    )
+    # The true meshes, as a lattice on the lines of a base grid loses nothing of it.
+    steps = steps_seconds[:, None, None] / SECONDS_PER_DEGREE
+    part = (probes - node) / steps % 1
+    corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[:, None]
+    places = np.vstack([probes[None], (probes + steps * (corners - part)).reshape(-1, _PROBES, 2)])
+    shifts = model(places[..., 0], np.clip(places[..., 1], -90, 90))[0]
+    weights = np.where(corners, part, 1 - part).prod(axis=-1)[..., None]
+    blended = (shifts[1:].reshape(len(steps), 4, _PROBES, 3) * weights).sum(axis=1)
+    squares = (model.in_metres(blended - shifts[0], probes[:, 1]) ** 2).sum(axis=-1)
+    # Meshes that reach beyond a base are lost, which no spacing that loses many can be worth.
+    lost = np.isnan(squares) & ~np.isnan(shifts[0, :, model.components]).any(axis=-1)
+    errors: Floats = np.sqrt(np.nan_to_num(squares).mean(axis=-1))
+    return np.where(lost.mean(axis=-1) > 0.02, np.maximum(errors, _model_error(model) / 4), errors)
+
+
+def _round_extent_outward(bounds: Bounds, spacing: float | Sequence[float]) -> Bounds:
     """Return bounds moved outward to round parts of a degree that are multiples of the spacing."""
     edges = []
     for low, high, step in zip(bounds[:2], bounds[2:], as_lon_lat_spacing(spacing), strict=True):
@@ -138,17 +194,7 @@ def round_extent_outward(bounds: Bounds, spacing: float | Sequence[float]) -> Bo
     return west, max(south, -90), east, min(north, 90)
 
 
-def sample_model_as_grid(
-    model: ShiftModel, extent: Bounds, spacing: float | Sequence[float], **naming: Any
-) -> Grid:
-    """Return a grid of one sub-grid that holds the model's shifts and accuracies."""
-    lons, lats = node_axes_over_extent(extent, spacing)
-    return _grid_from_node_shifts(
-        lons, lats, *_evaluate_model_at_nodes(model, lons, lats), **naming
-    )
-
-
-def with_finer_subgrid(grid: Grid, model: ShiftModel, child: Sequence[float]) -> Grid:
+def _with_finer_subgrid(grid: Grid, model: FittedModel, child: Sequence[float]) -> Grid:
     """Return the grid with a finer sub-grid added, given as west, south, east, north, spacing.
 
     The child's edges move outward to its parent's lines, and take the parent's values.
@@ -196,9 +242,10 @@ def with_finer_subgrid(grid: Grid, model: ShiftModel, child: Sequence[float]) ->
     ]
     own = np.minimum(np.minimum.outer(*inward), 1)[..., None]
     return _grid_from_node_shifts(
+        model,
         lons,
         lats,
-        own * shifts + (1 - own) * inherited,
+        np.where(own < 1, own * shifts + (1 - own) * inherited, shifts),
         errors,
         name=f"CHILD{len(grid.subgrids)}",
         add_to=grid,
@@ -206,7 +253,7 @@ def with_finer_subgrid(grid: Grid, model: ShiftModel, child: Sequence[float]) ->
 
 
 def _evaluate_model_at_nodes(
-    model: ShiftModel, lons: Floats, lats: Floats
+    model: FittedModel, lons: Floats, lats: Floats
 ) -> tuple[Floats, Floats]:
     """Return the model's shifts and standard errors at each node of these two axes."""
     bands = [
@@ -216,27 +263,28 @@ def _evaluate_model_at_nodes(
 
 
 def _grid_from_node_shifts(
-    lons: Floats, lats: Floats, shifts: Floats, errors: Floats, **naming: Any
+    model: FittedModel, lons: Floats, lats: Floats, shifts: Floats, errors: Floats, **naming: Any
 ) -> Grid:
     """Return a Grid of these shifts, whose accuracies include the error of interpolation."""
     # Between nodes, interpolation misses an eighth of the second difference at the most.
-    metres = shifts_in_metres(shifts[..., :2], lats[:, None])
+    metres = model.in_metres(shifts, lats[:, None])
     variance = errors**2
     for axis in (0, 1):
         if metres.shape[axis] > 2:
             padding = [(n == axis, n == axis) for n in range(3)]
-            variance += (
-                np.pad(np.diff(metres, 2, axis=axis) / 11, np.array(padding, int), mode="edge") ** 2
-            )
+            bends = np.nan_to_num(np.diff(metres, 2, axis=axis))
+            variance += np.pad(bends / 11, np.array(padding, int), mode="edge") ** 2
     accuracy = np.sqrt(variance).clip(1e-4)  # zero would mean unknown
+    has_heights = model.components == HEIGHT or not np.isnan(shifts[..., 2]).all()
     return Grid.from_arrays(
         lons,
         lats,
         shifts[..., 0] * SECONDS_PER_DEGREE,
         shifts[..., 1] * SECONDS_PER_DEGREE,
         unit="seconds",
-        height_shift=None if np.isnan(shifts[..., 2]).all() else shifts[..., 2],
+        height_shift=shifts[..., 2] if has_heights else None,
         lon_accuracy=accuracy[..., 0],
-        lat_accuracy=accuracy[..., 1],
+        lat_accuracy=accuracy[..., -1],
+        filler="shift" if model.components == HEIGHT else "exclude",
         **naming,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridshift.core.grid import Grid
 from gridshift.core.lattice import Booleans, Floats
+from gridshift.fitting.model import HEIGHT, FittedModel
 
 
 class Fit(NamedTuple):
@@ -20,6 +21,7 @@ class Fit(NamedTuple):
         report: The figures that `gridshift fit --json` prints.
         points: The source longitude and latitude, in degrees.
         residuals: A point's shift less its prediction from the others: metres east, north and up.
+            They are NaN for what was not fitted, and for a point that took no part.
         rejected: True for a point that was left out as a blunder.
 
     Examples:
@@ -39,7 +41,33 @@ class Fit(NamedTuple):
     rejected: Booleans
 
 
-def residual_statistics(ids: list[str], residuals: Floats) -> dict[str, Any] | None:
+def describe_fit(model: FittedModel, grid: Grid) -> dict[str, Any]:
+    """Return the report's entries on the blunders, the model, its residuals and the grid."""
+    ids, kept = model.controls.ids, ~model.rejected
+    used = np.where(kept[:, None], model.residuals, np.nan)
+    residual_metres = np.sqrt(np.nansum(model.residuals**2, axis=1))
+    return {
+        "used": int(kept.sum()),
+        "rejected": [
+            {"id": ids[n], "residual_m": float(residual_metres[n])} for n in np.flatnonzero(~kept)
+        ],
+        "kind": grid.kind,
+        **model.description(),
+        "cross_validation": _residual_statistics(ids, used[:, model.components]),
+        "height_cross_validation": _residual_statistics(ids, used[:, HEIGHT]),
+        "subgrids": [
+            {
+                "name": sub.name,
+                "bounds": sub.bounds,
+                "shape": sub.shape,
+                "step_seconds": [round(s * 3600, 9) for s in sub.step],
+            }
+            for sub in grid.subgrids
+        ],
+    }
+
+
+def _residual_statistics(ids: list[str], residuals: Floats) -> dict[str, Any] | None:
     """Return the RMS, 95th percentile and maximum of the residuals' lengths, in millimetres.
 
     Rows with NaN are left out. If all have NaN, the result is None.
