@@ -130,6 +130,27 @@ def test_no_value_is_made_up_where_the_input_excludes_points(hole):
     assert_is_honest(gridshift.bake(grid, inverse=True), gridshift.chain((grid, "inverse")))
 
 
+@pytest.mark.parametrize("rim", ["marks", "filler"])
+def test_the_inverse_of_a_masked_grid_is_as_safe_for_proj_as_the_grid(rim):
+    top = subfile(step=0.25, shift=lambda lon, lat: (lon - 5, 4 - lat / 8))
+    outside = np.pad(np.zeros((7, 11), bool), 3, constant_values=True)
+    top["nodes"][outside, 2:] = -99
+    top["nodes"][outside, :2] *= rim == "marks"
+    grid = gridshift.open(gsb(top))
+    with pytest.warns(gridshift.GridShiftWarning, match="scope's edge"):
+        gridshift.save(gridshift.bake(grid, inverse=True, spacing_seconds=450).grid, "back.gsb")
+    back = gridshift.open("back.gsb")
+    assert np.isfinite(back.subgrids[0].shifts).all() and not gridshift.validate(back).findings
+    assert back.forward(10.3, 50.3).status is Status.EXCLUDED
+
+    # Wherever the grid has real shifts, which PROJ applies whatever the marks.
+    area = (10.001, 50.001, 13.999, 52.999) if rim == "marks" else (10.75, 50.75, 13.25, 52.25)
+    lon, lat = scatter(area)
+    proj = pyproj.Transformer.from_pipeline("+proj=hgridshift +grids=./back.gsb")
+    returned = proj.transform(lon + (lon - 5) / 3600, lat + (4 - lat / 8) / 3600)
+    assert GEOD.inv(lon, lat, *returned)[2].max() < 0.001
+
+
 def test_a_coarse_spacing_loses_no_hole():
     top = subfile(step=0.05, shift=gentle)
     top["nodes"][27, 33, 2:] = -99

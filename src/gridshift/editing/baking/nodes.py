@@ -47,12 +47,10 @@ def sample_subgrid(
             blank, height=Channel(heights, 1.0), accuracy=accuracy, no_data=math.nan
         )
     # Other software reads every node, so those just beyond the field's edge continue its shifts.
-    rows, columns = np.nonzero(np.isnan(values[0]) & (status != Status.EXCLUDED))
-    reach = own_field.largest_shift(lattice.bounds) + max(lattice.step)
-    shifts = own_field.without_accuracy_marks().extrapolated_shifts(
-        lattice.lons[columns], lattice.lats[rows], reach
-    )
-    values[:, rows, columns] = shifts * _TO_STORED_UNITS[:, None]
+    unmarked = own_field.without_accuracy_marks()
+    _continue_shifts(values, unmarked, lattice, status != Status.EXCLUDED)
+    scope &= meshes_with_all_corners(~np.isnan(values[0]))
+    _fill_excluded_nodes(values, unmarked, lattice, status == Status.EXCLUDED)
     accuracies[:, :-1, 1:][:, ~scope] = MARK
     return dataclasses.replace(
         blank,
@@ -64,6 +62,30 @@ def sample_subgrid(
         accuracy=(accuracies[0], accuracies[1]) if accuracies.any() else None,
         no_data=math.nan,
     )
+
+
+def _continue_shifts(values: Nodes, field: ShiftField, lattice: Lattice, wanted: Booleans) -> None:
+    """Give the wanted nodes that lack a shift one from the field's nearby edge, in place."""
+    rows, columns = np.nonzero(np.isnan(values[0]) & wanted)
+    if rows.size:
+        reach = field.largest_shift(lattice.bounds) + max(lattice.step)
+        shifts = field.extrapolated_shifts(lattice.lons[columns], lattice.lats[rows], reach)
+        values[:, rows, columns] = shifts * _TO_STORED_UNITS[:, None]
+
+
+def _fill_excluded_nodes(
+    values: Nodes, field: ShiftField, lattice: Lattice, excluded: Booleans
+) -> None:
+    """Give excluded nodes shifts, in place, wherever the input gives other software any.
+
+    A node without one is written as -99, which such software applies as a shift of kilometres.
+    """
+    beside_shifts = nodes_touching_meshes(meshes_with_any_corner(~np.isnan(values[0])))
+    _continue_shifts(values, field, lattice, excluded & beside_shifts)
+    rows, columns = np.nonzero(excluded & np.isnan(values[0]))
+    status = field.with_filler_applied().status(lattice.lons[columns], lattice.lats[rows])
+    on_filler = status != Status.EXCLUDED
+    values[:, rows[on_filler], columns[on_filler]] = 0
 
 
 def _sample_field_at_nodes(field: ShiftField, lattice: Lattice) -> tuple[Nodes, Nodes, Codes]:

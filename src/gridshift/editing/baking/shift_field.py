@@ -10,7 +10,7 @@ import numpy as np
 
 from gridshift.core.datum import shifts_in_metres, wrap_longitude
 from gridshift.core.grid import Grid, height_layers
-from gridshift.core.grid_copies import map_subgrids
+from gridshift.core.grid_copies import map_subgrids, with_filler
 from gridshift.core.lattice import (
     BORDER_TOLERANCE,
     Bounds,
@@ -107,6 +107,11 @@ class ShiftField:
             return map_subgrids(grid, lambda sub: dataclasses.replace(sub, accuracy=None))
 
         steps = tuple(step._replace(grid=without_accuracies(step.grid)) for step in self.steps)
+        return dataclasses.replace(self, steps=steps)
+
+    def with_filler_applied(self) -> ShiftField:
+        """Return a copy that takes zero filler for shifts, as other software does."""
+        steps = tuple(step._replace(grid=with_filler(step.grid, "shift")) for step in self.steps)
         return dataclasses.replace(self, steps=steps)
 
     @functools.cached_property
