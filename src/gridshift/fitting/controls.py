@@ -47,28 +47,34 @@ def listed_ids(ids: Iterable[str], most: int = 10) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
-def as_control_points(
-    coordinates: dict[str, Any], ids: Sequence[Any] | None, sd: Any, crss: Sequence[ParsedCrs]
-) -> ControlPoints:
-    """Return the arguments of `fit` as control points, or raise an ArgumentError if unusable.
+def as_point_arrays(columns: dict[str, Any], ids: Sequence[str], first: str) -> dict[str, Floats]:
+    """Return the columns that are given as flat arrays, one value for each id.
 
-    `coordinates` holds the arrays by their parameters' names, and `crss` is from_crs and to_crs.
-    Without target_x and target_y, only the points' heights change.
+    `first` names the column that the others are measured against. A single `sd` serves all.
     """
     arrays = {
         name: as_floats(values, name).ravel()
-        for name, values in coordinates.items()
+        for name, values in columns.items()
         if values is not None
     }
-    count = arrays["source_x"].size
-    names = [str(n + 1) for n in range(count)] if ids is None else [str(each) for each in ids]
-    if sd is not None:
-        arrays["sd"] = (
-            np.full(count, sd, float) if np.ndim(sd) == 0 else as_floats(sd, "sd").ravel()
-        )
-    for name, size in ({name: a.size for name, a in arrays.items()} | {"ids": len(names)}).items():
+    count = arrays[first].size
+    if "sd" in arrays and np.ndim(columns["sd"]) == 0:
+        arrays["sd"] = np.repeat(arrays["sd"], count)
+    for name, size in ({name: a.size for name, a in arrays.items()} | {"ids": len(ids)}).items():
         if size != count:
-            raise ArgumentError(f"{name} has {size} values, but source_x has {count}")
+            raise ArgumentError(f"{name} has {size} values, but {first} has {count}")
+    return arrays
+
+
+def as_control_points(
+    arrays: dict[str, Floats], names: list[str], crss: Sequence[ParsedCrs]
+) -> ControlPoints:
+    """Return the arguments of `fit` as control points, or raise an ArgumentError if unusable.
+
+    `arrays` holds them by their parameters' names, and `crss` is from_crs and to_crs. Without
+    target_x and target_y, only the points' heights change.
+    """
+    arrays, count = dict(arrays), len(names)
     if ("source_height" in arrays) != ("target_height" in arrays):
         raise ArgumentError("heights are needed in both datums, or in neither")
     if "target_x" in arrays:

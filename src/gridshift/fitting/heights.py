@@ -137,6 +137,15 @@ def check_height_crss(ends: HeightEnds, base: Grid | None) -> None:
         )
 
 
+def in_direction_of_grid(controls: ControlPoints, ends: HeightEnds) -> ControlPoints:
+    """Return the points with the heights that the grid starts from as their source."""
+    if not ends.is_reversed:
+        return controls
+    return controls._replace(
+        shifts=-controls.shifts, height=controls.height + controls.shifts[:, 2]
+    )
+
+
 def usable_height_points(controls: ControlPoints, base: Grid | None) -> Booleans:
     """Flag the points that have both heights and lie on the base, and warn of the others."""
     usable: Booleans = ~np.isnan(controls.shifts[:, 2])

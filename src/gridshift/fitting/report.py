@@ -14,14 +14,15 @@ from gridshift.fitting.model import HEIGHT, FittedModel
 class Fit(NamedTuple):
     """A fitted grid and how well it fits, as `fit` returns them.
 
-    The arrays have a row for each control point, in the order given.
+    The arrays have a row for each control point, in the order given. It holds NaN for a point that
+    took no part, for lack of a partner, of a height, or of a value in the base.
 
     Attributes:
         grid: The new Grid.
         report: The figures that `gridshift fit --json` prints.
         points: The source longitude and latitude, in degrees.
         residuals: A point's shift less its prediction from the others: metres east, north and up.
-            They are NaN for what was not fitted, and for a point that took no part.
+            They are NaN for a component that was not fitted.
         rejected: True for a point that was left out as a blunder.
 
     Examples:
