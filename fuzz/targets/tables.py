@@ -9,6 +9,7 @@ import gridshift
 from fuzz.scratch import FOLDER, GRID, file_of
 from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import Options
+from gridshift.data.tables.control_columns import ControlTable
 from gridshift.data.tables.control_file import read_control_points
 
 CRSS = [parse_crs(None), parse_crs(31468)]
@@ -44,10 +45,15 @@ def points(data):
 
 
 def control_points(data):
-    path, crss = str(file_of("controls.csv", data)), [CRSS[len(data) % 2], CRSS[0]]
-    with contextlib.suppress(gridshift.GridShiftError):
-        read_control_points(path, crss, Options(layout="PNEZNEZ"))
-    columns, *_ = read_control_points(path, crss, Options())
+    path = str(file_of("controls.csv", data))
+    crss = {"source": CRSS[len(data) % 2], "target": CRSS[0]}
+    for ends, layout in (
+        (crss, ("PNEZNEZ", "PNEZZ")[sum(data) % 2]),
+        ({"target": CRSS[0]}, (None, "PZ")[sum(data) % 2]),
+    ):
+        with contextlib.suppress(gridshift.GridShiftError):
+            read_control_points(path, ControlTable(ends, Options(layout=layout)))
+    columns = read_control_points(path, ControlTable(crss, Options())).arrays
     assert len({len(values) for values in columns.values()}) == 1
 
 

@@ -140,21 +140,25 @@ def plot_difference(first: Grid, second: Grid, comparison: comparing.Comparison,
 
 
 def plot_residuals(grid: Grid, points: Floats, residuals: Floats, rejected: Any, ax: Any) -> None:
-    """Draw a fit's residuals as arrows at the control points, and cross the rejected points.
+    """Draw a fit's residuals as arrows, or those of heights as colours, and cross rejected points.
 
-    `points` are (count, 2) degrees, `residuals` (count, 2) metres, and `rejected` Booleans.
+    `points` are (count, 2) degrees, `residuals` (count, 3) metres, and `rejected` Booleans.
     """
     lon, lat = grid.bounds[0] + (points[:, 0] - grid.bounds[0]) % 360, points[:, 1]
     _set_up_axes(ax, grid.bounds, "Cross-validated residuals at the control points")
-    legend_entries = _shade_area_outside_scope(
-        ax, grid, grid.forward(*sampling.pixel_centres(grid.bounds, _PIXELS))
-    )
-    used = np.flatnonzero(~rejected & np.isfinite(residuals).all(axis=1))
+    moved = grid.forward(*sampling.pixel_centres(grid.bounds, _PIXELS), 0.0)
+    legend_entries = _shade_area_outside_scope(ax, grid, moved)
+    used = np.flatnonzero(~rejected & np.isfinite(lon))
     used = used[:: used.size // 3000 + 1]
     legend_entries += ax.plot(
         lon[used], lat[used], ".", color="#555555", markersize=2, label="Control point"
     )
-    _draw_arrows(ax, lon[used], lat[used], residuals[used], "#1f5fa8", thin=True)
+    if grid.kind == "horizontal":
+        _draw_arrows(ax, lon[used], lat[used], residuals[used, :2], "#1f5fa8", thin=True)
+    elif np.isfinite(mm := 1000 * residuals[used, 2]).any():
+        style = {"cmap": "RdBu_r", "norm": colors.CenteredNorm(), "edgecolors": "#555555"}
+        dots = ax.scatter(lon[used], lat[used], c=mm, linewidths=0.4, zorder=3, **style)
+        _draw_colour_bar(ax, grid.bounds, dots, "Height less its prediction (mm)")
     if rejected.any():
         legend_entries += ax.plot(lon[rejected], lat[rejected], "x", color="red", label="Rejected")
     _draw_legend(ax, legend_entries)
@@ -250,6 +254,12 @@ def _draw_colour_map(ax: Any, bounds: Bounds, values: Floats, label: str) -> Non
         ax, bounds, values, vmin=low if below else least, vmax=high if above else most
     )
     extend = ("both" if below else "max") if above else ("min" if below else "neither")
+    _draw_colour_bar(ax, bounds, image, label, extend)
+
+
+def _draw_colour_bar(
+    ax: Any, bounds: Bounds, image: Any, label: str, extend: str = "neither"
+) -> None:
     width = 0.035 / min(max(sampling.aspect_ratio(bounds), 0.3), 1.5)
     bar = ax.figure.colorbar(
         image, cax=ax.inset_axes((1.03, 0, width, 1)), extend=extend, label=label

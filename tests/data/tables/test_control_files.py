@@ -6,6 +6,7 @@ import gridshift
 from gridshift import GridShiftError
 from gridshift.crs.parsing import parse_crs
 from gridshift.data.options import checked_options
+from gridshift.data.tables.control_columns import ControlTable
 from gridshift.data.tables.control_file import read_control_points
 from tests.fitting.test_fit import controls
 from tests.support import run
@@ -22,9 +23,8 @@ def read(tmp_path):
             path.write_text(content, "utf-8")
         else:
             content.save(path)
-        return read_control_points(str(path), list(map(parse_crs, crss)), checked_options(options))[
-            0
-        ]
+        ends = dict(zip(("source", "target"), map(parse_crs, crss), strict=True))
+        return read_control_points(str(path), ControlTable(ends, checked_options(options))).arrays
 
     return read
 

@@ -9,22 +9,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats
-from gridshift.crs.parsing import ParsedCrs
+from gridshift.crs.parsing import HeightSystem, ParsedCrs
 from gridshift.data.file_types import WORKBOOK, file_type_by_name
 from gridshift.data.options import Options
-from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.control_columns import (
+    ControlColumns,
+    ControlTable,
+    column_of_layout_letter,
+    id_and_sd_columns,
+)
 from gridshift.data.tables.detect.checks import TableInputType, run_table_checks
 from gridshift.data.tables.detect.choosing import complete_column_guess, describe_columns
-from gridshift.data.tables.detect.columns import (
-    ColumnGuess,
-    columns_from_options,
-    make_header_and_row_tests,
-)
+from gridshift.data.tables.detect.columns import ColumnGuess
 from gridshift.data.tables.detect.header import HeaderAndRowTests
-from gridshift.data.tables.detect.headings import PointColumns, find_xy_by_headings, xy_heading_type
-from gridshift.data.tables.detect.heights import height_type_of_heading
-from gridshift.data.tables.detect.reading import ColumnDetectionContext, TableReading
-from gridshift.data.tables.detect.stated_units import units_in_column
+from gridshift.data.tables.detect.headings import xy_heading_type
+from gridshift.data.tables.detect.reading import (
+    ColumnDetectionContext,
+    PointColumnGroups,
+    TableReading,
+)
+from gridshift.data.tables.detect.stated_units import units_in_column, units_in_titles
 from gridshift.data.tables.rewrite.aligned import FixedWidthCells
 from gridshift.data.tables.rewrite.delimited import (
     SWALLOWED_ROW_WARNING,
@@ -32,7 +36,6 @@ from gridshift.data.tables.rewrite.delimited import (
     find_row_with_runaway_quote,
 )
 from gridshift.data.tables.rewrite.text_table import TextRows
-from gridshift.data.tables.syntax import units
 from gridshift.data.tables.syntax.angles import Axis
 from gridshift.data.tables.syntax.cells import CellGroup, Cells, DelimitedCells
 from gridshift.data.tables.syntax.table import TableSample
@@ -49,9 +52,13 @@ from gridshift.errors import (
 )
 from gridshift.io.decoding import TextChunks
 
-_ENDS = {"source": naming.SOURCE, "target": naming.TARGET}
-_IDS = naming.word_set("id name point pointid pointname pointno station punkt nr")
-_SD = naming.word_set("sd std stddev sigma standarddeviation")
+
+class ControlFile(NamedTuple):
+    """What was read from a table of control points."""
+
+    arrays: dict[str, Any]  # by the keywords of `gridshift.fit`
+    in_degrees: set[str]  # the ends that are in degrees, though their CRS is projected
+    columns_taken: list[str]  # a line for each end
 
 
 class _ControlPointRows(NamedTuple):
@@ -65,44 +72,62 @@ class _ControlPointRows(NamedTuple):
 class _ControlPointReader:
     """A reader that collects the source and target coordinates in a file of control points."""
 
-    def __init__(
-        self, crss: list[ParsedCrs], options: Options, table: TableSample, name: str
-    ) -> None:
-        self.name, self.options = name, options
+    def __init__(self, wanted: ControlTable, table: TableSample, name: str) -> None:
+        self.name, self.options = name, wanted.options
         with prefixing_messages(name):
-            guess = columns_from_options(table, options) or _guess_columns_from_headings(
-                table.names
-            )
-            if guess is None:
-                raise FormatError(_missing_columns_message(table.names or table.rows[0]))
-            if len(guess.points) != 2 or guess.geometries:
-                raise ArgumentError(
-                    "control points need a source and then a target: give `columns=` twice, or a "
-                    'layout such as `layout="PNENE"`'
-                )
+            found = wanted.find_columns(table)
             self.in_degrees = {
                 end
-                for end, at, crs in zip(_ENDS, guess.points, crss, strict=True)
-                if crs.is_projected and _has_lon_lat_headings(table, at, guess)
+                for end, at in found.points.items()
+                if wanted.crss[end].is_projected
+                and found.basis != "layout"
+                and xy_heading_type(table.names, at.x, at.y) == "geographic"
             }
-            self._crss = [
-                ParsedCrs() if end in self.in_degrees else crs
-                for end, crs in zip(_ENDS, crss, strict=True)
-            ]
-            contexts = [
-                ColumnDetectionContext(own, None, options.angles, options.decimal)
-                for own in self._crss
-            ]
-            self.reading = reading = complete_column_guess(table, guess, contexts, options)
-        run_table_checks(reading, TableInputType.CONTROLS, name, options, None)
+            self._crss = {
+                end: ParsedCrs() if end in self.in_degrees else wanted.crss[end]
+                for end in found.points
+            }
+            reading = self._complete_columns(table, found)
+        if found.points:
+            run_table_checks(reading, TableInputType.CONTROLS, name, self.options, None)
+        self._points = dict(zip(found.points, reading.points, strict=True))
+        self._heights = {end: point.height for end, point in self._points.items() if point.height}
+        self.columns_taken = [
+            f"{end} {describe_columns(reading._replace(points=[point]), self._crss[end])}"
+            for end, point in self._points.items()
+        ]
+        if (column := found.target_height) is not None:
+            column = column_of_layout_letter(reading, column) if self.options.layout else column
+            self._heights["target"] = height = (column,)
+            self.columns_taken.append(f"target height in {reading.table.describe_column(column)}")
+            # The readers of rows know only whole points.
+            stand_in = PointColumnGroups(height, height, height)
+            reading = reading._replace(points=[*reading.points, stand_in])
+        systems = {end: crs.heights for end, crs in wanted.crss.items()}
+        if wanted.only_heights or found.target_height is not None:
+            systems = wanted.heights or systems
+        elif self.in_degrees:  # `fit` then gets their datum, whose heights are metres
+            systems |= dict.fromkeys(self.in_degrees, HeightSystem())
+        self._metres = {end: system.metres or 1.0 for end, system in systems.items()}
+        self.reading = reading
         with prefixing_messages(name):
-            self._id_and_sd = _id_and_std_dev_columns(reading, options.layout)
+            self._id_and_sd = id_and_sd_columns(reading, self.options.layout)
         self.columns = sorted({*reading.cells, *self._id_and_sd.values()})
         self._parts: dict[str, list[Any]] = {}
-        self.columns_taken = [
-            f"{end} {describe_columns(reading._replace(points=[point]), crs)}"
-            for end, point, crs in zip(_ENDS, reading.points, self._crss, strict=True)
+
+    def _complete_columns(self, table: TableSample, found: ControlColumns) -> TableReading:
+        """Return the reading of the table's positions, with the further cells of any angles."""
+        options = self.options
+        if not found.points:
+            heights = [found.target_height or 0]
+            mark = options.decimal or table.decimal_mark(heights, are_angles=False)
+            return TableReading(table, [], [], found.basis, decimal_mark=mark)
+        contexts = [
+            ColumnDetectionContext(crs, None, options.angles, options.decimal)
+            for crs in self._crss.values()
         ]
+        guess = ColumnGuess(list(found.points.values()), [], found.basis)
+        return complete_column_guess(table, guess, contexts, options)
 
     def add(self, rows: _ControlPointRows) -> None:
         cells, reading = rows.cells, self.reading
@@ -113,17 +138,15 @@ class _ControlPointReader:
                 "are uncertain"
             )
         found: dict[str, Any] = {}
-        for end, point, crs in zip(_ENDS, reading.points, self._crss, strict=True):
-            reader = CoordinateReader(crs, reading.decimal_mark, self.options.angles)
+        for end, point in self._points.items():
+            reader = CoordinateReader(self._crss[end], reading.decimal_mark, self.options.angles)
             for key, group, axis in zip(("x", "y"), point, reader.axes, strict=False):
                 found[f"{end}_{key}"] = self._read_coordinate_column(
                     rows, f"{end}_{key}", group, reader, axis
                 )
-            if point.height:
-                metres = crs.heights.metres or 1.0
-                found[f"{end}_height"] = self._read_length_column(
-                    rows, f"{end}_height", point.height, metres
-                )
+        for end, group in self._heights.items():
+            key = f"{end}_height"
+            found[key] = self._read_length_column(rows, key, group, self._metres[end])
         if "sd" in self._id_and_sd:
             found["sd"] = self._read_length_column(rows, "sd", (self._id_and_sd["sd"],), 1.0)
         if "ids" in self._id_and_sd:
@@ -155,6 +178,8 @@ class _ControlPointReader:
         column = reader.read(rows.cells, group, "length")
         self._refuse_bad_rows(rows, np.isinf(column.values), key, group, column.ambiguous)
         stated = units_in_column(self.reading.table, group)
+        if not stated and key != "sd":
+            stated = units_in_titles(self.reading.table, "heights")
         sizes = np.full(rows.cells.count, stated[0][1].size if stated else metres)
         for row, notation in column.notations.items():
             if unit := unit_after_number(notation):
@@ -186,23 +211,18 @@ class _ControlPointReader:
 _MakeReader = Callable[[TableSample, str], _ControlPointReader]
 
 
-def read_control_points(
-    name: str, crss: list[ParsedCrs], options: Options
-) -> tuple[dict[str, Any], set[str], list[str]]:
-    """Return a file's arrays for `gridshift.fit`, which ends are in degrees, and columns used."""
-    finder = make_header_and_row_tests(options, _coordinate_column_indices)
-    if not (options.columns or options.layout):
-        finder = HeaderAndRowTests(finder.in_header, lambda cells: None, _missing_columns_message)
-    make_reader = partial(_ControlPointReader, crss, options)
+def read_control_points(name: str, wanted: ControlTable) -> ControlFile:
+    """Read a table of the source's points, of the target's, or of both."""
+    finder, make_reader = wanted.header_and_row_tests(), partial(_ControlPointReader, wanted)
     read = (
         _read_controls_from_sheet
         if file_type_by_name(name) == WORKBOOK
         else _read_controls_from_text
     )
-    controls = read(name, finder, make_reader, options)
+    controls = read(name, finder, make_reader, wanted.options)
     if controls is None or not (arrays := controls.arrays_by_keyword()):
         raise FormatError(f"{name}: it holds no control points")
-    return arrays, controls.in_degrees, controls.columns_taken
+    return ControlFile(arrays, controls.in_degrees, controls.columns_taken)
 
 
 def _read_controls_from_sheet(
@@ -256,78 +276,3 @@ def _control_rows_in_text(
         yield _ControlPointRows(cells, misfits, partial(text.line_of, cells))
         text.lines_read += cells.line_count
     text.require_quotes_closed()
-
-
-def _source_or_target_headings(names: list[str], end: str) -> list[str]:
-    """Return the names that say source, or target, without that word; others become empty."""
-    words = [naming.main_words_in_heading(name) for name in names]
-    rests = [[word for word in own if word not in _ENDS[end]] for own in words]
-    return [
-        " ".join(rest) if len(rest) < len(own) else ""
-        for rest, own in zip(rests, words, strict=True)
-    ]
-
-
-def _guess_columns_from_headings(names: list[str]) -> ColumnGuess | None:
-    points = []
-    for end in _ENDS:
-        own = _source_or_target_headings(names, end)
-        found = find_xy_by_headings(own, projected=False)
-        if found is None:
-            return None
-        heights = [
-            n
-            for n, name in enumerate(own)
-            if height_type_of_heading(name) in ("ellipsoidal", "any")
-        ]
-        heights = [n for n in heights if not naming.heading_mentions(names[n], naming.ABOVE_SEA)]
-        if len(heights) > 1:
-            raise ArgumentError(
-                f"{quoted(names[heights[0]])} and {quoted(names[heights[1]])} could each be "
-                f"{end}_height; rename one"
-            )
-        points.append(found._replace(height=heights[0] if heights else None))
-    return ColumnGuess(points, [], "names")
-
-
-def _coordinate_column_indices(names: list[str]) -> list[int] | None:
-    guess = _guess_columns_from_headings(names)
-    return [n for at in guess.points for n in at.positions[:2]] if guess else None
-
-
-def _has_lon_lat_headings(table: TableSample, at: PointColumns, guess: ColumnGuess) -> bool:
-    return guess.basis != "layout" and xy_heading_type(table.names, at.x, at.y) == "geographic"
-
-
-def _id_and_std_dev_columns(reading: TableReading, layout: str | None) -> dict[str, int]:
-    """Return the columns of the ids and the standard deviations, where there are any."""
-    names, found = reading.table.names, {}
-    for key, known in (("ids", _IDS), ("sd", _SD)):
-        plain = [
-            "".join(w for w in naming.main_words_in_heading(name) if not units.is_unit_name(w))
-            for name in names
-        ]
-        matches = [n for n, name in enumerate(plain) if name in known and n not in reading.cells]
-        if key == "sd" and len(matches) > 1:
-            raise ArgumentError(
-                f"{quoted(names[matches[0]])} and {quoted(names[matches[1]])} could each be sd; "
-                "rename one"
-            )
-        if matches:
-            found[key] = matches[0]
-    if layout and "P" in layout:
-        # An angle before it may take several cells for its one letter.
-        position = layout.index("P")
-        for group in sorted((f for point in reading.points for f in point if f), key=min):
-            if min(group) < position:
-                position += len(group) - 1
-        found["ids"] = position
-    return found
-
-
-def _missing_columns_message(names: list[str]) -> str:
-    return (
-        "a header must name the columns source_lon, source_lat, target_lon and target_lat (or "
-        f"source_x and so on), but this line has {quoted(' '.join(names))}; or give `layout=`, or "
-        "`columns=` twice"
-    )
