@@ -238,6 +238,18 @@ def test_a_base_for_another_datum_warns(tmp_path):
     assert "is for DHDN" in fit_with_warnings(**marks(9, raised(base)), base=base, **GEOID)[1]
 
 
+def test_a_vertical_base_must_run_the_way_of_the_fit(tmp_path):
+    offsets = gridshift.open(heights.gtx(np.full((3, 3), 0.1), 12, 51, 1), kind="vertical")
+    gridshift.save(offsets, tmp_path / "a.tif", from_crs=7837, to_crs=5783)
+    base = gridshift.open(tmp_path / "a.tif")
+    points = marks(9, lambda *_: 0.12, 0) | {"from_crs": "4258+5783", "to_crs": "4258+7837"}
+    with pytest.raises(ArgumentError, match="bake` with `inverse=True`"):
+        gridshift.fit(**points, base=base)
+    fit = gridshift.fit(**points, base=gridshift.bake(base, inverse=True).grid)
+    assert fit.report["trend"]["offset_m"] == pytest.approx(-0.02, abs=1e-6)
+    assert fit.grid.forward(13.3, 52.2, 0).height == pytest.approx(-0.12, abs=1e-6)
+
+
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 6])
 def test_few_points_give_a_constant_or_a_plane_and_say_so(count):
     points = marks(count)

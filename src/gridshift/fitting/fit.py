@@ -201,7 +201,7 @@ def _paired_points(
         arrays = checks.as_point_arrays(columns, names, "source_x")
         return checks.as_control_points(arrays, names, crss), rows, {"source": [], "target": []}
     if ids is None:
-        raise ArgumentError("`target_ids=` are matched with the sources' ids; give `ids=` too")
+        raise ArgumentError("target_ids are matched with the ids of the sources; give ids too")
     target_names = [str(name) for name in target_ids]
     of_target = {key: columns.pop(key) for key in ("target_x", "target_y", "target_height")}
     first = "target_height" if of_target["target_x"] is None else "target_x"

@@ -34,7 +34,6 @@ _ROUND_SECONDS = (
 )
 _ROUND_DEGREES = (1, 0.5, 0.25, 0.1, 0.05, 1 / 60, 1 / 120, 1 / 360, 1 / 720, 1 / 3600)
 _MAX_GRIDDING_SHARE = 0.06  # of the model's own error; this adds 0.2% to the total
-_GRIDDING_FLOOR_METRES = 2e-4
 _MAX_DEFAULT_NODES = 4_000_000
 _PROBES = 400
 
@@ -139,7 +138,7 @@ def _default_spacing(model: FittedModel, coverage: PointCoverage, bounds: Bounds
     if not choices:
         return _ROUND_SECONDS[-1]
     errors = _gridding_errors(model, coverage, np.column_stack([choices, choices]), (0, 0))
-    enough = errors <= max(_MAX_GRIDDING_SHARE * _model_error(model), _GRIDDING_FLOOR_METRES)
+    enough = errors <= max(_MAX_GRIDDING_SHARE * _model_error(model), model.negligible_metres)
     if not enough.any():
         warn(
             f"the default spacing stops at {choices[-1]:g} seconds, which adds an error of "

@@ -56,6 +56,8 @@ class HeightModel(FittedModel):
     ) -> None:
         super().__init__(controls, plane, progress)
         self._base = base
+        if base and base.method == "biquadratic":  # it jumps mid-mesh, which no lattice can follow
+            self.negligible_metres = 1e-3
         self._slope = _GEOID_SLOPE if is_geoid and base is None else _DIFFERENCE_SLOPE
         rest = controls.shifts[:, 2] - base_shifts(base, controls.lon, controls.lat)
         self.offset = float(np.median(rest))

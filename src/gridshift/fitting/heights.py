@@ -105,7 +105,7 @@ def settle_height_ends(
 
 
 def check_height_crss(ends: HeightEnds, base: Grid | None) -> None:
-    """Warn of what is assumed about the CRSs, and of a base that is made for other ones."""
+    """Warn of what is assumed of the CRSs. Refuse or doubt a base that is for other ones."""
     _, source, target = ends
     if source.horizontal and target.horizontal and not have_same_datum(source, target):
         conflict = f"the positions are in {source.name}, and {target.name} is on another datum"
@@ -129,6 +129,12 @@ def check_height_crss(ends: HeightEnds, base: Grid | None) -> None:
         return
     own = grid_ends_of(GridStep(base))
     given = datum_of_crs(source.horizontal if ends.kind == "geoid" else source.heights.vertical)
+    wanted = datum_of_crs(target.heights.vertical)
+    if given and wanted and given.codes & own.after.codes and wanted.codes & own.before.codes:
+        raise ArgumentError(
+            f"{own.name} leads from {own.before.name} to {own.after.name}, the other way round; "
+            "reverse it first, using `gridshift.bake` with `inverse=True`"
+        )
     # Between near datums, the base is off by an offset and a tilt, which the fit takes up.
     if given and compare_datums(given, own).agreement >= Agreement.SUSPECT:
         warn(
@@ -172,7 +178,11 @@ def check_heights(controls: ControlPoints, kind: HeightKind, base: Grid | None) 
     scatter = _scatter(rises - expected)
     # With such a mistake, the differences follow the terrain.
     for mistake, factors in _MISTAKES_AT_ONE_END.items():
-        mended = (_scatter((controls.height + rises) * f - controls.height) for f in factors)
+        mended = [
+            _scatter(rises - expected + (factor - 1) * heights)
+            for factor in factors
+            for heights in (-controls.height, controls.height + rises)
+        ]
         if rises.size > 2 and scatter > 0.05 and min(mended) < scatter / 10:
             raise ArgumentError(
                 f"the heights would agree far better if {mistake}; give a `from_crs=` and a "

@@ -29,6 +29,7 @@ class FittedModel(abc.ABC):
     Attributes:
         components: The components that the grid is made for, and states accuracies of.
         min_reach_metres: The least distance round a point within which the grid is valid.
+        negligible_metres: The RMS error that a lattice may add, however good the points are.
         surface: The surface of those components' distortion.
         rejected: For each control point, whether it is a blunder.
         residuals: For each control point, its leave-one-out residual: metres east, north and up.
@@ -36,6 +37,7 @@ class FittedModel(abc.ABC):
 
     components: slice
     min_reach_metres = 0.0
+    negligible_metres = 2e-4
     surface: DistortionSurface | PlaneSurface
 
     def __init__(self, controls: ControlPoints, plane: LocalPlane, progress: bool) -> None:
