@@ -86,6 +86,13 @@ def test_joined_files_get_the_new_crs_and_header_each_time():
         transform(part + part.replace("25832", "25833"), "auto", to_crs=4647)
 
 
+def test_rows_under_a_new_title_get_a_warning_unless_it_is_a_page_number():
+    with pytest.warns(GridShiftWarning, match='line 5: the rows under "Zone 33" are shifted'):
+        transform(f"Zone 32\n{HEADER}{ROW}\nZone 33\n{HEADER}{ROW}")
+    result = transform(f"Page 1\n{HEADER}{ROW}\nPage 2\n{HEADER}{ROW}", decimals=2)
+    assert result.endswith(f"Page 2\n{NEW_HEADER}{NEW_ROW}")
+
+
 def shift_sheet(tmp_path, *rows):
     book = openpyxl.Workbook()
     for row in (["id", "lat", "lon", "length"], ["A", 42.5, 19.25, 3], *rows):

@@ -120,6 +120,10 @@ def detect_columns(pending: PendingJob, table: TableSample) -> tuple[Job, TableR
     job = pending.adopt_height_unit(reading)
     run_table_checks(reading, TableInputType.TEXT, job.name, options, job)
     report_chosen_columns(reading, pending.release_warnings())
+    if pending.table_crs:
+        job.summary.columns[job.name] += (
+            f"; in {source.name}, as {pending.table_crs.statement.place} says"
+        )
     sizes = (median_absolute_value(table, point.y[0]) for point in reading.points)
     if source.crs is None and not options.angles and max(sizes, default=0) > 360:
         job.summary.set_hint_if_all_fail("if these are not degrees, give `from_crs=` and `to_crs=`")

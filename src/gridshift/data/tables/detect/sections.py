@@ -9,16 +9,16 @@ import re
 from collections.abc import Sequence
 
 from gridshift.data.tables.detect import names as naming
+from gridshift.data.tables.detect.crs_lines import crs_in_title
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.syntax.dialects import has_two_numbers, is_ruled_line
 from gridshift.data.tables.syntax.numbers import is_missing_value
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, TableSample
 from gridshift.data.tables.syntax.values import looks_like_coordinate
+from gridshift.errors import FormatError, quoted, warn
 
 TOTAL_LABEL = r"(?i:(?:grand |sub)?totals?|totale|sum|summe|gesamt|somme|suma)"
-OTHER_SECTION_WARNING = (
-    "is in another section, which is left as it is; if that holds points, give it a file of its own"
-)
+_PAGE_NUMBER = re.compile(r"(?i)\b(?:page|seite|p[aá]gina|blatt)\W+\d")
 _MOST_LINES = 20  # before and after a break, by which it is judged
 
 Line = list[str]  # its cells
@@ -35,6 +35,10 @@ class LineRole(enum.Enum):
 
 def _is_separator(line: Line) -> bool:
     return not any(line) or is_ruled_line(" ".join(line))
+
+
+def _letters_and_digits(text: str) -> str:
+    return re.sub(r"\W", "", text)
 
 
 def _is_header_of(line: Line, row: Line, delimiter: str) -> bool:
@@ -64,10 +68,13 @@ class SectionFinder:
 
     A section starts where words stand apart from the rows, by a blank line, a rule or a title, and
     either name other columns or precede numbers that are no points. It ends where the table's own
-    header comes again.
+    header comes again. `name` is the file's or the sheet's, for messages.
     """
 
-    def __init__(self, reading: TableReading) -> None:
+    def __init__(self, reading: TableReading, name: str) -> None:
+        self._name, self._has_warned = name, False
+        self._own_titles = set(map(_letters_and_digits, reading.table.titles))
+        self._new_titles: list[tuple[str, str]] = []  # since the last row, each with its place
         self._table, self._point, self._context = (
             reading.table,
             reading.points[0],
@@ -80,10 +87,14 @@ class SectionFinder:
     @property
     def is_among_rows(self) -> bool:
         """True if the last line so far was a row of the table."""
-        return not (self._is_outside or self._last_words)
+        return not (self._is_outside or self._last_words or self._new_titles)
 
-    def roles(self, lines: Sequence[Line]) -> list[LineRole]:
-        """Return the role of each of the next lines."""
+    def roles(self, lines: Sequence[Line], numbers: Sequence[int]) -> list[LineRole]:
+        """Return the role of each of the next lines, which have these numbers in the file.
+
+        It warns of numbers that stay, and of rows under a new title. It raises a FormatError if
+        that title names another CRS.
+        """
         carried, roles = len(self._last_words), list[LineRole]()
         runs = [
             (has_numbers, list(run))
@@ -97,7 +108,42 @@ class SectionFinder:
             else:
                 roles += self._roles_of_words(run, following[:_MOST_LINES])
             self._last_words = [] if has_numbers else run[-_MOST_LINES:]
+        for line, number, role in zip(lines, numbers, roles[carried:], strict=True):
+            if role == LineRole.OTHER_SECTION and not _is_separator(line):
+                self._note_other_line(line, number)
+            elif role == LineRole.ROW and self._new_titles and has_two_numbers(line):
+                self._check_new_titles()
         return roles[carried:]
+
+    def _note_other_line(self, line: Line, number: int) -> None:
+        place = f"{self._name}: {'row' if self._table.is_sheet else 'line'} {number}"
+        text = (self._table.delimiter or " ").join(filter(None, line))
+        if _letters_and_digits(text) in self._own_titles or _PAGE_NUMBER.search(text):
+            return
+        if has_two_numbers(line) and not crs_in_title(text):
+            self._new_titles.clear()
+            self._warn_once(
+                f"{place} is in another section, which is left as it is; if that holds points, "
+                "give it a file of its own"
+            )
+        else:
+            self._new_titles.append((place, text))
+
+    def _check_new_titles(self) -> None:
+        titles, self._new_titles = self._new_titles, []
+        for place, text in titles:
+            if crs_in_title(text):
+                raise FormatError(
+                    f"{place} says {quoted(text)}, so the rows after it may be in another CRS than "
+                    "those before; give them a file of their own"
+                )
+        place, text = titles[0]
+        self._warn_once(f"{place}: the rows under {quoted(text)} are shifted like those before it")
+
+    def _warn_once(self, message: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            warn(message)
 
     def _has_numbers(self, line: Line) -> bool:
         return has_two_numbers(line) and not self._is_own_header(line)

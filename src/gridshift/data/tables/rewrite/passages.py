@@ -7,26 +7,22 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gridshift.data.tables.detect.crs_lines import crs_in_title
 from gridshift.data.tables.detect.sections import (
-    OTHER_SECTION_WARNING,
     TOTAL_LABEL,
     LineRole,
     SectionFinder,
 )
-from gridshift.data.tables.detect.stated_crs import statements_in_titles
-from gridshift.data.tables.rewrite.table_job import TableJob
 from gridshift.data.tables.syntax.dialects import (
     Dialect,
     cell_spans,
     decode_line,
     find_point_above_table,
+    is_ruled_line,
     split_line,
     texts_at_spans,
 )
 from gridshift.data.tables.syntax.table import BLANKS
-from gridshift.errors import FormatError, quoted
-from gridshift.io.decoding import decode_utf8_or_cp1252, line_at_offset
+from gridshift.io.decoding import count_lines, line_at_offset
 
 # Without one of these, a chunk is spared the slow walk over its lines.
 _SIGN_OF_A_BREAK = (
@@ -43,49 +39,17 @@ class Passage(NamedTuple):
     role: LineRole
 
 
-class PassageCopier:
-    """A copier of the lines that are no rows. What repeats the head changes as the head does."""
-
-    def __init__(self, table_job: TableJob) -> None:
-        self._job = table_job.job
-        self._own_crss = {
-            each.text: each.text for each in statements_in_titles(table_job.reading.table)
-        }
-        self._own_crss |= dict(table_job.titles.values())
-        self._other_crs: str | None = None  # the place and the words of a line that names one
-
-    def copy(self, passage: Passage, first: int, head: bytes, new_head: bytes) -> Passage:
-        """Return a passage for the output, and warn of its numbers. `first` is its line."""
-        changed = dict(zip(head.splitlines(), new_head.splitlines(), strict=True))
-        lines = passage.text.splitlines(keepends=True)
-        for index, line in enumerate(lines):
-            old = line.rstrip(b"\r\n")
-            text, place = decode_utf8_or_cp1252(old), f"{self._job.name}: line {first + index}"
-            if passage.role == LineRole.HEADING:
-                lines[index] = changed.get(old, old) + line[len(old) :]
-            elif stated := crs_in_title(text):
-                if stated.text not in self._own_crss:
-                    self._other_crs = f"{place} says {quoted(stated.text)}"
-                elif stated.is_whole and not find_point_above_table(b"".join(lines[index:])):
-                    # It heads more of the table, not numbers that stay in the old CRS.
-                    lines[index] = with_text_replaced(
-                        line, stated.text, self._own_crss[stated.text]
-                    )
-            elif (
-                passage.role == LineRole.OTHER_SECTION
-                and old not in changed
-                and find_point_above_table(old)
-            ):
-                self._job.warn_once("other section", f"{place} {OTHER_SECTION_WARNING}")
-        return passage._replace(text=b"".join(lines))
-
-    def require_rows_in_same_crs(self) -> None:
-        """Raise a FormatError if a line before further rows has named a CRS of its own."""
-        if self._other_crs:
-            raise FormatError(
-                f"{self._other_crs}, so the rows after it may be in another CRS than those before; "
-                "give them a file of their own"
-            )
+def with_new_head(passage: Passage, head: bytes, new_head: bytes) -> Passage:
+    """Return a passage in which the lines that repeat the head are changed as the head is."""
+    changed = dict(zip(head.splitlines(), new_head.splitlines(), strict=True))
+    lines = passage.text.splitlines(keepends=True)
+    for index in reversed(range(len(lines))):
+        old = lines[index].rstrip(b"\r\n")
+        if old not in changed and find_point_above_table(old):
+            break  # the lines before it are those of numbers that stay as they are
+        if passage.role == LineRole.HEADING or not is_ruled_line(decode_line(old)[0]):
+            lines[index] = changed.get(old, old) + lines[index][len(old) :]
+    return passage._replace(text=b"".join(lines))
 
 
 def with_text_replaced(line: bytes, old: str, new: str) -> bytes:
@@ -95,8 +59,10 @@ def with_text_replaced(line: bytes, old: str, new: str) -> bytes:
     return before + new.encode(codec, "replace") + after
 
 
-def split_into_passages(text: bytes, dialect: Dialect, finder: SectionFinder) -> list[Passage]:
-    """Return the passages of the next chunk of whole rows."""
+def split_into_passages(
+    text: bytes, dialect: Dialect, finder: SectionFinder, first: int
+) -> list[Passage]:
+    """Return the passages of the next chunk of whole rows, which starts in line `first`."""
     longest_name = max(dialect.table.names, key=len)  # of a header that may have digits
     has_name = (
         bool(re.search(r"\d", "".join(dialect.table.names))) and longest_name.encode() in text
@@ -105,7 +71,8 @@ def split_into_passages(text: bytes, dialect: Dialect, finder: SectionFinder) ->
     if finder.is_among_rows and not may_break:
         return [Passage(text, LineRole.ROW)]
     lines = list(_lines_with_cells(text, dialect))
-    roles = finder.roles([cells for _, cells in lines])
+    numbers = itertools.accumulate((count_lines(raw) for raw, _ in lines[:-1]), initial=first)
+    roles = finder.roles([cells for _, cells in lines], list(numbers))
     if dialect.columns:  # whose rewriter widens a repeated header as it does the rows
         roles = [LineRole.ROW if role == LineRole.HEADING else role for role in roles]
     passages = itertools.groupby(zip(roles, lines, strict=True), key=lambda pair: pair[0])

@@ -22,8 +22,8 @@ from gridshift.data.tables.rewrite.delimited import SWALLOWED_ROW_WARNING, Delim
 from gridshift.data.tables.rewrite.edits import RewrittenChunk
 from gridshift.data.tables.rewrite.passages import (
     Passage,
-    PassageCopier,
     split_into_passages,
+    with_new_head,
     with_text_replaced,
 )
 from gridshift.data.tables.rewrite.table_job import TableJob
@@ -124,9 +124,8 @@ class TableRewriter:
         has_sections = dialect.header and table_job.reading.points
         self._dialect, self._sections = (
             dialect,
-            SectionFinder(self._reading) if has_sections else None,
+            SectionFinder(self._reading, self.job.name) if has_sections else None,
         )
-        self._copier = PassageCopier(table_job)
         # Reading ahead in a pipe would hold back the answer to a line that is already there.
         self._threads = 1 if source.from_pipe or dialect.columns else self.job.options.threads
 
@@ -172,11 +171,9 @@ class TableRewriter:
         source, has_swallowed = self._source, False
         for chunk in self._chunks_by_section():
             if isinstance(chunk, Passage):
-                new_head = self._rewriter.head(source.head)
-                yield self._copier.copy(chunk, source.lines_read + 1, source.head, new_head)
+                yield with_new_head(chunk, source.head, self._new_head())
                 source.lines_read += count_lines(chunk.text)
                 continue
-            self._copier.require_rows_in_same_crs()
             line_of = partial(source.line_of, chunk.cells)
             self._labels.check(chunk.cells, line_of, "line")
             if chunk.swallowing_row is not None and not has_swallowed:
@@ -208,7 +205,8 @@ class TableRewriter:
         self, text: bytes, shifted_whole: RewrittenChunk | None
     ) -> Iterator[RewrittenChunk | Passage]:
         assert self._sections
-        for passage in split_into_passages(text, self._dialect, self._sections):
+        first = self._source.lines_read + 1
+        for passage in split_into_passages(text, self._dialect, self._sections, first):
             if passage.role != LineRole.ROW:
                 yield passage
             elif shifted_whole and len(passage.text) == len(text):

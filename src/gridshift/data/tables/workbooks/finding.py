@@ -13,11 +13,10 @@ from gridshift.data.tables.detect.header import (
     detect_dialect,
 )
 from gridshift.data.tables.detect.reading import TableReading
-from gridshift.data.tables.detect.sections import OTHER_SECTION_WARNING, LineRole, SectionFinder
+from gridshift.data.tables.detect.sections import LineRole, SectionFinder
 from gridshift.data.tables.syntax.cells import StringCells
 from gridshift.data.tables.syntax.dialects import (
     find_point_above_table,
-    has_two_numbers,
     line_number_at,
 )
 from gridshift.data.tables.syntax.table import SAMPLE_ROWS, TableSample
@@ -169,9 +168,10 @@ def read_data_rows(
             return "is a time or a date, which counts days; write the angle as a number or as text"
         return None
 
-    place, sieve = describe_sheet(workbook, found.sheet), _RowSieve(found, reading)
+    place = describe_sheet(workbook, found.sheet)
+    sieve = _RowSieve(found, reading, place)
     for chunk in read_sheet_chunks(workbook, found.sheet):
-        rows = sieve.rows_of_data(chunk.rows, place)
+        rows = sieve.rows_of_data(chunk.rows)
         numbers = {row.number for row in rows}
         for row in chunk.rows:
             is_point = row.number in numbers
@@ -184,30 +184,25 @@ def read_data_rows(
 class _RowSieve:
     """A filter of a sheet's rows, which passes neither totals nor those of another section."""
 
-    def __init__(self, found: SheetTable, reading: TableReading) -> None:
+    def __init__(self, found: SheetTable, reading: TableReading, name: str) -> None:
         self._reading, self._next = reading, found.first
-        self._sections = SectionFinder(reading) if found.header and reading.points else None
-        self._has_warned = False
+        self._sections = SectionFinder(reading, name) if found.header and reading.points else None
 
-    def rows_of_data(self, rows: list[SheetRow], place: str) -> list[SheetRow]:
-        """Return those of the next rows that are points, and warn of others with numbers."""
+    def rows_of_data(self, rows: list[SheetRow]) -> list[SheetRow]:
+        """Return those of the next rows that are points."""
         rows = [row for row in rows if row.number >= self._next and _is_data_row(row)]
         rows = [row for row in rows if not self._sums_up_rows(row)]
         if self._sections is None:
             return rows
-        lines, indexes = list[list[str]](), []
+        lines: dict[int, list[str]] = {}
         for row in rows:
-            lines += [[]] * (row.number > self._next)  # for the empty rows before it
-            indexes.append(len(lines))
-            lines.append(row.texts(self._reading.decimal_mark))
-            self._next = row.number + 1
-        roles = self._sections.roles(lines)
-        for row, index in zip(rows, indexes, strict=True):
-            is_other = roles[index] == LineRole.OTHER_SECTION
-            if is_other and not self._has_warned and has_two_numbers(lines[index]):
-                self._has_warned = True
-                warn(f"{place}: row {row.number} {OTHER_SECTION_WARNING}")
-        return [row for row, n in zip(rows, indexes, strict=True) if roles[n] == LineRole.ROW]
+            if row.number > self._next:
+                lines[self._next] = []  # for all the empty rows before it
+            lines[row.number], self._next = row.texts(self._reading.decimal_mark), row.number + 1
+        roles = dict(
+            zip(lines, self._sections.roles(list(lines.values()), list(lines)), strict=True)
+        )
+        return [row for row in rows if roles[row.number] == LineRole.ROW]
 
     def _sums_up_rows(self, row: SheetRow) -> bool:
         """True if a formula in a row totals or averages others, and no coordinate is typed in."""
