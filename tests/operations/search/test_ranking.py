@@ -251,6 +251,15 @@ def test_a_continents_route_serves_where_proj_lists_only_some_countries(install)
     assert_close(transformer.inverse(*moved), (9, 50), 1e-8)
 
 
+@pytest.mark.parametrize(("target", "far_away"), [(26718, "Alaska"), (26701, "Cuba")])
+def test_further_routes_are_sought_only_near_the_crss_area(install, target, far_away):
+    def areas(crs):
+        return " ".join(route.area for route in gridshift.routes(4152, crs))
+
+    assert far_away in areas(4267)
+    assert far_away not in areas(target)
+
+
 def test_a_route_between_the_geographic_crss_can_be_named(install):
     (path,) = install("ntv2/ntf_r93.gsb")
     moved = Transformer(4326, 27572, route="EPSG:15960").forward(2.35, 48.85)

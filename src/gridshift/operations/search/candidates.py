@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gridshift.core.datum import as_crs
+from gridshift.core.lattice import Bounds
 from gridshift.crs import registry
 from gridshift.crs.identity import datum_of_crs
 from gridshift.crs.model_files import can_serve_as_route
@@ -101,16 +102,19 @@ def find_candidates(
     return found
 
 
-def find_fallbacks(found: Candidates, installed: InstalledGrids) -> Iterator[Candidates]:
+def find_fallbacks(
+    found: Candidates, installed: InstalledGrids, near: Bounds | None = None
+) -> Iterator[Candidates]:
     """Yield further routes, for points in the CRSs' area that none of those found has served.
 
     Between projected CRSs PROJ may list only some countries' operations, and leave out one for the
-    whole continent that it lists between the geographic CRSs.
+    whole continent that it lists between the geographic CRSs. Those of other places than
+    `near` may be left out.
     """
     carries_a_shift = found.source.datum_parameters or found.target.datum_parameters
     ends = None if carries_a_shift else _registry_crss_for(found)
     if ends and (ends[0].crs, ends[1].crs) != (found.source.crs, found.target.crs):
-        yield list_proj_operations(*ends, installed)
+        yield list_proj_operations(*ends, installed, near=near)
     if not any(route.can_run for route in found.routes):
         yield probe_operations_without_grids(found, installed)
 

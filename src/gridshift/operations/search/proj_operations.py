@@ -31,9 +31,11 @@ from gridshift.operations.search.route import Route
 if TYPE_CHECKING:
     import pyproj
     from pyproj._crs import CoordinateOperation
+    from pyproj.aoi import AreaOfInterest
 
 _BALLPARK_OFFSET = re.compile(r"Ballpark geographic offset from (.+) to (.+)")
 _PROBES_PER_SIDE = 12
+_MARGIN_DEGREES = 0.5
 _MIXED_ELLIPSOIDS = (
     "heights on two ellipsoids at once, which would put them tens of metres off; transform in two "
     "runs instead, through EPSG:4979"
@@ -64,16 +66,27 @@ def list_proj_operations(
     installed: InstalledGrids,
     superseded: bool = False,
     authority: str | None = None,
+    near: Bounds | None = None,
 ) -> Candidates:
-    """Return the routes that PROJ lists if it may count on every grid, but for the ballparks."""
+    """Return the routes that PROJ lists if it may count on every grid, but for the ballparks.
+
+    `near` narrows the search to an area, which can spare PROJ seconds of joining operations.
+    """
     from pyproj.exceptions import ProjError
     from pyproj.transformer import TransformerGroup
 
     assert source.crs is not None and target.crs is not None
+    areas = source.area_of_use or WORLD, target.area_of_use or WORLD, near or WORLD
+    area = min(areas, key=ranking.spherical_area_of)
+    is_narrowed = area not in areas[:2]
     try:
         with network_off(), warnings.catch_warnings(action="ignore"):  # of grids that it lacks
             group = TransformerGroup(
-                source.crs, target.crs, allow_superseded=superseded, authority=authority
+                source.crs,
+                target.crs,
+                area_of_interest=_area_of_interest_around(area) if is_narrowed else None,  # type: ignore[arg-type]
+                allow_superseded=superseded,
+                authority=authority,
             )
     except IndexError:  # pyproj's, if even the best operation has a method that PROJ lacks
         return Candidates(source, target, ())
@@ -83,9 +96,6 @@ def list_proj_operations(
     seen, unseen = (
         [_as_route(operation, source, target, installed) for operation in part]
         for part in (group.transformers, group.unavailable_operations)
-    )
-    area = min(
-        (source.area_of_use or WORLD, target.area_of_use or WORLD), key=ranking.spherical_area_of
     )
     routes = list(heapq.merge(seen, unseen, key=lambda each: _place_in_projs_list(each, area)))
     exact = [each for each in routes if "ballpark" not in each.name.lower()]
@@ -97,6 +107,15 @@ def list_proj_operations(
     if others and not (have_same_datum(source, target) and source.projects_like(target)):
         others = []
     return Candidates(source, target, (*exact, *others), on_other_realisation=tuple(others))
+
+
+def _area_of_interest_around(area: Bounds) -> AreaOfInterest:
+    """Return an area with a margin, since PROJ would drop the operations that only touch it."""
+    from pyproj.aoi import AreaOfInterest
+
+    west, south, east, north = np.add(area, np.array([-1, -1, 1, 1]) * _MARGIN_DEGREES)
+    west, east = (-180, 180) if east - west >= 360 else wrap_longitude(np.array([west, east]))
+    return AreaOfInterest(west, max(south, -90), east, min(north, 90))
 
 
 def probe_operations_without_grids(found: Candidates, installed: InstalledGrids) -> Candidates:

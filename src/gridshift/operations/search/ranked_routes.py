@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import WORLD, Bounds, intersection
+from gridshift.crs.parsing import common_area
 from gridshift.errors import ArgumentError
 from gridshift.operations.search import ranking, rivals
 from gridshift.operations.search.areas import envelope_of, tests_areas_in_map_units
@@ -61,7 +62,8 @@ class RankedRoutes:
         if search.options.route is not None or not self.routes:
             return []
         routes = {each.route.name: each for each in self.routes}
-        for found in find_fallbacks(search.candidates, search.installed):
+        area = common_area(search.source.crs, search.target.crs)  # they serve no other points
+        for found in find_fallbacks(search.candidates, search.installed, near=area):
             for each in RankedRoutes(dataclasses.replace(search, candidates=found)).routes:
                 if not each.route.obstacle:
                     routes.setdefault(each.route.name, each)
