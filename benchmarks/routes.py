@@ -1,6 +1,8 @@
-"""Routes between projected CRSs, through the Python API."""
+"""Routes between CRSs, through the Python API."""
 
 import os
+import subprocess
+import sys
 import warnings
 from functools import partial
 
@@ -9,6 +11,7 @@ import pyproj
 
 import gridshift
 from benchmarks.measuring import GRIDSHIFT, POINTS, best, execute, published, row, scatter
+from gridshift.crs.database import query_rows
 
 GERMANY = (
     "+proj=pipeline +step +inv +proj=tmerc +lon_0=9 +x_0=3500000 +ellps=bessel "
@@ -27,6 +30,29 @@ NADCON5_STEPS = (
         for old, new in ((1986, 1993), (1993, 1997), (1997, 2002), (2002, 2007), (2007, 2011))
     ),
 )
+
+# From WGS 84: the target, the centre of a square degree of points, and the ratio to reach.
+EVERYDAY = {
+    "Switzerland, with a Helmert step": (2056, (8.2, 46.8), 10),
+    "the Netherlands, with a Helmert step": (28992, (5.4, 52.2), 10),
+    "Lambert-93, with no datum step": (2154, (2.35, 48.85), 10),
+    "UTM on ETRS89, with no datum step": (25832, (8.7, 50.1), 10),
+    "Web Mercator": (3857, (8.7, 50.1), 4),
+}
+# All of PROJ's grids are not at hand, so a small file of the same type stands in for each.
+STAND_INS = {
+    "hgridshift": "geotiff/test_hgrid.tif",
+    "gridshift": "geotiff/us_noaa_nadcon5_nad83_2007_nad83_2011_prvi.tif",
+    "geoid_like": "vertical/test_vgrid_pixelisarea.tif",
+    "vgridshift": "vertical/test_vgrid_pixelisarea.tif",
+}
+TIMED_SEARCH = """
+import contextlib, time, gridshift.operations.search.choosing, pyproj
+start = time.perf_counter()
+with contextlib.suppress(gridshift.FileError):
+    {}("EPSG:4979", "EPSG:6539+6360")
+print(time.perf_counter() - start)
+"""
 
 
 def against_proj(work, make, proj, points, *, rounds=5, **target):
@@ -51,7 +77,17 @@ def measure(scratch):
     os.environ["GRIDSHIFT_DATA"] = os.pathsep.join(map(str, folders))
     with warnings.catch_warnings(action="ignore", category=gridshift.GridShiftWarning):
         yield from in_arrays()
+        yield from everyday()
     yield from finding()
+    yield from searching(scratch)
+
+
+def scalar_call(work, ours, proj, point, **target):
+    calls = [partial(call, *point) for call in (ours.forward, proj.transform)]
+    ours, theirs = best(
+        *(lambda c=c: [None for _ in range(5000) if not c()] for c in calls), rounds=15
+    )
+    return row(work, ours * 200, "pyproj", theirs * 200, "µs", cost=True, **target)
 
 
 def in_arrays():
@@ -63,9 +99,8 @@ def in_arrays():
     found = partial(gridshift.Transformer, 31467, 25832)
     yield against_proj("the grid found, not named", found, proj, scatter(zone))
 
-    calls = [partial(call, 3.5e6, 5.5e6) for call in (named().forward, proj.transform)]
-    ours, theirs = best(*(lambda c=c: [c() for _ in range(10_000)] for c in calls))
-    yield row("one scalar call", ours * 100, "pyproj", theirs * 100, "µs", cost=True)
+    yield scalar_call("one scalar call", named(), proj, (3.5e6, 5.5e6), at_most=2)
+    yield scalar_call("one scalar call, the grid found", found(), proj, (3.5e6, 5.5e6))
 
     paths = [published(f"routes/nl_nsgi_{name}2018.tif") for name in ("nlgeo", "rdtrans")]
     via = gridshift.chain(gridshift.open(paths[0]), (gridshift.open(paths[1]), "inverse"))
@@ -83,6 +118,45 @@ def in_arrays():
             scatter((-180, -85, 180, 85), 200_000),
             cost=True,
         )
+
+
+def everyday():
+    for name, (code, (lon, lat), ratio) in EVERYDAY.items():
+        make = partial(gridshift.Transformer, 4326, code)
+        # Given the one pipeline, pyproj need not choose among several for each point.
+        best_route = pyproj.transformer.TransformerGroup(4326, code, always_xy=True).transformers[0]
+        proj = pyproj.Transformer.from_pipeline(best_route.definition)
+        points = scatter((lon - 0.5, lat - 0.5, lon + 0.5, lat + 0.5))
+        yield against_proj(f"WGS 84 to {name}", make, proj, points, rounds=3, faster=ratio)
+        if code == 2056:
+            yield scalar_call("one scalar call to Switzerland", make(), proj, (lon, lat), at_most=2)
+
+
+def searching(scratch):
+    """Each search is the first of a new process, and the clock starts after the imports."""
+
+    def seconds(maker, folder):
+        grids = {"PROJ_USER_WRITABLE_DIRECTORY": str(folder), "GRIDSHIFT_DATA": ""}
+        command = sys.executable, "-c", TIMED_SEARCH.format(maker)
+        return float(
+            subprocess.check_output(command, env=os.environ | grids | {"PROJ_NETWORK": "OFF"})
+        )
+
+    full, empty = scratch / "full", scratch / "empty"
+    for folder in (full, empty):
+        folder.mkdir()
+    query = "select distinct proj_grid_name, proj_method from grid_alternatives where url != ''"
+    for name, method in dict(query_rows(query)).items():
+        if name and method in STAND_INS:
+            (full / name).symlink_to(published(STAND_INS[method]).resolve())
+    for work, folder, target in (
+        ("with stand-ins for all of PROJ's grids", full, 1.4),
+        ("and refusing, with no grid installed", empty, None),
+    ):
+        makers = "gridshift.Transformer", "pyproj.Transformer.from_crs"
+        ours, theirs = np.min([[seconds(m, folder) for m in makers] for _ in range(3)], axis=0)
+        work = f"finding the routes from EPSG:4979 to EPSG:6539+6360 {work}"
+        yield row(work, ours, "pyproj", theirs, "s", at_most=target, cost=True)
 
 
 def finding():
