@@ -96,12 +96,14 @@ def have_same_datum(source: ParsedCrs, target: ParsedCrs) -> bool:
     bindings = source.datum_parameters, target.datum_parameters
     if all(bindings) and bindings[0] != bindings[1]:
         return False
+    old, new = (crs.horizontal and crs.horizontal.geodetic_crs for crs in (source, target))
+    if old and new and not any(bindings) and old.is_exact_same(new):
+        return True  # without opening the registry, which a change of projection does not need
     datums = [datum_of_crs(crs.horizontal) for crs in (source, target)]
     if datums[0] and datums[1] and datums[0].codes and datums[1].codes:
         # What a CRS carries leads to WGS 84, so there it is a shift on top of the datum.
         is_shifted = registry.WGS84 in datums[0].codes and any(map(any, bindings))
         return datums[0].codes == datums[1].codes and not (is_shifted and not all(bindings))
-    old, new = (crs.horizontal and crs.horizontal.geodetic_crs for crs in (source, target))
     return (
         bindings[0] == bindings[1]
         and old is not None
