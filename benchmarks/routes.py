@@ -31,7 +31,8 @@ NADCON5_STEPS = (
     ),
 )
 
-# From WGS 84: the target, the centre of a square degree of points, and the ratio to reach.
+# From WGS 84: the target, the centre of a square degree of points, and the ratio to reach. The
+# square in Germany straddles the edge of a tile, which is slower than lying within one.
 EVERYDAY = {
     "Switzerland, with a Helmert step": (2056, (8.2, 46.8), 10),
     "the Netherlands, with a Helmert step": (28992, (5.4, 52.2), 10),

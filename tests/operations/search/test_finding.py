@@ -278,3 +278,27 @@ def test_single_points_on_the_edges_of_areas_take_the_routes_that_arrays_take(
     together = transformer.forward(lon, lat)
     alone = [tuple(transformer.forward(x, y)) for x, y in zip(lon, lat, strict=True)]
     np.testing.assert_array_equal(np.transpose(alone), tuple(together))
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "point"),
+    [
+        (4326, 2056, (8, 47)),
+        (4326, 2154, (2, 47)),
+        (4326, 4258, (9, 50)),
+        (25832, 4326, (5e5, 55e5)),
+        (4979, 4937, (9, 50, 100)),
+    ],
+)
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_bad_coordinate_among_the_points_of_one_route_is_invalid_alone(
+    install, source, target, point, bad
+):
+    transformer = Transformer(source, target)
+    for axis in range(len(point)):
+        given = np.transpose([point, point]).astype(float)
+        given[axis, 1] = bad
+        moved = transformer.forward(*given)
+        assert moved.status.tolist() == [Status.OK, Status.INVALID]
+        expected = [tuple(transformer.forward(*point)), [np.nan] * len(point)]
+        np.testing.assert_array_equal(np.transpose(tuple(moved)), expected)

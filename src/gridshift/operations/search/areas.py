@@ -55,12 +55,6 @@ def in_box(box: Bounds, lon: Floats, lat: Floats) -> Booleans:
     return inside & (lat >= south) & (lat <= north)
 
 
-def _extent_of(x: Floats, y: Floats, lesser: np.ufunc, greater: np.ufunc) -> Bounds:
-    west, south = (lesser.reduce(axis, initial=math.inf) for axis in (x, y))
-    east, north = (greater.reduce(axis, initial=-math.inf) for axis in (x, y))
-    return west, south, east, north
-
-
 class PointLocator:
     """Tells which points of a batch lie in an area, and unprojects them only if it has to."""
 
@@ -68,18 +62,12 @@ class PointLocator:
         self._batch, self._projection = batch, projection
         self._is_on_a_map = tests_areas_in_map_units(projection.crs)
         self._x, self._y = batch.inputs[:2] if self._is_on_a_map else self.degrees
-        extent = _extent_of(self._x, self._y, np.minimum, np.maximum)  # NaN if any point is
-        self._are_finite = all(map(math.isfinite, extent))
-        self._extent = (
-            extent if self._are_finite else _extent_of(self._x, self._y, np.fmin, np.fmax)
+        self._extent: Bounds = (
+            np.fmin.reduce(self._x, initial=math.inf),
+            np.fmin.reduce(self._y, initial=math.inf),
+            np.fmax.reduce(self._x, initial=-math.inf),
+            np.fmax.reduce(self._y, initial=-math.inf),
         )
-
-    def finite_points(self) -> Booleans:
-        """Return which points have no missing or infinite coordinate."""
-        finite = np.ones(self._x.size, bool)
-        for values in self._batch.inputs[2 if self._are_finite else 0 :]:
-            finite &= np.isfinite(values)
-        return finite
 
     @functools.cached_property
     def degrees(self) -> tuple[Floats, Floats]:
@@ -92,18 +80,26 @@ class PointLocator:
             return outputs[0], outputs[1]
         return batch.inputs[0], batch.inputs[1]
 
+    def are_all_in(self, envelope: Bounds) -> bool:
+        """True if a rectangle from `envelope_of` holds every point but those that are NaN."""
+        (west, south, east, north), (left, bottom, right, top) = envelope, self._extent
+        return west <= left and right <= east and south <= bottom and top <= north
+
+    def are_all_beside(self, envelope: Bounds) -> bool:
+        """True if the points' extent misses a rectangle. Longitudes count as they are written."""
+        (west, south, east, north), (left, bottom, right, top) = envelope, self._extent
+        return top < south or bottom > north or right < west or left > east
+
     def in_envelope(self, envelope: Bounds, among: Booleans) -> Booleans | None:
         """Return which of some points lie in a rectangle from `envelope_of`, or None if none do."""
-        (west, south, east, north), (left, bottom, right, top) = envelope, self._extent
+        (west, south, east, north), (left, _, right, _) = envelope, self._extent
         # Most batches lie wholly inside an area, or wholly outside it.
-        if west <= left and right <= east and south <= bottom and top <= north:
+        if self.are_all_in(envelope):
             inside = among.copy()
-        elif top < south or bottom > north:
+        elif self.are_all_beside(envelope) and (self._is_on_a_map or -180 <= left <= right <= 180):
             return None
         elif not self._is_on_a_map:
             inside = among & in_box(envelope, self._x, self._y)
-        elif right < west or left > east:
-            return None
         else:
             x, y = self._x, self._y
             inside = among & (x >= west) & (x <= east) & (y >= south) & (y <= north)

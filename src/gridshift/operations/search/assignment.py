@@ -35,18 +35,46 @@ class Assignment:
         self._ranked, self._batch = ranked, batch
         self._usage = RouteUsage(Counter(), {})
         self._locator = PointLocator(batch, ranked.search.source)
-        self._pending = self._locator.finite_points()
         self._missing: list[Reservation] = []  # by routes that lack a grid
         self._excluding: list[Reservation] = []  # by routes whose grids exclude the points
         self._held_back: list[Reservation] = []  # by routes that may not stand in for those
         self._outdone: list[Reservation] = []  # by routes that lack a grid, of points now served
         self._stand_ins: list[PreparedRoute] = []  # the routes that served those
-        batch.status[:] = Status.OUTSIDE
-        if not self._pending.all():
-            batch.status[~self._pending] = Status.INVALID
 
     def run(self) -> RouteUsage:
         """Write the batch's outputs. Raise a FileError if a point needs a missing grid."""
+        if not self._serve_all_by_one_route():
+            self._serve_each_by_its_route()
+        return self._usage
+
+    def _serve_all_by_one_route(self) -> bool:
+        """Shift the batch if its extent alone shows one undisputed route. True if that served all.
+
+        A route with grids is left out, as it often fails some points, and the work would be lost.
+        """
+        batch, locator = self._batch, self._locator
+        near = (area for area in self._ranked.areas if not locator.are_all_beside(area.envelope))
+        area = next(near, None)
+        if area is None or area.yields_to or not locator.are_all_in(area.envelope):
+            return False
+        route = area.route
+        if route.has_grids or route.is_superseded or not route.runnable.alternatives:
+            return False
+        if batch.is_probe or self._ranked.rivals_of(route):
+            return False
+        run_steps(route.runnable.alternatives[0], batch)
+        if batch.status.any() or not all(np.isfinite(z).all() for z in batch.inputs[2:]):
+            return False
+        self._count_served_points(route, batch.status.size)
+        return True
+
+    def _serve_each_by_its_route(self) -> None:
+        batch = self._batch
+        self._pending: Booleans = np.isfinite(batch.inputs[0])
+        for values in batch.inputs[1:]:
+            self._pending &= np.isfinite(values)
+        batch.status[:] = Status.OUTSIDE
+        batch.status[~self._pending] = Status.INVALID
         for route, envelope, yields_to in self._ranked.areas:
             if not self._pending.any():
                 break
@@ -62,12 +90,10 @@ class Assignment:
             error = missing_grids_error(self._ranked, self._outdone, places, self._stand_ins)
             if error.published_names:
                 raise error
-        batch = self._batch
         if batch.status.any():
             failed = batch.status > LAST_WITH_VALUE
             for values in (*batch.outputs, *batch.accuracies.values()):
                 values[failed] = np.nan
-        return self._usage
 
     def _serve_remaining_points(self) -> None:
         """Deal with the points that no route has served within its rectangle on the map."""
@@ -123,7 +149,8 @@ class Assignment:
         if served.any() and not self._batch.is_probe:
             if not is_beyond_area:
                 self._compare_with_rival_routes(route, served)
-            self._count_served_points(route, served, is_beyond_area=is_beyond_area)
+            count = int(np.count_nonzero(served))
+            self._count_served_points(route, count, is_beyond_area=is_beyond_area)
             self._warn_of_better_route(route, served, better)
             if self._ranked.search.options.stops_for_better_grids:
                 self._note_better_routes(route, served, better)
@@ -182,15 +209,15 @@ class Assignment:
                 if disputed.size and is_favoured:
                     self._store_results(run_steps_on_part(steps, batch, disputed), disputed)
                     served[disputed] = False
-                    self._count_served_points(rival, np.ones(disputed.size, bool))
+                    self._count_served_points(rival, disputed.size)
                 elif disputed.size:
                     warning = rivals.disagreement_warning(route, rival, float(np.nanmax(metres)))
                     self._usage.warnings[RIVAL_ROUTES] = warning
 
     def _count_served_points(
-        self, route: PreparedRoute, served: Booleans, *, is_beyond_area: bool = False
+        self, route: PreparedRoute, count: int, *, is_beyond_area: bool = False
     ) -> None:
-        if not (count := int(np.count_nonzero(served))):
+        if not count:
             return
         warnings = list(route.runnable.warnings)
         if is_beyond_area and route.has_grids:
