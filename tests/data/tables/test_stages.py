@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from gridshift.data import tables
-from gridshift.data.tables.detect import angle_checks, checks, job_checks, point_checks
+from gridshift.data.tables.detect import angle_checks, checks, crs_checks, job_checks, point_checks
 
 FOLDER = Path(tables.__file__).parent
 STAGES = ["syntax", "detect", "rewrite", "workbooks"]
@@ -42,7 +42,7 @@ def test_a_package_lists_its_modules(stage):
 def test_every_check_is_in_the_list_once():
     defined = [
         name
-        for module in (point_checks, angle_checks, job_checks)
+        for module in (point_checks, angle_checks, crs_checks, job_checks)
         for name, function in inspect.getmembers(module, inspect.isfunction)
         if function.__module__ == module.__name__ and not name.startswith("_")
     ]

@@ -20,6 +20,7 @@ zones          Eastings that start with the number of a zone.
 label_columns  Columns that give each row's zone, datum, unit or hemisphere.
 point_checks   Checks of a point's columns against the rows, the CRS and the grid.
 angle_checks   Checks that angles are not packed, split or counted westward unnoticed.
+crs_checks     Checks of what a table says of its CRS and its heights.
 job_checks     Checks of the table against what the job does.
 checks         The one ordered list of all those checks.
 choosing       Runs the stages: a guess, a reading, the checks.

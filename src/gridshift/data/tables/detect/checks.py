@@ -1,8 +1,8 @@
 """The one list of checks that a table's chosen coordinate columns must pass.
 
 A check named `require_...` stops the run, with an error that names the option which settles the
-doubt. One named `warn_...` lets it go on. To add a check, write a function in point_checks.py,
-angle_checks.py or job_checks.py, and give it a line in CHECKS.
+doubt. One named `warn_...` lets it go on. To add a check, write a function in one of the modules
+named `*_checks`, and give it a line in CHECKS.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from gridshift.data.job import Job
 from gridshift.data.options import Options
-from gridshift.data.tables.detect import angle_checks, job_checks, point_checks
+from gridshift.data.tables.detect import angle_checks, crs_checks, job_checks, point_checks
 from gridshift.data.tables.detect.point_checks import PointColumnsUnderCheck
 from gridshift.data.tables.detect.reading import TableReading
 from gridshift.errors import collecting_warnings, prefixing_messages, warn
@@ -73,8 +73,8 @@ CHECKS = (
     WholeTableCheck(job_checks.require_heights_if_needed, TEXT),
     WholeTableCheck(job_checks.require_plausible_heights, TEXT),
     WholeTableCheck(job_checks.require_srid_of_crs, TEXT),
-    WholeTableCheck(job_checks.warn_of_false_crs_statements, _ONCE_A_JOB),
-    WholeTableCheck(job_checks.warn_of_other_stated_heights, TEXT | PARQUET),
+    WholeTableCheck(crs_checks.warn_of_false_crs_statements, _ONCE_A_JOB),
+    WholeTableCheck(crs_checks.warn_of_other_stated_heights, TEXT | PARQUET),
     WholeTableCheck(job_checks.warn_if_x_may_be_northing, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB, is_of_replacing=True),
     WholeTableCheck(
