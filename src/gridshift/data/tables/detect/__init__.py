@@ -13,6 +13,7 @@ columns        Guesses the columns by options, names or position.
 crs_lines      Finds the text of a CRS in a line that is no row.
 crs_labels     Reads, compares and writes the texts that name a CRS.
 stated_crs     What a table says of its CRS, and what it must say of the output's.
+stated_heights  What a table says its heights are measured from.
 stated_units   The units that a table states in its names, cells and titles.
 split_angles   Finds an angle's further cells: minutes, seconds and hemisphere.
 headerless     Other ways to read a list that has no header.

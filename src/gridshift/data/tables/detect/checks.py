@@ -75,6 +75,12 @@ CHECKS = (
     WholeTableCheck(job_checks.require_srid_of_crs, TEXT),
     WholeTableCheck(crs_checks.warn_of_false_crs_statements, _ONCE_A_JOB),
     WholeTableCheck(crs_checks.warn_of_other_stated_heights, TEXT | PARQUET),
+    WholeTableCheck(
+        crs_checks.warn_of_outdated_height_statements, TEXT | PARQUET, is_of_replacing=True
+    ),
+    WholeTableCheck(
+        crs_checks.warn_of_mentions_of_source_crs, TEXT | PARQUET, is_of_replacing=True
+    ),
     WholeTableCheck(job_checks.warn_if_x_may_be_northing, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB, is_of_replacing=True),
     WholeTableCheck(

@@ -84,6 +84,12 @@ def _crs_of_name(name: str) -> ParsedCrs | None:
     return parse_crs(horizontal).with_heights(height_system_of(vertical)._replace(metres=unit.size))
 
 
+def heights_of_label(text: str) -> HeightSystem | None:
+    """Return the heights of the one vertical CRS that a text such as NAVD88 names, or None."""
+    crs = _only_crs_with_name(f"{text.removesuffix(' height')} height")
+    return height_system_of(crs) if crs and crs.is_vertical else None
+
+
 def _only_crs_with_name(name: str) -> pyproj.CRS | None:
     if not re.search(r"[^\W\d_]{2}", name):
         return None

@@ -9,7 +9,9 @@ from gridshift.data.tables.detect.exports import CRS_ALONE
 
 DATE = re.compile(r"\d[-./:]\d|\d\.? ?[^\W\d]{3,}\.? ?\d|[^\W\d]{3,}\.? \d\d?,? \d{4}|^\d{6,}$")
 
-_DATUM = r"(?:(?:geodetic|horizontal|map) )?datum|(?:reference )?frame|bezugssystem"
+_DATUM = (
+    r"(?:(?:geodetic|horizontal|map) )?datum|(?:reference )?frame|(?:lage)?bezugssystem|lagesystem"
+)
 _CRS = (
     r"coord(?:inate|\.)?[ _]?(?:reference )?sys(?:tem|\.)?(?: name)?|cs name|crs|srs|srid"
     r"|epsg(?: code)?|(?:map )?projection|proj4?|spatial reference|reference system"

@@ -21,6 +21,7 @@ from gridshift.data.tables.detect.stated_crs import (
     OUTDATED,
     crs_columns,
     crs_of_statement,
+    names_only_datum,
     remark_on_text_that_stays,
     statement_in_cell,
     text_for_output,
@@ -121,7 +122,9 @@ class CrsLabelColumns:
             elif len(self._verdicts) > _MOST_CRSS:
                 verdict = _Verdict(False, None)
             elif stated := crs_of_statement(statement, table, job):
-                is_true = is_true_of(stated, source, is_datum=statement.is_datum)
+                is_true = is_true_of(
+                    stated, source, is_datum=names_only_datum(statement, table, job)
+                )
                 verdict = _Verdict(
                     is_true, text_for_output(statement, table, job) if is_true else None
                 )

@@ -30,13 +30,13 @@ from gridshift.errors import ArgumentError, collecting_warnings
 OUTDATED = "which is left as it is, and is wrong for the output"
 
 _DATUM_WORDS = naming.word_set("datum frame bezugssystem")
-_SURE_WORDS = naming.word_set("datum crs srs srid epsg bezugssystem")
+_SURE_WORDS = naming.word_set("datum crs srs srid epsg bezugssystem lagebezugssystem")
 _CRS_WORDS = _SURE_WORDS | naming.word_set(
     "cs system frame reference projection koordinatensystem spatial"
 )
 NEUTRAL_WORDS = naming.word_set(
     "utm gk mga grid map geodetic horizontal horiz coord coordinate coordinates xy linear code "
-    "name number no nr id source gps"
+    "name number no nr id source gps dec cd koord"
 )
 _CRS_IN_HEADING = re.compile(
     r"(?i)(?<![a-z])(?:EPSG[ :_]?\d{4,5}|(?:WGS|ETRS|NAD|GDA|OSGB|ED|RGF|NZGD|ITRF)[ _]?\d{2,4}"
@@ -174,6 +174,16 @@ def crs_of_statement(statement: CrsStatement, table: TableSample, job: Job) -> P
     return crs_of_label_beside(statement.text, spellings, job.plan.source)
 
 
+def names_only_datum(statement: CrsStatement, table: TableSample, job: Job) -> bool:
+    """True if a geographic CRS in a statement would stand only for its datum.
+
+    A name such as MGI does so above projected coordinates, or in the first of their rows.
+    """
+    is_first = statement.column is None or [statement.text] == table.column(statement.column)[:1]
+    is_name = not re.search(r"(?i)^\d+$|EPSG|[=\[]", statement.text)
+    return statement.is_datum or (job.plan.source.is_projected and is_first and is_name)
+
+
 def text_for_output(statement: CrsStatement, table: TableSample, job: Job) -> str | None:
     """Return what a statement must say of the output: the same, another text, or else None."""
     plan, old = job.plan, statement.text
@@ -196,7 +206,7 @@ def text_for_output(statement: CrsStatement, table: TableSample, job: Job) -> st
         return None
     if stated.is_projected and not plan.source.is_projected:  # it is that of other columns
         return old if keeps_heights and stated.datum_name == output.datum_name else None
-    if not stated.is_projected and statement.is_datum:
+    if not stated.is_projected and names_only_datum(statement, table, job):
         output = parse_crs(output.horizontal.geodetic_crs)
     elif not has_heights:
         output = parse_crs(output.horizontal)
