@@ -11,5 +11,6 @@ The modules beside them put the stages to use:
 
 text          Transforms or previews a text file.
 bluebook      Reads and rewrites NGS Blue Book records, whose fields are fixed.
+control_columns  Finds the columns of control points.
 control_file  Reads the control points for a fit.
 """

@@ -43,6 +43,16 @@ SAMPLES = {
     "Pix4D's control points or image positions": (
         "#imagename,coordinate1,coordinate2,z,yaw,pitch,roll\na.jpg,{lat},{lon},{h},38.6,3.5,8.3\n"
     ),
+    "RealityCapture's cameras": (
+        "#name,x,y,alt,heading,pitch,roll,f\na.jpg,{lon},{lat},{h},9,1,2,24\n"
+    ),
+    "POSPac's exterior orientations": (
+        " false easting = 500000.000000 m; false northing = 0.000000 m;\n\n"
+        " ID, # EVENT, TIME (s), EASTING, NORTHING, ELLIPSOID HEIGHT, OMEGA, PHI, KAPPA, "
+        "LAT, LONG\n\n"
+        " (position in Meters, orientation in Degrees, lat, long in Deg)\n\n"
+        "101  1  400001.12  392274.61  4819923.86  {h}  0.12  -0.23  89.12  {lat}  {lon}\n"
+    ),
     "Emlid Flow's points": (
         "Name,Easting,Northing,Elevation,Longitude,Latitude,Ellipsoidal height,Easting RMS,"
         "Antenna height,Antenna height units,CS name{,status}\n"
@@ -117,6 +127,18 @@ def test_ellipsoidal_heights_of_an_export_are_not_taken_for_others():
         transform(sample("DJI's timestamps"), GEOID, inverse=True)
 
 
+def test_rtklib_says_whether_a_geoid_has_been_applied():
+    given = (
+        "% (lat/lon/height=WGS84/ellipsoidal,Q=1:fix)\n"
+        "%  GPST                  latitude(deg) longitude(deg)  height(m)   Q\n"
+        "2026/01/06 00:00:30.000   42.500000000   19.250000000   100.0000   1\n"
+    )
+    once = transform(given, GEOID, to_crs="EPSG:4326+5773")
+    assert "height=WGS84/geodetic," in once and " 60.0000 " in once
+    with pytest.warns(GridShiftWarning, match='says "WGS84/geodetic"'):
+        transform(once, GEOID)
+
+
 def test_topcon_may_have_packed_angles():
     with pytest.warns(GridShiftWarning, match='`angles="packed"`'):
         transform("Name,Lat(North),Lon(East)\nA,42.3015,19.1530\n")
@@ -124,5 +146,5 @@ def test_topcon_may_have_packed_angles():
 
 def test_the_angles_of_cameras_do_not_follow_a_projection():
     given = "imageName X Y Z Omega Phi Kappa\na.jpg 500000 5500000 100 1.5 2.5 30.5\n"
-    with pytest.warns(GridShiftWarning, match="cameras' angles"):
+    with pytest.warns(GridShiftWarning, match='"Kappa" and the cameras'):
         transform(given, "auto", from_crs=25832, to_crs=25833)

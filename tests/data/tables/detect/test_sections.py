@@ -6,6 +6,7 @@ import pytest
 import gridshift
 from gridshift import FormatError, GridShiftWarning
 from gridshift.io import decoding
+from tests.data.tables.places import E, N, in_plane
 from tests.data.tables.test_tables import FLAT, transform
 from tests.support import collected_warnings
 
@@ -82,7 +83,7 @@ def test_joined_files_get_the_new_crs_and_header_each_time():
         result = transform(part * 2, "auto", to_crs=4647, decimals=0)
         assert result == "\nEPSG:4647\nE (m),N (m),shift_status\n32500000,5500000,OK\n" * 2
         assert not said
-    with pytest.raises(FormatError, match='line 6 says "EPSG:25833"'):
+    with collected_warnings(), pytest.raises(FormatError, match='line 6 says "EPSG:25833"'):
         transform(part + part.replace("25832", "25833"), "auto", to_crs=4647)
 
 
@@ -91,6 +92,18 @@ def test_rows_under_a_new_title_get_a_warning_unless_it_is_a_page_number():
         transform(f"Zone 32\n{HEADER}{ROW}\nZone 33\n{HEADER}{ROW}")
     result = transform(f"Page 1\n{HEADER}{ROW}\nPage 2\n{HEADER}{ROW}", decimals=2)
     assert result.endswith(f"Page 2\n{NEW_HEADER}{NEW_ROW}")
+
+
+def test_the_same_headings_may_stand_over_the_errors_of_the_points():
+    errors = "\nStandard deviations\n\nid,E,N\nA,0.0012,0.0013\n"
+    with pytest.warns(GridShiftWarning, match="line 7 is in another section"):
+        result = in_plane("id,E,N\nA,2100000.34,740000.12\n" + errors)
+    assert result.endswith(f"A,{E},{N},OK\n{errors}")
+
+
+def test_a_footer_that_names_a_crs_gets_a_warning():
+    with pytest.warns(GridShiftWarning, match='line 4 says "CRS: EPSG:4314"'):
+        transform(f"{HEADER}{ROW}\nCRS: EPSG:4314\n")
 
 
 def shift_sheet(tmp_path, *rows):

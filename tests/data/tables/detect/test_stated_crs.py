@@ -110,9 +110,9 @@ def test_a_column_that_names_the_crs_serves_and_is_rewritten(name, old, new):
     assert result.splitlines()[1:] == [f"{in_zone_33()},{new},OK", f",,{old},INVALID"]
 
 
-@pytest.mark.parametrize("old", ["NAD27", "NAD 1927"])
-def test_a_column_of_datums_gets_the_new_datum(old):
-    given = f"x,y,Datum\n2100000,740000,{old}\n"
+@pytest.mark.parametrize(("name", "old"), [("Datum", "NAD 1927"), ("KOORD_SYSTEM", "NAD27")])
+def test_a_column_of_datums_gets_the_new_datum(name, old):
+    given = f"E,N,{name}\n2100000,740000,{old}\n"
     result = transform(given, grid_of("Carolina"), from_crs=32019, to_crs=2264)
     assert result.endswith(",NAD83,OK\n")
     with pytest.raises(ArgumentError, match="from_crs"):

@@ -28,7 +28,7 @@ class Export(NamedTuple):
         crs_in_title: A pattern with a group `text`, for where a line above it gives the CRS.
         crs_spellings: Its own words for CRSs, with their codes. An empty code is no statement.
         height_unit_columns: The columns that may end in the unit of its heights, the best first.
-        relative_to_axes: What it holds besides the points that another projection makes false.
+        grid_bearing: The name of a column of directions that count from the CRS's own axes.
     """
 
     name: str
@@ -42,14 +42,13 @@ class Export(NamedTuple):
     crs_in_title: str = ""
     crs_spellings: Mapping[str, str] = {}
     height_unit_columns: Sequence[str] = ()
-    relative_to_axes: str = ""
+    grid_bearing: str = "kappa"
 
 
 CRS_ALONE = r"(?i:EPSG:\d+(?:\+\d+)?|\+(?:proj|init)=[^\r\n]*[^\s,;\"]|WGS ?84 UTM \d\d? ?[NS])"
 _COMMENTS = r"(?:\s|#[^\r\n]*+)*+"
 _ODM_START = rf"{_COMMENTS}{CRS_ALONE}[ \t]*[\r\n]{_COMMENTS}"
 _NUMBER = r"[-+]?(?:\d[\d.eE+-]*|nan|NaN)"
-_CAMERA_ANGLES = "the cameras' angles and rotations"
 
 EXPORTS = (
     Export(
@@ -73,19 +72,42 @@ EXPORTS = (
         "Metashape's camera list",
         ("PhotoID", "X", "Omega", "Phi", "Kappa"),
         points=[("X", "Y", "Z")],
-        relative_to_axes=_CAMERA_ANGLES,
     ),
     Export(
         "Pix4D's calibrated cameras",
         ("imageName", "Omega", "Phi", "Kappa"),
         points=[("X|longitude", "Y|latitude", "Z|altitude")],
-        relative_to_axes=_CAMERA_ANGLES,
     ),
     Export(
         "Pix4D's control points or image positions",
         ("label|imagename", "coordinate1.*", "coordinate2.*"),
         points=[("coordinate1.*", "coordinate2.*", r"z\b.*")],
         follows_crs_axes=True,
+    ),
+    Export(
+        "RealityCapture's cameras",
+        ("name", "x", "y", "alt", "heading", "pitch", "roll", "f"),
+        points=[("x", "y", "alt")],
+        grid_bearing="heading",
+    ),
+    Export(
+        "POSPac's exterior orientations",
+        (
+            "ID",
+            "EVENT",
+            "TIME",
+            "EASTING",
+            "NORTHING",
+            "ELLIPSOID HEIGHT",
+            "OMEGA",
+            "tilt",  # its PHI, which would pass for a latitude
+            "KAPPA",
+            "LAT",
+            "LONG",
+        ),
+        start=r"(?s).*?ID, # EVENT, TIME \(s\), EASTING, NORTHING, "
+        r"ELLIPSOID HEIGHT, OMEGA, PHI, "
+        r"KAPPA, LAT, LONG\s*(?:\(position.*?\)\s*)?(?=(?:\S+ +){10}\S)",
     ),
     Export(
         "Emlid Flow's points",
@@ -134,7 +156,7 @@ EXPORTS = (
     ),
     Export(
         "RTKLIB's solution",
-        ("%", "GPST|UTC|JST"),
+        ("(% +)?(GPST|UTC|JST)", r"latitude\(.*", r"height\(m\)"),
         crs_in_title=r"% \(lat/lon/height=(?P<text>[^,)]+)",
         crs_spellings={"WGS84/ellipsoidal": "EPSG:4979", "WGS84/geodetic": "EPSG:4326+5773"},
     ),
@@ -166,7 +188,7 @@ def find_column(names: Sequence[str], pattern: str) -> int | None:
 
 def export_without_header(head: bytes) -> tuple[Export, int] | None:
     """Return the export without a header that a text starts as, and where its first row is."""
-    start = head[:4096].decode("latin-1")
+    start = head[:8192].decode("latin-1")
     for export in EXPORTS:
         if export.start and (found := re.match(export.start, start)):
             return export, found.end()

@@ -33,6 +33,7 @@ from gridshift.data.tables.syntax.dialects import (
     split_by_each_delimiter,
     split_line,
     texts_at_spans,
+    words_under_headings,
 )
 from gridshift.data.tables.syntax.table import ALIGNED, BLANKS, TableSample
 from gridshift.data.tables.syntax.values import looks_like_coordinate
@@ -42,6 +43,7 @@ from gridshift.io.decoding import decode_utf8_or_cp1252, line_at_offset
 MOST_LEADING_LINES = 100
 _SURE_COORDINATE_WORDS = naming.LON | naming.LAT | {"easting", "northing"}
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_SETTING = re.compile(rb"[A-Za-z][A-Za-z ]* = -?\d")  # as in "false easting = 500000.0 m"
 _LABELLED_NUMBER = re.compile(r"[^\W\d]+(?:[=: ]*-?(?:\d+[.,]\d\d+|\d{6,})|[=:] ?-?\d+[.,]\d)")
 
 
@@ -127,7 +129,7 @@ class _TableStartSearch:
             self.at = at
             if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # or a name is #
                 self._comment = self.head.index(b"#", self.at) + 1
-            elif names_only_crs(line_text_at(self.head, at)):
+            elif names_only_crs(line_text_at(self.head, at)) or _SETTING.match(line):
                 continue
             elif dialect := self._try_line_as_header() or self._try_line_as_data_row():
                 return dialect
@@ -225,6 +227,9 @@ class _TableStartSearch:
             naming.join_multiword_headings(header.cells) if delimiter == BLANKS else header.cells
         )
         stated = _align_units_with_headings(units.cells, names, delimiter) if units else []
+        if units and delimiter == BLANKS and "" in stated:
+            above, below = (line_text_at(self.head, row.start) for row in (header, units))
+            stated = words_under_headings(above, names, below, list(filter(None, stated))) or stated
         table = read_first_rows(self.head, start, delimiter, names, stated, has_header=True)
         return Dialect(first_section_of(table), start, header, units)
 

@@ -81,6 +81,15 @@ def unused_xy_column_pairs(names: Sequence[str], taken: Sequence[int]) -> list[t
     return pairs
 
 
+def lettered_xy_column_pairs(names: Sequence[str], taken: Sequence[int]) -> list[tuple[int, int]]:
+    """Return unused pairs of columns whose names differ only by E and N, as `Staked E` does."""
+    words = {naming.all_words_in_heading(name): n for n, name in enumerate(names) if n not in taken}
+    twins = (
+        (n, tuple("n" if w == "e" else w for w in own)) for own, n in words.items() if "e" in own
+    )
+    return [(n, words[twin]) for n, twin in twins if twin in words]
+
+
 def names_with_code_of(names: Sequence[str], crs: ParsedCrs) -> list[str] | None:
     """Return only the names with the CRS's code in them, as `append` writes it, if two have it."""
     if crs.horizontal is None or not any("_EPSG" in name for name in names):

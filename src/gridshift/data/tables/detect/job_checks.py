@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
+import math
+
 from gridshift.core.lattice import Floats
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import HIGHEST_HEIGHT, Job
 from gridshift.data.tables.detect import geocentric
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.columns import geometry_columns
-from gridshift.data.tables.detect.exports import export_with_headings
+from gridshift.data.tables.detect.exports import export_with_headings, find_column
 from gridshift.data.tables.detect.headerless import (
     columns_option_for,
     find_second_point_in_row,
     layout_option_for_columns,
 )
-from gridshift.data.tables.detect.headings import unused_xy_column_pairs, xy_heading_type
+from gridshift.data.tables.detect.headings import (
+    lettered_xy_column_pairs,
+    unused_xy_column_pairs,
+    xy_heading_type,
+)
 from gridshift.data.tables.detect.heights import (
     acceptable_height_types,
     describe_height_system,
     height_type_of_heading,
 )
-from gridshift.data.tables.detect.reading import TableReading, in_area_of_use
+from gridshift.data.tables.detect.reading import PointColumnGroups, TableReading, in_area_of_use
 from gridshift.data.tables.detect.stated_units import (
     is_source_height_unit,
     stated_height_units,
     units_in_titles,
 )
-from gridshift.data.tables.syntax import units
+from gridshift.data.tables.syntax import units, wkt
 from gridshift.data.tables.syntax.table import median_absolute_value
 from gridshift.data.tables.syntax.values import looks_like_coordinate, output_unit
 from gridshift.errors import ArgumentError, quoted, warn
@@ -212,10 +218,15 @@ def warn_of_outdated_units_in_titles(reading: TableReading, job: Job) -> None:
 
 
 def warn_of_angles_relative_to_axes(reading: TableReading, job: Job) -> None:
-    """Warn if a known export holds directions that refer to the axes of the old CRS."""
-    what, plan = export_with_headings(reading.table.names).relative_to_axes, job.plan
-    if what and not plan.source.projects_like(plan.target):
-        warn(f"{what} are left as they are, and refer to the axes of {plan.source.name}")
+    """Warn if a column holds cameras' angles, which refer to the axes of the old CRS."""
+    table, plan = reading.table, job.plan
+    bearing = export_with_headings(table.names).grid_bearing
+    position = find_column(table.names, rf"{bearing}\b.*")
+    if position is not None and not plan.source.projects_like(plan.target):
+        warn(
+            f"{table.describe_column(position)} and the cameras' other angles are left as they "
+            f"are, and refer to the axes of {plan.source.name}"
+        )
 
 
 def warn_of_unshifted_xy_columns(reading: TableReading, job: Job) -> None:
@@ -230,6 +241,13 @@ def warn_of_unshifted_xy_columns(reading: TableReading, job: Job) -> None:
         or not table.rows
         or all(table.most_cells_pass(n, looks_like_coordinate) for n in pair)
     ]
+    if reading.points and job.plan.source.is_projected:  # in degrees, errors would pass for points
+        pairs += [
+            (x, y)
+            for x, y in lettered_xy_column_pairs(table.names, reading.cells)
+            if (x, y) not in pairs
+            and reading.contexts[0].score(table, PointColumnGroups((x,), (y,))).in_area_count
+        ]
     is_lone = not table.names and len(reading.points) == 1 and reading.basis != "layout"
     if is_lone and (
         second := find_second_point_in_row(table, reading.points[0], reading.contexts[0])
@@ -249,8 +267,11 @@ def warn_of_unshifted_geometries(reading: TableReading, job: Job) -> None:
     advice = (
         "" if table.is_typed else ("; to shift them too, name each with `columns=[[...], [...]]`")
     )
-    for position in geometry_columns(table) if job.plan.moves_points else ():
-        if position not in reading.geometries:
+    for position in geometry_columns(table):
+        found = filter(None, map(wkt.read_geometry, table.column(position)[:1]))
+        has_heights = any(math.isfinite(z) for geometry in found for _, _, z in geometry.vertices)
+        is_outdated = job.plan.moves_points or (job.plan.changes_heights and has_heights)
+        if is_outdated and position not in reading.geometries:
             column = table.describe_column(position)
             warn(f"the geometries in {column} are left as they are, in the old datum{advice}")
 

@@ -40,7 +40,7 @@ ABOVE_SEA = VERTICAL_DATUMS | word_set(
     "elevation elev ele el orthometric ortho orthoht oht orthoheight orthometrische msl amsl asl "
     "masl sea normalhohe cota rl"
 )
-DEPTH = word_set("depth tiefe profondeur profundidad")
+DEPTH = word_set("depth down tiefe profondeur profundidad")
 
 UNIT = word_set("unit units einheit uom")
 SOURCE, TARGET = word_set("source src from old"), word_set("target tgt dst to new")

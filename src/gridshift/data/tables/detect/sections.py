@@ -49,15 +49,23 @@ def _is_header_of(line: Line, row: Line, delimiter: str) -> bool:
 
 
 def first_section_of(table: TableSample) -> TableSample:
-    """Return a sample without the rows from the next section on, if that has its own header."""
+    """Return a sample without the rows from the next section on, if that has other columns."""
     start = 0  # of the lines without numbers before the row that is looked at
     for index, row in enumerate(table.rows):
         if not has_two_numbers(row):
             continue
         texts = [line for line in table.rows[start:index] if not _is_separator(line)]
         is_apart = table.lines[index] - table.lines[start - 1] > 2
-        has_header = start and texts and is_apart and _is_header_of(texts[-1], row, table.delimiter)
-        if has_header and " ".join(texts[-1]) != " ".join(table.names):
+        if (
+            start
+            and texts
+            and is_apart
+            and " ".join(texts[0]) != " ".join(table.names)
+            and (
+                _is_header_of(texts[-1], row, table.delimiter)
+                or len(row) != len(table.rows[start - 1])
+            )
+        ):
             return dataclasses.replace(table, rows=table.rows[:start], lines=table.lines[:start])
         start = index + 1
     return table
@@ -126,8 +134,12 @@ class SectionFinder:
                 f"{place} is in another section, which is left as it is; if that holds points, "
                 "give it a file of its own"
             )
-        else:
-            self._new_titles.append((place, text))
+            return
+        self._new_titles.append((place, text))
+        if crs_in_title(text):
+            self._warn_once(
+                f"{place} says {quoted(text)}, which is not checked, and stays as it is"
+            )
 
     def _check_new_titles(self) -> None:
         titles, self._new_titles = self._new_titles, []
@@ -186,7 +198,12 @@ class SectionFinder:
             [] if self._is_outside else list(itertools.takewhile(self._is_row_without_point, run))
         )
         roles, rest = [LineRole.ROW] * len(rows), run[len(rows) :]
-        if headers := [n for n, line in enumerate(rest) if self._is_own_header(line)]:
+        headers = [n for n, line in enumerate(rest) if self._is_own_header(line)]
+        # Under a title, the same headings may stand over other numbers, such as the points' errors.
+        has_title = headers and not all(map(_is_separator, rest[: headers[-1]]))
+        if has_title and following and not self._has_point(following):
+            self._is_outside = True
+        elif headers:
             self._is_outside, after = False, rest[headers[-1] + 1 :]
             headings = 1 + len(list(itertools.takewhile(self._is_under_header, after)))
             roles += [LineRole.OTHER_SECTION] * headers[-1] + [LineRole.HEADING] * headings

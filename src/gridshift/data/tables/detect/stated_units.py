@@ -72,11 +72,13 @@ def height_unit_columns(reading: TableReading, job: Job) -> list[int]:
     Beside degrees, a plain `units` can only be that of the heights too.
     """
     table, found = reading.table, []
+    headings = (table.name(point.height[0]) for point in reading.points if point.height)
+    shared = {word for name in headings for word in naming.main_words_in_heading(name)}
     for position, name in enumerate(table.names if reading.has_heights else ()):
         words = set(naming.main_words_in_heading(name))
         rest = words - naming.UNIT
         is_of_heights = (
-            rest <= KNOWN_WORDS - NEUTRAL_WORDS | {"vertical", "v"}
+            rest <= KNOWN_WORDS - NEUTRAL_WORDS | shared | {"vertical", "v", "code", "cd"}
             if rest
             else not job.plan.source.is_projected
         )

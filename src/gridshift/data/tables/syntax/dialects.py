@@ -267,12 +267,35 @@ def is_ruled_line_at(head: bytes, start: int) -> bool:
 
 
 def is_unit_row(cells: list[str]) -> bool:
-    """True if the cells give the units of columns, as in `m, m, deg`."""
+    """True if the cells give the units of columns, as in `m, m, deg`, or their formats."""
+    if len(cells) > 2 and all(re.fullmatch(r"\d+[sdn]", cell) for cell in cells):  # USGS's RDB
+        return True
     stated = (
         cell.strip("()[]") == "-" or units.is_unit_name(cell) or units.is_dms_label(cell)
         for cell in cells
     )
     return sum(stated) >= 2 and not has_two_numbers(cells)
+
+
+def words_under_headings(
+    header: str, names: Sequence[str], line: str, words: Sequence[str]
+) -> list[str] | None:
+    """Return, for each name in a header, the word of a line that stands under it, if any does.
+
+    None means that the words do not each stand under a name of their own.
+    """
+
+    def spans(text: str, parts: Sequence[str]) -> list[tuple[int, int]]:
+        groups = r"\s*".join("(" + r"\s+".join(map(re.escape, p.split())) + ")" for p in parts)
+        found = re.search(groups, text)
+        return [found.span(n + 1) for n in range(len(parts))] if found else []
+
+    columns, under = spans(header, names), {}
+    for word, (start, end) in zip(words, spans(line, words), strict=False):
+        above = [n for n, (first, last) in enumerate(columns) if first < end and start < last]
+        if len(above) == 1:
+            under[above[0]] = word
+    return [under.get(n, "") for n in range(len(names))] if len(under) == len(words) else None
 
 
 def count_numbers(cells: list[str]) -> int:
@@ -290,7 +313,7 @@ def find_point_above_table(titles: bytes) -> int | None:
     for number, line in enumerate(map(decode_utf8_or_cp1252, titles.splitlines()), 1):
         numbers = re.findall(r"(?<![\w.:/-])-?(?:\d+\.\d+|\d{5,})(?![\d.:/-])", line)
         if len(numbers) >= 2 and not re.match(
-            r"\s*(?:#|.*\+proj=|.*[A-Z]\[)", line
+            r"\s*(?:#|.*\+proj=|.*[A-Z]\[|[A-Za-z ]+ = )", line
         ):  # a comment, or a CRS
             return number
     return None
