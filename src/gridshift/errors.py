@@ -36,6 +36,7 @@ class GridShiftError(Exception):
     # True if the message names an option of `gridshift`, which Esri's commands do not have.
     names_option = False
     advice: tuple[str, ...] = ()  # further lines of the message, each with one way out
+    choices: tuple[tuple[str, str], ...] = ()  # each keyword and value that the message lists
 
     def __str__(self) -> str:
         return "\n  ".join([super().__str__(), *self.advice])

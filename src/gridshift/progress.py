@@ -1,19 +1,44 @@
-"""A progress bar, on a terminal only."""
+"""Progress: a bar on a terminal, or calls to a listener such as the page."""
 
 from __future__ import annotations
 
 import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import TypeVar
 
 Advance = Callable[[int], object]
 Item = TypeVar("Item")
+# It is given the amount that is done, and the total if that is known. It may raise to end the work.
+Listener = Callable[[int, int | None], object]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextlib.contextmanager
+def reporting_progress(listener: Listener) -> Iterator[None]:
+    """Pass the progress of this thread's work to a listener, in place of any bar."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextlib.contextmanager
 def progress_bar(total: int | None, unit: str, *, wanted: bool) -> Iterator[Advance]:
     """Yield a function that advances a progress bar, which shows only if wanted on a terminal."""
+    if listener := _listener.get():
+        done = 0
+
+        def advance(amount: int) -> None:
+            nonlocal done
+            done += amount
+            listener(done, total)
+
+        yield advance
+        return
     if not (wanted and sys.stderr and sys.stderr.isatty()):
         yield lambda amount: None
         return

@@ -185,10 +185,12 @@ def _guess_height_unit(grid: Grid, is_vertcon: bool) -> HeightUnit:
     # A small part of NGS's file, in millimetres, looks like the whole in metres.
     if is_usual and not (is_vertcon and os.path.basename(grid.name).lower().startswith("vertcon")):
         return "m"
-    raise ArgumentError(
+    error = ArgumentError(
         f"{grid.name}: it states no unit, and its values of up to {largest:.6g} may not be metres; "
         f"open it with `unit=` set to one of {', '.join(METRES_PER_UNIT)}"
-    ).settled_by_option()
+    )
+    error.choices = tuple(("unit", unit) for unit in METRES_PER_UNIT)
+    raise error.settled_by_option()
 
 
 def _largest_sampled_magnitude(sub: SubGrid) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 
 from gridshift.data.job import Job
+from gridshift.data.observing import current_observations
 from gridshift.data.request import Request
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.checks import TableInputType, run_table_checks
@@ -52,6 +53,7 @@ def find_coordinate_columns(
     reading = _guess_coordinate_columns(
         table, job
     )  # again, since the job may now convert the heights
+    current_observations().reading = reading
     report_chosen_columns(reading, pending.release_warnings())
     return job, reading.without_unchanged_heights(job)
 

@@ -16,6 +16,7 @@ from gridshift.core.shifting import FORWARD, ShiftOptions, shift_points
 from gridshift.crs.parsing import HeightSystem
 from gridshift.data import epochs, geocentric
 from gridshift.data.label_warnings import HeightLabelWarnings
+from gridshift.data.observing import current_observations
 from gridshift.data.options import Policy
 from gridshift.data.request import FileCrs, Request
 from gridshift.data.summary import SWAP_HINT, Summary
@@ -97,10 +98,11 @@ class Job:
     ) -> None:
         self.request, self.options, self.name = request, request.options, name
         epoch = epochs.parse_file_epoch(own_epoch, name)
+        file_crs = FileCrs(own_crs, is_assumed, own_heights or HeightSystem(), epoch)
+        observations = current_observations()
+        observations.file_crs, self._on_points = file_crs, observations.on_points
         with prefixing_messages(name):
-            self.plan = request.plan_for(
-                FileCrs(own_crs, is_assumed, own_heights or HeightSystem(), epoch)
-            )
+            self.plan = request.plan_for(file_crs)
         self.epoch = epochs.choose_user_or_file_epoch(self.plan, epoch, name)
         self.accuracy_columns = self.plan.accuracy_names if self.options.accuracy else ()
         self._warned_topics: set[str] = set()
@@ -238,6 +240,8 @@ class Job:
         `noun` says what that number counts, such as "line", or 'layer "roads", feature'.
         """
         self.part = noun.rpartition(", ")[0]
+        if self._on_points:
+            self._on_points(self, points)
         if points.summary.failed and not self.summary.failed:
             first = f"{noun} {place(points.first_failed_index)}"
             if on_error == "fail":

@@ -85,9 +85,11 @@ def _read_vector_file(name: str, where: str | None, layer: str | None) -> tuple[
     ):
         layers = [found for found, geometry_type in pyogrio.list_layers(path) if geometry_type]
         if layer not in layers and (layer is not None or len(layers) != 1):
-            raise ArgumentError(
+            error = ArgumentError(
                 f"{name}: it has several layers; give `layer=` one of: {', '.join(layers)}"
             )
+            error.choices = tuple(("layer", each) for each in layers)
+            raise error
         choice = {"layer": layer or layers[0], "where": where, "force_2d": True}
         # Fields that are not needed are not read, so their code page cannot matter.
         metadata, _, wkb, _ = pyogrio.raw.read(path, columns=None if where else [], **choice)

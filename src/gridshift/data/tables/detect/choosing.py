@@ -8,6 +8,7 @@ import numpy as np
 
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
+from gridshift.data.observing import current_observations
 from gridshift.data.options import Options
 from gridshift.data.request import Request
 from gridshift.data.tables.detect.checks import TableInputType, run_table_checks
@@ -62,6 +63,7 @@ class PendingJob:
 
     def adopt_crs(self, table: TableSample) -> Job:
         """Return the job, made for the CRS that the table names unless the user has named one."""
+        current_observations().table = table
         if self._request.has_source_crs:
             return self.job
         with contextlib.suppress(ArgumentError):  # which `job` raises again if the table is silent
@@ -115,6 +117,7 @@ def detect_columns(pending: PendingJob, table: TableSample) -> tuple[Job, TableR
     with prefixing_messages(job.name):
         guess = guess_columns(table, job)
         reading = complete_column_guess(table, guess, [context] * len(guess.points), options)
+    current_observations().reading = reading
     if reading.geometries:
         job.refuse_geocentric_crs()
     job = pending.adopt_height_unit(reading)

@@ -78,10 +78,12 @@ def find_table(
     named = [each for each in found if finder.in_header(each.table.names) is not None]
     likely = [*(each.sheet for each in named), *(sheet for sheet, _ in doubts)]
     if len(likely := likely or [each.sheet for each in found]) > 1:
-        raise ArgumentError(
+        doubt = ArgumentError(
             f"{workbook.name}: the sheets {_quote_sheet_names(likely)} could each hold the points; "
             "name one with `sheet=`, and run again on the result for the next"
         )
+        doubt.choices = tuple(("sheet", sheet.name) for sheet in likely)
+        raise doubt
     if doubts or (errors and not found):
         raise doubts[0][1] if doubts else errors[0]
     if not found:
