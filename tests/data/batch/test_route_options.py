@@ -80,7 +80,9 @@ def test_workers_need_neither_a_triangulation_nor_one_epoch(data, tmp_path, monk
         client.run(exec, _HIDE_GRIDS, {"folder": str(copy.parent)})
         folders = tmp_path / "finland", tmp_path / "out"
         gridshift.transform_folder("auto", *folders, scheduler=client, epoch=2020, **options)
-        lazy = gridshift.transform_dask("auto", dask.dataframe.from_pandas(frame, 1), **options)
+        lazy = gridshift.transform_dask(
+            "auto", dask.dataframe.from_pandas(frame, 1), columns="x,y", **options
+        )
         for new in (pandas.read_csv(tmp_path / "out/a.csv"), client.compute(lazy).result()):
             assert new[["x", "y"]].to_numpy() == wanted
         folders = tmp_path / "dated", tmp_path / "out"

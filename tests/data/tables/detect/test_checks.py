@@ -219,6 +219,7 @@ def test_x_may_be_the_northing_where_the_crs_says_so():
 
 def test_the_area_of_use_settles_which_axis_x_is():
     assert in_plane("X,Y\n3500000,5500000\n", "Germany").endswith("OK\n")
+    assert in_plane("X,Y\n3700000,5500000\n", "Germany").endswith("OK\n")  # beyond its zone
 
 
 def test_advice_to_swap_the_columns_keeps_the_height():

@@ -38,6 +38,7 @@ from gridshift.data.tables.syntax.values import looks_like_coordinate, output_un
 from gridshift.errors import ArgumentError, quoted, warn
 
 _APPEND = "`append=True` puts the results in columns of their own"
+_WIDE_MARGIN_DEGREES = 5
 _AXES = {"geographic": "longitude and latitude", "projected": "easting and northing"}
 
 
@@ -128,8 +129,11 @@ def _names_directions(names: str) -> bool:
 
 
 def _could_be_swapped(crs: ParsedCrs, x: Floats, y: Floats) -> bool:
-    """True if as many points would lie in the CRS's area with x and y swapped, or none is known."""
-    kept, swapped = (in_area_of_use(crs, *crs.to_degrees(*xy)).sum() for xy in ((x, y), (y, x)))
+    """True if as many points would lie in or near the CRS's area with x and y swapped."""
+    places = crs.to_degrees(x, y), crs.to_degrees(y, x)
+    kept, swapped = (in_area_of_use(crs, *own).sum() for own in places)
+    if not (kept or swapped):
+        kept, swapped = (in_area_of_use(crs, *own, _WIDE_MARGIN_DEGREES).sum() for own in places)
     return bool(swapped >= kept)
 
 
