@@ -185,3 +185,12 @@ def test_a_column_of_a_parquet_file_serves_but_stays(tmp_path):
     assert (
         "{:.4f},{:.4f}".format(*pandas.read_parquet(tmp_path / "b.parquet").iloc[0]) == in_zone_33()
     )
+
+
+def test_a_line_without_heights_gains_the_vertical_datum_and_loses_it_again():
+    once = transform("EPSG:25832\n500000 5500000 100\n", GEOID, to_crs="EPSG:25832+7837")
+    assert once == "EPSG:25832+7837\n500000 5500000 60.0000\n"
+    with pytest.raises(ArgumentError, match="takes ellipsoidal heights"):
+        transform(once, GEOID)
+    back = transform(once, GEOID, inverse=True, to_crs="EPSG:25832+ellipsoidal")
+    assert back == "EPSG:25832\n500000 5500000 100.0000\n"

@@ -197,6 +197,11 @@ def text_for_output(statement: CrsStatement, table: TableSample, job: Job) -> st
         stated.heights, plan.source_heights
     )
     keeps_heights = not has_heights or are_same_heights(stated.heights, plan.target_heights)
+    # A line without heights stands for ellipsoidal ones, so it has to name any others.
+    is_whole_line = statement.title is not None and not names_only_datum(statement, table, job)
+    if stated.heights.ellipsoidal is None and is_whole_line and plan.needs_heights:
+        has_heights = bool(job.output_heights().vertical) and statement.text[:1].isalpha()
+        keeps_heights = not has_heights
     if keeps_heights and not plan.moves_points:
         return old
     with collecting_warnings():  # the caller's own says more
@@ -208,7 +213,7 @@ def text_for_output(statement: CrsStatement, table: TableSample, job: Job) -> st
         return old if keeps_heights and stated.datum_name == output.datum_name else None
     if not stated.is_projected and names_only_datum(statement, table, job):
         output = parse_crs(output.horizontal.geodetic_crs)
-    elif not has_heights:
+    elif not has_heights or (output.heights.ellipsoidal and output.is_projected):
         output = parse_crs(output.horizontal)
     is_same = stated.datum_name == output.datum_name and stated.projects_like(output)
     if is_same and has_datum_of(stated, output) and keeps_heights:
