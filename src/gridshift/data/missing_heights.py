@@ -10,7 +10,7 @@ from gridshift.data.job import Job
 _CODES = (-9999, -9999.9, -9999.99, -9999.999, -32767, -32768, -99999, -99999.9, -99999.99)
 _LOWEST, _HIGHEST = -999_000, 1e30  # beyond them lie further codes, and the limits of float32
 # These are codes too, but a real depth or a height in feet may have the same value.
-_DOUBTFUL_CODES = (-999, -999.9, -999.99, 9999, 9999.9, 9999.99, 32767, 65535, 99999)
+_DOUBTFUL_CODES = (-777, -999, -999.9, -999.99, 9999, 9999.9, 9999.99, 32767, 65535, 99999)
 
 
 def without_codes_for_missing(heights: Floats, job: Job) -> Floats:

@@ -233,3 +233,8 @@ def test_advice_does_not_take_heights_for_latitudes_because_they_hit_the_grid(he
     with pytest.raises(ArgumentError, match='give `layout="PNEZD"`') as caught:
         transform(given, grid_of("Carolina"))
     assert ("P_END" in str(caught.value)) == (height == "20.0")
+
+
+def test_advice_prefers_columns_that_hit_the_grid_to_those_that_every_row_could_have():
+    with pytest.raises(ArgumentError, match='give `layout="PNE'):
+        transform("A,40.5,-86.6\nRaw,100,5\n", grid_of("Carolina"))

@@ -1,5 +1,6 @@
 """One sample of each known export, rebuilt from its maker's description of the layout."""
 
+import pyproj
 import pytest
 
 from gridshift import ArgumentError, GridShiftWarning
@@ -8,11 +9,19 @@ from tests.data.tables.test_tables import TALL, transform
 from tests.data.test_missing_heights import GEOID
 from tests.support import collected_warnings
 
+
+def geocentric(*place):
+    xyz = pyproj.Transformer.from_crs(4979, 4978, always_xy=True).transform(*place)
+    return " ".join(f"{value:.4f}" for value in xyz)
+
+
 # Each point is given, and then shifted by TALL: 3' 45" east, 1' 52.5" south and 1.5 m up.
 POINT = {
     "lon": ("19.250000", "19.312500"),
     "lat": ("42.500000", "42.468750"),
     "h": ("100.000", "101.5000"),
+    "h_feet": ("100.000", f"{100 + 1.5 / 0.3048:.4f}"),
+    "xyz": (geocentric(19.25, 42.5, 100), geocentric(19.3125, 42.46875, 101.5)),
     "lon_dms": ("19 15 0.00", "19 18 45.00"),
     "lat_dms": ("42 30 0.00", "42 28 7.50"),
     "lon_ngs": ("E0191500.00", "E0191845.00"),
@@ -81,6 +90,15 @@ SAMPLES = {
         "1\t30.500000\t[2300]\t    -2,N\t    11,E\t   189,V\t{lat},Lat\t{lon},Lon\t{h},Ellh\t"
         "0.01, 0.01, 0.02\t50,Q\n"
     ),
+    "OziExplorer's track": (
+        "OziExplorer Track Point File Version 2.1\r\nWGS 84\r\nAltitude is in Feet\r\nReserved 3\r\n"
+        "0,2,255,My Track,0,0,2,8421376\r\n0\r\n{lat},{lon},0,{h_feet},39744.12,2008-10-23,02:53:01\r\n"
+    ),
+    "QGroundControl's mission": "QGC WPL 110\n0\t1\t0\t16\t0\t0\t0\t0\t{lat}\t{lon}\t30.5\t1\n",
+    "RTKLIB's geocentric solution": (
+        "% (x/y/z-ecef=WGS84,Q=1:fix)\n%  GPST x-ecef(m) y-ecef(m) z-ecef(m) Q{ status}\n"
+        "2026/01/06 00:00:30.000 {xyz} 1{ ok}\n"
+    ),
     "RTKLIB's solution": (
         "% program : RTKPOST\n% (lat/lon/height=WGS84/ellipsoidal,Q=1:fix,2:float)\n"
         "%  GPST latitude(deg) longitude(deg) height(m) Q{ status}\n"
@@ -96,7 +114,8 @@ def sample(name, is_shifted=False):
 @pytest.mark.parametrize("name", [export.name for export in EXPORTS])
 def test_an_export_comes_back_with_only_its_points_changed(name):
     with collected_warnings():  # of its CRS, for which the grid names no other
-        assert transform(sample(name), TALL, decimals=6) == sample(name, is_shifted=True)
+        options = {"to_crs": 4978, "decimals": 4} if "{xyz}" in SAMPLES[name] else {"decimals": 6}
+        assert transform(sample(name), TALL, **options) == sample(name, is_shifted=True)
 
 
 def test_an_order_that_the_user_gives_overrules_that_of_an_export():
@@ -137,6 +156,10 @@ def test_rtklib_says_whether_a_geoid_has_been_applied():
     assert "height=WGS84/geodetic," in once and " 60.0000 " in once
     with pytest.warns(GridShiftWarning, match='says "WGS84/geodetic"'):
         transform(once, GEOID)
+
+
+def test_a_geoid_passes_over_the_second_spelling_of_ncats_points():
+    assert ",60.0000,OK" in transform(sample("NCAT's results").replace("NAD27", ""), GEOID)
 
 
 def test_topcon_may_have_packed_angles():

@@ -27,6 +27,10 @@ NEW = "lat_shifted,lon_shifted,shift_status"
             f"lat,lon,{NEW}\n1,1,0.97,1.06,OK\n82,19,,,OUTSIDE\nx,19,,,INVALID",
         ),
         ("42.5 19.25 7 # a\n82.5 19.5 7", "42.5 19.25 7 42.47 19.31 # a\n82.5 19.5 7 nan nan"),
+        (
+            "#id,lat,lon\n#\nA,42.5,19.25",
+            "#id,lat,lon,lat_shifted,lon_shifted\n#\nA,42.5,19.25,42.47,19.31",
+        ),
         ("42,5;19,25;a", "42,5;19,25;a;42,47;19,31"),
         (
             'id,WKT\n1,"LINESTRING (1 2,3 4)"\n2,',

@@ -99,6 +99,8 @@ def guess_columns(table: TableSample, job: Job) -> ColumnGuess:
         return guess
     if points := _points_of_export(table.names, source, options):
         _require_crs_if_projected(table.names, points[0], job)
+        if job.plan.needs_heights:  # which a second spelling of the same point lacks
+            points = [at for at in points if at.height is not None] or points
         return ColumnGuess([_with_fitting_height(table, at, job) for at in points], [], "export")
     tagged = names_with_code_of(table.names, source)
     if found := find_xy_by_headings(tagged or table.names, projected=source.is_projected):

@@ -128,7 +128,8 @@ class _TableStartSearch:
         for at, line in non_empty_lines(self.head, offset):
             self.at = at
             if line.startswith(b"#") and line[1:2] not in (b",", b";", b"|"):  # or a name is #
-                self._comment = self.head.index(b"#", self.at) + 1
+                if line.strip(b"# \t"):
+                    self._comment = self.head.index(b"#", self.at) + 1
             elif names_only_crs(line_text_at(self.head, at)) or _SETTING.match(line):
                 continue
             elif dialect := self._try_line_as_header() or self._try_line_as_data_row():

@@ -108,6 +108,7 @@ def leading_id_message(
     rivals = [(each, context.score(table, each)) for each in candidates]
     rivals.sort(
         key=lambda r: (
+            r[1].in_area_count > 0,
             _are_all_places(r[1], context),
             r[1].in_area_count,
             x_and_y_have_fractions(table, r[0]),

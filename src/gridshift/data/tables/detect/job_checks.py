@@ -49,7 +49,8 @@ def require_matching_height_unit(reading: TableReading, job: Job) -> None:
             own = units.unit_name_for_size(job.plan.source_heights.metres or 1.0)
             raise ArgumentError(
                 f"{quoted(label)} is in {unit.name}, but the transformation expects heights in "
-                f"{own}; give a `from_crs=` whose heights are in {unit.name}"
+                f"{own}; give a `from_crs=` whose heights are in {unit.name}, or name the "
+                "grid and a `from_crs=` without heights"
             )
 
 

@@ -8,7 +8,7 @@ from gridshift.data.tables.detect.reading import TableReading
 from gridshift.data.tables.detect.stated_crs import rewritten_titles
 from gridshift.data.tables.rewrite.appending import appended_columns
 from gridshift.data.tables.syntax import units
-from gridshift.data.tables.syntax.table import BLANKS
+from gridshift.data.tables.syntax.table import BLANKS, TableSample
 from gridshift.data.tables.syntax.values import (
     output_unit,
 )
@@ -21,7 +21,7 @@ class TableJob:
     Attributes:
         names, units: The header and the row of units, with the output's units in them.
         result_columns: The names of the columns for accuracies and the status.
-        titles: The old and the new text of each CRS above the table, by the index of its line.
+        titles: The old and the new text in each line above the table that changes, by its index.
         appended: The new columns for the results, if they do not replace the coordinates.
         added: The names of those, and of the result columns that the table does not have yet.
     """
@@ -39,6 +39,8 @@ class TableJob:
         header = self.names if table.has_header else []
         self.added = [column.name for column in self.appended]
         self.added += [name for name in self.result_columns if name not in header]
+        if self.appended and not table.has_header:
+            self.titles |= _comment_with_further_names(table, self.added)
 
     def _labels_with_output_units(self, labels: list[str]) -> list[str]:
         table, new = self.reading.table, list(labels)
@@ -62,3 +64,13 @@ class TableJob:
                 f"{self.job.name}: the same column would be used twice; give `columns=`"
             )
         return positions
+
+
+def _comment_with_further_names(table: TableSample, added: list[str]) -> dict[int, tuple[str, str]]:
+    """Return the change to a comment that names every column, so that it names the new ones too."""
+    if len(table.names) == max(map(len, table.rows), default=0):
+        for index, line in reversed(list(enumerate(table.titles))):
+            if line.lstrip().startswith("#") and line.rstrip().endswith(table.names[-1]):
+                between = table.delimiter if table.delimiter in line else ", "
+                return {index: (line.strip(), between.join([line.strip(), *added]))}
+    return {}
