@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from gridshift.core.lattice import Floats
-from gridshift.errors import ArgumentError
+from gridshift.errors import ArgumentError, warn
 
 if TYPE_CHECKING:
     import pyproj
@@ -59,6 +59,11 @@ def as_crs(crs: CrsLike) -> pyproj.CRS:
 
     if isinstance(crs, str):  # without the comma, PROJ would drop Esri's vertical CRS unread
         crs = re.sub(r"\]\s*(?=VERTCS\[)", "],", crs)
+        if shift := re.search(r'(?i)"Vertical_Shift",\s*([-+]?[0.]*[1-9][\d.]*)', crs):
+            warn(
+                f"PROJ ignores Esri's Vertical_Shift of {shift[1]}, so the heights are taken to "
+                "count from the vertical datum itself, and the output does not state the shift"
+            )
     try:
         if isinstance(crs, str) and crs.rstrip().lower().endswith(ELLIPSOIDAL):
             flat = pyproj.CRS.from_user_input(crs.rstrip()[: -len(ELLIPSOIDAL)])

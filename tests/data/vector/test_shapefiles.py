@@ -260,3 +260,10 @@ def test_metres_without_a_crs_ask_for_one(tmp_path, ending):
     source = write(tmp_path / f"a{ending}", [shapely.Point(4595000, 5820000)], None, "Point")
     with pytest.raises(gridshift.ArgumentError, match=r"degrees.*`from_crs="):
         gridshift.transform_file(FLAT, source, tmp_path / f"b{ending}", to_crs=25833)
+
+
+def test_a_vertical_shift_that_proj_ignores_gets_a_warning():
+    text = pyproj.CRS("EPSG:6566+6641").to_wkt("WKT1_ESRI")
+    gridshift.Transformer(text, "EPSG:6318+6641")
+    with pytest.warns(gridshift.GridShiftWarning, match="Vertical_Shift of -0.5"):
+        gridshift.Transformer(text.replace('Shift",0.0', 'Shift",-0.5'), "EPSG:6318+6641")
