@@ -10,9 +10,11 @@ from tests.data.test_missing_heights import GEOID
 from tests.support import collected_warnings
 
 
-def geocentric(*place):
-    xyz = pyproj.Transformer.from_crs(4979, 4978, always_xy=True).transform(*place)
-    return " ".join(f"{value:.4f}" for value in xyz)
+def shifted_geocentric(*xyz):
+    proj = pyproj.Transformer.from_crs(4978, 4979, always_xy=True)
+    lon, lat, height = proj.transform(*xyz)
+    moved = proj.transform(lon + 0.0625, lat - 0.03125, height + 1.5, direction="INVERSE")
+    return " ".join(f"{value:.4f}" for value in moved)
 
 
 # Each point is given, and then shifted by TALL: 3' 45" east, 1' 52.5" south and 1.5 m up.
@@ -21,7 +23,7 @@ POINT = {
     "lat": ("42.500000", "42.468750"),
     "h": ("100.000", "101.5000"),
     "h_feet": ("100.000", f"{100 + 1.5 / 0.3048:.4f}"),
-    "xyz": (geocentric(19.25, 42.5, 100), geocentric(19.3125, 42.46875, 101.5)),
+    "xyz": ("4446500 1552800 4286800", shifted_geocentric(4446500, 1552800, 4286800)),
     "lon_dms": ("19 15 0.00", "19 18 45.00"),
     "lat_dms": ("42 30 0.00", "42 28 7.50"),
     "lon_ngs": ("E0191500.00", "E0191845.00"),
@@ -91,8 +93,9 @@ SAMPLES = {
         "0.01, 0.01, 0.02\t50,Q\n"
     ),
     "OziExplorer's track": (
-        "OziExplorer Track Point File Version 2.1\r\nWGS 84\r\nAltitude is in Feet\r\nReserved 3\r\n"
-        "0,2,255,My Track,0,0,2,8421376\r\n0\r\n{lat},{lon},0,{h_feet},39744.12,2008-10-23,02:53:01\r\n"
+        "OziExplorer Track Point File Version 2.1\r\nWGS 84\r\nAltitude is in Feet\r\n"
+        "Reserved 3\r\n0,2,255,My Track,0,0,2,8421376\r\n0\r\n"
+        "{lat},{lon},0,{h_feet},39744.12,2008-10-23,02:53:01\r\n"
     ),
     "QGroundControl's mission": "QGC WPL 110\n0\t1\t0\t16\t0\t0\t0\t0\t{lat}\t{lon}\t30.5\t1\n",
     "RTKLIB's geocentric solution": (
