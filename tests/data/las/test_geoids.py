@@ -6,6 +6,7 @@ import pyproj
 import pytest
 
 import gridshift
+from gridshift.data.las.geokeys import encode_geokeys
 from tests.data.las.builder import keys, las, wkt
 from tests.data.las.test_bytes import spread
 from tests.data.las.test_labels import US_FOOT, keys_of, wkt_of
@@ -76,3 +77,12 @@ def test_the_vertical_datum_that_the_geoid_names_is_written(data, tmp_path, is_w
     gridshift.transform_file(gridshift.open(data / "routes/nl_nsgi_nlgeo2018.tif"), path, path)
     new = laspy.read(path)
     assert "NAP height" in new.header.parse_crs().name if is_wkt else keys_of(new)[4096] == 5709
+
+
+def test_a_citation_of_levelled_heights_is_doubted_before_a_geoid(geoid, tmp_path):
+    stated = {1024: 1, 3072: 26914, 4097: "NAVD88 - Geoid18 (Meters)", 4099: 9001}
+    records = [(b"LASF_Projection", *each) for each in encode_geokeys(stated).items()]
+    (tmp_path / "a.las").write_bytes(las((500_000, 4_400_000, 100), records))
+    with collected_warnings() as said:
+        gridshift.transform_file(geoid, tmp_path / "a.las", tmp_path / "b.las")
+    assert any('call its heights "NAVD88 - Geoid18' in text for text in said)

@@ -328,3 +328,15 @@ def test_columns_that_stay_in_the_old_datum_get_a_warning(tmp_path, demo, name, 
     with pytest.warns(gridshift.GridShiftWarning, match=remark):
         result = transform(tmp_path, table, demo, from_crs=4314, to_crs=4258)
     assert result[name].to_pylist() == [cell]
+
+
+@pytest.mark.parametrize("is_of_column", [False, True])
+def test_metadata_that_keeps_the_old_code_gets_a_warning(tmp_path, is_of_column):
+    note = {"crs": "EPSG:25832"}
+    fields = [
+        pa.field(name, pa.float64(), metadata=note if is_of_column else None) for name in "xy"
+    ]
+    table = pa.table([[5e5], [55e5]], schema=pa.schema(fields, None if is_of_column else note))
+    with pytest.warns(gridshift.GridShiftWarning, match='"crs" is copied as it is'):
+        transform(tmp_path, table, "auto", from_crs=25832, to_crs=25833)
+    transform(tmp_path, table, "auto", from_crs=25833, to_crs=25832)

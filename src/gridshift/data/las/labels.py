@@ -16,6 +16,7 @@ from gridshift.data.job import Job
 from gridshift.data.las import geokeys, registry
 from gridshift.data.las.geokeys import GeoKeys
 from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, LasFile, Vlr, encode_vlr
+from gridshift.data.tables.detect.names import ABOVE_SEA, ELLIPSOIDAL, heading_mentions
 from gridshift.errors import ArgumentError, printable, quoted, warn
 from gridshift.io.decoding import decode_utf8_or_cp1252
 
@@ -85,6 +86,19 @@ def stated_crs(
         if heights.metres != 1:
             warn(f"{cloud.name}: its heights have no unit, and are taken to have that of x and y")
     return parsed.horizontal if parsed else None, _match_vertical_crs_to_unit(heights)
+
+
+def warn_if_cited_heights_are_above_sea(cloud: LasFile, job: Job) -> None:
+    """Warn if a geoid is applied to heights that only a citation, not a code, says are levelled."""
+    keys = geokeys.vertical_keys(_read_geokeys(cloud))
+    citation = next((value for value in keys.values() if isinstance(value, str)), "")
+    is_levelled = heading_mentions(citation, ABOVE_SEA | {"geoid"})
+    is_levelled &= not heading_mentions(citation, ELLIPSOIDAL - {"geodetic"})
+    if job.plan.needs_heights and job.plan.source_heights.ellipsoidal and is_levelled:
+        warn(
+            f"{cloud.name}: its GeoTIFF keys call its heights {quoted(citation)}, but they are "
+            "taken for ellipsoidal heights; check the direction and `from_crs=`"
+        )
 
 
 def stated_epoch(cloud: LasFile) -> object:

@@ -111,6 +111,7 @@ def _choose_output_settings(request: Request, cloud: LasFile, target: str) -> _O
         scalings = choose_scalings(cloud.header, _measure_bounds(cloud, threads), job)
     crs_vlrs = labels.output_crs_vlrs(cloud, job)
     _warn_of_lost_information(cloud, job, scalings)
+    labels.warn_if_cited_heights_are_above_sea(cloud, job)
     compression = None
     if target.lower().endswith(".laz"):
         from gridshift.data.las import laz

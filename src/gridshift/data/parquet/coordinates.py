@@ -17,6 +17,7 @@ from gridshift.data.parquet.footer import Footer
 from gridshift.data.parquet.library_metadata import LibraryMetadata
 from gridshift.data.parquet.spec import PhysicalType
 from gridshift.data.parquet.thrift import ThriftStruct
+from gridshift.data.parquet.unshifted import warn_of_old_crs_in_metadata
 from gridshift.data.preview import Preview
 from gridshift.data.request import Request
 from gridshift.data.tables.detect.checks import TableInputType
@@ -74,6 +75,7 @@ class CoordinateEditor:
         )
         reading = reading._replace(table=table)
         frames.check_coordinate_columns(reading, TableInputType.PARQUET, job)
+        warn_of_old_crs_in_metadata(job, footer, map(metadata.field, self._axes))
         self._labels = CrsLabelColumns(reading, job)
         self._labels.columns = [n for n in self._labels.columns if n in label_positions]
         self._unit_columns = [n for n in height_unit_columns(reading, job) if n in label_positions]

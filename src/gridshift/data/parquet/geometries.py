@@ -17,6 +17,7 @@ from gridshift.data.parquet.geo_labels import GEO, GeometryMetadata, read_geopar
 from gridshift.data.parquet.library_metadata import LibraryMetadata
 from gridshift.data.parquet.spec import ColumnChunk, ColumnMetaData, GeoStatistics
 from gridshift.data.parquet.thrift import ThriftStruct
+from gridshift.data.parquet.unshifted import warn_of_old_crs_in_metadata
 from gridshift.data.request import Request
 from gridshift.data.summary import Summary
 from gridshift.data.vector.features import (
@@ -129,6 +130,7 @@ class GeometryEditor:
         schema = footer.arrow_schema(self.positions)
         for column in self._columns:
             column.check(schema)
+            warn_of_old_crs_in_metadata(column.job, footer)
             if column.covering and column.covering[0] == column.labels.position:
                 column.covering = None  # points whose own x and y serve as their boxes
 

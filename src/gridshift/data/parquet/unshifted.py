@@ -1,11 +1,14 @@
-"""The warning of columns that seem to hold coordinates, but that a run leaves as they are."""
+"""The warnings of columns and metadata that a run leaves in the old CRS."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
+from typing import Any
 
+from gridshift.data.job import Job
 from gridshift.data.parquet.footer import Footer, ParquetColumn
-from gridshift.data.parquet.geo_labels import has_geoarrow_type
+from gridshift.data.parquet.geo_labels import GEO, has_geoarrow_type
 from gridshift.data.parquet.library_metadata import LibraryMetadata
 from gridshift.data.parquet.spec import PhysicalType, SchemaElement
 from gridshift.data.tables.detect.names import heading_mentions, word_set
@@ -15,6 +18,7 @@ _FIELD_PAIRS = [
     word_set(pair)
     for pair in ("x y", "lon lat", "lng lat", "longitude latitude", "xmin ymin", "minx miny")
 ]
+_CODE = re.compile(rb"(?i)(?:EPSG:+|geo(?:metry|graphy)\()(\d+)")
 _WKB_WORDS = word_set("wkb geom geometry")
 _LIST_WORDS = _WKB_WORDS | word_set("xy xyz xym xyzm coords coordinates position location bbox")
 
@@ -31,6 +35,23 @@ def warn_of_unshifted_coordinates(
                 f"{source}: the coordinates in its column {quoted(column.name)} are left as they "
                 "are, in the old CRS"
             )
+
+
+def warn_of_old_crs_in_metadata(job: Job, footer: Footer, fields: Iterable[Any] = ()) -> None:
+    """Warn if other programs' metadata, of the file or of these Arrow fields, has the old code."""
+    source, target = job.plan.source.horizontal, job.plan.target.horizontal
+    texts = {key: text or b"" for key, text in footer.keys.items() if key != GEO}
+    for field in fields:
+        texts |= (field.metadata if field is not None else None) or {}
+    codes = {key: _CODE.findall(text) for key, text in texts.items()}
+    if job.options.append or source is None or source == target or not any(codes.values()):
+        return
+    old = str(source.to_epsg()).encode()
+    for key in (key for key, own in codes.items() if old in own):
+        warn(
+            f"{job.name}: its metadata {quoted(key.decode(errors='replace'))} is copied as it is, "
+            f"so it still names EPSG:{old.decode()}"
+        )
 
 
 def _looks_like_coordinates(column: ParquetColumn) -> bool:
