@@ -192,3 +192,16 @@ def test_a_map_with_a_step_or_noise_is_left_to_itself():
     TiledMap(rough, squares_over((0, 0, 9, 9), 4), 1e-9).apply(moved, moved, failed, 1)
     assert not failed.any()
     np.testing.assert_allclose(moved, rough(x, y), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("source", [4326, 4322])
+def test_an_infinite_northing_is_invalid_whatever_stands_beside_it(source):
+    transformer = gridshift.Transformer(source, 3857)
+    for beside in ([], [1e6], [np.nan]):
+        result = transformer.inverse([1e6] * (1 + len(beside)), [-np.inf, *beside])
+        assert result.status[0] == gridshift.Status.INVALID
+
+
+def test_longitudes_that_a_crs_would_not_wrap_get_a_warning():
+    with pytest.warns(gridshift.GridShiftWarning, match=r"\+over is ignored"):
+        gridshift.Transformer(4326, "+proj=merc +datum=WGS84 +over")

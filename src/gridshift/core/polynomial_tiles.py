@@ -130,8 +130,9 @@ class TiledMap:
             out_x[at], out_y[at], status[at] = self._apply_exact_function(out_x[at], out_y[at])
 
     def _apply_exact_function(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Codes]:
+        is_given = np.isfinite(x) & np.isfinite(y)  # to PROJ, an infinite northing is a pole
         x, y = self._function(x, y)
-        lost = ~(np.isfinite(x) & np.isfinite(y))
+        lost = ~(is_given & np.isfinite(x) & np.isfinite(y))
         x[lost] = y[lost] = np.nan
         return x, y, lost * np.uint8(Status.INVALID)
 

@@ -34,7 +34,10 @@ _MOST_SUGGESTED = 5
 
 def parse_users_crs(given: CrsLike | None) -> ParsedCrs:
     """Take apart a CRS that a user gave, or raise an error that says how to give one."""
-    return parse_crs(None if given is None else read_users_crs(given))
+    crs = None if given is None else read_users_crs(given)
+    if crs is not None and (option := re.search(r"\+(?:over|lon_wrap)\b", crs.srs)):
+        warn(f"{option[0]} is ignored, so near longitude 180 a point may land on the other side")
+    return parse_crs(crs)
 
 
 def read_users_crs(given: CrsLike) -> pyproj.CRS:
