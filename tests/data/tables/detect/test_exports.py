@@ -162,7 +162,8 @@ def test_rtklib_says_whether_a_geoid_has_been_applied():
 
 
 def test_a_geoid_passes_over_the_second_spelling_of_ncats_points():
-    assert ",60.0000,OK" in transform(sample("NCAT's results").replace("NAD27", ""), GEOID)
+    with pytest.warns(GridShiftWarning, match='"destEht" keeps its name'):
+        assert ",60.0000,OK" in transform(sample("NCAT's results").replace("NAD27", ""), GEOID)
 
 
 def test_topcon_may_have_packed_angles():

@@ -16,7 +16,7 @@ NEUTRAL_WORDS = naming.word_set(
     "gps gnss rtk point pt coord coords coordinate position pos site station mark ground value "
     "decimal in above over u uber level mean a s l wgs etrs nad itrf gda grs dhdn source src "
     "old new m ft feet us usft survey meter meters metre metres metros pies pieds piedi "
-    "epsg shifted"
+    "epsg shifted dest"
 )
 _OF_OTHER_THINGS = naming.word_set(
     "antenna ant instrument instr rod pole prism reflector agl geoid undulation separation sep "
