@@ -12,7 +12,6 @@ import numpy as np
 
 from gridshift.core.datum import CrsLike, as_crs, wrap_longitude
 from gridshift.core.lattice import WORLD, Bounds, Floats, intersection, unwrap_bounds
-from gridshift.crs.registry import current_datum_name
 from gridshift.errors import ArgumentError
 
 if TYPE_CHECKING:
@@ -190,6 +189,8 @@ def _datum_name_of(crs: pyproj.CRS) -> str:
     if not datum:
         return ""
     code = f"{own['authority']}:{own['code']}" if own else None
+    from gridshift.crs.registry import current_datum_name  # a run without a CRS is spared it
+
     name = current_datum_name(datum["name"], code, is_vertical=crs.is_vertical)
     return name.removesuffix(" ensemble")
 

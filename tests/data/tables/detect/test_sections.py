@@ -23,7 +23,7 @@ SECTIONS = [
 
 @pytest.mark.parametrize("section", SECTIONS)
 @pytest.mark.parametrize("rows", [1, 100_000])
-@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_another_section_stays_until_the_header_comes_again(section, rows, line_end):
     given = f"{HEADER}{ROW * rows}{section}\nPoints\n{HEADER}{ROW}".replace("\n", line_end)
     line = rows + 2 + section[: section.index("T1")].count("\n")

@@ -18,7 +18,6 @@ from gridshift.crs.parsing import (
     height_system_of,
     parse_crs,
 )
-from gridshift.crs.wkt1 import crs_as_wkt1
 from gridshift.data.tables.syntax import units
 from gridshift.errors import ArgumentError
 
@@ -155,6 +154,8 @@ def label_like(old: str, crs: pyproj.CRS, spellings: Mapping[str, str]) -> str |
         if code == f"EPSG:{codes}":
             return spelling
     if _WKT.match(old):
+        from gridshift.crs.wkt1 import crs_as_wkt1  # most runs start without the registry
+
         return crs_as_wkt1(crs, "WKT1_GDAL") or str(crs.to_wkt())
     old_codes = _CODES.fullmatch(old)
     if old_codes and codes:

@@ -219,7 +219,7 @@ def find_column(names: Sequence[str], pattern: str) -> int | None:
 def export_without_header(head: bytes) -> tuple[Export, int] | None:
     """Return the export without a header that a text starts as, and where its first row is."""
     start = head[:8192].decode("latin-1")
-    for export in EXPORTS:
+    for export in EXPORTS if re.search("[A-Za-z]", start) else ():  # a list of numbers is none
         if export.start and (found := re.match(export.start, start)):
             return export, found.end()
     return None

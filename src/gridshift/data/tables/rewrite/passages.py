@@ -26,8 +26,9 @@ from gridshift.io.decoding import count_lines, line_at_offset
 
 # Without one of these, a chunk is spared the slow walk over its lines.
 _SIGN_OF_A_BREAK = (
-    r"[\r\n](?:(?![ \t,;]*+(?:[\r\n]|\Z))[^\d\r\n]++(?!\d)"  # words without a digit
-    r"|(?<=\n)[ \t,;]*+\r?\n(?![^\r\n]*?\d[.,]\d)[^\r\n]"  # a blank line, and one without decimals
+    r'\n(?=[\s,;]|[^\d\n]*+(?!\d)|"?[GgSsTt])'  # which most lines fail at once
+    r"(?:(?![ \t,;]*+(?:[\r\n]|\Z))[^\d\n]++(?!\d)"  # words without a digit
+    r"|[ \t,;]*+\r?\n(?![^\n]*?\d[.,]\d)[^\r\n]"  # a blank line, and one without decimals
     rf'|"?{TOTAL_LABEL})'
 ).encode()
 
@@ -67,7 +68,8 @@ def split_into_passages(
     has_name = (
         bool(re.search(r"\d", "".join(dialect.table.names))) and longest_name.encode() in text
     )
-    may_break = has_name or re.search(_SIGN_OF_A_BREAK, b"\n" + text)
+    with_feeds = text if b"\n" in text else text.replace(b"\r", b"\n")
+    may_break = has_name or re.search(_SIGN_OF_A_BREAK, b"\n" + with_feeds)
     if finder.is_among_rows and not may_break:
         return [Passage(text, LineRole.ROW)]
     lines = list(_lines_with_cells(text, dialect))
