@@ -6,7 +6,7 @@ import pyproj
 import pytest
 
 import gridshift
-from gridshift.data.las.geokeys import encode_geokeys
+from gridshift.data.geokeys import encode_geokeys
 from tests.data.las.builder import keys, las, wkt
 from tests.data.las.test_bytes import spread
 from tests.data.las.test_labels import US_FOOT, keys_of, wkt_of

@@ -11,10 +11,10 @@ from pyproj.exceptions import CRSError
 
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, compound_crs, parse_crs
 from gridshift.crs.wkt1 import crs_as_wkt1
+from gridshift.data import epsg_codes, geokeys
 from gridshift.data.epochs import wkt_with_epoch
+from gridshift.data.geokeys import GeoKeys
 from gridshift.data.job import Job
-from gridshift.data.las import geokeys, registry
-from gridshift.data.las.geokeys import GeoKeys
 from gridshift.data.las.layout import MOST_RECORD_BYTES, WKT_BIT, LasFile, Vlr, encode_vlr
 from gridshift.data.tables.detect.names import ABOVE_SEA, ELLIPSOIDAL, heading_mentions
 from gridshift.errors import ArgumentError, printable, quoted, warn
@@ -176,7 +176,7 @@ def _match_vertical_crs_to_unit(heights: HeightSystem) -> HeightSystem:
     """Return the heights with their vertical CRS in their unit, which may be stated apart."""
     if heights.vertical and heights.metres:
         return heights._replace(
-            vertical=registry.vertical_crs_in_unit(heights.vertical, heights.metres)
+            vertical=epsg_codes.vertical_crs_in_unit(heights.vertical, heights.metres)
         )
     return heights
 
@@ -266,7 +266,7 @@ def _wkt_with_heights_lacking_crs(text: str, crs: pyproj.CRS, heights: HeightSys
         False: ("User-defined", 2005),
         None: (_NO_DATUM, 2005),
     }[heights.ellipsoidal]
-    unit = registry.unit_by_size(heights.metres or 1.0)
+    unit = epsg_codes.unit_by_size(heights.metres or 1.0)
     title = crs.name.replace('"', "")
     axis = '"Depth",DOWN' if heights.down else '"Up",UP'
     return (

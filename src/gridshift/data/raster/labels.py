@@ -17,8 +17,8 @@ from gridshift.crs import registry as datums
 from gridshift.crs.parsing import HeightSystem, compound_crs, parse_crs
 from gridshift.crs.user_input import read_users_crs
 from gridshift.crs.wkt1 import crs_as_wkt1
+from gridshift.data import epsg_codes, geokeys
 from gridshift.data.job import Job
-from gridshift.data.las import geokeys, registry
 from gridshift.data.raster.reading import Dem
 from gridshift.data.tables.syntax.units import TableUnit, unit_at_start_of_text
 from gridshift.errors import ArgumentError, prefixing_messages, quoted, warn
@@ -93,13 +93,13 @@ def output_label(dem: Dem, job: Job) -> Label:
     assert crs is not None
     heights = heights._replace(metres=heights.metres or 1.0)  # as the plan took them
     if heights.vertical and heights.metres:
-        vertical = registry.vertical_crs_in_unit(heights.vertical, heights.metres)
+        vertical = epsg_codes.vertical_crs_in_unit(heights.vertical, heights.metres)
         heights = heights._replace(vertical=vertical)
     # The two CRSs place the cells alike, but only the input's may have a TOWGS84.
     horizontal = horizontal_part(job.plan.source.crs if job.plan.source.datum_parameters else crs)
     wkt1 = crs_as_wkt1(horizontal, "WKT1_GDAL")
     name = horizontal.name.replace('"', "")
-    if registry.embedded_epsg_code(horizontal):  # or GDAL would rename the horizontal CRS too
+    if epsg_codes.embedded_epsg_code(horizontal):  # or GDAL would rename the horizontal CRS too
         name += f" + {_name_of_heights(heights)}"
     is_scaled = (dem.dataset.scales[dem.band], dem.dataset.offsets[dem.band]) != (1, 0)
     code_3d = _geographic_3d_code(heights, horizontal)
@@ -143,7 +143,7 @@ def horizontal_part(crs: pyproj.CRS | None) -> pyproj.CRS:
     if len(plane.axis_info) == 2:
         return plane
     plane = plane.to_2d()
-    code = None if registry.embedded_epsg_code(plane) else plane.to_epsg(100)
+    code = None if epsg_codes.embedded_epsg_code(plane) else plane.to_epsg(100)
     return as_crs(code) if code else plane  # a projected CRS loses its code with a third axis
 
 
@@ -158,7 +158,7 @@ def _geographic_3d_code(heights: HeightSystem, horizontal: pyproj.CRS) -> int | 
     if not (heights.ellipsoidal and heights.to_metres_up == 1 and horizontal.geodetic_crs):
         return None
     code = None if horizontal.is_bound else horizontal.geodetic_crs.to_epsg()
-    return code and registry.embedded_epsg_code(as_crs(code).to_3d())
+    return code and epsg_codes.embedded_epsg_code(as_crs(code).to_3d())
 
 
 def _vertical_wkt1(heights: HeightSystem, code_3d: int | None) -> str:
@@ -167,9 +167,9 @@ def _vertical_wkt1(heights: HeightSystem, code_3d: int | None) -> str:
     GeoTIFF states ellipsoidal heights by the code of a 3D geographic CRS in the vertical key. GDAL
     reads that, but writes it for a projected CRS only if it is given in this way.
     """
-    code = registry.embedded_epsg_code(heights.vertical) if heights.vertical else code_3d
+    code = epsg_codes.embedded_epsg_code(heights.vertical) if heights.vertical else code_3d
     datum_code = _vertical_datum_code(heights) if heights.vertical and not code else None
-    unit, name = registry.unit_by_size(heights.metres or 1.0), _name_of_heights(heights)
+    unit, name = epsg_codes.unit_by_size(heights.metres or 1.0), _name_of_heights(heights)
     of_crs, of_datum, of_unit = (
         f',AUTHORITY["EPSG","{each}"]' if each else "" for each in (code, datum_code, unit.code)
     )
@@ -204,7 +204,7 @@ def _keys_hold(wkt: str, horizontal: pyproj.CRS, heights: HeightSystem) -> bool:
 
 def _full_crs(horizontal: pyproj.CRS, heights: HeightSystem) -> pyproj.CRS:
     if heights.ellipsoidal:
-        unit = registry.unit_by_size(heights.metres or 1.0)
+        unit = epsg_codes.unit_by_size(heights.metres or 1.0)
         description = horizontal.to_3d().to_json_dict()
         if heights.to_metres_up != 1:
             description.pop("id", None)

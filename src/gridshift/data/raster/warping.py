@@ -8,9 +8,9 @@ import shlex
 import pyproj
 
 from gridshift.crs.parsing import ParsedCrs, parse_crs
+from gridshift.data.epsg_codes import embedded_epsg_code
 from gridshift.data.file_types import file_extension
 from gridshift.data.job import Job
-from gridshift.data.las.registry import embedded_epsg_code
 from gridshift.data.raster.labels import horizontal_part
 from gridshift.data.raster.reading import gdal_command
 from gridshift.errors import ArgumentError

@@ -16,8 +16,8 @@ from rasterio.crs import CRS
 from rasterio.enums import Resampling
 from rasterio.io import DatasetWriter
 
+from gridshift.data.epsg_codes import unit_by_size
 from gridshift.data.job import Job
-from gridshift.data.las.registry import unit_by_size
 from gridshift.data.raster import labels
 from gridshift.data.raster.cells import Block, output_dtype, output_no_data
 from gridshift.data.raster.reading import Dem, gdal_command

@@ -1,4 +1,4 @@
-"""Look-ups in the EPSG registry, for the codes that a LAS file holds or is to hold."""
+"""Look-ups in the EPSG registry, for the codes that LAS files and GeoTIFFs hold."""
 
 from __future__ import annotations
 

@@ -8,8 +8,8 @@ from typing import TypeAlias
 import pyproj
 
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, crs_name, height_system_of, parse_crs
-from gridshift.data.las import registry
-from gridshift.data.las.registry import EpsgUnit
+from gridshift.data import epsg_codes
+from gridshift.data.epsg_codes import EpsgUnit
 from gridshift.errors import ArgumentError, quoted
 
 GeoKeys: TypeAlias = dict[int, int | float | str]
@@ -87,18 +87,18 @@ def horizontal_crs(keys: GeoKeys, may_be_degrees: bool) -> pyproj.CRS | None:
         name = next((f", {quoted(str(name))}," for name in names if name), "")
         what = "projection" if is_projected else "geographic CRS"
         raise ArgumentError(f"its GeoTIFF keys hold a user-defined {what}{name} with no EPSG code")
-    crs = registry.crs_by_code(code)
+    crs = epsg_codes.crs_by_code(code)
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise ArgumentError(f"its GeoTIFF keys hold the code {code}, which is not a horizontal CRS")
     if crs.is_projected:
         unit = _unit_stated_by_keys(keys, _LINEAR_UNIT, _LINEAR_SIZE, "linear")
     else:
         unit = _unit_stated_by_keys(keys, _ANGULAR_UNIT, _ANGULAR_SIZE, "angular")
-    if unit is None or registry.is_same_unit_size(
+    if unit is None or epsg_codes.is_same_unit_size(
         unit.size, crs.axis_info[0].unit_conversion_factor
     ):
         return crs
-    return registry.crs_in_unit(crs.to_2d(), unit)
+    return epsg_codes.crs_in_unit(crs.to_2d(), unit)
 
 
 def _unit_stated_by_keys(
@@ -107,8 +107,8 @@ def _unit_stated_by_keys(
     code, size = _integer_value_of_key(keys, key), keys.get(size_key or 0)
     if code in (None, _USER_DEFINED):
         is_sound = isinstance(size, float) and 1e-12 < size < 1e12
-        return registry.unit_by_size(float(size or 0), category) if is_sound else None
-    if unit := registry.unit_by_code(code, category):
+        return epsg_codes.unit_by_size(float(size or 0), category) if is_sound else None
+    if unit := epsg_codes.unit_by_code(code, category):
         return unit
     raise ArgumentError(
         f"its GeoTIFF key {key} holds the code {code}, which is not a known {category} unit"
@@ -121,18 +121,18 @@ def height_system(keys: GeoKeys) -> HeightSystem:
     metres, code = unit.size if unit else None, _integer_value_of_key(keys, _VERTICAL)
     if code in _ELLIPSOIDS:
         return HeightSystem(True, None, metres)
-    crs = registry.crs_by_code(code)
+    crs = epsg_codes.crs_by_code(code)
     if crs and crs.is_compound:
         crs = crs.sub_crs_list[-1]
     if crs and crs.is_vertical:
-        return height_system_of(registry.vertical_crs_in_unit(crs, metres) if metres else crs)
+        return height_system_of(epsg_codes.vertical_crs_in_unit(crs, metres) if metres else crs)
     if crs and crs.is_geographic and len(crs.axis_info) == 3:  # as GeoTIFF 1.1 says it
         return HeightSystem(True, None, metres or 1.0)
     datum = _integer_value_of_key(keys, _VERTICAL_DATUM)
-    if crs := registry.vertical_crs_by_datum_code(code) or registry.vertical_crs_by_datum_code(
+    if crs := epsg_codes.vertical_crs_by_datum_code(code) or epsg_codes.vertical_crs_by_datum_code(
         datum
     ):
-        return HeightSystem(False, registry.vertical_crs_in_unit(crs, metres or 1.0), metres)
+        return HeightSystem(False, epsg_codes.vertical_crs_in_unit(crs, metres or 1.0), metres)
     if code is None and datum is None:
         return HeightSystem(None, None, metres)
     return HeightSystem("ellipsoid" in str(keys.get(_VERTICAL_CITATION)).lower(), None, metres)
@@ -152,7 +152,7 @@ def keys_for_horizontal(parsed: ParsedCrs) -> GeoKeys:
         code = _USER_DEFINED
     keys: GeoKeys = {_CITATION: crs_name(parsed.horizontal)}
     if parsed.is_projected:
-        unit = registry.unit_by_size(parsed.unit)
+        unit = epsg_codes.unit_by_size(parsed.unit)
         keys |= {_MODEL: _PROJECTED_MODEL, _PROJECTED: code}
         return keys | (
             {_LINEAR_UNIT: unit.code}
@@ -166,19 +166,19 @@ def keys_for_heights(heights: HeightSystem, horizontal: pyproj.CRS | None) -> Ge
     """Return the GeoTIFF keys for a height system. `horizontal` supplies the ellipsoid."""
     keys: GeoKeys = {}
     if heights.metres:
-        keys[_VERTICAL_UNIT] = registry.unit_by_size(heights.metres).code or _USER_DEFINED
+        keys[_VERTICAL_UNIT] = epsg_codes.unit_by_size(heights.metres).code or _USER_DEFINED
     if heights.ellipsoidal:
-        code = (registry.ellipsoid_code(horizontal) or 0) - _ELLIPSOID_OFFSET
+        code = (epsg_codes.ellipsoid_code(horizontal) or 0) - _ELLIPSOID_OFFSET
         keys[_VERTICAL] = code if code in _ELLIPSOIDS else _USER_DEFINED
         keys[_VERTICAL_CITATION] = "Ellipsoidal height"
     elif heights.vertical:
         # The unit's key overrules the code's own unit, so any on this datum will do.
         code = (
-            registry.embedded_epsg_code(heights.vertical)
+            epsg_codes.embedded_epsg_code(heights.vertical)
             or next(
                 map(
-                    registry.embedded_epsg_code,
-                    registry.vertical_crss_on_datum(heights.surface, heights.down),
+                    epsg_codes.embedded_epsg_code,
+                    epsg_codes.vertical_crss_on_datum(heights.surface, heights.down),
                 ),
                 None,
             )
