@@ -1,7 +1,9 @@
 """What a table says beside its coordinates, and that a run contradicts or makes false."""
 
+import openpyxl
 import pytest
 
+import gridshift
 from gridshift import ArgumentError, GridShiftWarning
 from tests.data.tables.generating import grid_of
 from tests.data.tables.places import in_plane
@@ -106,3 +108,30 @@ def test_neither_a_row_of_formats_nor_a_setting_is_a_point():
         transform(f"{settings}A 1 42.5 19.25\n", columns="4,3", decimals=2)
         == f"{settings}A 1 42.47 19.31\n"
     )
+
+
+@pytest.mark.parametrize(
+    "title", ["Adjusted Positions (Feet)", "  Adjusted Ellipsoid Heights (ft)"]
+)
+def test_a_caption_may_end_in_the_unit(title):
+    result = transform(f"{title}\n\nlat,lon,h\n50,9,1000\n", GEOID)
+    assert f",{1000 - 40 / 0.3048:.4f}," in result
+    assert ",960.0000," in transform("Tree diameters (ft)\n\nlat,lon,h\n50,9,1000\n", GEOID)
+
+
+@pytest.mark.parametrize("footer", ["Units: US survey feet", "Vertical datum: PRVD02"])
+def test_a_footer_that_speaks_of_the_heights_gets_a_warning(footer):
+    with pytest.warns(GridShiftWarning, match=f'line 4 says "{footer}"'):
+        transform(f"lat,lon,h\n50,9,1000\n\n{footer}\n", GEOID)
+
+
+def test_a_unit_in_the_format_of_a_cell_gets_a_warning(tmp_path):
+    for heading in ("h", "h (ft)"):
+        book = openpyxl.Workbook()
+        for row in (["lat", "lon", heading], [50, 9, 1000]):
+            book.active.append(row)
+        book.active["C2"].number_format = '0.00" ft"'
+        book.save(tmp_path / "a.xlsx")
+        with collected_warnings() as said:
+            gridshift.transform_file(GEOID, tmp_path / "a.xlsx", tmp_path / "b.xlsx")
+        assert ['"h" is formatted as feet' in text for text in said] == [True] * (heading == "h")

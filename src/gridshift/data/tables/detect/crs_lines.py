@@ -10,7 +10,8 @@ from gridshift.data.tables.detect.exports import CRS_ALONE
 DATE = re.compile(r"\d[-./:]\d|\d\.? ?[^\W\d]{3,}\.? ?\d|[^\W\d]{3,}\.? \d\d?,? \d{4}|^\d{6,}$")
 
 _DATUM = (
-    r"(?:(?:geodetic|horizontal|map) )?datum|(?:reference )?frame|(?:lage)?bezugssystem|lagesystem"
+    r"(?:(?:local )?(?:geodetic|horizontal|map) )?datum|(?:reference )?frame"
+    r"|(?:lage)?bezugssystem|lagesystem"
 )
 _CRS = (
     r"coord(?:inate|\.)?[ _]?(?:reference )?sys(?:tem|\.)?(?: name)?|cs name|crs|srs|srid"

@@ -18,6 +18,9 @@ from gridshift.data.tables.syntax.values import looks_like_coordinate
 from gridshift.errors import FormatError, quoted, warn
 
 TOTAL_LABEL = r"(?i:(?:grand |sub)?totals?|totale|sum|summe|gesamt|somme|suma)"
+_UNIT_OR_HEIGHTS = re.compile(
+    r"(?i)[\w ]*(?:units?|einheit(?:en)?|\w+ datum|h(?:ö|oe)hensystem) *[:=]"
+)
 _PAGE_NUMBER = re.compile(r"(?i)\b(?:page|seite|p[aá]gina|blatt)\W+\d")
 _MOST_LINES = 20  # before and after a break, by which it is judged
 
@@ -136,7 +139,7 @@ class SectionFinder:
             )
             return
         self._new_titles.append((place, text))
-        if crs_in_title(text):
+        if crs_in_title(text) or _UNIT_OR_HEIGHTS.match(text):
             self._warn_once(
                 f"{place} says {quoted(text)}, which is not checked, and stays as it is"
             )

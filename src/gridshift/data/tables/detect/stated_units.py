@@ -186,6 +186,14 @@ def _title_clauses_on_topic(table: TableSample, topic: _Topic) -> list[tuple[str
 def _split_title_into_clauses(line: str) -> Iterator[tuple[str, str, str]]:
     """Yield each clause's label, text and value. `Units: deg, ft` has two with one label."""
     line = line[:_LONGEST_TITLE].replace('"', "")
+    # As in "Adjusted Positions and Ellipsoid Heights (FeetUS)".
+    caption = re.fullmatch(r"[\s#]*([^\d:=()]+)\(([^()]+)\)[\s,;]*", line)
+    if caption and _is_length_unit(caption[2]):
+        words = set(naming.all_words_in_heading(caption[1]))
+        if words & (_OF_POINTS | {"positions", "points"}):
+            yield "units", line.strip("#,; "), caption[2]
+        elif words & {"heights", "elevations", "depths"}:
+            yield "heights", line.strip("#,; "), caption[2]
     line = re.sub(r"(?i)(?:\s*[:=]|(?<=units)[,;\t])[\s,;]*", ": ", line)
     label = ""
     for clause in re.split(r"[,;|\t]| {2,}", line):

@@ -102,7 +102,14 @@ class Workbook:
             if tag == "sheet" and attributes.get("id") in parts
         ]
         self.texts = self._read_shared_strings()
-        self.date_styles = self._find_date_styles()
+        formats = self._read_number_formats()
+        # The styles that show a number of days as a date or a time.
+        self.date_styles = {style for style, code in formats.items() if _is_date_format(code)}
+        # The words that styles show beside a number, such as a unit.
+        self.style_words = {
+            style: "".join(re.findall(r'"([^"]*)"', code.partition(";")[0])).strip()
+            for style, code in formats.items()
+        }
 
     def zip_entry(self, part: str) -> zipfile.ZipInfo:
         """Return the zip's entry for a part, or raise a FormatError if it is missing."""
@@ -187,16 +194,20 @@ class Workbook:
             )
         return texts
 
-    def _find_date_styles(self) -> set[str]:
-        """Return the styles that show a number of days as a date or a time."""
-        formats, styles, is_of_cells = set(map(str, _DATE_FORMATS)), [], False
+    def _read_number_formats(self) -> dict[str, str]:
+        """Return the code of each style's number format. Built-in dates get a stand-in."""
+        codes, styles, is_of_cells = dict.fromkeys(map(str, _DATE_FORMATS), "yy"), [], False
         for part in self._related_parts(self.book, "styles").values():
             for tag, own in self._list_xml_elements(part):
-                code = re.sub(r'"[^"]*"|[\\_*].|\[(?!h+\])[^\]]*\]', "", own.get("formatCode", ""))
-                if tag == "numFmt" and re.search("(?i)h|yy|dd|mm", code):
-                    formats.add(own.get("numFmtId", ""))
+                if tag == "numFmt":
+                    codes[own.get("numFmtId", "")] = own.get("formatCode", "")
                 elif tag in ("cellXfs", "cellStyleXfs"):
                     is_of_cells = tag == "cellXfs"
                 elif tag == "xf" and is_of_cells:
                     styles.append(own.get("numFmtId", "0"))
-        return {str(style) for style, format in enumerate(styles) if format in formats}
+        return {str(style): codes[number] for style, number in enumerate(styles) if number in codes}
+
+
+def _is_date_format(code: str) -> bool:
+    symbols = re.sub(r'"[^"]*"|[\\_*].|\[(?!h+\])[^\]]*\]', "", code)
+    return bool(re.search("(?i)h|yy|dd|mm", symbols))

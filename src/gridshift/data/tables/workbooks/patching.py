@@ -17,9 +17,12 @@ from gridshift.data.summary import Summary
 from gridshift.data.tables.detect.choosing import PendingJob, detect_columns
 from gridshift.data.tables.detect.columns import header_and_row_tests_for_crs
 from gridshift.data.tables.detect.label_columns import CrsLabelColumns
+from gridshift.data.tables.detect.stated_units import is_source_height_unit
 from gridshift.data.tables.rewrite.edits import CellEdits
 from gridshift.data.tables.rewrite.rows import RowShifter
 from gridshift.data.tables.rewrite.table_job import TableJob
+from gridshift.data.tables.syntax import units
+from gridshift.data.tables.syntax.values import output_unit
 from gridshift.data.tables.workbooks.finding import (
     SheetCells,
     SheetTable,
@@ -217,7 +220,29 @@ class _SheetPatcher:
         for chunk, cells in chunks:
             edits = shifter.shift(cells, shifter.read(cells), np.zeros(cells.count, bool))
             self._labels.check(cells, cells.number, "row")
+            for row in cells.sheet_rows[:1]:
+                self._warn_of_units_in_formats(row)
             yield chunk, cells, edits
+
+    def _warn_of_units_in_formats(self, row: SheetRow) -> None:
+        """Warn if a coordinate's number format shows a unit that is wrong before or after."""
+        job = self._table_job.job
+        for axis, position in self._table_job.reading.coordinate_start_columns():
+            style = row.cells[position].attributes.get("s", "") if position in row.cells else ""
+            unit = units.unit_in_label(self._workbook.style_words.get(style, ""))
+            if unit is None:
+                continue
+            size, is_angle = output_unit(job, axis)
+            if not (unit.fits(job.plan.source) if axis < 2 else is_source_height_unit(unit, job)):
+                remark = (
+                    "but is not read in that unit; state the unit in its heading or `from_crs=`"
+                )
+            elif not (job.options.append or unit.has_size(size)):
+                remark = f"but now holds {units.unit_name_for_size(size, is_angle=is_angle)}"
+            else:
+                continue
+            column = self._table_job.reading.table.describe_column(position)
+            job.warn_once(column, f"{job.name}: {column} is formatted as {unit.name}, {remark}")
 
     def _patch_chunk(self, chunk: SheetChunk, news: dict[int, dict[int, str]]) -> bytes:
         xml, copied = chunk.xml, 0
