@@ -135,3 +135,26 @@ def test_a_unit_in_the_format_of_a_cell_gets_a_warning(tmp_path):
         with collected_warnings() as said:
             gridshift.transform_file(GEOID, tmp_path / "a.xlsx", tmp_path / "b.xlsx")
         assert ['"h" is formatted as feet' in text for text in said] == [True] * (heading == "h")
+
+
+@pytest.mark.parametrize("name", ["H (Bpv)", "Height (mOD)", "Z [mAOD]"])
+def test_an_unknown_word_after_a_height_is_doubted(name):
+    given = f"lat,lon,{name}\n50,9,100\n"
+    with pytest.warns(GridShiftWarning, match="is taken for ellipsoidal heights"):
+        transform(given, GEOID, append=True)
+    transform(given, GEOID, columns="2,1,3", append=True)
+    transform(given.replace(name, "Height (GNSS metres)"), GEOID)
+
+
+@pytest.mark.parametrize(
+    "names", ["Rechtswert (GK),Hochwert (GK)", "X Gauss-Kruger,Y Gauss-Kruger"]
+)
+def test_headings_with_words_of_the_old_crs_get_a_warning(names):
+    with pytest.warns(GridShiftWarning, match="is now in ETRS89 / UTM zone 32N"):
+        in_plane(f"{names}\n3500000,5500000\n", "Germany")
+    in_plane("Position X,Position Y,Scale X,Scale Y\n3500000,5500000,1,1\n", "Germany")
+
+
+def test_a_height_named_for_an_ellipsoid_is_outdated_by_a_geoid():
+    with pytest.warns(GridShiftWarning, match='"ETRS Height" keeps its name'):
+        transform("lat,lon,ETRS Height\n50,9,100\n", GEOID)

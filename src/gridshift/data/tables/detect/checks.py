@@ -81,6 +81,8 @@ CHECKS = (
     WholeTableCheck(
         crs_checks.warn_of_mentions_of_source_crs, TEXT | PARQUET, is_of_replacing=True
     ),
+    WholeTableCheck(crs_checks.warn_of_unknown_words_in_height_names, _ONCE_A_JOB),
+    WholeTableCheck(crs_checks.warn_of_source_crs_in_names, _ONCE_A_JOB, is_of_replacing=True),
     WholeTableCheck(job_checks.warn_if_x_may_be_northing, _ONCE_A_JOB),
     WholeTableCheck(job_checks.warn_of_outdated_axis_names, _ONCE_A_JOB, is_of_replacing=True),
     WholeTableCheck(

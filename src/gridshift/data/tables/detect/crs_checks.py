@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
+from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.crs_labels import are_same_heights, is_true_of
 from gridshift.data.tables.detect.heights import (
+    KNOWN_WORDS,
     acceptable_height_types,
     describe_height_system,
     height_type_of_heading,
@@ -27,6 +30,8 @@ from gridshift.data.tables.detect.stated_crs import (
 from gridshift.data.tables.detect.stated_heights import height_statements
 from gridshift.data.tables.syntax import units
 from gridshift.errors import quoted, warn
+
+_WORD = re.compile(r"[^\W\d_]{2,}|\d{2,}")
 
 
 def warn_of_false_crs_statements(reading: TableReading, job: Job) -> None:
@@ -76,6 +81,39 @@ def warn_of_other_stated_heights(reading: TableReading, job: Job) -> None:
                 f"{describe_height_system(taken)} in {unit}; check the direction and `from_crs=`"
             )
             return
+
+
+def warn_of_unknown_words_in_height_names(reading: TableReading, job: Job) -> None:
+    """Warn if a heading such as `H (Bpv)` has a word in brackets that may be a vertical datum."""
+    names = (reading.table.name(point.height[0]) for point in reading.points if point.height)
+    for name in names if job.plan.needs_heights and reading.basis == "names" else ():
+        in_brackets = set(naming.all_words_in_heading(name)) - set(
+            naming.main_words_in_heading(name)
+        )
+        unknown = [word for word in in_brackets - KNOWN_WORDS if not units.is_unit_name(word)]
+        if height_type_of_heading(name) == "any" and any(len(word) > 1 for word in unknown):
+            warn(
+                f"{quoted(name)} is taken for {describe_height_system(job.plan.source_heights)}; "
+                "if it holds those, name it in `columns=`, or else check the direction"
+            )
+
+
+def warn_of_source_crs_in_names(reading: TableReading, job: Job) -> None:
+    """Warn if the headings of x and y share a word or initials of the old CRS, as `X-RD` does."""
+    table, plan = reading.table, job.plan
+    old, new = (_words_and_initials(crs.name) for crs in (plan.source, plan.target))
+    for point in reading.points if plan.moves_points and plan.source.crs else ():
+        x, y = point.x[0], point.y[0]
+        shared = set.intersection(*(set(_WORD.findall(table.name(n).lower())) for n in (x, y)))
+        if shared & (old - new) - KNOWN_WORDS - naming.AXES and not statement_in_headings(
+            table, x, y
+        ):
+            warn(f"{table.describe_column(x)} keeps its name, but is now in {plan.target.name}")
+
+
+def _words_and_initials(name: str) -> set[str]:
+    words = _WORD.findall(name.lower())
+    return {*words, *(first[0] + second[0] for first, second in itertools.pairwise(words))}
 
 
 def warn_of_outdated_height_statements(reading: TableReading, job: Job) -> None:

@@ -38,6 +38,7 @@ from gridshift.data.tables.syntax.values import looks_like_coordinate, output_un
 from gridshift.errors import ArgumentError, quoted, warn
 
 _APPEND = "`append=True` puts the results in columns of their own"
+_OF_ELLIPSOIDS = naming.word_set("wgs etrs nad itrf gda grs")
 _WIDE_MARGIN_DEGREES = 5
 _AXES = {"geographic": "longitude and latitude", "projected": "easting and northing"}
 
@@ -187,7 +188,8 @@ def warn_of_outdated_height_names(reading: TableReading, job: Job) -> None:
     ):
         return
     for name in (table.name(point.height[0]) for point in reading.points if point.height):
-        names_datum = naming.heading_mentions(name, naming.VERTICAL_DATUMS)
+        datums = naming.VERTICAL_DATUMS | (_OF_ELLIPSOIDS if target.ellipsoidal is False else set())
+        names_datum = naming.heading_mentions(name, datums)
         own_type = height_type_of_heading(name) or ("any" if reading.basis == "export" else None)
         is_still_true = own_type in acceptable_height_types(target) and not names_datum
         if (name or table.is_typed) and not is_still_true:

@@ -53,7 +53,7 @@ HEMISPHERE = ONLY_HEMISPHERE | word_set("dir direction ref h card cardinal indic
 
 _NOT_COORDINATES = word_set(
     "accuracy acc error err sd std sigma dev shift offset delta ref dir hemisphere hem hemi rms "
-    "precision residual vel velocity var"
+    "precision residual vel velocity var scale"
 )
 # Words that make one heading with the word before them, or with the word after.
 _ID_WORDS = word_set("id no nr num number name")
