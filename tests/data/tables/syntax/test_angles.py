@@ -72,6 +72,11 @@ def test_g_after_a_height_is_no_unit():
     assert shifted == "lat,lon,Ht(G),shift_status\n42.47,19.31,11.5000,OK\n"
 
 
+def test_degrees_minutes_and_seconds_run_together_are_noticed():
+    with pytest.raises(ArgumentError, match='`angles="packed"`'):
+        transform("lat,lon\n423000.5,191500.5\n")
+
+
 def test_packed_angles_on_a_small_site_are_doubted():
     seconds = np.random.default_rng(1).uniform(10, 45, (40, 2))
     given = "".join(f"{52.30 + a / 1e4:.8f},{13.24 + b / 1e4:.8f}\n" for a, b in seconds)
@@ -100,6 +105,7 @@ def test_a_failed_angle_leaves_none_of_its_cells():
         ("packed", "42.3000,19.15", "42.28075,19.18450"),
         ("packed", "42.3000N,0.0100W", "42.28075N,0.02450E"),
         ("packed", "-0.01,-1.3", "-0.02525,-1.26150"),
+        ("packed", "423000.0,-11500.0", "422807.5,-11115.0"),
         ("nmea", "4230.00,N,00115.00,W", "4228.125,N,00111.250,W"),
         ("nmea", "4230.0N,1915.0E", "4228.125N,1918.750E"),
     ],

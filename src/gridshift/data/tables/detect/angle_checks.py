@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 
+from gridshift.data.options import Angles
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.exports import export_with_headings
 from gridshift.data.tables.detect.headings import PointColumns
@@ -28,6 +29,10 @@ from gridshift.errors import ArgumentError, quoted, warn
 
 _NUMBER = re.compile(r"[-+]?(\d+)(?:[.,](\d*))?")
 _FEWEST_MINUTES = 20  # that decimal degrees would all miss 60 to 99 in is one chance in 27,000
+_RUN_TOGETHER_FORMS: dict[Angles, str] = {
+    "nmea": "degrees and minutes as DDMM.MM",
+    "packed": "degrees, minutes and seconds as DDMMSS.SS",
+}
 _FEWEST_SECONDS = 10  # or round numbers such as 52.1 and 52.2 would pass for packed angles
 _SUSPICIOUS_CHANCE = 0.05
 
@@ -79,16 +84,16 @@ def warn_of_stranded_minutes(point: PointColumnsUnderCheck) -> None:
 
 
 def require_no_nmea_angles(point: PointColumnsUnderCheck) -> None:
-    """Raise if, without --angles, the points are on the grid only when read as DDMM.MM."""
+    """Raise if, without --angles, the points are on the grid only as DDMM.MM or DDMMSS.SS."""
     table, context = point.table, point.context
     if not point.crs.is_degrees or context.angles or point.score.on_grid_count:
         return
     is_large = not point.score.readable.any() or median_absolute_value(table, point.y) > 360
-    if is_large and context._replace(angles="nmea").score(table, point.cells).on_grid_count:
-        raise ArgumentError(
-            f"{table.quote_row()} seems to hold degrees and minutes as DDMM.MM; give "
-            '`angles="nmea"`'
-        )
+    for angles, form in _RUN_TOGETHER_FORMS.items() if is_large else ():
+        if context._replace(angles=angles).score(table, point.cells).on_grid_count:
+            raise ArgumentError(
+                f'{table.quote_row()} seems to hold {form}; give `angles="{angles}"`'
+            )
 
 
 def require_no_packed_angles(point: PointColumnsUnderCheck) -> None:

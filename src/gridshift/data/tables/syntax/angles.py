@@ -193,18 +193,21 @@ def read_angle(
 
 
 def read_packed_angle(cell: str, axis: Axis, mark: str, *, is_nmea: bool) -> PackedAngle | None:
-    """Return the angle in a cell of DD.MMSS, or of NMEA's DDMM.MM, or else None."""
+    """Return the angle in a cell of DD.MMSS or DDMMSS.SS, or of NMEA's DDMM.MM, or else None."""
     match = _PACKED.fullmatch(cell.strip().translate(FULL_WIDTH_TO_ASCII))
     if match is None:
         return None
     whole, part, mark = match["whole"], match["part"] or "", match["point"] or mark
+    has_mark_after_degrees = not is_nmea and len(whole) < 5
     if is_nmea:
         whole = whole.zfill(3)
         number = f"{whole[:-2]}:{whole[-2:]}{mark}{part}"
+    elif not has_mark_after_degrees:  # as Japan's GSI writes 1394244.4240
+        number = f"{whole[:-4]}:{whole[-4:-2]}:{whole[-2:]}{mark}{part}"
     else:
         part = part.ljust(4, "0")  # spreadsheets drop the last zeros
         number = f"{whole}:{part[:2]}:{part[2:4]}{mark}{part[4:]}"
     angle = read_angle(match["before"] + number + match["after"], axis, mark)
     if not isinstance(angle, AngleWithNotation):
         return None
-    return PackedAngle(angle.value, angle, has_mark_after_degrees=not is_nmea)
+    return PackedAngle(angle.value, angle, has_mark_after_degrees)
