@@ -19,6 +19,7 @@ from gridshift.crs.user_input import read_users_crs
 from gridshift.crs.wkt1 import crs_as_wkt1
 from gridshift.data import epsg_codes, geokeys
 from gridshift.data.job import Job
+from gridshift.data.raster import descriptions
 from gridshift.data.raster.reading import Dem
 from gridshift.data.tables.syntax.units import TableUnit, unit_at_start_of_text
 from gridshift.errors import ArgumentError, prefixing_messages, quoted, warn
@@ -73,18 +74,29 @@ def stated_unit_text(dem: Dem) -> str:
     return (dem.dataset.units[dem.band] or "").strip() if is_stated else ""
 
 
-def stated_unit(dem: Dem, *, must_be_length: bool) -> TableUnit | None:
-    """Return the unit of length that the band of heights states, or None."""
-    text = stated_unit_text(dem)
-    unit = unit_at_start_of_text(text)
-    if unit and not unit.is_angle:
-        return unit
-    if must_be_length and text.lower() not in ("", "unknown", "unspecified"):
-        raise ArgumentError(
-            f"{dem.name}: its values are in {quoted(text)}, which is no known unit of height; if "
-            "they are heights in the CRS's unit, give `trust_crs=True`"
-        )
-    return None
+def stated_unit(dem: Dem, *, trust_crs: bool) -> TableUnit | None:
+    """Return the unit of length that the band of heights states in any way, or None."""
+    found = []
+    for text in (stated_unit_text(dem), descriptions.unit_item(dem)):
+        unit = unit_at_start_of_text(text)
+        if unit and not unit.is_angle:
+            found.append(unit)
+        elif not trust_crs and text.lower() not in ("", "unknown", "unspecified"):
+            raise ArgumentError(
+                f"{dem.name}: its values are in {quoted(text)}, which is no known unit of height; "
+                "if they are heights in the CRS's unit, give `trust_crs=True`"
+            )
+    found += filter(None, [descriptions.unit_in_band_name(dem)])
+    # The first is the most exact, so that "US survey foot" stands for a plain "ft" beside it.
+    found.sort(key=lambda unit: unit.tolerance)
+    if not (others := [unit for unit in found if not unit.has_size(found[0].size)]):
+        return found[0] if found else None
+    if trust_crs:
+        return None
+    raise ArgumentError(
+        f"{dem.name}: its band states both {found[0].name} and {others[0].name}; give "
+        "`trust_crs=True` for the unit of its CRS, or of a compound `from_crs=`"
+    )
 
 
 def output_label(dem: Dem, job: Job) -> Label:

@@ -9,7 +9,7 @@ import numpy as np
 from gridshift.crs.parsing import HeightSystem, ParsedCrs, parse_crs
 from gridshift.crs.user_input import parse_users_crs
 from gridshift.data.job import Job
-from gridshift.data.raster import labels
+from gridshift.data.raster import descriptions, labels
 from gridshift.data.raster.reading import Dem, gdal_errors
 from gridshift.data.raster.warping import refuse_moving_cells
 from gridshift.data.request import Request
@@ -32,7 +32,7 @@ def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
     stated = labels.stated_heights(dem, crs)
     with prefixing_messages(name):
         own = parse_crs(crs)
-    unit = labels.stated_unit(dem, must_be_length=not options.trust_crs)
+    unit = labels.stated_unit(dem, trust_crs=options.trust_crs)
     if unit and stated.metres is None:
         # Plain "ft" is the foot of x and y, if they have one.
         stated = stated._replace(metres=own.unit if unit.fits(own) else unit.size)
@@ -49,6 +49,8 @@ def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
     job = Job(request, name, own_crs, own_heights=stated, own_epoch=labels.stated_epoch(dem))
     refuse_moving_cells(job)
     _check_that_heights_change(job, stated)
+    if job.plan.changes_heights and not options.trust_crs:
+        descriptions.refuse_other_type_of_heights(dem, job.plan.source_heights)
     if not options.trust_crs and _looks_like_geoid(dem, job.plan.source):
         warn(
             f"{name}: its values are as small and smooth as a geoid's, but are shifted as a DEM's; "

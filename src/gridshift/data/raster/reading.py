@@ -20,6 +20,7 @@ from rasterio.io import DatasetReader
 
 from gridshift.data.file_types import RASTER, NotDemError
 from gridshift.data.raster.tiff_header import TiffHeader, is_geodetic_grid, read_tiff_header
+from gridshift.data.tables.detect.heights import height_type_of_heading
 from gridshift.errors import ArgumentError, FormatError, LossyError, file_errors, printable, warn
 from gridshift.io.streams import is_stream
 
@@ -34,7 +35,7 @@ _GDAL_SETTINGS = {
     "GTIFF_REPORT_COMPD_CS": True,  # or the vertical CRS of GeoTIFF 1.0 is hidden
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # so no URL is allowed
 }
-_HEIGHT_BAND = re.compile(r"(elevation|height|altitude|depth|dem|dtm|dsm|z)s?", re.IGNORECASE)
+_HEIGHT_BAND = re.compile(r"(elevation|altitude|depth|dem|dtm|dsm)s?", re.IGNORECASE)
 _NOT_COLOURS = {ColorInterp.gray, ColorInterp.undefined, ColorInterp.alpha}
 
 
@@ -170,7 +171,12 @@ def _refuse_what_a_copy_would_lose(name: str, dataset: DatasetReader, header: Ti
 
 
 def _bands_named_heights(dataset: DatasetReader) -> list[int]:
-    return [n for n, text in enumerate(dataset.descriptions) if _HEIGHT_BAND.fullmatch(text or "")]
+    return [
+        n
+        for n, text in enumerate(dataset.descriptions)
+        if text
+        and (_HEIGHT_BAND.fullmatch(text) or height_type_of_heading(text) not in (None, "other"))
+    ]
 
 
 def _choose_height_band(name: str, dataset: DatasetReader) -> int:

@@ -31,7 +31,7 @@ def transform(request: Request, source: str, target: str, progress: bool) -> Sum
     with open_dem(source, threads, may_be_grid=request.options.trust_crs) as dem:
         job, unit_factor = job_for_dem(request, dem)
         label = labels.output_label(dem, job)
-        warn_of_changes(dem)
+        warn_of_changes(dem, job)
         shift, cells = BlockShifter(dem, job, unit_factor), dem.dataset.width * dem.dataset.height
         with replacing_file(target, stale=_stale_sidecars(dem, target)) as path:
             with (
@@ -55,7 +55,7 @@ def preview(request: Request, source: str, target: str) -> Preview | None:
     with open_dem(source, 1, may_be_grid=request.options.trust_crs) as dem:
         job, unit_factor = job_for_dem(request, dem)
         labels.output_label(dem, job)
-        warn_of_changes(dem)
+        warn_of_changes(dem, job)
         blocks = map(BlockShifter(dem, job, unit_factor), read_blocks(dem))
         return next((Preview(job, each.points) for each in blocks if each.points), None)
 

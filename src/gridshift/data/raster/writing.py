@@ -16,14 +16,12 @@ from rasterio.crs import CRS
 from rasterio.enums import Resampling
 from rasterio.io import DatasetWriter
 
-from gridshift.data.epsg_codes import unit_by_size
 from gridshift.data.job import Job
-from gridshift.data.raster import labels
+from gridshift.data.raster import descriptions, labels
 from gridshift.data.raster.cells import Block, output_dtype, output_no_data
 from gridshift.data.raster.reading import Dem, gdal_command
 from gridshift.data.raster.tiff_header import read_tiff_header
-from gridshift.data.tables.syntax.units import unit_at_start_of_text
-from gridshift.errors import FormatError, GridShiftError, LossyError, printable, quoted, warn
+from gridshift.errors import FormatError, GridShiftError, LossyError, printable, warn
 from gridshift.io.syncing import BackgroundDiskFlusher
 
 _LOSSLESS = {"NONE", "LZW", "DEFLATE", "ZSTD", "LZMA", "PACKBITS"}
@@ -31,13 +29,12 @@ _LOSSLESS |= {"LERC", "LERC_DEFLATE", "LERC_ZSTD"}  # as they are written here
 _STRUCTURE = "IMAGE_STRUCTURE"
 _DERIVED_DOMAINS = {_STRUCTURE, "DERIVED_SUBDATASETS", "SUBDATASETS"}
 _STATISTICS = re.compile("STATISTICS_.*|TIFFTAG_M..SAMPLEVALUE|actual_range", re.IGNORECASE)
-_ABOUT_HEIGHTS = re.compile(r"geoid|(vert|height)\w*?[ _]?(datum|crs|cs|ref)", re.IGNORECASE)
 # Tags from here on belong to other programs, except those of GeoTIFF, GDAL and LERC.
 _FIRST_PRIVATE_TAG = 32768
 _TAGS_OF_GDAL = {33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 50674}
 
 
-def warn_of_changes(dem: Dem) -> None:
+def warn_of_changes(dem: Dem, job: Job) -> None:
     """Warn where the output will be stored in another way than the input, or be misdescribed."""
     dataset, dtype = dem.dataset, output_dtype(dem)
     structure = dataset.tags(ns=_STRUCTURE)
@@ -51,9 +48,7 @@ def warn_of_changes(dem: Dem) -> None:
         warn(f"{dem.name}: its LERC compression rounds heights; the output's does not")
     if dem.header.is_sparse and dataset.nodata is None and not dem.has_mask:
         warn(f"{dem.name}: it has no no-data value, so the blocks that it omits are heights of 0")
-    for key, text in (dataset.tags() | dataset.tags(dem.band + 1)).items():
-        if _ABOUT_HEIGHTS.search(key):
-            warn(f"{dem.name}: its metadata item {printable(key)} is kept as {quoted(text)}")
+    descriptions.warn_of_outdated_text(dem, job.plan)
 
 
 @contextlib.contextmanager
@@ -137,7 +132,7 @@ def _create(dem: Dem, label: labels.Label, path: str, options: dict[str, object]
 
 
 def _copy_metadata(dem: Dem, job: Job, output: DatasetWriter) -> None:
-    """Copy all that describes the raster and its bands, except statistics and an old unit."""
+    """Copy all that describes the raster and its bands, except what the new heights make false."""
     dataset = dem.dataset
     for band in (0, *dataset.indexes):  # 0 stands for the raster itself
         for domain in {"", *dataset.tag_namespaces(band)} - _DERIVED_DOMAINS:
@@ -146,17 +141,18 @@ def _copy_metadata(dem: Dem, job: Job, output: DatasetWriter) -> None:
                 # This is one document. rasterio writes only KEY=VALUE, so it is split at an "=".
                 items = dict(text.partition("=")[::2] for text in items.values())
             kept = {key: text for key, text in items.items() if not _STATISTICS.fullmatch(key)}
+            if band == dem.band + 1 and not domain:
+                kept = descriptions.new_band_items(kept, job.plan)
             # `update_tags` takes items as keywords, beside two of its own.
             kept = {key.upper() if key in ("ns", "bidx") else key: kept[key] for key in kept}
             output.update_tags(band, ns=domain or None, **kept)
-    output.colorinterp, output.descriptions = dataset.colorinterp, dataset.descriptions
+    names = list(dataset.descriptions)
+    names[dem.band] = descriptions.new_band_name(names[dem.band] or "", job.plan)
+    output.colorinterp, output.descriptions = dataset.colorinterp, names
     if set(dataset.scales) != {1} or set(dataset.offsets) != {0}:
         output.scales, output.offsets = dataset.scales, dataset.offsets
     units = [labels.stated_unit_text(dem._replace(band=n)) for n in range(dataset.count)]
-    metres = job.plan.target_heights.metres or 1.0
-    old = unit_at_start_of_text(units[dem.band])
-    if units[dem.band] and not (old and old.has_size(metres)):
-        units[dem.band] = unit_by_size(metres).name
+    units[dem.band] = descriptions.new_unit_text(units[dem.band], job.plan)
     output.units = units
 
 
