@@ -20,6 +20,14 @@ from gridshift.operations.steps import GridStep
 if TYPE_CHECKING:
     import pyproj
 
+_UNIT_NAMES = {
+    1.0: "metre",
+    0.01: "centimetre",
+    0.001: "millimetre",
+    0.3048: "foot",
+    0.30480061: "US survey foot",
+}
+
 
 def output_crs(
     grids: Sequence[GridStep], target: ParsedCrs, heights: HeightSystem
@@ -99,9 +107,7 @@ def _vertical_crs_in_unit(vertical: pyproj.CRS, heights: HeightSystem) -> pyproj
     if _has_height_unit_of(vertical, heights):
         return vertical
     metres, kind = heights.metres or 1.0, "depth" if heights.down else "height"
-    unit = {1.0: "metre", 0.3048: "foot", 0.30480061: "US survey foot"}.get(
-        round(metres, 9), "unit"
-    )
+    unit = _UNIT_NAMES.get(round(metres, 9), f"{metres:g} m")
     axis = {
         "name": "Depth" if heights.down else "Gravity-related height",
         "abbreviation": "D" if heights.down else "H",

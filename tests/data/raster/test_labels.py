@@ -148,3 +148,8 @@ def test_a_coordinate_epoch_stays(tmp_path, geoid):
     output, _ = shift(geoid, tmp_path / "keys.tif")
     rasterio.shutil.copy(output, tmp_path / "read.vrt", driver="VRT")
     assert 'coordinateEpoch="2020.5"' in (tmp_path / "read.vrt").read_text()
+
+
+def test_a_vertical_crs_in_centimetres_is_named_so(tmp_path, geoid18):
+    source = write_dem(tmp_path / "a.tif", terrain(), describe=setting(units=["cm"]), **PUERTO_RICO)
+    assert "height (centimetre)" in crs_of(shift(geoid18, source)[0]).to_wkt()
