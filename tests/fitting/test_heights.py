@@ -304,3 +304,13 @@ def test_a_geoid_on_both_sides_of_180():
     assert grid.forward([179.9, -179.9], -16.85, 0).height == pytest.approx(
         [-54.9, -55.1], abs=1e-3
     )
+
+
+@pytest.mark.parametrize("crs", [25833, 32633, 5514])
+def test_swapped_projected_coordinates_get_a_warning(crs):
+    points = marks(10, area=(14.5, 49.6, 14.7, 49.8))
+    project = pyproj.Transformer.from_crs(4258, crs, always_xy=True).transform
+    x, y = project(points.pop("source_x"), points.pop("source_y"))
+    points |= {"from_crs": f"{crs}+ellipsoidal", "to_crs": f"{crs}+8357", "trust_crs": True}
+    assert "x and y" in fit_with_warnings(source_x=y, source_y=x, **points)[1]
+    assert "x and y" not in fit_with_warnings(source_x=x, source_y=y, **points)[1]

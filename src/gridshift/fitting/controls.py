@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from gridshift.core.datum import Datum, shifts_in_metres, wrap_longitude
 from gridshift.core.inputs import as_floats
-from gridshift.core.lattice import Floats, Integers
+from gridshift.core.lattice import Bounds, Floats, Integers
 from gridshift.crs.parsing import ParsedCrs, height_system_of, parse_crs
 from gridshift.errors import ArgumentError, quoted, warn
 from gridshift.fitting.patches import LocalPlane
@@ -20,6 +20,7 @@ from gridshift.fitting.patches import LocalPlane
 MIN_POINTS = 5
 _LARGEST_SHIFT_DEGREES = 0.25  # 28 km; datums differ by a kilometre or two at most
 _MIN_WIDTH_TO_LENGTH = 0.0005  # of the cloud of points
+_FAR_DEGREES = 10  # some countries use one zone well beyond its area
 _SAME_PLACE_METRES = 0.01
 _AGREEING_METRES = 0.05
 
@@ -154,18 +155,23 @@ class _CoordinatesInDatum:
                 f"point {quoted(ids[np.argmax(bad)])}: its {self.name} coordinates are not on the "
                 "globe; check their order, and that the CRS fits them"
             )
-        area = self.parsed_crs.horizontal and self.parsed_crs.horizontal.area_of_use
-        if area and _fraction_near_area_of_use(
-            area, *self.degrees
-        ) < 0.5 < _fraction_near_area_of_use(area, *self.swapped):
+        crs = self.parsed_crs
+        if crs.area_of_use is None or _fraction_near(crs.area_of_use, lon, lat) >= 0.5:
+            return
+        if _fraction_near(crs.area_of_use, *self.swapped) > 0.5:
             warn(f"the {self.name} points would lie in their CRS's area only with x and y swapped")
+        elif _fraction_near(crs.area_of_use, lon, lat, _FAR_DEGREES) < 0.5:
+            warn(
+                f"the {self.name} points lie far outside the area of {crs.name}; check the CRS, "
+                "and that x and y are not swapped"
+            )
 
 
-def _fraction_near_area_of_use(area: Any, lon: Floats, lat: Floats) -> float:
-    """Return the share of the points that lie within a degree of a CRS's area of use."""
-    east_of_west = np.nan_to_num(lon - area.west + 1, posinf=0) % 360
-    in_width = east_of_west <= (area.east - area.west) % 360.000001 + 2
-    return float(np.mean(in_width & (lat >= area.south - 1) & (lat <= area.north + 1)))
+def _fraction_near(area: Bounds, lon: Floats, lat: Floats, degrees: float = 1) -> float:
+    """Return the share of the points that lie within some degrees of an area."""
+    west, south, east, north = area
+    in_width = np.nan_to_num(lon - west + degrees, posinf=0) % 360 <= east - west + 2 * degrees
+    return float(np.mean(in_width & (lat >= south - degrees) & (lat <= north + degrees)))
 
 
 def _check_source_is_near_target(source: _CoordinatesInDatum, target: _CoordinatesInDatum) -> None:
