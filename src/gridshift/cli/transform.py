@@ -98,7 +98,8 @@ _OUTPUT_OPTIONS = (
         "--on-error",
         type=click.Choice(ON_ERROR),
         help="For a point without a value, write nan, keep the input, drop the point, or fail "
-        "(also spelt raise). The default is nan, but fail for vector files, point clouds and a "
+        "(also spelt raise). In a raster, nan and drop write no-data. "
+        "The default is nan, but fail for vector files, point clouds and a "
         "file that is its own output.",
     ),
     option(
