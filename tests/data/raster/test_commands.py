@@ -43,6 +43,13 @@ def test_the_grid_comes_first_when_both_are_tiffs(transform, geoid):
         assert (done := transform(line)).status and words in done.err, line
 
 
+def test_a_report_counts_the_cells_and_names_the_geoid(transform, tmp_path):
+    assert transform("geoid.tif dem.tif -o b.tif --report run.json").status == 0
+    (entry,) = json.loads((tmp_path / "run.json").read_text())["files"]
+    assert entry["statuses"] == {"OK": 40 * 50}
+    assert "geoid.tif" in json.dumps(entry["transformations"])
+
+
 def test_a_dry_run_shows_the_first_cells(transform, geoid, tmp_path):
     before = set(tmp_path.iterdir())
     done = transform("geoid.tif dem.tif --dry-run")
@@ -53,7 +60,7 @@ def test_a_dry_run_shows_the_first_cells(transform, geoid, tmp_path):
 
 def test_cells_that_would_move_are_refused_with_the_command(transform):
     done = transform("dem.tif --to-crs 4258 --dry-run")
-    command = "gdalwarp -r bilinear -ot Float32 -s_srs EPSG:25832 -t_srs EPSG:4258 dem.tif dem_w"
+    command = "gdalwarp -r bilinear -ot Float32 -s_srs EPSG:25832 -t_srs EPSG:4258 -dstnodata nan"
     assert done.status and command in done.err
 
 
@@ -134,7 +141,8 @@ def test_a_folder_skips_the_tiffs_that_are_no_dems(transform, tiles, geoid, tmp_
         assert done.status == 0 and done.err.count("skipped") == 3, done.err
     assert [path.name for path in tmp_path.glob("out/[!.]*")] == ["dem.tif"]
     assert_close(read("out/dem.tif"), by_proj(geoid, terrain()))
-    assert len(json.loads((tmp_path / "run.json").read_text())["files"]) == 1
+    (entry,) = json.loads((tmp_path / "run.json").read_text())["files"]
+    assert "dem.tif" in json.dumps(entry["input"]) and entry["outcome"] == "done"
     (tiles / "dem.tif").unlink()
     assert transform("geoid.tif tiles -o none").status
 

@@ -71,6 +71,16 @@ def read_blocks(dem: Dem) -> Iterator[Block]:
             yield Block(window, bands, mask)
 
 
+def find_undeclared_no_data(dem: Dem, job: Job) -> float | None:
+    """Return the first value that marks an empty cell, though the DEM does not declare it."""
+    shifter, has_nan = BlockShifter(dem, job, 1.0), False
+    for block in read_blocks(dem):
+        if (value := shifter.find_cells_with_heights(block)[1]) is not None:
+            return value
+        has_nan |= bool(np.isnan(block.bands[dem.band]).any())
+    return math.nan if has_nan else None
+
+
 class BlockShifter:
     """Shifts the heights of a DEM's blocks. Any thread may call it, as it does not touch GDAL."""
 
@@ -90,7 +100,7 @@ class BlockShifter:
     def __call__(self, block: Block) -> ShiftedBlock:
         given = block.bands[self._band]
         block = block._replace(bands=block.bands.astype(self._dtype, copy=False))
-        has_height, undeclared = self._find_cells_with_heights(block)
+        has_height, undeclared = self.find_cells_with_heights(block)
         reported, first_failure, summary = None, "", Summary()
         step = max(_CHUNK_CELLS // block.window.width, 1)
         for top in range(0, block.window.height, step):
@@ -110,7 +120,7 @@ class BlockShifter:
             reported.summary = summary
         return ShiftedBlock(block, reported, first_failure, undeclared)
 
-    def _find_cells_with_heights(self, block: Block) -> tuple[Booleans | None, float | None]:
+    def find_cells_with_heights(self, block: Block) -> tuple[Booleans | None, float | None]:
         """Return which cells have a height, or None if all do; and any undeclared no-data value."""
         values = block.bands[self._band]
         masks = [block.bands[n] for n in self._alpha_bands]

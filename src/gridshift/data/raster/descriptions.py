@@ -25,7 +25,8 @@ _ABOUT_HEIGHTS = re.compile(r"geoid|(vert|height)\w*?[ _]?(datum|crs|cs|ref)", r
 _ELEVATION = re.compile(r"(?<![a-z])(elevations?|elev|ele|el|cota)(?![a-z])", re.IGNORECASE)
 _FROM_GEOID = re.compile(r"(above|below)[ _](the )?geoid", re.IGNORECASE)
 _DATUM_YEAR = re.compile(rf"({'|'.join(sorted(naming.VERTICAL_DATUMS))})[ _-]?\d+", re.IGNORECASE)
-_CELL_SIZE = re.compile(rf"\d[ _-]?(?:{units.ANY_SPELLING})(?![a-z])", re.IGNORECASE)
+# This takes long to compile, and a band without a name does not need it.
+_CELL_SIZE = rf"(?i)\d[ _-]?(?:{units.ANY_SPELLING})(?![a-z])"
 
 
 def unit_item(dem: Dem) -> str:
@@ -72,7 +73,7 @@ def new_band_name(name: str, plan: Plan) -> str:
 
 def new_unit_text(text: str, plan: Plan) -> str:
     """Return a band's unit as it is if that holds in the output, or else the output's unit."""
-    metres, old = plan.target_heights.metres or 1.0, units.unit_at_start_of_text(text)
+    metres, old = plan.target_heights.metres or 1.0, text and units.unit_at_start_of_text(text)
     holds = not text or (old and old.has_size(metres) and not _names_old_heights(text, plan))
     return text if holds else unit_by_size(metres).name
 
@@ -124,15 +125,15 @@ def _height_type(text: str) -> str | None:
 
 def _unit_in_name(name: str) -> units.TableUnit | None:
     """Return the unit of length in a name, unless it is a cell's size, as in "DEM 3 ft"."""
-    unit = units.unit_in_label(_CELL_SIZE.sub(" ", _DATUM_YEAR.sub(" ", name)))
+    unit = units.unit_in_label(re.sub(_CELL_SIZE, " ", _DATUM_YEAR.sub(" ", name)))
     return None if unit is None or unit.is_angle else unit
 
 
 def _names_old_unit(text: str, plan: Plan) -> bool:
-    unit, heights = _unit_in_name(text), (plan.source_heights, plan.target_heights)
-    old, new = (each.metres or 1.0 for each in heights)
+    old, new = (each.metres or 1.0 for each in (plan.source_heights, plan.target_heights))
     is_of_heights = old != new or _height_type(text) is not None
-    return unit is not None and is_of_heights and not unit.has_size(new)
+    unit = _unit_in_name(text) if is_of_heights else None
+    return unit is not None and not unit.has_size(new)
 
 
 def _names_old_heights(text: str, plan: Plan) -> bool:

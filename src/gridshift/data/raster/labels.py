@@ -77,11 +77,11 @@ def stated_unit_text(dem: Dem) -> str:
 def stated_unit(dem: Dem, *, trust_crs: bool) -> TableUnit | None:
     """Return the unit of length that the band of heights states in any way, or None."""
     found = []
-    for text in (stated_unit_text(dem), descriptions.unit_item(dem)):
+    for text in filter(None, [stated_unit_text(dem), descriptions.unit_item(dem)]):
         unit = unit_at_start_of_text(text)
         if unit and not unit.is_angle:
             found.append(unit)
-        elif not trust_crs and text.lower() not in ("", "unknown", "unspecified"):
+        elif not trust_crs and text.lower() not in ("unknown", "unspecified"):
             raise ArgumentError(
                 f"{dem.name}: its values are in {quoted(text)}, which is no known unit of height; "
                 "if they are heights in the CRS's unit, give `trust_crs=True`"
@@ -114,7 +114,7 @@ def output_label(dem: Dem, job: Job) -> Label:
     if epsg_codes.embedded_epsg_code(horizontal):  # or GDAL would rename the horizontal CRS too
         name += f" + {_name_of_heights(heights)}"
     is_scaled = (dem.dataset.scales[dem.band], dem.dataset.offsets[dem.band]) != (1, 0)
-    code_3d = _geographic_3d_code(heights, horizontal)
+    code_3d = geographic_3d_code(heights, horizontal)
     if code_3d and horizontal.is_geographic:
         for_keys = as_crs(code_3d).to_wkt()
     else:
@@ -132,7 +132,7 @@ def output_label(dem: Dem, job: Job) -> Label:
         f"{dem.name}: the output's GeoTIFF keys cannot state {missing}, so that is in an .aux.xml "
         "beside it; keep the two together"
     )
-    return Label(for_keys, aux_xml_with_crs(_full_crs(horizontal, heights).to_wkt(), epoch))
+    return Label(for_keys, aux_xml_with_crs(crs_with_heights(horizontal, heights).to_wkt(), epoch))
 
 
 def aux_xml_with_crs(wkt: str, epoch: float | None = None) -> str:
@@ -165,7 +165,7 @@ def _name_of_heights(heights: HeightSystem) -> str:
     return _ELLIPSOIDAL if heights.ellipsoidal else _UNNAMED
 
 
-def _geographic_3d_code(heights: HeightSystem, horizontal: pyproj.CRS) -> int | None:
+def geographic_3d_code(heights: HeightSystem, horizontal: pyproj.CRS) -> int | None:
     """Return the EPSG code of the 3D CRS that has these heights, if they are ellipsoidal."""
     if not (heights.ellipsoidal and heights.to_metres_up == 1 and horizontal.geodetic_crs):
         return None
@@ -214,7 +214,8 @@ def _keys_hold(wkt: str, horizontal: pyproj.CRS, heights: HeightSystem) -> bool:
     )
 
 
-def _full_crs(horizontal: pyproj.CRS, heights: HeightSystem) -> pyproj.CRS:
+def crs_with_heights(horizontal: pyproj.CRS, heights: HeightSystem) -> pyproj.CRS:
+    """Return a 3D or a compound CRS, for heights that are known to be ellipsoidal or not."""
     if heights.ellipsoidal:
         unit = epsg_codes.unit_by_size(heights.metres or 1.0)
         description = horizontal.to_3d().to_json_dict()

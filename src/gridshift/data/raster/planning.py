@@ -47,7 +47,7 @@ def job_for_dem(request: Request, dem: Dem) -> tuple[Job, float]:
     # GDAL's CRS stays whole where it is right, as a geoid that is bound to it counts.
     own_crs = crs if _are_same_heights(own.heights, stated) else own.horizontal
     job = Job(request, name, own_crs, own_heights=stated, own_epoch=labels.stated_epoch(dem))
-    refuse_moving_cells(job)
+    refuse_moving_cells(job, dem)
     _check_that_heights_change(job, stated)
     if job.plan.changes_heights and not options.trust_crs:
         descriptions.refuse_other_type_of_heights(dem, job.plan.source_heights)

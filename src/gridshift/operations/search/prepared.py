@@ -226,6 +226,10 @@ class PreparedRoute:
                 contents[file.paths[0]] = installed.content(file.paths[0])
         return contents
 
+    def pipeline_with_paths(self) -> list[PipelineStep]:
+        """Return the steps from and to the user's x and y, for a PROJ that has no search path."""
+        return [self._with_installed_paths(step) for step in self._pipeline]
+
     @functools.cached_property
     def _pipeline(self) -> list[PipelineStep]:
         """The route's steps from and to the user's x and y, with heights in metres upward."""
