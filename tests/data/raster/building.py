@@ -26,13 +26,15 @@ def terrain(rows=40, columns=50, dtype="float32", seed=0):
     return np.random.default_rng(seed).uniform(100, 900, (rows, columns)).astype(dtype)
 
 
-def write_dem(path, values, *, describe=None, **options):
+def write_dem(path, values, *, describe=None, xmp=None, **options):
     """`describe` is called with the open file, to give it tags, masks or overviews."""
     bands = values.reshape(-1, *values.shape[-2:])
     count, height, width = bands.shape
     options = {"crs": "EPSG:25832", "transform": NORTH_UP} | options
     shape = {"count": count, "height": height, "width": width, "dtype": values.dtype}
     with rasterio.open(path, "w", driver="GTiff", **shape, **options) as dem:
+        if xmp:  # GDAL 3.9 stores it only before the first cells
+            dem.update_tags(ns="xml:XMP", **xmp)
         dem.write(bands)
         if describe:
             describe(dem)

@@ -79,10 +79,9 @@ def test_metadata_stay_and_statistics_go(tmp_path, geoid):
     def describe(dem):
         dem.update_tags(OWNER="Müller <&> Söhne", TIFFTAG_COPYRIGHT="us", VERTICAL_DATUM="GRS80")
         dem.update_tags(ns="survey", flown="2024")
-        dem.update_tags(ns="xml:XMP", **{"<x a": '"1"/>'})
         dem.update_tags(1, SENSOR="lidar", STATISTICS_MAXIMUM="900")
 
-    source = write_dem(tmp_path / "a.tif", terrain(), describe=describe)
+    source = write_dem(tmp_path / "a.tif", terrain(), describe=describe, xmp={"<x a": '"1"/>'})
     output, warnings = shift(geoid, source)
     with rasterio.open(source) as old, rasterio.open(output) as new:
         for domain in (None, "survey", "xml:XMP"):
