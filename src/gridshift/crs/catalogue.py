@@ -136,10 +136,10 @@ def _fit_of_words(entry: CrsEntry, wanted: Sequence[str]) -> float | None:
     """Return how well some words describe a CRS, or None if it lacks one of them."""
     if not wanted:
         return 0.0
-    name, aliases = words_of(entry.name), words_of(" ".join(entry.aliases))
+    name, aliases = _cached_words(entry.name), _cached_words(" ".join(entry.aliases))
     feet = "feet ft" * ("foot" in entry.unit)
-    facts = words_of(f"{entry.code} {entry.type} {entry.unit} {feet} {entry.area}")
-    places = _area_words(entry.area_description)
+    facts = _cached_words(f"{entry.code} {entry.type} {entry.unit} {feet} {entry.area}")
+    places = _cached_words(entry.area_description)
     texts = (name, 0.0), (aliases, -1.0), (facts, -1.5), (places, -7.0)
     fit = 0.0
     for word in wanted:
@@ -153,7 +153,8 @@ def _fit_of_words(entry: CrsEntry, wanted: Sequence[str]) -> float | None:
     return fit + 10 * is_whole_name
 
 
-_area_words = functools.cache(words_of)  # many CRSs share one long description
+# Many CRSs share one long description, and the page searches again as the user types.
+_cached_words = functools.cache(words_of)
 
 
 def _fit_of_place(bounds: Bounds | None, at: tuple[float, float] | None) -> float:
