@@ -20,6 +20,7 @@ LAYERS = (
     "editing",
     "opening plotting fitting data",
     "console",
+    "app",
     "cli compat",
 )
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
@@ -65,7 +66,7 @@ def test_no_package_reads_a_private_attribute_of_another():
         if path.name == "old_pickles.py":  # the attributes that it reads are in the pickles
             continue
         for node in nodes:
-            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
                 defined[path.parent].add(node.name)
             elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
                 defined[path.parent].add(node.id)

@@ -17,7 +17,7 @@ from gridshift.errors import REVERSE_HINT
 from tests.support import run
 
 PACKAGE = Path(gridshift.__file__).parent
-COMMAND_LINE = ("cli/", "compat/", "console.py")
+COMMAND_LINE = ("app/", "cli/", "compat/", "console.py")
 PYTHON_ONLY = {"inplace"}
 FLAG = re.compile(r"(?<!pyproj sync )(?<![\w-])--(?:[a-z][a-z-]*|\{)")
 
