@@ -5,6 +5,7 @@ MAX_DEPTH = 32  # levels of sub-grids
 MAX_LINE_BYTES = 1 << 20
 MAX_DECODED_NODES = 500_000_000  # in a grid that is decompressed, built or written
 MAX_BAKED_NODES = 4_000_000  # bake refines no further, unless it is given a spacing
+MAX_UPLOAD_BYTES = 4 * 10**9  # of one file that is dropped on the page
 MAX_WKB_DEPTH = 32
 MAX_JSON_DEPTH = 200
 
