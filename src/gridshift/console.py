@@ -18,7 +18,7 @@ from gridshift.errors import GridShiftError, GridShiftWarning, printable
 DONE, FAILED, USAGE, INCOMPLETE = range(4)
 
 # An option in a message: its keyword, and any value, with or without quotes.
-_KEYWORD = re.compile(r'`([a-z_]+)=(?:"([^`]*)"|([^`" ]*))`')
+KEYWORD = re.compile(r'`([a-z_]+)=(?:"([^`]*)"|([^`" ]*))`')
 _AUTO = r"gridshift transform auto --from-crs \1 --to-crs \2"
 # What else the library's messages name, and what the command line has in its place.
 _COMMAND_LINE_WORDS = (
@@ -47,7 +47,7 @@ def with_flags(message: str) -> str:
 
     for pattern, words in _COMMAND_LINE_WORDS:
         message = re.sub(pattern, words, message)
-    return _KEYWORD.sub(as_flag, message)
+    return KEYWORD.sub(as_flag, message)
 
 
 def print_to_stderr(program: str, message: object) -> None:
