@@ -26,7 +26,8 @@ def test_arguments_and_options_are_described_in_short_groups(name):
     assert [text for text in texts if not re.fullmatch(r"[A-Z]\S*( \S+){3,}\.", text)] == []
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+# The page would run until it is interrupted, so tests/app tries its examples.
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "app"])
 def test_the_help_ends_with_examples_that_run_as_written(name, tmp_path, monkeypatch, mirror):
     mirror.publish(SPAIN, made_up_spain(tmp_path))
     enter_scratch_clone(tmp_path, monkeypatch)

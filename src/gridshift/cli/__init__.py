@@ -27,6 +27,7 @@ _COMMANDS = (
     "plot",
     "fit",
     "compare",
+    "app",
 )
 
 
