@@ -25,6 +25,7 @@ SECTIONS = (
     "point_clouds",
     "rasters",
     "fitting",
+    "page",
 )
 
 
