@@ -97,6 +97,23 @@ def test_a_survey_list_is_transformed_and_its_html_stays_text(user, site, tmp_pa
     user.page.get_by_role("button", name="Role of Column 3: northing").wait_for()
 
 
+def test_a_needed_height_cannot_be_dropped_and_a_void_result_says_so(user, tmp_path):
+    (source := tmp_path / "a.csv").write_text(
+        "CRS: EPSG:4978\nX,Y,Z\n1,2,3\n4627000,200000,4370000\n"
+    )
+    user.drop(source)
+    user.choose_crs("To", "4326")
+    user.sees("The command that does the same")
+    user.press("Role of Z: Z")
+    user.page.locator(".roles").get_by_text("Other").click()
+    user.sees("Now choose the column of the Z")
+    source.write_text("CRS: EPSG:4978\nX,Y,Z\n1,2,3\n")
+    user.drop(source)
+    user.sees("The command that does the same")
+    user.press("Transform")
+    user.sees("No point could be transformed")
+
+
 def test_a_grid_is_inspected_masked_and_cropped(user, tmp_path):
     user.press("Look at a grid", "tab")
     user.sees("Drop a grid here")

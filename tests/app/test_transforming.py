@@ -192,6 +192,12 @@ def test_words_find_a_crs(words, kind, first):
     assert [o["value"] for o in crs_search.offers_for(words, kind)[:1]] == first
 
 
+def test_krueger_is_found_in_each_of_its_spellings():
+    for name in ("Krueger", "Krüger", "Kruger"):
+        offers = crs_search.offers_for(f"DHDN 3-degree Gauss-{name} zone 4", "horizontal")
+        assert "EPSG:31468" in str(offers)
+
+
 def test_a_cancelled_run_stops_and_leaves_no_file(tmp_path):
     write_table(source := tmp_path / "a.csv")
     (folder := tmp_path / "result").mkdir()

@@ -77,6 +77,11 @@ class FileView:
         return dict(reversed(starts))
 
     @property
+    def needed_axes(self) -> set[int]:
+        """The axes that must have a column: x and y, and the height if a geoid is applied."""
+        return {0, 1, 2} if self.preview and self.preview.job.plan.needs_heights else {0, 1}
+
+    @property
     def has_routes(self) -> bool:
         """True if the run can start, and takes its points from one datum to another."""
         change = self.preview.job.plan.datum_change if self.preview else ()

@@ -69,6 +69,7 @@ def words_of(text: str) -> str:
     Letters and digits are parted, so that "WGS84" equals "WGS 84". The plus of "CH1903+" stays.
     """
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
+    plain = plain.replace("krueger", "kruger")  # the registry's spelling of Krüger
     return " ".join(["", *re.findall(r"[^\W\d_]+|\d+|\+", plain), ""])
 
 

@@ -18,7 +18,7 @@ _MOST_COLUMNS, _MOST_CHARACTERS = 200, 60
 class RowsPanel:
     """Shows a FileView's rows, and passes on the `columns` that the user clicks together.
 
-    `on_unfinished` is called when a click leaves x or y without a column.
+    `on_unfinished` is called when a click leaves a needed coordinate without a column.
 
     Attributes:
         notices: The place for doubts about the rows.
@@ -28,7 +28,7 @@ class RowsPanel:
         self, on_columns: Callable[[str], Awaitable[None]], on_unfinished: Callable[[], None]
     ) -> None:
         self._on_columns, self._on_unfinished, self._view = on_columns, on_unfinished, FileView()
-        self._unfinished_roles: dict[int, int] | None = None  # while x or y has no column
+        self._unfinished_roles: dict[int, int] | None = None  # while one has no column
         with parts.box("sheet"):
             with parts.box("line"):
                 self._tabs = ui.tabs().props("no-caps dense active-color=primary")
@@ -71,7 +71,9 @@ class RowsPanel:
         )
         if self._unfinished_roles is not None:
             roles = {column: view.axes[axis] for axis, column in self._unfinished_roles.items()}
-            lacking = (view.axes[axis] for axis in (0, 1) if axis not in self._unfinished_roles)
+            lacking = (
+                view.axes[axis] for axis in sorted(view.needed_axes - {*self._unfinished_roles})
+            )
             self._hint.text = f"Now choose the column of the {' and the '.join(lacking)}."
 
         def heading(column: int) -> None:
@@ -97,7 +99,8 @@ class RowsPanel:
     async def _give_role(self, axis: int | None, column: int) -> None:
         roles = self._view.roles if self._unfinished_roles is None else self._unfinished_roles
         roles = with_role(roles, axis, column)
-        if setting := columns_setting(roles):
+        # Without a height among the columns, the library would find one by its name again.
+        if roles.keys() >= self._view.needed_axes and (setting := columns_setting(roles)):
             await self._on_columns(setting)
         else:
             self._unfinished_roles = roles

@@ -240,7 +240,9 @@ class TransformTask:
             with parts.box(f"notice {'warning' if summary.failed else 'done'}").props(
                 "role=status"
             ):
-                ui.label("The result is ready.").classes("text-weight-bold")
+                is_void = 0 < summary.failed == summary.total
+                heading = "No point could be transformed." if is_void else "The result is ready."
+                ui.label(heading).classes("text-weight-bold")
                 ui.label(wording.notice(f"{summary}.").text)
             with parts.box("line"):
                 for text, path in (
