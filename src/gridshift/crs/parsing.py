@@ -17,6 +17,7 @@ from gridshift.errors import ArgumentError
 if TYPE_CHECKING:
     import pyproj
 
+_EARTH_RADIUS_METRES = 6_378_137
 _PROBE_LATITUDES = np.linspace(-83, 83, 12)
 
 
@@ -71,6 +72,11 @@ class ParsedCrs:
     def is_projected(self) -> bool:
         """True if x and y are lengths. That includes a geocentric CRS."""
         return self.unproject is not None
+
+    @property
+    def metres_per_unit(self) -> float:
+        """The length of a unit of x and y. As in GDAL, an angle is measured at the equator."""
+        return self.unit if self.is_projected else self.unit * _EARTH_RADIUS_METRES
 
     @property
     def is_degrees(self) -> bool:

@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridshift.core.lattice import Booleans, Floats
-from gridshift.crs.parsing import ParsedCrs
 from gridshift.data.job import Job
 from gridshift.data.las.layout import LasHeader
 
-_EARTH_RADIUS = 6_378_137
 _MOST_INTEGER = 2.1e9
 _MARGIN_METRES = 5000  # for the shift itself, and the bulge of an edge between two samples
 _COARSEST_METRES = 0.001
@@ -48,7 +46,7 @@ def choose_scalings(header: LasHeader, bounds: Floats, job: Job) -> dict[int, Ax
         is_sound = (np.abs(moved) < 1e30).all(axis=0)
         for n, values in enumerate(moved[:, is_sound]):
             axes[n] = _choose_scaling(
-                old[n], values, _metres_per_unit(job.plan.source), _metres_per_unit(job.plan.target)
+                old[n], values, job.plan.source.metres_per_unit, job.plan.target.metres_per_unit
             )
             if not is_sound.all():
                 axes[n] = axes[n]._replace(needs_true_bounds=True)
@@ -61,10 +59,6 @@ def choose_scalings(header: LasHeader, bounds: Floats, job: Job) -> dict[int, Ax
             old[2], bounds[2] * old_unit / new_unit, abs(old_unit), abs(new_unit)
         )
     return axes
-
-
-def _metres_per_unit(crs: ParsedCrs) -> float:
-    return crs.unit if crs.is_projected else crs.unit * _EARTH_RADIUS
 
 
 def _choose_scaling(

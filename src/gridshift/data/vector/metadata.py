@@ -6,11 +6,9 @@ import math
 import re
 from collections.abc import Collection
 
-from gridshift.crs.parsing import ParsedCrs
 from gridshift.errors import warn
 from gridshift.operations.plan import Plan
 
-_EARTH_RADIUS_METRES = 6_378_137  # as GDAL does, an angle is measured at the equator
 # GDAL's attributes in a GeoPackage's metadata, and its members of a FeatureCollection.
 _RESOLUTION = re.compile(
     rb"""(?P<name>\s(?:xy|z)_resolution\s*=\s*["']|"(?:xy|z)_coordinate_resolution"\s*:\s*)"""
@@ -38,11 +36,7 @@ def with_resolutions_in_new_units(text: bytes, plans: Collection[Plan]) -> bytes
 
 
 def _xy_factor(plan: Plan) -> float:
-    return _metres_per_unit(plan.source) / _metres_per_unit(plan.target)
-
-
-def _metres_per_unit(crs: ParsedCrs) -> float:
-    return crs.unit if crs.is_projected else crs.unit * _EARTH_RADIUS_METRES
+    return plan.source.metres_per_unit / plan.target.metres_per_unit
 
 
 def _z_factor(plan: Plan) -> float:
