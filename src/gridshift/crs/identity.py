@@ -12,7 +12,7 @@ from gridshift.core.datum import Datum, is_plausible_ellipsoid
 from gridshift.core.grid import Grid, Origin
 from gridshift.core.lattice import Bounds, intersects
 from gridshift.crs import registry
-from gridshift.crs.parsing import ParsedCrs
+from gridshift.crs.parsing import ParsedCrs, datum_family
 from gridshift.crs.registry import RegistryDatum
 from gridshift.crs.registry_operations import GridOperation, operations_using
 
@@ -180,11 +180,6 @@ def metres_apart(
     # Some realisations, as NAD83(CSRS) and NAD83(CSRS)v3, are joined by nothing but their names.
     families = [{datum_family(datum.name) for datum in some} for some in (starts, goals)]
     return _REALISATION_METRES if families[0] & families[1] else None
-
-
-def datum_family(name: str) -> str:
-    """Return a datum's short name without its realisation: "NAD83" for "NAD83(CSRS)v3"."""
-    return re.split(r"\(| v\d", name)[0].strip()
 
 
 def _plausible_ellipsoid_axes(datum: Datum | RegistryDatum) -> EllipsoidAxes | None:

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -183,6 +184,11 @@ class ParsedCrs:
         if self.unproject:
             x, y = transform_with_pyproj(self.unproject, x, y, inverse=True)
         return x, y
+
+
+def datum_family(name: str) -> str:
+    """Return a datum's short name without its realisation: "NAD83" for "NAD83(CSRS)v3"."""
+    return re.split(r"\(| v\d", name)[0].strip()
 
 
 def _datum_name_of(crs: pyproj.CRS) -> str:

@@ -14,8 +14,8 @@ import numpy as np
 from gridshift.core.datum import wrap_longitude
 from gridshift.core.lattice import WORLD, Bounds, intersection
 from gridshift.crs.database import area_bounds
-from gridshift.crs.identity import datum_family, have_same_datum
-from gridshift.crs.parsing import ParsedCrs, common_area
+from gridshift.crs.identity import have_same_datum
+from gridshift.crs.parsing import ParsedCrs, common_area, datum_family
 from gridshift.operations.pipelines import (
     PipelineStep,
     files_in,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 
-from gridshift.crs.parsing import ParsedCrs
+from gridshift.crs.parsing import ParsedCrs, datum_family
 from gridshift.data.job import Job
 from gridshift.data.tables.detect import names as naming
 from gridshift.data.tables.detect.crs_labels import are_same_heights, is_true_of
@@ -154,7 +154,7 @@ def warn_of_mentions_of_source_crs(reading: TableReading, job: Job) -> None:
 def _patterns_for_names(crs: ParsedCrs) -> set[str]:
     """Return patterns for the short name of a CRS's datum, and for its zone."""
     geodetic = crs.horizontal.geodetic_crs if crs.horizontal and crs.datum_name else None
-    short = re.split(r" ?\(| v\d", geodetic.name)[0] if geodetic else ""
+    short = datum_family(geodetic.name) if geodetic else ""
     words = re.findall(r"[^\W\d_]+|\d+", short)
     patterns = {"[ _-]?".join(words)} if len(short) > 2 else set()
     if zone := re.search(r"(?i)\bzone (\d+)", crs.projection_name):

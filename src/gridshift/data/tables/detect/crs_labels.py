@@ -15,6 +15,7 @@ from gridshift.crs.parsing import (
     HeightSystem,
     ParsedCrs,
     compound_crs,
+    datum_family,
     height_system_of,
     parse_crs,
 )
@@ -122,7 +123,7 @@ def has_datum_of(stated: ParsedCrs, crs: ParsedCrs) -> bool:
     geodetic = [own.horizontal and own.horizontal.geodetic_crs for own in (stated, crs)]
     if not (geodetic[0] and geodetic[1] and stated.datum_name and crs.datum_name):
         return True
-    family = comparable_name(re.split(r" ?\(| v\d", geodetic[1].name)[0])
+    family = comparable_name(datum_family(geodetic[1].name))
     return stated.datum_name == crs.datum_name or comparable_name(geodetic[0].name) == family
 
 
